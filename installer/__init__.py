@@ -1,0 +1,40 @@
+"""Install and manage Geogram, map.apps, Tizen, TizenPortal and Crosswalk packages.
+
+The names in `__all__` are the whole public API. Every submodule is private.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .api import install, installed, remove, sync, validate
+    from .diagnostics import Diagnostic
+    from .errors import ExitCode, GeopkgError
+    from .results import PackageResult, Result
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Diagnostic",
+    "ExitCode",
+    "GeopkgError",
+    "PackageResult",
+    "Result",
+    "install",
+    "installed",
+    "remove",
+    "sync",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> object:
+    # Every command imports this module, and must not pay for the parts that it does not use.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,85 @@
+"""The error that every refusal is, and the exit codes of the command-line contract."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.root import UnknownProfileError
+
+from .diagnostics import Diagnostic, about, error
+
+
+class ExitCode(IntEnum):
+    """What kind of thing went wrong. The command exits with the same number."""
+
+    OK = 0
+    INVALID = 1
+    USAGE = 2
+    FETCH = 3
+    CONFLICT = 4
+    CONSENT = 5
+    STORE = 6
+    NOT_INSTALLED = 7
+    INTERRUPTED = 130
+
+
+class GeopkgError(Exception):
+    """A refusal or a failure. Nothing was changed."""
+
+    def __init__(self, exit_code: ExitCode, diagnostics: Iterable[Diagnostic]) -> None:
+        self.exit_code = exit_code
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(exit_code, self.diagnostics)
+
+    def __str__(self) -> str:
+        errors = [found for found in self.diagnostics if found.severity == "error"]
+        return "; ".join(found.message for found in errors or self.diagnostics)
+
+
+def refusal(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:
+    return GeopkgError(exit_code, [error(code, message, hint)])
+
+
+def usage_error(message: str, hint: str) -> GeopkgError:
+    return refusal(ExitCode.USAGE, "usage", message, hint)
+
+
+def invalid(*diagnostics: Diagnostic) -> GeopkgError:
+    return GeopkgError(ExitCode.INVALID, diagnostics)
+
+
+def raise_together(errors: list[GeopkgError]) -> None:
+    """Report several packages' faults at once, with the exit code of the first."""
+    if errors:
+        diagnostics = [found for failure in errors for found in failure.diagnostics]
+        raise GeopkgError(errors[0].exit_code, diagnostics)
+
+
+@contextmanager
+def concerning(package: str) -> Iterator[None]:
+    """Say which package a refusal is about."""
+    try:
+        yield
+    except GeopkgError as failure:
+        raise GeopkgError(failure.exit_code, about(package, failure.diagnostics)) from failure
+
+
+def store_diagnostic(fault: RegistryError) -> Diagnostic:
+    file = str(fault.file) if fault.file else None
+    return Diagnostic("error", fault.code, fault.message, fault.hint, file, fault.line, fault.column)
+
+
+@contextmanager
+def translated() -> Iterator[None]:
+    """Let only GeopkgError out: the store and the system raise errors of their own."""
+    try:
+        yield
+    except UnknownProfileError as fault:
+        raise GeopkgError(ExitCode.USAGE, [store_diagnostic(fault)]) from fault
+    except RegistryError as fault:
+        raise GeopkgError(ExitCode.STORE, [store_diagnostic(fault)]) from fault
+    except OSError as fault:
+        message = f"cannot use {fault.filename or 'a working file'}: {fault.strerror or fault}"
+        hint = "check the path, its permissions and the free space there and in the temporary folder"
+        raise refusal(ExitCode.STORE, "file-inaccessible", message, hint) from fault

@@ -1,0 +1,40 @@
+"""Every limit on input, in one place. docs/limits.md gives the reasons."""
+
+KB = 1024
+MB = 1024 * KB
+
+PACKAGE_SIZE = 10 * MB
+PACKAGE_FILES = 10_000
+PATH_BYTES = 400
+NAME_BYTES = 255
+
+MANIFEST_SIZE = 1 * MB
+MANIFEST_NESTING = 64
+FINDINGS = 1_000
+
+ICON_PIXELS = 4096 * 4096
+
+SCRIPT_STACK = 512 * KB
+SCRIPT_MEMORY = 512 * MB
+SCRIPT_SECONDS = 5
+IMPORT_DEPTH = 200
+
+SOURCE_FILES = 200_000
+SOURCE_LISTING = 64 * MB
+DOWNLOAD_SIZE = 512 * MB
+UNPACKED_SIZE = 512 * MB
+NETWORK_SECONDS = 30.0
+
+PROJECT_FILE_SIZE = 4 * MB
+
+RELAY_MESSAGE = 128 * KB
+RELAY_MESSAGES = 10_000
+RELAY_BYTES = 32 * MB
+RELAY_SECONDS = 10.0
+
+
+def readable_size(size: int) -> str:
+    for unit, name in ((MB, "MB"), (KB, "KB")):
+        if size >= unit:
+            return f"{size / unit:.1f}".removesuffix(".0") + f" {name}"
+    return f"{size} bytes"

@@ -1,0 +1,95 @@
+"""A read-only view of files that looks the same for a commit, a folder and an archive."""
+
+import hashlib
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+Kind = Literal["file", "link", "submodule", "special"]
+
+
+class Entry(NamedTuple):
+    """A file whose size is known before its bytes are read. A link's bytes are its target."""
+
+    size: int
+    read: Callable[[], bytes]
+    kind: Kind = "file"
+    digest: str | None = None
+    """The SHA-256, once the bytes are held where they can no longer change."""
+
+    @classmethod
+    def of(cls, data: bytes, kind: Kind = "file") -> "Entry":
+        return cls(len(data), lambda: data, kind, hashlib.sha256(data).hexdigest())
+
+
+class Revision(Protocol):
+    """All that a source holds at one moment. Naming files is cheap; selecting may download."""
+
+    @property
+    def commit(self) -> str: ...
+
+    @property
+    def paths(self) -> Collection[str]: ...
+
+    def select(self, paths: Iterable[str]) -> dict[str, Entry]: ...
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A revision whose files are all at hand."""
+
+    entries: Mapping[str, Entry]
+    commit: str = ""
+
+    @property
+    def paths(self) -> Collection[str]:
+        return self.entries.keys()
+
+    def select(self, paths: Iterable[str]) -> dict[str, Entry]:
+        return {path: self.entries[path] for path in paths}
+
+
+@dataclass(frozen=True)
+class Tree:
+    """One package's regular files, by their paths inside it."""
+
+    files: Mapping[str, Entry]
+    submodules: tuple[str, ...] = ()
+
+    def __contains__(self, path: str) -> bool:
+        return path in self.files
+
+    @property
+    def size(self) -> int:
+        return sum(entry.size for entry in self.files.values())
+
+    def read(self, path: str) -> bytes:
+        return self.files[path].read()
+
+    def digests(self) -> dict[str, str]:
+        return {
+            path: entry.digest or hashlib.sha256(entry.read()).hexdigest()
+            for path, entry in sorted(self.files.items())
+        }
+
+    def with_file(self, path: str, data: bytes) -> "Tree":
+        return Tree({**self.files, path: Entry.of(data)}, self.submodules)
+
+
+def join(folder: str, path: str) -> str:
+    return f"{folder}/{path}" if folder else path
+
+
+def normalise(path: str, folder: str = "") -> str | None:
+    """Resolve `path` from `folder`, without touching a disk. None if it leaves the tree."""
+    if path.startswith(("/", "\\")) or path[1:2] == ":":
+        return None
+    parts = folder.split("/") if folder else []
+    for part in path.replace("\\", "/").split("/"):
+        if part == "..":
+            if not parts:
+                return None
+            parts.pop()
+        elif part not in ("", "."):
+            parts.append(part)
+    return "/".join(parts)

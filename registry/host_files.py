@@ -1,0 +1,106 @@
+"""Reads and writes the JSON files that geopkg shares with the host and with people."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from .errors import RegistryError, newer_format
+from .text import SAVE_AS_UTF8, UndecodableError, decode
+
+Json = dict[str, Any]
+
+FORMAT_VERSION = "1.0"
+DAMAGED = "store-damaged"
+
+
+def timestamp() -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+
+
+def damaged(
+    file: Path, cause: str, hint: str, line: int | None = None, column: int | None = None
+) -> RegistryError:
+    return RegistryError(DAMAGED, f"{file.name} is damaged: {cause}", hint, file, line, column)
+
+
+def read_object(file: Path, hint: str) -> Json | None:
+    """Return the object that `file` holds, or None if there is no such file."""
+    try:
+        data = file.read_bytes()
+    except FileNotFoundError:
+        return None
+
+    try:
+        document = json.loads(decode(data), object_pairs_hook=_without_repeats)
+    except UndecodableError as error:
+        raise damaged(file, str(error), SAVE_AS_UTF8, error.line, error.column) from error
+    except json.JSONDecodeError as error:
+        raise damaged(file, syntax_cause(error), hint, error.lineno, error.colno) from error
+    except (ValueError, RecursionError) as error:
+        raise damaged(file, str(error), hint) from error
+
+    if not isinstance(document, dict):
+        raise damaged(file, "it does not hold a JSON object", hint)
+    return document
+
+
+def read_listing(file: Path, key: str, required: tuple[str, ...], hint: str) -> Json:
+    """Read `{"version": ..., key: [...]}`, in which each item has the `required` strings."""
+    document = read_object(file, hint)
+    if document is None:
+        return {"version": FORMAT_VERSION, key: []}
+
+    version = document.get("version", FORMAT_VERSION)
+    major = str(version).strip().partition(".")[0]
+    if major != "1":
+        if major.isdecimal():
+            raise newer_format(file, version)
+        raise damaged(file, f'"version" is {json.dumps(version)}, not "{FORMAT_VERSION}"', hint)
+
+    if not isinstance(document.get(key), list):
+        raise damaged(file, f'it has no "{key}" list', hint)
+    for index, item in enumerate(document[key]):
+        for name in required:
+            if not isinstance(item, dict) or not isinstance(item.get(name), str):
+                raise damaged(file, f'{key}[{index}] has no "{name}"', hint)
+    return document
+
+
+def encode(document: object) -> bytes:
+    text = json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    # A lone surrogate that someone else stored goes back out as the escape that it came from.
+    return text.encode("utf-8", "backslashreplace")
+
+
+def syntax_cause(error: json.JSONDecodeError) -> str:
+    """Name the slips that people make in JSON, where the parser says only what it expected."""
+    before = error.doc[: error.pos].rstrip()
+    after = error.doc[error.pos :]
+    if not error.doc.strip():
+        return "the file is empty"
+    if after.startswith(("//", "/*", "#")):
+        return "a comment"
+    if "trailing comma" in error.msg or (before.endswith(",") and after.startswith(("}", "]"))):
+        return "a trailing comma"
+    if after.startswith(("'", "\u2018", "\u2019", "\u201c", "\u201d", "\u201e")):
+        return f"text in {after[0]} quotes, where straight double quotes are needed"
+    if after.startswith(("<<<<<<<", "=======", ">>>>>>>")):
+        return "an unresolved merge conflict"
+    if not after:
+        return "the file ends too early"
+    if not after[0].isprintable() and "control character" not in error.msg:
+        return f"an invisible character, U+{ord(after[0]):04X}"
+    return error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        # Writing the file back would silently drop one of the two values.
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise ValueError(f'the key "{key}" appears twice in one object')
+            seen.add(key)
+    return members

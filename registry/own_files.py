@@ -1,0 +1,39 @@
+"""Reads and writes the versioned JSON files that only geopkg uses."""
+
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from .errors import newer_format
+from .host_files import damaged, encode, read_object
+
+T = TypeVar("T")
+
+FORMAT_VERSION = 1
+
+
+def load(file: Path, kind: type[T], hint: str) -> T | None:
+    """Return the dataclass that `file` holds, or None if there is no such file."""
+    document = read_object(file, hint)
+    if document is None:
+        return None
+
+    version = document.get("format_version")
+    if not isinstance(version, int):
+        raise damaged(file, 'it has no "format_version"', hint)
+    if version > FORMAT_VERSION:
+        raise newer_format(file, version)
+
+    try:
+        return msgspec.convert(document, kind)
+    except ValueError as error:
+        raise damaged(file, str(error), hint) from error
+
+
+def dump(value: object) -> bytes:
+    document = {"format_version": FORMAT_VERSION, **msgspec.to_builtins(value)}
+    try:
+        return msgspec.json.format(msgspec.json.encode(document)) + b"\n"
+    except UnicodeEncodeError:
+        return encode(document)  # a file name that is not UTF-8; slower, but it loses nothing

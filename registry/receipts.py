@@ -1,0 +1,77 @@
+"""A receipt: all that geopkg knows about an install beyond the host's record."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from . import own_files
+from .host_files import damaged
+from .layout import DATA, GEOGRAM
+from .package import Package
+from .records import Record
+
+_HINT = "run `geopkg verify --repair` to write it again from the recorded source"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What was asked for, and what that meant when it was fetched."""
+
+    source: str
+    ref: str | None = None
+    path: str = ""
+    sha256: str | None = None
+    commit: str = ""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    package: Package
+    origin: Origin
+    files: dict[str, str]
+    """The SHA-256 of each file of the package, by path."""
+    fields: dict[str, Any]
+    """A copy of the record, from which a damaged registry is rebuilt."""
+    revoked: tuple[str, ...] = ()
+    pinned_key: str | None = None
+    rolled_back: bool = False
+
+    @property
+    def record(self) -> Record:
+        return Record(self.package.format, self.fields)
+
+    @property
+    def content_hash(self) -> str:
+        return content_hash(self.files)
+
+    @property
+    def owned_files(self) -> dict[str, str]:
+        """The files that stay geopkg's. What a package ships in data/ becomes the user's."""
+        format = self.package.format
+        return {path: digest for path, digest in self.files.items() if not is_data(format, path)}
+
+
+def is_data(format: str, path: str) -> bool:
+    return format == GEOGRAM and path.partition("/")[0] == DATA
+
+
+def content_hash(files: Mapping[str, str]) -> str:
+    """The SHA-256 of what `sha256sum` prints for the files, sorted by path."""
+    listing = "".join(f"{files[path]}  {path}\n" for path in sorted(files))
+    return hashlib.sha256(listing.encode("utf-8", "surrogateescape")).hexdigest()
+
+
+def read_receipt(file: Path) -> Receipt | None:
+    receipt = own_files.load(file, Receipt, _HINT)
+    if receipt is None:
+        return None
+
+    # These names become paths under the root, so an edited receipt must not be able to steer them.
+    names = [receipt.record.folder_name, *receipt.package.hooks]
+    names.extend(part for path in receipt.files for part in path.split("/"))
+    for name in names:
+        if name in ("", ".", "..") or any(character in name for character in "/\\\0"):
+            raise damaged(file, f'"{name}" cannot be part of a path', _HINT)
+    return receipt

@@ -1,0 +1,86 @@
+"""A registry.json and its records, in the host's format. Keys that we don't know are kept."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from .host_files import FORMAT_VERSION, Json, encode, read_listing
+
+REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"
+
+
+class Record:
+    """One installed package. Others write records too, so any field may be absent or odd."""
+
+    __slots__ = ("fields", "format")
+
+    def __init__(self, format: str, fields: Json) -> None:
+        self.format = format
+        self.fields = fields
+
+    def text(self, key: str) -> str:
+        value = self.fields.get(key)
+        return value if isinstance(value, str) else ""
+
+    @property
+    def id(self) -> str:
+        return self.text("id")
+
+    @property
+    def folder_name(self) -> str:
+        return self.text("folder_name")
+
+    @property
+    def version(self) -> str:
+        return self.text("version")
+
+    @property
+    def enabled(self) -> bool:
+        return self.fields.get("enabled") is not False
+
+    @property
+    def signer(self) -> str | None:
+        """The npub whose signature was verified when this version was installed."""
+        if self.fields.get("signature_verified") is True:
+            return self.text("author_npub") or None
+        return None
+
+    @property
+    def granted(self) -> list[str]:
+        value = self.fields.get("permissions_granted")
+        if not isinstance(value, list):
+            return []
+        return [permission for permission in value if isinstance(permission, str)]
+
+    def changed(self, **fields: object) -> "Record":
+        """Return a copy with these fields set; None takes a field away."""
+        merged = {**self.fields, **fields}
+        for key, value in fields.items():
+            if value is None:
+                del merged[key]
+        return Record(self.format, merged)
+
+
+class Registry:
+    def __init__(self, format: str, document: Json | None = None) -> None:
+        self.format = format
+        self._document = document or {"version": FORMAT_VERSION, "packages": []}
+        self._records = [Record(format, fields) for fields in self._document["packages"]]
+
+    @classmethod
+    def read(cls, format: str, file: Path) -> "Registry":
+        return cls(format, read_listing(file, "packages", ("id", "folder_name"), REPAIR_HINT))
+
+    def __iter__(self) -> Iterator[Record]:
+        return iter(self._records)
+
+    def encode_with(self, changes: dict[str, Record | None]) -> bytes:
+        """The file's bytes once each named folder has its new record, or none."""
+        pending = dict(changes)
+        records = []
+        for record in self._records:
+            if record.folder_name not in changes:
+                records.append(record)
+            elif replacement := pending.pop(record.folder_name, None):
+                records.append(replacement)
+        records.extend(record for record in pending.values() if record)
+        return encode({**self._document, "packages": [record.fields for record in records]})

@@ -1,0 +1,126 @@
+"""What is installed at one moment: records, receipts, folders and registrations together."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from . import contents, disk, own_files
+from .contents import Drift
+from .host_files import damaged
+from .layout import DATA, GEOGRAM, is_plain_name
+from .receipts import Receipt, read_receipt
+from .records import REPAIR_HINT, Record, Registry
+from .store import Store
+
+PREVIOUS_RECEIPT = "receipt.json"
+PREVIOUS_FILES = "files"
+
+
+@dataclass(frozen=True)
+class Installed:
+    record: Record
+    receipt: Receipt | None
+    """None where someone other than geopkg wrote the record."""
+    folder: Path
+
+    @cached_property
+    def drift(self) -> Drift:
+        if self.receipt is None:
+            return Drift()
+        return contents.compare(self.folder, self.record.format, self.receipt.owned_files)
+
+
+@dataclass(frozen=True)
+class KeptData:
+    """Left by `remove --keep-data`, so that the same package may have its data back."""
+
+    id: str
+    folder: str
+
+
+class View:
+    """Reads each file once. Make a new one inside `Store.read` or `Store.locked`."""
+
+    def __init__(self, store: Store) -> None:
+        self.layout = store.layout
+        self.formats = store.formats
+        self.registries: dict[str, Registry] = {}
+        self._installed: dict[Record, Installed] = {}
+
+    def registry(self, format: str) -> Registry:
+        if format not in self.registries:
+            self.registries[format] = Registry.read(format, self.layout.registry(format))
+        return self.registries[format]
+
+    def records(self) -> list[Record]:
+        return [record for format in self.formats for record in self.registry(format)]
+
+    def installed(self, record: Record) -> Installed:
+        if record not in self._installed:
+            folder = self.folder_of(record)
+            receipt = read_receipt(self.layout.receipt(record.format, record.folder_name))
+            if receipt is not None and receipt.package.id != record.id:
+                receipt = None  # of an earlier package, which the host has since replaced
+            self._installed[record] = Installed(record, receipt, folder)
+        return self._installed[record]
+
+    def folder_of(self, record: Record) -> Path:
+        registry = self.layout.registry(record.format)
+        name = record.folder_name
+        if not is_plain_name(name) or name in (registry.name, self.layout.sources.name):
+            cause = f'the folder_name of {record.id}, "{name}", cannot be a package\'s folder'
+            raise damaged(registry, cause, "correct or delete that record")
+
+        into = record.text("into") if record.format != GEOGRAM else ""
+        if into and not Path(into).is_absolute():
+            raise damaged(registry, f'"into" of {record.id} is not an absolute path', REPAIR_HINT)
+        return (Path(into) if into else registry.parent) / name
+
+    def previous(self, record: Record) -> Receipt | None:
+        folder = self.layout.previous(record.format, record.folder_name)
+        receipt = read_receipt(folder / PREVIOUS_RECEIPT)
+        return receipt if receipt and receipt.package.id == record.id else None
+
+    def kept_data(self, format: str, folder_name: str) -> KeptData | None:
+        note = self.layout.kept(format, folder_name)
+        return own_files.load(note, KeptData, "delete it, and move the kept folder away")
+
+    def registrations(self, record: Record) -> list[Path]:
+        if record.format != GEOGRAM:
+            return []
+        return self.all_registrations.get(record.folder_name, [])
+
+    @cached_property
+    def all_registrations(self) -> dict[str, list[Path]]:
+        found = defaultdict(list)
+        for app in disk.names_in(self.layout.extensions):
+            for name in disk.names_in(self.layout.extensions / app):
+                if name.endswith(".json"):
+                    found[name.removesuffix(".json")].append(self.layout.extensions / app / name)
+        return dict(found)
+
+    def extension_data(self, format: str, folder_name: str) -> list[Path]:
+        """The folders that core apps keep for an extension."""
+        if format != GEOGRAM:
+            return []
+        candidates = [home / folder_name for home in self._extension_homes]
+        return [path for path in candidates if path.is_symlink() or path.exists()]
+
+    def user_files(self, installed: Installed) -> list[Path]:
+        """Whatever removing the package would delete that geopkg did not put there."""
+        record, folder = installed.record, installed.folder
+        places = self.extension_data(record.format, record.folder_name)
+        if record.format == GEOGRAM and disk.is_real_folder(folder):
+            places.insert(0, folder / DATA)
+        found = [path for path in places if contents.has_content(path)]
+        return found + [folder / path for path in installed.drift.extra]
+
+    @cached_property
+    def _extension_homes(self) -> list[Path]:
+        not_apps = {self.layout.state, self.layout.extensions}
+        not_apps.update(map(self.layout.shelf, self.formats))
+        apps = [self.layout.root / name for name in disk.names_in(self.layout.root)]
+        homes = [app / "extensions" for app in apps if app not in not_apps]
+        return [home for home in homes if os.path.isdir(home)]
