@@ -1,13 +1,16 @@
 """The error that every refusal is, and the exit codes of the command-line contract."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
+from typing import TypeVar
 
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.root import UnknownProfileError
 
 from .diagnostics import Diagnostic, about, error
+
+T = TypeVar("T")
 
 
 class ExitCode(IntEnum):
@@ -45,15 +48,21 @@ def usage_error(message: str, hint: str) -> GeopkgError:
     return refusal(ExitCode.USAGE, "usage", message, hint)
 
 
+def fetch_error(code: str, message: str, hint: str) -> GeopkgError:
+    return refusal(ExitCode.FETCH, code, message, hint)
+
+
 def invalid(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
-def raise_together(errors: list[GeopkgError]) -> None:
-    """Report several packages' faults at once, with the exit code of the first."""
-    if errors:
-        diagnostics = [found for failure in errors for found in failure.diagnostics]
-        raise GeopkgError(errors[0].exit_code, diagnostics)
+def all_or_nothing(outcomes: Sequence[T | GeopkgError]) -> list[T]:
+    """The results, unless any is a refusal: then all of those, with the first one's exit code."""
+    failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
+    if failures:
+        diagnostics = [found for failure in failures for found in failure.diagnostics]
+        raise GeopkgError(failures[0].exit_code, diagnostics)
+    return [outcome for outcome in outcomes if not isinstance(outcome, GeopkgError)]
 
 
 @contextmanager
@@ -62,12 +71,15 @@ def concerning(package: str) -> Iterator[None]:
     try:
         yield
     except GeopkgError as failure:
-        raise GeopkgError(failure.exit_code, about(package, failure.diagnostics)) from failure
+        failure.diagnostics = tuple(about(package, failure.diagnostics))
+        raise
 
 
 def store_diagnostic(fault: RegistryError) -> Diagnostic:
     file = str(fault.file) if fault.file else None
-    return Diagnostic("error", fault.code, fault.message, fault.hint, file, fault.line, fault.column)
+    return Diagnostic(
+        "error", fault.code, fault.message, fault.hint, file, fault.line, fault.column
+    )
 
 
 @contextmanager
@@ -81,5 +93,7 @@ def translated() -> Iterator[None]:
         raise GeopkgError(ExitCode.STORE, [store_diagnostic(fault)]) from fault
     except OSError as fault:
         message = f"cannot use {fault.filename or 'a working file'}: {fault.strerror or fault}"
-        hint = "check the path, its permissions and the free space there and in the temporary folder"
+        hint = (
+            "check the path, its permissions and the free space there and in the temporary folder"
+        )
         raise refusal(ExitCode.STORE, "file-inaccessible", message, hint) from fault

@@ -33,6 +33,9 @@ class Revision(Protocol):
 
     def select(self, paths: Iterable[str]) -> dict[str, Entry]: ...
 
+    def prefetch(self, *folders: str) -> None:
+        """These folders will be selected, so one download may as well bring them all."""
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -47,6 +50,9 @@ class Listing:
 
     def select(self, paths: Iterable[str]) -> dict[str, Entry]:
         return {path: self.entries[path] for path in paths}
+
+    def prefetch(self, *folders: str) -> None:
+        pass
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,12 @@ class Tree:
 
     def with_file(self, path: str, data: bytes) -> "Tree":
         return Tree({**self.files, path: Entry.of(data)}, self.submodules)
+
+
+def is_litter(path: str) -> bool:
+    """Whether macOS made this file beside the author's own."""
+    name = path.rpartition("/")[2]
+    return name == ".DS_Store" or name.startswith("._") or path.startswith("__MACOSX/")
 
 
 def join(folder: str, path: str) -> str:

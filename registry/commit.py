@@ -52,16 +52,17 @@ class _Writer:
                 self._files[path] = None
 
     def stage_bookkeeping(self) -> None:
+        # The registries go last, so that the host is never told of a folder that is not there yet.
+        for format, records in self._records.items():
+            file = self._layout.registry(format)
+            self._files.pop(file, None)
+            self._files[file] = self._view.registry(format).encode_with(records)
+
         for path, data in self._files.items():
             if data is None:
                 self._discard(path)
             else:
                 self._transaction.write(path, data)
-
-        # The registries go last, so that the host is never told of a folder that is not there yet.
-        for format, records in self._records.items():
-            data = self._view.registry(format).encode_with(records)
-            self._transaction.write(self._layout.registry(format), data)
 
     def _place(self, change: Place) -> None:
         record = change.receipt.record

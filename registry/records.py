@@ -73,6 +73,10 @@ class Registry:
     def __iter__(self) -> Iterator[Record]:
         return iter(self._records)
 
+    def plus(self, records: list[Record]) -> "Registry":
+        fields = [record.fields for record in (*self._records, *records)]
+        return Registry(self.format, {**self._document, "packages": fields})
+
     def encode_with(self, changes: dict[str, Record | None]) -> bytes:
         """The file's bytes once each named folder has its new record, or none."""
         pending = dict(changes)

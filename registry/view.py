@@ -25,6 +25,12 @@ class Installed:
     """None where someone other than geopkg wrote the record."""
     folder: Path
 
+    @property
+    def into(self) -> Path | None:
+        """The host's own folder, if the package was installed into one."""
+        is_elsewhere = self.record.format != GEOGRAM and self.record.text("into")
+        return self.folder.parent if is_elsewhere else None
+
     @cached_property
     def drift(self) -> Drift:
         if self.receipt is None:
@@ -64,6 +70,11 @@ class View:
             if receipt is not None and receipt.package.id != record.id:
                 receipt = None  # of an earlier package, which the host has since replaced
             self._installed[record] = Installed(record, receipt, folder)
+        return self._installed[record]
+
+    def without_receipt(self, record: Record) -> Installed:
+        """From now on, treat the record's receipt as absent: it is damaged."""
+        self._installed[record] = Installed(record, None, self.folder_of(record))
         return self._installed[record]
 
     def folder_of(self, record: Record) -> Path:

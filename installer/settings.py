@@ -1,0 +1,60 @@
+"""The options that all operations share, and the environment variables behind them."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from geopkg.registry.root import absolute, find_root
+from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
+
+from . import limits
+from .diagnostics import quoted
+from .errors import usage_error
+from .formats.table import FORMATS
+from .interaction import Interaction
+
+_LONGEST_WAIT = 7 * 24 * 3600
+
+
+class Settings(NamedTuple):
+    root: str | Path | None = None
+    profile: str | None = None
+    interaction: Interaction = Interaction()
+    offline: bool = False
+    timeout: float | None = None
+    max_size: int = limits.PACKAGE_SIZE
+    geogram_version: str | None = None
+    vendor: Path | None = None
+
+    def store(self) -> Store:
+        wait = _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
+        return Store(find_root(self.root, self.profile), list(FORMATS), wait)
+
+    def patience(self, default: float = limits.NETWORK_SECONDS) -> float:
+        """How many seconds a server may stay silent."""
+        seconds = _seconds("GEOPKG_TIMEOUT", default) if self.timeout is None else self.timeout
+        if not 0 < seconds <= _LONGEST_WAIT:
+            raise usage_error(f"a timeout of {seconds:g} s is out of range", "try 30")
+        return seconds
+
+    @property
+    def host_version(self) -> str | None:
+        return self.geogram_version or os.environ.get("GEOGRAM_VERSION") or None
+
+
+def cache_folder() -> Path:
+    if named := os.environ.get("GEOPKG_CACHE"):
+        return absolute(named)
+
+    import platformdirs
+
+    return platformdirs.user_cache_path("geopkg", appauthor=False)
+
+
+def _seconds(variable: str, default: float) -> float:
+    text = os.environ.get(variable, "").strip()
+    if not text:
+        return default
+    if not text.replace(".", "", 1).isdecimal():
+        raise usage_error(f"{variable} is {quoted(text)}", "set it to a number of seconds")
+    return float(text)

@@ -1,0 +1,208 @@
+"""Reads zip and tar archives without unpacking them to disk, within limits."""
+
+import bz2
+import gzip
+import lzma
+import stat
+import struct
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import IO, Any, NoReturn, cast
+
+from .. import limits
+from ..diagnostics import error, quoted
+from ..errors import GeopkgError, fetch_error, invalid
+from ..tree import Entry, Kind, Listing, is_litter, normalise
+from .crowding import check_file_count
+from .spool import Spool
+
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_DAMAGE = (
+    EOFError,
+    LookupError,
+    MemoryError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    ValueError,
+    lzma.LZMAError,
+    struct.error,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+_REMAKE = "make the archive again from inside the package's folder, or use `geopkg pack`"
+
+
+def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> Listing:
+    """`stream` must stay open while the listing is used."""
+    start = stream.read(8)
+    stream.seek(0)
+    contents = _Contents()
+    with _damage_explained():
+        if start.startswith(b"PK"):
+            _read_zip(stream, contents)
+        else:
+            _read_tar(_decompressed(stream, start), contents, spool, largest_file)
+    return Listing(_unwrapped(contents.entries))
+
+
+class _Contents:
+    def __init__(self) -> None:
+        self.entries: dict[str, Entry] = {}
+        self._count = 0
+        self._size = 0
+
+    def admit(self, name: str, size: int) -> str:
+        """Count an entry before its bytes are read, and return its clean path."""
+        self._count += 1
+        self._size += size
+        check_file_count(self._count)
+        if self._size > limits.UNPACKED_SIZE or size < 0:
+            _refuse_size(limits.UNPACKED_SIZE)
+
+        path = normalise(name)
+        if path is None or ".." in name.replace("\\", "/").split("/"):
+            message = f"the archive's entry {quoted(name)} leads out of it"
+            raise invalid(error("path-escapes", message, _REMAKE))
+        return path
+
+    def add(self, path: str, entry: Entry) -> None:
+        if path in self.entries or not path:
+            message = f"the archive has {quoted(path)} twice, or an entry with no name"
+            raise invalid(error("path-collision", message, _REMAKE))
+        if not is_litter(path):
+            self.entries[path] = entry
+
+
+class _Metered:
+    """Both libraries believe the lengths in a header, and read that much in one piece."""
+
+    def __init__(self, stream: IO[bytes], largest_read: int) -> None:
+        self._stream = stream
+        self._largest_read = largest_read
+
+    def read(self, size: int = -1) -> bytes:
+        if size > self._largest_read:
+            _refuse_size(self._largest_read)
+        if self._stream.tell() > 2 * limits.UNPACKED_SIZE:  # headers count, as well as files
+            _refuse_size(limits.UNPACKED_SIZE)
+        return self._stream.read(size)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._stream, name)
+
+
+def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
+    archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING)))
+    for member in archive.infolist():
+        name = _zip_name(member)
+        path = contents.admit(name, member.file_size)
+        if name.endswith(("/", "\\")):
+            continue
+        if member.flag_bits & _ENCRYPTED_FLAG:
+            raise _damaged(f"{quoted(name)} is encrypted")
+        # zipfile bounds what it inflates at once, but not what bzip2 and LZMA give it.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise _damaged(f"{quoted(name)} is compressed with something other than deflate")
+        read = partial(_read_zip_member, archive, member)
+        contents.add(path, Entry(member.file_size, read, _zip_kind(member)))
+
+
+def _zip_name(member: zipfile.ZipInfo) -> str:
+    if not member.flag_bits & _UTF8_FLAG:
+        with suppress(UnicodeError):  # macOS and Info-ZIP write UTF-8 without saying so
+            return member.orig_filename.encode("cp437").decode("utf-8")
+    return member.orig_filename
+
+
+def _zip_kind(member: zipfile.ZipInfo) -> Kind:
+    file_type = stat.S_IFMT(member.external_attr >> 16)
+    if file_type == stat.S_IFLNK:
+        return "link"
+    return "file" if file_type in (0, stat.S_IFREG) else "special"
+
+
+def _read_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with _damage_explained(), archive.open(member) as stream:
+        data = b"".join(iter(partial(stream.read, limits.MB), b""))
+    if len(data) != member.file_size:
+        raise _damaged(f"{quoted(member.filename)} is shorter than it claims")
+    return data
+
+
+def _decompressed(stream: IO[bytes], start: bytes) -> IO[bytes]:
+    for magic, open_compressed in _DECOMPRESSORS.items():
+        if start.startswith(magic):
+            return cast(IO[bytes], open_compressed(stream))
+    return stream
+
+
+def _read_tar(stream: IO[bytes], contents: _Contents, spool: Spool, largest_file: int) -> None:
+    metered = cast(IO[bytes], _Metered(stream, max(largest_file, limits.MB)))
+    with tarfile.open(fileobj=metered, mode="r:", encoding="utf-8") as archive:
+        for member in archive:
+            path = contents.admit(member.name, member.size)
+            if member.isdir():
+                continue
+            if member.size > largest_file:  # no package can hold it, so only its size matters
+                contents.add(path, Entry(member.size, partial(_refuse_size, largest_file)))
+            else:
+                contents.add(path, _tar_entry(archive, member, contents, spool))
+        # tarfile takes a missing or damaged header for the end, and gzip's checksum comes last.
+        stream.seek(archive.offset)
+        padding = stream.read(limits.MB)
+        if not padding or padding.strip(b"\0"):
+            raise _damaged("it is cut off or damaged after its last readable entry")
+
+
+def _tar_entry(
+    archive: tarfile.TarFile, member: tarfile.TarInfo, contents: _Contents, spool: Spool
+) -> Entry:
+    if member.issym():
+        return Entry.of(member.linkname.encode("utf-8", "surrogateescape"), "link")
+    if member.islnk():
+        original = contents.entries.get(normalise(member.linkname) or "")
+        if original is None:
+            message = f"the archive's {quoted(member.name)} is a link to something outside it"
+            raise invalid(error("link-refused", message, _REMAKE))
+        return original
+    stream = archive.extractfile(member) if member.isreg() else None
+    return spool.hold(stream.read()) if stream else Entry(0, bytes, "special")
+
+
+def _unwrapped(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """Look inside the one folder that many archives wrap everything in."""
+    tops = {path.partition("/")[:2] for path in entries}
+    if len(tops) == 1:
+        top, slash = tops.pop()
+        if slash and top.casefold() != ".git":
+            entries = {path.partition("/")[2]: entry for path, entry in entries.items()}
+    return dict(sorted(entries.items()))
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as fault:
+        raise _damaged(str(fault) or type(fault).__name__) from fault
+
+
+def _damaged(cause: str) -> GeopkgError:
+    message = f"the file is not a readable zip archive, tar archive or git bundle: {cause}"
+    return fetch_error("archive-unreadable", message, "copy or download it again")
+
+
+def _refuse_size(limit: int) -> NoReturn:
+    message = f"the archive unpacks to more than the limit of {limits.readable_size(limit)}"
+    raise invalid(error("archive-too-large", message, "leave out what the package does not need"))

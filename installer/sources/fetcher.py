@@ -1,0 +1,220 @@
+"""Turns a request into a revision, from the cache where it can."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from geopkg.registry.receipts import Origin
+
+from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
+from ..settings import Settings, cache_folder
+from ..tree import Listing, Revision, Tree
+from .cache import Cache, Resolution
+from .folder import is_bare_repository, read_folder, unreadable
+from .git_remote import Remote
+from .git_revision import GitRevision
+from .network import Network
+from .refs import Refs, Target, is_full_id
+from .source import Request
+from .spool import Spool
+
+_BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
+
+
+@dataclass(frozen=True)
+class Fetched:
+    revision: Revision
+    tag: str | None = None
+    cached_path: str | None = None
+    """The one package that the revision holds, if it came from the cache."""
+
+
+class Fetcher:
+    def __init__(self, settings: Settings) -> None:
+        self.network = Network(settings.patience(), settings.interaction)
+        self.cache = Cache(cache_folder())
+        self.spool = Spool()
+        self._settings = settings
+        self._caches = [self.cache]
+        if settings.vendor is not None:
+            self._caches.insert(0, Cache(settings.vendor, is_vendor=True))
+
+    @contextmanager
+    def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
+        with _scratch_folder() as scratch, ExitStack() as stack:
+            source = request.source
+            if source.kind == "git":
+                yield self._open_git(request, source.location, scratch, every_package)
+            elif source.kind == "download":
+                yield self._open_download(request, scratch, stack)
+            else:
+                yield self._open_local(request, scratch, stack, every_package)
+
+    def newest_commit(self, request: Request) -> str | None:
+        """What the request means now, where that can be learnt without fetching any file."""
+        if request.ref is not None and is_full_id(request.ref):
+            return request.ref.lower()
+        if request.source.kind != "git" or self._settings.offline:
+            return None
+        with _scratch_folder() as scratch:
+            remote = Remote(request.source.location, str(request.source), scratch, self.network)
+            return remote.refs().choose(request.ref).commit
+
+    def recall(self, origin: Origin, content_hash: str) -> Listing | None:
+        """A package that was fetched before, with no network."""
+        return self._cached(origin.commit or content_hash, origin.path, origin.commit)
+
+    def remember(
+        self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
+    ) -> None:
+        commit = fetched.revision.commit
+        if fetched.cached_path is None:
+            self.cache.keep_package(commit or content_hash, path, tree)
+        if not self._settings.offline and (commit or request.source.is_remote):
+            found = Resolution(
+                ref=request.ref,
+                tag=fetched.tag,
+                sha256=request.sha256,
+                commit=commit,
+                content_hash=content_hash,
+                path=path,
+                path_was_given=request.path is not None,
+            )
+            self.cache.keep_resolution(request.source.identity, found)
+
+    def _open_git(self, request: Request, url: str, scratch: Path, every_package: bool) -> Fetched:
+        _refuse_digest(request)
+        if self._settings.offline:
+            return self._open_offline(request)
+
+        remote = Remote(url, str(request.source), scratch / "git", self.network)
+        if request.ref is not None and is_full_id(request.ref):
+            target = Target(request.ref.lower())
+        else:
+            target = remote.refs().choose(request.ref)
+
+        path = request.path or ""
+        if not every_package and (cached := self._cached(target.commit, path, target.commit)):
+            return Fetched(cached, target.tag, path)
+
+        # Blobs wait until we know which are wanted, unless that is sure to be all of them.
+        with_blobs = request.path == "" or not request.source.is_remote
+        commit = remote.fetch(target, with_blobs=with_blobs)
+        return Fetched(GitRevision(remote, commit, has_blobs=with_blobs), target.tag)
+
+    def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
+        if self._settings.offline:
+            return self._open_offline(request)
+
+        from .download import download
+
+        download(request.source, scratch / "download", self.network)
+        return self._open_file(request, scratch / "download", scratch, stack)
+
+    def _open_local(
+        self, request: Request, scratch: Path, stack: ExitStack, every_package: bool
+    ) -> Fetched:
+        path = Path(request.source.location)
+        try:
+            if path.is_file():
+                return self._open_file(request, path, scratch, stack)
+            if not path.is_dir():
+                hint = "check the path; a remote source needs its scheme, as in https://..."
+                raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
+        except OSError as error:
+            raise unreadable(error) from error
+
+        if request.ref is not None or is_bare_repository(path):
+            return self._open_git(request, path.as_uri(), scratch, every_package)
+        _refuse_digest(request)
+        return Fetched(read_folder(path, scratch / "git", self.network))
+
+    def _open_file(self, request: Request, file: Path, scratch: Path, stack: ExitStack) -> Fetched:
+        stream = stack.enter_context(file.open("rb"))
+        _check_digest(request, stream)
+        is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
+        stream.seek(0)
+        if is_bundle:
+            return self._open_bundle(request, file, scratch)
+        if request.ref is not None:
+            raise usage_error("an archive has no refs", "leave the ref out")
+
+        from .archive import read_archive
+
+        return Fetched(read_archive(stream, self.spool, self._settings.max_size))
+
+    def _open_bundle(self, request: Request, file: Path, scratch: Path) -> Fetched:
+        remote = Remote(str(file), str(request.source), scratch / "git", self.network)
+        refs = remote.refs()
+        target = refs.choose(request.ref)
+        refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]
+        commit = remote.fetch_history(target, refspecs)
+        return Fetched(GitRevision(remote, commit, has_blobs=True), target.tag)
+
+    def _open_offline(self, request: Request) -> Fetched:
+        known = [
+            found
+            for found in self.cache.resolutions(request.source.identity)
+            if found.path == request.path or (request.path is None and not found.path_was_given)
+        ]
+        for found in _answering(request, known):
+            if cached := self._cached(found.commit or found.content_hash, found.path, found.commit):
+                return Fetched(cached, found.tag, found.path)
+        raise not_cached(request)
+
+    def _cached(self, key: str, path: str, commit: str) -> Listing | None:
+        for cache in self._caches:
+            if listing := cache.package(key, path, commit):
+                return listing
+        return None
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+def not_cached(request: Request) -> GeopkgError:
+    wanted = f"{request.source} at {request.ref}" if request.ref else str(request.source)
+    message = f"{wanted} is missing from the cache, or damaged there, and geopkg is offline"
+    hint = "fetch it once without --offline, or bring it with `geopkg vendor`"
+    return fetch_error("not-cached", message, hint)
+
+
+def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
+    """The earlier fetches that could answer this request, best first."""
+    if request.sha256 is not None:
+        known = [found for found in known if found.sha256 == request.sha256]
+    if same_ref := [found for found in known if found.ref == request.ref]:
+        return same_ref
+
+    tags = {found.tag: Target(found.commit) for found in reversed(known) if found.tag}
+    try:
+        commit = Refs(tags=tags).choose(request.ref).commit
+    except GeopkgError:
+        return []
+    return [found for found in known if found.commit.startswith(commit)]
+
+
+def _refuse_digest(request: Request) -> None:
+    if request.sha256 is not None:
+        hint = "for git, name the commit as the ref"
+        raise usage_error("sha256 applies only to an archive or a bundle", hint)
+
+
+def _check_digest(request: Request, stream: IO[bytes]) -> None:
+    if request.sha256 is None:
+        return
+    digest = hashlib.sha256()
+    while chunk := stream.read(1 << 20):
+        digest.update(chunk)
+    stream.seek(0)
+    if digest.hexdigest() != request.sha256:
+        message = f"the SHA-256 of {request.source} is {digest.hexdigest()}, not {request.sha256}"
+        hint = "the file is damaged or is not the one you expect; get it again from its author"
+        raise refusal(ExitCode.CONSENT, "sha256-mismatch", message, hint)

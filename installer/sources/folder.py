@@ -1,0 +1,100 @@
+"""A local folder's files as they are now, less what git ignores."""
+
+import os
+import stat
+from functools import partial
+from pathlib import Path
+
+from ..errors import GeopkgError, fetch_error
+from ..tree import Entry, Listing
+from .crowding import check_file_count
+from .git_process import Command, run_git
+from .git_remote import make_bare_repository
+from .network import Network
+
+_IGNORED = ("ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+
+
+def is_bare_repository(folder: Path) -> bool:
+    return (folder / "HEAD").is_file() and (folder / "objects").is_dir()
+
+
+def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
+    folder = Path(os.path.realpath(folder))
+    try:
+        in_repository = any((parent / ".git").exists() for parent in (folder, *folder.parents))
+        ignored = _ignored_by_repository(folder, network) if in_repository else None
+        if ignored is not None:
+            return Listing(_walk(folder, ignored))
+
+        if not (folder / ".gitignore").is_file():
+            entries = _walk(folder, set())
+            if not any(path.endswith("/.gitignore") for path in entries):
+                return Listing(entries)
+        return Listing(_walk(folder, _ignored_by_own_rules(folder, scratch, network)))
+    except OSError as error:
+        raise unreadable(error) from error
+
+
+def unreadable(error: OSError) -> GeopkgError:
+    message = f"cannot read {error.filename}: {error.strerror}"
+    return fetch_error("source-unreadable", message, "check the path and its permissions")
+
+
+def _ignored_by_repository(folder: Path, network: Network) -> set[str] | None:
+    """None if git will not say, or if the folder is itself ignored and so no part of the work."""
+    ignored = _ask_git(folder, [], network)
+    return None if ignored is None or "." in ignored else ignored
+
+
+def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[str]:
+    make_bare_repository(scratch)
+    return _ask_git(folder, [f"--git-dir={scratch}", "--work-tree=."], network) or set()
+
+
+def _ask_git(folder: Path, options: list[str], network: Network) -> set[str] | None:
+    # A folder may come with its own .git/config, in which fsmonitor names a program to run.
+    arguments = ["-C", str(folder), "-c", "core.fsmonitor=false", *options, *_IGNORED]
+    outcome = run_git(Command(arguments), network)
+    if not outcome.ok:
+        return None
+    return {os.fsdecode(path).rstrip("/") for path in outcome.output.split(b"\0") if path}
+
+
+def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
+    entries = {}
+    pending = [(str(folder), "")]
+    while pending:
+        current, prefix = pending.pop()
+        with os.scandir(current) as scan:
+            for found in scan:
+                path = prefix + found.name
+                if found.name == ".git" or path in ignored:
+                    continue
+                if found.is_dir(follow_symlinks=False):
+                    pending.append((found.path, f"{path}/"))
+                else:
+                    entries[path] = _entry(found)
+                    check_file_count(len(entries))
+    return dict(sorted(entries.items()))
+
+
+def _entry(found: os.DirEntry[str]) -> Entry:
+    status = found.stat(follow_symlinks=False)
+    if stat.S_ISLNK(status.st_mode):
+        return Entry.of(os.fsencode(os.readlink(found.path)), "link")
+    if not stat.S_ISREG(status.st_mode):
+        return Entry(0, bytes, "special")
+    return Entry(status.st_size, partial(_read, found.path, status.st_size))
+
+
+def _read(path: str, size: int) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(size + 1)
+    except OSError as error:
+        raise unreadable(error) from error
+    if len(data) != size:
+        message = f"{path} changed while it was being read"
+        raise fetch_error("source-unreadable", message, "try again when nothing is writing to it")
+    return data

@@ -1,0 +1,181 @@
+"""What a source string means, and when two of them mean the same."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from ..diagnostics import quoted
+from ..errors import ExitCode, GeopkgError, refusal, usage_error
+from ..redaction import redact
+from ..tree import normalise
+
+Kind = Literal["git", "download", "local"]
+
+GIT_SCHEMES = ("https", "http", "ssh", "git", "file")
+PACKED_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".bundle")
+
+_DEFAULT_PORTS = {"https": 443, "http": 80, "ssh": 22, "git": 9418}
+_GITHUB = re.compile(r"github:([A-Za-z0-9][\w-]*/[\w.-]+?)(?:\.git)?/?", re.ASCII)
+_SCP_LIKE = re.compile(r"(?:\w[\w.+-]*@)?(\w[\w.-]+):(?![:-])(.+)", re.ASCII)
+_LONGEST = 4096
+_FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archive"
+
+
+@dataclass(frozen=True)
+class Source:
+    kind: Kind
+    location: str
+    """A URL, with any credentials still in it, or an absolute path."""
+    identity: str
+    """Equal for every spelling of the same source."""
+
+    def __str__(self) -> str:
+        return redact(self.location) if self.kind != "local" else self.location
+
+    @property
+    def is_remote(self) -> bool:
+        return self.kind != "local" and not self.location.startswith("file:")
+
+    @property
+    def name(self) -> str:
+        """What a clone's folder would be called."""
+        return re.split(r"[/\\]", self.identity)[-1]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which package is wanted from a source."""
+
+    source: Source
+    ref: str | None = None
+    path: str | None = None
+    sha256: str | None = None
+    format: str | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        source: str,
+        ref: str | None = None,
+        path: str | None = None,
+        sha256: str | None = None,
+        format: str | None = None,
+        base: Path | None = None,
+    ) -> "Request":
+        parsed = parse_source(source, base, is_packed=sha256 is not None)
+        return cls(parsed, checked_ref(ref), checked_path(path), checked_digest(sha256), format)
+
+
+def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False) -> Source:
+    """Never touches the network, and does not require a local source to exist."""
+    if not text.strip() or len(text) > _LONGEST or any(ord(each) < 32 for each in text):
+        raise _unusable(text, "it is empty, too long, or has a control character in it")
+
+    if "://" in text:
+        return _parse_url(text.strip(), is_packed)
+    if text.startswith("github:"):
+        if match := _GITHUB.fullmatch(text.strip()):
+            return _parse_url(f"https://github.com/{match[1]}.git", is_packed=False)
+        raise _unusable(text, "the form is github:owner/name")
+
+    try:
+        path = os.path.abspath(os.path.join(base or "", os.path.expanduser(text)))
+        os.fsencode(path)
+    except ValueError as error:
+        raise _unusable(text, "it is not text") from error
+    if not os.path.lexists(path):
+        if match := _SCP_LIKE.fullmatch(text):
+            return Source("git", text, _remote_identity(match[1], match[2]))
+        if "::" in text:
+            raise _unusable(text, "git's remote helpers can run programs, so they are not allowed")
+    return Source("local", path, _local_identity(path))
+
+
+def same_source(one: str, other: str) -> bool:
+    """Compare two recorded sources. Others write records, so either may be anything."""
+    try:
+        return one == other or parse_source(one).identity == parse_source(other).identity
+    except GeopkgError:
+        return False
+
+
+def checked_ref(ref: str | None) -> str | None:
+    if ref is None:
+        return None
+    ref = ref.strip()
+    if not ref or ref.startswith("-") or not ref.isprintable():
+        raise usage_error(f"{quoted(ref)} cannot be a ref", "give a tag, branch, commit or range")
+    return ref
+
+
+def checked_path(path: str | None) -> str | None:
+    if path is None:
+        return None
+    inside = normalise(path)
+    if inside is None:
+        message = f"the path {quoted(path)} leads out of the source"
+        raise usage_error(message, "give the package's folder, relative to the top of the source")
+    return inside
+
+
+def checked_digest(digest: str | None) -> str | None:
+    if digest is None:
+        return None
+    digest = digest.strip().lower().removeprefix("sha256:")
+    if not re.fullmatch(r"[0-9a-f]{64}", digest):
+        raise usage_error(f"{quoted(digest)} is not a SHA-256", "it has 64 hexadecimal digits")
+    return digest
+
+
+def _parse_url(text: str, is_packed: bool) -> Source:
+    scheme, _, rest = text.partition("://")
+    scheme = scheme.lower().removeprefix("git+")
+    if scheme not in GIT_SCHEMES:
+        raise _unusable(text, f"the schemes that geopkg fetches are {', '.join(GIT_SCHEMES)}")
+    url = f"{scheme}://{rest}"
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+        url.encode()
+    except ValueError as error:
+        # The parser's own message would repeat the text, and with it any password.
+        raise _unusable(f"{scheme}://...", "it is not a well-formed URL") from error
+
+    if scheme == "file":
+        return _parse_file_url(url, parts)
+    if not parts.hostname or parts.netloc.startswith("-") or parts.hostname.startswith("-"):
+        raise _unusable(text, "it names no host")
+
+    host = parts.hostname if port in (None, _DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
+    identity = _remote_identity(host, parts.path)
+    looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
+    if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
+        return Source("download", url, identity)
+    return Source("git", url, identity)
+
+
+def _parse_file_url(url: str, parts: SplitResult) -> Source:
+    path = unquote(parts.path)
+    if parts.netloc not in ("", "localhost") or not path or "\0" in path:
+        raise _unusable(url, "a file URL holds an absolute path, as in file:///srv/app.git")
+    if os.path.isfile(path):
+        return Source("local", path, _local_identity(path))
+    return Source("git", url, _local_identity(path))
+
+
+def _remote_identity(host: str, path: str) -> str:
+    host = host.lower()
+    path = path.strip("/").removesuffix(".git").rstrip("/")
+    return f"{host}/{path.lower() if host == 'github.com' else path}"
+
+
+def _local_identity(path: str) -> str:
+    return os.path.realpath(path).removesuffix(".git").rstrip("/") or "/"
+
+
+def _unusable(text: str, reason: str) -> GeopkgError:
+    message = f"{quoted(text)} is not a source: {reason}"
+    return refusal(ExitCode.USAGE, "source-invalid", message, _FORMS)
