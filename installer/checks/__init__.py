@@ -1,0 +1,1 @@
+"""Checks that formats share. They read a tree, and never write, print or run its code."""

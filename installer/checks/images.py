@@ -1,0 +1,67 @@
+"""Checks that an image is what it should be, by decoding its pixels."""
+
+import importlib
+import io
+import re
+import threading
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .. import limits
+from ..diagnostics import Diagnostic, Severity, quoted
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
+
+# Each format's first bytes, and Pillow's name for it. `Image.open` would import every plugin.
+_FORMATS = {
+    "PNG": (rb"\x89PNG\r\n\x1a\n", "Png"),
+    "JPEG": (rb"\xff\xd8\xff", "Jpeg"),
+    "GIF": (rb"GIF8[79]a", "Gif"),
+    "BMP": (rb"BM", "Bmp"),
+    "WebP": (rb"RIFF.{4}WEBP", "WebP"),
+}
+ANY_FORMAT = tuple(_FORMATS)
+
+# A decoded image can take 128 MB, and checks run in many threads.
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Picture:
+    size: tuple[int, int] = (0, 0)
+    fault: Diagnostic | None = None
+
+
+def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Severity) -> Picture:
+    def faulty(code: str, problem: str, hint: str) -> Picture:
+        return Picture(fault=Diagnostic(severity, code, f"the icon {quoted(path)} {problem}", hint))
+
+    wanted = " or ".join(allowed)
+    found = next((name for name, (magic, _) in _FORMATS.items() if re.match(magic, data, re.S)), "")
+    if found not in allowed:
+        problem = f"is a {found}, not a {wanted}" if found else f"is not a {wanted} image"
+        return faulty(
+            "icon-format", problem, f"export it as {wanted}; renaming does not convert it"
+        )
+
+    try:
+        with _one_at_a_time:
+            image = _open(found, data)
+            width, height = image.size
+            if width * height > limits.ICON_PIXELS:
+                problem = f"declares {width} x {height} pixels, over {limits.ICON_PIXELS:,} in all"
+                return faulty("icon-too-large", problem, "scale it down to 256 x 256")
+            image.verify()  # checksums and the end marker, which decoding does not look at
+            _open(found, data).load()
+    except Exception as fault:  # Pillow's decoders raise nearly every kind of error
+        return faulty("icon-damaged", f"is cut off or damaged: {fault}", "export it again")
+    return Picture((width, height))
+
+
+def _open(format: str, data: bytes) -> "ImageFile":
+    name = _FORMATS[format][1]
+    plugin = importlib.import_module(f"PIL.{name}ImagePlugin")
+    image: ImageFile = getattr(plugin, f"{name}ImageFile")(io.BytesIO(data))
+    return image

@@ -1,0 +1,160 @@
+"""A package's modules: what they import, and what they really export."""
+
+import codecs
+from collections.abc import Iterable, Iterator
+
+from geopkg.registry.text import UndecodableError, decode, encoding_of
+
+from ... import limits
+from ...diagnostics import Diagnostic, error, quoted, suggest
+from ...tree import Tree, normalise
+from ..locating import Text, undecodable
+from ..references import reference_fault
+from .facts import Export, Import, Module, Span, Use
+from .pool import ParserPool
+
+
+class Scripts:
+    """Parses each file when it is first needed."""
+
+    def __init__(self, tree: Tree, parsers: ParserPool, *, has_host_imports: bool = False) -> None:
+        self._tree = tree
+        self._parsers = parsers
+        self._has_host_imports = has_host_imports
+        self._texts: dict[str, Text] = {}
+        self._modules: dict[str, Module] = {}
+        self._hit_a_limit = False
+
+    def check(self, roots: Iterable[str]) -> Iterator[Diagnostic]:
+        """Every root and all that it imports must parse, and every import must resolve."""
+        level = list(dict.fromkeys(roots))
+        seen = set(level)
+        for depth in range(limits.IMPORT_DEPTH + 1):
+            yield from self._load(level, wants_everything=depth == 0)
+            following = []
+            for path, each in self._imports(level):
+                if fault := self._import_fault(path, each):
+                    yield self.locate(path, fault, each.span)
+                elif (target := self._resolve(path, each.specifier)) and target not in seen:
+                    seen.add(target)
+                    following.append(target)
+            level = following
+            if not level or self._hit_a_limit:
+                break
+        else:
+            message = f"{level[0]} is more than {limits.IMPORT_DEPTH} imports from an entry point"
+            yield error("imports-too-deep", message, "shorten the chain of imports", level[0])
+            return
+        yield from self._check_imported_names()
+
+    def export(self, path: str, name: str) -> Export | None:
+        """What `name` is, through any re-exports. Where a fault hides that, it is "unknown"."""
+        return self._find(path, name, wants_nature=True)
+
+    def export_hint(self, path: str, name: str) -> str:
+        module = self._modules[path]
+        if any(use.name == "module.exports" for use in module.uses):
+            return "module.exports is CommonJS, and the host loads ES modules: write `export`"
+        form = "export default ..." if name == "default" else f"export function {name[:80]}() {{}}"
+        return suggest(name, list(module.exports)[:500], f"add `{form}`")
+
+    def uses(self) -> Iterator[tuple[str, Use]]:
+        for path, module in self._modules.items():
+            for use in module.uses:
+                yield path, use
+
+    def locate(self, path: str, finding: Diagnostic, span: Span) -> Diagnostic:
+        return self._texts[path].locate(finding, *span)
+
+    def _load(self, paths: list[str], wants_everything: bool) -> list[Diagnostic]:
+        findings = [fault for path in paths if (fault := self._read(path))]
+        readable = [path for path in paths if path in self._texts]
+        sources = [_without_shebang(self._texts[path].data) for path in readable]
+        modules = self._parsers.inspect(sources, wants_everything) if sources else []
+        for path, module in zip(readable, modules, strict=False):
+            self._modules[path] = module
+            if module.fault is not None:
+                self._hit_a_limit |= module.fault.is_limit
+                code = "script-too-complex" if module.fault.is_limit else "script-syntax"
+                message = f"{path} does not parse: {module.fault.message}"
+                found = error(code, message, "the host loads it as an ES module; correct it here")
+                findings.append(self._texts[path].locate(found, module.fault.offset))
+        return findings
+
+    def _read(self, path: str) -> Diagnostic | None:
+        data = self._tree.read(path)
+        if encoding_of(data) != "utf-8":
+            message = f"{path} is saved as {encoding_of(data).upper()}, and the host reads UTF-8"
+            return error("script-encoding", message, "save the file as UTF-8", path)
+        try:
+            decode(data)
+        except UndecodableError as fault:
+            return undecodable("script-encoding", path, fault)
+        self._texts[path] = Text(path, data.removeprefix(codecs.BOM_UTF8))
+        return None
+
+    def _imports(self, paths: Iterable[str]) -> list[tuple[str, Import]]:
+        loaded = [path for path in paths if path in self._modules]
+        return [(path, each) for path in loaded for each in self._modules[path].imports]
+
+    def _resolve(self, importer: str, specifier: str) -> str | None:
+        if not specifier.startswith(("./", "../")):
+            return None
+        path = normalise(specifier, importer.rpartition("/")[0])
+        if self._has_host_imports and not (path or "").endswith((".js", ".mjs")):
+            return None  # a bundler reads it, in ways of its own
+        return path if path is not None and path in self._tree else None
+
+    def _import_fault(self, importer: str, each: Import) -> Diagnostic | None:
+        folder = importer.rpartition("/")[0]
+        if self._has_host_imports:
+            path = normalise(each.specifier, folder)
+            if not each.specifier.startswith(".") or path is None or f"{path}.js" in self._tree:
+                return None
+        if not each.specifier.startswith(("./", "../", "/")):
+            message = f"the import {quoted(each.specifier)} is not a path inside the package"
+            hint = 'the host has no package loader: ship the file and import it as "./name.js"'
+            return error("import-not-relative", message, hint)
+        return reference_fault(self._tree, each.specifier, "the import", folder)
+
+    def _check_imported_names(self) -> Iterator[Diagnostic]:
+        for path, each in self._imports(list(self._modules)):
+            target = self._resolve(path, each.specifier)
+            for name, span in each.names:
+                if target and self._find(target, name, wants_nature=False) is None:
+                    message = f"{target} does not export {quoted(name)}"
+                    found = error("import-not-exported", message, self.export_hint(target, name))
+                    yield self.locate(path, found, span)
+
+    def _find(self, path: str, name: str, wants_nature: bool) -> Export | None:
+        pending: list[tuple[str | None, str]] = [(path, name)]
+        seen = set()
+        while pending:
+            current, name = pending.pop()
+            if (current, name) in seen:
+                continue
+            seen.add((current, name))
+            module = self._module_that_knows(current, name, wants_nature) if current else None
+            if current is None or module is None:
+                return Export()
+
+            found = module.exports.get(name)
+            if found is not None and (found.origin is None or not wants_nature):
+                return found
+            if found is not None and found.origin is not None:
+                pending.append((self._resolve(current, found.origin[0]), found.origin[1]))
+            elif name != "default":
+                pending.extend((self._resolve(current, star), name) for star in module.stars)
+        return None
+
+    def _module_that_knows(self, path: str, name: str, wants_nature: bool) -> Module | None:
+        module = self._modules.get(path)
+        if module is None or module.fault is not None or self._hit_a_limit:
+            return None
+        if not module.is_complete and (wants_nature or name not in module.exports):
+            self._load([path], wants_everything=True)
+        return self._modules[path] if self._modules[path].fault is None else None
+
+
+def _without_shebang(source: bytes) -> bytes:
+    return b"//" + source[2:] if source.startswith(b"#!") else source

@@ -1,0 +1,192 @@
+"""Reads a module's imports and exports from its syntax tree."""
+
+from collections.abc import Iterator
+
+import tree_sitter_javascript
+from tree_sitter import Language, Node, Parser
+
+from .facts import Export, Import, Nature, Span
+
+_parser = Parser(Language(tree_sitter_javascript.language()))
+
+_FUNCTIONS = {
+    "arrow_function",
+    "function_declaration",
+    "function_expression",
+    "generator_function",
+    "generator_function_declaration",
+}
+# A class is among these because calling one without `new` throws.
+_NOT_FUNCTIONS = {
+    "array",
+    "class",
+    "class_declaration",
+    "false",
+    "null",
+    "number",
+    "object",
+    "regex",
+    "string",
+    "template_string",
+    "true",
+    "unary_expression",
+    "undefined",
+}
+_VARIABLES = ("lexical_declaration", "variable_declaration")
+_MOST_ALIASES = 50
+
+
+def parse(source: bytes) -> Node:
+    return _parser.parse(source).root_node
+
+
+def text_of(node: Node | None) -> str:
+    if node is None:
+        return ""
+    text = (node.text or b"").decode("utf-8", "replace")
+    return text[1:-1] if node.type == "string" else text
+
+
+def span_of(node: Node) -> Span:
+    return node.start_byte, node.end_byte
+
+
+class Structure:
+    def __init__(self, program: Node) -> None:
+        self.imports: list[Import] = []
+        self.stars: list[str] = []
+        # A string stands for the local name whose value it has.
+        self._locals: dict[str, Export | str] = {}
+        self._exported: dict[str, Export | str] = {}
+
+        for statement in program.named_children:
+            if statement.type == "import_statement":
+                self._read_import(statement)
+            elif statement.type == "export_statement":
+                self._read_export(statement)
+            else:
+                self._declare(statement)
+
+    def exports(self) -> dict[str, Export]:
+        return {name: self._settle(value) for name, value in self._exported.items()}
+
+    def declares(self, name: str) -> bool:
+        return name in self._locals
+
+    def _settle(self, value: Export | str) -> Export:
+        for _ in range(_MOST_ALIASES):
+            if isinstance(value, Export):
+                return value
+            value = self._locals.get(value, Export())
+        return Export()
+
+    def _read_import(self, statement: Node) -> None:
+        source = statement.child_by_field_name("source")
+        if source is None:
+            return
+        specifier, names = text_of(source), []
+        for part in _within(statement, "import_clause"):
+            if part.type == "identifier":
+                names.append(("default", span_of(part)))
+                self._locals[text_of(part)] = Export(origin=(specifier, "default"))
+            elif part.type == "namespace_import":
+                self._locals[text_of(part.named_children[-1])] = Export("not-function")
+            for name, alias in _specifiers(part):
+                names.append((text_of(name), span_of(name)))
+                self._locals[alias] = Export(origin=(specifier, text_of(name)))
+        self.imports.append(Import(specifier, span_of(source), tuple(names)))
+
+    def _read_export(self, statement: Node) -> None:
+        source = statement.child_by_field_name("source")
+        if source is not None:
+            self._read_re_export(statement, source)
+            return
+
+        declaration = statement.child_by_field_name("declaration")
+        declared = self._declare(declaration) if declaration else []
+        if any(child.type == "default" for child in statement.children):
+            value = statement.child_by_field_name("value")
+            self._exported["default"] = declared[0] if declared else _value_of(value)
+            return
+        self._exported.update({name: name for name in declared})
+        for clause in statement.named_children:
+            self._exported.update({alias: text_of(name) for name, alias in _specifiers(clause)})
+
+    def _read_re_export(self, statement: Node, source: Node) -> None:
+        specifier, names = text_of(source), []
+        for part in statement.children:
+            if part.type == "*":
+                self.stars.append(specifier)
+            elif part.type == "namespace_export":
+                self._exported[text_of(part.children[-1])] = Export("not-function")
+            for name, alias in _specifiers(part):
+                names.append((text_of(name), span_of(name)))
+                self._exported[alias] = Export(origin=(specifier, text_of(name)))
+        self.imports.append(Import(specifier, span_of(source), tuple(names)))
+
+    def _declare(self, statement: Node) -> list[str]:
+        declared: dict[str, Export | str] = {}
+        if statement.type in _VARIABLES:
+            is_constant = statement.children[0].type == "const"
+            for declarator in statement.named_children:
+                declared.update(_variables(declarator, is_constant))
+        elif statement.type.endswith("_declaration"):
+            declared[text_of(statement.child_by_field_name("name"))] = _value_of(statement)
+        self._locals.update(declared)
+        return list(declared)
+
+
+def _within(node: Node, kind: str) -> list[Node]:
+    holders = [child for child in node.named_children if child.type == kind]
+    return [part for holder in holders for part in holder.named_children]
+
+
+def _specifiers(clause: Node) -> Iterator[tuple[Node, str]]:
+    """Each `name as alias` between the braces."""
+    if clause.type not in ("named_imports", "export_clause"):
+        return
+    for specifier in clause.named_children:
+        if name := specifier.child_by_field_name("name"):
+            yield name, text_of(specifier.child_by_field_name("alias") or name)
+
+
+def _variables(declarator: Node, is_constant: bool) -> dict[str, Export | str]:
+    target = declarator.child_by_field_name("name")
+    if target is None:
+        return {}
+    if target.type != "identifier":
+        return dict.fromkeys(_bound_by(target), Export())
+
+    value = declarator.child_by_field_name("value")
+    is_placeholder = value is None or value.type in ("null", "undefined")
+    if is_placeholder and not is_constant:
+        return {text_of(target): Export()}  # it is surely assigned later
+    return {text_of(target): _value_of(value)}
+
+
+def _bound_by(pattern: Node) -> Iterator[str]:
+    pending = [pattern]
+    while pending:
+        node = pending.pop()
+        if node.type in ("identifier", "shorthand_property_identifier_pattern"):
+            yield text_of(node)
+        elif inner := node.child_by_field_name("left") or node.child_by_field_name("value"):
+            pending.append(inner)
+        else:
+            pending.extend(node.named_children)
+
+
+def _value_of(node: Node | None) -> Export | str:
+    while node is not None and node.type == "parenthesized_expression":
+        node = node.named_children[-1]
+    if node is None:
+        return Export()
+    if node.type == "identifier":
+        return text_of(node)
+
+    nature: Nature = "unknown"
+    if node.type in _FUNCTIONS:
+        nature = "function"
+    elif node.type in _NOT_FUNCTIONS:
+        nature = "not-function"
+    return Export(nature)

@@ -1,0 +1,68 @@
+"""Asks QuickJS whether a module parses. It compiles the code, and can never run it."""
+
+import re
+
+import quickjs  # type: ignore[import-untyped]
+
+from ... import limits
+from .facts import Fault
+
+# No loader is set, so linking fails at this import, after the parse and before any evaluation.
+# It goes first: after the code, an unclosed comment or template could swallow it.
+_UNLOADABLE = "geopkg:never"
+_GUARD = f'import "{_UNLOADABLE}";\n'
+_PARSED = f"ReferenceError: could not load module '{_UNLOADABLE}'"
+
+_POSITION = re.compile(r"at <input>:(\d+):(\d+)")
+_DECLARED_EXPORT = re.compile(
+    rb"\nexport +(?:async +)?(?:function *\*? +|const +|let +|var +|class +)([\w$]+)(?=[ (={;])"
+)
+
+
+def syntax_fault(source: bytes) -> Fault | None:
+    context = quickjs.Context()
+    context.set_max_stack_size(limits.SCRIPT_STACK)
+    context.set_memory_limit(limits.SCRIPT_MEMORY // 2)
+    try:
+        # The binding stops at a NUL, which is legal wherever another control character is.
+        context.module(_GUARD + source.decode().replace("\0", "\x01"))
+    except quickjs.JSException as failure:
+        report = str(failure)
+    else:
+        raise AssertionError("QuickJS linked a module that imports the unloadable")
+
+    headline = report.partition("\n")[0]
+    if headline == _PARSED:
+        return None
+    if not headline.startswith("SyntaxError") or "stack overflow" in headline:
+        return Fault("it is nested too deeply, or is too large for the host's engine", 0, True)
+    message = headline.removeprefix("SyntaxError: ").replace("token in expression: ''", "end")
+    return Fault(message, _offset(source, report))
+
+
+def proven_exports(source: bytes) -> list[str] | None:
+    """The names of the plainly declared exports, if the module parses, without a syntax tree.
+
+    A pattern proposes the names, and QuickJS confirms them: each gets a marker declared before it,
+    and a marker that lands in a comment or a string cannot be exported. None proves nothing.
+    """
+    names: list[str] = []
+
+    def mark(match: re.Match[bytes]) -> bytes:
+        names.append(match[1].decode())
+        return b"\nconst geopkg$%d = 0;%b" % (len(names), match[0])
+
+    if b"geopkg$" in source:
+        return None
+    marked = _DECLARED_EXPORT.sub(mark, b"\n" + source)
+    markers = b",".join(b"geopkg$%d" % (index + 1) for index in range(len(names)))
+    return names if syntax_fault(b"export {%b};%b" % (markers, marked)) is None else None
+
+
+def _offset(source: bytes, report: str) -> int:
+    position = _POSITION.search(report)
+    if position is None:
+        return -1
+    line, column = int(position[1]) - _GUARD.count("\n"), int(position[2])
+    start = sum(len(each) + 1 for each in source.split(b"\n")[: line - 1])
+    return min(start + column - 1, len(source))

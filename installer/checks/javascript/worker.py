@@ -1,0 +1,102 @@
+"""The parser process. A parser that crashes or runs away takes down this, and not the command."""
+
+import pickle
+import re
+import signal
+import sys
+
+from tree_sitter import Node
+
+from ... import limits
+from .facts import Export, Fault, Module
+from .structure import Structure, parse, text_of
+from .syntax import proven_exports, syntax_fault
+from .uses import MENTION, find_uses
+
+_LOADS_A_MODULE = re.compile(rb"(?:import|from\s*[\"'/])\s*[^\n]*")
+
+
+def inspect(source: bytes, wants_everything: bool) -> Module:
+    """A syntax tree costs four times what the syntax check does, so most files get none."""
+    if not wants_everything and not MENTION.search(source) and (module := _skim(source)):
+        return module
+
+    if fault := syntax_fault(source):
+        return Module(fault if fault.offset >= 0 else _find_place(source, fault))
+    program = parse(source)
+    structure = Structure(program)
+    return Module(
+        fault=None,
+        imports=tuple(structure.imports),
+        exports=structure.exports(),
+        stars=tuple(structure.stars),
+        uses=find_uses(source, program, structure),
+        is_complete=True,
+    )
+
+
+def _skim(source: bytes) -> Module | None:
+    """Build a tree only as far as the last import. None if that does not settle the matter."""
+    names = proven_exports(source)
+    if names is None:
+        return None
+    exports = dict.fromkeys(names, Export())
+    end = max((match.end() for match in _LOADS_A_MODULE.finditer(source)), default=0)
+    if end == 0:
+        return Module(None, exports=exports)
+
+    head = parse(source[:end])
+    statements = [child for child in head.named_children if child.type != "comment"]
+    if head.has_error or (statements and not statements[-1].child_by_field_name("source")):
+        return None
+    return Module(None, tuple(Structure(head).imports), exports)
+
+
+def _find_place(source: bytes, fault: Fault) -> Fault:
+    """QuickJS gives no position for a bad regular expression or an export of nothing."""
+    pending: list[Node] = [parse(source)]
+    while pending:
+        node = pending.pop()
+        is_culprit = node.type == "regex" and syntax_fault(node.text or b"") is not None
+        if node.type == "export_specifier":
+            is_culprit = f"'{text_of(node.child_by_field_name('name'))}'" in fault.message
+        if is_culprit:
+            return fault._replace(offset=node.start_byte)
+        pending.extend(reversed(node.named_children))
+    return fault._replace(offset=0)
+
+
+def _limit_memory() -> None:
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if not 0 < soft < limits.SCRIPT_MEMORY:
+            resource.setrlimit(resource.RLIMIT_AS, (limits.SCRIPT_MEMORY, hard))
+
+
+def _limit_time(size: int) -> None:
+    # Processor time, so that a busy machine refuses nothing. Unhandled, the signal ends us.
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_PROF, limits.SCRIPT_SECONDS + size / limits.MB)
+
+
+def serve() -> None:
+    _limit_memory()
+    requests, replies = sys.stdin.buffer, sys.stdout.buffer
+    replies.write(pickle.dumps("ready"))
+    replies.flush()
+    while True:
+        try:
+            sources, wants_everything = pickle.load(requests)
+        except EOFError:
+            return
+        for source in sources:
+            _limit_time(len(source))
+            replies.write(pickle.dumps(inspect(source, wants_everything)))
+            replies.flush()
+
+
+if __name__ == "__main__":
+    serve()

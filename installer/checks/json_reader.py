@@ -1,0 +1,128 @@
+"""Reads a JSON manifest, however an editor saved it."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from geopkg.registry.host_files import syntax_cause
+from geopkg.registry.text import UndecodableError, decode
+
+from .. import limits
+from ..diagnostics import Diagnostic, error, quoted
+from ..errors import GeopkgError, invalid
+from .json_nodes import Node, Positions
+from .locating import Text, undecodable
+
+# A string may be unterminated and a comment unclosed, so that neither is ever scanned twice.
+_STRING = rb'"(?:[^"\\]++|\\.)*+"?'
+_STRING_OR_COMMENT = re.compile(_STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_STRING_OR_BRACKET = re.compile(_STRING + rb"|[\[\]{}]", re.DOTALL)
+_STRING_OR_NUMBER = re.compile(_STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
+_HINTS = {
+    "a comment": "the host's JSON parser would stop at it: remove the comment",
+    "a trailing comma": "the host's JSON parser would stop at it: remove the comma",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    root: Node
+    has_repeated_keys: bool
+
+    def repeated_keys(self) -> Iterator[Diagnostic]:
+        if not self.has_repeated_keys:
+            return
+        for path in self.root.positions.repeated_keys():
+            message = f"the key {quoted(path[-1])} appears twice, and only the last one counts"
+            yield self.root.at(path).key.warning("key-repeated", message, "remove one of them")
+
+
+def read_json(file: str, data: bytes, *, comments: bool = False) -> Document:
+    """Raises GeopkgError if the file does not hold one JSON object."""
+    try:
+        text = Text(file, decode(data).encode())
+    except UndecodableError as fault:
+        raise invalid(undecodable("manifest-encoding", file, fault)) from fault
+
+    plain = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if comments else text.data
+    _check_nesting(text, plain)
+    value, has_repeated_keys = _parse(text, plain)
+    root = Node(value, (), Positions(text, plain))
+    if not isinstance(value, dict):
+        message = f"{file} does not hold a JSON object"
+        raise invalid(root.error("manifest-syntax", message, 'it should read {"name": ...}'))
+    if b"\\ud" in plain.lower():
+        _check_escapes(text, plain)
+    return Document(root, has_repeated_keys)
+
+
+def _blank_comment(match: re.Match[bytes]) -> bytes:
+    token = match[0]
+    if token.startswith(b'"') or (token.startswith(b"/*") and not token.endswith(b"*/")):
+        return token
+    return re.sub(rb"[^\r\n]", b" ", token)
+
+
+def _check_nesting(text: Text, plain: bytes) -> None:
+    if plain.count(b"[") + plain.count(b"{") <= limits.MANIFEST_NESTING:
+        return
+    depth = 0
+    for token in _STRING_OR_BRACKET.finditer(plain):
+        depth += (token[0] in (b"[", b"{")) - (token[0] in (b"]", b"}"))
+        if depth > limits.MANIFEST_NESTING:
+            raise invalid(text.locate(too_deep(text.file), token.start()))
+
+
+def too_deep(file: str) -> Diagnostic:
+    message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
+    return error("manifest-too-deep", message, "move such data to a file of its own")
+
+
+def _parse(text: Text, plain: bytes) -> tuple[object, bool]:
+    has_repeated_keys = False
+
+    def make_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        nonlocal has_repeated_keys
+        members = dict(pairs)
+        has_repeated_keys |= len(members) < len(pairs)
+        return members
+
+    def refuse_number(number: str) -> GeopkgError:
+        tokens = _STRING_OR_NUMBER.finditer(plain)
+        start = next((each.start() for each in tokens if each[0].startswith(number.encode())), 0)
+        return _syntax_error(text, f"{quoted(number)} is not a number that JSON can hold", start)
+
+    def make_number(number: str) -> float:
+        if not math.isfinite(float(number)):
+            raise refuse_number(number)
+        return int(number) if number.lstrip("-").isdigit() else float(number)
+
+    try:
+        value = json.loads(
+            plain.decode(),
+            object_pairs_hook=make_object,
+            parse_int=make_number,
+            parse_float=make_number,
+            parse_constant=make_number,
+        )
+    except json.JSONDecodeError as fault:
+        cause, before = syntax_cause(fault), fault.doc[: fault.pos]
+        if cause == "a trailing comma" and not fault.doc.startswith(",", fault.pos):
+            before = before.rstrip()[:-1]
+        raise _syntax_error(text, cause, len(before.encode())) from fault
+    return value, has_repeated_keys
+
+
+def _check_escapes(text: Text, plain: bytes) -> None:
+    for token in re.finditer(_STRING, plain):
+        if re.search("[\ud800-\udfff]", json.loads(token[0])):
+            raise _syntax_error(text, "an escape that is half of a character", token.start())
+
+
+def _syntax_error(text: Text, cause: str, offset: int) -> GeopkgError:
+    hint = _HINTS.get(cause, "correct the JSON here; the cause may be just before")
+    found = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
+    return invalid(text.locate(found, offset))

@@ -1,0 +1,71 @@
+"""Puts a finding at a place in a file, with the line to show beneath it."""
+
+import re
+from bisect import bisect_right
+from dataclasses import replace
+from functools import cached_property
+
+from geopkg.registry.text import SAVE_AS_UTF8, UndecodableError
+
+from ..diagnostics import Diagnostic
+from ..redaction import redact
+
+_CONTEXT = 60
+_LONGEST_SECRET = 2000
+
+
+class Text:
+    """A file's text. Offsets count UTF-8 bytes, as the parsers do; columns count characters."""
+
+    def __init__(self, file: str, data: bytes) -> None:
+        self.file = file
+        self.data = data
+
+    def offset(self, line: int, column: int) -> int:
+        start, end = self._bounds(min(max(line, 1), len(self._line_starts)))
+        return start + len(_decode(self.data[start:end])[: column - 1].encode())
+
+    def locate(self, finding: Diagnostic, start: int, end: int | None = None) -> Diagnostic:
+        line = bisect_right(self._line_starts, start)
+        line_start, line_end = self._bounds(line)
+        end = min(start + 1 if end is None else end, line_end)
+        while end < line_end and self.data[end] & 0xC0 == 0x80:
+            end += 1  # not in the middle of a character
+
+        before = _decode(self.data[line_start:start])
+        at = _decode(self.data[start : min(end, start + _LONGEST_SECRET)])
+        after = _decode(self.data[max(start, end) : min(line_end, end + _LONGEST_SECRET)])
+        excerpt = _excerpt(before[-_LONGEST_SECRET:], at, after)
+        return replace(finding, file=self.file, line=line, column=len(before) + 1, excerpt=excerpt)
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer(rb"\r\n|\r|\n", self.data))]
+
+    def _bounds(self, line: int) -> tuple[int, int]:
+        start = self._line_starts[line - 1]
+        end = self._line_starts[line] if line < len(self._line_starts) else len(self.data)
+        while end > start and self.data[end - 1] in b"\r\n":
+            end -= 1
+        return start, end
+
+
+def undecodable(code: str, file: str, fault: UndecodableError) -> Diagnostic:
+    message = f"{file} is not readable text: {fault}"
+    return Diagnostic("error", code, message, SAVE_AS_UTF8, file, fault.line, fault.column)
+
+
+def _decode(data: bytes) -> str:
+    return data.decode("utf-8", "replace")
+
+
+def _excerpt(before: str, at: str, after: str) -> tuple[str, str, str] | None:
+    parts = [redact(part) for part in (before, at, after)]
+    if "".join(parts) != redact(before + at + after):
+        return None  # a secret straddles the cut
+    before, at, after = parts
+    if len(before) > _CONTEXT:
+        before = "..." + before[-_CONTEXT:]
+    if len(at) > _CONTEXT:
+        return before, at[:_CONTEXT], "..."
+    return before, at, after if len(after) <= _CONTEXT else after[:_CONTEXT] + "..."

@@ -1,0 +1,77 @@
+"""Which file names every host's file system can store safely."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from .. import limits
+from ..diagnostics import Diagnostic, error, quoted
+from .references import folded
+
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\..*)?")
+_FORBIDDEN = re.compile(r'[<>:"|?*\\/\x00-\x1f\x7f-\x9f]')
+_SURROGATE = re.compile("[\ud800-\udfff]")
+# HFS+ skips these when it compares names, and NTFS knows .git as git~1 too.
+_IGNORED_BY_HFS = re.compile("[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]")
+_GIT = re.compile(r"(?i)(\.git|git~1)[. ]*([:\\].*)?")
+
+
+def unstorable(name: str) -> str | None:
+    """Why one file or folder cannot have this name everywhere."""
+    if _SURROGATE.search(name):
+        return "it is not UTF-8"
+    if not name or len(name.encode()) > limits.NAME_BYTES:
+        return f"a name has 1 to {limits.NAME_BYTES} bytes"
+    if forbidden := _FORBIDDEN.search(name):
+        return f"Windows does not allow {forbidden[0]!r} in a name"
+    if name.endswith((".", " ")):
+        return "Windows drops a dot or space at the end of a name"
+    if _DEVICE.fullmatch(name):
+        return "Windows keeps that name for a device"
+    return None
+
+
+def is_git_name(name: str) -> bool:
+    return _GIT.fullmatch(_IGNORED_BY_HFS.sub("", name)) is not None
+
+
+def check_paths(paths: Iterable[str]) -> Iterator[Diagnostic]:
+    seen: dict[str, tuple[str, bool]] = {}
+    for path in paths:
+        if len(path.encode("utf-8", "replace")) > limits.PATH_BYTES:
+            message = f"the path {quoted(path)} is longer than {limits.PATH_BYTES} bytes"
+            yield error("path-too-long", message, "shorten it", path[: limits.PATH_BYTES])
+            continue
+
+        names = path.split("/")
+        for depth, name in enumerate(names, 1):
+            this = ("/".join(names[:depth]), depth == len(names))
+            key = folded(this[0])
+            if key not in seen:
+                seen[key] = this
+                if fault := _name_fault(name, this[0]):
+                    yield fault
+            elif seen[key] != this:
+                yield _collision(seen[key][0], this[0], path)
+                break
+
+
+def _name_fault(name: str, path: str) -> Diagnostic | None:
+    if name in (".", ".."):
+        return error("path-escapes", f"{quoted(path)} leads out of its folder", "remove it", path)
+    if is_git_name(name):
+        message = f"{quoted(path)} is, or can pass for, git's own folder"
+        return error("path-git", message, "leave it out: git would run what it finds there", path)
+    if reason := unstorable(name):
+        return error(
+            "path-invalid", f"{quoted(path)} cannot be stored: {reason}", "rename it", path
+        )
+    return None
+
+
+def _collision(one: str, other: str, file: str) -> Diagnostic:
+    message = f"{quoted(one)} and {quoted(other)} are one name on macOS and Windows"
+    if one == other:
+        message = f"{quoted(one)} is both a file and a folder"
+    return error(
+        "path-collision", message, "rename one; case and accents do not set them apart", file
+    )

@@ -1,0 +1,76 @@
+"""Takes one package's files from a revision, refusing what cannot be installed safely."""
+
+from dataclasses import dataclass
+
+from .. import limits
+from ..diagnostics import Diagnostic, error, quoted, warning
+from ..errors import invalid
+from ..tree import Entry, Revision, Tree, is_litter, normalise
+from .names import check_paths
+
+_MOST_LINK_HOPS = 32
+_LONGEST_LINK = 4096
+
+
+@dataclass(frozen=True)
+class PackingList:
+    tree: Tree
+    findings: list[Diagnostic]
+
+
+def take_package(revision: Revision, folder: str, max_size: int) -> PackingList:
+    """Raises GeopkgError past a limit, having read no file."""
+    prefix = f"{folder}/" if folder else ""
+    paths = [path for path in revision.paths if path.startswith(prefix) and not is_litter(path)]
+    if len(paths) > limits.PACKAGE_FILES:
+        message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
+        raise invalid(error("too-many-files", message, "leave out what the host does not load"))
+
+    entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
+    _check_size(entries, max_size)
+
+    files, submodules = {}, []
+    findings = list(check_paths(entries))
+    for path, entry in entries.items():
+        if entry.kind == "file":
+            files[path] = entry
+        elif entry.kind == "submodule":
+            submodules.append(path)
+            message = f"the submodule {quoted(path)} is not installed"
+            findings.append(warning("submodule-skipped", message, "commit what is needed", path))
+        elif entry.kind == "special":
+            message = f"{quoted(path)} is a device, pipe or socket"
+            findings.append(error("file-special", message, "a package holds only files", path))
+        elif target := _follow(entries, path):
+            files[path] = target
+        else:
+            message = f"{quoted(path)} is a link to something other than a file in the package"
+            findings.append(error("link-refused", message, "put a copy in its place", path))
+
+    _check_size(files, max_size)  # again, now that links count as copies
+    return PackingList(Tree(files, tuple(submodules)), findings)
+
+
+def _check_size(entries: dict[str, Entry], max_size: int) -> None:
+    size = sum(entry.size for entry in entries.values())
+    if size > max_size:
+        largest = max(entries, key=lambda path: entries[path].size)
+        limit = limits.readable_size(max_size)
+        message = f"the package is {size:,} bytes, over the limit of {limit} ({max_size:,} bytes)"
+        hint = f"its largest file is {quoted(largest)}; --max-size raises the limit"
+        raise invalid(error("package-too-large", message, hint))
+
+
+def _follow(entries: dict[str, Entry], path: str) -> Entry | None:
+    for _ in range(_MOST_LINK_HOPS):
+        entry = entries[path]
+        if entry.kind != "link":
+            return entry if entry.kind == "file" else None
+        if entry.size > _LONGEST_LINK:
+            return None
+        written = entry.read().decode("utf-8", "surrogateescape")
+        target = normalise(written, path.rpartition("/")[0])
+        if target is None or target not in entries:
+            return None
+        path = target
+    return None

@@ -1,0 +1,135 @@
+"""Checks a manifest against a pydantic model, and words the result for people."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.alias_generators import to_camel
+from pydantic_core import ErrorDetails, PydanticKnownError
+
+from ..diagnostics import Diagnostic, closest, quoted
+from .constraints import BrokenConstraintError
+from .json_nodes import Node
+
+_EXPECTED = {
+    "string_type": "a string",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "list_type": "a list",
+    "dict_type": "an object",
+    "model_type": "an object",
+}
+_FOUND = {
+    str: "a string",
+    bool: "a boolean",
+    int: "a number",
+    float: "a number",
+    list: "a list",
+    dict: "an object",
+    type(None): "null",
+}
+
+
+class Shape(BaseModel):
+    """Unknown keys are "forbidden" only so that pydantic tells us of them: they are warnings."""
+
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+
+class CamelShape(Shape):
+    """For a format whose keys are in camel case."""
+
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise PydanticKnownError("string_too_short", {"min_length": 1})
+    return text
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+Filled = Annotated[str, Field(min_length=1), AfterValidator(_not_blank)]
+OneOrMore = Annotated[list[str], BeforeValidator(_as_list)]
+
+
+def check_shape(node: Node, shape: type[Shape], *, is_open: bool = False) -> Iterator[Diagnostic]:
+    """In an open format any key may be meant, so only what looks like a typo is reported."""
+    try:
+        shape.model_validate(node.value)
+    except ValidationError as failure:
+        faults = failure.errors(include_url=False, include_input=False)
+    else:
+        return
+
+    for fault in faults:
+        path = fault["loc"]
+        if path[-1:] == ("[key]",):
+            yield _explain(node.at(path[:-1]).key, fault)
+        elif fault["type"] == "missing":
+            yield missing(node.at(path[:-1]), str(path[-1]))
+        elif fault["type"] != "extra_forbidden":
+            yield _explain(node.at(path), fault)
+        else:
+            present = node.at(path[:-1]).value
+            absent = [key for key in _keys_at(shape, path[:-1]) if key not in present]
+            meant = closest(str(path[-1]), absent)
+            if meant or not is_open:
+                yield _unknown_key(node.at(path).key, meant)
+
+
+def missing(holder: Node, key: str) -> Diagnostic:
+    absent = holder[key]
+    present = list(holder.value)[:200] if isinstance(holder.value, dict) else []
+    near = closest(key, [each for each in present if each != key])
+    hint = f'did you mean {quoted(near)} to be "{key}"?' if near else f'add "{key}"'
+    return absent.error(
+        "field-missing", f"the required field {quoted(absent.label)} is missing", hint
+    )
+
+
+def wrong_type(node: Node, expected: str) -> Diagnostic:
+    message = f"{quoted(node.label)} must be {expected}, not {_FOUND[type(node.value)]}"
+    return node.error("field-type", message, f"make it {expected}")
+
+
+def _explain(node: Node, fault: ErrorDetails) -> Diagnostic:
+    kind, context, label = fault["type"], fault.get("ctx", {}), quoted(node.label)
+    if isinstance(context.get("error"), BrokenConstraintError):
+        finding: Diagnostic = context["error"].finding
+        return node.locate(finding)
+    if kind in ("string_too_short", "too_short"):
+        return node.error("field-empty", f"{label} is empty", "give it at least one value")
+    if kind == "string_too_long":
+        most = context["max_length"]
+        message = f"{label} has {len(node.text)} characters, and may have {most}"
+        return node.error("field-too-long", message, f"shorten it to {most} characters")
+    return wrong_type(node, _EXPECTED.get(kind, fault["msg"]))
+
+
+def _unknown_key(key: Node, meant: str | None) -> Diagnostic:
+    hint = f'did you mean "{meant}"?' if meant else "the host ignores it; remove it if it is a slip"
+    return key.warning("key-unknown", f"unknown key {quoted(key.label)}", hint)
+
+
+def _keys_at(shape: type[Shape], path: tuple[str | int, ...]) -> list[str]:
+    keys = _fields(shape)
+    for step in path:
+        # Any other step is an index, or a key of a mapping, and leads to the same model.
+        if step in keys and (inner := _shape_within(keys[str(step)])):
+            keys = _fields(inner)
+    return list(keys)
+
+
+def _fields(shape: type[Shape]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in shape.model_fields.items()}
+
+
+def _shape_within(annotation: object) -> type[Shape] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Shape):
+        return annotation
+    return next(filter(None, map(_shape_within, get_args(annotation))), None)

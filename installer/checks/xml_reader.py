@@ -1,0 +1,157 @@
+"""Reads an XML manifest into elements that know where they stand."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+from xml.parsers import expat
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser, ParseError
+
+from geopkg.registry.text import UndecodableError, decode, encoding_of
+
+from .. import limits
+from ..diagnostics import Diagnostic, error
+from ..errors import invalid
+from .json_reader import too_deep
+from .locating import Text, undecodable
+from .place import Place
+
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
+_TAG_NAME = re.compile(rb"<[^\s/>]+")
+_ATTRIBUTE = re.compile(rb"""\s+([^\s=/>]+)\s*=\s*("[^"]*"|'[^']*')""")
+_XML_NAMESPACE = "{http://www.w3.org/XML/1998/namespace}"
+
+
+@dataclass(eq=False)
+class Element(Place):
+    namespace: str
+    name: str
+    attributes: dict[str, str]
+    pointer: str
+    source: Text
+    offset: int
+    children: list["Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces).strip()
+
+    def __getitem__(self, name: str) -> "Attribute":
+        return Attribute(self, name)
+
+    def all(self, *names: str) -> list["Element"]:
+        return [child for child in self.children if child.name in names]
+
+    def descendants(self) -> Iterator["Element"]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
+    def locate(self, finding: Diagnostic) -> Diagnostic:
+        return self.source.locate(replace(finding, pointer=self.pointer), *self.name_span())
+
+    def name_span(self) -> tuple[int, int]:
+        match = _TAG_NAME.match(self.source.data, self.offset)
+        return match.span() if match else (self.offset, self.offset + 1)
+
+
+@dataclass(frozen=True)
+class Attribute(Place):
+    """False if the element lacks it."""
+
+    element: Element
+    name: str
+
+    def __bool__(self) -> bool:
+        return self.name in self.element.attributes
+
+    @property
+    def text(self) -> str:
+        return self.element.attributes.get(self.name, "").strip()
+
+    def locate(self, finding: Diagnostic) -> Diagnostic:
+        source = self.element.source
+        span = self.element.name_span()
+        position = span[1]
+        while match := _ATTRIBUTE.match(source.data, position):
+            if match[1].decode() == self.name:
+                span = match.span(2)
+                break
+            position = match.end()
+        pointer = f"{self.element.pointer}/@{self.name}"
+        return source.locate(replace(finding, pointer=pointer), *span)
+
+
+def read_xml(file: str, data: bytes) -> Element:
+    """Raises GeopkgError if the file is not well-formed, or has a DOCTYPE."""
+    source = Text(file, _decode(file, data).encode())
+    # A blank line before the declaration is a slip that changes no meaning.
+    builder = _Builder(source, skipped=len(source.data) - len(source.data.lstrip()))
+    try:
+        builder.parser.feed(source.data.lstrip())
+        builder.parser.close()
+    except ParseError as fault:
+        message = f"{file} is not well-formed XML: {expat.ErrorString(fault.code)}"
+        found = error("manifest-syntax", message, "correct the XML here, or just before")
+        offset = builder.skipped + max(builder.expat.ErrorByteIndex, 0)
+        raise invalid(source.locate(found, offset)) from fault
+    except DefusedXmlException as fault:
+        hint = "remove it: entities can read other files, or expand without end"
+        found = error("xml-doctype", f"{file} has a DOCTYPE", hint)
+        start = max(source.data.find(b"<!DOCTYPE"), 0)
+        raise invalid(source.locate(found, start, start + len("<!DOCTYPE"))) from fault
+    return builder.root
+
+
+def _decode(file: str, data: bytes) -> str:
+    """Editors change the encoding and leave the declaration, so the bytes are believed first."""
+    try:
+        return decode(data)
+    except UndecodableError as fault:
+        declared = _DECLARED_ENCODING.match(data)
+        try:
+            if declared and encoding_of(data) == "utf-8":
+                text = decode(data, codecs.lookup(declared[1].decode()).name)
+                text.encode()
+                return text
+        except (LookupError, ValueError):
+            pass
+        raise invalid(undecodable("manifest-encoding", file, fault)) from fault
+
+
+class _Builder:
+    root: Element
+
+    def __init__(self, source: Text, skipped: int) -> None:
+        self.skipped = skipped
+        self.parser = DefusedXMLParser(target=self, encoding="utf-8", forbid_dtd=True)
+        self.expat: Any = self.parser.parser
+        self._source = source
+        self._open: list[tuple[Element, dict[str, int]]] = []
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        offset = self.skipped + self.expat.CurrentByteIndex
+        if len(self._open) >= limits.MANIFEST_NESTING:
+            raise invalid(self._source.locate(too_deep(self._source.file), offset))
+
+        namespace, _, name = tag.removeprefix("{").rpartition("}")
+        named = {key.replace(_XML_NAMESPACE, "xml:"): value for key, value in attributes.items()}
+        element = Element(namespace, name, named, f"/{name}", self._source, offset)
+        if self._open:
+            parent, counts = self._open[-1]
+            counts[name] = counts.get(name, 0) + 1
+            element.pointer = f"{parent.pointer[:1000]}/{name}[{counts[name]}]"
+            parent.children.append(element)
+        else:
+            self.root = element
+        self._open.append((element, {}))
+
+    def end(self, tag: str) -> None:
+        self._open.pop()
+
+    def data(self, text: str) -> None:
+        self._open[-1][0].pieces.append(text)

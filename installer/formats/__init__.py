@@ -1,0 +1,1 @@
+"""The manifest formats, each behind the protocol in `protocol`."""

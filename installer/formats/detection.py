@@ -1,0 +1,73 @@
+"""Tells the formats apart."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from geopkg.registry.text import encoding_of
+
+from ..checks.json_reader import read_json
+from ..diagnostics import Diagnostic, error
+from ..errors import GeopkgError
+from .table import FORMATS, JSON_MANIFEST
+
+_GEOGRAM = {"kind", "folder_name", "entry_points"}
+_BROWSER = {"manifest_version", "background", "content_scripts"}
+_MAPAPPS = {"components", "layer", "i18n", "bundle", "productName", "layout-widgets"}
+_WEB_APP = {"start_url", "short_name", "display"}
+_TIZENPORTAL = {"navigationMode", "viewportLock"}
+_TIZENPORTAL_BESIDE_DISPLAY_NAME = {"requires", "provides", "options", "features"}
+
+
+@dataclass(frozen=True)
+class Detection:
+    format: str | None
+    refusal: Diagnostic | None = None
+    """Why there is no format."""
+    is_foreign: bool = False
+    """The manifest is sound, but is none of ours."""
+
+
+def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
+    """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
+    unreadable = None
+    try:
+        root = read_json(JSON_MANIFEST, data, comments=True).root
+        keys: Collection[str] = root.value.keys()
+        has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
+    except GeopkgError as failure:
+        # Guess from what look like keys, so that the right format reports the syntax error.
+        unreadable = failure.diagnostics[0]
+        keys = set(re.findall(r'"([\w-]{1,40})"\s*:', data.decode(encoding_of(data), "replace")))
+        has_app_entry = "local_path" in keys
+
+    format = _first_match(set(keys), has_app_entry, has_beside)
+    if format in FORMATS:
+        return Detection(format)
+    if unreadable is not None:
+        return Detection(None, unreadable)
+    if format == "browser":
+        message = f"{JSON_MANIFEST} is a browser extension's, which geopkg does not install"
+        found = error("browser-extension", message, "load it in the browser instead", JSON_MANIFEST)
+    else:
+        message = f"{JSON_MANIFEST} is not of a format that geopkg recognises"
+        hint = f"name one with --format: {', '.join(FORMATS)}"
+        found = error("format-unknown", message, hint, JSON_MANIFEST)
+    return Detection(None, found, is_foreign=True)
+
+
+def _first_match(keys: set[str], has_app_entry: bool, has_beside: Callable[[str], bool]) -> str:
+    has_display_name = "displayName" in keys
+    signs = (
+        ("geogram", keys & _GEOGRAM),
+        ("mapapps", "Bundle-SymbolicName" in keys),
+        ("crosswalk", has_app_entry or any(key.startswith("xwalk_") for key in keys)),
+        ("browser", keys & _BROWSER),
+        ("mapapps", keys & _MAPAPPS),
+        ("crosswalk" if "version" in keys else "web", keys & _WEB_APP),
+        ("tizenportal", has_display_name and has_beside("main.js")),
+        ("tizenportal", has_display_name and keys & _TIZENPORTAL_BESIDE_DISPLAY_NAME),
+        ("tizenportal", keys & _TIZENPORTAL),
+        ("mapapps", any(map(has_beside, ("module.js", "module.ts", "nls")))),
+    )
+    return next((format for format, is_shown in signs if is_shown), "")

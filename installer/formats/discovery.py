@@ -1,0 +1,134 @@
+"""Finds the packages in a source, wherever they are."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from .. import limits
+from ..diagnostics import Diagnostic, error, listed, quoted, suggest
+from ..errors import GeopkgError, invalid
+from ..tree import Entry, Revision, join
+from .detection import Detection, detect
+from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
+
+_SKIPPED_FOLDERS = {"node_modules", "bin", "obj", "target", "__MACOSX"}
+
+
+@dataclass(frozen=True)
+class Site:
+    """A folder with a manifest in it."""
+
+    path: str
+    detection: Detection
+
+    @property
+    def manifest(self) -> str:
+        format = self.detection.format
+        return FORMATS[format].manifest if format else JSON_MANIFEST
+
+
+class Finder:
+    def __init__(self, revision: Revision, format: str | None) -> None:
+        self._revision = revision
+        self._format = format
+        self._names = [FORMATS[format].manifest] if format else [TIZEN_MANIFEST, JSON_MANIFEST]
+
+    def has_manifest(self, folder: str) -> bool:
+        return any(join(folder, name) in self._revision.paths for name in self._names)
+
+    def at(self, folder: str) -> Site | None:
+        sites = self._identify([folder] if self.has_manifest(folder) else [])
+        return sites[0] if sites else None
+
+    def below(self, folder: str) -> list[Site]:
+        """Raises GeopkgError if there is none. Other tools' manifests are left out."""
+        sites = self._identify(self._folders_with_manifests(folder))
+        if not sites:
+            raise self._nothing_at(folder)
+        ours = [site for site in sites if not site.detection.is_foreign]
+        return ours or sites[:1]
+
+    def _folders_with_manifests(self, top: str) -> list[str]:
+        prefix = join(top, "")
+        folders = set()
+        for path in self._revision.paths:
+            folder, _, name = path.rpartition("/")
+            if name in self._names and path.startswith(prefix):
+                inner = path.removeprefix(prefix).split("/")
+                if _SKIPPED_FOLDERS.isdisjoint(inner):
+                    folders.add(folder)
+        return sorted(folders)
+
+    def _identify(self, folders: list[str]) -> list[Site]:
+        known = {folder: self._format or self._tizen_at(folder) for folder in folders}
+        unknown = [join(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
+        manifests = self._revision.select(unknown)
+        sites = []
+        for folder, format in known.items():
+            if format:
+                sites.append(Site(folder, Detection(format)))
+            else:
+                sites.append(Site(folder, self._detect(folder, manifests)))
+        return sites
+
+    def _tizen_at(self, folder: str) -> str | None:
+        return "tizen" if join(folder, TIZEN_MANIFEST) in self._revision.paths else None
+
+    def _detect(self, folder: str, manifests: dict[str, Entry]) -> Detection:
+        entry = manifests[join(folder, JSON_MANIFEST)]
+        if entry.kind == "link" and entry.size < limits.PATH_BYTES:
+            target = join(folder, entry.read().decode("utf-8", "replace").removeprefix("./"))
+            if target in self._revision.paths:
+                entry = self._revision.select([target])[target]
+        if fault := manifest_fault(JSON_MANIFEST, entry):
+            return Detection(None, fault)
+        return detect(entry.read(), lambda name: join(folder, name) in self._files_and_folders)
+
+    @cached_property
+    def _files_and_folders(self) -> set[str]:
+        paths = self._revision.paths
+        return {*paths, *(path.rpartition("/")[0] for path in paths)}
+
+    def _nothing_at(self, folder: str) -> GeopkgError:
+        where = f"in {quoted(folder)}" if folder else "in the source"
+        message = f"there is no {' or '.join(self._names)} {where}"
+        return invalid(error("manifest-missing", message, self._hint(folder)))
+
+    def _hint(self, folder: str) -> str:
+        for path in self._revision.paths:
+            parent, _, name = path.rpartition("/")
+            if parent == folder and name.lower().removesuffix(".txt") in self._names:
+                return f"rename {quoted(path)}: the name must be exact, and in lower case"
+        if elsewhere := self._folders_with_manifests(""):
+            return suggest(folder, elsewhere[:500], f"it has packages at: {paths_of(elsewhere)}")
+        return "check the source and its ref, or start a package with `geopkg init`"
+
+
+def manifest_fault(name: str, entry: Entry | None) -> Diagnostic | None:
+    """Why a manifest cannot even be read."""
+    if entry is None or entry.kind != "file":
+        code = "link-refused" if entry and entry.kind == "link" else "manifest-missing"
+        return error(
+            code, f"{name} is not a file of the package", "put the file itself there", name
+        )
+    if entry.size > limits.MANIFEST_SIZE:
+        message = f"{name} is larger than {limits.readable_size(limits.MANIFEST_SIZE)}"
+        return error("manifest-too-large", message, "move its data to a file of its own", name)
+    return None
+
+
+def paths_of(folders: Iterable[str], most: int = 12) -> str:
+    return listed((folder or "." for folder in folders), most)
+
+
+def in_source(site: Site, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Name files from the top of the source, and give whole-file findings its first line."""
+    return [
+        replace(
+            found,
+            file=join(site.path, found.file or site.manifest),
+            line=found.line or 1,
+            column=found.column or 1,
+        )
+        for found in findings
+    ]

@@ -1,0 +1,1 @@
+"""Geogram apps and extensions."""

@@ -1,0 +1,123 @@
+"""Geogram's rules on the manifest's own fields, beyond their shapes."""
+
+import re
+from collections.abc import Iterator
+
+from ...checks.json_nodes import Node
+from ...checks.repeats import repeats
+from ...diagnostics import Diagnostic, quoted
+from ...nostr.keys import PublicKey
+from ...versions import parse_version, release_of, tag_version
+from . import spec
+
+_GIT_URL = re.compile(r"(git\+)?(https?|ssh|git|file)://\S+|[\w.+-]+@[\w.-]+:\S+")
+
+
+def at_least_one_entry_point(manifest: Node) -> Iterator[Diagnostic]:
+    tables = [manifest["entry_points"], *(each["entry_points"] for each in overrides(manifest))]
+    for table in tables:
+        if isinstance(table.value, dict) and not any(table[key] for key in spec.ENTRY_FUNCTIONS):
+            hint = 'add "gui", "api" or "cli", as in "gui": "main.js"'
+            yield table.error("entry-point-required", f"{table.label} names no entry point", hint)
+
+
+def app_has_an_interface(manifest: Node) -> Iterator[Diagnostic]:
+    table = manifest["entry_points"]
+    if manifest["kind"].text == "app" and table["api"] and not (table["gui"] or table["cli"]):
+        message = "the app has neither a gui nor a cli entry point, so nobody can open it"
+        yield table.warning("app-without-interface", message, 'add "gui": "main.js"')
+
+
+def esp32_has_a_cli(manifest: Node) -> Iterator[Diagnostic]:
+    table = manifest["platform_overrides"]["esp32"]["entry_points"] or manifest["entry_points"]
+    for platform in manifest["platforms"].elements():
+        if platform.text == "esp32" and not table["cli"]:
+            message = "esp32 has only a console, and the package has no cli entry point for it"
+            yield platform.error("esp32-needs-cli", message, 'add "cli", or drop the platform')
+
+
+def overrides_are_of_declared_platforms(manifest: Node) -> Iterator[Diagnostic]:
+    declared = manifest["platforms"].texts()
+    for platform, override in manifest["platform_overrides"].members().items():
+        if platform in spec.PLATFORMS and platform not in declared:
+            message = f'"{platform}" has an override, but is not among the platforms'
+            yield override.key.error("override-undeclared", message, 'add it to "platforms"')
+
+
+def lists_have_no_repeats(manifest: Node) -> Iterator[Diagnostic]:
+    for key in ("platforms", "permissions"):
+        for repeat in repeats(manifest[key].elements()):
+            message = f"{quoted(repeat.text)} is listed twice"
+            yield repeat.warning("value-repeated", message, "remove one of them")
+
+
+def languages_are_iso_639_1(manifest: Node) -> Iterator[Diagnostic]:
+    for code, translation in manifest["translations"].members().items():
+        if code in spec.LANGUAGES:
+            continue
+        message = f"{quoted(code)} is not an ISO 639-1 language code"
+        language = re.split("[-_]", code.lower())[0]
+        if language in spec.LANGUAGES:
+            yield translation.key.warning("language-unknown", message, f'use "{language}"')
+        else:
+            yield translation.key.error("language-unknown", message, 'use two letters, as in "pt"')
+
+
+def repository_is_a_git_url(manifest: Node) -> Iterator[Diagnostic]:
+    repository = manifest["repository"]
+    if repository.text.strip() and not _GIT_URL.fullmatch(repository.text):
+        message = f"{quoted(repository.text)} does not look like a git URL"
+        yield repository.warning("repository-unusual", message, "give what `git clone` would take")
+
+
+def npub_decodes(manifest: Node) -> Iterator[Diagnostic]:
+    npub = manifest["author"]["npub"]
+    if npub.is_text and PublicKey.from_npub(npub.text) is None:
+        message = "author.npub is not a valid NOSTR public key"
+        yield npub.warning("npub-invalid", message, "`geopkg sign` fills in the right one")
+
+
+def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
+    licence = manifest["license"]
+    if not licence.is_text:
+        return
+
+    from packaging.licenses import canonicalize_license_expression
+
+    try:
+        canonicalize_license_expression(licence.text[:500])
+    except (ValueError, SyntaxError, RecursionError, MemoryError):
+        message = f"{quoted(licence.text)} is not an SPDX licence identifier"
+        yield licence.warning("license-unknown", message, 'use one such as "MIT" or "Apache-2.0"')
+
+
+def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Diagnostic]:
+    wanted = manifest["min_geogram_version"]
+    least = parse_version(wanted.text)
+    host = host_version and (tag_version(host_version) or release_of(host_version))
+    if least and host and host < least:
+        message = f"the package needs Geogram {least}, and this is {host}"
+        yield wanted.error("host-too-old", message, "update Geogram, or take an older version")
+
+
+def overrides(manifest: Node) -> list[Node]:
+    return list(manifest["platform_overrides"].members().values())
+
+
+def declared_permissions(manifest: Node) -> list[str]:
+    """All that the package can come to hold, on any platform."""
+    holders = [manifest, *overrides(manifest)]
+    return list(dict.fromkeys(name for each in holders for name in each["permissions"].texts()))
+
+
+RULES = (
+    at_least_one_entry_point,
+    app_has_an_interface,
+    esp32_has_a_cli,
+    overrides_are_of_declared_platforms,
+    lists_have_no_repeats,
+    languages_are_iso_639_1,
+    repository_is_a_git_url,
+    npub_decodes,
+    licence_is_spdx,
+)

@@ -1,0 +1,149 @@
+"""The fields of a Geogram manifest. The checks and the JSON Schema both come from here."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ...checks.constraints import Constraint, Matches, OneOf
+from ...checks.shapes import Filled, Shape
+from ...diagnostics import Diagnostic, error, quoted
+from . import spec
+
+_NUMBER = r"(0|[1-9][0-9]{0,14})"
+_LABEL = r"(0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)"
+_SEMVER = (
+    rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}(-{_LABEL}(\.{_LABEL})*)?(\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?"
+)
+
+
+class FolderName(Constraint):
+    _PATTERN = r"[a-z](-?[a-z0-9])+"
+
+    def fault(self, text: str) -> Diagnostic | None:
+        if text.lower() in spec.RESERVED_NAMES:
+            message = f"the folder name {quoted(text)} is reserved for Geogram itself"
+            return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
+        if reason := self._reason(text):
+            hint = 'use 2 to 64 of a-z, 0-9 and single hyphens, as in "my-weather"'
+            return error("folder-name-invalid", f"the folder name {quoted(text)} {reason}", hint)
+        return None
+
+    def json_schema(self) -> dict[str, Any]:
+        reserved = {"enum": list(spec.RESERVED_NAMES)}
+        return {"pattern": f"^{self._PATTERN}$", "maxLength": 64, "not": reserved}
+
+    def _reason(self, text: str) -> str | None:
+        if not 2 <= len(text) <= 64:
+            return "is too short" if len(text) < 2 else "is too long"
+        if stray := re.search(r"[^a-z0-9-]", text):
+            return f"has {stray[0]!r} in it"
+        if not text[0].isalpha():
+            return "does not start with a letter"
+        if not re.fullmatch(self._PATTERN, text):
+            return "has two hyphens together, or ends with one"
+        return None
+
+
+ID = Matches(
+    "an id in reverse domain notation",
+    spec.ID_PATTERN,
+    'use lower case, as in "com.example.my-app"; only the last part may have hyphens',
+    "id-invalid",
+)
+_VERSION = Matches("a semantic version", _SEMVER, 'write it as "1.2.0"', "version-invalid")
+_SCRIPT = Matches("a .js file", r".+\.js", "the host loads only .js files", "script-extension")
+_POSITION = Matches("a tab position", r"start|end|after:.+", 'use "start", "end" or "after:<id>"')
+
+Name = Annotated[Filled, Field(max_length=64)]
+Description = Annotated[Filled, Field(max_length=256)]
+Version = Annotated[str, Field(max_length=256), _VERSION]
+Script = Annotated[str, _SCRIPT]
+Platform = Annotated[str, OneOf("a platform", spec.PLATFORMS, "platform-unknown")]
+Permission = Annotated[str, OneOf("a permission", tuple(spec.PERMISSIONS), "permission-unknown")]
+
+
+class EntryPoints(Shape):
+    """The files that the host loads. At least one is required."""
+
+    gui: Script | None = Field(None, description="Exports render(), which returns the widgets.")
+    api: Script | None = Field(None, description="Exports init(), for background work.")
+    cli: Script | None = Field(None, description="Exports main(args), for the console.")
+
+
+class Author(Shape):
+    name: str | None = None
+    npub: str | None = Field(None, description="The NOSTR public key that signs the package.")
+    url: str | None = None
+
+
+class Hook(Shape):
+    type: Annotated[str, OneOf("a hook type", spec.HOOK_TYPES, "hook-type-unknown")]
+    id: Filled
+    label: Filled
+    icon: str | None = Field(None, description="The name of a Material icon.")
+    entry_point: Script
+    function: Filled = Field(description="A function that entry_point exports.")
+    position: Annotated[str, _POSITION] | None = None
+    data_schema: dict[str, Any] | None = Field(None, alias="schema")
+    context: Annotated[str, OneOf("an action's context", spec.ACTION_CONTEXTS)] | None = None
+    slot: str | None = Field(None, description="Where a widget goes. Each app has its own.")
+
+
+class Extension(Shape):
+    app: Annotated[str, OneOf("a core app", spec.CORE_APPS, "app-unknown")]
+    hooks: list[Hook] = Field(min_length=1)
+
+
+class TranslatedHook(Shape):
+    id: str | None = None
+    label: Filled | None = None
+
+
+class TranslatedExtension(Shape):
+    app: str | None = None
+    hooks: list[TranslatedHook] | None = None
+
+
+class Translation(Shape):
+    name: Name | None = None
+    description: Description | None = None
+    extends: list[TranslatedExtension] | None = None
+
+
+class Override(Shape):
+    entry_points: EntryPoints | None = None
+    permissions: list[Permission] | None = None
+
+
+class Signature(Shape):
+    """Written by `geopkg sign`."""
+
+    hash: str | None = None
+    sig: str | None = None
+    signed_at: str | None = None
+    files: list[str] | None = None
+
+
+class Manifest(Shape):
+    """The manifest.json of a Geogram app or extension."""
+
+    schema_url: str | None = Field(None, alias="$schema")
+    kind: Annotated[str, OneOf("a kind of package", spec.KINDS, "kind-unknown")]
+    id: Annotated[str, ID] = Field(description="Unique, in reverse domain notation.")
+    name: Name
+    version: Version
+    folder_name: Annotated[str, FolderName()] = Field(description="Its folder under installed/.")
+    description: Description
+    repository: Filled = Field(description="The git URL of the package's source.")
+    entry_points: EntryPoints
+    platforms: list[Platform] = Field(min_length=1)
+    permissions: list[Permission]
+    min_geogram_version: Version | None = None
+    icon: str | None = Field(None, description="A PNG in the package, ideally 256 x 256.")
+    author: Author | None = None
+    license: str | None = Field(None, description="An SPDX licence identifier.")
+    extends: list[Extension] | None = Field(None, description="Required of an extension.")
+    translations: dict[str, Translation] | None = Field(None, description="By ISO 639-1 code.")
+    platform_overrides: dict[Platform, Override] | None = None
+    signature: Signature | None = None

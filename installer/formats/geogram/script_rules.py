@@ -1,0 +1,100 @@
+"""Geogram's rules on entry points, hook functions and what the code asks of the host."""
+
+from collections.abc import Iterator
+
+from geopkg.registry.layout import DATA
+
+from ...checks.javascript.graph import Scripts
+from ...checks.json_nodes import Node
+from ...checks.references import reference_fault
+from ...diagnostics import Diagnostic, Severity, quoted, warning
+from ...tree import normalise
+from ..protocol import Subject
+from . import spec
+from .field_rules import declared_permissions, overrides
+from .hook_rules import hooks, is_identifier
+
+
+def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
+    found: dict[str, str] = {}
+    for named in [*_entry_points(manifest), *(hook["entry_point"] for hook in hooks(manifest))]:
+        if not named.is_text:
+            continue
+        if fault := reference_fault(subject.tree, named.text, "the entry point"):
+            yield named.locate(fault)
+        elif named.text.endswith(".js"):
+            found[named.text] = normalise(named.text) or ""
+            yield from _code_is_not_data(named, found[named.text])
+
+    scripts = Scripts(subject.tree, subject.parsers)
+    yield from scripts.check(found.values())
+    yield from _entry_points_export_their_functions(manifest, scripts, found)
+    yield from _hook_functions_are_exported(manifest, scripts, found)
+    yield from _code_asks_only_for_what_it_has(manifest, scripts)
+
+
+def _entry_points(manifest: Node) -> list[Node]:
+    holders = [manifest, *overrides(manifest)]
+    return [holder["entry_points"][key] for holder in holders for key in spec.ENTRY_FUNCTIONS]
+
+
+def _code_is_not_data(named: Node, path: str) -> Iterator[Diagnostic]:
+    if path.startswith(f"{DATA}/"):
+        message = f"{quoted(path)} is in data/, whose files an update never replaces"
+        yield named.warning("code-in-data", message, "move it out of data/")
+
+
+def _entry_points_export_their_functions(
+    manifest: Node, scripts: Scripts, found: dict[str, str]
+) -> Iterator[Diagnostic]:
+    checked = set()
+    for named in _entry_points(manifest):
+        function = spec.ENTRY_FUNCTIONS[str(named.path[-1])]
+        if named.text not in found or (named.text, function) in checked:
+            continue
+        checked.add((named.text, function))
+        # The host calls an extension's hooks, and its own sample extensions have no render.
+        is_optional = function == "render" and manifest["kind"].text == "extension"
+        severity: Severity = "warning" if is_optional else "error"
+        if fault := _export_fault(scripts, found[named.text], function, "entry", severity):
+            yield named.locate(fault)
+
+
+def _hook_functions_are_exported(
+    manifest: Node, scripts: Scripts, found: dict[str, str]
+) -> Iterator[Diagnostic]:
+    for hook in hooks(manifest):
+        function, path = hook["function"], found.get(hook["entry_point"].text)
+        if path is None or not is_identifier(function.text):
+            continue
+        if fault := _export_fault(scripts, path, function.text, "hook", "error"):
+            yield function.locate(fault)
+
+
+def _export_fault(
+    scripts: Scripts, path: str, name: str, role: str, severity: Severity
+) -> Diagnostic | None:
+    export = scripts.export(path, name)
+    if export is None:
+        code = "hook-not-exported" if role == "hook" else "entry-not-exported"
+        message = f"{path} does not export {quoted(name)}"
+        return Diagnostic(severity, code, message, scripts.export_hint(path, name))
+    if export.nature == "not-function":
+        message = f"{path} exports {quoted(name)}, but it is not a function"
+        return Diagnostic(severity, "export-not-function", message, "the host has to call it")
+    return None
+
+
+def _code_asks_only_for_what_it_has(manifest: Node, scripts: Scripts) -> Iterator[Diagnostic]:
+    held = set(declared_permissions(manifest))
+    for path, use in scripts.uses():
+        needed = spec.PERMISSION_FOR_USE.get(use.name)
+        if needed and needed not in held:
+            held.add(needed)  # once is enough
+            message = f'{use.name} needs the permission "{needed}", which is not declared'
+            found = warning("permission-undeclared", message, f'add "{needed}" to "permissions"')
+            yield scripts.locate(path, found, use.span)
+        elif use.name in ("require", "import"):
+            message = f"the host has {use.name}() switched off"
+            found = warning("loader-unavailable", message, "use an import statement")
+            yield scripts.locate(path, found, use.span)

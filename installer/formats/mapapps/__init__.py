@@ -1,0 +1,1 @@
+"""map.apps bundles."""

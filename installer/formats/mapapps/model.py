@@ -1,0 +1,142 @@
+"""The properties of a map.apps bundle, its components and their references."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ...checks.constraints import OneOf
+from ...checks.shapes import CamelShape, Filled, OneOrMore
+
+# Each current key, and the older one that means the same.
+OLDER_KEYS = {
+    "name": "Bundle-SymbolicName",
+    "version": "Bundle-Version",
+    "title": "Bundle-Name",
+    "description": "Bundle-Description",
+    "vendor": "Bundle-Vendor",
+    "keywords": "Bundle-Category",
+    "contactAddress": "Bundle-ContactAddress",
+    "copyright": "Bundle-Copyright",
+    "url": "Bundle-DocURL",
+    "icon": "Bundle-Icon",
+    "licenses": "Bundle-License",
+    "layer": "Bundle-Layer",
+    "main": "Bundle-Main",
+    "startLevel": "Bundle-StartLevel",
+    "autoStartPolicy": "Bundle-AutoStartPolicy",
+    "activator": "Bundle-Activator",
+    "i18n": "Bundle-Localization",
+    "requiredExecutionEnvironment": "Bundle-RequiredExecutionEnvironment",
+    "excludedExecutionEnvironment": "Bundle-ExcludedExecutionEnvironment",
+    "components": "Components",
+}
+
+
+def _unquoted(value: object) -> object:
+    return {"true": True, "false": False}.get(value, value) if isinstance(value, str) else value
+
+
+def _flag_as_name(value: object) -> object:
+    return "" if isinstance(value, bool) else value
+
+
+def _flag_as_object(value: object) -> object:
+    return {} if isinstance(_unquoted(value), bool) else value
+
+
+def _digits_as_number(value: object) -> object:
+    return 0 if isinstance(value, str) and value.isdecimal() else value
+
+
+Flag = Annotated[bool, BeforeValidator(_unquoted)]
+Number = Annotated[int, BeforeValidator(_digits_as_number)]
+
+
+class Reference(CamelShape):
+    name: Filled
+    providing: Filled
+    filter: str | None = None
+    policy: Annotated[str, OneOf("a binding policy", ("static", "dynamic"))] | None = None
+    cardinality: Annotated[str, OneOf("a cardinality", ("0..1", "1..1", "0..n", "1..n"))] = "1..1"
+    bind: str | None = None
+    unbind: str | None = None
+    no_injection: Flag | None = None
+    connect: dict[str, Any] | None = None
+
+
+class Component(CamelShape):
+    name: Filled
+    impl: str | None = None
+    enabled: Flag | None = None
+    component_factory: Annotated[str, BeforeValidator(_flag_as_name)] | None = None
+    service_factory: Flag | None = None
+    config_policy: Annotated[str, OneOf("a configPolicy", ("ignore", "optional"))] | None = None
+    immediate: Flag | None = None
+    activate: str | None = None
+    deactivate: str | None = None
+    modified: str | None = None
+    instance_factory: Flag | None = None
+    create_instance: str | None = None
+    destroy_instance: str | None = None
+    provides: OneOrMore | None = None
+    properties_constructor: Flag | None = None
+    properties: dict[str, Any] | None = None
+    references: list[Reference] | None = None
+    public_properties: list[str] | None = None
+    private_properties: list[str] | None = None
+
+
+class Deprecation(CamelShape):
+    message: str | None = None
+    since: str | None = None
+
+
+class Icon(CamelShape):
+    url: str | None = None
+    width: Number | None = None
+    height: Number | None = None
+
+
+class Licence(CamelShape):
+    type: str | None = None
+    version: str | None = None
+    url: str | None = None
+
+
+class Editor(CamelShape):
+    suggest: Flag | None = None
+
+
+class RequiredBundle(CamelShape):
+    name: Filled
+    version: str | None = None
+    policy: str | None = None
+
+
+class Bundle(CamelShape):
+    name: Filled
+    version: Filled
+    deprecated: Annotated[Deprecation, BeforeValidator(_flag_as_object)] | None = None
+    title: str | None = None
+    vendor: str | None = None
+    description: str | None = None
+    keywords: OneOrMore | None = None
+    contact_address: str | None = None
+    copyright: str | None = None
+    url: str | None = None
+    icon: Icon | None = None
+    licenses: list[Licence] | None = None
+    bundle: Flag | None = None
+    layer: str | None = None
+    main: str | None = None
+    start_level: Number | None = None
+    auto_start_policy: Annotated[str, OneOf("an autoStartPolicy", ("yes", "no"))] | None = None
+    activator: str | None = None
+    i18n: list[str] | None = Field(None, alias="i18n")
+    required_execution_environment: OneOrMore | None = None
+    excluded_execution_environment: OneOrMore | None = None
+    dependencies: dict[str, str] | None = None
+    optional_dependencies: dict[str, str] | None = None
+    required_bundles: list[RequiredBundle] | None = Field(None, alias="Require-Bundle")
+    components: list[Component] | None = None
+    editor: Editor | None = None

@@ -1,0 +1,43 @@
+"""What a format is given, and what it answers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Protocol, Self
+
+from geopkg.registry.package import Package
+
+from .. import limits
+from ..checks.javascript.pool import ParserPool
+from ..diagnostics import Diagnostic, error
+from ..tree import Tree
+
+
+@dataclass(frozen=True)
+class Subject:
+    tree: Tree
+    folder_name: str
+    """Of the folder that holds the package in its source; empty at the top of one."""
+    host_version: str | None
+    parsers: ParserPool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    package: Package | None
+    """As much as the manifest says, even if it has errors. None if it cannot be read."""
+    findings: tuple[Diagnostic, ...]
+
+    @classmethod
+    def of(cls, package: Package | None, *rules: Iterable[Diagnostic]) -> Self:
+        every = (finding for rule in rules for finding in rule)
+        findings = list(islice(every, limits.FINDINGS + 1))
+        if len(findings) > limits.FINDINGS:
+            message = f"checking stopped after {limits.FINDINGS:,} findings"
+            findings[-1] = error("too-many-findings", message, "mend these, and check again")
+        return cls(package, tuple(findings))
+
+
+class Check(Protocol):
+    def __call__(self, subject: Subject) -> Verdict:
+        """Apply every rule. Raises GeopkgError only if the manifest cannot be read at all."""

@@ -1,0 +1,1 @@
+"""Tizen .NET applications."""

@@ -1,0 +1,126 @@
+"""Applies all of Tizen's rules, and says what the manifest describes."""
+
+from collections.abc import Iterator
+
+from geopkg.registry.package import Package, Permission
+
+from ...checks.references import escape_fault, reference_fault
+from ...checks.repeats import repeats
+from ...checks.xml_reader import Attribute, Element, read_xml
+from ...diagnostics import Diagnostic, quoted
+from ...errors import invalid
+from ...tree import Tree, normalise
+from ..folder_names import check_folder_name
+from ..protocol import Subject, Verdict
+from ..table import TIZEN_MANIFEST
+from .elements import APPLICATIONS, NAMESPACE
+from .structure import check_element
+
+_RESOURCE_FOLDERS = ("shared/res", "res", "")
+
+
+def check(subject: Subject) -> Verdict:
+    manifest = read_xml(TIZEN_MANIFEST, subject.tree.read(TIZEN_MANIFEST))
+    if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
+        message = "the root element is not Tizen's <manifest>"
+        hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
+        raise invalid(manifest.error("xml-root", message, hint))
+
+    return Verdict.of(
+        _describe(manifest),
+        check_element(manifest),
+        check_folder_name(manifest["package"], manifest["package"].text),
+        _has_applications(manifest),
+        _placeholders_are_noted(manifest),
+        _executables_stay_inside(manifest),
+        _images_exist(manifest, subject.tree),
+    )
+
+
+def _has_applications(manifest: Element) -> Iterator[Diagnostic]:
+    applications = manifest.all(*APPLICATIONS)
+    if not applications:
+        hint = "add a <ui-application>, or one of the other kinds"
+        yield manifest.error("application-required", "the package has no application", hint)
+    for repeat in repeats(application["appid"] for application in applications):
+        message = f"two applications have the appid {quoted(repeat.text)}"
+        yield repeat.error("appid-repeated", message, "give each an appid of its own")
+
+
+def _placeholders_are_noted(manifest: Element) -> Iterator[Diagnostic]:
+    values = [manifest["package"], *(each["appid"] for each in manifest.all(*APPLICATIONS))]
+    if unfilled := [value for value in values if _is_placeholder(value.text)]:
+        message = f"{quoted(unfilled[0].text)} is a placeholder that a .NET MAUI build fills in"
+        yield unfilled[0].warning("placeholder", message, "it is recorded as it stands")
+
+
+def _executables_stay_inside(manifest: Element) -> Iterator[Diagnostic]:
+    """They are build products, so a source repository need not have them."""
+    for element in manifest.descendants():
+        for path in (element["exec"], element["license"]):
+            if normalise(path.text) is None:
+                yield path.locate(escape_fault(path.text, f"the {path.name} path"))
+
+
+def _images_exist(manifest: Element, tree: Tree) -> Iterator[Diagnostic]:
+    names = {path.rpartition("/")[2] for path in tree.files if path.startswith(("shared/", "res/"))}
+    reported = set()
+    for noun, image in _images(manifest):
+        written = image.text
+        if not written or written in reported or _is_placeholder(written):
+            continue
+        reported.add(written)
+        # An image may be under a folder for its screen density, which the manifest leaves out.
+        places = [normalise(written, folder) for folder in _RESOURCE_FOLDERS]
+        is_present = written in names or any(place in tree.files for place in places)
+        if not is_present and (
+            fault := reference_fault(tree, written, noun, "shared/res", "warning")
+        ):
+            yield image.locate(fault)
+
+
+def _images(manifest: Element) -> Iterator[tuple[str, Element | Attribute]]:
+    for element in manifest.descendants():
+        if element.name == "icon":
+            yield "the icon", element
+        elif element.name == "support-size":
+            yield "the preview", element["preview"]
+        elif element.name == "splash-screen":
+            yield "the splash image", element["src"]
+
+
+def _is_placeholder(text: str) -> bool:
+    return text.startswith("maui-") and "placeholder" in text
+
+
+def _describe(manifest: Element) -> Package:
+    package = manifest["package"].text
+    labels = [label for each in manifest.all(*APPLICATIONS) for label in each.all("label")]
+    holders = [each for each in manifest.descendants() if each.name == "privileges"]
+    privileges = [each.text for holder in holders for each in holder.children if each.text]
+
+    translations: dict[str, dict[str, str]] = {}
+    for key, elements in (("name", labels), ("description", manifest.all("description"))):
+        for element in elements:
+            if language := element["xml:lang"].text:
+                translations.setdefault(language, {}).setdefault(key, element.text)
+
+    return Package(
+        format="tizen",
+        id=package,
+        folder_name=package,
+        name=_plainest(labels) or package,
+        version=manifest["version"].text,
+        description=_plainest(manifest.all("description")),
+        author=_plainest(manifest.all("author")),
+        min_host_version=manifest["api-version"].text,
+        platforms=tuple(profile["name"].text for profile in manifest.all("profile")),
+        permissions=tuple(map(Permission, dict.fromkeys(privileges))),
+        translations=translations,
+    )
+
+
+def _plainest(elements: list[Element]) -> str:
+    """The text that is in no particular language or, failing that, the first."""
+    unmarked = [element for element in elements if not element["xml:lang"]]
+    return next((element.text for element in unmarked + elements), "")

@@ -1,0 +1,213 @@
+"""The elements and attributes of a Tizen manifest, as data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...checks.constraints import Constraint, Matches, OneOf, usually
+from ...diagnostics import Diagnostic, error, quoted
+
+NAMESPACE = "http://tizen.org/ns/packages"
+APPLICATIONS = (
+    "ui-application",
+    "service-application",
+    "watch-application",
+    "widget-application",
+    "component-based-application",
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an element of one name may hold. An attribute with no constraint takes any text."""
+
+    required: Mapping[str, Constraint | None] = field(default_factory=dict)
+    optional: Mapping[str, Constraint | None] = field(default_factory=dict)
+    children: tuple[str, ...] = ()
+    single: tuple[str, ...] = ()
+    text: Constraint | None = None
+    is_open: bool = False
+    """The specification does not describe it, so nothing in it counts as unknown."""
+
+
+class _Version(Constraint):
+    _LARGEST = (255, 255, 65535)
+
+    def fault(self, text: str) -> Diagnostic | None:
+        parts = text.split(".")
+        are_numbers = all(part.isascii() and part.isdecimal() and len(part) < 9 for part in parts)
+        if len(parts) == 3 and are_numbers:
+            pairs = zip(parts, self._LARGEST, strict=True)
+            if all(int(part) <= largest for part, largest in pairs):
+                return None
+        hint = "write it as x.y.z, up to 255.255.65535"
+        return error("version-invalid", f"{quoted(text)} is not a Tizen version", hint)
+
+
+class _UpdatePeriod(Constraint):
+    def fault(self, text: str) -> Diagnostic | None:
+        if text.isascii() and text.isdecimal() and len(text) < 12 and int(text) % 1800 == 0:
+            return None
+        message = f"the update-period {quoted(text)} is not a multiple of 1800 seconds"
+        return error("value-invalid", message, "use 0, 1800, 3600 and so on")
+
+
+def _usual_form(noun: str, pattern: str, example: str) -> Matches:
+    return Matches(noun, pattern, f'write it as "{example}"', "value-unknown", "warning")
+
+
+_ID = Matches(
+    "a valid id",
+    r"(?!.*\.\.)[A-Za-z0-9][A-Za-z0-9._-]*",
+    'use letters, digits, "_", "-" and single dots, as in "org.example.app"',
+    "id-invalid",
+)
+_FLAG = OneOf("true or false", ("true", "false"))
+_COUNT = Matches("a number of instances", r"[0-9]{1,9}", "use a whole number")
+_API_VERSION = _usual_form("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
+_LANGUAGE = _usual_form("a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
+_URI = _usual_form("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
+_APP_TYPE = usually(
+    "an application type", "dotnet", "dotnet-nui", "dotnet-inhouse", "capp", "webapp"
+)
+
+_APP_REQUIRED = {"appid": _ID, "exec": None}
+_APP_OPTIONAL = {
+    "type": _APP_TYPE,
+    "api-version": _API_VERSION,
+    "hw-acceleration": usually("a hw-acceleration", "on", "off", "default", "use-GL", "not-use-GL"),
+    "launch_mode": OneOf("a launch_mode", ("single", "group", "caller")),
+    "multiple": _FLAG,
+    "nodisplay": _FLAG,
+    "taskmanage": _FLAG,
+    "splash-screen-display": _FLAG,
+}
+_APP_CHILDREN = (
+    "label",
+    "icon",
+    "iconsmall",
+    "app-control",
+    "metadata",
+    "datacontrol",
+    "background-category",
+    "category",
+    "splash-screens",
+    "privileges",
+)
+_WIDGET_OPTIONAL = {"update-period": _UpdatePeriod(), "setup-appid": _ID, "max-instance": _COUNT}
+_NAMED = Kind(required={"name": None})
+
+KINDS = {
+    "manifest": Kind(
+        required={"package": _ID, "version": _Version()},
+        optional={
+            "api-version": _API_VERSION,
+            "install-location": OneOf(
+                "an install-location", ("auto", "internal-only", "prefer-external")
+            ),
+            "type": usually("a package type", "tpk", "rpk", "wgt", "rpm"),
+        },
+        children=(
+            *APPLICATIONS,
+            "author",
+            "description",
+            "label",
+            "icon",
+            "profile",
+            "shortcut-list",
+            "account",
+            "privileges",
+            "provides-appdefined-privileges",
+            "feature",
+            "dependencies",
+            "ime",
+            "trust-anchor",
+        ),
+        single=("watch-application", "account", "shortcut-list", "privileges"),
+    ),
+    "author": Kind(optional={"email": None, "href": None}),
+    "description": Kind(optional={"xml:lang": _LANGUAGE}),
+    "profile": Kind(required={"name": usually("a profile", "common", "mobile", "wearable", "tv")}),
+    "ui-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
+    "service-application": Kind(
+        _APP_REQUIRED, {**_APP_OPTIONAL, "auto-restart": _FLAG, "on-boot": _FLAG}, _APP_CHILDREN
+    ),
+    "watch-application": Kind(
+        _APP_REQUIRED,
+        {**_APP_OPTIONAL, "ambient-support": _FLAG, "setup-appid": _ID},
+        _APP_CHILDREN,
+    ),
+    "widget-application": Kind(
+        _APP_REQUIRED,
+        {**_APP_OPTIONAL, **_WIDGET_OPTIONAL, "main": _FLAG},
+        (*_APP_CHILDREN, "support-size", "widget-class"),
+    ),
+    "component-based-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
+    "widget-class": Kind(
+        {"classid": None}, _WIDGET_OPTIONAL, ("label", "icon", "support-size", "metadata")
+    ),
+    "support-size": Kind(
+        optional={"preview": None, "frame": _FLAG},
+        text=usually("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
+    ),
+    "label": Kind(optional={"xml:lang": _LANGUAGE}),
+    "icon": Kind(
+        optional={
+            "section": usually("an icon section", "account", "account-small"),
+            "xml:lang": _LANGUAGE,
+            "dpi": None,
+        }
+    ),
+    "app-control": Kind(
+        optional={"id": None, "visibility": None},
+        children=("operation", "uri", "mime", "privilege"),
+    ),
+    "operation": _NAMED,
+    "uri": _NAMED,
+    "mime": _NAMED,
+    "category": _NAMED,
+    "metadata": Kind({"key": None}, {"value": None}),
+    "datacontrol": Kind(
+        required={
+            "providerid": None,
+            "access": usually("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
+            "type": usually("a datacontrol type", "Sql", "Map"),
+        },
+        optional={"trusted": _FLAG},
+        children=("privilege",),
+    ),
+    "background-category": Kind(
+        required={
+            "value": usually(
+                "a background category",
+                *("media", "download", "background-network", "location", "sensor"),
+                *("iot-communication", "system"),
+            )
+        }
+    ),
+    "splash-screens": Kind(children=("splash-screen",)),
+    "splash-screen": Kind(
+        required={"src": None},
+        optional={
+            "type": usually("a splash screen type", "img", "edj"),
+            "dpi": usually("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
+            "orientation": usually("an orientation", "portrait", "landscape"),
+            "indicator-display": _FLAG,
+            "app-control-operation": None,
+            "color-depth": None,
+        },
+    ),
+    "shortcut-list": Kind(children=("shortcut",)),
+    "shortcut": Kind({"appid": _ID}, {"extra_data": None, "extra_key": None}, ("icon", "label")),
+    "account": Kind(children=("account-provider",)),
+    "account-provider": Kind(
+        required={"appid": _ID, "multiple-accounts-support": _FLAG},
+        optional={"providerid": None},
+        children=("icon", "label", "capability"),
+    ),
+    "capability": Kind(text=_URI),
+    "privileges": Kind(children=("privilege", "appdefined-privilege")),
+    "privilege": Kind(text=_URI),
+    "provides-appdefined-privileges": Kind(children=("appdefined-privilege",)),
+    "appdefined-privilege": Kind(optional={"license": None}, text=_URI),
+    "feature": Kind(required={"name": _URI}),
+}

@@ -1,0 +1,1 @@
+"""TizenPortal bundles."""

@@ -1,0 +1,81 @@
+"""Applies all of TizenPortal's rules, and says what the manifest describes."""
+
+from collections.abc import Iterator
+
+from geopkg.registry.package import Dependency, Package
+
+from ...checks.javascript.graph import Scripts
+from ...checks.json_nodes import Node
+from ...checks.json_reader import read_json
+from ...checks.references import reference_fault
+from ...checks.repeats import repeats
+from ...checks.shapes import check_shape
+from ...diagnostics import Diagnostic, error, quoted
+from ..folder_names import check_folder_name
+from ..protocol import Subject, Verdict
+from ..table import JSON_MANIFEST
+from .model import OPTION_TYPES, Bundle
+
+_MAIN = "main.js"
+_DEFAULT_TYPES = {"toggle": (bool,), "number": (int, float)}
+
+
+def check(subject: Subject) -> Verdict:
+    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
+    bundle = document.root
+    return Verdict.of(
+        _describe(bundle),
+        document.repeated_keys(),
+        check_shape(bundle, Bundle),
+        check_folder_name(bundle["name"], bundle["name"].text),
+        _option_keys_are_unique(bundle),
+        _options_can_be_shown(bundle),
+        _main_has_a_default_export(subject),
+    )
+
+
+def _option_keys_are_unique(bundle: Node) -> Iterator[Diagnostic]:
+    for repeat in repeats(option["key"] for option in bundle["options"].elements()):
+        message = f"two options have the key {quoted(repeat.text)}"
+        yield repeat.error("option-repeated", message, "give each option a key of its own")
+
+
+def _options_can_be_shown(bundle: Node) -> Iterator[Diagnostic]:
+    for option in bundle["options"].elements():
+        kind, default = option["type"], option["default"]
+        choices = [choice["value"].value for choice in option["options"].elements()]
+        if kind.text == "select" and not choices:
+            hint = 'add "options": [{"value": ..., "label": ...}]'
+            yield kind.warning("option-unusable", "the select option has nothing to choose", hint)
+        elif default and kind.text in OPTION_TYPES:
+            suits = type(default.value) in _DEFAULT_TYPES.get(kind.text, (str,))
+            if not (default.value in choices if kind.text == "select" else suits):
+                message = f"the default is not a value that this {kind.text} option can have"
+                yield default.warning("option-unusable", message, "change the default")
+
+
+def _main_has_a_default_export(subject: Subject) -> Iterator[Diagnostic]:
+    if fault := reference_fault(subject.tree, _MAIN, "the bundle's code"):
+        yield fault
+        return
+    scripts = Scripts(subject.tree, subject.parsers, has_host_imports=True)
+    yield from scripts.check([_MAIN])
+    if scripts.export(_MAIN, "default") is None:
+        hint = scripts.export_hint(_MAIN, "default")
+        yield error("entry-not-exported", f"{_MAIN} has no default export", hint, _MAIN)
+
+
+def _describe(bundle: Node) -> Package:
+    name = bundle["name"].text
+    return Package(
+        format="tizenportal",
+        id=name,
+        folder_name=name,
+        name=bundle["displayName"].text,
+        version=bundle["version"].text,
+        kind="bundle",
+        description=bundle["description"].text,
+        author=bundle["author"].text,
+        requires=tuple(Dependency(each) for each in bundle["requires"].texts()),
+        provides=(name, *bundle["provides"].texts()),
+    )

@@ -1,0 +1,95 @@
+"""The fields of a TizenPortal bundle."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from ...checks.constraints import BrokenConstraintError, Matches, OneOf, usually
+from ...checks.shapes import CamelShape, Filled
+
+OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea")
+
+_MODE = OneOf("a navigation mode", ("directional", "geometric", "polyfill"))
+_LOCK = OneOf('true, false or "force"', ("force",))
+_NAME = Matches(
+    "in the usual style of a name",
+    r"[a-z0-9]+(-[a-z0-9]+)*",
+    'use lower case and hyphens, as in "my-bundle"',
+    "name-unusual",
+    "warning",
+)
+_VERSION = Matches(
+    "in the usual style of a version",
+    r"[0-9]+\.[0-9]+\.[0-9]+([-+].+)?",
+    'write it as "1.0.0"',
+    "version-unusual",
+    "warning",
+)
+
+
+def _mode_as_object(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if fault := _MODE.fault(value):
+        raise BrokenConstraintError(fault)
+    return {"mode": value}
+
+
+def _force_as_flag(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if fault := _LOCK.fault(value):
+        raise BrokenConstraintError(fault)
+    return True
+
+
+class Navigation(CamelShape):
+    mode: Annotated[str, _MODE]
+    required: bool | None = None
+
+
+class Choice(CamelShape):
+    value: Any
+    label: str
+
+
+class Option(CamelShape):
+    key: Filled
+    label: Filled
+    type: Annotated[str, OneOf("an option type", OPTION_TYPES)]
+    default: Any = None
+    placeholder: str | None = None
+    description: str | None = None
+    validation: dict[str, Any] | None = None
+    options: list[Choice] | None = None
+
+
+class Features(CamelShape):
+    focus_styling: bool | None = None
+    focus_outline_mode: str | None = None
+    focus_transitions: bool | None = None
+    focus_transition_mode: str | None = None
+    focus_transition_speed: Annotated[str, usually("a speed", "fast", "medium", "slow")] = "medium"
+    tabindex_injection: bool | None = None
+    scroll_into_view: bool | None = None
+    safe_area: bool | None = None
+    gpu_hints: bool | None = None
+    css_reset: bool | None = None
+    hide_scrollbars: bool | None = None
+    wrap_text_inputs: bool | None = None
+    ua_mode: str | None = None
+
+
+class Bundle(CamelShape):
+    name: Annotated[Filled, _NAME]
+    display_name: Filled
+    version: Annotated[Filled, _VERSION]
+    description: Filled
+    author: str | None = None
+    homepage: str | None = None
+    requires: list[str] | None = None
+    provides: list[str] | None = None
+    navigation_mode: Annotated[Navigation, BeforeValidator(_mode_as_object)] | None = None
+    viewport_lock: Annotated[bool, BeforeValidator(_force_as_flag)] | None = None
+    options: list[Option] | None = None
+    features: Features | None = None
