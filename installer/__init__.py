@@ -3,6 +3,7 @@
 The names in `__all__` are the whole public API. Every submodule is private.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -26,14 +27,20 @@ __all__ = [
     "validate",
 ]
 
+_HOMES = {
+    "Diagnostic": "diagnostics",
+    "ExitCode": "errors",
+    "GeopkgError": "errors",
+    "PackageResult": "results",
+    "Result": "results",
+}
+
 
 def __getattr__(name: str) -> object:
     # Every command imports this module, and must not pay for the parts that it does not use.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import api
-
-    return getattr(api, name)
+    return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
 
 
 def __dir__() -> list[str]:

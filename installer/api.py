@@ -1,0 +1,102 @@
+"""The public functions. None of them prints or prompts; each raises only `GeopkgError`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from geopkg.registry.root import absolute
+
+from .errors import translated
+from .operations import install as installing
+from .operations import listing
+from .operations import remove as removing
+from .operations import sync as syncing
+from .operations import validate as validating
+from .operations.selection import Selection
+from .operations.terms import Terms, allowance
+from .results import PackageResult, Result
+from .settings import Settings
+
+
+def install(
+    *sources: str | Path,
+    root: str | Path | None = None,
+    ref: str | None = None,
+    path: str | None = None,
+    format: str | None = None,
+    into: str | Path | None = None,
+    sha256: str | None = None,
+    allow: Iterable[str] | None = None,
+    yes: bool = False,
+    force: bool = False,
+    require_signature: bool = False,
+    offline: bool = False,
+    dry_run: bool = False,
+) -> Result:
+    """Install one package from each source, all or nothing.
+
+    A package that asks for permissions needs them named in `allow`, or needs `yes`.
+    """
+    terms = Terms(
+        yes=yes,
+        allow=allowance([allow] if isinstance(allow, str) else allow),
+        force=force,
+        require_signature=require_signature,
+        into=absolute(into) if into else None,
+    )
+    selection, settings = Selection(ref, path, sha256, format), Settings(root, offline=offline)
+    with translated():
+        return installing.install(list(map(str, sources)), selection, terms, settings, dry_run)
+
+
+def remove(
+    *names: str,
+    root: str | Path | None = None,
+    yes: bool = False,
+    keep_data: bool = False,
+    missing_ok: bool = False,
+    force: bool = False,
+    dry_run: bool = False,
+) -> Result:
+    """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
+    options = removing.RemoveOptions(yes, keep_data, missing_ok, force, dry_run)
+    with translated():
+        return removing.remove(names, options, Settings(root))
+
+
+def installed(*, root: str | Path | None = None) -> list[PackageResult]:
+    """The installed packages of every format, sorted by folder name."""
+    with translated():
+        return list(listing.list_installed(Settings(root)).packages)
+
+
+def validate(
+    source: str | Path = ".",
+    *,
+    ref: str | None = None,
+    path: str | None = None,
+    format: str | None = None,
+    strict: bool = False,
+) -> Result:
+    """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
+    selection = Selection(ref, path, format=format)
+    with translated():
+        return validating.validate(str(source), selection, strict, Settings())
+
+
+def sync(
+    file: str | Path = syncing.PROJECT_FILE,
+    *,
+    root: str | Path | None = None,
+    locked: bool = False,
+    prune: bool = False,
+    check: bool = False,
+    yes: bool = False,
+    offline: bool = False,
+    vendor: str | Path | None = None,
+    dry_run: bool = False,
+) -> Result:
+    """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
+    options = syncing.SyncOptions(file, locked, prune, check, yes, dry_run=dry_run)
+    settings = Settings(root, offline=offline, vendor=absolute(vendor) if vendor else None)
+    with translated():
+        return syncing.sync(options, settings)

@@ -1,0 +1,1 @@
+"""What authors need: a starting point, their secret key, and edits to their manifest."""

@@ -1,0 +1,139 @@
+"""The files of a new package."""
+
+import hashlib
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from PIL import Image
+
+from geopkg.registry.host_files import encode
+from geopkg.registry.root import absolute
+
+from ..checks.constraints import Constraint, OneOf
+from ..errors import usage_error
+from ..formats.geogram import spec
+from ..formats.geogram.model import ID
+from ..formats.table import JSON_MANIFEST
+
+OPTIONAL_FILES = (".gitattributes",)
+
+_DEFAULT_APP = "tracker"
+_GITATTRIBUTES = "# A signature covers exact bytes, so git must not convert line ends.\n* -text\n"
+_APP = """\
+// The host calls render() for the widgets to show.
+export function render() {
+  return {
+    type: "Column",
+    children: [{ type: "Text", text: "Hello from %s" }],
+  };
+}
+"""
+_TAB = """
+// The manifest's tab hook names this function.
+export function renderTab() {
+  return render();
+}
+"""
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    id: str
+    folder_name: str
+    kind: str
+    extends: str
+    repository: str
+    version: str = "0.1.0"
+
+    @classmethod
+    def for_folder(
+        cls,
+        folder: Path,
+        kind: str | None,
+        extends: str | None,
+        id: str | None,
+        repository: str | None,
+    ) -> Self:
+        kind = kind or ("extension" if extends else "app")
+        if kind == "app" and extends:
+            raise usage_error("an app cannot extend another", "use --kind extension")
+        name = _folder_name(absolute(folder).name)
+        apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
+        return cls(
+            id=_checked(id or f"com.example.{name}", ID),
+            folder_name=name,
+            kind=_checked(kind, OneOf("a kind of package", spec.KINDS)),
+            extends=_checked(extends or _DEFAULT_APP, OneOf("an app that can be extended", apps)),
+            repository=repository or f"https://example.org/{name}.git",
+        )
+
+    @property
+    def name(self) -> str:
+        return self.folder_name.replace("-", " ").title()
+
+    def files(self) -> dict[str, bytes]:
+        script = _APP % self.name + (_TAB if self.kind == "extension" else "")
+        return {
+            JSON_MANIFEST: encode(self._manifest()),
+            "main.js": script.encode(),
+            "icon.png": _icon(self.id),
+            ".gitattributes": _GITATTRIBUTES.encode(),
+        }
+
+    def _manifest(self) -> dict[str, Any]:
+        manifest: dict[str, Any] = {
+            "kind": self.kind,
+            "id": self.id,
+            "name": self.name,
+            "version": self.version,
+            "folder_name": self.folder_name,
+            "description": f"{self.name}, a Geogram {self.kind}",
+            "repository": self.repository,
+            "entry_points": {"gui": "main.js"},
+            "platforms": ["desktop", "mobile"],
+            "permissions": [],
+            "icon": "icon.png",
+        }
+        if self.kind == "extension":
+            tab = {
+                "type": "tab",
+                "id": f"{self.folder_name}-tab",
+                "label": self.name,
+                "entry_point": "main.js",
+                "function": "renderTab",
+            }
+            manifest["extends"] = [{"app": self.extends, "hooks": [tab]}]
+        return manifest
+
+
+def _checked(text: str, constraint: Constraint) -> str:
+    if fault := constraint.fault(text):
+        raise usage_error(fault.message, fault.hint)
+    return text
+
+
+def _folder_name(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    slug = "-".join(re.findall("[a-z0-9]+", plain)) or "package"
+    if len(slug) < 2 or slug[0].isdigit() or slug in spec.RESERVED_NAMES:
+        slug = f"my-{slug}"
+    return slug[:60].rstrip("-")
+
+
+def _icon(package_id: str) -> bytes:
+    """A mirrored pattern drawn from the id, so that new packages can be told apart."""
+    seed = hashlib.sha256(package_id.encode()).digest()
+    colour = tuple(40 + channel // 2 for channel in seed[:3])
+    image = Image.new("RGB", (8, 8), "white")
+    for row in range(1, 7):
+        for column in range(1, 4):
+            if seed[row * 3 + column] % 3:
+                image.putpixel((column, row), colour)
+                image.putpixel((7 - column, row), colour)
+    buffer = io.BytesIO()
+    image.resize(spec.ICON_SIZE, Image.Resampling.NEAREST).save(buffer, "PNG")
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Where packages are found: announcements on relays, and git repositories of packages."""

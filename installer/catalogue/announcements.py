@@ -1,0 +1,65 @@
+"""The event in which an author announces a package."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from geopkg.registry.package import Package
+from geopkg.registry.package_sources import ANNOUNCEMENT_KIND
+
+from ..errors import GeopkgError
+from ..formats.geogram.spec import ID_PATTERN
+from ..nostr.events import Event
+from ..nostr.keys import SecretKey
+from ..sources.source import parse_source
+from .offers import Offer
+
+TOPIC = "geogram-package"
+_FIELDS = ("id", "name", "version", "description", "kind", "repository")
+
+
+def search_filter(package_id: str | None = None) -> dict[str, Any]:
+    filter: dict[str, Any] = {"kinds": [ANNOUNCEMENT_KIND], "#t": [TOPIC]}
+    return {**filter, "#d": [package_id]} if package_id else filter
+
+
+def announce(package: Package, key: SecretKey, created_at: int) -> Event:
+    content = json.dumps({name: getattr(package, name) for name in _FIELDS})
+    tags = [["d", package.id], ["t", TOPIC]]
+    return Event.signed(key, created_at, ANNOUNCEMENT_KIND, tags, content)
+
+
+def newest_of_each(events: Iterable[Event]) -> list[Event]:
+    """A relay may keep replaced events, and may send what was not asked for."""
+    newest: dict[tuple[str, str], Event] = {}
+    for event in events:
+        names = event.tag_values("d")
+        if event.kind == ANNOUNCEMENT_KIND and names and TOPIC in event.tag_values("t"):
+            address = (event.pubkey, names[0])
+            if address not in newest or event.supersedes(newest[address]):
+                newest[address] = event
+    return list(newest.values())
+
+
+def read_announcement(event: Event) -> Offer | None:
+    try:
+        content = json.loads(event.content)
+        fields = {name: content[name] for name in _FIELDS}
+        "".join(fields.values()).encode()
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    if fields["id"] != event.tag_values("d")[0] or not re.fullmatch(ID_PATTERN, fields["id"]):
+        return None
+    if not is_network_repository(fields["repository"]):
+        return None
+    return Offer(**fields, npub=event.author.npub, announced_at=event.created_at, event_id=event.id)
+
+
+def is_network_repository(text: str) -> bool:
+    """A stranger's announcement must never make geopkg read this machine's disk."""
+    try:
+        source = parse_source(text)
+    except GeopkgError:
+        return False
+    return source.kind == "git" and source.is_remote

@@ -1,0 +1,76 @@
+"""Asks one source what it offers, falling back on its last answer."""
+
+from dataclasses import dataclass, field
+
+from geopkg.registry.package_sources import GIT, RELAY, PackageSource
+
+from ..diagnostics import Diagnostic, about, quoted, warning
+from ..errors import GeopkgError, fetch_error
+from ..sources.fetcher import Fetcher
+from ..sources.network import Network
+from ..sources.source import Request
+from .announcements import newest_of_each, read_announcement, search_filter
+from .offers import Offer
+from .repositories import offers_in
+
+
+@dataclass(frozen=True)
+class Reply:
+    source: PackageSource
+    offers: list[Offer]
+    is_stale: bool = False
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Asker:
+    fetcher: Fetcher
+    relays: Network
+    offline: bool
+    package_id: str | None = None
+
+    def ask(self, source: PackageSource) -> Reply:
+        cache = self.fetcher.cache
+        last = cache.load("answers", source.url, list[Offer])
+        try:
+            reply = self._ask_now(source)
+        except GeopkgError as failure:
+            outcome = "it has no earlier answer" if last is None else "using its last answer"
+            message = f"{source.name} did not answer ({outcome}): {failure}"
+            found = warning("source-dead", message, failure.diagnostics[0].hint)
+            return Reply(source, last or [], True, about(source.name, [found]))
+
+        is_partial = source.type == RELAY and self.package_id is not None
+        others = [offer for offer in last or [] if is_partial and offer.id != self.package_id]
+        cache.save("answers", source.url, [*others, *reply.offers])
+        return reply
+
+    def _ask_now(self, source: PackageSource) -> Reply:
+        if self.offline:
+            raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
+        if source.type == GIT:
+            return Reply(source, offers_in(Request.parse(source.url), self.fetcher))
+        if source.type == RELAY:
+            return self._ask_relay(source)
+        message = f"geopkg cannot ask a source of type {quoted(source.type)}"
+        raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
+
+    def _ask_relay(self, source: PackageSource) -> Reply:
+        from ..nostr.relay import open_relay
+
+        with open_relay(source.url, self.relays) as relay:
+            answer = relay.query(search_filter(self.package_id))
+        read = [read_announcement(event) for event in newest_of_each(answer.events.values())]
+
+        warnings = [
+            warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
+            for notice in relay.notices
+        ]
+        for count, what in (
+            (answer.forged, "with a wrong id or signature"),
+            (read.count(None), "that are malformed, or name no network repository"),
+        ):
+            if count:
+                message = f"{source.name} sent announcements {what}: {count} ignored"
+                warnings.append(warning("announcement-ignored", message, "no action is needed"))
+        return Reply(source, list(filter(None, read)), warnings=about(source.name, warnings))

@@ -1,0 +1,54 @@
+"""Lists the Geogram packages in a git repository, downloading only their manifests."""
+
+from contextlib import suppress
+
+from geopkg.registry.layout import GEOGRAM
+
+from ..checks.json_nodes import Node
+from ..checks.json_reader import read_json
+from ..errors import ExitCode, GeopkgError
+from ..formats.discovery import Finder
+from ..formats.table import JSON_MANIFEST
+from ..nostr.keys import PublicKey
+from ..sources.fetcher import Fetcher
+from ..sources.source import Request
+from ..tree import join
+from .offers import Offer
+
+
+def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
+    with fetcher.open(request, every_package=True) as fetched:
+        try:
+            sites = Finder(fetched.revision, None).below("")
+        except GeopkgError as failure:
+            if failure.exit_code != ExitCode.INVALID:
+                raise
+            return []
+
+        files = {
+            join(site.path, JSON_MANIFEST): site.path
+            for site in sites
+            if site.detection.format == GEOGRAM
+        }
+        offers = []
+        for file, entry in fetched.revision.select(files).items():
+            with suppress(GeopkgError):  # one broken manifest does not hide the others
+                manifest = read_json(file, entry.read()).root
+                offers.append(_offer(manifest, str(request.source), files[file]))
+        return [offer for offer in offers if offer.id]
+
+
+def _offer(manifest: Node, repository: str, path: str) -> Offer:
+    key = PublicKey.from_npub(manifest["author"]["npub"].text) if manifest["signature"] else None
+    return Offer(
+        id=manifest["id"].text,
+        name=manifest["name"].text,
+        version=manifest["version"].text,
+        description=manifest["description"].text,
+        kind=manifest["kind"].text,
+        repository=repository,
+        npub=key.npub if key else "",
+        author=manifest["author"]["name"].text,
+        folder_name=manifest["folder_name"].text,
+        path=path,
+    )

@@ -1,0 +1,134 @@
+"""The entry point: which commands exist, and the one place where errors are handled."""
+
+import gc
+import importlib
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
+from ..results import Result
+from . import output
+
+# Each command, and the module in `commands` that has a function or group of that name.
+COMMANDS = {
+    "install": "install",
+    "list": "inspecting",
+    "remove": "remove",
+    "validate": "validate",
+    "info": "inspecting",
+    "outdated": "updating",
+    "update": "updating",
+    "rollback": "updating",
+    "enable": "switches",
+    "disable": "switches",
+    "permissions": "switches",
+    "verify": "verify",
+    "sync": "sync",
+    "lock": "locking",
+    "freeze": "locking",
+    "vendor": "locking",
+    "cache": "cache",
+    "init": "authoring",
+    "keygen": "authoring",
+    "sign": "authoring",
+    "pack": "authoring",
+    "schema": "authoring",
+    "source": "source",
+    "search": "finding",
+    "publish": "finding",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        output.say(f"geopkg {__version__}")
+        raise typer.Exit
+
+
+def _geopkg(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Install and manage Geogram, map.apps, Tizen, TizenPortal and Crosswalk packages.
+
+    \b
+    Examples:
+      geopkg install github:example/ham-logbook
+      geopkg list
+      geopkg install --help
+    """
+
+
+def build(arguments: list[str]) -> typer.Typer:
+    """Building a command costs a few milliseconds, so only the one that is named is built."""
+    names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
+    app = typer.Typer(
+        add_completion=names != arguments[:1],
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_geopkg)
+    for name in names:
+        module = importlib.import_module(f".commands.{COMMANDS[name]}", __package__)
+        command = getattr(module, f"{name}_command")
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        with translated():
+            code = build(arguments)(arguments, prog_name="geopkg", standalone_mode=False)
+            sys.stdout.flush()
+        if code != ExitCode.INTERRUPTED:
+            return int(code or 0)
+        failure = _interrupted()
+    except GeopkgError as refused:
+        failure = refused
+    except (KeyboardInterrupt, typer.Abort):
+        failure = _interrupted()
+    except typer.TyperException as fault:
+        command = f" {arguments[0]}" if arguments and arguments[0] in COMMANDS else ""
+        failure = usage_error(fault.format_message(), f"see `geopkg{command} --help`")
+    except Exception as fault:
+        if os.environ.get("GEOPKG_TRACEBACK"):
+            raise
+        message = f"geopkg has a fault: {type(fault).__name__}: {fault}"
+        hint = "please report it, with the output of a run with GEOPKG_TRACEBACK=1"
+        failure = refusal(ExitCode.INVALID, "internal-error", message, hint)
+
+    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
+    output.report(result, as_json="--json" in options)
+    return failure.exit_code
+
+
+def _interrupted() -> GeopkgError:
+    hint = "each package is wholly old or wholly new; run the command again to finish"
+    return refusal(ExitCode.INTERRUPTED, "interrupted", "interrupted", hint)
+
+
+def main() -> None:
+    # Most of a short run is imports, whose objects are never garbage.
+    gc.set_threshold(100_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    is_completing = "_GEOPKG_COMPLETE" in os.environ
+    code = run(sys.argv[1:] or ([] if is_completing else ["--help"]))
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,98 @@
+"""`geopkg list` and `geopkg info`."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from .. import summaries
+from ..output import finish, say
+from ..text import facts, plain, styled, table
+
+
+def list_command(
+    root: o.Root = None,
+    profile: o.Profile = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show the installed packages.
+
+    \b
+    Examples:
+      geopkg list
+      geopkg list --json
+    """
+    from ...operations.listing import list_installed
+
+    finish(list_installed(Settings(root, profile)), as_json, _show_list)
+
+
+def info_command(
+    name: o.Name,
+    language: Annotated[
+        str | None, Option("--language", metavar="CODE", help="Default: the locale's.")
+    ] = None,
+    root: o.Root = None,
+    profile: o.Profile = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show all that is known about a package.
+
+    \b
+    Examples:
+      geopkg info ham-logbook
+      geopkg info ham-logbook --language pt
+    """
+    from ...operations.info import info
+
+    finish(info(name, language, Settings(root, profile)), as_json, _show_info)
+
+
+def _show_list(result: Result) -> None:
+    if not result.packages:
+        say(f"No packages are installed in {plain(result.details['root'])}")
+        return
+    rows = [
+        (
+            each.folder_name,
+            each.version,
+            each.details["kind"] if each.format == "geogram" else each.format,
+            "enabled" if each.details["enabled"] else "disabled",
+            each.details["name"],
+            each.details["source"],
+        )
+        for each in result.packages
+    ]
+    say(table(("PACKAGE", "VERSION", "KIND", "STATE", "NAME", "SOURCE"), rows, sys.stdout))
+
+
+def _show_info(result: Result) -> None:
+    [package] = result.packages
+    details = package.details
+    say(styled(summaries.heading(package), "bold", sys.stdout))
+    known: summaries.Facts = [
+        ("Id", package.id),
+        ("Description", details.get("description")),
+        ("Author", details.get("author")),
+        ("Licence", details.get("license")),
+        ("State", "enabled" if details["enabled"] else "disabled"),
+        ("Source", summaries.source_of(details)),
+        ("Follows", details.get("ref")),
+        ("Repository", details.get("repository")),
+        ("Signature", summaries.signature_of(package)),
+        ("Pinned key", details["pinned_key"] if not details["signature_verified"] else ""),
+        ("Platforms", ", ".join(details.get("platforms", []))),
+        ("Needs", summaries.requirement_of(package)),
+        ("Depends on", [f"{each['name']} {each['range']}" for each in details.get("requires", [])]),
+        ("Permissions", summaries.by_risk(details) or "none"),
+        ("Hooks", summaries.hooks_of(details.get("hooks", []))),
+        ("Folder", details["folder"]),
+        ("Data", details["data"]),
+        ("Installed", details["installed_at"]),
+        ("Updated", details["updated_at"]),
+        ("Rollback to", details["rollback_version"]),
+    ]
+    say(facts(known, sys.stdout))

@@ -1,0 +1,86 @@
+"""The arguments and options that several commands take, so that each means one thing."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .. import limits
+from ..diagnostics import quoted
+from ..errors import usage_error
+
+_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
+
+
+def size_in_bytes(text: str | None) -> int:
+    if text is None:
+        return limits.PACKAGE_SIZE
+    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
+    if match is None:
+        raise usage_error(f"{quoted(text)} is not a size", "write it as 20MB, 512KB or in bytes")
+    return int(float(match[1]) * _UNITS[match[2]])
+
+
+Name = Annotated[str, Argument(metavar="NAME", help="A package's folder name or id.")]
+Names = Annotated[list[str], Argument(metavar="NAME...", help="Folder names or ids.")]
+NamesOrAll = Annotated[
+    list[str] | None, Argument(metavar="[NAME...]", help="Folder names or ids. Default: all.")
+]
+Folder = Annotated[Path, Argument(metavar="[FOLDER]", help="The package's folder.")]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and change nothing.")]
+Root = Annotated[
+    str | None,
+    Option(metavar="DIR", help="The store. Default: GEOPKG_ROOT, else the Geogram profile."),
+]
+Profile = Annotated[
+    str | None, Option(metavar="CALLSIGN", help="A Geogram profile other than the active one.")
+]
+
+Ref = Annotated[
+    str | None,
+    Option("--ref", metavar="REF", help="A tag, branch, commit or range. Default: newest release."),
+]
+PackagePath = Annotated[
+    str | None, Option("--path", metavar="DIR", help="The package's folder inside the source.")
+]
+Format = Annotated[
+    str | None,
+    Option("--format", metavar="NAME", help="geogram, mapapps, tizen, tizenportal or crosswalk."),
+]
+Sha256 = Annotated[
+    str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
+]
+
+Offline = Annotated[bool, Option("--offline", help="Use the cache, and no network.")]
+Timeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="How long a server may stay silent.")
+]
+MaxSize = Annotated[str | None, Option(metavar="SIZE", help="The largest package. Default: 10MB.")]
+GeogramVersion = Annotated[
+    str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")
+]
+
+Yes = Annotated[bool, Option("--yes", "-y", help="Consent to the permissions without asking.")]
+Allow = Annotated[
+    list[str] | None,
+    Option(metavar="P,Q", help="Consent to just these permissions, and fail on any other."),
+]
+RequireSignature = Annotated[bool, Option("--require-signature", help="Refuse what is unsigned.")]
+AllowBadSignature = Annotated[
+    bool, Option("--allow-bad-signature", help="Accept a package whose signature is invalid.")
+]
+AllowNewKey = Annotated[
+    bool, Option("--allow-new-key", help="Accept a version with another signer, or with none.")
+]
+MissingOk = Annotated[bool, Option("--missing-ok", help="Succeed if it is not there.")]
+
+ProjectFile = Annotated[Path, Option("--file", "-f", metavar="FILE", help="The list of packages.")]
+KeyFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The secret key. Default: GEOPKG_NSEC.")
+]
+
+HERE = Path()
+PROJECT_FILE = Path("geopkg.toml")

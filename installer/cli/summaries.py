@@ -1,0 +1,125 @@
+"""How a package, and a change to one, is described to people."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from ..formats.table import FORMATS
+from ..results import PackageResult, Result
+from .output import say
+from .text import facts, plain, styled
+
+# Each action when it is done, and in a dry run.
+_VERBS = {
+    "installed": ("Installed", "Would install"),
+    "updated": ("Updated", "Would update"),
+    "moved": ("Moved", "Would move"),
+    "repaired": ("Repaired", "Would repair"),
+    "reconfigured": ("Changed the settings of", "Would change the settings of"),
+    "removed": ("Removed", "Would remove"),
+    "rolled-back": ("Rolled back", "Would roll back"),
+    "enabled": ("Enabled", "Would enable"),
+    "disabled": ("Disabled", "Would disable"),
+}
+_RISK_ORDER = ("high", "medium", "low", "unrated")
+
+Facts = list[tuple[str, object]]
+
+
+def show_changes(result: Result) -> None:
+    is_dry_run = bool(result.details.get("dry_run"))
+    done = [package for package in result.packages if package.action in _VERBS]
+    for package in done:
+        verb = _VERBS[package.action][is_dry_run]
+        say(f"{styled(verb, 'green', sys.stdout)} {plain(package.folder_name)} {versions(package)}")
+        if more := facts(_consequences(package, is_dry_run), sys.stdout):
+            say(more)
+
+    unchanged = [each.folder_name for each in result.packages if each.action == "unchanged"]
+    if not done and result.ok:
+        which = f": {plain(unchanged[0])} is already as asked" if len(unchanged) == 1 else ""
+        say("Wrote the lock file" if result.changed else f"Nothing to do{which}")
+
+
+def versions(package: PackageResult) -> str:
+    before = package.details.get("previous_version")
+    if before is None:
+        return plain(package.version)
+    if before != package.version:
+        return plain(f"{before} -> {package.version}")
+    commits = [package.details[key][:7] for key in ("previous_commit", "commit_hash")]
+    return plain(f"{before} ({commits[0]} -> {commits[1]})" if all(commits) else before)
+
+
+def agreement(package: PackageResult) -> Facts:
+    """What the user is agreeing to."""
+    details = package.details
+    if package.action == "updated":
+        return [
+            ("Source", source_of(details)),
+            ("Signature", signature_of(package)),
+            ("New permissions", by_risk(details, details["permissions_added"])),
+            ("Dropped permissions", ", ".join(details["permissions_removed"])),
+            ("New hooks", hooks_of(details["hooks_added"])),
+            ("Dropped hooks", hooks_of(details["hooks_removed"])),
+        ]
+    return [
+        ("Id", package.id),
+        ("Author", details["author"] or "not named"),
+        ("Source", source_of(details)),
+        ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
+        ("Signature", signature_of(package)),
+        ("Needs", requirement_of(package)),
+        ("Permissions", by_risk(details) or "none"),
+        ("Hooks", hooks_of(details["hooks"])),
+    ]
+
+
+def heading(package: PackageResult) -> str:
+    details = package.details
+    kind = f"({FORMATS[package.format].title} {plain(details['kind'])})"
+    return f"{plain(details['name'] or package.folder_name)} {versions(package)} {kind}"
+
+
+def source_of(details: Mapping[str, Any]) -> str:
+    place = f" ({details['path']})" if details.get("path") else ""
+    commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
+    return f"{details['source']}{place}{commit}"
+
+
+def signature_of(package: PackageResult) -> str:
+    if package.details["signature_verified"]:
+        return f"verified, {package.details['author_npub']}"
+    return str(package.details.get("signature", "unsigned")) if package.format == "geogram" else ""
+
+
+def requirement_of(package: PackageResult) -> str:
+    least = package.details.get("min_host_version")
+    return f"{FORMATS[package.format].title} {least} or newer" if least else ""
+
+
+def by_risk(details: Mapping[str, Any], only: list[str] | None = None) -> list[str]:
+    chosen = [each for each in details["permissions"] if only is None or each["name"] in only]
+    lines: list[str] = []
+    for risk in _RISK_ORDER:
+        names = [
+            each["name"] if each.get("granted", True) else f"{each['name']} (revoked)"
+            for each in chosen
+            if each["risk"] == risk
+        ]
+        if names:
+            lines += names if risk == "unrated" else [f"{risk} risk: {', '.join(names)}"]
+    return lines
+
+
+def hooks_of(hooks: list[dict[str, str]]) -> list[str]:
+    return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
+
+
+def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
+    details = package.details
+    if package.action == "removed":
+        return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
+    if package.action not in ("installed", "updated"):
+        return []
+    return agreement(package) if is_dry_run else [("next", FORMATS[package.format].next_step)]

@@ -1,0 +1,87 @@
+"""Progress, summaries and questions, all on stderr."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ..interaction import Interaction
+from ..limits import readable_size
+from ..results import Result
+from .output import note
+from .summaries import agreement, heading
+from .text import columns_of, facts, plain, styled, wrapped
+
+_SPINNER = "|/-\\"
+_ERASE_LINE = "\r\x1b[K"
+_IDLE_SECONDS = 0.5
+
+
+class Terminal(Interaction):
+    def __init__(self, as_json: bool, *, summarise: bool = True) -> None:
+        self.can_ask = bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
+        self._summarise = summarise and (self.can_ask or not as_json)
+        self._is_quiet = as_json and not self.can_ask
+        self._fetches: dict[str, tuple[int, float]] = {}
+        self._frames = 0
+        self._screen = threading.RLock()
+
+    def progress(self, source: str, received: int) -> None:
+        columns = columns_of(sys.stderr)
+        if columns is None or not self._screen.acquire(blocking=False):
+            return
+        try:
+            now = time.monotonic()
+            self._fetches[source] = (received, now)
+            active = [size for size, seen in self._fetches.values() if now - seen < _IDLE_SECONDS]
+            what = plain(source) if len(active) == 1 else f"{len(active)} sources"
+            self._frames += 1
+            line = f"{_SPINNER[self._frames % 4]} {readable_size(sum(active))}, fetching {what}"
+            sys.stderr.write(_ERASE_LINE + line[: columns - 1])
+            sys.stderr.flush()
+        finally:
+            self._screen.release()
+
+    def settle(self) -> None:
+        with self._screen:
+            if self._fetches:
+                self._fetches.clear()
+                sys.stderr.write(_ERASE_LINE)
+                sys.stderr.flush()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._screen:
+            self.settle()
+            yield
+
+    def review(self, plan: Result) -> None:
+        self.settle()
+        profile, root = plan.details["profile"], plan.details["root"]
+        if profile and not self._is_quiet:
+            note(plain(f"Changing the Geogram profile {profile}: {root}"))
+        for package in plan.packages if self._summarise else ():
+            if package.action in ("installed", "updated"):
+                note(styled(heading(package), "bold", sys.stderr))
+                note(facts(agreement(package), sys.stderr) + "\n")
+
+    def confirm(self, question: str) -> bool:
+        return self._ask(f"{question} [y/N]").lower() in ("y", "yes")
+
+    def choose(self, question: str, options: Sequence[str]) -> int | None:
+        if not self.can_ask:
+            return None
+        self.settle()
+        for number, option in enumerate(options, 1):
+            note(f"{number:>4}  {plain(option)}")
+        numbers = [str(number) for number in range(1, len(options) + 1)]
+        while answer := self._ask(f"{question} [1-{len(options)}]"):
+            if answer in numbers:
+                return numbers.index(answer)
+        return None
+
+    def _ask(self, question: str) -> str:
+        sys.stderr.write(wrapped("", plain(question), sys.stderr) + " ")
+        sys.stderr.flush()
+        return sys.stdin.buffer.readline().decode(errors="replace").strip()

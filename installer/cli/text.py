@@ -1,0 +1,103 @@
+"""Lays out text for a terminal. Whatever a package wrote stays text."""
+
+import os
+import shutil
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from typing import TextIO
+
+from ..redaction import redact
+
+_STYLES = {"bold": "1", "dim": "2", "red": "1;31", "green": "32", "yellow": "1;33", "blue": "1;34"}
+# Ordinary in writing, though Python does not call them printable.
+_HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
+_GAP = "  "
+_NARROWEST_COLUMN = 12
+
+
+def plain(text: object) -> str:
+    """With no credentials, and with control characters shown instead of obeyed."""
+    shown = redact(str(text))
+    if shown.isprintable():
+        return shown
+    return "".join(c if c.isprintable() or c in _HARMLESS else ascii(c)[1:-1] for c in shown)
+
+
+def styled(text: str, style: str, stream: TextIO) -> str:
+    if not stream.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\x1b[{_STYLES[style]}m{text}\x1b[0m"
+
+
+def width_of(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    shown = (character for character in text if not unicodedata.combining(character))
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in shown)
+
+
+def columns_of(stream: TextIO) -> int | None:
+    """None for a pipe or a file, where a line is better whole."""
+    return max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
+
+
+def wrapped(lead: str, text: str, stream: TextIO, indent: str = "  ") -> str:
+    """`text`, broken to fit a terminal when it follows `lead`. Paths and URLs stay whole."""
+    columns = columns_of(stream)
+    if columns is None or not text:
+        return text
+    lines = textwrap.wrap(
+        text,
+        columns,
+        initial_indent=" " * len(lead),
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines)[len(lead) :]
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
+    """On a terminal, columns after the first give up their ends so that each row is one line."""
+    cells = [list(headings), *([plain(cell) for cell in row] for row in rows)]
+    widths = [max(map(width_of, column)) for column in zip(*cells, strict=True)]
+    columns = columns_of(stream)
+    if columns is not None:
+        widths[1:] = [min(width, columns) for width in widths[1:]]
+        while sum(widths) + len(_GAP) * (len(widths) - 1) > columns:
+            widest = max(range(1, len(widths)), key=widths.__getitem__)
+            if widths[widest] <= _NARROWEST_COLUMN:
+                break
+            widths[widest] -= 1
+
+    lines = [_GAP.join(map(_fitted, row, widths)).rstrip() for row in cells]
+    return "\n".join([styled(lines[0], "bold", stream), *lines[1:]])
+
+
+def facts(pairs: Sequence[tuple[str, object]], stream: TextIO) -> str:
+    """Labelled values. A list has a line for each item, and what is empty is left out."""
+    shown = [(label, value) for label, value in pairs if value]
+    width = max((len(label) for label, _ in shown), default=0)
+    lines = []
+    for label, value in shown:
+        for index, item in enumerate(value if isinstance(value, list) else [value]):
+            lead = f"  {'' if index else label:{width}}{_GAP}"
+            text = wrapped(lead, plain(item), stream, " " * len(lead))
+            lines.append(styled(lead, "dim", stream) + text)
+    return "\n".join(lines)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _fitted(text: str, width: int) -> str:
+    if width_of(text) > width:
+        # The end of a URL or a path tells more than its start.
+        keeps_end = "/" in text and " " not in text
+        kept = text[-width:] if keeps_end else text[:width]
+        while width_of(kept) > width - 3:
+            kept = kept[1:] if keeps_end else kept[:-1]
+        text = f"...{kept}" if keeps_end else f"{kept}..."
+    return text + " " * (width - width_of(text))

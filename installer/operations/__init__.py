@@ -1,0 +1,1 @@
+"""What the command line and the API do. Operations neither print nor prompt."""

@@ -1,0 +1,67 @@
+"""The facts that results give about a package. `list` needs only this, so it stays light."""
+
+from typing import TYPE_CHECKING, Any
+
+from geopkg.registry.records import Record
+from geopkg.registry.store import Store
+
+from ..redaction import redact
+from ..results import PackageResult
+
+if TYPE_CHECKING:
+    from geopkg.registry.package import Package
+
+
+def root_details(store: Store) -> dict[str, Any]:
+    return {"root": str(store.root.path), "profile": store.root.profile}
+
+
+def of_record(record: Record, action: str, **more: object) -> PackageResult:
+    details = {
+        "name": record.text("name"),
+        "kind": record.text("kind"),
+        "source": redact(record.text("source")),
+        "commit_hash": record.text("commit_hash"),
+        "enabled": record.enabled,
+        "permissions_granted": record.granted,
+        "signature_verified": record.signer is not None,
+        "author_npub": record.text("author_npub") or None,
+        "installed_at": record.text("installed_at"),
+        "updated_at": record.text("updated_at"),
+        "into": record.text("into") or None,
+        **more,
+    }
+    return PackageResult(
+        record.id, record.folder_name, record.version, record.format, action, details
+    )
+
+
+def manifest_details(package: "Package") -> dict[str, Any]:
+    return {
+        "name": package.name,
+        "kind": package.kind,
+        "description": package.description,
+        "author": package.author,
+        "license": package.license,
+        "repository": package.repository,
+        "platforms": list(package.platforms),
+        "min_host_version": package.min_host_version or None,
+        "signature": package.signature,
+        "permissions": [{"name": each.name, "risk": each.risk} for each in package.permissions],
+        "hooks": hook_summaries(package),
+    }
+
+
+def of_package(package: "Package", action: str, **more: object) -> PackageResult:
+    details = {**manifest_details(package), **more}
+    return PackageResult(
+        package.id, package.folder_name, package.version, package.format, action, details
+    )
+
+
+def hook_summaries(package: "Package") -> list[dict[str, str]]:
+    return [
+        {"app": app, **{key: str(hook.get(key, "")) for key in ("type", "id", "label")}}
+        for app, hooks in package.hooks.items()
+        for hook in hooks
+    ]

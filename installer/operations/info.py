@@ -1,0 +1,74 @@
+"""`info`: all that is known about one installed package."""
+
+import os
+import re
+from typing import Any
+
+from geopkg.registry.package import Package
+from geopkg.registry.view import View
+
+from ..results import PackageResult, Result
+from ..settings import Settings
+from .declarations import declared_permissions
+from .descriptions import manifest_details, of_record, root_details
+from .lookup import named
+from .succession import pinned_key
+
+
+def info(name: str, language: str | None, settings: Settings) -> Result:
+    store = settings.store()
+    package = store.read(lambda: _describe(View(store), name, language))
+    return Result((package,), details=root_details(store))
+
+
+def _describe(view: View, name: str, language: str | None) -> PackageResult:
+    installed = view.installed(named(view.records(), name))
+    record, receipt = installed.record, installed.receipt
+    previous = view.previous(record)
+
+    details: dict[str, Any] = {}
+    if receipt is not None:
+        details |= manifest_details(receipt.package) | _translated(receipt.package, language)
+        details |= {
+            "ref": receipt.origin.ref,
+            "path": receipt.origin.path,
+            "content_hash": receipt.content_hash,
+            "files": len(receipt.files),
+            "requires": [{"name": d.name, "range": d.range} for d in receipt.package.requires],
+        }
+    details |= {
+        "folder": str(installed.folder),
+        "data": [str(path) for path in view.user_files(installed)],
+        "pinned_key": pinned_key(installed),
+        "rollback_version": previous.package.version if previous else None,
+        "permissions": [
+            {"name": each.name, "risk": each.risk, "granted": each.name in record.granted}
+            for each in declared_permissions(installed)
+        ],
+    }
+    return of_record(record, "listed", **details)
+
+
+def _translated(package: Package, language: str | None) -> dict[str, str]:
+    available = {_tag(code): texts for code, texts in package.translations.items()}
+    for wanted in map(_tag, [language] if language else _user_languages()):
+        bare = wanted.partition("-")[0]
+        related = (code for code in available if code.partition("-")[0] == bare)
+        for code in (wanted, bare, *related):
+            if code in available:
+                return available[code]
+        if bare == "en":
+            break  # most manifests are written in it, and so list no translation
+    return {}
+
+
+def _user_languages() -> list[str]:
+    """In the order in which gettext looks."""
+    for variable in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"):
+        if value := os.environ.get(variable):
+            return value.split(":")
+    return []
+
+
+def _tag(locale: str) -> str:
+    return re.split("[.@]", locale)[0].lower().replace("_", "-")

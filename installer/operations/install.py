@@ -1,0 +1,73 @@
+"""`install`: fetch, check, plan, commit."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
+from geopkg.registry.view import View
+
+from ..errors import GeopkgError, all_or_nothing, usage_error
+from ..formats.geogram.spec import ID_PATTERN
+from ..interaction import Interaction
+from ..results import Result
+from ..settings import Settings
+from ..sources.source import PACKED_SUFFIXES, Request
+from .acquisition import Acquirer, SeveralPackagesError
+from .candidates import Candidate
+from .placement import Planner
+from .plan import Plan, carry_out
+from .selection import Selection
+from .terms import Terms
+
+
+def install(
+    sources: Sequence[str], selection: Selection, terms: Terms, settings: Settings, dry_run: bool
+) -> Result:
+    store = settings.store()
+    ids = [source for source in sources if _is_package_id(source)]
+    requests = [selection.request(source) for source in sources if source not in ids]
+    if selection.author and not ids:
+        raise usage_error("--author applies only to a package id", "leave it out")
+
+    with Acquirer(settings) as acquirer:
+        outcomes: list[Candidate | GeopkgError] = []
+        if selection.every_package:
+            outcomes += chain(*all_or_nothing(acquirer.each(acquirer.every, requests)))
+        else:
+            outcomes += _one_from_each(acquirer, requests, settings.interaction)
+        if ids:
+            from .resolution import acquire_by_id
+
+            outcomes += [acquire_by_id(each, selection, acquirer, settings) for each in ids]
+
+        def make_plan(view: View) -> Plan:
+            planner = Planner(view, "install", can_ask=dry_run or settings.interaction.can_ask)
+            for outcome in outcomes:
+                if isinstance(outcome, Candidate):
+                    planner.place(outcome, terms)
+            planner.plan.insist()
+            # With --all, a broken package is reported and its siblings go ahead.
+            planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
+            return planner.finish()
+
+        return carry_out(store, make_plan, settings.interaction, dry_run)
+
+
+def _is_package_id(text: str) -> bool:
+    is_file_name = text.endswith((*PACKED_SUFFIXES, ".git")) or os.path.lexists(text)
+    return not is_file_name and re.fullmatch(ID_PATTERN, text) is not None
+
+
+def _one_from_each(
+    acquirer: Acquirer, requests: list[Request], interaction: Interaction
+) -> list[Candidate]:
+    outcomes = acquirer.each(acquirer.one, requests)
+    for index, (request, outcome) in enumerate(zip(requests, outcomes, strict=True)):
+        if isinstance(outcome, SeveralPackagesError):
+            options = [path or "." for path in outcome.paths]
+            choice = interaction.choose(f"Which package of {request.source}?", options)
+            if choice is not None:
+                outcomes[index] = acquirer.one(replace(request, path=outcome.paths[choice]))
+    return all_or_nothing(outcomes)

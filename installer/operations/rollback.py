@@ -1,0 +1,67 @@
+"""`rollback`: the previous version's files, with today's data and choices."""
+
+from dataclasses import replace
+
+from geopkg.registry import contents
+from geopkg.registry.changes import Place
+from geopkg.registry.receipts import Receipt
+from geopkg.registry.view import PREVIOUS_FILES, Installed, View
+
+from ..errors import ExitCode, concerning, refusal
+from ..results import Result
+from ..settings import Settings, cache_folder
+from ..sources.cache import Cache
+from ..tree import join
+from . import succession
+from .candidates import Candidate
+from .descriptions import manifest_details, of_record
+from .leftovers import set_aside_warnings, with_leftovers
+from .lookup import named
+from .plan import Plan, carry_out
+from .terms import Terms
+
+
+def rollback(name: str, settings: Settings, dry_run: bool) -> Result:
+    def make_plan(view: View) -> Plan:
+        current = view.installed(named(view.records(), name))
+        previous = view.previous(current.record)
+        if previous is not None:
+            with concerning(current.record.id):
+                return _restore(view, current, previous)
+        if current.receipt is not None and current.receipt.rolled_back:
+            return Plan(packages=[of_record(current.record, "unchanged")])
+        message = f"no previous version of {current.record.id} is kept"
+        hint = "install the one you want with --ref"
+        raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
+
+    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+
+
+def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
+    candidate = _previous_files(view, previous)
+    receipt = succession.next_receipt(candidate, current, Terms(into=current.into))
+    # Going back to an unsigned version must not make the next update's signer a stranger.
+    pinned = previous.pinned_key or succession.pinned_key(current)
+    receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
+
+    place = Place(receipt, candidate.files, replaces=current)
+    place = with_leftovers(place, current.folder, view.layout, carry_extras=True)
+    details = manifest_details(receipt.package) | succession.differences(current, receipt.package)
+    result = of_record(receipt.record, "rolled-back", **details)
+    return Plan([place], [result], set_aside_warnings(place))
+
+
+def _previous_files(view: View, previous: Receipt) -> Candidate:
+    package, origin = previous.package, previous.origin
+    folder = view.layout.previous(package.format, package.folder_name) / PREVIOUS_FILES
+    stored = Candidate.stored(previous, folder)
+    if not contents.compare(folder, package.format, previous.owned_files).is_broken:
+        return stored
+
+    key = origin.commit or previous.content_hash
+    if cached := Cache(cache_folder()).package(key, origin.path, origin.commit):
+        files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
+        return replace(stored, files=files)
+    message = f"the kept copy of {package.id} {package.version} is damaged"
+    hint = "install that version with --ref"
+    raise refusal(ExitCode.STORE, "store-damaged", message, hint)

@@ -1,0 +1,91 @@
+"""`search`: what all the sources offer."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from geopkg.registry.commit import commit
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package_sources import SourceList
+from geopkg.registry.store import Store
+from geopkg.registry.view import View
+
+from .. import limits
+from ..catalogue.asking import Asker, Reply
+from ..catalogue.offers import Offer
+from ..diagnostics import warning
+from ..errors import all_or_nothing
+from ..redaction import redact
+from ..results import PackageResult, Result
+from ..settings import Settings
+from .acquisition import Acquirer
+from .descriptions import root_details
+
+ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
+
+
+def search(words: Sequence[str], settings: Settings) -> Result:
+    store = settings.store()
+    with Acquirer(settings) as acquirer:
+        replies = ask_all(store, acquirer, settings)
+    _note_answered(store, {reply.source.url for reply in replies if not reply.is_stale})
+
+    installed = {record.id: record for record in store.records() if record.format == GEOGRAM}
+    terms = [term for word in words for term in word.split()]
+    packages = []
+    for offer, reply in best_offers(replies):
+        if offer.mentions(terms):
+            record = installed.get(offer.id)
+            # Another author's package of the same id is not the one that is installed.
+            is_this = record is not None and record.signer in (None, offer.npub)
+            packages.append(_describe(offer, reply, record.version if record and is_this else None))
+
+    warnings = [found for reply in replies for found in reply.warnings]
+    if not replies:
+        warnings.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
+    return Result(tuple(packages), tuple(warnings), details=root_details(store))
+
+
+def ask_all(
+    store: Store, acquirer: Acquirer, settings: Settings, package_id: str | None = None
+) -> list[Reply]:
+    sources = store.read(lambda: SourceList(store.layout).sources)
+    relays = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
+    asker = Asker(acquirer.fetcher, relays, settings.offline, package_id)
+    return all_or_nothing(acquirer.each(asker.ask, sources, will_check=False))
+
+
+def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:
+    """For each id and claimant, the newest announcement; a git source's listing comes last."""
+    every = [(offer, reply) for reply in replies for offer in reply.offers]
+    every.sort(key=lambda pair: (-pair[0].announced_at, pair[0].event_id, pair[1].is_stale))
+    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, Reply]] = {}
+    for offer, reply in every:
+        best.setdefault((offer.id, offer.claimant), (offer, reply))
+    return [best[key] for key in sorted(best)]
+
+
+def _note_answered(store: Store, urls: set[str]) -> None:
+    if not urls:
+        return
+    with suppress(RegistryError), store.locked():  # a read-only store can still be searched
+        listed = SourceList(store.layout)
+        sources = [each.checked_now() if each.url in urls else each for each in listed.sources]
+        commit(View(store), [listed.replaced_by(sources)])
+
+
+def _describe(offer: Offer, reply: Reply, installed_version: str | None) -> PackageResult:
+    details = {
+        "name": offer.name,
+        "description": offer.description,
+        "kind": offer.kind,
+        "author": offer.author,
+        "author_npub": offer.npub or None,
+        "repository": redact(offer.repository),
+        "path": offer.path,
+        "source": redact(reply.source.name),
+        "stale": reply.is_stale,
+        "installed": installed_version is not None,
+        "installed_version": installed_version,
+    }
+    return PackageResult(offer.id, offer.folder_name, offer.version, GEOGRAM, "found", details)

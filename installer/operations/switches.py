@@ -1,0 +1,72 @@
+"""`enable`, `disable` and `permissions`: the user's choices about an installed package."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from geopkg.registry.view import Installed, View
+
+from ..diagnostics import listed, quoted, suggest
+from ..errors import ExitCode, refusal, usage_error
+from ..results import Result
+from ..settings import Settings
+from .declarations import declared_permissions
+from .descriptions import of_record
+from .lookup import named, named_or_all
+from .plan import Plan, carry_out
+from .succession import amendment
+
+
+def set_enabled(names: Sequence[str], enabled: bool, settings: Settings, dry_run: bool) -> Result:
+    def make_plan(view: View) -> Plan:
+        plan = Plan()
+        for installed in map(view.installed, named_or_all(view.records(), names)):
+            record = installed.record.changed(enabled=enabled)
+            action = "unchanged"
+            if change := amendment(view, installed, record, installed.receipt):
+                plan.changes.append(change)
+                action = "enabled" if enabled else "disabled"
+            plan.packages.append(of_record(record, action))
+        return plan
+
+    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+
+
+def set_permissions(
+    name: str, grant: Collection[str], revoke: Collection[str], settings: Settings, dry_run: bool
+) -> Result:
+    def make_plan(view: View) -> Plan:
+        installed = view.installed(named(view.records(), name))
+        declared = declared_permissions(installed)
+        names = [permission.name for permission in declared]
+        held = installed.record.granted
+
+        adding = {_full_name(installed, each, names) for each in grant}
+        dropping = {_full_name(installed, each, [*names, *held]) for each in revoke}
+        if both := adding & dropping:
+            raise usage_error(f"{listed(both)} cannot be both granted and revoked", "choose one")
+        wanted = adding.union(held) - dropping
+        granted = [each for each in dict.fromkeys([*names, *held]) if each in wanted]
+
+        plan, record = Plan(), installed.record
+        if set(granted) != set(held):
+            record, receipt = record.changed(permissions_granted=granted), installed.receipt
+            if receipt is not None:
+                revoked = {*receipt.revoked, *names}.difference(granted)
+                receipt = replace(receipt, revoked=tuple(sorted(revoked)))
+            plan.changes.extend(filter(None, [amendment(view, installed, record, receipt)]))
+
+        rows = [{"name": p.name, "risk": p.risk, "granted": p.name in granted} for p in declared]
+        action = "reconfigured" if plan.changes else "unchanged"
+        plan.packages.append(of_record(record, action, permissions=rows))
+        return plan
+
+    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+
+
+def _full_name(installed: Installed, given: str, declared: list[str]) -> str:
+    for name in declared:
+        if given in (name, name.rpartition("/")[2]):
+            return name
+    message = f"{installed.record.id} does not declare the permission {quoted(given)}"
+    hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")
+    raise refusal(ExitCode.USAGE, "permission-not-declared", message, hint)

@@ -1,0 +1,37 @@
+"""`validate`: the same checks as an install, and no store."""
+
+from ..errors import ExitCode, all_or_nothing
+from ..formats.discovery import in_source
+from ..results import PackageResult, Result
+from ..settings import Settings
+from .acquisition import Acquirer
+from .checking import Checked
+from .dependencies import Providers
+from .descriptions import of_package
+from .selection import Selection
+
+
+def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
+    request = selection.request(source)
+    with Acquirer(settings) as acquirer:
+        [reports] = all_or_nothing(acquirer.each(acquirer.inspect, [request]))
+
+    siblings = Providers(report.package for report in reports if report.package)
+    packages, diagnostics = [], []
+    for report in reports:
+        unmet = siblings.unmet(report.package, "in this source") if report.package else []
+        findings = [*report.findings, *in_source(report.site, unmet)]
+        passes = not findings if strict else report.is_valid
+        packages.append(_describe(report, "valid" if passes else "invalid"))
+        diagnostics.extend(findings)
+
+    all_pass = all(package.action == "valid" for package in packages)
+    exit_code = ExitCode.OK if all_pass else ExitCode.INVALID
+    return Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
+
+
+def _describe(report: Checked, action: str) -> PackageResult:
+    if report.package is not None:
+        return of_package(report.package, action, path=report.site.path)
+    format = report.site.detection.format or ""
+    return PackageResult("", "", "", format, action, {"path": report.site.path})

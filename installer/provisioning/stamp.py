@@ -1,0 +1,59 @@
+"""Lets a sync with nothing to do prove that from file status alone, as git's index does.
+
+A stamp lists every file and folder that a finished sync depended on. Any write changes a file's
+ctime, which no ordinary program can set back, and any new name changes its folder's.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from .. import __version__
+from ..results import PackageResult
+
+
+class Stamp:
+    def __init__(self, cache: Path, question: object) -> None:
+        name = hashlib.sha256(ascii((__version__, question)).encode()).hexdigest()[:40]
+        self._file = cache / "stamps" / f"{name}.geopkg"
+
+    def answer(self) -> tuple[PackageResult, ...] | None:
+        """The packages of the last sync, if nothing has been touched since."""
+        try:
+            checksum, _, body = self._file.read_bytes().partition(b"\n")
+            stored = json.loads(body)
+            if checksum == _checksum(body, [_mark(path) for path in stored["paths"]]):
+                return tuple(PackageResult(**package) for package in stored["packages"])
+        except (OSError, ValueError, LookupError, TypeError):
+            pass
+        return None
+
+    def record(self, settled: Mapping[str, int], packages: list[PackageResult]) -> None:
+        """`settled` gives each path the time, in nanoseconds, at which it was known to be right."""
+        from geopkg.registry import disk
+
+        with suppress(OSError):
+            marks = [_mark(path) for path in settled]
+            times = zip(marks, settled.values(), strict=True)
+            if any(mark and mark[0] > known_at for mark, known_at in times):
+                return
+            body = json.dumps(
+                {"paths": list(settled), "packages": list(map(vars, packages))}
+            ).encode()
+            os.makedirs(self._file.parent, exist_ok=True)
+            disk.write_atomically(self._file, _checksum(body, marks) + b"\n" + body, durable=False)
+
+
+def _mark(path: str) -> tuple[int, ...]:
+    try:
+        status = os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return ()
+    return status.st_ctime_ns, status.st_mtime_ns, status.st_size, status.st_ino
+
+
+def _checksum(body: bytes, marks: list[tuple[int, ...]]) -> bytes:
+    return hashlib.sha256(body + repr(marks).encode()).hexdigest().encode()

@@ -1,0 +1,133 @@
+"""Reads and writes a TOML file that is a list of `[[package]]` tables."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from geopkg.registry.errors import newer_format
+from geopkg.registry.text import UndecodableError, decode
+
+from .. import limits
+from ..checks.locating import Text, undecodable
+from ..diagnostics import Diagnostic, error, quoted, suggest
+from ..errors import ExitCode, GeopkgError
+
+FORMAT_VERSION = 1
+MISTAKE = "project-invalid"
+
+_HEADER = re.compile(rb"""^[ \t]*\[\[[ \t]*["']?package["']?[ \t]*\]\]""", re.MULTILINE)
+_POSITION = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
+_TYPE_NAMES = {str: "a string", bool: "true or false", list: "a list of strings"}
+
+Table = dict[str, Any]
+
+
+class TomlFile:
+    """Raises GeopkgError unless the file has that outline."""
+
+    def __init__(self, file: Path) -> None:
+        self._text = Text(str(file), self._read(file).encode())
+        document = self._parse()
+
+        version = document.pop("version", FORMAT_VERSION)
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise newer_format(file, version)
+        self.tables: list[Table] = document.pop("package", [])
+
+        mistakes = [self._unknown(None, key, ["package"]) for key in document]
+        if version != FORMAT_VERSION:
+            mistakes.append(self.mistake(None, "version", "the version is not 1", "remove it"))
+        if not isinstance(self.tables, list) or not all(isinstance(t, dict) for t in self.tables):
+            hint = "open each one with [[package]], in double brackets"
+            mistakes.append(
+                self.mistake(None, "package", '"package" is not a list of tables', hint)
+            )
+        raise_mistakes(mistakes)
+
+    def check_table(
+        self, index: int, types: Mapping[str, type], required: Sequence[str]
+    ) -> Iterator[Diagnostic]:
+        table = self.tables[index]
+        for key in required:
+            if key not in table:
+                yield self.mistake(index, key, f'this package has no "{key}"', f'add {key} = "..."')
+        for key, value in table.items():
+            items = value if isinstance(value, list) else []
+            if key not in types:
+                yield self._unknown(index, key, list(types))
+            elif not isinstance(value, types[key]) or not all(isinstance(i, str) for i in items):
+                expected = _TYPE_NAMES[types[key]]
+                yield self.mistake(index, key, f'"{key}" must be {expected}', f"make it {expected}")
+
+    def mistake(self, index: int | None, key: str, message: str, hint: str) -> Diagnostic:
+        """At `key` in the table of that number, or else at the table's header."""
+        data, starts = self._text.data, self._table_starts
+        start, end = 0, len(data)
+        if index is not None and index < len(starts) - 1:
+            start, end = starts[index], starts[index + 1]
+        name = re.escape(key.encode())
+        pattern = re.compile(rb"""^[ \t]*(\[*[ \t]*["']?%b["']?[ \t]*[=\].].*)""" % name, re.M)
+        match = pattern.search(data, start, end)
+        span = match.span(1) if match else (start, end)
+        return self._text.locate(error(MISTAKE, message, hint), *span)
+
+    @cached_property
+    def _table_starts(self) -> list[int]:
+        headers = _HEADER.finditer(self._text.data)
+        return [*(header.start() for header in headers), len(self._text.data)]
+
+    def _unknown(self, index: int | None, key: str, known: list[str]) -> Diagnostic:
+        hint = suggest(key, known, f"the keys here are: {', '.join(known)}")
+        return self.mistake(index, key, f"unknown key {quoted(key)}", hint)
+
+    def _read(self, file: Path) -> str:
+        try:
+            with file.open("rb") as stream:
+                data = stream.read(limits.PROJECT_FILE_SIZE + 1)
+            if len(data) <= limits.PROJECT_FILE_SIZE:
+                return decode(data).replace("\r\n", "\n").replace("\r", "\n")
+            message = f"{file} is larger than {limits.readable_size(limits.PROJECT_FILE_SIZE)}"
+            found = error(MISTAKE, message, "check that it is the right file", str(file))
+        except UndecodableError as fault:
+            found = undecodable(MISTAKE, str(file), fault)
+        except OSError as fault:
+            hint = "name it with --file, or write one with `geopkg freeze`"
+            found = error("project-unreadable", f"cannot read {file}: {fault.strerror}", hint)
+        raise GeopkgError(ExitCode.USAGE, [found])
+
+    def _parse(self) -> Table:
+        try:
+            return tomllib.loads(self._text.data.decode())
+        except (ValueError, RecursionError) as fault:
+            cause = "it is nested too deeply" if isinstance(fault, RecursionError) else str(fault)
+            position = _POSITION.search(cause)
+            offset = len(self._text.data.rstrip()) if position else 0
+            if position and position[1]:
+                offset = self._text.offset(int(position[1]), int(position[2]))
+            hint = "text needs straight quotes; a path with backslashes needs 'single' ones"
+            found = error(MISTAKE, f"this is not valid TOML: {_POSITION.sub('', cause)}", hint)
+            raise GeopkgError(ExitCode.USAGE, [self._text.locate(found, offset)]) from fault
+
+
+def raise_mistakes(mistakes: list[Diagnostic]) -> None:
+    if mistakes:
+        raise GeopkgError(ExitCode.USAGE, mistakes[: limits.FINDINGS])
+
+
+def render(preamble: str, tables: Sequence[Table]) -> str:
+    """Keys whose value is None are left out."""
+    import tomli_w
+
+    blocks = [preamble]
+    for table in tables:
+        given = {key: value for key, value in table.items() if value is not None}
+        blocks.append("[[package]]\n" + tomli_w.dumps(given))
+    # TOML lets some invisible characters stand in a string, but the text may go to a terminal.
+    return "".join(map(_visible, "\n".join(blocks)))
+
+
+def _visible(character: str) -> str:
+    return character if character.isprintable() or character == "\n" else f"\\U{ord(character):08X}"
