@@ -87,6 +87,8 @@ def syntax_cause(error: json.JSONDecodeError) -> str:
         return f"text in {after[0]} quotes, where straight double quotes are needed"
     if after.startswith(("<<<<<<<", "=======", ">>>>>>>")):
         return "an unresolved merge conflict"
+    if error.msg == "Extra data":
+        return f'"{after[0]}" after the brace that closes the whole file'
     if not after:
         return "the file ends too early"
     if not after[0].isprintable() and "control character" not in error.msg:

@@ -16,7 +16,7 @@ from geopkg.registry.root import absolute
 from ..checks.constraints import Constraint, OneOf
 from ..errors import usage_error
 from ..formats.geogram import spec
-from ..formats.geogram.model import ID
+from ..formats.geogram.model import ID, FolderName
 from ..formats.table import JSON_MANIFEST
 
 OPTIONAL_FILES = (".gitattributes",)
@@ -119,9 +119,8 @@ def _checked(text: str, constraint: Constraint) -> str:
 def _folder_name(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall("[a-z0-9]+", plain)) or "package"
-    if len(slug) < 2 or slug[0].isdigit() or slug in spec.RESERVED_NAMES:
-        slug = f"my-{slug}"
-    return slug[:60].rstrip("-")
+    slug = slug[:60].rstrip("-")
+    return f"my-{slug}" if FolderName().fault(slug) else slug
 
 
 def _icon(package_id: str) -> bytes:

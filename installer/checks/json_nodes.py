@@ -1,6 +1,7 @@
 """A JSON value that knows where in its file it stands."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from tree_sitter import Node as Syntax
 
 Step = str | int
+
+# It may be unterminated, so that no text is ever scanned twice.
+STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 
 
 class Positions:
@@ -51,8 +55,8 @@ class Positions:
         import tree_sitter_json
 
         parser = tree_sitter.Parser(tree_sitter.Language(tree_sitter_json.language()))
-        # The grammar lacks the plus sign of an exponent. In a key, both spellings are equally rare.
-        data = self._data.replace(b"e+0", b"e-0").replace(b"E+0", b"E-0")
+        # The grammar lacks the plus sign of an exponent.
+        data = re.sub(b"(%b)|[+]" % STRING, lambda match: match[1] or b"-", self._data)
         document = parser.parse(data).root_node
         return document.named_children[0] if document.named_children else document
 

@@ -13,14 +13,12 @@ from geopkg.registry.text import UndecodableError, decode
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import GeopkgError, invalid
-from .json_nodes import Node, Positions
+from .json_nodes import STRING, Node, Positions
 from .locating import Text, undecodable
 
-# A string may be unterminated and a comment unclosed, so that neither is ever scanned twice.
-_STRING = rb'"(?:[^"\\]++|\\.)*+"?'
-_STRING_OR_COMMENT = re.compile(_STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_STRING_OR_BRACKET = re.compile(_STRING + rb"|[\[\]{}]", re.DOTALL)
-_STRING_OR_NUMBER = re.compile(_STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
+_STRING_OR_COMMENT = re.compile(STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_STRING_OR_BRACKET = re.compile(STRING + rb"|[\[\]{}]", re.DOTALL)
+_STRING_OR_NUMBER = re.compile(STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
 _HINTS = {
     "a comment": "the host's JSON parser would stop at it: remove the comment",
     "a trailing comma": "the host's JSON parser would stop at it: remove the comma",
@@ -117,7 +115,7 @@ def _parse(text: Text, plain: bytes) -> tuple[object, bool]:
 
 
 def _check_escapes(text: Text, plain: bytes) -> None:
-    for token in re.finditer(_STRING, plain):
+    for token in re.finditer(STRING, plain):
         if re.search("[\ud800-\udfff]", json.loads(token[0])):
             raise _syntax_error(text, "an escape that is half of a character", token.start())
 

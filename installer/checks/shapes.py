@@ -53,7 +53,8 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-Filled = Annotated[str, Field(min_length=1), AfterValidator(_not_blank)]
+NOT_BLANK = AfterValidator(_not_blank)
+Filled = Annotated[str, Field(min_length=1), NOT_BLANK]
 OneOrMore = Annotated[list[str], BeforeValidator(_as_list)]
 
 

@@ -1,11 +1,9 @@
-"""The entry point: which commands exist, and the one place where errors are handled."""
+"""Which commands exist, and the one place where errors are handled."""
 
-import gc
 import importlib
-import io
 import os
-import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -91,7 +89,8 @@ def run(arguments: list[str]) -> int:
     try:
         with translated():
             code = build(arguments)(arguments, prog_name="geopkg", standalone_mode=False)
-            sys.stdout.flush()
+            with suppress(BrokenPipeError):  # the reader has seen enough
+                sys.stdout.flush()
         if code != ExitCode.INTERRUPTED:
             return int(code or 0)
         failure = _interrupted()
@@ -118,17 +117,3 @@ def run(arguments: list[str]) -> int:
 def _interrupted() -> GeopkgError:
     hint = "each package is wholly old or wholly new; run the command again to finish"
     return refusal(ExitCode.INTERRUPTED, "interrupted", "interrupted", hint)
-
-
-def main() -> None:
-    # Most of a short run is imports, whose objects are never garbage.
-    gc.set_threshold(100_000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-
-    is_completing = "_GEOPKG_COMPLETE" in os.environ
-    code = run(sys.argv[1:] or ([] if is_completing else ["--help"]))
-    gc.freeze()
-    sys.exit(code)

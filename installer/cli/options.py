@@ -23,11 +23,11 @@ def size_in_bytes(text: str | None) -> int:
 
 
 Name = Annotated[str, Argument(metavar="NAME", help="A package's folder name or id.")]
-Names = Annotated[list[str], Argument(metavar="NAME...", help="Folder names or ids.")]
+Names = Annotated[list[str], Argument(metavar="NAME", help="Folder names or ids.")]
 NamesOrAll = Annotated[
-    list[str] | None, Argument(metavar="[NAME...]", help="Folder names or ids. Default: all.")
+    list[str] | None, Argument(metavar="NAME", help="Folder names or ids. Default: all.")
 ]
-Folder = Annotated[Path, Argument(metavar="[FOLDER]", help="The package's folder.")]
+Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and change nothing.")]

@@ -85,8 +85,12 @@ def _receipts(view: View, formats: Iterable[str]) -> list[Receipt]:
 
 
 def _satisfies(provider: Package, needed: Dependency) -> bool:
-    wanted, version = Range.parse(needed.range), release_of(provider.version)
-    return wanted is None or version is None or version in wanted
+    # A snapshot stands for the release that it leads to, on either side.
+    wanted = Range.parse(needed.range.replace("-SNAPSHOT", ""))
+    version = release_of(provider.version)
+    if wanted is None or version is None or needed.range == provider.version:
+        return True
+    return version in wanted
 
 
 def _is_beside(into: str, needed: Dependency) -> bool:

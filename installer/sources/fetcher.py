@@ -61,7 +61,7 @@ class Fetcher:
         if request.source.kind != "git" or self._settings.offline:
             return None
         with _scratch_folder() as scratch:
-            remote = Remote(request.source.location, str(request.source), scratch, self.network)
+            remote = Remote(request.source.location, request.source, scratch, self.network)
             return remote.refs().choose(request.ref).commit
 
     def recall(self, origin: Origin, content_hash: str) -> Listing | None:
@@ -91,7 +91,7 @@ class Fetcher:
         if self._settings.offline:
             return self._open_offline(request)
 
-        remote = Remote(url, str(request.source), scratch / "git", self.network)
+        remote = Remote(url, request.source, scratch / "git", self.network)
         if request.ref is not None and is_full_id(request.ref):
             target = Target(request.ref.lower())
         else:
@@ -148,7 +148,7 @@ class Fetcher:
         return Fetched(read_archive(stream, self.spool, self._settings.max_size))
 
     def _open_bundle(self, request: Request, file: Path, scratch: Path) -> Fetched:
-        remote = Remote(str(file), str(request.source), scratch / "git", self.network)
+        remote = Remote(str(file), request.source, scratch / "git", self.network)
         refs = remote.refs()
         target = refs.choose(request.ref)
         refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]

@@ -2,6 +2,7 @@
 
 from ..errors import GeopkgError, fetch_error
 from .network import PassingFaultError
+from .source import Source
 
 _NEEDS_LOGIN = (
     "terminal prompts disabled",
@@ -63,7 +64,7 @@ def refuses_shortcut(complaint: str) -> bool:
     return _mentions(complaint, _REFUSES_SHORTCUT)
 
 
-def explain(source: str, complaint: str) -> GeopkgError:
+def explain(source: Source, complaint: str) -> GeopkgError:
     cause = _cause(complaint)
     if needs_login(complaint):
         return fetch_error(
@@ -74,7 +75,7 @@ def explain(source: str, complaint: str) -> GeopkgError:
     if _mentions(complaint, _NOT_THERE):
         message = f"there is no git repository at {source}: {cause}"
         return fetch_error("source-not-found", message, "check the address and your access to it")
-    if _mentions(complaint, _PASSING):
+    if source.is_remote and _mentions(complaint, _PASSING):
         return PassingFaultError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)

@@ -76,6 +76,8 @@ def run_git(command: Command, network: Network) -> Outcome:
     except BaseException:
         _kill(process, has_own_group=not command.may_prompt)
         raise
+    if process.returncode < 0:  # a connection that drops early kills git without a word
+        complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
     return Outcome(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
 
 

@@ -15,6 +15,7 @@ from . import git_faults
 from .git_process import Command, Outcome, run_git
 from .network import Network
 from .refs import Refs, Target
+from .source import Source
 
 _FETCH_SETTINGS = (
     "gc.auto=0",
@@ -42,8 +43,8 @@ def make_bare_repository(folder: Path) -> None:
 
 
 class Remote:
-    def __init__(self, url: str, label: str, scratch: Path, network: Network) -> None:
-        self.label = label
+    def __init__(self, url: str, source: Source, scratch: Path, network: Network) -> None:
+        self.source = source
         self._url = url
         self._scratch = scratch
         self._network = network
@@ -73,7 +74,7 @@ class Remote:
         self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *refspecs])
         found = self._run(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
         if not found.ok:
-            message = f"{self.label} has no commit {quoted(target.commit)}"
+            message = f"{self.source} has no commit {quoted(target.commit)}"
             hint = "check the id; a forced push may have taken the commit away"
             raise fetch_error("ref-not-found", message, hint)
         return found.output.decode().strip()
@@ -94,7 +95,7 @@ class Remote:
         """Ask the scratch repository, without the network."""
         outcome = self._run(arguments, lines, Command([], largest_output=largest))
         if not outcome.ok:
-            raise git_faults.explain(self.label, outcome.complaint)
+            raise git_faults.explain(self.source, outcome.complaint)
         return outcome.output
 
     def _expect(self, target: Target) -> None:
@@ -116,14 +117,14 @@ class Remote:
             outcome = self._run_with_login([*options, *arguments], lines)
             if outcome.ok or (may_be_refused and git_faults.refuses_shortcut(outcome.complaint)):
                 return outcome
-            raise git_faults.explain(self.label, outcome.complaint)
+            raise git_faults.explain(self.source, outcome.complaint)
 
         return self._network.retrying(attempt)
 
     def _run_with_login(self, arguments: list[str], lines: Sequence[str]) -> Outcome:
         """Try quietly first, so that parallel fetches take turns only when one must prompt."""
         interaction = self._network.interaction
-        watched = Command([], remote=self.label, received=self._received)
+        watched = Command([], remote=str(self.source), received=self._received)
         if not self._may_prompt:
             outcome = self._run(arguments, lines, watched)
             if outcome.ok or not (

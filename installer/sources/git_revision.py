@@ -74,7 +74,7 @@ class GitRevision:
         self._remote.fetch_blobs(blobs)
         self._measure_blobs()
         if any(blob not in self._sizes for blob in blobs):
-            message = f"{self._remote.label} did not send all the files of commit {self.commit}"
+            message = f"{self._remote.source} did not send all the files of commit {self.commit}"
             raise fetch_error("git-failed", message, "run `git fsck` on that repository")
 
     def _batches(self, blobs: list[str]) -> dict[str, list[str]]:

@@ -20,24 +20,15 @@ _DECLARED_EXPORT = re.compile(
 
 
 def syntax_fault(source: bytes) -> Fault | None:
-    context = quickjs.Context()
-    context.set_max_stack_size(limits.SCRIPT_STACK)
-    context.set_memory_limit(limits.SCRIPT_MEMORY // 2)
-    try:
-        # The binding stops at a NUL, which is legal wherever another control character is.
-        context.module(_GUARD + source.decode().replace("\0", "\x01"))
-    except quickjs.JSException as failure:
-        report = str(failure)
-    else:
-        raise AssertionError("QuickJS linked a module that imports the unloadable")
-
-    headline = report.partition("\n")[0]
-    if headline == _PARSED:
+    report = _compile(source, limits.SCRIPT_STACK)
+    if report is None:
         return None
-    if not headline.startswith("SyntaxError") or "stack overflow" in headline:
+    # In places QuickJS passes a full stack off as a syntax error, which then moves with the limit.
+    is_overflow = not report.startswith("SyntaxError") or "stack overflow" in report
+    if is_overflow or report != _compile(source, 2 * limits.SCRIPT_STACK):
         return Fault("it is nested too deeply, or is too large for the host's engine", 0, True)
-    message = headline.removeprefix("SyntaxError: ").replace("token in expression: ''", "end")
-    return Fault(message, _offset(source, report))
+    headline = report.partition("\n")[0].removeprefix("SyntaxError: ")
+    return Fault(headline.replace("token in expression: ''", "end"), _offset(source, report))
 
 
 def proven_exports(source: bytes) -> list[str] | None:
@@ -56,7 +47,21 @@ def proven_exports(source: bytes) -> list[str] | None:
         return None
     marked = _DECLARED_EXPORT.sub(mark, b"\n" + source)
     markers = b",".join(b"geopkg$%d" % (index + 1) for index in range(len(names)))
-    return names if syntax_fault(b"export {%b};%b" % (markers, marked)) is None else None
+    report = _compile(b"export {%b};%b" % (markers, marked), limits.SCRIPT_STACK)
+    return names if report is None else None
+
+
+def _compile(source: bytes, stack: int) -> str | None:
+    """What QuickJS objects to, if anything."""
+    context = quickjs.Context()
+    context.set_max_stack_size(stack)
+    context.set_memory_limit(limits.SCRIPT_MEMORY // 2)
+    try:
+        # The binding stops at a NUL, which is legal wherever another control character is.
+        context.module(_GUARD + source.decode().replace("\0", "\x01"))
+    except quickjs.JSException as failure:
+        return None if str(failure).startswith(_PARSED) else str(failure)
+    raise AssertionError("QuickJS linked a module that imports the unloadable")
 
 
 def _offset(source: bytes, report: str) -> int:

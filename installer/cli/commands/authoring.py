@@ -42,7 +42,7 @@ def init_command(
 
 def keygen_command(
     file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="Default: key.nsec in your config folder.")
+        Path | None, Argument(metavar="FILE", help="Default: key.nsec in your config folder.")
     ] = None,
     as_json: o.Json = False,
 ) -> None:

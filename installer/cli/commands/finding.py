@@ -15,7 +15,7 @@ from ..text import facts, plain, styled
 
 def search_command(
     words: Annotated[
-        list[str] | None, Argument(metavar="[WORDS]", help="All must occur. Default: list all.")
+        list[str] | None, Argument(metavar="WORDS", help="All must occur. Default: list all.")
     ] = None,
     offline: o.Offline = False,
     timeout: o.Timeout = None,

@@ -17,7 +17,7 @@ def install_command(
     sources: Annotated[
         list[str],
         Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             help="A git URL, github:owner/name, folder, bundle, archive or package id.",
         ),
     ],

@@ -18,7 +18,7 @@ from ..text import counted, plain, styled
 
 def validate_command(
     source: Annotated[
-        str, Argument(metavar="[SOURCE]", help="Any source that `install` takes, but an id.")
+        str, Argument(metavar="SOURCE", help="Any source that `install` takes, but an id.")
     ] = ".",
     ref: o.Ref = None,
     path: o.PackagePath = None,

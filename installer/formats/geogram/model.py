@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ...checks.constraints import Constraint, Matches, OneOf
-from ...checks.shapes import Filled, Shape
+from ...checks.names import unstorable
+from ...checks.shapes import NOT_BLANK, Filled, Shape
 from ...diagnostics import Diagnostic, error, quoted
 from . import spec
 
@@ -42,7 +43,7 @@ class FolderName(Constraint):
             return "does not start with a letter"
         if not re.fullmatch(self._PATTERN, text):
             return "has two hyphens together, or ends with one"
-        return None
+        return "is one that Windows keeps for a device" if unstorable(text) else None
 
 
 ID = Matches(
@@ -55,8 +56,8 @@ _VERSION = Matches("a semantic version", _SEMVER, 'write it as "1.2.0"', "versio
 _SCRIPT = Matches("a .js file", r".+\.js", "the host loads only .js files", "script-extension")
 _POSITION = Matches("a tab position", r"start|end|after:.+", 'use "start", "end" or "after:<id>"')
 
-Name = Annotated[Filled, Field(max_length=64)]
-Description = Annotated[Filled, Field(max_length=256)]
+Name = Annotated[str, Field(min_length=1, max_length=64), NOT_BLANK]
+Description = Annotated[str, Field(min_length=1, max_length=256), NOT_BLANK]
 Version = Annotated[str, Field(max_length=256), _VERSION]
 Script = Annotated[str, _SCRIPT]
 Platform = Annotated[str, OneOf("a platform", spec.PLATFORMS, "platform-unknown")]

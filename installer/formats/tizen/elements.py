@@ -202,7 +202,7 @@ KINDS = {
     "account-provider": Kind(
         required={"appid": _ID, "multiple-accounts-support": _FLAG},
         optional={"providerid": None},
-        children=("icon", "label", "capability"),
+        children=("icon", "iconsmall", "label", "capability"),
     ),
     "capability": Kind(text=_URI),
     "privileges": Kind(children=("privilege", "appdefined-privilege")),

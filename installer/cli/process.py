@@ -1,0 +1,35 @@
+"""The entry point: sets the process up, runs the command, and ends the process."""
+
+import gc
+import io
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+_INTERRUPTED = 130
+
+
+def main() -> NoReturn:
+    # Most of a short run is imports, whose objects are never garbage.
+    gc.set_threshold(100_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    try:
+        from .app import run
+
+        is_completing = "_GEOPKG_COMPLETE" in os.environ
+        code = run(sys.argv[1:] or ([] if is_completing else ["--help"]))
+    except KeyboardInterrupt:
+        code = _INTERRUPTED
+
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    # Everything is closed by now. Python's own shutdown would take a tenth of a short run, and
+    # after a Ctrl-C during an import it would die of the signal instead of exiting.
+    os._exit(code)

@@ -1,0 +1,122 @@
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from geopkg.formats.geogram.signature import canonical_form
+from geopkg.nostr.keys import PublicKey, SecretKey
+from support.keys import AUTHOR, STRANGER, signed
+from support.packages import PROJECT, app, read, write
+
+SCRIPT = PROJECT / "tests/interop/signature.js"
+# The last two names sort one way by code point, and the other way in UTF-16.
+AWKWARD = app(name="Diário \u2028😀", size=1e21, files={"B.txt": "b", "\uff5e": "x", "😀": "y"})
+BODY = json.dumps(app()["manifest.json"], indent="\t")
+
+
+@pytest.fixture
+def node():
+    is_ready = shutil.which("node") and SCRIPT.with_name("node_modules").exists()
+    if not is_ready and "GEOPKG_REQUIRE_NODE" not in REAL_ENVIRONMENT:
+        pytest.skip("needs node, and `npm install --prefix tests/interop`")
+    return lambda *arguments: subprocess.check_output(
+        ["node", SCRIPT, *arguments], text=True
+    ).strip()
+
+
+REAL_ENVIRONMENT = dict(os.environ)
+
+
+def test_our_signature_verifies_in_another_implementation(node, folder):
+    source = folder(signed(AWKWARD))
+    assert node("verify", source, AUTHOR.public.raw.hex()) == "true"
+    assert node("verify", write(source, {"B.txt": "c"}), AUTHOR.public.raw.hex()) == "false"
+
+
+def test_another_implementations_signature_verifies_here(node, geopkg, folder):
+    manifest = AWKWARD["manifest.json"] | {"author": {"npub": AUTHOR.public.npub}}
+    source = folder(AWKWARD | {"manifest.json": manifest})
+    node("sign", source, AUTHOR.raw.hex(), *AWKWARD)
+    assert geopkg("validate", source).package["signature"] == "verified"
+
+
+def test_the_documented_vector_is_right(check):
+    page = (PROJECT / "docs/signatures.md").read_text()
+    script, manifest, canonical, digests = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[-4:]
+    assert check({"main.js": script, "manifest.json": manifest}).package["signature"] == "verified"
+    assert canonical_form(json.loads(manifest)).decode() == canonical.strip()
+    assert digests.split()[1::2] == [
+        hashlib.sha256(text.encode()).hexdigest()
+        for text in (script, canonical.strip(), "".join(digests.split()[1:4:2]))
+    ]
+
+
+def test_keys_are_spelled_as_in_nip_19():
+    npub = "npub10elfcs4fr0l0r8af98jlmgdh9c8tcxjvz9qkw038js35mp4dma8qzvjptg"
+    nsec = "nsec1vl029mgpspedva04g90vltkh6fvh240zqtv9k0t9af8935ke9laqsnlfe5"
+    assert SecretKey.parse(nsec).public == PublicKey.from_npub(npub)
+    assert PublicKey.from_npub(nsec) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (BODY + "\n", "utf-8"),
+        (BODY.replace("\n", "\r\n"), "utf-8-sig"),
+        (BODY.replace("\t", "    "), "utf-16"),
+        (json.dumps(json.loads(BODY)), "utf-8"),
+    ],
+    ids=["tabs", "bom and crlf", "utf-16", "one line"],
+)
+def test_signing_only_adds_to_the_manifest(geopkg, folder, monkeypatch, text, encoding):
+    monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
+    source = folder(app(files={"manifest.json": text.encode(encoding)}))
+    assert geopkg.ok("sign", source).changed
+    after = read(source)["manifest.json"]
+    end = text.rindex("]") + 1
+    assert after.startswith(text[:end].encode(encoding))
+    assert after.decode(encoding).endswith(text[end:])
+    assert ("\n" in after.decode(encoding).replace("\r\n", "")) == (
+        "\n" in text.replace("\r\n", "")
+    )
+    assert not geopkg.ok("sign", source).changed
+
+    geopkg.ok("sign", write(source, {"main.js": "export function render() {}"}))
+    assert len(read(source)["manifest.json"]) == len(after)
+    assert geopkg("validate", source, "--strict").package["signature"] == "verified"
+
+
+def test_keygen_makes_a_private_key_once_and_never_shows_it(geopkg, place):
+    made = geopkg.text("keygen", "keys/mine")
+    secret = (place / "keys/mine").read_text().strip()
+    assert (place / "keys/mine").stat().st_mode & 0o777 == 0o600
+    assert SecretKey.parse(secret).public.npub in made.out
+    assert secret[5:] not in made.out + made.err
+    assert not geopkg.ok("keygen", "keys/mine").changed
+    assert geopkg("keygen", write(place, {"other": "text"}) / "other").outcome == (4, "file-exists")
+
+
+def test_the_key_is_never_an_argument(geopkg, folder):
+    source = folder(app())
+    assert geopkg("sign", source).outcome == (2, "key-unusable")
+    for secret in (AUTHOR.nsec, AUTHOR.raw.hex()):
+        result = geopkg("sign", source, "--key-file", secret)
+        assert (result.outcome, secret in result.out) == ((2, "key-unusable"), False)
+
+
+def test_sign_refuses_another_authors_package_a_broken_one_and_a_key_inside(
+    geopkg, folder, monkeypatch
+):
+    monkeypatch.setenv("GEOPKG_NSEC", STRANGER.nsec)
+    theirs = folder(signed(app()))
+    assert geopkg("sign", theirs).outcome == (5, "signer-mismatch")
+    assert geopkg("sign", theirs, "--force").package["author_npub"] == STRANGER.public.npub
+    assert geopkg("sign", folder(app(version="x"))).outcome == (1, "version-invalid")
+    assert geopkg("sign", folder(app(files={"key": STRANGER.nsec}))).outcome == (
+        1,
+        "secret-in-package",
+    )

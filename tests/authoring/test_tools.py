@@ -1,0 +1,100 @@
+import json
+import os
+import zipfile
+
+import jsonschema
+import pytest
+
+from support.keys import signed
+from support.packages import ABSENT, FIXTURES, app, extension, fixture, hook, read, write
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "kind"),
+    [
+        ("my-weather", [], "app"),
+        ("Météo 2", ["--kind", "extension"], "extension"),
+        ("chat", ["--extends", "wallet"], "extension"),
+        ("3d", [], "app"),
+        ("aux", [], "app"),
+    ],
+)
+def test_a_new_package_passes_every_check_and_installs(geopkg, name, options, kind):
+    geopkg.ok("init", name, *options)
+    assert geopkg("validate", name, "--strict").outcome == (0,)
+    assert geopkg.ok("install", name).package["kind"] == kind
+
+
+def test_init_never_overwrites(geopkg, place):
+    write(place / "mine", {"main.js": "mine"})
+    assert geopkg("init", "mine").outcome == (4, "file-exists")
+    assert read(place / "mine") == {"main.js": b"mine"}
+    assert geopkg("init", "other", "--extends", "trakcer").outcome == (2, "usage")
+
+
+def test_pack_gives_the_same_bytes_and_keeps_the_signature(geopkg, folder, place):
+    files = signed(app(files={"lib/é.txt": "text"}))
+    one, other = folder(files), folder(dict(reversed(files.items())))
+    os.utime(other / "main.js", (0, 0))
+    (other / "main.js").chmod(0o755)
+    packed = geopkg.ok("pack", one).json
+    assert packed["file"] == str(place / "notes-1.0.0.zip")
+    assert geopkg.ok("pack", other, "-o", "b.zip").json["sha256"] == packed["sha256"]
+    assert geopkg("install", "b.zip", "--sha256", packed["sha256"], "--require-signature").changed
+
+
+def test_a_zip_never_ends_up_inside_the_next(geopkg, folder, monkeypatch):
+    monkeypatch.chdir(folder(app()))
+    for options in ([], ["--output", "here.zip"]):
+        geopkg.ok("pack", *options)
+        again = geopkg.ok("pack", *options)
+        assert not again.changed
+        assert zipfile.ZipFile(again.json["file"]).namelist() == ["main.js", "manifest.json"]
+
+
+def test_pack_refuses_a_broken_package_or_signature(geopkg, folder):
+    assert geopkg("pack", folder(app(version="x"))).outcome == (1, "version-invalid")
+    assert geopkg("pack", folder(signed(app()) | {"new": ""})).outcome == (5, "signature-invalid")
+
+
+def test_an_independent_validator_agrees_with_the_schema(geopkg):
+    schema = json.loads(geopkg.text("schema").out)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    is_valid = jsonschema.Draft202012Validator(schema).is_valid
+
+    examples = [json.loads(file.read_text()) for file in FIXTURES.glob("geogram/*/manifest.json")]
+    assert [is_valid(each) for each in examples] == [True] * 3
+    assert is_valid(app(**{"$schema": "x", "unknown": 1})["manifest.json"])
+    assert is_valid(json.loads(signed(app())["manifest.json"]))
+    assert not is_valid(json.loads(fixture("broken/geogram-fields")["manifest.json"]))
+    for files in (
+        app(id=ABSENT),
+        app(id="Notes"),
+        app(name="n" * 65),
+        app(version="1.0"),
+        app(folder_name="chat"),
+        app(folder_name="a--b"),
+        app(entry_points={}),
+        app(entry_points={"gui": "main.ts"}),
+        app(platforms=[]),
+        app(permissions=["root"]),
+        app(platform_overrides={"toaster": {}}),
+        extension(extends=ABSENT),
+        extension(apps=["nothing"]),
+        extension(hooks=[hook(type="widget")]),
+    ):
+        assert not is_valid(files["manifest.json"]), files
+
+
+def test_sarif_places_each_finding_relative_to_the_checkout(geopkg, place):
+    write(place / "my apps/tides", fixture("broken/geogram-hooks"))
+    result = geopkg.text("validate", "my apps", "--sarif")
+    log = json.loads(result.out)
+    [run] = log["runs"]
+    [finding] = run["results"]
+    assert (result.code, log["version"], finding["level"]) == (1, "2.1.0", "error")
+    assert run["tool"]["driver"]["rules"][finding["ruleIndex"]]["id"] == "hook-not-exported"
+    assert finding["locations"][0]["physicalLocation"] == {
+        "artifactLocation": {"uri": "my%20apps/tides/manifest.json"},
+        "region": {"startLine": 21, "startColumn": 23},
+    }

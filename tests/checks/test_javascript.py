@@ -1,0 +1,155 @@
+import pytest
+
+from support.packages import RENDER, app
+
+LIBRARY = {"lib.js": "export function draw() {}\nexport const render = draw;\nexport const N = 1;"}
+
+
+def main(source, **files):
+    return app(files={**LIBRARY, "main.js": source, **{f"{k}.js": v for k, v in files.items()}})
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "export async function render() {}",
+        "export const render = () => ({});",
+        "export const a = 1, render = function () {};",
+        "export let render; render = () => 1;",
+        "function render() {}\nexport { render };",
+        "const draw = () => 1; export { draw as render };",
+        "export const { render } = makeApp();",
+        "export const render = memoize(() => 1);",
+        "export { render } from './lib.js';",
+        "export { draw as render } from './lib.js';",
+        "export * from './lib.js';",
+        "import { draw } from './lib.js'; export { draw as render };",
+        "#!/usr/bin/env qjs\nexport function render() {}",
+        "\ufeffexport function render() {}\r\n",
+        "export function render() { return a?.b ?? 10n + '\0'; }",
+    ],
+)
+def test_every_form_of_export_counts(check, source):
+    assert check(main(source), "--strict").outcome == (0,)
+
+
+@pytest.mark.parametrize(
+    ("source", "code"),
+    [
+        ("// export function render() {}", "entry-not-exported"),
+        ("/*\nexport function render() {}\n*/", "entry-not-exported"),
+        ("const s = `\nexport function render() {}\n`;", "entry-not-exported"),
+        ("function render() {}", "entry-not-exported"),
+        ("export default function render() {}", "entry-not-exported"),
+        ("function render() {}; export { render as draw };", "entry-not-exported"),
+        ("export * from './main.js';", "entry-not-exported"),
+        ("export const render = 42;", "export-not-function"),
+        ("const o = {}; export { o as render };", "export-not-function"),
+        ("export class render {}", "export-not-function"),
+        ("export { N as render } from './lib.js';", "export-not-function"),
+        ("export * as render from './lib.js';", "export-not-function"),
+        (RENDER + "import './gone.js';", "file-missing"),
+        (RENDER + "import './lib';", "file-missing"),
+        (RENDER + "import '../lib.js';", "path-escapes"),
+        (RENDER + "import 'lodash';", "import-not-relative"),
+        (RENDER + "import { drew } from './lib.js';", "import-not-exported"),
+        (RENDER + "import lib from './lib.js';", "import-not-exported"),
+    ],
+)
+def test_what_the_host_could_not_load_or_call_is_an_error(check, source, code):
+    assert check(main(source)).outcome == (1, code)
+
+
+@pytest.mark.parametrize(("key", "function"), [("api", "init"), ("cli", "main")])
+def test_each_entry_point_has_its_function(check, key, function):
+    result = check(app(entry_points={"gui": "main.js", key: "main.js"}))
+    assert f'"{function}"' in result.finding("entry-not-exported")["message"]
+
+
+@pytest.mark.parametrize(
+    ("source", "line", "column"),
+    [
+        ("let é = 'é' +;", 2, 14),
+        ("let a; let a;", 2, 13),
+        ("x = /(/;", 2, 5),
+        ("export { nothing };", 2, 10),
+    ],
+)
+def test_a_syntax_error_is_found_at_its_place_in_an_imported_file(check, source, line, column):
+    result = check(main(RENDER + "import './other.js';", other=f"// first\r\n{source}"))
+    found = result.finding("script-syntax")
+    assert (found["file"], found["line"], found["column"]) == ("other.js", line, column)
+
+
+@pytest.mark.parametrize("source", ["with (a) {}", "/* open", "`open", "return 1;", "a = 010;"])
+def test_modules_are_strict_and_must_be_whole(check, source):
+    assert check(main(RENDER + source)).outcome == (1, "script-syntax")
+
+
+@pytest.mark.parametrize(
+    "hidden", ["/*\nexport function f() {}\n*/", "const s = `\nexport function f() {}\n`;"]
+)
+def test_an_imported_name_in_a_comment_or_string_is_not_exported(check, hidden):
+    files = main(RENDER + "import { f } from './other.js';", other=f"function f() {{}}\n{hidden}")
+    assert check(files).outcome == (1, "import-not-exported")
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import\n'./gone.js';",
+        "import // why\n'./gone.js';",
+        "export {\n  a\n} from\n'./gone.js';",
+        "function f() {}\nexport * from /* why */ './gone.js';\nf();",
+    ],
+)
+def test_an_import_is_found_however_it_is_laid_out(check, statement):
+    assert check(main(RENDER + "import './other.js';", other=statement)).errors == ["file-missing"]
+
+
+def test_a_file_that_nothing_imports_is_not_judged(check):
+    assert check(main(RENDER, notes="this is not JavaScript")).code == 0
+
+
+def test_imports_may_form_a_cycle(check):
+    assert check(main(RENDER + "import './other.js';", other="import './main.js';")).code == 0
+
+
+def test_commonjs_is_named_as_the_cause(check):
+    result = check(main("module.exports = { render() {} };"))
+    assert "module.exports is CommonJS" in result.finding("entry-not-exported")["hint"]
+
+
+@pytest.mark.parametrize("data", [RENDER.encode("utf-16"), (RENDER + "'é'").encode("cp1252")])
+def test_a_script_that_is_not_utf8_says_so(check, data):
+    assert check(main(data)).outcome == (1, "script-encoding")
+
+
+@pytest.mark.parametrize(
+    ("use", "permission"),
+    [
+        ("geogram.storage.read('a')", "storage"),
+        ("geogram?.['network'].get('a')", "network"),
+        ("globalThis.geogram.host.list()", "host_read"),
+        ("geogram.host.write('a', 1)", "host_write"),
+        ("const { storage } = geogram", "storage"),
+    ],
+)
+def test_using_the_host_without_the_permission_is_a_warning(check, use, permission):
+    assert permission in check(main(RENDER + use)).finding("permission-undeclared")["message"]
+    assert check(app(permissions=[permission], files={"main.js": RENDER + use})).warnings == []
+
+
+def test_free_interfaces_and_mere_mentions_need_no_permission(check):
+    source = RENDER + "geogram.ui.show('geogram.storage'); // geogram.network require('x')"
+    assert check(main(source)).warnings == []
+
+
+@pytest.mark.parametrize("call", ["require('./lib.js')", "import('./lib.js')"])
+def test_loaders_that_the_host_switches_off_are_a_warning(check, call):
+    assert check(main(RENDER + call)).warnings == ["loader-unavailable"]
+
+
+def test_code_is_never_run(check):
+    assert check(main(RENDER + "for (;;) {}")).code == 0
+    assert check(main(RENDER + "throw new Error('ran');")).code == 0

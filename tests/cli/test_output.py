@@ -1,0 +1,128 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import geopkg as package
+from geopkg.cli.app import COMMANDS
+from support.packages import FIXTURES, app, extension, fixture, hook, under, write
+from support.terminal import on_terminal
+
+HOSTILE = "\x1b]0;title\x07\x9b2J[bold red]x[/]\u202e\n"
+
+
+def test_a_diagnostic_reads_like_a_compilers(geopkg):
+    result = geopkg.text("validate", FIXTURES / "broken/geogram-hooks")
+    assert result.err == (
+        'error[hook-not-exported]: main.js does not export "renderTideTab"\n'
+        "  --> manifest.json:21:23\n"
+        "   |\n"
+        '21 |           "function": "renderTideTab"\n'
+        "   |                       ^^^^^^^^^^^^^^^\n"
+        'hint: did you mean "renderTidesTab"?\n\n'
+    )
+    assert result.out.endswith("1 package: 1 error, 0 warnings\n")
+
+
+def test_list_is_a_table(geopkg, place):
+    geopkg.ok("install", write(place / "a", app(name="日本語")), write(place / "b", extension()))
+    geopkg.ok("disable", "tides")
+    assert geopkg.text("list").out == (
+        "PACKAGE  VERSION  KIND       STATE     NAME    SOURCE\n"
+        f"notes    1.0.0    app        enabled   日本語  {place}/a\n"
+        f"tides    1.0.0    extension  disabled  Tides   {place}/b\n"
+    )
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help_with_examples_and_json_on_wrong_usage(geopkg, name):
+    command = [name, *{"cache": ["dir"], "source": ["add"]}.get(name, [])]
+    shown = geopkg.text(*command, "--help")
+    assert (shown.code, "Example" in shown.out) == (0, True)
+    assert max(map(len, shown.out.splitlines())) <= 80
+    assert geopkg(*command, "--no-such-option").outcome == (2, "usage")
+
+
+def test_a_packages_text_stays_text(geopkg, folder):
+    files = extension(name=HOSTILE, author={"name": HOSTILE}, hooks=[hook(label=HOSTILE)])
+    source = folder(
+        extension(**{HOSTILE: 1}) | {"manifest.json": files["manifest.json"] | {HOSTILE: 1}}
+    )
+    for command in (["validate", source], ["install", source], ["list"], ["info", "tides"]):
+        result = geopkg.text(*command)
+        shown = result.out + result.err
+        assert "[bold red]x[/]" in shown
+        assert shown.replace("\n", "").isprintable()
+
+
+def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    source = FIXTURES / "geogram/tracker-aprs"
+    code, shown = on_terminal("install", source, typed="\n")
+    assert (code, geopkg.root.exists()) == (5, False)
+    for words in (
+        "The geopkg examples",
+        "high risk: geolocation",
+        'tab "APRS"',
+        "[y/N]",
+        "declined",
+    ):
+        assert words in shown
+    assert "\x1b[" not in shown.replace("\x1b[K", "")
+
+    monkeypatch.delenv("NO_COLOR")
+    monkeypatch.setenv("TERM", "xterm")
+    code, shown = on_terminal("install", source, typed="y\n")
+    assert (code, "\x1b[32mInstalled" in shown) == (0, True)
+
+
+def test_a_terminal_chooses_among_packages_and_is_asked_about_data(geopkg, folder):
+    source = folder(under("a", app("one")) | under("b", app("two")))
+    assert on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
+    assert list(geopkg.records()) == ["two"]
+    write(geopkg.installed, {"two/data/log": "mine"})
+    assert on_terminal("remove", "two", typed="n\n")[0] == 5
+    assert on_terminal("remove", "two", typed="y\n")[0] == 0
+    assert geopkg.records() == {}
+
+
+def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):
+    daemon.is_silent = True
+    command = ("install", f"{daemon.url}/a", "--timeout", "0.5")
+    assert "fetching git://" in on_terminal(*command)[1]
+    assert "fetching" not in geopkg.process(*command).err
+
+
+def test_a_table_fits_80_columns(geopkg, folder, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    geopkg.ok("install", folder(app(name="N" * 64)), folder(fixture("tizen/field-compass")), "-y")
+    assert max(map(len, on_terminal("list")[1].splitlines())) <= 80
+
+
+def test_version_and_completion(geopkg):
+    assert geopkg.process("--version").out == f"geopkg {package.__version__}\n"
+    words = {"_GEOPKG_COMPLETE": "complete_bash", "COMP_WORDS": "geopkg ins", "COMP_CWORD": "1"}
+    assert geopkg.process(env=os.environ | words).out == "install\n"
+
+
+@pytest.mark.parametrize("command", ["list", "sync"])
+def test_list_and_an_idle_sync_import_nothing_heavy(geopkg, place, command):
+    write(place, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
+    geopkg.ok("sync")
+    trace = [sys.executable, "-X", "importtime", "-m", "geopkg", command]
+    lines = subprocess.run(trace, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    assert "typer" in imported
+    assert not imported & {"git", "PIL", "pydantic", "quickjs", "tree_sitter", "rich", "msgspec"}
+
+
+def test_a_closed_pipe_or_an_ascii_terminal_is_no_fault(geopkg, folder):
+    geopkg.ok("install", folder(app(name="Diário")))
+    assert (
+        "Di\\xe1rio" in geopkg.process("list", env=os.environ | {"PYTHONIOENCODING": "ascii"}).out
+    )
+    reading, writing = os.pipe()
+    os.close(reading)
+    assert geopkg.process("list", stdout=writing).err == ""
+    os.close(writing)

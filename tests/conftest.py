@@ -1,0 +1,107 @@
+"""Gives every test a home, a root and a cache of its own."""
+
+import itertools
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from geopkg.registry import disk
+from support.command import Geopkg
+from support.packages import write
+from support.repositories import Repository
+from support.servers import GitDaemon, WebServer, serving
+from support.users import ordinary_user
+
+# TEST_EFFORT=20 tries twenty times as many generated cases.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    max_examples=100 * int(os.environ.get("TEST_EFFORT", "1")),
+)
+settings.load_profile("seeded")
+
+_OUTSIDE_INFLUENCE = ("GEOPKG_", "GEOGRAM_", "GIT_", "XDG_", "LC_", "LANG", "NO_COLOR", "COLUMNS")
+
+
+@pytest.fixture(autouse=True)
+def place(monkeypatch):
+    """Not pytest's own temporary folder, which another user could not enter."""
+    folder = Path(tempfile.mkdtemp(prefix="test-geopkg-")).resolve()
+    for name in list(os.environ):
+        if name.startswith(_OUTSIDE_INFLUENCE):
+            monkeypatch.delenv(name)
+    for name, value in {
+        "HOME": folder / "home",
+        "GEOPKG_ROOT": folder / "root",
+        "GEOPKG_CACHE": folder / "cache",
+        "GEOPKG_TRACEBACK": "1",
+        "GIT_CONFIG_NOSYSTEM": "1",
+        "LANG": "C.UTF-8",
+        "no_proxy": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    (folder / "home").mkdir()
+    monkeypatch.chdir(folder)
+    yield folder
+    disk.delete(folder)
+
+
+@pytest.fixture
+def geopkg(place):
+    return Geopkg(place / "root")
+
+
+@pytest.fixture
+def unprivileged(place):
+    command = Geopkg(place / "root")
+    command.identity = partial(ordinary_user, place)
+    return command
+
+
+@pytest.fixture
+def folder(place):
+    """Writes a package to a new folder."""
+    numbers = itertools.count(1)
+    return lambda files: write(place / f"source-{next(numbers)}", files)
+
+
+@pytest.fixture
+def check(geopkg, folder):
+    """Validates a package, and sees that each finding says where it is."""
+
+    def validate(files, *options):
+        result = geopkg("validate", folder(files), *options)
+        for found in result.json["diagnostics"]:
+            assert found["code"] == "manifest-missing" or (found["file"] and found["line"]), found
+        return result
+
+    return validate
+
+
+@pytest.fixture
+def repo(place):
+    return Repository(place / "served" / "package.git")
+
+
+@pytest.fixture
+def new_repo(place):
+    return lambda name: Repository(place / "served" / f"{name}.git")
+
+
+@pytest.fixture
+def daemon(place):
+    with serving(GitDaemon(place / "served")) as server:
+        yield server
+
+
+@pytest.fixture
+def web(place):
+    with serving(WebServer(place / "served")) as server:
+        yield server

@@ -1,0 +1,112 @@
+import pytest
+
+from support.packages import ABSENT, bundle, fixture, under
+
+CLASS = {"Tool.js": "export default class {}"}
+
+
+def component(**fields):
+    return bundle(components=[{"name": "Tool", **fields}], files=CLASS)
+
+
+def reference(**fields):
+    return component(references=[{"name": "map", "providing": "map.Model", **fields}])
+
+
+def test_the_examples_get_their_verdicts(check):
+    assert check(fixture("mapapps/grid-locator"), "--strict").outcome == (0,)
+    assert check(fixture("broken/mapapps")).outcome == (1, "file-missing", "value-invalid")
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        ({"manifest.json": '{"layer": "", "name": "a",}'}, "manifest-syntax"),
+        (bundle(ABSENT), "field-missing"),
+        (bundle(version=ABSENT), "field-missing"),
+        (bundle("../ruler"), "folder-name-invalid"),
+        (bundle("registry.json"), "folder-name-invalid"),
+        (bundle(layer=ABSENT), "file-missing"),
+        (bundle(layer="all"), "file-missing"),
+        (bundle(i18n=ABSENT), "file-missing"),
+        (bundle(i18n=["texts"]), "file-missing"),
+        (bundle(layer="../other/module"), "path-escapes"),
+        (bundle(i18n=["../../texts"]), "path-escapes"),
+        (bundle(main="../x"), "path-escapes"),
+        (bundle(icon={"url": "/../x.png"}), "path-escapes"),
+        (component(impl="../other/Tool"), "path-escapes"),
+        (bundle(startLevel="early"), "field-type"),
+        (bundle(dependencies=["map"]), "field-type"),
+        (bundle(licenses=[{"type": 1}]), "field-type"),
+        (bundle(editor={"suggest": "maybe"}), "field-type"),
+        (component(immediate="yes"), "field-type"),
+        (reference(connect=[]), "field-type"),
+        (bundle(components=[{"impl": "ct/Stateful"}]), "field-missing"),
+        (bundle(components=[{"name": "Tool"}] * 2, files=CLASS), "component-repeated"),
+        (component(references=[{"name": "map"}]), "field-missing"),
+        (component(references=[{"providing": "map.Model"}]), "field-missing"),
+        (reference(cardinality="2..n"), "value-invalid"),
+        (reference(policy="lazy"), "value-invalid"),
+        (component(configPolicy="required"), "value-invalid"),
+        (bundle(autoStartPolicy="always"), "value-invalid"),
+    ],
+)
+def test_a_broken_rule_is_an_error(check, files, code):
+    assert check(files).outcome == (1, code)
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        (bundle(version="latest"), "version-unusual"),
+        (bundle(dependencies={"map": "newest"}), "range-unusual"),
+        (bundle(dependencies={"acme-grid": "^1"}), "dependency-unmet"),
+        (bundle(requiredExecutionEnvironment=["Netscape:[4,]"]), "value-unknown"),
+        (bundle(deprecated=True), "deprecated"),
+        (bundle(deprecated={"message": "Use grid", "since": "4.1"}), "deprecated"),
+        (bundle(activator="Activator"), "impl-not-found"),
+        (component(impl="./Gone"), "impl-not-found"),
+        (bundle(dependancies={}), "key-unknown"),
+        (under("bundles/other", bundle()), "name-unlike-folder"),
+    ],
+)
+def test_what_is_doubtful_is_a_warning(check, files, code):
+    result = check(files)
+    assert (result.code, result.warnings) == (0, [code])
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        bundle(layer=ABSENT, i18n=ABSENT, files={"module.ts": "", "nls/bundle.ts": ""}),
+        bundle(layer=ABSENT, i18n=ABSENT, bundle=False),
+        bundle(version="1.2", dependencies={"map": "^3.x", "apprt": ">4", "esri": "[1.2.3,)"}),
+        bundle(requiredExecutionEnvironment=["IE:[7,]", "FF:[1.0,4.0)", "Touch"]),
+        bundle(**{"layout-widgets": [], "title": "${bundleName}"}),
+        component(provides="a.B", componentFactory=True, serviceFactory="false"),
+        component(impl="ct/tools/Tool"),
+        under("ruler/config", bundle("ruler-config")),
+    ],
+)
+def test_what_real_bundles_do_has_no_finding(check, files):
+    assert check(files, "--strict").outcome == (0,)
+
+
+def test_older_keys_mix_with_new_ones_and_keep_their_places(check):
+    text = """{ /* older */ "Bundle-SymbolicName": "ruler", "version": "1.0.0", "layer": "",
+      "Bundle-Localization": [], // no texts
+      "Components": [{"name": "http://x", "impl": "ct/X", "configPolicy": "never"}] }"""
+    result = check({"manifest.json": text})
+    found = result.finding("value-invalid")
+    assert (result.package["id"], result.errors) == ("ruler", ["value-invalid"])
+    assert (found["pointer"], found["line"], found["column"]) == (
+        "/Components/0/configPolicy",
+        3,
+        75,
+    )
+
+
+def test_a_snapshot_meets_a_dependency_on_that_snapshot(check):
+    user = bundle("user", dependencies={"ruler": "2.3.1-SNAPSHOT"})
+    files = under("ruler", bundle(version="2.3.1-SNAPSHOT")) | under("user", user)
+    assert check(files, "--strict").outcome == (0,)

@@ -1,0 +1,108 @@
+import pytest
+
+from support.packages import fixture
+
+EXAMPLE = fixture("tizen/field-compass")
+TEXT = EXAMPLE["tizen-manifest.xml"].decode()
+APPLICATION = TEXT[TEXT.index("<ui-application") : TEXT.index("<privileges>")]
+WATCH = '<watch-application appid="a.{}" exec="w.dll" />'
+WIDGET = '<widget-application appid="a.w" exec="w.dll" {}>{}</widget-application>'
+
+
+def edited(old, new):
+    assert old in TEXT
+    return EXAMPLE | {"tizen-manifest.xml": TEXT.replace(old, new)}
+
+
+def adding(xml):
+    return edited("</manifest>", f"{xml}</manifest>")
+
+
+def in_application(xml):
+    return edited("</ui-application>", f"{xml}</ui-application>")
+
+
+def test_the_examples_get_their_verdicts(check):
+    assert check(EXAMPLE, "--strict").outcome == (0,)
+    errors = ("version-invalid", "field-missing", "value-invalid")
+    assert check(fixture("broken/tizen")).outcome == (1, *errors)
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        (edited("</author>", "</autor>"), "manifest-syntax"),
+        (edited("<manifest ", '<!DOCTYPE m [<!ENTITY a "b">]><manifest '), "xml-doctype"),
+        (edited("tizen.org/ns/packages", "example.org/other"), "xml-root"),
+        (edited("manifest", "widget"), "xml-root"),
+        (edited('package="org.example.FieldCompass"', ""), "field-missing"),
+        (edited('appid="org.example.FieldCompass"', ""), "field-missing"),
+        (edited('exec="FieldCompass.dll"', 'exec=""'), "field-missing"),
+        (edited('package="org.', 'package="org..'), "id-invalid"),
+        (edited('appid="org.', 'appid="my org.'), "id-invalid"),
+        (adding(APPLICATION), "appid-repeated"),
+        (edited('version="1.0.0"', 'version="256.0.0"'), "version-invalid"),
+        (edited('version="1.0.0"', 'version="1.0.65536"'), "version-invalid"),
+        (edited(APPLICATION, ""), "application-required"),
+        (edited('multiple="false"', 'multiple="no"'), "value-invalid"),
+        (edited('launch_mode="single"', 'launch_mode="alone"'), "value-invalid"),
+        (edited('api-version="5.5"', 'install-location="cloud"'), "value-invalid"),
+        (adding(WIDGET.format('max-instance="-1"', "")), "value-invalid"),
+        (adding(WIDGET.format('update-period="900"', "")), "value-invalid"),
+        (adding(WIDGET.format("", "<widget-class />")), "field-missing"),
+        (adding("<feature>true</feature>"), "field-missing"),
+        (in_application('<metadata value="x" />'), "field-missing"),
+        (adding(WATCH.format(1) + WATCH.format(2)), "element-repeated"),
+        (adding("<account /><account />"), "element-repeated"),
+        (adding("<shortcut-list /><shortcut-list />"), "element-repeated"),
+        (adding("<privileges />"), "element-repeated"),
+        (edited("compass.png", "../../../compass.png"), "path-escapes"),
+        (edited("FieldCompass.dll", "/bin/sh"), "path-escapes"),
+    ],
+)
+def test_a_broken_rule_is_an_error(check, files, code):
+    assert check(files).outcome == (1, code)
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        (edited("compass.png", "gone.png"), "file-missing"),
+        (
+            adding(WIDGET.format("", '<support-size preview="p.png">2x2</support-size>')),
+            "file-missing",
+        ),
+        (
+            in_application('<splash-screens><splash-screen src="s.png" /></splash-screens>'),
+            "file-missing",
+        ),
+        (edited("org.example.FieldCompass", "maui-application-id-placeholder"), "placeholder"),
+        (edited("wearable", "fridge"), "value-unknown"),
+        (adding(WIDGET.format("", "<support-size>9x9</support-size>")), "value-unknown"),
+        (adding("<privilges />"), "element-unknown"),
+        (edited("nodisplay", "no-display"), "key-unknown"),
+    ],
+)
+def test_what_is_doubtful_is_a_warning(check, files, code):
+    result = check(files)
+    assert (result.code, result.warnings) == (0, [code])
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        edited("ui-application", "service-application"),
+        edited("ui-application", "component-based-application"),
+        edited('version="1.0.0"', 'version="255.255.65535"'),
+        adding("<dependencies /><shortcut-list /><provides-appdefined-privileges />"),
+        adding(WIDGET.format('update-period="3600" max-instance="0" main="true"', "")),
+    ],
+)
+def test_what_real_manifests_do_has_no_finding(check, files):
+    assert check(files, "--strict").outcome == (0,)
+
+
+def test_a_finding_points_at_the_attributes_value(check):
+    found = check(edited('taskmanage="true"', "taskmanage = 'sí'")).finding("value-invalid")
+    assert (found["line"], found["column"]) == (8, 67)
+    assert found["pointer"] == "/manifest/ui-application[1]/@taskmanage"

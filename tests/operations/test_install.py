@@ -1,0 +1,137 @@
+import json
+import re
+
+import pytest
+
+from support.packages import app, extension, hook, read, write
+
+TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ"
+
+
+def test_the_record_and_registrations_are_in_the_hosts_format(geopkg, repo):
+    commit = repo.commit(extension(apps=["tracker", "chat"], permissions=["storage"]))
+    geopkg.ok("install", repo.url, "--yes")
+
+    assert json.loads((geopkg.installed / "registry.json").read_text())["version"] == "1.0"
+    record = geopkg.records()["tides"]
+    assert re.fullmatch(TIME, record.pop("installed_at"))
+    assert re.fullmatch(TIME, record.pop("updated_at"))
+    assert record == {
+        "id": "org.example.tides",
+        "folder_name": "tides",
+        "kind": "extension",
+        "name": "Tides",
+        "version": "1.0.0",
+        "source": repo.url,
+        "commit_hash": commit,
+        "signature_verified": False,
+        "permissions_granted": ["storage"],
+        "enabled": True,
+    }
+    registration = geopkg.registration("chat", "tides")
+    assert re.fullmatch(TIME, registration.pop("registered_at"))
+    assert registration == {
+        "extension_id": "org.example.tides",
+        "folder_name": "tides",
+        "name": "Tides",
+        "version": "1.0.0",
+        "enabled": True,
+        "hooks": [hook(id="chat-tab")],
+    }
+
+
+def test_files_are_read_only_but_shipped_data_is_not(geopkg, folder):
+    geopkg.ok("install", folder(app(files={"data/seed.json": "{}"})))
+    assert (geopkg.installed / "notes/main.js").stat().st_mode & 0o222 == 0
+    assert (geopkg.installed / "notes/data/seed.json").stat().st_mode & 0o200
+
+
+def test_installing_what_is_there_changes_nothing(geopkg, folder):
+    source = folder(extension(permissions=["camera"]))
+    geopkg.ok("install", source, source, "--yes")
+    before = geopkg.state()
+    again = geopkg.ok("install", source)
+    assert (again.changed, again.actions, geopkg.state()) == (False, {"tides": "unchanged"}, before)
+
+
+def test_another_version_replaces_it_and_keeps_its_data(geopkg, folder):
+    source = folder(app(files={"old.js": "", "data/a": "shipped"}))
+    geopkg.ok("install", source)
+    write(geopkg.installed / "notes", {"data/a": "mine"})
+    (source / "old.js").unlink()
+    write(source, app(version="0.9.0", files={"data/a": "new", "data/more/b": "new"}))
+
+    assert geopkg("install", source).actions == {"notes": "updated"}
+    files = read(geopkg.installed / "notes")
+    assert (files["data/a"], files["data/more/b"], "old.js" in files) == (b"mine", b"new", False)
+
+
+def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
+    geopkg.ok("install", folder(app()))
+    write(geopkg.installed / "notes", {"data/a": "mine"})
+    other = folder(app(version="2.0.0"))
+    assert geopkg("install", other).outcome == (4, "source-differs")
+    assert geopkg("install", other, "--force").package["source"] == str(other)
+    assert read(geopkg.installed / "notes")["data/a"] == b"mine"
+
+
+@pytest.mark.parametrize(
+    ("second", "code"),
+    [(app(id="org.other.notes"), "folder-taken"), (app(folder_name="jottings"), "id-taken")],
+)
+def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, code):
+    sources = folder(app()), folder(second)
+    assert geopkg("install", *sources).outcome == (4, code)
+    assert not geopkg.root.exists()
+    geopkg.ok("install", sources[0])
+    assert geopkg("install", sources[1], "--force").outcome == (4, code)
+
+
+@pytest.mark.parametrize("stray", ["notes/mine.txt", "NOTES/mine.txt", "Notes"])
+def test_a_stray_folder_is_a_conflict_whatever_its_case(geopkg, folder, stray):
+    write(geopkg.installed, {stray: "mine"})
+    assert geopkg("install", folder(app()), "--force").outcome == (4, "folder-taken")
+    assert geopkg.state() == {f"installed/{stray}": b"mine"}
+
+
+def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
+    write(geopkg.root, {"extensions/tracker/tides.json": {"extension_id": "org.other.tides"}})
+    assert geopkg("install", folder(extension())).outcome == (4, "folder-taken")
+
+
+def test_several_sources_are_one_transaction(geopkg, folder):
+    result = geopkg("install", folder(app()), folder(app("other", version="x")), "./gone")
+    assert result.outcome == (1, "version-invalid", "source-not-found")
+    assert not geopkg.root.exists()
+
+
+def test_without_a_terminal_permissions_need_consent(geopkg, folder):
+    source = folder(app(permissions=["storage", "camera"]))
+    assert geopkg("install", source).outcome == (5, "consent-required")
+    assert geopkg("install", source, "--allow", "storage", "--yes").errors == [
+        "permission-not-allowed"
+    ]
+    assert not geopkg.root.exists()
+    granted = geopkg.ok("install", source, "--allow", "camera,network", "--allow", "storage")
+    assert granted.package["permissions_granted"] == ["storage", "camera"]
+
+
+def test_a_platforms_own_permissions_need_consent_too(geopkg, folder):
+    source = folder(app(platform_overrides={"desktop": {"permissions": ["camera"]}}))
+    assert geopkg("install", source).outcome == (5, "consent-required")
+
+
+def test_a_dry_run_is_the_plan_and_changes_nothing(geopkg, folder):
+    result = geopkg.ok("install", folder(app(permissions=["camera"])), "--dry-run")
+    assert (result.changed, result.json["would_change"]) == (False, True)
+    assert result.package["permissions"] == [{"name": "camera", "risk": "high"}]
+    assert not geopkg.root.exists()
+
+
+def test_installing_again_mends_an_edited_file_and_saves_the_edit(geopkg, folder):
+    source = folder(app())
+    geopkg.ok("install", source)
+    write(geopkg.installed / "notes", {"main.js": "my edit"})
+    result = geopkg.ok("install", source)
+    assert (result.actions, result.warnings) == ({"notes": "repaired"}, ["files-set-aside"])
+    assert geopkg.set_aside() == {"main.js": b"my edit"}

@@ -1,0 +1,105 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from support.packages import app, bundle, fixture, read, with_fields, write
+
+EXAMPLES = {
+    "mapapps/grid-locator": "grid-locator",
+    "tizen/field-compass": "org.example.FieldCompass",
+    "tizenportal/night-reader": "night-reader",
+    "crosswalk/morse-trainer": "morse-trainer",
+}
+
+
+@pytest.mark.parametrize("uses_into", [False, True])
+@pytest.mark.parametrize(("example", "name"), EXAMPLES.items())
+def test_every_lifecycle_command_works_on_every_format(
+    geopkg, repo, place, example, name, uses_into
+):
+    format, files = example.partition("/")[0], fixture(example)
+    theirs = {"theirs/a.js": b"someone's"}
+    shelf = write(place / "bundles", theirs) if uses_into else geopkg.root / format
+    repo.commit(files)
+    geopkg.ok("install", repo.url, "--yes", *(["--into", shelf] if uses_into else []))
+    assert (read(shelf / name), list(geopkg.records(format))) == (files, [name])
+    assert geopkg("list").package["format"] == format
+    assert not geopkg.installed.exists()
+
+    repo.commit(files | {"data/new.txt": "same version, new commit"})
+    assert geopkg("update").actions == {name: "updated"}
+    assert (shelf / name / "data/new.txt").exists()
+    geopkg.ok("rollback", name)
+    geopkg.ok("disable", name)
+    write(shelf / name, dict.fromkeys(files, "damaged"))
+    geopkg.ok("verify", "--repair")
+    assert (read(shelf / name), geopkg("info", name).package["enabled"]) == (files, False)
+
+    geopkg.ok("remove", name)
+    assert os.listdir(shelf) == (["theirs"] if uses_into else ["registry.json"])
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="needs a second file system")
+def test_into_may_be_on_another_file_system(geopkg, folder):
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
+        Path(other).chmod(0o777)
+        source = folder(bundle())
+        geopkg.ok("install", source, "--into", other)
+        write(source, bundle(version="2.0.0"))
+        geopkg.ok("update")
+        geopkg.ok("rollback", "ruler")
+        assert (os.listdir(other), geopkg("verify").code) == (["ruler"], 0)
+
+
+def test_into_takes_no_folder_that_is_there_and_no_geogram_package(geopkg, folder, place):
+    write(place / "bundles", {"Ruler/a.js": ""})
+    assert geopkg("install", folder(bundle()), "--into", "bundles").outcome == (4, "folder-taken")
+    assert geopkg("install", folder(app()), "--into", "bundles").outcome == (2, "usage")
+
+
+def test_moving_to_another_folder_needs_force(geopkg, folder, place):
+    source = folder(bundle())
+    geopkg.ok("install", source, "--into", "one")
+    assert geopkg("install", source, "--into", "two").outcome == (4, "id-taken")
+    assert geopkg("install", source, "--into", "two", "--force").actions == {"ruler": "moved"}
+    assert (os.listdir(place / "one"), os.listdir(place / "two")) == ([], ["ruler"])
+
+
+@pytest.mark.parametrize(
+    ("example", "permission"),
+    [("tizen/field-compass", "location"), ("crosswalk/morse-trainer", "Vibration")],
+)
+def test_privileges_and_permissions_need_consent(geopkg, folder, example, permission):
+    source = folder(fixture(example))
+    assert permission in geopkg("install", source).finding("consent-required")["message"]
+    assert geopkg("install", source, "--allow", permission).changed
+
+
+def test_dependencies_are_checked_against_what_is_installed(geopkg, folder):
+    user = folder(bundle("user", dependencies={"ruler": "^2.0.0", "map-widget": "^4"}))
+    assert geopkg("install", user, "--dry-run").warnings == ["dependency-unmet"]
+    ruler = folder(bundle(version="2.1.0-SNAPSHOT"))
+    assert geopkg("install", user, ruler).warnings == []
+    write(ruler, bundle(version="3.0.0"))
+    assert "is 3.0.0" in geopkg("update").finding("dependency-unmet")["message"]
+
+
+def test_what_another_package_needs_is_removed_only_with_it_or_by_force(geopkg, folder):
+    provider = fixture("tizenportal/night-reader")
+    sources = (
+        folder(provider),
+        folder(with_fields(provider, name="user", provides=[], requires=["dimming"])),
+    )
+    assert "rebuild TizenPortal" in geopkg.text("install", *sources).out
+    assert geopkg("remove", "night-reader").outcome == (4, "still-needed")
+    assert geopkg("remove", "night-reader", "user", "--dry-run").code == 0
+    assert geopkg("remove", "night-reader", "--force").changed
+
+
+def test_a_name_that_two_formats_have_is_never_guessed(geopkg, folder):
+    geopkg.ok("install", folder(app("ruler")), folder(bundle("ruler")))
+    assert geopkg("remove", "ruler").outcome == (2, "name-ambiguous")
+    geopkg.ok("remove", "mapapps:ruler")
+    assert geopkg("list").package["format"] == "geogram"

@@ -1,0 +1,69 @@
+import pytest
+
+from support.packages import app, extension, read, write
+
+DATA = {"installed/tides/data/log": b"mine", "tracker/extensions/tides/cache": b"mine too"}
+
+
+@pytest.fixture
+def source(geopkg, folder):
+    source = folder(extension(apps=["tracker", "chat"]))
+    geopkg.ok("install", source)
+    return source
+
+
+@pytest.mark.parametrize("name", ["tides", "org.example.tides"])
+def test_files_registrations_and_record_all_go(geopkg, source, name):
+    assert geopkg("remove", name).actions == {"tides": "removed"}
+    assert list(geopkg.state()) == ["installed/registry.json"]
+    assert geopkg.records() == {}
+
+
+@pytest.mark.parametrize("path", [*DATA, "installed/tides/my-notes.txt"])
+def test_user_data_goes_only_with_consent(geopkg, source, path):
+    write(geopkg.root, {path: "mine"})
+    before = geopkg.state()
+    assert geopkg("remove", "tides").outcome == (5, "consent-required")
+    assert geopkg("remove", "tides", "--dry-run").package["data_deleted"]
+    assert geopkg.state() == before
+    geopkg.ok("remove", "tides", "--yes")
+    assert list(geopkg.state()) == ["installed/registry.json"]
+
+
+def test_kept_data_is_there_for_the_same_id_only(geopkg, source, folder):
+    write(geopkg.root, DATA)
+    geopkg.ok("remove", "tides", "--keep-data")
+    assert read(geopkg.installed / "tides") == {"data/log": b"mine"}
+    assert geopkg("verify").code == 0
+
+    assert geopkg("install", folder(extension(id="org.other.tides"))).outcome == (4, "folder-taken")
+    geopkg.ok("install", source)
+    assert DATA.items() <= geopkg.state().items()
+
+
+def test_a_missing_name_exits_7_and_removes_nothing(geopkg, source):
+    result = geopkg("remove", "tides", "tide")
+    assert result.outcome == (7, "not-installed")
+    assert result.finding("not-installed")["hint"] == 'did you mean "tides"?'
+    assert not geopkg.ok("remove", "tide", "--missing-ok").changed
+    assert list(geopkg.records()) == ["tides"]
+
+
+def test_read_only_folders_can_be_replaced_and_removed(geopkg, folder):
+    source = folder(app(files={"lib/a.js": ""}))
+    geopkg.ok("install", source)
+    write(geopkg.installed, {"notes/data/log": "mine"})
+    for command in (["install", write(source, app(version="2.0.0"))], ["remove", "notes", "--yes"]):
+        for path in ("notes/lib", "notes/data", "notes"):
+            (geopkg.installed / path).chmod(0o555)
+        assert geopkg.ok(*command).changed
+    assert list(geopkg.state()) == ["installed/registry.json"]
+
+
+def test_data_that_is_a_link_is_unlinked_and_never_followed(geopkg, source, place):
+    card = write(place / "card", {"log": "mine"})
+    (geopkg.installed / "tides/data").symlink_to(card)
+    geopkg.ok("install", write(source, extension(version="2.0.0", files={"data/seed": "x"})))
+    assert (geopkg.installed / "tides/data").is_symlink()
+    geopkg.ok("remove", "tides", "--yes")
+    assert read(card) == {"log": b"mine"}

@@ -1,0 +1,105 @@
+import json
+import shutil
+
+import pytest
+
+from geopkg.registry import disk
+from support.packages import app, extension, read, write
+
+
+def edit_registry(root, change):
+    document = json.loads((root / "installed/registry.json").read_text())
+    change(document["packages"])
+    write(root, {"installed/registry.json": document})
+
+
+def edit_record(**fields):
+    return lambda root: edit_registry(root, lambda records: records[0].update(fields))
+
+
+def writing(path, content="damaged"):
+    return lambda root: write(root, {path: content})
+
+
+def deleting(path):
+    return lambda root: disk.delete(root / path)
+
+
+@pytest.fixture
+def installed(geopkg, repo):
+    repo.commit(extension(files={"lib/a.js": ""}))
+    geopkg.ok("install", repo.url)
+    geopkg.ok("cache", "clean")
+    repo.commit(extension(version="2.0.0"))
+    return read(geopkg.installed / "tides")
+
+
+@pytest.mark.parametrize(
+    ("damage", "code"),
+    [
+        (writing("installed/tides/main.js"), "file-changed"),
+        (deleting("installed/tides/lib"), "file-missing"),
+        (writing("installed/tides/extra.js"), "file-extra"),
+        (deleting("installed/tides"), "folder-missing"),
+        (deleting("extensions/tracker/tides.json"), "registration-differs"),
+        (writing("extensions/tracker/tides.json"), "registration-differs"),
+        (writing("extensions/chat/tides.json", {"enabled": True}), "registration-differs"),
+        (writing("extensions/chat/gone.json", {"enabled": True}), "registration-stray"),
+        (edit_record(version="9.0.0"), "record-differs"),
+        (edit_record(permissions_granted=["camera"]), "record-differs"),
+        (edit_record(signature_verified=True), "record-differs"),
+        (lambda root: edit_registry(root, list.clear), "record-missing"),
+        (deleting("installed/registry.json"), "record-missing"),
+        (writing(".geopkg/receipts/geogram/tides.json"), "store-damaged"),
+    ],
+)
+def test_damage_is_found_and_repaired_from_the_recorded_commit(geopkg, installed, damage, code):
+    damage(geopkg.root)
+    damaged = geopkg.state()
+    assert geopkg("verify").outcome[:2] == (1, code)
+    assert geopkg.ok("verify", "--repair", "--dry-run").json["would_change"]
+    assert geopkg.state() == damaged
+
+    assert geopkg.ok("verify", "--repair").changed
+    assert (read(geopkg.installed / "tides"), geopkg("verify").outcome) == (installed, (0,))
+    assert geopkg.records()["tides"]["version"] == "1.0.0"
+    assert not geopkg.ok("verify", "--repair").changed
+
+
+def test_the_users_data_is_no_damage_and_survives_repair(geopkg, installed):
+    write(geopkg.installed / "tides", {"data/log": "mine"})
+    assert geopkg("verify", "tides").code == 0
+    write(geopkg.installed / "tides", {"main.js": "edit", "extra.js": "extra"})
+    geopkg.ok("verify", "tides", "--repair")
+    assert read(geopkg.installed / "tides") == installed | {"data/log": b"mine"}
+    assert geopkg.set_aside() == {"main.js": b"edit", "extra.js": b"extra"}
+
+
+def test_a_damaged_registry_is_rebuilt_and_kept_beside(geopkg, installed):
+    geopkg.ok("disable", "tides")
+    records = geopkg.records()
+    write(geopkg.installed, {"registry.json": '{"packages": [{"id'})
+    assert geopkg("verify").outcome == (6, "store-damaged")
+    assert geopkg.ok("verify", "--repair").warnings == ["registry-rebuilt"]
+    assert geopkg.records() == records
+    [kept] = geopkg.installed.glob("registry.json.damaged-*")
+    assert kept.read_text() == '{"packages": [{"id'
+
+
+def test_what_is_not_ours_is_reported_and_left(geopkg, installed):
+    write(geopkg.installed, {"stray/a": "someone's"})
+    edit_registry(geopkg.root, lambda records: records.append(records[0]))
+    outcome = (1, "record-repeated", "record-repeated", "folder-stray")
+    assert geopkg("verify").outcome == geopkg("verify", "--repair").outcome == outcome
+    assert read(geopkg.installed / "stray") == {"a": b"someone's"}
+
+
+def test_a_source_that_has_changed_or_gone_repairs_nothing(geopkg, folder):
+    source = folder(app())
+    geopkg.ok("install", source)
+    geopkg.ok("cache", "clean")
+    write(geopkg.installed, {"notes/main.js": "damaged"})
+    write(source, {"new.js": ""})
+    assert geopkg("verify", "--repair").outcome == (5, "content-mismatch")
+    shutil.rmtree(source)
+    assert geopkg("verify", "--repair").outcome == (3, "source-not-found")

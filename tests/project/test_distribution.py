@@ -1,0 +1,51 @@
+"""geopkg as users get it: installed into a clean environment, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support.packages import PROJECT, fixture
+from support.repositories import Repository
+
+# Installers find their index and their cache through the real home folder.
+REAL_ENVIRONMENT = dict(os.environ)
+
+
+def tool(*arguments):
+    command = [sys.executable, "-m", *arguments]
+    done = subprocess.run(command, env=REAL_ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon, web, way):
+    copy = Repository(place / "copy")
+    for name in ("installer", "registry"):
+        shutil.copytree(PROJECT / name, copy.folder / name, ignore=shutil.ignore_patterns("*.pyc"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(PROJECT / name, copy.folder)
+    copy.git("add", "--all")
+    copy.git("commit", "--message=A release")
+
+    python = place / "env/bin/python"
+    tool("venv", "--without-pip", place / "env")
+    if way == "wheel":
+        tool("uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder)
+        tool("uv", "pip", "install", "--python", python, *(place / "dist").glob("*.whl"))
+    else:
+        tool("pip", "--python", python, "install", "--no-compile", f"git+{copy.url}")
+    shutil.rmtree(copy.folder)
+
+    def geopkg(*arguments):
+        return subprocess.check_output([place / "env/bin/geopkg", *arguments], text=True)
+
+    new_repo("app").commit(fixture("geogram/ham-logbook"))
+    new_repo("extension").commit(fixture("geogram/tracker-aprs"))
+    geopkg("install", f"{daemon.url}/app.git", f"{web.url}/extension.git", "--yes")
+    names = [line.split()[0] for line in geopkg("list").splitlines()[1:]]
+    assert names == ["ham-logbook", "tracker-aprs"]
+    geopkg("remove", *names)
+    assert geopkg("list").startswith("No packages")

@@ -1,0 +1,38 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from support.packages import PROJECT, app, read, write
+
+BIN = Path(sys.executable).parent
+HOSTS = ("alfa", "bravo", "charlie")
+
+
+def test_the_example_playbook_changes_only_what_has_drifted(geopkg, project, repo, place):
+    repo.commit(app())
+    geopkg.ok("lock", "--file", project(repo.url))
+    inventory = "".join(f"{host} geopkg_root={place / host}\n" for host in HOSTS)
+    inventory += "[all:vars]\nansible_connection=local\nansible_pipelining=true\n"
+    inventory += f"ansible_python_interpreter={sys.executable}\ngeopkg_executable={BIN}/geopkg\n"
+    inventory += f"ansible_remote_tmp={place}/remote\n"
+    write(place, {"inventory.ini": inventory})
+
+    def play(*options):
+        """For each host, how many tasks changed something and how many failed."""
+        command = [BIN / "ansible-playbook", "-i", "inventory.ini", "-e", f"project={place}"]
+        command += [PROJECT / "ansible/playbook.yml", *options]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        recap = re.findall(r"changed=(\d+) +unreachable=0 +failed=(\d+)", done.stdout)
+        assert len(recap) == 3, done.stdout + done.stderr
+        return [(int(changed), int(failed)) for changed, failed in recap]
+
+    assert play() == [(2, 0)] * 3
+    assert all((place / host / "installed/notes/main.js").exists() for host in HOSTS)
+    assert play() == [(0, 0)] * 3
+
+    write(
+        place, {"bravo/installed/notes/main.js": "edited", "charlie/installed/registry.json": "{"}
+    )
+    assert play("--check") == [(0, 0), (1, 0), (0, 1)]
+    assert read(place / "bravo/installed/notes")["main.js"] == b"edited"

@@ -1,0 +1,56 @@
+import pytest
+
+from support.packages import app, write
+
+GOOD = '[[package]]\nsource = "café"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "words"),
+    [
+        (GOOD + '\n[[package]]\nref = "main"\n', 4, 'has no "source"'),
+        (GOOD + 'alow = ["storage"]\n', 3, 'did you mean "allow"'),
+        (GOOD.replace("source", "Source"), 2, 'did you mean "source"'),
+        (GOOD + 'allow = "storage"\n', 3, "a list of strings"),
+        (GOOD + 'enabled = "no"\n', 3, "true or false"),
+        (GOOD + "ref = 1.2\n", 3, "a string"),
+        (GOOD + 'format = "android"\n', 3, "not a format"),
+        (GOOD + 'npub = "me"\n', 3, "not a NOSTR public key"),
+        (GOOD + 'sha256 = "abc"\n', 3, "not a SHA-256"),
+        (GOOD + 'path = "../x"\n', 3, "leads out"),
+        (GOOD + GOOD, 4, "listed twice"),
+        ("# mine\n" + GOOD.replace("package", "packages"), 2, 'did you mean "package"'),
+        ('[package]\nsource = "a"\n', 1, "double brackets"),
+        (GOOD + "ref = main\n", 3, "not valid TOML"),
+        (GOOD.encode("cp1252"), 2, "Windows-1252"),
+    ],
+)
+def test_a_mistake_gets_its_line(geopkg, place, text, line, words):
+    write(place, {"geopkg.toml": text})
+    result = geopkg("sync")
+    found = result.json["diagnostics"][-1]
+    assert (result.code, found["code"], found["line"]) == (2, "project-invalid", line)
+    assert words in found["message"] + found["hint"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_however_the_files_were_saved_they_mean_the_same(geopkg, place, encoding):
+    write(place / "café", app())
+    write(place, {"geopkg.toml": GOOD})
+    geopkg.ok("lock")
+    for file in (place / "geopkg.toml", place / "geopkg.lock"):
+        text = file.read_text().replace('"café"', '" café "' if "toml" in file.name else '"café"')
+        file.write_bytes(text.replace("\n", " \r\n").encode(encoding))
+    assert geopkg("sync", "--locked").actions == {"notes": "installed"}
+
+
+def test_a_missing_file_is_named(geopkg):
+    assert geopkg("sync").outcome == (2, "project-unreadable")
+
+
+def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
+    write(place / "café", app())
+    write(place, {"geopkg.toml": GOOD, "geopkg.lock": "<<<<<<< HEAD\n"})
+    assert geopkg("sync").outcome == (2, "project-invalid")
+    geopkg.ok("lock", "--upgrade")
+    assert geopkg("sync", "--locked").changed

@@ -1,0 +1,187 @@
+import hashlib
+import os
+import shutil
+import tomllib
+
+import pytest
+
+from geopkg.registry import disk
+from support.archives import zipped
+from support.keys import AUTHOR, STRANGER, signed
+from support.packages import app, bundle, extension, read, under, write
+
+
+@pytest.fixture
+def synced(geopkg, project, repo):
+    repo.commit(extension(files={"lib/a.js": ""}), "v1.0.0")
+    project(repo.url)
+    assert geopkg.ok("sync").actions == {"tides": "installed"}
+    return geopkg.state()
+
+
+def test_every_key_has_its_effect_and_paths_are_relative_to_the_file(geopkg, project, repo, place):
+    repo.commit(under("a", signed(app(permissions=["storage"]))) | under("b", app("b")), "v1.2.0")
+    repo.commit({}, "v2.0.0")
+    archive = zipped({"manifest.json": {"name": "ruler", "version": "1", "layer": "", "i18n": []}})
+    write(place / "site", {"ruler.zip": archive})
+    first = {"source": repo.url, "ref": "^1.2", "path": "a", "allow": ["storage"]}
+    second = {"source": "ruler.zip", "format": "mapapps", "into": "bundles"}
+    first |= {"npub": AUTHOR.public.npub, "enabled": False}
+    second |= {"sha256": hashlib.sha256(archive).hexdigest()}
+
+    geopkg.ok("sync", "--file", project(first, second, folder=place / "site"))
+    assert geopkg.records()["notes"]["enabled"] is False
+    assert (place / "site/bundles/ruler/manifest.json").exists()
+    assert (place / "site/geopkg.lock").exists()
+
+    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    assert geopkg("sync", "--check", "--prune").outcome == (0,)
+    frozen = tomllib.loads((place / "geopkg.toml").read_text())["package"]
+    assert frozen[0] == first
+
+
+@pytest.mark.parametrize(
+    ("entry", "code"),
+    [
+        ({"allow": ["storage"]}, "permission-not-allowed"),
+        ({}, "consent-required"),
+        ({"allow": ["camera"], "npub": STRANGER.public.npub}, "signer-mismatch"),
+    ],
+)
+def test_it_is_all_or_nothing(geopkg, project, folder, place, entry, code):
+    project(
+        folder(app("good")), {"source": str(folder(signed(app(permissions=["camera"])))), **entry}
+    )
+    assert geopkg("sync").outcome == (5, code)
+    assert not geopkg.root.exists()
+    assert not (place / "geopkg.lock").exists()
+
+
+def test_the_lock_holds_against_a_moved_tag_until_it_is_upgraded(geopkg, synced, repo):
+    locked = repo.head()
+    moved = repo.commit(extension(files={"fix.js": ""}), "v1.0.0")
+    geopkg.ok("cache", "clean")
+    assert not geopkg.ok("lock").changed
+    assert geopkg.ok("sync", "--locked", "--root", "new").package["commit_hash"] == locked
+
+    assert geopkg.ok("lock", "--upgrade").package["commit_hash"] == moved
+    assert geopkg("sync", "--check").outcome == (1, "drift")
+    assert geopkg.ok("sync").actions == {"tides": "updated"}
+
+
+def test_the_lock_is_sorted_and_the_same_whatever_the_order(geopkg, project, folder, place):
+    sources = [folder(app(name)) for name in ("zulu", "alfa")]
+    texts = []
+    for order in (sources, sources[::-1]):
+        (place / "geopkg.lock").unlink(missing_ok=True)
+        project(*order)
+        geopkg.ok("lock")
+        texts.append((place / "geopkg.lock").read_text())
+    assert texts[0] == texts[1]
+    assert [each["folder_name"] for each in tomllib.loads(texts[0])["package"]] == ["alfa", "zulu"]
+    assert not geopkg.root.exists()
+
+
+def test_locked_fails_on_a_missing_or_stale_lock(geopkg, project, folder):
+    source = folder(app())
+    project(source)
+    assert geopkg("sync", "--locked").outcome == (1, "lock-stale")
+    geopkg.ok("sync")
+    write(source, {"new.js": ""})
+    assert geopkg("sync", "--locked").outcome == (1, "lock-stale")
+    assert geopkg("sync", "--check").outcome == (1, "lock-stale")
+    assert geopkg.ok("sync").actions == {"notes": "updated"}
+    project()
+    assert geopkg("sync", "--locked").outcome == (1, "lock-stale")
+
+
+def test_a_download_that_has_changed_under_its_lock_is_refused(geopkg, project, web):
+    web.routes["/a.zip"] = zipped(app())
+    project(f"{web.url}/a.zip")
+    geopkg.ok("lock")
+    geopkg.ok("cache", "clean")
+    web.routes["/a.zip"] = zipped(app(files={"new.js": ""}))
+    assert geopkg("sync").outcome == (5, "content-mismatch")
+
+
+def same_size_and_time(geopkg):
+    file = geopkg.installed / "tides/main.js"
+    status = file.stat()
+    file.chmod(0o644)
+    file.write_text(file.read_text().replace("{}", "[]"))
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [
+        same_size_and_time,
+        lambda geopkg: write(geopkg.installed, {"tides/lib/extra.js": ""}),
+        lambda geopkg: disk.delete(geopkg.installed / "tides/lib"),
+        lambda geopkg: disk.delete(geopkg.root / "extensions/tracker/tides.json"),
+        lambda geopkg: geopkg.ok("disable", "tides"),
+        lambda geopkg: geopkg.ok("remove", "tides"),
+    ],
+)
+def test_check_sees_any_drift_and_sync_mends_it(geopkg, synced, disturb):
+    assert not geopkg.ok("sync").changed
+    assert geopkg("sync", "--check").code == 0
+    disturb(geopkg)
+    disturbed = geopkg.state()
+    assert geopkg("sync", "--check").code == 1
+    assert geopkg.state() == disturbed
+    assert geopkg.ok("sync").changed
+    assert geopkg("sync", "--check").code == 0
+
+
+def test_prune_removes_what_is_not_listed_and_keeps_its_data_unless_told(geopkg, synced, folder):
+    source = folder(app())
+    geopkg.ok("install", source)
+    write(geopkg.installed, {"notes/data/log": "mine"})
+    assert not geopkg.ok("sync").changed
+    assert geopkg("sync", "--check", "--prune").outcome == (1, "drift")
+    assert geopkg.ok("sync", "--prune").actions == {"notes": "removed", "tides": "unchanged"}
+    assert read(geopkg.installed / "notes") == {"data/log": b"mine"}
+
+    geopkg.ok("install", source)
+    geopkg.ok("sync", "--prune", "--yes")
+    assert not (geopkg.installed / "notes").exists()
+
+
+def test_a_pruned_packages_folder_can_go_to_another(geopkg, synced, project, folder):
+    project(folder(extension(id="org.other.tides")))
+    assert geopkg("sync").outcome == (4, "folder-taken")
+    geopkg.ok("sync", "--prune")
+    assert geopkg.registration("tracker", "tides")["extension_id"] == "org.other.tides"
+    assert geopkg("verify").code == 0
+
+
+@pytest.mark.parametrize("has_cache", [True, False])
+def test_with_nothing_to_do_git_is_not_started(geopkg, synced, place, has_cache):
+    if not has_cache:
+        shutil.rmtree(place / "cache")
+    result = geopkg.process("sync", "--json", env={**os.environ, "PATH": ""})
+    assert (result.outcome, result.actions, geopkg.state()) == (
+        (0,),
+        {"tides": "unchanged"},
+        synced,
+    )
+
+
+def test_a_vendor_folder_provisions_a_machine_with_no_network(
+    geopkg, project, repo, web, folder, place
+):
+    repo.commit(under("deep", app()))
+    web.routes["/a.zip"] = zipped(bundle())
+    local = folder(app("local"))
+    project(f"{web.url}/package.git", f"{web.url}/a.zip", local)
+    assert geopkg.ok("vendor", "stick").changed
+    assert not geopkg.ok("vendor", "stick").changed
+
+    shutil.rmtree(place / "cache")
+    shutil.rmtree(local)
+    requests = web.requests
+    assert geopkg("sync", "--offline").errors[0] == "not-cached"
+    options = ("--offline", "--locked", "--from", "stick", "--json")
+    result = geopkg.process("sync", *options, env={**os.environ, "PATH": ""})
+    assert (len(result.actions), web.requests, geopkg("verify").code) == (3, requests, 0)

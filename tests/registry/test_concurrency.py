@@ -1,0 +1,45 @@
+import signal
+
+import filelock
+import pytest
+
+from support.command import finished
+from support.packages import app, extension
+from support.servers import wait_until
+
+
+def test_twenty_installs_at_once_lose_no_record(geopkg, folder):
+    sources = [folder(extension(f"p{number}")) for number in range(20)]
+    started = [geopkg.start("install", source) for source in sources]
+    assert [finished(process).code for process in started] == [0] * 20
+    assert len(geopkg.records()) == 20
+    assert geopkg("verify").code == 0
+
+
+def test_of_rivals_for_one_folder_exactly_one_wins(geopkg, folder):
+    started = [geopkg.start("install", folder(app(id=f"org.rival{n}.notes"))) for n in range(4)]
+    assert sorted(finished(process).code for process in started) == [0, 4, 4, 4]
+    assert geopkg("verify").code == 0
+
+
+def test_a_busy_store_exits_6_and_can_still_be_listed(geopkg, folder, monkeypatch):
+    geopkg.ok("install", folder(app()))
+    monkeypatch.setenv("GEOPKG_LOCK_TIMEOUT", "0.1")
+    with filelock.FileLock(geopkg.root / ".geopkg/lock"):
+        assert geopkg.process("remove", "notes", "--json").outcome == (6, "store-busy")
+        assert geopkg.process("list").code == 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkeypatch, number):
+    daemon.is_silent = True
+    (place / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(place / "tmp"))
+    process = geopkg.start("install", f"{daemon.url}/a", f"{daemon.url}/b", "--json")
+    wait_until(lambda: daemon.connections == 2)
+    process.send_signal(number)
+
+    assert finished(process).outcome == (130, "interrupted")
+    wait_until(lambda: daemon.hang_ups == 2)  # a git that lived on would hold its connection
+    assert not geopkg.root.exists()
+    assert list((place / "tmp").iterdir()) == []

@@ -1,0 +1,48 @@
+import pytest
+
+from support.packages import app, write
+
+CONFIG = {
+    "profiles": [{"id": "1", "callsign": "X1AAAA"}, {"id": "2", "callsign": "X1BBBB"}],
+    "activeProfileId": "2",
+}
+
+
+@pytest.fixture
+def base(place, monkeypatch):
+    monkeypatch.delenv("GEOPKG_ROOT")
+    return place / "home/.local/share/geogram"
+
+
+def test_without_geogram_the_root_is_geopkgs_own(geopkg, base):
+    assert geopkg("list").json["root"] == str(base.with_name("geopkg"))
+
+
+def test_the_active_profile_is_found_and_named(geopkg, base, folder):
+    write(base, {"config.json": CONFIG})
+    assert "Geogram profile X1BBBB" in geopkg.text("install", folder(app())).err
+    assert (base / "devices/X1BBBB/installed/notes/main.js").exists()
+    assert geopkg("list", "--profile", "x1aaaa").json["packages"] == []
+    assert geopkg("list", "--profile", "X1CCCC").outcome == (2, "profile-unknown")
+
+
+def test_the_first_profile_is_active_if_none_is(geopkg, base):
+    write(base, {"config.json": CONFIG | {"activeProfileId": "gone"}})
+    assert geopkg("list").json["profile"] == "X1AAAA"
+
+
+def test_each_way_of_naming_the_root_overrides_the_last(geopkg, base, place, monkeypatch):
+    for name in ("variable", "pointer"):
+        write(place / name, {"config.json": CONFIG})
+    monkeypatch.setenv("GEOGRAM_DATA_DIR", str(place / "variable"))
+    assert geopkg("list").json["root"] == f"{place}/variable/devices/X1BBBB"
+    write(place / "home", {".config/geogram/data_dir.txt": f"\ufeff{place}/pointer\r\n"})
+    assert geopkg("list").json["root"] == f"{place}/pointer/devices/X1BBBB"
+    monkeypatch.setenv("GEOPKG_ROOT", "named")
+    assert geopkg("list").json["root"] == f"{place}/named"
+    assert geopkg("list", "--root", "given").json["root"] == f"{place}/given"
+
+
+def test_an_encrypted_profile_is_refused(geopkg, base):
+    write(base, {"config.json": CONFIG, "devices/X1BBBB.sqlite": ""})
+    assert geopkg("list").outcome == (6, "profile-encrypted")

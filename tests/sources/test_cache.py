@@ -1,0 +1,78 @@
+import shutil
+
+from support.archives import zipped
+from support.command import finished
+from support.packages import app, read, under, write
+
+
+def test_the_remote_decides_unless_offline(geopkg, repo, place):
+    repo.commit(app(), "v1.0.0")
+    geopkg.ok("install", repo.url)
+    repo.commit(app(version="1.1.0"), "v1.1.0")
+    assert geopkg("install", repo.url, "--offline", "--root", "b").package["version"] == "1.0.0"
+    assert geopkg("install", repo.url, "--root", "c").package["version"] == "1.1.0"
+
+    shutil.rmtree(repo.folder)
+    for ref, version in (("v1.0.0", "1.0.0"), ("^1", "1.1.0")):
+        assert geopkg("install", repo.url, "--offline", "--ref", ref).package["version"] == version
+
+
+def test_offline_uses_no_network_even_on_a_miss(geopkg, repo, daemon):
+    repo.commit(app())
+    assert geopkg("install", f"{daemon.url}/package", "--offline").outcome == (3, "not-cached")
+    assert daemon.connections == 0
+
+
+def test_a_download_is_at_hand_offline(geopkg, web):
+    web.routes["/a.zip"] = zipped(under("a/b", app()) | {"README": ""})
+    geopkg.ok("install", f"{web.url}/a.zip")
+    assert geopkg("install", f"{web.url}/a.zip", "--offline", "--root", "b").changed
+    assert web.requests == 1
+
+
+def test_a_cached_commit_is_not_fetched_again(geopkg, repo, daemon):
+    repo.commit(app())
+    geopkg.ok("install", f"{daemon.url}/package")
+    before = daemon.connections
+    geopkg.ok("install", f"{daemon.url}/package", "--root", "b")
+    assert daemon.connections == before + 1
+
+
+def test_a_damaged_entry_is_noticed_and_fetched_again(geopkg, repo, place):
+    repo.commit(app())
+    geopkg.ok("install", repo.url)
+    cached = read(place / "cache")
+    write(
+        place / "cache", {path: data.replace(b"render", b"rendez") for path, data in cached.items()}
+    )
+    assert geopkg("install", repo.url, "--offline", "--root", "b").outcome == (3, "not-cached")
+    geopkg.ok("install", repo.url, "--root", "b")
+    assert read(place / "b/installed/notes") == read(geopkg.installed / "notes")
+    assert geopkg("install", repo.url, "--offline", "--root", "c").code == 0
+
+
+def test_a_remembered_verdict_does_not_excuse_an_older_host(geopkg, folder):
+    source = folder(app(min_geogram_version="2.0.0"))
+    geopkg.ok("install", source)
+    assert geopkg("install", source, "--geogram-version", "1.0.0").errors == ["host-too-old"]
+
+
+def test_several_processes_share_one_cache(geopkg, repo, place):
+    repo.commit(app())
+    started = [geopkg.start("install", repo.url, "--root", f"root{n}") for n in range(4)]
+    assert [finished(process).code for process in started] == [0] * 4
+    assert geopkg("install", repo.url, "--offline").code == 0
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(geopkg, folder, place):
+    (place / "cache").write_text("a file")
+    assert geopkg("install", folder(app())).outcome == (0,)
+
+
+def test_clean_deletes_only_what_geopkg_put_there(geopkg, folder, place):
+    geopkg.ok("install", folder(app()))
+    write(place / "cache", {"packages/mine.txt": "x"})
+    assert geopkg.text("cache", "dir").out == f"{place / 'cache'}\n"
+    assert geopkg("cache", "clean").changed
+    assert list(read(place / "cache")) == ["packages/mine.txt"]
+    assert not geopkg("cache", "clean").changed

@@ -1,0 +1,65 @@
+import os
+import tempfile
+
+import pytest
+
+from support.packages import app, read, write
+
+
+def test_a_folder_means_its_files_now_less_what_git_ignores(geopkg, repo):
+    repo.commit(app(files={".gitignore": "*.log\nbuild/\n", "kept.log": "tracked"}))
+    write(repo.folder, app(version="2.0.0") | dict.fromkeys(["new.txt", "a.log", "build/x"], "x"))
+    package = geopkg.ok("install", repo.folder).package
+    assert (package["version"], package["commit_hash"]) == ("2.0.0", "")
+    expected = {".gitignore", "kept.log", "main.js", "manifest.json", "new.txt"}
+    assert set(read(geopkg.installed / "notes", skip=())) == expected
+
+
+def test_with_a_ref_a_folder_means_a_commit(geopkg, repo):
+    commit = repo.commit(app())
+    write(repo.folder, app(version="2.0.0"))
+    package = geopkg.ok("install", repo.folder, "--ref", "main").package
+    assert (package["version"], package["commit_hash"]) == ("1.0.0", commit)
+
+
+@pytest.mark.parametrize("ignore_file", [".gitignore", "lib/.gitignore"])
+def test_ignore_files_count_outside_a_repository(geopkg, folder, ignore_file):
+    geopkg.ok("install", folder(app(files={ignore_file: "*.log\n", "lib/a.log": "x"})))
+    assert "lib/a.log" not in read(geopkg.installed / "notes")
+
+
+@pytest.mark.parametrize("place_in_it", ["out", "out/deeper/app"])
+def test_a_folder_that_its_repository_ignores_whole_is_still_a_package(geopkg, repo, place_in_it):
+    repo.commit({".gitignore": "out/\n"})
+    assert geopkg("install", write(repo.folder / place_in_it, app())).outcome == (0,)
+
+
+def test_a_folders_git_configuration_runs_nothing(geopkg, repo, place):
+    repo.commit(app())
+    repo.git("config", "core.fsmonitor", f"touch {place}/ran; false")
+    geopkg.ok("install", repo.folder)
+    assert not (place / "ran").exists()
+
+
+def test_a_bare_repository_means_a_commit(geopkg, repo, place):
+    commit = repo.commit(app())
+    repo.git("clone", "--bare", ".", place / "bare")
+    assert geopkg("install", place / "bare").package["commit_hash"] == commit
+
+
+def test_a_missing_folder_exits_3(geopkg):
+    assert geopkg("install", "./nothing").outcome == (3, "source-not-found")
+
+
+def test_an_unreadable_file_exits_3(unprivileged, folder):
+    source = folder(app())
+    (source / "main.js").chmod(0)
+    assert unprivileged("install", source).outcome == (3, "source-unreadable")
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="needs a second file system")
+def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo):
+    repo.commit(app())
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
+        assert geopkg.process("install", repo.url, env={**os.environ, "TMPDIR": other}).code == 0
+        assert os.listdir(other) == []

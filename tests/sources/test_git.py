@@ -1,0 +1,236 @@
+import os
+import shutil
+
+import pytest
+
+from support.packages import ABSENT, app, read, under, write
+from support.repositories import Repository
+
+
+@pytest.fixture
+def releases(repo):
+    """Each version's commit."""
+    tags = ("v1.2.0", "v1.9.0", "1.10.0", "v2.0.0-rc1")
+    commits = {tag: repo.commit(app(version=tag.lstrip("v")), tag) for tag in tags}
+    return commits | {"main": repo.commit(app(version="3.0.0"))}
+
+
+def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, repo, releases):
+    for ref, version in {
+        None: "1.10.0",
+        "v1.2.0": "1.2.0",
+        "1.9.0": "1.9.0",
+        "main": "3.0.0",
+        "HEAD": "3.0.0",
+        "^1.2": "1.10.0",
+        "~1.2": "1.2.0",
+        ">=1.3 <1.10": "1.9.0",
+        "v2.0.0-rc1": "2.0.0-rc1",
+        releases["v1.9.0"]: "1.9.0",
+        releases["v1.2.0"][:8]: "1.2.0",
+    }.items():
+        result = geopkg.ok("install", repo.url, *(["--ref", ref] if ref else []))
+        assert result.package["version"] == version, ref
+
+
+@pytest.mark.parametrize("ref", ["mian", "^4", "0" * 40, "abcdef1"])
+def test_a_ref_that_is_not_there_exits_3(geopkg, repo, ref):
+    repo.commit(app(), "v1.0.0")
+    assert geopkg("install", repo.url, "--ref", ref).outcome == (3, "ref-not-found")
+    assert not geopkg.root.exists()
+
+
+def test_an_empty_repository_says_so(geopkg, repo):
+    assert "empty" in geopkg("install", repo.url).finding("ref-not-found")["message"]
+
+
+def test_the_default_branch_may_have_any_name(geopkg, repo):
+    repo.commit(app())
+    repo.git("checkout", "--quiet", "-b", "trunk")
+    commit = repo.commit(app(version="2.0.0"))
+    assert geopkg("install", repo.url).package["commit_hash"] == commit
+
+
+def test_an_annotated_tag_records_the_commit(geopkg, repo, web):
+    commit = repo.commit(app(), "v1.0.0", annotated=True)
+    web.speaks_version_2 = False
+    assert geopkg("install", f"{web.url}/package.git").package["commit_hash"] == commit
+
+
+@pytest.mark.parametrize("is_old_server", [False, True])
+def test_a_commit_that_is_at_no_tip_is_fetched(geopkg, repo, web, is_old_server):
+    commit = repo.commit(app())
+    repo.commit(app(version="2.0.0"))
+    web.speaks_version_2 = not is_old_server
+    result = geopkg.ok("install", f"{web.url}/package.git", "--ref", commit)
+    assert result.package["version"] == "1.0.0"
+
+
+def test_a_repository_with_sha256_ids_works(geopkg, place):
+    repo = Repository(place / "modern", "--object-format=sha256")
+    commit = repo.commit(app())
+    assert geopkg("install", repo.url).package["commit_hash"] == commit
+
+
+def test_history_is_not_downloaded(geopkg, repo, web):
+    repo.commit(app(files={"old.bin": os.urandom(500_000)}))
+    repo.commit(app())
+    geopkg.ok("install", f"{web.url}/package.git")
+    assert web.bytes_sent < 50_000
+
+
+@pytest.mark.parametrize("options", [["--path", "one"], []])
+def test_other_files_are_not_downloaded_where_the_server_can_filter(geopkg, repo, web, options):
+    repo.commit(under("one", app()) | {"two/big.bin": os.urandom(500_000)})
+    repo.git("config", "uploadpack.allowFilter", "true")
+    geopkg.ok("install", f"{web.url}/package.git", *options)
+    assert web.bytes_sent < 50_000
+    assert geopkg("verify").code == 0
+
+
+def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo, web):
+    repo.commit(under("one", app()))
+    repo.git("config", "uploadpack.allowFilter", "true")
+    web.speaks_version_2 = False
+    assert geopkg("install", f"{web.url}/package.git").outcome == (0,)
+
+
+def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, place):
+    files = {"a.txt": b"one\ntwo\n", ".gitattributes": "a.txt eol=crlf filter=x export-ignore\n"}
+    repo.commit(app(files=files))
+    hook = write(place / "hooks", {"reference-transaction": f"#!/bin/sh\ntouch {place}/ran\n"})
+    (hook / "reference-transaction").chmod(0o755)
+    config = f'[core]\nautocrlf=true\nhooksPath={hook}\n[filter "x"]\nsmudge=touch {place}/ran\n'
+    write(place / "home", {".gitconfig": config})
+
+    geopkg.ok("install", repo.url, "--ref", repo.head()[:8])
+    assert read(geopkg.installed / "notes", skip=())["a.txt"] == b"one\ntwo\n"
+    assert not (place / "ran").exists()
+    assert not (geopkg.installed / "notes" / ".git").exists()
+
+
+def test_a_needed_file_in_a_submodule_names_that_cause(geopkg, repo):
+    commit = repo.commit(app(entry_points={"gui": "lib/main.js"}, files={"main.js": ABSENT}))
+    repo.git("update-index", "--add", "--cacheinfo", f"160000,{commit},lib")
+    repo.git("commit", "--message=Add a submodule")
+    result = geopkg("install", repo.url)
+    assert (result.outcome, result.warnings) == ((1, "file-in-submodule"), ["submodule-skipped"])
+
+
+def test_run_from_a_git_hook_it_leaves_that_repository_alone(geopkg, repo, new_repo, monkeypatch):
+    repo.commit(app())
+    other = new_repo("other")
+    other.commit({"a": "x"})
+    before = read(other.folder, skip=())
+    monkeypatch.setenv("GIT_DIR", str(other.folder / ".git"))
+    monkeypatch.setenv("GIT_INDEX_FILE", str(other.folder / ".git" / "index"))
+    monkeypatch.setenv("GIT_OBJECT_DIRECTORY", str(other.folder / ".git" / "objects"))
+    geopkg.ok("install", repo.url)
+    geopkg.ok("validate", repo.folder)
+    assert read(other.folder, skip=()) == before
+    assert "GIT_DIR" in os.environ
+
+
+def test_gits_messages_are_read_in_english(geopkg, place, monkeypatch):
+    wrapper = (
+        f'#!/bin/sh\necho "$LC_ALL $LANGUAGE" >>{place}/seen\nexec {shutil.which("git")} "$@"\n'
+    )
+    (write(place / "bin", {"git": wrapper}) / "git").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{place}/bin:{os.environ['PATH']}")
+    monkeypatch.setenv("LC_ALL", "de_DE.UTF-8")
+    monkeypatch.setenv("LANGUAGE", "de")
+    assert geopkg("install", f"file://{place}/nothing").outcome == (3, "source-not-found")
+    assert set((place / "seen").read_text().splitlines()) == {"C C"}
+
+
+def test_a_password_prompt_fails_at_once(geopkg, repo, web):
+    repo.commit(app())
+    web.login = "me:secret"
+    result = geopkg.process("install", f"{web.url}/package.git", "--json")
+    assert (result.outcome, web.requests) == ((3, "source-needs-login"), 1)
+
+
+def test_ssh_has_no_terminal_to_ask_on(geopkg, place, monkeypatch):
+    script = (
+        "#!/bin/sh\n(: </dev/tty) 2>&- || echo 'Permission denied (publickey).' >&2\nexit 255\n"
+    )
+    (write(place, {"ssh": script}) / "ssh").chmod(0o755)
+    monkeypatch.setenv("GIT_SSH_COMMAND", str(place / "ssh"))
+    assert geopkg("install", "git@127.0.0.1:a.git").outcome == (3, "source-needs-login")
+
+
+def test_a_token_in_the_url_is_used_but_never_printed_or_stored(geopkg, repo, web, place):
+    repo.commit(app())
+    web.login = "me:s3cret"
+    url = web.url.replace("//", "//me:s3cret@")
+    write(place, {"geopkg.toml": f'[[package]]\nsource = "{url}/package.git"\n'})
+    runs = [
+        geopkg.text("install", f"{url}/package.git"),
+        geopkg.text("install", f"{url}/gone.git"),
+        geopkg("install", f"{url}/gone.zip?access_token=s3cret"),
+        geopkg.text("install", f"{url}/package.git", f"--bad={url}"),
+        geopkg("sync"),
+    ]
+    assert [run.code for run in runs] == [0, 3, 3, 2, 0]
+    assert not any("s3cret" in run.out + run.err for run in runs)
+    assert [path for path, data in read(place).items() if b"s3cret" in data] == ["geopkg.toml"]
+
+
+def test_the_github_shorthand_obeys_the_users_insteadof(geopkg, repo, place):
+    repo.commit(app())
+    rule = f'[url "file://{place}/served/"]\ninsteadOf = https://github.com/club/\n'
+    write(place / "home", {".gitconfig": rule})
+    source = geopkg.ok("install", "github:club/package").package["source"]
+    assert source == "https://github.com/club/package.git"
+
+
+def test_other_spellings_of_a_url_are_the_same_source(geopkg, repo, daemon):
+    repo.commit(app())
+    geopkg.ok("install", f"{daemon.url}/package.git")
+    for spelling in ("package", "package/", "package.git/"):
+        assert not geopkg.ok("install", f"{daemon.url}/{spelling}").changed
+
+
+def test_passing_faults_are_retried(geopkg, repo, daemon, web):
+    repo.commit(app())
+    daemon.drop_first = web.fail_first = 2
+    assert geopkg("validate", f"{daemon.url}/package.git").code == 0
+    assert geopkg("validate", f"{web.url}/package.git").code == 0
+
+
+def test_a_lasting_fault_is_given_up_on(geopkg, daemon):
+    daemon.drop_first = 100
+    assert geopkg("install", f"{daemon.url}/package.git").outcome == (3, "source-unreachable")
+    assert daemon.connections == 4
+
+
+def test_a_stalled_server_times_out(geopkg, daemon):
+    daemon.is_silent = True
+    result = geopkg("install", f"{daemon.url}/package.git", "--timeout", "0.5")
+    assert result.outcome == (3, "source-timeout")
+
+
+def test_without_git_only_fetching_fails(geopkg, repo, folder):
+    repo.commit(app("other"))
+    environment = {**os.environ, "PATH": ""}
+    assert geopkg.process("install", folder(app()), env=environment).code == 0
+    assert geopkg.process("install", repo.url, "--json", env=environment).outcome == (
+        3,
+        "git-missing",
+    )
+    assert geopkg.process("remove", "notes", env=environment).code == 0
+
+
+def test_a_bundle_is_a_source_with_refs(geopkg, repo, releases, place):
+    repo.git("bundle", "create", place / "all.bundle", "--all")
+    repo.git("bundle", "create", place / "main.bundle", "main")
+    assert geopkg("install", "all.bundle").package["commit_hash"] == releases["1.10.0"]
+    assert geopkg("install", "all.bundle", "--ref", "~1.2").package["version"] == "1.2.0"
+    assert geopkg("validate", "main.bundle").package["version"] == "3.0.0"
+
+
+def test_a_cut_off_bundle_exits_3(geopkg, repo, place):
+    repo.commit(app())
+    repo.git("bundle", "create", place / "a.bundle", "--all")
+    (place / "a.bundle").write_bytes((place / "a.bundle").read_bytes()[:-60])
+    assert geopkg("install", "a.bundle").outcome == (3, "git-failed")

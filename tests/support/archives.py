@@ -1,0 +1,40 @@
+"""Builds archives in memory, well-formed or not."""
+
+import io
+import stat
+import tarfile
+import zipfile
+
+from support.packages import Link, as_bytes
+
+
+def zipped(files, compression=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path, content in files.items():
+            member = zipfile.ZipInfo(path)
+            if isinstance(content, Link):
+                member.external_attr = (stat.S_IFLNK | 0o777) << 16
+            archive.writestr(member, as_bytes(content), compression)
+    return buffer.getvalue()
+
+
+def tarred(files, compression="gz", extra=()):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode=f"w:{compression}") as archive:
+        for path, content in files.items():
+            if isinstance(content, Link):
+                archive.addfile(tar_member(path, tarfile.SYMTYPE, content))
+            else:
+                member = tar_member(path, tarfile.REGTYPE)
+                member.size = len(as_bytes(content))
+                archive.addfile(member, io.BytesIO(as_bytes(content)))
+        for member in extra:
+            archive.addfile(member)
+    return buffer.getvalue()
+
+
+def tar_member(path, kind, target=""):
+    member = tarfile.TarInfo(path)
+    member.type, member.linkname = kind, target
+    return member

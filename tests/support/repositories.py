@@ -1,0 +1,42 @@
+"""Real git repositories."""
+
+import os
+import subprocess
+from pathlib import Path
+
+from support.packages import write
+
+_IDENTITY = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
+
+
+class Repository:
+    def __init__(self, folder, *init_options):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.url = self.folder.as_uri()
+        self.git("init", "--quiet", "--template=", "--initial-branch=main", *init_options)
+
+    def git(self, *arguments, input=None):
+        environment = {key: value for key, value in os.environ.items() if key != "GIT_DIR"}
+        return subprocess.run(
+            ["git", *_IDENTITY, *arguments],
+            cwd=self.folder,
+            env=environment,
+            input=input,
+            check=True,
+            capture_output=True,
+            text=True,
+        ).stdout.strip()
+
+    def commit(self, files, tag=None, annotated=False):
+        """Make the next commit hold exactly these files."""
+        self.git("rm", "-r", "--quiet", "--force", "--ignore-unmatch", ".")
+        write(self.folder, files)
+        self.git("add", "--all", "--force")
+        self.git("commit", "--quiet", "--allow-empty", "--message=A change")
+        if tag:
+            self.git("tag", "--force", *(["--message=A release"] if annotated else []), tag)
+        return self.head()
+
+    def head(self):
+        return self.git("rev-parse", "HEAD")

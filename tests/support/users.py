@@ -1,0 +1,64 @@
+"""Lets a test that root started act as an ordinary user, whom file permissions bind."""
+
+import importlib
+import os
+import pkgutil
+from contextlib import contextmanager
+from functools import cache
+from unittest import mock
+
+from geopkg.checks.javascript import pool
+from geopkg.operations import checking
+
+NOBODY = 65534
+_IMPORTED_LATE = """
+    PIL.PngImagePlugin coincurve ctypes difflib encodings.idna filelock git packaging.licenses
+    encodings.utf_16_le encodings.utf_16_be rfc8785 tomli_w tree_sitter tree_sitter_json
+    """.split()
+
+
+@cache
+def load_everything():
+    """Python and the checkout may be in a folder that only root can read."""
+    folders = ["geopkg", "geopkg.registry"]
+    for name in folders:
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+            importlib.import_module(module.name)
+    for name in _IMPORTED_LATE:
+        importlib.import_module(name)
+    checking._rules_edition()
+
+
+def hand_over(folder, user):
+    for current, _, names in os.walk(folder):
+        for path in (current, *(os.path.join(current, name) for name in names)):
+            if os.lstat(path).st_uid != user:
+                os.lchown(path, user, user)
+
+
+@cache
+def _parsers():
+    """Started as root, since it has to read Python's own files. It never touches the store."""
+    with mock.patch.object(pool, "_MOST_WORKERS", 1):
+        parsers = pool.ParserPool()
+    parsers.warm()
+    parsers.close = lambda: None
+    return parsers
+
+
+@contextmanager
+def ordinary_user(folder):
+    """Within this, the process owns `folder` and has no special rights."""
+    if os.geteuid() != 0:
+        yield
+        return
+
+    load_everything()
+    with mock.patch.object(checking, "ParserPool", mock.Mock(return_value=_parsers())):
+        hand_over(folder, NOBODY)
+        os.setresuid(NOBODY, NOBODY, 0)
+        try:
+            yield
+        finally:
+            os.setresuid(0, 0, 0)
+            hand_over(folder, 0)
