@@ -37,8 +37,8 @@ COMMANDS = {
 class Machine:
     """A store in use, with a host's own folder beside it, that can be put back as it was."""
 
-    def __init__(self, geopkg, place, name):
-        self.geopkg, self.command = geopkg, COMMANDS[name]
+    def __init__(self, geopkg, place, name, shelf):
+        self.geopkg, self.command, self.shelf = geopkg, COMMANDS[name], shelf
         self.folder = place / "machine"
         geopkg.root = self.folder / "root"
         write(place / "notes", app())
@@ -58,9 +58,7 @@ class Machine:
         self.new = self.contents()
 
     def save(self):
-        return shutil.copytree(
-            self.folder, tempfile.mkdtemp(dir=self.folder.parent), dirs_exist_ok=True
-        )
+        return shutil.copytree(self.folder, tempfile.mkdtemp(dir=self.shelf), dirs_exist_ok=True)
 
     def restore(self, saved):
         disk.delete(self.folder)
@@ -97,10 +95,10 @@ class Machine:
 
 
 @pytest.fixture(params=COMMANDS)
-def machine(request, unprivileged, place, monkeypatch):
+def machine(request, unprivileged, place, monkeypatch, tmp_path):
     load_everything()
     monkeypatch.setenv("GEOPKG_ROOT", str(place / "machine/root"))
-    return Machine(unprivileged, place, request.param)
+    return Machine(unprivileged, place, request.param, tmp_path)
 
 
 def test_a_kill_at_any_step_and_again_in_recovery_loses_nothing(machine, record_property):

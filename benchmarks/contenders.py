@@ -1,0 +1,88 @@
+"""How each tool is run, in a new folder with an empty cache, and timed."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from packages import TAG
+
+GEOPKG = str(Path(sys.executable).with_name("geopkg"))
+
+_INSTALL = {
+    "npm": ["npm", "install", "--no-audit", "--no-fund", "--no-update-notifier"],
+    "pnpm": ["pnpm", "install"],
+    "bun": ["bun", "install"],
+}
+
+
+@dataclass(frozen=True)
+class Sample:
+    seconds: float
+    megabytes: float
+    """The peak resident size of the largest process."""
+
+
+class Machine:
+    """A new home folder, and so a cold start for every tool."""
+
+    def __init__(self, parent: Path, server: str, names: list[str]) -> None:
+        self.folder = Path(tempfile.mkdtemp(dir=parent))
+        self._urls = {name: f"{server}/{name}.git" for name in names}
+        self._environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(self.folder / "home"),
+            "pnpm_config_update_notifier": "false",
+            "DO_NOT_TRACK": "1",
+        }
+        (self.folder / "home").mkdir()
+
+    def time(self, *command: str, stdin: str = "") -> Sample:
+        with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as log:
+            given.write(stdin)
+            given.seek(0)
+            os.sync()  # so that no run pays for the writes of the one before
+            started = time.perf_counter()
+            process = subprocess.Popen(
+                command, cwd=self.folder, env=self._environment, stdin=given, stdout=log, stderr=log
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - started
+            process.returncode = os.waitstatus_to_exitcode(status)
+            log.seek(0)
+            if process.returncode != 0:
+                raise SystemExit(f"{' '.join(command)} failed:\n{log.read()}")
+        return Sample(seconds, usage.ru_maxrss / 1024)
+
+    def clone(self) -> Sample:
+        command = ("xargs", "-n1", "-P16", "git", "clone", "--quiet", "--depth", "1")
+        return self._checked(self.time(*command, stdin="\n".join(self._urls.values())), ".")
+
+    def install_with(self, tool: str) -> Sample:
+        dependencies = {name: f"{url}#{TAG}" for name, url in self._urls.items()}
+        (self.folder / "package.json").write_text(json.dumps({"dependencies": dependencies}))
+        return self._checked(self.time(*_INSTALL[tool], "--ignore-scripts"), "node_modules")
+
+    def install(self) -> Sample:
+        sample = self.time(GEOPKG, "install", *self._urls.values(), "--yes", "--root", "root")
+        return self._checked(sample, "root/installed")
+
+    def sync(self, root: str = "root") -> Sample:
+        project = self.folder / "geopkg.toml"
+        if not project.exists():
+            tables = (
+                f'[[package]]\nsource = "{url}"\nallow = ["storage"]\n'
+                for url in self._urls.values()
+            )
+            project.write_text("".join(tables))
+        return self._checked(self.time(GEOPKG, "sync", "--root", root), f"{root}/installed")
+
+    def _checked(self, sample: Sample, folder: str) -> Sample:
+        for name in self._urls:
+            if not (self.folder / folder / name / "lib/part39.js").is_file():
+                raise SystemExit(f"{name} is missing from {self.folder / folder}")
+        return sample

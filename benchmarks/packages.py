@@ -1,0 +1,80 @@
+"""Makes the repositories that every tool installs: 40 modules and 200 KB each."""
+
+import io
+import json
+import random
+import subprocess
+from pathlib import Path
+
+from PIL import Image
+
+MODULES = 40
+MODULE_BYTES = 5000
+TAG = "v1.0.0"
+
+_FUNCTION = """
+// Keeps the readings above {limit}, and scales them.
+export function {name}(readings, options = {{}}) {{
+  const {{ scale = {scale}, label = "{word}" }} = options;
+  const kept = readings.filter((reading) => reading.value > {limit});
+  return kept.map((each, index) => ({{ id: `${{label}}-${{index}}`, value: each.value * scale }}));
+}}
+"""
+
+
+def make_repository(folder: Path, name: str) -> None:
+    stream = b"commit refs/heads/main\ncommitter Benchmark <b@example.org> 0 +0000\ndata 0\n"
+    for path, data in _files(name).items():
+        stream += b"M 644 inline %b\ndata %d\n%b\n" % (path.encode(), len(data), data)
+    stream += b"reset refs/tags/%b\nfrom refs/heads/main\n" % TAG.encode()
+
+    init = ["git", "init", "--quiet", "--bare", "--template=", "--initial-branch=main", folder]
+    subprocess.run(init, check=True)
+    load = ["git", "-C", folder, "-c", "fastimport.unpackLimit=0", "fast-import", "--quiet"]
+    subprocess.run(load, input=stream, check=True)
+
+
+def _files(name: str) -> dict[str, bytes]:
+    """Each package differs from every other, so that no cache helps within a cold run."""
+    dice = random.Random(name)
+    modules = {f"lib/part{number}.js": _module(dice) for number in range(1, MODULES)}
+    imports = [
+        f'import {{ step0 as part{n} }} from "./{path}";\n' for n, path in enumerate(modules)
+    ]
+    render = 'export const render = () => geogram.storage.read("state");\n'
+    modules["main.js"] = "".join(imports) + render + _module(dice)
+
+    manifest = {
+        "kind": "app",
+        "id": f"org.example.{name}",
+        "name": name,
+        "version": "1.0.0",
+        "folder_name": name,
+        "description": "A package for the benchmark",
+        "repository": f"https://example.org/{name}.git",
+        "entry_points": {"gui": "main.js"},
+        "platforms": ["desktop"],
+        "permissions": ["storage"],
+        "icon": "icon.png",
+        "license": "MIT",
+    }
+    icon = io.BytesIO()
+    Image.new("RGB", (256, 256), tuple(dice.randbytes(3))).save(icon, "PNG")
+    return {
+        **{path: text.encode() for path, text in modules.items()},
+        "icon.png": icon.getvalue(),
+        "manifest.json": json.dumps(manifest).encode(),
+        "package.json": json.dumps({"name": name, "version": "1.0.0", "main": "main.js"}).encode(),
+    }
+
+
+def _module(dice: random.Random) -> str:
+    functions: list[str] = []
+    while sum(map(len, functions)) < MODULE_BYTES:
+        values = {
+            "limit": dice.randrange(1000),
+            "scale": dice.random(),
+            "word": dice.randbytes(6).hex(),
+        }
+        functions.append(_FUNCTION.format(name=f"step{len(functions)}", **values))
+    return "".join(functions)
