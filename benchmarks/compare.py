@@ -7,7 +7,7 @@ import statistics
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from chart import draw
@@ -16,27 +16,33 @@ from network import slow_git_server
 from packages import make_repository
 
 RIVALS = ("npm", "pnpm", "bun")
+SHORT_REPEATS = 5
 
+Timings = Iterator[tuple[str, Sample]]
 Samples = dict[str, list[Sample]]
 
 
-def one_round(machine: Callable[[int], Machine], rivals: list[str], most: int) -> dict[str, Sample]:
-    taken = {"1 geopkg": machine(1).install(), "1 git clone": machine(1).clone()}
-    taken |= {f"1 {tool}": machine(1).install_with(tool) for tool in rivals}
+def one_round(machine: Callable[[int], Machine], rivals: list[str], most: int) -> Timings:
+    for _ in range(SHORT_REPEATS):
+        yield "1 geopkg", machine(1).install()
+        yield "1 git clone", machine(1).clone()
+        for tool in rivals:
+            yield f"1 {tool}", machine(1).install_with(tool)
 
     fifty = machine(50)
-    taken["50 geopkg"] = fifty.sync()
-    taken["50 git clone"] = machine(50).clone()
-    taken |= {f"50 {tool}": machine(50).install_with(tool) for tool in rivals}
-    taken["50 from the cache"] = fifty.sync("new-root")
-    taken["50 with nothing to do"] = fifty.sync()
-    taken["import typer"] = fifty.time(sys.executable, "-c", "import typer")
+    yield "50 geopkg", fifty.sync()
+    yield "50 git clone", machine(50).clone()
+    for tool in rivals:
+        yield f"50 {tool}", machine(50).install_with(tool)
+    yield "50 from the cache", fifty.sync("new-root")
 
     _write_registry_of_1000(fifty.folder)
-    taken["list 1000"] = fifty.time(GEOPKG, "list", "--root", "large")
+    for _ in range(SHORT_REPEATS):
+        yield "import typer", fifty.time(sys.executable, "-c", "import typer")
+        yield "50 with nothing to do", fifty.sync()
+        yield "list 1000", fifty.time(GEOPKG, "list", "--root", "large")
     if most > 50:
-        taken[f"{most} geopkg"] = machine(most).sync()
-    return taken
+        yield f"{most} geopkg", machine(most).sync()
 
 
 def _write_registry_of_1000(folder: Path) -> None:
@@ -96,7 +102,7 @@ def main() -> None:
 
             machine(1).install()  # compiles Python's bytecode, as installing geopkg would have
             for _ in range(options.rounds):
-                for work, sample in one_round(machine, options.rivals, options.most).items():
+                for work, sample in one_round(machine, options.rivals, options.most):
                     samples[work].append(sample)
 
     medians = report(samples)

@@ -33,11 +33,17 @@ def slow_git_server(folder: Path) -> Iterator[str]:
 
 
 def _run_relay(listener: socket.socket, port: int) -> None:
+    running = set()  # asyncio holds its tasks only weakly
+
     async def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        running.add(asyncio.current_task())
+        # Otherwise Nagle's algorithm would add a delay of its own.
+        writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
         await asyncio.gather(_delay(reader, far_writer), _delay(far_reader, writer))
         writer.close()
         far_writer.close()
+        running.remove(asyncio.current_task())
 
     async def serve() -> None:
         server = await asyncio.start_server(connect, sock=listener, backlog=1024)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.root import UnknownProfileError
 
-from .diagnostics import Diagnostic, about, error
+from .diagnostics import Diagnostic, about, error, listed
 
 T = TypeVar("T")
 
@@ -38,6 +38,17 @@ class GeopkgError(Exception):
     def __str__(self) -> str:
         errors = [found for found in self.diagnostics if found.severity == "error"]
         return "; ".join(found.message for found in errors or self.diagnostics)
+
+
+class SeveralPackagesError(GeopkgError):
+    """The user has to choose, and a terminal can be asked to."""
+
+    def __init__(self, paths: list[str]) -> None:
+        shown = listed((path or "." for path in paths), most=500)
+        message = f"the source holds {len(paths)} packages: {shown}"
+        hint = "choose one with --path, or take --all"
+        super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
+        self.paths = paths
 
 
 def refusal(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:

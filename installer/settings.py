@@ -1,6 +1,7 @@
 """The options that all operations share, and the environment variables behind them."""
 
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,7 +40,11 @@ class Settings(NamedTuple):
 
     @property
     def host_version(self) -> str | None:
-        return self.geogram_version or os.environ.get("GEOGRAM_VERSION") or None
+        version = (self.geogram_version or os.environ.get("GEOGRAM_VERSION", "")).strip()
+        if version and not re.fullmatch(r"v?[0-9]{1,9}(\.[0-9]{1,9}){0,2}([-+][\w.+-]+)?", version):
+            hint = "give it as 2.1.0, in --geogram-version or GEOGRAM_VERSION"
+            raise usage_error(f"{quoted(version)} is not a version of Geogram", hint)
+        return version or None
 
 
 def cache_folder() -> Path:

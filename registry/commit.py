@@ -118,7 +118,7 @@ class _Writer:
 
         if change.keep_data and self._view.user_files(installed):
             self._leave_only_user_files(installed)
-            note = KeptData(record.id, str(installed.folder))
+            note = KeptData(record.id, str(installed.into or ""))
             self._files[self._layout.kept(*key)] = own_files.dump(note)
         else:
             for path in (installed.folder, *self._view.extension_data(*key)):

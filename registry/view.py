@@ -43,7 +43,7 @@ class KeptData:
     """Left by `remove --keep-data`, so that the same package may have its data back."""
 
     id: str
-    folder: str
+    into: str = ""
 
 
 class View:

@@ -5,11 +5,14 @@ import os
 import tempfile
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from geopkg.operations import acquisition
 from geopkg.registry import disk
+from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
 from support.packages import write
 from support.repositories import Repository
@@ -28,6 +31,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _OUTSIDE_INFLUENCE = ("GEOPKG_", "GEOGRAM_", "GIT_", "XDG_", "LC_", "LANG", "NO_COLOR", "COLUMNS")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_checking_process():
+    """Commands run in this process share it, which saves each test a third of a second."""
+    pool = Pool(size=1)
+    pool.warm()
+    with (
+        mock.patch.object(acquisition, "Pool", return_value=pool),
+        mock.patch.object(pool, "close"),
+    ):
+        yield
+    pool.close()
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,6 @@
 import importlib
 import io
 import re
-import threading
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -23,9 +22,6 @@ _FORMATS = {
     "WebP": (rb"RIFF.{4}WEBP", "WebP"),
 }
 ANY_FORMAT = tuple(_FORMATS)
-
-# A decoded image can take 128 MB, and checks run in many threads.
-_one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -47,14 +43,13 @@ def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Sev
         )
 
     try:
-        with _one_at_a_time:
-            image = _open(found, data)
-            width, height = image.size
-            if width * height > limits.ICON_PIXELS:
-                problem = f"declares {width} x {height} pixels, over {limits.ICON_PIXELS:,} in all"
-                return faulty("icon-too-large", problem, "scale it down to 256 x 256")
-            image.verify()  # checksums and the end marker, which decoding does not look at
-            _open(found, data).load()
+        image = _open(found, data)
+        width, height = image.size
+        if width * height > limits.ICON_PIXELS:
+            problem = f"declares {width} x {height} pixels, over {limits.ICON_PIXELS:,} in all"
+            return faulty("icon-too-large", problem, "scale it down to 256 x 256")
+        image.verify()  # checksums and the end marker, which decoding does not look at
+        _open(found, data).load()
     except Exception as fault:  # Pillow's decoders raise nearly every kind of error
         return faulty("icon-damaged", f"is cut off or damaged: {fault}", "export it again")
     return Picture((width, height))

@@ -11,6 +11,14 @@ from typing import NoReturn
 _INTERRUPTED = 130
 
 
+def _start_checker() -> None:
+    """It takes as long to load as everything else, so it starts first, on another core."""
+    from ..sandbox.pool import start_early
+
+    with suppress(OSError):  # the command will try again, and explain
+        start_early()
+
+
 def main() -> NoReturn:
     # Most of a short run is imports, whose objects are never garbage.
     gc.set_threshold(100_000)
@@ -20,6 +28,8 @@ def main() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
 
     try:
+        if sys.argv[1:2] in (["install"], ["validate"]):
+            _start_checker()
         from .app import run
 
         is_completing = "_GEOPKG_COMPLETE" in os.environ

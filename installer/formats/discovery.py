@@ -99,8 +99,8 @@ class Finder:
             parent, _, name = path.rpartition("/")
             if parent == folder and name.lower().removesuffix(".txt") in self._names:
                 return f"rename {quoted(path)}: the name must be exact, and in lower case"
-        if elsewhere := self._folders_with_manifests(""):
-            return suggest(folder, elsewhere[:500], f"it has packages at: {paths_of(elsewhere)}")
+        if elsewhere := [each or "." for each in self._folders_with_manifests("")]:
+            return suggest(folder, elsewhere[:500], f"it has packages at: {listed(elsewhere)}")
         return "check the source and its ref, or start a package with `geopkg init`"
 
 
@@ -115,10 +115,6 @@ def manifest_fault(name: str, entry: Entry | None) -> Diagnostic | None:
         message = f"{name} is larger than {limits.readable_size(limits.MANIFEST_SIZE)}"
         return error("manifest-too-large", message, "move its data to a file of its own", name)
     return None
-
-
-def paths_of(folders: Iterable[str], most: int = 12) -> str:
-    return listed((folder or "." for folder in folders), most)
 
 
 def in_source(site: Site, findings: Iterable[Diagnostic]) -> list[Diagnostic]:

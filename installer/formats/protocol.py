@@ -1,6 +1,6 @@
 """What a format is given, and what it answers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Protocol, Self
@@ -8,7 +8,6 @@ from typing import Protocol, Self
 from geopkg.registry.package import Package
 
 from .. import limits
-from ..checks.javascript.pool import ParserPool
 from ..diagnostics import Diagnostic, error
 from ..tree import Tree
 
@@ -19,7 +18,8 @@ class Subject:
     folder_name: str
     """Of the folder that holds the package in its source; empty at the top of one."""
     host_version: str | None
-    parsers: ParserPool
+    on_script: Callable[[str], None]
+    """Told of each script before it is parsed, in case the parser does not come back."""
 
 
 @dataclass(frozen=True)

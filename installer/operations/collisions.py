@@ -85,7 +85,9 @@ class Claims:
                     f"{folder if existing else data[0]} holds data that was kept for {kept.id}"
                 )
                 raise _conflict("folder-taken", message, "move it away, or delete it")
-        is_kept = is_new and kept is not None and existing == folder.name == Path(kept.folder).name
+        shelf = self._view.layout.shelf(package.format)
+        was_here = kept is not None and Path(kept.into or shelf) == folder.parent
+        is_kept = is_new and was_here and existing == folder.name
         if existing is not None and not is_kept:
             message = f"{folder.parent / existing} exists, and no record says whose it is"
             raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")

@@ -1,25 +1,27 @@
 """`install`: fetch, check, plan, commit."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
-from geopkg.registry.view import View
-
-from ..errors import GeopkgError, all_or_nothing, usage_error
+from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
 from ..results import Result
 from ..settings import Settings
 from ..sources.source import PACKED_SUFFIXES, Request
-from .acquisition import Acquirer, SeveralPackagesError
-from .candidates import Candidate
-from .placement import Planner
-from .plan import Plan, carry_out
+from .acquisition import Acquirer
 from .selection import Selection
 from .terms import Terms
+
+if TYPE_CHECKING:
+    from .candidates import Candidate
 
 
 def install(
@@ -42,16 +44,12 @@ def install(
 
             outcomes += [acquire_by_id(each, selection, acquirer, settings) for each in ids]
 
-        def make_plan(view: View) -> Plan:
-            planner = Planner(view, "install", can_ask=dry_run or settings.interaction.can_ask)
-            for outcome in outcomes:
-                if isinstance(outcome, Candidate):
-                    planner.place(outcome, terms)
-            planner.plan.insist()
-            # With --all, a broken package is reported and its siblings go ahead.
-            planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
-            return planner.finish()
+        # These have loaded while git was on the network.
+        from .placement import plan_install
+        from .plan import carry_out
 
+        can_ask = dry_run or settings.interaction.can_ask
+        make_plan = partial(plan_install, outcomes, terms, can_ask)
         return carry_out(store, make_plan, settings.interaction, dry_run)
 
 

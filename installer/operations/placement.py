@@ -1,5 +1,6 @@
 """The plan step for install, update and sync: collisions, trust, consent, and what to write."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -10,7 +11,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import Installed, View
 
-from ..diagnostics import about, warning
+from ..diagnostics import Diagnostic, listed, warning
 from ..errors import ExitCode, GeopkgError, concerning, usage_error
 from . import succession
 from .candidates import Candidate
@@ -51,6 +52,7 @@ class Planner:
             self._add(candidate, place, action, change)
 
     def finish(self) -> Plan:
+        self.plan.diagnostics.extend(_unsigned_warnings([each.package for each in self._arriving]))
         self.plan.diagnostics.extend(unmet_in_store(self._view, self._arriving))
         return self.plan
 
@@ -117,7 +119,23 @@ class Planner:
         if isinstance(change, Place):
             self._arriving.append(receipt)
             self.plan.diagnostics.extend([*candidate.warnings, *set_aside_warnings(change)])
-            if package.format == GEOGRAM and package.signature == "unsigned":
-                message = f"{package.id} is unsigned, so nothing proves who wrote it"
-                found = warning("unsigned", message, "--require-signature refuses such packages")
-                self.plan.diagnostics.extend(about(package.id, [found]))
+
+
+def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
+    ids = [each.id for each in packages if each.format == GEOGRAM and each.signature == "unsigned"]
+    if ids:
+        message = f"no signature proves who wrote {listed(ids, 5)}"
+        yield warning("unsigned", message, "--require-signature refuses unsigned packages")
+
+
+def plan_install(
+    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
+) -> Plan:
+    """The candidates go in all together or not at all. Their broken siblings are reported."""
+    planner = Planner(view, "install", can_ask)
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate):
+            planner.place(outcome, terms)
+    planner.plan.insist()
+    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
+    return planner.finish()

@@ -40,7 +40,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
             with open_relay(url, network) as relay:
                 return _announce_on(relay, package, key)
 
-        outcomes = acquirer.each(send_to, urls, will_check=False)
+        outcomes = acquirer.each(send_to, urls)
 
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
     relays = [_report(url, outcome) for url, outcome in zip(urls, outcomes, strict=True)]

@@ -7,11 +7,11 @@ from geopkg.registry.layout import GEOGRAM
 from ..catalogue.offers import Offer
 from ..catalogue.repositories import offers_in
 from ..diagnostics import error, quoted
-from ..errors import ExitCode, GeopkgError, concerning, refusal
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, concerning, refusal
 from ..nostr.keys import checked_npub
 from ..settings import Settings
 from ..sources.source import Request
-from .acquisition import Acquirer, SeveralPackagesError
+from .acquisition import Acquirer
 from .candidates import Candidate
 from .search import ADD_A_SOURCE, ask_all, best_offers
 from .selection import Selection

@@ -52,7 +52,7 @@ def ask_all(
     sources = store.read(lambda: SourceList(store.layout).sources)
     relays = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
     asker = Asker(acquirer.fetcher, relays, settings.offline, package_id)
-    return all_or_nothing(acquirer.each(asker.ask, sources, will_check=False))
+    return all_or_nothing(acquirer.each(asker.ask, sources))
 
 
 def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:

@@ -1,13 +1,17 @@
 """What the user has agreed to and whom they trust, and the checks of a package against that."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-
-from geopkg.registry.package import Package, Permission
+from typing import TYPE_CHECKING
 
 from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, refusal
+
+if TYPE_CHECKING:
+    from geopkg.registry.package import Package, Permission
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,8 @@ def render(preamble: str, tables: Sequence[Table]) -> str:
         given = {key: value for key, value in table.items() if value is not None}
         blocks.append("[[package]]\n" + tomli_w.dumps(given))
     # TOML lets some invisible characters stand in a string, but the text may go to a terminal.
-    return "".join(map(_visible, "\n".join(blocks)))
+    return re.sub(r"[^\n -~]", _visible, "\n".join(blocks))
 
 
-def _visible(character: str) -> str:
-    return character if character.isprintable() or character == "\n" else f"\\U{ord(character):08X}"
+def _visible(match: re.Match[str]) -> str:
+    return match[0] if match[0].isprintable() else f"\\U{ord(match[0]):08X}"

@@ -9,9 +9,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
-
-import msgspec
+from typing import Any, TypeVar
 
 from geopkg.registry import disk
 from geopkg.registry.errors import newer_format
@@ -85,14 +83,15 @@ class Cache:
                 raise newer_format(file, int(version))
             if int(version) != _FORMAT_VERSION or checksum != _checksum(key, body):
                 return None
-            return msgspec.msgpack.decode(body, type=kind)
+            value: T = _msgpack().decode(body, type=kind)
+            return value
         except (OSError, ValueError):
             return None
 
     def save(self, section: str, key: str, value: object) -> None:
         file = self._file(section, key)
         with suppress(*(() if self._is_vendor else (OSError, UnicodeEncodeError))):
-            body = msgspec.msgpack.encode(value)
+            body = _msgpack().encode(value)
             header = b"%b %d %b\n" % (_MAGIC, _FORMAT_VERSION, _checksum(key, body))
             os.makedirs(file.parent, exist_ok=True)
             disk.write_atomically(file, header + body, durable=self._is_vendor)
@@ -113,6 +112,13 @@ class Cache:
 
     def _file(self, section: str, key: str) -> Path:
         return self.folder / section / f"{_checksum(key, b'').decode()[:40]}.geopkg"
+
+
+def _msgpack() -> Any:
+    """Imported late, so that a miss does not delay the fetch that follows it."""
+    from msgspec import msgpack
+
+    return msgpack
 
 
 def _checksum(key: str, body: bytes) -> bytes:

@@ -1,19 +1,19 @@
 """Turns a request into a revision, from the cache where it can."""
 
+from __future__ import annotations
+
 import hashlib
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import IO
-
-from geopkg.registry.receipts import Origin
+from typing import IO, TYPE_CHECKING
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..settings import Settings, cache_folder
 from ..tree import Listing, Revision, Tree
-from .cache import Cache, Resolution
 from .folder import is_bare_repository, read_folder, unreadable
 from .git_remote import Remote
 from .git_revision import GitRevision
@@ -21,6 +21,11 @@ from .network import Network
 from .refs import Refs, Target, is_full_id
 from .source import Request
 from .spool import Spool
+
+if TYPE_CHECKING:
+    from geopkg.registry.receipts import Origin
+
+    from .cache import Cache, Resolution
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 
@@ -36,12 +41,20 @@ class Fetched:
 class Fetcher:
     def __init__(self, settings: Settings) -> None:
         self.network = Network(settings.patience(), settings.interaction)
-        self.cache = Cache(cache_folder())
         self.spool = Spool()
         self._settings = settings
-        self._caches = [self.cache]
-        if settings.vendor is not None:
-            self._caches.insert(0, Cache(settings.vendor, is_vendor=True))
+
+    @property
+    def cache(self) -> Cache:
+        return self._caches[-1]
+
+    @cached_property
+    def _caches(self) -> list[Cache]:
+        """In the order in which they are asked. The first git process need not wait for them."""
+        from .cache import Cache
+
+        vendor = self._settings.vendor
+        return [*([Cache(vendor, is_vendor=True)] if vendor else []), Cache(cache_folder())]
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
@@ -71,6 +84,8 @@ class Fetcher:
     def remember(
         self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
     ) -> None:
+        from .cache import Resolution
+
         commit = fetched.revision.commit
         if fetched.cached_path is None:
             self.cache.keep_package(commit or content_hash, path, tree)
@@ -104,7 +119,7 @@ class Fetcher:
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
         with_blobs = request.path == "" or not request.source.is_remote
         commit = remote.fetch(target, with_blobs=with_blobs)
-        return Fetched(GitRevision(remote, commit, has_blobs=with_blobs), target.tag)
+        return Fetched(GitRevision(remote, commit), target.tag)
 
     def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
         if self._settings.offline:
@@ -153,7 +168,7 @@ class Fetcher:
         target = refs.choose(request.ref)
         refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]
         commit = remote.fetch_history(target, refspecs)
-        return Fetched(GitRevision(remote, commit, has_blobs=True), target.tag)
+        return Fetched(GitRevision(remote, commit), target.tag)
 
     def _open_offline(self, request: Request) -> Fetched:
         known = [

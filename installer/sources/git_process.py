@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from .. import limits
 from ..errors import fetch_error
@@ -58,6 +58,15 @@ class Command:
     received: Callable[[], int] = lambda: 0
     may_prompt: bool = False
 
+    @property
+    def is_fetch(self) -> bool:
+        return self.remote is not None and "fetch" in self.arguments
+
+    @property
+    def has_own_session(self) -> bool:
+        """Then there is no controlling terminal, so that not even ssh can ask for anything."""
+        return not self.may_prompt
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -68,36 +77,62 @@ class Outcome:
 
 def run_git(command: Command, network: Network) -> Outcome:
     network.check_running()
-    handle = _start(command)
-    process: subprocess.Popen[bytes] = handle.proc
     try:
-        network.in_use.set()
+        process = _start(command)
+    except (FileNotFoundError, ImportError) as error:  # GitPython looks for git as it is imported
+        message = "git is not installed, or is not on the PATH"
+        raise fetch_error("git-missing", message, "install git and try again") from error
+
+    try:
+        if command.remote is not None:
+            network.in_use.set()
         output, complaint = _wait(process, command, network)
     except BaseException:
-        _kill(process, has_own_group=not command.may_prompt)
+        _kill(process, has_own_group=command.has_own_session)
         raise
     if process.returncode < 0:  # a connection that drops early kills git without a word
         complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
     return Outcome(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
 
 
-def _start(command: Command) -> Any:
-    environment = _ALWAYS if command.may_prompt else {**_ALWAYS, **_NO_PROMPTS}
-    with _outside_any_repository():
-        try:
-            from git import Git
-        except ImportError as error:  # GitPython looks for git as it is imported
-            message = "git is not installed, or is not on the PATH"
-            raise fetch_error("git-missing", message, "install git and try again") from error
+def _start(command: Command) -> "subprocess.Popen[bytes]":
+    # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
+    start = _start_with_gitpython if command.is_fetch else _start_directly
+    arguments = [os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git"), *command.arguments]
+    return start(arguments, _ALWAYS if command.may_prompt else _ALWAYS | _NO_PROMPTS, command)
 
-        return Git().execute(
-            [Git.GIT_PYTHON_GIT_EXECUTABLE or "git", *command.arguments],
+
+def _start_with_gitpython(
+    arguments: list[str], settings: dict[str, str], command: Command
+) -> "subprocess.Popen[bytes]":
+    from git import Git
+
+    with _outside_any_repository():
+        handle = Git().execute(
+            arguments,
             istream=command.stdin,
             as_process=True,
-            env=environment,
-            # With no controlling terminal, ssh cannot ask for anything either.
-            start_new_session=not command.may_prompt,
+            env=settings,
+            start_new_session=command.has_own_session,
         )
+    process, handle.proc = handle.proc, None  # the handle would end it on being collected
+    assert process is not None
+    return process
+
+
+def _start_directly(
+    arguments: list[str], settings: dict[str, str], command: Command
+) -> "subprocess.Popen[bytes]":
+    with _outside_any_repository():
+        environment = os.environ | settings
+    return subprocess.Popen(
+        arguments,
+        stdin=command.stdin or subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=environment,
+        start_new_session=command.has_own_session,
+    )
 
 
 @contextmanager

@@ -49,6 +49,7 @@ class Remote:
         self._scratch = scratch
         self._network = network
         self._may_prompt = False
+        self.has_every_blob = True
         make_bare_repository(scratch)
 
     def refs(self) -> Refs:
@@ -65,7 +66,9 @@ class Remote:
         settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
         arguments += ["origin", target.tag_object or target.commit]
-        if self._talk(settings, arguments, may_be_refused=True).ok:
+        outcome = self._talk(settings, arguments, may_be_refused=True)
+        if outcome.ok:
+            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.complaint
             return target.commit
         return self.fetch_history(target)
 

@@ -15,15 +15,14 @@ _HEADER_BYTES = 100
 
 
 class GitRevision:
-    def __init__(self, remote: Remote, commit: str, *, has_blobs: bool) -> None:
+    def __init__(self, remote: Remote, commit: str) -> None:
         self.commit = commit
         self._remote = remote
         self._objects: dict[str, tuple[str, Kind]] = {}
         self._sizes: dict[str, int] = {}
         self._loaded: dict[str, bytes] = {}
-        self._list_files(has_blobs)
-        if not has_blobs:
-            self._measure_blobs()  # a server that cannot filter has sent them anyway
+        self._batches: dict[str, list[str]] = {}
+        self._list_files(with_sizes=remote.has_every_blob)
 
     @property
     def paths(self) -> Collection[str]:
@@ -34,13 +33,13 @@ class GitRevision:
         blobs = list(dict.fromkeys(blob for blob, kind in objects.values() if kind != "submodule"))
         self._download([blob for blob in blobs if blob not in self._sizes])
 
-        batches = self._batches(blobs)
+        self._group([blob for blob in blobs if blob not in self._batches])
         entries = {}
         for path, (blob, kind) in objects.items():
             if kind == "submodule":
                 entries[path] = Entry(0, bytes, kind)
             else:
-                read = partial(self._read, blob, batches[blob])
+                read = partial(self._read, blob)
                 entries[path] = Entry(self._sizes[blob], read, kind)
         return entries
 
@@ -77,9 +76,8 @@ class GitRevision:
             message = f"{self._remote.source} did not send all the files of commit {self.commit}"
             raise fetch_error("git-failed", message, "run `git fsck` on that repository")
 
-    def _batches(self, blobs: list[str]) -> dict[str, list[str]]:
+    def _group(self, blobs: list[str]) -> None:
         """Group blobs so that one process reads many, and none is read before it is wanted."""
-        batches: dict[str, list[str]] = {}
         batch: list[str] = []
         room = _BATCH_BYTES
         for blob in blobs:
@@ -87,11 +85,11 @@ class GitRevision:
                 batch, room = [], _BATCH_BYTES
             batch.append(blob)
             room -= self._sizes[blob]
-            batches[blob] = batch
-        return batches
+            self._batches[blob] = batch
 
-    def _read(self, blob: str, batch: list[str]) -> bytes:
+    def _read(self, blob: str) -> bytes:
         if blob not in self._loaded:
+            batch = self._batches[blob]
             largest = sum(self._sizes[each] + _HEADER_BYTES for each in batch)
             output = self._remote.query(["cat-file", "--batch"], batch, largest)
             self._loaded = {}

@@ -96,7 +96,9 @@ def judge():
 
         def check(files, format):
             listing = Listing({path: Entry.of(as_bytes(data)) for path, data in files.items()})
-            checked = acquirer.checker.check(listing, Finder(listing, format).at(""), to_keep=True)
+            checked = acquirer.picker.checker.check(
+                listing, Finder(listing, format).at(""), to_keep=True
+            )
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint

@@ -12,6 +12,7 @@ MAY_IMPORT = {
     "checks": set(),
     "nostr": {"sources"},
     "formats": {"checks", "nostr"},
+    "sandbox": {"formats"},
     "authoring": {"checks", "formats", "nostr"},
     "catalogue": {"checks", "formats", "nostr", "sources"},
     "provisioning": {"checks", "formats", "nostr", "sources"},
@@ -22,6 +23,7 @@ MAY_IMPORT = {
         "formats",
         "nostr",
         "provisioning",
+        "sandbox",
         "sources",
     },
 }
@@ -64,7 +66,5 @@ def test_only_the_command_line_prints_or_prompts():
         is_stream = isinstance(node, ast.Attribute) and ast.unparse(node).startswith("sys.std")
         if is_call or is_stream:
             talkers.add(file.relative_to(PROJECT).as_posix())
-    # The parser process's streams are pipes to its parent.
-    assert {each for each in talkers if "/cli/" not in each} == {
-        "installer/checks/javascript/worker.py"
-    }
+    # The checking process's streams are pipes to its parent.
+    assert {each for each in talkers if "/cli/" not in each} == {"installer/sandbox/worker.py"}

@@ -5,14 +5,12 @@ import os
 import pkgutil
 from contextlib import contextmanager
 from functools import cache
-from unittest import mock
 
-from geopkg.checks.javascript import pool
 from geopkg.operations import checking
 
 NOBODY = 65534
 _IMPORTED_LATE = """
-    PIL.PngImagePlugin coincurve ctypes difflib encodings.idna filelock git packaging.licenses
+    coincurve ctypes difflib encodings.idna filelock git
     encodings.utf_16_le encodings.utf_16_be rfc8785 tomli_w tree_sitter tree_sitter_json
     """.split()
 
@@ -36,16 +34,6 @@ def hand_over(folder, user):
                 os.lchown(path, user, user)
 
 
-@cache
-def _parsers():
-    """Started as root, since it has to read Python's own files. It never touches the store."""
-    with mock.patch.object(pool, "_MOST_WORKERS", 1):
-        parsers = pool.ParserPool()
-    parsers.warm()
-    parsers.close = lambda: None
-    return parsers
-
-
 @contextmanager
 def ordinary_user(folder):
     """Within this, the process owns `folder` and has no special rights."""
@@ -54,11 +42,10 @@ def ordinary_user(folder):
         return
 
     load_everything()
-    with mock.patch.object(checking, "ParserPool", mock.Mock(return_value=_parsers())):
-        hand_over(folder, NOBODY)
-        os.setresuid(NOBODY, NOBODY, 0)
-        try:
-            yield
-        finally:
-            os.setresuid(0, 0, 0)
-            hand_over(folder, 0)
+    hand_over(folder, NOBODY)
+    os.setresuid(NOBODY, NOBODY, 0)
+    try:
+        yield
+    finally:
+        os.setresuid(0, 0, 0)
+        hand_over(folder, 0)

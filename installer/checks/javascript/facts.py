@@ -1,4 +1,4 @@
-"""What the parser process reports about one module. Spans are offsets in bytes."""
+"""What the parsers report about one module. Spans are offsets in bytes."""
 
 from typing import Literal, NamedTuple
 

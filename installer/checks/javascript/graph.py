@@ -1,7 +1,7 @@
 """A package's modules: what they import, and what they really export."""
 
 import codecs
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from geopkg.registry.text import UndecodableError, decode, encoding_of
 
@@ -11,26 +11,27 @@ from ...tree import Tree, normalise
 from ..locating import Text, undecodable
 from ..references import reference_fault
 from .facts import Export, Import, Module, Span, Use
-from .pool import ParserPool
+from .reader import read_module
 
 
 class Scripts:
     """Parses each file when it is first needed."""
 
-    def __init__(self, tree: Tree, parsers: ParserPool, *, has_host_imports: bool = False) -> None:
+    def __init__(
+        self, tree: Tree, on_script: Callable[[str], None], *, has_host_imports: bool = False
+    ) -> None:
         self._tree = tree
-        self._parsers = parsers
+        self._on_script = on_script
         self._has_host_imports = has_host_imports
         self._texts: dict[str, Text] = {}
         self._modules: dict[str, Module] = {}
-        self._hit_a_limit = False
 
     def check(self, roots: Iterable[str]) -> Iterator[Diagnostic]:
         """Every root and all that it imports must parse, and every import must resolve."""
         level = list(dict.fromkeys(roots))
         seen = set(level)
         for depth in range(limits.IMPORT_DEPTH + 1):
-            yield from self._load(level, wants_everything=depth == 0)
+            yield from filter(None, [self._load(path, depth == 0) for path in level])
             following = []
             for path, each in self._imports(level):
                 if fault := self._import_fault(path, each):
@@ -39,7 +40,7 @@ class Scripts:
                     seen.add(target)
                     following.append(target)
             level = following
-            if not level or self._hit_a_limit:
+            if not level:
                 break
         else:
             message = f"{level[0]} is more than {limits.IMPORT_DEPTH} imports from an entry point"
@@ -66,20 +67,21 @@ class Scripts:
     def locate(self, path: str, finding: Diagnostic, span: Span) -> Diagnostic:
         return self._texts[path].locate(finding, *span)
 
-    def _load(self, paths: list[str], wants_everything: bool) -> list[Diagnostic]:
-        findings = [fault for path in paths if (fault := self._read(path))]
-        readable = [path for path in paths if path in self._texts]
-        sources = [_without_shebang(self._texts[path].data) for path in readable]
-        modules = self._parsers.inspect(sources, wants_everything) if sources else []
-        for path, module in zip(readable, modules, strict=False):
-            self._modules[path] = module
-            if module.fault is not None:
-                self._hit_a_limit |= module.fault.is_limit
-                code = "script-too-complex" if module.fault.is_limit else "script-syntax"
-                message = f"{path} does not parse: {module.fault.message}"
-                found = error(code, message, "the host loads it as an ES module; correct it here")
-                findings.append(self._texts[path].locate(found, module.fault.offset))
-        return findings
+    def _load(self, path: str, wants_everything: bool) -> Diagnostic | None:
+        if unreadable := self._read(path):
+            return unreadable
+        self._on_script(path)
+        text = self._texts[path]
+        self._modules[path] = read_module(_without_shebang(text.data), wants_everything)
+
+        fault = self._modules[path].fault
+        if fault is None:
+            return None
+        code = "script-too-complex" if fault.is_limit else "script-syntax"
+        hint = "the host loads it as an ES module; correct it here"
+        return text.locate(
+            error(code, f"{path} does not parse: {fault.message}", hint), fault.offset
+        )
 
     def _read(self, path: str) -> Diagnostic | None:
         data = self._tree.read(path)
@@ -149,10 +151,10 @@ class Scripts:
 
     def _module_that_knows(self, path: str, name: str, wants_nature: bool) -> Module | None:
         module = self._modules.get(path)
-        if module is None or module.fault is not None or self._hit_a_limit:
+        if module is None or module.fault is not None:
             return None
         if not module.is_complete and (wants_nature or name not in module.exports):
-            self._load([path], wants_everything=True)
+            self._load(path, wants_everything=True)
         return self._modules[path] if self._modules[path].fault is None else None
 
 

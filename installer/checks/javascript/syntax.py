@@ -1,6 +1,7 @@
 """Asks QuickJS whether a module parses. It compiles the code, and can never run it."""
 
 import re
+from functools import cache
 
 import quickjs  # type: ignore[import-untyped]
 
@@ -53,15 +54,25 @@ def proven_exports(source: bytes) -> list[str] | None:
 
 def _compile(source: bytes, stack: int) -> str | None:
     """What QuickJS objects to, if anything."""
-    context = quickjs.Context()
+    context = _context()
     context.set_max_stack_size(stack)
-    context.set_memory_limit(limits.SCRIPT_MEMORY // 2)
     try:
         # The binding stops at a NUL, which is legal wherever another control character is.
         context.module(_GUARD + source.decode().replace("\0", "\x01"))
     except quickjs.JSException as failure:
-        return None if str(failure).startswith(_PARSED) else str(failure)
+        if str(failure).startswith(_PARSED):
+            return None
+        _context.cache_clear()
+        return str(failure)
     raise AssertionError("QuickJS linked a module that imports the unloadable")
+
+
+@cache
+def _context() -> quickjs.Context:
+    """Making one costs half as much as compiling a file. A module that fails to link is freed."""
+    context = quickjs.Context()
+    context.set_memory_limit(limits.CHECK_MEMORY // 2)
+    return context
 
 
 def _offset(source: bytes, report: str) -> int:

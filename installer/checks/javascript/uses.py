@@ -8,15 +8,19 @@ from tree_sitter import Node
 from .facts import Use
 from .structure import Structure, span_of, text_of
 
-# This only says where to look. The tree decides whether a match is code.
-MENTION = re.compile(rb"geogram|require|exports|import\s*\(")
+# These only say where to look. The tree decides whether a match is code.
+_MENTIONS = tuple(map(re.compile, (b"geogram", b"require", b"exports", rb"import\s*\(")))
 _DEEPEST_MEMBER = 2
+
+
+def may_have_uses(source: bytes) -> bool:
+    return any(pattern.search(source) for pattern in _MENTIONS)
 
 
 def find_uses(source: bytes, program: Node, structure: Structure) -> tuple[Use, ...]:
     """The first use of each thing."""
     found: dict[str, Use] = {}
-    for mention in MENTION.finditer(source):
+    for mention in (match for pattern in _MENTIONS for match in pattern.finditer(source)):
         node = program.descendant_for_byte_range(mention.start(), mention.start() + 1)
         if node is not None:
             for use in _uses_at(node, structure):

@@ -26,7 +26,7 @@ def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
             found[named.text] = normalise(named.text) or ""
             yield from _code_is_not_data(named, found[named.text])
 
-    scripts = Scripts(subject.tree, subject.parsers)
+    scripts = Scripts(subject.tree, subject.on_script)
     yield from scripts.check(found.values())
     yield from _entry_points_export_their_functions(manifest, scripts, found)
     yield from _hook_functions_are_exported(manifest, scripts, found)

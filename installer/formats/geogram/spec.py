@@ -1,8 +1,11 @@
 """The lists and numbers of Geogram's specification."""
 
-from geopkg.registry.package import Risk
+from typing import TYPE_CHECKING
 
 from ...limits import KB, MB
+
+if TYPE_CHECKING:
+    from geopkg.registry.package import Risk
 
 KINDS = ("app", "extension")
 PLATFORMS = ("desktop", "mobile", "web", "esp32")
@@ -21,7 +24,7 @@ RESERVED_NAMES = (*CORE_APPS, "installed", "extensions")
 # Reserved, but absent from the list of app types that the host loads extensions for.
 UNEXTENDABLE_APPS = ("flasher", "shared_folder")
 
-PERMISSIONS: dict[str, Risk] = {
+PERMISSIONS: "dict[str, Risk]" = {
     "storage": "low",
     "notifications": "low",
     "network": "medium",

@@ -58,7 +58,7 @@ def _main_has_a_default_export(subject: Subject) -> Iterator[Diagnostic]:
     if fault := reference_fault(subject.tree, _MAIN, "the bundle's code"):
         yield fault
         return
-    scripts = Scripts(subject.tree, subject.parsers, has_host_imports=True)
+    scripts = Scripts(subject.tree, subject.on_script, has_host_imports=True)
     yield from scripts.check([_MAIN])
     if scripts.export(_MAIN, "default") is None:
         hint = scripts.export_hint(_MAIN, "default")

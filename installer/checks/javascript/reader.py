@@ -1,24 +1,21 @@
-"""The parser process. A parser that crashes or runs away takes down this, and not the command."""
+"""Reads one module with as little parsing as will answer the question."""
 
-import pickle
 import re
-import signal
-import sys
 
 from tree_sitter import Node
 
-from ... import limits
 from .facts import Export, Fault, Module
 from .structure import Structure, parse, text_of
 from .syntax import proven_exports, syntax_fault
-from .uses import MENTION, find_uses
+from .uses import find_uses, may_have_uses
 
-_LOADS_A_MODULE = re.compile(rb"(?:import|from\s*[\"'/])\s*[^\n]*")
+# Two patterns, because one that starts with a literal is searched for ten times as fast.
+_LOADING = (re.compile(rb"import\s*[^\n]*"), re.compile(rb"from\s*[\"'/][^\n]*"))
 
 
-def inspect(source: bytes, wants_everything: bool) -> Module:
+def read_module(source: bytes, wants_everything: bool) -> Module:
     """A syntax tree costs four times what the syntax check does, so most files get none."""
-    if not wants_everything and not MENTION.search(source) and (module := _skim(source)):
+    if not wants_everything and not may_have_uses(source) and (module := _skim(source)):
         return module
 
     if fault := syntax_fault(source):
@@ -41,7 +38,7 @@ def _skim(source: bytes) -> Module | None:
     if names is None:
         return None
     exports = dict.fromkeys(names, Export())
-    end = max((match.end() for match in _LOADS_A_MODULE.finditer(source)), default=0)
+    end = max((match.end() for each in _LOADING for match in each.finditer(source)), default=0)
     if end == 0:
         return Module(None, exports=exports)
 
@@ -64,39 +61,3 @@ def _find_place(source: bytes, fault: Fault) -> Fault:
             return fault._replace(offset=node.start_byte)
         pending.extend(reversed(node.named_children))
     return fault._replace(offset=0)
-
-
-def _limit_memory() -> None:
-    if sys.platform == "linux":
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if not 0 < soft < limits.SCRIPT_MEMORY:
-            resource.setrlimit(resource.RLIMIT_AS, (limits.SCRIPT_MEMORY, hard))
-
-
-def _limit_time(size: int) -> None:
-    # Processor time, so that a busy machine refuses nothing. Unhandled, the signal ends us.
-    if sys.platform != "win32":
-        signal.setitimer(signal.ITIMER_PROF, limits.SCRIPT_SECONDS + size / limits.MB)
-
-
-def serve() -> None:
-    _limit_memory()
-    requests, replies = sys.stdin.buffer, sys.stdout.buffer
-    replies.write(pickle.dumps("ready"))
-    replies.flush()
-    while True:
-        try:
-            sources, wants_everything = pickle.load(requests)
-        except EOFError:
-            return
-        for source in sources:
-            _limit_time(len(source))
-            replies.write(pickle.dumps(inspect(source, wants_everything)))
-            replies.flush()
-
-
-if __name__ == "__main__":
-    serve()

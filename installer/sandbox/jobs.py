@@ -1,0 +1,15 @@
+"""What is sent to a checking process."""
+
+from typing import NamedTuple
+
+READY = "ready"
+# Before each script, a worker writes this and its path to stderr, which outlives the worker.
+NOW_PARSING = b"\nnow parsing: "
+
+
+class Job(NamedTuple):
+    format: str
+    files: dict[str, bytes]
+    submodules: tuple[str, ...]
+    folder_name: str
+    host_version: str | None

@@ -1,0 +1,71 @@
+"""The checking process: reads jobs from stdin, and writes verdicts to stdout."""
+
+import gc
+import importlib
+import os
+import pickle
+import signal
+import sys
+
+from .. import limits
+from ..errors import GeopkgError
+from ..formats.protocol import Check, Subject, Verdict
+from ..tree import Entry, Tree
+from .jobs import NOW_PARSING, READY, Job
+
+_WHAT_MOST_NEED = ("geopkg.formats.geogram.check", "PIL.PngImagePlugin", "packaging.licenses")
+
+
+def judge(job: Job) -> Verdict:
+    files = {path: Entry(len(data), data.__bytes__) for path, data in job.files.items()}
+    subject = Subject(Tree(files, job.submodules), job.folder_name, job.host_version, _watch)
+    check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
+    _watch("")
+    _limit_time(limits.CHECK_SECONDS + subject.tree.size / limits.MB)
+    try:
+        return check(subject)
+    except GeopkgError as failure:
+        return Verdict(None, failure.diagnostics)
+
+
+def _watch(path: str) -> None:
+    os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
+
+
+def _limit_time(seconds: float) -> None:
+    # Processor time, so that a busy machine refuses nothing. Unhandled, the signal ends us.
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+
+
+def _limit_memory() -> None:
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if not 0 < soft < limits.CHECK_MEMORY:
+            resource.setrlimit(resource.RLIMIT_AS, (limits.CHECK_MEMORY, hard))
+
+
+def _reply(answer: object) -> None:
+    sys.stdout.buffer.write(pickle.dumps(answer))
+    sys.stdout.buffer.flush()
+
+
+def serve() -> None:
+    gc.set_threshold(100_000)
+    _limit_memory()
+    for module in _WHAT_MOST_NEED:
+        importlib.import_module(module)
+    _reply(READY)
+    while True:
+        try:
+            job = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        _reply(judge(job))
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,64 @@
+"""What users stored with a release opens whole in every later one."""
+
+import shutil
+
+import pytest
+
+from support.keys import AUTHOR
+from support.packages import PROJECT, app, read
+
+
+@pytest.fixture(autouse=True)
+def version_1(place):
+    shutil.copytree(PROJECT / "tests/stored/v1", place, dirs_exist_ok=True)
+
+
+def test_the_store_opens_whole(geopkg, folder):
+    assert geopkg("verify").actions == {"tides": "intact", "ruler": "intact"}
+    tides = geopkg("info", "tides").package
+    assert (tides["version"], tides["ref"], tides["pinned_key"]) == (
+        "1.1.0",
+        "^1",
+        AUTHOR.public.npub,
+    )
+    assert [each["url"] for each in geopkg("source", "list").json["sources"]] == [
+        "wss://relay.example.org"
+    ]
+
+    older = geopkg.ok("rollback", "tides").package
+    assert (older["version"], older["permissions_granted"]) == ("1.0.0", ["storage"])
+    geopkg.ok("install", folder(app()))
+    data = {path: data for path, data in read(geopkg.installed).items() if "/data/" in path}
+    assert data == {
+        "notes/data/note.txt": b"kept\n",
+        "tides/data/log.txt": b"high water at 06:42\n",
+    }
+
+
+def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
+    assert geopkg("sync", "--check", "--locked").outcome == (0,)
+    result = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new")
+    assert result.actions == {"tides": "installed", "ruler": "installed"}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "old", "command"),
+    [
+        ("root/installed/registry.json", b'"version": "1', "remove tides --yes"),
+        ("root/installed/sources.json", b'"version": "1', "source add ws://127.0.0.1:1"),
+        ("root/.geopkg/journal.json", b'"format_version": 1', "list"),
+        ("root/.geopkg/receipts/geogram/tides.json", b'"format_version": 1', "verify --repair"),
+        ("root/.geopkg/previous/*/*/receipt.json", b'"format_version": 1', "rollback tides"),
+        ("root/.geopkg/kept/geogram/notes.json", b'"format_version": 1', "verify"),
+        ("geopkg.lock", b"\nversion = 1", "lock --upgrade --offline"),
+        ("vendor/packages/*", b"geopkg 1", "sync --offline --from vendor --root new"),
+    ],
+)
+def test_a_file_from_a_newer_version_is_refused_untouched(geopkg, place, pattern, old, command):
+    if "journal" not in pattern:
+        geopkg.ok("list")  # settles the interrupted removal
+    for file in place.glob(pattern):
+        file.write_bytes(file.read_bytes().replace(old, old[:-1] + b"2", 1))
+    before = read(place)
+    assert geopkg(*command.split()).outcome == (6, "format-too-new")
+    assert before.items() <= read(place).items()
