@@ -1,0 +1,76 @@
+"""The manual's examples run as written, and its lists are whole."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from geopkg.cli.app import COMMANDS
+from support.command import documented_codes
+from support.packages import FIXTURES, PROJECT, write
+from support.relays import real_relay
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.DOTALL)
+    assert found
+    return "".join(found)
+
+
+def run_shell(script, **variables):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, **variables}
+    done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(autouse=True)
+def checkout(place):
+    shutil.copytree(FIXTURES, place / "fixtures")
+
+
+def test_the_tour():
+    assert run_shell(blocks("commands.md", "sh")).endswith("Removed tracker-aprs 0.5.0\n")
+
+
+def test_provisioning(place):
+    run_shell(blocks("provisioning.md", "sh"))
+    assert (place / "station/another-store/installed/ham-logbook/main.js").exists()
+    shown = subprocess.check_output([sys.executable, "-c", blocks("provisioning.md", "python")])
+    assert shown == b"True ['org.example.ham-logbook']\n"
+
+
+def test_the_authors_guide(place, repo, daemon):
+    repo.git("config", "core.bare", "true")
+    repo.git("config", "daemon.receivepack", "true")
+    write(place / "home", {".gitconfig": "[user]\nname = Test\nemail = test@example.org\n"})
+    with real_relay(place / "relay") as url:
+        run_shell(blocks("authors.md", "sh"), REPOSITORY=f"{daemon.url}/package.git", RELAY=url)
+    assert (place / "elsewhere/installed/my-weather/main.js").exists()
+    assert (place / "my-weather-0.1.0.zip").exists()
+
+
+def test_every_documented_code_is_in_the_source_and_has_a_test():
+    def text_of(*folders):
+        return "".join(file.read_text() for each in folders for file in (PROJECT / each).rglob("*.py"))
+
+    for text in (text_of("installer", "registry"), text_of("tests")):
+        assert [code for code in sorted(documented_codes()) if f'"{code}' not in text] == []
+
+
+def test_every_command_is_listed():
+    page = (PROJECT / "docs/commands.md").read_text()
+    assert [name for name in COMMANDS if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
