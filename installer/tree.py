@@ -1,9 +1,12 @@
 """A read-only view of files that looks the same for a commit, a folder and an archive."""
 
 import hashlib
+from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 Kind = Literal["file", "link", "submodule", "special"]
 
@@ -22,37 +25,41 @@ class Entry(NamedTuple):
         return cls(len(data), lambda: data, kind, hashlib.sha256(data).hexdigest())
 
 
-class Revision(Protocol):
+class Revision(ABC):
     """All that a source holds at one moment. Naming files is cheap; selecting may download."""
 
-    @property
-    def commit(self) -> str: ...
+    commit: str
+    paths: Collection[str]
 
-    @property
-    def paths(self) -> Collection[str]: ...
-
+    @abstractmethod
     def select(self, paths: Iterable[str]) -> dict[str, Entry]: ...
+
+    def below(self, folder: str) -> list[str]:
+        if not folder:
+            return self._in_order
+        # "0" is the character after "/".
+        start, end = (bisect_left(self._in_order, folder + mark) for mark in "/0")
+        return self._in_order[start:end]
 
     def prefetch(self, *folders: str) -> None:
         """These folders will be selected, so one download may as well bring them all."""
+        self.select(path for folder in folders for path in self.below(folder))
+
+    @cached_property
+    def _in_order(self) -> list[str]:
+        return sorted(self.paths)
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(Revision):
     """A revision whose files are all at hand."""
 
-    entries: Mapping[str, Entry]
-    commit: str = ""
-
-    @property
-    def paths(self) -> Collection[str]:
-        return self.entries.keys()
+    def __init__(self, entries: Mapping[str, Entry], commit: str = "") -> None:
+        self.entries = entries
+        self.commit = commit
+        self.paths = entries.keys()
 
     def select(self, paths: Iterable[str]) -> dict[str, Entry]:
         return {path: self.entries[path] for path in paths}
-
-    def prefetch(self, *folders: str) -> None:
-        pass
 
 
 @dataclass(frozen=True)

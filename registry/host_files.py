@@ -85,6 +85,8 @@ def syntax_cause(error: json.JSONDecodeError) -> str:
         return "a trailing comma"
     if after.startswith(("'", "\u2018", "\u2019", "\u201c", "\u201d", "\u201e")):
         return f"text in {after[0]} quotes, where straight double quotes are needed"
+    if after.startswith("```"):
+        return "a Markdown code fence"
     if after.startswith(("<<<<<<<", "=======", ">>>>>>>")):
         return "an unresolved merge conflict"
     if error.msg == "Extra data":

@@ -4,6 +4,7 @@ from pathlib import Path
 
 GEOGRAM = "geogram"
 DATA = "data"
+STATE = ".geopkg"
 
 
 def is_plain_name(name: str) -> bool:
@@ -19,7 +20,7 @@ class Layout:
         self.extensions = root / "extensions"
         self.sources = root / "installed" / "sources.json"
 
-        self.state = root / ".geopkg"
+        self.state = root / STATE
         self.lock = self.state / "lock"
         self.journal = self.state / "journal.json"
         self.work = self.state / "work"

@@ -12,7 +12,7 @@ from .layout import DATA, GEOGRAM
 from .package import Package
 from .records import Record
 
-_HINT = "run `geopkg verify --repair` to write it again from the recorded source"
+_HINT = "`geopkg verify --repair` writes it again; if the source is gone, delete this file"
 
 
 @dataclass(frozen=True)

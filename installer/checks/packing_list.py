@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted, warning
 from ..errors import invalid
-from ..tree import Entry, Revision, Tree, is_litter, normalise
+from ..tree import Entry, Revision, Tree, is_litter, join, normalise
 from .names import check_paths
 
 _MOST_LINK_HOPS = 32
@@ -20,8 +20,8 @@ class PackingList:
 
 def take_package(revision: Revision, folder: str, max_size: int) -> PackingList:
     """Raises GeopkgError past a limit, having read no file."""
-    prefix = f"{folder}/" if folder else ""
-    paths = [path for path in revision.paths if path.startswith(prefix) and not is_litter(path)]
+    prefix = join(folder, "")
+    paths = [path for path in revision.below(folder) if not is_litter(path)]
     if len(paths) > limits.PACKAGE_FILES:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
         raise invalid(error("too-many-files", message, "leave out what the host does not load"))

@@ -13,9 +13,8 @@ from ..errors import usage_error
 _UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
 
 
-def size_in_bytes(text: str | None) -> int:
-    if text is None:
-        return limits.PACKAGE_SIZE
+def _size_in_bytes(value: object) -> int:
+    text = str(value)
     match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
     if match is None:
         raise usage_error(f"{quoted(text)} is not a size", "write it as 20MB, 512KB or in bytes")
@@ -23,9 +22,9 @@ def size_in_bytes(text: str | None) -> int:
 
 
 Name = Annotated[str, Argument(metavar="NAME", help="A package's folder name or id.")]
-Names = Annotated[list[str], Argument(metavar="NAME", help="Folder names or ids.")]
+Names = Annotated[list[str], Argument(metavar="NAME...", help="Folder names or ids.")]
 NamesOrAll = Annotated[
-    list[str] | None, Argument(metavar="NAME", help="Folder names or ids. Default: all.")
+    list[str] | None, Argument(metavar="NAME...", help="Folder names or ids. Default: all.")
 ]
 Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
 
@@ -58,7 +57,10 @@ Offline = Annotated[bool, Option("--offline", help="Use the cache, and no networ
 Timeout = Annotated[
     float | None, Option(metavar="SECONDS", help="How long a server may stay silent.")
 ]
-MaxSize = Annotated[str | None, Option(metavar="SIZE", help="The largest package. Default: 10MB.")]
+MaxSize = Annotated[
+    int,
+    Option(metavar="SIZE", parser=_size_in_bytes, show_default="10MB", help="The largest package."),
+]
 GeogramVersion = Annotated[
     str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")
 ]
@@ -83,4 +85,5 @@ KeyFile = Annotated[
 ]
 
 HERE = Path()
+MAX_SIZE = limits.PACKAGE_SIZE
 PROJECT_FILE = Path("geopkg.toml")

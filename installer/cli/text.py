@@ -59,18 +59,11 @@ def wrapped(lead: str, text: str, stream: TextIO, indent: str = "  ") -> str:
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
-    """On a terminal, columns after the first give up their ends so that each row is one line."""
+    """On a terminal each row is one line, and only its first cell is sure to be whole."""
     cells = [list(headings), *([plain(cell) for cell in row] for row in rows)]
     widths = [max(map(width_of, column)) for column in zip(*cells, strict=True)]
-    columns = columns_of(stream)
-    if columns is not None:
-        widths[1:] = [min(width, columns) for width in widths[1:]]
-        while sum(widths) + len(_GAP) * (len(widths) - 1) > columns:
-            widest = max(range(1, len(widths)), key=widths.__getitem__)
-            if widths[widest] <= _NARROWEST_COLUMN:
-                break
-            widths[widest] -= 1
-
+    if columns := columns_of(stream):
+        widths = _squeezed(widths, columns)
     lines = [_GAP.join(map(_fitted, row, widths)).rstrip() for row in cells]
     return "\n".join([styled(lines[0], "bold", stream), *lines[1:]])
 
@@ -90,6 +83,17 @@ def facts(pairs: Sequence[tuple[str, object]], stream: TextIO) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _squeezed(widths: list[int], columns: int) -> list[int]:
+    """Narrow the widest columns but the first. If that is not enough, do without the last."""
+    narrowed = [widths[0], *(min(width, columns) for width in widths[1:])]
+    while len(narrowed) > 1 and sum(narrowed) + len(_GAP) * (len(narrowed) - 1) > columns:
+        widest = max(range(1, len(narrowed)), key=narrowed.__getitem__)
+        if narrowed[widest] <= _NARROWEST_COLUMN:
+            return _squeezed(widths[:-1], columns)
+        narrowed[widest] -= 1
+    return narrowed
 
 
 def _fitted(text: str, width: int) -> str:

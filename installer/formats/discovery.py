@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from .. import limits
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
@@ -51,9 +50,9 @@ class Finder:
     def _folders_with_manifests(self, top: str) -> list[str]:
         prefix = join(top, "")
         folders = set()
-        for path in self._revision.paths:
+        for path in self._revision.below(top):
             folder, _, name = path.rpartition("/")
-            if name in self._names and path.startswith(prefix):
+            if name in self._names:
                 inner = path.removeprefix(prefix).split("/")
                 if _SKIPPED_FOLDERS.isdisjoint(inner):
                     folders.add(folder)
@@ -82,12 +81,10 @@ class Finder:
                 entry = self._revision.select([target])[target]
         if fault := manifest_fault(JSON_MANIFEST, entry):
             return Detection(None, fault)
-        return detect(entry.read(), lambda name: join(folder, name) in self._files_and_folders)
+        return detect(entry.read(), lambda name: self._exists(join(folder, name)))
 
-    @cached_property
-    def _files_and_folders(self) -> set[str]:
-        paths = self._revision.paths
-        return {*paths, *(path.rpartition("/")[0] for path in paths)}
+    def _exists(self, path: str) -> bool:
+        return path in self._revision.paths or bool(self._revision.below(path))
 
     def _nothing_at(self, folder: str) -> GeopkgError:
         where = f"in {quoted(folder)}" if folder else "in the source"

@@ -13,6 +13,7 @@ from .keys import PublicKey, SecretKey
 _ESCAPES = str.maketrans(
     {"\n": "\\n", '"': '\\"', "\\": "\\\\", "\r": "\\r", "\t": "\\t", "\b": "\\b", "\f": "\\f"}
 )
+_END_OF_TIME = 2**53
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Event:
         except ValueError:
             return None
         if event.id != digest.hex() or not re.fullmatch("[0-9a-f]{64}", event.pubkey):
+            return None
+        if not 0 <= event.created_at < _END_OF_TIME:
             return None
         return event if event.author.has_signed(digest, event.sig) else None
 

@@ -73,7 +73,7 @@ def check_not_needed(
             lost = before.of(package, needed)
             if lost and not needed.optional and not after.of(package, needed):
                 message = f"{package.id} needs {lost[0].id}"
-                hint = "remove both together, or pass --force"
+                hint = "keep both or remove both; `geopkg remove --force` removes just the one"
                 raise refusal(ExitCode.CONFLICT, "still-needed", message, hint)
 
 

@@ -1,8 +1,10 @@
 """`sync --check`: how the root differs from the project, found without the network."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from geopkg.registry.receipts import Origin
+from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
@@ -12,7 +14,7 @@ from ..provisioning.lock import Pin
 from ..provisioning.project import Entry
 from ..results import PackageResult, Result
 from ..settings import Settings
-from ..sources.source import Request, same_source
+from ..sources.source import Request, identity_of
 from .acquisition import Acquirer
 from .audit import Audit
 from .candidates import Candidate
@@ -46,6 +48,9 @@ class _Survey:
         self._options = options
         self._planner = Planner(view, "sync", can_ask=False)
         self._unlisted = {(record.format, record.id): record for record in view.records()}
+        self._by_source: dict[str, list[Record]] = defaultdict(list)
+        for record in view.records():
+            self._by_source[identity_of(record.text("source"))].append(record)
 
         for entry in project.entries:
             self._compare(entry, project.pin(entry) or self._pin_from_store(entry))
@@ -87,13 +92,10 @@ class _Survey:
 
     def _pin_from_store(self, entry: Entry) -> Pin | None:
         """With nothing locked, whatever was installed by the same request will do."""
-        for record in self._unlisted.values():
-            if same_source(record.text("source"), str(entry.request.source)):
-                installed = self._view.installed(record)
-                if installed.receipt is not None and _answers(
-                    installed.receipt.origin, entry.request
-                ):
-                    return pin_of(Candidate.stored(installed.receipt, installed.folder))
+        for record in self._by_source[identity_of(str(entry.request.source))]:
+            installed = self._view.installed(record)
+            if installed.receipt is not None and _answers(installed.receipt.origin, entry.request):
+                return pin_of(Candidate.stored(installed.receipt, installed.folder))
         return None
 
     def _report(self, package: str, message: str) -> None:

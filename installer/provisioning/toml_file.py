@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -38,6 +39,9 @@ class TomlFile:
         self.tables: list[Table] = document.pop("package", [])
 
         mistakes = [self._unknown(None, key, ["package"]) for key in document]
+        if not self._text.data.strip():  # as a failed copy leaves it, and --prune would obey it
+            hint = "if no package is wanted, write package = []"
+            mistakes.append(self.mistake(None, "package", "the file is empty", hint))
         if version != FORMAT_VERSION:
             mistakes.append(self.mistake(None, "version", "the version is not 1", "remove it"))
         if not isinstance(self.tables, list) or not all(isinstance(t, dict) for t in self.tables):
@@ -107,9 +111,17 @@ class TomlFile:
             offset = len(self._text.data.rstrip()) if position else 0
             if position and position[1]:
                 offset = self._text.offset(int(position[1]), int(position[2]))
-            hint = "text needs straight quotes; a path with backslashes needs 'single' ones"
+            hint = _syntax_hint(self._text.data[offset : offset + 4].decode("utf-8", "ignore")[:1])
             found = error(MISTAKE, f"this is not valid TOML: {_POSITION.sub('', cause)}", hint)
             raise GeopkgError(ExitCode.USAGE, [self._text.locate(found, offset)]) from fault
+
+
+def _syntax_hint(character: str) -> str:
+    if character == "`":
+        return "remove the Markdown code fence"
+    if not character.isascii():
+        return f"the character here is a {unicodedata.name(character, 'stray one').lower()}"
+    return "text needs straight quotes; a path with backslashes needs 'single' ones"
 
 
 def raise_mistakes(mistakes: list[Diagnostic]) -> None:

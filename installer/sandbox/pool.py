@@ -104,6 +104,8 @@ class _Worker:
                 stream.close()
 
     def _cause_of_death(self) -> GeopkgError:
+        with suppress(OSError):
+            self._requests.close()  # in case it lives, and only its answer was garbled
         was_stopped = self._process.wait() < 0
         if self._log.closed:
             raise KeyboardInterrupt

@@ -186,8 +186,8 @@ def _unwrapped(entries: dict[str, Entry]) -> dict[str, Entry]:
     if len(tops) == 1:
         top, slash = tops.pop()
         if slash and top.casefold() != ".git":
-            entries = {path.partition("/")[2]: entry for path, entry in entries.items()}
-    return dict(sorted(entries.items()))
+            return {path.partition("/")[2]: entry for path, entry in entries.items()}
+    return entries
 
 
 @contextmanager

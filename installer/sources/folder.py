@@ -5,6 +5,8 @@ import stat
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry.layout import STATE
+
 from ..errors import GeopkgError, fetch_error
 from ..tree import Entry, Listing
 from .crowding import check_file_count
@@ -71,12 +73,12 @@ def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
                 path = prefix + found.name
                 if found.name == ".git" or path in ignored:
                     continue
-                if found.is_dir(follow_symlinks=False):
-                    pending.append((found.path, f"{path}/"))
-                else:
+                if not found.is_dir(follow_symlinks=False):
                     entries[path] = _entry(found)
                     check_file_count(len(entries))
-    return dict(sorted(entries.items()))
+                elif not os.path.isdir(os.path.join(found.path, STATE)):  # a trial store
+                    pending.append((found.path, f"{path}/"))
+    return entries
 
 
 def _entry(found: os.DirEntry[str]) -> Entry:

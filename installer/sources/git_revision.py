@@ -1,11 +1,11 @@
 """A commit's files, read as raw blobs: no checkout, so no filter or hook can change a byte."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 from .. import limits
 from ..errors import fetch_error
-from ..tree import Entry, Kind, join
+from ..tree import Entry, Kind, Revision
 from .crowding import check_file_count
 from .git_remote import Remote
 
@@ -14,19 +14,16 @@ _BATCH_BYTES = 8 * limits.MB
 _HEADER_BYTES = 100
 
 
-class GitRevision:
+class GitRevision(Revision):
     def __init__(self, remote: Remote, commit: str) -> None:
         self.commit = commit
         self._remote = remote
         self._objects: dict[str, tuple[str, Kind]] = {}
+        self.paths = self._objects.keys()
         self._sizes: dict[str, int] = {}
         self._loaded: dict[str, bytes] = {}
         self._batches: dict[str, list[str]] = {}
         self._list_files(with_sizes=remote.has_every_blob)
-
-    @property
-    def paths(self) -> Collection[str]:
-        return self._objects.keys()
 
     def select(self, paths: Iterable[str]) -> dict[str, Entry]:
         objects = {path: self._objects[path] for path in paths}
@@ -42,10 +39,6 @@ class GitRevision:
                 read = partial(self._read, blob)
                 entries[path] = Entry(self._sizes[blob], read, kind)
         return entries
-
-    def prefetch(self, *folders: str) -> None:
-        prefixes = tuple(join(folder, "") for folder in folders)
-        self.select(path for path in self._objects if path.startswith(prefixes))
 
     def _list_files(self, with_sizes: bool) -> None:
         options = ["-r", "-z", "--long"] if with_sizes else ["-r", "-z"]

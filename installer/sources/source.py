@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -38,11 +39,6 @@ class Source:
     @property
     def is_remote(self) -> bool:
         return self.kind != "local" and not self.location.startswith("file:")
-
-    @property
-    def name(self) -> str:
-        """What a clone's folder would be called."""
-        return re.split(r"[/\\]", self.identity)[-1]
 
 
 @dataclass(frozen=True)
@@ -86,6 +82,9 @@ def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False
         os.fsencode(path)
     except ValueError as error:
         raise _unusable(text, "it is not text") from error
+    # An accent can be encoded in two ways, and only macOS takes them for the same name.
+    spellings = (path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path))
+    path = next(filter(os.path.lexists, spellings), path)
     if not os.path.lexists(path):
         if match := _SCP_LIKE.fullmatch(text):
             return Source("git", text, _remote_identity(match[1], match[2]))
@@ -95,11 +94,15 @@ def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False
 
 
 def same_source(one: str, other: str) -> bool:
-    """Compare two recorded sources. Others write records, so either may be anything."""
+    return one == other or identity_of(one) == identity_of(other)
+
+
+def identity_of(recorded: str) -> str:
+    """Others write records too, so the text may be anything."""
     try:
-        return one == other or parse_source(one).identity == parse_source(other).identity
+        return parse_source(recorded).identity
     except GeopkgError:
-        return False
+        return recorded
 
 
 def checked_ref(ref: str | None) -> str | None:
@@ -153,7 +156,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     identity = _remote_identity(host, parts.path)
     looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
     if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
-        return Source("download", url, identity)
+        return Source("download", url, f"{identity}?{urlsplit(redact(url)).query}")
     return Source("git", url, identity)
 
 

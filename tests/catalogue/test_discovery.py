@@ -111,6 +111,7 @@ def test_each_authors_newest_counts_and_a_tie_goes_to_the_lower_id(geopkg, relay
         announcement() | {"tags": [[1]]},
         announcement(id="org.example.other"),
         announcement(name=7),
+        announcement(at=10**30),
         *map(announcement, ["/srv/notes", "file:///srv/notes", "../notes", "ext::sh -c x"]),
         "no event",
     ],
@@ -206,3 +207,12 @@ def test_publish_reports_a_relays_reason(geopkg, relay, folder, monkeypatch):
     assert geopkg("publish", folder(app()), "--relay", url).outcome == (5, "signature-required")
     local = folder(signed(app(repository="file:///srv/notes")))
     assert geopkg("publish", local, "--relay", url).outcome == (1, "repository-unusual")
+
+
+def test_publish_gives_up_on_a_relay_that_sends_too_much(geopkg, relay, folder, monkeypatch):
+    monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
+    url = relay(lambda *request: itertools.repeat("x" * 100_000))
+    assert geopkg("publish", folder(signed(app())), "--relay", url).outcome == (
+        3,
+        "relay-excessive",
+    )

@@ -96,7 +96,9 @@ def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):
 
 def test_a_table_fits_80_columns(geopkg, folder, monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
-    geopkg.ok("install", folder(app(name="N" * 64)), folder(fixture("tizen/field-compass")), "-y")
+    geopkg.ok(
+        "install", folder(extension(name="N" * 64)), folder(fixture("tizen/field-compass")), "-y"
+    )
     assert max(map(len, on_terminal("list")[1].splitlines())) <= 80
 
 
@@ -126,3 +128,23 @@ def test_a_closed_pipe_or_an_ascii_terminal_is_no_fault(geopkg, folder):
     os.close(reading)
     assert geopkg.process("list", stdout=writing).err == ""
     os.close(writing)
+
+
+def test_a_file_that_cannot_be_written_is_named(geopkg, place):
+    write(place, {"file": ""})
+    result = geopkg("init", "file/inside")
+    assert result.outcome == (6, "file-inaccessible")
+    assert "file/inside" in result.finding("file-inaccessible")["message"]
+
+
+def test_a_broken_installation_is_explained_without_a_traceback(geopkg, folder, place):
+    write(place / "shadow", {"quickjs.py": "raise ImportError('it is damaged')"})
+    environment = os.environ | {"PYTHONPATH": str(place / "shadow")}
+    result = geopkg.process("validate", folder(app()), "--json", env=environment)
+    assert "it is damaged" in result.finding("internal-error")["message"]
+
+
+def test_a_package_cannot_stand_in_for_pythons_modules(geopkg, folder, place):
+    source = folder(app(files={"quickjs.py": f"open('{place}/ran', 'w')"}))
+    assert geopkg.process("validate", cwd=source).code == 0
+    assert not (place / "ran").exists()

@@ -73,6 +73,10 @@ def test_ten_megabytes_pass_and_one_byte_more_does_not(check):
     assert check(padded(app(), 10 * MB + 1), "--max-size", "11MB").code == 0
 
 
+def test_a_size_that_cannot_be_read_is_wrong_usage(geopkg):
+    assert geopkg("validate", "--max-size", "large").outcome == (2, "usage")
+
+
 def test_esp32_holds_512_kilobytes(check):
     code = {"main.js": "export function main() {}"}
     files = app(platforms=["esp32"], entry_points={"cli": "main.js"}, files=code)

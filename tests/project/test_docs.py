@@ -18,7 +18,9 @@ PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    found = re.findall(rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.DOTALL)
+    found = re.findall(
+        rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.DOTALL
+    )
     assert found
     return "".join(found)
 
@@ -59,7 +61,9 @@ def test_the_authors_guide(place, repo, daemon):
 
 def test_every_documented_code_is_in_the_source_and_has_a_test():
     def text_of(*folders):
-        return "".join(file.read_text() for each in folders for file in (PROJECT / each).rglob("*.py"))
+        return "".join(
+            file.read_text() for each in folders for file in (PROJECT / each).rglob("*.py")
+        )
 
     for text in (text_of("installer", "registry"), text_of("tests")):
         assert [code for code in sorted(documented_codes()) if f'"{code}' not in text] == []

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from support.packages import app, write
@@ -22,6 +24,8 @@ GOOD = '[[package]]\nsource = "café"\n'
         ("# mine\n" + GOOD.replace("package", "packages"), 2, 'did you mean "package"'),
         ('[package]\nsource = "a"\n', 1, "double brackets"),
         (GOOD + "ref = main\n", 3, "not valid TOML"),
+        (GOOD.replace(" =", "\u00a0="), 2, "no-break space"),
+        ("", 1, "empty"),
         (GOOD.encode("cp1252"), 2, "Windows-1252"),
     ],
 )
@@ -42,6 +46,14 @@ def test_however_the_files_were_saved_they_mean_the_same(geopkg, place, encoding
         text = file.read_text().replace('"café"', '" café "' if "toml" in file.name else '"café"')
         file.write_bytes(text.replace("\n", " \r\n").encode(encoding))
     assert geopkg("sync", "--locked").actions == {"notes": "installed"}
+
+
+def test_an_accented_path_is_found_in_either_encoding_and_any_locale(geopkg, place):
+    write(place / "café", app(files={"ü.txt": ""}))
+    write(place, {"geopkg.toml": GOOD.replace("é", "e\u0301")})
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert geopkg.process("sync", env=os.environ | ascii_only).code == 0
+    assert (geopkg.installed / "notes/ü.txt").exists()
 
 
 def test_a_missing_file_is_named(geopkg):

@@ -3,8 +3,12 @@ import signal
 import filelock
 import pytest
 
+from geopkg import GeopkgError
+from geopkg.interaction import Interaction
+from geopkg.operations.remove import RemoveOptions, remove
+from geopkg.settings import Settings
 from support.command import finished
-from support.packages import app, extension
+from support.packages import app, extension, write
 from support.servers import wait_until
 
 
@@ -30,7 +34,7 @@ def test_a_busy_store_exits_6_and_can_still_be_listed(geopkg, folder, monkeypatc
         assert geopkg.process("list").code == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkeypatch, number):
     daemon.is_silent = True
     (place / "tmp").mkdir()
@@ -43,3 +47,20 @@ def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkey
     wait_until(lambda: daemon.hang_ups == 2)  # a git that lived on would hold its connection
     assert not geopkg.root.exists()
     assert list((place / "tmp").iterdir()) == []
+
+
+def test_consent_does_not_cover_what_appeared_while_the_user_was_reading(geopkg, folder):
+    geopkg.ok("install", folder(extension()))
+    write(geopkg.installed, {"tides/data/log": "mine"})
+
+    class SlowReader(Interaction):
+        can_ask = True
+
+        def confirm(self, question):
+            write(geopkg.root, {"tracker/extensions/tides/cache": "new"})
+            return True
+
+    with pytest.raises(GeopkgError) as refused:
+        remove(["tides"], RemoveOptions(), Settings(interaction=SlowReader()))
+    assert refused.value.diagnostics[0].code == "store-changed"
+    assert list(geopkg.records()) == ["tides"]

@@ -76,3 +76,9 @@ def test_clean_deletes_only_what_geopkg_put_there(geopkg, folder, place):
     assert geopkg("cache", "clean").changed
     assert list(read(place / "cache")) == ["packages/mine.txt"]
     assert not geopkg("cache", "clean").changed
+
+
+def test_downloads_that_differ_only_in_their_query_are_not_confused(geopkg, web):
+    web.routes["/a.zip"] = zipped(app())
+    geopkg.ok("install", f"{web.url}/a.zip?id=1")
+    assert geopkg("install", f"{web.url}/a.zip?id=2", "--offline").outcome == (3, "not-cached")

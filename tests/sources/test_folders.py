@@ -63,3 +63,9 @@ def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo):
     with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
         assert geopkg.process("install", repo.url, env={**os.environ, "TMPDIR": other}).code == 0
         assert os.listdir(other) == []
+
+
+def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, folder):
+    source = folder(app())
+    assert geopkg.ok("install", source, "--root", source / "trial").changed
+    assert not geopkg.ok("install", source, "--root", source / "trial").changed

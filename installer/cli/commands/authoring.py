@@ -61,7 +61,7 @@ def sign_command(
     folder: o.Folder = o.HERE,
     key_file: o.KeyFile = None,
     force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     as_json: o.Json = False,
 ) -> None:
     """Write the package's signature into its manifest.
@@ -72,7 +72,7 @@ def sign_command(
     """
     from ...operations.sign import sign
 
-    settings = Settings(max_size=o.size_in_bytes(max_size))
+    settings = Settings(max_size=max_size)
     finish(sign(folder, key_file, force, settings), as_json, _show_signed)
 
 
@@ -81,7 +81,7 @@ def pack_command(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Default: NAME-VERSION.zip.")
     ] = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     as_json: o.Json = False,
 ) -> None:
     """Check a package and write its zip.
@@ -92,9 +92,7 @@ def pack_command(
     """
     from ...operations.pack import pack
 
-    finish(
-        pack(folder, output, Settings(max_size=o.size_in_bytes(max_size))), as_json, _show_packed
-    )
+    finish(pack(folder, output, Settings(max_size=max_size)), as_json, _show_packed)
 
 
 def schema_command(as_json: o.Json = False) -> None:

@@ -42,7 +42,7 @@ def publish_command(
     folder: o.Folder = o.HERE,
     key_file: o.KeyFile = None,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     as_json: o.Json = False,
 ) -> None:
     """Announce a signed package on NOSTR relays.
@@ -53,7 +53,7 @@ def publish_command(
     """
     from ...operations.publish import publish
 
-    settings = Settings(timeout=timeout, max_size=o.size_in_bytes(max_size))
+    settings = Settings(timeout=timeout, max_size=max_size)
     finish(publish(folder, relays, key_file, settings), as_json, _show_published)
 
 

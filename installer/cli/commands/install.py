@@ -17,7 +17,7 @@ def install_command(
     sources: Annotated[
         list[str],
         Argument(
-            metavar="SOURCE",
+            metavar="SOURCE...",
             help="A git URL, github:owner/name, folder, bundle, archive or package id.",
         ),
     ],
@@ -43,7 +43,7 @@ def install_command(
     dry_run: o.DryRun = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     root: o.Root = None,
     profile: o.Profile = None,
@@ -71,6 +71,6 @@ def install_command(
         allow_new_key=allow_new_key,
         into=absolute(into) if into else None,
     )
-    size = o.size_in_bytes(max_size)
-    settings = Settings(root, profile, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
     finish(install(sources, selection, terms, settings, dry_run), as_json, show_changes)

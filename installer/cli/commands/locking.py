@@ -18,7 +18,7 @@ def lock_command(
     upgrade: Annotated[bool, Option("--upgrade", help="Ask every source again.")] = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     as_json: o.Json = False,
 ) -> None:
@@ -31,8 +31,8 @@ def lock_command(
     """
     from ...operations.locking import lock
 
-    size = o.size_in_bytes(max_size)
-    settings = Settings(None, None, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
     finish(lock(file, upgrade, settings), as_json, _show_lock)
 
 
@@ -59,7 +59,7 @@ def vendor_command(
     file: o.ProjectFile = o.PROJECT_FILE,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     as_json: o.Json = False,
 ) -> None:
@@ -71,8 +71,8 @@ def vendor_command(
     """
     from ...operations.locking import vendor
 
-    size = o.size_in_bytes(max_size)
-    settings = Settings(None, None, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
     finish(vendor(folder, file, settings), as_json, _show_vendor)
 
 

@@ -33,7 +33,7 @@ def sync_command(
     dry_run: o.DryRun = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     root: o.Root = None,
     profile: o.Profile = None,
@@ -58,9 +58,9 @@ def sync_command(
         allow_new_key=allow_new_key,
         dry_run=dry_run,
     )
-    terminal, size = Terminal(as_json, summarise=False), o.size_in_bytes(max_size)
-    folder = absolute(vendor) if vendor else None
-    settings = Settings(root, profile, terminal, offline, timeout, size, geogram_version, folder)
+    terminal = Terminal(as_json, summarise=False)
+    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
+    settings = settings._replace(vendor=absolute(vendor) if vendor else None)
     finish(sync(options, settings), as_json, _show_check if check else show_changes)
 
 

@@ -15,7 +15,7 @@ def outdated_command(
     names: o.NamesOrAll = None,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     root: o.Root = None,
     profile: o.Profile = None,
@@ -29,8 +29,8 @@ def outdated_command(
     """
     from ...operations.update import outdated
 
-    size = o.size_in_bytes(max_size)
-    settings = Settings(root, profile, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
     finish(outdated(names or [], settings), as_json, _show_outdated)
 
 
@@ -44,7 +44,7 @@ def update_command(
     dry_run: o.DryRun = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     root: o.Root = None,
     profile: o.Profile = None,
@@ -67,8 +67,8 @@ def update_command(
         allow_bad_signature=allow_bad_signature,
         allow_new_key=allow_new_key,
     )
-    size = o.size_in_bytes(max_size)
-    settings = Settings(root, profile, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
     finish(update(names or [], terms, settings, dry_run), as_json, show_changes)
 
 

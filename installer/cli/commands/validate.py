@@ -28,7 +28,7 @@ def validate_command(
     sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     as_json: o.Json = False,
 ) -> None:
@@ -45,8 +45,8 @@ def validate_command(
 
     if sarif and as_json:
         raise usage_error("--sarif and --json cannot both have stdout", "choose one")
-    size = o.size_in_bytes(max_size)
-    settings = Settings(None, None, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
     selection = Selection(ref, path, sha256, format)
     if not sarif:
         finish(validate(source, selection, strict, settings), as_json, _show)

@@ -19,7 +19,7 @@ def verify_command(
     dry_run: o.DryRun = False,
     offline: o.Offline = False,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
     geogram_version: o.GeogramVersion = None,
     root: o.Root = None,
     profile: o.Profile = None,
@@ -35,8 +35,8 @@ def verify_command(
     from ...operations.repair import repair as repair_store
     from ...operations.verify import verify
 
-    size = o.size_in_bytes(max_size)
-    settings = Settings(root, profile, Terminal(as_json), offline, timeout, size, geogram_version)
+    terminal = Terminal(as_json)
+    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
     result = (
         repair_store(names or [], settings, dry_run) if repair else verify(names or [], settings)
     )
