@@ -59,7 +59,12 @@ Timeout = Annotated[
 ]
 MaxSize = Annotated[
     int,
-    Option(metavar="SIZE", parser=_size_in_bytes, show_default="10MB", help="The largest package."),
+    Option(
+        metavar="SIZE",
+        parser=_size_in_bytes,
+        show_default=False,
+        help="Per package. Default: 10MB.",
+    ),
 ]
 GeogramVersion = Annotated[
     str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")

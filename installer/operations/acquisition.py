@@ -6,6 +6,7 @@ Only what fetching needs is imported here. The rest loads while git is on the ne
 from __future__ import annotations
 
 import importlib
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -30,6 +31,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PARALLEL_FETCHES = 16
+_FEW = 4
+_M_ARENA_MAX = -8
 _POLL_SECONDS = 0.005
 _NEEDED_NEXT = ("git", f"{__package__}.picking", f"{__package__}.placement", "filelock", "ctypes")
 
@@ -65,6 +68,8 @@ class Acquirer:
             except GeopkgError as failure:
                 return failure
 
+        if len(items) > _FEW:
+            _share_malloc_arenas()
         network = self.fetcher.network
         with ThreadPoolExecutor(_PARALLEL_FETCHES) as threads:
             try:
@@ -111,3 +116,12 @@ class Acquirer:
             self.pool.warm()
             with self.fetcher.open(exact) as fetched:
                 return self.picker.exactly(exact, fetched, origin, content)
+
+
+def _share_malloc_arenas() -> None:
+    """glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB cap."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):  # not glibc
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)

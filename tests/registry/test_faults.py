@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import os
 import shutil
 import tempfile
@@ -81,7 +82,7 @@ class Machine:
         assert contents in (self.old, self.new)
         return "new" if contents == self.new else "old"
 
-    def each_step(self, saved, command, fault, lasting=False):
+    def each_step(self, saved, command, fault, lasting=1):
         for step in itertools.count(1):
             self.restore(saved)
             code = faults.run_with_fault(self.geopkg, command, step, fault, lasting=lasting)
@@ -126,7 +127,7 @@ def test_a_kill_at_any_step_and_again_in_recovery_loses_nothing(machine, record_
 
 @pytest.mark.parametrize(
     ("fault", "lasting"),
-    [(faults.full_disk, True), (faults.no_permission, False), (faults.ctrl_c, False)],
+    [(faults.full_disk, math.inf), (faults.no_permission, 1), (faults.ctrl_c, 1)],
 )
 def test_an_error_at_any_step_is_reported_and_loses_nothing(
     machine, fault, lasting, record_property
@@ -143,3 +144,12 @@ def test_an_error_at_any_step_is_reported_and_loses_nothing(
     assert len(codes) > 20
     assert set(codes) <= {0, 6, 130}
     record_property(fault.__name__, len(codes))
+
+
+@pytest.mark.parametrize("machine", ["update"], indirect=True)
+def test_if_undoing_fails_too_the_next_command_undoes_it(machine):
+    left_to_the_next = 0
+    for _ in machine.each_step(machine.start, machine.command, faults.no_permission, lasting=2):
+        left_to_the_next += machine.is_interrupted
+        machine.settled()
+    assert left_to_the_next > 5

@@ -32,8 +32,8 @@ def ctrl_c():
     raise KeyboardInterrupt
 
 
-def run_with_fault(geopkg, arguments, step, fault, *, lasting=False):
-    """The exit code, or None if there is no such step. A lasting fault hits all later ones."""
+def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
+    """The exit code, or None if there is no such step. The fault hits `lasting` steps in a row."""
     steps = _Steps(step, fault, lasting)
 
     def run():
@@ -97,5 +97,5 @@ class _Steps:
 
     def _take(self):
         self.taken += self._has_begun
-        if self.taken == self._step or (self._lasting and self.taken > self._step):
+        if 0 <= self.taken - self._step < self._lasting:
             self._fault()
