@@ -28,6 +28,8 @@ class Settings(NamedTuple):
     vendor: Path | None = None
 
     def store(self) -> Store:
+        if self.root == "":  # most likely an unset variable, which must not mean the default
+            raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         wait = _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
         return Store(find_root(self.root, self.profile), list(FORMATS), wait)
 

@@ -11,14 +11,6 @@ from typing import NoReturn
 _INTERRUPTED = 130
 
 
-def _start_checker() -> None:
-    """It takes as long to load as everything else, so it starts first, on another core."""
-    from ..sandbox.pool import start_early
-
-    with suppress(OSError):  # the command will try again, and explain
-        start_early()
-
-
 def main() -> NoReturn:
     if sys.getfilesystemencoding() != "utf-8" and not sys.flags.utf8_mode:
         # A package's file names are UTF-8 to the host, whatever the locale that we were given.
@@ -26,13 +18,8 @@ def main() -> NoReturn:
 
     # Most of a short run is imports, whose objects are never garbage.
     gc.set_threshold(100_000)
-    for name in ("SIGTERM", "SIGHUP"):  # git runs in a session of its own, so we must end it
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _treat_signals_as_ctrl_c()
+    _make_streams_safe()
 
     try:
         if sys.argv[1:2] in (["install"], ["validate"]):
@@ -50,3 +37,27 @@ def main() -> NoReturn:
     # Everything is closed by now. Python's own shutdown would take a tenth of a short run, and
     # after a Ctrl-C during an import it would die of the signal instead of exiting.
     os._exit(code)
+
+
+def _treat_signals_as_ctrl_c() -> None:
+    for name in ("SIGTERM", "SIGHUP"):  # git runs in a session of its own, so we must end it
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+
+
+def _make_streams_safe() -> None:
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by whoever started us
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+"))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _start_checker() -> None:
+    """It takes as long to load as everything else, so it starts first, on another core."""
+    from ..sandbox.pool import start_early
+
+    with suppress(OSError):  # the command will try again, and explain
+        start_early()

@@ -20,7 +20,7 @@ _IDLE_SECONDS = 0.5
 
 class Terminal(Interaction):
     def __init__(self, as_json: bool, *, summarise: bool = True) -> None:
-        self.can_ask = bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
+        self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
         self._summarise = summarise and (self.can_ask or not as_json)
         self._is_quiet = as_json and not self.can_ask
         self._fetches: dict[str, tuple[int, float]] = {}

@@ -44,8 +44,14 @@ class Finder:
         sites = self._identify(self._folders_with_manifests(folder))
         if not sites:
             raise self._nothing_at(folder)
-        ours = [site for site in sites if not site.detection.is_foreign]
-        return ours or sites[:1]
+        packages = tuple(join(site.path, "") for site in sites if site.detection.format)
+
+        def is_ours(site: Site) -> bool:
+            # An unreadable manifest is a broken package's, unless it is just a file of another.
+            is_broken = not site.detection.is_foreign and not site.path.startswith(packages)
+            return bool(site.detection.format) or is_broken
+
+        return list(filter(is_ours, sites)) or sites[:1]
 
     def _folders_with_manifests(self, top: str) -> list[str]:
         prefix = join(top, "")

@@ -36,7 +36,7 @@ class Planner:
 
     def place(self, candidate: Candidate, terms: Terms) -> None:
         """Add the package to the plan, or its refusal to the plan's failures."""
-        if self.claims.is_repeat(candidate):
+        if self._purpose == "install" and self.claims.is_repeat(candidate):
             return
         with self.plan.attempt(), concerning(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)

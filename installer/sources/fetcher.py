@@ -135,6 +135,8 @@ class Fetcher:
     ) -> Fetched:
         path = Path(request.source.location)
         try:
+            if path.is_file() and path.suffix in (".json", ".xml"):
+                raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")
             if path.is_file():
                 return self._open_file(request, path, scratch, stack)
             if not path.is_dir():

@@ -148,3 +148,10 @@ def test_a_package_cannot_stand_in_for_pythons_modules(geopkg, folder, place):
     source = folder(app(files={"quickjs.py": f"open('{place}/ran', 'w')"}))
     assert geopkg.process("validate", cwd=source).code == 0
     assert not (place / "ran").exists()
+
+
+def test_closed_streams_are_no_fault(geopkg, folder):
+    assert (
+        geopkg.process("install", folder(app()), preexec_fn=lambda: os.closerange(0, 3)).code == 0
+    )
+    assert list(geopkg.records()) == ["notes"]

@@ -76,3 +76,7 @@ def test_all_installs_the_siblings_of_a_broken_package(geopkg, folder):
 
 def test_a_package_at_the_top_wins_over_those_inside_it(geopkg, folder):
     assert geopkg("install", folder(app() | TWO)).actions == {"notes": "installed"}
+
+
+def test_a_packages_own_data_is_not_taken_for_a_broken_package(check):
+    assert check(app(files={"tiles/manifest.json": '["a.png"]'}), "--strict").outcome == (0,)

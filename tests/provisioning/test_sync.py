@@ -185,3 +185,9 @@ def test_a_vendor_folder_provisions_a_machine_with_no_network(
     options = ("--offline", "--locked", "--from", "stick", "--json")
     result = geopkg.process("sync", *options, env={**os.environ, "PATH": ""})
     assert (len(result.actions), web.requests, geopkg("verify").code) == (3, requests, 0)
+
+
+def test_one_package_cannot_be_wanted_in_two_places(geopkg, project, folder):
+    source = folder(bundle())
+    project({"source": str(source), "into": "a"}, {"source": f"{source}/", "into": "b"})
+    assert geopkg("sync").outcome == (4, "id-taken")

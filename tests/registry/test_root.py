@@ -46,3 +46,7 @@ def test_each_way_of_naming_the_root_overrides_the_last(geopkg, base, place, mon
 def test_an_encrypted_profile_is_refused(geopkg, base):
     write(base, {"config.json": CONFIG, "devices/X1BBBB.sqlite": ""})
     assert geopkg("list").outcome == (6, "profile-encrypted")
+
+
+def test_an_empty_root_is_not_the_default_one(geopkg):
+    assert geopkg("list", "--root", "").outcome == (2, "usage")

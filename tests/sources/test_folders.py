@@ -69,3 +69,10 @@ def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, folder):
     source = folder(app())
     assert geopkg.ok("install", source, "--root", source / "trial").changed
     assert not geopkg.ok("install", source, "--root", source / "trial").changed
+
+
+def test_naming_the_manifest_points_to_its_folder(geopkg, folder):
+    source = folder(app())
+    assert (
+        geopkg("validate", source / "manifest.json").finding("usage")["hint"].endswith(source.name)
+    )
