@@ -34,7 +34,7 @@ _FOUND = {
 class Shape(BaseModel):
     """Unknown keys are "forbidden" only so that pydantic tells us of them: they are warnings."""
 
-    model_config = ConfigDict(strict=True, extra="forbid")
+    model_config = ConfigDict(strict=True, extra="forbid", defer_build=True)
 
 
 class CamelShape(Shape):

@@ -7,7 +7,6 @@ from ...checks.json_nodes import Node
 from ...checks.repeats import repeats
 from ...diagnostics import Diagnostic, quoted
 from ...nostr.keys import PublicKey
-from ...versions import parse_version, release_of, tag_version
 from . import spec
 
 _GIT_URL = re.compile(r"(git\+)?(https?|ssh|git|file)://\S+|[\w.+-]+@[\w.-]+:\S+")
@@ -93,8 +92,13 @@ def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
 
 def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Diagnostic]:
     wanted = manifest["min_geogram_version"]
+    if not (wanted and host_version):
+        return
+
+    from ...versions import parse_version, release_of, tag_version
+
     least = parse_version(wanted.text)
-    host = host_version and (tag_version(host_version) or release_of(host_version))
+    host = tag_version(host_version) or release_of(host_version)
     if least and host and host < least:
         message = f"the package needs Geogram {least}, and this is {host}"
         yield wanted.error("host-too-old", message, "update Geogram, or take an older version")
