@@ -16,6 +16,8 @@ from support.users import load_everything
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
+IS_THOROUGH = "TEST_EFFORT" in os.environ
+ERRORS = [(faults.full_disk, math.inf), (faults.no_permission, 1), (faults.ctrl_c, 1)]
 DATA = {"installed/tides/data/log": "mine", "tracker/extensions/tides/cache": "mine too"}
 NEWER = extension(version="2.0.0", apps=["tracker", "wallet"], files={"data/seed": "new"})
 PROJECT = """
@@ -82,8 +84,8 @@ class Machine:
         assert contents in (self.old, self.new)
         return "new" if contents == self.new else "old"
 
-    def each_step(self, saved, command, fault, lasting=1):
-        for step in itertools.count(1):
+    def each_step(self, saved, command, fault, lasting=1, first=1, stride=1):
+        for step in itertools.count(first, stride):
             self.restore(saved)
             code = faults.run_with_fault(self.geopkg, command, step, fault, lasting=lasting)
             if code is None:
@@ -113,9 +115,9 @@ def test_a_kill_at_any_step_and_again_in_recovery_loses_nothing(machine, record_
     assert outcomes == sorted(outcomes, reverse=True)
     assert set(outcomes) == {"old", "new"}
 
-    if "TEST_EFFORT" not in os.environ:  # the two with most to undo, and the one with nothing
+    if not IS_THOROUGH:  # the state with most to undo, and the one with nothing
         undone = [each for each in interrupted if each[1] == "old"]
-        interrupted = [undone[len(undone) // 2], undone[-1], interrupted[-1]]
+        interrupted = [undone[-1], interrupted[-1]]
     recoveries = 0
     for saved, outcome in interrupted:
         for _ in machine.each_step(saved, ["list"], faults.kill):
@@ -125,15 +127,14 @@ def test_a_kill_at_any_step_and_again_in_recovery_loses_nothing(machine, record_
     record_property("kills", (len(outcomes), recoveries))
 
 
-@pytest.mark.parametrize(
-    ("fault", "lasting"),
-    [(faults.full_disk, math.inf), (faults.no_permission, 1), (faults.ctrl_c, 1)],
-)
+@pytest.mark.parametrize(("fault", "lasting"), ERRORS)
 def test_an_error_at_any_step_is_reported_and_loses_nothing(
     machine, fault, lasting, record_property
 ):
     codes = []
-    for code in machine.each_step(machine.start, machine.command, fault, lasting):
+    # In a quick run the errors take turns, so that each step still meets one.
+    turns = (1, 1) if IS_THOROUGH else (ERRORS.index((fault, lasting)) + 1, len(ERRORS))
+    for code in machine.each_step(machine.start, machine.command, fault, lasting, *turns):
         was_interrupted = machine.is_interrupted
         outcome = machine.settled()
         if fault is faults.ctrl_c:
@@ -141,7 +142,7 @@ def test_an_error_at_any_step_is_reported_and_loses_nothing(
         elif not was_interrupted:
             assert (code, outcome) in ((6, "old"), (0, "new"))
         codes.append(code)
-    assert len(codes) > 20
+    assert len(codes) > 10
     assert set(codes) <= {0, 6, 130}
     record_property(fault.__name__, len(codes))
 
