@@ -30,7 +30,7 @@ COLOURS = {
 LINE_HEIGHT = 17
 
 
-def session() -> str:
+def transcript() -> str:
     with tempfile.TemporaryDirectory() as home:
         os.environ.update(HOME=home, GEOPKG_ROOT=f"{home}/root", GEOPKG_CACHE=home, TERM="xterm")
         os.environ.pop("NO_COLOR", None)
@@ -63,4 +63,4 @@ def as_svg(screen: str) -> str:
 
 if __name__ == "__main__":
     picture = Path(__file__).resolve().with_suffix(".svg")
-    picture.write_text(as_svg(session()))
+    picture.write_text(as_svg(transcript()))

@@ -46,10 +46,15 @@ def one_checking_process():
     pool.close()
 
 
+@pytest.fixture
+def temporary_folder():
+    return tempfile.gettempdir()
+
+
 @pytest.fixture(autouse=True)
-def place(monkeypatch):
+def place(monkeypatch, temporary_folder):
     """Not pytest's own temporary folder, which another user could not enter."""
-    folder = Path(tempfile.mkdtemp(prefix="test-geopkg-")).resolve()
+    folder = Path(tempfile.mkdtemp(prefix="test-geopkg-", dir=temporary_folder)).resolve()
     for name in list(os.environ):
         if name.startswith(_OUTSIDE_INFLUENCE):
             monkeypatch.delenv(name)

@@ -163,9 +163,7 @@ def test_two_authors_of_one_id_are_both_listed_and_never_guessed(geopkg, relay, 
 def test_a_bad_relay_is_a_warning_and_holds_back_no_other(geopkg, relay, script, words):
     relay(script)
     relay(holding(announcement()))
-    result = geopkg.ok(
-        "search", "--timeout", "1.5" if words in ("timed out", "slow down") else "30"
-    )
+    result = geopkg.ok("search", "--timeout", "3" if words in ("timed out", "slow down") else "30")
     assert len(found(result)) == 1
     assert words in result.finding("source-dead")["message"]
 

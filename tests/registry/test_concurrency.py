@@ -1,4 +1,5 @@
 import signal
+from functools import partial
 
 import filelock
 import pytest
@@ -39,7 +40,11 @@ def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkey
     daemon.is_silent = True
     (place / "tmp").mkdir()
     monkeypatch.setenv("TMPDIR", str(place / "tmp"))
-    process = geopkg.start("install", f"{daemon.url}/a", f"{daemon.url}/b", "--json")
+    # A test run that was started in the background would pass on that it ignores the signal.
+    heed = partial(signal.signal, number, signal.SIG_DFL)
+    process = geopkg.start(
+        "install", f"{daemon.url}/a", f"{daemon.url}/b", "--json", preexec_fn=heed
+    )
     wait_until(lambda: daemon.connections == 2)
     process.send_signal(number)
 

@@ -97,6 +97,12 @@ class Machine:
         return (self.geopkg.root / ".geopkg/journal.json").exists()
 
 
+@pytest.fixture
+def temporary_folder(temporary_folder):
+    """In memory if possible: a thousand transactions would each wait for the disk."""
+    return "/dev/shm" if os.access("/dev/shm", os.W_OK) else temporary_folder
+
+
 @pytest.fixture(params=COMMANDS)
 def machine(request, unprivileged, place, monkeypatch, tmp_path):
     load_everything()
