@@ -10,7 +10,7 @@ from .host_files import encode
 from .layout import DATA, GEOGRAM
 from .receipts import Receipt, is_data
 from .records import Record
-from .registrations import stale_registrations, wanted_registrations
+from .registrations import registration_changes
 from .staging import StagedFolder, has_data, supply_missing_data
 from .transaction import Transaction
 from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, Installed, KeptData, View
@@ -143,12 +143,8 @@ class _Writer:
 
     def _record(self, record: Record, receipt: Receipt | None) -> None:
         present = self._view.registrations(record)
-        wanted = wanted_registrations(self._layout, record, receipt, present)
-        for file in stale_registrations(wanted, present):
-            if file in wanted:
-                self._files[file] = encode(wanted[file])
-            elif receipt is not None:
-                self._files[file] = None
+        for file, content in registration_changes(self._layout, record, receipt, present).items():
+            self._files[file] = None if content is None else encode(content)
 
         if receipt is not None:
             file = self._layout.receipt(record.format, record.folder_name)

@@ -17,7 +17,7 @@ def read_registration(file: Path) -> Json:
         return {}
 
 
-def wanted_registrations(
+def _wanted_registrations(
     layout: Layout, record: Record, receipt: Receipt | None, present: list[Path]
 ) -> dict[Path, Json]:
     """What each of a package's registrations should hold, keeping what others added to them."""
@@ -42,7 +42,14 @@ def wanted_registrations(
     return wanted
 
 
-def stale_registrations(wanted: dict[Path, Json], present: list[Path]) -> list[Path]:
-    """The files that have to be written or deleted for `wanted` to hold."""
-    differing = [file for file, content in wanted.items() if read_registration(file) != content]
-    return differing + [file for file in present if file not in wanted]
+def registration_changes(
+    layout: Layout, record: Record, receipt: Receipt | None, present: list[Path]
+) -> dict[Path, Json | None]:
+    """What has to be written to each file that is wrong. None means that it has to go."""
+    wanted = _wanted_registrations(layout, record, receipt, present)
+    changes: dict[Path, Json | None] = {
+        file: content for file, content in wanted.items() if read_registration(file) != content
+    }
+    if receipt is not None:  # without one, nothing says which files the package should have
+        changes |= dict.fromkeys(file for file in present if file not in wanted)
+    return changes

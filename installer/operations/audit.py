@@ -10,7 +10,7 @@ from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Receipt, read_receipt
 from geopkg.registry.records import Record
-from geopkg.registry.registrations import stale_registrations, wanted_registrations
+from geopkg.registry.registrations import registration_changes
 from geopkg.registry.view import Installed, View
 
 from ..checks.references import folded
@@ -147,9 +147,7 @@ def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
 
 def _registration_problems(view: View, installed: Installed) -> Iterator[Diagnostic]:
     present = view.registrations(installed.record)
-    wanted = wanted_registrations(view.layout, installed.record, installed.receipt, present)
-    for file in stale_registrations(wanted, present):
-        if installed.receipt is not None or file in wanted:
-            state = "disagrees with the record" if file in present else "is missing"
-            message = f"the registration with {file.parent.name} {state}"
-            yield error("registration-differs", message, _REPAIR, str(file))
+    for file in registration_changes(view.layout, installed.record, installed.receipt, present):
+        state = "disagrees with the record" if file in present else "is missing"
+        message = f"the registration with {file.parent.name} {state}"
+        yield error("registration-differs", message, _REPAIR, str(file))

@@ -9,7 +9,7 @@ from ..redaction import redact
 from ..results import PackageResult
 
 if TYPE_CHECKING:
-    from geopkg.registry.package import Package
+    from geopkg.registry.package import Package, Permission
 
 
 def root_details(store: Store) -> dict[str, Any]:
@@ -57,6 +57,13 @@ def of_package(package: "Package", action: str, **more: object) -> PackageResult
     return PackageResult(
         package.id, package.folder_name, package.version, package.format, action, details
     )
+
+
+def permission_states(declared: "list[Permission]", record: Record) -> list[dict[str, Any]]:
+    return [
+        {"name": each.name, "risk": each.risk, "granted": each.name in record.granted}
+        for each in declared
+    ]
 
 
 def hook_summaries(package: "Package") -> list[dict[str, str]]:

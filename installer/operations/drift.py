@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property
 
 from geopkg.registry.receipts import Origin
 from geopkg.registry.records import Record
@@ -48,9 +49,6 @@ class _Survey:
         self._options = options
         self._planner = Planner(view, "sync", can_ask=False)
         self._unlisted = {(record.format, record.id): record for record in view.records()}
-        self._by_source: dict[str, list[Record]] = defaultdict(list)
-        for record in view.records():
-            self._by_source[identity_of(record.text("source"))].append(record)
 
         for entry in project.entries:
             self._compare(entry, project.pin(entry) or self._pin_from_store(entry))
@@ -97,6 +95,13 @@ class _Survey:
             if installed.receipt is not None and _answers(installed.receipt.origin, entry.request):
                 return pin_of(Candidate.stored(installed.receipt, installed.folder))
         return None
+
+    @cached_property
+    def _by_source(self) -> dict[str, list[Record]]:
+        found = defaultdict(list)
+        for record in self._view.records():
+            found[identity_of(record.text("source"))].append(record)
+        return found
 
     def _report(self, package: str, message: str) -> None:
         self.diagnostics.extend(about(package, [error("drift", message, _SYNC)]))

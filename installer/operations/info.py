@@ -10,7 +10,7 @@ from geopkg.registry.view import View
 from ..results import PackageResult, Result
 from ..settings import Settings
 from .declarations import declared_permissions
-from .descriptions import manifest_details, of_record, root_details
+from .descriptions import manifest_details, of_record, permission_states, root_details
 from .lookup import named
 from .succession import pinned_key
 
@@ -41,10 +41,7 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
         "data": [str(path) for path in view.user_files(installed)],
         "pinned_key": pinned_key(installed),
         "rollback_version": previous.package.version if previous else None,
-        "permissions": [
-            {"name": each.name, "risk": each.risk, "granted": each.name in record.granted}
-            for each in declared_permissions(installed)
-        ],
+        "permissions": permission_states(declared_permissions(installed), record),
     }
     return of_record(record, "listed", **details)
 

@@ -140,11 +140,11 @@ def pin_of(candidate: Candidate) -> Pin:
 
 def _copy_to(target: Cache, candidate: Candidate) -> bool:
     origin = candidate.origin
-    key = origin.commit or candidate.content_hash
-    if target.package(key, origin.path, origin.commit) is not None:
+    address = (origin.commit, candidate.content_hash, origin.path)
+    if target.package(*address) is not None:
         return False
     tree = Tree({path: File.of(read()) for path, read in candidate.files.items()})
-    target.keep_package(key, origin.path, tree)
+    target.keep_package(*address, tree)
     return True
 
 

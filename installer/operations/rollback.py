@@ -58,8 +58,7 @@ def _previous_files(view: View, previous: Receipt) -> Candidate:
     if not contents.compare(folder, package.format, previous.owned_files).is_broken:
         return stored
 
-    key = origin.commit or previous.content_hash
-    if cached := Cache(cache_folder()).package(key, origin.path, origin.commit):
+    if cached := Cache(cache_folder()).package(origin.commit, previous.content_hash, origin.path):
         files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"

@@ -8,7 +8,7 @@ from geopkg.registry.host_files import timestamp
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
-from geopkg.registry.registrations import stale_registrations, wanted_registrations
+from geopkg.registry.registrations import registration_changes
 from geopkg.registry.view import Installed, View
 
 from ..sources.source import same_source
@@ -83,9 +83,7 @@ def amendment(view: View, old: Installed, record: Record, receipt: Receipt | Non
     """The change that gives a package this record, or None if all agrees with it already."""
     if receipt is not None:
         receipt = replace(receipt, fields=record.fields)
-    present = view.registrations(record)
-    wanted = wanted_registrations(view.layout, record, receipt, present)
-    stale = [file for file in stale_registrations(wanted, present) if receipt or file in wanted]
+    stale = registration_changes(view.layout, record, receipt, view.registrations(record))
 
     # What the host has changed in the record reaches the receipt with the next real change.
     same_receipt = _own_part(receipt) == _own_part(old.receipt)

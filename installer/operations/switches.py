@@ -10,10 +10,11 @@ from ..errors import ExitCode, refusal, usage_error
 from ..results import Result
 from ..settings import Settings
 from .declarations import declared_permissions
-from .descriptions import of_record
+from .descriptions import of_record, permission_states
 from .lookup import named, named_or_all
 from .plan import Plan, carry_out
 from .succession import amendment
+from .terms import spellings
 
 
 def set_enabled(names: Sequence[str], enabled: bool, settings: Settings, dry_run: bool) -> Result:
@@ -55,7 +56,7 @@ def set_permissions(
                 receipt = replace(receipt, revoked=tuple(sorted(revoked)))
             plan.changes.extend(filter(None, [amendment(view, installed, record, receipt)]))
 
-        rows = [{"name": p.name, "risk": p.risk, "granted": p.name in granted} for p in declared]
+        rows = permission_states(declared, record)
         action = "reconfigured" if plan.changes else "unchanged"
         plan.packages.append(of_record(record, action, permissions=rows))
         return plan
@@ -65,7 +66,7 @@ def set_permissions(
 
 def _full_name(installed: Installed, given: str, declared: list[str]) -> str:
     for name in declared:
-        if given in (name, name.rpartition("/")[2]):
+        if given in spellings(name):
             return name
     message = f"{installed.record.id} does not declare the permission {quoted(given)}"
     hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")

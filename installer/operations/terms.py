@@ -59,11 +59,13 @@ def check_trust(package: Package, pinned_key: str | None, terms: Terms) -> None:
         raise _untrusted("key-changed", message, hint)
 
 
+def spellings(permission: str) -> set[str]:
+    """A Tizen privilege is a URL, and its last part is what people call it."""
+    return {permission, permission.rpartition("/")[2]}
+
+
 def check_allowed(package: Package, wanted: Iterable[Permission], allow: frozenset[str]) -> None:
-    # A Tizen privilege is a URL, and its last part is what people call it.
-    beyond = [
-        each for each in wanted if allow.isdisjoint({each.name, each.name.rpartition("/")[2]})
-    ]
+    beyond = [each for each in wanted if allow.isdisjoint(spellings(each.name))]
     if beyond:
         message = f"{package.id} asks for more than is allowed: {with_risks(beyond)}"
         raise _untrusted("permission-not-allowed", message, "allow those too, if you agree to them")

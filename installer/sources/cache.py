@@ -49,9 +49,8 @@ class Cache:
         # The cache only saves time, so its faults are ignored. A vendor folder's matter.
         self._is_vendor = is_vendor
 
-    def package(self, key: str, path: str, commit: str) -> Listing | None:
-        """`key` is the commit or, for a source that has none, the content hash."""
-        snapshot = self.load("packages", f"{key}/{path}", Snapshot)
+    def package(self, commit: str, content_hash: str, path: str) -> Listing | None:
+        snapshot = self.load("packages", _package_key(commit, content_hash, path), Snapshot)
         if snapshot is None:
             return None
         entries = {
@@ -61,9 +60,10 @@ class Cache:
         entries |= {join(path, name): Entry(0, bytes, "submodule") for name in snapshot.submodules}
         return Listing(entries, commit)
 
-    def keep_package(self, key: str, path: str, tree: Tree) -> None:
+    def keep_package(self, commit: str, content_hash: str, path: str, tree: Tree) -> None:
         files = {name: tree.read(name) for name in sorted(tree.files)}
-        self.save("packages", f"{key}/{path}", Snapshot(files, tree.submodules))
+        key = _package_key(commit, content_hash, path)
+        self.save("packages", key, Snapshot(files, tree.submodules))
 
     def resolutions(self, identity: str) -> list[Resolution]:
         """Newest first."""
@@ -112,6 +112,11 @@ class Cache:
 
     def _file(self, section: str, key: str) -> Path:
         return self.folder / section / f"{_checksum(key, b'').decode()[:40]}.geopkg"
+
+
+def _package_key(commit: str, content_hash: str, path: str) -> str:
+    """The content hash counts only for a source that has no commit."""
+    return f"{commit or content_hash}/{path}"
 
 
 def _msgpack() -> Any:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from io import BufferedReader
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..settings import Settings, cache_folder
@@ -79,7 +80,7 @@ class Fetcher:
 
     def recall(self, origin: Origin, content_hash: str) -> Listing | None:
         """A package that was fetched before, with no network."""
-        return self._cached(origin.commit or content_hash, origin.path, origin.commit)
+        return self._cached(origin.commit, content_hash, origin.path)
 
     def remember(
         self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
@@ -88,7 +89,7 @@ class Fetcher:
 
         commit = fetched.revision.commit
         if fetched.cached_path is None:
-            self.cache.keep_package(commit or content_hash, path, tree)
+            self.cache.keep_package(commit, content_hash, path, tree)
         if not self._settings.offline and (commit or request.source.is_remote):
             found = Resolution(
                 ref=request.ref,
@@ -113,7 +114,7 @@ class Fetcher:
             target = remote.refs().choose(request.ref)
 
         path = request.path or ""
-        if not every_package and (cached := self._cached(target.commit, path, target.commit)):
+        if not every_package and (cached := self._cached(target.commit, "", path)):
             return Fetched(cached, target.tag, path)
 
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
@@ -179,13 +180,13 @@ class Fetcher:
             if found.path == request.path or (request.path is None and not found.path_was_given)
         ]
         for found in _answering(request, known):
-            if cached := self._cached(found.commit or found.content_hash, found.path, found.commit):
+            if cached := self._cached(found.commit, found.content_hash, found.path):
                 return Fetched(cached, found.tag, found.path)
         raise not_cached(request)
 
-    def _cached(self, key: str, path: str, commit: str) -> Listing | None:
+    def _cached(self, commit: str, content_hash: str, path: str) -> Listing | None:
         for cache in self._caches:
-            if listing := cache.package(key, path, commit):
+            if listing := cache.package(commit, content_hash, path):
                 return listing
         return None
 
@@ -224,14 +225,12 @@ def _refuse_digest(request: Request) -> None:
         raise usage_error("sha256 applies only to an archive or a bundle", hint)
 
 
-def _check_digest(request: Request, stream: IO[bytes]) -> None:
+def _check_digest(request: Request, stream: BufferedReader) -> None:
     if request.sha256 is None:
         return
-    digest = hashlib.sha256()
-    while chunk := stream.read(1 << 20):
-        digest.update(chunk)
+    digest = hashlib.file_digest(stream, "sha256").hexdigest()
     stream.seek(0)
-    if digest.hexdigest() != request.sha256:
-        message = f"the SHA-256 of {request.source} is {digest.hexdigest()}, not {request.sha256}"
+    if digest != request.sha256:
+        message = f"the SHA-256 of {request.source} is {digest}, not {request.sha256}"
         hint = "the file is damaged or is not the one you expect; get it again from its author"
         raise refusal(ExitCode.CONSENT, "sha256-mismatch", message, hint)
