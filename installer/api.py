@@ -5,16 +5,16 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute
 
+from .acquire.requests import Selection
 from .errors import translated
 from .operations import install as installing
-from .operations import listing
 from .operations import remove as removing
-from .operations import sync as syncing
 from .operations import validate as validating
-from .operations.selection import Selection
-from .operations.terms import Terms, allowance
+from .operations.list import list_installed
+from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
 from .settings import Settings
+from .terms import Terms, allowance
 
 
 def install(
@@ -66,7 +66,7 @@ def remove(
 def installed(*, root: str | Path | None = None) -> list[PackageResult]:
     """The installed packages of every format, sorted by folder name."""
     with translated():
-        return list(listing.list_installed(Settings(root)).packages)
+        return list(list_installed(Settings(root)).packages)
 
 
 def validate(
@@ -96,7 +96,7 @@ def sync(
     dry_run: bool = False,
 ) -> Result:
     """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
-    options = syncing.SyncOptions(file, locked, prune, check, yes, dry_run=dry_run)
+    options = syncing.SyncOptions(file, locked, prune, check, dry_run)
     settings = Settings(root, offline=offline, vendor=absolute(vendor) if vendor else None)
     with translated():
-        return syncing.sync(options, settings)
+        return syncing.sync(options, Terms(yes=yes), settings)

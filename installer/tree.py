@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from . import limits
+from .diagnostics import error
+from .errors import invalid
+
 Kind = Literal["file", "link", "submodule", "special"]
 
 
@@ -112,3 +116,9 @@ def normalise(path: str, folder: str = "") -> str | None:
         elif part not in ("", "."):
             parts.append(part)
     return "/".join(parts)
+
+
+def check_file_count(count: int) -> None:
+    if count > limits.SOURCE_FILES:
+        message = f"the source has more than {limits.SOURCE_FILES:,} files"
+        raise invalid(error("too-many-files", message, "name the package's own folder instead"))

@@ -72,7 +72,7 @@ class _Writer:
         if change.replaces and change.keep_previous:
             self._keep_previous(change.replaces)
         elif change.replaces is None or change.receipt.rolled_back:
-            self._discard(self._layout.previous(record.format, record.folder_name))
+            self._discard(self._layout.previous(*record.key))
         if change.shelter is not None:
             shelter = StagedFolder(self._transaction, change.shelter)
             shelter.copy(old, change.set_aside)
@@ -96,11 +96,11 @@ class _Writer:
             self._discard(old)
         staged.go_live()
 
-        self._files[self._layout.kept(record.format, record.folder_name)] = None
+        self._files[self._layout.kept(*record.key)] = None
         self._record(record, change.receipt)
 
     def _keep_previous(self, old: Installed) -> None:
-        live = self._layout.previous(old.record.format, old.record.folder_name)
+        live = self._layout.previous(*old.record.key)
         self._discard(live)
         if old.receipt is None:
             return
@@ -114,18 +114,17 @@ class _Writer:
     def _remove(self, change: Remove) -> None:
         installed = change.installed
         record = installed.record
-        key = (record.format, record.folder_name)
 
         if change.keep_data and self._view.user_files(installed):
             self._leave_only_user_files(installed)
             note = KeptData(record.id, str(installed.into or ""))
-            self._files[self._layout.kept(*key)] = own_files.dump(note)
+            self._files[self._layout.kept(*record.key)] = own_files.dump(note)
         else:
-            for path in (installed.folder, *self._view.extension_data(*key)):
+            for path in (installed.folder, *self._view.extension_data(*record.key)):
                 self._discard(path)
 
-        self._discard(self._layout.previous(*key))
-        for path in (self._layout.receipt(*key), *self._view.registrations(record)):
+        self._discard(self._layout.previous(*record.key))
+        for path in (self._layout.receipt(*record.key), *self._view.registrations(record)):
             self._files[path] = None
         self._records[record.format][record.folder_name] = None
 
@@ -147,7 +146,7 @@ class _Writer:
             self._files[file] = None if content is None else encode(content)
 
         if receipt is not None:
-            file = self._layout.receipt(record.format, record.folder_name)
+            file = self._layout.receipt(*record.key)
             self._files[file] = own_files.dump(receipt)
         self._records[record.format][record.folder_name] = record
 

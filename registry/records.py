@@ -30,6 +30,11 @@ class Record:
         return self.text("folder_name")
 
     @property
+    def key(self) -> tuple[str, str]:
+        """What tells it from every other record under the root."""
+        return self.format, self.folder_name
+
+    @property
     def version(self) -> str:
         return self.text("version")
 

@@ -66,7 +66,7 @@ class View:
     def installed(self, record: Record) -> Installed:
         if record not in self._installed:
             folder = self.folder_of(record)
-            receipt = read_receipt(self.layout.receipt(record.format, record.folder_name))
+            receipt = read_receipt(self.layout.receipt(*record.key))
             if receipt is not None and receipt.package.id != record.id:
                 receipt = None  # of an earlier package, which the host has since replaced
             self._installed[record] = Installed(record, receipt, folder)
@@ -90,7 +90,7 @@ class View:
         return (Path(into) if into else registry.parent) / name
 
     def previous(self, record: Record) -> Receipt | None:
-        folder = self.layout.previous(record.format, record.folder_name)
+        folder = self.layout.previous(*record.key)
         receipt = read_receipt(folder / PREVIOUS_RECEIPT)
         return receipt if receipt and receipt.package.id == record.id else None
 
@@ -122,7 +122,7 @@ class View:
     def user_files(self, installed: Installed) -> list[Path]:
         """Whatever removing the package would delete that geopkg did not put there."""
         record, folder = installed.record, installed.folder
-        places = self.extension_data(record.format, record.folder_name)
+        places = self.extension_data(*record.key)
         if record.format == GEOGRAM and disk.is_real_folder(folder):
             places.insert(0, folder / DATA)
         found = [path for path in places if contents.has_content(path)]

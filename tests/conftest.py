@@ -8,9 +8,10 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import tomli_w
 from hypothesis import HealthCheck, settings
 
-from geopkg.operations import acquisition
+from geopkg.acquire import acquirer
 from geopkg.registry import disk
 from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
@@ -39,7 +40,7 @@ def one_checking_process():
     pool = Pool(size=1)
     pool.warm()
     with (
-        mock.patch.object(acquisition, "Pool", return_value=pool),
+        mock.patch.object(acquirer, "Pool", return_value=pool),
         mock.patch.object(pool, "close"),
     ):
         yield
@@ -126,3 +127,16 @@ def daemon(place):
 def web(place):
     with serving(WebServer(place / "served")) as server:
         yield server
+
+
+@pytest.fixture
+def project(place):
+    """Writes geopkg.toml. A package is a table, or just its source."""
+
+    def write_project(*packages, folder=place):
+        tables = [each if isinstance(each, dict) else {"source": str(each)} for each in packages]
+        folder.mkdir(exist_ok=True)
+        (folder / "geopkg.toml").write_text(tomli_w.dumps({"package": tables}))
+        return folder / "geopkg.toml"
+
+    return write_project

@@ -74,3 +74,13 @@ class Asker:
                 message = f"{source.name} sent announcements {what}: {count} ignored"
                 warnings.append(warning("announcement-ignored", message, "no action is needed"))
         return Reply(source, list(filter(None, read)), warnings=about(source.name, warnings))
+
+
+def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:
+    """For each id and claimant, the newest announcement; a git source's listing comes last."""
+    every = [(offer, reply) for reply in replies for offer in reply.offers]
+    every.sort(key=lambda pair: (-pair[0].announced_at, pair[0].event_id, pair[1].is_stale))
+    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, Reply]] = {}
+    for offer, reply in every:
+        best.setdefault((offer.id, offer.claimant), (offer, reply))
+    return [best[key] for key in sorted(best)]

@@ -1,1 +1,1 @@
-"""What the command line and the API do. Operations neither print nor prompt."""
+"""One module for each command, which names its steps in order."""

@@ -7,12 +7,12 @@ from typing import Any
 from geopkg.registry.package import Package
 from geopkg.registry.view import View
 
+from ..inventory.descriptions import manifest_details, of_record, permission_states, root_details
+from ..inventory.lookup import named
+from ..inventory.permissions import declared_permissions
+from ..planning.next_receipt import pinned_key
 from ..results import PackageResult, Result
 from ..settings import Settings
-from .declarations import declared_permissions
-from .descriptions import manifest_details, of_record, permission_states, root_details
-from .lookup import named
-from .succession import pinned_key
 
 
 def info(name: str, language: str | None, settings: Settings) -> Result:

@@ -10,18 +10,18 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from ..acquire.acquirer import Acquirer
+from ..acquire.requests import Selection
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
 from ..results import Result
 from ..settings import Settings
 from ..sources.source import PACKED_SUFFIXES, Request
-from .acquisition import Acquirer
-from .selection import Selection
-from .terms import Terms
+from ..terms import Terms
 
 if TYPE_CHECKING:
-    from .candidates import Candidate
+    from ..candidate import Candidate
 
 
 def install(
@@ -40,13 +40,13 @@ def install(
         else:
             outcomes += _one_from_each(acquirer, requests, settings.interaction)
         if ids:
-            from .resolution import acquire_by_id
+            from ..acquire.by_id import acquire_by_id
 
             outcomes += [acquire_by_id(each, selection, acquirer, settings) for each in ids]
 
         # These have loaded while git was on the network.
-        from .placement import plan_install
-        from .plan import carry_out
+        from ..committing import carry_out
+        from ..planning.planner import plan_install
 
         can_ask = dry_run or settings.interaction.can_ask
         make_plan = partial(plan_install, outcomes, terms, can_ask)

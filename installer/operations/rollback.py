@@ -7,18 +7,19 @@ from geopkg.registry.changes import Place
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import PREVIOUS_FILES, Installed, View
 
+from ..candidate import Candidate
+from ..committing import carry_out
 from ..errors import ExitCode, concerning, refusal
+from ..inventory.descriptions import manifest_details, of_record
+from ..inventory.lookup import named
+from ..planning.next_receipt import differences, next_receipt, pinned_key
+from ..planning.plan import Plan
+from ..planning.user_files import set_aside_warnings, with_leftovers
 from ..results import Result
 from ..settings import Settings, cache_folder
 from ..sources.cache import Cache
+from ..terms import Terms
 from ..tree import join
-from . import succession
-from .candidates import Candidate
-from .descriptions import manifest_details, of_record
-from .leftovers import set_aside_warnings, with_leftovers
-from .lookup import named
-from .plan import Plan, carry_out
-from .terms import Terms
 
 
 def rollback(name: str, settings: Settings, dry_run: bool) -> Result:
@@ -39,14 +40,14 @@ def rollback(name: str, settings: Settings, dry_run: bool) -> Result:
 
 def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
     candidate = _previous_files(view, previous)
-    receipt = succession.next_receipt(candidate, current, Terms(into=current.into))
+    receipt = next_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
-    pinned = previous.pinned_key or succession.pinned_key(current)
+    pinned = previous.pinned_key or pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
 
     place = Place(receipt, candidate.files, replaces=current)
     place = with_leftovers(place, current.folder, view.layout, carry_extras=True)
-    details = manifest_details(receipt.package) | succession.differences(current, receipt.package)
+    details = manifest_details(receipt.package) | differences(current, receipt.package)
     result = of_record(receipt.record, "rolled-back", **details)
     return Plan([place], [result], set_aside_warnings(place))
 

@@ -10,18 +10,15 @@ from geopkg.registry.package_sources import SourceList
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
-from .. import limits
-from ..catalogue.asking import Asker, Reply
+from ..acquire.acquirer import Acquirer
+from ..acquire.by_id import ADD_A_SOURCE, ask_all
+from ..catalogue.asking import Reply, best_offers
 from ..catalogue.offers import Offer
 from ..diagnostics import warning
-from ..errors import all_or_nothing
+from ..inventory.descriptions import root_details
 from ..redaction import redact
 from ..results import PackageResult, Result
 from ..settings import Settings
-from .acquisition import Acquirer
-from .descriptions import root_details
-
-ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
 
 
 def search(words: Sequence[str], settings: Settings) -> Result:
@@ -44,25 +41,6 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     if not replies:
         warnings.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
     return Result(tuple(packages), tuple(warnings), details=root_details(store))
-
-
-def ask_all(
-    store: Store, acquirer: Acquirer, settings: Settings, package_id: str | None = None
-) -> list[Reply]:
-    sources = store.read(lambda: SourceList(store.layout).sources)
-    relays = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
-    asker = Asker(acquirer.fetcher, relays, settings.offline, package_id)
-    return all_or_nothing(acquirer.each(asker.ask, sources))
-
-
-def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:
-    """For each id and claimant, the newest announcement; a git source's listing comes last."""
-    every = [(offer, reply) for reply in replies for offer in reply.offers]
-    every.sort(key=lambda pair: (-pair[0].announced_at, pair[0].event_id, pair[1].is_stale))
-    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, Reply]] = {}
-    for offer, reply in every:
-        best.setdefault((offer.id, offer.claimant), (offer, reply))
-    return [best[key] for key in sorted(best)]
 
 
 def _note_answered(store: Store, urls: set[str]) -> None:

@@ -1,14 +1,14 @@
 """`validate`: the same checks as an install, and no store."""
 
+from ..acquire.acquirer import Acquirer
+from ..acquire.checker import Checked
+from ..acquire.requests import Selection
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
+from ..inventory.descriptions import of_package
+from ..planning.dependencies import Providers
 from ..results import PackageResult, Result
 from ..settings import Settings
-from .acquisition import Acquirer
-from .checking import Checked
-from .dependencies import Providers
-from .descriptions import of_package
-from .selection import Selection
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:

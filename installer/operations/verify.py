@@ -1,16 +1,21 @@
-"""`verify`: report every difference between what was installed and what is there."""
+"""`verify`: report how the store differs from what was installed or, with `--repair`, mend it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from geopkg.registry.view import View
 
-from ..diagnostics import Diagnostic, about, has_errors, warning
+from ..acquire.acquirer import Acquirer
+from ..acquire.again import fetch_original
+from ..committing import carry_out
+from ..diagnostics import has_errors
 from ..errors import ExitCode
-from ..results import PackageResult, Result
+from ..inventory.audit import Audit, of_audit, store_problems, unverifiable
+from ..inventory.descriptions import root_details
+from ..inventory.lookup import named_or_all
+from ..planning.repair import Repair
+from ..results import Result
 from ..settings import Settings
-from .audit import Audit, store_problems
-from .descriptions import of_record, root_details
-from .lookup import named_or_all
 
 
 def verify(names: Sequence[str], settings: Settings) -> Result:
@@ -24,7 +29,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
             diagnostics.extend(store_problems(view))
         return Result(
             packages=tuple(
-                describe(each, "damaged" if each.problems else "intact") for each in audits
+                of_audit(each, "damaged" if each.problems else "intact") for each in audits
             ),
             diagnostics=tuple(diagnostics),
             exit_code=ExitCode.INVALID if has_errors(diagnostics) else ExitCode.OK,
@@ -34,20 +39,14 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
     return store.read(look)
 
 
-def describe(audit: Audit, action: str) -> PackageResult:
-    drift = audit.installed.drift
-    return of_record(
-        audit.installed.record,
-        action,
-        files_changed=list(drift.changed),
-        files_missing=list(drift.missing),
-        files_extra=list(drift.extra),
-    )
+def repair(names: Sequence[str], settings: Settings, dry_run: bool) -> Result:
+    store = settings.store()
+    audits = store.read(lambda: Repair(View(store), names).audits)
+    broken = [audit.installed for audit in audits if audit.needs_its_source]
 
-
-def unverifiable(audit: Audit) -> list[Diagnostic]:
-    record = audit.installed.record
-    if audit.installed.receipt is not None:
-        return []
-    message = f"geopkg did not install {record.id}, so it cannot tell whether its files changed"
-    return about(record.id, [warning("receipt-missing", message, "install it again with geopkg")])
+    with Acquirer(settings) as acquirer:
+        fetched = acquirer.each(partial(fetch_original, acquirer), broken)
+        originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
+        return carry_out(
+            store, lambda view: Repair(view, names).plan(originals), settings.interaction, dry_run
+        )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..diagnostics import Diagnostic
 from ..tree import normalise
-from .project import Want
+from .entries import Want
 from .toml_file import FORMAT_VERSION, TomlFile, raise_mistakes, render
 
 _PREAMBLE = (

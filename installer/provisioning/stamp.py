@@ -7,18 +7,22 @@ ctime, which no ordinary program can set back, and any new name changes its fold
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from geopkg.registry import disk
+
 from .. import __version__
-from ..results import PackageResult
+from ..results import PackageResult, Result
 
 
 class Stamp:
     def __init__(self, cache: Path, question: object) -> None:
         name = hashlib.sha256(ascii((__version__, question)).encode()).hexdigest()[:40]
         self._file = cache / "stamps" / f"{name}.geopkg"
+        self._started = time.time_ns()
 
     def answer(self) -> tuple[PackageResult, ...] | None:
         """The packages of the last sync, if nothing has been touched since."""
@@ -31,18 +35,18 @@ class Stamp:
             pass
         return None
 
-    def record(self, settled: Mapping[str, int], packages: list[PackageResult]) -> None:
-        """`settled` gives each path the time, in nanoseconds, at which it was known to be right."""
-        from geopkg.registry import disk
-
+    def record(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
+        """Writes nothing if a path has changed since the time when it was known to be right."""
+        written = time.time_ns() if result.changed else self._started
+        settled = dict.fromkeys(outputs, written) | dict.fromkeys(inputs, self._started)
+        staying = (each for each in result.packages if each.action != "removed")
+        packages = [{**vars(each), "action": "unchanged"} for each in staying]
         with suppress(OSError):
             marks = [_mark(path) for path in settled]
             times = zip(marks, settled.values(), strict=True)
             if any(mark and mark[0] > known_at for mark, known_at in times):
                 return
-            body = json.dumps(
-                {"paths": list(settled), "packages": list(map(vars, packages))}
-            ).encode()
+            body = json.dumps({"paths": list(settled), "packages": packages}).encode()
             os.makedirs(self._file.parent, exist_ok=True)
             disk.write_atomically(self._file, _checksum(body, marks) + b"\n" + body, durable=False)
 

@@ -16,8 +16,7 @@ from typing import IO, Any, NoReturn, cast
 from .. import limits
 from ..diagnostics import error, quoted
 from ..errors import GeopkgError, fetch_error, invalid
-from ..tree import Entry, Kind, Listing, is_litter, normalise
-from .crowding import check_file_count
+from ..tree import Entry, Kind, Listing, check_file_count, is_litter, normalise
 from .spool import Spool
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {

@@ -16,10 +16,10 @@ from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..settings import Settings, cache_folder
 from ..tree import Listing, Revision, Tree
 from .folder import is_bare_repository, read_folder, unreadable
-from .git_remote import Remote
-from .git_revision import GitRevision
+from .git.refs import Refs, Target, is_full_id
+from .git.remote import Remote
+from .git.revision import GitRevision
 from .network import Network
-from .refs import Refs, Target, is_full_id
 from .source import Request
 from .spool import Spool
 

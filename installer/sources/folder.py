@@ -8,10 +8,9 @@ from pathlib import Path
 from geopkg.registry.layout import STATE
 
 from ..errors import GeopkgError, fetch_error
-from ..tree import Entry, Listing
-from .crowding import check_file_count
-from .git_process import Command, run_git
-from .git_remote import make_bare_repository
+from ..tree import Entry, Listing, check_file_count
+from .git.process import Command, run_git
+from .git.remote import make_bare_repository
 from .network import Network
 
 _IGNORED = ("ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")

@@ -182,3 +182,17 @@ def _local_identity(path: str) -> str:
 def _unusable(text: str, reason: str) -> GeopkgError:
     message = f"{quoted(text)} is not a source: {reason}"
     return refusal(ExitCode.USAGE, "source-invalid", message, _FORMS)
+
+
+def is_relay_url(url: str) -> bool:
+    return url.strip().lower().startswith(("ws://", "wss://"))
+
+
+def checked_relay_url(url: str) -> str:
+    try:
+        parts = urlsplit(url.strip())
+        if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:
+            return parts.geturl()
+    except ValueError:
+        pass
+    raise usage_error(f"{quoted(url)} is not a relay's address", "it starts with wss:// or ws://")

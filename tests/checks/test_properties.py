@@ -11,15 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geopkg import GeopkgError
+from geopkg.acquire.acquirer import Acquirer
 from geopkg.checks.packing_list import take_package
 from geopkg.cli.output import rendered
 from geopkg.formats.detection import detect
 from geopkg.formats.discovery import Finder
-from geopkg.operations.acquisition import Acquirer
-from geopkg.provisioning.project import read_project
+from geopkg.provisioning.entries import read_project
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
-from geopkg.sources.refs import Refs
+from geopkg.sources.git.refs import Refs
 from geopkg.sources.source import Request
 from geopkg.sources.spool import Spool
 from geopkg.tree import Entry, Listing

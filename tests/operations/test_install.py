@@ -1,8 +1,6 @@
 import json
 import re
 
-import pytest
-
 from support.packages import app, extension, hook, read, write
 
 TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ"
@@ -66,59 +64,10 @@ def test_another_version_replaces_it_and_keeps_its_data(geopkg, folder):
     assert (files["data/a"], files["data/more/b"], "old.js" in files) == (b"mine", b"new", False)
 
 
-def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
-    geopkg.ok("install", folder(app()))
-    write(geopkg.installed / "notes", {"data/a": "mine"})
-    other = folder(app(version="2.0.0"))
-    assert geopkg("install", other).outcome == (4, "source-differs")
-    assert geopkg("install", other, "--force").package["source"] == str(other)
-    assert read(geopkg.installed / "notes")["data/a"] == b"mine"
-
-
-@pytest.mark.parametrize(
-    ("second", "code"),
-    [(app(id="org.other.notes"), "folder-taken"), (app(folder_name="jottings"), "id-taken")],
-)
-def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, code):
-    sources = folder(app()), folder(second)
-    assert geopkg("install", *sources).outcome == (4, code)
-    assert not geopkg.root.exists()
-    geopkg.ok("install", sources[0])
-    assert geopkg("install", sources[1], "--force").outcome == (4, code)
-
-
-@pytest.mark.parametrize("stray", ["notes/mine.txt", "NOTES/mine.txt", "Notes"])
-def test_a_stray_folder_is_a_conflict_whatever_its_case(geopkg, folder, stray):
-    write(geopkg.installed, {stray: "mine"})
-    assert geopkg("install", folder(app()), "--force").outcome == (4, "folder-taken")
-    assert geopkg.state() == {f"installed/{stray}": b"mine"}
-
-
-def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
-    write(geopkg.root, {"extensions/tracker/tides.json": {"extension_id": "org.other.tides"}})
-    assert geopkg("install", folder(extension())).outcome == (4, "folder-taken")
-
-
 def test_several_sources_are_one_transaction(geopkg, folder):
     result = geopkg("install", folder(app()), folder(app("other", version="x")), "./gone")
     assert result.outcome == (1, "version-invalid", "source-not-found")
     assert not geopkg.root.exists()
-
-
-def test_without_a_terminal_permissions_need_consent(geopkg, folder):
-    source = folder(app(permissions=["storage", "camera"]))
-    assert geopkg("install", source).outcome == (5, "consent-required")
-    assert geopkg("install", source, "--allow", "storage", "--yes").errors == [
-        "permission-not-allowed"
-    ]
-    assert not geopkg.root.exists()
-    granted = geopkg.ok("install", source, "--allow", "camera,network", "--allow", "storage")
-    assert granted.package["permissions_granted"] == ["storage", "camera"]
-
-
-def test_a_platforms_own_permissions_need_consent_too(geopkg, folder):
-    source = folder(app(platform_overrides={"desktop": {"permissions": ["camera"]}}))
-    assert geopkg("install", source).outcome == (5, "consent-required")
 
 
 def test_a_dry_run_is_the_plan_and_changes_nothing(geopkg, folder):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support.packages import app, bundle, fixture, read, with_fields, write
+from support.packages import app, bundle, fixture, read, write
 
 EXAMPLES = {
     "mapapps/grid-locator": "grid-locator",
@@ -75,31 +75,3 @@ def test_privileges_and_permissions_need_consent(geopkg, folder, example, permis
     source = folder(fixture(example))
     assert permission in geopkg("install", source).finding("consent-required")["message"]
     assert geopkg("install", source, "--allow", permission).changed
-
-
-def test_dependencies_are_checked_against_what_is_installed(geopkg, folder):
-    user = folder(bundle("user", dependencies={"ruler": "^2.0.0", "map-widget": "^4"}))
-    assert geopkg("install", user, "--dry-run").warnings == ["dependency-unmet"]
-    ruler = folder(bundle(version="2.1.0-SNAPSHOT"))
-    assert geopkg("install", user, ruler).warnings == []
-    write(ruler, bundle(version="3.0.0"))
-    assert "is 3.0.0" in geopkg("update").finding("dependency-unmet")["message"]
-
-
-def test_what_another_package_needs_is_removed_only_with_it_or_by_force(geopkg, folder):
-    provider = fixture("tizenportal/night-reader")
-    sources = (
-        folder(provider),
-        folder(with_fields(provider, name="user", provides=[], requires=["dimming"])),
-    )
-    assert "rebuild TizenPortal" in geopkg.text("install", *sources).out
-    assert geopkg("remove", "night-reader").outcome == (4, "still-needed")
-    assert geopkg("remove", "night-reader", "user", "--dry-run").code == 0
-    assert geopkg("remove", "night-reader", "--force").changed
-
-
-def test_a_name_that_two_formats_have_is_never_guessed(geopkg, folder):
-    geopkg.ok("install", folder(app("ruler")), folder(bundle("ruler")))
-    assert geopkg("remove", "ruler").outcome == (2, "name-ambiguous")
-    geopkg.ok("remove", "mapapps:ruler")
-    assert geopkg("list").package["format"] == "geogram"

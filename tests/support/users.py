@@ -6,11 +6,11 @@ import pkgutil
 from contextlib import contextmanager
 from functools import cache
 
-from geopkg.operations import checking
+from geopkg.acquire import checker
 
 NOBODY = 65534
 _IMPORTED_LATE = """
-    coincurve ctypes difflib encodings.idna filelock git
+    coincurve ctypes difflib encodings.cp437 encodings.idna filelock git
     encodings.utf_16_le encodings.utf_16_be rfc8785 tomli_w tree_sitter tree_sitter_json
     """.split()
 
@@ -24,7 +24,7 @@ def load_everything():
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
         importlib.import_module(name)
-    checking._rules_edition()
+    checker._rules_edition()
 
 
 def hand_over(folder, user):

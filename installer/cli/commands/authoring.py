@@ -33,7 +33,7 @@ def init_command(
       geopkg init tracker-tides --kind extension --extends tracker
     """
     from ...authoring.scaffold import Blueprint
-    from ...operations.init import init
+    from ...operations.authoring.init import init
 
     blueprint = Blueprint.for_folder(folder, kind, extends, id, repository)
     result = init(folder, blueprint)
@@ -52,7 +52,7 @@ def keygen_command(
     Example:
       geopkg keygen ~/.geopkg.nsec
     """
-    from ...operations.keygen import keygen
+    from ...operations.authoring.keygen import keygen
 
     finish(keygen(file), as_json, _show_key)
 
@@ -70,7 +70,7 @@ def sign_command(
     Example:
       geopkg sign my-weather --key-file ~/.geopkg.nsec
     """
-    from ...operations.sign import sign
+    from ...operations.authoring.sign import sign
 
     settings = Settings(max_size=max_size)
     finish(sign(folder, key_file, force, settings), as_json, _show_signed)
@@ -90,7 +90,7 @@ def pack_command(
     Example:
       geopkg pack my-weather --output my-weather.zip
     """
-    from ...operations.pack import pack
+    from ...operations.authoring.pack import pack
 
     finish(pack(folder, output, Settings(max_size=max_size)), as_json, _show_packed)
 

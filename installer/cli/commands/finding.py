@@ -51,7 +51,7 @@ def publish_command(
     Example:
       geopkg publish my-weather --relay wss://relay.example.org
     """
-    from ...operations.publish import publish
+    from ...operations.authoring.publish import publish
 
     settings = Settings(timeout=timeout, max_size=max_size)
     finish(publish(folder, relays, key_file, settings), as_json, _show_published)

@@ -25,7 +25,7 @@ def list_command(
       geopkg list
       geopkg list --json
     """
-    from ...operations.listing import list_installed
+    from ...operations.list import list_installed
 
     finish(list_installed(Settings(root, profile)), as_json, _show_list)
 

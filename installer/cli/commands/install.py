@@ -57,9 +57,9 @@ def install_command(
       geopkg install ./my-app --allow storage,network
       geopkg install https://example.org/apps.git --path apps/weather --yes
     """
+    from ...acquire.requests import Selection
     from ...operations.install import install
-    from ...operations.selection import Selection
-    from ...operations.terms import Terms, allowance
+    from ...terms import Terms, allowance
 
     selection = Selection(ref, path, sha256, format, every_package, author)
     terms = Terms(

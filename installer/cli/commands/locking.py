@@ -29,7 +29,7 @@ def lock_command(
       geopkg lock
       geopkg lock --upgrade
     """
-    from ...operations.locking import lock
+    from ...operations.provisioning.lock import lock
 
     terminal = Terminal(as_json)
     settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
@@ -48,7 +48,7 @@ def freeze_command(
     Example:
       geopkg freeze > geopkg.toml
     """
-    from ...operations.freeze import freeze
+    from ...operations.provisioning.freeze import freeze
 
     result = freeze(exact, Settings(root, profile))
     finish(result, as_json, lambda result: say(result.details["toml"].rstrip("\n")))
@@ -69,7 +69,7 @@ def vendor_command(
     Example:
       geopkg vendor /media/stick/vendor
     """
-    from ...operations.locking import vendor
+    from ...operations.provisioning.vendor import vendor
 
     terminal = Terminal(as_json)
     settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from ...operations.source_list import add_source, list_sources, remove_source
+from ...operations.source import add_source, list_sources, remove_source
 from ...results import Result
 from ...settings import Settings
 from .. import options as o

@@ -5,10 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from ...operations.switches import set_enabled, set_permissions
-from ...operations.terms import allowance
+from ...operations.enable import set_enabled
+from ...operations.permissions import set_permissions
 from ...results import Result
 from ...settings import Settings
+from ...terms import allowance
 from .. import options as o
 from ..output import finish, say
 from ..summaries import show_changes

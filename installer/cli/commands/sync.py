@@ -6,9 +6,10 @@ from typer import Option
 
 from geopkg.registry.root import absolute
 
-from ...operations.sync import SyncOptions, sync
+from ...operations.provisioning.sync import SyncOptions, sync
 from ...results import Result
 from ...settings import Settings
+from ...terms import Terms
 from .. import options as o
 from ..output import finish, say
 from ..summaries import show_changes
@@ -47,21 +48,17 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = SyncOptions(
-        file=file,
-        locked=locked,
-        prune=prune,
-        check=check,
+    options = SyncOptions(file, locked, prune, check, dry_run)
+    terms = Terms(
         yes=yes,
         require_signature=require_signature,
         allow_bad_signature=allow_bad_signature,
         allow_new_key=allow_new_key,
-        dry_run=dry_run,
     )
     terminal = Terminal(as_json, summarise=False)
     settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
     settings = settings._replace(vendor=absolute(vendor) if vendor else None)
-    finish(sync(options, settings), as_json, _show_check if check else show_changes)
+    finish(sync(options, terms, settings), as_json, _show_check if check else show_changes)
 
 
 def _show_check(result: Result) -> None:

@@ -27,7 +27,7 @@ def outdated_command(
     Example:
       geopkg outdated
     """
-    from ...operations.update import outdated
+    from ...operations.outdated import outdated
 
     terminal = Terminal(as_json)
     settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
@@ -57,8 +57,8 @@ def update_command(
       geopkg update
       geopkg update ham-logbook --allow network
     """
-    from ...operations.terms import Terms, allowance
     from ...operations.update import update
+    from ...terms import Terms, allowance
 
     terms = Terms(
         yes=yes,

@@ -40,7 +40,7 @@ def validate_command(
       geopkg validate github:example/ham-logbook --ref main
       geopkg validate --sarif > geopkg.sarif
     """
-    from ...operations.selection import Selection
+    from ...acquire.requests import Selection
     from ...operations.validate import validate
 
     if sarif and as_json:

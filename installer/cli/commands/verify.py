@@ -32,7 +32,7 @@ def verify_command(
       geopkg verify
       geopkg verify ham-logbook --repair
     """
-    from ...operations.repair import repair as repair_store
+    from ...operations.verify import repair as repair_store
     from ...operations.verify import verify
 
     terminal = Terminal(as_json)

@@ -1,0 +1,62 @@
+"""Asks an installed package's source again: for a newer version, or for the same one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from geopkg.registry.store import Store
+from geopkg.registry.view import Installed, View
+
+from ..candidate import Candidate
+from ..errors import ExitCode, GeopkgError, concerning, refusal
+from ..inventory.lookup import named_or_all
+from .acquirer import Acquirer
+from .requests import recorded_request
+
+Update = Candidate | GeopkgError | None
+
+
+def ask_for_updates(
+    store: Store, names: Sequence[str], acquirer: Acquirer
+) -> list[tuple[Installed, Update]]:
+    def look() -> list[Installed]:
+        view = View(store)
+        return [view.installed(record) for record in named_or_all(view.records(), names)]
+
+    chosen = store.read(look)
+    outcomes = acquirer.each(partial(_newer_version, acquirer), chosen)
+    return list(zip(chosen, outcomes, strict=True))
+
+
+def _newer_version(acquirer: Acquirer, installed: Installed) -> Candidate | None:
+    record, receipt = installed.record, installed.receipt
+    commit = record.text("commit_hash")
+    with concerning(record.id):
+        request = recorded_request(installed)
+        if request.sha256 is not None or acquirer.fetcher.newest_commit(request) == commit:
+            return None
+
+        candidate = acquirer.one(request)
+        if candidate.package.id != record.id:
+            message = f"the source of {record.id} now holds {candidate.package.id}"
+            hint = "remove the one and install the other, if that is what you want"
+            raise refusal(ExitCode.CONFLICT, "id-changed", message, hint)
+
+    same_files = receipt.files == candidate.digests if receipt else bool(commit)
+    return None if same_files and candidate.origin.commit == commit else candidate
+
+
+def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
+    record, receipt = installed.record, installed.receipt
+    with concerning(record.id):
+        request = recorded_request(installed)
+        if receipt is not None:
+            return acquirer.pinned(request, receipt.origin, receipt.content_hash)
+
+        candidate = acquirer.one(replace(request, ref=record.text("commit_hash") or None))
+        package = candidate.package
+        recorded = (record.id, record.folder_name, record.version)
+        if (package.id, package.folder_name, package.version) != recorded:
+            message = f"the source no longer holds {record.id} {record.version}"
+            raise refusal(ExitCode.CONSENT, "content-mismatch", message, "install it again")
+        return replace(candidate, origin=replace(candidate.origin, ref=None))

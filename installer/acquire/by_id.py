@@ -1,0 +1,86 @@
+"""Installing by id: from the sources' offers to one package, signed by whoever offered it."""
+
+from dataclasses import replace
+
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package_sources import SourceList
+from geopkg.registry.store import Store
+
+from .. import limits
+from ..candidate import Candidate, require_signature
+from ..catalogue.asking import Asker, Reply, best_offers
+from ..catalogue.offers import Offer
+from ..catalogue.repositories import offers_in
+from ..diagnostics import error, quoted
+from ..errors import (
+    ExitCode,
+    GeopkgError,
+    SeveralPackagesError,
+    all_or_nothing,
+    concerning,
+    refusal,
+)
+from ..nostr.keys import checked_npub
+from ..settings import Settings
+from ..sources.source import Request
+from .acquirer import Acquirer
+from .requests import Selection
+
+ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
+
+
+def acquire_by_id(
+    package_id: str, selection: Selection, acquirer: Acquirer, settings: Settings
+) -> Candidate:
+    author = checked_npub(selection.author) if selection.author else None
+    replies = ask_all(settings.store(), acquirer, settings, package_id)
+    warnings = [found for reply in replies for found in reply.warnings]
+    offers = [offer for offer, _ in best_offers(replies) if offer.id == package_id]
+    offers = [offer for offer in offers if author in (None, offer.npub)]
+
+    if not offers:
+        by = f" by {author}" if author else ""
+        message = f"no source offers {quoted(package_id)}{by}, and no folder has that name"
+        hint = "`geopkg search` shows what they offer" if replies else ADD_A_SOURCE
+        raise GeopkgError(ExitCode.FETCH, [*warnings, error("source-not-found", message, hint)])
+
+    with concerning(package_id):
+        offer = _the_only(offers)
+        candidate = _fetch(offer, selection, acquirer)
+        if candidate.package.id != package_id:
+            message = f"{offer.repository} holds {candidate.package.id}, not {package_id}"
+            raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
+        if offer.npub:
+            require_signature(candidate.package, offer.npub)
+    return replace(candidate, warnings=(*warnings, *candidate.warnings))
+
+
+def ask_all(
+    store: Store, acquirer: Acquirer, settings: Settings, package_id: str | None = None
+) -> list[Reply]:
+    sources = store.read(lambda: SourceList(store.layout).sources)
+    relays = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
+    asker = Asker(acquirer.fetcher, relays, settings.offline, package_id)
+    return all_or_nothing(acquirer.each(asker.ask, sources))
+
+
+def _the_only(offers: list[Offer]) -> Offer:
+    if len(offers) == 1:
+        return offers[0]
+    claims = [f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers]
+    message = f"{len(offers)} authors claim {offers[0].id}: {'; '.join(claims[:50])}"
+    hint = "choose with --author NPUB, or install from the repository's URL"
+    raise refusal(ExitCode.USAGE, "several-authors", message, hint)
+
+
+def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
+    path = offer.path if selection.path is None else selection.path
+    request = Request.parse(offer.repository, selection.ref, path, format=GEOGRAM)
+    try:
+        return acquirer.one(request)
+    except SeveralPackagesError:
+        # An announcement names a repository, and not a place in it.
+        for found in offers_in(request, acquirer.fetcher):
+            if found.id == offer.id:
+                return acquirer.one(replace(request, path=found.path))
+        raise

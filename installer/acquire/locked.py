@@ -1,0 +1,47 @@
+"""Gets the packages that a project names, at the versions that its lock file names."""
+
+from geopkg.registry.store import Store
+from geopkg.registry.view import View
+
+from ..candidate import Candidate
+from ..errors import all_or_nothing
+from ..provisioning.entries import Entry
+from ..provisioning.lock import Lock
+from ..provisioning.project import Project, as_locked, is_live, origin_of, pin_of
+from .acquirer import Acquirer
+
+
+def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -> list[Candidate]:
+    """One for each entry. What `store` has whole is taken from there."""
+    at_hand = store.read(lambda: _installed_as_locked(View(store), project)) if store else {}
+
+    def candidate_for(entry: Entry) -> Candidate:
+        if entry in at_hand:
+            return at_hand[entry]
+        pin = project.pin(entry)
+        if pin is None or is_live(entry, pin):
+            return acquirer.one(entry.request)
+        return acquirer.pinned(entry.request, origin_of(entry, pin), pin.content_hash)
+
+    return all_or_nothing(acquirer.each(candidate_for, project.entries))
+
+
+def current_pins(acquirer: Acquirer, project: Project) -> Lock:
+    """What the locked folders and archives on this disk hold now. It uses no network."""
+    live = [each for each in project.entries if (pin := project.pin(each)) and is_live(each, pin)]
+    current = all_or_nothing(acquirer.each(lambda each: acquirer.one(each.request), live))
+    return {entry.want: pin_of(each) for entry, each in zip(live, current, strict=True)}
+
+
+def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]:
+    """The packages that need no fetching, because the root has them whole."""
+    records = {(record.format, record.id): record for record in view.records()}
+    found = {}
+    for entry in project.entries:
+        pin = project.pin(entry)
+        record = records.get((pin.package_format, pin.id)) if pin else None
+        if pin and record and not is_live(entry, pin):
+            installed = view.installed(record)
+            if (candidate := as_locked(installed, entry, pin)) and not installed.drift.is_broken:
+                found[entry] = candidate
+    return found

@@ -1,0 +1,56 @@
+"""A checked package that is ready to be planned."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from geopkg.registry.changes import Files
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import Origin, Receipt, content_hash
+
+from .diagnostics import Diagnostic
+from .errors import ExitCode, refusal
+
+
+@dataclass(frozen=True)
+class Candidate:
+    package: Package
+    origin: Origin
+    digests: dict[str, str]
+    files: Files
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @classmethod
+    def stored(cls, receipt: Receipt, folder: Path) -> Self:
+        """A package whose files are already under the root."""
+        files = {
+            path: partial(_read_unchanged, folder / path, digest)
+            for path, digest in receipt.owned_files.items()
+        }
+        return cls(receipt.package, receipt.origin, receipt.files, files)
+
+    @property
+    def content_hash(self) -> str:
+        return content_hash(self.digests)
+
+
+def _read_unchanged(file: Path, digest: str) -> bytes:
+    data = file.read_bytes()
+    if hashlib.sha256(data).hexdigest() != digest:
+        raise refusal(ExitCode.STORE, "store-changed", f"{file} has just changed", "try again")
+    return data
+
+
+def require_signature(package: Package, signer: str | None) -> None:
+    """Raises GeopkgError unless the package is validly signed, by `signer` if one is named."""
+    if package.signature != "verified":
+        state = "is unsigned" if package.signature == "unsigned" else "has an invalid signature"
+        message = f"{package.id} {state}, and a signature is required"
+        hint = "ask its author to run `geopkg sign`"
+        raise refusal(ExitCode.CONSENT, "signature-required", message, hint)
+    if signer and package.signer != signer:
+        message = f"{package.id} is signed by {package.signer}, not by {signer}"
+        hint = "find out from its author which key is theirs"
+        raise refusal(ExitCode.CONSENT, "signer-mismatch", message, hint)

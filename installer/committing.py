@@ -1,0 +1,40 @@
+"""The one way in which a plan reaches the store."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from geopkg.registry.commit import commit
+from geopkg.registry.store import Store
+from geopkg.registry.view import View
+
+from .errors import ExitCode, refusal
+from .interaction import Interaction
+from .planning.plan import Plan
+from .results import Result
+
+
+def carry_out(
+    store: Store, make_plan: Callable[[View], Plan], interaction: Interaction, dry_run: bool = False
+) -> Result:
+    """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading."""
+    plan = store.read(lambda: make_plan(View(store)))
+    result = plan.result(store)
+    if dry_run:
+        preview = {"dry_run": True, "would_change": bool(plan.changes)}
+        return replace(result, details={**result.details, **preview})
+    if not plan.changes:
+        return result
+
+    interaction.review(result)
+    for question in plan.questions:
+        if not interaction.confirm(question):
+            raise refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
+
+    with store.locked():
+        view = View(store)
+        final = make_plan(view)
+        if not set(final.questions) <= set(plan.questions):
+            message = "another command changed the store while you were being asked"
+            raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
+        commit(view, final.changes)
+    return replace(final.result(store), changed=bool(final.changes))

@@ -1,0 +1,1 @@
+"""Reads what is installed: finds it by name, describes it and audits it."""

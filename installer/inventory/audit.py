@@ -1,0 +1,174 @@
+"""Compares records, receipts, folders and registrations with each other."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from geopkg.registry import disk
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.host_files import DAMAGED
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.receipts import Receipt, read_receipt
+from geopkg.registry.records import Record
+from geopkg.registry.registrations import registration_changes
+from geopkg.registry.view import Installed, View
+
+from ..checks.references import folded
+from ..diagnostics import Diagnostic, about, error, quoted, warning
+from ..errors import store_diagnostic
+from ..results import PackageResult
+from .descriptions import of_record
+
+# The rest of a record is the user's or the host's to change.
+_FIXED_FIELDS = ("kind", "version", "source", "commit_hash", "author_npub", "signature_verified")
+_REPAIR = "`geopkg verify --repair` restores it"
+
+
+class Audit:
+    """Of one package."""
+
+    def __init__(self, view: View, record: Record) -> None:
+        self.problems: list[Diagnostic] = []
+        self.lost_its_receipt = False
+        try:
+            self.installed = view.installed(record)
+        except RegistryError as fault:
+            if fault.code != DAMAGED:
+                raise
+            self.installed = view.without_receipt(record)
+            self.lost_its_receipt = True
+            self.problems.append(store_diagnostic(fault))
+
+        self.problems.extend(_file_problems(self.installed))
+        self.problems.extend(_record_problems(self.installed))
+        self.problems.extend(_registration_problems(view, self.installed))
+        self.problems = about(record.id, self.problems)
+
+    @property
+    def needs_its_source(self) -> bool:
+        installed = self.installed
+        return self.lost_its_receipt or installed.drift.is_broken or not installed.folder.is_dir()
+
+
+def corrected_record(installed: Installed) -> Record:
+    record, receipt = installed.record, installed.receipt
+    if receipt is None:
+        return record
+    fixed = {key: receipt.fields.get(key) for key in _FIXED_FIELDS}
+    declared = receipt.package.permission_names
+    granted = [name for name in record.granted if name in declared]
+    return record.changed(**fixed, permissions_granted=granted, enabled=record.enabled)
+
+
+def unrecorded_receipts(view: View, format: str, *, need_folder: bool = True) -> list[Receipt]:
+    """A receipt with no folder is only a trace of a package that the host removed."""
+    recorded = {record.folder_name for record in view.registry(format)}
+    found = []
+    for name in disk.names_in(view.layout.receipts(format)):
+        if name.endswith(".json") and name.removesuffix(".json") not in recorded:
+            try:
+                receipt = read_receipt(view.layout.receipts(format) / name)
+            except RegistryError as fault:
+                if fault.code != DAMAGED:
+                    raise
+                continue  # its folder shows up as a stray
+            if receipt and (not need_folder or view.folder_of(receipt.record).is_dir()):
+                found.append(receipt)
+    return found
+
+
+def orphaned_registrations(view: View) -> list[Path]:
+    recorded = {record.folder_name for record in view.registry(GEOGRAM)}
+    by_name = view.all_registrations.items()
+    return [file for name, files in by_name if name not in recorded for file in files]
+
+
+def store_problems(view: View) -> Iterator[Diagnostic]:
+    """What is wrong between packages, and so belongs to none."""
+    for format in view.formats:
+        lost = {receipt.package.folder_name for receipt in unrecorded_receipts(view, format)}
+        for name in sorted(lost):
+            message = f"{quoted(name)} is installed, but the registry has no record of it"
+            yield error("record-missing", message, _REPAIR, str(view.layout.registry(format)))
+        yield from unmendable_problems(view, format, lost)
+    for file in orphaned_registrations(view):
+        message = "a registration names an extension that is not installed"
+        yield error(
+            "registration-stray", message, "`geopkg verify --repair` sets it aside", str(file)
+        )
+
+
+def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Diagnostic]:
+    records, registry = list(view.registry(format)), view.layout.registry(format)
+    for values in ([each.id for each in records], [folded(each.folder_name) for each in records]):
+        for value in (value for value, count in Counter(values).items() if count > 1):
+            message = f"more than one record has {quoted(value)}"
+            yield error(
+                "record-repeated",
+                message,
+                "remove the package, and install it again",
+                str(registry),
+            )
+
+    known = lost.union(record.folder_name for record in records)
+    for name in disk.names_in(registry.parent):
+        folder = registry.parent / name
+        if name not in known and folder.is_dir() and not view.kept_data(format, name):
+            message = f"no record says whose the folder {quoted(name)} is"
+            yield error(
+                "folder-stray", message, "move it away: geopkg deletes only its own", str(folder)
+            )
+
+
+def _file_problems(installed: Installed) -> Iterator[Diagnostic]:
+    folder, drift = installed.folder, installed.drift
+    if not folder.is_dir():
+        yield error(
+            "folder-missing", f"the folder {quoted(folder.name)} is gone", _REPAIR, str(folder)
+        )
+        return
+    for code, paths, state in (
+        ("file-changed", drift.changed, "has changed"),
+        ("file-missing", drift.missing, "is missing"),
+        ("file-extra", drift.extra, "is not part of the package"),
+    ):
+        hint = "`geopkg verify --repair` sets it aside" if code == "file-extra" else _REPAIR
+        for path in paths:
+            yield error(code, f"{folder.name}/{path} {state}", hint, str(folder / path))
+
+
+def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
+    held, right = installed.record.fields, corrected_record(installed).fields
+    for key in dict.fromkeys([*right, *held]):
+        if held.get(key) != right.get(key):
+            message = (
+                f'the record has "{key}": {quoted(held.get(key))}, not {quoted(right.get(key))}'
+            )
+            yield error("record-differs", message, _REPAIR)
+
+
+def _registration_problems(view: View, installed: Installed) -> Iterator[Diagnostic]:
+    present = view.registrations(installed.record)
+    for file in registration_changes(view.layout, installed.record, installed.receipt, present):
+        state = "disagrees with the record" if file in present else "is missing"
+        message = f"the registration with {file.parent.name} {state}"
+        yield error("registration-differs", message, _REPAIR, str(file))
+
+
+def of_audit(audit: Audit, action: str) -> PackageResult:
+    drift = audit.installed.drift
+    return of_record(
+        audit.installed.record,
+        action,
+        files_changed=list(drift.changed),
+        files_missing=list(drift.missing),
+        files_extra=list(drift.extra),
+    )
+
+
+def unverifiable(audit: Audit) -> list[Diagnostic]:
+    record = audit.installed.record
+    if audit.installed.receipt is not None:
+        return []
+    message = f"geopkg did not install {record.id}, so it cannot tell whether its files changed"
+    return about(record.id, [warning("receipt-missing", message, "install it again with geopkg")])

@@ -1,0 +1,39 @@
+"""`init`: a new package that works, and passes every check."""
+
+import os
+from pathlib import Path
+
+from geopkg.registry import disk
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.root import absolute
+
+from ...authoring.scaffold import OPTIONAL_FILES, Blueprint
+from ...diagnostics import listed
+from ...errors import ExitCode, refusal
+from ...results import PackageResult, Result
+
+
+def init(folder: Path, blueprint: Blueprint) -> Result:
+    folder = absolute(folder)
+    files = blueprint.files()
+    existing = [name for name in files if os.path.lexists(folder / name)]
+    if in_the_way := [name for name in existing if name not in OPTIONAL_FILES]:
+        message = f"{folder} already has {listed(in_the_way)}"
+        raise refusal(ExitCode.CONFLICT, "file-exists", message, "init never overwrites a file")
+
+    os.makedirs(folder, exist_ok=True)
+    written: list[str] = []
+    try:
+        for name in (name for name in files if name not in existing):
+            disk.create(folder / name, files[name])
+            written.append(name)
+    except BaseException:
+        for name in written:
+            os.unlink(folder / name)
+        raise
+
+    details = {"kind": blueprint.kind, "folder": str(folder), "files": written}
+    package = PackageResult(
+        blueprint.id, blueprint.folder_name, blueprint.version, GEOGRAM, "created", details
+    )
+    return Result((package,), changed=True)

@@ -1,0 +1,29 @@
+"""`keygen`: a signing key that only its owner can read."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+from geopkg.registry import disk
+from geopkg.registry.root import absolute
+
+from ...authoring.secret_keys import read_key_file
+from ...errors import ExitCode, refusal
+from ...nostr.keys import SecretKey
+from ...results import Result
+
+
+def keygen(file: Path | None) -> Result:
+    """An existing key is reported, and never replaced."""
+    file = absolute(file or platformdirs.user_config_path("geopkg", appauthor=False) / "key.nsec")
+    is_new = not os.path.lexists(file)
+    key = SecretKey.generate() if is_new else read_key_file(file)
+    if key is None:
+        message = f"{file} exists, and does not hold a key"
+        raise refusal(ExitCode.CONFLICT, "file-exists", message, "name another file")
+    if is_new:
+        os.makedirs(file.parent, mode=0o700, exist_ok=True)
+        disk.create(file, f"{key.nsec}\n".encode(), mode=0o600)
+        disk.sync(file)
+    return Result(changed=is_new, details={"key_file": str(file), "npub": key.public.npub})

@@ -1,0 +1,56 @@
+"""`pack`: the zip that phones install from."""
+
+import hashlib
+import io
+import os
+import stat
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+from geopkg.registry import disk
+from geopkg.registry.root import absolute
+
+from ...acquire.acquirer import Acquirer
+from ...acquire.working_copy import read_own_package
+from ...errors import ExitCode, GeopkgError
+from ...inventory.descriptions import of_package
+from ...results import Result
+from ...settings import Settings
+from ...tree import Tree
+
+_UNIX = 3
+
+
+def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
+    folder, output = absolute(folder), output and absolute(output)
+    with Acquirer(settings) as acquirer:
+        own = read_own_package(folder, acquirer, leave_out=output)
+        if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
+            raise GeopkgError(ExitCode.CONSENT, [replace(faults[0], severity="error")])
+        data = _zipped(own.tree)
+
+    if output is None or output.is_dir():
+        # Inside the package, the zip would become one of its files and break its signature.
+        here = folder.parent if Path.cwd().is_relative_to(folder.resolve()) else Path.cwd()
+        output = (output or here) / f"{own.package.folder_name}-{own.package.version}.zip"
+    changed = not output.is_file() or output.read_bytes() != data
+    if changed:
+        os.makedirs(output.parent, exist_ok=True)
+        disk.write_atomically(output, data)
+
+    details = {"file": str(output), "sha256": hashlib.sha256(data).hexdigest(), "size": len(data)}
+    package = of_package(own.package, "packed" if changed else "unchanged")
+    return Result((package,), tuple(own.warnings), changed, details=details)
+
+
+def _zipped(tree: Tree) -> bytes:
+    """Not compressed: deflate's output differs between builds of zlib."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path in sorted(tree.files):
+            member = zipfile.ZipInfo(path)  # dated 1980
+            member.create_system = _UNIX
+            member.external_attr = (stat.S_IFREG | 0o644) << 16
+            archive.writestr(member, tree.read(path))
+    return buffer.getvalue()

@@ -1,0 +1,59 @@
+"""`permissions`: show, grant and revoke those that a package declares."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from geopkg.registry.view import Installed, View
+
+from ..committing import carry_out
+from ..diagnostics import listed, quoted, suggest
+from ..errors import ExitCode, refusal, usage_error
+from ..inventory.descriptions import of_record, permission_states
+from ..inventory.lookup import named
+from ..inventory.permissions import declared_permissions
+from ..planning.consent import spellings
+from ..planning.next_receipt import amendment
+from ..planning.plan import Plan
+from ..results import Result
+from ..settings import Settings
+
+
+def set_permissions(
+    name: str, grant: Collection[str], revoke: Collection[str], settings: Settings, dry_run: bool
+) -> Result:
+    def make_plan(view: View) -> Plan:
+        installed = view.installed(named(view.records(), name))
+        declared = declared_permissions(installed)
+        names = [permission.name for permission in declared]
+        held = installed.record.granted
+
+        adding = {_full_name(installed, each, names) for each in grant}
+        dropping = {_full_name(installed, each, [*names, *held]) for each in revoke}
+        if both := adding & dropping:
+            raise usage_error(f"{listed(both)} cannot be both granted and revoked", "choose one")
+        wanted = adding.union(held) - dropping
+        granted = [each for each in dict.fromkeys([*names, *held]) if each in wanted]
+
+        plan, record = Plan(), installed.record
+        if set(granted) != set(held):
+            record, receipt = record.changed(permissions_granted=granted), installed.receipt
+            if receipt is not None:
+                revoked = {*receipt.revoked, *names}.difference(granted)
+                receipt = replace(receipt, revoked=tuple(sorted(revoked)))
+            plan.changes.extend(filter(None, [amendment(view, installed, record, receipt)]))
+
+        rows = permission_states(declared, record)
+        action = "reconfigured" if plan.changes else "unchanged"
+        plan.packages.append(of_record(record, action, permissions=rows))
+        return plan
+
+    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+
+
+def _full_name(installed: Installed, given: str, declared: list[str]) -> str:
+    for name in declared:
+        if given in spellings(name):
+            return name
+    message = f"{installed.record.id} does not declare the permission {quoted(given)}"
+    hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")
+    raise refusal(ExitCode.USAGE, "permission-not-declared", message, hint)

@@ -1,0 +1,53 @@
+"""`freeze`: the geopkg.toml for what is installed."""
+
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.receipts import Origin
+from geopkg.registry.view import Installed, View
+
+from ...diagnostics import warning
+from ...inventory.descriptions import of_record, root_details
+from ...inventory.permissions import declared_permissions
+from ...provisioning.toml_file import Table, render
+from ...redaction import redact
+from ...results import Result
+from ...settings import Settings
+
+_PREAMBLE = "# The packages that this machine should have. `geopkg sync` installs them.\n"
+
+
+def freeze(exact: bool, settings: Settings) -> Result:
+    store = settings.store()
+
+    def look() -> Result:
+        view = View(store)
+        records = sorted(view.records(), key=lambda record: (record.format, record.folder_name))
+        usable = [record for record in records if record.text("source")]
+        text = render(_PREAMBLE, [_table(view.installed(record), exact) for record in usable])
+        left_out = [
+            warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
+            for record in records
+            if not record.text("source")
+        ]
+        packages = tuple(of_record(record, "listed") for record in usable)
+        return Result(packages, tuple(left_out), details={**root_details(store), "toml": text})
+
+    return store.read(look)
+
+
+def _table(installed: Installed, exact: bool) -> Table:
+    record, receipt = installed.record, installed.receipt
+    commit = record.text("commit_hash")
+    origin = receipt.origin if receipt else Origin(record.text("source"))
+    # After a rollback, what was asked for no longer means what is installed.
+    wants_commit = exact or receipt is None or receipt.rolled_back
+    return {
+        "source": redact(origin.source),
+        "ref": commit if commit and wants_commit else origin.ref,
+        "path": origin.path or None,
+        "sha256": origin.sha256,
+        "format": None if record.format == GEOGRAM else record.format,
+        "into": str(installed.into) if installed.into else None,
+        "npub": record.signer,
+        "allow": [permission.name for permission in declared_permissions(installed)],
+        "enabled": None if record.enabled else False,
+    }

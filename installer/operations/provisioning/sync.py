@@ -1,0 +1,83 @@
+"""`sync`: make the root match a geopkg.toml."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from geopkg.registry.root import absolute
+from geopkg.registry.store import Store
+
+from ...errors import ExitCode, usage_error
+from ...inventory.descriptions import root_details
+from ...provisioning.stamp import Stamp
+from ...results import Result
+from ...settings import Settings, cache_folder
+from ...terms import Terms
+
+if TYPE_CHECKING:
+    from ...provisioning.project import Project
+
+PROJECT_FILE = "geopkg.toml"
+
+
+class SyncOptions(NamedTuple):
+    file: str | Path = PROJECT_FILE
+    locked: bool = False
+    prune: bool = False
+    check: bool = False
+    dry_run: bool = False
+
+
+def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
+    store, file = settings.store(), absolute(options.file)
+    question = (str(store.root.path), str(file), options.prune, terms.require_signature)
+    stamp = Stamp(cache_folder(), question)
+    # A check is asked for in order to be sure, so it always reads the files.
+    if not (options.check or options.dry_run) and (packages := stamp.answer()) is not None:
+        return Result(packages, details=root_details(store))
+
+    from ... import committing
+    from ...acquire import acquirer as acquiring
+    from ...acquire import locked
+    from ...planning import sync as planning
+    from ...provisioning import project as projects
+    from ...provisioning import watched_paths
+
+    project = projects.Project.read(file)
+    if settings.vendor is not None and not settings.vendor.is_dir():
+        raise usage_error(f"there is no folder {settings.vendor}", "`geopkg vendor` writes one")
+    if options.check:
+        return _check(store, project, options, terms, settings)
+    if options.locked and (stale := project.stale()):
+        raise stale
+
+    with acquiring.Acquirer(settings) as acquirer:
+        candidates = locked.acquire_project(acquirer, project, store)
+        if options.locked and (stale := project.stale(project.lock_of(candidates))):
+            raise stale
+        make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
+        result = committing.carry_out(store, make_plan, settings.interaction, options.dry_run)
+
+    if not options.dry_run:
+        inputs = [str(file), *watched_paths.of_sources(project, candidates)]
+        stamp.record(inputs, watched_paths.of_store(store, project, candidates), result)
+    return result
+
+
+def _check(
+    store: Store, project: Project, options: SyncOptions, terms: Terms, settings: Settings
+) -> Result:
+    from ...acquire import acquirer as acquiring
+    from ...acquire import locked
+    from ...planning import drift
+
+    with acquiring.Acquirer(settings) as acquirer:
+        fresh = locked.current_pins(acquirer, project)
+    stale = project.stale(fresh) if project.lock is not None or options.locked else None
+
+    survey = drift.survey(store, project, terms, options.prune)
+    diagnostics = [*(stale.diagnostics if stale else ()), *survey.diagnostics]
+    exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
+    return Result(tuple(survey.packages), tuple(diagnostics), False, exit_code, root_details(store))

@@ -1,0 +1,41 @@
+"""`vendor`: copy every locked package into a folder."""
+
+import os
+from pathlib import Path
+
+from geopkg.registry.root import absolute
+
+from ...acquire.acquirer import Acquirer
+from ...acquire.locked import acquire_project
+from ...candidate import Candidate
+from ...provisioning.project import Project, of_pin, pin_of
+from ...results import Result
+from ...settings import Settings
+from ...sources.cache import Cache
+from ...tree import Entry, Tree
+
+
+def vendor(folder: Path, file: str | Path, settings: Settings) -> Result:
+    project = Project.read(file)
+    target = Cache(absolute(folder), is_vendor=True)
+    packages = []
+    with Acquirer(settings) as acquirer:
+        candidates = acquire_project(acquirer, project, None)
+        os.makedirs(target.folder, exist_ok=True)
+        for entry, candidate in zip(project.entries, candidates, strict=True):
+            is_new = _copy_to(target, candidate)
+            packages.append(of_pin(entry, pin_of(candidate), "vendored" if is_new else "unchanged"))
+
+    changed = project.write_lock(project.lock_of(candidates))
+    changed |= any(package.action == "vendored" for package in packages)
+    return Result(tuple(packages), changed=changed, details={"folder": str(target.folder)})
+
+
+def _copy_to(target: Cache, candidate: Candidate) -> bool:
+    origin = candidate.origin
+    address = (origin.commit, candidate.content_hash, origin.path)
+    if target.package(*address) is not None:
+        return False
+    tree = Tree({path: Entry.of(read()) for path, read in candidate.files.items()})
+    target.keep_package(*address, tree)
+    return True

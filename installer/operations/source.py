@@ -1,0 +1,71 @@
+"""`source add`, `list` and `remove`. None of them contacts anything."""
+
+from dataclasses import replace
+
+from geopkg.registry.package_sources import GIT, RELAY, PackageSource, SourceList
+from geopkg.registry.view import View
+
+from ..committing import carry_out
+from ..diagnostics import quoted
+from ..errors import ExitCode, refusal, usage_error
+from ..inventory.descriptions import root_details
+from ..planning.plan import Plan
+from ..redaction import redact
+from ..results import Result
+from ..settings import Settings
+from ..sources.source import checked_relay_url, is_relay_url, parse_source, same_source
+
+
+def add_source(url: str, name: str | None, settings: Settings) -> Result:
+    if is_relay_url(url):
+        type, url = RELAY, checked_relay_url(url)
+    else:
+        parsed = parse_source(url)
+        if parsed.kind == "download":
+            raise usage_error("an archive cannot be a source", "give a git repository or a relay")
+        type, url = GIT, str(parsed)
+
+    def make_plan(view: View) -> Plan:
+        listed = SourceList(view.layout)
+        if any(_is_at(source, url) for source in listed.sources):
+            return Plan()
+        new = PackageSource.new(type, redact(url), name or redact(url).rpartition("://")[2])
+        if any(source.name == new.name for source in listed.sources):
+            message = f"another source is named {quoted(new.name)}"
+            raise refusal(ExitCode.CONFLICT, "source-name-taken", message, "choose with --name")
+        return Plan([listed.replaced_by([*listed.sources, new])])
+
+    return _with_sources(carry_out(settings.store(), make_plan, settings.interaction), settings)
+
+
+def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
+    def make_plan(view: View) -> Plan:
+        listed = SourceList(view.layout)
+        staying = [each for each in listed.sources if each.name != name and not _is_at(each, name)]
+        if len(staying) < len(listed.sources):
+            return Plan([listed.replaced_by(staying)])
+        if missing_ok:
+            return Plan()
+        message = f"{quoted(name)} is not among the sources"
+        raise refusal(
+            ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
+        )
+
+    return _with_sources(carry_out(settings.store(), make_plan, settings.interaction), settings)
+
+
+def list_sources(settings: Settings) -> Result:
+    return _with_sources(Result(), settings)
+
+
+def _is_at(source: PackageSource, url: str) -> bool:
+    return source.url.rstrip("/") == redact(url).rstrip("/") or same_source(source.url, url)
+
+
+def _with_sources(result: Result, settings: Settings) -> Result:
+    store = settings.store()
+    sources = store.read(lambda: SourceList(store.layout).sources)
+    shown = [
+        {**each.fields, "url": redact(each.url), "name": redact(each.name)} for each in sources
+    ]
+    return replace(result, details={**root_details(store), "sources": shown})

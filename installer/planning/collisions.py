@@ -1,0 +1,163 @@
+"""Decides whether a package may have its folder."""
+
+from functools import cache
+from pathlib import Path
+
+from geopkg.registry import disk
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package import Package
+from geopkg.registry.records import Record
+from geopkg.registry.registrations import read_registration
+from geopkg.registry.view import Installed, View
+
+from ..candidate import Candidate
+from ..checks.references import folded
+from ..diagnostics import quoted
+from ..errors import ExitCode, GeopkgError, refusal
+from ..redaction import redact
+from ..sources.source import same_source
+
+Key = tuple[str, str]
+
+
+class Claims:
+    """Who has which id and which folder, counting the earlier packages of the same command."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._names_in = cache(lambda folder: {folded(n): n for n in disk.names_in(folder)})
+        self._registered = cache(self._read_registry)
+        self._planned_ids: dict[Key, Candidate] = {}
+        self._planned_folders: dict[Key, Candidate] = {}
+        self._released: set[Record] = set()
+        self._vacated: set[Path] = set()
+
+    def release(self, installed: Installed) -> None:
+        """The same command removes this package whole."""
+        self._released.add(installed.record)
+        self._vacated.update([installed.folder, *self._view.registrations(installed.record)])
+
+    def is_repeat(self, candidate: Candidate) -> bool:
+        """Whether the command has already asked for this very package."""
+        earlier = self._planned_ids.get((candidate.package.format, candidate.package.id))
+        return (
+            earlier is not None
+            and earlier.digests == candidate.digests
+            and _same_place(earlier.origin.source, earlier.origin.path, candidate)
+        )
+
+    def predecessor(self, candidate: Candidate, folder: Path, force: bool) -> Installed | None:
+        """The installed version that this one would replace. Raises if another is in the way."""
+        package = candidate.package
+        self._check_within_command(candidate, folder)
+        by_id, by_folder = self._registered(package.format)
+
+        holder = by_folder.get(folded(package.folder_name))
+        if holder is not None and holder.id != package.id and holder not in self._released:
+            message = f"the folder {quoted(holder.folder_name)} belongs to {holder.id}"
+            raise _conflict("folder-taken", message, f"remove {holder.id} first, or rename one")
+
+        record = by_id.get(package.id)
+        if record is None or record in self._released:
+            return None
+        if record.folder_name != package.folder_name:
+            message = (
+                f"{package.id} is already installed, in the folder {quoted(record.folder_name)}"
+            )
+            raise _conflict("id-taken", message, "remove it first: one id has one folder")
+
+        installed = self._view.installed(record)
+        if not force:
+            _check_same_origin(installed, candidate, folder)
+        return installed
+
+    def check_vacant(self, package: Package, folder: Path, is_new: bool) -> bool:
+        """Raises unless the folder is free. True if it holds data kept for this same package."""
+        kept = self._view.kept_data(package.format, package.folder_name)
+        existing = self._names_in(folder.parent).get(folded(folder.name))
+        if existing is not None and folder.parent / existing in self._vacated:
+            existing = None
+
+        if kept is not None and kept.id != package.id:
+            data = self._view.extension_data(package.format, package.folder_name)
+            if existing or data:
+                message = (
+                    f"{folder if existing else data[0]} holds data that was kept for {kept.id}"
+                )
+                raise _conflict("folder-taken", message, "move it away, or delete it")
+        shelf = self._view.layout.shelf(package.format)
+        was_here = kept is not None and Path(kept.into or shelf) == folder.parent
+        is_kept = is_new and was_here and existing == folder.name
+        if existing is not None and not is_kept:
+            message = f"{folder.parent / existing} exists, and no record says whose it is"
+            raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")
+
+        if package.format == GEOGRAM:
+            self._check_registrations(package)
+        return is_kept
+
+    def claim(self, candidate: Candidate, folder: Path) -> None:
+        self._planned_ids[candidate.package.format, candidate.package.id] = candidate
+        for key in _folder_keys(candidate.package, folder):
+            self._planned_folders[key] = candidate
+
+    def _check_within_command(self, candidate: Candidate, folder: Path) -> None:
+        package = candidate.package
+        hint = "install only one of them"
+        if other := self._planned_ids.get((package.format, package.id)):
+            message = f"{_place(other)} and {_place(candidate)} both have the id {package.id}"
+            raise _conflict("id-taken", message, hint)
+        for key in _folder_keys(package, folder):
+            if other := self._planned_folders.get(key):
+                message = f"{other.package.id} and {package.id} both want {quoted(folder.name)}"
+                raise _conflict("folder-taken", message, hint)
+
+    def _check_registrations(self, package: Package) -> None:
+        for file in self._view.all_registrations.get(package.folder_name, []):
+            owner = read_registration(file).get("extension_id", package.id)
+            if owner != package.id and file not in self._vacated:
+                message = f"{file} registers another extension, {quoted(owner)}, under this name"
+                raise _conflict("folder-taken", message, "`geopkg verify --repair` sets it aside")
+
+    def _read_registry(self, format: str) -> tuple[dict[str, Record], dict[str, Record]]:
+        records = list(self._view.registry(format))
+        by_folder = {folded(record.folder_name): record for record in records}
+        return {record.id: record for record in records}, by_folder
+
+
+def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path) -> None:
+    record, receipt = installed.record, installed.receipt
+    source = record.text("source")
+    if not _same_place(
+        source, receipt.origin.path if receipt else candidate.origin.path, candidate
+    ):
+        was = _with_path(redact(source), receipt.origin.path if receipt else "")
+        message = f"{record.id} was installed from {was or 'elsewhere'}, not {_place(candidate)}"
+        raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")
+    if installed.folder != folder:
+        message = f"{record.id} is already installed, at {installed.folder}"
+        raise _conflict("id-taken", message, "pass the same --into, or --force to move it")
+
+
+def _same_place(source: str, path: str, candidate: Candidate) -> bool:
+    origin = candidate.origin
+    if path == origin.path:
+        return same_source(source, origin.source)
+    # A local folder may be named whole, or as a path within its parent.
+    return same_source(f"{source}/{path}", f"{origin.source}/{origin.path}")
+
+
+def _folder_keys(package: Package, folder: Path) -> list[Key]:
+    return [(package.format, folded(folder.name)), (str(folder.parent), folded(folder.name))]
+
+
+def _place(candidate: Candidate) -> str:
+    return _with_path(candidate.origin.source, candidate.origin.path)
+
+
+def _with_path(source: str, path: str) -> str:
+    return f"{source} ({path})" if path else source
+
+
+def _conflict(code: str, message: str, hint: str) -> GeopkgError:
+    return refusal(ExitCode.CONFLICT, code, message, hint)

@@ -1,0 +1,51 @@
+"""Checks a package against what the user has agreed to, and whom they trust."""
+
+from collections.abc import Iterable
+
+from geopkg.registry.package import Package, Permission
+
+from ..diagnostics import listed
+from ..errors import ExitCode, GeopkgError, refusal
+from ..terms import Terms
+
+
+def check_trust(package: Package, pinned_key: str | None, terms: Terms) -> None:
+    if package.signature == "invalid" and not terms.allow_bad_signature:
+        message = f"the signature of {package.id} is invalid, so someone may have altered it"
+        hint = "if you trust the source all the same, pass --allow-bad-signature"
+        raise _untrusted("signature-invalid", message, hint)
+
+    if pinned_key and package.signer != pinned_key and not (terms.allow_new_key or terms.signer):
+        now = f"is signed by {package.signer}" if package.signer else "has no valid signature"
+        message = f"{package.id} was signed by {pinned_key}, but this version {now}"
+        hint = "if its author confirms the change, pass --allow-new-key"
+        raise _untrusted("key-changed", message, hint)
+
+
+def spellings(permission: str) -> set[str]:
+    """A Tizen privilege is a URL, and its last part is what people call it."""
+    return {permission, permission.rpartition("/")[2]}
+
+
+def check_allowed(package: Package, wanted: Iterable[Permission], allow: frozenset[str]) -> None:
+    beyond = [each for each in wanted if allow.isdisjoint(spellings(each.name))]
+    if beyond:
+        message = f"{package.id} asks for more than is allowed: {with_risks(beyond)}"
+        raise _untrusted("permission-not-allowed", message, "allow those too, if you agree to them")
+
+
+def consent_missing(package: Package, wanted: list[Permission]) -> GeopkgError:
+    message = f"{package.id} needs your consent to: {with_risks(wanted)}"
+    names = ",".join(permission.name for permission in wanted)
+    return _untrusted("consent-required", message, f"pass --allow {names}, or --yes")
+
+
+def with_risks(permissions: Iterable[Permission]) -> str:
+    return listed(
+        each.name if each.risk == "unrated" else f"{each.name} ({each.risk} risk)"
+        for each in permissions
+    )
+
+
+def _untrusted(code: str, message: str, hint: str) -> GeopkgError:
+    return refusal(ExitCode.CONSENT, code, message, hint)

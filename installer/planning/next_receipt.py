@@ -1,0 +1,115 @@
+"""What a package takes over from the version before it: its record, and the user's choices."""
+
+from dataclasses import replace
+from typing import Any
+
+from geopkg.registry.changes import Amend
+from geopkg.registry.host_files import timestamp
+from geopkg.registry.package import Package, Permission
+from geopkg.registry.receipts import Receipt
+from geopkg.registry.records import Record
+from geopkg.registry.registrations import registration_changes
+from geopkg.registry.view import Installed, View
+
+from ..candidate import Candidate
+from ..inventory.descriptions import hook_summaries
+from ..sources.source import same_source
+from ..terms import Terms
+
+
+def pinned_key(old: Installed | None) -> str | None:
+    if old is None:
+        return None
+    return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
+
+
+def known_permissions(old: Installed | None, package: Package) -> list[str]:
+    """Those that the user has already decided on, one way or the other."""
+    if old is None:
+        return []
+    if old.receipt is not None:
+        return [*old.receipt.package.permission_names, *old.receipt.revoked]
+    return package.permission_names if old.record.version == package.version else old.record.granted
+
+
+def new_permissions(old: Installed | None, package: Package) -> list[Permission]:
+    known = known_permissions(old, package)
+    return [permission for permission in package.permissions if permission.name not in known]
+
+
+def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> Receipt:
+    package, origin = candidate.package, candidate.origin
+    before = old.record if old else Record(package.format, {})
+    is_same = is_same_content(candidate, old)
+    if is_same and same_source(before.text("source"), origin.source):
+        origin = replace(origin, source=before.text("source"))  # another spelling is no news
+
+    # The host revokes by editing the record, so the record is what counts.
+    revoked = set(known_permissions(old, package)).difference(before.granted)
+    now = timestamp()
+    is_news = not is_same or before.text("commit_hash") != origin.commit
+    record = before.changed(
+        id=package.id,
+        folder_name=package.folder_name,
+        kind=package.kind,
+        name=package.name,
+        version=package.version,
+        installed_at=before.text("installed_at") or now,
+        updated_at=now if is_news else before.text("updated_at") or now,
+        source=origin.source,
+        commit_hash=origin.commit,
+        author_npub=package.npub or None,
+        signature_verified=package.signature == "verified",
+        permissions_granted=[name for name in package.permission_names if name not in revoked],
+        enabled=before.enabled if terms.enabled is None else terms.enabled,
+        into=str(terms.into) if terms.into else None,
+    )
+    return Receipt(
+        package=package,
+        origin=origin,
+        files=candidate.digests,
+        fields=record.fields,
+        revoked=tuple(sorted(revoked)),
+        pinned_key=pinned_key(old) if is_same else package.signer,
+        rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
+    )
+
+
+def is_same_content(candidate: Candidate, old: Installed | None) -> bool:
+    return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
+
+
+def amendment(view: View, old: Installed, record: Record, receipt: Receipt | None) -> Amend | None:
+    """The change that gives a package this record, or None if all agrees with it already."""
+    if receipt is not None:
+        receipt = replace(receipt, fields=record.fields)
+    stale = registration_changes(view.layout, record, receipt, view.registrations(record))
+
+    # What the host has changed in the record reaches the receipt with the next real change.
+    same_receipt = _own_part(receipt) == _own_part(old.receipt)
+    if _comparable(record) == _comparable(old.record) and same_receipt and not stale:
+        return None
+    return Amend(record, receipt)
+
+
+def differences(old: Installed, package: Package) -> dict[str, Any]:
+    """What an update changes, for the user to see."""
+    before = old.receipt.package if old.receipt else None
+    held = before.permission_names if before else old.record.granted
+    hooks_before, hooks = hook_summaries(before) if before else [], hook_summaries(package)
+    return {
+        "previous_version": old.record.version,
+        "previous_commit": old.record.text("commit_hash"),
+        "permissions_added": [name for name in package.permission_names if name not in held],
+        "permissions_removed": [name for name in held if name not in package.permission_names],
+        "hooks_added": [hook for hook in hooks if hook not in hooks_before],
+        "hooks_removed": [hook for hook in hooks_before if hook not in hooks],
+    }
+
+
+def _comparable(record: Record) -> dict[str, Any]:
+    return {**record.fields, "permissions_granted": sorted(record.granted)}
+
+
+def _own_part(receipt: Receipt | None) -> object:
+    return receipt and (receipt.origin, receipt.pinned_key, receipt.files)

@@ -1,0 +1,45 @@
+"""A plan: the changes to make, what to ask first, and what to report."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from geopkg.registry.changes import Change
+from geopkg.registry.store import Store
+
+from ..diagnostics import Diagnostic
+from ..errors import ExitCode, GeopkgError, all_or_nothing
+from ..inventory.descriptions import root_details
+from ..results import PackageResult, Result
+
+
+@dataclass
+class Plan:
+    changes: list[Change] = field(default_factory=list)
+    packages: list[PackageResult] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+    """What the user has to agree to first."""
+    failures: list[GeopkgError] = field(default_factory=list)
+    """Of packages that are left out, while the others go ahead."""
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Note a package's refusal, and carry on with the next."""
+        try:
+            yield
+        except GeopkgError as failure:
+            self.failures.append(failure)
+
+    def insist(self) -> None:
+        """All or nothing: raise every refusal so far."""
+        all_or_nothing(self.failures)
+
+    def result(self, store: Store) -> Result:
+        refusals = [found for failure in self.failures for found in failure.diagnostics]
+        return Result(
+            packages=tuple(self.packages),
+            diagnostics=(*self.diagnostics, *refusals),
+            exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
+            details=root_details(store),
+        )

@@ -1,0 +1,150 @@
+"""The plan step for install, update and sync: collisions, trust, consent, and what to write."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from geopkg.registry.changes import Change, Place
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import Receipt
+from geopkg.registry.view import Installed, View
+
+from ..candidate import Candidate, require_signature
+from ..diagnostics import Diagnostic, listed, warning
+from ..errors import ExitCode, GeopkgError, concerning, usage_error
+from ..inventory.descriptions import manifest_details, of_record
+from ..terms import Terms
+from .collisions import Claims
+from .consent import check_allowed, check_trust, consent_missing
+from .dependencies import unmet_in_store
+from .next_receipt import (
+    amendment,
+    differences,
+    is_same_content,
+    new_permissions,
+    next_receipt,
+    pinned_key,
+)
+from .plan import Plan
+from .user_files import set_aside_warnings, with_leftovers
+
+Purpose = Literal["install", "update", "sync"]
+
+
+class Planner:
+    def __init__(self, view: View, purpose: Purpose, can_ask: bool) -> None:
+        self.plan = Plan()
+        self.claims = Claims(view)
+        self._view = view
+        self._purpose = purpose
+        self._can_ask = can_ask
+        self._arriving: list[Receipt] = []
+
+    def place(self, candidate: Candidate, terms: Terms) -> None:
+        """Add the package to the plan, or its refusal to the plan's failures."""
+        if self._purpose == "install" and self.claims.is_repeat(candidate):
+            return
+        with self.plan.attempt(), concerning(candidate.package.id):
+            folder = self._folder_for(candidate.package, terms)
+            old = self.claims.predecessor(candidate, folder, terms.force)
+            is_moving_in = old is None or old.folder != folder
+            adopts = is_moving_in and self.claims.check_vacant(candidate.package, folder, not old)
+            self.claims.claim(candidate, folder)
+            self._check_terms(candidate, old, terms)
+
+            receipt = next_receipt(candidate, old, terms)
+            place = Place(receipt, candidate.files, replaces=old, adopts_kept_data=adopts)
+            action, change = self._change_for(place, folder)
+            self._add(candidate, place, action, change)
+
+    def finish(self) -> Plan:
+        self.plan.diagnostics.extend(_unsigned_warnings([each.package for each in self._arriving]))
+        self.plan.diagnostics.extend(unmet_in_store(self._view, self._arriving))
+        return self.plan
+
+    def _folder_for(self, package: Package, terms: Terms) -> Path:
+        if terms.into and package.format == GEOGRAM:
+            message = "Geogram loads packages only from installed/, so they take no `into`"
+            raise usage_error(message, "choose the profile with --root or --profile")
+        return (terms.into or self._view.layout.shelf(package.format)) / package.folder_name
+
+    def _check_terms(self, candidate: Candidate, old: Installed | None, terms: Terms) -> None:
+        package = candidate.package
+        wanted = new_permissions(old, package)
+        try:
+            if terms.require_signature or terms.signer:
+                require_signature(package, terms.signer)
+            if terms.allow is not None:
+                # A file's `allow` is the whole consent, and a flag's adds to what was given before.
+                asked = package.permissions if self._purpose == "sync" else wanted
+                check_allowed(package, asked, terms.allow)
+            if is_same_content(candidate, old):
+                return
+            check_trust(package, pinned_key(old), terms)
+        except GeopkgError as failure:
+            causes = [found for found in candidate.warnings if found.code == "signature-invalid"]
+            raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure
+
+        if terms.yes or terms.allow is not None:
+            return
+        if self._can_ask and (wanted or old is None):
+            verb = "Install" if old is None else "Update to"
+            self.plan.questions.append(f"{verb} {package.name} {package.version}?")
+        elif wanted:
+            raise consent_missing(package, wanted)
+
+    def _change_for(self, place: Place, folder: Path) -> tuple[str, Change | None]:
+        old, receipt = place.replaces, place.receipt
+        carry_extras = self._purpose != "sync"
+        if old is None:
+            action = "installed"
+        elif old.receipt is None or old.receipt.files != receipt.files:
+            action, place = "updated", replace(place, keep_previous=True)
+        elif old.folder != folder:
+            action = "moved"
+        elif old.drift.is_broken or (old.drift.extra and not carry_extras):
+            action = "repaired"
+        elif amend := amendment(self._view, old, receipt.record, receipt):
+            is_newer = old.receipt.origin.commit != receipt.origin.commit
+            return "updated" if is_newer else "reconfigured", amend
+        else:
+            return "unchanged", None
+        return action, with_leftovers(place, folder, self._view.layout, carry_extras)
+
+    def _add(self, candidate: Candidate, place: Place, action: str, change: Change | None) -> None:
+        package, receipt = candidate.package, place.receipt
+        details = manifest_details(package) | {
+            "ref": receipt.origin.ref,
+            "path": receipt.origin.path,
+        }
+        if place.replaces is not None and action == "updated":
+            details |= differences(place.replaces, package)
+        self.plan.packages.append(of_record(receipt.record, action, **details))
+
+        if change is not None:
+            self.plan.changes.append(change)
+        if isinstance(change, Place):
+            self._arriving.append(receipt)
+            self.plan.diagnostics.extend([*candidate.warnings, *set_aside_warnings(change)])
+
+
+def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
+    ids = [each.id for each in packages if each.format == GEOGRAM and each.signature == "unsigned"]
+    if ids:
+        message = f"no signature proves who wrote {listed(ids, 5)}"
+        yield warning("unsigned", message, "--require-signature refuses unsigned packages")
+
+
+def plan_install(
+    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
+) -> Plan:
+    """The candidates go in all together or not at all. Their broken siblings are reported."""
+    planner = Planner(view, "install", can_ask)
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate):
+            planner.place(outcome, terms)
+    planner.plan.insist()
+    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
+    return planner.finish()

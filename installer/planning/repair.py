@@ -1,0 +1,121 @@
+"""Plans a repair: makes the store agree with its receipts again, losing nothing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from geopkg.registry.changes import Amend, Change, Place, SetAside, WriteFile
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.host_files import DAMAGED, timestamp
+from geopkg.registry.records import Registry
+from geopkg.registry.view import Installed, View
+
+from ..candidate import Candidate
+from ..diagnostics import warning
+from ..errors import ExitCode, GeopkgError, invalid, refusal
+from ..inventory.audit import (
+    Audit,
+    corrected_record,
+    of_audit,
+    orphaned_registrations,
+    unmendable_problems,
+    unrecorded_receipts,
+    unverifiable,
+)
+from ..inventory.lookup import named_or_all
+from ..terms import Terms
+from .next_receipt import next_receipt
+from .plan import Plan
+from .user_files import new_shelter, set_aside_warnings, with_leftovers
+
+Originals = dict[tuple[str, str], Candidate | GeopkgError]
+
+
+class Repair:
+    def __init__(self, view: View, names: Sequence[str]) -> None:
+        self._view = view
+        self._is_whole_store = not names
+        self._plan = Plan()
+        self._recovered: set[tuple[str, str]] = set()
+        for format in view.formats:
+            self._recover_records(format)
+        self.audits = [Audit(view, record) for record in named_or_all(view.records(), names)]
+
+    def plan(self, originals: Originals) -> Plan:
+        for audit in self.audits:
+            action = "damaged"
+            with self._plan.attempt():
+                action = self._mend(audit, originals)
+            self._plan.packages.append(of_audit(audit, action))
+        if self._is_whole_store:
+            self._tidy()
+        return self._plan
+
+    def _recover_records(self, format: str) -> None:
+        """Put lost records back into the view, so that they are audited like any other."""
+        view, file = self._view, self._view.layout.registry(format)
+        is_damaged = False
+        try:
+            view.registry(format)
+        except RegistryError as fault:
+            if fault.code != DAMAGED:
+                raise
+            is_damaged = True
+            view.registries[format] = Registry(format)
+            copy = file.with_name(f"{file.name}.damaged-{timestamp().replace(':', '')}")
+            self._plan.changes.append(WriteFile(copy, file.read_bytes()))
+            message = f"{fault.message}; it is rebuilt from the receipts"
+            hint = f"the damaged file is kept as {copy.name}"
+            self._plan.diagnostics.append(warning("registry-rebuilt", message, hint, str(file)))
+
+        if is_damaged or self._is_whole_store:
+            lost = [
+                each.record
+                for each in unrecorded_receipts(view, format, need_folder=not is_damaged)
+            ]
+            view.registries[format] = view.registry(format).plus(lost)
+            self._recovered.update(record.key for record in lost)
+            if lost or is_damaged:
+                self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
+
+    def _mend(self, audit: Audit, originals: Originals) -> str:
+        installed = audit.installed
+        if not audit.problems:
+            self._plan.diagnostics.extend(unverifiable(audit))
+            return "repaired" if installed.record.key in self._recovered else "intact"
+
+        record, receipt = corrected_record(installed), installed.receipt
+        change: Change = Amend(record, receipt and replace(receipt, fields=record.fields))
+        if audit.needs_its_source:
+            original = originals.get(record.key)
+            if not isinstance(original, Candidate):
+                raise original or invalid(*audit.problems)
+            change = self._restoration(installed, original)
+        elif receipt is not None and installed.drift.extra:
+            change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
+        self._plan.changes.append(change)
+        return "repaired"
+
+    def _restoration(self, installed: Installed, original: Candidate) -> Place:
+        if installed.receipt is None:
+            receipt = next_receipt(original, installed, Terms(into=installed.into))
+        elif installed.receipt.files == original.digests:
+            receipt = replace(installed.receipt, fields=corrected_record(installed).fields)
+        else:
+            message = f"another command changed {installed.record.id} while it was being fetched"
+            raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
+
+        place = Place(receipt, original.files, replaces=installed)
+        place = with_leftovers(place, installed.folder, self._view.layout, carry_extras=False)
+        self._plan.diagnostics.extend(set_aside_warnings(place))
+        return place
+
+    def _tidy(self) -> None:
+        for file in orphaned_registrations(self._view):
+            shelter = new_shelter(self._view.layout, file.parent.name) / file.name
+            self._plan.changes.append(SetAside(file, shelter))
+            message = "a registration of an extension that is not installed is set aside"
+            found = warning("files-set-aside", message, f"look for it at {shelter}", str(file))
+            self._plan.diagnostics.append(found)
+        for format in self._view.formats:
+            if problems := list(unmendable_problems(self._view, format, set())):
+                self._plan.failures.append(invalid(*problems))

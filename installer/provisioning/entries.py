@@ -1,0 +1,109 @@
+"""geopkg.toml: the packages that a machine should have."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geopkg.registry.root import absolute
+
+from ..diagnostics import Diagnostic, quoted
+from ..errors import GeopkgError, usage_error
+from ..formats.table import checked_format
+from ..nostr.keys import checked_npub
+from ..redaction import redact
+from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
+from .toml_file import Table, TomlFile, raise_mistakes
+
+_TYPES = {
+    "source": str,
+    "ref": str,
+    "path": str,
+    "format": str,
+    "sha256": str,
+    "into": str,
+    "npub": str,
+    "allow": list,
+    "enabled": bool,
+}
+
+
+class Want(NamedTuple):
+    """The part of an entry that decides which files are fetched. The lock is keyed by it."""
+
+    source: str
+    ref: str | None = None
+    path: str | None = None
+    format: str | None = None
+    sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    want: Want
+    request: Request
+    allow: frozenset[str] | None
+    into: Path | None
+    npub: str | None
+    enabled: bool
+
+
+def read_project(file: Path) -> list[Entry]:
+    """Raises GeopkgError with every mistake in the file."""
+    toml = TomlFile(file)
+    entries: dict[Want, Entry] = {}
+    mistakes: list[Diagnostic] = []
+    for index, table in enumerate(toml.tables):
+        faults = list(toml.check_table(index, _TYPES, required=["source"]))
+        if not faults:
+            values, faults = _read_values(toml, index, file.parent)
+        if not faults:
+            entry = _entry(table, values)
+            if entries.setdefault(entry.want, entry) is not entry:
+                faults = [
+                    toml.mistake(index, "source", "this package is listed twice", "remove one")
+                ]
+        mistakes.extend(faults)
+    raise_mistakes(mistakes)
+    return list(entries.values())
+
+
+def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
+    table = toml.tables[index]
+    readers: dict[str, Callable[[str], Any]] = {
+        "source": lambda text: parse_source(text, base, is_packed="sha256" in table),
+        "ref": checked_ref,
+        "path": checked_path,
+        "format": checked_format,
+        "sha256": checked_digest,
+        "into": lambda text: _checked_folder(text, base),
+        "npub": checked_npub,
+    }
+    values: Table = dict.fromkeys(readers)
+    faults = []
+    for key in filter(table.__contains__, readers):
+        try:
+            values[key] = readers[key](table[key].strip())
+        except GeopkgError as failure:
+            cause = failure.diagnostics[0]
+            faults.append(toml.mistake(index, key, cause.message, cause.hint))
+    return values, faults
+
+
+def _entry(table: Table, values: Table) -> Entry:
+    selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
+    allow = table.get("allow")
+    return Entry(
+        want=Want(redact(table["source"].strip()), **selection),
+        request=Request(values["source"], **selection),
+        allow=None if allow is None else frozenset(name.strip() for name in allow),
+        into=values["into"],
+        npub=values["npub"],
+        enabled=table.get("enabled", True),
+    )
+
+
+def _checked_folder(text: str, base: Path) -> Path:
+    if not text or not text.isprintable():
+        raise usage_error(f"{quoted(text)} is not a folder", "give a path, relative to this file")
+    return absolute(text if text.startswith("~") else base / text)

@@ -1,0 +1,1 @@
+"""Fetching with git: its process, a remote, its refs and a commit's files."""

@@ -1,0 +1,99 @@
+"""Explains why git failed. Its messages are English, because we fix its locale."""
+
+from ...errors import GeopkgError, fetch_error
+from ..network import PassingFaultError
+from ..source import Source
+
+_NEEDS_LOGIN = (
+    "terminal prompts disabled",
+    "could not read username",
+    "could not read password",
+    "authentication failed",
+    "permission denied (",
+    "permission denied, please try again",
+    "host key verification failed",
+    "returned error: 401",
+    "returned error: 403",
+)
+_NOT_THERE = (
+    "not found",
+    "not exported",
+    "does not appear to be a git repository",
+    "returned error: 404",
+    "is this a git repository",
+)
+_REFUSES_SHORTCUT = (
+    "unadvertised object",
+    "not our ref",
+    "couldn't find remote ref",
+    "does not support shallow",
+    "no such remote ref",
+)
+_PASSING = (
+    "connection refused",
+    "connection reset",
+    "connection timed out",
+    "connection closed",
+    "couldn't connect",
+    "failed to connect",
+    "unable to connect",
+    "could not resolve host",
+    "temporary failure",
+    "unable to look up",
+    "early eof",
+    "hung up",
+    "unexpected disconnect",
+    "empty reply",
+    "broken pipe",
+    "rpc failed",
+    "transfer closed",
+    "could not read from remote repository",
+    "returned error: 408",
+    "returned error: 429",
+    "returned error: 5",
+)
+_LONGEST_CAUSE = 300
+
+
+def needs_login(complaint: str) -> bool:
+    return _mentions(complaint, _NEEDS_LOGIN)
+
+
+def refuses_shortcut(complaint: str) -> bool:
+    """Whether the server would not send one commit by its id, but may send its whole history."""
+    return _mentions(complaint, _REFUSES_SHORTCUT)
+
+
+def explain(source: Source, complaint: str) -> GeopkgError:
+    cause = _cause(complaint)
+    if needs_login(complaint):
+        return fetch_error(
+            "source-needs-login",
+            f"{source} asks for a password or key, or does not exist: {cause}",
+            "geopkg never prompts without a terminal; set up a git credential helper or ssh key",
+        )
+    if _mentions(complaint, _NOT_THERE):
+        message = f"there is no git repository at {source}: {cause}"
+        return fetch_error("source-not-found", message, "check the address and your access to it")
+    if source.is_remote and _mentions(complaint, _PASSING):
+        return PassingFaultError(f"cannot reach {source}: {cause}")
+    hint = "try `git clone` on the same address to see more"
+    return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
+
+
+def _mentions(complaint: str, phrases: tuple[str, ...]) -> bool:
+    lowered = complaint.lower()
+    return any(phrase in lowered for phrase in phrases)
+
+
+def _cause(complaint: str) -> str:
+    lines = []
+    for line in complaint.splitlines():
+        is_progress = "objects:" in line or "deltas:" in line or line.startswith("remote: Total")
+        if line.startswith("Please make sure"):
+            break
+        if line.strip() and not is_progress and not line.startswith("warning: filtering"):
+            lines.append(line.removeprefix("fatal: ").removeprefix("error: ").strip())
+    # Whole words only: a URL cut short might no longer be recognised as holding a token.
+    cause = " ".join(lines)
+    return cause if len(cause) <= _LONGEST_CAUSE else cause[:_LONGEST_CAUSE].rpartition(" ")[0]

@@ -1,0 +1,157 @@
+"""Fetches from one git remote into a scratch repository, with few processes and round trips."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ... import limits
+from ...diagnostics import quoted
+from ...errors import fetch_error
+from ..network import Network
+from ..source import Source
+from . import faults
+from .process import Command, Outcome, run_git
+from .refs import Refs, Target
+
+_FETCH_SETTINGS = (
+    "gc.auto=0",
+    "maintenance.auto=false",
+    "fetch.unpackLimit=1",  # one pack, not a file for each object
+    "fetch.writeCommitGraph=false",
+    "fetch.negotiationAlgorithm=noop",
+    "core.fsync=none",
+    f"core.hooksPath={os.devnull}",
+    "pack.threads=1",
+)
+_PARTIAL_SETTINGS = ("remote.origin.promisor=true", "remote.origin.partialclonefilter=blob:none")
+_FETCH = ("fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no")
+_EVERY_REF = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
+_SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectformat = sha256\n"
+
+_terminal_lock = threading.Lock()
+
+
+def make_bare_repository(folder: Path) -> None:
+    """All that git needs of one, without the process and the templates of `git init`."""
+    os.makedirs(folder / "objects" / "pack")
+    os.mkdir(folder / "refs")
+    (folder / "HEAD").write_text("ref: refs/heads/geopkg-unborn\n")
+
+
+class Remote:
+    def __init__(self, url: str, source: Source, scratch: Path, network: Network) -> None:
+        self.source = source
+        self._url = url
+        self._scratch = scratch
+        self._network = network
+        self._may_prompt = False
+        self.has_every_blob = True
+        make_bare_repository(scratch)
+
+    def refs(self) -> Refs:
+        # Version 0 of the protocol lists the refs unasked, which saves a round trip.
+        listing = self._talk(["protocol.version=0"], ["ls-remote", "origin"])
+        return Refs.parse(listing.output.decode("utf-8", "replace"))
+
+    def fetch(self, target: Target, *, with_blobs: bool) -> str:
+        """Fetch a commit without its history, if the server can. Returns its full id."""
+        if target.is_abbreviated:
+            return self.fetch_history(target)
+        self._expect(target)
+
+        settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
+        arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
+        arguments += ["origin", target.tag_object or target.commit]
+        outcome = self._talk(settings, arguments, may_be_refused=True)
+        if outcome.ok:
+            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.complaint
+            return target.commit
+        return self.fetch_history(target)
+
+    def fetch_history(self, target: Target, refspecs: Sequence[str] = _EVERY_REF) -> str:
+        self._expect(target)
+        self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *refspecs])
+        found = self._run(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
+        if not found.ok:
+            message = f"{self.source} has no commit {quoted(target.commit)}"
+            hint = "check the id; a forced push may have taken the commit away"
+            raise fetch_error("ref-not-found", message, hint)
+        return found.output.decode().strip()
+
+    def fetch_blobs(self, blobs: Iterable[str]) -> None:
+        arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]
+        settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
+        if not self._talk(settings, arguments, list(blobs), may_be_refused=True).ok:
+            # It filters, but will not send single objects: forget all and take everything.
+            for file in (self._scratch / "objects" / "pack").iterdir():
+                file.unlink()
+            (self._scratch / "shallow").unlink(missing_ok=True)
+            self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *_EVERY_REF])
+
+    def query(
+        self, arguments: list[str], lines: Sequence[str] = (), largest: int = limits.SOURCE_LISTING
+    ) -> bytes:
+        """Ask the scratch repository, without the network."""
+        outcome = self._run(arguments, lines, Command([], largest_output=largest))
+        if not outcome.ok:
+            raise faults.explain(self.source, outcome.complaint)
+        return outcome.output
+
+    def _expect(self, target: Target) -> None:
+        if len(target.commit) == 64:
+            (self._scratch / "config").write_text(_SHA256_CONFIG)
+
+    def _talk(
+        self,
+        settings: Sequence[str],
+        arguments: list[str],
+        lines: Sequence[str] = (),
+        may_be_refused: bool = False,
+    ) -> Outcome:
+        # As a setting, the URL can never be read as an option, and is never written to disk.
+        named = [f"remote.origin.url={self._url}", *settings]
+        options = [word for setting in named for word in ("-c", setting)]
+
+        def attempt() -> Outcome:
+            outcome = self._run_with_login([*options, *arguments], lines)
+            if outcome.ok or (may_be_refused and faults.refuses_shortcut(outcome.complaint)):
+                return outcome
+            raise faults.explain(self.source, outcome.complaint)
+
+        return self._network.retrying(attempt)
+
+    def _run_with_login(self, arguments: list[str], lines: Sequence[str]) -> Outcome:
+        """Try quietly first, so that parallel fetches take turns only when one must prompt."""
+        interaction = self._network.interaction
+        watched = Command([], remote=str(self.source), received=self._received)
+        if not self._may_prompt:
+            outcome = self._run(arguments, lines, watched)
+            if outcome.ok or not (interaction.can_ask and faults.needs_login(outcome.complaint)):
+                return outcome
+        self._may_prompt = True
+        with _terminal_lock, interaction.paused():
+            return self._run(arguments, lines, replace(watched, may_prompt=True))
+
+    def _run(
+        self, arguments: list[str], lines: Sequence[str] = (), like: Command | None = None
+    ) -> Outcome:
+        command = replace(like or Command([]), arguments=[f"--git-dir={self._scratch}", *arguments])
+        with ExitStack() as stack:
+            if lines:
+                # A file, because `communicate` stops feeding a pipe after its first timeout.
+                stdin = stack.enter_context(tempfile.TemporaryFile(dir=self._scratch))
+                stdin.write("".join(f"{line}\n" for line in lines).encode())
+                stdin.seek(0)
+                command = replace(command, stdin=stdin)
+            return run_git(command, self._network)
+
+    def _received(self) -> int:
+        total = 0
+        for entry in os.scandir(self._scratch / "objects" / "pack"):
+            with suppress(FileNotFoundError):  # git renames a pack when it is complete
+                total += entry.stat().st_size
+        return total
