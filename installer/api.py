@@ -5,7 +5,6 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute
 
-from .acquire.requests import Selection
 from .errors import translated
 from .operations import install as installing
 from .operations import remove as removing
@@ -14,7 +13,7 @@ from .operations.list import list_installed
 from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
 from .settings import Settings
-from .terms import Terms, allowance
+from .terms import Selection, Terms, allowance
 
 
 def install(

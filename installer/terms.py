@@ -1,12 +1,22 @@
-"""What the user has agreed to, and whom they trust."""
+"""What the user has asked for and agreed to, and whom they trust."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Terms:
+class Selection(NamedTuple):
+    """Which packages to take from a source."""
+
+    ref: str | None = None
+    path: str | None = None
+    sha256: str | None = None
+    format: str | None = None
+    every_package: bool = False
+    author: str | None = None
+
+
+class Terms(NamedTuple):
     yes: bool = False
     allow: frozenset[str] | None = None
     force: bool = False

@@ -23,8 +23,8 @@ from ..errors import (
 from ..nostr.keys import checked_npub
 from ..settings import Settings
 from ..sources.source import Request
+from ..terms import Selection
 from .acquirer import Acquirer
-from .requests import Selection
 
 ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
 

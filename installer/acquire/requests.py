@@ -1,30 +1,20 @@
 """Makes a request from a command's options, or from what was recorded about an install."""
 
 import os
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import fetch_error
 from ..formats.table import checked_format
 from ..sources.source import Request
+from ..terms import Selection
 
 if TYPE_CHECKING:
     from geopkg.registry.view import Installed
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Which packages to take from a source."""
-
-    ref: str | None = None
-    path: str | None = None
-    sha256: str | None = None
-    format: str | None = None
-    every_package: bool = False
-    author: str | None = None
-
-    def request(self, source: str) -> Request:
-        return Request.parse(source, self.ref, self.path, self.sha256, checked_format(self.format))
+def selected_request(source: str, selection: Selection) -> Request:
+    format = checked_format(selection.format)
+    return Request.parse(source, selection.ref, selection.path, selection.sha256, format)
 
 
 def recorded_request(installed: "Installed") -> Request:

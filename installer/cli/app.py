@@ -12,34 +12,35 @@ from .. import __version__
 from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
 from ..results import Result
 from . import output
+from .groups import spread
 
-# Each command, and the module in `commands` that has a function or group of that name.
+# Each command, and its module: that has the same name in `commands` and in `operations`.
 COMMANDS = {
     "install": "install",
-    "list": "inspecting",
+    "list": "list",
     "remove": "remove",
     "validate": "validate",
-    "info": "inspecting",
-    "outdated": "updating",
-    "update": "updating",
-    "rollback": "updating",
-    "enable": "switches",
-    "disable": "switches",
-    "permissions": "switches",
+    "info": "info",
+    "outdated": "outdated",
+    "update": "update",
+    "rollback": "rollback",
+    "enable": "enable",
+    "disable": "enable",
+    "permissions": "permissions",
     "verify": "verify",
-    "sync": "sync",
-    "lock": "locking",
-    "freeze": "locking",
-    "vendor": "locking",
+    "sync": "provisioning.sync",
+    "lock": "provisioning.lock",
+    "freeze": "provisioning.freeze",
+    "vendor": "provisioning.vendor",
     "cache": "cache",
-    "init": "authoring",
-    "keygen": "authoring",
-    "sign": "authoring",
-    "pack": "authoring",
-    "schema": "authoring",
+    "init": "authoring.init",
+    "keygen": "authoring.keygen",
+    "sign": "authoring.sign",
+    "pack": "authoring.pack",
+    "schema": "authoring.schema",
     "source": "source",
-    "search": "finding",
-    "publish": "finding",
+    "search": "search",
+    "publish": "authoring.publish",
 }
 
 
@@ -81,7 +82,7 @@ def build(arguments: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name)(spread(command))
     return app
 
 

@@ -9,6 +9,10 @@ from typer import Argument, Option
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import usage_error
+from ..settings import Settings
+from ..terms import Selection, Terms, allowance
+from .groups import group
+from .terminal import Terminal
 
 _UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
 
@@ -92,3 +96,44 @@ KeyFile = Annotated[
 HERE = Path()
 MAX_SIZE = limits.PACKAGE_SIZE
 PROJECT_FILE = Path("geopkg.toml")
+
+
+@group
+def in_store(root: Root = None, profile: Profile = None, as_json: Json = False) -> Settings:
+    return Settings(root, profile, Terminal(as_json))
+
+
+@group
+def fetching(
+    offline: Offline = False,
+    timeout: Timeout = None,
+    max_size: MaxSize = MAX_SIZE,
+    geogram_version: GeogramVersion = None,
+    as_json: Json = False,
+) -> Settings:
+    terminal = Terminal(as_json)
+    return Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
+
+
+@group
+def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) -> Settings:
+    return fetch._replace(root=store.root, profile=store.profile)
+
+
+@group
+def selection(
+    ref: Ref = None, path: PackagePath = None, format: Format = None, sha256: Sha256 = None
+) -> Selection:
+    return Selection(ref, path, sha256, format)
+
+
+@group
+def trust(
+    required: RequireSignature = False, bad: AllowBadSignature = False, new: AllowNewKey = False
+) -> Terms:
+    return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
+
+
+@group
+def consent(yes: Yes = False, allow: Allow = None, terms: Terms = trust) -> Terms:
+    return terms._replace(yes=yes, allow=allowance(allow))

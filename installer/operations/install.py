@@ -11,14 +11,14 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from ..acquire.acquirer import Acquirer
-from ..acquire.requests import Selection
+from ..acquire.requests import selected_request
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
 from ..results import Result
 from ..settings import Settings
 from ..sources.source import PACKED_SUFFIXES, Request
-from ..terms import Terms
+from ..terms import Selection, Terms
 
 if TYPE_CHECKING:
     from ..candidate import Candidate
@@ -29,7 +29,7 @@ def install(
 ) -> Result:
     store = settings.store()
     ids = [source for source in sources if _is_package_id(source)]
-    requests = [selection.request(source) for source in sources if source not in ids]
+    requests = [selected_request(source, selection) for source in sources if source not in ids]
     if selection.author and not ids:
         raise usage_error("--author applies only to a package id", "leave it out")
 

@@ -1,7 +1,6 @@
 """`update`: ask each source again, and take what can be taken."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from geopkg.registry.view import Installed, View
@@ -39,7 +38,7 @@ def _plan(answers: list[tuple[Installed, Update]], terms: Terms, can_ask: bool, 
         elif outcome is None:
             planner.plan.packages.append(of_record(record, "unchanged"))
         else:
-            planner.place(outcome, replace(terms, into=installed.into))
+            planner.place(outcome, terms._replace(into=installed.into))
         if len(planner.plan.failures) > failures:
             planner.plan.packages.append(of_record(record, "failed"))
     return planner.finish()

@@ -2,17 +2,18 @@
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.checker import Checked
-from ..acquire.requests import Selection
+from ..acquire.requests import selected_request
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
 from ..inventory.descriptions import of_package
 from ..planning.dependencies import Providers
 from ..results import PackageResult, Result
 from ..settings import Settings
+from ..terms import Selection
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
-    request = selection.request(source)
+    request = selected_request(source, selection)
     with Acquirer(settings) as acquirer:
         [reports] = all_or_nothing(acquirer.each(acquirer.inspect, [request]))
 

@@ -1,7 +1,6 @@
 """Plans a sync: from a project's entries to one transaction."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry.changes import WriteFile
@@ -19,8 +18,7 @@ from .removal import add_removal
 
 
 def terms_of(entry: Entry, terms: Terms) -> Terms:
-    return replace(
-        terms,
+    return terms._replace(
         allow=entry.allow,
         force=True,  # the file is the authority on where a package comes from, and goes
         signer=entry.npub,

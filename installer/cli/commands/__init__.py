@@ -1,4 +1,1 @@
-"""The commands. Each parses its options, calls one operation and prints the result.
-
-Where a module holds several, each imports its operation itself, so as not to slow the others.
-"""
+"""Each command parses its options, calls the operation of its name and prints the result."""

@@ -3,8 +3,7 @@
 from typer import Typer
 
 from ...limits import readable_size
-from ...results import Result
-from ...settings import cache_folder
+from ...operations import cache as operation
 from .. import options as o
 from ..output import finish, say
 from ..text import plain
@@ -20,8 +19,7 @@ def show_folder(as_json: o.Json = False) -> None:
     Example:
       du -sh "$(geopkg cache dir)"
     """
-    folder = str(cache_folder())
-    finish(Result(details={"cache": folder}), as_json, lambda _: say(plain(folder)))
+    finish(operation.locate(), as_json, lambda result: say(plain(result.details["cache"])))
 
 
 @cache_command.command()
@@ -32,9 +30,5 @@ def clean(as_json: o.Json = False) -> None:
     Example:
       geopkg cache clean
     """
-    from ...sources.cache import Cache
-
-    cache = Cache(cache_folder())
-    freed = cache.clean()
-    result = Result(changed=freed > 0, details={"cache": str(cache.folder), "freed": freed})
-    finish(result, as_json, lambda _: say(f"Freed {readable_size(freed)}"))
+    result = operation.clean()
+    finish(result, as_json, lambda _: say(f"Freed {readable_size(result.details['freed'])}"))

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
+from ...operations import remove as operation
 from ...settings import Settings
 from .. import options as o
 from ..output import finish
 from ..summaries import show_changes
-from ..terminal import Terminal
 
 
 def remove_command(
@@ -18,8 +18,7 @@ def remove_command(
     missing_ok: o.MissingOk = False,
     force: Annotated[bool, Option("--force", help="Remove it though another needs it.")] = False,
     dry_run: o.DryRun = False,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.in_store,
     as_json: o.Json = False,
 ) -> None:
     """Remove packages, and their data only with consent.
@@ -29,9 +28,5 @@ def remove_command(
       geopkg remove ham-logbook --keep-data
       geopkg remove org.example.ham-logbook --yes --missing-ok
     """
-    from ...operations.remove import RemoveOptions, remove
-
-    options = RemoveOptions(yes, keep_data, missing_ok, force, dry_run)
-    finish(
-        remove(names, options, Settings(root, profile, Terminal(as_json))), as_json, show_changes
-    )
+    options = operation.RemoveOptions(yes, keep_data, missing_ok, force, dry_run)
+    finish(operation.remove(names, options, settings), as_json, show_changes)

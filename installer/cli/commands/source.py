@@ -5,23 +5,23 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from ...operations.source import add_source, list_sources, remove_source
+from ...operations import source as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
+from ..groups import spread
 from ..output import finish, say
-from ..terminal import Terminal
 from ..text import table
 
 source_command = Typer(help="Keep the list of places that `search` asks.")
 
 
 @source_command.command()
+@spread
 def add(
     url: Annotated[str, Argument(metavar="URL", help="A git repository, or a wss:// relay.")],
     name: Annotated[str | None, Option("--name", metavar="NAME", help="What to call it.")] = None,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.in_store,
     as_json: o.Json = False,
 ) -> None:
     """Add a git repository of packages, or a NOSTR relay.
@@ -31,30 +31,27 @@ def add(
       geopkg source add wss://relay.example.org
       geopkg source add github:example/packages --name club
     """
-    finish(add_source(url, name, Settings(root, profile, Terminal(as_json))), as_json, _show)
+    finish(operation.add_source(url, name, settings), as_json, _show)
 
 
 @source_command.command("list")
-def show(
-    root: o.Root = None,
-    profile: o.Profile = None,
-    as_json: o.Json = False,
-) -> None:
+@spread
+def show(settings: Settings = o.in_store, as_json: o.Json = False) -> None:
     """Show the sources.
 
     \b
     Example:
       geopkg source list
     """
-    finish(list_sources(Settings(root, profile)), as_json, _show)
+    finish(operation.list_sources(settings), as_json, _show)
 
 
 @source_command.command()
+@spread
 def remove(
     name: Annotated[str, Argument(metavar="NAME", help="The source's name or URL.")],
     missing_ok: o.MissingOk = False,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.in_store,
     as_json: o.Json = False,
 ) -> None:
     """Remove a source. Packages from it stay installed.
@@ -63,8 +60,7 @@ def remove(
     Example:
       geopkg source remove club
     """
-    settings = Settings(root, profile, Terminal(as_json))
-    finish(remove_source(name, missing_ok, settings), as_json, _show)
+    finish(operation.remove_source(name, missing_ok, settings), as_json, _show)
 
 
 def _show(result: Result) -> None:

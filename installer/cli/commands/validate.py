@@ -6,13 +6,14 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ...errors import GeopkgError, usage_error
+from ...operations import validate as operation
 from ...results import Result
 from ...settings import Settings
+from ...terms import Selection
 from .. import options as o
 from ..output import finish, say, say_json
 from ..sarif import sarif_log
 from ..summaries import requirement_of
-from ..terminal import Terminal
 from ..text import counted, plain, styled
 
 
@@ -20,16 +21,10 @@ def validate_command(
     source: Annotated[
         str, Argument(metavar="SOURCE", help="Any source that `install` takes, but an id.")
     ] = ".",
-    ref: o.Ref = None,
-    path: o.PackagePath = None,
-    format: o.Format = None,
-    sha256: o.Sha256 = None,
+    selection: Selection = o.selection,
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
-    offline: o.Offline = False,
-    timeout: o.Timeout = None,
-    max_size: o.MaxSize = o.MAX_SIZE,
-    geogram_version: o.GeogramVersion = None,
+    settings: Settings = o.fetching,
     as_json: o.Json = False,
 ) -> None:
     """Check every package in a source, installing nothing.
@@ -40,19 +35,13 @@ def validate_command(
       geopkg validate github:example/ham-logbook --ref main
       geopkg validate --sarif > geopkg.sarif
     """
-    from ...acquire.requests import Selection
-    from ...operations.validate import validate
-
     if sarif and as_json:
         raise usage_error("--sarif and --json cannot both have stdout", "choose one")
-    terminal = Terminal(as_json)
-    settings = Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
-    selection = Selection(ref, path, sha256, format)
     if not sarif:
-        finish(validate(source, selection, strict, settings), as_json, _show)
+        finish(operation.validate(source, selection, strict, settings), as_json, _show)
 
     try:
-        result = validate(source, selection, strict, settings)
+        result = operation.validate(source, selection, strict, settings)
     except GeopkgError as failure:
         result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
     say_json(sarif_log(result.diagnostics, source))

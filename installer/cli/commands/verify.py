@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Option
 
+from ...operations import verify as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from ..output import finish, say
 from ..summaries import show_changes
-from ..terminal import Terminal
 from ..text import counted
 
 
@@ -17,12 +17,7 @@ def verify_command(
     names: o.NamesOrAll = None,
     repair: Annotated[bool, Option("--repair", help="Restore what differs.")] = False,
     dry_run: o.DryRun = False,
-    offline: o.Offline = False,
-    timeout: o.Timeout = None,
-    max_size: o.MaxSize = o.MAX_SIZE,
-    geogram_version: o.GeogramVersion = None,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.fetching_into_store,
     as_json: o.Json = False,
 ) -> None:
     """Compare the store with what was installed.
@@ -32,15 +27,9 @@ def verify_command(
       geopkg verify
       geopkg verify ham-logbook --repair
     """
-    from ...operations.verify import repair as repair_store
-    from ...operations.verify import verify
-
-    terminal = Terminal(as_json)
-    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
-    result = (
-        repair_store(names or [], settings, dry_run) if repair else verify(names or [], settings)
-    )
-    finish(result, as_json, _show)
+    if repair:
+        finish(operation.repair(names or [], settings, dry_run), as_json, _show)
+    finish(operation.verify(names or [], settings), as_json, _show)
 
 
 def _show(result: Result) -> None:

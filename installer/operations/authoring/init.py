@@ -13,7 +13,10 @@ from ...errors import ExitCode, refusal
 from ...results import PackageResult, Result
 
 
-def init(folder: Path, blueprint: Blueprint) -> Result:
+def init(
+    folder: Path, kind: str | None, extends: str | None, id: str | None, repository: str | None
+) -> Result:
+    blueprint = Blueprint.for_folder(folder, kind, extends, id, repository)
     folder = absolute(folder)
     files = blueprint.files()
     existing = [name for name in files if os.path.lexists(folder / name)]

@@ -1,33 +1,17 @@
-"""`geopkg list` and `geopkg info`."""
+"""`geopkg info`."""
 
 import sys
 from typing import Annotated
 
 from typer import Option
 
+from ...operations import info as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from .. import summaries
 from ..output import finish, say
-from ..text import facts, plain, styled, table
-
-
-def list_command(
-    root: o.Root = None,
-    profile: o.Profile = None,
-    as_json: o.Json = False,
-) -> None:
-    """Show the installed packages.
-
-    \b
-    Examples:
-      geopkg list
-      geopkg list --json
-    """
-    from ...operations.list import list_installed
-
-    finish(list_installed(Settings(root, profile)), as_json, _show_list)
+from ..text import facts, styled
 
 
 def info_command(
@@ -35,8 +19,7 @@ def info_command(
     language: Annotated[
         str | None, Option("--language", metavar="CODE", help="Default: the locale's.")
     ] = None,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.in_store,
     as_json: o.Json = False,
 ) -> None:
     """Show all that is known about a package.
@@ -46,30 +29,10 @@ def info_command(
       geopkg info ham-logbook
       geopkg info ham-logbook --language pt
     """
-    from ...operations.info import info
-
-    finish(info(name, language, Settings(root, profile)), as_json, _show_info)
+    finish(operation.info(name, language, settings), as_json, _show)
 
 
-def _show_list(result: Result) -> None:
-    if not result.packages:
-        say(f"No packages are installed in {plain(result.details['root'])}")
-        return
-    rows = [
-        (
-            each.folder_name,
-            each.version,
-            each.details["kind"] if each.format == "geogram" else each.format,
-            "enabled" if each.details["enabled"] else "disabled",
-            each.details["name"],
-            each.details["source"],
-        )
-        for each in result.packages
-    ]
-    say(table(("PACKAGE", "VERSION", "KIND", "STATE", "NAME", "SOURCE"), rows, sys.stdout))
-
-
-def _show_info(result: Result) -> None:
+def _show(result: Result) -> None:
     [package] = result.packages
     details = package.details
     say(styled(summaries.heading(package), "bold", sys.stdout))

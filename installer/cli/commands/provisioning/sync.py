@@ -6,14 +6,14 @@ from typer import Option
 
 from geopkg.registry.root import absolute
 
-from ...operations.provisioning.sync import SyncOptions, sync
-from ...results import Result
-from ...settings import Settings
-from ...terms import Terms
-from .. import options as o
-from ..output import finish, say
-from ..summaries import show_changes
-from ..terminal import Terminal
+from ....operations.provisioning import sync as operation
+from ....results import Result
+from ....settings import Settings
+from ....terms import Terms
+from ... import options as o
+from ...output import finish, say
+from ...summaries import show_changes
+from ...terminal import Terminal
 
 
 def sync_command(
@@ -28,16 +28,9 @@ def sync_command(
         bool,
         Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
     ] = False,
-    require_signature: o.RequireSignature = False,
-    allow_bad_signature: o.AllowBadSignature = False,
-    allow_new_key: o.AllowNewKey = False,
+    terms: Terms = o.trust,
     dry_run: o.DryRun = False,
-    offline: o.Offline = False,
-    timeout: o.Timeout = None,
-    max_size: o.MaxSize = o.MAX_SIZE,
-    geogram_version: o.GeogramVersion = None,
-    root: o.Root = None,
-    profile: o.Profile = None,
+    settings: Settings = o.fetching_into_store,
     as_json: o.Json = False,
 ) -> None:
     """Make the store match geopkg.toml, all or nothing.
@@ -48,17 +41,11 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = SyncOptions(file, locked, prune, check, dry_run)
-    terms = Terms(
-        yes=yes,
-        require_signature=require_signature,
-        allow_bad_signature=allow_bad_signature,
-        allow_new_key=allow_new_key,
-    )
+    options = operation.SyncOptions(file, locked, prune, check, dry_run)
     terminal = Terminal(as_json, summarise=False)
-    settings = Settings(root, profile, terminal, offline, timeout, max_size, geogram_version)
-    settings = settings._replace(vendor=absolute(vendor) if vendor else None)
-    finish(sync(options, terms, settings), as_json, _show_check if check else show_changes)
+    settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
+    result = operation.sync(options, terms._replace(yes=yes), settings)
+    finish(result, as_json, _show_check if check else show_changes)
 
 
 def _show_check(result: Result) -> None:

@@ -1,0 +1,34 @@
+"""`geopkg init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ....operations.authoring import init as operation
+from ... import options as o
+from ...output import finish, say
+from ...text import plain
+
+
+def init_command(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to create the package.")],
+    kind: Annotated[str | None, Option(metavar="app|extension", help="Default: app.")] = None,
+    extends: Annotated[
+        str | None, Option(metavar="APP", help="The core app to extend. Default: tracker.")
+    ] = None,
+    id: Annotated[str | None, Option("--id", metavar="ID", help="Default: com.example.*")] = None,
+    repository: Annotated[
+        str | None, Option(metavar="URL", help="Where it will be pushed.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Create a working Geogram package.
+
+    \b
+    Examples:
+      geopkg init my-weather
+      geopkg init tracker-tides --kind extension --extends tracker
+    """
+    result = operation.init(folder, kind, extends, id, repository)
+    finish(result, as_json, lambda _: say(plain(f"Created {result.packages[0].id} in {folder}")))

@@ -1,0 +1,36 @@
+"""`geopkg pack`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ....operations.authoring import pack as operation
+from ....results import Result
+from ....settings import Settings
+from ... import options as o
+from ...output import finish, say
+from ...text import plain
+
+
+def pack_command(
+    folder: o.Folder = o.HERE,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Default: NAME-VERSION.zip.")
+    ] = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
+    as_json: o.Json = False,
+) -> None:
+    """Check a package and write its zip.
+
+    \b
+    Example:
+      geopkg pack my-weather --output my-weather.zip
+    """
+    finish(operation.pack(folder, output, Settings(max_size=max_size)), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    file = plain(result.details["file"])
+    say(f"Wrote {file}" if result.changed else f"{file} is up to date")
+    say(f"SHA-256: {result.details['sha256']}")

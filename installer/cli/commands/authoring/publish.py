@@ -1,0 +1,40 @@
+"""`geopkg publish`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ....operations.authoring import publish as operation
+from ....results import Result
+from ....settings import Settings
+from ... import options as o
+from ...output import finish, say
+from ...text import plain
+
+
+def publish_command(
+    relays: Annotated[
+        list[str], Option("--relay", metavar="URL", help="A relay. May be repeated.")
+    ],
+    folder: o.Folder = o.HERE,
+    key_file: o.KeyFile = None,
+    timeout: o.Timeout = None,
+    max_size: o.MaxSize = o.MAX_SIZE,
+    as_json: o.Json = False,
+) -> None:
+    """Announce a signed package on NOSTR relays.
+
+    \b
+    Example:
+      geopkg publish my-weather --relay wss://relay.example.org
+    """
+    settings = Settings(timeout=timeout, max_size=max_size)
+    finish(operation.publish(folder, relays, key_file, settings), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    [package] = result.packages
+    for relay in result.details["relays"]:
+        if relay["accepted"]:
+            said = f": {relay['message'][:200]}" if relay["message"] else ""
+            say(plain(f"{relay['url']} accepted {package.id} {package.version}{said}"))

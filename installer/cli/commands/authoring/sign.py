@@ -1,0 +1,36 @@
+"""`geopkg sign`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ....operations.authoring import sign as operation
+from ....results import Result
+from ....settings import Settings
+from ... import options as o
+from ...output import finish, say
+from ...text import plain
+
+
+def sign_command(
+    folder: o.Folder = o.HERE,
+    key_file: o.KeyFile = None,
+    force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
+    max_size: o.MaxSize = o.MAX_SIZE,
+    as_json: o.Json = False,
+) -> None:
+    """Write the package's signature into its manifest.
+
+    \b
+    Example:
+      geopkg sign my-weather --key-file ~/.geopkg.nsec
+    """
+    settings = Settings(max_size=max_size)
+    finish(operation.sign(folder, key_file, force, settings), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    [package] = result.packages
+    verb = "Signed" if result.changed else "Already signed:"
+    say(plain(f"{verb} {package.id} {package.version}"))
+    say(f"Public key: {package.details['author_npub']}")

@@ -1,0 +1,41 @@
+"""`geopkg outdated`."""
+
+import sys
+
+from ...operations import outdated as operation
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import finish, say
+from ..text import table
+
+
+def outdated_command(
+    names: o.NamesOrAll = None, settings: Settings = o.fetching_into_store, as_json: o.Json = False
+) -> None:
+    """Show which packages `update` would change.
+
+    \b
+    Example:
+      geopkg outdated
+    """
+    finish(operation.outdated(names or [], settings), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    rows = [
+        (
+            each.folder_name,
+            f"{each.version} {each.details['commit_hash'][:7]}",
+            f"{each.details['latest_version']} {each.details['latest_commit'][:7]}",
+            each.details["ref"] or "",
+            ", ".join(each.details["permissions_added"]),
+        )
+        for each in result.packages
+    ]
+    if rows:
+        say(
+            table(("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS"), rows, sys.stdout)
+        )
+    elif result.ok:
+        say("Everything is up to date")

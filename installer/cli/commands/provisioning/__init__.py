@@ -1,0 +1,1 @@
+"""The commands that work from a geopkg.toml, or write one."""

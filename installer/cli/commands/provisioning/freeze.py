@@ -1,0 +1,25 @@
+"""`geopkg freeze`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ....operations.provisioning import freeze as operation
+from ....settings import Settings
+from ... import options as o
+from ...output import finish, say
+
+
+def freeze_command(
+    exact: Annotated[bool, Option("--exact", help="Give each commit as the ref.")] = False,
+    settings: Settings = o.in_store,
+    as_json: o.Json = False,
+) -> None:
+    """Print the geopkg.toml for what is installed.
+
+    \b
+    Example:
+      geopkg freeze > geopkg.toml
+    """
+    result = operation.freeze(exact, settings)
+    finish(result, as_json, lambda result: say(result.details["toml"].rstrip("\n")))

@@ -1,0 +1,32 @@
+"""`geopkg vendor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ....operations.provisioning import vendor as operation
+from ....results import Result
+from ....settings import Settings
+from ... import options as o
+from ...output import finish, say
+from ...text import counted, plain
+
+
+def vendor_command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the packages.")],
+    file: o.ProjectFile = o.PROJECT_FILE,
+    settings: Settings = o.fetching,
+    as_json: o.Json = False,
+) -> None:
+    """Copy all that a lock file needs into a folder.
+
+    \b
+    Example:
+      geopkg vendor /media/stick/vendor
+    """
+    finish(operation.vendor(folder, file, settings), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    say(f"{plain(result.details['folder'])} holds {counted(len(result.packages), 'package')}")

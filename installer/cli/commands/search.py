@@ -1,0 +1,52 @@
+"""`geopkg search`."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument
+
+from ...operations import search as operation
+from ...results import PackageResult, Result
+from ...settings import Settings
+from .. import options as o
+from ..output import finish, say
+from ..text import facts, plain, styled
+
+
+def search_command(
+    words: Annotated[
+        list[str] | None, Argument(metavar="WORDS", help="All must occur. Default: list all.")
+    ] = None,
+    offline: o.Offline = False,
+    timeout: o.Timeout = None,
+    settings: Settings = o.in_store,
+    as_json: o.Json = False,
+) -> None:
+    """Ask every source for packages.
+
+    \b
+    Example:
+      geopkg search weather
+    """
+    settings = settings._replace(offline=offline, timeout=timeout)
+    finish(operation.search(words or [], settings), as_json, _show)
+
+
+def _show(result: Result) -> None:
+    # Not a table: the author's key has to be shown whole, and takes most of a line.
+    for package in result.packages:
+        say(styled(plain(f"{package.id} {package.version}"), "bold", sys.stdout))
+        say(facts(_offer_facts(package), sys.stdout))
+    if not result.packages:
+        say("No package was found")
+
+
+def _offer_facts(package: PackageResult) -> list[tuple[str, object]]:
+    details = package.details
+    return [
+        ("Name", details["name"]),
+        ("About", details["description"][:256]),
+        ("Author", list(filter(None, [details["author"], details["author_npub"] or "unsigned"]))),
+        ("Source", details["source"] + (" (stale: its last answer)" if details["stale"] else "")),
+        ("Installed", details["installed_version"] or "no"),
+    ]

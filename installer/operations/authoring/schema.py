@@ -1,0 +1,8 @@
+"""`schema`: the JSON Schema of a Geogram manifest."""
+
+from ...formats.geogram.schema import json_schema
+from ...results import Result
+
+
+def schema() -> Result:
+    return Result(details={"schema": json_schema()})
