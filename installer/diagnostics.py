@@ -1,5 +1,6 @@
 """A finding: what is wrong, where, and what to do next."""
 
+import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -79,8 +80,6 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    import difflib
-
     if len(word) > 2 * _LONGEST_QUOTE:
         return None
     by_folded = {choice.casefold(): choice for choice in choices}

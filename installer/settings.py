@@ -3,7 +3,9 @@
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import platformdirs
 
 from geopkg.registry.root import absolute, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
@@ -13,6 +15,9 @@ from .diagnostics import quoted
 from .errors import usage_error
 from .formats.table import FORMATS
 from .interaction import Interaction
+
+if TYPE_CHECKING:
+    from .sandbox.pool import Pool
 
 _LONGEST_WAIT = 7 * 24 * 3600
 
@@ -26,6 +31,8 @@ class Settings(NamedTuple):
     max_size: int = limits.PACKAGE_SIZE
     geogram_version: str | None = None
     vendor: Path | None = None
+    checkers: "Pool | None" = None
+    """Started before the command had loaded, if it was sure to need them."""
 
     def store(self) -> Store:
         if self.root == "":  # most likely an unset variable, which must not mean the default
@@ -52,8 +59,6 @@ class Settings(NamedTuple):
 def cache_folder() -> Path:
     if named := os.environ.get("GEOPKG_CACHE"):
         return absolute(named)
-
-    import platformdirs
 
     return platformdirs.user_cache_path("geopkg", appauthor=False)
 

@@ -1,5 +1,6 @@
 """File-system steps that the standard library leaves half done."""
 
+import ctypes
 import os
 import shutil
 import stat
@@ -118,8 +119,6 @@ def sync_trees(folders: Iterable[Path]) -> None:
 def _sync_file_system(folder: Path) -> bool:
     if sys.platform != "linux":
         return False
-
-    import ctypes
 
     libc = ctypes.CDLL(None, use_errno=True)
     descriptor = os.open(folder, os.O_RDONLY)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import platformdirs
+
 from .errors import RegistryError, explained
 from .host_files import Json, read_object
 from .layout import is_plain_name
@@ -40,8 +42,6 @@ def find_root(explicit: str | Path | None, profile: str | None) -> Root:
         callsign = _choose_callsign(config or {}, profile, base)
         if callsign is not None:
             return _profile_root(base, callsign)
-
-    import platformdirs
 
     return Root(platformdirs.user_data_path("geopkg", appauthor=False))
 

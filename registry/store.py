@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
+import filelock
+
+from . import journal
 from .errors import RegistryError, explained
 from .layout import Layout
 from .records import Record, Registry
@@ -56,10 +59,6 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the lock, once any interrupted transaction is finished or undone."""
-        import filelock
-
-        from . import journal
-
         with explained(self.root.path), ExitStack() as held:
             os.makedirs(self.layout.state, exist_ok=True)
             lock = filelock.FileLock(self.layout.lock)

@@ -5,13 +5,11 @@ import io
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+from PIL.ImageFile import ImageFile
 
 from .. import limits
 from ..diagnostics import Diagnostic, Severity, quoted
-
-if TYPE_CHECKING:
-    from PIL.ImageFile import ImageFile
 
 # Each format's first bytes, and Pillow's name for it. `Image.open` would import every plugin.
 _FORMATS = {
@@ -55,7 +53,7 @@ def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Sev
     return Picture((width, height))
 
 
-def _open(format: str, data: bytes) -> "ImageFile":
+def _open(format: str, data: bytes) -> ImageFile:
     name = _FORMATS[format][1]
     plugin = importlib.import_module(f"PIL.{name}ImagePlugin")
     image: ImageFile = getattr(plugin, f"{name}ImageFile")(io.BytesIO(data))

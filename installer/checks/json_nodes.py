@@ -5,14 +5,15 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import tree_sitter_json
+from tree_sitter import Language, Parser
+from tree_sitter import Node as Syntax
 
 from ..diagnostics import Diagnostic
 from .locating import Text
 from .place import Place
-
-if TYPE_CHECKING:
-    from tree_sitter import Node as Syntax
 
 Step = str | int
 
@@ -50,17 +51,14 @@ class Positions:
                 pending.append(((*path, step), value))
 
     @cached_property
-    def _root(self) -> "Syntax":
-        import tree_sitter
-        import tree_sitter_json
-
-        parser = tree_sitter.Parser(tree_sitter.Language(tree_sitter_json.language()))
+    def _root(self) -> Syntax:
+        parser = Parser(Language(tree_sitter_json.language()))
         # The grammar lacks the plus sign of an exponent.
         data = re.sub(b"(%b)|[+]" % STRING, lambda match: match[1] or b"-", self._data)
         document = parser.parse(data).root_node
         return document.named_children[0] if document.named_children else document
 
-    def _members_of(self, holder: "Syntax") -> "dict[Step, tuple[Syntax, Syntax]]":
+    def _members_of(self, holder: Syntax) -> dict[Step, tuple[Syntax, Syntax]]:
         if holder.id not in self._members:
             self._members[holder.id] = {
                 step: (key, value) for step, key, value in _children(holder)
@@ -68,7 +66,7 @@ class Positions:
         return self._members[holder.id]
 
 
-def _children(holder: "Syntax") -> "Iterator[tuple[Step, Syntax, Syntax]]":
+def _children(holder: Syntax) -> Iterator[tuple[Step, Syntax, Syntax]]:
     for index, child in enumerate(holder.named_children):
         key, value = child.child_by_field_name("key"), child.child_by_field_name("value")
         if holder.type == "array":

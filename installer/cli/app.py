@@ -86,10 +86,12 @@ def build(arguments: list[str]) -> typer.Typer:
     return app
 
 
-def run(arguments: list[str]) -> int:
+def run(arguments: list[str], checkers: object = None) -> int:
     try:
         with translated():
-            code = build(arguments)(arguments, prog_name="geopkg", standalone_mode=False)
+            code = build(arguments)(
+                arguments, prog_name="geopkg", standalone_mode=False, obj=checkers
+            )
             with suppress(BrokenPipeError):  # the reader has seen enough
                 sys.stdout.flush()
         if code != ExitCode.INTERRUPTED:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from .. import limits
 from ..diagnostics import quoted
@@ -105,14 +105,15 @@ def in_store(root: Root = None, profile: Profile = None, as_json: Json = False) 
 
 @group
 def fetching(
+    context: Context,
     offline: Offline = False,
     timeout: Timeout = None,
     max_size: MaxSize = MAX_SIZE,
     geogram_version: GeogramVersion = None,
     as_json: Json = False,
 ) -> Settings:
-    terminal = Terminal(as_json)
-    return Settings(None, None, terminal, offline, timeout, max_size, geogram_version)
+    settings = Settings(None, None, Terminal(as_json), offline, timeout, max_size, geogram_version)
+    return settings._replace(checkers=context.obj)
 
 
 @group

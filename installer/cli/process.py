@@ -1,12 +1,16 @@
 """The entry point: sets the process up, runs the command, and ends the process."""
 
-import gc
 import io
 import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+from .. import startup
+
+if TYPE_CHECKING:
+    from ..sandbox.pool import Pool
 
 _INTERRUPTED = 130
 
@@ -16,18 +20,17 @@ def main() -> NoReturn:
         # A package's file names are UTF-8 to the host, whatever the locale that we were given.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
 
-    # Most of a short run is imports, whose objects are never garbage.
-    gc.set_threshold(100_000)
+    startup.prepare_command()
     _treat_signals_as_ctrl_c()
     _make_streams_safe()
 
     try:
-        if sys.argv[1:2] in (["install"], ["validate"]):
-            _start_checker()
-        from .app import run
+        checkers = _start_checkers() if sys.argv[1:2] in (["install"], ["validate"]) else None
+        from .app import COMMANDS, run
 
+        startup.defer(f"geopkg.operations.{module}" for module in COMMANDS.values())
         is_completing = "_GEOPKG_COMPLETE" in os.environ
-        code = run(sys.argv[1:] or ([] if is_completing else ["--help"]))
+        code = run(sys.argv[1:] or ([] if is_completing else ["--help"]), checkers)
     except KeyboardInterrupt:
         code = _INTERRUPTED
 
@@ -55,9 +58,10 @@ def _make_streams_safe() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _start_checker() -> None:
-    """It takes as long to load as everything else, so it starts first, on another core."""
-    from ..sandbox.pool import start_early
+def _start_checkers() -> "Pool | None":
+    """One takes as long to load as everything else, so it starts first, on another core."""
+    from ..sandbox.pool import Pool
 
     with suppress(OSError):  # the command will try again, and explain
-        start_early()
+        return Pool().warm()
+    return None

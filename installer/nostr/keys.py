@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import bech32
+import coincurve
 
 from ..diagnostics import quoted
 from ..errors import usage_error
@@ -25,8 +26,6 @@ class PublicKey:
         return _encode("npub", self.raw)
 
     def has_signed(self, digest: bytes, signature: str) -> bool:
-        import coincurve
-
         if not re.fullmatch(r"[0-9a-fA-F]{128}", signature):
             return False
         try:
@@ -41,15 +40,11 @@ class SecretKey:
 
     @classmethod
     def generate(cls) -> Self:
-        import coincurve
-
         return cls(coincurve.PrivateKey().secret)
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
         """Read an nsec, or the same 32 bytes in hexadecimal."""
-        import coincurve
-
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", text)
         raw = bytes.fromhex(text) if is_hex else _decode("nsec", text)
         try:
@@ -63,13 +58,9 @@ class SecretKey:
 
     @property
     def public(self) -> PublicKey:
-        import coincurve
-
         return PublicKey(coincurve.PublicKeyXOnly.from_secret(self.raw).format())
 
     def sign(self, digest: bytes) -> str:
-        import coincurve
-
         return coincurve.PrivateKey(self.raw).sign_schnorr(digest, os.urandom(32)).hex()
 
 

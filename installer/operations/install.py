@@ -10,11 +10,14 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from .. import committing
+from ..acquire import by_id
 from ..acquire.acquirer import Acquirer
 from ..acquire.requests import selected_request
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
+from ..planning import install as planning
 from ..results import Result
 from ..settings import Settings
 from ..sources.source import PACKED_SUFFIXES, Request
@@ -39,18 +42,11 @@ def install(
             outcomes += chain(*all_or_nothing(acquirer.each(acquirer.every, requests)))
         else:
             outcomes += _one_from_each(acquirer, requests, settings.interaction)
-        if ids:
-            from ..acquire.by_id import acquire_by_id
-
-            outcomes += [acquire_by_id(each, selection, acquirer, settings) for each in ids]
-
-        # These have loaded while git was on the network.
-        from ..committing import carry_out
-        from ..planning.planner import plan_install
+        outcomes += [by_id.acquire_by_id(each, selection, acquirer, settings) for each in ids]
 
         can_ask = dry_run or settings.interaction.can_ask
-        make_plan = partial(plan_install, outcomes, terms, can_ask)
-        return carry_out(store, make_plan, settings.interaction, dry_run)
+        make_plan = partial(planning.plan_install, outcomes, terms, can_ask)
+        return committing.carry_out(store, make_plan, settings.interaction, dry_run)
 
 
 def _is_package_id(text: str) -> bool:

@@ -1,6 +1,6 @@
 """The plan step for install, update and sync: collisions, trust, consent, and what to write."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -135,16 +135,3 @@ def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
     if ids:
         message = f"no signature proves who wrote {listed(ids, 5)}"
         yield warning("unsigned", message, "--require-signature refuses unsigned packages")
-
-
-def plan_install(
-    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
-) -> Plan:
-    """The candidates go in all together or not at all. Their broken siblings are reported."""
-    planner = Planner(view, "install", can_ask)
-    for outcome in outcomes:
-        if isinstance(outcome, Candidate):
-            planner.place(outcome, terms)
-    planner.plan.insist()
-    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
-    return planner.finish()

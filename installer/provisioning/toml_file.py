@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from geopkg.registry.errors import newer_format
 from geopkg.registry.text import UndecodableError, decode
 
@@ -131,8 +133,6 @@ def raise_mistakes(mistakes: list[Diagnostic]) -> None:
 
 def render(preamble: str, tables: Sequence[Table]) -> str:
     """Keys whose value is None are left out."""
-    import tomli_w
-
     blocks = [preamble]
     for table in tables:
         given = {key: value for key, value in table.items() if value is not None}

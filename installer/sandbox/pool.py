@@ -8,7 +8,7 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from ..diagnostics import Diagnostic, error
 from ..errors import ExitCode, GeopkgError, invalid, refusal
@@ -19,13 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_WORKERS = 8
 _BROKEN_PIPE = (EOFError, OSError, ValueError, pickle.UnpicklingError)
-
-_started_early: list["_Worker"] = []
-
-
-def start_early() -> None:
-    """For a program that is about to make a pool. A worker that nobody takes ends with it."""
-    _started_early.append(_Worker())
 
 
 class Pool:
@@ -40,10 +33,11 @@ class Pool:
         for _ in range(size):
             self._idle.put(None)
 
-    def warm(self) -> None:
+    def warm(self) -> Self:
         """Start a worker now, so that it loads while something else is being waited for."""
         if self._first_use.acquire(blocking=False):
             self._idle.put(self._idle.get() or self._start())
+        return self
 
     def judge(self, job: Job) -> "Verdict":
         """Raises GeopkgError if the package is more than a worker can bear."""
@@ -67,7 +61,7 @@ class Pool:
         with self._lock:
             if self._is_closed:
                 raise KeyboardInterrupt
-            self._started.append(_started_early.pop() if _started_early else _Worker())
+            self._started.append(_Worker())
             return self._started[-1]
 
 

@@ -1,19 +1,19 @@
 """The checking process: reads jobs from stdin, and writes verdicts to stdout."""
 
-import gc
 import importlib
 import os
 import pickle
 import signal
 import sys
 
-from .. import limits
+from .. import limits, startup
 from ..errors import GeopkgError
 from ..formats.protocol import Check, Subject, Verdict
 from ..tree import Entry, Tree
 from .jobs import NOW_PARSING, READY, Job
 
-_WHAT_MOST_NEED = ("geopkg.formats.geogram.check", "PIL.PngImagePlugin", "packaging.licenses")
+if sys.platform == "linux":
+    import resource
 
 
 def judge(job: Job) -> Verdict:
@@ -40,8 +40,6 @@ def _limit_time(seconds: float) -> None:
 
 def _limit_memory() -> None:
     if sys.platform == "linux":
-        import resource
-
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         soft, hard = resource.getrlimit(resource.RLIMIT_AS)
         if not 0 < soft < limits.CHECK_MEMORY:
@@ -54,10 +52,8 @@ def _reply(answer: object) -> None:
 
 
 def serve() -> None:
-    gc.set_threshold(100_000)
     _limit_memory()
-    for module in _WHAT_MOST_NEED:
-        importlib.import_module(module)
+    startup.prepare_checker()
     _reply(READY)
     while True:
         try:

@@ -9,7 +9,9 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
+
+import msgspec
 
 from geopkg.registry import disk
 from geopkg.registry.errors import newer_format
@@ -83,15 +85,14 @@ class Cache:
                 raise newer_format(file, int(version))
             if int(version) != _FORMAT_VERSION or checksum != _checksum(key, body):
                 return None
-            value: T = _msgpack().decode(body, type=kind)
-            return value
+            return msgspec.msgpack.decode(body, type=kind)
         except (OSError, ValueError):
             return None
 
     def save(self, section: str, key: str, value: object) -> None:
         file = self._file(section, key)
         with suppress(*(() if self._is_vendor else (OSError, UnicodeEncodeError))):
-            body = _msgpack().encode(value)
+            body = msgspec.msgpack.encode(value)
             header = b"%b %d %b\n" % (_MAGIC, _FORMAT_VERSION, _checksum(key, body))
             os.makedirs(file.parent, exist_ok=True)
             disk.write_atomically(file, header + body, durable=self._is_vendor)
@@ -117,13 +118,6 @@ class Cache:
 def _package_key(commit: str, content_hash: str, path: str) -> str:
     """The content hash counts only for a source that has no commit."""
     return f"{commit or content_hash}/{path}"
-
-
-def _msgpack() -> Any:
-    """Imported late, so that a miss does not delay the fetch that follows it."""
-    from msgspec import msgpack
-
-    return msgpack
 
 
 def _checksum(key: str, body: bytes) -> bytes:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, unquote, urlsplit
 
-from .. import __version__, limits
+from .. import __version__, limits, startup
 from ..errors import GeopkgError, fetch_error
 from .network import Network, PassingFaultError, too_much_to_download
 from .source import Source
@@ -24,7 +24,7 @@ def download(source: Source, file: Path, network: Network) -> None:
         with file.open("wb") as target:
             _copy(source, target, network)
 
-    network.in_use.set()
+    startup.use_the_wait()
     network.retrying(attempt)
 
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
-from ..settings import Settings, cache_folder
 from ..tree import Listing, Revision, Tree
+from . import cache as caching
 from .folder import is_bare_repository, read_folder, unreadable
 from .git.refs import Refs, Target, is_full_id
 from .git.remote import Remote
@@ -22,11 +21,6 @@ from .git.revision import GitRevision
 from .network import Network
 from .source import Request
 from .spool import Spool
-
-if TYPE_CHECKING:
-    from geopkg.registry.receipts import Origin
-
-    from .cache import Cache, Resolution
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 
@@ -40,22 +34,25 @@ class Fetched:
 
 
 class Fetcher:
-    def __init__(self, settings: Settings) -> None:
-        self.network = Network(settings.patience(), settings.interaction)
+    def __init__(
+        self, network: Network, cache: Path, vendor: Path | None, offline: bool, max_size: int
+    ) -> None:
+        self.network = network
         self.spool = Spool()
-        self._settings = settings
+        self._cache_folder = cache
+        self._vendor = vendor
+        self._offline = offline
+        self._max_size = max_size
 
     @property
-    def cache(self) -> Cache:
+    def cache(self) -> caching.Cache:
         return self._caches[-1]
 
     @cached_property
-    def _caches(self) -> list[Cache]:
-        """In the order in which they are asked. The first git process need not wait for them."""
-        from .cache import Cache
-
-        vendor = self._settings.vendor
-        return [*([Cache(vendor, is_vendor=True)] if vendor else []), Cache(cache_folder())]
+    def _caches(self) -> list[caching.Cache]:
+        """In the order in which they are asked."""
+        vendor = [caching.Cache(self._vendor, is_vendor=True)] if self._vendor else []
+        return [*vendor, caching.Cache(self._cache_folder)]
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
@@ -72,26 +69,20 @@ class Fetcher:
         """What the request means now, where that can be learnt without fetching any file."""
         if request.ref is not None and is_full_id(request.ref):
             return request.ref.lower()
-        if request.source.kind != "git" or self._settings.offline:
+        if request.source.kind != "git" or self._offline:
             return None
         with _scratch_folder() as scratch:
             remote = Remote(request.source.location, request.source, scratch, self.network)
             return remote.refs().choose(request.ref).commit
 
-    def recall(self, origin: Origin, content_hash: str) -> Listing | None:
-        """A package that was fetched before, with no network."""
-        return self._cached(origin.commit, content_hash, origin.path)
-
     def remember(
         self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
     ) -> None:
-        from .cache import Resolution
-
         commit = fetched.revision.commit
         if fetched.cached_path is None:
             self.cache.keep_package(commit, content_hash, path, tree)
-        if not self._settings.offline and (commit or request.source.is_remote):
-            found = Resolution(
+        if not self._offline and (commit or request.source.is_remote):
+            found = caching.Resolution(
                 ref=request.ref,
                 tag=fetched.tag,
                 sha256=request.sha256,
@@ -104,7 +95,7 @@ class Fetcher:
 
     def _open_git(self, request: Request, url: str, scratch: Path, every_package: bool) -> Fetched:
         _refuse_digest(request)
-        if self._settings.offline:
+        if self._offline:
             return self._open_offline(request)
 
         remote = Remote(url, request.source, scratch / "git", self.network)
@@ -114,7 +105,7 @@ class Fetcher:
             target = remote.refs().choose(request.ref)
 
         path = request.path or ""
-        if not every_package and (cached := self._cached(target.commit, "", path)):
+        if not every_package and (cached := self.recall(target.commit, "", path)):
             return Fetched(cached, target.tag, path)
 
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
@@ -123,7 +114,7 @@ class Fetcher:
         return Fetched(GitRevision(remote, commit), target.tag)
 
     def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
-        if self._settings.offline:
+        if self._offline:
             return self._open_offline(request)
 
         from .download import download
@@ -163,7 +154,7 @@ class Fetcher:
 
         from .archive import read_archive
 
-        return Fetched(read_archive(stream, self.spool, self._settings.max_size))
+        return Fetched(read_archive(stream, self.spool, self._max_size))
 
     def _open_bundle(self, request: Request, file: Path, scratch: Path) -> Fetched:
         remote = Remote(str(file), request.source, scratch / "git", self.network)
@@ -180,11 +171,12 @@ class Fetcher:
             if found.path == request.path or (request.path is None and not found.path_was_given)
         ]
         for found in _answering(request, known):
-            if cached := self._cached(found.commit, found.content_hash, found.path):
+            if cached := self.recall(found.commit, found.content_hash, found.path):
                 return Fetched(cached, found.tag, found.path)
         raise not_cached(request)
 
-    def _cached(self, commit: str, content_hash: str, path: str) -> Listing | None:
+    def recall(self, commit: str, content_hash: str, path: str) -> Listing | None:
+        """A package that was fetched before, with no network."""
         for cache in self._caches:
             if listing := cache.package(commit, content_hash, path):
                 return listing
@@ -204,7 +196,7 @@ def not_cached(request: Request) -> GeopkgError:
     return fetch_error("not-cached", message, hint)
 
 
-def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
+def _answering(request: Request, known: list[caching.Resolution]) -> list[caching.Resolution]:
     """The earlier fetches that could answer this request, best first."""
     if request.sha256 is not None:
         known = [found for found in known if found.sha256 == request.sha256]

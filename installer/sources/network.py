@@ -27,8 +27,6 @@ class Network:
     def __init__(self, patience: float, interaction: Interaction) -> None:
         self.patience = patience
         self.interaction = interaction
-        self.in_use = threading.Event()
-        """Set once something is being waited for, so that other work may as well start."""
         self._stopped = threading.Event()
 
     def with_patience(self, seconds: float) -> "Network":

@@ -10,8 +10,7 @@ from geopkg.acquire import checker
 
 NOBODY = 65534
 _IMPORTED_LATE = """
-    coincurve ctypes difflib encodings.cp437 encodings.idna filelock git
-    encodings.utf_16_le encodings.utf_16_be rfc8785 tomli_w tree_sitter tree_sitter_json
+    encodings.cp437 encodings.idna encodings.utf_16_le encodings.utf_16_be git
     """.split()
 
 

@@ -18,8 +18,6 @@ from .model import Manifest
 from .script_rules import check_scripts
 from .signature import why_invalid
 
-Manifest.model_rebuild()  # now, while git is on the network, and not at the first check
-
 
 def check(subject: Subject) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))

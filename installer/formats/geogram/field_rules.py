@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from packaging.licenses import canonicalize_license_expression
+
+from ... import versions
 from ...checks.json_nodes import Node
 from ...checks.repeats import repeats
 from ...diagnostics import Diagnostic, quoted
@@ -81,8 +84,6 @@ def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
     if not licence.is_text:
         return
 
-    from packaging.licenses import canonicalize_license_expression
-
     try:
         canonicalize_license_expression(licence.text[:500])
     except (ValueError, SyntaxError, RecursionError, MemoryError):
@@ -95,10 +96,8 @@ def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Dia
     if not (wanted and host_version):
         return
 
-    from ...versions import parse_version, release_of, tag_version
-
-    least = parse_version(wanted.text)
-    host = tag_version(host_version) or release_of(host_version)
+    least = versions.parse_version(wanted.text)
+    host = versions.tag_version(host_version) or versions.release_of(host_version)
     if least and host and host < least:
         message = f"the package needs Geogram {least}, and this is {host}"
         yield wanted.error("host-too-old", message, "update Geogram, or take an older version")

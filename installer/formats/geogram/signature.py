@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import rfc8785
+
 from ...checks.json_nodes import Node
 from ...diagnostics import listed
 from ...nostr.keys import PublicKey
@@ -18,8 +20,6 @@ def package_digest(manifest: Mapping[str, Any], digests: Mapping[str, str]) -> b
 
 
 def canonical_form(manifest: Mapping[str, Any]) -> bytes:
-    import rfc8785
-
     signature = manifest["signature"].items()
     covered = {key: value for key, value in signature if key not in ("hash", "sig")}
     # To RFC 8785, as to JavaScript, every number is a double.

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from geopkg.registry.root import absolute
 from geopkg.registry.store import Store
 
+from ... import committing
+from ...acquire import acquirer as acquiring
+from ...acquire import locked
 from ...errors import ExitCode, usage_error
 from ...inventory.descriptions import root_details
+from ...planning import drift
+from ...planning import sync as planning
+from ...provisioning import project as projects
+from ...provisioning import watched_paths
 from ...provisioning.stamp import Stamp
 from ...results import Result
 from ...settings import Settings, cache_folder
 from ...terms import Terms
-
-if TYPE_CHECKING:
-    from ...provisioning.project import Project
 
 PROJECT_FILE = "geopkg.toml"
 
@@ -37,13 +41,6 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or options.dry_run) and (packages := stamp.answer()) is not None:
         return Result(packages, details=root_details(store))
-
-    from ... import committing
-    from ...acquire import acquirer as acquiring
-    from ...acquire import locked
-    from ...planning import sync as planning
-    from ...provisioning import project as projects
-    from ...provisioning import watched_paths
 
     project = projects.Project.read(file)
     if settings.vendor is not None and not settings.vendor.is_dir():
@@ -67,12 +64,8 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
 
 
 def _check(
-    store: Store, project: Project, options: SyncOptions, terms: Terms, settings: Settings
+    store: Store, project: projects.Project, options: SyncOptions, terms: Terms, settings: Settings
 ) -> Result:
-    from ...acquire import acquirer as acquiring
-    from ...acquire import locked
-    from ...planning import drift
-
     with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)
     stale = project.stale(fresh) if project.lock is not None or options.locked else None

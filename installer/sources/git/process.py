@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ... import limits
+from ... import limits, startup
 from ...errors import fetch_error
 from ..network import Network, too_much_to_download
 from ..source import GIT_SCHEMES
@@ -85,7 +85,7 @@ def run_git(command: Command, network: Network) -> Outcome:
 
     try:
         if command.remote is not None:
-            network.in_use.set()
+            startup.use_the_wait("git")
         output, complaint = _wait(process, command, network)
     except BaseException:
         _kill(process, has_own_group=command.has_own_session)

@@ -1,0 +1,24 @@
+"""Plans an install."""
+
+from collections.abc import Sequence
+
+from geopkg.registry.view import View
+
+from ..candidate import Candidate
+from ..errors import GeopkgError
+from ..terms import Terms
+from .plan import Plan
+from .planner import Planner
+
+
+def plan_install(
+    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
+) -> Plan:
+    """The candidates go in all together or not at all. Their broken siblings are reported."""
+    planner = Planner(view, "install", can_ask)
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate):
+            planner.place(outcome, terms)
+    planner.plan.insist()
+    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
+    return planner.finish()

@@ -1,0 +1,89 @@
+"""Decides what is loaded when. Most of a short command's time is imports.
+
+Every other module imports what it needs at its top. In geopkg's own processes, the modules named
+here are stand-ins until one of their names is used. So `import x` of one costs nothing, while
+`from x import y` loads it at once, which is slower and still right. A program that imports
+geopkg gets no stand-ins.
+"""
+
+import gc
+import sys
+import threading
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+# Few commands use these at all.
+_RARE = """
+    coincurve ctypes difflib platformdirs rfc8785 tomli_w tree_sitter_json geopkg.acquire.by_id
+    geopkg.planning.drift
+    """.split()
+# `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
+_AFTER_FETCHING = """
+    msgspec geopkg.sources.cache geopkg.acquire.picker geopkg.planning.install
+    geopkg.committing filelock geopkg.registry.journal
+    """.split()
+_BUSY_SYNC = """
+    geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
+    geopkg.provisioning.project geopkg.provisioning.watched_paths
+    """.split()
+_MOST_CHECKS = ("geopkg.formats.geogram.check", "PIL.PngImagePlugin")
+
+_FEW_THREADS = 4
+_M_ARENA_MAX = -8
+
+_replacing = threading.Lock()
+
+
+class _StandIn(ModuleType):
+    """importlib's LazyLoader does the same, but is not safe among threads before Python 3.12.3."""
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(_load(self.__name__), name)
+
+
+def prepare_command() -> None:
+    gc.set_threshold(100_000)  # what imports make is never garbage
+    defer([*_RARE, *_AFTER_FETCHING, *_BUSY_SYNC])
+
+
+def prepare_checker() -> None:
+    """A checking process starts while git is on the network, and gets ready for most packages."""
+    prepare_command()
+    defer(["geopkg.versions"])
+    for name in _MOST_CHECKS:
+        _load(name)
+    _load("geopkg.formats.geogram.model").Manifest.model_rebuild()
+
+
+def defer(names: Iterable[str]) -> None:
+    for name in names:
+        sys.modules.setdefault(name, _StandIn(name))
+
+
+@cache
+def use_the_wait(*first: str) -> None:
+    """A server has been asked, so load what its answer will need."""
+
+    def load_all() -> None:
+        for name in (*first, *_AFTER_FETCHING, "ctypes"):
+            with suppress(ImportError):  # whoever needs it will say so
+                _load(name)
+
+    threading.Thread(target=load_all).start()
+
+
+def expect_threads(count: int) -> None:
+    """glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB cap."""
+    if count > _FEW_THREADS and sys.platform == "linux":
+        with suppress(AttributeError):  # not glibc
+            _load("ctypes").CDLL(None).mallopt(_M_ARENA_MAX, 2)
+
+
+def _load(name: str) -> ModuleType:
+    with _replacing:
+        if isinstance(sys.modules.get(name), _StandIn):
+            del sys.modules[name]
+    return import_module(name)

@@ -1,0 +1,32 @@
+"""What a command loads. Each runs in a process of its own, since that is where it is tuned."""
+
+import importlib.util
+import subprocess
+import sys
+
+import pytest
+
+from geopkg import startup
+from support.packages import app, under, write
+
+HEAVY = {"git", "PIL", "pydantic", "websockets", "filelock", "geopkg.registry.view"}
+
+
+def imported_by(*arguments):
+    trace = [sys.executable, "-v", "-m", "geopkg", *arguments]
+    lines = subprocess.run(trace, capture_output=True, text=True, check=True).stderr.splitlines()
+    return {line.split("'")[1] for line in lines if line.startswith("import '")}
+
+
+@pytest.mark.parametrize("command", ["list", "sync", "--help"])
+def test_a_short_command_loads_no_step_that_it_does_not_take(geopkg, place, command):
+    write(place, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
+    geopkg.ok("sync")
+    imported = imported_by(command)
+    assert "geopkg.cli.app" in imported
+    assert imported & HEAVY == set()
+
+
+def test_every_module_that_is_named_for_later_exists():
+    names = [*startup._RARE, *startup._AFTER_FETCHING, *startup._BUSY_SYNC]
+    assert [name for name in names if importlib.util.find_spec(name) is None] == []
