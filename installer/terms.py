@@ -19,6 +19,10 @@ class Selection(NamedTuple):
 class Terms(NamedTuple):
     yes: bool = False
     allow: frozenset[str] | None = None
+    allow_is_whole: bool = False
+    """Otherwise `allow` adds to the consent that was given before."""
+    carry_extras: bool = True
+    """Whether files that the user added stay in the folder, or are set aside."""
     force: bool = False
     require_signature: bool = False
     allow_bad_signature: bool = False

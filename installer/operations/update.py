@@ -26,7 +26,7 @@ def update(names: Sequence[str], terms: Terms, settings: Settings, dry_run: bool
 
 
 def _plan(answers: list[tuple[Installed, Update]], terms: Terms, can_ask: bool, view: View) -> Plan:
-    planner = Planner(view, "update", can_ask)
+    planner = Planner(view, can_ask)
     present = {(record.format, record.id) for record in view.records()}
     for installed, outcome in answers:
         record = installed.record

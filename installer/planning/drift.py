@@ -35,7 +35,7 @@ class Survey:
         self.diagnostics: list[Diagnostic] = []
         self._view = view
         self._terms = terms
-        self._planner = Planner(view, "sync", can_ask=False)
+        self._planner = Planner(view, can_ask=False)
         self._unlisted = {(record.format, record.id): record for record in view.records()}
 
         for entry in project.entries:

@@ -15,9 +15,9 @@ def plan_install(
     outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
 ) -> Plan:
     """The candidates go in all together or not at all. Their broken siblings are reported."""
-    planner = Planner(view, "install", can_ask)
+    planner = Planner(view, can_ask)
     for outcome in outcomes:
-        if isinstance(outcome, Candidate):
+        if isinstance(outcome, Candidate) and not planner.claims.is_repeat(outcome):
             planner.place(outcome, terms)
     planner.plan.insist()
     planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]

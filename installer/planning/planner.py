@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 from geopkg.registry.changes import Change, Place
 from geopkg.registry.layout import GEOGRAM
@@ -30,22 +29,17 @@ from .next_receipt import (
 from .plan import Plan
 from .user_files import set_aside_warnings, with_leftovers
 
-Purpose = Literal["install", "update", "sync"]
-
 
 class Planner:
-    def __init__(self, view: View, purpose: Purpose, can_ask: bool) -> None:
+    def __init__(self, view: View, can_ask: bool) -> None:
         self.plan = Plan()
         self.claims = Claims(view)
         self._view = view
-        self._purpose = purpose
         self._can_ask = can_ask
         self._arriving: list[Receipt] = []
 
     def place(self, candidate: Candidate, terms: Terms) -> None:
         """Add the package to the plan, or its refusal to the plan's failures."""
-        if self._purpose == "install" and self.claims.is_repeat(candidate):
-            return
         with self.plan.attempt(), concerning(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)
             old = self.claims.predecessor(candidate, folder, terms.force)
@@ -56,7 +50,7 @@ class Planner:
 
             receipt = next_receipt(candidate, old, terms)
             place = Place(receipt, candidate.files, replaces=old, adopts_kept_data=adopts)
-            action, change = self._change_for(place, folder)
+            action, change = self._change_for(place, folder, terms.carry_extras)
             self._add(candidate, place, action, change)
 
     def finish(self) -> Plan:
@@ -77,8 +71,7 @@ class Planner:
             if terms.require_signature or terms.signer:
                 require_signature(package, terms.signer)
             if terms.allow is not None:
-                # A file's `allow` is the whole consent, and a flag's adds to what was given before.
-                asked = package.permissions if self._purpose == "sync" else wanted
+                asked = package.permissions if terms.allow_is_whole else wanted
                 check_allowed(package, asked, terms.allow)
             if is_same_content(candidate, old):
                 return
@@ -95,9 +88,10 @@ class Planner:
         elif wanted:
             raise consent_missing(package, wanted)
 
-    def _change_for(self, place: Place, folder: Path) -> tuple[str, Change | None]:
+    def _change_for(
+        self, place: Place, folder: Path, carry_extras: bool
+    ) -> tuple[str, Change | None]:
         old, receipt = place.replaces, place.receipt
-        carry_extras = self._purpose != "sync"
         if old is None:
             action = "installed"
         elif old.receipt is None or old.receipt.files != receipt.files:

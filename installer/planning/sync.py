@@ -20,6 +20,8 @@ from .removal import add_removal
 def terms_of(entry: Entry, terms: Terms) -> Terms:
     return terms._replace(
         allow=entry.allow,
+        allow_is_whole=True,
+        carry_extras=False,
         force=True,  # the file is the authority on where a package comes from, and goes
         signer=entry.npub,
         into=entry.into,
@@ -30,7 +32,7 @@ def terms_of(entry: Entry, terms: Terms) -> Terms:
 def plan_sync(
     project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: View
 ) -> Plan:
-    planner = Planner(view, "sync", can_ask=False)
+    planner = Planner(view, can_ask=False)
     if prune:
         packages = [candidate.package for candidate in candidates]
         listed = {(package.format, package.id) for package in packages}
