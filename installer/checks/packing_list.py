@@ -41,7 +41,7 @@ def take_package(revision: Revision, folder: str, max_size: int) -> PackingList:
         elif entry.kind == "special":
             message = f"{quoted(path)} is a device, pipe or socket"
             findings.append(error("file-special", message, "a package holds only files", path))
-        elif target := _follow(entries, path):
+        elif target := follow_link(revision, folder, path):
             files[path] = target
         else:
             message = f"{quoted(path)} is a link to something other than a file in the package"
@@ -61,16 +61,15 @@ def _check_size(entries: dict[str, Entry], max_size: int) -> None:
         raise invalid(error("package-too-large", message, hint))
 
 
-def _follow(entries: dict[str, Entry], path: str) -> Entry | None:
+def follow_link(revision: Revision, folder: str, path: str) -> Entry | None:
+    """The file that `path` leads to, unless it leaves the package in `folder` on the way."""
     for _ in range(_MOST_LINK_HOPS):
-        entry = entries[path]
-        if entry.kind != "link":
+        whole = join(folder, path)
+        if whole not in revision.paths or is_litter(whole):
+            return None
+        entry = revision.select([whole])[whole]
+        if entry.kind != "link" or entry.size > _LONGEST_LINK:
             return entry if entry.kind == "file" else None
-        if entry.size > _LONGEST_LINK:
-            return None
         written = entry.read().decode("utf-8", "surrogateescape")
-        target = normalise(written, path.rpartition("/")[0])
-        if target is None or target not in entries:
-            return None
-        path = target
+        path = normalise(written, path.rpartition("/")[0]) or ""
     return None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from .. import limits
+from ..checks.packing_list import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, invalid
 from ..tree import Entry, Revision, join
@@ -81,10 +82,7 @@ class Finder:
 
     def _detect(self, folder: str, manifests: dict[str, Entry]) -> Detection:
         entry = manifests[join(folder, JSON_MANIFEST)]
-        if entry.kind == "link" and entry.size < limits.PATH_BYTES:
-            target = join(folder, entry.read().decode("utf-8", "replace").removeprefix("./"))
-            if target in self._revision.paths:
-                entry = self._revision.select([target])[target]
+        entry = follow_link(self._revision, folder, JSON_MANIFEST) or entry
         if fault := manifest_fault(JSON_MANIFEST, entry):
             return Detection(None, fault)
         return detect(entry.read(), lambda name: self._exists(join(folder, name)))

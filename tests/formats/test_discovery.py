@@ -1,6 +1,6 @@
 import pytest
 
-from support.packages import app, bundle, under
+from support.packages import Link, app, bundle, under
 
 BROWSER = {"manifest.json": {"name": "x", "version": "1", "manifest_version": 3}}
 TWO = under("apps/one", app("one")) | under("apps/two", app("two"))
@@ -47,3 +47,16 @@ def test_validate_reports_on_every_package_and_skips_build_folders(check):
 
 def test_a_packages_own_data_is_not_taken_for_a_broken_package(check):
     assert check(app(files={"tiles/manifest.json": '["a.png"]'}), "--strict").outcome == (0,)
+
+
+@pytest.mark.parametrize("target", ["meta/app.json", "./meta/../meta/app.json", "meta/link.json"])
+def test_a_linked_manifest_is_detected_however_it_is_linked(check, target):
+    files = app(files={"meta/app.json": app()["manifest.json"], "meta/link.json": Link("app.json")})
+    assert (
+        check(under("deep", files | {"manifest.json": Link(target)})).package["action"] == "valid"
+    )
+
+
+def test_a_manifest_that_is_linked_out_of_its_package_is_refused(check):
+    files = under("deep", app(files={"manifest.json": Link("../app.json")}))
+    assert check(files | {"app.json": app()["manifest.json"]}).outcome == (1, "link-refused")
