@@ -43,6 +43,7 @@ class Fetcher:
         self._vendor = vendor
         self._offline = offline
         self._max_size = max_size
+        self._refs: dict[str, Refs] = {}
 
     @property
     def cache(self) -> caching.Cache:
@@ -73,7 +74,7 @@ class Fetcher:
             return None
         with _scratch_folder() as scratch:
             remote = Remote(request.source.location, request.source, scratch, self.network)
-            return remote.refs().choose(request.ref).commit
+            return self._refs_of(remote).choose(request.ref).commit
 
     def remember(
         self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
@@ -102,7 +103,7 @@ class Fetcher:
         if request.ref is not None and is_full_id(request.ref):
             target = Target(request.ref.lower())
         else:
-            target = remote.refs().choose(request.ref)
+            target = self._refs_of(remote).choose(request.ref)
 
         path = request.path or ""
         if not every_package and (cached := self.recall(target.commit, "", path)):
@@ -112,6 +113,13 @@ class Fetcher:
         with_blobs = request.path == "" or not request.source.is_remote
         commit = remote.fetch(target, with_blobs=with_blobs)
         return Fetched(GitRevision(remote, commit), target.tag)
+
+    def _refs_of(self, remote: Remote) -> Refs:
+        """One command asks a remote once, and so sees it at one moment."""
+        location = remote.source.location
+        if location not in self._refs:
+            self._refs[location] = remote.refs()
+        return self._refs[location]
 
     def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
         if self._offline:

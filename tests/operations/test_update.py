@@ -148,3 +148,12 @@ def test_added_files_move_along_unless_the_new_version_needs_their_place(geopkg,
     geopkg.ok("update")
     assert read(geopkg.installed / "notes")["mine.txt"] == b"kept"
     assert geopkg.set_aside() == {"LIB": b"in the way"}
+
+
+def test_an_update_takes_no_more_connections_than_an_install(geopkg, repo, daemon):
+    repo.commit(app())
+    geopkg.ok("install", f"{daemon.url}/package.git")
+    for_the_install = daemon.connections
+    repo.commit(app(version="2.0.0"))
+    assert geopkg.ok("update").changed
+    assert daemon.connections == 2 * for_the_install
