@@ -42,9 +42,10 @@ def install(
         require_signature=require_signature,
         into=absolute(into) if into else None,
     )
-    selection, settings = Selection(ref, path, sha256, format), Settings(root, offline=offline)
+    selection = Selection(ref, path, sha256, format)
+    settings = Settings(root, offline=offline, dry_run=dry_run)
     with translated():
-        return installing.install(list(map(str, sources)), selection, terms, settings, dry_run)
+        return installing.install(list(map(str, sources)), selection, terms, settings)
 
 
 def remove(
@@ -57,9 +58,9 @@ def remove(
     dry_run: bool = False,
 ) -> Result:
     """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
-    options = removing.RemoveOptions(yes, keep_data, missing_ok, force, dry_run)
+    options = removing.RemoveOptions(yes, keep_data, missing_ok, force)
     with translated():
-        return removing.remove(names, options, Settings(root))
+        return removing.remove(names, options, Settings(root, dry_run=dry_run))
 
 
 def installed(*, root: str | Path | None = None) -> list[PackageResult]:
@@ -95,7 +96,8 @@ def sync(
     dry_run: bool = False,
 ) -> Result:
     """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
-    options = syncing.SyncOptions(file, locked, prune, check, dry_run)
-    settings = Settings(root, offline=offline, vendor=absolute(vendor) if vendor else None)
+    options = syncing.SyncOptions(file, locked, prune, check)
+    stick = absolute(vendor) if vendor else None
+    settings = Settings(root, offline=offline, vendor=stick, dry_run=dry_run)
     with translated():
         return syncing.sync(options, Terms(yes=yes), settings)

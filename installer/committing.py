@@ -8,26 +8,24 @@ from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from .errors import ExitCode, refusal
-from .interaction import Interaction
 from .planning.plan import Plan
 from .results import Result
+from .settings import Settings
 
 
-def carry_out(
-    store: Store, make_plan: Callable[[View], Plan], interaction: Interaction, dry_run: bool = False
-) -> Result:
+def carry_out(store: Store, make_plan: Callable[[View], Plan], settings: Settings) -> Result:
     """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading."""
     plan = store.read(lambda: make_plan(View(store)))
     result = plan.result(store)
-    if dry_run:
+    if settings.dry_run:
         preview = {"dry_run": True, "would_change": bool(plan.changes)}
         return replace(result, details={**result.details, **preview})
     if not plan.changes:
         return result
 
-    interaction.review(result)
+    settings.interaction.review(result)
     for question in plan.questions:
-        if not interaction.confirm(question):
+        if not settings.interaction.confirm(question):
             raise refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
     with store.locked():

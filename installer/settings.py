@@ -31,6 +31,7 @@ class Settings(NamedTuple):
     max_size: int = limits.PACKAGE_SIZE
     geogram_version: str | None = None
     vendor: Path | None = None
+    dry_run: bool = False
     checkers: "Pool | None" = None
     """Started before the command had loaded, if it was sure to need them."""
 
@@ -46,6 +47,11 @@ class Settings(NamedTuple):
         if not 0 < seconds <= _LONGEST_WAIT:
             raise usage_error(f"a timeout of {seconds:g} s is out of range", "try 30")
         return seconds
+
+    @property
+    def may_ask(self) -> bool:
+        """A dry run plans as if its questions would be answered."""
+        return self.dry_run or self.interaction.can_ask
 
     @property
     def host_version(self) -> str | None:

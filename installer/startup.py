@@ -22,7 +22,7 @@ _RARE = """
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.sources.cache geopkg.acquire.picker geopkg.planning.install
+    msgspec geopkg.sources.cache geopkg.acquire.picker geopkg.planning.planner
     geopkg.committing filelock geopkg.registry.journal
     """.split()
 _BUSY_SYNC = """

@@ -12,7 +12,7 @@ from .. import __version__
 from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
 from ..results import Result
 from . import output
-from .groups import spread
+from .options import reporting
 
 # Each command, and its module: that has the same name in `commands` and in `operations`.
 COMMANDS = {
@@ -82,7 +82,7 @@ def build(arguments: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(spread(command))
+            app.command(name)(reporting(command))
     return app
 
 

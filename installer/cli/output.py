@@ -3,15 +3,14 @@
 import json
 import sys
 from collections.abc import Callable
-from typing import NoReturn
-
-import typer
 
 from ..diagnostics import Diagnostic
 from ..results import Result
 from .text import columns_of, plain, styled, width_of, wrapped
 
 Show = Callable[[Result], None]
+Report = tuple[Result, Show]
+"""What a command returns: its result, and how to show that to a person."""
 
 _COLOURS = {"error": "red", "warning": "yellow"}
 
@@ -36,11 +35,6 @@ def report(result: Result, as_json: bool, show: Show | None = None) -> None:
         note(rendered(diagnostic))
     if show is not None:
         show(result)
-
-
-def finish(result: Result, as_json: bool, show: Show) -> NoReturn:
-    report(result, as_json, show)
-    raise typer.Exit(result.exit_code)
 
 
 def rendered(found: Diagnostic) -> str:

@@ -13,7 +13,7 @@ from ..results import Result
 from ..settings import Settings
 
 
-def set_enabled(names: Sequence[str], enabled: bool, settings: Settings, dry_run: bool) -> Result:
+def set_enabled(names: Sequence[str], enabled: bool, settings: Settings) -> Result:
     def make_plan(view: View) -> Plan:
         plan = Plan()
         for installed in map(view.installed, named_or_all(view.records(), names)):
@@ -25,4 +25,4 @@ def set_enabled(names: Sequence[str], enabled: bool, settings: Settings, dry_run
             plan.packages.append(of_record(record, action))
         return plan
 
-    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+    return carry_out(settings.store(), make_plan, settings)

@@ -17,7 +17,7 @@ from ..acquire.requests import selected_request
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
-from ..planning import install as planning
+from ..planning import planner
 from ..results import Result
 from ..settings import Settings
 from ..sources.source import PACKED_SUFFIXES, Request
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 def install(
-    sources: Sequence[str], selection: Selection, terms: Terms, settings: Settings, dry_run: bool
+    sources: Sequence[str], selection: Selection, terms: Terms, settings: Settings
 ) -> Result:
     store = settings.store()
     ids = [source for source in sources if _is_package_id(source)]
@@ -44,9 +44,8 @@ def install(
             outcomes += _one_from_each(acquirer, requests, settings.interaction)
         outcomes += [by_id.acquire_by_id(each, selection, acquirer, settings) for each in ids]
 
-        can_ask = dry_run or settings.interaction.can_ask
-        make_plan = partial(planning.plan_install, outcomes, terms, can_ask)
-        return committing.carry_out(store, make_plan, settings.interaction, dry_run)
+        make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
+        return committing.carry_out(store, make_plan, settings)
 
 
 def _is_package_id(text: str) -> bool:

@@ -19,7 +19,7 @@ from ..settings import Settings
 
 
 def set_permissions(
-    name: str, grant: Collection[str], revoke: Collection[str], settings: Settings, dry_run: bool
+    name: str, grant: Collection[str], revoke: Collection[str], settings: Settings
 ) -> Result:
     def make_plan(view: View) -> Plan:
         installed = view.installed(named(view.records(), name))
@@ -47,7 +47,7 @@ def set_permissions(
         plan.packages.append(of_record(record, action, permissions=rows))
         return plan
 
-    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+    return carry_out(settings.store(), make_plan, settings)
 
 
 def _full_name(installed: Installed, given: str, declared: list[str]) -> str:

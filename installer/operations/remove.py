@@ -20,12 +20,9 @@ class RemoveOptions:
     keep_data: bool = False
     missing_ok: bool = False
     force: bool = False
-    dry_run: bool = False
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
-    can_ask = options.dry_run or settings.interaction.can_ask
-
     def make_plan(view: View) -> Plan:
         find, records = matching if options.missing_ok else named, view.records()
         leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
@@ -36,9 +33,9 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
         for installed in map(view.installed, leaving):
             with plan.attempt():
                 if not (options.yes or options.keep_data):
-                    ask_about_data(plan, view, installed, can_ask)
+                    ask_about_data(plan, view, installed, settings.may_ask)
                 add_removal(plan, view, installed, options.keep_data)
         plan.insist()
         return plan
 
-    return carry_out(settings.store(), make_plan, settings.interaction, options.dry_run)
+    return carry_out(settings.store(), make_plan, settings)

@@ -22,7 +22,7 @@ from ..terms import Terms
 from ..tree import join
 
 
-def rollback(name: str, settings: Settings, dry_run: bool) -> Result:
+def rollback(name: str, settings: Settings) -> Result:
     def make_plan(view: View) -> Plan:
         current = view.installed(named(view.records(), name))
         previous = view.previous(current.record)
@@ -35,7 +35,7 @@ def rollback(name: str, settings: Settings, dry_run: bool) -> Result:
         hint = "install the one you want with --ref"
         raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
-    return carry_out(settings.store(), make_plan, settings.interaction, dry_run)
+    return carry_out(settings.store(), make_plan, settings)
 
 
 def _restore(view: View, current: Installed, previous: Receipt) -> Plan:

@@ -35,7 +35,7 @@ def add_source(url: str, name: str | None, settings: Settings) -> Result:
             raise refusal(ExitCode.CONFLICT, "source-name-taken", message, "choose with --name")
         return Plan([listed.replaced_by([*listed.sources, new])])
 
-    return _with_sources(carry_out(settings.store(), make_plan, settings.interaction), settings)
+    return _with_sources(carry_out(settings.store(), make_plan, settings), settings)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
@@ -51,7 +51,7 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
             ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
         )
 
-    return _with_sources(carry_out(settings.store(), make_plan, settings.interaction), settings)
+    return _with_sources(carry_out(settings.store(), make_plan, settings), settings)
 
 
 def list_sources(settings: Settings) -> Result:

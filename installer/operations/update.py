@@ -17,12 +17,12 @@ from ..settings import Settings
 from ..terms import Terms
 
 
-def update(names: Sequence[str], terms: Terms, settings: Settings, dry_run: bool) -> Result:
+def update(names: Sequence[str], terms: Terms, settings: Settings) -> Result:
     store = settings.store()
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(store, names, acquirer)
-        make_plan = partial(_plan, answers, terms, dry_run or settings.interaction.can_ask)
-        return carry_out(store, make_plan, settings.interaction, dry_run)
+        make_plan = partial(_plan, answers, terms, settings.may_ask)
+        return carry_out(store, make_plan, settings)
 
 
 def _plan(answers: list[tuple[Installed, Update]], terms: Terms, can_ask: bool, view: View) -> Plan:

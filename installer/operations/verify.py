@@ -39,7 +39,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
     return store.read(look)
 
 
-def repair(names: Sequence[str], settings: Settings, dry_run: bool) -> Result:
+def repair(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
     audits = store.read(lambda: Repair(View(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_its_source]
@@ -47,6 +47,4 @@ def repair(names: Sequence[str], settings: Settings, dry_run: bool) -> Result:
     with Acquirer(settings) as acquirer:
         fetched = acquirer.each(partial(fetch_original, acquirer), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
-        return carry_out(
-            store, lambda view: Repair(view, names).plan(originals), settings.interaction, dry_run
-        )
+        return carry_out(store, lambda view: Repair(view, names).plan(originals), settings)

@@ -1,6 +1,6 @@
 """The plan step for install, update and sync: collisions, trust, consent, and what to write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,3 +129,16 @@ def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
     if ids:
         message = f"no signature proves who wrote {listed(ids, 5)}"
         yield warning("unsigned", message, "--require-signature refuses unsigned packages")
+
+
+def plan_install(
+    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
+) -> Plan:
+    """The candidates go in all together or not at all. Their broken siblings are reported."""
+    planner = Planner(view, can_ask)
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate) and not planner.claims.is_repeat(outcome):
+            planner.place(outcome, terms)
+    planner.plan.insist()
+    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
+    return planner.finish()

@@ -5,30 +5,30 @@ from typer import Typer
 from ...limits import readable_size
 from ...operations import cache as operation
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..text import plain
 
 cache_command = Typer(help="Show or empty the cache of fetched packages.")
 
 
 @cache_command.command("dir")
-def show_folder(as_json: o.Json = False) -> None:
+@o.reporting
+def show_folder() -> Report:
     """Print the cache's folder. GEOPKG_CACHE moves it.
 
-    \b
     Example:
       du -sh "$(geopkg cache dir)"
     """
-    finish(operation.locate(), as_json, lambda result: say(plain(result.details["cache"])))
+    return operation.locate(), lambda result: say(plain(result.details["cache"]))
 
 
 @cache_command.command()
-def clean(as_json: o.Json = False) -> None:
+@o.reporting
+def clean() -> Report:
     """Empty the cache. Installed packages do not need it.
 
-    \b
     Example:
       geopkg cache clean
     """
     result = operation.clean()
-    finish(result, as_json, lambda _: say(f"Freed {readable_size(result.details['freed'])}"))
+    return result, lambda _: say(f"Freed {readable_size(result.details['freed'])}")

@@ -10,7 +10,7 @@ from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from .. import summaries
-from ..output import finish, say
+from ..output import Report, say
 from ..text import facts, styled
 
 
@@ -20,16 +20,14 @@ def info_command(
         str | None, Option("--language", metavar="CODE", help="Default: the locale's.")
     ] = None,
     settings: Settings = o.in_store,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Show all that is known about a package.
 
-    \b
     Examples:
       geopkg info ham-logbook
       geopkg info ham-logbook --language pt
     """
-    finish(operation.info(name, language, settings), as_json, _show)
+    return operation.info(name, language, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -10,7 +10,7 @@ from ...operations import install as operation
 from ...settings import Settings
 from ...terms import Selection, Terms
 from .. import options as o
-from ..output import finish
+from ..output import Report
 from ..summaries import show_changes
 
 
@@ -34,13 +34,10 @@ def install_command(
     force: Annotated[
         bool, Option("--force", help="Replace the same id from another source.")
     ] = False,
-    dry_run: o.DryRun = False,
-    settings: Settings = o.fetching_into_store,
-    as_json: o.Json = False,
-) -> None:
+    settings: Settings = o.fetching_and_changing,
+) -> Report:
     """Fetch, check and install packages, all or nothing.
 
-    \b
     Examples:
       geopkg install github:example/ham-logbook --ref '^1.2'
       geopkg install ./my-app --allow storage,network
@@ -48,4 +45,4 @@ def install_command(
     """
     selection = selection._replace(every_package=every_package, author=author)
     terms = terms._replace(force=force, into=absolute(into) if into else None)
-    finish(operation.install(sources, selection, terms, settings, dry_run), as_json, show_changes)
+    return operation.install(sources, selection, terms, settings), show_changes

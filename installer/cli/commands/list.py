@@ -6,19 +6,18 @@ from ...operations import list as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..text import plain, table
 
 
-def list_command(settings: Settings = o.in_store, as_json: o.Json = False) -> None:
+def list_command(settings: Settings = o.in_store) -> Report:
     """Show the installed packages.
 
-    \b
     Examples:
       geopkg list
       geopkg list --json
     """
-    finish(operation.list_installed(settings), as_json, _show)
+    return operation.list_installed(settings), _show
 
 
 def _show(result: Result) -> None:

@@ -6,20 +6,19 @@ from ...operations import outdated as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..text import table
 
 
 def outdated_command(
-    names: o.NamesOrAll = None, settings: Settings = o.fetching_into_store, as_json: o.Json = False
-) -> None:
+    names: o.NamesOrAll = None, settings: Settings = o.fetching_into_store
+) -> Report:
     """Show which packages `update` would change.
 
-    \b
     Example:
       geopkg outdated
     """
-    finish(operation.outdated(names or [], settings), as_json, _show)
+    return operation.outdated(names or [], settings), _show
 
 
 def _show(result: Result) -> None:

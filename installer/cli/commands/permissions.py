@@ -10,7 +10,7 @@ from ...results import Result
 from ...settings import Settings
 from ...terms import allowance
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..summaries import show_changes
 from ..text import plain, table
 
@@ -19,21 +19,18 @@ def permissions_command(
     name: o.Name,
     grant: Annotated[list[str] | None, Option(metavar="P,Q", help="Grant these.")] = None,
     revoke: Annotated[list[str] | None, Option(metavar="P,Q", help="Revoke these.")] = None,
-    dry_run: o.DryRun = False,
-    settings: Settings = o.in_store,
-    as_json: o.Json = False,
-) -> None:
+    settings: Settings = o.changing,
+) -> Report:
     """Show, grant or revoke a package's permissions.
 
-    \b
     Examples:
       geopkg permissions ham-logbook
       geopkg permissions ham-logbook --revoke geolocation
     """
     result = operation.set_permissions(
-        name, allowance(grant) or (), allowance(revoke) or (), settings, dry_run
+        name, allowance(grant) or (), allowance(revoke) or (), settings
     )
-    finish(result, as_json, _show)
+    return result, _show
 
 
 def _show(result: Result) -> None:

@@ -9,7 +9,7 @@ from ...operations import search as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..text import facts, plain, styled
 
 
@@ -20,16 +20,14 @@ def search_command(
     offline: o.Offline = False,
     timeout: o.Timeout = None,
     settings: Settings = o.in_store,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Ask every source for packages.
 
-    \b
     Example:
       geopkg search weather
     """
     settings = settings._replace(offline=offline, timeout=timeout)
-    finish(operation.search(words or [], settings), as_json, _show)
+    return operation.search(words or [], settings), _show
 
 
 def _show(result: Result) -> None:

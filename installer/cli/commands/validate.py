@@ -11,7 +11,7 @@ from ...results import Result
 from ...settings import Settings
 from ...terms import Selection
 from .. import options as o
-from ..output import finish, say, say_json
+from ..output import Report, say, say_json
 from ..sarif import sarif_log
 from ..summaries import requirement_of
 from ..text import counted, plain, styled
@@ -26,10 +26,9 @@ def validate_command(
     sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
     settings: Settings = o.fetching,
     as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Check every package in a source, installing nothing.
 
-    \b
     Examples:
       geopkg validate --strict
       geopkg validate github:example/ham-logbook --ref main
@@ -38,7 +37,7 @@ def validate_command(
     if sarif and as_json:
         raise usage_error("--sarif and --json cannot both have stdout", "choose one")
     if not sarif:
-        finish(operation.validate(source, selection, strict, settings), as_json, _show)
+        return operation.validate(source, selection, strict, settings), _show
 
     try:
         result = operation.validate(source, selection, strict, settings)

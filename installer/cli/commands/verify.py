@@ -8,7 +8,7 @@ from ...operations import verify as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..output import finish, say
+from ..output import Report, say
 from ..summaries import show_changes
 from ..text import counted
 
@@ -16,20 +16,17 @@ from ..text import counted
 def verify_command(
     names: o.NamesOrAll = None,
     repair: Annotated[bool, Option("--repair", help="Restore what differs.")] = False,
-    dry_run: o.DryRun = False,
-    settings: Settings = o.fetching_into_store,
-    as_json: o.Json = False,
-) -> None:
+    settings: Settings = o.fetching_and_changing,
+) -> Report:
     """Compare the store with what was installed.
 
-    \b
     Examples:
       geopkg verify
       geopkg verify ham-logbook --repair
     """
     if repair:
-        finish(operation.repair(names or [], settings, dry_run), as_json, _show)
-    finish(operation.verify(names or [], settings), as_json, _show)
+        return operation.repair(names or [], settings), _show
+    return operation.verify(names or [], settings), _show
 
 
 def _show(result: Result) -> None:

@@ -31,7 +31,6 @@ class SyncOptions(NamedTuple):
     locked: bool = False
     prune: bool = False
     check: bool = False
-    dry_run: bool = False
 
 
 def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
@@ -39,7 +38,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     question = (str(store.root.path), str(file), options.prune, terms.require_signature)
     stamp = Stamp(cache_folder(), question)
     # A check is asked for in order to be sure, so it always reads the files.
-    if not (options.check or options.dry_run) and (packages := stamp.answer()) is not None:
+    if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
         return Result(packages, details=root_details(store))
 
     project = projects.Project.read(file)
@@ -55,9 +54,9 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
         if options.locked and (stale := project.stale(project.lock_of(candidates))):
             raise stale
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
-        result = committing.carry_out(store, make_plan, settings.interaction, options.dry_run)
+        result = committing.carry_out(store, make_plan, settings)
 
-    if not options.dry_run:
+    if not settings.dry_run:
         inputs = [str(file), *watched_paths.of_sources(project, candidates)]
         stamp.record(inputs, watched_paths.of_store(store, project, candidates), result)
     return result

@@ -6,8 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ....operations.authoring import init as operation
-from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -21,14 +20,12 @@ def init_command(
     repository: Annotated[
         str | None, Option(metavar="URL", help="Where it will be pushed.")
     ] = None,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Create a working Geogram package.
 
-    \b
     Examples:
       geopkg init my-weather
       geopkg init tracker-tides --kind extension --extends tracker
     """
     result = operation.init(folder, kind, extends, id, repository)
-    finish(result, as_json, lambda _: say(plain(f"Created {result.packages[0].id} in {folder}")))
+    return result, lambda _: say(plain(f"Created {result.packages[0].id} in {folder}"))

@@ -7,8 +7,7 @@ from typer import Argument
 
 from ....operations.authoring import keygen as operation
 from ....results import Result
-from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -16,15 +15,13 @@ def keygen_command(
     file: Annotated[
         Path | None, Argument(metavar="FILE", help="Default: key.nsec in your config folder.")
     ] = None,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Make a signing key that only you can read.
 
-    \b
     Example:
       geopkg keygen ~/.geopkg.nsec
     """
-    finish(operation.keygen(file), as_json, _show)
+    return operation.keygen(file), _show
 
 
 def _show(result: Result) -> None:

@@ -9,7 +9,7 @@ from ....operations.authoring import pack as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -19,15 +19,13 @@ def pack_command(
         Path | None, Option("--output", "-o", metavar="FILE", help="Default: NAME-VERSION.zip.")
     ] = None,
     max_size: o.MaxSize = o.MAX_SIZE,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Check a package and write its zip.
 
-    \b
     Example:
       geopkg pack my-weather --output my-weather.zip
     """
-    finish(operation.pack(folder, output, Settings(max_size=max_size)), as_json, _show)
+    return operation.pack(folder, output, Settings(max_size=max_size)), _show
 
 
 def _show(result: Result) -> None:

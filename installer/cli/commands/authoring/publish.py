@@ -8,7 +8,7 @@ from ....operations.authoring import publish as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -20,16 +20,14 @@ def publish_command(
     key_file: o.KeyFile = None,
     timeout: o.Timeout = None,
     max_size: o.MaxSize = o.MAX_SIZE,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Announce a signed package on NOSTR relays.
 
-    \b
     Example:
       geopkg publish my-weather --relay wss://relay.example.org
     """
     settings = Settings(timeout=timeout, max_size=max_size)
-    finish(operation.publish(folder, relays, key_file, settings), as_json, _show)
+    return operation.publish(folder, relays, key_file, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -8,7 +8,7 @@ from ....operations.authoring import sign as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -17,16 +17,14 @@ def sign_command(
     key_file: o.KeyFile = None,
     force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
     max_size: o.MaxSize = o.MAX_SIZE,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Write the package's signature into its manifest.
 
-    \b
     Example:
       geopkg sign my-weather --key-file ~/.geopkg.nsec
     """
     settings = Settings(max_size=max_size)
-    finish(operation.sign(folder, key_file, force, settings), as_json, _show)
+    return operation.sign(folder, key_file, force, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -7,19 +7,17 @@ from typer import Option
 from ....operations.provisioning import freeze as operation
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 
 
 def freeze_command(
     exact: Annotated[bool, Option("--exact", help="Give each commit as the ref.")] = False,
     settings: Settings = o.in_store,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Print the geopkg.toml for what is installed.
 
-    \b
     Example:
       geopkg freeze > geopkg.toml
     """
     result = operation.freeze(exact, settings)
-    finish(result, as_json, lambda result: say(result.details["toml"].rstrip("\n")))
+    return result, lambda result: say(result.details["toml"].rstrip("\n"))

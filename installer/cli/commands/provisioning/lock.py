@@ -8,7 +8,7 @@ from ....operations.provisioning import lock as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import plain
 
 
@@ -16,16 +16,14 @@ def lock_command(
     file: o.ProjectFile = o.PROJECT_FILE,
     upgrade: Annotated[bool, Option("--upgrade", help="Ask every source again.")] = False,
     settings: Settings = o.fetching,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Write geopkg.lock: each package's commit and hash.
 
-    \b
     Examples:
       geopkg lock
       geopkg lock --upgrade
     """
-    finish(operation.lock(file, upgrade, settings), as_json, _show)
+    return operation.lock(file, upgrade, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -11,7 +11,7 @@ from ....results import Result
 from ....settings import Settings
 from ....terms import Terms
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...summaries import show_changes
 from ...terminal import Terminal
 
@@ -29,23 +29,21 @@ def sync_command(
         Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
     ] = False,
     terms: Terms = o.trust,
-    dry_run: o.DryRun = False,
-    settings: Settings = o.fetching_into_store,
+    settings: Settings = o.fetching_and_changing,
     as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Make the store match geopkg.toml, all or nothing.
 
-    \b
     Examples:
       geopkg sync --locked --prune
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = operation.SyncOptions(file, locked, prune, check, dry_run)
+    options = operation.SyncOptions(file, locked, prune, check)
     terminal = Terminal(as_json, summarise=False)
     settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
     result = operation.sync(options, terms._replace(yes=yes), settings)
-    finish(result, as_json, _show_check if check else show_changes)
+    return result, _show_check if check else show_changes
 
 
 def _show_check(result: Result) -> None:

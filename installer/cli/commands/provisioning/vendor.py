@@ -9,7 +9,7 @@ from ....operations.provisioning import vendor as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import finish, say
+from ...output import Report, say
 from ...text import counted, plain
 
 
@@ -17,15 +17,13 @@ def vendor_command(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the packages.")],
     file: o.ProjectFile = o.PROJECT_FILE,
     settings: Settings = o.fetching,
-    as_json: o.Json = False,
-) -> None:
+) -> Report:
     """Copy all that a lock file needs into a folder.
 
-    \b
     Example:
       geopkg vendor /media/stick/vendor
     """
-    finish(operation.vendor(folder, file, settings), as_json, _show)
+    return operation.vendor(folder, file, settings), _show
 
 
 def _show(result: Result) -> None:
