@@ -12,8 +12,7 @@ from .operations import validate as validating
 from .operations.list import list_installed
 from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
-from .settings import Settings
-from .terms import Selection, Terms, allowance
+from .settings import Selection, Settings, Terms, allowance
 
 
 def install(

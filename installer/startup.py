@@ -15,25 +15,23 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-# Few commands use these at all.
+# Many commands use none of these.
 _RARE = """
-    coincurve ctypes difflib platformdirs rfc8785 tomli_w tree_sitter_json geopkg.acquire.by_id
-    geopkg.planning.drift
+    bz2 coincurve ctypes difflib lzma platformdirs rfc8785 subprocess tomli_w tree_sitter_json
+    geopkg.acquire.by_id
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.sources.cache geopkg.acquire.picker geopkg.planning.planner
+    msgspec geopkg.acquire.picker geopkg.planning.planner
     geopkg.committing filelock geopkg.registry.journal
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
-    geopkg.provisioning.project geopkg.provisioning.watched_paths
+    geopkg.provisioning.lock geopkg.provisioning.watched_paths
     """.split()
-_MOST_CHECKS = ("geopkg.formats.geogram.check", "PIL.PngImagePlugin")
 
 _FEW_THREADS = 4
 _M_ARENA_MAX = -8
-
 _replacing = threading.Lock()
 
 
@@ -49,12 +47,22 @@ def prepare_command() -> None:
     defer([*_RARE, *_AFTER_FETCHING, *_BUSY_SYNC])
 
 
+def start_checkers(arguments: list[str]) -> object:
+    """One takes as long to load as everything else, so it starts first, on another core."""
+    if arguments[:1] in (["install"], ["validate"]):
+        with suppress(OSError):  # the command will try again, and explain
+            checkers = _load("geopkg.sandbox.pool").Pool()
+            checkers.warm()
+            return checkers
+    return None
+
+
 def prepare_checker() -> None:
     """A checking process starts while git is on the network, and gets ready for most packages."""
     prepare_command()
     defer(["geopkg.versions"])
-    for name in _MOST_CHECKS:
-        _load(name)
+    _load("geopkg.formats.geogram.check")
+    _load("PIL.PngImagePlugin")
     _load("geopkg.formats.geogram.model").Manifest.model_rebuild()
 
 

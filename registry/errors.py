@@ -2,28 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 
+@dataclass(eq=False)
 class RegistryError(Exception):
     """The store is unreadable, unwritable or busy."""
 
-    def __init__(
-        self,
-        code: str,
-        message: str,
-        hint: str,
-        file: Path | None = None,
-        line: int | None = None,
-        column: int | None = None,
-    ) -> None:
-        super().__init__(message)
-        self.code = code
-        self.message = message
-        self.hint = hint
-        self.file = file
-        self.line = line
-        self.column = column
+    code: str
+    message: str
+    hint: str
+    file: Path | None = None
+    line: int | None = None
+    column: int | None = None
 
 
 def newer_format(file: Path, version: object) -> RegistryError:

@@ -29,12 +29,8 @@ class Store:
 
     def records(self) -> list[Record]:
         """Every record of every format."""
-
-        def look() -> list[Record]:
-            files = {format: self.layout.registry(format) for format in self.formats}
-            return [record for item in files.items() for record in Registry.read(*item)]
-
-        return self.read(look)
+        files = {format: self.layout.registry(format) for format in self.formats}
+        return self.read(lambda: [each for item in files.items() for each in Registry.read(*item)])
 
     def read(self, look: Callable[[], T]) -> T:
         """Call `look` on a store that no transaction is changing.

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from .. import startup
 from ..errors import GeopkgError, concerning
+from ..formats.table import checked_format
 from ..sandbox.pool import Pool
-from ..settings import Settings, cache_folder
+from ..settings import Selection, Settings, cache_folder
+from ..sources.cache import Cache
 from ..sources.fetcher import Fetched, Fetcher, not_cached
 from ..sources.network import Network
 from ..sources.source import Request
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
     from geopkg.registry.receipts import Origin
 
     from ..candidate import Candidate
-    from .checker import Checked
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,9 +35,9 @@ class Acquirer:
 
     def __init__(self, settings: Settings) -> None:
         network = Network(settings.patience(), settings.interaction)
-        self.fetcher = Fetcher(
-            network, cache_folder(), settings.vendor, settings.offline, settings.max_size
-        )
+        vendor = [Cache(settings.vendor, is_vendor=True)] if settings.vendor else []
+        caches = [*vendor, Cache(cache_folder())]
+        self.fetcher = Fetcher(network, caches, settings.offline, settings.max_size)
         self.pool = settings.checkers or Pool()
         self._settings = settings
 
@@ -82,7 +83,7 @@ class Acquirer:
         with concerning(source), self.fetcher.open(request, every_package=True) as fetched:
             return self.picker.every(request, fetched)
 
-    def inspect(self, request: Request) -> list[Checked]:
+    def inspect(self, request: Request) -> list[picking.Checked]:
         self.pool.warm()
         with self.fetcher.open(request, every_package=True) as fetched:
             return self.picker.inspect(request, fetched)
@@ -100,3 +101,8 @@ class Acquirer:
             self.pool.warm()
             with self.fetcher.open(exact) as fetched:
                 return self.picker.exactly(exact, fetched, origin, content)
+
+
+def selected_request(source: str, selection: Selection) -> Request:
+    format = checked_format(selection.format)
+    return Request.parse(source, selection.ref, selection.path, selection.sha256, format)

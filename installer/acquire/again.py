@@ -1,5 +1,6 @@
 """Asks an installed package's source again: for a newer version, or for the same one."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,10 +9,10 @@ from geopkg.registry.store import Store
 from geopkg.registry.view import Installed, View
 
 from ..candidate import Candidate
-from ..errors import ExitCode, GeopkgError, concerning, refusal
-from ..inventory.lookup import named_or_all
+from ..errors import ExitCode, GeopkgError, concerning, fetch_error, refusal
+from ..inventory.lookup import installed_named
+from ..sources.source import Request
 from .acquirer import Acquirer
-from .requests import recorded_request
 
 Update = Candidate | GeopkgError | None
 
@@ -19,20 +20,15 @@ Update = Candidate | GeopkgError | None
 def ask_for_updates(
     store: Store, names: Sequence[str], acquirer: Acquirer
 ) -> list[tuple[Installed, Update]]:
-    def look() -> list[Installed]:
-        view = View(store)
-        return [view.installed(record) for record in named_or_all(view.records(), names)]
-
-    chosen = store.read(look)
-    outcomes = acquirer.each(partial(_newer_version, acquirer), chosen)
-    return list(zip(chosen, outcomes, strict=True))
+    chosen = store.read(lambda: installed_named(View(store), names))
+    return list(zip(chosen, acquirer.each(partial(_newer_version, acquirer), chosen), strict=True))
 
 
 def _newer_version(acquirer: Acquirer, installed: Installed) -> Candidate | None:
     record, receipt = installed.record, installed.receipt
     commit = record.text("commit_hash")
     with concerning(record.id):
-        request = recorded_request(installed)
+        request = _recorded_request(installed)
         if request.sha256 is not None or acquirer.fetcher.newest_commit(request) == commit:
             return None
 
@@ -49,7 +45,7 @@ def _newer_version(acquirer: Acquirer, installed: Installed) -> Candidate | None
 def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
     record, receipt = installed.record, installed.receipt
     with concerning(record.id):
-        request = recorded_request(installed)
+        request = _recorded_request(installed)
         if receipt is not None:
             return acquirer.pinned(request, receipt.origin, receipt.content_hash)
 
@@ -60,3 +56,18 @@ def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
             message = f"the source no longer holds {record.id} {record.version}"
             raise refusal(ExitCode.CONSENT, "content-mismatch", message, "install it again")
         return replace(candidate, origin=replace(candidate.origin, ref=None))
+
+
+def _recorded_request(installed: Installed) -> Request:
+    """What was asked for at install. Of another program's record, only the source is known."""
+    record = installed.record
+    if installed.receipt is not None:
+        origin = installed.receipt.origin
+        return Request.parse(origin.source, origin.ref, origin.path, origin.sha256, record.format)
+
+    source = record.text("source")
+    request = Request.parse(source, format=record.format) if source else None
+    if request is None or (request.source.kind == "local" and not os.path.isabs(source)):
+        message = f"the record of {record.id} names no source that geopkg can fetch"
+        raise fetch_error("source-not-found", message, "install it from its source, with --force")
+    return request

@@ -21,9 +21,8 @@ from ..errors import (
     refusal,
 )
 from ..nostr.keys import checked_npub
-from ..settings import Settings
+from ..settings import Selection, Settings
 from ..sources.source import Request
-from ..terms import Selection
 from .acquirer import Acquirer
 
 ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"

@@ -5,9 +5,8 @@ from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..errors import all_or_nothing
-from ..provisioning.entries import Entry
-from ..provisioning.lock import Lock
-from ..provisioning.project import Project, as_locked, is_live, origin_of, pin_of
+from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
+from ..provisioning.project import Entry
 from .acquirer import Acquirer
 
 

@@ -1,26 +1,54 @@
-"""Picks the wanted packages out of a fetched source, and has them checked."""
+"""Picks the wanted packages out of a fetched source, and has each one checked."""
 
-from dataclasses import replace
+import os
+import sys
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 
+from geopkg.registry import disk
+from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, content_hash
+from geopkg.registry.text import UndecodableError, decode
 
+from .. import __version__
 from ..candidate import Candidate
-from ..diagnostics import about
+from ..checks.packing_list import take_package
+from ..diagnostics import Diagnostic, about, has_errors
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, invalid, refusal
-from ..formats.discovery import Finder, Site
+from ..formats.discovery import Finder, Site, in_source, manifest_fault
+from ..formats.protocol import Verdict
+from ..formats.table import JSON_MANIFEST
+from ..sandbox.jobs import Job
 from ..sandbox.pool import Pool
 from ..settings import Settings
 from ..sources.fetcher import Fetched, Fetcher
 from ..sources.source import Request
-from ..tree import Tree
-from .checker import Checked, Checker
+from ..tree import Revision, Tree
+
+
+@dataclass(frozen=True)
+class Checked:
+    site: Site
+    package: Package | None
+    tree: Tree
+    findings: list[Diagnostic]
+
+    @property
+    def is_valid(self) -> bool:
+        return not has_errors(self.findings)
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return self.tree.digests()
 
 
 class Picker:
     def __init__(self, settings: Settings, fetcher: Fetcher, pool: Pool) -> None:
-        self.checker = Checker(settings, fetcher.cache, fetcher.spool, pool)
+        self._max_size = settings.max_size
+        self._host_version = settings.host_version
         self._fetcher = fetcher
+        self._pool = pool
 
     def one(self, request: Request, fetched: Fetched) -> Candidate:
         """The package at the requested path or, failing that, the only one below it."""
@@ -51,7 +79,7 @@ class Picker:
         exact = None if request.path is None else finder.at(request.path)
         reports = []
         for site in [exact] if exact else _all_sites(request, fetched):
-            checked = self.checker.check(fetched.revision, site, to_keep=False, top=_top(request))
+            checked = self.check(fetched.revision, site, to_keep=False, top=_top(request))
             reports.append(replace(checked, tree=Tree({})))
         return reports
 
@@ -66,7 +94,7 @@ class Picker:
         return replace(candidate, origin=origin)
 
     def _candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
-        checked = self.checker.check(fetched.revision, site, to_keep=True, top=_top(request))
+        checked = self.check(fetched.revision, site, to_keep=True, top=_top(request))
         findings = about(str(request.source), checked.findings)
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
@@ -77,6 +105,65 @@ class Picker:
         origin = Origin(str(request.source), request.ref, site.path, request.sha256, commit)
         files = {path: entry.read for path, entry in tree.files.items()}
         return Candidate(checked.package, origin, checked.digests, files, tuple(findings))
+
+    def check(self, revision: Revision, site: Site, *, to_keep: bool, top: str = "") -> Checked:
+        """`to_keep` holds the files beyond the revision's life. `top` names its top folder."""
+        try:
+            return self._check(revision, site, to_keep, site.path.rpartition("/")[2] or top)
+        except GeopkgError as failure:
+            if failure.exit_code != ExitCode.INVALID:
+                raise  # the source's fault, and not the package's
+            return Checked(site, None, Tree({}), in_source(site, failure.diagnostics))
+
+    def _check(self, revision: Revision, site: Site, to_keep: bool, folder_name: str) -> Checked:
+        format = site.detection.format
+        if format is None:
+            raise invalid(*filter(None, [site.detection.refusal]))
+        taken = take_package(revision, site.path, self._max_size)
+        if fault := manifest_fault(site.manifest, taken.tree.files.get(site.manifest)):
+            raise invalid(*taken.findings, fault)
+
+        tree = self._fetcher.spool.seal(taken.tree) if to_keep else taken.tree
+        tree = _with_plain_manifest(tree, site.manifest)
+        job = Job(format, {}, tree.submodules, folder_name, self._host_version)
+        verdict = self._remembered(job, tree) if to_keep else self._judge(job, tree)
+
+        findings = in_source(site, [*taken.findings, *verdict.findings])
+        findings.sort(key=lambda found: (found.file or "", found.line or 0, found.column or 0))
+        return Checked(site, verdict.package, tree, findings)
+
+    def _remembered(self, job: Job, tree: Tree) -> Verdict:
+        key = repr((_rules_edition(), job, content_hash(tree.digests())))
+        verdict = self._fetcher.cache.load("verdicts", key, Verdict)
+        if verdict is None:
+            verdict = self._judge(job, tree)
+            if not has_errors(verdict.findings):
+                self._fetcher.cache.save("verdicts", key, verdict)
+        return verdict
+
+    def _judge(self, job: Job, tree: Tree) -> Verdict:
+        return self._pool.judge(job._replace(files={path: tree.read(path) for path in tree.files}))
+
+
+def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:
+    """Hosts read JSON as UTF-8 with no byte-order mark, so that is the copy they get."""
+    if manifest != JSON_MANIFEST:
+        return tree
+    data = tree.read(manifest)
+    try:
+        plain = decode(data).encode()
+    except UndecodableError:
+        return tree  # the format reports it
+    return tree if plain == data else tree.with_file(manifest, plain)
+
+
+@cache
+def _rules_edition() -> str:
+    """Changes with the rules, even in a checkout whose version number stays."""
+    source = Path(os.path.dirname(os.path.dirname(__file__)))
+    files = [entry for name in ("checks", "formats") for _, entry in disk.walk(source / name)]
+    newest = max(entry.stat().st_mtime_ns for entry in files if entry.name.endswith(".py"))
+    return f"{__version__} {sys.version_info[:2]} {newest}"
 
 
 def _all_sites(request: Request, fetched: Fetched) -> list[Site]:

@@ -45,7 +45,7 @@ def read_own_package(folder: Path, acquirer: Acquirer, leave_out: Path | None = 
         title = FORMATS[site.detection.format or GEOGRAM].title
         raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
 
-    checked = acquirer.picker.checker.check(revision, site, to_keep=True)
+    checked = acquirer.picker.check(revision, site, to_keep=True)
     if checked.package is None or not checked.is_valid:
         raise invalid(*checked.findings)
     _check_holds_no_key(checked.tree)

@@ -12,8 +12,7 @@ from tree_sitter import Language, Parser
 from tree_sitter import Node as Syntax
 
 from ..diagnostics import Diagnostic
-from .locating import Text
-from .place import Place
+from .locating import Place, Text
 
 Step = str | int
 

@@ -1,17 +1,34 @@
 """Puts a finding at a place in a file, with the line to show beneath it."""
 
 import re
+from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
 
 from geopkg.registry.text import SAVE_AS_UTF8, UndecodableError
 
-from ..diagnostics import Diagnostic
+from ..diagnostics import Diagnostic, Severity
 from ..redaction import redact
 
 _CONTEXT = 60
 _LONGEST_SECRET = 2000
+
+
+class Place(ABC):
+    """A place in a manifest that a rule can point at, whatever the manifest's syntax."""
+
+    @abstractmethod
+    def locate(self, finding: Diagnostic) -> Diagnostic: ...
+
+    def report(self, severity: Severity, code: str, message: str, hint: str) -> Diagnostic:
+        return self.locate(Diagnostic(severity, code, message, hint))
+
+    def error(self, code: str, message: str, hint: str) -> Diagnostic:
+        return self.report("error", code, message, hint)
+
+    def warning(self, code: str, message: str, hint: str) -> Diagnostic:
+        return self.report("warning", code, message, hint)
 
 
 class Text:

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from geopkg.registry.layout import is_plain_name
+
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
+from .locating import Place
 from .references import folded
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\..*)?")
@@ -13,6 +16,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 # HFS+ skips these when it compares names, and NTFS knows .git as git~1 too.
 _IGNORED_BY_HFS = re.compile("[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]")
 _GIT = re.compile(r"(?i)(\.git|git~1)[. ]*([:\\].*)?")
+_LONGEST_FOLDER = 200
 
 
 def unstorable(name: str) -> str | None:
@@ -75,3 +79,19 @@ def _collision(one: str, other: str, file: str) -> Diagnostic:
     return error(
         "path-collision", message, "rename one; case and accents do not set them apart", file
     )
+
+
+def check_folder_name(place: Place, name: str) -> Iterator[Diagnostic]:
+    """For the formats with no rule of their own on the name that is to become a folder."""
+    reason = unstorable(name)
+    if (
+        name.startswith(".")
+        or is_git_name(name)
+        or name.lower() in ("registry.json", "sources.json")
+    ):
+        reason = reason or "that name is hidden, or is one of geopkg's own"
+    if not is_plain_name(name) or len(name.encode()) > _LONGEST_FOLDER:
+        reason = reason or f"it has an invisible character, or more than {_LONGEST_FOLDER} bytes"
+    if name.strip() and reason:
+        message = f"{quoted(name)} cannot be the package's folder: {reason}"
+        yield place.error("folder-name-invalid", message, "use letters, digits, - and _")

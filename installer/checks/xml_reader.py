@@ -16,8 +16,7 @@ from .. import limits
 from ..diagnostics import Diagnostic, error
 from ..errors import invalid
 from .json_reader import too_deep
-from .locating import Text, undecodable
-from .place import Place
+from .locating import Place, Text, undecodable
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
 _TAG_NAME = re.compile(rb"<[^\s/>]+")

@@ -12,36 +12,16 @@ from .. import __version__
 from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
 from ..results import Result
 from . import output
-from .options import reporting
+from .groups import reporting
 
-# Each command, and its module: that has the same name in `commands` and in `operations`.
-COMMANDS = {
-    "install": "install",
-    "list": "list",
-    "remove": "remove",
-    "validate": "validate",
-    "info": "info",
-    "outdated": "outdated",
-    "update": "update",
-    "rollback": "rollback",
-    "enable": "enable",
-    "disable": "enable",
-    "permissions": "permissions",
-    "verify": "verify",
-    "sync": "provisioning.sync",
-    "lock": "provisioning.lock",
-    "freeze": "provisioning.freeze",
-    "vendor": "provisioning.vendor",
-    "cache": "cache",
-    "init": "authoring.init",
-    "keygen": "authoring.keygen",
-    "sign": "authoring.sign",
-    "pack": "authoring.pack",
-    "schema": "authoring.schema",
-    "source": "source",
-    "search": "search",
-    "publish": "authoring.publish",
-}
+# Each command's module has the same name in `commands` and in `operations`.
+_MODULES = """
+    install list remove validate info outdated update rollback enable disable permissions verify
+    provisioning.sync provisioning.lock provisioning.freeze provisioning.vendor cache
+    authoring.init authoring.keygen authoring.sign authoring.pack authoring.schema
+    source search authoring.publish
+    """.split()
+COMMANDS = {module.rpartition(".")[2]: module for module in _MODULES} | {"disable": "enable"}
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,18 +1,22 @@
 """Lets commands share a group of options, which reaches each of them as one value.
 
 Typer reads a command's options from its signature. A group is a function whose parameters are
-options, or other groups; `spread` puts them all into the signature that typer sees.
+options, or other groups; `reporting` puts them all into the signature that typer sees.
 """
 
 from collections.abc import Callable
-from functools import wraps
-from inspect import Parameter, Signature, signature
-from typing import Any
+from inspect import Parameter, Signature, getdoc, signature
+from typing import Annotated, Any, NamedTuple
+
+from typer import Exit, Option
+
+from .output import Report, report
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
 
 
-class _Group:
-    def __init__(self, function: Callable[..., object]) -> None:
-        self.function = function
+class _Group(NamedTuple):
+    function: Callable[..., Any]
 
 
 def group(function: Callable[..., object]) -> Any:
@@ -20,14 +24,22 @@ def group(function: Callable[..., object]) -> Any:
     return _Group(function)
 
 
-def spread(command: Callable[..., None]) -> Callable[..., None]:
-    @wraps(command)
-    def run(**values: object) -> None:
-        _call(command, values)
+def reporting(command: Callable[..., Report]) -> Callable[..., None]:
+    """The command as typer takes it: with all its options and `--json`, and printing its result."""
+
+    def run(**values: Any) -> None:
+        result, show = _call(command, values)
+        report(result, values["as_json"], show)
+        raise Exit(result.exit_code)
 
     options = _options(command)
+    options.pop("as_json", None)
+    options["as_json"] = Parameter(
+        "as_json", Parameter.KEYWORD_ONLY, default=False, annotation=Json
+    )
     vars(run)["__signature__"] = Signature(list(options.values()))
     run.__annotations__ = {name: option.annotation for name, option in options.items()}
+    run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)  # not to be wrapped
     return run
 
 
@@ -37,12 +49,11 @@ def _options(function: Callable[..., object]) -> dict[str, Parameter]:
         if isinstance(parameter.default, _Group):
             options |= _options(parameter.default.function)
         else:
-            options.pop(name, None)  # one that is named again stands where it is named last
             options[name] = parameter.replace(kind=Parameter.KEYWORD_ONLY)
     return options
 
 
-def _call(function: Callable[..., object], values: dict[str, object]) -> object:
+def _call(function: Callable[..., object], values: dict[str, Any]) -> Any:
     arguments = {}
     for name, parameter in signature(function).parameters.items():
         is_group = isinstance(parameter.default, _Group)

@@ -1,20 +1,16 @@
 """The arguments and options that several commands take, so that each means one thing."""
 
 import re
-from collections.abc import Callable
-from inspect import getdoc
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Exit, Option
+from typer import Argument, Context, Option
 
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import usage_error
-from ..settings import Settings
-from ..terms import Selection, Terms, allowance
-from .groups import group, spread
-from .output import Report, report
+from ..settings import Selection, Settings, Terms, allowance
+from .groups import Json, group
 from .terminal import Terminal
 
 _UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
@@ -35,9 +31,29 @@ NamesOrAll = Annotated[
 ]
 Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
 
-Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and change nothing.")]
+Root = Annotated[
+    str | None,
+    Option(metavar="DIR", help="The store. Default: GEOPKG_ROOT, else the Geogram profile."),
+]
+Profile = Annotated[
+    str | None, Option(metavar="CALLSIGN", help="A Geogram profile other than the active one.")
+]
 
+Ref = Annotated[
+    str | None,
+    Option("--ref", metavar="REF", help="A tag, branch, commit or range. Default: newest release."),
+]
+PackagePath = Annotated[
+    str | None, Option("--path", metavar="DIR", help="The package's folder inside the source.")
+]
+Format = Annotated[
+    str | None,
+    Option("--format", metavar="NAME", help="geogram, mapapps, tizen, tizenportal or crosswalk."),
+]
+Sha256 = Annotated[
+    str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
+]
 
 Offline = Annotated[bool, Option("--offline", help="Use the cache, and no network.")]
 Timeout = Annotated[
@@ -52,7 +68,22 @@ MaxSize = Annotated[
         help="Per package. Default: 10MB.",
     ),
 ]
+GeogramVersion = Annotated[
+    str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")
+]
 
+Yes = Annotated[bool, Option("--yes", "-y", help="Consent to the permissions without asking.")]
+Allow = Annotated[
+    list[str] | None,
+    Option(metavar="P,Q", help="Consent to just these permissions, and fail on any other."),
+]
+RequireSignature = Annotated[bool, Option("--require-signature", help="Refuse what is unsigned.")]
+AllowBadSignature = Annotated[
+    bool, Option("--allow-bad-signature", help="Accept a package whose signature is invalid.")
+]
+AllowNewKey = Annotated[
+    bool, Option("--allow-new-key", help="Accept a version with another signer, or with none.")
+]
 MissingOk = Annotated[bool, Option("--missing-ok", help="Succeed if it is not there.")]
 
 ProjectFile = Annotated[Path, Option("--file", "-f", metavar="FILE", help="The list of packages.")]
@@ -66,16 +97,7 @@ PROJECT_FILE = Path("geopkg.toml")
 
 
 @group
-def in_store(
-    root: Annotated[
-        str | None,
-        Option(metavar="DIR", help="The store. Default: GEOPKG_ROOT, else the Geogram profile."),
-    ] = None,
-    profile: Annotated[
-        str | None, Option(metavar="CALLSIGN", help="A Geogram profile other than the active one.")
-    ] = None,
-    as_json: Json = False,
-) -> Settings:
+def in_store(root: Root = None, profile: Profile = None, as_json: Json = False) -> Settings:
     return Settings(root, profile, Terminal(as_json))
 
 
@@ -85,9 +107,7 @@ def fetching(
     offline: Offline = False,
     timeout: Timeout = None,
     max_size: MaxSize = MAX_SIZE,
-    geogram_version: Annotated[
-        str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")
-    ] = None,
+    geogram_version: GeogramVersion = None,
     as_json: Json = False,
 ) -> Settings:
     settings = Settings(None, None, Terminal(as_json), offline, timeout, max_size, geogram_version)
@@ -101,54 +121,20 @@ def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) 
 
 @group
 def selection(
-    ref: Annotated[
-        str | None,
-        Option(
-            "--ref", metavar="REF", help="A tag, branch, commit or range. Default: newest release."
-        ),
-    ] = None,
-    path: Annotated[
-        str | None, Option("--path", metavar="DIR", help="The package's folder inside the source.")
-    ] = None,
-    format: Annotated[
-        str | None,
-        Option(
-            "--format", metavar="NAME", help="geogram, mapapps, tizen, tizenportal or crosswalk."
-        ),
-    ] = None,
-    sha256: Annotated[
-        str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
-    ] = None,
+    ref: Ref = None, path: PackagePath = None, format: Format = None, sha256: Sha256 = None
 ) -> Selection:
     return Selection(ref, path, sha256, format)
 
 
 @group
 def trust(
-    required: Annotated[
-        bool, Option("--require-signature", help="Refuse what is unsigned.")
-    ] = False,
-    bad: Annotated[
-        bool, Option("--allow-bad-signature", help="Accept a package whose signature is invalid.")
-    ] = False,
-    new: Annotated[
-        bool, Option("--allow-new-key", help="Accept a version with another signer, or with none.")
-    ] = False,
+    required: RequireSignature = False, bad: AllowBadSignature = False, new: AllowNewKey = False
 ) -> Terms:
     return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
 
 
 @group
-def consent(
-    yes: Annotated[
-        bool, Option("--yes", "-y", help="Consent to the permissions without asking.")
-    ] = False,
-    allow: Annotated[
-        list[str] | None,
-        Option(metavar="P,Q", help="Consent to just these permissions, and fail on any other."),
-    ] = None,
-    terms: Terms = trust,
-) -> Terms:
+def consent(yes: Yes = False, allow: Allow = None, terms: Terms = trust) -> Terms:
     return terms._replace(yes=yes, allow=allowance(allow))
 
 
@@ -162,18 +148,3 @@ def fetching_and_changing(
     dry_run: DryRun = False, settings: Settings = fetching_into_store
 ) -> Settings:
     return settings._replace(dry_run=dry_run)
-
-
-def reporting(command: Callable[..., Report]) -> Callable[..., None]:
-    """The command as typer takes it: with every option, `--json` included, and printing."""
-
-    its_report = group(command)
-
-    def run(outcome: Report = its_report, as_json: Json = False) -> None:
-        result, show = outcome
-        report(result, as_json, show)
-        raise Exit(result.exit_code)
-
-    run.__name__ = command.__name__
-    run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)  # not to be wrapped
-    return spread(run)

@@ -5,12 +5,9 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from .. import startup
-
-if TYPE_CHECKING:
-    from ..sandbox.pool import Pool
 
 _INTERRUPTED = 130
 
@@ -25,7 +22,7 @@ def main() -> NoReturn:
     _make_streams_safe()
 
     try:
-        checkers = _start_checkers() if sys.argv[1:2] in (["install"], ["validate"]) else None
+        checkers = startup.start_checkers(sys.argv[1:])
         from .app import COMMANDS, run
 
         startup.defer(f"geopkg.operations.{module}" for module in COMMANDS.values())
@@ -56,12 +53,3 @@ def _make_streams_safe() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-
-
-def _start_checkers() -> "Pool | None":
-    """One takes as long to load as everything else, so it starts first, on another core."""
-    from ..sandbox.pool import Pool
-
-    with suppress(OSError):  # the command will try again, and explain
-        return Pool().warm()
-    return None

@@ -1,11 +1,17 @@
-"""Finds the installed packages that the user names."""
+"""Finds the installed packages that the user names, and what they declare."""
 
 from collections.abc import Sequence
 
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.host_files import read_object
+from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
+from geopkg.registry.view import Installed, View
 
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal
+from ..formats.geogram.spec import PERMISSIONS
+from ..formats.table import JSON_MANIFEST
 
 
 def matching(records: Sequence[Record], name: str) -> Record | None:
@@ -40,3 +46,21 @@ def named(records: Sequence[Record], name: str) -> Record:
 
 def named_or_all(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
     return list(dict.fromkeys(named(records, name) for name in names)) if names else list(records)
+
+
+def installed_named(view: View, names: Sequence[str]) -> list[Installed]:
+    return [view.installed(record) for record in named_or_all(view.records(), names)]
+
+
+def declared_permissions(installed: Installed) -> list[Permission]:
+    if installed.receipt is not None:
+        return list(installed.receipt.package.permissions)
+    try:
+        listed = (read_object(installed.folder / JSON_MANIFEST, "") or {}).get("permissions")
+    except (RegistryError, OSError):
+        listed = None
+    in_manifest = (
+        [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
+    )
+    names = dict.fromkeys([*in_manifest, *installed.record.granted])
+    return [Permission(name, PERMISSIONS.get(name, "unrated")) for name in names]

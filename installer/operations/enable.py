@@ -6,7 +6,7 @@ from geopkg.registry.view import View
 
 from ..committing import carry_out
 from ..inventory.descriptions import of_record
-from ..inventory.lookup import named_or_all
+from ..inventory.lookup import installed_named
 from ..planning.next_receipt import amendment
 from ..planning.plan import Plan
 from ..results import Result
@@ -16,7 +16,7 @@ from ..settings import Settings
 def set_enabled(names: Sequence[str], enabled: bool, settings: Settings) -> Result:
     def make_plan(view: View) -> Plan:
         plan = Plan()
-        for installed in map(view.installed, named_or_all(view.records(), names)):
+        for installed in installed_named(view, names):
             record = installed.record.changed(enabled=enabled)
             action = "unchanged"
             if change := amendment(view, installed, record, installed.receipt):

@@ -8,8 +8,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.view import View
 
 from ..inventory.descriptions import manifest_details, of_record, permission_states, root_details
-from ..inventory.lookup import named
-from ..inventory.permissions import declared_permissions
+from ..inventory.lookup import declared_permissions, named
 from ..planning.next_receipt import pinned_key
 from ..results import PackageResult, Result
 from ..settings import Settings

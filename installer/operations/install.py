@@ -12,16 +12,14 @@ from typing import TYPE_CHECKING
 
 from .. import committing
 from ..acquire import by_id
-from ..acquire.acquirer import Acquirer
-from ..acquire.requests import selected_request
+from ..acquire.acquirer import Acquirer, selected_request
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
 from ..planning import planner
 from ..results import Result
-from ..settings import Settings
+from ..settings import Selection, Settings, Terms
 from ..sources.source import PACKED_SUFFIXES, Request
-from ..terms import Selection, Terms
 
 if TYPE_CHECKING:
     from ..candidate import Candidate

@@ -9,8 +9,7 @@ from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_record, permission_states
-from ..inventory.lookup import named
-from ..inventory.permissions import declared_permissions
+from ..inventory.lookup import declared_permissions, named
 from ..planning.consent import spellings
 from ..planning.next_receipt import amendment
 from ..planning.plan import Plan

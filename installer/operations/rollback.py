@@ -16,9 +16,8 @@ from ..planning.next_receipt import differences, next_receipt, pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import set_aside_warnings, with_leftovers
 from ..results import Result
-from ..settings import Settings, cache_folder
+from ..settings import Settings, Terms, cache_folder
 from ..sources.cache import Cache
-from ..terms import Terms
 from ..tree import join
 
 

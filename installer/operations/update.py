@@ -13,8 +13,7 @@ from ..inventory.descriptions import of_record
 from ..planning.plan import Plan
 from ..planning.planner import Planner
 from ..results import Result
-from ..settings import Settings
-from ..terms import Terms
+from ..settings import Settings, Terms
 
 
 def update(names: Sequence[str], terms: Terms, settings: Settings) -> Result:

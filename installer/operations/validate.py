@@ -1,15 +1,13 @@
 """`validate`: the same checks as an install, and no store."""
 
-from ..acquire.acquirer import Acquirer
-from ..acquire.checker import Checked
-from ..acquire.requests import selected_request
+from ..acquire.acquirer import Acquirer, selected_request
+from ..acquire.picker import Checked
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
 from ..inventory.descriptions import of_package
 from ..planning.dependencies import Providers
 from ..results import PackageResult, Result
-from ..settings import Settings
-from ..terms import Selection
+from ..settings import Selection, Settings
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:

@@ -6,7 +6,7 @@ from geopkg.registry.package import Package, Permission
 
 from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, refusal
-from ..terms import Terms
+from ..settings import Terms
 
 
 def check_trust(package: Package, pinned_key: str | None, terms: Terms) -> None:

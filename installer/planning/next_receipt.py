@@ -13,8 +13,8 @@ from geopkg.registry.view import Installed, View
 
 from ..candidate import Candidate
 from ..inventory.descriptions import hook_summaries
+from ..settings import Terms
 from ..sources.source import same_source
-from ..terms import Terms
 
 
 def pinned_key(old: Installed | None) -> str | None:

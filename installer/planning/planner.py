@@ -14,7 +14,7 @@ from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, listed, warning
 from ..errors import ExitCode, GeopkgError, concerning, usage_error
 from ..inventory.descriptions import manifest_details, of_record
-from ..terms import Terms
+from ..settings import Terms
 from .collisions import Claims
 from .consent import check_allowed, check_trust, consent_missing
 from .dependencies import unmet_in_store

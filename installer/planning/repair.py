@@ -22,7 +22,7 @@ from ..inventory.audit import (
     unverifiable,
 )
 from ..inventory.lookup import named_or_all
-from ..terms import Terms
+from ..settings import Terms
 from .next_receipt import next_receipt
 from .plan import Plan
 from .user_files import new_shelter, set_aside_warnings, with_leftovers

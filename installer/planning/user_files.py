@@ -1,17 +1,21 @@
-"""Decides what becomes of files that someone added to a package's folder, or edited there."""
+"""Decides what becomes of the user's files when a package is replaced or removed."""
 
 import os
 from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import contents
-from geopkg.registry.changes import Place
+from geopkg.registry.changes import Place, Remove
 from geopkg.registry.contents import Drift
 from geopkg.registry.host_files import timestamp
 from geopkg.registry.layout import Layout
+from geopkg.registry.view import Installed, View
 
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, listed, warning
+from ..errors import ExitCode, refusal
+from ..inventory.descriptions import of_record
+from .plan import Plan
 
 
 def with_leftovers(place: Place, folder: Path, layout: Layout, carry_extras: bool) -> Place:
@@ -55,3 +59,23 @@ def set_aside_warnings(place: Place) -> list[Diagnostic]:
 def _parents(path: str) -> set[str]:
     names = path.split("/")
     return {"/".join(names[:depth]) for depth in range(1, len(names))}
+
+
+def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -> bool:
+    """Returns whether anything of the user's stays behind."""
+    data = [str(path) for path in view.user_files(installed)]
+    fate = {"data_kept": data if keep_data else [], "data_deleted": [] if keep_data else data}
+    plan.changes.append(Remove(installed, keep_data))
+    plan.packages.append(of_record(installed.record, "removed", **fate))
+    return keep_data and bool(data)
+
+
+def ask_about_data(plan: Plan, view: View, installed: Installed, can_ask: bool) -> None:
+    data = view.user_files(installed)
+    if data and can_ask:
+        name = installed.record.folder_name
+        plan.questions.append(f"Remove {name} and delete its data in {listed(data, 3)}?")
+    elif data:
+        message = f"removing {installed.record.id} would delete your data in {listed(data, 3)}"
+        hint = "pass --keep-data to keep it, or --yes to delete it"
+        raise refusal(ExitCode.CONSENT, "consent-required", message, hint)

@@ -1,13 +1,23 @@
 """geopkg.lock: the exact commit and content of each entry of a geopkg.toml."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
+from typing import Self
 
-from ..diagnostics import Diagnostic
+from geopkg.registry import disk
+from geopkg.registry.receipts import Origin
+from geopkg.registry.root import absolute
+from geopkg.registry.view import Installed
+
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, listed
+from ..errors import ExitCode, GeopkgError, refusal
+from ..results import PackageResult
 from ..tree import normalise
-from .entries import Want
+from .project import Entry, Want, read_project
 from .toml_file import FORMAT_VERSION, TomlFile, raise_mistakes, render
 
 _PREAMBLE = (
@@ -61,3 +71,90 @@ def _check(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
             yield toml.mistake(index, key, f'"{key}" is not a hash', _AGAIN)
     if normalise(table["package_path"]) != table["package_path"]:
         yield toml.mistake(index, "package_path", '"package_path" is not a plain path', _AGAIN)
+
+
+@dataclass(frozen=True)
+class Project:
+    entries: list[Entry]
+    lock_file: Path
+    lock: Lock | None
+
+    @classmethod
+    def read(cls, file: str | Path, *, ignore_damage: bool = False) -> Self:
+        file = absolute(file)
+        entries = read_project(file)
+        lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
+        try:
+            return cls(entries, lock_file, read_lock(lock_file))
+        except GeopkgError:
+            if not ignore_damage:
+                raise
+            return cls(entries, lock_file, None)
+
+    def pin(self, entry: Entry) -> Pin | None:
+        return self.lock.get(entry.want) if self.lock else None
+
+    def lock_of(self, candidates: list[Candidate]) -> Lock:
+        wants = (entry.want for entry in self.entries)
+        return dict(zip(wants, map(pin_of, candidates), strict=True))
+
+    def stale(self, fresh: Lock | None = None) -> GeopkgError | None:
+        """Why the lock file does not fit the entries, or what they have now been found to be."""
+        hint = "run `geopkg lock`, and commit the result"
+        if self.lock is None:
+            return refusal(ExitCode.INVALID, "lock-stale", f"there is no {self.lock_file}", hint)
+        differing = {entry.want for entry in self.entries}.symmetric_difference(self.lock)
+        differing.update(want for want, pin in (fresh or {}).items() if self.lock.get(want) != pin)
+        if not differing:
+            return None
+        sources = listed(sorted({want.source for want in differing}), 5)
+        message = f"{self.lock_file.name} is out of date for {sources}"
+        return refusal(ExitCode.INVALID, "lock-stale", message, hint)
+
+    def write_lock(self, lock: Lock) -> bool:
+        if lock != self.lock:
+            disk.write_atomically(self.lock_file, encode_lock(lock))
+        return lock != self.lock
+
+
+def is_live(entry: Entry, pin: Pin) -> bool:
+    """A folder or archive on this disk means its files as they are now, whatever was locked."""
+    source = entry.request.source
+    return source.kind == "local" and not pin.commit and os.path.exists(source.location)
+
+
+def origin_of(entry: Entry, pin: Pin) -> Origin:
+    request = entry.request
+    return Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
+
+
+def pin_of(candidate: Candidate) -> Pin:
+    package = candidate.package
+    return Pin(
+        id=package.id,
+        folder_name=package.folder_name,
+        package_version=package.version,
+        package_format=package.format,
+        package_path=candidate.origin.path,
+        commit=candidate.origin.commit,
+        content_hash=candidate.content_hash,
+    )
+
+
+def of_pin(entry: Entry, pin: Pin, action: str) -> PackageResult:
+    details = {
+        "source": entry.want.source,
+        "commit_hash": pin.commit,
+        "content_hash": pin.content_hash,
+    }
+    return PackageResult(
+        pin.id, pin.folder_name, pin.package_version, pin.package_format, action, details
+    )
+
+
+def as_locked(installed: Installed, entry: Entry, pin: Pin) -> Candidate | None:
+    """The installed package, if it was installed with the content that the lock names."""
+    receipt = installed.receipt
+    if receipt is None or receipt.content_hash != pin.content_hash:
+        return None
+    return replace(Candidate.stored(receipt, installed.folder), origin=origin_of(entry, pin))

@@ -1,105 +1,109 @@
-"""A geopkg.toml together with its lock file."""
+"""geopkg.toml: the packages that a machine should have."""
 
-import os
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, NamedTuple
 
-from geopkg.registry import disk
-from geopkg.registry.receipts import Origin
 from geopkg.registry.root import absolute
-from geopkg.registry.view import Installed
 
-from ..candidate import Candidate
-from ..diagnostics import listed
-from ..errors import ExitCode, GeopkgError, refusal
-from ..results import PackageResult
-from .entries import Entry, read_project
-from .lock import Lock, Pin, encode_lock, read_lock
+from ..diagnostics import Diagnostic, quoted
+from ..errors import GeopkgError, usage_error
+from ..formats.table import checked_format
+from ..nostr.keys import checked_npub
+from ..redaction import redact
+from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
+from .toml_file import Table, TomlFile, raise_mistakes
+
+_TYPES = {
+    "source": str,
+    "ref": str,
+    "path": str,
+    "format": str,
+    "sha256": str,
+    "into": str,
+    "npub": str,
+    "allow": list,
+    "enabled": bool,
+}
+
+
+class Want(NamedTuple):
+    """The part of an entry that decides which files are fetched. The lock is keyed by it."""
+
+    source: str
+    ref: str | None = None
+    path: str | None = None
+    format: str | None = None
+    sha256: str | None = None
 
 
 @dataclass(frozen=True)
-class Project:
-    entries: list[Entry]
-    lock_file: Path
-    lock: Lock | None
-
-    @classmethod
-    def read(cls, file: str | Path, *, ignore_damage: bool = False) -> Self:
-        file = absolute(file)
-        entries = read_project(file)
-        lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
-        try:
-            return cls(entries, lock_file, read_lock(lock_file))
-        except GeopkgError:
-            if not ignore_damage:
-                raise
-            return cls(entries, lock_file, None)
-
-    def pin(self, entry: Entry) -> Pin | None:
-        return self.lock.get(entry.want) if self.lock else None
-
-    def lock_of(self, candidates: list[Candidate]) -> Lock:
-        wants = (entry.want for entry in self.entries)
-        return dict(zip(wants, map(pin_of, candidates), strict=True))
-
-    def stale(self, fresh: Lock | None = None) -> GeopkgError | None:
-        """Why the lock file does not fit the entries, or what they have now been found to be."""
-        hint = "run `geopkg lock`, and commit the result"
-        if self.lock is None:
-            return refusal(ExitCode.INVALID, "lock-stale", f"there is no {self.lock_file}", hint)
-        differing = {entry.want for entry in self.entries}.symmetric_difference(self.lock)
-        differing.update(want for want, pin in (fresh or {}).items() if self.lock.get(want) != pin)
-        if not differing:
-            return None
-        sources = listed(sorted({want.source for want in differing}), 5)
-        message = f"{self.lock_file.name} is out of date for {sources}"
-        return refusal(ExitCode.INVALID, "lock-stale", message, hint)
-
-    def write_lock(self, lock: Lock) -> bool:
-        if lock != self.lock:
-            disk.write_atomically(self.lock_file, encode_lock(lock))
-        return lock != self.lock
+class Entry:
+    want: Want
+    request: Request
+    allow: frozenset[str] | None
+    into: Path | None
+    npub: str | None
+    enabled: bool
 
 
-def is_live(entry: Entry, pin: Pin) -> bool:
-    """A folder or archive on this disk means its files as they are now, whatever was locked."""
-    source = entry.request.source
-    return source.kind == "local" and not pin.commit and os.path.exists(source.location)
+def read_project(file: Path) -> list[Entry]:
+    """Raises GeopkgError with every mistake in the file."""
+    toml = TomlFile(file)
+    entries: dict[Want, Entry] = {}
+    mistakes: list[Diagnostic] = []
+    for index, table in enumerate(toml.tables):
+        faults = list(toml.check_table(index, _TYPES, required=["source"]))
+        if not faults:
+            values, faults = _read_values(toml, index, file.parent)
+        if not faults:
+            entry = _entry(table, values)
+            if entries.setdefault(entry.want, entry) is not entry:
+                faults = [
+                    toml.mistake(index, "source", "this package is listed twice", "remove one")
+                ]
+        mistakes.extend(faults)
+    raise_mistakes(mistakes)
+    return list(entries.values())
 
 
-def origin_of(entry: Entry, pin: Pin) -> Origin:
-    request = entry.request
-    return Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
-
-
-def pin_of(candidate: Candidate) -> Pin:
-    package = candidate.package
-    return Pin(
-        id=package.id,
-        folder_name=package.folder_name,
-        package_version=package.version,
-        package_format=package.format,
-        package_path=candidate.origin.path,
-        commit=candidate.origin.commit,
-        content_hash=candidate.content_hash,
-    )
-
-
-def of_pin(entry: Entry, pin: Pin, action: str) -> PackageResult:
-    details = {
-        "source": entry.want.source,
-        "commit_hash": pin.commit,
-        "content_hash": pin.content_hash,
+def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
+    table = toml.tables[index]
+    readers: dict[str, Callable[[str], Any]] = {
+        "source": lambda text: parse_source(text, base, is_packed="sha256" in table),
+        "ref": checked_ref,
+        "path": checked_path,
+        "format": checked_format,
+        "sha256": checked_digest,
+        "into": lambda text: _checked_folder(text, base),
+        "npub": checked_npub,
     }
-    return PackageResult(
-        pin.id, pin.folder_name, pin.package_version, pin.package_format, action, details
+    values: Table = dict.fromkeys(readers)
+    faults = []
+    for key in filter(table.__contains__, readers):
+        try:
+            values[key] = readers[key](table[key].strip())
+        except GeopkgError as failure:
+            cause = failure.diagnostics[0]
+            faults.append(toml.mistake(index, key, cause.message, cause.hint))
+    return values, faults
+
+
+def _entry(table: Table, values: Table) -> Entry:
+    selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
+    allow = table.get("allow")
+    return Entry(
+        want=Want(redact(table["source"].strip()), **selection),
+        request=Request(values["source"], **selection),
+        allow=None if allow is None else frozenset(name.strip() for name in allow),
+        into=values["into"],
+        npub=values["npub"],
+        enabled=table.get("enabled", True),
     )
 
 
-def as_locked(installed: Installed, entry: Entry, pin: Pin) -> Candidate | None:
-    """The installed package, if it was installed with the content that the lock names."""
-    receipt = installed.receipt
-    if receipt is None or receipt.content_hash != pin.content_hash:
-        return None
-    return replace(Candidate.stored(receipt, installed.folder), origin=origin_of(entry, pin))
+def _checked_folder(text: str, base: Path) -> Path:
+    if not text or not text.isprintable():
+        raise usage_error(f"{quoted(text)} is not a folder", "give a path, relative to this file")
+    return absolute(text if text.startswith("~") else base / text)

@@ -8,7 +8,7 @@ from geopkg.registry.receipts import is_data
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
-from .project import Project
+from .lock import Project
 
 
 def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:

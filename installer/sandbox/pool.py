@@ -8,7 +8,7 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from ..diagnostics import Diagnostic, error
 from ..errors import ExitCode, GeopkgError, invalid, refusal
@@ -33,11 +33,10 @@ class Pool:
         for _ in range(size):
             self._idle.put(None)
 
-    def warm(self) -> Self:
+    def warm(self) -> None:
         """Start a worker now, so that it loads while something else is being waited for."""
         if self._first_use.acquire(blocking=False):
             self._idle.put(self._idle.get() or self._start())
-        return self
 
     def judge(self, job: Job) -> "Verdict":
         """Raises GeopkgError if the package is more than a worker can bear."""

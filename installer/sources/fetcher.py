@@ -1,19 +1,16 @@
 """Turns a request into a revision, from the cache where it can."""
 
-from __future__ import annotations
-
 import hashlib
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from io import BufferedReader
 from pathlib import Path
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import Listing, Revision, Tree
-from . import cache as caching
+from .cache import Cache, Resolution
 from .folder import is_bare_repository, read_folder, unreadable
 from .git.refs import Refs, Target, is_full_id
 from .git.remote import Remote
@@ -34,26 +31,15 @@ class Fetched:
 
 
 class Fetcher:
-    def __init__(
-        self, network: Network, cache: Path, vendor: Path | None, offline: bool, max_size: int
-    ) -> None:
+    def __init__(self, network: Network, caches: list[Cache], offline: bool, max_size: int) -> None:
+        """`caches` are asked in order, and the last one is written to."""
         self.network = network
         self.spool = Spool()
-        self._cache_folder = cache
-        self._vendor = vendor
+        self.cache = caches[-1]
+        self._caches = caches
         self._offline = offline
         self._max_size = max_size
         self._refs: dict[str, Refs] = {}
-
-    @property
-    def cache(self) -> caching.Cache:
-        return self._caches[-1]
-
-    @cached_property
-    def _caches(self) -> list[caching.Cache]:
-        """In the order in which they are asked."""
-        vendor = [caching.Cache(self._vendor, is_vendor=True)] if self._vendor else []
-        return [*vendor, caching.Cache(self._cache_folder)]
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
@@ -83,7 +69,7 @@ class Fetcher:
         if fetched.cached_path is None:
             self.cache.keep_package(commit, content_hash, path, tree)
         if not self._offline and (commit or request.source.is_remote):
-            found = caching.Resolution(
+            found = Resolution(
                 ref=request.ref,
                 tag=fetched.tag,
                 sha256=request.sha256,
@@ -204,7 +190,7 @@ def not_cached(request: Request) -> GeopkgError:
     return fetch_error("not-cached", message, hint)
 
 
-def _answering(request: Request, known: list[caching.Resolution]) -> list[caching.Resolution]:
+def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
     """The earlier fetches that could answer this request, best first."""
     if request.sha256 is not None:
         known = [found for found in known if found.sha256 == request.sha256]

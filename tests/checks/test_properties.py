@@ -16,7 +16,7 @@ from geopkg.checks.packing_list import take_package
 from geopkg.cli.output import rendered
 from geopkg.formats.detection import detect
 from geopkg.formats.discovery import Finder
-from geopkg.provisioning.entries import read_project
+from geopkg.provisioning.project import read_project
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
@@ -96,9 +96,7 @@ def judge():
 
         def check(files, format):
             listing = Listing({path: Entry.of(as_bytes(data)) for path, data in files.items()})
-            checked = acquirer.picker.checker.check(
-                listing, Finder(listing, format).at(""), to_keep=True
-            )
+            checked = acquirer.picker.check(listing, Finder(listing, format).at(""), to_keep=True)
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint

@@ -6,7 +6,7 @@ import pkgutil
 from contextlib import contextmanager
 from functools import cache
 
-from geopkg.acquire import checker
+from geopkg.acquire import picker
 
 NOBODY = 65534
 _IMPORTED_LATE = """
@@ -23,7 +23,7 @@ def load_everything():
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
         importlib.import_module(name)
-    checker._rules_edition()
+    picker._rules_edition()
 
 
 def hand_over(folder, user):

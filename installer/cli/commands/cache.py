@@ -4,7 +4,7 @@ from typer import Typer
 
 from ...limits import readable_size
 from ...operations import cache as operation
-from .. import options as o
+from ..groups import reporting
 from ..output import Report, say
 from ..text import plain
 
@@ -12,7 +12,7 @@ cache_command = Typer(help="Show or empty the cache of fetched packages.")
 
 
 @cache_command.command("dir")
-@o.reporting
+@reporting
 def show_folder() -> Report:
     """Print the cache's folder. GEOPKG_CACHE moves it.
 
@@ -22,8 +22,8 @@ def show_folder() -> Report:
     return operation.locate(), lambda result: say(plain(result.details["cache"]))
 
 
-@cache_command.command()
-@o.reporting
+@cache_command.command("clean")
+@reporting
 def clean() -> Report:
     """Empty the cache. Installed packages do not need it.
 

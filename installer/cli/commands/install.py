@@ -7,8 +7,7 @@ from typer import Argument, Option
 from geopkg.registry.root import absolute
 
 from ...operations import install as operation
-from ...settings import Settings
-from ...terms import Selection, Terms
+from ...settings import Selection, Settings, Terms
 from .. import options as o
 from ..output import Report
 from ..summaries import show_changes

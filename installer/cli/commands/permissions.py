@@ -7,8 +7,7 @@ from typer import Option
 
 from ...operations import permissions as operation
 from ...results import Result
-from ...settings import Settings
-from ...terms import allowance
+from ...settings import Settings, allowance
 from .. import options as o
 from ..output import Report, say
 from ..summaries import show_changes

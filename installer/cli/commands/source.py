@@ -9,14 +9,15 @@ from ...operations import source as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
+from ..groups import reporting
 from ..output import Report, say
 from ..text import table
 
 source_command = Typer(help="Keep the list of places that `search` asks.")
 
 
-@source_command.command()
-@o.reporting
+@source_command.command("add")
+@reporting
 def add(
     url: Annotated[str, Argument(metavar="URL", help="A git repository, or a wss:// relay.")],
     name: Annotated[str | None, Option("--name", metavar="NAME", help="What to call it.")] = None,
@@ -32,7 +33,7 @@ def add(
 
 
 @source_command.command("list")
-@o.reporting
+@reporting
 def show(settings: Settings = o.in_store) -> Report:
     """Show the sources.
 
@@ -42,8 +43,8 @@ def show(settings: Settings = o.in_store) -> Report:
     return operation.list_sources(settings), _show
 
 
-@source_command.command()
-@o.reporting
+@source_command.command("remove")
+@reporting
 def remove(
     name: Annotated[str, Argument(metavar="NAME", help="The source's name or URL.")],
     missing_ok: o.MissingOk = False,

@@ -1,8 +1,7 @@
 """`geopkg update`."""
 
 from ...operations import update as operation
-from ...settings import Settings
-from ...terms import Terms
+from ...settings import Settings, Terms
 from .. import options as o
 from ..output import Report
 from ..summaries import show_changes

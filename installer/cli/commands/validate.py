@@ -8,9 +8,9 @@ from typer import Argument, Exit, Option
 from ...errors import GeopkgError, usage_error
 from ...operations import validate as operation
 from ...results import Result
-from ...settings import Settings
-from ...terms import Selection
+from ...settings import Selection, Settings
 from .. import options as o
+from ..groups import Json
 from ..output import Report, say, say_json
 from ..sarif import sarif_log
 from ..summaries import requirement_of
@@ -25,7 +25,7 @@ def validate_command(
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
     settings: Settings = o.fetching,
-    as_json: o.Json = False,
+    as_json: Json = False,
 ) -> Report:
     """Check every package in a source, installing nothing.
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 
 from ...checks.json_nodes import Node
+from ...checks.names import check_folder_name
 from ...checks.references import escape_fault, reference_fault
 from ...checks.repeats import repeats
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, normalise
 from ...versions import Range, release_of
-from ..folder_names import check_folder_name
 from ..protocol import Subject
 from .dependencies import requirements
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from geopkg.registry.package import Package, Permission
 
+from ...checks.names import check_folder_name
 from ...checks.references import escape_fault, reference_fault
 from ...checks.repeats import repeats
 from ...checks.xml_reader import Attribute, Element, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import invalid
 from ...tree import Tree, normalise
-from ..folder_names import check_folder_name
 from ..protocol import Subject, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE

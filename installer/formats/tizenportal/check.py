@@ -7,11 +7,11 @@ from geopkg.registry.package import Dependency, Package
 from ...checks.javascript.graph import Scripts
 from ...checks.json_nodes import Node
 from ...checks.json_reader import read_json
+from ...checks.names import check_folder_name
 from ...checks.references import reference_fault
 from ...checks.repeats import repeats
 from ...checks.shapes import check_shape
 from ...diagnostics import Diagnostic, error, quoted
-from ..folder_names import check_folder_name
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from .model import OPTION_TYPES, Bundle

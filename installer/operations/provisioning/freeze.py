@@ -6,7 +6,7 @@ from geopkg.registry.view import Installed, View
 
 from ...diagnostics import warning
 from ...inventory.descriptions import of_record, root_details
-from ...inventory.permissions import declared_permissions
+from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render
 from ...redaction import redact
 from ...results import Result

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from ...acquire.acquirer import Acquirer
 from ...errors import all_or_nothing
-from ...provisioning.entries import Entry
-from ...provisioning.lock import Pin
-from ...provisioning.project import Project, is_live, of_pin, pin_of
+from ...provisioning.lock import Pin, Project, is_live, of_pin, pin_of
+from ...provisioning.project import Entry
 from ...results import Result
 from ...settings import Settings
 

@@ -14,14 +14,11 @@ from ...acquire import acquirer as acquiring
 from ...acquire import locked
 from ...errors import ExitCode, usage_error
 from ...inventory.descriptions import root_details
-from ...planning import drift
 from ...planning import sync as planning
-from ...provisioning import project as projects
-from ...provisioning import watched_paths
+from ...provisioning import lock, watched_paths
 from ...provisioning.stamp import Stamp
 from ...results import Result
-from ...settings import Settings, cache_folder
-from ...terms import Terms
+from ...settings import Settings, Terms, cache_folder
 
 PROJECT_FILE = "geopkg.toml"
 
@@ -41,7 +38,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
         return Result(packages, details=root_details(store))
 
-    project = projects.Project.read(file)
+    project = lock.Project.read(file)
     if settings.vendor is not None and not settings.vendor.is_dir():
         raise usage_error(f"there is no folder {settings.vendor}", "`geopkg vendor` writes one")
     if options.check:
@@ -63,13 +60,13 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
 
 
 def _check(
-    store: Store, project: projects.Project, options: SyncOptions, terms: Terms, settings: Settings
+    store: Store, project: lock.Project, options: SyncOptions, terms: Terms, settings: Settings
 ) -> Result:
     with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)
     stale = project.stale(fresh) if project.lock is not None or options.locked else None
 
-    survey = drift.survey(store, project, terms, options.prune)
+    survey = store.read(lambda: planning.Survey(store, project, terms, options.prune))
     diagnostics = [*(stale.diagnostics if stale else ()), *survey.diagnostics]
     exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
     return Result(tuple(survey.packages), tuple(diagnostics), False, exit_code, root_details(store))

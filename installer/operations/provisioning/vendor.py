@@ -8,7 +8,7 @@ from geopkg.registry.root import absolute
 from ...acquire.acquirer import Acquirer
 from ...acquire.locked import acquire_project
 from ...candidate import Candidate
-from ...provisioning.project import Project, of_pin, pin_of
+from ...provisioning.lock import Project, of_pin, pin_of
 from ...results import Result
 from ...settings import Settings
 from ...sources.cache import Cache

@@ -8,9 +8,9 @@ from geopkg.registry.root import absolute
 
 from ....operations.provisioning import sync as operation
 from ....results import Result
-from ....settings import Settings
-from ....terms import Terms
+from ....settings import Settings, Terms
 from ... import options as o
+from ...groups import Json
 from ...output import Report, say
 from ...summaries import show_changes
 from ...terminal import Terminal
@@ -30,7 +30,7 @@ def sync_command(
     ] = False,
     terms: Terms = o.trust,
     settings: Settings = o.fetching_and_changing,
-    as_json: o.Json = False,
+    as_json: Json = False,
 ) -> Report:
     """Make the store match geopkg.toml, all or nothing.
 
