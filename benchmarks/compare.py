@@ -1,7 +1,6 @@
 """Times geopkg, git clone, npm, pnpm and bun in turn. docs/performance.md gives the method."""
 
 import argparse
-import json
 import shutil
 import statistics
 import sys
@@ -11,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from chart import draw
-from contenders import GEOPKG, Machine, Sample
+from contenders import Machine, Sample
 from network import slow_git_server
 from packages import make_repository
 
@@ -36,25 +35,12 @@ def one_round(machine: Callable[[int], Machine], rivals: list[str], most: int) -
         yield f"50 {tool}", machine(50).install_with(tool)
     yield "50 from the cache", fifty.sync("new-root")
 
-    _write_registry_of_1000(fifty.folder)
     for _ in range(SHORT_REPEATS):
         yield "import typer", fifty.time(sys.executable, "-c", "import typer")
         yield "50 with nothing to do", fifty.sync()
-        yield "list 1000", fifty.time(GEOPKG, "list", "--root", "large")
+        yield "list 1000", fifty.list_1000()
     if most > 50:
         yield f"{most} geopkg", machine(most).sync()
-
-
-def _write_registry_of_1000(folder: Path) -> None:
-    """`list` reads nothing but the registry, so copies of a real record will do."""
-    registry = json.loads((folder / "root/installed/registry.json").read_text())
-    record = registry["packages"][0]
-    registry["packages"] = [
-        record | {"id": f"org.example.p{number}", "folder_name": f"p{number}"}
-        for number in range(1000)
-    ]
-    (folder / "large/installed").mkdir(parents=True)
-    (folder / "large/installed/registry.json").write_text(json.dumps(registry, indent=2))
 
 
 def report(samples: Samples) -> dict[str, float]:

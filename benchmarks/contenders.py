@@ -30,7 +30,8 @@ class Sample:
 class Machine:
     """A new home folder, and so a cold start for every tool."""
 
-    def __init__(self, parent: Path, server: str, names: list[str]) -> None:
+    def __init__(self, parent: Path, server: str, names: list[str], geopkg: str = GEOPKG) -> None:
+        self._geopkg = geopkg
         self.folder = Path(tempfile.mkdtemp(dir=parent))
         self._urls = {name: f"{server}/{name}.git" for name in names}
         self._environment = {
@@ -68,7 +69,7 @@ class Machine:
         return self._checked(self.time(*_INSTALL[tool], "--ignore-scripts"), "node_modules")
 
     def install(self) -> Sample:
-        sample = self.time(GEOPKG, "install", *self._urls.values(), "--yes", "--root", "root")
+        sample = self.time(self._geopkg, "install", *self._urls.values(), "--yes", "--root", "root")
         return self._checked(sample, "root/installed")
 
     def sync(self, root: str = "root") -> Sample:
@@ -79,7 +80,21 @@ class Machine:
                 for url in self._urls.values()
             )
             project.write_text("".join(tables))
-        return self._checked(self.time(GEOPKG, "sync", "--root", root), f"{root}/installed")
+        return self._checked(self.time(self._geopkg, "sync", "--root", root), f"{root}/installed")
+
+    def list_1000(self) -> Sample:
+        """After `sync`. `list` reads nothing but the registry, so copies of a record will do."""
+        file = self.folder / "large/installed/registry.json"
+        if not file.exists():
+            registry = json.loads((self.folder / "root/installed/registry.json").read_text())
+            record = registry["packages"][0]
+            registry["packages"] = [
+                record | {"id": f"org.example.p{number}", "folder_name": f"p{number}"}
+                for number in range(1000)
+            ]
+            file.parent.mkdir(parents=True)
+            file.write_text(json.dumps(registry, indent=2))
+        return self.time(self._geopkg, "list", "--root", "large")
 
     def _checked(self, sample: Sample, folder: str) -> Sample:
         for name in self._urls:

@@ -1,0 +1,60 @@
+"""Times this geopkg beside another installation of it, such as the last release."""
+
+import argparse
+import statistics
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from contenders import GEOPKG, Machine, Sample
+from network import slow_git_server
+from packages import make_repository
+
+NAMES = [f"package{number}" for number in range(50)]
+SHORT_REPEATS = 8
+
+Work = Callable[[], Sample]
+
+
+def one_round(folder: Path, server: str, geopkg: str) -> Iterator[tuple[str, Work]]:
+    new_machine = partial(Machine, folder, server, geopkg=geopkg)
+    fifty = new_machine(NAMES)
+    yield "sync 50, cold", fifty.sync
+    for _ in range(SHORT_REPEATS):
+        yield "install 1, cold", new_machine(NAMES[:1]).install
+        yield "sync 50, idle", fifty.sync
+        yield "list 1000", fifty.list_1000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", help="the other geopkg command")
+    parser.add_argument("--rounds", type=int, default=6)
+    options = parser.parse_args()
+
+    seconds: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    with tempfile.TemporaryDirectory(prefix="benchmark-") as temporary:
+        folder = Path(temporary)
+        for name in NAMES:
+            make_repository(folder / "served" / f"{name}.git", name)
+        with slow_git_server(folder / "served") as server:
+            commands = [GEOPKG, options.other]
+            for _ in range(options.rounds):
+                commands.reverse()  # neither always goes first
+                rounds = [one_round(folder, server, command) for command in commands]
+                for pair in zip(*rounds, strict=True):
+                    for command, (name, work) in zip(commands, pair, strict=True):
+                        seconds[name][command].append(work().seconds)
+
+    for name, taken in seconds.items():
+        ours, theirs = taken[GEOPKG], taken[options.other]
+        ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+        low, middle, high = statistics.quantiles(ratios)
+        times = f"{statistics.median(ours):.3f} s against {statistics.median(theirs):.3f} s"
+        print(f"{name:16} {times}: {middle:.2f} x (quartiles {low:.2f} and {high:.2f})")
+
+
+if __name__ == "__main__":
+    main()
