@@ -1,12 +1,21 @@
 """The architecture's boundaries."""
 
 import ast
+import graphlib
+from collections import defaultdict
 
 import pytest
 
+from geopkg.cli.app import COMMANDS
 from support.packages import PROJECT
 
-# What each folder may import of the others. The modules at the top of installer/ are open to all.
+# Each may import only those before it.
+LAYERS = """
+    registry startup limits redaction diagnostics errors results interaction tree versions
+    sources checks nostr formats sandbox settings candidate authoring catalogue provisioning
+    inventory acquire planning committing operations api cli __main__
+    """.split()
+# A folder imports fewer of the other folders than that order allows.
 MAY_IMPORT = {
     "sources": set(),
     "checks": set(),
@@ -28,19 +37,14 @@ MAY_IMPORT = {
         "sources",
     },
     "planning": {"checks", "inventory", "provisioning", "sources"},
-    "operations": {
-        "acquire",
-        "inventory",
-        "planning",
-        "authoring",
-        "catalogue",
-        "checks",
-        "formats",
-        "nostr",
-        "provisioning",
-        "sandbox",
-        "sources",
-    },
+    "operations": set(LAYERS) - {"cli"},
+}
+# Imports inside functions, each at the choice of a transport or at the start of the process.
+LATE_IMPORTS = {
+    "catalogue/asking.py": ["..nostr.relay"],
+    "cli/process.py": [".app"],
+    "sources/fetcher.py": [".archive", ".download"],
+    "sources/git/process.py": ["git"],
 }
 
 
@@ -50,16 +54,67 @@ def nodes_in(folder):
     return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_text()))]
 
 
+def module_of(file):
+    parts = file.relative_to(PROJECT).with_suffix("").parts
+    return ".".join(["geopkg", *(part for part in parts if part not in ("installer", "__init__"))])
+
+
+def imported_by(file, node):
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        package = module_of(file.with_name("__init__.py")).split(".")
+        base = package[: len(package) - node.level + 1] if node.level else []
+        module = [*base, *filter(None, [node.module])]
+        yield from (".".join([*module, alias.name]) for alias in node.names)
+
+
 def imports_in(folder):
-    for file, node in nodes_in(folder):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            package = ["geopkg", *file.relative_to(PROJECT).parent.parts]
-            package = [part for part in package if part != "installer"]
-            base = package[: len(package) - node.level + 1] if node.level else []
-            module = [*base, *filter(None, [node.module])]
-            yield from (".".join([*module, alias.name]) for alias in node.names)
+    return [name for file, node in nodes_in(folder) for name in imported_by(file, node)]
+
+
+@pytest.fixture(scope="module")
+def graph():
+    """What each of our modules imports of the others, in a function or for types alone too."""
+    nodes = nodes_in("installer") + nodes_in("registry")
+    # The top package only names the public API, and is imported only for its version.
+    found = {module_of(file): set() for file, _ in nodes if module_of(file) != "geopkg"}
+    for file, node in nodes:
+        for name in imported_by(file, node) if module_of(file) in found else ():
+            found[module_of(file)].update({name, name.rpartition(".")[0]} & found.keys())
+    return found
+
+
+def test_each_layer_imports_only_those_below_it(graph):
+    def layer(module):
+        return LAYERS.index(module.split(".")[1])
+
+    assert [
+        (one, other) for one in graph for other in graph[one] if layer(other) > layer(one)
+    ] == []
+
+
+def test_no_imports_form_a_circle(graph):
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_a_command_has_the_same_name_in_the_command_line_and_in_the_operations():
+    def modules(folder):
+        top = PROJECT / "installer" / folder
+        files = (file.relative_to(top) for file in top.rglob("[a-z]*.py"))
+        return {".".join(file.with_suffix("").parts) for file in files}
+
+    assert modules("cli/commands") == modules("operations") == set(COMMANDS.values())
+
+
+def test_imports_stand_at_the_top_except_at_borders():
+    late = defaultdict(list)
+    for file, function in nodes_in("installer") + nodes_in("registry"):
+        for node in ast.walk(function) if isinstance(function, ast.FunctionDef) else ():
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                name = file.relative_to(PROJECT).as_posix().removeprefix("installer/")
+                late[name].append(ast.unparse(node).split()[1])
+    assert {name: sorted(found) for name, found in late.items()} == LATE_IMPORTS
 
 
 def test_the_registry_imports_nothing_from_the_installer():
