@@ -7,7 +7,8 @@ from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
-from .errors import ExitCode, refusal
+from .errors import ExitCode, GeopkgError, refusal
+from .inventory.descriptions import store_warnings
 from .planning.plan import Plan
 from .results import Result
 from .settings import Settings
@@ -15,6 +16,14 @@ from .settings import Settings
 
 def carry_out(store: Store, make_plan: Callable[[View], Plan], settings: Settings) -> Result:
     """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading."""
+    try:
+        return _carry_out(store, make_plan, settings)
+    except GeopkgError as failure:
+        failure.diagnostics += tuple(store_warnings(store))
+        raise
+
+
+def _carry_out(store: Store, make_plan: Callable[[View], Plan], settings: Settings) -> Result:
     plan = store.read(lambda: make_plan(View(store)))
     result = plan.result(store)
     if settings.dry_run:

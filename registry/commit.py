@@ -18,7 +18,7 @@ from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, Installed, KeptData, View
 
 def commit(view: View, changes: Iterable[Change]) -> None:
     """`view` was made under the store's lock, which the caller still holds."""
-    with Transaction(view.layout) as transaction:
+    with Transaction(view.layout, view.store.notices) as transaction:
         writer = _Writer(view, transaction)
         for change in changes:
             writer.stage(change)

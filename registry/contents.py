@@ -1,7 +1,7 @@
 """Compares a package's folder with the files that were installed there."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,3 +63,11 @@ def has_content(path: Path) -> bool:
     if not disk.is_real_folder(path):
         return path.is_symlink() or path.exists()
     return any(not entry.is_dir(follow_symlinks=False) for _, entry in disk.walk(path))
+
+
+def files_beyond(folder: Path, known: Collection[str]) -> list[str]:
+    """All in `folder` but folders, the `known` paths and whatever is below those."""
+    if not disk.is_real_folder(folder):
+        return []
+    found = disk.walk(folder, skip=set(known))
+    return sorted(path for path, entry in found if not entry.is_dir(follow_symlinks=False))

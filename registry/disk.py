@@ -1,11 +1,13 @@
 """File-system steps that the standard library leaves half done."""
 
 import ctypes
+import errno
 import os
 import shutil
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +17,9 @@ WRITABLE = 0o666
 # Past this many, one flush of the file system beats a flush for each file. Below, a flush of
 # everything could wait on other programs' writes for much longer than ours would take.
 _MOST_SINGLE_SYNCS = 32
+
+# How file systems say that they cannot flush such a thing: FUSE, SMB and some for folders.
+_CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
@@ -45,15 +50,19 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         with suppress(OSError):
             os.unlink(draft)
         raise
+    if durable:
+        sync(path.parent)
 
 
-def walk(folder: str | Path, prefix: str = "") -> Iterator[tuple[str, os.DirEntry[str]]]:
+def walk(
+    folder: str | Path, prefix: str = "", skip: Container[str] = ()
+) -> Iterator[tuple[str, os.DirEntry[str]]]:
     """Yield everything below `folder`, with its relative path. Links are not followed."""
     pending = [(os.fspath(folder), prefix)]
     while pending:
         current, base = pending.pop()
         with os.scandir(current) as scan:
-            entries = list(scan)
+            entries = [entry for entry in scan if base + entry.name not in skip]
         for entry in entries:
             yield base + entry.name, entry
             if entry.is_dir(follow_symlinks=False):
@@ -67,6 +76,28 @@ def names_in(folder: Path) -> list[str]:
         return []
 
 
+def exists(path: Path) -> bool:
+    # os.path.lexists answers False to any error, and a wrong answer here would lose files.
+    try:
+        os.lstat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def nearest_folder(path: Path) -> Path:
+    """`path`, or else the closest folder above it that exists."""
+    return next((each for each in (path, *path.parents) if os.path.isdir(each)), path)
+
+
+def make_folders(folder: Path) -> None:
+    """Make whatever is missing of the path, durably."""
+    existing = nearest_folder(folder)
+    if existing != folder:
+        os.makedirs(folder, exist_ok=True)
+        sync_all(each for each in folder.parents if each.is_relative_to(existing))
+
+
 def is_real_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
 
@@ -76,6 +107,36 @@ def allow_changes(folder: str | Path) -> None:
     mode = os.lstat(folder).st_mode
     if stat.S_ISDIR(mode) and mode & stat.S_IRWXU != stat.S_IRWXU:
         os.chmod(folder, mode | stat.S_IRWXU)
+
+
+def copy(source: Path, target: Path) -> None:
+    """Copy anything, with its mode and times. Links stay links."""
+    if is_real_folder(source):
+        shutil.copytree(source, target, symlinks=True, copy_function=_copy_one)
+    else:
+        _copy_one(source, target)
+
+
+def _copy_one(source: str | Path, target: str | Path) -> None:
+    status = os.lstat(source)
+    if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
+        shutil.copy2(source, target, follow_symlinks=False)
+    elif sys.platform != "win32":  # a pipe, a socket or a device, which must not be read
+        os.mknod(target, status.st_mode, status.st_rdev)
+
+
+def move(source: Path, target: Path) -> None:
+    """Durably, and to another disk too."""
+    make_folders(target.parent)
+    try:
+        os.rename(source, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        copy(source, target)
+        sync_trees([target.parent])
+        delete(source)
+    sync_all([target.parent, source.parent])
 
 
 def delete(path: Path) -> None:
@@ -99,33 +160,54 @@ def delete(path: Path) -> None:
 def sync(path: str | Path) -> None:
     if sys.platform == "win32":
         return  # it can flush neither folders nor read-only files
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except PermissionError:  # a folder that may be entered and written, but not listed
+        os.sync()
+        return
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_FLUSH:
+            raise
     finally:
         os.close(descriptor)
 
 
+def sync_all(paths: Iterable[str | Path]) -> None:
+    """Flush those of these files and folders that exist, as one batch for each disk."""
+    by_device = defaultdict(list)
+    for path in paths:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            by_device[os.stat(path).st_dev].append(path)
+    for batch in by_device.values():
+        if len(batch) <= _MOST_SINGLE_SYNCS or not _sync_file_system(batch[0]):
+            for path in batch:
+                sync(path)
+
+
 def sync_trees(folders: Iterable[Path]) -> None:
-    """Make everything in these folders durable, as one batch."""
+    """Make these folders durable, and everything in them."""
     for folder in folders:
-        paths = [entry.path for _, entry in walk(folder) if not entry.is_symlink()]
-        if len(paths) > _MOST_SINGLE_SYNCS and _sync_file_system(folder):
-            continue
-        for path in [*paths, str(folder), str(folder.parent)]:
-            sync(path)
+        paths = [
+            entry.path
+            for _, entry in walk(folder)
+            if entry.is_file(follow_symlinks=False) or entry.is_dir(follow_symlinks=False)
+        ]
+        if len(paths) <= _MOST_SINGLE_SYNCS or not _sync_file_system(folder):
+            sync_all([*paths, folder, folder.parent])
 
 
-def _sync_file_system(folder: Path) -> bool:
+def _sync_file_system(folder: str | Path) -> bool:
     if sys.platform != "linux":
         return False
 
     libc = ctypes.CDLL(None, use_errno=True)
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        if libc.syncfs(descriptor) != 0:
-            number = ctypes.get_errno()
-            raise OSError(number, os.strerror(number), str(folder))
+        number = ctypes.get_errno() if libc.syncfs(descriptor) != 0 else 0
     finally:
         os.close(descriptor)
-    return True
+    if number and number not in _CANNOT_FLUSH:
+        raise OSError(number, os.strerror(number), str(folder))
+    return not number

@@ -1,9 +1,29 @@
-"""The one error that the store raises."""
+"""The one error that the store raises, and the notices that it leaves."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
+
+_HINTS = {
+    errno.ENOSPC: "free some space on that disk",
+    errno.EROFS: "mount that disk for writing",
+    errno.EBUSY: "it is a mount point or in use: unmount it, or close what uses it",
+    errno.EXDEV: "it is on another disk than its folder: unmount that, or link to it instead",
+    errno.EACCES: "check its owner and permissions, and those of its folder",
+    errno.EPERM: "check its owner and permissions, and those of its folder",
+}
+_ANY_CAUSE = "check the disk's free space and the folder's permissions, or choose another --root"
+
+
+class Notice(NamedTuple):
+    """Something that the store did of its own accord, and that the user has to hear of."""
+
+    code: str
+    message: str
+    hint: str
 
 
 @dataclass(eq=False)
@@ -36,5 +56,5 @@ def explained(root: Path) -> Iterator[None]:
         raise RegistryError(
             "store-inaccessible",
             f"cannot use {error.filename or root}: {error.strerror or error}",
-            "check the disk's free space and the folder's permissions, or choose another --root",
+            _HINTS.get(error.errno or 0, _ANY_CAUSE),
         ) from error

@@ -1,159 +1,128 @@
 """The journal: a transaction's renames, written down first so that they can be undone.
 
-Each rename has one end in the transaction's private workspace, at a path that nothing else uses.
-Whether that path exists says whether the step has happened, so the journal is never rewritten,
-and undoing can itself be interrupted and begun again.
+It is never rewritten, and undoing can itself be interrupted and begun again. Each wave of renames
+is flushed before the next begins, in either direction, so a power cut reorders none that matter.
 """
 
 import os
-import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-from . import disk, own_files
+from . import contents, disk, own_files, workspaces
+from .errors import Notice, RegistryError
 from .layout import Layout
-
-Action = Literal["make-folder", "take-out", "put-in", "replace"]
-
-_OUTPOST_PREFIX = ".geopkg-work-"
-_OUTPOST_NOTE = ".outpost"
-_HINT = (
-    "files of an interrupted command are in .geopkg/work; move back what you need, "
-    "then delete the journal and run `geopkg verify --repair`"
-)
+from .steps import Step, are_all_done, in_waves
 
 
 @dataclass(frozen=True)
-class Step:
-    """Paths are relative to the root, unless they lie outside it."""
-
-    action: Action
-    live: str
-    private: str = ""
-    backup: str = ""
-
-    def apply(self, root: Path) -> None:
-        live, private = root / self.live, root / self.private
-        if self.action == "make-folder":
-            os.mkdir(live)
-        elif self.action == "take-out":
-            os.rename(live, private)
-        else:
-            os.replace(private, live)
-
-    def is_done(self, root: Path) -> bool:
-        if self.action == "make-folder":
-            return os.path.isdir(root / self.live)
-        if self.action == "take-out":
-            return _exists(root / self.private)
-        if self.action == "replace" and not _exists(root / self.backup):
-            return False
-        return not _exists(root / self.private)
-
-    def undo(self, layout: Layout) -> None:
-        root = layout.root
-        if not self.is_done(root):
-            return
-
-        live, private = root / self.live, root / self.private
-        if self.action == "make-folder":
-            with suppress(OSError):  # someone else has put something in it
-                os.rmdir(live)
-        elif self.action == "take-out":
-            _clear_the_way(live, layout)
-            os.rename(private, live)
-        elif self.action == "replace":
-            os.replace(root / self.backup, live)
-        elif _exists(live):
-            os.rename(live, private)
-
-
-@dataclass(frozen=True)
-class Journal:
+class _Stored:
     steps: list[Step]
 
-    def run(self, layout: Layout) -> None:
+
+class Journal:
+    def __init__(self, layout: Layout, steps: list[Step], notices: list[Notice]) -> None:
+        self._layout = layout
+        self._root = layout.root
+        self._steps = steps
+        self._notices = notices
+
+    def run(self) -> None:
         """Take every step, or leave things as they were and raise."""
+        layout = self._layout
         draft = layout.work / "journal.json"
         disk.delete(draft)
-        disk.create(draft, own_files.dump(self))
-        disk.sync(draft)
+        disk.create(draft, own_files.dump(_Stored(self._steps)))
+        disk.sync_all([draft, layout.work, layout.state])
         try:
             os.replace(draft, layout.journal)
-            disk.sync(layout.state)
-            for step in self.steps:
-                step.apply(layout.root)
-            self._close(layout)
+            disk.sync_all([layout.work, layout.state])
+            for wave in in_waves(self._steps):
+                for step in wave:
+                    step.apply(self._root)
+                self._flush(wave)
+            self._close()
         except BaseException:
-            if _exists(layout.journal):
-                self._undo(layout)
+            if disk.exists(layout.journal):
+                self._undo()
             raise
 
-    def settle(self, layout: Layout) -> None:
+    def settle(self) -> None:
         """Finish an interrupted transaction if all its steps were taken; otherwise undo it."""
-        if self.steps and self.steps[-1].is_done(layout.root):
-            self._close(layout)
+        self._check_workspaces()
+        if are_all_done(self._steps, self._root):
+            self._flush(self._steps)
+            self._close()
         else:
-            self._undo(layout)
+            self._undo()
 
-    def _undo(self, layout: Layout) -> None:
-        for step in reversed(self.steps):
-            step.undo(layout)
-        self._close(layout)
+    def _check_workspaces(self) -> None:
+        """On a disk that is not mounted, a step that was taken looks like one that was not."""
+        for step in self._steps:
+            workspace = workspaces.workspace_of(self._layout, self._root / step.private)
+            if workspace is not None and not disk.exists(workspace):
+                raise RegistryError(
+                    "store-inaccessible",
+                    f"an interrupted command left files in {workspace}, which is not there",
+                    f"mount its disk; if it is gone for good, {_by_hand(self._layout)}",
+                    self._layout.journal,
+                )
 
-    def _close(self, layout: Layout) -> None:
-        for folder in sorted({(layout.root / step.live).parent for step in self.steps}):
-            with suppress(FileNotFoundError, NotADirectoryError):
-                disk.sync(folder)
-        os.unlink(layout.journal)
+    def _undo(self) -> None:
+        for wave in reversed(in_waves(self._steps)):
+            for step in reversed(wave):
+                if step.is_done(self._root):
+                    self._take_back(step)
+            self._flush(wave)
+        self._close()
+
+    def _take_back(self, step: Step) -> None:
+        """The host may have run since the interruption, and made or removed any live path."""
+        live, private = self._root / step.live, self._root / step.private
+        if step.action == "make-folder":
+            with suppress(OSError):  # someone else has put something in it
+                os.rmdir(live)
+        elif step.action == "take-out":
+            disk.make_folders(live.parent)
+            if disk.exists(live):
+                self._set_aside(live.parent, [live.name], live.parent)
+            os.rename(private, live)
+        elif step.action == "replace":
+            os.replace(self._root / step.backup, live)
+        elif disk.exists(live):
+            os.rename(live, private)
+
+    def _flush(self, steps: Iterable[Step]) -> None:
+        folders = {os.path.dirname(path) for step in steps for path in step.paths}
+        disk.sync_all(self._root / folder for folder in sorted(folders))
+
+    def _close(self) -> None:
+        """What someone wrote into a folder since it was last looked at must not go with it."""
+        for step in self._steps:
+            private = self._root / step.private
+            if step.spare is not None and (unknown := contents.files_beyond(private, step.spare)):
+                self._set_aside(private, unknown, self._root / step.live)
+        os.unlink(self._layout.journal)
+
+    def _set_aside(self, folder: Path, paths: list[str], home: Path) -> None:
+        shelter = self._layout.new_shelter(home.name)
+        for path in paths:
+            disk.move(folder / path, shelter / path)
+        message = f"what was written in {home} during a change is set aside"
+        self._notices.append(Notice("files-set-aside", message, f"look for it in {shelter}"))
 
 
-def recover(layout: Layout) -> None:
+def recover(layout: Layout, notices: list[Notice]) -> None:
     """Deal with whatever an earlier command left. The caller holds the lock."""
-    journal = own_files.load(layout.journal, Journal, _HINT)
-    if journal is not None:
-        journal.settle(layout)
-    discard_work(layout)
+    stored = own_files.load(layout.journal, _Stored, _by_hand(layout))
+    if stored is not None:
+        Journal(layout, stored.steps, notices).settle()
+    workspaces.discard_all(layout)
 
 
-def open_outpost(layout: Layout, beside: Path) -> Path:
-    """Make a workspace in a folder that a rename from the root's own might not reach."""
-    name = os.urandom(6).hex()
-    outpost = beside / f"{_OUTPOST_PREFIX}{name}"
-    disk.create(layout.work / f"{name}{_OUTPOST_NOTE}", os.fsencode(outpost))
-    os.mkdir(outpost)
-    return outpost
-
-
-def discard_work(layout: Layout) -> None:
-    """Delete the workspaces, unless a journal still needs them. What fails waits for next time."""
-    with suppress(OSError):
-        if _exists(layout.journal) or not _exists(layout.work):
-            return
-        # The journal's removal must reach the disk before the files that it names go.
-        disk.sync(layout.state)
-        for note in layout.work.glob(f"*{_OUTPOST_NOTE}"):
-            outpost = Path(os.fsdecode(note.read_bytes()))
-            if outpost.name.startswith(_OUTPOST_PREFIX):
-                disk.delete(outpost)
-        disk.delete(layout.work)
-
-
-def _exists(path: Path) -> bool:
-    # os.path.lexists answers False to any error, and a wrong answer here would lose files.
-    try:
-        os.lstat(path)
-    except (FileNotFoundError, NotADirectoryError):
-        return False
-    return True
-
-
-def _clear_the_way(live: Path, layout: Layout) -> None:
-    """The host may have run since the interruption, and made the path again or removed its home."""
-    os.makedirs(live.parent, exist_ok=True)
-    if _exists(live):
-        shelter = layout.set_aside / f"recovered-{os.urandom(4).hex()}"
-        os.makedirs(shelter)
-        shutil.move(live, shelter / live.name)
+def _by_hand(layout: Layout) -> str:
+    return (
+        f"move what you need out of {layout.work}, "
+        "then delete the journal and run `geopkg verify --repair`"
+    )

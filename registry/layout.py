@@ -1,10 +1,13 @@
 """Where everything lives under a root."""
 
+import os
+import time
 from pathlib import Path
 
 GEOGRAM = "geogram"
 DATA = "data"
 STATE = ".geopkg"
+REGISTRY = "registry.json"
 
 
 def is_plain_name(name: str) -> bool:
@@ -31,7 +34,7 @@ class Layout:
         return self.root / ("installed" if format == GEOGRAM else format)
 
     def registry(self, format: str) -> Path:
-        return self.shelf(format) / "registry.json"
+        return self.shelf(format) / REGISTRY
 
     def receipts(self, format: str) -> Path:
         return self.state / "receipts" / format
@@ -45,6 +48,11 @@ class Layout:
     def kept(self, format: str, folder_name: str) -> Path:
         """The note that says whose data a removal left behind."""
         return self.state / "kept" / format / f"{folder_name}.json"
+
+    def new_shelter(self, name: str) -> Path:
+        """An unused folder for files that are set aside from the folder of that name."""
+        now = time.strftime("%Y-%m-%dT%H%M%SZ", time.gmtime())
+        return self.set_aside / f"{name}-{now}-{os.urandom(2).hex()}"
 
     def registration(self, app: str, folder_name: str) -> Path:
         return self.extensions / app / f"{folder_name}.json"

@@ -34,8 +34,7 @@ class StagedFolder:
         for path in paths:
             source = folder / path
             disk.allow_changes(source.parent)
-            disk.allow_changes(source)
-            self._transaction.take_out(source, Path(self._make_room(path)))
+            self._transaction.move(source, Path(self._make_room(path)))
 
     def go_live(self) -> None:
         self._transaction.put_in(self._path, self._live)

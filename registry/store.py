@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import filelock
 
-from . import journal
-from .errors import RegistryError, explained
+from . import disk, journal
+from .errors import Notice, RegistryError, explained
 from .layout import Layout
 from .records import Record, Registry
 from .root import Root
@@ -25,6 +25,7 @@ class Store:
         self.root = root
         self.layout = Layout(root.path)
         self.formats = formats
+        self.notices: list[Notice] = []
         self._lock_timeout = lock_timeout
 
     def records(self) -> list[Record]:
@@ -56,7 +57,7 @@ class Store:
     def locked(self) -> Iterator[None]:
         """Hold the lock, once any interrupted transaction is finished or undone."""
         with explained(self.root.path), ExitStack() as held:
-            os.makedirs(self.layout.state, exist_ok=True)
+            disk.make_folders(self.layout.state)
             lock = filelock.FileLock(self.layout.lock)
             try:
                 held.enter_context(lock.acquire(self._lock_timeout, poll_interval=0.02))
@@ -66,7 +67,7 @@ class Store:
                     f"another geopkg has held {self.layout.lock} for {self._lock_timeout:g} s",
                     "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
                 ) from error
-            journal.recover(self.layout)
+            journal.recover(self.layout, self.notices)
             yield
 
     def _is_unsettled(self) -> bool:

@@ -2,58 +2,67 @@
 
 import os
 import shutil
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from . import disk, journal
-from .journal import Action, Journal, Step
+from . import contents, disk, workspaces
+from .errors import Notice
+from .journal import Journal
 from .layout import Layout
+from .mounts import Mounts
+from .steps import Action, Step
 
 
 class Transaction:
     """Nothing outside the workspaces changes until `commit`. The caller holds the lock."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, notices: list[Notice]) -> None:
+        self.mounts = Mounts()
         self._layout = layout
+        self._notices = notices
         self._steps: list[Step] = []
         self._workspace = layout.work / os.urandom(6).hex()
         self._workspaces: dict[Path, Path] = {}
         self._folders_made: set[Path] = set()
+        self._discarded: set[Path] = set()
         self._slots_used = 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        journal.discard_work(self._layout)
+        workspaces.discard_all(self._layout)
 
     def slot(self, near: Path) -> Path:
         """An unused private path from which a rename can reach `near`."""
         self._slots_used += 1
         return self._workspace_for(near.parent) / str(self._slots_used)
 
-    def take_out(self, live: Path, to: Path | None = None) -> None:
-        """Move `live` into a staged folder or, by default, to where it will be deleted."""
-        self._add("take-out", live, to or self.slot(live))
+    def move(self, live: Path, to: Path) -> None:
+        """Rename into a staged folder, or to another path that is vacant before the transaction."""
+        disk.allow_changes(live)
+        self._make_folders(to.parent)
+        self._add("take-out", live, to)
 
-    def discard(self, live: Path) -> None:
-        if os.path.lexists(live):
+    def discard(self, live: Path, spare: Iterable[str] | None = None) -> None:
+        """Delete it. Of a folder, all but the `spare` paths is set aside, if those are named."""
+        if live not in self._discarded and os.path.lexists(live):
+            self._discarded.add(live)
             disk.allow_changes(live)
-            self.take_out(live)
+            self._add("take-out", live, self.slot(live), spare=spare)
 
     def put_in(self, staged: Path, live: Path) -> None:
-        for folder in reversed(live.parents):
-            if folder not in self._folders_made and not folder.is_dir():
-                self._add("make-folder", folder)
-            self._folders_made.add(folder)
-        self._add("put-in", live, staged)
+        self._make_folders(live.parent)
+        self._add("put-in", live, staged, spare=contents.files_beyond(staged, ()))
 
     def write(self, live: Path, data: bytes) -> None:
         """Create or replace a file in one rename, so that the host never finds it missing."""
         staged = self.slot(live)
         disk.create(staged, data)
         if not live.is_file():
-            self.discard(live)
+            self.discard(live, spare=())
             self.put_in(staged, live)
             return
 
@@ -65,31 +74,38 @@ class Transaction:
 
     def commit(self) -> None:
         if self._steps:
+            self._workspace_for(self._layout.state)
             disk.sync_trees(sorted(set(self._workspaces.values())))
-            Journal(self._steps).run(self._layout)
+            Journal(self._layout, self._steps, self._notices).run()
 
-    def _add(self, action: Action, *paths: Path) -> None:
+    def _make_folders(self, folder: Path) -> None:
+        if folder not in self._folders_made and not folder.is_dir():
+            self._make_folders(folder.parent)
+            self._add("make-folder", folder)
+        self._folders_made.add(folder)
+
+    def _add(self, action: Action, *paths: Path, spare: Iterable[str] | None = None) -> None:
         inside = os.path.join(self._layout.root, "")
-        self._steps.append(Step(action, *(str(path).removeprefix(inside) for path in paths)))
+        step = Step(action, *(str(path).removeprefix(inside) for path in paths))
+        self._steps.append(step if spare is None else replace(step, spare=tuple(spare)))
 
     def _workspace_for(self, folder: Path) -> Path:
-        if folder in self._workspaces:
-            return self._workspaces[folder]
         if not self._workspaces:
             os.makedirs(self._workspace)
             self._workspaces[self._layout.state] = self._workspace
+        if folder in self._workspaces:
+            return self._workspaces[folder]
 
         if not folder.is_dir():
             workspace = self._workspace_for(folder.parent)
-        elif self._shares_file_system(folder):
+        elif self._is_in_reach(folder):
             workspace = self._workspace
         else:
-            workspace = journal.open_outpost(self._layout, folder)
+            workspace = workspaces.open_outpost(self._layout, folder)
         self._workspaces[folder] = workspace
         return workspace
 
-    def _shares_file_system(self, folder: Path) -> bool:
-        # Outside the root even an equal device proves nothing: it may be another mount of it.
-        if not folder.is_relative_to(self._layout.root):
-            return False
-        return folder.stat().st_dev == self._workspace.stat().st_dev
+    def _is_in_reach(self, folder: Path) -> bool:
+        # Outside the root, a new folder should take the group and access rules of its neighbours.
+        is_inside = folder.is_relative_to(self._layout.root)
+        return is_inside and self.mounts.can_rename(folder, self._workspace)

@@ -50,6 +50,7 @@ class View:
     """Reads each file once. Make a new one inside `Store.read` or `Store.locked`."""
 
     def __init__(self, store: Store) -> None:
+        self.store = store
         self.layout = store.layout
         self.formats = store.formats
         self.registries: dict[str, Registry] = {}

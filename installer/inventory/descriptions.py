@@ -1,19 +1,28 @@
 """The facts that results give about a package. `list` needs only this, so it stays light."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
+from ..diagnostics import Diagnostic, warning
 from ..redaction import redact
-from ..results import PackageResult
+from ..results import PackageResult, Result
 
 if TYPE_CHECKING:
     from geopkg.registry.package import Package, Permission
 
 
-def root_details(store: Store) -> dict[str, Any]:
-    return {"root": str(store.root.path), "profile": store.root.profile}
+def of_store(store: Store, result: Result) -> Result:
+    """The result, with where the store is and what the store has to say."""
+    details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
+    diagnostics = (*store_warnings(store), *result.diagnostics)
+    return replace(result, details=details, diagnostics=diagnostics)
+
+
+def store_warnings(store: Store) -> list[Diagnostic]:
+    return [warning(*notice) for notice in store.notices]
 
 
 def of_record(record: Record, action: str, **more: object) -> PackageResult:

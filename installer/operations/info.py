@@ -7,7 +7,7 @@ from typing import Any
 from geopkg.registry.package import Package
 from geopkg.registry.view import View
 
-from ..inventory.descriptions import manifest_details, of_record, permission_states, root_details
+from ..inventory.descriptions import manifest_details, of_record, of_store, permission_states
 from ..inventory.lookup import declared_permissions, named
 from ..planning.next_receipt import pinned_key
 from ..results import PackageResult, Result
@@ -17,7 +17,7 @@ from ..settings import Settings
 def info(name: str, language: str | None, settings: Settings) -> Result:
     store = settings.store()
     package = store.read(lambda: _describe(View(store), name, language))
-    return Result((package,), details=root_details(store))
+    return of_store(store, Result((package,)))
 
 
 def _describe(view: View, name: str, language: str | None) -> PackageResult:

@@ -1,6 +1,6 @@
 """`list`: what the registries hold."""
 
-from ..inventory.descriptions import of_record, root_details
+from ..inventory.descriptions import of_record, of_store
 from ..results import Result
 from ..settings import Settings
 
@@ -11,4 +11,4 @@ def list_installed(settings: Settings) -> Result:
         store.records(), key=lambda record: (record.folder_name.lower(), record.format)
     )
     packages = tuple(of_record(record, "listed") for record in records)
-    return Result(packages, details=root_details(store))
+    return of_store(store, Result(packages))

@@ -15,7 +15,7 @@ from ..acquire.by_id import ADD_A_SOURCE, ask_all
 from ..catalogue.asking import Reply, best_offers
 from ..catalogue.offers import Offer
 from ..diagnostics import warning
-from ..inventory.descriptions import root_details
+from ..inventory.descriptions import of_store
 from ..redaction import redact
 from ..results import PackageResult, Result
 from ..settings import Settings
@@ -40,7 +40,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     warnings = [found for reply in replies for found in reply.warnings]
     if not replies:
         warnings.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
-    return Result(tuple(packages), tuple(warnings), details=root_details(store))
+    return of_store(store, Result(tuple(packages), tuple(warnings)))
 
 
 def _note_answered(store: Store, urls: set[str]) -> None:

@@ -1,14 +1,16 @@
 """`source add`, `list` and `remove`. None of them contacts anything."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from geopkg.registry.package_sources import GIT, RELAY, PackageSource, SourceList
+from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from ..committing import carry_out
 from ..diagnostics import quoted
 from ..errors import ExitCode, refusal, usage_error
-from ..inventory.descriptions import root_details
+from ..inventory.descriptions import of_store
 from ..planning.plan import Plan
 from ..redaction import redact
 from ..results import Result
@@ -35,7 +37,7 @@ def add_source(url: str, name: str | None, settings: Settings) -> Result:
             raise refusal(ExitCode.CONFLICT, "source-name-taken", message, "choose with --name")
         return Plan([listed.replaced_by([*listed.sources, new])])
 
-    return _with_sources(carry_out(settings.store(), make_plan, settings), settings)
+    return _change_sources(make_plan, settings)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
@@ -51,21 +53,26 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
             ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
         )
 
-    return _with_sources(carry_out(settings.store(), make_plan, settings), settings)
+    return _change_sources(make_plan, settings)
 
 
 def list_sources(settings: Settings) -> Result:
-    return _with_sources(Result(), settings)
+    store = settings.store()
+    return of_store(store, _with_sources(Result(), store))
+
+
+def _change_sources(make_plan: Callable[[View], Plan], settings: Settings) -> Result:
+    store = settings.store()
+    return _with_sources(carry_out(store, make_plan, settings), store)
 
 
 def _is_at(source: PackageSource, url: str) -> bool:
     return source.url.rstrip("/") == redact(url).rstrip("/") or same_source(source.url, url)
 
 
-def _with_sources(result: Result, settings: Settings) -> Result:
-    store = settings.store()
+def _with_sources(result: Result, store: Store) -> Result:
     sources = store.read(lambda: SourceList(store.layout).sources)
     shown = [
         {**each.fields, "url": redact(each.url), "name": redact(each.name)} for each in sources
     ]
-    return replace(result, details={**root_details(store), "sources": shown})
+    return replace(result, details={**result.details, "sources": shown})

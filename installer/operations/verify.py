@@ -11,7 +11,7 @@ from ..committing import carry_out
 from ..diagnostics import has_errors
 from ..errors import ExitCode
 from ..inventory.audit import Audit, of_audit, store_problems, unverifiable
-from ..inventory.descriptions import root_details
+from ..inventory.descriptions import of_store
 from ..inventory.lookup import named_or_all
 from ..planning.repair import Repair
 from ..results import Result
@@ -33,10 +33,9 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
             ),
             diagnostics=tuple(diagnostics),
             exit_code=ExitCode.INVALID if has_errors(diagnostics) else ExitCode.OK,
-            details=root_details(store),
         )
 
-    return store.read(look)
+    return of_store(store, store.read(look))
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:

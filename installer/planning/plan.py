@@ -9,7 +9,7 @@ from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic
 from ..errors import ExitCode, GeopkgError, all_or_nothing
-from ..inventory.descriptions import root_details
+from ..inventory.descriptions import of_store
 from ..results import PackageResult, Result
 
 
@@ -37,9 +37,9 @@ class Plan:
 
     def result(self, store: Store) -> Result:
         refusals = [found for failure in self.failures for found in failure.diagnostics]
-        return Result(
+        result = Result(
             packages=tuple(self.packages),
             diagnostics=(*self.diagnostics, *refusals),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
-            details=root_details(store),
         )
+        return of_store(store, result)

@@ -25,7 +25,7 @@ from ..inventory.lookup import named_or_all
 from ..settings import Terms
 from .next_receipt import next_receipt
 from .plan import Plan
-from .user_files import new_shelter, set_aside_warnings, with_leftovers
+from .user_files import set_aside_warnings, with_leftovers
 
 Originals = dict[tuple[str, str], Candidate | GeopkgError]
 
@@ -111,7 +111,7 @@ class Repair:
 
     def _tidy(self) -> None:
         for file in orphaned_registrations(self._view):
-            shelter = new_shelter(self._view.layout, file.parent.name) / file.name
+            shelter = self._view.layout.new_shelter(file.parent.name) / file.name
             self._plan.changes.append(SetAside(file, shelter))
             message = "a registration of an extension that is not installed is set aside"
             found = warning("files-set-aside", message, f"look for it at {shelter}", str(file))

@@ -1,13 +1,11 @@
 """Decides what becomes of the user's files when a package is replaced or removed."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import contents
 from geopkg.registry.changes import Place, Remove
 from geopkg.registry.contents import Drift
-from geopkg.registry.host_files import timestamp
 from geopkg.registry.layout import Layout
 from geopkg.registry.view import Installed, View
 
@@ -40,12 +38,8 @@ def with_leftovers(place: Place, folder: Path, layout: Layout, carry_extras: boo
                 carry.append(path)
 
     set_aside = tuple(sorted({*drift.changed, *drift.extra}.difference(carry)))
-    shelter = new_shelter(layout, folder.name) if set_aside else None
+    shelter = layout.new_shelter(folder.name) if set_aside else None
     return replace(place, carry=tuple(carry), set_aside=set_aside, shelter=shelter)
-
-
-def new_shelter(layout: Layout, name: str) -> Path:
-    return layout.set_aside / f"{name}-{timestamp().replace(':', '')}-{os.urandom(2).hex()}"
 
 
 def set_aside_warnings(place: Place) -> list[Diagnostic]:

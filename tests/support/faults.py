@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import signal
 import sys
 import traceback
@@ -12,6 +13,7 @@ from unittest import mock
 _CHANGES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod", "os.utime", "os.symlink")
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _UNAUDITED = ("write", "fsync")
+_STATE = re.compile(r"/[._]geopkg(/|$)")
 _NOT_REACHED = 99
 KILLED = -signal.SIGKILL
 
@@ -37,7 +39,7 @@ def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
     steps = _Steps(step, fault, lasting)
 
     def run():
-        with steps.counting():
+        with before_each_step(steps.take):
             code = type(geopkg)(geopkg.root).text(*arguments).code
         return code if steps.taken >= step else _NOT_REACHED
 
@@ -65,37 +67,39 @@ def _listeners():
     return listeners
 
 
+@contextmanager
+def before_each_step(notify):
+    """Calls `notify(name, first argument)` before each change to a file system, and each flush."""
+
+    def audit(event, arguments):
+        if event in _CHANGES or (event == "open" and arguments[2] & _WRITING):
+            notify(event, arguments[0])
+
+    def announced(function):
+        def call(*arguments):
+            notify(function.__name__, arguments[0])
+            return function(*arguments)
+
+        return call
+
+    _listeners().append(audit)
+    try:
+        with mock.patch.multiple(os, **{name: announced(getattr(os, name)) for name in _UNAUDITED}):
+            yield
+    finally:
+        _listeners().clear()
+
+
 class _Steps:
-    """Counts from the taking of the store's lock: nothing under the root is written before."""
+    """Counts from the first write to the store's own folder: none comes before it in the root."""
 
     def __init__(self, step, fault, lasting):
         self.taken = 0
         self._step, self._fault, self._lasting = step, fault, lasting
         self._has_begun = False
 
-    @contextmanager
-    def counting(self):
-        wrappers = {name: self._counted(getattr(os, name)) for name in _UNAUDITED}
-        _listeners().append(self._audit)
-        try:
-            with mock.patch.multiple(os, **wrappers):
-                yield
-        finally:
-            _listeners().clear()
-
-    def _audit(self, event, arguments):
-        if event in _CHANGES or (event == "open" and arguments[2] & _WRITING):
-            self._has_begun |= str(arguments[0]).endswith(".geopkg") and event == "os.mkdir"
-            self._take()
-
-    def _counted(self, function):
-        def counted(*arguments):
-            self._take()
-            return function(*arguments)
-
-        return counted
-
-    def _take(self):
+    def take(self, event, path):
+        self._has_begun |= bool(_STATE.search(str(path)))
         self.taken += self._has_begun
         if 0 <= self.taken - self._step < self._lasting:
             self._fault()

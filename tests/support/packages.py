@@ -94,6 +94,20 @@ def read(folder, skip=(".git",)):
     return found
 
 
+def snapshot(folder):
+    """Like `read`, with everything: a folder is None, and a link is its target."""
+    found = {}
+    for path in sorted(Path(folder).rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if path.is_symlink():
+            found[name] = Link(os.readlink(path))
+        elif path.is_file():
+            found[name] = path.read_bytes()
+        else:
+            found[name] = None if path.is_dir() else stat.S_IFMT(path.lstat().st_mode)
+    return found
+
+
 def fixture(name):
     return read(FIXTURES / name)
 

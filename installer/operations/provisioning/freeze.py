@@ -5,7 +5,7 @@ from geopkg.registry.receipts import Origin
 from geopkg.registry.view import Installed, View
 
 from ...diagnostics import warning
-from ...inventory.descriptions import of_record, root_details
+from ...inventory.descriptions import of_record, of_store
 from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render
 from ...redaction import redact
@@ -29,9 +29,9 @@ def freeze(exact: bool, settings: Settings) -> Result:
             if not record.text("source")
         ]
         packages = tuple(of_record(record, "listed") for record in usable)
-        return Result(packages, tuple(left_out), details={**root_details(store), "toml": text})
+        return Result(packages, tuple(left_out), details={"toml": text})
 
-    return store.read(look)
+    return of_store(store, store.read(look))
 
 
 def _table(installed: Installed, exact: bool) -> Table:

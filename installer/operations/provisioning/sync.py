@@ -13,7 +13,7 @@ from ... import committing
 from ...acquire import acquirer as acquiring
 from ...acquire import locked
 from ...errors import ExitCode, usage_error
-from ...inventory.descriptions import root_details
+from ...inventory.descriptions import of_store
 from ...planning import sync as planning
 from ...provisioning import lock, watched_paths
 from ...provisioning.stamp import Stamp
@@ -36,7 +36,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     stamp = Stamp(cache_folder(), question)
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
-        return Result(packages, details=root_details(store))
+        return of_store(store, Result(packages))
 
     project = lock.Project.read(file)
     if settings.vendor is not None and not settings.vendor.is_dir():
@@ -69,4 +69,4 @@ def _check(
     survey = store.read(lambda: planning.Survey(store, project, terms, options.prune))
     diagnostics = [*(stale.diagnostics if stale else ()), *survey.diagnostics]
     exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
-    return Result(tuple(survey.packages), tuple(diagnostics), False, exit_code, root_details(store))
+    return of_store(store, Result(tuple(survey.packages), tuple(diagnostics), False, exit_code))

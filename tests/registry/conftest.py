@@ -1,0 +1,19 @@
+import os
+
+import pytest
+
+from support.machine import COMMANDS, Machine
+from support.users import load_everything
+
+
+@pytest.fixture
+def temporary_folder(temporary_folder):
+    """In memory if possible: a thousand transactions would each wait for the disk."""
+    return "/dev/shm" if os.access("/dev/shm", os.W_OK) else temporary_folder
+
+
+@pytest.fixture(params=COMMANDS)
+def machine(request, unprivileged, place, monkeypatch, tmp_path):
+    load_everything()
+    monkeypatch.setenv("GEOPKG_ROOT", str(place / "machine/root"))
+    return Machine(unprivileged, place, request.param, tmp_path)
