@@ -4,11 +4,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from .contents import Contents
+from .kept import KeptData
 from .receipts import Receipt
 from .records import Record
 from .view import Installed
 
 Files = Mapping[str, Callable[[], bytes]]
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What becomes of a folder that is replaced or removed. What is not named here is deleted."""
+
+    contents: Contents
+    carry: tuple[str, ...] = ()
+    """What stays with the package."""
+    set_aside: tuple[str, ...] = ()
+    shelter: Path | None = None
+    in_place: bool = False
+    """The folder is a link or holds a mount point, so it stays and its entries are exchanged."""
 
 
 @dataclass(frozen=True)
@@ -18,13 +33,16 @@ class Place:
     receipt: Receipt
     files: Files
     replaces: Installed | None = None
-    adopts_kept_data: bool = False
-    carry: tuple[str, ...] = ()
-    """Files that someone added to the old folder, and that move to the new one."""
-    set_aside: tuple[str, ...] = ()
-    """Files that someone added or edited, and that are saved to `shelter` instead."""
-    shelter: Path | None = None
+    adopts: KeptData | None = None
+    handover: Handover | None = None
     keep_previous: bool = False
+
+    @property
+    def former_key(self) -> tuple[str, str]:
+        """Under which name the package, or its kept data, has been until now."""
+        if self.replaces is not None:
+            return self.replaces.record.key
+        return self.adopts.key if self.adopts else self.receipt.record.key
 
 
 @dataclass(frozen=True)
@@ -38,6 +56,8 @@ class Amend:
 @dataclass(frozen=True)
 class Remove:
     installed: Installed
+    handover: Handover | None
+    """None for a link that goes, while all that it leads to stays."""
     keep_data: bool
 
 

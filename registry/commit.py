@@ -7,13 +7,13 @@ from pathlib import Path
 from . import disk, own_files
 from .changes import Amend, Change, Place, Remove, SetAside, WriteFile
 from .host_files import encode
-from .layout import DATA, GEOGRAM
+from .kept import KeptNote
 from .receipts import Receipt, is_data
 from .records import Record
 from .registrations import registration_changes
-from .staging import StagedFolder, has_data, supply_missing_data
+from .staging import StagedFolder, Succession
 from .transaction import Transaction
-from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, Installed, KeptData, View
+from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, Installed, View
 
 
 def commit(view: View, changes: Iterable[Change]) -> None:
@@ -31,7 +31,6 @@ class _Writer:
         self._view = view
         self._layout = view.layout
         self._transaction = transaction
-        self._discarded: set[Path] = set()
         # A later change to a file overrides an earlier one, as when a package takes over the
         # folder name of one that the same command removes.
         self._files: dict[Path, bytes | None] = {}
@@ -42,7 +41,7 @@ class _Writer:
             case Place():
                 self._place(change)
             case Amend(record, receipt):
-                self._record(record, receipt)
+                self._record(record, receipt, record)
             case Remove():
                 self._remove(change)
             case WriteFile(path, data):
@@ -60,88 +59,87 @@ class _Writer:
 
         for path, data in self._files.items():
             if data is None:
-                self._discard(path)
+                self._transaction.discard(path, spare=())
             else:
                 self._transaction.write(path, data)
 
     def _place(self, change: Place) -> None:
-        record = change.receipt.record
-        folder = self._view.folder_of(record)
-        old = change.replaces.folder if change.replaces else folder
-
+        record, former = change.receipt.record, change.former_key
         if change.replaces and change.keep_previous:
-            self._keep_previous(change.replaces)
+            self._keep_previous(change.replaces, record)
         elif change.replaces is None or change.receipt.rolled_back:
-            self._discard(self._layout.previous(*record.key))
-        if change.shelter is not None:
-            shelter = StagedFolder(self._transaction, change.shelter)
-            shelter.copy(old, change.set_aside)
-            shelter.go_live()
+            self._transaction.discard(self._layout.previous(*record.key))
+        self._place_files(change, self._view.folder_of(record))
 
-        staged = StagedFolder(self._transaction, folder)
-        inherits = change.replaces is not None or change.adopts_kept_data
-        keeps_data = inherits and record.format == GEOGRAM and has_data(old)
+        if former != record.key:
+            for data in self._view.extension_data(*former):
+                self._transaction.move(data, data.with_name(record.folder_name))
+        if change.adopts is not None:
+            self._files[self._layout.kept(*former)] = None
+        if (stale := self._view.kept(record.format).get(record.folder_name)) and stale.is_gone:
+            self._files[self._layout.kept(*stale.key)] = None
+        if change.replaces and former != record.key:
+            self._forget(change.replaces.record)
+        self._record(record, change.receipt, change.replaces.record if change.replaces else record)
+
+    def _place_files(self, change: Place, folder: Path) -> None:
+        handover, format = change.handover, change.receipt.package.format
+        old = Succession(self._transaction, handover) if handover else None
+        staged = old.next_folder(folder) if old else StagedFolder(self._transaction, folder)
         seeds = {}
         for path, read in change.files.items():
-            if not is_data(record.format, path):
+            if not is_data(format, path):
                 staged.add(path, read())
-            elif keeps_data:
+            elif handover and handover.contents.data:
                 seeds[path] = read
             else:
                 staged.add(path, read(), disk.WRITABLE)
 
-        supply_missing_data(self._transaction, old, seeds)
-        staged.carry(old, [DATA, *change.carry] if keeps_data else change.carry)
-        if inherits:
-            self._discard(old)
-        staged.go_live()
+        if old is None:
+            self._transaction.put_in(staged.path, folder)
+        else:
+            old.supply_missing_data(seeds)
+            old.give_way_to(staged, folder)
 
-        self._files[self._layout.kept(*record.key)] = None
-        self._record(record, change.receipt)
-
-    def _keep_previous(self, old: Installed) -> None:
-        live = self._layout.previous(*old.record.key)
-        self._discard(live)
+    def _keep_previous(self, old: Installed, record: Record) -> None:
+        live = self._layout.previous(*record.key)
+        self._transaction.discard(live)
         if old.receipt is None:
             return
         staged = StagedFolder(self._transaction, live)
         staged.add(PREVIOUS_RECEIPT, own_files.dump(old.receipt))
-        damaged = {*old.drift.changed, *old.drift.missing}
-        intact = [path for path in old.receipt.owned_files if path not in damaged]
-        staged.copy(old.folder, intact, f"{PREVIOUS_FILES}/")
-        staged.go_live()
+        for path in old.contents.intact:
+            staged.add(f"{PREVIOUS_FILES}/{path}", (old.folder / path).read_bytes())
+        self._transaction.put_in(staged.path, live)
 
     def _remove(self, change: Remove) -> None:
-        installed = change.installed
-        record = installed.record
+        installed, handover = change.installed, change.handover
+        record, folder = installed.record, installed.folder
 
-        if change.keep_data and self._view.user_files(installed):
-            self._leave_only_user_files(installed)
-            note = KeptData(record.id, str(installed.into or ""))
+        if handover is None:
+            self._transaction.discard(folder)
+        elif handover.carry or handover.in_place:
+            old = Succession(self._transaction, handover)
+            old.give_way_to(old.next_folder(folder), folder)
+        else:
+            Succession(self._transaction, handover).end()
+
+        if change.keep_data:
+            note = KeptNote(record.id, str(installed.into or ""))
             self._files[self._layout.kept(*record.key)] = own_files.dump(note)
         else:
-            for path in (installed.folder, *self._view.extension_data(*record.key)):
-                self._discard(path)
+            for path in self._view.extension_data(*record.key):
+                self._transaction.discard(path)
+        self._forget(record)
 
-        self._discard(self._layout.previous(*record.key))
-        for path in (self._layout.receipt(*record.key), *self._view.registrations(record)):
+    def _forget(self, record: Record) -> None:
+        self._transaction.discard(self._layout.previous(*record.key))
+        for path in (self._layout.receipt(*record.key), *self._view.registrations(record).values()):
             self._files[path] = None
         self._records[record.format][record.folder_name] = None
 
-    def _leave_only_user_files(self, installed: Installed) -> None:
-        kept = list(installed.drift.extra)
-        if installed.record.format == GEOGRAM and has_data(installed.folder):
-            kept.append(DATA)
-        if not kept:
-            self._discard(installed.folder)
-            return
-        staged = StagedFolder(self._transaction, installed.folder)
-        staged.carry(installed.folder, kept)
-        self._discard(installed.folder)
-        staged.go_live()
-
-    def _record(self, record: Record, receipt: Receipt | None) -> None:
-        present = self._view.registrations(record)
+    def _record(self, record: Record, receipt: Receipt | None, before: Record) -> None:
+        present = self._view.registrations(before)
         for file, content in registration_changes(self._layout, record, receipt, present).items():
             self._files[file] = None if content is None else encode(content)
 
@@ -149,8 +147,3 @@ class _Writer:
             file = self._layout.receipt(*record.key)
             self._files[file] = own_files.dump(receipt)
         self._records[record.format][record.folder_name] = record
-
-    def _discard(self, path: Path) -> None:
-        if path not in self._discarded:
-            self._discarded.add(path)
-            self._transaction.discard(path)

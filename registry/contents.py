@@ -1,8 +1,14 @@
-"""Compares a package's folder with the files that were installed there."""
+"""Decides whose each thing in a package's folder is. No other module does.
+
+A regular file with the recorded bytes at a recorded path is geopkg's, and so is a folder on the way
+to such a path. All else, of any type, is the user's.
+"""
 
 import hashlib
-from collections.abc import Collection, Mapping
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from . import disk
@@ -10,59 +16,92 @@ from .layout import DATA, GEOGRAM
 
 
 @dataclass(frozen=True)
-class Drift:
+class Contents:
+    folder: Path
+    intact: tuple[str, ...] = ()
     changed: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
-    extra: tuple[str, ...] = ()
+    added: tuple[str, ...] = ()
+    """A folder stands for all that is in it, so that it is moved whole or not at all."""
+    data: tuple[str, ...] = ()
+    """The folder in which the app writes, if there is one."""
 
     @property
     def is_broken(self) -> bool:
         return bool(self.changed or self.missing)
 
-    def __bool__(self) -> bool:
-        return self.is_broken or bool(self.extra)
+    @cached_property
+    def extra(self) -> list[str]:
+        """What was added, file by file. A host could load these, as it could no empty folder."""
+        return sorted(file for path in self.added for file in self.files_at(path))
+
+    def files_at(self, path: str) -> list[str]:
+        if not disk.is_real_folder(self.folder / path):
+            return [path]
+        try:
+            return [f"{path}/{file}" for file in files_beyond(self.folder / path, ())]
+        except PermissionError:
+            return [path]
 
 
-def compare(folder: Path, format: str, expected: Mapping[str, str]) -> Drift:
-    present = files_in(folder, format)
-    shared = [path for path in expected if path in present]
-    return Drift(
-        changed=tuple(path for path in shared if digest(folder / path) != expected[path]),
-        missing=tuple(path for path in expected if path not in present),
-        extra=tuple(sorted(present.difference(expected))),
-    )
+def survey(folder: Path, format: str, installed: Mapping[str, str]) -> Contents:
+    """`installed` has the SHA-256 of each file that geopkg put there. `folder` may be a link."""
+    intact, changed, added, data = [], [], [], []
+    for path, entry in _entries(folder, folders_of(installed)):
+        if format == GEOGRAM and path == DATA:
+            data.append(path)
+        elif path not in installed or entry.is_dir(follow_symlinks=False):
+            added.append(path)
+        elif digest(folder / path) == installed[path]:
+            intact.append(path)
+        else:
+            changed.append(path)
+
+    missing = set(installed).difference(intact, changed)
+    lists = (intact, changed, missing, added, data)
+    return Contents(folder, *(tuple(sorted(paths)) for paths in lists))
 
 
-def files_in(folder: Path, format: str) -> set[str]:
-    """All but the user's data. A folder that is a link holds nothing of ours."""
-    found: set[str] = set()
-    if not disk.is_real_folder(folder):
-        return found
+def _entries(folder: Path, to_enter: set[str]) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    pending = [""] if folder.is_dir() else []
+    while pending:
+        prefix = pending.pop()
+        with os.scandir(folder / prefix) as scan:
+            entries = list(scan)
+        for entry in entries:
+            path = prefix + entry.name
+            if path in to_enter and entry.is_dir(follow_symlinks=False):
+                pending.append(f"{path}/")
+            else:
+                yield path, entry
 
-    for name in disk.names_in(folder):
-        if format == GEOGRAM and name == DATA:
-            continue
-        if not disk.is_real_folder(folder / name):
-            found.add(name)
-            continue
-        for path, entry in disk.walk(folder / name, f"{name}/"):
-            if not entry.is_dir(follow_symlinks=False):
-                found.add(path)
-    return found
+
+def folders_of(paths: Iterable[str]) -> set[str]:
+    """Every folder on the way to any of them."""
+    folders: set[str] = set()
+    for path in paths:
+        while (path := path.rpartition("/")[0]) and path not in folders:
+            folders.add(path)
+    return folders
 
 
 def digest(file: Path) -> str | None:
-    """A regular file's SHA-256. Anything else has none."""
+    """A readable, regular file's SHA-256. Anything else has none."""
     if file.is_symlink() or not file.is_file():
         return None
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except PermissionError:
+        return None
 
 
 def has_content(path: Path) -> bool:
-    if not disk.is_real_folder(path):
-        return path.is_symlink() or path.exists()
-    return any(not entry.is_dir(follow_symlinks=False) for _, entry in disk.walk(path))
+    """The host makes an empty data folder for each package, and that alone is nobody's work."""
+    try:
+        return bool(os.listdir(path)) if disk.is_real_folder(path) else os.path.lexists(path)
+    except PermissionError:
+        return True
 
 
 def files_beyond(folder: Path, known: Collection[str]) -> list[str]:

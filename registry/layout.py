@@ -45,9 +45,12 @@ class Layout:
     def previous(self, format: str, folder_name: str) -> Path:
         return self.state / "previous" / format / folder_name
 
+    def kept_notes(self, format: str) -> Path:
+        return self.state / "kept" / format
+
     def kept(self, format: str, folder_name: str) -> Path:
         """The note that says whose data a removal left behind."""
-        return self.state / "kept" / format / f"{folder_name}.json"
+        return self.kept_notes(format) / f"{folder_name}.json"
 
     def new_shelter(self, name: str) -> Path:
         """An unused folder for files that are set aside from the folder of that name."""

@@ -1,63 +1,106 @@
 """Builds a package's next folder in private, and swaps it for the live one."""
 
 import os
-import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from . import disk
-from .changes import Files
-from .layout import DATA
+from .changes import Files, Handover
 from .transaction import Transaction
 
 
 class StagedFolder:
-    def __init__(self, transaction: Transaction, live: Path) -> None:
+    def __init__(self, transaction: Transaction, near: Path) -> None:
+        self.path = transaction.slot(near)
         self._transaction = transaction
-        self._live = live
-        self._path = transaction.slot(live)
         self._subfolders = {""}
-        os.mkdir(self._path)
+        os.mkdir(self.path)
 
     def add(self, path: str, data: bytes, mode: int = disk.READ_ONLY) -> None:
         disk.create(self._make_room(path), data, mode)
 
-    def copy(self, folder: Path, paths: Iterable[str], prefix: str = "") -> None:
-        """Copy, not move: `folder` may be on another file system. Pipes and sockets are left."""
+    def take(self, folder: Path, paths: Iterable[str]) -> set[str]:
+        """By renaming, however large they are. Returns those that had to be copied instead."""
+        copied = set()
         for path in paths:
-            source = folder / path
-            if source.is_symlink() or source.is_file():
-                shutil.copy2(source, self._make_room(prefix + path), follow_symlinks=False)
-
-    def carry(self, folder: Path, paths: Iterable[str]) -> None:
-        """Move the user's files across by renaming, however large they are."""
-        for path in paths:
-            source = folder / path
-            disk.allow_changes(source.parent)
-            self._transaction.move(source, Path(self._make_room(path)))
-
-    def go_live(self) -> None:
-        self._transaction.put_in(self._path, self._live)
+            source, target = folder / path, Path(self._make_room(path))
+            if self._transaction.mounts.can_rename(source.parent, self.path):
+                disk.allow_changes(source.parent)
+                self._transaction.move(source, target)
+            else:
+                disk.copy(source, target)
+                copied.add(path)
+        return copied
 
     def _make_room(self, path: str) -> str:
         parent = path.rpartition("/")[0]
         if parent not in self._subfolders:
-            os.makedirs(self._path / parent, exist_ok=True)
+            os.makedirs(self.path / parent, exist_ok=True)
             self._subfolders.add(parent)
-        return os.path.join(self._path, path)
+        return os.path.join(self.path, path)
 
 
-def supply_missing_data(transaction: Transaction, folder: Path, seeds: Files) -> None:
-    """Add to the user's data/ those of a package's own data files that it lacks."""
-    for path, read in seeds.items():
-        if _is_vacant(folder, path):
-            staged = transaction.slot(folder)
-            disk.create(staged, read())
-            transaction.put_in(staged, folder / path)
+class Succession:
+    """A folder gives way to the next, or to none, and the user's files go where the plan says."""
 
+    def __init__(self, transaction: Transaction, handover: Handover) -> None:
+        self._transaction = transaction
+        self._handover = handover
+        held = handover.contents
+        self._old = Path(os.path.realpath(held.folder)) if handover.in_place else held.folder
+        self._spare = {*held.intact, *held.changed, *held.added, *held.data}
+        self._moved: set[str] = set()
+        if handover.shelter is not None:
+            shelter = StagedFolder(transaction, handover.shelter)
+            self._give(shelter, handover.set_aside)
+            transaction.put_in(shelter.path, handover.shelter)
 
-def has_data(folder: Path) -> bool:
-    return disk.is_real_folder(folder) and os.path.lexists(folder / DATA)
+    def next_folder(self, live: Path) -> StagedFolder:
+        near = self._old / live.name if self._handover.in_place else live
+        return StagedFolder(self._transaction, near)
+
+    def supply_missing_data(self, seeds: Files) -> None:
+        """Add to the user's data/ those of a package's own data files that it lacks."""
+        for path, read in seeds.items():
+            if _is_vacant(self._old, path):
+                file = self._old / path
+                staged = self._transaction.slot(file if self._handover.in_place else self._old)
+                disk.create(staged, read())
+                self._transaction.put_in(staged, file)
+
+    def give_way_to(self, staged: StagedFolder, live: Path) -> None:
+        if not self._handover.in_place:
+            self._give(staged, self._handover.carry)
+            self.end()
+            self._transaction.put_in(staged.path, live)
+            return
+
+        self._exchange_entries(staged)
+        if live != self._handover.contents.folder:
+            self._transaction.move(self._handover.contents.folder, live)
+
+    def end(self) -> None:
+        self._transaction.discard(self._old, sorted(self._spare - self._moved))
+
+    def _exchange_entries(self, staged: StagedFolder) -> None:
+        carry = self._handover.carry
+        self._give(staged, [path for path in carry if "/" in path])
+        disk.allow_changes(self._old)
+
+        known = [*self._spare, *self._handover.contents.missing]
+        leaving = {path.partition("/")[0] for path in known}.difference(carry, self._moved)
+        spare = sorted(self._spare - self._moved)
+        for name in sorted(leaving):
+            within = [
+                path.removeprefix(f"{name}/") for path in spare if path.startswith(f"{name}/")
+            ]
+            self._transaction.discard(self._old / name, None if name in self._spare else within)
+        for name in disk.names_in(staged.path):
+            self._transaction.put_in(staged.path / name, self._old / name)
+
+    def _give(self, staged: StagedFolder, paths: Sequence[str]) -> None:
+        copied = staged.take(self._old, paths)
+        self._moved.update(path for path in paths if path not in copied)
 
 
 def _is_vacant(folder: Path, path: str) -> bool:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from . import contents, disk, own_files
-from .contents import Drift
+from . import disk
+from .contents import Contents, has_content, survey
 from .host_files import damaged
-from .layout import DATA, GEOGRAM, is_plain_name
+from .kept import KeptData, read_kept
+from .layout import GEOGRAM, is_plain_name
+from .mounts import Mounts
 from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
 from .store import Store
@@ -32,18 +34,15 @@ class Installed:
         return self.folder.parent if is_elsewhere else None
 
     @cached_property
-    def drift(self) -> Drift:
-        if self.receipt is None:
-            return Drift()
-        return contents.compare(self.folder, self.record.format, self.receipt.owned_files)
+    def contents(self) -> Contents:
+        """With no receipt, nothing is known to be ours."""
+        ours = self.receipt.owned_files if self.receipt else {}
+        return survey(self.folder, self.record.format, ours)
 
-
-@dataclass(frozen=True)
-class KeptData:
-    """Left by `remove --keep-data`, so that the same package may have its data back."""
-
-    id: str
-    into: str = ""
+    @property
+    def drift(self) -> Contents:
+        """With no receipt, nothing is known to be wrong either."""
+        return self.contents if self.receipt else Contents(self.folder)
 
 
 class View:
@@ -54,7 +53,9 @@ class View:
         self.layout = store.layout
         self.formats = store.formats
         self.registries: dict[str, Registry] = {}
+        self.mounts = Mounts()
         self._installed: dict[Record, Installed] = {}
+        self._kept: dict[str, dict[str, KeptData]] = {}
 
     def registry(self, format: str) -> Registry:
         if format not in self.registries:
@@ -95,14 +96,15 @@ class View:
         receipt = read_receipt(folder / PREVIOUS_RECEIPT)
         return receipt if receipt and receipt.package.id == record.id else None
 
-    def kept_data(self, format: str, folder_name: str) -> KeptData | None:
-        note = self.layout.kept(format, folder_name)
-        return own_files.load(note, KeptData, "delete it, and move the kept folder away")
+    def kept(self, format: str) -> dict[str, KeptData]:
+        if format not in self._kept:
+            self._kept[format] = read_kept(self.layout, format)
+        return self._kept[format]
 
-    def registrations(self, record: Record) -> list[Path]:
-        if record.format != GEOGRAM:
-            return []
-        return self.all_registrations.get(record.folder_name, [])
+    def registrations(self, record: Record) -> dict[str, Path]:
+        """By the app that each is with."""
+        files = self.all_registrations.get(record.folder_name, [])
+        return {file.parent.name: file for file in files if record.format == GEOGRAM}
 
     @cached_property
     def all_registrations(self) -> dict[str, list[Path]]:
@@ -121,13 +123,14 @@ class View:
         return [path for path in candidates if path.is_symlink() or path.exists()]
 
     def user_files(self, installed: Installed) -> list[Path]:
-        """Whatever removing the package would delete that geopkg did not put there."""
-        record, folder = installed.record, installed.folder
-        places = self.extension_data(*record.key)
-        if record.format == GEOGRAM and disk.is_real_folder(folder):
-            places.insert(0, folder / DATA)
-        found = [path for path in places if contents.has_content(path)]
-        return found + [folder / path for path in installed.drift.extra]
+        """All that is the user's and would go with the package. Edits are always set aside."""
+        folder, held = installed.folder, installed.contents
+        homes = [
+            *(folder / path for path in held.data),
+            *self.extension_data(*installed.record.key),
+        ]
+        found = [*filter(has_content, homes), *(folder / path for path in held.added)]
+        return [folder, *found] if folder.is_symlink() else found
 
     @cached_property
     def _extension_homes(self) -> list[Path]:

@@ -120,6 +120,9 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
     details = package.details
     if package.action == "removed":
         return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
+    move: Facts = [("moved from", details.get("moved_from")), ("to", details.get("moved_to"))]
     if package.action not in ("installed", "updated"):
-        return []
-    return agreement(package) if is_dry_run else [("next", FORMATS[package.format].next_step)]
+        return move
+    if is_dry_run:
+        return [*agreement(package), *move]
+    return [*move, ("next", FORMATS[package.format].next_step)]

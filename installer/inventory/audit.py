@@ -1,5 +1,6 @@
 """Compares records, receipts, folders and registrations with each other."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -113,7 +114,7 @@ def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Dia
     known = lost.union(record.folder_name for record in records)
     for name in disk.names_in(registry.parent):
         folder = registry.parent / name
-        if name not in known and folder.is_dir() and not view.kept_data(format, name):
+        if name not in known and folder.is_dir() and name not in view.kept(format):
             message = f"no record says whose the folder {quoted(name)} is"
             yield error(
                 "folder-stray", message, "move it away: geopkg deletes only its own", str(folder)
@@ -122,6 +123,10 @@ def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Dia
 
 def _file_problems(installed: Installed) -> Iterator[Diagnostic]:
     folder, drift = installed.folder, installed.drift
+    if folder.is_symlink() and not folder.is_dir():
+        message = f"{folder} is a link to {os.readlink(folder)}, which is not there"
+        yield error("folder-missing", message, "mount its disk, or delete the link", str(folder))
+        return
     if not folder.is_dir():
         yield error(
             "folder-missing", f"the folder {quoted(folder.name)} is gone", _REPAIR, str(folder)
@@ -150,12 +155,12 @@ def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
 def _registration_problems(view: View, installed: Installed) -> Iterator[Diagnostic]:
     present = view.registrations(installed.record)
     for file in registration_changes(view.layout, installed.record, installed.receipt, present):
-        state = "disagrees with the record" if file in present else "is missing"
+        state = "disagrees with the record" if file in present.values() else "is missing"
         message = f"the registration with {file.parent.name} {state}"
         yield error("registration-differs", message, _REPAIR, str(file))
 
 
-def of_audit(audit: Audit, action: str) -> PackageResult:
+def of_audit(audit: Audit, action: str, **more: object) -> PackageResult:
     drift = audit.installed.drift
     return of_record(
         audit.installed.record,
@@ -163,6 +168,7 @@ def of_audit(audit: Audit, action: str) -> PackageResult:
         files_changed=list(drift.changed),
         files_missing=list(drift.missing),
         files_extra=list(drift.extra),
+        **more,
     )
 
 

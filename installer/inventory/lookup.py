@@ -11,7 +11,7 @@ from geopkg.registry.view import Installed, View
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal
 from ..formats.geogram.spec import PERMISSIONS
-from ..formats.table import JSON_MANIFEST
+from ..formats.table import FORMATS, JSON_MANIFEST
 
 
 def matching(records: Sequence[Record], name: str) -> Record | None:
@@ -64,3 +64,7 @@ def declared_permissions(installed: Installed) -> list[Permission]:
     )
     names = dict.fromkeys([*in_manifest, *installed.record.granted])
     return [Permission(name, PERMISSIONS.get(name, "unrated")) for name in names]
+
+
+def manifest_name(format: str) -> str:
+    return FORMATS[format].manifest

@@ -9,7 +9,7 @@ from ..committing import carry_out
 from ..inventory.lookup import matching, named
 from ..planning.dependencies import check_not_needed
 from ..planning.plan import Plan
-from ..planning.user_files import add_removal, ask_about_data
+from ..planning.removal import add_removal, ask_about_data
 from ..results import Result
 from ..settings import Settings
 

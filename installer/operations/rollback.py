@@ -1,6 +1,7 @@
 """`rollback`: the previous version's files, with today's data and choices."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from geopkg.registry import contents
 from geopkg.registry.changes import Place
@@ -12,9 +13,10 @@ from ..committing import carry_out
 from ..errors import ExitCode, concerning, refusal
 from ..inventory.descriptions import manifest_details, of_record
 from ..inventory.lookup import named
+from ..planning.collisions import Claims
 from ..planning.next_receipt import differences, next_receipt, pinned_key
 from ..planning.plan import Plan
-from ..planning.user_files import set_aside_warnings, with_leftovers
+from ..planning.user_files import placement_details, set_aside_warnings, with_handover
 from ..results import Result
 from ..settings import Settings, Terms, cache_folder
 from ..sources.cache import Cache
@@ -38,24 +40,28 @@ def rollback(name: str, settings: Settings) -> Result:
 
 
 def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
-    candidate = _previous_files(view, previous)
+    candidate = _previous_files(view.layout.previous(*current.record.key), previous)
     receipt = next_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
     pinned = previous.pinned_key or pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
 
+    folder = view.folder_of(receipt.record)
+    if folder != current.folder:
+        Claims(view).check_vacant(receipt.package, folder, current.folder)
     place = Place(receipt, candidate.files, replaces=current)
-    place = with_leftovers(place, current.folder, view.layout, carry_extras=True)
+    place = with_handover(place, view, carry_extras=True)
+
     details = manifest_details(receipt.package) | differences(current, receipt.package)
-    result = of_record(receipt.record, "rolled-back", **details)
-    return Plan([place], [result], set_aside_warnings(place))
+    result = of_record(receipt.record, "rolled-back", **details, **placement_details(place, view))
+    return Plan([place], [result], set_aside_warnings(receipt.package.id, place.handover))
 
 
-def _previous_files(view: View, previous: Receipt) -> Candidate:
+def _previous_files(kept_in: Path, previous: Receipt) -> Candidate:
     package, origin = previous.package, previous.origin
-    folder = view.layout.previous(package.format, package.folder_name) / PREVIOUS_FILES
+    folder = kept_in / PREVIOUS_FILES
     stored = Candidate.stored(previous, folder)
-    if not contents.compare(folder, package.format, previous.owned_files).is_broken:
+    if not contents.survey(folder, package.format, previous.owned_files).is_broken:
         return stored
 
     if cached := Cache(cache_folder()).package(origin.commit, previous.content_hash, origin.path):

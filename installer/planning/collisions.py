@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from geopkg.registry import disk
+from geopkg.registry.kept import KeptData
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record
@@ -35,7 +36,9 @@ class Claims:
     def release(self, installed: Installed) -> None:
         """The same command removes this package whole."""
         self._released.add(installed.record)
-        self._vacated.update([installed.folder, *self._view.registrations(installed.record)])
+        self._vacated.update(
+            [installed.folder, *self._view.registrations(installed.record).values()]
+        )
 
     def is_repeat(self, candidate: Candidate) -> bool:
         """Whether the command has already asked for this very package."""
@@ -47,54 +50,52 @@ class Claims:
         )
 
     def predecessor(self, candidate: Candidate, folder: Path, force: bool) -> Installed | None:
-        """The installed version that this one would replace. Raises if another is in the way."""
-        package = candidate.package
+        """The installed version that this one would replace. Raises if it may not."""
         self._check_within_command(candidate, folder)
-        by_id, by_folder = self._registered(package.format)
-
-        holder = by_folder.get(folded(package.folder_name))
-        if holder is not None and holder.id != package.id and holder not in self._released:
-            message = f"the folder {quoted(holder.folder_name)} belongs to {holder.id}"
-            raise _conflict("folder-taken", message, f"remove {holder.id} first, or rename one")
-
-        record = by_id.get(package.id)
+        by_id, _ = self._registered(candidate.package.format)
+        record = by_id.get(candidate.package.id)
         if record is None or record in self._released:
             return None
-        if record.folder_name != package.folder_name:
-            message = (
-                f"{package.id} is already installed, in the folder {quoted(record.folder_name)}"
-            )
-            raise _conflict("id-taken", message, "remove it first: one id has one folder")
 
         installed = self._view.installed(record)
         if not force:
             _check_same_origin(installed, candidate, folder)
         return installed
 
-    def check_vacant(self, package: Package, folder: Path, is_new: bool) -> bool:
-        """Raises unless the folder is free. True if it holds data kept for this same package."""
-        kept = self._view.kept_data(package.format, package.folder_name)
-        existing = self._names_in(folder.parent).get(folded(folder.name))
-        if existing is not None and folder.parent / existing in self._vacated:
-            existing = None
+    def kept_for(self, package: Package) -> KeptData | None:
+        """The data that a removal left for this id, under whatever name it had then."""
+        kept = self._view.kept(package.format)
+        named = kept.get(package.folder_name)
+        return next(
+            (each for each in (named, *kept.values()) if each and each.id == package.id), None
+        )
 
-        if kept is not None and kept.id != package.id:
-            data = self._view.extension_data(package.format, package.folder_name)
-            if existing or data:
-                message = (
-                    f"{folder if existing else data[0]} holds data that was kept for {kept.id}"
-                )
+    def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
+        """Raises unless the package may take `folder`, coming with its data from `former`."""
+        _, by_folder = self._registered(package.format)
+        holder = by_folder.get(folded(package.folder_name))
+        if holder is not None and holder.id != package.id and holder not in self._released:
+            message = f"the folder {quoted(holder.folder_name)} belongs to {holder.id}"
+            raise _conflict("folder-taken", message, f"remove {holder.id} first, or rename one")
+
+        name = self._names_in(folder.parent).get(folded(folder.name))
+        there = [folder.parent / name] if name else []
+        kept = self._view.kept(package.format).get(package.folder_name)
+        if (kept and kept.folder != former) or (former and former.name != folder.name):
+            there += self._view.extension_data(package.format, package.folder_name)
+
+        for path in there:
+            # Only a folder that is built anew can take the place of one that the command removes.
+            if path == former or (path in self._vacated and not (former and former.is_symlink())):
+                continue
+            if kept is not None:
+                message = f"{path} holds data that was kept for {kept.id}"
                 raise _conflict("folder-taken", message, "move it away, or delete it")
-        shelf = self._view.layout.shelf(package.format)
-        was_here = kept is not None and Path(kept.into or shelf) == folder.parent
-        is_kept = is_new and was_here and existing == folder.name
-        if existing is not None and not is_kept:
-            message = f"{folder.parent / existing} exists, and no record says whose it is"
+            message = f"{path} exists, and no record says whose it is"
             raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")
 
         if package.format == GEOGRAM:
             self._check_registrations(package)
-        return is_kept
 
     def claim(self, candidate: Candidate, folder: Path) -> None:
         self._planned_ids[candidate.package.format, candidate.package.id] = candidate
@@ -134,7 +135,7 @@ def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path)
         was = _with_path(redact(source), receipt.origin.path if receipt else "")
         message = f"{record.id} was installed from {was or 'elsewhere'}, not {_place(candidate)}"
         raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")
-    if installed.folder != folder:
+    if installed.folder.parent != folder.parent:
         message = f"{record.id} is already installed, at {installed.folder}"
         raise _conflict("id-taken", message, "pass the same --into, or --force to move it")
 

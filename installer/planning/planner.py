@@ -27,7 +27,7 @@ from .next_receipt import (
     pinned_key,
 )
 from .plan import Plan
-from .user_files import set_aside_warnings, with_leftovers
+from .user_files import placement_details, set_aside_warnings, with_handover
 
 
 class Planner:
@@ -43,13 +43,17 @@ class Planner:
         with self.plan.attempt(), concerning(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)
             old = self.claims.predecessor(candidate, folder, terms.force)
-            is_moving_in = old is None or old.folder != folder
-            adopts = is_moving_in and self.claims.check_vacant(candidate.package, folder, not old)
+            kept = None if old else self.claims.kept_for(candidate.package)
+            if old is None or old.folder != folder:
+                holder = old or kept
+                self.claims.check_vacant(
+                    candidate.package, folder, holder.folder if holder else None
+                )
             self.claims.claim(candidate, folder)
             self._check_terms(candidate, old, terms)
 
             receipt = next_receipt(candidate, old, terms)
-            place = Place(receipt, candidate.files, replaces=old, adopts_kept_data=adopts)
+            place = Place(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._change_for(place, folder, terms.carry_extras)
             self._add(candidate, place, action, change)
 
@@ -97,7 +101,8 @@ class Planner:
         elif old.receipt is None or old.receipt.files != receipt.files:
             action, place = "updated", replace(place, keep_previous=True)
         elif old.folder != folder:
-            action = "moved"
+            # The previous version is kept under the folder's name, and would be left behind.
+            action, place = "moved", replace(place, keep_previous=old.folder.name != folder.name)
         elif old.drift.is_broken or (old.drift.extra and not carry_extras):
             action = "repaired"
         elif amend := amendment(self._view, old, receipt.record, receipt):
@@ -105,7 +110,7 @@ class Planner:
             return "updated" if is_newer else "reconfigured", amend
         else:
             return "unchanged", None
-        return action, with_leftovers(place, folder, self._view.layout, carry_extras)
+        return action, with_handover(place, self._view, carry_extras)
 
     def _add(self, candidate: Candidate, place: Place, action: str, change: Change | None) -> None:
         package, receipt = candidate.package, place.receipt
@@ -115,13 +120,17 @@ class Planner:
         }
         if place.replaces is not None and action == "updated":
             details |= differences(place.replaces, package)
+        if isinstance(change, Place):
+            details |= placement_details(change, self._view)
         self.plan.packages.append(of_record(receipt.record, action, **details))
 
         if change is not None:
             self.plan.changes.append(change)
         if isinstance(change, Place):
             self._arriving.append(receipt)
-            self.plan.diagnostics.extend([*candidate.warnings, *set_aside_warnings(change)])
+            self.plan.diagnostics.extend(
+                [*candidate.warnings, *set_aside_warnings(package.id, change.handover)]
+            )
 
 
 def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:

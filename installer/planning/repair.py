@@ -22,10 +22,11 @@ from ..inventory.audit import (
     unverifiable,
 )
 from ..inventory.lookup import named_or_all
+from ..results import PackageResult
 from ..settings import Terms
 from .next_receipt import next_receipt
 from .plan import Plan
-from .user_files import set_aside_warnings, with_leftovers
+from .user_files import set_aside_details, set_aside_warnings, with_handover
 
 Originals = dict[tuple[str, str], Candidate | GeopkgError]
 
@@ -42,10 +43,10 @@ class Repair:
 
     def plan(self, originals: Originals) -> Plan:
         for audit in self.audits:
-            action = "damaged"
+            outcome = of_audit(audit, "damaged")
             with self._plan.attempt():
-                action = self._mend(audit, originals)
-            self._plan.packages.append(of_audit(audit, action))
+                outcome = self._mend(audit, originals)
+            self._plan.packages.append(outcome)
         if self._is_whole_store:
             self._tidy()
         return self._plan
@@ -77,11 +78,12 @@ class Repair:
             if lost or is_damaged:
                 self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
 
-    def _mend(self, audit: Audit, originals: Originals) -> str:
+    def _mend(self, audit: Audit, originals: Originals) -> PackageResult:
         installed = audit.installed
         if not audit.problems:
             self._plan.diagnostics.extend(unverifiable(audit))
-            return "repaired" if installed.record.key in self._recovered else "intact"
+            is_recovered = installed.record.key in self._recovered
+            return of_audit(audit, "repaired" if is_recovered else "intact")
 
         record, receipt = corrected_record(installed), installed.receipt
         change: Change = Amend(record, receipt and replace(receipt, fields=record.fields))
@@ -93,7 +95,8 @@ class Repair:
         elif receipt is not None and installed.drift.extra:
             change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
         self._plan.changes.append(change)
-        return "repaired"
+        handover = change.handover if isinstance(change, Place) else None
+        return of_audit(audit, "repaired", **set_aside_details(handover))
 
     def _restoration(self, installed: Installed, original: Candidate) -> Place:
         if installed.receipt is None:
@@ -105,8 +108,8 @@ class Repair:
             raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
 
         place = Place(receipt, original.files, replaces=installed)
-        place = with_leftovers(place, installed.folder, self._view.layout, carry_extras=False)
-        self._plan.diagnostics.extend(set_aside_warnings(place))
+        place = with_handover(place, self._view, carry_extras=False)
+        self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, place.handover))
         return place
 
     def _tidy(self) -> None:

@@ -24,7 +24,7 @@ from ..sources.source import Request, identity_of
 from .dependencies import check_not_needed
 from .plan import Plan
 from .planner import Planner
-from .user_files import add_removal
+from .removal import add_removal
 
 _SYNC = "`geopkg sync` puts it right"
 

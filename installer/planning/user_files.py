@@ -1,75 +1,144 @@
-"""Decides what becomes of the user's files when a package is replaced or removed."""
+"""Decides what becomes of the user's files when a package's folder is replaced or removed."""
 
+import os
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from geopkg.registry import contents
-from geopkg.registry.changes import Place, Remove
-from geopkg.registry.contents import Drift
-from geopkg.registry.layout import Layout
-from geopkg.registry.view import Installed, View
+from geopkg.registry import disk
+from geopkg.registry.changes import Handover, Place
+from geopkg.registry.contents import Contents, folders_of, survey
+from geopkg.registry.mounts import in_the_way
+from geopkg.registry.view import View
 
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, listed, warning
-from ..errors import ExitCode, refusal
-from ..inventory.descriptions import of_record
-from .plan import Plan
+from ..errors import ExitCode, GeopkgError, refusal, store_diagnostic
+from ..inventory.lookup import manifest_name
 
 
-def with_leftovers(place: Place, folder: Path, layout: Layout, carry_extras: bool) -> Place:
-    """Extra files move along, if there is room for them. All else is saved aside, never lost."""
-    old = place.replaces
+def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
+    """Added files move along, if there is room for them. All else is set aside, never lost."""
+    receipt, old = place.receipt, place.replaces
+    holder = old or place.adopts
+    if holder is None:
+        return place
+
     if old is not None and old.receipt is not None:
-        drift = old.drift
-    elif old is not None or place.adopts_kept_data:
-        # Nothing says which files were installed, so only those equal to the new ones are spare.
-        format = place.receipt.package.format
-        drift = contents.compare(old.folder if old else folder, format, place.receipt.owned_files)
-        carry_extras = carry_extras and old is None
+        held = old.contents
     else:
-        drift = Drift()
+        # Nothing says which files were installed, so only those equal to the new ones are spare.
+        held = survey(holder.folder, receipt.package.format, receipt.owned_files)
+        carry_extras = carry_extras and old is None
+    folder = view.folder_of(receipt.record)
+    if held.folder.is_symlink():
+        _check_link(place, held, folder)
+    elif held.folder != folder:
+        refuse_mounts(view, [held.folder])
+    if held.folder.name != folder.name:
+        refuse_mounts(view, view.extension_data(*place.former_key))
 
-    carry: list[str] = []
-    if carry_extras and drift.extra and (old is None or old.folder == folder):
-        files = {folded(path) for path in place.receipt.files}
-        taken = files.union(*map(_parents, files))
-        for path in drift.extra:
-            if folded(path) not in taken and files.isdisjoint(_parents(folded(path))):
-                carry.append(path)
-
-    set_aside = tuple(sorted({*drift.changed, *drift.extra}.difference(carry)))
-    shelter = layout.new_shelter(folder.name) if set_aside else None
-    return replace(place, carry=tuple(carry), set_aside=set_aside, shelter=shelter)
+    wanted = [path for path in held.added if carry_extras or not held.files_at(path)]
+    carry, set_aside = list(held.data), [*held.changed, *set(held.added).difference(wanted)]
+    for path, has_room in _Room(receipt.files).for_each(held.folder, wanted):
+        (carry if has_room else set_aside).append(path)
+    return replace(place, handover=handover_of(view, held, carry, set_aside))
 
 
-def set_aside_warnings(place: Place) -> list[Diagnostic]:
-    if place.shelter is None:
+def handover_of(
+    view: View, held: Contents, carry: Collection[str], set_aside: Collection[str]
+) -> Handover:
+    real = Path(os.path.realpath(held.folder))
+    if real.exists() and not real.is_dir():
+        message = f"{held.folder} is a file, where the package's folder was"
+        raise refusal(ExitCode.CONFLICT, "folder-taken", message, "move it away")
+
+    mount_points = view.mounts.within(real)
+    for point in mount_points:
+        if point != real and point.relative_to(real).parts[0] not in carry:
+            raise _mount_refusal(point)
+    return Handover(
+        held,
+        carry=tuple(carry),
+        set_aside=tuple(sorted(set_aside)),
+        shelter=view.layout.new_shelter(held.folder.name) if set_aside else None,
+        in_place=bool(mount_points) or (held.folder.is_symlink() and real.is_dir()),
+    )
+
+
+def refuse_mounts(view: View, paths: Iterable[Path]) -> None:
+    """These are to be moved or deleted whole."""
+    for path in paths:
+        for point in view.mounts.within(path):
+            raise _mount_refusal(point)
+
+
+def set_aside_warnings(package_id: str, handover: Handover | None) -> list[Diagnostic]:
+    if handover is None or handover.shelter is None:
         return []
-    message = f"files that were edited or added are set aside: {listed(place.set_aside, 5)}"
-    found = warning("files-set-aside", message, f"look for them in {place.shelter}")
-    return about(place.receipt.package.id, [found])
+    message = f"files that were edited or added are set aside: {listed(handover.set_aside, 5)}"
+    found = warning("files-set-aside", message, f"look for them in {handover.shelter}")
+    return about(package_id, [found])
 
 
-def _parents(path: str) -> set[str]:
-    names = path.split("/")
-    return {"/".join(names[:depth]) for depth in range(1, len(names))}
+def set_aside_details(handover: Handover | None) -> dict[str, Any]:
+    if handover is None or handover.shelter is None:
+        return {}
+    return {"set_aside": list(handover.set_aside), "set_aside_in": str(handover.shelter)}
 
 
-def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -> bool:
-    """Returns whether anything of the user's stays behind."""
-    data = [str(path) for path in view.user_files(installed)]
-    fate = {"data_kept": data if keep_data else [], "data_deleted": [] if keep_data else data}
-    plan.changes.append(Remove(installed, keep_data))
-    plan.packages.append(of_record(installed.record, "removed", **fate))
-    return keep_data and bool(data)
+def placement_details(place: Place, view: View) -> dict[str, Any]:
+    """Where the user's files have gone, if any have."""
+    details = set_aside_details(place.handover)
+    folder = view.folder_of(place.receipt.record)
+    if place.handover and place.handover.contents.folder != folder:
+        details |= {"moved_from": str(place.handover.contents.folder), "moved_to": str(folder)}
+    return details
 
 
-def ask_about_data(plan: Plan, view: View, installed: Installed, can_ask: bool) -> None:
-    data = view.user_files(installed)
-    if data and can_ask:
-        name = installed.record.folder_name
-        plan.questions.append(f"Remove {name} and delete its data in {listed(data, 3)}?")
-    elif data:
-        message = f"removing {installed.record.id} would delete your data in {listed(data, 3)}"
-        hint = "pass --keep-data to keep it, or --yes to delete it"
-        raise refusal(ExitCode.CONSENT, "consent-required", message, hint)
+class _Room:
+    """Which paths a new version leaves free, on a file system that may ignore case."""
+
+    def __init__(self, files: Collection[str]) -> None:
+        self._files = set(map(folded, files))
+        self._folders = folders_of(files)
+        self._folded_folders = set(map(folded, self._folders))
+
+    def for_each(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
+        """A folder that the new version has too is shared, and so is judged entry by entry."""
+        for path in paths:
+            key = folded(path)
+            if key in self._files or not self._files.isdisjoint(folders_of([key])):
+                yield path, False
+            elif key not in self._folded_folders:
+                yield path, True
+            elif path in self._folders and disk.is_real_folder(folder / path):
+                inside = (f"{path}/{name}" for name in disk.names_in(folder / path))
+                yield from self.for_each(folder, inside)
+            else:
+                yield path, False
+
+
+def _check_link(place: Place, held: Contents, destination: Path) -> None:
+    """A link is followed only to the package itself, as when its folder went to another disk."""
+    link, receipt = held.folder, place.receipt
+    source = os.path.join(receipt.origin.source, receipt.origin.path)
+    is_ours = manifest_name(receipt.package.format) in held.intact or not held.extra
+
+    if not link.is_dir():
+        reason, hint = "which is not there", "mount its disk, or delete the link"
+    elif os.path.realpath(source) == os.path.realpath(link):
+        reason, hint = "the package's own source", "delete the link to have a copy installed"
+    elif place.replaces is not None and not is_ours:
+        reason, hint = "which does not hold the installed manifest", "delete or correct the link"
+    elif link.parent != destination.parent:
+        reason, hint = f"and cannot move to {destination.parent}", "put the folder in its place"
+    else:
+        return
+    message = f"{link} is a link to {os.readlink(link)}, {reason}"
+    raise refusal(ExitCode.STORE, "folder-linked", message, hint)
+
+
+def _mount_refusal(point: Path) -> GeopkgError:
+    return GeopkgError(ExitCode.STORE, [store_diagnostic(in_the_way(point))])

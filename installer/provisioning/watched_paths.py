@@ -1,10 +1,11 @@
 """Every path that a finished sync depends on, for its stamp."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 from geopkg.registry import disk
-from geopkg.registry.receipts import is_data
+from geopkg.registry.contents import folders_of
+from geopkg.registry.layout import DATA, GEOGRAM
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
@@ -22,8 +23,10 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
         yield str(layout.receipt(package.format, package.folder_name))
         yield from (str(layout.registration(app, package.folder_name)) for app in package.hooks)
         folder = (entry.into or layout.shelf(package.format)) / package.folder_name
-        owned = [path for path in candidate.digests if not is_data(package.format, path)]
-        yield from _with_folders(str(folder), owned)
+        yield str(folder)
+        # The user's empty folders too, since a file that appears in one is drift.
+        unwatched = [DATA] if package.format == GEOGRAM else []
+        yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
 
 
 def of_sources(project: Project, candidates: list[Candidate]) -> Iterator[str]:
@@ -36,10 +39,5 @@ def of_sources(project: Project, candidates: list[Candidate]) -> Iterator[str]:
             yield from _with_folders(folder, candidate.digests)
 
 
-def _with_folders(top: str, paths: Iterable[str]) -> list[str]:
-    found = {""}
-    for path in paths:
-        while path not in found:
-            found.add(path)
-            path = path.rpartition("/")[0]
-    return [f"{top}/{path}" if path else top for path in found]
+def _with_folders(top: str, paths: Collection[str]) -> list[str]:
+    return [top, *(f"{top}/{path}" for path in (*paths, *folders_of(paths)))]

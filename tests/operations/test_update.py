@@ -120,7 +120,7 @@ def test_a_revoked_permission_stays_revoked_after_a_version_without_it(geopkg, r
         (app("bad", files={"main.js": "("}), (1, "script-syntax")),
         (app("bad", permissions=["camera"]), (5, "consent-required")),
         (app("bad", id="org.other.bad"), (4, "id-changed")),
-        (app("bad", folder_name="renamed"), (4, "id-taken")),
+        (app("bad", folder_name="good"), (4, "folder-taken")),
     ],
 )
 def test_a_failed_update_keeps_the_old_version_and_holds_back_no_other(

@@ -21,7 +21,9 @@ def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, cod
     assert geopkg("install", *sources).outcome == (4, code)
     assert not geopkg.root.exists()
     geopkg.ok("install", sources[0])
-    assert geopkg("install", sources[1], "--force").outcome == (4, code)
+    assert geopkg("install", sources[1]).code == 4
+    geopkg("install", sources[1], "--force")
+    assert [record["id"] for record in geopkg.records().values()] == ["org.example.notes"]
 
 
 @pytest.mark.parametrize("stray", ["notes/mine.txt", "NOTES/mine.txt", "Notes"])

@@ -9,7 +9,7 @@ import tempfile
 
 from geopkg.registry import disk
 from support import faults
-from support.packages import app, bundle, extension, snapshot, write
+from support.packages import app, bundle, extension, snapshot, with_fields, write
 
 IS_THOROUGH = "TEST_EFFORT" in os.environ
 DATA = {"installed/tides/data/log": "mine", "tracker/extensions/tides/cache": "mine too"}
@@ -25,6 +25,8 @@ COMMANDS = {
     "install": ["install", "notes"],
     "update": ["update", "tides"],
     "update on another disk": ["update", "ruler"],
+    "update under a new name": ["update", "tides"],
+    "update through a link": ["update", "tides"],
     "rollback": ["rollback", "tides"],
     "remove": ["remove", "tides", "--keep-data"],
     "remove with data": ["remove", "tides", "--yes"],
@@ -54,12 +56,19 @@ class Machine:
         write(place / "ruler", bundle())
         geopkg.ok("install", write(place / "tides", extension(apps=["tracker", "chat"])))
         write(geopkg.root, DATA)
+        write(geopkg.installed, {"tides/main.js": "edited"})
+        (geopkg.installed / "tides/exports").mkdir()
         write(place, {"machine/geopkg.toml": PROJECT, "card/bundles/theirs/a.js": "someone's"})
         write(place / "tides", NEWER)
         if name == "rollback":
             geopkg.ok("update")
         if name == "sync":
             geopkg.ok("install", "notes")
+        if name == "update under a new name":
+            write(place / "tides", with_fields(NEWER, folder_name="currents"))
+        if name == "update through a link":
+            moved = shutil.move(geopkg.installed / "tides", place / "card")
+            (geopkg.installed / "tides").symlink_to(moved)
         if name == "update on another disk":
             geopkg.ok("install", "ruler", "--into", "card/bundles")
             write(place / "card/bundles/ruler", {"notes.txt": "mine"})
