@@ -93,6 +93,9 @@ class Terms(NamedTuple):
     """The npub that must have signed. Naming it accepts it in place of a pinned key."""
     into: Path | None = None
     enabled: bool | None = None
+    revoke: frozenset[str] = frozenset()
+    disabled_in: frozenset[str] = frozenset()
+    """These two add to what the user has revoked, or switched off, before."""
 
 
 def allowance(values: Iterable[str] | None) -> frozenset[str] | None:

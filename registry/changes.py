@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .contents import Contents
+from .installed import Installed
 from .kept import KeptData
 from .receipts import Receipt
 from .records import Record
-from .view import Installed
 
 Files = Mapping[str, Callable[[], bytes]]
 
@@ -51,6 +51,7 @@ class Amend:
 
     record: Record
     receipt: Receipt | None
+    disabled_in: tuple[str, ...]
 
 
 @dataclass(frozen=True)

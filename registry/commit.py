@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from . import disk, own_files
 from .changes import Amend, Change, Place, Remove, SetAside, WriteFile
 from .host_files import encode
+from .installed import Installed
 from .kept import KeptNote
-from .receipts import Receipt, is_data
+from .receipts import is_data
 from .records import Record
 from .registrations import registration_changes
 from .staging import StagedFolder, Succession
 from .transaction import Transaction
-from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, Installed, View
+from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, View
 
 
 def commit(view: View, changes: Iterable[Change]) -> None:
@@ -40,8 +42,8 @@ class _Writer:
         match change:
             case Place():
                 self._place(change)
-            case Amend(record, receipt):
-                self._record(record, receipt, record)
+            case Amend():
+                self._record(change, change.record)
             case Remove():
                 self._remove(change)
             case WriteFile(path, data):
@@ -80,7 +82,8 @@ class _Writer:
             self._files[self._layout.kept(*stale.key)] = None
         if change.replaces and former != record.key:
             self._forget(change.replaces.record)
-        self._record(record, change.receipt, change.replaces.record if change.replaces else record)
+        before = change.replaces.record if change.replaces else record
+        self._record(Amend(record, change.receipt, change.receipt.disabled_in), before)
 
     def _place_files(self, change: Place, folder: Path) -> None:
         handover, format = change.handover, change.receipt.package.format
@@ -138,12 +141,12 @@ class _Writer:
             self._files[path] = None
         self._records[record.format][record.folder_name] = None
 
-    def _record(self, record: Record, receipt: Receipt | None, before: Record) -> None:
-        present = self._view.registrations(before)
-        for file, content in registration_changes(self._layout, record, receipt, present).items():
+    def _record(self, change: Amend, before: Record) -> None:
+        record, present = change.record, self._view.registrations(before)
+        for file, content in registration_changes(self._layout, change, present).items():
             self._files[file] = None if content is None else encode(content)
 
-        if receipt is not None:
-            file = self._layout.receipt(*record.key)
-            self._files[file] = own_files.dump(receipt)
+        if change.receipt is not None:
+            receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
+            self._files[self._layout.receipt(*record.key)] = own_files.dump(receipt)
         self._records[record.format][record.folder_name] = record

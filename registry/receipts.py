@@ -37,6 +37,7 @@ class Receipt:
     revoked: tuple[str, ...] = ()
     pinned_key: str | None = None
     rolled_back: bool = False
+    disabled_in: tuple[str, ...] = ()
 
     @property
     def record(self) -> Record:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from .changes import Amend
 from .errors import RegistryError
 from .host_files import Json, read_object, timestamp
 from .layout import Layout
@@ -18,39 +19,58 @@ def read_registration(file: Path) -> Json:
         return {}
 
 
-def _wanted_registrations(
-    layout: Layout, record: Record, receipt: Receipt | None, present: Mapping[str, Path]
-) -> dict[Path, Json]:
-    """What each of a package's registrations should hold, keeping what others added to them."""
-    if receipt is None:
-        found = {file: read_registration(file) for file in present.values()}
-        return {file: {**held, "enabled": record.enabled} for file, held in found.items() if held}
+def switched_off(
+    record: Record, receipt: Receipt | None, present: Mapping[str, Path]
+) -> tuple[str, ...]:
+    """The apps in which the user does not want the extension, though it may be on in others.
 
-    wanted = {}
-    for app, hooks in receipt.package.hooks.items():
-        file = layout.registration(app, record.folder_name)
-        held = read_registration(present.get(app, file))
-        wanted[file] = {
-            **held,
-            "extension_id": receipt.package.id,
-            "folder_name": record.folder_name,
-            "name": receipt.package.name,
-            "version": receipt.package.version,
-            "enabled": record.enabled,
-            "hooks": hooks,
-            "registered_at": held.get("registered_at") or timestamp(),
-        }
-    return wanted
+    The host switches by editing a registration, so that counts. Where it cannot tell, because it
+    is gone or the whole package is off, the receipt remembers.
+    """
+    apps = set(receipt.disabled_in if receipt else ())
+    for app, file in present.items() if record.enabled else ():
+        state = read_registration(file).get("enabled")
+        if state is False:
+            apps.add(app)
+        elif state is True:
+            apps.discard(app)
+    return tuple(sorted(apps))
 
 
 def registration_changes(
-    layout: Layout, record: Record, receipt: Receipt | None, present: Mapping[str, Path]
+    layout: Layout, wanted: Amend, present: Mapping[str, Path]
 ) -> dict[Path, Json | None]:
     """What has to be written to each file that is wrong. None means that it has to go."""
-    wanted = _wanted_registrations(layout, record, receipt, present)
+    right = _registrations_for(layout, wanted, present)
     changes: dict[Path, Json | None] = {
-        file: content for file, content in wanted.items() if read_registration(file) != content
+        file: content for file, content in right.items() if read_registration(file) != content
     }
-    if receipt is not None:  # without one, nothing says which files the package should have
-        changes |= dict.fromkeys(file for file in present.values() if file not in wanted)
+    if wanted.receipt is not None:  # without one, nothing says which files the package should have
+        changes |= dict.fromkeys(file for file in present.values() if file not in right)
     return changes
+
+
+def _registrations_for(
+    layout: Layout, wanted: Amend, present: Mapping[str, Path]
+) -> dict[Path, Json]:
+    """What each of a package's registrations should hold, keeping what others added to them."""
+    record, receipt = wanted.record, wanted.receipt
+    right = {}
+    for app in receipt.package.hooks if receipt else present:
+        file = layout.registration(app, record.folder_name)
+        held = read_registration(present.get(app, file))
+        enabled = record.enabled and app not in wanted.disabled_in
+        if receipt is not None:
+            right[file] = {
+                **held,
+                "extension_id": receipt.package.id,
+                "folder_name": record.folder_name,
+                "name": receipt.package.name,
+                "version": receipt.package.version,
+                "enabled": enabled,
+                "hooks": receipt.package.hooks[app],
+                "registered_at": held.get("registered_at") or timestamp(),
+            }
+        elif held:
+            right[file] = {**held, "enabled": enabled}
+    return right

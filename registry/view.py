@@ -2,47 +2,23 @@
 
 import os
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from . import disk
-from .contents import Contents, has_content, survey
+from .contents import has_content
 from .host_files import damaged
+from .installed import Installed
 from .kept import KeptData, read_kept
 from .layout import GEOGRAM, is_plain_name
 from .mounts import Mounts
 from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
+from .registrations import switched_off
 from .store import Store
 
 PREVIOUS_RECEIPT = "receipt.json"
 PREVIOUS_FILES = "files"
-
-
-@dataclass(frozen=True)
-class Installed:
-    record: Record
-    receipt: Receipt | None
-    """None where someone other than geopkg wrote the record."""
-    folder: Path
-
-    @property
-    def into(self) -> Path | None:
-        """The host's own folder, if the package was installed into one."""
-        is_elsewhere = self.record.format != GEOGRAM and self.record.text("into")
-        return self.folder.parent if is_elsewhere else None
-
-    @cached_property
-    def contents(self) -> Contents:
-        """With no receipt, nothing is known to be ours."""
-        ours = self.receipt.owned_files if self.receipt else {}
-        return survey(self.folder, self.record.format, ours)
-
-    @property
-    def drift(self) -> Contents:
-        """With no receipt, nothing is known to be wrong either."""
-        return self.contents if self.receipt else Contents(self.folder)
 
 
 class View:
@@ -71,12 +47,12 @@ class View:
             receipt = read_receipt(self.layout.receipt(*record.key))
             if receipt is not None and receipt.package.id != record.id:
                 receipt = None  # of an earlier package, which the host has since replaced
-            self._installed[record] = Installed(record, receipt, folder)
+            self._installed[record] = self._with(record, receipt, folder)
         return self._installed[record]
 
     def without_receipt(self, record: Record) -> Installed:
         """From now on, treat the record's receipt as absent: it is damaged."""
-        self._installed[record] = Installed(record, None, self.folder_of(record))
+        self._installed[record] = self._with(record, None, self.folder_of(record))
         return self._installed[record]
 
     def folder_of(self, record: Record) -> Path:
@@ -103,8 +79,10 @@ class View:
 
     def registrations(self, record: Record) -> dict[str, Path]:
         """By the app that each is with."""
+        if record.format != GEOGRAM:
+            return {}
         files = self.all_registrations.get(record.folder_name, [])
-        return {file.parent.name: file for file in files if record.format == GEOGRAM}
+        return {file.parent.name: file for file in files}
 
     @cached_property
     def all_registrations(self) -> dict[str, list[Path]]:
@@ -131,6 +109,10 @@ class View:
         ]
         found = [*filter(has_content, homes), *(folder / path for path in held.added)]
         return [folder, *found] if folder.is_symlink() else found
+
+    def _with(self, record: Record, receipt: Receipt | None, folder: Path) -> Installed:
+        disabled_in = switched_off(record, receipt, self.registrations(record))
+        return Installed(record, receipt, folder, disabled_in)
 
     @cached_property
     def _extension_homes(self) -> list[Path]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from geopkg.registry.installed import Installed
 from geopkg.registry.store import Store
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..errors import ExitCode, GeopkgError, concerning, fetch_error, refusal

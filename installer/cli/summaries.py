@@ -120,6 +120,8 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
     details = package.details
     if package.action == "removed":
         return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
+    if package.action in ("enabled", "disabled"):
+        return [("off in", ", ".join(details["disabled_in"]) if details["enabled"] else "")]
     move: Facts = [("moved from", details.get("moved_from")), ("to", details.get("moved_to"))]
     if package.action not in ("installed", "updated"):
         return move

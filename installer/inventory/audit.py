@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from geopkg.registry import disk
+from geopkg.registry.changes import Amend
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED
+from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Receipt, read_receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, error, quoted, warning
@@ -154,7 +156,8 @@ def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
 
 def _registration_problems(view: View, installed: Installed) -> Iterator[Diagnostic]:
     present = view.registrations(installed.record)
-    for file in registration_changes(view.layout, installed.record, installed.receipt, present):
+    as_recorded = Amend(installed.record, installed.receipt, installed.disabled_in)
+    for file in registration_changes(view.layout, as_recorded, present):
         state = "disagrees with the record" if file in present.values() else "is missing"
         message = f"the registration with {file.parent.name} {state}"
         yield error("registration-differs", message, _REPAIR, str(file))

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import read_object
+from geopkg.registry.installed import Installed
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal

@@ -1,28 +1,57 @@
-"""`enable` and its opposite, `disable`: whether the host loads a package."""
+"""`enable` and its opposite, `disable`: whether the host loads a package, or one app does."""
 
 from collections.abc import Sequence
 
+from geopkg.registry.changes import Amend
+from geopkg.registry.installed import Installed
 from geopkg.registry.view import View
 
 from ..committing import carry_out
+from ..diagnostics import listed, quoted, suggest
+from ..errors import ExitCode, refusal
 from ..inventory.descriptions import of_record
 from ..inventory.lookup import installed_named
-from ..planning.next_receipt import amendment
+from ..planning.next_receipt import is_news
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
 
 
-def set_enabled(names: Sequence[str], enabled: bool, settings: Settings) -> Result:
+def set_enabled(
+    names: Sequence[str], enabled: bool, apps: Sequence[str], settings: Settings
+) -> Result:
     def make_plan(view: View) -> Plan:
         plan = Plan()
         for installed in installed_named(view, names):
-            record = installed.record.changed(enabled=enabled)
+            if apps:
+                change = _in_some_apps(view, installed, enabled, set(apps))
+            else:
+                record = installed.record.changed(enabled=enabled)
+                change = Amend(record, installed.receipt, () if enabled else installed.disabled_in)
+
             action = "unchanged"
-            if change := amendment(view, installed, record, installed.receipt):
+            if is_news(view, installed, change):
                 plan.changes.append(change)
                 action = "enabled" if enabled else "disabled"
-            plan.packages.append(of_record(record, action))
+            result = of_record(change.record, action, disabled_in=list(change.disabled_in))
+            plan.packages.append(result)
         return plan
 
     return carry_out(settings.store(), make_plan, settings)
+
+
+def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: set[str]) -> Amend:
+    record, receipt = installed.record, installed.receipt
+    extended = list(receipt.package.hooks if receipt else view.registrations(record))
+    for app in sorted(apps.difference(extended)):
+        message = f"{record.id} does not extend the app {quoted(app)}"
+        hint = suggest(app, extended, f"it extends: {listed(extended) or 'none'}")
+        raise refusal(ExitCode.USAGE, "app-not-extended", message, hint)
+
+    if enabled:
+        # A package that was off everywhere comes on in these apps alone.
+        off = set(installed.disabled_in if record.enabled else extended) - apps
+        record = record.changed(enabled=True)
+    else:
+        off = apps.union(installed.disabled_in)
+    return Amend(record, receipt, tuple(sorted(off)))

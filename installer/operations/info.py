@@ -38,6 +38,7 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
     details |= {
         "folder": str(installed.folder),
         "data": [str(path) for path in view.user_files(installed)],
+        "disabled_in": list(installed.disabled_in),
         "pinned_key": pinned_key(installed),
         "rollback_version": previous.package.version if previous else None,
         "permissions": permission_states(declared_permissions(installed), record),

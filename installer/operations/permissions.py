@@ -3,7 +3,9 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from geopkg.registry.view import Installed, View
+from geopkg.registry.changes import Amend
+from geopkg.registry.installed import Installed
+from geopkg.registry.view import View
 
 from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
@@ -11,7 +13,6 @@ from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_record, permission_states
 from ..inventory.lookup import declared_permissions, named
 from ..planning.consent import spellings
-from ..planning.next_receipt import amendment
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
@@ -39,7 +40,7 @@ def set_permissions(
             if receipt is not None:
                 revoked = {*receipt.revoked, *names}.difference(granted)
                 receipt = replace(receipt, revoked=tuple(sorted(revoked)))
-            plan.changes.extend(filter(None, [amendment(view, installed, record, receipt)]))
+            plan.changes.append(Amend(record, receipt, installed.disabled_in))
 
         rows = permission_states(declared, record)
         action = "reconfigured" if plan.changes else "unchanged"

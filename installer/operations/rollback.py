@@ -5,8 +5,9 @@ from pathlib import Path
 
 from geopkg.registry import contents
 from geopkg.registry.changes import Place
+from geopkg.registry.installed import Installed
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import PREVIOUS_FILES, Installed, View
+from geopkg.registry.view import PREVIOUS_FILES, View
 
 from ..candidate import Candidate
 from ..committing import carry_out

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from geopkg.registry.view import Installed, View
+from geopkg.registry.installed import Installed
+from geopkg.registry.view import View
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.again import Update, ask_for_updates

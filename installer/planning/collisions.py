@@ -4,12 +4,13 @@ from functools import cache
 from pathlib import Path
 
 from geopkg.registry import disk
+from geopkg.registry.installed import Installed
 from geopkg.registry.kept import KeptData
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import read_registration
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..checks.references import folded

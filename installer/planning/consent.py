@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from geopkg.registry.package import Package, Permission
 
-from ..diagnostics import listed
+from ..diagnostics import closest, listed, quoted
 from ..errors import ExitCode, GeopkgError, refusal
 from ..settings import Terms
 
@@ -25,6 +25,25 @@ def check_trust(package: Package, pinned_key: str | None, terms: Terms) -> None:
 def spellings(permission: str) -> set[str]:
     """A Tizen privilege is a URL, and its last part is what people call it."""
     return {permission, permission.rpartition("/")[2]}
+
+
+def withheld(package: Package, terms: Terms) -> set[str]:
+    """The full names of what the terms revoke. One that is not declared may be, later."""
+    full_names = {short: name for name in package.permission_names for short in spellings(name)}
+    return {full_names.get(name, name) for name in terms.revoke}
+
+
+def check_spelling(package: Package, terms: Terms) -> None:
+    """A slip in the name of what is to be switched off would leave it on."""
+    declared = sorted({short for name in package.permission_names for short in spellings(name)})
+    for given, known, code, noun in (
+        (terms.revoke, declared, "permission-not-declared", "declare the permission"),
+        (terms.disabled_in, list(package.hooks), "app-not-extended", "extend the app"),
+    ):
+        for name in sorted(given.difference(known)):
+            if "/" not in name and (meant := closest(name, known)):
+                message = f"{package.id} does not {noun} {quoted(name)}"
+                raise refusal(ExitCode.USAGE, code, message, f'did you mean "{meant}"?')
 
 
 def check_allowed(package: Package, wanted: Iterable[Permission], allow: frozenset[str]) -> None:

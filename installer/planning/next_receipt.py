@@ -5,16 +5,18 @@ from typing import Any
 
 from geopkg.registry.changes import Amend
 from geopkg.registry.host_files import timestamp
+from geopkg.registry.installed import Installed
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..inventory.descriptions import hook_summaries
 from ..settings import Terms
 from ..sources.source import same_source
+from .consent import withheld
 
 
 def pinned_key(old: Installed | None) -> str | None:
@@ -32,8 +34,8 @@ def known_permissions(old: Installed | None, package: Package) -> list[str]:
     return package.permission_names if old.record.version == package.version else old.record.granted
 
 
-def new_permissions(old: Installed | None, package: Package) -> list[Permission]:
-    known = known_permissions(old, package)
+def new_permissions(old: Installed | None, package: Package, terms: Terms) -> list[Permission]:
+    known = [*known_permissions(old, package), *withheld(package, terms)]
     return [permission for permission in package.permissions if permission.name not in known]
 
 
@@ -46,8 +48,9 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
 
     # The host revokes by editing the record, so the record is what counts.
     revoked = set(known_permissions(old, package)).difference(before.granted)
+    revoked.update(withheld(package, terms))
     now = timestamp()
-    is_news = not is_same or before.text("commit_hash") != origin.commit
+    is_updated = not is_same or before.text("commit_hash") != origin.commit
     record = before.changed(
         id=package.id,
         folder_name=package.folder_name,
@@ -55,7 +58,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         name=package.name,
         version=package.version,
         installed_at=before.text("installed_at") or now,
-        updated_at=now if is_news else before.text("updated_at") or now,
+        updated_at=now if is_updated else before.text("updated_at") or now,
         source=origin.source,
         commit_hash=origin.commit,
         author_npub=package.npub or None,
@@ -72,6 +75,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         revoked=tuple(sorted(revoked)),
         pinned_key=pinned_key(old) if is_same else package.signer,
         rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
+        disabled_in=tuple(sorted(terms.disabled_in.union(old.disabled_in if old else ()))),
     )
 
 
@@ -79,17 +83,16 @@ def is_same_content(candidate: Candidate, old: Installed | None) -> bool:
     return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
 
 
-def amendment(view: View, old: Installed, record: Record, receipt: Receipt | None) -> Amend | None:
-    """The change that gives a package this record, or None if all agrees with it already."""
-    if receipt is not None:
-        receipt = replace(receipt, fields=record.fields)
-    stale = registration_changes(view.layout, record, receipt, view.registrations(record))
-
+def is_news(view: View, old: Installed, change: Amend) -> bool:
+    """Whether anything in the store disagrees with the change yet."""
     # What the host has changed in the record reaches the receipt with the next real change.
-    same_receipt = _own_part(receipt) == _own_part(old.receipt)
-    if _comparable(record) == _comparable(old.record) and same_receipt and not stale:
-        return None
-    return Amend(record, receipt)
+    return bool(
+        _comparable(change.record) != _comparable(old.record)
+        or _own_part(change.receipt) != _own_part(old.receipt)
+        or change.disabled_in != old.disabled_in
+        or _revoked(change.record, change.receipt) != _revoked(old.record, old.receipt)
+        or registration_changes(view.layout, change, view.registrations(old.record))
+    )
 
 
 def differences(old: Installed, package: Package) -> dict[str, Any]:
@@ -109,6 +112,12 @@ def differences(old: Installed, package: Package) -> dict[str, Any]:
 
 def _comparable(record: Record) -> dict[str, Any]:
     return {**record.fields, "permissions_granted": sorted(record.granted)}
+
+
+def _revoked(record: Record, receipt: Receipt | None) -> set[str]:
+    if receipt is None:
+        return set()
+    return {*receipt.package.permission_names, *receipt.revoked}.difference(record.granted)
 
 
 def _own_part(receipt: Receipt | None) -> object:

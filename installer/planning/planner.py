@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from geopkg.registry.changes import Change, Place
+from geopkg.registry.changes import Amend, Change, Place
+from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, listed, warning
@@ -16,11 +17,11 @@ from ..errors import ExitCode, GeopkgError, concerning, usage_error
 from ..inventory.descriptions import manifest_details, of_record
 from ..settings import Terms
 from .collisions import Claims
-from .consent import check_allowed, check_trust, consent_missing
+from .consent import check_allowed, check_spelling, check_trust, consent_missing
 from .dependencies import unmet_in_store
 from .next_receipt import (
-    amendment,
     differences,
+    is_news,
     is_same_content,
     new_permissions,
     next_receipt,
@@ -70,13 +71,14 @@ class Planner:
 
     def _check_terms(self, candidate: Candidate, old: Installed | None, terms: Terms) -> None:
         package = candidate.package
-        wanted = new_permissions(old, package)
+        wanted = new_permissions(old, package, terms)
+        check_spelling(package, terms)
         try:
             if terms.require_signature or terms.signer:
                 require_signature(package, terms.signer)
             if terms.allow is not None:
                 asked = package.permissions if terms.allow_is_whole else wanted
-                check_allowed(package, asked, terms.allow)
+                check_allowed(package, asked, terms.allow | terms.revoke)
             if is_same_content(candidate, old):
                 return
             check_trust(package, pinned_key(old), terms)
@@ -96,6 +98,7 @@ class Planner:
         self, place: Place, folder: Path, carry_extras: bool
     ) -> tuple[str, Change | None]:
         old, receipt = place.replaces, place.receipt
+        amend = Amend(receipt.record, receipt, receipt.disabled_in)
         if old is None:
             action = "installed"
         elif old.receipt is None or old.receipt.files != receipt.files:
@@ -105,7 +108,7 @@ class Planner:
             action, place = "moved", replace(place, keep_previous=old.folder.name != folder.name)
         elif old.drift.is_broken or (old.drift.extra and not carry_extras):
             action = "repaired"
-        elif amend := amendment(self._view, old, receipt.record, receipt):
+        elif is_news(self._view, old, amend):
             is_newer = old.receipt.origin.commit != receipt.origin.commit
             return "updated" if is_newer else "reconfigured", amend
         else:

@@ -3,7 +3,8 @@
 import os
 
 from geopkg.registry.changes import Handover, Remove
-from geopkg.registry.view import Installed, View
+from geopkg.registry.installed import Installed
+from geopkg.registry.view import View
 
 from ..diagnostics import about, listed, warning
 from ..errors import ExitCode, refusal

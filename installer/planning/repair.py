@@ -6,8 +6,9 @@ from dataclasses import replace
 from geopkg.registry.changes import Amend, Change, Place, SetAside, WriteFile
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED, timestamp
+from geopkg.registry.installed import Installed
 from geopkg.registry.records import Registry
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..diagnostics import warning
@@ -86,7 +87,7 @@ class Repair:
             return of_audit(audit, "repaired" if is_recovered else "intact")
 
         record, receipt = corrected_record(installed), installed.receipt
-        change: Change = Amend(record, receipt and replace(receipt, fields=record.fields))
+        change: Change = Amend(record, receipt, installed.disabled_in)
         if audit.needs_its_source:
             original = originals.get(record.key)
             if not isinstance(original, Candidate):
@@ -102,7 +103,8 @@ class Repair:
         if installed.receipt is None:
             receipt = next_receipt(original, installed, Terms(into=installed.into))
         elif installed.receipt.files == original.digests:
-            receipt = replace(installed.receipt, fields=corrected_record(installed).fields)
+            fields = corrected_record(installed).fields
+            receipt = replace(installed.receipt, fields=fields, disabled_in=installed.disabled_in)
         else:
             message = f"another command changed {installed.record.id} while it was being fetched"
             raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")

@@ -38,6 +38,8 @@ def _terms_of(entry: Entry, terms: Terms) -> Terms:
         signer=entry.npub,
         into=entry.into,
         enabled=entry.enabled,
+        revoke=entry.revoke,
+        disabled_in=entry.disabled_in,
     )
 
 
@@ -110,7 +112,9 @@ class Survey:
         if plan.failures:
             self.diagnostics.extend(plan.failures.pop().diagnostics)
         elif len(plan.changes) > changes:
-            self._report(name, f"{name} differs from its entry in source, ref, into or enabled")
+            self._report(
+                name, f"{name} differs from its entry in its source, its place or its settings"
+            )
 
     def _pin_from_store(self, entry: Entry) -> Pin | None:
         """With nothing locked, whatever was installed by the same request will do."""

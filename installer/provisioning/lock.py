@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Self
 
 from geopkg.registry import disk
+from geopkg.registry.installed import Installed
 from geopkg.registry.receipts import Origin
 from geopkg.registry.root import absolute
-from geopkg.registry.view import Installed
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, listed

@@ -12,6 +12,7 @@ from ..errors import GeopkgError, usage_error
 from ..formats.table import checked_format
 from ..nostr.keys import checked_npub
 from ..redaction import redact
+from ..settings import allowance
 from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
 from .toml_file import Table, TomlFile, raise_mistakes
 
@@ -24,7 +25,9 @@ _TYPES = {
     "into": str,
     "npub": str,
     "allow": list,
+    "revoke": list,
     "enabled": bool,
+    "disabled_in": list,
 }
 
 
@@ -46,6 +49,8 @@ class Entry:
     into: Path | None
     npub: str | None
     enabled: bool
+    revoke: frozenset[str]
+    disabled_in: frozenset[str]
 
 
 def read_project(file: Path) -> list[Entry]:
@@ -92,15 +97,20 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
 
 def _entry(table: Table, values: Table) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
-    allow = table.get("allow")
     return Entry(
         want=Want(redact(table["source"].strip()), **selection),
         request=Request(values["source"], **selection),
-        allow=None if allow is None else frozenset(name.strip() for name in allow),
+        allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],
         enabled=table.get("enabled", True),
+        revoke=_names(table.get("revoke", [])),
+        disabled_in=_names(table.get("disabled_in", [])),
     )
+
+
+def _names(texts: list[str]) -> frozenset[str]:
+    return allowance(texts) or frozenset()
 
 
 def _checked_folder(text: str, base: Path) -> Path:

@@ -1,4 +1,6 @@
-from support.packages import extension
+import pytest
+
+from support.packages import extension, write
 
 
 def test_enable_and_disable_change_every_registration_once(geopkg, folder):
@@ -8,3 +10,67 @@ def test_enable_and_disable_change_every_registration_once(geopkg, folder):
         assert not geopkg(command, "tides").changed
         states = [geopkg.registration(name, "tides")["enabled"] for name in ("tracker", "chat")]
         assert [*states, geopkg.records()["tides"]["enabled"]] == [enabled] * 3
+
+
+APPS = ["tracker", "chat"]
+
+
+@pytest.fixture
+def source(geopkg, folder):
+    source = folder(extension(apps=APPS, permissions=["camera"]))
+    geopkg.ok("install", source, "--yes")
+    return source
+
+
+def switches(geopkg):
+    return [geopkg.registration(name, "tides")["enabled"] for name in APPS]
+
+
+def test_what_the_host_switched_off_in_one_app_stays_off(geopkg, source, project):
+    off = geopkg.registration("chat", "tides") | {"enabled": False}
+    write(geopkg.root, {"extensions/chat/tides.json": off})
+    write(source, extension(version="2.0.0", apps=APPS, permissions=["camera"]))
+    project(source)
+    for command in (
+        "verify",
+        "permissions tides --revoke camera",
+        "update",
+        "rollback tides",
+        "sync",
+    ):
+        geopkg.ok(*command.split())
+        assert (switches(geopkg), geopkg("verify").outcome) == ([True, False], (0,))
+
+    (geopkg.root / "extensions/chat/tides.json").unlink()
+    geopkg.ok("verify", "--repair")
+    assert (switches(geopkg), geopkg("info", "tides").package["disabled_in"]) == (
+        [True, False],
+        ["chat"],
+    )
+
+    write(geopkg.root, {"extensions/chat/tides.json": off | {"enabled": True}})
+    geopkg.ok("verify", "--repair")
+    assert switches(geopkg) == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("commands", "expected"),
+    [
+        (["disable --app chat"], [True, False]),
+        (["disable --app chat --app tracker", "enable --app chat"], [False, True]),
+        (["disable", "enable --app chat"], [False, True]),
+        (["disable --app chat", "enable"], [True, True]),
+    ],
+)
+def test_one_app_can_be_switched_alone(geopkg, source, commands, expected):
+    for command in commands:
+        assert geopkg.ok(*command.split(), "tides").changed
+        assert not geopkg.ok(*command.split(), "tides").changed
+    assert (switches(geopkg), geopkg.records()["tides"]["enabled"]) == (expected, True)
+    assert geopkg("verify").outcome == (0,)
+
+
+def test_an_app_that_is_not_extended_is_refused(geopkg, source):
+    result = geopkg("disable", "tides", "--app", "traker")
+    assert result.outcome == (2, "app-not-extended")
+    assert "tracker" in result.finding("app-not-extended")["hint"]

@@ -1,25 +1,35 @@
 """`geopkg enable` and `geopkg disable`."""
 
+from typing import Annotated
+
+from typer import Option
+
 from ...operations import enable as operation
 from ...settings import Settings
 from .. import options as o
 from ..output import Report
 from ..summaries import show_changes
 
+Apps = Annotated[
+    list[str] | None, Option("--app", metavar="APP", help="Only in this app. It may be repeated.")
+]
 
-def enable_command(names: o.Names, settings: Settings = o.changing) -> Report:
+
+def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
     """Let the host load packages again.
 
-    Example:
+    Examples:
       geopkg enable tracker-aprs
+      geopkg enable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, True, settings), show_changes
+    return operation.set_enabled(names, True, apps or [], settings), show_changes
 
 
-def disable_command(names: o.Names, settings: Settings = o.changing) -> Report:
+def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
     """Switch packages off, keeping their files and data.
 
-    Example:
+    Examples:
       geopkg disable tracker-aprs
+      geopkg disable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, False, settings), show_changes
+    return operation.set_enabled(names, False, apps or [], settings), show_changes

@@ -1,8 +1,9 @@
 """`freeze`: the geopkg.toml for what is installed."""
 
+from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
-from geopkg.registry.view import Installed, View
+from geopkg.registry.view import View
 
 from ...diagnostics import warning
 from ...inventory.descriptions import of_record, of_store
@@ -40,6 +41,8 @@ def _table(installed: Installed, exact: bool) -> Table:
     origin = receipt.origin if receipt else Origin(record.text("source"))
     # After a rollback, what was asked for no longer means what is installed.
     wants_commit = exact or receipt is None or receipt.rolled_back
+    declared = [permission.name for permission in declared_permissions(installed)]
+    revoked = {*declared, *(receipt.revoked if receipt else ())}
     return {
         "source": redact(origin.source),
         "ref": commit if commit and wants_commit else origin.ref,
@@ -48,6 +51,8 @@ def _table(installed: Installed, exact: bool) -> Table:
         "format": None if record.format == GEOGRAM else record.format,
         "into": str(installed.into) if installed.into else None,
         "npub": record.signer,
-        "allow": [permission.name for permission in declared_permissions(installed)],
+        "allow": [name for name in declared if name in record.granted],
+        "revoke": sorted(revoked.difference(record.granted)) or None,
         "enabled": None if record.enabled else False,
+        "disabled_in": list(installed.disabled_in) or None,
     }

@@ -191,3 +191,35 @@ def test_one_package_cannot_be_wanted_in_two_places(geopkg, project, folder):
     source = folder(bundle())
     project({"source": str(source), "into": "a"}, {"source": f"{source}/", "into": "b"})
     assert geopkg("sync").outcome == (4, "id-taken")
+
+
+def test_freeze_carries_what_was_revoked_and_switched_off(geopkg, folder, place):
+    files = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
+    geopkg.ok("install", folder(files), "--yes")
+    geopkg.ok("permissions", "tides", "--revoke", "camera")
+    geopkg.ok("disable", "tides", "--app", "chat")
+    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    assert geopkg("sync", "--check").outcome == (0,)
+
+    assert geopkg.ok("sync", "--root", "elsewhere").package["permissions_granted"] == ["storage"]
+    assert geopkg("info", "tides", "--root", "elsewhere").package["disabled_in"] == ["chat"]
+
+    geopkg.ok("permissions", "tides", "--grant", "camera")
+    assert geopkg("sync", "--check").outcome == (1, "drift")
+    assert geopkg.ok("sync").package["permissions_granted"] == ["storage"]
+
+
+@pytest.mark.parametrize(
+    ("entry", "outcome"),
+    [
+        ({"revoke": ["camera"]}, (0,)),
+        ({"revoke": ["camera", "network"], "disabled_in": ["chat"]}, (0,)),
+        ({"revoke": ["camara"]}, (2, "permission-not-declared")),
+        ({"revoke": ["camera"], "disabled_in": ["Tracker"]}, (2, "app-not-extended")),
+    ],
+)
+def test_what_is_revoked_needs_no_consent_and_must_be_spelt_right(
+    geopkg, project, folder, entry, outcome
+):
+    project({"source": str(folder(extension(permissions=["camera"]))), **entry})
+    assert geopkg("sync").outcome == outcome

@@ -1,0 +1,37 @@
+"""One installed package: its record, its receipt and its folder together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from .contents import Contents, survey
+from .layout import GEOGRAM
+from .receipts import Receipt
+from .records import Record
+
+
+@dataclass(frozen=True)
+class Installed:
+    record: Record
+    receipt: Receipt | None
+    """None where someone other than geopkg wrote the record."""
+    folder: Path
+    disabled_in: tuple[str, ...]
+    """The apps in which this extension is switched off."""
+
+    @property
+    def into(self) -> Path | None:
+        """The host's own folder, if the package was installed into one."""
+        is_elsewhere = self.record.format != GEOGRAM and self.record.text("into")
+        return self.folder.parent if is_elsewhere else None
+
+    @cached_property
+    def contents(self) -> Contents:
+        """With no receipt, nothing is known to be ours."""
+        ours = self.receipt.owned_files if self.receipt else {}
+        return survey(self.folder, self.record.format, ours)
+
+    @property
+    def drift(self) -> Contents:
+        """With no receipt, nothing is known to be wrong either."""
+        return self.contents if self.receipt else Contents(self.folder)
