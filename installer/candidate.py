@@ -25,9 +25,13 @@ class Candidate:
     @classmethod
     def stored(cls, receipt: Receipt, folder: Path) -> Self:
         """A package whose files are already under the root."""
+        return cls.of_files(receipt, {path: folder / path for path in receipt.owned_files})
+
+    @classmethod
+    def of_files(cls, receipt: Receipt, places: dict[str, Path]) -> Self:
         files = {
-            path: partial(_read_unchanged, folder / path, digest)
-            for path, digest in receipt.owned_files.items()
+            path: partial(_read_unchanged, file, receipt.files[path])
+            for path, file in places.items()
         }
         return cls(receipt.package, receipt.origin, receipt.files, files)
 

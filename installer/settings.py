@@ -44,6 +44,12 @@ class Settings(NamedTuple):
         wait = _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
         return Store(find_root(self.root, self.profile), list(FORMATS), wait)
 
+    def store_to_change(self) -> Store:
+        store = self.store()
+        if not self.dry_run:
+            store.bring_up_to_date()
+        return store
+
     def patience(self, default: float = limits.NETWORK_SECONDS) -> float:
         """How many seconds a server may stay silent."""
         seconds = _seconds("GEOPKG_TIMEOUT", default) if self.timeout is None else self.timeout

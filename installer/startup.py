@@ -18,12 +18,12 @@ from types import ModuleType
 # Many commands use none of these.
 _RARE = """
     bz2 coincurve ctypes difflib lzma platformdirs rfc8785 subprocess tomli_w tree_sitter_json
-    geopkg.acquire.by_id
+    geopkg.acquire.by_id geopkg.registry.migration
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.acquire.picker geopkg.planning.planner
-    geopkg.committing filelock geopkg.registry.journal
+    geopkg.committing filelock geopkg.registry.journal geopkg.registry.transaction
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from . import disk, own_files
+from . import disk, own_files, previous
 from .changes import Amend, Change, Place, Remove, SetAside, WriteFile
 from .host_files import encode
 from .installed import Installed
@@ -15,12 +15,12 @@ from .records import Record
 from .registrations import registration_changes
 from .staging import StagedFolder, Succession
 from .transaction import Transaction
-from .view import PREVIOUS_FILES, PREVIOUS_RECEIPT, View
+from .view import View
 
 
 def commit(view: View, changes: Iterable[Change]) -> None:
     """`view` was made under the store's lock, which the caller still holds."""
-    with Transaction(view.layout, view.store.notices) as transaction:
+    with view.store.transaction() as transaction:
         writer = _Writer(view, transaction)
         for change in changes:
             writer.stage(change)
@@ -110,9 +110,11 @@ class _Writer:
         if old.receipt is None:
             return
         staged = StagedFolder(self._transaction, live)
-        staged.add(PREVIOUS_RECEIPT, own_files.dump(old.receipt))
-        for path in old.contents.intact:
-            staged.add(f"{PREVIOUS_FILES}/{path}", (old.folder / path).read_bytes())
+        staged.add(previous.RECEIPT, own_files.dump(old.receipt))
+        digests = old.receipt.files
+        paths = {previous.name_for(path, digests[path]): path for path in old.contents.intact}
+        for name, path in paths.items():
+            staged.add(name, (old.folder / path).read_bytes())
         self._transaction.put_in(staged.path, live)
 
     def _remove(self, change: Remove) -> None:

@@ -2,12 +2,18 @@
 
 import os
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 GEOGRAM = "geogram"
 DATA = "data"
 STATE = ".geopkg"
 REGISTRY = "registry.json"
+HOST_NOTES = "extra"
+"""Geogram makes a folder of this name in each one at the top of a profile."""
+
+# No Geogram package has an underscore in its folder name.
+_STATE_IN_PROFILE = "installed/_geopkg"
 
 
 def is_plain_name(name: str) -> bool:
@@ -18,20 +24,53 @@ def is_plain_name(name: str) -> bool:
 
 
 class Layout:
-    def __init__(self, root: Path) -> None:
-        self.root = root
-        self.extensions = root / "extensions"
-        self.sources = root / "installed" / "sources.json"
+    """In a profile, all that is not the host's goes inside `installed/`, under no dotted name.
 
-        self.state = root / STATE
+    Geogram shows each folder at the top as a tile that a tap deletes, and drops what is dotted
+    when it encrypts the profile.
+    """
+
+    def __init__(self, root: Path, in_profile: bool = False) -> None:
+        self.root = root
+        self.in_profile = in_profile
+        self.installed = root / "installed"
+        self.extensions = root / "extensions"
+        self.sources = self.installed / "sources.json"
+
+        self.state = root / (_STATE_IN_PROFILE if in_profile else STATE)
         self.lock = self.state / "lock"
         self.journal = self.state / "journal.json"
         self.work = self.state / "work"
         self.set_aside = self.state / "set-aside"
 
+    @classmethod
+    def at(cls, root: Path, is_profile: bool = False) -> "Layout":
+        """A copy of a profile keeps its layout, wherever it is put."""
+        return cls(root, is_profile or os.path.isdir(root / _STATE_IN_PROFILE))
+
     def shelf(self, format: str) -> Path:
         """The folder that holds a format's packages and its registry."""
-        return self.root / ("installed" if format == GEOGRAM else format)
+        if format == GEOGRAM:
+            return self.installed
+        return self.installed / f"_{format}" if self.in_profile else self.root / format
+
+    def own_folders(self, formats: Iterable[str]) -> set[Path]:
+        states = {self.root / STATE, self.root / _STATE_IN_PROFILE}
+        return {*states, self.extensions, *map(self.shelf, formats)}
+
+    def misplaced(self, formats: Iterable[str]) -> dict[Path, Path]:
+        """What stands at the top of a profile as under a plain root, and where each belongs."""
+        if not self.in_profile:
+            return {}
+        plain = Layout(self.root)
+        moves = {
+            plain.shelf(format): self.shelf(format)
+            for format in formats
+            if format != GEOGRAM
+            and (os.path.isfile(plain.registry(format)) or os.path.isdir(plain.receipts(format)))
+        }
+        moves[plain.state] = self.state
+        return {old: new for old, new in moves.items() if os.path.lexists(old)}
 
     def registry(self, format: str) -> Path:
         return self.shelf(format) / REGISTRY

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import platformdirs
 
-from .errors import RegistryError, explained
+from .errors import Notice, RegistryError, explained
 from .host_files import Json, read_object
-from .layout import is_plain_name
+from .layout import REGISTRY, STATE, Layout, is_plain_name
 from .text import SAVE_AS_UTF8, UndecodableError, decode
 
+_CONFIG = "config.json"
+_DEVICES = "devices"
 _CONFIG_FOLDERS = (
     ".config/geogram",
     "AppData/Local/geogram",
@@ -21,6 +23,9 @@ _CONFIG_FOLDERS = (
 class Root(NamedTuple):
     path: Path
     profile: str | None = None
+    lacks_profile: bool = False
+    """One was looked for, and none was found."""
+    notices: tuple[Notice, ...] = ()
 
 
 class UnknownProfileError(RegistryError):
@@ -32,21 +37,53 @@ def absolute(path: str | Path) -> Path:
 
 
 def find_root(explicit: str | Path | None, profile: str | None) -> Root:
-    named = explicit or os.environ.get("GEOPKG_ROOT")
-    if named:
-        return Root(absolute(named))
-
+    variable = os.environ.get("GEOPKG_ROOT")
     with explained(Path.home()):
-        base = _geogram_base()
-        config = read_object(base / "config.json", "start Geogram to mend it, or pass --root")
-        callsign = _choose_callsign(config or {}, profile, base)
-        if callsign is not None:
-            return _profile_root(base, callsign)
+        if explicit:
+            return _named_root(absolute(explicit), profile)
+        if variable and profile is None:
+            return _named_root(absolute(variable), None)
 
-    return Root(platformdirs.user_data_path("geopkg", appauthor=False))
+        # A typed --profile beats the variable, which can then only say where Geogram's folder is.
+        base = absolute(variable) if variable and _is_base(absolute(variable)) else _geogram_base()
+        if found := _profile_in(base, profile):
+            return found
+    return Root(platformdirs.user_data_path("geopkg", appauthor=False), lacks_profile=True)
+
+
+def _named_root(folder: Path, profile: str | None) -> Root:
+    if _is_base(folder) and not _holds_a_store(folder):
+        return _profile_in(folder, profile) or Root(folder, lacks_profile=True)
+
+    root = Root(folder)
+    for spelling in (folder, Path(os.path.realpath(folder))):
+        if spelling.parent.name == _DEVICES and os.path.isfile(spelling.parents[1] / _CONFIG):
+            root = _profile_root(spelling.parents[1], spelling.name)._replace(path=folder)
+            break
+    if profile is not None and profile.casefold() != (root.profile or "").casefold():
+        message = f"--profile has no effect, because --root names the store in {folder}"
+        return root._replace(notices=(Notice("profile-ignored", message, "give one of the two"),))
+    return root
+
+
+def _is_base(folder: Path) -> bool:
+    return os.path.isfile(folder / _CONFIG) and os.path.isdir(folder / _DEVICES)
+
+
+def _holds_a_store(folder: Path) -> bool:
+    signs = [folder / STATE, Layout(folder).sources, *folder.glob(f"*/{REGISTRY}")]
+    return any(map(os.path.exists, signs))
+
+
+def _profile_in(base: Path, wanted: str | None) -> Root | None:
+    config = read_object(base / _CONFIG, "start Geogram to mend it, or name a store with --root")
+    callsign = _choose_callsign(config or {}, wanted, base)
+    return None if callsign is None else _profile_root(base, callsign)
 
 
 def _geogram_base() -> Path:
+    if variable := os.environ.get("GEOGRAM_DATA_DIR"):
+        return absolute(variable)
     for folder in _CONFIG_FOLDERS:
         pointer = Path.home() / folder / "data_dir.txt"
         if not pointer.is_file():
@@ -57,7 +94,7 @@ def _geogram_base() -> Path:
             raise RegistryError("store-damaged", str(error), SAVE_AS_UTF8, pointer) from error
         if named:
             return absolute(named)
-    return absolute(os.environ.get("GEOGRAM_DATA_DIR") or "~/.local/share/geogram")
+    return absolute("~/.local/share/geogram")
 
 
 def _choose_callsign(config: Json, wanted: str | None, base: Path) -> str | None:
@@ -86,12 +123,12 @@ def _choose_callsign(config: Json, wanted: str | None, base: Path) -> str | None
 def _profile_root(base: Path, callsign: str) -> Root:
     if not is_plain_name(callsign):
         message = f'the callsign "{callsign}" cannot be a folder name'
-        raise RegistryError("store-damaged", message, "pass --root", base / "config.json")
-    if (base / "devices" / f"{callsign}.sqlite").exists():
+        raise RegistryError("store-damaged", message, "pass --root", base / _CONFIG)
+    if (base / _DEVICES / f"{callsign}.sqlite").exists():
         raise RegistryError(
             "profile-encrypted",
             f"the Geogram profile {callsign} is encrypted, so its files are inside a database "
             "that only Geogram can open",
             "turn off its encryption in Geogram, or choose another with --profile",
         )
-    return Root(base / "devices" / callsign, callsign)
+    return Root(base / _DEVICES / callsign, callsign)

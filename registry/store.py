@@ -1,5 +1,7 @@
 """Opens a root: takes its lock, recovers from interruptions and hands out consistent views."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -7,9 +9,10 @@ from typing import TypeVar
 
 import filelock
 
-from . import disk, journal
+from . import disk, journal, migration
+from . import transaction as transactions
 from .errors import Notice, RegistryError, explained
-from .layout import Layout
+from .layout import GEOGRAM, Layout
 from .records import Record, Registry
 from .root import Root
 
@@ -23,15 +26,21 @@ class Store:
         self, root: Root, formats: Sequence[str], lock_timeout: float = DEFAULT_LOCK_TIMEOUT
     ) -> None:
         self.root = root
-        self.layout = Layout(root.path)
         self.formats = formats
-        self.notices: list[Notice] = []
+        self.notices: list[Notice] = list(root.notices)
         self._lock_timeout = lock_timeout
+        self._home = Layout.at(root.path, is_profile=root.profile is not None)
+        self._plain = Layout(root.path)
+        self.layout = self._current_layout()
+
+    def registry(self, format: str) -> Registry:
+        return Registry.read(format, self.layout.registry(format))
 
     def records(self) -> list[Record]:
         """Every record of every format."""
-        files = {format: self.layout.registry(format) for format in self.formats}
-        return self.read(lambda: [each for item in files.items() for each in Registry.read(*item)])
+        return self.read(
+            lambda: [each for format in self.formats for each in self.registry(format)]
+        )
 
     def read(self, look: Callable[[], T]) -> T:
         """Call `look` on a store that no transaction is changing.
@@ -40,8 +49,9 @@ class Store:
         and needs no right to write.
         """
         with explained(self.root.path):
+            before = self._generation()
+            self.layout = self._current_layout()
             if not self._is_unsettled():
-                before = self._generation()
                 try:
                     seen = look()
                 except Exception:
@@ -53,35 +63,72 @@ class Store:
         with self.locked():
             return look()
 
+    def bring_up_to_date(self) -> None:
+        """What a command that may change the store does first, though it then finds no work."""
+        if self._home.misplaced(self.formats):
+            with self.locked():
+                pass
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the lock, once any interrupted transaction is finished or undone."""
         with explained(self.root.path), ExitStack() as held:
-            disk.make_folders(self.layout.state)
-            lock = filelock.FileLock(self.layout.lock)
-            try:
-                held.enter_context(lock.acquire(self._lock_timeout, poll_interval=0.02))
-            except filelock.Timeout as error:
-                raise RegistryError(
-                    "store-busy",
-                    f"another geopkg has held {self.layout.lock} for {self._lock_timeout:g} s",
-                    "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
-                ) from error
-            journal.recover(self.layout, self.notices)
+            self.layout = self._home
+            self._take_lock(self._home, held)
+            if self._home.misplaced(self.formats):
+                self._migrate()
             yield
 
+    def transaction(self) -> transactions.Transaction:
+        return transactions.Transaction(self.layout, self.notices)
+
+    def _take_lock(self, layout: Layout, held: ExitStack) -> None:
+        disk.make_folders(layout.state)
+        lock = filelock.FileLock(layout.lock)
+        try:
+            held.enter_context(lock.acquire(self._lock_timeout, poll_interval=0.02))
+        except filelock.Timeout as error:
+            raise RegistryError(
+                "store-busy",
+                f"another geopkg has held {layout.lock} for {self._lock_timeout:g} s",
+                "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
+            ) from error
+        journal.recover(layout, self.notices)
+
+    def _migrate(self) -> None:
+        with ExitStack() as held:
+            if self._plain.state.is_dir():
+                self._take_lock(self._plain, held)
+            moves = self._home.misplaced(self.formats)
+            self.notices.append(migration.migrate(self._home, moves, self.transaction))
+        migration.delete_what_is_left(self._plain)
+
+    def _current_layout(self) -> Layout:
+        """A store that has yet to be migrated is read as it lies."""
+        home = self._home
+        if not home.misplaced(self.formats):
+            return home
+        signs = [home.registry(each) for each in self.formats if each != GEOGRAM]
+        return home if any(map(os.path.exists, [home.receipts(GEOGRAM), *signs])) else self._plain
+
     def _is_unsettled(self) -> bool:
-        if os.path.lexists(self.layout.journal):
+        if self._has_journal():
             return True
-        return os.path.lexists(self.layout.work) and os.access(self.layout.state, os.W_OK)
+        untidy = [each for each in (self._home, self._plain) if os.path.lexists(each.work)]
+        if self.layout is self._home and self._home.misplaced(self.formats):
+            untidy.append(self._home)
+        return any(os.access(layout.state, os.W_OK) for layout in untidy)
+
+    def _has_journal(self) -> bool:
+        return os.path.lexists(self._home.journal) or os.path.lexists(self._plain.journal)
 
     def _is_still(self, before: list[tuple[int, int, int]]) -> bool:
-        return not os.path.lexists(self.layout.journal) and self._generation() == before
+        return not self._has_journal() and self._generation() == before
 
     def _generation(self) -> list[tuple[int, int, int]]:
         """Differs after any transaction: each makes files in the state folder."""
         marks = []
-        for path in (self.layout.state, *map(self.layout.registry, self.formats)):
+        for path in (self._home.state, self._plain.state, *map(self._home.registry, self.formats)):
             try:
                 status = os.stat(path)
             except FileNotFoundError:

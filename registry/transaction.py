@@ -20,7 +20,7 @@ class Transaction:
 
     def __init__(self, layout: Layout, notices: list[Notice]) -> None:
         self.mounts = Mounts()
-        self._layout = layout
+        self.layout = layout
         self._notices = notices
         self._steps: list[Step] = []
         self._workspace = layout.work / os.urandom(6).hex()
@@ -33,7 +33,7 @@ class Transaction:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        workspaces.discard_all(self._layout)
+        workspaces.discard_all(self.layout)
 
     def slot(self, near: Path) -> Path:
         """An unused private path from which a rename can reach `near`."""
@@ -74,9 +74,9 @@ class Transaction:
 
     def commit(self) -> None:
         if self._steps:
-            self._workspace_for(self._layout.state)
+            self._workspace_for(self.layout.state)
             disk.sync_trees(sorted(set(self._workspaces.values())))
-            Journal(self._layout, self._steps, self._notices).run()
+            Journal(self.layout, self._steps, self._notices).run()
 
     def _make_folders(self, folder: Path) -> None:
         if folder not in self._folders_made and not folder.is_dir():
@@ -85,14 +85,14 @@ class Transaction:
         self._folders_made.add(folder)
 
     def _add(self, action: Action, *paths: Path, spare: Iterable[str] | None = None) -> None:
-        inside = os.path.join(self._layout.root, "")
+        inside = os.path.join(self.layout.root, "")
         step = Step(action, *(str(path).removeprefix(inside) for path in paths))
         self._steps.append(step if spare is None else replace(step, spare=tuple(spare)))
 
     def _workspace_for(self, folder: Path) -> Path:
         if not self._workspaces:
             os.makedirs(self._workspace)
-            self._workspaces[self._layout.state] = self._workspace
+            self._workspaces[self.layout.state] = self._workspace
         if folder in self._workspaces:
             return self._workspaces[folder]
 
@@ -101,11 +101,11 @@ class Transaction:
         elif self._is_in_reach(folder):
             workspace = self._workspace
         else:
-            workspace = workspaces.open_outpost(self._layout, folder)
+            workspace = workspaces.open_outpost(self.layout, folder)
         self._workspaces[folder] = workspace
         return workspace
 
     def _is_in_reach(self, folder: Path) -> bool:
         # Outside the root, a new folder should take the group and access rules of its neighbours.
-        is_inside = folder.is_relative_to(self._layout.root)
+        is_inside = folder.is_relative_to(self.layout.root)
         return is_inside and self.mounts.can_rename(folder, self._workspace)

@@ -5,20 +5,17 @@ from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 
-from . import disk
+from . import disk, previous
 from .contents import has_content
 from .host_files import damaged
 from .installed import Installed
 from .kept import KeptData, read_kept
-from .layout import GEOGRAM, is_plain_name
+from .layout import GEOGRAM, HOST_NOTES, is_plain_name
 from .mounts import Mounts
 from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
 from .registrations import switched_off
 from .store import Store
-
-PREVIOUS_RECEIPT = "receipt.json"
-PREVIOUS_FILES = "files"
 
 
 class View:
@@ -35,7 +32,7 @@ class View:
 
     def registry(self, format: str) -> Registry:
         if format not in self.registries:
-            self.registries[format] = Registry.read(format, self.layout.registry(format))
+            self.registries[format] = self.store.registry(format)
         return self.registries[format]
 
     def records(self) -> list[Record]:
@@ -58,7 +55,7 @@ class View:
     def folder_of(self, record: Record) -> Path:
         registry = self.layout.registry(record.format)
         name = record.folder_name
-        if not is_plain_name(name) or name in (registry.name, self.layout.sources.name):
+        if not is_plain_name(name) or registry.with_name(name) in self._not_packages:
             cause = f'the folder_name of {record.id}, "{name}", cannot be a package\'s folder'
             raise damaged(registry, cause, "correct or delete that record")
 
@@ -69,7 +66,7 @@ class View:
 
     def previous(self, record: Record) -> Receipt | None:
         folder = self.layout.previous(*record.key)
-        receipt = read_receipt(folder / PREVIOUS_RECEIPT)
+        receipt = read_receipt(folder / previous.RECEIPT)
         return receipt if receipt and receipt.package.id == record.id else None
 
     def kept(self, format: str) -> dict[str, KeptData]:
@@ -88,6 +85,8 @@ class View:
     def all_registrations(self) -> dict[str, list[Path]]:
         found = defaultdict(list)
         for app in disk.names_in(self.layout.extensions):
+            if app == HOST_NOTES:
+                continue
             for name in disk.names_in(self.layout.extensions / app):
                 if name.endswith(".json"):
                     found[name.removesuffix(".json")].append(self.layout.extensions / app / name)
@@ -115,9 +114,17 @@ class View:
         return Installed(record, receipt, folder, disabled_in)
 
     @cached_property
+    def _not_packages(self) -> set[Path]:
+        layout = self.layout
+        return {
+            layout.sources,
+            *map(layout.registry, self.formats),
+            *layout.own_folders(self.formats),
+        }
+
+    @cached_property
     def _extension_homes(self) -> list[Path]:
-        not_apps = {self.layout.state, self.layout.extensions}
-        not_apps.update(map(self.layout.shelf, self.formats))
+        not_apps = self.layout.own_folders(self.formats)
         apps = [self.layout.root / name for name in disk.names_in(self.layout.root)]
         homes = [app / "extensions" for app in apps if app not in not_apps]
         return [home for home in homes if os.path.isdir(home)]

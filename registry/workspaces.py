@@ -7,14 +7,15 @@ from pathlib import Path
 from . import disk
 from .layout import Layout
 
-_OUTPOST_PREFIX = ".geopkg-work-"
+_OUTPOST = "geopkg-work-"
 _OUTPOST_NOTE = ".outpost"
 
 
 def open_outpost(layout: Layout, inside: Path) -> Path:
     """Make a workspace in a folder that a rename from the root's own might not reach."""
     name = os.urandom(6).hex()
-    outpost, note = inside / f"{_OUTPOST_PREFIX}{name}", layout.work / f"{name}{_OUTPOST_NOTE}"
+    mark = "_" if layout.in_profile and inside.is_relative_to(layout.root) else "."
+    outpost, note = inside / f"{mark}{_OUTPOST}{name}", layout.work / f"{name}{_OUTPOST_NOTE}"
     disk.create(note, os.fsencode(outpost))
     disk.sync_all([note, layout.work, layout.state])
     os.mkdir(outpost)
@@ -44,4 +45,4 @@ def discard_all(layout: Layout) -> None:
 
 
 def _is_outpost(folder: Path) -> bool:
-    return folder.name.startswith(_OUTPOST_PREFIX)
+    return folder.name.startswith((f".{_OUTPOST}", f"_{_OUTPOST}"))

@@ -10,7 +10,7 @@ from geopkg.registry.changes import Amend
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.installed import Installed
-from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.layout import GEOGRAM, HOST_NOTES
 from geopkg.registry.receipts import Receipt, read_receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
@@ -113,10 +113,11 @@ def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Dia
                 str(registry),
             )
 
-    known = lost.union(record.folder_name for record in records)
+    known = {HOST_NOTES, *lost, *(record.folder_name for record in records), *view.kept(format)}
+    ours = view.layout.own_folders(view.formats)
     for name in disk.names_in(registry.parent):
         folder = registry.parent / name
-        if name not in known and folder.is_dir() and name not in view.kept(format):
+        if name not in known and folder.is_dir() and folder not in ours:
             message = f"no record says whose the folder {quoted(name)} is"
             yield error(
                 "folder-stray", message, "move it away: geopkg deletes only its own", str(folder)

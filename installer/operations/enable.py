@@ -37,7 +37,7 @@ def set_enabled(
             plan.packages.append(result)
         return plan
 
-    return carry_out(settings.store(), make_plan, settings)
+    return carry_out(settings.store_to_change(), make_plan, settings)
 
 
 def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: set[str]) -> Amend:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 def install(
     sources: Sequence[str], selection: Selection, terms: Terms, settings: Settings
 ) -> Result:
-    store = settings.store()
+    store = settings.store_to_change()
     ids = [source for source in sources if _is_package_id(source)]
     requests = [selected_request(source, selection) for source in sources if source not in ids]
     if selection.author and not ids:

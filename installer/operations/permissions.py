@@ -47,7 +47,8 @@ def set_permissions(
         plan.packages.append(of_record(record, action, permissions=rows))
         return plan
 
-    return carry_out(settings.store(), make_plan, settings)
+    store = settings.store_to_change() if grant or revoke else settings.store()
+    return carry_out(store, make_plan, settings)
 
 
 def _full_name(installed: Installed, given: str, declared: list[str]) -> str:

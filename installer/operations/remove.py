@@ -38,4 +38,4 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
         plan.insist()
         return plan
 
-    return carry_out(settings.store(), make_plan, settings)
+    return carry_out(settings.store_to_change(), make_plan, settings)

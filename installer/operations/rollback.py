@@ -6,8 +6,9 @@ from pathlib import Path
 from geopkg.registry import contents
 from geopkg.registry.changes import Place
 from geopkg.registry.installed import Installed
+from geopkg.registry.previous import find
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import PREVIOUS_FILES, View
+from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..committing import carry_out
@@ -37,7 +38,7 @@ def rollback(name: str, settings: Settings) -> Result:
         hint = "install the one you want with --ref"
         raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
-    return carry_out(settings.store(), make_plan, settings)
+    return carry_out(settings.store_to_change(), make_plan, settings)
 
 
 def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
@@ -60,9 +61,10 @@ def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
 
 def _previous_files(kept_in: Path, previous: Receipt) -> Candidate:
     package, origin = previous.package, previous.origin
-    folder = kept_in / PREVIOUS_FILES
-    stored = Candidate.stored(previous, folder)
-    if not contents.survey(folder, package.format, previous.owned_files).is_broken:
+    digests = previous.owned_files
+    copies = {path: find(kept_in, path, digest) for path, digest in digests.items()}
+    stored = Candidate.of_files(previous, copies)
+    if all(contents.digest(file) == digests[path] for path, file in copies.items()):
         return stored
 
     if cached := Cache(cache_folder()).package(origin.commit, previous.content_hash, origin.path):

@@ -62,7 +62,7 @@ def list_sources(settings: Settings) -> Result:
 
 
 def _change_sources(make_plan: Callable[[View], Plan], settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.store_to_change()
     return _with_sources(carry_out(store, make_plan, settings), store)
 
 

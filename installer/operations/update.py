@@ -18,7 +18,7 @@ from ..settings import Settings, Terms
 
 
 def update(names: Sequence[str], terms: Terms, settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.store_to_change()
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(store, names, acquirer)
         make_plan = partial(_plan, answers, terms, settings.may_ask)

@@ -39,7 +39,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.store_to_change()
     audits = store.read(lambda: Repair(View(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_its_source]
 

@@ -19,6 +19,7 @@ from ..settings import Terms
 from .collisions import Claims
 from .consent import check_allowed, check_spelling, check_trust, consent_missing
 from .dependencies import unmet_in_store
+from .host import host_warnings
 from .next_receipt import (
     differences,
     is_news,
@@ -61,6 +62,7 @@ class Planner:
     def finish(self) -> Plan:
         self.plan.diagnostics.extend(_unsigned_warnings([each.package for each in self._arriving]))
         self.plan.diagnostics.extend(unmet_in_store(self._view, self._arriving))
+        self.plan.diagnostics.extend(host_warnings(self._view, self._arriving))
         return self.plan
 
     def _folder_for(self, package: Package, terms: Terms) -> Path:

@@ -1,11 +1,12 @@
 """What users stored with a release opens whole in every later one."""
 
+import os
 import shutil
 
 import pytest
 
 from support.keys import AUTHOR
-from support.packages import PROJECT, app, read
+from support.packages import PROJECT, app, read, write
 
 
 @pytest.fixture(autouse=True)
@@ -13,7 +14,14 @@ def version_1(place):
     shutil.copytree(PROJECT / "tests/stored/v1", place, dirs_exist_ok=True)
 
 
-def test_the_store_opens_whole(geopkg, folder):
+@pytest.mark.parametrize("as_profile", [False, True])
+def test_the_store_opens_whole(geopkg, folder, place, monkeypatch, as_profile):
+    if as_profile:
+        write(place / "base", {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
+        (place / "base/devices").mkdir()
+        geopkg = type(geopkg)(geopkg.root.rename(place / "base/devices/X1AAAA"))
+        monkeypatch.setenv("GEOPKG_ROOT", str(place / "base"))
+
     assert geopkg("verify").actions == {"tides": "intact", "ruler": "intact"}
     tides = geopkg("info", "tides").package
     assert (tides["version"], tides["ref"], tides["pinned_key"]) == (
@@ -33,6 +41,8 @@ def test_the_store_opens_whole(geopkg, folder):
         "notes/data/note.txt": b"kept\n",
         "tides/data/log.txt": b"high water at 06:42\n",
     }
+    beside = [] if as_profile else [".geopkg", "mapapps"]
+    assert set(os.listdir(geopkg.root)) == {"installed", "extensions", *beside}
 
 
 def test_the_lock_file_and_vendor_folder_open_whole(geopkg):

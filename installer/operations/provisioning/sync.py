@@ -31,7 +31,8 @@ class SyncOptions(NamedTuple):
 
 
 def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
-    store, file = settings.store(), absolute(options.file)
+    store = settings.store() if options.check else settings.store_to_change()
+    file = absolute(options.file)
     question = (str(store.root.path), str(file), options.prune, terms.require_signature)
     stamp = Stamp(cache_folder(), question)
     # A check is asked for in order to be sure, so it always reads the files.
