@@ -58,7 +58,7 @@ class Amend:
 class Remove:
     installed: Installed
     handover: Handover | None
-    """None for a link that goes, while all that it leads to stays."""
+    """None where the folder is left whole: behind a link that goes, or with another store."""
     keep_data: bool
 
 

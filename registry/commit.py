@@ -122,7 +122,8 @@ class _Writer:
         record, folder = installed.record, installed.folder
 
         if handover is None:
-            self._transaction.discard(folder)
+            if installed.belongs_to is None:
+                self._transaction.discard(folder)
         elif handover.carry or handover.in_place:
             old = Succession(self._transaction, handover)
             old.give_way_to(old.next_folder(folder), folder)
@@ -130,7 +131,8 @@ class _Writer:
             Succession(self._transaction, handover).end()
 
         if change.keep_data:
-            note = KeptNote(record.id, str(installed.into or ""))
+            place = [str(installed.into), str(self._layout.root)] if installed.into else []
+            note = KeptNote(record.id, *place)
             self._files[self._layout.kept(*record.key)] = own_files.dump(note)
         else:
             for path in self._view.extension_data(*record.key):
@@ -148,6 +150,8 @@ class _Writer:
         for file, content in registration_changes(self._layout, change, present).items():
             self._files[file] = None if content is None else encode(content)
 
+        if record.into and not record.text("store"):
+            record = record.changed(store=str(self._layout.root))
         if change.receipt is not None:
             receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
             self._files[self._layout.receipt(*record.key)] = own_files.dump(receipt)

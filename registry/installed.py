@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 
 from .contents import Contents, survey
-from .layout import GEOGRAM
 from .receipts import Receipt
 from .records import Record
 
@@ -18,12 +17,12 @@ class Installed:
     folder: Path
     disabled_in: tuple[str, ...]
     """The apps in which this extension is switched off."""
+    belongs_to: Path | None = None
+    """Another store, if this one is a copy of it that was made without the package's folder."""
 
     @property
     def into(self) -> Path | None:
-        """The host's own folder, if the package was installed into one."""
-        is_elsewhere = self.record.format != GEOGRAM and self.record.text("into")
-        return self.folder.parent if is_elsewhere else None
+        return self.folder.parent if self.record.into else None
 
     @cached_property
     def contents(self) -> Contents:

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from . import disk, own_files
 from .layout import Layout
+from .relocation import Location, Relocator
 
 
 @dataclass(frozen=True)
 class KeptNote:
     id: str
     into: str = ""
+    store: str = ""
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,17 @@ class KeptData:
         return not disk.exists(self.folder)
 
 
-def read_kept(layout: Layout, format: str) -> dict[str, KeptData]:
+def read_kept(layout: Layout, format: str, relocator: Relocator) -> dict[str, KeptData]:
     """By folder name."""
     found = {}
     for file in disk.names_in(layout.kept_notes(format)):
         name = file.removesuffix(".json")
         hint = "delete it, and move the kept folder away"
         if name != file and (note := own_files.load(layout.kept(format, name), KeptNote, hint)):
-            folder = Path(note.into or layout.shelf(format)) / name
-            found[name] = KeptData(note.id, format, folder)
+            into, store = relocator.locate(format, name, Location(note.into, note.store))
+            if store in (
+                "",
+                str(layout.root),
+            ):  # otherwise it is the original's, and this is a copy
+                found[name] = KeptData(note.id, format, Path(into or layout.shelf(format)) / name)
     return found

@@ -1,9 +1,10 @@
 """A registry.json and its records, in the host's format. Keys that we don't know are kept."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .host_files import FORMAT_VERSION, Json, encode, read_listing
+from .layout import GEOGRAM
 
 REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"
 
@@ -33,6 +34,11 @@ class Record:
     def key(self) -> tuple[str, str]:
         """What tells it from every other record under the root."""
         return self.format, self.folder_name
+
+    @property
+    def into(self) -> str:
+        """The host's own folder, if the package was installed into one."""
+        return self.text("into") if self.format != GEOGRAM else ""
 
     @property
     def version(self) -> str:
@@ -80,6 +86,10 @@ class Registry:
 
     def plus(self, records: list[Record]) -> "Registry":
         fields = [record.fields for record in (*self._records, *records)]
+        return Registry(self.format, {**self._document, "packages": fields})
+
+    def with_each(self, change: Callable[[Record], Record]) -> "Registry":
+        fields = [change(record).fields for record in self._records]
         return Registry(self.format, {**self._document, "packages": fields})
 
     def encode_with(self, changes: dict[str, Record | None]) -> bytes:

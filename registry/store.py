@@ -14,6 +14,7 @@ from . import transaction as transactions
 from .errors import Notice, RegistryError, explained
 from .layout import GEOGRAM, Layout
 from .records import Record, Registry
+from .relocation import Relocator
 from .root import Root
 
 T = TypeVar("T")
@@ -28,13 +29,15 @@ class Store:
         self.root = root
         self.formats = formats
         self.notices: list[Notice] = list(root.notices)
+        self.relocator = Relocator(root.path)
         self._lock_timeout = lock_timeout
         self._home = Layout.at(root.path, is_profile=root.profile is not None)
         self._plain = Layout(root.path)
         self.layout = self._current_layout()
 
     def registry(self, format: str) -> Registry:
-        return Registry.read(format, self.layout.registry(format))
+        registry = Registry.read(format, self.layout.registry(format))
+        return registry if format == GEOGRAM else registry.with_each(self.relocator.record)
 
     def records(self) -> list[Record]:
         """Every record of every format."""

@@ -59,7 +59,7 @@ class View:
             cause = f'the folder_name of {record.id}, "{name}", cannot be a package\'s folder'
             raise damaged(registry, cause, "correct or delete that record")
 
-        into = record.text("into") if record.format != GEOGRAM else ""
+        into = record.into
         if into and not Path(into).is_absolute():
             raise damaged(registry, f'"into" of {record.id} is not an absolute path', REPAIR_HINT)
         return (Path(into) if into else registry.parent) / name
@@ -71,7 +71,7 @@ class View:
 
     def kept(self, format: str) -> dict[str, KeptData]:
         if format not in self._kept:
-            self._kept[format] = read_kept(self.layout, format)
+            self._kept[format] = read_kept(self.layout, format, self.store.relocator)
         return self._kept[format]
 
     def registrations(self, record: Record) -> dict[str, Path]:
@@ -101,6 +101,8 @@ class View:
 
     def user_files(self, installed: Installed) -> list[Path]:
         """All that is the user's and would go with the package. Edits are always set aside."""
+        if installed.belongs_to is not None:
+            return []
         folder, held = installed.folder, installed.contents
         homes = [
             *(folder / path for path in held.data),
@@ -111,7 +113,9 @@ class View:
 
     def _with(self, record: Record, receipt: Receipt | None, folder: Path) -> Installed:
         disabled_in = switched_off(record, receipt, self.registrations(record))
-        return Installed(record, receipt, folder, disabled_in)
+        store = record.text("store") if record.into else ""
+        belongs_to = None if store in ("", str(self.layout.root)) else Path(store)
+        return Installed(record, receipt, folder, disabled_in, belongs_to)
 
     @cached_property
     def _not_packages(self) -> set[Path]:

@@ -11,7 +11,7 @@ from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM, HOST_NOTES
-from geopkg.registry.receipts import Receipt, read_receipt
+from geopkg.registry.receipts import read_receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
 from geopkg.registry.view import View
@@ -63,8 +63,8 @@ def corrected_record(installed: Installed) -> Record:
     return record.changed(**fixed, permissions_granted=granted, enabled=record.enabled)
 
 
-def unrecorded_receipts(view: View, format: str, *, need_folder: bool = True) -> list[Receipt]:
-    """A receipt with no folder is only a trace of a package that the host removed."""
+def lost_records(view: View, format: str, *, need_folder: bool = True) -> list[Record]:
+    """From the receipts. One with no folder is only a trace of a package that the host removed."""
     recorded = {record.folder_name for record in view.registry(format)}
     found = []
     for name in disk.names_in(view.layout.receipts(format)):
@@ -75,8 +75,9 @@ def unrecorded_receipts(view: View, format: str, *, need_folder: bool = True) ->
                 if fault.code != DAMAGED:
                     raise
                 continue  # its folder shows up as a stray
-            if receipt and (not need_folder or view.folder_of(receipt.record).is_dir()):
-                found.append(receipt)
+            record = receipt and view.store.relocator.record(receipt.record)
+            if record and (not need_folder or view.folder_of(record).is_dir()):
+                found.append(record)
     return found
 
 
@@ -89,7 +90,7 @@ def orphaned_registrations(view: View) -> list[Path]:
 def store_problems(view: View) -> Iterator[Diagnostic]:
     """What is wrong between packages, and so belongs to none."""
     for format in view.formats:
-        lost = {receipt.package.folder_name for receipt in unrecorded_receipts(view, format)}
+        lost = {record.folder_name for record in lost_records(view, format)}
         for name in sorted(lost):
             message = f"{quoted(name)} is installed, but the registry has no record of it"
             yield error("record-missing", message, _REPAIR, str(view.layout.registry(format)))

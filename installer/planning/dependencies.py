@@ -51,7 +51,7 @@ def unmet_in_store(view: View, arriving: Sequence[Receipt]) -> list[Diagnostic]:
     for receipt in receipts.values():
         package = receipt.package
         if package.id in ids or any(needed.name in names for needed in package.requires):
-            unmet = providers.unmet(package, "installed", receipt.record.text("into"))
+            unmet = providers.unmet(package, "installed", receipt.record.into)
             findings.extend(about(package.id, unmet))
     return findings
 

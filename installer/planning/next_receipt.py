@@ -67,6 +67,8 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         enabled=before.enabled if terms.enabled is None else terms.enabled,
         into=str(terms.into) if terms.into else None,
     )
+    if before.into and not record.into:
+        record = record.changed(store=None)
     return Receipt(
         package=package,
         origin=origin,

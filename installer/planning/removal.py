@@ -6,7 +6,7 @@ from geopkg.registry.changes import Handover, Remove
 from geopkg.registry.installed import Installed
 from geopkg.registry.view import View
 
-from ..diagnostics import about, listed, warning
+from ..diagnostics import Diagnostic, about, listed, warning
 from ..errors import ExitCode, refusal
 from ..inventory.descriptions import of_record
 from .plan import Plan
@@ -14,30 +14,38 @@ from .user_files import handover_of, refuse_mounts, set_aside_details, set_aside
 
 
 def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -> bool:
-    """Returns whether anything of the user's stays behind."""
+    """Returns whether the package's place stays taken."""
     record, folder, held = installed.record, installed.folder, installed.contents
     data = view.user_files(installed)
-    keeps = keep_data and bool(data or view.mounts.within(folder))
+    is_ours = installed.belongs_to is None
+    keeps = is_ours and keep_data and bool(data or view.mounts.within(folder))
 
     handover: Handover | None = None
     if keeps:
         handover = handover_of(view, held, [*held.data, *held.added], held.changed)
-    else:
+    elif is_ours and not folder.is_symlink():
         refuse_mounts(view, [folder, *view.extension_data(*record.key)])
-        if folder.is_symlink():
-            data = [path for path in data if folder not in path.parents]
-            message = f"{folder} was a link to {os.readlink(folder)}, and only the link is deleted"
-            found = warning("folder-left", message, "delete that folder yourself, if you want to")
-            plan.diagnostics.extend(about(record.id, [found]))
-        else:
-            handover = handover_of(view, held, (), held.changed)
+        handover = handover_of(view, held, (), held.changed)
+    else:
+        refuse_mounts(view, view.extension_data(*record.key))
+        data = [path for path in data if folder not in path.parents]
+        plan.diagnostics.extend(about(record.id, [_left_whole(installed)]))
 
     shown = [str(path) for path in data]
     fate = {"data_kept": shown if keeps else [], "data_deleted": [] if keeps else shown}
     plan.changes.append(Remove(installed, handover, keeps))
     plan.packages.append(of_record(record, "removed", **fate, **set_aside_details(handover)))
     plan.diagnostics.extend(set_aside_warnings(record.id, handover))
-    return keeps
+    return keeps or not is_ours
+
+
+def _left_whole(installed: Installed) -> Diagnostic:
+    folder = installed.folder
+    if installed.belongs_to is not None:
+        message = f"{folder} is left, since it belongs to the store in {installed.belongs_to}"
+        return warning("folder-left", message, "remove the package there to delete it")
+    message = f"{folder} was a link to {os.readlink(folder)}, and only the link is deleted"
+    return warning("folder-left", message, "delete that folder yourself, if you want to")
 
 
 def ask_about_data(plan: Plan, view: View, installed: Installed, can_ask: bool) -> None:

@@ -16,10 +16,10 @@ from ..errors import ExitCode, GeopkgError, invalid, refusal
 from ..inventory.audit import (
     Audit,
     corrected_record,
+    lost_records,
     of_audit,
     orphaned_registrations,
     unmendable_problems,
-    unrecorded_receipts,
     unverifiable,
 )
 from ..inventory.lookup import named_or_all
@@ -70,10 +70,7 @@ class Repair:
             self._plan.diagnostics.append(warning("registry-rebuilt", message, hint, str(file)))
 
         if is_damaged or self._is_whole_store:
-            lost = [
-                each.record
-                for each in unrecorded_receipts(view, format, need_folder=not is_damaged)
-            ]
+            lost = lost_records(view, format, need_folder=not is_damaged)
             view.registries[format] = view.registry(format).plus(lost)
             self._recovered.update(record.key for record in lost)
             if lost or is_damaged:

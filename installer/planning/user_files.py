@@ -24,6 +24,10 @@ def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
     holder = old or place.adopts
     if holder is None:
         return place
+    if old is not None and old.belongs_to is not None:
+        message = f"{old.folder} belongs to the store in {old.belongs_to}, of which this is a copy"
+        hint = "remove the package here, which leaves that folder, and install it into another"
+        raise refusal(ExitCode.CONFLICT, "store-copied", message, hint)
 
     if old is not None and old.receipt is not None:
         held = old.contents

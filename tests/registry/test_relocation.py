@@ -1,0 +1,73 @@
+"""A project that holds a store, and the folder that it installs into, is copied or moved."""
+
+import json
+import shutil
+
+import pytest
+
+from support.packages import bundle, read, snapshot, write
+
+
+def without_the_root(project):
+    """As version 1 of the stored files has it."""
+    for file in (project / "store").rglob("*.json"):
+        document = json.loads(file.read_bytes())
+        for holder in [document, document.get("fields", {}), *document.get("packages", [])]:
+            holder.pop("store", None)
+        write(file.parent, {file.name: document})
+
+
+@pytest.fixture
+def original(geopkg, folder, place):
+    source = folder(bundle())
+    geopkg.ok("install", source, "--root", "original/store", "--into", "original/web/bundles")
+    write(source, bundle(version="2.0.0"))
+    entry = f'[[package]]\nsource = "{source}"\ninto = "web/bundles"\n'
+    return write(place / "original", {"geopkg.toml": entry, "web/bundles/ruler/mine": "mine"})
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+@pytest.mark.parametrize(
+    "command", ["remove ruler --yes", "update", "verify --repair", "sync -f deep/copy/geopkg.toml"]
+)
+def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, is_old):
+    if is_old:
+        without_the_root(original)
+    copy, before = shutil.copytree(original, place / "deep/copy"), snapshot(original)
+    assert geopkg("list", "--root", copy / "store").package["into"] == f"{copy}/web/bundles"
+    geopkg.ok(*command.split(), "--root", copy / "store")
+    assert snapshot(original) == before
+    assert read(copy / "web") != read(original / "web")
+    assert geopkg("list", "--root", original / "store").package["into"] == f"{original}/web/bundles"
+
+
+def test_kept_data_and_a_lost_record_are_the_copys_too(geopkg, original, place):
+    copy = shutil.copytree(original, place / "copy")
+    (copy / "store/mapapps/registry.json").unlink()
+    assert (
+        geopkg.ok("verify", "--repair", "--root", "copy/store")
+        .package["into"]
+        .startswith(str(copy))
+    )
+
+    geopkg.ok("remove", "ruler", "--keep-data", "--root", "original/store")
+    second, before = shutil.copytree(original, place / "second"), snapshot(original)
+    geopkg.ok("install", "source-1", "--root", "second/store", "--into", "second/web/bundles")
+    assert (snapshot(original), read(second)["web/bundles/ruler/mine"]) == (before, b"mine")
+
+
+def test_a_copy_of_the_store_alone_leaves_the_folder_to_the_original(geopkg, original, place):
+    shutil.copytree(original / "store", original / "spare")
+    before = snapshot(original / "web")
+    geopkg.ok("disable", "ruler", "--root", "original/spare")
+    assert geopkg("update", "--root", "original/spare").outcome == (4, "store-copied")
+    assert geopkg.ok("remove", "ruler", "--root", "original/spare").warnings == ["folder-left"]
+    assert snapshot(original / "web") == before
+
+
+@pytest.mark.parametrize(("moved", "root"), [("original", "new/store"), ("original/store", "new")])
+def test_what_was_moved_goes_on_working(geopkg, original, place, moved, root):
+    (place / moved).rename(place / "new")
+    into = geopkg.ok("update", "--root", root).package["into"]
+    assert read(into)["ruler/mine"] == b"mine"
+    assert len(list(place.rglob("bundles"))) == 1
