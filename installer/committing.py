@@ -1,47 +1,90 @@
 """The one way in which a plan reaches the store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from pathlib import Path
 
+from geopkg.registry import disk
+from geopkg.registry.changes import WriteFile, package_folders
 from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from .errors import ExitCode, GeopkgError, refusal
+from .interaction import Interaction
 from .inventory.descriptions import store_warnings
 from .planning.plan import Plan
 from .results import Result
 from .settings import Settings
 
 
-def carry_out(store: Store, make_plan: Callable[[View], Plan], settings: Settings) -> Result:
-    """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading."""
+def carry_out(
+    store: Store, make_plan: Callable[[View], Plan], settings: Settings, into: Collection[Path] = ()
+) -> Result:
+    """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading.
+
+    `into` has the folders outside the root that the user has named in this very command.
+    """
     try:
-        return _carry_out(store, make_plan, settings)
+        plan = store.read(lambda: make_plan(View(store)))
+        if settings.dry_run:
+            result = plan.result(store)
+            preview = {"dry_run": True, "would_change": bool(plan.changes)}
+            return replace(result, details={**result.details, **preview})
+
+        if plan.changes:
+            _ask(plan, store, settings.interaction)
+            plan = _commit(plan, store, make_plan, into)
+        else:
+            store.hand_back()
+        return replace(plan.result(store), changed=bool(plan.changes))
     except GeopkgError as failure:
         failure.diagnostics += tuple(store_warnings(store))
         raise
 
 
-def _carry_out(store: Store, make_plan: Callable[[View], Plan], settings: Settings) -> Result:
-    plan = store.read(lambda: make_plan(View(store)))
-    result = plan.result(store)
-    if settings.dry_run:
-        preview = {"dry_run": True, "would_change": bool(plan.changes)}
-        return replace(result, details={**result.details, **preview})
-    if not plan.changes:
-        return result
+def store_changed() -> GeopkgError:
+    message = "another command changed the store while you were being asked"
+    return refusal(ExitCode.STORE, "store-changed", message, "run this one again")
 
-    settings.interaction.review(result)
-    for question in plan.questions:
-        if not settings.interaction.confirm(question):
-            raise refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
-    with store.locked():
+def declined() -> GeopkgError:
+    return refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
+
+
+def _ask(plan: Plan, store: Store, interaction: Interaction) -> None:
+    interaction.review(plan.result(store))
+    if not all(map(interaction.confirm, plan.questions)):
+        raise declined()
+
+
+def _commit(
+    agreed: Plan, store: Store, make_plan: Callable[[View], Plan], into: Collection[Path]
+) -> Plan:
+    with store.locked(_folders_outside(agreed, store, into)):
         view = View(store)
         final = make_plan(view)
-        if not set(final.questions) <= set(plan.questions):
-            message = "another command changed the store while you were being asked"
-            raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
-        commit(view, final.changes)
-    return replace(final.result(store), changed=bool(final.changes))
+        if not set(final.questions) <= set(agreed.questions):
+            raise store_changed()
+        apart = _callers_own(final, store)
+        commit(view, [change for change in final.changes if change not in apart])
+    for change in apart:
+        disk.write_atomically(change.path, change.data)
+    return final
+
+
+def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[Path]:
+    """The owner can write any `into` in a record, so that alone never brings root's rights."""
+    if store.deputy is None:
+        return []
+    folders = [folder for change in plan.changes for folder in package_folders(change)]
+    folders = [folder for folder in folders if not folder.is_relative_to(store.root.path)]
+    return [each for each in folders if each.parent in named or store.deputy.is_theirs(each)]
+
+
+def _callers_own(plan: Plan, store: Store) -> list[WriteFile]:
+    """A project's lock file, which the store's owner may have no right to write."""
+    files = [change for change in plan.changes if isinstance(change, WriteFile)]
+    return [
+        each for each in files if store.deputy and not each.path.is_relative_to(store.root.path)
+    ]

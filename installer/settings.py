@@ -11,7 +11,7 @@ import platformdirs
 from geopkg.registry.root import absolute, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
-from . import limits
+from . import limits, startup
 from .diagnostics import quoted
 from .errors import usage_error
 from .formats.table import FORMATS
@@ -42,7 +42,8 @@ class Settings(NamedTuple):
         if self.root == "":  # most likely an unset variable, which must not mean the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         wait = _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
-        return Store(find_root(self.root, self.profile), list(FORMATS), wait)
+        root = find_root(self.root, self.profile)
+        return Store(root, list(FORMATS), wait, startup.load_for_writing)
 
     def store_to_change(self) -> Store:
         store = self.store()

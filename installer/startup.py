@@ -24,6 +24,7 @@ _RARE = """
 _AFTER_FETCHING = """
     msgspec geopkg.acquire.picker geopkg.planning.planner
     geopkg.committing filelock geopkg.registry.journal geopkg.registry.transaction
+    geopkg.registry.deputy
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
@@ -81,6 +82,12 @@ def use_the_wait(*first: str) -> None:
                 _load(name)
 
     threading.Thread(target=load_all).start()
+
+
+def load_for_writing() -> None:
+    """Root is about to act as another user, who may not be allowed to read Python's files."""
+    for name in (*_AFTER_FETCHING, "ctypes", "geopkg.registry.disk", "geopkg.registry.migration"):
+        _load(name)
 
 
 def expect_threads(count: int) -> None:

@@ -77,3 +77,15 @@ class SetAside:
 
 
 Change = Place | Amend | Remove | WriteFile | SetAside
+
+
+def package_folders(change: Change) -> list[Path]:
+    """Those that it writes, unless they are sure to lie under the root."""
+    match change:
+        case Place(receipt=receipt, handover=handover):
+            into, name = receipt.record.into, receipt.record.folder_name
+            former = [handover.contents.folder] if handover else []
+            return [Path(into, name), *former] if into else former
+        case Remove(installed=installed):
+            return [installed.folder]
+    return []

@@ -111,10 +111,10 @@ class _Writer:
             return
         staged = StagedFolder(self._transaction, live)
         staged.add(previous.RECEIPT, own_files.dump(old.receipt))
-        digests = old.receipt.files
+        digests, folder = old.receipt.files, self._transaction.follow(old.folder)
         paths = {previous.name_for(path, digests[path]): path for path in old.contents.intact}
         for name, path in paths.items():
-            staged.add(name, (old.folder / path).read_bytes())
+            staged.add(name, (folder / path).read_bytes())
         self._transaction.put_in(staged.path, live)
 
     def _remove(self, change: Remove) -> None:

@@ -43,6 +43,7 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         create(draft, data)
         with suppress(FileNotFoundError):
             shutil.copymode(path, draft)
+        _keep_owner(path, draft)
         if durable:
             sync(draft)
         os.replace(draft, path)
@@ -52,6 +53,14 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         raise
     if durable:
         sync(path.parent)
+
+
+def _keep_owner(path: Path, draft: Path) -> None:
+    """What root writes in a user's folder must not be closed to that user."""
+    if sys.platform != "win32" and os.geteuid() == 0:
+        status = (path if path.exists() else path.parent).stat()
+        with suppress(OSError):  # a file system without owners
+            os.lchown(draft, status.st_uid, status.st_gid)
 
 
 def walk(

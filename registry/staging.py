@@ -47,7 +47,7 @@ class Succession:
         self._transaction = transaction
         self._handover = handover
         held = handover.contents
-        self._old = Path(os.path.realpath(held.folder)) if handover.in_place else held.folder
+        self._old = transaction.follow(held.folder) if handover.in_place else held.folder
         self._spare = {*held.intact, *held.changed, *held.added, *held.data}
         self._moved: set[str] = set()
         if handover.shelter is not None:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cached_property
+from pathlib import Path
 from typing import TypeVar
 
 import filelock
 
+from . import deputy as deputies
 from . import disk, journal, migration
 from . import transaction as transactions
 from .errors import Notice, RegistryError, explained
@@ -24,13 +27,18 @@ DEFAULT_LOCK_TIMEOUT = 30.0
 
 class Store:
     def __init__(
-        self, root: Root, formats: Sequence[str], lock_timeout: float = DEFAULT_LOCK_TIMEOUT
+        self,
+        root: Root,
+        formats: Sequence[str],
+        lock_timeout: float = DEFAULT_LOCK_TIMEOUT,
+        before_acting_as_owner: Callable[[], None] = lambda: None,
     ) -> None:
         self.root = root
         self.formats = formats
         self.notices: list[Notice] = list(root.notices)
         self.relocator = Relocator(root.path)
         self._lock_timeout = lock_timeout
+        self._before_acting_as_owner = before_acting_as_owner
         self._home = Layout.at(root.path, is_profile=root.profile is not None)
         self._plain = Layout(root.path)
         self.layout = self._current_layout()
@@ -63,29 +71,65 @@ class Store:
                 else:
                     if self._is_still(before):
                         return seen
-        with self.locked():
+        with self._held():
             return look()
 
     def bring_up_to_date(self) -> None:
         """What a command that may change the store does first, though it then finds no work."""
         if self._home.misplaced(self.formats):
-            with self.locked():
+            with self._held():
                 pass
 
+    def hand_back(self) -> None:
+        """If root is at work in another's store, leave nothing there that is root's."""
+        with explained(self.root.path):
+            if self.deputy is not None:
+                self.deputy.hand_back()
+
+    @cached_property
+    def deputy(self) -> deputies.Deputy | None:
+        if not deputies.Deputy.is_needed(self.root.path):
+            return None
+        folders = {*self._home.own_folders(self.formats), *self._home.misplaced(self.formats)}
+        return deputies.Deputy(self.root.path, folders, self._before_acting_as_owner)
+
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Hold the lock, once any interrupted transaction is finished or undone."""
-        with explained(self.root.path), ExitStack() as held:
-            self.layout = self._home
-            self._take_lock(self._home, held)
-            if self._home.misplaced(self.formats):
-                self._migrate()
+    def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:
+        """Hold the lock, in order to write under the root and in the `outside` package folders."""
+        with self._held(), self._acting(outside):
             yield
 
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        """Hold the lock, once any interrupted transaction is finished or undone."""
+        with explained(self.root.path), ExitStack() as held:
+            with self._acting(to_recover=True):
+                self.layout = self._home
+                self._take_lock(self._home, held)
+                if self._home.misplaced(self.formats):
+                    self._migrate()
+            yield
+
+    def _acting(
+        self, outside: Collection[Path] = (), *, to_recover: bool = False
+    ) -> AbstractContextManager[None]:
+        if self.deputy is None:
+            return nullcontext()
+        return self.deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
+
+    def _was_root_interrupted(self) -> bool:
+        """Only root can finish what root began, and it must obey no journal but its own."""
+        layouts = (self._home, self._plain)
+        left = [path for each in layouts for path in (each.work, each.journal) if disk.exists(path)]
+        return bool(left) and all(map(deputies.is_roots, left))
+
     def transaction(self) -> transactions.Transaction:
-        return transactions.Transaction(self.layout, self.notices)
+        return transactions.Transaction(self.layout, self.notices, self.deputy)
 
     def _take_lock(self, layout: Layout, held: ExitStack) -> None:
+        if self.deputy is not None:
+            for path in (layout.lock, layout.work, layout.set_aside):
+                self.deputy.check(path)
         disk.make_folders(layout.state)
         lock = filelock.FileLock(layout.lock)
         try:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from . import contents, disk, workspaces
+from .deputy import Deputy
 from .errors import Notice
 from .journal import Journal
 from .layout import Layout
@@ -18,10 +19,11 @@ from .steps import Action, Step
 class Transaction:
     """Nothing outside the workspaces changes until `commit`. The caller holds the lock."""
 
-    def __init__(self, layout: Layout, notices: list[Notice]) -> None:
+    def __init__(self, layout: Layout, notices: list[Notice], deputy: Deputy | None) -> None:
         self.mounts = Mounts()
         self.layout = layout
         self._notices = notices
+        self._deputy = deputy
         self._steps: list[Step] = []
         self._workspace = layout.work / os.urandom(6).hex()
         self._workspaces: dict[Path, Path] = {}
@@ -35,13 +37,22 @@ class Transaction:
     def __exit__(self, *failure: object) -> None:
         workspaces.discard_all(self.layout)
 
+    def follow(self, path: Path) -> Path:
+        """Where `path` really is."""
+        self._check(path, follow=True)
+        return Path(os.path.realpath(path))
+
     def slot(self, near: Path) -> Path:
         """An unused private path from which a rename can reach `near`."""
+        self._check(near)
         self._slots_used += 1
         return self._workspace_for(near.parent) / str(self._slots_used)
 
     def move(self, live: Path, to: Path) -> None:
         """Rename into a staged folder, or to another path that is vacant before the transaction."""
+        self._check(live)
+        if set(to.parents).isdisjoint(self._workspaces.values()):
+            self._check(to)
         disk.allow_changes(live)
         self._make_folders(to.parent)
         self._add("take-out", live, to)
@@ -50,10 +61,11 @@ class Transaction:
         """Delete it. Of a folder, all but the `spare` paths is set aside, if those are named."""
         if live not in self._discarded and os.path.lexists(live):
             self._discarded.add(live)
-            disk.allow_changes(live)
             self._add("take-out", live, self.slot(live), spare=spare)
+            disk.allow_changes(live)
 
     def put_in(self, staged: Path, live: Path) -> None:
+        self._check(live)
         self._make_folders(live.parent)
         self._add("put-in", live, staged, spare=contents.files_beyond(staged, ()))
 
@@ -67,6 +79,7 @@ class Transaction:
             return
 
         backup = self.slot(live)
+        self._check(live, follow=True)
         disk.create(backup, live.read_bytes())
         shutil.copymode(live, backup)
         shutil.copymode(live, staged)
@@ -77,6 +90,10 @@ class Transaction:
             self._workspace_for(self.layout.state)
             disk.sync_trees(sorted(set(self._workspaces.values())))
             Journal(self.layout, self._steps, self._notices).run()
+
+    def _check(self, path: Path, *, follow: bool = False) -> None:
+        if self._deputy is not None:
+            self._deputy.check(path, follow=follow)
 
     def _make_folders(self, folder: Path) -> None:
         if folder not in self._folders_made and not folder.is_dir():

@@ -43,7 +43,7 @@ def install(
         outcomes += [by_id.acquire_by_id(each, selection, acquirer, settings) for each in ids]
 
         make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
-        return committing.carry_out(store, make_plan, settings)
+        return committing.carry_out(store, make_plan, settings, [terms.into] if terms.into else [])
 
 
 def _is_package_id(text: str) -> bool:

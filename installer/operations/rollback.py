@@ -1,6 +1,8 @@
 """`rollback`: the previous version's files, with today's data and choices."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from geopkg.registry import contents
@@ -22,16 +24,21 @@ from ..planning.user_files import placement_details, set_aside_warnings, with_ha
 from ..results import Result
 from ..settings import Settings, Terms, cache_folder
 from ..sources.cache import Cache
-from ..tree import join
+from ..tree import Listing, join
+
+Recall = Callable[[str, str, str], Listing | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
+    # Asked once: the second plan may be made as the store's owner, to whom the cache is closed.
+    recall = cache(Cache(cache_folder()).package)
+
     def make_plan(view: View) -> Plan:
         current = view.installed(named(view.records(), name))
         previous = view.previous(current.record)
         if previous is not None:
             with concerning(current.record.id):
-                return _restore(view, current, previous)
+                return _restore(view, current, previous, recall)
         if current.receipt is not None and current.receipt.rolled_back:
             return Plan(packages=[of_record(current.record, "unchanged")])
         message = f"no previous version of {current.record.id} is kept"
@@ -41,8 +48,8 @@ def rollback(name: str, settings: Settings) -> Result:
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
-    candidate = _previous_files(view.layout.previous(*current.record.key), previous)
+def _restore(view: View, current: Installed, previous: Receipt, recall: Recall) -> Plan:
+    candidate = _previous_files(view.layout.previous(*current.record.key), previous, recall)
     receipt = next_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
     pinned = previous.pinned_key or pinned_key(current)
@@ -59,7 +66,7 @@ def _restore(view: View, current: Installed, previous: Receipt) -> Plan:
     return Plan([place], [result], set_aside_warnings(receipt.package.id, place.handover))
 
 
-def _previous_files(kept_in: Path, previous: Receipt) -> Candidate:
+def _previous_files(kept_in: Path, previous: Receipt, recall: Recall) -> Candidate:
     package, origin = previous.package, previous.origin
     digests = previous.owned_files
     copies = {path: find(kept_in, path, digest) for path, digest in digests.items()}
@@ -67,7 +74,7 @@ def _previous_files(kept_in: Path, previous: Receipt) -> Candidate:
     if all(contents.digest(file) == digests[path] for path, file in copies.items()):
         return stored
 
-    if cached := Cache(cache_folder()).package(origin.commit, previous.content_hash, origin.path):
+    if cached := recall(origin.commit, previous.content_hash, origin.path):
         files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"

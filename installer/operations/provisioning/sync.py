@@ -52,7 +52,8 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
         if options.locked and (stale := project.stale(project.lock_of(candidates))):
             raise stale
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
-        result = committing.carry_out(store, make_plan, settings)
+        into = {entry.into for entry in project.entries if entry.into}
+        result = committing.carry_out(store, make_plan, settings, into)
 
     if not settings.dry_run:
         inputs = [str(file), *watched_paths.of_sources(project, candidates)]

@@ -1,0 +1,183 @@
+"""Root at work in a store that belongs to someone else, such as a service account.
+
+Root takes on the owner's identity while it writes. So what it makes is theirs, whatever the umask,
+and nothing that they put in the store can lead it to where they could not write themselves.
+
+Where someone else's folder bars the owner's way, as above a container's volume, root keeps its
+rights, and gives the owner what it made afterwards. Either way it refuses their links.
+"""
+
+import os
+import stat
+import sys
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from . import disk
+from .errors import RegistryError
+
+if sys.platform != "win32":
+    import pwd
+
+_ROOT = 0
+
+
+class Deputy:
+    def __init__(
+        self, root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
+    ) -> None:
+        """`prepare` is called while Python's own files, which may be root's, can still be read."""
+        self._root = root
+        self._own_folders = own_folders
+        self._prepare = prepare
+        status = disk.nearest_folder(root).stat()
+        self._owner = status.st_uid
+        self._groups = _groups_of(self._owner, status.st_gid)
+        self._allowed: list[Path] | None = None
+
+    @staticmethod
+    def is_needed(root: Path) -> bool:
+        if sys.platform == "win32" or os.geteuid() != _ROOT:
+            return False
+        if disk.nearest_folder(root).stat().st_uid != _ROOT:
+            return True
+        for link in _links_on_the_way(root):
+            if not is_roots(link):
+                raise _not_followed(link)
+        return False
+
+    @contextmanager
+    def acting(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
+        """`outside` has the package folders beyond the root that are to be written."""
+        self._prepare()
+        parents = [disk.nearest_folder(folder.parent) for folder in outside]
+        to_enter = dict.fromkeys(parents, os.W_OK | os.X_OK)
+        to_enter[disk.nearest_folder(self._root)] = os.X_OK
+        with self._identity():
+            is_barred = any(self._is_barred(*each) for each in to_enter.items())
+
+        if not (as_root or is_barred):
+            self.hand_back()
+            try:
+                with self._identity():
+                    yield
+            except PermissionError as error:
+                self.check(Path(os.fsdecode(error.filename or self._root)))  # a link may be why
+                raise
+            return
+
+        made = [_first_missing(folder) for folder in (self._root, *outside)]
+        self._allowed = list(outside)
+        try:
+            yield
+        finally:
+            self._allowed = None
+            self.hand_back([*outside, *filter(None, made)])
+
+    def check(self, path: Path, *, follow: bool = True) -> None:
+        """Raises unless `path` may be written. As the owner, the system has the last word."""
+        is_inside = path.is_relative_to(self._root)
+        if not is_inside and self._allowed is None:
+            return
+
+        real_root = os.path.realpath(self._root)
+        for link in _links_on_the_way(path if follow else path.parent):
+            target = Path(os.path.realpath(link))
+            if self._root.is_relative_to(link) or target.is_relative_to(real_root):
+                continue
+            # They can move a link of root's within the store, so there it must lead to their own.
+            if not is_roots(link) or (is_inside and _owner_of(target) != self._owner):
+                raise _not_followed(link)
+            if is_inside and self._allowed is not None:
+                self._allowed.append(target)
+
+        if not is_inside and not any(path.is_relative_to(each) for each in self._allowed or ()):
+            message = f"{path} is outside the store, and its owner could not change it"
+            raise RegistryError("store-inaccessible", message, "give it to the store's owner")
+
+    def is_theirs(self, folder: Path) -> bool:
+        return disk.is_real_folder(folder) and _owner_of(folder) == self._owner
+
+    def hand_back(self, outside: Collection[Path] = ()) -> None:
+        """Give the owner all of root's in the store, which would lock them out of it."""
+        tops = [folder for folder in self._own_folders if folder.parent == self._root]
+        for top in filter(disk.is_real_folder, [*tops, *outside]):
+            self._give_tree(top)
+
+    def _give_tree(self, top: Path) -> None:
+        """By descriptor, so that a folder which is swapped for a link meanwhile is not entered."""
+        device = top.lstat().st_dev
+        for _, folders, files, descriptor in os.fwalk(top):
+            status = os.fstat(descriptor)
+            if status.st_dev != device:
+                folders.clear()
+                continue
+            if status.st_uid == _ROOT:
+                os.fchown(descriptor, self._owner, self._groups[0])
+            for name in files:
+                with suppress(FileNotFoundError):  # the host has just deleted it
+                    self._give_file(name, descriptor)
+
+    def _give_file(self, name: str, folder: int) -> None:
+        status = os.lstat(name, dir_fd=folder)
+        # A second name may be the owner's hard link to a file that was never theirs.
+        if status.st_uid == _ROOT and stat.S_ISREG(status.st_mode) and status.st_nlink == 1:
+            os.chown(name, self._owner, self._groups[0], dir_fd=folder, follow_symlinks=False)
+
+    def _is_barred(self, folder: Path, need: int) -> bool:
+        """By someone else: a folder of their own that they have closed earns them nothing."""
+        for each in (*reversed(folder.parents), folder):
+            if not os.access(each, need if each == folder else os.X_OK, effective_ids=True):
+                return _owner_of(each) != self._owner
+        return False
+
+    @contextmanager
+    def _identity(self) -> Iterator[None]:
+        group, groups = os.getegid(), os.getgroups()
+        try:
+            os.setgroups(self._groups)
+            os.setegid(self._groups[0])
+            os.seteuid(self._owner)
+            yield
+        finally:
+            os.seteuid(_ROOT)
+            os.setegid(group)
+            os.setgroups(groups)
+
+
+def is_roots(path: Path) -> bool:
+    return os.path.lexists(path) and path.lstat().st_uid == _ROOT
+
+
+def _groups_of(user: int, group_of_store: int) -> list[int]:
+    """The first is for new files. Root's own group is never taken from the folder."""
+    groups = [] if group_of_store == _ROOT else [group_of_store]
+    try:
+        account = pwd.getpwuid(user)
+    except KeyError:  # a container's user, whom this system does not know
+        return groups or [user]
+    return [*groups, account.pw_gid, *os.getgrouplist(account.pw_name, account.pw_gid)]
+
+
+def _owner_of(path: Path) -> int | None:
+    try:
+        return path.stat().st_uid
+    except OSError:
+        return None
+
+
+def _links_on_the_way(path: Path) -> list[Path]:
+    return [each for each in (*reversed(path.parents), path) if os.path.islink(each)]
+
+
+def _first_missing(folder: Path) -> Path | None:
+    return next((each for each in (*reversed(folder.parents), folder) if not each.exists()), None)
+
+
+def _not_followed(link: Path) -> RegistryError:
+    return RegistryError(
+        "link-not-followed",
+        f"{link} is a link to {os.readlink(link)}, and root follows no user's link out of a store",
+        "run this command as the store's owner",
+    )

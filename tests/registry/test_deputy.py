@@ -1,0 +1,132 @@
+"""Root changes a store that a service account owns. Each command is a process of its own."""
+
+import os
+
+import pytest
+
+from geopkg.registry import disk
+from support.packages import PROJECT, app, bundle, extension, read, snapshot, write
+from support.users import NOBODY, hand_over, load_everything
+
+pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act for another user")
+
+
+@pytest.fixture(params=["open to its owner", "behind a folder of root's"])
+def store(request, geopkg, place):
+    place.chmod(0o755 if request.param == "open to its owner" else 0o700)
+    geopkg.root.mkdir()
+    hand_over(geopkg.root, NOBODY)
+    return geopkg.root
+
+
+def as_root(geopkg, *arguments, umask=0o077):
+    return geopkg.process(*arguments, "--json", umask=umask)
+
+
+def not_the_owners(*folders):
+    paths = [path for folder in folders for path in (folder, *folder.rglob("*"))]
+    return [
+        path for path in paths if (path.lstat().st_uid, path.lstat().st_gid) != (NOBODY, NOBODY)
+    ]
+
+
+@pytest.mark.parametrize("umask", [0o027, 0o077], ids=oct)
+def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folder, place, umask):
+    source = folder(extension(files={"data/seed": "1", "lib/a.js": ""}))
+    project(source, {"source": str(folder(bundle())), "into": "web/bundles"})
+    assert as_root(geopkg, "sync", umask=umask).changed
+    write(geopkg.installed, {"tides/main.js": "edited"})
+    write(source, extension(version="2.0.0"))
+    for command in ("sync", "rollback tides", "remove ruler"):
+        assert as_root(geopkg, *command.split(), umask=umask).outcome == (0,)
+        assert not_the_owners(store, place / "web") == []
+    assert (place / "geopkg.lock").stat().st_uid == 0
+
+    place.chmod(0o755)
+    load_everything()
+    os.seteuid(NOBODY)
+    try:
+        assert geopkg("verify").outcome == geopkg("remove", "tides", "--yes").outcome == (0,)
+    finally:
+        os.seteuid(0)
+
+
+def test_a_lock_file_in_the_owners_folder_is_theirs(geopkg, store, project, folder, place):
+    file = project(folder(app()), folder=place / "theirs")
+    hand_over(file.parent, NOBODY)
+    assert as_root(geopkg, "sync", "--file", file).changed
+    assert not_the_owners(file.parent) == []
+
+
+def test_a_new_store_belongs_to_whoever_has_the_folder_above(geopkg, store, folder):
+    assert as_root(geopkg, "install", folder(app()), "--root", store / "new/store").changed
+    assert not_the_owners(store) == []
+
+
+def test_what_root_left_there_earlier_is_handed_back(geopkg, project, folder, place):
+    place.chmod(0o755)
+    project(folder(extension()))
+    geopkg.ok("sync")
+    secret = write(place, {"secret": "root's"}) / "secret"
+    write(geopkg.installed, {"tides/data/log": "root's"})
+    (geopkg.installed / "tides/data/hard-link").hardlink_to(secret)
+    os.chown(geopkg.root, NOBODY, NOBODY)
+    geopkg.ok("cache", "clean")
+    assert as_root(geopkg, "sync").outcome == (0,)
+    assert not_the_owners(geopkg.root) == [geopkg.installed / "tides/data/hard-link"]
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        "installed",
+        "installed/registry.json",
+        "installed/tides",
+        "extensions/tracker",
+        ".geopkg",
+        ".geopkg/lock",
+        ".geopkg/receipts",
+    ],
+)
+def test_no_link_of_the_owners_is_followed_out_of_the_store(geopkg, store, folder, place, link):
+    source = folder(extension())
+    assert as_root(geopkg, "install", source).changed
+    (store / link).touch()
+    outside = place / "outside"
+    outside.mkdir()
+    (store / link).symlink_to((store / link).rename(outside / "target"))
+    os.lchown(store / link, NOBODY, NOBODY)
+    hand_over(outside, 0)
+    before = snapshot(outside)
+
+    write(source, extension(version="2.0.0"))
+    assert as_root(geopkg, "update").outcome == (6, "link-not-followed")
+    assert snapshot(outside) == before
+    assert {path.stat().st_uid for path in outside.rglob("*")} == {0}
+
+
+def test_a_record_cannot_send_root_to_delete_what_the_owner_could_not(geopkg, store, place):
+    write(place / "etc", {"ssh/key": "root's"})
+    record = {"id": "ssh", "folder_name": "ssh", "into": str(place / "etc")}
+    write(store, {"mapapps/registry.json": {"version": "1.0", "packages": [record]}})
+    hand_over(store, NOBODY)
+    assert as_root(geopkg, "remove", "ssh", "--yes").outcome == (6, "store-inaccessible")
+    assert read(place / "etc") == {"ssh/key": b"root's"}
+
+
+def test_the_store_itself_may_not_be_a_users_link_to_a_folder_of_roots(geopkg, folder, place):
+    (place / "etc").mkdir()
+    geopkg.root.symlink_to(place / "etc")
+    os.lchown(geopkg.root, NOBODY, NOBODY)
+    assert geopkg("install", folder(app())).outcome == (6, "link-not-followed")
+    assert os.listdir(place / "etc") == []
+
+
+def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place):
+    profile = store / "devices/X1AAAA"
+    write(store, {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
+    profile.parent.mkdir()
+    disk.copy(PROJECT / "tests/stored/v1/root", profile)
+    hand_over(store, NOBODY)
+    assert as_root(geopkg, "verify").actions == {"tides": "intact", "ruler": "intact"}
+    assert (sorted(os.listdir(profile)), not_the_owners(store)) == (["extensions", "installed"], [])
