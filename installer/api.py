@@ -23,6 +23,7 @@ def install(
     format: str | None = None,
     into: str | Path | None = None,
     sha256: str | None = None,
+    platform: str | None = None,
     allow: Iterable[str] | None = None,
     yes: bool = False,
     force: bool = False,
@@ -41,7 +42,7 @@ def install(
         require_signature=require_signature,
         into=absolute(into) if into else None,
     )
-    selection = Selection(ref, path, sha256, format)
+    selection = Selection(ref, path, sha256, format, platform=platform)
     settings = Settings(root, offline=offline, dry_run=dry_run)
     with translated():
         return installing.install(list(map(str, sources)), selection, terms, settings)
@@ -74,10 +75,11 @@ def validate(
     ref: str | None = None,
     path: str | None = None,
     format: str | None = None,
+    platform: str | None = None,
     strict: bool = False,
 ) -> Result:
     """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
-    selection = Selection(ref, path, format=format)
+    selection = Selection(ref, path, format=format, platform=platform)
     with translated():
         return validating.validate(str(source), selection, strict, Settings())
 
@@ -89,13 +91,14 @@ def sync(
     locked: bool = False,
     prune: bool = False,
     check: bool = False,
+    platform: str | None = None,
     yes: bool = False,
     offline: bool = False,
     vendor: str | Path | None = None,
     dry_run: bool = False,
 ) -> Result:
     """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
-    options = syncing.SyncOptions(file, locked, prune, check)
+    options = syncing.SyncOptions(file, locked, prune, check, platform)
     stick = absolute(vendor) if vendor else None
     settings = Settings(root, offline=offline, vendor=stick, dry_run=dry_run)
     with translated():

@@ -14,6 +14,7 @@ from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 from . import limits, startup
 from .diagnostics import quoted
 from .errors import usage_error
+from .formats.geogram.spec import PLATFORMS
 from .formats.table import FORMATS
 from .interaction import Interaction
 
@@ -81,6 +82,7 @@ class Selection(NamedTuple):
     format: str | None = None
     every_package: bool = False
     author: str | None = None
+    platform: str | None = None
 
 
 class Terms(NamedTuple):
@@ -111,6 +113,17 @@ def allowance(values: Iterable[str] | None) -> frozenset[str] | None:
         return None
     names = (name.strip() for value in values for name in value.split(","))
     return frozenset(filter(None, names))
+
+
+def target_platform(*named: str | None) -> str | None:
+    """The first that is named, or else GEOPKG_PLATFORM's."""
+    variable = os.environ.get("GEOPKG_PLATFORM", "").strip() or None
+    name = next((each for each in (*named, variable) if each is not None), None)
+    if name is not None and name.strip().lower() not in PLATFORMS:
+        origin = "" if name in named else " in GEOPKG_PLATFORM"
+        hint = f"use one of: {', '.join(PLATFORMS)}"
+        raise usage_error(f"{quoted(name)}{origin} is not a platform", hint)
+    return name and name.strip().lower()
 
 
 def cache_folder() -> Path:

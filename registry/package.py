@@ -38,6 +38,8 @@ class Package:
     min_host_version: str = ""
     signature: SignatureState = "unsigned"
     platforms: tuple[str, ...] = ()
+    target: str | None = None
+    """The one platform that it was checked for, and whose permissions these are."""
     permissions: tuple[Permission, ...] = ()
     requires: tuple[Dependency, ...] = ()
     provides: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ options:
   prune: {description: Remove packages that are not listed., type: bool, default: false}
   offline: {description: Use no network., type: bool, default: false}
   vendor: {description: A folder that C(geopkg vendor) wrote., type: path}
+  platform: {description: The target platform., type: str}
   executable: {description: The geopkg command., type: path, default: geopkg}
 """
 
@@ -25,7 +26,7 @@ packages: {description: Each package and its action., returned: always, type: li
 diagnostics: {description: Warnings and errors., returned: always, type: list}
 """
 
-_OPTIONS = {"file": "--file", "root": "--root", "vendor": "--from"}
+_OPTIONS = {"file": "--file", "root": "--root", "vendor": "--from", "platform": "--platform"}
 _FLAGS = ("locked", "prune", "offline")
 
 
@@ -42,6 +43,7 @@ def main() -> None:
             "file": {"type": "path", "required": True},
             "root": {"type": "path"},
             "vendor": {"type": "path"},
+            "platform": {"type": "str"},
             "executable": {"type": "path", "default": "geopkg"},
             **{name: {"type": "bool", "default": False} for name in _FLAGS},
         },

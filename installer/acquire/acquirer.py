@@ -12,7 +12,7 @@ from .. import startup
 from ..errors import GeopkgError, concerning
 from ..formats.table import checked_format
 from ..sandbox.pool import Pool
-from ..settings import Selection, Settings, cache_folder
+from ..settings import Selection, Settings, cache_folder, target_platform
 from ..sources.cache import Cache
 from ..sources.fetcher import Fetched, Fetcher, not_cached
 from ..sources.network import Network
@@ -105,4 +105,5 @@ class Acquirer:
 
 def selected_request(source: str, selection: Selection) -> Request:
     format = checked_format(selection.format)
-    return Request.parse(source, selection.ref, selection.path, selection.sha256, format)
+    request = Request.parse(source, selection.ref, selection.path, selection.sha256, format)
+    return replace(request, platform=target_platform(selection.platform))

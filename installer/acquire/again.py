@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from geopkg.registry.installed import Installed
+from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
@@ -19,18 +20,25 @@ Update = Candidate | GeopkgError | None
 
 
 def ask_for_updates(
-    store: Store, names: Sequence[str], acquirer: Acquirer
+    store: Store, names: Sequence[str], acquirer: Acquirer, platform: str | None = None
 ) -> list[tuple[Installed, Update]]:
+    """Each is for the platform that it was installed for, unless another is named."""
     chosen = store.read(lambda: installed_named(View(store), names))
-    return list(zip(chosen, acquirer.each(partial(_newer_version, acquirer), chosen), strict=True))
+    answers = acquirer.each(partial(_newer_version, acquirer, platform), chosen)
+    return list(zip(chosen, answers, strict=True))
 
 
-def _newer_version(acquirer: Acquirer, installed: Installed) -> Candidate | None:
+def _newer_version(
+    acquirer: Acquirer, platform: str | None, installed: Installed
+) -> Candidate | None:
     record, receipt = installed.record, installed.receipt
     commit = record.text("commit_hash")
     with concerning(record.id):
         request = _recorded_request(installed)
-        if request.sha256 is not None or acquirer.fetcher.newest_commit(request) == commit:
+        is_retargeted = record.format == GEOGRAM and platform not in (None, request.platform)
+        if is_retargeted:
+            request = replace(request, platform=platform)
+        elif request.sha256 is not None or acquirer.fetcher.newest_commit(request) == commit:
             return None
 
         candidate = acquirer.one(request)
@@ -40,7 +48,8 @@ def _newer_version(acquirer: Acquirer, installed: Installed) -> Candidate | None
             raise refusal(ExitCode.CONFLICT, "id-changed", message, hint)
 
     same_files = receipt.files == candidate.digests if receipt else bool(commit)
-    return None if same_files and candidate.origin.commit == commit else candidate
+    is_same = same_files and candidate.origin.commit == commit and not is_retargeted
+    return None if is_same else candidate
 
 
 def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
@@ -64,7 +73,8 @@ def _recorded_request(installed: Installed) -> Request:
     record = installed.record
     if installed.receipt is not None:
         origin = installed.receipt.origin
-        return Request.parse(origin.source, origin.ref, origin.path, origin.sha256, record.format)
+        asked = Request.parse(origin.source, origin.ref, origin.path, origin.sha256, record.format)
+        return replace(asked, platform=installed.receipt.package.target)
 
     source = record.text("source")
     request = Request.parse(source, format=record.format) if source else None

@@ -21,7 +21,7 @@ from ..errors import (
     refusal,
 )
 from ..nostr.keys import checked_npub
-from ..settings import Selection, Settings
+from ..settings import Selection, Settings, target_platform
 from ..sources.source import Request
 from .acquirer import Acquirer
 
@@ -75,6 +75,7 @@ def _the_only(offers: list[Offer]) -> Offer:
 def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
     path = offer.path if selection.path is None else selection.path
     request = Request.parse(offer.repository, selection.ref, path, format=GEOGRAM)
+    request = replace(request, platform=target_platform(selection.platform))
     try:
         return acquirer.one(request)
     except SeveralPackagesError:

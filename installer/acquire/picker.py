@@ -79,7 +79,7 @@ class Picker:
         exact = None if request.path is None else finder.at(request.path)
         reports = []
         for site in [exact] if exact else _all_sites(request, fetched):
-            checked = self.check(fetched.revision, site, to_keep=False, top=_top(request))
+            checked = self.check(fetched.revision, site, request, to_keep=False)
             reports.append(replace(checked, tree=Tree({})))
         return reports
 
@@ -94,7 +94,7 @@ class Picker:
         return replace(candidate, origin=origin)
 
     def _candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
-        checked = self.check(fetched.revision, site, to_keep=True, top=_top(request))
+        checked = self.check(fetched.revision, site, request, to_keep=True)
         findings = about(str(request.source), checked.findings)
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
@@ -106,16 +106,20 @@ class Picker:
         files = {path: entry.read for path, entry in tree.files.items()}
         return Candidate(checked.package, origin, checked.digests, files, tuple(findings))
 
-    def check(self, revision: Revision, site: Site, *, to_keep: bool, top: str = "") -> Checked:
-        """`to_keep` holds the files beyond the revision's life. `top` names its top folder."""
+    def check(
+        self, revision: Revision, site: Site, request: Request | None = None, *, to_keep: bool
+    ) -> Checked:
+        """`to_keep` holds the files beyond the revision's life."""
         try:
-            return self._check(revision, site, to_keep, site.path.rpartition("/")[2] or top)
+            return self._check(revision, site, request, to_keep)
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise  # the source's fault, and not the package's
             return Checked(site, None, Tree({}), in_source(site, failure.diagnostics))
 
-    def _check(self, revision: Revision, site: Site, to_keep: bool, folder_name: str) -> Checked:
+    def _check(
+        self, revision: Revision, site: Site, request: Request | None, to_keep: bool
+    ) -> Checked:
         format = site.detection.format
         if format is None:
             raise invalid(*filter(None, [site.detection.refusal]))
@@ -125,7 +129,9 @@ class Picker:
 
         tree = self._fetcher.spool.seal(taken.tree) if to_keep else taken.tree
         tree = _with_plain_manifest(tree, site.manifest)
-        job = Job(format, {}, tree.submodules, folder_name, self._host_version)
+        top, platform = (_top(request), request.platform) if request else ("", None)
+        folder_name = site.path.rpartition("/")[2] or top
+        job = Job(format, {}, tree.submodules, folder_name, self._host_version, platform)
         verdict = self._remembered(job, tree) if to_keep else self._judge(job, tree)
 
         findings = in_source(site, [*taken.findings, *verdict.findings])

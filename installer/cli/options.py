@@ -54,6 +54,10 @@ Format = Annotated[
 Sha256 = Annotated[
     str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
 ]
+Platform = Annotated[
+    str | None,
+    Option("--platform", metavar="NAME", help="The target: desktop, mobile, web or esp32."),
+]
 
 Offline = Annotated[bool, Option("--offline", help="Use the cache, and no network.")]
 Timeout = Annotated[
@@ -121,9 +125,13 @@ def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) 
 
 @group
 def selection(
-    ref: Ref = None, path: PackagePath = None, format: Format = None, sha256: Sha256 = None
+    ref: Ref = None,
+    path: PackagePath = None,
+    format: Format = None,
+    sha256: Sha256 = None,
+    platform: Platform = None,
 ) -> Selection:
-    return Selection(ref, path, sha256, format)
+    return Selection(ref, path, sha256, format, platform=platform)
 
 
 @group

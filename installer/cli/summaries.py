@@ -43,7 +43,7 @@ def show_changes(result: Result) -> None:
 
 def versions(package: PackageResult) -> str:
     before = package.details.get("previous_version")
-    if before is None:
+    if before is None or package.action == "reconfigured":
         return plain(package.version)
     if before != package.version:
         return plain(f"{before} -> {package.version}")
@@ -54,10 +54,11 @@ def versions(package: PackageResult) -> str:
 def agreement(package: PackageResult) -> Facts:
     """What the user is agreeing to."""
     details = package.details
-    if package.action == "updated":
+    if "previous_version" in details:
         return [
             ("Source", source_of(details)),
             ("Signature", signature_of(package)),
+            ("Platforms", platforms_of(details)),
             ("New permissions", by_risk(details, details["permissions_added"])),
             ("Dropped permissions", ", ".join(details["permissions_removed"])),
             ("New hooks", hooks_of(details["hooks_added"])),
@@ -69,6 +70,7 @@ def agreement(package: PackageResult) -> Facts:
         ("Source", source_of(details)),
         ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
         ("Signature", signature_of(package)),
+        ("Platforms", platforms_of(details)),
         ("Needs", requirement_of(package)),
         ("Permissions", by_risk(details) or "none"),
         ("Hooks", hooks_of(details["hooks"])),
@@ -89,8 +91,16 @@ def source_of(details: Mapping[str, Any]) -> str:
 
 def signature_of(package: PackageResult) -> str:
     if package.details["signature_verified"]:
-        return f"verified, {package.details['author_npub']}"
+        novelty = (
+            ", by a key that is new to this store" if package.details.get("key_is_new") else ""
+        )
+        return f"verified{novelty}, {package.details['author_npub']}"
     return str(package.details.get("signature", "unsigned")) if package.format == "geogram" else ""
+
+
+def platforms_of(details: Mapping[str, Any]) -> str:
+    target = f" (the target is {details['platform']})" if details.get("platform") else ""
+    return ", ".join(details.get("platforms", [])) + target
 
 
 def requirement_of(package: PackageResult) -> str:

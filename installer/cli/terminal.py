@@ -62,7 +62,9 @@ class Terminal(Interaction):
         if profile and not self._is_quiet:
             note(plain(f"Changing the Geogram profile {profile}: {root}"))
         for package in plan.packages if self._summarise else ():
-            if package.action in ("installed", "updated"):
+            if package.action in ("installed", "updated") or package.details.get(
+                "permissions_added"
+            ):
                 note(styled(heading(package), "bold", sys.stderr))
                 note(facts(agreement(package), sys.stderr) + "\n")
 

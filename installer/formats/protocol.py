@@ -18,6 +18,7 @@ class Subject:
     folder_name: str
     """Of the folder that holds the package in its source; empty at the top of one."""
     host_version: str | None
+    platform: str | None
     on_script: Callable[[str], None]
     """Told of each script before it is parsed, in case the parser does not come back."""
 

@@ -54,6 +54,7 @@ def manifest_details(package: "Package") -> dict[str, Any]:
         "license": package.license,
         "repository": package.repository,
         "platforms": list(package.platforms),
+        "platform": package.target,
         "min_host_version": package.min_host_version or None,
         "signature": package.signature,
         "permissions": [{"name": each.name, "risk": each.risk} for each in package.permissions],

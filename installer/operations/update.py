@@ -14,13 +14,14 @@ from ..inventory.descriptions import of_record
 from ..planning.plan import Plan
 from ..planning.planner import Planner
 from ..results import Result
-from ..settings import Settings, Terms
+from ..settings import Settings, Terms, target_platform
 
 
-def update(names: Sequence[str], terms: Terms, settings: Settings) -> Result:
+def update(names: Sequence[str], terms: Terms, platform: str | None, settings: Settings) -> Result:
+    target = target_platform(platform)
     store = settings.store_to_change()
     with Acquirer(settings) as acquirer:
-        answers = ask_for_updates(store, names, acquirer)
+        answers = ask_for_updates(store, names, acquirer, target)
         make_plan = partial(_plan, answers, terms, settings.may_ask)
         return carry_out(store, make_plan, settings)
 

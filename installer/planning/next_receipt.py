@@ -123,4 +123,4 @@ def _revoked(record: Record, receipt: Receipt | None) -> set[str]:
 
 
 def _own_part(receipt: Receipt | None) -> object:
-    return receipt and (receipt.origin, receipt.pinned_key, receipt.files)
+    return receipt and (receipt.origin, receipt.pinned_key, receipt.files, receipt.package.target)

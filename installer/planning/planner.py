@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from geopkg.registry.changes import Amend, Change, Place
@@ -81,9 +82,8 @@ class Planner:
             if terms.allow is not None:
                 asked = package.permissions if terms.allow_is_whole else wanted
                 check_allowed(package, asked, terms.allow | terms.revoke)
-            if is_same_content(candidate, old):
-                return
-            check_trust(package, pinned_key(old), terms)
+            if not is_same_content(candidate, old):
+                check_trust(package, pinned_key(old), terms)
         except GeopkgError as failure:
             causes = [found for found in candidate.warnings if found.code == "signature-invalid"]
             raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure
@@ -123,7 +123,9 @@ class Planner:
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,
         }
-        if place.replaces is not None and action == "updated":
+        details["key_is_new"] = self._is_new_key(package, place.replaces)
+        # The same files ask for other permissions on another platform.
+        if place.replaces is not None and action in ("updated", "reconfigured"):
             details |= differences(place.replaces, package)
         if isinstance(change, Place):
             details |= placement_details(change, self._view)
@@ -136,6 +138,14 @@ class Planner:
             self.plan.diagnostics.extend(
                 [*candidate.warnings, *set_aside_warnings(package.id, change.handover)]
             )
+
+    def _is_new_key(self, package: Package, old: Installed | None) -> bool:
+        """Anyone can make a key, so a valid signature by a stranger's proves little."""
+        return package.signer not in (None, pinned_key(old)) and package.signer not in self._signers
+
+    @cached_property
+    def _signers(self) -> set[str | None]:
+        return {record.signer for record in self._view.registry(GEOGRAM)}
 
 
 def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:

@@ -98,7 +98,7 @@ class Survey:
         candidate = as_locked(audit.installed, entry, pin)
         if candidate is None:
             message = f"{record.id} {record.version} is not the locked {pin.package_version}"
-            self._report(record.id, f"{message}, or has other files")
+            self._report(record.id, f"{message}, or has other files or another platform")
         elif not audit.problems:
             self._compare_settings(entry, candidate)
         self.packages.append(

@@ -9,6 +9,7 @@ from typing import Self
 
 from geopkg.registry import disk
 from geopkg.registry.installed import Installed
+from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
 from geopkg.registry.root import absolute
 
@@ -80,9 +81,9 @@ class Project:
     lock: Lock | None
 
     @classmethod
-    def read(cls, file: str | Path, *, ignore_damage: bool = False) -> Self:
+    def read(cls, file: str | Path, platform: str | None, *, ignore_damage: bool = False) -> Self:
         file = absolute(file)
-        entries = read_project(file)
+        entries = read_project(file, platform)
         lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
         try:
             return cls(entries, lock_file, read_lock(lock_file))
@@ -153,8 +154,10 @@ def of_pin(entry: Entry, pin: Pin, action: str) -> PackageResult:
 
 
 def as_locked(installed: Installed, entry: Entry, pin: Pin) -> Candidate | None:
-    """The installed package, if it was installed with the content that the lock names."""
+    """The installed package, if it was installed with the locked content, for the same target."""
     receipt = installed.receipt
     if receipt is None or receipt.content_hash != pin.content_hash:
+        return None
+    if receipt.package.format == GEOGRAM and receipt.package.target != entry.request.platform:
         return None
     return replace(Candidate.stored(receipt, installed.folder), origin=origin_of(entry, pin))

@@ -12,7 +12,7 @@ from ..errors import GeopkgError, usage_error
 from ..formats.table import checked_format
 from ..nostr.keys import checked_npub
 from ..redaction import redact
-from ..settings import allowance
+from ..settings import allowance, target_platform
 from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
 from .toml_file import Table, TomlFile, raise_mistakes
 
@@ -24,6 +24,7 @@ _TYPES = {
     "sha256": str,
     "into": str,
     "npub": str,
+    "platform": str,
     "allow": list,
     "revoke": list,
     "enabled": bool,
@@ -53,9 +54,10 @@ class Entry:
     disabled_in: frozenset[str]
 
 
-def read_project(file: Path) -> list[Entry]:
-    """Raises GeopkgError with every mistake in the file."""
-    toml = TomlFile(file)
+def read_project(file: Path, platform: str | None = None) -> list[Entry]:
+    """Raises GeopkgError with every mistake in the file. `platform` beats the file's own."""
+    toml = TomlFile(file, settings=["platform"])
+    for_all = _platform_of_all(toml)
     entries: dict[Want, Entry] = {}
     mistakes: list[Diagnostic] = []
     for index, table in enumerate(toml.tables):
@@ -63,7 +65,7 @@ def read_project(file: Path) -> list[Entry]:
         if not faults:
             values, faults = _read_values(toml, index, file.parent)
         if not faults:
-            entry = _entry(table, values)
+            entry = _entry(table, values, target_platform(platform, values["platform"], for_all))
             if entries.setdefault(entry.want, entry) is not entry:
                 faults = [
                     toml.mistake(index, "source", "this package is listed twice", "remove one")
@@ -71,6 +73,17 @@ def read_project(file: Path) -> list[Entry]:
         mistakes.extend(faults)
     raise_mistakes(mistakes)
     return list(entries.values())
+
+
+def _platform_of_all(toml: TomlFile) -> str | None:
+    if "platform" not in toml.settings:
+        return None
+    try:
+        return target_platform(str(toml.settings["platform"]))
+    except GeopkgError as failure:
+        [cause] = failure.diagnostics
+        mistake = toml.mistake(None, "platform", cause.message, cause.hint)
+        raise GeopkgError(failure.exit_code, [mistake]) from failure
 
 
 def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
@@ -83,6 +96,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "sha256": checked_digest,
         "into": lambda text: _checked_folder(text, base),
         "npub": checked_npub,
+        "platform": target_platform,
     }
     values: Table = dict.fromkeys(readers)
     faults = []
@@ -95,11 +109,11 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
     return values, faults
 
 
-def _entry(table: Table, values: Table) -> Entry:
+def _entry(table: Table, values: Table, platform: str | None) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     return Entry(
         want=Want(redact(table["source"].strip()), **selection),
-        request=Request(values["source"], **selection),
+        request=Request(values["source"], **selection, platform=platform),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],

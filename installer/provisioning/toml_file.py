@@ -29,9 +29,9 @@ Table = dict[str, Any]
 
 
 class TomlFile:
-    """Raises GeopkgError unless the file has that outline."""
+    """Raises GeopkgError unless the file has that outline. `settings` may stand at its top."""
 
-    def __init__(self, file: Path) -> None:
+    def __init__(self, file: Path, settings: Sequence[str] = ()) -> None:
         self._text = Text(str(file), self._read(file).encode())
         document = self._parse()
 
@@ -39,8 +39,9 @@ class TomlFile:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise newer_format(file, version)
         self.tables: list[Table] = document.pop("package", [])
+        self.settings: Table = {key: document.pop(key) for key in settings if key in document}
 
-        mistakes = [self._unknown(None, key, ["package"]) for key in document]
+        mistakes = [self._unknown(None, key, ["package", *settings]) for key in document]
         if not self._text.data.strip():  # as a failed copy leaves it, and --prune would obey it
             hint = "if no package is wanted, write package = []"
             mistakes.append(self.mistake(None, "package", "the file is empty", hint))

@@ -13,3 +13,4 @@ class Job(NamedTuple):
     submodules: tuple[str, ...]
     folder_name: str
     host_version: str | None
+    platform: str | None

@@ -18,7 +18,8 @@ if sys.platform == "linux":
 
 def judge(job: Job) -> Verdict:
     files = {path: Entry(len(data), data.__bytes__) for path, data in job.files.items()}
-    subject = Subject(Tree(files, job.submodules), job.folder_name, job.host_version, _watch)
+    tree = Tree(files, job.submodules)
+    subject = Subject(tree, job.folder_name, job.host_version, job.platform, _watch)
     check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
     _limit_time(limits.CHECK_SECONDS + subject.tree.size / limits.MB)

@@ -50,6 +50,7 @@ class Request:
     path: str | None = None
     sha256: str | None = None
     format: str | None = None
+    platform: str | None = None
 
     @classmethod
     def parse(

@@ -46,7 +46,7 @@ def _show(result: Result) -> None:
         ("Repository", details.get("repository")),
         ("Signature", summaries.signature_of(package)),
         ("Pinned key", details["pinned_key"] if not details["signature_verified"] else ""),
-        ("Platforms", ", ".join(details.get("platforms", []))),
+        ("Platforms", summaries.platforms_of(details)),
         ("Needs", summaries.requirement_of(package)),
         ("Depends on", [f"{each['name']} {each['range']}" for each in details.get("requires", [])]),
         ("Permissions", summaries.by_risk(details) or "none"),

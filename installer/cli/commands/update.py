@@ -9,6 +9,7 @@ from ..summaries import show_changes
 
 def update_command(
     names: o.NamesOrAll = None,
+    platform: o.Platform = None,
     terms: Terms = o.consent,
     settings: Settings = o.fetching_and_changing,
 ) -> Report:
@@ -18,4 +19,4 @@ def update_command(
       geopkg update
       geopkg update ham-logbook --allow network
     """
-    return operation.update(names or [], terms, settings), show_changes
+    return operation.update(names or [], terms, platform, settings), show_changes

@@ -13,7 +13,7 @@ from ...nostr.keys import PublicKey
 from ...redaction import redact
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
-from . import field_rules, file_rules, hook_rules, spec
+from . import field_rules, file_rules, hook_rules, platform_rules, spec
 from .model import Manifest
 from .script_rules import check_scripts
 from .signature import why_invalid
@@ -33,18 +33,19 @@ def check(subject: Subject) -> Verdict:
         )
 
     return Verdict.of(
-        _describe(manifest, state),
+        _describe(manifest, state, subject.platform),
         document.repeated_keys(),
         check_shape(manifest, Manifest),
         *(rule(manifest) for rule in (*field_rules.RULES, *hook_rules.RULES)),
         field_rules.host_is_new_enough(manifest, subject.host_version),
         *(rule(manifest, subject.tree) for rule in file_rules.RULES),
+        *(rule(manifest, subject) for rule in platform_rules.RULES),
         check_scripts(manifest, subject),
         signature_findings,
     )
 
 
-def _describe(manifest: Node, signature: SignatureState) -> Package:
+def _describe(manifest: Node, signature: SignatureState, target: str | None) -> Package:
     npub = manifest["author"]["npub"].text
     key = PublicKey.from_npub(npub)
     return Package(
@@ -62,9 +63,10 @@ def _describe(manifest: Node, signature: SignatureState) -> Package:
         min_host_version=manifest["min_geogram_version"].text,
         signature=signature,
         platforms=tuple(dict.fromkeys(manifest["platforms"].texts())),
+        target=target,
         permissions=tuple(
             Permission(name, spec.PERMISSIONS.get(name, "unrated"))
-            for name in field_rules.declared_permissions(manifest)
+            for name in platform_rules.permissions_on(manifest, target)
         ),
         hooks=_hooks_by_app(manifest),
         translations={

@@ -31,7 +31,7 @@ def app_has_an_interface(manifest: Node) -> Iterator[Diagnostic]:
 
 
 def esp32_has_a_cli(manifest: Node) -> Iterator[Diagnostic]:
-    table = manifest["platform_overrides"]["esp32"]["entry_points"] or manifest["entry_points"]
+    table = on_platform(manifest, "esp32", "entry_points")
     for platform in manifest["platforms"].elements():
         if platform.text == "esp32" and not table["cli"]:
             message = "esp32 has only a console, and the package has no cli entry point for it"
@@ -105,6 +105,12 @@ def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Dia
 
 def overrides(manifest: Node) -> list[Node]:
     return list(manifest["platform_overrides"].members().values())
+
+
+def on_platform(manifest: Node, platform: str, key: str) -> Node:
+    """An override replaces the manifest's own value, even with an empty one."""
+    override = manifest["platform_overrides"][platform][key]
+    return manifest[key] if override.value is None else override
 
 
 def declared_permissions(manifest: Node) -> list[str]:

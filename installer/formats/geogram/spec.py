@@ -9,6 +9,12 @@ if TYPE_CHECKING:
 
 KINDS = ("app", "extension")
 PLATFORMS = ("desktop", "mobile", "web", "esp32")
+ENTRY_POINTS_RUN = {
+    "desktop": ("gui", "api", "cli"),
+    "mobile": ("gui", "api"),
+    "web": ("gui", "api"),
+    "esp32": ("cli",),
+}
 ENTRY_FUNCTIONS = {"gui": "render", "api": "init", "cli": "main"}
 
 ID_PATTERN = r"[a-z][a-z0-9]*(\.[a-z][a-z0-9]*)*(\.[a-z][a-z0-9-]*)"

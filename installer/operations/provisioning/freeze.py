@@ -50,6 +50,7 @@ def _table(installed: Installed, exact: bool) -> Table:
         "sha256": origin.sha256,
         "format": None if record.format == GEOGRAM else record.format,
         "into": str(installed.into) if installed.into else None,
+        "platform": receipt.package.target if receipt else None,
         "npub": record.signer,
         "allow": [name for name in declared if name in record.granted],
         "revoke": sorted(revoked.difference(record.granted)) or None,

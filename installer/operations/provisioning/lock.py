@@ -10,8 +10,8 @@ from ...results import Result
 from ...settings import Settings
 
 
-def lock(file: str | Path, upgrade: bool, settings: Settings) -> Result:
-    project = Project.read(file, ignore_damage=upgrade)
+def lock(file: str | Path, upgrade: bool, platform: str | None, settings: Settings) -> Result:
+    project = Project.read(file, platform, ignore_damage=upgrade)
     with Acquirer(settings) as acquirer:
 
         def pin_for(entry: Entry) -> Pin:

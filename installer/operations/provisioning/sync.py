@@ -18,7 +18,7 @@ from ...planning import sync as planning
 from ...provisioning import lock, watched_paths
 from ...provisioning.stamp import Stamp
 from ...results import Result
-from ...settings import Settings, Terms, cache_folder
+from ...settings import Settings, Terms, cache_folder, target_platform
 
 PROJECT_FILE = "geopkg.toml"
 
@@ -28,18 +28,20 @@ class SyncOptions(NamedTuple):
     locked: bool = False
     prune: bool = False
     check: bool = False
+    platform: str | None = None
 
 
 def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     store = settings.store() if options.check else settings.store_to_change()
     file = absolute(options.file)
-    question = (str(store.root.path), str(file), options.prune, terms.require_signature)
+    targets = (options.platform, target_platform(options.platform))
+    question = (str(store.root.path), str(file), options.prune, terms.require_signature, targets)
     stamp = Stamp(cache_folder(), question)
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
         return of_store(store, Result(packages))
 
-    project = lock.Project.read(file)
+    project = lock.Project.read(file, options.platform)
     if settings.vendor is not None and not settings.vendor.is_dir():
         raise usage_error(f"there is no folder {settings.vendor}", "`geopkg vendor` writes one")
     if options.check:

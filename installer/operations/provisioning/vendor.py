@@ -15,8 +15,8 @@ from ...sources.cache import Cache
 from ...tree import Entry, Tree
 
 
-def vendor(folder: Path, file: str | Path, settings: Settings) -> Result:
-    project = Project.read(file)
+def vendor(folder: Path, file: str | Path, platform: str | None, settings: Settings) -> Result:
+    project = Project.read(file, platform)
     target = Cache(absolute(folder), is_vendor=True)
     packages = []
     with Acquirer(settings) as acquirer:

@@ -15,6 +15,7 @@ from ...text import plain
 def lock_command(
     file: o.ProjectFile = o.PROJECT_FILE,
     upgrade: Annotated[bool, Option("--upgrade", help="Ask every source again.")] = False,
+    platform: o.Platform = None,
     settings: Settings = o.fetching,
 ) -> Report:
     """Write geopkg.lock: each package's commit and hash.
@@ -23,7 +24,7 @@ def lock_command(
       geopkg lock
       geopkg lock --upgrade
     """
-    return operation.lock(file, upgrade, settings), _show
+    return operation.lock(file, upgrade, platform, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -28,6 +28,7 @@ def sync_command(
         bool,
         Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
     ] = False,
+    platform: o.Platform = None,
     terms: Terms = o.trust,
     settings: Settings = o.fetching_and_changing,
     as_json: Json = False,
@@ -39,7 +40,7 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = operation.SyncOptions(file, locked, prune, check)
+    options = operation.SyncOptions(file, locked, prune, check, platform)
     terminal = Terminal(as_json, summarise=False)
     settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
     result = operation.sync(options, terms._replace(yes=yes), settings)

@@ -16,6 +16,7 @@ from ...text import counted, plain
 def vendor_command(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the packages.")],
     file: o.ProjectFile = o.PROJECT_FILE,
+    platform: o.Platform = None,
     settings: Settings = o.fetching,
 ) -> Report:
     """Copy all that a lock file needs into a folder.
@@ -23,7 +24,7 @@ def vendor_command(
     Example:
       geopkg vendor /media/stick/vendor
     """
-    return operation.vendor(folder, file, settings), _show
+    return operation.vendor(folder, file, platform, settings), _show
 
 
 def _show(result: Result) -> None:

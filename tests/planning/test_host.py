@@ -1,0 +1,113 @@
+"""The target platform, and what else decides how a package fares in Geogram."""
+
+import pytest
+
+from geopkg.limits import KB
+from support.keys import STRANGER, signed
+from support.packages import app, bundle, write
+
+EVERYWHERE = {
+    "platforms": ["desktop", "mobile", "web", "esp32"],
+    "entry_points": {"gui": "main.js", "cli": "cli.js"},
+    "permissions": ["storage", "network"],
+    "platform_overrides": {"esp32": {"permissions": []}, "mobile": {"permissions": ["camera"]}},
+}
+CLI = {"cli.js": "export function main() {}"}
+LARGE = CLI | {"map.bin": bytes(600 * KB)}
+
+
+@pytest.mark.parametrize(
+    ("options", "granted"),
+    [
+        ([], ["storage", "network", "camera"]),
+        (["--platform", "desktop"], ["storage", "network"]),
+        (["--platform", "Mobile"], ["camera"]),
+        (["--platform", "esp32"], []),
+    ],
+)
+def test_only_the_targets_permissions_are_asked_and_granted(geopkg, folder, options, granted):
+    source = folder(app(files=CLI, **EVERYWHERE))
+    geopkg.ok("install", source, *options, "--allow", ",".join(granted))
+    write(source, app(files=CLI, version="2.0.0", **EVERYWHERE))
+    assert geopkg.ok("update").package["permissions_granted"] == granted
+    assert geopkg("verify").outcome == (0,)
+
+
+def test_another_target_needs_consent_to_its_permissions(geopkg, repo):
+    repo.commit(app(files=CLI, **EVERYWHERE))
+    geopkg.ok("install", repo.url, "--platform", "esp32")
+    for command in (["install", repo.url], ["update"]):
+        assert geopkg(*command, "--platform", "mobile").outcome == (5, "consent-required")
+    result = geopkg.ok("update", "--platform", "mobile", "--allow", "camera")
+    assert (result.package["platform"], result.package["permissions_granted"]) == (
+        "mobile",
+        ["camera"],
+    )
+    assert not geopkg.ok("update", "--platform", "mobile").changed
+
+
+@pytest.mark.parametrize(
+    ("files", "target", "outcome"),
+    [
+        (app(), "mobile", (1, "platform-unsupported")),
+        (
+            app(platforms=["web"], entry_points={"cli": "cli.js"}, files=CLI),
+            "web",
+            (1, "platform-unsupported"),
+        ),
+        (app(files=LARGE, **EVERYWHERE), "esp32", (1, "esp32-too-large")),
+        (app(files=LARGE, **EVERYWHERE), "desktop", (0,)),
+        (bundle(), "esp32", (0,)),
+        (app(), "android", (2, "usage")),
+    ],
+)
+def test_the_target_decides_whether_a_package_fits(geopkg, folder, files, target, outcome):
+    source = folder(files)
+    assert geopkg("validate", source, "--platform", target).outcome == outcome
+    assert geopkg("install", source, "--platform", target, "--yes").outcome == outcome
+
+
+def test_a_package_is_repaired_and_frozen_for_its_own_target(geopkg, folder, place, monkeypatch):
+    geopkg.ok("install", folder(app(files=LARGE, **EVERYWHERE)), "--platform", "mobile", "--yes")
+    monkeypatch.setenv("GEOPKG_PLATFORM", "esp32")
+    write(geopkg.installed, {"notes/main.js": "damaged"})
+    geopkg.ok("verify", "--repair")
+    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    assert geopkg.ok("sync", "--root", "elsewhere").package["permissions_granted"] == ["camera"]
+
+
+def test_the_flag_beats_the_file_and_the_file_the_variable(geopkg, repo, place, monkeypatch):
+    repo.commit(app(files=CLI, **EVERYWHERE))
+    entry = f'[[package]]\nsource = "{repo.url}"\n'
+
+    def target(*options):
+        geopkg.ok("sync", "--yes", *options)
+        return geopkg.ok("sync", "--yes", *options).package["platform"]
+
+    write(place, {"geopkg.toml": entry})
+    assert target() is None
+    monkeypatch.setenv("GEOPKG_PLATFORM", "web")
+    assert geopkg("sync", "--check").outcome == (1, "drift")
+    assert target() == "web"
+    write(place, {"geopkg.toml": f'platform = "mobile"\n{entry}'})
+    assert target() == "mobile"
+    write(place, {"geopkg.toml": f'platform = "mobile"\n{entry}platform = "esp32"'})
+    assert (target(), target("--platform", "desktop")) == ("esp32", "desktop")
+
+    write(place, {"geopkg.toml": f'\nplatform = "phone"\n{entry}'})
+    assert geopkg("sync").finding("project-invalid")["line"] == 2
+
+
+def test_a_profile_on_this_machine_is_warned_of_a_package_for_another(geopkg, folder, place):
+    write(place / "base", {"config.json": {"profiles": [{"callsign": "X1A"}]}, "devices/X1A/a": ""})
+    command = ("install", folder(app(platforms=["mobile", "web"])), "--dry-run")
+    assert geopkg.ok(*command, "--root", "base").warnings == ["platform-unsupported"]
+    assert geopkg.ok(*command, "--root", "base", "--platform", "mobile").warnings == []
+    assert geopkg.ok(*command).warnings == []
+    assert "mobile, web" in geopkg.text(*command).out
+
+
+def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, folder):
+    packages = [signed(app("one")), signed(app("two")), signed(app("three"), STRANGER)]
+    shown = [geopkg.text("install", folder(files)).err for files in packages]
+    assert ["new to this store" in text for text in shown] == [True, False, True]
