@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.changes import WriteFile, package_folders
+from geopkg.registry.changes import Place, WriteFile, package_folders
 from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from .errors import ExitCode, GeopkgError, refusal
 from .interaction import Interaction
+from .inventory.audit import size_warnings
 from .inventory.descriptions import store_warnings
 from .planning.plan import Plan
 from .results import Result
@@ -35,6 +36,8 @@ def carry_out(
         if plan.changes:
             _ask(plan, store, settings.interaction)
             plan = _commit(plan, store, make_plan, into)
+            if any(isinstance(change, Place) for change in plan.changes):
+                plan.diagnostics += size_warnings(store.layout)
         else:
             store.hand_back()
         return replace(plan.result(store), changed=bool(plan.changes))

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Literal
 
 from .results import Result
+
+Fate = Literal["keep", "delete", "cancel"]
 
 
 class Interaction:
@@ -26,6 +29,10 @@ class Interaction:
 
     def confirm(self, question: str) -> bool:
         return False
+
+    def decide_fate(self, of_data: str) -> Fate:
+        """Where only yes or no can be asked, the question is whether to delete."""
+        return "delete" if self.confirm(f"{of_data} Delete it?") else "cancel"
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:
         return None

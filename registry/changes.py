@@ -59,7 +59,15 @@ class Remove:
     installed: Installed
     handover: Handover | None
     """None where the folder is left whole: behind a link that goes, or with another store."""
-    keep_data: bool
+    keep_in: Path | None
+    """Where the user's data stays, if it does."""
+
+
+@dataclass(frozen=True)
+class Discard:
+    """Delete something that was kept for the user, who has asked for that."""
+
+    path: Path
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,7 @@ class SetAside:
     shelter: Path
 
 
-Change = Place | Amend | Remove | WriteFile | SetAside
+Change = Place | Amend | Remove | Discard | WriteFile | SetAside
 
 
 def package_folders(change: Change) -> list[Path]:
@@ -88,4 +96,6 @@ def package_folders(change: Change) -> list[Path]:
             return [Path(into, name), *former] if into else former
         case Remove(installed=installed):
             return [installed.folder]
+        case Discard(path):
+            return [path]
     return []

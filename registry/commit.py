@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import disk, own_files, previous
-from .changes import Amend, Change, Place, Remove, SetAside, WriteFile
+from .changes import Amend, Change, Discard, Place, Remove, SetAside, WriteFile
 from .host_files import encode
 from .installed import Installed
 from .kept import KeptNote
@@ -46,6 +46,8 @@ class _Writer:
                 self._record(change, change.record)
             case Remove():
                 self._remove(change)
+            case Discard(path):
+                self._transaction.discard(path)
             case WriteFile(path, data):
                 self._files[path] = data
             case SetAside(path, shelter):
@@ -73,9 +75,7 @@ class _Writer:
             self._transaction.discard(self._layout.previous(*record.key))
         self._place_files(change, self._view.folder_of(record))
 
-        if former != record.key:
-            for data in self._view.extension_data(*former):
-                self._transaction.move(data, data.with_name(record.folder_name))
+        self._rename_extension_data(former, record.folder_name)
         if change.adopts is not None:
             self._files[self._layout.kept(*former)] = None
         if (stale := self._view.kept(record.format).get(record.folder_name)) and stale.is_gone:
@@ -118,26 +118,32 @@ class _Writer:
         self._transaction.put_in(staged.path, live)
 
     def _remove(self, change: Remove) -> None:
-        installed, handover = change.installed, change.handover
-        record, folder = installed.record, installed.folder
+        installed, handover, keep_in = change.installed, change.handover, change.keep_in
+        record = installed.record
 
-        if handover is None:
-            if installed.belongs_to is None:
-                self._transaction.discard(folder)
-        elif handover.carry or handover.in_place:
+        if handover is not None:
             old = Succession(self._transaction, handover)
-            old.give_way_to(old.next_folder(folder), folder)
-        else:
-            Succession(self._transaction, handover).end()
+            if keep_in is not None and (handover.carry or handover.in_place):
+                old.give_way_to(old.next_folder(keep_in), keep_in)
+            else:
+                old.end()
+        elif installed.belongs_to is None:
+            self._transaction.discard(installed.folder)
 
-        if change.keep_data:
-            place = [str(installed.into), str(self._layout.root)] if installed.into else []
-            note = KeptNote(record.id, *place)
-            self._files[self._layout.kept(*record.key)] = own_files.dump(note)
+        if keep_in is not None:
+            self._rename_extension_data(record.key, keep_in.name)
+            place = [record.into, str(self._layout.root)] if record.into else []
+            note = own_files.dump(KeptNote(record.id, *place))
+            self._files[self._layout.kept(record.format, keep_in.name)] = note
         else:
             for path in self._view.extension_data(*record.key):
                 self._transaction.discard(path)
         self._forget(record)
+
+    def _rename_extension_data(self, former: tuple[str, str], name: str) -> None:
+        if name != former[1]:
+            for data in self._view.extension_data(*former):
+                self._transaction.move(data, data.with_name(name))
 
     def _forget(self, record: Record) -> None:
         self._transaction.discard(self._layout.previous(*record.key))

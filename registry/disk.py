@@ -107,6 +107,18 @@ def make_folders(folder: Path) -> None:
         sync_all(each for each in folder.parents if each.is_relative_to(existing))
 
 
+def size_of(path: Path) -> int:
+    """The bytes in its files, as far as they can be seen. Links are not followed."""
+    if not is_real_folder(path):
+        return path.lstat().st_size if exists(path) else 0
+    total = 0
+    for folder, _, names in os.walk(path):
+        for name in names:
+            with suppress(OSError):
+                total += os.lstat(os.path.join(folder, name)).st_size
+    return total
+
+
 def is_real_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
 

@@ -12,6 +12,11 @@ REGISTRY = "registry.json"
 HOST_NOTES = "extra"
 """Geogram makes a folder of this name in each one at the top of a profile."""
 
+HARMFUL_NAMES = {
+    "main": "Geogram takes a folder that holds main/ for a public chat, and serves all its files",
+    HOST_NOTES: "Geogram keeps its own files about installed/ in a folder of that name",
+}
+
 # No Geogram package has an underscore in its folder name.
 _STATE_IN_PROFILE = "installed/_geopkg"
 
@@ -81,8 +86,11 @@ class Layout:
     def receipt(self, format: str, folder_name: str) -> Path:
         return self.receipts(format) / f"{folder_name}.json"
 
+    def previous_versions(self, format: str) -> Path:
+        return self.state / "previous" / format
+
     def previous(self, format: str, folder_name: str) -> Path:
-        return self.state / "previous" / format / folder_name
+        return self.previous_versions(format) / folder_name
 
     def kept_notes(self, format: str) -> Path:
         return self.state / "kept" / format

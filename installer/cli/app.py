@@ -17,7 +17,7 @@ from .groups import reporting
 # Each command's module has the same name in `commands` and in `operations`.
 _MODULES = """
     install list remove validate info outdated update rollback enable disable permissions verify
-    provisioning.sync provisioning.lock provisioning.freeze provisioning.vendor cache
+    kept provisioning.sync provisioning.lock provisioning.freeze provisioning.vendor cache
     authoring.init authoring.keygen authoring.sign authoring.pack authoring.schema
     source search authoring.publish
     """.split()

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..interaction import Interaction
+from ..interaction import Fate, Interaction
 from ..limits import readable_size
 from ..results import Result
 from .output import note
@@ -16,6 +16,12 @@ from .text import columns_of, facts, plain, styled, wrapped
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"
 _IDLE_SECONDS = 0.5
+# A yes out of habit gets the answer that loses nothing.
+_FATES: dict[Fate, tuple[str, ...]] = {
+    "keep": ("k", "keep", "y", "yes"),
+    "delete": ("d", "delete"),
+    "cancel": ("c", "cancel", "n", "no", ""),
+}
 
 
 class Terminal(Interaction):
@@ -70,6 +76,14 @@ class Terminal(Interaction):
 
     def confirm(self, question: str) -> bool:
         return self._ask(f"{question} [y/N]").lower() in ("y", "yes")
+
+    def decide_fate(self, of_data: str) -> Fate:
+        note(wrapped("", plain(of_data), sys.stderr))
+        while True:
+            answer = self._ask("Keep it, delete it, or cancel the removal? [k/d/C]").lower()
+            for fate, spellings in _FATES.items():
+                if answer in spellings:
+                    return fate
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:
         if not self.can_ask:

@@ -10,7 +10,7 @@ from geopkg.registry.changes import Amend
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.installed import Installed
-from geopkg.registry.layout import GEOGRAM, HOST_NOTES
+from geopkg.registry.layout import GEOGRAM, HOST_NOTES, Layout
 from geopkg.registry.receipts import read_receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
@@ -19,6 +19,8 @@ from geopkg.registry.view import View
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, error, quoted, warning
 from ..errors import store_diagnostic
+from ..formats.geogram.spec import INSTALLED_SIZE
+from ..limits import readable_size
 from ..results import PackageResult
 from .descriptions import of_record
 
@@ -95,11 +97,21 @@ def store_problems(view: View) -> Iterator[Diagnostic]:
             message = f"{quoted(name)} is installed, but the registry has no record of it"
             yield error("record-missing", message, _REPAIR, str(view.layout.registry(format)))
         yield from unmendable_problems(view, format, lost)
+    yield from size_warnings(view.layout)
     for file in orphaned_registrations(view):
         message = "a registration names an extension that is not installed"
         yield error(
             "registration-stray", message, "`geopkg verify --repair` sets it aside", str(file)
         )
+
+
+def size_warnings(layout: Layout) -> list[Diagnostic]:
+    size = disk.size_of(Path(os.path.realpath(layout.installed)))
+    if size <= INSTALLED_SIZE:
+        return []
+    limit = readable_size(INSTALLED_SIZE)
+    message = f"{layout.installed} holds {readable_size(size)}, and Geogram allows it {limit}"
+    return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
 
 
 def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Diagnostic]:

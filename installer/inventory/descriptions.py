@@ -1,12 +1,14 @@
 """The facts that results give about a package. `list` needs only this, so it stays light."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
-from ..diagnostics import Diagnostic, warning
+from ..diagnostics import Diagnostic, about, warning
 from ..redaction import redact
 from ..results import PackageResult, Result
 
@@ -17,12 +19,21 @@ if TYPE_CHECKING:
 def of_store(store: Store, result: Result) -> Result:
     """The result, with where the store is and what the store has to say."""
     details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
-    diagnostics = (*store_warnings(store), *result.diagnostics)
+    diagnostics = (*store_warnings(store), *_harmful_names(result.packages), *result.diagnostics)
     return replace(result, details=details, diagnostics=diagnostics)
 
 
 def store_warnings(store: Store) -> list[Diagnostic]:
     return [warning(*notice) for notice in store.notices]
+
+
+def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
+    for package in packages:
+        harm = HARMFUL_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
+        if harm and package.action not in ("removed", "found", "missing"):
+            message = f"{package.id} is in installed/{package.folder_name}, and {harm}"
+            hint = "remove it with --keep-data, or update it once its author has renamed it"
+            yield from about(package.id, [warning("folder-name-reserved", message, hint)])
 
 
 def of_record(record: Record, action: str, **more: object) -> PackageResult:

@@ -2,16 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
+from geopkg.registry.installed import Installed
 from geopkg.registry.view import View
 
-from ..committing import carry_out
+from ..committing import carry_out, declined, store_changed
+from ..diagnostics import listed
+from ..errors import ExitCode, GeopkgError, refusal
+from ..interaction import Fate, Interaction
 from ..inventory.lookup import matching, named
 from ..planning.dependencies import check_not_needed
 from ..planning.plan import Plan
-from ..planning.removal import add_removal, ask_about_data
+from ..planning.removal import add_removal
 from ..results import Result
 from ..settings import Settings
+
+Answers = dict[str, Fate]
 
 
 @dataclass(frozen=True)
@@ -23,19 +30,58 @@ class RemoveOptions:
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
-    def make_plan(view: View) -> Plan:
-        find, records = matching if options.missing_ok else named, view.records()
-        leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
-        if not options.force:
-            check_not_needed(view, leaving)
+    store = settings.store_to_change()
+    leaving = partial(_leaving, names, options)
+    must_ask = not (options.yes or options.keep_data or settings.dry_run)
 
+    def questions() -> list[str | None]:
+        view = View(store)
+        return [_question(view, installed) for installed in leaving(view)]
+
+    interaction = settings.interaction
+    answers = _ask(store.read(questions), interaction) if must_ask and interaction.can_ask else {}
+
+    def make_plan(view: View) -> Plan:
         plan = Plan()
-        for installed in map(view.installed, leaving):
+        for installed in leaving(view):
             with plan.attempt():
-                if not (options.yes or options.keep_data):
-                    ask_about_data(plan, view, installed, settings.may_ask)
-                add_removal(plan, view, installed, options.keep_data)
+                question = _question(view, installed) if must_ask else None
+                if question and question not in answers:
+                    raise _unanswered(view, installed, interaction)
+                keep_data = answers[question] == "keep" if question else options.keep_data
+                add_removal(plan, view, installed, keep_data)
         plan.insist()
         return plan
 
-    return carry_out(settings.store_to_change(), make_plan, settings)
+    return carry_out(store, make_plan, settings)
+
+
+def _leaving(names: Sequence[str], options: RemoveOptions, view: View) -> list[Installed]:
+    find, records = matching if options.missing_ok else named, view.records()
+    leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
+    if not options.force:
+        check_not_needed(view, leaving)
+    return [view.installed(record) for record in leaving]
+
+
+def _question(view: View, installed: Installed) -> str | None:
+    data = view.user_files(installed)
+    return f"{installed.record.folder_name} has your data in {listed(data)}." if data else None
+
+
+def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
+    answers = {}
+    for question in filter(None, questions):
+        answers[question] = interaction.decide_fate(question)
+        if answers[question] == "cancel":
+            raise declined()
+    return answers
+
+
+def _unanswered(view: View, installed: Installed, interaction: Interaction) -> GeopkgError:
+    if interaction.can_ask:
+        return store_changed()
+    data = listed(view.user_files(installed), 3)
+    message = f"removing {installed.record.id} would delete your data in {data}"
+    hint = "pass --keep-data to keep it, or --yes to delete it"
+    return refusal(ExitCode.CONSENT, "consent-required", message, hint)

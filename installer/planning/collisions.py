@@ -6,7 +6,7 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.installed import Installed
 from geopkg.registry.kept import KeptData
-from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import read_registration
@@ -96,6 +96,7 @@ class Claims:
             raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")
 
         if package.format == GEOGRAM:
+            _check_name(package)
             self._check_registrations(package)
 
     def claim(self, candidate: Candidate, folder: Path) -> None:
@@ -125,6 +126,13 @@ class Claims:
         records = list(self._view.registry(format))
         by_folder = {folded(record.folder_name): record for record in records}
         return {record.id: record for record in records}, by_folder
+
+
+def _check_name(package: Package) -> None:
+    """A stored version, which is not checked again, may have a name that is now refused."""
+    if harm := HARMFUL_NAMES.get(package.folder_name):
+        message = f"the folder name {quoted(package.folder_name)} cannot be used: {harm}"
+        raise refusal(ExitCode.INVALID, "folder-name-reserved", message, "keep to a later version")
 
 
 def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
@@ -22,6 +23,7 @@ class Plan:
     """What the user has to agree to first."""
     failures: list[GeopkgError] = field(default_factory=list)
     """Of packages that are left out, while the others go ahead."""
+    details: dict[str, Any] = field(default_factory=dict)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -41,5 +43,6 @@ class Plan:
             packages=tuple(self.packages),
             diagnostics=(*self.diagnostics, *refusals),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
+            details=self.details,
         )
         return of_store(store, result)

@@ -1,13 +1,14 @@
 """Plans a package's removal, with or without the user's data."""
 
 import os
+from pathlib import Path
 
 from geopkg.registry.changes import Handover, Remove
 from geopkg.registry.installed import Installed
+from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.view import View
 
-from ..diagnostics import Diagnostic, about, listed, warning
-from ..errors import ExitCode, refusal
+from ..diagnostics import Diagnostic, about, warning
 from ..inventory.descriptions import of_record
 from .plan import Plan
 from .user_files import handover_of, refuse_mounts, set_aside_details, set_aside_warnings
@@ -21,7 +22,9 @@ def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -
     keeps = is_ours and keep_data and bool(data or view.mounts.within(folder))
 
     handover: Handover | None = None
-    if keeps:
+    keep_in = _place_to_keep(view, installed) if keeps else None
+    if keep_in is not None:
+        data = [_renamed(path, installed, keep_in.name) for path in data]
         handover = handover_of(view, held, [*held.data, *held.added], held.changed)
     elif is_ours and not folder.is_symlink():
         refuse_mounts(view, [folder, *view.extension_data(*record.key)])
@@ -33,10 +36,26 @@ def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -
 
     shown = [str(path) for path in data]
     fate = {"data_kept": shown if keeps else [], "data_deleted": [] if keeps else shown}
-    plan.changes.append(Remove(installed, handover, keeps))
+    plan.changes.append(Remove(installed, handover, keep_in))
     plan.packages.append(of_record(record, "removed", **fate, **set_aside_details(handover)))
     plan.diagnostics.extend(set_aside_warnings(record.id, handover))
     return keeps or not is_ours
+
+
+def _place_to_keep(view: View, installed: Installed) -> Path:
+    """The package's own folder, unless its very name does harm."""
+    record, folder = installed.record, installed.folder
+    if record.format != GEOGRAM or folder.name not in HARMFUL_NAMES:
+        return folder
+    refuse_mounts(view, [folder, *view.extension_data(*record.key)])
+    return folder.with_name(f"_kept-{folder.name}")
+
+
+def _renamed(path: Path, installed: Installed, name: str) -> Path:
+    """`path` is in the package's folder, or is its folder inside a core app."""
+    if path.is_relative_to(installed.folder):
+        return installed.folder.with_name(name) / path.relative_to(installed.folder)
+    return path.with_name(name)
 
 
 def _left_whole(installed: Installed) -> Diagnostic:
@@ -46,14 +65,3 @@ def _left_whole(installed: Installed) -> Diagnostic:
         return warning("folder-left", message, "remove the package there to delete it")
     message = f"{folder} was a link to {os.readlink(folder)}, and only the link is deleted"
     return warning("folder-left", message, "delete that folder yourself, if you want to")
-
-
-def ask_about_data(plan: Plan, view: View, installed: Installed, can_ask: bool) -> None:
-    data = view.user_files(installed)
-    if data and can_ask:
-        name = installed.record.folder_name
-        plan.questions.append(f"Remove {name} and delete its data in {listed(data, 3)}?")
-    elif data:
-        message = f"removing {installed.record.id} would delete your data in {listed(data, 3)}"
-        hint = "pass --keep-data to keep it, or --yes to delete it"
-        raise refusal(ExitCode.CONSENT, "consent-required", message, hint)

@@ -77,14 +77,30 @@ def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
     assert (code, "\x1b[32mInstalled" in shown) == (0, True)
 
 
-def test_a_terminal_chooses_among_packages_and_is_asked_about_data(geopkg, folder):
+def test_a_terminal_chooses_among_packages(geopkg, folder):
     source = folder(under("a", app("one")) | under("b", app("two")))
     assert on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
     assert list(geopkg.records()) == ["two"]
-    write(geopkg.installed, {"two/data/log": "mine"})
-    assert on_terminal("remove", "two", typed="n\n")[0] == 5
-    assert on_terminal("remove", "two", typed="y\n")[0] == 0
-    assert geopkg.records() == {}
+
+
+@pytest.mark.parametrize(
+    ("typed", "code", "keeps_data"),
+    [
+        ("k\n", 0, True),
+        ("what?\nDelete\n", 0, False),
+        ("c\n", 5, True),
+        ("", 5, True),
+        ("y\n", 0, True),
+    ],
+)
+def test_remove_offers_to_keep_the_data_delete_it_or_cancel(
+    geopkg, folder, typed, code, keeps_data
+):
+    geopkg.ok("install", folder(app()))
+    write(geopkg.installed, {"notes/data/log": "mine"})
+    assert on_terminal("remove", "notes", typed=typed)[0] == code
+    assert (geopkg.installed / "notes/data/log").exists() == keeps_data
+    assert bool(geopkg.records()) == bool(code)
 
 
 def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):

@@ -1,10 +1,12 @@
 """The target platform, and what else decides how a package fares in Geogram."""
 
+import os
+
 import pytest
 
-from geopkg.limits import KB
+from geopkg.limits import KB, MB
 from support.keys import STRANGER, signed
-from support.packages import app, bundle, write
+from support.packages import app, bundle, read, write
 
 EVERYWHERE = {
     "platforms": ["desktop", "mobile", "web", "esp32"],
@@ -111,3 +113,42 @@ def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, folder):
     packages = [signed(app("one")), signed(app("two")), signed(app("three"), STRANGER)]
     shown = [geopkg.text("install", folder(files)).err for files in packages]
     assert ["new to this store" in text for text in shown] == [True, False, True]
+
+
+@pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "its own files")])
+def test_a_folder_name_that_misleads_the_host_is_refused(geopkg, folder, name, reason):
+    result = geopkg("install", folder(app(name)))
+    assert result.outcome == (1, "folder-name-reserved")
+    assert reason in result.finding("folder-name-reserved")["message"]
+
+
+@pytest.mark.parametrize("name", ["main", "extra"])
+@pytest.mark.parametrize("is_removed_first", [False, True])
+def test_one_that_is_installed_gets_a_warning_and_a_way_out(geopkg, folder, name, is_removed_first):
+    source = folder(app())
+    geopkg.ok("install", source)
+    for path in sorted(geopkg.root.rglob("*.json")):  # as an earlier geopkg would have left them
+        if path.name != "manifest.json":
+            path.write_text(path.read_text().replace('name": "notes"', f'name": "{name}"'))
+    for path in list(geopkg.root.rglob("notes*")):
+        path.rename(path.with_stem(name))
+    write(geopkg.installed, {f"{name}/data/log": "mine"})
+    for command in ("list", "verify"):
+        assert geopkg.ok(command).warnings == ["folder-name-reserved"]
+
+    if is_removed_first:
+        [kept] = geopkg.ok("remove", name, "--keep-data").package["data_kept"]
+        assert (read(kept), (geopkg.installed / name).exists()) == ({"log": b"mine"}, False)
+    assert geopkg.ok("install", write(source, app(version="2.0.0"))).warnings == []
+    assert read(geopkg.installed)["notes/data/log"] == b"mine"
+    geopkg("rollback", "notes")
+    assert sorted(os.listdir(geopkg.installed)) == ["notes", "registry.json"]
+
+
+def test_there_is_a_warning_past_500_megabytes(geopkg, folder):
+    geopkg.ok("install", folder(app()))
+    maps = write(geopkg.installed, {"notes/data/maps": ""}) / "notes/data/maps"
+    os.truncate(maps, 500 * MB - sum(map(len, read(geopkg.installed).values())))
+    assert geopkg.ok("verify").warnings == []
+    assert geopkg.ok("install", folder(app("more"))).warnings == ["store-large"]
+    assert geopkg.ok("verify").warnings == ["store-large"]

@@ -1,0 +1,81 @@
+"""`kept`: show what geopkg has held on to, and delete it on request."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from geopkg.registry import disk
+from geopkg.registry.changes import Discard
+from geopkg.registry.view import View
+
+from ..committing import carry_out
+from ..diagnostics import listed, quoted, suggest
+from ..errors import ExitCode, refusal, usage_error
+from ..inventory.kept import KINDS, Kept, all_kept
+from ..limits import readable_size
+from ..planning.plan import Plan
+from ..planning.user_files import refuse_mounts
+from ..results import Result
+from ..settings import Settings
+
+
+class Which(NamedTuple):
+    """What is empty does not narrow the choice."""
+
+    names: Sequence[str] = ()
+    kinds: Sequence[str] = ()
+    missing_ok: bool = False
+
+
+def list_kept(which: Which, settings: Settings) -> Result:
+    store = settings.store()
+    return store.read(lambda: Plan(details=_describe(_chosen(View(store), which)))).result(store)
+
+
+def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
+    def make_plan(view: View) -> Plan:
+        chosen = _chosen(view, which)
+        paths = [path for each in chosen for path in each.paths]
+        refuse_mounts(view, paths)
+
+        plan = Plan(details=_describe(chosen))
+        plan.changes += map(Discard, [*paths, *(each.note for each in chosen if each.note)])
+        if paths and not yes:
+            what = f"{readable_size(plan.details['size'])} in {listed(paths)}"
+            if not settings.may_ask:
+                message = f"this would delete {what}"
+                raise refusal(ExitCode.CONSENT, "consent-required", message, "pass --yes")
+            plan.questions.append(f"Delete {what}?")
+        return plan
+
+    return carry_out(settings.store_to_change(), make_plan, settings)
+
+
+def _chosen(view: View, which: Which) -> list[Kept]:
+    for kind in which.kinds:
+        if kind not in KINDS:
+            raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KINDS)}")
+    found = [each for each in all_kept(view) if each.kind in (which.kinds or KINDS)]
+
+    for name in () if which.missing_ok else which.names:
+        if not any(each.is_called(name) for each in found):
+            hint = suggest(name, [each.name for each in found], "`geopkg kept` shows what is")
+            message = f"nothing is kept for {quoted(name)}"
+            raise refusal(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
+    return [each for each in found if not which.names or any(map(each.is_called, which.names))]
+
+
+def _describe(chosen: list[Kept]) -> dict[str, Any]:
+    sizes = [sum(map(disk.size_of, each.paths)) for each in chosen]
+    items = [
+        {
+            "kind": each.kind,
+            "name": each.name,
+            "id": each.id,
+            "format": each.format,
+            "version": each.version,
+            "paths": [str(path) for path in each.paths],
+            "size": size,
+        }
+        for each, size in zip(chosen, sizes, strict=True)
+    ]
+    return {"kept": items, "size": sum(sizes)}
