@@ -1,18 +1,47 @@
-"""Random commands, against a model of the store that is a few dictionaries."""
+"""Random commands: against a model of the store, and against a user who does as they please."""
 
+import itertools
+import os
+import re
+import shutil
+import stat
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
 
-from support.packages import extension, read, write
+from geopkg.registry import disk
+from support.packages import Link, extension, read, snapshot, write
 
 NAMES = st.sampled_from(["one", "two"])
 VERSIONS = st.sampled_from(["1.0.0", "2.0.0", "3.0.0"])
 APPS = {"1.0.0": ["chat"], "2.0.0": ["chat", "tracker"], "3.0.0": ["tracker"]}
+SHIPPED = {
+    "1.0.0": {"lib/a.js": ""},
+    "2.0.0": {"maps/world.txt": "", "data/seed": ""},
+    "3.0.0": {"lib": "", "Maps/world.txt": ""},
+}
+MARK = re.compile("mine-[0-9]+")
+PLANT = {
+    "file": lambda path: path.with_suffix(".txt").write_text(path.name),
+    "link": lambda path: path.with_suffix(".link").symlink_to(path.name),
+    "folder": Path.mkdir,
+    "pipe": os.mkfifo,
+    "socket": lambda path: os.mknod(path, stat.S_IFSOCK),
+}
+TYPES = st.sampled_from(list(PLANT))
+PLACES = st.sampled_from(["", "data", "data/deep", "lib", "maps", ".git/refs", "tracker"])
 
 
 @dataclass(frozen=True)
@@ -124,6 +153,127 @@ class Store(RuleBasedStateMachine):
         }
 
 
-def test_random_commands_do_what_the_model_does(geopkg, place):
-    runs = settings(max_examples=settings.default.max_examples // 5, stateful_step_count=30)
-    run_state_machine_as_test(lambda: Store(geopkg, place), settings=runs)
+class Belongings(RuleBasedStateMachine):
+    """Each thing of the user's has a mark, in its bytes, its target or its name, to be found by."""
+
+    def __init__(self, geopkg, place):
+        super().__init__()
+        self.folder = Path(tempfile.mkdtemp(dir=place))
+        self.world = self.folder / "world"
+        write(self.world, {"base/config.json": {"profiles": [{"callsign": "X1A"}]}})
+        self.marks = (f"mine-{number}" for number in itertools.count())
+        self.type = type(geopkg)
+
+    @initialize(in_profile=st.booleans())
+    def begin(self, in_profile):
+        self.geopkg = self.type(self.world / ("base/devices/X1A" if in_profile else "root"))
+        self.state = self.geopkg.root / ("installed/_geopkg" if in_profile else ".geopkg")
+        for name in ("one", "two"):
+            self.arrive(name, "1.0.0", "install")
+
+    def whereabouts(self):
+        found = {}
+        for path, held in snapshot(self.world).items():
+            texts = (
+                os.path.basename(path),
+                held.decode() if isinstance(held, bytes) else str(held),
+            )
+            for mark in filter(MARK.fullmatch, texts):
+                found[mark] = str(self.world / path)
+        return found
+
+    def run(self, *arguments, may_delete=False):
+        before = self.whereabouts()
+        result = self.geopkg(*arguments, "--root", self.geopkg.root)
+        after = self.whereabouts()
+
+        packages = result.json["packages"]
+        deleted = [path for each in packages for path in each.get("data_deleted", [])]
+        deleted += [path for each in result.json.get("kept", []) for path in each["paths"]]
+        homes = [
+            each[key] for each in packages for key in ("set_aside_in", "moved_to") if key in each
+        ]
+        homes += [
+            str(self.in_tracker(each["folder_name"])) for each in packages if "moved_to" in each
+        ]
+        for mark, path in before.items():
+            if mark not in after:
+                assert may_delete, (mark, path)
+                assert any(Path(path).is_relative_to(each) for each in deleted), (mark, path)
+            elif after[mark] != path:
+                assert any(Path(after[mark]).is_relative_to(each) for each in homes), (mark, path)
+        return result
+
+    def in_tracker(self, folder_name):
+        return self.geopkg.root / "tracker/extensions" / folder_name
+
+    def home(self, name):
+        folders = [self.geopkg.installed / each for each in (name, f"{name}-renamed")]
+        return next((each for each in folders if each.is_dir()), None)
+
+    @rule(name=NAMES, version=VERSIONS, command=st.sampled_from(["install", "update", "sync"]))
+    def arrive(self, name, version, command):
+        folder_name = f"{name}-renamed" if version == "3.0.0" else name
+        disk.delete(self.folder / name)
+        files = extension(name, SHIPPED[version], version=version, folder_name=folder_name)
+        source = write(self.folder / name, files)
+        project = write(self.folder, {"geopkg.toml": f'[[package]]\nsource = "{name}"'})
+        options = {
+            "install": [source],
+            "update": [],
+            "sync": ["-f", project / "geopkg.toml", "--prune"],
+        }
+        self.run(command, *options[command])
+
+    @rule(name=NAMES, option=st.sampled_from(["--yes", "--keep-data", "--force"]))
+    def remove(self, name, option):
+        self.run("remove", f"org.example.{name}", option, may_delete=option == "--yes")
+
+    @rule(name=NAMES)
+    def rollback(self, name):
+        self.run("rollback", f"org.example.{name}")
+
+    @rule()
+    def repair(self):
+        self.run("verify", "--repair")
+
+    @rule(kind=st.sampled_from(["data", "set-aside", "previous"]))
+    def delete_what_is_kept(self, kind):
+        self.run("kept", "--kind", kind, "--delete", "--yes", may_delete=kind != "previous")
+
+    @rule(name=NAMES, things=st.lists(st.tuples(PLACES, TYPES), min_size=1, max_size=4))
+    def plant(self, name, things):
+        if (home := self.home(name)) is None:
+            return
+        for place, type in things:
+            folder = self.in_tracker(home.name) if place == "tracker" else home / place
+            mark = next(self.marks)
+            with suppress(FileExistsError, NotADirectoryError, FileNotFoundError):
+                folder.mkdir(parents=True, exist_ok=True)
+                PLANT[type](folder / mark)
+
+    @rule(
+        name=NAMES,
+        path=st.sampled_from(["main.js", "lib/a.js", "lib", "maps"]),
+        is_link=st.booleans(),
+    )
+    def overwrite(self, name, path, is_link):
+        if (home := self.home(name)) and (home / path).parent.is_dir():
+            disk.delete(home / path)
+            mark = next(self.marks)
+            write(home, {path: Link(mark) if is_link else mark})
+
+    @rule(name=NAMES)
+    def move_to_another_disk(self, name):
+        if (home := self.home(name)) and not home.is_symlink():
+            home.symlink_to(shutil.move(home, tempfile.mkdtemp(dir=self.world)))
+
+    @rule(what=st.sampled_from(["receipts", "kept", "previous"]))
+    def lose(self, what):
+        disk.delete(self.state / what)
+
+
+@pytest.mark.parametrize("machine_type", [Store, Belongings])
+def test_random_commands_keep_the_stores_promises(geopkg, place, machine_type):
+    runs = settings(max_examples=settings.default.max_examples // 4, stateful_step_count=30)
+    run_state_machine_as_test(lambda: machine_type(geopkg, place), settings=runs)
