@@ -78,16 +78,16 @@ def _commit(
 
 def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[Path]:
     """The owner can write any `into` in a record, so that alone never brings root's rights."""
-    if store.deputy is None:
+    if (deputy := store.lock.deputy) is None:
         return []
     folders = [folder for change in plan.changes for folder in package_folders(change)]
     folders = [folder for folder in folders if not folder.is_relative_to(store.root.path)]
-    return [each for each in folders if each.parent in named or store.deputy.is_theirs(each)]
+    return [each for each in folders if each.parent in named or deputy.is_theirs(each)]
 
 
 def _callers_own(plan: Plan, store: Store) -> list[WriteFile]:
     """A project's lock file, which the store's owner may have no right to write."""
+    if store.lock.deputy is None:
+        return []
     files = [change for change in plan.changes if isinstance(change, WriteFile)]
-    return [
-        each for each in files if store.deputy and not each.path.is_relative_to(store.root.path)
-    ]
+    return [each for each in files if not each.path.is_relative_to(store.root.path)]

@@ -18,13 +18,12 @@ from types import ModuleType
 # Many commands use none of these.
 _RARE = """
     bz2 coincurve ctypes difflib lzma platformdirs rfc8785 subprocess tomli_w tree_sitter_json
-    geopkg.acquire.by_id geopkg.registry.migration
+    geopkg.acquire.by_id
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.acquire.picker geopkg.planning.planner
-    geopkg.committing filelock geopkg.registry.journal geopkg.registry.transaction
-    geopkg.registry.deputy
+    geopkg.committing geopkg.registry.lock
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
@@ -86,7 +85,7 @@ def use_the_wait(*first: str) -> None:
 
 def load_for_writing() -> None:
     """Root is about to act as another user, who may not be allowed to read Python's files."""
-    for name in (*_AFTER_FETCHING, "ctypes", "geopkg.registry.disk", "geopkg.registry.migration"):
+    for name in (*_AFTER_FETCHING, "ctypes", "geopkg.registry.disk"):
         _load(name)
 
 

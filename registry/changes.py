@@ -58,7 +58,7 @@ class Amend:
 class Remove:
     installed: Installed
     handover: Handover | None
-    """None where the folder is left whole: behind a link that goes, or with another store."""
+    """None where the folder is left whole: behind a link, or with another store."""
     keep_in: Path | None
     """Where the user's data stays, if it does."""
 

@@ -20,7 +20,7 @@ from .view import View
 
 def commit(view: View, changes: Iterable[Change]) -> None:
     """`view` was made under the store's lock, which the caller still holds."""
-    with view.store.transaction() as transaction:
+    with view.store.lock.transaction() as transaction:
         writer = _Writer(view, transaction)
         for change in changes:
             writer.stage(change)
@@ -127,8 +127,10 @@ class _Writer:
                 old.give_way_to(old.next_folder(keep_in), keep_in)
             else:
                 old.end()
-        elif installed.belongs_to is None:
+        elif keep_in is None and installed.belongs_to is None:
             self._transaction.discard(installed.folder)
+        elif keep_in is not None and keep_in != installed.folder:
+            self._transaction.move(installed.folder, keep_in)
 
         if keep_in is not None:
             self._rename_extension_data(record.key, keep_in.name)

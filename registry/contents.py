@@ -40,8 +40,8 @@ class Contents:
             return [path]
         try:
             return [f"{path}/{file}" for file in files_beyond(self.folder / path, ())]
-        except PermissionError:
-            return [path]
+        except PermissionError:  # such as a disk's lost+found, which the host cannot read either
+            return []
 
 
 def survey(folder: Path, format: str, installed: Mapping[str, str]) -> Contents:

@@ -36,21 +36,17 @@ class Deputy:
         self._groups = _groups_of(self._owner, status.st_gid)
         self._allowed: list[Path] | None = None
 
-    @staticmethod
-    def is_needed(root: Path) -> bool:
-        if sys.platform == "win32" or os.geteuid() != _ROOT:
+    def can_act(self) -> bool:
+        """Root in a confined container has no right to, and so no more rights than anyone."""
+        try:
+            with self._identity():
+                return True
+        except OSError:
             return False
-        if disk.nearest_folder(root).stat().st_uid != _ROOT:
-            return True
-        for link in _links_on_the_way(root):
-            if not is_roots(link):
-                raise _not_followed(link)
-        return False
 
     @contextmanager
     def acting(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
         """`outside` has the package folders beyond the root that are to be written."""
-        self._prepare()
         parents = [disk.nearest_folder(folder.parent) for folder in outside]
         to_enter = dict.fromkeys(parents, os.W_OK | os.X_OK)
         to_enter[disk.nearest_folder(self._root)] = os.X_OK
@@ -134,9 +130,10 @@ class Deputy:
 
     @contextmanager
     def _identity(self) -> Iterator[None]:
+        self._prepare()
         group, groups = os.getegid(), os.getgroups()
+        os.setgroups(self._groups)
         try:
-            os.setgroups(self._groups)
             os.setegid(self._groups[0])
             os.seteuid(self._owner)
             yield
@@ -144,6 +141,20 @@ class Deputy:
             os.seteuid(_ROOT)
             os.setegid(group)
             os.setgroups(groups)
+
+
+def deputy_for(
+    root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
+) -> Deputy | None:
+    if sys.platform == "win32" or os.geteuid() != _ROOT:
+        return None
+    if disk.nearest_folder(root).stat().st_uid != _ROOT:
+        deputy = Deputy(root, own_folders, prepare)
+        return deputy if deputy.can_act() else None
+    for link in _links_on_the_way(root):
+        if not is_roots(link):
+            raise _not_followed(link)
+    return None
 
 
 def is_roots(path: Path) -> bool:

@@ -1,20 +1,16 @@
-"""Opens a root: takes its lock, recovers from interruptions and hands out consistent views."""
+"""Opens a root, and lets it be read whole, with the lock only where that is needed."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-import filelock
-
-from . import deputy as deputies
-from . import disk, journal, migration
-from . import transaction as transactions
-from .errors import Notice, RegistryError, explained
+from . import lock as locking
+from .errors import Notice, explained
 from .layout import GEOGRAM, Layout
 from .records import Record, Registry
 from .relocation import Relocator
@@ -71,84 +67,34 @@ class Store:
                 else:
                     if self._is_still(before):
                         return seen
-        with self._held():
+        with self.lock.held():
+            self.layout = self._home
             return look()
 
     def bring_up_to_date(self) -> None:
         """What a command that may change the store does first, though it then finds no work."""
         if self._home.misplaced(self.formats):
-            with self._held():
-                pass
+            with self.lock.held():
+                self.layout = self._home
 
     def hand_back(self) -> None:
         """If root is at work in another's store, leave nothing there that is root's."""
-        with explained(self.root.path):
-            if self.deputy is not None:
-                self.deputy.hand_back()
+        if self.lock.deputy is not None:
+            with explained(self.root.path):
+                self.lock.deputy.hand_back()
 
     @cached_property
-    def deputy(self) -> deputies.Deputy | None:
-        if not deputies.Deputy.is_needed(self.root.path):
-            return None
-        folders = {*self._home.own_folders(self.formats), *self._home.misplaced(self.formats)}
-        return deputies.Deputy(self.root.path, folders, self._before_acting_as_owner)
+    def lock(self) -> locking.Lock:
+        options = (self._lock_timeout, self.notices, self._before_acting_as_owner)
+        with explained(self.root.path):
+            return locking.Lock(self._home, self.formats, *options)
 
     @contextmanager
     def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:
         """Hold the lock, in order to write under the root and in the `outside` package folders."""
-        with self._held(), self._acting(outside):
+        with self.lock.held(), self.lock.acting(outside):
+            self.layout = self._home
             yield
-
-    @contextmanager
-    def _held(self) -> Iterator[None]:
-        """Hold the lock, once any interrupted transaction is finished or undone."""
-        with explained(self.root.path), ExitStack() as held:
-            with self._acting(to_recover=True):
-                self.layout = self._home
-                self._take_lock(self._home, held)
-                if self._home.misplaced(self.formats):
-                    self._migrate()
-            yield
-
-    def _acting(
-        self, outside: Collection[Path] = (), *, to_recover: bool = False
-    ) -> AbstractContextManager[None]:
-        if self.deputy is None:
-            return nullcontext()
-        return self.deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
-
-    def _was_root_interrupted(self) -> bool:
-        """Only root can finish what root began, and it must obey no journal but its own."""
-        layouts = (self._home, self._plain)
-        left = [path for each in layouts for path in (each.work, each.journal) if disk.exists(path)]
-        return bool(left) and all(map(deputies.is_roots, left))
-
-    def transaction(self) -> transactions.Transaction:
-        return transactions.Transaction(self.layout, self.notices, self.deputy)
-
-    def _take_lock(self, layout: Layout, held: ExitStack) -> None:
-        if self.deputy is not None:
-            for path in (layout.lock, layout.work, layout.set_aside):
-                self.deputy.check(path)
-        disk.make_folders(layout.state)
-        lock = filelock.FileLock(layout.lock)
-        try:
-            held.enter_context(lock.acquire(self._lock_timeout, poll_interval=0.02))
-        except filelock.Timeout as error:
-            raise RegistryError(
-                "store-busy",
-                f"another geopkg has held {layout.lock} for {self._lock_timeout:g} s",
-                "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
-            ) from error
-        journal.recover(layout, self.notices)
-
-    def _migrate(self) -> None:
-        with ExitStack() as held:
-            if self._plain.state.is_dir():
-                self._take_lock(self._plain, held)
-            moves = self._home.misplaced(self.formats)
-            self.notices.append(migration.migrate(self._home, moves, self.transaction))
-        migration.delete_what_is_left(self._plain)
 
     def _current_layout(self) -> Layout:
         """A store that has yet to be migrated is read as it lies."""

@@ -38,10 +38,10 @@ class Stamp:
     def record(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
         """Writes nothing if a path has changed since the time when it was known to be right."""
         written = time.time_ns() if result.changed else self._started
-        settled = dict.fromkeys(outputs, written) | dict.fromkeys(inputs, self._started)
         staying = (each for each in result.packages if each.action != "removed")
         packages = [{**vars(each), "action": "unchanged"} for each in staying]
         with suppress(OSError):
+            settled = dict.fromkeys(outputs, written) | dict.fromkeys(inputs, self._started)
             marks = [_mark(path) for path in settled]
             times = zip(marks, settled.values(), strict=True)
             if any(mark and mark[0] > known_at for mark, known_at in times):

@@ -197,8 +197,9 @@ class TestALinkedFolder:
             assert (snapshot(source), snapshot(target)) == before
 
     def test_keeps_its_data_for_the_next_install(self, geopkg, source, home, moved):
+        before, away = snapshot(moved), moved.rename(moved.with_name("away"))
         geopkg.ok("remove", "tides", "--keep-data")
-        assert read(moved) == {"data/log": b"mine", "lib/mine.js": b"mine too"}
+        assert (snapshot(away.rename(moved)), home.readlink()) == (before, moved)
         geopkg.ok("install", write(source, extension(folder_name="currents")))
         assert (geopkg.installed / "currents").readlink() == moved
         assert set(read(moved)) >= {"data/log", "lib/mine.js", "lib/a.js", "main.js"}

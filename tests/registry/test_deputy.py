@@ -1,10 +1,12 @@
 """Root changes a store that a service account owns. Each command is a process of its own."""
 
 import os
+import subprocess
 
 import pytest
 
 from geopkg.registry import disk
+from support.command import COMMAND
 from support.packages import PROJECT, app, bundle, extension, read, snapshot, write
 from support.users import NOBODY, hand_over, load_everything
 
@@ -130,3 +132,13 @@ def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place
     hand_over(store, NOBODY)
     assert as_root(geopkg, "verify").actions == {"tides": "intact", "ruler": "intact"}
     assert (sorted(os.listdir(profile)), not_the_owners(store)) == (["extensions", "installed"], [])
+
+
+def test_root_without_its_rights_works_like_any_user(geopkg, folder):
+    geopkg.root.mkdir()
+    geopkg.root.chmod(0o777)
+    hand_over(geopkg.root, NOBODY)
+    confined = ["unshare", "--map-root-user", *COMMAND, "install", folder(app())]
+    if subprocess.run([*confined[:2], "true"], capture_output=True).returncode:
+        pytest.skip("this system has no user namespaces")
+    assert subprocess.run(confined, capture_output=True).returncode == 0

@@ -1,0 +1,82 @@
+"""Takes a store's lock, and puts the store in order for whoever asked for it."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from pathlib import Path
+
+import filelock
+
+from . import disk, journal, migration
+from .deputy import deputy_for, is_roots
+from .errors import Notice, RegistryError, explained
+from .layout import Layout
+from .transaction import Transaction
+
+
+class Lock:
+    def __init__(
+        self,
+        layout: Layout,
+        formats: Sequence[str],
+        timeout: float,
+        notices: list[Notice],
+        before_acting_as_owner: Callable[[], None],
+    ) -> None:
+        self._layout = layout
+        self._plain = Layout(layout.root)
+        self._formats = formats
+        self._timeout = timeout
+        self._notices = notices
+        folders = {*layout.own_folders(formats), *layout.misplaced(formats)}
+        self.deputy = deputy_for(layout.root, folders, before_acting_as_owner)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """By then an interrupted transaction is finished or undone, and an old layout migrated."""
+        with explained(self._layout.root), ExitStack() as held:
+            with self.acting(to_recover=True):
+                self._take(self._layout, held)
+                if self._layout.misplaced(self._formats):
+                    self._migrate()
+            yield
+
+    def acting(
+        self, outside: Collection[Path] = (), *, to_recover: bool = False
+    ) -> AbstractContextManager[None]:
+        """For the store's owner, if that is someone else."""
+        if self.deputy is None:
+            return nullcontext()
+        return self.deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
+
+    def transaction(self) -> Transaction:
+        return Transaction(self._layout, self._notices, self.deputy)
+
+    def _take(self, layout: Layout, held: ExitStack) -> None:
+        if self.deputy is not None:
+            for path in (layout.lock, layout.work, layout.set_aside):
+                self.deputy.check(path)
+        disk.make_folders(layout.state)
+        lock = filelock.FileLock(layout.lock)
+        try:
+            held.enter_context(lock.acquire(self._timeout, poll_interval=0.02))
+        except filelock.Timeout as error:
+            raise RegistryError(
+                "store-busy",
+                f"another geopkg has held {layout.lock} for {self._timeout:g} s",
+                "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
+            ) from error
+        journal.recover(layout, self._notices)
+
+    def _migrate(self) -> None:
+        with ExitStack() as held:
+            if self._plain.state.is_dir():
+                self._take(self._plain, held)
+            moves = self._layout.misplaced(self._formats)
+            self._notices.append(migration.migrate(self._layout, moves, self.transaction))
+        migration.delete_what_is_left(self._plain)
+
+    def _was_root_interrupted(self) -> bool:
+        """Only root can finish what root began, and it must obey no journal but its own."""
+        layouts = (self._layout, self._plain)
+        left = [path for each in layouts for path in (each.work, each.journal) if disk.exists(path)]
+        return bool(left) and all(map(is_roots, left))
