@@ -45,6 +45,25 @@ def test_the_store_opens_whole(geopkg, folder, place, monkeypatch, as_profile):
     assert set(os.listdir(geopkg.root)) == {"installed", "extensions", *beside}
 
 
+def test_the_profile_opens_whole(geopkg, folder, place, monkeypatch):
+    shutil.copytree(PROJECT / "tests/stored/v1-profile/base", place / "base")
+    monkeypatch.setenv("GEOPKG_ROOT", "base")
+    assert geopkg.ok("verify").actions == {"tides": "intact", "ruler": "intact"}
+    kept = [(each["kind"], each["name"]) for each in geopkg("kept").json["kept"]]
+    assert kept == [("data", "notes"), ("set-aside", "notes"), ("previous", "tides")]
+
+    geopkg.ok("rollback", "tides")
+    tides = geopkg("info", "tides").package
+    assert (tides["version"], tides["platform"], tides["disabled_in"]) == (
+        "1.0.0",
+        "mobile",
+        ["chat"],
+    )
+    assert read(tides["folder"])[".eslintrc"] == b"{}\n"
+    geopkg.ok("install", folder(app()))
+    assert read(geopkg("info", "notes").package["folder"])["data/note.txt"] == b"kept\n"
+
+
 def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
     result = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new")
