@@ -73,7 +73,7 @@ class Store:
 
     def bring_up_to_date(self) -> None:
         """What a command that may change the store does first, though it then finds no work."""
-        if self._home.misplaced(self.formats):
+        if self._home.misplaced(self.formats) and os.access(self.root.path, os.W_OK):
             with self.lock.held():
                 self.layout = self._home
 

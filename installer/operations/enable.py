@@ -8,7 +8,7 @@ from geopkg.registry.view import View
 
 from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, refusal
+from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_record
 from ..inventory.lookup import installed_named
 from ..planning.next_receipt import is_news
@@ -18,13 +18,13 @@ from ..settings import Settings
 
 
 def set_enabled(
-    names: Sequence[str], enabled: bool, apps: Sequence[str], settings: Settings
+    names: Sequence[str], enabled: bool, apps: frozenset[str] | None, settings: Settings
 ) -> Result:
     def make_plan(view: View) -> Plan:
         plan = Plan()
         for installed in installed_named(view, names):
-            if apps:
-                change = _in_some_apps(view, installed, enabled, set(apps))
+            if apps is not None:
+                change = _in_some_apps(view, installed, enabled, apps)
             else:
                 record = installed.record.changed(enabled=enabled)
                 change = Amend(record, installed.receipt, () if enabled else installed.disabled_in)
@@ -40,9 +40,11 @@ def set_enabled(
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: set[str]) -> Amend:
+def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: frozenset[str]) -> Amend:
     record, receipt = installed.record, installed.receipt
     extended = list(receipt.package.hooks if receipt else view.registrations(record))
+    if not apps:  # most likely an unset variable, which must not mean every app
+        raise usage_error("--app is given, but empty", "name an app, or leave it out")
     for app in sorted(apps.difference(extended)):
         message = f"{record.id} does not extend the app {quoted(app)}"
         hint = suggest(app, extended, f"it extends: {listed(extended) or 'none'}")
@@ -53,5 +55,5 @@ def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: set[str
         off = set(installed.disabled_in if record.enabled else extended) - apps
         record = record.changed(enabled=True)
     else:
-        off = apps.union(installed.disabled_in)
+        off = {*apps, *installed.disabled_in}
     return Amend(record, receipt, tuple(sorted(off)))

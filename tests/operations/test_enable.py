@@ -57,7 +57,7 @@ def test_what_the_host_switched_off_in_one_app_stays_off(geopkg, source, project
     ("commands", "expected"),
     [
         (["disable --app chat"], [True, False]),
-        (["disable --app chat --app tracker", "enable --app chat"], [False, True]),
+        (["disable --app chat,tracker", "enable --app chat"], [False, True]),
         (["disable", "enable --app chat"], [False, True]),
         (["disable --app chat", "enable"], [True, True]),
     ],
@@ -74,3 +74,4 @@ def test_an_app_that_is_not_extended_is_refused(geopkg, source):
     result = geopkg("disable", "tides", "--app", "traker")
     assert result.outcome == (2, "app-not-extended")
     assert "tracker" in result.finding("app-not-extended")["hint"]
+    assert geopkg("disable", "tides", "--app", "").outcome == (2, "usage")

@@ -89,6 +89,11 @@ def test_looking_moves_nothing_and_any_changing_command_does(geopkg, old_store):
     assert geopkg("info", "ruler").package["data"] == [f"{geopkg.installed}/_mapapps/ruler/mine"]
 
 
+def test_a_store_that_cannot_be_written_is_used_as_it_lies(geopkg, old_store, unprivileged):
+    geopkg.root.chmod(0o555)
+    assert unprivileged.ok("update").actions == {"notes": "unchanged", "ruler": "unchanged"}
+
+
 def test_relative_links_still_lead_to_the_same_place(geopkg, old_store, place):
     write(place / "base", {"maps/a": "mine"})
     write(

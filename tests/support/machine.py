@@ -49,6 +49,7 @@ class Machine:
         self.old = self.contents()
         assert geopkg.ok(*self.command).changed
         self.new = self.contents()
+        assert set(geopkg("verify").errors) <= {"file-changed", "file-extra"}
 
     def _prepare(self, place, name):
         geopkg = self.geopkg
@@ -56,7 +57,7 @@ class Machine:
         write(place / "ruler", bundle())
         geopkg.ok("install", write(place / "tides", extension(apps=["tracker", "chat"])))
         write(geopkg.root, DATA)
-        write(geopkg.installed, {"tides/main.js": "edited"})
+        write(geopkg.installed, {"tides/main.js": "edited", os.fsdecode(b"tides/caf\xe9"): "mine"})
         (geopkg.installed / "tides/exports").mkdir()
         write(place, {"machine/geopkg.toml": PROJECT, "card/bundles/theirs/a.js": "someone's"})
         write(place / "tides", NEWER)

@@ -5,14 +5,12 @@ from typing import Annotated
 from typer import Option
 
 from ...operations import enable as operation
-from ...settings import Settings
+from ...settings import Settings, allowance
 from .. import options as o
 from ..output import Report
 from ..summaries import show_changes
 
-Apps = Annotated[
-    list[str] | None, Option("--app", metavar="APP", help="Only in this app. It may be repeated.")
-]
+Apps = Annotated[list[str] | None, Option("--app", metavar="A,B", help="Only in these apps.")]
 
 
 def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
@@ -22,7 +20,7 @@ def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.cha
       geopkg enable tracker-aprs
       geopkg enable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, True, apps or [], settings), show_changes
+    return operation.set_enabled(names, True, allowance(apps), settings), show_changes
 
 
 def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
@@ -32,4 +30,4 @@ def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.ch
       geopkg disable tracker-aprs
       geopkg disable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, False, apps or [], settings), show_changes
+    return operation.set_enabled(names, False, allowance(apps), settings), show_changes
