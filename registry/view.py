@@ -71,7 +71,10 @@ class View:
 
     def kept(self, format: str) -> dict[str, KeptData]:
         if format not in self._kept:
-            self._kept[format] = read_kept(self.layout, format, self.store.relocator)
+            noted = read_kept(self.layout, format, self.store.relocator)
+            # The host may have installed a package there since, and then the data is that one's.
+            in_use = {self.folder_of(r) for r in self.registry(format) if r.folder_name in noted}
+            self._kept[format] = {name: k for name, k in noted.items() if k.folder not in in_use}
         return self._kept[format]
 
     def registrations(self, record: Record) -> dict[str, Path]:

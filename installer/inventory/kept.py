@@ -42,11 +42,9 @@ def all_kept(view: View) -> list[Kept]:
 
 
 def _data(view: View, format: str) -> Iterator[Kept]:
-    # The host may have installed a package there since, and then the data is in use.
-    in_use = {view.folder_of(record) for record in view.registry(format)}
     for kept in view.kept(format).values():
         paths = [*filter(disk.exists, [kept.folder]), *view.extension_data(*kept.key)]
-        if paths and kept.folder not in in_use:
+        if paths:
             note = view.layout.kept(*kept.key)
             yield Kept("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
 

@@ -66,10 +66,8 @@ class Claims:
     def kept_for(self, package: Package) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
         kept = self._view.kept(package.format)
-        named = kept.get(package.folder_name)
-        return next(
-            (each for each in (named, *kept.values()) if each and each.id == package.id), None
-        )
+        by_name = {name: each for name, each in kept.items() if each.id == package.id}
+        return by_name.get(package.folder_name) or next(iter(by_name.values()), None)
 
     def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
         """Raises unless the package may take `folder`, coming with its data from `former`."""

@@ -48,10 +48,8 @@ class Planner:
             old = self.claims.predecessor(candidate, folder, terms.force)
             kept = None if old else self.claims.kept_for(candidate.package)
             if old is None or old.folder != folder:
-                holder = old or kept
-                self.claims.check_vacant(
-                    candidate.package, folder, holder.folder if holder else None
-                )
+                former = old.folder if old else kept.folder if kept else None
+                self.claims.check_vacant(candidate.package, folder, former)
             self.claims.claim(candidate, folder)
             self._check_terms(candidate, old, terms)
 

@@ -49,7 +49,9 @@ def test_only_what_is_chosen_is_deleted(geopkg, folder):
     assert (geopkg("verify").outcome, read(geopkg.installed)["notes/data/log"]) == ((0,), b"in use")
 
 
-def test_data_that_the_host_has_put_to_use_again_is_not_on_offer(geopkg):
-    records = [*geopkg.records().values(), {"id": "org.example.tides", "folder_name": "tides"}]
+def test_data_that_the_host_has_put_to_use_again_is_not_on_offer(geopkg, folder):
+    records = [*geopkg.records().values(), {"id": "org.other.tides", "folder_name": "tides"}]
     write(geopkg.installed, {"registry.json": {"version": "1.0", "packages": records}})
     assert "data" not in listed(geopkg)
+    geopkg.ok("install", folder(extension(folder_name="currents")))
+    assert read(geopkg.installed / "tides") == {"data/log": b"123"}
