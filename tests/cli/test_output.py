@@ -89,6 +89,7 @@ def test_a_terminal_chooses_among_packages(geopkg, folder):
         ("k\n", 0, True),
         ("what?\nDelete\n", 0, False),
         ("c\n", 5, True),
+        ("n\n", 5, True),
         ("", 5, True),
         ("y\n", 0, True),
     ],

@@ -13,16 +13,19 @@ def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
 
 
 @pytest.mark.parametrize(
-    ("second", "code"),
-    [(app(id="org.other.notes"), "folder-taken"), (app(folder_name="jottings"), "id-taken")],
+    ("second", "code", "alone", "forced"),
+    [
+        (app(id="org.other.notes"), "folder-taken", (4, "folder-taken"), (4, "folder-taken")),
+        (app(folder_name="jottings"), "id-taken", (4, "source-differs"), (0,)),
+    ],
 )
-def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, code):
+def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, code, alone, forced):
     sources = folder(app()), folder(second)
     assert geopkg("install", *sources).outcome == (4, code)
     assert not geopkg.root.exists()
     geopkg.ok("install", sources[0])
-    assert geopkg("install", sources[1]).code == 4
-    geopkg("install", sources[1], "--force")
+    assert geopkg("install", sources[1]).outcome == alone
+    assert geopkg("install", sources[1], "--force").outcome == forced
     assert [record["id"] for record in geopkg.records().values()] == ["org.example.notes"]
 
 
