@@ -63,11 +63,9 @@ def _keep_owner(path: Path, draft: Path) -> None:
             os.lchown(draft, status.st_uid, status.st_gid)
 
 
-def walk(
-    folder: str | Path, prefix: str = "", skip: Container[str] = ()
-) -> Iterator[tuple[str, os.DirEntry[str]]]:
+def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
     """Yield everything below `folder`, with its relative path. Links are not followed."""
-    pending = [(os.fspath(folder), prefix)]
+    pending = [(os.fspath(folder), "")]
     while pending:
         current, base = pending.pop()
         with os.scandir(current) as scan:

@@ -39,9 +39,6 @@ def read_kept(layout: Layout, format: str, relocator: Relocator) -> dict[str, Ke
         hint = "delete it, and move the kept folder away"
         if name != file and (note := own_files.load(layout.kept(format, name), KeptNote, hint)):
             into, store = relocator.locate(format, name, Location(note.into, note.store))
-            if store in (
-                "",
-                str(layout.root),
-            ):  # otherwise it is the original's, and this is a copy
+            if relocator.other_store(store) is None:
                 found[name] = KeptData(note.id, format, Path(into or layout.shelf(format)) / name)
     return found

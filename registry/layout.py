@@ -1,9 +1,10 @@
 """Where everything lives under a root."""
 
 import os
-import time
 from collections.abc import Iterable
 from pathlib import Path
+
+from .host_files import timestamp
 
 GEOGRAM = "geogram"
 DATA = "data"
@@ -101,7 +102,7 @@ class Layout:
 
     def new_shelter(self, name: str) -> Path:
         """An unused folder for files that are set aside from the folder of that name."""
-        now = time.strftime("%Y-%m-%dT%H%M%SZ", time.gmtime())
+        now = timestamp().replace(":", "")
         return self.set_aside / f"{name}-{now}-{os.urandom(2).hex()}"
 
     def registration(self, app: str, folder_name: str) -> Path:

@@ -17,8 +17,9 @@ _STATE_DEPTH = 2
 def migrate(layout: Layout, moves: dict[Path, Path], begin: Callable[[], Transaction]) -> Notice:
     """The caller holds the locks of both layouts, and has settled both journals."""
     old = Layout(layout.root)
+    mounts = Mounts()
     for folder in moves:
-        for point in Mounts().within(folder):
+        for point in mounts.within(folder):
             raise in_the_way(point)
     _anchor_links([folder for folder in moves if folder != old.state], begin)
 

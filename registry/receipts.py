@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from . import own_files
-from .host_files import damaged
+from .errors import RegistryError
+from .host_files import DAMAGED, damaged
 from .layout import DATA, GEOGRAM
 from .package import Package
 from .records import Record
@@ -43,6 +44,10 @@ class Receipt:
     def record(self) -> Record:
         return Record(self.package.format, self.fields)
 
+    def not_granted(self, record: Record) -> set[str]:
+        """What this version declares, or an earlier one had revoked, and `record` lacks."""
+        return {*self.package.permission_names, *self.revoked}.difference(record.granted)
+
     @property
     def content_hash(self) -> str:
         return content_hash(self.files)
@@ -62,6 +67,15 @@ def content_hash(files: Mapping[str, str]) -> str:
     """The SHA-256 of what `sha256sum` prints for the files, sorted by path."""
     listing = "".join(f"{files[path]}  {path}\n" for path in sorted(files))
     return hashlib.sha256(listing.encode("utf-8", "surrogateescape")).hexdigest()
+
+
+def read_unless_damaged(file: Path) -> Receipt | None:
+    try:
+        return read_receipt(file)
+    except RegistryError as fault:
+        if fault.code != DAMAGED:
+            raise
+        return None
 
 
 def read_receipt(file: Path) -> Receipt | None:

@@ -51,6 +51,10 @@ class Relocator:
         is_copy = os.path.exists(Layout.at(Path(original)).registry(format))
         return Location(into, original) if is_copy else here
 
+    def other_store(self, located: str) -> Path | None:
+        """The store that a located folder belongs to, unless that is this one."""
+        return None if located in ("", str(self._root)) else Path(located)
+
     def _original_of(self, format: str, name: str, into: str) -> str:
         """Where no root was recorded: a store near `into`, named like this one, that has it too."""
         for layout, registry in self._lookalikes(format, into):

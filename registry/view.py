@@ -116,8 +116,7 @@ class View:
 
     def _with(self, record: Record, receipt: Receipt | None, folder: Path) -> Installed:
         disabled_in = switched_off(record, receipt, self.registrations(record))
-        store = record.text("store") if record.into else ""
-        belongs_to = None if store in ("", str(self.layout.root)) else Path(store)
+        belongs_to = self.store.relocator.other_store(record.text("store")) if record.into else None
         return Installed(record, receipt, folder, disabled_in, belongs_to)
 
     @cached_property

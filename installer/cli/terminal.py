@@ -68,9 +68,8 @@ class Terminal(Interaction):
         if profile and not self._is_quiet:
             note(plain(f"Changing the Geogram profile {profile}: {root}"))
         for package in plan.packages if self._summarise else ():
-            if package.action in ("installed", "updated") or package.details.get(
-                "permissions_added"
-            ):
+            asks_for_more = package.details.get("permissions_added")
+            if package.action in ("installed", "updated") or asks_for_more:
                 note(styled(heading(package), "bold", sys.stderr))
                 note(facts(agreement(package), sys.stderr) + "\n")
 

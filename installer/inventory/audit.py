@@ -11,7 +11,7 @@ from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM, HOST_NOTES, Layout
-from geopkg.registry.receipts import read_receipt
+from geopkg.registry.receipts import read_unless_damaged
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
 from geopkg.registry.view import View
@@ -71,12 +71,8 @@ def lost_records(view: View, format: str, *, need_folder: bool = True) -> list[R
     found = []
     for name in disk.names_in(view.layout.receipts(format)):
         if name.endswith(".json") and name.removesuffix(".json") not in recorded:
-            try:
-                receipt = read_receipt(view.layout.receipts(format) / name)
-            except RegistryError as fault:
-                if fault.code != DAMAGED:
-                    raise
-                continue  # its folder shows up as a stray
+            # The folder of a damaged one shows up as a stray.
+            receipt = read_unless_damaged(view.layout.receipts(format) / name)
             record = receipt and view.store.relocator.record(receipt.record)
             if record and (not need_folder or view.folder_of(record).is_dir()):
                 found.append(record)

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from geopkg.registry import disk, previous
-from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import DAMAGED
-from geopkg.registry.receipts import read_receipt
+from geopkg.registry.receipts import read_unless_damaged
 from geopkg.registry.view import View
 
 Kind = Literal["data", "set-aside", "previous"]
@@ -60,11 +58,6 @@ def _set_aside(view: View) -> Iterator[Kept]:
 def _previous_versions(view: View, format: str) -> Iterator[Kept]:
     for name in disk.names_in(view.layout.previous_versions(format)):
         folder = view.layout.previous(format, name)
-        try:
-            receipt = read_receipt(folder / previous.RECEIPT)
-        except RegistryError as fault:
-            if fault.code != DAMAGED:
-                raise
-            receipt = None
+        receipt = read_unless_damaged(folder / previous.RECEIPT)
         facts = (receipt.package.id, receipt.package.version) if receipt else (None, None)
         yield Kept("previous", name, (folder,), format, *facts)

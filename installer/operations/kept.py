@@ -10,6 +10,7 @@ from geopkg.registry.view import View
 from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal, usage_error
+from ..inventory.descriptions import of_store
 from ..inventory.kept import KINDS, Kept, all_kept
 from ..limits import readable_size
 from ..planning.plan import Plan
@@ -28,7 +29,8 @@ class Which(NamedTuple):
 
 def list_kept(which: Which, settings: Settings) -> Result:
     store = settings.store()
-    return store.read(lambda: Plan(details=_describe(_chosen(View(store), which)))).result(store)
+    details = store.read(lambda: _describe(_chosen(View(store), which)))
+    return of_store(store, Result(details=details))
 
 
 def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:

@@ -38,8 +38,7 @@ def set_permissions(
         if set(granted) != set(held):
             record, receipt = record.changed(permissions_granted=granted), installed.receipt
             if receipt is not None:
-                revoked = {*receipt.revoked, *names}.difference(granted)
-                receipt = replace(receipt, revoked=tuple(sorted(revoked)))
+                receipt = replace(receipt, revoked=tuple(sorted(receipt.not_granted(record))))
             plan.changes.append(Amend(record, receipt, installed.disabled_in))
 
         rows = permission_states(declared, record)

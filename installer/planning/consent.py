@@ -29,13 +29,17 @@ def spellings(permission: str) -> set[str]:
 
 def withheld(package: Package, terms: Terms) -> set[str]:
     """The full names of what the terms revoke. One that is not declared may be, later."""
-    full_names = {short: name for name in package.permission_names for short in spellings(name)}
+    full_names = _full_names(package)
     return {full_names.get(name, name) for name in terms.revoke}
+
+
+def _full_names(package: Package) -> dict[str, str]:
+    return {short: name for name in package.permission_names for short in spellings(name)}
 
 
 def check_spelling(package: Package, terms: Terms) -> None:
     """A slip in the name of what is to be switched off would leave it on."""
-    declared = sorted({short for name in package.permission_names for short in spellings(name)})
+    declared = sorted(_full_names(package))
     for given, known, code, noun in (
         (terms.revoke, declared, "permission-not-declared", "declare the permission"),
         (terms.disabled_in, list(package.hooks), "app-not-extended", "extend the app"),

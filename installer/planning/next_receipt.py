@@ -117,9 +117,7 @@ def _comparable(record: Record) -> dict[str, Any]:
 
 
 def _revoked(record: Record, receipt: Receipt | None) -> set[str]:
-    if receipt is None:
-        return set()
-    return {*receipt.package.permission_names, *receipt.revoked}.difference(record.granted)
+    return receipt.not_granted(record) if receipt else set()
 
 
 def _own_part(receipt: Receipt | None) -> object:

@@ -67,7 +67,7 @@ def handover_of(
         carry=tuple(carry),
         set_aside=tuple(sorted(set_aside)),
         shelter=view.layout.new_shelter(held.folder.name) if set_aside else None,
-        in_place=bool(mount_points) or (held.folder.is_symlink() and real.is_dir()),
+        in_place=bool(mount_points) or held.folder.is_symlink(),
     )
 
 

@@ -109,8 +109,7 @@ def overrides(manifest: Node) -> list[Node]:
 
 def on_platform(manifest: Node, platform: str, key: str) -> Node:
     """An override replaces the manifest's own value, even with an empty one."""
-    override = manifest["platform_overrides"][platform][key]
-    return manifest[key] if override.value is None else override
+    return manifest["platform_overrides"][platform][key] or manifest[key]
 
 
 def declared_permissions(manifest: Node) -> list[str]:

@@ -42,7 +42,7 @@ def _table(installed: Installed, exact: bool) -> Table:
     # After a rollback, what was asked for no longer means what is installed.
     wants_commit = exact or receipt is None or receipt.rolled_back
     declared = [permission.name for permission in declared_permissions(installed)]
-    revoked = {*declared, *(receipt.revoked if receipt else ())}
+    revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
     return {
         "source": redact(origin.source),
         "ref": commit if commit and wants_commit else origin.ref,
@@ -53,7 +53,7 @@ def _table(installed: Installed, exact: bool) -> Table:
         "platform": receipt.package.target if receipt else None,
         "npub": record.signer,
         "allow": [name for name in declared if name in record.granted],
-        "revoke": sorted(revoked.difference(record.granted)) or None,
+        "revoke": sorted(revoked) or None,
         "enabled": None if record.enabled else False,
         "disabled_in": list(installed.disabled_in) or None,
     }
