@@ -78,7 +78,7 @@ def _commit(
 
 def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[Path]:
     """The owner can write any `into` in a record, so that alone never brings root's rights."""
-    if (deputy := store.lock.deputy) is None:
+    if (deputy := store.deputy) is None:
         return []
     folders = [folder for change in plan.changes for folder in package_folders(change)]
     folders = [folder for folder in folders if not folder.is_relative_to(store.root.path)]
@@ -87,7 +87,7 @@ def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[
 
 def _callers_own(plan: Plan, store: Store) -> list[WriteFile]:
     """A project's lock file, which the store's owner may have no right to write."""
-    if store.lock.deputy is None:
+    if store.deputy is None:
         return []
     files = [change for change in plan.changes if isinstance(change, WriteFile)]
     return [each for each in files if not each.path.is_relative_to(store.root.path)]

@@ -23,7 +23,7 @@ _RARE = """
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.acquire.picker geopkg.planning.planner
-    geopkg.committing geopkg.registry.lock
+    geopkg.committing geopkg.registry.deputy geopkg.registry.lock
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk

@@ -1,13 +1,13 @@
 """Takes a store's lock, and puts the store in order for whoever asked for it."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import filelock
 
 from . import disk, journal, migration
-from .deputy import deputy_for, is_roots
+from .deputy import Deputy, is_roots
 from .errors import Notice, RegistryError, explained
 from .layout import Layout
 from .transaction import Transaction
@@ -20,15 +20,14 @@ class Lock:
         formats: Sequence[str],
         timeout: float,
         notices: list[Notice],
-        before_acting_as_owner: Callable[[], None],
+        deputy: Deputy | None,
     ) -> None:
         self._layout = layout
         self._plain = Layout(layout.root)
         self._formats = formats
         self._timeout = timeout
         self._notices = notices
-        folders = {*layout.own_folders(formats), *layout.misplaced(formats)}
-        self.deputy = deputy_for(layout.root, folders, before_acting_as_owner)
+        self._deputy = deputy
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -44,17 +43,17 @@ class Lock:
         self, outside: Collection[Path] = (), *, to_recover: bool = False
     ) -> AbstractContextManager[None]:
         """For the store's owner, if that is someone else."""
-        if self.deputy is None:
+        if self._deputy is None:
             return nullcontext()
-        return self.deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
+        return self._deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
 
     def transaction(self) -> Transaction:
-        return Transaction(self._layout, self._notices, self.deputy)
+        return Transaction(self._layout, self._notices, self._deputy)
 
     def _take(self, layout: Layout, held: ExitStack) -> None:
-        if self.deputy is not None:
+        if self._deputy is not None:
             for path in (layout.lock, layout.work, layout.set_aside):
-                self.deputy.check(path)
+                self._deputy.check(path)
         disk.make_folders(layout.state)
         lock = filelock.FileLock(layout.lock)
         try:

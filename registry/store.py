@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+from . import deputy as deputies
 from . import lock as locking
 from .errors import Notice, explained
 from .layout import GEOGRAM, Layout
@@ -79,15 +80,19 @@ class Store:
 
     def hand_back(self) -> None:
         """If root is at work in another's store, leave nothing there that is root's."""
-        if self.lock.deputy is not None:
+        if self.deputy is not None:
             with explained(self.root.path):
-                self.lock.deputy.hand_back()
+                self.deputy.hand_back()
+
+    @cached_property
+    def deputy(self) -> deputies.Deputy | None:
+        folders = {*self._home.own_folders(self.formats), *self._home.misplaced(self.formats)}
+        with explained(self.root.path):
+            return deputies.deputy_for(self.root.path, folders, self._before_acting_as_owner)
 
     @cached_property
     def lock(self) -> locking.Lock:
-        options = (self._lock_timeout, self.notices, self._before_acting_as_owner)
-        with explained(self.root.path):
-            return locking.Lock(self._home, self.formats, *options)
+        return locking.Lock(self._home, self.formats, self._lock_timeout, self.notices, self.deputy)
 
     @contextmanager
     def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:

@@ -27,6 +27,13 @@ def test_a_short_command_loads_no_step_that_it_does_not_take(geopkg, place, comm
     assert imported & HEAVY == set()
 
 
+def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
+    geopkg.ok("install", folder(app()))
+    imported = imported_by("permissions", "notes")
+    assert "geopkg.committing" in imported
+    assert "filelock" not in imported
+
+
 def test_every_module_that_is_named_for_later_exists():
     names = [*startup._RARE, *startup._AFTER_FETCHING, *startup._BUSY_SYNC]
     assert [name for name in names if importlib.util.find_spec(name) is None] == []
