@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .sandbox.pool import Pool
 
 _LONGEST_WAIT = 7 * 24 * 3600
+_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
 
 
 class Settings(NamedTuple):
@@ -131,6 +132,20 @@ def cache_folder() -> Path:
         return absolute(named)
 
     return platformdirs.user_cache_path("geopkg", appauthor=False)
+
+
+def cache_size() -> int:
+    text = os.environ.get("GEOPKG_CACHE_SIZE", "").strip()
+    return size_in_bytes(text, " in GEOPKG_CACHE_SIZE") if text else limits.CACHE_SIZE
+
+
+def size_in_bytes(value: object, origin: str = "") -> int:
+    text = str(value)
+    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
+    if match is None:
+        hint = "write it as 20MB, 512KB or in bytes"
+        raise usage_error(f"{quoted(text)}{origin} is not a size", hint)
+    return int(float(match[1]) * _UNITS[match[2]])
 
 
 def _seconds(variable: str, default: float) -> float:

@@ -12,8 +12,9 @@ from .. import startup
 from ..errors import GeopkgError, concerning
 from ..formats.table import checked_format
 from ..sandbox.pool import Pool
-from ..settings import Selection, Settings, cache_folder, target_platform
-from ..sources.cache import Cache
+from ..settings import Selection, Settings, cache_folder, cache_size, target_platform
+from ..sources.cache.cache import Cache
+from ..sources.cache.vendor import Address, Vendor
 from ..sources.fetcher import Fetched, Fetcher, not_cached
 from ..sources.network import Network
 from ..sources.source import Request
@@ -35,9 +36,11 @@ class Acquirer:
 
     def __init__(self, settings: Settings) -> None:
         network = Network(settings.patience(), settings.interaction)
-        vendor = [Cache(settings.vendor, is_vendor=True)] if settings.vendor else []
-        caches = [*vendor, Cache(cache_folder())]
-        self.fetcher = Fetcher(network, caches, settings.offline, settings.max_size)
+        vendor = Vendor(settings.vendor) if settings.vendor else None
+        self._cache_size = cache_size()
+        self.fetcher = Fetcher(
+            network, Cache(cache_folder()), vendor, settings.offline, settings.max_size
+        )
         self.pool = settings.checkers or Pool()
         self._settings = settings
 
@@ -47,6 +50,7 @@ class Acquirer:
     def __exit__(self, *failure: object) -> None:
         self.pool.close()
         self.fetcher.spool.close()
+        self.fetcher.cache.trim(self._cache_size)
         self._settings.interaction.settle()
 
     @cached_property
@@ -92,7 +96,7 @@ class Acquirer:
         """Exactly what was fetched once before, from the cache if it is there."""
         exact = replace(request, ref=origin.commit or request.ref, path=origin.path)
         with concerning(str(request.source)):
-            if listing := self.fetcher.recall(origin.commit, content, origin.path):
+            if listing := self.fetcher.recall(Address(origin.commit, content, origin.path)):
                 recalled = Fetched(listing, cached_path=origin.path)
                 return self.picker.exactly(exact, recalled, origin, content)
             if self._settings.offline and request.source.kind != "local":

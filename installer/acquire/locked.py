@@ -1,5 +1,6 @@
 """Gets the packages that a project names, at the versions that its lock file names."""
 
+from geopkg.registry.receipts import content_hash
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
@@ -7,6 +8,8 @@ from ..candidate import Candidate
 from ..errors import all_or_nothing
 from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
 from ..provisioning.project import Entry
+from ..sources.cache.vendor import Address
+from ..tree import Tree, join
 from .acquirer import Acquirer
 
 
@@ -23,6 +26,21 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
         return acquirer.pinned(entry.request, origin_of(entry, pin), pin.content_hash)
 
     return all_or_nothing(acquirer.each(candidate_for, project.entries))
+
+
+def cache_vendored(acquirer: Acquirer, project: Project) -> None:
+    """Copy the locked packages from a vendor folder, so that a repair can do without it."""
+    vendor = acquirer.fetcher.vendor
+    if vendor is None:
+        return
+    for pin in filter(None, map(project.pin, project.entries)):
+        address = Address(pin.commit, pin.content_hash, pin.package_path)
+        if listing := vendor.package(address):
+            prefix = join(address.path, "")
+            tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})
+            # By content alone: only the commit's own source may say what the commit holds.
+            by_content = Address("", content_hash(tree.digests()), address.path)
+            acquirer.fetcher.cache.keep_package(by_content, tree)
 
 
 def current_pins(acquirer: Acquirer, project: Project) -> Lock:

@@ -1,28 +1,14 @@
 """The arguments and options that several commands take, so that each means one thing."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Context, Option
 
 from .. import limits
-from ..diagnostics import quoted
-from ..errors import usage_error
-from ..settings import Selection, Settings, Terms, allowance
+from ..settings import Selection, Settings, Terms, allowance, size_in_bytes
 from .groups import Json, group
 from .terminal import Terminal
-
-_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
-
-
-def _size_in_bytes(value: object) -> int:
-    text = str(value)
-    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
-    if match is None:
-        raise usage_error(f"{quoted(text)} is not a size", "write it as 20MB, 512KB or in bytes")
-    return int(float(match[1]) * _UNITS[match[2]])
-
 
 Name = Annotated[str, Argument(metavar="NAME", help="A package's folder name or id.")]
 Names = Annotated[list[str], Argument(metavar="NAME...", help="Folder names or ids.")]
@@ -67,7 +53,7 @@ MaxSize = Annotated[
     int,
     Option(
         metavar="SIZE",
-        parser=_size_in_bytes,
+        parser=size_in_bytes,
         show_default=False,
         help="Per package. Default: 10MB.",
     ),

@@ -2,7 +2,7 @@
 
 from ..results import Result
 from ..settings import cache_folder
-from ..sources.cache import Cache
+from ..sources.cache import shelves
 
 
 def locate() -> Result:
@@ -10,6 +10,5 @@ def locate() -> Result:
 
 
 def clean() -> Result:
-    cache = Cache(cache_folder())
-    freed = cache.clean()
-    return Result(changed=freed > 0, details={"cache": str(cache.folder), "freed": freed})
+    freed = shelves.clean(cache_folder())
+    return Result(changed=freed > 0, details={"cache": str(cache_folder()), "freed": freed})

@@ -23,10 +23,11 @@ from ..planning.plan import Plan
 from ..planning.user_files import placement_details, set_aside_warnings, with_handover
 from ..results import Result
 from ..settings import Settings, Terms, cache_folder
-from ..sources.cache import Cache
+from ..sources.cache.cache import Cache
+from ..sources.cache.vendor import Address
 from ..tree import Listing, join
 
-Recall = Callable[[str, str, str], Listing | None]
+Recall = Callable[[Address], Listing | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
@@ -74,7 +75,7 @@ def _previous_files(kept_in: Path, previous: Receipt, recall: Recall) -> Candida
     if all(contents.digest(file) == digests[path] for path, file in copies.items()):
         return stored
 
-    if cached := recall(origin.commit, previous.content_hash, origin.path):
+    if cached := recall(Address(origin.commit, previous.content_hash, origin.path)):
         files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import Listing, Revision, Tree
-from .cache import Cache, Resolution
+from .cache.cache import Cache, Resolution
+from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
 from .git.refs import Refs, Target, is_full_id
 from .git.remote import Remote
@@ -31,12 +32,13 @@ class Fetched:
 
 
 class Fetcher:
-    def __init__(self, network: Network, caches: list[Cache], offline: bool, max_size: int) -> None:
-        """`caches` are asked in order, and the last one is written to."""
+    def __init__(
+        self, network: Network, cache: Cache, vendor: Vendor | None, offline: bool, max_size: int
+    ) -> None:
         self.network = network
         self.spool = Spool()
-        self.cache = caches[-1]
-        self._caches = caches
+        self.cache = cache
+        self.vendor = vendor
         self._offline = offline
         self._max_size = max_size
         self._refs: dict[str, Refs] = {}
@@ -67,7 +69,7 @@ class Fetcher:
     ) -> None:
         commit = fetched.revision.commit
         if fetched.cached_path is None:
-            self.cache.keep_package(commit, content_hash, path, tree)
+            self.cache.keep_package(Address(commit, content_hash, path), tree)
         if not self._offline and (commit or request.source.is_remote):
             found = Resolution(
                 ref=request.ref,
@@ -92,7 +94,7 @@ class Fetcher:
             target = self._refs_of(remote).choose(request.ref)
 
         path = request.path or ""
-        if not every_package and (cached := self.recall(target.commit, "", path)):
+        if not every_package and (cached := self.recall(Address(target.commit, "", path))):
             return Fetched(cached, target.tag, path)
 
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
@@ -165,16 +167,14 @@ class Fetcher:
             if found.path == request.path or (request.path is None and not found.path_was_given)
         ]
         for found in _answering(request, known):
-            if cached := self.recall(found.commit, found.content_hash, found.path):
+            if cached := self.recall(found.address):
                 return Fetched(cached, found.tag, found.path)
         raise not_cached(request)
 
-    def recall(self, commit: str, content_hash: str, path: str) -> Listing | None:
+    def recall(self, address: Address) -> Listing | None:
         """A package that was fetched before, with no network."""
-        for cache in self._caches:
-            if listing := cache.package(commit, content_hash, path):
-                return listing
-        return None
+        vendored = self.vendor.package(address) if self.vendor else None
+        return vendored or self.cache.package(address)
 
 
 @contextmanager

@@ -1,4 +1,7 @@
+import os
 import shutil
+
+import pytest
 
 from support.archives import zipped
 from support.command import finished
@@ -82,3 +85,56 @@ def test_downloads_that_differ_only_in_their_query_are_not_confused(geopkg, web)
     web.routes["/a.zip"] = zipped(app())
     geopkg.ok("install", f"{web.url}/a.zip?id=1")
     assert geopkg("install", f"{web.url}/a.zip?id=2", "--offline").outcome == (3, "not-cached")
+
+
+def cache_size(place):
+    return sum(map(len, read(place / "cache").values()))
+
+
+def test_a_file_is_held_once_whatever_has_it(geopkg, repo, place):
+    large = {"map.bin": os.urandom(300_000)}
+    for version in ("1.0.0", "2.0.0"):
+        repo.commit(app(version=version, files=large), f"v{version}")
+        geopkg.ok("install", repo.url)
+    (place / "other.zip").write_bytes(zipped(app("other", files=large)))
+    geopkg.ok("install", "other.zip")
+    assert 300_000 < cache_size(place) < 320_000
+    assert geopkg.ok("install", repo.url, "--offline", "--ref", "v1.0.0").changed
+
+
+def test_the_cache_drops_what_was_used_longest_ago(geopkg, new_repo, place, monkeypatch):
+    monkeypatch.setenv("GEOPKG_CACHE_SIZE", "1MB")
+    shared = {"shared.bin": os.urandom(100_000)}
+    urls = {}
+    for name in ("one", "two", "three", "one", "four"):
+        if name not in urls:
+            repo = new_repo(name)
+            repo.commit(app(name, files=shared | {"own.bin": os.urandom(240_000)}))
+            urls[name] = repo.url
+        geopkg.ok("install", urls[name])
+        assert cache_size(place) <= 1024**2
+    codes = {name: geopkg("install", url, "--offline").code for name, url in urls.items()}
+    assert codes == {"one": 0, "two": 3, "three": 0, "four": 0}
+
+
+def test_a_size_that_is_none_is_refused(geopkg, folder, monkeypatch):
+    monkeypatch.setenv("GEOPKG_CACHE_SIZE", "plenty")
+    assert "GEOPKG_CACHE_SIZE" in geopkg("install", folder(app())).finding("usage")["message"]
+
+
+@pytest.mark.parametrize("was_installed", [False, True])
+def test_after_a_sync_from_a_stick_a_repair_needs_no_stick(
+    geopkg, repo, project, place, was_installed
+):
+    repo.commit(under("apps/notes", app()))
+    project(repo.url)
+    geopkg.ok("vendor", "stick")
+    if was_installed:
+        geopkg.ok("sync")
+    geopkg.ok("cache", "clean")
+    shutil.rmtree(repo.folder)
+
+    geopkg.ok("sync", "--offline", "--from", "stick")
+    shutil.rmtree(place / "stick")
+    (geopkg.installed / "notes/main.js").unlink()
+    assert geopkg.ok("verify", "--repair", "--offline").actions == {"notes": "repaired"}

@@ -36,7 +36,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     file = absolute(options.file)
     targets = (options.platform, target_platform(options.platform))
     question = (str(store.root.path), str(file), options.prune, terms.require_signature, targets)
-    stamp = Stamp(cache_folder(), question)
+    stamp = Stamp(cache_folder(), (*question, settings.vendor))
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
         return of_store(store, Result(packages))
@@ -53,6 +53,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
         candidates = locked.acquire_project(acquirer, project, store)
         if options.locked and (stale := project.stale(project.lock_of(candidates))):
             raise stale
+        locked.cache_vendored(acquirer, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
         result = committing.carry_out(store, make_plan, settings, into)

@@ -11,13 +11,13 @@ from ...candidate import Candidate
 from ...provisioning.lock import Project, of_pin, pin_of
 from ...results import Result
 from ...settings import Settings
-from ...sources.cache import Cache
+from ...sources.cache.vendor import Address, Vendor
 from ...tree import Entry, Tree
 
 
 def vendor(folder: Path, file: str | Path, platform: str | None, settings: Settings) -> Result:
     project = Project.read(file, platform)
-    target = Cache(absolute(folder), is_vendor=True)
+    target = Vendor(absolute(folder))
     packages = []
     with Acquirer(settings) as acquirer:
         candidates = acquire_project(acquirer, project, None)
@@ -31,11 +31,11 @@ def vendor(folder: Path, file: str | Path, platform: str | None, settings: Setti
     return Result(tuple(packages), changed=changed, details={"folder": str(target.folder)})
 
 
-def _copy_to(target: Cache, candidate: Candidate) -> bool:
+def _copy_to(target: Vendor, candidate: Candidate) -> bool:
     origin = candidate.origin
-    address = (origin.commit, candidate.content_hash, origin.path)
-    if target.package(*address) is not None:
+    address = Address(origin.commit, candidate.content_hash, origin.path)
+    if target.package(address) is not None:
         return False
     tree = Tree({path: Entry.of(read()) for path, read in candidate.files.items()})
-    target.keep_package(*address, tree)
+    target.keep_package(address, tree)
     return True

@@ -1,0 +1,1 @@
+"""What is kept for next time: the cache, and vendor folders."""

@@ -1,0 +1,94 @@
+"""The folders of the cache, and how much is in them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import records, vendor
+
+FILES = "files"
+LISTS = "lists"
+_TALLY = "tally"
+_RECORDS = (LISTS, vendor.SECTION, "remotes", "verdicts", "answers", "stamps")
+_BLOCK = 4096
+# Trimming goes below the limit, so that the next command need not trim again.
+_TRIM_TO = 0.9
+
+
+@dataclass(frozen=True)
+class FileList:
+    """A package, as the SHA-256 of each of its files."""
+
+    digests: dict[str, str]
+    submodules: tuple[str, ...]
+
+
+def size_on_disk(size: int) -> int:
+    return -(-size // _BLOCK) * _BLOCK
+
+
+def clean(cache: Path) -> int:
+    """Delete what geopkg keeps here, and nothing else. Returns the bytes freed."""
+    freed = 0
+    for section in (*_RECORDS, FILES, _TALLY):
+        for file, status in _own_files(cache / section):
+            with suppress(FileNotFoundError):
+                file.unlink()
+                freed += status.st_size
+        with suppress(OSError):
+            (cache / section).rmdir()
+    return freed
+
+
+def trim(cache: Path, added: int, limit: int) -> None:
+    """A running tally spares most commands a look at every file."""
+    tally = cache / _TALLY / f"sizes{records.SUFFIX}"
+    with suppress(FileNotFoundError, ValueError):
+        if tally.stat().st_size < _BLOCK:
+            with tally.open("a") as stream:  # other processes append to it too
+                stream.write(f"{added}\n")
+            if sum(map(int, tally.read_text().split())) <= limit:
+                return
+
+    size = _keep_newest(cache, limit)
+    os.makedirs(tally.parent, exist_ok=True)
+    tally.write_text(f"{size}\n")
+
+
+def _keep_newest(cache: Path, limit: int) -> int:
+    """Drop whole packages and records, the least recently used first. Returns what is left."""
+    unclaimed = {file: size_on_disk(status.st_size) for file, status in _own_files(cache / FILES)}
+    found = [each for section in _RECORDS for each in _own_files(cache / section)]
+    total = sum(unclaimed.values()) + sum(size_on_disk(status.st_size) for _, status in found)
+    if total <= limit:
+        return total
+
+    kept = 0
+    for record, status in sorted(found, key=lambda each: -each[1].st_mtime_ns):
+        files = unclaimed.keys() & _files_named_by(record, cache)
+        size = size_on_disk(status.st_size) + sum(unclaimed[file] for file in files)
+        if kept + size > limit * _TRIM_TO:
+            record.unlink(missing_ok=True)
+            continue
+        kept += size
+        for file in files:
+            del unclaimed[file]
+    for file in unclaimed:
+        file.unlink(missing_ok=True)
+    return kept
+
+
+def _files_named_by(record: Path, cache: Path) -> set[Path]:
+    listed = records.peek(record, FileList) if record.parent.name == LISTS else None
+    digests = listed.digests.values() if listed else ()
+    return {cache / FILES / f"{digest}{records.SUFFIX}" for digest in digests}
+
+
+def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        for name in os.listdir(folder):
+            if name.endswith((records.SUFFIX, ".tmp")) and records.SUFFIX in name:
+                with suppress(FileNotFoundError):  # another process is trimming too
+                    yield folder / name, (folder / name).lstat()

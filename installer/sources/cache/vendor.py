@@ -1,0 +1,52 @@
+"""A vendor folder: each package whole in one file, which suits a stick."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ...tree import Entry, Listing, Tree, join
+from . import records
+
+SECTION = "packages"
+
+
+class Address(NamedTuple):
+    """Which package is meant: a folder of a commit or, with no commit, of some content."""
+
+    commit: str
+    content_hash: str
+    path: str
+
+    @property
+    def key(self) -> str:
+        return f"{self.commit or self.content_hash}/{self.path}"
+
+    def listing(self, files: Mapping[str, Entry], submodules: tuple[str, ...]) -> Listing:
+        entries = {join(self.path, name): entry for name, entry in files.items()}
+        entries |= {join(self.path, name): Entry(0, bytes, "submodule") for name in submodules}
+        return Listing(entries, self.commit)
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    files: dict[str, bytes]
+    submodules: tuple[str, ...]
+
+
+class Vendor:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def package(self, address: Address, *, refuse_newer: bool = True) -> Listing | None:
+        folder = self.folder / SECTION
+        snapshot = records.load(folder, address.key, _Snapshot, refuse_newer=refuse_newer)
+        if snapshot is None:
+            return None
+        files = {name: Entry.of(data) for name, data in snapshot.files.items()}
+        return address.listing(files, snapshot.submodules)
+
+    def keep_package(self, address: Address, tree: Tree) -> None:
+        files = {name: tree.read(name) for name in sorted(tree.files)}
+        snapshot = _Snapshot(files, tree.submodules)
+        records.save(self.folder / SECTION, address.key, snapshot, durable=True)
