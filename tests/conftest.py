@@ -2,22 +2,28 @@
 
 import itertools
 import os
+import ssl
+import subprocess
 import tempfile
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import pytest
 import tomli_w
+import trustme
 from hypothesis import HealthCheck, settings
 
 from geopkg.acquire import acquirer
 from geopkg.registry import disk
 from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
+from support.links import Link
 from support.packages import write
 from support.repositories import Repository
 from support.servers import GitDaemon, WebServer, serving
+from support.ssh import SshServer
 from support.users import ordinary_user
 
 # TEST_EFFORT=20 tries twenty times as many generated cases.
@@ -57,7 +63,7 @@ def place(monkeypatch, temporary_folder):
     """Not pytest's own temporary folder, which another user could not enter."""
     folder = Path(tempfile.mkdtemp(prefix="test-geopkg-", dir=temporary_folder)).resolve()
     for name in list(os.environ):
-        if name.startswith(_OUTSIDE_INFLUENCE):
+        if name.startswith(_OUTSIDE_INFLUENCE) or name.lower().endswith(("_proxy", "_askpass")):
             monkeypatch.delenv(name)
     for name, value in {
         "HOME": folder / "home",
@@ -66,7 +72,6 @@ def place(monkeypatch, temporary_folder):
         "GEOPKG_TRACEBACK": "1",
         "GIT_CONFIG_NOSYSTEM": "1",
         "LANG": "C.UTF-8",
-        "no_proxy": "127.0.0.1",
     }.items():
         monkeypatch.setenv(name, str(value))
     (folder / "home").mkdir()
@@ -127,6 +132,57 @@ def daemon(place):
 def web(place):
     with serving(WebServer(place / "served")) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def authority():
+    return trustme.CA()
+
+
+@pytest.fixture
+def tls(authority, place, monkeypatch):
+    """A server's context, from a private authority that git is told to trust."""
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1", "packages.test").configure_cert(context)
+    authority.cert_pem.write_to_path(place / "authority.pem")
+    monkeypatch.setenv("GIT_SSL_CAINFO", str(place / "authority.pem"))
+    return context
+
+
+@pytest.fixture
+def https(place, tls):
+    """Like the large hosts, it allows partial clone."""
+    with serving(WebServer(place / "served", tls)) as server:
+        server.allows_filter = True
+        yield server
+
+
+@pytest.fixture
+def sshd(place, monkeypatch):
+    with serving(SshServer(place / "served")) as server:
+        monkeypatch.setenv("GIT_SSH_COMMAND", server.client)
+        yield server
+
+
+@pytest.fixture
+def started():
+    """Starts a server, and stops it after the test."""
+    with ExitStack() as stack:
+        yield lambda server: stack.enter_context(serving(server))
+
+
+@pytest.fixture
+def link(https, started):
+    return started(Link(https.url))
+
+
+@pytest.fixture
+def git_config(place):
+    def add(key, value):
+        command = ["git", "config", "--file", place / "home/.gitconfig", "--add", key, str(value)]
+        subprocess.run(command, check=True)
+
+    return add
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import socketserver
 import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -69,40 +69,80 @@ class GitDaemon(socketserver.ThreadingTCPServer):
 
 
 class WebServer(ThreadingHTTPServer):
-    """Serves `routes`, and everything else through `git http-backend`."""
+    """Serves `routes`, and everything else through `git http-backend`. With `tls`, as HTTPS."""
 
-    def __init__(self, folder):
+    request_queue_size = 64
+
+    def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder = folder
-        self.url = f"http://127.0.0.1:{self.server_address[1]}"
+        self.tls = tls
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_address[1]}"
         self.routes = {}
+        self.intercept = lambda request: False
+        """Is given every request first, and says whether it has answered."""
         self.login = None
         self.speaks_version_2 = True
+        self.allows_filter = False
         self.fail_first = 0
-        self.requests = 0
+        self.log = []
         self.bytes_sent = 0
+
+    @property
+    def requests(self):
+        return len(self.log)
+
+    def finish_request(self, request, client_address):
+        request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError), self._secured(request) as connection:
+            super().finish_request(connection, client_address)
+
+    def _secured(self, request):
+        return self.tls.wrap_socket(request, server_side=True) if self.tls else nullcontext(request)
+
+
+def basic(login):
+    return f"Basic {base64.b64encode(login.encode()).decode()}"
+
+
+def file_route(data, headers=None):
+    """Serves a file as web servers do, ranges included."""
+
+    def serve(request):
+        if not request.headers["Range"]:
+            return request.reply(200, data, headers)
+        start = int(request.headers["Range"].removeprefix("bytes=").removesuffix("-"))
+        span = {"Content-Range": f"bytes {start}-{len(data) - 1}/{len(data)}"}
+        return request.reply(
+            206 if start < len(data) else 416, data[start:], span | (headers or {})
+        )
+
+    return serve
 
 
 class _Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
     def log_message(self, *arguments):
         pass
 
     def do_GET(self):
         server = self.server
-        server.requests += 1
-        path, _, query = self.path.partition("?")
-        login = server.login and f"Basic {base64.b64encode(server.login.encode()).decode()}"
+        self.body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+        server.log.append((self.command, self.path, self.headers))
+        route = server.routes.get(self.path.partition("?")[0])
         if server.requests <= server.fail_first:
             self.reply(503)
-        elif login and self.headers["Authorization"] != login:
-            self.reply(401, headers={"WWW-Authenticate": 'Basic realm="test"'})
-        elif callable(route := server.routes.get(path)):
-            with suppress(OSError):
-                route(self)
+        elif server.login and self.headers["Authorization"] != basic(server.login):
+            self.reply(401, b"Who?", {"WWW-Authenticate": 'Basic realm="test"'})
+        elif server.intercept(self):
+            pass
+        elif callable(route):
+            route(self)
         elif route is not None:
             self.reply(200, route)
         else:
-            self._run_git(path, query)
+            self.reply(*self.run_git())
 
     def do_POST(self):
         self.do_GET()
@@ -114,8 +154,10 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.server.bytes_sent += len(body)
         self.wfile.write(body)
+        return True
 
-    def _run_git(self, path, query):
+    def run_git(self):
+        path, _, query = self.path.partition("?")
         protocol = self.headers["Git-Protocol"] if self.server.speaks_version_2 else ""
         environment = {
             "PATH": os.environ["PATH"],
@@ -128,9 +170,12 @@ class _Handler(BaseHTTPRequestHandler):
             "CONTENT_TYPE": self.headers["Content-Type"] or "",
             "HTTP_CONTENT_ENCODING": self.headers["Content-Encoding"] or "",
         }
-        request = self.rfile.read(int(self.headers["Content-Length"] or 0))
+        if self.server.allows_filter:
+            environment["GIT_CONFIG_PARAMETERS"] = "'uploadpack.allowFilter=true'"
         command = ["git", "http-backend"]
-        output = subprocess.run(command, input=request, env=environment, capture_output=True).stdout
+        output = subprocess.run(
+            command, input=self.body, env=environment, capture_output=True
+        ).stdout
         head, _, body = output.partition(b"\r\n\r\n")
         headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
-        self.reply(int(headers.pop("Status", "200")[:3]), body, headers)
+        return int(headers.pop("Status", "200")[:3]), body, headers

@@ -2,8 +2,10 @@
 
 import os
 import pty
+import select
 import subprocess
 import termios
+from contextlib import suppress
 
 from support.command import COMMAND
 
@@ -28,3 +30,23 @@ def on_terminal(*arguments, typed=""):
         pass
     os.close(screen)
     return process.wait(), shown.decode().replace("\r\n", "\n")
+
+
+def answering(*arguments, answers):
+    """With the terminal as its own, as git and ssh need. Each prompt in `answers` is answered."""
+    screen, device = pty.openpty()
+    command = ["setsid", "--ctty", "--wait", *COMMAND, *map(os.fspath, arguments)]
+    process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)
+    os.close(device)
+    shown = unanswered = ""
+    with suppress(OSError):
+        while process.poll() is None or select.select([screen], [], [], 0)[0]:
+            if select.select([screen], [], [], 0.1)[0]:
+                text = os.read(screen, 65536).decode()
+                shown, unanswered = shown + text, unanswered + text
+            for prompt, answer in answers.items():
+                if prompt in unanswered and unanswered.endswith(": "):
+                    os.write(screen, f"{answer}\n".encode())
+                    unanswered = ""
+    os.close(screen)
+    return process.wait(), shown
