@@ -67,12 +67,16 @@ def invalid(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
+def diagnostics_of(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
+    """One error that has stopped many packages, as a dead host's does, is told once."""
+    return [found for failure in dict.fromkeys(failures) for found in failure.diagnostics]
+
+
 def all_or_nothing(outcomes: Sequence[T | GeopkgError]) -> list[T]:
     """The results, unless any is a refusal: then all of those, with the first one's exit code."""
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
     if failures:
-        diagnostics = [found for failure in failures for found in failure.diagnostics]
-        raise GeopkgError(failures[0].exit_code, diagnostics)
+        raise GeopkgError(failures[0].exit_code, diagnostics_of(failures))
     return [outcome for outcome in outcomes if not isinstance(outcome, GeopkgError)]
 
 

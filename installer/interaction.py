@@ -2,20 +2,31 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .results import Result
 
 Fate = Literal["keep", "delete", "cancel"]
 
 
+class Progress(NamedTuple):
+    done: int
+    total: int
+    received: int
+    rate: int
+    """In bytes a second."""
+    source: str
+    """The one that has been waited for longest."""
+
+
 class Interaction:
     """Nobody is watching: nothing is shown and nothing can be asked. A terminal overrides this."""
 
     can_ask = False
+    shows_progress = False
 
-    def progress(self, source: str, received: int) -> None:
-        """A fetch is taking a while, and has received this many bytes."""
+    def progress(self, progress: Progress) -> None:
+        """The fetching is taking a while."""
 
     def settle(self) -> None:
         """The fetching is over."""

@@ -17,8 +17,9 @@ from types import ModuleType
 
 # Many commands use none of these.
 _RARE = """
-    bz2 coincurve ctypes difflib lzma platformdirs rfc8785 subprocess tomli_w tree_sitter_json
-    geopkg.acquire.by_id
+    bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
+    tree_sitter_json urllib3.contrib.socks
+    geopkg.acquire.by_id geopkg.sources.git.config_files geopkg.sources.network.connections
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
-from .. import startup
+from .. import limits, startup
 from ..errors import GeopkgError, concerning
 from ..formats.table import checked_format
 from ..sandbox.pool import Pool
@@ -16,7 +16,8 @@ from ..settings import Selection, Settings, cache_folder, cache_size, target_pla
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
 from ..sources.fetcher import Fetched, Fetcher, not_cached
-from ..sources.network import Network
+from ..sources.network.access import Access
+from ..sources.network.policy import Network
 from ..sources.source import Request
 from . import picker as picking
 
@@ -28,18 +29,23 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 R = TypeVar("R")
 
-_PARALLEL_FETCHES = 16
+# After Ctrl-C. A thread that waits for a server by then has nothing to put away.
+_GRACE_SECONDS = 0.3
 
 
 class Acquirer:
     """Candidates can be read only while this is open."""
 
     def __init__(self, settings: Settings) -> None:
-        network = Network(settings.patience(), settings.interaction)
         vendor = Vendor(settings.vendor) if settings.vendor else None
         self._cache_size = cache_size()
+        self._network = Network(settings.patience(), settings.interaction)
         self.fetcher = Fetcher(
-            network, Cache(cache_folder()), vendor, settings.offline, settings.max_size
+            Access(self._network),
+            Cache(cache_folder()),
+            vendor,
+            settings.offline,
+            settings.max_size,
         )
         self.pool = settings.checkers or Pool()
         self._settings = settings
@@ -49,6 +55,7 @@ class Acquirer:
 
     def __exit__(self, *failure: object) -> None:
         self.pool.close()
+        self.fetcher.access.close()
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
         self._settings.interaction.settle()
@@ -65,16 +72,24 @@ class Acquirer:
                 return job(item)
             except GeopkgError as failure:
                 return failure
+            finally:
+                self._network.meter.finish_one()
 
+        self._network.meter.expect(len(items))
         startup.expect_threads(len(items))
-        with ThreadPoolExecutor(_PARALLEL_FETCHES) as threads:
-            try:
-                return list(threads.map(attempt, items))
-            except BaseException:
-                self.fetcher.network.stop()
-                self.pool.close()
-                threads.shutdown(cancel_futures=True)
-                raise
+        threads = ThreadPoolExecutor(limits.PARALLEL_FETCHES)
+        jobs = []
+        try:
+            for item in items:
+                jobs.append(threads.submit(attempt, item))
+            return [each.result() for each in jobs]
+        except BaseException:
+            self._network.stop()
+            self.pool.close()
+            wait([each for each in jobs if not each.cancel()], _GRACE_SECONDS)
+            raise
+        finally:
+            threads.shutdown(wait=False)
 
     def one(self, request: Request) -> Candidate:
         self.pool.warm()

@@ -58,8 +58,8 @@ def ask_all(
     store: Store, acquirer: Acquirer, settings: Settings, package_id: str | None = None
 ) -> list[Reply]:
     sources = store.read(lambda: SourceList(store.layout).sources)
-    relays = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
-    asker = Asker(acquirer.fetcher, relays, settings.offline, package_id)
+    patience = settings.patience(limits.RELAY_SECONDS)
+    asker = Asker(acquirer.fetcher, patience, settings.offline, package_id)
     return all_or_nothing(acquirer.each(asker.ask, sources))
 
 

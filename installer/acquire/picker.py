@@ -91,7 +91,7 @@ class Picker:
             message = f"the files of {candidate.package.id} are not the ones that were recorded"
             hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
             raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)
-        return replace(candidate, origin=origin)
+        return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
     def _candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
         checked = self.check(fetched.revision, site, request, to_keep=True)
@@ -102,7 +102,13 @@ class Picker:
         tree = checked.tree
         self._fetcher.remember(request, fetched, site.path, tree, content_hash(checked.digests))
         commit = fetched.revision.commit
-        origin = Origin(str(request.source), request.ref, site.path, request.sha256, commit)
+        origin = Origin(
+            self._fetcher.address_to_record(request.source),
+            request.ref,
+            site.path,
+            request.sha256,
+            commit,
+        )
         files = {path: entry.read for path, entry in tree.files.items()}
         return Candidate(checked.package, origin, checked.digests, files, tuple(findings))
 

@@ -7,7 +7,6 @@ from geopkg.registry.package_sources import GIT, RELAY, PackageSource
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
 from ..sources.fetcher import Fetcher
-from ..sources.network import Network
 from ..sources.source import Request
 from .announcements import newest_of_each, read_announcement, search_filter
 from .offers import Offer
@@ -25,7 +24,7 @@ class Reply:
 @dataclass(frozen=True)
 class Asker:
     fetcher: Fetcher
-    relays: Network
+    relay_patience: float
     offline: bool
     package_id: str | None = None
 
@@ -56,15 +55,20 @@ class Asker:
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
     def _ask_relay(self, source: PackageSource) -> Reply:
-        from ..nostr.relay import open_relay
+        from ..nostr.relay import talk_to
 
-        with open_relay(source.url, self.relays) as relay:
-            answer = relay.query(search_filter(self.package_id))
+        wanted = search_filter(self.package_id)
+        answer, notices = talk_to(
+            source.url,
+            self.fetcher.access,
+            self.relay_patience,
+            lambda relay: (relay.query(wanted), relay.notices),
+        )
         read = [read_announcement(event) for event in newest_of_each(answer.events.values())]
 
         warnings = [
             warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
-            for notice in relay.notices
+            for notice in notices
         ]
         for count, what in (
             (answer.forged, "with a wrong id or signature"),

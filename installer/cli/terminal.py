@@ -2,11 +2,10 @@
 
 import sys
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..interaction import Fate, Interaction
+from ..interaction import Fate, Interaction, Progress
 from ..limits import readable_size
 from ..results import Result
 from .output import note
@@ -15,7 +14,6 @@ from .text import columns_of, facts, plain, styled, wrapped
 
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"
-_IDLE_SECONDS = 0.5
 # A yes out of habit gets the answer that loses nothing.
 _FATES: dict[Fate, tuple[str, ...]] = {
     "keep": ("k", "keep", "y", "yes"),
@@ -27,32 +25,29 @@ _FATES: dict[Fate, tuple[str, ...]] = {
 class Terminal(Interaction):
     def __init__(self, as_json: bool, *, summarise: bool = True) -> None:
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
+        self.shows_progress = columns_of(sys.stderr) is not None
         self._summarise = summarise and (self.can_ask or not as_json)
         self._is_quiet = as_json and not self.can_ask
-        self._fetches: dict[str, tuple[int, float]] = {}
         self._frames = 0
         self._screen = threading.RLock()
 
-    def progress(self, source: str, received: int) -> None:
-        columns = columns_of(sys.stderr)
-        if columns is None or not self._screen.acquire(blocking=False):
+    def progress(self, progress: Progress) -> None:
+        if not self._screen.acquire(blocking=False):
             return
         try:
-            now = time.monotonic()
-            self._fetches[source] = (received, now)
-            active = [size for size, seen in self._fetches.values() if now - seen < _IDLE_SECONDS]
-            what = plain(source) if len(active) == 1 else f"{len(active)} sources"
             self._frames += 1
-            line = f"{_SPINNER[self._frames % 4]} {readable_size(sum(active))}, fetching {what}"
-            sys.stderr.write(_ERASE_LINE + line[: columns - 1])
+            amounts = f"{readable_size(progress.received)}, {readable_size(progress.rate)}/s"
+            done = f"{_SPINNER[self._frames % 4]} {progress.done} of {progress.total} done"
+            line = f"{done}, {amounts}, fetching {plain(progress.source)}"
+            sys.stderr.write(_ERASE_LINE + line[: (columns_of(sys.stderr) or 80) - 1])
             sys.stderr.flush()
         finally:
             self._screen.release()
 
     def settle(self) -> None:
         with self._screen:
-            if self._fetches:
-                self._fetches.clear()
+            if self._frames:
+                self._frames = 0
                 sys.stderr.write(_ERASE_LINE)
                 sys.stderr.flush()
 

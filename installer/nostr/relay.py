@@ -1,28 +1,34 @@
-"""A short conversation with one relay, bounded in time, messages and bytes."""
+"""A short conversation with one relay, bounded in silence, messages and bytes."""
 
 import json
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from websockets.exceptions import ConnectionClosed, WebSocketException
+from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus, WebSocketException
+from websockets.frames import Close, CloseCode
 from websockets.sync.client import ClientConnection, connect
 
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
-from ..sources.network import Network
+from ..sources.network import causes, proxies, tls
+from ..sources.network.access import Access
+from ..sources.network.addresses import Endpoint
+from ..sources.network.policy import Network
+from ..sources.network.routes import Route, other_route
 from .events import Event
+
+T = TypeVar("T")
 
 _PAGE = 500
 # Relays cap an answer below the limit that we ask for, and do not say so. None caps it lower.
 _LEAST_CAP = 100
 _POLL_SECONDS = 0.2
-_MESSAGE_TOO_BIG = 1009
 
 _logger = logging.getLogger(__name__)
 _logger.addHandler(logging.NullHandler())
@@ -36,13 +42,14 @@ class Answer:
 
 class Relay:
     def __init__(
-        self, url: str, socket: ClientConnection, network: Network, deadline: float
+        self, url: str, socket: ClientConnection, network: Network, patience: float
     ) -> None:
         self.notices: list[str] = []
         self._url = url
         self._socket = socket
         self._network = network
-        self._deadline = deadline
+        self._patience = patience
+        self._deadline = time.monotonic() + patience
         self._messages = 0
         self._bytes = 0
 
@@ -58,14 +65,13 @@ class Relay:
 
     def peek(self, filter: Mapping[str, Any]) -> list[Event]:
         """Like `query`, for when a relay that takes events but answers no search is no fault."""
-        deadline = self._deadline
-        self._deadline = (time.monotonic() + deadline) / 2
+        self._deadline = time.monotonic() + self._patience / 2
         try:
             return list(self.query(filter).events.values())
         except GeopkgError:
             return []
         finally:
-            self._deadline = deadline
+            self._deadline = time.monotonic() + self._patience
 
     def publish(self, event: Event) -> str:
         """Returns what the relay said in accepting it, which may be nothing."""
@@ -89,6 +95,8 @@ class Relay:
             match self._receive():
                 case ["EVENT", name, value] if name == subscription:
                     if event := Event.authentic(value):
+                        if event.id not in answer.events:  # chatter buys a relay no time
+                            self._deadline = time.monotonic() + self._patience
                         events.append(answer.events.setdefault(event.id, event))
                     else:
                         answer.forged += 1
@@ -107,6 +115,7 @@ class Relay:
         text = self._next_text()
         self._messages += 1
         self._bytes += len(text)
+        self._network.meter.add(len(text))
         if self._messages > limits.RELAY_MESSAGES or self._bytes > limits.RELAY_BYTES:
             size = limits.readable_size(limits.RELAY_BYTES)
             raise _excessive(self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all")
@@ -125,37 +134,54 @@ class Relay:
             with suppress(TimeoutError):
                 return self._socket.recv(timeout=_POLL_SECONDS)
         said = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
-        message = f"timed out: {self._url} did not finish within {self._network.patience:g} s{said}"
+        message = f"timed out: {self._url} sent nothing of use for {self._patience:g} s{said}"
         raise fetch_error("source-timeout", message, "try again, or raise --timeout")
 
 
-@contextmanager
-def open_relay(url: str, network: Network) -> Iterator[Relay]:
-    """The whole conversation has `network.patience` seconds."""
-    deadline = time.monotonic() + network.patience
-    try:
-        with connect(
-            url,
-            open_timeout=network.patience,
-            close_timeout=_POLL_SECONDS,
-            max_size=limits.RELAY_MESSAGE,
-            logger=_logger,
-        ) as socket:
-            yield Relay(url, socket, network, deadline)
-    except TimeoutError as fault:
-        raise network.timed_out(url) from fault
-    except (OSError, ValueError, WebSocketException) as fault:
-        if (
-            isinstance(fault, ConnectionClosed)
-            and fault.sent
-            and fault.sent.code == _MESSAGE_TOO_BIG
-        ):
-            size = limits.readable_size(limits.RELAY_MESSAGE)
-            raise _excessive(url, f"{size} in one message") from fault
-        message = f"cannot reach {url}: {fault}"
-        raise fetch_error(
-            "source-unreachable", message, "check the address and the network"
-        ) from fault
+def talk_to(url: str, access: Access, patience: float, conversation: Callable[[Relay], T]) -> T:
+    """If the connection drops, the conversation starts again."""
+    route = other_route(url, access.git.config(url))
+    network = access.network
+
+    def attempt() -> T:
+        relay = None
+        try:
+            with _connect(url, route, patience) as socket:
+                relay = Relay(url, socket, network, patience)
+                return conversation(relay)
+        except (OSError, ValueError, WebSocketException) as fault:
+            if failure := _refusal(url, fault):
+                raise failure from fault
+            raise causes.of_exception(
+                fault, url, route.proxy, patience, relay is not None
+            ) from fault
+
+    return network.retrying(url, attempt)
+
+
+def _connect(url: str, route: Route, patience: float) -> AbstractContextManager[ClientConnection]:
+    return connect(
+        url,
+        proxy=route.proxy,
+        ssl=tls.context_for(route.trust) if Endpoint.of(url).scheme == "wss" else None,
+        open_timeout=patience,
+        close_timeout=_POLL_SECONDS,
+        ping_interval=None,  # on a slow link, the answer would wait behind the events
+        max_size=limits.RELAY_MESSAGE,
+        logger=_logger,
+    )
+
+
+def _refusal(url: str, fault: Exception) -> GeopkgError | None:
+    match fault:
+        case InvalidStatus(response=response):
+            retry_after = next(iter(response.headers.get_all("Retry-After")), None)
+            return causes.of_status(response.status_code, retry_after, url)
+        case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
+            return _excessive(url, f"{limits.readable_size(limits.RELAY_MESSAGE)} in one message")
+        case InvalidProxy():
+            return proxies.unusable(f"the proxy cannot lead to a relay: {fault.msg}")
+    return None
 
 
 def _excessive(url: str, limit: str) -> GeopkgError:

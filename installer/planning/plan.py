@@ -9,7 +9,7 @@ from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic
-from ..errors import ExitCode, GeopkgError, all_or_nothing
+from ..errors import ExitCode, GeopkgError, all_or_nothing, diagnostics_of
 from ..inventory.descriptions import of_store
 from ..results import PackageResult, Result
 
@@ -38,10 +38,9 @@ class Plan:
         all_or_nothing(self.failures)
 
     def result(self, store: Store) -> Result:
-        refusals = [found for failure in self.failures for found in failure.diagnostics]
         result = Result(
             packages=tuple(self.packages),
-            diagnostics=(*self.diagnostics, *refusals),
+            diagnostics=(*self.diagnostics, *diagnostics_of(self.failures)),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
             details=self.details,
         )

@@ -1,91 +1,150 @@
-"""Downloads one file over HTTP or HTTPS."""
+"""Downloads one file over HTTP or HTTPS, going on from wherever an earlier attempt stopped."""
 
-import base64
-import http.client
-import ssl
-import time
-import urllib.error
-import urllib.request
-from pathlib import Path
-from typing import IO, Any
-from urllib.parse import quote, unquote, urlsplit
+import gzip
+import hashlib
+import os
+import re
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from io import BufferedIOBase
+from itertools import chain
 
-from .. import __version__, limits, startup
-from ..errors import GeopkgError, fetch_error
-from .network import Network, PassingFaultError, too_much_to_download
-from .source import Source
+from .. import limits
+from ..errors import fetch_error
+from .cache.arrivals import Arrivals, Part
+from .network.access import Access
+from .network.connections import HttpRequest, Reply
+from .network.faults import PassingFaultError, too_much_to_download
+from .network.routes import other_route
+from .network.visit import Visit
+from .source import Request
 
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
-_QUIET_SECONDS = 0.2
-
-
-def download(source: Source, file: Path, network: Network) -> None:
-    def attempt() -> None:
-        with file.open("wb") as target:
-            _copy(source, target, network)
-
-    startup.use_the_wait()
-    network.retrying(attempt)
-
-
-class _SafeRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(
-        self, req: urllib.request.Request, fp: Any, code: int, msg: str, headers: Any, newurl: str
-    ) -> urllib.request.Request | None:
-        if urlsplit(newurl).scheme not in ("https", req.type):
-            message = f"the download was redirected to {newurl}, which is less safe"
-            raise fetch_error("download-failed", message, "give that address, if you trust it")
-        return super().redirect_request(req, fp, code, msg, headers, newurl)
+# These bytes are asked for again and compared, since not every server says that a file changed.
+_OVERLAP = limits.KB
+_RANGE = re.compile(r"bytes (\d{1,20})-\d+/(\d{1,20})")
+_TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
 
 
-def _copy(source: Source, target: IO[bytes], network: Network) -> None:
-    started = time.monotonic()
-    opener = urllib.request.build_opener(_SafeRedirects)
-    try:
-        with opener.open(_request(source), timeout=network.patience) as response:
-            expected = response.length
-            if (expected or 0) > limits.DOWNLOAD_SIZE:
-                raise too_much_to_download(source)
-            while chunk := response.read1(256 * limits.KB):
-                target.write(chunk)
-                network.check_running()
-                if target.tell() > limits.DOWNLOAD_SIZE:
-                    raise too_much_to_download(source)
-                if time.monotonic() - started > _QUIET_SECONDS:
-                    network.interaction.progress(str(source), target.tell())
-    except (OSError, http.client.HTTPException, ValueError) as fault:
-        raise _explain(source, fault, network) from fault
+class Download:
+    def __init__(self, request: Request, access: Access, arrivals: Arrivals) -> None:
+        self._source = request.source
+        self._sha256 = request.sha256
+        self._network = access.network
+        self._visit = Visit(request.source, access, other_route)
+        self._arrivals = arrivals
+        self._edition = ""
+        self._part: Part | None = None
+        self._furthest = 0
+        self._is_encoded = False
 
-    if expected is not None and target.tell() < expected:
-        raise PassingFaultError(f"the download of {source} was cut off")
+    def fetch(self, files: ExitStack) -> BufferedIOBase:
+        if earlier := self._arrivals.earlier():
+            edition, stream = max(earlier, key=lambda each: os.fstat(each[1].fileno()).st_size)
+            self._begin(edition, iter(lambda: stream.read(limits.MB), b""))
+        part = self._network.retrying(str(self._source), self._attempt, lambda: self._furthest)
+
+        part.stream.flush()
+        stream = files.enter_context(open(part.stream.fileno(), "rb", closefd=False))  # noqa: SIM115
+        stream.seek(0)
+        return self._decoded(stream, files) if self._is_encoded else stream
+
+    def _attempt(self) -> Part:
+        if self._part is not None and self._can_go_on(self._part):
+            start = self._part.size - _OVERLAP
+            with self._ask({"Range": f"bytes={start}-"}, (200, 206, 416)) as reply:
+                if reply.status == 200:
+                    return self._take_whole(reply)
+                if self._take_rest(reply, self._part, start):
+                    return self._part
+        self._part = None
+        with self._ask({}, (200,)) as reply:
+            return self._take_whole(reply)
+
+    def _can_go_on(self, part: Part) -> bool:
+        """Something must notice if the two parts are of different files. A plain tar cannot."""
+        is_checked = self._sha256 is not None or self._edition.startswith("named")
+        is_plain_tar = _read(part, _TAR_MAGIC_AT, len(_TAR_MAGIC)) == _TAR_MAGIC
+        return part.size > _OVERLAP and (is_checked or not is_plain_tar)
+
+    def _ask(self, headers: dict[str, str], statuses: tuple[int, ...]) -> Reply:
+        reply = self._visit.request(HttpRequest(self._source.location, headers))
+        if reply.status not in statuses:
+            raise reply.failure()
+        self._is_encoded = "gzip" in reply.headers.get("Content-Encoding", "").lower()
+        return reply
+
+    def _take_whole(self, reply: Reply) -> Part:
+        length = reply.headers.get("Content-Length", "")
+        if length.isdecimal() and float(length) > limits.DOWNLOAD_SIZE:
+            raise too_much_to_download(self._source)
+        return self._begin(_edition_of(reply), reply.chunks(decoded=False))
+
+    def _take_rest(self, reply: Reply, part: Part, start: int) -> bool:
+        """False if the file is no longer the one that we have the start of."""
+        span = _RANGE.fullmatch(reply.headers.get("Content-Range", ""))
+        if span is None or int(span[1]) != start or _edition_of(reply) != self._edition:
+            return False
+        chunks, head = reply.chunks(decoded=False), b""
+        while len(head) < _OVERLAP and (chunk := next(chunks, b"")):
+            head += chunk
+        if head[:_OVERLAP] != _read(part, start, _OVERLAP):
+            return False
+
+        self._add(part, chain([head[_OVERLAP:]], chunks))
+        if part.size < int(span[2]):
+            raise PassingFaultError(
+                f"the download of {self._source} was cut off", was_answered=True
+            )
+        return True
+
+    def _begin(self, edition: str, chunks: Iterator[bytes]) -> Part:
+        self._edition, self._part = edition, self._arrivals.new(edition)
+        self._arrivals.forget_earlier()
+        self._add(self._part, chunks)
+        return self._part
+
+    def _add(self, part: Part, chunks: Iterator[bytes]) -> None:
+        for chunk in chunks:
+            part.add(chunk)
+            self._furthest = max(self._furthest, part.size)
+            if part.size > limits.DOWNLOAD_SIZE:
+                raise too_much_to_download(self._source)
+
+    def _decoded(self, stream: BufferedIOBase, files: ExitStack) -> BufferedIOBase:
+        """Some servers call a .tar.gz an encoded tar, and some call a plain file encoded."""
+        is_gzip = stream.read(2) == b"\x1f\x8b"
+        stream.seek(0)
+        is_what_was_meant = hashlib.file_digest(stream, "sha256").hexdigest() == self._sha256
+        stream.seek(0)
+        if is_what_was_meant or not is_gzip:
+            return stream
+
+        plain = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        try:
+            with gzip.open(stream) as decoder:
+                while chunk := decoder.read(limits.MB):
+                    if plain.tell() + plain.write(chunk) > limits.DOWNLOAD_SIZE:
+                        raise too_much_to_download(self._source)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as fault:
+            message = f"{self._source} was sent compressed, and is damaged: {fault}"
+            raise fetch_error("archive-unreadable", message, "download it again") from fault
+        plain.seek(0)
+        return plain
 
 
-def _request(source: Source) -> urllib.request.Request:
-    parts = urlsplit(source.location)
-    login, _, host = parts.netloc.rpartition("@")
-    url = parts._replace(netloc=host, path=quote(parts.path, safe="/%:@+,;=~")).geturl()
-    request = urllib.request.Request(url, headers={"User-Agent": f"geopkg/{__version__}"})
-    if login:
-        secret = f"{unquote(parts.username or '')}:{unquote(parts.password or '')}"
-        encoded = base64.b64encode(secret.encode()).decode()
-        request.add_unredirected_header("Authorization", f"Basic {encoded}")
-    return request
+def _edition_of(reply: Reply) -> str:
+    """A word that changes when the file does, as far as the server lets that be seen."""
+    names = [reply.headers.get(name) for name in ("ETag", "Last-Modified")]
+    encoding = reply.headers.get("Content-Encoding")
+    length = reply.headers.get("Content-Range", "").partition("/")[2]
+    facts = repr((names, encoding, length or reply.headers.get("Content-Length")))
+    return ("named" if any(names) else "sized") + hashlib.sha256(facts.encode()).hexdigest()[:16]
 
 
-def _explain(source: Source, fault: Exception, network: Network) -> GeopkgError:
-    if isinstance(fault, urllib.error.HTTPError):
-        message = f"{source} answered with HTTP status {fault.code}"
-        if fault.code in _PASSING_STATUSES:
-            return PassingFaultError(message)
-        code = "source-needs-login" if fault.code in (401, 403) else "source-not-found"
-        return fetch_error(code, message, "check the address and your access to it")
-
-    cause = fault.reason if isinstance(fault, urllib.error.URLError) else fault
-    if isinstance(cause, TimeoutError):
-        return network.timed_out(source)
-    if isinstance(cause, http.client.InvalidURL):  # its text would repeat the query
-        return fetch_error("download-failed", f"{source} is not a usable URL", "escape its spaces")
-    if isinstance(cause, ssl.SSLCertVerificationError | ValueError):
-        message = f"cannot download {source}: {cause}"
-        return fetch_error("download-failed", message, "check the address and its certificate")
-    return PassingFaultError(f"cannot reach {source}: {cause}")
+def _read(part: Part, start: int, size: int) -> bytes:
+    part.stream.seek(start)
+    data = part.stream.read(size)
+    part.stream.seek(0, os.SEEK_END)
+    return data

@@ -1,23 +1,29 @@
 """Turns a request into a revision, from the cache where it can."""
 
 import hashlib
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from io import BufferedReader
+from functools import partial
+from io import BufferedIOBase
 from pathlib import Path
+from typing import IO, cast
+from urllib.parse import quote
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import Listing, Revision, Tree
+from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
 from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
-from .git.refs import Refs, Target, is_full_id
+from .git.refs import EVERY_REF, Prefixes, Refs, Target, is_full_id
 from .git.remote import Remote
 from .git.revision import GitRevision
-from .network import Network
-from .source import Request
+from .network.access import Access
+from .network.addresses import login_in
+from .source import Request, Source
 from .spool import Spool
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
@@ -33,19 +39,19 @@ class Fetched:
 
 class Fetcher:
     def __init__(
-        self, network: Network, cache: Cache, vendor: Vendor | None, offline: bool, max_size: int
+        self, access: Access, cache: Cache, vendor: Vendor | None, offline: bool, max_size: int
     ) -> None:
-        self.network = network
+        self.access = access
         self.spool = Spool()
         self.cache = cache
         self.vendor = vendor
         self._offline = offline
         self._max_size = max_size
-        self._refs: dict[str, Refs] = {}
+        self._refs: dict[tuple[str, Prefixes], Refs] = {}
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
-        with _scratch_folder() as scratch, ExitStack() as stack:
+        with self._scratch_folder() as scratch, ExitStack() as stack:
             source = request.source
             if source.kind == "git":
                 yield self._open_git(request, source.location, scratch, every_package)
@@ -60,9 +66,21 @@ class Fetcher:
             return request.ref.lower()
         if request.source.kind != "git" or self._offline:
             return None
-        with _scratch_folder() as scratch:
-            remote = Remote(request.source.location, request.source, scratch, self.network)
-            return self._refs_of(remote).choose(request.ref).commit
+        with self._scratch_folder() as scratch:
+            remote = Remote(request.source.location, request.source, scratch, self.access)
+            return Refs.resolve(request.ref, partial(self._refs_of, remote)).commit
+
+    def address_to_record(self, source: Source) -> str:
+        """With no login, but with the name of an account: that picks the login for an update."""
+        name, password = login_in(source.location) if source.is_web else (None, None)
+        if not name or password is not None:
+            return str(source)
+        # A token may stand in the same place. Only needing a password shows that it is none.
+        if self.access.logins.names_account(source.location):
+            self.cache.save("accounts", source.location, True)
+        elif not self.cache.load("accounts", source.location, bool):
+            return str(source)
+        return str(source).replace("://", f"://{quote(name, safe='')}@", 1)
 
     def remember(
         self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
@@ -87,11 +105,11 @@ class Fetcher:
         if self._offline:
             return self._open_offline(request)
 
-        remote = Remote(url, request.source, scratch / "git", self.network)
+        remote = Remote(url, request.source, scratch / "git", self.access)
         if request.ref is not None and is_full_id(request.ref):
             target = Target(request.ref.lower())
         else:
-            target = self._refs_of(remote).choose(request.ref)
+            target = Refs.resolve(request.ref, partial(self._refs_of, remote))
 
         path = request.path or ""
         if not every_package and (cached := self.recall(Address(target.commit, "", path))):
@@ -102,21 +120,23 @@ class Fetcher:
         commit = remote.fetch(target, with_blobs=with_blobs)
         return Fetched(GitRevision(remote, commit), target.tag)
 
-    def _refs_of(self, remote: Remote) -> Refs:
+    def _refs_of(self, remote: Remote, prefixes: Prefixes) -> Refs:
         """One command asks a remote once, and so sees it at one moment."""
-        location = remote.source.location
-        if location not in self._refs:
-            self._refs[location] = remote.refs()
-        return self._refs[location]
+        question = (remote.source.location, prefixes)
+        if question not in self._refs:
+            self._refs[question] = remote.refs(prefixes)
+        return self._refs[question]
 
     def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
         if self._offline:
             return self._open_offline(request)
 
-        from .download import download
+        from .download import Download
 
-        download(request.source, scratch / "download", self.network)
-        return self._open_file(request, scratch / "download", scratch, stack)
+        arrivals = stack.enter_context(Arrivals(self.cache, request.source.identity))
+        return self._open_file(
+            request, Download(request, self.access, arrivals).fetch(stack), scratch
+        )
 
     def _open_local(
         self, request: Request, scratch: Path, stack: ExitStack, every_package: bool
@@ -126,7 +146,7 @@ class Fetcher:
             if path.is_file() and path.suffix in (".json", ".xml"):
                 raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")
             if path.is_file():
-                return self._open_file(request, path, scratch, stack)
+                return self._open_file(request, stack.enter_context(path.open("rb")), scratch, path)
             if not path.is_dir():
                 hint = "check the path; a remote source needs its scheme, as in https://..."
                 raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
@@ -136,25 +156,30 @@ class Fetcher:
         if request.ref is not None or is_bare_repository(path):
             return self._open_git(request, path.as_uri(), scratch, every_package)
         _refuse_digest(request)
-        return Fetched(read_folder(path, scratch / "git", self.network))
+        return Fetched(read_folder(path, scratch / "git", self.access.network))
 
-    def _open_file(self, request: Request, file: Path, scratch: Path, stack: ExitStack) -> Fetched:
-        stream = stack.enter_context(file.open("rb"))
+    def _open_file(
+        self, request: Request, stream: BufferedIOBase, scratch: Path, file: Path | None = None
+    ) -> Fetched:
         _check_digest(request, stream)
         is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
         stream.seek(0)
         if is_bundle:
+            if file is None:
+                file = scratch / "bundle"
+                with file.open("wb") as copy:
+                    shutil.copyfileobj(stream, copy)
             return self._open_bundle(request, file, scratch)
         if request.ref is not None:
             raise usage_error("an archive has no refs", "leave the ref out")
 
         from .archive import read_archive
 
-        return Fetched(read_archive(stream, self.spool, self._max_size))
+        return Fetched(read_archive(cast(IO[bytes], stream), self.spool, self._max_size))
 
     def _open_bundle(self, request: Request, file: Path, scratch: Path) -> Fetched:
-        remote = Remote(str(file), request.source, scratch / "git", self.network)
-        refs = remote.refs()
+        remote = Remote(str(file), request.source, scratch / "git", self.access)
+        refs = remote.refs(EVERY_REF)
         target = refs.choose(request.ref)
         refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]
         commit = remote.fetch_history(target, refspecs)
@@ -176,11 +201,12 @@ class Fetcher:
         vendored = self.vendor.package(address) if self.vendor else None
         return vendored or self.cache.package(address)
 
-
-@contextmanager
-def _scratch_folder() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+    @contextmanager
+    def _scratch_folder(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(
+            dir=self.access.scratch, ignore_cleanup_errors=True
+        ) as folder:
+            yield Path(folder)
 
 
 def not_cached(request: Request) -> GeopkgError:
@@ -211,7 +237,7 @@ def _refuse_digest(request: Request) -> None:
         raise usage_error("sha256 applies only to an archive or a bundle", hint)
 
 
-def _check_digest(request: Request, stream: BufferedReader) -> None:
+def _check_digest(request: Request, stream: BufferedIOBase) -> None:
     if request.sha256 is None:
         return
     digest = hashlib.file_digest(stream, "sha256").hexdigest()

@@ -9,9 +9,8 @@ from geopkg.registry.layout import STATE
 
 from ..errors import GeopkgError, fetch_error
 from ..tree import Entry, Listing, check_file_count
-from .git.process import Command, run_git
-from .git.remote import make_bare_repository
-from .network import Network
+from .git.process import Command, make_bare_repository, run_git
+from .network.policy import Network
 
 _IGNORED = ("ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
 

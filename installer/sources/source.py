@@ -12,13 +12,13 @@ from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..redaction import redact
 from ..tree import normalise
+from .network.addresses import DEFAULT_PORTS
 
 Kind = Literal["git", "download", "local"]
 
 GIT_SCHEMES = ("https", "http", "ssh", "git", "file")
 PACKED_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".bundle")
 
-_DEFAULT_PORTS = {"https": 443, "http": 80, "ssh": 22, "git": 9418}
 _GITHUB = re.compile(r"github:([A-Za-z0-9][\w-]*/[\w.-]+?)(?:\.git)?/?", re.ASCII)
 _SCP_LIKE = re.compile(r"(?:\w[\w.+-]*@)?(\w[\w.-]+):(?![:-])(.+)", re.ASCII)
 _LONGEST = 4096
@@ -35,6 +35,10 @@ class Source:
 
     def __str__(self) -> str:
         return redact(self.location) if self.kind != "local" else self.location
+
+    @property
+    def is_web(self) -> bool:
+        return self.location.startswith(("https://", "http://"))
 
     @property
     def is_remote(self) -> bool:
@@ -153,7 +157,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     if not parts.hostname or parts.netloc.startswith("-") or parts.hostname.startswith("-"):
         raise _unusable(text, "it names no host")
 
-    host = parts.hostname if port in (None, _DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
+    host = parts.hostname if port in (None, DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
     identity = _remote_identity(host, parts.path)
     looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
     if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):

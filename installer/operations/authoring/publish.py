@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from geopkg.registry.package import Package
@@ -18,10 +19,10 @@ from ...catalogue.announcements import (
     search_filter,
 )
 from ...diagnostics import quoted
-from ...errors import ExitCode, GeopkgError, refusal
+from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
 from ...inventory.descriptions import of_package
 from ...nostr.keys import SecretKey
-from ...nostr.relay import Relay, open_relay
+from ...nostr.relay import Relay, talk_to
 from ...redaction import redact
 from ...results import Result
 from ...settings import Settings
@@ -39,11 +40,11 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
             hint = 'set "repository" in the manifest, then sign, commit and push again'
             raise refusal(ExitCode.INVALID, "repository-unusual", message, hint)
 
-        network = acquirer.fetcher.network.with_patience(settings.patience(limits.RELAY_SECONDS))
+        patience = settings.patience(limits.RELAY_SECONDS)
 
         def send_to(url: str) -> dict[str, object]:
-            with open_relay(url, network) as relay:
-                return _announce_on(relay, package, key)
+            announce_on = partial(_announce_on, package, key)
+            return talk_to(url, acquirer.fetcher.access, patience, announce_on)
 
         outcomes = acquirer.each(send_to, urls)
 
@@ -53,14 +54,14 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
     action = "published" if changed else "failed" if failures else "unchanged"
     return Result(
         packages=(of_package(package, action, author_npub=package.npub),),
-        diagnostics=tuple(found for failure in failures for found in failure.diagnostics),
+        diagnostics=tuple(diagnostics_of(failures)),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,
         details={"relays": relays},
     )
 
 
-def _announce_on(relay: Relay, package: Package, key: SecretKey) -> dict[str, object]:
+def _announce_on(package: Package, key: SecretKey, relay: Relay) -> dict[str, object]:
     author = key.public.raw.hex()
     stored = relay.peek({**search_filter(package.id), "authors": [author]})
     ours = [

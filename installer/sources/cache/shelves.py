@@ -10,8 +10,9 @@ from . import records, vendor
 
 FILES = "files"
 LISTS = "lists"
+ARRIVING = "arriving"
 _TALLY = "tally"
-_RECORDS = (LISTS, vendor.SECTION, "remotes", "verdicts", "answers", "stamps")
+_RECORDS = (LISTS, ARRIVING, vendor.SECTION, "remotes", "accounts", "verdicts", "answers", "stamps")
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.
 _TRIM_TO = 0.9

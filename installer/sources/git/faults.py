@@ -1,7 +1,10 @@
 """Explains why git failed. Its messages are English, because we fix its locale."""
 
+import re
+
 from ...errors import GeopkgError, fetch_error
-from ..network import PassingFaultError
+from ..network.addresses import Endpoint
+from ..network.faults import BusyError, PassingFaultError
 from ..source import Source
 
 _NEEDS_LOGIN = (
@@ -48,10 +51,30 @@ _PASSING = (
     "rpc failed",
     "transfer closed",
     "could not read from remote repository",
-    "returned error: 408",
-    "returned error: 429",
-    "returned error: 5",
+    "are still expected",
+    "expected flush",
+    "expected response end",
+    "invalid index-pack output",
+    "recv failure",
+    "send failure",
+    "no route to host",
+    "network is unreachable",
+    "could not resolve proxy",
+    "proxy connect aborted",
+    "socks",
+    # In the TLS handshake or after it, in the words of GnuTLS, OpenSSL and Schannel.
+    "non-properly terminated",
+    "error in the pull function",
+    "error in the push function",
+    "gnutls recv error",
+    "error decoding the received tls packet",
+    "ssl_error_syscall",
+    "unexpected eof",
+    "failed to receive handshake",
 )
+_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
+_VERSION = re.compile(rb"(\d+)\.(\d+)")
+_OLDEST_GIT = (2, 29)
 _LONGEST_CAUSE = 300
 
 
@@ -62,6 +85,18 @@ def needs_login(complaint: str) -> bool:
 def refuses_shortcut(complaint: str) -> bool:
     """Whether the server would not send one commit by its id, but may send its whole history."""
     return _mentions(complaint, _REFUSES_SHORTCUT)
+
+
+def may_be_too_old(complaint: str) -> bool:
+    return _mentions(complaint, ("usage: git", "unknown option"))
+
+
+def check_version(printed: bytes) -> None:
+    version = _VERSION.search(printed)
+    if version and (int(version[1]), int(version[2])) < _OLDEST_GIT:
+        oldest = ".".join(map(str, _OLDEST_GIT))
+        message = f"this source needs git {oldest} or newer, and this is git {version[0].decode()}"
+        raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
 
 
 def explain(source: Source, complaint: str) -> GeopkgError:
@@ -75,6 +110,10 @@ def explain(source: Source, complaint: str) -> GeopkgError:
     if _mentions(complaint, _NOT_THERE):
         message = f"there is no git repository at {source}: {cause}"
         return fetch_error("source-not-found", message, "check the address and your access to it")
+    if status := _STATUS.search(complaint):
+        if status[1] in ("429", "503"):
+            return BusyError(Endpoint.of(str(source)).authority, int(status[1]))
+        return PassingFaultError(f"cannot reach {source}: {cause}", was_answered=True)
     if source.is_remote and _mentions(complaint, _PASSING):
         return PassingFaultError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"

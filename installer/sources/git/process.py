@@ -5,16 +5,22 @@ import signal
 import subprocess
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import BinaryIO
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO, Literal
 
-from ... import limits, startup
-from ...errors import fetch_error
-from ..network import Network, too_much_to_download
+from ... import limits
+from ...diagnostics import error
+from ...errors import ExitCode, GeopkgError
+from ..network.faults import SilenceError, listing_too_long, too_much_to_download
+from ..network.policy import Network
 from ..source import GIT_SCHEMES
+from .silence import Silence
+
+Prompts = Literal["none", "askpass", "terminal"]
 
 # A git hook sets these for its own repository. The user's configuration stays: it holds their
 # credentials, proxies and insteadOf rules.
@@ -38,14 +44,27 @@ _ALWAYS = {
     "GIT_NO_REPLACE_OBJECTS": "1",
     "GIT_OPTIONAL_LOCKS": "0",
 }
-_NO_PROMPTS = {
+_NO_TERMINAL = {
     "GIT_TERMINAL_PROMPT": "0",
     "GCM_INTERACTIVE": "never",
     "SSH_ASKPASS_REQUIRE": "never",
 }
+_PROMPTING: dict[Prompts, dict[str, str]] = {
+    "none": _NO_TERMINAL | {"GIT_ASKPASS": ""},
+    "askpass": _NO_TERMINAL,
+    "terminal": {},
+}
 _POLL_SECONDS = 0.2
 
 _environment_lock = threading.Lock()
+
+
+class GitMissingError(GeopkgError):
+    def __init__(self) -> None:
+        message = "git is not installed, or is not on the PATH"
+        super().__init__(
+            ExitCode.FETCH, [error("git-missing", message, "install git and try again")]
+        )
 
 
 @dataclass(frozen=True)
@@ -55,17 +74,21 @@ class Command:
     largest_output: int = limits.SOURCE_LISTING
     remote: str | None = None
     """Names the server, if the command talks to one and so may stall."""
-    received: Callable[[], int] = lambda: 0
-    may_prompt: bool = False
+    received: Callable[[], int] | None = None
+    """Measures the download, if the command is one."""
+    prompts: Prompts = "none"
+    environment: Mapping[str, str] = field(default_factory=dict)
 
-    @property
-    def is_fetch(self) -> bool:
-        return self.remote is not None and "fetch" in self.arguments
+    def after(self, *options: str) -> "Command":
+        return replace(self, arguments=[*options, *self.arguments])
+
+    def given(self, environment: Mapping[str, str]) -> "Command":
+        return replace(self, environment={**self.environment, **environment})
 
     @property
     def has_own_session(self) -> bool:
         """Then there is no controlling terminal, so that not even ssh can ask for anything."""
-        return not self.may_prompt
+        return self.prompts != "terminal"
 
 
 @dataclass(frozen=True)
@@ -75,21 +98,29 @@ class Outcome:
     complaint: str
 
 
+def make_bare_repository(folder: Path) -> None:
+    """All that git needs of one, without the process and the templates of `git init`."""
+    os.makedirs(folder / "objects" / "pack")
+    os.mkdir(folder / "refs")
+    (folder / "HEAD").write_text("ref: refs/heads/geopkg-unborn\n")
+
+
 def run_git(command: Command, network: Network) -> Outcome:
     network.check_running()
     try:
         process = _start(command)
-    except (FileNotFoundError, ImportError) as error:  # GitPython looks for git as it is imported
-        message = "git is not installed, or is not on the PATH"
-        raise fetch_error("git-missing", message, "install git and try again") from error
+    except (FileNotFoundError, ImportError) as fault:  # GitPython looks for git as it is imported
+        raise GitMissingError from fault
 
+    kill = partial(_kill, process, command.has_own_session)
     try:
-        if command.remote is not None:
-            startup.use_the_wait("git")
-        output, complaint = _wait(process, command, network)
+        with network.on_stop(kill):
+            output, complaint = _wait(process, command, network)
     except BaseException:
-        _kill(process, has_own_group=command.has_own_session)
+        kill()
+        process.wait()
         raise
+    network.check_running()
     if process.returncode < 0:  # a connection that drops early kills git without a word
         complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
     return Outcome(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
@@ -97,9 +128,11 @@ def run_git(command: Command, network: Network) -> Outcome:
 
 def _start(command: Command) -> "subprocess.Popen[bytes]":
     # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
-    start = _start_with_gitpython if command.is_fetch else _start_directly
+    start = _start_with_gitpython if command.received else _start_directly
     arguments = [os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git"), *command.arguments]
-    return start(arguments, _ALWAYS if command.may_prompt else _ALWAYS | _NO_PROMPTS, command)
+    return start(
+        arguments, {**_ALWAYS, **_PROMPTING[command.prompts], **command.environment}, command
+    )
 
 
 def _start_with_gitpython(
@@ -151,35 +184,33 @@ def _outside_any_repository() -> Iterator[None]:
 def _wait(
     process: "subprocess.Popen[bytes]", command: Command, network: Network
 ) -> tuple[bytes, bytes]:
-    seen, last_sign_of_life = 0, time.monotonic()
+    silence, counted = Silence(process.pid, network.patience), 0
+    printed: tuple[bytes, bytes] | None
     while True:
         try:
-            output, complaint = process.communicate(timeout=_POLL_SECONDS)
+            printed = process.communicate(timeout=_POLL_SECONDS)
+            printed_size = len(printed[0])
         except subprocess.TimeoutExpired as running:
-            printed = len(running.output or b"") + len(running.stderr or b"")
-        else:
-            _check_sizes(command, len(output))
-            return output, complaint
+            printed = None
+            printed_size = len(running.output or b"") + len(running.stderr or b"")
 
+        received = command.received() if command.received else 0
+        network.meter.add(max(received - counted, 0))
+        counted = received
+        _check_sizes(command, received, printed_size)
+        if printed is not None:
+            return printed
         network.check_running()
-        _check_sizes(command, printed)
-        if command.remote is None or command.may_prompt:
-            continue
-        received = command.received()
-        network.interaction.progress(command.remote, received)
-        if printed + received != seen:
-            seen, last_sign_of_life = printed + received, time.monotonic()
-        elif time.monotonic() - last_sign_of_life > network.patience:
-            raise network.timed_out(command.remote)
+        is_watched = command.remote is not None and command.has_own_session
+        if is_watched and silence.is_too_long(printed_size + received):
+            raise SilenceError(command.remote, network.patience, was_answered=received > 0)
 
 
-def _check_sizes(command: Command, printed: int) -> None:
-    if command.received() > limits.DOWNLOAD_SIZE:
+def _check_sizes(command: Command, received: int, printed: int) -> None:
+    if received > limits.DOWNLOAD_SIZE:
         raise too_much_to_download(command.remote)
     if printed > command.largest_output:
-        limit = limits.readable_size(command.largest_output)
-        message = f"the repository's list of files or refs is longer than {limit}"
-        raise fetch_error("source-too-large", message, "keep the package in a smaller repository")
+        raise listing_too_long(command.largest_output)
 
 
 def _kill(process: "subprocess.Popen[bytes]", has_own_group: bool) -> None:
@@ -188,4 +219,3 @@ def _kill(process: "subprocess.Popen[bytes]", has_own_group: bool) -> None:
             os.killpg(process.pid, signal.SIGKILL)  # ssh, remote helpers and index-pack too
         else:
             process.kill()
-    process.wait()

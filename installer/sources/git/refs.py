@@ -1,15 +1,26 @@
 """Chooses a commit from a remote's refs."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ...diagnostics import listed, quoted, suggest
 from ...errors import GeopkgError, fetch_error
 from ...versions import Range, tag_version
 
-_LINE = re.compile(r"^([0-9a-f]{64}|[0-9a-f]{40})\t(\S+?)(\^\{\})?$", re.MULTILINE)
+Prefixes = tuple[str, ...]
+
+HEAD, BRANCHES, TAGS = "HEAD", "refs/heads/", "refs/tags/"
+EVERY_REF = (HEAD, BRANCHES, TAGS)
+
+_LINE = re.compile(
+    r"^([0-9a-f]{64}|[0-9a-f]{40})[\t ]([^\0- ^]+)(\^\{\})?(?:.* peeled:([0-9a-f]{40,64}))?",
+    re.MULTILINE,
+)
+_NOT_IN_A_NAME = re.compile(r"[ ~^:?*\[\\]|\.\.|@\{|//|(?:^|/)\.|\.lock/|^/")
 _COMMIT = re.compile(r"[0-9a-fA-F]{4,64}")
 _SHORTEST_UNMISTAKABLE = 7
+_ANY_RELEASE = Range(((),))
 
 
 @dataclass(frozen=True)
@@ -32,23 +43,43 @@ class Refs:
 
     @classmethod
     def parse(cls, listing: str) -> "Refs":
-        """Read what `git ls-remote` prints."""
+        """Read what `git ls-remote` prints, or a server sends in either version of the protocol."""
         refs = cls()
-        for object_id, name, peeled in _LINE.findall(listing):
+        for object_id, name, is_peeled, peeled in _LINE.findall(listing):
             if name == "HEAD":
                 refs.head = Target(object_id)
             elif name.startswith("refs/heads/"):
                 refs.branches[name.removeprefix("refs/heads/")] = Target(object_id)
             elif name.startswith("refs/tags/"):
                 tag = name.removeprefix("refs/tags/")
-                # An annotated tag is listed twice: the tag object, then the commit behind it.
-                tag_object = refs.tags[tag].commit if peeled and tag in refs.tags else None
-                refs.tags[tag] = Target(object_id, tag, tag_object)
+                # An annotated tag has its commit on the same line, or else on the next.
+                if peeled:
+                    refs.tags[tag] = Target(peeled, tag, object_id)
+                elif is_peeled and tag in refs.tags:
+                    refs.tags[tag] = Target(object_id, tag, refs.tags[tag].commit)
+                else:
+                    refs.tags[tag] = Target(object_id, tag)
         return refs
+
+    @classmethod
+    def resolve(cls, ref: str | None, list_refs: Callable[[Prefixes], "Refs"]) -> Target:
+        """Ask for the refs that most likely answer, and for all only if those do not."""
+        found = None
+        if ref is None:
+            refs = list_refs((HEAD, TAGS))
+            found = refs._highest(_ANY_RELEASE) or refs.head
+        elif ref == HEAD:
+            found = list_refs((HEAD,)).head
+        elif not _NOT_IN_A_NAME.search(ref) and not ref.startswith(("<", ">", "=")):
+            name = ref.removeprefix(BRANCHES).removeprefix(TAGS)
+            found = list_refs((BRANCHES + name, TAGS + name))._named(ref)
+        elif wanted := Range.parse(ref):
+            found = list_refs((TAGS,))._highest(wanted)
+        return found or list_refs(EVERY_REF).choose(ref)
 
     def choose(self, ref: str | None) -> Target:
         if ref is None:
-            return self._highest(Range(((),))) or self._default_branch()
+            return self._highest(_ANY_RELEASE) or self._default_branch()
         if named := self._named(ref):
             return named
 

@@ -2,20 +2,21 @@
 
 import os
 import tempfile
-import threading
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ... import limits
 from ...diagnostics import quoted
 from ...errors import fetch_error
-from ..network import Network
+from ..network.access import Access
 from ..source import Source
-from . import faults
-from .process import Command, Outcome, run_git
-from .refs import Refs, Target
+from . import faults, trace
+from .caller import Caller
+from .process import Command, Outcome, make_bare_repository, run_git
+from .refs import Prefixes, Refs, Target
 
 _FETCH_SETTINGS = (
     "gc.auto=0",
@@ -32,30 +33,37 @@ _FETCH = ("fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurs
 _EVERY_REF = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
 _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectformat = sha256\n"
 
-_terminal_lock = threading.Lock()
-
-
-def make_bare_repository(folder: Path) -> None:
-    """All that git needs of one, without the process and the templates of `git init`."""
-    os.makedirs(folder / "objects" / "pack")
-    os.mkdir(folder / "refs")
-    (folder / "HEAD").write_text("ref: refs/heads/geopkg-unborn\n")
-
 
 class Remote:
-    def __init__(self, url: str, source: Source, scratch: Path, network: Network) -> None:
+    def __init__(self, url: str, source: Source, scratch: Path, access: Access) -> None:
         self.source = source
-        self._url = url
         self._scratch = scratch
-        self._network = network
-        self._may_prompt = False
+        self._network = access.network
+        self._caller = Caller(url, source, scratch, access)
         self.has_every_blob = True
         make_bare_repository(scratch)
 
-    def refs(self) -> Refs:
+    def refs(self, prefixes: Prefixes) -> Refs:
+        """At least those that start with one of the prefixes."""
+        if self._caller.is_on_network and (refs := self._only_refs(prefixes)):
+            return refs
         # Version 0 of the protocol lists the refs unasked, which saves a round trip.
-        listing = self._talk(["protocol.version=0"], ["ls-remote", "origin"])
+        command = Command(["-c", "protocol.version=0", "ls-remote", "origin"])
+        listing = self._caller.call(command, self._run, _never)
         return Refs.parse(listing.output.decode("utf-8", "replace"))
+
+    def _only_refs(self, prefixes: Prefixes) -> Refs | None:
+        traced = ""
+
+        def run(command: Command) -> Outcome:
+            nonlocal traced
+            outcome = self._run(command)
+            traced = outcome.complaint
+            return replace(outcome, complaint=trace.without_packets(traced))
+
+        arguments = [*_FETCH, "origin", *trace.refspecs(prefixes)]
+        self._caller.call(Command(arguments, environment=trace.TRACING), run, trace.has_listed)
+        return trace.refs_in(traced)
 
     def fetch(self, target: Target, *, with_blobs: bool) -> str:
         """Fetch a commit without its history, if the server can. Returns its full id."""
@@ -75,7 +83,9 @@ class Remote:
     def fetch_history(self, target: Target, refspecs: Sequence[str] = _EVERY_REF) -> str:
         self._expect(target)
         self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *refspecs])
-        found = self._run(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
+        found = self._run(
+            Command(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
+        )
         if not found.ok:
             message = f"{self.source} has no commit {quoted(target.commit)}"
             hint = "check the id; a forced push may have taken the commit away"
@@ -96,7 +106,7 @@ class Remote:
         self, arguments: list[str], lines: Sequence[str] = (), largest: int = limits.SOURCE_LISTING
     ) -> bytes:
         """Ask the scratch repository, without the network."""
-        outcome = self._run(arguments, lines, Command([], largest_output=largest))
+        outcome = self._run(Command(arguments, largest_output=largest), lines)
         if not outcome.ok:
             raise faults.explain(self.source, outcome.complaint)
         return outcome.output
@@ -112,34 +122,13 @@ class Remote:
         lines: Sequence[str] = (),
         may_be_refused: bool = False,
     ) -> Outcome:
-        # As a setting, the URL can never be read as an option, and is never written to disk.
-        named = [f"remote.origin.url={self._url}", *settings]
-        options = [word for setting in named for word in ("-c", setting)]
+        options = [word for setting in settings for word in ("-c", setting)]
+        command = Command([*options, *arguments], received=self._received)
+        is_expected = faults.refuses_shortcut if may_be_refused else _never
+        return self._caller.call(command, partial(self._run, lines=lines), is_expected)
 
-        def attempt() -> Outcome:
-            outcome = self._run_with_login([*options, *arguments], lines)
-            if outcome.ok or (may_be_refused and faults.refuses_shortcut(outcome.complaint)):
-                return outcome
-            raise faults.explain(self.source, outcome.complaint)
-
-        return self._network.retrying(attempt)
-
-    def _run_with_login(self, arguments: list[str], lines: Sequence[str]) -> Outcome:
-        """Try quietly first, so that parallel fetches take turns only when one must prompt."""
-        interaction = self._network.interaction
-        watched = Command([], remote=str(self.source), received=self._received)
-        if not self._may_prompt:
-            outcome = self._run(arguments, lines, watched)
-            if outcome.ok or not (interaction.can_ask and faults.needs_login(outcome.complaint)):
-                return outcome
-        self._may_prompt = True
-        with _terminal_lock, interaction.paused():
-            return self._run(arguments, lines, replace(watched, may_prompt=True))
-
-    def _run(
-        self, arguments: list[str], lines: Sequence[str] = (), like: Command | None = None
-    ) -> Outcome:
-        command = replace(like or Command([]), arguments=[f"--git-dir={self._scratch}", *arguments])
+    def _run(self, command: Command, lines: Sequence[str] = ()) -> Outcome:
+        command = command.after(f"--git-dir={self._scratch}")
         with ExitStack() as stack:
             if lines:
                 # A file, because `communicate` stops feeding a pipe after its first timeout.
@@ -155,3 +144,7 @@ class Remote:
             with suppress(FileNotFoundError):  # git renames a pack when it is complete
                 total += entry.stat().st_size
         return total
+
+
+def _never(complaint: str) -> bool:
+    return False

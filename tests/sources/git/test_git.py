@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from support.links import Link
 from support.packages import ABSENT, app, read, under, write
 from support.repositories import Repository
 
@@ -234,3 +235,29 @@ def test_a_cut_off_bundle_exits_3(geopkg, repo, place):
     repo.git("bundle", "create", place / "a.bundle", "--all")
     (place / "a.bundle").write_bytes((place / "a.bundle").read_bytes()[:-60])
     assert geopkg("install", "a.bundle").outcome == (3, "git-failed")
+
+
+@pytest.mark.parametrize("ref", [None, "HEAD", "main", "naïve"])
+def test_only_the_refs_that_are_needed_are_asked_for(geopkg, repo, server, started, ref):
+    commit = repo.commit(app())
+    repo.git("branch", "naïve")
+    lines = sorted(f"{commit} refs/pull/{number}/head\n" for number in range(3000))
+    write(repo.folder, {".git/packed-refs": "".join(lines)})
+    link = started(Link(server.url))
+    geopkg.ok("install", f"{link.url}/package.git", *(["--ref", ref] if ref else []))
+    assert link.bytes_down < 25_000
+
+
+def test_a_git_that_is_too_old_is_named(geopkg, repo, place, monkeypatch):
+    repo.commit(app())
+    script = f"""#!/bin/sh
+case "$*" in
+version) echo "git version 2.25.1" ;;
+*--no-write-fetch-head*) echo "error: unknown option\nusage: git fetch" >&2; exit 129 ;;
+*) exec {shutil.which("git")} "$@" ;;
+esac
+"""
+    (write(place / "bin", {"git": script}) / "git").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{place}/bin:{os.environ['PATH']}")
+    message = geopkg("install", repo.url).finding("git-too-old")["message"]
+    assert "needs git 2.29 or newer, and this is git 2.25" in message

@@ -1,0 +1,95 @@
+"""What has arrived of a transfer, written as it comes so that the next command can go on."""
+
+import os
+import shutil
+import tempfile
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO
+
+from ..network.faults import TransferError
+from . import records
+from .cache import Cache
+from .shelves import ARRIVING
+
+_FORMAT_VERSION = 1
+
+
+class Part:
+    """Bytes that are only added to. They go to a temporary file if the cache cannot take them."""
+
+    def __init__(self, file: Path, files: ExitStack) -> None:
+        self.size = 0
+        self._files = files
+        try:
+            os.makedirs(file.parent, exist_ok=True)
+            self.stream: IO[bytes] = files.enter_context(file.open("x+b", buffering=0))
+        except OSError:
+            self.stream = self._temporary_file()
+
+    def add(self, data: bytes) -> None:
+        with suppress(OSError):
+            if self.stream.write(data) == len(data):
+                self.size += len(data)
+                return
+        full, self.stream = self.stream, self._temporary_file()
+        full.truncate(self.size)
+        full.seek(0)
+        shutil.copyfileobj(full, self.stream)
+        self.size += self.stream.write(data)
+
+    def _temporary_file(self) -> IO[bytes]:
+        return self._files.enter_context(tempfile.TemporaryFile())
+
+
+class Arrivals:
+    """Each process writes files of its own, and reads those that others have left."""
+
+    def __init__(self, cache: Cache, key: str) -> None:
+        self._cache = cache
+        self._stem = records.file_for(
+            cache.folder / ARRIVING, f"{_FORMAT_VERSION} {key}"
+        ).with_suffix("")
+        self._files = ExitStack()
+        self._used: list[Path] = []
+        self._parts: list[Part] = []
+
+    def earlier(self) -> list[tuple[str, IO[bytes]]]:
+        """Each with the label that it was given."""
+        found: list[tuple[str, IO[bytes]]] = []
+        with suppress(OSError):
+            for name in sorted(os.listdir(self._stem.parent)):
+                if name.startswith(f"{self._stem.name}-"):
+                    file = self._stem.with_name(name)
+                    self._used.append(file)
+                    found.append((name.split("-")[1], self._files.enter_context(file.open("rb"))))
+        return found
+
+    def new(self, label: str) -> Part:
+        # The time puts them in order.
+        unique = f"{time.time_ns()}{os.urandom(4).hex()}"
+        self._used.append(Path(f"{self._stem}-{label}-{unique}{records.SUFFIX}"))
+        self._parts.append(Part(self._used[-1], self._files))
+        return self._parts[-1]
+
+    def forget_earlier(self) -> None:
+        """The newest part makes all the others needless."""
+        _delete(self._used[:-1])
+
+    def __enter__(self) -> "Arrivals":
+        return self
+
+    def __exit__(self, kind: object, failure: BaseException | None, trace: object) -> None:
+        """It is kept after a failure of the link, or Ctrl-C. Any other would only come again."""
+        self._files.close()
+        if not isinstance(failure, TransferError | KeyboardInterrupt):
+            _delete(self._used)
+        elif self._parts:
+            self._cache.count(sum(part.size for part in self._parts))
+
+
+def _delete(files: list[Path]) -> None:
+    for file in files:
+        with suppress(OSError):
+            file.unlink()

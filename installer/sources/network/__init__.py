@@ -1,0 +1,1 @@
+"""One policy for git, downloads and relays: proxies, logins, patience and retries."""

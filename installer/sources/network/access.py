@@ -1,0 +1,37 @@
+"""All that one command needs to reach its sources."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from pathlib import Path
+
+from ..git.ssh import Ssh
+from ..git.user import UsersGit
+from . import connections as connecting
+from .logins import Logins
+from .policy import Network
+
+
+class Access:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._scratch = tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True)
+        self.scratch = Path(self._scratch.name)
+        self.git = UsersGit(self.scratch / "git", network)
+        self.logins = Logins(self.git, network)
+        self.ssh = Ssh(self.scratch)
+        self._connections: connecting.Connections | None = None
+        self._lock = threading.Lock()
+
+    def connections(self) -> connecting.Connections:
+        with self._lock:
+            self._connections = self._connections or connecting.Connections(self.network)
+            return self._connections
+
+    def close(self) -> None:
+        self.network.meter.close()
+        self.ssh.close()
+        if self._connections is not None:
+            self._connections.close()
+        self._scratch.cleanup()

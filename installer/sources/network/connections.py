@@ -1,0 +1,168 @@
+"""Single HTTP requests, over connections that all the fetches of a command share."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from http.client import HTTPException
+from typing import Any
+
+import urllib3
+from urllib3.contrib import socks
+from urllib3.exceptions import HTTPError
+
+from ... import __version__, limits, startup
+from ...errors import GeopkgError
+from . import causes, tls
+from .addresses import login_in, without_login
+from .faults import too_much_to_download
+from .logins import Login
+from .policy import Network
+from .routes import Route, Trust
+
+_FAULTS = (HTTPError, HTTPException, OSError, ValueError)
+_CHUNK = 256 * limits.KB
+_LONGEST_IGNORED_BODY = 16 * limits.KB
+_MOST_HOSTS = 64
+_SLOWEST_UPLOAD = limits.KB  # a second; the server is silent until it has the whole request
+
+
+@dataclass(frozen=True)
+class HttpRequest:
+    url: str
+    headers: Mapping[str, str] = field(default_factory=dict)
+    body: bytes | None = None
+    """With one, it is a POST."""
+
+
+class Reply:
+    def __init__(
+        self,
+        response: urllib3.BaseHTTPResponse,
+        url: str,
+        source: str,
+        network: Network,
+        explain: Callable[[Exception], GeopkgError],
+    ) -> None:
+        self.url = url
+        self.status = response.status
+        self.headers = response.headers
+        self._response = response
+        self._source = source
+        self._network = network
+        self._explain = explain
+
+    def __enter__(self) -> "Reply":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def chunks(self, *, decoded: bool) -> Iterator[bytes]:
+        """The body as it arrives."""
+        received = 0
+        while True:
+            try:
+                chunk = self._response.read1(_CHUNK, decode_content=decoded)
+            except _FAULTS as fault:
+                raise self._explain(fault) from fault
+            if not chunk:
+                return
+            received += len(chunk)
+            self._network.meter.add(len(chunk))
+            if received > limits.DOWNLOAD_SIZE:
+                raise too_much_to_download(self._source)
+            yield chunk
+            self._network.check_running()
+
+    def failure(self) -> GeopkgError:
+        self.skip()
+        return causes.of_status(self.status, self.headers.get("Retry-After"), self._source)
+
+    def skip(self) -> None:
+        """Read past a short body that says nothing, so that its connection can be used again."""
+        with suppress(*_FAULTS):
+            self._response.read(_LONGEST_IGNORED_BODY, decode_content=False)
+        self.close()
+
+    def close(self) -> None:
+        """A body that was read to its end has given its connection back already."""
+        self._response.close()
+        self._response.release_conn()
+
+
+class Connections:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._pools: dict[tuple[str | None, Trust], urllib3.PoolManager] = {}
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        for pools in list(self._pools.values()):
+            pools.clear()
+
+    def send(self, request: HttpRequest, route: Route, login: Login | None, source: str) -> Reply:
+        network = self._network
+        network.check_running()
+        headers = urllib3.HTTPHeaderDict({"User-Agent": f"geopkg/{__version__}", **request.headers})
+        if login is not None:
+            headers["Authorization"] = login.header
+        headers.update(urllib3.HTTPHeaderDict(route.headers))
+
+        upload_seconds = len(request.body or b"") // _SLOWEST_UPLOAD
+        timeout = urllib3.Timeout(connect=network.patience, read=network.patience + upload_seconds)
+        explain = partial(
+            causes.of_exception, source=source, proxy=route.proxy, patience=network.patience
+        )
+        try:
+            pools = self._pools_for(route)
+            startup.use_the_wait()
+            response = pools.urlopen(
+                "GET" if request.body is None else "POST",
+                without_login(request.url),
+                body=request.body,
+                headers=headers,
+                timeout=timeout,
+                retries=False,
+                redirect=False,
+                preload_content=False,
+            )
+        except _FAULTS as fault:
+            raise explain(fault, was_answered=False) from fault
+        return Reply(response, request.url, source, network, partial(explain, was_answered=True))
+
+    def _pools_for(self, route: Route) -> urllib3.PoolManager:
+        with self._lock:
+            key = (route.proxy, route.trust)
+            if key not in self._pools:
+                self._pools[key] = _new_pools(*key)
+            return self._pools[key]
+
+
+def _new_pools(proxy: str | None, trust: Trust) -> urllib3.PoolManager:
+    context = tls.context_for(trust)
+    context.sslsocket_class = tls.PatientSocket
+    options: dict[str, Any] = {
+        "num_pools": _MOST_HOSTS,
+        "maxsize": limits.PARALLEL_FETCHES,
+        "ssl_context": context,
+        "cert_reqs": context.verify_mode,
+    }
+    if not trust.is_checked:
+        urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
+    if proxy is None:
+        return urllib3.PoolManager(**options)
+
+    name, password = login_in(proxy)
+    if proxy.startswith("socks"):
+        return socks.SOCKSProxyManager(without_login(proxy), name, password, **options)
+    headers = {"Proxy-Authorization": Login(name, password or "").header} if name else None
+    own_context = (
+        tls.context_for(replace(trust, with_system=True, is_checked=True))
+        if proxy.startswith("https")
+        else None
+    )
+    return urllib3.ProxyManager(
+        without_login(proxy), proxy_headers=headers, proxy_ssl_context=own_context, **options
+    )

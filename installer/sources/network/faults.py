@@ -1,0 +1,56 @@
+"""The ways in which a transfer fails. Its kind decides whether it is tried again."""
+
+from ... import limits
+from ...diagnostics import error
+from ...errors import ExitCode, GeopkgError, fetch_error
+
+
+class TransferError(GeopkgError):
+    """The link or the server failed us, and may do better later."""
+
+    def __init__(self, code: str, message: str, hint: str, was_answered: bool) -> None:
+        super().__init__(ExitCode.FETCH, [error(code, message, hint)])
+        self.was_answered = was_answered
+
+
+class PassingFaultError(TransferError):
+    """A failure that may be gone in a moment."""
+
+    def __init__(self, message: str, *, was_answered: bool = False) -> None:
+        hint = "check the address and the network, or use --offline for what is in the cache"
+        super().__init__("source-unreachable", message, hint, was_answered)
+
+
+class SilenceError(TransferError):
+    def __init__(self, source: object, seconds: float, *, was_answered: bool = False) -> None:
+        message = f"timed out: {source} sent nothing for {seconds:g} s"
+        super().__init__("source-timeout", message, "try again, or raise --timeout", was_answered)
+
+
+class BusyError(TransferError):
+    """The server wants fewer requests, from all of our fetches."""
+
+    def __init__(self, host: str, status: int, wait: float | None = None) -> None:
+        asked = f", and asks for a pause of {wait:.0f} s" if wait else ""
+        message = f"{host} is busy or limits requests (HTTP status {status}){asked}"
+        hint = "run the command again later: it goes on from what has arrived"
+        super().__init__("source-unreachable", message, hint, was_answered=True)
+        self.wait = wait
+
+
+class UnusableError(GeopkgError):
+    """We cannot talk to this server, and trying again would not help. git might know how."""
+
+    def __init__(self, code: str, message: str, hint: str) -> None:
+        super().__init__(ExitCode.FETCH, [error(code, message, hint)])
+
+
+def too_much_to_download(source: object) -> GeopkgError:
+    limit = limits.readable_size(limits.DOWNLOAD_SIZE)
+    message = f"{source} sends more than the {limit} that geopkg downloads"
+    return fetch_error("download-too-large", message, "fetch it yourself and install from disk")
+
+
+def listing_too_long(limit: int = limits.SOURCE_LISTING) -> GeopkgError:
+    message = f"the repository's list of files or refs is longer than {limits.readable_size(limit)}"
+    return fetch_error("source-too-large", message, "keep the package in a smaller repository")

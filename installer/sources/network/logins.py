@@ -1,0 +1,117 @@
+"""Finds the login for a host, and asks for it once however many packages need it."""
+
+import base64
+import netrc
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from ..git.config import is_true
+from ..git.process import Prompts
+from ..git.user import UsersGit
+from .addresses import Endpoint, login_in
+from .policy import Network
+
+Trial = Callable[["Login"], bool | None]
+"""Whether the server took the login. None if its answer does not tell."""
+
+
+@dataclass(frozen=True)
+class Login:
+    name: str
+    secret: str = field(repr=False)
+    from_git: bytes = field(default=b"", repr=False)
+    """What `git credential` gave. Nothing else is ever handed to a helper to store."""
+
+    @property
+    def header(self) -> str:
+        pair = f"{self.name}:{self.secret}".encode("utf-8", "surrogateescape")
+        return f"Basic {base64.b64encode(pair).decode()}"
+
+
+@dataclass
+class _Realm:
+    """The addresses for which git would find the same login."""
+
+    untried: Iterator[Login]
+    current: Login | None = None
+    is_proven: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Logins:
+    def __init__(self, git: UsersGit, network: Network) -> None:
+        self._git = git
+        self._network = network
+        self._realms: dict[str, _Realm] = {}
+        self._accounts: set[tuple[Endpoint, str | None]] = set()
+
+    def log_in(self, url: str, source: str, trial: Trial) -> None:
+        """`url` has asked for a login, on the way to `source`. Try each until one serves."""
+        realm = self._realm(url, source)
+        with realm.lock:  # so that a wrong password is sent once, and not once for each package
+            if not realm.is_proven:
+                self._prove(realm, source, trial)
+                if realm.is_proven and realm.current and realm.current.from_git:
+                    self._accounts.add((Endpoint.of(url), login_in(url)[0]))
+                return
+        assert realm.current is not None
+        trial(realm.current)
+
+    def names_account(self, url: str) -> bool:
+        """Whether the name in the URL has needed a password, and so is no token."""
+        return (Endpoint.of(url), login_in(url)[0]) in self._accounts
+
+    def _prove(self, realm: _Realm, source: str, trial: Trial) -> None:
+        while login := realm.current or next(realm.untried, None):
+            realm.current = login
+            is_taken = trial(login)
+            if is_taken is None:
+                return
+            if login.from_git:
+                self._git.credential(source, "approve" if is_taken else "reject", login.from_git)
+            if is_taken:
+                realm.is_proven = True
+                return
+            realm.current = None
+
+    def _realm(self, url: str, source: str) -> _Realm:
+        settings = self._git.config(source).section("credential", url)
+        path = urlsplit(url).path if is_true(settings.get("usehttppath", [""])[-1]) else ""
+        key = repr((Endpoint.of(url), login_in(url)[0], path, settings))
+        return self._realms.setdefault(key, _Realm(self._candidates(url, source)))
+
+    def _candidates(self, url: str, source: str) -> Iterator[Login]:
+        """In git's order: the URL's name as a token, ~/.netrc, the helpers, and then the user."""
+        name = login_in(url)[0]
+        if name:
+            yield Login(name, "")
+        with suppress(OSError, ValueError, netrc.NetrcParseError):
+            listed = netrc.netrc(os.path.expanduser("~/.netrc")).authenticators(
+                Endpoint.of(url).host
+            )
+            if listed and name in (None, listed[0]):
+                yield Login(listed[0], listed[2])
+
+        stored = self._fill(url, source, "none")
+        if stored is not None:
+            yield stored
+        if not self._network.interaction.can_ask:
+            asked = self._fill(url, source, "askpass")
+        else:
+            with self._network.interaction.paused():
+                asked = self._fill(url, source, "terminal")
+        if asked is not None and asked != stored:
+            yield asked
+
+    def _fill(self, url: str, source: str, prompts: Prompts) -> Login | None:
+        question = os.fsencode(f"url={url.partition('?')[0]}\n\n")
+        answer = self._git.credential(source, "fill", question, prompts)
+        lines = answer.decode("utf-8", "surrogateescape").split("\n")
+        fields = dict(line.partition("=")[::2] for line in lines)
+        if "password" not in fields:
+            return None
+        return Login(fields.get("username", ""), fields["password"], answer)

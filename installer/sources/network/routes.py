@@ -1,0 +1,68 @@
+"""How to reach a URL: through which proxy, trusting whom, and saying what."""
+
+import os
+from dataclasses import dataclass
+
+from ..git.config import GitConfig, Section, is_true
+from .addresses import Endpoint
+from .proxies import proxy_for
+
+
+@dataclass(frozen=True)
+class Trust:
+    file: str | None = None
+    folder: str | None = None
+    with_system: bool = True
+    is_checked: bool = True
+
+
+@dataclass(frozen=True)
+class Route:
+    proxy: str | None
+    trust: Trust
+    headers: tuple[tuple[str, str], ...] = ()
+
+
+def git_route(url: str, config: GitConfig) -> Route:
+    """The way that git itself would take."""
+    settings = config.section("http", url)
+    file, folder = _authorities(settings)
+    is_checked = is_true(_last(settings, "sslverify", "true"))
+    is_checked &= "GIT_SSL_NO_VERIFY" not in os.environ
+    trust = Trust(file, folder, with_system=not (file or folder), is_checked=is_checked)
+    proxy = proxy_for(Endpoint.of(url), _last(settings, "proxy"))
+    return Route(proxy, trust, _headers(settings))
+
+
+def other_route(url: str, config: GitConfig) -> Route:
+    """Downloads and relays take git's proxy and authorities, but nothing that lowers a guard."""
+    settings = config.section("http", url.replace("ws", "http", 1) if url.startswith("ws") else url)
+    file, folder = (
+        each if each and os.path.exists(each) else None for each in _authorities(settings)
+    )
+    return Route(proxy_for(Endpoint.of(url), _last(settings, "proxy") or None), Trust(file, folder))
+
+
+def _authorities(settings: Section) -> tuple[str | None, str | None]:
+    def named(name: str) -> str | None:
+        path = os.environ.get(f"GIT_SSL_{name.upper()}") or _last(settings, f"ssl{name}")
+        return os.path.expanduser(path) if path else None
+
+    return named("cainfo"), named("capath")
+
+
+def _headers(settings: Section) -> tuple[tuple[str, str], ...]:
+    headers = []
+    for line in settings.get("extraheader", ()):
+        name, _, value = line.partition(":")
+        if line:
+            headers.append((name.strip(), value.strip()))
+        else:
+            headers.clear()
+    if agent := os.environ.get("GIT_HTTP_USER_AGENT") or _last(settings, "useragent"):
+        headers.append(("User-Agent", agent))
+    return tuple(headers)
+
+
+def _last(settings: Section, name: str, default: str | None = None) -> str | None:
+    return settings[name][-1] if name in settings else default

@@ -1,0 +1,95 @@
+"""The requests for one source, with their redirects and logins."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from urllib.parse import urljoin, urlsplit
+
+from ..git.config import GitConfig
+from ..source import Source
+from .access import Access
+from .addresses import Endpoint, login_in, without_login
+from .connections import HttpRequest, Reply
+from .faults import UnusableError
+from .logins import Login
+from .routes import Route
+
+_REDIRECTS = (301, 302, 303, 307, 308)
+_MOST_REDIRECTS = 20
+
+
+class Visit:
+    def __init__(
+        self, source: Source, access: Access, route: Callable[[str, GitConfig], Route]
+    ) -> None:
+        self._source = source
+        self._access = access
+        self._route = route
+        self._config = access.git.config(source.location)
+        self._logins: dict[Endpoint, Login] = {}
+
+    def request(self, request: HttpRequest, *, realm: Callable[[str], str] = str) -> Reply:
+        """Only a GET is redirected. `realm` gives the address that a URL's login is kept under."""
+        for _ in range(_MOST_REDIRECTS):
+            reply = self._send_with_login(request, realm)
+            location = reply.headers.get("Location")
+            if reply.status not in _REDIRECTS or location is None or request.body is not None:
+                return reply
+            reply.skip()
+            request = replace(request, url=self._redirected(request.url, location))
+        raise self._misled("in a circle")
+
+    def _send_with_login(self, request: HttpRequest, realm: Callable[[str], str]) -> Reply:
+        endpoint = Endpoint.of(request.url)
+        route = self._route(request.url, self._config)
+        name, password = login_in(request.url)
+        if password is not None:
+            self._logins[endpoint] = Login(name or "", password)
+
+        def send(login: Login | None) -> Reply:
+            return self._access.connections().send(request, route, login, str(self._source))
+
+        reply = send(self._logins.get(endpoint))
+        if reply.status != 401 or endpoint in self._logins:
+            return reply
+        reply.skip()
+        self._check_scheme(reply)
+
+        def trial(login: Login) -> bool | None:
+            nonlocal reply
+            reply = send(login)
+            if reply.status == 401:
+                reply.skip()
+                return False
+            self._logins[endpoint] = login
+            return reply.status < 400 or None
+
+        self._access.logins.log_in(realm(request.url), self._source.location, trial)
+        return reply
+
+    def _check_scheme(self, reply: Reply) -> None:
+        challenge = reply.headers.get("WWW-Authenticate", "Basic")
+        if any(scheme in challenge.lower() for scheme in ("negotiate", "ntlm", "digest ")):
+            message = f"{self._source} asks for a kind of login that only git can give"
+            raise UnusableError("source-needs-login", message, "fetch it yourself, or install git")
+
+    def _redirected(self, url: str, location: str) -> str:
+        try:
+            target = urljoin(without_login(url), location)
+        except ValueError as fault:
+            raise self._misled("to something that is no URL") from fault
+        old, new = Endpoint.of(url), Endpoint.of(target)
+        if new.scheme not in ("https", old.scheme):
+            raise self._misled(f"to {target}, which is less safe")
+
+        is_upgrade = (old.scheme, new.scheme) == (
+            "http",
+            "https",
+        ) and old.authority == new.authority
+        userinfo = urlsplit(url).netloc.rpartition("@")[0]
+        if userinfo and (new == old or is_upgrade):
+            return without_login(target).replace("://", f"://{userinfo}@", 1)
+        return target
+
+    def _misled(self, where: str) -> UnusableError:
+        message = f"{self._source} redirects {where}"
+        return UnusableError("download-failed", message, "give the final address, if you trust it")

@@ -1,0 +1,40 @@
+import pytest
+
+from geopkg.sources.network import policy
+from support.packages import app
+
+
+@pytest.fixture(params=["direct", "system git"])
+def either_path(request, monkeypatch):
+    """Over HTTP, geopkg speaks git's protocol itself unless it is told not to."""
+    if request.param == "system git":
+        monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
+    return request.param
+
+
+@pytest.fixture(params=["https", "https by git", "ssh", "git"])
+def server(request, monkeypatch):
+    """Each way of reaching the repositories that a test makes."""
+    if request.param == "https by git":
+        monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
+    names = {"ssh": "sshd", "git": "daemon"}
+    return request.getfixturevalue(names.get(request.param, "https"))
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """As many attempts as ever, without the pauses between them."""
+    monkeypatch.setattr(policy, "_PAUSES", (0,) * len(policy._PAUSES))
+    monkeypatch.setattr(policy, "_FURTHER_PAUSES", (0,) * len(policy._FURTHER_PAUSES))
+
+
+@pytest.fixture
+def many(new_repo):
+    """Makes so many packages, and gives their URLs on a server."""
+
+    def make(count, server):
+        for number in range(count):
+            new_repo(f"p{number}").commit(app(f"p{number}"))
+        return [f"{server.url}/p{number}.git" for number in range(count)]
+
+    return make

@@ -1,0 +1,88 @@
+import pytest
+
+from geopkg.sources.network.addresses import Endpoint
+from geopkg.sources.network.proxies import proxy_for
+from support.archives import zipped
+from support.links import Link, Proxy
+from support.packages import app
+from support.relays import announcement, holding, scripted_relay
+
+
+def hidden(url):
+    return url.replace("127.0.0.1", "packages.test")
+
+
+@pytest.mark.parametrize("scheme", ["socks5h", "http"])
+def test_git_goes_through_all_proxy_on_every_transport(
+    geopkg, repo, server, started, monkeypatch, scheme
+):
+    repo.commit(app())
+    proxy, link = started(Proxy(scheme)), started(Link(server.url))
+    monkeypatch.setenv("ALL_PROXY", proxy.url)
+    geopkg.ok("install", f"{link.url}/package.git")
+    assert proxy.connections == link.connections > 0
+
+
+@pytest.mark.parametrize("scheme", ["socks5h", "http"])
+@pytest.mark.parametrize("setting", ["ALL_PROXY", "https_proxy", "http.proxy"])
+def test_git_downloads_and_relays_take_the_same_proxy(
+    geopkg, repo, https, started, monkeypatch, git_config, scheme, setting
+):
+    proxy = started(Proxy(scheme))
+    (git_config if "." in setting else monkeypatch.setenv)(setting, proxy.url)
+    repo.commit(app())
+    https.routes["/a.zip"] = zipped(app())
+    geopkg.ok("validate", hidden(f"{https.url}/package.git"))
+    geopkg.ok("validate", hidden(f"{https.url}/a.zip"))
+    with scripted_relay(holding(announcement())) as relay:
+        geopkg.ok("source", "add", hidden(relay))
+        assert geopkg.ok("search").package["id"] == "org.example.notes"
+    assert proxy.hosts == {"packages.test"}
+
+
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize(
+    ("proxy", "code"),
+    [("socks5h://127.0.0.1:1", "source-unreachable"), ("gopher://me:s3/cret@x", "proxy-unusable")],
+)
+def test_a_proxy_that_fails_is_never_gone_around(geopkg, link, daemon, monkeypatch, proxy, code):
+    monkeypatch.setenv("ALL_PROXY", proxy)
+    for source in (f"{link.url}/a.git", f"{link.url}/a.zip", f"{daemon.url}/a.git"):
+        result = geopkg("install", source)
+        assert result.outcome == (3, code)
+        assert "cret" not in result.out
+    geopkg.ok("source", "add", link.url.replace("https", "wss"))
+    assert "proxy" in geopkg("search").finding("source-dead")["message"]
+    assert link.connections == daemon.connections == 0
+
+
+@pytest.mark.usefixtures("either_path")
+def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
+    repo.commit(app())
+    https.routes["/a.zip"] = zipped(app())
+    proxy = started(Proxy("http", login="me:p@ss"))
+    monkeypatch.setenv("https_proxy", proxy.url)
+    assert geopkg("validate", f"{https.url}/a.zip").outcome == (3, "proxy-unusable")
+    monkeypatch.setenv("https_proxy", proxy.url.replace("//", "//me:p%40ss@"))
+    for name in ("a.zip", "package.git"):
+        assert geopkg("validate", hidden(f"{https.url}/{name}")).code == 0
+
+
+@pytest.mark.parametrize(
+    ("no_proxy", "url", "is_direct"),
+    [
+        ("example.org", "https://git.example.org/a", True),
+        ("a, .Example.org", "https://example.org/a", True),
+        ("example.org", "https://badexample.org/a", False),
+        ("example.org:8443", "https://example.org:8443/a", True),
+        ("example.org:8443", "https://example.org/a", False),
+        ("192.168.0.0/16", "git://192.168.4.1/a", True),
+        ("::1", "ws://[::1]:7000", True),
+        ("*", "me@example.org:a", True),
+        ("", "me@example.org:a", False),
+    ],
+)
+def test_no_proxy_names_hosts_domains_and_networks(monkeypatch, no_proxy, url, is_direct):
+    monkeypatch.setenv("all_proxy", "proxy.example")
+    monkeypatch.setenv("NO_PROXY", no_proxy)
+    assert proxy_for(Endpoint.of(url)) == (None if is_direct else "http://proxy.example:1080")

@@ -1,0 +1,140 @@
+import email.utils
+import math
+import os
+import re
+import signal
+import threading
+import time
+
+import pytest
+
+from support.archives import zipped
+from support.command import finished
+from support.links import Link
+from support.packages import app
+from support.relays import announcement, holding, scripted_relay
+from support.servers import wait_until
+from support.terminal import on_terminal
+
+
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize("cut_at", [0, 30, 700, 1500, 2500, 4000, 20_000])
+def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server, started, cut_at):
+    repo.commit(app(files={"a.bin": os.urandom(30_000)}))
+    link = started(Link(server.url))
+    link.allowance = lambda number: cut_at if number % 2 else math.inf
+    geopkg.ok("install", f"{link.url}/package.git")
+    assert link.connections > 1
+
+
+@pytest.mark.parametrize("cut_at", [0, 200])
+def test_a_relay_that_drops_is_asked_again(geopkg, started, cut_at):
+    with scripted_relay(holding(announcement())) as relay:
+        link = started(Link(relay))
+        link.allowance = lambda number: cut_at if number == 1 else math.inf
+        geopkg.ok("source", "add", link.url)
+        result = geopkg.ok("search")
+    assert (len(result.json["packages"]), result.warnings, link.connections) == (1, [], 2)
+
+
+@pytest.mark.usefixtures("either_path")
+def test_a_certificate_that_nobody_vouches_for_is_not_retried(geopkg, link, monkeypatch):
+    monkeypatch.delenv("GIT_SSL_CAINFO")
+    assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "download-failed")
+    assert link.connections == 1
+    assert "certificate" in geopkg("install", f"{link.url}/a").finding("git-failed")["message"]
+    assert link.connections <= 3
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
+    link.allowance = lambda number: 0
+    result = geopkg("install", *(f"{link.url}/p{number}.zip" for number in range(100)))
+    assert result.outcome == (3, "source-unreachable")
+    assert link.connections <= 16 * 4
+
+
+@pytest.mark.usefixtures("impatient")
+def test_one_failing_address_does_not_condemn_its_host(geopkg, https):
+    for number in range(20):
+        https.routes[f"/p{number}.zip"] = zipped(app(f"p{number}"))
+    urls = [f"{https.url}{path}" for path in https.routes]
+    geopkg.ok("install", *urls)
+    https.routes["/p0.zip"] = lambda request: request.reply(500)
+    actions = list(geopkg("update").actions.values())
+    assert (actions.count("failed"), actions.count("unchanged")) == (1, 19)
+
+
+@pytest.mark.parametrize("is_date", [False, True])
+def test_retry_after_holds_back_every_fetch_from_the_host(geopkg, https, is_date):
+    opens_at = []
+
+    def limit(request):
+        opens_at.append(math.ceil(time.time()) + 1)
+        if time.time() >= opens_at[0]:
+            return False
+        date = email.utils.formatdate(opens_at[0], usegmt=True)
+        return request.reply(429, headers={"Retry-After": date if is_date else "2"})
+
+    https.intercept = limit
+    for number in range(30):
+        https.routes[f"/p{number}.zip"] = zipped(app(f"p{number}"))
+    geopkg.ok("install", *(f"{https.url}{path}" for path in https.routes))
+    assert https.requests <= 30 + 16
+
+
+@pytest.mark.usefixtures("either_path")
+@pytest.mark.parametrize("headers", [{}, {"Retry-After": "3600"}])
+def test_a_host_that_keeps_limiting_is_reported_once(geopkg, https, headers):
+    https.intercept = lambda request: request.reply(429, headers=headers)
+    result = geopkg("install", *(f"{https.url}/p{number}.git" for number in range(50)))
+    assert result.outcome == (3, "source-unreachable")
+    assert "429" in result.json["diagnostics"][0]["message"]
+    assert https.requests <= 16 + 3
+
+
+@pytest.mark.parametrize("transport", ["https", "daemon", "sshd"])
+def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transport):
+    """Each TLS record and each of git's packets takes longer than the timeout."""
+    repo.commit(app(files={"a.bin": os.urandom(17_000)}))
+    link = started(Link(request.getfixturevalue(transport).url))
+    link.rate = 5000
+    assert geopkg("install", f"{link.url}/package.git", "--timeout", "1.5").outcome == (0,)
+
+
+def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
+    events = [announcement(slug=f"p{number}") for number in range(30)]
+    with scripted_relay(holding(*events)) as relay:
+        link = started(Link(relay))
+        link.rate = 1500
+        geopkg.ok("source", "add", link.url)
+        assert len(geopkg("search", "--timeout", "1.5").json["packages"]) == 30
+
+
+def test_silence_in_the_middle_of_a_transfer_times_out(geopkg, repo, server, started):
+    repo.commit(app(files={"a.bin": os.urandom(200_000)}))
+    link = started(Link(server.url))
+    link.allowance, link.stalls = lambda number: 100_000, True
+    result = geopkg("install", f"{link.url}/package.git", "--timeout", "1")
+    assert result.outcome == (3, "source-timeout")
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.git"])
+def test_ctrl_c_does_not_wait_for_a_silent_server(geopkg, https, name):
+    done = threading.Event()
+    https.intercept = lambda request: done.wait()
+    process = geopkg.start("install", f"{https.url}/{name}", "--timeout", "3600", "--json")
+    wait_until(lambda: https.requests)
+    process.send_signal(signal.SIGINT)
+    try:
+        assert finished(process).outcome == (130, "interrupted")
+    finally:
+        done.set()
+
+
+def test_progress_shows_packages_bytes_and_rate(link, https):
+    https.routes["/a.zip"] = zipped(app("one"))
+    https.routes["/b.zip"] = zipped(app("two", files={"a.bin": os.urandom(60_000)}))
+    link.rate = 30_000
+    _, shown = on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
+    assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", shown)

@@ -1,0 +1,94 @@
+import gzip
+import hashlib
+import math
+import os
+
+import pytest
+
+from support.archives import tarred, zipped
+from support.packages import app, read
+from support.servers import file_route
+
+pytestmark = pytest.mark.usefixtures("impatient")
+
+MB = 1024**2
+
+
+def large(size=4 * MB):
+    return app(files={"map.bin": os.urandom(size)})
+
+
+@pytest.mark.parametrize("headers", [{"ETag": '"1"'}, {}])
+def test_a_download_that_is_cut_goes_on_by_ranges(geopkg, https, link, place, headers):
+    files = large()
+    https.routes["/a.zip"] = file_route(zipped(files), headers)
+    link.allowance = lambda number: 1.5 * MB
+    geopkg.ok("install", f"{link.url}/a.zip")
+    assert read(geopkg.installed / "notes")["map.bin"] == files["map.bin"]
+    assert (link.connections, link.bytes_down < 4.2 * MB) == (3, True)
+    assert read(place / "cache/arriving") == {}
+
+
+def test_the_next_command_goes_on_from_what_arrived(geopkg, https, link):
+    https.routes["/a.zip"] = file_route(zipped(large(MB)))
+    link.allowance = lambda number: 0.8 * MB if number == 1 else 0
+    assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "source-unreachable")
+    link.allowance = lambda number: math.inf
+    geopkg.ok("install", f"{link.url}/a.zip")
+    assert link.bytes_down < 1.1 * MB
+
+
+@pytest.mark.parametrize(
+    ("pack", "tags"), [(tarred, ('"1"', '"2"')), (tarred, ("", "")), (zipped, ("", ""))]
+)
+def test_parts_of_two_editions_are_never_joined(geopkg, https, link, pack, tags):
+    middle = os.urandom(MB) if pack is tarred else None
+
+    def publish(version, tag):
+        files = app(version=version, files={"z.bin": middle or os.urandom(MB)})
+        data = tarred(files, "") if pack is tarred else zipped(files)
+        https.routes["/a.zip"] = file_route(data, {"ETag": tag} if tag else {})
+
+    publish("1.0.0", tags[0])
+    link.allowance = lambda number: 0.8 * MB if number == 1 else 0
+    assert geopkg("install", f"{link.url}/a.zip").code == 3
+    publish("2.0.0", tags[1])
+    link.allowance = lambda number: math.inf
+    assert geopkg.ok("install", f"{link.url}/a.zip").package["version"] == "2.0.0"
+
+
+def test_a_server_without_ranges_is_not_tried_for_ever(geopkg, https, link):
+    https.routes["/a.zip"] = zipped(large(200_000))
+    link.allowance = lambda number: 100_000
+    assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "source-unreachable")
+    assert link.connections <= 7
+
+
+def test_a_file_that_is_refused_is_not_gone_on_from(geopkg, https, place):
+    https.routes["/a.zip"] = file_route(zipped(large(10_000)))
+    assert geopkg("install", f"{https.url}/a.zip", "--sha256", "0" * 64).code == 5
+    assert read(place / "cache/arriving") == {}
+
+
+@pytest.mark.parametrize(
+    ("meant", "encode"),
+    [(zipped(app()), gzip.compress), (tarred(app()), bytes), (zipped(app()), bytes)],
+    ids=["encoded zip", "tar.gz called encoded", "zip called encoded"],
+)
+def test_content_encoding_is_undone(geopkg, https, meant, encode):
+    https.routes["/a.zip"] = file_route(encode(meant), {"Content-Encoding": "gzip"})
+    geopkg.ok("validate", f"{https.url}/a.zip")
+    geopkg.ok("validate", f"{https.url}/a.zip", "--sha256", hashlib.sha256(meant).hexdigest())
+
+
+def test_an_encoding_cannot_unpack_past_the_limit(geopkg, https, monkeypatch):
+    monkeypatch.setattr("geopkg.limits.DOWNLOAD_SIZE", MB)
+    https.routes["/a.zip"] = file_route(gzip.compress(bytes(5 * MB)), {"Content-Encoding": "gzip"})
+    assert geopkg("install", f"{https.url}/a.zip").outcome == (3, "download-too-large")
+
+
+def test_a_download_needs_no_cache(geopkg, https, link, place):
+    (place / "cache").write_text("a file")
+    https.routes["/a.zip"] = file_route(zipped(large(300_000)))
+    link.allowance = lambda number: 200_000
+    assert geopkg("install", f"{link.url}/a.zip").outcome == (0,)
