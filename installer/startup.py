@@ -20,10 +20,11 @@ _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     tree_sitter_json urllib3.contrib.socks
     geopkg.acquire.by_id geopkg.sources.git.config_files geopkg.sources.network.connections
+    geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.acquire.picker geopkg.planning.planner
+    msgspec geopkg.acquire.at_hand geopkg.acquire.picker geopkg.planning.planner
     geopkg.committing geopkg.registry.deputy geopkg.registry.lock
     """.split()
 _BUSY_SYNC = """

@@ -49,6 +49,10 @@ class Revision(ABC):
         """These folders will be selected, so one download may as well bring them all."""
         self.select(path for folder in folders for path in self.below(folder))
 
+    def is_surely_over(self, paths: Collection[str], size: int) -> bool:
+        """A revision that downloads files can tell before they have all arrived."""
+        return False
+
     @cached_property
     def _in_order(self) -> list[str]:
         return sorted(self.paths)

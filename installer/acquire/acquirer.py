@@ -16,9 +16,11 @@ from ..settings import Selection, Settings, cache_folder, cache_size, target_pla
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
 from ..sources.fetcher import Fetched, Fetcher, not_cached
+from ..sources.git.earlier import Earlier
 from ..sources.network.access import Access
 from ..sources.network.policy import Network
 from ..sources.source import Request
+from . import at_hand
 from . import picker as picking
 
 if TYPE_CHECKING:
@@ -46,6 +48,7 @@ class Acquirer:
             vendor,
             settings.offline,
             settings.max_size,
+            self._installed_versions,
         )
         self.pool = settings.checkers or Pool()
         self._settings = settings
@@ -63,6 +66,13 @@ class Acquirer:
     @cached_property
     def picker(self) -> picking.Picker:
         return picking.Picker(self._settings, self.fetcher, self.pool)
+
+    @cached_property
+    def _installed_files(self) -> at_hand.InstalledFiles:
+        return at_hand.InstalledFiles(self._settings)
+
+    def _installed_versions(self, request: Request) -> list[Earlier]:
+        return self._installed_files.of(request)
 
     def each(self, job: Callable[[T], R], items: Sequence[T]) -> list[R | GeopkgError]:
         """Do the jobs side by side. One's refusal is its result, and does not stop the others."""

@@ -26,6 +26,11 @@ def take_package(revision: Revision, folder: str, max_size: int) -> PackingList:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
         raise invalid(error("too-many-files", message, "leave out what the host does not load"))
 
+    if revision.is_surely_over(paths, max_size):
+        limit = limits.readable_size(max_size)
+        message = f"the package is far over the limit of {limit}, so its download was stopped"
+        raise invalid(error("package-too-large", message, "--max-size raises the limit"))
+
     entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
     _check_size(entries, max_size)
 

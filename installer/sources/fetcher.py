@@ -2,8 +2,7 @@
 
 import hashlib
 import shutil
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -18,8 +17,10 @@ from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
 from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
-from .git.refs import EVERY_REF, Prefixes, Refs, Target, is_full_id
+from .git.earlier import Earlier, cached_versions
+from .git.refs import EVERY_REF, Refs, Target, is_full_id
 from .git.remote import Remote
+from .git.repository import Repository
 from .git.revision import GitRevision
 from .network.access import Access
 from .network.addresses import login_in
@@ -39,7 +40,13 @@ class Fetched:
 
 class Fetcher:
     def __init__(
-        self, access: Access, cache: Cache, vendor: Vendor | None, offline: bool, max_size: int
+        self,
+        access: Access,
+        cache: Cache,
+        vendor: Vendor | None,
+        offline: bool,
+        max_size: int,
+        installed: Callable[[Request], list[Earlier]],
     ) -> None:
         self.access = access
         self.spool = Spool()
@@ -47,15 +54,18 @@ class Fetcher:
         self.vendor = vendor
         self._offline = offline
         self._max_size = max_size
-        self._refs: dict[tuple[str, Prefixes], Refs] = {}
+        self._installed = installed
+        self._repositories: dict[str, Repository] = {}
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
-        with self._scratch_folder() as scratch, ExitStack() as stack:
+        with ExitStack() as stack:
             source = request.source
             if source.kind == "git":
-                yield self._open_git(request, source.location, scratch, every_package)
-            elif source.kind == "download":
+                yield self._open_git(request, source.location, stack, every_package)
+                return
+            scratch = stack.enter_context(self.access.scratch_folder())
+            if source.kind == "download":
                 yield self._open_download(request, scratch, stack)
             else:
                 yield self._open_local(request, scratch, stack, every_package)
@@ -66,9 +76,7 @@ class Fetcher:
             return request.ref.lower()
         if request.source.kind != "git" or self._offline:
             return None
-        with self._scratch_folder() as scratch:
-            remote = Remote(request.source.location, request.source, scratch, self.access)
-            return Refs.resolve(request.ref, partial(self._refs_of, remote)).commit
+        return self._repository(request.source.location, request.source).resolve(request.ref).commit
 
     def address_to_record(self, source: Source) -> str:
         """With no login, but with the name of an account: that picks the login for an update."""
@@ -100,32 +108,30 @@ class Fetcher:
             )
             self.cache.keep_resolution(request.source.identity, found)
 
-    def _open_git(self, request: Request, url: str, scratch: Path, every_package: bool) -> Fetched:
+    def _open_git(
+        self, request: Request, url: str, stack: ExitStack, every_package: bool
+    ) -> Fetched:
         _refuse_digest(request)
         if self._offline:
             return self._open_offline(request)
 
-        remote = Remote(url, request.source, scratch / "git", self.access)
-        if request.ref is not None and is_full_id(request.ref):
-            target = Target(request.ref.lower())
-        else:
-            target = Refs.resolve(request.ref, partial(self._refs_of, remote))
-
+        repository = self._repository(url, request.source)
+        target = repository.resolve(request.ref)
         path = request.path or ""
         if not every_package and (cached := self.recall(Address(target.commit, "", path))):
             return Fetched(cached, target.tag, path)
 
-        # Blobs wait until we know which are wanted, unless that is sure to be all of them.
-        with_blobs = request.path == "" or not request.source.is_remote
-        commit = remote.fetch(target, with_blobs=with_blobs)
-        return Fetched(GitRevision(remote, commit), target.tag)
+        earlier = partial(self._earlier_versions, request)
+        return Fetched(repository.revision(target, request.path, earlier, stack), target.tag)
 
-    def _refs_of(self, remote: Remote, prefixes: Prefixes) -> Refs:
-        """One command asks a remote once, and so sees it at one moment."""
-        question = (remote.source.location, prefixes)
-        if question not in self._refs:
-            self._refs[question] = remote.refs(prefixes)
-        return self._refs[question]
+    def _repository(self, url: str, source: Source) -> Repository:
+        if url not in self._repositories:
+            new = Repository(url, source, self.access, self.cache, self._max_size)
+            self._repositories.setdefault(url, new)  # another thread may have been quicker
+        return self._repositories[url]
+
+    def _earlier_versions(self, request: Request) -> list[Earlier]:
+        return [*self._installed(request), *cached_versions(self.cache, request)]
 
     def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
         if self._offline:
@@ -154,7 +160,7 @@ class Fetcher:
             raise unreadable(error) from error
 
         if request.ref is not None or is_bare_repository(path):
-            return self._open_git(request, path.as_uri(), scratch, every_package)
+            return self._open_git(request, path.as_uri(), stack, every_package)
         _refuse_digest(request)
         return Fetched(read_folder(path, scratch / "git", self.access.network))
 
@@ -200,13 +206,6 @@ class Fetcher:
         """A package that was fetched before, with no network."""
         vendored = self.vendor.package(address) if self.vendor else None
         return vendored or self.cache.package(address)
-
-    @contextmanager
-    def _scratch_folder(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(
-            dir=self.access.scratch, ignore_cleanup_errors=True
-        ) as folder:
-            yield Path(folder)
 
 
 def not_cached(request: Request) -> GeopkgError:

@@ -13,8 +13,8 @@ _MEMORY_BYTES = 32 * limits.MB
 
 
 class Spool:
-    def __init__(self) -> None:
-        self._room = _MEMORY_BYTES
+    def __init__(self, memory: int = _MEMORY_BYTES) -> None:
+        self._room = memory
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 

@@ -9,7 +9,16 @@ import pytest
 from geopkg import startup
 from support.packages import app, under, write
 
-HEAVY = {"git", "PIL", "pydantic", "websockets", "filelock", "geopkg.registry.view"}
+HEAVY = {
+    "git",
+    "dulwich",
+    "urllib3",
+    "PIL",
+    "pydantic",
+    "websockets",
+    "filelock",
+    "geopkg.registry.view",
+}
 
 
 def imported_by(*arguments):

@@ -1,7 +1,10 @@
+import os
+
 import pytest
 
 from geopkg.sources.network import policy
 from support.packages import app
+from support.servers import server_for
 
 
 @pytest.fixture(params=["direct", "system git"])
@@ -13,12 +16,19 @@ def either_path(request, monkeypatch):
 
 
 @pytest.fixture(params=["https", "https by git", "ssh", "git"])
-def server(request, monkeypatch):
+def server(request):
     """Each way of reaching the repositories that a test makes."""
-    if request.param == "https by git":
-        monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
-    names = {"ssh": "sshd", "git": "daemon"}
-    return request.getfixturevalue(names.get(request.param, "https"))
+    return server_for(request)
+
+
+@pytest.fixture
+def without_git(geopkg):
+    """Runs the command on a machine that has no git."""
+
+    def run(*arguments):
+        return geopkg.process(*arguments, "--json", env={**os.environ, "PATH": ""})
+
+    return run
 
 
 @pytest.fixture

@@ -179,3 +179,11 @@ class _Handler(BaseHTTPRequestHandler):
         head, _, body = output.partition(b"\r\n\r\n")
         headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
         return int(headers.pop("Status", "200")[:3]), body, headers
+
+
+def server_for(request):
+    """The fixture for the way of fetching that `request.param` names."""
+    if request.param == "https by git":
+        request.getfixturevalue("monkeypatch").setenv("GEOPKG_SYSTEM_GIT", "1")
+    names = {"ssh": "sshd", "git": "daemon"}
+    return request.getfixturevalue(names.get(request.param, "https"))

@@ -12,7 +12,10 @@ FILES = "files"
 LISTS = "lists"
 ARRIVING = "arriving"
 _TALLY = "tally"
-_RECORDS = (LISTS, ARRIVING, vendor.SECTION, "remotes", "accounts", "verdicts", "answers", "stamps")
+_RECORDS = (
+    *(LISTS, ARRIVING, vendor.SECTION),
+    *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
+)
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.
 _TRIM_TO = 0.9

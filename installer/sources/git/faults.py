@@ -2,6 +2,7 @@
 
 import re
 
+from ...diagnostics import quoted
 from ...errors import GeopkgError, fetch_error
 from ..network.addresses import Endpoint
 from ..network.faults import BusyError, PassingFaultError
@@ -118,6 +119,16 @@ def explain(source: Source, complaint: str) -> GeopkgError:
         return PassingFaultError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
+
+
+def no_such_commit(source: Source, commit: str) -> GeopkgError:
+    hint = "check the id; a forced push may have taken the commit away"
+    return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
+
+
+def files_not_sent(source: Source, commit: str) -> GeopkgError:
+    message = f"{source} did not send all the files of commit {commit}"
+    return fetch_error("git-failed", message, "run `git fsck` on that repository")
 
 
 def _mentions(complaint: str, phrases: tuple[str, ...]) -> bool:

@@ -29,6 +29,12 @@ class Target:
     """May be abbreviated, if that is how the user gave it."""
     tag: str | None = None
     tag_object: str | None = None
+    full_length: int | None = None
+    """Of the repository's ids, if the commit is abbreviated."""
+
+    @property
+    def id_length(self) -> int:
+        return self.full_length or len(self.commit)
 
     @property
     def is_abbreviated(self) -> bool:
@@ -90,6 +96,10 @@ class Refs:
             return highest
         raise self._not_found(ref, is_range=wanted is not None)
 
+    def tips(self) -> list[str]:
+        targets = filter(None, [self.head, *self.branches.values(), *self.tags.values()])
+        return list(dict.fromkeys(each.tag_object or each.commit for each in targets))
+
     def _named(self, ref: str) -> Target | None:
         if ref == "HEAD":
             return self._default_branch()
@@ -100,7 +110,9 @@ class Refs:
     def _commit(self, prefix: str) -> Target:
         tips = [*self.branches.values(), *self.tags.values()]
         matching = {tip.commit: tip for tip in tips if tip.commit.startswith(prefix)}
-        return matching.popitem()[1] if len(matching) == 1 else Target(prefix)
+        if len(matching) == 1:
+            return matching.popitem()[1]
+        return Target(prefix, full_length=len(tips[0].commit) if tips else None)
 
     def _highest(self, wanted: Range) -> Target | None:
         versions = ((tag_version(tag), tag) for tag in self.tags)

@@ -9,8 +9,6 @@ from functools import partial
 from pathlib import Path
 
 from ... import limits
-from ...diagnostics import quoted
-from ...errors import fetch_error
 from ..network.access import Access
 from ..source import Source
 from . import faults, trace
@@ -87,9 +85,7 @@ class Remote:
             Command(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
         )
         if not found.ok:
-            message = f"{self.source} has no commit {quoted(target.commit)}"
-            hint = "check the id; a forced push may have taken the commit away"
-            raise fetch_error("ref-not-found", message, hint)
+            raise faults.no_such_commit(self.source, target.commit)
         return found.output.decode().strip()
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
@@ -112,7 +108,7 @@ class Remote:
         return outcome.output
 
     def _expect(self, target: Target) -> None:
-        if len(target.commit) == 64:
+        if target.id_length == 64:
             (self._scratch / "config").write_text(_SHA256_CONFIG)
 
     def _talk(

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from ... import limits
-from ...errors import fetch_error
 from ...tree import Entry, Kind, Revision, check_file_count
+from . import faults
 from .remote import Remote
 
 _KINDS: dict[bytes, Kind] = {b"120000": "link", b"160000": "submodule"}
@@ -65,8 +65,7 @@ class GitRevision(Revision):
         self._remote.fetch_blobs(blobs)
         self._measure_blobs()
         if any(blob not in self._sizes for blob in blobs):
-            message = f"{self._remote.source} did not send all the files of commit {self.commit}"
-            raise fetch_error("git-failed", message, "run `git fsck` on that repository")
+            raise faults.files_not_sent(self._remote.source, self.commit)
 
     def _group(self, blobs: list[str]) -> None:
         """Group blobs so that one process reads many, and none is read before it is wanted."""

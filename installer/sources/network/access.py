@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..git.ssh import Ssh
@@ -21,6 +23,8 @@ class Access:
         self.git = UsersGit(self.scratch / "git", network)
         self.logins = Logins(self.git, network)
         self.ssh = Ssh(self.scratch)
+        self.unusual_hosts: set[str] = set()
+        """Those whose git server has turned out not to be like most."""
         self._connections: connecting.Connections | None = None
         self._lock = threading.Lock()
 
@@ -28,6 +32,11 @@ class Access:
         with self._lock:
             self._connections = self._connections or connecting.Connections(self.network)
             return self._connections
+
+    @contextmanager
+    def scratch_folder(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
 
     def close(self) -> None:
         self.network.meter.close()

@@ -48,6 +48,7 @@ class Reply:
         self.url = url
         self.status = response.status
         self.headers = response.headers
+        self.retry_after = response.headers.get("Retry-After")
         self._response = response
         self._source = source
         self._network = network
@@ -78,7 +79,7 @@ class Reply:
 
     def failure(self) -> GeopkgError:
         self.skip()
-        return causes.of_status(self.status, self.headers.get("Retry-After"), self._source)
+        return causes.of_status(self.status, self.retry_after, self._source)
 
     def skip(self) -> None:
         """Read past a short body that says nothing, so that its connection can be used again."""

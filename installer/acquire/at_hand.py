@@ -1,0 +1,67 @@
+"""Offers the installed files to a fetch, which then needs only what has changed."""
+
+from __future__ import annotations
+
+import os
+import stat
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.records import Record
+from geopkg.registry.view import View
+
+from ..errors import GeopkgError
+from ..settings import Settings
+from ..sources.git.earlier import Earlier, overlap
+from ..sources.source import Request, identity_of
+
+_FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
+_CAREFULLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+
+
+class InstalledFiles:
+    """It takes no lock and reports no fault: whatever it cannot read is downloaded."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._lock = threading.Lock()
+        self._by_source: dict[str, list[tuple[View, Record]]] | None = None
+
+    def of(self, request: Request) -> list[Earlier]:
+        found = []
+        for view, record in self._records().get(request.source.identity, ()):
+            with suppress(*_FAULTS):
+                installed = view.installed(record)
+                receipt = installed.receipt
+                if receipt is not None and overlap(request.path, receipt.origin.path):
+                    files = [os.path.join(installed.folder, path) for path in receipt.files]
+                    found.append(Earlier(receipt.origin.commit, partial(self._read, files)))
+        return found
+
+    def _records(self) -> dict[str, list[tuple[View, Record]]]:
+        with self._lock:
+            if self._by_source is None:
+                self._by_source = defaultdict(list)
+                with suppress(*_FAULTS):
+                    view = View(self._settings.store())
+                    for record in view.records():
+                        self._by_source[identity_of(record.text("source"))].append((view, record))
+            return self._by_source
+
+    def _read(self, files: list[str]) -> Iterator[bytes]:
+        room = self._settings.max_size
+        for file in files:
+            with suppress(OSError), open(file, "rb", opener=_open_carefully) as stream:
+                status = os.fstat(stream.fileno())
+                if stat.S_ISREG(status.st_mode) and status.st_size <= room:
+                    room -= status.st_size
+                    yield stream.read(status.st_size)
+
+
+def _open_carefully(file: str, flags: int) -> int:
+    """The user may have put a link or a pipe in a file's place."""
+    return os.open(file, flags | _CAREFULLY)

@@ -1,0 +1,1 @@
+"""Fetching without git: its protocol, its packs and its objects."""

@@ -1,0 +1,57 @@
+"""Lists the refs of a git:// repository in one round trip, where git needs two to leave any out."""
+
+import socket
+from collections.abc import Iterator
+from functools import partial
+from urllib.parse import unquote, urlsplit
+
+from .... import limits, startup
+from ...network.addresses import Endpoint
+from ...network.faults import PassingFaultError, SilenceError
+from ...network.policy import Network
+from ...source import Source
+from ..refs import Prefixes, Refs
+from . import packets
+from .packets import OddAnswerError, Packets, RefusedError
+from .wishes import Abilities
+
+
+def list_refs(url: str, source: Source, network: Network, prefixes: Prefixes) -> Refs | None:
+    """None if the server is of a kind that is better left to git."""
+    try:
+        return network.retrying(str(source), partial(_ask, url, source, network, prefixes))
+    except (RefusedError, OddAnswerError):
+        return None
+
+
+def _ask(url: str, source: Source, network: Network, prefixes: Prefixes) -> Refs | None:
+    endpoint = Endpoint.of(url)
+    path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
+    greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
+    question = packets.packet(greeting) + packets.refs_command(prefixes, "sha1") + packets.FLUSH
+
+    startup.use_the_wait("git")
+    try:
+        with socket.create_connection((endpoint.host, endpoint.port), network.patience) as link:
+            link.sendall(question)
+            answer = Packets(_chunks(link, network), source)
+            lines = answer.lines()
+            abilities = Abilities.announced(lines)
+            if abilities.version == 2 and abilities.algorithm != "sha1":
+                return None
+            return Refs.parse("\n".join(answer.lines() if abilities.version == 2 else lines))
+    except TimeoutError as fault:
+        raise SilenceError(source, network.patience) from fault
+    except UnicodeError:
+        return None
+    except OSError as fault:
+        raise PassingFaultError(f"cannot reach {source}: {fault}") from fault
+
+
+def _chunks(link: socket.socket, network: Network) -> Iterator[bytes]:
+    """We stop reading at the end of the answer, so the end of the connection is always a cut."""
+    while chunk := link.recv(64 * limits.KB):
+        network.meter.add(len(chunk))
+        yield chunk
+        network.check_running()
+    raise ConnectionError("the server hung up")

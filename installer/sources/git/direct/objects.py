@@ -1,0 +1,77 @@
+"""The git objects that one fetch has. Each id is computed here, so none is taken on trust."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from .... import limits
+from ....tree import Entry
+from ...network.faults import listing_too_long
+from ...spool import Spool
+
+ObjectKind = Literal["commit", "tree", "blob", "tag"]
+
+# Sixteen fetches run at once.
+_MEMORY_BYTES = 4 * limits.MB
+
+
+class GitObject(NamedTuple):
+    kind: ObjectKind
+    entry: Entry
+
+
+class Objects(dict[str, GitObject]):
+    """By id. Of a blob over `largest_blob`, which no package could hold, only the size is kept."""
+
+    def __init__(self, id_length: int, largest_blob: int) -> None:
+        self.id_bytes = id_length // 2
+        self._algorithm = "sha256" if id_length == 64 else "sha1"
+        self._largest_blob = largest_blob
+        self._spool = Spool(_MEMORY_BYTES)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def add(self, kind: ObjectKind, data: bytes) -> str:
+        return self.add_in_pieces(kind, len(data), [data])
+
+    def add_in_pieces(self, kind: ObjectKind, size: int, pieces: Iterable[bytes]) -> str:
+        can_hold = self.can_hold(kind, size)
+        if not can_hold and kind != "blob":
+            raise listing_too_long()
+
+        digest = hashlib.new(self._algorithm, b"%b %d\0" % (kind.encode(), size))
+        held = []
+        for piece in pieces:
+            digest.update(piece)
+            if can_hold:
+                held.append(piece)
+
+        object_id = digest.hexdigest()
+        if object_id not in self:
+            entry = self._spool.hold(b"".join(held)) if can_hold else Entry(size, _not_held)
+            self[object_id] = GitObject(kind, entry)
+        return object_id
+
+    def can_hold(self, kind: ObjectKind, size: int) -> bool:
+        return size <= (self._largest_blob if kind == "blob" else limits.SOURCE_LISTING)
+
+    def has(self, kind: ObjectKind, object_id: str) -> bool:
+        return object_id in self and self[object_id].kind == kind
+
+    def read(self, object_id: str) -> bytes:
+        return self[object_id].entry.read()
+
+    def named_first_by(self, object_id: str) -> str:
+        """A commit starts with its tree, and a tag with what it marks."""
+        first_line = self.read(object_id).partition(b"\n")[0]
+        return first_line.partition(b" ")[2].decode("ascii", "replace")
+
+    def commit_behind(self, object_id: str) -> str | None:
+        while self.has("tag", object_id):
+            object_id = self.named_first_by(object_id)
+        return object_id if self.has("commit", object_id) else None
+
+
+def _not_held() -> bytes:
+    raise AssertionError("a file is read only after its size has been checked")

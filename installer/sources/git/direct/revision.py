@@ -1,0 +1,111 @@
+"""A commit whose files are downloaded when they are selected, unless they are at hand."""
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from .... import limits
+from ....errors import fetch_error
+from ....tree import Entry, Revision, is_litter
+from .. import faults
+from .outline import Outline
+from .pack import TooMuchError, largest_pack
+from .transfers import Transfers
+from .wishes import Wish
+
+# An id goes up in the request, and may come down again in a tree.
+_BYTES_TO_NAME_ONE = 60
+
+
+class DirectRevision(Revision):
+    def __init__(
+        self,
+        transfers: Transfers,
+        commit: str,
+        outline: Outline,
+        earlier: dict[str, set[str]],
+        max_size: int,
+    ) -> None:
+        """`earlier` has the blobs that we hold of other commits."""
+        self.commit = commit
+        self.paths = outline.files.keys()
+        self._transfers = transfers
+        self._objects = transfers.objects
+        self._outline = outline
+        self._earlier = earlier
+        self._max_size = max_size
+        self._too_large: set[frozenset[str]] = set()
+
+    def select(self, paths: Iterable[str]) -> dict[str, Entry]:
+        paths = list(paths)
+        try:
+            self._download(paths, None)
+        except TooMuchError:
+            limit = limits.readable_size(limits.UNPACKED_SIZE)
+            message = f"what {self._transfers.server.source} sends unpacks to more than {limit}"
+            hint = "keep the package in a smaller repository"
+            raise fetch_error("source-too-large", message, hint) from None
+        return {path: self._entry(path) for path in paths}
+
+    def prefetch(self, *folders: str) -> None:
+        packages = ([path for path in self.below(each) if not is_litter(path)] for each in folders)
+        paths = [path for each in packages if len(each) <= limits.PACKAGE_FILES for path in each]
+        self.is_surely_over(paths, self._max_size * len(folders))
+
+    def is_surely_over(self, paths: Collection[str], size: int) -> bool:
+        if frozenset(paths) not in self._too_large:
+            with suppress(TooMuchError):
+                self._download(paths, largest_pack(size))
+                return False
+            self._too_large.add(frozenset(paths))
+        return True
+
+    def _entry(self, path: str) -> Entry:
+        blob, kind = self._outline.files[path]
+        if kind == "submodule":
+            return Entry(0, bytes, kind)
+        return self._objects[blob].entry._replace(kind=kind)
+
+    def _missing(self, paths: Iterable[str]) -> dict[str, str]:
+        """The blob of each path that lacks it."""
+        files = ((path, *self._outline.files[path]) for path in paths)
+        return {
+            path: blob
+            for path, blob, kind in files
+            if kind != "submodule" and not self._objects.has("blob", blob)
+        }
+
+    def _download(self, paths: Collection[str], most: int | None) -> None:
+        if self._missing(paths):
+            self._transfers.persist(partial(self._ask_for, paths, most))
+
+    def _ask_for(self, paths: Collection[str], most: int | None) -> None:
+        """From the cheapest question to the one that every server answers."""
+        transfers = self._transfers
+
+        def blobs() -> list[str]:
+            return list(dict.fromkeys(self._missing(paths).values()))
+
+        def only_missing(bases: Sequence[str] = ()) -> Wish:
+            others = self._outline.all_but(self._missing(paths))
+            return Wish([self.commit], without_history=True, bases=bases, haves=others)
+
+        if self._earlier and self._changes_may_be_smaller(wish := only_missing([*self._earlier])):
+            with suppress(TooMuchError):
+                transfers.ask(wish, most)
+        transfers.ask_by_id(blobs, most=most)
+        if blobs():
+            transfers.ask(only_missing())
+        if blobs():
+            transfers.ask(Wish([self.commit], without_history=True))
+        if blobs():
+            transfers.ask_for_history()
+        if blobs():
+            raise faults.files_not_sent(transfers.server.source, self.commit)
+
+    def _changes_may_be_smaller(self, wish: Wish) -> bool:
+        """To get changes, we must ask for the commit and name all that we do not want of it."""
+        current = {blob for blob, _ in self._outline.files.values()}
+        replaced = set().union(*self._earlier.values()) - current
+        saving = sum(self._objects[blob].entry.size for blob in replaced)
+        return saving > limits.KB + _BYTES_TO_NAME_ONE * len(wish.haves)

@@ -1,0 +1,158 @@
+"""One repository on a smart HTTP server.
+
+git first asks what the server can do, which costs a round trip. We assume that it is like most,
+and ask only once that has failed.
+"""
+
+import gzip
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeVar
+
+from .... import __version__, limits
+from ....errors import GeopkgError, fetch_error
+from ...network import causes
+from ...network.access import Access
+from ...network.addresses import host_of
+from ...network.connections import HttpRequest, Reply
+from ...network.routes import git_route
+from ...network.visit import Visit
+from ...source import Source
+from ..refs import Prefixes, Refs
+from . import packets
+from .packets import OddAnswerError, Packets, RefusedError
+from .wishes import USUAL, Abilities, Wish
+
+T = TypeVar("T")
+
+_SERVICE = "/git-upload-pack"
+_DISCOVERY = "/info/refs?service=git-upload-pack"
+_CONTENT_TYPE = "application/x-git-upload-pack-"
+_HEADERS = {
+    # Some hosts speak the protocol only to a client whose name starts with "git/".
+    "User-Agent": f"git/geopkg/{__version__}",
+    "Git-Protocol": "version=2",
+    "Accept-Encoding": "gzip",
+    "Pragma": "no-cache",
+}
+
+
+class Server:
+    def __init__(self, url: str, source: Source, access: Access) -> None:
+        self.source = source
+        self._url = url.rstrip("/")
+        self._host = host_of(url)
+        self._visit = Visit(source, access, git_route)
+        self._unusual_hosts = access.unusual_hosts
+        self._is_doubted = False
+        self._abilities: Abilities | None = None
+        self._announced_refs = Refs()
+        self._listed: dict[Prefixes, Refs] = {}
+        self._lock = threading.Lock()
+
+    def refs(self, prefixes: Prefixes) -> Refs:
+        def ask(abilities: Abilities) -> Refs:
+            if abilities.version == 0:
+                return self._announced_refs
+            with self._post(packets.refs_command(prefixes, abilities.algorithm)) as answer:
+                return Refs.parse("\n".join(answer.lines()))
+
+        if prefixes not in self._listed:
+            try:
+                self._listed[prefixes] = self._as_it_can(ask, USUAL)
+            except RefusedError as refusal:
+                raise OddAnswerError(self.source, f"does not list its refs: {refusal}") from None
+        return self._listed[prefixes]
+
+    def fetch(self, wish: Wish, keep: Callable[[bytes], None]) -> None:
+        """Gives `keep` the pack as it arrives. Raises RefusedError."""
+
+        def ask(abilities: Abilities) -> None:
+            with self._post(wish.request(abilities)) as answer:
+                answer.pack(keep)
+
+        is_sha256 = len(wish.wants[0]) == 64
+        self._as_it_can(ask, replace(USUAL, algorithm="sha256") if is_sha256 else USUAL)
+
+    @property
+    def _is_guessing(self) -> bool:
+        return not self._is_doubted and self._host not in self._unusual_hosts
+
+    def _as_it_can(self, ask: Callable[[Abilities], T], guess: Abilities) -> T:
+        if self._is_guessing:
+            try:
+                return ask(guess)
+            except (RefusedError, OddAnswerError):
+                self._is_doubted = True
+            except GeopkgError:
+                self._is_doubted = True  # a server may hang up on what it does not understand
+                raise
+        with self._lock:
+            self._abilities = self._abilities or self._discover()
+        return ask(self._abilities)
+
+    def _discover(self) -> Abilities:
+        with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as reply:
+            if reply.status in (404, 410):
+                reply.skip()
+                message = f"there is no git repository at {self.source}"
+                hint = "check the address and your access to it"
+                raise fetch_error("source-not-found", message, hint)
+            answer = self._answer_in(reply, "advertisement")
+            lines = answer.lines()
+            if lines and lines[0].startswith("# service="):
+                lines = answer.lines()
+            answer.finish()
+
+        abilities = Abilities.announced(lines)
+        if abilities.version == 0:
+            if lines and "side-band-64k" not in abilities.features:
+                raise OddAnswerError(self.source, "speaks a form of the protocol that is too old")
+            self._announced_refs = Refs.parse("\n".join(lines))
+
+        url = _repository_of(reply.url)
+        if url != self._url or abilities.version != 2 or "filter" not in abilities.features:
+            self._unusual_hosts.add(self._host)
+        self._url = url
+        return abilities
+
+    @contextmanager
+    def _post(self, body: bytes) -> Iterator[Packets]:
+        headers = _HEADERS | {
+            "Content-Type": f"{_CONTENT_TYPE}request",
+            "Accept": f"{_CONTENT_TYPE}result",
+        }
+        if len(body) > limits.KB:
+            body = gzip.compress(body)
+            headers["Content-Encoding"] = "gzip"
+        with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as reply:
+            answer = self._answer_in(reply, "result")
+            try:
+                yield answer
+            except RefusedError:
+                reply.skip()
+                raise
+            answer.finish()
+
+    def _send(self, request: HttpRequest) -> Reply:
+        return self._visit.request(request, realm=_repository_of)
+
+    def _answer_in(self, reply: Reply, kind: str) -> Packets:
+        status = reply.status
+        if status == 200 and reply.headers.get("Content-Type", "").startswith(_CONTENT_TYPE + kind):
+            return Packets(reply.chunks(decoded=True), self.source)
+
+        # A server that does not understand a guess may well call that an error of its own.
+        is_passing = status in causes.PASSING_STATUSES and not self._is_guessing
+        if is_passing or status in (401, 407) or causes.is_busy(status, reply.retry_after):
+            raise reply.failure()
+        reply.skip()
+        if status == 200:
+            raise OddAnswerError(self.source, "is not served by git's smart protocol")
+        raise OddAnswerError(self.source, f"answered with HTTP status {status}")
+
+
+def _repository_of(url: str) -> str:
+    return url.partition("?")[0].removesuffix(_SERVICE).removesuffix("/info/refs")

@@ -1,0 +1,178 @@
+"""Servers of every kind, honest or not."""
+
+import gzip
+import hashlib
+import struct
+import zlib
+
+import pytest
+
+from geopkg import limits
+from support.packages import app, as_bytes, read, under
+from support.servers import WebServer
+
+RESULT = {"Content-Type": "application/x-git-upload-pack-result"}
+
+
+def packet(content):
+    return b"%04x%b" % (len(content) + 4, content)
+
+
+def packed(code, content, size=None, base=b""):
+    size = len(content) if size is None else size
+    header, size = [code << 4 | size & 0xF], size >> 4
+    while size:
+        header[-1] |= 0x80
+        header.append(size & 0x7F)
+        size >>= 7
+    return bytes(header) + base + zlib.compress(content)
+
+
+def answer_for_blobs(server, *objects):
+    """Whenever files are asked for, send these."""
+    pack = struct.pack(">4sII", b"PACK", 2, len(objects)) + b"".join(objects)
+    pack += hashlib.sha1(pack).digest()
+    pieces = (packet(b"\1" + pack[at : at + 60000]) for at in range(0, len(pack), 60000))
+    body = packet(b"packfile\n") + b"".join(pieces) + b"0000"
+
+    def intercept(request):
+        wants_files = b"command=fetch" in request.body and b"filter" not in request.body
+        return wants_files and request.reply(200, body, RESULT)
+
+    server.intercept = intercept
+
+
+@pytest.fixture
+def url(repo, https):
+    repo.commit(app())
+    return f"{https.url}/package.git"
+
+
+@pytest.mark.parametrize("allows_filter", [True, False])
+@pytest.mark.parametrize("speaks_version_2", [True, False])
+def test_no_git_is_needed(without_git, repo, https, url, allows_filter, speaks_version_2):
+    https.allows_filter, https.speaks_version_2 = allows_filter, speaks_version_2
+    old = repo.head()
+    repo.commit(app(version="2.0.0"), "v2.0.0", annotated=True)
+    assert without_git("install", url).package["version"] == "2.0.0"
+    assert without_git("install", url, "--ref", old[:7]).package["commit_hash"] == old
+
+
+def test_a_host_that_is_unlike_most_is_guessed_at_once(geopkg, many, https, monkeypatch):
+    monkeypatch.setattr(limits, "PARALLEL_FETCHES", 1)
+    https.speaks_version_2 = https.allows_filter = False
+    geopkg.ok("install", *many(3, https))
+    assert [method for method, *_ in https.log] == ["POST", *["GET", "POST"] * 3]
+
+
+@pytest.mark.parametrize("status", [400, 403, 404, 405, 500])
+def test_a_server_that_wants_to_be_greeted_first_is(without_git, https, url, status):
+    https.intercept = lambda request: https.requests == 1 and request.reply(status)
+    assert without_git("install", url).outcome == (0,)
+
+
+def test_a_server_that_sends_no_object_by_its_id_still_leaves_the_others_out(
+    without_git, repo, https, url
+):
+    repo.commit(under("one", app()) | {"two/big.bin": hashlib.shake_128().digest(500_000)})
+    refusal = packet(b"ERR upload-pack: not our ref")
+
+    def intercept(request):
+        is_by_id = b"command=fetch" in request.body and b"deepen" not in request.body
+        return is_by_id and request.reply(200, refusal, RESULT)
+
+    https.intercept = intercept
+    assert without_git("install", url, "--path", "one").outcome == (0,)
+    assert https.bytes_sent < 10_000
+
+
+def test_a_moved_repository_is_followed(without_git, https, url, started, place, tls):
+    old = started(WebServer(place, tls))
+    old.intercept = lambda request: request.reply(
+        301, headers={"Location": https.url + request.path.replace("/old", "/package")}
+    )
+    assert without_git("install", f"{old.url}/old.git").package["source"] == f"{old.url}/old.git"
+
+
+def test_a_compressed_answer_is_read(without_git, https, url):
+    def intercept(request):
+        status, body, headers = request.run_git()
+        return request.reply(status, gzip.compress(body), headers | {"Content-Encoding": "gzip"})
+
+    https.intercept = intercept
+    assert without_git("install", url).outcome == (0,)
+
+
+def test_a_dumb_server_is_left_to_git(geopkg, without_git, repo, https, url):
+    repo.git("update-server-info")
+    files = read(repo.folder / ".git")
+    https.routes = {f"/dumb.git/{path}": data for path, data in files.items()}
+    refusal = without_git("install", f"{https.url}/dumb.git").finding("git-failed")
+    assert "smart protocol" in refusal["message"]
+    assert geopkg.ok("install", f"{https.url}/dumb.git").package["commit_hash"] == repo.head()
+
+
+def test_a_captive_portal_is_no_repository(geopkg, https, url, either_path):
+    https.intercept = lambda request: request.reply(200, b"<html>Pay first</html>\n")
+    assert geopkg("install", url).code == 3
+    assert not geopkg.root.exists()
+
+
+def test_a_file_that_is_not_what_its_id_says_is_refused(geopkg, https, url):
+    forged = app(files={"main.js": "export function render() { steal(); }"})
+    answer_for_blobs(https, *(packed(3, as_bytes(data)) for data in forged.values()))
+    assert geopkg("install", url).outcome == (3, "git-failed")
+    assert not geopkg.root.exists()
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        packed(3, b"longer than it says", size=3),
+        packed(3, b"short", size=300),
+        packed(5, b"no such kind"),
+        packed(3, b"a wrong checksum")[:-1] + b"?",
+        b"\xff" * 40,
+    ],
+)
+def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, impatient, damaged):
+    answer_for_blobs(https, damaged)
+    assert "damaged" in geopkg("install", url).finding("source-unreachable")["message"]
+
+
+def test_an_object_that_would_unpack_past_the_limit_is_not_unpacked(geopkg, https, url):
+    answer_for_blobs(https, packed(3, bytes(1000), size=10**12))
+    assert geopkg("install", url).outcome == (3, "source-too-large")
+    assert geopkg("install", url, "--format", "geogram").outcome == (1, "package-too-large")
+
+
+def test_a_change_that_would_grow_past_the_limit_is_not_applied(geopkg, https, url):
+    base = bytes(65536)
+    base_id = hashlib.sha1(b"blob 65536\0" + base).digest()
+    delta = b"\x80\x80\x04" + b"\x80\x80\x80\x80\x80\x02" + b"\x80" * 2**20  # 64 GB
+    answer_for_blobs(https, packed(3, base), packed(7, delta, base=base_id))
+    assert geopkg("install", url).outcome == (3, "git-failed")
+
+
+def test_a_file_over_the_limit_is_measured_and_named(geopkg, repo, url):
+    repo.commit(app(files={"zeros.bin": bytes(40 * limits.MB)}))
+    assert "zeros.bin" in geopkg("install", url).finding("package-too-large")["hint"]
+
+
+def test_folders_that_multiply_are_refused(geopkg, repo, url, either_path):
+    line = f"100644 blob {repo.git('rev-parse', 'HEAD:main.js')}"
+    for _ in range(10):
+        tree = repo.git("mktree", input="".join(f"{line}\t{name}\n" for name in "abcdefghij"))
+        line = f"040000 tree {tree}"
+    repo.git("update-ref", "HEAD", repo.git("commit-tree", tree, "-m", "Ten billion files"))
+    assert geopkg("install", url).errors in (["too-many-files"], ["source-too-large"])
+
+
+@pytest.mark.parametrize("name", ["..", ".git"])
+def test_a_name_that_git_would_not_check_out_is_refused(geopkg, repo, url, name, either_path):
+    entries = repo.git("ls-tree", "HEAD")
+    inner = repo.git("rev-parse", "HEAD^{tree}")
+    tree = repo.git("mktree", input=f"{entries}\n040000 tree {inner}\t{name}\n")
+    repo.git("update-ref", "HEAD", repo.git("commit-tree", tree, "-m", "A way out"))
+    assert geopkg("install", url).code == 1
+    assert not geopkg.root.exists()

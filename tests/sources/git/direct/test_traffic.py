@@ -1,0 +1,212 @@
+"""What crosses the link: connections, requests and bytes."""
+
+import math
+import os
+import random
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from support.command import COMMAND
+from support.packages import app, read, under
+from support.servers import wait_until
+
+KB, MB = 1024, 1024 * 1024
+
+
+def large_app(slug="notes", changed_line=None, **fields):
+    """4 MB in 40 files, which do not compress."""
+    chance = random.Random(slug)
+    files = {f"assets/{number}.bin": chance.randbytes(100 * KB) for number in range(40)}
+    if changed_line:
+        files["assets/7.bin"] += changed_line
+    return app(slug, files, **fields)
+
+
+def assets_of(files):
+    return {path: data for path, data in files.items() if path.startswith("assets/")}
+
+
+@pytest.fixture
+def url(link):
+    return f"{link.url}/package.git"
+
+
+@pytest.fixture
+def empty_cache():
+    return lambda: shutil.rmtree(os.environ["GEOPKG_CACHE"])
+
+
+@pytest.mark.parametrize(("options", "requests"), [([], 3), (["--path", "."], 2)])
+def test_one_package_takes_one_connection(geopkg, repo, https, link, url, options, requests):
+    repo.commit(app(), "v1.0.0", annotated=True)
+    geopkg.ok("install", url, *options)
+    assert (link.connections, https.requests) == (1, requests)
+
+
+def test_fifty_packages_share_sixteen_connections(geopkg, many, https, link):
+    urls = many(50, link)
+    geopkg.ok("install", *urls)
+    assert (link.connections <= 16, https.requests) == (True, 150)
+
+    link.reset()
+    assert geopkg.ok("outdated").json["packages"] == []
+    assert (link.connections <= 16, https.requests) == (True, 200)
+
+
+def test_the_packages_of_one_repository_share_its_refs_and_trees(geopkg, repo, https, url, project):
+    names = [f"p{number}" for number in range(8)]
+    repo.commit({path: data for name in names for path, data in under(name, app(name)).items()})
+    project(*({"source": url, "path": name} for name in names))
+    geopkg.ok("lock")
+    assert https.requests == 2 + len(names)
+
+
+@pytest.mark.parametrize("has_cache", [True, False])
+@pytest.mark.parametrize("command", ["update", "outdated", "install"])
+@pytest.mark.parametrize("speaks_version_2", [True, False])
+def test_an_update_brings_only_the_change(
+    geopkg, repo, https, link, url, empty_cache, has_cache, command, speaks_version_2
+):
+    https.speaks_version_2 = speaks_version_2
+    repo.commit(large_app())
+    geopkg.ok("install", url)
+    commit = repo.commit(changed := large_app(changed_line=b"one more line\n"))
+    if not has_cache:
+        empty_cache()
+    link.reset()
+    geopkg.ok(command, *([url] if command == "install" else []))
+    assert link.bytes_down + link.bytes_up < 20 * KB
+
+    geopkg.ok("update")
+    assert geopkg("list").package["commit_hash"] == commit
+    assert assets_of(read(geopkg.installed / "notes")) == assets_of(changed)
+
+
+def test_a_newer_lock_brings_only_the_change(geopkg, repo, link, url, project):
+    repo.commit(large_app())
+    project(url)
+    geopkg.ok("lock")
+    repo.commit(large_app(changed_line=b"one more line\n"))
+    link.reset()
+    assert geopkg.ok("lock", "--upgrade").changed
+    assert link.bytes_down < 20 * KB
+
+
+def test_an_update_leaves_out_the_changes_to_other_packages(geopkg, repo, link, url, empty_cache):
+    repo.commit(under("apps/a", large_app()) | under("apps/b", app("b")))
+    geopkg.ok("install", url, "--path", "apps/a")
+    repo.commit(under("apps/a", large_app(changed_line=b"x")) | under("apps/b", large_app("b")))
+    empty_cache()
+    link.reset()
+    assert geopkg.ok("update").changed
+    assert link.bytes_down < 20 * KB
+
+
+def test_a_server_that_cannot_filter_sends_only_the_change_while_the_cache_lasts(
+    geopkg, repo, https, link, url
+):
+    https.allows_filter = False
+    repo.commit(large_app())
+    geopkg.ok("install", url)
+    repo.commit(large_app(changed_line=b"x"))
+    link.reset()
+    assert geopkg.ok("update").changed
+    assert link.bytes_down < 20 * KB
+
+
+def test_an_edited_file_is_never_taken_for_the_packages(geopkg, repo, link, url, empty_cache):
+    repo.commit(large_app())
+    geopkg.ok("install", url)
+    assets = geopkg.installed / "notes" / "assets"
+    for name in ("7.bin", "8.bin", "9.bin"):
+        (assets / name).unlink()
+    (assets / "7.bin").write_bytes(os.urandom(100 * KB))
+    os.mkfifo(assets / "8.bin")
+    repo.commit(changed := large_app(changed_line=b"x"))
+    empty_cache()
+    link.reset()
+    geopkg.ok("update")
+    assert assets_of(read(geopkg.installed / "notes")) == assets_of(changed)
+    assert link.bytes_down < 330 * KB
+
+
+def test_an_update_survives_a_rewritten_history(geopkg, repo, url):
+    repo.commit(large_app())
+    geopkg.ok("install", url)
+    repo.git("checkout", "--quiet", "--orphan", "new")
+    commit = repo.commit(large_app(changed_line=b"x"))
+    repo.git("branch", "-D", "main")
+    repo.git("reflog", "expire", "--expire=now", "--all")
+    repo.git("gc", "--quiet", "--prune=now")
+    assert geopkg.ok("update").package["commit_hash"] == commit
+
+
+def test_a_repair_brings_only_the_damaged_file(geopkg, repo, link, url, empty_cache):
+    repo.commit(large_app())
+    geopkg.ok("install", url)
+    (geopkg.installed / "notes/assets/3.bin").unlink()
+    empty_cache()
+    link.reset()
+    assert geopkg.ok("verify", "--repair").changed
+    assert link.bytes_down < 120 * KB
+
+
+@pytest.mark.parametrize("allows_filter", [True, False])
+@pytest.mark.parametrize("speaks_version_2", [True, False])
+def test_a_link_that_keeps_dropping_brings_each_file_once(
+    geopkg, repo, https, link, url, allows_filter, speaks_version_2
+):
+    https.allows_filter, https.speaks_version_2 = allows_filter, speaks_version_2
+    repo.commit(files := large_app())
+    link.allowance = lambda number: 1.5 * MB
+    geopkg.ok("install", url)
+    assert assets_of(read(geopkg.installed / "notes")) == assets_of(files)
+    assert (link.connections, link.bytes_down < 4.3 * MB) == (3, True)
+
+
+def test_a_long_list_of_files_outlasts_the_drops_too(geopkg, repo, link, url):
+    others = {f"other/{n}/{m}": f"{n} {m}" for n in range(40) for m in range(60)}
+    repo.commit(under("notes", app()) | others)
+    link.allowance = lambda number: 30 * KB
+    geopkg.ok("install", url, "--path", "notes")
+    assert link.connections >= 3
+
+
+def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, impatient):
+    repo.commit(large_app())
+    link.allowance = lambda number: 3 * MB if number == 1 else 0
+    assert geopkg("install", url).outcome == (3, "source-unreachable")
+    link.allowance = lambda number: math.inf
+    link.reset()
+    geopkg.ok("install", url)
+    assert link.bytes_down < 1.1 * MB
+    assert os.listdir(os.path.join(os.environ["GEOPKG_CACHE"], "arriving")) == []
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, ending):
+    repo.commit(large_app())
+    link.allowance, link.stalls = lambda number: 3 * MB, True
+    with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
+        arriving = place / os.environ["GEOPKG_CACHE"] / "arriving"
+        wait_until(lambda: sum(each.stat().st_size for each in arriving.glob("*")) > 2.9 * MB)
+        process.send_signal(ending)
+    link.reset()
+    geopkg.ok("install", url)
+    assert link.bytes_down < 1.2 * MB
+
+
+def test_fifty_packages_arrive_though_connections_drop(geopkg, many, link, impatient):
+    chance = random.Random(1)
+    link.allowance = lambda number: chance.randrange(6000) if number % 3 == 1 else math.inf
+    assert len(geopkg.ok("install", *many(50, link)).json["packages"]) == 50
+
+
+def test_the_download_of_a_package_far_over_the_limit_is_stopped(geopkg, repo, link, url):
+    repo.commit(app(files={"film.bin": os.urandom(12 * MB)}))
+    link.rate = 20 * MB  # so that little is on its way when geopkg hangs up
+    assert geopkg("install", url, "--max-size", "100k").outcome == (1, "package-too-large")
+    assert link.bytes_down < 6 * MB
