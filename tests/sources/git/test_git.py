@@ -5,7 +5,17 @@ import pytest
 
 from support.links import Link
 from support.packages import ABSENT, app, read, under, write
+from support.packages import Link as SymbolicLink
 from support.repositories import Repository
+from support.servers import server_for
+
+
+@pytest.fixture(params=["https", "https by git", "ssh", "git", "file"])
+def url(request, repo):
+    """Of `repo`, by each way that geopkg has."""
+    if request.param == "file":
+        return repo.url
+    return f"{server_for(request).url}/package.git"
 
 
 @pytest.fixture
@@ -16,7 +26,7 @@ def releases(repo):
     return commits | {"main": repo.commit(app(version="3.0.0"))}
 
 
-def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, repo, releases):
+def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, url, releases):
     for ref, version in {
         None: "1.10.0",
         "v1.2.0": "1.2.0",
@@ -30,36 +40,36 @@ def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, repo, releases):
         releases["v1.9.0"]: "1.9.0",
         releases["v1.2.0"][:8]: "1.2.0",
     }.items():
-        result = geopkg.ok("install", repo.url, *(["--ref", ref] if ref else []))
+        result = geopkg.ok("install", url, *(["--ref", ref] if ref else []))
         assert result.package["version"] == version, ref
 
 
 @pytest.mark.parametrize("ref", ["mian", "^4", "0" * 40, "abcdef1"])
-def test_a_ref_that_is_not_there_exits_3(geopkg, repo, ref):
+def test_a_ref_that_is_not_there_exits_3(geopkg, repo, url, ref):
     repo.commit(app(), "v1.0.0")
-    assert geopkg("install", repo.url, "--ref", ref).outcome == (3, "ref-not-found")
+    assert geopkg("install", url, "--ref", ref).outcome == (3, "ref-not-found")
     assert not geopkg.root.exists()
 
 
-def test_an_empty_repository_says_so(geopkg, repo):
-    assert "empty" in geopkg("install", repo.url).finding("ref-not-found")["message"]
+def test_an_empty_repository_says_so(geopkg, url):
+    assert "empty" in geopkg("install", url).finding("ref-not-found")["message"]
 
 
-def test_the_default_branch_may_have_any_name(geopkg, repo):
+def test_the_default_branch_may_have_any_name(geopkg, repo, url):
     repo.commit(app())
     repo.git("checkout", "--quiet", "-b", "trunk")
     commit = repo.commit(app(version="2.0.0"))
-    assert geopkg("install", repo.url).package["commit_hash"] == commit
+    assert geopkg("install", url).package["commit_hash"] == commit
 
 
-def test_an_annotated_tag_records_the_commit(geopkg, repo, web):
+def test_an_annotated_tag_records_the_commit(geopkg, repo, web, either_path):
     commit = repo.commit(app(), "v1.0.0", annotated=True)
     web.speaks_version_2 = False
     assert geopkg("install", f"{web.url}/package.git").package["commit_hash"] == commit
 
 
 @pytest.mark.parametrize("is_old_server", [False, True])
-def test_a_commit_that_is_at_no_tip_is_fetched(geopkg, repo, web, is_old_server):
+def test_a_commit_that_is_at_no_tip_is_fetched(geopkg, repo, web, is_old_server, either_path):
     commit = repo.commit(app())
     repo.commit(app(version="2.0.0"))
     web.speaks_version_2 = not is_old_server
@@ -67,13 +77,36 @@ def test_a_commit_that_is_at_no_tip_is_fetched(geopkg, repo, web, is_old_server)
     assert result.package["version"] == "1.0.0"
 
 
-def test_a_repository_with_sha256_ids_works(geopkg, place):
-    repo = Repository(place / "modern", "--object-format=sha256")
-    commit = repo.commit(app())
-    assert geopkg("install", repo.url).package["commit_hash"] == commit
+def test_a_repository_with_sha256_ids_works(geopkg, place, url):
+    repo = Repository(place / "served" / "modern.git", "--object-format=sha256")
+    first = repo.commit(app())
+    commit = repo.commit(app(version="2.0.0"))
+    url = url.replace("package.git", "modern.git")
+    assert geopkg("install", url).package["commit_hash"] == commit
+    assert geopkg("install", url, "--ref", first[:10]).package["commit_hash"] == first
 
 
-def test_history_is_not_downloaded(geopkg, repo, web):
+def test_a_repository_that_is_not_there_says_so(geopkg, url):
+    assert geopkg("install", url.replace("package.git", "gone.git")).outcome == (
+        3,
+        "source-not-found",
+    )
+
+
+def test_links_and_odd_names_are_read_as_committed(geopkg, repo, url):
+    files = {
+        "ré sumé/ü.txt": "a",
+        "empty": "",
+        "lib/a.txt": "a",
+        "b.txt": SymbolicLink("lib/a.txt"),
+    }
+    repo.commit(app(files=files))
+    geopkg.ok("install", url)
+    installed = read(geopkg.installed / "notes")
+    assert [installed[name] for name in files] == [b"a", b"", b"a", b"a"]
+
+
+def test_history_is_not_downloaded(geopkg, repo, web, either_path):
     repo.commit(app(files={"old.bin": os.urandom(500_000)}))
     repo.commit(app())
     geopkg.ok("install", f"{web.url}/package.git")
@@ -81,7 +114,9 @@ def test_history_is_not_downloaded(geopkg, repo, web):
 
 
 @pytest.mark.parametrize("options", [["--path", "one"], []])
-def test_other_files_are_not_downloaded_where_the_server_can_filter(geopkg, repo, web, options):
+def test_other_files_are_not_downloaded_where_the_server_can_filter(
+    geopkg, repo, web, options, either_path
+):
     repo.commit(under("one", app()) | {"two/big.bin": os.urandom(500_000)})
     repo.git("config", "uploadpack.allowFilter", "true")
     geopkg.ok("install", f"{web.url}/package.git", *options)
@@ -89,14 +124,14 @@ def test_other_files_are_not_downloaded_where_the_server_can_filter(geopkg, repo
     assert geopkg("verify").code == 0
 
 
-def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo, web):
+def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo, web, either_path):
     repo.commit(under("one", app()))
     repo.git("config", "uploadpack.allowFilter", "true")
     web.speaks_version_2 = False
     assert geopkg("install", f"{web.url}/package.git").outcome == (0,)
 
 
-def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, place):
+def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, url, place):
     files = {"a.txt": b"one\ntwo\n", ".gitattributes": "a.txt eol=crlf filter=x export-ignore\n"}
     repo.commit(app(files=files))
     hook = write(place / "hooks", {"reference-transaction": f"#!/bin/sh\ntouch {place}/ran\n"})
@@ -104,17 +139,17 @@ def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, place):
     config = f'[core]\nautocrlf=true\nhooksPath={hook}\n[filter "x"]\nsmudge=touch {place}/ran\n'
     write(place / "home", {".gitconfig": config})
 
-    geopkg.ok("install", repo.url, "--ref", repo.head()[:8])
+    geopkg.ok("install", url, "--ref", repo.head()[:8])
     assert read(geopkg.installed / "notes", skip=())["a.txt"] == b"one\ntwo\n"
     assert not (place / "ran").exists()
     assert not (geopkg.installed / "notes" / ".git").exists()
 
 
-def test_a_needed_file_in_a_submodule_names_that_cause(geopkg, repo):
+def test_a_needed_file_in_a_submodule_names_that_cause(geopkg, repo, url):
     commit = repo.commit(app(entry_points={"gui": "lib/main.js"}, files={"main.js": ABSENT}))
     repo.git("update-index", "--add", "--cacheinfo", f"160000,{commit},lib")
     repo.git("commit", "--message=Add a submodule")
-    result = geopkg("install", repo.url)
+    result = geopkg("install", url)
     assert (result.outcome, result.warnings) == ((1, "file-in-submodule"), ["submodule-skipped"])
 
 
@@ -144,7 +179,7 @@ def test_gits_messages_are_read_in_english(geopkg, place, monkeypatch):
     assert set((place / "seen").read_text().splitlines()) == {"C C"}
 
 
-def test_a_password_prompt_fails_at_once(geopkg, repo, web):
+def test_a_password_prompt_fails_at_once(geopkg, repo, web, either_path):
     repo.commit(app())
     web.login = "me:secret"
     result = geopkg.process("install", f"{web.url}/package.git", "--json")
@@ -160,7 +195,9 @@ def test_ssh_has_no_terminal_to_ask_on(geopkg, place, monkeypatch):
     assert geopkg("install", "git@127.0.0.1:a.git").outcome == (3, "source-needs-login")
 
 
-def test_a_token_in_the_url_is_used_but_never_printed_or_stored(geopkg, repo, web, place):
+def test_a_token_in_the_url_is_used_but_never_printed_or_stored(
+    geopkg, repo, web, place, either_path
+):
     repo.commit(app())
     web.login = "me:s3cret"
     url = web.url.replace("//", "//me:s3cret@")
@@ -192,7 +229,7 @@ def test_other_spellings_of_a_url_are_the_same_source(geopkg, repo, daemon):
         assert not geopkg.ok("install", f"{daemon.url}/{spelling}").changed
 
 
-def test_passing_faults_are_retried(geopkg, repo, daemon, web):
+def test_passing_faults_are_retried(geopkg, repo, daemon, web, either_path):
     repo.commit(app())
     daemon.drop_first = web.fail_first = 2
     assert geopkg("validate", f"{daemon.url}/package.git").code == 0

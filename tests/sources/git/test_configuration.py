@@ -1,0 +1,107 @@
+"""The user's git configuration holds, whoever talks to the server."""
+
+import subprocess
+
+import pytest
+
+from geopkg.sources.git.config import GitConfig
+from support.packages import app, write
+
+
+@pytest.fixture
+def url(repo, https):
+    repo.commit(app())
+    return f"{https.url}/package.git"
+
+
+def clients_of(server):
+    return {"geopkg" if "geopkg" in headers["User-Agent"] else "git" for *_, headers in server.log}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "client"),
+    [
+        ("http.postBuffer", "524288000", "geopkg"),
+        ("http.https://elsewhere.test.cookieFile", "/dev/null", "geopkg"),
+        ("http.followRedirects", "initial", "geopkg"),
+        ("http.followRedirects", "false", "git"),
+        ("http.cookieFile", "/dev/null", "git"),
+        ("http.sslVersion", "tlsv1.3", "git"),
+        ("http.aSettingOfTheFuture", "true", "git"),
+        ("transfer.fsckObjects", "true", "git"),
+        ("protocol.version", "0", "git"),
+    ],
+)
+def test_what_only_git_can_do_exactly_is_left_to_it(
+    geopkg, https, url, git_config, key, value, client
+):
+    git_config(key, value)
+    geopkg.ok("install", url)
+    assert clients_of(https) == {client}
+
+
+def test_a_variable_forces_git(geopkg, without_git, https, url, monkeypatch):
+    monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
+    assert "GEOPKG_SYSTEM_GIT" in without_git("install", url).finding("git-missing")["message"]
+    geopkg.ok("install", url)
+    assert clients_of(https) == {"git"}
+
+
+def test_without_git_a_setting_that_needs_it_is_named(without_git, url, git_config):
+    git_config("http.sslCert", "mine.pem")
+    assert "http.sslcert" in without_git("install", url).finding("git-missing")["message"]
+
+
+def test_without_git_its_configuration_is_still_read(without_git, https, url, git_config):
+    git_config(f"url.{https.url}/.insteadOf", "https://github.com/club/")
+    assert without_git("install", "github:club/package").outcome == (0,)
+
+
+@pytest.mark.parametrize("original", ["https://github.com/club/", "git@github.com:club/"])
+def test_insteadof_leads_to_another_server(geopkg, https, url, git_config, either_path, original):
+    git_config(f"url.{https.url}/.insteadOf", original)
+    assert geopkg.ok("install", f"{original}package.git").package["source"].startswith(original)
+    assert clients_of(https) == {"geopkg" if either_path == "direct" else "git"}
+
+
+def test_a_file_that_is_included_for_one_host_counts(
+    geopkg, https, url, git_config, place, either_path
+):
+    write(place, {"club": "[http]\nextraHeader = X-Club: yes\n", "other": "[http]\nproxy = x://\n"})
+    git_config(f"includeIf.hasconfig:remote.*.url:{https.url}/**.path", place / "club")
+    git_config("includeIf.hasconfig:remote.*.url:https://other.test/**.path", place / "other")
+    geopkg.ok("install", url)
+    assert {headers["X-Club"] for *_, headers in https.log} == {"yes"}
+
+
+def test_a_private_authority_may_be_named_for_one_host(
+    geopkg, https, url, git_config, place, monkeypatch, either_path
+):
+    monkeypatch.delenv("GIT_SSL_CAINFO")
+    assert geopkg("install", url).outcome == (3, "git-failed")
+    git_config(f"http.{https.url}.sslCAInfo", place / "authority.pem")
+    assert geopkg("install", url).outcome == (0,)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://a.test/x.git",
+        "https://A.test:443/club/x.git",
+        "https://a.test/clubs/x.git",
+        "https://me@a.test/club/x.git",
+        "https://a.test:8443/x.git",
+        "https://b.a.test/club/x.git",
+        "https://c.b.a.test/x.git",
+        "http://a.test/x.git",
+    ],
+)
+def test_a_setting_applies_to_the_same_urls_as_for_git(git_config, url):
+    patterns = ["https://a.test/club/", "https://a.test", "https://*.a.test", "https://me@a.test"]
+    git_config("http.proxy", "any")
+    for pattern in patterns:
+        git_config(f"http.{pattern}.proxy", pattern)
+
+    config = GitConfig.parse(subprocess.check_output(["git", "config", "--list", "--null"]))
+    expected = subprocess.check_output(["git", "config", "--get-urlmatch", "http.proxy", url])
+    assert config.section("http", url)["proxy"][-1] == expected.decode().strip()
