@@ -9,7 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from contenders import GEOPKG, Machine, Sample
-from network import slow_git_server
+from hosts import git_daemon, https_host
+from network import Conditions, Link, link_to
 from packages import make_repository
 
 NAMES = [f"package{number}" for number in range(50)]
@@ -18,10 +19,11 @@ SHORT_REPEATS = 8
 Work = Callable[[], Sample]
 
 
-def one_round(folder: Path, server: str, geopkg: str) -> Iterator[tuple[str, Work]]:
-    new_machine = partial(Machine, folder, server, geopkg=geopkg)
+def one_round(folder: Path, link: Link, geopkg: str) -> Iterator[tuple[str, Work]]:
+    new_machine = partial(Machine, folder, link, geopkg=geopkg)
     fifty = new_machine(NAMES)
     yield "sync 50, cold", fifty.sync
+    yield "sync 50, cached", partial(fifty.sync, "new-root")
     for _ in range(SHORT_REPEATS):
         yield "install 1, cold", new_machine(NAMES[:1]).install
         yield "sync 50, idle", fifty.sync
@@ -32,6 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", help="the other geopkg command")
     parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--https", action="store_true", help="in place of git://")
     options = parser.parse_args()
 
     seconds: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
@@ -39,11 +42,13 @@ def main() -> None:
         folder = Path(temporary)
         for name in NAMES:
             make_repository(folder / "served" / f"{name}.git", name)
-        with slow_git_server(folder / "served") as server:
+        host = https_host if options.https else git_daemon
+        conditions = Conditions(0.05, delays_connecting=options.https)
+        with host(folder) as server, link_to(server, conditions) as link:
             commands = [GEOPKG, options.other]
             for _ in range(options.rounds):
                 commands.reverse()  # neither always goes first
-                rounds = [one_round(folder, server, command) for command in commands]
+                rounds = [one_round(folder, link, command) for command in commands]
                 for pair in zip(*rounds, strict=True):
                     for command, (name, work) in zip(commands, pair, strict=True):
                         seconds[name][command].append(work().seconds)

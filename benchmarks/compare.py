@@ -2,67 +2,76 @@
 
 import argparse
 import shutil
-import statistics
 import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from chart import draw
 from contenders import Machine, Sample
-from network import slow_git_server
+from hosts import https_host
+from network import Conditions, Link, link_to
 from packages import make_repository
 
 RIVALS = ("npm", "pnpm", "bun")
 SHORT_REPEATS = 5
 
-Timings = Iterator[tuple[str, Sample]]
-Samples = dict[str, list[Sample]]
+ONE_FAR = "1 package, 600 ms round trip"
+ONE = "1 package, 50 ms"
+FIFTY = "50 packages, 50 ms"
+
+Timings = Iterator[tuple[tuple[str, str], Sample]]
+"""Each sample follows the work, and who did it."""
 
 
-def one_round(machine: Callable[[int], Machine], rivals: list[str], most: int) -> Timings:
+def side_by_side(work: str, machine: Callable[[], Machine], rivals: list[str]) -> Timings:
+    yield (work, "geopkg"), machine().install()
+    yield (work, "git clone"), machine().clone()
+    for tool in rivals:
+        yield (work, tool), machine().install_with(tool)
+
+
+def one_round(folder: Path, near: Link, far: Link, names: list[str], rivals: list[str]) -> Timings:
+    def machine(count: int, link: Link = near) -> Machine:
+        return Machine(folder, link, names[:count])
+
+    yield from side_by_side(ONE_FAR, partial(machine, 1, far), rivals)
     for _ in range(SHORT_REPEATS):
-        yield "1 geopkg", machine(1).install()
-        yield "1 git clone", machine(1).clone()
-        for tool in rivals:
-            yield f"1 {tool}", machine(1).install_with(tool)
+        yield from side_by_side(ONE, partial(machine, 1), rivals)
+    yield from side_by_side(FIFTY, partial(machine, 50), rivals)
 
     fifty = machine(50)
-    yield "50 geopkg", fifty.sync()
-    yield "50 git clone", machine(50).clone()
-    for tool in rivals:
-        yield f"50 {tool}", machine(50).install_with(tool)
-    yield "50 from the cache", fifty.sync("new-root")
+    yield ("sync", "50, cold"), fifty.sync()
+    yield ("sync", "50 from the cache"), fifty.sync("new-root")
+    yield ("sync", "outdated, of 50"), fifty.run("outdated")
+    if len(names) > 50:
+        yield ("sync", f"{len(names)}, cold"), machine(len(names)).sync()
 
     for _ in range(SHORT_REPEATS):
-        yield "import typer", fifty.time(sys.executable, "-c", "import typer")
-        yield "50 with nothing to do", fifty.sync()
-        yield "list 1000", fifty.list_1000()
-    if most > 50:
-        yield f"{most} geopkg", machine(most).sync()
+        yield ("idle", "import typer"), fifty.time(sys.executable, "-c", "import typer")
+        yield ("idle", "sync 50"), fifty.sync()
+        yield ("idle", "list 1000"), fifty.list_1000()
 
 
-def report(samples: Samples) -> dict[str, float]:
-    medians = {}
-    for work, taken in samples.items():
-        times = [sample.seconds for sample in taken]
-        medians[work] = statistics.median(times)
-        baseline = _baseline_of(work)
-        ratio = medians[work] / statistics.median(each.seconds for each in samples[baseline])
-        spread = f"{medians[work]:7.3f} s ({min(times):.3f} to {max(times):.3f})"
-        memory = max(sample.megabytes for sample in taken)
-        print(f"{work:22} {spread:32} {ratio:5.2f} x {baseline:13} {memory:4.0f} MB")
+def report(work: str, samples: dict[str, list[Sample]]) -> dict[str, float]:
+    medians = {who: median(each.seconds for each in taken) for who, taken in samples.items()}
+    baseline = "git clone" if "git clone" in medians else next(iter(medians))
+    print(f"{work}, with ratios to {baseline}")
+    for who, taken in samples.items():
+        times = [each.seconds for each in taken]
+        columns = (
+            f"  {who:18}",
+            f"{medians[who]:7.3f} s ({min(times):6.3f} to {max(times):6.3f})",
+            f"{medians[who] / medians[baseline]:6.2f} x",
+            f"{max(each.traffic.connections for each in taken):4} connections",
+            f"{median(each.traffic.bytes for each in taken) / 1024:7.0f} KB",
+            f"{max(each.megabytes for each in taken):5.0f} MB of memory",
+        )
+        print(*columns)
     return medians
-
-
-def _baseline_of(work: str) -> str:
-    count, _, tool = work.partition(" ")
-    if work in ("50 with nothing to do", "list 1000", "import typer"):
-        return "import typer"
-    if count in ("1", "50") and tool != "from the cache":
-        return f"{count} git clone"
-    return "50 geopkg"
 
 
 def main() -> None:
@@ -75,30 +84,26 @@ def main() -> None:
     if absent := [tool for tool in options.rivals if not shutil.which(tool)]:
         parser.error(f"not on the PATH: {', '.join(absent)}")
 
-    samples: Samples = defaultdict(list)
+    samples: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     names = [f"package{number}" for number in range(max(options.most, 50))]
     with tempfile.TemporaryDirectory(prefix="benchmark-") as temporary:
         folder = Path(temporary)
         for name in names:
             make_repository(folder / "served" / f"{name}.git", name)
-        with slow_git_server(folder / "served") as server:
-
-            def machine(count: int) -> Machine:
-                return Machine(folder, server, names[:count])
-
-            machine(1).install()  # compiles Python's bytecode, as installing geopkg would have
+        with (
+            https_host(folder) as host,
+            link_to(host, Conditions(0.05)) as near,
+            link_to(host, Conditions(0.6)) as far,
+        ):
+            # This compiles Python's bytecode, as installing geopkg would have.
+            Machine(folder, near, names[:1]).install()
             for _ in range(options.rounds):
-                for work, sample in one_round(machine, options.rivals, options.most):
-                    samples[work].append(sample)
+                for (work, who), sample in one_round(folder, near, far, names, options.rivals):
+                    samples[work][who].append(sample)
 
-    medians = report(samples)
+    medians = {work: report(work, taken) for work, taken in samples.items()}
     if options.chart:
-        tools = ["geopkg", "git clone", *options.rivals]
-        titles = {1: "Install 1 package, cold", 50: "Install 50 packages, cold"}
-        groups = {
-            title: {tool: medians[f"{n} {tool}"] for tool in tools} for n, title in titles.items()
-        }
-        options.chart.write_text(draw(groups))
+        options.chart.write_text(draw({work: medians[work] for work in (ONE_FAR, ONE, FIFTY)}))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from hosts import AUTHORITY
+from network import Link, Traffic
 from packages import TAG
 
 GEOPKG = str(Path(sys.executable).with_name("geopkg"))
@@ -25,20 +27,25 @@ class Sample:
     seconds: float
     megabytes: float
     """The peak resident size of the largest process."""
+    traffic: Traffic
 
 
 class Machine:
     """A new home folder, and so a cold start for every tool."""
 
-    def __init__(self, parent: Path, server: str, names: list[str], geopkg: str = GEOPKG) -> None:
+    def __init__(
+        self, parent: Path, link: Link | None, names: list[str], geopkg: str = GEOPKG
+    ) -> None:
         self._geopkg = geopkg
+        self._link = link
         self.folder = Path(tempfile.mkdtemp(dir=parent))
-        self._urls = {name: f"{server}/{name}.git" for name in names}
+        self._urls = {name: f"{link.url}/{name}.git" for name in names} if link else {}
         self._environment = {
             "PATH": os.environ["PATH"],
             "HOME": str(self.folder / "home"),
             "pnpm_config_update_notifier": "false",
             "DO_NOT_TRACK": "1",
+            "GIT_SSL_CAINFO": str(parent / AUTHORITY),
         }
         (self.folder / "home").mkdir()
 
@@ -57,20 +64,29 @@ class Machine:
             log.seek(0)
             if process.returncode != 0:
                 raise SystemExit(f"{' '.join(command)} failed:\n{log.read()}")
-        return Sample(seconds, usage.ru_maxrss / 1024)
+        traffic = self._link.take_counts() if self._link else Traffic()
+        return Sample(seconds, usage.ru_maxrss / 1024, traffic)
 
     def clone(self) -> Sample:
         command = ("xargs", "-n1", "-P16", "git", "clone", "--quiet", "--depth", "1")
         return self._checked(self.time(*command, stdin="\n".join(self._urls.values())), ".")
 
     def install_with(self, tool: str) -> Sample:
-        dependencies = {name: f"{url}#{TAG}" for name, url in self._urls.items()}
+        # Without "git+", an https:// address would be taken for an archive's.
+        urls = {name: url.replace("https:", "git+https:") for name, url in self._urls.items()}
+        dependencies = {name: f"{url}#{TAG}" for name, url in urls.items()}
         (self.folder / "package.json").write_text(json.dumps({"dependencies": dependencies}))
         return self._checked(self.time(*_INSTALL[tool], "--ignore-scripts"), "node_modules")
 
     def install(self) -> Sample:
         sample = self.time(self._geopkg, "install", *self._urls.values(), "--yes", "--root", "root")
         return self._checked(sample, "root/installed")
+
+    def run(self, *arguments: str) -> Sample:
+        return self.time(self._geopkg, *arguments, "--root", "root")
+
+    def empty_cache(self) -> None:
+        self.time(self._geopkg, "cache", "clean")
 
     def sync(self, root: str = "root") -> Sample:
         project = self.folder / "geopkg.toml"

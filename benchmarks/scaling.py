@@ -73,7 +73,7 @@ def measure(folder: Path, files: Files) -> float:
         (source / path).parent.mkdir(parents=True, exist_ok=True)
         (source / path).write_text(text)
     command = (GEOPKG, "install", str(source), "--all", "--root", "root")
-    samples = [Machine(folder, "", []).time(*command) for _ in range(ROUNDS)]
+    samples = [Machine(folder, None, []).time(*command) for _ in range(ROUNDS)]
     return statistics.median(each.seconds for each in samples)
 
 

@@ -1,0 +1,106 @@
+"""Serves repositories on loopback, as a git host does or with `git daemon`."""
+
+import multiprocessing
+import os
+import socket
+import ssl
+import subprocess
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any
+
+import trustme
+
+AUTHORITY = "authority.pem"
+
+_PROGRAMS = subprocess.check_output(["git", "--exec-path"], text=True).strip()
+_ANY_WRAPPER = 32 + zlib.MAX_WBITS
+
+
+@contextmanager
+def git_daemon(folder: Path) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = ["--listen=127.0.0.1", f"--port={port}", "--max-connections=0", "--export-all"]
+    command = [f"{_PROGRAMS}/git-daemon", *options, f"--base-path={folder / 'served'}"]
+    daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        time.sleep(0.5)
+        yield f"git://127.0.0.1:{port}"
+    finally:
+        daemon.terminate()
+
+
+@contextmanager
+def https_host(folder: Path) -> Iterator[str]:
+    """Smart HTTP over TLS, with keep-alive and partial clone. Writes AUTHORITY into `folder`."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(str(folder / AUTHORITY))
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+
+    with _Host(folder / "served", tls) as host:
+        process = multiprocessing.get_context("fork").Process(target=host.serve_forever)
+        process.start()
+        try:
+            yield f"https://127.0.0.1:{host.server_address[1]}"
+        finally:
+            process.terminate()
+
+
+class _Host(ThreadingHTTPServer):
+    request_queue_size = 1024
+
+    def __init__(self, served: Path, tls: ssl.SSLContext) -> None:
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.served = served
+        self._tls = tls
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError), self._tls.wrap_socket(request, server_side=True) as connection:
+            super().finish_request(connection, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    server: _Host
+
+    def log_message(self, format: str, *arguments: Any) -> None:
+        pass
+
+    def do_GET(self) -> None:
+        body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+        if self.headers["Content-Encoding"]:
+            body = zlib.decompress(body, _ANY_WRAPPER)
+        head, _, answer = self._run_git(body).partition(b"\r\n\r\n")
+        headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
+
+        self.send_response(int(headers.pop("Status", "200")[:3]))
+        for name, value in (headers | {"Content-Length": str(len(answer))}).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(answer)
+
+    def do_POST(self) -> None:
+        self.do_GET()
+
+    def _run_git(self, body: bytes) -> bytes:
+        path, _, query = self.path.partition("?")
+        environment = {
+            "PATH": os.environ["PATH"],
+            "GIT_PROJECT_ROOT": str(self.server.served),
+            "GIT_HTTP_EXPORT_ALL": "1",
+            "GIT_CONFIG_PARAMETERS": "'uploadpack.allowFilter=true'",
+            "GIT_PROTOCOL": self.headers["Git-Protocol"] or "",
+            "PATH_INFO": path,
+            "QUERY_STRING": query,
+            "REQUEST_METHOD": self.command,
+            "CONTENT_TYPE": self.headers["Content-Type"] or "",
+        }
+        command = [f"{_PROGRAMS}/git-http-backend"]
+        return subprocess.run(command, input=body, env=environment, capture_output=True).stdout
