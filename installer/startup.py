@@ -20,11 +20,12 @@ _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     tree_sitter_json urllib3.contrib.socks
     geopkg.acquire.by_id geopkg.sources.git.config_files geopkg.sources.network.connections
-    geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
+    geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
+    geopkg.sources.git.direct.server
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.acquire.at_hand geopkg.acquire.picker geopkg.planning.planner
+    msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.planning.planner
     geopkg.committing geopkg.registry.deputy geopkg.registry.lock
     """.split()
 _BUSY_SYNC = """
@@ -62,7 +63,6 @@ def start_checkers(arguments: list[str]) -> object:
 def prepare_checker() -> None:
     """A checking process starts while git is on the network, and gets ready for most packages."""
     prepare_command()
-    defer(["geopkg.versions"])
     _load("geopkg.formats.geogram.check")
     _load("PIL.PngImagePlugin")
     _load("geopkg.formats.geogram.model").Manifest.model_rebuild()

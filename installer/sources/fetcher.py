@@ -17,11 +17,10 @@ from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
 from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
+from .git import system
 from .git.earlier import Earlier, cached_versions
-from .git.refs import EVERY_REF, Refs, Target, is_full_id
-from .git.remote import Remote
+from .git.refs import Refs, Target, is_full_id
 from .git.repository import Repository
-from .git.revision import GitRevision
 from .network.access import Access
 from .network.addresses import login_in
 from .source import Request, Source
@@ -63,12 +62,10 @@ class Fetcher:
             source = request.source
             if source.kind == "git":
                 yield self._open_git(request, source.location, stack, every_package)
-                return
-            scratch = stack.enter_context(self.access.scratch_folder())
-            if source.kind == "download":
-                yield self._open_download(request, scratch, stack)
+            elif source.kind == "download":
+                yield self._open_download(request, stack)
             else:
-                yield self._open_local(request, scratch, stack, every_package)
+                yield self._open_local(request, stack, every_package)
 
     def newest_commit(self, request: Request) -> str | None:
         """What the request means now, where that can be learnt without fetching any file."""
@@ -133,7 +130,7 @@ class Fetcher:
     def _earlier_versions(self, request: Request) -> list[Earlier]:
         return [*self._installed(request), *cached_versions(self.cache, request)]
 
-    def _open_download(self, request: Request, scratch: Path, stack: ExitStack) -> Fetched:
+    def _open_download(self, request: Request, stack: ExitStack) -> Fetched:
         if self._offline:
             return self._open_offline(request)
 
@@ -141,18 +138,16 @@ class Fetcher:
 
         arrivals = stack.enter_context(Arrivals(self.cache, request.source.identity))
         return self._open_file(
-            request, Download(request, self.access, arrivals).fetch(stack), scratch
+            request, Download(request, self.access, arrivals).fetch(stack), stack
         )
 
-    def _open_local(
-        self, request: Request, scratch: Path, stack: ExitStack, every_package: bool
-    ) -> Fetched:
+    def _open_local(self, request: Request, stack: ExitStack, every_package: bool) -> Fetched:
         path = Path(request.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
                 raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")
             if path.is_file():
-                return self._open_file(request, stack.enter_context(path.open("rb")), scratch, path)
+                return self._open_file(request, stack.enter_context(path.open("rb")), stack, path)
             if not path.is_dir():
                 hint = "check the path; a remote source needs its scheme, as in https://..."
                 raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
@@ -162,34 +157,28 @@ class Fetcher:
         if request.ref is not None or is_bare_repository(path):
             return self._open_git(request, path.as_uri(), stack, every_package)
         _refuse_digest(request)
+        scratch = stack.enter_context(self.access.scratch_folder())
         return Fetched(read_folder(path, scratch / "git", self.access.network))
 
     def _open_file(
-        self, request: Request, stream: BufferedIOBase, scratch: Path, file: Path | None = None
+        self, request: Request, stream: BufferedIOBase, stack: ExitStack, file: Path | None = None
     ) -> Fetched:
         _check_digest(request, stream)
         is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
         stream.seek(0)
         if is_bundle:
             if file is None:
-                file = scratch / "bundle"
+                file = stack.enter_context(self.access.scratch_folder()) / "bundle"
                 with file.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
-            return self._open_bundle(request, file, scratch)
+            git = system.SystemGit(str(file), request.source, self.access)
+            return Fetched(*git.open_bundle(request.ref, stack))
         if request.ref is not None:
             raise usage_error("an archive has no refs", "leave the ref out")
 
         from .archive import read_archive
 
         return Fetched(read_archive(cast(IO[bytes], stream), self.spool, self._max_size))
-
-    def _open_bundle(self, request: Request, file: Path, scratch: Path) -> Fetched:
-        remote = Remote(str(file), request.source, scratch / "git", self.access)
-        refs = remote.refs(EVERY_REF)
-        target = refs.choose(request.ref)
-        refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]
-        commit = remote.fetch_history(target, refspecs)
-        return Fetched(GitRevision(remote, commit), target.tag)
 
     def _open_offline(self, request: Request) -> Fetched:
         known = [

@@ -1,12 +1,14 @@
 """Chooses a commit from a remote's refs."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ... import versions
 from ...diagnostics import listed, quoted, suggest
 from ...errors import GeopkgError, fetch_error
-from ...versions import Range, tag_version
 
 Prefixes = tuple[str, ...]
 
@@ -20,7 +22,6 @@ _LINE = re.compile(
 _NOT_IN_A_NAME = re.compile(r"[ ~^:?*\[\\]|\.\.|@\{|//|(?:^|/)\.|\.lock/|^/")
 _COMMIT = re.compile(r"[0-9a-fA-F]{4,64}")
 _SHORTEST_UNMISTAKABLE = 7
-_ANY_RELEASE = Range(((),))
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Refs:
     tags: dict[str, Target] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, listing: str) -> "Refs":
+    def parse(cls, listing: str) -> Refs:
         """Read what `git ls-remote` prints, or a server sends in either version of the protocol."""
         refs = cls()
         for object_id, name, is_peeled, peeled in _LINE.findall(listing):
@@ -68,28 +69,28 @@ class Refs:
         return refs
 
     @classmethod
-    def resolve(cls, ref: str | None, list_refs: Callable[[Prefixes], "Refs"]) -> Target:
+    def resolve(cls, ref: str | None, list_refs: Callable[[Prefixes], Refs]) -> Target:
         """Ask for the refs that most likely answer, and for all only if those do not."""
         found = None
         if ref is None:
             refs = list_refs((HEAD, TAGS))
-            found = refs._highest(_ANY_RELEASE) or refs.head
+            found = refs._highest_release() or refs.head
         elif ref == HEAD:
             found = list_refs((HEAD,)).head
         elif not _NOT_IN_A_NAME.search(ref) and not ref.startswith(("<", ">", "=")):
             name = ref.removeprefix(BRANCHES).removeprefix(TAGS)
             found = list_refs((BRANCHES + name, TAGS + name))._named(ref)
-        elif wanted := Range.parse(ref):
+        elif wanted := versions.Range.parse(ref):
             found = list_refs((TAGS,))._highest(wanted)
         return found or list_refs(EVERY_REF).choose(ref)
 
     def choose(self, ref: str | None) -> Target:
         if ref is None:
-            return self._highest(_ANY_RELEASE) or self._default_branch()
+            return self._highest_release() or self._default_branch()
         if named := self._named(ref):
             return named
 
-        wanted = Range.parse(ref)
+        wanted = versions.Range.parse(ref)
         if _COMMIT.fullmatch(ref) and (wanted is None or len(ref) >= _SHORTEST_UNMISTAKABLE):
             return self._commit(ref.lower())
         if wanted is not None and (highest := self._highest(wanted)):
@@ -114,9 +115,12 @@ class Refs:
             return matching.popitem()[1]
         return Target(prefix, full_length=len(tips[0].commit) if tips else None)
 
-    def _highest(self, wanted: Range) -> Target | None:
-        versions = ((tag_version(tag), tag) for tag in self.tags)
-        matching = [(version, tag) for version, tag in versions if version and version in wanted]
+    def _highest_release(self) -> Target | None:
+        return self._highest(versions.Range(((),)))
+
+    def _highest(self, wanted: versions.Range) -> Target | None:
+        tagged = ((versions.tag_version(tag), tag) for tag in self.tags)
+        matching = [(version, tag) for version, tag in tagged if version and version in wanted]
         return self.tags[max(matching)[1]] if matching else None
 
     def _default_branch(self) -> Target:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 from ...errors import GeopkgError, fetch_error
@@ -15,15 +15,16 @@ from ..network.access import Access
 from ..network.addresses import Endpoint
 from ..network.faults import UnusableError
 from ..source import Source
-from .direct import client, daemon
+from . import system
+from .direct import client, daemon, server
 from .earlier import Earlier
 from .process import GitMissingError
 from .refs import Prefixes, Refs, Target, is_full_id
-from .remote import Remote
-from .revision import GitRevision
 from .suitability import reason_for_git
 
 T = TypeVar("T")
+
+_WEB = ("http", "https")
 
 
 class Repository:
@@ -33,26 +34,19 @@ class Repository:
         self._url = url
         self._source = source
         self._access = access
+        self._cache = cache
+        self._max_size = max_size
         self._refs: dict[Prefixes, Refs] = {}
         self._lock = threading.Lock()
 
-        self._client: client.Client | None = None
-        self._daemon_url: str | None = None
-        self._without_git: GeopkgError | None = None
-        """Why this source needs git, though its kind does not."""
-
         config = access.git.config(url)
-        real_url = config.rewritten(url)
-        endpoint = Endpoint.of(real_url)
-        if not endpoint.is_web and endpoint.scheme != "git":
-            return
-        if reason := reason_for_git(real_url, config):
+        self._real_url = config.rewritten(url)
+        self._scheme = Endpoint.of(self._real_url).scheme
+        self._obstacle: GeopkgError | None = None
+        """Why a source of a kind that we can fetch needs git. Without git, it is the error."""
+        if self._scheme in (*_WEB, "git") and (reason := reason_for_git(self._real_url, config)):
             message = f"{source} needs git, because {reason}, and git is not installed"
-            self._without_git = fetch_error("git-missing", message, "install git and try again")
-        elif endpoint.is_web:
-            self._client = client.Client(real_url, source, access, cache, max_size)
-        else:
-            self._daemon_url = real_url
+            self._obstacle = fetch_error("git-missing", message, "install git and try again")
 
     def resolve(self, ref: str | None) -> Target:
         if ref is not None and is_full_id(ref):
@@ -68,42 +62,49 @@ class Repository:
         stack: ExitStack,
     ) -> Revision:
         """It can be read until `stack` closes."""
-
-        def with_git() -> Revision:
-            remote = self._remote(stack)
-            # Blobs wait until we know which are wanted, unless that is sure to be all of them.
-            with_blobs = path == "" or not self._source.is_remote
-            return GitRevision(remote, remote.fetch(target, with_blobs=with_blobs))
-
-        return self._either(lambda ours: ours.revision(target, path, earlier(), stack), with_git)
+        return self._either(
+            lambda: self._client.revision(target, path, earlier(), stack),
+            lambda: self._git.revision(target, path, stack),
+        )
 
     def _list_refs(self, prefixes: Prefixes) -> Refs:
         """One command asks a remote once, and so sees it at one moment."""
         if prefixes not in self._refs:
-            with_git = partial(self._list_refs_with_git, prefixes)
-            self._refs[prefixes] = self._either(lambda ours: ours.refs(prefixes), with_git)
+            self._refs[prefixes] = self._either(
+                partial(self._list_refs_over_http, prefixes),
+                lambda: self._list_refs_of_daemon(prefixes) or self._git.refs(prefixes),
+            )
         return self._refs[prefixes]
 
-    def _list_refs_with_git(self, prefixes: Prefixes) -> Refs:
-        network = self._access.network
-        if self._daemon_url and (
-            refs := daemon.list_refs(self._daemon_url, self._source, network, prefixes)
-        ):
-            return refs
-        with ExitStack() as stack:
-            return self._remote(stack).refs(prefixes)
+    def _list_refs_over_http(self, prefixes: Prefixes) -> Refs:
+        return self._access.network.retrying(
+            str(self._source), partial(self._server.refs, prefixes)
+        )
 
-    def _either(self, directly: Callable[[client.Client], T], with_git: Callable[[], T]) -> T:
-        if ours := self._client:
+    def _list_refs_of_daemon(self, prefixes: Prefixes) -> Refs | None:
+        if self._scheme != "git" or self._obstacle is not None:
+            return None
+        return daemon.list_refs(self._real_url, self._source, self._access.network, prefixes)
+
+    def _either(self, directly: Callable[[], T], with_git: Callable[[], T]) -> T:
+        if self._scheme in _WEB and self._obstacle is None:
             try:
-                return directly(ours)
+                return directly()
             except UnusableError as fault:
-                self._client, self._without_git = None, fault
+                self._obstacle = fault
         try:
             return with_git()
         except GitMissingError as missing:
-            raise self._without_git or missing from None
+            raise self._obstacle or missing from None
 
-    def _remote(self, stack: ExitStack) -> Remote:
-        scratch = stack.enter_context(self._access.scratch_folder())
-        return Remote(self._url, self._source, scratch, self._access)
+    @cached_property
+    def _server(self) -> server.Server:
+        return server.Server(self._real_url, self._source, self._access)
+
+    @cached_property
+    def _client(self) -> client.Client:
+        return client.Client(self._server, self._access.network, self._cache, self._max_size)
+
+    @cached_property
+    def _git(self) -> system.SystemGit:
+        return system.SystemGit(self._url, self._source, self._access)

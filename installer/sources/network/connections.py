@@ -118,7 +118,7 @@ class Connections:
         )
         try:
             pools = self._pools_for(route)
-            startup.use_the_wait()
+            startup.use_the_wait("geopkg.sources.git.direct.client")
             response = pools.urlopen(
                 "GET" if request.body is None else "POST",
                 without_login(request.url),

@@ -3,15 +3,13 @@
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from functools import partial
 
 from .... import limits
 from ...cache.arrivals import Arrivals
 from ...cache.cache import Cache
-from ...network.access import Access
-from ...source import Source
+from ...network.policy import Network
 from ..earlier import Earlier
-from ..refs import Prefixes, Refs, Target, is_full_id
+from ..refs import Target, is_full_id
 from .listing import Lister, Skeleton
 from .objects import Objects
 from .pack import largest_pack
@@ -23,18 +21,13 @@ _SKELETONS = "trees"
 
 
 class Client:
-    def __init__(
-        self, url: str, source: Source, access: Access, cache: Cache, max_size: int
-    ) -> None:
-        self._server = Server(url, source, access)
-        self._source = source
-        self._network = access.network
+    def __init__(self, server: Server, network: Network, cache: Cache, max_size: int) -> None:
+        self._server = server
+        self._source = server.source
+        self._network = network
         self._cache = cache
         self._max_size = max_size
         self._listing = threading.Lock()
-
-    def refs(self, prefixes: Prefixes) -> Refs:
-        return self._network.retrying(str(self._source), partial(self._server.refs, prefixes))
 
     def revision(
         self, target: Target, path: str | None, earlier: Sequence[Earlier], stack: ExitStack

@@ -30,7 +30,7 @@ def _ask(url: str, source: Source, network: Network, prefixes: Prefixes) -> Refs
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
     question = packets.packet(greeting) + packets.refs_command(prefixes, "sha1") + packets.FLUSH
 
-    startup.use_the_wait("git")
+    startup.use_the_wait("git", "geopkg.sources.git.system")
     try:
         with socket.create_connection((endpoint.host, endpoint.port), network.patience) as link:
             link.sendall(question)
