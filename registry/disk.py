@@ -9,6 +9,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 READ_ONLY = 0o444
@@ -21,6 +22,8 @@ _MOST_SINGLE_SYNCS = 32
 # How file systems say that they cannot flush such a thing: FUSE, SMB and some for folders.
 _CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
+_PIECE = 64 * 1024
+_READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
@@ -31,6 +34,18 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
         remaining = memoryview(data)
         while remaining:
             remaining = remaining[os.write(descriptor, remaining) :]
+    finally:
+        os.close(descriptor)
+
+
+def read(path: str | Path) -> bytes:
+    """With half the system calls of `open`, which shows over thousands of small files."""
+    descriptor = os.open(path, _READ)
+    try:
+        pieces = [os.read(descriptor, _PIECE)]
+        while len(pieces[-1]) == _PIECE:
+            pieces.append(os.read(descriptor, _PIECE))
+        return b"".join(pieces)
     finally:
         os.close(descriptor)
 
@@ -110,10 +125,14 @@ def size_of(path: Path) -> int:
     if not is_real_folder(path):
         return path.lstat().st_size if exists(path) else 0
     total = 0
-    for folder, _, names in os.walk(path):
-        for name in names:
-            with suppress(OSError):
-                total += os.lstat(os.path.join(folder, name)).st_size
+    pending = [os.fspath(path)]
+    while pending:
+        with suppress(OSError), os.scandir(pending.pop()) as entries:
+            for entry in entries:
+                if entry.is_dir(follow_symlinks=False):
+                    pending.append(entry.path)
+                else:
+                    total += entry.stat(follow_symlinks=False).st_size
     return total
 
 
@@ -208,13 +227,14 @@ def sync_all(paths: Iterable[str | Path]) -> None:
 def sync_trees(folders: Iterable[Path]) -> None:
     """Make these folders durable, and everything in them."""
     for folder in folders:
-        paths = [
+        paths = (
             entry.path
             for _, entry in walk(folder)
             if entry.is_file(follow_symlinks=False) or entry.is_dir(follow_symlinks=False)
-        ]
-        if len(paths) <= _MOST_SINGLE_SYNCS or not _sync_file_system(folder):
-            sync_all([*paths, folder, folder.parent])
+        )
+        first = list(islice(paths, _MOST_SINGLE_SYNCS + 1))
+        if len(first) <= _MOST_SINGLE_SYNCS or not _sync_file_system(folder):
+            sync_all([*first, *paths, folder, folder.parent])
 
 
 def _sync_file_system(folder: str | Path) -> bool:

@@ -37,7 +37,7 @@ class StagedFolder:
         if parent not in self._subfolders:
             os.makedirs(self.path / parent, exist_ok=True)
             self._subfolders.add(parent)
-        return os.path.join(self.path, path)
+        return f"{self.path}{os.sep}{path}"
 
 
 class Succession:

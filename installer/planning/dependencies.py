@@ -11,9 +11,9 @@ from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.view import View
 
+from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import ExitCode, refusal
-from ..versions import Range, release_of
 
 
 class Providers:
@@ -86,8 +86,8 @@ def _receipts(view: View, formats: Iterable[str]) -> list[Receipt]:
 
 def _satisfies(provider: Package, needed: Dependency) -> bool:
     # A snapshot stands for the release that it leads to, on either side.
-    wanted = Range.parse(needed.range.replace("-SNAPSHOT", ""))
-    version = release_of(provider.version)
+    wanted = versions.Range.parse(needed.range.replace("-SNAPSHOT", ""))
+    version = versions.release_of(provider.version)
     if wanted is None or version is None or needed.range == provider.version:
         return True
     return version in wanted

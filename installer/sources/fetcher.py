@@ -1,5 +1,7 @@
 """Turns a request into a revision, from the cache where it can."""
 
+from __future__ import annotations
+
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator
@@ -17,10 +19,10 @@ from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
 from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
+from .git import repository as repositories
 from .git import system
 from .git.earlier import Earlier, cached_versions
 from .git.refs import Refs, Target, is_full_id
-from .git.repository import Repository
 from .network.access import Access
 from .network.addresses import login_in
 from .source import Request, Source
@@ -54,7 +56,7 @@ class Fetcher:
         self._offline = offline
         self._max_size = max_size
         self._installed = installed
-        self._repositories: dict[str, Repository] = {}
+        self._repositories: dict[str, repositories.Repository] = {}
 
     @contextmanager
     def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
@@ -121,9 +123,9 @@ class Fetcher:
         earlier = partial(self._earlier_versions, request)
         return Fetched(repository.revision(target, request.path, earlier, stack), target.tag)
 
-    def _repository(self, url: str, source: Source) -> Repository:
+    def _repository(self, url: str, source: Source) -> repositories.Repository:
         if url not in self._repositories:
-            new = Repository(url, source, self.access, self.cache, self._max_size)
+            new = repositories.Repository(url, source, self.access, self.cache, self._max_size)
             self._repositories.setdefault(url, new)  # another thread may have been quicker
         return self._repositories[url]
 

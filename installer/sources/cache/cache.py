@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,17 +42,20 @@ class Cache:
         self.folder = folder
         self._files = os.path.join(folder, FILES)
         self._added: list[int] = []
+        # Threads that all make many short system calls spend their time handing over Python's lock.
+        self._turn = threading.Lock()
 
     def package(self, address: Address) -> Listing | None:
-        listing = self._listed(address.key, address)
-        if listing is None and address.commit and address.content_hash:
-            listing = self._listed(address._replace(commit="").key, address)
+        with self._turn:
+            listing = self._listed(address.key, address)
+            if listing is None and address.commit and address.content_hash:
+                listing = self._listed(address._replace(commit="").key, address)
         # Version 1.0 laid the cache out as a vendor folder.
         return listing or Vendor(self.folder).package(address, refuse_newer=False)
 
     def keep_package(self, address: Address, tree: Tree) -> None:
         digests = tree.digests()
-        with suppress(OSError):
+        with self._turn, suppress(OSError):
             os.makedirs(self._files, exist_ok=True)
             for path, digest in digests.items():
                 self._keep_file(digest, tree.read(path))
@@ -68,10 +72,11 @@ class Cache:
             self.save("remotes", identity, [new, *others])
 
     def load(self, section: str, key: str, kind: type[T]) -> T | None:
-        value = records.load(self.folder / section, key, kind)
+        file = records.file_for(self.folder / section, key)
+        value = records.read(file, key, kind)
         if value is not None:
             with suppress(OSError):
-                os.utime(records.file_for(self.folder / section, key))  # trimming goes by this
+                os.utime(file)  # trimming goes by this
         return value
 
     def save(self, section: str, key: str, value: object) -> None:
@@ -101,8 +106,7 @@ class Cache:
 
     def _read_file(self, digest: str) -> bytes | None:
         try:
-            with open(self._place_of(digest), "rb", buffering=0) as stream:
-                data = stream.read()
+            data = disk.read(self._place_of(digest))
         except OSError:
             return None
         return data if hashlib.sha256(data).hexdigest() == digest else None

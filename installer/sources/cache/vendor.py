@@ -39,8 +39,8 @@ class Vendor:
         self.folder = folder
 
     def package(self, address: Address, *, refuse_newer: bool = True) -> Listing | None:
-        folder = self.folder / SECTION
-        snapshot = records.load(folder, address.key, _Snapshot, refuse_newer=refuse_newer)
+        file = records.file_for(self.folder / SECTION, address.key)
+        snapshot = records.read(file, address.key, _Snapshot, refuse_newer=refuse_newer)
         if snapshot is None:
             return None
         files = {name: Entry.of(data) for name, data in snapshot.files.items()}
