@@ -22,8 +22,6 @@ _MOST_SINGLE_SYNCS = 32
 # How file systems say that they cannot flush such a thing: FUSE, SMB and some for folders.
 _CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
-_PIECE = 64 * 1024
-_READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
@@ -34,18 +32,6 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
         remaining = memoryview(data)
         while remaining:
             remaining = remaining[os.write(descriptor, remaining) :]
-    finally:
-        os.close(descriptor)
-
-
-def read(path: str | Path) -> bytes:
-    """With half the system calls of `open`, which shows over thousands of small files."""
-    descriptor = os.open(path, _READ)
-    try:
-        pieces = [os.read(descriptor, _PIECE)]
-        while len(pieces[-1]) == _PIECE:
-            pieces.append(os.read(descriptor, _PIECE))
-        return b"".join(pieces)
     finally:
         os.close(descriptor)
 

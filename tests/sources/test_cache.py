@@ -102,6 +102,17 @@ def test_a_file_is_held_once_whatever_has_it(geopkg, repo, place):
     assert geopkg.ok("install", repo.url, "--offline", "--ref", "v1.0.0").changed
 
 
+def test_small_files_are_held_once_too(geopkg, repo, place):
+    small = {f"{number}.bin": os.urandom(10_000) for number in range(30)}
+    for version in ("1.0.0", "2.0.0"):
+        repo.commit(app(version=version, files=small), f"v{version}")
+        geopkg.ok("install", repo.url)
+    assert 300_000 < cache_size(place) < 320_000
+    for ref in ("v1.0.0", "v2.0.0"):
+        geopkg.ok("install", repo.url, "--offline", "--ref", ref, "--root", ref)
+        assert small.items() <= read(place / ref / "installed/notes").items()
+
+
 def test_the_cache_drops_what_was_used_longest_ago(geopkg, new_repo, place, monkeypatch):
     monkeypatch.setenv("GEOPKG_CACHE_SIZE", "1MB")
     shared = {"shared.bin": os.urandom(100_000)}

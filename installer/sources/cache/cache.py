@@ -1,6 +1,5 @@
 """Packages kept for next time, each file once. The cache only saves time: its faults are misses."""
 
-import hashlib
 import os
 import threading
 from contextlib import suppress
@@ -8,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from geopkg.registry import disk
-
 from ...tree import Entry, Listing, Tree
-from . import records, shelves
+from . import crates, records, shelves
+from .crates import Place
 from .shelves import FILES, LISTS, FileList
 from .vendor import Address, Vendor
 
@@ -40,9 +38,9 @@ class Resolution:
 class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._files = os.path.join(folder, FILES)
         self._added: list[int] = []
-        # Threads that all make many short system calls spend their time handing over Python's lock.
+        self._places: dict[str, Place] | None = None
+        # Reading takes turns too: threads that each hash many small files only hinder each other.
         self._turn = threading.Lock()
 
     def package(self, address: Address) -> Listing | None:
@@ -56,10 +54,14 @@ class Cache:
     def keep_package(self, address: Address, tree: Tree) -> None:
         digests = tree.digests()
         with self._turn, suppress(OSError):
-            os.makedirs(self._files, exist_ok=True)
-            for path, digest in digests.items():
-                self._keep_file(digest, tree.read(path))
-            self.save(LISTS, address.key, FileList(digests, tree.submodules))
+            places = self._known_places()
+            held = crates.read(self.folder / FILES, filter(None, map(places.get, digests.values())))
+            new = {
+                digest: tree.read(path) for path, digest in digests.items() if digest not in held
+            }
+            places |= crates.write(self.folder / FILES, new, self.count)
+            files = {path: places[digest] for path, digest in digests.items()}
+            self.save(LISTS, address.key, FileList(files, tree.submodules))
 
     def resolutions(self, identity: str) -> list[Resolution]:
         """Newest first."""
@@ -96,30 +98,16 @@ class Cache:
         listed = self.load(LISTS, key, FileList)
         if listed is None:
             return None
+        contents = crates.read(self.folder / FILES, listed.files.values())
         files = {}
-        for path, digest in listed.digests.items():
-            data = self._read_file(digest)
+        for path, place in listed.files.items():
+            data = contents.get(place.digest)
             if data is None:
                 return None
-            files[path] = Entry(len(data), data.__bytes__, digest=digest)
+            files[path] = Entry(len(data), data.__bytes__, digest=place.digest)
         return address.listing(files, listed.submodules)
 
-    def _read_file(self, digest: str) -> bytes | None:
-        try:
-            data = disk.read(self._place_of(digest))
-        except OSError:
-            return None
-        return data if hashlib.sha256(data).hexdigest() == digest else None
-
-    def _keep_file(self, digest: str, data: bytes) -> None:
-        # Its name is its checksum, so it needs no rename: half a file reads as a missing one.
-        try:
-            disk.create(self._place_of(digest), data)
-        except FileExistsError:
-            if self._read_file(digest) is not None:
-                return
-            disk.write_atomically(Path(self._place_of(digest)), data, durable=False)
-        self.count(len(data))
-
-    def _place_of(self, digest: str) -> str:
-        return f"{self._files}{os.sep}{digest}{records.SUFFIX}"
+    def _known_places(self) -> dict[str, Place]:
+        if self._places is None:
+            self._places = {place.digest: place for place in shelves.every_place(self.folder)}
+        return self._places

@@ -28,7 +28,7 @@ def file_for(folder: Path, key: str) -> Path:
 
 def read(file: Path, key: str, kind: type[T], *, refuse_newer: bool = False) -> T | None:
     try:
-        header, _, body = disk.read(file).partition(b"\n")
+        header, _, body = file.read_bytes().partition(b"\n")
         magic, version, checksum = header.split()
         if refuse_newer and magic == _MAGIC and int(version) > _FORMAT_VERSION:
             raise newer_format(file, int(version))

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import records, vendor
+from . import crates, records, vendor
+from .crates import Place
 
 FILES = "files"
 LISTS = "lists"
@@ -23,14 +24,21 @@ _TRIM_TO = 0.9
 
 @dataclass(frozen=True)
 class FileList:
-    """A package, as the SHA-256 of each of its files."""
+    """A package, as the place of each of its files."""
 
-    digests: dict[str, str]
+    files: dict[str, Place]
     submodules: tuple[str, ...]
 
 
 def size_on_disk(size: int) -> int:
     return -(-size // _BLOCK) * _BLOCK
+
+
+def every_place(cache: Path) -> Iterator[Place]:
+    """Oldest first."""
+    for record, _ in sorted(_own_files(cache / LISTS), key=lambda each: each[1].st_mtime_ns):
+        if listed := records.peek(record, FileList):
+            yield from listed.files.values()
 
 
 def clean(cache: Path) -> int:
@@ -86,8 +94,8 @@ def _keep_newest(cache: Path, limit: int) -> int:
 
 def _files_named_by(record: Path, cache: Path) -> set[Path]:
     listed = records.peek(record, FileList) if record.parent.name == LISTS else None
-    digests = listed.digests.values() if listed else ()
-    return {cache / FILES / f"{digest}{records.SUFFIX}" for digest in digests}
+    names = {place.crate for place in listed.files.values()} if listed else set()
+    return {crates.file_of(cache / FILES, name) for name in names}
 
 
 def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
