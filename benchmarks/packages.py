@@ -4,6 +4,7 @@ import io
 import json
 import random
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 
 from PIL import Image
@@ -22,14 +23,18 @@ export function {name}(readings, options = {{}}) {{
 """
 
 
-def make_repository(folder: Path, name: str) -> None:
-    stream = b"commit refs/heads/main\ncommitter Benchmark <b@example.org> 0 +0000\ndata 0\n"
-    for path, data in _files(name).items():
-        stream += b"M 644 inline %b\ndata %d\n%b\n" % (path.encode(), len(data), data)
-    stream += b"reset refs/tags/%b\nfrom refs/heads/main\n" % TAG.encode()
-
+def make_repository(folder: Path, name: str, more: Mapping[str, bytes] | None = None) -> None:
     init = ["git", "init", "--quiet", "--bare", "--template=", "--initial-branch=main", folder]
     subprocess.run(init, check=True)
+    commit(folder, {**_files(name), **(more or {})}, TAG)
+
+
+def commit(folder: Path, files: Mapping[str, bytes], tag: str, parent: str | None = None) -> None:
+    stream = b"commit refs/heads/main\ncommitter Benchmark <b@example.org> 0 +0000\ndata 0\n"
+    stream += b"from %b\n" % parent.encode() if parent else b""
+    for path, data in files.items():
+        stream += b"M 644 inline %b\ndata %d\n%b\n" % (path.encode(), len(data), data)
+    stream += b"reset refs/tags/%b\nfrom refs/heads/main\n" % tag.encode()
     load = ["git", "-C", folder, "-c", "fastimport.unpackLimit=0", "fast-import", "--quiet"]
     subprocess.run(load, input=stream, check=True)
 
