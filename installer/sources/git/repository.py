@@ -64,7 +64,7 @@ class Repository:
         """It can be read until `stack` closes."""
         return self._either(
             lambda: self._client.revision(target, path, earlier(), stack),
-            lambda: self._git.revision(target, path, stack),
+            lambda: self._git.revision(target, path, earlier, self._max_size, stack),
         )
 
     def _list_refs(self, prefixes: Prefixes) -> Refs:

@@ -1,11 +1,12 @@
 """A commit's files, read as raw blobs: no checkout, so no filter or hook can change a byte."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from ... import limits
 from ...tree import Entry, Kind, Revision, check_file_count
 from . import faults
+from .objects import GitObject
 from .remote import Remote
 
 _KINDS: dict[bytes, Kind] = {b"120000": "link", b"160000": "submodule"}
@@ -14,9 +15,13 @@ _HEADER_BYTES = 100
 
 
 class GitRevision(Revision):
-    def __init__(self, remote: Remote, commit: str) -> None:
+    def __init__(
+        self, remote: Remote, commit: str, at_hand: Mapping[str, GitObject] | None = None
+    ) -> None:
+        """The blobs that are `at_hand` are not downloaded."""
         self.commit = commit
         self._remote = remote
+        self._at_hand = at_hand or {}
         self._objects: dict[str, tuple[str, Kind]] = {}
         self.paths = self._objects.keys()
         self._sizes: dict[str, int] = {}
@@ -27,6 +32,7 @@ class GitRevision(Revision):
     def select(self, paths: Iterable[str]) -> dict[str, Entry]:
         objects = {path: self._objects[path] for path in paths}
         blobs = list(dict.fromkeys(blob for blob, kind in objects.values() if kind != "submodule"))
+        blobs = [blob for blob in blobs if blob not in self._at_hand]
         self._download([blob for blob in blobs if blob not in self._sizes])
 
         self._group([blob for blob in blobs if blob not in self._batches])
@@ -34,6 +40,8 @@ class GitRevision(Revision):
         for path, (blob, kind) in objects.items():
             if kind == "submodule":
                 entries[path] = Entry(0, bytes, kind)
+            elif blob in self._at_hand:
+                entries[path] = self._at_hand[blob].entry._replace(kind=kind)
             else:
                 read = partial(self._read, blob)
                 entries[path] = Entry(self._sizes[blob], read, kind)

@@ -1,9 +1,12 @@
 """What the system's git does for us: list a remote's refs, fetch a commit, and open a bundle."""
 
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 
 from ..network.access import Access
 from ..source import Source
+from .earlier import Earlier
+from .objects import Objects
 from .refs import EVERY_REF, Prefixes, Refs, Target
 from .remote import Remote
 from .revision import GitRevision
@@ -19,11 +22,26 @@ class SystemGit:
         with ExitStack() as stack:
             return self._remote(stack).refs(prefixes)
 
-    def revision(self, target: Target, path: str | None, stack: ExitStack) -> GitRevision:
+    def revision(
+        self,
+        target: Target,
+        path: str | None,
+        earlier: Callable[[], Sequence[Earlier]],
+        max_size: int,
+        stack: ExitStack,
+    ) -> GitRevision:
         remote = self._remote(stack)
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
-        with_blobs = path == "" or not self._source.is_remote
-        return GitRevision(remote, remote.fetch(target, with_blobs=with_blobs))
+        with_blobs = not self._source.is_remote or (path == "" and not earlier())
+        commit = remote.fetch(target, with_blobs=with_blobs)
+        if remote.has_every_blob:
+            return GitRevision(remote, commit)
+
+        at_hand = stack.enter_context(closing(Objects(len(commit), max_size)))
+        for version in earlier():
+            for data in version.files():
+                at_hand.add("blob", data)
+        return GitRevision(remote, commit, at_hand)
 
     def open_bundle(self, ref: str | None, stack: ExitStack) -> tuple[GitRevision, str | None]:
         """With the tag that was chosen, if one was."""

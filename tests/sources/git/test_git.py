@@ -285,6 +285,23 @@ def test_only_the_refs_that_are_needed_are_asked_for(geopkg, repo, server, start
     assert link.bytes_down < 25_000
 
 
+@pytest.mark.parametrize("options", [[], ["--path", "."]])
+def test_an_update_does_not_download_the_files_that_are_installed(
+    geopkg, repo, server, started, options
+):
+    repo.git("config", "uploadpack.allowFilter", "true")
+    large = {"map.bin": os.urandom(500_000)}
+    repo.commit(app(files=large))
+    link = started(Link(server.url))
+    geopkg.ok("install", f"{link.url}/package.git", *options)
+    repo.commit(app(version="2.0.0", files=large))
+    geopkg.ok("cache", "clean")
+    link.reset()
+    assert geopkg.ok("update").package["version"] == "2.0.0"
+    assert link.bytes_down < 30_000
+    assert read(geopkg.installed / "notes")["map.bin"] == large["map.bin"]
+
+
 def test_a_git_that_is_too_old_is_named(geopkg, repo, place, monkeypatch):
     repo.commit(app())
     script = f"""#!/bin/sh

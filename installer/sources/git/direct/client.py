@@ -4,14 +4,13 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 
-from .... import limits
 from ...cache.arrivals import Arrivals
 from ...cache.cache import Cache
 from ...network.policy import Network
 from ..earlier import Earlier
+from ..objects import Objects
 from ..refs import Target, is_full_id
 from .listing import Lister, Skeleton
-from .objects import Objects
 from .pack import largest_pack
 from .revision import DirectRevision
 from .server import Server
@@ -33,8 +32,7 @@ class Client:
         self, target: Target, path: str | None, earlier: Sequence[Earlier], stack: ExitStack
     ) -> DirectRevision:
         """It can be read until `stack` closes."""
-        largest_blob = max(self._max_size, limits.MANIFEST_SIZE)
-        objects = stack.enter_context(closing(Objects(target.id_length, largest_blob)))
+        objects = stack.enter_context(closing(Objects(target.id_length, self._max_size)))
         held: dict[str, set[str]] = {}
         for commit, files in earlier:
             held.setdefault(commit, set()).update(objects.add("blob", data) for data in files())

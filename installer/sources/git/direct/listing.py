@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from .. import faults
+from ..objects import Objects
 from ..refs import Target
-from .objects import Objects
 from .outline import MalformedError, Outline
 from .pack import TooMuchError
 from .packets import OddAnswerError

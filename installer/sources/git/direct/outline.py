@@ -9,7 +9,7 @@ from dulwich.objects import parse_tree
 from .... import limits
 from ....tree import Kind, check_file_count, join
 from ...network.faults import listing_too_long
-from .objects import Objects
+from ..objects import Objects
 
 _KIND_BITS = 0o170000
 _LINE_BYTES = 54  # what `git ls-tree` prints beside each path, so that one limit holds for both

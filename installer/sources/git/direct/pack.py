@@ -14,7 +14,7 @@ from dulwich.errors import ApplyDeltaError
 from dulwich.pack import apply_delta
 
 from .... import limits
-from .objects import ObjectKind, Objects
+from ..objects import ObjectKind, Objects
 
 _HEADER = struct.Struct(">4sII")
 _KINDS: dict[int, ObjectKind] = {1: "commit", 2: "tree", 3: "blob", 4: "tag"}

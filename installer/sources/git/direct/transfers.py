@@ -8,8 +8,8 @@ from .... import limits
 from ...cache.arrivals import Arrivals
 from ...network.faults import PassingFaultError, TransferError
 from ...network.policy import Network
+from ..objects import Objects
 from ..refs import EVERY_REF
-from .objects import Objects
 from .pack import TooMuchError, unpack
 from .packets import RefusedError
 from .server import Server

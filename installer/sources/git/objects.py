@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from .... import limits
-from ....tree import Entry
-from ...network.faults import listing_too_long
-from ...spool import Spool
+from ... import limits
+from ...tree import Entry
+from ..network.faults import listing_too_long
+from ..spool import Spool
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]
 
@@ -21,12 +21,12 @@ class GitObject(NamedTuple):
 
 
 class Objects(dict[str, GitObject]):
-    """By id. Of a blob over `largest_blob`, which no package could hold, only the size is kept."""
+    """By id. Of a blob that no package of `max_size` could hold, only the size is kept."""
 
-    def __init__(self, id_length: int, largest_blob: int) -> None:
+    def __init__(self, id_length: int, max_size: int) -> None:
         self.id_bytes = id_length // 2
         self._algorithm = "sha256" if id_length == 64 else "sha1"
-        self._largest_blob = largest_blob
+        self._largest_blob = max(max_size, limits.MANIFEST_SIZE)
         self._spool = Spool(_MEMORY_BYTES)
 
     def close(self) -> None:
