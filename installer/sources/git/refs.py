@@ -38,6 +38,11 @@ class Target:
         return self.full_length or len(self.commit)
 
     @property
+    def tip(self) -> str:
+        """What a ref names. Some servers send nothing else by its id."""
+        return self.tag_object or self.commit
+
+    @property
     def is_abbreviated(self) -> bool:
         return not is_full_id(self.commit)
 
@@ -99,7 +104,7 @@ class Refs:
 
     def tips(self) -> list[str]:
         targets = filter(None, [self.head, *self.branches.values(), *self.tags.values()])
-        return list(dict.fromkeys(each.tag_object or each.commit for each in targets))
+        return list(dict.fromkeys(each.tip for each in targets))
 
     def _named(self, ref: str) -> Target | None:
         if ref == "HEAD":

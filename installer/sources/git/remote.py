@@ -71,7 +71,7 @@ class Remote:
 
         settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
-        arguments += ["origin", target.tag_object or target.commit]
+        arguments += ["origin", target.tip]
         outcome = self._talk(settings, arguments, may_be_refused=True)
         if outcome.ok:
             self.has_every_blob = with_blobs or "filtering not recognized" in outcome.complaint

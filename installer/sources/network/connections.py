@@ -53,6 +53,7 @@ class Reply:
         self._source = source
         self._network = network
         self._explain = explain
+        self._is_decoded = False
 
     def __enter__(self) -> "Reply":
         return self
@@ -62,7 +63,7 @@ class Reply:
 
     def chunks(self, *, decoded: bool) -> Iterator[bytes]:
         """The body as it arrives."""
-        received = 0
+        received, self._is_decoded = 0, decoded
         while True:
             try:
                 chunk = self._response.read1(_CHUNK, decode_content=decoded)
@@ -84,7 +85,7 @@ class Reply:
     def skip(self) -> None:
         """Read past a short body that says nothing, so that its connection can be used again."""
         with suppress(*_FAULTS):
-            self._response.read(_LONGEST_IGNORED_BODY, decode_content=False)
+            self._response.read(_LONGEST_IGNORED_BODY, decode_content=self._is_decoded)
         self.close()
 
     def close(self) -> None:

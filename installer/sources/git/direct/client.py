@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from ...cache.arrivals import Arrivals
 from ...cache.cache import Cache
@@ -56,4 +57,6 @@ class Client:
             for each, blobs in held.items()
             if each != commit and len(each) == len(commit) and is_full_id(each)
         }
-        return DirectRevision(transfers, commit, outline, others, self._max_size)
+        return DirectRevision(
+            transfers, replace(target, commit=commit), outline, others, self._max_size
+        )

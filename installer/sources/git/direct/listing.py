@@ -1,7 +1,7 @@
 """Fetches a commit and its trees, by the cheapest question that the server will answer."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import faults
 from ..objects import Objects
@@ -32,7 +32,7 @@ class Skeleton:
 
 class Lister:
     def __init__(self, transfers: Transfers, target: Target, most: int) -> None:
-        """A server that sends files unasked is stopped after `most` bytes: the trees come first."""
+        """`most` is the largest pack that one package can need."""
         self._transfers = transfers
         self._objects = transfers.objects
         self._source = transfers.server.source
@@ -40,7 +40,7 @@ class Lister:
         self._most = most
 
     def fetch(self, base: str | None, *, with_blobs: bool) -> tuple[str, Outline]:
-        """`base` is a commit whose trees we have."""
+        """`base` is a commit whose trees we have. `with_blobs` is for a package at the top."""
         try:
             commit = self._transfers.persist(lambda: self._fetch_commit(base, with_blobs))
             outline = Outline(self._objects, commit)
@@ -57,12 +57,14 @@ class Lister:
             return self._search_history()
 
         commit = self._target.commit
-        tip = self._target.tag_object or commit
-        if not self._objects.commit_behind(commit):
-            bases, leaving_out = [base] if base else [], None if with_blobs else NO_BLOBS
-            wish = Wish([tip], without_history=True, filter=leaving_out, bases=bases)
-            with suppress(TooMuchError):
-                self._transfers.ask(wish, self._most)
+        plain = Wish([self._target.tip], without_history=True)
+        frugal = replace(
+            plain, filter=None if with_blobs else NO_BLOBS, bases=(base,) if base else ()
+        )
+        for wish in [frugal] if frugal == plain else [frugal, plain]:
+            if not self._objects.commit_behind(commit):
+                with suppress(TooMuchError):
+                    self._transfers.ask(wish, self._most if with_blobs else None)
         return self._objects.commit_behind(commit) or self._search_history()
 
     def _search_history(self) -> str:
@@ -81,10 +83,9 @@ class Lister:
         def missing() -> list[str]:
             return Outline(self._objects, commit).missing_trees
 
-        with suppress(TooMuchError):
-            self._transfers.ask_by_id(missing, NO_BLOBS, self._most)
+        self._transfers.ask_by_id(missing, NO_BLOBS)
         if missing():
-            self._transfers.ask(Wish([commit], without_history=True, filter=NO_BLOBS))
+            self._transfers.ask(Wish([self._target.tag_object or commit], without_history=True))
         if missing():
             self._transfers.ask_for_history()
         if missing():

@@ -6,6 +6,7 @@ git and dulwich both index a pack whole or not at all, and hold no limit while t
 import os
 import struct
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import IO
@@ -14,7 +15,10 @@ from dulwich.errors import ApplyDeltaError
 from dulwich.pack import apply_delta
 
 from .... import limits
-from ..objects import ObjectKind, Objects
+from ..objects import GitObject, ObjectKind, Objects
+
+_Base = int | str
+"""A delta names its base by its offset in the pack, or by its id."""
 
 _HEADER = struct.Struct(">4sII")
 _KINDS: dict[int, ObjectKind] = {1: "commit", 2: "tree", 3: "blob", 4: "tag"}
@@ -41,22 +45,29 @@ def largest_pack(size: int) -> int:
 def unpack(file: IO[bytes], objects: Objects, room: int, check: Callable[[], None]) -> bool:
     """Whether the pack was whole. A change to an object that we lack is passed over."""
     file.flush()
-    with open(file.fileno(), "rb", closefd=False) as stream, suppress(_DamageError):
+    is_whole = False
+    with open(file.fileno(), "rb", closefd=False) as stream:
         stream.seek(0)
-        pack = _Pack(stream, objects, room)
-        for _ in range(pack.count()):
-            check()
-            pack.take_object()
-        return True
-    return False
+        pack = _Pack(stream, objects, room, check)
+        with suppress(_DamageError):
+            for _ in range(pack.count()):
+                pack.take_object()
+            is_whole = True
+        with suppress(_DamageError):
+            pack.take_early_deltas()
+    return is_whole
 
 
 class _Pack:
-    def __init__(self, stream: IO[bytes], objects: Objects, room: int) -> None:
+    def __init__(
+        self, stream: IO[bytes], objects: Objects, room: int, check: Callable[[], None]
+    ) -> None:
         self._stream = stream
         self._objects = objects
         self._room = room
+        self._check = check
         self._ids: dict[int, str] = {}
+        self._early: dict[_Base, list[int]] = defaultdict(list)
 
     def count(self) -> int:
         signature, version, count = _HEADER.unpack(self._read(_HEADER.size))
@@ -67,6 +78,7 @@ class _Pack:
         return int(count)
 
     def take_object(self) -> None:
+        self._check()
         offset = self._stream.tell()
         first, *rest = self._number()
         code, size = first >> 4, first & 0xF | _little_endian(rest) << 4
@@ -76,17 +88,31 @@ class _Pack:
             self._ids[offset] = self._objects.add_in_pieces(_KINDS[code], size, self._inflate(size))
             return
         if code == _DELTA_BY_OFFSET:
-            base = self._ids.get(offset - _distance(self._number()))
+            base: _Base = offset - _distance(self._number())
         elif code == _DELTA_BY_ID:
             base = self._read(self._objects.id_bytes).hex()
         else:
             raise _DamageError
-        if object_id := self._take_delta(base, size):
+        if object_id := self._take_delta(self._find(base), size):
             self._ids[offset] = object_id
+        elif self._find(base) is None:
+            self._early[base].append(offset)
 
-    def _take_delta(self, base_id: str | None, size: int) -> str | None:
+    def take_early_deltas(self) -> None:
+        """Those that came before their bases."""
+        ready = [base for base in self._early if self._find(base)]
+        while ready:
+            for offset in self._early.pop(ready.pop(), ()):
+                self._stream.seek(offset)
+                self.take_object()
+                if offset in self._ids:
+                    ready += [offset, self._ids[offset]]
+
+    def _find(self, base: _Base) -> GitObject | None:
+        return self._objects.get(self._ids.get(base, "") if isinstance(base, int) else base)
+
+    def _take_delta(self, base: GitObject | None, size: int) -> str | None:
         objects = self._objects
-        base = objects.get(base_id or "")
         if base is None or not objects.can_hold(base.kind, max(base.entry.size, size)):
             for _ in self._inflate(size):
                 pass

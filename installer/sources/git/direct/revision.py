@@ -8,6 +8,7 @@ from .... import limits
 from ....errors import fetch_error
 from ....tree import Entry, Revision, is_litter
 from .. import faults
+from ..refs import Target
 from .outline import Outline
 from .pack import TooMuchError, largest_pack
 from .transfers import Transfers
@@ -21,13 +22,14 @@ class DirectRevision(Revision):
     def __init__(
         self,
         transfers: Transfers,
-        commit: str,
+        target: Target,
         outline: Outline,
         earlier: dict[str, set[str]],
         max_size: int,
     ) -> None:
         """`earlier` has the blobs that we hold of other commits."""
-        self.commit = commit
+        self.commit = target.commit
+        self._tip = target.tip
         self.paths = outline.files.keys()
         self._transfers = transfers
         self._objects = transfers.objects
@@ -88,7 +90,7 @@ class DirectRevision(Revision):
 
         def only_missing(bases: Sequence[str] = ()) -> Wish:
             others = self._outline.all_but(self._missing(paths))
-            return Wish([self.commit], without_history=True, bases=bases, haves=others)
+            return Wish([self._tip], without_history=True, bases=bases, haves=others)
 
         if self._earlier and self._changes_may_be_smaller(wish := only_missing([*self._earlier])):
             with suppress(TooMuchError):
@@ -97,7 +99,7 @@ class DirectRevision(Revision):
         if blobs():
             transfers.ask(only_missing())
         if blobs():
-            transfers.ask(Wish([self.commit], without_history=True))
+            transfers.ask(Wish([self._tip], without_history=True))
         if blobs():
             transfers.ask_for_history()
         if blobs():

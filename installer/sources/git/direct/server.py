@@ -50,6 +50,7 @@ class Server:
         self._abilities: Abilities | None = None
         self._announced_refs = Refs()
         self._listed: dict[Prefixes, Refs] = {}
+        self._failed: set[bytes] = set()
         self._lock = threading.Lock()
 
     def refs(self, prefixes: Prefixes) -> Refs:
@@ -125,9 +126,11 @@ class Server:
             "Accept": f"{_CONTENT_TYPE}result",
         }
         if len(body) > limits.KB:
-            body = gzip.compress(body)
+            body = gzip.compress(body, mtime=0)
             headers["Content-Encoding"] = "gzip"
         with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as reply:
+            if reply.status == 500 and not self._is_guessing:
+                self._check_first_failure(body, reply)
             answer = self._answer_in(reply, "result")
             try:
                 yield answer
@@ -135,6 +138,13 @@ class Server:
                 reply.skip()
                 raise
             answer.finish()
+
+    def _check_first_failure(self, body: bytes, reply: Reply) -> None:
+        """Some servers fail at a question that they do not allow. Once may be chance."""
+        if body in self._failed:
+            reply.skip()
+            raise RefusedError("HTTP status 500")
+        self._failed.add(body)
 
     def _send(self, request: HttpRequest) -> Reply:
         return self._visit.request(request, realm=_repository_of)

@@ -45,13 +45,14 @@ class Wish:
     def request(self, abilities: Abilities) -> bytes:
         wants = [f"want {each}" for each in self.wants]
         haves = [f"have {each}" for each in (*self.bases, *self.haves)]
-        options = ["ofs-delta", "no-progress", *(["thin-pack"] if self.bases else [])]
+        options = ["thin-pack", "ofs-delta", "no-progress"]
         bounds = []
         if "shallow" in abilities.features:
             bounds += [f"shallow {each}" for each in self.bases]
             bounds += ["deepen 1"] if self.without_history else []
         if self.filter and "filter" in abilities.features:
-            bounds.append(f"filter {self.filter}")
+            # dulwich's server, which speaks version 0, loses commits under any finer filter.
+            bounds.append(f"filter {self.filter if abilities.version == 2 else NO_BLOBS}")
 
         if abilities.version == 2:
             arguments = [*options, *wants, *bounds, *haves, "done"]

@@ -4,8 +4,12 @@ import gzip
 import hashlib
 import struct
 import zlib
+from wsgiref.simple_server import make_server
 
 import pytest
+from dulwich.repo import Repo
+from dulwich.server import DictBackend
+from dulwich.web import make_wsgi_chain
 
 from geopkg import limits
 from support.packages import app, as_bytes, read, under
@@ -71,15 +75,16 @@ def test_a_server_that_wants_to_be_greeted_first_is(without_git, https, url, sta
     assert without_git("install", url).outcome == (0,)
 
 
+@pytest.mark.parametrize("status", [200, 500])
 def test_a_server_that_sends_no_object_by_its_id_still_leaves_the_others_out(
-    without_git, repo, https, url
+    without_git, repo, https, url, status
 ):
     repo.commit(under("one", app()) | {"two/big.bin": hashlib.shake_128().digest(500_000)})
-    refusal = packet(b"ERR upload-pack: not our ref")
+    refusal = packet(b"ERR upload-pack: not our ref") + b"0000"
 
     def intercept(request):
         is_by_id = b"command=fetch" in request.body and b"deepen" not in request.body
-        return is_by_id and request.reply(200, refusal, RESULT)
+        return is_by_id and request.reply(status, refusal, RESULT)
 
     https.intercept = intercept
     assert without_git("install", url, "--path", "one").outcome == (0,)
@@ -103,6 +108,34 @@ def test_a_compressed_answer_is_read(without_git, https, url):
     assert without_git("install", url).outcome == (0,)
 
 
+def test_a_refusal_is_understood_in_a_chunked_answer(without_git, https, url):
+    def intercept(request):
+        status, body, headers = request.run_git()
+        request.send_response(status)
+        for name, value in (headers | {"Transfer-Encoding": "chunked"}).items():
+            request.send_header(name, value)
+        request.end_headers()
+        for chunk in (*filter(None, [body[:3], body[3:]]), b""):
+            request.wfile.write(b"%x\r\n%b\r\n" % (len(chunk), chunk))
+        return True
+
+    https.intercept = intercept
+    assert without_git("install", url, "--ref", "1" * 40).outcome == (3, "ref-not-found")
+    assert without_git("install", url).outcome == (0,)
+
+
+def test_dulwichs_server_is_understood(without_git, repo, started):
+    """Another implementation, which speaks only version 0 and is strict about it."""
+    repo.commit(under("one", app()))
+    old = repo.head()
+    repo.commit(under("one", app(version="2.0.0")))
+    with Repo(repo.folder) as served:
+        application = make_wsgi_chain(DictBackend({"/": served}))
+        url = f"http://127.0.0.1:{started(make_server('127.0.0.1', 0, application)).server_port}/"
+        assert without_git("install", url, "--ref", old).package["version"] == "1.0.0"
+        assert without_git("install", url).package["version"] == "2.0.0"
+
+
 def test_a_dumb_server_is_left_to_git(geopkg, without_git, repo, https, url):
     repo.git("update-server-info")
     files = read(repo.folder / ".git")
@@ -123,6 +156,15 @@ def test_a_file_that_is_not_what_its_id_says_is_refused(geopkg, https, url):
     answer_for_blobs(https, *(packed(3, as_bytes(data)) for data in forged.values()))
     assert geopkg("install", url).outcome == (3, "git-failed")
     assert not geopkg.root.exists()
+
+
+def test_a_change_may_come_before_the_file_that_it_changes(geopkg, https, url):
+    manifest, script = map(as_bytes, app().values())
+    base = script + b"// more"
+    base_id = hashlib.sha1(b"blob %d\0%b" % (len(base), base)).digest()
+    delta = bytes([len(base), len(script), 0x90, len(script)])
+    answer_for_blobs(https, packed(7, delta, base=base_id), packed(3, manifest), packed(3, base))
+    assert geopkg("install", url).outcome == (0,)
 
 
 @pytest.mark.parametrize(
