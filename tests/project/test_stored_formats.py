@@ -96,3 +96,16 @@ def test_a_file_from_a_newer_version_is_refused_untouched(geopkg, place, pattern
     before = read(place)
     assert geopkg(*command.split()).outcome == (6, "format-too-new")
     assert before.items() <= read(place).items()
+
+
+def test_the_cache_opens_whole(geopkg, place):
+    shutil.copytree(PROJECT / "tests/stored/v1-cache/cache", place / "cache")
+    for version in ("1.0.0", "1.1.0"):
+        source = ("https://example.org/notes.git", "--ref", f"v{version}")
+        assert geopkg.ok("install", *source, "--offline").package["version"] == version
+
+
+def test_a_cache_that_is_laid_out_as_a_vendor_folder_opens_whole(geopkg, place):
+    (place / "vendor").rename(place / "cache")
+    result = geopkg.ok("sync", "--locked", "--offline", "--root", "new")
+    assert result.actions == {"tides": "installed", "ruler": "installed"}
