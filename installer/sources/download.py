@@ -40,7 +40,7 @@ class Download:
         self._is_encoded = False
 
     def fetch(self, files: ExitStack) -> BufferedIOBase:
-        if earlier := self._arrivals.earlier():
+        if earlier := list(self._arrivals.earlier()):
             edition, stream = max(earlier, key=lambda each: os.fstat(each[1].fileno()).st_size)
             self._begin(edition, iter(lambda: stream.read(limits.MB), b""))
         part = self._network.retrying(str(self._source), self._attempt, lambda: self._furthest)

@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
@@ -20,6 +21,7 @@ class Part:
     """Bytes that are only added to. They go to a temporary file if the cache cannot take them."""
 
     def __init__(self, file: Path, files: ExitStack) -> None:
+        self.file = file
         self.size = 0
         self._files = files
         try:
@@ -55,16 +57,14 @@ class Arrivals:
         self._used: list[Path] = []
         self._parts: list[Part] = []
 
-    def earlier(self) -> list[tuple[str, IO[bytes]]]:
-        """Each with the label that it was given."""
-        found: list[tuple[str, IO[bytes]]] = []
+    def earlier(self) -> Iterator[tuple[str, IO[bytes]]]:
+        """Each with the label that it was given, and opened only when it is reached."""
         with suppress(OSError):
             for name in sorted(os.listdir(self._stem.parent)):
                 if name.startswith(f"{self._stem.name}-"):
                     file = self._stem.with_name(name)
                     self._used.append(file)
-                    found.append((name.split("-")[1], self._files.enter_context(file.open("rb"))))
-        return found
+                    yield name.split("-")[1], self._files.enter_context(file.open("rb"))
 
     def new(self, label: str) -> Part:
         # The time puts them in order.
@@ -86,6 +86,7 @@ class Arrivals:
         if not isinstance(failure, TransferError | KeyboardInterrupt):
             _delete(self._used)
         elif self._parts:
+            _delete([part.file for part in self._parts if not part.size])
             self._cache.count(sum(part.size for part in self._parts))
 
 

@@ -80,4 +80,5 @@ class Transfers:
 
     def _unpack(self, file: IO[bytes], most: int | None = None) -> bool:
         room = max(limits.UNPACKED_SIZE, most or 0)
-        return unpack(file, self.objects, room, self._network.check_running)
+        with file:  # a bad link leaves hundreds of them
+            return unpack(file, self.objects, room, self._network.check_running)

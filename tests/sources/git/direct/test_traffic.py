@@ -175,7 +175,21 @@ def test_a_long_list_of_files_outlasts_the_drops_too(geopkg, repo, link, url):
     assert link.connections >= 3
 
 
-def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, impatient):
+def test_many_drops_do_not_use_up_the_open_files(repo, link, url):
+    repo.commit(app(files={f"{number}.bin": os.urandom(15 * KB) for number in range(80)}))
+    link.allowance = lambda number: 36 * KB
+    limited = ["sh", "-c", 'ulimit -n 32; exec "$@"', "sh", *COMMAND]
+    assert subprocess.run([*limited, "install", url], capture_output=True).returncode == 0
+    assert link.connections > 32
+
+
+def test_attempts_that_bring_nothing_leave_nothing(geopkg, link, url, place, impatient):
+    link.allowance = lambda number: 0
+    assert geopkg("install", url, "--ref", "1" * 40).outcome == (3, "source-unreachable")
+    assert os.listdir(place / "cache/arriving") == []
+
+
+def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, impatient):
     repo.commit(large_app())
     link.allowance = lambda number: 3 * MB if number == 1 else 0
     assert geopkg("install", url).outcome == (3, "source-unreachable")
@@ -183,7 +197,7 @@ def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, i
     link.reset()
     geopkg.ok("install", url)
     assert link.bytes_down < 1.1 * MB
-    assert os.listdir(os.path.join(os.environ["GEOPKG_CACHE"], "arriving")) == []
+    assert os.listdir(place / "cache/arriving") == []
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
@@ -191,7 +205,7 @@ def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, plac
     repo.commit(large_app())
     link.allowance, link.stalls = lambda number: 3 * MB, True
     with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
-        arriving = place / os.environ["GEOPKG_CACHE"] / "arriving"
+        arriving = place / "cache/arriving"
         wait_until(lambda: sum(each.stat().st_size for each in arriving.glob("*")) > 2.9 * MB)
         process.send_signal(ending)
     link.reset()
