@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import tempfile
 import traceback
 from contextlib import contextmanager
 from functools import cache
@@ -49,14 +50,17 @@ def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
 
 
 def _in_child(run):
-    child = os.fork()
-    if child == 0:
-        try:
-            os._exit(run())
-        finally:
-            traceback.print_exc()
-            os._exit(1)
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    # A child that is killed cannot clear its own temporary files away.
+    with tempfile.TemporaryDirectory(prefix="killed-") as temporary:
+        child = os.fork()
+        if child == 0:
+            try:
+                tempfile.tempdir = temporary
+                os._exit(run())
+            finally:
+                traceback.print_exc()
+                os._exit(1)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
 @cache
