@@ -44,23 +44,30 @@ def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
             code = type(geopkg)(geopkg.root).text(*arguments).code
         return code if steps.taken >= step else _NOT_REACHED
 
-    with geopkg.identity():
+    with geopkg.identity(), _own_temporary_folder():
         code = _in_child(run) if fault is kill else run()
     return None if code == _NOT_REACHED else code
 
 
+@contextmanager
+def _own_temporary_folder():
+    """A fault can stop the command from clearing its temporary files away."""
+    with (
+        tempfile.TemporaryDirectory(prefix="faulted-") as temporary,
+        mock.patch.object(tempfile, "tempdir", temporary),
+    ):
+        yield
+
+
 def _in_child(run):
-    # A child that is killed cannot clear its own temporary files away.
-    with tempfile.TemporaryDirectory(prefix="killed-") as temporary:
-        child = os.fork()
-        if child == 0:
-            try:
-                tempfile.tempdir = temporary
-                os._exit(run())
-            finally:
-                traceback.print_exc()
-                os._exit(1)
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    child = os.fork()
+    if child == 0:
+        try:
+            os._exit(run())
+        finally:
+            traceback.print_exc()
+            os._exit(1)
+    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
 @cache
