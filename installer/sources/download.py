@@ -1,5 +1,7 @@
 """Downloads one file over HTTP or HTTPS, going on from wherever an earlier attempt stopped."""
 
+from __future__ import annotations
+
 import gzip
 import hashlib
 import os
@@ -10,16 +12,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from io import BufferedIOBase
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from .. import limits
 from ..errors import fetch_error
 from .cache.arrivals import Arrivals, Part
 from .network.access import Access
-from .network.connections import HttpRequest, Reply
 from .network.faults import PassingFaultError, too_much_to_download
+from .network.request import HttpRequest
 from .network.routes import other_route
 from .network.visit import Visit
 from .source import Request
+
+if TYPE_CHECKING:
+    from .network.connections import Reply
 
 # These bytes are asked for again and compared, since not every server says that a file changed.
 _OVERLAP = limits.KB

@@ -11,6 +11,8 @@ from pathlib import Path
 from ..git.ssh import Ssh
 from ..git.user import UsersGit
 from . import connections as connecting
+from . import head_start
+from .addresses import Endpoint
 from .logins import Logins
 from .policy import Network
 
@@ -28,9 +30,14 @@ class Access:
         self._connections: connecting.Connections | None = None
         self._lock = threading.Lock()
 
-    def connections(self) -> connecting.Connections:
+    def connections(self, url: str, proxy: str | None) -> connecting.Connections:
+        """For a request that is about to go to `url`."""
         with self._lock:
-            self._connections = self._connections or connecting.Connections(self.network)
+            if self._connections is None:
+                first = head_start.HeadStart(self.network.patience)
+                if proxy is None:
+                    first.begin(Endpoint.of(url))
+                self._connections = connecting.Connections(self.network, first)
             return self._connections
 
     @contextmanager

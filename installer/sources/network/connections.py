@@ -1,14 +1,16 @@
 """Single HTTP requests, over connections that all the fetches of a command share."""
 
+import socket
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from http.client import HTTPException
 from typing import Any
 
 import urllib3
+from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.contrib import socks
 from urllib3.exceptions import HTTPError
 
@@ -17,8 +19,10 @@ from ...errors import GeopkgError
 from . import causes, tls
 from .addresses import login_in, without_login
 from .faults import too_much_to_download
+from .head_start import HeadStart
 from .logins import Login
 from .policy import Network
+from .request import HttpRequest
 from .routes import Route, Trust
 
 _FAULTS = (HTTPError, HTTPException, OSError, ValueError)
@@ -26,14 +30,6 @@ _CHUNK = 256 * limits.KB
 _LONGEST_IGNORED_BODY = 16 * limits.KB
 _MOST_HOSTS = 64
 _SLOWEST_UPLOAD = limits.KB  # a second; the server is silent until it has the whole request
-
-
-@dataclass(frozen=True)
-class HttpRequest:
-    url: str
-    headers: Mapping[str, str] = field(default_factory=dict)
-    body: bytes | None = None
-    """With one, it is a POST."""
 
 
 class Reply:
@@ -95,12 +91,14 @@ class Reply:
 
 
 class Connections:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, head_start: HeadStart) -> None:
         self._network = network
+        self._head_start = head_start
         self._pools: dict[tuple[str | None, Trust], urllib3.PoolManager] = {}
         self._lock = threading.Lock()
 
     def close(self) -> None:
+        self._head_start.close()
         for pools in list(self._pools.values()):
             pools.clear()
 
@@ -138,11 +136,33 @@ class Connections:
         with self._lock:
             key = (route.proxy, route.trust)
             if key not in self._pools:
-                self._pools[key] = _new_pools(*key)
+                self._pools[key] = _new_pools(*key, self._head_start)
             return self._pools[key]
 
 
-def _new_pools(proxy: str | None, trust: Trust) -> urllib3.PoolManager:
+class _DirectPools(urllib3.PoolManager):
+    """urllib3 is given sockets as its own SOCKS support does it: through `_new_conn`."""
+
+    def __init__(self, head_start: HeadStart, **options: Any) -> None:
+        super().__init__(**options)
+
+        class Plain(HTTPConnection):
+            def _new_conn(self) -> socket.socket:
+                return head_start.take(self.host, self.port) or super()._new_conn()
+
+        class Secure(Plain, HTTPSConnection):
+            pass
+
+        class PlainPool(urllib3.HTTPConnectionPool):
+            ConnectionCls = Plain
+
+        class SecurePool(urllib3.HTTPSConnectionPool):
+            ConnectionCls = Secure
+
+        self.pool_classes_by_scheme = {"http": PlainPool, "https": SecurePool}
+
+
+def _new_pools(proxy: str | None, trust: Trust, head_start: HeadStart) -> urllib3.PoolManager:
     context = tls.context_for(trust)
     context.sslsocket_class = tls.PatientSocket
     options: dict[str, Any] = {
@@ -154,7 +174,7 @@ def _new_pools(proxy: str | None, trust: Trust) -> urllib3.PoolManager:
     if not trust.is_checked:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
     if proxy is None:
-        return urllib3.PoolManager(**options)
+        return _DirectPools(head_start, **options)
 
     name, password = login_in(proxy)
     if proxy.startswith("socks"):

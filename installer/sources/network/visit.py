@@ -1,17 +1,23 @@
 """The requests for one source, with their redirects and logins."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 from urllib.parse import urljoin, urlsplit
 
 from ..git.config import GitConfig
 from ..source import Source
 from .access import Access
 from .addresses import Endpoint, login_in, without_login
-from .connections import HttpRequest, Reply
 from .faults import UnusableError
 from .logins import Login
+from .request import HttpRequest
 from .routes import Route
+
+if TYPE_CHECKING:
+    from .connections import Reply
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _MOST_REDIRECTS = 20
@@ -46,7 +52,8 @@ class Visit:
             self._logins[endpoint] = Login(name or "", password)
 
         def send(login: Login | None) -> Reply:
-            return self._access.connections().send(request, route, login, str(self._source))
+            connections = self._access.connections(request.url, route.proxy)
+            return connections.send(request, route, login, str(self._source))
 
         reply = send(self._logins.get(endpoint))
         if reply.status != 401 or endpoint in self._logins:

@@ -4,19 +4,21 @@ git first asks what the server can do, which costs a round trip. We assume that 
 and ask only once that has failed.
 """
 
+from __future__ import annotations
+
 import gzip
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from .... import __version__, limits
 from ....errors import GeopkgError, fetch_error
 from ...network import causes
 from ...network.access import Access
 from ...network.addresses import host_of
-from ...network.connections import HttpRequest, Reply
+from ...network.request import HttpRequest
 from ...network.routes import git_route
 from ...network.visit import Visit
 from ...source import Source
@@ -24,6 +26,9 @@ from ..refs import Prefixes, Refs
 from . import packets
 from .packets import OddAnswerError, Packets, RefusedError
 from .wishes import USUAL, Abilities, Wish
+
+if TYPE_CHECKING:
+    from ...network.connections import Reply
 
 T = TypeVar("T")
 

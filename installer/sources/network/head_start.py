@@ -1,0 +1,42 @@
+"""Opens a command's first connection while urllib3 and the certificates are still loading."""
+
+import socket
+import threading
+from concurrent.futures import Future
+
+from .addresses import Endpoint
+
+
+class HeadStart:
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._opening: dict[tuple[str, int | None], Future[socket.socket]] = {}
+
+    def begin(self, endpoint: Endpoint) -> None:
+        # urllib3 may spell any other name differently, and so mean another host.
+        if endpoint.is_web and endpoint.host and endpoint.host.isascii():
+            opening = self._opening[endpoint.host, endpoint.port] = Future()
+            threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
+
+    def take(self, host: str, port: int) -> socket.socket | None:
+        """The connection to there, once. Raises what opening it raised."""
+        opening = self._opening.pop((host, port), None)
+        return opening.result() if opening else None
+
+    def close(self) -> None:
+        while self._opening:
+            self._opening.popitem()[1].add_done_callback(_discard)
+
+    def _open(self, endpoint: Endpoint, opening: Future[socket.socket]) -> None:
+        try:
+            link = socket.create_connection((endpoint.host, endpoint.port), self._patience)
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except Exception as fault:
+            opening.set_exception(fault)
+        else:
+            opening.set_result(link)
+
+
+def _discard(opening: Future[socket.socket]) -> None:
+    if opening.exception() is None:
+        opening.result().close()
