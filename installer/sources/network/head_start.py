@@ -13,8 +13,7 @@ class HeadStart:
         self._opening: dict[tuple[str, int | None], Future[socket.socket]] = {}
 
     def begin(self, endpoint: Endpoint) -> None:
-        # urllib3 may spell any other name differently, and so mean another host.
-        if endpoint.is_web and endpoint.host and endpoint.host.isascii():
+        if endpoint.is_web and _has_one_spelling(endpoint.host):
             opening = self._opening[endpoint.host, endpoint.port] = Future()
             threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
 
@@ -35,6 +34,11 @@ class HeadStart:
             opening.set_exception(fault)
         else:
             opening.set_result(link)
+
+
+def _has_one_spelling(host: str) -> bool:
+    """urllib3 encodes other letters in its own way, and asks for a name without its final dot."""
+    return bool(host) and host.isascii() and not host.endswith(".")
 
 
 def _discard(opening: Future[socket.socket]) -> None:

@@ -50,6 +50,13 @@ def test_a_connection_for_one_port_is_not_given_for_another_and_is_closed(listen
         assert accepted.recv(1) == b""
 
 
+@pytest.mark.parametrize("host", ["localhost.", "bücher.localhost"])
+def test_no_connection_is_begun_for_a_name_that_urllib3_would_not_ask_for(host):
+    head_start = HeadStart(10)
+    head_start.begin(Endpoint("https", host, 443))
+    assert head_start.take(host, 443) is None
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="Linux ignores callers past a full backlog")
 def test_a_host_that_never_accepts_is_a_silent_one(geopkg, listener):
     host, port = listener.getsockname()
