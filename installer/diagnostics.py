@@ -33,6 +33,7 @@ class Diagnostic:
     def __post_init__(self) -> None:
         object.__setattr__(self, "message", redact(self.message))
         object.__setattr__(self, "hint", redact(self.hint))
+        object.__setattr__(self, "package", self.package and redact(self.package))
 
     def to_json(self) -> dict[str, object]:
         return {

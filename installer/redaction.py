@@ -11,8 +11,16 @@ _SECRET_PARAMETER = (
 )
 _SECRET_KEY = r"nsec1[a-z0-9]{20,}"
 
+# A password with a "/" or a space in it tears its URL apart. That shows as a port that is no
+# number, or as a host that does not look like one, followed by one that does.
+_HOST = r"(?:localhost|[0-9]+(?:\.[0-9]+){3}|(?:[\w-]+\.)+[A-Za-z]{2,}|\[[\w:.]+\])(?::[0-9]+)?"
+_LOGIN_AS_PORT = r"(?<=://)[^/\s:@\[\"']*:(?![0-9]+(?:[/?#\s\"',;:)]|$)|\s).{0,2000}@"
+_LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/]*/\S{{0,2000}}@(?={_HOST}/)"
+_LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt)=)[^&\s\"']+"
 
-def redact(text: str) -> str:
+
+def without_secrets(text: str) -> str:
+    """What is surely secret is left out, so that an address still leads where it did."""
     if "nsec1" in text:
         text = re.sub(_SECRET_KEY, "nsec1...", text)
     if "://" not in text:
@@ -25,3 +33,17 @@ def redact(text: str) -> str:
         if removed:
             text = re.sub(r"[?&](?=$|[\s\"'])", "", text)
     return text
+
+
+def redact(text: str) -> str:
+    """For showing: what only may be secret is left out too."""
+    text = without_secrets(text)
+    if "://" in text and "@" in text:
+        text = re.sub(_LOGIN_AS_HOST, "", re.sub(_LOGIN_AS_PORT, "", text))
+    if "://" in text and "=" in text:
+        text = re.sub(_LIKELY_SECRET, r"\1...", text)
+    return text
+
+
+def has_torn_login(url: str) -> bool:
+    return re.search(_LOGIN_AS_HOST, without_secrets(url)) is not None

@@ -9,7 +9,7 @@ from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic, about, warning
-from ..redaction import redact
+from ..redaction import without_secrets
 from ..results import PackageResult, Result
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def of_record(record: Record, action: str, **more: object) -> PackageResult:
     details = {
         "name": record.text("name"),
         "kind": record.text("kind"),
-        "source": redact(record.text("source")),
+        "source": without_secrets(record.text("source")),
         "commit_hash": record.text("commit_hash"),
         "enabled": record.enabled,
         "permissions_granted": record.granted,

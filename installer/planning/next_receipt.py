@@ -14,7 +14,7 @@ from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..inventory.descriptions import hook_summaries
-from ..redaction import redact
+from ..redaction import without_secrets
 from ..settings import Terms
 from ..sources.source import same_source
 from .consent import withheld
@@ -44,7 +44,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
     package, origin = candidate.package, candidate.origin
     before = old.record if old else Record(package.format, {})
     is_same = is_same_content(candidate, old)
-    names_account = redact(origin.source) != origin.source
+    names_account = without_secrets(origin.source) != origin.source
     if is_same and not names_account and same_source(before.text("source"), origin.source):
         origin = replace(origin, source=before.text("source"))  # another spelling is no news
 

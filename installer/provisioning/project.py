@@ -11,7 +11,7 @@ from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import checked_format
 from ..nostr.keys import checked_npub
-from ..redaction import redact
+from ..redaction import without_secrets
 from ..settings import allowance, target_platform
 from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
 from .toml_file import Table, TomlFile, raise_mistakes
@@ -112,7 +112,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
 def _entry(table: Table, values: Table, platform: str | None) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     return Entry(
-        want=Want(redact(table["source"].strip()), **selection),
+        want=Want(without_secrets(table["source"].strip()), **selection),
         request=Request(values["source"], **selection, platform=platform),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],

@@ -10,7 +10,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
-from ..redaction import redact
+from ..redaction import without_secrets
 from ..tree import normalise
 from .network.addresses import DEFAULT_PORTS
 
@@ -34,7 +34,7 @@ class Source:
     """Equal for every spelling of the same source."""
 
     def __str__(self) -> str:
-        return redact(self.location) if self.kind != "local" else self.location
+        return without_secrets(self.location) if self.kind != "local" else self.location
 
     @property
     def is_web(self) -> bool:
@@ -150,7 +150,8 @@ def _parse_url(text: str, is_packed: bool) -> Source:
         url.encode()
     except ValueError as error:
         # The parser's own message would repeat the text, and with it any password.
-        raise _unusable(f"{scheme}://...", "it is not a well-formed URL") from error
+        hint = 'write "/" in a password as %2F, "#" as %23 and "?" as %3F' if "@" in url else _FORMS
+        raise _unusable(f"{scheme}://...", "it is not a well-formed URL", hint) from error
 
     if scheme == "file":
         return _parse_file_url(url, parts)
@@ -161,7 +162,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     identity = _remote_identity(host, parts.path)
     looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
     if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
-        return Source("download", url, f"{identity}?{urlsplit(redact(url)).query}")
+        return Source("download", url, f"{identity}?{urlsplit(without_secrets(url)).query}")
     return Source("git", url, identity)
 
 
@@ -184,9 +185,9 @@ def _local_identity(path: str) -> str:
     return os.path.realpath(path).removesuffix(".git").rstrip("/") or "/"
 
 
-def _unusable(text: str, reason: str) -> GeopkgError:
+def _unusable(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:
     message = f"{quoted(text)} is not a source: {reason}"
-    return refusal(ExitCode.USAGE, "source-invalid", message, _FORMS)
+    return refusal(ExitCode.USAGE, "source-invalid", message, hint)
 
 
 def is_relay_url(url: str) -> bool:

@@ -66,3 +66,13 @@ def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
     assert geopkg("sync").outcome == (2, "project-invalid")
     geopkg.ok("lock", "--upgrade")
     assert geopkg("sync", "--locked").changed
+
+
+@pytest.mark.parametrize("password", ["ab/SECRET", "/SECRET", "a #SECRET", "1/SECRET", "a'?SECRET"])
+@pytest.mark.parametrize("rest", ['"', '" oops', '"\nref = 1', "", '"\n[[package]]\nsource = 1'])
+def test_a_secret_is_hidden_in_the_line_that_is_shown(geopkg, place, password, rest):
+    source = f"http://me:{password}@127.0.0.1:1/a.git"
+    write(place, {"geopkg.toml": f'[[package]]\nsource = "{source}{rest}\n'})
+    for run in (geopkg.text("sync", "--offline"), geopkg("sync", "--offline")):
+        assert run.code in (2, 3)
+        assert "SECRET" not in run.out + run.err

@@ -63,10 +63,29 @@ def test_spellings_of_one_repository_are_one_source():
         ("https://me:p@ss@example.org/a", "https://example.org/a"),
         ("ssh://git:secret@example.org/a", "ssh://git@example.org/a"),
         ("https://example.org/a.zip?private_token=x&v=2", "https://example.org/a.zip?v=2"),
+        ("http://me:ab/SECRET@nas/a.git", "http://nas/a.git"),
+        ("http://me:12/SECRET@example.org/a.git", "http://example.org/a.git"),
+        ("http://me:a@b/SECRET@127.0.0.1:80/a.git", "http://127.0.0.1:80/a.git"),
+        ("https://ab/SECRET@example.org/a.git", "https://example.org/a.git"),
+        ("https://example.org/a.zip?jwt=x", "https://example.org/a.zip?jwt=..."),
     ],
 )
 def test_credentials_are_taken_out(text, shown):
     assert redact(text) == shown
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "http://nas:3000/a.git@v1.0/b",
+        "https://example.org/me@example.org/a.git",
+        "ssh://git@example.org/me@example.org/a.git",
+        "file:///home/me@example.org/a.git",
+        "cannot reach http://nas:3000: ask me@example.org",
+    ],
+)
+def test_an_at_sign_alone_is_no_credential(text):
+    assert redact(text) == text
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from ...diagnostics import warning
 from ...inventory.descriptions import of_record, of_store
 from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render
-from ...redaction import redact
+from ...redaction import without_secrets
 from ...results import Result
 from ...settings import Settings
 
@@ -44,7 +44,7 @@ def _table(installed: Installed, exact: bool) -> Table:
     declared = [permission.name for permission in declared_permissions(installed)]
     revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
     return {
-        "source": redact(origin.source),
+        "source": without_secrets(origin.source),
         "ref": commit if commit and wants_commit else origin.ref,
         "path": origin.path or None,
         "sha256": origin.sha256,
