@@ -19,15 +19,16 @@ from types import ModuleType
 _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     tree_sitter_json urllib3.contrib.socks
-    geopkg.acquire.by_id geopkg.sources.git.config_files geopkg.sources.network.connections
+    geopkg.acquire.by_id geopkg.acquire.siblings
+    geopkg.sources.git.config_files geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
     geopkg.sources.git.direct.server geopkg.sources.git.repository
     geopkg.sources.network.causes geopkg.sources.network.head_start
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.planning.planner
-    geopkg.committing geopkg.registry.deputy geopkg.registry.lock
+    msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
+    geopkg.planning.planner geopkg.committing geopkg.registry.deputy geopkg.registry.lock
     """.split()
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk

@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from semver import Version
 
@@ -13,6 +13,12 @@ _PARTIAL = re.compile(
 )
 _COMPARATOR = re.compile(r"(\^|~|>=|<=|>|<|=)?(.+)")
 _INTERVAL = re.compile(r"([\[(])([^,]*),([^,]*)([\])])")
+_LOOSE = re.compile(
+    r"[vV]?([0-9]{1,15}(?:\.[0-9]{1,15}){0,3})"
+    r"(?:(?:-|[._]?(?=[A-Za-z]))([0-9A-Za-z.-]+))?(?:\+[0-9A-Za-z.-]+)?"
+)
+_SAYS_STABLE = ("final", "release", "stable", "ga")
+_FIRST_YEAR = 1970
 _LONGEST = 256
 
 Bound = tuple[Callable[[Version, Version], bool], Version]
@@ -36,6 +42,36 @@ def release_of(text: str) -> Version | None:
     except ValueError:
         return None
     return partial.lowest.finalize_version() if partial.numbers else None
+
+
+@dataclass(frozen=True, order=True)
+class Loose:
+    """A version as tags and manifests really have it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""
+
+    version: Version
+    fourth: int
+    numbers: tuple[int, ...] = field(compare=False)
+    """Those that are written."""
+    text: str = field(compare=False)
+
+    @classmethod
+    def parse(cls, text: str) -> "Loose | None":
+        match = _LOOSE.fullmatch(text.strip()) if len(text) <= _LONGEST else None
+        if match is None:
+            return None
+        numbers = tuple(map(int, match[1].split(".")))
+        major, minor, patch, fourth = (*numbers, 0, 0, 0)[:4]
+        prerelease = match[2] if match[2] and match[2].lower() not in _SAYS_STABLE else None
+        return cls(Version(major, minor, patch, prerelease), fourth, numbers, match[0].lstrip("vV"))
+
+    @property
+    def is_date(self) -> bool:
+        """A year in a strict semantic version is its author's way of counting."""
+        return self.numbers[0] >= _FIRST_YEAR and parse_version(self.text) is None
+
+    def covers(self, other: "Loose") -> bool:
+        """`1.4` is a true name for 1.4.2, and `3.4.5` for 3.4.5-SNAPSHOT."""
+        return (*other.numbers, 0, 0, 0)[: len(self.numbers)] == self.numbers
 
 
 @dataclass(frozen=True)

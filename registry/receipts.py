@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,9 @@ class Origin:
     path: str = ""
     sha256: str | None = None
     commit: str = ""
+    # Neither decides which files these are, and older receipts lack both.
+    tag: str | None = field(default=None, compare=False)
+    path_was_given: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -15,18 +16,21 @@ from ..sandbox.pool import Pool
 from ..settings import Selection, Settings, cache_folder, cache_size, target_platform
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
-from ..sources.fetcher import Fetched, Fetcher, not_cached
+from ..sources.fetcher import Fetcher, not_cached
 from ..sources.git.earlier import Earlier
+from ..sources.holdings import Fetched, History, Holdings
 from ..sources.network.access import Access
 from ..sources.network.policy import Network
 from ..sources.source import Request
-from . import at_hand
+from . import at_hand, siblings
 from . import picker as picking
+from . import seeker as seeking
 
 if TYPE_CHECKING:
     from geopkg.registry.receipts import Origin
 
     from ..candidate import Candidate
+    from .labels import Label
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -102,20 +106,22 @@ class Acquirer:
             threads.shutdown(wait=False)
 
     def one(self, request: Request) -> Candidate:
-        self.pool.warm()
-        with concerning(str(request.source)), self.fetcher.open(request) as fetched:
-            return self.picker.one(request, fetched)
+        with concerning(str(request.source)), self._reach(request) as holdings:
+            return self.seeker(request, holdings).candidate()
 
     def every(self, request: Request) -> list[Candidate | GeopkgError]:
-        self.pool.warm()
-        source = str(request.source)
-        with concerning(source), self.fetcher.open(request, every_package=True) as fetched:
-            return self.picker.every(request, fetched)
+        with concerning(str(request.source)), self._reach(request) as holdings:
+            return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
     def inspect(self, request: Request) -> list[picking.Checked]:
-        self.pool.warm()
-        with self.fetcher.open(request, every_package=True) as fetched:
+        with self._reach(request) as holdings:
+            fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)
+
+    def seeker(
+        self, request: Request, holdings: Holdings, known: Label | None = None
+    ) -> seeking.Seeker:
+        return seeking.Seeker(request, holdings, self.picker, self.fetcher.cache, known)
 
     def pinned(self, request: Request, origin: Origin, content: str) -> Candidate:
         """Exactly what was fetched once before, from the cache if it is there."""
@@ -130,6 +136,15 @@ class Acquirer:
             self.pool.warm()
             with self.fetcher.open(exact) as fetched:
                 return self.picker.exactly(exact, fetched, origin, content)
+
+    @contextmanager
+    def _reach(self, request: Request) -> Iterator[Holdings]:
+        """The server is asked first, so that all that checks a package loads during the wait."""
+        self.pool.warm()
+        with self.fetcher.reach(request) as holdings:
+            if isinstance(holdings, History) and not holdings.named_releases:
+                holdings.package_at(holdings.common_target, request.path or "")
+            yield holdings
 
 
 def selected_request(source: str, selection: Selection) -> Request:

@@ -15,6 +15,7 @@ from ..errors import ExitCode, GeopkgError, concerning, fetch_error, refusal
 from ..inventory.lookup import installed_named
 from ..sources.source import Request
 from .acquirer import Acquirer
+from .labels import Label
 
 Update = Candidate | GeopkgError | None
 
@@ -38,10 +39,17 @@ def _newer_version(
         is_retargeted = record.format == GEOGRAM and platform not in (None, request.platform)
         if is_retargeted:
             request = replace(request, platform=platform)
-        elif request.sha256 is not None or acquirer.fetcher.newest_commit(request) == commit:
+        elif request.sha256 is not None or (request.ref or "").lower() == commit != "":
             return None
 
-        candidate = acquirer.one(request)
+        label = Label(
+            record.id, record.folder_name, record.text("name"), record.version, request.path or ""
+        )
+        with concerning(str(request.source)), acquirer.fetcher.reach(request) as holdings:
+            seeker = acquirer.seeker(request, holdings, label)
+            if seeker.target and seeker.target.commit == commit and not is_retargeted:
+                return None
+            candidate = seeker.candidate()
         if candidate.package.id != record.id:
             message = f"the source of {record.id} now holds {candidate.package.id}"
             hint = "remove the one and install the other, if that is what you want"
@@ -74,7 +82,8 @@ def _recorded_request(installed: Installed) -> Request:
     if installed.receipt is not None:
         origin = installed.receipt.origin
         asked = Request.parse(origin.source, origin.ref, origin.path, origin.sha256, record.format)
-        return replace(asked, platform=installed.receipt.package.target)
+        target = installed.receipt.package.target
+        return replace(asked, platform=target, path_was_found=not origin.path_was_given)
 
     source = record.text("source")
     request = Request.parse(source, format=record.format) if source else None

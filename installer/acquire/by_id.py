@@ -75,12 +75,13 @@ def _the_only(offers: list[Offer]) -> Offer:
 def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
     path = offer.path if selection.path is None else selection.path
     request = Request.parse(offer.repository, selection.ref, path, format=GEOGRAM)
-    request = replace(request, platform=target_platform(selection.platform))
+    platform = target_platform(selection.platform)
+    request = replace(request, platform=platform, path_was_found=selection.path is None)
     try:
         return acquirer.one(request)
     except SeveralPackagesError:
         # An announcement names a repository, and not a place in it.
         for found in offers_in(request, acquirer.fetcher):
             if found.id == offer.id:
-                return acquirer.one(replace(request, path=found.path))
+                return acquirer.one(request.found_at(found.path or ""))
         raise

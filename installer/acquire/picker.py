@@ -13,7 +13,7 @@ from geopkg.registry.text import UndecodableError, decode
 
 from .. import __version__
 from ..candidate import Candidate
-from ..checks.packing_list import take_package
+from ..checks.packing_list import follow_link, take_package
 from ..diagnostics import Diagnostic, about, has_errors
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, invalid, refusal
 from ..formats.discovery import Finder, Site, in_source, manifest_fault
@@ -22,9 +22,11 @@ from ..formats.table import JSON_MANIFEST
 from ..sandbox.jobs import Job
 from ..sandbox.pool import Pool
 from ..settings import Settings
-from ..sources.fetcher import Fetched, Fetcher
+from ..sources.fetcher import Fetcher
+from ..sources.holdings import Fetched
 from ..sources.source import Request
-from ..tree import Revision, Tree
+from ..tree import Revision, Tree, join
+from .labels import Label
 
 
 @dataclass(frozen=True)
@@ -50,35 +52,52 @@ class Picker:
         self._fetcher = fetcher
         self._pool = pool
 
-    def one(self, request: Request, fetched: Fetched) -> Candidate:
+    def site(self, request: Request, fetched: Fetched, *, with_files: bool = True) -> Site:
         """The package at the requested path or, failing that, the only one below it."""
         finder = Finder(fetched.revision, request.format)
         folder = (request.path or "") if fetched.cached_path is None else fetched.cached_path
-        if finder.has_manifest(folder):
+        if with_files and finder.has_manifest(folder):
             fetched.revision.prefetch(folder)
         site = finder.at(folder)
         if site is None or site.detection.is_foreign:
             site, *others = finder.below(folder)
             if others:
                 raise SeveralPackagesError([each.path for each in (site, *others)])
-        return self._candidate(request, fetched, site)
+        return site
 
-    def every(self, request: Request, fetched: Fetched) -> list[Candidate | GeopkgError]:
-        """A broken package does not hold back the others."""
-        outcomes: list[Candidate | GeopkgError] = []
-        for site in _all_sites(request, fetched):
-            try:
-                outcomes.append(self._candidate(replace(request, path=site.path), fetched, site))
-            except GeopkgError as failure:
-                outcomes.append(failure)
-        return outcomes
+    def all_sites(self, request: Request, revision: Revision) -> list[Site]:
+        sites = Finder(revision, request.format).below(request.path or "")
+        revision.prefetch(*(site.path for site in sites))
+        return sites
+
+    def label(self, revision: Revision, site: Site) -> Label | None:
+        """From the manifest alone. None if that cannot be read."""
+        format, file = site.detection.format, join(site.path, site.manifest)
+        entry = follow_link(revision, site.path, site.manifest) or revision.select([file])[file]
+        if format is None or manifest_fault(site.manifest, entry):
+            return None
+        job = Job(format, {}, (), "", None, None)
+        package = self._judge(job, Tree({site.manifest: entry})).package
+        if package is None or not package.id:
+            return None
+        return Label(package.id, package.folder_name, package.name, package.version, site.path)
+
+    def labels(self, request: Request, revision: Revision) -> dict[Site, Label | None]:
+        try:
+            sites = Finder(revision, request.format).below(request.path or "")
+        except GeopkgError as failure:
+            if failure.exit_code != ExitCode.INVALID:
+                raise
+            return {}
+        revision.select(join(site.path, site.manifest) for site in sites)  # in one download
+        return {site: self.label(revision, site) for site in sites}
 
     def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:
         """Check the packages, keeping none of their files."""
         finder = Finder(fetched.revision, request.format)
         exact = None if request.path is None else finder.at(request.path)
         reports = []
-        for site in [exact] if exact else _all_sites(request, fetched):
+        for site in [exact] if exact else self.all_sites(request, fetched.revision):
             checked = self.check(fetched.revision, site, request, to_keep=False)
             reports.append(replace(checked, tree=Tree({})))
         return reports
@@ -86,14 +105,14 @@ class Picker:
     def exactly(
         self, request: Request, fetched: Fetched, origin: Origin, content: str
     ) -> Candidate:
-        candidate = self.one(request, fetched)
+        candidate = self.candidate(request, fetched, self.site(request, fetched))
         if candidate.content_hash != content:
             message = f"the files of {candidate.package.id} are not the ones that were recorded"
             hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
             raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)
         return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
-    def _candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
+    def candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
         checked = self.check(fetched.revision, site, request, to_keep=True)
         findings = about(str(request.source), checked.findings)
         if checked.package is None or not checked.is_valid:
@@ -108,6 +127,8 @@ class Picker:
             site.path,
             request.sha256,
             commit,
+            fetched.tag,
+            request.names_path,
         )
         files = {path: entry.read for path, entry in tree.files.items()}
         return Candidate(checked.package, origin, checked.digests, files, tuple(findings))
@@ -176,12 +197,6 @@ def _rules_edition() -> str:
     files = [entry for name in ("checks", "formats") for _, entry in disk.walk(source / name)]
     newest = max(entry.stat().st_mtime_ns for entry in files if entry.name.endswith(".py"))
     return f"{__version__} {sys.version_info[:2]} {newest}"
-
-
-def _all_sites(request: Request, fetched: Fetched) -> list[Site]:
-    sites = Finder(fetched.revision, request.format).below(request.path or "")
-    fetched.revision.prefetch(*(site.path for site in sites))
-    return sites
 
 
 def _top(request: Request) -> str:

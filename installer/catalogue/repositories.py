@@ -17,7 +17,7 @@ from .offers import Offer
 
 
 def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
-    with fetcher.open(request, every_package=True) as fetched:
+    with fetcher.open(request) as fetched:
         try:
             sites = Finder(fetched.revision, None).below("")
         except GeopkgError as failure:

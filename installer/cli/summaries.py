@@ -86,7 +86,8 @@ def heading(package: PackageResult) -> str:
 def source_of(details: Mapping[str, Any]) -> str:
     place = f" ({details['path']})" if details.get("path") else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
-    return f"{details['source']}{place}{commit}"
+    tag = f", tag {details['tag']}" if details.get("tag") else ""
+    return f"{details['source']}{place}{commit}{tag}"
 
 
 def signature_of(package: PackageResult) -> str:
@@ -137,4 +138,4 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
         return move
     if is_dry_run:
         return [*agreement(package), *move]
-    return [*move, ("next", FORMATS[package.format].next_step)]
+    return [("tag", details["tag"]), *move, ("next", FORMATS[package.format].next_step)]

@@ -31,6 +31,7 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
         details |= {
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,
+            "tag": receipt.origin.tag,
             "content_hash": receipt.content_hash,
             "files": len(receipt.files),
             "requires": [{"name": d.name, "range": d.range} for d in receipt.package.requires],

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -60,5 +59,5 @@ def _one_from_each(
             options = [path or "." for path in outcome.paths]
             choice = interaction.choose(f"Which package of {request.source}?", options)
             if choice is not None:
-                outcomes[index] = acquirer.one(replace(request, path=outcome.paths[choice]))
+                outcomes[index] = acquirer.one(request.found_at(outcome.paths[choice]))
     return all_or_nothing(outcomes)

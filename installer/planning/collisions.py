@@ -136,9 +136,11 @@ def _check_name(package: Package) -> None:
 def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path) -> None:
     record, receipt = installed.record, installed.receipt
     source = record.text("source")
-    if not _same_place(
-        source, receipt.origin.path if receipt else candidate.origin.path, candidate
-    ):
+    # Unless someone has asked for a path, the author may move the package within its source.
+    is_tied = receipt and (receipt.origin.path_was_given or candidate.origin.path_was_given)
+    paths = [receipt.origin.path] if receipt else []
+    paths += [] if is_tied else [candidate.origin.path]
+    if not any(_same_place(source, path, candidate) for path in paths):
         was = _with_path(redact(source), receipt.origin.path if receipt else "")
         message = f"{record.id} was installed from {was or 'elsewhere'}, not {_place(candidate)}"
         raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")

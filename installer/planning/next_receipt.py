@@ -47,6 +47,8 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
     names_account = without_secrets(origin.source) != origin.source
     if is_same and not names_account and same_source(before.text("source"), origin.source):
         origin = replace(origin, source=before.text("source"))  # another spelling is no news
+    if old and old.receipt and not origin.tag and old.receipt.origin == origin:
+        origin = replace(origin, tag=old.receipt.origin.tag)  # a lock file does not know it
 
     # The host revokes by editing the record, so the record is what counts.
     revoked = set(known_permissions(old, package)).difference(before.granted)

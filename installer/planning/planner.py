@@ -120,6 +120,7 @@ class Planner:
         details = manifest_details(package) | {
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,
+            "tag": receipt.origin.tag,
         }
         details["key_is_new"] = self._is_new_key(package, place.replaces)
         # The same files ask for other permissions on another platform.

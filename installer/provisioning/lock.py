@@ -126,7 +126,8 @@ def is_live(entry: Entry, pin: Pin) -> bool:
 
 def origin_of(entry: Entry, pin: Pin) -> Origin:
     request = entry.request
-    return Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
+    origin = Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
+    return replace(origin, path_was_given=request.names_path)
 
 
 def pin_of(candidate: Candidate) -> Pin:

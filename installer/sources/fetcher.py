@@ -6,7 +6,6 @@ import hashlib
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
@@ -22,21 +21,15 @@ from .folder import is_bare_repository, read_folder, unreadable
 from .git import repository as repositories
 from .git import system
 from .git.earlier import Earlier, cached_versions
-from .git.refs import Refs, Target, is_full_id
+from .git.refs import Refs, Target
+from .git.resolving import resolve
+from .holdings import Fetched, History, Holdings
 from .network.access import Access
 from .network.addresses import login_in
 from .source import Request, Source
 from .spool import Spool
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
-
-
-@dataclass(frozen=True)
-class Fetched:
-    revision: Revision
-    tag: str | None = None
-    cached_path: str | None = None
-    """The one package that the revision holds, if it came from the cache."""
 
 
 class Fetcher:
@@ -59,23 +52,21 @@ class Fetcher:
         self._repositories: dict[str, repositories.Repository] = {}
 
     @contextmanager
-    def open(self, request: Request, *, every_package: bool = False) -> Iterator[Fetched]:
+    def reach(self, request: Request) -> Iterator[Holdings]:
         with ExitStack() as stack:
             source = request.source
             if source.kind == "git":
-                yield self._open_git(request, source.location, stack, every_package)
+                yield self._open_git(request, source.location, stack)
             elif source.kind == "download":
                 yield self._open_download(request, stack)
             else:
-                yield self._open_local(request, stack, every_package)
+                yield self._open_local(request, stack)
 
-    def newest_commit(self, request: Request) -> str | None:
-        """What the request means now, where that can be learnt without fetching any file."""
-        if request.ref is not None and is_full_id(request.ref):
-            return request.ref.lower()
-        if request.source.kind != "git" or self._offline:
-            return None
-        return self._repository(request.source.location, request.source).resolve(request.ref).commit
+    @contextmanager
+    def open(self, request: Request) -> Iterator[Fetched]:
+        """All of the source, at what the ref means for the source as a whole."""
+        with self.reach(request) as held:
+            yield held if isinstance(held, Fetched) else held.everything_at(held.common_target)
 
     def address_to_record(self, source: Source) -> str:
         """With no login, but with the name of an account: that picks the login for an update."""
@@ -107,21 +98,18 @@ class Fetcher:
             )
             self.cache.keep_resolution(request.source.identity, found)
 
-    def _open_git(
-        self, request: Request, url: str, stack: ExitStack, every_package: bool
-    ) -> Fetched:
+    def _open_git(self, request: Request, url: str, stack: ExitStack) -> Holdings:
         _refuse_digest(request)
         if self._offline:
             return self._open_offline(request)
 
         repository = self._repository(url, request.source)
-        target = repository.resolve(request.ref)
-        path = request.path or ""
-        if not every_package and (cached := self.recall(Address(target.commit, "", path))):
-            return Fetched(cached, target.tag, path)
-
         earlier = partial(self._earlier_versions, request)
-        return Fetched(repository.revision(target, request.path, earlier, stack), target.tag)
+
+        def download(target: Target) -> Revision:
+            return repository.revision(target, request.path, earlier, stack)
+
+        return History(request.ref, repository, download, self.recall)
 
     def _repository(self, url: str, source: Source) -> repositories.Repository:
         if url not in self._repositories:
@@ -132,7 +120,7 @@ class Fetcher:
     def _earlier_versions(self, request: Request) -> list[Earlier]:
         return [*self._installed(request), *cached_versions(self.cache, request)]
 
-    def _open_download(self, request: Request, stack: ExitStack) -> Fetched:
+    def _open_download(self, request: Request, stack: ExitStack) -> Holdings:
         if self._offline:
             return self._open_offline(request)
 
@@ -143,7 +131,7 @@ class Fetcher:
             request, Download(request, self.access, arrivals).fetch(stack), stack
         )
 
-    def _open_local(self, request: Request, stack: ExitStack, every_package: bool) -> Fetched:
+    def _open_local(self, request: Request, stack: ExitStack) -> Holdings:
         path = Path(request.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
@@ -157,14 +145,14 @@ class Fetcher:
             raise unreadable(error) from error
 
         if request.ref is not None or is_bare_repository(path):
-            return self._open_git(request, path.as_uri(), stack, every_package)
+            return self._open_git(request, path.as_uri(), stack)
         _refuse_digest(request)
         scratch = stack.enter_context(self.access.scratch_folder())
         return Fetched(read_folder(path, scratch / "git", self.access.network))
 
     def _open_file(
         self, request: Request, stream: BufferedIOBase, stack: ExitStack, file: Path | None = None
-    ) -> Fetched:
+    ) -> Holdings:
         _check_digest(request, stream)
         is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
         stream.seek(0)
@@ -173,8 +161,8 @@ class Fetcher:
                 file = stack.enter_context(self.access.scratch_folder()) / "bundle"
                 with file.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
-            git = system.SystemGit(str(file), request.source, self.access)
-            return Fetched(*git.open_bundle(request.ref, stack))
+            bundle = system.Bundle(file, request.source, self.access, stack)
+            return History(request.ref, bundle, bundle.revision)
         if request.ref is not None:
             raise usage_error("an archive has no refs", "leave the ref out")
 
@@ -213,12 +201,15 @@ def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
     if same_ref := [found for found in known if found.ref == request.ref]:
         return same_ref
 
-    tags = {found.tag: Target(found.commit) for found in reversed(known) if found.tag}
+    refs = Refs(tags={found.tag: Target(found.commit) for found in reversed(known) if found.tag})
     try:
-        commit = Refs(tags=tags).choose(request.ref).commit
+        target = resolve(request.ref, lambda _: refs)
+        if not isinstance(target, Target):
+            # These tags were fetched for this package, so they are its own.
+            target = target.all[0].target if target.all else target.otherwise()
     except GeopkgError:
         return []
-    return [found for found in known if found.commit.startswith(commit)]
+    return [] if target.steps else [each for each in known if each.commit.startswith(target.commit)]
 
 
 def _refuse_digest(request: Request) -> None:

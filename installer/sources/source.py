@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -55,6 +55,15 @@ class Request:
     sha256: str | None = None
     format: str | None = None
     platform: str | None = None
+    path_was_found: bool = False
+    """Nobody asked for the path: it is where the package has been seen."""
+
+    def found_at(self, path: str) -> "Request":
+        return replace(self, path=path, path_was_found=True)
+
+    @property
+    def names_path(self) -> bool:
+        return self.path is not None and not self.path_was_found
 
     @classmethod
     def parse(

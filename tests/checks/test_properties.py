@@ -20,6 +20,7 @@ from geopkg.provisioning.project import read_project
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
+from geopkg.sources.git.resolving import resolve
 from geopkg.sources.source import Request
 from geopkg.sources.spool import Spool
 from geopkg.tree import Entry, Listing
@@ -161,7 +162,7 @@ def test_any_source_ref_and_path(source, ref, path):
     try:
         request = Request.parse(source, ref or None, path)
         assert not request.source.location.startswith("-")
-        Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n").choose(request.ref)
+        resolve(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
     except GeopkgError as refused:
         assert refused.exit_code in (2, 3)
 

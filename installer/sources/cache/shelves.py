@@ -15,7 +15,7 @@ ARRIVING = "arriving"
 _TALLY = "tally"
 _RECORDS = (
     *(LISTS, ARRIVING, vendor.SECTION),
-    *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
+    *("remotes", "trees", "accounts", "verdicts", "versions", "answers", "stamps"),
 )
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.

@@ -1,6 +1,7 @@
 """The git objects that one fetch has. Each id is computed here, so none is taken on trust."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -71,6 +72,31 @@ class Objects(dict[str, GitObject]):
         while self.has("tag", object_id):
             object_id = self.named_first_by(object_id)
         return object_id if self.has("commit", object_id) else None
+
+    def parents_of(self, commit: str) -> list[str]:
+        lines = self.read(commit).partition(b"\n\n")[0].decode("ascii", "replace").split("\n")
+        named = (line.removeprefix("parent ") for line in lines if line.startswith("parent "))
+        return [parent for parent in named if self.has("commit", parent)]
+
+    def ancestor_of(self, commit: str, steps: str) -> str | None:
+        """`~3` goes to the first parent three times, and `^2` to the second parent."""
+        for sign, digits in re.findall(r"([~^])([0-9]*)", steps):
+            number = int(digits or 1)
+            times, which = (number, 1) if sign == "~" else (min(number, 1), number)
+            for _ in range(times):
+                parents = self.parents_of(commit)
+                if len(parents) < which:
+                    return None
+                commit = parents[which - 1]
+        return commit
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        seen: set[str] = set()
+        ahead = {commit} if self.has("commit", commit) else set()
+        while ahead and ancestor not in ahead:
+            seen |= ahead
+            ahead = {parent for each in ahead for parent in self.parents_of(each)} - seen
+        return bool(ahead)
 
 
 def _not_held() -> bytes:

@@ -1,14 +1,9 @@
-"""Chooses a commit from a remote's refs."""
+"""A remote's refs, and the commits that they lead to."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
-from ... import versions
-from ...diagnostics import listed, quoted, suggest
-from ...errors import GeopkgError, fetch_error
+from dataclasses import dataclass, field, replace
 
 Prefixes = tuple[str, ...]
 
@@ -19,9 +14,7 @@ _LINE = re.compile(
     r"^([0-9a-f]{64}|[0-9a-f]{40})[\t ]([^\0- ^]+)(\^\{\})?(?:.* peeled:([0-9a-f]{40,64}))?",
     re.MULTILINE,
 )
-_NOT_IN_A_NAME = re.compile(r"[ ~^:?*\[\\]|\.\.|@\{|//|(?:^|/)\.|\.lock/|^/")
-_COMMIT = re.compile(r"[0-9a-fA-F]{4,64}")
-_SHORTEST_UNMISTAKABLE = 7
+_FULL_ID = re.compile(r"[0-9a-fA-F]{40}|[0-9a-fA-F]{64}")
 
 
 @dataclass(frozen=True)
@@ -32,6 +25,10 @@ class Target:
     tag_object: str | None = None
     full_length: int | None = None
     """Of the repository's ids, if the commit is abbreviated."""
+    steps: str = ""
+    """The way from `commit` to the ancestor that is meant, as in `~2^2`."""
+    other_ref: str | None = None
+    """The ref that leads to it, if that is neither a branch nor a tag."""
 
     @property
     def id_length(self) -> int:
@@ -43,8 +40,12 @@ class Target:
         return self.tag_object or self.commit
 
     @property
-    def is_abbreviated(self) -> bool:
-        return not is_full_id(self.commit)
+    def needs_history(self) -> bool:
+        """Whether it takes the list of commits to say which one is meant."""
+        return bool(self.steps) or not is_full_id(self.commit)
+
+    def found_at(self, commit: str) -> Target:
+        return Target(commit) if self.steps else replace(self, commit=commit)
 
 
 @dataclass
@@ -52,18 +53,20 @@ class Refs:
     head: Target | None = None
     branches: dict[str, Target] = field(default_factory=dict)
     tags: dict[str, Target] = field(default_factory=dict)
+    others: dict[str, str] = field(default_factory=dict)
+    """The ids of the rest, such as those of pull requests, by their full names."""
 
     @classmethod
     def parse(cls, listing: str) -> Refs:
         """Read what `git ls-remote` prints, or a server sends in either version of the protocol."""
         refs = cls()
         for object_id, name, is_peeled, peeled in _LINE.findall(listing):
-            if name == "HEAD":
+            if name == HEAD:
                 refs.head = Target(object_id)
-            elif name.startswith("refs/heads/"):
-                refs.branches[name.removeprefix("refs/heads/")] = Target(object_id)
-            elif name.startswith("refs/tags/"):
-                tag = name.removeprefix("refs/tags/")
+            elif name.startswith(BRANCHES):
+                refs.branches[name.removeprefix(BRANCHES)] = Target(object_id)
+            elif name.startswith(TAGS):
+                tag = name.removeprefix(TAGS)
                 # An annotated tag has its commit on the same line, or else on the next.
                 if peeled:
                     refs.tags[tag] = Target(peeled, tag, object_id)
@@ -71,83 +74,36 @@ class Refs:
                     refs.tags[tag] = Target(object_id, tag, refs.tags[tag].commit)
                 else:
                     refs.tags[tag] = Target(object_id, tag)
+            else:
+                refs.others[name] = peeled or object_id
         return refs
 
-    @classmethod
-    def resolve(cls, ref: str | None, list_refs: Callable[[Prefixes], Refs]) -> Target:
-        """Ask for the refs that most likely answer, and for all only if those do not."""
-        found = None
-        if ref is None:
-            refs = list_refs((HEAD, TAGS))
-            found = refs._highest_release() or refs.head
-        elif ref == HEAD:
-            found = list_refs((HEAD,)).head
-        elif not _NOT_IN_A_NAME.search(ref) and not ref.startswith(("<", ">", "=")):
-            name = ref.removeprefix(BRANCHES).removeprefix(TAGS)
-            found = list_refs((BRANCHES + name, TAGS + name))._named(ref)
-        elif wanted := versions.Range.parse(ref):
-            found = list_refs((TAGS,))._highest(wanted)
-        return found or list_refs(EVERY_REF).choose(ref)
-
-    def choose(self, ref: str | None) -> Target:
-        if ref is None:
-            return self._highest_release() or self._default_branch()
-        if named := self._named(ref):
-            return named
-
-        wanted = versions.Range.parse(ref)
-        if _COMMIT.fullmatch(ref) and (wanted is None or len(ref) >= _SHORTEST_UNMISTAKABLE):
-            return self._commit(ref.lower())
-        if wanted is not None and (highest := self._highest(wanted)):
-            return highest
-        raise self._not_found(ref, is_range=wanted is not None)
+    def named(self, name: str) -> Target | None:
+        return next(filter(None, map(self._with_full_name, full_names(name))), None)
 
     def tips(self) -> list[str]:
         targets = filter(None, [self.head, *self.branches.values(), *self.tags.values()])
         return list(dict.fromkeys(each.tip for each in targets))
 
-    def _named(self, ref: str) -> Target | None:
-        if ref == "HEAD":
-            return self._default_branch()
-        if ref.startswith("refs/heads/"):
-            return self.branches.get(ref.removeprefix("refs/heads/"))
-        return self.tags.get(ref.removeprefix("refs/tags/")) or self.branches.get(ref)
+    def _with_full_name(self, name: str) -> Target | None:
+        if name.startswith(TAGS):
+            return self.tags.get(name.removeprefix(TAGS))
+        if name.startswith(BRANCHES):
+            return self.branches.get(name.removeprefix(BRANCHES))
+        if name in self.others:
+            return Target(self.others[name], other_ref=name)
+        return self.head if name == HEAD else None
 
-    def _commit(self, prefix: str) -> Target:
-        tips = [*self.branches.values(), *self.tags.values()]
-        matching = {tip.commit: tip for tip in tips if tip.commit.startswith(prefix)}
-        if len(matching) == 1:
-            return matching.popitem()[1]
-        return Target(prefix, full_length=len(tips[0].commit) if tips else None)
 
-    def _highest_release(self) -> Target | None:
-        return self._highest(versions.Range(((),)))
-
-    def _highest(self, wanted: versions.Range) -> Target | None:
-        tagged = ((versions.tag_version(tag), tag) for tag in self.tags)
-        matching = [(version, tag) for version, tag in tagged if version and version in wanted]
-        return self.tags[max(matching)[1]] if matching else None
-
-    def _default_branch(self) -> Target:
-        if self.head is not None:
-            return self.head
-        # A bundle may have no HEAD, and a bare repository's may name a branch that is not there.
-        tips = self.branches or self.tags
-        if len(tips) == 1:
-            return next(iter(tips.values()))
-        if not tips:
-            raise fetch_error("ref-not-found", "the repository is empty", "push a commit to it")
-        hint = f"choose one with --ref: {listed(tips)}"
-        raise fetch_error("ref-not-found", "the repository has no default branch", hint)
-
-    def _not_found(self, ref: str, is_range: bool) -> GeopkgError:
-        names = [*self.tags, *self.branches]
-        known = f"it has {listed(names)}" if names else "the repository is empty"
-        if is_range:
-            return fetch_error("ref-not-found", f"no tag matches {quoted(ref)}", known)
-        message = f"the repository has no tag or branch {quoted(ref)}"
-        return fetch_error("ref-not-found", message, suggest(ref, names[:1000], known))
+def full_names(name: str) -> Prefixes:
+    """All that git takes a name to be short for, the likeliest first."""
+    if name == HEAD:
+        return (HEAD,)
+    if name.startswith("refs/"):
+        return (name, TAGS + name, BRANCHES + name)
+    remote = f"refs/remotes/{name}"
+    return (TAGS + name, BRANCHES + name, f"refs/{name}", remote, f"{remote}/{HEAD}")
 
 
 def is_full_id(ref: str | None) -> bool:
-    return ref is not None and len(ref) in (40, 64) and _COMMIT.fullmatch(ref) is not None
+    return ref is not None and _FULL_ID.fullmatch(ref) is not None

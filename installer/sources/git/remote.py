@@ -65,7 +65,7 @@ class Remote:
 
     def fetch(self, target: Target, *, with_blobs: bool) -> str:
         """Fetch a commit without its history, if the server can. Returns its full id."""
-        if target.is_abbreviated:
+        if target.needs_history:
             return self.fetch_history(target)
         self._expect(target)
 
@@ -80,13 +80,23 @@ class Remote:
 
     def fetch_history(self, target: Target, refspecs: Sequence[str] = _EVERY_REF) -> str:
         self._expect(target)
-        self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *refspecs])
-        found = self._run(
-            Command(["rev-parse", "--verify", "--quiet", f"{target.commit}^{{commit}}"])
+        self._talk(
+            _FETCH_SETTINGS, [*_FETCH, "origin", *refspecs, *filter(None, [target.other_ref])]
         )
+        name = target.commit + target.steps
+        found = self._run(Command(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
         if not found.ok:
-            raise faults.no_such_commit(self.source, target.commit)
+            raise faults.no_such_commit(self.source, name)
         return found.output.decode().strip()
+
+    def fetch_commits(self, target: Target) -> None:
+        """The history with no files, if the server can leave them out."""
+        self._expect(target)
+        arguments = [*_FETCH, "--filter=blob:none", "origin", *_EVERY_REF]
+        self._talk([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        return self._run(Command(["merge-base", "--is-ancestor", ancestor, commit])).ok
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
         arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]

@@ -19,7 +19,7 @@ from . import system
 from .direct import client, daemon, server
 from .earlier import Earlier
 from .process import GitMissingError
-from .refs import Prefixes, Refs, Target, is_full_id
+from .refs import Prefixes, Refs, Target
 from .suitability import reason_for_git
 
 T = TypeVar("T")
@@ -48,11 +48,17 @@ class Repository:
             message = f"{source} needs git, because {reason}, and git is not installed"
             self._obstacle = fetch_error("git-missing", message, "install git and try again")
 
-    def resolve(self, ref: str | None) -> Target:
-        if ref is not None and is_full_id(ref):
-            return Target(ref.lower())
+    def list_refs(self, prefixes: Prefixes) -> Refs:
+        """One command asks a remote once, and so sees it at one moment."""
         with self._lock:
-            return Refs.resolve(ref, self._list_refs)
+            for asked, refs in self._refs.items():
+                if all(prefix.startswith(asked) for prefix in prefixes):
+                    return refs
+            self._refs[prefixes] = self._either(
+                partial(self._list_refs_over_http, prefixes),
+                lambda: self._list_refs_of_daemon(prefixes) or self._git.refs(prefixes),
+            )
+            return self._refs[prefixes]
 
     def revision(
         self,
@@ -67,14 +73,12 @@ class Repository:
             lambda: self._git.revision(target, path, earlier, self._max_size, stack),
         )
 
-    def _list_refs(self, prefixes: Prefixes) -> Refs:
-        """One command asks a remote once, and so sees it at one moment."""
-        if prefixes not in self._refs:
-            self._refs[prefixes] = self._either(
-                partial(self._list_refs_over_http, prefixes),
-                lambda: self._list_refs_of_daemon(prefixes) or self._git.refs(prefixes),
-            )
-        return self._refs[prefixes]
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        """It costs the list of commits. False if the remote no longer has `commit`."""
+        return self._either(
+            lambda: self._client.descends_from(commit, ancestor),
+            lambda: self._git.descends_from(commit, ancestor),
+        )
 
     def _list_refs_over_http(self, prefixes: Prefixes) -> Refs:
         return self._access.network.retrying(

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 from ..network.access import Access
 from ..source import Source
 from .earlier import Earlier
 from .objects import Objects
-from .refs import EVERY_REF, Prefixes, Refs, Target
+from .refs import EVERY_REF, HEAD, Prefixes, Refs, Target
 from .remote import Remote
 from .revision import GitRevision
 
@@ -20,7 +21,7 @@ class SystemGit:
 
     def refs(self, prefixes: Prefixes) -> Refs:
         with ExitStack() as stack:
-            return self._remote(stack).refs(prefixes)
+            return self.remote(stack).refs(prefixes)
 
     def revision(
         self,
@@ -30,7 +31,7 @@ class SystemGit:
         max_size: int,
         stack: ExitStack,
     ) -> GitRevision:
-        remote = self._remote(stack)
+        remote = self.remote(stack)
         # Blobs wait until we know which are wanted, unless that is sure to be all of them.
         with_blobs = not self._source.is_remote or (path == "" and not earlier())
         commit = remote.fetch(target, with_blobs=with_blobs)
@@ -43,14 +44,31 @@ class SystemGit:
                 at_hand.add("blob", data)
         return GitRevision(remote, commit, at_hand)
 
-    def open_bundle(self, ref: str | None, stack: ExitStack) -> tuple[GitRevision, str | None]:
-        """With the tag that was chosen, if one was."""
-        remote = self._remote(stack)
-        refs = remote.refs(EVERY_REF)
-        target = refs.choose(ref)
-        refspecs = ["+refs/*:refs/*", *(["HEAD"] if refs.head else [])]
-        return GitRevision(remote, remote.fetch_history(target, refspecs)), target.tag
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        with ExitStack() as stack:
+            remote = self.remote(stack)
+            remote.fetch_commits(Target(commit))
+            return remote.descends_from(commit, ancestor)
 
-    def _remote(self, stack: ExitStack) -> Remote:
+    def remote(self, stack: ExitStack) -> Remote:
         scratch = stack.enter_context(self._access.scratch_folder())
         return Remote(self._url, self._source, scratch, self._access)
+
+
+class Bundle:
+    """It is read as a repository is, for as long as `stack` is open."""
+
+    def __init__(self, file: Path, source: Source, access: Access, stack: ExitStack) -> None:
+        self._remote = SystemGit(str(file), source, access).remote(stack)
+        self._refs = self._remote.refs(EVERY_REF)
+        self._refspecs = ["+refs/*:refs/*", *([HEAD] if self._refs.head else [])]
+
+    def list_refs(self, prefixes: Prefixes) -> Refs:
+        return self._refs
+
+    def revision(self, target: Target) -> GitRevision:
+        return GitRevision(self._remote, self._remote.fetch_history(target, self._refspecs))
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        self._remote.fetch_history(Target(ancestor), self._refspecs)
+        return self._remote.descends_from(commit, ancestor)

@@ -44,7 +44,25 @@ def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, url, releases):
         assert result.package["version"] == version, ref
 
 
-@pytest.mark.parametrize("ref", ["mian", "^4", "0" * 40, "abcdef1"])
+def test_a_ref_is_whatever_git_resolves(geopkg, repo, url):
+    repo.commit(app(), "v1.0.0", annotated=True)
+    repo.git("checkout", "--quiet", "--detach")
+    repo.git("update-ref", "refs/pull/7/head", repo.commit(app(files={"pull": ""})))
+    repo.git("update-ref", "refs/remotes/origin/side", repo.commit(app(files={"side": ""})))
+    repo.git("checkout", "--quiet", "main")
+    repo.git("checkout", "--quiet", "-b", "topic")
+    repo.commit(app(files={"topic": ""}))
+    repo.git("checkout", "--quiet", "main")
+    repo.git("merge", "--no-ff", "--message=Merge", "topic")
+    described = repo.git("describe", "topic")
+
+    names = "refs/pull/7/head pull/7/head origin/side heads/topic tags/v1.0.0 @ v1.0.0^{}"
+    for ref in (*names.split(), "main^2", "HEAD^2~1", "origin/side^", described):
+        commit = geopkg.ok("install", url, "--ref", ref).package["commit_hash"]
+        assert commit == repo.git("rev-parse", f"{ref}^{{commit}}"), ref
+
+
+@pytest.mark.parametrize("ref", ["mian", "main~9", "^4", "0" * 40, "abcdef1"])
 def test_a_ref_that_is_not_there_exits_3(geopkg, repo, url, ref):
     repo.commit(app(), "v1.0.0")
     assert geopkg("install", url, "--ref", ref).outcome == (3, "ref-not-found")

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 
 from ...cache.arrivals import Arrivals
 from ...cache.cache import Cache
@@ -12,7 +11,7 @@ from ..earlier import Earlier
 from ..objects import Objects
 from ..refs import Target, is_full_id
 from .listing import Lister, Skeleton
-from .pack import largest_pack
+from .pack import TooMuchError, largest_pack
 from .revision import DirectRevision
 from .server import Server
 from .transfers import Transfers
@@ -57,6 +56,17 @@ class Client:
             for each, blobs in held.items()
             if each != commit and len(each) == len(commit) and is_full_id(each)
         }
-        return DirectRevision(
-            transfers, replace(target, commit=commit), outline, others, self._max_size
-        )
+        return DirectRevision(transfers, target.found_at(commit), outline, others, self._max_size)
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        with (
+            closing(Objects(len(commit), self._max_size)) as objects,
+            Arrivals(self._cache, f"{self._source.identity} history") as arrivals,
+        ):
+            transfers = Transfers(self._server, self._network, arrivals, objects)
+            lister = Lister(transfers, Target(commit), largest_pack(self._max_size))
+            try:
+                transfers.persist(lister.fetch_commits)
+            except TooMuchError:
+                return False
+            return objects.descends_from(commit, ancestor)

@@ -53,7 +53,7 @@ class Lister:
         return commit, outline
 
     def _fetch_commit(self, base: str | None, with_blobs: bool) -> str:
-        if self._target.is_abbreviated:
+        if self._target.needs_history:
             return self._search_history()
 
         commit = self._target.commit
@@ -67,17 +67,23 @@ class Lister:
                     self._transfers.ask(wish, self._most if with_blobs else None)
         return self._objects.commit_behind(commit) or self._search_history()
 
-    def _search_history(self) -> str:
+    def fetch_commits(self) -> None:
+        """The whole history, with as little else as the server allows."""
+        further = [self._target.commit] if self._target.other_ref else []
         for leaving_out in (ONLY_COMMITS, NO_BLOBS, None):
-            if self._transfers.ask_for_history(leaving_out):
-                break
-        else:
-            raise self._refusal()
-        ids = (each for each in self._objects if each.startswith(self._target.commit))
+            if self._transfers.ask_for_history(leaving_out, further):
+                return
+        raise self._refusal()
+
+    def _search_history(self) -> str:
+        self.fetch_commits()
+        target = self._target
+        ids = (each for each in self._objects if each.startswith(target.commit))
         commits = list(filter(None, set(map(self._objects.commit_behind, ids))))
-        if len(commits) != 1:
-            raise faults.no_such_commit(self._source, self._target.commit)
-        return commits[0]
+        found = self._objects.ancestor_of(commits[0], target.steps) if len(commits) == 1 else None
+        if found is None:
+            raise faults.no_such_commit(self._source, target.commit + target.steps)
+        return found
 
     def _fetch_trees(self, commit: str) -> Outline:
         def missing() -> list[str]:
@@ -85,7 +91,7 @@ class Lister:
 
         self._transfers.ask_by_id(missing, NO_BLOBS)
         if missing():
-            self._transfers.ask(Wish([self._target.tag_object or commit], without_history=True))
+            self._transfers.ask(Wish([self._target.found_at(commit).tip], without_history=True))
         if missing():
             self._transfers.ask_for_history()
         if missing():

@@ -1,6 +1,6 @@
 """Brings packs from a server, and loses nothing of one that is cut off."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, TypeVar
 
@@ -73,9 +73,9 @@ class Transfers:
         ):
             asked = wanted
 
-    def ask_for_history(self, filter: str | None = None) -> bool:
+    def ask_for_history(self, filter: str | None = None, further: Sequence[str] = ()) -> bool:
         """The one question that every server answers."""
-        tips = self.server.refs(EVERY_REF).tips()
+        tips = list(dict.fromkeys([*self.server.refs(EVERY_REF).tips(), *further]))
         return not tips or self.ask(Wish(tips, filter=filter))
 
     def _unpack(self, file: IO[bytes], most: int | None = None) -> bool:

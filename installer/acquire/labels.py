@@ -1,0 +1,36 @@
+"""What a package is called, which its manifest alone can tell."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..sources.git.releases import Owner, words_of
+from ..sources.source import Request
+
+
+class Label(NamedTuple):
+    id: str
+    folder_name: str
+    name: str
+    version: str
+    path: str
+    """Of its folder in the source."""
+
+    def owner(self, request: Request) -> Owner:
+        """Only its id, its folder name and its whole path cannot be a sibling's."""
+        nicknames = [self.name, self.id.rpartition(".")[2], *_folder_names(request, self.path)]
+        return Owner.of([self.id, self.folder_name, self.path], nicknames)
+
+    def goes_by(self, name: str) -> bool:
+        known = (self.id, self.folder_name, self.name, self.id.rpartition(".")[2])
+        return words_of(name) in map(words_of, (*known, self.path.rpartition("/")[2]))
+
+
+def likely_owner(request: Request) -> Owner:
+    """Before any manifest has been read."""
+    return Owner.of([request.path or ""], _folder_names(request, request.path or ""))
+
+
+def _folder_names(request: Request, path: str) -> list[str]:
+    repository = request.source.identity.partition("?")[0].rpartition("/")[2]
+    return [path.rpartition("/")[2], repository.removesuffix(".bundle")]

@@ -1,0 +1,175 @@
+"""Finds the commit and the folder that a request means, which may depend on each other.
+
+Where tags bear names, the package has to be known before its own can be told from its siblings'.
+"""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, about, quoted, warning
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError
+from ..formats.discovery import Site
+from ..sources.cache.cache import Cache
+from ..sources.git.refs import Target
+from ..sources.git.releases import Release, Releases
+from ..sources.holdings import Fetched, History, Holdings
+from ..sources.source import Request
+from ..versions import Loose
+from .labels import Label, likely_owner
+from .picker import Picker
+
+
+class Spot(NamedTuple):
+    request: Request
+    fetched: Fetched
+    site: Site
+
+
+class Seeker:
+    def __init__(
+        self,
+        request: Request,
+        holdings: Holdings,
+        picker: Picker,
+        cache: Cache,
+        known: Label | None = None,
+    ) -> None:
+        """`known` is the package that is meant, if it has been seen before."""
+        self._request = request
+        self._holdings = holdings
+        self._picker = picker
+        self._cache = cache
+        self._known = known
+
+    @cached_property
+    def target(self) -> Target | None:
+        """None for a source that has no commits to choose from."""
+        if not isinstance(self._holdings, History):
+            return None
+        if releases := self._holdings.named_releases:
+            self._known = self._known or self._first_sight(self._holdings, releases)
+            if self._known is not None:
+                return self._own_release(releases, self._known)
+        return self._holdings.common_target
+
+    def candidate(self) -> Candidate:
+        spot = self._locate(self.target, with_files=True)
+        candidate = self._picker.candidate(*spot)
+        found = about(str(self._request.source), self._disagreement(candidate))
+        return replace(candidate, warnings=(*candidate.warnings, *found))
+
+    def everything(self) -> Fetched:
+        """All of the source, at its one package's release if it has just one."""
+        try:
+            return self._fetch(self.target, everything=True)
+        except SeveralPackagesError:
+            assert isinstance(self._holdings, History)
+            return self._fetch(self._holdings.common_target, everything=True)
+
+    def _first_sight(self, history: History, releases: Releases) -> Label | None:
+        """Look first where the package is likeliest to be taken from."""
+        guess = releases.choice(likely_owner(self._request))
+        likely = [each.target for each in (*guess.doubtful, guess.sure) if each]
+        for target in filter(
+            None, dict.fromkeys([*likely, history.head(), releases.all[0].target])
+        ):
+            if label := self._label_at(target, with_files=target in likely[:1]):
+                return label
+        return None
+
+    def _own_release(self, releases: Releases, known: Label) -> Target:
+        choice = releases.choice(known.owner(self._request))
+        for release in choice.doubtful:
+            if _agree(release, self._version_at(release.target, known)):
+                return release.target
+        return choice.sure.target if choice.sure else releases.otherwise()
+
+    def _version_at(self, target: Target, known: Label) -> str:
+        """Kept, since each update would otherwise fetch a tag again only to pass it over."""
+        key = repr((self._request.source.identity, target.commit, known.path, known.id))
+        version = self._cache.load("versions", key, str)
+        if version is None:
+            label = self._label_at(target, with_files=False)
+            version = label.version if label and label.id == known.id else ""
+            self._cache.save("versions", key, version)
+        return version
+
+    def _label_at(self, target: Target, with_files: bool) -> Label | None:
+        try:
+            _, fetched, site = self._locate(target, with_files)
+        except GeopkgError as failure:
+            is_absent = isinstance(failure, SeveralPackagesError) and self._known is not None
+            if failure.exit_code != ExitCode.INVALID and not is_absent:
+                raise
+            return None
+        return self._picker.label(fetched.revision, site)
+
+    def _locate(self, target: Target | None, with_files: bool) -> Spot:
+        """Where the request says or, if another package or none is there, wherever it is."""
+        request, fetched = self._request, self._fetch(target, everything=False)
+        may_search = self._known is not None and not request.names_path
+        try:
+            site = self._picker.site(request, fetched, with_files=with_files)
+        except GeopkgError as failure:
+            is_amiss = failure.exit_code in (ExitCode.INVALID, ExitCode.USAGE)
+            if is_amiss and may_search and (elsewhere := self._search(target)):
+                return elsewhere
+            raise
+
+        label = self._picker.label(fetched.revision, site) if may_search else None
+        if label is not None and not self._is_wanted(label):
+            return self._search(target) or Spot(request, fetched, site)
+        return Spot(request, fetched, site)
+
+    def _search(self, target: Target | None) -> Spot | None:
+        fetched = self._fetch(target, everything=True)
+        labels = self._picker.labels(replace(self._request, path=None), fetched.revision)
+        sites = [site for site, label in labels.items() if label and self._is_wanted(label)]
+        if len(sites) > 1:
+            raise SeveralPackagesError([site.path for site in sites])
+        return Spot(self._request.found_at(sites[0].path), fetched, sites[0]) if sites else None
+
+    def _is_wanted(self, label: Label) -> bool:
+        return self._known is not None and label.id == self._known.id
+
+    def _fetch(self, target: Target | None, everything: bool) -> Fetched:
+        history = self._holdings
+        if isinstance(history, Fetched):
+            return history
+        assert target is not None
+        if everything:
+            return history.everything_at(target)
+        return history.package_at(target, self._request.path or "")
+
+    def _disagreement(self, candidate: Candidate) -> Iterator[Diagnostic]:
+        """Only of a tag that geopkg chose: the user may have a reason for one that they name."""
+        releases = self._holdings.answer if isinstance(self._holdings, History) else None
+        if not isinstance(releases, Releases):
+            return
+        package, origin = candidate.package, candidate.origin
+        chosen = [each for each in releases.all if each.tag == origin.tag]
+        if not chosen or Loose.parse(package.version) is None:
+            return
+        if any(_agree(each, package.version) for each in chosen):
+            return
+
+        label = Label(package.id, package.folder_name, package.name, package.version, origin.path)
+        hint = "ask its author to make them agree"
+        if following := releases.after(chosen[0], label.owner(self._request)):
+            hint = f"the next tag is {following.tag}: --ref {shlex.quote(following.tag)} takes it"
+        message = (
+            f"the tag {quoted(origin.tag)} and the manifest disagree: "
+            f"that tag holds {package.id} {package.version}"
+        )
+        yield warning("tag-mismatch", message, hint)
+
+
+def _agree(release: Release, version: str) -> bool:
+    stated = Loose.parse(version)
+    return stated is not None and release.version.covers(stated)

@@ -1,0 +1,57 @@
+"""Takes every package of a source, each at its own release where tags bear names."""
+
+from ..candidate import Candidate
+from ..errors import GeopkgError
+from ..formats.discovery import Site
+from ..sources.cache.cache import Cache
+from ..sources.git.releases import Releases
+from ..sources.holdings import Fetched, History, Holdings
+from ..sources.source import Request
+from .labels import Label
+from .picker import Picker
+from .seeker import Seeker
+
+
+def every_package(
+    request: Request, holdings: Holdings, picker: Picker, cache: Cache
+) -> list[Candidate | GeopkgError]:
+    """A broken package does not hold back the others."""
+    outcomes: list[Candidate | GeopkgError] = []
+    for site, label in _roll_call(request, holdings, picker).items():
+        seeker = Seeker(request.found_at(site.path), holdings, picker, cache, label)
+        try:
+            outcomes.append(seeker.candidate())
+        except GeopkgError as failure:
+            outcomes.append(failure)
+    return outcomes
+
+
+def _roll_call(request: Request, holdings: Holdings, picker: Picker) -> dict[Site, Label | None]:
+    if isinstance(holdings, Fetched):
+        return dict.fromkeys(picker.all_sites(request, holdings.revision))
+    if releases := holdings.named_releases:
+        return _with_own_releases(request, holdings, releases, picker)
+    revision = holdings.everything_at(holdings.common_target).revision
+    return dict.fromkeys(picker.all_sites(request, revision))
+
+
+def _with_own_releases(
+    request: Request, history: History, releases: Releases, picker: Picker
+) -> dict[Site, Label | None]:
+    """Those of the repository's release, and those that are younger but have had their own."""
+    found: dict[Site, Label | None] = {}
+    newest = history.everything_at(history.head() or releases.all[0].target)
+    for site, label in picker.labels(request, newest.revision).items():
+        if label and any(map(label.owner(request).may_have, releases.all)):
+            found[site] = label
+
+    has_common_answer = request.ref is None or any(not each.prefix for each in releases.all)
+    if has_common_answer or not found:
+        ids = {label.id for label in found.values() if label}
+        common = history.everything_at(history.common_target)
+        for site, label in picker.labels(request, common.revision).items():
+            if label is None or label.id not in ids:
+                found.setdefault(site, label)
+    if not found:
+        picker.all_sites(request, newest.revision)  # says why
+    return dict(sorted(found.items(), key=lambda each: each[0].path))

@@ -1,0 +1,86 @@
+"""What an opened source has to give: one set of files, or any commit of a history."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Protocol
+
+from ..tree import Revision
+from .cache.vendor import Address
+from .git import resolving
+from .git.refs import HEAD, TAGS, Prefixes, Refs, Target
+from .git.releases import Releases
+
+
+@dataclass(frozen=True)
+class Fetched:
+    revision: Revision
+    tag: str | None = None
+    cached_path: str | None = None
+    """The one package that the revision holds, if it came from the cache."""
+
+
+class Commits(Protocol):
+    def list_refs(self, prefixes: Prefixes) -> Refs: ...
+
+    def descends_from(self, commit: str, ancestor: str) -> bool: ...
+
+
+class History:
+    """A repository or a bundle. Nothing is asked of it before that is needed."""
+
+    def __init__(
+        self,
+        ref: str | None,
+        commits: Commits,
+        download: Callable[[Target], Revision],
+        recall: Callable[[Address], Revision | None] = lambda address: None,
+    ) -> None:
+        self._ref = ref
+        self._commits = commits
+        self._download = download
+        self._recall = cache(recall)
+        self._downloaded: dict[tuple[str, str], Revision] = {}
+
+    @cached_property
+    def answer(self) -> Target | Releases:
+        """What the request's ref means."""
+        return resolving.resolve(self._ref, self._commits.list_refs)
+
+    @property
+    def named_releases(self) -> Releases | None:
+        """The choice, if it depends on which package is meant."""
+        answer = self.answer
+        return answer if isinstance(answer, Releases) and answer.are_named else None
+
+    @property
+    def common_target(self) -> Target:
+        """The answer for a package that has no tags of its own."""
+        return self.answer if isinstance(self.answer, Target) else self.answer.common()
+
+    def all_releases(self) -> Releases:
+        """Asked first, it brings what the answer for a tag or a range needs too."""
+        tags = self._commits.list_refs((HEAD, TAGS)).tags
+        return Releases(tags, None, lambda: self.common_target)
+
+    def head(self) -> Target | None:
+        return self._commits.list_refs((HEAD,)).head
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        return self._commits.descends_from(commit, ancestor)
+
+    def package_at(self, target: Target, path: str) -> Fetched:
+        """It may hold the package at that path alone."""
+        cached = None if target.needs_history else self._recall(Address(target.commit, "", path))
+        return Fetched(cached, target.tag, path) if cached else self.everything_at(target)
+
+    def everything_at(self, target: Target) -> Fetched:
+        key = (target.commit, target.steps)
+        if key not in self._downloaded:
+            self._downloaded[key] = self._download(target)
+        return Fetched(self._downloaded[key], target.tag)
+
+
+Holdings = Fetched | History
