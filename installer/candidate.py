@@ -21,6 +21,8 @@ class Candidate:
     digests: dict[str, str]
     files: Files
     warnings: tuple[Diagnostic, ...] = ()
+    is_from_the_past: bool = False
+    """Its commit is known to be an ancestor of the installed one."""
 
     @classmethod
     def stored(cls, receipt: Receipt, folder: Path) -> Self:

@@ -14,17 +14,22 @@ from .errors import ExitCode, GeopkgError, refusal
 from .interaction import Interaction
 from .inventory.audit import size_warnings
 from .inventory.descriptions import store_warnings
-from .planning.plan import Plan
+from .planning.plan import Plan, Question
 from .results import Result
 from .settings import Settings
 
 
 def carry_out(
-    store: Store, make_plan: Callable[[View], Plan], settings: Settings, into: Collection[Path] = ()
+    store: Store,
+    make_plan: Callable[[View], Plan],
+    settings: Settings,
+    into: Collection[Path] = (),
+    on_no: Callable[[Question], None] | None = None,
 ) -> Result:
     """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading.
 
     `into` has the folders outside the root that the user has named in this very command.
+    A no ends it all, unless `on_no` sees to it that the next plan does without that part.
     """
     try:
         plan = store.read(lambda: make_plan(View(store)))
@@ -34,7 +39,7 @@ def carry_out(
             return replace(result, details={**result.details, **preview})
 
         if plan.changes:
-            _ask(plan, store, settings.interaction)
+            _ask(plan, store, settings.interaction, on_no)
             plan = _commit(plan, store, make_plan, into)
             if any(isinstance(change, Place) for change in plan.changes):
                 plan.diagnostics += size_warnings(store.layout)
@@ -55,10 +60,16 @@ def declined() -> GeopkgError:
     return refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
 
-def _ask(plan: Plan, store: Store, interaction: Interaction) -> None:
-    interaction.review(plan.result(store))
-    if not all(map(interaction.confirm, plan.questions)):
-        raise declined()
+def _ask(
+    plan: Plan, store: Store, interaction: Interaction, on_no: Callable[[Question], None] | None
+) -> None:
+    interaction.review(plan.result(store), will_ask=bool(plan.questions))
+    for question in plan.questions:
+        if interaction.confirm(question.text):
+            continue
+        if on_no is None:
+            raise declined()
+        on_no(question)
 
 
 def _commit(
@@ -70,7 +81,8 @@ def _commit(
         if not set(final.questions) <= set(agreed.questions):
             raise store_changed()
         apart = _callers_own(final, store)
-        commit(view, [change for change in final.changes if change not in apart])
+        if final.changes:
+            commit(view, [change for change in final.changes if change not in apart])
     for change in apart:
         disk.write_atomically(change.path, change.data)
     return final

@@ -1,6 +1,7 @@
 """A finding: what is wrong, where, and what to do next."""
 
 import difflib
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -71,6 +72,11 @@ def quoted(text: object) -> str:
     if len(shown) > _LONGEST_QUOTE:
         shown = shown[:_LONGEST_QUOTE] + "..."
     return f'"{shown}"'
+
+
+def command_line(*words: str) -> str:
+    """A command for a hint, which is safe to paste whatever a package has called things."""
+    return f"`{shlex.join(['geopkg', *words])}`"
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -35,7 +35,7 @@ class Interaction:
         """Leave the terminal to another program, such as git asking for a password."""
         return nullcontext()
 
-    def review(self, plan: Result) -> None:
+    def review(self, plan: Result, *, will_ask: bool) -> None:
         """These changes are about to be made."""
 
     def confirm(self, question: str) -> bool:

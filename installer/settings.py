@@ -96,6 +96,7 @@ class Terms(NamedTuple):
     carry_extras: bool = True
     """Whether files that the user added stay in the folder, or are set aside."""
     force: bool = False
+    allow_downgrade: bool = False
     require_signature: bool = False
     allow_bad_signature: bool = False
     allow_new_key: bool = False

@@ -24,6 +24,10 @@ class Installed:
     def into(self) -> Path | None:
         return self.folder.parent if self.record.into else None
 
+    @property
+    def is_held(self) -> bool:
+        return self.receipt.held if self.receipt else self.record.is_held
+
     @cached_property
     def contents(self) -> Contents:
         """With no receipt, nothing is known to be ours."""

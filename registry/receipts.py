@@ -42,6 +42,7 @@ class Receipt:
     pinned_key: str | None = None
     rolled_back: bool = False
     disabled_in: tuple[str, ...] = ()
+    held: bool = False
 
     @property
     def record(self) -> Record:

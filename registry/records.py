@@ -49,6 +49,11 @@ class Record:
         return self.fields.get("enabled") is not False
 
     @property
+    def is_held(self) -> bool:
+        """Noted here only for a package that has no receipt to note it in."""
+        return self.fields.get("held") is True
+
+    @property
     def signer(self) -> str | None:
         """The npub whose signature was verified when this version was installed."""
         if self.fields.get("signature_verified") is True:

@@ -16,12 +16,13 @@ from .groups import reporting
 
 # Each command's module has the same name in `commands` and in `operations`.
 _MODULES = """
-    install list remove validate info outdated update rollback enable disable permissions verify
+    install list remove validate info outdated update rollback hold enable permissions verify
     kept provisioning.sync provisioning.lock provisioning.freeze provisioning.vendor cache
     authoring.init authoring.keygen authoring.sign authoring.pack authoring.schema
     source search authoring.publish
     """.split()
-COMMANDS = {module.rpartition(".")[2]: module for module in _MODULES} | {"disable": "enable"}
+COMMANDS = {module.rpartition(".")[2]: module for module in _MODULES}
+COMMANDS |= {"disable": "enable", "unhold": "hold"}
 
 
 def _show_version(wanted: bool) -> None:

@@ -74,6 +74,9 @@ AllowBadSignature = Annotated[
 AllowNewKey = Annotated[
     bool, Option("--allow-new-key", help="Accept a version with another signer, or with none.")
 ]
+AllowDowngrade = Annotated[
+    bool, Option("--allow-downgrade", help="Accept a lower version than the present one.")
+]
 MissingOk = Annotated[bool, Option("--missing-ok", help="Succeed if it is not there.")]
 
 ProjectFile = Annotated[Path, Option("--file", "-f", metavar="FILE", help="The list of packages.")]
@@ -128,8 +131,10 @@ def trust(
 
 
 @group
-def consent(yes: Yes = False, allow: Allow = None, terms: Terms = trust) -> Terms:
-    return terms._replace(yes=yes, allow=allowance(allow))
+def consent(
+    yes: Yes = False, allow: Allow = None, down: AllowDowngrade = False, terms: Terms = trust
+) -> Terms:
+    return terms._replace(yes=yes, allow=allowance(allow), allow_downgrade=down)
 
 
 @group

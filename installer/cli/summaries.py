@@ -1,44 +1,15 @@
-"""How a package, and a change to one, is described to people."""
+"""How a package is described to people."""
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 from ..formats.table import FORMATS
-from ..results import PackageResult, Result
-from .output import say
-from .text import facts, plain, styled
+from ..results import PackageResult
+from .text import plain
 
-# Each action when it is done, and in a dry run.
-_VERBS = {
-    "installed": ("Installed", "Would install"),
-    "updated": ("Updated", "Would update"),
-    "moved": ("Moved", "Would move"),
-    "repaired": ("Repaired", "Would repair"),
-    "reconfigured": ("Changed the settings of", "Would change the settings of"),
-    "removed": ("Removed", "Would remove"),
-    "rolled-back": ("Rolled back", "Would roll back"),
-    "enabled": ("Enabled", "Would enable"),
-    "disabled": ("Disabled", "Would disable"),
-}
 _RISK_ORDER = ("high", "medium", "low", "unrated")
 
 Facts = list[tuple[str, object]]
-
-
-def show_changes(result: Result) -> None:
-    is_dry_run = bool(result.details.get("dry_run"))
-    done = [package for package in result.packages if package.action in _VERBS]
-    for package in done:
-        verb = _VERBS[package.action][is_dry_run]
-        say(f"{styled(verb, 'green', sys.stdout)} {plain(package.folder_name)} {versions(package)}")
-        if more := facts(_consequences(package, is_dry_run), sys.stdout):
-            say(more)
-
-    unchanged = [each.folder_name for each in result.packages if each.action == "unchanged"]
-    if not done and result.ok:
-        which = f": {plain(unchanged[0])} is already as asked" if len(unchanged) == 1 else ""
-        say("Wrote the lock file" if result.changed else f"Nothing to do{which}")
 
 
 def versions(package: PackageResult) -> str:
@@ -80,6 +51,8 @@ def agreement(package: PackageResult) -> Facts:
 def heading(package: PackageResult) -> str:
     details = package.details
     kind = f"({FORMATS[package.format].title} {plain(details['kind'])})"
+    if details.get("downgrade"):
+        kind += ": a downgrade"
     return f"{plain(details['name'] or package.folder_name)} {versions(package)} {kind}"
 
 
@@ -125,17 +98,3 @@ def by_risk(details: Mapping[str, Any], only: list[str] | None = None) -> list[s
 
 def hooks_of(hooks: list[dict[str, str]]) -> list[str]:
     return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
-
-
-def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
-    details = package.details
-    if package.action == "removed":
-        return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
-    if package.action in ("enabled", "disabled"):
-        return [("off in", ", ".join(details["disabled_in"]) if details["enabled"] else "")]
-    move: Facts = [("moved from", details.get("moved_from")), ("to", details.get("moved_to"))]
-    if package.action not in ("installed", "updated"):
-        return move
-    if is_dry_run:
-        return [*agreement(package), *move]
-    return [("tag", details["tag"]), *move, ("next", FORMATS[package.format].next_step)]

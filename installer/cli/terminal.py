@@ -57,7 +57,7 @@ class Terminal(Interaction):
             self.settle()
             yield
 
-    def review(self, plan: Result) -> None:
+    def review(self, plan: Result, *, will_ask: bool) -> None:
         self.settle()
         profile, root = plan.details["profile"], plan.details["root"]
         if profile and not self._is_quiet:

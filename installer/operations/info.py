@@ -38,6 +38,7 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
         }
     details |= {
         "folder": str(installed.folder),
+        "held": installed.is_held,
         "data": [str(path) for path in view.user_files(installed)],
         "disabled_in": list(installed.disabled_in),
         "pinned_key": pinned_key(installed),

@@ -13,7 +13,7 @@ from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_store
 from ..inventory.kept import KINDS, Kept, all_kept
 from ..limits import readable_size
-from ..planning.plan import Plan
+from ..planning.plan import Plan, Question
 from ..planning.user_files import refuse_mounts
 from ..results import Result
 from ..settings import Settings
@@ -46,7 +46,7 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
             if not settings.may_ask:
                 message = f"this would delete {what}"
                 raise refusal(ExitCode.CONSENT, "consent-required", message, "pass --yes")
-            plan.questions.append(f"Delete {what}?")
+            plan.questions.append(Question(f"Delete {what}?"))
         return plan
 
     return carry_out(settings.store_to_change(), make_plan, settings)

@@ -1,12 +1,18 @@
-"""`outdated`: what `update` would change."""
+"""`outdated`: what `update` would change, and what it would not."""
 
 from collections.abc import Sequence
 
+from geopkg.registry.installed import Installed
+from geopkg.registry.view import View
+
 from ..acquire.acquirer import Acquirer
-from ..acquire.again import ask_for_updates
+from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..errors import GeopkgError
 from ..inventory.descriptions import of_record
-from ..planning.next_receipt import differences
+from ..inventory.lookup import installed_named
+from ..planning.differences import differences
+from ..planning.direction import downgrade_warning, falls_back
+from ..planning.held_back import HeldBack
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
@@ -14,17 +20,36 @@ from ..settings import Settings
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
-    plan = Plan()
+    chosen = store.read(lambda: installed_named(View(store), names))
     with Acquirer(settings) as acquirer:
-        for installed, outcome in ask_for_updates(store, names, acquirer):
-            if isinstance(outcome, GeopkgError):
-                plan.failures.append(outcome)
-            elif outcome is not None:
-                latest = {
-                    **differences(installed, outcome.package),
-                    "latest_version": outcome.package.version,
-                    "latest_commit": outcome.origin.commit,
-                    "ref": outcome.origin.ref,
-                }
-                plan.packages.append(of_record(installed.record, "outdated", **latest))
+        answers = ask_for_updates(chosen, acquirer, Inquiry(is_thorough=True))
+
+    plan = Plan()
+    held_back: list[HeldBack] = []
+    for installed, news in zip(chosen, answers, strict=True):
+        if isinstance(news, GeopkgError):
+            plan.failures.append(news)
+        else:
+            held_back += _add(plan, installed, news)
+    plan.details["held_back"] = [each._asdict() for each in held_back]
     return plan.result(store)
+
+
+def _add(plan: Plan, installed: Installed, news: News) -> list[HeldBack]:
+    candidate = news.candidate
+    if installed.is_held:
+        return [HeldBack.of(installed, "hold", candidate)]
+    if candidate and falls_back(installed, candidate):
+        plan.diagnostics += downgrade_warning(installed.record.version, candidate)
+        return [HeldBack.of(installed, "downgrade", candidate)]
+
+    if candidate is not None:
+        latest = {
+            **differences(installed, candidate),
+            "latest_version": candidate.package.version,
+            "latest_commit": candidate.origin.commit,
+            "latest_tag": candidate.origin.tag,
+            "ref": candidate.origin.ref,
+        }
+        plan.packages.append(of_record(installed.record, "outdated", **latest))
+    return [HeldBack.by_pin(installed, news.beyond, candidate)] if news.beyond else []

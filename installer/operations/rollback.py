@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 from geopkg.registry import contents
 from geopkg.registry.changes import Place
@@ -14,11 +13,13 @@ from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..committing import carry_out
+from ..diagnostics import command_line
 from ..errors import ExitCode, concerning, refusal
 from ..inventory.descriptions import manifest_details, of_record
 from ..inventory.lookup import named
 from ..planning.collisions import Claims
-from ..planning.next_receipt import differences, next_receipt, pinned_key
+from ..planning.differences import differences
+from ..planning.next_receipt import next_receipt, pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import placement_details, set_aside_warnings, with_handover
 from ..results import Result
@@ -43,14 +44,14 @@ def rollback(name: str, settings: Settings) -> Result:
         if current.receipt is not None and current.receipt.rolled_back:
             return Plan(packages=[of_record(current.record, "unchanged")])
         message = f"no previous version of {current.record.id} is kept"
-        hint = "install the one you want with --ref"
+        hint = f"{_with_ref(current)} fetches the one that you want"
         raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
 def _restore(view: View, current: Installed, previous: Receipt, recall: Recall) -> Plan:
-    candidate = _previous_files(view.layout.previous(*current.record.key), previous, recall)
+    candidate = _previous_files(view, current, previous, recall)
     receipt = next_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
     pinned = previous.pinned_key or pinned_key(current)
@@ -62,12 +63,18 @@ def _restore(view: View, current: Installed, previous: Receipt, recall: Recall) 
     place = Place(receipt, candidate.files, replaces=current)
     place = with_handover(place, view, carry_extras=True)
 
-    details = manifest_details(receipt.package) | differences(current, receipt.package)
+    details = manifest_details(receipt.package) | differences(current, candidate)
+    details["held"] = receipt.held
     result = of_record(receipt.record, "rolled-back", **details, **placement_details(place, view))
     return Plan([place], [result], set_aside_warnings(receipt.package.id, place.handover))
 
 
-def _previous_files(kept_in: Path, previous: Receipt, recall: Recall) -> Candidate:
+def _with_ref(current: Installed) -> str:
+    return command_line("update", current.record.folder_name, "--ref", "TAG")
+
+
+def _previous_files(view: View, current: Installed, previous: Receipt, recall: Recall) -> Candidate:
+    kept_in = view.layout.previous(*current.record.key)
     package, origin = previous.package, previous.origin
     digests = previous.owned_files
     copies = {path: find(kept_in, path, digest) for path, digest in digests.items()}
@@ -79,5 +86,5 @@ def _previous_files(kept_in: Path, previous: Receipt, recall: Recall) -> Candida
         files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"
-    hint = "install that version with --ref"
+    hint = f"{_with_ref(current)} fetches it again"
     raise refusal(ExitCode.STORE, "store-damaged", message, hint)

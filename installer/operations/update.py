@@ -1,45 +1,111 @@
 """`update`: ask each source again, and take what can be taken."""
 
 from collections.abc import Sequence
-from functools import partial
+from typing import NamedTuple
 
 from geopkg.registry.installed import Installed
 from geopkg.registry.view import View
 
 from ..acquire.acquirer import Acquirer
-from ..acquire.again import Update, ask_for_updates
+from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..committing import carry_out
-from ..errors import GeopkgError
+from ..diagnostics import about, command_line, error
+from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import of_record
-from ..planning.plan import Plan
+from ..inventory.lookup import installed_named
+from ..planning.direction import downgrade_warning, falls_back, held
+from ..planning.held_back import HeldBack
+from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
 from ..results import Result
 from ..settings import Settings, Terms, target_platform
+from ..sources.source import checked_ref
+
+Key = tuple[str, str]
 
 
-def update(names: Sequence[str], terms: Terms, platform: str | None, settings: Settings) -> Result:
-    target = target_platform(platform)
+class UpdateOptions(NamedTuple):
+    names: Sequence[str] = ()
+    ref: str | None = None
+    platform: str | None = None
+
+
+def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
+    inquiry = Inquiry(checked_ref(options.ref), target_platform(options.platform))
+    if inquiry.ref is not None:
+        if not options.names:
+            raise usage_error("a ref is one package's", "name it: `geopkg update NAME --ref REF`")
+        terms = terms._replace(allow_downgrade=True)
+
     store = settings.store_to_change()
+    chosen = store.read(lambda: installed_named(View(store), options.names))
+    free = [each for each in chosen if not each.is_held]
     with Acquirer(settings) as acquirer:
-        answers = ask_for_updates(store, names, acquirer, target)
-        make_plan = partial(_plan, answers, terms, settings.may_ask)
-        return carry_out(store, make_plan, settings)
+        answers = ask_for_updates(free, acquirer, inquiry)
+        news = {each.record.key: answer for each, answer in zip(free, answers, strict=True)}
+        updates = _Updates(chosen, news, terms, settings.may_ask, inquiry.ref is not None)
+        return carry_out(store, updates.plan, settings, on_no=updates.decline)
 
 
-def _plan(answers: list[tuple[Installed, Update]], terms: Terms, can_ask: bool, view: View) -> Plan:
-    planner = Planner(view, can_ask)
-    present = {(record.format, record.id) for record in view.records()}
-    for installed, outcome in answers:
-        record = installed.record
-        if (record.format, record.id) not in present:
-            continue  # removed while we were fetching
-        failures = len(planner.plan.failures)
-        if isinstance(outcome, GeopkgError):
-            planner.plan.failures.append(outcome)
-        elif outcome is None:
-            planner.plan.packages.append(of_record(record, "unchanged"))
-        else:
-            planner.place(outcome, terms._replace(into=installed.into))
-        if len(planner.plan.failures) > failures:
-            planner.plan.packages.append(of_record(record, "failed"))
-    return planner.finish()
+class _Updates:
+    def __init__(
+        self,
+        chosen: list[Installed],
+        news: dict[Key, News | GeopkgError],
+        terms: Terms,
+        can_ask: bool,
+        changes_ref: bool,
+    ) -> None:
+        self._chosen = chosen
+        self._news = news
+        self._terms = terms
+        self._can_ask = can_ask
+        self._changes_ref = changes_ref
+        self._declined: set[str] = set()
+
+    def decline(self, question: Question) -> None:
+        self._declined.add(question.package)
+
+    def plan(self, view: View) -> Plan:
+        planner = Planner(view, self._can_ask)
+        plan = planner.plan
+        held_back: list[HeldBack] = []
+        present = {(record.format, record.id) for record in view.records()}
+        for installed in self._chosen:
+            record = installed.record
+            if (record.format, record.id) not in present:
+                continue  # removed while we were fetching
+            failures, packages = len(plan.failures), len(plan.packages)
+            with plan.attempt():
+                held_back += self._add(planner, installed)
+            if len(plan.packages) == packages:
+                action = "failed" if len(plan.failures) > failures else "unchanged"
+                plan.packages.append(of_record(record, action))
+        plan.details["held_back"] = [each._asdict() for each in held_back]
+        return planner.finish()
+
+    def _add(self, planner: Planner, installed: Installed) -> list[HeldBack]:
+        if installed.is_held:
+            if self._changes_ref:
+                raise held(installed)
+            return [HeldBack.of(installed, "hold")]
+        news = self._news[installed.record.key]
+        if isinstance(news, GeopkgError):
+            raise news
+        if installed.record.id in self._declined:
+            raise _declined(installed)
+
+        candidate, terms = news.candidate, self._terms
+        if candidate and falls_back(installed, candidate) and not terms.allow_downgrade:
+            planner.plan.diagnostics += downgrade_warning(installed.record.version, candidate)
+            return [HeldBack.of(installed, "downgrade", candidate)]
+        if candidate is not None:
+            planner.place(candidate, terms._replace(into=installed.into, allow_downgrade=True))
+        return [HeldBack.by_pin(installed, news.beyond, candidate)] if news.beyond else []
+
+
+def _declined(installed: Installed) -> GeopkgError:
+    record = installed.record
+    message = f"you declined, so {record.id} stays at {record.version}"
+    hint = f"{command_line('hold', record.folder_name)} keeps it there without asking again"
+    return GeopkgError(ExitCode.CONSENT, about(record.id, [error("declined", message, hint)]))

@@ -14,10 +14,11 @@ from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..checks.references import folded
-from ..diagnostics import quoted
+from ..diagnostics import Diagnostic, about, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import redact
 from ..sources.source import same_source
+from .next_receipt import pinned_key
 
 Key = tuple[str, str]
 
@@ -126,6 +127,18 @@ class Claims:
         return {record.id: record for record in records}, by_folder
 
 
+def source_warnings(old: Installed | None, candidate: Candidate) -> list[Diagnostic]:
+    """A file from a stick takes the place of a repository, which had been bringing updates."""
+    if old is None or candidate.origin.commit or not old.record.text("commit_hash"):
+        return []
+    source = old.record.text("source")
+    if same_source(source, candidate.origin.source):
+        return []
+    message = f"updates of {old.record.id} will no longer come from {source}"
+    hint = f"{command_line('install', source)} goes back to that source"
+    return about(old.record.id, [warning("source-replaced", message, hint)])
+
+
 def _check_name(package: Package) -> None:
     """A stored version, which is not checked again, may have a name that is now refused."""
     if harm := HARMFUL_NAMES.get(package.folder_name):
@@ -140,7 +153,11 @@ def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path)
     is_tied = receipt and (receipt.origin.path_was_given or candidate.origin.path_was_given)
     paths = [receipt.origin.path] if receipt else []
     paths += [] if is_tied else [candidate.origin.path]
-    if not any(_same_place(source, path, candidate) for path in paths):
+    # A version that the pinned key has signed is the same package, however it got here.
+    is_vouched_for = (
+        candidate.package.signer is not None and candidate.package.signer == pinned_key(installed)
+    )
+    if not is_vouched_for and not any(_same_place(source, path, candidate) for path in paths):
         was = _with_path(redact(source), receipt.origin.path if receipt else "")
         message = f"{record.id} was installed from {was or 'elsewhere'}, not {_place(candidate)}"
         raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")

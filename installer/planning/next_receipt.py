@@ -13,7 +13,6 @@ from geopkg.registry.registrations import registration_changes
 from geopkg.registry.view import View
 
 from ..candidate import Candidate
-from ..inventory.descriptions import hook_summaries
 from ..redaction import without_secrets
 from ..settings import Terms
 from ..sources.source import same_source
@@ -70,6 +69,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         permissions_granted=[name for name in package.permission_names if name not in revoked],
         enabled=before.enabled if terms.enabled is None else terms.enabled,
         into=str(terms.into) if terms.into else None,
+        held=None,
     )
     if before.into and not record.into:
         record = record.changed(store=None)
@@ -82,6 +82,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         pinned_key=pinned_key(old) if is_same else package.signer,
         rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
         disabled_in=tuple(sorted(terms.disabled_in.union(old.disabled_in if old else ()))),
+        held=old is not None and old.is_held,
     )
 
 
@@ -99,21 +100,6 @@ def is_news(view: View, old: Installed, change: Amend) -> bool:
         or _revoked(change.record, change.receipt) != _revoked(old.record, old.receipt)
         or registration_changes(view.layout, change, view.registrations(old.record))
     )
-
-
-def differences(old: Installed, package: Package) -> dict[str, Any]:
-    """What an update changes, for the user to see."""
-    before = old.receipt.package if old.receipt else None
-    held = before.permission_names if before else old.record.granted
-    hooks_before, hooks = hook_summaries(before) if before else [], hook_summaries(package)
-    return {
-        "previous_version": old.record.version,
-        "previous_commit": old.record.text("commit_hash"),
-        "permissions_added": [name for name in package.permission_names if name not in held],
-        "permissions_removed": [name for name in held if name not in package.permission_names],
-        "hooks_added": [hook for hook in hooks if hook not in hooks_before],
-        "hooks_removed": [hook for hook in hooks_before if hook not in hooks],
-    }
 
 
 def _comparable(record: Record) -> dict[str, Any]:

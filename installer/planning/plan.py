@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
@@ -14,12 +14,18 @@ from ..inventory.descriptions import of_store
 from ..results import PackageResult, Result
 
 
+class Question(NamedTuple):
+    text: str
+    package: str = ""
+    """The id of the one package that it is about."""
+
+
 @dataclass
 class Plan:
     changes: list[Change] = field(default_factory=list)
     packages: list[PackageResult] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    questions: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
     """What the user has to agree to first."""
     failures: list[GeopkgError] = field(default_factory=list)
     """Of packages that are left out, while the others go ahead."""

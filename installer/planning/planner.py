@@ -17,19 +17,20 @@ from ..diagnostics import Diagnostic, listed, warning
 from ..errors import ExitCode, GeopkgError, concerning, usage_error
 from ..inventory.descriptions import manifest_details, of_record
 from ..settings import Terms
-from .collisions import Claims
+from .collisions import Claims, source_warnings
 from .consent import check_allowed, check_spelling, check_trust, consent_missing
 from .dependencies import unmet_in_store
+from .differences import differences
+from .direction import check_direction
 from .host import host_warnings
 from .next_receipt import (
-    differences,
     is_news,
     is_same_content,
     new_permissions,
     next_receipt,
     pinned_key,
 )
-from .plan import Plan
+from .plan import Plan, Question
 from .user_files import placement_details, set_aside_warnings, with_handover
 
 
@@ -51,6 +52,8 @@ class Planner:
                 former = old.folder if old else kept.folder if kept else None
                 self.claims.check_vacant(candidate.package, folder, former)
             self.claims.claim(candidate, folder)
+            if old is not None and not is_same_content(candidate, old):
+                check_direction(old, candidate, terms)
             self._check_terms(candidate, old, terms)
 
             receipt = next_receipt(candidate, old, terms)
@@ -88,9 +91,12 @@ class Planner:
 
         if terms.yes or terms.allow is not None:
             return
-        if self._can_ask and (wanted or old is None):
-            verb = "Install" if old is None else "Update to"
-            self.plan.questions.append(f"{verb} {package.name} {package.version}?")
+        if self._can_ask and old is None:
+            self.plan.questions.append(Question(f"Install {package.name} {package.version}?"))
+        elif self._can_ask and wanted:
+            names = listed(permission.name for permission in wanted)
+            text = f"Update {package.name} to {package.version}, and allow it {names}?"
+            self.plan.questions.append(Question(text, package.id))
         elif wanted:
             raise consent_missing(package, wanted)
 
@@ -125,13 +131,14 @@ class Planner:
         details["key_is_new"] = self._is_new_key(package, place.replaces)
         # The same files ask for other permissions on another platform.
         if place.replaces is not None and action in ("updated", "reconfigured"):
-            details |= differences(place.replaces, package)
+            details |= differences(place.replaces, candidate)
         if isinstance(change, Place):
             details |= placement_details(change, self._view)
         self.plan.packages.append(of_record(receipt.record, action, **details))
 
         if change is not None:
             self.plan.changes.append(change)
+            self.plan.diagnostics.extend(source_warnings(place.replaces, candidate))
         if isinstance(change, Place):
             self._arriving.append(receipt)
             self.plan.diagnostics.extend(

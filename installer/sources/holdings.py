@@ -61,9 +61,16 @@ class History:
         return self.answer if isinstance(self.answer, Target) else self.answer.common()
 
     def all_releases(self) -> Releases:
-        """Asked first, it brings what the answer for a tag or a range needs too."""
-        tags = self._commits.list_refs((HEAD, TAGS)).tags
+        """Asked first, it brings what the answer needs too, in the same request."""
+        tags = self._commits.list_refs((HEAD, TAGS, *resolving.likeliest(self._ref))).tags
         return Releases(tags, None, lambda: self.common_target)
+
+    def is_moving(self, ref: str) -> bool:
+        """Whether it names a branch, or something like one."""
+        if ref in (HEAD, "@"):
+            return True
+        found = self._commits.list_refs((HEAD, *resolving.likeliest(ref))).named(ref)
+        return found is not None and found.tag is None
 
     def head(self) -> Target | None:
         return self._commits.list_refs((HEAD,)).head

@@ -157,3 +157,17 @@ def test_an_update_takes_no_more_connections_than_an_install(geopkg, repo, daemo
     repo.commit(app(version="2.0.0"))
     assert geopkg.ok("update").changed
     assert daemon.connections == 2 * for_the_install
+
+
+def test_an_update_counts_its_files_and_a_dry_run_names_them(geopkg, folder):
+    source = folder(app(files={"gone.js": "", "same.js": ""}))
+    geopkg.ok("install", source)
+    (source / "gone.js").unlink()
+    write(source, app(version="2.0.0", files={"lib/a.js": "", "lib/b.js": ""}))
+
+    planned = geopkg.text("update", "--dry-run").out
+    assert planned.split("1 removed")[1].split() == (
+        "Added lib/a.js lib/b.js Changed manifest.json Removed gone.js".split()
+    )
+    done = geopkg.text("update").out
+    assert done == "Updated notes 1.0.0 -> 2.0.0\n  files  2 added, 1 changed, 1 removed\n"

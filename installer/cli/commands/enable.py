@@ -7,8 +7,8 @@ from typer import Option
 from ...operations import enable as operation
 from ...settings import Settings, allowance
 from .. import options as o
+from ..changes import show_changes
 from ..output import Report
-from ..summaries import show_changes
 
 Apps = Annotated[list[str] | None, Option("--app", metavar="A,B", help="Only in these apps.")]
 

@@ -40,6 +40,7 @@ def _show(result: Result) -> None:
         ("Author", details.get("author")),
         ("Licence", details.get("license")),
         ("State", "enabled" if details["enabled"] else "disabled"),
+        ("Held", "yes" if details["held"] else ""),
         ("Off in", ", ".join(details["disabled_in"])),
         ("Source", summaries.source_of(details)),
         ("Follows", details.get("ref")),

@@ -9,8 +9,8 @@ from geopkg.registry.root import absolute
 from ...operations import install as operation
 from ...settings import Selection, Settings, Terms
 from .. import options as o
+from ..changes import show_changes
 from ..output import Report
-from ..summaries import show_changes
 
 
 def install_command(

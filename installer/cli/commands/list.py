@@ -3,7 +3,7 @@
 import sys
 
 from ...operations import list as operation
-from ...results import Result
+from ...results import PackageResult, Result
 from ...settings import Settings
 from .. import options as o
 from ..output import Report, say
@@ -24,15 +24,22 @@ def _show(result: Result) -> None:
     if not result.packages:
         say(f"No packages are installed in {plain(result.details['root'])}")
         return
-    rows = [
-        (
-            each.folder_name,
-            each.version,
-            each.details["kind"] if each.format == "geogram" else each.format,
-            "enabled" if each.details["enabled"] else "disabled",
-            each.details["name"],
-            each.details["source"],
-        )
-        for each in result.packages
-    ]
-    say(table(("PACKAGE", "VERSION", "KIND", "STATE", "NAME", "SOURCE"), rows, sys.stdout))
+    rows = list(map(_row, result.packages))
+    if not any(row["REF"] for row in rows):
+        rows = [{heading: row[heading] for heading in row if heading != "REF"} for row in rows]
+    say(table(list(rows[0]), [list(row.values()) for row in rows], sys.stdout))
+
+
+def _row(package: PackageResult) -> dict[str, str]:
+    details = package.details
+    state = "enabled" if details["enabled"] else "disabled"
+    ref = details["ref"] or ""
+    return {
+        "PACKAGE": package.folder_name,
+        "VERSION": package.version,
+        "REF": ref[:7] if ref == details["commit_hash"] else ref,
+        "KIND": details["kind"] if package.format == "geogram" else package.format,
+        "STATE": f"{state}, held" if details["held"] else state,
+        "NAME": details["name"],
+        "SOURCE": details["source"],
+    }

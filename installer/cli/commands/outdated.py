@@ -6,6 +6,7 @@ from ...operations import outdated as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
+from ..changes import all_is_well, show_held_back
 from ..output import Report, say
 from ..text import table
 
@@ -37,4 +38,5 @@ def _show(result: Result) -> None:
             table(("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS"), rows, sys.stdout)
         )
     elif result.ok:
-        say("Everything is up to date")
+        say(all_is_well(result))
+    show_held_back(result)

@@ -9,8 +9,8 @@ from ...operations import permissions as operation
 from ...results import Result
 from ...settings import Settings, allowance
 from .. import options as o
+from ..changes import show_changes
 from ..output import Report, say
-from ..summaries import show_changes
 from ..text import plain, table
 
 

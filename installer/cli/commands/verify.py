@@ -8,8 +8,8 @@ from ...operations import verify as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
+from ..changes import show_changes
 from ..output import Report, say
-from ..summaries import show_changes
 from ..text import counted
 
 

@@ -39,8 +39,8 @@ def _table(installed: Installed, exact: bool) -> Table:
     record, receipt = installed.record, installed.receipt
     commit = record.text("commit_hash")
     origin = receipt.origin if receipt else Origin(record.text("source"))
-    # After a rollback, what was asked for no longer means what is installed.
-    wants_commit = exact or receipt is None or receipt.rolled_back
+    # After a rollback or a hold, what was asked for no longer means what is installed.
+    wants_commit = exact or receipt is None or receipt.rolled_back or installed.is_held
     declared = [permission.name for permission in declared_permissions(installed)]
     revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
     return {

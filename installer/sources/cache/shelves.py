@@ -15,7 +15,8 @@ ARRIVING = "arriving"
 _TALLY = "tally"
 _RECORDS = (
     *(LISTS, ARRIVING, vendor.SECTION),
-    *("remotes", "trees", "accounts", "verdicts", "versions", "answers", "stamps"),
+    *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
+    *("versions", "ancestors"),
 )
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.

@@ -52,14 +52,19 @@ def resolve(ref: str | None, list_refs: ListRefs) -> Target | Releases:
 
 
 def named(name: str, list_refs: ListRefs) -> Target | None:
-    if _NOT_IN_A_NAME.search(name):
+    if not (prefixes := likeliest(name)):
         return None
-    names = full_names(name)
-    # As a prefix, `refs/p` would bring the refs of all pull requests, so that comes second.
-    if target := list_refs(names if "/" in name else names[:2]).named(name):
+    if target := list_refs(prefixes).named(name):
         return target
     is_no_word = _COMMIT.fullmatch(name) or name == LATEST or versions.Range.parse(name)
-    return list_refs(EVERY_REF if is_no_word else (*EVERY_REF, *names[2:])).named(name)
+    return list_refs(EVERY_REF if is_no_word else (*EVERY_REF, *full_names(name))).named(name)
+
+
+def likeliest(name: str | None) -> Prefixes:
+    if name is None or _NOT_IN_A_NAME.search(name):
+        return ()
+    # As a prefix, `refs/p` would bring the refs of all pull requests.
+    return full_names(name) if "/" in name else full_names(name)[:2]
 
 
 def is_open(ref: str | None, tag: str | None) -> bool:

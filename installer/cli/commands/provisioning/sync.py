@@ -10,9 +10,9 @@ from ....operations.provisioning import sync as operation
 from ....results import Result
 from ....settings import Settings, Terms
 from ... import options as o
+from ...changes import show_changes
 from ...groups import Json
 from ...output import Report, say
-from ...summaries import show_changes
 from ...terminal import Terminal
 
 

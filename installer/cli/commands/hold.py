@@ -1,0 +1,25 @@
+"""`geopkg hold` and `geopkg unhold`."""
+
+from ...operations import hold as operation
+from ...settings import Settings
+from .. import options as o
+from ..changes import show_changes
+from ..output import Report
+
+
+def hold_command(names: o.Names, settings: Settings = o.changing) -> Report:
+    """Keep packages at the versions that they are at.
+
+    Example:
+      geopkg hold ham-logbook
+    """
+    return operation.set_held(names, True, settings), show_changes
+
+
+def unhold_command(names: o.Names, settings: Settings = o.changing) -> Report:
+    """Let held packages be updated again.
+
+    Example:
+      geopkg unhold ham-logbook
+    """
+    return operation.set_held(names, False, settings), show_changes

@@ -1,0 +1,35 @@
+"""`hold` and its opposite, `unhold`: whether a package stays at its version."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from geopkg.registry.changes import Amend
+from geopkg.registry.installed import Installed
+from geopkg.registry.view import View
+
+from ..committing import carry_out
+from ..inventory.descriptions import of_record
+from ..inventory.lookup import installed_named
+from ..planning.plan import Plan
+from ..results import Result
+from ..settings import Settings
+
+
+def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
+    def make_plan(view: View) -> Plan:
+        plan = Plan()
+        for installed in installed_named(view, names):
+            action = "unchanged"
+            if installed.is_held != held:
+                plan.changes.append(_change(installed, held))
+                action = "held" if held else "unheld"
+            plan.packages.append(of_record(installed.record, action, held=held))
+        return plan
+
+    return carry_out(settings.store_to_change(), make_plan, settings)
+
+
+def _change(installed: Installed, held: bool) -> Amend:
+    if installed.receipt is None:
+        return Amend(installed.record.changed(held=held or None), None, installed.disabled_in)
+    return Amend(installed.record, replace(installed.receipt, held=held), installed.disabled_in)

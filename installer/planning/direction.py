@@ -1,0 +1,85 @@
+"""Whether a package may leave the version that it is at: not if it is held, nor downwards."""
+
+from geopkg.registry.installed import Installed
+
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, about, command_line, warning
+from ..errors import ExitCode, GeopkgError, refusal
+from ..settings import Terms
+from ..sources.git.releases import version_in
+from ..sources.git.resolving import is_open
+from ..sources.source import same_source
+from ..versions import Loose
+
+_GO_DOWN = "to go down all the same, pass --allow-downgrade"
+
+
+def is_lower(version: str, than: str) -> bool | None:
+    """None if they are equal, or cannot be compared."""
+    return _is_below(Loose.parse(version), Loose.parse(than))
+
+
+def is_downgrade(old: Installed, candidate: Candidate) -> bool:
+    """By the manifests or, where their author does not count in them, by tags or history."""
+    by_manifest = is_lower(candidate.package.version, old.record.version)
+    if by_manifest is not None or old.receipt is None:
+        return bool(by_manifest)
+    if old.receipt.files == candidate.digests:
+        return False
+    tags = (version_in(origin.tag or "") for origin in (candidate.origin, old.receipt.origin))
+    return bool(_is_below(*tags)) or candidate.is_from_the_past
+
+
+def falls_back(old: Installed, candidate: Candidate) -> bool:
+    """Whether the question that was asked at install now has a lower answer."""
+    return is_open(candidate.origin.ref, candidate.origin.tag) and is_downgrade(old, candidate)
+
+
+def check_direction(old: Installed, candidate: Candidate, terms: Terms) -> None:
+    if old.is_held:
+        raise held(old)
+    if terms.allow_downgrade or terms.force or not is_downgrade(old, candidate):
+        return
+    if not _is_asked_for(old, candidate):
+        record = old.record
+        message = _downgrade(record.id, record.version, candidate)
+        raise refusal(ExitCode.CONFLICT, "downgrade", message, _GO_DOWN)
+
+
+def held(installed: Installed) -> GeopkgError:
+    record = installed.record
+    hint = f"{command_line('unhold', record.folder_name)} lets it change"
+    return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
+
+
+def downgrade_warning(version: str, candidate: Candidate) -> list[Diagnostic]:
+    """That the package stays at `version`."""
+    name = candidate.package.id
+    message = f"{_downgrade(name, version, candidate)}, so it is held back"
+    cause = (
+        "a tag may have been deleted, or put on an old commit; " if candidate.origin.commit else ""
+    )
+    return about(name, [warning("downgrade", message, cause + _GO_DOWN)])
+
+
+def _downgrade(name: str, version: str, candidate: Candidate) -> str:
+    tag = f" (tag {candidate.origin.tag})" if candidate.origin.tag else ""
+    offered = candidate.package.version + tag
+    if candidate.package.version == version:
+        offered = f"an older state of {offered}"
+    return f"{name} is at {version}, and its source offers {offered}: that is a downgrade"
+
+
+def _is_asked_for(old: Installed, candidate: Candidate) -> bool:
+    """The user has named the version: by a ref, by dropping one, or as the files on their disk."""
+    origin = candidate.origin
+    if origin.ref is not None or origin.sha256 is not None:
+        return True
+    if not same_source(old.record.text("source"), origin.source):
+        return False
+    is_on_disk = not origin.commit and "://" not in origin.source
+    return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)
+
+
+def _is_below(one: Loose | None, other: Loose | None) -> bool | None:
+    return None if one is None or other is None or one == other else one < other
