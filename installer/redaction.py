@@ -15,7 +15,7 @@ _SECRET_KEY = r"nsec1[a-z0-9]{20,}"
 # number, or as a host that does not look like one, followed by one that does.
 _HOST = r"(?:localhost|[0-9]+(?:\.[0-9]+){3}|(?:[\w-]+\.)+[A-Za-z]{2,}|\[[\w:.]+\])(?::[0-9]+)?"
 _LOGIN_AS_PORT = r"(?<=://)[^/\s:@\[\"']*:(?![0-9]+(?:[/?#\s\"',;:)]|$)|\s).{0,2000}@"
-_LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/]*/\S{{0,2000}}@(?={_HOST}/)"
+_LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/?#]*[/?#]\S{{0,2000}}@(?={_HOST}/)"
 _LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt)=)[^&\s\"']+"
 
 

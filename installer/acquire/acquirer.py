@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -21,6 +21,9 @@ from ..sources.git.earlier import Earlier
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.network.access import Access
 from ..sources.network.policy import Network
+from ..sources.pasted import settling
+from ..sources.pasted.requests import pasted_request
+from ..sources.reading import Reading
 from ..sources.source import Request
 from . import at_hand, siblings
 from . import picker as picking
@@ -106,17 +109,20 @@ class Acquirer:
             threads.shutdown(wait=False)
 
     def one(self, request: Request) -> Candidate:
-        with concerning(str(request.source)), self._reach(request) as holdings:
+        with self._reach(request) as (request, holdings):
             return self.seeker(request, holdings).candidate()
 
     def every(self, request: Request) -> list[Candidate | GeopkgError]:
-        with concerning(str(request.source)), self._reach(request) as holdings:
+        with self._reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
     def inspect(self, request: Request) -> list[picking.Checked]:
-        with self._reach(request) as holdings:
+        with self._reach(request, is_one_of_many=False) as (request, holdings):
             fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)
+
+    def settled(self, request: Request) -> Request:
+        return settling.settled(request, self.fetcher) if request.readings else request
 
     def seeker(
         self, request: Request, holdings: Holdings, known: Label | None = None
@@ -138,16 +144,27 @@ class Acquirer:
                 return self.picker.exactly(exact, fetched, origin, content)
 
     @contextmanager
-    def _reach(self, request: Request) -> Iterator[Holdings]:
+    def _reach(
+        self, request: Request, *, is_one_of_many: bool = True
+    ) -> Iterator[tuple[Request, Holdings]]:
         """The server is asked first, so that all that checks a package loads during the wait."""
         self.pool.warm()
-        with self.fetcher.reach(request) as holdings:
-            if isinstance(holdings, History) and not holdings.named_releases:
-                holdings.package_at(holdings.common_target, request.path or "")
-            yield holdings
+        request = self.settled(request)
+        try:
+            with (
+                concerning(str(request.source)) if is_one_of_many else nullcontext(),
+                self.fetcher.reach(request) as holdings,
+            ):
+                if isinstance(holdings, History) and not holdings.named_releases:
+                    holdings.package_at(holdings.common_target, request.path or "")
+                yield request, holdings
+        except GeopkgError as failure:
+            if request.otherwise is None:
+                raise
+            raise settling.explained(failure, request) from None
 
 
 def selected_request(source: str, selection: Selection) -> Request:
     format = checked_format(selection.format)
-    request = Request.parse(source, selection.ref, selection.path, selection.sha256, format)
-    return replace(request, platform=target_platform(selection.platform))
+    request = pasted_request(source, Reading("", selection.ref, selection.path, selection.sha256))
+    return replace(request, format=format, platform=target_platform(selection.platform))

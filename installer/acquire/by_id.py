@@ -1,4 +1,4 @@
-"""Installing by id: from the sources' offers to one package, signed by whoever offered it."""
+"""Installing by id or name: from the offers to one package, signed by whoever offered it."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from ..candidate import Candidate, require_signature
 from ..catalogue.asking import Asker, Reply, best_offers
 from ..catalogue.offers import Offer
 from ..catalogue.repositories import offers_in
-from ..diagnostics import error, quoted
+from ..diagnostics import error, listed, quoted, suggest
 from ..errors import (
     ExitCode,
     GeopkgError,
@@ -28,20 +28,24 @@ from .acquirer import Acquirer
 ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
 
 
-def acquire_by_id(
-    package_id: str, selection: Selection, acquirer: Acquirer, settings: Settings
+def acquire_offer(
+    name: str, selection: Selection, acquirer: Acquirer, settings: Settings
 ) -> Candidate:
+    """`name` is an id, or a name that only one id has."""
     author = checked_npub(selection.author) if selection.author else None
-    replies = ask_all(settings.store(), acquirer, settings, package_id)
+    is_id = "." in name
+    replies = ask_all(settings.store(), acquirer, settings, name if is_id else None)
     warnings = [found for reply in replies for found in reply.warnings]
-    offers = [offer for offer, _ in best_offers(replies) if offer.id == package_id]
-    offers = [offer for offer in offers if author in (None, offer.npub)]
+    every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
+    offers = [offer for offer in every if (offer.id == name if is_id else offer.goes_by(name))]
 
     if not offers:
         by = f" by {author}" if author else ""
-        message = f"no source offers {quoted(package_id)}{by}, and no folder has that name"
+        message = f"no source offers {quoted(name)}{by}, and no folder has that name"
         hint = "`geopkg search` shows what they offer" if replies else ADD_A_SOURCE
+        hint = suggest(name, (offer.id.rpartition(".")[2] for offer in every), hint)
         raise GeopkgError(ExitCode.FETCH, [*warnings, error("source-not-found", message, hint)])
+    package_id = _the_only_id(name, offers)
 
     with concerning(package_id):
         offer = _the_only(offers)
@@ -61,6 +65,14 @@ def ask_all(
     patience = settings.patience(limits.RELAY_SECONDS)
     asker = Asker(acquirer.fetcher, patience, settings.offline, package_id)
     return all_or_nothing(acquirer.each(asker.ask, sources))
+
+
+def _the_only_id(name: str, offers: list[Offer]) -> str:
+    ids = sorted({offer.id for offer in offers})
+    if len(ids) > 1:
+        message = f"{len(ids)} packages are called {quoted(name)}"
+        raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
+    return ids[0]
 
 
 def _the_only(offers: list[Offer]) -> Offer:

@@ -47,7 +47,7 @@ def current_pins(acquirer: Acquirer, project: Project) -> Lock:
     """What the locked folders and archives on this disk hold now. It uses no network."""
     live = [each for each in project.entries if (pin := project.pin(each)) and is_live(each, pin)]
     current = all_or_nothing(acquirer.each(lambda each: acquirer.one(each.request), live))
-    return {entry.want: pin_of(each) for entry, each in zip(live, current, strict=True)}
+    return {entry.want: pin_of(entry, each) for entry, each in zip(live, current, strict=True)}
 
 
 def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]:

@@ -56,6 +56,7 @@ class Picker:
         """The package at the requested path or, failing that, the only one below it."""
         finder = Finder(fetched.revision, request.format)
         folder = (request.path or "") if fetched.cached_path is None else fetched.cached_path
+        folder = finder.folder_around(folder)
         if with_files and finder.has_manifest(folder):
             fetched.revision.prefetch(folder)
         site = finder.at(folder)
@@ -66,7 +67,8 @@ class Picker:
         return site
 
     def all_sites(self, request: Request, revision: Revision) -> list[Site]:
-        sites = Finder(revision, request.format).below(request.path or "")
+        finder = Finder(revision, request.format)
+        sites = finder.below(finder.folder_around(request.path or ""))
         revision.prefetch(*(site.path for site in sites))
         return sites
 
@@ -95,7 +97,7 @@ class Picker:
     def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:
         """Check the packages, keeping none of their files."""
         finder = Finder(fetched.revision, request.format)
-        exact = None if request.path is None else finder.at(request.path)
+        exact = None if request.path is None else finder.at(finder.folder_around(request.path))
         reports = []
         for site in [exact] if exact else self.all_sites(request, fetched.revision):
             checked = self.check(fetched.revision, site, request, to_keep=False)

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, quoted, warning
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
 from ..formats.discovery import Site
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import Target
 from ..sources.git.releases import Release, Releases
 from ..sources.holdings import Fetched, History, Holdings
+from ..sources.reading import Reading
 from ..sources.source import Request
 from ..versions import Loose
 from .labels import Label, likely_owner
@@ -113,7 +114,8 @@ class Seeker:
     def _locate(self, target: Target | None, with_files: bool) -> Spot:
         """Where the request says or, if another package or none is there, wherever it is."""
         request, fetched = self._request, self._fetch(target, everything=False)
-        may_search = self._known is not None and not request.names_path
+        is_particular = self._known is not None or request.name is not None
+        may_search = is_particular and not request.names_path
         try:
             site = self._picker.site(request, fetched, with_files=with_files)
         except GeopkgError as failure:
@@ -122,9 +124,12 @@ class Seeker:
                 return elsewhere
             raise
 
-        label = self._picker.label(fetched.revision, site) if may_search else None
+        label = self._picker.label(fetched.revision, site) if is_particular else None
         if label is not None and not self._is_wanted(label):
-            return self._search(target) or Spot(request, fetched, site)
+            if may_search and (elsewhere := self._search(target)):
+                return elsewhere
+            if self._known is None:
+                raise _misnamed(request, label)
         return Spot(request, fetched, site)
 
     def _search(self, target: Target | None) -> Spot | None:
@@ -136,7 +141,9 @@ class Seeker:
         return Spot(self._request.found_at(sites[0].path), fetched, sites[0]) if sites else None
 
     def _is_wanted(self, label: Label) -> bool:
-        return self._known is not None and label.id == self._known.id
+        return (
+            label.id == self._known.id if self._known else label.goes_by(self._request.name or "")
+        )
 
     def _fetch(self, target: Target | None, everything: bool) -> Fetched:
         history = self._holdings
@@ -168,6 +175,12 @@ class Seeker:
             f"that tag holds {package.id} {package.version}"
         )
         yield warning("tag-mismatch", message, hint)
+
+
+def _misnamed(request: Request, found: Label) -> GeopkgError:
+    message = f"{request.source} holds {found.id}, and no package named {quoted(request.name)}"
+    command = Reading(str(request.source), request.ref, request.path, request.sha256).command
+    return refusal(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")
 
 
 def _agree(release: Release, version: str) -> bool:

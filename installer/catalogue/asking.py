@@ -7,7 +7,9 @@ from geopkg.registry.package_sources import GIT, RELAY, PackageSource
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
 from ..sources.fetcher import Fetcher
-from ..sources.source import Request
+from ..sources.pasted.requests import check_is_whole, pasted_request
+from ..sources.pasted.settling import settled
+from ..sources.reading import Reading
 from .announcements import newest_of_each, read_announcement, search_filter
 from .offers import Offer
 from .repositories import offers_in
@@ -48,7 +50,8 @@ class Asker:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT:
-            return Reply(source, offers_in(Request.parse(source.url), self.fetcher))
+            request = settled(pasted_request(source.url, Reading()), self.fetcher)
+            return Reply(source, offers_in(check_is_whole(request), self.fetcher))
         if source.type == RELAY:
             return self._ask_relay(source)
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..sources.git.releases import words_of
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -23,6 +25,10 @@ class Offer:
     def claimant(self) -> tuple[str, ...]:
         """Offers with one id and one claimant are versions of the same package."""
         return (self.npub,) if self.npub else (self.repository, self.path or "")
+
+    def goes_by(self, name: str) -> bool:
+        known = (self.folder_name, self.name, self.id.rpartition(".")[2])
+        return words_of(name) in map(words_of, known)
 
     def mentions(self, words: list[str]) -> bool:
         text = " ".join((self.id, self.name, self.description, self.author, self.npub)).casefold()

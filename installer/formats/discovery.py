@@ -36,6 +36,14 @@ class Finder:
     def has_manifest(self, folder: str) -> bool:
         return any(join(folder, name) in self._revision.paths for name in self._names)
 
+    def folder_around(self, path: str) -> str:
+        """The path of a file, as its web page has it, stands for the package that it is in."""
+        if path not in self._revision.paths or self._revision.select([path])[path].kind != "file":
+            return path
+        parts = path.split("/")
+        folders = ["/".join(parts[:cut]) for cut in reversed(range(len(parts)))]
+        return next(filter(self.has_manifest, folders), folders[0])
+
     def at(self, folder: str) -> Site | None:
         sites = self._identify([folder] if self.has_manifest(folder) else [])
         return sites[0] if sites else None

@@ -15,14 +15,16 @@ from ..planning.plan import Plan
 from ..redaction import redact
 from ..results import Result
 from ..settings import Settings
-from ..sources.source import checked_relay_url, is_relay_url, parse_source, same_source
+from ..sources.pasted.requests import check_is_whole, pasted_request
+from ..sources.reading import Reading
+from ..sources.source import checked_relay_url, is_relay_url, same_source
 
 
 def add_source(url: str, name: str | None, settings: Settings) -> Result:
     if is_relay_url(url):
         type, url = RELAY, checked_relay_url(url)
     else:
-        parsed = parse_source(url)
+        parsed = check_is_whole(pasted_request(url, Reading())).source
         if parsed.kind == "download":
             raise usage_error("an archive cannot be a source", "give a git repository or a relay")
         type, url = GIT, str(parsed)

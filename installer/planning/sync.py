@@ -20,6 +20,7 @@ from ..provisioning.lock import Pin, Project, as_locked, encode_lock, pin_of
 from ..provisioning.project import Entry
 from ..results import PackageResult
 from ..settings import Terms
+from ..sources.pasted.requests import following
 from ..sources.source import Request, identity_of
 from .dependencies import check_not_needed
 from .plan import Plan
@@ -77,7 +78,8 @@ class Survey:
         self._unlisted = {(record.format, record.id): record for record in view.records()}
 
         for entry in project.entries:
-            self._compare(entry, project.pin(entry) or self._pin_from_store(entry))
+            pin = project.pin(entry)
+            self._compare(*((entry, pin) if pin else self._pin_from_store(entry)))
         for record in self._unlisted.values() if prune else ():
             self.packages.append(of_record(record, "unlisted"))
             self._report(record.id, f"{record.id} is installed, but is not listed")
@@ -116,13 +118,17 @@ class Survey:
                 name, f"{name} differs from its entry in its source, its place or its settings"
             )
 
-    def _pin_from_store(self, entry: Entry) -> Pin | None:
+    def _pin_from_store(self, entry: Entry) -> tuple[Entry, Pin | None]:
         """With nothing locked, whatever was installed by the same request will do."""
-        for record in self._by_source[identity_of(str(entry.request.source))]:
-            installed = self._view.installed(record)
-            if installed.receipt is not None and _answers(installed.receipt.origin, entry.request):
-                return pin_of(Candidate.stored(installed.receipt, installed.folder))
-        return None
+        unsettled = entry.request
+        readings = (each for each in unsettled.readings if not each.flaw)
+        for request in [following(unsettled, each) for each in readings] or [unsettled]:
+            for record in self._by_source[identity_of(str(request.source))]:
+                installed = self._view.installed(record)
+                if installed.receipt is not None and _answers(installed.receipt.origin, request):
+                    stored = Candidate.stored(installed.receipt, installed.folder)
+                    return replace(entry, request=request), pin_of(entry, stored)
+        return entry, None
 
     @cached_property
     def _by_source(self) -> dict[str, list[Record]]:

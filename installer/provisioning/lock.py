@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Self
 
@@ -16,7 +16,11 @@ from geopkg.registry.root import absolute
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, listed
 from ..errors import ExitCode, GeopkgError, refusal
+from ..redaction import without_secrets
 from ..results import PackageResult
+from ..sources.git.refs import BRANCHES
+from ..sources.pasted.requests import following
+from ..sources.source import same_source
 from ..tree import normalise
 from .project import Entry, Want, read_project
 from .toml_file import FORMAT_VERSION, TomlFile, raise_mistakes, render
@@ -37,10 +41,14 @@ class Pin:
     package_path: str
     commit: str
     content_hash: str
+    # What a pasted source turned out to mean, so that a machine with no network knows it too.
+    resolved_source: str | None = field(default=None, compare=False)
+    resolved_ref: str | None = field(default=None, compare=False)
 
 
 Lock = Mapping[Want, Pin]
 _PINNED = [each.name for each in fields(Pin)]
+_REQUIRED = ["source", *(each.name for each in fields(Pin) if each.compare)]
 
 
 def read_lock(file: Path) -> Lock | None:
@@ -51,7 +59,7 @@ def read_lock(file: Path) -> Lock | None:
     lock = {}
     for table in toml.tables:
         want = Want(**{key: table[key] for key in Want._fields if key in table})
-        lock[want] = Pin(**{key: table[key] for key in _PINNED})
+        lock[want] = Pin(**{key: table[key] for key in _PINNED if key in table})
     return lock
 
 
@@ -63,7 +71,7 @@ def encode_lock(lock: Lock) -> bytes:
 
 def _check(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
     types = dict.fromkeys([*Want._fields, *_PINNED], str)
-    if faults := list(toml.check_table(index, types, ["source", *_PINNED])):
+    if faults := list(toml.check_table(index, types, _REQUIRED)):
         yield from faults
         return
     table = toml.tables[index]
@@ -86,18 +94,20 @@ class Project:
         entries = read_project(file, platform)
         lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
         try:
-            return cls(entries, lock_file, read_lock(lock_file))
+            lock = read_lock(lock_file)
         except GeopkgError:
             if not ignore_damage:
                 raise
-            return cls(entries, lock_file, None)
+            lock = None
+        return cls([_as_resolved(entry, lock or {}) for entry in entries], lock_file, lock)
 
     def pin(self, entry: Entry) -> Pin | None:
-        return self.lock.get(entry.want) if self.lock else None
+        """None also if the lock file does not say what the entry's source means."""
+        return self.lock.get(entry.want) if self.lock and not entry.request.readings else None
 
     def lock_of(self, candidates: list[Candidate]) -> Lock:
-        wants = (entry.want for entry in self.entries)
-        return dict(zip(wants, map(pin_of, candidates), strict=True))
+        pairs = zip(self.entries, candidates, strict=True)
+        return {entry.want: pin_of(entry, candidate) for entry, candidate in pairs}
 
     def stale(self, fresh: Lock | None = None) -> GeopkgError | None:
         """Why the lock file does not fit the entries, or what they have now been found to be."""
@@ -118,6 +128,19 @@ class Project:
         return lock != self.lock
 
 
+def _as_resolved(entry: Entry, lock: Lock) -> Entry:
+    pin = lock.get(entry.want)
+    if pin is None or not entry.is_pasted:
+        return entry
+    source = pin.resolved_source or entry.want.source
+    ref = pin.resolved_ref if pin.resolved_source else entry.want.ref
+    for reading in entry.request.readings:
+        is_its_ref = ref in (reading.ref, f"{BRANCHES}{reading.ref}")
+        if is_its_ref and not reading.flaw and same_source(reading.address, source):
+            return replace(entry, request=following(entry.request, reading._replace(ref=ref)))
+    return entry
+
+
 def is_live(entry: Entry, pin: Pin) -> bool:
     """A folder or archive on this disk means its files as they are now, whatever was locked."""
     source = entry.request.source
@@ -130,16 +153,18 @@ def origin_of(entry: Entry, pin: Pin) -> Origin:
     return replace(origin, path_was_given=request.names_path)
 
 
-def pin_of(candidate: Candidate) -> Pin:
-    package = candidate.package
+def pin_of(entry: Entry, candidate: Candidate) -> Pin:
+    package, origin = candidate.package, candidate.origin
     return Pin(
         id=package.id,
         folder_name=package.folder_name,
         package_version=package.version,
         package_format=package.format,
-        package_path=candidate.origin.path,
-        commit=candidate.origin.commit,
+        package_path=origin.path,
+        commit=origin.commit,
         content_hash=candidate.content_hash,
+        resolved_source=without_secrets(origin.source) if entry.is_pasted else None,
+        resolved_ref=origin.ref if entry.is_pasted else None,
     )
 
 

@@ -1,7 +1,7 @@
 """geopkg.toml: the packages that a machine should have."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ from ..formats.table import checked_format
 from ..nostr.keys import checked_npub
 from ..redaction import without_secrets
 from ..settings import allowance, target_platform
-from ..sources.source import Request, checked_digest, checked_path, checked_ref, parse_source
+from ..sources.pasted.requests import pasted_request
+from ..sources.reading import Reading
+from ..sources.source import Request, checked_digest, checked_path, checked_ref
 from .toml_file import Table, TomlFile, raise_mistakes
 
 _TYPES = {
@@ -46,6 +48,8 @@ class Want(NamedTuple):
 class Entry:
     want: Want
     request: Request
+    is_pasted: bool
+    """It takes the remote, or the lock file, to say what its source means."""
     allow: frozenset[str] | None
     into: Path | None
     npub: str | None
@@ -89,7 +93,6 @@ def _platform_of_all(toml: TomlFile) -> str | None:
 def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
     table = toml.tables[index]
     readers: dict[str, Callable[[str], Any]] = {
-        "source": lambda text: parse_source(text, base, is_packed="sha256" in table),
         "ref": checked_ref,
         "path": checked_path,
         "format": checked_format,
@@ -99,6 +102,9 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "platform": target_platform,
     }
     values: Table = dict.fromkeys(readers)
+    readers["source"] = lambda text: pasted_request(
+        text, Reading("", values["ref"], values["path"], values["sha256"]), base
+    )
     faults = []
     for key in filter(table.__contains__, readers):
         try:
@@ -113,7 +119,8 @@ def _entry(table: Table, values: Table, platform: str | None) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     return Entry(
         want=Want(without_secrets(table["source"].strip()), **selection),
-        request=Request(values["source"], **selection, platform=platform),
+        request=replace(values["source"], format=values["format"], platform=platform),
+        is_pasted=bool(values["source"].readings),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],

@@ -46,7 +46,7 @@ class Fetcher:
         self.spool = Spool()
         self.cache = cache
         self.vendor = vendor
-        self._offline = offline
+        self.is_offline = offline
         self._max_size = max_size
         self._installed = installed
         self._repositories: dict[str, repositories.Repository] = {}
@@ -86,7 +86,7 @@ class Fetcher:
         commit = fetched.revision.commit
         if fetched.cached_path is None:
             self.cache.keep_package(Address(commit, content_hash, path), tree)
-        if not self._offline and (commit or request.source.is_remote):
+        if not self.is_offline and (commit or request.source.is_remote):
             found = Resolution(
                 ref=request.ref,
                 tag=fetched.tag,
@@ -100,10 +100,10 @@ class Fetcher:
 
     def _open_git(self, request: Request, url: str, stack: ExitStack) -> Holdings:
         _refuse_digest(request)
-        if self._offline:
+        if self.is_offline:
             return self._open_offline(request)
 
-        repository = self._repository(url, request.source)
+        repository = self.repository(url, request.source)
         earlier = partial(self._earlier_versions, request)
 
         def download(target: Target) -> Revision:
@@ -111,7 +111,7 @@ class Fetcher:
 
         return History(request.ref, repository, download, self.recall)
 
-    def _repository(self, url: str, source: Source) -> repositories.Repository:
+    def repository(self, url: str, source: Source) -> repositories.Repository:
         if url not in self._repositories:
             new = repositories.Repository(url, source, self.access, self.cache, self._max_size)
             self._repositories.setdefault(url, new)  # another thread may have been quicker
@@ -121,7 +121,7 @@ class Fetcher:
         return [*self._installed(request), *cached_versions(self.cache, request)]
 
     def _open_download(self, request: Request, stack: ExitStack) -> Holdings:
-        if self._offline:
+        if self.is_offline:
             return self._open_offline(request)
 
         from .download import Download

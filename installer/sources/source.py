@@ -13,15 +13,24 @@ from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..redaction import without_secrets
 from ..tree import normalise
 from .network.addresses import DEFAULT_PORTS
+from .reading import Reading
 
 Kind = Literal["git", "download", "local"]
 
 GIT_SCHEMES = ("https", "http", "ssh", "git", "file")
-PACKED_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".bundle")
+PACKED_SUFFIXES = tuple(".zip .tar .tar.gz .tgz .tar.bz2 .tbz2 .tar.xz .txz .bundle".split())
+LONGEST = 4096
+
+# Where GitHub, GitLab and Gitea offer an archive under a name that has no suffix.
+_ARCHIVE_ADDRESS = re.compile(
+    r"(?:://codeload\.[^/]+/.+|/[^/]+/[^/]+/[^/]+/(?:zip|tar)ball(?:/.+)?"
+    r"|/(?:legacy\.)?(?:zip|tar\.gz)/refs/.+"
+    r"|/releases/(?:latest/)?download/.+|/attachments/[0-9a-f-]{36}"
+    r"|/api/v4/projects/.+/(?:repository/archive|artifacts)|/-/.+/(?:download|downloads/.+))$"
+)
 
 _GITHUB = re.compile(r"github:([A-Za-z0-9][\w-]*/[\w.-]+?)(?:\.git)?/?", re.ASCII)
 _SCP_LIKE = re.compile(r"(?:\w[\w.+-]*@)?(\w[\w.-]+):(?![:-])(.+)", re.ASCII)
-_LONGEST = 4096
 _FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archive"
 
 
@@ -57,6 +66,12 @@ class Request:
     platform: str | None = None
     path_was_found: bool = False
     """Nobody asked for the path: it is where the package has been seen."""
+    name: str | None = None
+    """What a pasted source calls the package."""
+    otherwise: str | None = None
+    """The command that was probably meant, if the source is not there."""
+    readings: tuple[Reading, ...] = ()
+    """If there are any, the remote has yet to say which of them is meant."""
 
     def found_at(self, path: str) -> "Request":
         return replace(self, path=path, path_was_found=True)
@@ -73,15 +88,15 @@ class Request:
         path: str | None = None,
         sha256: str | None = None,
         format: str | None = None,
-        base: Path | None = None,
     ) -> "Request":
-        parsed = parse_source(source, base, is_packed=sha256 is not None)
+        """For a source that is nothing but an address, as a recorded one is."""
+        parsed = parse_source(source, is_packed=sha256 is not None)
         return cls(parsed, checked_ref(ref), checked_path(path), checked_digest(sha256), format)
 
 
 def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False) -> Source:
     """Never touches the network, and does not require a local source to exist."""
-    if not text.strip() or len(text) > _LONGEST or any(ord(each) < 32 for each in text):
+    if not text.strip() or len(text) > LONGEST or any(ord(each) < 32 for each in text):
         raise _unusable(text, "it is empty, too long, or has a control character in it")
 
     if "://" in text:
@@ -92,19 +107,24 @@ def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False
         raise _unusable(text, "the form is github:owner/name")
 
     try:
-        path = os.path.abspath(os.path.join(base or "", os.path.expanduser(text)))
-        os.fsencode(path)
+        path = on_disk(text, base)
     except ValueError as error:
         raise _unusable(text, "it is not text") from error
-    # An accent can be encoded in two ways, and only macOS takes them for the same name.
-    spellings = (path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path))
-    path = next(filter(os.path.lexists, spellings), path)
     if not os.path.lexists(path):
         if match := _SCP_LIKE.fullmatch(text):
             return Source("git", text, _remote_identity(match[1], match[2]))
         if "::" in text:
             raise _unusable(text, "git's remote helpers can run programs, so they are not allowed")
     return Source("local", path, _local_identity(path))
+
+
+def on_disk(text: str, base: Path | None) -> str:
+    """The absolute path. Raises ValueError if the system cannot take the text for one."""
+    path = os.path.abspath(os.path.join(base or "", os.path.expanduser(text)))
+    os.fsencode(path)
+    # An accent can be encoded in two ways, and only macOS takes them for the same name.
+    spellings = (path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path))
+    return next(filter(os.path.lexists, spellings), path)
 
 
 def same_source(one: str, other: str) -> bool:
@@ -170,6 +190,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     host = parts.hostname if port in (None, DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
     identity = _remote_identity(host, parts.path)
     looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
+    is_packed = is_packed or _ARCHIVE_ADDRESS.search(re.split("[?#]", url)[0]) is not None
     if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
         return Source("download", url, f"{identity}?{urlsplit(without_secrets(url)).query}")
     return Source("git", url, identity)

@@ -21,7 +21,8 @@ from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
 from geopkg.sources.git.resolving import resolve
-from geopkg.sources.source import Request
+from geopkg.sources.pasted.requests import pasted_request
+from geopkg.sources.reading import Reading
 from geopkg.sources.spool import Spool
 from geopkg.tree import Entry, Listing
 from support.archives import tarred, zipped
@@ -153,6 +154,7 @@ def test_archives_with_any_bytes(archive, data):
 
 
 PIECES = (
+    "gitlab: git+ /tree/ /-/ & = path= { } ' https://h/o/r "
     "https:// ssh:// file:// github: git@ :: : / @ [ ] ~ - .git .zip ? # %00 a 1 ^ || , x \udcff"
 )
 
@@ -160,7 +162,8 @@ PIECES = (
 @given(*[st.lists(st.sampled_from(PIECES.split()) | TEXTS, max_size=6).map("".join)] * 3)
 def test_any_source_ref_and_path(source, ref, path):
     try:
-        request = Request.parse(source, ref or None, path)
+        request = pasted_request(source, Reading("", ref or None, path))
+        assert not any(each.address.startswith("-") for each in request.readings)
         assert not request.source.location.startswith("-")
         resolve(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
     except GeopkgError as refused:

@@ -18,7 +18,7 @@ def install_command(
         list[str],
         Argument(
             metavar="SOURCE...",
-            help="A git URL, github:owner/name, folder, bundle, archive or package id.",
+            help="A git URL or web page, github:owner/name, folder, bundle, archive, id or name.",
         ),
     ],
     selection: Selection = o.selection,

@@ -17,7 +17,7 @@ def lock(file: str | Path, upgrade: bool, platform: str | None, settings: Settin
         def pin_for(entry: Entry) -> Pin:
             pin = None if upgrade else project.pin(entry)
             if pin is None or is_live(entry, pin):
-                return pin_of(acquirer.one(entry.request))
+                return pin_of(entry, acquirer.one(entry.request))
             return pin
 
         pins = all_or_nothing(acquirer.each(pin_for, project.entries))

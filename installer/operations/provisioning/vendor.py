@@ -24,7 +24,9 @@ def vendor(folder: Path, file: str | Path, platform: str | None, settings: Setti
         os.makedirs(target.folder, exist_ok=True)
         for entry, candidate in zip(project.entries, candidates, strict=True):
             is_new = _copy_to(target, candidate)
-            packages.append(of_pin(entry, pin_of(candidate), "vendored" if is_new else "unchanged"))
+            packages.append(
+                of_pin(entry, pin_of(entry, candidate), "vendored" if is_new else "unchanged")
+            )
 
     changed = project.write_lock(project.lock_of(candidates))
     changed |= any(package.action == "vendored" for package in packages)

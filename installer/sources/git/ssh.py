@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -11,6 +12,7 @@ from ..network.addresses import Endpoint
 from .config import GitConfig
 
 _PROBE_SECONDS = 10
+_ANY_HOST = "geopkg-any-host"
 _LONGEST_SOCKET_PATH = 86
 # In case we are killed, and cannot end the shared connection ourselves.
 _SHARED_SECONDS = 60
@@ -50,6 +52,14 @@ class Ssh:
         if account in self._shared:
             options.append(f'ControlPath="{self._shared[account][1]}"')
         return " ".join([command, *(f"-o {shlex.quote(option)}" for option in options)])
+
+    def is_configured_for(self, host: str, config: GitConfig) -> bool:
+        """Whether the user's ssh treats this name unlike any other. One that will not say may."""
+        command = _users_command(config)
+        if shutil.which(command) is None and command == "ssh":
+            return False
+        own, usual = (self._settings_of(command, each) for each in (host, _ANY_HOST))
+        return own is None or usual is None or own.replace(host, "") != usual.replace(_ANY_HOST, "")
 
     def close(self) -> None:
         for command, socket in self._shared.values():

@@ -40,6 +40,12 @@ class Access:
                 self._connections = connecting.Connections(self.network, first)
             return self._connections
 
+    def has_own_name(self, address: str) -> bool:
+        """Whether git or ssh is set up for the name in `name:path`."""
+        config = self.git.config(address)
+        is_rewritten = config.rewritten(address) != address
+        return is_rewritten or self.ssh.is_configured_for(Endpoint.of(address).host, config)
+
     @contextmanager
     def scratch_folder(self) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as folder:

@@ -1,0 +1,1 @@
+"""Understands a source as people paste it, with its ref and its path run into the address."""

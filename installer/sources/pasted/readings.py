@@ -1,0 +1,189 @@
+"""All that a pasted source can mean, in the order in which to try it. It uses no network."""
+
+import os
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+from ...errors import GeopkgError
+from ...redaction import has_torn_login
+from ..git.refs import is_full_id
+from ..network.addresses import Endpoint
+from ..reading import Reading
+from ..source import LONGEST, PACKED_SUFFIXES, on_disk, parse_source
+from . import pages, suffixes
+from .wrappers import unwrapped
+
+_SHORTHANDS = {
+    "github": "https://github.com/{}.git",
+    "gitlab": "https://gitlab.com/{}.git",
+    "bitbucket": "https://bitbucket.org/{}.git",
+    "codeberg": "https://codeberg.org/{}.git",
+    "gist": "https://gist.github.com/{}.git",
+    "sourcehut": "https://git.sr.ht/{}",
+}
+_SHORTHAND = re.compile(
+    rf"({'|'.join(_SHORTHANDS)}):([\w~][\w./-]*?)(?:\.git)?/?((?:[@#?]|/-/).*)?"
+)
+_GITHUB_PAGE = re.compile(r"github:([\w-]+/[\w.-]+/[^@#?].*)")
+_OWNER_AND_NAME = re.compile(r"[A-Za-z0-9][\w-]*/[\w.-]+([@#].+)?")
+_WITHOUT_SCHEME = re.compile(r"(?:www\.)?((?:[\w-]+\.)+[\w-]+)(/.+)")
+_SCP_WITH_SCHEME = re.compile(r"(?:git\+)?ssh://([\w.-]+@[\w.-]+:(?![0-9]*/).+)|git\+(git@.+)")
+_START = re.compile(r"([\w+]+://[^/]*|[^/:]+:)(.*)")
+_FILE_URL = re.compile(r"(?i)(?:git\+)?file://(?:localhost)?(/.*)")
+_LOOKS_LIKE_A_REF = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
+
+
+def readings_of(text: str, base: Path | None, is_packed: bool) -> list[Reading]:
+    if _exists(text, base) or len(text) > LONGEST:
+        return [Reading(_plain_folder(text))]
+    outer = unwrapped(text)
+    return [each.plus(outer) for each in _of_address(outer.address, base, is_packed)]
+
+
+def is_shorthand(address: str) -> bool:
+    """As written, it is also the form of an ssh address."""
+    return _SHORTHAND.fullmatch(address) is not None
+
+
+def _of_address(text: str, base: Path | None, is_packed: bool) -> list[Reading]:
+    if _exists(text, base) or has_torn_login(text):
+        return [Reading(_plain_folder(text))]
+    if page := _GITHUB_PAGE.fullmatch(text):
+        return _of_remote(f"https://github.com/{page[1]}", is_packed)
+    if (short := _SHORTHAND.fullmatch(text)) and ("/" in short[2] or short[1] == "gist"):
+        meant = _of_remote(_SHORTHANDS[short[1]].format(short[2]) + (short[3] or ""), is_packed)
+        own = [] if short[1] == "github" else _of_remote(text, is_packed)
+        return [*(each._replace(otherwise=meant[0].command) for each in own), *meant]
+    if scp := _SCP_WITH_SCHEME.fullmatch(text):
+        return _of_remote(scp[1] or scp[2], is_packed)
+    if local := _of_path(re.sub(r"^(?:file|link):(?!//)", "", text), base):
+        return [local]
+    if _START.fullmatch(text):
+        return _of_remote(re.sub(r"(?<=://)www\.(?=github\.com/)", "", text), is_packed)
+
+    bare = _WITHOUT_SCHEME.fullmatch(text)
+    if bare and bare[1] in pages.KNOWN_HOSTS and not _exists(bare[1], base):
+        return _of_remote(f"https://{bare[1]}{bare[2]}", is_packed)
+    # A mistyped folder must never turn into a stranger's repository.
+    if bare:
+        return [Reading(text, otherwise=Reading(f"https://{text}").command)]
+    if _OWNER_AND_NAME.fullmatch(text) and not _exists(text.partition("/")[0], base):
+        return [Reading(text, otherwise=Reading(f"github:{text}").command)]
+    return [Reading(text)]
+
+
+def _of_path(text: str, base: Path | None) -> Reading | None:
+    """The longest start of the text that is on this disk."""
+    if "://" in text and not re.match(r"(?i)(?:git\+)?file://", text):
+        return None
+    for end in reversed([*(sign.start() for sign in re.finditer(r"(?<=.)[#@]", text)), len(text)]):
+        if text[end - 1 : end + 1] == "/@":
+            continue  # a scope, as in node_modules/@club/demo
+        if _exists(text[:end], base):
+            ref, _, fragment = text[end:].removeprefix("@").partition("#")
+            said, bare = suffixes.of_fragment(fragment)
+            found = (
+                Reading(_plain_folder(text[:end]), ref or None).plus(said).plus(Reading(ref=bare))
+            )
+            return _without_ref_of_archive(found)
+    return None
+
+
+def _of_remote(text: str, is_packed: bool) -> list[Reading]:
+    address, _, fragment = text.partition("#")
+    said, bare = suffixes.of_fragment(fragment)
+    file, _, ref = address.rpartition("@")
+    if _is_file(address, is_packed or said.sha256 is not None):
+        raw = pages.raw_address(address)
+        found = Reading(address, bare, otherwise=raw and Reading(raw).command).plus(said)
+        return [_without_ref_of_archive(found)]
+    if _is_file(file, is_packed=False) and file.lower().endswith(PACKED_SUFFIXES):
+        return [_without_ref_of_archive(Reading(file, ref).plus(said).plus(Reading(ref=bare)))]
+
+    readings = [each.plus(said) for each in _of_repository(address, bare)]
+    if fragment and not _is_web(address):
+        # git takes a "#" for part of the path, except over HTTP.
+        readings.insert(
+            0 if text.endswith(".git") else len(readings), Reading(text, is_literal=True)
+        )
+    return readings
+
+
+def _of_repository(address: str, bare: str | None) -> list[Reading]:
+    plain, _, query = address.partition("?")
+    split = _START.fullmatch(plain)
+    if split is None:
+        return [Reading(address, bare)]
+    start, path = split.groups()
+    asked = suffixes.of_query(query)
+    if "tab=" in query and _is_heading(bare):
+        bare = None
+    elif asked and asked.ref and is_full_id(bare):
+        asked = Reading(path=asked.path)  # as in Cargo.lock: the commit that the ref had led to
+
+    literal = _with_word(Reading(plain).plus(asked) if asked else Reading(address), bare)
+    if path.rstrip("/").endswith(".git"):
+        return literal
+    word = Reading(ref=None if _is_heading(bare) else bare, is_branch="ref_type=heads" in query)
+    shown = pages.of_page(start, path) if _is_web(address) else []
+    others = [each.plus(word).plus(asked or Reading()) for each in shown]
+    others += [each.plus(Reading(ref=bare)) for each in suffixes.after_at_signs(start, path)]
+    if not others:
+        return literal
+    if Endpoint.of(start).host in (*pages.TWO_PART_HOSTS, pages.RAW_FILES_HOST):
+        return others
+
+    # Asking at a wrong address can cost a password prompt, so what is plain to see goes first.
+    literal = [each._replace(is_literal=True) for each in literal]
+    is_plain = re.search(r"\.git[@/]|/-/", path) or (start.startswith("git+") and not shown)
+    return others + literal if is_plain else literal + others
+
+
+def _with_word(reading: Reading, bare: str | None) -> list[Reading]:
+    found = reading.plus(Reading(ref=bare))
+    if bare == "readme" and reading.ref is None:  # how npm links to a package's home
+        return [found._replace(is_guess=True), reading]
+    name, _, version = (bare or "").rpartition("@")
+    if name and reading.ref is None:  # a tag, or else cargo's name for a package at a version
+        return [found._replace(is_guess=True), reading.plus(Reading(ref=version, name=name))]
+    return [found]
+
+
+def _without_ref_of_archive(reading: Reading) -> Reading:
+    name = reading.address.partition("?")[0].lower()
+    if reading.ref is None or name.endswith(".bundle") or not name.endswith(PACKED_SUFFIXES):
+        return reading
+    return reading._replace(ref=None, flaw="an archive has no refs")
+
+
+def _is_heading(word: str | None) -> bool:
+    return word is not None and not (_LOOKS_LIKE_A_REF.fullmatch(word) or is_full_id(word))
+
+
+def _is_web(address: str) -> bool:
+    return re.match(r"(?i)(?:git\+)?https?://", address) is not None
+
+
+def _is_file(address: str, is_packed: bool) -> bool:
+    try:
+        return _is_web(address) and parse_source(address, is_packed=is_packed).kind == "download"
+    except GeopkgError:
+        return False
+
+
+def _plain_folder(text: str) -> str:
+    """To pip and npm, a file URL may name a folder that is no repository."""
+    url = _FILE_URL.fullmatch(text)
+    folder = unquote(url[1]).rstrip("/") if url else ""
+    signs = (f"{folder}/.git", f"{folder}/HEAD", f"{folder}.git")
+    return folder if os.path.isdir(folder) and not any(map(os.path.lexists, signs)) else text
+
+
+def _exists(text: str, base: Path | None) -> bool:
+    if url := _FILE_URL.fullmatch(text):
+        return any(os.path.lexists(unquote(url[1]) + suffix) for suffix in ("", ".git"))
+    try:
+        return bool(text) and "://" not in text and os.path.lexists(on_disk(text, base))
+    except ValueError:
+        return False

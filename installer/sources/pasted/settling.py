@@ -1,0 +1,108 @@
+"""Asks the remote which reading of a pasted source is the right one."""
+
+from dataclasses import replace
+
+from ...errors import ExitCode, GeopkgError
+from ..fetcher import Fetcher
+from ..git import resolving
+from ..git.refs import BRANCHES, EVERY_REF, HEAD, TAGS, is_full_id
+from ..network.faults import TransferError
+from ..reading import Reading
+from ..source import Request, checked_ref, parse_source
+from .readings import is_shorthand
+from .requests import following
+
+# Of all the refusals, the one that shows that we were at the right address is the one to tell.
+_TELLING = ("ref-not-found", "source-needs-login")
+
+
+def settled(request: Request, fetcher: Fetcher) -> Request:
+    if not request.readings:
+        return request
+    readings = _possible(request.readings, fetcher)
+    if fetcher.is_offline:
+        return following(request, _as_before(readings, fetcher))
+
+    failures: dict[str, GeopkgError] = {}
+    missing_refs = []
+    for reading in readings:
+        if reading.address in failures:
+            continue
+        try:
+            if confirmed := _confirmed(reading, fetcher):
+                return following(request, confirmed)
+        except GeopkgError as failure:
+            if failure.exit_code != ExitCode.FETCH:
+                raise
+            if _code(failure) == "ref-not-found":
+                missing_refs.append(with_step(failure, _without_ref(reading)))
+                continue
+            failures[reading.address] = with_step(failure, _instead(reading.otherwise))
+            if isinstance(failure, TransferError) and not failure.was_answered:
+                break
+    refusals = [*missing_refs, *failures.values()]
+    raise next((each for each in refusals if _code(each) in _TELLING), refusals[0])
+
+
+def explained(failure: GeopkgError, request: Request) -> GeopkgError:
+    """With the command that was probably meant, if the source was not to be had."""
+    is_absent = failure.exit_code == ExitCode.FETCH and _code(failure) != "ref-not-found"
+    return with_step(failure, _instead(request.otherwise) if is_absent else None)
+
+
+def with_step(failure: GeopkgError, step: str | None) -> GeopkgError:
+    if step is None:
+        return failure
+    *others, last = failure.diagnostics
+    return GeopkgError(failure.exit_code, [*others, replace(last, hint=f"{last.hint}; {step}")])
+
+
+def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:
+    """`gitlab:o/r` is the public host's, unless this machine has a `gitlab` of its own.
+
+    It is never the one because the other did not answer, which would bring a stranger's package.
+    """
+    own = [each for each in readings if is_shorthand(each.address)]
+    if own and fetcher.access.has_own_name(own[0].address):
+        return own
+    return [each for each in readings if each not in own]
+
+
+def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
+    """None for a wrong guess. Raises GeopkgError if the address or the ref leads nowhere."""
+    source = parse_source(reading.address)
+    if source.kind != "git":
+        return reading
+    list_refs, ref = fetcher.repository(source.location, source).list_refs, checked_ref(reading.ref)
+    if reading.is_literal or ref is None or is_full_id(ref):
+        list_refs((HEAD, *(resolving.likeliest(ref) or [TAGS])))
+        return reading
+
+    if reading.is_branch:
+        refs = list_refs(resolving.likeliest(ref) or EVERY_REF)
+        if ref in refs.branches:
+            return reading._replace(ref=BRANCHES + ref if ref in refs.tags else ref)
+    if reading.is_guess:
+        return None if reading.is_branch or not resolving.named(ref, list_refs) else reading
+    resolving.resolve(ref, list_refs)
+    return reading
+
+
+def _as_before(readings: list[Reading], fetcher: Fetcher) -> Reading:
+    for reading in readings:
+        earlier = fetcher.cache.resolutions(parse_source(reading.address).identity)
+        if any(not reading.is_guess or reading.ref in (each.ref, each.tag) for each in earlier):
+            return reading
+    return next(each for each in readings if not each.is_guess)
+
+
+def _without_ref(reading: Reading) -> str:
+    return f"{reading._replace(ref=None).command} takes its newest release"
+
+
+def _instead(command: str | None) -> str | None:
+    return command and f"perhaps you meant {command}"
+
+
+def _code(failure: GeopkgError) -> str:
+    return failure.diagnostics[-1].code
