@@ -46,7 +46,7 @@ class SeveralPackagesError(GeopkgError):
     def __init__(self, paths: list[str]) -> None:
         shown = listed((path or "." for path in paths), most=500)
         message = f"the source holds {len(paths)} packages: {shown}"
-        hint = "choose one with --path, or take --all"
+        hint = "choose one with --path; --all takes them all"
         super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
         self.paths = paths
 

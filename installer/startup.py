@@ -30,6 +30,7 @@ _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
     geopkg.planning.planner geopkg.committing geopkg.registry.deputy geopkg.registry.lock
     """.split()
+_COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
     geopkg.provisioning.lock geopkg.provisioning.watched_paths
@@ -49,12 +50,12 @@ class _StandIn(ModuleType):
 
 def prepare_command() -> None:
     gc.set_threshold(100_000)  # what imports make is never garbage
-    defer([*_RARE, *_AFTER_FETCHING, *_BUSY_SYNC])
+    defer([*_RARE, *_AFTER_FETCHING, *_BUSY_SYNC, *_COMPLETING])
 
 
 def start_checkers(arguments: list[str]) -> object:
     """One takes as long to load as everything else, so it starts first, on another core."""
-    if arguments[:1] in (["install"], ["validate"]):
+    if arguments[:1] in (["install"], ["add"], ["validate"]):
         with suppress(OSError):  # the command will try again, and explain
             checkers = _load("geopkg.sandbox.pool").Pool()
             checkers.warm()

@@ -15,7 +15,9 @@ _HINTS = {
     errno.EACCES: "check its owner and permissions, and those of its folder",
     errno.EPERM: "check its owner and permissions, and those of its folder",
 }
-_ANY_CAUSE = "check the disk's free space and the folder's permissions, or choose another --root"
+_ANY_CAUSE = (
+    "check the disk's free space and the folder's permissions; --root chooses another store"
+)
 
 
 class Notice(NamedTuple):

@@ -169,7 +169,8 @@ class Seeker:
         label = Label(package.id, package.folder_name, package.name, package.version, origin.path)
         hint = "ask its author to make them agree"
         if following := releases.after(chosen[0], label.owner(self._request)):
-            hint = f"the next tag is {following.tag}: --ref {shlex.quote(following.tag)} takes it"
+            tag = shlex.quote(following.tag)
+            hint = f"the next tag is {tag}; choose it with --ref {tag}"
         message = (
             f"the tag {quoted(origin.tag)} and the manifest disagree: "
             f"that tag holds {package.id} {package.version}"

@@ -1,9 +1,8 @@
-"""Which commands exist, and the one place where errors are handled."""
+"""Builds the command line, and is the one place where errors are handled."""
 
 import importlib
 import os
 import sys
-from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -13,16 +12,8 @@ from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
 from ..results import Result
 from . import output
 from .groups import reporting
-
-# Each command's module has the same name in `commands` and in `operations`.
-_MODULES = """
-    install list remove validate info outdated update rollback hold enable permissions verify
-    kept provisioning.sync provisioning.lock provisioning.freeze provisioning.vendor cache
-    authoring.init authoring.keygen authoring.sign authoring.pack authoring.schema
-    source search authoring.publish
-    """.split()
-COMMANDS = {module.rpartition(".")[2]: module for module in _MODULES}
-COMMANDS |= {"disable": "enable", "unhold": "hold"}
+from .habits import in_our_words, tidied
+from .menu import COMMANDS, Menu, TopMenu, command_named
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,7 +25,9 @@ def _show_version(wanted: bool) -> None:
 def _geopkg(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", "-V", callback=_show_version, is_eager=True, help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Install and manage Geogram, map.apps, Tizen, TizenPortal and Crosswalk packages.
@@ -43,38 +36,39 @@ def _geopkg(
     Examples:
       geopkg install github:example/ham-logbook
       geopkg list
-      geopkg install --help
+      geopkg help install
     """
 
 
 def build(arguments: list[str]) -> typer.Typer:
     """Building a command costs a few milliseconds, so only the one that is named is built."""
-    names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
+    named = command_named(arguments[0]) if arguments else None
     app = typer.Typer(
-        add_completion=names != arguments[:1],
+        cls=TopMenu,
+        add_completion=named is None,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_geopkg)
-    for name in names:
+    for name in [named] if named else COMMANDS:
         module = importlib.import_module(f".commands.{COMMANDS[name]}", __package__)
         command = getattr(module, f"{name}_command")
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            app.add_typer(command, name=name, cls=Menu)
         else:
             app.command(name)(reporting(command))
     return app
 
 
 def run(arguments: list[str], checkers: object = None) -> int:
+    arguments = tidied(arguments)
     try:
         with translated():
             code = build(arguments)(
                 arguments, prog_name="geopkg", standalone_mode=False, obj=checkers
             )
-            with suppress(BrokenPipeError):  # the reader has seen enough
-                sys.stdout.flush()
+            sys.stdout.flush()
         if code != ExitCode.INTERRUPTED:
             return int(code or 0)
         failure = _interrupted()
@@ -83,8 +77,7 @@ def run(arguments: list[str], checkers: object = None) -> int:
     except (KeyboardInterrupt, typer.Abort):
         failure = _interrupted()
     except typer.TyperException as fault:
-        command = f" {arguments[0]}" if arguments and arguments[0] in COMMANDS else ""
-        failure = usage_error(fault.format_message(), f"see `geopkg{command} --help`")
+        failure = usage_error(fault.format_message(), _usage_hint(arguments))
     except Exception as fault:
         if os.environ.get("GEOPKG_TRACEBACK"):
             raise
@@ -96,6 +89,13 @@ def run(arguments: list[str], checkers: object = None) -> int:
     result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
     output.report(result, as_json="--json" in options)
     return failure.exit_code
+
+
+def _usage_hint(arguments: list[str]) -> str:
+    if command := in_our_words(arguments):
+        return f"here that is {command}"
+    named = command_named(arguments[0]) if arguments else None
+    return f"see `geopkg {named} --help`" if named else "see `geopkg --help`"
 
 
 def _interrupted() -> GeopkgError:

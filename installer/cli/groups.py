@@ -5,14 +5,18 @@ options, or other groups; `reporting` puts them all into the signature that type
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import Parameter, Signature, getdoc, signature
 from typing import Annotated, Any, NamedTuple
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
+from ..errors import GeopkgError, translated
+from .hints import fitted
 from .output import Report, report
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only problems.")]
 
 
 class _Group(NamedTuple):
@@ -25,22 +29,32 @@ def group(function: Callable[..., object]) -> Any:
 
 
 def reporting(command: Callable[..., Report]) -> Callable[..., None]:
-    """The command as typer takes it: with all its options and `--json`, and printing its result."""
+    """The command as typer takes it: with all its options, and printing its result."""
 
     def run(**values: Any) -> None:
-        result, show = _call(command, values)
-        report(result, values["as_json"], show)
+        flags = {flag for option in values["context"].command.params for flag in option.opts}
+        try:
+            with translated():
+                result, show = _call(command, values)
+        except GeopkgError as failure:
+            failure.diagnostics = fitted(failure.diagnostics, flags)
+            raise
+        result = replace(result, diagnostics=fitted(result.diagnostics, flags))
+        report(result, values["as_json"], show, quiet=values["quiet"])
         raise Exit(result.exit_code)
 
     options = _options(command)
-    options.pop("as_json", None)
-    options["as_json"] = Parameter(
-        "as_json", Parameter.KEYWORD_ONLY, default=False, annotation=Json
-    )
+    for name, option in _options(_of_every_command).items():
+        options.pop(name, None)
+        options[name] = option
     vars(run)["__signature__"] = Signature(list(options.values()))
     run.__annotations__ = {name: option.annotation for name, option in options.items()}
     run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)  # not to be wrapped
     return run
+
+
+def _of_every_command(context: Context, as_json: Json = False, quiet: Quiet = False) -> None:
+    """Only its signature is used."""
 
 
 def _options(function: Callable[..., object]) -> dict[str, Parameter]:

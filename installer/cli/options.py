@@ -7,13 +7,27 @@ from typer import Argument, Context, Option
 
 from .. import limits
 from ..settings import Selection, Settings, Terms, allowance, size_in_bytes
-from .groups import Json, group
+from . import completion
+from .groups import Json, Quiet, group
 from .terminal import Terminal
 
-Name = Annotated[str, Argument(metavar="NAME", help="A package's folder name or id.")]
-Names = Annotated[list[str], Argument(metavar="NAME...", help="Folder names or ids.")]
+Name = Annotated[
+    str,
+    Argument(
+        metavar="NAME", help="A package's folder name or id.", autocompletion=completion.names
+    ),
+]
+Names = Annotated[
+    list[str],
+    Argument(metavar="NAME...", help="Folder names or ids.", autocompletion=completion.names),
+]
 NamesOrAll = Annotated[
-    list[str] | None, Argument(metavar="NAME...", help="Folder names or ids. Default: all.")
+    list[str] | None,
+    Argument(
+        metavar="NAME...",
+        help="Folder names or ids. Default: all.",
+        autocompletion=completion.names,
+    ),
 ]
 Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
 
@@ -35,14 +49,24 @@ PackagePath = Annotated[
 ]
 Format = Annotated[
     str | None,
-    Option("--format", metavar="NAME", help="geogram, mapapps, tizen, tizenportal or crosswalk."),
+    Option(
+        "--format",
+        metavar="NAME",
+        help="geogram, mapapps, tizen, tizenportal or crosswalk.",
+        autocompletion=completion.formats,
+    ),
 ]
 Sha256 = Annotated[
     str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
 ]
 Platform = Annotated[
     str | None,
-    Option("--platform", metavar="NAME", help="The target: desktop, mobile, web or esp32."),
+    Option(
+        "--platform",
+        metavar="NAME",
+        help="The target: desktop, mobile, web or esp32.",
+        autocompletion=completion.platforms,
+    ),
 ]
 
 Offline = Annotated[bool, Option("--offline", help="Use the cache, and no network.")]
@@ -65,7 +89,11 @@ GeogramVersion = Annotated[
 Yes = Annotated[bool, Option("--yes", "-y", help="Consent to the permissions without asking.")]
 Allow = Annotated[
     list[str] | None,
-    Option(metavar="P,Q", help="Consent to just these permissions, and fail on any other."),
+    Option(
+        metavar="P,Q",
+        help="Consent to just these permissions, and fail on any other.",
+        autocompletion=completion.permissions,
+    ),
 ]
 RequireSignature = Annotated[bool, Option("--require-signature", help="Refuse what is unsigned.")]
 AllowBadSignature = Annotated[
@@ -90,8 +118,13 @@ PROJECT_FILE = Path("geopkg.toml")
 
 
 @group
-def in_store(root: Root = None, profile: Profile = None, as_json: Json = False) -> Settings:
-    return Settings(root, profile, Terminal(as_json))
+def terminal(as_json: Json = False, quiet: Quiet = False) -> Terminal:
+    return Terminal(as_json, quiet)
+
+
+@group
+def in_store(root: Root = None, profile: Profile = None, screen: Terminal = terminal) -> Settings:
+    return Settings(root, profile, screen)
 
 
 @group
@@ -101,9 +134,9 @@ def fetching(
     timeout: Timeout = None,
     max_size: MaxSize = MAX_SIZE,
     geogram_version: GeogramVersion = None,
-    as_json: Json = False,
+    screen: Terminal = terminal,
 ) -> Settings:
-    settings = Settings(None, None, Terminal(as_json), offline, timeout, max_size, geogram_version)
+    settings = Settings(None, None, screen, offline, timeout, max_size, geogram_version)
     return settings._replace(checkers=context.obj)
 
 

@@ -13,6 +13,7 @@ Report = tuple[Result, Show]
 """What a command returns: its result, and how to show that to a person."""
 
 _COLOURS = {"error": "red", "warning": "yellow"}
+_NO_PROBLEMS = ("unsigned", "store-migrated", "relay-notice", "announcement-ignored")
 
 
 def say(text: str) -> None:
@@ -27,13 +28,25 @@ def say_json(document: object) -> None:
     say(json.dumps(document, indent=2 if sys.stdout.isatty() else None))
 
 
-def report(result: Result, as_json: bool, show: Show | None = None) -> None:
+class Essential:
+    """Marks output that is the command's whole purpose, and so is printed under `--quiet` too."""
+
+    def __init__(self, show: Show) -> None:
+        self._show = show
+
+    def __call__(self, result: Result) -> None:
+        self._show(result)
+
+
+def report(result: Result, as_json: bool, show: Show | None = None, quiet: bool = False) -> None:
     if as_json:
         say_json(result.to_json())
         return
     for diagnostic in result.diagnostics:
-        note(rendered(diagnostic))
-    if show is not None:
+        is_mere_notice = diagnostic.severity == "warning" and diagnostic.code in _NO_PROBLEMS
+        if not (quiet and is_mere_notice):
+            note(rendered(diagnostic))
+    if show is not None and (not quiet or isinstance(show, Essential)):
         show(result)
 
 

@@ -1,11 +1,12 @@
 """The entry point: sets the process up, runs the command, and ends the process."""
 
+import errno
 import io
 import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn, TextIO
 
 from .. import startup
 
@@ -23,7 +24,8 @@ def main() -> NoReturn:
 
     try:
         checkers = startup.start_checkers(sys.argv[1:])
-        from .app import COMMANDS, run
+        from .app import run
+        from .menu import COMMANDS
 
         startup.defer(f"geopkg.operations.{module}" for module in COMMANDS.values())
         is_completing = "_GEOPKG_COMPLETE" in os.environ
@@ -49,7 +51,28 @@ def _treat_signals_as_ctrl_c() -> None:
 def _make_streams_safe() -> None:
     for name in ("stdin", "stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by whoever started us
-            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+"))
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+", closefd=False))
+    sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+
+
+def _forgiving(stream: TextIO) -> TextIO:
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    if stream.isatty():
+        stream.reconfigure(errors="backslashreplace")
+        return stream
+    pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+    is_prompt = stream.line_buffering or stream.write_through
+    return io.TextIOWrapper(pipe, stream.encoding, "backslashreplace", line_buffering=is_prompt)
+
+
+class _Pipe(io.FileIO):
+    """A reader that has seen enough, as `head` has, is no reason to stop or to fail."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as fault:
+            if fault.errno not in (errno.EPIPE, errno.EINVAL):  # the latter is Windows's word
+                raise
+            return len(data)

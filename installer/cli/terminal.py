@@ -23,11 +23,11 @@ _FATES: dict[Fate, tuple[str, ...]] = {
 
 
 class Terminal(Interaction):
-    def __init__(self, as_json: bool, *, summarise: bool = True) -> None:
+    def __init__(self, as_json: bool, quiet: bool, *, summarise: bool = True) -> None:
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
-        self.shows_progress = columns_of(sys.stderr) is not None
-        self._summarise = summarise and (self.can_ask or not as_json)
-        self._is_quiet = as_json and not self.can_ask
+        self.shows_progress = columns_of(sys.stderr) is not None and not quiet
+        self._summarise = summarise
+        self._is_quiet = quiet or (as_json and not self.can_ask)
         self._frames = 0
         self._screen = threading.RLock()
 
@@ -59,8 +59,10 @@ class Terminal(Interaction):
 
     def review(self, plan: Result, *, will_ask: bool) -> None:
         self.settle()
+        if self._is_quiet and not will_ask:
+            return
         profile, root = plan.details["profile"], plan.details["root"]
-        if profile and not self._is_quiet:
+        if profile:
             note(plain(f"Changing the Geogram profile {profile}: {root}"))
         for package in plan.packages if self._summarise else ():
             asks_for_more = package.details.get("permissions_added")

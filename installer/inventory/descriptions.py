@@ -32,7 +32,7 @@ def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
         harm = HARMFUL_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
         if harm and package.action not in ("removed", "found", "missing"):
             message = f"{package.id} is in installed/{package.folder_name}, and {harm}"
-            hint = "remove it with --keep-data, or update it once its author has renamed it"
+            hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
             yield from about(package.id, [warning("folder-name-reserved", message, hint)])
 
 

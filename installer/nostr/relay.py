@@ -135,7 +135,7 @@ class Relay:
                 return self._socket.recv(timeout=_POLL_SECONDS)
         said = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
         message = f"timed out: {self._url} sent nothing of use for {self._patience:g} s{said}"
-        raise fetch_error("source-timeout", message, "try again, or raise --timeout")
+        raise fetch_error("source-timeout", message, "try again; --timeout gives it longer")
 
 
 def talk_to(url: str, access: Access, patience: float, conversation: Callable[[Relay], T]) -> T:

@@ -36,7 +36,12 @@ def add_source(url: str, name: str | None, settings: Settings) -> Result:
         new = PackageSource.new(type, redact(url), name or redact(url).rpartition("://")[2])
         if any(source.name == new.name for source in listed.sources):
             message = f"another source is named {quoted(new.name)}"
-            raise refusal(ExitCode.CONFLICT, "source-name-taken", message, "choose with --name")
+            raise refusal(
+                ExitCode.CONFLICT,
+                "source-name-taken",
+                message,
+                "choose one: `geopkg source add --name`",
+            )
         return Plan([listed.replaced_by([*listed.sources, new])])
 
     return _change_sources(make_plan, settings)

@@ -163,7 +163,7 @@ def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path)
         raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")
     if installed.folder.parent != folder.parent:
         message = f"{record.id} is already installed, at {installed.folder}"
-        raise _conflict("id-taken", message, "pass the same --into, or --force to move it")
+        raise _conflict("id-taken", message, "give the same folder with --into; --force moves it")
 
 
 def _same_place(source: str, path: str, candidate: Candidate) -> bool:

@@ -1,5 +1,7 @@
 """Checks a package against what the user has agreed to, and whom they trust."""
 
+import json
+import shlex
 from collections.abc import Iterable
 
 from geopkg.registry.package import Package, Permission
@@ -50,17 +52,27 @@ def check_spelling(package: Package, terms: Terms) -> None:
                 raise refusal(ExitCode.USAGE, code, message, f'did you mean "{meant}"?')
 
 
-def check_allowed(package: Package, wanted: Iterable[Permission], allow: frozenset[str]) -> None:
+def check_allowed(package: Package, wanted: list[Permission], terms: Terms) -> None:
+    allow = terms.revoke.union(terms.allow or ())
     beyond = [each for each in wanted if allow.isdisjoint(spellings(each.name))]
     if beyond:
         message = f"{package.id} asks for more than is allowed: {with_risks(beyond)}"
-        raise _untrusted("permission-not-allowed", message, "allow those too, if you agree to them")
+        hint = f"if you agree to them, {_allowing(package, wanted, terms)}"
+        raise _untrusted("permission-not-allowed", message, hint)
 
 
-def consent_missing(package: Package, wanted: list[Permission]) -> GeopkgError:
+def consent_missing(package: Package, wanted: list[Permission], terms: Terms) -> GeopkgError:
     message = f"{package.id} needs your consent to: {with_risks(wanted)}"
-    names = ",".join(permission.name for permission in wanted)
-    return _untrusted("consent-required", message, f"pass --allow {names}, or --yes")
+    return _untrusted(
+        "consent-required", message, f"{_allowing(package, wanted, terms)}, or pass --yes"
+    )
+
+
+def _allowing(package: Package, wanted: list[Permission], terms: Terms) -> str:
+    if terms.allow_is_whole:
+        names = [name for name in package.permission_names if name not in withheld(package, terms)]
+        return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
+    return f"pass --allow {shlex.quote(','.join(permission.name for permission in wanted))}"
 
 
 def with_risks(permissions: Iterable[Permission]) -> str:

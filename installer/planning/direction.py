@@ -11,8 +11,6 @@ from ..sources.git.resolving import is_open
 from ..sources.source import same_source
 from ..versions import Loose
 
-_GO_DOWN = "to go down all the same, pass --allow-downgrade"
-
 
 def is_lower(version: str, than: str) -> bool | None:
     """None if they are equal, or cannot be compared."""
@@ -43,7 +41,9 @@ def check_direction(old: Installed, candidate: Candidate, terms: Terms) -> None:
     if not _is_asked_for(old, candidate):
         record = old.record
         message = _downgrade(record.id, record.version, candidate)
-        raise refusal(ExitCode.CONFLICT, "downgrade", message, _GO_DOWN)
+        raise refusal(
+            ExitCode.CONFLICT, "downgrade", message, "if you mean it, pass --allow-downgrade"
+        )
 
 
 def held(installed: Installed) -> GeopkgError:
@@ -52,14 +52,17 @@ def held(installed: Installed) -> GeopkgError:
     return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
 
 
-def downgrade_warning(version: str, candidate: Candidate) -> list[Diagnostic]:
+def downgrade_warning(
+    version: str, candidate: Candidate, command: str | None = None
+) -> list[Diagnostic]:
     """That the package stays at `version`."""
     name = candidate.package.id
+    command = command or command_line("update", name, "--allow-downgrade")
     message = f"{_downgrade(name, version, candidate)}, so it is held back"
     cause = (
         "a tag may have been deleted, or put on an old commit; " if candidate.origin.commit else ""
     )
-    return about(name, [warning("downgrade", message, cause + _GO_DOWN)])
+    return about(name, [warning("downgrade", message, f"{cause}{command} goes down all the same")])
 
 
 def _downgrade(name: str, version: str, candidate: Candidate) -> str:

@@ -81,8 +81,8 @@ class Planner:
             if terms.require_signature or terms.signer:
                 require_signature(package, terms.signer)
             if terms.allow is not None:
-                asked = package.permissions if terms.allow_is_whole else wanted
-                check_allowed(package, asked, terms.allow | terms.revoke)
+                asked = list(package.permissions) if terms.allow_is_whole else wanted
+                check_allowed(package, asked, terms)
             if not is_same_content(candidate, old):
                 check_trust(package, pinned_key(old), terms)
         except GeopkgError as failure:
@@ -98,7 +98,7 @@ class Planner:
             text = f"Update {package.name} to {package.version}, and allow it {names}?"
             self.plan.questions.append(Question(text, package.id))
         elif wanted:
-            raise consent_missing(package, wanted)
+            raise consent_missing(package, wanted, terms)
 
     def _change_for(
         self, place: Place, folder: Path, carry_extras: bool

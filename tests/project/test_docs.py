@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.menu import COMMANDS
 from support.command import documented_codes
 from support.packages import FIXTURES, PROJECT, write
 from support.relays import real_relay

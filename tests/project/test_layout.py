@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.menu import COMMANDS
 from support.packages import PROJECT
 
 # Each may import only those before it.
@@ -42,7 +42,7 @@ MAY_IMPORT = {
 # Imports inside functions, each at the choice of a transport or at the start of the process.
 LATE_IMPORTS = {
     "catalogue/asking.py": ["..nostr.relay"],
-    "cli/process.py": [".app"],
+    "cli/process.py": [".app", ".menu"],
     "sources/fetcher.py": [".archive", ".download"],
     "sources/git/process.py": ["git"],
 }

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from geopkg.cli.app import run
+from support.hints import unknown_in
 from support.packages import PROJECT, read
 
 COMMAND = [sys.executable, "-m", "geopkg"]
@@ -27,6 +28,7 @@ class Run:
     code: int
     out: str
     err: str
+    arguments: tuple = ()
 
     @cached_property
     def json(self):
@@ -34,6 +36,7 @@ class Run:
         assert document["ok"] == (self.code == 0)
         for found in document["diagnostics"]:
             assert found["hint"], found
+            assert not self.arguments or unknown_in(found["hint"], self.arguments) == [], found
             assert found["code"] in documented_codes(), found
         return document
 
@@ -88,7 +91,7 @@ class Geopkg:
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), self.identity():
             code = run([str(argument) for argument in arguments])
-        return Run(code, out.getvalue(), err.getvalue())
+        return Run(code, out.getvalue(), err.getvalue(), tuple(map(str, arguments)))
 
     def start(self, *arguments, **options):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -5,7 +5,7 @@ from typer import Typer
 from ...limits import readable_size
 from ...operations import cache as operation
 from ..groups import reporting
-from ..output import Report, say
+from ..output import Essential, Report, say
 from ..text import plain
 
 cache_command = Typer(help="Show or empty the cache of fetched packages.")
@@ -19,7 +19,7 @@ def show_folder() -> Report:
     Example:
       du -sh "$(geopkg cache dir)"
     """
-    return operation.locate(), lambda result: say(plain(result.details["cache"]))
+    return operation.locate(), Essential(lambda result: say(plain(result.details["cache"])))
 
 
 @cache_command.command("clean")

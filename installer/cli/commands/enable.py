@@ -8,9 +8,13 @@ from ...operations import enable as operation
 from ...settings import Settings, allowance
 from .. import options as o
 from ..changes import show_changes
+from ..completion import extended_apps
 from ..output import Report
 
-Apps = Annotated[list[str] | None, Option("--app", metavar="A,B", help="Only in these apps.")]
+Apps = Annotated[
+    list[str] | None,
+    Option("--app", metavar="A,B", help="Only in these apps.", autocompletion=extended_apps),
+]
 
 
 def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:

@@ -9,6 +9,7 @@ from ...limits import readable_size
 from ...operations import kept as operation
 from ...results import Result
 from ...settings import Settings
+from .. import completion
 from .. import options as o
 from ..output import Report, say
 from ..text import counted, plain, table
@@ -17,7 +18,11 @@ from ..text import counted, plain, table
 def kept_command(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="NAME...", help="Only what is kept for these packages. Default: all."),
+        Argument(
+            metavar="NAME...",
+            help="Only what is kept for these packages. Default: all.",
+            autocompletion=completion.names,
+        ),
     ] = None,
     kinds: Annotated[
         list[str] | None, Option("--kind", metavar="KIND", help="data, set-aside or previous.")

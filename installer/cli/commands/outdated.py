@@ -7,7 +7,7 @@ from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from ..changes import all_is_well, show_held_back
-from ..output import Report, say
+from ..output import Essential, Report, say
 from ..text import table
 
 
@@ -19,7 +19,8 @@ def outdated_command(
     Example:
       geopkg outdated
     """
-    return operation.outdated(names or [], settings), _show
+    result = operation.outdated(names or [], settings)
+    return result, Essential(_show) if result.packages else _show
 
 
 def _show(result: Result) -> None:

@@ -10,14 +10,21 @@ from ...results import Result
 from ...settings import Settings, allowance
 from .. import options as o
 from ..changes import show_changes
+from ..completion import declared_permissions
 from ..output import Report, say
 from ..text import plain, table
 
 
 def permissions_command(
     name: o.Name,
-    grant: Annotated[list[str] | None, Option(metavar="P,Q", help="Grant these.")] = None,
-    revoke: Annotated[list[str] | None, Option(metavar="P,Q", help="Revoke these.")] = None,
+    grant: Annotated[
+        list[str] | None,
+        Option(metavar="P,Q", help="Grant these.", autocompletion=declared_permissions),
+    ] = None,
+    revoke: Annotated[
+        list[str] | None,
+        Option(metavar="P,Q", help="Revoke these.", autocompletion=declared_permissions),
+    ] = None,
     settings: Settings = o.changing,
 ) -> Report:
     """Show, grant or revoke a package's permissions.

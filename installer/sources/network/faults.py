@@ -17,14 +17,16 @@ class PassingFaultError(TransferError):
     """A failure that may be gone in a moment."""
 
     def __init__(self, message: str, *, was_answered: bool = False) -> None:
-        hint = "check the address and the network, or use --offline for what is in the cache"
+        hint = "check the address and the network; --offline uses what is in the cache"
         super().__init__("source-unreachable", message, hint, was_answered)
 
 
 class SilenceError(TransferError):
     def __init__(self, source: object, seconds: float, *, was_answered: bool = False) -> None:
         message = f"timed out: {source} sent nothing for {seconds:g} s"
-        super().__init__("source-timeout", message, "try again, or raise --timeout", was_answered)
+        super().__init__(
+            "source-timeout", message, "try again; --timeout gives it longer", was_answered
+        )
 
 
 class BusyError(TransferError):

@@ -52,7 +52,7 @@ def unwrapped(text: str) -> Reading:
 
 def _of_command(arguments: str, shorthand: str) -> Reading:
     try:
-        words = iter(shlex.split(re.sub(r"--depth +", "--depth=", arguments)))
+        words = iter(shlex.split(re.sub(r"(?<=--depth) +", "=", arguments)))
     except ValueError:
         return Reading(arguments)
     said, rest = Reading(), []

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ....operations.authoring import init as operation
+from ...completion import core_apps
 from ...output import Report, say
 from ...text import plain
 
@@ -14,7 +15,12 @@ def init_command(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to create the package.")],
     kind: Annotated[str | None, Option(metavar="app|extension", help="Default: app.")] = None,
     extends: Annotated[
-        str | None, Option(metavar="APP", help="The core app to extend. Default: tracker.")
+        str | None,
+        Option(
+            metavar="APP",
+            help="The core app to extend. Default: tracker.",
+            autocompletion=core_apps,
+        ),
     ] = None,
     id: Annotated[str | None, Option("--id", metavar="ID", help="Default: com.example.*")] = None,
     repository: Annotated[

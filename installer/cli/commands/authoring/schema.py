@@ -3,7 +3,7 @@
 import json
 
 from ....operations.authoring import schema as operation
-from ...output import Report, say
+from ...output import Essential, Report, say
 
 
 def schema_command() -> Report:
@@ -13,4 +13,4 @@ def schema_command() -> Report:
       geopkg schema > geogram.schema.json
     """
     result = operation.schema()
-    return result, lambda _: say(json.dumps(result.details["schema"], indent=2))
+    return result, Essential(lambda _: say(json.dumps(result.details["schema"], indent=2)))

@@ -7,7 +7,7 @@ from typer import Option
 from ....operations.provisioning import freeze as operation
 from ....settings import Settings
 from ... import options as o
-from ...output import Report, say
+from ...output import Essential, Report, say
 
 
 def freeze_command(
@@ -20,4 +20,4 @@ def freeze_command(
       geopkg freeze > geopkg.toml
     """
     result = operation.freeze(exact, settings)
-    return result, lambda result: say(result.details["toml"].rstrip("\n"))
+    return result, Essential(lambda result: say(result.details["toml"].rstrip("\n")))

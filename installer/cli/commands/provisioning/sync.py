@@ -11,7 +11,7 @@ from ....results import Result
 from ....settings import Settings, Terms
 from ... import options as o
 from ...changes import show_changes
-from ...groups import Json
+from ...groups import Json, Quiet
 from ...output import Report, say
 from ...terminal import Terminal
 
@@ -32,6 +32,7 @@ def sync_command(
     terms: Terms = o.trust,
     settings: Settings = o.fetching_and_changing,
     as_json: Json = False,
+    quiet: Quiet = False,
 ) -> Report:
     """Make the store match geopkg.toml, all or nothing.
 
@@ -41,7 +42,7 @@ def sync_command(
       geopkg sync --offline --from vendor
     """
     options = operation.SyncOptions(file, locked, prune, check, platform)
-    terminal = Terminal(as_json, summarise=False)
+    terminal = Terminal(as_json, quiet, summarise=False)
     settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
     result = operation.sync(options, terms._replace(yes=yes), settings)
     return result, _show_check if check else show_changes

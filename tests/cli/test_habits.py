@@ -1,0 +1,89 @@
+"""What people type without looking it up."""
+
+import os
+
+import pytest
+
+import geopkg as package
+from support.packages import app, extension, under, write
+
+
+def test_other_tools_names_for_commands_work(geopkg, folder):
+    source = folder(app())
+    for removal in ("rm", "uninstall"):
+        assert geopkg("add", source).actions == {"notes": "installed"}
+        assert geopkg("ls").actions == geopkg("show", "notes").actions == {"notes": "listed"}
+        assert geopkg("upgrade").actions == {"notes": "unchanged"}
+        assert geopkg(removal, "notes").actions == {"notes": "removed"}
+    assert geopkg("source", "ls").json["sources"] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("unistall notes", 'did you mean "uninstall"?'),
+        ("pin notes", 'did you mean "hold"?'),
+        ("install --git URL --tag v1", "here that is `geopkg install URL --ref v1 --json`"),
+    ],
+)
+def test_a_near_miss_is_pointed_the_right_way(geopkg, line, hint):
+    assert geopkg(*line.split()).finding("usage")["hint"] == hint
+
+
+def test_help_and_version(geopkg):
+    assert geopkg.text("-V").out == f"geopkg {package.__version__}\n"
+    assert geopkg.text("help", "rm").out == geopkg.text("remove", "--help").out
+    shown = geopkg.text("help").out
+    marks = ["Using packages", " hold ", "Provisioning machines", " sync ", "Writing", " sign "]
+    assert sorted(marks, key=shown.index) == marks
+    assert max(map(len, shown.splitlines())) <= 80
+    assert "..." not in shown.partition("Using packages")[2]
+
+
+def test_quiet_prints_only_problems(geopkg, folder, project):
+    source = folder(app())
+    project(source)
+    lines = f"install {source} -q, -q update, outdated -q, verify --quiet, lock -q, sync -q"
+    for line in lines.split(", "):
+        result = geopkg.text(*line.split())
+        assert (result.code, result.out, result.err) == (0, "", ""), line
+
+    write(source, app(version="2.0.0"))
+    write(geopkg.installed, {"notes/main.js": "mine"})
+    assert "2.0.0" in geopkg.text("outdated", "-q").out
+    result = geopkg.text("update", "-q")
+    assert (result.out, result.err.partition(":")[0]) == ("", "warning[files-set-aside]")
+    assert "not-installed" in geopkg.text("remove", "nothing", "-q").err
+    assert "[[package]]" in geopkg.text("freeze", "-q").out
+
+
+def test_completion_offers_names_permissions_formats_and_apps(geopkg, folder, place):
+    tides = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
+    geopkg.ok("install", folder(tides), folder(app()), "--yes")
+    for line, offers in {
+        "rm ": "notes tides",
+        "update notes ": "tides",
+        "info org.example.t": "org.example.tides",
+        f"hold --root {place}/elsewhere ": "",
+        "permissions tides --revoke ": "camera storage",
+        "install x --allow storage,ca": "storage,camera",
+        "install x --format ti": "tizen tizenportal",
+        "disable tides --app ": "chat tracker",
+    }.items():
+        words = {"COMP_WORDS": f"geopkg {line}", "COMP_CWORD": str(line.count(" ") + 1)}
+        result = geopkg.process(env=os.environ | words | {"_GEOPKG_COMPLETE": "complete_bash"})
+        assert (result.out.split(), result.err) == (offers.split(), ""), line
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_a_closed_pipe_does_not_fail_an_install(geopkg, folder, options):
+    files = {}
+    for number in range(20):
+        files |= under(f"p{number}", app(f"p{number}"))
+    reading, writing = os.pipe()
+    os.close(reading)
+    streams = {"stdout": writing, "stderr": writing}
+    assert geopkg.start("install", folder(files), "--all", *options, **streams).wait() == 0
+    assert geopkg.start("--help", **streams).wait() == 0
+    os.close(writing)
+    assert len(geopkg.records()) == 20

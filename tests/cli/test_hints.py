@@ -1,0 +1,80 @@
+"""A hint names only what its command has. `Run.json` checks each that any test provokes too."""
+
+import ast
+import re
+
+import pytest
+
+from geopkg.cli.hints import fitted_hint
+from geopkg.cli.menu import COMMANDS
+from support.hints import command_of, every_command, options_of, unknown_in
+from support.packages import PROJECT, app, under
+
+# Outside `operations`, these are used by some commands alone.
+ONLY_FOR = {
+    "authoring/secret_keys.py": {"sign", "publish"},
+    "authoring/scaffold.py": {"init"},
+    "provisioning/": {"sync", "lock", "vendor"},
+}
+
+
+def literal(node):
+    return node.value if isinstance(node, ast.Constant) else "X"
+
+
+def texts_in(file):
+    """Every sentence of a module that is no docstring, with `X` for what is filled in."""
+    nodes = list(ast.walk(ast.parse(file.read_text())))
+    skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    for node in nodes:
+        if isinstance(node, ast.JoinedStr):
+            skipped.update(node.values)
+            yield "".join(map(literal, node.values))
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in skipped:
+            yield node.value
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "command_line":
+            words = list(map(literal, node.args))
+            yield f"run `geopkg {' '.join(words)}`" if words[0] != "X" else ""
+
+
+def printers_of(name):
+    """The commands that may print a hint of this module."""
+    names = next((names for start, names in ONLY_FOR.items() if name.startswith(start)), COMMANDS)
+    if name.startswith("operations/"):
+        module = name.removeprefix("operations/").removesuffix(".py").replace("/", ".")
+        names = [each for each in COMMANDS if COMMANDS[each] == module]
+    return [words for words in every_command() if words[0] in names]
+
+
+def every_hint():
+    for top in ("installer", "registry"):
+        for file in sorted((PROJECT / top).rglob("*.py")):
+            name = file.relative_to(PROJECT / top).as_posix()
+            for text in texts_in(file) if not name.startswith("cli/") else ():
+                if re.search(r"`geopkg |(^|\s)--[a-z]", text) and " " in text.strip():
+                    yield name, text
+
+
+def test_every_command_and_option_that_a_hint_names_exists_where_it_is_printed():
+    hints = list(every_hint())
+    assert len(hints) > 70
+    wrong = [
+        (name, hint, words)
+        for name, hint in hints
+        for words in printers_of(name)
+        if unknown_in(fitted_hint(hint, options_of(command_of(words))), words)
+    ]
+    assert wrong == []
+
+
+@pytest.mark.parametrize("hint", ["pass --allow", "run `geopkg mend`", "`geopkg lock --prune`"])
+def test_that_check_can_fail(hint):
+    assert unknown_in(hint, ["sync"])
+
+
+def test_sync_names_the_keys_of_its_file(geopkg, project, folder):
+    project(folder(app(permissions=["storage"])))
+    assert 'allow = ["storage"]' in geopkg("sync").finding("consent-required")["hint"]
+    project(folder(under("a", app()) | under("b", app("other"))))
+    hint = geopkg("sync").finding("several-packages")["hint"]
+    assert hint == 'choose one with "path" in geopkg.toml'

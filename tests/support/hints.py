@@ -1,0 +1,50 @@
+"""Checks the commands and options that a hint names against the real command line."""
+
+import re
+import shlex
+from functools import cache
+
+import typer
+
+from geopkg.cli.app import build
+from geopkg.cli.habits import tidied
+
+_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
+
+
+@cache
+def top():
+    return typer.main.get_command(build([]))
+
+
+def command_of(words):
+    """The command that these words start with. None if there is no such command."""
+    command, words = top(), list(words)
+    while hasattr(command, "commands") and words and not words[0].startswith("-"):
+        command = command.get_command(None, words.pop(0))
+    return command
+
+
+def options_of(command):
+    return {"--help", *(flag for option in command.params for flag in option.opts)}
+
+
+def every_command(group=None, path=()):
+    for name, command in (group or top()).commands.items():
+        if hasattr(command, "commands"):
+            yield from every_command(command, (*path, name))
+        else:
+            yield (*path, name)
+
+
+def unknown_in(hint, printed_by):
+    """What the hint names that does not exist. A bare option must be the printing command's."""
+    unknown = []
+    for line in re.findall(r"`geopkg ([^`]*)`", hint):
+        words = shlex.split(line)
+        command = command_of(words)
+        flags = [word.partition("=")[0] for word in words if _OPTION.match(word)]
+        unknown += [line] if command is None else sorted(set(flags) - options_of(command))
+    bare = _OPTION.findall(re.sub(r"""`[^`]*`|"[^"]*\"""", "", hint))
+    command = command_of(tidied(list(printed_by))) or top()
+    return unknown + sorted(set(bare) - options_of(command))
