@@ -85,7 +85,7 @@ def validate(
 
 
 def sync(
-    file: str | Path = syncing.PROJECT_FILE,
+    file: str | Path | None = None,
     *,
     root: str | Path | None = None,
     locked: bool = False,

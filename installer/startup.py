@@ -33,7 +33,8 @@ _AFTER_FETCHING = """
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
-    geopkg.provisioning.lock geopkg.provisioning.watched_paths
+    geopkg.provisioning.lock geopkg.provisioning.project geopkg.provisioning.stick
+    geopkg.provisioning.watched_paths
     """.split()
 
 _FEW_THREADS = 4

@@ -74,6 +74,12 @@ class Loose:
         return (*other.numbers, 0, 0, 0)[: len(self.numbers)] == self.numbers
 
 
+def is_lower(version: str, than: str) -> bool | None:
+    """None if they are equal, or cannot be compared."""
+    one, other = Loose.parse(version), Loose.parse(than)
+    return None if one is None or other is None or one == other else one < other
+
+
 @dataclass(frozen=True)
 class Range:
     alternatives: tuple[tuple[Bound, ...], ...]

@@ -107,14 +107,17 @@ AllowDowngrade = Annotated[
 ]
 MissingOk = Annotated[bool, Option("--missing-ok", help="Succeed if it is not there.")]
 
-ProjectFile = Annotated[Path, Option("--file", "-f", metavar="FILE", help="The list of packages.")]
+ProjectFile = Annotated[
+    Path | None,
+    Option("--file", "-f", metavar="FILE", help="Default: the geopkg.toml here, or above."),
+]
+Locked = Annotated[bool, Option("--locked", help="Fail if the lock file is missing or stale.")]
 KeyFile = Annotated[
     Path | None, Option(metavar="FILE", help="The secret key. Default: GEOPKG_NSEC.")
 ]
 
 HERE = Path()
 MAX_SIZE = limits.PACKAGE_SIZE
-PROJECT_FILE = Path("geopkg.toml")
 
 
 @group

@@ -9,12 +9,7 @@ from ..settings import Terms
 from ..sources.git.releases import version_in
 from ..sources.git.resolving import is_open
 from ..sources.source import same_source
-from ..versions import Loose
-
-
-def is_lower(version: str, than: str) -> bool | None:
-    """None if they are equal, or cannot be compared."""
-    return _is_below(Loose.parse(version), Loose.parse(than))
+from ..versions import is_lower
 
 
 def is_downgrade(old: Installed, candidate: Candidate) -> bool:
@@ -24,8 +19,8 @@ def is_downgrade(old: Installed, candidate: Candidate) -> bool:
         return bool(by_manifest)
     if old.receipt.files == candidate.digests:
         return False
-    tags = (version_in(origin.tag or "") for origin in (candidate.origin, old.receipt.origin))
-    return bool(_is_below(*tags)) or candidate.is_from_the_past
+    new, before = (version_in(each.tag or "") for each in (candidate.origin, old.receipt.origin))
+    return bool(new and before and new < before) or candidate.is_from_the_past
 
 
 def falls_back(old: Installed, candidate: Candidate) -> bool:
@@ -82,7 +77,3 @@ def _is_asked_for(old: Installed, candidate: Candidate) -> bool:
         return False
     is_on_disk = not origin.commit and "://" not in origin.source
     return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)
-
-
-def _is_below(one: Loose | None, other: Loose | None) -> bool | None:
-    return None if one is None or other is None or one == other else one < other

@@ -11,10 +11,10 @@ from geopkg.registry import disk
 from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
-from geopkg.registry.root import absolute
 
+from .. import versions
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, listed
+from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import without_secrets
 from ..results import PackageResult
@@ -23,13 +23,19 @@ from ..sources.pasted.requests import following
 from ..sources.source import same_source
 from ..tree import normalise
 from .project import Entry, Want, read_project
-from .toml_file import FORMAT_VERSION, TomlFile, raise_mistakes, render
+from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
 
+# A file that is cut off between two packages is still TOML. These comments give it away.
+_PROMISE = "It is whole if it has its last line."
+_LAST_LINE = "# End of the lock file."
 _PREAMBLE = (
-    f"# Written by `geopkg lock`. Commit it, and do not edit it.\nversion = {FORMAT_VERSION}\n"
+    f"# Written by `geopkg lock`. Commit it, and do not edit it. {_PROMISE}\n"
+    f"version = {FORMAT_VERSION}\n"
 )
 _DIGESTS = {"commit": r"|[0-9a-f]{40}|[0-9a-f]{64}", "content_hash": r"[0-9a-f]{64}"}
-_AGAIN = "`geopkg lock --upgrade` writes the file again"
+_AGAIN = (
+    "restore it from a copy; or `geopkg lock --upgrade` writes it again, with the newest versions"
+)
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,11 @@ _REQUIRED = ["source", *(each.name for each in fields(Pin) if each.compare)]
 def read_lock(file: Path) -> Lock | None:
     if not file.exists():
         return None
-    toml = TomlFile(file)
-    raise_mistakes([found for index in range(len(toml.tables)) for found in _check(toml, index)])
+    try:
+        toml = TomlFile(file)
+        raise_mistakes(list(_check_file(toml, file)))
+    except GeopkgError as failure:
+        raise GeopkgError(failure.exit_code, map(_as_damage, failure.diagnostics[:1])) from None
     lock = {}
     for table in toml.tables:
         want = Want(**{key: table[key] for key in Want._fields if key in table})
@@ -66,7 +75,22 @@ def read_lock(file: Path) -> Lock | None:
 def encode_lock(lock: Lock) -> bytes:
     tables = [{"id": pin.id, **want._asdict(), **asdict(pin)} for want, pin in lock.items()]
     tables.sort(key=lambda table: [value or "" for value in table.values()])
-    return render(_PREAMBLE, tables).encode()
+    return f"{render(_PREAMBLE, tables)}\n{_LAST_LINE}\n".encode()
+
+
+def _check_file(toml: TomlFile, file: Path) -> Iterator[Diagnostic]:
+    lacks_end = toml.contains(_PROMISE) and not toml.contains(_LAST_LINE)
+    if lacks_end or not (toml.states_version or toml.tables):
+        yield error(MISTAKE, "it is cut off", _AGAIN, str(file))
+    for index in range(len(toml.tables)):
+        yield from _check(toml, index)
+
+
+def _as_damage(found: Diagnostic) -> Diagnostic:
+    """The advice for a file that people write is wrong for this one."""
+    if found.code != MISTAKE:
+        return replace(found, hint="check its permissions")
+    return replace(found, message=f"the lock file is damaged: {found.message}", hint=_AGAIN)
 
 
 def _check(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
@@ -89,8 +113,7 @@ class Project:
     lock: Lock | None
 
     @classmethod
-    def read(cls, file: str | Path, platform: str | None, *, ignore_damage: bool = False) -> Self:
-        file = absolute(file)
+    def read(cls, file: Path, platform: str | None, *, ignore_damage: bool = False) -> Self:
         entries = read_project(file, platform)
         lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
         try:
@@ -113,13 +136,16 @@ class Project:
         """Why the lock file does not fit the entries, or what they have now been found to be."""
         hint = "run `geopkg lock`, and commit the result"
         if self.lock is None:
-            return refusal(ExitCode.INVALID, "lock-stale", f"there is no {self.lock_file}", hint)
+            message = f"the lock file {self.lock_file} is missing"
+            hint = "copy it here with geopkg.toml, or write it with `geopkg lock`"
+            return refusal(ExitCode.INVALID, "lock-stale", message, hint)
         differing = {entry.want for entry in self.entries}.symmetric_difference(self.lock)
         differing.update(want for want, pin in (fresh or {}).items() if self.lock.get(want) != pin)
         if not differing:
             return None
         sources = listed(sorted({want.source for want in differing}), 5)
         message = f"{self.lock_file.name} is out of date for {sources}"
+        hint += "; if the file is damaged, `geopkg lock --upgrade` writes it again"
         return refusal(ExitCode.INVALID, "lock-stale", message, hint)
 
     def write_lock(self, lock: Lock) -> bool:
@@ -168,8 +194,13 @@ def pin_of(entry: Entry, candidate: Candidate) -> Pin:
     )
 
 
-def of_pin(entry: Entry, pin: Pin, action: str) -> PackageResult:
+def of_pin(
+    entry: Entry, pin: Pin, action: str, old: Pin | None, fetched: Candidate | None
+) -> PackageResult:
     details = {
+        "previous_version": old.package_version if old else None,
+        "downgrade": bool(old and versions.is_lower(pin.package_version, old.package_version)),
+        "tag": fetched.origin.tag if fetched and fetched.origin.commit == pin.commit else None,
         "source": entry.want.source,
         "commit_hash": pin.commit,
         "content_hash": pin.content_hash,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from geopkg.registry.root import absolute
 
@@ -18,6 +18,9 @@ from ..sources.reading import Reading
 from ..sources.source import Request, checked_digest, checked_path, checked_ref
 from .toml_file import Table, TomlFile, raise_mistakes
 
+T = TypeVar("T")
+
+_SETTINGS = ("platform", "root")
 _TYPES = {
     "source": str,
     "ref": str,
@@ -60,8 +63,9 @@ class Entry:
 
 def read_project(file: Path, platform: str | None = None) -> list[Entry]:
     """Raises GeopkgError with every mistake in the file. `platform` beats the file's own."""
-    toml = TomlFile(file, settings=["platform"])
-    for_all = _platform_of_all(toml)
+    toml = TomlFile(file, _SETTINGS)
+    for_all = _setting(toml, "platform", target_platform)
+    _root_in(toml, file)
     entries: dict[Want, Entry] = {}
     mistakes: list[Diagnostic] = []
     for index, table in enumerate(toml.tables):
@@ -79,14 +83,24 @@ def read_project(file: Path, platform: str | None = None) -> list[Entry]:
     return list(entries.values())
 
 
-def _platform_of_all(toml: TomlFile) -> str | None:
-    if "platform" not in toml.settings:
+def read_root(file: Path) -> Path | None:
+    return _root_in(TomlFile(file, _SETTINGS), file)
+
+
+def _root_in(toml: TomlFile, file: Path) -> Path | None:
+    return _setting(toml, "root", lambda text: _checked_folder(text, file.parent))
+
+
+def _setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
+    if key not in toml.settings:
         return None
     try:
-        return target_platform(str(toml.settings["platform"]))
+        if not isinstance(toml.settings[key], str):
+            raise usage_error(f'"{key}" must be a string', "put it in quotes")
+        return read(toml.settings[key].strip())
     except GeopkgError as failure:
         [cause] = failure.diagnostics
-        mistake = toml.mistake(None, "platform", cause.message, cause.hint)
+        mistake = toml.mistake(None, key, cause.message, cause.hint)
         raise GeopkgError(failure.exit_code, [mistake]) from failure
 
 

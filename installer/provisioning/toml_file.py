@@ -33,8 +33,10 @@ class TomlFile:
 
     def __init__(self, file: Path, settings: Sequence[str] = ()) -> None:
         self._text = Text(str(file), self._read(file).encode())
+        self._known_settings = settings
         document = self._parse()
 
+        self.states_version = "version" in document
         version = document.pop("version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise newer_format(file, version)
@@ -53,6 +55,9 @@ class TomlFile:
                 self.mistake(None, "package", '"package" is not a list of tables', hint)
             )
         raise_mistakes(mistakes)
+
+    def contains(self, text: str) -> bool:
+        return text.encode() in self._text.data
 
     def check_table(
         self, index: int, types: Mapping[str, type], required: Sequence[str]
@@ -88,6 +93,8 @@ class TomlFile:
 
     def _unknown(self, index: int | None, key: str, known: list[str]) -> Diagnostic:
         hint = suggest(key, known, f"the keys here are: {', '.join(known)}")
+        if index is not None and key in self._known_settings:
+            hint = "it is for the whole file, so put it above the first [[package]]"
         return self.mistake(index, key, f"unknown key {quoted(key)}", hint)
 
     def _read(self, file: Path) -> str:

@@ -25,6 +25,8 @@ GOOD = '[[package]]\nsource = "café"\n'
         ('[package]\nsource = "a"\n', 1, "double brackets"),
         (GOOD + "ref = main\n", 3, "not valid TOML"),
         (GOOD.replace(" =", "\u00a0="), 2, "no-break space"),
+        (GOOD + 'root = "store"\n', 3, "above the first"),
+        ("root = 1\n" + GOOD, 1, "a string"),
         ("", 1, "empty"),
         (GOOD.encode("cp1252"), 2, "Windows-1252"),
     ],

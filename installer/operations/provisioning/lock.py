@@ -1,31 +1,89 @@
 """`lock`: pin each entry of a geopkg.toml to a commit and its content."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ...acquire.acquirer import Acquirer
-from ...errors import all_or_nothing
+from ...candidate import Candidate
+from ...diagnostics import Diagnostic, command_line, listed, quoted, suggest
+from ...errors import ExitCode, all_or_nothing, refusal, usage_error
+from ...planning.direction import downgrade_warning
 from ...provisioning.lock import Pin, Project, is_live, of_pin, pin_of
 from ...provisioning.project import Entry
+from ...provisioning.whereabouts import project_file
 from ...results import Result
 from ...settings import Settings
+from ...sources.git.resolving import is_open
+from ...versions import is_lower
 
 
-def lock(file: str | Path, upgrade: bool, platform: str | None, settings: Settings) -> Result:
-    project = Project.read(file, platform, ignore_damage=upgrade)
+class LockOptions(NamedTuple):
+    file: str | Path | None = None
+    upgrade: bool = False
+    names: Sequence[str] = ()
+    """Of the packages to upgrade, if not all."""
+    allow_downgrade: bool = False
+    platform: str | None = None
+
+
+def lock(options: LockOptions, settings: Settings) -> Result:
+    if options.names and not options.upgrade:
+        command = command_line("lock", "--upgrade", *options.names)
+        raise usage_error("names say which packages to upgrade", f"did you mean {command}?")
+    starts_anew = options.upgrade and not options.names
+    project = Project.read(project_file(options.file), options.platform, ignore_damage=starts_anew)
+    upgrading = set(project.entries) if starts_anew else _named(project, options.names)
+
     with Acquirer(settings) as acquirer:
 
-        def pin_for(entry: Entry) -> Pin:
-            pin = None if upgrade else project.pin(entry)
-            if pin is None or is_live(entry, pin):
-                return pin_of(entry, acquirer.one(entry.request))
-            return pin
+        def fetch(entry: Entry) -> Candidate | None:
+            pin = project.pin(entry)
+            is_settled = pin is not None and entry not in upgrading and not is_live(entry, pin)
+            return None if is_settled else acquirer.one(entry.request)
 
-        pins = all_or_nothing(acquirer.each(pin_for, project.entries))
+        candidates = all_or_nothing(acquirer.each(fetch, project.entries))
 
-    pairs = list(zip(project.entries, pins, strict=True))
-    changed = project.write_lock({entry.want: pin for entry, pin in pairs})
-    packages = [
-        of_pin(entry, pin, "unchanged" if pin == project.pin(entry) else "locked")
-        for entry, pin in pairs
-    ]
-    return Result(tuple(packages), changed=changed, details={"lock_file": str(project.lock_file)})
+    pins, packages, warnings = {}, [], []
+    for entry, candidate in zip(project.entries, candidates, strict=True):
+        old = project.pin(entry)
+        pin, found = _next_pin(entry, old, candidate, options.allow_downgrade)
+        pins[entry.want] = pin
+        packages.append(of_pin(entry, pin, "unchanged" if pin == old else "locked", old, candidate))
+        warnings += found
+    details = {"lock_file": str(project.lock_file)}
+    return Result(tuple(packages), tuple(warnings), project.write_lock(pins), details=details)
+
+
+def _next_pin(
+    entry: Entry, old: Pin | None, candidate: Candidate | None, allow_downgrade: bool
+) -> tuple[Pin, list[Diagnostic]]:
+    if candidate is None:
+        assert old is not None
+        return old, []
+    origin = candidate.origin
+    may_fall = allow_downgrade or not origin.commit or not is_open(origin.ref, origin.tag)
+    if old and not may_fall and is_lower(candidate.package.version, old.package_version):
+        command = command_line("lock", "--upgrade", old.folder_name, "--allow-downgrade")
+        return old, downgrade_warning(old.package_version, candidate, command)
+    pin = pin_of(entry, candidate)
+    return pin, [each for each in candidate.warnings if each.code == "tag-mismatch" and pin != old]
+
+
+def _named(project: Project, names: Sequence[str]) -> set[Entry]:
+    known: dict[str, set[Entry]] = {}
+    for entry in project.entries:
+        pin = project.pin(entry)
+        spellings = (
+            [pin.folder_name, pin.id, f"{pin.package_format}:{pin.folder_name}"] if pin else []
+        )
+        for name in (*spellings, entry.want.source):
+            known.setdefault(name.casefold(), set()).add(entry)
+
+    for name in names:
+        if name.casefold() not in known:
+            locked = listed(pin.folder_name for pin in (project.lock or {}).values())
+            hint = suggest(name, known, f"it has {locked}" if locked else "`geopkg lock` writes it")
+            message = f"{quoted(name)} is not in {project.lock_file.name}"
+            raise refusal(ExitCode.NOT_INSTALLED, "not-locked", message, hint)
+    return {entry for name in names for entry in known[name.casefold()]}

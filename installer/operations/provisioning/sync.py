@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from geopkg.registry.root import absolute
 from geopkg.registry.store import Store
 
 from ... import committing
 from ...acquire import acquirer as acquiring
 from ...acquire import locked
-from ...errors import ExitCode, usage_error
+from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import of_store
 from ...planning import sync as planning
-from ...provisioning import lock, watched_paths
+from ...provisioning import lock, stick, watched_paths
 from ...provisioning.stamp import Stamp
+from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
 from ...settings import Settings, Terms, cache_folder, target_platform
 
-PROJECT_FILE = "geopkg.toml"
-
 
 class SyncOptions(NamedTuple):
-    file: str | Path = PROJECT_FILE
+    file: str | Path | None = None
     locked: bool = False
     prune: bool = False
     check: bool = False
@@ -32,8 +31,14 @@ class SyncOptions(NamedTuple):
 
 
 def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
+    file = project_file(options.file)
+    settings = with_root_of(file, settings)
+    result = _sync(file, options, terms, settings)
+    return replace(result, details={**result.details, "file": str(file)})
+
+
+def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     store = settings.store() if options.check else settings.store_to_change()
-    file = absolute(options.file)
     targets = (options.platform, target_platform(options.platform))
     question = (str(store.root.path), str(file), options.prune, terms.require_signature, targets)
     stamp = Stamp(cache_folder(), (*question, settings.vendor))
@@ -42,15 +47,18 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
         return of_store(store, Result(packages))
 
     project = lock.Project.read(file, options.platform)
-    if settings.vendor is not None and not settings.vendor.is_dir():
-        raise usage_error(f"there is no folder {settings.vendor}", "`geopkg vendor` writes one")
+    if settings.vendor is not None:
+        stick.check_folder(settings.vendor, project)
     if options.check:
         return _check(store, project, options, terms, settings)
     if options.locked and (stale := project.stale()):
         raise stale
 
     with acquiring.Acquirer(settings) as acquirer:
-        candidates = locked.acquire_project(acquirer, project, store)
+        try:
+            candidates = locked.acquire_project(acquirer, project, store)
+        except GeopkgError as failure:
+            raise stick.explained(failure, settings.vendor, project) from None
         if options.locked and (stale := project.stale(project.lock_of(candidates))):
             raise stale
         locked.cache_vendored(acquirer, project)
@@ -61,7 +69,9 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     if not settings.dry_run:
         inputs = [str(file), *watched_paths.of_sources(project, candidates)]
         stamp.record(inputs, watched_paths.of_store(store, project, candidates), result)
-    return result
+    return replace(
+        result, diagnostics=(*stick.warnings(settings.vendor, project), *result.diagnostics)
+    )
 
 
 def _check(

@@ -50,3 +50,10 @@ class Vendor:
         files = {name: tree.read(name) for name in sorted(tree.files)}
         snapshot = _Snapshot(files, tree.submodules)
         records.save(self.folder / SECTION, address.key, snapshot, durable=True)
+
+
+def is_vendor_folder(folder: Path) -> bool:
+    try:
+        return any((folder / SECTION).glob(f"*{records.SUFFIX}"))
+    except OSError:
+        return False

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ....operations.provisioning import lock as operation
-from ....results import Result
+from ....results import PackageResult, Result
 from ....settings import Settings
 from ... import options as o
 from ...output import Report, say
@@ -13,8 +13,12 @@ from ...text import plain
 
 
 def lock_command(
-    file: o.ProjectFile = o.PROJECT_FILE,
-    upgrade: Annotated[bool, Option("--upgrade", help="Ask every source again.")] = False,
+    names: Annotated[
+        list[str] | None, Argument(metavar="NAME...", help="What to upgrade. Default: all.")
+    ] = None,
+    file: o.ProjectFile = None,
+    upgrade: Annotated[bool, Option("--upgrade", help="Ask the sources again.")] = False,
+    allow_downgrade: o.AllowDowngrade = False,
     platform: o.Platform = None,
     settings: Settings = o.fetching,
 ) -> Report:
@@ -23,15 +27,25 @@ def lock_command(
     Examples:
       geopkg lock
       geopkg lock --upgrade
+      geopkg lock --upgrade ham-logbook
     """
-    return operation.lock(file, upgrade, platform, settings), _show
+    options = operation.LockOptions(file, upgrade, names or [], allow_downgrade, platform)
+    return operation.lock(options, settings), _show
 
 
 def _show(result: Result) -> None:
-    for each in result.packages:
-        if each.action == "locked":
-            say(
-                plain(f"Locked {each.folder_name} {each.version} {each.details['commit_hash'][:7]}")
-            )
+    for package in result.packages:
+        if package.action == "locked":
+            say(plain(_locked(package)))
     file = plain(result.details["lock_file"])
     say(f"Wrote {file}" if result.changed else f"{file} is up to date")
+
+
+def _locked(package: PackageResult) -> str:
+    details = package.details
+    before = details["previous_version"]
+    change = f"{before} -> " if before not in (None, package.version) else ""
+    commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
+    tag = f", tag {details['tag']}" if details["tag"] else ""
+    down = ": a downgrade" if details.get("downgrade") else ""
+    return f"Locked {package.folder_name} {change}{package.version}{commit}{tag}{down}"

@@ -1,5 +1,6 @@
 """`geopkg sync`."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -14,11 +15,12 @@ from ...changes import show_changes
 from ...groups import Json, Quiet
 from ...output import Report, say
 from ...terminal import Terminal
+from ...text import plain, wrapped
 
 
 def sync_command(
-    file: o.ProjectFile = o.PROJECT_FILE,
-    locked: Annotated[bool, Option("--locked", help="Fail if the lock file is stale.")] = False,
+    file: o.ProjectFile = None,
+    locked: o.Locked = False,
     prune: Annotated[bool, Option("--prune", help="Remove what is not listed.")] = False,
     check: Annotated[bool, Option("--check", help="Change nothing; exit 1 on drift.")] = False,
     vendor: Annotated[
@@ -45,7 +47,14 @@ def sync_command(
     terminal = Terminal(as_json, quiet, summarise=False)
     settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
     result = operation.sync(options, terms._replace(yes=yes), settings)
-    return result, _show_check if check else show_changes
+    return result, _show_check if check else _show
+
+
+def _show(result: Result) -> None:
+    show_changes(result)
+    if result.changed:
+        where = f"{result.details['root']} now matches {result.details['file']}"
+        say(wrapped("", plain(where), sys.stdout))
 
 
 def _show_check(result: Result) -> None:

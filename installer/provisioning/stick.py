@@ -1,0 +1,68 @@
+"""What can be wrong with a vendor folder that was carried here, and with what came beside it."""
+
+import os
+from pathlib import Path
+
+from ..diagnostics import Diagnostic, error, warning
+from ..errors import ExitCode, GeopkgError, usage_error
+from ..sources.cache.vendor import Address, Vendor, is_vendor_folder
+from .lock import Project
+
+_BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
+
+
+def check_folder(folder: Path, project: Project) -> None:
+    if is_vendor_folder(folder) or (folder.is_dir() and not project.entries):
+        return
+    hint = "name the folder that `geopkg vendor` wrote"
+    if meant := next(filter(is_vendor_folder, _neighbours(folder)), None):
+        hint = f"did you mean {meant}?"
+    if not folder.is_dir():
+        raise usage_error(f"there is no vendor folder {folder}", hint)
+    raise usage_error(f"{folder} is not a vendor folder: it holds no vendored package", hint)
+
+
+def explained(failure: GeopkgError, folder: Path | None, project: Project) -> GeopkgError:
+    """A fetch that fails is only the symptom, if the stick should have made it needless."""
+    if failure.exit_code != ExitCode.FETCH or not (causes := _causes(folder, project)):
+        return failure
+    others = [found for found in failure.diagnostics if found.code != "not-cached"]
+    return GeopkgError(ExitCode.FETCH, [*causes, *others])
+
+
+def warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
+    if folder is None or project.lock is not None or not project.entries:
+        return []
+    message = f"the lock file {project.lock_file} was missing, so the versions were chosen anew"
+    return [warning("lock-stale", message, _BRING_THE_LOCK)]
+
+
+def _causes(folder: Path | None, project: Project) -> list[Diagnostic]:
+    if folder is None:
+        return []
+    if project.lock is None:
+        message = f"the lock file {project.lock_file} is missing, so {folder} cannot be used"
+        return [error("not-cached", message, _BRING_THE_LOCK)]
+
+    causes = []
+    for entry in project.entries:
+        pin = project.pin(entry)
+        if pin is None:
+            message = f"{project.lock_file} is out of date: it lacks {entry.want.source}"
+            causes.append(error("not-cached", message, _BRING_THE_LOCK))
+        elif (
+            Vendor(folder).package(Address(pin.commit, pin.content_hash, pin.package_path)) is None
+        ):
+            message = f"{pin.id} {pin.package_version} is not in {folder}, or is damaged there"
+            hint = "is it another project's vendor folder? `geopkg vendor` brings it up to date"
+            causes.append(error("not-cached", message, hint))
+    return causes
+
+
+def _neighbours(folder: Path) -> list[Path]:
+    nearest = next((each for each in (folder, folder.parent) if each.is_dir()), folder)
+    try:
+        inside = [nearest / name for name in sorted(os.listdir(nearest))[:200]]
+    except OSError:
+        inside = []
+    return [folder.parent, *inside]
