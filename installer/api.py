@@ -1,25 +1,34 @@
-"""The public functions. None of them prints or prompts; each raises only `GeopkgError`."""
+"""The public functions. None of them prints or prompts; each raises only `GeopkgError`.
 
+A keyword is its command's option with `_` for `-`. `--from` is `vendor`, since Python has the word.
+"""
+
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from geopkg.registry.root import absolute
 
-from .errors import translated
+from .arguments import public
+from .limits import PACKAGE_SIZE
 from .operations import install as installing
 from .operations import remove as removing
 from .operations import validate as validating
 from .operations.list import list_installed
 from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
-from .settings import Selection, Settings, Terms, allowance
+from .settings import Selection, Settings, Terms, allowance, size_in_bytes
 
 
+@public
 def install(
     *sources: str | Path,
     root: str | Path | None = None,
+    profile: str | None = None,
     ref: str | None = None,
-    path: str | None = None,
+    path: str | Path | None = None,
+    all: bool = False,
+    author: str | None = None,
     format: str | None = None,
     into: str | Path | None = None,
     sha256: str | None = None,
@@ -27,30 +36,38 @@ def install(
     allow: Iterable[str] | None = None,
     yes: bool = False,
     force: bool = False,
+    allow_downgrade: bool = False,
     require_signature: bool = False,
+    allow_bad_signature: bool = False,
+    allow_new_key: bool = False,
     offline: bool = False,
+    timeout: float | None = None,
+    max_size: int | str = PACKAGE_SIZE,
+    geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
-    """Install one package from each source, all or nothing.
+    """Install one package from each source, or with `all` every one, all or nothing.
 
     A package that asks for permissions needs them named in `allow`, or needs `yes`.
     """
-    terms = Terms(
+    terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(
         yes=yes,
         allow=allowance([allow] if isinstance(allow, str) else allow),
         force=force,
-        require_signature=require_signature,
+        allow_downgrade=allow_downgrade,
         into=absolute(into) if into else None,
     )
-    selection = Selection(ref, path, sha256, format, platform=platform)
-    settings = Settings(root, offline=offline, dry_run=dry_run)
-    with translated():
-        return installing.install(list(map(str, sources)), selection, terms, settings)
+    selection = Selection(ref, _text(path), sha256, format, all, author, platform)
+    settings = _fetching(offline, timeout, max_size, geogram_version)
+    settings = settings._replace(root=root, profile=profile, dry_run=dry_run)
+    return installing.install([os.fspath(each) for each in sources], selection, terms, settings)
 
 
+@public
 def remove(
     *names: str,
     root: str | Path | None = None,
+    profile: str | None = None,
     yes: bool = False,
     keep_data: bool = False,
     missing_ok: bool = False,
@@ -59,47 +76,78 @@ def remove(
 ) -> Result:
     """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
     options = removing.RemoveOptions(yes, keep_data, missing_ok, force)
-    with translated():
-        return removing.remove(names, options, Settings(root, dry_run=dry_run))
+    return removing.remove(names, options, Settings(root, profile, dry_run=dry_run))
 
 
-def installed(*, root: str | Path | None = None) -> list[PackageResult]:
+@public
+def installed(*, root: str | Path | None = None, profile: str | None = None) -> list[PackageResult]:
     """The installed packages of every format, sorted by folder name."""
-    with translated():
-        return list(list_installed(Settings(root)).packages)
+    return list(list_installed(Settings(root, profile)).packages)
 
 
+@public
 def validate(
     source: str | Path = ".",
     *,
     ref: str | None = None,
-    path: str | None = None,
+    path: str | Path | None = None,
     format: str | None = None,
+    sha256: str | None = None,
     platform: str | None = None,
     strict: bool = False,
+    offline: bool = False,
+    timeout: float | None = None,
+    max_size: int | str = PACKAGE_SIZE,
+    geogram_version: str | None = None,
 ) -> Result:
     """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
-    selection = Selection(ref, path, format=format, platform=platform)
-    with translated():
-        return validating.validate(str(source), selection, strict, Settings())
+    selection = Selection(ref, _text(path), sha256, format, platform=platform)
+    settings = _fetching(offline, timeout, max_size, geogram_version)
+    return validating.validate(os.fspath(source), selection, strict, settings)
 
 
+@public
 def sync(
     file: str | Path | None = None,
     *,
     root: str | Path | None = None,
+    profile: str | None = None,
     locked: bool = False,
     prune: bool = False,
     check: bool = False,
     platform: str | None = None,
     yes: bool = False,
+    require_signature: bool = False,
+    allow_bad_signature: bool = False,
+    allow_new_key: bool = False,
     offline: bool = False,
     vendor: str | Path | None = None,
+    timeout: float | None = None,
+    max_size: int | str = PACKAGE_SIZE,
+    geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
     """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
     options = syncing.SyncOptions(file, locked, prune, check, platform)
-    stick = absolute(vendor) if vendor else None
-    settings = Settings(root, offline=offline, vendor=stick, dry_run=dry_run)
-    with translated():
-        return syncing.sync(options, Terms(yes=yes), settings)
+    terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(yes=yes)
+    settings = _fetching(offline, timeout, max_size, geogram_version)._replace(
+        root=root, profile=profile, vendor=absolute(vendor) if vendor else None, dry_run=dry_run
+    )
+    return syncing.sync(options, terms, settings)
+
+
+def _fetching(
+    offline: bool, timeout: float | None, max_size: int | str, geogram_version: str | None
+) -> Settings:
+    size = size_in_bytes(max_size)
+    return Settings(
+        offline=offline, timeout=timeout, max_size=size, geogram_version=geogram_version
+    )
+
+
+def _trust(required: bool, bad: bool, new: bool) -> Terms:
+    return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
+
+
+def _text(path: str | Path | None) -> str | None:
+    return None if path is None else os.fspath(path)

@@ -1,7 +1,11 @@
+from inspect import signature
+from pathlib import Path
+
 import pytest
 
 import geopkg
-from support.packages import app, write
+from support.hints import command_of, options_of
+from support.packages import app, under, write
 
 
 def test_the_public_names_are_these_and_each_is_documented():
@@ -37,3 +41,48 @@ def test_a_fault_of_the_store_is_the_same_error(place):
     with pytest.raises(geopkg.GeopkgError) as refused:
         geopkg.installed(root=place / "file")
     assert refused.value.exit_code == 6
+
+
+@pytest.mark.parametrize("name", ["install", "remove", "installed", "validate", "sync"])
+def test_a_function_takes_every_option_of_its_command(name):
+    flags = options_of(command_of([name.replace("installed", "list")]))
+    of_output = {"--help", "--json", "--quiet", "--sarif"}
+    keywords = {flag[2:].replace("-", "_") for flag in flags - of_output if flag.startswith("--")}
+    parameters = set(signature(getattr(geopkg, name)).parameters) - {"sources", "source", "names"}
+    assert parameters == {"vendor" if each == "from" else each for each in keywords}
+
+
+def test_the_options_have_their_effect(folder):
+    source = folder(under("a", app(min_geogram_version="2.0.0")) | under("b", app("other")))
+    small = geopkg.validate(source, path=Path("b"), max_size="0.1KB")
+    old_host = geopkg.validate(source, geogram_version="1.0.0")
+    assert [each.diagnostics[0].code for each in (small, old_host)] == [
+        "package-too-large",
+        "host-too-old",
+    ]
+    assert len(geopkg.install(source, all=True, allow=iter(["storage"]), yes=1).packages) == 2
+    with pytest.raises(geopkg.GeopkgError, match='no profile "X1"'):
+        geopkg.installed(profile="X1")
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (
+            lambda: geopkg.install(["a", "b"]),
+            "each of sources must be a string or a path, not list",
+        ),
+        (lambda: geopkg.install("a", ref=1.2), "ref must be a string or None, not float"),
+        (lambda: geopkg.install("a", allow=True), "allow must be a list of strings"),
+        (lambda: geopkg.install("a", allow=[1]), "allow must be a list of strings"),
+        (lambda: geopkg.remove("a", yes="no"), "yes must be True or False, not str"),
+        (lambda: geopkg.installed(root=b"a"), "root must be"),
+        (lambda: geopkg.validate(None), "source must be"),
+        (lambda: geopkg.sync(timeout="5"), "timeout must be a number"),
+        (lambda: geopkg.sync("a\0"), "NUL"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, words):
+    with pytest.raises(geopkg.GeopkgError, match=words) as refused:
+        call()
+    assert refused.value.exit_code is geopkg.ExitCode.USAGE
