@@ -6,7 +6,7 @@ Where tags bear names, the package has to be known before its own can be told fr
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +17,8 @@ from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
 from ..formats.discovery import Site
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import Target
-from ..sources.git.releases import Release, Releases
+from ..sources.git.releases import Release, Releases, releases_named
+from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.reading import Reading
 from ..sources.source import Request
@@ -122,6 +123,8 @@ class Seeker:
             is_amiss = failure.exit_code in (ExitCode.INVALID, ExitCode.USAGE)
             if is_amiss and may_search and (elsewhere := self._search(target)):
                 return elsewhere
+            if isinstance(failure, SeveralPackagesError) and (named := self._named_by_tag(target)):
+                return named
             raise
 
         label = self._picker.label(fetched.revision, site) if is_particular else None
@@ -132,10 +135,26 @@ class Seeker:
                 raise _misnamed(request, label)
         return Spot(request, fetched, site)
 
-    def _search(self, target: Target | None) -> Spot | None:
+    def _named_by_tag(self, target: Target | None) -> Spot | None:
+        """To ask for `demo-v1.2.0` is to ask for demo."""
+        if target is None or target.tag is None or is_open(self._request.ref, target.tag):
+            return None
+        named = [each for each in releases_named(target.tag, target) if each.prefix]
+
+        def is_its_owner(label: Label) -> bool:
+            return any(map(label.owner(self._request).may_have, named))
+
+        return self._search(target, is_its_owner) if named and self._known is None else None
+
+    def _search(
+        self, target: Target | None, fits: Callable[[Label], bool] | None = None
+    ) -> Spot | None:
         fetched = self._fetch(target, everything=True)
-        labels = self._picker.labels(replace(self._request, path=None), fetched.revision)
-        sites = [site for site, label in labels.items() if label and self._is_wanted(label)]
+        request = self._request if self._request.names_path else replace(self._request, path=None)
+        labels = self._picker.labels(request, fetched.revision)
+        sites = [
+            site for site, label in labels.items() if label and (fits or self._is_wanted)(label)
+        ]
         if len(sites) > 1:
             raise SeveralPackagesError([site.path for site in sites])
         return Spot(self._request.found_at(sites[0].path), fetched, sites[0]) if sites else None

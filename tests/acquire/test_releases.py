@@ -156,3 +156,9 @@ def test_two_copies_of_a_moved_package_are_not_guessed_between(geopkg, folder):
     (source / "a").rename(source / "c")
     write(source, under("d", app()))
     assert geopkg("update", "notes").outcome == (2, "several-packages")
+
+
+def test_a_tag_that_bears_a_name_says_which_package_is_meant(geopkg, repo):
+    repo.commit(two("1.2.0"), "demo-v1.2.0")
+    assert geopkg("install", repo.url).outcome == (2, "several-packages")
+    assert geopkg.ok("install", repo.url, "--ref", "demo-v1.2.0").actions == {"demo": "installed"}

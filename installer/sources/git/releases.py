@@ -44,9 +44,10 @@ class Owner(NamedTuple):
         return words_of(release.prefix) in self.names
 
     def may_have(self, release: Release) -> bool:
-        bare = tuple(word for word in words_of(release.prefix) if word not in _FILLERS)
+        words = words_of(release.prefix)
+        bare = tuple(word for word in words if word not in _FILLERS)
         unscoped = words_of(re.sub(r"^@[^/]+/", "", release.prefix))
-        return not (self.names | self.nicknames).isdisjoint({bare, unscoped})
+        return not (self.names | self.nicknames).isdisjoint({words, bare, unscoped})
 
 
 class Choice(NamedTuple):
@@ -65,7 +66,7 @@ class Releases:
         otherwise: Callable[[], Target],
     ) -> None:
         """With no range, every stable one is wanted. `otherwise` answers where none does."""
-        found = (each for tag, target in tags.items() for each in _readings(tag, target))
+        found = (each for tag, target in tags.items() for each in releases_named(tag, target))
         self.all = sorted((each for each in found if _is_wanted(each, wanted)), key=_rank)[::-1]
         self.otherwise = otherwise
 
@@ -92,7 +93,7 @@ class Releases:
         named = next(filter(owner.may_have, self.all), None)
         plain = next((each for each in self.all if not each.prefix), None)
         was_plain = like is not None and any(
-            not each.prefix for each in _readings(like, Target(""))
+            not each.prefix for each in releases_named(like, Target(""))
         )
         if named and plain and was_plain:
             return max(named, plain, key=_rank)
@@ -106,14 +107,14 @@ class Releases:
 
 
 def version_in(tag: str) -> versions.Loose | None:
-    return next((each.version for each in _readings(tag, Target(""))), None)
+    return next((each.version for each in releases_named(tag, Target(""))), None)
 
 
 def words_of(name: str) -> Words:
     return tuple(re.findall(r"[^\W_]+", name.casefold()))
 
 
-def _readings(tag: str, target: Target) -> Iterator[Release]:
+def releases_named(tag: str, target: Target) -> Iterator[Release]:
     """More than one if a name ends in a version, as in `api-v2-v1.0.0`."""
     for start in _VERSION_START.finditer(tag):
         if version := versions.Loose.parse(tag[start.end() :]):

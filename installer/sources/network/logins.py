@@ -5,7 +5,8 @@ import netrc
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
@@ -17,6 +18,8 @@ from .policy import Network
 
 Trial = Callable[["Login"], bool | None]
 """Whether the server took the login. None if its answer does not tell."""
+
+_IS_PROBING = ContextVar("is_probing", default=False)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Logins:
     def log_in(self, url: str, source: str, trial: Trial) -> None:
         """`url` has asked for a login, on the way to `source`. Try each until one serves."""
         realm = self._realm(url, source)
+        if _IS_PROBING.get() and not realm.is_proven:
+            return
         with realm.lock:  # so that a wrong password is sent once, and not once for each package
             if not realm.is_proven:
                 self._prove(realm, source, trial)
@@ -60,6 +65,15 @@ class Logins:
                 return
         assert realm.current is not None
         trial(realm.current)
+
+    @contextmanager
+    def withheld(self) -> Iterator[None]:
+        """Forges ask for a login at any address that is not there, so a guess goes without."""
+        before = _IS_PROBING.set(True)
+        try:
+            yield
+        finally:
+            _IS_PROBING.reset(before)
 
     def names_account(self, url: str) -> bool:
         """Whether the name in the URL has needed a password, and so is no token."""

@@ -45,6 +45,12 @@ def of_page(start: str, path: str) -> list[Reading]:
     return [reading for readings in found[:_MOST_REPOSITORIES] for reading in readings]
 
 
+def likely_repository(start: str, path: str) -> str | None:
+    """If the address is that of some other page of a forge."""
+    parts = path.strip("/").split("/")
+    return "/".join([start, *parts[:2]]) if len(parts) > 2 else None
+
+
 def raw_address(url: str) -> str | None:
     """Of the file that this page shows."""
     raw, count = re.subn(r"/(?:blob(?=/)|src(?=/(?:branch|tag|commit)/))", "/raw", url, count=1)

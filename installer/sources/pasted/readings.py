@@ -130,14 +130,15 @@ def _of_repository(address: str, bare: str | None) -> list[Reading]:
     others = [each.plus(word).plus(asked or Reading()) for each in shown]
     others += [each.plus(Reading(ref=bare)) for each in suffixes.after_at_signs(start, path)]
     if not others:
-        return literal
+        home = pages.likely_repository(start, path) if _is_web(address) else None
+        return [each._replace(otherwise=home and Reading(home).command) for each in literal]
     if Endpoint.of(start).host in (*pages.TWO_PART_HOSTS, pages.RAW_FILES_HOST):
         return others
 
-    # Asking at a wrong address can cost a password prompt, so what is plain to see goes first.
+    # Over ssh, a forge's refusal of a name cannot be told from a link that has dropped.
     literal = [each._replace(is_literal=True) for each in literal]
-    is_plain = re.search(r"\.git[@/]|/-/", path) or (start.startswith("git+") and not shown)
-    return others + literal if is_plain else literal + others
+    is_unlikely = "/-/" in path or Endpoint.of(start).scheme == "ssh"
+    return others + literal if is_unlikely else literal + others
 
 
 def _with_word(reading: Reading, bare: str | None) -> list[Reading]:

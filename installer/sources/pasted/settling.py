@@ -22,7 +22,28 @@ def settled(request: Request, fetcher: Fetcher) -> Request:
     readings = _possible(request.readings, fetcher)
     if fetcher.is_offline:
         return following(request, _as_before(readings, fetcher))
+    return following(
+        request, _first_that_is_there(_literal_last_if_locked(readings, fetcher), fetcher)
+    )
 
+
+def _literal_last_if_locked(readings: list[Reading], fetcher: Fetcher) -> list[Reading]:
+    """Nobody is asked for a password just to learn that an address is no repository."""
+    literal = [each for each in readings if each.address == readings[0].address]
+    others = readings[len(literal) :]
+    if not readings[0].is_literal or not others:
+        return readings
+    try:
+        with fetcher.access.logins.withheld():
+            _confirmed(readings[0], fetcher)
+    except GeopkgError as failure:
+        if isinstance(failure, TransferError) and not failure.was_answered:
+            raise
+        return others + literal if _code(failure) == "source-needs-login" else others
+    return literal
+
+
+def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
     failures: dict[str, GeopkgError] = {}
     missing_refs = []
     for reading in readings:
@@ -30,7 +51,7 @@ def settled(request: Request, fetcher: Fetcher) -> Request:
             continue
         try:
             if confirmed := _confirmed(reading, fetcher):
-                return following(request, confirmed)
+                return confirmed
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.FETCH:
                 raise
@@ -74,7 +95,7 @@ def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
     if source.kind != "git":
         return reading
     list_refs, ref = fetcher.repository(source.location, source).list_refs, checked_ref(reading.ref)
-    if reading.is_literal or ref is None or is_full_id(ref):
+    if (reading.is_literal and not reading.is_guess) or ref is None or is_full_id(ref):
         list_refs((HEAD, *(resolving.likeliest(ref) or [TAGS])))
         return reading
 

@@ -11,7 +11,8 @@ from ..reading import Reading
 from .suffixes import of_setting
 
 _COMMAND = re.compile(
-    r"(?:\$ )?(?:git clone|(?P<github>gh repo clone)|(?:uv )?pip3? install|pipx install|uv add"
+    r"(?:\$ )?(?:git clone|(?P<github>gh repo clone)|(?P<hostless>tea clone|glab repo clone)"
+    r"|(?:uv )?pip3? install|pipx install|uv add"
     r"|p?npm (?:install|i|add)|yarn add|cargo (?:install|add)|(?=-e |--git ))(?: +|(?=-))"
 )
 _WITH_A_REF = ("-b", "--branch", "--tag", "--rev")
@@ -39,7 +40,10 @@ def unwrapped(text: str) -> Reading:
     if text[:1] + text[-1:] in _BRACKETS:
         text = text[1:-1].strip()
     if command := _COMMAND.match(text):
-        return _of_command(text[command.end() :], "github:" if command["github"] else "")
+        arguments = text[command.end() :]
+        if command["hostless"] and ":" not in arguments:
+            return Reading(f"https://HOST/{arguments}", flaw="that command names no host")
+        return _of_command(arguments, "github:" if command["github"] else "")
     if link := _EDITOR_LINK.fullmatch(text):
         return Reading(unquote(link[1]))
     if table := _CARGO_TABLE.fullmatch(text):

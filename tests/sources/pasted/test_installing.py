@@ -59,10 +59,32 @@ def test_a_branchs_page_is_not_taken_for_a_tag_of_that_name(geopkg, repo, url):
     assert geopkg.ok("install", f"{url}/src/branch/main/apps/demo").package["version"] == "3.0.0"
 
 
-@pytest.mark.parametrize("name", ["package@v1.0.0", "package/tree/v1.0.0", "me@club/package.git"])
+@pytest.mark.parametrize(
+    "name", ["package.git@v1.0.0", "package/tree/v1.0.0", "me@club/package.git"]
+)
 def test_an_address_that_is_a_repository_keeps_its_meaning(geopkg, place, url, https, name):
     Repository(place / "served" / name).commit(app("literal"))
     assert geopkg.ok("install", f"{https.url}/{name}").actions == {"literal": "installed"}
+
+
+def test_nobody_is_asked_to_log_in_at_an_address_that_is_only_a_guess(
+    geopkg, url, https, place, monkeypatch, either_path
+):
+    def as_forges_do(request):
+        return "@" in request.path and request.reply(401, b"", {"WWW-Authenticate": "Basic"})
+
+    https.intercept = as_forges_do
+    (write(place, {"ask": f"#!/bin/sh\ntouch {place}/asked\n"}) / "ask").chmod(0o755)
+    monkeypatch.setenv("GIT_ASKPASS", str(place / "ask"))
+    assert geopkg.ok("install", f"{url}@v1.0.0").package["version"] == "1.0.0"
+    assert not (place / "asked").exists()
+
+
+def test_a_private_repository_with_an_at_sign_is_still_reached(geopkg, place, https):
+    Repository(place / "served/me@club/demo").commit(app())
+    https.login = "me:secret"
+    write(place / "home", {".netrc": "machine 127.0.0.1 login me password secret\n"})
+    assert geopkg.ok("install", f"{https.url}/me@club/demo").changed
 
 
 def test_a_name_that_the_user_has_set_up_keeps_its_meaning(geopkg, url, https, git_config):
@@ -102,6 +124,8 @@ def test_no_part_of_a_download_is_dropped(geopkg, repo, url, https, place):
         ("URL/issues/1", 2, "install URL"),
         ("URL#egg=nonesuch", 2, "install URL"),
         ("URL#usage", 3, "install URL"),
+        ("URL/a/stars", 3, "install URL/a"),
+        ("tea clone o/r", 2, "install https://HOST/o/r"),
         ("owner/name", 3, "install github:owner/name"),
         ("git.example.org/o/r", 3, "install https://git.example.org/o/r"),
         ("URL/blob/main/a.zip", 3, "install URL/raw/main/a.zip"),
