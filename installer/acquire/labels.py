@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from geopkg.registry.package import Package
+
 from ..sources.git.releases import Owner, words_of
 from ..sources.source import Request
 
@@ -15,6 +17,10 @@ class Label(NamedTuple):
     version: str
     path: str
     """Of its folder in the source."""
+
+    @classmethod
+    def of(cls, package: Package, path: str) -> Label:
+        return cls(package.id, package.folder_name, package.name, package.version, path)
 
     def owner(self, request: Request) -> Owner:
         """Only its id, its folder name and its whole path cannot be a sibling's."""

@@ -82,7 +82,7 @@ class Picker:
         package = self._judge(job, Tree({site.manifest: entry})).package
         if package is None or not package.id:
             return None
-        return Label(package.id, package.folder_name, package.name, package.version, site.path)
+        return Label.of(package, site.path)
 
     def labels(self, request: Request, revision: Revision) -> dict[Site, Label | None]:
         try:

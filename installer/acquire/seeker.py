@@ -5,24 +5,23 @@ Where tags bear names, the package has to be known before its own can be told fr
 
 from __future__ import annotations
 
-import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, quoted, warning
+from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
 from ..formats.discovery import Site
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import Target
-from ..sources.git.releases import Release, Releases, releases_named
+from ..sources.git.releases import Releases, releases_named
 from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.reading import Reading
 from ..sources.source import Request
-from ..versions import Loose
+from .disagreement import tag_warnings
 from .labels import Label, likely_owner
 from .picker import Picker
 
@@ -63,7 +62,9 @@ class Seeker:
     def candidate(self) -> Candidate:
         spot = self._locate(self.target, with_files=True)
         candidate = self._picker.candidate(*spot)
-        found = about(str(self._request.source), self._disagreement(candidate))
+        if not isinstance(self._holdings, History):
+            return candidate
+        found = tag_warnings(candidate, self._request, self._holdings, self._picker)
         return replace(candidate, warnings=(*candidate.warnings, *found))
 
     def everything(self) -> Fetched:
@@ -88,7 +89,7 @@ class Seeker:
     def _own_release(self, releases: Releases, known: Label) -> Target:
         choice = releases.choice(known.owner(self._request))
         for release in choice.doubtful:
-            if _agree(release, self._version_at(release.target, known)):
+            if release.names(self._version_at(release.target, known)):
                 return release.target
         return choice.sure.target if choice.sure else releases.otherwise()
 
@@ -173,36 +174,8 @@ class Seeker:
             return history.everything_at(target)
         return history.package_at(target, self._request.path or "")
 
-    def _disagreement(self, candidate: Candidate) -> Iterator[Diagnostic]:
-        """Only of a tag that geopkg chose: the user may have a reason for one that they name."""
-        releases = self._holdings.answer if isinstance(self._holdings, History) else None
-        if not isinstance(releases, Releases):
-            return
-        package, origin = candidate.package, candidate.origin
-        chosen = [each for each in releases.all if each.tag == origin.tag]
-        if not chosen or Loose.parse(package.version) is None:
-            return
-        if any(_agree(each, package.version) for each in chosen):
-            return
-
-        label = Label(package.id, package.folder_name, package.name, package.version, origin.path)
-        hint = "ask its author to make them agree"
-        if following := releases.after(chosen[0], label.owner(self._request)):
-            tag = shlex.quote(following.tag)
-            hint = f"the next tag is {tag}; choose it with --ref {tag}"
-        message = (
-            f"the tag {quoted(origin.tag)} and the manifest disagree: "
-            f"that tag holds {package.id} {package.version}"
-        )
-        yield warning("tag-mismatch", message, hint)
-
 
 def _misnamed(request: Request, found: Label) -> GeopkgError:
     message = f"{request.source} holds {found.id}, and no package named {quoted(request.name)}"
     command = Reading(str(request.source), request.ref, request.path, request.sha256).command
     return refusal(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")
-
-
-def _agree(release: Release, version: str) -> bool:
-    stated = Loose.parse(version)
-    return stated is not None and release.version.covers(stated)

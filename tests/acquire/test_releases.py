@@ -162,3 +162,9 @@ def test_a_tag_that_bears_a_name_says_which_package_is_meant(geopkg, repo):
     repo.commit(two("1.2.0"), "demo-v1.2.0")
     assert geopkg("install", repo.url).outcome == (2, "several-packages")
     assert geopkg.ok("install", repo.url, "--ref", "demo-v1.2.0").actions == {"demo": "installed"}
+
+
+@pytest.mark.parametrize(("main", "warnings"), [("3.4.2", []), ("3.4.1", ["tag-mismatch"])])
+def test_a_library_beside_the_main_package_may_count_differently(geopkg, repo, main, warnings):
+    repo.commit(two("1.3.1", other=main), "3.4.2")
+    assert geopkg.ok("install", repo.url, "--path", "apps/demo").warnings == warnings

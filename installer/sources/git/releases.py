@@ -26,6 +26,10 @@ class Release(NamedTuple):
     """The name that stands before the version. Empty in a tag of the whole repository."""
     target: Target
 
+    def names(self, version: str) -> bool:
+        stated = versions.Loose.parse(version)
+        return stated is not None and self.version.covers(stated)
+
 
 class Owner(NamedTuple):
     """What a package may be called in its tags."""
