@@ -37,15 +37,18 @@ def show_changes(result: Result) -> None:
         verb = _VERBS["downgraded" if is_downgrade else package.action][is_dry_run]
         say(f"{styled(verb, 'green', sys.stdout)} {plain(package.folder_name)} {versions(package)}")
         consequences = _consequences(package, is_dry_run)
-        if is_dry_run:  # they stand among the terms, which are labelled so
-            consequences = [(label.capitalize(), value) for label, value in consequences]
-        if more := facts(consequences, sys.stdout):
+        if more := facts(as_terms(consequences) if is_dry_run else consequences, sys.stdout):
             say(more)
 
     unchanged = [each.folder_name for each in result.packages if each.action == "unchanged"]
     if not done and result.ok:
         which = f": {plain(unchanged[0])} is already as asked" if len(unchanged) == 1 else ""
         say("Wrote the lock file" if result.changed else f"Nothing to do{which}")
+
+
+def as_terms(shown: Facts) -> Facts:
+    """Labelled as they are where they stand among what the user agrees to."""
+    return [(label.capitalize(), value) for label, value in shown]
 
 
 def all_is_well(result: Result) -> str:
@@ -85,17 +88,17 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
         shown += agreement(package) if is_dry_run else [("tag", details["tag"])]
     if "ref" in details and details["ref"] != details.get("previous_ref", details["ref"]):
         shown.append(("follows", details["ref"] or "the newest release"))
-    shown += _files(details, with_names=is_dry_run)
+    shown += file_changes(details, with_names=is_dry_run)
     shown += [("moved from", details.get("moved_from")), ("to", details.get("moved_to"))]
     if is_new and not is_dry_run:
         shown.append(("next", FORMATS[package.format].next_step))
     if package.action == "rolled-back" and not details["held"]:
         hold = command_line("hold", package.folder_name)
-        shown.append(("next", f"{hold}, or an update brings {details['previous_version']} back"))
+        shown.append(("next", f"{hold} keeps {details['previous_version']} from coming back"))
     return shown
 
 
-def _files(details: Mapping[str, Any], with_names: bool) -> Facts:
+def file_changes(details: Mapping[str, Any], with_names: bool) -> Facts:
     paths = {fate: details.get(f"files_{fate}", []) for fate in _FATES}
     if not any(paths.values()):
         return []

@@ -74,6 +74,6 @@ class TopMenu(Menu):
             with formatter.section(audience):
                 formatter.write_dl(rows)
 
-        aliases = (f"{alias} ({name})" for alias, name in ALIASES.items() if name in COMMANDS)
+        aliases = (f"{alias}={name}" for alias, name in ALIASES.items() if name in COMMANDS)
         with formatter.section("Other names"):
             formatter.write_text(", ".join(aliases))

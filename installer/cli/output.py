@@ -15,6 +15,8 @@ Report = tuple[Result, Show]
 _COLOURS = {"error": "red", "warning": "yellow"}
 _NO_PROBLEMS = ("unsigned", "store-migrated", "relay-notice", "announcement-ignored")
 
+_warned: set[tuple[str, str, str | None]] = set()
+
 
 def say(text: str) -> None:
     sys.stdout.write(f"{text}\n")
@@ -26,6 +28,12 @@ def note(text: str) -> None:
 
 def say_json(document: object) -> None:
     say(json.dumps(document, indent=2 if sys.stdout.isatty() else None))
+
+
+def warn_early(found: Diagnostic) -> None:
+    """Before a question that it bears on. The report then leaves it out."""
+    _warned.add((found.code, found.message, found.package))
+    note(rendered(found))
 
 
 class Essential:
@@ -44,7 +52,8 @@ def report(result: Result, as_json: bool, show: Show | None = None, quiet: bool 
         return
     for diagnostic in result.diagnostics:
         is_mere_notice = diagnostic.severity == "warning" and diagnostic.code in _NO_PROBLEMS
-        if not (quiet and is_mere_notice):
+        is_told = (diagnostic.code, diagnostic.message, diagnostic.package) in _warned
+        if not (is_told or (quiet and is_mere_notice)):
             note(rendered(diagnostic))
     if show is not None and (not quiet or isinstance(show, Essential)):
         show(result)

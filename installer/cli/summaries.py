@@ -28,6 +28,7 @@ def agreement(package: PackageResult) -> Facts:
     if "previous_version" in details:
         return [
             ("Source", source_of(details)),
+            ("Tag", details.get("tag")),
             ("Signature", signature_of(package)),
             ("Platforms", platforms_of(details)),
             ("New permissions", by_risk(details, details["permissions_added"])),
@@ -39,6 +40,7 @@ def agreement(package: PackageResult) -> Facts:
         ("Id", package.id),
         ("Author", details["author"] or "not named"),
         ("Source", source_of(details)),
+        ("Tag", details.get("tag")),
         ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
         ("Signature", signature_of(package)),
         ("Platforms", platforms_of(details)),
@@ -59,8 +61,7 @@ def heading(package: PackageResult) -> str:
 def source_of(details: Mapping[str, Any]) -> str:
     place = f" ({details['path']})" if details.get("path") else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
-    tag = f", tag {details['tag']}" if details.get("tag") else ""
-    return f"{details['source']}{place}{commit}{tag}"
+    return f"{details['source']}{place}{commit}"
 
 
 def signature_of(package: PackageResult) -> str:

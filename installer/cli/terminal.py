@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from ..interaction import Fate, Interaction, Progress
 from ..limits import readable_size
 from ..results import Result
-from .output import note
+from .changes import as_terms, file_changes
+from .output import note, warn_early
 from .summaries import agreement, heading
 from .text import columns_of, facts, plain, styled, wrapped
 
@@ -68,7 +69,12 @@ class Terminal(Interaction):
             asks_for_more = package.details.get("permissions_added")
             if package.action in ("installed", "updated") or asks_for_more:
                 note(styled(heading(package), "bold", sys.stderr))
-                note(facts(agreement(package), sys.stderr) + "\n")
+                files = file_changes(package.details, with_names=False) if will_ask else []
+                note(facts([*agreement(package), *as_terms(files)], sys.stderr) + "\n")
+        for found in plan.diagnostics if will_ask else ():
+            # What is set aside is told once it has been, with the place where it really is.
+            if found.severity == "warning" and found.code != "files-set-aside":
+                warn_early(found)
 
     def confirm(self, question: str) -> bool:
         return self._ask(f"{question} [y/N]").lower() in ("y", "yes")

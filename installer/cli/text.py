@@ -1,6 +1,7 @@
 """Lays out text for a terminal. Whatever a package wrote stays text."""
 
 import os
+import re
 import shutil
 import textwrap
 import unicodedata
@@ -13,6 +14,7 @@ _STYLES = {"bold": "1", "dim": "2", "red": "1;31", "green": "32", "yellow": "1;3
 # Ordinary in writing, though Python does not call them printable.
 _HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
 _GAP = "  "
+_TIE = "\0"
 _NARROWEST_COLUMN = 12
 
 
@@ -43,19 +45,19 @@ def columns_of(stream: TextIO) -> int | None:
 
 
 def wrapped(lead: str, text: str, stream: TextIO, indent: str = "  ") -> str:
-    """`text`, broken to fit a terminal when it follows `lead`. Paths and URLs stay whole."""
+    """`text`, broken to fit a terminal after `lead`. Paths, URLs and commands stay whole."""
     columns = columns_of(stream)
     if columns is None or not text:
         return text
     lines = textwrap.wrap(
-        text,
+        re.sub(r"`geopkg [^`]*`", lambda command: command[0].replace(" ", _TIE), text),
         columns,
         initial_indent=" " * len(lead),
         subsequent_indent=indent,
         break_long_words=False,
         break_on_hyphens=False,
     )
-    return "\n".join(lines)[len(lead) :]
+    return "\n".join(lines)[len(lead) :].replace(_TIE, " ")
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:

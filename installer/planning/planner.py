@@ -95,7 +95,7 @@ class Planner:
             self.plan.questions.append(Question(f"Install {package.name} {package.version}?"))
         elif self._can_ask and wanted:
             names = listed(permission.name for permission in wanted)
-            text = f"Update {package.name} to {package.version}, and allow it {names}?"
+            text = f"Update {package.name} to {package.version}, and allow {names}?"
             self.plan.questions.append(Question(text, package.id))
         elif wanted:
             raise consent_missing(package, wanted, terms)

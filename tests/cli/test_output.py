@@ -77,6 +77,18 @@ def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
     assert (code, "\x1b[32mInstalled" in shown) == (0, True)
 
 
+def test_a_warning_comes_once_and_before_the_question(geopkg, repo):
+    repo.commit(app(), "v2.0.0")
+    shown = on_terminal("install", repo.url, typed="y\n")[1]
+    assert shown.count("tag-mismatch") == shown.partition("[y/N]")[0].count("tag-mismatch") == 1
+
+
+def test_a_command_in_a_hint_is_never_broken_across_lines(geopkg):
+    address = "https://example.org/a-club-with-a-long-name/and-its-repository.git"
+    shown = on_terminal("install", f"{address}#v1", "--ref", "v2")[1]
+    assert f"`geopkg install {address} --ref v2`" in shown
+
+
 def test_a_terminal_chooses_among_packages(geopkg, folder):
     source = folder(under("a", app("one")) | under("b", app("two")))
     assert on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0

@@ -198,4 +198,4 @@ def test_declining_one_packages_permission_leaves_the_others_going(geopkg, folde
     code, shown = on_terminal("update", typed="n\ny\n")
     versions = [record["version"] for record in geopkg.records().values()]
     assert (code, versions) == (5, ["1.0.0", "2.0.0", "2.0.0"])
-    assert "Update Aa to 2.0.0, and allow it camera?" in shown
+    assert "Update Aa to 2.0.0, and allow camera?" in shown
