@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from enum import IntEnum
 from typing import TypeVar
 
@@ -65,6 +66,14 @@ def fetch_error(code: str, message: str, hint: str) -> GeopkgError:
 
 def invalid(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
+
+
+def with_step(failure: GeopkgError, step: str | None) -> GeopkgError:
+    """The same refusal, with one more thing to try."""
+    if step is None:
+        return failure
+    *others, last = failure.diagnostics
+    return GeopkgError(failure.exit_code, [*others, replace(last, hint=f"{last.hint}; {step}")])
 
 
 def diagnostics_of(failures: Iterable[GeopkgError]) -> list[Diagnostic]:

@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..candidate import Candidate
-from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
+from ..diagnostics import command_line, quoted
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal, with_step
 from ..formats.discovery import Site
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import Target
@@ -47,6 +47,7 @@ class Seeker:
         self._picker = picker
         self._cache = cache
         self._known = known
+        self._is_installed = known is not None
 
     @cached_property
     def target(self) -> Target | None:
@@ -60,7 +61,12 @@ class Seeker:
         return self._holdings.common_target
 
     def candidate(self) -> Candidate:
-        spot = self._locate(self.target, with_files=True)
+        target = self.target
+        try:
+            spot = self._locate(target, with_files=True)
+        except GeopkgError as failure:
+            is_absent = failure.diagnostics[-1].code == "manifest-missing"
+            raise with_step(failure, self._where_else(target) if is_absent else None) from None
         candidate = self._picker.candidate(*spot)
         if not isinstance(self._holdings, History):
             return candidate
@@ -74,6 +80,15 @@ class Seeker:
         except SeveralPackagesError:
             assert isinstance(self._holdings, History)
             return self._fetch(self._holdings.common_target, everything=True)
+
+    def _where_else(self, target: Target | None) -> str | None:
+        request = self._request
+        if self._is_installed and request.names_path:
+            words = ("install", str(request.source), "--path", "DIR", "--force")
+            return f"its path was asked for, so if it has moved, use {command_line(*words)}"
+        if target is not None and target.tag and is_open(request.ref, target.tag):
+            return f"that is at the tag {target.tag}, so choose a newer state with --ref HEAD"
+        return None
 
     def _first_sight(self, history: History, releases: Releases) -> Label | None:
         """Look first where the package is likeliest to be taken from."""

@@ -147,7 +147,14 @@ def test_a_path_that_was_asked_for_is_kept_to(geopkg, repo):
     repo.commit(under("new", app("demo", version="2.0.0")), "v2.0.0")
     result = geopkg("update")
     assert result.outcome == (1, "manifest-missing")
-    assert "new" in result.finding("manifest-missing")["hint"]
+    assert "--path DIR --force" in result.finding("manifest-missing")["hint"]
+
+
+def test_a_package_that_is_younger_than_the_last_tag_names_that_cause(geopkg, repo):
+    repo.commit(app(), "v1.0.0")
+    repo.commit(two("1.0.0"))
+    hint = geopkg("install", repo.url, "--path", "x").finding("manifest-missing")["hint"]
+    assert "at the tag v1.0.0" in hint
 
 
 def test_two_copies_of_a_moved_package_are_not_guessed_between(geopkg, folder):

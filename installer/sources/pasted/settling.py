@@ -1,8 +1,6 @@
 """Asks the remote which reading of a pasted source is the right one."""
 
-from dataclasses import replace
-
-from ...errors import ExitCode, GeopkgError
+from ...errors import ExitCode, GeopkgError, with_step
 from ..fetcher import Fetcher
 from ..git import resolving
 from ..git.refs import BRANCHES, EVERY_REF, HEAD, TAGS, is_full_id
@@ -69,13 +67,6 @@ def explained(failure: GeopkgError, request: Request) -> GeopkgError:
     """With the command that was probably meant, if the source was not to be had."""
     is_absent = failure.exit_code == ExitCode.FETCH and _code(failure) != "ref-not-found"
     return with_step(failure, _instead(request.otherwise) if is_absent else None)
-
-
-def with_step(failure: GeopkgError, step: str | None) -> GeopkgError:
-    if step is None:
-        return failure
-    *others, last = failure.diagnostics
-    return GeopkgError(failure.exit_code, [*others, replace(last, hint=f"{last.hint}; {step}")])
 
 
 def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:

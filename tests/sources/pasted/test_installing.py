@@ -1,6 +1,8 @@
 """Pasted sources, through the command."""
 
 import hashlib
+import os
+import pwd
 import shutil
 
 import pytest
@@ -90,6 +92,19 @@ def test_a_private_repository_with_an_at_sign_is_still_reached(geopkg, place, ht
 def test_a_name_that_the_user_has_set_up_keeps_its_meaning(geopkg, url, https, git_config):
     git_config(f"url.{https.url}/.insteadOf", "gitlab:o/")
     assert geopkg.ok("install", "gitlab:o/package#v1.0.0").package["source"] == "gitlab:o/package"
+
+
+def test_over_ssh_a_ref_is_understood_and_a_host_of_the_users_keeps_its_name(
+    geopkg, repo, sshd, git_config
+):
+    repo.commit(app(), "v1.0.0")
+    repo.commit(app(version="2.0.0"), "v2.0.0")
+    git_config("url.file:///nowhere/.insteadOf", "https://gitlab.com/")
+    with (sshd.folder / "client").open("a") as config:
+        config.write(f"Host gitlab\nHostName 127.0.0.1\nPort {sshd.server_address[1]}\n")
+    from_home = "~/" + os.path.relpath(repo.folder, pwd.getpwuid(os.getuid()).pw_dir)
+    for text in (f"git+{sshd.url}/package.git@v1.0.0", f"gitlab:{from_home}#v1.0.0"):
+        assert geopkg.ok("validate", text).package["version"] == "1.0.0"
 
 
 def test_on_disk_what_exists_is_meant(geopkg, repo, url, place):
