@@ -109,3 +109,12 @@ def test_a_cache_that_is_laid_out_as_a_vendor_folder_opens_whole(geopkg, place):
     (place / "vendor").rename(place / "cache")
     result = geopkg.ok("sync", "--locked", "--offline", "--root", "new")
     assert result.actions == {"tides": "installed", "ruler": "installed"}
+
+
+def test_a_hold_and_a_pasted_source_open_whole(geopkg, place, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(PROJECT / "tests/stored/v1-held", place / "station"))
+    notes = geopkg.ok("info", "notes", "--root", "store").package
+    assert (notes["held"], notes["tag"], notes["path"]) == (True, "notes-v1.0.0", "apps/notes")
+    assert geopkg("sync", "--check", "--locked").outcome == (0,)
+    notes = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new").package
+    assert (notes["source"], notes["ref"]) == ("https://example.org/club/apps", "notes-v1.0.0")
