@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 from ..candidate import Candidate
@@ -49,7 +48,6 @@ class Seeker:
         self._known = known
         self._is_installed = known is not None
 
-    @cached_property
     def target(self) -> Target | None:
         """None for a source that has no commits to choose from."""
         if not isinstance(self._holdings, History):
@@ -61,7 +59,7 @@ class Seeker:
         return self._holdings.common_target
 
     def candidate(self) -> Candidate:
-        target = self.target
+        target = self.target()
         try:
             spot = self._locate(target, with_files=True)
         except GeopkgError as failure:
@@ -76,7 +74,7 @@ class Seeker:
     def everything(self) -> Fetched:
         """All of the source, at its one package's release if it has just one."""
         try:
-            return self._fetch(self.target, everything=True)
+            return self._fetch(self.target(), everything=True)
         except SeveralPackagesError:
             assert isinstance(self._holdings, History)
             return self._fetch(self._holdings.common_target, everything=True)

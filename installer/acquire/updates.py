@@ -100,7 +100,7 @@ class _Asking:
     def _target(self, history: History) -> Target:
         if history.named_releases is None:
             return history.common_target  # and nothing that checks packages has to be loaded
-        target = self._acquirer.seeker(self._request, history, self._label).target
+        target = self._acquirer.seeker(self._request, history, self._label).target()
         assert target is not None
         return target
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Protocol
 
 from ..tree import Revision
@@ -42,12 +42,16 @@ class History:
         self._commits = commits
         self._download = download
         self._recall = cache(recall)
+        self._answer: Target | Releases | None = None
         self._downloaded: dict[tuple[str, str], Revision] = {}
 
-    @cached_property
+    # Before Python 3.12, a cached_property has one lock for all instances: fetches would queue.
+    @property
     def answer(self) -> Target | Releases:
         """What the request's ref means."""
-        return resolving.resolve(self._ref, self._commits.list_refs)
+        if self._answer is None:
+            self._answer = resolving.resolve(self._ref, self._commits.list_refs)
+        return self._answer
 
     @property
     def named_releases(self) -> Releases | None:

@@ -73,7 +73,8 @@ class Store(RuleBasedStateMachine):
         files = extension(name, version=version, apps=APPS[version], permissions=["camera"])
         source, old = write(self.folder / name, files), self.installed.get(name)
         if by_update and old:
-            assert self.run("update", name).changed == (old.version != version)
+            updated = self.run("update", name, "--allow-downgrade")
+            assert updated.changed == (old.version != version)
         else:
             assert self.run("install", source, "--yes").code == 0
 
