@@ -1,34 +1,25 @@
-"""Finds the commit and the folder that a request means, which may depend on each other.
+"""Finds the commit that a request means, and takes the package from there.
 
 Where tags bear names, the package has to be known before its own can be told from its siblings'.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 from ..candidate import Candidate
-from ..diagnostics import command_line, quoted
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal, with_step
-from ..formats.discovery import Site
+from ..diagnostics import command_line
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, with_step
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import Target
-from ..sources.git.releases import Releases, releases_named
+from ..sources.git.releases import Releases
 from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.reading import Reading
 from ..sources.source import Request
 from .disagreement import tag_warnings
 from .labels import Label, likely_owner
+from .locator import Locator
 from .picker import Picker
-
-
-class Spot(NamedTuple):
-    request: Request
-    fetched: Fetched
-    site: Site
 
 
 class Seeker:
@@ -61,7 +52,7 @@ class Seeker:
     def candidate(self) -> Candidate:
         target = self.target()
         try:
-            spot = self._locate(target, with_files=True)
+            spot = self._at(target).locate(self._known, with_files=True)
         except GeopkgError as failure:
             is_absent = failure.diagnostics[-1].code == "manifest-missing"
             raise with_step(failure, self._where_else(target) if is_absent else None) from None
@@ -74,10 +65,10 @@ class Seeker:
     def everything(self) -> Fetched:
         """All of the source, at its one package's release if it has just one."""
         try:
-            return self._fetch(self.target(), everything=True)
+            return self._at(self.target()).everything()
         except SeveralPackagesError:
             assert isinstance(self._holdings, History)
-            return self._fetch(self._holdings.common_target, everything=True)
+            return self._holdings.everything_at(self._holdings.common_target)
 
     def _where_else(self, target: Target | None) -> str | None:
         request = self._request
@@ -92,9 +83,8 @@ class Seeker:
         """Look first where the package is likeliest to be taken from."""
         guess = releases.choice(likely_owner(self._request))
         likely = [each.target for each in (*guess.doubtful, guess.sure) if each]
-        for target in filter(
-            None, dict.fromkeys([*likely, history.head(), releases.all[0].target])
-        ):
+        others = filter(None, [history.head(), releases.all[0].target])
+        for target in dict.fromkeys([*likely, *others]):
             if label := self._label_at(target, with_files=target in likely[:1]):
                 return label
         return None
@@ -118,7 +108,7 @@ class Seeker:
 
     def _label_at(self, target: Target, with_files: bool) -> Label | None:
         try:
-            _, fetched, site = self._locate(target, with_files)
+            _, fetched, site = self._at(target).locate(self._known, with_files=with_files)
         except GeopkgError as failure:
             is_absent = isinstance(failure, SeveralPackagesError) and self._known is not None
             if failure.exit_code != ExitCode.INVALID and not is_absent:
@@ -126,69 +116,5 @@ class Seeker:
             return None
         return self._picker.label(fetched.revision, site)
 
-    def _locate(self, target: Target | None, with_files: bool) -> Spot:
-        """Where the request says or, if another package or none is there, wherever it is."""
-        request, fetched = self._request, self._fetch(target, everything=False)
-        is_particular = self._known is not None or request.name is not None
-        may_search = is_particular and not request.names_path
-        try:
-            site = self._picker.site(request, fetched, with_files=with_files)
-        except GeopkgError as failure:
-            is_amiss = failure.exit_code in (ExitCode.INVALID, ExitCode.USAGE)
-            if is_amiss and may_search and (elsewhere := self._search(target)):
-                return elsewhere
-            if isinstance(failure, SeveralPackagesError) and (named := self._named_by_tag(target)):
-                return named
-            raise
-
-        label = self._picker.label(fetched.revision, site) if is_particular else None
-        if label is not None and not self._is_wanted(label):
-            if may_search and (elsewhere := self._search(target)):
-                return elsewhere
-            if self._known is None:
-                raise _misnamed(request, label)
-        return Spot(request, fetched, site)
-
-    def _named_by_tag(self, target: Target | None) -> Spot | None:
-        """To ask for `demo-v1.2.0` is to ask for demo."""
-        if target is None or target.tag is None or is_open(self._request.ref, target.tag):
-            return None
-        named = [each for each in releases_named(target.tag, target) if each.prefix]
-
-        def is_its_owner(label: Label) -> bool:
-            return any(map(label.owner(self._request).may_have, named))
-
-        return self._search(target, is_its_owner) if named and self._known is None else None
-
-    def _search(
-        self, target: Target | None, fits: Callable[[Label], bool] | None = None
-    ) -> Spot | None:
-        fetched = self._fetch(target, everything=True)
-        request = self._request if self._request.names_path else replace(self._request, path=None)
-        labels = self._picker.labels(request, fetched.revision)
-        sites = [
-            site for site, label in labels.items() if label and (fits or self._is_wanted)(label)
-        ]
-        if len(sites) > 1:
-            raise SeveralPackagesError([site.path for site in sites])
-        return Spot(self._request.found_at(sites[0].path), fetched, sites[0]) if sites else None
-
-    def _is_wanted(self, label: Label) -> bool:
-        return (
-            label.id == self._known.id if self._known else label.goes_by(self._request.name or "")
-        )
-
-    def _fetch(self, target: Target | None, everything: bool) -> Fetched:
-        history = self._holdings
-        if isinstance(history, Fetched):
-            return history
-        assert target is not None
-        if everything:
-            return history.everything_at(target)
-        return history.package_at(target, self._request.path or "")
-
-
-def _misnamed(request: Request, found: Label) -> GeopkgError:
-    message = f"{request.source} holds {found.id}, and no package named {quoted(request.name)}"
-    command = Reading(str(request.source), request.ref, request.path, request.sha256).command
-    return refusal(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")
+    def _at(self, target: Target | None) -> Locator:
+        return Locator(self._request, self._holdings, target, self._picker)
