@@ -99,7 +99,7 @@ class Machine:
         return self._checked(self.time(self._geopkg, "sync", "--root", root), f"{root}/installed")
 
     def list_1000(self) -> Sample:
-        """After `sync`. `list` reads nothing but the registry, so copies of a record will do."""
+        """After `sync`. Copies of one record and its receipt will do."""
         file = self.folder / "large/installed/registry.json"
         if not file.exists():
             registry = json.loads((self.folder / "root/installed/registry.json").read_text())
@@ -110,7 +110,16 @@ class Machine:
             ]
             file.parent.mkdir(parents=True)
             file.write_text(json.dumps(registry, indent=2))
+            self._copy_receipt(record, registry["packages"])
         return self.time(self._geopkg, "list", "--root", "large")
+
+    def _copy_receipt(self, record: dict[str, str], copies: list[dict[str, str]]) -> None:
+        receipts = ".geopkg/receipts/geogram"
+        text = (self.folder / "root" / receipts / f"{record['folder_name']}.json").read_text()
+        (self.folder / "large" / receipts).mkdir(parents=True)
+        for copy in copies:
+            file = self.folder / "large" / receipts / f"{copy['folder_name']}.json"
+            file.write_text(text.replace(record["id"], copy["id"]))
 
     def _checked(self, sample: Sample, folder: str) -> Sample:
         for name in self._urls:

@@ -38,9 +38,11 @@ def without_secrets(text: str) -> str:
 def redact(text: str) -> str:
     """For showing: what only may be secret is left out too."""
     text = without_secrets(text)
-    if "://" in text and "@" in text:
+    if "://" not in text:
+        return text
+    if "@" in text:
         text = re.sub(_LOGIN_AS_HOST, "", re.sub(_LOGIN_AS_PORT, "", text))
-    if "://" in text and "=" in text:
+    if "=" in text:
         text = re.sub(_LIKELY_SECRET, r"\1...", text)
     return text
 

@@ -1,24 +1,32 @@
 """The little of a receipt that a listing shows, read without all that checks a receipt."""
 
 import json
-from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
-from .layout import Layout
 from .records import Record
+
+# Most receipts have nothing to show. As we write them, that can be seen without parsing.
+_NO_REF = b'\n    "ref": null,'
+_HELD = b'"held": true'
 
 
 class Glance(NamedTuple):
     ref: str | None = None
-    tag: str | None = None
     held: bool = False
 
 
-def glance_at(layout: Layout, record: Record) -> Glance:
+def glance_at(receipts: Path, record: Record) -> Glance:
     """A receipt that is missing or damaged tells nothing. `verify` is what reports those."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        receipt = json.loads(layout.receipt(*record.key).read_bytes())
+    try:
+        with open(f"{receipts}/{record.folder_name}.json", "rb", buffering=0) as stream:
+            data = stream.read()
+        if _NO_REF in data and _HELD not in data:
+            return Glance(held=record.is_held)
+        receipt = json.loads(data)
         if receipt["package"]["id"] == record.id:
-            ref, tag = (receipt["origin"].get(key) for key in ("ref", "tag"))
-            return Glance(ref and str(ref), tag and str(tag), receipt.get("held") is True)
+            ref = receipt["origin"].get("ref")
+            return Glance(ref and str(ref), receipt.get("held") is True)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        pass
     return Glance(held=record.is_held)

@@ -62,8 +62,8 @@ def wrapped(lead: str, text: str, stream: TextIO, indent: str = "  ") -> str:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
     """On a terminal each row is one line, and only its first cell is sure to be whole."""
-    cells = [list(headings), *([plain(cell) for cell in row] for row in rows)]
-    widths = [max(map(width_of, column)) for column in zip(*cells, strict=True)]
+    cells = [list(headings), *(list(map(plain, row)) for row in rows)]
+    widths = [max(map(width_of, set(column))) for column in zip(*cells, strict=True)]
     if columns := columns_of(stream):
         widths = _squeezed(widths, columns)
     lines = [_GAP.join(map(_fitted, row, widths)).rstrip() for row in cells]
@@ -99,6 +99,8 @@ def _squeezed(widths: list[int], columns: int) -> list[int]:
 
 
 def _fitted(text: str, width: int) -> str:
+    if text.isascii() and len(text) <= width:
+        return text.ljust(width)
     if width_of(text) > width:
         # The end of a URL or a path tells more than its start.
         keeps_end = "/" in text and " " not in text

@@ -11,11 +11,13 @@ def list_installed(settings: Settings) -> Result:
     store = settings.store()
 
     def look() -> list[PackageResult]:
-        records = (record for format in store.formats for record in store.registry(format))
-        return [
-            of_record(record, "listed", **glance_at(store.layout, record)._asdict())
-            for record in records
-        ]
+        found = []
+        for format in store.formats:
+            receipts = store.layout.receipts(format)
+            for record in store.registry(format):
+                ref, held = glance_at(receipts, record)
+                found.append(of_record(record, "listed", ref=ref, held=held))
+        return found
 
     packages = sorted(store.read(look), key=lambda each: (each.folder_name.lower(), each.format))
     return of_store(store, Result(tuple(packages)))

@@ -9,6 +9,9 @@ from .. import options as o
 from ..output import Report, say
 from ..text import plain, table
 
+_HEADINGS: tuple[str, ...] = ("PACKAGE", "VERSION", "REF", "KIND", "STATE", "NAME", "SOURCE")
+_REF = _HEADINGS.index("REF")
+
 
 def list_command(settings: Settings = o.in_store) -> Report:
     """Show the installed packages.
@@ -24,22 +27,22 @@ def _show(result: Result) -> None:
     if not result.packages:
         say(f"No packages are installed in {plain(result.details['root'])}")
         return
-    rows = list(map(_row, result.packages))
-    if not any(row["REF"] for row in rows):
-        rows = [{heading: row[heading] for heading in row if heading != "REF"} for row in rows]
-    say(table(list(rows[0]), [list(row.values()) for row in rows], sys.stdout))
+    rows = [_HEADINGS, *map(_row, result.packages)]
+    if not any(package.details["ref"] for package in result.packages):
+        rows = [row[:_REF] + row[_REF + 1 :] for row in rows]
+    say(table(rows[0], rows[1:], sys.stdout))
 
 
-def _row(package: PackageResult) -> dict[str, str]:
+def _row(package: PackageResult) -> tuple[str, ...]:
     details = package.details
     state = "enabled" if details["enabled"] else "disabled"
     ref = details["ref"] or ""
-    return {
-        "PACKAGE": package.folder_name,
-        "VERSION": package.version,
-        "REF": ref[:7] if ref == details["commit_hash"] else ref,
-        "KIND": details["kind"] if package.format == "geogram" else package.format,
-        "STATE": f"{state}, held" if details["held"] else state,
-        "NAME": details["name"],
-        "SOURCE": details["source"],
-    }
+    return (
+        package.folder_name,
+        package.version,
+        ref[:7] if ref == details["commit_hash"] else ref,
+        details["kind"] if package.format == "geogram" else package.format,
+        f"{state}, held" if details["held"] else state,
+        details["name"],
+        details["source"],
+    )
