@@ -48,4 +48,9 @@ def redact(text: str) -> str:
 
 
 def has_torn_login(url: str) -> bool:
-    return re.search(_LOGIN_AS_HOST, without_secrets(url)) is not None
+    return is_cut_short(url) or re.search(_LOGIN_AS_HOST, without_secrets(url)) is not None
+
+
+def is_cut_short(url: str) -> bool:
+    """A "#" or "?" in a password would make a host of the name before it."""
+    return re.match(r"[^/]*://[^/]*[#?][^/]*@", url) is not None

@@ -10,7 +10,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
-from ..redaction import without_secrets
+from ..redaction import is_cut_short, without_secrets
 from ..tree import normalise
 from .network.addresses import DEFAULT_PORTS
 from .reading import Reading
@@ -177,6 +177,8 @@ def _parse_url(text: str, is_packed: bool) -> Source:
         parts = urlsplit(url)
         port = parts.port
         url.encode()
+        if is_cut_short(url):
+            raise ValueError
     except ValueError as error:
         # The parser's own message would repeat the text, and with it any password.
         hint = 'write "/" in a password as %2F, "#" as %23 and "?" as %3F' if "@" in url else _FORMS

@@ -70,7 +70,7 @@ def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
     assert geopkg("sync", "--locked").changed
 
 
-@pytest.mark.parametrize("password", ["ab/SECRET", "/SECRET", "a #SECRET", "1/SECRET", "a'?SECRET"])
+@pytest.mark.parametrize("password", ["ab/SECRET", "/SECRET", "1#SECRET", "1/SECRET", "a'?SECRET"])
 @pytest.mark.parametrize("rest", ['"', '" oops', '"\nref = 1', "", '"\n[[package]]\nsource = 1'])
 def test_a_secret_is_hidden_in_the_line_that_is_shown(geopkg, place, password, rest):
     source = f"http://me:{password}@127.0.0.1:1/a.git"

@@ -33,6 +33,7 @@ def test_a_source_is_told_by_its_form(text, kind):
         "ssh://-oProxyCommand=x/a",
         "https://",
         "github:a",
+        "https://me:12#secret@example.org/a",
         "a\nb",
     ],
 )
