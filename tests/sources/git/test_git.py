@@ -44,6 +44,7 @@ def test_a_ref_is_a_tag_a_branch_a_commit_or_a_range(geopkg, url, releases):
         assert result.package["version"] == version, ref
 
 
+@pytest.mark.parametrize("url", ["https", "https by git", "file"], indirect=True)
 def test_a_ref_is_whatever_git_resolves(geopkg, repo, url):
     repo.commit(app(), "v1.0.0", annotated=True)
     repo.git("checkout", "--quiet", "--detach")
