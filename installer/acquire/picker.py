@@ -2,9 +2,11 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from geopkg.registry import disk
 from geopkg.registry.package import Package
@@ -27,6 +29,8 @@ from ..sources.holdings import Fetched
 from ..sources.source import Request
 from ..tree import Revision, Tree, join
 from .labels import Label
+
+Labels = Mapping[Site, Label | None]
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Picker:
         self._host_version = settings.host_version
         self._fetcher = fetcher
         self._pool = pool
+        self._labels: WeakKeyDictionary[Revision, dict[tuple[str, str | None], Labels]]
+        self._labels = WeakKeyDictionary()
 
     def site(self, request: Request, fetched: Fetched, *, with_files: bool = True) -> Site:
         """The package at the requested path or, failing that, the only one below it."""
@@ -84,9 +90,17 @@ class Picker:
             return None
         return Label.of(package, site.path)
 
-    def labels(self, request: Request, revision: Revision) -> dict[Site, Label | None]:
+    def labels(self, request: Request, revision: Revision) -> Labels:
+        """Read once, since each package of a source may ask about all of its siblings."""
+        known = self._labels.setdefault(revision, {})
+        question = (request.path or "", request.format)
+        if question not in known:
+            known[question] = self._read_labels(revision, *question)
+        return known[question]
+
+    def _read_labels(self, revision: Revision, folder: str, format: str | None) -> Labels:
         try:
-            sites = Finder(revision, request.format).below(request.path or "")
+            sites = Finder(revision, format).below(folder)
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise
