@@ -31,10 +31,6 @@ def parse_version(text: str) -> Version | None:
     return Version.parse(text) if Version.is_valid(text) else None
 
 
-def tag_version(tag: str) -> Version | None:
-    return parse_version(tag[1:] if tag.startswith(("v", "V")) else tag)
-
-
 def release_of(text: str) -> Version | None:
     """The release that a loosely written version stands for: `1.2-SNAPSHOT` is 1.2.0."""
     try:

@@ -34,7 +34,7 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
     if vendor is None:
         return
     for pin in filter(None, map(project.pin, project.entries)):
-        address = Address(pin.commit, pin.content_hash, pin.package_path)
+        address = pin.address
         if listing := vendor.package(address):
             prefix = join(address.path, "")
             tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})

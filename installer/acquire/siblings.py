@@ -45,7 +45,7 @@ def _with_own_releases(
         if label and any(map(label.owner(request).may_have, releases.all)):
             found[site] = label
 
-    has_common_answer = request.ref is None or any(not each.prefix for each in releases.all)
+    has_common_answer = request.ref is None or releases.plain is not None
     if has_common_answer or not found:
         ids = {label.id for label in found.values() if label}
         common = history.everything_at(history.common_target)

@@ -56,9 +56,10 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News
         request = replace(
             recorded, ref=inquiry.ref or recorded.ref, platform=platform or recorded.platform
         )
-        asking = _Asking(acquirer, installed, request, is_new_question=request != recorded)
+        is_new_question = request != recorded
+        asking = _Asking(acquirer, installed, request, is_new_question)
         is_at_commit = (request.ref or "?").lower() == record.text("commit_hash")
-        if request != recorded or not (is_at_commit or request.sha256):
+        if is_new_question or not (is_at_commit or request.sha256):
             return asking.news()
         if is_at_commit and inquiry.is_thorough and request.source.kind != "download":
             with suppress(GeopkgError):  # a commit stays what it is, whatever its source does
@@ -128,7 +129,7 @@ class _Asking:
     ) -> Release | None:
         if newest is None or newest.target.commit == target.commit:
             return None
-        is_branch = history.is_moving(self._request.ref or "")
+        is_branch = history.is_moving()
         reached = version_in(target.tag or "") or Loose.parse(version)
         if is_branch or reached is None:
             return None

@@ -70,7 +70,8 @@ def consent_missing(package: Package, wanted: list[Permission], terms: Terms) ->
 
 def _allowing(package: Package, wanted: list[Permission], terms: Terms) -> str:
     if terms.allow_is_whole:
-        names = [name for name in package.permission_names if name not in withheld(package, terms)]
+        revoked = withheld(package, terms)
+        names = [name for name in package.permission_names if name not in revoked]
         return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
     return f"pass --allow {shlex.quote(','.join(permission.name for permission in wanted))}"
 

@@ -18,6 +18,7 @@ from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import without_secrets
 from ..results import PackageResult
+from ..sources.cache.vendor import Address
 from ..sources.git.refs import BRANCHES
 from ..sources.pasted.requests import following
 from ..sources.source import same_source
@@ -50,6 +51,10 @@ class Pin:
     # What a pasted source turned out to mean, so that a machine with no network knows it too.
     resolved_source: str | None = field(default=None, compare=False)
     resolved_ref: str | None = field(default=None, compare=False)
+
+    @property
+    def address(self) -> Address:
+        return Address(self.commit, self.content_hash, self.package_path)
 
 
 Lock = Mapping[Want, Pin]

@@ -69,8 +69,9 @@ class History:
         tags = self._commits.list_refs((HEAD, TAGS, *resolving.likeliest(self._ref))).tags
         return Releases(tags, None, lambda: self.common_target)
 
-    def is_moving(self, ref: str) -> bool:
-        """Whether it names a branch, or something like one."""
+    def is_moving(self) -> bool:
+        """Whether the request's ref names a branch, or something like one."""
+        ref = self._ref or ""
         if ref in (HEAD, "@"):
             return True
         found = self._commits.list_refs((HEAD, *resolving.likeliest(ref))).named(ref)

@@ -44,5 +44,5 @@ def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
 
 
 def test_every_module_that_is_named_for_later_exists():
-    names = [*startup._RARE, *startup._AFTER_FETCHING, *startup._BUSY_SYNC]
+    names = [*startup._RARE, *startup._AFTER_FETCHING, *startup._BUSY_SYNC, *startup._COMPLETING]
     assert [name for name in names if importlib.util.find_spec(name) is None] == []

@@ -97,7 +97,8 @@ def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Dia
         return
 
     least = versions.parse_version(wanted.text)
-    host = versions.tag_version(host_version) or versions.release_of(host_version)
+    exact = versions.parse_version(host_version.removeprefix("v"))
+    host = exact or versions.release_of(host_version)
     if least and host and host < least:
         message = f"the package needs Geogram {least}, and this is {host}"
         yield wanted.error("host-too-old", message, "update Geogram, or take an older version")

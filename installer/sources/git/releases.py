@@ -72,6 +72,8 @@ class Releases:
         """With no range, every stable one is wanted. `otherwise` answers where none does."""
         found = (each for tag, target in tags.items() for each in releases_named(tag, target))
         self.all = sorted((each for each in found if _is_wanted(each, wanted)), key=_rank)[::-1]
+        self.plain = next((each for each in self.all if not each.prefix), None)
+        """The highest of those that bear no name."""
         self.otherwise = otherwise
 
     @property
@@ -81,27 +83,24 @@ class Releases:
 
     def common(self) -> Target:
         """The answer for a package that has no tags of its own."""
-        plain = next((each for each in self.all if not each.prefix), None)
-        return plain.target if plain else self.otherwise()
+        return self.plain.target if self.plain else self.otherwise()
 
     def choice(self, owner: Owner) -> Choice:
         own = next(filter(owner.has, self.all), None)
-        plain = next((each for each in self.all if not each.prefix), None)
         likely = next(filter(owner.may_have, self.all), None)
-        sure = own or plain
+        sure = own or self.plain
         above = self.all[: self.all.index(sure)] if sure else self.all
-        return Choice([each for each in above if each is plain or each is likely], sure)
+        return Choice([each for each in above if each is self.plain or each is likely], sure)
 
     def newest(self, owner: Owner, like: str | None) -> Release | None:
         """As far as the tags alone can tell, for a package that came from the tag `like`."""
         named = next(filter(owner.may_have, self.all), None)
-        plain = next((each for each in self.all if not each.prefix), None)
         was_plain = like is not None and any(
             not each.prefix for each in releases_named(like, Target(""))
         )
-        if named and plain and was_plain:
-            return max(named, plain, key=_rank)
-        return named or plain
+        if named and self.plain and was_plain:
+            return max(named, self.plain, key=_rank)
+        return named or self.plain
 
     def after(self, release: Release, owner: Owner) -> Release | None:
         """The next one down."""
