@@ -12,7 +12,7 @@ from ..diagnostics import quoted
 from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_store
 from ..planning.plan import Plan
-from ..redaction import redact
+from ..redaction import redact, without_secrets
 from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request
@@ -28,12 +28,13 @@ def add_source(url: str, name: str | None, settings: Settings) -> Result:
         if parsed.kind == "download":
             raise usage_error("an archive cannot be a source", "give a git repository or a relay")
         type, url = GIT, str(parsed)
+    address = without_secrets(url)
 
     def make_plan(view: View) -> Plan:
         listed = SourceList(view.layout)
         if any(_is_at(source, url) for source in listed.sources):
             return Plan()
-        new = PackageSource.new(type, redact(url), name or redact(url).rpartition("://")[2])
+        new = PackageSource.new(type, address, name or redact(url).rpartition("://")[2])
         if any(source.name == new.name for source in listed.sources):
             message = f"another source is named {quoted(new.name)}"
             raise refusal(
@@ -74,7 +75,8 @@ def _change_sources(make_plan: Callable[[View], Plan], settings: Settings) -> Re
 
 
 def _is_at(source: PackageSource, url: str) -> bool:
-    return source.url.rstrip("/") == redact(url).rstrip("/") or same_source(source.url, url)
+    is_spelt_so = source.url.rstrip("/") == without_secrets(url).rstrip("/")
+    return is_spelt_so or same_source(source.url, url)
 
 
 def _with_sources(result: Result, store: Store) -> Result:

@@ -23,7 +23,8 @@ LONGEST = 4096
 
 # Where GitHub, GitLab and Gitea offer an archive under a name that has no suffix.
 _ARCHIVE_ADDRESS = re.compile(
-    r"(?:://codeload\.[^/]+/.+|/[^/]+/[^/]+/[^/]+/(?:zip|tar)ball(?:/.+)?"
+    r"(?:://codeload\.[^/]+/.+"
+    r"|(?:[/.@]github\.com|/api/v3)(?:/repos)?/[^/]+/[^/]+/(?:zip|tar)ball(?:/.+)?"
     r"|/(?:legacy\.)?(?:zip|tar\.gz)/refs/.+"
     r"|/releases/(?:latest/)?download/.+|/attachments/[0-9a-f-]{36}"
     r"|/api/v4/projects/.+/(?:repository/archive|artifacts)|/-/.+/(?:download|downloads/.+))$"

@@ -188,3 +188,10 @@ def test_a_name_that_one_offer_has_is_installed(geopkg, repo, new_repo, place):
     assert geopkg("install", "weather").outcome == (2, "name-ambiguous")
     write(place / "weather", app("local"))
     assert geopkg.ok("install", "weather").actions == {"local": "installed"}
+
+
+def test_a_listed_source_keeps_an_at_sign_in_its_path(geopkg):
+    url = "http://nas:3000/me@example.org/r.git"
+    geopkg.ok("source", "add", url)
+    stored = (geopkg.installed / "sources.json").read_text()
+    assert url in stored

@@ -119,3 +119,8 @@ def test_a_part_that_cannot_be_followed_is_refused_with_the_command_that_would_d
     [found] = refused.value.diagnostics
     assert (refused.value.exit_code, found.code) == (2, "source-invalid")
     assert f"`geopkg {command}" in found.hint
+
+
+@pytest.mark.parametrize("host", ["gitlab.com", "git.example.org"])
+def test_a_repository_may_be_named_as_github_names_its_archives(host):
+    assert parse_source(f"https://{host}/group/tools/tarball").kind == "git"
