@@ -44,15 +44,26 @@ _REMAKE = "make the archive again from inside the package's folder, or use `geop
 
 def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> Listing:
     """`stream` must stay open while the listing is used."""
-    start = stream.read(8)
+    start = stream.read(tarfile.BLOCKSIZE)
     stream.seek(0)
     contents = _Contents()
     with _damage_explained():
-        if start.startswith(b"PK"):
+        # A plain tar starts with a file's name, which can look like another format's signature.
+        if _is_tar_header(start):
+            _read_tar(stream, contents, spool, largest_file)
+        elif start.startswith(b"PK"):
             _read_zip(stream, contents)
         else:
             _read_tar(_decompressed(stream, start), contents, spool, largest_file)
     return Listing(_unwrapped(contents.entries))
+
+
+def _is_tar_header(block: bytes) -> bool:
+    try:
+        tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
+    except tarfile.HeaderError:
+        return False
+    return True
 
 
 class _Contents:

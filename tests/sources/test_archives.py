@@ -133,3 +133,9 @@ def test_a_bundle_can_be_downloaded(geopkg, web, repo, place):
     repo.git("bundle", "create", place / "a.bundle", "--all")
     web.routes["/a.bundle"] = (place / "a.bundle").read_bytes()
     assert geopkg("install", f"{web.url}/a.bundle").package["commit_hash"] == commit
+
+
+@pytest.mark.parametrize("first", ["PKGBUILD", "BZh.txt"])
+def test_a_tar_is_one_whatever_its_first_name(install, geopkg, first):
+    assert install(tarred({first: "text", **FILES}, compression="")).code == 0
+    assert read(geopkg.installed / "notes")[first] == b"text"
