@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from . import limits
@@ -34,6 +35,8 @@ class Revision(ABC):
 
     commit: str
     paths: Collection[str]
+    former_paths: Mapping[str, str] = MappingProxyType({})
+    """What geopkg 1.0 called a file, where it misread the name."""
 
     @abstractmethod
     def select(self, paths: Iterable[str]) -> dict[str, Entry]: ...
@@ -45,9 +48,9 @@ class Revision(ABC):
         start, end = (bisect_left(self._in_order, folder + mark) for mark in "/0")
         return self._in_order[start:end]
 
-    def prefetch(self, *folders: str) -> None:
-        """These folders will be selected, so one download may as well bring them all."""
-        self.select(path for folder in folders for path in self.below(folder))
+    def prefetch(self, *packages: list[str]) -> None:
+        """These paths will be selected, so one download may as well bring them all."""
+        self.select(path for paths in packages for path in paths)
 
     def is_surely_over(self, paths: Collection[str], size: int) -> bool:
         """A revision that downloads files can tell before they have all arrived."""

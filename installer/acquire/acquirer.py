@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from .. import limits, startup
 from ..errors import GeopkgError, concerning
-from ..formats.table import checked_format
+from ..formats.table import TIZEN_MANIFEST, checked_format
 from ..sandbox.pool import Pool
 from ..settings import Selection, Settings, cache_folder, cache_size, target_platform
 from ..sources.cache.cache import Cache
@@ -25,6 +25,7 @@ from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.source import Request
+from ..tree import join
 from . import at_hand, siblings
 from . import picker as picking
 from . import seeker as seeking
@@ -72,7 +73,7 @@ class Acquirer:
 
     @cached_property
     def picker(self) -> picking.Picker:
-        return picking.Picker(self._settings, self.fetcher, self.pool)
+        return picking.Picker(self._settings, self.fetcher, self.pool, self._installed_files)
 
     @cached_property
     def _installed_files(self) -> at_hand.InstalledFiles:
@@ -135,7 +136,13 @@ class Acquirer:
         with concerning(str(request.source)):
             if listing := self.fetcher.recall(Address(origin.commit, content, origin.path)):
                 recalled = Fetched(listing, cached_path=origin.path)
-                return self.picker.exactly(exact, recalled, origin, content)
+                try:
+                    return self.picker.exactly(exact, recalled, origin, content)
+                except GeopkgError:
+                    # The record may be of a time when build output was part of the package.
+                    may_lack_files = join(origin.path, TIZEN_MANIFEST) in listing.paths
+                    if self._settings.offline or not may_lack_files:
+                        raise
             if self._settings.offline and request.source.kind != "local":
                 raise not_cached(exact)
 

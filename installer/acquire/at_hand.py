@@ -9,8 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from geopkg.registry.errors import RegistryError
+from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.view import View
 
@@ -33,13 +35,23 @@ class InstalledFiles:
 
     def of(self, request: Request) -> list[Earlier]:
         found = []
+        for folder, receipt in self._receipts(request):
+            files = [os.path.join(folder, path) for path in receipt.files]
+            found.append(Earlier(receipt.origin.commit, partial(self._read, files)))
+        return found
+
+    def content_hashes(self, request: Request, commit: str) -> set[str]:
+        receipts = (receipt for _, receipt in self._receipts(request))
+        return {each.content_hash for each in receipts if each.origin.commit == commit}
+
+    def _receipts(self, request: Request) -> list[tuple[Path, Receipt]]:
+        found = []
         for view, record in self._records().get(request.source.identity, ()):
             with suppress(*_FAULTS):
                 installed = view.installed(record)
                 receipt = installed.receipt
                 if receipt is not None and overlap(request.path, receipt.origin.path):
-                    files = [os.path.join(installed.folder, path) for path in receipt.files]
-                    found.append(Earlier(receipt.origin.commit, partial(self._read, files)))
+                    found.append((installed.folder, receipt))
         return found
 
     def _records(self) -> dict[str, list[tuple[View, Record]]]:

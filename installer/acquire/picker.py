@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -28,7 +28,9 @@ from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched
 from ..sources.source import Request
 from ..tree import Revision, Tree, join
+from .at_hand import InstalledFiles
 from .labels import Label
+from .packing import Packing, former_packing_of, packing_of
 
 Labels = Mapping[Site, Label | None]
 
@@ -39,6 +41,7 @@ class Checked:
     package: Package | None
     tree: Tree
     findings: list[Diagnostic]
+    notices: Sequence[Diagnostic] = ()
 
     @property
     def is_valid(self) -> bool:
@@ -50,7 +53,10 @@ class Checked:
 
 
 class Picker:
-    def __init__(self, settings: Settings, fetcher: Fetcher, pool: Pool) -> None:
+    def __init__(
+        self, settings: Settings, fetcher: Fetcher, pool: Pool, installed: InstalledFiles
+    ) -> None:
+        self._installed = installed
         self._max_size = settings.max_size
         self._host_version = settings.host_version
         self._fetcher = fetcher
@@ -64,7 +70,7 @@ class Picker:
         folder = (request.path or "") if fetched.cached_path is None else fetched.cached_path
         folder = finder.folder_around(folder)
         if with_files and finder.has_manifest(folder):
-            fetched.revision.prefetch(folder)
+            fetched.revision.prefetch(finder.paths_of(folder))
         site = finder.at(folder)
         if site is None or site.detection.is_foreign:
             site, *others = finder.below(folder)
@@ -75,7 +81,7 @@ class Picker:
     def all_sites(self, request: Request, revision: Revision) -> list[Site]:
         finder = Finder(revision, request.format)
         sites = finder.below(finder.folder_around(request.path or ""))
-        revision.prefetch(*(site.path for site in sites))
+        revision.prefetch(*(finder.paths_of(site.path) for site in sites))
         return sites
 
     def label(self, revision: Revision, site: Site) -> Label | None:
@@ -121,6 +127,7 @@ class Picker:
     def exactly(
         self, request: Request, fetched: Fetched, origin: Origin, content: str
     ) -> Candidate:
+        request = replace(request, locked_content=content)
         candidate = self.candidate(request, fetched, self.site(request, fetched))
         if candidate.content_hash != content:
             message = f"the files of {candidate.package.id} are not the ones that were recorded"
@@ -130,7 +137,8 @@ class Picker:
 
     def candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
         checked = self.check(fetched.revision, site, request, to_keep=True)
-        findings = about(str(request.source), checked.findings)
+        checked = self._as_on_record(request, fetched.revision, checked) or checked
+        findings = about(str(request.source), [*checked.findings, *checked.notices])
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
 
@@ -153,20 +161,39 @@ class Picker:
         self, revision: Revision, site: Site, request: Request | None = None, *, to_keep: bool
     ) -> Checked:
         """`to_keep` holds the files beyond the revision's life."""
+        return self._check(packing_of(revision, site), site, request, to_keep)
+
+    def _as_on_record(self, request: Request, revision: Revision, now: Checked) -> Checked | None:
+        """What is installed or locked keeps its content hash for as long as its source stays."""
+        former = former_packing_of(revision, now.site)
+        if former is None:
+            return None
+        if request.locked_content:
+            recorded = {request.locked_content}
+        else:
+            recorded = self._installed.content_hashes(request, revision.commit)
+        if not recorded or content_hash(now.digests) in recorded:
+            return None
+        then = self._check(former, now.site, request, to_keep=True)
+        return then if content_hash(then.digests) in recorded else None
+
+    def _check(
+        self, packing: Packing, site: Site, request: Request | None, to_keep: bool
+    ) -> Checked:
         try:
-            return self._check(revision, site, request, to_keep)
+            return self._take_and_judge(packing, site, request, to_keep)
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise  # the source's fault, and not the package's
             return Checked(site, None, Tree({}), in_source(site, failure.diagnostics))
 
-    def _check(
-        self, revision: Revision, site: Site, request: Request | None, to_keep: bool
+    def _take_and_judge(
+        self, packing: Packing, site: Site, request: Request | None, to_keep: bool
     ) -> Checked:
         format = site.detection.format
         if format is None:
             raise invalid(*filter(None, [site.detection.refusal]))
-        taken = take_package(revision, site.path, self._max_size)
+        taken = take_package(packing.revision, site.path, packing.paths, self._max_size)
         if fault := manifest_fault(site.manifest, taken.tree.files.get(site.manifest)):
             raise invalid(*taken.findings, fault)
 
@@ -179,7 +206,7 @@ class Picker:
 
         findings = in_source(site, [*taken.findings, *verdict.findings])
         findings.sort(key=lambda found: (found.file or "", found.line or 0, found.column or 0))
-        return Checked(site, verdict.package, tree, findings)
+        return Checked(site, verdict.package, tree, findings, in_source(site, verdict.notices))
 
     def _remembered(self, job: Job, tree: Tree) -> Verdict:
         key = repr((_rules_edition(), job, content_hash(tree.digests())))

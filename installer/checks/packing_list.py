@@ -18,10 +18,9 @@ class PackingList:
     findings: list[Diagnostic]
 
 
-def take_package(revision: Revision, folder: str, max_size: int) -> PackingList:
+def take_package(revision: Revision, folder: str, paths: list[str], max_size: int) -> PackingList:
     """Raises GeopkgError past a limit, having read no file."""
     prefix = join(folder, "")
-    paths = [path for path in revision.below(folder) if not is_litter(path)]
     if len(paths) > limits.PACKAGE_FILES:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
         raise invalid(error("too-many-files", message, "leave out what the host does not load"))

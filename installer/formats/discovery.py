@@ -7,9 +7,10 @@ from .. import limits
 from ..checks.packing_list import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, invalid
-from ..tree import Entry, Revision, join
+from ..tree import Entry, Revision, is_litter, join
 from .detection import Detection, detect
 from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
+from .tizen.build_output import build_output
 
 _SKIPPED_FOLDERS = {"node_modules", "bin", "obj", "target", "__MACOSX"}
 
@@ -43,6 +44,15 @@ class Finder:
         parts = path.split("/")
         folders = ["/".join(parts[:cut]) for cut in reversed(range(len(parts)))]
         return next(filter(self.has_manifest, folders), folders[0])
+
+    def paths_of(self, folder: str, *, with_build_output: bool = False) -> list[str]:
+        """The files that make the package in `folder`."""
+        paths = [path for path in self._revision.below(folder) if not is_litter(path)]
+        if with_build_output or (self._format or self._tizen_at(folder)) != "tizen":
+            return paths
+        prefix = join(folder, "")
+        built = build_output([path.removeprefix(prefix) for path in paths])
+        return [path for path in paths if path.removeprefix(prefix) not in built]
 
     def at(self, folder: str) -> Site | None:
         sites = self._identify([folder] if self.has_manifest(folder) else [])

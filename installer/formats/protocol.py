@@ -28,6 +28,8 @@ class Verdict:
     package: Package | None
     """As much as the manifest says, even if it has errors. None if it cannot be read."""
     findings: tuple[Diagnostic, ...]
+    notices: tuple[Diagnostic, ...] = ()
+    """What whoever installs it should know, and its author need not mend."""
 
     @classmethod
     def of(cls, package: Package | None, *rules: Iterable[Diagnostic]) -> Self:

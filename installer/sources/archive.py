@@ -8,7 +8,7 @@ import struct
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import IO, Any, NoReturn, cast
@@ -39,6 +39,7 @@ _DAMAGE = (
     zlib.error,
 )
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+_UNICODE_PATH_TAG = 0x7075
 _REMAKE = "make the archive again from inside the package's folder, or use `geopkg pack`"
 
 
@@ -55,7 +56,7 @@ def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> Listing:
             _read_zip(stream, contents)
         else:
             _read_tar(_decompressed(stream, start), contents, spool, largest_file)
-    return Listing(_unwrapped(contents.entries))
+    return contents.listing()
 
 
 def _is_tar_header(block: bytes) -> bool:
@@ -69,6 +70,7 @@ def _is_tar_header(block: bytes) -> bool:
 class _Contents:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
+        self.former_paths: dict[str, str] = {}
         self._count = 0
         self._size = 0
 
@@ -93,6 +95,17 @@ class _Contents:
         if not is_litter(path):
             self.entries[path] = entry
 
+    def listing(self) -> Listing:
+        """It looks inside the one folder that many archives wrap everything in."""
+        depth = 1 if _is_wrapped(self.entries) else 0
+
+        def inner(path: str) -> str:
+            return path.split("/", depth)[-1]
+
+        listing = Listing({inner(path): entry for path, entry in self.entries.items()})
+        listing.former_paths = {inner(new): inner(old) for new, old in self.former_paths.items()}
+        return listing
+
 
 class _Metered:
     """Both libraries believe the lengths in a header, and read that much in one piece."""
@@ -115,7 +128,7 @@ class _Metered:
 def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
     archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING)))
     for member in archive.infolist():
-        name = _zip_name(member)
+        name = _unicode_path(member) or _header_name(member)
         path = contents.admit(name, member.file_size)
         if name.endswith(("/", "\\")):
             continue
@@ -126,9 +139,28 @@ def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
             raise _damaged(f"{quoted(name)} is compressed with something other than deflate")
         read = partial(_read_zip_member, archive, member)
         contents.add(path, Entry(member.file_size, read, _zip_kind(member)))
+        if name != _header_name(member):
+            contents.former_paths[path] = normalise(_header_name(member)) or path
 
 
-def _zip_name(member: zipfile.ZipInfo) -> str:
+def _unicode_path(member: zipfile.ZipInfo) -> str | None:
+    """Info-ZIP's extra field, for a header whose name is in a local code page (APPNOTE 4.6.9)."""
+    if member.flag_bits & _UTF8_FLAG:
+        return None
+    # The checksum shows whether a tool has renamed the entry and left this field behind.
+    expected = struct.pack("<BI", 1, zlib.crc32(member.orig_filename.encode("cp437")))
+    extra, at = member.extra, 0
+    while at + 4 <= len(extra):
+        tag, size = struct.unpack_from("<HH", extra, at)
+        field = extra[at + 4 : at + 4 + size]
+        if tag == _UNICODE_PATH_TAG and field.startswith(expected):
+            with suppress(UnicodeError):
+                return field.removeprefix(expected).decode()
+        at += 4 + size
+    return None
+
+
+def _header_name(member: zipfile.ZipInfo) -> str:
     if not member.flag_bits & _UTF8_FLAG:
         with suppress(UnicodeError):  # macOS and Info-ZIP write UTF-8 without saying so
             return member.orig_filename.encode("cp437").decode("utf-8")
@@ -190,14 +222,12 @@ def _tar_entry(
     return spool.hold(stream.read()) if stream else Entry(0, bytes, "special")
 
 
-def _unwrapped(entries: dict[str, Entry]) -> dict[str, Entry]:
-    """Look inside the one folder that many archives wrap everything in."""
-    tops = {path.partition("/")[:2] for path in entries}
-    if len(tops) == 1:
-        top, slash = tops.pop()
-        if slash and top.casefold() != ".git":
-            return {path.partition("/")[2]: entry for path, entry in entries.items()}
-    return entries
+def _is_wrapped(paths: Iterable[str]) -> bool:
+    tops = {path.partition("/")[:2] for path in paths}
+    if len(tops) != 1:
+        return False
+    top, slash = tops.pop()
+    return bool(slash) and top.casefold() != ".git"
 
 
 @contextmanager

@@ -73,6 +73,8 @@ class Request:
     """The command that was probably meant, if the source is not there."""
     readings: tuple[Reading, ...] = ()
     """If there are any, the remote has yet to say which of them is meant."""
+    locked_content: str | None = None
+    """The content hash that a lock file or a receipt has for the package."""
 
     def found_at(self, path: str) -> "Request":
         return replace(self, path=path, path_was_found=True)

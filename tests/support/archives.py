@@ -8,11 +8,12 @@ import zipfile
 from support.packages import Link, as_bytes
 
 
-def zipped(files, compression=zipfile.ZIP_DEFLATED):
+def zipped(files, compression=zipfile.ZIP_DEFLATED, extras=None):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path, content in files.items():
             member = zipfile.ZipInfo(path)
+            member.extra = (extras or {}).get(path, b"")
             if isinstance(content, Link):
                 member.external_attr = (stat.S_IFLNK | 0o777) << 16
             archive.writestr(member, as_bytes(content), compression)

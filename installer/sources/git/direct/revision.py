@@ -6,7 +6,7 @@ from functools import partial
 
 from .... import limits
 from ....errors import fetch_error
-from ....tree import Entry, Revision, is_litter
+from ....tree import Entry, Revision
 from .. import faults
 from ..refs import Target
 from .outline import Outline
@@ -49,10 +49,9 @@ class DirectRevision(Revision):
             raise fetch_error("source-too-large", message, hint) from None
         return {path: self._entry(path) for path in paths}
 
-    def prefetch(self, *folders: str) -> None:
-        packages = ([path for path in self.below(each) if not is_litter(path)] for each in folders)
+    def prefetch(self, *packages: list[str]) -> None:
         paths = [path for each in packages if len(each) <= limits.PACKAGE_FILES for path in each]
-        self.is_surely_over(paths, self._max_size * len(folders))
+        self.is_surely_over(paths, self._max_size * len(packages))
 
     def is_surely_over(self, paths: Collection[str], size: int) -> bool:
         if frozenset(paths) not in self._too_large:

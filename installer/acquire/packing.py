@@ -1,0 +1,30 @@
+"""Which files a package is made of, now and when it was installed or locked."""
+
+from typing import NamedTuple
+
+from ..formats.discovery import Finder, Site
+from ..tree import Listing, Revision, join
+
+
+class Packing(NamedTuple):
+    revision: Revision
+    paths: list[str]
+
+
+def packing_of(revision: Revision, site: Site) -> Packing:
+    return Packing(revision, Finder(revision, site.detection.format).paths_of(site.path))
+
+
+def former_packing_of(revision: Revision, site: Site) -> Packing | None:
+    """As geopkg 1.0 took it, with build output and misread names. None if that is the same."""
+    finder = Finder(revision, site.detection.format)
+    paths = finder.paths_of(site.path, with_build_output=True)
+    if revision.former_paths.keys().isdisjoint(paths):
+        return None if paths == finder.paths_of(site.path) else Packing(revision, paths)
+
+    depth = join(site.path, "").count("/")
+    entries = {}
+    for path, entry in revision.select(paths).items():
+        former = revision.former_paths.get(path, path)
+        entries[join(site.path, former.split("/", depth)[-1])] = entry
+    return Packing(Listing(entries, revision.commit), list(entries))
