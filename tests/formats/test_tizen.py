@@ -1,12 +1,15 @@
 import pytest
 
-from support.packages import fixture
+from support.packages import fixture, under
 
 EXAMPLE = fixture("tizen/field-compass")
 TEXT = EXAMPLE["tizen-manifest.xml"].decode()
 APPLICATION = TEXT[TEXT.index("<ui-application") : TEXT.index("<privileges>")]
-WATCH = '<watch-application appid="a.{}" exec="w.dll" />'
-WIDGET = '<widget-application appid="a.w" exec="w.dll" {}>{}</widget-application>'
+LABEL, ICON = "<label>W</label>", "<icon>compass.png</icon>"
+LOCATION = "<privilege>http://tizen.org/privilege/location</privilege>"
+SIZE = "<support-size>2x2</support-size>"
+WATCH = '<watch-application appid="a.{}" exec="w.dll">{}</watch-application>'
+WIDGET = '<widget-application appid="a.w" exec="w.dll" {}><label>W</label>{}</widget-application>'
 
 
 def edited(old, new):
@@ -52,7 +55,7 @@ def test_the_examples_get_their_verdicts(check):
         (adding(WIDGET.format("", "<widget-class />")), "field-missing"),
         (adding("<feature>true</feature>"), "field-missing"),
         (in_application('<metadata value="x" />'), "field-missing"),
-        (adding(WATCH.format(1) + WATCH.format(2)), "element-repeated"),
+        (adding(WATCH.format(1, "") + WATCH.format(2, "")), "element-repeated"),
         (adding("<account /><account />"), "element-repeated"),
         (adding("<shortcut-list /><shortcut-list />"), "element-repeated"),
         (adding("<privileges />"), "element-repeated"),
@@ -79,6 +82,14 @@ def test_a_broken_rule_is_an_error(check, files, code):
         (edited("org.example.FieldCompass", "maui-application-id-placeholder"), "placeholder"),
         (edited("wearable", "fridge"), "value-unknown"),
         (adding(WIDGET.format("", "<support-size>9x9</support-size>")), "value-unknown"),
+        (adding(WIDGET.format("", "<support-size>4x2</support-size>")), "value-unknown"),
+        (adding(WIDGET.format("", "<support-size />")), "field-empty"),
+        (adding(WIDGET.format("", "")), "element-missing"),
+        (adding(WATCH.format(1, ICON)), "element-missing"),
+        (edited('<profile name="wearable" />', ""), "element-missing"),
+        (adding("<author>Another</author>"), "element-repeated"),
+        (edited(LOCATION, "<privilege> </privilege>"), "field-empty"),
+        (adding("<feature>http://tizen.org/feature/microphone</feature>"), "field-missing"),
         (adding("<privilges />"), "element-unknown"),
         (edited("nodisplay", "no-display"), "key-unknown"),
     ],
@@ -95,7 +106,16 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         edited("ui-application", "component-based-application"),
         edited('version="1.0.0"', 'version="255.255.65535"'),
         adding("<dependencies /><shortcut-list /><provides-appdefined-privileges />"),
-        adding(WIDGET.format('update-period="3600" max-instance="0" main="true"', "")),
+        adding(WIDGET.format('update-period="3600" max-instance="0" main="true"', SIZE)),
+        adding(WIDGET.format("", f'<widget-class classid="c">{LABEL}{SIZE}</widget-class>')),
+        adding(WATCH.format(1, LABEL + ICON)),
+        adding('<tv-info api-version="8.8.0"><infolink>T-1</infolink></tv-info>'),
+        edited("wearable", "iot-headed"),
+        edited(LOCATION, ""),
+        edited("compass.png", "xhdpi/appicon.xhigh.png"),
+        in_application(
+            '<splash-screens><splash-screen src="splash/a.mdpi.portrait.png" /></splash-screens>'
+        ),
     ],
 )
 def test_what_real_manifests_do_has_no_finding(check, files):
@@ -106,3 +126,27 @@ def test_a_finding_points_at_the_attributes_value(check):
     found = check(edited('taskmanage="true"', "taskmanage = 'sí'")).finding("value-invalid")
     assert (found["line"], found["column"]) == (8, 67)
     assert found["pointer"] == "/manifest/ui-application[1]/@taskmanage"
+
+
+@pytest.mark.parametrize(
+    ("files", "project"),
+    [
+        (under("App/Platforms/Tizen", EXAMPLE), ".NET MAUI"),
+        (under("tizen", edited("FieldCompass.dll", "Runner.dll")), "Flutter"),
+        (EXAMPLE | {"project_def.prop": "USER_INC_DIRS = flutter/ephemeral"}, "Flutter"),
+        (EXAMPLE | {"a.csproj": '<ProjectReference Include="..\\App\\App.csproj" />'}, ".NET"),
+    ],
+)
+def test_installing_a_platforms_folder_says_that_it_is_a_part(
+    geopkg, folder, check, files, project
+):
+    assert check(files, "--strict").outcome == (0,)
+    source = folder(files)
+    for root in ("first", "cached"):
+        found = geopkg.ok("install", source, "--yes", "--root", root).finding("part-of-project")
+        assert f"only the Tizen part of a {project} project" in found["message"]
+
+
+def test_a_whole_project_is_not_called_a_part(geopkg, folder):
+    files = under("Tizen", EXAMPLE | {"Compass.csproj": "<Project />"})
+    assert geopkg.ok("install", folder(files), "--yes").warnings == []

@@ -1,6 +1,7 @@
 """Applies all of Tizen's rules, and says what the manifest describes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from geopkg.registry.package import Package, Permission
 
@@ -14,6 +15,7 @@ from ...tree import Tree, normalise
 from ..protocol import Subject, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE
+from .frameworks import is_placeholder, is_rendered_by_the_build, larger_project, part_notices
 from .structure import check_element
 
 _RESOURCE_FOLDERS = ("shared/res", "res", "")
@@ -26,15 +28,18 @@ def check(subject: Subject) -> Verdict:
         hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
         raise invalid(manifest.error("xml-root", message, hint))
 
-    return Verdict.of(
+    verdict = Verdict.of(
         _describe(manifest),
         check_element(manifest),
         check_folder_name(manifest["package"], manifest["package"].text),
         _has_applications(manifest),
         _placeholders_are_noted(manifest),
         _executables_stay_inside(manifest),
+        _widgets_fit_the_profile(manifest),
         _images_exist(manifest, subject.tree),
     )
+    project = larger_project(manifest, subject.tree, subject.folder_name)
+    return replace(verdict, notices=tuple(part_notices(manifest, project)))
 
 
 def _has_applications(manifest: Element) -> Iterator[Diagnostic]:
@@ -49,9 +54,10 @@ def _has_applications(manifest: Element) -> Iterator[Diagnostic]:
 
 def _placeholders_are_noted(manifest: Element) -> Iterator[Diagnostic]:
     values = [manifest["package"], *(each["appid"] for each in manifest.all(*APPLICATIONS))]
-    if unfilled := [value for value in values if _is_placeholder(value.text)]:
+    if unfilled := [value for value in values if is_placeholder(value.text)]:
         message = f"{quoted(unfilled[0].text)} is a placeholder that a .NET MAUI build fills in"
-        yield unfilled[0].warning("placeholder", message, "it is recorded as it stands")
+        hint = "it is recorded as it stands; the real id is the ApplicationId in the .csproj"
+        yield unfilled[0].warning("placeholder", message, hint)
 
 
 def _executables_stay_inside(manifest: Element) -> Iterator[Diagnostic]:
@@ -62,12 +68,21 @@ def _executables_stay_inside(manifest: Element) -> Iterator[Diagnostic]:
                 yield path.locate(escape_fault(path.text, f"the {path.name} path"))
 
 
+def _widgets_fit_the_profile(manifest: Element) -> Iterator[Diagnostic]:
+    if {profile["name"].text for profile in manifest.all("profile")} != {"wearable"}:
+        return
+    for element in manifest.descendants():
+        if element.name == "support-size" and element.text.startswith("4x"):
+            message = f"a widget of size {quoted(element.text)} does not fit a wearable"
+            yield element.warning("value-unknown", message, 'use "2x2"')
+
+
 def _images_exist(manifest: Element, tree: Tree) -> Iterator[Diagnostic]:
     names = {path.rpartition("/")[2] for path in tree.files if path.startswith(("shared/", "res/"))}
     reported = set()
     for noun, image in _images(manifest):
         written = image.text
-        if not written or written in reported or _is_placeholder(written):
+        if not written or written in reported or is_rendered_by_the_build(written):
             continue
         reported.add(written)
         # An image may be under a folder for its screen density, which the manifest leaves out.
@@ -87,10 +102,6 @@ def _images(manifest: Element) -> Iterator[tuple[str, Element | Attribute]]:
             yield "the preview", element["preview"]
         elif element.name == "splash-screen":
             yield "the splash image", element["src"]
-
-
-def _is_placeholder(text: str) -> bool:
-    return text.startswith("maui-") and "placeholder" in text
 
 
 def _describe(manifest: Element) -> Package:

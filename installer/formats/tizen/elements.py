@@ -24,6 +24,12 @@ class Kind:
     optional: Mapping[str, Constraint | None] = field(default_factory=dict)
     children: tuple[str, ...] = ()
     single: tuple[str, ...] = ()
+    expected: tuple[str, ...] = ()
+    """Children that the specification requires, and that real packages all have."""
+    expected_once: tuple[str, ...] = ()
+    """Children that the specification allows only once, though a second stops nothing."""
+    text_may_be: str | None = None
+    """A required attribute whose value some packages give as the element's text."""
     text: Constraint | None = None
     is_open: bool = False
     """The specification does not describe it, so nothing in it counts as unknown."""
@@ -66,6 +72,9 @@ _COUNT = Matches("a number of instances", r"[0-9]{1,9}", "use a whole number")
 _API_VERSION = _usual_form("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
 _LANGUAGE = _usual_form("a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
 _URI = _usual_form("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
+_PROFILE = usually(
+    "a profile", "common", "mobile", "wearable", "tv", "iot-headed", "iot-headless", "tizen"
+)
 _APP_TYPE = usually(
     "an application type", "dotnet", "dotnet-nui", "dotnet-inhouse", "capp", "webapp"
 )
@@ -121,12 +130,15 @@ KINDS = {
             "dependencies",
             "ime",
             "trust-anchor",
+            "tv-info",
         ),
         single=("watch-application", "account", "shortcut-list", "privileges"),
+        expected=("profile",),
+        expected_once=("author",),
     ),
     "author": Kind(optional={"email": None, "href": None}),
     "description": Kind(optional={"xml:lang": _LANGUAGE}),
-    "profile": Kind(required={"name": usually("a profile", "common", "mobile", "wearable", "tv")}),
+    "profile": Kind(required={"name": _PROFILE}),
     "ui-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
     "service-application": Kind(
         _APP_REQUIRED, {**_APP_OPTIONAL, "auto-restart": _FLAG, "on-boot": _FLAG}, _APP_CHILDREN
@@ -135,15 +147,20 @@ KINDS = {
         _APP_REQUIRED,
         {**_APP_OPTIONAL, "ambient-support": _FLAG, "setup-appid": _ID},
         _APP_CHILDREN,
+        expected=("label", "icon"),
     ),
     "widget-application": Kind(
         _APP_REQUIRED,
         {**_APP_OPTIONAL, **_WIDGET_OPTIONAL, "main": _FLAG},
         (*_APP_CHILDREN, "support-size", "widget-class"),
+        expected=("label", "support-size"),
     ),
     "component-based-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
     "widget-class": Kind(
-        {"classid": None}, _WIDGET_OPTIONAL, ("label", "icon", "support-size", "metadata")
+        {"classid": None},
+        _WIDGET_OPTIONAL,
+        ("label", "icon", "support-size", "metadata"),
+        expected=("label", "support-size"),
     ),
     "support-size": Kind(
         optional={"preview": None, "frame": _FLAG},
@@ -209,5 +226,5 @@ KINDS = {
     "privilege": Kind(text=_URI),
     "provides-appdefined-privileges": Kind(children=("appdefined-privilege",)),
     "appdefined-privilege": Kind(optional={"license": None}, text=_URI),
-    "feature": Kind(required={"name": _URI}),
+    "feature": Kind(required={"name": _URI}, text_may_be="name"),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...checks.xml_reader import Element
-from ...diagnostics import Diagnostic, quoted, suggest
+from ...diagnostics import Diagnostic, Severity, quoted, suggest
 from .elements import KINDS, Kind
 
 _IGNORED = "the platform may ignore it; remove it if it is a slip"
@@ -14,13 +14,8 @@ def check_element(element: Element) -> Iterator[Diagnostic]:
     if kind is None:
         return
     yield from _check_attributes(element, kind)
-    if kind.text and element.text and (fault := kind.text.fault(element.text)):
-        yield element.locate(fault)
-
-    for name in kind.single:
-        for extra in element.all(name)[1:]:
-            message = f"<{element.name}> may have only one <{name}>"
-            yield extra.error("element-repeated", message, "merge it into the first")
+    yield from _check_text(element, kind)
+    yield from _count_children(element, kind)
 
     for child in element.children:
         if child.name in kind.children:
@@ -32,10 +27,39 @@ def check_element(element: Element) -> Iterator[Diagnostic]:
             )
 
 
+def _check_text(element: Element, kind: Kind) -> Iterator[Diagnostic]:
+    if kind.text is None:
+        return
+    if not element.text:
+        message = f"<{element.name}> is empty"
+        yield element.warning("field-empty", message, "give it its value, or remove it")
+    elif fault := kind.text.fault(element.text):
+        yield element.locate(fault)
+
+
+def _count_children(element: Element, kind: Kind) -> Iterator[Diagnostic]:
+    for name in (*kind.single, *kind.expected_once):
+        severity: Severity = "error" if name in kind.single else "warning"
+        for extra in element.all(name)[1:]:
+            message = f"<{element.name}> may have only one <{name}>"
+            yield extra.report(severity, "element-repeated", message, "merge it into the first")
+
+    for name in kind.expected:
+        is_left_to_classes = bool(element.all("widget-class"))
+        if not (element.all(name) or is_left_to_classes):
+            message = f"<{element.name}> has no <{name}>"
+            yield element.warning("element-missing", message, "add one: Tizen requires it")
+
+
 def _check_attributes(element: Element, kind: Kind) -> Iterator[Diagnostic]:
     for name in kind.required:
-        if not element[name].text:
-            message = f'<{element.name}> lacks its required attribute "{name}"'
+        if element[name].text:
+            continue
+        message = f'<{element.name}> lacks its required attribute "{name}"'
+        if name == kind.text_may_be and "://" in element.text:
+            hint = f'the platform may ignore it: move its text into {name}="..."'
+            yield element[name].warning("field-missing", message, hint)
+        else:
             yield element[name].error("field-missing", message, f'add {name}="..."')
 
     known = {**kind.required, **kind.optional}
