@@ -14,6 +14,7 @@ from .table import FORMATS, JSON_MANIFEST
 _GEOGRAM = {"kind", "folder_name", "entry_points"}
 _BROWSER = {"manifest_version", "background", "content_scripts"}
 _MAPAPPS = {"components", "layer", "i18n", "bundle", "productName", "layout-widgets"}
+_CROSSWALK_FIRST_FORM = {"name", "version", "app"}
 _WEB_APP = {"start_url", "short_name", "display"}
 _TIZENPORTAL = {"navigationMode", "viewportLock"}
 _TIZENPORTAL_BESIDE_DISPLAY_NAME = {"requires", "provides", "options", "features"}
@@ -64,6 +65,7 @@ def _first_match(keys: set[str], has_app_entry: bool, has_beside: Callable[[str]
         ("crosswalk", has_app_entry or any(key.startswith("xwalk_") for key in keys)),
         ("browser", keys & _BROWSER),
         ("mapapps", keys & _MAPAPPS),
+        ("crosswalk", keys >= _CROSSWALK_FIRST_FORM),
         ("crosswalk" if "version" in keys else "web", keys & _WEB_APP),
         ("tizenportal", has_display_name and has_beside("main.js")),
         ("tizenportal", has_display_name and keys & _TIZENPORTAL_BESIDE_DISPLAY_NAME),

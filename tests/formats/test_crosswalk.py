@@ -19,7 +19,11 @@ def test_the_examples_get_their_verdicts(check):
     [
         (changed(name=ABSENT), "field-missing"),
         (changed(name="{{name}}"), "template-unfilled"),
-        (changed(xwalk_app_version=ABSENT), "field-missing"),
+        (
+            {"manifest.json": {"name": "a", "app": {"main": {"source": "a"}}}, "a": ""},
+            "field-missing",
+        ),
+        ({"manifest.json": {"name": "a", "version": "1", "app": {}}}, "entry-point-required"),
         *(
             (changed(xwalk_app_version=version), "version-invalid")
             for version in ("01.1", "1.2.3.4.5", "65536", "1.0-beta", "", "1.")
@@ -73,3 +77,8 @@ def test_what_real_manifests_do_has_no_finding(check, files):
 )
 def test_the_folder_is_derived_from_the_name(check, name, expected):
     assert check(changed(name=name)).package["folder_name"].startswith(expected)
+
+
+def test_the_later_form_without_a_version_gets_the_packagers(geopkg, folder):
+    result = geopkg.ok("install", folder(changed(xwalk_app_version=ABSENT)), "--yes")
+    assert (result.warnings, result.package["version"]) == (["field-missing"], "0.1")

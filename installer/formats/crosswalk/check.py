@@ -21,6 +21,7 @@ from ..table import JSON_MANIFEST
 from .model import Manifest
 
 _VERSION_KEYS = ("xwalk_app_version", "xwalk_version", "version")
+_DEFAULT_VERSION = "0.1"
 _PERMISSION_KEYS = ("permissions", "xwalk_permissions", "xwalk_android_permissions")
 _TEMPLATE_MARK = re.compile(r"\{\{.{0,80}\}\}|<%.{0,80}%>|\$\{.{0,80}\}|@[A-Z_]+@|^%[A-Z_]+%$")
 _REMOTE = re.compile(r"(?i)(https?:|data:)")
@@ -41,8 +42,15 @@ def check(subject: Subject) -> Verdict:
 
 
 def _has_a_version(manifest: Node) -> Iterator[Diagnostic]:
-    if not manifest.first(*_VERSION_KEYS):
-        yield missing(manifest, "xwalk_app_version" if manifest["start_url"] else "version")
+    if manifest.first(*_VERSION_KEYS):
+        return
+    if manifest["start_url"]:
+        message = f"the app has no version, so Crosswalk's packager will give it {_DEFAULT_VERSION}"
+        yield manifest["xwalk_app_version"].warning(
+            "field-missing", message, 'add "xwalk_app_version"'
+        )
+    else:
+        yield missing(manifest, "version")
 
 
 def _template_is_filled_in(manifest: Node) -> Iterator[Diagnostic]:
@@ -117,7 +125,7 @@ def _describe(manifest: Node) -> Package:
         id=manifest["xwalk_package_id"].text or folder,
         folder_name=folder,
         name=manifest["name"].text,
-        version=manifest.first(*_VERSION_KEYS).text,
+        version=manifest.first(*_VERSION_KEYS).text or _DEFAULT_VERSION,
         description=manifest.first("description", "xwalk_description").text,
         permissions=tuple(map(Permission, dict.fromkeys(permissions))),
     )
