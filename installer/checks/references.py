@@ -1,14 +1,16 @@
 """Checks that a path in a manifest or an import names a real file of the package."""
 
 import unicodedata
+from collections.abc import Iterable
 from itertools import islice
 
-from ..diagnostics import Diagnostic, Severity, error, quoted, suggest
+from ..diagnostics import Diagnostic, Severity, error, listed, quoted, suggest, warning
 from ..tree import Tree, normalise
 
 _LFS_POINTER = b"version https://git-lfs."
 _LARGEST_LFS_POINTER = 1024
 _MOST_SUGGESTIONS = 300
+_COMMIT_THE_FILE = "commit the file itself: geopkg installs git's bytes and runs no LFS filter"
 
 
 def reference_fault(
@@ -26,8 +28,8 @@ def reference_fault(
     if path in tree:
         if not is_lfs_pointer(tree, path):
             return None
-        hint = "commit the file itself: geopkg installs git's bytes and runs no LFS filter"
-        return Diagnostic(severity, "file-in-lfs", f"{subject} is a Git LFS pointer", hint)
+        message = f"{subject} is a Git LFS pointer"
+        return Diagnostic(severity, "file-in-lfs", message, _COMMIT_THE_FILE)
 
     for submodule in tree.submodules:
         if f"{path}/".startswith(f"{submodule}/"):
@@ -47,6 +49,17 @@ def escape_fault(written: str, noun: str) -> Diagnostic:
 def is_lfs_pointer(tree: Tree, path: str) -> bool:
     is_small = tree.files[path].size < _LARGEST_LFS_POINTER
     return is_small and tree.read(path).startswith(_LFS_POINTER)
+
+
+def unnamed_lfs_pointers(tree: Tree, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """One warning for all the pointers that no finding is about yet."""
+    told = " ".join(found.message for found in findings if found.code == "file-in-lfs")
+    pointers = [path for path in tree.files if is_lfs_pointer(tree, path)]
+    pointers = [path for path in pointers if f'{path.rpartition("/")[2]}"' not in told]
+    if not pointers:
+        return []
+    message = f"Git LFS pointers stand in for the real files: {listed(map(quoted, pointers), 5)}"
+    return [warning("file-in-lfs", message, _COMMIT_THE_FILE, pointers[0])]
 
 
 def folded(path: str) -> str:

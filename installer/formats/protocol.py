@@ -1,13 +1,14 @@
 """What a format is given, and what it answers."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Protocol, Self
 
 from geopkg.registry.package import Package
 
 from .. import limits
+from ..checks.references import unnamed_lfs_pointers
 from ..diagnostics import Diagnostic, error
 from ..tree import Tree
 
@@ -39,6 +40,9 @@ class Verdict:
             message = f"checking stopped after {limits.FINDINGS:,} findings"
             findings[-1] = error("too-many-findings", message, "mend these, and check again")
         return cls(package, tuple(findings))
+
+    def with_lfs_pointers_of(self, tree: Tree) -> Self:
+        return replace(self, findings=(*self.findings, *unnamed_lfs_pointers(tree, self.findings)))
 
 
 class Check(Protocol):

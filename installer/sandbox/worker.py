@@ -24,7 +24,7 @@ def judge(job: Job) -> Verdict:
     _watch("")
     _limit_time(limits.CHECK_SECONDS + subject.tree.size / limits.MB)
     try:
-        return check(subject)
+        return check(subject).with_lfs_pointers_of(tree)
     except GeopkgError as failure:
         return Verdict(None, failure.diagnostics)
 

@@ -60,3 +60,11 @@ def test_a_linked_manifest_is_detected_however_it_is_linked(check, target):
 def test_a_manifest_that_is_linked_out_of_its_package_is_refused(check):
     files = under("deep", app(files={"manifest.json": Link("../app.json")}))
     assert check(files | {"app.json": app()["manifest.json"]}).outcome == (1, "link-refused")
+
+
+@pytest.mark.parametrize("package", [app, bundle])
+def test_an_lfs_pointer_that_nothing_names_is_a_warning(check, package):
+    pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
+    result = check(package(files={"tiles/a.png": pointer, "tiles/b.png": pointer}))
+    assert (result.code, result.warnings) == (0, ["file-in-lfs"])
+    assert '"tiles/a.png", "tiles/b.png"' in result.finding("file-in-lfs")["message"]
