@@ -96,6 +96,11 @@ class Tree:
             for path, entry in sorted(self.files.items())
         }
 
+    def inside(self, folder: str) -> "Tree":
+        prefix = f"{folder}/"
+        below = (path for path in self.files if path.startswith(prefix))
+        return Tree({path.removeprefix(prefix): self.files[path] for path in below})
+
     def with_file(self, path: str, data: bytes) -> "Tree":
         return Tree({**self.files, path: Entry.of(data)}, self.submodules)
 

@@ -27,15 +27,18 @@ class Detection:
     """Why there is no format."""
     is_foreign: bool = False
     """The manifest is sound, but is none of ours."""
+    is_library: bool = False
+    """A map.apps manifest that says that it is no bundle."""
 
 
 def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
-    unreadable = None
+    unreadable, is_library = None, False
     try:
         root = read_json(JSON_MANIFEST, data, comments=True).root
         keys: Collection[str] = root.value.keys()
         has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
+        is_library = root["bundle"].value in (False, "false")
     except GeopkgError as failure:
         # Guess from what look like keys, so that the right format reports the syntax error.
         unreadable = failure.diagnostics[0]
@@ -44,7 +47,7 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
 
     format = _first_match(set(keys), has_app_entry, has_beside)
     if format in FORMATS:
-        return Detection(format)
+        return Detection(format, is_library=is_library and format == "mapapps")
     if unreadable is not None:
         return Detection(None, unreadable)
     if format == "browser":

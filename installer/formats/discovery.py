@@ -13,6 +13,7 @@ from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
 from .tizen.build_output import build_output
 
 _SKIPPED_FOLDERS = {"node_modules", "bin", "obj", "target", "__MACOSX"}
+_TEST_FOLDERS = {"test", "tests"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ class Finder:
             is_broken = not site.detection.is_foreign and not site.path.startswith(packages)
             return bool(site.detection.format) or is_broken
 
-        return list(filter(is_ours, sites)) or sites[:1]
+        ours = list(filter(is_ours, sites))
+        bundles = {site.path for site in ours if site.detection.format == "mapapps"}
+        own = [site for site in ours if not _is_accessory(site, bundles)]
+        return own or ours or sites[:1]
 
     def _folders_with_manifests(self, top: str) -> list[str]:
         prefix = join(top, "")
@@ -121,6 +125,14 @@ class Finder:
         if elsewhere := [each or "." for each in self._folders_with_manifests("")]:
             return suggest(folder, elsewhere[:500], f"it has packages at: {listed(elsewhere)}")
         return "check the source and its ref, or start a package with `geopkg init`"
+
+
+def _is_accessory(site: Site, bundles: set[str]) -> bool:
+    """A map.apps manifest that is there for a bundle's settings, or for a project's tests."""
+    parent, _, name = site.path.rpartition("/")
+    if name in ("config", *_TEST_FOLDERS) and parent in bundles:
+        return site.detection.format in ("mapapps", None)
+    return site.detection.is_library and not _TEST_FOLDERS.isdisjoint(site.path.split("/"))
 
 
 def manifest_fault(name: str, entry: Entry | None) -> Diagnostic | None:

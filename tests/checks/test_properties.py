@@ -147,7 +147,8 @@ FILES = app(files={"lib/link": Link("../main.js"), "é" * 60: "long name"})
 def test_archives_with_any_bytes(archive, data):
     stream = io.BytesIO(data.draw(with_bytes_changed(archive)))
     try:
-        taken = take_package(read_archive(stream, Spool(), 10_000), "", 10_000)
+        listing = read_archive(stream, Spool(), 10_000)
+        taken = take_package(listing, "", listing.below(""), 10_000)
         assert sum(len(taken.tree.read(path)) for path in taken.tree.files) <= 10_000
     except GeopkgError as refused:
         assert refused.exit_code in (1, 3)

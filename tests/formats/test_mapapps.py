@@ -13,6 +13,10 @@ def reference(**fields):
     return component(references=[{"name": "map", "providing": "map.Model", **fields}])
 
 
+def layered(source, file="module.js", **fields):
+    return bundle(layer=ABSENT, files={file: source, **CLASS}, **fields)
+
+
 def test_the_examples_get_their_verdicts(check):
     assert check(fixture("mapapps/grid-locator"), "--strict").outcome == (0,)
     assert check(fixture("broken/mapapps")).outcome == (1, "file-missing", "value-invalid")
@@ -66,6 +70,12 @@ def test_a_broken_rule_is_an_error(check, files, code):
         (bundle(deprecated={"message": "Use grid", "since": "4.1"}), "deprecated"),
         (bundle(activator="Activator"), "impl-not-found"),
         (component(impl="./Gone"), "impl-not-found"),
+        (bundle(cssThemesExtension=[{"name": "*", "files": ["./css/a.css"]}]), "file-missing"),
+        (layered('import "./Gone";'), "file-missing"),
+        (layered('export { default as X } from "./tool";'), "file-missing"),
+        (layered('import type { A } from "ruler/Gone";', "module.ts"), "file-missing"),
+        (layered('define([".", "./Tool", "dojo/text!./a.html"], {});'), "file-missing"),
+        (bundle(files=under("config", bundle("ruler-config", layer=ABSENT))), "file-missing"),
         (bundle(dependancies={}), "key-unknown"),
         (under("bundles/other", bundle()), "name-unlike-folder"),
     ],
@@ -85,6 +95,16 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         bundle(**{"layout-widgets": [], "title": "${bundleName}"}),
         component(provides="a.B", componentFactory=True, serviceFactory="false"),
         component(impl="ct/tools/Tool"),
+        reference(providing=["map.Model"]),
+        bundle(licenses={}),
+        bundle(**{"Bundle-License": {"type": "MIT"}}),
+        bundle(license="MIT"),
+        bundle(version=ABSENT, bundle=False),
+        bundle(dependencies={"moment": "^2", "geojson": "^4"}),
+        bundle(files={"a.less": ""}, cssThemes=[{"files": ["a.css", "https://example.org/b.css"]}]),
+        layered('import "./Tool"; import "./Tool.js"; import "../other/X"; // import "./Gone";'),
+        layered('define([".", "ct/X", /* "./Gone", */ "./Tool"], {});'),
+        layered('require({cache: {"ruler/A": function () {}}}); define(["./A"], {});'),
         under("ruler/config", bundle("ruler-config")),
     ],
 )
@@ -110,3 +130,32 @@ def test_a_snapshot_meets_a_dependency_on_that_snapshot(check):
     user = bundle("user", dependencies={"ruler": "2.3.1-SNAPSHOT"})
     files = under("ruler", bundle(version="2.3.1-SNAPSHOT")) | under("user", user)
     assert check(files, "--strict").outcome == (0,)
+
+
+@pytest.mark.parametrize(
+    "source", ['export { default as Gone } from "./Gone";', 'define(["./Gone"], {});']
+)
+def test_a_class_is_not_found_if_the_layer_loads_it_from_nowhere(check, source):
+    result = check(layered(source, components=[{"name": "Gone"}]))
+    assert result.warnings == ["impl-not-found", "file-missing"]
+    found = result.finding("file-missing")
+    assert (found["file"], found["column"]) == ("module.js", source.index('"./Gone') + 1)
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [
+        {"tests/manifest.json": {"name": "tests", "bundle": False}},
+        under("ruler/config", bundle("ruler-config")),
+    ],
+)
+def test_tests_and_settings_are_no_packages_of_their_own(geopkg, folder, beside):
+    source = folder(under("bundles", under("ruler", bundle()) | beside))
+    assert geopkg.ok("validate", source, "--strict").actions == {"ruler": "valid"}
+    assert geopkg.ok("install", source).actions == {"ruler": "installed"}
+
+
+def test_settings_that_are_asked_for_by_path_are_still_a_package(geopkg, folder):
+    source = folder(bundle(files=under("config", bundle("ruler-config"))))
+    geopkg.ok("install", source, "--path", "config")
+    assert geopkg.ok("update").actions == {"ruler-config": "unchanged"}

@@ -5,7 +5,8 @@ import re
 from tree_sitter import Node
 
 from .facts import Export, Fault, Module
-from .structure import Structure, parse, text_of
+from .nodes import parse, text_of
+from .structure import Structure
 from .syntax import proven_exports, syntax_fault
 from .uses import find_uses, may_have_uses
 

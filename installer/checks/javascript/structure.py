@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 
-import tree_sitter_javascript
-from tree_sitter import Language, Node, Parser
+from tree_sitter import Node
 
-from .facts import Export, Import, Nature, Span
-
-_parser = Parser(Language(tree_sitter_javascript.language()))
+from .facts import Export, Import, Nature
+from .nodes import span_of, text_of
 
 _FUNCTIONS = {
     "arrow_function",
@@ -34,21 +32,6 @@ _NOT_FUNCTIONS = {
 }
 _VARIABLES = ("lexical_declaration", "variable_declaration")
 _MOST_ALIASES = 50
-
-
-def parse(source: bytes) -> Node:
-    return _parser.parse(source).root_node
-
-
-def text_of(node: Node | None) -> str:
-    if node is None:
-        return ""
-    text = (node.text or b"").decode("utf-8", "replace")
-    return text[1:-1] if node.type == "string" else text
-
-
-def span_of(node: Node) -> Span:
-    return node.start_byte, node.end_byte
 
 
 class Structure:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from tree_sitter import Node
 
 from .facts import Use
-from .structure import Structure, span_of, text_of
+from .nodes import span_of, text_of
+from .structure import Structure
 
 # These only say where to look. The tree decides whether a match is code.
 _MENTIONS = tuple(map(re.compile, (b"geogram", b"require", b"exports", rb"import\s*\(")))

@@ -1,15 +1,24 @@
 """Applies all the rules of map.apps, and says what the manifest describes."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 from geopkg.registry.package import Package
 
 from ...checks.json_nodes import Node
 from ...checks.json_reader import read_json
 from ...checks.shapes import check_shape
+from ...diagnostics import Diagnostic
+from ...errors import GeopkgError
+from ...tree import join
+from ..detection import detect
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
+from . import file_rules, rules
 from .dependencies import requirements
-from .model import OLDER_KEYS, Bundle
-from .rules import RULES, folder_for
+from .model import OLDER_KEYS, Bundle, is_library
+
+_CONFIGURATION = "config"
 
 
 def check(subject: Subject) -> Verdict:
@@ -20,8 +29,26 @@ def check(subject: Subject) -> Verdict:
         document.repeated_keys(),
         # Other bundles give meaning to keys of their own, such as layout-widgets.
         check_shape(bundle, Bundle, is_open=True),
-        *(rule(bundle, subject) for rule in RULES),
+        *(rule(bundle, subject) for rule in (*rules.RULES, *file_rules.RULES)),
+        _check_configuration(subject),
     )
+
+
+def _check_configuration(subject: Subject) -> Iterator[Diagnostic]:
+    """The bundle's page in the host's manager. The bundle runs without it, so faults only warn."""
+    tree = subject.tree.inside(_CONFIGURATION)
+    if JSON_MANIFEST not in tree or subject.folder_name == _CONFIGURATION:
+        return
+    if detect(tree.read(JSON_MANIFEST), tree.__contains__).is_foreign:
+        return
+    try:
+        findings = check(replace(subject, tree=tree, folder_name=_CONFIGURATION)).findings
+    except GeopkgError as failure:
+        findings = failure.diagnostics
+    for found in findings:
+        if found.code != "path-escapes":  # it may reach into its bundle
+            file = join(_CONFIGURATION, found.file or JSON_MANIFEST)
+            yield replace(found, severity="warning", file=file)
 
 
 def _describe(bundle: Node) -> Package:
@@ -29,13 +56,13 @@ def _describe(bundle: Node) -> Package:
     return Package(
         format="mapapps",
         id=name,
-        folder_name=folder_for(name),
+        folder_name=rules.folder_for(name),
         name=_literal(bundle["title"]) or name,
-        version=bundle["version"].text,
+        version=bundle["version"].text or ("0.0.0" if is_library(bundle) else ""),
         kind="bundle",
         description=_literal(bundle["description"]),
         author=_literal(bundle["vendor"]),
-        license=bundle["licenses"][0]["type"].text,
+        license=(bundle["licenses"][0] or bundle["licenses"])["type"].text,
         requires=tuple(each.dependency for each in requirements(bundle)),
         provides=(name,),
     )

@@ -9,12 +9,19 @@ from geopkg.registry.package import Dependency
 from ...checks.json_nodes import Node
 
 # map.apps ships some two hundred bundles. These are their families, and the loose ones among them.
-_HOST_BUNDLES = re.compile(
+_HOST_FAMILIES = re.compile(
     r"(@arcgis/|@conterra/|apprt|ags|ct\b|d(ojo|ijit|grid|store)|esri|font-|map\b|mapapps|"
     r"selection|search-|result|store-|system|template|theme|tool|window|vue|coordinate|"
     r"geometry|printing|popups|basemap|dataform|dataview|editing|legend|locator|measurement|"
     r"notifier|omnisearch|highlights|infoviewer|languagetoggler|managementlayout|"
     r"parametermanager|reactivity|splashscreen|toc\b|wizard|authentication|console|appsoverview).*"
+)
+_HOST_BUNDLES = frozenset(
+    """
+    appsstore banner base bookmarks compass contentviewer featureinfo followme forcelogin geojson
+    graphics locateme maptips moment overviewmap redlining scalebar sharelink sketching
+    splitviewmap toextent viewmodeswitcher zoom
+    """.split()
 )
 
 
@@ -37,5 +44,5 @@ def requirements(bundle: Node) -> Iterator[Requirement]:
 
 
 def _requirement(name: str, text: str, node: Node, optional: bool) -> Requirement:
-    from_host = _HOST_BUNDLES.fullmatch(name) is not None
+    from_host = name in _HOST_BUNDLES or _HOST_FAMILIES.fullmatch(name) is not None
     return Requirement(Dependency(name, text.strip() or "*", optional, from_host), node)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ...checks.constraints import OneOf
+from ...checks.json_nodes import Node
 from ...checks.shapes import CamelShape, Filled, OneOrMore
 
 # Each current key, and the older one that means the same.
@@ -44,6 +45,15 @@ def _flag_as_object(value: object) -> object:
     return {} if isinstance(_unquoted(value), bool) else value
 
 
+def _object_as_list(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
+
+
+def _only_element(value: object) -> object:
+    """JavaScript takes a list of one text for that text."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
 def _digits_as_number(value: object) -> object:
     return 0 if isinstance(value, str) and value.isdecimal() else value
 
@@ -54,7 +64,7 @@ Number = Annotated[int, BeforeValidator(_digits_as_number)]
 
 class Reference(CamelShape):
     name: Filled
-    providing: Filled
+    providing: Annotated[Filled, BeforeValidator(_only_element)]
     filter: str | None = None
     policy: Annotated[str, OneOf("a binding policy", ("static", "dynamic"))] | None = None
     cardinality: Annotated[str, OneOf("a cardinality", ("0..1", "1..1", "0..n", "1..n"))] = "1..1"
@@ -115,7 +125,7 @@ class RequiredBundle(CamelShape):
 
 class Bundle(CamelShape):
     name: Filled
-    version: Filled
+    version: Filled | None = None
     deprecated: Annotated[Deprecation, BeforeValidator(_flag_as_object)] | None = None
     title: str | None = None
     vendor: str | None = None
@@ -125,7 +135,8 @@ class Bundle(CamelShape):
     copyright: str | None = None
     url: str | None = None
     icon: Icon | None = None
-    licenses: list[Licence] | None = None
+    licenses: Annotated[list[Licence], BeforeValidator(_object_as_list)] | None = None
+    license: Any = None  # a wrapped library's manifest is often made from its package.json
     bundle: Flag | None = None
     layer: str | None = None
     main: str | None = None
@@ -140,3 +151,13 @@ class Bundle(CamelShape):
     required_bundles: list[RequiredBundle] | None = Field(None, alias="Require-Bundle")
     components: list[Component] | None = None
     editor: Editor | None = None
+
+
+def is_library(bundle: Node) -> bool:
+    """It has no layer or texts of its own, and is not started."""
+    return bundle["bundle"].value in (False, "false")
+
+
+def is_lookup(text: str) -> bool:
+    """The host or the build puts something else in its place."""
+    return "${" in text or "@@" in text
