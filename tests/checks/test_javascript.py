@@ -153,3 +153,30 @@ def test_loaders_that_the_host_switches_off_are_a_warning(check, call):
 def test_code_is_never_run(check):
     assert check(main(RENDER + "for (;;) {}")).code == 0
     assert check(main(RENDER + "throw new Error('ran');")).code == 0
+
+
+KEYWORDS = """
+    await break case catch class const continue debugger default delete do else enum export extends
+    false finally for function if import in instanceof let new null return static super switch this
+    throw true try typeof undefined var void while with yield as from async of get
+    """.split()
+
+
+def test_any_word_may_name_an_export(check):
+    exported = ", ".join(f"a as {word}" for word in KEYWORDS)
+    imported = ", ".join(f"{word} as _{word}" for word in KEYWORDS)
+    files = {
+        "words": f"const a = 1;\nexport {{ /* {{ */ {exported} }};",
+        "again": f"export {{ {', '.join(KEYWORDS)} }} from './words.js';",
+        "whole": "export * as void from './again.js';",
+    }
+    source = f"import {{ {imported} }} from './again.js'; import {{ void as v }} from './whole.js';"
+    assert check(main(source + RENDER, **files), "--strict").outcome == (0,)
+
+
+@pytest.mark.parametrize("name", ["finally", "Catch", "other"])
+def test_a_missing_name_is_caught_beside_a_keyword(check, name):
+    source = f"import {{ catch as c, {name} as n }} from './words.js';" + RENDER
+    result = check(main(source, words="const a = 1; export { a as catch };"))
+    assert result.errors == ["import-not-exported"]
+    assert f'export "{name}"' in result.finding("import-not-exported")["message"]

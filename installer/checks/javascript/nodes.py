@@ -1,5 +1,7 @@
 """A module's syntax tree, and what its nodes say."""
 
+import re
+
 import tree_sitter_javascript
 from tree_sitter import Language, Node, Parser
 
@@ -7,9 +9,32 @@ from .facts import Span
 
 _parser = Parser(Language(tree_sitter_javascript.language()))
 
+_LISTED_NAMES = re.compile(
+    rb"((?:import|export)\s*(?:[\w$]+\s*,\s*)?)"
+    rb"(\{(?:[^{}/]|//[^\n]*|/\*.*?\*/)*+\}|\*\s*as\s+\w+)",
+    re.DOTALL,
+)
+_KEYWORDS = b"""
+    await break case catch class const continue debugger delete do else enum export extends false
+    finally for function if import in instanceof let new null return static super switch this throw
+    true try typeof var void while with yield
+    """.split()
+_KEYWORD = re.compile(rb"\b(?:%b)\b" % b"|".join(_KEYWORDS))
+
 
 def parse(source: bytes) -> Node:
-    return _parser.parse(source).root_node
+    """A keyword that is imported or exported is masked in the tree: read that from `source`."""
+    program = _parser.parse(source).root_node
+    if program.has_error:
+        masked = _LISTED_NAMES.sub(lambda names: _mask(names[1], names[2]), source)
+        if masked != source:
+            return _parser.parse(masked).root_node
+    return program
+
+
+def _mask(opening: bytes, names: bytes) -> bytes:
+    """Any word may name an export, but the grammar takes a keyword there for a syntax error."""
+    return opening + _KEYWORD.sub(lambda word: word[0].title(), names)
 
 
 def text_of(node: Node | None) -> str:

@@ -22,7 +22,7 @@ def read_module(source: bytes, wants_everything: bool) -> Module:
     if fault := syntax_fault(source):
         return Module(fault if fault.offset >= 0 else _find_place(source, fault))
     program = parse(source)
-    structure = Structure(program)
+    structure = Structure(program, source)
     return Module(
         fault=None,
         imports=tuple(structure.imports),
@@ -47,7 +47,7 @@ def _skim(source: bytes) -> Module | None:
     statements = [child for child in head.named_children if child.type != "comment"]
     if head.has_error or (statements and not statements[-1].child_by_field_name("source")):
         return None
-    return Module(None, tuple(Structure(head).imports), exports)
+    return Module(None, tuple(Structure(head, source).imports), exports)
 
 
 def _find_place(source: bytes, fault: Fault) -> Fault:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tree_sitter import Node
 
-from .facts import Export, Import, Nature
+from .facts import Export, Import, Nature, Span
 from .nodes import span_of, text_of
 
 _FUNCTIONS = {
@@ -35,7 +35,8 @@ _MOST_ALIASES = 50
 
 
 class Structure:
-    def __init__(self, program: Node) -> None:
+    def __init__(self, program: Node, source: bytes) -> None:
+        self._source = source
         self.imports: list[Import] = []
         self.stars: list[str] = []
         # A string stands for the local name whose value it has.
@@ -74,9 +75,9 @@ class Structure:
                 self._locals[text_of(part)] = Export(origin=(specifier, "default"))
             elif part.type == "namespace_import":
                 self._locals[text_of(part.named_children[-1])] = Export("not-function")
-            for name, alias in _specifiers(part):
-                names.append((text_of(name), span_of(name)))
-                self._locals[alias] = Export(origin=(specifier, text_of(name)))
+            for name, span, alias in self._specifiers(part):
+                names.append((name, span))
+                self._locals[alias] = Export(origin=(specifier, name))
         self.imports.append(Import(specifier, span_of(source), tuple(names)))
 
     def _read_export(self, statement: Node) -> None:
@@ -93,7 +94,7 @@ class Structure:
             return
         self._exported.update({name: name for name in declared})
         for clause in statement.named_children:
-            self._exported.update({alias: text_of(name) for name, alias in _specifiers(clause)})
+            self._exported.update({alias: name for name, _, alias in self._specifiers(clause)})
 
     def _read_re_export(self, statement: Node, source: Node) -> None:
         specifier, names = text_of(source), []
@@ -101,11 +102,24 @@ class Structure:
             if part.type == "*":
                 self.stars.append(specifier)
             elif part.type == "namespace_export":
-                self._exported[text_of(part.children[-1])] = Export("not-function")
-            for name, alias in _specifiers(part):
-                names.append((text_of(name), span_of(name)))
-                self._exported[alias] = Export(origin=(specifier, text_of(name)))
+                self._exported[self._name(part.children[-1])] = Export("not-function")
+            for name, span, alias in self._specifiers(part):
+                names.append((name, span))
+                self._exported[alias] = Export(origin=(specifier, name))
         self.imports.append(Import(specifier, span_of(source), tuple(names)))
+
+    def _specifiers(self, clause: Node) -> Iterator[tuple[str, Span, str]]:
+        """Each `name as alias` between the braces."""
+        if clause.type not in ("named_imports", "export_clause"):
+            return
+        for specifier in clause.named_children:
+            words = [child for child in specifier.children if child.type != "comment"]
+            if specifier.type.endswith("_specifier") and words:
+                yield self._name(words[0]), span_of(words[0]), self._name(words[-1])
+
+    def _name(self, node: Node) -> str:
+        name = self._source[node.start_byte : node.end_byte].decode()
+        return name[1:-1] if node.type == "string" else name
 
     def _declare(self, statement: Node) -> list[str]:
         declared: dict[str, Export | str] = {}
@@ -122,15 +136,6 @@ class Structure:
 def _within(node: Node, kind: str) -> list[Node]:
     holders = [child for child in node.named_children if child.type == kind]
     return [part for holder in holders for part in holder.named_children]
-
-
-def _specifiers(clause: Node) -> Iterator[tuple[Node, str]]:
-    """Each `name as alias` between the braces."""
-    if clause.type not in ("named_imports", "export_clause"):
-        return
-    for specifier in clause.named_children:
-        if name := specifier.child_by_field_name("name"):
-            yield name, text_of(specifier.child_by_field_name("alias") or name)
 
 
 def _variables(declarator: Node, is_constant: bool) -> dict[str, Export | str]:
