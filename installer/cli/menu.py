@@ -13,11 +13,11 @@ AUDIENCES = {
         remove verify kept source cache
         """,
     "Provisioning machines": "sync lock vendor freeze",
-    "Writing packages": "init validate keygen sign pack publish schema",
+    "Writing packages": "init validate keygen sign pack publish schema types",
 }
 _FOLDERS = {
     **dict.fromkeys("sync lock vendor freeze".split(), "provisioning."),
-    **dict.fromkeys("init keygen sign pack publish schema".split(), "authoring."),
+    **dict.fromkeys("init keygen sign pack publish schema types".split(), "authoring."),
 }
 _OPPOSITES = {"disable": "enable", "unhold": "hold"}
 

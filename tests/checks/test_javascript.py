@@ -125,26 +125,6 @@ def test_a_script_that_is_not_utf8_says_so(check, data):
     assert check(main(data)).outcome == (1, "script-encoding")
 
 
-@pytest.mark.parametrize(
-    ("use", "permission"),
-    [
-        ("geogram.storage.read('a')", "storage"),
-        ("geogram?.['network'].get('a')", "network"),
-        ("globalThis.geogram.host.list()", "host_read"),
-        ("geogram.host.write('a', 1)", "host_write"),
-        ("const { storage } = geogram", "storage"),
-    ],
-)
-def test_using_the_host_without_the_permission_is_a_warning(check, use, permission):
-    assert permission in check(main(RENDER + use)).finding("permission-undeclared")["message"]
-    assert check(app(permissions=[permission], files={"main.js": RENDER + use})).warnings == []
-
-
-def test_free_interfaces_and_mere_mentions_need_no_permission(check):
-    source = RENDER + "geogram.ui.show('geogram.storage'); // geogram.network require('x')"
-    assert check(main(source)).warnings == []
-
-
 @pytest.mark.parametrize("call", ["require('./lib.js')", "import('./lib.js')"])
 def test_loaders_that_the_host_switches_off_are_a_warning(check, call):
     assert check(main(RENDER + call)).warnings == ["loader-unavailable"]

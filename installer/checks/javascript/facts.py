@@ -27,7 +27,7 @@ class Export(NamedTuple):
 
 
 class Use(NamedTuple):
-    """Of something that the host provides or withholds, such as `geogram.host.write`."""
+    """Of something that the host withholds, such as `require`."""
 
     name: str
     span: Span

@@ -11,15 +11,21 @@ from ...tree import Tree, normalise
 from ..locating import Text, undecodable
 from ..references import reference_fault
 from .facts import Export, Import, Module, Span, Use
-from .reader import read_module
+from .reader import Inspector, read_module
 
 
 class Scripts:
     """Parses each file when it is first needed."""
 
     def __init__(
-        self, tree: Tree, on_script: Callable[[str], None], *, has_host_imports: bool = False
+        self,
+        tree: Tree,
+        on_script: Callable[[str], None],
+        inspector: Inspector | None = None,
+        *,
+        has_host_imports: bool = False,
     ) -> None:
+        self._inspector = inspector
         self._tree = tree
         self._on_script = on_script
         self._has_host_imports = has_host_imports
@@ -59,6 +65,11 @@ class Scripts:
         form = "export default ..." if name == "default" else f"export function {name[:80]}() {{}}"
         return suggest(name, list(module.exports)[:500], f"add `{form}`")
 
+    def exported_names(self) -> set[str]:
+        """Of all modules, less what is plainly no function."""
+        every = (each for module in self._modules.values() for each in module.exports.items())
+        return {name for name, export in every if export.nature != "not-function"}
+
     def uses(self) -> Iterator[tuple[str, Use]]:
         for path, module in self._modules.items():
             for use in module.uses:
@@ -72,7 +83,8 @@ class Scripts:
             return unreadable
         self._on_script(path)
         text = self._texts[path]
-        self._modules[path] = read_module(_without_shebang(text.data), wants_everything)
+        source = _without_shebang(text.data)
+        self._modules[path] = read_module(path, source, wants_everything, self._inspector)
 
         fault = self._modules[path].fault
         if fault is None:

@@ -9,6 +9,17 @@ from .facts import Span
 
 _parser = Parser(Language(tree_sitter_javascript.language()))
 
+FUNCTIONS = frozenset(
+    {
+        "arrow_function",
+        "function_declaration",
+        "function_expression",
+        "generator_function",
+        "generator_function_declaration",
+        "method_definition",
+    }
+)
+
 _LISTED_NAMES = re.compile(
     rb"((?:import|export)\s*(?:[\w$]+\s*,\s*)?)"
     rb"(\{(?:[^{}/]|//[^\n]*|/\*.*?\*/)*+\}|\*\s*as\s+\w+)",
@@ -46,3 +57,34 @@ def text_of(node: Node | None) -> str:
 
 def span_of(node: Node) -> Span:
     return node.start_byte, node.end_byte
+
+
+def elements_of(node: Node | None) -> list[Node]:
+    """Of an array, an object or a call's arguments."""
+    return [each for each in node.named_children if each.type != "comment"] if node else []
+
+
+def unwrapped(node: Node) -> Node:
+    while node.type == "parenthesized_expression" and (inner := elements_of(node)):
+        node = inner[-1]
+    return node
+
+
+def is_field(parent: Node, field: str, node: Node) -> bool:
+    return parent.child_by_field_name(field) == node
+
+
+def properties_of(literal: Node) -> dict[str, Node]:
+    """The values of an object's plainly named properties."""
+    found = {}
+    for member in elements_of(literal):
+        key = member.child_by_field_name("key") or member.child_by_field_name("name") or member
+        if key.type.endswith("property_identifier") or key.type == "string":
+            found[text_of(key)] = unwrapped(member.child_by_field_name("value") or member)
+    return found
+
+
+def is_fully_known(literal: Node) -> bool:
+    """Whether an object, an array or a call's arguments hold nothing beyond what is written out."""
+    parts = (each.child_by_field_name("key") or each for each in literal.named_children)
+    return not any(part.type in ("spread_element", "computed_property_name") for part in parts)

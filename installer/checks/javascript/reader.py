@@ -1,41 +1,59 @@
 """Reads one module with as little parsing as will answer the question."""
 
 import re
+from collections.abc import Iterable
+from typing import Protocol
 
 from tree_sitter import Node
 
+from . import uses
+from .code import Code
 from .facts import Export, Fault, Module
 from .nodes import parse, text_of
 from .structure import Structure
 from .syntax import proven_exports, syntax_fault
-from .uses import find_uses, may_have_uses
 
 # Two patterns, because one that starts with a literal is searched for ten times as fast.
 _LOADING = (re.compile(rb"import\s*[^\n]*"), re.compile(rb"from\s*[\"'/][^\n]*"))
 
 
-def read_module(source: bytes, wants_everything: bool) -> Module:
+class Inspector(Protocol):
+    """A host's rules on code."""
+
+    def suspects(self, source: bytes) -> Iterable[int]:
+        """Offsets of ASCII letters or signs that matter, unless they are in a comment or string."""
+
+    def inspect(self, path: str, code: Code) -> None:
+        """Called for the roots and for each module with a suspect in its code, at least."""
+
+
+def read_module(
+    path: str, source: bytes, wants_everything: bool, inspector: Inspector | None
+) -> Module:
     """A syntax tree costs four times what the syntax check does, so most files get none."""
-    if not wants_everything and not may_have_uses(source) and (module := _skim(source)):
-        return module
+    if not wants_everything:
+        suspects = [*uses.suspects(source), *(inspector.suspects(source) if inspector else ())]
+        if module := _skim(source, suspects):
+            return module
 
     if fault := syntax_fault(source):
         return Module(fault if fault.offset >= 0 else _find_place(source, fault))
-    program = parse(source)
-    structure = Structure(program, source)
+    code = Code(source)
+    if inspector is not None:
+        inspector.inspect(path, code)
     return Module(
         fault=None,
-        imports=tuple(structure.imports),
-        exports=structure.exports(),
-        stars=tuple(structure.stars),
-        uses=find_uses(source, program, structure),
+        imports=tuple(code.structure.imports),
+        exports=code.structure.exports(),
+        stars=tuple(code.structure.stars),
+        uses=uses.find_uses(code),
         is_complete=True,
     )
 
 
-def _skim(source: bytes) -> Module | None:
+def _skim(source: bytes, suspects: list[int]) -> Module | None:
     """Build a tree only as far as the last import. None if that does not settle the matter."""
-    names = proven_exports(source)
+    names = proven_exports(source, suspects)
     if names is None:
         return None
     exports = dict.fromkeys(names, Export())

@@ -5,15 +5,8 @@ from collections.abc import Iterator
 from tree_sitter import Node
 
 from .facts import Export, Import, Nature, Span
-from .nodes import span_of, text_of
+from .nodes import FUNCTIONS, span_of, text_of, unwrapped
 
-_FUNCTIONS = {
-    "arrow_function",
-    "function_declaration",
-    "function_expression",
-    "generator_function",
-    "generator_function_declaration",
-}
 # A class is among these because calling one without `new` throws.
 _NOT_FUNCTIONS = {
     "array",
@@ -54,8 +47,8 @@ class Structure:
     def exports(self) -> dict[str, Export]:
         return {name: self._settle(value) for name, value in self._exported.items()}
 
-    def declares(self, name: str) -> bool:
-        return name in self._locals
+    def top_level(self) -> dict[str, Export]:
+        return {name: self._settle(value) for name, value in self._locals.items()}
 
     def _settle(self, value: Export | str) -> Export:
         for _ in range(_MOST_ALIASES):
@@ -165,15 +158,14 @@ def _bound_by(pattern: Node) -> Iterator[str]:
 
 
 def _value_of(node: Node | None) -> Export | str:
-    while node is not None and node.type == "parenthesized_expression":
-        node = node.named_children[-1]
     if node is None:
         return Export()
+    node = unwrapped(node)
     if node.type == "identifier":
         return text_of(node)
 
     nature: Nature = "unknown"
-    if node.type in _FUNCTIONS:
+    if node.type in FUNCTIONS:
         nature = "function"
     elif node.type in _NOT_FUNCTIONS:
         nature = "not-function"

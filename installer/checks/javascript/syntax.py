@@ -14,6 +14,7 @@ _UNLOADABLE = "geopkg:never"
 _GUARD = f'import "{_UNLOADABLE}";\n'
 _PARSED = f"ReferenceError: could not load module '{_UNLOADABLE}'"
 
+_NEVER_CODE = 0x01
 _POSITION = re.compile(r"at <input>:(\d+):(\d+)")
 _DECLARED_EXPORT = re.compile(
     rb"\nexport +(?:async +)?(?:function *\*? +|const +|let +|var +|class +)([\w$]+)(?=[ (={;])"
@@ -32,11 +33,12 @@ def syntax_fault(source: bytes) -> Fault | None:
     return Fault(headline.replace("token in expression: ''", "end"), _offset(source, report))
 
 
-def proven_exports(source: bytes) -> list[str] | None:
+def proven_exports(source: bytes, suspects: list[int]) -> list[str] | None:
     """The names of the plainly declared exports, if the module parses, without a syntax tree.
 
     A pattern proposes the names, and QuickJS confirms them: each gets a marker declared before it,
-    and a marker that lands in a comment or a string cannot be exported. None proves nothing.
+    and a marker that lands in a comment or a string cannot be exported. In turn, each suspect
+    offset gets a sign that parses only in a comment or a string. None proves nothing.
     """
     names: list[str] = []
 
@@ -46,7 +48,10 @@ def proven_exports(source: bytes) -> list[str] | None:
 
     if b"geopkg$" in source:
         return None
-    marked = _DECLARED_EXPORT.sub(mark, b"\n" + source)
+    spoilt = bytearray(source)
+    for offset in suspects:
+        spoilt[offset] = _NEVER_CODE
+    marked = _DECLARED_EXPORT.sub(mark, b"\n" + spoilt)
     markers = b",".join(b"geopkg$%d" % (index + 1) for index in range(len(names)))
     report = _compile(b"export {%b};%b" % (markers, marked), limits.SCRIPT_STACK)
     return names if report is None else None

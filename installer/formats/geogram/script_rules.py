@@ -12,7 +12,9 @@ from ...tree import normalise
 from ..protocol import Subject
 from . import spec
 from .field_rules import declared_permissions, overrides
-from .hook_rules import hooks, is_identifier
+from .hook_rules import extensions, hooks, is_identifier
+from .runtime.inspection import Inspection
+from .runtime.protocol import Claims
 
 
 def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
@@ -26,11 +28,27 @@ def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
             found[named.text] = normalise(named.text) or ""
             yield from _code_is_not_data(named, found[named.text])
 
-    scripts = Scripts(subject.tree, subject.on_script)
+    inspection = Inspection(_claims(manifest))
+    scripts = Scripts(subject.tree, subject.on_script, inspection)
     yield from scripts.check(found.values())
     yield from _entry_points_export_their_functions(manifest, scripts, found)
     yield from _hook_functions_are_exported(manifest, scripts, found)
-    yield from _code_asks_only_for_what_it_has(manifest, scripts)
+    yield from _code_needs_no_loader(scripts)
+    yield from inspection.findings(scripts)
+
+
+def _claims(manifest: Node) -> Claims:
+    drawn = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
+    return Claims(
+        folder_name=manifest["folder_name"].text,
+        is_app=manifest["kind"].text == "app",
+        extended_apps=tuple(each["app"].text for each in extensions(manifest)),
+        permissions=tuple(declared_permissions(manifest)),
+        platforms=tuple(manifest["platforms"].texts()),
+        drawing_functions=frozenset(
+            [*spec.DRAWING_FUNCTIONS, *(hook["function"].text for hook in drawn)]
+        ),
+    )
 
 
 def _entry_points(manifest: Node) -> list[Node]:
@@ -85,16 +103,9 @@ def _export_fault(
     return None
 
 
-def _code_asks_only_for_what_it_has(manifest: Node, scripts: Scripts) -> Iterator[Diagnostic]:
-    held = set(declared_permissions(manifest))
+def _code_needs_no_loader(scripts: Scripts) -> Iterator[Diagnostic]:
     for path, use in scripts.uses():
-        needed = spec.PERMISSION_FOR_USE.get(use.name)
-        if needed and needed not in held:
-            held.add(needed)  # once is enough
-            message = f'{use.name} needs the permission "{needed}", which is not declared'
-            found = warning("permission-undeclared", message, f'add "{needed}" to "permissions"')
-            yield scripts.locate(path, found, use.span)
-        elif use.name in ("require", "import"):
+        if use.name in ("require", "import"):
             message = f"the host has {use.name}() switched off"
             found = warning("loader-unavailable", message, "use an import statement")
             yield scripts.locate(path, found, use.span)

@@ -16,6 +16,7 @@ ENTRY_POINTS_RUN = {
     "esp32": ("cli",),
 }
 ENTRY_FUNCTIONS = {"gui": "render", "api": "init", "cli": "main"}
+DRAWING_FUNCTIONS = ("render", "renderItem", "renderEditor")
 
 ID_PATTERN = r"[a-z][a-z0-9]*(\.[a-z][a-z0-9]*)*(\.[a-z][a-z0-9-]*)"
 
@@ -39,13 +40,6 @@ PERMISSIONS: "dict[str, Risk]" = {
     "geolocation": "high",
     "contacts": "high",
     "camera": "high",
-}
-PERMISSION_FOR_USE = {
-    "geogram.storage": "storage",
-    "geogram.network": "network",
-    "geogram.host.read": "host_read",
-    "geogram.host.list": "host_read",
-    "geogram.host.write": "host_write",
 }
 
 HOOK_TYPES = ("tab", "settings", "data_type", "action", "widget")

@@ -1,0 +1,153 @@
+"""Answers questions about one parsed module.
+
+Walking a syntax tree from Python costs several times what parsing does. So a pattern finds the
+places that may matter, and the tree is asked only about those.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from tree_sitter import Node
+
+from .nodes import FUNCTIONS, is_field, parse, text_of, unwrapped
+from .structure import Structure
+
+_NAMES = ("identifier", "shorthand_property_identifier", "shorthand_property_identifier_pattern")
+_PATTERNS = ("formal_parameters", "array_pattern", "object_pattern", "rest_pattern")
+_IMPORTS = ("import_clause", "import_specifier", "namespace_import")
+_BINDING_FIELDS = {
+    "arrow_function": "parameter",
+    "assignment_pattern": "left",
+    "catch_clause": "parameter",
+    "class": "name",
+    "class_declaration": "name",
+    "for_in_statement": "left",
+    "object_assignment_pattern": "left",
+    "pair_pattern": "value",
+    "variable_declarator": "name",
+}
+_MOST_ALIASES = 8
+
+
+class Binding(NamedTuple):
+    node: Node
+    scope: Node
+    """The function or module in which the name is declared. Blocks are not told apart."""
+
+
+class Mentions(NamedTuple):
+    bindings: list[Binding]
+    references: list[Node]
+
+
+class Code:
+    def __init__(self, source: bytes) -> None:
+        self.source = source
+        self.program = parse(source)
+        self.structure = Structure(self.program, source)
+        self._mentions: dict[str, Mentions] = {}
+
+    def at(self, offset: int) -> Node:
+        return self.program.descendant_for_byte_range(offset, offset + 1) or self.program
+
+    def ancestors(self, node: Node) -> list[Node]:
+        """From the parent outwards. Each `.parent` would search from the top again."""
+        found = []
+        current: Node | None = self.program
+        while current is not None and current != node:
+            found.append(current)
+            current = current.child_with_descendant(node)
+        return found[::-1]
+
+    def words(self, name: str) -> Iterator[Node]:
+        """Where `name` is a whole token, and so in no comment or string."""
+        for offset in offsets_of(name, self.source):
+            node = self.at(offset)
+            if node.start_byte == offset and node.type not in ("string_fragment", "regex_pattern"):
+                yield node
+
+    def globals_named(self, name: str) -> list[Node]:
+        """Each reference to the global, be it bare or through `globalThis`."""
+        bindings, references = self._mentions_of(name)
+        scopes = {binding.scope.id for binding in bindings}
+        return [
+            node
+            for node in references
+            if not (scopes and node.type in _NAMES)
+            or scopes.isdisjoint(each.id for each in self.ancestors(node))
+        ]
+
+    def references_to(self, declared: Node) -> list[Node]:
+        """Of a constant. None are given if the module declares that name twice."""
+        bindings, references = self._mentions_of(text_of(declared))
+        if len(bindings) != 1 or not self._is_constant(bindings[0].node):
+            return []
+        return [each for each in references if each.type in _NAMES and _is_in(bindings[0], each)]
+
+    def value_of(self, node: Node) -> Node:
+        """What a constant or a function's name stands for. Any other expression stands for itself."""
+        for _ in range(_MOST_ALIASES):
+            node = unwrapped(node)
+            bindings = self._mentions_of(text_of(node)).bindings if node.type in _NAMES else []
+            if len(bindings) != 1 or not _is_in(bindings[0], node):
+                break
+            declared = bindings[0].node
+            holder = declared.parent or declared
+            if holder.type == "function_declaration":
+                return holder
+            if holder.type != "variable_declarator" or not self._is_constant(declared):
+                break
+            node = holder.child_by_field_name("value") or node
+        return node
+
+    def _is_constant(self, declared: Node) -> bool:
+        around = self.ancestors(declared)
+        statement = next((each for each in around if each.type.endswith("declaration")), None)
+        return statement is not None and statement.children[0].type == "const"
+
+    def _mentions_of(self, name: str) -> Mentions:
+        if name in self._mentions:
+            return self._mentions[name]
+        found = self._mentions[name] = Mentions([], [])
+        for node in self.words(name):
+            parent = node.parent or self.program
+            if node.type in _NAMES and _declares(parent, node):
+                found.bindings.append(Binding(node, self._scope_of(node)))
+            elif node.type in _NAMES and parent.type != "export_specifier":
+                found.references.append(node)
+            elif text_of(parent.child_by_field_name("object")) == "globalThis":
+                found.references.append(parent)
+        return found
+
+    def _scope_of(self, declared: Node) -> Node:
+        for inner, outer in pairwise([declared, *self.ancestors(declared)]):
+            is_its_name = outer.type.endswith("declaration") and is_field(outer, "name", inner)
+            if outer.type in FUNCTIONS and not is_its_name:
+                return outer
+        return self.program
+
+
+def offsets_of(name: str, source: bytes) -> list[int]:
+    return [match.start() for match in _word(name).finditer(source)]
+
+
+@cache
+def _word(name: str) -> re.Pattern[bytes]:
+    # A pattern that starts with a literal is searched for ten times as fast.
+    word = re.escape(name.encode())
+    return re.compile(rb"%b(?<![\w$]%b)(?![\w$])" % (word, word))
+
+
+def _declares(parent: Node, node: Node) -> bool:
+    if parent.type in _PATTERNS or parent.type in _IMPORTS:
+        return True
+    if parent.type in FUNCTIONS and is_field(parent, "name", node):
+        return True
+    return parent.type in _BINDING_FIELDS and is_field(parent, _BINDING_FIELDS[parent.type], node)
+
+
+def _is_in(binding: Binding, node: Node) -> bool:
+    return binding.scope.start_byte <= node.start_byte < binding.scope.end_byte

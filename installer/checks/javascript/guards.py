@@ -1,0 +1,50 @@
+"""Tells whether code makes sure that something exists before it relies on it."""
+
+import re
+
+from tree_sitter import Node
+
+from .code import Code
+from .nodes import FUNCTIONS, is_field, text_of
+
+_CHOICES = ("if_statement", "ternary_expression", "switch_statement", "while_statement")
+_LOGICAL = ("&&", "||", "??")
+_MEMBERS = ("member_expression", "subscript_expression")
+
+
+def is_probe(code: Code, node: Node) -> bool:
+    """Whether a mention only asks if the thing is there, and so cannot throw."""
+    around = (each for each in code.ancestors(node) if each.type != "parenthesized_expression")
+    parent = next(around, code.program)
+    if _operator(parent) == "typeof":
+        return True
+    if node.type not in _MEMBERS:
+        return False  # to read a variable that does not exist throws
+    if is_field(parent, "object", node) or is_field(parent, "function", node):
+        return any(child.type in ("optional_chain", "?.") for child in parent.children)
+    is_replaced = parent.type.endswith("assignment_expression") and is_field(parent, "left", node)
+    return is_replaced or parent.type in (*_CHOICES, "unary_expression", "binary_expression")
+
+
+def probes_of(code: Code, name: str, mentions: list[Node]) -> list[Node]:
+    """Those of the mentions that are probes, and each `"name" in ...`."""
+    asked = re.finditer(rb"%b[\"'`]\s*in\b" % re.escape(name.encode()), code.source)
+    found = [code.at(match.start()) for match in asked]
+    probes = [node for node in found if text_of(node) == name]
+    return probes + [node for node in mentions if is_probe(code, node)]
+
+
+def is_guarded(code: Code, use: Node, probes: list[Node]) -> bool:
+    if any(probe.start_byte <= use.start_byte for probe in probes):
+        return True
+    # A function may be called after a test that stands below it.
+    function = next((each for each in code.ancestors(use) if each.type in FUNCTIONS), None)
+    return function is not None and any(probe.start_byte >= function.end_byte for probe in probes)
+
+
+def is_conditional(code: Code, use: Node) -> bool:
+    return any(each.type in _CHOICES or _operator(each) in _LOGICAL for each in code.ancestors(use))
+
+
+def _operator(node: Node) -> str:
+    return text_of(node.child_by_field_name("operator"))

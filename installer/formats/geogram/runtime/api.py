@@ -1,0 +1,152 @@
+"""What the global `geogram` offers. Types are written as TypeScript writes them."""
+
+from typing import Literal, NamedTuple
+
+Role = Literal["path", "written-path", "url", "fetch-options", "dialog", "event", "app", "widget"]
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: str = "string"
+    role: Role | None = None
+    """Which of the host's rules the value is subject to."""
+    is_optional: bool = False
+    choices: tuple[str, ...] = ()
+
+
+class Call(NamedTuple):
+    summary: str
+    parameters: tuple[Parameter, ...]
+    result: str = "void"
+    permission: str | None = None
+
+
+class Event(NamedTuple):
+    payload: tuple[str, ...] = ()
+    permission: str | None = None
+
+
+_PATH = Parameter("path", role="path")
+_FOLDER = _PATH._replace(is_optional=True)
+_TEXT = Parameter("text")
+_APP = Parameter("app", role="app")
+_MESSAGE_TYPE = Parameter("type", is_optional=True, choices=("info", "success", "warning", "error"))
+_MAYBE_TEXT = "Promise<string | null>"
+_FLAG = "Promise<boolean>"
+_ENTRIES = "Promise<Entry[]>"
+
+CALLS = {
+    "storage": {
+        "read": Call("A file's text, or null if it is absent.", (_PATH,), _MAYBE_TEXT, "storage"),
+        "write": Call("Writes a file in the package's data/.", (_PATH, _TEXT), _FLAG, "storage"),
+        "delete": Call("False if the file was absent.", (_PATH,), _FLAG, "storage"),
+        "list": Call("What a folder holds; by default, the top.", (_FOLDER,), _ENTRIES, "storage"),
+        "exists": Call("Whether there is such a file or folder.", (_PATH,), _FLAG, "storage"),
+    },
+    "network": {
+        "fetch": Call(
+            "Makes an HTTPS request to a public address.",
+            (
+                Parameter("url", role="url"),
+                Parameter("options", "FetchOptions", "fetch-options", is_optional=True),
+            ),
+            "Promise<FetchResponse>",
+            "network",
+        ),
+    },
+    "ui": {
+        "render": Call("Replaces the whole view.", (Parameter("tree", "Widget", "widget"),)),
+        "update": Call(
+            "Changes properties of one widget.",
+            (Parameter("id"), Parameter("properties", "Properties")),
+        ),
+        "showMessage": Call("Shows a short message.", (_TEXT, _MESSAGE_TYPE)),
+        "showDialog": Call(
+            "Asks the user, and gives the answer.",
+            (Parameter("options", "DialogOptions", "dialog"),),
+            "Promise<DialogAnswer>",
+        ),
+        "navigate": Call("Goes to another screen.", (Parameter("route"),)),
+        "setTitle": Call("Sets the title in the bar.", (_TEXT,)),
+    },
+    "events": {
+        "on": Call(
+            "Subscribes, and gives the id that `off` takes.",
+            (Parameter("name", "Name", "event"), Parameter("callback", "Listener<Name>")),
+            "string",
+        ),
+        "off": Call("Ends a subscription.", (Parameter("id"),)),
+        "emit": Call(
+            "Sends `<folder_name>:<name>`, with data that fits JSON.",
+            (Parameter("name"), Parameter("data", "unknown", is_optional=True)),
+        ),
+    },
+    "host": {
+        "read": Call(
+            "A file of an extended app, or null.", (_APP, _PATH), _MAYBE_TEXT, "host_read"
+        ),
+        "list": Call(
+            "What an extended app's folder holds.", (_APP, _FOLDER), _ENTRIES, "host_read"
+        ),
+        "write": Call(
+            "Writes a file below `extensions/<folder_name>/` of an extended app.",
+            (_APP, Parameter("path", role="written-path"), _TEXT),
+            _FLAG,
+            "host_write",
+        ),
+    },
+}
+APP_FIELDS = ("id", "name", "version", "folderName", "kind", "platform", "geogramVersion", "locale")
+# The host's documents mention these, and give them no members or disagree about them.
+UNDESCRIBED = ("camera", "contacts", "geolocation", "net", "notifications")
+
+# Each key ends in "?" if it is optional.
+RECORDS = {
+    "Entry": {"name": "string", "isDirectory": "boolean", "size": "number"},
+    "FetchOptions": {
+        "method?": "string",
+        "headers?": "Record<string, string>",
+        "body?": "string",
+        "timeout?": "number",
+    },
+    "FetchResponse": {"status": "number", "headers": "Record<string, string>", "body": "string"},
+    "DialogOptions": {
+        "title": "string",
+        "buttons": "{ text: string; value: any }[]",
+        "message?": "string",
+        "input?": "{ hint?: string; defaultValue?: string }",
+    },
+    "DialogAnswer": {"button": "any", "input?": "string"},
+    "HandlerEvent": {"widgetId": "string", "type": "string", "value?": "any"},
+    "HookContext": {"app": "string", "data?": "any", "selectedItems?": "any"},
+}
+LONGEST_TIMEOUT = 60_000
+
+EVENTS = {
+    "app:mounted": Event(),
+    "app:unmounted": Event(),
+    "app:resumed": Event(),
+    "app:paused": Event(),
+    "system:connectivity_changed": Event(("online",)),
+    "tracker:location_updated": Event(("lat", "lon", "alt", "timestamp"), "host_read"),
+    "chat:message_received": Event(("channel", "sender", "text"), "host_read"),
+    "contacts:updated": Event(("npub", "action"), "host_read"),
+}
+
+_USE_FETCH = "use geogram.network.fetch"
+_USE_STORAGE = "use geogram.storage"
+# With what to do instead. The host's documents name the first five.
+ABSENT_GLOBALS = {
+    "window": "use globalThis, or geogram.ui for the screen",
+    "document": "return a widget tree, or use geogram.ui",
+    "fetch": _USE_FETCH,
+    "XMLHttpRequest": _USE_FETCH,
+    "localStorage": _USE_STORAGE,
+    "sessionStorage": _USE_STORAGE,
+    "indexedDB": _USE_STORAGE,
+    "WebSocket": _USE_FETCH,
+    "navigator": "geogram.app has the platform and the locale",
+    "alert": "use geogram.ui.showMessage",
+    "process": "it is Node's; geogram.app has the platform",
+    "Buffer": "it is Node's; use Uint8Array",
+}

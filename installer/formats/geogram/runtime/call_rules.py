@@ -1,0 +1,67 @@
+"""The rules on which members of `geogram` a package may use."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+from tree_sitter import Node
+
+from ....checks.javascript.code import Code
+from ....checks.javascript.guards import is_guarded, probes_of
+from ....diagnostics import listed, suggest
+from . import api
+from .argument_rules import check_arguments, permission_remarks
+from .members import Member
+from .protocol import Claims, Remark, remark
+
+_OF_EVERY_OBJECT = ("constructor", "hasOwnProperty", "toString", "valueOf")
+
+
+def check_members(code: Code, members: list[Member], claims: Claims) -> Iterator[Remark]:
+    absent: dict[tuple[str, ...], list[Member]] = defaultdict(list)
+    for member in members:
+        if _is_absent(member, claims):
+            absent[member.path].append(member)
+        yield from permission_remarks(member.node, member.name, _permission(member), claims)
+        call = api.CALLS.get(member.path[0], {}).get(member.path[-1]) if member.path[1:] else None
+        if call is not None:
+            yield from check_arguments(code, member, call, claims)
+
+    for path, mentions in absent.items():
+        probes = probes_of(code, path[-1], [member.node for member in mentions])
+        if not is_guarded(code, mentions[0].node, probes):
+            yield _absence(mentions[0])
+
+
+def _siblings(member: Member) -> Collection[str] | None:
+    """All that its owner has. None if that is not known."""
+    if len(member.path) == 1:
+        return [*api.CALLS, "app"]
+    return api.APP_FIELDS if member.path[0] == "app" else api.CALLS.get(member.path[0])
+
+
+def _is_absent(member: Member, claims: Claims) -> bool:
+    if member.path == ("host",):
+        return claims.is_app
+    if member.path[0] in api.UNDESCRIBED or member.path[-1] in _OF_EVERY_OBJECT:
+        return False
+    siblings = _siblings(member)
+    return siblings is not None and member.path[-1] not in siblings
+
+
+def _absence(member: Member) -> Remark:
+    node: Node = member.node.child_by_field_name("property") or member.node
+    if member.path == ("host",):
+        message = "geogram.host is only for extensions, and this is an app"
+        hint = 'use geogram.storage, or make the kind "extension"'
+        return remark(node, "host-unavailable", message, hint)
+    siblings = _siblings(member) or ()
+    hint = suggest(member.path[-1], siblings, f"there are: {listed(siblings)}")
+    return remark(node, "api-unknown", f"the host has no {member.name[:80]}", hint)
+
+
+def _permission(member: Member) -> str | None:
+    """That of a call, or the one that all calls of a namespace need."""
+    calls = api.CALLS.get(member.path[0], {})
+    meant = [call for name, call in calls.items() if member.path[1:] in ((), (name,))]
+    needed = {call.permission for call in meant}
+    return needed.pop() if len(needed) == 1 else None

@@ -1,0 +1,32 @@
+"""What the rules on code know of the package, and what they answer."""
+
+from typing import NamedTuple
+
+from tree_sitter import Node
+
+from ....checks.javascript.facts import Span
+from ....checks.javascript.nodes import span_of
+from ....diagnostics import Diagnostic, warning
+
+
+class Claims(NamedTuple):
+    """What the manifest says that the package is and does."""
+
+    folder_name: str
+    is_app: bool
+    extended_apps: tuple[str, ...]
+    permissions: tuple[str, ...]
+    platforms: tuple[str, ...]
+    drawing_functions: frozenset[str]
+    """The names of those that the host calls for a widget tree."""
+
+
+class Remark(NamedTuple):
+    finding: Diagnostic
+    span: Span
+    topic: str | None = None
+    """Of the remarks on one topic, a package gets only the first."""
+
+
+def remark(node: Node, code: str, message: str, hint: str, topic: str | None = None) -> Remark:
+    return Remark(warning(code, message, hint), span_of(node), topic)

@@ -1,0 +1,109 @@
+"""Writes the host's API as TypeScript declarations, for editors and `tsc`."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+from . import api, widgets
+
+FILE = "geogram.d.ts"
+
+_TEMPLATE = """\
+// The API of Geogram's JavaScript runtime. `geopkg types` prints this file.
+
+declare namespace Geogram {
+%(types)s
+}
+
+declare var geogram: Geogram.Api;
+
+// The host's documents neither promise these nor rule them out.
+interface Console {
+  log(...data: any[]): void;
+  warn(...data: any[]): void;
+  error(...data: any[]): void;
+}
+declare var console: Console;
+declare function setTimeout(callback: () => void, milliseconds?: number): number;
+declare function setInterval(callback: () => void, milliseconds?: number): number;
+declare function clearTimeout(id: number | undefined): void;
+declare function clearInterval(id: number | undefined): void;
+"""
+# `string & {}` takes any string, and still lets an editor offer the known ones.
+_HELPERS = (
+    "type Properties = { [property: string]: any };",
+    "type EventName = keyof Events | (string & {});",
+    "type Listener<Name> = (data: Name extends keyof Events ? Events[Name] : any) => unknown;",
+    "type Child = Widget | null | undefined | false;",
+)
+
+
+def typings() -> str:
+    lines = [*_api(), *_records(), *_events(), *_widgets(), *_HELPERS]
+    return _TEMPLATE % {"types": "\n".join(_indented(lines))}
+
+
+def _api() -> Iterator[str]:
+    members = [f"readonly {name}: {name.title()};" for name in (*api.CALLS, "app")]
+    members += [f"readonly {name}?: any;" for name in api.UNDESCRIBED]
+    yield from _interface("Api", members)
+    for namespace, calls in api.CALLS.items():
+        methods = (line for name, call in calls.items() for line in _method(name, call))
+        yield from _interface(namespace.title(), methods)
+    yield from _interface("App", (f"readonly {field}: string;" for field in api.APP_FIELDS))
+
+
+def _method(name: str, call: api.Call) -> Iterator[str]:
+    needs = f' Needs the permission "{call.permission}".' if call.permission else ""
+    yield f"/** {call.summary}{needs} */"
+    is_generic = any(each.type == "Name" for each in call.parameters)
+    generic = "<Name extends EventName>" if is_generic else ""
+    yield f"{name}{generic}({', '.join(map(_parameter, call.parameters))}): {call.result};"
+
+
+def _parameter(parameter: api.Parameter) -> str:
+    mark = "?" if parameter.is_optional else ""
+    return f"{parameter.name}{mark}: {_union(parameter.choices) or parameter.type}"
+
+
+def _records() -> Iterator[str]:
+    for name, fields in api.RECORDS.items():
+        yield from _interface(name, (f"{field}: {type};" for field, type in fields.items()))
+
+
+def _events() -> Iterator[str]:
+    members = []
+    for name, event in api.EVENTS.items():
+        payload = "".join(f" {field}: any;" for field in event.payload)
+        members.append(f'"{name}": {{{payload} }};')
+    yield from _interface("Events", members)
+
+
+def _widgets() -> Iterator[str]:
+    yield "type Widget = Properties & ("
+    for name, properties in widgets.WIDGETS.items():
+        members = "".join(f" {each}?: {_type_of(each)};" for each in properties)
+        yield f'  | {{ type: "{name}";{members} }}'
+    yield "  | { type: string & {} }"
+    yield ");"
+
+
+def _type_of(property: str) -> str:
+    if property in widgets.CHOICES:
+        return f"{_union(widgets.CHOICES[property])} | (string & {{}})"
+    if property in widgets.ONE_WIDGET:
+        return "Child"
+    if property in widgets.MANY_WIDGETS:
+        return "Child[]"
+    return "string" if property in (*widgets.HANDLERS, "id", "color") else "any"
+
+
+def _union(choices: Iterable[str]) -> str:
+    return " | ".join(map(json.dumps, choices))
+
+
+def _interface(name: str, members: Iterable[str]) -> list[str]:
+    return [f"interface {name} {{", *_indented(members), "}", ""]
+
+
+def _indented(lines: Iterable[str]) -> list[str]:
+    return [line and f"  {line}" for line in lines]
