@@ -20,7 +20,7 @@ _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     tree_sitter_json urllib3.contrib.socks
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
-    geopkg.sources.git.config_files geopkg.sources.network.connections
+    geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
     geopkg.sources.git.direct.server geopkg.sources.git.repository
     geopkg.sources.network.causes geopkg.sources.network.head_start

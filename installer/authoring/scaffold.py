@@ -17,14 +17,42 @@ from ..checks.constraints import Constraint, OneOf
 from ..errors import usage_error
 from ..formats.geogram import spec
 from ..formats.geogram.model import ID, FolderName
+from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
 
-OPTIONAL_FILES = (".gitattributes",)
+OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE)
 
 _DEFAULT_APP = "tracker"
 _GITATTRIBUTES = "# A signature covers exact bytes, so git must not convert line ends.\n* -text\n"
+_GITIGNORE = """\
+# What git ignores is no part of the package: it is not signed, packed or installed.
+node_modules/
+.env
+.env.*
+*.nsec
+*.sarif
+*~
+*.bak
+*.orig
+*.swp
+.idea/
+.vscode/
+"""
+# The host promises ES2020, and has neither a browser's globals nor Node's.
+_EDITOR_SETTINGS = {
+    "compilerOptions": {
+        "checkJs": True,
+        "strict": False,
+        "target": "es2020",
+        "module": "es2020",
+        "moduleResolution": "bundler",
+        "lib": ["es2020"],
+        "types": [],
+    }
+}
 _APP = """\
 // The host calls render() for the widgets to show.
+/** @returns {Geogram.Widget} */
 export function render() {
   return {
     type: "Column",
@@ -82,6 +110,9 @@ class Blueprint:
             "main.js": script.encode(),
             "icon.png": _icon(self.id),
             ".gitattributes": _GITATTRIBUTES.encode(),
+            ".gitignore": _GITIGNORE.encode(),
+            "jsconfig.json": encode(_EDITOR_SETTINGS),
+            typings.FILE: typings.typings().encode(),
         }
 
     def _manifest(self) -> dict[str, Any]:

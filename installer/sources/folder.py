@@ -9,7 +9,8 @@ from geopkg.registry.layout import STATE
 
 from ..errors import GeopkgError, fetch_error
 from ..tree import Entry, Listing, check_file_count
-from .git.process import Command, make_bare_repository, run_git
+from .git import ignoring
+from .git.process import Command, GitMissingError, make_bare_repository, run_git
 from .network.policy import Network
 
 _IGNORED = ("ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
@@ -49,7 +50,10 @@ def _ignored_by_repository(folder: Path, network: Network) -> set[str] | None:
 
 def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[str]:
     make_bare_repository(scratch)
-    return _ask_git(folder, [f"--git-dir={scratch}", "--work-tree=."], network) or set()
+    try:
+        return _ask_git(folder, [f"--git-dir={scratch}", "--work-tree=."], network) or set()
+    except GitMissingError:
+        return ignoring.ignored_in(folder)
 
 
 def _ask_git(folder: Path, options: list[str], network: Network) -> set[str] | None:

@@ -1,18 +1,15 @@
 import hashlib
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import pytest
 
 from geopkg.formats.geogram.signature import canonical_form
 from geopkg.nostr.keys import PublicKey, SecretKey
 from support.keys import AUTHOR, STRANGER, signed
+from support.node import run_node
 from support.packages import PROJECT, app, read, write
 
-SCRIPT = PROJECT / "tests/interop/signature.js"
 # The last two names sort one way by code point, and the other way in UTF-16.
 AWKWARD = app(name="Diário \u2028😀", size=1e21, files={"B.txt": "b", "\uff5e": "x", "😀": "y"})
 BODY = json.dumps(app()["manifest.json"], indent="\t")
@@ -20,15 +17,12 @@ BODY = json.dumps(app()["manifest.json"], indent="\t")
 
 @pytest.fixture
 def node():
-    is_ready = shutil.which("node") and SCRIPT.with_name("node_modules").exists()
-    if not is_ready and "GEOPKG_REQUIRE_NODE" not in REAL_ENVIRONMENT:
-        pytest.skip("needs node, and `npm install --prefix tests/interop`")
-    return lambda *arguments: subprocess.check_output(
-        ["node", SCRIPT, *arguments], text=True
-    ).strip()
+    def run(*arguments):
+        done = run_node("signature.js", *arguments)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
 
-
-REAL_ENVIRONMENT = dict(os.environ)
+    return run
 
 
 def test_our_signature_verifies_in_another_implementation(node, folder):

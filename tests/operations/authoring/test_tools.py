@@ -1,11 +1,13 @@
 import json
 import os
+import shutil
 import zipfile
 
 import jsonschema
 import pytest
 
 from support.keys import signed
+from support.node import run_node
 from support.packages import ABSENT, FIXTURES, app, extension, fixture, hook, read, write
 
 
@@ -23,6 +25,28 @@ def test_a_new_package_passes_every_check_and_installs(geopkg, name, options, ki
     geopkg.ok("init", name, *options)
     assert geopkg("validate", name, "--strict").outcome == (0,)
     assert geopkg.ok("install", name).package["kind"] == kind
+
+
+def test_init_keeps_secrets_out_and_says_what_is_next(geopkg, place):
+    assert "geopkg validate './my app' --strict" in geopkg.text("init", "my app").out
+    write(place / "my app", {".env": "TOKEN=1", "node_modules/a/b.js": "", "lib/a.js~": ""})
+    for root, environment in (("with-git", {}), ("without-git", {"PATH": ""})):
+        install = ("install", "./my app", "--root", root)
+        assert geopkg.process(*install, env=os.environ | environment).code == 0
+        files = read(place / root / "installed/my-app")
+        assert "main.js" in files
+        assert [path for path in files if "/" in path or path == ".env"] == []
+
+
+def test_tsc_accepts_the_examples_and_rejects_a_misspelt_call(geopkg, place):
+    geopkg.ok("init", "new", "--extends", "chat")
+    assert (place / "new/geogram.d.ts").read_text() == geopkg.text("types", "-q").out
+    shutil.copytree(FIXTURES / "geogram", place / "new/examples")
+    write(place / "new", {"slip.js": "export const text = geogram.storage.readd('a');"})
+    done = run_node("node_modules/typescript/bin/tsc", "--project", "new/jsconfig.json")
+    [complaint] = done.stdout.splitlines()
+    assert complaint.startswith("new/slip.js(1,37)")
+    assert "Did you mean 'read'?" in complaint
 
 
 def test_init_never_overwrites(geopkg, place):

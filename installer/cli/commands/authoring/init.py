@@ -1,11 +1,15 @@
 """`geopkg init`."""
 
+import os
+import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ....operations.authoring import init as operation
+from ....results import Result
 from ...completion import core_apps
 from ...output import Report, say
 from ...text import plain
@@ -34,4 +38,18 @@ def init_command(
       geopkg init tracker-tides --kind extension --extends tracker
     """
     result = operation.init(folder, kind, extends, id, repository)
-    return result, lambda _: say(plain(f"Created {result.packages[0].id} in {folder}"))
+    return result, partial(_show, folder)
+
+
+def _show(folder: Path, result: Result) -> None:
+    say(plain(f"Created {result.packages[0].id} in {folder}"))
+    where = shlex.quote(os.path.join(".", folder))
+    steps = {
+        f"edit {shlex.quote(str(folder / 'main.js'))}": "your editor completes the geogram API",
+        f"geopkg validate {where} --strict": "finds what would fail in Geogram",
+        f"geopkg install {where}": "tries it",
+        f"geopkg sign {where} --key-file KEY": "before a release; geopkg keygen KEY makes one",
+    }
+    say("Next:")
+    for step, purpose in steps.items():
+        say(plain(f"  {step}  # {purpose}"))

@@ -31,8 +31,8 @@ declare function clearInterval(id: number | undefined): void;
 # `string & {}` takes any string, and still lets an editor offer the known ones.
 _HELPERS = (
     "type Properties = { [property: string]: any };",
-    "type EventName = keyof Events | (string & {});",
-    "type Listener<Name> = (data: Name extends keyof Events ? Events[Name] : any) => unknown;",
+    "type EventName = keyof Payloads | (string & {});",
+    "type Listener<Name> = (data: Name extends keyof Payloads ? Payloads[Name] : any) => unknown;",
     "type Child = Widget | null | undefined | false;",
 )
 
@@ -75,7 +75,7 @@ def _events() -> Iterator[str]:
     for name, event in api.EVENTS.items():
         payload = "".join(f" {field}: any;" for field in event.payload)
         members.append(f'"{name}": {{{payload} }};')
-    yield from _interface("Events", members)
+    yield from _interface("Payloads", members)
 
 
 def _widgets() -> Iterator[str]:
