@@ -1,14 +1,12 @@
 """`info`: all that is known about one installed package."""
 
-import os
-import re
 from typing import Any
 
-from geopkg.registry.package import Package
 from geopkg.registry.view import View
 
 from ..inventory.descriptions import manifest_details, of_record, of_store, permission_states
 from ..inventory.lookup import declared_permissions, named
+from ..inventory.translations import translated_details
 from ..planning.next_receipt import pinned_key
 from ..results import PackageResult, Result
 from ..settings import Settings
@@ -27,7 +25,8 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
 
     details: dict[str, Any] = {}
     if receipt is not None:
-        details |= manifest_details(receipt.package) | _translated(receipt.package, language)
+        details |= manifest_details(receipt.package)
+        details |= translated_details(installed, receipt.package, language)
         details |= {
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,
@@ -46,28 +45,3 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
         "permissions": permission_states(declared_permissions(installed), record),
     }
     return of_record(record, "listed", **details)
-
-
-def _translated(package: Package, language: str | None) -> dict[str, str]:
-    available = {_tag(code): texts for code, texts in package.translations.items()}
-    for wanted in map(_tag, [language] if language else _user_languages()):
-        bare = wanted.partition("-")[0]
-        related = (code for code in available if code.partition("-")[0] == bare)
-        for code in (wanted, bare, *related):
-            if code in available:
-                return available[code]
-        if bare == "en":
-            break  # most manifests are written in it, and so list no translation
-    return {}
-
-
-def _user_languages() -> list[str]:
-    """In the order in which gettext looks."""
-    for variable in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"):
-        if value := os.environ.get(variable):
-            return value.split(":")
-    return []
-
-
-def _tag(locale: str) -> str:
-    return re.split("[.@]", locale)[0].lower().replace("_", "-")

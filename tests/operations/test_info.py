@@ -1,4 +1,4 @@
-from support.packages import fixture
+from support.packages import extension, fixture, hook
 
 
 def test_info_speaks_the_users_language_where_it_can(geopkg, folder, monkeypatch):
@@ -7,3 +7,15 @@ def test_info_speaks_the_users_language_where_it_can(geopkg, folder, monkeypatch
         monkeypatch.setenv("LANG", locale)
         assert geopkg("info", "ham-logbook").package["name"] == name
     assert "Registe contactos" in geopkg.text("info", "ham-logbook", "--language", "pt").out
+
+
+def test_hook_labels_are_translated_by_id_or_by_place(geopkg, folder):
+    translations = {
+        "pt": {"extends": [{"app": "tracker", "hooks": [{"id": "b", "label": "Marés"}]}]},
+        "de": {"extends": [{"hooks": [{"label": "Gezeiten"}]}]},
+    }
+    hooks = [hook(id="a"), hook(id="b")]
+    geopkg.ok("install", folder(extension(hooks=hooks, translations=translations)))
+    for language, labels in (("pt", ["Tab", "Marés"]), ("de", ["Gezeiten", "Tab"])):
+        shown = geopkg("info", "tides", "--language", language).package["hooks"]
+        assert [each["label"] for each in shown] == labels

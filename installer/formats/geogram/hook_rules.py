@@ -1,12 +1,14 @@
 """Geogram's rules on what an extension hooks into."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from ...checks.constraints import OneOf
 from ...checks.json_nodes import Node
 from ...checks.repeats import repeats
-from ...diagnostics import Diagnostic, quoted
+from ...diagnostics import Diagnostic, quoted, suggest
 from . import spec
+from .data_schemas import check_schema
 
 
 def only_extensions_extend(manifest: Node) -> Iterator[Diagnostic]:
@@ -74,6 +76,57 @@ def visible_hooks_have_a_gui(manifest: Node) -> Iterator[Diagnostic]:
         yield kind.error("hook-needs-gui", message, 'add "gui" to entry_points')
 
 
+def tabs_follow_another(manifest: Node) -> Iterator[Diagnostic]:
+    """A tab may follow one of the app's own, whose ids are not published."""
+    for extension in extensions(manifest):
+        own = extension["hooks"].elements()
+        follows = {hook["id"].text: _followed(hook) for hook in own}
+        for hook in own:
+            id, before, passed = hook["id"].text, _followed(hook), set()
+            while before in follows and before != id and before not in passed:
+                passed.add(before)
+                before = follows[before or ""]
+            if before == id:
+                message = f"the tab {quoted(id)} is placed after itself"
+                hint = 'name a tab that does not follow it, or use "start" or "end"'
+                yield hook["position"].warning("hook-position-circular", message, hint)
+
+
+def _followed(hook: Node) -> str | None:
+    position = hook["position"].text
+    return position.removeprefix("after:") if position.startswith("after:") else None
+
+
+def schemas_are_json_schemas(manifest: Node) -> Iterator[Diagnostic]:
+    for hook in hooks(manifest):
+        if isinstance(hook["schema"].value, dict):
+            yield from check_schema(hook["schema"])
+
+
+def translated_hooks_exist(manifest: Node) -> Iterator[Diagnostic]:
+    ids: dict[str, list[str]] = {}
+    for extension in extensions(manifest):
+        own = [hook["id"].text for hook in extension["hooks"].elements()]
+        ids.setdefault(extension["app"].text, []).extend(own)
+
+    for translation in manifest["translations"].members().values():
+        for extension in translation["extends"].elements():
+            app = extension["app"]
+            if app.is_text and app.text not in ids:
+                yield _nothing_to_translate(app, "extended app", list(ids))
+                continue
+            known = ids[app.text] if app.is_text else list(chain(*ids.values()))
+            for hook in extension["hooks"].elements():
+                if hook["id"].is_text and hook["id"].text not in known:
+                    yield _nothing_to_translate(hook["id"], "hook", known)
+
+
+def _nothing_to_translate(name: Node, noun: str, known: list[str]) -> Diagnostic:
+    message = f"there is no {noun} {quoted(name.text)} to translate"
+    hint = suggest(name.text, known[:200], "remove the translation")
+    return name.warning("translation-unused", message, hint)
+
+
 def extensions(manifest: Node) -> list[Node]:
     return [] if manifest["kind"].text == "app" else manifest["extends"].elements()
 
@@ -94,4 +147,7 @@ RULES = (
     widgets_have_a_slot,
     keys_suit_the_hook_type,
     visible_hooks_have_a_gui,
+    tabs_follow_another,
+    schemas_are_json_schemas,
+    translated_hooks_exist,
 )
