@@ -12,9 +12,11 @@ from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, invalid, usage_error
 from ..formats.discovery import Finder
 from ..formats.table import FORMATS
+from ..sources.folder import untracked_in
 from ..sources.source import Request
 from ..tree import Listing, Tree
 from .acquirer import Acquirer
+from .strays import stray_warnings
 
 _KEY_FILE = re.compile(rb"\s*nsec1[a-z0-9]{58}\s*")
 _LARGEST_KEY_FILE = 100
@@ -50,6 +52,11 @@ def read_own_package(folder: Path, acquirer: Acquirer, leave_out: Path | None = 
         raise invalid(*checked.findings)
     _check_holds_no_key(checked.tree)
     return OwnPackage(checked.package, checked.tree, checked.findings)
+
+
+def strays_in(own: OwnPackage, folder: Path, acquirer: Acquirer) -> list[Diagnostic]:
+    untracked = untracked_in(absolute(folder), acquirer.fetcher.access.network)
+    return list(stray_warnings(own.tree.files, untracked))
 
 
 def _check_holds_no_key(tree: Tree) -> None:

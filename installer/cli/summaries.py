@@ -5,9 +5,10 @@ from typing import Any
 
 from ..formats.table import FORMATS
 from ..results import PackageResult
-from .text import plain
+from .text import counted, plain
 
 _RISK_ORDER = ("high", "medium", "low", "unrated")
+_MOST_FILES = 50
 
 Facts = list[tuple[str, object]]
 
@@ -99,3 +100,13 @@ def by_risk(details: Mapping[str, Any], only: list[str] | None = None) -> list[s
 
 def hooks_of(hooks: list[dict[str, str]]) -> list[str]:
     return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
+
+
+def files_taken(paths: list[str]) -> list[str]:
+    lines = [
+        f"{counted(len(paths), 'file')}:",
+        *(f"  {plain(path)}" for path in paths[:_MOST_FILES]),
+    ]
+    if len(paths) > _MOST_FILES:
+        lines.append(f"  and {len(paths) - _MOST_FILES} more, which --json lists")
+    return lines

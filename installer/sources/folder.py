@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from .git import ignoring
 from .git.process import Command, GitMissingError, make_bare_repository, run_git
 from .network.policy import Network
 
-_IGNORED = ("ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+_UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
+_IGNORED = (*_UNTRACKED, "--ignored", "--directory")
+_STANDARD_OUTPUT = 1
 
 
 def is_bare_repository(folder: Path) -> bool:
@@ -23,8 +26,7 @@ def is_bare_repository(folder: Path) -> bool:
 def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
     folder = Path(os.path.realpath(folder))
     try:
-        in_repository = any((parent / ".git").exists() for parent in (folder, *folder.parents))
-        ignored = _ignored_by_repository(folder, network) if in_repository else None
+        ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
         if ignored is not None:
             return Listing(_walk(folder, ignored))
 
@@ -37,6 +39,15 @@ def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
         raise unreadable(error) from error
 
 
+def untracked_in(folder: Path, network: Network) -> set[str]:
+    folder = Path(os.path.realpath(folder))
+    return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
+
+
+def _is_in_repository(folder: Path) -> bool:
+    return any((parent / ".git").exists() for parent in (folder, *folder.parents))
+
+
 def unreadable(error: OSError) -> GeopkgError:
     message = f"cannot read {error.filename}: {error.strerror}"
     return fetch_error("source-unreadable", message, "check the path and its permissions")
@@ -44,21 +55,22 @@ def unreadable(error: OSError) -> GeopkgError:
 
 def _ignored_by_repository(folder: Path, network: Network) -> set[str] | None:
     """None if git will not say, or if the folder is itself ignored and so no part of the work."""
-    ignored = _ask_git(folder, [], network)
+    ignored = _ask_git(folder, _IGNORED, network)
     return None if ignored is None or "." in ignored else ignored
 
 
 def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[str]:
     make_bare_repository(scratch)
+    question = [f"--git-dir={scratch}", "--work-tree=.", *_IGNORED]
     try:
-        return _ask_git(folder, [f"--git-dir={scratch}", "--work-tree=."], network) or set()
+        return _ask_git(folder, question, network) or set()
     except GitMissingError:
         return ignoring.ignored_in(folder)
 
 
-def _ask_git(folder: Path, options: list[str], network: Network) -> set[str] | None:
+def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str] | None:
     # A folder may come with its own .git/config, in which fsmonitor names a program to run.
-    arguments = ["-C", str(folder), "-c", "core.fsmonitor=false", *options, *_IGNORED]
+    arguments = ["-C", str(folder), "-c", "core.fsmonitor=false", *question]
     outcome = run_git(Command(arguments), network)
     if not outcome.ok:
         return None

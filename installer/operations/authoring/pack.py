@@ -12,7 +12,7 @@ from geopkg.registry import disk
 from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package
+from ...acquire.working_copy import read_own_package, strays_in
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import of_package
 from ...results import Result
@@ -26,8 +26,9 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     folder, output = absolute(folder), output and absolute(output)
     with Acquirer(settings) as acquirer:
         own = read_own_package(folder, acquirer, leave_out=output)
+        strays = strays_in(own, folder, acquirer)
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
-            raise GeopkgError(ExitCode.CONSENT, [replace(faults[0], severity="error")])
+            raise GeopkgError(ExitCode.CONSENT, [replace(faults[0], severity="error"), *strays])
         data = _zipped(own.tree)
 
     if output is None or output.is_dir():
@@ -39,9 +40,14 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         os.makedirs(output.parent, exist_ok=True)
         disk.write_atomically(output, data)
 
-    details = {"file": str(output), "sha256": hashlib.sha256(data).hexdigest(), "size": len(data)}
+    details = {
+        "file": str(output),
+        "sha256": hashlib.sha256(data).hexdigest(),
+        "size": len(data),
+        "files": sorted(own.tree.files),
+    }
     package = of_package(own.package, "packed" if changed else "unchanged")
-    return Result((package,), tuple(own.warnings), changed, details=details)
+    return Result((package,), (*own.warnings, *strays), changed, details=details)
 
 
 def _zipped(tree: Tree) -> bytes:

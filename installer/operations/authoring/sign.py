@@ -8,7 +8,7 @@ from geopkg.registry.host_files import timestamp
 from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package
+from ...acquire.working_copy import read_own_package, strays_in
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_key
 from ...errors import ExitCode, refusal
@@ -28,6 +28,7 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
     with Acquirer(settings) as acquirer:
         own = read_own_package(folder, acquirer)
         package, digests = own.package, own.tree.digests()
+        strays = strays_in(own, folder, acquirer)
 
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:
         message = f"author.npub is {package.npub}, but this key is {npub}"
@@ -42,7 +43,7 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
     signed = replace(package, npub=npub, signature="verified")
     result = of_package(signed, "signed" if changed else "unchanged", author_npub=npub)
     warnings = [found for found in own.warnings if found.code not in _MENDED_BY_SIGNING]
-    return Result((result,), tuple(warnings), changed)
+    return Result((result,), (*warnings, *strays), changed, details={"files": sorted(digests)})
 
 
 def _signed(manifest: bytes, digests: dict[str, str], key: SecretKey) -> bytes:

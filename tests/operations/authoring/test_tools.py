@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import zipfile
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -122,3 +123,19 @@ def test_sarif_places_each_finding_relative_to_the_checkout(geopkg, place):
         "artifactLocation": {"uri": "my%20apps/tides/manifest.json"},
         "region": {"startLine": 21, "startColumn": 23},
     }
+
+
+@pytest.mark.parametrize("command", ["sign", "pack"])
+def test_what_is_taken_is_listed_and_strays_are_named(geopkg, repo, monkeypatch, command):
+    geopkg.ok("keygen", "my.nsec")
+    monkeypatch.setenv("GEOPKG_NSEC", Path("my.nsec").read_text().strip())
+    repo.commit(app(files={".env.example": ""}))
+    assert geopkg.ok(command, repo.folder).warnings == []
+
+    strays = [".env", "lib/main.js~", "node_modules/a/b.js.bak", "notes.txt"]
+    write(repo.folder, dict.fromkeys(strays, "x"))
+    result = geopkg.ok(command, repo.folder).json
+    named = {each["file"]: each["code"] for each in result["diagnostics"]}
+    assert named == dict.fromkeys(strays, "file-unwanted") | {"notes.txt": "file-untracked"}
+    assert result["files"] == sorted([".env.example", "main.js", "manifest.json", *strays])
+    assert "7 files:\n  .env\n" in geopkg.text(command, repo.folder).out

@@ -9,6 +9,7 @@ from ....results import Result
 from ....settings import Settings
 from ... import options as o
 from ...output import Report, say
+from ...summaries import files_taken
 from ...text import plain
 
 
@@ -28,6 +29,7 @@ def sign_command(
 
 
 def _show(result: Result) -> None:
+    say("\n".join(files_taken(result.details["files"])))
     [package] = result.packages
     verb = "Signed" if result.changed else "Already signed:"
     say(plain(f"{verb} {package.id} {package.version}"))
