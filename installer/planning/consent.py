@@ -1,21 +1,33 @@
 """Checks a package against what the user has agreed to, and whom they trust."""
 
 import json
+import os
 import shlex
 from collections.abc import Iterable
 
 from geopkg.registry.package import Package, Permission
 
+from ..candidate import Candidate
 from ..diagnostics import closest, listed, quoted
 from ..errors import ExitCode, GeopkgError, refusal
 from ..settings import Terms
 
 
-def check_trust(package: Package, pinned_key: str | None, terms: Terms) -> None:
+def is_authors_edit(candidate: Candidate, pinned_key: str | None) -> bool:
+    """A folder on this machine, signed with the pinned key and changed since."""
+    package, origin = candidate.package, candidate.origin
+    is_folder = not origin.commit and os.path.isabs(origin.source) and os.path.isdir(origin.source)
+    return package.signature == "invalid" and package.npub == pinned_key and is_folder
+
+
+def check_trust(candidate: Candidate, pinned_key: str | None, terms: Terms) -> None:
+    package = candidate.package
     if package.signature == "invalid" and not terms.allow_bad_signature:
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
         hint = "if you trust the source all the same, pass --allow-bad-signature"
         raise _untrusted("signature-invalid", message, hint)
+    if is_authors_edit(candidate, pinned_key):
+        return
 
     if pinned_key and package.signer != pinned_key and not (terms.allow_new_key or terms.signer):
         now = f"is signed by {package.signer}" if package.signer else "has no valid signature"

@@ -16,7 +16,7 @@ from ..candidate import Candidate
 from ..redaction import without_secrets
 from ..settings import Terms
 from ..sources.source import same_source
-from .consent import withheld
+from .consent import is_authors_edit, withheld
 
 
 def pinned_key(old: Installed | None) -> str | None:
@@ -73,13 +73,15 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
     )
     if before.into and not record.into:
         record = record.changed(store=None)
+    is_trial = is_authors_edit(candidate, pinned_key(old)) and not terms.allow_new_key
+    keeps_pin = is_same or is_trial
     return Receipt(
         package=package,
         origin=origin,
         files=candidate.digests,
         fields=record.fields,
         revoked=tuple(sorted(revoked)),
-        pinned_key=pinned_key(old) if is_same else package.signer,
+        pinned_key=pinned_key(old) if keeps_pin else package.signer,
         rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
         disabled_in=tuple(sorted(terms.disabled_in.union(old.disabled_in if old else ()))),
         held=old is not None and old.is_held,

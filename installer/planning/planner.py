@@ -84,7 +84,7 @@ class Planner:
                 asked = list(package.permissions) if terms.allow_is_whole else wanted
                 check_allowed(package, asked, terms)
             if not is_same_content(candidate, old):
-                check_trust(package, pinned_key(old), terms)
+                check_trust(candidate, pinned_key(old), terms)
         except GeopkgError as failure:
             causes = [found for found in candidate.warnings if found.code == "signature-invalid"]
             raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure

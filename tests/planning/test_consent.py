@@ -3,7 +3,7 @@ import json
 import pytest
 
 from support.keys import AUTHOR, STRANGER, signed
-from support.packages import ABSENT, RENDER, app, with_fields, without_absent
+from support.packages import ABSENT, RENDER, app, with_fields, without_absent, write
 
 PLAIN = app(files={"lib/a.txt": "text"})
 
@@ -69,6 +69,25 @@ def test_the_key_of_a_verified_install_is_pinned(geopkg, repo, key):
     assert geopkg("install", repo.url, "--yes", "--force").outcome == (5, "key-changed")
     geopkg.ok("update", "--allow-new-key")
     assert geopkg("info", "notes").package["pinned_key"] == (key and key.public.npub)
+
+
+def test_trying_an_edit_of_a_signed_folder_takes_one_flag_and_keeps_the_pin(geopkg, folder):
+    source = folder(signed(PLAIN))
+    geopkg.ok("install", source)
+    for text in ("one", "two"):
+        (source / "edit.txt").write_text(text)
+        assert geopkg("install", source).outcome == (5, "signature-invalid")
+        assert geopkg.ok("install", source, "--allow-bad-signature").changed
+
+    write(source, signed(PLAIN, STRANGER))
+    assert geopkg("install", source, "--allow-bad-signature").outcome == (5, "key-changed")
+
+
+def test_an_altered_version_from_afar_still_takes_both(geopkg, repo):
+    repo.commit(signed(PLAIN))
+    geopkg.ok("install", repo.url)
+    repo.commit(signed(app(version="2.0.0")) | {"edit.txt": ""})
+    assert geopkg("update", "--allow-bad-signature").outcome == (5, "key-changed")
 
 
 def test_rolling_back_to_an_unsigned_version_keeps_the_pin(geopkg, repo):
