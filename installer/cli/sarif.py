@@ -1,6 +1,7 @@
 """Diagnostics as SARIF 2.1.0, for code scanning."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from ..diagnostics import Diagnostic
 
 def sarif_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
     codes = sorted({found.code for found in diagnostics})
-    driver = {"name": "geopkg", "version": __version__, "rules": [{"id": code} for code in codes]}
+    meanings = _meanings()
+    rules = [_rule(code, meanings.get(code), diagnostics) for code in codes]
+    driver = {"name": "geopkg", "version": __version__, "rules": rules}
     folder = _from_here(source)
     results = [_result(found, codes.index(found.code), folder) for found in diagnostics]
     return {
@@ -21,6 +24,26 @@ def sarif_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
         "runs": [
             {"tool": {"driver": driver}, "columnKind": "unicodeCodePoints", "results": results}
         ],
+    }
+
+
+def _meanings() -> dict[str, str]:
+    """From the tables of the manual's page on rules, which ships in the package."""
+    page = (Path(__file__).parents[1] / "rules.md").read_text(encoding="utf-8")
+    plain = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
+    return dict(re.findall(r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$", plain, re.MULTILINE))
+
+
+def _rule(code: str, meaning: str | None, diagnostics: Sequence[Diagnostic]) -> dict[str, Any]:
+    """GitHub requires all three texts."""
+    title = code.replace("-", " ").capitalize()
+    meaning = f"{meaning or title}."
+    hint = next(found.hint for found in diagnostics if found.code == code)
+    return {
+        "id": code,
+        "shortDescription": {"text": title},
+        "fullDescription": {"text": meaning},
+        "help": {"text": f"{meaning} Each finding has a hint, such as: {hint}"},
     }
 
 

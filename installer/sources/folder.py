@@ -3,6 +3,7 @@
 import os
 import stat
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -78,14 +79,14 @@ def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str
 
 
 def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
-    entries = {}
+    entries, output = {}, _output_file()
     pending = [(str(folder), "")]
     while pending:
         current, prefix = pending.pop()
         with os.scandir(current) as scan:
             for found in scan:
                 path = prefix + found.name
-                if found.name == ".git" or path in ignored:
+                if found.name == ".git" or path in ignored or _is_our_output(found, output):
                     continue
                 if not found.is_dir(follow_symlinks=False):
                     entries[path] = _entry(found)
@@ -93,6 +94,21 @@ def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
                 elif not os.path.isdir(os.path.join(found.path, STATE)):  # a trial store
                     pending.append((found.path, f"{path}/"))
     return entries
+
+
+def _output_file() -> os.stat_result | None:
+    """The file that a shell has just emptied for this command, as in `validate > report`."""
+    with suppress(OSError):
+        status = os.fstat(_STANDARD_OUTPUT)
+        if stat.S_ISREG(status.st_mode) and status.st_size == 0:
+            return status
+    return None
+
+
+def _is_our_output(found: os.DirEntry[str], output: os.stat_result | None) -> bool:
+    if output is None or found.inode() != output.st_ino:
+        return False
+    return os.path.samestat(found.stat(follow_symlinks=False), output)
 
 
 def _entry(found: os.DirEntry[str]) -> Entry:

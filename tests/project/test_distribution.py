@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support.packages import PROJECT, fixture
+from support.packages import PROJECT, app, fixture, write
 from support.repositories import Repository
 
 # Installers find their index and their cache through the real home folder.
@@ -23,8 +23,9 @@ def tool(*arguments):
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon, web, way):
     copy = Repository(place / "copy")
-    for name in ("installer", "registry"):
-        shutil.copytree(PROJECT / name, copy.folder / name, ignore=shutil.ignore_patterns("*.pyc"))
+    compiled = shutil.ignore_patterns("*.pyc")
+    for name in ("installer", "registry", "docs"):
+        shutil.copytree(PROJECT / name, copy.folder / name, symlinks=True, ignore=compiled)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(PROJECT / name, copy.folder)
     copy.git("add", "--all")
@@ -49,3 +50,6 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
     assert names == ["ham-logbook", "tracker-aprs"]
     geopkg("remove", *names)
     assert geopkg("list").startswith("No packages")
+
+    warned = write(place / "warned", app(license="Mine"))
+    assert "Not an SPDX identifier" in geopkg("validate", warned, "--sarif")

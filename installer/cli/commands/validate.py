@@ -32,7 +32,7 @@ def validate_command(
     Examples:
       geopkg validate --strict
       geopkg validate github:example/ham-logbook --ref main
-      geopkg validate --sarif > geopkg.sarif
+      geopkg validate --sarif > ../geopkg.sarif
     """
     if sarif and as_json:
         raise usage_error("--sarif and --json cannot both have stdout", "choose one")

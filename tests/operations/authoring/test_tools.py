@@ -118,7 +118,13 @@ def test_sarif_places_each_finding_relative_to_the_checkout(geopkg, place):
     [run] = log["runs"]
     [finding] = run["results"]
     assert (result.code, log["version"], finding["level"]) == (1, "2.1.0", "error")
-    assert run["tool"]["driver"]["rules"][finding["ruleIndex"]]["id"] == "hook-not-exported"
+    rule = run["tool"]["driver"]["rules"][finding["ruleIndex"]]
+    assert (rule["id"], rule["shortDescription"]) == (
+        "hook-not-exported",
+        {"text": "Hook not exported"},
+    )
+    assert rule["fullDescription"]["text"] == "A hook's function is not exported."
+    assert "a hint, such as: " in rule["help"]["text"]
     assert finding["locations"][0]["physicalLocation"] == {
         "artifactLocation": {"uri": "my%20apps/tides/manifest.json"},
         "region": {"startLine": 21, "startColumn": 23},
@@ -139,3 +145,11 @@ def test_what_is_taken_is_listed_and_strays_are_named(geopkg, repo, monkeypatch,
     assert named == dict.fromkeys(strays, "file-unwanted") | {"notes.txt": "file-untracked"}
     assert result["files"] == sorted([".env.example", "main.js", "manifest.json", *strays])
     assert "7 files:\n  .env\n" in geopkg.text(command, repo.folder).out
+
+
+def test_a_report_that_lands_in_a_signed_package_is_no_part_of_it(geopkg, folder):
+    source = folder(signed(app()))
+    with (source / "geopkg.sarif").open("w") as report:
+        done = geopkg.process("validate", "--strict", "--sarif", cwd=source, stdout=report)
+    assert done.code == 0
+    assert json.loads((source / "geopkg.sarif").read_text())["runs"][0]["results"] == []
