@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from ..diagnostics import Diagnostic, listed, quoted, warning
 
 _UNWANTED = {
-    "settings that may hold secrets": r"(.*/)?(\.env(\.(?!example$|sample$|template$)[^/]+)?|\.npmrc)",
+    "what may hold secrets": r"(.*/)?(\.env(\.(?!example$|sample$|template$)[^/]+)?|\.npmrc)",
     "a backup or an editor's scratch file": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
     "what npm installed": r"(.*/)?node_modules/.*",
 }

@@ -43,7 +43,7 @@ def _hook_labels(installed: Installed, code: str) -> Iterator[tuple[str, str]]:
                 yield id, label
 
 
-def _at(value: Any, *steps: str | int) -> object:  # noqa: ANN401 - the user may have edited it
+def _at(value: Any, *steps: str | int) -> object:
     try:
         for step in steps:
             value = value[step]

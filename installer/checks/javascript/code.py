@@ -88,7 +88,7 @@ class Code:
         return [each for each in references if each.type in _NAMES and _is_in(bindings[0], each)]
 
     def value_of(self, node: Node) -> Node:
-        """What a constant or a function's name stands for. Any other expression stands for itself."""
+        """What a constant or a function's name stands for. Anything else stands for itself."""
         for _ in range(_MOST_ALIASES):
             node = unwrapped(node)
             bindings = self._mentions_of(text_of(node)).bindings if node.type in _NAMES else []

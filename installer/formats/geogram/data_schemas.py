@@ -38,18 +38,20 @@ def check_schema(schema: Node) -> Iterator[Diagnostic]:
             yield _fault(node, noun, f"make it {noun}")
         else:
             yield from _check_value(keyword, node)
+            for inner in _schemas_in(keyword, node):
+                yield from check_schema(inner)
+
+
+def _schemas_in(keyword: str, node: Node) -> list[Node]:
+    if keyword in _LISTED_SCHEMAS or (keyword == "items" and isinstance(node.value, list)):
+        return node.elements()
+    if keyword in _NAMED_SCHEMAS:
+        return list(node.members().values())
+    return [node] if keyword in _ONE_SCHEMA else []
 
 
 def _check_value(keyword: str, node: Node) -> Iterator[Diagnostic]:
-    if keyword in _LISTED_SCHEMAS or (keyword == "items" and isinstance(node.value, list)):
-        for inner in node.elements():
-            yield from check_schema(inner)
-    elif keyword in _NAMED_SCHEMAS:
-        for inner in node.members().values():
-            yield from check_schema(inner)
-    elif keyword in _ONE_SCHEMA:
-        yield from check_schema(node)
-    elif keyword == "type":
+    if keyword == "type":
         for name in node.elements() or [node]:
             if name.text not in _TYPES:
                 hint = suggest(name.text, _TYPES, f"use one of: {listed(_TYPES)}")
