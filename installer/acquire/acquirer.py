@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from .. import limits, startup
-from ..errors import GeopkgError, concerning
+from ..errors import GeopkgError, SeveralPackagesError, concerning
 from ..formats.table import TIZEN_MANIFEST, checked_format
 from ..sandbox.pool import Pool
 from ..settings import Selection, Settings, cache_folder, cache_size, target_platform
@@ -113,6 +113,18 @@ class Acquirer:
         with self._reach(request) as (request, holdings):
             return self.seeker(request, holdings).candidate()
 
+    def one_with_its_needs(self, request: Request) -> list[Candidate]:
+        with self._reach(request) as (request, holdings):
+            try:
+                return [self.seeker(request, holdings).candidate()]
+            except SeveralPackagesError:
+                cache = self.fetcher.cache
+                if request.name is None and (
+                    family := siblings.bundle_with_its_needs(request, holdings, self.picker, cache)
+                ):
+                    return family
+                raise
+
     def every(self, request: Request) -> list[Candidate | GeopkgError]:
         with self._reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
@@ -174,4 +186,5 @@ class Acquirer:
 def selected_request(source: str, selection: Selection) -> Request:
     format = checked_format(selection.format)
     request = pasted_request(source, Reading("", selection.ref, selection.path, selection.sha256))
-    return replace(request, format=format, platform=target_platform(selection.platform))
+    platform = target_platform(selection.platform)
+    return replace(request, format=format, platform=platform, path_may_be_a_name=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from geopkg.registry.package import Package
+from geopkg.registry.package import Dependency, Package
 
 from ..sources.git.releases import Owner, words_of
 from ..sources.source import Request
@@ -17,10 +17,13 @@ class Label(NamedTuple):
     version: str
     path: str
     """Of its folder in the source."""
+    requires: tuple[Dependency, ...] = ()
 
     @classmethod
     def of(cls, package: Package, path: str) -> Label:
-        return cls(package.id, package.folder_name, package.name, package.version, path)
+        return cls(
+            package.id, package.folder_name, package.name, package.version, path, package.requires
+        )
 
     def owner(self, request: Request) -> Owner:
         """Only its id, its folder name and its whole path cannot be a sibling's."""

@@ -38,7 +38,8 @@ class Locator:
         self._picker = picker
 
     def locate(self, known: Label | None, *, with_files: bool) -> Spot:
-        request, fetched = self._request, self._fetch(everything=False)
+        fetched = self._fetch(everything=False)
+        request = self._picker.with_real_path(self._request, fetched.revision)
         is_wanted = self._test_for(known)
         search_by = None if request.names_path else is_wanted
         try:

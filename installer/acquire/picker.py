@@ -78,6 +78,20 @@ class Picker:
                 raise SeveralPackagesError([each.path for each in (site, *others)])
         return site
 
+    def with_real_path(self, request: Request, revision: Revision) -> Request:
+        """If the path is no folder of the source but a package's name, that package's path."""
+        name = request.path
+        if not (name and request.names_path and request.path_may_be_a_name):
+            return request
+        if name in revision.paths or revision.below(name):
+            return request
+        labels = self.labels(replace(request, path=None), revision).values()
+        called = [label for label in labels if label and label.goes_by(name)]
+        paths = [each.path for each in called if each.id == name] or [each.path for each in called]
+        if len(paths) > 1:
+            raise SeveralPackagesError(paths)
+        return request.found_at(paths[0]) if paths else request
+
     def all_sites(self, request: Request, revision: Revision) -> list[Site]:
         finder = Finder(revision, request.format)
         sites = finder.below(finder.folder_around(request.path or ""))
@@ -116,6 +130,7 @@ class Picker:
 
     def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:
         """Check the packages, keeping none of their files."""
+        request = self.with_real_path(request, fetched.revision)
         finder = Finder(fetched.revision, request.format)
         exact = None if request.path is None else finder.at(finder.folder_around(request.path))
         reports = []

@@ -1,4 +1,6 @@
-"""Takes every package of a source, each at its own release where tags bear names."""
+"""Takes several packages of a source, each at its own release where tags bear names."""
+
+from collections.abc import Mapping
 
 from ..candidate import Candidate
 from ..errors import GeopkgError
@@ -7,6 +9,7 @@ from ..sources.cache.cache import Cache
 from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.source import Request
+from .family import family_in
 from .labels import Label
 from .picker import Picker
 from .seeker import Seeker
@@ -24,6 +27,23 @@ def every_package(
         except GeopkgError as failure:
             outcomes.append(failure)
     return outcomes
+
+
+def bundle_with_its_needs(
+    request: Request, holdings: Holdings, picker: Picker, cache: Cache
+) -> list[Candidate]:
+    """Empty unless the manifests show which of several bundles is meant."""
+    labels: Mapping[Site, Label | None]
+    if isinstance(holdings, Fetched):
+        labels = picker.labels(request, holdings.revision)
+    elif releases := holdings.named_releases:
+        labels = _with_own_releases(request, holdings, releases, picker)
+    else:
+        labels = picker.labels(request, holdings.everything_at(holdings.common_target).revision)
+    return [
+        Seeker(request.found_at(site.path), holdings, picker, cache, label).candidate()
+        for site, label in family_in(labels).items()
+    ]
 
 
 def _roll_call(request: Request, holdings: Holdings, picker: Picker) -> dict[Site, Label | None]:

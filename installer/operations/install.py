@@ -70,12 +70,12 @@ def _as_offered(text: str, selection: Selection) -> tuple[str, Selection] | None
 def _one_from_each(
     acquirer: Acquirer, requests: list[Request], interaction: Interaction
 ) -> list[Candidate]:
-    outcomes = acquirer.each(acquirer.one, requests)
+    outcomes = acquirer.each(acquirer.one_with_its_needs, requests)
     for index, (request, outcome) in enumerate(zip(requests, outcomes, strict=True)):
         if isinstance(outcome, SeveralPackagesError):
             options = [path or "." for path in outcome.paths]
             choice = interaction.choose(f"Which package of {request.source}?", options)
             if choice is not None:
                 chosen = acquirer.settled(request).found_at(outcome.paths[choice])
-                outcomes[index] = acquirer.one(chosen)
-    return all_or_nothing(outcomes)
+                outcomes[index] = [acquirer.one(chosen)]
+    return list(chain(*all_or_nothing(outcomes)))

@@ -133,7 +133,9 @@ def _entry(table: Table, values: Table, platform: str | None) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     return Entry(
         want=Want(without_secrets(table["source"].strip()), **selection),
-        request=replace(values["source"], format=values["format"], platform=platform),
+        request=replace(
+            values["source"], format=values["format"], platform=platform, path_may_be_a_name=True
+        ),
         is_pasted=bool(values["source"].readings),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],

@@ -171,11 +171,15 @@ class Fetcher:
         return Fetched(read_archive(cast(IO[bytes], stream), self.spool, self._max_size))
 
     def _open_offline(self, request: Request) -> Fetched:
+        fetched = self.cache.resolutions(request.source.identity)
         known = [
             found
-            for found in self.cache.resolutions(request.source.identity)
+            for found in fetched
             if found.path == request.path or (request.path is None and not found.path_was_given)
         ]
+        if not known and request.path_may_be_a_name:
+            named = [each for each in fetched if each.path.rpartition("/")[2] == request.path]
+            known = named if len({each.path for each in named}) == 1 else []
         for found in _answering(request, known):
             if cached := self.recall(found.address):
                 return Fetched(cached, found.tag, found.path)

@@ -67,6 +67,8 @@ class Request:
     platform: str | None = None
     path_was_found: bool = False
     """Nobody asked for the path: it is where the package has been seen."""
+    path_may_be_a_name: bool = False
+    """A person gave it, so if the source has no such folder, it may be what a package is called."""
     name: str | None = None
     """What a pasted source calls the package."""
     otherwise: str | None = None
