@@ -72,10 +72,13 @@ def remove(
     keep_data: bool = False,
     missing_ok: bool = False,
     force: bool = False,
+    into: str | Path | None = None,
     dry_run: bool = False,
 ) -> Result:
     """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
-    options = removing.RemoveOptions(yes, keep_data, missing_ok, force)
+    options = removing.RemoveOptions(
+        yes, keep_data, missing_ok, force, absolute(into) if into else None
+    )
     return removing.remove(names, options, Settings(root, profile, dry_run=dry_run))
 
 

@@ -10,8 +10,9 @@ from .changes import Amend, Change, Discard, Place, Remove, SetAside, WriteFile
 from .host_files import encode
 from .installed import Installed
 from .kept import KeptNote
+from .layout import GEOGRAM
 from .receipts import is_data
-from .records import Record
+from .records import Record, free_number, numbered
 from .registrations import registration_changes
 from .staging import StagedFolder, Succession
 from .transaction import Transaction
@@ -37,6 +38,7 @@ class _Writer:
         # folder name of one that the same command removes.
         self._files: dict[Path, bytes | None] = {}
         self._records: dict[str, dict[str, Record | None]] = defaultdict(dict)
+        self._kept_slots: dict[str, list[str]] = defaultdict(list)
 
     def stage(self, change: Change) -> None:
         match change:
@@ -135,12 +137,21 @@ class _Writer:
         if keep_in is not None:
             self._rename_extension_data(record.key, keep_in.name)
             place = [record.into, str(self._layout.root)] if record.into else []
-            note = own_files.dump(KeptNote(record.id, *place))
-            self._files[self._layout.kept(record.format, keep_in.name)] = note
+            self._note_kept(record.format, KeptNote(record.id, *place), keep_in)
         else:
             for path in self._view.extension_data(*record.key):
                 self._transaction.discard(path)
         self._forget(record)
+
+    def _note_kept(self, format: str, note: KeptNote, folder: Path) -> None:
+        """Another project's copy may have left data under the same name."""
+        kept = self._view.kept(format).values()
+        others = [each.slot for each in kept if format != GEOGRAM and each.folder != folder]
+        number = free_number(folder.name, [*others, *self._kept_slots[format]])
+        slot = numbered(folder.name, number)
+        self._kept_slots[format].append(slot)
+        note = replace(note, folder_name=folder.name) if number else note
+        self._files[self._layout.kept(format, slot)] = own_files.dump(note)
 
     def _rename_extension_data(self, former: tuple[str, str], name: str) -> None:
         if name != former[1]:
@@ -151,7 +162,7 @@ class _Writer:
         self._transaction.discard(self._layout.previous(*record.key))
         for path in (self._layout.receipt(*record.key), *self._view.registrations(record).values()):
             self._files[path] = None
-        self._records[record.format][record.folder_name] = None
+        self._records[record.format][record.slot] = None
 
     def _record(self, change: Amend, before: Record) -> None:
         record, present = change.record, self._view.registrations(before)
@@ -163,4 +174,4 @@ class _Writer:
         if change.receipt is not None:
             receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
             self._files[self._layout.receipt(*record.key)] = own_files.dump(receipt)
-        self._records[record.format][record.folder_name] = record
+        self._records[record.format][record.slot] = record

@@ -19,7 +19,7 @@ class Glance(NamedTuple):
 def glance_at(receipts: Path, record: Record) -> Glance:
     """A receipt that is missing or damaged tells nothing. `verify` is what reports those."""
     try:
-        with open(f"{receipts}/{record.folder_name}.json", "rb", buffering=0) as stream:
+        with open(f"{receipts}/{record.slot}.json", "rb", buffering=0) as stream:
             data = stream.read()
         if _NO_REF in data and _HELD not in data:
             return Glance(held=record.is_held)

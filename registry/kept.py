@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import disk, own_files
-from .layout import Layout
+from .layout import Layout, is_plain_name
 from .relocation import Location, Relocator
 
 
@@ -13,6 +13,8 @@ class KeptNote:
     id: str
     into: str = ""
     store: str = ""
+    folder_name: str = ""
+    """If it is not the note's own name."""
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,12 @@ class KeptData:
     format: str
     folder: Path
     """It is not there if the package had data only inside core apps."""
+    slot: str
+    """The name of its note."""
 
     @property
     def key(self) -> tuple[str, str]:
-        return self.format, self.folder.name
+        return self.format, self.slot
 
     @property
     def is_gone(self) -> bool:
@@ -32,13 +36,15 @@ class KeptData:
 
 
 def read_kept(layout: Layout, format: str, relocator: Relocator) -> dict[str, KeptData]:
-    """By folder name."""
+    """By slot, which is the folder's name unless several copies have left data."""
     found = {}
     for file in disk.names_in(layout.kept_notes(format)):
         name = file.removesuffix(".json")
         hint = "delete it, and move the kept folder away"
         if name != file and (note := own_files.load(layout.kept(format, name), KeptNote, hint)):
-            into, store = relocator.locate(format, name, Location(note.into, note.store))
+            folder_name = note.folder_name if is_plain_name(note.folder_name) else name
+            into, store = relocator.locate(format, folder_name, Location(note.into, note.store))
             if relocator.other_store(store) is None:
-                found[name] = KeptData(note.id, format, Path(into or layout.shelf(format)) / name)
+                folder = Path(into or layout.shelf(format)) / folder_name
+                found[name] = KeptData(note.id, format, folder, name)
     return found

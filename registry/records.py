@@ -1,12 +1,23 @@
 """A registry.json and its records, in the host's format. Keys that we don't know are kept."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from .host_files import FORMAT_VERSION, Json, encode, read_listing
 from .layout import GEOGRAM
 
 REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"
+
+
+def numbered(name: str, copy: int | None) -> str:
+    return name if copy is None else f"{name}~{copy}"
+
+
+def free_number(name: str, taken: Collection[str]) -> int | None:
+    """None if the name itself is free. Some file systems ignore case."""
+    folded = {each.casefold() for each in taken}
+    numbers = (None, *range(2, len(taken) + 2))
+    return next(each for each in numbers if numbered(name, each).casefold() not in folded)
 
 
 class Record:
@@ -33,7 +44,14 @@ class Record:
     @property
     def key(self) -> tuple[str, str]:
         """What tells it from every other record under the root."""
-        return self.format, self.folder_name
+        return self.format, self.slot
+
+    @property
+    def slot(self) -> str:
+        """The name under which its receipt and its previous version are filed."""
+        copy = self.fields.get("copy")
+        is_numbered = self.format != GEOGRAM and isinstance(copy, int)
+        return numbered(self.folder_name, copy if is_numbered else None)
 
     @property
     def into(self) -> str:
@@ -98,13 +116,13 @@ class Registry:
         return Registry(self.format, {**self._document, "packages": fields})
 
     def encode_with(self, changes: dict[str, Record | None]) -> bytes:
-        """The file's bytes once each named folder has its new record, or none."""
+        """The file's bytes once each named slot has its new record, or none."""
         pending = dict(changes)
         records = []
         for record in self._records:
-            if record.folder_name not in changes:
+            if record.slot not in changes:
                 records.append(record)
-            elif replacement := pending.pop(record.folder_name, None):
+            elif replacement := pending.pop(record.slot, None):
                 records.append(replacement)
         records.extend(record for record in pending.values() if record)
         return encode({**self._document, "packages": [record.fields for record in records]})

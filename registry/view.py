@@ -73,7 +73,8 @@ class View:
         if format not in self._kept:
             noted = read_kept(self.layout, format, self.store.relocator)
             # The host may have installed a package there since, and then the data is that one's.
-            in_use = {self.folder_of(r) for r in self.registry(format) if r.folder_name in noted}
+            names = {kept.folder.name for kept in noted.values()}
+            in_use = {self.folder_of(r) for r in self.registry(format) if r.folder_name in names}
             self._kept[format] = {name: k for name, k in noted.items() if k.folder not in in_use}
         return self._kept[format]
 

@@ -1,5 +1,6 @@
 """Gets the packages that a project names, at the versions that its lock file names."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
@@ -60,13 +61,15 @@ def _as_it_is_now(acquirer: Acquirer, project: Project, entry: Entry) -> Candida
 
 def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]:
     """The packages that need no fetching, because the root has them whole."""
-    records = {(record.format, record.id): record for record in view.records()}
+    copies = defaultdict(list)
+    for record in view.records():
+        copies[record.format, record.id].append(record)
     found = {}
     for entry in project.entries:
         pin = project.pin(entry)
-        record = records.get((pin.package_format, pin.id)) if pin else None
-        if pin and record and not is_live(entry, pin):
-            installed = view.installed(record)
+        if pin is None or is_live(entry, pin):
+            continue
+        for installed in map(view.installed, copies[pin.package_format, pin.id]):
             if (candidate := as_locked(installed, entry, pin)) and not installed.drift.is_broken:
                 found[entry] = candidate
     return found

@@ -67,7 +67,7 @@ def corrected_record(installed: Installed) -> Record:
 
 def lost_records(view: View, format: str, *, need_folder: bool = True) -> list[Record]:
     """From the receipts. One with no folder is only a trace of a package that the host removed."""
-    recorded = {record.folder_name for record in view.registry(format)}
+    recorded = {record.slot for record in view.registry(format)}
     found = []
     for name in disk.names_in(view.layout.receipts(format)):
         if name.endswith(".json") and name.removesuffix(".json") not in recorded:
@@ -112,8 +112,9 @@ def size_warnings(layout: Layout) -> list[Diagnostic]:
 
 def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Diagnostic]:
     records, registry = list(view.registry(format)), view.layout.registry(format)
-    for values in ([each.id for each in records], [folded(each.folder_name) for each in records]):
-        for value in (value for value, count in Counter(values).items() if count > 1):
+    ids = [(each.id, each.into) for each in records]
+    for values in (ids, [(folded(each.slot), "") for each in records]):
+        for value in (value for (value, _), count in Counter(values).items() if count > 1):
             message = f"more than one record has {quoted(value)}"
             yield error(
                 "record-repeated",

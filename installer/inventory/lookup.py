@@ -1,5 +1,6 @@
 """Finds the installed packages that the user names, and what they declare."""
 
+import os
 from collections.abc import Sequence
 
 from geopkg.registry.errors import RegistryError
@@ -7,16 +8,27 @@ from geopkg.registry.host_files import read_object
 from geopkg.registry.installed import Installed
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
+from geopkg.registry.root import absolute
 from geopkg.registry.view import View
 
 from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, refusal
+from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
 
 
 def matching(records: Sequence[Record], name: str) -> Record | None:
-    """By folder name or id. `tizen:name` settles a name that two formats have."""
+    """For what is done to one copy of a package."""
+    copies = copies_named(records, name)
+    if len(copies) > 1:
+        folders = listed(os.path.join(each.into, each.folder_name) for each in copies)
+        message = f"{quoted(name)} is installed into more than one folder"
+        raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"name one by its path: {folders}")
+    return copies[0] if copies else None
+
+
+def copies_named(records: Sequence[Record], name: str) -> list[Record]:
+    """By folder name, id or `into` path. `tizen:name` settles a name that two formats have."""
     format, colon, bare = name.partition(":")
     if colon and any(record.format == format for record in records):
         records, name = [record for record in records if record.format == format], bare
@@ -27,26 +39,45 @@ def matching(records: Sequence[Record], name: str) -> Record | None:
         found = [
             each for each in records if wanted in (each.folder_name.casefold(), each.id.casefold())
         ]
+    if not found and os.path.dirname(name) and name.isprintable():
+        found = [each for each in records if _is_at(each, name)]
     choices = sorted({f"{record.format}:{record.folder_name}" for record in found})
     if len(choices) > 1:
         message = f"{quoted(name)} names more than one package"
         raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
-    return found[0] if found else None
+    return list({record.key: record for record in reversed(found)}.values())[::-1]
+
+
+def _is_at(record: Record, path: str) -> bool:
+    into, name = os.path.split(absolute(path))
+    is_there = bool(record.into) and os.path.realpath(into) == os.path.realpath(record.into)
+    return is_there and name == record.folder_name
 
 
 def named(records: Sequence[Record], name: str) -> Record:
     record = matching(records, name)
     if record is None:
-        known = [each for record in records for each in (record.folder_name, record.id)]
-        hint = suggest(name, known, "`geopkg list` shows what is")
-        raise refusal(
-            ExitCode.NOT_INSTALLED, "not-installed", f"{quoted(name)} is not installed", hint
-        )
+        raise _not_installed(records, name)
     return record
 
 
 def named_or_all(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
-    return list(dict.fromkeys(named(records, name) for name in names)) if names else list(records)
+    """With every copy of each."""
+    found = []
+    for name in names:
+        copies = copies_named(records, name)
+        if not copies:
+            raise _not_installed(records, name)
+        found += copies
+    return list(dict.fromkeys(found if names else records))
+
+
+def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
+    known = [each for record in records for each in (record.folder_name, record.id)]
+    hint = suggest(name, known, "`geopkg list` shows what is")
+    return refusal(
+        ExitCode.NOT_INSTALLED, "not-installed", f"{quoted(name)} is not installed", hint
+    )
 
 
 def installed_named(view: View, names: Sequence[str]) -> list[Installed]:

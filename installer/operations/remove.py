@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from geopkg.registry.installed import Installed
 from geopkg.registry.view import View
@@ -12,6 +13,7 @@ from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..interaction import Fate, Interaction
 from ..inventory.lookup import matching, named
+from ..planning.copies import is_same_folder
 from ..planning.dependencies import check_not_needed
 from ..planning.plan import Plan
 from ..planning.removal import add_removal
@@ -27,6 +29,7 @@ class RemoveOptions:
     keep_data: bool = False
     missing_ok: bool = False
     force: bool = False
+    into: Path | None = None
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
@@ -58,6 +61,8 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
 
 def _leaving(names: Sequence[str], options: RemoveOptions, view: View) -> list[Installed]:
     find, records = matching if options.missing_ok else named, view.records()
+    if options.into is not None:
+        records = [each for each in records if is_same_folder(each.into, str(options.into))]
     leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
     if not options.force:
         check_not_needed(view, leaving)

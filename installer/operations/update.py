@@ -13,6 +13,7 @@ from ..diagnostics import about, command_line, error
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import of_record
 from ..inventory.lookup import installed_named
+from ..planning.copies import Destination
 from ..planning.direction import downgrade_warning, falls_back, held
 from ..planning.held_back import HeldBack
 from ..planning.plan import Plan, Question
@@ -70,10 +71,10 @@ class _Updates:
         planner = Planner(view, self._can_ask)
         plan = planner.plan
         held_back: list[HeldBack] = []
-        present = {(record.format, record.id) for record in view.records()}
+        present = {Destination.of(record, record.into) for record in view.records()}
         for installed in self._chosen:
             record = installed.record
-            if (record.format, record.id) not in present:
+            if Destination.of(record, record.into) not in present:
                 continue  # removed while we were fetching
             failures, packages = len(plan.failures), len(plan.packages)
             with plan.attempt():

@@ -5,7 +5,7 @@ from ..acquire.picker import Checked
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
 from ..inventory.descriptions import of_package
-from ..planning.dependencies import Providers
+from ..planning.dependencies import Placed, Providers
 from ..results import PackageResult, Result
 from ..settings import Selection, Settings
 
@@ -15,10 +15,10 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
     with Acquirer(settings) as acquirer:
         [reports] = all_or_nothing(acquirer.each(acquirer.inspect, [request]))
 
-    siblings = Providers(report.package for report in reports if report.package)
+    siblings = Providers(Placed(report.package) for report in reports if report.package)
     packages, diagnostics = [], []
     for report in reports:
-        unmet = siblings.unmet(report.package, "in this source") if report.package else []
+        unmet = siblings.unmet(Placed(report.package), "in this source") if report.package else []
         findings = [*report.findings, *in_source(report.site, unmet)]
         passes = not findings if strict else report.is_valid
         packages.append(_describe(report, "valid" if passes else "invalid"))

@@ -1,5 +1,8 @@
 """Decides whether a package may have its folder."""
 
+import os
+from collections import defaultdict
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +11,7 @@ from geopkg.registry.installed import Installed
 from geopkg.registry.kept import KeptData
 from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.package import Package
-from geopkg.registry.records import Record
+from geopkg.registry.records import Record, free_number, numbered
 from geopkg.registry.registrations import read_registration
 from geopkg.registry.view import View
 
@@ -17,7 +20,9 @@ from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import redact
+from ..settings import Terms
 from ..sources.source import same_source
+from .copies import Destination, copy_to_replace
 from .next_receipt import pinned_key
 
 Key = tuple[str, str]
@@ -26,11 +31,14 @@ Key = tuple[str, str]
 class Claims:
     """Who has which id and which folder, counting the earlier packages of the same command."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, destinations: Collection[Destination] = ()) -> None:
+        """`destinations` are those of a command that may move packages between folders."""
         self._view = view
+        self._spoken_for = set(destinations)
+        self._new_slots: list[str] = []
         self._names_in = cache(lambda folder: {folded(n): n for n in disk.names_in(folder)})
         self._registered = cache(self._read_registry)
-        self._planned_ids: dict[Key, Candidate] = {}
+        self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
         self._planned_folders: dict[Key, Candidate] = {}
         self._released: set[Record] = set()
         self._vacated: set[Path] = set()
@@ -44,31 +52,50 @@ class Claims:
 
     def is_repeat(self, candidate: Candidate) -> bool:
         """Whether the command has already asked for this very package."""
-        earlier = self._planned_ids.get((candidate.package.format, candidate.package.id))
-        return (
-            earlier is not None
-            and earlier.digests == candidate.digests
+        planned = self._planned_ids[candidate.package.format, candidate.package.id]
+        return any(
+            earlier.digests == candidate.digests
             and _same_place(earlier.origin.source, earlier.origin.path, candidate)
+            for earlier in planned.values()
         )
 
-    def predecessor(self, candidate: Candidate, folder: Path, force: bool) -> Installed | None:
+    def record_for(self, target: Destination, force: bool) -> Record | None:
+        by_id, _ = self._registered(target.format)
+        copies = [each for each in by_id.get(target.id, ()) if each not in self._released]
+        return copy_to_replace(copies, target, force, self._spoken_for)
+
+    def predecessor(self, candidate: Candidate, folder: Path, terms: Terms) -> Installed | None:
         """The installed version that this one would replace. Raises if it may not."""
-        self._check_within_command(candidate, folder)
-        by_id, _ = self._registered(candidate.package.format)
-        record = by_id.get(candidate.package.id)
-        if record is None or record in self._released:
+        self._check_within_command(candidate, folder, terms.into)
+        record = self.record_for(Destination.of(candidate.package, terms.into), terms.force)
+        if record is None:
             return None
 
         installed = self._view.installed(record)
-        if not force:
+        if not terms.force:
             _check_same_origin(installed, candidate, folder)
+        self._spoken_for.add(Destination.of(record, record.into))
         return installed
 
-    def kept_for(self, package: Package) -> KeptData | None:
+    def number_for(self, package: Package) -> int | None:
+        """For a new record, if another copy is filed under its folder's name."""
+        if package.format == GEOGRAM:
+            return None
+        records = self._view.registry(package.format)
+        taken = [each.slot for each in records if each not in self._released]
+        number = free_number(package.folder_name, [*taken, *self._new_slots])
+        self._new_slots.append(numbered(package.folder_name, number))
+        return number
+
+    def kept_for(self, package: Package, folder: Path) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
-        kept = self._view.kept(package.format)
-        by_name = {name: each for name, each in kept.items() if each.id == package.id}
-        return by_name.get(package.folder_name) or next(iter(by_name.values()), None)
+        kept = [each for each in self._view.kept(package.format).values() if each.id == package.id]
+        by_id, _ = self._registered(package.format)
+        is_shared = package.id in by_id or self._planned_ids[package.format, package.id] or kept[1:]
+        if is_shared and package.format != GEOGRAM:
+            kept = [each for each in kept if each.folder.parent == folder.parent]  # each project's
+        kept.sort(key=lambda each: each.folder.name != folder.name)
+        return kept[0] if kept else None
 
     def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
         """Raises unless the package may take `folder`, coming with its data from `former`."""
@@ -98,20 +125,25 @@ class Claims:
             _check_name(package)
             self._check_registrations(package)
 
-    def claim(self, candidate: Candidate, folder: Path) -> None:
-        self._planned_ids[candidate.package.format, candidate.package.id] = candidate
+    def claim(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
+        self._planned_ids[candidate.package.format, candidate.package.id][str(into or "")] = (
+            candidate
+        )
         for key in _folder_keys(candidate.package, folder):
             self._planned_folders[key] = candidate
 
-    def _check_within_command(self, candidate: Candidate, folder: Path) -> None:
+    def _check_within_command(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
         package = candidate.package
         hint = "install only one of them"
-        if other := self._planned_ids.get((package.format, package.id)):
+        for elsewhere, other in self._planned_ids[package.format, package.id].items():
+            if into and elsewhere and os.path.realpath(into) != os.path.realpath(elsewhere):
+                continue
             message = f"{_place(other)} and {_place(candidate)} both have the id {package.id}"
             raise _conflict("id-taken", message, hint)
         for key in _folder_keys(package, folder):
-            if other := self._planned_folders.get(key):
-                message = f"{other.package.id} and {package.id} both want {quoted(folder.name)}"
+            rival = self._planned_folders.get(key)
+            if rival and (rival.package.format, rival.package.id) != (package.format, package.id):
+                message = f"{rival.package.id} and {package.id} both want {quoted(folder.name)}"
                 raise _conflict("folder-taken", message, hint)
 
     def _check_registrations(self, package: Package) -> None:
@@ -121,10 +153,11 @@ class Claims:
                 message = f"{file} registers another extension, {quoted(owner)}, under this name"
                 raise _conflict("folder-taken", message, "`geopkg verify --repair` sets it aside")
 
-    def _read_registry(self, format: str) -> tuple[dict[str, Record], dict[str, Record]]:
-        records = list(self._view.registry(format))
-        by_folder = {folded(record.folder_name): record for record in records}
-        return {record.id: record for record in records}, by_folder
+    def _read_registry(self, format: str) -> tuple[dict[str, list[Record]], dict[str, Record]]:
+        by_id: dict[str, list[Record]] = {}
+        for record in self._view.registry(format):
+            by_id.setdefault(record.id, []).insert(0, record)
+        return by_id, {folded(each.folder_name): each for each in self._view.registry(format)}
 
 
 def source_warnings(old: Installed | None, candidate: Candidate) -> list[Diagnostic]:

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from geopkg.registry.layout import is_plain_name
 from geopkg.registry.package import Dependency, Package
@@ -14,21 +15,35 @@ from geopkg.registry.view import View
 from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import ExitCode, refusal
+from .copies import Destination
+
+
+class Placed(NamedTuple):
+    package: Package
+    into: str = ""
+
+    @classmethod
+    def of(cls, receipt: Receipt) -> "Placed":
+        return cls(receipt.package, receipt.record.into)
 
 
 class Providers:
-    def __init__(self, packages: Iterable[Package]) -> None:
-        self._by_name: dict[tuple[str, str], list[Package]] = defaultdict(list)
-        for package in packages:
-            for name in package.provides:
-                self._by_name[package.format, name].append(package)
+    def __init__(self, packages: Iterable[Placed]) -> None:
+        self._by_name: dict[tuple[str, str], list[Placed]] = defaultdict(list)
+        for each in packages:
+            for name in each.package.provides:
+                self._by_name[each.package.format, name].append(each)
 
-    def of(self, package: Package, needed: Dependency) -> list[Package]:
-        return self._by_name.get((package.format, needed.name), [])
+    def of(self, user: Placed, needed: Dependency) -> list[Placed]:
+        """Where its own project has one, those of other projects do not count."""
+        found = self._by_name.get((user.package.format, needed.name), [])
+        return [each for each in found if each.into == user.into] or found
 
-    def unmet(self, package: Package, where: str, into: str = "") -> Iterator[Diagnostic]:
+    def unmet(self, user: Placed, where: str) -> Iterator[Diagnostic]:
+        package, into = user
         for needed in package.requires:
-            found = self.of(package, needed)
+            near = (each for each in self.of(user, needed) if each.into in ("", into) or not into)
+            found = [each.package for each in near]
             subject = f"{package.id} needs {quoted(needed.name)}"
             if found and not any(_satisfies(provider, needed) for provider in found):
                 message = f"{subject} at {needed.range}, but the one {where} is {found[0].version}"
@@ -41,38 +56,41 @@ class Providers:
 def unmet_in_store(view: View, arriving: Sequence[Receipt]) -> list[Diagnostic]:
     """What the arriving packages lack, and what they break for those already there."""
     formats = {each.package.format for each in arriving if each.package.provides}
-    receipts = {(each.package.format, each.package.id): each for each in _receipts(view, formats)}
-    receipts |= {(each.package.format, each.package.id): each for each in arriving}
-    providers = Providers(receipt.package for receipt in receipts.values())
+    placed = {each.record.key: Placed.of(each) for each in (*_receipts(view, formats), *arriving)}
+    providers = Providers(placed.values())
 
     names = {name for each in arriving for name in each.package.provides}
-    ids = {each.package.id for each in arriving}
+    keys = {each.record.key for each in arriving}
     findings = []
-    for receipt in receipts.values():
-        package = receipt.package
-        if package.id in ids or any(needed.name in names for needed in package.requires):
-            unmet = providers.unmet(package, "installed", receipt.record.into)
-            findings.extend(about(package.id, unmet))
+    for key, each in placed.items():
+        if key in keys or any(needed.name in names for needed in each.package.requires):
+            where = f"installed in {each.into}" if each.into else "installed"
+            findings.extend(about(each.package.id, providers.unmet(each, where)))
     return findings
 
 
 def check_not_needed(
-    view: View, leaving: Collection[Record], arriving: Sequence[Package] = ()
+    view: View, leaving: Collection[Record], arriving: Sequence[Placed] = ()
 ) -> None:
-    installed = _receipts(view, {record.format for record in leaving})
-    gone = {(record.format, record.id) for record in leaving}
-    gone.update((package.format, package.id) for package in arriving)
+    """What is `arriving` takes the place of all that has its id."""
+    installed = list(map(Placed.of, _receipts(view, {record.format for record in leaving})))
+    gone = {Destination.of(record, record.into) for record in leaving}
+    renewed = {(each.package.format, each.package.id) for each in arriving}
     staying = [
-        each.package for each in installed if (each.package.format, each.package.id) not in gone
+        each
+        for each in installed
+        if Destination.of(*each) not in gone
+        and (each.package.format, each.package.id) not in renewed
     ]
-    before = Providers(receipt.package for receipt in installed)
-    after = Providers([*staying, *arriving])
+    before, after = Providers(installed), Providers([*staying, *arriving])
 
-    for package in (*staying, *arriving):
-        for needed in package.requires:
-            lost = before.of(package, needed)
-            if lost and not needed.optional and not after.of(package, needed):
-                message = f"{package.id} needs {lost[0].id}"
+    for user in (*staying, *arriving):
+        for needed in user.package.requires:
+            lost, left = before.of(user, needed), after.of(user, needed)
+            if lost and lost[0].into == user.into and not arriving:
+                left = [each for each in left if each.into == user.into]
+            if lost and not needed.optional and not left:
+                message = f"{user.package.id} needs {lost[0].package.id}"
                 hint = "keep both or remove both; `geopkg remove --force` removes just the one"
                 raise refusal(ExitCode.CONFLICT, "still-needed", message, hint)
 

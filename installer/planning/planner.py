@@ -1,6 +1,6 @@
 """The plan step for install, update and sync: collisions, trust, consent, and what to write."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from ..inventory.descriptions import manifest_details, of_record
 from ..settings import Terms
 from .collisions import Claims, source_warnings
 from .consent import check_allowed, check_spelling, check_trust, consent_missing
+from .copies import Destination
 from .dependencies import unmet_in_store
 from .differences import differences
 from .direction import check_direction
@@ -35,9 +36,11 @@ from .user_files import placement_details, set_aside_warnings, with_handover
 
 
 class Planner:
-    def __init__(self, view: View, can_ask: bool) -> None:
+    def __init__(
+        self, view: View, can_ask: bool, destinations: Collection[Destination] = ()
+    ) -> None:
         self.plan = Plan()
-        self.claims = Claims(view)
+        self.claims = Claims(view, destinations)
         self._view = view
         self._can_ask = can_ask
         self._arriving: list[Receipt] = []
@@ -46,17 +49,19 @@ class Planner:
         """Add the package to the plan, or its refusal to the plan's failures."""
         with self.plan.attempt(), concerning(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)
-            old = self.claims.predecessor(candidate, folder, terms.force)
-            kept = None if old else self.claims.kept_for(candidate.package)
+            old = self.claims.predecessor(candidate, folder, terms)
+            kept = None if old else self.claims.kept_for(candidate.package, folder)
             if old is None or old.folder != folder:
                 former = old.folder if old else kept.folder if kept else None
                 self.claims.check_vacant(candidate.package, folder, former)
-            self.claims.claim(candidate, folder)
+            self.claims.claim(candidate, folder, terms.into)
             if old is not None and not is_same_content(candidate, old):
                 check_direction(old, candidate, terms)
             self._check_terms(candidate, old, terms)
 
             receipt = next_receipt(candidate, old, terms)
+            if old is None and (number := self.claims.number_for(candidate.package)):
+                receipt = replace(receipt, fields={**receipt.fields, "copy": number})
             place = Place(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._change_for(place, folder, terms.carry_extras)
             self._add(candidate, place, action, change)

@@ -22,7 +22,8 @@ from ..results import PackageResult
 from ..settings import Terms
 from ..sources.pasted.requests import following
 from ..sources.source import Request, identity_of
-from .dependencies import check_not_needed
+from .copies import Destination
+from .dependencies import Placed, check_not_needed
 from .plan import Plan
 from .planner import Planner
 from .removal import add_removal
@@ -47,12 +48,16 @@ def _terms_of(entry: Entry, terms: Terms) -> Terms:
 def plan_sync(
     project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: View
 ) -> Plan:
-    planner = Planner(view, can_ask=False)
+    arriving = [
+        Placed(candidate.package, str(entry.into or ""))
+        for entry, candidate in zip(project.entries, candidates, strict=True)
+    ]
+    destinations = [Destination.of(*each) for each in arriving]
+    planner = Planner(view, can_ask=False, destinations=destinations)
     if prune:
-        packages = [candidate.package for candidate in candidates]
-        listed = {(package.format, package.id) for package in packages}
-        leaving = [record for record in view.records() if (record.format, record.id) not in listed]
-        check_not_needed(view, leaving, packages)
+        listed = {planner.claims.record_for(each, force=True) for each in destinations}
+        leaving = [record for record in view.records() if record not in listed]
+        check_not_needed(view, leaving, arriving)
         for installed in map(view.installed, leaving):
             if not add_removal(planner.plan, view, installed, keep_data=not terms.yes):
                 planner.claims.release(installed)
@@ -74,19 +79,24 @@ class Survey:
         self.diagnostics: list[Diagnostic] = []
         self._view = view = View(store)
         self._terms = terms
-        self._planner = Planner(view, can_ask=False)
-        self._unlisted = {(record.format, record.id): record for record in view.records()}
+        self._unlisted = dict.fromkeys(view.records())
 
-        for entry in project.entries:
-            pin = project.pin(entry)
-            self._compare(*((entry, pin) if pin else self._pin_from_store(entry)))
-        for record in self._unlisted.values() if prune else ():
+        wanted = [
+            (entry, pin) if (pin := project.pin(entry)) else self._pin_from_store(entry)
+            for entry in project.entries
+        ]
+        destinations = [_destination(entry, pin) for entry, pin in wanted if pin]
+        self._planner = Planner(view, can_ask=False, destinations=destinations)
+        for entry, pin in wanted:
+            self._compare(entry, pin)
+        for record in self._unlisted if prune else ():
             self.packages.append(of_record(record, "unlisted"))
             self._report(record.id, f"{record.id} is installed, but is not listed")
 
     def _compare(self, entry: Entry, pin: Pin | None) -> None:
-        record = self._unlisted.pop((pin.package_format, pin.id), None) if pin else None
-        if pin is None or record is None:
+        claims = self._planner.claims
+        record = claims.record_for(_destination(entry, pin), force=True) if pin else None
+        if pin is None or record is None or record not in self._unlisted:
             name = pin.id if pin else entry.want.source
             if pin is not None:
                 facts = (pin.id, pin.folder_name, pin.package_version, pin.package_format)
@@ -94,6 +104,7 @@ class Survey:
             self._report(name, f"{name} is listed, but is not installed")
             return
 
+        del self._unlisted[record]
         known = len(self.diagnostics)
         audit = Audit(self._view, record)
         self.diagnostics.extend(replace(found, hint=_SYNC) for found in audit.problems)
@@ -139,6 +150,10 @@ class Survey:
 
     def _report(self, package: str, message: str) -> None:
         self.diagnostics.extend(about(package, [error("drift", message, _SYNC)]))
+
+
+def _destination(entry: Entry, pin: Pin) -> Destination:
+    return Destination(pin.package_format, pin.id, str(entry.into or ""))
 
 
 def _answers(origin: Origin, request: Request) -> bool:

@@ -66,7 +66,7 @@ def read_project(file: Path, platform: str | None = None) -> list[Entry]:
     toml = TomlFile(file, _SETTINGS)
     for_all = _setting(toml, "platform", target_platform)
     _root_in(toml, file)
-    entries: dict[Want, Entry] = {}
+    entries: dict[tuple[Want, Path | None], Entry] = {}
     mistakes: list[Diagnostic] = []
     for index, table in enumerate(toml.tables):
         faults = list(toml.check_table(index, _TYPES, required=["source"]))
@@ -74,7 +74,7 @@ def read_project(file: Path, platform: str | None = None) -> list[Entry]:
             values, faults = _read_values(toml, index, file.parent)
         if not faults:
             entry = _entry(table, values, target_platform(platform, values["platform"], for_all))
-            if entries.setdefault(entry.want, entry) is not entry:
+            if entries.setdefault((entry.want, entry.into), entry) is not entry:
                 faults = [
                     toml.mistake(index, "source", "this package is listed twice", "remove one")
                 ]

@@ -62,7 +62,7 @@ def test_into_takes_no_folder_that_is_there_and_no_geogram_package(geopkg, folde
 def test_moving_to_another_folder_needs_force(geopkg, folder, place):
     source = folder(bundle())
     geopkg.ok("install", source, "--into", "one")
-    assert geopkg("install", source, "--into", "two").outcome == (4, "id-taken")
+    assert geopkg("install", source).outcome == (4, "id-taken")
     assert geopkg("install", source, "--into", "two", "--force").actions == {"ruler": "moved"}
     assert (os.listdir(place / "one"), os.listdir(place / "two")) == ([], ["ruler"])
 

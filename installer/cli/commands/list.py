@@ -30,6 +30,9 @@ def _show(result: Result) -> None:
     rows = [_HEADINGS, *map(_row, result.packages)]
     if not any(package.details["ref"] for package in result.packages):
         rows = [row[:_REF] + row[_REF + 1 :] for row in rows]
+    if len({(each.format, each.id) for each in result.packages}) < len(result.packages):
+        folders = ["INTO", *(each.details["into"] or "" for each in result.packages)]
+        rows = [(*row, folder) for row, folder in zip(rows, folders, strict=True)]
     say(table(rows[0], rows[1:], sys.stdout))
 
 

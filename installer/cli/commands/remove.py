@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
+from geopkg.registry.root import absolute
+
 from ...operations import remove as operation
 from ...settings import Settings
 from .. import options as o
@@ -17,6 +19,9 @@ def remove_command(
     keep_data: Annotated[bool, Option("--keep-data", help="Leave its data in place.")] = False,
     missing_ok: o.MissingOk = False,
     force: Annotated[bool, Option("--force", help="Remove it though another needs it.")] = False,
+    into: Annotated[
+        str | None, Option(metavar="DIR", help="Remove only the copy in this folder.")
+    ] = None,
     settings: Settings = o.changing,
 ) -> Report:
     """Remove packages, and their data only with consent.
@@ -25,5 +30,7 @@ def remove_command(
       geopkg remove ham-logbook --keep-data
       geopkg remove org.example.ham-logbook --yes --missing-ok
     """
-    options = operation.RemoveOptions(yes, keep_data, missing_ok, force)
+    options = operation.RemoveOptions(
+        yes, keep_data, missing_ok, force, absolute(into) if into else None
+    )
     return operation.remove(names, options, settings), show_changes

@@ -187,9 +187,9 @@ def test_a_vendor_folder_provisions_a_machine_with_no_network(
     assert (len(result.actions), web.requests, geopkg("verify").code) == (3, requests, 0)
 
 
-def test_one_package_cannot_be_wanted_in_two_places(geopkg, project, folder):
+def test_one_package_cannot_be_wanted_in_the_store_and_in_a_project(geopkg, project, folder):
     source = folder(bundle())
-    project({"source": str(source), "into": "a"}, {"source": f"{source}/", "into": "b"})
+    project({"source": str(source)}, {"source": f"{source}/", "into": "b"})
     assert geopkg("sync").outcome == (4, "id-taken")
 
 
