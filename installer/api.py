@@ -31,6 +31,7 @@ def install(
     author: str | None = None,
     format: str | None = None,
     into: str | Path | None = None,
+    app_json: str | Path | None = None,
     sha256: str | None = None,
     platform: str | None = None,
     allow: Iterable[str] | None = None,
@@ -56,6 +57,7 @@ def install(
         force=force,
         allow_downgrade=allow_downgrade,
         into=absolute(into) if into else None,
+        app_json=absolute(app_json) if app_json else None,
     )
     selection = Selection(ref, _text(path), sha256, format, all, author, platform)
     settings = _fetching(offline, timeout, max_size, geogram_version)

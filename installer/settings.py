@@ -103,6 +103,8 @@ class Terms(NamedTuple):
     signer: str | None = None
     """The npub that must have signed. Naming it accepts it in place of a pinned key."""
     into: Path | None = None
+    app_json: Path | None = None
+    """The map.apps app that is to load the bundles."""
     enabled: bool | None = None
     revoke: frozenset[str] = frozenset()
     disabled_in: frozenset[str] = frozenset()

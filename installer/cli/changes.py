@@ -37,11 +37,16 @@ def show_changes(result: Result) -> None:
         verb = _VERBS["downgraded" if is_downgrade else package.action][is_dry_run]
         say(f"{styled(verb, 'green', sys.stdout)} {plain(package.folder_name)} {versions(package)}")
         consequences = _consequences(package, is_dry_run)
+        if package.format == "mapapps" and "app_json" in result.details:
+            consequences = [each for each in consequences if each[0] != "next"]
         if more := facts(as_terms(consequences) if is_dry_run else consequences, sys.stdout):
             say(more)
 
     unchanged = [each.folder_name for each in result.packages if each.action == "unchanged"]
-    if not done and result.ok:
+    if allowed := result.details.get("bundles_allowed"):
+        verb = styled("Would add" if is_dry_run else "Added", "green", sys.stdout)
+        say(f"{verb} {plain(', '.join(allowed))} to {plain(result.details['app_json'])}")
+    elif not done and result.ok:
         which = f": {plain(unchanged[0])} is already as asked" if len(unchanged) == 1 else ""
         say("Wrote the lock file" if result.changed else f"Nothing to do{which}")
 

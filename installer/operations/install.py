@@ -16,7 +16,7 @@ from ..diagnostics import command_line, quoted
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..interaction import Interaction
-from ..planning import planner
+from ..planning import app_file, planner
 from ..results import Result
 from ..settings import Selection, Settings, Terms
 from ..sources.pasted.wrappers import rejoined, unwrapped
@@ -39,6 +39,8 @@ def install(
     requests = [selected_request(source, selection) for source in sources if source not in offered]
     if selection.author and not offered:
         raise usage_error("--author applies only to a package id", "leave it out")
+    if terms.app_json is not None:
+        terms = terms._replace(app_json=app_file.checked_app_file(terms.app_json))
 
     with Acquirer(settings) as acquirer:
         outcomes: list[Candidate | GeopkgError] = []

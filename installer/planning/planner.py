@@ -17,6 +17,7 @@ from ..diagnostics import Diagnostic, listed, warning
 from ..errors import ExitCode, GeopkgError, concerning, usage_error
 from ..inventory.descriptions import manifest_details, of_record
 from ..settings import Terms
+from . import app_file
 from .collisions import Claims, source_warnings
 from .consent import check_allowed, check_spelling, check_trust, consent_missing
 from .copies import Destination
@@ -175,5 +176,8 @@ def plan_install(
         if isinstance(outcome, Candidate) and not planner.claims.is_repeat(outcome):
             planner.place(outcome, terms)
     planner.plan.insist()
+    if terms.app_json is not None:
+        packages = [each.package for each in outcomes if isinstance(each, Candidate)]
+        app_file.add_to_app(planner.plan, terms.app_json, packages)
     planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
     return planner.finish()

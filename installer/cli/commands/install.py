@@ -26,6 +26,9 @@ def install_command(
     into: Annotated[
         str | None, Option(metavar="DIR", help="Install into a host's own folder.")
     ] = None,
+    app_json: Annotated[
+        str | None, Option(metavar="FILE", help="Add the bundle to this app's allowedBundles.")
+    ] = None,
     author: Annotated[
         str | None, Option(metavar="NPUB", help="Whose package an id means, if several claim it.")
     ] = None,
@@ -44,4 +47,5 @@ def install_command(
     """
     selection = selection._replace(every_package=every_package, author=author)
     terms = terms._replace(force=force, into=absolute(into) if into else None)
+    terms = terms._replace(app_json=absolute(app_json) if app_json else None)
     return operation.install(sources, selection, terms, settings), show_changes

@@ -1,0 +1,34 @@
+"""Plans what `--app-json` asks for: that an app loads the bundles that are being installed."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from geopkg.registry.changes import WriteFile
+from geopkg.registry.package import Package
+
+from ..errors import usage_error
+from ..formats.mapapps.app_file import AppFile
+from .plan import Plan
+
+
+def checked_app_file(path: Path) -> Path:
+    """Before anything is fetched. An app's folder stands for its app.json."""
+    file = Path(os.path.realpath(path / "app.json" if path.is_dir() else path))
+    AppFile(file)
+    return file
+
+
+def add_to_app(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
+    bundles = [package for package in packages if package.format == "mapapps"]
+    if not bundles:
+        raise usage_error("--app-json takes only map.apps bundles", "leave the option out")
+    # The host loads what an allowed bundle needs.
+    needed = {each.name for bundle in bundles for each in bundle.requires if not each.optional}
+    names = list(dict.fromkeys(bundle.id for bundle in bundles))
+
+    app = AppFile(file)
+    added = app.allow([name for name in names if name not in needed] or names)
+    if added:
+        plan.changes.append(WriteFile(file, app.encode()))
+    plan.details |= {"app_json": str(file), "bundles_allowed": added}

@@ -1,0 +1,69 @@
+import pytest
+
+from support.packages import app, bundle, under
+
+APP = '// Grüße\n{"load": {/* "ruler" */ "allowedBundles": %s}, "b": [1.0]}\n'
+
+
+@pytest.fixture
+def install(geopkg, folder, place):
+    def with_app(data, *options, files=None):
+        (place / "app.json").write_bytes(data)
+        return geopkg("install", folder(files or bundle()), "--app-json", "app.json", *options)
+
+    return with_app
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("[]", '["ruler"]'),
+        ('["a", "b"]', '["a", "b", "ruler"]'),
+        ('[\n  "a"\n]', '[\n  "a",\n  "ruler"\n]'),
+        ('[\n  "a"]', '[\n  "a",\n  "ruler"]'),
+        (
+            '[\r\n\t"a" // why ]\r\n\t// "b"\r\n]',
+            '[\r\n\t"a", // why ]\r\n\t"ruler"\r\n\t// "b"\r\n]',
+        ),
+        ('[\n "a" /* x\n y */\n]', '[\n "a",\n "ruler" /* x\n y */\n]'),
+        ('["ruler@^1.0.0"]', '["ruler@^1.0.0"]'),
+    ],
+)
+def test_the_bundle_is_added_in_the_files_own_style(install, place, before, after):
+    result = install((APP % before).encode())
+    assert (place / "app.json").read_bytes() == (APP % after).encode()
+    assert result.json["bundles_allowed"] == ([] if before == after else ["ruler"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_encoding_stays(install, place, encoding):
+    install((APP % "[]").encode(encoding))
+    assert (place / "app.json").read_bytes() == (APP % '["ruler"]').encode(encoding)
+
+
+def test_only_the_bundle_that_needs_the_others_is_added(install):
+    files = under("ruler", bundle(dependencies={"units": "*"})) | under("units", bundle("units"))
+    assert install((APP % "[]").encode(), files=files).json["bundles_allowed"] == ["ruler"]
+
+
+def test_an_installed_bundle_can_be_added_later_and_once(geopkg, folder, place):
+    source = folder(bundle())
+    geopkg.ok("install", source)
+    (place / "app.json").write_text(APP % "[]")
+    again = ("install", source, "--app-json", place)
+    assert "Would add ruler to" in geopkg.text(*again, "--dry-run").out
+    assert [geopkg.ok(*again).changed for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "files", "outcome"),
+    [
+        ("{}", None, (2, "app-file-unusable")),
+        (APP % "[", None, (2, "app-file-unusable")),
+        (APP % "[]", app(), (2, "usage")),
+        (APP % "[]", bundle(layer="gone"), (1, "file-missing")),
+    ],
+)
+def test_a_refusal_changes_neither(install, geopkg, place, text, files, outcome):
+    assert install(text.encode(), files=files).outcome == outcome
+    assert ((place / "app.json").read_text(), geopkg.root.exists()) == (text, False)
