@@ -22,7 +22,7 @@ def checked_app_file(path: Path) -> Path:
 def add_to_app(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
     bundles = [package for package in packages if package.format == "mapapps"]
     if not bundles:
-        raise usage_error("--app-json takes only map.apps bundles", "leave the option out")
+        raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
     # The host loads what an allowed bundle needs.
     needed = {each.name for bundle in bundles for each in bundle.requires if not each.optional}
     names = list(dict.fromkeys(bundle.id for bundle in bundles))
