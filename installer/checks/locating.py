@@ -1,10 +1,10 @@
 """Puts a finding at a place in a file, with the line to show beneath it."""
 
-import re
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 
 from geopkg.registry.text import SAVE_AS_UTF8, UndecodableError
 
@@ -57,7 +57,9 @@ class Text:
 
     @cached_property
     def _line_starts(self) -> list[int]:
-        return [0, *(match.end() for match in re.finditer(rb"\r\n|\r|\n", self.data))]
+        lines = self.data.splitlines(keepends=True)
+        ended = lines if self.data.endswith((b"\r", b"\n")) else lines[:-1]
+        return [0, *accumulate(map(len, ended))]
 
     def _bounds(self, line: int) -> tuple[int, int]:
         start = self._line_starts[line - 1]

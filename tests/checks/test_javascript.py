@@ -87,7 +87,13 @@ def test_modules_are_strict_and_must_be_whole(check, source):
 
 
 @pytest.mark.parametrize(
-    "hidden", ["/*\nexport function f() {}\n*/", "const s = `\nexport function f() {}\n`;"]
+    "hidden",
+    [
+        "/*\nexport function f() {}\n*/",
+        "const s = `\nexport function f() {}\n`;",
+        "/*\nexport { f };\n*/",
+        "export { f as g };",
+    ],
 )
 def test_an_imported_name_in_a_comment_or_string_is_not_exported(check, hidden):
     files = main(RENDER + "import { f } from './other.js';", other=f"function f() {{}}\n{hidden}")
@@ -98,6 +104,8 @@ def test_an_imported_name_in_a_comment_or_string_is_not_exported(check, hidden):
     "statement",
     [
         "import\n'./gone.js';",
+        "/* why */ import './gone.js';",
+        "// import './lib.js';\nexport\n  * from './gone.js';",
         "import // why\n'./gone.js';",
         "export {\n  a\n} from\n'./gone.js';",
         "function f() {}\nexport * from /* why */ './gone.js';\nf();",

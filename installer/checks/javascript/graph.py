@@ -11,7 +11,7 @@ from ...tree import Tree, normalise
 from ..locating import Text, undecodable
 from ..references import reference_fault
 from .facts import Export, Import, Module, Span, Use
-from .reader import Inspector, read_module
+from .reader import Inspector, complete_module, read_module
 
 
 class Scripts:
@@ -166,8 +166,9 @@ class Scripts:
         if module is None or module.fault is not None:
             return None
         if not module.is_complete and (wants_nature or name not in module.exports):
-            self._load(path, wants_everything=True)
-        return self._modules[path] if self._modules[path].fault is None else None
+            self._on_script(path)
+            self._modules[path] = complete_module(_without_shebang(self._texts[path].data))
+        return self._modules[path]
 
 
 def _without_shebang(source: bytes) -> bytes:

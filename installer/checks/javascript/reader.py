@@ -14,7 +14,7 @@ from .structure import Structure
 from .syntax import proven_exports, syntax_fault
 
 # Two patterns, because one that starts with a literal is searched for ten times as fast.
-_LOADING = (re.compile(rb"import\s*[^\n]*"), re.compile(rb"from\s*[\"'/][^\n]*"))
+_LOADING = (re.compile(rb"import\b"), re.compile(rb"from\s*[\"'/]"))
 
 
 class Inspector(Protocol):
@@ -41,23 +41,33 @@ def read_module(
     code = Code(source)
     if inspector is not None:
         inspector.inspect(path, code)
-    return Module(
-        fault=None,
-        imports=tuple(code.structure.imports),
-        exports=code.structure.exports(),
-        stars=tuple(code.structure.stars),
-        uses=uses.find_uses(code),
-        is_complete=True,
-    )
+    return _module_of(code.structure)._replace(uses=uses.find_uses(code))
+
+
+def complete_module(source: bytes) -> Module:
+    """Of one that was skimmed, and so is known to parse and to have nothing suspect."""
+    return _module_of(Structure(parse(source), source))
+
+
+def _module_of(structure: Structure) -> Module:
+    imports, stars = tuple(structure.imports), tuple(structure.stars)
+    return Module(None, imports, structure.exports(), stars, is_complete=True)
 
 
 def _skim(source: bytes, suspects: list[int]) -> Module | None:
     """Build a tree only as far as the last import. None if that does not settle the matter."""
+    end = 0
+    for match in (match for each in _LOADING for match in each.finditer(source)):
+        line = source[max(match.start() - 200, 0) : match.start()].rpartition(b"\n")[2]
+        if line.lstrip().startswith((b"*", b"/")):
+            suspects.append(match.start())  # it looks like a comment, and QuickJS will make sure
+        elif match.start() >= end:
+            end = _end_of_line(source, match.end())
+
     names = proven_exports(source, suspects)
     if names is None:
         return None
     exports = dict.fromkeys(names, Export())
-    end = max((match.end() for each in _LOADING for match in each.finditer(source)), default=0)
     if end == 0:
         return Module(None, exports=exports)
 
@@ -66,6 +76,11 @@ def _skim(source: bytes, suspects: list[int]) -> Module | None:
     if head.has_error or (statements and not statements[-1].child_by_field_name("source")):
         return None
     return Module(None, tuple(Structure(head, source).imports), exports)
+
+
+def _end_of_line(source: bytes, offset: int) -> int:
+    end = source.find(b"\n", offset)
+    return len(source) if end < 0 else end
 
 
 def _find_place(source: bytes, fault: Fault) -> Fault:

@@ -16,8 +16,9 @@ _PARSED = f"ReferenceError: could not load module '{_UNLOADABLE}'"
 
 _NEVER_CODE = 0x01
 _POSITION = re.compile(r"at <input>:(\d+):(\d+)")
-_DECLARED_EXPORT = re.compile(
-    rb"\nexport +(?:async +)?(?:function *\*? +|const +|let +|var +|class +)([\w$]+)(?=[ (={;])"
+_PLAIN_EXPORT = re.compile(
+    rb"\nexport(?: +(?:async +)?(?:function *\*? +|const +|let +|var +|class +)([\w$]+)(?=[ (={;])"
+    rb"| +(default)\b| *\{([\w$\s,]*)\})"
 )
 
 
@@ -34,27 +35,32 @@ def syntax_fault(source: bytes) -> Fault | None:
 
 
 def proven_exports(source: bytes, suspects: list[int]) -> list[str] | None:
-    """The names of the plainly declared exports, if the module parses, without a syntax tree.
+    """The names of the plainly written exports, if the module parses, without a syntax tree.
 
     A pattern proposes the names, and QuickJS confirms them: each gets a marker declared before it,
     and a marker that lands in a comment or a string cannot be exported. In turn, each suspect
     offset gets a sign that parses only in a comment or a string. None proves nothing.
     """
-    names: list[str] = []
-
-    def mark(match: re.Match[bytes]) -> bytes:
-        names.append(match[1].decode())
-        return b"\nconst geopkg$%d = 0;%b" % (len(names), match[0])
-
     if b"geopkg$" in source:
         return None
-    spoilt = bytearray(source)
+    spoilt = bytearray(b"\n" + source)
     for offset in suspects:
-        spoilt[offset] = _NEVER_CODE
-    marked = _DECLARED_EXPORT.sub(mark, b"\n" + spoilt)
-    markers = b",".join(b"geopkg$%d" % (index + 1) for index in range(len(names)))
-    report = _compile(b"export {%b};%b" % (markers, marked), limits.SCRIPT_STACK)
-    return names if report is None else None
+        spoilt[offset + 1] = _NEVER_CODE
+
+    names: list[bytes] = []
+    markers: list[bytes] = []
+
+    def mark(match: re.Match[bytes]) -> bytes:
+        if match[3] is None:
+            names.append(match[1] or match[2])
+        else:
+            names.extend(each.split()[-1] for each in match[3].split(b",") if each.strip())
+        markers.append(b"geopkg$%d" % len(markers))
+        return b"\nconst %b = 0;%b" % (markers[-1], match[0])
+
+    marked = _PLAIN_EXPORT.sub(mark, bytes(spoilt))
+    report = _compile(b"export {%b};%b" % (b",".join(markers), marked), limits.SCRIPT_STACK)
+    return [name.decode() for name in names] if report is None else None
 
 
 def _compile(source: bytes, stack: int) -> str | None:
