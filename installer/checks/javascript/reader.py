@@ -58,9 +58,9 @@ def _skim(source: bytes, suspects: list[int]) -> Module | None:
     """Build a tree only as far as the last import. None if that does not settle the matter."""
     end = 0
     for match in (match for each in _LOADING for match in each.finditer(source)):
-        line = source[max(match.start() - 200, 0) : match.start()].rpartition(b"\n")[2]
-        if line.lstrip().startswith((b"*", b"/")):
-            suspects.append(match.start())  # it looks like a comment, and QuickJS will make sure
+        line = source[max(match.start() - 500, 0) : match.end()].rpartition(b"\n")[2]
+        if not line.lstrip().startswith((b"import", b"export", b"}", b"from")):
+            suspects.append(match.start())  # it looks like prose, and QuickJS will make sure
         elif match.start() >= end:
             end = _end_of_line(source, match.end())
 
