@@ -25,7 +25,9 @@ def one_round(folder: Path, link: Link, geopkg: str) -> Iterator[tuple[str, Work
     yield "sync 50, cold", fifty.sync
     yield "sync 50, cached", partial(fifty.sync, "new-root")
     for _ in range(SHORT_REPEATS):
-        yield "install 1, cold", new_machine(NAMES[:1]).install
+        one = new_machine(NAMES[:1])
+        yield "install 1, cold", one.install
+        yield "validate 1", one.validate
         yield "sync 50, idle", fifty.sync
         yield "list 1000", fifty.list_1000
 

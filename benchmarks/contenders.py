@@ -82,6 +82,10 @@ class Machine:
         sample = self.time(self._geopkg, "install", *self._urls.values(), "--yes", "--root", "root")
         return self._checked(sample, "root/installed")
 
+    def validate(self) -> Sample:
+        """After `install`, so that no network is part of it."""
+        return self.time(self._geopkg, "validate", "root/installed")
+
     def run(self, *arguments: str) -> Sample:
         return self.time(self._geopkg, *arguments, "--root", "root")
 

@@ -1,6 +1,7 @@
 """The rules on widget trees, as far as they are written as literals."""
 
 import re
+from collections import ChainMap
 from collections.abc import Iterator
 
 from tree_sitter import Node
@@ -18,6 +19,9 @@ from ....diagnostics import listed, quoted, suggest
 from .members import Member
 from .protocol import Claims, Remark, remark
 from .widgets import CHOICES, COLOUR, HANDLERS, MANY_WIDGETS, ONE_WIDGET, WIDGETS
+
+Ids = ChainMap[str, None]
+"""Those of a tree so far. A branch sees them, and adds its own apart."""
 
 _TYPE = re.compile(rb"type[\"']?\s*:\s*[\"'`](\w*)")
 _DEEPEST = 100  # the host's 50 widgets, and a list around each
@@ -84,10 +88,10 @@ class Trees:
 
     def _check_tree(self, root: Node) -> None:
         self._in_this_tree = set()
-        self._check_value(root, set())
+        self._check_value(root, ChainMap())
         self._checked |= self._in_this_tree
 
-    def _check_value(self, node: Node, ids: set[str]) -> None:
+    def _check_value(self, node: Node, ids: Ids) -> None:
         """Of an expression that should give widgets."""
         value = self._code.value_of(node)
         if value.id in self._in_this_tree or self._depth > _DEEPEST:
@@ -101,10 +105,10 @@ class Trees:
                 self._check_value(element, ids)
         else:
             for branch in _branches(value):
-                self._check_value(branch, set(ids))  # it may not be drawn
+                self._check_value(branch, ids.new_child())  # it may not be drawn
         self._depth -= 1
 
-    def _check_widget(self, literal: Node, ids: set[str]) -> None:
+    def _check_widget(self, literal: Node, ids: Ids) -> None:
         for key, node in properties_of(literal).items():
             if key in ONE_WIDGET or key in MANY_WIDGETS:
                 self._check_holder(key, node, ids)
@@ -119,9 +123,9 @@ class Trees:
         properties = properties_of(style) if style.type == "object" else {}
         for key in ("color", "fontWeight"):
             if key in properties:
-                self._check_text(key, properties[key], set())
+                self._check_text(key, properties[key], ChainMap())
 
-    def _check_holder(self, key: str, node: Node, ids: set[str]) -> None:
+    def _check_holder(self, key: str, node: Node, ids: Ids) -> None:
         found = kind_of(self._code.value_of(node))
         wanted = {"child": "an object", "children": "a list"}.get(key, found)
         if found and found != wanted:
@@ -138,7 +142,7 @@ class Trees:
             message = f"{key} is a function, and the host takes a function's name"
             self._say(node, "handler-unknown", message, "export it, and give its name in quotes")
 
-    def _check_text(self, key: str, node: Node, ids: set[str]) -> None:
+    def _check_text(self, key: str, node: Node, ids: Ids) -> None:
         if key not in ("type", "color", "id", *CHOICES):
             return
         is_choice = node.type == "ternary_expression" and key != "id"
@@ -146,7 +150,7 @@ class Trees:
             if (text := whole_text(self._code, option)) is not None:
                 self._judge(key, text, option, ids)
 
-    def _judge(self, key: str, text: str, node: Node, ids: set[str]) -> None:
+    def _judge(self, key: str, text: str, node: Node, ids: Ids) -> None:
         if key == "type" and text not in WIDGETS:
             hint = suggest(text, WIDGETS, "`geopkg types` lists the widgets")
             self._say(node, "widget-unknown", f"{quoted(text)} is not a type of widget", hint)
@@ -160,7 +164,7 @@ class Trees:
             message = f"two widgets of this tree have the id {quoted(text)}"
             self._say(node, "widget-id-repeated", message, "give each an id of its own")
         elif key == "id":
-            ids.add(text)
+            ids[text] = None
 
     def _say(self, node: Node, code: str, message: str, hint: str) -> None:
         self.remarks.append(remark(node, code, message, hint))
