@@ -99,6 +99,8 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         bundle(licenses={}),
         bundle(**{"Bundle-License": {"type": "MIT"}}),
         bundle(license="MIT"),
+        bundle(excludedExecutionEnvironment=["mobile"]),
+        bundle(files={"css/themeSettings.less": ""}, cssThemes=[{"files": ["css/styles.css"]}]),
         bundle(version=ABSENT, bundle=False),
         bundle(dependencies={"moment": "^2", "geojson": "^4"}),
         bundle(files={"a.less": ""}, cssThemes=[{"files": ["a.css", "https://example.org/b.css"]}]),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...checks.json_nodes import Node
 from ...checks.references import escape_fault, reference_fault
 from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, normalise
+from ...tree import Tree, join, normalise
 from ..protocol import Subject
 from .layer import Layer, holds_module
 from .model import is_library, is_lookup
@@ -44,9 +44,8 @@ def style_sheets_exist(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
         path = normalise(sheet.text)
         if not path or is_lookup(sheet.text) or ":" in sheet.text:
             continue
-        stem = path.removesuffix(".css")
-        if any(stem + suffix in subject.tree for suffix in _STYLE_SOURCES):
-            continue  # the build compiles it
+        if _is_built(subject.tree, path):
+            continue
         if fault := reference_fault(
             subject.tree, sheet.text, "the style sheet", severity="warning"
         ):
@@ -65,6 +64,13 @@ def code_can_be_found(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
         if path and not (holds_module(tree, path) or path in stems or layer.may_define(path)):
             message = f"the class {quoted(node.text)} is in no file, and not in the layer"
             yield node.warning("impl-not-found", message, "add it, or correct the name")
+
+
+def _is_built(tree: Tree, sheet: str) -> bool:
+    """From a source of the same name or, in a theme, from the host's styles and its settings."""
+    sources = [sheet.removesuffix(".css") + suffix for suffix in _STYLE_SOURCES]
+    settings = join(sheet.rpartition("/")[0], "themeSettings.less")
+    return any(path in tree for path in (*sources, settings))
 
 
 def _style_sheets(bundle: Node) -> list[Node]:

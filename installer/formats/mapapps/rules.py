@@ -48,7 +48,8 @@ def environments_are_known(bundle: Node, subject: Subject) -> Iterator[Diagnosti
     for key in ("requiredExecutionEnvironment", "excludedExecutionEnvironment"):
         for entry in bundle[key].elements():
             browser, _, versions = entry.text.partition(":")
-            if entry.is_text and (browser not in _BROWSERS or Range.parse(versions) is None):
+            is_known = browser.lower() in map(str.lower, _BROWSERS)
+            if entry.is_text and not (is_known and Range.parse(versions) is not None):
                 message = f"{quoted(entry.text)} is not an execution environment"
                 hint = f'write it as "FF" or "FF:[3,]", with one of: {", ".join(_BROWSERS)}'
                 yield entry.warning("value-unknown", message, hint)
