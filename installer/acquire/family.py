@@ -22,7 +22,7 @@ def family_in(labels: Mapping[Site, Label | None]) -> dict[Site, Label]:
 
 
 def _head_of(labels: dict[Site, Label]) -> Label | None:
-    """A library or a sibling's optional companion is not what the user came for."""
+    """Nobody comes for a library, a sibling's optional companion or a sample app's own bundle."""
     named = [each for label in labels.values() for each in label.requires if each.name != label.id]
     needed = {each.name for each in named if not each.optional}
     heads = {site: label for site, label in labels.items() if label.id not in needed}
@@ -31,6 +31,10 @@ def _head_of(labels: dict[Site, Label]) -> Label | None:
         heads = {
             site: label
             for site, label in heads.items()
-            if label.id not in wanted and not site.detection.is_library
+            if label.id not in wanted and not (site.detection.is_library or _is_an_apps(site))
         }
     return next(iter(heads.values())) if len(heads) == 1 else None
+
+
+def _is_an_apps(site: Site) -> bool:
+    return "src/main/js/apps/" in site.path

@@ -34,6 +34,7 @@ def test_the_one_bundle_that_nothing_needs_comes_with_what_it_needs(geopkg, repo
     [
         bundles(intro={"optionalDependencies": {"extra": "*"}}, extra=[]),
         bundles(intro=[], library={"bundle": False}),
+        bundles(intro=[]) | under("src/main/js/apps/sample/domain", bundle("domain")),
     ],
 )
 def test_what_it_does_not_need_stays_behind(geopkg, folder, files):

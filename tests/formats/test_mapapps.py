@@ -102,7 +102,7 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         bundle(excludedExecutionEnvironment=["mobile"]),
         bundle(files={"css/themeSettings.less": ""}, cssThemes=[{"files": ["css/styles.css"]}]),
         bundle(version=ABSENT, bundle=False),
-        bundle(dependencies={"moment": "^2", "geojson": "^4"}),
+        bundle(dependencies={"moment": "^2", "geojson": "^4", "domains-system": "^4"}),
         bundle(files={"a.less": ""}, cssThemes=[{"files": ["a.css", "https://example.org/b.css"]}]),
         layered('import "./Tool"; import "./Tool.js"; import "../other/X"; // import "./Gone";'),
         layered('define([".", "ct/X", /* "./Gone", */ "./Tool"], {});'),

@@ -110,7 +110,7 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         adding(WIDGET.format("", f'<widget-class classid="c">{LABEL}{SIZE}</widget-class>')),
         adding(WATCH.format(1, LABEL + ICON)),
         adding('<tv-info api-version="8.8.0"><infolink>T-1</infolink></tv-info>'),
-        edited("wearable", "iot-headed"),
+        *(edited("wearable", profile) for profile in ("iot-headed", "tv-samsung", "")),
         edited(LOCATION, ""),
         edited("compass.png", "xhdpi/appicon.xhigh.png"),
         in_application(

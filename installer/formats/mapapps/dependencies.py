@@ -18,9 +18,12 @@ _HOST_FAMILIES = re.compile(
 )
 _HOST_BUNDLES = frozenset(
     """
-    appsstore banner base bookmarks compass contentviewer featureinfo followme forcelogin geojson
-    graphics locateme maptips moment overviewmap redlining scalebar sharelink sketching
-    splitviewmap toextent viewmodeswitcher zoom
+    appsstore banner base bookmarks compass contentviewer custominfo domains-system featureinfo
+    filesaver followme forcelogin geojson geonames graphics integration integration-map locateme
+    mapdesk mapdraw-api mapnavigation maptip maptips mobiletoc mobileview moment navigationtoolset
+    overviewmap parameter-url portal-security qrcode redlining remotechannels reportstore reporttool
+    scalebar share-link sharelink sketching splitviewmap test-utils toextent undoredo
+    viewmodeswitcher webmap zoom
     """.split()
 )
 

@@ -28,6 +28,8 @@ class Kind:
     """Children that the specification requires, and that real packages all have."""
     expected_once: tuple[str, ...] = ()
     """Children that the specification allows only once, though a second stops nothing."""
+    may_be_blank: str | None = None
+    """A required attribute that Tizen Studio's templates leave empty."""
     text_may_be: str | None = None
     """A required attribute whose value some packages give as the element's text."""
     text: Constraint | None = None
@@ -73,7 +75,8 @@ _API_VERSION = _usual_form("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
 _LANGUAGE = _usual_form("a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
 _URI = _usual_form("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
 _PROFILE = usually(
-    "a profile", "common", "mobile", "wearable", "tv", "iot-headed", "iot-headless", "tizen"
+    "a profile",
+    *("common", "mobile", "wearable", "tv", "tv-samsung", "iot-headed", "iot-headless", "tizen"),
 )
 _APP_TYPE = usually(
     "an application type", "dotnet", "dotnet-nui", "dotnet-inhouse", "capp", "webapp"
@@ -138,7 +141,7 @@ KINDS = {
     ),
     "author": Kind(optional={"email": None, "href": None}),
     "description": Kind(optional={"xml:lang": _LANGUAGE}),
-    "profile": Kind(required={"name": _PROFILE}),
+    "profile": Kind(required={"name": _PROFILE}, may_be_blank="name"),
     "ui-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
     "service-application": Kind(
         _APP_REQUIRED, {**_APP_OPTIONAL, "auto-restart": _FLAG, "on-boot": _FLAG}, _APP_CHILDREN

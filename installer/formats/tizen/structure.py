@@ -53,7 +53,7 @@ def _count_children(element: Element, kind: Kind) -> Iterator[Diagnostic]:
 
 def _check_attributes(element: Element, kind: Kind) -> Iterator[Diagnostic]:
     for name in kind.required:
-        if element[name].text:
+        if element[name].text or (name == kind.may_be_blank and element[name]):
             continue
         message = f'<{element.name}> lacks its required attribute "{name}"'
         if name == kind.text_may_be and "://" in element.text:
