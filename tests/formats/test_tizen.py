@@ -112,6 +112,8 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         adding('<tv-info api-version="8.8.0"><infolink>T-1</infolink></tv-info>'),
         *(edited("wearable", profile) for profile in ("iot-headed", "tv-samsung", "")),
         edited(LOCATION, ""),
+        edited('multiple="false"', 'on-boot="true" auto-restart="false"'),
+        in_application("<image />"),
         edited("compass.png", "xhdpi/appicon.xhigh.png"),
         in_application(
             '<splash-screens><splash-screen src="splash/a.mdpi.portrait.png" /></splash-screens>'

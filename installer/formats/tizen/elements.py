@@ -231,3 +231,29 @@ KINDS = {
     "appdefined-privilege": Kind(optional={"license": None}, text=_URI),
     "feature": Kind(required={"name": _URI}, text_may_be="name"),
 }
+
+# What the platform's own schema (manifest.xsd of pkgmgr-info) has beyond the specification.
+_PLATFORM_ONLY = {
+    "manifest": """
+        appsetting backend-installer csc_path nodisplay-setting preload root_path size
+        storeclient-id support-disable url
+        compatibility font ime-application notifications watchface widget
+        """,
+    "ui-application": """
+        auto-restart categories component-type effectimage-type enabled extraid guestmode-visibility
+        indicatordisplay landscape-effectimage launchcondition mainapp multi-instance
+        multi-instance-mainid on-boot permission-type portrait-effectimage process-pool recentimage
+        screen-reader submode submode-mainid ui-gadget
+        application-service image permission
+        """,
+    "service-application": "component-type permission-type application-service permission",
+    "widget-application": "preview",
+    "app-control": "subapp",
+    "author": "xml:lang",
+    "icon": "resolution",
+}
+
+
+def is_the_platforms(name: str, holder: str) -> bool:
+    """Of an attribute or a child element, which is then accepted as it stands."""
+    return name in _PLATFORM_ONLY.get(holder, "").split()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...checks.xml_reader import Element
 from ...diagnostics import Diagnostic, Severity, quoted, suggest
-from .elements import KINDS, Kind
+from .elements import KINDS, Kind, is_the_platforms
 
 _IGNORED = "the platform may ignore it; remove it if it is a slip"
 
@@ -20,7 +20,7 @@ def check_element(element: Element) -> Iterator[Diagnostic]:
     for child in element.children:
         if child.name in kind.children:
             yield from check_element(child)
-        elif child.namespace == element.namespace and not kind.is_open:
+        elif child.namespace == element.namespace and _is_unknown(child.name, element, kind):
             message = f"unknown element {quoted(child.name)} in <{element.name}>"
             yield child.warning(
                 "element-unknown", message, suggest(child.name, kind.children, _IGNORED)
@@ -67,6 +67,10 @@ def _check_attributes(element: Element, kind: Kind) -> Iterator[Diagnostic]:
         attribute, constraint = element[name], known.get(name)
         if constraint and attribute.text and (fault := constraint.fault(attribute.text)):
             yield attribute.locate(fault)
-        elif name not in known and not name.startswith("{") and not kind.is_open:
+        elif name not in known and not name.startswith("{") and _is_unknown(name, element, kind):
             message = f"unknown attribute {quoted(name)} on <{element.name}>"
             yield attribute.warning("key-unknown", message, suggest(name, known, _IGNORED))
+
+
+def _is_unknown(name: str, holder: Element, kind: Kind) -> bool:
+    return not (kind.is_open or is_the_platforms(name, holder.name))
