@@ -64,6 +64,15 @@ def test_the_profile_opens_whole(geopkg, folder, place, monkeypatch):
     assert read(geopkg("info", "notes").package["folder"])["data/note.txt"] == b"kept\n"
 
 
+def test_the_copies_of_a_bundle_open_whole(geopkg, place, monkeypatch):
+    site = shutil.copytree(PROJECT / "tests/stored/v1-copies/site", place / "site")
+    monkeypatch.setenv("GEOPKG_ROOT", "site/store")
+    copies = [(each["into"], each["action"]) for each in geopkg.ok("verify").json["packages"]]
+    assert copies == [(str(site / "one"), "intact"), (str(site / "two"), "intact")]
+    kept = sorted(path for each in geopkg("kept").json["kept"] for path in each["paths"])
+    assert kept == [str(site / "four/ruler"), str(site / "three/ruler")]
+
+
 def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
     result = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new")
