@@ -26,7 +26,7 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
             return at_hand[entry]
         pin = project.pin(entry)
         if pin is None or is_live(entry, pin):
-            return _as_it_is_now(acquirer, project, entry)
+            return as_it_is_now(acquirer, project, entry)
         return acquirer.pinned(entry.request, origin_of(entry, pin), pin.content_hash)
 
     return all_or_nothing(acquirer.each(candidate_for, project.entries))
@@ -50,11 +50,11 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
 def current_pins(acquirer: Acquirer, project: Project) -> Lock:
     """What the locked folders and archives on this disk hold now. It uses no network."""
     live = [each for each in project.entries if (pin := project.pin(each)) and is_live(each, pin)]
-    current = all_or_nothing(acquirer.each(partial(_as_it_is_now, acquirer, project), live))
+    current = all_or_nothing(acquirer.each(partial(as_it_is_now, acquirer, project), live))
     return {entry.want: pin_of(entry, each) for entry, each in zip(live, current, strict=True)}
 
 
-def _as_it_is_now(acquirer: Acquirer, project: Project, entry: Entry) -> Candidate:
+def as_it_is_now(acquirer: Acquirer, project: Project, entry: Entry) -> Candidate:
     pin = project.pin(entry)
     return acquirer.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
 

@@ -90,6 +90,7 @@ def test_what_was_locked_with_build_output_keeps_it(geopkg, source, project, pla
         geopkg.ok("lock")
     shutil.rmtree(place / "cache")
     geopkg.ok("install", source, "--yes", "--root", "other")  # the cache now lacks the output
+    assert not geopkg.ok("lock").changed
     geopkg.ok("sync", "--locked")
     assert read(geopkg.root / FOLDER).keys() == (COMPASS | OUTPUT).keys()
     assert geopkg("sync", "--check").outcome == (0,)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...acquire.acquirer import Acquirer
+from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, command_line, listed, quoted, suggest
 from ...errors import ExitCode, all_or_nothing, refusal, usage_error
@@ -39,8 +40,9 @@ def lock(options: LockOptions, settings: Settings) -> Result:
 
         def fetch(entry: Entry) -> Candidate | None:
             pin = project.pin(entry)
-            is_settled = pin is not None and entry not in upgrading and not is_live(entry, pin)
-            return None if is_settled else acquirer.one(entry.request)
+            if pin is None or entry in upgrading:
+                return acquirer.one(entry.request)
+            return as_it_is_now(acquirer, project, entry) if is_live(entry, pin) else None
 
         candidates = all_or_nothing(acquirer.each(fetch, project.entries))
 
