@@ -14,7 +14,6 @@ from .table import FORMATS, JSON_MANIFEST
 _GEOGRAM = {"kind", "folder_name", "entry_points"}
 _BROWSER = {"manifest_version", "background", "content_scripts"}
 _MAPAPPS = {"components", "layer", "i18n", "bundle", "productName", "layout-widgets"}
-_CROSSWALK_FIRST_FORM = {"name", "version", "app"}
 _WEB_APP = {"start_url", "short_name", "display"}
 _TIZENPORTAL = {"navigationMode", "viewportLock"}
 _TIZENPORTAL_BESIDE_DISPLAY_NAME = {"requires", "provides", "options", "features"}
@@ -37,15 +36,16 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     try:
         root = read_json(JSON_MANIFEST, data, comments=True).root
         keys: Collection[str] = root.value.keys()
+        has_app = isinstance(root["app"].value, dict)
         has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
         is_library = root["bundle"].value in (False, "false")
     except GeopkgError as failure:
         # Guess from what look like keys, so that the right format reports the syntax error.
         unreadable = failure.diagnostics[0]
         keys = set(re.findall(r'"([\w-]{1,40})"\s*:', data.decode(encoding_of(data), "replace")))
-        has_app_entry = "local_path" in keys
+        has_app = has_app_entry = "local_path" in keys
 
-    format = _first_match(set(keys), has_app_entry, has_beside)
+    format = _first_match(set(keys), has_app, has_app_entry, has_beside)
     if format in FORMATS:
         return Detection(format, is_library=is_library and format == "mapapps")
     if unreadable is not None:
@@ -60,7 +60,9 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     return Detection(None, found, is_foreign=True)
 
 
-def _first_match(keys: set[str], has_app_entry: bool, has_beside: Callable[[str], bool]) -> str:
+def _first_match(
+    keys: set[str], has_app: bool, has_app_entry: bool, has_beside: Callable[[str], bool]
+) -> str:
     has_display_name = "displayName" in keys
     signs = (
         ("geogram", keys & _GEOGRAM),
@@ -68,7 +70,7 @@ def _first_match(keys: set[str], has_app_entry: bool, has_beside: Callable[[str]
         ("crosswalk", has_app_entry or any(key.startswith("xwalk_") for key in keys)),
         ("browser", keys & _BROWSER),
         ("mapapps", keys & _MAPAPPS),
-        ("crosswalk", keys >= _CROSSWALK_FIRST_FORM),
+        ("crosswalk", has_app and "name" in keys),
         ("crosswalk" if "version" in keys else "web", keys & _WEB_APP),
         ("tizenportal", has_display_name and has_beside("main.js")),
         ("tizenportal", has_display_name and keys & _TIZENPORTAL_BESIDE_DISPLAY_NAME),

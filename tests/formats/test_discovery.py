@@ -13,6 +13,7 @@ TWO = under("apps/one", app("one")) | under("apps/two", app("two"))
         ({"Bundle-SymbolicName": "x", "xwalk_hosts": []}, "", "mapapps"),
         ({"xwalk_version": "1", "manifest_version": 1}, "", "crosswalk"),
         ({"app": {"main": {}}}, "", "crosswalk"),
+        ({"name": "x", "app": {}}, "", "crosswalk"),
         ({"productName": "x", "start_url": "x"}, "", "mapapps"),
         ({"start_url": "x", "version": "1"}, "", "crosswalk"),
         ({"displayName": "x"}, "main.js", "tizenportal"),
