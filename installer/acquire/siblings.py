@@ -1,7 +1,5 @@
 """Takes several packages of a source, each at its own release where tags bear names."""
 
-from collections.abc import Mapping
-
 from ..candidate import Candidate
 from ..errors import GeopkgError
 from ..formats.discovery import Site
@@ -11,6 +9,7 @@ from ..sources.holdings import Fetched, History, Holdings
 from ..sources.source import Request
 from .family import family_in
 from .labels import Label
+from .packing import packing_of
 from .picker import Picker
 from .seeker import Seeker
 
@@ -33,16 +32,17 @@ def bundle_with_its_needs(
     request: Request, holdings: Holdings, picker: Picker, cache: Cache
 ) -> list[Candidate]:
     """Empty unless the manifests show which of several bundles is meant."""
-    labels: Mapping[Site, Label | None]
     if isinstance(holdings, Fetched):
-        labels = picker.labels(request, holdings.revision)
+        family = family_in(picker.labels(request, holdings.revision))
     elif releases := holdings.named_releases:
-        labels = _with_own_releases(request, holdings, releases, picker)
+        family = family_in(_with_own_releases(request, holdings, releases, picker))
     else:
-        labels = picker.labels(request, holdings.everything_at(holdings.common_target).revision)
+        revision = holdings.everything_at(holdings.common_target).revision
+        family = family_in(picker.labels(request, revision))
+        revision.prefetch(*(packing_of(revision, site).paths for site in family))
     return [
         Seeker(request.found_at(site.path), holdings, picker, cache, label).candidate()
-        for site, label in family_in(labels).items()
+        for site, label in family.items()
     ]
 
 

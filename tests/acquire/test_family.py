@@ -1,5 +1,7 @@
 """Which packages a plain install takes from a source that has several."""
 
+import random
+
 import pytest
 
 from support.packages import app, bundle, under
@@ -77,3 +79,10 @@ def test_a_folder_comes_before_a_name_and_a_name_may_be_ambiguous(geopkg, folder
     assert geopkg.ok("install", folder(files), "--path", "notes").package["folder_name"] == "other"
     assert geopkg("install", folder(files), "--path", "x").outcome == (2, "several-packages")
     assert geopkg("install", folder(files), "--path", "y").outcome == (1, "manifest-missing")
+
+
+def test_only_the_family_is_downloaded(geopkg, repo, link):
+    noise = {"src/bundles/spare/noise": random.Random(1).randbytes(300_000)}
+    repo.commit(INTRO | bundles(spare={"bundle": False}) | noise)
+    assert len(geopkg.ok("install", f"{link.url}/package.git").actions) == 3
+    assert link.bytes_down < 100_000
