@@ -1,5 +1,6 @@
 """Gives every test a home, a root and a cache of its own."""
 
+import gc
 import itertools
 import os
 import ssl
@@ -51,6 +52,17 @@ def one_checking_process():
     ):
         yield
     pool.close()
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a server or the disk."""
+    return min((os.cpu_count() or 1) + 1, 8)
+
+
+def pytest_collection_finish():
+    """Collections would walk all that the libraries have loaded, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 from collections import defaultdict
+from functools import cache
 
 import pytest
 
@@ -54,6 +55,7 @@ def nodes_in(folder):
     return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_text()))]
 
 
+@cache
 def module_of(file):
     parts = file.relative_to(PROJECT).with_suffix("").parts
     return ".".join(["geopkg", *(part for part in parts if part not in ("installer", "__init__"))])
