@@ -63,6 +63,7 @@ MISTAKES = {
         "|globalThis.fetch('a');",
         "function f(window) {}\nif (|window) f();",
         "|fetch('a'); if (typeof fetch) {}",
+        "try { const answer = |fetch('a'); } catch {}",
         "if (typeof window !== 'undefined') {}\n|localStorage.clear();",
     ],
     "syntax-too-new": [
@@ -120,6 +121,7 @@ HARMLESS = [
     "if (typeof window !== 'undefined') window.a = document.title;",
     "export const get = () => fetch('a');\nexport const can = typeof fetch === 'function';",
     "if ('fetch' in globalThis) fetch('a'); globalThis.window?.close();",
+    "let mine; try { mine = fetch; } catch {}",
     "const { fetch } = geogram.network; fetch('https://example.org');",
     "export function f(document, { window }) { return [document, window, a.fetch, { fetch: 1 }]; }",
     "export const a = () => fetch(); function fetch() {}",

@@ -19,7 +19,7 @@ def is_probe(code: Code, node: Node) -> bool:
     if _operator(parent) == "typeof":
         return True
     if node.type not in _MEMBERS:
-        return False  # to read a variable that does not exist throws
+        return _is_tried(code, node)  # to read a variable that does not exist throws
     if is_field(parent, "object", node) or is_field(parent, "function", node):
         return any(child.type in ("optional_chain", "?.") for child in parent.children)
     is_replaced = parent.type.endswith("assignment_expression") and is_field(parent, "left", node)
@@ -44,6 +44,13 @@ def is_guarded(code: Code, use: Node, probes: list[Node]) -> bool:
 
 def is_conditional(code: Code, use: Node) -> bool:
     return any(each.type in _CHOICES or _operator(each) in _LOGICAL for each in code.ancestors(use))
+
+
+def _is_tried(code: Code, node: Node) -> bool:
+    """As in `try { mine = fetch; } catch {}`."""
+    around = code.ancestors(node)[:4]
+    is_merely_read = around[0].type in ("assignment_expression", "variable_declarator")
+    return is_merely_read and around[-1].child_by_field_name("handler") is not None
 
 
 def _operator(node: Node) -> str:
