@@ -6,7 +6,7 @@ places that may matter, and the tree is asked only about those.
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ _BINDING_FIELDS = {
     "variable_declarator": "name",
 }
 _MOST_ALIASES = 8
+_SMALL = 20_000
 
 
 class Binding(NamedTuple):
@@ -130,8 +131,11 @@ class Code:
         return self.program
 
 
-def offsets_of(name: str, source: bytes) -> list[int]:
-    return [match.start() for match in _word(name).finditer(source)]
+@lru_cache(maxsize=32)  # a module that is skimmed in vain is then searched for the same words
+def offsets_of(name: str, source: bytes) -> tuple[int, ...]:
+    if len(source) < _SMALL and name.encode() not in source:
+        return ()  # which spares most packages the compiling of most patterns
+    return tuple(match.start() for match in _word(name).finditer(source))
 
 
 @cache

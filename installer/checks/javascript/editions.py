@@ -45,6 +45,7 @@ _UNDERSCORE = re.compile(rb"_(?<=[\da-fA-F]_)[\da-fA-F][\da-fA-F_]*+n?\b")
 _NUMBER_SO_FAR = re.compile(rb"(?<![\w$])\d\w*\Z")
 _NEW_FLAG = re.compile(rb"/[gimsuy]*[dv][dgimsuvy]*(?![\w$/])")
 _QUOTED_SPECIFIER = re.compile(rb"as(?<![\w$]as)(?:\s*[\"']|(?<=[\"'] as)|(?<=[\"']as))")
+_NEW_KEYWORDS = (re.compile(rb"using +[\w$]+ *="), re.compile(rb"with *\{"))
 _CLASS_OPENING = re.compile(
     rb"class(?<![\w$]class)(?:\s+[\w$]+)?(?:\s+extends[^{};]{1,200})?\s*\{"
     rb"(?:\s+|//[^\n]*|/\*.{0,5000}?\*/)*+",
@@ -99,8 +100,9 @@ def _rarer_novelties(code: Code) -> Iterator[tuple[Novelty, Node]]:
     for match in _QUOTED_SPECIFIER.finditer(code.source):
         if (keyword := code.at(match.start())).type == "as":
             yield _QUOTED_NAME, keyword
-    for word in ("using", "with"):
-        yield from _among([each.parent for each in code.words(word) if each.parent])
+    for pattern in _NEW_KEYWORDS:
+        keywords = (code.at(match.start()) for match in pattern.finditer(code.source))
+        yield from _among([keyword.parent for keyword in keywords if keyword.parent])
 
 
 def _among(nodes: list[Node]) -> Iterator[tuple[Novelty, Node]]:
