@@ -30,7 +30,6 @@ _BINDING_FIELDS = {
     "variable_declarator": "name",
 }
 _MOST_ALIASES = 8
-_SMALL = 20_000
 
 
 class Binding(NamedTuple):
@@ -133,8 +132,6 @@ class Code:
 
 @lru_cache(maxsize=32)  # a module that is skimmed in vain is then searched for the same words
 def offsets_of(name: str, source: bytes) -> tuple[int, ...]:
-    if len(source) < _SMALL and name.encode() not in source:
-        return ()  # which spares most packages the compiling of most patterns
     return tuple(match.start() for match in _word(name).finditer(source))
 
 
