@@ -7,6 +7,7 @@ geopkg gets no stand-ins.
 """
 
 import gc
+import os
 import sys
 import threading
 from collections.abc import Iterable
@@ -18,7 +19,7 @@ from types import ModuleType
 # Many commands use none of these.
 _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
-    tree_sitter_json urllib3.contrib.socks
+    PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_file
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
@@ -67,6 +68,8 @@ def start_checkers(arguments: list[str]) -> object:
 
 def prepare_checker() -> None:
     """A checking process starts while git is on the network, and gets ready for most packages."""
+    # Looking for them reads the metadata of every installed distribution.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     prepare_command()
     _load("geopkg.formats.geogram.check")
     _load("PIL.PngImagePlugin")
