@@ -4,8 +4,7 @@ import json
 import re
 from typing import Any
 
-from geopkg.registry.text import BYTE_ORDER_MARK, decode, encoding_of
-
+from ..checks.editable import EditableText
 from ..checks.json_nodes import Node
 from ..checks.json_reader import read_json
 from ..formats.table import JSON_MANIFEST
@@ -13,13 +12,9 @@ from ..formats.table import JSON_MANIFEST
 
 class ManifestEditor:
     def __init__(self, data: bytes) -> None:
-        self._encoding = encoding_of(data)
-        self._mark = (
-            BYTE_ORDER_MARK if data.startswith(BYTE_ORDER_MARK.encode(self._encoding)) else ""
-        )
-        self._text = decode(data).encode()
-        self._newline = "\r\n" if b"\r\n" in self._text else "\n"
-        first_member = re.match(rb"\s*\{[^\"]*[\r\n]([ \t]*)\"", self._text)
+        self._text = EditableText(data)
+        self._newline = "\r\n" if b"\r\n" in self._text.data else "\n"
+        first_member = re.match(rb"\s*\{[^\"]*[\r\n]([ \t]*)\"", self._text.data)
         self._indent = first_member[1].decode() if first_member else None
 
     @property
@@ -31,35 +26,28 @@ class ManifestEditor:
         holder = self._root().at(holder_path)
         if key in holder.value:
             if holder.value[key] != value:
-                self._splice(
-                    *_span(holder[key]), self._render(value, self._gap_before(holder[key]))
+                self._text.splice(
+                    *holder[key].span, self._render(value, self._gap_before(holder[key]))
                 )
         elif holder.value:
-            last = max(holder.members().values(), key=_span)
-            gap, end = self._gap_before(last), _span(last)[1]
-            self._splice(end, end, f',{gap or " "}"{key}": {self._render(value, gap)}')
+            last = max(holder.members().values(), key=lambda member: member.span)
+            gap, end = self._gap_before(last), last.span[1]
+            self._text.splice(end, end, f',{gap or " "}"{key}": {self._render(value, gap)}')
         else:
-            self._splice(*_span(holder), json.dumps({key: value}))
+            self._text.splice(*holder.span, json.dumps({key: value}))
 
     def encode(self) -> bytes:
-        return (self._mark + self._text.decode()).encode(self._encoding)
+        return self._text.encode()
 
     def _root(self) -> Node:
-        return read_json(JSON_MANIFEST, self._text).root
+        return read_json(JSON_MANIFEST, self._text.data).root
 
     def _gap_before(self, member: Node) -> str:
         """The line break and indent before a member's key. Empty if it shares its line."""
-        before = self._text[: _span(member.key)[0]]
+        before = self._text.data[: member.key.span[0]]
         line = before[before.rfind(b"\n") + 1 :]
         return "" if line.strip() else self._newline + line.decode()
 
     def _render(self, value: object, gap: str) -> str:
         text = json.dumps(value, indent=self._indent if gap else None, ensure_ascii=False)
         return text.replace("\n", gap)
-
-    def _splice(self, start: int, end: int, text: str) -> None:
-        self._text = self._text[:start] + text.encode() + self._text[end:]
-
-
-def _span(node: Node) -> tuple[int, int]:
-    return node.positions.span(node.path, node.is_key)

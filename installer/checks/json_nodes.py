@@ -116,6 +116,10 @@ class Node(Place):
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         return "".join(steps).removeprefix(".")
 
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.positions.span(self.path, self.is_key)
+
     def members(self) -> dict[str, "Node"]:
         return {key: self[key] for key in self.value} if isinstance(self.value, dict) else {}
 
@@ -149,4 +153,4 @@ class Node(Place):
     def locate(self, finding: Diagnostic) -> Diagnostic:
         steps = (str(step).replace("~", "~0").replace("/", "~1") for step in self.path)
         pointed = replace(finding, pointer="".join(f"/{step}" for step in steps))
-        return self.positions.text.locate(pointed, *self.positions.span(self.path, self.is_key))
+        return self.positions.text.locate(pointed, *self.span)

@@ -8,7 +8,7 @@ from geopkg.registry.changes import WriteFile
 from geopkg.registry.package import Package
 
 from ..errors import usage_error
-from ..formats.mapapps.app_file import AppFile
+from ..provisioning.app_file import AppFile
 from .plan import Plan
 
 

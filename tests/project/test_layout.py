@@ -37,7 +37,7 @@ MAY_IMPORT = {
         "sandbox",
         "sources",
     },
-    "planning": {"checks", "formats", "inventory", "provisioning", "sources"},
+    "planning": {"checks", "inventory", "provisioning", "sources"},
     "operations": set(LAYERS) - {"cli"},
 }
 # Imports inside functions, each at the choice of a transport or at the start of the process.

@@ -6,13 +6,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from geopkg.registry.text import BYTE_ORDER_MARK, UndecodableError, decode, encoding_of
-
-from ... import limits
-from ...checks.json_nodes import Node
-from ...checks.json_reader import read_json
-from ...diagnostics import error
-from ...errors import ExitCode, GeopkgError
+from .. import limits
+from ..checks.editable import EditableText
+from ..checks.json_nodes import Node
+from ..checks.json_reader import read_json
+from ..diagnostics import error
+from ..errors import ExitCode, GeopkgError
 
 _CODE = "app-file-unusable"
 _COMMENTS_TO_END_OF_LINE = re.compile(rb"(?:[ \t]*/\*.*?\*/)*[ \t]*(?://[^\r\n]*)?(?=[\r\n])")
@@ -23,15 +22,7 @@ class AppFile:
     def __init__(self, file: Path) -> None:
         """Raises GeopkgError unless the file has a list of allowed bundles."""
         self._file = file
-        data = self._read()
-        try:
-            self._encoding, text = encoding_of(data), decode(data)
-            is_marked = data.startswith(BYTE_ORDER_MARK.encode(self._encoding))
-        except UndecodableError:
-            # Any code page comes back from this one unchanged.
-            self._encoding, text, is_marked = "latin-1", data.decode("latin-1"), False
-        self._mark = BYTE_ORDER_MARK if is_marked else ""
-        self._text = text.encode()
+        self._text = EditableText(self._read())
         self._allowed()
 
     def allow(self, names: Iterable[str]) -> list[str]:
@@ -39,32 +30,33 @@ class AppFile:
         present = {re.sub(r"(?<=.)@.*", "", each) for each in self._allowed().texts()}
         added = [name for name in names if name not in present]
         for name in added:
-            self._append(json.dumps(name).encode())
+            self._append(json.dumps(name))
         return added
 
     def encode(self) -> bytes:
-        return (self._mark + self._text.decode()).encode(self._encoding)
+        return self._text.encode()
 
-    def _append(self, entry: bytes) -> None:
-        allowed = self._allowed()
+    def _append(self, entry: str) -> None:
+        allowed, text = self._allowed(), self._text.data
+        opening, closing = allowed.span
         if not allowed.value:
-            self._insert(_span(allowed)[0] + 1, entry)
+            self._insert(opening + 1, entry)
             return
-        start, end = _span(allowed.elements()[-1])
-        own_line = _BREAK_AND_INDENT.search(self._text, _span(allowed)[0], start)
+        start, end = allowed.elements()[-1].span
+        own_line = _BREAK_AND_INDENT.search(text, opening, start)
         if own_line is None:
-            self._insert(end, b", " + entry)
+            self._insert(end, f", {entry}")
             return
-        comments = _COMMENTS_TO_END_OF_LINE.match(self._text, end, _span(allowed)[1])
-        self._insert(comments.end() if comments else end, own_line[0] + entry)
-        self._insert(end, b",")
+        comments = _COMMENTS_TO_END_OF_LINE.match(text, end, closing)
+        self._insert(comments.end() if comments else end, own_line[0].decode() + entry)
+        self._insert(end, ",")
 
-    def _insert(self, offset: int, text: bytes) -> None:
-        self._text = self._text[:offset] + text + self._text[offset:]
+    def _insert(self, offset: int, text: str) -> None:
+        self._text.splice(offset, offset, text)
 
     def _allowed(self) -> Node:
         try:
-            root = read_json(str(self._file), self._text, comments=True).root
+            root = read_json(str(self._file), self._text.data, comments=True).root
         except GeopkgError as failure:
             faults = [replace(found, code=_CODE) for found in failure.diagnostics]
             raise GeopkgError(ExitCode.USAGE, faults) from failure
@@ -83,7 +75,3 @@ class AppFile:
 
     def _unusable(self, fault: str, hint: str) -> GeopkgError:
         return GeopkgError(ExitCode.USAGE, [error(_CODE, f"{self._file} {fault}", hint)])
-
-
-def _span(node: Node) -> tuple[int, int]:
-    return node.positions.span(node.path, of_key=False)
