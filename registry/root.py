@@ -36,6 +36,11 @@ def absolute(path: str | Path) -> Path:
     return Path(os.path.abspath(os.path.expanduser(path)))
 
 
+def is_same_folder(one: str, other: str) -> bool:
+    """Of two `into` folders, which need not exist. An empty one stands for the store's own."""
+    return one == other or bool(one and other and os.path.realpath(one) == os.path.realpath(other))
+
+
 def find_root(explicit: str | Path | None, profile: str | None) -> Root:
     variable = os.environ.get("GEOPKG_ROOT")
     with explained(Path.home()):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from geopkg.registry.text import encoding_of
 
+from ..checks.json_nodes import Node
 from ..checks.json_reader import read_json
 from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
@@ -32,13 +33,13 @@ class Detection:
 
 def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
-    unreadable, is_library = None, False
+    unreadable, says_no_bundle = None, False
     try:
         root = read_json(JSON_MANIFEST, data, comments=True).root
         keys: Collection[str] = root.value.keys()
         has_app = isinstance(root["app"].value, dict)
         has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
-        is_library = root["bundle"].value in (False, "false")
+        says_no_bundle = is_library(root)
     except GeopkgError as failure:
         # Guess from what look like keys, so that the right format reports the syntax error.
         unreadable = failure.diagnostics[0]
@@ -47,7 +48,7 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
 
     format = _first_match(set(keys), has_app, has_app_entry, has_beside)
     if format in FORMATS:
-        return Detection(format, is_library=is_library and format == "mapapps")
+        return Detection(format, is_library=says_no_bundle and format == "mapapps")
     if unreadable is not None:
         return Detection(None, unreadable)
     if format == "browser":
@@ -58,6 +59,11 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
         hint = f"name one with --format: {', '.join(FORMATS)}"
         found = error("format-unknown", message, hint, JSON_MANIFEST)
     return Detection(None, found, is_foreign=True)
+
+
+def is_library(bundle: Node) -> bool:
+    """Of a map.apps manifest: it has no layer or texts of its own, and is not started."""
+    return bundle["bundle"].value in (False, "false")
 
 
 def _first_match(

@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import read_object
+from geopkg.registry.host_files import Json, read_object
 from geopkg.registry.installed import Installed
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute, is_same_folder
 from geopkg.registry.view import View
 
 from ..diagnostics import listed, quoted, suggest
@@ -50,8 +50,7 @@ def copies_named(records: Sequence[Record], name: str) -> list[Record]:
 
 def _is_at(record: Record, path: str) -> bool:
     into, name = os.path.split(absolute(path))
-    is_there = bool(record.into) and os.path.realpath(into) == os.path.realpath(record.into)
-    return is_there and name == record.folder_name
+    return name == record.folder_name and is_same_folder(into, record.into)
 
 
 def named(records: Sequence[Record], name: str) -> Record:
@@ -84,13 +83,18 @@ def installed_named(view: View, names: Sequence[str]) -> list[Installed]:
     return [view.installed(record) for record in named_or_all(view.records(), names)]
 
 
+def manifest_on_disk(installed: Installed) -> Json:
+    """Empty if it cannot be read. The user may have edited it, so any value may be odd."""
+    try:
+        return read_object(installed.folder / JSON_MANIFEST, "") or {}
+    except (RegistryError, OSError):
+        return {}
+
+
 def declared_permissions(installed: Installed) -> list[Permission]:
     if installed.receipt is not None:
         return list(installed.receipt.package.permissions)
-    try:
-        listed = (read_object(installed.folder / JSON_MANIFEST, "") or {}).get("permissions")
-    except (RegistryError, OSError):
-        listed = None
+    listed = manifest_on_disk(installed).get("permissions")
     in_manifest = (
         [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
     )

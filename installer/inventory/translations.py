@@ -5,13 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import read_object
 from geopkg.registry.installed import Installed
 from geopkg.registry.package import Package
 
-from ..formats.table import JSON_MANIFEST
 from .descriptions import hook_summaries
+from .lookup import manifest_on_disk
 
 
 def translated_details(
@@ -29,10 +27,7 @@ def translated_details(
 
 def _hook_labels(installed: Installed, code: str) -> Iterator[tuple[str, str]]:
     """From the manifest, since receipts lack them. One with no id stands where its hook does."""
-    try:
-        manifest = read_object(installed.folder / JSON_MANIFEST, "")
-    except (RegistryError, OSError):
-        return
+    manifest = manifest_on_disk(installed)
     extensions = _at(manifest, "translations", code, "extends")
     for outer, extension in enumerate(extensions if isinstance(extensions, list) else []):
         hooks = _at(extension, "hooks")

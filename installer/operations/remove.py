@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from geopkg.registry.installed import Installed
+from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import View
 
 from ..committing import carry_out, declined, store_changed
@@ -13,7 +14,6 @@ from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..interaction import Fate, Interaction
 from ..inventory.lookup import matching, named
-from ..planning.copies import is_same_folder
 from ..planning.dependencies import check_not_needed
 from ..planning.plan import Plan
 from ..planning.removal import add_removal

@@ -1,6 +1,5 @@
 """Decides whether a package may have its folder."""
 
-import os
 from collections import defaultdict
 from collections.abc import Collection
 from functools import cache
@@ -13,6 +12,7 @@ from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record, free_number, numbered
 from geopkg.registry.registrations import read_registration
+from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import View
 
 from ..candidate import Candidate
@@ -136,7 +136,7 @@ class Claims:
         package = candidate.package
         hint = "install only one of them"
         for elsewhere, other in self._planned_ids[package.format, package.id].items():
-            if into and elsewhere and os.path.realpath(into) != os.path.realpath(elsewhere):
+            if into and elsewhere and not is_same_folder(str(into), elsewhere):
                 continue
             message = f"{_place(other)} and {_place(candidate)} both have the id {package.id}"
             raise _conflict("id-taken", message, hint)

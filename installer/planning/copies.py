@@ -1,12 +1,12 @@
 """A package may be installed into several projects. This tells which copy a command means."""
 
-import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record
+from geopkg.registry.root import is_same_folder
 
 
 class Destination(NamedTuple):
@@ -35,7 +35,3 @@ def copy_to_replace(
     if free and (not are_all_in_projects or (moves and len(free) == 1)):
         return free[0]
     return None
-
-
-def is_same_folder(one: str, other: str) -> bool:
-    return one == other or bool(one and other and os.path.realpath(one) == os.path.realpath(other))

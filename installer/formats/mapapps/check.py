@@ -11,12 +11,12 @@ from ...checks.shapes import check_shape
 from ...diagnostics import Diagnostic
 from ...errors import GeopkgError
 from ...tree import join
-from ..detection import detect
+from ..detection import detect, is_library
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from . import file_rules, rules
 from .dependencies import requirements
-from .model import OLDER_KEYS, Bundle, is_library
+from .model import OLDER_KEYS, Bundle
 
 _CONFIGURATION = "config"
 

@@ -6,9 +6,10 @@ from ...checks.json_nodes import Node
 from ...checks.references import escape_fault, reference_fault
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, join, normalise
+from ..detection import is_library
 from ..protocol import Subject
 from .layer import Layer, holds_module
-from .model import is_library, is_lookup
+from .model import is_lookup
 
 _THEME_KEYS = ("cssThemes", "CSS-Themes", "cssThemesExtension", "CSS-Themes-Extension")
 _STYLE_SOURCES = (".less", ".scss", ".sass")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from tree_sitter import Node
 
+from ...checks.javascript.code import offsets_of
 from ...checks.javascript.nodes import parse, span_of, text_of
 from ...checks.locating import Text
 from ...checks.references import reference_fault
@@ -32,8 +33,7 @@ class Layer:
 
     def may_define(self, name: str) -> bool:
         """It may be TypeScript, so the test is loose: a name that it never mentions is absent."""
-        mention = rb"(?<![\w$])%b(?![\w$])" % re.escape(name.encode())
-        return b"export *" in self._text or re.search(mention, self._text) is not None
+        return b"export *" in self._text or bool(offsets_of(name, self._text))
 
     def _read(self, text: Text) -> None:
         if _BUILT.search(text.data):

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ...checks.constraints import OneOf
-from ...checks.json_nodes import Node
 from ...checks.shapes import CamelShape, Filled, OneOrMore
 
 # Each current key, and the older one that means the same.
@@ -151,11 +150,6 @@ class Bundle(CamelShape):
     required_bundles: list[RequiredBundle] | None = Field(None, alias="Require-Bundle")
     components: list[Component] | None = None
     editor: Editor | None = None
-
-
-def is_library(bundle: Node) -> bool:
-    """It has no layer or texts of its own, and is not started."""
-    return bundle["bundle"].value in (False, "false")
 
 
 def is_lookup(text: str) -> bool:

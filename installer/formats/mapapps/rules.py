@@ -8,9 +8,10 @@ from ...checks.repeats import repeats
 from ...checks.shapes import missing
 from ...diagnostics import Diagnostic, quoted
 from ...versions import Range, release_of
+from ..detection import is_library
 from ..protocol import Subject
 from .dependencies import requirements
-from .model import is_library, is_lookup
+from .model import is_lookup
 
 _BROWSERS = tuple(
     """

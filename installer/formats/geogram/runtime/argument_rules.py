@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
+from ....checks.constraints import OneOf
 from ....checks.javascript.code import Code
 from ....checks.javascript.literals import Start, kind_of, start_of
 from ....checks.javascript.nodes import elements_of, is_fully_known, properties_of, text_of
@@ -77,9 +78,8 @@ def _kind_of_type(type: str) -> str | None:
 
 def _one_of(argument: _Argument, choices: tuple[str, ...]) -> Iterator[Remark]:
     text, is_whole = argument.start
-    if is_whole and text not in choices:
-        hint = suggest(text, choices, f"use one of: {listed(choices)}")
-        yield argument.refused(f"{quoted(text)} is not a type of message", hint)
+    if is_whole and (fault := OneOf("a type of message", choices).fault(text)):
+        yield argument.refused(fault.message, fault.hint)
 
 
 def _path(argument: _Argument) -> Iterator[Remark]:

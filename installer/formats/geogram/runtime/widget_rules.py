@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from tree_sitter import Node
 
+from ....checks.constraints import OneOf
 from ....checks.javascript.code import Code
 from ....checks.javascript.literals import kind_of, whole_text
 from ....checks.javascript.nodes import (
@@ -15,7 +16,7 @@ from ....checks.javascript.nodes import (
     properties_of,
     text_of,
 )
-from ....diagnostics import listed, quoted, suggest
+from ....diagnostics import quoted, suggest
 from .members import Member
 from .protocol import Claims, Remark, remark
 from .widgets import CHOICES, COLOUR, HANDLERS, MANY_WIDGETS, ONE_WIDGET, WIDGETS
@@ -157,9 +158,8 @@ class Trees:
         elif key == "color" and not re.fullmatch(COLOUR, text):
             hint = 'write it as "#RRGGBB", or "#AARRGGBB"'
             self._say(node, "widget-invalid", f"{quoted(text)} is not a colour", hint)
-        elif key in CHOICES and text not in CHOICES[key]:
-            hint = suggest(text, CHOICES[key], f"use one of: {listed(CHOICES[key])}")
-            self._say(node, "widget-invalid", f"{quoted(text)} is not a {key}", hint)
+        elif key in CHOICES and (fault := OneOf(f"a {key}", CHOICES[key]).fault(text)):
+            self._say(node, "widget-invalid", fault.message, fault.hint)
         elif key == "id" and text in ids:
             message = f"two widgets of this tree have the id {quoted(text)}"
             self._say(node, "widget-id-repeated", message, "give each an id of its own")
