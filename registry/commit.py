@@ -12,7 +12,7 @@ from .installed import Installed
 from .kept import KeptNote
 from .layout import GEOGRAM
 from .receipts import is_data
-from .records import Record, free_number, numbered
+from .records import Record, numbered, take_number
 from .registrations import registration_changes
 from .staging import StagedFolder, Succession
 from .transaction import Transaction
@@ -38,7 +38,7 @@ class _Writer:
         # folder name of one that the same command removes.
         self._files: dict[Path, bytes | None] = {}
         self._records: dict[str, dict[str, Record | None]] = defaultdict(dict)
-        self._kept_slots: dict[str, list[str]] = defaultdict(list)
+        self._kept_slots: dict[str, set[str]] = defaultdict(set)
 
     def stage(self, change: Change) -> None:
         match change:
@@ -146,10 +146,10 @@ class _Writer:
     def _note_kept(self, format: str, note: KeptNote, folder: Path) -> None:
         """Another project's copy may have left data under the same name."""
         kept = self._view.kept(format).values()
-        others = [each.slot for each in kept if format != GEOGRAM and each.folder != folder]
-        number = free_number(folder.name, [*others, *self._kept_slots[format]])
+        others = (each.slot for each in kept if format != GEOGRAM and each.folder != folder)
+        number = take_number(folder.name, {*map(str.casefold, others), *self._kept_slots[format]})
         slot = numbered(folder.name, number)
-        self._kept_slots[format].append(slot)
+        self._kept_slots[format].add(slot.casefold())
         note = replace(note, folder_name=folder.name) if number else note
         self._files[self._layout.kept(format, slot)] = own_files.dump(note)
 

@@ -1,6 +1,7 @@
 """A registry.json and its records, in the host's format. Keys that we don't know are kept."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain, count
 from pathlib import Path
 
 from .host_files import FORMAT_VERSION, Json, encode, read_listing
@@ -13,11 +14,12 @@ def numbered(name: str, copy: int | None) -> str:
     return name if copy is None else f"{name}~{copy}"
 
 
-def free_number(name: str, taken: Collection[str]) -> int | None:
-    """None if the name itself is free. Some file systems ignore case."""
-    folded = {each.casefold() for each in taken}
-    numbers = (None, *range(2, len(taken) + 2))
-    return next(each for each in numbers if numbered(name, each).casefold() not in folded)
+def take_number(name: str, taken: set[str]) -> int | None:
+    """Adds a free slot to `taken`, whose names are case-folded. None if it is the name itself."""
+    numbers = chain([None], count(2))
+    number = next(each for each in numbers if numbered(name, each).casefold() not in taken)
+    taken.add(numbered(name, number).casefold())
+    return number
 
 
 class Record:

@@ -15,12 +15,12 @@ def packing_of(revision: Revision, site: Site) -> Packing:
     return Packing(revision, Finder(revision, site.detection.format).paths_of(site.path))
 
 
-def former_packing_of(revision: Revision, site: Site) -> Packing | None:
+def former_packing_of(now: Packing, site: Site) -> Packing | None:
     """As geopkg 1.0 took it, with build output and misread names. None if that is the same."""
-    finder = Finder(revision, site.detection.format)
-    paths = finder.paths_of(site.path, with_build_output=True)
+    revision = now.revision
+    paths = Finder(revision, site.detection.format).paths_of(site.path, with_build_output=True)
     if revision.former_paths.keys().isdisjoint(paths):
-        return None if paths == finder.paths_of(site.path) else Packing(revision, paths)
+        return None if paths == now.paths else Packing(revision, paths)
 
     depth = join(site.path, "").count("/")
     entries = {}

@@ -151,8 +151,9 @@ class Picker:
         return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
     def candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
-        checked = self.check(fetched.revision, site, request, to_keep=True)
-        checked = self._as_on_record(request, fetched.revision, checked) or checked
+        packing = packing_of(fetched.revision, site)
+        checked = self._check(packing, site, request, to_keep=True)
+        checked = self._as_on_record(request, packing, checked) or checked
         findings = about(str(request.source), [*checked.findings, *checked.notices])
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
@@ -178,15 +179,15 @@ class Picker:
         """`to_keep` holds the files beyond the revision's life."""
         return self._check(packing_of(revision, site), site, request, to_keep)
 
-    def _as_on_record(self, request: Request, revision: Revision, now: Checked) -> Checked | None:
+    def _as_on_record(self, request: Request, packing: Packing, now: Checked) -> Checked | None:
         """What is installed or locked keeps its content hash for as long as its source stays."""
-        former = former_packing_of(revision, now.site)
+        former = former_packing_of(packing, now.site)
         if former is None:
             return None
         if request.locked_content:
             recorded = {request.locked_content}
         else:
-            recorded = self._installed.content_hashes(request, revision.commit)
+            recorded = self._installed.content_hashes(request, packing.revision.commit)
         if not recorded or content_hash(now.digests) in recorded:
             return None
         then = self._check(former, now.site, request, to_keep=True)

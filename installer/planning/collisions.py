@@ -10,7 +10,7 @@ from geopkg.registry.installed import Installed
 from geopkg.registry.kept import KeptData
 from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
 from geopkg.registry.package import Package
-from geopkg.registry.records import Record, free_number, numbered
+from geopkg.registry.records import Record, take_number
 from geopkg.registry.registrations import read_registration
 from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import View
@@ -35,7 +35,7 @@ class Claims:
         """`destinations` are those of a command that may move packages between folders."""
         self._view = view
         self._spoken_for = set(destinations)
-        self._new_slots: list[str] = []
+        self._slots = cache(self._slots_in_use)
         self._names_in = cache(lambda folder: {folded(n): n for n in disk.names_in(folder)})
         self._registered = cache(self._read_registry)
         self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
@@ -81,11 +81,7 @@ class Claims:
         """For a new record, if another copy is filed under its folder's name."""
         if package.format == GEOGRAM:
             return None
-        records = self._view.registry(package.format)
-        taken = [each.slot for each in records if each not in self._released]
-        number = free_number(package.folder_name, [*taken, *self._new_slots])
-        self._new_slots.append(numbered(package.folder_name, number))
-        return number
+        return take_number(package.folder_name, self._slots(package.format))
 
     def kept_for(self, package: Package, folder: Path) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
@@ -152,6 +148,10 @@ class Claims:
             if owner != package.id and file not in self._vacated:
                 message = f"{file} registers another extension, {quoted(owner)}, under this name"
                 raise _conflict("folder-taken", message, "`geopkg verify --repair` sets it aside")
+
+    def _slots_in_use(self, format: str) -> set[str]:
+        records = self._view.registry(format)
+        return {each.slot.casefold() for each in records if each not in self._released}
 
     def _read_registry(self, format: str) -> tuple[dict[str, list[Record]], dict[str, Record]]:
         by_id: dict[str, list[Record]] = {}

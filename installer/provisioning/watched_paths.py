@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterator
 
 from geopkg.registry import disk
 from geopkg.registry.contents import folders_of
-from geopkg.registry.layout import DATA, GEOGRAM, Layout
-from geopkg.registry.package import Package
+from geopkg.registry.layout import DATA, GEOGRAM
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
@@ -18,24 +17,18 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
     apps = [layout.extensions / name for name in disk.names_in(layout.extensions)]
     registries = map(layout.registry, store.formats)
     yield from map(str, (project.lock_file, layout.journal, layout.extensions, *apps, *registries))
+    copies = (each for format in store.formats for each in store.registry(format) if each.into)
+    yield from (str(layout.receipt(*record.key)) for record in copies)
 
     for entry, candidate in zip(project.entries, candidates, strict=True):
         package = candidate.package
         yield str(layout.receipt(package.format, package.folder_name))
-        if entry.into:
-            yield from _receipts_of_copies(layout, package)
         yield from (str(layout.registration(app, package.folder_name)) for app in package.hooks)
         folder = (entry.into or layout.shelf(package.format)) / package.folder_name
         yield str(folder)
         # The user's empty folders too, since a file that appears in one is drift.
         unwatched = [DATA] if package.format == GEOGRAM else []
         yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
-
-
-def _receipts_of_copies(layout: Layout, package: Package) -> list[str]:
-    folder = layout.receipts(package.format)
-    names = disk.names_in(folder)
-    return [str(folder / name) for name in names if name.startswith(f"{package.folder_name}~")]
 
 
 def of_sources(project: Project, candidates: list[Candidate]) -> Iterator[str]:

@@ -128,7 +128,8 @@ class _Metered:
 def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
     archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING)))
     for member in archive.infolist():
-        name = _unicode_path(member) or _header_name(member)
+        in_header = _header_name(member)
+        name = _unicode_path(member) or in_header
         path = contents.admit(name, member.file_size)
         if name.endswith(("/", "\\")):
             continue
@@ -139,8 +140,8 @@ def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
             raise _damaged(f"{quoted(name)} is compressed with something other than deflate")
         read = partial(_read_zip_member, archive, member)
         contents.add(path, Entry(member.file_size, read, _zip_kind(member)))
-        if name != _header_name(member):
-            contents.former_paths[path] = normalise(_header_name(member)) or path
+        if name != in_header:
+            contents.former_paths[path] = normalise(in_header) or path
 
 
 def _unicode_path(member: zipfile.ZipInfo) -> str | None:

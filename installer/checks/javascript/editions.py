@@ -59,10 +59,9 @@ def suspects(source: bytes) -> Iterator[int]:
     """Where a file may have the commoner novelties, if what stands there is code."""
     yield from _operators_and_names(source)
     yield from _likely_fields(source)
-    first_async = source.find(b"async") if b"await" in source else None
-    if first_async is None:
-        return
-    for offset in offsets_of("await", source):
+    awaits = offsets_of("await", source)
+    first_async = source.find(b"async") if awaits else -1
+    for offset in awaits:
         line = source[max(offset - 200, 0) : offset].rpartition(b"\n")[2]
         is_outermost = len(line) < 200 and not line[:1].isspace() and b"async" not in line
         if is_outermost or not 0 <= first_async < offset:
