@@ -5,17 +5,18 @@ from collections.abc import Collection, Iterator
 
 from ..diagnostics import Diagnostic, listed, quoted, warning
 
+# A file is named under the first of these that it fits.
 _UNWANTED = {
-    "what may hold secrets": r"(.*/)?(\.env(\.(?!example$|sample$|template$)[^/]+)?|\.npmrc)",
-    "a backup or an editor's scratch file": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
     "what npm installed": r"(.*/)?node_modules/.*",
+    "a backup or an editor's scratch file": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
+    "what may hold secrets": r"(.*/)?(\.env(\.(?!example$|sample$|template$)[^/]+)?|\.npmrc)",
 }
 _MOST_NAMED = 5
 
 
 def stray_warnings(paths: Collection[str], untracked: Collection[str]) -> Iterator[Diagnostic]:
     others = set(paths)
-    for noun, pattern in reversed(_UNWANTED.items()):
+    for noun, pattern in _UNWANTED.items():
         if found := sorted(path for path in others if re.fullmatch(pattern, path, re.DOTALL)):
             others.difference_update(found)
             message = f"the package takes in {noun}: {_named(found)}"

@@ -102,11 +102,11 @@ def hooks_of(hooks: list[dict[str, str]]) -> list[str]:
     return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
 
 
-def files_taken(paths: list[str]) -> list[str]:
+def files_taken(paths: list[str]) -> str:
     lines = [
         f"{counted(len(paths), 'file')}:",
         *(f"  {plain(path)}" for path in paths[:_MOST_FILES]),
     ]
     if len(paths) > _MOST_FILES:
         lines.append(f"  and {len(paths) - _MOST_FILES} more, which --json lists")
-    return lines
+    return "\n".join(lines)

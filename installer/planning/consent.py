@@ -14,7 +14,7 @@ from ..settings import Terms
 
 
 def is_authors_edit(candidate: Candidate, pinned_key: str | None) -> bool:
-    """A folder on this machine, signed with the pinned key and changed since."""
+    """A folder on this machine that names the pinned key, and whose signature does not hold."""
     package, origin = candidate.package, candidate.origin
     is_folder = not origin.commit and os.path.isabs(origin.source) and os.path.isdir(origin.source)
     return package.signature == "invalid" and package.npub == pinned_key and is_folder

@@ -1,6 +1,6 @@
 """Checks that a data type's `schema` is a JSON Schema, of any draft from 4 to 2020-12.
 
-A validator of the meta-schemas takes a third as long to load as a whole check does, so only the
+A validator of the meta-schemas would add about a fifth to a whole check by loading, so only the
 types of the keywords' values are checked. The tests compare that with such a validator.
 """
 

@@ -30,7 +30,7 @@ def pack_command(
 
 
 def _show(result: Result) -> None:
-    say("\n".join(files_taken(result.details["files"])))
+    say(files_taken(result.details["files"]))
     file = plain(result.details["file"])
     say(f"Wrote {file}" if result.changed else f"{file} is up to date")
     say(f"SHA-256: {result.details['sha256']}")

@@ -29,7 +29,7 @@ def sign_command(
 
 
 def _show(result: Result) -> None:
-    say("\n".join(files_taken(result.details["files"])))
+    say(files_taken(result.details["files"]))
     [package] = result.packages
     verb = "Signed" if result.changed else "Already signed:"
     say(plain(f"{verb} {package.id} {package.version}"))

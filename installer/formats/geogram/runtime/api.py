@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-Role = Literal["path", "written-path", "url", "fetch-options", "dialog", "event", "app", "widget"]
+Role = Literal["path", "written-path", "url", "fetch-options", "dialog", "event", "app"]
 
 
 class Parameter(NamedTuple):
@@ -55,7 +55,7 @@ CALLS = {
         ),
     },
     "ui": {
-        "render": Call("Replaces the whole view.", (Parameter("tree", "Widget", "widget"),)),
+        "render": Call("Replaces the whole view.", (Parameter("tree", "Widget"),)),
         "update": Call(
             "Changes properties of one widget.",
             (Parameter("id"), Parameter("properties", "Properties")),
