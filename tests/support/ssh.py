@@ -19,6 +19,8 @@ StrictModes no
 UsePAM no
 PermitRootLogin yes
 AcceptEnv GIT_PROTOCOL
+# The start-up files of the real account may take seconds, in which the server is silent.
+SetEnv HOME={folder}
 """
 _CLIENT = """
 IdentityFile {folder}/user

@@ -98,8 +98,8 @@ def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transpo
     """Each TLS record and each of git's packets takes longer than the timeout."""
     repo.commit(app(files={"a.bin": os.urandom(17_000)}))
     link = started(Link(request.getfixturevalue(transport).url))
-    link.rate = 5000
-    assert geopkg("install", f"{link.url}/package.git", "--timeout", "1.5").outcome == (0,)
+    link.rate = 3000
+    assert geopkg("install", f"{link.url}/package.git", "--timeout", "2.5").outcome == (0,)
 
 
 def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):

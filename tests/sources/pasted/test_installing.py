@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import pwd
 import shutil
 
 import pytest
@@ -102,7 +101,7 @@ def test_over_ssh_a_ref_is_understood_and_a_host_of_the_users_keeps_its_name(
     git_config("url.file:///nowhere/.insteadOf", "https://gitlab.com/")
     with (sshd.folder / "client").open("a") as config:
         config.write(f"Host gitlab\nHostName 127.0.0.1\nPort {sshd.server_address[1]}\n")
-    from_home = "~/" + os.path.relpath(repo.folder, pwd.getpwuid(os.getuid()).pw_dir)
+    from_home = "~/" + os.path.relpath(repo.folder, sshd.folder)
     for text in (f"git+{sshd.url}/package.git@v1.0.0", f"gitlab:{from_home}#v1.0.0"):
         assert geopkg.ok("validate", text).package["version"] == "1.0.0"
 
