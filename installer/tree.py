@@ -130,6 +130,11 @@ def normalise(path: str, folder: str = "") -> str | None:
     return "/".join(parts)
 
 
+def plain_paths(*written: str) -> tuple[str, ...]:
+    """Those that can name a file of the tree, each once."""
+    return tuple(dict.fromkeys(filter(None, map(normalise, written))))
+
+
 def check_file_count(count: int) -> None:
     if count > limits.SOURCE_FILES:
         message = f"the source has more than {limits.SOURCE_FILES:,} files"

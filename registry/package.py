@@ -47,6 +47,8 @@ class Package:
     """Each extended app's hooks, exactly as the manifest has them."""
     translations: dict[str, dict[str, str]] = field(default_factory=dict)
     """A language's "name" and "description", where the manifest gives them."""
+    icons: tuple[str, ...] = ()
+    """The paths at which the manifest says that an icon is. They need not be there."""
 
     @property
     def permission_names(self) -> list[str]:

@@ -33,7 +33,7 @@ def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Sev
         return Picture(fault=Diagnostic(severity, code, f"the icon {quoted(path)} {problem}", hint))
 
     wanted = " or ".join(allowed)
-    found = next((name for name, (magic, _) in _FORMATS.items() if re.match(magic, data, re.S)), "")
+    found = _format_of(data)
     if found not in allowed:
         problem = f"is a {found}, not a {wanted}" if found else f"is not a {wanted} image"
         return faulty(
@@ -51,6 +51,22 @@ def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Sev
     except Exception as fault:  # Pillow's decoders raise nearly every kind of error
         return faulty("icon-damaged", f"is cut off or damaged: {fault}", "export it again")
     return Picture((width, height))
+
+
+def thumbnail(data: bytes, side: int) -> bytes | None:
+    """A PNG of at most that width and height. None unless `data` is a sound image."""
+    if decode_image("", data, ANY_FORMAT, "warning").fault:
+        return None
+    picture = _open(_format_of(data), data).convert("RGBA")
+    picture.thumbnail((side, side))
+    picture.info.clear()
+    buffer = io.BytesIO()
+    picture.save(buffer, "PNG", optimize=True)
+    return buffer.getvalue()
+
+
+def _format_of(data: bytes) -> str:
+    return next((name for name, (magic, _) in _FORMATS.items() if re.match(magic, data, re.S)), "")
 
 
 def _open(format: str, data: bytes) -> ImageFile:

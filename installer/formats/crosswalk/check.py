@@ -15,7 +15,7 @@ from ...checks.names import unstorable
 from ...checks.references import escape_fault, reference_fault
 from ...checks.shapes import check_shape, missing, wrong_type
 from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, normalise
+from ...tree import Tree, normalise, plain_paths
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from .model import Manifest
@@ -31,7 +31,7 @@ def check(subject: Subject) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
     manifest = document.root
     return Verdict.of(
-        _describe(manifest),
+        _describe(manifest, subject.tree),
         document.repeated_keys(),
         check_shape(manifest, Manifest, is_open=True),
         _has_a_version(manifest),
@@ -90,7 +90,7 @@ def _icons_decode(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
     yield from (wrong_type(icon, "a string") for icon in by_size if not icon.is_text)
 
     decoded = set()
-    for icon in [*by_size, *(each["src"] for each in manifest["icons"].elements())]:
+    for icon in _icons(manifest):
         path = _local_path(icon, tree)
         if path is None:
             continue
@@ -101,6 +101,11 @@ def _icons_decode(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
             fault = decode_image(path, tree.read(file), ANY_FORMAT, "warning").fault
         if fault:
             yield icon.locate(fault)
+
+
+def _icons(manifest: Node) -> list[Node]:
+    icons = manifest["icons"]
+    return [*icons.members().values(), *(each["src"] for each in icons.elements())]
 
 
 def _local_path(node: Node, tree: Tree) -> str | None:
@@ -116,7 +121,7 @@ def _local_path(node: Node, tree: Tree) -> str | None:
     return f"{path.rstrip('/') or '.'}/index.html" if path in ("", ".") or path[-1] == "/" else path
 
 
-def _describe(manifest: Node) -> Package:
+def _describe(manifest: Node, tree: Tree) -> Package:
     folder = _folder_for(manifest["name"].text)
     lists = [manifest[key] for key in _PERMISSION_KEYS]
     permissions = [name for each in lists for name in (*each.texts(), each.text) if name]
@@ -128,6 +133,7 @@ def _describe(manifest: Node) -> Package:
         version=manifest.first(*_VERSION_KEYS).text or _DEFAULT_VERSION,
         description=manifest.first("description", "xwalk_description").text,
         permissions=tuple(map(Permission, dict.fromkeys(permissions))),
+        icons=plain_paths(*(_local_path(icon, tree) or "" for icon in _icons(manifest))),
     )
 
 

@@ -11,6 +11,7 @@ from ...checks.json_reader import read_json
 from ...checks.shapes import check_shape
 from ...nostr.keys import PublicKey
 from ...redaction import redact
+from ...tree import plain_paths
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from . import field_rules, file_rules, hook_rules, platform_rules, spec
@@ -69,6 +70,7 @@ def _describe(manifest: Node, signature: SignatureState, target: str | None) -> 
             for name in platform_rules.permissions_on(manifest, target)
         ),
         hooks=_hooks_by_app(manifest),
+        icons=plain_paths(manifest["icon"].text),
         translations={
             language: {key: texts[key].text for key in ("name", "description") if texts[key].text}
             for language, texts in manifest["translations"].members().items()

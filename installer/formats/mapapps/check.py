@@ -10,7 +10,7 @@ from ...checks.json_reader import read_json
 from ...checks.shapes import check_shape
 from ...diagnostics import Diagnostic
 from ...errors import GeopkgError
-from ...tree import join
+from ...tree import join, plain_paths
 from ..detection import detect, is_library
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
@@ -65,6 +65,7 @@ def _describe(bundle: Node) -> Package:
         license=(bundle["licenses"][0] or bundle["licenses"])["type"].text,
         requires=tuple(each.dependency for each in requirements(bundle)),
         provides=(name,),
+        icons=plain_paths(bundle["icon"]["url"].text.removeprefix("/")),
     )
 
 

@@ -11,7 +11,7 @@ from ...checks.repeats import repeats
 from ...checks.xml_reader import Attribute, Element, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import invalid
-from ...tree import Tree, normalise
+from ...tree import Tree, join, normalise, plain_paths
 from ..protocol import Subject, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE
@@ -110,6 +110,8 @@ def _describe(manifest: Element) -> Package:
     holders = [each for each in manifest.descendants() if each.name == "privileges"]
     privileges = [each.text for holder in holders for each in holder.children if each.text]
 
+    icon = next((each.text for each in manifest.descendants() if each.name == "icon"), "")
+
     translations: dict[str, dict[str, str]] = {}
     for key, elements in (("name", labels), ("description", manifest.all("description"))):
         for element in elements:
@@ -128,6 +130,7 @@ def _describe(manifest: Element) -> Package:
         platforms=tuple(profile["name"].text for profile in manifest.all("profile")),
         permissions=tuple(map(Permission, dict.fromkeys(privileges))),
         translations=translations,
+        icons=plain_paths(*(join(folder, icon) for folder in _RESOURCE_FOLDERS if icon)),
     )
 
 
