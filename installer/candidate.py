@@ -12,6 +12,7 @@ from geopkg.registry.receipts import Origin, Receipt, content_hash
 
 from .diagnostics import Diagnostic
 from .errors import ExitCode, refusal
+from .tree import Entry, Tree
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Candidate:
             for path, file in places.items()
         }
         return cls(receipt.package, receipt.origin, receipt.files, files)
+
+    def tree(self) -> Tree:
+        return Tree({path: Entry.of(read()) for path, read in self.files.items()})
 
     @property
     def content_hash(self) -> str:

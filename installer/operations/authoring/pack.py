@@ -1,10 +1,7 @@
 """`pack`: the zip that phones install from."""
 
 import hashlib
-import io
 import os
-import stat
-import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,13 +10,11 @@ from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package, strays_in
+from ...authoring.zips import zipped
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import of_package
 from ...results import Result
 from ...settings import Settings
-from ...tree import Tree
-
-_UNIX = 3
 
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
@@ -29,7 +24,7 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         strays = strays_in(own, folder, acquirer)
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
             raise GeopkgError(ExitCode.CONSENT, [replace(faults[0], severity="error"), *strays])
-        data = _zipped(own.tree)
+        data = zipped(own.tree, compressed=False)
 
     if output is None or output.is_dir():
         # Inside the package, the zip would become one of its files and break its signature.
@@ -48,15 +43,3 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     }
     package = of_package(own.package, "packed" if changed else "unchanged")
     return Result((package,), (*own.warnings, *strays), changed, details=details)
-
-
-def _zipped(tree: Tree) -> bytes:
-    """Not compressed: deflate's output differs between builds of zlib."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for path in sorted(tree.files):
-            member = zipfile.ZipInfo(path)  # dated 1980
-            member.create_system = _UNIX
-            member.external_attr = (stat.S_IFREG | 0o644) << 16
-            archive.writestr(member, tree.read(path))
-    return buffer.getvalue()
