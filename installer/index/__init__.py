@@ -1,0 +1,1 @@
+"""A package index: a signed folder of static files. docs/indexes.md gives its format."""

@@ -1,0 +1,63 @@
+"""Which of a package's versions a ref means."""
+
+from collections.abc import Iterable
+
+from ..diagnostics import listed as in_a_row
+from ..diagnostics import quoted
+from ..errors import GeopkgError, fetch_error
+from ..sources.git.resolving import LATEST
+from ..versions import Loose, Range
+from .model import Listed, Version
+
+_LONGEST_REASON = 500
+
+
+def in_order(versions: Iterable[Version]) -> list[Version]:
+    """Lowest first. What cannot be compared stays in the order in which it was published."""
+
+    def rank(version: Version) -> tuple[Loose, ...]:
+        number = Loose.parse(version.version)
+        return (number,) if number else ()
+
+    return sorted(versions, key=rank)
+
+
+def newest(listed: Listed) -> Version:
+    """The highest stable one that is offered, or the nearest thing to that."""
+    if len(listed.versions) == 1:
+        return listed.versions[0]
+    ordered = in_order(listed.versions)
+    offered = [each for each in ordered if each.is_offered] or ordered
+    return ([each for each in offered if _is_stable(each)] or offered)[-1]
+
+
+def chosen(listed: Listed, ref: str | None) -> Version:
+    """A withdrawn one, if nothing else answers."""
+    if ref in (None, LATEST):
+        return newest(listed)
+    ordered = in_order(listed.versions)
+    answers = [each for each in ordered if ref in (each.version, f"v{each.version}")]
+    if not answers and (wanted := Range.parse(str(ref))):
+        numbers = ((each, Loose.parse(each.version)) for each in ordered)
+        answers = [each for each, number in numbers if number and number.version in wanted]
+    if not answers:
+        offered = in_a_row(each.version for each in reversed(ordered) if each.is_offered)
+        message = f"the index has no version of {listed.id} that matches {quoted(ref)}"
+        raise fetch_error("ref-not-found", message, f"it offers {offered or 'none'}")
+    return ([each for each in answers if each.is_offered] or answers)[-1]
+
+
+def withdrawal(listed: Listed, version: Version) -> str:
+    reason = f': "{version.withdrawn[:_LONGEST_REASON]}"' if version.withdrawn else ""
+    return f"{listed.id} {version.version} has been withdrawn from its index{reason}"
+
+
+def withdrawn(listed: Listed, version: Version) -> GeopkgError:
+    other = newest(listed)
+    hint = f"it still offers {other.version}" if other.is_offered else "ask the index's keeper"
+    return fetch_error("withdrawn", withdrawal(listed, version), hint)
+
+
+def _is_stable(version: Version) -> bool:
+    number = Loose.parse(version.version)
+    return number is not None and number.version.prerelease is None

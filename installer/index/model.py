@@ -1,0 +1,150 @@
+"""What the files of an index hold, and where each one lies."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+from msgspec import Struct
+
+from geopkg.registry.package import Permission
+
+from ..diagnostics import quoted
+from .faults import malformed
+
+CATALOGUE = "catalogue"
+PAGES = "pages"
+
+_DIGEST = re.compile("[0-9a-f]{64}")
+_UNFIT_FOR_A_NAME = re.compile(r"[^A-Za-z0-9.-]+")
+_LONGEST_STEM = 80
+
+
+class Blob(Struct, frozen=True, gc=False):
+    """Some bytes, as whoever has them can recognise them."""
+
+    sha256: str
+    size: int
+
+    @classmethod
+    def of(cls, data: bytes) -> Self:
+        return cls(hashlib.sha256(data).hexdigest(), len(data))
+
+    @property
+    def name(self) -> str:
+        """Checked here, where it becomes part of a path, so that reading a list stays quick."""
+        if not _DIGEST.fullmatch(self.sha256):
+            raise malformed(f"{quoted(self.sha256)} is not a SHA-256")
+        return self.sha256
+
+
+class File(NamedTuple):
+    path: str
+    blob: Blob
+
+    @classmethod
+    def node(cls, blob: Blob) -> "File":
+        return cls(f"{CATALOGUE}/{blob.name}", blob)
+
+    @classmethod
+    def pack(cls, blob: Blob) -> "File":
+        return cls(f"packs/{blob.name[:2]}/{blob.name}", blob)
+
+    @classmethod
+    def icon(cls, blob: Blob) -> "File":
+        return cls(f"icons/{blob.name[:2]}/{blob.name}.png", blob)
+
+
+class Delta(Struct, frozen=True, gc=False):
+    base: str
+    """The content hash of the version that it starts from."""
+    pack: Blob
+
+
+class Version(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    version: str
+    name: str
+    folder_name: str
+    kind: str
+    description: str = ""
+    author: str = ""
+    license: str = ""
+    repository: str = ""
+    min_host_version: str = ""
+    platforms: tuple[str, ...] = ()
+    permissions: tuple[Permission, ...] = ()
+    signer: str = ""
+    content_hash: str
+    unpacked_size: int
+    zip: Blob
+    pack: Blob
+    delta: Delta | None = None
+    icon: Blob | None = None
+    withdrawn: str | None = None
+    """The keeper's reason, which may be empty."""
+
+    @property
+    def is_offered(self) -> bool:
+        return self.withdrawn is None
+
+    @property
+    def zip_file(self) -> File:
+        """Its name is what a phone shows after the download."""
+        stem = _UNFIT_FOR_A_NAME.sub("-", f"{self.folder_name}-{self.version}").lstrip(".-")
+        digest = self.zip.name
+        return File(f"zips/{digest[:2]}/{stem[:_LONGEST_STEM]}-{digest[:12]}.zip", self.zip)
+
+    @property
+    def payload(self) -> list[File]:
+        """The files that hold the package, and that go when it is withdrawn."""
+        deltas = [File.pack(self.delta.pack)] if self.delta else []
+        return [self.zip_file, File.pack(self.pack), *deltas]
+
+
+class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Where the keeper asks for newer versions."""
+
+    source: str
+    ref: str | None = None
+    path: str = ""
+    sha256: str | None = None
+    commit: str = ""
+
+
+class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """A package, with every version that has been published."""
+
+    id: str
+    format: str
+    versions: tuple[Version, ...]
+    upstream: Upstream | None = None
+
+    def __post_init__(self) -> None:
+        if not self.versions:
+            raise ValueError("a package has no version")
+
+    def files(self) -> Iterator[File]:
+        """All that a whole copy of the index has of it."""
+        for version in self.versions:
+            if version.is_offered:
+                yield from version.payload
+            if version.icon:
+                yield File.icon(version.icon)
+
+    def withdrawn_files(self) -> Iterator[File]:
+        for version in self.versions:
+            if not version.is_offered:
+                yield from version.payload
+
+
+class Shard(Struct, frozen=True, gc=False):
+    first: str
+    """No id in it is lower, and none in the shard before it is as high."""
+    node: Blob
+
+
+class Node(Struct, frozen=True, omit_defaults=True):
+    """A shard has packages. The root has shards or, in a small index, the packages itself."""
+
+    packages: tuple[Listed, ...] = ()
+    shards: tuple[Shard, ...] = ()
