@@ -46,6 +46,7 @@ class Layout:
         self.state = root / (_STATE_IN_PROFILE if in_profile else STATE)
         self.lock = self.state / "lock"
         self.journal = self.state / "journal.json"
+        self.indexes = self.state / "indexes.json"
         self.work = self.state / "work"
         self.set_aside = self.state / "set-aside"
 

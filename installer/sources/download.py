@@ -34,7 +34,11 @@ _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
 
 
 class Download:
-    def __init__(self, request: Request, access: Access, arrivals: Arrivals) -> None:
+    def __init__(
+        self, request: Request, access: Access, arrivals: Arrivals, most: int | None = None
+    ) -> None:
+        """`most` is the size at which to stop, for a file whose size is known."""
+        self._most = most or limits.DOWNLOAD_SIZE
         self._source = request.source
         self._sha256 = request.sha256
         self._network = access.network
@@ -83,7 +87,7 @@ class Download:
 
     def _take_whole(self, reply: Reply) -> Part:
         length = reply.headers.get("Content-Length", "")
-        if length.isdecimal() and float(length) > limits.DOWNLOAD_SIZE:
+        if length.isdecimal() and float(length) > self._most:
             raise too_much_to_download(self._source)
         return self._begin(_edition_of(reply), reply.chunks(decoded=False))
 
@@ -115,7 +119,7 @@ class Download:
         for chunk in chunks:
             part.add(chunk)
             self._furthest = max(self._furthest, part.size)
-            if part.size > limits.DOWNLOAD_SIZE:
+            if part.size > self._most:
                 raise too_much_to_download(self._source)
 
     def _decoded(self, stream: BufferedIOBase, files: ExitStack) -> BufferedIOBase:
@@ -131,7 +135,7 @@ class Download:
         try:
             with gzip.open(stream) as decoder:
                 while chunk := decoder.read(limits.MB):
-                    if plain.tell() + plain.write(chunk) > limits.DOWNLOAD_SIZE:
+                    if plain.tell() + plain.write(chunk) > self._most:
                         raise too_much_to_download(self._source)
         except (EOFError, gzip.BadGzipFile, zlib.error) as fault:
             message = f"{self._source} was sent compressed, and is damaged: {fault}"

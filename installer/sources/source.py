@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from ..diagnostics import quoted
@@ -15,7 +15,7 @@ from ..tree import normalise
 from .network.addresses import DEFAULT_PORTS
 from .reading import Reading
 
-Kind = Literal["git", "download", "local"]
+Kind = Literal["git", "download", "local", "index"]
 
 GIT_SCHEMES = ("https", "http", "ssh", "git", "file")
 PACKED_SUFFIXES = tuple(".zip .tar .tar.gz .tgz .tar.bz2 .tbz2 .tar.xz .txz .bundle".split())
@@ -31,6 +31,7 @@ _ARCHIVE_ADDRESS = re.compile(
 )
 
 _GITHUB = re.compile(r"github:([A-Za-z0-9][\w-]*/[\w.-]+?)(?:\.git)?/?", re.ASCII)
+_IN_AN_INDEX = re.compile(r"index:(npub1[a-z0-9]{58})/(.+)")
 _SCP_LIKE = re.compile(r"(?:\w[\w.+-]*@)?(\w[\w.-]+):(?![:-])(.+)", re.ASCII)
 _FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archive"
 
@@ -39,7 +40,7 @@ _FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archiv
 class Source:
     kind: Kind
     location: str
-    """A URL, with any credentials still in it, or an absolute path."""
+    """A URL, with any credentials still in it, an absolute path, or `index:NPUB/ID`."""
     identity: str
     """Equal for every spelling of the same source."""
 
@@ -53,6 +54,19 @@ class Source:
     @property
     def is_remote(self) -> bool:
         return self.kind != "local" and not self.location.startswith("file:")
+
+    @property
+    def in_index(self) -> tuple[str, str]:
+        """The index's key, and the package's id."""
+        npub, _, package_id = self.location.removeprefix("index:").partition("/")
+        return npub, package_id
+
+
+class Wish(NamedTuple):
+    """A package that is asked for by its id or name, of whichever source offers it."""
+
+    name: str
+    ref: str | None
 
 
 @dataclass(frozen=True)
@@ -77,6 +91,10 @@ class Request:
     """If there are any, the remote has yet to say which of them is meant."""
     locked_content: str | None = None
     """The content hash that a lock file or a receipt has for the package."""
+    wish: Wish | None = None
+    """If there is one, the source is no folder, and an index has yet to say what it means."""
+    mirror: str | None = None
+    """Where a project says that the package's index is."""
 
     def found_at(self, path: str) -> "Request":
         return replace(self, path=path, path_was_found=True)
@@ -104,6 +122,8 @@ def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False
     if not text.strip() or len(text) > LONGEST or any(ord(each) < 32 for each in text):
         raise _unusable(text, "it is empty, too long, or has a control character in it")
 
+    if is_index_address(text):
+        return Source("index", text, text)
     if "://" in text:
         return _parse_url(text.strip(), is_packed)
     if text.startswith("github:"):
@@ -121,6 +141,15 @@ def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False
         if "::" in text:
             raise _unusable(text, "git's remote helpers can run programs, so they are not allowed")
     return Source("local", path, _local_identity(path))
+
+
+def index_address(npub: str, package_id: str) -> str:
+    """It names no mirror, so the package has the same source wherever its files came from."""
+    return f"index:{npub}/{package_id}"
+
+
+def is_index_address(text: str) -> bool:
+    return _IN_AN_INDEX.fullmatch(text) is not None
 
 
 def on_disk(text: str, base: Path | None) -> str:

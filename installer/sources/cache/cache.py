@@ -73,6 +73,10 @@ class Cache:
             others = [old for old in known[:_MOST_RESOLUTIONS] if old != new]
             self.save("remotes", identity, [new, *others])
 
+    def has(self, section: str, key: str) -> bool:
+        """Quick, and blind to damage."""
+        return os.path.exists(records.file_for(self.folder / section, key))
+
     def load(self, section: str, key: str, kind: type[T]) -> T | None:
         file = records.file_for(self.folder / section, key)
         value = records.read(file, key, kind)

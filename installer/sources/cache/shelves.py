@@ -12,9 +12,10 @@ from .crates import Place
 FILES = "files"
 LISTS = "lists"
 ARRIVING = "arriving"
+INDEXES = "indexes"
 _TALLY = "tally"
 _RECORDS = (
-    *(LISTS, ARRIVING, vendor.SECTION),
+    *(LISTS, ARRIVING, INDEXES, vendor.SECTION),
     *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
     *("versions", "ancestors"),
 )

@@ -25,8 +25,14 @@ _MOST_REDIRECTS = 20
 
 class Visit:
     def __init__(
-        self, source: Source, access: Access, route: Callable[[str, GitConfig], Route]
+        self,
+        source: Source,
+        access: Access,
+        route: Callable[[str, GitConfig], Route],
+        *,
+        may_log_in: bool = True,
     ) -> None:
+        self._may_log_in = may_log_in
         self._source = source
         self._access = access
         self._route = route
@@ -56,7 +62,7 @@ class Visit:
             return connections.send(request, route, login, str(self._source))
 
         reply = send(self._logins.get(endpoint))
-        if reply.status != 401 or endpoint in self._logins:
+        if reply.status != 401 or endpoint in self._logins or not self._may_log_in:
             return reply
         reply.skip()
         self._check_scheme(reply)

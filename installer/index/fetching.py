@@ -1,0 +1,61 @@
+"""Gets the files of one version: by deltas from a version that is at hand, or else whole."""
+
+from collections.abc import Callable
+
+from geopkg.registry.receipts import content_hash
+
+from .. import limits
+from ..diagnostics import error
+from ..errors import invalid
+from ..tree import Tree
+from . import packs
+from .faults import malformed
+from .model import Delta, File, Listed, Version
+from .reader import Index
+
+AtHand = Callable[[str], Tree | None]
+"""The files that have a content hash, if this machine has them."""
+
+# Each delta is a round trip, which on a slow link takes as long as this many bytes.
+_REQUEST_COST = 8 * limits.KB
+
+
+def fetch_files(
+    index: Index, listed: Listed, version: Version, at_hand: AtHand, max_size: int
+) -> Tree:
+    if version.unpacked_size > max_size:
+        size, limit = map(limits.readable_size, (version.unpacked_size, max_size))
+        message = f"{listed.id} {version.version} is {size}, over the limit of {limit}"
+        raise invalid(error("package-too-large", message, "--max-size raises the limit"))
+
+    base, deltas = _way_to(version, listed, at_hand, max_size)
+    if base is None:
+        data = packs.unpacked(index.read(File.pack(version.pack)), max_size)
+    else:
+        data = packs.joined(base)
+        for delta in deltas:
+            data = packs.unpacked(index.read(File.pack(delta.pack)), max_size, data)
+
+    tree = packs.parted(data)
+    if content_hash(tree.digests()) != version.content_hash:
+        raise malformed(f"the files of {listed.id} {version.version} are not those that it lists")
+    return tree
+
+
+def _way_to(
+    version: Version, listed: Listed, at_hand: AtHand, max_size: int
+) -> tuple[Tree | None, list[Delta]]:
+    """The files to start from and the deltas to apply, if that is cheaper than the whole."""
+    usable = (each for each in listed.versions if each.unpacked_size <= max_size)
+    leading_to = {each.content_hash: each.delta for each in usable if each.is_offered}
+    deltas: list[Delta] = []
+    wanted, room = version.content_hash, version.pack.size + _REQUEST_COST
+    while delta := leading_to.pop(wanted, None):
+        room -= delta.pack.size + _REQUEST_COST
+        if room <= 0:
+            break
+        deltas.insert(0, delta)
+        if base := at_hand(delta.base):
+            return base, deltas
+        wanted = delta.base
+    return None, []

@@ -1,0 +1,171 @@
+"""One copy of an index, in a folder or on the web. Nothing that it gives is believed unchecked."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from .. import limits
+from ..diagnostics import quoted
+from ..errors import GeopkgError, fetch_error, usage_error
+from ..redaction import redact
+from ..sources.cache.arrivals import Arrivals
+from ..sources.download import Download
+from ..sources.fetcher import Fetcher
+from ..sources.network.faults import TransferError
+from ..sources.network.request import HttpRequest
+from ..sources.network.routes import other_route
+from ..sources.network.visit import Visit
+from ..sources.source import Request, Source, parse_source
+from .faults import incomplete, index_changed, no_index, package_changed
+from .heads import HEAD
+from .model import CATALOGUE, Blob, File
+
+PAGE = "index.html"
+
+# A server may compress what it sends, and what does not shrink then grows a little.
+_SLACK = 64 * limits.KB
+
+
+class Mirror(ABC):
+    def __init__(self, location: str) -> None:
+        self.location = location
+
+    def __str__(self) -> str:
+        return redact(self.location)
+
+    @abstractmethod
+    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes: ...
+
+    def read(self, file: File) -> bytes:
+        is_node = file.path.startswith(CATALOGUE)
+        if not 0 <= file.blob.size <= (limits.INDEX_NODE if is_node else limits.DOWNLOAD_SIZE):
+            message = f"{file.path} at {self} is larger than geopkg downloads"
+            raise fetch_error("download-too-large", message, "tell the index's keeper")
+        data = self._bytes_of(file)
+        if Blob.of(data) == file.blob:
+            return data
+        if is_node:
+            raise index_changed(str(self), f"{file.path} has other contents")
+        raise package_changed(str(self), file.path)
+
+    @abstractmethod
+    def _bytes_of(self, file: File) -> bytes:
+        """Of a file that is too long, any part will do that is not the right one."""
+
+
+class FolderMirror(Mirror):
+    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
+        data = self._start_of(HEAD, limits.INDEX_HEAD + 1)
+        if data is None:
+            is_there = os.path.isdir(self.location)
+            raise no_index(str(self), f"it has no {HEAD}" if is_there else "no such folder")
+        return data
+
+    def _bytes_of(self, file: File) -> bytes:
+        data = self._start_of(file.path, file.blob.size + 1)
+        if data is None:
+            raise incomplete(str(self), file.path)
+        return data
+
+    def _start_of(self, path: str, size: int) -> bytes | None:
+        file = Path(self.location, path)
+        try:
+            if not file.is_file():
+                return None
+            with file.open("rb") as stream:
+                return stream.read(size)
+        except OSError as fault:
+            message = f"cannot read {file}: {fault.strerror or fault}"
+            raise fetch_error("source-unreachable", message, "check the disk") from fault
+
+
+class WebMirror(Mirror):
+    def __init__(self, location: str, fetcher: Fetcher, *, may_log_in: bool = True) -> None:
+        super().__init__(location)
+        self._fetcher = fetcher
+        self._may_log_in = may_log_in
+
+    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
+        source = self._source_of(HEAD)
+        visit = Visit(source, self._fetcher.access, other_route, may_log_in=self._may_log_in)
+
+        def attempt() -> bytes:
+            try:
+                return self._ask_for_head(visit, source.location)
+            except TransferError as fault:
+                if is_worth_retrying():
+                    raise
+                raise GeopkgError(fault.exit_code, fault.diagnostics) from fault
+
+        return self._fetcher.access.network.retrying(str(source), attempt)
+
+    def _ask_for_head(self, visit: Visit, url: str) -> bytes:
+        """Never by its date: a server's clock may be wrong, and the answer is small anyway."""
+        with visit.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as reply:
+            if reply.status in (404, 410):
+                reply.skip()
+                raise no_index(str(self), f"it has no {HEAD}")
+            if reply.status != 200:
+                raise reply.failure()
+            data = b""
+            for chunk in reply.chunks(decoded=True):
+                data += chunk
+                if len(data) > limits.INDEX_HEAD:
+                    break
+            return data
+
+    def _bytes_of(self, file: File) -> bytes:
+        fetcher, blob = self._fetcher, file.blob
+        request = Request(self._source_of(file.path), sha256=blob.sha256)
+        try:
+            with Arrivals(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
+                download = Download(request, fetcher.access, arrivals, blob.size + _SLACK)
+                return download.fetch(files).read(blob.size + 1)
+        except GeopkgError as failure:
+            code = failure.diagnostics[0].code
+            if code == "source-not-found":
+                raise incomplete(str(self), file.path) from failure
+            if code == "download-too-large":
+                return b""
+            raise
+
+    def _source_of(self, path: str) -> Source:
+        parts = urlsplit(self.location)
+        url = parts._replace(path=f"{parts.path}/{path}").geturl()
+        return Source("download", url, url)
+
+
+def is_on_the_web(location: str) -> bool:
+    return location.startswith(("https://", "http://"))
+
+
+def mirror_at(location: str, fetcher: Fetcher) -> Mirror:
+    return WebMirror(location, fetcher) if is_on_the_web(location) else FolderMirror(location)
+
+
+def location_of(text: str, base: Path | None = None) -> str | None:
+    """The URL or absolute path of the index that `text` names, if it can name one."""
+    source = parse_source(text, base)
+    parts = urlsplit(source.location)
+    if source.is_web:
+        return parts._replace(path=_folder_of(parts.path), fragment="").geturl()
+    if source.kind == "local":
+        return _folder_of(source.location) or "/"
+    return _folder_of(url2pathname(parts.path)) if parts.scheme == "file" else None
+
+
+def checked_location(text: str, base: Path | None = None) -> str:
+    location = location_of(text, base)
+    if location is None:
+        raise usage_error(f"{quoted(text)} cannot be an index", "give a web address or a folder")
+    return location
+
+
+def _folder_of(path: str) -> str:
+    """People paste the address of the page."""
+    folder, _, name = path.rpartition("/")
+    return (folder if name in (HEAD, PAGE) else path).rstrip("/")

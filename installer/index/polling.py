@@ -1,0 +1,52 @@
+"""Asks all the mirrors of an index for their heads at once."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from .. import limits
+from ..errors import GeopkgError
+from ..sources.network.faults import SilenceError
+from ..sources.network.policy import Network
+from .heads import Head
+from .mirrors import Mirror
+
+Answers = dict[Mirror, Head | GeopkgError]
+Ask = Callable[[Mirror, Callable[[], bool]], Head]
+"""Gives a head that can be used, or raises. It retries while its second argument says so."""
+
+_POLL_SECONDS = 0.05
+
+
+def poll(mirrors: Sequence[Mirror], ask: Ask, network: Network) -> Answers:
+    """Once one has answered well, the others are not tried again, nor waited for long."""
+    arrived: queue.SimpleQueue[tuple[Mirror, Head | BaseException]] = queue.SimpleQueue()
+    is_served = threading.Event()
+
+    def ask_one(mirror: Mirror) -> None:
+        try:
+            head = ask(mirror, lambda: not is_served.is_set())
+        except BaseException as failure:
+            arrived.put((mirror, failure))
+        else:
+            is_served.set()
+            arrived.put((mirror, head))
+
+    for mirror in mirrors:
+        threading.Thread(target=ask_one, args=(mirror,), daemon=True).start()
+
+    grace = min(network.patience, limits.MIRROR_SECONDS)
+    answers: Answers = {}
+    deadline = float("inf")
+    while len(answers) < len(mirrors) and time.monotonic() < deadline:
+        network.check_running()
+        with suppress(queue.Empty):
+            mirror, answer = arrived.get(timeout=_POLL_SECONDS)
+            if not isinstance(answer, Head | GeopkgError):
+                raise answer
+            answers[mirror] = answer
+            if isinstance(answer, Head):
+                deadline = min(deadline, time.monotonic() + grace)
+    return {mirror: answers.get(mirror) or SilenceError(mirror, grace) for mirror in mirrors}

@@ -1,0 +1,72 @@
+"""One edition of an index, read from the cache and from whichever mirror has a file."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from ..diagnostics import quoted
+from ..errors import GeopkgError, all_or_nothing
+from ..sources.cache.cache import Cache
+from ..sources.cache.shelves import INDEXES
+from .catalogue import Catalogue
+from .faults import gravest, not_cached
+from .heads import Head
+from .mirrors import Mirror
+from .model import Blob, File, Listed, Shard
+
+PassOver = Callable[[Mirror, GeopkgError], None]
+Each = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
+"""Does jobs side by side, and gives a refusal as that job's result."""
+
+
+class Index:
+    def __init__(
+        self, head: Head, mirrors: Sequence[Mirror], cache: Cache, pass_over: PassOver
+    ) -> None:
+        self.head = head
+        self.catalogue = Catalogue(head.edition.root, self.read_node)
+        self._mirrors = list(mirrors)
+        self._cache = cache
+        self._pass_over = pass_over
+
+    @property
+    def is_from_memory(self) -> bool:
+        return not self._mirrors
+
+    def packages(self, each: Each) -> Iterator[Listed]:
+        self._prefetch(self.catalogue.shards(), each)
+        return iter(self.catalogue)
+
+    def find_all(self, ids: Sequence[str], each: Each) -> list[Listed | None]:
+        self._prefetch(set(map(self.catalogue.shard_for, ids)), each)
+        return list(map(self.catalogue.find, ids))
+
+    def read_node(self, blob: Blob) -> bytes:
+        data = self._cache.load(INDEXES, blob.sha256, bytes)
+        if data is None:
+            data = self.read(File.node(blob))
+            self._cache.save(INDEXES, blob.sha256, data)
+        return data
+
+    def read(self, file: File) -> bytes:
+        failures: dict[Mirror, GeopkgError] = {}
+        for mirror in self._mirrors:
+            try:
+                data = mirror.read(file)
+            except GeopkgError as failure:
+                failures[mirror] = failure
+                continue
+            self._put_last(failures)
+            return data
+        if failures:
+            raise gravest(list(failures.values()))
+        raise not_cached(f"{file.path} of the index {quoted(self.head.edition.name)}")
+
+    def _prefetch(self, shards: Iterable[Shard], each: Each) -> None:
+        lacking = [one for one in shards if not self._cache.has(INDEXES, one.node.sha256)]
+        if len(lacking) > 1 and self._mirrors:
+            all_or_nothing(each(self.catalogue.packages_in, lacking))
+
+    def _put_last(self, failures: dict[Mirror, GeopkgError]) -> None:
+        self._mirrors = sorted(self._mirrors, key=failures.__contains__)
+        for mirror, failure in failures.items():
+            self._pass_over(mirror, failure)
