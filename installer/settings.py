@@ -43,9 +43,8 @@ class Settings(NamedTuple):
     def store(self) -> Store:
         if self.root == "":  # most likely an unset variable, which must not mean the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
-        wait = _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
         root = find_root(self.root, self.profile)
-        return Store(root, list(FORMATS), wait, startup.load_for_writing)
+        return Store(root, list(FORMATS), lock_timeout(), startup.load_for_writing)
 
     def store_to_change(self) -> Store:
         store = self.store()
@@ -84,6 +83,12 @@ class Selection(NamedTuple):
     every_package: bool = False
     author: str | None = None
     platform: str | None = None
+    is_for_every_platform: bool = False
+    """As what goes into an index is, whatever this machine's own target."""
+
+    @property
+    def target(self) -> str | None:
+        return None if self.is_for_every_platform else target_platform(self.platform)
 
 
 class Terms(NamedTuple):
@@ -128,6 +133,10 @@ def target_platform(*named: str | None) -> str | None:
         hint = f"use one of: {', '.join(PLATFORMS)}"
         raise usage_error(f"{quoted(name)}{origin} is not a platform", hint)
     return name and name.strip().lower()
+
+
+def lock_timeout() -> float:
+    return _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
 
 
 def cache_folder() -> Path:

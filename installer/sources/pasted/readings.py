@@ -10,7 +10,7 @@ from ...redaction import has_torn_login
 from ..git.refs import is_full_id
 from ..network.addresses import Endpoint
 from ..reading import Reading
-from ..source import LONGEST, PACKED_SUFFIXES, on_disk, parse_source
+from ..source import LONGEST, PACKED_SUFFIXES, is_index_address, on_disk, parse_source
 from . import pages, suffixes
 from .wrappers import unwrapped
 
@@ -35,6 +35,8 @@ _LOOKS_LIKE_A_REF = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
 
 
 def readings_of(text: str, base: Path | None, is_packed: bool) -> list[Reading]:
+    if is_index_address(text):
+        return [Reading(text)]
     if _exists(text, base) or len(text) > LONGEST:
         return [Reading(_plain_folder(text))]
     outer = unwrapped(text)

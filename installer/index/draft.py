@@ -1,0 +1,170 @@
+"""The next edition of an index, and the rules on what may go into it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+from msgspec.structs import replace
+
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, listed, quoted, suggest
+from ..errors import ExitCode, refusal
+from ..nostr.keys import SecretKey
+from ..settings import lock_timeout
+from ..versions import is_lower
+from . import site
+from .choice import in_order
+from .folder import IndexFolder
+from .heads import Head
+from .model import Listed, Upstream, Version
+from .publishing import write_version
+
+_LONGEST_NAME = 256
+
+
+def own_head(path: Path, key: SecretKey) -> Head:
+    """Raises GeopkgError unless there is an index there, and the key is its keeper's."""
+    head = IndexFolder(path).head()
+    if head.edition.npub != key.public.npub:
+        message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
+        hint = "give the key that it was made with"
+        raise refusal(ExitCode.CONSENT, "index-key-changed", message, hint)
+    return head
+
+
+class Draft:
+    def __init__(self, folder: IndexFolder, key: SecretKey) -> None:
+        self.folder = folder
+        self.head = own_head(folder.path, key)
+        self._key = key
+        self._catalogue = folder.catalogue(self.head.edition.root)
+        self._touched: dict[str, Listed] = {}
+
+    @classmethod
+    @contextmanager
+    def of(cls, path: Path, key: SecretKey) -> Iterator[Self]:
+        own_head(path, key)  # before the lock leaves anything in a folder that is no index
+        with IndexFolder.locked(path, lock_timeout()) as folder:
+            yield cls(folder, key)
+
+    def find(self, package_id: str) -> Listed | None:
+        return self._touched.get(package_id) or self._catalogue.find(package_id)
+
+    def is_withdrawn(self, candidate: Candidate) -> bool:
+        old = self.find(candidate.package.id)
+        withdrawn = [each.version for each in old.versions if not each.is_offered] if old else []
+        return candidate.package.version in withdrawn
+
+    def _check(self, candidate: Candidate) -> Version | None:
+        """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""
+        _check_fit(candidate)
+        old = self.find(candidate.package.id)
+        if old is None:
+            return None
+        package = candidate.package
+        if old.format != package.format:
+            message = f"the index has a {old.format} package with the id {old.id}"
+            raise refusal(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
+
+        same = next((each for each in old.versions if each.version == package.version), None)
+        if same is not None and same.content_hash == candidate.content_hash:
+            return same
+        _check_signer(old, candidate)
+        if same is not None:
+            message = f"{old.id} {same.version} is already published, with other files"
+            hint = "a published version never changes: ask its author for a new number"
+            raise refusal(ExitCode.CONFLICT, "version-published", message, hint)
+        return None
+
+    def add(self, candidate: Candidate) -> str:
+        """Returns the action."""
+        package, same = candidate.package, self._check(candidate)
+        old = self.find(package.id)
+        others = [each for each in old.versions if each is not same] if old else []
+        if same is not None and same.is_offered and all(map(self.folder.intact, same.payload)):
+            action, version = "unchanged", same
+        else:
+            action = "restored" if same else "added"
+            version = write_version(self.folder, candidate, _before(package.version, others))
+
+        versions = old.versions if old and version is same else tuple(in_order([*others, version]))
+        is_highest = all(not each.is_offered for each in versions[versions.index(version) + 1 :])
+        upstream = old.upstream if old and not is_highest else _upstream_of(candidate)
+        self._touched[package.id] = Listed(
+            id=package.id, format=package.format, versions=versions, upstream=upstream
+        )
+        return action
+
+    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> Listed:
+        """One version, or all. Without a reason, one that has been given stays."""
+        old = self.find(package_id)
+        if old is None:
+            hint = suggest(package_id, (each.id for each in self._catalogue), "give its whole id")
+            message = f"{quoted(package_id)} is not in the index"
+            raise refusal(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
+        numbers = [each.version for each in old.versions]
+        if number is not None and number not in numbers:
+            message = f"the index has no version {quoted(number)} of {package_id}"
+            raise refusal(
+                ExitCode.NOT_INSTALLED, "not-in-index", message, f"it has {listed(numbers)}"
+            )
+
+        def withdrawn(version: Version) -> Version:
+            if number not in (None, version.version):
+                return version
+            return replace(version, withdrawn=reason or version.withdrawn or "")
+
+        self._touched[package_id] = replace(old, versions=tuple(map(withdrawn, old.versions)))
+        return self._touched[package_id]
+
+    def publish(self) -> list[Diagnostic]:
+        """With no change, it only finishes what a command that was killed had left undone."""
+        before = {key: self._catalogue.find(key) for key in self._touched}
+        changes = [each for each in self._touched.values() if each != before[each.id]]
+        if changes:
+            edition = self.head.edition
+            following = replace(
+                edition,
+                serial=edition.serial + 1,
+                packages=edition.packages + sum(before[each.id] is None for each in changes),
+                root=self._catalogue.changed(changes, self.folder.keep_node),
+            )
+            self.head = Head.signed(following, self._key)
+        gone = [file for each in self._touched.values() for file in each.withdrawn_files()]
+        return site.publish(self.folder, self.head, gone)
+
+
+def _check_fit(candidate: Candidate) -> None:
+    package = candidate.package
+    if package.signature == "invalid":
+        message = f"the signature of {package.id} is invalid, so someone may have altered it"
+        raise refusal(ExitCode.CONSENT, "signature-invalid", message, "ask its author to sign it")
+    for noun, text in (("id", package.id), ("version", package.version)):
+        if not 0 < len(text) <= _LONGEST_NAME or not text.isprintable() or text != text.strip():
+            message = f"an index cannot list a package whose {noun} is {quoted(text)}"
+            hint = f"its manifest needs a short {noun} of plain text"
+            raise refusal(ExitCode.INVALID, f"{noun}-invalid", message, hint)
+
+
+def _check_signer(old: Listed, candidate: Candidate) -> None:
+    """A withdrawn version counts too: its users have pinned that key."""
+    package = candidate.package
+    pinned = next((each.signer for each in old.versions if each.signer), None)
+    if pinned not in (None, package.signer):
+        now = f"is signed by {package.signer}" if package.signer else "is unsigned"
+        message = f"the index has {old.id} signed by {pinned}, but {package.version} {now}"
+        hint = "an id keeps its author's key; another author needs another id"
+        raise refusal(ExitCode.CONSENT, "key-changed", message, hint)
+
+
+def _before(number: str, others: list[Version]) -> Version | None:
+    lower = [each for each in others if each.is_offered and not is_lower(number, each.version)]
+    return lower[-1] if lower else None
+
+
+def _upstream_of(candidate: Candidate) -> Upstream | None:
+    origin = candidate.origin
+    if not (origin.source + origin.path).isprintable():
+        return None
+    return Upstream(origin.source, origin.ref, origin.path, origin.sha256, origin.commit)

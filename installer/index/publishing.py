@@ -1,0 +1,74 @@
+"""Makes the files of one version of a package."""
+
+from geopkg.registry.package import Package
+
+from ..authoring.zips import zipped
+from ..candidate import Candidate
+from ..checks.images import thumbnail
+from ..errors import GeopkgError
+from ..tree import Tree
+from . import packs
+from .folder import IndexFolder
+from .model import Blob, Delta, File, Version
+
+# Twice what the page shows, for a phone's screen.
+_ICON_SIDE = 96
+_LONGEST_LINE = 200
+_LONGEST_DESCRIPTION = 1000
+
+
+def write_version(folder: IndexFolder, candidate: Candidate, before: Version | None) -> Version:
+    """`before` is the one from which people are likeliest to come."""
+    package, tree = candidate.package, candidate.tree()
+    files, archive = packs.joined(tree), zipped(tree, compressed=True)
+    pack = _keep_pack(folder, packs.packed(files))
+    version = Version(
+        version=package.version,
+        name=_line(package.name),
+        folder_name=package.folder_name,
+        kind=package.kind,
+        description=_line(package.description, _LONGEST_DESCRIPTION),
+        author=_line(package.author),
+        license=_line(package.license),
+        repository=package.repository if len(package.repository) <= _LONGEST_LINE else "",
+        min_host_version=_line(package.min_host_version),
+        platforms=package.platforms,
+        permissions=package.permissions,
+        signer=package.signer or "",
+        content_hash=candidate.content_hash,
+        unpacked_size=tree.size,
+        zip=Blob.of(archive),
+        pack=pack,
+        delta=_keep_delta(folder, files, before, pack.size) if before else None,
+        icon=_keep_icon(folder, package, tree),
+    )
+    folder.keep(version.zip_file, archive)
+    return version
+
+
+def _keep_pack(folder: IndexFolder, pack: bytes) -> Blob:
+    return folder.keep(File.pack(Blob.of(pack)), pack)
+
+
+def _keep_delta(folder: IndexFolder, files: bytes, before: Version, whole: int) -> Delta | None:
+    try:
+        base = packs.unpacked(folder.mirror.read(File.pack(before.pack)), before.unpacked_size)
+    except GeopkgError:
+        return None  # the whole pack will do
+    delta = packs.packed(files, base)
+    return Delta(before.content_hash, _keep_pack(folder, delta)) if len(delta) < whole else None
+
+
+def _keep_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None:
+    """Drawn anew, so that no bytes of a package are ever served as a picture."""
+    paths = [path for path in package.icons if path in tree]
+    for path in sorted(paths, key=lambda path: -tree.files[path].size):
+        if picture := thumbnail(tree.read(path), _ICON_SIDE):
+            return folder.keep(File.icon(Blob.of(picture)), picture)
+    return None
+
+
+def _line(text: str, longest: int = _LONGEST_LINE) -> str:
+    """JSON can hold half of a character, which UTF-8 cannot."""
+    text = text.encode("utf-8", "replace").decode()
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."

@@ -1,0 +1,141 @@
+"""The page of an index. It is made from the catalogue alone, so a mirror draws its own."""
+
+import base64
+import hashlib
+import json
+import shlex
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib.resources import files
+from typing import Any
+from urllib.parse import urlsplit
+
+import jinja2
+
+from .. import limits
+from ..diagnostics import Diagnostic, warning
+from ..errors import ExitCode, refusal
+from ..formats.table import FORMATS
+from ..sources.pasted.names import is_plain_id
+from ..sources.source import index_address
+from .choice import in_order, newest
+from .folder import IndexFolder
+from .heads import Head
+from .mirrors import PAGE
+from .model import PAGES, File, Listed, Shard
+
+_MARK = '<meta name="generator" content="geopkg">'
+# Past this, the first page has one shard, and the others have pages of their own.
+_MOST_ON_ONE_PAGE = 300
+_RISKS = ("high", "medium", "low", "unrated")
+_LONGEST_SUMMARY = 160
+
+
+def publish(folder: IndexFolder, head: Head, withdrawn: Iterable[File] = ()) -> list[Diagnostic]:
+    """Make `head` the edition that readers get, and the page show it."""
+    page = _first_page(folder, head)
+    folder.publish(head)
+    is_ours = _is_ours(folder)
+    if is_ours:
+        folder.replace(PAGE, page)
+    folder.discard(withdrawn)
+    folder.sweep(head)
+    if is_ours:
+        return []
+    message = f"{folder.path / PAGE} is not geopkg's, so it was left as it is"
+    return [warning("page-kept", message, "move it away to have the list of packages there")]
+
+
+def check_vacant(folder: IndexFolder) -> None:
+    if not _is_ours(folder):
+        message = f"{folder.path} has an {PAGE} of its own"
+        raise refusal(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
+
+
+def _is_ours(folder: IndexFolder) -> bool:
+    """An empty file is what a power cut leaves of ours."""
+    try:
+        with (folder.path / PAGE).open("rb") as stream:
+            start = stream.read(limits.KB)
+    except FileNotFoundError:
+        return True
+    return not start or _MARK.encode() in start
+
+
+def _first_page(folder: IndexFolder, head: Head) -> bytes:
+    """It writes the further pages that it links to."""
+    catalogue = folder.catalogue(head.edition.root)
+    shards = catalogue.shards()
+    if head.edition.packages <= _MOST_ON_ONE_PAGE:
+        packages = sorted(catalogue, key=lambda each: newest(each).name.casefold())
+        return _render(head, packages, base="", shards=())
+
+    for shard in shards:
+        stem = f"{PAGES}/{shard.node.name}"
+        if not all(folder.has(stem + suffix) for suffix in (".html", ".js")):
+            inside = catalogue.packages_in(shard)
+            folder.write(f"{stem}.html", _render(head, inside, base="../", shards=()))
+            folder.write(f"{stem}.js", _search_data(shard, inside))
+    return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
+
+
+def _search_data(shard: Shard, packages: Iterable[Listed]) -> bytes:
+    """A script, since a page that is opened from a disk may load nothing else."""
+    rows = []
+    for listed in packages:
+        version = newest(listed)
+        if version.is_offered:
+            summary = version.description[:_LONGEST_SUMMARY]
+            rows.append([listed.id, version.name, summary, version.author])
+    return f"geopkgListed({json.dumps(shard.node.name)}, {json.dumps(rows)});\n".encode()
+
+
+def _render(head: Head, packages: Iterable[Listed], base: str, shards: Sequence[Shard]) -> bytes:
+    cards = [_card(listed, head.edition.npub) for listed in packages]
+    return _template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()
+
+
+def _card(listed: Listed, npub: str) -> dict[str, Any]:
+    version = newest(listed)
+    name = listed.id if is_plain_id(listed.id) else index_address(npub, listed.id)
+    format = FORMATS.get(listed.format)
+    return {
+        "id": listed.id,
+        "host": format.title if format else listed.format,
+        "now": version,
+        "icon": File.icon(version.icon).path if version.icon else None,
+        "versions": in_order(listed.versions)[::-1],
+        "permissions": sorted(version.permissions, key=lambda each: _RISKS.index(each.risk)),
+        "command": shlex.join(["geopkg", "install", name]),
+        "link": version.repository if _is_web_address(version.repository) else None,
+    }
+
+
+def _is_web_address(text: str) -> bool:
+    try:
+        has_host = bool(urlsplit(text).hostname)
+    except ValueError:
+        return False
+    return has_host and text.startswith(("https://", "http://")) and text.isprintable()
+
+
+@cache
+def _template() -> jinja2.Template:
+    folder = files(__package__) / "page"
+    style, script = ((folder / name).read_text("utf-8") for name in ("style.css", "search.js"))
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["size"] = limits.readable_size
+    constants = {
+        "mark": _MARK,
+        "style": style,
+        "script": script,
+        "style_hash": _hash_for_policy(style),
+        "script_hash": _hash_for_policy(script),
+    }
+    return environment.from_string((folder / "page.html").read_text("utf-8"), constants)
+
+
+def _hash_for_policy(text: str) -> str:
+    return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
