@@ -20,7 +20,7 @@ from types import ModuleType
 _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_file
+    geopkg.planning.app_file geopkg.acquire.indexed geopkg.index.choice geopkg.index.mirrors
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon

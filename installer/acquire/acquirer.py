@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
@@ -12,8 +13,9 @@ from typing import TYPE_CHECKING, Self, TypeVar
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, concerning
 from ..formats.table import TIZEN_MANIFEST, checked_format
+from ..results import Result
 from ..sandbox.pool import Pool
-from ..settings import Selection, Settings, cache_folder, cache_size, target_platform
+from ..settings import Selection, Settings, cache_folder, cache_size
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
 from ..sources.fetcher import Fetcher, not_cached
@@ -27,6 +29,7 @@ from ..sources.reading import Reading
 from ..sources.source import Request
 from ..tree import join
 from . import at_hand, siblings
+from . import indexed as indexing
 from . import picker as picking
 from . import seeker as seeking
 
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     from geopkg.registry.receipts import Origin
 
     from ..candidate import Candidate
+    from ..diagnostics import Diagnostic
     from .labels import Label
 
 T = TypeVar("T")
@@ -60,6 +64,9 @@ class Acquirer:
         )
         self.pool = settings.checkers or Pool()
         self._settings = settings
+        self._notices: list[Diagnostic] = []
+        self._indexed: indexing.Indexed | None = None
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +77,21 @@ class Acquirer:
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
         self._settings.interaction.settle()
+        if self._indexed is not None and not self._settings.dry_run:
+            self._indexed.remember()
+
+    def with_notices(self, result: Result) -> Result:
+        """With the warnings that are about no fetched package, such as a mirror's being down."""
+        return replace(result, diagnostics=(*self._notices, *result.diagnostics))
+
+    @property
+    def indexed(self) -> indexing.Indexed:
+        with self._lock:
+            if self._indexed is None:
+                self._indexed = indexing.Indexed(
+                    self._settings, self.fetcher, self._installed_files, self._notices
+                )
+            return self._indexed
 
     @cached_property
     def picker(self) -> picking.Picker:
@@ -110,11 +132,11 @@ class Acquirer:
             threads.shutdown(wait=False)
 
     def one(self, request: Request) -> Candidate:
-        with self._reach(request) as (request, holdings):
+        with self.reach(request) as (request, holdings):
             return self.seeker(request, holdings).candidate()
 
     def one_with_its_needs(self, request: Request) -> list[Candidate]:
-        with self._reach(request) as (request, holdings):
+        with self.reach(request) as (request, holdings):
             try:
                 return [self.seeker(request, holdings).candidate()]
             except SeveralPackagesError:
@@ -126,15 +148,17 @@ class Acquirer:
                 raise
 
     def every(self, request: Request) -> list[Candidate | GeopkgError]:
-        with self._reach(request) as (request, holdings):
+        with self.reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
     def inspect(self, request: Request) -> list[picking.Checked]:
-        with self._reach(request, is_one_of_many=False) as (request, holdings):
+        with self.reach(request, is_one_of_many=False) as (request, holdings):
             fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)
 
     def settled(self, request: Request) -> Request:
+        if request.wish is not None:
+            return self.indexed.settled(request, request.wish)
         return settling.settled(request, self.fetcher) if request.readings else request
 
     def seeker(
@@ -155,6 +179,10 @@ class Acquirer:
                     may_lack_files = join(origin.path, TIZEN_MANIFEST) in listing.paths
                     if self._settings.offline or not may_lack_files:
                         raise
+            if request.source.kind == "index":
+                self.pool.warm()
+                exact, fetched = self.indexed.fetch(replace(exact, locked_content=content))
+                return self.picker.exactly(exact, fetched, origin, content)
             if self._settings.offline and request.source.kind != "local":
                 raise not_cached(exact)
 
@@ -163,7 +191,7 @@ class Acquirer:
                 return self.picker.exactly(exact, fetched, origin, content)
 
     @contextmanager
-    def _reach(
+    def reach(
         self, request: Request, *, is_one_of_many: bool = True
     ) -> Iterator[tuple[Request, Holdings]]:
         """The server is asked first, so that all that checks a package loads during the wait."""
@@ -172,7 +200,7 @@ class Acquirer:
         try:
             with (
                 concerning(str(request.source)) if is_one_of_many else nullcontext(),
-                self.fetcher.reach(request) as holdings,
+                self._open(request) as (request, holdings),
             ):
                 if isinstance(holdings, History) and not holdings.named_releases:
                     holdings.package_at(holdings.common_target, request.path or "")
@@ -182,9 +210,16 @@ class Acquirer:
                 raise
             raise settling.explained(failure, request) from None
 
+    @contextmanager
+    def _open(self, request: Request) -> Iterator[tuple[Request, Holdings]]:
+        if request.source.kind == "index":
+            yield self.indexed.fetch(request)
+        else:
+            with self.fetcher.reach(request) as holdings:
+                yield request, holdings
+
 
 def selected_request(source: str, selection: Selection) -> Request:
     format = checked_format(selection.format)
     request = pasted_request(source, Reading("", selection.ref, selection.path, selection.sha256))
-    platform = target_platform(selection.platform)
-    return replace(request, format=format, platform=platform, path_may_be_a_name=True)
+    return replace(request, format=format, platform=selection.target, path_may_be_a_name=True)

@@ -20,6 +20,7 @@ from ..errors import GeopkgError
 from ..settings import Settings
 from ..sources.git.earlier import Earlier, overlap
 from ..sources.source import Request, identity_of
+from ..tree import Entry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
 _CAREFULLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
@@ -43,6 +44,20 @@ class InstalledFiles:
     def content_hashes(self, request: Request, commit: str) -> set[str]:
         receipts = (receipt for _, receipt in self._receipts(request))
         return {each.content_hash for each in receipts if each.origin.commit == commit}
+
+    def versions(self, request: Request) -> dict[str, str]:
+        """The content hash of each version that is installed from there."""
+        return {each.package.version: each.content_hash for _, each in self._receipts(request)}
+
+    def tree(self, request: Request, content: str) -> Tree | None:
+        """None unless the files with that content hash are all as they were installed."""
+        for folder, receipt in self._receipts(request):
+            if receipt.content_hash == content:
+                contents = self._read([os.path.join(folder, path) for path in receipt.files])
+                tree = Tree(dict(zip(receipt.files, map(Entry.of, contents), strict=False)))
+                if tree.digests() == receipt.files:
+                    return tree
+        return None
 
     def _receipts(self, request: Request) -> list[tuple[Path, Receipt]]:
         found = []

@@ -1,70 +1,77 @@
 """Installing by id or name: from the offers to one package, signed by whoever offered it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from geopkg.registry.layout import GEOGRAM
-from geopkg.registry.package_sources import SourceList
-from geopkg.registry.store import Store
-
-from .. import limits
 from ..candidate import Candidate, require_signature
-from ..catalogue.asking import Asker, Reply, best_offers
+from ..catalogue.asking import best_offers
 from ..catalogue.offers import Offer
 from ..catalogue.repositories import offers_in
-from ..diagnostics import error, listed, quoted, suggest
+from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
     ExitCode,
     GeopkgError,
     SeveralPackagesError,
     all_or_nothing,
     concerning,
+    diagnostics_of,
     refusal,
 )
 from ..nostr.keys import checked_npub
-from ..settings import Selection, Settings, target_platform
-from ..sources.source import Request
+from ..settings import Selection, Settings
+from ..sources.source import Request, Wish
 from .acquirer import Acquirer
+from .inquiries import ask_for_names, is_id
 
-ADD_A_SOURCE = "add a git repository or a relay with `geopkg source add`"
+ADD_A_SOURCE = "add an index, a git repository or a relay with `geopkg source add`"
 
 
-def acquire_offer(
-    name: str, selection: Selection, acquirer: Acquirer, settings: Settings
-) -> Candidate:
-    """`name` is an id, or a name that only one id has."""
+def acquire_offers(
+    wishes: Sequence[Wish], selection: Selection, acquirer: Acquirer, settings: Settings
+) -> list[Candidate]:
+    """Each wish is for an id, or for a name that only one id has."""
     author = checked_npub(selection.author) if selection.author else None
-    is_id = "." in name
-    replies = ask_all(settings.store(), acquirer, settings, name if is_id else None)
-    warnings = [found for reply in replies for found in reply.warnings]
+    acquirer.pool.warm()
+    replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
     every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
-    offers = [offer for offer in every if (offer.id == name if is_id else offer.goes_by(name))]
+    warnings = [found for reply in replies for found in reply.warnings]
+    refusals = [reply.refusal for reply in replies if reply.refusal]
 
-    if not offers:
-        by = f" by {author}" if author else ""
-        message = f"no source offers {quoted(name)}{by}, and no folder has that name"
-        hint = "`geopkg search` shows what they offer" if replies else ADD_A_SOURCE
-        hint = suggest(name, (offer.id.rpartition(".")[2] for offer in every), hint)
-        raise GeopkgError(ExitCode.FETCH, [*warnings, error("source-not-found", message, hint)])
-    package_id = _the_only_id(name, offers)
+    def acquire(wish: Wish) -> Candidate:
+        offers = [offer for offer in every if offer.id == wish.name]
+        if not (offers or is_id(wish.name)):
+            offers = [offer for offer in every if offer.goes_by(wish.name)]
+        if not offers and refusals:
+            raise refusals[0]
+        if not offers:
+            missing = _not_offered(wish.name, author, every, bool(replies))
+            raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
+        package_id = _the_only_id(wish.name, offers)
+        with concerning(package_id):
+            return _checked(_the_only(offers), selection._replace(ref=wish.ref), acquirer)
 
-    with concerning(package_id):
-        offer = _the_only(offers)
-        candidate = _fetch(offer, selection, acquirer)
-        if candidate.package.id != package_id:
-            message = f"{offer.repository} holds {candidate.package.id}, not {package_id}"
-            raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
-        if offer.npub:
-            require_signature(candidate.package, offer.npub)
-    return replace(candidate, warnings=(*warnings, *candidate.warnings))
+    first, *others = all_or_nothing(acquirer.each(acquire, wishes))
+    warnings += [replace(found, severity="warning") for found in diagnostics_of(refusals)]
+    return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 
 
-def ask_all(
-    store: Store, acquirer: Acquirer, settings: Settings, package_id: str | None = None
-) -> list[Reply]:
-    sources = store.read(lambda: SourceList(store.layout).sources)
-    patience = settings.patience(limits.RELAY_SECONDS)
-    asker = Asker(acquirer.fetcher, patience, settings.offline, package_id)
-    return all_or_nothing(acquirer.each(asker.ask, sources))
+def _not_offered(name: str, author: str | None, every: list[Offer], was_asked: bool) -> Diagnostic:
+    by = f" by {author}" if author else ""
+    message = f"no source offers {quoted(name)}{by}, and no folder has that name"
+    hint = "`geopkg search` shows what they offer" if was_asked else ADD_A_SOURCE
+    hint = suggest(name, (offer.id.rpartition(".")[2] for offer in every), hint)
+    return error("source-not-found", message, hint)
+
+
+def _checked(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
+    candidate = _fetch(offer, selection, acquirer)
+    if candidate.package.id != offer.id:
+        message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
+        raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
+    # An index names each version's signer, and a version before the first signature has none.
+    if offer.npub and (selection.author or not offer.is_in_index):
+        require_signature(candidate.package, offer.npub)
+    return candidate
 
 
 def _the_only_id(name: str, offers: list[Offer]) -> str:
@@ -86,9 +93,8 @@ def _the_only(offers: list[Offer]) -> Offer:
 
 def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
     path = offer.path if selection.path is None else selection.path
-    request = Request.parse(offer.repository, selection.ref, path, format=GEOGRAM)
-    platform = target_platform(selection.platform)
-    request = replace(request, platform=platform, path_was_found=selection.path is None)
+    request = Request.parse(offer.repository, selection.ref, path, format=offer.format)
+    request = replace(request, platform=selection.target, path_was_found=selection.path is None)
     try:
         return acquirer.one(request)
     except SeveralPackagesError:

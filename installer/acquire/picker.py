@@ -25,7 +25,7 @@ from ..sandbox.jobs import Job
 from ..sandbox.pool import Pool
 from ..settings import Settings
 from ..sources.fetcher import Fetcher
-from ..sources.holdings import Fetched
+from ..sources.holdings import Fetched, Promise
 from ..sources.source import Request
 from ..tree import Revision, Tree, join
 from .at_hand import InstalledFiles
@@ -157,6 +157,8 @@ class Picker:
         findings = about(str(request.source), [*checked.findings, *checked.notices])
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
+        if fetched.promise is not None:
+            _check_promise(checked.package, fetched.promise)
 
         tree = checked.tree
         self._fetcher.remember(request, fetched, site.path, tree, content_hash(checked.digests))
@@ -235,6 +237,16 @@ class Picker:
 
     def _judge(self, job: Job, tree: Tree) -> Verdict:
         return self._pool.judge(job._replace(files={path: tree.read(path) for path in tree.files}))
+
+
+def _check_promise(package: Package, promise: Promise) -> None:
+    found = Promise(package.id, package.version, package.signer)
+    if found != promise:
+        listed, held = (
+            f"{each.id} {each.version} by {each.signer or 'no key'}" for each in (promise, found)
+        )
+        message = f"the index lists {listed}, but the package is {held}"
+        raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")
 
 
 def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:

@@ -14,12 +14,13 @@ from geopkg.registry.layout import GEOGRAM
 from ..candidate import Candidate
 from ..diagnostics import command_line
 from ..errors import ExitCode, GeopkgError, concerning, refusal
+from ..index import choice
 from ..sources.git.refs import Target
 from ..sources.git.releases import Release, version_in
 from ..sources.git.resolving import is_open
 from ..sources.holdings import History, Holdings
 from ..sources.source import Request
-from ..versions import Loose
+from ..versions import Loose, is_lower
 from .acquirer import Acquirer
 from .again import recorded_request
 from .labels import Label
@@ -57,6 +58,8 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News
             recorded, ref=inquiry.ref or recorded.ref, platform=platform or recorded.platform
         )
         is_new_question = request != recorded
+        if request.source.kind == "index":
+            return _news_in_index(acquirer, installed, request, is_new_question)
         asking = _Asking(acquirer, installed, request, is_new_question)
         is_at_commit = (request.ref or "?").lower() == record.text("commit_hash")
         if is_new_question or not (is_at_commit or request.sha256):
@@ -65,6 +68,21 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News
             with suppress(GeopkgError):  # a commit stays what it is, whatever its source does
                 return asking.news()
         return News()
+
+
+def _news_in_index(
+    acquirer: Acquirer, installed: Installed, request: Request, is_new_question: bool
+) -> News:
+    listed, number = acquirer.indexed.listed(request), installed.record.version
+    answer, newest = choice.chosen(listed, request.ref), choice.newest(listed)
+    acquirer.indexed.warn_if_withdrawn(listed, number)
+    is_wanted = is_new_question or (answer.is_offered and answer.version != number)
+    candidate = acquirer.one(request) if is_wanted else None
+
+    highest = Loose.parse(newest.version)
+    if highest and newest.is_offered and is_lower(answer.version, newest.version):
+        return News(candidate, Release(highest, newest.version, "", Target("")))
+    return News(candidate)
 
 
 class _Asking:

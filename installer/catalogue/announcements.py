@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geopkg.registry.package import Package
@@ -19,9 +19,9 @@ TOPIC = "geogram-package"
 _FIELDS = ("id", "name", "version", "description", "kind", "repository")
 
 
-def search_filter(package_id: str | None = None) -> dict[str, Any]:
+def search_filter(package_ids: Sequence[str] = ()) -> dict[str, Any]:
     filter: dict[str, Any] = {"kinds": [ANNOUNCEMENT_KIND], "#t": [TOPIC]}
-    return {**filter, "#d": [package_id]} if package_id else filter
+    return {**filter, "#d": list(package_ids)} if package_ids else filter
 
 
 def announce(package: Package, key: SecretKey, created_at: int) -> Event:

@@ -1,9 +1,11 @@
 """Asks one source what it offers, falling back on its last answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from geopkg.registry.package_sources import GIT, RELAY, PackageSource
 
+from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
 from ..sources.fetcher import Fetcher
@@ -21,6 +23,8 @@ class Reply:
     offers: list[Offer]
     is_stale: bool = False
     warnings: list[Diagnostic] = field(default_factory=list)
+    refusal: GeopkgError | None = None
+    """Why what the source has just said is not believed."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Asker:
     fetcher: Fetcher
     relay_patience: float
     offline: bool
-    package_id: str | None = None
+    package_ids: Sequence[str] = ()
+    """Those that are wanted, if not all are."""
 
     def ask(self, source: PackageSource) -> Reply:
         cache = self.fetcher.cache
@@ -36,13 +41,10 @@ class Asker:
         try:
             reply = self._ask_now(source)
         except GeopkgError as failure:
-            outcome = "it has no earlier answer" if last is None else "using its last answer"
-            message = f"{source.name} did not answer ({outcome}): {failure}"
-            found = warning("source-dead", message, failure.diagnostics[0].hint)
-            return Reply(source, last or [], True, about(source.name, [found]))
+            return last_reply(source, last, failure)
 
-        is_partial = source.type == RELAY and self.package_id is not None
-        others = [offer for offer in last or [] if is_partial and offer.id != self.package_id]
+        is_partial = source.type == RELAY and bool(self.package_ids)
+        others = [offer for offer in last or [] if is_partial and offer.id not in self.package_ids]
         cache.save("answers", source.url, [*others, *reply.offers])
         return reply
 
@@ -60,7 +62,7 @@ class Asker:
     def _ask_relay(self, source: PackageSource) -> Reply:
         from ..nostr.relay import talk_to
 
-        wanted = search_filter(self.package_id)
+        wanted = search_filter(self.package_ids)
         answer, notices = talk_to(
             source.url,
             self.fetcher.access,
@@ -83,11 +85,35 @@ class Asker:
         return Reply(source, list(filter(None, read)), warnings=about(source.name, warnings))
 
 
+def last_reply(source: PackageSource, last: list[Offer] | None, failure: GeopkgError) -> Reply:
+    outcome = "it has no earlier answer" if last is None else "using its last answer"
+    message = f"{source.name} did not answer ({outcome}): {failure}"
+    found = warning("source-dead", message, failure.diagnostics[0].hint)
+    return Reply(source, last or [], True, about(source.name, [found]))
+
+
 def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:
-    """For each id and claimant, the newest announcement; a git source's listing comes last."""
+    """For each id and claimant, the newest announcement; a git source's listing comes after it.
+
+    An index comes before both, unless its version is lower: it is the quickest to install from.
+    """
     every = [(offer, reply) for reply in replies for offer in reply.offers]
-    every.sort(key=lambda pair: (-pair[0].announced_at, pair[0].event_id, pair[1].is_stale))
+    every.sort(key=_precedence)
     best: dict[tuple[str, tuple[str, ...]], tuple[Offer, Reply]] = {}
     for offer, reply in every:
-        best.setdefault((offer.id, offer.claimant), (offer, reply))
+        key = (offer.id, offer.claimant)
+        if key not in best or (offer.is_in_index and _beats(offer, reply, *best[key])):
+            best[key] = (offer, reply)
     return [best[key] for key in sorted(best)]
+
+
+def _precedence(pair: tuple[Offer, Reply]) -> tuple[bool, int, str, bool]:
+    offer, reply = pair
+    return offer.is_in_index, -offer.announced_at, offer.event_id, reply.is_stale
+
+
+def _beats(offer: Offer, reply: Reply, other: Offer, others_reply: Reply) -> bool:
+    if reply.is_stale != others_reply.is_stale:
+        return others_reply.is_stale
+    is_lower = versions.is_lower(offer.version, other.version)
+    return not other.is_in_index if is_lower is None else not is_lower

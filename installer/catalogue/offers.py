@@ -1,8 +1,12 @@
 """A package that a source says can be installed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from geopkg.registry.layout import GEOGRAM
+
 from ..sources.git.releases import words_of
+from ..sources.source import is_index_address
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,11 @@ class Offer:
     path: str | None = None
     announced_at: int = 0
     event_id: str = ""
+    format: str = GEOGRAM
+
+    @property
+    def is_in_index(self) -> bool:
+        return is_index_address(self.repository)
 
     @property
     def claimant(self) -> tuple[str, ...]:
@@ -30,6 +39,10 @@ class Offer:
         known = (self.folder_name, self.name, self.id.rpartition(".")[2])
         return words_of(name) in map(words_of, known)
 
-    def mentions(self, words: list[str]) -> bool:
-        text = " ".join((self.id, self.name, self.description, self.author, self.npub)).casefold()
-        return all(word.casefold() in text for word in words)
+    def mentions(self, terms: Sequence[str]) -> bool:
+        return are_among(terms, self.id, self.name, self.description, self.author, self.npub)
+
+
+def are_among(terms: Sequence[str], *texts: str) -> bool:
+    text = " ".join(texts).casefold()
+    return all(term.casefold() in text for term in terms)

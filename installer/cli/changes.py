@@ -8,7 +8,7 @@ from ..diagnostics import command_line
 from ..formats.table import FORMATS
 from ..results import PackageResult, Result
 from .output import say
-from .summaries import Facts, agreement, versions
+from .summaries import Facts, agreement, tag_of, versions
 from .text import facts, plain, styled, wrapped
 
 # Each action when it is done, and in a dry run.
@@ -90,7 +90,7 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
     shown: Facts = []
     is_new = package.action in ("installed", "updated")
     if is_new:
-        shown += agreement(package) if is_dry_run else [("tag", details["tag"])]
+        shown += agreement(package) if is_dry_run else [("tag", tag_of(details))]
     if "ref" in details and details["ref"] != details.get("previous_ref", details["ref"]):
         shown.append(("follows", details["ref"] or "the newest release"))
     shown += file_changes(details, with_names=is_dry_run)

@@ -115,6 +115,10 @@ Locked = Annotated[bool, Option("--locked", help="Fail if the lock file is missi
 KeyFile = Annotated[
     Path | None, Option(metavar="FILE", help="The secret key. Default: GEOPKG_NSEC.")
 ]
+IndexKey = Annotated[
+    str | None, Option("--npub", metavar="NPUB", help="The key that the index must have.")
+]
+Every = Annotated[bool, Option("--all", help="Take every package there.")]
 
 HERE = Path()
 MAX_SIZE = limits.PACKAGE_SIZE

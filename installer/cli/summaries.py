@@ -29,7 +29,7 @@ def agreement(package: PackageResult) -> Facts:
     if "previous_version" in details:
         return [
             ("Source", source_of(details)),
-            ("Tag", details.get("tag")),
+            ("Tag", tag_of(details)),
             ("Signature", signature_of(package)),
             ("Platforms", platforms_of(details)),
             ("New permissions", by_risk(details, details["permissions_added"])),
@@ -41,7 +41,7 @@ def agreement(package: PackageResult) -> Facts:
         ("Id", package.id),
         ("Author", details["author"] or "not named"),
         ("Source", source_of(details)),
-        ("Tag", details.get("tag")),
+        ("Tag", tag_of(details)),
         ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
         ("Signature", signature_of(package)),
         ("Platforms", platforms_of(details)),
@@ -57,6 +57,11 @@ def heading(package: PackageResult) -> str:
     if details.get("downgrade"):
         kind += ": a downgrade"
     return f"{plain(details['name'] or package.folder_name)} {versions(package)} {kind}"
+
+
+def tag_of(details: Mapping[str, Any]) -> str | None:
+    """In an index, what stands for a tag is only the version."""
+    return details.get("tag") if details.get("commit_hash") else None
 
 
 def source_of(details: Mapping[str, Any]) -> str:

@@ -32,7 +32,7 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
         else:
             held_back += _add(plan, installed, news)
     plan.details["held_back"] = [each._asdict() for each in held_back]
-    return plan.result(store)
+    return acquirer.with_notices(plan.result(store))
 
 
 def _add(plan: Plan, installed: Installed, news: News) -> list[HeldBack]:

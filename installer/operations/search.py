@@ -5,16 +5,18 @@ from contextlib import suppress
 
 from geopkg.registry.commit import commit
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.index_list import INDEX
 from geopkg.registry.package_sources import SourceList
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from ..acquire.acquirer import Acquirer
-from ..acquire.by_id import ADD_A_SOURCE, ask_all
+from ..acquire.by_id import ADD_A_SOURCE
+from ..acquire.inquiries import ask_for_terms
 from ..catalogue.asking import Reply, best_offers
 from ..catalogue.offers import Offer
 from ..diagnostics import warning
+from ..errors import ExitCode, diagnostics_of
 from ..inventory.descriptions import of_store
 from ..redaction import redact
 from ..results import PackageResult, Result
@@ -23,24 +25,30 @@ from ..settings import Settings
 
 def search(words: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
-    with Acquirer(settings) as acquirer:
-        replies = ask_all(store, acquirer, settings)
-    _note_answered(store, {reply.source.url for reply in replies if not reply.is_stale})
-
-    installed = {record.id: record for record in store.records() if record.format == GEOGRAM}
     terms = [term for word in words for term in word.split()]
+    with Acquirer(settings) as acquirer:
+        replies = ask_for_terms(terms, acquirer, settings)
+        answered = [reply.source for reply in replies if not reply.is_stale]
+        acquirer.indexed.indexes.has_news |= any(each.type == INDEX for each in answered)
+    _note_answered(store, {each.url for each in answered if each.type != INDEX})
+
+    installed = {(record.format, record.id): record for record in store.records()}
     packages = []
     for offer, reply in best_offers(replies):
         if offer.mentions(terms):
-            record = installed.get(offer.id)
+            record = installed.get((offer.format, offer.id))
             # Another author's package of the same id is not the one that is installed.
             is_this = record is not None and record.signer in (None, offer.npub)
             packages.append(_describe(offer, reply, record.version if record and is_this else None))
 
-    warnings = [found for reply in replies for found in reply.warnings]
+    refusals = [reply.refusal for reply in replies if reply.refusal]
+    diagnostics = [found for reply in replies for found in reply.warnings]
+    diagnostics += diagnostics_of(refusals)
     if not replies:
-        warnings.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
-    return of_store(store, Result(tuple(packages), tuple(warnings)))
+        diagnostics.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
+    exit_code = refusals[0].exit_code if refusals else ExitCode.OK
+    result = Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
+    return of_store(store, acquirer.with_notices(result))
 
 
 def _note_answered(store: Store, urls: set[str]) -> None:
@@ -66,4 +74,4 @@ def _describe(offer: Offer, reply: Reply, installed_version: str | None) -> Pack
         "installed": installed_version is not None,
         "installed_version": installed_version,
     }
-    return PackageResult(offer.id, offer.folder_name, offer.version, GEOGRAM, "found", details)
+    return PackageResult(offer.id, offer.folder_name, offer.version, offer.format, "found", details)

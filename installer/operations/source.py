@@ -1,16 +1,25 @@
-"""`source add`, `list` and `remove`. None of them contacts anything."""
+"""`source add`, `list` and `remove`. Only `add` contacts anything, to recognise an index."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
+from geopkg.registry.index_list import INDEX, IndexList, IndexSource
 from geopkg.registry.package_sources import GIT, RELAY, PackageSource, SourceList
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
+from ..acquire.acquirer import Acquirer
+from ..acquire.recognising import index_at
 from ..committing import carry_out
-from ..diagnostics import quoted
-from ..errors import ExitCode, refusal, usage_error
+from ..diagnostics import Diagnostic, quoted, warning
+from ..errors import ExitCode, GeopkgError, refusal, usage_error
+from ..index.faults import other_key
+from ..index.heads import Head
+from ..index.known import Indexes, name_for, with_head
+from ..index.mirrors import location_of
 from ..inventory.descriptions import of_store
+from ..nostr.keys import checked_npub
 from ..planning.plan import Plan
 from ..redaction import redact, without_secrets
 from ..results import Result
@@ -19,43 +28,37 @@ from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.reading import Reading
 from ..sources.source import checked_relay_url, is_relay_url, same_source
 
+_OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
 
-def add_source(url: str, name: str | None, settings: Settings) -> Result:
-    if is_relay_url(url):
-        type, url = RELAY, checked_relay_url(url)
-    else:
-        parsed = check_is_whole(pasted_request(url, Reading())).source
-        if parsed.kind == "download":
-            raise usage_error("an archive cannot be a source", "give a git repository or a relay")
-        type, url = GIT, str(parsed)
-    address = without_secrets(url)
 
-    def make_plan(view: View) -> Plan:
-        listed = SourceList(view.layout)
-        if any(_is_at(source, url) for source in listed.sources):
-            return Plan()
-        new = PackageSource.new(type, address, name or redact(url).rpartition("://")[2])
-        if any(source.name == new.name for source in listed.sources):
-            message = f"another source is named {quoted(new.name)}"
-            raise refusal(
-                ExitCode.CONFLICT,
-                "source-name-taken",
-                message,
-                "choose one: `geopkg source add --name`",
-            )
-        return Plan([listed.replaced_by([*listed.sources, new])])
+def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
+    npub = npub if npub is None else checked_npub(npub)
+    if is_relay_url(url) and npub is None:
+        return _add_to_hosts_list(RELAY, checked_relay_url(url), name, settings)
 
-    return _change_sources(make_plan, settings)
+    warnings: list[Diagnostic] = []
+    with Acquirer(settings) as acquirer:
+        location = index_at(url, npub, acquirer, warnings)
+        if location is None:
+            result = _add_to_hosts_list(GIT, _repository(url), name, settings)
+        else:
+            npub, head = _introduced(acquirer.indexed.indexes, location, npub, warnings)
+            result = _add_index(without_secrets(location), name, npub, head, settings)
+    return acquirer.with_notices(replace(result, diagnostics=(*warnings, *result.diagnostics)))
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
     def make_plan(view: View) -> Plan:
-        listed = SourceList(view.layout)
-        staying = [each for each in listed.sources if each.name != name and not _is_at(each, name)]
-        if len(staying) < len(listed.sources):
-            return Plan([listed.replaced_by(staying)])
-        if missing_ok:
-            return Plan()
+        plan = Plan()
+        hosts, indexes = SourceList(view.layout), IndexList.read(view.layout)
+        staying = [each for each in hosts.sources if not _goes_by(each, name)]
+        if staying != hosts.sources:
+            plan.changes.append(hosts.replaced_by(staying))
+        mirrors = [each for each in indexes.sources if not _goes_by(each.as_source(), name)]
+        if mirrors != indexes.sources:
+            plan.changes.append(indexes.with_sources(mirrors).saved(view.layout))
+        if plan.changes or missing_ok:
+            return plan
         message = f"{quoted(name)} is not among the sources"
         raise refusal(
             ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
@@ -69,9 +72,89 @@ def list_sources(settings: Settings) -> Result:
     return of_store(store, _with_sources(Result(), store))
 
 
+def _repository(url: str) -> str:
+    parsed = check_is_whole(pasted_request(url, Reading())).source
+    if parsed.kind in ("download", "index"):
+        noun = "an archive" if parsed.kind == "download" else "one package"
+        raise usage_error(
+            f"{noun} cannot be a source", "give an index, a git repository or a relay"
+        )
+    return str(parsed)
+
+
+def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings) -> Result:
+    def make_plan(view: View) -> Plan:
+        listed = SourceList(view.layout)
+        if any(_is_at(source, url) for source in listed.sources):
+            return Plan()
+        new = PackageSource.new(type, without_secrets(url), name or name_for(url))
+        _check_name(new.name, _every_source(view))
+        return Plan([listed.replaced_by([*listed.sources, new])])
+
+    return _change_sources(make_plan, settings)
+
+
+def _introduced(
+    indexes: Indexes, location: str, npub: str | None, warnings: list[Diagnostic]
+) -> tuple[str, Head | None]:
+    """The key and the newest head. If the key is known, the index need not be within reach."""
+    known = indexes.listed.at(without_secrets(location))
+    if known is not None and npub not in (None, known.npub):
+        raise other_key(redact(location), str(npub), known.npub)
+    npub = npub or indexes.key_at(location)
+    try:
+        own = indexes.head_at(indexes.mirror(location))
+    except GeopkgError as failure:
+        if failure.diagnostics[0].code not in _OUT_OF_REACH:
+            raise
+        message = f"the index could not be checked: {failure}"
+        warnings.append(warning("source-unverified", message, "it is checked when it is used"))
+        return npub, None
+    own.check_key(npub, redact(location))
+    index = indexes.open(npub, also=location)
+    own.check_agrees(index.head.edition, redact(location))
+    index.catalogue.shards()  # the root, which the next command would have to wait for
+    return npub, index.head
+
+
+def _add_index(
+    url: str, name: str | None, npub: str, head: Head | None, settings: Settings
+) -> Result:
+    def make_plan(view: View) -> Plan:
+        hosts, listed = SourceList(view.layout), IndexList.read(view.layout)
+        if listed.at(url):
+            return Plan()
+        # It may have been taken for a repository, at a time when it could not be asked.
+        staying = [each for each in hosts.sources if not _is_at(each, url)]
+        new = IndexSource.new(url, name or name_for(url), npub)
+        _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
+        listed = listed.with_sources([*listed.sources, new])
+        plan = Plan([(with_head(listed, head) if head else listed).saved(view.layout)])
+        if staying != hosts.sources:
+            plan.changes.append(hosts.replaced_by(staying))
+        return plan
+
+    return _change_sources(make_plan, settings)
+
+
+def _check_name(name: str, others: list[PackageSource]) -> None:
+    if any(source.name == name for source in others):
+        message = f"another source is named {quoted(name)}"
+        hint = "choose one: `geopkg source add --name`"
+        raise refusal(ExitCode.CONFLICT, "source-name-taken", message, hint)
+
+
 def _change_sources(make_plan: Callable[[View], Plan], settings: Settings) -> Result:
     store = settings.store_to_change()
     return _with_sources(carry_out(store, make_plan, settings), store)
+
+
+def _goes_by(source: PackageSource, name: str) -> bool:
+    if name in (source.name, source.fields.get("npub")) or _is_at(source, name):
+        return True
+    with suppress(GeopkgError):
+        return source.type == INDEX and _is_at(source, location_of(name) or name)
+    return False
 
 
 def _is_at(source: PackageSource, url: str) -> bool:
@@ -79,8 +162,13 @@ def _is_at(source: PackageSource, url: str) -> bool:
     return is_spelt_so or same_source(source.url, url)
 
 
+def _every_source(view: View) -> list[PackageSource]:
+    mirrors = [each.as_source() for each in IndexList.read(view.layout).sources]
+    return [*SourceList(view.layout).sources, *mirrors]
+
+
 def _with_sources(result: Result, store: Store) -> Result:
-    sources = store.read(lambda: SourceList(store.layout).sources)
+    sources = store.read(lambda: _every_source(View(store)))
     shown = [
         {**each.fields, "url": redact(each.url), "name": redact(each.name)} for each in sources
     ]

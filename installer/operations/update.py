@@ -45,7 +45,8 @@ def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
         answers = ask_for_updates(free, acquirer, inquiry)
         news = {each.record.key: answer for each, answer in zip(free, answers, strict=True)}
         updates = _Updates(chosen, news, terms, settings.may_ask, inquiry.ref is not None)
-        return carry_out(store, updates.plan, settings, on_no=updates.decline)
+        result = carry_out(store, updates.plan, settings, on_no=updates.decline)
+    return acquirer.with_notices(result)
 
 
 class _Updates:

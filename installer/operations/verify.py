@@ -46,4 +46,5 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
     with Acquirer(settings) as acquirer:
         fetched = acquirer.each(partial(fetch_original, acquirer), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
-        return carry_out(store, lambda view: Repair(view, names).plan(originals), settings)
+        result = carry_out(store, lambda view: Repair(view, names).plan(originals), settings)
+    return acquirer.with_notices(result)

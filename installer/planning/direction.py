@@ -75,5 +75,5 @@ def _is_asked_for(old: Installed, candidate: Candidate) -> bool:
         return True
     if not same_source(old.record.text("source"), origin.source):
         return False
-    is_on_disk = not origin.commit and "://" not in origin.source
+    is_on_disk = not (origin.commit or origin.tag) and "://" not in origin.source
     return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..tree import Revision
 from .cache.vendor import Address
@@ -14,12 +14,21 @@ from .git.refs import HEAD, TAGS, Prefixes, Refs, Target
 from .git.releases import Releases
 
 
+class Promise(NamedTuple):
+    """What an index says of a package, and the package itself has to say too."""
+
+    id: str
+    version: str
+    signer: str | None
+
+
 @dataclass(frozen=True)
 class Fetched:
     revision: Revision
     tag: str | None = None
     cached_path: str | None = None
     """The one package that the revision holds, if it came from the cache."""
+    promise: Promise | None = None
 
 
 class Commits(Protocol):

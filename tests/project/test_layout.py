@@ -13,8 +13,8 @@ from support.packages import PROJECT
 # Each may import only those before it.
 LAYERS = """
     registry startup limits redaction diagnostics errors results interaction tree versions
-    sources checks nostr formats sandbox settings candidate authoring catalogue provisioning
-    inventory acquire planning committing operations arguments api cli __main__
+    sources checks nostr formats sandbox settings candidate authoring index catalogue
+    provisioning inventory acquire planning committing operations arguments api cli __main__
     """.split()
 # A folder imports fewer of the other folders than that order allows.
 MAY_IMPORT = {
@@ -24,13 +24,15 @@ MAY_IMPORT = {
     "formats": {"checks", "nostr"},
     "sandbox": {"formats"},
     "authoring": {"checks", "formats", "nostr"},
-    "catalogue": {"checks", "formats", "nostr", "sources"},
-    "provisioning": {"checks", "formats", "nostr", "sources"},
+    "index": {"authoring", "checks", "formats", "nostr", "sources"},
+    "catalogue": {"checks", "formats", "index", "nostr", "sources"},
+    "provisioning": {"checks", "formats", "index", "nostr", "sources"},
     "inventory": {"checks", "formats"},
     "acquire": {
         "catalogue",
         "checks",
         "formats",
+        "index",
         "inventory",
         "nostr",
         "provisioning",

@@ -43,7 +43,7 @@ def _show(result: Result) -> None:
         ("Held", "yes" if details["held"] else ""),
         ("Off in", ", ".join(details["disabled_in"])),
         ("Source", summaries.source_of(details)),
-        ("Tag", details.get("tag")),
+        ("Tag", summaries.tag_of(details)),
         ("Follows", details.get("ref")),
         ("Repository", details.get("repository")),
         ("Signature", summaries.signature_of(package)),

@@ -22,7 +22,7 @@ def install_command(
         ),
     ],
     selection: Selection = o.selection,
-    every_package: Annotated[bool, Option("--all", help="Take every package there.")] = False,
+    every_package: o.Every = False,
     into: Annotated[
         str | None, Option(metavar="DIR", help="Install into a host's own folder.")
     ] = None,

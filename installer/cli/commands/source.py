@@ -5,13 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from geopkg.registry.index_list import INDEX
+
 from ...operations import source as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from ..groups import reporting
 from ..output import Report, say
-from ..text import table
+from ..text import plain, table
 
 source_command = Typer(help="Keep the list of places that `search` asks.")
 
@@ -19,17 +21,26 @@ source_command = Typer(help="Keep the list of places that `search` asks.")
 @source_command.command("add")
 @reporting
 def add(
-    url: Annotated[str, Argument(metavar="URL", help="A git repository, or a wss:// relay.")],
+    url: Annotated[
+        str,
+        Argument(metavar="URL", help="An index's URL or folder, a git repository, or a relay."),
+    ],
     name: Annotated[str | None, Option("--name", metavar="NAME", help="What to call it.")] = None,
+    npub: o.IndexKey = None,
+    offline: o.Offline = False,
+    timeout: o.Timeout = None,
     settings: Settings = o.in_store,
 ) -> Report:
-    """Add a git repository of packages, or a NOSTR relay.
+    """Add an index, a git repository of packages, or a NOSTR relay.
 
     Examples:
+      geopkg source add https://example.org/packages --npub npub1...
+      geopkg source add /media/stick/packages
       geopkg source add wss://relay.example.org
       geopkg source add github:example/packages --name club
     """
-    return operation.add_source(url, name, settings), _show
+    settings = settings._replace(offline=offline, timeout=timeout)
+    return operation.add_source(url, name, npub, settings), _show
 
 
 @source_command.command("list")
@@ -46,7 +57,9 @@ def show(settings: Settings = o.in_store) -> Report:
 @source_command.command("remove")
 @reporting
 def remove(
-    name: Annotated[str, Argument(metavar="NAME", help="The source's name or URL.")],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="The source's name or URL, or an index's key.")
+    ],
     missing_ok: o.MissingOk = False,
     settings: Settings = o.in_store,
 ) -> Report:
@@ -61,3 +74,8 @@ def remove(
 def _show(result: Result) -> None:
     rows = [(each["name"], each["type"], each["url"]) for each in result.details["sources"]]
     say(table(("SOURCE", "TYPE", "URL"), rows, sys.stdout) if rows else "No source is configured")
+    keys = {
+        each["name"]: each["npub"] for each in result.details["sources"] if each["type"] == INDEX
+    }
+    for name, npub in keys.items():  # a table would cut it short
+        say(plain(f"The key of {name} is {npub}"))

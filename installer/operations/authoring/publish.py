@@ -63,7 +63,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
 
 def _announce_on(package: Package, key: SecretKey, relay: Relay) -> dict[str, object]:
     author = key.public.raw.hex()
-    stored = relay.peek({**search_filter(package.id), "authors": [author]})
+    stored = relay.peek({**search_filter([package.id]), "authors": [author]})
     ours = [
         e
         for e in newest_of_each(stored)

@@ -1,0 +1,57 @@
+"""Gets the packages that the SOURCE arguments of a command mean."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
+from ..interaction import Interaction
+from ..settings import Selection, Settings
+from ..sources.pasted.names import wish_in
+from ..sources.pasted.wrappers import rejoined
+from ..sources.source import Request
+from . import by_id
+from .acquirer import Acquirer, selected_request
+
+if TYPE_CHECKING:
+    from ..candidate import Candidate
+
+
+class Gathering:
+    def __init__(self, sources: Sequence[str], selection: Selection) -> None:
+        """Refuses what is wrong with the arguments, and uses no network."""
+        sources = rejoined(sources)
+        self._selection = selection
+        self._wishes = {text: wish for text in sources if (wish := wish_in(text, selection.ref))}
+        self._requests = [
+            selected_request(text, selection) for text in sources if text not in self._wishes
+        ]
+        if selection.author and not self._wishes:
+            raise usage_error("--author applies only to a package id", "leave it out")
+
+    def outcomes(self, acquirer: Acquirer, settings: Settings) -> list[Candidate | GeopkgError]:
+        """Only where every package is wanted is a broken one an outcome, and not raised."""
+        found: list[Candidate | GeopkgError] = []
+        if self._selection.every_package:
+            found += chain(*all_or_nothing(acquirer.each(acquirer.every, self._requests)))
+        else:
+            found += _one_from_each(acquirer, self._requests, settings.interaction)
+        if wishes := list(self._wishes.values()):
+            found += by_id.acquire_offers(wishes, self._selection, acquirer, settings)
+        return found
+
+
+def _one_from_each(
+    acquirer: Acquirer, requests: list[Request], interaction: Interaction
+) -> list[Candidate]:
+    outcomes = acquirer.each(acquirer.one_with_its_needs, requests)
+    for index, (request, outcome) in enumerate(zip(requests, outcomes, strict=True)):
+        if isinstance(outcome, SeveralPackagesError):
+            options = [path or "." for path in outcome.paths]
+            choice = interaction.choose(f"Which package of {request.source}?", options)
+            if choice is not None:
+                chosen = acquirer.settled(request).found_at(outcome.paths[choice])
+                outcomes[index] = [acquirer.one(chosen)]
+    return list(chain(*all_or_nothing(outcomes)))

@@ -1,0 +1,133 @@
+"""Takes packages from the indexes that the store knows, and notes how far each has come."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from geopkg.registry.commit import commit
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.index_list import IndexList
+from geopkg.registry.view import View
+
+from ..diagnostics import Diagnostic, about, command_line, listed, quoted, suggest, warning
+from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
+from ..formats.table import FORMATS
+from ..index import choice
+from ..index.fetching import fetch_files
+from ..index.known import Indexes
+from ..index.model import Listed, Version
+from ..index.reader import Index
+from ..settings import Settings
+from ..sources.cache.vendor import Address
+from ..sources.fetcher import Fetcher
+from ..sources.holdings import Fetched, Promise
+from ..sources.source import Request, Wish, index_address, parse_source
+from ..tree import Listing, Tree
+from .at_hand import InstalledFiles
+
+
+class Indexed:
+    def __init__(
+        self,
+        settings: Settings,
+        fetcher: Fetcher,
+        installed: InstalledFiles,
+        notices: list[Diagnostic],
+    ) -> None:
+        self._store = store = settings.store()
+        self.indexes = Indexes(store.read(lambda: IndexList.read(store.layout)), fetcher, notices)
+        self._fetcher = fetcher
+        self._installed = installed
+        self._max_size = settings.max_size
+        self._notices = notices
+
+    def settled(self, request: Request, wish: Wish) -> Request:
+        """The request for that id from the one index that has it."""
+        keys = [self.indexes.key_at(request.mirror)] if request.mirror else self.indexes.listed.keys
+        having = [
+            index_address(npub, wish.name)
+            for npub in keys
+            if self.indexes.open(npub, request.mirror, wish.name).catalogue.find(wish.name)
+        ]
+        if len(having) > 1:
+            message = f"{len(having)} indexes have {wish.name}"
+            hint = f"write the one that you mean as the source: {listed(having)}"
+            raise refusal(ExitCode.USAGE, "several-authors", message, hint)
+        if not having:
+            message = f"there is no file or folder {request.source}, and no index has {wish.name}"
+            hint = (
+                'check the path; for an id, give the entry an "index", or use `geopkg source add`'
+            )
+            raise fetch_error("source-not-found", message, hint)
+        return replace(request, source=parse_source(having[0]), ref=wish.ref, wish=None)
+
+    def listed(self, request: Request) -> Listed:
+        """Raises GeopkgError if an installed version is now listed with other files."""
+        catalogue, package_id = self._index_of(request).catalogue, request.source.in_index[1]
+        found = catalogue.find(package_id)
+        if found is None:
+            near = (each.id for each in catalogue.near(package_id))
+            hint = suggest(package_id, near, "`geopkg search` shows what it has")
+            raise fetch_error("source-not-found", f"the index lacks {quoted(package_id)}", hint)
+
+        installed = self._installed.versions(request)
+        for version in found.versions:
+            if installed.get(version.version, version.content_hash) != version.content_hash:
+                message = f"the index now has other files under {found.id} {version.version}"
+                hint = f"ask its keeper why; to take them, {command_line('remove', found.id)} first"
+                raise refusal(ExitCode.CONSENT, "package-changed", message, hint)
+        return found
+
+    def fetch(self, request: Request) -> tuple[Request, Fetched]:
+        if request.path or request.sha256:
+            message = "a package of an index is taken whole, with no path or checksum"
+            raise usage_error(message, "leave that out")
+        found = self.listed(request)
+        if found.format not in FORMATS:
+            message = f"{found.id} has the format {quoted(found.format)}, which is unknown"
+            raise refusal(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
+        version = _wanted(found, request)
+        if not version.is_offered:
+            raise choice.withdrawn(found, version)
+
+        promise = Promise(found.id, version.version, version.signer or None)
+        exact = replace(request, format=found.format, locked_content=version.content_hash)
+        if cached := self._fetcher.recall(Address("", version.content_hash, "")):
+            return exact, Fetched(cached, version.version, "", promise)
+        at_hand = partial(self._at_hand, request)
+        tree = fetch_files(self._index_of(request), found, version, at_hand, self._max_size)
+        return exact, Fetched(Listing(tree.files), version.version, None, promise)
+
+    def warn_if_withdrawn(self, found: Listed, number: str) -> None:
+        for version in found.versions:
+            if version.version == number and not version.is_offered:
+                hint = "it stays installed until you update or remove it"
+                told = warning("withdrawn", choice.withdrawal(found, version), hint)
+                self._notices += about(found.id, [told])
+
+    def remember(self) -> None:
+        """A store that cannot be written can still be used, as it can be searched."""
+        if self.indexes.has_news:
+            store = self._store
+            with suppress(RegistryError, GeopkgError), store.locked():
+                known = self.indexes.noted_in(IndexList.read(store.layout))
+                commit(View(store), [known.saved(store.layout)])
+
+    def _index_of(self, request: Request) -> Index:
+        npub, package_id = request.source.in_index
+        return self.indexes.open(npub, request.mirror, package_id)
+
+    def _at_hand(self, request: Request, content: str) -> Tree | None:
+        cached = self._fetcher.recall(Address("", content, ""))
+        return Tree(cached.entries) if cached else self._installed.tree(request, content)
+
+
+def _wanted(found: Listed, request: Request) -> Version:
+    if request.locked_content is None:
+        return choice.chosen(found, request.ref)
+    for version in found.versions:
+        if version.content_hash == request.locked_content:
+            return version
+    message = f"the index has no version of {found.id} with the files that were recorded"
+    hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
+    raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)

@@ -1,0 +1,57 @@
+"""Asks all of a store's sources, side by side, what they offer."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from geopkg.registry.package_sources import SourceList
+
+from .. import limits
+from ..catalogue.asking import Asker, Reply
+from ..catalogue.indexes import IndexAsker
+from ..errors import all_or_nothing
+from ..settings import Settings
+from .acquirer import Acquirer
+
+Question = Callable[[], Reply]
+
+
+def ask_for_terms(terms: Sequence[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
+    """A source may answer with more than mentions them."""
+    questions = [*_to_others(acquirer, settings, ()), *_to_indexes(acquirer, terms, ())]
+    return _side_by_side(acquirer, questions)
+
+
+def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
+    """An id costs an index one shard and a name all, and only the index can tell which it is."""
+    ids = names if all(map(is_id, names)) else []
+    others, indexes = _to_others(acquirer, settings, ids), _to_indexes(acquirer, (), names)
+    replies = _side_by_side(acquirer, [*others, *indexes])
+    found = {offer.id for reply in replies for offer in reply.offers}
+    if all(name in found or is_id(name) for name in names):
+        return replies
+    whole = _side_by_side(acquirer, _to_indexes(acquirer, (), ()))
+    return [*replies, *(replace(reply, warnings=[], refusal=None) for reply in whole)]
+
+
+def _to_others(acquirer: Acquirer, settings: Settings, ids: Sequence[str]) -> list[Question]:
+    store = settings.store()
+    asker = Asker(acquirer.fetcher, settings.patience(limits.RELAY_SECONDS), settings.offline, ids)
+    sources = store.read(lambda: SourceList(store.layout).sources)
+    return [partial(asker.ask, source) for source in sources]
+
+
+def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
+    indexes = acquirer.indexed.indexes
+    asker = IndexAsker(indexes, acquirer.each)
+    ask = partial(asker.for_ids, ids) if ids else partial(asker.for_terms, terms)
+    return [partial(ask, npub) for npub in indexes.listed.keys]
+
+
+def _side_by_side(acquirer: Acquirer, questions: list[Question]) -> list[Reply]:
+    return all_or_nothing(acquirer.each(operator.call, questions))
+
+
+def is_id(name: str) -> bool:
+    return "." in name and " " not in name
