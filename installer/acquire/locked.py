@@ -13,6 +13,7 @@ from ..errors import all_or_nothing
 from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
 from ..provisioning.project import Entry
 from ..sources.cache.vendor import Address
+from ..sources.source import parse_source
 from ..tree import Tree, join
 from .acquirer import Acquirer
 
@@ -45,6 +46,14 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
             # By content alone: only the commit's own source may say what the commit holds.
             by_content = Address("", content_hash(tree.digests()), address.path)
             acquirer.fetcher.cache.keep_package(by_content, tree)
+
+
+def adopt_indexes(acquirer: Acquirer, project: Project, candidates: list[Candidate]) -> None:
+    """An index that an entry names becomes a source, so that a repair or an update finds it."""
+    for entry, candidate in zip(project.entries, candidates, strict=True):
+        if mirror := entry.request.mirror:
+            npub, _ = parse_source(candidate.origin.source).in_index
+            acquirer.indexed.indexes.adopt(mirror, npub)
 
 
 def current_pins(acquirer: Acquirer, project: Project) -> Lock:

@@ -2,12 +2,13 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from geopkg.registry.changes import WriteFile
-from geopkg.registry.receipts import Origin
+from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
@@ -21,7 +22,7 @@ from ..provisioning.project import Entry
 from ..results import PackageResult
 from ..settings import Terms
 from ..sources.pasted.requests import following
-from ..sources.source import Request, identity_of
+from ..sources.source import Request, identity_of, is_index_address, parse_source
 from .copies import Destination
 from .dependencies import Placed, check_not_needed
 from .plan import Plan
@@ -133,13 +134,20 @@ class Survey:
         """With nothing locked, whatever was installed by the same request will do."""
         unsettled = entry.request
         readings = (each for each in unsettled.readings if not each.flaw)
-        for request in [following(unsettled, each) for each in readings] or [unsettled]:
+        requests = [following(unsettled, each) for each in readings] or [unsettled]
+        for request in [*requests, *self._from_indexes(unsettled)]:
             for record in self._by_source[identity_of(str(request.source))]:
                 installed = self._view.installed(record)
-                if installed.receipt is not None and _answers(installed.receipt.origin, request):
+                if installed.receipt is not None and _answers(installed.receipt, request):
                     stored = Candidate.stored(installed.receipt, installed.folder)
                     return replace(entry, request=request), pin_of(entry, stored)
         return entry, None
+
+    def _from_indexes(self, request: Request) -> Iterator[Request]:
+        if (wish := request.wish) is not None:
+            for source in filter(is_index_address, list(self._by_source)):
+                if (parsed := parse_source(source)).in_index[1] == wish.name:
+                    yield replace(request, source=parsed, ref=wish.ref, wish=None)
 
     @cached_property
     def _by_source(self) -> dict[str, list[Record]]:
@@ -156,5 +164,7 @@ def _destination(entry: Entry, pin: Pin) -> Destination:
     return Destination(pin.package_format, pin.id, str(entry.into or ""))
 
 
-def _answers(origin: Origin, request: Request) -> bool:
-    return request.ref in (origin.ref, origin.commit) and request.path in (None, origin.path)
+def _answers(receipt: Receipt, request: Request) -> bool:
+    origin = receipt.origin
+    exact = receipt.package.version if request.source.kind == "index" else origin.commit
+    return request.ref in (origin.ref, exact) and request.path in (None, origin.path)

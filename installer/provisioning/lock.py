@@ -20,8 +20,9 @@ from ..redaction import without_secrets
 from ..results import PackageResult
 from ..sources.cache.vendor import Address
 from ..sources.git.refs import BRANCHES
+from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
-from ..sources.source import same_source
+from ..sources.source import is_index_address, parse_source, same_source
 from ..tree import normalise
 from .project import Entry, Want, read_project
 from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
@@ -48,7 +49,7 @@ class Pin:
     package_path: str
     commit: str
     content_hash: str
-    # What a pasted source turned out to mean, so that a machine with no network knows it too.
+    # What a pasted source or an id turned out to mean, for a machine with no network.
     resolved_source: str | None = field(default=None, compare=False)
     resolved_ref: str | None = field(default=None, compare=False)
 
@@ -131,7 +132,8 @@ class Project:
 
     def pin(self, entry: Entry) -> Pin | None:
         """None also if the lock file does not say what the entry's source means."""
-        return self.lock.get(entry.want) if self.lock and not entry.request.readings else None
+        is_settled = not (entry.request.readings or entry.request.wish)
+        return self.lock.get(entry.want) if self.lock and is_settled else None
 
     def lock_of(self, candidates: list[Candidate]) -> Lock:
         pairs = zip(self.entries, candidates, strict=True)
@@ -161,6 +163,12 @@ class Project:
 
 def _as_resolved(entry: Entry, lock: Lock) -> Entry:
     pin = lock.get(entry.want)
+    if pin is not None and (source := _index_source(entry, pin)):
+        ref = entry.request.wish.ref if entry.request.wish else entry.request.ref
+        request = replace(entry.request, source=parse_source(source), ref=ref, wish=None)
+        return replace(entry, request=replace(request, format=pin.package_format))
+    if pin is not None and entry.request.wish and entry.want.index_at is None:
+        return replace(entry, request=replace(entry.request, wish=None))
     if pin is None or not entry.is_pasted:
         return entry
     source = pin.resolved_source or entry.want.source
@@ -170,6 +178,16 @@ def _as_resolved(entry: Entry, lock: Lock) -> Entry:
         if is_its_ref and not reading.flaw and same_source(reading.address, source):
             return replace(entry, request=following(entry.request, reading._replace(ref=ref)))
     return entry
+
+
+def _index_source(entry: Entry, pin: Pin) -> str | None:
+    """A lock file says which index an id is in, and can make no other source into an index's."""
+    if entry.request.source.kind == "index":
+        return entry.request.source.location
+    source = pin.resolved_source or ""
+    wish = wish_in(entry.want.source, None, whatever_exists=True)
+    is_its_id = wish is not None and source.partition("/")[2] == wish.name
+    return source if is_its_id and is_index_address(source) else None
 
 
 def is_live(entry: Entry, pin: Pin) -> bool:
@@ -186,6 +204,7 @@ def origin_of(entry: Entry, pin: Pin) -> Origin:
 
 def pin_of(entry: Entry, candidate: Candidate) -> Pin:
     package, origin = candidate.package, candidate.origin
+    is_an_id = is_index_address(origin.source) and origin.source != entry.want.source
     return Pin(
         id=package.id,
         folder_name=package.folder_name,
@@ -194,7 +213,7 @@ def pin_of(entry: Entry, candidate: Candidate) -> Pin:
         package_path=origin.path,
         commit=origin.commit,
         content_hash=candidate.content_hash,
-        resolved_source=without_secrets(origin.source) if entry.is_pasted else None,
+        resolved_source=without_secrets(origin.source) if entry.is_pasted or is_an_id else None,
         resolved_ref=origin.ref if entry.is_pasted else None,
     )
 

@@ -10,12 +10,21 @@ from geopkg.registry.root import absolute
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import checked_format
+from ..index import mirrors
 from ..nostr.keys import checked_npub
 from ..redaction import without_secrets
 from ..settings import allowance, target_platform
+from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
-from ..sources.source import Request, checked_digest, checked_path, checked_ref
+from ..sources.source import (
+    Request,
+    checked_digest,
+    checked_path,
+    checked_ref,
+    is_index_address,
+    parse_source,
+)
 from .toml_file import Table, TomlFile, raise_mistakes
 
 T = TypeVar("T")
@@ -23,6 +32,7 @@ T = TypeVar("T")
 _SETTINGS = ("platform", "root")
 _TYPES = {
     "source": str,
+    "index": str,
     "ref": str,
     "path": str,
     "format": str,
@@ -45,6 +55,7 @@ class Want(NamedTuple):
     path: str | None = None
     format: str | None = None
     sha256: str | None = None
+    index_at: str | None = None
 
 
 @dataclass(frozen=True)
@@ -114,11 +125,10 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "into": lambda text: _checked_folder(text, base),
         "npub": checked_npub,
         "platform": target_platform,
+        "index": lambda text: mirrors.checked_location(text, base),
     }
     values: Table = dict.fromkeys(readers)
-    readers["source"] = lambda text: pasted_request(
-        text, Reading("", values["ref"], values["path"], values["sha256"]), base
-    )
+    readers["source"] = lambda text: _request(text, values, base)
     faults = []
     for key in filter(table.__contains__, readers):
         try:
@@ -129,8 +139,25 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
     return values, faults
 
 
+def _request(text: str, values: Table, base: Path) -> Request:
+    beside, mirror = Reading("", values["ref"], values["path"], values["sha256"]), values["index"]
+    if is_index_address(text):
+        return replace(pasted_request(text, beside, base), mirror=mirror)
+    wish = wish_in(text, beside.ref, base, whatever_exists=mirror is not None)
+    if wish is not None:
+        # Until an index or the lock file says otherwise, it may be a folder that is elsewhere.
+        folder = Request(parse_source(text, base), beside.ref, beside.path, beside.sha256)
+        return replace(folder, wish=wish, mirror=mirror)
+    if mirror is not None:
+        message = f'{quoted(text)} is not a package\'s id, so it takes no "index"'
+        raise usage_error(message, "give the id, or the source that `geopkg freeze` prints")
+    return pasted_request(text, beside, base)
+
+
 def _entry(table: Table, values: Table, platform: str | None) -> Entry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
+    if "index" in table:
+        selection["index_at"] = without_secrets(table["index"].strip())
     return Entry(
         want=Want(without_secrets(table["source"].strip()), **selection),
         request=replace(

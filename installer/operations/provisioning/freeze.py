@@ -1,5 +1,8 @@
 """`freeze`: the geopkg.toml for what is installed."""
 
+import os
+
+from geopkg.registry.index_list import IndexList
 from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
@@ -12,6 +15,7 @@ from ...provisioning.toml_file import Table, render
 from ...redaction import without_secrets
 from ...results import Result
 from ...settings import Settings
+from ...sources.source import is_index_address, parse_source
 
 _PREAMBLE = "# The packages that this machine should have. `geopkg sync` installs them.\n"
 
@@ -23,7 +27,8 @@ def freeze(exact: bool, settings: Settings) -> Result:
         view = View(store)
         records = sorted(view.records(), key=lambda record: (record.format, record.folder_name))
         usable = [record for record in records if record.text("source")]
-        text = render(_PREAMBLE, [_table(view.installed(record), exact) for record in usable])
+        tables = [_table(view, view.installed(record), exact) for record in usable]
+        text = render(_PREAMBLE, tables)
         left_out = [
             warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
             for record in records
@@ -35,17 +40,19 @@ def freeze(exact: bool, settings: Settings) -> Result:
     return of_store(store, store.read(look))
 
 
-def _table(installed: Installed, exact: bool) -> Table:
+def _table(view: View, installed: Installed, exact: bool) -> Table:
     record, receipt = installed.record, installed.receipt
-    commit = record.text("commit_hash")
     origin = receipt.origin if receipt else Origin(record.text("source"))
+    is_in_index = is_index_address(origin.source)
+    exact_ref = record.version if is_in_index else record.text("commit_hash")
     # After a rollback or a hold, what was asked for no longer means what is installed.
-    wants_commit = exact or receipt is None or receipt.rolled_back or installed.is_held
+    is_exact = exact or receipt is None or receipt.rolled_back or installed.is_held
     declared = [permission.name for permission in declared_permissions(installed)]
     revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
     return {
         "source": without_secrets(origin.source),
-        "ref": commit if commit and wants_commit else origin.ref,
+        "index": _mirror_of(view, origin.source) if is_in_index else None,
+        "ref": exact_ref if exact_ref and is_exact else origin.ref,
         "path": origin.path or None,
         "sha256": origin.sha256,
         "format": None if record.format == GEOGRAM else record.format,
@@ -57,3 +64,10 @@ def _table(installed: Installed, exact: bool) -> Table:
         "enabled": None if record.enabled else False,
         "disabled_in": list(installed.disabled_in) or None,
     }
+
+
+def _mirror_of(view: View, source: str) -> str | None:
+    """One on the web, if there is one: another machine can reach that."""
+    npub, _ = parse_source(source).in_index
+    urls = [each.url for each in IndexList.read(view.layout).sources if each.npub == npub]
+    return min(urls, key=os.path.isabs, default=None)

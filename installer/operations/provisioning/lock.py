@@ -12,7 +12,7 @@ from ...errors import ExitCode, all_or_nothing, refusal, usage_error
 from ...planning.direction import downgrade_warning
 from ...provisioning.lock import Pin, Project, is_live, of_pin, pin_of
 from ...provisioning.project import Entry
-from ...provisioning.whereabouts import project_file
+from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
 from ...settings import Settings
 from ...sources.git.resolving import is_open
@@ -33,7 +33,9 @@ def lock(options: LockOptions, settings: Settings) -> Result:
         command = command_line("lock", "--upgrade", *options.names)
         raise usage_error("names say which packages to upgrade", f"did you mean {command}?")
     starts_anew = options.upgrade and not options.names
-    project = Project.read(project_file(options.file), options.platform, ignore_damage=starts_anew)
+    file = project_file(options.file)
+    settings = with_root_of(file, settings)
+    project = Project.read(file, options.platform, ignore_damage=starts_anew)
     upgrading = set(project.entries) if starts_anew else _named(project, options.names)
 
     with Acquirer(settings) as acquirer:
@@ -54,7 +56,8 @@ def lock(options: LockOptions, settings: Settings) -> Result:
         packages.append(of_pin(entry, pin, "unchanged" if pin == old else "locked", old, candidate))
         warnings += found
     details = {"lock_file": str(project.lock_file)}
-    return Result(tuple(packages), tuple(warnings), project.write_lock(pins), details=details)
+    result = Result(tuple(packages), tuple(warnings), project.write_lock(pins), details=details)
+    return acquirer.with_notices(result)
 
 
 def _next_pin(
@@ -64,7 +67,8 @@ def _next_pin(
         assert old is not None
         return old, []
     origin = candidate.origin
-    may_fall = allow_downgrade or not origin.commit or not is_open(origin.ref, origin.tag)
+    has_versions = origin.commit or origin.tag
+    may_fall = allow_downgrade or not has_versions or not is_open(origin.ref, origin.tag)
     if old and not may_fall and is_lower(candidate.package.version, old.package_version):
         command = command_line("lock", "--upgrade", old.folder_name, "--allow-downgrade")
         return old, downgrade_warning(old.package_version, candidate, command)

@@ -64,7 +64,8 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
         locked.cache_vendored(acquirer, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
-        result = committing.carry_out(store, make_plan, settings, into)
+        result = acquirer.with_notices(committing.carry_out(store, make_plan, settings, into))
+        locked.adopt_indexes(acquirer, project, candidates)
 
     if not settings.dry_run:
         inputs = [str(file), *watched_paths.of_sources(project, candidates)]

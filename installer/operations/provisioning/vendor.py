@@ -10,17 +10,18 @@ from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
 from ...provisioning.lock import Lock, Project, of_pin
-from ...provisioning.whereabouts import project_file
+from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
 from ...settings import Settings
 from ...sources.cache.vendor import Address, Vendor
-from ...tree import Entry, Tree
 
 
 def vendor(
     folder: Path, file: str | Path | None, locked: bool, platform: str | None, settings: Settings
 ) -> Result:
-    project = Project.read(project_file(file), platform)
+    file = project_file(file)
+    settings = with_root_of(file, settings)
+    project = Project.read(file, platform)
     if locked and (stale := project.stale()):
         raise stale
 
@@ -43,7 +44,8 @@ def vendor(
         "lock_written": is_relocked,
     }
     changed = is_relocked or any(each.action == "vendored" for each in packages)
-    return Result(tuple(packages), _rewriting(project, lock), changed, details=details)
+    result = Result(tuple(packages), _rewriting(project, lock), changed, details=details)
+    return acquirer.with_notices(result)
 
 
 def _rewriting(project: Project, lock: Lock) -> tuple[Diagnostic, ...]:
@@ -59,6 +61,5 @@ def _copy_to(target: Vendor, candidate: Candidate) -> bool:
     address = Address(origin.commit, candidate.content_hash, origin.path)
     if target.package(address) is not None:
         return False
-    tree = Tree({path: Entry.of(read()) for path, read in candidate.files.items()})
-    target.keep_package(address, tree)
+    target.keep_package(address, candidate.tree())
     return True

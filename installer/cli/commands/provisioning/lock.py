@@ -9,6 +9,7 @@ from ....results import PackageResult, Result
 from ....settings import Settings
 from ... import options as o
 from ...output import Report, say
+from ...summaries import tag_of
 from ...text import plain
 
 
@@ -20,7 +21,7 @@ def lock_command(
     upgrade: Annotated[bool, Option("--upgrade", help="Ask the sources again.")] = False,
     allow_downgrade: o.AllowDowngrade = False,
     platform: o.Platform = None,
-    settings: Settings = o.fetching,
+    settings: Settings = o.fetching_into_store,
 ) -> Report:
     """Write geopkg.lock: each package's commit and hash.
 
@@ -46,6 +47,6 @@ def _locked(package: PackageResult) -> str:
     before = details["previous_version"]
     change = f"{before} -> " if before not in (None, package.version) else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
-    tag = f", tag {details['tag']}" if details["tag"] else ""
+    tag = f", tag {details['tag']}" if tag_of(details) else ""
     down = ": a downgrade" if details.get("downgrade") else ""
     return f"Locked {package.folder_name} {change}{package.version}{commit}{tag}{down}"

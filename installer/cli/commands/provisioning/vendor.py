@@ -19,7 +19,7 @@ def vendor_command(
     file: o.ProjectFile = None,
     locked: o.Locked = False,
     platform: o.Platform = None,
-    settings: Settings = o.fetching,
+    settings: Settings = o.fetching_into_store,
 ) -> Report:
     """Copy all that a lock file needs into a folder.
 
