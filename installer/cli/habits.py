@@ -27,7 +27,7 @@ def tidied(arguments: list[str]) -> list[str]:
         return ["--version"]
     if not rest or command_named(rest[0]) is None:
         return arguments
-    words = 2 if rest[0] in ("source", "cache") else 1
+    words = 2 if rest[0] in ("source", "cache", "index") else 1
     return [*rest[:words], *early, *rest[words:]]
 
 

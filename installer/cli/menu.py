@@ -13,6 +13,7 @@ AUDIENCES = {
         remove verify kept source cache
         """,
     "Provisioning machines": "sync lock vendor freeze",
+    "Sharing packages": "index",
     "Writing packages": "init validate keygen sign pack publish schema types",
 }
 _FOLDERS = {

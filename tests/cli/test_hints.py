@@ -12,7 +12,7 @@ from support.packages import PROJECT, app, under
 
 # Outside `operations`, these are used by some commands alone.
 ONLY_FOR = {
-    "authoring/secret_keys.py": {"sign", "publish"},
+    "authoring/secret_keys.py": {"sign", "publish", "index"},
     "authoring/scaffold.py": {"init"},
     "provisioning/": {"sync", "lock", "vendor"},
 }

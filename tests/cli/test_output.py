@@ -37,7 +37,7 @@ def test_list_is_a_table(geopkg, place):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help_with_examples_and_json_on_wrong_usage(geopkg, name):
-    command = [name, *{"cache": ["dir"], "source": ["add"]}.get(name, [])]
+    command = [name, *{"cache": ["dir"], "source": ["add"], "index": ["add"]}.get(name, [])]
     shown = geopkg.text(*command, "--help")
     assert (shown.code, "Example" in shown.out) == (0, True)
     assert max(map(len, shown.out.splitlines())) <= 80

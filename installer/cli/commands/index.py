@@ -1,0 +1,135 @@
+"""`geopkg index init`, `add`, `update`, `remove` and `mirror`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from geopkg.registry.root import absolute
+
+from ...limits import readable_size
+from ...operations import index as operation
+from ...results import Result
+from ...settings import Selection, Settings
+from .. import options as o
+from ..groups import reporting
+from ..output import Report, say
+from ..terminal import Terminal
+from ..text import counted, facts, plain, styled
+
+index_command = Typer(help="Keep a signed folder of packages, or copy one.")
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="The index's folder.")]
+
+_VERBS = {"added": "Added", "restored": "Restored", "withdrawn": "Withdrew"}
+
+
+@index_command.command("init")
+@reporting
+def init(
+    folder: Folder,
+    name: Annotated[str, Option("--name", metavar="NAME", help="The title of its page.")],
+    key_file: o.KeyFile = None,
+) -> Report:
+    """Start an index. Its key identifies it, so use that key for no other.
+
+    Example:
+      geopkg index init packages --name "Valley Radio Club" --key-file club.nsec
+    """
+    return operation.init(absolute(folder), name, key_file), _show_with_key
+
+
+@index_command.command("add")
+@reporting
+def add(
+    folder: Folder,
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Anything that `install` takes.")
+    ],
+    ref: o.Ref = None,
+    path: o.PackagePath = None,
+    every_package: o.Every = False,
+    format: o.Format = None,
+    sha256: o.Sha256 = None,
+    only_signed: o.RequireSignature = False,
+    key_file: o.KeyFile = None,
+    settings: Settings = o.fetching,
+) -> Report:
+    """Check packages as an install would, and publish them.
+
+    Examples:
+      geopkg index add packages github:example/ham-logbook --key-file club.nsec
+      geopkg index add packages https://example.org/apps.git --all
+    """
+    selection = Selection(ref, path, sha256, format, every_package)
+    result = operation.add(absolute(folder), sources, selection, only_signed, key_file, settings)
+    return result, _show
+
+
+@index_command.command("update")
+@reporting
+def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fetching) -> Report:
+    """Ask each package's source for a newer version, and publish it.
+
+    Example:
+      geopkg index update packages --key-file club.nsec
+    """
+    return operation.update(absolute(folder), key_file, settings), _show
+
+
+@index_command.command("remove")
+@reporting
+def remove(
+    folder: Folder,
+    package_id: Annotated[str, Argument(metavar="ID", help="The package's id.")],
+    version: Annotated[
+        str | None, Option("--version", metavar="VERSION", help="Just this one. Default: all.")
+    ] = None,
+    reason: Annotated[
+        str | None, Option("--reason", metavar="TEXT", help="What its users are told.")
+    ] = None,
+    key_file: o.KeyFile = None,
+) -> Report:
+    """Withdraw a package, or one version of it.
+
+    Example:
+      geopkg index remove packages org.example.tides --version 1.2.0 --reason "loses data"
+    """
+    return operation.remove(absolute(folder), package_id, version, reason, key_file), _show
+
+
+@index_command.command("mirror")
+@reporting
+def mirror(
+    origin: Annotated[str, Argument(metavar="URL-OR-DIR", help="The index to copy.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The copy, new or to be refreshed.")],
+    npub: o.IndexKey = None,
+    timeout: o.Timeout = None,
+    screen: Terminal = o.terminal,
+) -> Report:
+    """Copy an index, fetching only what is new. It needs no key.
+
+    Example:
+      geopkg index mirror https://example.org/packages /media/stick/packages
+    """
+    settings = Settings(interaction=screen, timeout=timeout)
+    return operation.mirror(origin, absolute(folder), npub, settings), _show_with_key
+
+
+def _show(result: Result) -> None:
+    for package in result.packages:
+        if verb := _VERBS.get(package.action):
+            say(f"{styled(verb, 'green', sys.stdout)} {plain(package.id)} {plain(package.version)}")
+    index = result.details["index"]
+    state = f"edition {index['serial']}, with {counted(index['packages'], 'package')}"
+    say(plain(f"{index['folder']} is {'now' if result.changed else 'still'} {state}"))
+
+
+def _show_with_key(result: Result) -> None:
+    _show(result)
+    details = result.details
+    fetched = details.get("files_fetched") and (
+        f"{counted(details['files_fetched'], 'file')}, {readable_size(details['bytes_fetched'])}"
+    )
+    say(facts([("fetched", fetched), ("key", details["index"]["npub"])], sys.stdout))

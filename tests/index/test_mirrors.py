@@ -1,0 +1,105 @@
+"""`index mirror`, and real web servers."""
+
+import os
+import socket
+import sys
+
+import pytest
+
+from geopkg.index.heads import HEAD
+from support.indexes import NPUB, damage, nginx, server_process
+from support.links import Link
+from support.packages import FIXTURES, app, read, write
+from support.servers import file_route, free_port
+
+FORMATS = ("geogram", "mapapps", "tizen", "tizenportal", "crosswalk")
+
+
+def python_server(root):
+    port = free_port()
+    options = ["--bind", "127.0.0.1", "--directory", root, str(port)]
+    return server_process([sys.executable, "-m", "http.server", *options], port)
+
+
+def current(folder):
+    """Less the keeper's own files, and the lists of earlier editions."""
+    return read(folder, skip=[".geopkg", "catalogue"])
+
+
+@pytest.mark.parametrize("server", [nginx, python_server])
+def test_from_the_fixtures_by_way_of_a_stick_to_a_machine_with_nothing(
+    geopkg, index, place, monkeypatch, server
+):
+    added = index("add", *(FIXTURES / name for name in FORMATS), "--all").json["packages"]
+    assert {each["format"] for each in added} == set(FORMATS)
+    with server(index.path) as url:
+        geopkg.ok("source", "add", url, "--npub", NPUB)
+        geopkg.ok("install", *(each["id"] for each in added), "--yes")
+        write(place, {"geopkg.toml": geopkg.ok("freeze").json["toml"]})
+        geopkg.ok("lock")
+        geopkg.ok("index", "mirror", url, "stick")
+    assert current(place / "stick") == current(index.path)
+
+    monkeypatch.setenv("GEOPKG_CACHE", str(place / "second-cache"))
+    monkeypatch.setenv("PATH", str(place / "nothing"))
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("used the network"))
+    second = ("--root", place / "second")
+    geopkg.ok("source", "add", "stick", *second)
+    result = geopkg.ok("sync", "--locked", "--offline", *second)
+    assert list(result.actions.values()) == ["installed"] * len(added)
+    for each in added:
+        shelf = "installed" if each["format"] == "geogram" else each["format"]
+        installed = read(place / "second" / shelf / each["folder_name"])
+        assert installed == read(os.path.join(each["source"], each["path"]))
+    assert geopkg.ok("outdated", "--offline", *second).json["packages"] == []
+
+
+def test_a_refresh_fetches_only_what_is_new_and_mends_what_has_rotted(geopkg, index, served, place):
+    def refresh():
+        served.take()
+        result = geopkg.ok("index", "mirror", served.url, "stick")
+        assert current(place / "stick") == current(index.path)
+        return result.changed, sorted(path.split("/")[1] for path, _ in served.take())
+
+    index.add(app(), app("other"))
+    refresh()
+    assert refresh() == (False, [HEAD])
+    index.add(app(version="1.1.0"))
+    assert refresh() == (True, ["catalogue", HEAD, "packs", "packs", "zips"])
+    damage(next((place / "stick").glob("zips/*/other-*")))
+    assert refresh() == (True, [HEAD, "zips"])
+    index("remove", "org.example.other")
+    assert refresh() == (True, ["catalogue", HEAD])
+
+    write(place / "stick", {HEAD: ""})
+    assert geopkg("index", "mirror", served.url, "stick").outcome == (5, "index-changed")
+    assert geopkg.ok("index", "mirror", served.url, "stick", "--npub", NPUB).changed
+
+
+def test_a_mirror_draws_its_own_page(geopkg, index, place):
+    page = (index.path / "index.html").read_text()
+    write(index.path, {"index.html": "<script>stolen()</script>"})
+    geopkg.ok("index", "mirror", index.path, "stick")
+    assert (place / "stick/index.html").read_text() == page
+    assert geopkg("index", "mirror", "git://127.0.0.1:1/a", "stick").outcome == (2, "usage")
+
+
+def test_a_download_that_is_cut_off_goes_on(geopkg, index, web, started):
+    index.add(app(files={"map.bin": os.urandom(400_000)}))
+    web.routes = {f"/{path}": file_route(data) for path, data in read(index.path).items()}
+    link = started(Link(web.url))
+    link.allowance = lambda number: 150_000
+    geopkg.ok("source", "add", link.url)
+    geopkg.ok("install", "org.example.notes")
+    assert link.connections > 2
+    assert link.bytes_down < index.listed().versions[0].pack.size * 1.1
+
+
+def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
+    index.add(app())
+    web.routes = {f"/{path}": data for path, data in read(index.path).items()}
+    web.login = "club:s3cret"
+    url = web.url.replace("://", f"://{web.login}@")
+    shown = geopkg.text("index", "mirror", url, "stick").out + geopkg.text("source", "add", url).out
+    assert "index  " in shown and "s3cret" not in shown
+    assert [path for path, data in read(place).items() if b"s3cret" in data] == []
