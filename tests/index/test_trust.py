@@ -1,0 +1,235 @@
+"""What is refused, and which mirror is believed."""
+
+import gzip
+import json
+import shutil
+import threading
+
+import pytest
+from msgspec.structs import replace
+
+from geopkg import limits
+from geopkg.index import heads, packs
+from geopkg.index.folder import IndexFolder
+from geopkg.index.heads import HEAD, Head
+from geopkg.index.model import Blob, File
+from support.indexes import KEEPER, NPUB, Kept, damage
+from support.keys import AUTHOR, STRANGER
+from support.packages import app, read, write
+from support.servers import free_port
+
+NOTES = "org.example.notes"
+
+
+def replace_with(path, other):
+    shutil.rmtree(path)
+    shutil.copytree(other, path)
+
+
+def edit_head(index):
+    write(index.path, {HEAD: index.head | {"serial": 99}})
+
+
+def cut_head(index):
+    write(index.path, {HEAD: (index.path / HEAD).read_bytes()[:100]})
+
+
+def edit_list(index):
+    damage(index.path / "catalogue" / index.head["root"]["sha256"])
+
+
+def edit_pack(index):
+    damage(index.path / File.pack(index.listed().versions[0].pack).path)
+
+
+def pad_pack(index):
+    path = File.pack(index.listed().versions[0].pack).path
+    write(index.path, {path: (index.path / path).read_bytes() + bytes(500_000)})
+
+
+def lose_pack(index):
+    shutil.rmtree(index.path / "packs")
+
+
+@pytest.mark.parametrize("on_the_web", [True, False])
+@pytest.mark.parametrize(
+    ("change", "outcome"),
+    [
+        (edit_head, (5, "index-changed")),
+        (cut_head, (5, "index-changed")),
+        (edit_list, (5, "index-changed")),
+        (edit_pack, (5, "package-changed")),
+        (pad_pack, (5, "package-changed")),
+        (lose_pack, (3, "index-incomplete")),
+    ],
+)
+def test_a_changed_file_is_refused_and_another_mirror_serves(
+    geopkg, index, served, change, outcome, on_the_web
+):
+    location = served.url if on_the_web else index.path
+    geopkg.ok("source", "add", location)
+    index.add(app())
+    sound = index.copy("sound")
+    change(index)
+    assert geopkg("install", NOTES).errors[-1:] == list(outcome[1:])
+    assert geopkg("index", "mirror", location, "copy").outcome == outcome
+    assert not geopkg.installed.exists()
+
+    geopkg.ok("source", "add", sound)
+    assert geopkg.ok("install", NOTES).changed
+
+
+def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, site, place):
+    index.add(app())
+    geopkg.ok("install", NOTES)
+    geopkg.ok("index", "mirror", site.url, "copy")
+    refused = (5, "index-key-changed")
+    wrong = ("--npub", STRANGER.public.npub)
+    assert geopkg("source", "add", index.path, *wrong).outcome == refused
+    assert geopkg("index", "mirror", site.url, "new", *wrong).outcome == refused
+
+    replace_with(index.path, Kept(geopkg, place / "other", STRANGER).path)
+    for command in (
+        ["search"],
+        ["outdated"],
+        ["install", NOTES],
+        ["source", "add", site.url],
+        ["source", "add", site.url, *wrong],
+        ["index", "mirror", site.url, "copy"],
+    ):
+        assert geopkg(*command).outcome == refused
+    geopkg.ok("source", "remove", site.url)
+    geopkg.ok("source", "add", site.url)
+
+
+def test_an_older_edition_is_refused_whatever_the_cache_has(geopkg, index, site):
+    index.add(app())
+    old = index.copy("old")
+    index.add(app(version="1.1.0"))
+    geopkg.ok("search")
+    geopkg.ok("index", "mirror", site.url, "copy")
+    replace_with(index.path, old)
+    geopkg.ok("cache", "clean")
+    for command in (["search"], ["install", NOTES], ["index", "mirror", site.url, "copy"]):
+        assert geopkg(*command).outcome == (5, "index-outdated")
+    assert geopkg("source", "add", old).errors == ["index-outdated"] * 2
+
+    index.add(app("other"))
+    assert geopkg("search").outcome == (5, "index-changed")
+
+
+def test_one_key_is_one_index(geopkg, index, site, place):
+    second = Kept(geopkg, place / "second", name="Another")
+    second.add(app())
+    assert geopkg("source", "add", second.path).outcome == (5, "index-changed")
+
+
+def test_a_stale_stick_is_passed_over_but_still_spares_a_download(geopkg, index, served):
+    index.add(app())
+    stick = index.copy("stick")
+    index.add(app("other"))
+    geopkg.ok("source", "add", served.url)
+    assert geopkg.ok("source", "add", stick).warnings == ["mirror-skipped"]
+    assert geopkg.ok("install", NOTES).warnings == ["mirror-skipped"]
+    assert [path for path, _ in served.take() if "packs" in path] == []
+    assert geopkg.ok("install", "org.example.other").changed
+    assert geopkg("outdated", "--offline").errors == ["index-outdated"]
+
+
+def test_a_mirror_that_is_down_or_silent_gives_way(geopkg, index, web, monkeypatch):
+    monkeypatch.setattr(limits, "MIRROR_SECONDS", 0.3)
+    index.add(app())
+    done = threading.Event()
+    web.intercept = lambda request: done.wait()
+    geopkg.ok("source", "add", index.path)
+    for url in (f"http://127.0.0.1:{free_port()}", web.url):
+        geopkg.ok("source", "add", url, "--npub", NPUB, "--offline")
+    result = geopkg.ok("install", NOTES, "--timeout", "3600")
+    done.set()
+    assert result.warnings == ["mirror-skipped"] * 2
+
+
+def test_an_index_that_is_gone_leaves_its_last_answer(geopkg, index):
+    index.add(app())
+    geopkg.ok("source", "add", index.path)
+    shutil.rmtree(index.path)
+    result = geopkg.ok("search")
+    assert (result.warnings, result.package["stale"]) == (["source-dead"], True)
+    assert geopkg("install", NOTES).outcome == (3, "source-not-found")
+
+
+@pytest.mark.parametrize(
+    ("claims", "outcome"),
+    [
+        ({"version": "6.6.6"}, (5, "id-mismatch")),
+        ({"signer": AUTHOR.public.npub}, (5, "id-mismatch")),
+        ({"content_hash": "0" * 64}, (3, "index-malformed")),
+        ({"pack": Blob("../../geopkg-index.json", 1)}, (3, "index-malformed")),
+        ({"pack": Blob("0" * 64, 2**40)}, (3, "download-too-large")),
+    ],
+)
+def test_the_keeper_cannot_vouch_for_what_a_package_is_not(geopkg, index, site, claims, outcome):
+    index.add(app())
+    listed = index.listed()
+    index.sign_in(replace(listed, versions=(replace(listed.versions[0], **claims),)))
+    assert geopkg("install", NOTES).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    "files",
+    [b"../out\01\0x", b"a\09\0x", b"a\0-4\0", b"\xff\00\0", bytes(20 * limits.MB)],
+    ids=["escaping", "cut", "backwards", "not text", "bomb"],
+)
+def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
+    index.add(app())
+    listed, pack = index.listed(), packs.packed(files)
+    write(index.path, {File.pack(Blob.of(pack)).path: pack})
+    index.sign_in(replace(listed, versions=(replace(listed.versions[0], pack=Blob.of(pack)),)))
+    assert geopkg("install", NOTES).outcome == (3, "index-malformed")
+
+
+@pytest.mark.parametrize(
+    "node",
+    [b"[]", b'{"packages": [{"id": "a", "format": "x", "versions": []}]}', b" " * 17 * limits.MB],
+    ids=["a list", "no version", "bomb"],
+)
+def test_a_signed_list_that_cannot_be_read_is_named(geopkg, index, node):
+    folder = IndexFolder(index.path)
+    edition = replace(folder.head().edition, root=folder.keep_node(gzip.compress(node, 1)))
+    write(index.path, {HEAD: Head.signed(edition, KEEPER).data})
+    assert geopkg("source", "add", index.path).outcome == (3, "index-malformed")
+
+
+def test_an_installed_version_never_changes(geopkg, index, site):
+    index.add(app(), app(version="2.0.0"))
+    geopkg.ok("install", f"{NOTES}@1.0.0")
+    listed = index.listed()
+    index.sign_in(replace(listed, versions=(replace(listed.versions[1], version="1.0.0"),)))
+    assert geopkg("update").outcome == (5, "package-changed")
+
+
+def test_a_later_format_is_refused_by_name(geopkg, index, monkeypatch):
+    edition = IndexFolder(index.path).head().edition
+    with monkeypatch.context() as later:
+        later.setattr(heads, "FORMAT_VERSION", 2)
+        write(index.path, {HEAD: Head.signed(edition, KEEPER).data})
+    before = read(index.path)
+    assert geopkg("source", "add", index.path).outcome == (3, "index-too-new")
+    assert index("update").outcome == (3, "index-too-new")
+    assert read(index.path) == before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_head_survives_an_upload_as_text(geopkg, index, encoding):
+    text = json.dumps(index.head, indent=4).replace("\n", "\r\n")
+    write(index.path, {HEAD: text.encode(encoding)})
+    geopkg.ok("source", "add", index.path)
+    assert geopkg.ok("search").warnings == []
+
+
+def test_a_damaged_memory_is_the_stores_fault_and_can_be_mended(geopkg, index, site):
+    file = geopkg.root / ".geopkg/indexes.json"
+    file.write_text(file.read_text().replace("Valley", "Volley"))
+    assert geopkg("install", NOTES).outcome == (6, "store-damaged")
+    geopkg.ok("source", "remove", NPUB)
+    geopkg.ok("source", "add", site.url)
