@@ -4,11 +4,13 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
-from geopkg.registry.package_sources import SourceList
+from geopkg.registry.package_sources import RELAY, SourceList
 
 from .. import limits
-from ..catalogue.asking import Asker, Reply
+from ..catalogue.asking import Asker, Reply, less_deleted
+from ..catalogue.deletions import Deletions
 from ..catalogue.indexes import IndexAsker
 from ..errors import all_or_nothing
 from ..settings import Settings
@@ -19,27 +21,33 @@ Question = Callable[[], Reply]
 
 def ask_for_terms(terms: Sequence[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
     """A source may answer with more than mentions them."""
-    questions = [*_to_others(acquirer, settings, ()), *_to_indexes(acquirer, terms, ())]
-    return _side_by_side(acquirer, questions)
+    return _ask_all(acquirer, settings, (), _to_indexes(acquirer, terms, ()))
 
 
 def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
     """An id costs an index one shard and a name all, and only the index can tell which it is."""
     ids = names if all(map(is_id, names)) else []
-    others, indexes = _to_others(acquirer, settings, ids), _to_indexes(acquirer, (), names)
-    replies = _side_by_side(acquirer, [*others, *indexes])
+    replies = _ask_all(acquirer, settings, ids, _to_indexes(acquirer, (), names))
     found = {offer.id for reply in replies for offer in reply.offers}
     if all(name in found or is_id(name) for name in names):
         return replies
-    whole = _side_by_side(acquirer, _to_indexes(acquirer, (), ()))
+    whole = all_or_nothing(acquirer.each(operator.call, _to_indexes(acquirer, (), ())))
     return [*replies, *(replace(reply, warnings=[], refusal=None) for reply in whole)]
 
 
-def _to_others(acquirer: Acquirer, settings: Settings, ids: Sequence[str]) -> list[Question]:
+def _ask_all(
+    acquirer: Acquirer, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
+) -> list[Reply]:
     store = settings.store()
     asker = Asker(acquirer.fetcher, settings.patience(limits.RELAY_SECONDS), settings.offline, ids)
     sources = store.read(lambda: SourceList(store.layout).sources)
-    return [partial(asker.ask, source) for source in sources]
+    questions: list[Question] = [*(partial(asker.ask, source) for source in sources), *to_indexes]
+    replies = all_or_nothing(acquirer.each(operator.call, questions))
+
+    relays = [reply for reply in replies if reply.source.type == RELAY]
+    further = all_or_nothing(acquirer.each(partial(asker.further_deletions, relays), relays))
+    deletions = Deletions(chain(*further, *(reply.deletions for reply in relays)))
+    return [less_deleted(reply, deletions) for reply in replies]
 
 
 def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
@@ -47,10 +55,6 @@ def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) ->
     asker = IndexAsker(indexes, acquirer.each)
     ask = partial(asker.for_ids, ids) if ids else partial(asker.for_terms, terms)
     return [partial(ask, npub) for npub in indexes.listed.keys]
-
-
-def _side_by_side(acquirer: Acquirer, questions: list[Question]) -> list[Reply]:
-    return all_or_nothing(acquirer.each(operator.call, questions))
 
 
 def is_id(name: str) -> bool:

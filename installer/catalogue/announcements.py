@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geopkg.registry.package import Package
-from geopkg.registry.package_sources import ANNOUNCEMENT_KIND
+from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
 
-from ..errors import GeopkgError
+from ..diagnostics import quoted
+from ..errors import GeopkgError, fetch_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..nostr.events import Event
 from ..nostr.keys import SecretKey
@@ -19,23 +20,35 @@ TOPIC = "geogram-package"
 _FIELDS = ("id", "name", "version", "description", "kind", "repository")
 
 
-def search_filter(package_ids: Sequence[str] = ()) -> dict[str, Any]:
-    filter: dict[str, Any] = {"kinds": [ANNOUNCEMENT_KIND], "#t": [TOPIC]}
+def kind_on(source: PackageSource) -> int:
+    """The kind of the announcements on that relay. The file may have been written by hand."""
+    kind = source.fields.get("filter_kind")
+    if kind is None:
+        return ANNOUNCEMENT_KIND
+    if not re.fullmatch("[0-9]{1,5}", str(kind)):
+        message = f'its "filter_kind" is {quoted(kind)}, which is no kind of event'
+        hint = f"write a number in sources.json; the usual one is {ANNOUNCEMENT_KIND}"
+        raise fetch_error("source-invalid", message, hint)
+    return int(kind)
+
+
+def search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
+    filter: dict[str, Any] = {"kinds": [kind], "#t": [TOPIC]}
     return {**filter, "#d": list(package_ids)} if package_ids else filter
 
 
-def announce(package: Package, key: SecretKey, created_at: int) -> Event:
+def announce(package: Package, key: SecretKey, kind: int, created_at: int) -> Event:
     content = json.dumps({name: getattr(package, name) for name in _FIELDS})
     tags = [["d", package.id], ["t", TOPIC]]
-    return Event.signed(key, created_at, ANNOUNCEMENT_KIND, tags, content)
+    return Event.signed(key, created_at, kind, tags, content)
 
 
-def newest_of_each(events: Iterable[Event]) -> list[Event]:
+def newest_of_each(events: Iterable[Event], kind: int) -> list[Event]:
     """A relay may keep replaced events, and may send what was not asked for."""
     newest: dict[tuple[str, str], Event] = {}
     for event in events:
         names = event.tag_values("d")
-        if event.kind == ANNOUNCEMENT_KIND and names and TOPIC in event.tag_values("t"):
+        if event.kind == kind and names and TOPIC in event.tag_values("t"):
             address = (event.pubkey, names[0])
             if address not in newest or event.supersedes(newest[address]):
                 newest[address] = event

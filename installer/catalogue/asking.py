@@ -1,20 +1,30 @@
 """Asks one source what it offers, falling back on its last answer."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
-from geopkg.registry.package_sources import GIT, RELAY, PackageSource
+from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, GIT, RELAY, PackageSource
 
 from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
+from ..nostr.events import Event
 from ..sources.fetcher import Fetcher
 from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.pasted.settling import settled
 from ..sources.reading import Reading
-from .announcements import newest_of_each, read_announcement, search_filter
+from .announcements import kind_on, newest_of_each, read_announcement, search_filter
+from .deletions import Deletions, deletions_by
 from .offers import Offer
 from .repositories import offers_in
+
+if TYPE_CHECKING:
+    from ..nostr.relay import Relay
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,9 @@ class Reply:
     warnings: list[Diagnostic] = field(default_factory=list)
     refusal: GeopkgError | None = None
     """Why what the source has just said is not believed."""
+    deletions: list[Event] = field(default_factory=list)
+    """A relay's, by the authors that have been looked up there."""
+    looked_up: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -36,8 +49,9 @@ class Asker:
     """Those that are wanted, if not all are."""
 
     def ask(self, source: PackageSource) -> Reply:
-        cache = self.fetcher.cache
-        last = cache.load("answers", source.url, list[Offer])
+        cache, kind = self.fetcher.cache, source.fields.get("filter_kind")
+        key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
+        last = cache.load("answers", key, list[Offer])
         try:
             reply = self._ask_now(source)
         except GeopkgError as failure:
@@ -45,8 +59,17 @@ class Asker:
 
         is_partial = source.type == RELAY and bool(self.package_ids)
         others = [offer for offer in last or [] if is_partial and offer.id not in self.package_ids]
-        cache.save("answers", source.url, [*others, *reply.offers])
+        cache.save("answers", key, [*others, *reply.offers])
         return reply
+
+    def further_deletions(self, replies: list[Reply], reply: Reply) -> list[Event]:
+        """A relay that has deleted an announcement knows what those that still have it do not."""
+        announcers = {each.npub for other in replies for each in other.offers if each.event_id}
+        authors = announcers - reply.looked_up
+        if authors and reply.source.type == RELAY and not reply.is_stale:
+            with suppress(GeopkgError):
+                return self._talk(reply.source, partial(deletions_by, authors))
+        return []
 
     def _ask_now(self, source: PackageSource) -> Reply:
         if self.offline:
@@ -59,30 +82,46 @@ class Asker:
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
-    def _ask_relay(self, source: PackageSource) -> Reply:
+    def _talk(self, source: PackageSource, conversation: "Callable[[Relay], T]") -> T:
         from ..nostr.relay import talk_to
 
-        wanted = search_filter(self.package_ids)
-        answer, notices = talk_to(
-            source.url,
-            self.fetcher.access,
-            self.relay_patience,
-            lambda relay: (relay.query(wanted), relay.notices),
-        )
-        read = [read_announcement(event) for event in newest_of_each(answer.events.values())]
+        return talk_to(source.url, self.fetcher.access, self.relay_patience, conversation)
+
+    def _ask_relay(self, source: PackageSource) -> Reply:
+        return self._talk(source, partial(self._reply_of, source, kind_on(source)))
+
+    def _reply_of(self, source: PackageSource, kind: int, relay: "Relay") -> Reply:
+        answer = relay.query(search_filter(kind, self.package_ids))
+        read = [read_announcement(each) for each in newest_of_each(answer.events.values(), kind)]
+        authors = frozenset(offer.npub for offer in read if offer)
+        deletions = deletions_by(authors, relay)
 
         warnings = [
             warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
-            for notice in notices
+            for notice in relay.notices
         ]
         for count, what in (
-            (answer.forged, "with a wrong id or signature"),
+            (len(answer.forged), "with a wrong id or signature"),
             (read.count(None), "that are malformed, or name no network repository"),
         ):
             if count:
                 message = f"{source.name} sent announcements {what}: {count} ignored"
                 warnings.append(warning("announcement-ignored", message, "no action is needed"))
-        return Reply(source, list(filter(None, read)), warnings=about(source.name, warnings))
+        if answer.gap is not None:
+            message = f"{source.name} may have more packages than it has shown: {answer.gap}"
+            hint = "a package that you know the id of can still be installed"
+            warnings.append(warning("relay-incomplete", message, hint))
+
+        offers, warnings = list(filter(None, read)), about(source.name, warnings)
+        reply = Reply(source, offers, warnings=warnings, deletions=deletions, looked_up=authors)
+        return less_deleted(reply, Deletions(deletions))
+
+
+def less_deleted(reply: Reply, deletions: Deletions) -> Reply:
+    if reply.source.type != RELAY or not reply.offers:
+        return reply
+    kind = kind_on(reply.source)
+    return replace(reply, offers=[each for each in reply.offers if not deletions.cover(each, kind)])
 
 
 def last_reply(source: PackageSource, last: list[Offer] | None, failure: GeopkgError) -> Reply:

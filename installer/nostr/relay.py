@@ -4,8 +4,8 @@ import json
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
@@ -16,18 +16,24 @@ from websockets.sync.client import ClientConnection, connect
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
+from ..redaction import without_secrets
 from ..sources.network import causes, proxies, tls
 from ..sources.network.access import Access
 from ..sources.network.addresses import Endpoint
 from ..sources.network.policy import Network
 from ..sources.network.routes import Route, other_route
 from .events import Event
+from .keys import SecretKey
+from .paging import page_to_the_end
 
 T = TypeVar("T")
 
 _PAGE = 500
-# Relays cap an answer below the limit that we ask for, and do not say so. None caps it lower.
-_LEAST_CAP = 100
+# Geogram's relay counts to the limit before it looks at tags, so only a large one reaches far.
+_DEEP_PAGE = 100_000
+_AUTH_KIND = 22242
+# Not every relay says whether it has taken a login.
+_AUTH_SECONDS = 1.0
 _POLL_SECONDS = 0.2
 
 _logger = logging.getLogger(__name__)
@@ -37,7 +43,9 @@ _logger.addHandler(logging.NullHandler())
 @dataclass
 class Answer:
     events: dict[str, Event] = field(default_factory=dict)
-    forged: int = 0
+    forged: set[str] = field(default_factory=set)
+    gap: str | None = None
+    """Why events may be missing."""
 
 
 class Relay:
@@ -52,40 +60,76 @@ class Relay:
         self._deadline = time.monotonic() + patience
         self._messages = 0
         self._bytes = 0
+        self._challenge: str | None = None
+        self._deep_page = _DEEP_PAGE
 
     def query(self, filter: Mapping[str, Any]) -> Answer:
         """The stored events that match, each with its id and signature checked."""
-        answer, page = Answer(), {**filter, "limit": _PAGE}
-        while True:
-            known = len(answer.events)
-            events = self._one_page(page, answer)
-            if len(events) < _LEAST_CAP or len(answer.events) == known:
-                return answer
-            page["until"] = min(event.created_at for event in events)
+        answer = Answer()
+        first = self._one_page({**filter, "limit": _PAGE}, answer)
+
+        def page_until(until: int | None) -> list[Event]:
+            return self._deep(filter if until is None else {**filter, "until": until}, answer)
+
+        try:
+            if first or any(key.startswith("#") for key in filter):
+                answer.gap = page_to_the_end(first, page_until)
+        except GeopkgError as failure:
+            if failure.diagnostics[0].code == "relay-excessive":
+                raise
+            answer.gap = str(failure)
+        return answer
 
     def peek(self, filter: Mapping[str, Any]) -> list[Event]:
         """Like `query`, for when a relay that takes events but answers no search is no fault."""
-        self._deadline = time.monotonic() + self._patience / 2
-        try:
+        with self._within(self._patience / 2):
             return list(self.query(filter).events.values())
-        except GeopkgError:
-            return []
-        finally:
-            self._deadline = time.monotonic() + self._patience
+        return []
 
-    def publish(self, event: Event) -> str:
+    def log_in(self, key: SecretKey, *, expects_challenge: bool = False) -> bool:
+        """Answer the relay's NIP-42 challenge. False if there is none that is still open."""
+        if expects_challenge:
+            with self._within(_AUTH_SECONDS):
+                while self._challenge is None:
+                    self._receive()
+        challenge, self._challenge = self._challenge, None
+        if challenge is None:
+            return False
+        tags = [["relay", without_secrets(self._url)], ["challenge", challenge]]
+        event = Event.signed(key, int(time.time()), _AUTH_KIND, tags, "")
+        self._send("AUTH", asdict(event))
+        with self._within(_AUTH_SECONDS):
+            self._verdict_on(event)
+        return True
+
+    def publish(self, event: Event, key: SecretKey) -> str:
         """Returns what the relay said in accepting it, which may be nothing."""
         self._send("EVENT", asdict(event))
+        is_accepted, said = self._verdict_on(event)
+        if not is_accepted and self.log_in(key, expects_challenge=said.startswith("auth-required")):
+            self._send("EVENT", asdict(event))
+            is_accepted, said = self._verdict_on(event)
+        if not is_accepted:
+            message = f"{self._url} refused the announcement: {quoted(said)}"
+            raise fetch_error("relay-refused", message, "try another relay, or ask its operator")
+        return said
+
+    def _verdict_on(self, event: Event) -> tuple[bool, str]:
         while True:
             match self._receive():
                 case ["OK", event.id, True, *said]:
-                    return str(said[0]) if said else ""
+                    return True, str(said[0]) if said else ""
                 case ["OK", event.id | "", False, *said]:
-                    reason = quoted(said[0] if said else "")
-                    message = f"{self._url} refused the announcement: {reason}"
-                    raise fetch_error(
-                        "relay-refused", message, "try another relay, or ask its operator"
-                    )
+                    return False, str(said[0]) if said else ""
+
+    def _deep(self, filter: Mapping[str, Any], answer: Answer) -> list[Event]:
+        try:
+            return self._one_page({**filter, "limit": self._deep_page}, answer)
+        except GeopkgError as failure:
+            if self._deep_page == _PAGE or failure.diagnostics[0].code != "relay-refused":
+                raise
+        self._deep_page = _PAGE
+        return self._one_page({**filter, "limit": _PAGE}, answer)
 
     def _one_page(self, filter: Mapping[str, Any], answer: Answer) -> list[Event]:
         subscription = os.urandom(8).hex()
@@ -99,14 +143,25 @@ class Relay:
                             self._deadline = time.monotonic() + self._patience
                         events.append(answer.events.setdefault(event.id, event))
                     else:
-                        answer.forged += 1
+                        answer.forged.add(repr(value))
                 case ["EOSE", name, *_] if name == subscription:
+                    self._deadline = time.monotonic() + self._patience
                     with suppress(ConnectionClosed):
                         self._send("CLOSE", subscription)
                     return events
                 case ["CLOSED", name, *said] if name == subscription:
-                    message = f"{self._url} refused the search: {quoted(said[0] if said else '')}"
-                    raise fetch_error("relay-refused", message, "try another relay")
+                    raise _search_refused(self._url, said[0] if said else "")
+                case ["NOTICE", str(said)] if filter["limit"] > _PAGE and "limit" in said.lower():
+                    self.notices = [each for each in self.notices if each != said]
+                    raise _search_refused(self._url, said)
+
+    @contextmanager
+    def _within(self, seconds: float) -> Iterator[None]:
+        """For what the conversation can do without."""
+        self._deadline = time.monotonic() + seconds
+        with suppress(GeopkgError):
+            yield
+        self._deadline = time.monotonic() + self._patience
 
     def _send(self, *message: object) -> None:
         self._socket.send(json.dumps(message))
@@ -124,8 +179,10 @@ class Relay:
         except (ValueError, RecursionError):
             return None
         match message:
-            case ["NOTICE", str(notice)] if len(self.notices) < 3:
+            case ["NOTICE", str(notice)] if len(self.notices) < 3 and notice not in self.notices:
                 self.notices.append(notice)
+            case ["AUTH", str(challenge)] if challenge.isprintable():
+                self._challenge = challenge
         return message
 
     def _next_text(self) -> str | bytes:
@@ -182,6 +239,11 @@ def _refusal(url: str, fault: Exception) -> GeopkgError | None:
         case InvalidProxy():
             return proxies.unusable(f"the proxy cannot lead to a relay: {fault.msg}")
     return None
+
+
+def _search_refused(url: str, said: object) -> GeopkgError:
+    message = f"{url} refused the search: {quoted(said)}"
+    return fetch_error("relay-refused", message, "try another relay")
 
 
 def _excessive(url: str, limit: str) -> GeopkgError:

@@ -1,27 +1,13 @@
 import itertools
 import json
 import shutil
-from contextlib import ExitStack
 
 import pytest
 
 from geopkg import limits
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, read, under
-from support.relays import announcement, holding, real_relay, scripted_relay
-
-
-@pytest.fixture
-def relay(geopkg):
-    """Starts a scripted relay, and adds it as a source."""
-    with ExitStack() as stack:
-
-        def start(script):
-            url = stack.enter_context(scripted_relay(script))
-            geopkg.ok("source", "add", url)
-            return url
-
-        yield start
+from support.relays import Archive, announcement, holding, real_relay
 
 
 def found(result):
@@ -176,8 +162,7 @@ def test_the_conversation_follows_nip_01_past_a_relays_own_limit(geopkg, relay):
         heard.append((verb, *filters))
         if verb == "REQ":
             yield ["NOTICE", "welcome"] if len(heard) == 1 else ["EOSE", "another subscription"]
-            older = [each for each in events if each["created_at"] <= filters[0].get("until", 9999)]
-            yield from holding(*older[:100])(verb, subscription)
+            yield from Archive(*events, cap=100)(verb, subscription, *filters)
 
     relay(capped)
     result = geopkg.ok("search")

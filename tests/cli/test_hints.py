@@ -12,7 +12,14 @@ from support.packages import PROJECT, app, under
 
 # Outside `operations`, these are used by some commands alone.
 ONLY_FOR = {
-    "authoring/secret_keys.py": {"sign", "publish", "index"},
+    "authoring/secret_keys.py": {
+        "sign",
+        "publish",
+        "index init",
+        "index add",
+        "index update",
+        "index remove",
+    },
     "authoring/scaffold.py": {"init"},
     "provisioning/": {"sync", "lock", "vendor"},
 }
@@ -43,7 +50,7 @@ def printers_of(name):
     if name.startswith("operations/"):
         module = name.removeprefix("operations/").removesuffix(".py").replace("/", ".")
         names = [each for each in COMMANDS if COMMANDS[each] == module]
-    return [words for words in every_command() if words[0] in names]
+    return [words for words in every_command() if words[0] in names or " ".join(words) in names]
 
 
 def every_hint():

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
 from websockets.sync.server import serve
 
 from geopkg.nostr.events import Event
@@ -24,21 +25,32 @@ storage:
     - nostr_relay.validators.is_signed
     - nostr_relay.validators.is_recent
 verification: {{nip05_verification: disabled}}
-authentication: {{enabled: false}}
+authentication:
+  enabled: {login}
+  relay_urls: ["ws://127.0.0.1:{port}"]
+  actions: {{save: w, query: a}}
+max_limit: {cap}
+service_privatekey: "{own_key}"
 gunicorn: {{bind: "127.0.0.1:{port}", workers: 1}}
 """
 
 
 @contextmanager
-def real_relay(folder):
+def real_relay(folder, writer=None, cap=6000):
+    """With a `writer`, it takes events only from that key, after a login."""
     port = free_port()
-    write(folder, {"config.yaml": _CONFIG.format(port=port)})
-    command = [Path(sys.executable).with_name("nostr-relay"), "-c", "config.yaml", "serve"]
+    config = _CONFIG.format(port=port, login=writer is not None, cap=cap, own_key="1" * 64)
+    write(folder, {"config.yaml": config})
+    command = [Path(sys.executable).with_name("nostr-relay"), "-c", "config.yaml"]
     with (folder / "log").open("w") as log:
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+        process = subprocess.Popen([*command, "serve"], cwd=folder, stdout=log, stderr=log)
     try:
         wait_until(lambda: process.poll() is not None or is_listening(port))
         assert process.poll() is None, (folder / "log").read_text()
+        if writer is not None:
+            with connect(f"ws://127.0.0.1:{port}"):  # by then it has made its tables
+                role = ["role", "set", "-p", writer.public.raw.hex(), "-r", "aw"]
+                subprocess.run([*command, *role], cwd=folder, check=True, capture_output=True)
         yield f"ws://127.0.0.1:{port}"
     finally:
         process.terminate()
@@ -61,16 +73,57 @@ def scripted_relay(script):
 
 
 def holding(*events):
+    """Sends them all to any search for announcements, whatever its filter."""
+
     def script(verb, subscription, *filters):
         if verb == "REQ":
-            yield from (["EVENT", subscription, event] for event in events)
+            is_search = not filters or (filters[0]["kinds"] != [5] and "until" not in filters[0])
+            yield from (["EVENT", subscription, event] for event in events if is_search)
             yield ["EOSE", subscription]
 
     return script
 
 
-def announcement(repository="git://127.0.0.1:1/a", key=AUTHOR, at=1000, slug="notes", **fields):
+class Archive:
+    """A script that stores events and answers by the filter, and deletes nothing."""
+
+    def __init__(self, *events, cap=10**6, limits_before_tags=False):
+        self.events = list(events)
+        self._cap = cap
+        self._limits_before_tags = limits_before_tags
+
+    def __call__(self, verb, subject, *filters):
+        if verb == "EVENT":
+            self.events.append(subject)
+            yield ["OK", subject["id"], True, ""]
+        elif verb == "REQ":
+            yield from (["EVENT", subject, event] for event in self._matching(filters[0]))
+            yield ["EOSE", subject]
+
+    def _matching(self, wanted):
+        limit = min(wanted["limit"], self._cap)
+        events = [
+            event
+            for event in sorted(self.events, key=lambda event: -event["created_at"])
+            if event["kind"] in wanted["kinds"]
+            and event["pubkey"] in wanted.get("authors", [event["pubkey"]])
+            and event["created_at"] <= wanted.get("until", event["created_at"])
+        ]
+        events = events[:limit] if self._limits_before_tags else events
+        for key in filter(lambda key: key.startswith("#"), wanted):
+            tags = [[key[1:], value] for value in wanted[key]]
+            events = [event for event in events if any(map(tags.count, event["tags"]))]
+        return events[:limit]
+
+
+def event(kind, tags, key=AUTHOR, at=2000):
+    return asdict(Event.signed(key, at, kind, tags, ""))
+
+
+def announcement(
+    repository="git://127.0.0.1:1/a", key=AUTHOR, at=1000, slug="notes", event_kind=30078, **fields
+):
     content = {"id": f"org.example.{slug}", "name": slug.title(), "version": "1.0.0", "kind": "app"}
     content |= {"description": 'Takes "notes"\n', "repository": repository, **fields}
     tags = [["d", f"org.example.{slug}"], ["t", "geogram-package"]]
-    return asdict(Event.signed(key, at, 30078, tags, json.dumps(content)))
+    return asdict(Event.signed(key, at, event_kind, tags, json.dumps(content)))

@@ -2,10 +2,15 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
+from geopkg.registry.errors import RegistryError
 from geopkg.registry.package import Package
+from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
 from ... import limits
 from ...acquire.acquirer import Acquirer
@@ -15,18 +20,32 @@ from ...candidate import require_signature
 from ...catalogue.announcements import (
     announce,
     is_network_repository,
+    kind_on,
     newest_of_each,
+    read_announcement,
     search_filter,
 )
-from ...diagnostics import quoted
+from ...catalogue.deletions import Deletions, deletions_by
+from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
 from ...inventory.descriptions import of_package
 from ...nostr.keys import SecretKey
 from ...nostr.relay import Relay, talk_to
-from ...redaction import redact
+from ...redaction import redact, without_secrets
 from ...results import Result
 from ...settings import Settings
 from ...sources.source import checked_relay_url
+
+# Some relays accept an event before they have written it.
+_SECONDS_TO_STORE = 0.5
+
+
+class _Sent(NamedTuple):
+    changed: bool
+    event_id: str
+    message: str
+    hidden: str | None = None
+    """Why a stranger did not see it."""
 
 
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
@@ -42,9 +61,14 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
 
         patience = settings.patience(limits.RELAY_SECONDS)
 
-        def send_to(url: str) -> dict[str, object]:
-            announce_on = partial(_announce_on, package, key)
-            return talk_to(url, acquirer.fetcher.access, patience, announce_on)
+        def send_to(url: str) -> _Sent:
+            kind, access = _kind_at(url, settings), acquirer.fetcher.access
+            sent = talk_to(url, access, patience, partial(_announce_on, package, key, kind))
+            try:
+                is_shown = talk_to(url, access, patience, partial(_shows, package, kind, sent))
+            except GeopkgError as failure:
+                return sent._replace(hidden=str(failure))
+            return sent if is_shown else sent._replace(hidden="a search does not find it")
 
         outcomes = acquirer.each(send_to, urls)
 
@@ -54,32 +78,69 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
     action = "published" if changed else "failed" if failures else "unchanged"
     return Result(
         packages=(of_package(package, action, author_npub=package.npub),),
-        diagnostics=tuple(diagnostics_of(failures)),
+        diagnostics=(*chain(*map(_warnings, urls, outcomes)), *diagnostics_of(failures)),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,
         details={"relays": relays},
     )
 
 
-def _announce_on(package: Package, key: SecretKey, relay: Relay) -> dict[str, object]:
-    author = key.public.raw.hex()
-    stored = relay.peek({**search_filter([package.id]), "authors": [author]})
+def _kind_at(url: str, settings: Settings) -> int:
+    """The one that this machine searches there. Publishing itself needs no store."""
+    sources = []
+    with suppress(GeopkgError, RegistryError):
+        store = settings.store()
+        sources = store.read(lambda: SourceList(store.layout).sources)
+    here = [each for each in sources if each.url.rstrip("/") == without_secrets(url).rstrip("/")]
+    return kind_on(here[0]) if here else ANNOUNCEMENT_KIND
+
+
+def _announce_on(package: Package, key: SecretKey, kind: int, relay: Relay) -> _Sent:
+    author, npub = key.public.raw.hex(), key.public.npub
+    own = {**search_filter(kind, [package.id]), "authors": [author]}
+    stored = relay.peek(own)
+    if not stored and relay.log_in(key):  # it may show an announcement only to its author
+        stored = relay.peek(own)
     ours = [
-        e
-        for e in newest_of_each(stored)
-        if (e.pubkey, e.tag_values("d")[0]) == (author, package.id)
+        each
+        for each in newest_of_each(stored, kind)
+        if (each.pubkey, each.tag_values("d")[0]) == (author, package.id)
     ]
+    deletions = Deletions(deletions_by([npub], relay))
 
     # Two announcements in one second would be ordered by id, and the older might win.
-    created_at = max([int(time.time()), *(event.created_at + 1 for event in ours)])
-    event = announce(package, key, created_at)
-    if ours and ours[0].content == event.content:
-        return {"changed": False, "event_id": ours[0].id, "message": "already announced"}
-    return {"changed": True, "event_id": event.id, "message": relay.publish(event)}
+    earlier = [deletions.last_of(npub, package.id, kind), *(each.created_at for each in ours)]
+    event = announce(package, key, kind, max(int(time.time()), max(earlier) + 1))
+    offer = read_announcement(ours[0]) if ours and ours[0].content == event.content else None
+    if offer is not None and not deletions.cover(offer, kind):
+        return _Sent(False, offer.event_id, "already announced")
+    return _Sent(True, event.id, relay.publish(event, key))
 
 
-def _report(url: str, outcome: dict[str, object] | GeopkgError) -> dict[str, object]:
-    if isinstance(outcome, GeopkgError):
-        failed = {"changed": False, "event_id": None, "message": str(outcome)}
-        return {"url": redact(url), "accepted": False, **failed}
-    return {"url": redact(url), "accepted": True, **outcome}
+def _shows(package: Package, kind: int, sent: _Sent, relay: Relay) -> bool:
+    """Asked as a stranger's geopkg would ask: on a new connection, with no login."""
+    for pause in (0, _SECONDS_TO_STORE):
+        time.sleep(pause)
+        if sent.event_id in relay.query(search_filter(kind, [package.id])).events:
+            return True
+    return False
+
+
+def _warnings(url: str, outcome: _Sent | GeopkgError) -> list[Diagnostic]:
+    if isinstance(outcome, GeopkgError) or outcome.hidden is None:
+        return []
+    message = f"{url} has the announcement, but may hide it from others: {outcome.hidden}"
+    hint = "many relays keep this kind private: try another, or share it with `geopkg index`"
+    return [warning("announcement-hidden", message, hint)]
+
+
+def _report(url: str, outcome: _Sent | GeopkgError) -> dict[str, object]:
+    sent = outcome if isinstance(outcome, _Sent) else None
+    return {
+        "url": redact(url),
+        "accepted": sent is not None,
+        "changed": sent is not None and sent.changed,
+        "event_id": sent and sent.event_id,
+        "message": sent.message if sent else str(outcome),
+        "visible": sent is not None and sent.hidden is None,
+    }

@@ -20,13 +20,14 @@ def publish_command(
     key_file: o.KeyFile = None,
     timeout: o.Timeout = None,
     max_size: o.MaxSize = o.MAX_SIZE,
+    settings: Settings = o.in_store,
 ) -> Report:
     """Announce a signed package on NOSTR relays.
 
     Example:
       geopkg publish my-weather --relay wss://relay.example.org
     """
-    settings = Settings(timeout=timeout, max_size=max_size)
+    settings = settings._replace(timeout=timeout, max_size=max_size)
     return operation.publish(folder, relays, key_file, settings), _show
 
 

@@ -1,0 +1,54 @@
+"""The event in which an author takes an announcement back, as NIP-09 defines it."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..nostr.events import Event
+from ..nostr.keys import PublicKey
+from .offers import Offer
+
+if TYPE_CHECKING:
+    from ..nostr.relay import Relay
+
+_DELETION_KIND = 5
+# Relays refuse a filter that is too long.
+_MOST_AUTHORS = 100
+
+
+def deletions_by(npubs: Iterable[str], relay: "Relay") -> list[Event]:
+    """By author, since a deletion may name an event or an address, and need not say its kind."""
+    authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
+    events = []
+    for start in range(0, len(authors), _MOST_AUTHORS):
+        some = authors[start : start + _MOST_AUTHORS]
+        events += relay.peek({"kinds": [_DELETION_KIND], "authors": some})
+    return events
+
+
+class Deletions:
+    def __init__(self, events: Iterable[Event]) -> None:
+        self._latest: dict[tuple[str, str], int] = {}
+        for event in events:
+            if event.kind == _DELETION_KIND:
+                npub = event.author.npub
+                for target in (*event.tag_values("e"), *map(_with_npub, event.tag_values("a"))):
+                    earlier = self._latest.get((npub, target), 0)
+                    self._latest[npub, target] = max(earlier, event.created_at)
+
+    def cover(self, offer: Offer, kind: int) -> bool:
+        """Only its own author's count, and one by address spares what was announced later."""
+        is_named = (offer.npub, offer.event_id) in self._latest
+        return is_named or offer.announced_at <= self.last_of(offer.npub, offer.id, kind)
+
+    def last_of(self, npub: str, package_id: str, kind: int) -> int:
+        """When the address was last deleted. Negative if it never was."""
+        return self._latest.get((npub, f"{kind}:{npub}:{package_id}"), -1)
+
+
+def _with_npub(address: str) -> str:
+    kind, _, rest = address.partition(":")
+    key, _, name = rest.partition(":")
+    try:
+        return f"{kind}:{PublicKey(bytes.fromhex(key)).npub}:{name}"
+    except ValueError:
+        return ""

@@ -1,0 +1,18 @@
+from contextlib import ExitStack
+
+import pytest
+
+from support.relays import scripted_relay
+
+
+@pytest.fixture
+def relay(geopkg):
+    """Starts a scripted relay, and adds it as a source."""
+    with ExitStack() as stack:
+
+        def start(script):
+            url = stack.enter_context(scripted_relay(script))
+            geopkg.ok("source", "add", url)
+            return url
+
+        yield start
