@@ -69,6 +69,4 @@ def _keep_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None
 
 
 def _line(text: str, longest: int = _LONGEST_LINE) -> str:
-    """JSON can hold half of a character, which UTF-8 cannot."""
-    text = text.encode("utf-8", "replace").decode()
     return text if len(text) <= longest else f"{text[: longest - 3]}..."
