@@ -87,7 +87,10 @@ class Machine:
         return self.time(self._geopkg, "validate", "root/installed")
 
     def run(self, *arguments: str) -> Sample:
-        return self.time(self._geopkg, *arguments, "--root", "root")
+        return self.geopkg(*arguments, "--root", "root")
+
+    def geopkg(self, *arguments: str) -> Sample:
+        return self.time(self._geopkg, *arguments)
 
     def empty_cache(self) -> None:
         self.time(self._geopkg, "cache", "clean")

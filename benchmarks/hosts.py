@@ -1,7 +1,8 @@
-"""Serves repositories on loopback, as a git host does or with `git daemon`."""
+"""Serves on loopback: repositories as a git host or `git daemon` does, and files with nginx."""
 
 import multiprocessing
 import os
+import shutil
 import socket
 import ssl
 import subprocess
@@ -16,6 +17,24 @@ from typing import Any
 import trustme
 
 AUTHORITY = "authority.pem"
+REQUESTS = "requests.log"
+
+_NGINX = """
+daemon off;
+master_process off;
+pid {folder}/nginx.pid;
+events {{}}
+http {{
+    log_format sizes "$uri $request_length $bytes_sent";
+    access_log {folder}/{log} sizes;
+    client_body_temp_path {folder}; proxy_temp_path {folder}; fastcgi_temp_path {folder};
+    uwsgi_temp_path {folder}; scgi_temp_path {folder};
+    ssl_protocols TLSv1.3;
+    ssl_certificate nginx.pem;
+    ssl_certificate_key nginx.pem;
+    server {{ listen 127.0.0.1:{port} ssl; root {folder}/www; }}
+}}
+"""
 
 _PROGRAMS = subprocess.check_output(["git", "--exec-path"], text=True).strip()
 _ANY_WRAPPER = 32 + zlib.MAX_WBITS
@@ -23,8 +42,7 @@ _ANY_WRAPPER = 32 + zlib.MAX_WBITS
 
 @contextmanager
 def git_daemon(folder: Path) -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = _free_port()
     options = ["--listen=127.0.0.1", f"--port={port}", "--max-connections=0", "--export-all"]
     command = [f"{_PROGRAMS}/git-daemon", *options, f"--base-path={folder / 'served'}"]
     daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
@@ -38,10 +56,8 @@ def git_daemon(folder: Path) -> Iterator[str]:
 @contextmanager
 def https_host(folder: Path) -> Iterator[str]:
     """Smart HTTP over TLS, with keep-alive and partial clone. Writes AUTHORITY into `folder`."""
-    authority = trustme.CA()
-    authority.cert_pem.write_to_path(str(folder / AUTHORITY))
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    _certificate(folder).configure_cert(tls)
 
     with _Host(folder / "served", tls) as host:
         process = multiprocessing.get_context("fork").Process(target=host.serve_forever)
@@ -50,6 +66,32 @@ def https_host(folder: Path) -> Iterator[str]:
             yield f"https://127.0.0.1:{host.server_address[1]}"
         finally:
             process.terminate()
+
+
+@contextmanager
+def nginx_host(folder: Path) -> Iterator[str]:
+    """`folder`/www over TLS. Each line of REQUESTS has a path, and the bytes in and out."""
+    port = _free_port()
+    _certificate(folder).private_key_and_cert_chain_pem.write_to_path(str(folder / "nginx.pem"))
+    (folder / "nginx.conf").write_text(_NGINX.format(folder=folder, port=port, log=REQUESTS))
+    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or "nginx"
+    server = subprocess.Popen([program, "-p", folder, "-c", "nginx.conf", "-e", "nginx.errors"])
+    try:
+        time.sleep(0.5)
+        yield f"https://127.0.0.1:{port}"
+    finally:
+        server.terminate()
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _certificate(folder: Path) -> trustme.LeafCert:
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(str(folder / AUTHORITY), append=True)
+    return authority.issue_cert("127.0.0.1")
 
 
 class _Host(ThreadingHTTPServer):
