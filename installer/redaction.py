@@ -47,6 +47,11 @@ def redact(text: str) -> str:
     return text
 
 
+def short_name(address: str) -> str:
+    """What a source is called, unless it is given a name."""
+    return redact(address).rpartition("://")[2]
+
+
 def has_torn_login(url: str) -> bool:
     return is_cut_short(url) or re.search(_LOGIN_AS_HOST, without_secrets(url)) is not None
 

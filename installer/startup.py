@@ -20,7 +20,9 @@ from types import ModuleType
 _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_file geopkg.acquire.indexed geopkg.index.choice geopkg.index.mirrors
+    geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
+    geopkg.index.choice geopkg.index.known geopkg.index.memory geopkg.index.mirrors
+    geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.index_list
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
@@ -31,6 +33,7 @@ _RARE = """
 _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
     geopkg.planning.planner geopkg.committing geopkg.registry.deputy geopkg.registry.lock
+    geopkg.registry.changes geopkg.registry.commit
     """.split()
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """

@@ -1,9 +1,10 @@
 """The indexes that a store takes packages from. The host's sources.json has no type for them."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass, field, replace
 
-from . import own_files
-from .changes import WriteFile
+from . import changes, own_files
 from .host_files import timestamp
 from .layout import Layout
 from .package_sources import PackageSource
@@ -24,11 +25,11 @@ class IndexSource:
     last_checked: str
 
     @classmethod
-    def new(cls, url: str, name: str, npub: str) -> "IndexSource":
+    def new(cls, url: str, name: str, npub: str) -> IndexSource:
         now = timestamp()
         return cls(url, name, npub, now, now)
 
-    def checked_now(self) -> "IndexSource":
+    def checked_now(self) -> IndexSource:
         return replace(self, last_checked=timestamp())
 
     def as_source(self) -> PackageSource:
@@ -42,7 +43,7 @@ class IndexList:
     """By key, the signed text of the newest edition that has been seen."""
 
     @classmethod
-    def read(cls, layout: Layout) -> "IndexList":
+    def read(cls, layout: Layout) -> IndexList:
         return own_files.load(layout.indexes, cls, _HINT) or cls()
 
     @property
@@ -52,11 +53,11 @@ class IndexList:
     def at(self, url: str) -> IndexSource | None:
         return next((each for each in self.sources if each.url == url), None)
 
-    def with_sources(self, sources: list[IndexSource]) -> "IndexList":
+    def with_sources(self, sources: list[IndexSource]) -> IndexList:
         """An index is forgotten with its last mirror."""
         keys = {each.npub for each in sources}
         heads = {npub: head for npub, head in self.heads.items() if npub in keys}
         return replace(self, sources=sources, heads=heads)
 
-    def saved(self, layout: Layout) -> WriteFile:
-        return WriteFile(layout.indexes, own_files.dump(self))
+    def saved(self, layout: Layout) -> changes.WriteFile:
+        return changes.WriteFile(layout.indexes, own_files.dump(self))

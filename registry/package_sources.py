@@ -1,8 +1,10 @@
 """The host's sources.json: the places where packages can be searched for."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
-from .changes import WriteFile
+from . import changes
 from .host_files import Json, encode, read_listing, timestamp
 from .layout import Layout
 
@@ -16,7 +18,7 @@ class PackageSource:
     fields: Json
 
     @classmethod
-    def new(cls, type: str, url: str, name: str) -> "PackageSource":
+    def new(cls, type: str, url: str, name: str) -> PackageSource:
         now = timestamp()
         fields: Json = {"type": type, "url": url, "name": name}
         if type == RELAY:
@@ -35,7 +37,7 @@ class PackageSource:
     def name(self) -> str:
         return str(self.fields.get("name") or self.url)
 
-    def checked_now(self) -> "PackageSource":
+    def checked_now(self) -> PackageSource:
         return PackageSource({**self.fields, "last_checked": timestamp()})
 
 
@@ -46,6 +48,6 @@ class SourceList:
         self._document = read_listing(self._file, "sources", ("type", "url"), hint)
         self.sources = [PackageSource(fields) for fields in self._document["sources"]]
 
-    def replaced_by(self, sources: list[PackageSource]) -> WriteFile:
+    def replaced_by(self, sources: list[PackageSource]) -> changes.WriteFile:
         document = {**self._document, "sources": [source.fields for source in sources]}
-        return WriteFile(self._file, encode(document))
+        return changes.WriteFile(self._file, encode(document))

@@ -10,9 +10,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from geopkg.registry import index_list
+
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, concerning
 from ..formats.table import TIZEN_MANIFEST, checked_format
+from ..index import known, memory
 from ..results import Result
 from ..sandbox.pool import Pool
 from ..settings import Selection, Settings, cache_folder, cache_size
@@ -37,7 +40,6 @@ if TYPE_CHECKING:
     from geopkg.registry.receipts import Origin
 
     from ..candidate import Candidate
-    from ..diagnostics import Diagnostic
     from .labels import Label
 
 T = TypeVar("T")
@@ -64,8 +66,7 @@ class Acquirer:
         )
         self.pool = settings.checkers or Pool()
         self._settings = settings
-        self._notices: list[Diagnostic] = []
-        self._indexed: indexing.Indexed | None = None
+        self._indexes: known.Indexes | None = None
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -77,21 +78,28 @@ class Acquirer:
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
         self._settings.interaction.settle()
-        if self._indexed is not None and not self._settings.dry_run:
-            self._indexed.remember()
+        if self._indexes and self._indexes.has_news and not self._settings.dry_run:
+            memory.remember(self._indexes, self._settings.store())
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
-        return replace(result, diagnostics=(*self._notices, *result.diagnostics))
+        notices = self._indexes.notices if self._indexes else []
+        return replace(result, diagnostics=(*notices, *result.diagnostics))
 
     @property
-    def indexed(self) -> indexing.Indexed:
+    def indexes(self) -> known.Indexes:
+        """There must be only one, or each would ask the mirrors."""
         with self._lock:
-            if self._indexed is None:
-                self._indexed = indexing.Indexed(
-                    self._settings, self.fetcher, self._installed_files, self._notices
-                )
-            return self._indexed
+            if self._indexes is None:
+                store = self._settings.store()
+                listed = store.read(lambda: index_list.IndexList.read(store.layout))
+                self._indexes = known.Indexes(listed, self.fetcher)
+            return self._indexes
+
+    @cached_property
+    def indexed(self) -> indexing.Indexed:
+        installed, max_size = self._installed_files, self._settings.max_size
+        return indexing.Indexed(self.indexes, self.fetcher, installed, max_size)
 
     @cached_property
     def picker(self) -> picking.Picker:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..candidate import Candidate, require_signature
+from ..catalogue import repositories
 from ..catalogue.asking import best_offers
 from ..catalogue.offers import Offer
-from ..catalogue.repositories import offers_in
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
     ExitCode,
@@ -21,9 +21,7 @@ from ..nostr.keys import checked_npub
 from ..settings import Selection, Settings
 from ..sources.source import Request, Wish
 from .acquirer import Acquirer
-from .inquiries import ask_for_names, is_id
-
-ADD_A_SOURCE = "add an index, a git repository or a relay with `geopkg source add`"
+from .inquiries import ADD_A_SOURCE, ask_for_names, is_id
 
 
 def acquire_offers(
@@ -99,7 +97,7 @@ def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
         return acquirer.one(request)
     except SeveralPackagesError:
         # An announcement names a repository, and not a place in it.
-        for found in offers_in(request, acquirer.fetcher):
+        for found in repositories.offers_in(request, acquirer.fetcher):
             if found.id == offer.id:
                 return acquirer.one(request.found_at(found.path or ""))
         raise

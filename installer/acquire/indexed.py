@@ -1,23 +1,15 @@
-"""Takes packages from the indexes that the store knows, and notes how far each has come."""
+"""Takes packages from the indexes that the store knows."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from geopkg.registry.commit import commit
-from geopkg.registry.errors import RegistryError
-from geopkg.registry.index_list import IndexList
-from geopkg.registry.view import View
-
-from ..diagnostics import Diagnostic, about, command_line, listed, quoted, suggest, warning
-from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
+from ..diagnostics import about, command_line, listed, quoted, suggest, warning
+from ..errors import ExitCode, fetch_error, refusal, usage_error
 from ..formats.table import FORMATS
 from ..index import choice
 from ..index.fetching import fetch_files
 from ..index.known import Indexes
 from ..index.model import Listed, Version
-from ..index.reader import Index
-from ..settings import Settings
 from ..sources.cache.vendor import Address
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
@@ -28,26 +20,22 @@ from .at_hand import InstalledFiles
 
 class Indexed:
     def __init__(
-        self,
-        settings: Settings,
-        fetcher: Fetcher,
-        installed: InstalledFiles,
-        notices: list[Diagnostic],
+        self, indexes: Indexes, fetcher: Fetcher, installed: InstalledFiles, max_size: int
     ) -> None:
-        self._store = store = settings.store()
-        self.indexes = Indexes(store.read(lambda: IndexList.read(store.layout)), fetcher, notices)
+        self._indexes = indexes
         self._fetcher = fetcher
         self._installed = installed
-        self._max_size = settings.max_size
-        self._notices = notices
+        self._max_size = max_size
 
     def settled(self, request: Request, wish: Wish) -> Request:
         """The request for that id from the one index that has it."""
-        keys = [self.indexes.key_at(request.mirror)] if request.mirror else self.indexes.listed.keys
+        keys = (
+            [self._indexes.key_at(request.mirror)] if request.mirror else self._indexes.listed.keys
+        )
         having = [
             index_address(npub, wish.name)
             for npub in keys
-            if self.indexes.open(npub, request.mirror, wish.name).catalogue.find(wish.name)
+            if self._indexes.open(npub, request.mirror, wish.name).catalogue.find(wish.name)
         ]
         if len(having) > 1:
             message = f"{len(having)} indexes have {wish.name}"
@@ -63,7 +51,8 @@ class Indexed:
 
     def listed(self, request: Request) -> Listed:
         """Raises GeopkgError if an installed version is now listed with other files."""
-        catalogue, package_id = self._index_of(request).catalogue, request.source.in_index[1]
+        npub, package_id = request.source.in_index
+        catalogue = self._indexes.open(npub, request.mirror).catalogue
         found = catalogue.find(package_id)
         if found is None:
             near = (each.id for each in catalogue.near(package_id))
@@ -82,6 +71,8 @@ class Indexed:
         if request.path or request.sha256:
             message = "a package of an index is taken whole, with no path or checksum"
             raise usage_error(message, "leave that out")
+        npub, package_id = request.source.in_index
+        index = self._indexes.open(npub, request.mirror, package_id)
         found = self.listed(request)
         if found.format not in FORMATS:
             message = f"{found.id} has the format {quoted(found.format)}, which is unknown"
@@ -95,7 +86,7 @@ class Indexed:
         if cached := self._fetcher.recall(Address("", version.content_hash, "")):
             return exact, Fetched(cached, version.version, "", promise)
         at_hand = partial(self._at_hand, request)
-        tree = fetch_files(self._index_of(request), found, version, at_hand, self._max_size)
+        tree = fetch_files(index, found, version, at_hand, self._max_size)
         return exact, Fetched(Listing(tree.files), version.version, None, promise)
 
     def warn_if_withdrawn(self, found: Listed, number: str) -> None:
@@ -103,19 +94,7 @@ class Indexed:
             if version.version == number and not version.is_offered:
                 hint = "it stays installed until you update or remove it"
                 told = warning("withdrawn", choice.withdrawal(found, version), hint)
-                self._notices += about(found.id, [told])
-
-    def remember(self) -> None:
-        """A store that cannot be written can still be used, as it can be searched."""
-        if self.indexes.has_news:
-            store = self._store
-            with suppress(RegistryError, GeopkgError), store.locked():
-                known = self.indexes.noted_in(IndexList.read(store.layout))
-                commit(View(store), [known.saved(store.layout)])
-
-    def _index_of(self, request: Request) -> Index:
-        npub, package_id = request.source.in_index
-        return self.indexes.open(npub, request.mirror, package_id)
+                self._indexes.notices += about(found.id, [told])
 
     def _at_hand(self, request: Request, content: str) -> Tree | None:
         cached = self._fetcher.recall(Address("", content, ""))

@@ -18,6 +18,8 @@ from .acquirer import Acquirer
 
 Question = Callable[[], Reply]
 
+ADD_A_SOURCE = "add an index, a git repository or a relay with `geopkg source add`"
+
 
 def ask_for_terms(terms: Sequence[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
     """A source may answer with more than mentions them."""
@@ -51,7 +53,7 @@ def _ask_all(
 
 
 def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
-    indexes = acquirer.indexed.indexes
+    indexes = acquirer.indexes
     asker = IndexAsker(indexes, acquirer.each)
     ask = partial(asker.for_ids, ids) if ids else partial(asker.for_terms, terms)
     return [partial(ask, npub) for npub in indexes.listed.keys]

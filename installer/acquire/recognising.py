@@ -1,31 +1,57 @@
-"""Finds out whether what is given to `source add` is an index."""
+"""Finds out whether what is given to `source add` is an index, and which."""
 
 import os
 
-from ..diagnostics import Diagnostic, command_line, warning
+from ..diagnostics import command_line, warning
 from ..errors import ExitCode, GeopkgError
-from ..index.heads import HEAD
+from ..index.faults import other_key
+from ..index.heads import HEAD, Head
+from ..index.known import Indexes
 from ..index.mirrors import WebMirror, checked_location, is_on_the_web, location_of
 from ..redaction import redact, without_secrets
 from ..sources.network.addresses import Endpoint
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .acquirer import Acquirer
 
+_OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
 
-def index_at(
-    text: str, npub: str | None, acquirer: Acquirer, warnings: list[Diagnostic]
-) -> str | None:
+
+def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
     """Its location, or None if it is to be taken for a git repository."""
     if npub is not None:
         return checked_location(text)
     location = location_of(text)
-    if location is None or acquirer.indexed.indexes.listed.at(without_secrets(location)):
+    if location is None or acquirer.indexes.listed.at(without_secrets(location)):
         return location
     if not is_on_the_web(location):
         return location if os.path.lexists(os.path.join(location, HEAD)) else None
     if _is_surely_git(location):
         return None
-    return location if _answers_as_an_index(location, acquirer, warnings) else None
+    return location if _answers_as_an_index(location, acquirer) else None
+
+
+def introduced(indexes: Indexes, location: str, npub: str | None) -> tuple[str, Head | None]:
+    """The key and the newest head. If the key is known, the index need not be within reach."""
+    known = indexes.listed.at(without_secrets(location))
+    if known is not None and npub not in (None, known.npub):
+        raise other_key(redact(location), str(npub), known.npub)
+    npub = npub or indexes.key_at(location)
+    try:
+        own = indexes.head_at(indexes.mirror(location))
+    except GeopkgError as failure:
+        if failure.diagnostics[0].code not in _OUT_OF_REACH:
+            raise
+        message = f"the index could not be checked: {failure}"
+        indexes.notices.append(
+            warning("source-unverified", message, "it is checked when it is used")
+        )
+        return npub, None
+    own.check_key(npub, redact(location))
+    index = indexes.open(npub, also=location)
+    own.check_agrees(index.head.edition, redact(location))
+    index.catalogue.shards()  # the roots, which the next command would have to wait for
+    index.summaries.shards()
+    return npub, index.head
 
 
 def _is_surely_git(url: str) -> bool:
@@ -33,11 +59,11 @@ def _is_surely_git(url: str) -> bool:
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 
-def _answers_as_an_index(url: str, acquirer: Acquirer, warnings: list[Diagnostic]) -> bool:
+def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
     """Nobody is asked for a password on a guess."""
-    indexes = acquirer.indexed.indexes
+    indexes = acquirer.indexes
     try:
-        indexes.mirror(url)
+        indexes.mirror(url)  # offline, this refuses
         indexes.head_at(WebMirror(url, acquirer.fetcher, may_log_in=False))
     except GeopkgError as failure:
         code = failure.diagnostics[0].code
@@ -46,6 +72,8 @@ def _answers_as_an_index(url: str, acquirer: Acquirer, warnings: list[Diagnostic
         if code != "source-not-found":
             message = f"{redact(url)} is taken for a git repository, unasked: {failure}"
             again = command_line("source", "add", redact(url), "--npub", "KEY")
-            warnings.append(warning("source-unverified", message, f"if it is an index, {again}"))
+            indexes.notices.append(
+                warning("source-unverified", message, f"if it is an index, {again}")
+            )
         return False
     return True

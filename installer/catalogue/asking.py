@@ -13,13 +13,13 @@ from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
 from ..nostr.events import Event
 from ..sources.fetcher import Fetcher
+from ..sources.pasted import settling
 from ..sources.pasted.requests import check_is_whole, pasted_request
-from ..sources.pasted.settling import settled
 from ..sources.reading import Reading
+from . import repositories
 from .announcements import kind_on, newest_of_each, read_announcement, search_filter
 from .deletions import Deletions, deletions_by
 from .offers import Offer
-from .repositories import offers_in
 
 if TYPE_CHECKING:
     from ..nostr.relay import Relay
@@ -75,8 +75,8 @@ class Asker:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT:
-            request = settled(pasted_request(source.url, Reading()), self.fetcher)
-            return Reply(source, offers_in(check_is_whole(request), self.fetcher))
+            request = settling.settled(pasted_request(source.url, Reading()), self.fetcher)
+            return Reply(source, repositories.offers_in(check_is_whole(request), self.fetcher))
         if source.type == RELAY:
             return self._ask_relay(source)
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..errors import ExitCode, GeopkgError
-from ..index.choice import newest
+from ..index import choice
 from ..index.known import Indexes
-from ..index.model import Listed, Version
+from ..index.model import Summary
 from ..index.reader import Each, Index
 from ..sources.source import index_address
 from .asking import Reply, last_reply
@@ -27,7 +27,7 @@ class IndexAsker:
 
         def question(index: Index) -> list[Offer]:
             found = filter(None, index.find_all(ids, self.each))
-            return [_offer(npub, listed, newest(listed)) for listed in found]
+            return [_offer(npub, Summary.of(listed, choice.newest(listed))) for listed in found]
 
         return self._ask(npub, question, ids[0])
 
@@ -35,13 +35,12 @@ class IndexAsker:
         return self._ask(npub, partial(self._mentioning, terms))
 
     def _mentioning(self, terms: Sequence[str], index: Index) -> list[Offer]:
-        offers = []
-        for listed in index.packages(self.each):
-            now = newest(listed)
-            texts = (listed.id, now.name, now.description, now.author, now.signer)
-            if now.is_offered and are_among(terms, *texts):
-                offers.append(_offer(index.head.edition.npub, listed, now))
-        return offers
+        return [
+            _offer(index.head.edition.npub, one)
+            for one in index.summaries_perhaps_with(terms, self.each)
+            if are_among(terms, one.id, one.name, one.description, one.author, one.signer)
+            and not one.withdrawn
+        ]
 
     def _ask(self, npub: str, question: Question, likely_id: str | None = None) -> Reply:
         source = next(each for each in self.indexes.listed.sources if each.npub == npub).as_source()
@@ -58,16 +57,16 @@ class IndexAsker:
             return Reply(source, last or [], is_stale=True, refusal=failure)
 
 
-def _offer(npub: str, listed: Listed, version: Version) -> Offer:
+def _offer(npub: str, summary: Summary) -> Offer:
     return Offer(
-        id=listed.id,
-        name=version.name,
-        version=version.version,
-        description=version.description,
-        kind=version.kind,
-        repository=index_address(npub, listed.id),
-        npub=version.signer,
-        author=version.author,
-        folder_name=version.folder_name,
-        format=listed.format,
+        id=summary.id,
+        name=summary.name,
+        version=summary.version,
+        description=summary.description,
+        kind=summary.kind,
+        repository=index_address(npub, summary.id),
+        npub=summary.signer,
+        author=summary.author,
+        folder_name=summary.folder_name,
+        format=summary.format,
     )

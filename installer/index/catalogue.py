@@ -1,17 +1,20 @@
-"""The list of packages, in shards by id, so that one package costs one shard to read or change."""
+"""A list of packages, in shards by id, so that one package costs one shard to read or change."""
 
 import gzip
 import math
+import re
 import zlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
+from typing import Any, Generic
 
 import msgspec
 
 from .. import limits
 from .faults import malformed
-from .model import Blob, Listed, Node, Shard
+from .model import Blob, Item, Node, Shard
 from .once import Once
 
 Read = Callable[[Blob], bytes]
@@ -20,14 +23,14 @@ Write = Callable[[bytes], Blob]
 # Before compression. A shard that grows past it is split.
 _SHARD_SIZE = 48 * limits.KB
 _GZIP = 16 + zlib.MAX_WBITS
-_DECODER = msgspec.json.Decoder(Node)
 
 
-class Catalogue:
-    def __init__(self, root: Blob, read: Read) -> None:
+class Catalogue(Generic[Item]):
+    def __init__(self, root: Blob, kind: type[Node[Item]], read: Read) -> None:
+        self._kind: type[Node[Item]] = kind
         self._root = root
         self._read = read
-        self._nodes: Once[Blob, Node] = Once()
+        self._nodes: Once[Blob, Node[Item]] = Once()
         self._unpacked = 0
 
     def shards(self) -> tuple[Shard, ...]:
@@ -39,60 +42,76 @@ class Catalogue:
     def nodes(self) -> set[Blob]:
         return {self._root, *(shard.node for shard in self.shards())}
 
-    def packages_in(self, shard: Shard) -> tuple[Listed, ...]:
+    def packages_in(self, shard: Shard) -> tuple[Item, ...]:
         return self._node(shard.node).packages
 
-    def __iter__(self) -> Iterator[Listed]:
+    def __iter__(self) -> Iterator[Item]:
         for shard in self.shards():
             yield from self.packages_in(shard)
 
-    def find(self, package_id: str) -> Listed | None:
+    def perhaps_with(self, terms: Iterable[str]) -> Iterator[Item]:
+        """Less the shards whose very text lacks a term, which saves most of the time."""
+        words = [word for term in terms for word in re.findall(r"\w+", term.casefold())]
+        for shard in self.shards():
+            text = self._inflated(shard.node)
+            folded = text.decode("utf-8", "replace").casefold()
+            if all(word in folded for word in words):
+                yield from self._decoded(text).packages
+
+    def find(self, package_id: str) -> Item | None:
         return next((each for each in self.near(package_id) if each.id == package_id), None)
 
-    def near(self, package_id: str) -> tuple[Listed, ...]:
+    def near(self, package_id: str) -> tuple[Item, ...]:
         """The packages of the shard in which that id belongs."""
         return self.packages_in(self.shard_for(package_id))
 
-    def changed(self, changes: Iterable[Listed], write: Write) -> Blob:
+    def changed(self, changes: Iterable[Item], write: Write) -> Blob:
         """The root of a catalogue that has these too, in place of any with their ids."""
-        arriving: dict[Shard, list[Listed]] = defaultdict(list)
+        arriving: dict[Shard, list[Item]] = defaultdict(list)
         for listed in changes:
             arriving[self.shard_for(listed.id)].append(listed)
 
-        shards = []
+        shards: list[Shard] = []
         for shard in self.shards():
-            if shard not in arriving:
-                shards.append(shard)
-                continue
-            by_id = {each.id: each for each in (*self.packages_in(shard), *arriving[shard])}
-            for part in _split([by_id[key] for key in sorted(by_id)]):
-                shards.append(Shard(part[0].id, write(encoded(Node(packages=part)))))
+            shards += self._merged(shard, arriving[shard], write) if shard in arriving else [shard]
         return shards[0].node if len(shards) == 1 else write(encoded(Node(shards=tuple(shards))))
 
     def shard_for(self, package_id: str) -> Shard:
         shards = self.shards()
-        return shards[max(bisect_right(shards, package_id, key=lambda each: each.first) - 1, 0)]
+        after = bisect_right(shards, package_id, key=attrgetter("first"))
+        return shards[max(after - 1, 0)]
 
-    def _node(self, blob: Blob) -> Node:
-        return self._nodes.get(blob, lambda: self._decoded(self._read(blob)))
+    def _merged(self, shard: Shard, arriving: list[Item], write: Write) -> Iterator[Shard]:
+        by_id = {each.id: each for each in (*self.packages_in(shard), *arriving)}
+        for part in _split([by_id[key] for key in sorted(by_id)]):
+            yield Shard(part[0].id, write(encoded(Node(packages=part))))
 
-    def _decoded(self, data: bytes) -> Node:
+    def _node(self, blob: Blob) -> Node[Item]:
+        return self._nodes.get(blob, lambda: self._decoded(self._inflated(blob)))
+
+    def _inflated(self, blob: Blob) -> bytes:
+        inflater = zlib.decompressobj(_GZIP)
         try:
-            inflater = zlib.decompressobj(_GZIP)
-            text = inflater.decompress(data, limits.INDEX_NODE)
-            self._unpacked += len(text)
-            if inflater.unconsumed_tail or self._unpacked > limits.UNPACKED_SIZE:
-                raise malformed("its list of packages is longer than geopkg reads")
-            return _DECODER.decode(text)
-        except (zlib.error, ValueError, RecursionError) as fault:
+            text = inflater.decompress(self._read(blob), limits.INDEX_NODE)
+        except zlib.error as fault:
+            raise malformed(f"its list of packages is not gzip: {fault}") from fault
+        self._unpacked += len(text)
+        if inflater.unconsumed_tail or self._unpacked > limits.UNPACKED_SIZE:
+            raise malformed("its list of packages is longer than geopkg reads")
+        return text
+
+    def _decoded(self, text: bytes) -> Node[Item]:
+        try:
+            return msgspec.json.decode(text, type=self._kind)
+        except (ValueError, RecursionError) as fault:
             raise malformed(f"its list of packages cannot be read: {fault}") from fault
 
 
-def encoded(node: Node) -> bytes:
+def encoded(node: Node[Any]) -> bytes:
     return gzip.compress(msgspec.json.encode(node), mtime=0)
 
 
-def _split(packages: list[Listed]) -> Iterator[tuple[Listed, ...]]:
+def _split(packages: list[Item]) -> Iterator[tuple[Item, ...]]:
     """Into parts of about one size."""
     sizes = [len(msgspec.json.encode(each)) for each in packages]
     share = sum(sizes) / math.ceil(sum(sizes) / _SHARD_SIZE)

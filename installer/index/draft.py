@@ -14,10 +14,10 @@ from ..nostr.keys import SecretKey
 from ..settings import lock_timeout
 from ..versions import is_lower
 from . import site
-from .choice import in_order
+from .choice import in_order, newest
 from .folder import IndexFolder
 from .heads import Head
-from .model import Listed, Upstream, Version
+from .model import Listed, Summary, Upstream, Version
 from .publishing import write_version
 
 _LONGEST_NAME = 256
@@ -38,7 +38,7 @@ class Draft:
         self.folder = folder
         self.head = own_head(folder.path, key)
         self._key = key
-        self._catalogue = folder.catalogue(self.head.edition.root)
+        self._catalogue, self._summaries = folder.lists(self.head)
         self._touched: dict[str, Listed] = {}
 
     @classmethod
@@ -100,7 +100,7 @@ class Draft:
         """One version, or all. Without a reason, one that has been given stays."""
         old = self.find(package_id)
         if old is None:
-            hint = suggest(package_id, (each.id for each in self._catalogue), "give its whole id")
+            hint = suggest(package_id, (each.id for each in self._summaries), "give its whole id")
             message = f"{quoted(package_id)} is not in the index"
             raise refusal(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
         numbers = [each.version for each in old.versions]
@@ -124,11 +124,13 @@ class Draft:
         changes = [each for each in self._touched.values() if each != before[each.id]]
         if changes:
             edition = self.head.edition
+            summaries = [Summary.of(each, newest(each)) for each in changes]
             following = replace(
                 edition,
                 serial=edition.serial + 1,
                 packages=edition.packages + sum(before[each.id] is None for each in changes),
-                root=self._catalogue.changed(changes, self.folder.keep_node),
+                catalogue=self._catalogue.changed(changes, self.folder.keep_node),
+                summaries=self._summaries.changed(summaries, self.folder.keep_node),
             )
             self.head = Head.signed(following, self._key)
         gone = [file for each in self._touched.values() for file in each.withdrawn_files()]

@@ -18,7 +18,7 @@ from ..errors import ExitCode, GeopkgError, refusal
 from .catalogue import Catalogue
 from .heads import HEAD, Head
 from .mirrors import FolderMirror
-from .model import CATALOGUE, PAGES, Blob, File
+from .model import CATALOGUE, PAGES, Blob, File, Listed, Summary
 
 _OWN = ".geopkg"
 # A reader on a slow link, or behind a cache, may still be at an earlier edition.
@@ -58,8 +58,15 @@ class IndexFolder:
     def head(self) -> Head:
         return Head.verified(self.mirror.head(), str(self.path))
 
-    def catalogue(self, root: Blob) -> Catalogue:
-        return Catalogue(root, lambda blob: self.mirror.read(File.node(blob)))
+    def lists(self, head: Head) -> tuple[Catalogue[Listed], Catalogue[Summary]]:
+        return head.edition.lists(lambda blob: self.mirror.read(File.node(blob)))
+
+    def catalogue(self, head: Head) -> Catalogue[Listed]:
+        return self.lists(head)[0]
+
+    def nodes(self, head: Head) -> set[Blob]:
+        catalogue, summaries = self.lists(head)
+        return catalogue.nodes() | summaries.nodes()
 
     def has(self, path: str) -> bool:
         """An empty file is what a power cut leaves."""
@@ -125,11 +132,11 @@ class IndexFolder:
         records = sorted(disk.names_in(self._editions), key=lambda name: (len(name), name))
         if len(records) < 2 * _EDITIONS_KEPT:
             return
-        live = self.catalogue(head.edition.root).nodes()
+        live = self.nodes(head)
         for name in records[-_EDITIONS_KEPT:]:
             with suppress(GeopkgError):
                 earlier = Head.verified((self._editions / name).read_bytes(), name)
-                live |= self.catalogue(earlier.edition.root).nodes()
+                live |= self.nodes(earlier)
 
         digests = {blob.sha256 for blob in live}
         for folder in (self.path / CATALOGUE, self.path / PAGES):

@@ -11,8 +11,9 @@ from .. import limits
 from ..diagnostics import quoted
 from ..errors import fetch_error
 from ..nostr.keys import PublicKey, SecretKey
+from .catalogue import Catalogue, Read
 from .faults import index_changed, malformed, no_index, other_key, outdated
-from .model import Blob
+from .model import Blob, Listed, Node, Summary
 
 HEAD = "geopkg-index.json"
 FORMAT_VERSION = 1
@@ -27,7 +28,15 @@ class Edition(msgspec.Struct, frozen=True):
     serial: int
     """One more with each change. It stands in for a date, since clocks are wrong."""
     packages: int
-    root: Blob
+    catalogue: Blob
+    summaries: Blob
+    """These two are the roots of the lists."""
+
+    def lists(self, read: Read) -> tuple[Catalogue[Listed], Catalogue[Summary]]:
+        return (
+            Catalogue(self.catalogue, Node[Listed], read),
+            Catalogue(self.summaries, Node[Summary], read),
+        )
 
 
 class Head(NamedTuple):

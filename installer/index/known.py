@@ -12,7 +12,7 @@ from geopkg.registry.text import decode
 
 from ..diagnostics import Diagnostic, command_line, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal
-from ..redaction import redact, without_secrets
+from ..redaction import short_name, without_secrets
 from ..sources.fetcher import Fetcher
 from .faults import gravest, not_cached
 from .heads import Head
@@ -23,14 +23,14 @@ from .reader import Index
 
 
 class Indexes:
-    def __init__(self, listed: IndexList, fetcher: Fetcher, notices: list[Diagnostic]) -> None:
+    def __init__(self, listed: IndexList, fetcher: Fetcher) -> None:
         self.listed = listed
+        self.notices: list[Diagnostic] = []
         self.has_news = False
         """Whether `noted_in` has anything to add to the list."""
         self._answered: dict[str, Head] = {}
         self._adopted: dict[str, str] = {}
         self._fetcher = fetcher
-        self._notices = notices
         self._heads: Once[str, Head] = Once()
         self._opened: Once[tuple[str, ...], Index] = Once()
         self._passed_over: set[str] = set()
@@ -78,7 +78,7 @@ class Indexes:
                 for each in listed.sources
             ),
             *(
-                IndexSource.new(url, name_for(url), npub)
+                IndexSource.new(url, short_name(url), npub)
                 for url, npub in self._adopted.items()
                 if listed.at(url) is None
             ),
@@ -169,11 +169,7 @@ class Indexes:
         if mirror.location not in self._passed_over:
             self._passed_over.add(mirror.location)
             message = f"a mirror was passed over: {failure}"
-            self._notices.append(warning("mirror-skipped", message, failure.diagnostics[0].hint))
-
-
-def name_for(location: str) -> str:
-    return redact(location).rpartition("://")[2]
+            self.notices.append(warning("mirror-skipped", message, failure.diagnostics[0].hint))
 
 
 def with_head(listed: IndexList, head: Head) -> IndexList:

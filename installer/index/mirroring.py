@@ -22,9 +22,9 @@ class Copy:
         head = self._index.head
         if (earlier := self._earlier(is_key_given)) is not None:
             head.check_follows(earlier.edition, redact(origin))
-        catalogue = self._folder.catalogue(head.edition.root)
-        self._bring([File.node(head.edition.root)])
-        self._bring([File.node(shard.node) for shard in catalogue.shards()])
+        self._bring([File.node(head.edition.catalogue), File.node(head.edition.summaries)])
+        self._bring([File.node(blob) for blob in self._folder.nodes(head)])
+        catalogue = self._folder.catalogue(head)
         self._bring([file for listed in catalogue for file in listed.files()])
         withdrawn = [file for listed in catalogue for file in listed.withdrawn_files()]
         return site.publish(self._folder, head, withdrawn)

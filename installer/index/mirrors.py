@@ -5,15 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
+from urllib.parse import unquote, urlsplit
 
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
 from ..redaction import redact
+from ..sources import download
 from ..sources.cache.arrivals import Arrivals
-from ..sources.download import Download
 from ..sources.fetcher import Fetcher
 from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
@@ -123,8 +122,8 @@ class WebMirror(Mirror):
         request = Request(self._source_of(file.path), sha256=blob.sha256)
         try:
             with Arrivals(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
-                download = Download(request, fetcher.access, arrivals, blob.size + _SLACK)
-                return download.fetch(files).read(blob.size + 1)
+                transfer = download.Download(request, fetcher.access, arrivals, blob.size + _SLACK)
+                return transfer.fetch(files).read(blob.size + 1)
         except GeopkgError as failure:
             code = failure.diagnostics[0].code
             if code == "source-not-found":
@@ -155,7 +154,7 @@ def location_of(text: str, base: Path | None = None) -> str | None:
         return parts._replace(path=_folder_of(parts.path), fragment="").geturl()
     if source.kind == "local":
         return _folder_of(source.location) or "/"
-    return _folder_of(url2pathname(parts.path)) if parts.scheme == "file" else None
+    return _folder_of(unquote(parts.path)) if parts.scheme == "file" else None
 
 
 def checked_location(text: str, base: Path | None = None) -> str:

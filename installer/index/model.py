@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 from msgspec import Struct
 
@@ -137,14 +137,47 @@ class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
                 yield from version.payload
 
 
+class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """What a search needs of a package's newest version: a fifth of the bytes of its listing."""
+
+    id: str
+    format: str
+    version: str
+    name: str
+    folder_name: str
+    kind: str
+    description: str = ""
+    author: str = ""
+    signer: str = ""
+    withdrawn: bool = False
+
+    @classmethod
+    def of(cls, listed: Listed, version: Version) -> Self:
+        return cls(
+            id=listed.id,
+            format=listed.format,
+            version=version.version,
+            name=version.name,
+            folder_name=version.folder_name,
+            kind=version.kind,
+            description=version.description,
+            author=version.author,
+            signer=version.signer,
+            withdrawn=not version.is_offered,
+        )
+
+
+Item = TypeVar("Item", Listed, Summary)
+
+
 class Shard(Struct, frozen=True, gc=False):
     first: str
     """No id in it is lower, and none in the shard before it is as high."""
     node: Blob
 
 
-class Node(Struct, frozen=True, omit_defaults=True):
+class Node(Struct, Generic[Item], frozen=True, omit_defaults=True):
     """A shard has packages. The root has shards or, in a small index, the packages itself."""
 
-    packages: tuple[Listed, ...] = ()
+    packages: tuple[Item, ...] = ()
     shards: tuple[Shard, ...] = ()

@@ -7,11 +7,11 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, all_or_nothing
 from ..sources.cache.cache import Cache
 from ..sources.cache.shelves import INDEXES
-from .catalogue import Catalogue
 from .faults import gravest, not_cached
 from .heads import Head
 from .mirrors import Mirror
-from .model import Blob, File, Listed, Shard
+from .model import Blob, File, Listed, Shard, Summary
+from .once import Once
 
 PassOver = Callable[[Mirror, GeopkgError], None]
 Each = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
@@ -23,29 +23,31 @@ class Index:
         self, head: Head, mirrors: Sequence[Mirror], cache: Cache, pass_over: PassOver
     ) -> None:
         self.head = head
-        self.catalogue = Catalogue(head.edition.root, self.read_node)
+        self.catalogue, self.summaries = head.edition.lists(self._read_node)
         self._mirrors = list(mirrors)
         self._cache = cache
         self._pass_over = pass_over
+        self._fetched: Once[Blob, bytes] = Once()
 
     @property
     def is_from_memory(self) -> bool:
         return not self._mirrors
 
-    def packages(self, each: Each) -> Iterator[Listed]:
-        self._prefetch(self.catalogue.shards(), each)
-        return iter(self.catalogue)
+    def summaries_perhaps_with(self, terms: Sequence[str], each: Each) -> Iterator[Summary]:
+        self._prefetch(self.summaries.shards(), each)
+        return self.summaries.perhaps_with(terms)
 
     def find_all(self, ids: Sequence[str], each: Each) -> list[Listed | None]:
         self._prefetch(set(map(self.catalogue.shard_for, ids)), each)
         return list(map(self.catalogue.find, ids))
 
-    def read_node(self, blob: Blob) -> bytes:
-        data = self._cache.load(INDEXES, blob.sha256, bytes)
-        if data is None:
+    def _read_node(self, blob: Blob) -> bytes:
+        def fetch() -> bytes:
             data = self.read(File.node(blob))
             self._cache.save(INDEXES, blob.sha256, data)
-        return data
+            return data
+
+        return self._cache.load(INDEXES, blob.sha256, bytes) or self._fetched.get(blob, fetch)
 
     def read(self, file: File) -> bytes:
         failures: dict[Mirror, GeopkgError] = {}
@@ -62,9 +64,9 @@ class Index:
         raise not_cached(f"{file.path} of the index {quoted(self.head.edition.name)}")
 
     def _prefetch(self, shards: Iterable[Shard], each: Each) -> None:
-        lacking = [one for one in shards if not self._cache.has(INDEXES, one.node.sha256)]
+        lacking = [one.node for one in shards if not self._cache.has(INDEXES, one.node.sha256)]
         if len(lacking) > 1 and self._mirrors:
-            all_or_nothing(each(self.catalogue.packages_in, lacking))
+            all_or_nothing(each(self._read_node, lacking))
 
     def _put_last(self, failures: dict[Mirror, GeopkgError]) -> None:
         self._mirrors = sorted(self._mirrors, key=failures.__contains__)

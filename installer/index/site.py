@@ -64,7 +64,7 @@ def _is_ours(folder: IndexFolder) -> bool:
 
 def _first_page(folder: IndexFolder, head: Head) -> bytes:
     """It writes the further pages that it links to."""
-    catalogue = folder.catalogue(head.edition.root)
+    catalogue = folder.catalogue(head)
     shards = catalogue.shards()
     if head.edition.packages <= _MOST_ON_ONE_PAGE:
         packages = sorted(catalogue, key=lambda each: newest(each).name.casefold())

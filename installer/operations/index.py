@@ -52,7 +52,7 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
             head = own_head(path, key)
         else:
             root = folder.keep_node(encoded(Node()))
-            head = Head.signed(Edition(name, key.public.npub, 1, 0, root), key)
+            head = Head.signed(Edition(name, key.public.npub, 1, 0, root, root), key)
         if head.edition.name != name:
             message = f"{path} is already the index {quoted(head.edition.name)}"
             hint = "an index keeps its name; another needs a folder and a key of its own"
@@ -84,7 +84,7 @@ def add(
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     """It publishes what it can. Sources are asked before the lock is taken."""
     key = _key_for(path, key_file)
-    packages = list(IndexFolder(path).catalogue(own_head(path, key).edition.root))
+    packages = list(IndexFolder(path).catalogue(own_head(path, key)))
     with Acquirer(settings) as acquirer:
         answers = acquirer.each(partial(newer_than, acquirer=acquirer), packages)
         with Draft.of(path, key) as draft:
@@ -116,7 +116,7 @@ def remove(
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
     location, npub = checked_location(origin), npub if npub is None else checked_npub(npub)
     with Acquirer(settings) as acquirer:
-        indexes = Indexes(IndexList(), acquirer.fetcher, [])
+        indexes = Indexes(IndexList(), acquirer.fetcher)
         index = indexes.open(npub or indexes.key_at(location), also=location)
         if not IndexFolder(path).is_an_index():
             site.check_vacant(IndexFolder(path))

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from geopkg.registry.commit import commit
+from geopkg.registry import commit as transacting
+from geopkg.registry import view as viewing
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.index_list import INDEX
 from geopkg.registry.package_sources import SourceList
 from geopkg.registry.store import Store
-from geopkg.registry.view import View
 
 from ..acquire.acquirer import Acquirer
-from ..acquire.by_id import ADD_A_SOURCE
-from ..acquire.inquiries import ask_for_terms
+from ..acquire.inquiries import ADD_A_SOURCE, ask_for_terms
 from ..catalogue.asking import Reply, best_offers
 from ..catalogue.offers import Offer
 from ..diagnostics import warning
@@ -28,8 +27,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     terms = [term for word in words for term in word.split()]
     with Acquirer(settings) as acquirer:
         replies = ask_for_terms(terms, acquirer, settings)
-        answered = [reply.source for reply in replies if not reply.is_stale]
-        acquirer.indexed.indexes.has_news |= any(each.type == INDEX for each in answered)
+    answered = [reply.source for reply in replies if not reply.is_stale]
     _note_answered(store, {each.url for each in answered if each.type != INDEX})
 
     installed = {(record.format, record.id): record for record in store.records()}
@@ -57,7 +55,7 @@ def _note_answered(store: Store, urls: set[str]) -> None:
     with suppress(RegistryError), store.locked():  # a read-only store can still be searched
         listed = SourceList(store.layout)
         sources = [each.checked_now() if each.url in urls else each for each in listed.sources]
-        commit(View(store), [listed.replaced_by(sources)])
+        transacting.commit(viewing.View(store), [listed.replaced_by(sources)])
 
 
 def _describe(offer: Offer, reply: Reply, installed_version: str | None) -> PackageResult:

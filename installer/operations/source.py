@@ -1,34 +1,35 @@
 """`source add`, `list` and `remove`. Only `add` contacts anything, to recognise an index."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from geopkg.registry.index_list import INDEX, IndexList, IndexSource
 from geopkg.registry.package_sources import GIT, RELAY, PackageSource, SourceList
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
-from ..acquire.acquirer import Acquirer
-from ..acquire.recognising import index_at
+from ..acquire import acquirer as acquiring
+from ..acquire import recognising
 from ..committing import carry_out
-from ..diagnostics import Diagnostic, quoted, warning
+from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
-from ..index.faults import other_key
-from ..index.heads import Head
-from ..index.known import Indexes, name_for, with_head
-from ..index.mirrors import location_of
+from ..index import known, mirrors
 from ..inventory.descriptions import of_store
 from ..nostr.keys import checked_npub
 from ..planning.plan import Plan
-from ..redaction import redact, without_secrets
+from ..redaction import redact, short_name, without_secrets
 from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.reading import Reading
 from ..sources.source import checked_relay_url, is_relay_url, same_source
 
-_OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
+if TYPE_CHECKING:
+    from ..index.heads import Head
 
 
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
@@ -36,15 +37,14 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
     if is_relay_url(url) and npub is None:
         return _add_to_hosts_list(RELAY, checked_relay_url(url), name, settings)
 
-    warnings: list[Diagnostic] = []
-    with Acquirer(settings) as acquirer:
-        location = index_at(url, npub, acquirer, warnings)
+    with acquiring.Acquirer(settings) as acquirer:
+        location = recognising.index_at(url, npub, acquirer)
         if location is None:
             result = _add_to_hosts_list(GIT, _repository(url), name, settings)
         else:
-            npub, head = _introduced(acquirer.indexed.indexes, location, npub, warnings)
+            npub, head = recognising.introduced(acquirer.indexes, location, npub)
             result = _add_index(without_secrets(location), name, npub, head, settings)
-    return acquirer.with_notices(replace(result, diagnostics=(*warnings, *result.diagnostics)))
+    return acquirer.with_notices(result)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
@@ -54,9 +54,9 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
         staying = [each for each in hosts.sources if not _goes_by(each, name)]
         if staying != hosts.sources:
             plan.changes.append(hosts.replaced_by(staying))
-        mirrors = [each for each in indexes.sources if not _goes_by(each.as_source(), name)]
-        if mirrors != indexes.sources:
-            plan.changes.append(indexes.with_sources(mirrors).saved(view.layout))
+        left = [each for each in indexes.sources if not _goes_by(each.as_source(), name)]
+        if left != indexes.sources:
+            plan.changes.append(indexes.with_sources(left).saved(view.layout))
         if plan.changes or missing_ok:
             return plan
         message = f"{quoted(name)} is not among the sources"
@@ -87,34 +87,11 @@ def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings
         listed = SourceList(view.layout)
         if any(_is_at(source, url) for source in listed.sources):
             return Plan()
-        new = PackageSource.new(type, without_secrets(url), name or name_for(url))
+        new = PackageSource.new(type, without_secrets(url), name or short_name(url))
         _check_name(new.name, _every_source(view))
         return Plan([listed.replaced_by([*listed.sources, new])])
 
     return _change_sources(make_plan, settings)
-
-
-def _introduced(
-    indexes: Indexes, location: str, npub: str | None, warnings: list[Diagnostic]
-) -> tuple[str, Head | None]:
-    """The key and the newest head. If the key is known, the index need not be within reach."""
-    known = indexes.listed.at(without_secrets(location))
-    if known is not None and npub not in (None, known.npub):
-        raise other_key(redact(location), str(npub), known.npub)
-    npub = npub or indexes.key_at(location)
-    try:
-        own = indexes.head_at(indexes.mirror(location))
-    except GeopkgError as failure:
-        if failure.diagnostics[0].code not in _OUT_OF_REACH:
-            raise
-        message = f"the index could not be checked: {failure}"
-        warnings.append(warning("source-unverified", message, "it is checked when it is used"))
-        return npub, None
-    own.check_key(npub, redact(location))
-    index = indexes.open(npub, also=location)
-    own.check_agrees(index.head.edition, redact(location))
-    index.catalogue.shards()  # the root, which the next command would have to wait for
-    return npub, index.head
 
 
 def _add_index(
@@ -126,10 +103,10 @@ def _add_index(
             return Plan()
         # It may have been taken for a repository, at a time when it could not be asked.
         staying = [each for each in hosts.sources if not _is_at(each, url)]
-        new = IndexSource.new(url, name or name_for(url), npub)
+        new = IndexSource.new(url, name or short_name(url), npub)
         _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
         listed = listed.with_sources([*listed.sources, new])
-        plan = Plan([(with_head(listed, head) if head else listed).saved(view.layout)])
+        plan = Plan([(known.with_head(listed, head) if head else listed).saved(view.layout)])
         if staying != hosts.sources:
             plan.changes.append(hosts.replaced_by(staying))
         return plan
@@ -153,7 +130,7 @@ def _goes_by(source: PackageSource, name: str) -> bool:
     if name in (source.name, source.fields.get("npub")) or _is_at(source, name):
         return True
     with suppress(GeopkgError):
-        return source.type == INDEX and _is_at(source, location_of(name) or name)
+        return source.type == INDEX and _is_at(source, mirrors.location_of(name) or name)
     return False
 
 
@@ -163,8 +140,8 @@ def _is_at(source: PackageSource, url: str) -> bool:
 
 
 def _every_source(view: View) -> list[PackageSource]:
-    mirrors = [each.as_source() for each in IndexList.read(view.layout).sources]
-    return [*SourceList(view.layout).sources, *mirrors]
+    indexes = [each.as_source() for each in IndexList.read(view.layout).sources]
+    return [*SourceList(view.layout).sources, *indexes]
 
 
 def _with_sources(result: Result, store: Store) -> Result:

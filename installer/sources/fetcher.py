@@ -14,6 +14,7 @@ from urllib.parse import quote
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import Listing, Revision, Tree
+from . import download as downloading
 from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
 from .cache.vendor import Address, Vendor
@@ -124,11 +125,9 @@ class Fetcher:
         if self.is_offline:
             return self._open_offline(request)
 
-        from .download import Download
-
         arrivals = stack.enter_context(Arrivals(self.cache, request.source.identity))
         return self._open_file(
-            request, Download(request, self.access, arrivals).fetch(stack), stack
+            request, downloading.Download(request, self.access, arrivals).fetch(stack), stack
         )
 
     def _open_local(self, request: Request, stack: ExitStack) -> Holdings:

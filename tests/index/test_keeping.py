@@ -144,7 +144,7 @@ def test_a_keeper_never_signs_what_someone_else_has_changed(index):
     assert index.add(app()).actions == {"notes": "restored"}
     assert zip_file.read_bytes() == whole
 
-    damage(index.path / "catalogue" / index.head["root"]["sha256"])
+    damage(index.path / "catalogue" / index.head["catalogue"]["sha256"])
     assert index("add", index.source(app("other"))).outcome == (5, "index-changed")
 
 
@@ -156,7 +156,7 @@ def test_one_more_package_rewrites_one_shard(index):
     new = sorted(path.partition("/")[0] for path in published(index).keys() - before.keys())
     assert len(shards) > 3
     assert len(set(shards) - set(index.catalogue().shards())) == 1
-    assert new.count("catalogue") in (2, 3)  # the root, and the shard or its two halves
+    assert new.count("catalogue") <= 6  # of each list: the root, and a shard or its halves
     assert [each.id for each in index.catalogue()] == sorted(each.id for each in index.catalogue())
 
 
@@ -166,8 +166,8 @@ def test_the_lists_of_recent_editions_stay_and_older_ones_go(index, monkeypatch)
     roots = []
     for number in range(3):
         index.add(app(f"p{number}"))
-        roots.append(index.head["root"]["sha256"])
-    assert set(read(index.path / "catalogue")) == {"notes.txt", *roots[-2:]}
+        roots += [index.head[name]["sha256"] for name in ("catalogue", "summaries")]
+    assert set(read(index.path / "catalogue")) == {"notes.txt", *roots[-4:]}
 
 
 def test_two_commands_at_once_both_land(geopkg, index):

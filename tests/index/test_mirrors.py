@@ -65,11 +65,11 @@ def test_a_refresh_fetches_only_what_is_new_and_mends_what_has_rotted(geopkg, in
     refresh()
     assert refresh() == (False, [HEAD])
     index.add(app(version="1.1.0"))
-    assert refresh() == (True, ["catalogue", HEAD, "packs", "packs", "zips"])
+    assert refresh() == (True, ["catalogue", "catalogue", HEAD, "packs", "packs", "zips"])
     damage(next((place / "stick").glob("zips/*/other-*")))
     assert refresh() == (True, [HEAD, "zips"])
     index("remove", "org.example.other")
-    assert refresh() == (True, ["catalogue", HEAD])
+    assert refresh() == (True, ["catalogue", "catalogue", HEAD])
 
     write(place / "stick", {HEAD: ""})
     assert geopkg("index", "mirror", served.url, "stick").outcome == (5, "index-changed")

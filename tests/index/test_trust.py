@@ -35,7 +35,7 @@ def cut_head(index):
 
 
 def edit_list(index):
-    damage(index.path / "catalogue" / index.head["root"]["sha256"])
+    damage(index.path / "catalogue" / index.head["catalogue"]["sha256"])
 
 
 def edit_pack(index):
@@ -195,7 +195,7 @@ def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
 )
 def test_a_signed_list_that_cannot_be_read_is_named(geopkg, index, node):
     folder = IndexFolder(index.path)
-    edition = replace(folder.head().edition, root=folder.keep_node(gzip.compress(node, 1)))
+    edition = replace(folder.head().edition, catalogue=folder.keep_node(gzip.compress(node, 1)))
     write(index.path, {HEAD: Head.signed(edition, KEEPER).data})
     assert geopkg("source", "add", index.path).outcome == (3, "index-malformed")
 

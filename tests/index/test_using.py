@@ -135,6 +135,7 @@ def test_a_repair_takes_the_installed_version(geopkg, index, site):
 
 def test_offline_the_cache_answers(geopkg, index, site):
     index.add(app(), app("other"))
+    geopkg.ok("search")
     geopkg.ok("install", NOTES)
     geopkg.ok("remove", "notes")
     site.take()

@@ -46,7 +46,7 @@ MAY_IMPORT = {
 LATE_IMPORTS = {
     "catalogue/asking.py": ["..nostr.relay"],
     "cli/process.py": [".app", ".menu"],
-    "sources/fetcher.py": [".archive", ".download"],
+    "sources/fetcher.py": [".archive"],
     "sources/git/process.py": ["git"],
 }
 

@@ -14,9 +14,9 @@ from unittest import mock
 import pytest
 from msgspec.structs import replace
 
-from geopkg.index import site
+from geopkg.index.draft import Draft
 from geopkg.index.folder import IndexFolder
-from geopkg.index.heads import HEAD, Head
+from geopkg.index.heads import HEAD
 from geopkg.nostr.keys import SecretKey
 from support.packages import write
 from support.servers import free_port, is_listening, wait_until
@@ -78,7 +78,7 @@ class Kept:
 
     def catalogue(self):
         folder = IndexFolder(self.path)
-        return folder.catalogue(folder.head().edition.root)
+        return folder.catalogue(folder.head())
 
     def listed(self, slug="notes"):
         return self.catalogue().find(f"org.example.{slug}")
@@ -88,12 +88,9 @@ class Kept:
 
     def sign_in(self, *packages):
         """Publish these entries as they are, which no command would."""
-        with IndexFolder.locked(self.path, 1) as folder:
-            edition = folder.head().edition
-            root = self.catalogue().changed(packages, folder.keep_node)
-            count = len(list(folder.catalogue(root)))
-            edition = replace(edition, serial=edition.serial + 1, root=root, packages=count)
-            site.publish(folder, Head.signed(edition, self.key))
+        with Draft.of(self.path, self.key) as draft:
+            draft._touched.update({each.id: each for each in packages})
+            draft.publish()
 
     def fill(self, count):
         """With entries that share the files of `notes`, so they can be listed but not installed."""
