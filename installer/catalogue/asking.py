@@ -62,13 +62,13 @@ class Asker:
         cache.save("answers", key, [*others, *reply.offers])
         return reply
 
-    def further_deletions(self, replies: list[Reply], reply: Reply) -> list[Event]:
+    def further_deletions(self, relays: list[Reply], reply: Reply) -> list[Event]:
         """A relay that has deleted an announcement knows what those that still have it do not."""
-        announcers = {each.npub for other in replies for each in other.offers if each.event_id}
-        authors = announcers - reply.looked_up
-        if authors and reply.source.type == RELAY and not reply.is_stale:
+        offers = [each for other in relays for each in other.offers]
+        authors = {each.npub for each in offers} - reply.looked_up
+        if authors and not reply.is_stale:
             with suppress(GeopkgError):
-                return self._talk(reply.source, partial(deletions_by, authors))
+                return self._talk(reply.source, partial(deletions_by, authors, _oldest(offers)))
         return []
 
     def _ask_now(self, source: PackageSource) -> Reply:
@@ -93,8 +93,9 @@ class Asker:
     def _reply_of(self, source: PackageSource, kind: int, relay: "Relay") -> Reply:
         answer = relay.query(search_filter(kind, self.package_ids))
         read = [read_announcement(each) for each in newest_of_each(answer.events.values(), kind)]
-        authors = frozenset(offer.npub for offer in read if offer)
-        deletions = deletions_by(authors, relay)
+        offers = list(filter(None, read))
+        authors = frozenset(offer.npub for offer in offers)
+        deletions = deletions_by(authors, _oldest(offers), relay)
 
         warnings = [
             warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
@@ -112,9 +113,13 @@ class Asker:
             hint = "a package that you know the id of can still be installed"
             warnings.append(warning("relay-incomplete", message, hint))
 
-        offers, warnings = list(filter(None, read)), about(source.name, warnings)
+        warnings = about(source.name, warnings)
         reply = Reply(source, offers, warnings=warnings, deletions=deletions, looked_up=authors)
         return less_deleted(reply, Deletions(deletions))
+
+
+def _oldest(offers: list[Offer]) -> int:
+    return min((offer.announced_at for offer in offers), default=0)
 
 
 def less_deleted(reply: Reply, deletions: Deletions) -> Reply:

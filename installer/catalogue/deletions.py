@@ -13,15 +13,19 @@ if TYPE_CHECKING:
 _DELETION_KIND = 5
 # Relays refuse a filter that is too long.
 _MOST_AUTHORS = 100
+# A deletion may come from a device whose clock is behind that of the one that announced.
+_CLOCK_ERROR = 24 * 3600
 
 
-def deletions_by(npubs: Iterable[str], relay: "Relay") -> list[Event]:
+def deletions_by(npubs: Iterable[str], since: int, relay: "Relay") -> list[Event]:
     """By author, since a deletion may name an event or an address, and need not say its kind."""
     authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
     events = []
     for start in range(0, len(authors), _MOST_AUTHORS):
         some = authors[start : start + _MOST_AUTHORS]
-        events += relay.peek({"kinds": [_DELETION_KIND], "authors": some})
+        events += relay.peek(
+            {"kinds": [_DELETION_KIND], "authors": some, "since": max(since - _CLOCK_ERROR, 0)}
+        )
     return events
 
 

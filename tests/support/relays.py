@@ -107,7 +107,9 @@ class Archive:
             for event in sorted(self.events, key=lambda event: -event["created_at"])
             if event["kind"] in wanted["kinds"]
             and event["pubkey"] in wanted.get("authors", [event["pubkey"]])
-            and event["created_at"] <= wanted.get("until", event["created_at"])
+            and wanted.get("since", 0)
+            <= event["created_at"]
+            <= wanted.get("until", event["created_at"])
         ]
         events = events[:limit] if self._limits_before_tags else events
         for key in filter(lambda key: key.startswith("#"), wanted):

@@ -106,11 +106,12 @@ def _announce_on(package: Package, key: SecretKey, kind: int, relay: Relay) -> _
         for each in newest_of_each(stored, kind)
         if (each.pubkey, each.tag_values("d")[0]) == (author, package.id)
     ]
-    deletions = Deletions(deletions_by([npub], relay))
+    now = int(time.time())
+    deletions = Deletions(deletions_by([npub], ours[0].created_at if ours else now, relay))
 
     # Two announcements in one second would be ordered by id, and the older might win.
     earlier = [deletions.last_of(npub, package.id, kind), *(each.created_at for each in ours)]
-    event = announce(package, key, kind, max(int(time.time()), max(earlier) + 1))
+    event = announce(package, key, kind, max(now, max(earlier) + 1))
     offer = read_announcement(ours[0]) if ours and ours[0].content == event.content else None
     if offer is not None and not deletions.cover(offer, kind):
         return _Sent(False, offer.event_id, "already announced")
