@@ -70,7 +70,7 @@ def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
         if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):
             raise
         if code != "source-not-found":
-            message = f"{redact(url)} is taken for a git repository, unasked: {failure}"
+            message = f"it is listed as a git repository, since it could not be asked: {failure}"
             again = command_line("source", "add", redact(url), "--npub", "KEY")
             indexes.notices.append(
                 warning("source-unverified", message, f"if it is an index, {again}")

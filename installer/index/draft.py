@@ -90,7 +90,10 @@ class Draft:
 
         versions = old.versions if old and version is same else tuple(in_order([*others, version]))
         is_highest = all(not each.is_offered for each in versions[versions.index(version) + 1 :])
-        upstream = old.upstream if old and not is_highest else _upstream_of(candidate)
+        upstream = _upstream_of(candidate)
+        # A commit that changes no file is not worth an edition, which every user would fetch.
+        if old and (not is_highest or (version is same and _ask_alike(old.upstream, upstream))):
+            upstream = old.upstream
         self._touched[package.id] = Listed(
             id=package.id, format=package.format, versions=versions, upstream=upstream
         )
@@ -170,3 +173,7 @@ def _upstream_of(candidate: Candidate) -> Upstream | None:
     if not (origin.source + origin.path).isprintable():
         return None
     return Upstream(origin.source, origin.ref, origin.path, origin.sha256, origin.commit)
+
+
+def _ask_alike(one: Upstream | None, other: Upstream | None) -> bool:
+    return one is not None and other is not None and replace(one, commit=other.commit) == other

@@ -23,6 +23,9 @@ from .model import CATALOGUE, PAGES, Blob, File, Listed, Summary
 _OWN = ".geopkg"
 # A reader on a slow link, or behind a cache, may still be at an earlier edition.
 _EDITIONS_KEPT = 20
+# Nothing is ever deleted that has another kind of name.
+_DRAFT = re.compile(r"[0-9a-f]{16}")
+_EDITION = re.compile(r"[0-9]+\.json")
 _OF_A_NODE = re.compile(r"([0-9a-f]{64})(?:\.html|\.js)?")
 
 
@@ -48,8 +51,8 @@ class IndexFolder:
             hint = "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT"
             raise refusal(ExitCode.STORE, "store-busy", message, hint) from fault
         with held:
-            for name in disk.names_in(folder._drafts):
-                disk.delete(folder._drafts / name)
+            for name in filter(_DRAFT.fullmatch, disk.names_in(folder._drafts)):
+                os.unlink(folder._drafts / name)
             yield folder
 
     def is_an_index(self) -> bool:
@@ -129,7 +132,8 @@ class IndexFolder:
 
     def sweep(self, head: Head) -> None:
         """Delete the lists and pages that only forgotten editions had."""
-        records = sorted(disk.names_in(self._editions), key=lambda name: (len(name), name))
+        records = list(filter(_EDITION.fullmatch, disk.names_in(self._editions)))
+        records.sort(key=lambda name: int(name.removesuffix(".json")))
         if len(records) < 2 * _EDITIONS_KEPT:
             return
         live = self.nodes(head)

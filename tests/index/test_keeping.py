@@ -91,6 +91,7 @@ def test_update_publishes_what_it_can(index, new_repo):
     for slug, repo in repos.items():
         repo.commit(app(slug), "v1.0.0" if slug != "branch" else None)
         index("add", repo.url, *(["--ref", "^1"] if slug == "pinned" else []))
+    repos["branch"].commit(app("branch"))
     assert not index("update").changed
 
     for slug in ("notes", "pinned"):
@@ -162,12 +163,14 @@ def test_one_more_package_rewrites_one_shard(index):
 
 def test_the_lists_of_recent_editions_stay_and_older_ones_go(index, monkeypatch):
     monkeypatch.setattr(index_folder, "_EDITIONS_KEPT", 2)
-    write(index.path, {"catalogue/notes.txt": "mine"})
+    mine = {"catalogue/notes.txt": b"1", ".geopkg/drafts/a": b"2", ".geopkg/editions/a": b"3"}
+    write(index.path, mine)
     roots = []
     for number in range(3):
         index.add(app(f"p{number}"))
         roots += [index.head[name]["sha256"] for name in ("catalogue", "summaries")]
     assert set(read(index.path / "catalogue")) == {"notes.txt", *roots[-4:]}
+    assert mine.items() <= read(index.path).items()
 
 
 def test_two_commands_at_once_both_land(geopkg, index):
