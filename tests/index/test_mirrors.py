@@ -7,8 +7,9 @@ import sys
 import pytest
 
 from geopkg.index.heads import HEAD
-from support.indexes import NPUB, damage, nginx, server_process
+from support.indexes import KEEPER, NPUB, Kept, damage, nginx, server_process
 from support.links import Link
+from support.node import run_node
 from support.packages import FIXTURES, app, read, write
 from support.servers import file_route, free_port
 
@@ -103,3 +104,12 @@ def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
     shown = geopkg.text("index", "mirror", url, "stick").out + geopkg.text("source", "add", url).out
     assert "index  " in shown and "s3cret" not in shown
     assert [path for path, data in read(place).items() if b"s3cret" in data] == []
+
+
+def test_another_program_can_read_it_by_the_manual(geopkg, place):
+    index = Kept(geopkg, place / "index", name='Rádio "Clube"')
+    index.add(app(), app(version="1.1.0+b"))
+    index.fill(300)
+    done = run_node("index.js", index.path, KEEPER.public.raw.hex(), "org.example.notes")
+    assert done.returncode == 0, done.stderr
+    assert geopkg.ok("install", done.stdout.strip()).package["version"] == "1.1.0+b"

@@ -51,5 +51,9 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
     geopkg("remove", *names)
     assert geopkg("list").startswith("No packages")
 
+    geopkg("keygen", "key.nsec")
+    geopkg("index", "init", "index", "--name", "Club", "--key-file", "key.nsec")
+    assert "<h1><bdi>Club" in (place / "index/index.html").read_text()
+
     warned = write(place / "warned", app(license="Mine"))
     assert "Not an SPDX identifier" in geopkg("validate", warned, "--sarif")

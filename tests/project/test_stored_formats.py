@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from support.indexes import KEEPER, NPUB
 from support.keys import AUTHOR
 from support.packages import PROJECT, app, read, write
 
@@ -127,3 +128,23 @@ def test_a_hold_and_a_pasted_source_open_whole(geopkg, place, monkeypatch):
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
     notes = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new").package
     assert (notes["source"], notes["ref"]) == ("https://example.org/club/apps", "notes-v1.0.0")
+
+
+def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(PROJECT / "tests/stored/v1-index", place / "club"))
+    monkeypatch.setenv("GEOPKG_ROOT", "store")
+    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    assert geopkg("sync", "--check", "--locked").outcome == (0,)
+    assert geopkg.ok("sync", "--locked", "--root", "new").package["version"] == "1.0.0"
+    assert not geopkg.ok("index", "mirror", "index", "copy").json["diagnostics"]
+
+    geopkg.ok("source", "add", "index", "--offline")
+    assert [each["npub"] for each in geopkg("source", "list").json["sources"]] == [NPUB] * 2
+    assert geopkg.ok("search", "--offline").package["version"] == "1.1.0"
+    assert geopkg.ok("update", "--offline").package["version"] == "1.1.0"
+    assert geopkg("install", "org.example.notes@1.2.0", "--offline").outcome == (3, "withdrawn")
+    assert geopkg.ok("index", "add", "index", write(place / "a", app("other"))).changed
+
+    file = place / "club/store/.geopkg/indexes.json"
+    file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 2'))
+    assert geopkg("search", "--offline").outcome == (6, "format-too-new")
