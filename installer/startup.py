@@ -23,6 +23,7 @@ _RARE = """
     geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
     geopkg.index.choice geopkg.index.known geopkg.index.memory geopkg.index.mirrors
     geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.index_list
+    geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
@@ -45,6 +46,7 @@ _BUSY_SYNC = """
 _FEW_THREADS = 4
 _M_ARENA_MAX = -8
 _replacing = threading.Lock()
+_only_lists = threading.Event()
 
 
 class _StandIn(ModuleType):
@@ -93,7 +95,13 @@ def use_the_wait(*first: str) -> None:
             with suppress(ImportError):  # whoever needs it will say so
                 _load(name)
 
-    threading.Thread(target=load_all).start()
+    if not _only_lists.is_set():
+        threading.Thread(target=load_all).start()
+
+
+def expect_no_packages() -> None:
+    """Then the wait for a server is no time to load what checks and installs one."""
+    _only_lists.set()
 
 
 def load_for_writing() -> None:

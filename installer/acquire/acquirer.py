@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -91,10 +92,19 @@ class Acquirer:
         """There must be only one, or each would ask the mirrors."""
         with self._lock:
             if self._indexes is None:
-                store = self._settings.store()
-                listed = store.read(lambda: index_list.IndexList.read(store.layout))
-                self._indexes = known.Indexes(listed, self.fetcher)
+                self._indexes = known.Indexes(self._index_list, self.fetcher)
             return self._indexes
+
+    def expect_indexes(self, requests: int) -> None:
+        """Connect to each mirror now, so that a round trip passes while their code loads."""
+        for source in [] if self._settings.offline else self._index_list.sources:
+            if not os.path.isabs(source.url):
+                self.fetcher.access.expect(source.url, requests)
+
+    @cached_property
+    def _index_list(self) -> index_list.IndexList:
+        store = self._settings.store()
+        return store.read(lambda: index_list.IndexList.read(store.layout))
 
     @cached_property
     def indexed(self) -> indexing.Indexed:

@@ -39,6 +39,7 @@ class Gathering:
         else:
             found += _one_from_each(acquirer, self._requests, settings.interaction)
         if wishes := list(self._wishes.values()):
+            acquirer.expect_indexes(requests=2)  # the head, and the shard that is read ahead
             found += by_id.acquire_offers(wishes, self._selection, acquirer, settings)
         return found
 

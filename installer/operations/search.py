@@ -1,7 +1,10 @@
 """`search`: what all the sources offer."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from geopkg.registry import commit as transacting
 from geopkg.registry import view as viewing
@@ -10,10 +13,10 @@ from geopkg.registry.index_list import INDEX
 from geopkg.registry.package_sources import SourceList
 from geopkg.registry.store import Store
 
+from .. import startup
+from ..acquire import inquiries
 from ..acquire.acquirer import Acquirer
-from ..acquire.inquiries import ADD_A_SOURCE, ask_for_terms
-from ..catalogue.asking import Reply, best_offers
-from ..catalogue.offers import Offer
+from ..catalogue import asking
 from ..diagnostics import warning
 from ..errors import ExitCode, diagnostics_of
 from ..inventory.descriptions import of_store
@@ -21,18 +24,23 @@ from ..redaction import redact
 from ..results import PackageResult, Result
 from ..settings import Settings
 
+if TYPE_CHECKING:
+    from ..catalogue.offers import Offer
+
 
 def search(words: Sequence[str], settings: Settings) -> Result:
+    startup.expect_no_packages()
     store = settings.store()
     terms = [term for word in words for term in word.split()]
     with Acquirer(settings) as acquirer:
-        replies = ask_for_terms(terms, acquirer, settings)
+        acquirer.expect_indexes(requests=1)
+        replies = inquiries.ask_for_terms(terms, acquirer, settings)
     answered = [reply.source for reply in replies if not reply.is_stale]
     _note_answered(store, {each.url for each in answered if each.type != INDEX})
 
     installed = {(record.format, record.id): record for record in store.records()}
     packages = []
-    for offer, reply in best_offers(replies):
+    for offer, reply in asking.best_offers(replies):
         if offer.mentions(terms):
             record = installed.get((offer.format, offer.id))
             # Another author's package of the same id is not the one that is installed.
@@ -43,7 +51,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     diagnostics = [found for reply in replies for found in reply.warnings]
     diagnostics += diagnostics_of(refusals)
     if not replies:
-        diagnostics.append(warning("no-sources", "no source is configured", ADD_A_SOURCE))
+        diagnostics.append(warning("no-sources", "no source is configured", inquiries.ADD_A_SOURCE))
     exit_code = refusals[0].exit_code if refusals else ExitCode.OK
     result = Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
     return of_store(store, acquirer.with_notices(result))
@@ -58,7 +66,7 @@ def _note_answered(store: Store, urls: set[str]) -> None:
         transacting.commit(viewing.View(store), [listed.replaced_by(sources)])
 
 
-def _describe(offer: Offer, reply: Reply, installed_version: str | None) -> PackageResult:
+def _describe(offer: Offer, reply: asking.Reply, installed_version: str | None) -> PackageResult:
     details = {
         "name": offer.name,
         "description": offer.description,

@@ -5,13 +5,14 @@ from __future__ import annotations
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...errors import GeopkgError
 from ..git.ssh import Ssh
 from ..git.user import UsersGit
 from . import connections as connecting
-from . import head_start
+from . import head_start, routes
 from .addresses import Endpoint
 from .logins import Logins
 from .policy import Network
@@ -28,16 +29,22 @@ class Access:
         self.unusual_hosts: set[str] = set()
         """Those whose git server has turned out not to be like most."""
         self._connections: connecting.Connections | None = None
+        self._head_start: head_start.HeadStart | None = None
         self._lock = threading.Lock()
+
+    def expect(self, url: str, count: int) -> None:
+        """So many requests will go to `url` at once, when the code that makes them has loaded."""
+        with suppress(GeopkgError):  # the request itself will explain
+            if routes.other_route(url, self.git.config(url)).proxy is None:
+                self._first().begin(Endpoint.of(url), count)
 
     def connections(self, url: str, proxy: str | None) -> connecting.Connections:
         """For a request that is about to go to `url`."""
         with self._lock:
             if self._connections is None:
-                first = head_start.HeadStart(self.network.patience)
                 if proxy is None:
-                    first.begin(Endpoint.of(url))
-                self._connections = connecting.Connections(self.network, first)
+                    self._first().begin(Endpoint.of(url))
+                self._connections = connecting.Connections(self.network, self._first())
             return self._connections
 
     def has_own_name(self, address: str) -> bool:
@@ -56,4 +63,10 @@ class Access:
         self.ssh.close()
         if self._connections is not None:
             self._connections.close()
+        if self._head_start is not None:
+            self._head_start.close()
         self._scratch.cleanup()
+
+    def _first(self) -> head_start.HeadStart:
+        self._head_start = self._head_start or head_start.HeadStart(self.network.patience)
+        return self._head_start

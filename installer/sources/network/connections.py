@@ -17,7 +17,7 @@ from urllib3.exceptions import HTTPError
 from ... import __version__, limits, startup
 from ...errors import GeopkgError
 from . import causes, tls
-from .addresses import login_in, without_login
+from .addresses import Endpoint, login_in, without_login
 from .faults import too_much_to_download
 from .head_start import HeadStart
 from .logins import Login
@@ -94,11 +94,10 @@ class Connections:
     def __init__(self, network: Network, head_start: HeadStart) -> None:
         self._network = network
         self._head_start = head_start
-        self._pools: dict[tuple[str | None, Trust], urllib3.PoolManager] = {}
+        self._pools: dict[tuple[str | None, Trust | None], urllib3.PoolManager] = {}
         self._lock = threading.Lock()
 
     def close(self) -> None:
-        self._head_start.close()
         for pools in list(self._pools.values()):
             pools.clear()
 
@@ -116,7 +115,7 @@ class Connections:
             causes.of_exception, source=source, proxy=route.proxy, patience=network.patience
         )
         try:
-            pools = self._pools_for(route)
+            pools = self._pools_for(route, request.url)
             startup.use_the_wait("geopkg.sources.git.direct.client")
             response = pools.urlopen(
                 "GET" if request.body is None else "POST",
@@ -132,9 +131,11 @@ class Connections:
             raise explain(fault, was_answered=False) from fault
         return Reply(response, request.url, source, network, partial(explain, was_answered=True))
 
-    def _pools_for(self, route: Route) -> urllib3.PoolManager:
+    def _pools_for(self, route: Route, url: str) -> urllib3.PoolManager:
+        """Loading the authorities takes a tenth of a second, which plain HTTP is spared."""
+        is_plain = route.proxy is None and Endpoint.of(url).scheme == "http"
         with self._lock:
-            key = (route.proxy, route.trust)
+            key = (route.proxy, None if is_plain else route.trust)
             if key not in self._pools:
                 self._pools[key] = _new_pools(*key, self._head_start)
             return self._pools[key]
@@ -162,15 +163,15 @@ class _DirectPools(urllib3.PoolManager):
         self.pool_classes_by_scheme = {"http": PlainPool, "https": SecurePool}
 
 
-def _new_pools(proxy: str | None, trust: Trust, head_start: HeadStart) -> urllib3.PoolManager:
+def _new_pools(
+    proxy: str | None, trust: Trust | None, head_start: HeadStart
+) -> urllib3.PoolManager:
+    options: dict[str, Any] = {"num_pools": _MOST_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
+    if trust is None:
+        return _DirectPools(head_start, **options)
     context = tls.context_for(trust)
     context.sslsocket_class = tls.PatientSocket
-    options: dict[str, Any] = {
-        "num_pools": _MOST_HOSTS,
-        "maxsize": limits.PARALLEL_FETCHES,
-        "ssl_context": context,
-        "cert_reqs": context.verify_mode,
-    }
+    options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
     if not trust.is_checked:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
     if proxy is None:

@@ -1,4 +1,4 @@
-"""Opens a command's first connection while urllib3 and the certificates are still loading."""
+"""Opens a command's first connections while the code that will use them is still loading."""
 
 import socket
 import threading
@@ -10,21 +10,28 @@ from .addresses import Endpoint
 class HeadStart:
     def __init__(self, patience: float) -> None:
         self._patience = patience
-        self._opening: dict[tuple[str, int | None], Future[socket.socket]] = {}
+        self._opening: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
 
-    def begin(self, endpoint: Endpoint) -> None:
-        if endpoint.is_web and _has_one_spelling(endpoint.host):
-            opening = self._opening[endpoint.host, endpoint.port] = Future()
-            threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
+    def begin(self, endpoint: Endpoint, count: int = 1) -> None:
+        """Only the first call for an endpoint counts."""
+        key = (endpoint.host, endpoint.port)
+        if endpoint.is_web and _has_one_spelling(endpoint.host) and key not in self._opening:
+            self._opening[key] = [Future() for _ in range(count)]
+            for opening in self._opening[key].copy():
+                threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
 
     def take(self, host: str, port: int) -> socket.socket | None:
-        """The connection to there, once. Raises what opening it raised."""
-        opening = self._opening.pop((host, port), None)
-        return opening.result() if opening else None
+        """A connection to there, while any is left. Raises what opening it raised."""
+        try:
+            opening = self._opening[host, port].pop()
+        except LookupError:
+            return None
+        return opening.result()
 
     def close(self) -> None:
         while self._opening:
-            self._opening.popitem()[1].add_done_callback(_discard)
+            for opening in self._opening.popitem()[1]:
+                opening.add_done_callback(_discard)
 
     def _open(self, endpoint: Endpoint, opening: Future[socket.socket]) -> None:
         try:
