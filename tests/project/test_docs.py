@@ -49,6 +49,11 @@ def test_provisioning(place):
     assert shown == b"True ['org.example.ham-logbook']\n"
 
 
+def test_indexes(place):
+    run_shell(blocks("indexes.md", "sh"))
+    assert (place / "elsewhere/installed/ham-logbook/main.js").exists()
+
+
 def test_the_authors_guide(place, repo, daemon):
     repo.git("config", "core.bare", "true")
     repo.git("config", "daemon.receivepack", "true")
