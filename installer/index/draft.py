@@ -52,9 +52,11 @@ class Draft:
         return self._touched.get(package_id) or self._catalogue.find(package_id)
 
     def is_withdrawn(self, candidate: Candidate) -> bool:
+        """That version is, or the whole package."""
         old = self.find(candidate.package.id)
         withdrawn = [each.version for each in old.versions if not each.is_offered] if old else []
-        return candidate.package.version in withdrawn
+        is_whole = old is not None and len(withdrawn) == len(old.versions)
+        return is_whole or candidate.package.version in withdrawn
 
     def _check(self, candidate: Candidate) -> Version | None:
         """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""

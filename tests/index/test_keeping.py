@@ -130,6 +130,8 @@ def test_a_withdrawn_version_loses_its_files_and_keeps_its_number(index):
 
     other = index.source(app(version="1.1.0", files={"more.txt": ""}))
     assert index("add", other).outcome == (4, "version-published")
+    swept = index("add", index.source(app(version="1.1.0")), "--all")
+    assert (swept.warnings, swept.changed) == (["withdrawn"], False)
     assert index.add(app(version="1.1.0")).actions == {"notes": "restored"}
     assert (
         "org.example.notes" in index("remove", "org.example.note").finding("not-in-index")["hint"]

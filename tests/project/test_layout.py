@@ -14,7 +14,7 @@ from support.packages import PROJECT
 LAYERS = """
     registry startup limits redaction diagnostics errors results interaction tree versions
     sources checks nostr formats sandbox settings candidate authoring index catalogue
-    provisioning inventory acquire planning committing operations arguments api cli __main__
+    provisioning inventory acquire planning committing keeping operations arguments api cli __main__
     """.split()
 # A folder imports fewer of the other folders than that order allows.
 MAY_IMPORT = {
