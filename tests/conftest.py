@@ -3,20 +3,23 @@
 import gc
 import itertools
 import os
+import shutil
 import ssl
 import subprocess
 import tempfile
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
 import pytest
 import tomli_w
 import trustme
+import typer
 from hypothesis import HealthCheck, settings
 
 from geopkg.acquire import acquirer
+from geopkg.cli import app
 from geopkg.registry import disk
 from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
@@ -38,6 +41,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_MEMORY = "/dev/shm"
 _OUTSIDE_INFLUENCE = ("GEOPKG_", "GEOGRAM_", "GIT_", "XDG_", "LC_", "LANG", "NO_COLOR", "COLUMNS")
 
 
@@ -54,6 +58,17 @@ def one_checking_process():
     pool.close()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_parser_for_each_command():
+    """Building it anew would take a sixth of each command that is run in this process."""
+    build = cache(lambda *name, build=app.build: build(list(name)))
+    with (
+        mock.patch.object(app, "build", lambda arguments: build(*arguments[:1])),
+        mock.patch.object(typer.main, "get_command", cache(typer.main.get_command)),
+    ):
+        yield
+
+
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, since many tests wait for a server or the disk."""
     return min((os.cpu_count() or 1) + 1, 8)
@@ -67,7 +82,21 @@ def pytest_collection_finish():
 
 @pytest.fixture
 def temporary_folder():
-    return tempfile.gettempdir()
+    """In memory where there is room, since each transaction would wait for the disk."""
+    is_roomy = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 1024**3
+    can_run_programs = is_roomy and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC
+    return _MEMORY if can_run_programs else tempfile.gettempdir()
+
+
+@pytest.fixture
+def other_disk(place):
+    for parent in filter(os.path.isdir, (_MEMORY, tempfile.gettempdir())):
+        if os.stat(parent).st_dev != place.stat().st_dev:
+            with tempfile.TemporaryDirectory(dir=parent) as folder:
+                Path(folder).chmod(0o777)
+                yield Path(folder)
+            return
+    pytest.skip("needs a second file system")
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,4 @@
 import os
-import tempfile
-from pathlib import Path
 
 import pytest
 
@@ -41,16 +39,13 @@ def test_every_lifecycle_command_works_on_every_format(
     assert os.listdir(shelf) == (["theirs"] if uses_into else ["registry.json"])
 
 
-@pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="needs a second file system")
-def test_into_may_be_on_another_file_system(geopkg, folder):
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
-        Path(other).chmod(0o777)
-        source = folder(bundle())
-        geopkg.ok("install", source, "--into", other)
-        write(source, bundle(version="2.0.0"))
-        geopkg.ok("update")
-        geopkg.ok("rollback", "ruler")
-        assert (os.listdir(other), geopkg("verify").code) == (["ruler"], 0)
+def test_into_may_be_on_another_file_system(geopkg, folder, other_disk):
+    source = folder(bundle())
+    geopkg.ok("install", source, "--into", other_disk)
+    write(source, bundle(version="2.0.0"))
+    geopkg.ok("update")
+    geopkg.ok("rollback", "ruler")
+    assert (os.listdir(other_disk), geopkg("verify").code) == (["ruler"], 0)
 
 
 def test_into_takes_no_folder_that_is_there_and_no_geogram_package(geopkg, folder, place):

@@ -4,7 +4,6 @@ import os
 import shutil
 import socket
 import subprocess
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -13,8 +12,6 @@ from geopkg.registry import disk
 from support.packages import Link, app, bundle, extension, read, snapshot, write
 from support.repositories import Repository
 from support.users import NOBODY, hand_over
-
-needs_a_second_disk = pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="there is none")
 
 
 @pytest.fixture
@@ -27,13 +24,6 @@ def source(geopkg, folder):
 @pytest.fixture
 def home(geopkg, source):
     return geopkg.installed / "tides"
-
-
-@pytest.fixture
-def other_disk():
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
-        Path(folder).chmod(0o777)
-        yield Path(folder)
 
 
 def plant_one_of_each(folder):
@@ -139,7 +129,6 @@ def test_a_folder_that_the_new_version_has_too_is_shared(geopkg, source, home):
     assert geopkg.set_aside() == {"maps/world.png": b"in the way"}
 
 
-@needs_a_second_disk
 def test_things_of_every_type_follow_a_package_to_another_disk(geopkg, folder, place, other_disk):
     source = folder(bundle(files={"lib/a.js": ""}))
     geopkg.ok("install", source, "--into", "one")
@@ -155,8 +144,6 @@ def test_things_of_every_type_follow_a_package_to_another_disk(geopkg, folder, p
 
 
 class TestALinkedFolder:
-    pytestmark = needs_a_second_disk
-
     @pytest.fixture
     def moved(self, home, other_disk):
         write(home, {"data/log": "mine", "lib/mine.js": "mine too"})

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
@@ -12,6 +13,12 @@ from support.repositories import Repository
 
 # Installers find their index and their cache through the real home folder.
 REAL_ENVIRONMENT = dict(os.environ)
+
+
+@pytest.fixture
+def temporary_folder():
+    """On the disk, as uv's cache is, from which it links what it installs."""
+    return tempfile.gettempdir()
 
 
 def tool(*arguments):
@@ -37,7 +44,7 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
         tool("uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder)
         tool("uv", "pip", "install", "--python", python, *(place / "dist").glob("*.whl"))
     else:
-        tool("pip", "--python", python, "install", "--no-compile", f"git+{copy.url}")
+        tool("uv", "pip", "install", "--python", python, f"git+{copy.url}")
     shutil.rmtree(copy.folder)
 
     def geopkg(*arguments):

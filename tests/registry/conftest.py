@@ -8,7 +8,7 @@ from support.users import load_everything
 
 @pytest.fixture
 def temporary_folder(temporary_folder):
-    """In memory if possible: a thousand transactions would each wait for the disk."""
+    """In memory however little there is: a thousand transactions would each wait for the disk."""
     return "/dev/shm" if os.access("/dev/shm", os.W_OK) else temporary_folder
 
 

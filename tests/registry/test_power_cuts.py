@@ -8,6 +8,7 @@ import stat
 import pytest
 
 from geopkg.registry import disk
+from support.faults import kill_before_deleting
 from support.machine import IS_THOROUGH
 from support.packages import app, read, write
 from support.power import Recording
@@ -52,8 +53,8 @@ def test_a_cut_during_recovery_loses_nothing(machine):
 @pytest.fixture
 def all_renamed(machine):
     """Killed just before the journal is deleted. Gives its steps."""
-    *_, saved = (machine.save() for _ in machine.interruptions())
-    machine.restore(saved)
+    machine.restore(machine.start)
+    kill_before_deleting(machine.geopkg, machine.command, "journal.json")
     return json.loads((machine.geopkg.root / ".geopkg/journal.json").read_bytes())["steps"]
 
 

@@ -1,5 +1,4 @@
 import os
-import tempfile
 
 import pytest
 
@@ -57,12 +56,12 @@ def test_an_unreadable_file_exits_3(unprivileged, folder):
     assert unprivileged("install", source).outcome == (3, "source-unreadable")
 
 
-@pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="needs a second file system")
-def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo):
+def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo, other_disk):
     repo.commit(app())
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
-        assert geopkg.process("install", repo.url, env={**os.environ, "TMPDIR": other}).code == 0
-        assert os.listdir(other) == []
+    assert (
+        geopkg.process("install", repo.url, env={**os.environ, "TMPDIR": str(other_disk)}).code == 0
+    )
+    assert os.listdir(other_disk) == []
 
 
 def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, folder):

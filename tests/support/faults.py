@@ -49,6 +49,19 @@ def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
     return None if code == _NOT_REACHED else code
 
 
+def kill_before_deleting(geopkg, arguments, name):
+    def take(event, path):
+        if event == "os.remove" and os.path.basename(path) == name:
+            kill()
+
+    def run():
+        with before_each_step(take):
+            return type(geopkg)(geopkg.root).text(*arguments).code
+
+    with geopkg.identity(), _own_temporary_folder():
+        assert _in_child(run) == KILLED
+
+
 @contextmanager
 def _own_temporary_folder():
     """A fault can stop the command from clearing its temporary files away."""

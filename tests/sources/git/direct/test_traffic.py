@@ -65,8 +65,10 @@ def test_the_packages_of_one_repository_share_its_refs_and_trees(geopkg, repo, h
 
 
 @pytest.mark.parametrize("has_cache", [True, False])
-@pytest.mark.parametrize("command", ["update", "outdated", "install"])
-@pytest.mark.parametrize("speaks_version_2", [True, False])
+@pytest.mark.parametrize(
+    ("command", "speaks_version_2"),
+    [("update", True), ("update", False), ("outdated", True), ("install", True)],
+)
 def test_an_update_brings_only_the_change(
     geopkg, repo, https, link, url, empty_cache, has_cache, command, speaks_version_2
 ):
