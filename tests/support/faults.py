@@ -51,7 +51,7 @@ def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
 
 def kill_before_deleting(geopkg, arguments, name):
     def take(event, path):
-        if event == "os.remove" and os.path.basename(path) == name:
+        if event == "os.remove" and os.path.basename(path) == name and os.path.exists(path):
             kill()
 
     def run():
