@@ -57,7 +57,8 @@ def _not_offered(name: str, author: str | None, every: list[Offer], was_asked: b
     by = f" by {author}" if author else ""
     message = f"no source offers {quoted(name)}{by}, and no folder has that name"
     hint = "`geopkg search` shows what they offer" if was_asked else ADD_A_SOURCE
-    hint = suggest(name, (offer.id.rpartition(".")[2] for offer in every), hint)
+    known = (offer.id if is_id(name) else offer.id.rpartition(".")[2] for offer in every)
+    hint = suggest(name, known, hint)
     return error("source-not-found", message, hint)
 
 

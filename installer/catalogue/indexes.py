@@ -26,7 +26,7 @@ class IndexAsker:
         """It costs only their shards. A withdrawn package is there, so that it can say so."""
 
         def question(index: Index) -> list[Offer]:
-            found = filter(None, index.find_all(ids, self.each))
+            found = index.at_or_near(ids, self.each)
             return [_offer(npub, Summary.of(listed, choice.newest(listed))) for listed in found]
 
         return self._ask(npub, question, ids[0])

@@ -21,6 +21,7 @@ from .model import Listed, Summary, Upstream, Version
 from .publishing import write_version
 
 _LONGEST_NAME = 256
+_SEE_PAGE = "its page shows the ids that it has"
 
 
 def own_head(path: Path, key: SecretKey) -> Head:
@@ -105,7 +106,9 @@ class Draft:
         """One version, or all. Without a reason, one that has been given stays."""
         old = self.find(package_id)
         if old is None:
-            hint = suggest(package_id, (each.id for each in self._summaries), "give its whole id")
+            named = [each.id for each in self._summaries if each.folder_name == package_id]
+            ids = (each.id for each in self._summaries)
+            hint = suggest(package_id, ids, f"give its id: {listed(named)}" if named else _SEE_PAGE)
             message = f"{quoted(package_id)} is not in the index"
             raise refusal(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
         numbers = [each.version for each in old.versions]

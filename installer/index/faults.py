@@ -1,5 +1,6 @@
 """Why an index, or one copy of it, is not believed."""
 
+from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal
 
 _ANOTHER_COPY = "use another mirror, or have this one mended with `geopkg index mirror`"
@@ -13,6 +14,12 @@ def malformed(reason: str) -> GeopkgError:
 def index_changed(location: str, how: str) -> GeopkgError:
     message = f"the index at {location} is not as its keeper signed it: {how}"
     return refusal(ExitCode.CONSENT, "index-changed", message, _ANOTHER_COPY)
+
+
+def another_index(location: str, name: str, known: str) -> GeopkgError:
+    message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(known)}"
+    hint = "a key identifies one index, so ask its keeper to give the other a key of its own"
+    return refusal(ExitCode.CONSENT, "index-changed", message, hint)
 
 
 def package_changed(location: str, path: str) -> GeopkgError:

@@ -12,7 +12,7 @@ from ..diagnostics import quoted
 from ..errors import fetch_error
 from ..nostr.keys import PublicKey, SecretKey
 from .catalogue import Catalogue, Read
-from .faults import index_changed, malformed, no_index, other_key, outdated
+from .faults import another_index, index_changed, malformed, no_index, other_key, outdated
 from .model import Blob, Listed, Node, Summary
 
 HEAD = "geopkg-index.json"
@@ -85,8 +85,7 @@ class Head(NamedTuple):
         self.check_key(seen.npub, location)
         own = self.edition
         if own.name != seen.name:
-            how = f"it is {quoted(own.name)}, and that key is already {quoted(seen.name)}'s"
-            raise index_changed(location, how)
+            raise another_index(location, own.name, seen.name)
         if own.serial == seen.serial and own != seen:
             raise index_changed(location, f"edition {own.serial} has been seen with other contents")
 

@@ -37,9 +37,12 @@ class Index:
         self._prefetch(self.summaries.shards(), each)
         return self.summaries.perhaps_with(terms)
 
-    def find_all(self, ids: Sequence[str], each: Each) -> list[Listed | None]:
+    def at_or_near(self, ids: Sequence[str], each: Each) -> Iterator[Listed]:
+        """For an id that is not there, its neighbours, of which one may have been meant."""
         self._prefetch(set(map(self.catalogue.shard_for, ids)), each)
-        return list(map(self.catalogue.find, ids))
+        for package_id in ids:
+            found = self.catalogue.find(package_id)
+            yield from [found] if found else self.catalogue.near(package_id)
 
     def _read_node(self, blob: Blob) -> bytes:
         def fetch() -> bytes:

@@ -136,6 +136,7 @@ def test_a_withdrawn_version_loses_its_files_and_keeps_its_number(index):
     assert (
         "org.example.notes" in index("remove", "org.example.note").finding("not-in-index")["hint"]
     )
+    assert "org.example.notes" in index("remove", "notes").finding("not-in-index")["hint"]
     assert index("remove", "org.example.notes", "--version", "3").outcome == (7, "not-in-index")
 
 

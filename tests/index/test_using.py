@@ -73,7 +73,8 @@ def test_search_and_install_by_id_or_name_in_any_format(geopkg, index, site):
     assert [each["signature_verified"] for each in result.json["packages"]] == [True, False, False]
     ruler = geopkg.ok("search", "ruler").package
     assert (ruler["format"], ruler["installed"]) == ("mapapps", True)
-    assert geopkg("install", "org.example.absent").outcome == (3, "source-not-found")
+    slip = geopkg("install", "org.example.tydes").finding("source-not-found")
+    assert slip["hint"] == 'did you mean "org.example.tides"?'
     assert geopkg("install", NOTES, "--path", "a").outcome == (2, "usage")
     assert geopkg.ok("validate", SOURCE).actions == {"notes": "valid"}
 
