@@ -138,7 +138,7 @@ class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
 
 
 class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
-    """What a search needs of a package's newest version: a fifth of the bytes of its listing."""
+    """What a search needs of a package's newest version."""
 
     id: str
     format: str
