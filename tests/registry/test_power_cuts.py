@@ -39,12 +39,14 @@ def test_a_cut_during_recovery_loses_nothing(machine):
     recording = Recording(*machine.disks)
     recording.run(lambda: machine.geopkg.ok(*machine.command))
     to_undo = []
-    for state, _ in recording.states(samples=0):
+    for state, _ in reversed(list(recording.states(samples=0))):
         recording.restore(state)
         if machine.is_interrupted and machine.settled() == "old":
             to_undo.append(state)
+            if not IS_THOROUGH:
+                break
 
-    for state in to_undo if IS_THOROUGH else to_undo[-1:]:
+    for state in to_undo:
         recording.restore(state)
         assert {outcome for outcome, _ in outcomes_of_cuts(machine, "list")} == {"old"}
     assert to_undo
