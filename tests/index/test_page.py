@@ -6,10 +6,11 @@ from contextlib import nullcontext
 
 import pytest
 
-from support.indexes import NPUB, nginx, required
+from support.indexes import NPUB, nginx
 from support.keys import AUTHOR, signed
 from support.node import run_node
 from support.packages import FIXTURES, app, bundle, image
+from support.servers import required
 
 MARKUP = '"></script><img src=x onerror=alert(1)>{{7*7}}'
 

@@ -11,7 +11,6 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from unittest import mock
 
-import pytest
 from msgspec.structs import replace
 
 from geopkg.index.draft import Draft
@@ -19,7 +18,7 @@ from geopkg.index.folder import IndexFolder
 from geopkg.index.heads import HEAD
 from geopkg.nostr.keys import SecretKey
 from support.packages import write
-from support.servers import free_port, is_listening, wait_until
+from support.servers import free_port, is_listening, required, wait_until
 
 KEEPER = SecretKey(bytes(31) + b"\x0b")
 NPUB = KEEPER.public.npub
@@ -138,14 +137,6 @@ class _Files(SimpleHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
         super().do_GET()
-
-
-def required(program):
-    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
-    if path is None:
-        assert not os.environ.get(f"TEST_REQUIRE_{program.upper()}"), f"{program} is not installed"
-        pytest.skip(f"{program} is not installed")
-    return path
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import shutil
 import socket
 import socketserver
 import subprocess
@@ -10,10 +11,20 @@ import time
 from contextlib import contextmanager, nullcontext, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pytest
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def required(program):
+    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
+    if path is None:
+        assert not os.environ.get(f"TEST_REQUIRE_{program.upper()}"), f"{program} is not installed"
+        pytest.skip(f"{program} is not installed")
+    return path
 
 
 def wait_until(condition, seconds=60):

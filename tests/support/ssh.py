@@ -2,15 +2,13 @@
 
 import getpass
 import os
-import shutil
 import socketserver
 import subprocess
 import tempfile
 from pathlib import Path
 
-import pytest
-
 from support.packages import write
+from support.servers import required
 
 _SERVER = """
 HostKey {folder}/host
@@ -38,10 +36,7 @@ class SshServer(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, served):
-        self.program = shutil.which("sshd", path=f"{os.environ['PATH']}:/usr/sbin")
-        if self.program is None:
-            assert not os.environ.get("TEST_REQUIRE_SSHD"), "sshd is not installed"
-            pytest.skip("sshd is not installed")
+        self.program = required("sshd")
         if os.geteuid() == 0:
             os.makedirs("/run/sshd", exist_ok=True)
 
