@@ -21,7 +21,7 @@ _RARE = """
     bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
-    geopkg.index.choice geopkg.index.known geopkg.index.memory geopkg.index.mirrors
+    geopkg.index.choice geopkg.index.known geopkg.index.mirrors
     geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.index_list
     geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling

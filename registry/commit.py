@@ -1,20 +1,23 @@
 """Carries out a plan's changes as one transaction."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from . import disk, own_files, previous
 from .changes import Amend, Change, Discard, Place, Remove, SetAside, WriteFile
+from .errors import RegistryError
 from .host_files import encode
 from .installed import Installed
 from .kept import KeptNote
-from .layout import GEOGRAM
+from .layout import GEOGRAM, Layout
 from .receipts import is_data
 from .records import Record, numbered, take_number
 from .registrations import registration_changes
 from .staging import StagedFolder, Succession
+from .store import Store
 from .transaction import Transaction
 from .view import View
 
@@ -27,6 +30,12 @@ def commit(view: View, changes: Iterable[Change]) -> None:
             writer.stage(change)
         writer.stage_bookkeeping()
         transaction.commit()
+
+
+def note_if_possible(store: Store, make_change: Callable[[Layout], WriteFile]) -> None:
+    """For what a command learns in passing: a read-only store can still be searched."""
+    with suppress(RegistryError), store.locked():
+        commit(View(store), [make_change(store.layout)])
 
 
 class _Writer:

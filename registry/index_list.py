@@ -50,6 +50,9 @@ class IndexList:
     def keys(self) -> list[str]:
         return list(dict.fromkeys(each.npub for each in self.sources))
 
+    def mirrors_of(self, npub: str) -> list[IndexSource]:
+        return [each for each in self.sources if each.npub == npub]
+
     def at(self, url: str) -> IndexSource | None:
         return next((each for each in self.sources if each.url == url), None)
 

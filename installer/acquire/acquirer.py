@@ -6,17 +6,18 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from geopkg.registry import commit as transacting
 from geopkg.registry import index_list
 
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, concerning
 from ..formats.table import TIZEN_MANIFEST, checked_format
-from ..index import known, memory
+from ..index import known
 from ..results import Result
 from ..sandbox.pool import Pool
 from ..settings import Selection, Settings, cache_folder, cache_size
@@ -80,7 +81,8 @@ class Acquirer:
         self.fetcher.cache.trim(self._cache_size)
         self._settings.interaction.settle()
         if self._indexes and self._indexes.has_news and not self._settings.dry_run:
-            memory.remember(self._indexes, self._settings.store())
+            with suppress(GeopkgError):  # another command may have left a damaged head
+                transacting.note_if_possible(self._settings.store(), self._indexes.noted_in)
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""

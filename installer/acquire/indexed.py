@@ -13,7 +13,7 @@ from ..index.model import Listed, Version
 from ..sources.cache.vendor import Address
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
-from ..sources.source import Request, Wish, index_address, parse_source
+from ..sources.source import Request, Wish, index_address
 from ..tree import Listing, Tree
 from .at_hand import InstalledFiles
 
@@ -47,7 +47,7 @@ class Indexed:
                 'check the path; for an id, give the entry an "index", or use `geopkg source add`'
             )
             raise fetch_error("source-not-found", message, hint)
-        return replace(request, source=parse_source(having[0]), ref=wish.ref, wish=None)
+        return request.in_index_at(having[0])
 
     def listed(self, request: Request) -> Listed:
         """Raises GeopkgError if an installed version is now listed with other files."""
@@ -90,11 +90,11 @@ class Indexed:
         return exact, Fetched(Listing(tree.files), version.version, None, promise)
 
     def warn_if_withdrawn(self, found: Listed, number: str) -> None:
-        for version in found.versions:
-            if version.version == number and not version.is_offered:
-                hint = "it stays installed until you update or remove it"
-                told = warning("withdrawn", choice.withdrawal(found, version), hint)
-                self._indexes.notices += about(found.id, [told])
+        version = found.numbered(number)
+        if version is not None and not version.is_offered:
+            hint = "it stays installed until you update or remove it"
+            told = warning("withdrawn", choice.withdrawal(found, version), hint)
+            self._indexes.notices += about(found.id, [told])
 
     def _at_hand(self, request: Request, content: str) -> Tree | None:
         cached = self._fetcher.recall(Address("", content, ""))

@@ -17,7 +17,7 @@ from .labels import Label
 def newer_than(listed: Listed, acquirer: Acquirer) -> tuple[Candidate | None, list[Diagnostic]]:
     """What the source has now, unless that is known to be what the index has."""
     upstream = listed.upstream
-    if upstream is None or upstream.sha256 or not any(v.is_offered for v in listed.versions):
+    if upstream is None or upstream.sha256 or not listed.is_offered:
         return None, []
     last = in_order(listed.versions)[-1]
     label = Label(listed.id, last.folder_name, last.name, last.version, upstream.path)

@@ -43,7 +43,7 @@ class IndexAsker:
         ]
 
     def _ask(self, npub: str, question: Question, likely_id: str | None = None) -> Reply:
-        source = next(each for each in self.indexes.listed.sources if each.npub == npub).as_source()
+        source = self.indexes.listed.mirrors_of(npub)[0].as_source()
         try:
             index = self.indexes.open(npub, likely_id=likely_id)
             return Reply(source, question(index), is_stale=index.is_from_memory)

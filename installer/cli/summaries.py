@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..formats.table import FORMATS
+from ..formats.table import FORMATS, RISKS
 from ..results import PackageResult
 from .text import counted, plain
 
-_RISK_ORDER = ("high", "medium", "low", "unrated")
 _MOST_FILES = 50
 
 Facts = list[tuple[str, object]]
@@ -92,7 +91,7 @@ def requirement_of(package: PackageResult) -> str:
 def by_risk(details: Mapping[str, Any], only: list[str] | None = None) -> list[str]:
     chosen = [each for each in details["permissions"] if only is None or each["name"] in only]
     lines: list[str] = []
-    for risk in _RISK_ORDER:
+    for risk in RISKS:
         names = [
             each["name"] if each.get("granted", True) else f"{each['name']} (revoked)"
             for each in chosen

@@ -8,6 +8,9 @@ from ..errors import usage_error
 JSON_MANIFEST = "manifest.json"
 TIZEN_MANIFEST = "tizen-manifest.xml"
 
+RISKS = ("high", "medium", "low", "unrated")
+"""Of permissions, in the order in which they are shown."""
+
 
 class Format(NamedTuple):
     title: str

@@ -7,9 +7,7 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..sources.git.resolving import LATEST
 from ..versions import Loose, Range
-from .model import Listed, Version
-
-_LONGEST_REASON = 500
+from .model import LONGEST_REASON, Listed, Version
 
 
 def in_order(versions: Iterable[Version]) -> list[Version]:
@@ -48,7 +46,7 @@ def chosen(listed: Listed, ref: str | None) -> Version:
 
 
 def withdrawal(listed: Listed, version: Version) -> str:
-    reason = f': "{version.withdrawn[:_LONGEST_REASON]}"' if version.withdrawn else ""
+    reason = f': "{version.withdrawn[:LONGEST_REASON]}"' if version.withdrawn else ""
     return f"{listed.id} {version.version} has been withdrawn from its index{reason}"
 
 

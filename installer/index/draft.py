@@ -55,35 +55,17 @@ class Draft:
     def is_withdrawn(self, candidate: Candidate) -> bool:
         """That version is, or the whole package."""
         old = self.find(candidate.package.id)
-        withdrawn = [each.version for each in old.versions if not each.is_offered] if old else []
-        is_whole = old is not None and len(withdrawn) == len(old.versions)
-        return is_whole or candidate.package.version in withdrawn
-
-    def _check(self, candidate: Candidate) -> Version | None:
-        """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""
-        _check_fit(candidate)
-        old = self.find(candidate.package.id)
         if old is None:
-            return None
-        package = candidate.package
-        if old.format != package.format:
-            message = f"the index has a {old.format} package with the id {old.id}"
-            raise refusal(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
-
-        same = next((each for each in old.versions if each.version == package.version), None)
-        if same is not None and same.content_hash == candidate.content_hash:
-            return same
-        _check_signer(old, candidate)
-        if same is not None:
-            message = f"{old.id} {same.version} is already published, with other files"
-            hint = "a published version never changes: ask its author for a new number"
-            raise refusal(ExitCode.CONFLICT, "version-published", message, hint)
-        return None
+            return False
+        same = old.numbered(candidate.package.version)
+        return not (old if same is None else same).is_offered
 
     def add(self, candidate: Candidate) -> str:
         """Returns the action."""
-        package, same = candidate.package, self._check(candidate)
+        _check_fit(candidate)
+        package = candidate.package
         old = self.find(package.id)
+        same = _check_against(old, candidate) if old else None
         others = [each for each in old.versions if each is not same] if old else []
         if same is not None and same.is_offered and all(map(self.folder.intact, same.payload)):
             action, version = "unchanged", same
@@ -155,6 +137,24 @@ def _check_fit(candidate: Candidate) -> None:
             message = f"an index cannot list a package whose {noun} is {quoted(text)}"
             hint = f"its manifest needs a short {noun} of plain text"
             raise refusal(ExitCode.INVALID, f"{noun}-invalid", message, hint)
+
+
+def _check_against(old: Listed, candidate: Candidate) -> Version | None:
+    """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""
+    package = candidate.package
+    if old.format != package.format:
+        message = f"the index has a {old.format} package with the id {old.id}"
+        raise refusal(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
+
+    same = old.numbered(package.version)
+    if same is not None and same.content_hash == candidate.content_hash:
+        return same
+    _check_signer(old, candidate)
+    if same is not None:
+        message = f"{old.id} {same.version} is already published, with other files"
+        hint = "a published version never changes: ask its author for a new number"
+        raise refusal(ExitCode.CONFLICT, "version-published", message, hint)
+    return None
 
 
 def _check_signer(old: Listed, candidate: Candidate) -> None:

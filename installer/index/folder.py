@@ -78,16 +78,16 @@ class IndexFolder:
         except FileNotFoundError:
             return False
 
-    def intact(self, file: File) -> bytes | None:
+    def intact(self, file: File) -> bool:
         try:
-            data = self.mirror.read(file)
+            self.mirror.read(file)
         except GeopkgError:
-            return None
+            return False
         self._unflushed.append(self.path / file.path)  # whoever wrote it may have been killed
-        return data
+        return True
 
     def keep(self, file: File, data: bytes) -> Blob:
-        if self.intact(file) is None:
+        if not self.intact(file):
             self.write(file.path, data)
         return file.blob
 

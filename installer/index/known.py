@@ -1,13 +1,17 @@
 """The indexes that a store trusts, each asked for its newest edition once in a command."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from geopkg.registry import changes
 from geopkg.registry.host_files import DAMAGED
 from geopkg.registry.index_list import IndexList, IndexSource
+from geopkg.registry.layout import Layout
 from geopkg.registry.text import decode
 
 from ..diagnostics import Diagnostic, command_line, warning
@@ -53,7 +57,7 @@ class Indexes:
 
     def open(self, npub: str, also: str | None = None, likely_id: str | None = None) -> Index:
         """`also` is one more mirror. `likely_id` is a package that is about to be looked up."""
-        listed = [each.url for each in self.listed.sources if each.npub == npub]
+        listed = [each.url for each in self.listed.mirrors_of(npub)]
         others = [url for url in listed if also is None or url != without_secrets(also)]
         locations = [*others, *filter(None, [also])]
         return self._opened.get((npub, *locations), partial(self._open, npub, locations, likely_id))
@@ -70,8 +74,9 @@ class Indexes:
             self._adopted[url] = npub
             self.has_news = True
 
-    def noted_in(self, listed: IndexList) -> IndexList:
-        """`listed` may have changed since it was read, and so may know of a later edition."""
+    def noted_in(self, layout: Layout) -> changes.WriteFile:
+        """The list is read again, since another command may have seen a later edition."""
+        listed = IndexList.read(layout)
         sources = [
             *(
                 each.checked_now() if each.url in self._answered else each
@@ -85,7 +90,7 @@ class Indexes:
         ]
         for head in self._answered.values():
             listed = with_head(listed, head)
-        return listed.with_sources(sources)
+        return listed.with_sources(sources).saved(layout)
 
     def _open(self, npub: str, locations: list[str], likely_id: str | None) -> Index:
         if not locations:

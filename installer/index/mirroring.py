@@ -41,7 +41,7 @@ class Copy:
 
     def _bring(self, files: list[File]) -> None:
         """What is there is hashed, and so a stick that has rotted is mended."""
-        lacking = [file for file in dict.fromkeys(files) if self._folder.intact(file) is None]
+        lacking = [file for file in dict.fromkeys(files) if not self._folder.intact(file)]
         all_or_nothing(self._each(self._fetch, lacking))
 
     def _fetch(self, file: File) -> None:

@@ -14,6 +14,7 @@ from .faults import malformed
 
 CATALOGUE = "catalogue"
 PAGES = "pages"
+LONGEST_REASON = 500
 
 _DIGEST = re.compile("[0-9a-f]{64}")
 _UNFIT_FOR_A_NAME = re.compile(r"[^A-Za-z0-9.-]+")
@@ -122,6 +123,13 @@ class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     def __post_init__(self) -> None:
         if not self.versions:
             raise ValueError("a package has no version")
+
+    @property
+    def is_offered(self) -> bool:
+        return any(version.is_offered for version in self.versions)
+
+    def numbered(self, number: str) -> Version | None:
+        return next((each for each in self.versions if each.version == number), None)
 
     def files(self) -> Iterator[File]:
         """All that a whole copy of the index has of it."""

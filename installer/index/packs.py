@@ -58,7 +58,7 @@ def packed(data: bytes, base: bytes | None = None) -> bytes:
 
 
 def unpacked(pack: bytes, size: int, base: bytes | None = None) -> bytes:
-    """`size` is that of the files, as the index states it."""
+    """`size` is the most that the files may have together."""
     try:
         reader = zstd.ZstdDecompressor(None if base is None else _prefix(base))
         data = reader.decompress(pack, max(size, 0) + _MOST_FRAMING)

@@ -15,7 +15,7 @@ import jinja2
 from .. import limits
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, refusal
-from ..formats.table import FORMATS
+from ..formats.table import FORMATS, RISKS
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
 from .choice import in_order, newest
@@ -27,7 +27,6 @@ from .model import PAGES, File, Listed, Shard
 _MARK = '<meta name="generator" content="geopkg">'
 # Past this, the first page has one shard, and the others have pages of their own.
 _MOST_ON_ONE_PAGE = 300
-_RISKS = ("high", "medium", "low", "unrated")
 _LONGEST_SUMMARY = 160
 
 
@@ -105,7 +104,7 @@ def _card(listed: Listed, npub: str) -> dict[str, Any]:
         "now": version,
         "icon": File.icon(version.icon).path if version.icon else None,
         "versions": in_order(listed.versions)[::-1],
-        "permissions": sorted(version.permissions, key=lambda each: _RISKS.index(each.risk)),
+        "permissions": sorted(version.permissions, key=lambda each: RISKS.index(each.risk)),
         "command": shlex.join(["geopkg", "install", name]),
         "link": version.repository if _is_web_address(version.repository) else None,
     }

@@ -29,14 +29,13 @@ from ..index.heads import Edition, Head
 from ..index.known import Indexes
 from ..index.mirroring import Copy
 from ..index.mirrors import checked_location
-from ..index.model import Node
+from ..index.model import LONGEST_REASON, Node
 from ..keeping import Edit, of_index
 from ..nostr.keys import SecretKey, checked_npub
 from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
 
 _LONGEST_NAME = 100
-_LONGEST_REASON = 500
 
 
 def init(path: Path, name: str, key_file: Path | None) -> Result:
@@ -101,7 +100,7 @@ def remove(
     path: Path, package_id: str, number: str | None, reason: str | None, key_file: Path | None
 ) -> Result:
     key = _key_for(path, key_file)
-    reason = reason if reason is None else _checked_text("reason", reason, _LONGEST_REASON)
+    reason = reason if reason is None else _checked_text("reason", reason, LONGEST_REASON)
     with Draft.of(path, key) as draft:
         edit = Edit(draft)
         edit.withdraw(package_id, number, reason)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from geopkg.registry import commit as transacting
-from geopkg.registry import view as viewing
-from geopkg.registry.errors import RegistryError
 from geopkg.registry.index_list import INDEX
 from geopkg.registry.package_sources import SourceList
-from geopkg.registry.store import Store
 
 from .. import startup
 from ..acquire import inquiries
@@ -25,6 +22,9 @@ from ..results import PackageResult, Result
 from ..settings import Settings
 
 if TYPE_CHECKING:
+    from geopkg.registry.changes import WriteFile
+    from geopkg.registry.layout import Layout
+
     from ..catalogue.offers import Offer
 
 
@@ -36,7 +36,8 @@ def search(words: Sequence[str], settings: Settings) -> Result:
         acquirer.expect_indexes(requests=1)
         replies = inquiries.ask_for_terms(terms, acquirer, settings)
     answered = [reply.source for reply in replies if not reply.is_stale]
-    _note_answered(store, {each.url for each in answered if each.type != INDEX})
+    if urls := {each.url for each in answered if each.type != INDEX}:
+        transacting.note_if_possible(store, partial(_as_checked, urls))
 
     installed = {(record.format, record.id): record for record in store.records()}
     packages = []
@@ -57,13 +58,11 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     return of_store(store, acquirer.with_notices(result))
 
 
-def _note_answered(store: Store, urls: set[str]) -> None:
-    if not urls:
-        return
-    with suppress(RegistryError), store.locked():  # a read-only store can still be searched
-        listed = SourceList(store.layout)
-        sources = [each.checked_now() if each.url in urls else each for each in listed.sources]
-        transacting.commit(viewing.View(store), [listed.replaced_by(sources)])
+def _as_checked(urls: set[str], layout: Layout) -> WriteFile:
+    listed = SourceList(layout)
+    return listed.replaced_by(
+        [each.checked_now() if each.url in urls else each for each in listed.sources]
+    )
 
 
 def _describe(offer: Offer, reply: asking.Reply, installed_version: str | None) -> PackageResult:

@@ -146,8 +146,8 @@ class Survey:
     def _from_indexes(self, request: Request) -> Iterator[Request]:
         if (wish := request.wish) is not None:
             for source in filter(is_index_address, list(self._by_source)):
-                if (parsed := parse_source(source)).in_index[1] == wish.name:
-                    yield replace(request, source=parsed, ref=wish.ref, wish=None)
+                if parse_source(source).in_index[1] == wish.name:
+                    yield request.in_index_at(source)
 
     @cached_property
     def _by_source(self) -> dict[str, list[Record]]:

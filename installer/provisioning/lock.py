@@ -22,7 +22,7 @@ from ..sources.cache.vendor import Address
 from ..sources.git.refs import BRANCHES
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
-from ..sources.source import is_index_address, parse_source, same_source
+from ..sources.source import is_index_address, same_source
 from ..tree import normalise
 from .project import Entry, Want, read_project
 from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
@@ -164,9 +164,8 @@ class Project:
 def _as_resolved(entry: Entry, lock: Lock) -> Entry:
     pin = lock.get(entry.want)
     if pin is not None and (source := _index_source(entry, pin)):
-        ref = entry.request.wish.ref if entry.request.wish else entry.request.ref
-        request = replace(entry.request, source=parse_source(source), ref=ref, wish=None)
-        return replace(entry, request=replace(request, format=pin.package_format))
+        request = replace(entry.request.in_index_at(source), format=pin.package_format)
+        return replace(entry, request=request)
     if pin is not None and entry.request.wish and entry.want.index_at is None:
         return replace(entry, request=replace(entry.request, wish=None))
     if pin is None or not entry.is_pasted:

@@ -99,6 +99,11 @@ class Request:
     def found_at(self, path: str) -> "Request":
         return replace(self, path=path, path_was_found=True)
 
+    def in_index_at(self, address: str) -> "Request":
+        """Now that it is known which index has the package."""
+        ref = self.wish.ref if self.wish else self.ref
+        return replace(self, source=parse_source(address), ref=ref, wish=None)
+
     @property
     def names_path(self) -> bool:
         return self.path is not None and not self.path_was_found

@@ -1,6 +1,8 @@
 """`freeze`: the geopkg.toml for what is installed."""
 
 import os
+from collections.abc import Callable
+from functools import cache
 
 from geopkg.registry.index_list import IndexList
 from geopkg.registry.installed import Installed
@@ -27,7 +29,8 @@ def freeze(exact: bool, settings: Settings) -> Result:
         view = View(store)
         records = sorted(view.records(), key=lambda record: (record.format, record.folder_name))
         usable = [record for record in records if record.text("source")]
-        tables = [_table(view, view.installed(record), exact) for record in usable]
+        indexes = cache(lambda: IndexList.read(view.layout))
+        tables = [_table(view.installed(record), indexes, exact) for record in usable]
         text = render(_PREAMBLE, tables)
         left_out = [
             warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
@@ -40,7 +43,7 @@ def freeze(exact: bool, settings: Settings) -> Result:
     return of_store(store, store.read(look))
 
 
-def _table(view: View, installed: Installed, exact: bool) -> Table:
+def _table(installed: Installed, indexes: Callable[[], IndexList], exact: bool) -> Table:
     record, receipt = installed.record, installed.receipt
     origin = receipt.origin if receipt else Origin(record.text("source"))
     is_in_index = is_index_address(origin.source)
@@ -51,7 +54,7 @@ def _table(view: View, installed: Installed, exact: bool) -> Table:
     revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
     return {
         "source": without_secrets(origin.source),
-        "index": _mirror_of(view, origin.source) if is_in_index else None,
+        "index": _mirror_of(indexes(), origin.source) if is_in_index else None,
         "ref": exact_ref if exact_ref and is_exact else origin.ref,
         "path": origin.path or None,
         "sha256": origin.sha256,
@@ -66,8 +69,8 @@ def _table(view: View, installed: Installed, exact: bool) -> Table:
     }
 
 
-def _mirror_of(view: View, source: str) -> str | None:
+def _mirror_of(indexes: IndexList, source: str) -> str | None:
     """One on the web, if there is one: another machine can reach that."""
     npub, _ = parse_source(source).in_index
-    urls = [each.url for each in IndexList.read(view.layout).sources if each.npub == npub]
+    urls = [each.url for each in indexes.mirrors_of(npub)]
     return min(urls, key=os.path.isabs, default=None)
