@@ -18,7 +18,8 @@ from types import ModuleType
 
 # Many commands use none of these.
 _RARE = """
-    bz2 coincurve ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
+    bz2 ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
+    btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
     geopkg.index.choice geopkg.index.known geopkg.index.mirrors

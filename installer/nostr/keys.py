@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import bech32
-import coincurve
+from btclib_secp256k1 import keys, ssa, xonly
 
 from ..diagnostics import quoted
 from ..errors import usage_error
@@ -29,7 +29,7 @@ class PublicKey:
         if not re.fullmatch(r"[0-9a-fA-F]{128}", signature):
             return False
         try:
-            return coincurve.PublicKeyXOnly(self.raw).verify(bytes.fromhex(signature), digest)
+            return ssa.verify(digest, self.raw, bytes.fromhex(signature))
         except ValueError:  # not a point on the curve
             return False
 
@@ -40,17 +40,15 @@ class SecretKey:
 
     @classmethod
     def generate(cls) -> Self:
-        return cls(coincurve.PrivateKey().secret)
+        # About one in 2**128 of such numbers is no key.
+        return cls.parse(os.urandom(32).hex()) or cls.generate()
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
         """Read an nsec, or the same 32 bytes in hexadecimal."""
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", text)
         raw = bytes.fromhex(text) if is_hex else _decode("nsec", text)
-        try:
-            return cls(coincurve.PrivateKey(raw).secret) if raw else None
-        except ValueError:  # zero, or past the order of the curve
-            return None
+        return cls(raw) if raw and keys.prvkey_verify(raw) else None
 
     @property
     def nsec(self) -> str:
@@ -58,10 +56,11 @@ class SecretKey:
 
     @property
     def public(self) -> PublicKey:
-        return PublicKey(coincurve.PublicKeyXOnly.from_secret(self.raw).format())
+        raw, _parity = xonly.from_prvkey(self.raw)
+        return PublicKey(raw)
 
     def sign(self, digest: bytes) -> str:
-        return coincurve.PrivateKey(self.raw).sign_schnorr(digest, os.urandom(32)).hex()
+        return ssa.sign(digest, self.raw, os.urandom(32)).hex()
 
 
 def checked_npub(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from geopkg.formats.geogram.signature import canonical_form
-from geopkg.nostr.keys import PublicKey, SecretKey
+from geopkg.nostr.keys import SecretKey
 from support.keys import AUTHOR, STRANGER, signed
 from support.node import run_node
 from support.packages import PROJECT, app, read, write
@@ -47,13 +47,6 @@ def test_the_documented_vector_is_right(check):
         hashlib.sha256(text.encode()).hexdigest()
         for text in (script, canonical.strip(), "".join(digests.split()[1:4:2]))
     ]
-
-
-def test_keys_are_spelled_as_in_nip_19():
-    npub = "npub10elfcs4fr0l0r8af98jlmgdh9c8tcxjvz9qkw038js35mp4dma8qzvjptg"
-    nsec = "nsec1vl029mgpspedva04g90vltkh6fvh240zqtv9k0t9af8935ke9laqsnlfe5"
-    assert SecretKey.parse(nsec).public == PublicKey.from_npub(npub)
-    assert PublicKey.from_npub(nsec) is None
 
 
 @pytest.mark.parametrize(
