@@ -42,7 +42,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _MEMORY = "/dev/shm"
-_OUTSIDE_INFLUENCE = ("GEOPKG_", "GEOGRAM_", "GIT_", "XDG_", "LC_", "LANG", "NO_COLOR", "COLUMNS")
+_OUTSIDE_INFLUENCE = (
+    "GEOPKG_",
+    "GEOGRAM_",
+    "GIT_",
+    "XDG_",
+    "LC_",
+    "LANG",
+    "NO_COLOR",
+    "COLUMNS",
+    "PYTHONUTF8",
+)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -13,6 +13,9 @@ from support.repositories import Repository
 
 # Installers find their index and their cache through the real home folder.
 REAL_ENVIRONMENT = dict(os.environ)
+LOCKED = dict.fromkeys(
+    ("UV_CONSTRAINT", "UV_BUILD_CONSTRAINT"), (PROJECT / "constraints.txt").as_uri()
+)
 
 
 @pytest.fixture
@@ -23,7 +26,7 @@ def temporary_folder():
 
 def tool(*arguments):
     command = [sys.executable, "-m", *arguments]
-    done = subprocess.run(command, env=REAL_ENVIRONMENT, capture_output=True, text=True)
+    done = subprocess.run(command, env=REAL_ENVIRONMENT | LOCKED, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

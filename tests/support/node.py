@@ -15,5 +15,5 @@ _IS_REQUIRED = "GEOPKG_REQUIRE_NODE" in os.environ
 def run_node(script, *arguments):
     is_ready = shutil.which("node") and (INTEROP / "node_modules").exists()
     if not (is_ready or _IS_REQUIRED):
-        pytest.skip("needs node, and `npm install --prefix tests/interop`")
+        pytest.skip("needs node, and `npm ci --prefix tests/interop`")
     return subprocess.run(["node", INTEROP / script, *arguments], capture_output=True, text=True)

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 from websockets.sync.server import serve
@@ -38,6 +39,7 @@ gunicorn: {{bind: "127.0.0.1:{port}", workers: 1}}
 @contextmanager
 def real_relay(folder, writer=None, cap=6000):
     """With a `writer`, it takes events only from that key, after a login."""
+    pytest.importorskip("nostr_relay", reason="nostr-relay has no wheels for this Python")
     port = free_port()
     config = _CONFIG.format(port=port, login=writer is not None, cap=cap, own_key="1" * 64)
     write(folder, {"config.yaml": config})
