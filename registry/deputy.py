@@ -8,19 +8,13 @@ rights, and gives the owner what it made afterwards. Either way it refuses their
 """
 
 import os
-import stat
-import sys
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from . import disk
 from .errors import RegistryError
-
-if sys.platform != "win32":
-    import pwd
-
-_ROOT = 0
+from .systems import users
 
 
 class Deputy:
@@ -99,27 +93,7 @@ class Deputy:
         """Give the owner all of root's in the store, which would lock them out of it."""
         tops = [folder for folder in self._own_folders if folder.parent == self._root]
         for top in filter(disk.is_real_folder, [*tops, *outside]):
-            self._give_tree(top)
-
-    def _give_tree(self, top: Path) -> None:
-        """By descriptor, so that a folder which is swapped for a link meanwhile is not entered."""
-        device = top.lstat().st_dev
-        for _, folders, files, descriptor in os.fwalk(top):
-            status = os.fstat(descriptor)
-            if status.st_dev != device:
-                folders.clear()
-                continue
-            if status.st_uid == _ROOT:
-                os.fchown(descriptor, self._owner, self._groups[0])
-            for name in files:
-                with suppress(FileNotFoundError):  # the host has just deleted it
-                    self._give_file(name, descriptor)
-
-    def _give_file(self, name: str, folder: int) -> None:
-        status = os.lstat(name, dir_fd=folder)
-        # A second name may be the owner's hard link to a file that was never theirs.
-        if status.st_uid == _ROOT and stat.S_ISREG(status.st_mode) and status.st_nlink == 1:
-            os.chown(name, self._owner, self._groups[0], dir_fd=folder, follow_symlinks=False)
+            users.give_away(top, self._owner, self._groups[0])
 
     def _is_barred(self, folder: Path, need: int) -> bool:
         """By someone else: a folder of their own that they have closed earns them nothing."""
@@ -128,27 +102,17 @@ class Deputy:
                 return _owner_of(each) != self._owner
         return False
 
-    @contextmanager
-    def _identity(self) -> Iterator[None]:
+    def _identity(self) -> AbstractContextManager[None]:
         self._prepare()
-        group, groups = os.getegid(), os.getgroups()
-        os.setgroups(self._groups)
-        try:
-            os.setegid(self._groups[0])
-            os.seteuid(self._owner)
-            yield
-        finally:
-            os.seteuid(_ROOT)
-            os.setegid(group)
-            os.setgroups(groups)
+        return users.acting_as(self._owner, self._groups)
 
 
 def deputy_for(
     root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
 ) -> Deputy | None:
-    if sys.platform == "win32" or os.geteuid() != _ROOT:
+    if users.current() != users.ROOT:
         return None
-    if disk.nearest_folder(root).stat().st_uid != _ROOT:
+    if disk.nearest_folder(root).stat().st_uid != users.ROOT:
         deputy = Deputy(root, own_folders, prepare)
         return deputy if deputy.can_act() else None
     for link in _links_on_the_way(root):
@@ -158,17 +122,13 @@ def deputy_for(
 
 
 def is_roots(path: Path) -> bool:
-    return os.path.lexists(path) and path.lstat().st_uid == _ROOT
+    return os.path.lexists(path) and path.lstat().st_uid == users.ROOT
 
 
 def _groups_of(user: int, group_of_store: int) -> list[int]:
     """The first is for new files. Root's own group is never taken from the folder."""
-    groups = [] if group_of_store == _ROOT else [group_of_store]
-    try:
-        account = pwd.getpwuid(user)
-    except KeyError:  # a container's user, whom this system does not know
-        return groups or [user]
-    return [*groups, account.pw_gid, *os.getgrouplist(account.pw_name, account.pw_gid)]
+    groups = [] if group_of_store == users.ROOT else [group_of_store]
+    return [*groups, *users.groups_of(user)] or [user]
 
 
 def _owner_of(path: Path) -> int | None:

@@ -1,16 +1,16 @@
 """File-system steps that the standard library leaves half done."""
 
-import ctypes
 import errno
 import os
 import shutil
 import stat
-import sys
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+
+from .systems import files, users
 
 READ_ONLY = 0o444
 WRITABLE = 0o666
@@ -19,10 +19,7 @@ WRITABLE = 0o666
 # everything could wait on other programs' writes for much longer than ours would take.
 _MOST_SINGLE_SYNCS = 32
 
-# How file systems say that they cannot flush such a thing: FUSE, SMB and some for folders.
-_CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
-
-_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | files.BINARY
 
 
 def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
@@ -44,24 +41,16 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
         create(draft, data)
         with suppress(FileNotFoundError):
             shutil.copymode(path, draft)
-        _keep_owner(path, draft)
+        users.keep_owner(path, draft)
         if durable:
             sync(draft)
-        os.replace(draft, path)
+        files.replace(draft, path)
     except BaseException:
         with suppress(OSError):
-            os.unlink(draft)
+            files.unlink(draft)
         raise
     if durable:
         sync(path.parent)
-
-
-def _keep_owner(path: Path, draft: Path) -> None:
-    """What root writes in a user's folder must not be closed to that user."""
-    if sys.platform != "win32" and os.geteuid() == 0:
-        status = (path if path.exists() else path.parent).stat()
-        with suppress(OSError):  # a file system without owners
-            os.lchown(draft, status.st_uid, status.st_gid)
 
 
 def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
@@ -136,24 +125,16 @@ def allow_changes(folder: str | Path) -> None:
 def copy(source: Path, target: Path) -> None:
     """Copy anything, with its mode and times. Links stay links."""
     if is_real_folder(source):
-        shutil.copytree(source, target, symlinks=True, copy_function=_copy_one)
+        shutil.copytree(source, target, symlinks=True, copy_function=files.copy_one)
     else:
-        _copy_one(source, target)
-
-
-def _copy_one(source: str | Path, target: str | Path) -> None:
-    status = os.lstat(source)
-    if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
-        shutil.copy2(source, target, follow_symlinks=False)
-    elif sys.platform != "win32":  # a pipe, a socket or a device, which must not be read
-        os.mknod(target, status.st_mode, status.st_rdev)
+        files.copy_one(source, target)
 
 
 def move(source: Path, target: Path) -> None:
     """Durably, and to another disk too."""
     make_folders(target.parent)
     try:
-        os.rename(source, target)
+        files.rename(source, target)
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
@@ -167,7 +148,7 @@ def delete(path: Path) -> None:
     """Delete a file or a whole folder, read-only or not. A missing one is no error."""
     if not is_real_folder(path):
         with suppress(FileNotFoundError):
-            os.unlink(path)
+            files.unlink(path)
         return
 
     try:
@@ -176,26 +157,12 @@ def delete(path: Path) -> None:
         allow_changes(path)
         for _, entry in walk(path):
             allow_changes(entry.path)
-            if sys.platform == "win32" and entry.is_file(follow_symlinks=False):
-                os.chmod(entry.path, WRITABLE)
+            files.allow_deleting(entry.path)
         shutil.rmtree(path)
 
 
 def sync(path: str | Path) -> None:
-    if sys.platform == "win32":
-        return  # it can flush neither folders nor read-only files
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except PermissionError:  # a folder that may be entered and written, but not listed
-        os.sync()
-        return
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in _CANNOT_FLUSH:
-            raise
-    finally:
-        os.close(descriptor)
+    files.flush([path])
 
 
 def sync_all(paths: Iterable[str | Path]) -> None:
@@ -205,9 +172,8 @@ def sync_all(paths: Iterable[str | Path]) -> None:
         with suppress(FileNotFoundError, NotADirectoryError):
             by_device[os.stat(path).st_dev].append(path)
     for batch in by_device.values():
-        if len(batch) <= _MOST_SINGLE_SYNCS or not _sync_file_system(batch[0]):
-            for path in batch:
-                sync(path)
+        if len(batch) <= _MOST_SINGLE_SYNCS or not files.flush_file_system(batch[0]):
+            files.flush(batch)
 
 
 def sync_trees(folders: Iterable[Path]) -> None:
@@ -219,20 +185,5 @@ def sync_trees(folders: Iterable[Path]) -> None:
             if entry.is_file(follow_symlinks=False) or entry.is_dir(follow_symlinks=False)
         )
         first = list(islice(paths, _MOST_SINGLE_SYNCS + 1))
-        if len(first) <= _MOST_SINGLE_SYNCS or not _sync_file_system(folder):
+        if len(first) <= _MOST_SINGLE_SYNCS or not files.flush_file_system(folder):
             sync_all([*first, *paths, folder, folder.parent])
-
-
-def _sync_file_system(folder: str | Path) -> bool:
-    if sys.platform != "linux":
-        return False
-
-    libc = ctypes.CDLL(None, use_errno=True)
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        number = ctypes.get_errno() if libc.syncfs(descriptor) != 0 else 0
-    finally:
-        os.close(descriptor)
-    if number and number not in _CANNOT_FLUSH:
-        raise OSError(number, os.strerror(number), str(folder))
-    return not number

@@ -20,6 +20,16 @@ _ANY_CAUSE = (
 )
 
 
+class InUseError(OSError):
+    """Windows will not move or delete what is open."""
+
+    hint = "close Geogram and whatever else uses it; if nothing does, check its permissions"
+
+    def __init__(self, path: str) -> None:
+        cause = "another program, such as Geogram or a virus scanner, has a file open there"
+        super().__init__(errno.EBUSY, cause, path)
+
+
 class Notice(NamedTuple):
     """Something that the store did of its own accord, and that the user has to hear of."""
 
@@ -55,8 +65,7 @@ def explained(root: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RegistryError(
-            "store-inaccessible",
-            f"cannot use {error.filename or root}: {error.strerror or error}",
-            _HINTS.get(error.errno or 0, _ANY_CAUSE),
-        ) from error
+        message = f"cannot use {error.filename or root}: {error.strerror or error}"
+        usual_hint = _HINTS.get(error.errno or 0, _ANY_CAUSE)
+        hint = error.hint if isinstance(error, InUseError) else usual_hint
+        raise RegistryError("store-inaccessible", message, hint) from error

@@ -14,6 +14,7 @@ from . import contents, disk, own_files, workspaces
 from .errors import Notice, RegistryError
 from .layout import Layout
 from .steps import Step, are_all_done, in_waves
+from .systems import files
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Journal:
         disk.create(draft, own_files.dump(_Stored(self._steps)))
         disk.sync_all([draft, layout.work, layout.state])
         try:
-            os.replace(draft, layout.journal)
+            files.replace(draft, layout.journal)
             disk.sync_all([layout.work, layout.state])
             for wave in in_waves(self._steps):
                 for step in wave:
@@ -87,11 +88,11 @@ class Journal:
             disk.make_folders(live.parent)
             if disk.exists(live):
                 self._set_aside(live.parent, [live.name], live.parent)
-            os.rename(private, live)
+            files.rename(private, live)
         elif step.action == "replace":
-            os.replace(self._root / step.backup, live)
+            files.replace(self._root / step.backup, live)
         elif disk.exists(live):
-            os.rename(live, private)
+            files.rename(live, private)
 
     def _flush(self, steps: Iterable[Step]) -> None:
         folders = {os.path.dirname(path) for step in steps for path in step.paths}
@@ -103,7 +104,7 @@ class Journal:
             private = self._root / step.private
             if step.spare is not None and (unknown := contents.files_beyond(private, step.spare)):
                 self._set_aside(private, unknown, self._root / step.live)
-        os.unlink(self._layout.journal)
+        files.unlink(self._layout.journal)
 
     def _set_aside(self, folder: Path, paths: list[str], home: Path) -> None:
         shelter = self._layout.new_shelter(home.name)

@@ -12,6 +12,7 @@ from typing import Literal
 
 from .disk import exists
 from .layout import REGISTRY
+from .systems import files
 
 Action = Literal["make-folder", "take-out", "put-in", "replace"]
 
@@ -36,9 +37,9 @@ class Step:
         if self.action == "make-folder":
             os.mkdir(live)
         elif self.action == "take-out":
-            os.rename(live, private)
+            files.rename(live, private)
         else:
-            os.replace(private, live)
+            files.replace(private, live)
 
     def is_done(self, root: Path) -> bool:
         """Right only while no later step is done, since that may have moved what this one did."""

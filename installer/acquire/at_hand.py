@@ -14,6 +14,7 @@ from pathlib import Path
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
+from geopkg.registry.systems.files import ONLY_A_FILE
 from geopkg.registry.view import View
 
 from ..errors import GeopkgError
@@ -23,7 +24,6 @@ from ..sources.source import Request, identity_of
 from ..tree import Entry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
-_CAREFULLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 class InstalledFiles:
@@ -91,4 +91,4 @@ class InstalledFiles:
 
 def _open_carefully(file: str, flags: int) -> int:
     """The user may have put a link or a pipe in a file's place."""
-    return os.open(file, flags | _CAREFULLY)
+    return os.open(file, flags | ONLY_A_FILE)

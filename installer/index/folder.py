@@ -13,6 +13,7 @@ from typing import Self
 import filelock
 
 from geopkg.registry import disk
+from geopkg.registry.systems import files
 
 from ..errors import ExitCode, GeopkgError, refusal
 from .catalogue import Catalogue
@@ -52,7 +53,7 @@ class IndexFolder:
             raise refusal(ExitCode.STORE, "store-busy", message, hint) from fault
         with held:
             for name in filter(_DRAFT.fullmatch, disk.names_in(folder._drafts)):
-                os.unlink(folder._drafts / name)
+                files.unlink(folder._drafts / name)
             yield folder
 
     def is_an_index(self) -> bool:
@@ -98,21 +99,21 @@ class IndexFolder:
         """It is durable once the next edition is."""
         target = self.path / path
         os.makedirs(target.parent, exist_ok=True)
-        os.replace(self._draft(data), target)
+        files.replace(self._draft(data), target)
         self._unflushed.append(target)
         self.has_changed = True
 
     def replace(self, path: str, data: bytes) -> None:
         """Durably, and only after all that has been written so far."""
         target = self.path / path
-        files, self._unflushed = self._unflushed, []
-        folders = {folder for file in files for folder in (file.parent, file.parent.parent)}
-        disk.sync_all([*files, *folders])
+        written, self._unflushed = self._unflushed, []
+        folders = {folder for file in written for folder in (file.parent, file.parent.parent)}
+        disk.sync_all([*written, *folders])
         if target.is_file() and target.read_bytes() == data:
             return
         draft = self._draft(data)
         disk.sync(draft)
-        os.replace(draft, target)
+        files.replace(draft, target)
         disk.sync(target.parent)
         self.has_changed = True
 
@@ -122,12 +123,12 @@ class IndexFolder:
         record = self._editions / f"{head.edition.serial}.json"
         if not record.exists():
             os.makedirs(self._editions, exist_ok=True)
-            os.replace(self._draft(head.data), record)
+            files.replace(self._draft(head.data), record)
 
-    def discard(self, files: Iterable[File]) -> None:
-        for file in files:
+    def discard(self, unwanted: Iterable[File]) -> None:
+        for file in unwanted:
             with suppress(FileNotFoundError):
-                os.unlink(self.path / file.path)
+                files.unlink(self.path / file.path)
                 self.has_changed = True
 
     def sweep(self, head: Head) -> None:
@@ -146,9 +147,9 @@ class IndexFolder:
         for folder in (self.path / CATALOGUE, self.path / PAGES):
             for name in disk.names_in(folder):
                 if (match := _OF_A_NODE.fullmatch(name)) and match[1] not in digests:
-                    os.unlink(folder / name)
+                    files.unlink(folder / name)
         for name in records[:-_EDITIONS_KEPT]:
-            os.unlink(self._editions / name)
+            files.unlink(self._editions / name)
 
     def _draft(self, data: bytes) -> Path:
         draft = self._drafts / os.urandom(8).hex()

@@ -1,7 +1,7 @@
 """Lets a sync with nothing to do prove that from file status alone, as git's index does.
 
 A stamp lists every file and folder that a finished sync depended on. Any write changes a file's
-ctime, which no ordinary program can set back, and any new name changes its folder's.
+time of change, and any new name changes its folder's.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geopkg.registry import disk
+from geopkg.registry.systems import files
 
 from .. import __version__
 from ..results import PackageResult, Result
@@ -56,7 +57,7 @@ def _mark(path: str) -> tuple[int, ...]:
         status = os.stat(path)
     except (FileNotFoundError, NotADirectoryError):
         return ()
-    return status.st_ctime_ns, status.st_mtime_ns, status.st_size, status.st_ino
+    return files.changed_at(status), status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def _checksum(body: bytes, marks: list[tuple[int, ...]]) -> bytes:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geopkg.registry.root import absolute
+from geopkg.registry.systems import users
 
 from .. import limits
 from ..settings import Settings
@@ -37,8 +38,8 @@ def with_root_of(file: Path, settings: Settings) -> Settings:
 def _is_trusted(file: Path, here: Path) -> bool:
     """Anyone can leave a file in a shared folder such as /tmp, and it decides what is installed."""
     with suppress(OSError):
-        me = os.geteuid() if hasattr(os, "geteuid") else 0
-        return file.is_file() and file.lstat().st_uid in (0, me, here.stat().st_uid)
+        trusted = (users.ROOT, users.current(), here.stat().st_uid)
+        return file.is_file() and file.lstat().st_uid in trusted
     return False
 
 

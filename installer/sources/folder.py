@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from geopkg.registry.layout import STATE
+from geopkg.registry.systems.files import current_status
 
 from ..errors import GeopkgError, fetch_error
 from ..tree import Entry, Listing, check_file_count
@@ -108,11 +109,11 @@ def _output_file() -> os.stat_result | None:
 def _is_our_output(found: os.DirEntry[str], output: os.stat_result | None) -> bool:
     if output is None or found.inode() != output.st_ino:
         return False
-    return os.path.samestat(found.stat(follow_symlinks=False), output)
+    return os.path.samestat(current_status(found), output)
 
 
 def _entry(found: os.DirEntry[str]) -> Entry:
-    status = found.stat(follow_symlinks=False)
+    status = current_status(found)
     if stat.S_ISLNK(status.st_mode):
         return Entry.of(os.fsencode(os.readlink(found.path)), "link")
     if not stat.S_ISREG(status.st_mode):

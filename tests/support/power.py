@@ -13,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 from geopkg.registry import disk
+from geopkg.registry.systems import files
 from support import faults
 
 _MOST_TRIED_IN_FULL = 5
@@ -57,7 +58,7 @@ class Recording:
         with (
             faults.before_each_step(lambda *_: self._note_changes(is_flush=False)),
             mock.patch.object(os, "fsync", fsync),
-            mock.patch.object(disk, "_sync_file_system", return_value=False),
+            mock.patch.object(files, "flush_file_system", return_value=False),
         ):
             result = command()
         self._note_changes()

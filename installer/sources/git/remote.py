@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry.systems import files
+
 from ... import limits
 from ..network.access import Access
 from ..source import Source
@@ -104,7 +106,7 @@ class Remote:
         if not self._talk(settings, arguments, list(blobs), may_be_refused=True).ok:
             # It filters, but will not send single objects: forget all and take everything.
             for file in (self._scratch / "objects" / "pack").iterdir():
-                file.unlink()
+                files.unlink(file)
             (self._scratch / "shallow").unlink(missing_ok=True)
             self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *_EVERY_REF])
 
@@ -148,7 +150,7 @@ class Remote:
         total = 0
         for entry in os.scandir(self._scratch / "objects" / "pack"):
             with suppress(FileNotFoundError):  # git renames a pack when it is complete
-                total += entry.stat().st_size
+                total += files.current_status(entry).st_size
         return total
 
 

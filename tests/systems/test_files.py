@@ -1,0 +1,119 @@
+import errno
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from geopkg.registry import disk
+from geopkg.registry.systems import files
+from support.packages import app, read, write
+from support.systems import imitated
+
+pytestmark = imitated
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(files, "_PAUSES", (0, 0, 0))
+
+
+@pytest.fixture
+def outdated(geopkg, folder):
+    """Version 1 is installed and has data. Its source has version 2."""
+    source = folder(app())
+    geopkg.ok("install", source)
+    write(geopkg.installed / "notes", {"data/log.txt": "mine"})
+    write(source, app(version="2.0.0"))
+
+
+def test_read_only_files_are_updated_rolled_back_and_removed(windows, geopkg, outdated):
+    (geopkg.installed / "registry.json").chmod(disk.READ_ONLY)
+    assert geopkg.ok("update").package["version"] == "2.0.0"
+    assert geopkg.ok("rollback", "notes").package["version"] == "1.0.0"
+    geopkg.ok("remove", "notes", "--yes")
+    assert geopkg.records() == {}
+    assert not (geopkg.root / ".geopkg/work").exists()
+    assert not (geopkg.installed / "registry.json").stat().st_mode & 0o200
+
+
+def test_one_read_only_file_is_deleted(windows, place):
+    disk.create(place / "file", b"", disk.READ_ONLY)
+    disk.delete(place / "file")
+    assert not (place / "file").exists()
+
+
+@pytest.mark.parametrize("file", ["notes/main.js", "notes/data/log.txt", "registry.json"])
+def test_a_file_that_is_open_for_a_moment_is_waited_for(windows, geopkg, outdated, file):
+    windows.open_files.add(geopkg.installed / file)
+    windows.on_refusal = windows.open_files.clear
+    assert geopkg.ok("update").package["version"] == "2.0.0"
+    assert windows.open_files == set()
+
+
+@pytest.mark.parametrize("command", [["update"], ["remove", "notes", "--yes"]])
+@pytest.mark.parametrize("file", ["notes/main.js", "notes/data/log.txt", "registry.json"])
+def test_a_file_that_stays_open_is_named_and_nothing_changes(
+    windows, impatient, geopkg, outdated, command, file
+):
+    before = geopkg.state()
+    windows.open_files.add(geopkg.installed / file)
+    refused = geopkg(*command)
+    assert refused.outcome == (6, "store-inaccessible")
+    message = refused.finding("store-inaccessible")["message"]
+    assert str(geopkg.installed / file.partition("/")[0]) in message
+    assert "another program" in message
+    assert geopkg.state() == before
+
+    windows.open_files.clear()
+    assert geopkg.ok(*command).changed
+
+
+def test_an_index_that_a_server_holds_open_stays_whole(windows, impatient, geopkg, folder, place):
+    geopkg.ok("keygen", "key")
+    geopkg.ok("index", "init", "index", "--name", "Club", "--key-file", "key")
+    head = (place / "index/geopkg-index.json").read_bytes()
+    windows.open_files.add(place / "index/geopkg-index.json")
+    refused = geopkg("index", "add", "index", folder(app()), "--key-file", "key")
+    assert "close Geogram and whatever" in refused.finding("file-inaccessible")["hint"]
+    assert (place / "index/geopkg-index.json").read_bytes() == head
+
+
+def test_windows_flushes_every_installed_file_and_folder(windows, geopkg, folder):
+    geopkg.ok("install", folder(app(files={f"lib/{n}.txt": "x" for n in range(40)})))
+    installed = [geopkg.installed, *geopkg.installed.rglob("*")]
+    assert [path for path in installed if path.stat().st_ino not in windows.flushed] == []
+    assert not (geopkg.installed / "notes/main.js").stat().st_mode & 0o200
+
+
+def test_a_file_changes_with_its_contents_though_windows_keeps_its_ctime(windows):
+    assert files.changed_at(SimpleNamespace(st_ctime_ns=1, st_mtime_ns=2)) == 2
+
+
+@pytest.fixture
+def drive(macos, monkeypatch):
+    """What has reached the drive's cache, and what has left it."""
+    drive = SimpleNamespace(cached=[], stored=[], emptyings=0, is_remote=False)
+
+    def fcntl(descriptor, command):
+        if drive.is_remote:
+            raise OSError(errno.ENOTSUP, "Operation not supported")
+        drive.emptyings += 1
+        drive.stored, drive.cached = drive.stored + drive.cached, []
+
+    monkeypatch.setattr(os, "fsync", lambda each: drive.cached.append(os.fstat(each).st_ino))
+    monkeypatch.setattr(files, "fcntl", SimpleNamespace(fcntl=fcntl, F_FULLFSYNC=51), raising=False)
+    return drive
+
+
+def test_macos_empties_the_drives_cache_but_not_for_each_file(drive, geopkg, folder):
+    geopkg.ok("install", folder(app(files={f"lib/{n}.txt": "x" for n in range(100)})))
+    assert drive.cached == []
+    assert {path.stat().st_ino for path in geopkg.installed.rglob("*")} <= set(drive.stored)
+    assert drive.emptyings < 20
+
+
+def test_macos_installs_on_a_disk_that_has_no_such_cache(drive, geopkg, folder):
+    drive.is_remote = True
+    geopkg.ok("install", folder(app()))
+    assert "main.js" in read(geopkg.installed / "notes")
+    assert drive.cached
