@@ -140,10 +140,8 @@ def lock_timeout() -> float:
 
 
 def cache_folder() -> Path:
-    if named := os.environ.get("GEOPKG_CACHE"):
-        return absolute(named)
-
-    return platformdirs.user_cache_path("geopkg", appauthor=False)
+    named = os.environ.get("GEOPKG_CACHE")
+    return absolute(named or platformdirs.user_cache_dir("geopkg", appauthor=False))
 
 
 def cache_size() -> int:

@@ -9,6 +9,7 @@ from .installed import Installed
 from .kept import KeptData
 from .receipts import Receipt
 from .records import Record
+from .systems import paths
 
 Files = Mapping[str, Callable[[], bytes]]
 
@@ -93,7 +94,7 @@ def package_folders(change: Change) -> list[Path]:
         case Place(receipt=receipt, handover=handover):
             into, name = receipt.record.into, receipt.record.folder_name
             former = [handover.contents.folder] if handover else []
-            return [Path(into, name), *former] if into else former
+            return [paths.of(into) / name, *former] if into else former
         case Remove(installed=installed):
             return [installed.folder]
         case Discard(path):

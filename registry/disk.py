@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from .systems import files, users
+from .systems import files, paths, users
 
 READ_ONLY = 0o444
 WRITABLE = 0o666
@@ -35,7 +35,7 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
     """Replace one file so that a reader sees all of the old or all of the new."""
-    path = Path(os.path.realpath(path))
+    path = paths.real(path)
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
         create(draft, data)
@@ -55,7 +55,7 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
 
 def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
     """Yield everything below `folder`, with its relative path. Links are not followed."""
-    pending = [(os.fspath(folder), "")]
+    pending = [(paths.for_any_depth(folder), "")]
     while pending:
         current, base = pending.pop()
         with os.scandir(current) as scan:
@@ -100,7 +100,7 @@ def size_of(path: Path) -> int:
     if not is_real_folder(path):
         return path.lstat().st_size if exists(path) else 0
     total = 0
-    pending = [os.fspath(path)]
+    pending = [paths.for_any_depth(path)]
     while pending:
         with suppress(OSError), os.scandir(pending.pop()) as entries:
             for entry in entries:
@@ -125,7 +125,8 @@ def allow_changes(folder: str | Path) -> None:
 def copy(source: Path, target: Path) -> None:
     """Copy anything, with its mode and times. Links stay links."""
     if is_real_folder(source):
-        shutil.copytree(source, target, symlinks=True, copy_function=files.copy_one)
+        ends = paths.for_any_depth(source), paths.for_any_depth(target)
+        shutil.copytree(*ends, symlinks=True, copy_function=files.copy_one)
     else:
         files.copy_one(source, target)
 
@@ -152,23 +153,23 @@ def delete(path: Path) -> None:
         return
 
     try:
-        shutil.rmtree(path)
+        shutil.rmtree(paths.for_any_depth(path))
     except PermissionError:
         allow_changes(path)
         for _, entry in walk(path):
             allow_changes(entry.path)
             files.allow_deleting(entry.path)
-        shutil.rmtree(path)
+        shutil.rmtree(paths.for_any_depth(path))
 
 
 def sync(path: str | Path) -> None:
     files.flush([path])
 
 
-def sync_all(paths: Iterable[str | Path]) -> None:
+def sync_all(written: Iterable[str | Path]) -> None:
     """Flush those of these files and folders that exist, as one batch for each disk."""
     by_device = defaultdict(list)
-    for path in paths:
+    for path in written:
         with suppress(FileNotFoundError, NotADirectoryError):
             by_device[os.stat(path).st_dev].append(path)
     for batch in by_device.values():
@@ -179,11 +180,11 @@ def sync_all(paths: Iterable[str | Path]) -> None:
 def sync_trees(folders: Iterable[Path]) -> None:
     """Make these folders durable, and everything in them."""
     for folder in folders:
-        paths = (
+        below = (
             entry.path
             for _, entry in walk(folder)
             if entry.is_file(follow_symlinks=False) or entry.is_dir(follow_symlinks=False)
         )
-        first = list(islice(paths, _MOST_SINGLE_SYNCS + 1))
+        first = list(islice(below, _MOST_SINGLE_SYNCS + 1))
         if len(first) <= _MOST_SINGLE_SYNCS or not files.flush_file_system(folder):
-            sync_all([*first, *paths, folder, folder.parent])
+            sync_all([*first, *below, folder, folder.parent])

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .records import Record
+from .systems import paths
 
 # Most receipts have nothing to show. As we write them, that can be seen without parsing.
 _NO_REF = b'\n    "ref": null,'
@@ -19,7 +20,9 @@ class Glance(NamedTuple):
 def glance_at(receipts: Path, record: Record) -> Glance:
     """A receipt that is missing or damaged tells nothing. `verify` is what reports those."""
     try:
-        with open(f"{receipts}/{record.slot}.json", "rb", buffering=0) as stream:
+        with open(
+            paths.for_any_depth(f"{receipts}/{record.slot}.json"), "rb", buffering=0
+        ) as stream:
             data = stream.read()
         if _NO_REF in data and _HELD not in data:
             return Glance(held=record.is_held)

@@ -6,6 +6,7 @@ from pathlib import Path
 from . import disk, own_files
 from .layout import Layout, is_plain_name
 from .relocation import Location, Relocator
+from .systems import paths
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,6 @@ def read_kept(layout: Layout, format: str, relocator: Relocator) -> dict[str, Ke
             folder_name = note.folder_name if is_plain_name(note.folder_name) else name
             into, store = relocator.locate(format, folder_name, Location(note.into, note.store))
             if relocator.other_store(store) is None:
-                folder = Path(into or layout.shelf(format)) / folder_name
+                folder = paths.of(into or layout.shelf(format)) / folder_name
                 found[name] = KeptData(note.id, format, folder, name)
     return found

@@ -8,6 +8,7 @@ from . import disk
 from .errors import Notice
 from .layout import Layout
 from .mounts import Mounts, in_the_way
+from .systems import paths
 from .transaction import Transaction
 
 # Down to a package's own entry: receipts, then a format, then the name.
@@ -92,4 +93,4 @@ def _links_out_of(folder: Path) -> Iterator[tuple[Path, Path]]:
     for link in links:
         target = Path(os.path.normpath(link.parent / link.readlink()))
         if not link.readlink().is_absolute() and not target.is_relative_to(folder):
-            yield link, Path(os.path.realpath(link))
+            yield link, paths.real(link)

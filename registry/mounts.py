@@ -7,6 +7,7 @@ from pathlib import Path
 
 from . import disk
 from .errors import RegistryError
+from .systems import paths
 
 _TABLE = Path("/proc/self/mountinfo")
 _MOUNT_POINT_FIELD = 4
@@ -22,7 +23,7 @@ class Mounts:
         if self._points is None:
             nearby = [path, *(path / name for name in disk.names_in(path))]
             return [each for each in nearby if os.path.ismount(each)]
-        real = Path(os.path.realpath(path))
+        real = paths.real(path)
         below = (point for point in self._points if point.is_relative_to(real))
         return [path / point.relative_to(real) for point in sorted(below)]
 
@@ -31,7 +32,7 @@ class Mounts:
         return self._mount_of(folder) == self._mount_of(other)
 
     def _mount_of(self, folder: Path) -> tuple[int, Path | None]:
-        real = Path(os.path.realpath(disk.nearest_folder(folder)))
+        real = paths.real(disk.nearest_folder(folder))
         points = (each for each in (real, *real.parents) if each in (self._points or ()))
         return real.stat().st_dev, next(points, None)
 

@@ -44,7 +44,9 @@ class Relocator:
         if _is_same(original, self._root):
             return here
 
-        twin = os.path.normpath(self._root / os.path.relpath(into, original))
+        twin = into
+        with suppress(ValueError):  # no relative path leads to another of Windows's drives
+            twin = os.path.normpath(os.path.join(str(self._root), os.path.relpath(into, original)))
         has_come_along = os.path.lexists(os.path.join(twin, name)) or not os.path.isdir(into)
         if has_come_along and os.path.isdir(twin) and not _is_same(twin, into):
             return here._replace(into=twin)

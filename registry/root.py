@@ -9,6 +9,7 @@ import platformdirs
 from .errors import Notice, RegistryError, explained
 from .host_files import Json, read_object
 from .layout import REGISTRY, STATE, Layout, is_plain_name
+from .systems import paths
 from .text import SAVE_AS_UTF8, UndecodableError, decode
 
 _CONFIG = "config.json"
@@ -33,7 +34,7 @@ class UnknownProfileError(RegistryError):
 
 
 def absolute(path: str | Path) -> Path:
-    return Path(os.path.abspath(os.path.expanduser(path)))
+    return paths.of(os.path.abspath(os.path.expanduser(path)))
 
 
 def is_same_folder(one: str, other: str) -> bool:
@@ -53,7 +54,7 @@ def find_root(explicit: str | Path | None, profile: str | None) -> Root:
         base = absolute(variable) if variable and _is_base(absolute(variable)) else _geogram_base()
         if found := _profile_in(base, profile):
             return found
-    return Root(platformdirs.user_data_path("geopkg", appauthor=False), lacks_profile=True)
+    return Root(absolute(platformdirs.user_data_dir("geopkg", appauthor=False)), lacks_profile=True)
 
 
 def _named_root(folder: Path, profile: str | None) -> Root:
@@ -61,7 +62,7 @@ def _named_root(folder: Path, profile: str | None) -> Root:
         return _profile_in(folder, profile) or Root(folder, lacks_profile=True)
 
     root = Root(folder)
-    for spelling in (folder, Path(os.path.realpath(folder))):
+    for spelling in (folder, paths.real(folder)):
         if spelling.parent.name == _DEVICES and os.path.isfile(spelling.parents[1] / _CONFIG):
             root = _profile_root(spelling.parents[1], spelling.name)._replace(path=folder)
             break

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from . import disk
 from .changes import Files, Handover
+from .systems import paths
 from .transaction import Transaction
 
 
@@ -19,11 +20,11 @@ class StagedFolder:
     def add(self, path: str, data: bytes, mode: int = disk.READ_ONLY) -> None:
         disk.create(self._make_room(path), data, mode)
 
-    def take(self, folder: Path, paths: Iterable[str]) -> set[str]:
+    def take(self, folder: Path, names: Iterable[str]) -> set[str]:
         """By renaming, however large they are. Returns those that had to be copied instead."""
         copied = set()
-        for path in paths:
-            source, target = folder / path, Path(self._make_room(path))
+        for path in names:
+            source, target = folder / path, paths.of(self._make_room(path))
             if self._transaction.mounts.can_rename(source.parent, self.path):
                 disk.allow_changes(source.parent)
                 self._transaction.move(source, target)
@@ -37,7 +38,7 @@ class StagedFolder:
         if parent not in self._subfolders:
             os.makedirs(self.path / parent, exist_ok=True)
             self._subfolders.add(parent)
-        return f"{self.path}{os.sep}{path}"
+        return paths.for_any_depth(f"{self.path}{os.sep}{path}")
 
 
 class Succession:
@@ -98,9 +99,9 @@ class Succession:
         for name in disk.names_in(staged.path):
             self._transaction.put_in(staged.path / name, self._old / name)
 
-    def _give(self, staged: StagedFolder, paths: Sequence[str]) -> None:
-        copied = staged.take(self._old, paths)
-        self._moved.update(path for path in paths if path not in copied)
+    def _give(self, staged: StagedFolder, given: Sequence[str]) -> None:
+        copied = staged.take(self._old, given)
+        self._moved.update(path for path in given if path not in copied)
 
 
 def _is_vacant(folder: Path, path: str) -> bool:

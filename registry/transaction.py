@@ -14,6 +14,7 @@ from .journal import Journal
 from .layout import Layout
 from .mounts import Mounts
 from .steps import Action, Step
+from .systems import paths
 
 
 class Transaction:
@@ -40,7 +41,7 @@ class Transaction:
     def follow(self, path: Path) -> Path:
         """Where `path` really is."""
         self._check(path, follow=True)
-        return Path(os.path.realpath(path))
+        return paths.real(path)
 
     def slot(self, near: Path) -> Path:
         """An unused private path from which a rename can reach `near`."""
@@ -101,9 +102,9 @@ class Transaction:
             self._add("make-folder", folder)
         self._folders_made.add(folder)
 
-    def _add(self, action: Action, *paths: Path, spare: Iterable[str] | None = None) -> None:
-        inside = os.path.join(self.layout.root, "")
-        step = Step(action, *(str(path).removeprefix(inside) for path in paths))
+    def _add(self, action: Action, *ends: Path, spare: Iterable[str] | None = None) -> None:
+        inside = os.path.join(str(self.layout.root), "")
+        step = Step(action, *(str(path).removeprefix(inside) for path in ends))
         self._steps.append(step if spare is None else replace(step, spare=tuple(spare)))
 
     def _workspace_for(self, folder: Path) -> Path:

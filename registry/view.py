@@ -16,6 +16,7 @@ from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
 from .registrations import switched_off
 from .store import Store
+from .systems import paths
 
 
 class View:
@@ -62,7 +63,7 @@ class View:
         into = record.into
         if into and not Path(into).is_absolute():
             raise damaged(registry, f'"into" of {record.id} is not an absolute path', REPAIR_HINT)
-        return (Path(into) if into else registry.parent) / name
+        return (paths.of(into) if into else registry.parent) / name
 
     def previous(self, record: Record) -> Receipt | None:
         folder = self.layout.previous(*record.key)

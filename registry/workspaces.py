@@ -6,6 +6,7 @@ from pathlib import Path
 
 from . import disk
 from .layout import Layout
+from .systems import paths
 
 _OUTPOST = "geopkg-work-"
 _OUTPOST_NOTE = ".outpost"
@@ -37,7 +38,7 @@ def discard_all(layout: Layout) -> None:
         # The journal's removal must reach the disk before the files that it names go.
         disk.sync(layout.state)
         for note in layout.work.glob(f"*{_OUTPOST_NOTE}"):
-            outpost = Path(os.fsdecode(note.read_bytes()))
+            outpost = paths.of(os.fsdecode(note.read_bytes()))
             if _is_outpost(outpost):
                 disk.delete(outpost)
                 disk.sync_all([outpost.parent])

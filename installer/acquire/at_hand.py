@@ -14,6 +14,7 @@ from pathlib import Path
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
+from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import ONLY_A_FILE
 from geopkg.registry.view import View
 
@@ -82,7 +83,10 @@ class InstalledFiles:
     def _read(self, files: list[str]) -> Iterator[bytes]:
         room = self._settings.max_size
         for file in files:
-            with suppress(OSError), open(file, "rb", opener=_open_carefully) as stream:
+            with (
+                suppress(OSError),
+                open(paths.for_any_depth(file), "rb", opener=_open_carefully) as stream,
+            ):
                 status = os.fstat(stream.fileno())
                 if stat.S_ISREG(status.st_mode) and status.st_size <= room:
                     room -= status.st_size

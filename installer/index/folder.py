@@ -13,7 +13,7 @@ from typing import Self
 import filelock
 
 from geopkg.registry import disk
-from geopkg.registry.systems import files
+from geopkg.registry.systems import files, paths
 
 from ..errors import ExitCode, GeopkgError, refusal
 from .catalogue import Catalogue
@@ -75,7 +75,7 @@ class IndexFolder:
     def has(self, path: str) -> bool:
         """An empty file is what a power cut leaves."""
         try:
-            return os.stat(os.path.join(self.path, path)).st_size > 0
+            return os.stat(paths.for_any_depth(os.path.join(self.path, path))).st_size > 0
         except FileNotFoundError:
             return False
 

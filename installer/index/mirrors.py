@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urldefrag, urlsplit
+
+from geopkg.registry.systems import paths
 
 from .. import limits
 from ..diagnostics import quoted
@@ -18,7 +20,7 @@ from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
 from ..sources.network.routes import other_route
 from ..sources.network.visit import Visit
-from ..sources.source import Request, Source, parse_source
+from ..sources.source import Request, Source, parse_source, path_in_url
 from .faults import incomplete, index_changed, no_index, package_changed
 from .heads import HEAD
 from .model import CATALOGUE, Blob, File
@@ -71,7 +73,7 @@ class FolderMirror(Mirror):
         return data
 
     def _start_of(self, path: str, size: int) -> bytes | None:
-        file = Path(self.location, path)
+        file = paths.of(self.location) / path
         try:
             if not file.is_file():
                 return None
@@ -149,12 +151,17 @@ def mirror_at(location: str, fetcher: Fetcher) -> Mirror:
 def location_of(text: str, base: Path | None = None) -> str | None:
     """The URL or absolute path of the index that `text` names, if it can name one."""
     source = parse_source(text, base)
-    parts = urlsplit(source.location)
     if source.is_web:
+        parts = urlsplit(source.location)
         return parts._replace(path=_folder_of(parts.path), fragment="").geturl()
-    if source.kind == "local":
-        return _folder_of(source.location) or "/"
-    return _folder_of(unquote(parts.path)) if parts.scheme == "file" else None
+    path = (
+        source.location if source.kind == "local" else path_in_url(urldefrag(source.location).url)
+    )
+    if path is None:
+        return None
+    return (
+        os.path.dirname(path) if os.path.basename(path) in (HEAD, PAGE) else os.path.normpath(path)
+    )
 
 
 def checked_location(text: str, base: Path | None = None) -> str:

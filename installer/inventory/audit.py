@@ -14,6 +14,7 @@ from geopkg.registry.layout import GEOGRAM, HOST_NOTES, Layout
 from geopkg.registry.receipts import read_unless_damaged
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import registration_changes
+from geopkg.registry.systems.paths import real
 from geopkg.registry.view import View
 
 from ..checks.references import folded
@@ -102,7 +103,7 @@ def store_problems(view: View) -> Iterator[Diagnostic]:
 
 
 def size_warnings(layout: Layout) -> list[Diagnostic]:
-    size = disk.size_of(Path(os.path.realpath(layout.installed)))
+    size = disk.size_of(real(layout.installed))
     if size <= INSTALLED_SIZE:
         return []
     limit = readable_size(INSTALLED_SIZE)

@@ -49,7 +49,7 @@ def copies_named(records: Sequence[Record], name: str) -> list[Record]:
 
 
 def _is_at(record: Record, path: str) -> bool:
-    into, name = os.path.split(absolute(path))
+    into, name = os.path.split(str(absolute(path)))
     return name == record.folder_name and is_same_folder(into, record.into)
 
 

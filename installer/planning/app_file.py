@@ -1,11 +1,11 @@
 """Plans what `--app-json` asks for: that an app loads the bundles that are being installed."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from geopkg.registry.changes import WriteFile
 from geopkg.registry.package import Package
+from geopkg.registry.systems import paths
 
 from ..errors import usage_error
 from ..provisioning.app_file import AppFile
@@ -14,7 +14,7 @@ from .plan import Plan
 
 def checked_app_file(path: Path) -> Path:
     """Before anything is fetched. An app's folder stands for its app.json."""
-    file = Path(os.path.realpath(path / "app.json" if path.is_dir() else path))
+    file = paths.real(path / "app.json" if path.is_dir() else path)
     AppFile(file)
     return file
 

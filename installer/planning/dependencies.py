@@ -3,13 +3,13 @@
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from geopkg.registry.layout import is_plain_name
 from geopkg.registry.package import Dependency, Package
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
+from geopkg.registry.systems import paths
 from geopkg.registry.view import View
 
 from .. import versions
@@ -113,4 +113,4 @@ def _satisfies(provider: Package, needed: Dependency) -> bool:
 
 def _is_beside(into: str, needed: Dependency) -> bool:
     """A host's own folder may have bundles that geopkg did not put there."""
-    return bool(into) and is_plain_name(needed.name) and os.path.isdir(Path(into, needed.name))
+    return bool(into) and is_plain_name(needed.name) and os.path.isdir(paths.of(into) / needed.name)

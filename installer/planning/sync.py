@@ -1,16 +1,15 @@
 """Compares the root with a project: the plan for a sync, or just the differences."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 from geopkg.registry.changes import WriteFile
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
+from geopkg.registry.systems import paths
 from geopkg.registry.view import View
 
 from ..candidate import Candidate
@@ -69,7 +68,7 @@ def plan_sync(
 
     lock = project.lock_of(candidates)
     if lock != project.lock:
-        file = Path(os.path.realpath(project.lock_file))
+        file = paths.real(project.lock_file)
         planner.plan.changes.append(WriteFile(file, encode_lock(lock)))
     return planner.finish()
 

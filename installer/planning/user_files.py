@@ -10,6 +10,7 @@ from geopkg.registry import disk
 from geopkg.registry.changes import Handover, Place
 from geopkg.registry.contents import Contents, folders_of, survey
 from geopkg.registry.mounts import in_the_way
+from geopkg.registry.systems import paths
 from geopkg.registry.view import View
 
 from ..checks.references import folded
@@ -53,7 +54,7 @@ def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
 def handover_of(
     view: View, held: Contents, carry: Collection[str], set_aside: Collection[str]
 ) -> Handover:
-    real = Path(os.path.realpath(held.folder))
+    real = paths.real(held.folder)
     if real.exists() and not real.is_dir():
         message = f"{held.folder} is a file, where the package's folder was"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "move it away")

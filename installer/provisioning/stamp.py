@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.systems import files
+from geopkg.registry.systems import files, paths
 
 from .. import __version__
 from ..results import PackageResult, Result
@@ -54,7 +54,7 @@ class Stamp:
 
 def _mark(path: str) -> tuple[int, ...]:
     try:
-        status = os.stat(path)
+        status = os.stat(paths.for_any_depth(path))
     except (FileNotFoundError, NotADirectoryError):
         return ()
     return files.changed_at(status), status.st_mtime_ns, status.st_size, status.st_ino

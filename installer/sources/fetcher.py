@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import IO, cast
 from urllib.parse import quote
 
+from geopkg.registry.systems import paths
+
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import Listing, Revision, Tree
 from . import download as downloading
@@ -131,7 +133,7 @@ class Fetcher:
         )
 
     def _open_local(self, request: Request, stack: ExitStack) -> Holdings:
-        path = Path(request.source.location)
+        path = paths.of(request.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
                 raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")

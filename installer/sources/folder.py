@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from geopkg.registry.layout import STATE
+from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import current_status
 
 from ..errors import GeopkgError, fetch_error
@@ -26,7 +27,7 @@ def is_bare_repository(folder: Path) -> bool:
 
 
 def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
-    folder = Path(os.path.realpath(folder))
+    folder = paths.real(folder)
     try:
         ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
         if ignored is not None:
@@ -42,7 +43,7 @@ def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
 
 
 def untracked_in(folder: Path, network: Network) -> set[str]:
-    folder = Path(os.path.realpath(folder))
+    folder = paths.real(folder)
     return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
 
 
@@ -72,7 +73,8 @@ def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[
 
 def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str] | None:
     # A folder may come with its own .git/config, in which fsmonitor names a program to run.
-    arguments = ["-C", str(folder), "-c", "core.fsmonitor=false", *question]
+    settings = ["-c", "core.fsmonitor=false", "-c", "core.longpaths=true"]
+    arguments = ["-C", str(folder), *settings, *question]
     outcome = run_git(Command(arguments), network)
     if not outcome.ok:
         return None
@@ -81,7 +83,7 @@ def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str
 
 def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
     entries, output = {}, _output_file()
-    pending = [(str(folder), "")]
+    pending = [(paths.for_any_depth(folder), "")]
     while pending:
         current, prefix = pending.pop()
         with os.scandir(current) as scan:

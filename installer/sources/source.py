@@ -6,7 +6,9 @@ import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
-from urllib.parse import SplitResult, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
+
+from geopkg.registry.systems import paths
 
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
@@ -31,6 +33,7 @@ _ARCHIVE_ADDRESS = re.compile(
 )
 
 _GITHUB = re.compile(r"github:([A-Za-z0-9][\w-]*/[\w.-]+?)(?:\.git)?/?", re.ASCII)
+_FILE_URL = re.compile(r"(?i)(?:git\+)?file://([^/\\]*)([/\\].*)")
 _IN_AN_INDEX = re.compile(r"index:(npub1[a-z0-9]{58})/(.+)")
 _SCP_LIKE = re.compile(r"(?:\w[\w.+-]*@)?(\w[\w.-]+):(?![:-])(.+)", re.ASCII)
 _FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archive"
@@ -224,7 +227,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
         raise _unusable(f"{scheme}://...", "it is not a well-formed URL", hint) from error
 
     if scheme == "file":
-        return _parse_file_url(url, parts)
+        return _parse_file_url(url)
     if not parts.hostname or parts.netloc.startswith("-") or parts.hostname.startswith("-"):
         raise _unusable(text, "it names no host")
 
@@ -237,9 +240,16 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     return Source("git", url, identity)
 
 
-def _parse_file_url(url: str, parts: SplitResult) -> Source:
-    path = unquote(parts.path)
-    if parts.netloc not in ("", "localhost") or not path or "\0" in path:
+def path_in_url(text: str) -> str | None:
+    """What a file URL names on this machine. None for any other text."""
+    url = _FILE_URL.fullmatch(text)
+    path = paths.in_file_url(url[1], unquote(url[2])) if url else None
+    return None if path is None or "\0" in path else path
+
+
+def _parse_file_url(url: str) -> Source:
+    path = path_in_url(re.split("[?#]", url)[0])
+    if path is None:
         raise _unusable(url, "a file URL holds an absolute path, as in file:///srv/app.git")
     if os.path.isfile(path):
         return Source("local", path, _local_identity(path))
@@ -253,7 +263,7 @@ def _remote_identity(host: str, path: str) -> str:
 
 
 def _local_identity(path: str) -> str:
-    return os.path.realpath(path).removesuffix(".git").rstrip("/") or "/"
+    return os.path.realpath(path).removesuffix(".git").rstrip(os.sep) or os.sep
 
 
 def _unusable(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:

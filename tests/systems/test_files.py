@@ -13,8 +13,8 @@ pytestmark = imitated
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(files, "_PAUSES", (0, 0, 0))
+def impatient(patch):
+    patch.setattr(files, "_PAUSES", (0, 0, 0))
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ def test_a_file_changes_with_its_contents_though_windows_keeps_its_ctime(windows
 
 
 @pytest.fixture
-def drive(macos, monkeypatch):
+def drive(macos, patch):
     """What has reached the drive's cache, and what has left it."""
     drive = SimpleNamespace(cached=[], stored=[], emptyings=0, is_remote=False)
 
@@ -100,8 +100,8 @@ def drive(macos, monkeypatch):
         drive.emptyings += 1
         drive.stored, drive.cached = drive.stored + drive.cached, []
 
-    monkeypatch.setattr(os, "fsync", lambda each: drive.cached.append(os.fstat(each).st_ino))
-    monkeypatch.setattr(files, "fcntl", SimpleNamespace(fcntl=fcntl, F_FULLFSYNC=51), raising=False)
+    patch.setattr(os, "fsync", lambda each: drive.cached.append(os.fstat(each).st_ino))
+    patch.setattr(files, "fcntl", SimpleNamespace(fcntl=fcntl, F_FULLFSYNC=51), raising=False)
     return drive
 
 

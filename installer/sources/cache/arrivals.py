@@ -69,7 +69,9 @@ class Arrivals:
     def new(self, label: str) -> Part:
         # The time puts them in order.
         unique = f"{time.time_ns()}{os.urandom(4).hex()}"
-        self._used.append(Path(f"{self._stem}-{label}-{unique}{records.SUFFIX}"))
+        self._used.append(
+            self._stem.with_name(f"{self._stem.name}-{label}-{unique}{records.SUFFIX}")
+        )
         self._parts.append(Part(self._used[-1], self._files))
         return self._parts[-1]
 

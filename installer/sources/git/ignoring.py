@@ -5,12 +5,15 @@ from pathlib import Path
 
 import dulwich.ignore
 
+from geopkg.registry.systems import paths
+
 
 def ignored_in(folder: Path) -> set[str]:
-    rules = dulwich.ignore.IgnoreFilterManager(str(folder), [], ignorecase=False)
+    top = paths.for_any_depth(folder)
+    rules = dulwich.ignore.IgnoreFilterManager(top, [], ignorecase=False)
     ignored: set[str] = set()
-    for current, folders, files in os.walk(folder):
-        inside = Path(current).relative_to(folder)
+    for current, folders, files in os.walk(top):
+        inside = Path(current).relative_to(top)
         for name in (*folders, *files):
             path = (inside / name).as_posix()
             if rules.is_ignored(f"{path}/" if name in folders else path):

@@ -3,14 +3,13 @@
 import os
 import re
 from pathlib import Path
-from urllib.parse import unquote
 
 from ...errors import GeopkgError
 from ...redaction import has_torn_login
 from ..git.refs import is_full_id
 from ..network.addresses import Endpoint
 from ..reading import Reading
-from ..source import LONGEST, PACKED_SUFFIXES, is_index_address, on_disk, parse_source
+from ..source import LONGEST, PACKED_SUFFIXES, is_index_address, on_disk, parse_source, path_in_url
 from . import pages, suffixes
 from .wrappers import unwrapped
 
@@ -30,7 +29,6 @@ _OWNER_AND_NAME = re.compile(r"[A-Za-z0-9][\w-]*/[\w.-]+([@#].+)?")
 _WITHOUT_SCHEME = re.compile(r"(?:www\.)?((?:[\w-]+\.)+[\w-]+)(/.+)")
 _SCP_WITH_SCHEME = re.compile(r"(?:git\+)?ssh://([\w.-]+@[\w.-]+:(?![0-9]*/).+)|git\+(git@.+)")
 _START = re.compile(r"([\w+]+://[^/]*|[^/:]+:)(.*)")
-_FILE_URL = re.compile(r"(?i)(?:git\+)?file://(?:localhost)?(/.*)")
 _LOOKS_LIKE_A_REF = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
 
 
@@ -177,15 +175,14 @@ def _is_file(address: str, is_packed: bool) -> bool:
 
 def _plain_folder(text: str) -> str:
     """To pip and npm, a file URL may name a folder that is no repository."""
-    url = _FILE_URL.fullmatch(text)
-    folder = unquote(url[1]).rstrip("/") if url else ""
+    folder = (path_in_url(text) or "").rstrip(os.sep)
     signs = (f"{folder}/.git", f"{folder}/HEAD", f"{folder}.git")
     return folder if os.path.isdir(folder) and not any(map(os.path.lexists, signs)) else text
 
 
 def _exists(text: str, base: Path | None) -> bool:
-    if url := _FILE_URL.fullmatch(text):
-        return any(os.path.lexists(unquote(url[1]) + suffix) for suffix in ("", ".git"))
+    if path := path_in_url(text):
+        return any(os.path.lexists(path + suffix) for suffix in ("", ".git"))
     try:
         return bool(text) and "://" not in text and os.path.lexists(on_disk(text, base))
     except ValueError:
