@@ -45,7 +45,6 @@ _BUSY_SYNC = """
     """.split()
 
 _FEW_THREADS = 4
-_M_ARENA_MAX = -8
 _replacing = threading.Lock()
 _only_lists = threading.Event()
 
@@ -112,10 +111,8 @@ def load_for_writing() -> None:
 
 
 def expect_threads(count: int) -> None:
-    """glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB cap."""
-    if count > _FEW_THREADS and sys.platform == "linux":
-        with suppress(AttributeError):  # not glibc
-            _load("ctypes").CDLL(None).mallopt(_M_ARENA_MAX, 2)
+    if count > _FEW_THREADS:
+        _load("geopkg.registry.systems.processes").share_memory_among_threads()
 
 
 def _load(name: str) -> ModuleType:

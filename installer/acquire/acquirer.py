@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -48,6 +48,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # After Ctrl-C. A thread that waits for a server by then has nothing to put away.
+_CTRL_C_SECONDS = 0.2
 _GRACE_SECONDS = 0.3
 
 
@@ -142,7 +143,7 @@ class Acquirer:
         try:
             for item in items:
                 jobs.append(threads.submit(attempt, item))
-            return [each.result() for each in jobs]
+            return [_result_of(each) for each in jobs]
         except BaseException:
             self._network.stop()
             self.pool.close()
@@ -243,3 +244,9 @@ def selected_request(source: str, selection: Selection) -> Request:
     format = checked_format(selection.format)
     request = pasted_request(source, Reading("", selection.ref, selection.path, selection.sha256))
     return replace(request, format=format, platform=selection.target, path_may_be_a_name=True)
+
+
+def _result_of(job: Future[R]) -> R:
+    while not job.done():
+        wait([job], _CTRL_C_SECONDS)  # on Windows, Ctrl-C does not end a wait
+    return job.result()

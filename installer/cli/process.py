@@ -8,16 +8,15 @@ import sys
 from contextlib import suppress
 from typing import Any, NoReturn, TextIO
 
+from geopkg.registry.systems import console
+
 from .. import startup
 
 _INTERRUPTED = 130
 
 
 def main() -> NoReturn:
-    if sys.getfilesystemencoding() != "utf-8" and not sys.flags.utf8_mode:
-        # A package's file names are UTF-8 to the host, whatever the locale that we were given.
-        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
-
+    console.restart_unless_names_are_utf8()
     startup.prepare_command()
     _treat_signals_as_ctrl_c()
     _make_streams_safe()
@@ -42,9 +41,8 @@ def main() -> NoReturn:
 
 
 def _treat_signals_as_ctrl_c() -> None:
-    for name in ("SIGTERM", "SIGHUP"):  # git runs in a session of its own, so we must end it
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) == signal.SIG_DFL:
+    for number in console.requests_to_stop():  # git runs apart from us, so we must end it
+        if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
 
 
@@ -53,6 +51,7 @@ def _make_streams_safe() -> None:
         if getattr(sys, name) is None:  # closed by whoever started us
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+", closefd=False))
     sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+    console.obey_escape_codes()
 
 
 def _forgiving(stream: TextIO) -> TextIO:
@@ -63,7 +62,9 @@ def _forgiving(stream: TextIO) -> TextIO:
         return stream
     pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
     is_prompt = stream.line_buffering or stream.write_through
-    return io.TextIOWrapper(pipe, stream.encoding, "backslashreplace", line_buffering=is_prompt)
+    # Not the locale's encoding: what goes to a file or a program is UTF-8 on every system.
+    encoding = "ascii" if stream.encoding == "ascii" else "utf-8"
+    return io.TextIOWrapper(pipe, encoding, "backslashreplace", "\n", line_buffering=is_prompt)
 
 
 class _Pipe(io.FileIO):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from .. import limits
+
 READY = "ready"
 # Before each script, a worker writes this and its path to stderr, which outlives the worker.
 NOW_PARSING = b"\nnow parsing: "
@@ -14,3 +16,8 @@ class Job(NamedTuple):
     folder_name: str
     host_version: str | None
     platform: str | None
+
+    @property
+    def seconds(self) -> float:
+        """The processor time that it may take."""
+        return limits.CHECK_SECONDS + sum(map(len, self.files.values())) / limits.MB

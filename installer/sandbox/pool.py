@@ -10,6 +10,9 @@ import threading
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from geopkg.registry.systems import processes
+
+from .. import limits
 from ..diagnostics import Diagnostic, error
 from ..errors import ExitCode, GeopkgError, invalid, refusal
 from .jobs import NOW_PARSING, READY, Job
@@ -68,12 +71,12 @@ class _Worker:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - closed in stop()
         # -P keeps the current folder, which may be the package's, off the import path.
-        self._process = subprocess.Popen(
+        self._process = processes.start(
             [sys.executable, "-P", "-m", f"{__package__}.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            start_new_session=True,
+            apart=True,
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
@@ -84,7 +87,8 @@ class _Worker:
             self._is_ready = self._is_ready or pickle.load(self._replies) == READY
             self._requests.write(pickle.dumps(job))
             self._requests.flush()
-            verdict: Verdict = pickle.load(self._replies)
+            with processes.held_to(self._process, job.seconds, limits.CHECK_MEMORY):
+                verdict: Verdict = pickle.load(self._replies)
         except _BROKEN_PIPE as fault:
             raise self._cause_of_death() from fault
         return verdict
@@ -99,7 +103,8 @@ class _Worker:
     def _cause_of_death(self) -> GeopkgError:
         with suppress(OSError):
             self._requests.close()  # in case it lives, and only its answer was garbled
-        was_stopped = self._process.wait() < 0
+        # Python ends with one of these. A crash is a signal, or on Windows one of many codes.
+        was_stopped = self._process.wait() not in (0, 1)
         if self._log.closed:
             raise KeyboardInterrupt
         self._log.seek(0)

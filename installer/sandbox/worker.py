@@ -3,17 +3,15 @@
 import importlib
 import os
 import pickle
-import signal
 import sys
+
+from geopkg.registry.systems import confinement
 
 from .. import limits, startup
 from ..errors import GeopkgError
 from ..formats.protocol import Check, Subject, Verdict
 from ..tree import Entry, Tree
 from .jobs import NOW_PARSING, READY, Job
-
-if sys.platform == "linux":
-    import resource
 
 
 def judge(job: Job) -> Verdict:
@@ -22,7 +20,7 @@ def judge(job: Job) -> Verdict:
     subject = Subject(tree, job.folder_name, job.host_version, job.platform, _watch)
     check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
-    _limit_time(limits.CHECK_SECONDS + subject.tree.size / limits.MB)
+    confinement.limit_time(job.seconds)
     try:
         return check(subject).with_lfs_pointers_of(tree)
     except GeopkgError as failure:
@@ -33,27 +31,14 @@ def _watch(path: str) -> None:
     os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
 
 
-def _limit_time(seconds: float) -> None:
-    # Processor time, so that a busy machine refuses nothing. Unhandled, the signal ends us.
-    if sys.platform != "win32":
-        signal.setitimer(signal.ITIMER_PROF, seconds)
-
-
-def _limit_memory() -> None:
-    if sys.platform == "linux":
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if not 0 < soft < limits.CHECK_MEMORY:
-            resource.setrlimit(resource.RLIMIT_AS, (limits.CHECK_MEMORY, hard))
-
-
 def _reply(answer: object) -> None:
     sys.stdout.buffer.write(pickle.dumps(answer))
     sys.stdout.buffer.flush()
 
 
 def serve() -> None:
-    _limit_memory()
+    confinement.crash_quietly()
+    confinement.limit_memory(limits.CHECK_MEMORY)
     startup.prepare_checker()
     _reply(READY)
     while True:

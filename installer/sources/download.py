@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from io import BufferedIOBase
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from .. import limits
 from ..errors import fetch_error
@@ -141,7 +141,7 @@ class Download:
             message = f"{self._source} was sent compressed, and is damaged: {fault}"
             raise fetch_error("archive-unreadable", message, "download it again") from fault
         plain.seek(0)
-        return plain
+        return cast(BufferedIOBase, plain)  # on Windows, a wrapper around one
 
 
 def _edition_of(reply: Reply) -> str:

@@ -142,3 +142,14 @@ def test_only_the_command_line_prints_or_prompts():
             talkers.add(file.relative_to(PROJECT).as_posix())
     # The checking process's streams are pipes to its parent.
     assert {each for each in talkers if "/cli/" not in each} == {"installer/sandbox/worker.py"}
+
+
+def test_only_one_package_asks_which_system_this_is():
+    questions = ("sys.platform", "os.name", "platform.system", "hasattr(os", "getattr(os")
+    askers = {
+        file.relative_to(PROJECT).parent.as_posix()
+        for folder in ("installer", "registry")
+        for file in (PROJECT / folder).rglob("*.py")
+        if any(question in file.read_text() for question in questions)
+    }
+    assert askers == {"registry/systems"}

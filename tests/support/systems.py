@@ -6,6 +6,7 @@ import io
 import os
 import pkgutil
 import stat
+import subprocess
 import sys
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -16,6 +17,7 @@ import filelock
 import pytest
 
 from geopkg.registry import systems
+from geopkg.registry.systems import files
 
 _LIFTED = ContextVar("lifted", default=False)
 
@@ -39,10 +41,42 @@ def unhindered():
         _LIFTED.reset(token)
 
 
+class WindowsProcess(subprocess.Popen):
+    """It has no session, and shows nothing of its output until it has ended."""
+
+    def __init__(self, *arguments, creationflags=0, start_new_session=False, **options):
+        super().__init__(*arguments, **options)
+
+    def communicate(self, input=None, timeout=None):
+        try:
+            return super().communicate(input, timeout)
+        except subprocess.TimeoutExpired:
+            raise subprocess.TimeoutExpired(self.args, timeout) from None
+
+
 def refusal(path, winerror=5):
     error = PermissionError(errno.EACCES, "Access is denied", os.fspath(path))
     error.winerror = winerror
     return error
+
+
+class MacosDrive:
+    """What has reached its cache, and what has left it."""
+
+    F_FULLFSYNC = 51
+
+    def __init__(self, monkeypatch):
+        self.cached, self.stored = [], []
+        self.emptyings = 0
+        self.is_remote = False
+        monkeypatch.setattr(os, "fsync", lambda each: self.cached.append(os.fstat(each).st_ino))
+        monkeypatch.setattr(files, "fcntl", self, raising=False)
+
+    def fcntl(self, descriptor, command):
+        if self.is_remote or command != self.F_FULLFSYNC:
+            raise OSError(errno.ENOTSUP, "Operation not supported")
+        self.emptyings += 1
+        self.stored, self.cached = self.stored + self.cached, []
 
 
 class WindowsDisk:

@@ -1,12 +1,19 @@
+import os
+import subprocess
+import urllib.request
+
+import git
 import pytest
 
-from support.systems import LongestPath, WindowsDisk, pretend
+from geopkg.registry.systems import networking
+from support.systems import LongestPath, MacosDrive, WindowsDisk, WindowsProcess, pretend
 
 
 @pytest.fixture
 def patch(place):
     """Undone before the test's folder is cleared away, unlike `monkeypatch`."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(networking, "urllib", urllib, raising=False)  # as on those systems
         yield patch
 
 
@@ -15,9 +22,13 @@ def windows(patch):
     pretend("win32", patch)
     disk = WindowsDisk(patch)
     disk.longest_path = LongestPath(patch)
+    patch.setattr(subprocess, "Popen", WindowsProcess)
+    patch.setattr(git.cmd, "safer_popen", WindowsProcess)
+    patch.delattr(os, "killpg")
     return disk
 
 
 @pytest.fixture
 def macos(patch):
     pretend("darwin", patch)
+    return MacosDrive(patch)

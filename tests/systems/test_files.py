@@ -1,5 +1,3 @@
-import errno
-import os
 from types import SimpleNamespace
 
 import pytest
@@ -89,31 +87,15 @@ def test_a_file_changes_with_its_contents_though_windows_keeps_its_ctime(windows
     assert files.changed_at(SimpleNamespace(st_ctime_ns=1, st_mtime_ns=2)) == 2
 
 
-@pytest.fixture
-def drive(macos, patch):
-    """What has reached the drive's cache, and what has left it."""
-    drive = SimpleNamespace(cached=[], stored=[], emptyings=0, is_remote=False)
-
-    def fcntl(descriptor, command):
-        if drive.is_remote:
-            raise OSError(errno.ENOTSUP, "Operation not supported")
-        drive.emptyings += 1
-        drive.stored, drive.cached = drive.stored + drive.cached, []
-
-    patch.setattr(os, "fsync", lambda each: drive.cached.append(os.fstat(each).st_ino))
-    patch.setattr(files, "fcntl", SimpleNamespace(fcntl=fcntl, F_FULLFSYNC=51), raising=False)
-    return drive
-
-
-def test_macos_empties_the_drives_cache_but_not_for_each_file(drive, geopkg, folder):
+def test_macos_empties_the_drives_cache_but_not_for_each_file(macos, geopkg, folder):
     geopkg.ok("install", folder(app(files={f"lib/{n}.txt": "x" for n in range(100)})))
-    assert drive.cached == []
-    assert {path.stat().st_ino for path in geopkg.installed.rglob("*")} <= set(drive.stored)
-    assert drive.emptyings < 20
+    assert macos.cached == []
+    assert {path.stat().st_ino for path in geopkg.installed.rglob("*")} <= set(macos.stored)
+    assert macos.emptyings < 20
 
 
-def test_macos_installs_on_a_disk_that_has_no_such_cache(drive, geopkg, folder):
-    drive.is_remote = True
+def test_macos_installs_on_a_disk_that_has_no_such_cache(macos, geopkg, folder):
+    macos.is_remote = True
     geopkg.ok("install", folder(app()))
     assert "main.js" in read(geopkg.installed / "notes")
-    assert drive.cached
+    assert macos.cached

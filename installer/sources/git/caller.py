@@ -1,5 +1,6 @@
 """Runs the git commands that talk to one remote, under geopkg's network policy."""
 
+import os
 import re
 import shlex
 import sys
@@ -123,7 +124,7 @@ class Caller:
             raise proxies.unusable(f"a proxy that speaks TLS cannot lead to {self._source}")
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
-            script.write_text(f'#!/bin/sh\nexec {_TUNNEL} "$@"\n')
+            script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL} "$@"\n'))
             script.chmod(0o700)
             environment["GIT_PROXY_COMMAND"] = str(script)
         elif self._endpoint.scheme == "ssh":

@@ -3,14 +3,15 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Literal
+
+from geopkg.registry.systems import processes
 
 from ... import limits
 from ...diagnostics import error
@@ -18,6 +19,7 @@ from ...errors import ExitCode, GeopkgError
 from ..network.faults import SilenceError, listing_too_long, too_much_to_download
 from ..network.policy import Network
 from ..source import GIT_SCHEMES
+from .printed import Printed
 from .silence import Silence
 
 Prompts = Literal["none", "askpass", "terminal"]
@@ -70,7 +72,8 @@ class GitMissingError(GeopkgError):
 @dataclass(frozen=True)
 class Command:
     arguments: Sequence[str]
-    stdin: BinaryIO | None = None
+    stdin: int | None = None
+    """A descriptor."""
     largest_output: int = limits.SOURCE_LISTING
     remote: str | None = None
     """Names the server, if the command talks to one and so may stall."""
@@ -102,7 +105,7 @@ def make_bare_repository(folder: Path) -> None:
     """All that git needs of one, without the process and the templates of `git init`."""
     os.makedirs(folder / "objects" / "pack")
     os.mkdir(folder / "refs")
-    (folder / "HEAD").write_text("ref: refs/heads/geopkg-unborn\n")
+    (folder / "HEAD").write_bytes(b"ref: refs/heads/geopkg-unborn\n")
 
 
 def run_git(command: Command, network: Network) -> Outcome:
@@ -112,7 +115,7 @@ def run_git(command: Command, network: Network) -> Outcome:
     except (FileNotFoundError, ImportError) as fault:  # GitPython looks for git as it is imported
         raise GitMissingError from fault
 
-    kill = partial(_kill, process, command.has_own_session)
+    kill = partial(processes.end, process, apart=command.has_own_session)
     try:
         with network.on_stop(kill):
             output, complaint = _wait(process, command, network)
@@ -128,7 +131,9 @@ def run_git(command: Command, network: Network) -> Outcome:
 
 def _start(command: Command) -> "subprocess.Popen[bytes]":
     # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
-    start = _start_with_gitpython if command.received else _start_directly
+    # On Windows it hides the console, on which git may have to ask.
+    is_quiet_fetch = command.received and command.has_own_session
+    start = _start_with_gitpython if is_quiet_fetch else _start_directly
     arguments = [os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git"), *command.arguments]
     return start(
         arguments, {**_ALWAYS, **_PROMPTING[command.prompts], **command.environment}, command
@@ -146,7 +151,7 @@ def _start_with_gitpython(
             istream=command.stdin,
             as_process=True,
             env=settings,
-            start_new_session=command.has_own_session,
+            start_new_session=True,
         )
     process, handle.proc = handle.proc, None  # the handle would end it on being collected
     assert process is not None
@@ -158,13 +163,13 @@ def _start_directly(
 ) -> "subprocess.Popen[bytes]":
     with _outside_any_repository():
         environment = os.environ | settings
-    return subprocess.Popen(
+    return processes.start(
         arguments,
         stdin=command.stdin or subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=environment,
-        start_new_session=command.has_own_session,
+        apart=command.has_own_session,
     )
 
 
@@ -184,26 +189,29 @@ def _outside_any_repository() -> Iterator[None]:
 def _wait(
     process: "subprocess.Popen[bytes]", command: Command, network: Network
 ) -> tuple[bytes, bytes]:
-    silence, counted = Silence(process.pid, network.patience), 0
-    printed: tuple[bytes, bytes] | None
+    silence, counted = Silence(process, network.patience), 0
+    output, complaint = Printed(process.stdout), Printed(process.stderr)
     while True:
-        try:
-            printed = process.communicate(timeout=_POLL_SECONDS)
-            printed_size = len(printed[0])
-        except subprocess.TimeoutExpired as running:
-            printed = None
-            printed_size = len(running.output or b"") + len(running.stderr or b"")
-
+        has_ended = _ends_soon(process, output, complaint)
+        printed_size = len(output.data) + (0 if has_ended else len(complaint.data))
         received = command.received() if command.received else 0
         network.meter.add(max(received - counted, 0))
         counted = received
         _check_sizes(command, received, printed_size)
-        if printed is not None:
-            return printed
+        if has_ended:
+            return bytes(output.data), bytes(complaint.data)
         network.check_running()
         is_watched = command.remote is not None and command.has_own_session
         if is_watched and silence.is_too_long(printed_size + received):
             raise SilenceError(command.remote, network.patience, was_answered=received > 0)
+
+
+def _ends_soon(process: "subprocess.Popen[bytes]", *streams: Printed) -> bool:
+    if not all(each.ends_within(_POLL_SECONDS) for each in streams):
+        return False
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(_POLL_SECONDS)
+    return process.returncode is not None
 
 
 def _check_sizes(command: Command, received: int, printed: int) -> None:
@@ -211,11 +219,3 @@ def _check_sizes(command: Command, received: int, printed: int) -> None:
         raise too_much_to_download(command.remote)
     if printed > command.largest_output:
         raise listing_too_long(command.largest_output)
-
-
-def _kill(process: "subprocess.Popen[bytes]", has_own_group: bool) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        if has_own_group and sys.platform != "win32":
-            os.killpg(process.pid, signal.SIGKILL)  # ssh, remote helpers and index-pack too
-        else:
-            process.kill()

@@ -139,11 +139,11 @@ class Remote:
         command = command.after(f"--git-dir={self._scratch}")
         with ExitStack() as stack:
             if lines:
-                # A file, because `communicate` stops feeding a pipe after its first timeout.
+                # A file, because a pipe would need a thread to feed it.
                 stdin = stack.enter_context(tempfile.TemporaryFile(dir=self._scratch))
                 stdin.write("".join(f"{line}\n" for line in lines).encode())
                 stdin.seek(0)
-                command = replace(command, stdin=stdin)
+                command = replace(command, stdin=stdin.fileno())
             return run_git(command, self._network)
 
     def _received(self) -> int:

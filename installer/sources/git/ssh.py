@@ -4,9 +4,10 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
+
+from geopkg.registry.systems import processes
 
 from ..network.addresses import Endpoint
 from .config import GitConfig
@@ -44,7 +45,7 @@ class Ssh:
         if tunnel is not None and not self._has_own_proxy(command, host):
             options.append(f"ProxyCommand={tunnel.replace('%', '%%')} %h %p")
         socket = self._sockets / f"ssh{len(self._shared)}"
-        if may_prompt and sys.platform != "win32" and len(bytes(socket)) <= _LONGEST_SOCKET_PATH:
+        if may_prompt and processes.CAN_SHARE_SSH and len(bytes(socket)) <= _LONGEST_SOCKET_PATH:
             self._shared.setdefault(account, (command, socket))
             options += ["ControlMaster=auto", f"ControlPersist={_SHARED_SECONDS}"]
         elif not may_prompt and "sshpass" not in command:
@@ -99,13 +100,15 @@ def _users_command(config: GitConfig) -> str:
 
 
 def _run(command: str, *arguments: str) -> str | None:
-    with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(
-            ["sh", "-c", f'{command} "$@"', "ssh", *arguments],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=True,
-            timeout=_PROBE_SECONDS,
-            start_new_session=True,
-        ).stdout.decode("utf-8", "replace")
-    return None
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    try:
+        ssh = processes.start(processes.as_git_would_run(command, arguments), apart=True, **streams)
+    except (OSError, ValueError):
+        return None
+    with ssh:
+        try:
+            printed, _ = ssh.communicate(timeout=_PROBE_SECONDS)
+        except subprocess.TimeoutExpired:
+            processes.end(ssh, apart=True)
+            return None
+    return printed.decode("utf-8", "replace") if ssh.returncode == 0 else None

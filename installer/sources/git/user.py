@@ -32,7 +32,10 @@ class UsersGit:
             with open(writer, "wb") as stream:
                 stream.write(text)
             command = Command(
-                ["credential", action], stdin, remote="git's credential helper", prompts=prompts
+                ["credential", action],
+                stdin.fileno(),
+                remote="git's credential helper",
+                prompts=prompts,
             )
             try:
                 outcome = self._run(url, command)

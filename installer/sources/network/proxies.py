@@ -3,15 +3,13 @@
 import ipaddress
 import os
 import re
-import sys
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+from geopkg.registry.systems import networking
+
 from ...errors import GeopkgError, fetch_error
 from .addresses import Endpoint
-
-if sys.platform in ("darwin", "win32"):
-    import urllib.request
 
 _VARIABLES = {
     "https": ("https", "all"),
@@ -34,10 +32,10 @@ def proxy_for(endpoint: Endpoint, configured: str | None = None) -> str | None:
     for prefix in _VARIABLES.get(endpoint.scheme, ()):
         if proxy := variable(f"{prefix}_proxy"):
             return _checked(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
-    if sys.platform in ("darwin", "win32") and not urllib.request.proxy_bypass(endpoint.host):
-        for prefix in _VARIABLES.get(endpoint.scheme, ()):
-            if proxy := urllib.request.getproxies().get(prefix):
-                return _checked(proxy, "the system's settings", is_socks=prefix == "socks")
+    of_the_system = networking.proxies_for(endpoint.host)
+    for prefix in _VARIABLES.get(endpoint.scheme, ()):
+        if proxy := of_the_system.get(prefix, ""):
+            return _checked(proxy, "the system's settings", is_socks=prefix == "socks")
     return None
 
 

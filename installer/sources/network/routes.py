@@ -29,7 +29,9 @@ def git_route(url: str, config: GitConfig) -> Route:
     file, folder = _authorities(settings)
     is_checked = is_true(_last(settings, "sslverify", "true"))
     is_checked &= "GIT_SSL_NO_VERIFY" not in os.environ
-    trust = Trust(file, folder, with_system=not (file or folder), is_checked=is_checked)
+    # git for Windows always names a file, and with this backend trusts the system all the same.
+    with_system = not (file or folder) or _last(settings, "sslbackend") == "schannel"
+    trust = Trust(file, folder, with_system, is_checked)
     proxy = proxy_for(Endpoint.of(url), _last(settings, "proxy"))
     return Route(proxy, trust, _headers(settings))
 

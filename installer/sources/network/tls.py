@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from urllib3.util.wait import wait_for_read, wait_for_write
 
+from geopkg.registry.systems import networking
+
 from .faults import UnusableError
 from .routes import Trust
 
@@ -48,7 +50,7 @@ def context_for(trust: Trust) -> ssl.SSLContext:
 
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # as curl: any named one is enough
     if trust.with_system:
-        context.load_default_certs()
+        networking.trust_the_system(context)
     if trust.file or trust.folder:
         try:
             context.load_verify_locations(trust.file, trust.folder)

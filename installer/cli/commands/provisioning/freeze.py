@@ -1,10 +1,14 @@
 """`geopkg freeze`."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
 
+from geopkg.registry.systems import console
+
 from ....operations.provisioning import freeze as operation
+from ....results import Result
 from ....settings import Settings
 from ... import options as o
 from ...output import Essential, Report, say
@@ -19,5 +23,12 @@ def freeze_command(
     Example:
       geopkg freeze > geopkg.toml
     """
-    result = operation.freeze(exact, settings)
-    return result, Essential(lambda result: say(result.details["toml"].rstrip("\n")))
+    return operation.freeze(exact, settings), Essential(_show)
+
+
+def _show(result: Result) -> None:
+    text = result.details["toml"].rstrip("\n")
+    if console.may_garble(sys.stdout.encoding):
+        # Only its strings hold more than ASCII, and there TOML reads an escape as the character.
+        text = "".join(each if each.isascii() else f"\\U{ord(each):08x}" for each in text)
+    say(text)

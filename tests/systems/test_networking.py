@@ -1,0 +1,46 @@
+import urllib.request
+
+import pytest
+import trustme
+
+from geopkg.registry.systems import networking
+from support.links import Proxy
+from support.packages import app
+from support.systems import imitated
+
+pytestmark = imitated
+
+
+@pytest.fixture
+def url(https, repo, patch):
+    """Of a server whose authority neither git nor Python is told of."""
+    for name in ("GIT_SSL_CAINFO", "SSL_CERT_FILE"):
+        patch.delenv(name, raising=False)
+    repo.commit(app())
+    return f"{https.url}/package.git"
+
+
+def test_macos_trusts_the_systems_authorities_and_no_others(macos, geopkg, url, place, patch):
+    patch.setattr(networking, "_MACOS_AUTHORITIES", str(place / "none.pem"))
+    assert geopkg("install", url).outcome == (3, "git-failed")
+    patch.setattr(networking, "_MACOS_AUTHORITIES", str(place / "authority.pem"))
+    assert geopkg("install", url).outcome == (0,)
+
+
+def test_git_for_windows_backend_trusts_the_system_beside_its_own_file(
+    geopkg, url, git_config, place, patch
+):
+    trustme.CA().cert_pem.write_to_path(place / "bundle.pem")
+    git_config("http.sslCAInfo", place / "bundle.pem")
+    patch.setenv("SSL_CERT_FILE", str(place / "authority.pem"))
+    assert geopkg("install", url).outcome == (3, "git-failed")
+    git_config("http.sslBackend", "schannel")
+    assert geopkg("install", url).outcome == (0,)
+
+
+def test_a_proxy_in_the_systems_settings_is_used(macos, geopkg, https, repo, started, patch):
+    repo.commit(app())
+    proxy = started(Proxy("http"))
+    patch.setattr(urllib.request, "getproxies", lambda: {"https": proxy.url})
+    geopkg.ok("install", f"{https.url}/package.git")
+    assert proxy.connections > 0
