@@ -25,6 +25,7 @@ from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
 from support.links import Link
 from support.packages import write
+from support.posix import IS_POSIX, need_posix
 from support.repositories import Repository
 from support.servers import GitDaemon, WebServer, serving
 from support.ssh import SshServer
@@ -41,6 +42,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_HOMES = ("HOME", "USERPROFILE", "WIN_PD_OVERRIDE_LOCAL_APPDATA")  # the last is platformdirs's
 _MEMORY = "/dev/shm"
 _OUTSIDE_INFLUENCE = (
     "GEOPKG_",
@@ -93,13 +95,16 @@ def pytest_collection_finish():
 @pytest.fixture
 def temporary_folder():
     """In memory where there is room, since each transaction would wait for the disk."""
-    is_roomy = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 1024**3
+    is_roomy = (
+        IS_POSIX and os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 1024**3
+    )
     can_run_programs = is_roomy and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC
     return _MEMORY if can_run_programs else tempfile.gettempdir()
 
 
 @pytest.fixture
 def other_disk(place):
+    need_posix()
     for parent in filter(os.path.isdir, (_MEMORY, tempfile.gettempdir())):
         if os.stat(parent).st_dev != place.stat().st_dev:
             with tempfile.TemporaryDirectory(dir=parent) as folder:
@@ -117,7 +122,7 @@ def place(monkeypatch, temporary_folder):
         if name.startswith(_OUTSIDE_INFLUENCE) or name.lower().endswith(("_proxy", "_askpass")):
             monkeypatch.delenv(name)
     for name, value in {
-        "HOME": folder / "home",
+        **dict.fromkeys(_HOMES, folder / "home"),
         "GEOPKG_ROOT": folder / "root",
         "GEOPKG_CACHE": folder / "cache",
         "GEOPKG_TRACEBACK": "1",
@@ -128,6 +133,7 @@ def place(monkeypatch, temporary_folder):
     (folder / "home").mkdir()
     monkeypatch.chdir(folder)
     yield folder
+    os.chdir(folder.parent)
     disk.delete(folder)
 
 
@@ -138,6 +144,7 @@ def geopkg(place):
 
 @pytest.fixture
 def unprivileged(place):
+    need_posix()
     command = Geopkg(place / "root")
     command.identity = partial(ordinary_user, place)
     return command

@@ -1,7 +1,7 @@
 """Past each limit there is a clear refusal, from a process that has 1 GB at most."""
 
 import gzip
-import resource
+import sys
 import tarfile
 
 import pytest
@@ -15,6 +15,10 @@ TIZEN = fixture("tizen/field-compass")["tizen-manifest.xml"].decode()
 
 @pytest.fixture
 def capped(geopkg):
+    if sys.platform != "linux":  # only there can a process's memory be capped
+        return lambda *arguments: geopkg.process(*arguments, "--json")
+    resource = pytest.importorskip("resource")
+
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (1024 * limits.MB,) * 2)
 

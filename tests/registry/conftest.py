@@ -3,13 +3,14 @@ import os
 import pytest
 
 from support.machine import COMMANDS, Machine
+from support.posix import IS_POSIX
 from support.users import load_everything
 
 
 @pytest.fixture
 def temporary_folder(temporary_folder):
     """In memory however little there is: a thousand transactions would each wait for the disk."""
-    return "/dev/shm" if os.access("/dev/shm", os.W_OK) else temporary_folder
+    return "/dev/shm" if IS_POSIX and os.access("/dev/shm", os.W_OK) else temporary_folder
 
 
 @pytest.fixture(params=COMMANDS)

@@ -10,6 +10,7 @@ from geopkg.operations.remove import RemoveOptions, remove
 from geopkg.settings import Settings
 from support.command import finished
 from support.packages import app, extension, write
+from support.posix import posix_only
 from support.servers import wait_until
 
 
@@ -35,8 +36,10 @@ def test_a_busy_store_exits_6_and_can_still_be_listed(geopkg, folder, monkeypatc
         assert geopkg.process("list").code == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkeypatch, number):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkeypatch, name):
+    number = signal.Signals[name]
     daemon.is_silent = True
     (place / "tmp").mkdir()
     monkeypatch.setenv("TMPDIR", str(place / "tmp"))

@@ -8,9 +8,10 @@ import pytest
 from geopkg.registry import disk
 from support.command import COMMAND
 from support.packages import PROJECT, app, bundle, extension, read, snapshot, write
+from support.posix import IS_ROOT
 from support.users import NOBODY, hand_over, load_everything
 
-pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act for another user")
+pytestmark = pytest.mark.skipif(not IS_ROOT, reason="only root can act for another user")
 
 
 @pytest.fixture(params=["open to its owner", "behind a folder of root's"])

@@ -37,7 +37,7 @@ PLANT = {
     "file": lambda path: path.with_suffix(".txt").write_text(path.name),
     "link": lambda path: path.with_suffix(".link").symlink_to(path.name),
     "folder": Path.mkdir,
-    "pipe": os.mkfifo,
+    "pipe": lambda path: os.mkfifo(path),
     "socket": lambda path: os.mknod(path, stat.S_IFSOCK),
 }
 TYPES = st.sampled_from(list(PLANT))

@@ -11,12 +11,14 @@ from contextlib import contextmanager
 from functools import cache
 from unittest import mock
 
+from support.posix import need_posix
+
 _CHANGES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod", "os.utime", "os.symlink")
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _UNAUDITED = ("write", "fsync")
 _STATE = re.compile(r"/[._]geopkg(/|$)")
 _NOT_REACHED = 99
-KILLED = -signal.SIGKILL
+KILLED = -9
 
 
 def kill():
@@ -73,6 +75,7 @@ def _own_temporary_folder():
 
 
 def _in_child(run):
+    need_posix()
     child = os.fork()
     if child == 0:
         try:

@@ -4,9 +4,13 @@ import io
 import json
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from PIL import Image
+
+from geopkg.registry.systems.files import unlink
+from support.posix import need_posix
 
 PROJECT = Path(__file__).parents[2]
 FIXTURES = PROJECT / "fixtures"
@@ -75,8 +79,10 @@ def write(folder, files):
     for path, content in files.items():
         file = Path(folder, path)
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            unlink(file)
         if isinstance(content, Link):
+            need_posix()
             file.symlink_to(content)
         else:
             file.write_bytes(as_bytes(content))

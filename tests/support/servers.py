@@ -13,6 +13,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from support.posix import need_posix
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
@@ -20,7 +22,7 @@ def free_port():
 
 
 def required(program):
-    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
+    path = shutil.which(program, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
     if path is None:
         assert not os.environ.get(f"TEST_REQUIRE_{program.upper()}"), f"{program} is not installed"
         pytest.skip(f"{program} is not installed")
@@ -58,6 +60,7 @@ class GitDaemon(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, folder):
+        need_posix()  # to give a socket to a program as its input
         super().__init__(("127.0.0.1", 0), None)
         self.folder = folder
         self.url = f"git://127.0.0.1:{self.server_address[1]}"
@@ -171,7 +174,7 @@ class _Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         protocol = self.headers["Git-Protocol"] if self.server.speaks_version_2 else ""
         environment = {
-            "PATH": os.environ["PATH"],
+            **{name: os.environ[name] for name in ("PATH", "SYSTEMROOT") if name in os.environ},
             "GIT_PROJECT_ROOT": str(self.server.folder),
             "GIT_HTTP_EXPORT_ALL": "1",
             "GIT_PROTOCOL": protocol or "",

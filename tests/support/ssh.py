@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from support.packages import write
+from support.posix import IS_ROOT, need_posix
 from support.servers import required
 
 _SERVER = """
@@ -36,8 +37,9 @@ class SshServer(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, served):
+        need_posix()
         self.program = required("sshd")
-        if os.geteuid() == 0:
+        if IS_ROOT:
             os.makedirs("/run/sshd", exist_ok=True)
 
         super().__init__(("127.0.0.1", 0), None)

@@ -1,18 +1,20 @@
 """Runs the command on a real pseudo-terminal, 80 columns wide."""
 
 import os
-import pty
 import select
 import subprocess
-import termios
 from contextlib import suppress
 
+import pytest
+
 from support.command import COMMAND
+from support.servers import required
 
 
 def on_terminal(*arguments, typed=""):
     """The exit code, and all that appeared on the screen."""
-    screen, device = pty.openpty()
+    termios = pytest.importorskip("termios")
+    screen, device = os.openpty()
     termios.tcsetwinsize(device, (24, 80))
     settings = termios.tcgetattr(device)
     settings[3] &= ~termios.ECHO
@@ -34,7 +36,8 @@ def on_terminal(*arguments, typed=""):
 
 def answering(*arguments, answers):
     """With the terminal as its own, as git and ssh need. Each prompt in `answers` is answered."""
-    screen, device = pty.openpty()
+    required("setsid")
+    screen, device = os.openpty()
     command = ["setsid", "--ctty", "--wait", *COMMAND, *map(os.fspath, arguments)]
     process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)
     os.close(device)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from geopkg.acquire import picker
+from support.posix import IS_ROOT, need_posix
 
 NOBODY = 65534
 _IMPORTED_LATE = """
@@ -36,7 +37,8 @@ def hand_over(folder, user):
 @contextmanager
 def ordinary_user(folder):
     """Within this, the process owns `folder` and has no special rights."""
-    if os.geteuid() != 0:
+    need_posix()
+    if not IS_ROOT:
         yield
         return
 

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from support.packages import app, write
+from support.posix import IS_ROOT
 
 
 @pytest.fixture
@@ -103,7 +104,7 @@ def test_the_file_is_found_above_and_may_name_the_root(geopkg, station, place):
     assert geopkg("sync", "--file", "geopkg.toml").outcome == (2, "project-unreadable")
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.skipif(not IS_ROOT, reason="only root can give a file away")
 def test_a_strangers_file_above_is_not_obeyed(geopkg, station):
     os.chown(station / "geopkg.toml", 12345, -1)
     assert geopkg.process("sync", "--json").outcome == (2, "project-unreadable")

@@ -11,6 +11,7 @@ import pytest
 
 from support.command import COMMAND
 from support.packages import app, read, under
+from support.posix import posix_only
 from support.servers import wait_until
 
 KB, MB = 1024, 1024 * 1024
@@ -202,14 +203,15 @@ def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, p
     assert os.listdir(place / "cache/arriving") == []
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@posix_only
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, ending):
     repo.commit(large_app())
     link.allowance, link.stalls = lambda number: 3 * MB, True
     with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
         arriving = place / "cache/arriving"
         wait_until(lambda: sum(each.stat().st_size for each in arriving.glob("*")) > 2.9 * MB)
-        process.send_signal(ending)
+        process.send_signal(signal.Signals[ending])
     link.reset()
     geopkg.ok("install", url)
     assert link.bytes_down < 1.2 * MB
