@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from importlib import resources
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -29,7 +30,7 @@ def sarif_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
 
 def _meanings() -> dict[str, str]:
     """From the tables of the manual's page on rules, which ships in the package."""
-    page = (Path(__file__).parents[1] / "rules.md").read_text(encoding="utf-8")
+    page = (resources.files("geopkg.docs") / "rules.md").read_text(encoding="utf-8")
     plain = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
     return dict(re.findall(r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$", plain, re.MULTILINE))
 

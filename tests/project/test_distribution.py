@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -35,13 +37,14 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
     copy = Repository(place / "copy")
     compiled = shutil.ignore_patterns("*.pyc")
     for name in ("installer", "registry", "docs"):
-        shutil.copytree(PROJECT / name, copy.folder / name, symlinks=True, ignore=compiled)
+        shutil.copytree(PROJECT / name, copy.folder / name, ignore=compiled)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(PROJECT / name, copy.folder)
     copy.git("add", "--all")
     copy.git("commit", "--message=A release")
 
-    python = place / "env/bin/python"
+    programs = Path(sysconfig.get_path("scripts", "venv", {"base": place / "env"}))
+    python = programs / Path(sys.executable).name
     tool("venv", "--without-pip", place / "env")
     if way == "wheel":
         tool("uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder)
@@ -51,7 +54,7 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
     shutil.rmtree(copy.folder)
 
     def geopkg(*arguments):
-        return subprocess.check_output([place / "env/bin/geopkg", *arguments], text=True)
+        return subprocess.check_output([programs / "geopkg", *arguments], text=True)
 
     new_repo("app").commit(fixture("geogram/ham-logbook"))
     new_repo("extension").commit(fixture("geogram/tracker-aprs"))

@@ -1,4 +1,4 @@
-"""Photographs the page of an index of the fixtures: `./run python docs/index_page.py`."""
+"""Photographs the page of an index of the fixtures: `./run python tools/index_page.py`."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.command import Geopkg
 from support.indexes import FileServer, Kept
 from support.keys import signed
-from support.packages import FIXTURES, fixture, write
+from support.packages import FIXTURES, PROJECT, fixture, write
 from support.servers import serving
 
 HOST = "packages.example.org"
@@ -48,4 +48,4 @@ def photograph(home: Path) -> Image.Image:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         picture = photograph(Path(temporary)).quantize(128, Image.Quantize.FASTOCTREE)
-    picture.save(Path(__file__).resolve().with_suffix(".png"), optimize=True)
+    picture.save(PROJECT / "docs/index_page.png", optimize=True)

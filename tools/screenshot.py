@@ -1,4 +1,4 @@
-"""Draws the README's picture from real output: `./run python docs/screenshot.py`."""
+"""Draws the README's picture from real output: `./run python tools/screenshot.py`."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.keys import signed
-from support.packages import FIXTURES, fixture, write
+from support.packages import FIXTURES, PROJECT, fixture, write
 from support.repositories import Repository
 from support.terminal import on_terminal
 
@@ -62,5 +62,4 @@ def as_svg(screen: str) -> str:
 
 
 if __name__ == "__main__":
-    picture = Path(__file__).resolve().with_suffix(".svg")
-    picture.write_text(as_svg(transcript()))
+    (PROJECT / "docs/screenshot.svg").write_text(as_svg(transcript()))
