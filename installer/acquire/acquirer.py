@@ -31,7 +31,7 @@ from ..sources.network.policy import Network
 from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
-from ..sources.source import Request
+from ..sources.request import Request
 from ..tree import join
 from . import at_hand, siblings
 from . import indexed as indexing

@@ -7,7 +7,7 @@ from geopkg.registry.installed import Installed
 
 from ..candidate import Candidate
 from ..errors import ExitCode, concerning, fetch_error, refusal
-from ..sources.source import Request
+from ..sources.request import Request
 from .acquirer import Acquirer
 
 

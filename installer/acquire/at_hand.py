@@ -21,7 +21,8 @@ from geopkg.registry.view import View
 from ..errors import GeopkgError
 from ..settings import Settings
 from ..sources.git.earlier import Earlier, overlap
-from ..sources.source import Request, identity_of
+from ..sources.request import Request
+from ..sources.source import identity_of
 from ..tree import Entry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)

@@ -19,7 +19,7 @@ from ..errors import (
 )
 from ..nostr.keys import checked_npub
 from ..settings import Selection, Settings
-from ..sources.source import Request, Wish
+from ..sources.request import Request, Wish
 from .acquirer import Acquirer
 from .inquiries import ADD_A_SOURCE, ask_for_names, is_id
 

@@ -9,7 +9,7 @@ from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError
 from ..sources.git.releases import Release, Releases
 from ..sources.holdings import History
-from ..sources.source import Request
+from ..sources.request import Request
 from ..versions import Loose
 from .labels import Label
 from .picker import Picker

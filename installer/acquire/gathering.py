@@ -11,7 +11,7 @@ from ..interaction import Interaction
 from ..settings import Selection, Settings
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.wrappers import rejoined
-from ..sources.source import Request
+from ..sources.request import Request
 from . import by_id
 from .acquirer import Acquirer, selected_request
 

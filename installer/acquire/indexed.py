@@ -13,7 +13,8 @@ from ..index.model import Listed, Version
 from ..sources.cache.vendor import Address
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
-from ..sources.source import Request, Wish, index_address
+from ..sources.request import Request, Wish
+from ..sources.source import index_address
 from ..tree import Listing, Tree
 from .at_hand import InstalledFiles
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from geopkg.registry.package import Dependency, Package
 
 from ..sources.git.releases import Owner, words_of
-from ..sources.source import Request
+from ..sources.request import Request
 
 
 class Label(NamedTuple):

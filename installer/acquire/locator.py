@@ -14,7 +14,7 @@ from ..sources.git.releases import releases_named
 from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, Holdings
 from ..sources.reading import Reading
-from ..sources.source import Request
+from ..sources.request import Request
 from .labels import Label
 from .picker import Picker
 

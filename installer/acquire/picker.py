@@ -26,7 +26,7 @@ from ..sandbox.pool import Pool
 from ..settings import Settings
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
-from ..sources.source import Request
+from ..sources.request import Request
 from ..tree import Revision, Tree, join
 from .at_hand import InstalledFiles
 from .labels import Label

@@ -15,7 +15,7 @@ from ..sources.git.refs import Target
 from ..sources.git.releases import Releases
 from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.source import Request
+from ..sources.request import Request
 from .disagreement import tag_warnings
 from .labels import Label, likely_owner
 from .locator import Locator

@@ -6,7 +6,7 @@ from ..formats.discovery import Site
 from ..sources.cache.cache import Cache
 from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.source import Request
+from ..sources.request import Request
 from .family import family_in
 from .labels import Label
 from .packing import packing_of

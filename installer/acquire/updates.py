@@ -19,7 +19,7 @@ from ..sources.git.refs import Target
 from ..sources.git.releases import Release, version_in
 from ..sources.git.resolving import is_open
 from ..sources.holdings import History, Holdings
-from ..sources.source import Request
+from ..sources.request import Request
 from ..versions import Loose, is_lower
 from .acquirer import Acquirer
 from .again import recorded_request

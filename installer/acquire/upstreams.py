@@ -8,7 +8,7 @@ from ..errors import ExitCode, concerning, refusal
 from ..index.choice import in_order
 from ..index.model import Listed, Upstream
 from ..sources.holdings import History
-from ..sources.source import Request
+from ..sources.request import Request
 from ..versions import is_lower
 from .acquirer import Acquirer
 from .labels import Label

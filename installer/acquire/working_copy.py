@@ -13,7 +13,7 @@ from ..errors import fetch_error, invalid, usage_error
 from ..formats.discovery import Finder
 from ..formats.table import FORMATS
 from ..sources.folder import untracked_in
-from ..sources.source import Request
+from ..sources.request import Request
 from ..tree import Listing, Tree
 from .acquirer import Acquirer
 from .strays import stray_warnings

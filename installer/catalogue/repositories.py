@@ -11,7 +11,7 @@ from ..formats.discovery import Finder
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
 from ..sources.fetcher import Fetcher
-from ..sources.source import Request
+from ..sources.request import Request
 from ..tree import join
 from .offers import Offer
 

@@ -20,7 +20,8 @@ from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
 from ..sources.network.routes import other_route
 from ..sources.network.visit import Visit
-from ..sources.source import Request, Source, parse_source, path_in_url
+from ..sources.request import Request
+from ..sources.source import Source, parse_source, path_in_url
 from .faults import incomplete, index_changed, no_index, package_changed
 from .heads import HEAD
 from .model import CATALOGUE, Blob, File

@@ -19,6 +19,7 @@ from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import of_store
+from ..nostr.addresses import checked_relay_url, is_relay_url
 from ..nostr.keys import checked_npub
 from ..planning.plan import Plan
 from ..redaction import redact, short_name, without_secrets
@@ -26,7 +27,7 @@ from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.reading import Reading
-from ..sources.source import checked_relay_url, is_relay_url, same_source
+from ..sources.source import same_source
 
 if TYPE_CHECKING:
     from ..index.heads import Head

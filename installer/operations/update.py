@@ -20,7 +20,7 @@ from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
 from ..results import Result
 from ..settings import Settings, Terms, target_platform
-from ..sources.source import checked_ref
+from ..sources.request import checked_ref
 
 Key = tuple[str, str]
 

@@ -21,7 +21,8 @@ from ..provisioning.project import Entry
 from ..results import PackageResult
 from ..settings import Terms
 from ..sources.pasted.requests import following
-from ..sources.source import Request, identity_of, is_index_address, parse_source
+from ..sources.request import Request
+from ..sources.source import identity_of, is_index_address, parse_source
 from .copies import Destination
 from .dependencies import Placed, check_not_needed
 from .plan import Plan

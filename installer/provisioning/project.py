@@ -17,14 +17,8 @@ from ..settings import allowance, target_platform
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
-from ..sources.source import (
-    Request,
-    checked_digest,
-    checked_path,
-    checked_ref,
-    is_index_address,
-    parse_source,
-)
+from ..sources.request import Request, checked_digest, checked_path, checked_ref
+from ..sources.source import is_index_address, parse_source
 from .toml_file import Table, TomlFile, raise_mistakes
 
 T = TypeVar("T")

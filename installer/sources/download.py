@@ -22,7 +22,7 @@ from .network.faults import PassingFaultError, too_much_to_download
 from .network.request import HttpRequest
 from .network.routes import other_route
 from .network.visit import Visit
-from .source import Request
+from .request import Request
 
 if TYPE_CHECKING:
     from .network.connections import Reply

@@ -29,7 +29,8 @@ from .git.resolving import resolve
 from .holdings import Fetched, History, Holdings
 from .network.access import Access
 from .network.addresses import login_in
-from .source import Request, Source
+from .request import Request
+from .source import Source
 from .spool import Spool
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")

@@ -3,19 +3,17 @@
 import os
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 from urllib.parse import unquote, urlsplit
 
 from geopkg.registry.systems import paths
 
 from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, refusal, usage_error
+from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import is_cut_short, without_secrets
-from ..tree import normalise
 from .network.addresses import DEFAULT_PORTS
-from .reading import Reading
 
 Kind = Literal["git", "download", "local", "index"]
 
@@ -63,66 +61,6 @@ class Source:
         """The index's key, and the package's id."""
         npub, _, package_id = self.location.removeprefix("index:").partition("/")
         return npub, package_id
-
-
-class Wish(NamedTuple):
-    """A package that is asked for by its id or name, of whichever source offers it."""
-
-    name: str
-    ref: str | None
-
-
-@dataclass(frozen=True)
-class Request:
-    """Which package is wanted from a source."""
-
-    source: Source
-    ref: str | None = None
-    path: str | None = None
-    sha256: str | None = None
-    format: str | None = None
-    platform: str | None = None
-    path_was_found: bool = False
-    """Nobody asked for the path: it is where the package has been seen."""
-    path_may_be_a_name: bool = False
-    """A person gave it, so if the source has no such folder, it may be what a package is called."""
-    name: str | None = None
-    """What a pasted source calls the package."""
-    otherwise: str | None = None
-    """The command that was probably meant, if the source is not there."""
-    readings: tuple[Reading, ...] = ()
-    """If there are any, the remote has yet to say which of them is meant."""
-    locked_content: str | None = None
-    """The content hash that a lock file or a receipt has for the package."""
-    wish: Wish | None = None
-    """If there is one, the source is no folder, and an index has yet to say what it means."""
-    mirror: str | None = None
-    """Where a project says that the package's index is."""
-
-    def found_at(self, path: str) -> "Request":
-        return replace(self, path=path, path_was_found=True)
-
-    def in_index_at(self, address: str) -> "Request":
-        """Now that it is known which index has the package."""
-        ref = self.wish.ref if self.wish else self.ref
-        return replace(self, source=parse_source(address), ref=ref, wish=None)
-
-    @property
-    def names_path(self) -> bool:
-        return self.path is not None and not self.path_was_found
-
-    @classmethod
-    def parse(
-        cls,
-        source: str,
-        ref: str | None = None,
-        path: str | None = None,
-        sha256: str | None = None,
-        format: str | None = None,
-    ) -> "Request":
-        """For a source that is nothing but an address, as a recorded one is."""
-        parsed = parse_source(source, is_packed=sha256 is not None)
-        return cls(parsed, checked_ref(ref), checked_path(path), checked_digest(sha256), format)
 
 
 def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False) -> Source:
@@ -179,34 +117,6 @@ def identity_of(recorded: str) -> str:
         return parse_source(recorded).identity
     except GeopkgError:
         return recorded
-
-
-def checked_ref(ref: str | None) -> str | None:
-    if ref is None:
-        return None
-    ref = ref.strip()
-    if not ref or ref.startswith("-") or not ref.isprintable():
-        raise usage_error(f"{quoted(ref)} cannot be a ref", "give a tag, branch, commit or range")
-    return ref
-
-
-def checked_path(path: str | None) -> str | None:
-    if path is None:
-        return None
-    inside = normalise(path)
-    if inside is None:
-        message = f"the path {quoted(path)} leads out of the source"
-        raise usage_error(message, "give the package's folder, relative to the top of the source")
-    return inside
-
-
-def checked_digest(digest: str | None) -> str | None:
-    if digest is None:
-        return None
-    digest = digest.strip().lower().removeprefix("sha256:")
-    if not re.fullmatch(r"[0-9a-f]{64}", digest):
-        raise usage_error(f"{quoted(digest)} is not a SHA-256", "it has 64 hexadecimal digits")
-    return digest
 
 
 def _parse_url(text: str, is_packed: bool) -> Source:
@@ -269,17 +179,3 @@ def _local_identity(path: str) -> str:
 def _unusable(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:
     message = f"{quoted(text)} is not a source: {reason}"
     return refusal(ExitCode.USAGE, "source-invalid", message, hint)
-
-
-def is_relay_url(url: str) -> bool:
-    return url.strip().lower().startswith(("ws://", "wss://"))
-
-
-def checked_relay_url(url: str) -> str:
-    try:
-        parts = urlsplit(url.strip())
-        if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:
-            return parts.geturl()
-    except ValueError:
-        pass
-    raise usage_error(f"{quoted(url)} is not a relay's address", "it starts with wss:// or ws://")

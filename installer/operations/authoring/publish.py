@@ -29,12 +29,12 @@ from ...catalogue.deletions import Deletions, deletions_by
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
 from ...inventory.descriptions import of_package
+from ...nostr.addresses import checked_relay_url
 from ...nostr.keys import SecretKey
 from ...nostr.relay import Relay, talk_to
 from ...redaction import redact, without_secrets
 from ...results import Result
 from ...settings import Settings
-from ...sources.source import checked_relay_url
 
 # Some relays accept an event before they have written it.
 _SECONDS_TO_STORE = 0.5

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..cache.cache import Cache
 from ..cache.vendor import Address
-from ..source import Request
+from ..request import Request
 
 
 class Earlier(NamedTuple):

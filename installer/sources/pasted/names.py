@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ...diagnostics import command_line, quoted
 from ...errors import usage_error
-from ..source import PACKED_SUFFIXES, Wish, on_disk
+from ..request import Wish
+from ..source import PACKED_SUFFIXES, on_disk
 from .wrappers import unwrapped
 
 _NAME = r"[^\W_][\w .-]*"

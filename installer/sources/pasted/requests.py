@@ -7,7 +7,8 @@ from ...diagnostics import command_line, quoted
 from ...errors import ExitCode, refusal
 from ...redaction import redact
 from ..reading import Reading
-from ..source import Request, Source, checked_digest, checked_path, checked_ref, parse_source
+from ..request import Request, checked_digest, checked_path, checked_ref
+from ..source import Source, parse_source
 from .readings import readings_of
 
 

@@ -6,7 +6,8 @@ from ..git import resolving
 from ..git.refs import BRANCHES, EVERY_REF, HEAD, TAGS, is_full_id
 from ..network.faults import TransferError
 from ..reading import Reading
-from ..source import Request, checked_ref, parse_source
+from ..request import Request, checked_ref
+from ..source import parse_source
 from .readings import is_shorthand
 from .requests import following
 

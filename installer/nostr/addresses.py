@@ -1,0 +1,20 @@
+"""What a relay's address looks like."""
+
+from urllib.parse import urlsplit
+
+from ..diagnostics import quoted
+from ..errors import usage_error
+
+
+def is_relay_url(url: str) -> bool:
+    return url.strip().lower().startswith(("ws://", "wss://"))
+
+
+def checked_relay_url(url: str) -> str:
+    try:
+        parts = urlsplit(url.strip())
+        if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:
+            return parts.geturl()
+    except ValueError:
+        pass
+    raise usage_error(f"{quoted(url)} is not a relay's address", "it starts with wss:// or ws://")
