@@ -35,7 +35,7 @@ _RARE = """
 _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
     geopkg.planning.planner geopkg.committing geopkg.registry.deputy geopkg.registry.lock
-    geopkg.registry.changes geopkg.registry.commit
+    geopkg.registry.changes geopkg.registry.commit geopkg.acquire.checking
     """.split()
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """

@@ -33,7 +33,7 @@ from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.request import Request
 from ..tree import join
-from . import at_hand, siblings
+from . import at_hand, checking, siblings
 from . import indexed as indexing
 from . import picker as picking
 from . import seeker as seeking
@@ -47,8 +47,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 R = TypeVar("R")
 
-# After Ctrl-C. A thread that waits for a server by then has nothing to put away.
 _CTRL_C_SECONDS = 0.2
+# After Ctrl-C. A thread that waits for a server by then has nothing to put away.
 _GRACE_SECONDS = 0.3
 
 
@@ -116,7 +116,11 @@ class Acquirer:
 
     @cached_property
     def picker(self) -> picking.Picker:
-        return picking.Picker(self._settings, self.fetcher, self.pool, self._installed_files)
+        return picking.Picker(self.checker, self.fetcher, self._installed_files)
+
+    @cached_property
+    def checker(self) -> checking.Checker:
+        return checking.Checker(self._settings, self.fetcher, self.pool)
 
     @cached_property
     def _installed_files(self) -> at_hand.InstalledFiles:
@@ -172,7 +176,7 @@ class Acquirer:
         with self.reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
-    def inspect(self, request: Request) -> list[picking.Checked]:
+    def inspect(self, request: Request) -> list[checking.Checked]:
         with self.reach(request, is_one_of_many=False) as (request, holdings):
             fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)

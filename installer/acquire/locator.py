@@ -53,7 +53,7 @@ class Locator:
                 return elsewhere
             raise
 
-        label = self._picker.label(fetched.revision, site) if is_wanted else None
+        label = self._picker.checker.label(fetched.revision, site) if is_wanted else None
         if label and is_wanted and not is_wanted(label):
             if search_by and (elsewhere := self._search(search_by)):
                 return elsewhere

@@ -114,7 +114,7 @@ class Seeker:
             if failure.exit_code != ExitCode.INVALID and not is_absent:
                 raise
             return None
-        return self._picker.label(fetched.revision, site)
+        return self._picker.checker.label(fetched.revision, site)
 
     def _at(self, target: Target | None) -> Locator:
         return Locator(self._request, self._holdings, target, self._picker)

@@ -16,6 +16,7 @@ from ..sources.folder import untracked_in
 from ..sources.request import Request
 from ..tree import Listing, Tree
 from .acquirer import Acquirer
+from .packing import packing_of
 from .strays import stray_warnings
 
 _KEY_FILE = re.compile(rb"\s*nsec1[a-z0-9]{58}\s*")
@@ -47,7 +48,7 @@ def read_own_package(folder: Path, acquirer: Acquirer, leave_out: Path | None = 
         title = FORMATS[site.detection.format or GEOGRAM].title
         raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
 
-    checked = acquirer.picker.check(revision, site, to_keep=True)
+    checked = acquirer.checker.check(packing_of(revision, site), site, to_keep=True)
     if checked.package is None or not checked.is_valid:
         raise invalid(*checked.findings)
     _check_holds_no_key(checked.tree)

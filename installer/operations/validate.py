@@ -1,7 +1,7 @@
 """`validate`: the same checks as an install, and no store."""
 
 from ..acquire.acquirer import Acquirer, selected_request
-from ..acquire.picker import Checked
+from ..acquire.checking import Checked
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
 from ..inventory.descriptions import of_package

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from geopkg import GeopkgError
 from geopkg.acquire.acquirer import Acquirer
+from geopkg.acquire.packing import packing_of
 from geopkg.checks.packing_list import take_package
 from geopkg.cli.output import rendered
 from geopkg.formats.detection import detect
@@ -98,7 +99,8 @@ def judge():
 
         def check(files, format):
             listing = Listing({path: Entry.of(as_bytes(data)) for path, data in files.items()})
-            checked = acquirer.picker.check(listing, Finder(listing, format).at(""), to_keep=True)
+            site = Finder(listing, format).at("")
+            checked = acquirer.checker.check(packing_of(listing, site), site, to_keep=True)
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint

@@ -6,7 +6,7 @@ import pkgutil
 from contextlib import contextmanager
 from functools import cache
 
-from geopkg.acquire import picker
+from geopkg.acquire import checking
 from support.posix import IS_ROOT, need_posix
 
 NOBODY = 65534
@@ -24,7 +24,7 @@ def load_everything():
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
         importlib.import_module(name)
-    picker._rules_edition()
+    checking._rules_edition()
 
 
 def hand_over(folder, user):
