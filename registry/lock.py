@@ -4,11 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
-import filelock
-
-from . import disk, journal, migration
+from . import disk, journal, migration, turns
 from .deputy import Deputy, is_roots
-from .errors import Notice, RegistryError, explained
+from .errors import Notice, explained
 from .layout import Layout
 from .transaction import Transaction
 
@@ -55,15 +53,7 @@ class Lock:
             for path in (layout.lock, layout.work, layout.set_aside):
                 self._deputy.check(path)
         disk.make_folders(layout.state)
-        lock = filelock.FileLock(layout.lock)
-        try:
-            held.enter_context(lock.acquire(self._timeout, poll_interval=0.02))
-        except filelock.Timeout as error:
-            raise RegistryError(
-                "store-busy",
-                f"another geopkg has held {layout.lock} for {self._timeout:g} s",
-                "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
-            ) from error
+        held.enter_context(turns.taken(layout.lock, self._timeout))
         journal.recover(layout, self._notices)
 
     def _migrate(self) -> None:

@@ -7,9 +7,9 @@ from ..errors import ExitCode, GeopkgError
 from ..index.faults import other_key
 from ..index.heads import HEAD, Head
 from ..index.known import Indexes
-from ..index.mirrors import WebMirror, checked_location, is_on_the_web, location_of
+from ..index.mirrors import WebMirror, checked_location, location_of
 from ..redaction import redact, without_secrets
-from ..sources.network.addresses import Endpoint
+from ..sources.network.addresses import Endpoint, is_on_the_web
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .acquirer import Acquirer
 

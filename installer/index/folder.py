@@ -10,12 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-import filelock
-
-from geopkg.registry import disk
+from geopkg.registry import disk, turns
 from geopkg.registry.systems import files, paths
 
-from ..errors import ExitCode, GeopkgError, refusal
+from ..errors import GeopkgError
 from .catalogue import Catalogue
 from .heads import HEAD, Head
 from .mirrors import FolderMirror
@@ -44,14 +42,7 @@ class IndexFolder:
     def locked(cls, path: Path, patience: float) -> Iterator[Self]:
         folder = cls(path)
         disk.make_folders(folder._drafts)
-        lock = filelock.FileLock(path / _OWN / "lock")
-        try:
-            held = lock.acquire(patience, poll_interval=0.02)
-        except filelock.Timeout as fault:
-            message = f"another geopkg has been writing the index in {path} for {patience:g} s"
-            hint = "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT"
-            raise refusal(ExitCode.STORE, "store-busy", message, hint) from fault
-        with held:
+        with turns.taken(path / _OWN / "lock", patience):
             for name in filter(_DRAFT.fullmatch, disk.names_in(folder._drafts)):
                 files.unlink(folder._drafts / name)
             yield folder

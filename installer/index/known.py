@@ -18,9 +18,10 @@ from ..diagnostics import Diagnostic, command_line, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal
 from ..redaction import short_name, without_secrets
 from ..sources.fetcher import Fetcher
+from ..sources.network.addresses import is_on_the_web
 from .faults import gravest, not_cached
 from .heads import Head
-from .mirrors import Mirror, is_on_the_web, mirror_at
+from .mirrors import Mirror, mirror_at
 from .once import Once
 from .polling import Answers, poll
 from .reader import Index

@@ -16,6 +16,7 @@ from ..redaction import redact
 from ..sources import download
 from ..sources.cache.arrivals import Arrivals
 from ..sources.fetcher import Fetcher
+from ..sources.network.addresses import is_on_the_web
 from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
 from ..sources.network.routes import other_route
@@ -139,10 +140,6 @@ class WebMirror(Mirror):
         parts = urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
         return Source("download", url, url)
-
-
-def is_on_the_web(location: str) -> bool:
-    return location.startswith(("https://", "http://"))
 
 
 def mirror_at(location: str, fetcher: Fetcher) -> Mirror:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
-from urllib.parse import urlsplit
 
 import jinja2
 
@@ -16,6 +15,7 @@ from .. import limits
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, refusal
 from ..formats.table import FORMATS, RISKS
+from ..sources.network.addresses import Endpoint, is_on_the_web
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
 from .choice import in_order, newest
@@ -111,11 +111,7 @@ def _card(listed: Listed, npub: str) -> dict[str, Any]:
 
 
 def _is_web_address(text: str) -> bool:
-    try:
-        has_host = bool(urlsplit(text).hostname)
-    except ValueError:
-        return False
-    return has_host and text.startswith(("https://", "http://")) and text.isprintable()
+    return is_on_the_web(text) and bool(Endpoint.of(text).host) and text.isprintable()
 
 
 @cache

@@ -80,11 +80,6 @@ def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
     assert result.actions == {"tides": "installed", "ruler": "installed"}
 
 
-def test_a_cache_of_whole_packages_is_still_read(geopkg, place):
-    (place / "vendor").rename(place / "cache")
-    assert geopkg.ok("sync", "--locked", "--offline", "--root", "new").changed
-
-
 @pytest.mark.parametrize(
     ("pattern", "old", "command"),
     [

@@ -24,8 +24,6 @@ from .suitability import reason_for_git
 
 T = TypeVar("T")
 
-_WEB = ("http", "https")
-
 
 class Repository:
     def __init__(
@@ -41,10 +39,11 @@ class Repository:
 
         config = access.git.config(url)
         self._real_url = config.rewritten(url)
-        self._scheme = Endpoint.of(self._real_url).scheme
+        self._endpoint = Endpoint.of(self._real_url)
         self._obstacle: GeopkgError | None = None
         """Why a source of a kind that we can fetch needs git. Without git, it is the error."""
-        if self._scheme in (*_WEB, "git") and (reason := reason_for_git(self._real_url, config)):
+        is_direct = self._endpoint.is_web or self._endpoint.scheme == "git"
+        if is_direct and (reason := reason_for_git(self._real_url, config)):
             message = f"{source} needs git, because {reason}, and git is not installed"
             self._obstacle = fetch_error("git-missing", message, "install git and try again")
 
@@ -86,12 +85,12 @@ class Repository:
         )
 
     def _list_refs_of_daemon(self, prefixes: Prefixes) -> Refs | None:
-        if self._scheme != "git" or self._obstacle is not None:
+        if self._endpoint.scheme != "git" or self._obstacle is not None:
             return None
         return daemon.list_refs(self._real_url, self._source, self._access.network, prefixes)
 
     def _either(self, directly: Callable[[], T], with_git: Callable[[], T]) -> T:
-        if self._scheme in _WEB and self._obstacle is None:
+        if self._endpoint.is_web and self._obstacle is None:
             try:
                 return directly()
             except UnusableError as fault:

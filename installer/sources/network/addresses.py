@@ -40,6 +40,10 @@ class Endpoint(NamedTuple):
         return f"{self.scheme}://{self.authority}"
 
 
+def is_on_the_web(location: str) -> bool:
+    return location.startswith(("https://", "http://"))
+
+
 def host_of(url: str) -> str:
     """Each source on this disk is a host of its own."""
     endpoint = Endpoint.of(url)
@@ -50,11 +54,13 @@ def login_in(url: str) -> tuple[str | None, str | None]:
     """The name and the password that a URL holds."""
     parts = urlsplit(url)
     name, password = parts.username, parts.password
-    return name and unquote(name, errors="surrogateescape"), password and unquote(
-        password, errors="surrogateescape"
-    )
+    return name and _unquoted(name), password and _unquoted(password)
 
 
 def without_login(url: str) -> str:
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+
+def _unquoted(text: str) -> str:
+    return unquote(text, errors="surrogateescape")

@@ -94,10 +94,7 @@ class Visit:
         if new.scheme not in ("https", old.scheme):
             raise self._misled(f"to {target}, which is less safe")
 
-        is_upgrade = (old.scheme, new.scheme) == (
-            "http",
-            "https",
-        ) and old.authority == new.authority
+        is_upgrade = new.scheme != old.scheme and new.authority == old.authority
         userinfo = urlsplit(url).netloc.rpartition("@")[0]
         if userinfo and (new == old or is_upgrade):
             return without_login(target).replace("://", f"://{userinfo}@", 1)
