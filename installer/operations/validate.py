@@ -26,7 +26,7 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
 
     all_pass = all(package.action == "valid" for package in packages)
     exit_code = ExitCode.OK if all_pass else ExitCode.INVALID
-    return Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
+    return acquirer.with_notices(Result(tuple(packages), tuple(diagnostics), exit_code=exit_code))
 
 
 def _describe(report: Checked, action: str) -> PackageResult:

@@ -131,6 +131,7 @@ def test_a_stale_stick_is_passed_over_but_still_spares_a_download(geopkg, index,
     geopkg.ok("source", "add", served.url)
     assert geopkg.ok("source", "add", stick).warnings == ["mirror-skipped"]
     assert geopkg.ok("install", NOTES).warnings == ["mirror-skipped"]
+    assert geopkg.ok("validate", f"index:{NPUB}/{NOTES}").warnings == ["mirror-skipped"]
     assert [path for path, _ in served.take() if "packs" in path] == []
     assert geopkg.ok("install", "org.example.other").changed
     assert geopkg("outdated", "--offline").errors == ["index-outdated"]
