@@ -74,12 +74,19 @@ def test_every_documented_code_is_in_the_source_and_has_a_test():
         assert [code for code in sorted(documented_codes()) if f'"{code}' not in text] == []
 
 
-def test_every_command_is_listed():
-    page = (PROJECT / "docs/commands.md").read_text()
-    assert [name for name in COMMANDS if f"`{name}" not in page] == []
+def test_the_manual_mentions_every_command():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [name for name in COMMANDS if not re.search(rf"(`|geopkg ){name}\b", manual)] == []
+
+
+def headings_of(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not heading or heading in headings_of(target)
