@@ -38,6 +38,13 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
 )
+_LONG_HEADERS = (
+    tarfile.GNUTYPE_LONGLINK,
+    tarfile.GNUTYPE_LONGNAME,
+    tarfile.SOLARIS_XHDTYPE,
+    tarfile.XGLTYPE,
+    tarfile.XHDTYPE,
+)
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 _UNICODE_PATH_TAG = 0x7075
 _REMAKE = "make the archive again from inside the package's folder, or use `geopkg pack`"
@@ -125,6 +132,15 @@ class _Metered:
         return getattr(self._stream, name)
 
 
+class _TarMember(tarfile.TarInfo):
+    """Newer Pythons gather a long header in small reads, which `_Metered` would let by."""
+
+    def _proc_member(self, archive: tarfile.TarFile) -> Any:
+        if self.type in _LONG_HEADERS and self.size > limits.SOURCE_LISTING:
+            _refuse_size(limits.SOURCE_LISTING)
+        return super()._proc_member(archive)  # type: ignore[misc]  # tarfile's hook for subclasses
+
+
 def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
     archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING)))
     for member in archive.infolist():
@@ -192,7 +208,7 @@ def _decompressed(stream: IO[bytes], start: bytes) -> IO[bytes]:
 
 def _read_tar(stream: IO[bytes], contents: _Contents, spool: Spool, largest_file: int) -> None:
     metered = cast(IO[bytes], _Metered(stream, max(largest_file, limits.MB)))
-    with tarfile.open(fileobj=metered, mode="r:", encoding="utf-8") as archive:
+    with tarfile.open(fileobj=metered, mode="r:", tarinfo=_TarMember, encoding="utf-8") as archive:
         for member in archive:
             path = contents.admit(member.name, member.size)
             if member.isdir():
