@@ -1,6 +1,7 @@
 """Decides which folder a command works on."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,7 +78,9 @@ def _is_base(folder: Path) -> bool:
 
 
 def _holds_a_store(folder: Path) -> bool:
-    signs = [folder / STATE, Layout(folder).sources, *folder.glob(f"*/{REGISTRY}")]
+    signs = [folder / STATE, Layout(folder).sources]
+    with suppress(OSError):
+        signs += [folder / name / REGISTRY for name in os.listdir(folder)]
     return any(map(os.path.exists, signs))
 
 

@@ -37,8 +37,9 @@ def discard_all(layout: Layout) -> None:
             return
         # The journal's removal must reach the disk before the files that it names go.
         disk.sync(layout.state)
-        for note in layout.work.glob(f"*{_OUTPOST_NOTE}"):
-            outpost = paths.of(os.fsdecode(note.read_bytes()))
+        notes = [name for name in disk.names_in(layout.work) if name.endswith(_OUTPOST_NOTE)]
+        for note in notes:
+            outpost = paths.of(os.fsdecode((layout.work / note).read_bytes()))
             if _is_outpost(outpost):
                 disk.delete(outpost)
                 disk.sync_all([outpost.parent])

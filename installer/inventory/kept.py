@@ -51,8 +51,9 @@ def _set_aside(view: View) -> Iterator[Kept]:
     for name in disk.names_in(view.layout.set_aside):
         yield Kept("set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside / name,))
     for registry in map(view.layout.registry, view.formats):
-        for copy in sorted(registry.parent.glob(f"{registry.name}.damaged-*")):
-            yield Kept("set-aside", registry.name, (copy,))
+        for name in disk.names_in(registry.parent):
+            if name.startswith(f"{registry.name}.damaged-"):
+                yield Kept("set-aside", registry.name, (registry.with_name(name),))
 
 
 def _previous_versions(view: View, format: str) -> Iterator[Kept]:

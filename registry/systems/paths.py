@@ -20,7 +20,10 @@ else:
 
 
 class _PathOfAnyLength(_SystemPath):
-    """The system is given the prefix where it needs it. People and stored files never see it."""
+    """The system is given the prefix where it needs it. People and stored files never see it.
+
+    From Python 3.13 on, `glob` and `iterdir` go round it: use `os.listdir`.
+    """
 
     def __fspath__(self) -> str:
         text = str(self)

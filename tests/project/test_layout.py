@@ -153,3 +153,9 @@ def test_only_one_package_asks_which_system_this_is():
         if any(question in file.read_text() for question in questions)
     }
     assert askers == {"registry/systems"}
+
+
+def test_no_folder_is_listed_in_a_way_that_loses_the_prefix_of_a_long_path():
+    nodes = nodes_in("installer") + nodes_in("registry")
+    attributes = {node.attr for _, node in nodes if isinstance(node, ast.Attribute)}
+    assert attributes & {"glob", "rglob", "iterdir"} == set()

@@ -1,5 +1,6 @@
 """A vendor folder: each package whole in one file, which suits a stick."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +55,6 @@ class Vendor:
 
 def is_vendor_folder(folder: Path) -> bool:
     try:
-        return any((folder / SECTION).glob(f"*{records.SUFFIX}"))
+        return any(name.endswith(records.SUFFIX) for name in os.listdir(folder / SECTION))
     except OSError:
         return False

@@ -105,8 +105,9 @@ class Remote:
         settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         if not self._talk(settings, arguments, list(blobs), may_be_refused=True).ok:
             # It filters, but will not send single objects: forget all and take everything.
-            for file in (self._scratch / "objects" / "pack").iterdir():
-                files.unlink(file)
+            packs = self._scratch / "objects" / "pack"
+            for name in os.listdir(packs):
+                files.unlink(packs / name)
             (self._scratch / "shallow").unlink(missing_ok=True)
             self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *_EVERY_REF])
 
