@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.parse import urldefrag, urlsplit
+from urllib.parse import urlsplit
 
 from geopkg.registry.systems import paths
 
@@ -22,7 +22,7 @@ from ..sources.network.request import HttpRequest
 from ..sources.network.routes import other_route
 from ..sources.network.visit import Visit
 from ..sources.request import Request
-from ..sources.source import Source, parse_source, path_in_url
+from ..sources.source import Source, parse_source
 from .faults import incomplete, index_changed, no_index, package_changed
 from .heads import HEAD
 from .model import CATALOGUE, Blob, File
@@ -152,14 +152,11 @@ def location_of(text: str, base: Path | None = None) -> str | None:
     if source.is_web:
         parts = urlsplit(source.location)
         return parts._replace(path=_folder_of(parts.path), fragment="").geturl()
-    path = (
-        source.location if source.kind == "local" else path_in_url(urldefrag(source.location).url)
-    )
+    path = source.local_path
     if path is None:
         return None
-    return (
-        os.path.dirname(path) if os.path.basename(path) in (HEAD, PAGE) else os.path.normpath(path)
-    )
+    folder, name = os.path.split(path)
+    return folder if name in (HEAD, PAGE) else os.path.normpath(path)
 
 
 def checked_location(text: str, base: Path | None = None) -> str:

@@ -57,6 +57,11 @@ class Source:
         return self.kind != "local" and not self.location.startswith("file:")
 
     @property
+    def local_path(self) -> str | None:
+        """Where it is on this machine, whether a path or a file URL says so."""
+        return self.location if self.kind == "local" else _path_before_query(self.location)
+
+    @property
     def in_index(self) -> tuple[str, str]:
         """The index's key, and the package's id."""
         npub, _, package_id = self.location.removeprefix("index:").partition("/")
@@ -157,8 +162,12 @@ def path_in_url(text: str) -> str | None:
     return None if path is None or "\0" in path else path
 
 
+def _path_before_query(url: str) -> str | None:
+    return path_in_url(re.split("[?#]", url)[0])
+
+
 def _parse_file_url(url: str) -> Source:
-    path = path_in_url(re.split("[?#]", url)[0])
+    path = _path_before_query(url)
     if path is None:
         raise _unusable(url, "a file URL holds an absolute path, as in file:///srv/app.git")
     if os.path.isfile(path):

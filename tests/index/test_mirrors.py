@@ -85,6 +85,12 @@ def test_a_mirror_draws_its_own_page(geopkg, index, place):
     assert geopkg("index", "mirror", "git://127.0.0.1:1/a", "stick").outcome == (2, "usage")
 
 
+@pytest.mark.parametrize("tail", ["", "/", "#top", "?from=stick", "/index.html?from=stick#top"])
+def test_a_file_url_names_the_index_whatever_a_browser_has_added(geopkg, index, place, tail):
+    geopkg.ok("index", "mirror", index.path.as_uri() + tail, "stick")
+    assert (place / "stick" / HEAD).read_bytes() == (index.path / HEAD).read_bytes()
+
+
 def test_a_download_that_is_cut_off_goes_on(geopkg, index, web, started):
     index.add(app(files={"map.bin": os.urandom(400_000)}))
     web.routes = {f"/{path}": file_route(data) for path, data in read(index.path).items()}
