@@ -10,9 +10,9 @@ from ...operations import validate as operation
 from ...results import Result
 from ...settings import Selection, Settings
 from .. import options as o
+from .. import sarif as scanning
 from ..groups import Json
 from ..output import Report, say, say_json
-from ..sarif import sarif_log
 from ..summaries import requirement_of
 from ..text import counted, plain, styled
 
@@ -43,7 +43,7 @@ def validate_command(
         result = operation.validate(source, selection, strict, settings)
     except GeopkgError as failure:
         result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
-    say_json(sarif_log(result.diagnostics, source))
+    say_json(scanning.sarif_log(result.diagnostics, source))
     raise Exit(result.exit_code)
 
 
