@@ -17,6 +17,7 @@ from ..network.routes import git_route
 from ..source import Source
 from . import faults
 from .process import Command, Outcome, run_git
+from .protocol_policy import check_protocol, restrict_protocols
 
 Runner = Callable[[Command], Outcome]
 
@@ -39,6 +40,7 @@ class Caller:
         self._real_url = self._config.rewritten(url)
         self._endpoint = Endpoint.of(self._real_url)
         self._logins: dict[Endpoint, Login] = {}
+        check_protocol(self._real_url, self._config)
 
     @property
     def is_on_network(self) -> bool:
@@ -50,6 +52,7 @@ class Caller:
         # As a setting, the URL can never be read as an option, and is never written to disk.
         command = command.after("-c", f"remote.origin.url={self._url}")
         command = replace(command, remote=str(self._source))
+        command = restrict_protocols(command, self._real_url, self._config)
 
         def attempt() -> Outcome:
             outcome = self._run(command, run)

@@ -18,7 +18,6 @@ from ...diagnostics import error
 from ...errors import ExitCode, GeopkgError
 from ..network.faults import SilenceError, listing_too_long, too_much_to_download
 from ..network.policy import Network
-from ..source import GIT_SCHEMES
 from .printed import Printed
 from .silence import Silence
 
@@ -42,7 +41,7 @@ _REPOSITORY_VARIABLES = (
 _ALWAYS = {
     "LC_ALL": "C",
     "LANGUAGE": "C",
-    "GIT_ALLOW_PROTOCOL": ":".join(GIT_SCHEMES),
+    "GIT_ALLOW_PROTOCOL": "",  # a command that contacts a remote sets its own list
     "GIT_NO_REPLACE_OBJECTS": "1",
     "GIT_OPTIONAL_LOCKS": "0",
 }

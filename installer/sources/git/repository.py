@@ -19,6 +19,7 @@ from . import system
 from .direct import client, daemon, server
 from .earlier import Earlier
 from .process import GitMissingError
+from .protocol_policy import check_protocol
 from .refs import Prefixes, Refs, Target
 from .suitability import reason_for_git
 
@@ -39,6 +40,7 @@ class Repository:
 
         config = access.git.config(url)
         self._real_url = config.rewritten(url)
+        check_protocol(self._real_url, config)
         self._endpoint = Endpoint.of(self._real_url)
         self._obstacle: GeopkgError | None = None
         """Why a source of a kind that we can fetch needs git. Without git, it is the error."""

@@ -31,6 +31,8 @@ def reason_for_git(url: str, config: GitConfig) -> str | None:
     if Endpoint.of(url).scheme == "git":
         return "it is reached through a proxy" if _has_daemon_proxy(url, config) else None
 
+    if login_in(url)[1] is not None and config.get("transfer.credentialsinurl") == "die":
+        return "git's transfer.credentialsInUrl is set"
     if setting := _http_setting(url, config):
         return f"git's {setting} is set"
     name, password = login_in(git_route(url, config).proxy or "")

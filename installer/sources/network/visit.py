@@ -31,7 +31,10 @@ class Visit:
         route: Callable[[str, GitConfig], Route],
         *,
         may_log_in: bool = True,
+        check_redirect: Callable[[str], None] = lambda url: None,
     ) -> None:
+        """`check_redirect` is given each redirect's target, and raises to refuse it."""
+        self._check_redirect = check_redirect
         self._may_log_in = may_log_in
         self._source = source
         self._access = access
@@ -48,6 +51,7 @@ class Visit:
                 return reply
             reply.skip()
             request = replace(request, url=self._redirected(request.url, location))
+            self._check_redirect(request.url)
         raise self._misled("in a circle")
 
     def _send_with_login(self, request: HttpRequest, realm: Callable[[str], str]) -> Reply:

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from .... import __version__, limits
@@ -22,6 +23,7 @@ from ...network.request import HttpRequest
 from ...network.routes import git_route
 from ...network.visit import Visit
 from ...source import Source
+from ..protocol_policy import check_protocol
 from ..refs import Prefixes, Refs
 from . import packets
 from .packets import OddAnswerError, Packets, RefusedError
@@ -49,7 +51,9 @@ class Server:
         self.source = source
         self._url = url.rstrip("/")
         self._host = host_of(url)
-        self._visit = Visit(source, access, git_route)
+        config = access.git.config(source.location)
+        check_redirect = partial(check_protocol, config=config, is_redirect=True)
+        self._visit = Visit(source, access, git_route, check_redirect=check_redirect)
         self._unusual_hosts = access.unusual_hosts
         self._is_doubted = False
         self._abilities: Abilities | None = None

@@ -1,0 +1,61 @@
+"""Applies the user's git policy on which protocols may be used. See git-config(1).
+
+geopkg narrows that policy to the protocols in `GIT_SCHEMES`, because remote helpers such as
+`ext::` run programs. It never allows a protocol that the user's policy forbids.
+"""
+
+import os
+
+from ...errors import fetch_error
+from ..network.addresses import Endpoint
+from ..source import GIT_SCHEMES
+from .config import GitConfig, is_true
+from .process import Command
+
+
+def restrict_protocols(command: Command, url: str, config: GitConfig) -> Command:
+    """Limit a git command that contacts `url` to the protocols that geopkg and the user allow."""
+    allowed = [name for name in GIT_SCHEMES if _forbidding_setting(name, config) is None]
+
+    # GIT_ALLOW_PROTOCOL cannot express the policy "user", which forbids only redirects.
+    redirect_targets = {Endpoint.of(url).scheme, "https"}.intersection(allowed)
+    if any(_forbidding_setting(name, config, is_redirect=True) for name in redirect_targets):
+        command = command.after("-c", "http.followRedirects=false")
+    return command.given({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
+
+
+def check_protocol(url: str, config: GitConfig, *, is_redirect: bool = False) -> None:
+    """Raise GeopkgError if the user's policy forbids the protocol of `url`.
+
+    `url` is the address after `insteadOf` rules have been applied.
+    """
+    protocol = Endpoint.of(url).scheme
+    if protocol not in GIT_SCHEMES:
+        return  # git decides, and is told to allow only GIT_SCHEMES
+
+    if setting := _forbidding_setting(protocol, config, is_redirect):
+        action = "follow a redirect to" if is_redirect else "fetch"
+        message = f"cannot {action} {url}: git's {setting} does not allow the {protocol} protocol"
+        hint = f"use an address with another protocol, or change {setting}"
+        raise fetch_error("protocol-not-allowed", message, hint)
+
+
+def _forbidding_setting(protocol: str, config: GitConfig, is_redirect: bool = False) -> str | None:
+    """Return the name of the setting that forbids `protocol`, or None if it is allowed."""
+    allow_list = os.environ.get("GIT_ALLOW_PROTOCOL")
+    if allow_list is not None:  # git then ignores the configuration
+        return None if protocol in allow_list.split(":") else "GIT_ALLOW_PROTOCOL"
+
+    key = f"protocol.{protocol}.allow"
+    if config.get(key) is None:
+        key = "protocol.allow"
+    policy = config.get(key)
+    if policy is None:
+        policy = "user" if protocol == "file" else "always"
+
+    if policy.lower() != "user":
+        return None if policy.lower() == "always" else key
+    if is_redirect:  # the server chose the address, not the user
+        return key
+    is_from_user = is_true(os.environ.get("GIT_PROTOCOL_FROM_USER", "true"))
+    return None if is_from_user else "GIT_PROTOCOL_FROM_USER"
