@@ -18,7 +18,7 @@ from types import ModuleType
 
 # Many commands use none of these.
 _RARE = """
-    bz2 ctypes difflib lzma netrc platformdirs psutil rfc8785 subprocess tomli_w
+    bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
     btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
@@ -30,6 +30,7 @@ _RARE = """
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
     geopkg.sources.git.direct.server geopkg.sources.git.repository
     geopkg.sources.network.causes geopkg.sources.network.head_start geopkg.cli.sarif
+    geopkg.sources.network.netrc_file
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """

@@ -51,6 +51,7 @@ _OUTSIDE_INFLUENCE = (
     "XDG_",
     "LC_",
     "LANG",
+    "NETRC",
     "NO_COLOR",
     "COLUMNS",
     "PYTHONUTF8",

@@ -60,6 +60,8 @@ class Caller:
                 outcome = self._log_in(command, run, outcome)
             if outcome.ok or is_expected(outcome.complaint):
                 return outcome
+            if ".netrc" in outcome.complaint:  # git rejects the file without naming the line
+                self._access.logins.check_netrc(self._url)
             if faults.may_be_too_old(outcome.complaint):
                 faults.check_version(run_git(Command(["version"]), self._access.network).output)
             raise faults.explain(self._source, outcome.complaint)

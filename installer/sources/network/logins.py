@@ -1,18 +1,20 @@
 """Finds the login for a host, and asks for it once however many packages need it."""
 
 import base64
-import netrc
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cached_property
 from urllib.parse import urlsplit
 
+from ...errors import fetch_error
 from ..git.config import is_true
 from ..git.process import Prompts
 from ..git.user import UsersGit
+from . import netrc_file
 from .addresses import Endpoint, login_in
 from .policy import Network
 
@@ -79,6 +81,12 @@ class Logins:
         """Whether the name in the URL has needed a password, and so is no token."""
         return (Endpoint.of(url), login_in(url)[0]) in self._accounts
 
+    def check_netrc(self, source: str) -> None:
+        """Raise GeopkgError, naming the line, if a part of .netrc cannot be read."""
+        if problems := [each for file in self._netrc_files for each in file.problems]:
+            message = f"cannot log in to {source}: {problems[0]}"
+            raise fetch_error("source-needs-login", message, "correct that file and try again")
+
     def _prove(self, realm: _Realm, source: str, trial: Trial) -> None:
         while login := realm.current or next(realm.untried, None):
             realm.current = login
@@ -92,6 +100,12 @@ class Logins:
                 return
             realm.current = None
 
+        self.check_netrc(source)  # no login worked, and a mistake there is the likeliest reason
+
+    @cached_property
+    def _netrc_files(self) -> "list[netrc_file.NetrcFile]":
+        return netrc_file.read_netrc_files()
+
     def _realm(self, url: str, source: str) -> _Realm:
         settings = self._git.config(source).section("credential", url)
         path = urlsplit(url).path if is_true(settings.get("usehttppath", [""])[-1]) else ""
@@ -103,12 +117,9 @@ class Logins:
         name = login_in(url)[0]
         if name:
             yield Login(name, "")
-        with suppress(OSError, ValueError, netrc.NetrcParseError):
-            listed = netrc.netrc(os.path.expanduser("~/.netrc")).authenticators(
-                Endpoint.of(url).host
-            )
-            if listed and name in (None, listed[0]):
-                yield Login(listed[0], listed[2])
+        host = Endpoint.of(url).host
+        listed = [Login(*each) for file in self._netrc_files for each in file.logins(host, name)]
+        yield from dict.fromkeys(listed)
 
         stored = self._fill(url, source, "none")
         if stored is not None:

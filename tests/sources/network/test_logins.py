@@ -70,11 +70,6 @@ def test_a_stale_login_is_erased_and_another_asked_for(geopkg, private, stored, 
     assert ("stale" in kept(), "s3cret" in kept()) == (False, True)
 
 
-def test_netrc_is_read(geopkg, private, place):
-    write(place / "home", {".netrc": "machine 127.0.0.1 login me password s3cret\n"})
-    assert geopkg("install", private).code == 0
-
-
 @pytest.mark.parametrize("given", ["me:s3cret", "s3cret"])
 def test_a_token_in_the_url_reaches_no_helper_and_no_file(
     geopkg, private, https, stored, place, given

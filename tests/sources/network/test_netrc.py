@@ -1,0 +1,94 @@
+"""A .netrc that logs git in also logs geopkg in."""
+
+import os
+import subprocess
+
+import pytest
+
+from support.archives import zipped
+from support.packages import app, write
+
+ENTRY = b"machine 127.0.0.1 login me password s3cret\n"
+
+
+@pytest.fixture
+def private(web, repo):
+    repo.commit(app())
+    web.login = "me:s3cret"
+    return f"{web.url}/package.git"
+
+
+def git_can_log_in(url):
+    environment = os.environ | {"GIT_TERMINAL_PROMPT": "0"}
+    done = subprocess.run(["git", "ls-remote", url], env=environment, capture_output=True)
+    return done.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("content", "password"),
+    [
+        (ENTRY, "s3cret"),
+        (b"#comment\n" + ENTRY, "s3cret"),
+        (b"machine other login a password b\n\n# the club's machine\n" + ENTRY, "s3cret"),
+        (b"# caf\xe9\n" + ENTRY, "s3cret"),
+        (b"machine 127.0.0.1 port 80 protocol http login me password s3cret\n", "s3cret"),
+        (b"MACHINE 127.0.0.1\r\n\tLOGIN me\r\n\tPASSWORD s3cret\r\n", "s3cret"),
+        (b"macdef init\nmachine 127.0.0.1 login x password y\n\n" + ENTRY, "s3cret"),
+        (b"machine other login a password b\ndefault login me password s3cret", "s3cret"),
+        (rb"machine 127.0.0.1 login me password a\b\\c", r"a\b\\c"),
+        (b"machine 127.0.0.1 login me password a#b\"c'd # note", "a#b\"c'd"),
+        ("machine 127.0.0.1 login me password sé\u00a0cret".encode(), "sé\u00a0cret"),
+    ],
+)
+def test_what_git_reads_is_read(geopkg, web, private, place, content, password):
+    web.login = f"me:{password}"
+    write(place / "home", {".netrc": content})
+    assert git_can_log_in(private)
+    geopkg.ok("install", private)
+
+
+@pytest.mark.parametrize(
+    ("content", "password"),
+    [
+        (rb'machine 127.0.0.1 login me password "a b\"c"', 'a b"c'),
+        (rb"machine 127.0.0.1 login me password a\ b", "a b"),
+        (b"machine 127.0.0.1 login me password #1", "#1"),
+        (ENTRY.decode().encode("utf-16"), "s3cret"),
+        (ENTRY.decode().encode("utf-8-sig"), "s3cret"),
+        (b'machine other login a password "unclosed\n' + ENTRY, "s3cret"),
+        (b"machine 127.0.0.1 login me password old\n" + ENTRY, "s3cret"),
+    ],
+)
+def test_more_is_read_than_some_versions_of_git_read(
+    geopkg, web, private, place, content, password
+):
+    web.login = f"me:{password}"
+    write(place / "home", {".netrc": content})
+    geopkg.ok("install", private)
+
+
+def test_the_name_in_the_url_chooses_the_entry(geopkg, private, place):
+    write(place / "home", {".netrc": ENTRY + b"machine 127.0.0.1 login you password other"})
+    geopkg.ok("install", private.replace("//", "//me@"))
+
+
+def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private, place):
+    web.routes["/notes.zip"] = zipped(app())
+    write(place / "home", {"_netrc": b"#comment\n" + ENTRY})
+    geopkg.ok("install", f"{web.url}/notes.zip")
+
+
+def test_another_hosts_password_is_never_sent(geopkg, web, private, place):
+    write(place / "home", {".netrc": b"machine 127.0.0.1\nmachine other login me password s3cret"})
+    assert geopkg("install", private).outcome == (3, "source-needs-login")
+    assert not any(headers["Authorization"] for *_, headers in web.log)
+
+
+@pytest.mark.usefixtures("either_path")
+@pytest.mark.parametrize("ending", ['password "s3cret', "password"])
+def test_a_line_that_cannot_be_read_is_named(geopkg, private, place, ending):
+    write(place / "home", {".netrc": f"# mine\nmachine 127.0.0.1\nlogin me {ending}\n"})
+    result = geopkg("install", private)
+    assert result.outcome == (3, "source-needs-login")
+    assert f"line 3 of {place}/home/.netrc" in result.finding("source-needs-login")["message"]
+    assert "s3cret" not in result.out
