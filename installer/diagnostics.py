@@ -1,11 +1,11 @@
 """A finding: what is wrong, where, and what to do next."""
 
 import difflib
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from . import shell
 from .redaction import redact
 
 Severity = Literal["error", "warning"]
@@ -76,7 +76,13 @@ def quoted(text: object) -> str:
 
 def command_line(*words: str) -> str:
     """A command for a hint, which is safe to paste whatever a package has called things."""
-    return f"`{shlex.join(['geopkg', *words])}`"
+    return f"`{shell.join(['geopkg', *words])}`"
+
+
+def package_command(command: str, name: str, *options: str) -> str:
+    """Like `command_line`, for a command on one package, whose name may look like an option."""
+    arguments = [*options, "--", name] if name.startswith("-") else [name, *options]
+    return command_line(*command.split(), *arguments)
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

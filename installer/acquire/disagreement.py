@@ -1,9 +1,9 @@
 """Warns of a tag that geopkg has chosen, and that names another version than it holds."""
 
-import shlex
 from contextlib import suppress
 from dataclasses import replace
 
+from .. import shell
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError
@@ -30,7 +30,7 @@ def tag_warnings(
     hint = "ask its author to make them agree"
     owner = Label.of(package, origin.path).owner(request)
     if following := releases.after(chosen[0], owner):
-        tag = shlex.quote(following.tag)
+        tag = shell.quote(following.tag)
         hint = f"the next tag is {tag}; choose it with --ref {tag}"
     message = (
         f"the tag {quoted(origin.tag)} and the manifest disagree: "

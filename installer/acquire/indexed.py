@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from ..diagnostics import about, command_line, listed, quoted, suggest, warning
+from ..diagnostics import about, listed, package_command, quoted, suggest, warning
 from ..errors import ExitCode, fetch_error, refusal, usage_error
 from ..formats.table import FORMATS
 from ..index import choice
@@ -64,7 +64,8 @@ class Indexed:
         for version in found.versions:
             if installed.get(version.version, version.content_hash) != version.content_hash:
                 message = f"the index now has other files under {found.id} {version.version}"
-                hint = f"ask its keeper why; to take them, {command_line('remove', found.id)} first"
+                removal = package_command("remove", found.id)
+                hint = f"ask its keeper why; to take them, {removal} first"
                 raise refusal(ExitCode.CONSENT, "package-changed", message, hint)
         return found
 

@@ -12,7 +12,7 @@ from geopkg.registry.installed import Installed
 from geopkg.registry.layout import GEOGRAM
 
 from ..candidate import Candidate
-from ..diagnostics import command_line
+from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, concerning, refusal
 from ..index import choice
 from ..sources.git.refs import Target
@@ -128,7 +128,7 @@ class _Asking:
         candidate = self._acquirer.seeker(self._request, holdings, self._label).candidate()
         if candidate.package.id != record.id:
             message = f"the source of {record.id} now holds {candidate.package.id}"
-            removal = command_line("remove", record.folder_name)
+            removal = package_command("remove", record.folder_name)
             hint = f"if you want that one, {removal} and install it"
             raise refusal(ExitCode.CONFLICT, "id-changed", message, hint)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from ..diagnostics import command_line
+from ..diagnostics import package_command
 from ..formats.table import FORMATS
 from ..results import PackageResult, Result
 from .output import say
@@ -69,11 +69,11 @@ def show_held_back(result: Result) -> None:
         name, available = entry["folder_name"], entry["available_version"]
         if entry["reason"] == "pin":
             state = f"{name} is pinned to {entry['ref']}, and {available} is beyond the pin"
-            step = command_line("update", name, "--ref", entry["available_tag"]) + " takes it"
+            step = package_command("update", name, "--ref", entry["available_tag"]) + " takes it"
         elif entry["reason"] == "hold":
             state = f"{name} is held at {entry['version']}"
             state += f", and its source offers {available}" if available else ""
-            step = f"{command_line('unhold', name)} lets it be updated"
+            step = f"{package_command('unhold', name)} lets it be updated"
         else:
             continue
         say(wrapped("", plain(state), sys.stdout))
@@ -98,7 +98,7 @@ def _consequences(package: PackageResult, is_dry_run: bool) -> Facts:
     if is_new and not is_dry_run:
         shown.append(("next", FORMATS[package.format].next_step))
     if package.action == "rolled-back" and not details["held"]:
-        hold = command_line("hold", package.folder_name)
+        hold = package_command("hold", package.folder_name)
         shown.append(("next", f"{hold} keeps {details['previous_version']} from coming back"))
     return shown
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from ..diagnostics import Diagnostic
+from ..shell import QUOTED_WORD
 
 # The options that a hint may name though its command lacks them. `install` has them all.
 _SHARED = """
@@ -14,9 +15,10 @@ _SHARED = """
     """.split()
 _KEYS_OF_A_PROJECT = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")
 # What stands in backticks is a whole command, and what stands in quotes is someone else's text.
-_OPTION = re.compile(r"""`[^`]*`|"[^"]*"|(?<!\S)(--[a-z][a-z0-9-]*)""")
+_VERBATIM = rf"""`(?:{QUOTED_WORD}|[^`])*+`|(?<= ){QUOTED_WORD}|"[^"]*\""""
+_OPTION = re.compile(rf"{_VERBATIM}|(?<!\S)(--[a-z][a-z0-9-]*)")
 _REF_AND_VALUE = re.compile(r"(?<=with )--ref ([\w./@+-]+)$")
-_CLAUSE = re.compile(r"""(?:`[^`]*`|"[^"]*"|;(?! )|[^;])+""")
+_CLAUSE = re.compile(rf"(?:{_VERBATIM}|;(?! )|[^;])+")
 
 
 def fitted(diagnostics: Iterable[Diagnostic], options: Collection[str]) -> tuple[Diagnostic, ...]:

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import shlex
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
@@ -11,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from .. import limits
+from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, refusal
 from ..formats.table import FORMATS, RISKS
@@ -105,7 +104,7 @@ def _card(listed: Listed, npub: str) -> dict[str, Any]:
         "icon": File.icon(version.icon).path if version.icon else None,
         "versions": in_order(listed.versions)[::-1],
         "permissions": sorted(version.permissions, key=lambda each: RISKS.index(each.risk)),
-        "command": shlex.join(["geopkg", "install", name]),
+        "command": shell.join(["geopkg", "install", name]),
         "link": version.repository if _is_web_address(version.repository) else None,
     }
 

@@ -13,7 +13,7 @@ from geopkg.registry.view import View
 
 from ..candidate import Candidate
 from ..committing import carry_out
-from ..diagnostics import command_line
+from ..diagnostics import package_command
 from ..errors import ExitCode, concerning, refusal
 from ..inventory.descriptions import manifest_details, of_record
 from ..inventory.lookup import named
@@ -70,7 +70,7 @@ def _restore(view: View, current: Installed, previous: Receipt, recall: Recall) 
 
 
 def _with_ref(current: Installed) -> str:
-    return command_line("update", current.record.folder_name, "--ref", "TAG")
+    return package_command("update", current.record.folder_name, "--ref", "TAG")
 
 
 def _previous_files(view: View, current: Installed, previous: Receipt, recall: Recall) -> Candidate:

@@ -9,7 +9,7 @@ from geopkg.registry.view import View
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..committing import carry_out
-from ..diagnostics import about, command_line, error
+from ..diagnostics import about, error, package_command
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import of_record
 from ..inventory.lookup import installed_named
@@ -109,5 +109,5 @@ class _Updates:
 def _declined(installed: Installed) -> GeopkgError:
     record = installed.record
     message = f"you declined, so {record.id} stays at {record.version}"
-    hint = f"{command_line('hold', record.folder_name)} keeps it there without asking again"
+    hint = f"{package_command('hold', record.folder_name)} keeps it there without asking again"
     return GeopkgError(ExitCode.CONSENT, about(record.id, [error("declined", message, hint)]))

@@ -2,11 +2,11 @@
 
 import json
 import os
-import shlex
 from collections.abc import Iterable
 
 from geopkg.registry.package import Package, Permission
 
+from .. import shell
 from ..candidate import Candidate
 from ..diagnostics import closest, listed, quoted
 from ..errors import ExitCode, GeopkgError, refusal
@@ -85,7 +85,7 @@ def _allowing(package: Package, wanted: list[Permission], terms: Terms) -> str:
         revoked = withheld(package, terms)
         names = [name for name in package.permission_names if name not in revoked]
         return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
-    return f"pass --allow {shlex.quote(','.join(permission.name for permission in wanted))}"
+    return f"pass --allow {shell.quote(','.join(permission.name for permission in wanted))}"
 
 
 def with_risks(permissions: Iterable[Permission]) -> str:

@@ -3,7 +3,7 @@
 from geopkg.registry.installed import Installed
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, command_line, warning
+from ..diagnostics import Diagnostic, about, package_command, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..settings import Terms
 from ..sources.git.releases import version_in
@@ -43,7 +43,7 @@ def check_direction(old: Installed, candidate: Candidate, terms: Terms) -> None:
 
 def held(installed: Installed) -> GeopkgError:
     record = installed.record
-    hint = f"{command_line('unhold', record.folder_name)} lets it change"
+    hint = f"{package_command('unhold', record.folder_name)} lets it change"
     return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
 
 
@@ -52,7 +52,7 @@ def downgrade_warning(
 ) -> list[Diagnostic]:
     """That the package stays at `version`."""
     name = candidate.package.id
-    command = command or command_line("update", name, "--allow-downgrade")
+    command = command or package_command("update", name, "--allow-downgrade")
     message = f"{_downgrade(name, version, candidate)}, so it is held back"
     cause = (
         "a tag may have been deleted, or put on an old commit; " if candidate.origin.commit else ""

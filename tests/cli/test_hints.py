@@ -10,6 +10,7 @@ from geopkg.cli.menu import COMMANDS
 from support.hints import command_of, every_command, options_of, unknown_in
 from support.packages import PROJECT, app, under
 
+COMMAND_BUILDERS = ("command_line", "package_command")
 # Outside `operations`, these are used by some commands alone.
 ONLY_FOR = {
     "authoring/secret_keys.py": {
@@ -39,7 +40,7 @@ def texts_in(file):
             yield "".join(map(literal, node.values))
         elif isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in skipped:
             yield node.value
-        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "command_line":
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in COMMAND_BUILDERS:
             words = list(map(literal, node.args))
             yield f"run `geopkg {' '.join(words)}`" if words[0] != "X" else ""
 

@@ -12,7 +12,7 @@ from support.packages import PROJECT
 
 # Each may import only those before it.
 LAYERS = """
-    registry startup limits redaction diagnostics errors results interaction tree versions
+    registry startup limits redaction shell diagnostics errors results interaction tree versions
     sources checks nostr formats sandbox settings candidate authoring index catalogue
     provisioning inventory acquire planning committing keeping operations arguments api cli __main__
     """.split()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...acquire.acquirer import Acquirer
 from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
-from ...diagnostics import Diagnostic, command_line, listed, quoted, suggest
+from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
 from ...errors import ExitCode, all_or_nothing, refusal, usage_error
 from ...planning.direction import downgrade_warning
 from ...provisioning.lock import Pin, Project, is_live, of_pin, pin_of
@@ -70,7 +70,7 @@ def _next_pin(
     has_versions = origin.commit or origin.tag
     may_fall = allow_downgrade or not has_versions or not is_open(origin.ref, origin.tag)
     if old and not may_fall and is_lower(candidate.package.version, old.package_version):
-        command = command_line("lock", "--upgrade", old.folder_name, "--allow-downgrade")
+        command = package_command("lock --upgrade", old.folder_name, "--allow-downgrade")
         return old, downgrade_warning(old.package_version, candidate, command)
     pin = pin_of(entry, candidate)
     return pin, [each for each in candidate.warnings if each.code == "tag-mismatch" and pin != old]

@@ -1,13 +1,13 @@
 """`geopkg init`."""
 
 import os
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from .... import shell
 from ....operations.authoring import init as operation
 from ....results import Result
 from ...completion import core_apps
@@ -43,9 +43,9 @@ def init_command(
 
 def _show(folder: Path, result: Result) -> None:
     say(plain(f"Created {result.packages[0].id} in {folder}"))
-    where = shlex.quote(os.path.join(".", folder))
+    where = shell.quote(os.path.join(".", folder))
     steps = {
-        f"edit {shlex.quote(str(folder / 'main.js'))}": "your editor completes the geogram API",
+        f"edit {shell.quote(str(folder / 'main.js'))}": "your editor completes the geogram API",
         f"geopkg validate {where} --strict": "finds what would fail in Geogram",
         f"geopkg install {where}": "tries it",
         f"geopkg sign {where} --key-file KEY": "before a release; geopkg keygen KEY makes one",

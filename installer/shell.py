@@ -1,0 +1,57 @@
+"""Quotes commands so that they are safe to paste into a POSIX shell or PowerShell.
+
+geopkg does not know which shell a hint or an index's page will be pasted into, so it uses only
+forms of quoting that mean the same in both. `shlex.quote` does not: PowerShell also ends a string
+at a curly quote.
+"""
+
+import re
+from collections.abc import Iterable
+
+from .redaction import redact
+
+# PowerShell gives a meaning to a leading "@" or ",", and splits a word such as "-a.b".
+_NEEDS_NO_QUOTES = re.compile(r"(?:[\w./]|--[\w-]+=)[\w@%+=:,./-]*(?<!,)|-[\w-]*", re.ASCII)
+_FITS_SINGLE_QUOTES = re.compile("[^'\u2018-\u201b]+")
+_FITS_DOUBLE_QUOTES = re.compile('[^"\u201c-\u201e$`\\\\!]+')
+
+QUOTED_WORD = r"""\w?(?:'[^']*'|"[^"]*")+"""
+"""A regular expression for a word that `quote` has put in quotes."""
+
+
+def quote(word: str) -> str:
+    """Return `word` as one argument of a command, without any credentials that it holds."""
+    return join([word])
+
+
+def join(words: Iterable[str]) -> str:
+    """Return the words as a command line, without any credentials that they hold."""
+    words = [redact(word) for word in words]
+    line = " ".join(map(_quote_word, words))
+    if redact(line) == line:
+        return line
+    # All output is redacted again when it is shown, and that would cut through these quotes.
+    return " ".join(word if _NEEDS_NO_QUOTES.fullmatch(word) else "..." for word in words)
+
+
+def _quote_word(word: str) -> str:
+    if _NEEDS_NO_QUOTES.fullmatch(word):
+        return word
+    if not word or _FITS_SINGLE_QUOTES.fullmatch(word):
+        return f"'{word}'"
+    if _FITS_DOUBLE_QUOTES.fullmatch(word):
+        return f'"{word}"'
+
+    # The word needs both kinds of quotes. PowerShell joins the quoted parts only if the word
+    # starts outside quotes. Otherwise it passes each part as an argument, which runs nothing.
+    start = 1 if word[0].isascii() and word[0].isalpha() else 0
+    parts = [word[:start]]
+    while start < len(word):
+        if part := _FITS_SINGLE_QUOTES.match(word, start):
+            parts.append(f"'{part[0]}'")
+        else:
+            part = _FITS_DOUBLE_QUOTES.match(word, start)
+            assert part is not None  # the character is a single quote
+            parts.append(f'"{part[0]}"')
+        start = part.end()
+    return "".join(parts)

@@ -1,0 +1,108 @@
+"""A command that geopkg prints runs no text from a package when it is pasted into a shell."""
+
+import html
+import itertools
+import os
+import re
+import subprocess
+
+import pytest
+
+from geopkg import shell
+from geopkg.cli.hints import fitted_hint
+from geopkg.diagnostics import warning
+from support.indexes import NPUB, Kept
+from support.packages import write
+from support.posix import need_posix
+from support.servers import required
+
+SINGLE_QUOTES = "'\u2018\u2019\u201a\u201b"
+DOUBLE_QUOTES = '"\u201c\u201d\u201e'
+# Each would create the file X, in one shell or the other, if it were quoted wrongly.
+HOSTILE = [
+    *(f"b{mark};New-Item X;touch X;{mark}" for mark in SINGLE_QUOTES + DOUBLE_QUOTES),
+    "b\u2019$(New-Item X)$(touch X)",
+    "b'\u201d;New-Item X;`touch X`\\\"",
+    "b'; --force; touch X; New-Item X; '",
+    "b; pass --force; touch X; New-Item X",
+]
+
+
+@pytest.fixture(params=["bash", "pwsh"])
+def paste(request, place):
+    """Runs command lines in a real shell, and returns the arguments that geopkg got from each."""
+    need_posix()
+    program = required(request.param)
+    write(place, {"bin/geopkg": "#!/bin/sh\nprintf '%s\\0' \"$@\" >>got\nprintf '\\1' >>got\n"})
+    (place / "bin/geopkg").chmod(0o755)
+    environment = os.environ | {
+        "PATH": f"{place}/bin:{os.environ['PATH']}",
+        "POWERSHELL_TELEMETRY_OPTOUT": "1",
+        "POWERSHELL_UPDATECHECK": "Off",
+    }
+
+    def run(lines):
+        write(place, {"pasted.ps1": "\n".join(lines)})
+        subprocess.run([program, "pasted.ps1"], env=environment, capture_output=True)
+        assert not (place / "X").exists()
+        calls = (place / "got").read_bytes().decode().split("\1")[:-1]
+        return [call.split("\0")[:-1] for call in calls]
+
+    return run
+
+
+def crosswalk(**fields):
+    manifest = {"name": "Demo", "start_url": "index.html", "xwalk_app_version": "1.0", **fields}
+    return {"manifest.json": manifest, "index.html": "<p>"}
+
+
+def test_the_consent_hint_passes_the_permission_unchanged(geopkg, folder, paste):
+    lines = []
+    for name in HOSTILE:
+        refusal = geopkg.text("install", folder(crosswalk(permissions=[name]))).err
+        lines += re.findall("hint: pass (--allow .*), or pass --yes", refusal)
+    assert paste(f"geopkg {line}" for line in lines) == [["--allow", name] for name in HOSTILE]
+
+
+def test_the_command_on_an_index_page_passes_the_id_unchanged(geopkg, place, paste):
+    index = Kept(geopkg, place / "index")
+    index.add(*(crosswalk(xwalk_package_id=name) for name in HOSTILE))
+    page = (index.path / "index.html").read_text()
+    lines = map(html.unescape, re.findall('"command">(geopkg install .*?)</code>', page))
+    assert sorted(paste(lines)) == sorted(["install", f"index:{NPUB}/{name}"] for name in HOSTILE)
+
+
+def test_every_mix_of_special_characters_stays_one_argument(paste):
+    mixes = itertools.product("'\u2019\"\u201d$`\\! ", repeat=3)
+    words = ["a" + "".join(mix) for mix in mixes]
+    words += ["@club/demo", ",a", "a,", "a,b", "-a.b", "^1.2", "1.10", "~", "", "\u2013x", "#"]
+    assert paste([shell.join(["geopkg", *words])]) == [words]
+
+
+def test_a_word_that_powershell_splits_runs_nothing_and_gives_no_option(paste):
+    word = "'$(touch X;New-Item X)'--yes"
+    [arguments] = paste([shell.join(["geopkg", word])])
+    assert "".join(arguments) == word
+    assert "--yes" not in arguments
+
+
+def test_removing_credentials_does_not_undo_the_quoting(paste):
+    word = "a https://b$'@;touch X;New-Item X;#"
+    shown = warning("code", "message", shell.join(["geopkg", word, "a://b:c", "'@;touch X;#"]))
+    assert len(paste([shown.hint])) == 1
+
+
+@pytest.mark.parametrize("text", HOSTILE)
+def test_fitting_a_hint_to_a_command_leaves_quoted_text_whole(text):
+    for hint in (f"pass --allow {shell.quote(text)}", f"run `geopkg hold {shell.quote(text)}`"):
+        assert fitted_hint(f"{hint}; or pass --force", {"--allow"}) == hint
+
+
+def test_a_package_name_is_never_taken_for_an_option(geopkg, folder, paste):
+    manifest = {"name": "--help", "displayName": "Demo", "version": "1.0.0", "description": "Demo"}
+    source = folder({"manifest.json": manifest, "main.js": "export default {};"})
+    geopkg.ok("install", source)
+    geopkg.ok("hold", "tizenportal:--help")
+
+    [arguments] = paste(re.findall("`(geopkg unhold .*)`", geopkg.text("update").out))
+    assert geopkg.text(*arguments).out.startswith("No longer holding --help")
