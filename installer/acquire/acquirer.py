@@ -32,7 +32,7 @@ from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.request import Request
-from ..tree import join
+from ..tree import Revision, join
 from . import at_hand, checking, siblings
 from . import indexed as indexing
 from . import picker as picking
@@ -66,6 +66,7 @@ class Acquirer:
             settings.offline,
             settings.max_size,
             self._installed_versions,
+            self._versions_in,
         )
         self.pool = settings.checkers or Pool()
         self._settings = settings
@@ -128,6 +129,10 @@ class Acquirer:
 
     def _installed_versions(self, request: Request) -> list[Earlier]:
         return self._installed_files.of(request)
+
+    def _versions_in(self, revision: Revision, format: str | None) -> list[str]:
+        labels = self.picker.labels_below(revision, "", format).values()
+        return [label.version for label in labels if label]
 
     def each(self, job: Callable[[T], R], items: Sequence[T]) -> list[R | GeopkgError]:
         """Do the jobs side by side. One's refusal is its result, and does not stop the others."""

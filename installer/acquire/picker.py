@@ -66,12 +66,17 @@ class Picker:
         return sites
 
     def labels(self, request: Request, revision: Revision) -> Labels:
-        """Read once, since each package of a source may ask about all of its siblings."""
+        return self.labels_below(revision, request.path or "", request.format)
+
+    def labels_below(self, revision: Revision, folder: str, format: str | None) -> Labels:
+        """Read the manifest of every package below `folder`.
+
+        The result is remembered, since each package of a source may ask about all its siblings.
+        """
         known = self._labels.setdefault(revision, {})
-        question = (request.path or "", request.format)
-        if question not in known:
-            known[question] = self._read_labels(revision, *question)
-        return known[question]
+        if (folder, format) not in known:
+            known[folder, format] = self._read_labels(revision, folder, format)
+        return known[folder, format]
 
     def _read_labels(self, revision: Revision, folder: str, format: str | None) -> Labels:
         try:

@@ -16,6 +16,7 @@ from ..sources.git.releases import Releases
 from ..sources.git.resolving import is_open
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.request import Request
+from ..versions import is_lower
 from .disagreement import tag_warnings
 from .labels import Label, likely_owner
 from .locator import Locator
@@ -46,8 +47,10 @@ class Seeker:
         if releases := self._holdings.named_releases:
             self._known = self._known or self._first_sight(self._holdings, releases)
             if self._known is not None:
-                return self._own_release(releases, self._known)
-        return self._holdings.common_target
+                return self._skip_siblings_tag(releases, self._own_release(releases, self._known))
+
+        answer, target = self._holdings.answer, self._holdings.common_target
+        return self._skip_siblings_tag(answer, target) if isinstance(answer, Releases) else target
 
     def candidate(self) -> Candidate:
         target = self.target()
@@ -95,6 +98,25 @@ class Seeker:
             if release.names(self._version_at(release.target, known)):
                 return release.target
         return choice.sure.target if choice.sure else releases.otherwise()
+
+    def _skip_siblings_tag(self, releases: Releases, target: Target) -> Target:
+        """Return `target`, or the next lower release if that holds a newer version of the package.
+
+        A short tag such as `v2` counts as a release if any package at the tag agrees with it. If
+        that was another package, the tag may be older than this package's real release.
+        """
+        short = releases.short_tag_at(target)
+        if short is None:
+            return target
+        known = self._known or self._label_at(target, with_files=True)
+        version = self._version_at(target, known) if known else ""
+        if short.agrees_with(version) or (lower := releases.plain_below(short)) is None:
+            return target
+
+        known = known or self._label_at(lower.target, with_files=True)
+        other_version = self._version_at(lower.target, known) if known else ""
+        is_newer = is_lower(version, other_version) if version else bool(other_version)
+        return lower.target if is_newer else target
 
     def _version_at(self, target: Target, known: Label) -> str:
         """Kept, since each update would otherwise fetch a tag again only to pass it over."""

@@ -117,7 +117,7 @@ class _Asking:
             return News(candidate, self._if_beyond(newest, target, version, holdings))
 
     def _target(self, history: History) -> Target:
-        if history.named_releases is None:
+        if not history.depends_on_package:
             return history.common_target  # and nothing that checks packages has to be loaded
         target = self._acquirer.seeker(self._request, history, self._label).target()
         assert target is not None

@@ -25,7 +25,7 @@ from .git import repository as repositories
 from .git import system
 from .git.earlier import Earlier, cached_versions
 from .git.refs import Refs, Target
-from .git.resolving import resolve
+from .git.resolving import is_open, resolve
 from .holdings import Fetched, History, Holdings
 from .network.access import Access
 from .network.addresses import login_in
@@ -45,6 +45,7 @@ class Fetcher:
         offline: bool,
         max_size: int,
         installed: Callable[[Request], list[Earlier]],
+        versions_in: Callable[[Revision, str | None], list[str]],
     ) -> None:
         self.access = access
         self.spool = Spool()
@@ -53,6 +54,7 @@ class Fetcher:
         self.is_offline = offline
         self._max_size = max_size
         self._installed = installed
+        self._versions_in = versions_in
         self._repositories: dict[str, repositories.Repository] = {}
 
     @contextmanager
@@ -113,7 +115,22 @@ class Fetcher:
         def download(target: Target) -> Revision:
             return repository.revision(target, request.path, earlier, stack)
 
-        return History(request.ref, repository, download, self.recall)
+        read_versions = partial(self._read_versions, request)
+        return History(request.ref, repository, download, read_versions, self.recall)
+
+    def _read_versions(self, request: Request, history: History, target: Target) -> list[str]:
+        """Return the versions in a commit's manifests, cached so that updates need not refetch."""
+        # An update names the format and an install usually does not. They should share one entry,
+        # so the format is used only if no package is found without it.
+        for format in dict.fromkeys([None, request.format]):
+            key = repr((request.source.identity, target.commit, format))
+            versions = self.cache.load("versions", key, list[str])
+            if versions is None:
+                versions = self._versions_in(history.everything_at(target).revision, format)
+                self.cache.save("versions", key, versions)
+            if versions:
+                return versions
+        return []
 
     def repository(self, url: str, source: Source) -> repositories.Repository:
         if url not in self._repositories:
@@ -164,7 +181,8 @@ class Fetcher:
                 with file.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
             bundle = system.Bundle(file, request.source, self.access, stack)
-            return History(request.ref, bundle, bundle.revision)
+            read_versions = partial(self._read_versions, request)
+            return History(request.ref, bundle, bundle.revision, read_versions)
         if request.ref is not None:
             raise usage_error("an archive has no refs", "leave the ref out")
 
@@ -212,7 +230,11 @@ def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
         target = resolve(request.ref, lambda _: refs)
         if not isinstance(target, Target):
             # These tags were fetched for this package, so they are its own.
-            target = target.all[0].target if target.all else target.otherwise()
+            # A short tag that was only ever fetched by name may be no release, so it comes last.
+            confirmed = {found.tag for found in known if is_open(found.ref, found.tag)}
+            releases = [r for r in target.all if r.tag in confirmed or not r.needs_manifest]
+            releases = releases or target.all
+            target = releases[0].target if releases else target.otherwise()
     except GeopkgError:
         return []
     return [] if target.steps else [each for each in known if each.commit.startswith(target.commit)]

@@ -11,7 +11,7 @@ from ..tree import Revision
 from .cache.vendor import Address
 from .git import resolving
 from .git.refs import HEAD, TAGS, Prefixes, Refs, Target
-from .git.releases import Releases
+from .git.releases import Release, Releases
 
 
 class Promise(NamedTuple):
@@ -37,6 +37,10 @@ class Commits(Protocol):
     def descends_from(self, commit: str, ancestor: str) -> bool: ...
 
 
+ReadVersions = Callable[["History", Target], list[str]]
+"""Returns the versions that the manifests in one commit state."""
+
+
 class History:
     """A repository or a bundle. Nothing is asked of it before that is needed."""
 
@@ -45,11 +49,14 @@ class History:
         ref: str | None,
         commits: Commits,
         download: Callable[[Target], Revision],
+        read_versions: ReadVersions,
         recall: Callable[[Address], Revision | None] = lambda address: None,
     ) -> None:
         self._ref = ref
         self._commits = commits
         self._download = download
+        self._read_versions = read_versions
+        self._versions: dict[str, list[str]] = {}
         self._recall = cache(recall)
         self._answer: Target | Releases | None = None
         self._downloaded: dict[tuple[str, str], Revision] = {}
@@ -59,7 +66,8 @@ class History:
     def answer(self) -> Target | Releases:
         """What the request's ref means."""
         if self._answer is None:
-            self._answer = resolving.resolve(self._ref, self._commits.list_refs)
+            list_refs = self._commits.list_refs
+            self._answer = resolving.resolve(self._ref, list_refs, self._manifest_agrees)
         return self._answer
 
     @property
@@ -73,10 +81,18 @@ class History:
         """The answer for a package that has no tags of its own."""
         return self.answer if isinstance(self.answer, Target) else self.answer.common()
 
+    @property
+    def depends_on_package(self) -> bool:
+        """Whether different packages of the source may resolve to different commits."""
+        answer = self.answer
+        if not isinstance(answer, Releases):
+            return False
+        return answer.are_named or answer.short_tag_at(answer.common()) is not None
+
     def all_releases(self) -> Releases:
         """Asked first, it brings what the answer needs too, in the same request."""
         tags = self._commits.list_refs((HEAD, TAGS, *resolving.likeliest(self._ref))).tags
-        return Releases(tags, None, lambda: self.common_target)
+        return Releases(tags, None, lambda: self.common_target, self._manifest_agrees)
 
     def is_moving(self) -> bool:
         """Whether the request's ref names a branch, or something like one."""
@@ -102,6 +118,13 @@ class History:
         if key not in self._downloaded:
             self._downloaded[key] = self._download(target)
         return Fetched(self._downloaded[key], target.tag)
+
+    def _manifest_agrees(self, release: Release) -> bool:
+        """Whether any package at the release's tag has the version that the tag names."""
+        commit = release.target.commit
+        if commit not in self._versions:
+            self._versions[commit] = self._read_versions(self, release.target)
+        return any(map(release.agrees_with, self._versions[commit]))
 
 
 Holdings = Fetched | History

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ... import versions
+from ... import limits, versions
 from .refs import Target
 
 # A bare number is a build's or a date, unless a "v" says otherwise.
@@ -29,6 +29,22 @@ class Release(NamedTuple):
     def names(self, version: str) -> bool:
         stated = versions.Loose.parse(version)
         return stated is not None and self.version.covers(stated)
+
+    @property
+    def needs_manifest(self) -> bool:
+        """Whether the tag is a release only if a manifest at the tag states its version.
+
+        `v1.2.0` and `demo-v1.2.0` are always releases. Tags such as `v2`, `3.11`, `2024.05.01`
+        and `release-1.2.0` are often used for other things, such as an API level or a milestone.
+        """
+        written = self.version.text if self.prefix else re.sub("^[vV]", "", self.tag)
+        return versions.parse_version(written) is None
+
+    def agrees_with(self, version: str) -> bool:
+        """Like `names`, but a fourth number in the tag may be a build number."""
+        stated = versions.Loose.parse(version)
+        is_build_of = stated is not None and stated.numbers == self.version.numbers[:3]
+        return is_build_of or self.names(version)
 
 
 class Owner(NamedTuple):
@@ -68,13 +84,22 @@ class Releases:
         tags: Mapping[str, Target],
         wanted: versions.Range | None,
         otherwise: Callable[[], Target],
+        manifest_agrees: Callable[[Release], bool] = lambda release: True,
     ) -> None:
-        """With no range, every stable one is wanted. `otherwise` answers where none does."""
+        """With no range, every stable one is wanted. `otherwise` answers where none does.
+
+        `manifest_agrees` may use the network, so it is called only for a tag that needs it and
+        would otherwise be chosen.
+        """
         found = (each for tag, target in tags.items() for each in releases_named(tag, target))
         self.all = sorted((each for each in found if _is_wanted(each, wanted)), key=_rank)[::-1]
-        self.plain = next((each for each in self.all if not each.prefix), None)
-        """The highest of those that bear no name."""
         self.otherwise = otherwise
+        self._manifest_agrees = manifest_agrees
+
+    @property
+    def plain(self) -> Release | None:
+        """The highest release whose tag has no package name in it."""
+        return self._highest(lambda release: not release.prefix)
 
     @property
     def are_named(self) -> bool:
@@ -86,19 +111,19 @@ class Releases:
         return self.plain.target if self.plain else self.otherwise()
 
     def choice(self, owner: Owner) -> Choice:
-        own = next(filter(owner.has, self.all), None)
-        likely = next(filter(owner.may_have, self.all), None)
-        sure = own or self.plain
+        sure = self._highest(owner.has) or self.plain
         above = self.all[: self.all.index(sure)] if sure else self.all
-        return Choice([each for each in above if each is self.plain or each is likely], sure)
+        plain = self._highest(lambda release: not release.prefix, among=above)
+        likely = self._highest(owner.may_have, among=above)
+        return Choice([each for each in above if each is plain or each is likely], sure)
 
     def newest(self, owner: Owner, like: str | None) -> Release | None:
         """As far as the tags alone can tell, for a package that came from the tag `like`."""
-        named = next(filter(owner.may_have, self.all), None)
+        named = self._highest(owner.may_have)
         was_plain = like is not None and any(
             not each.prefix for each in releases_named(like, Target(""))
         )
-        if named and self.plain and was_plain:
+        if named and was_plain and self.plain:
             return max(named, self.plain, key=_rank)
         return named or self.plain
 
@@ -107,6 +132,28 @@ class Releases:
         lower = self.all[self.all.index(release) + 1 :]
         others = (each for each in lower if each.target.commit != release.target.commit)
         return next((each for each in others if not each.prefix or owner.may_have(each)), None)
+
+    def short_tag_at(self, target: Target) -> Release | None:
+        """Return the release at `target`, if its tag needs a manifest and names no package."""
+        short = (each for each in self.all if each.needs_manifest and not each.prefix)
+        return next((each for each in short if each.target == target), None)
+
+    def plain_below(self, release: Release) -> Release | None:
+        """Return the next lower release whose tag has no package name in it."""
+        lower = self.all[self.all.index(release) + 1 :]
+        return self._highest(lambda each: not each.prefix, among=lower)
+
+    def _highest(
+        self, is_wanted: Callable[[Release], bool], among: list[Release] | None = None
+    ) -> Release | None:
+        """Return the highest wanted release, skipping tags that no manifest agrees with."""
+        wanted = filter(is_wanted, self.all if among is None else among)
+        for skipped, release in enumerate(wanted):
+            if not release.needs_manifest:
+                return release
+            if skipped < limits.SHORT_TAGS and self._manifest_agrees(release):
+                return release
+        return None
 
 
 def version_in(tag: str) -> versions.Loose | None:

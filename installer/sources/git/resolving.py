@@ -11,7 +11,7 @@ from ... import versions
 from ...diagnostics import listed, quoted, suggest
 from ...errors import GeopkgError, fetch_error
 from .refs import EVERY_REF, HEAD, TAGS, Prefixes, Refs, Target, full_names, is_full_id
-from .releases import Releases
+from .releases import Release, Releases, releases_named
 
 ListRefs = Callable[[Prefixes], Refs]
 """Gives at least the refs that start with one of the prefixes."""
@@ -26,10 +26,18 @@ _COMMIT = re.compile(r"(?:.+-g)?([0-9a-fA-F]{4,64})")
 _SHORTEST_UNMISTAKABLE = 7
 
 
-def resolve(ref: str | None, list_refs: ListRefs) -> Target | Releases:
-    """Asks for the refs that most likely answer, and for more only if those do not."""
+def resolve(
+    ref: str | None,
+    list_refs: ListRefs,
+    manifest_agrees: Callable[[Release], bool] = lambda release: True,
+) -> Target | Releases:
+    """Return the commit that `ref` names, or the releases among which it leaves the choice.
+
+    It asks for the refs that most likely answer, and for more only if those do not.
+    """
     if ref is None:
-        return Releases(list_refs((HEAD, TAGS)).tags, None, lambda: _default_branch(list_refs))
+        tags = list_refs((HEAD, TAGS)).tags
+        return Releases(tags, None, lambda: _default_branch(list_refs), manifest_agrees)
     if is_full_id(ref):
         return Target(ref.lower())
     if ref in (HEAD, "@"):
@@ -37,11 +45,12 @@ def resolve(ref: str | None, list_refs: ListRefs) -> Target | Releases:
     if target := named(ref, list_refs):
         return target
     if ref == LATEST:
-        return resolve(None, list_refs)
+        return resolve(None, list_refs, manifest_agrees)
 
     commit = _COMMIT.fullmatch(ref)
     if (wanted := versions.Range.parse(ref)) and not _is_surely_a_commit(commit, ref):
-        releases = Releases(list_refs((TAGS,)).tags, wanted, lambda: _no_match(ref, list_refs))
+        tags = list_refs((TAGS,)).tags
+        releases = Releases(tags, wanted, lambda: _no_match(ref, list_refs), manifest_agrees)
         if releases.all or commit is None:
             return releases
     if commit is not None:
@@ -109,7 +118,11 @@ def _default_branch(list_refs: ListRefs) -> Target:
 
 
 def _no_match(ref: str, list_refs: ListRefs) -> NoReturn:
-    hint = _inventory(list_refs(EVERY_REF))
+    refs = list_refs(EVERY_REF)
+    hint = _inventory(refs)
+    releases = [each for tag, target in refs.tags.items() for each in releases_named(tag, target)]
+    if any(each.needs_manifest for each in releases):
+        hint += "; a short tag such as v2 matches only if its manifest has that version"
     raise fetch_error("ref-not-found", f"no tag of the package matches {quoted(ref)}", hint)
 
 
