@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 def of_store(store: Store, result: Result) -> Result:
     """The result, with where the store is and what the store has to say."""
     details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
-    diagnostics = (*store_warnings(store), *_harmful_names(result.packages), *result.diagnostics)
+    is_reported = any(found.code == "folder-name-reserved" for found in result.diagnostics)
+    harmful_names = () if is_reported else _harmful_names(result.packages)
+    diagnostics = (*store_warnings(store), *harmful_names, *result.diagnostics)
     return replace(result, details=details, diagnostics=diagnostics)
 
 
@@ -31,7 +33,7 @@ def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
     for package in packages:
         harm = HARMFUL_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
         if harm and package.action not in ("removed", "found", "missing"):
-            message = f"{package.id} is in installed/{package.folder_name}, and {harm}"
+            message = f"{package.id} is in installed/{package.folder_name}. In a profile, {harm}"
             hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
             yield from about(package.id, [warning("folder-name-reserved", message, hint)])
 

@@ -95,6 +95,9 @@ class Claims:
 
     def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
         """Raises unless the package may take `folder`, coming with its data from `former`."""
+        if package.format == GEOGRAM and self._view.layout.in_profile:
+            _check_name_in_profile(package)
+
         _, by_folder = self._registered(package.format)
         holder = by_folder.get(folded(package.folder_name))
         if holder is not None and holder.id != package.id and holder not in self._released:
@@ -118,7 +121,6 @@ class Claims:
             raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")
 
         if package.format == GEOGRAM:
-            _check_name(package)
             self._check_registrations(package)
 
     def claim(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
@@ -172,11 +174,13 @@ def source_warnings(old: Installed | None, candidate: Candidate) -> list[Diagnos
     return about(old.record.id, [warning("source-replaced", message, hint)])
 
 
-def _check_name(package: Package) -> None:
-    """A stored version, which is not checked again, may have a name that is now refused."""
+def _check_name_in_profile(package: Package) -> None:
+    """Refuse a folder name that Geogram would misinterpret. Outside a profile it does no harm."""
     if harm := HARMFUL_NAMES.get(package.folder_name):
-        message = f"the folder name {quoted(package.folder_name)} cannot be used: {harm}"
-        raise refusal(ExitCode.INVALID, "folder-name-reserved", message, "keep to a later version")
+        name = quoted(package.folder_name)
+        message = f"the folder name {name} cannot be used in a Geogram profile: {harm}"
+        hint = "use a version with another folder name, or ask its author for one"
+        raise refusal(ExitCode.INVALID, "folder-name-reserved", message, hint)
 
 
 def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path) -> None:

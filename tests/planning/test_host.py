@@ -116,15 +116,42 @@ def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, folder):
 
 
 @pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "its own files")])
-def test_a_folder_name_that_misleads_the_host_is_refused(geopkg, folder, name, reason):
-    result = geopkg("install", folder(app(name)))
-    assert result.outcome == (1, "folder-name-reserved")
-    assert reason in result.finding("folder-name-reserved")["message"]
+def test_a_folder_name_that_misleads_the_host_is_refused_in_a_profile(
+    geopkg, folder, project, profile, name, reason
+):
+    source = folder(app(name))
+    project(source)
+    for command in (["install", source], ["sync"]):
+        result = geopkg(*command, "--root", profile)
+        assert result.outcome == (1, "folder-name-reserved")
+        assert reason in result.finding("folder-name-reserved")["message"]
+
+
+@pytest.mark.parametrize("name", ["main", "extra"])
+def test_elsewhere_such_a_name_is_a_warning(geopkg, folder, project, name):
+    source = folder(app(name))
+    project(source)
+    assert geopkg.ok("validate", source).warnings == ["folder-name-reserved"]
+    geopkg.ok("lock")
+    for command in (["sync", "--locked"], ["sync"], ["verify"], ["install", source]):
+        assert geopkg.ok(*command).warnings == ["folder-name-reserved"]
+    assert (geopkg.installed / name / "main.js").exists()
+
+
+@pytest.fixture
+def profile(place):
+    write(place / "base", {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
+    (place / "base/devices/X1AAAA").mkdir(parents=True)
+    return place / "base/devices/X1AAAA"
 
 
 @pytest.mark.parametrize("name", ["main", "extra"])
 @pytest.mark.parametrize("is_removed_first", [False, True])
-def test_one_that_is_installed_gets_a_warning_and_a_way_out(geopkg, folder, name, is_removed_first):
+def test_one_that_is_installed_gets_a_warning_and_a_way_out(
+    geopkg, folder, profile, monkeypatch, name, is_removed_first
+):
+    monkeypatch.setenv("GEOPKG_ROOT", str(profile))
+    geopkg.root, geopkg.installed = profile, profile / "installed"
     source = folder(app())
     geopkg.ok("install", source)
     for path in sorted(geopkg.root.rglob("*.json")):  # as an earlier geopkg would have left them
@@ -142,7 +169,7 @@ def test_one_that_is_installed_gets_a_warning_and_a_way_out(geopkg, folder, name
     assert geopkg.ok("install", write(source, app(version="2.0.0"))).warnings == []
     assert read(geopkg.installed)["notes/data/log"] == b"mine"
     geopkg("rollback", "notes")
-    assert sorted(os.listdir(geopkg.installed)) == ["notes", "registry.json"]
+    assert sorted(os.listdir(geopkg.installed)) == ["_geopkg", "notes", "registry.json"]
 
 
 def test_there_is_a_warning_past_500_megabytes(geopkg, folder):

@@ -10,7 +10,7 @@ from geopkg.registry.layout import HARMFUL_NAMES
 from ...checks.constraints import Constraint, Matches, OneOf
 from ...checks.names import unstorable
 from ...checks.shapes import NOT_BLANK, Filled, Shape
-from ...diagnostics import Diagnostic, error, quoted
+from ...diagnostics import Diagnostic, error, quoted, warning
 from . import spec
 
 _NUMBER = r"(0|[1-9][0-9]{0,14})"
@@ -27,16 +27,16 @@ class FolderName(Constraint):
         if text.lower() in spec.RESERVED_NAMES:
             message = f"the folder name {quoted(text)} is reserved for Geogram itself"
             return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
-        if harm := HARMFUL_NAMES.get(text.lower()):
-            message = f"the folder name {quoted(text)} cannot be used: {harm}"
-            return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
+        if harm := HARMFUL_NAMES.get(text):
+            message = f"the folder name {quoted(text)} cannot be used in a Geogram profile: {harm}"
+            return warning("folder-name-reserved", message, f'try "my-{text}"')
         if reason := self._reason(text):
             hint = 'use 2 to 64 of a-z, 0-9 and single hyphens, as in "my-weather"'
             return error("folder-name-invalid", f"the folder name {quoted(text)} {reason}", hint)
         return None
 
     def json_schema(self) -> dict[str, Any]:
-        reserved = {"enum": [*spec.RESERVED_NAMES, *HARMFUL_NAMES]}
+        reserved = {"enum": list(spec.RESERVED_NAMES)}
         return {"pattern": f"^{self._PATTERN}$", "maxLength": 64, "not": reserved}
 
     def _reason(self, text: str) -> str | None:
