@@ -11,35 +11,47 @@ from .lock import Project
 _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
 
 
-def check_folder(folder: Path, project: Project) -> None:
-    if is_vendor_folder(folder) or (folder.is_dir() and not project.entries):
-        return
-    hint = "name the folder that `geopkg vendor` wrote"
-    if meant := next(filter(is_vendor_folder, _neighbours(folder)), None):
-        hint = f"did you mean {meant}?"
+def check_folder(folder: Path) -> None:
+    """Raise GeopkgError if the folder that `--from` names does not exist."""
     if not folder.is_dir():
-        raise usage_error(f"there is no vendor folder {folder}", hint)
-    raise usage_error(f"{folder} is not a vendor folder: it holds no vendored package", hint)
+        raise usage_error(f"there is no vendor folder {folder}", _which_folder(folder))
 
 
 def explained(failure: GeopkgError, folder: Path | None, project: Project) -> GeopkgError:
     """A fetch that fails is only the symptom, if the stick should have made it needless."""
-    if failure.exit_code != ExitCode.FETCH or not (causes := _causes(folder, project)):
+    if failure.exit_code != ExitCode.FETCH or folder is None:
+        return failure
+    if not is_vendor_folder(folder):
+        cause = error("usage", _holds_no_package(folder), _which_folder(folder))
+        return GeopkgError(ExitCode.USAGE, [cause, *failure.diagnostics])
+    if not (causes := _causes(folder, project)):
         return failure
     others = [found for found in failure.diagnostics if found.code != "not-cached"]
     return GeopkgError(ExitCode.FETCH, [*causes, *others])
 
 
 def warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
-    if folder is None or project.lock is not None or not project.entries:
+    """Return the reason, if there is one, why a successful sync could not use the folder."""
+    if folder is None or not project.entries:
+        return []
+    if not is_vendor_folder(folder):
+        return [warning("vendor-empty", _holds_no_package(folder), _which_folder(folder))]
+    if project.lock is not None:
         return []
     message = f"the lock file {project.lock_file} was missing, so the versions were chosen anew"
     return [warning("lock-stale", message, _BRING_THE_LOCK)]
 
 
-def _causes(folder: Path | None, project: Project) -> list[Diagnostic]:
-    if folder is None:
-        return []
+def _holds_no_package(folder: Path) -> str:
+    return f"{folder} is not a vendor folder: it holds no vendored package"
+
+
+def _which_folder(folder: Path) -> str:
+    meant = next(filter(is_vendor_folder, _neighbours(folder)), None)
+    return f"did you mean {meant}?" if meant else "name the folder that `geopkg vendor` wrote"
+
+
+def _causes(folder: Path, project: Project) -> list[Diagnostic]:
     if project.lock is None:
         message = f"the lock file {project.lock_file} is missing, so {folder} cannot be used"
         return [error("not-cached", message, _BRING_THE_LOCK)]

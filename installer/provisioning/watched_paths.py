@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator
+from pathlib import Path
 
 from geopkg.registry import disk
 from geopkg.registry.contents import folders_of
@@ -9,6 +10,7 @@ from geopkg.registry.layout import DATA, GEOGRAM
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
+from ..sources.cache.vendor import SECTION
 from .lock import Project
 
 
@@ -31,8 +33,10 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
         yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
 
 
-def of_sources(project: Project, candidates: list[Candidate]) -> Iterator[str]:
-    """A source on this disk that has no commit can change under its lock."""
+def of_sources(project: Project, candidates: list[Candidate], vendor: Path | None) -> Iterator[str]:
+    """Yield the vendor folder, and the local sources that can change without a new commit."""
+    if vendor is not None:
+        yield str(vendor / SECTION)
     for entry, candidate in zip(project.entries, candidates, strict=True):
         source = entry.request.source
         if source.kind == "local" and not candidate.origin.commit:

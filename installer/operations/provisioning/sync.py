@@ -48,7 +48,7 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
 
     project = lock.Project.read(file, options.platform)
     if settings.vendor is not None:
-        stick.check_folder(settings.vendor, project)
+        stick.check_folder(settings.vendor)
     if options.check:
         return _check(store, project, options, terms, settings)
     if options.locked and (stale := project.stale()):
@@ -67,12 +67,11 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
         result = acquirer.with_notices(committing.carry_out(store, make_plan, settings, into))
         locked.adopt_indexes(acquirer, project, candidates)
 
-    if not settings.dry_run:
-        inputs = [str(file), *watched_paths.of_sources(project, candidates)]
+    warnings = stick.warnings(settings.vendor, project)
+    if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
+        inputs = [str(file), *watched_paths.of_sources(project, candidates, settings.vendor)]
         stamp.record(inputs, watched_paths.of_store(store, project, candidates), result)
-    return replace(
-        result, diagnostics=(*stick.warnings(settings.vendor, project), *result.diagnostics)
-    )
+    return replace(result, diagnostics=(*warnings, *result.diagnostics))
 
 
 def _check(

@@ -223,3 +223,16 @@ def test_what_is_revoked_needs_no_consent_and_must_be_spelt_right(
 ):
     project({"source": str(folder(extension(permissions=["camera"]))), **entry})
     assert geopkg("sync").outcome == outcome
+
+
+def test_an_empty_vendor_folder_is_a_warning_if_the_packages_can_be_fetched(
+    geopkg, project, repo, place
+):
+    repo.commit(app())
+    project(repo.url)
+    (place / "stick").mkdir()
+    assert geopkg("sync", "--from", "stick", "--offline").outcome == (2, "usage", "not-cached")
+    assert geopkg("sync", "--from", "missing").outcome == (2, "usage")
+    for action in ("installed", "unchanged"):
+        result = geopkg.ok("sync", "--from", "stick")
+        assert (result.actions, result.warnings) == ({"notes": action}, ["vendor-empty"])
