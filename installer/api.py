@@ -10,7 +10,6 @@ from pathlib import Path
 from geopkg.registry.root import absolute
 
 from .arguments import public
-from .limits import PACKAGE_SIZE
 from .operations import install as installing
 from .operations import remove as removing
 from .operations import validate as validating
@@ -43,7 +42,7 @@ def install(
     allow_new_key: bool = False,
     offline: bool = False,
     timeout: float | None = None,
-    max_size: int | str = PACKAGE_SIZE,
+    max_size: int | str | None = None,
     geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
@@ -102,7 +101,7 @@ def validate(
     strict: bool = False,
     offline: bool = False,
     timeout: float | None = None,
-    max_size: int | str = PACKAGE_SIZE,
+    max_size: int | str | None = None,
     geogram_version: str | None = None,
 ) -> Result:
     """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
@@ -128,7 +127,7 @@ def sync(
     offline: bool = False,
     vendor: str | Path | None = None,
     timeout: float | None = None,
-    max_size: int | str = PACKAGE_SIZE,
+    max_size: int | str | None = None,
     geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
@@ -142,9 +141,9 @@ def sync(
 
 
 def _fetching(
-    offline: bool, timeout: float | None, max_size: int | str, geogram_version: str | None
+    offline: bool, timeout: float | None, max_size: int | str | None, geogram_version: str | None
 ) -> Settings:
-    size = size_in_bytes(max_size)
+    size = None if max_size is None else size_in_bytes(max_size)
     return Settings(
         offline=offline, timeout=timeout, max_size=size, geogram_version=geogram_version
     )

@@ -33,7 +33,8 @@ class Settings(NamedTuple):
     interaction: Interaction = Interaction()
     offline: bool = False
     timeout: float | None = None
-    max_size: int = limits.PACKAGE_SIZE
+    max_size: int | None = None
+    """The value of `--max-size`, if it was given. `size_limit` applies the default."""
     geogram_version: str | None = None
     vendor: Path | None = None
     dry_run: bool = False
@@ -58,6 +59,11 @@ class Settings(NamedTuple):
         if not 0 < seconds <= _LONGEST_WAIT:
             raise usage_error(f"a timeout of {seconds:g} s is out of range", "try 30")
         return seconds
+
+    @property
+    def size_limit(self) -> int:
+        """The size, in bytes, of the largest package that may be fetched."""
+        return limits.PACKAGE_SIZE if self.max_size is None else self.max_size
 
     @property
     def may_ask(self) -> bool:

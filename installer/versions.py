@@ -40,6 +40,13 @@ def release_of(text: str) -> Version | None:
     return partial.lowest.finalize_version() if partial.numbers else None
 
 
+def is_host_too_old(host_version: str, minimum: str) -> bool:
+    """Whether the host is older than a package's minimum. False if either cannot be parsed."""
+    least = parse_version(minimum)
+    host = parse_version(host_version.removeprefix("v")) or release_of(host_version)
+    return least is not None and host is not None and host < least
+
+
 @dataclass(frozen=True, order=True)
 class Loose:
     """A version as tags and manifests really have it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""

@@ -64,12 +64,12 @@ class Acquirer:
             Cache(cache_folder()),
             vendor,
             settings.offline,
-            settings.max_size,
+            settings.size_limit,
             self._installed_versions,
             self._versions_in,
         )
         self.pool = settings.checkers or Pool()
-        self._settings = settings
+        self.settings = settings
         self._indexes: known.Indexes | None = None
         self._lock = threading.Lock()
 
@@ -81,10 +81,10 @@ class Acquirer:
         self.fetcher.access.close()
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
-        self._settings.interaction.settle()
-        if self._indexes and self._indexes.has_news and not self._settings.dry_run:
+        self.settings.interaction.settle()
+        if self._indexes and self._indexes.has_news and not self.settings.dry_run:
             with suppress(GeopkgError):  # another command may have left a damaged head
-                transacting.note_if_possible(self._settings.store(), self._indexes.noted_in)
+                transacting.note_if_possible(self.settings.store(), self._indexes.noted_in)
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
@@ -101,18 +101,18 @@ class Acquirer:
 
     def expect_indexes(self, requests: int) -> None:
         """Connect to each mirror now, so that a round trip passes while their code loads."""
-        for source in [] if self._settings.offline else self._index_list.sources:
+        for source in [] if self.settings.offline else self._index_list.sources:
             if not os.path.isabs(source.url):
                 self.fetcher.access.expect(source.url, requests)
 
     @cached_property
     def _index_list(self) -> index_list.IndexList:
-        store = self._settings.store()
+        store = self.settings.store()
         return store.read(lambda: index_list.IndexList.read(store.layout))
 
     @cached_property
     def indexed(self) -> indexing.Indexed:
-        installed, max_size = self._installed_files, self._settings.max_size
+        installed, max_size = self._installed_files, self.settings.size_limit
         return indexing.Indexed(self.indexes, self.fetcher, installed, max_size)
 
     @cached_property
@@ -121,11 +121,11 @@ class Acquirer:
 
     @cached_property
     def checker(self) -> checking.Checker:
-        return checking.Checker(self._settings, self.fetcher, self.pool)
+        return checking.Checker(self.settings, self.fetcher, self.pool)
 
     @cached_property
     def _installed_files(self) -> at_hand.InstalledFiles:
-        return at_hand.InstalledFiles(self._settings)
+        return at_hand.InstalledFiles(self.settings)
 
     def _installed_versions(self, request: Request) -> list[Earlier]:
         return self._installed_files.of(request)
@@ -207,13 +207,13 @@ class Acquirer:
                 except GeopkgError:
                     # The record may be of a time when build output was part of the package.
                     may_lack_files = join(origin.path, TIZEN_MANIFEST) in listing.paths
-                    if self._settings.offline or not may_lack_files:
+                    if self.settings.offline or not may_lack_files:
                         raise
             if request.source.kind == "index":
                 self.pool.warm()
                 exact, fetched = self.indexed.fetch(replace(exact, locked_content=content))
                 return self.picker.exactly(exact, fetched, origin, content)
-            if self._settings.offline and request.source.kind != "local":
+            if self.settings.offline and request.source.kind != "local":
                 raise not_cached(exact)
 
             self.pool.warm()

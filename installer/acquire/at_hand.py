@@ -82,7 +82,7 @@ class InstalledFiles:
             return self._by_source
 
     def _read(self, files: list[str]) -> Iterator[bytes]:
-        room = self._settings.max_size
+        room = self._settings.size_limit
         for file in files:
             with (
                 suppress(OSError),

@@ -48,7 +48,7 @@ class Checked:
 
 class Checker:
     def __init__(self, settings: Settings, fetcher: Fetcher, pool: Pool) -> None:
-        self._max_size = settings.max_size
+        self._max_size = settings.size_limit
         self._host_version = settings.host_version
         self._fetcher = fetcher
         self._pool = pool

@@ -4,17 +4,21 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import content_hash
 from geopkg.registry.store import Store
 from geopkg.registry.view import View
 
 from ..candidate import Candidate
-from ..errors import all_or_nothing
+from ..errors import ExitCode, all_or_nothing, refusal
+from ..limits import readable_size
 from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
 from ..provisioning.project import Entry
+from ..settings import Settings
 from ..sources.cache.vendor import Address
 from ..sources.source import parse_source
 from ..tree import Tree, join
+from ..versions import is_host_too_old
 from .acquirer import Acquirer
 
 
@@ -24,6 +28,7 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
 
     def candidate_for(entry: Entry) -> Candidate:
         if entry in at_hand:
+            _check_limits(at_hand[entry], acquirer.settings)
             return at_hand[entry]
         pin = project.pin(entry)
         if pin is None or is_live(entry, pin):
@@ -31,6 +36,13 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
         return acquirer.pinned(entry.request, origin_of(entry, pin), pin.content_hash)
 
     return all_or_nothing(acquirer.each(candidate_for, project.entries))
+
+
+def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
+    """Raise GeopkgError if a locked and installed package breaks a limit that the user gave."""
+    if settings.max_size is not None or settings.host_version is not None:
+        for candidate in store.read(lambda: _installed_as_locked(View(store), project)).values():
+            _check_limits(candidate, settings)
 
 
 def cache_vendored(acquirer: Acquirer, project: Project) -> None:
@@ -82,3 +94,21 @@ def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]
             if (candidate := as_locked(installed, entry, pin)) and not installed.drift.is_broken:
                 found[entry] = candidate
     return found
+
+
+def _check_limits(installed: Candidate, settings: Settings) -> None:
+    """Apply `--geogram-version` and `--max-size` to a package that is not fetched and checked.
+
+    The default size limit does not apply: the user raised it in order to install the package.
+    """
+    package, host_version = installed.package, settings.host_version
+    minimum = package.min_host_version if package.format == GEOGRAM else ""
+    if host_version and is_host_too_old(host_version, minimum):
+        message = f"{package.id} needs Geogram {minimum}, and this is {host_version}"
+        hint = "update Geogram, or take an older version"
+        raise refusal(ExitCode.INVALID, "host-too-old", message, hint)
+
+    if settings.max_size is not None and (size := installed.tree().size) > settings.max_size:
+        limit = readable_size(settings.max_size)
+        message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
+        raise refusal(ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit")

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from .. import limits
 from ..settings import Selection, Settings, Terms, allowance, size_in_bytes
 from . import completion
 from .groups import Json, Quiet, group
@@ -74,7 +73,7 @@ Timeout = Annotated[
     float | None, Option(metavar="SECONDS", help="How long a server may stay silent.")
 ]
 MaxSize = Annotated[
-    int,
+    int | None,
     Option(
         metavar="SIZE",
         parser=size_in_bytes,
@@ -121,7 +120,6 @@ IndexKey = Annotated[
 Every = Annotated[bool, Option("--all", help="Take every package there.")]
 
 HERE = Path()
-MAX_SIZE = limits.PACKAGE_SIZE
 
 
 @group
@@ -139,7 +137,7 @@ def fetching(
     context: Context,
     offline: Offline = False,
     timeout: Timeout = None,
-    max_size: MaxSize = MAX_SIZE,
+    max_size: MaxSize = None,
     geogram_version: GeogramVersion = None,
     screen: Terminal = terminal,
 ) -> Settings:

@@ -1,5 +1,6 @@
 """Compares the root with a project: the plan for a sync, or just the differences."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..inventory.audit import Audit
 from ..inventory.descriptions import of_record
 from ..provisioning.lock import Pin, Project, as_locked, encode_lock, pin_of
 from ..provisioning.project import Entry
-from ..results import PackageResult
+from ..results import PackageResult, Result
 from ..settings import Terms
 from ..sources.pasted.requests import following
 from ..sources.request import Request
@@ -30,6 +31,8 @@ from .planner import Planner
 from .removal import add_removal
 
 _SYNC = "`geopkg sync` puts it right"
+# The fields of a package's result that `differences` and `placement_details` add.
+_ABOUT_A_CHANGE = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
 
 
 def _terms_of(entry: Entry, terms: Terms) -> Terms:
@@ -72,6 +75,17 @@ def plan_sync(
         file = paths.real(project.lock_file)
         planner.plan.changes.append(WriteFile(file, encode_lock(lock)))
     return planner.finish()
+
+
+def as_unchanged(result: Result) -> Result:
+    """Return a sync's result with the packages as a repeated sync would report them."""
+    packages = []
+    for package in result.packages:
+        if package.action != "removed":
+            kept = {k: v for k, v in package.details.items() if not _ABOUT_A_CHANGE.fullmatch(k)}
+            details = kept | {"key_is_new": False}
+            packages.append(replace(package, action="unchanged", details=details))
+    return replace(result, packages=tuple(packages))
 
 
 class Survey:

@@ -39,8 +39,7 @@ class Stamp:
     def record(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
         """Writes nothing if a path has changed since the time when it was known to be right."""
         written = time.time_ns() if result.changed else self._started
-        staying = (each for each in result.packages if each.action != "removed")
-        packages = [{**vars(each), "action": "unchanged"} for each in staying]
+        packages = [vars(each) for each in result.packages]
         with suppress(OSError):
             settled = dict.fromkeys(outputs, written) | dict.fromkeys(inputs, self._started)
             marks = [_mark(path) for path in settled]

@@ -19,6 +19,8 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
     apps = [layout.extensions / name for name in disk.names_in(layout.extensions)]
     registries = map(layout.registry, store.formats)
     yield from map(str, (project.lock_file, layout.journal, layout.extensions, *apps, *registries))
+    if any(entry.request.mirror for entry in project.entries):
+        yield str(layout.indexes)  # sync adds such an entry's index to the store's sources
     copies = (each for format in store.formats for each in store.registry(format) if each.into)
     yield from (str(layout.receipt(*record.key)) for record in copies)
 

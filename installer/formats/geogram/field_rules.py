@@ -93,14 +93,8 @@ def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
 
 def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Diagnostic]:
     wanted = manifest["min_geogram_version"]
-    if not (wanted and host_version):
-        return
-
-    least = versions.parse_version(wanted.text)
-    exact = versions.parse_version(host_version.removeprefix("v"))
-    host = exact or versions.release_of(host_version)
-    if least and host and host < least:
-        message = f"the package needs Geogram {least}, and this is {host}"
+    if host_version and versions.is_host_too_old(host_version, wanted.text):
+        message = f"the package needs Geogram {wanted.text}, and this is {host_version}"
         yield wanted.error("host-too-old", message, "update Geogram, or take an older version")
 
 

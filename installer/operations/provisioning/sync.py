@@ -19,7 +19,7 @@ from ...provisioning import lock, stick, watched_paths
 from ...provisioning.stamp import Stamp
 from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
-from ...settings import Settings, Terms, cache_folder, target_platform
+from ...settings import Settings, Terms, cache_folder, cache_size, target_platform
 
 
 class SyncOptions(NamedTuple):
@@ -39,9 +39,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
 
 def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     store = settings.store() if options.check else settings.store_to_change()
-    targets = (options.platform, target_platform(options.platform))
-    question = (str(store.root.path), str(file), options.prune, terms.require_signature, targets)
-    stamp = Stamp(cache_folder(), (*question, settings.vendor))
+    stamp = Stamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
         return of_store(store, Result(packages))
@@ -70,8 +68,29 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
     warnings = stick.warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
         inputs = [str(file), *watched_paths.of_sources(project, candidates, settings.vendor)]
-        stamp.record(inputs, watched_paths.of_store(store, project, candidates), result)
+        outputs = watched_paths.of_store(store, project, candidates)
+        stamp.record(inputs, outputs, planning.as_unchanged(result))
     return replace(result, diagnostics=(*warnings, *result.diagnostics))
+
+
+def _stamp_key(
+    file: Path, store: Store, options: SyncOptions, terms: Terms, settings: Settings
+) -> tuple[object, ...]:
+    """Return every setting that can change the result of a sync whose files are all up to date."""
+    # These two have no effect then, but an invalid value is an error with or without a stamp.
+    settings.patience()
+    cache_size()
+    return (
+        str(store.root.path),
+        str(file),
+        options.prune,
+        options.platform,
+        target_platform(options.platform),
+        terms.require_signature,
+        settings.vendor,
+        settings.max_size,
+        settings.host_version,
+    )
 
 
 def _check(
@@ -79,6 +98,7 @@ def _check(
 ) -> Result:
     with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)
+    locked.check_installed_limits(project, store, settings)
     stale = project.stale(fresh) if project.lock is not None or options.locked else None
 
     survey = store.read(lambda: planning.Survey(store, project, terms, options.prune))

@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+from geopkg.limits import MB
 from geopkg.registry import disk
 from support.archives import zipped
 from support.keys import AUTHOR, STRANGER, signed
@@ -236,3 +237,51 @@ def test_an_empty_vendor_folder_is_a_warning_if_the_packages_can_be_fetched(
     for action in ("installed", "unchanged"):
         result = geopkg.ok("sync", "--from", "stick")
         assert (result.actions, result.warnings) == ({"notes": action}, ["vendor-empty"])
+
+
+@pytest.mark.parametrize("kind", ["folder", "repository"])
+@pytest.mark.parametrize(
+    ("options", "variables", "outcome"),
+    [
+        (["--geogram-version", "1.0.0"], {}, (1, "host-too-old")),
+        ([], {"GEOGRAM_VERSION": "1.0.0"}, (1, "host-too-old")),
+        (["--geogram-version", "3.0.0", "--max-size", "1MB"], {}, (0,)),
+        (["--max-size", "100"], {}, (1, "package-too-large")),
+        (["--require-signature"], {}, (5, "signature-required")),
+        (["--platform", "web"], {}, (1, "platform-unsupported")),
+        (["--timeout", "0"], {}, (2, "usage")),
+    ],
+)
+def test_an_option_has_the_same_effect_with_and_without_the_cache(
+    geopkg, project, repo, monkeypatch, kind, options, variables, outcome
+):
+    repo.commit(app(min_geogram_version="3.0.0"))
+    project(repo.folder if kind == "folder" else repo.url)
+    geopkg.ok("sync")
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+
+    assert geopkg("sync", *options).outcome == outcome
+    geopkg.ok("cache", "clean")
+    assert geopkg("sync", *options).outcome == outcome
+    assert (geopkg("sync", "--check", *options).code == 0) == (outcome == (0,))
+
+
+def test_the_default_size_limit_spares_what_is_installed(geopkg, project, repo):
+    repo.commit(app(files={"map.bin": bytes(11 * MB)}))
+    project(repo.url)
+    geopkg.ok("sync", "--max-size", "20MB")
+    assert not geopkg.ok("sync").changed
+    assert geopkg("sync", "--max-size", "10MB").outcome == (1, "package-too-large")
+
+
+def test_a_sync_with_nothing_to_do_reports_the_same_without_the_cache(geopkg, project, folder):
+    source = folder(signed(app()))
+    project(source)
+    for change in ({}, signed(app(version="2.0.0", folder_name="renamed"))):
+        write(source, change)
+        assert geopkg.ok("sync").changed
+        with_cache = geopkg.ok("sync").json
+        geopkg.ok("cache", "clean")
+        assert geopkg.ok("sync").json == with_cache
+        write(geopkg.installed, {"notes/main.js": "an edit"} if not change else {})

@@ -19,7 +19,7 @@ def pack_command(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Default: NAME-VERSION.zip.")
     ] = None,
-    max_size: o.MaxSize = o.MAX_SIZE,
+    max_size: o.MaxSize = None,
 ) -> Report:
     """Check a package and write its zip.
 

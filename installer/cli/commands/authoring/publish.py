@@ -19,7 +19,7 @@ def publish_command(
     folder: o.Folder = o.HERE,
     key_file: o.KeyFile = None,
     timeout: o.Timeout = None,
-    max_size: o.MaxSize = o.MAX_SIZE,
+    max_size: o.MaxSize = None,
     settings: Settings = o.in_store,
 ) -> Report:
     """Announce a signed package on NOSTR relays.

@@ -17,7 +17,7 @@ def sign_command(
     folder: o.Folder = o.HERE,
     key_file: o.KeyFile = None,
     force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
-    max_size: o.MaxSize = o.MAX_SIZE,
+    max_size: o.MaxSize = None,
 ) -> Report:
     """Write the package's signature into its manifest.
 
