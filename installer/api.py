@@ -25,7 +25,7 @@ def install(
     root: str | Path | None = None,
     profile: str | None = None,
     ref: str | None = None,
-    path: str | Path | None = None,
+    path: str | Path | Iterable[str] | None = None,
     all: bool = False,
     author: str | None = None,
     format: str | None = None,
@@ -48,7 +48,8 @@ def install(
 ) -> Result:
     """Install one package from each source, or with `all` every one, all or nothing.
 
-    A package that asks for permissions needs them named in `allow`, or needs `yes`.
+    A package that asks for permissions needs them named in `allow`, or needs `yes`. `path` may
+    be a list, to install several packages from each source.
     """
     terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(
         yes=yes,
@@ -58,7 +59,7 @@ def install(
         into=absolute(into) if into else None,
         app_json=absolute(app_json) if app_json else None,
     )
-    selection = Selection(ref, _text(path), sha256, format, all, author, platform)
+    selection = Selection(ref, _paths(path), sha256, format, all, author, platform)
     settings = _fetching(offline, timeout, max_size, geogram_version)
     settings = settings._replace(root=root, profile=profile, dry_run=dry_run)
     return installing.install([os.fspath(each) for each in sources], selection, terms, settings)
@@ -94,7 +95,7 @@ def validate(
     source: str | Path = ".",
     *,
     ref: str | None = None,
-    path: str | Path | None = None,
+    path: str | Path | Iterable[str] | None = None,
     format: str | None = None,
     sha256: str | None = None,
     platform: str | None = None,
@@ -105,7 +106,7 @@ def validate(
     geogram_version: str | None = None,
 ) -> Result:
     """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
-    selection = Selection(ref, _text(path), sha256, format, platform=platform)
+    selection = Selection(ref, _paths(path), sha256, format, platform=platform)
     settings = _fetching(offline, timeout, max_size, geogram_version)
     return validating.validate(os.fspath(source), selection, strict, settings)
 
@@ -153,5 +154,7 @@ def _trust(required: bool, bad: bool, new: bool) -> Terms:
     return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
 
 
-def _text(path: str | Path | None) -> str | None:
-    return None if path is None else os.fspath(path)
+def _paths(path: str | Path | Iterable[str] | None) -> tuple[str, ...]:
+    if isinstance(path, str | os.PathLike):
+        return (os.fspath(path),)
+    return tuple(path or ())

@@ -83,7 +83,8 @@ class Selection(NamedTuple):
     """Which packages to take from a source."""
 
     ref: str | None = None
-    path: str | None = None
+    paths: tuple[str, ...] = ()
+    """Each `--path`. Every one of them is taken from every source."""
     sha256: str | None = None
     format: str | None = None
     every_package: bool = False

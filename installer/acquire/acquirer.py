@@ -249,10 +249,16 @@ class Acquirer:
                 yield request, holdings
 
 
-def selected_request(source: str, selection: Selection) -> Request:
+def selected_requests(source: str, selection: Selection) -> list[Request]:
+    """Combine a source with the options beside it. There is one request for each `--path`."""
     format = checked_format(selection.format)
-    request = pasted_request(source, Reading("", selection.ref, selection.path, selection.sha256))
-    return replace(request, format=format, platform=selection.target, path_may_be_a_name=True)
+    requests = []
+    for path in selection.paths or [None]:
+        request = pasted_request(source, Reading("", selection.ref, path, selection.sha256))
+        requests.append(
+            replace(request, format=format, platform=selection.target, path_may_be_a_name=True)
+        )
+    return requests
 
 
 def _result_of(job: Future[R]) -> R:

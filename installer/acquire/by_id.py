@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from ..candidate import Candidate, require_signature
 from ..catalogue import repositories
@@ -17,6 +18,7 @@ from ..errors import (
     diagnostics_of,
     refusal,
 )
+from ..formats.table import checked_format, wrong_format
 from ..nostr.keys import checked_npub
 from ..settings import Selection, Settings
 from ..sources.request import Request, Wish
@@ -28,14 +30,15 @@ def acquire_offers(
     wishes: Sequence[Wish], selection: Selection, acquirer: Acquirer, settings: Settings
 ) -> list[Candidate]:
     """Each wish is for an id, or for a name that only one id has."""
-    author = checked_npub(selection.author) if selection.author else None
+    author = None if selection.author is None else checked_npub(selection.author)
+    format = checked_format(selection.format)
     acquirer.pool.warm()
     replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
     every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
     warnings = [found for reply in replies for found in reply.warnings]
     refusals = [reply.refusal for reply in replies if reply.refusal]
 
-    def acquire(wish: Wish) -> Candidate:
+    def acquire(wish: Wish) -> list[Candidate]:
         offers = [offer for offer in every if offer.id == wish.name]
         if not (offers or is_id(wish.name)):
             offers = [offer for offer in every if offer.goes_by(wish.name)]
@@ -44,11 +47,13 @@ def acquire_offers(
         if not offers:
             missing = _not_offered(wish.name, author, every, bool(replies))
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
-        package_id = _the_only_id(wish.name, offers)
-        with concerning(package_id):
-            return _checked(_the_only(offers), selection._replace(ref=wish.ref), acquirer)
+        if format is not None:
+            offers = _in_format(format, offers)
+        with concerning(_the_only_id(wish.name, offers)):
+            offer, with_ref = _the_only(offers), selection._replace(ref=wish.ref)
+            return [_checked(offer, path, with_ref, acquirer) for path in selection.paths or [None]]
 
-    first, *others = all_or_nothing(acquirer.each(acquire, wishes))
+    first, *others = chain(*all_or_nothing(acquirer.each(acquire, wishes)))
     warnings += [replace(found, severity="warning") for found in diagnostics_of(refusals)]
     return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 
@@ -62,8 +67,16 @@ def _not_offered(name: str, author: str | None, every: list[Offer], was_asked: b
     return error("source-not-found", message, hint)
 
 
-def _checked(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
-    candidate = _fetch(offer, selection, acquirer)
+def _in_format(format: str, offers: list[Offer]) -> list[Offer]:
+    """Return the offers that have the format. Raises GeopkgError if there are none."""
+    matching = [offer for offer in offers if offer.format == format]
+    if not matching:
+        raise wrong_format(offers[0].id, offers[0].format, format)
+    return matching
+
+
+def _checked(offer: Offer, path: str | None, selection: Selection, acquirer: Acquirer) -> Candidate:
+    candidate = _fetch(offer, path, selection, acquirer)
     if candidate.package.id != offer.id:
         message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
         raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
@@ -90,10 +103,10 @@ def _the_only(offers: list[Offer]) -> Offer:
     raise refusal(ExitCode.USAGE, "several-authors", message, hint)
 
 
-def _fetch(offer: Offer, selection: Selection, acquirer: Acquirer) -> Candidate:
-    path = offer.path if selection.path is None else selection.path
-    request = Request.parse(offer.repository, selection.ref, path, format=offer.format)
-    request = replace(request, platform=selection.target, path_was_found=selection.path is None)
+def _fetch(offer: Offer, path: str | None, selection: Selection, acquirer: Acquirer) -> Candidate:
+    folder = offer.path if path is None else path
+    request = Request.parse(offer.repository, selection.ref, folder, format=offer.format)
+    request = replace(request, platform=selection.target, path_was_found=path is None)
     try:
         return acquirer.one(request)
     except SeveralPackagesError:

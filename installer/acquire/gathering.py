@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from ..diagnostics import quoted
 from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
 from ..interaction import Interaction
 from ..settings import Selection, Settings
@@ -13,7 +14,7 @@ from ..sources.pasted.names import wish_in
 from ..sources.pasted.wrappers import rejoined
 from ..sources.request import Request
 from . import by_id
-from .acquirer import Acquirer, selected_request
+from .acquirer import Acquirer, selected_requests
 
 if TYPE_CHECKING:
     from ..candidate import Candidate
@@ -25,11 +26,14 @@ class Gathering:
         sources = rejoined(sources)
         self._selection = selection
         self._wishes = {text: wish for text in sources if (wish := wish_in(text, selection.ref))}
-        self._requests = [
-            selected_request(text, selection) for text in sources if text not in self._wishes
-        ]
-        if selection.author and not self._wishes:
+        addresses = [text for text in sources if text not in self._wishes]
+        self._requests = [each for text in addresses for each in selected_requests(text, selection)]
+        if selection.author is not None and not self._wishes:
             raise usage_error("--author applies only to a package id", "leave it out")
+        if selection.sha256 is not None and self._wishes:
+            name = quoted(next(iter(self._wishes)))
+            message = f"--sha256 applies only to an archive or a bundle, and {name} is neither"
+            raise usage_error(message, "give the file's path or URL, or leave the option out")
 
     def outcomes(self, acquirer: Acquirer, settings: Settings) -> list[Candidate | GeopkgError]:
         """Only where every package is wanted is a broken one an outcome, and not raised."""

@@ -4,6 +4,7 @@ import hashlib
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -73,7 +74,7 @@ class Blueprint:
     id: str
     folder_name: str
     kind: str
-    extends: str
+    extends: tuple[str, ...]
     repository: str
     version: str = "0.1.0"
 
@@ -82,20 +83,22 @@ class Blueprint:
         cls,
         folder: Path,
         kind: str | None,
-        extends: str | None,
+        extends: Sequence[str],
         id: str | None,
         repository: str | None,
     ) -> Self:
+        extends = list(dict.fromkeys(filter(None, extends)))
         kind = kind or ("extension" if extends else "app")
         if kind == "app" and extends:
             raise usage_error("an app cannot extend another", "use --kind extension")
         name = _folder_name(absolute(folder).name)
         apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
+        extendable = OneOf("an app that can be extended", apps)
         return cls(
             id=_checked(id or f"com.example.{name}", ID),
             folder_name=name,
             kind=_checked(kind, OneOf("a kind of package", spec.KINDS)),
-            extends=_checked(extends or _DEFAULT_APP, OneOf("an app that can be extended", apps)),
+            extends=tuple(_checked(app, extendable) for app in extends or [_DEFAULT_APP]),
             repository=repository or f"https://example.org/{name}.git",
         )
 
@@ -130,15 +133,19 @@ class Blueprint:
             "icon": "icon.png",
         }
         if self.kind == "extension":
-            tab = {
-                "type": "tab",
-                "id": f"{self.folder_name}-tab",
-                "label": self.name,
-                "entry_point": "main.js",
-                "function": "renderTab",
-            }
-            manifest["extends"] = [{"app": self.extends, "hooks": [tab]}]
+            manifest["extends"] = [{"app": app, "hooks": [self._tab(app)]} for app in self.extends]
         return manifest
+
+    def _tab(self, app: str) -> dict[str, str]:
+        """Return the tab hook for one app. Hook ids must be unique within the package."""
+        suffix = "tab" if app == self.extends[0] else f"{app}-tab"
+        return {
+            "type": "tab",
+            "id": f"{self.folder_name}-{suffix}",
+            "label": self.name,
+            "entry_point": "main.js",
+            "function": "renderTab",
+        }
 
 
 def _checked(text: str, constraint: Constraint) -> str:

@@ -43,8 +43,9 @@ Ref = Annotated[
     str | None,
     Option("--ref", metavar="REF", help="A tag, branch, commit or range. Default: newest release."),
 ]
-PackagePath = Annotated[
-    str | None, Option("--path", metavar="DIR", help="The package's folder inside the source.")
+PackagePaths = Annotated[
+    list[str] | None,
+    Option("--path", metavar="DIR", help="A package's folder inside the source. Repeatable."),
 ]
 Format = Annotated[
     str | None,
@@ -153,12 +154,12 @@ def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) 
 @group
 def selection(
     ref: Ref = None,
-    path: PackagePath = None,
+    paths: PackagePaths = None,
     format: Format = None,
     sha256: Sha256 = None,
     platform: Platform = None,
 ) -> Selection:
-    return Selection(ref, path, sha256, format, platform=platform)
+    return Selection(ref, tuple(paths or ()), sha256, format, platform=platform)
 
 
 @group

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..diagnostics import quoted
-from ..errors import usage_error
+from ..errors import GeopkgError, usage_error
 
 JSON_MANIFEST = "manifest.json"
 TIZEN_MANIFEST = "tizen-manifest.xml"
@@ -36,3 +36,9 @@ def checked_format(name: str | None) -> str | None:
     if plain not in FORMATS:
         raise usage_error(f"{quoted(name)} is not a format", f"use one of: {', '.join(FORMATS)}")
     return plain
+
+
+def wrong_format(package_id: str, actual: str, requested: str) -> GeopkgError:
+    """Return the error for a `--format` that contradicts what a source lists for a package."""
+    message = f"{package_id} is listed with the format {quoted(actual)}, not {quoted(requested)}"
+    return usage_error(message, "leave the format out, or name another package")

@@ -97,13 +97,16 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
 
 
 def remove(
-    path: Path, package_id: str, number: str | None, reason: str | None, key_file: Path | None
+    path: Path, package_id: str, versions: Sequence[str], reason: str | None, key_file: Path | None
 ) -> Result:
     key = _key_for(path, key_file)
     reason = reason if reason is None else _checked_text("reason", reason, LONGEST_REASON)
     with Draft.of(path, key) as draft:
         edit = Edit(draft)
-        edit.withdraw(package_id, number, reason)
+        if not versions:
+            edit.withdraw(package_id, None, reason)
+        for version in dict.fromkeys(versions):
+            edit.withdraw(package_id, version, reason)
         return edit.publish()
 
 

@@ -15,7 +15,7 @@ from geopkg.registry.view import View
 from ..acquire import acquirer as acquiring
 from ..acquire import recognising
 from ..committing import carry_out
-from ..diagnostics import quoted
+from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import of_store
@@ -86,8 +86,8 @@ def _repository(url: str) -> str:
 def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings) -> Result:
     def make_plan(view: View) -> Plan:
         listed = SourceList(view.layout)
-        if any(_is_at(source, url) for source in listed.sources):
-            return Plan()
+        if existing := next((each for each in listed.sources if _is_at(each, url)), None):
+            return _already_listed(existing.name, name)
         new = PackageSource.new(type, without_secrets(url), name or short_name(url))
         _check_name(new.name, _every_source(view))
         return Plan([listed.replaced_by([*listed.sources, new])])
@@ -100,8 +100,8 @@ def _add_index(
 ) -> Result:
     def make_plan(view: View) -> Plan:
         hosts, listed = SourceList(view.layout), IndexList.read(view.layout)
-        if listed.at(url):
-            return Plan()
+        if existing := listed.at(url):
+            return _already_listed(existing.name, name)
         # It may have been taken for a repository, at a time when it could not be asked.
         staying = [each for each in hosts.sources if not _is_at(each, url)]
         new = IndexSource.new(url, name or short_name(url), npub)
@@ -113,6 +113,15 @@ def _add_index(
         return plan
 
     return _change_sources(make_plan, settings)
+
+
+def _already_listed(name: str, requested_name: str | None) -> Plan:
+    """Return a plan with no changes, which warns if `--name` asks for another name."""
+    if requested_name in (None, name):
+        return Plan()
+    message = f"this source is already listed as {quoted(name)}, and keeps that name"
+    hint = "to rename it, run `geopkg source remove` and add it again"
+    return Plan(diagnostics=[warning("source-name-kept", message, hint)])
 
 
 def _check_name(name: str, others: list[PackageSource]) -> None:

@@ -1,6 +1,6 @@
 """`validate`: the same checks as an install, and no store."""
 
-from ..acquire.acquirer import Acquirer, selected_request
+from ..acquire.acquirer import Acquirer, selected_requests
 from ..acquire.checking import Checked
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import in_source
@@ -11,9 +11,11 @@ from ..settings import Selection, Settings
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
-    request = selected_request(source, selection)
+    requests = selected_requests(source, selection)
     with Acquirer(settings) as acquirer:
-        [reports] = all_or_nothing(acquirer.each(acquirer.inspect, [request]))
+        found = all_or_nothing(acquirer.each(acquirer.inspect, requests))
+    # Two paths may lead to the same package.
+    reports = {report.site.path: report for reports in found for report in reports}.values()
 
     siblings = Providers(Placed(report.package) for report in reports if report.package)
     packages, diagnostics = [], []

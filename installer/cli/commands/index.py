@@ -48,7 +48,7 @@ def add(
         list[str], Argument(metavar="SOURCE...", help="Anything that `install` takes.")
     ],
     ref: o.Ref = None,
-    path: o.PackagePath = None,
+    paths: o.PackagePaths = None,
     every_package: o.Every = False,
     format: o.Format = None,
     sha256: o.Sha256 = None,
@@ -62,7 +62,7 @@ def add(
       geopkg index add packages github:example/ham-logbook --key-file club.nsec
       geopkg index add packages https://example.org/apps.git --all
     """
-    selection = Selection(ref, path, sha256, format, every_package)
+    selection = Selection(ref, tuple(paths or ()), sha256, format, every_package)
     result = operation.add(absolute(folder), sources, selection, only_signed, key_file, settings)
     return result, _show
 
@@ -83,8 +83,9 @@ def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fe
 def remove(
     folder: Folder,
     package_id: Annotated[str, Argument(metavar="ID", help="The package's id.")],
-    version: Annotated[
-        str | None, Option("--version", metavar="VERSION", help="Just this one. Default: all.")
+    versions: Annotated[
+        list[str] | None,
+        Option("--version", metavar="VERSION", help="Just this one. Repeatable. Default: all."),
     ] = None,
     reason: Annotated[
         str | None, Option("--reason", metavar="TEXT", help="What its users are told.")
@@ -96,7 +97,7 @@ def remove(
     Example:
       geopkg index remove packages org.example.tides --version 1.2.0 --reason "loses data"
     """
-    return operation.remove(absolute(folder), package_id, version, reason, key_file), _show
+    return operation.remove(absolute(folder), package_id, versions or [], reason, key_file), _show
 
 
 @index_command.command("mirror")

@@ -1,6 +1,7 @@
 """`init`: a new package that works, and passes every check."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from geopkg.registry import disk
@@ -14,7 +15,7 @@ from ...results import PackageResult, Result
 
 
 def init(
-    folder: Path, kind: str | None, extends: str | None, id: str | None, repository: str | None
+    folder: Path, kind: str | None, extends: Sequence[str], id: str | None, repository: str | None
 ) -> Result:
     blueprint = Blueprint.for_folder(folder, kind, extends, id, repository)
     folder = absolute(folder)

@@ -19,10 +19,10 @@ def init_command(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to create the package.")],
     kind: Annotated[str | None, Option(metavar="app|extension", help="Default: app.")] = None,
     extends: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="APP",
-            help="The core app to extend. Default: tracker.",
+            help="A core app to extend. Repeatable. Default: tracker.",
             autocompletion=core_apps,
         ),
     ] = None,
@@ -37,7 +37,7 @@ def init_command(
       geopkg init my-weather
       geopkg init tracker-tides --kind extension --extends tracker
     """
-    result = operation.init(folder, kind, extends, id, repository)
+    result = operation.init(folder, kind, extends or [], id, repository)
     return result, partial(_show, folder)
 
 

@@ -1,0 +1,189 @@
+"""No option is accepted and then ignored, whatever kind of source it comes with."""
+
+import itertools
+import json
+import shutil
+from contextlib import ExitStack
+
+import pytest
+
+import geopkg as api
+from support.archives import zipped
+from support.hints import command_of
+from support.indexes import KEEPER, NPUB, FileServer, Kept
+from support.keys import STRANGER, signed
+from support.packages import app, under, write
+from support.relays import announcement, holding, scripted_relay
+
+ID = "org.example.notes"
+
+# For each option, arguments that must change the command's result. A refusal counts as a change.
+EFFECTIVE_ARGUMENTS = {
+    "--ref": ["no-such-ref"],
+    "--path": ["no/such/folder"],
+    "--format": ["tizenportal"],
+    "--sha256": ["0" * 64],
+    "--platform": ["web"],
+    "--author": [STRANGER.public.npub],
+    "--into": ["project"],
+    "--app-json": ["app.json"],
+    "--allow": ["camera"],
+    "--require-signature": [],
+    "--strict": [],
+    "--dry-run": [],
+    "--offline": [],
+    "--timeout": ["0"],
+    "--max-size": ["100"],
+    "--geogram-version": ["1.0.0"],
+    "--key-file": ["no-such-key"],
+    "--profile": ["NOBODY"],
+}
+# These never reach the code that reads a source. Other tests cover them.
+INDEPENDENT_OF_THE_SOURCE = {
+    *("--json", "--quiet", "--sarif", "--root", "--yes", "--force"),
+    *("--allow-downgrade", "--allow-bad-signature", "--allow-new-key"),
+}
+LOCAL = ("folder", "archive", "bundle")
+ADDRESSES = (*LOCAL, "git URL", "pasted URL", "archive URL")
+IDS = ("id in an index", "name in an index", "index address", "id in a repository", "id on a relay")
+
+
+@pytest.fixture
+def source_of(geopkg, place, repo, web, started):
+    """Publishes files as one kind of source, and returns what a user would type for it."""
+
+    def publish(kind, files):
+        url = f"{web.url}/package.git"
+        repo.commit(files)
+        repo.git("bundle", "create", place / "package.bundle", "--all")
+        web.routes["/package.zip"] = zipped(files)
+        write(place, {"package.zip": zipped(files)})
+        if "index" in kind:
+            index = Kept(geopkg, place / "index")
+            index.add(files)
+            geopkg.ok("source", "add", started(FileServer(index.path)).url)
+        elif kind == "id in a repository":
+            geopkg.ok("source", "add", url)
+        elif kind == "id on a relay":
+            relay = stack.enter_context(scripted_relay(holding(announcement(url))))
+            geopkg.ok("source", "add", relay)
+        return {
+            "folder": repo.folder,
+            "archive": "package.zip",
+            "bundle": "package.bundle",
+            "git URL": url,
+            "pasted URL": f"git+{url}@main",
+            "archive URL": f"{web.url}/package.zip",
+            "name in an index": "notes",
+            "index address": f"index:{NPUB}/{ID}",
+        }.get(kind, ID)
+
+    with ExitStack() as stack:
+        yield publish
+
+
+def flags_of(command):
+    options = command_of(command.split()).params
+    return {option.opts[0] for option in options if option.opts[0].startswith("--")}
+
+
+def without_possible_effect(kind):
+    """The options that this kind of source satisfies by its nature."""
+    flags = {"--all"}  # it needs a source with several packages, and has its own test
+    if kind in LOCAL:
+        flags.add("--offline")
+    if kind == "id on a relay":
+        flags.add("--require-signature")
+    return flags
+
+
+@pytest.mark.parametrize(
+    ("command", "kind"),
+    [
+        *itertools.product(["install", "index add"], ADDRESSES + IDS),
+        *itertools.product(["validate"], [*ADDRESSES, "index address"]),
+    ],
+)
+def test_every_option_has_an_effect_or_is_refused(
+    geopkg, place, source_of, monkeypatch, command, kind
+):
+    files = app(permissions=["storage"], min_geogram_version="3.0.0", license="Unheard of")
+    source = source_of(kind, signed(files) if "relay" in kind else files)
+    write(place, {"app.json": {"load": {"allowedBundles": []}}})
+    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    geopkg.ok("index", "init", "root/own-index", "--name", "Own")
+    shutil.copytree(geopkg.root, place / "clean-root")
+    words = {
+        "install": ["install", source, "--yes"],
+        "index add": ["index", "add", "root/own-index", source],
+        "validate": ["validate", source],
+    }[command]
+
+    def result_with(*arguments):
+        shutil.rmtree(geopkg.root)
+        shutil.rmtree(place / "cache", ignore_errors=True)
+        shutil.copytree(place / "clean-root", geopkg.root)
+        result = geopkg(*words, *arguments)
+        return result.outcome, result.changed
+
+    baseline = result_with()
+    assert baseline[0] == (0,)
+    # An option that is in neither table raises KeyError, so a new one cannot be overlooked.
+    flags = flags_of(command) - INDEPENDENT_OF_THE_SOURCE - without_possible_effect(kind)
+    ignored = [flag for flag in flags if result_with(flag, *EFFECTIVE_ARGUMENTS[flag]) == baseline]
+    assert ignored == []
+    assert result_with() == baseline
+
+
+@pytest.mark.parametrize("kind", ADDRESSES)
+def test_several_paths_or_all_take_several_packages(geopkg, place, source_of, kind):
+    source = source_of(kind, under("a", app("one")) | under("b", app("two")) | under("c", app()))
+    paths = ("--path", "a", "--path", "c", "--path", "./a")
+    index = Kept(geopkg, place / "index")
+
+    assert list(geopkg.ok("validate", source, *paths).actions) == ["one", "notes"]
+    assert list(index("add", source, *paths).actions) == ["one", "notes"]
+    assert geopkg("install", source, *paths, "--path", "d").outcome == (1, "manifest-missing")
+    assert geopkg.ok("install", source, *paths).actions == dict.fromkeys(
+        ["one", "notes"], "installed"
+    )
+    assert list(geopkg.ok("install", source, "--all").actions) == ["one", "two", "notes"]
+
+
+@pytest.mark.parametrize("kind", IDS)
+def test_an_id_takes_its_own_format(geopkg, source_of, kind):
+    geopkg.ok("install", source_of(kind, signed(app())), "--format", "Geogram")
+
+
+def test_a_project_entry_cannot_misstate_the_format_of_an_id(geopkg, source_of, project):
+    project({"source": source_of("id in an index", app()), "format": "tizen"})
+    assert geopkg("sync").outcome == (2, "usage")
+
+
+def test_the_python_api_takes_a_list_of_paths(folder):
+    source = folder(under("a", app("one")) | under("b", app("two")) | under("c", app()))
+    assert len(api.install(source, path=["a", "c"]).packages) == 2
+
+
+def test_the_last_value_of_a_single_option_wins(geopkg, place):
+    assert geopkg.ok("list", "--root", "a", "--root", "b").json["root"] == str(place / "b")
+
+
+def test_several_versions_can_be_withdrawn_at_once(geopkg, place):
+    index = Kept(geopkg, place / "index")
+    index.add(*(app(version=f"{major}.0.0") for major in (1, 2, 3)))
+    assert index("remove", ID, "--version", "1.0.0", "--version", "3.0.0").code == 0
+    assert [each.version for each in index.listed().versions if each.is_offered] == ["2.0.0"]
+
+
+def test_a_new_extension_can_extend_several_apps(geopkg, place):
+    geopkg.ok("init", "tides", "--extends", "tracker", "--extends", "chat")
+    geopkg.ok("validate", "tides", "--strict")
+    manifest = json.loads((place / "tides/manifest.json").read_text())
+    assert [each["app"] for each in manifest["extends"]] == ["tracker", "chat"]
+
+
+def test_another_name_for_a_listed_source_is_a_warning(geopkg):
+    add = ("source", "add", "ws://127.0.0.1:1", "--name")
+    warnings = [geopkg.ok(*add, name).warnings for name in ("club", "club", "other")]
+    assert warnings == [[], [], ["source-name-kept"]]
