@@ -30,7 +30,7 @@ _RARE = """
     geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
     geopkg.sources.git.direct.server geopkg.sources.git.repository
     geopkg.sources.network.causes geopkg.sources.network.head_start geopkg.cli.sarif
-    geopkg.sources.network.netrc_file
+    geopkg.sources.network.netrc_file geopkg.acquire.installed_sources
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """

@@ -19,7 +19,7 @@ HARMFUL_NAMES = {
 }
 
 # No Geogram package has an underscore in its folder name.
-_STATE_IN_PROFILE = "installed/_geopkg"
+STATE_IN_PROFILE = "installed/_geopkg"
 
 
 def is_plain_name(name: str) -> bool:
@@ -43,7 +43,7 @@ class Layout:
         self.extensions = root / "extensions"
         self.sources = self.installed / "sources.json"
 
-        self.state = root / (_STATE_IN_PROFILE if in_profile else STATE)
+        self.state = root / (STATE_IN_PROFILE if in_profile else STATE)
         self.lock = self.state / "lock"
         self.journal = self.state / "journal.json"
         self.indexes = self.state / "indexes.json"
@@ -53,7 +53,7 @@ class Layout:
     @classmethod
     def at(cls, root: Path, is_profile: bool = False) -> "Layout":
         """A copy of a profile keeps its layout, wherever it is put."""
-        return cls(root, is_profile or os.path.isdir(root / _STATE_IN_PROFILE))
+        return cls(root, is_profile or os.path.isdir(root / STATE_IN_PROFILE))
 
     def shelf(self, format: str) -> Path:
         """The folder that holds a format's packages and its registry."""
@@ -62,7 +62,7 @@ class Layout:
         return self.installed / f"_{format}" if self.in_profile else self.root / format
 
     def own_folders(self, formats: Iterable[str]) -> set[Path]:
-        states = {self.root / STATE, self.root / _STATE_IN_PROFILE}
+        states = {self.root / STATE, self.root / STATE_IN_PROFILE}
         return {*states, self.extensions, *map(self.shelf, formats)}
 
     def misplaced(self, formats: Iterable[str]) -> dict[Path, Path]:

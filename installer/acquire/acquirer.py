@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from geopkg.registry import commit as transacting
 from geopkg.registry import index_list
+from geopkg.registry.systems import paths
 
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, concerning
@@ -33,7 +34,7 @@ from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.request import Request
 from ..tree import Revision, join
-from . import at_hand, checking, siblings
+from . import at_hand, checking, installed_sources, siblings
 from . import indexed as indexing
 from . import picker as picking
 from . import seeker as seeking
@@ -55,7 +56,11 @@ _GRACE_SECONDS = 0.3
 class Acquirer:
     """Candidates can be read only while this is open."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, for_export: bool = False) -> None:
+        """With `for_export`, an installed package that is used as a source gives no user files."""
+        self._installed_sources: installed_sources.InstalledSources | None = None
+        if for_export:
+            self._installed_sources = installed_sources.InstalledSources(settings)
         vendor = Vendor(settings.vendor) if settings.vendor else None
         self._cache_size = cache_size()
         self._network = Network(settings.patience(), settings.interaction)
@@ -246,7 +251,15 @@ class Acquirer:
             yield self.indexed.fetch(request)
         else:
             with self.fetcher.reach(request) as holdings:
-                yield request, holdings
+                yield request, self._without_user_files(request, holdings)
+
+    def _without_user_files(self, request: Request, holdings: Holdings) -> Holdings:
+        if self._installed_sources is None or not isinstance(holdings, Fetched):
+            return holdings
+        if request.source.kind != "local" or not os.path.isdir(request.source.location):
+            return holdings
+        folder = paths.of(request.source.location)
+        return self._installed_sources.without_user_files(folder, holdings.revision)
 
 
 def selected_requests(source: str, selection: Selection) -> list[Request]:

@@ -116,6 +116,7 @@ class Picker:
         checked = self.checker.check(packing, site, request, to_keep=True)
         checked = self._as_on_record(request, packing, checked) or checked
         findings = about(str(request.source), [*checked.findings, *checked.notices])
+        findings += fetched.warnings.get(site.path, [])
         if checked.package is None or not checked.is_valid:
             raise invalid(*findings)
         if fetched.promise is not None:

@@ -1,6 +1,5 @@
 """Reads the Geogram package that an author is working on, as an install would see it."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,19 +7,16 @@ from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.root import absolute
 
-from ..diagnostics import Diagnostic, error, quoted
+from ..diagnostics import Diagnostic, error, has_errors, quoted
 from ..errors import fetch_error, invalid, usage_error
 from ..formats.discovery import Finder
 from ..formats.table import FORMATS
-from ..sources.folder import untracked_in
+from ..nostr.keys import SecretKey
 from ..sources.request import Request
 from ..tree import Listing, Tree
 from .acquirer import Acquirer
+from .exports import ExportCheck
 from .packing import packing_of
-from .strays import stray_warnings
-
-_KEY_FILE = re.compile(rb"\s*nsec1[a-z0-9]{58}\s*")
-_LARGEST_KEY_FILE = 100
 
 
 @dataclass(frozen=True)
@@ -28,15 +24,24 @@ class OwnPackage:
     package: Package
     tree: Tree
     warnings: list[Diagnostic]
+    """From checking the package."""
+    export_warnings: list[Diagnostic]
+    """About files that may be private, or that were left out."""
 
 
-def read_own_package(folder: Path, acquirer: Acquirer, leave_out: Path | None = None) -> OwnPackage:
-    """Raises GeopkgError unless the folder holds a valid Geogram package."""
+def read_own_package(
+    folder: Path, acquirer: Acquirer, key: SecretKey | None = None, leave_out: Path | None = None
+) -> OwnPackage:
+    """Read and check the package in `folder`. `key` is the one that the command signs with.
+
+    Raises GeopkgError unless it is a valid Geogram package with no secret key among its files.
+    """
     folder = absolute(folder)
     if not folder.is_dir():
         raise fetch_error("source-not-found", f"there is no folder {folder}", "check the path")
 
-    with acquirer.fetcher.open(Request.parse(str(folder))) as fetched:
+    with acquirer.reach(Request.parse(str(folder)), is_one_of_many=False) as (request, holdings):
+        fetched = acquirer.seeker(request, holdings).everything()
         paths = [path for path in fetched.revision.paths if folder / path != leave_out]
         revision = Listing(fetched.revision.select(paths))
     finder = Finder(revision, None)
@@ -51,17 +56,10 @@ def read_own_package(folder: Path, acquirer: Acquirer, leave_out: Path | None = 
     checked = acquirer.checker.check(packing_of(revision, site), site, to_keep=True)
     if checked.package is None or not checked.is_valid:
         raise invalid(*checked.findings)
-    _check_holds_no_key(checked.tree)
-    return OwnPackage(checked.package, checked.tree, checked.findings)
 
-
-def strays_in(own: OwnPackage, folder: Path, acquirer: Acquirer) -> list[Diagnostic]:
-    untracked = untracked_in(absolute(folder), acquirer.fetcher.access.network)
-    return list(stray_warnings(own.tree.files, untracked))
-
-
-def _check_holds_no_key(tree: Tree) -> None:
-    for path, entry in tree.files.items():
-        if entry.size <= _LARGEST_KEY_FILE and _KEY_FILE.fullmatch(entry.read()):
-            message = f"{quoted(path)} is a secret key, and would be shipped with the package"
-            raise invalid(error("secret-in-package", message, "move it out of the folder", path))
+    export_check = ExportCheck(acquirer.fetcher.access.network, key)
+    findings = export_check.findings(checked.package, checked.tree, str(folder))
+    if has_errors(findings):
+        raise invalid(*(found for found in findings if found.severity == "error"))
+    findings += fetched.warnings.get("", [])
+    return OwnPackage(checked.package, checked.tree, checked.findings, findings)

@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import Json, read_object
 from geopkg.registry.installed import Installed
+from geopkg.registry.layout import Layout
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
 from geopkg.registry.root import absolute, is_same_folder
+from geopkg.registry.systems import paths
 from geopkg.registry.view import View
 
 from ..diagnostics import listed, quoted, suggest
@@ -81,6 +84,23 @@ def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
 
 def installed_named(view: View, names: Sequence[str]) -> list[Installed]:
     return [view.installed(record) for record in named_or_all(view.records(), names)]
+
+
+def package_folders(view: View) -> dict[Path, Record]:
+    """Return each record of the store under the real path of its folder, with links resolved."""
+    return {paths.real(view.folder_of(record)): record for record in view.records()}
+
+
+def roots_above(folder: Path) -> list[Path]:
+    """Return the roots of the stores that contain `folder`, as it is spelt or as it really is."""
+    spellings = (folder, paths.real(folder))
+    above = dict.fromkeys(parent for each in spellings for parent in (each, *each.parents))
+    return [parent for parent in above if _is_root(parent)]
+
+
+def _is_root(folder: Path) -> bool:
+    layout = Layout.at(folder)
+    return any(os.path.isfile(layout.registry(format)) for format in FORMATS)
 
 
 def manifest_on_disk(installed: Installed) -> Json:

@@ -4,16 +4,17 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from functools import partial
 from pathlib import Path
 
 from geopkg.registry.index_list import IndexList
 
 from ..acquire.acquirer import Acquirer
+from ..acquire.exports import ExportCheck
 from ..acquire.gathering import Gathering
 from ..acquire.upstreams import newer_than
 from ..authoring.secret_keys import load_key
-from ..diagnostics import quoted
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, quoted
 from ..errors import (
     ExitCode,
     GeopkgError,
@@ -29,7 +30,7 @@ from ..index.heads import Edition, Head
 from ..index.known import Indexes
 from ..index.mirroring import Copy
 from ..index.mirrors import checked_location
-from ..index.model import LONGEST_REASON, Node
+from ..index.model import LONGEST_REASON, Listed, Node
 from ..keeping import Edit, of_index
 from ..nostr.keys import SecretKey, checked_npub
 from ..results import Result
@@ -66,8 +67,9 @@ def add(
     own_head(path, key)  # before anything is fetched
     is_sweeping = selection.every_package
     gathering = Gathering(sources, selection._replace(is_for_every_platform=True))
-    with Acquirer(settings) as acquirer:
-        outcomes = gathering.outcomes(acquirer, settings)
+    with Acquirer(settings, for_export=True) as acquirer:
+        export_check = ExportCheck(acquirer.fetcher.access.network, key)
+        outcomes = list(map(export_check.try_check, gathering.outcomes(acquirer, settings)))
         with Draft.of(path, key) as draft:
             edit = Edit(draft)
             for outcome in outcomes:
@@ -84,8 +86,14 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     """It publishes what it can. Sources are asked before the lock is taken."""
     key = _key_for(path, key_file)
     packages = list(IndexFolder(path).catalogue(own_head(path, key)))
-    with Acquirer(settings) as acquirer:
-        answers = acquirer.each(partial(newer_than, acquirer=acquirer), packages)
+    with Acquirer(settings, for_export=True) as acquirer:
+        export_check = ExportCheck(acquirer.fetcher.access.network, key)
+
+        def fetch_newer(listed: Listed) -> tuple[Candidate | None, list[Diagnostic]]:
+            candidate, warnings = newer_than(listed, acquirer)
+            return (export_check.check(candidate) if candidate else None), warnings
+
+        answers = acquirer.each(fetch_newer, packages)
         with Draft.of(path, key) as draft:
             edit = Edit(draft)
             for listed, answer in zip(packages, answers, strict=True):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple, Protocol
 
+from ..diagnostics import Diagnostic
 from ..tree import Revision
 from .cache.vendor import Address
 from .git import resolving
@@ -29,6 +30,8 @@ class Fetched:
     cached_path: str | None = None
     """The one package that the revision holds, if it came from the cache."""
     promise: Promise | None = None
+    warnings: Mapping[str, list[Diagnostic]] = field(default_factory=dict)
+    """Warnings from reading the source, by the path of the package that each is about."""
 
 
 class Commits(Protocol):

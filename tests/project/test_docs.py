@@ -10,9 +10,13 @@ from pathlib import Path
 import pytest
 
 from geopkg.cli.menu import COMMANDS
+from support.archives import zipped
 from support.command import documented_codes
-from support.packages import FIXTURES, PROJECT, write
+from support.indexes import KEEPER
+from support.keys import AUTHOR
+from support.packages import FIXTURES, PROJECT, app, write
 from support.relays import real_relay
+from support.servers import required
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
@@ -90,3 +94,18 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         assert not heading or heading in headings_of(target)
+
+
+def test_the_search_for_published_keys_finds_them(place):
+    required("unzip")
+    [script] = re.findall(r"(?s)for zip in.*?\ndone\n", blocks("installing.md", "sh"))
+    write(place, {"club.nsec": f"{KEEPER.raw.hex()}\r\n"})
+    packages = {
+        "clean": {},
+        "env": {"config/.env": "TOKEN=1"},
+        "hex": {"notes.txt": KEEPER.raw.hex()},
+        "nsec": {"club.nsec": AUTHOR.nsec.encode("utf-16")},
+    }
+    for name, files in packages.items():
+        write(place / "packages/zips/00", {f"{name}.zip": zipped(app(files=files))})
+    assert [Path(line).stem for line in run_shell(script).split()] == ["env", "hex", "nsec"]

@@ -9,7 +9,7 @@ from geopkg.registry import disk
 from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package, strays_in
+from ...acquire.working_copy import read_own_package
 from ...authoring.zips import zipped
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import of_package
@@ -19,11 +19,11 @@ from ...settings import Settings
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     folder, output = absolute(folder), output and absolute(output)
-    with Acquirer(settings) as acquirer:
+    with Acquirer(settings, for_export=True) as acquirer:
         own = read_own_package(folder, acquirer, leave_out=output)
-        strays = strays_in(own, folder, acquirer)
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
-            raise GeopkgError(ExitCode.CONSENT, [replace(faults[0], severity="error"), *strays])
+            cause = replace(faults[0], severity="error")
+            raise GeopkgError(ExitCode.CONSENT, [cause, *own.export_warnings])
         data = zipped(own.tree, compressed=False)
 
     if output is None or output.is_dir():
@@ -42,4 +42,4 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         "files": sorted(own.tree.files),
     }
     package = of_package(own.package, "packed" if changed else "unchanged")
-    return Result((package,), (*own.warnings, *strays), changed, details=details)
+    return Result((package,), (*own.warnings, *own.export_warnings), changed, details=details)

@@ -51,8 +51,8 @@ class _Sent(NamedTuple):
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
     urls = [checked_relay_url(url) for url in dict.fromkeys(urls)]
     key = load_key(key_file)
-    with Acquirer(settings) as acquirer:
-        package = read_own_package(folder, acquirer).package
+    with Acquirer(settings, for_export=True) as acquirer:
+        package = read_own_package(folder, acquirer, key).package
         require_signature(package, key.public.npub)
         if not is_network_repository(package.repository):
             message = f"the repository {quoted(package.repository)} is not a git URL on a network"

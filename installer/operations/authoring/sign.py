@@ -8,7 +8,7 @@ from geopkg.registry.host_files import timestamp
 from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package, strays_in
+from ...acquire.working_copy import read_own_package
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_key
 from ...errors import ExitCode, refusal
@@ -25,10 +25,9 @@ _MENDED_BY_SIGNING = ("signature-invalid", "npub-invalid")
 def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -> Result:
     key = load_key(key_file)
     npub = key.public.npub
-    with Acquirer(settings) as acquirer:
-        own = read_own_package(folder, acquirer)
+    with Acquirer(settings, for_export=True) as acquirer:
+        own = read_own_package(folder, acquirer, key)
         package, digests = own.package, own.tree.digests()
-        strays = strays_in(own, folder, acquirer)
 
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:
         message = f"author.npub is {package.npub}, but this key is {npub}"
@@ -43,7 +42,8 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
     signed = replace(package, npub=npub, signature="verified")
     result = of_package(signed, "signed" if changed else "unchanged", author_npub=npub)
     warnings = [found for found in own.warnings if found.code not in _MENDED_BY_SIGNING]
-    return Result((result,), (*warnings, *strays), changed, details={"files": sorted(digests)})
+    warnings += own.export_warnings
+    return Result((result,), tuple(warnings), changed, details={"files": sorted(digests)})
 
 
 def _signed(manifest: bytes, digests: dict[str, str], key: SecretKey) -> bytes:

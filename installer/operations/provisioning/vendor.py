@@ -6,9 +6,11 @@ from pathlib import Path
 from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
+from ...acquire.exports import WARNING_CODES, ExportCheck
 from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
+from ...errors import all_or_nothing
 from ...provisioning.lock import Lock, Project, of_pin
 from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
@@ -27,8 +29,10 @@ def vendor(
 
     target = Vendor(absolute(folder))
     packages = []
-    with Acquirer(settings) as acquirer:
+    with Acquirer(settings, for_export=True) as acquirer:
         candidates = acquire_project(acquirer, project, None)
+        export_check = ExportCheck(acquirer.fetcher.access.network)
+        candidates = all_or_nothing([export_check.try_check(each) for each in candidates])
         lock = project.lock_of(candidates)
         if locked and (stale := project.stale(lock)):
             raise stale
@@ -44,7 +48,10 @@ def vendor(
         "lock_written": is_relocked,
     }
     changed = is_relocked or any(each.action == "vendored" for each in packages)
-    result = Result(tuple(packages), _rewriting(project, lock), changed, details=details)
+    every_warning = (found for candidate in candidates for found in candidate.warnings)
+    warnings = [found for found in every_warning if found.code in WARNING_CODES]
+    warnings += _rewriting(project, lock)
+    result = Result(tuple(packages), tuple(warnings), changed, details=details)
     return acquirer.with_notices(result)
 
 

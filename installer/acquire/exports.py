@@ -1,0 +1,159 @@
+"""The rule on private files for every command that exports a package.
+
+`pack`, `sign`, `publish`, `vendor`, `index add` and `index update` all apply it. A secret key in a
+package is an error, and a file that is probably private is a warning.
+"""
+
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from geopkg.registry.package import Package
+from geopkg.registry.text import UndecodableError, decode
+
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
+from ..errors import GeopkgError, invalid
+from ..nostr.keys import SecretKey
+from ..sources.folder import untracked_in
+from ..sources.network.policy import Network
+from ..tree import Tree, join
+
+WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")
+"""The warnings that are about exporting a package, and not about its validity."""
+
+# A file is reported under the first description whose pattern matches its path.
+_UNWANTED = {
+    "what npm installed": r"(.*/)?node_modules/.*",
+    "a backup or an editor's scratch file": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
+    "what may hold secrets": r"""(?ix) (.*/)? (
+        \.env\.(?!example$|sample$|template$)[^/]+
+        | \.envrc | [._]netrc | \.npmrc | \.pypirc | \.git-credentials | \.htpasswd
+        | \.(ssh|aws|gnupg)/.* | id_(rsa|dsa|ecdsa|ed25519)
+        | (credentials|secrets?)\.(json|ya?ml|toml|ini|txt)
+        | [^/]*\.(env|nsec|key|p12|pfx|ppk|jks|keystore|kdbx)
+    )""",
+}
+_MOST_NAMED = 5
+
+# These patterns are matched against lower-case text.
+_NSEC = re.compile(rb"nsec1[02-9ac-hj-np-z]{58}")
+_HEX_KEY_VARIABLE = re.compile(rb"geopkg_nsec\W{1,5}[0-9a-f]{64}")
+_PEM_KEY = re.compile(
+    rb"private key(?: block)?-----(?:\s++[a-z-]++: .*+){0,5}[a-z0-9+/=\s\\]{60,}+-----end "
+)
+_KEY_FILE_NAME = re.compile(r"(?i)nsec|secret|priv|key")
+_LARGEST_KEY_FILE = 4096
+# The public keys of the examples in NIP-19 and NIP-06. Libraries and forms quote their nsecs.
+_EXAMPLE_KEYS = (
+    "7e7e9c42a91bfef19fa929e5fda1b72e0ebc1a4c1141673e2794234d86addf4e",
+    "17162c921dc4d2518f9a101db33695df1afb56ab82f5ff3e5da6eec3ca5cd917",
+    "d41b22899549e1f3d335a31002cfd382174006e166d3e658e3a5eecdb6463573",
+)
+
+
+class ExportCheck:
+    """Checks the packages that one command is about to export."""
+
+    def __init__(self, network: Network, signing_key: SecretKey | None = None) -> None:
+        """`signing_key` is the key that the command uses. It is recognised in hexadecimal too."""
+        from_variable = SecretKey.parse(os.environ.get("GEOPKG_NSEC", "").strip())
+        self._own_keys = [key for key in (signing_key, from_variable) if key is not None]
+        self._untracked_in = cache(lambda folder: untracked_in(Path(folder), network))
+
+    def check(self, candidate: Candidate) -> Candidate:
+        """Return the candidate with the rule's warnings added. Raises GeopkgError for a key."""
+        origin = candidate.origin
+        is_folder = not origin.commit and os.path.isdir(origin.source)
+        folder = origin.source if is_folder else None
+        found = self.findings(candidate.package, candidate.tree(), folder, origin.path)
+        found = about(origin.source, found)
+        if keys := [each for each in found if each.severity == "error"]:
+            raise invalid(*keys)
+        return replace(candidate, warnings=(*candidate.warnings, *found))
+
+    def try_check(self, outcome: Candidate | GeopkgError) -> Candidate | GeopkgError:
+        """Like `check`, but an error is returned, so that other packages can go ahead."""
+        try:
+            return outcome if isinstance(outcome, GeopkgError) else self.check(outcome)
+        except GeopkgError as failure:
+            return failure
+
+    def findings(
+        self, package: Package, tree: Tree, folder: str | None, path: str = ""
+    ) -> list[Diagnostic]:
+        """Return an error for each secret key in `tree`, then the warnings.
+
+        `folder` is the package's source, if that is a local folder. `path` is the package's
+        location inside its source.
+        """
+        errors = [
+            _secret_key_error(join(path, name))
+            for name in sorted(tree.files)
+            if self._holds_secret_key(name, tree.read(name), package)
+        ]
+        untracked = self._untracked_in(folder) if folder else set()
+        paths = [join(path, name) for name in tree.files]
+        return [*errors, *_private_file_warnings(paths, untracked, join(path, ""))]
+
+    def _holds_secret_key(self, path: str, data: bytes, package: Package) -> bool:
+        text = data.replace(b"\0", b"").lower()  # without its zeros, UTF-16 reads as ASCII
+        if _PEM_KEY.search(text) or _HEX_KEY_VARIABLE.search(text):
+            return True
+        for key in self._own_keys:
+            if key.raw.hex().encode() in text or key.nsec.encode() in text:
+                return True
+        for nsec in set(_NSEC.findall(text)):
+            found = SecretKey.parse(nsec.decode())
+            if found is not None and found.public.raw.hex() not in _EXAMPLE_KEYS:
+                return True
+        return _is_key_file(path, data, package)
+
+
+def _is_key_file(path: str, data: bytes, package: Package) -> bool:
+    """Whether the file is a secret key and nothing else, as `--key-file` would accept it."""
+    try:
+        text = decode(data).strip() if len(data) <= _LARGEST_KEY_FILE else ""
+    except UndecodableError:
+        return False
+    key = SecretKey.parse(text)
+    if key is None:
+        return False
+    if text.lower().startswith("nsec"):
+        return True
+    # 64 hexadecimal digits may also be a checksum or a public key, so look for more evidence.
+    name = path.rpartition("/")[2].lower()
+    is_named_as_key = _KEY_FILE_NAME.search(name) and "pub" not in name and ".sha" not in name
+    return bool(is_named_as_key) or key.public.npub == package.npub
+
+
+def _secret_key_error(path: str) -> Diagnostic:
+    message = f"{quoted(path)} holds a secret key, which would be exported with the package"
+    hint = "move the key out of the package; if the package is not yours, tell its author"
+    return error("secret-in-package", message, hint, path)
+
+
+def _private_file_warnings(
+    paths: Collection[str], untracked: Collection[str], prefix: str
+) -> Iterator[Diagnostic]:
+    """Warn of files that were probably not meant to ship. Each path starts with `prefix`."""
+    others = set(paths)
+    for description, pattern in _UNWANTED.items():
+        matches = re.compile(pattern, re.DOTALL).fullmatch
+        if found := sorted(path for path in others if matches(path.removeprefix(prefix))):
+            others.difference_update(found)
+            message = f"the package includes {description}: {_named(found)}"
+            hint = "delete it, or name it in .gitignore; if git tracks it, `git rm --cached` it too"
+            yield warning("file-unwanted", message, hint, found[0])
+
+    if found := sorted(others.intersection(untracked)):
+        message = f"the package includes what git does not track: {_named(found)}"
+        hint = "commit it, or name it in .gitignore: an install from git would lack it"
+        yield warning("file-untracked", message, hint, found[0])
+
+
+def _named(paths: list[str]) -> str:
+    return listed(map(quoted, paths), _MOST_NAMED)

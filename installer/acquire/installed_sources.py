@@ -1,0 +1,146 @@
+"""Reads an installed package as a source for an export, without the user's files.
+
+The folder of an installed package also holds the user's `data/` and whatever they have added. An
+export takes only the files that the package's receipt lists.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+
+from geopkg.registry import contents
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.installed import Installed
+from geopkg.registry.layout import STATE_IN_PROFILE
+from geopkg.registry.receipts import Receipt, is_data
+from geopkg.registry.records import Record
+from geopkg.registry.systems import paths
+from geopkg.registry.view import View
+
+from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
+from ..errors import GeopkgError, invalid
+from ..inventory.lookup import package_folders, roots_above
+from ..settings import Settings
+from ..sources.holdings import Fetched
+from ..tree import Entry, Listing, Revision, join
+
+
+class InstalledSources:
+    """Finds the installed packages in a source folder, and removes the user's files from them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._packages_in = cache(self._read_store)
+
+    def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
+        """Return `revision`, which lists `folder`, with each installed package as installed."""
+        top = paths.real(folder)
+        entries = revision.select(revision.paths)
+        warnings = {}
+        for root in self._roots(folder, revision):
+            view, packages = self._packages_in(root)
+            # geopkg's own folder has previous versions, and the user's edits that were set aside.
+            if (state := _relative(paths.real(view.layout.state), top)) is not None:
+                entries = _without(entries, state)
+
+            for location, record in packages.items():
+                path = _relative(location, top)
+                if path is not None and not _is_working_copy(view.installed(record)):
+                    entries, warnings[path] = _as_installed(view.installed(record), entries, path)
+        return Fetched(Listing(entries), warnings=warnings)
+
+    def _roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
+        """Yield the roots of the stores that may have installed a package in `folder`."""
+        yield from roots_above(folder)
+
+        # A plain store below the folder is never listed, but a profile is.
+        marker = f"/{STATE_IN_PROFILE}/"
+        profiles = {path.partition(marker)[0] for path in revision.paths if marker in path}
+        yield from (folder / path for path in sorted(profiles))
+
+        # Only the current store knows of its --into folders. An export does not otherwise need
+        # that store, so a fault in it is no reason to fail.
+        with suppress(GeopkgError, RegistryError, OSError):
+            root = self._settings.store().root.path
+            self._packages_in(root)
+            yield root
+
+    def _read_store(self, root: Path) -> tuple[View, dict[Path, Record]]:
+        view = View(Settings(root).store())
+        return view, package_folders(view)
+
+
+def _as_installed(
+    installed: Installed, entries: Mapping[str, Entry], path: str
+) -> tuple[dict[str, Entry], list[Diagnostic]]:
+    """Replace the entries below `path` with the files that were installed there."""
+    record, receipt = installed.record, installed.receipt
+    if receipt is None:
+        message = f"geopkg did not install {record.id}, so it cannot tell which files are yours"
+        found = warning("receipt-missing", message, "data/ is left out, but check the other files")
+        prefix = join(path, "")
+        others = {
+            name: entry
+            for name, entry in entries.items()
+            if not (name.startswith(prefix) and is_data(record.format, name.removeprefix(prefix)))
+        }
+        return others, about(record.id, [found])
+
+    files, changed_data = _installed_files(installed.folder, receipt)
+    entries = _without(entries, path) | {join(path, name): each for name, each in files.items()}
+    left_out = [*installed.contents.extra, *changed_data]
+    if not left_out:
+        return entries, []
+    message = f"files that were added or changed after the install are left out: {listed(left_out)}"
+    hint = "export the package from its own source to get exactly its author's files"
+    return entries, about(record.id, [warning("files-left-out", message, hint)])
+
+
+def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, Entry], list[str]]:
+    """Return the files that the receipt lists, and those of them in data/ that have changed.
+
+    An app may change the data files that it ships with, so those are left out. Any other file
+    that has changed is an error, which is raised when that file is read.
+    """
+    files, changed_data = {}, []
+    for name, digest in receipt.files.items():
+        file = folder / name
+        if is_data(receipt.package.format, name) and contents.digest(file) != digest:
+            changed_data.append(name)
+        else:
+            size = file.stat().st_size if file.is_file() else 0
+            files[name] = Entry(size, partial(_read_unchanged, folder, name, digest))
+    return files, changed_data
+
+
+def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
+    if (folder / name).is_file():
+        data = (folder / name).read_bytes()
+        if hashlib.sha256(data).hexdigest() == digest:
+            return data
+    message = f"{quoted(name)} in {folder} was edited or deleted after it was installed"
+    hint = "`geopkg verify --repair` restores it; to export your edit, copy the package elsewhere"
+    raise invalid(error("file-changed", message, hint, name))
+
+
+def _is_working_copy(installed: Installed) -> bool:
+    """Whether the package's folder is a link to its source, where its author is working."""
+    if installed.receipt is None or not installed.folder.is_symlink():
+        return False
+    origin = installed.receipt.origin
+    return paths.real(installed.folder) == Path(os.path.realpath(join(origin.source, origin.path)))
+
+
+def _relative(location: Path, top: Path) -> str | None:
+    """Return the path of `location` in a listing of `top`, or None if it is outside."""
+    # Comparing strings is much quicker, and this is called for every installed package.
+    is_inside = str(location).startswith(str(top)) and location.is_relative_to(top)
+    return "/".join(location.relative_to(top).parts) if is_inside else None
+
+
+def _without(entries: Mapping[str, Entry], folder: str) -> dict[str, Entry]:
+    prefix = join(folder, "")
+    return {path: entry for path, entry in entries.items() if not path.startswith(prefix)}
