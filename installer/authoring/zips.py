@@ -3,10 +3,14 @@
 import io
 import stat
 import zipfile
+from pathlib import Path
 
+from ..formats.table import JSON_MANIFEST
 from ..tree import Tree
 
 _UNIX = 3
+_ATTRIBUTES = (stat.S_IFREG | 0o644) << 16
+_DATE = (1980, 1, 1, 0, 0, 0)
 
 
 def zipped(tree: Tree, *, compressed: bool) -> bytes:
@@ -15,8 +19,20 @@ def zipped(tree: Tree, *, compressed: bool) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path in sorted(tree.files):
-            member = zipfile.ZipInfo(path)  # dated 1980
+            member = zipfile.ZipInfo(path, _DATE)
             member.create_system = _UNIX
-            member.external_attr = (stat.S_IFREG | 0o644) << 16
+            member.external_attr = _ATTRIBUTES
             archive.writestr(member, tree.read(path), method)
     return buffer.getvalue()
+
+
+def is_written_by_pack(file: Path) -> bool:
+    """Whether `file` is a zip that `geopkg pack` wrote, and that nobody has added to since."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+    has_manifest = any(member.filename == JSON_MANIFEST for member in members)
+    metadata = {(each.date_time, each.compress_type, each.external_attr) for each in members}
+    return has_manifest and metadata == {(_DATE, zipfile.ZIP_STORED, _ATTRIBUTES)}

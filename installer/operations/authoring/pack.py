@@ -10,8 +10,8 @@ from geopkg.registry.root import absolute
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
-from ...authoring.zips import zipped
-from ...errors import ExitCode, GeopkgError
+from ...authoring.zips import is_written_by_pack, zipped
+from ...errors import ExitCode, GeopkgError, refusal
 from ...inventory.descriptions import of_package
 from ...results import Result
 from ...settings import Settings
@@ -19,6 +19,8 @@ from ...settings import Settings
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     folder, output = absolute(folder), output and absolute(output)
+    if output is not None and not output.is_dir():
+        _check_may_replace(output)  # first, since the file is about to be left out of the package
     with Acquirer(settings, for_export=True) as acquirer:
         own = read_own_package(folder, acquirer, leave_out=output)
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
@@ -30,6 +32,7 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         # Inside the package, the zip would become one of its files and break its signature.
         here = folder.parent if Path.cwd().is_relative_to(folder.resolve()) else Path.cwd()
         output = (output or here) / f"{own.package.folder_name}-{own.package.version}.zip"
+        _check_may_replace(output)
     changed = not output.is_file() or output.read_bytes() != data
     if changed:
         os.makedirs(output.parent, exist_ok=True)
@@ -43,3 +46,14 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     }
     package = of_package(own.package, "packed" if changed else "unchanged")
     return Result((package,), (*own.warnings, *own.export_warnings), changed, details=details)
+
+
+def _check_may_replace(output: Path) -> None:
+    """Raise GeopkgError unless `output` is absent, empty, or the result of an earlier `pack`."""
+    if not output.exists():
+        return
+    if output.is_file() and (output.stat().st_size == 0 or is_written_by_pack(output)):
+        return
+    message = f"{output} exists, and is not a zip that `geopkg pack` wrote"
+    hint = "name another file with --output, or delete this one first"
+    raise refusal(ExitCode.CONFLICT, "file-exists", message, hint)

@@ -9,7 +9,19 @@ import pytest
 
 from support.keys import signed
 from support.node import run_node
-from support.packages import ABSENT, FIXTURES, app, extension, fixture, hook, read, write
+from support.packages import (
+    ABSENT,
+    FIXTURES,
+    Link,
+    app,
+    extension,
+    fixture,
+    hook,
+    read,
+    snapshot,
+    under,
+    write,
+)
 
 
 @pytest.mark.parametrize(
@@ -153,3 +165,26 @@ def test_a_report_that_lands_in_a_signed_package_is_no_part_of_it(geopkg, folder
         done = geopkg.process("validate", "--strict", "--sarif", cwd=source, stdout=report)
     assert done.code == 0
     assert json.loads((source / "geopkg.sarif").read_text())["runs"][0]["results"] == []
+
+
+@pytest.mark.parametrize(
+    "output", ["my.nsec", "link", "photos.zip", "notes/main.js", "notes-1.0.0.zip", "pipe"]
+)
+def test_pack_overwrites_no_file_of_the_users(geopkg, place, output):
+    write(place, under("notes", app()) | {"link": Link("my.nsec"), "notes-1.0.0.zip": "mine"})
+    geopkg.ok("keygen", "my.nsec")
+    with geopkg.identity():
+        shutil.make_archive("photos", "zip", "notes")
+        os.mkfifo("pipe")
+    before = snapshot(place)
+    options = [] if output == "notes-1.0.0.zip" else ["--output", output]
+    assert geopkg("pack", "notes", *options).outcome == (4, "file-exists")
+    assert before.items() <= snapshot(place).items()
+
+
+def test_pack_replaces_an_empty_file_and_its_own_zip(geopkg, place):
+    write(place, {"out.zip": ""})
+    for version in ("1.0.0", "2.0.0"):
+        source = write(place / "notes", app(version=version))
+        assert geopkg.ok("pack", source, "--output", "out.zip").changed
+    assert geopkg.ok("validate", "out.zip").package["version"] == "2.0.0"
