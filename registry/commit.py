@@ -9,6 +9,7 @@ from pathlib import Path
 from . import disk, own_files, previous
 from .changes import Amend, Change, Discard, Place, Remove, SetAside, WriteFile
 from .errors import RegistryError
+from .fingerprints import take_fingerprints
 from .host_files import encode
 from .installed import Installed
 from .kept import KeptNote
@@ -145,12 +146,23 @@ class _Writer:
 
         if keep_in is not None:
             self._rename_extension_data(record.key, keep_in.name)
-            place = [record.into, str(self._layout.root)] if record.into else []
-            self._note_kept(record.format, KeptNote(record.id, *place), keep_in)
+            self._note_kept(record.format, self._describe_kept(change), keep_in)
         else:
             for path in self._view.extension_data(*record.key):
                 self._transaction.discard(path)
         self._forget(record)
+
+    def _describe_kept(self, change: Remove) -> KeptNote:
+        """Return the note that lists exactly what this removal leaves behind."""
+        record, folder = change.installed.record, change.installed.folder
+        in_apps = self._view.extension_data(*record.key)
+        return KeptNote(
+            id=record.id,
+            into=record.into,
+            store=str(self._layout.root) if record.into else "",
+            files=take_fingerprints(folder, change.handover.carry if change.handover else [""]),
+            files_in_apps={path.parents[1].name: take_fingerprints(path) for path in in_apps},
+        )
 
     def _note_kept(self, format: str, note: KeptNote, folder: Path) -> None:
         """Another project's copy may have left data under the same name."""

@@ -1,9 +1,10 @@
 """The data that `remove --keep-data` leaves, so that the same package may have it back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import disk, own_files
+from .fingerprints import Fingerprints
 from .layout import Layout, is_plain_name
 from .relocation import Location, Relocator
 from .systems import paths
@@ -16,6 +17,10 @@ class KeptNote:
     store: str = ""
     folder_name: str = ""
     """If it is not the note's own name."""
+    files: Fingerprints | None = None
+    """What was kept in the package's folder. None in a note from geopkg 1.1.0 or earlier."""
+    files_in_apps: dict[str, Fingerprints] = field(default_factory=dict)
+    """What was kept in an extension's folder inside each core app."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class KeptData:
     """It is not there if the package had data only inside core apps."""
     slot: str
     """The name of its note."""
+    note: KeptNote = field(compare=False)
 
     @property
     def key(self) -> tuple[str, str]:
@@ -47,5 +53,5 @@ def read_kept(layout: Layout, format: str, relocator: Relocator) -> dict[str, Ke
             into, store = relocator.locate(format, folder_name, Location(note.into, note.store))
             if relocator.other_store(store) is None:
                 folder = paths.of(into or layout.shelf(format)) / folder_name
-                found[name] = KeptData(note.id, format, folder, name)
+                found[name] = KeptData(note.id, format, folder, name, note)
     return found

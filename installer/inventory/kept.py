@@ -1,19 +1,25 @@
 """All that geopkg holds on to in case the user wants it back."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
 from geopkg.registry import disk, previous
+from geopkg.registry.fingerprints import matches, partition
+from geopkg.registry.kept import KeptData
 from geopkg.registry.receipts import read_unless_damaged
 from geopkg.registry.view import View
+
+from .lookup import manifest_name
 
 Kind = Literal["data", "set-aside", "previous"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _WHEN_SET_ASIDE = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
+# Copying a store gives its files new modification times, in any order.
+_COPYING_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,13 @@ class Kept:
     version: str | None = None
     note: Path | None = None
     """Ours, which goes with it."""
+    others: tuple[Path, ...] = ()
+    """What the user has added or changed among kept data since. It is never deleted."""
 
     def is_called(self, name: str) -> bool:
-        known = (self.name, self.id, f"{self.format}:{self.name}", *(p.name for p in self.paths))
+        known = [self.name, self.id, f"{self.format}:{self.name}"]
+        if self.kind != "data":
+            known += [path.name for path in self.paths]
         return name.rstrip("/").casefold() in (each.casefold() for each in known if each)
 
 
@@ -41,10 +51,37 @@ def all_kept(view: View) -> list[Kept]:
 
 def _data(view: View, format: str) -> Iterator[Kept]:
     for kept in view.kept(format).values():
-        paths = [*filter(disk.exists, [kept.folder]), *view.extension_data(*kept.key)]
-        if paths:
-            note = view.layout.kept(*kept.key)
-            yield Kept("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
+        note = view.layout.kept(*kept.key)
+        paths: list[Path] = []
+        others: list[Path] = []
+        for top in (kept.folder, *view.extension_data(*kept.key)):
+            known, unknown = partition(top, _was_kept(kept, top, note))
+            paths += known
+            others += unknown
+        if paths or others:
+            name = kept.folder.name
+            yield Kept("data", name, tuple(paths), format, kept.id, note=note, others=tuple(others))
+
+
+def _was_kept(kept: KeptData, top: Path, note: Path) -> Callable[[str, Path], bool]:
+    """Return a test of whether something below `top` is still what the removal left there."""
+    if kept.note.files is not None:
+        in_app = kept.note.files_in_apps.get(top.parent.parent.name, {})
+        fingerprints = kept.note.files if top == kept.folder else in_app
+        return lambda name, path: matches(path, fingerprints.get(name))
+
+    # An old note lists no files, so go by the signs that the user has been at work since.
+    if top == kept.folder and holds_another_package(kept):
+        return lambda name, path: False
+    latest = note.stat().st_mtime + _COPYING_SECONDS
+    return lambda name, path: disk.is_real_folder(path) or path.lstat().st_mtime <= latest
+
+
+def holds_another_package(kept: KeptData) -> bool:
+    """Whether a manifest has appeared in the kept folder: someone has written a package there."""
+    manifest = manifest_name(kept.format)
+    is_new = manifest not in (kept.note.files or {})
+    return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
 
 
 def _set_aside(view: View) -> Iterator[Kept]:

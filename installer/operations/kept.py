@@ -1,6 +1,6 @@
 """`kept`: show what geopkg has held on to, and delete it on request."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from geopkg.registry import disk
@@ -8,7 +8,7 @@ from geopkg.registry.changes import Discard
 from geopkg.registry.view import View
 
 from ..committing import carry_out
-from ..diagnostics import listed, quoted, suggest
+from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
 from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_store
 from ..inventory.kept import KINDS, Kept, all_kept
@@ -29,8 +29,12 @@ class Which(NamedTuple):
 
 def list_kept(which: Which, settings: Settings) -> Result:
     store = settings.store()
-    details = store.read(lambda: _describe(_chosen(View(store), which)))
-    return of_store(store, Result(details=details))
+
+    def look() -> Result:
+        chosen = _chosen(View(store), which)
+        return Result(diagnostics=tuple(_warnings(chosen)), details=_describe(chosen))
+
+    return of_store(store, store.read(look))
 
 
 def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
@@ -39,7 +43,7 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
         paths = [path for each in chosen for path in each.paths]
         refuse_mounts(view, paths)
 
-        plan = Plan(details=_describe(chosen))
+        plan = Plan(diagnostics=list(_warnings(chosen)), details=_describe(chosen))
         plan.changes += map(Discard, [*paths, *(each.note for each in chosen if each.note)])
         if paths and not yes:
             what = f"{readable_size(plan.details['size'])} in {listed(paths)}"
@@ -66,7 +70,17 @@ def _chosen(view: View, which: Which) -> list[Kept]:
     return [each for each in found if not which.names or any(map(each.is_called, which.names))]
 
 
+def _warnings(chosen: list[Kept]) -> Iterator[Diagnostic]:
+    for each in chosen:
+        if each.others:
+            files = listed(each.others, 5)
+            message = f"these were added or changed after {each.name} was removed: {files}"
+            hint = "geopkg does not delete them; if you do not need them, delete them yourself"
+            yield warning("files-not-kept", message, hint)
+
+
 def _describe(chosen: list[Kept]) -> dict[str, Any]:
+    chosen = [each for each in chosen if each.paths]
     sizes = [sum(map(disk.size_of, each.paths)) for each in chosen]
     items = [
         {

@@ -19,6 +19,7 @@ from ..candidate import Candidate
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal
+from ..inventory.kept import holds_another_package
 from ..redaction import redact
 from ..settings import Terms
 from ..sources.source import same_source
@@ -86,6 +87,8 @@ class Claims:
     def kept_for(self, package: Package, folder: Path) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
         kept = [each for each in self._view.kept(package.format).values() if each.id == package.id]
+        # Adopting data moves its whole folder, which must not take the user's own package along.
+        kept = [each for each in kept if each.folder == folder or not holds_another_package(each)]
         by_id, _ = self._registered(package.format)
         is_shared = package.id in by_id or self._planned_ids[package.format, package.id] or kept[1:]
         if is_shared and package.format != GEOGRAM:

@@ -1,6 +1,12 @@
+import json
+import os
+import shutil
+import time
+
 import pytest
 
-from support.packages import app, extension, read, snapshot, write
+from geopkg.registry import fingerprints
+from support.packages import app, bundle, extension, read, snapshot, write
 
 
 @pytest.fixture(autouse=True)
@@ -55,3 +61,75 @@ def test_data_that_the_host_has_put_to_use_again_is_not_on_offer(geopkg, folder)
     assert "data" not in listed(geopkg)
     geopkg.ok("install", folder(extension(folder_name="currents")))
     assert read(geopkg.installed / "tides") == {"data/log": b"123"}
+
+
+@pytest.fixture
+def kept_bundle(geopkg, folder, place):
+    """The folder of a removed bundle, in which three files of the user's were kept."""
+    geopkg.ok("install", folder(bundle(files={"lib/a.js": ""})), "--into", "bundles")
+    kept = write(place / "bundles/ruler", {"notes.txt": "1", "lib/mine.js": "2", "maps/a": "3"})
+    geopkg.ok("remove", "ruler", "--keep-data")
+    return kept
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_only_what_was_kept_is_deleted(geopkg, request, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr(fingerprints, "_MOST_HASHED", 0)
+    kept = request.getfixturevalue("kept_bundle")
+    own = bundle("own", files={"lib/new.js": "new", "notes.txt": "rewritten"})
+    expected = read(write(kept, own))
+    del expected["lib/mine.js"], expected["maps/a"]
+
+    assert listed(geopkg, "ruler")["data"]["paths"] == [f"{kept}/lib/mine.js", f"{kept}/maps"]
+    assert geopkg.ok("kept", "ruler", "--delete", "--yes").warnings == ["files-not-kept"]
+    assert read(kept) == expected
+    assert geopkg("kept", "ruler").outcome == (7, "not-kept")
+
+
+def test_a_folder_that_replaced_the_kept_one_stays(geopkg, kept_bundle):
+    shutil.rmtree(kept_bundle)
+    before = read(write(kept_bundle, bundle("own")))
+    assert geopkg.ok("kept", "ruler", "--delete", "--yes").json["kept"] == []
+    assert read(kept_bundle) == before
+
+
+def test_new_files_in_the_store_and_in_a_core_app_stay(geopkg):
+    new = {"installed/tides/data/new": b"new", "tracker/extensions/tides/b": b"new"}
+    new["chat/extensions/tides/c"] = b"new"
+    write(geopkg.root, new)
+    geopkg.ok("kept", "tides", "--delete", "--yes")
+    assert {path: data for path, data in read(geopkg.root).items() if "tides" in path} == new
+
+
+def test_new_modification_times_do_not_count_as_changes(geopkg, kept_bundle):
+    os.utime(kept_bundle / "notes.txt", (0, 0))
+    assert geopkg.ok("kept", "ruler", "--delete", "--yes").warnings == []
+    assert not kept_bundle.exists()
+
+
+def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder, kept_bundle):
+    before = read(write(kept_bundle, bundle("own")))
+    geopkg.ok("install", folder(bundle()), "--into", "other")
+    assert read(kept_bundle) == before
+
+
+@pytest.mark.parametrize(
+    ("written", "left"),
+    [
+        ({}, set()),
+        ({"later.txt": ""}, {"later.txt"}),
+        (bundle("own"), {"manifest.json", "notes.txt", "lib/mine.js", "maps/a"}),
+    ],
+)
+def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, written, left):
+    file = geopkg.root / ".geopkg/kept/mapapps/ruler.json"
+    note = json.loads(file.read_text())
+    del note["files"], note["files_in_apps"]
+    file.write_text(json.dumps(note))
+    write(kept_bundle, written)
+    for name in written.keys() & {"later.txt"}:
+        os.utime(kept_bundle / name, (time.time() + 3600,) * 2)
+
+    geopkg.ok("kept", "ruler", "--delete", "--yes")
+    assert set(read(kept_bundle)) == left

@@ -143,3 +143,11 @@ def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch
     file = place / "club/store/.geopkg/indexes.json"
     file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 2'))
     assert geopkg("search", "--offline").outcome == (6, "format-too-new")
+
+
+def test_a_note_that_lists_the_kept_files_opens_whole(geopkg, place, monkeypatch):
+    store = shutil.copytree(PROJECT / "tests/stored/v1-kept/store", place / "store")
+    monkeypatch.setenv("GEOPKG_ROOT", "store")
+    write(store, {"installed/tides/data/new.txt": "mine"})
+    geopkg.ok("kept", "--delete", "--yes")
+    assert [path for path in read(store) if "tides" in path] == ["installed/tides/data/new.txt"]

@@ -1,0 +1,87 @@
+"""Records which files a folder holds, so that files added or changed later can be told apart.
+
+A fingerprint is a file's SHA-256, which survives copying the store. User data can be very large,
+so once `_MOST_HASHED` bytes have been read, a file's size and modification time are used instead.
+"""
+
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from . import contents, disk
+from .systems import paths
+
+Fingerprints = dict[str, str]
+"""By path relative to the top, which is itself "". The top may be a folder, a link or a file."""
+
+_MOST_HASHED = 32 * 1024 * 1024
+_FOLDER = "folder"
+_HASH = "sha256:"
+
+
+def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprints:
+    """Return the fingerprints of the `selected` paths, of all below them, and of their parents."""
+    fingerprints: Fingerprints = {}
+    remaining = _MOST_HASHED
+    for start in selected:
+        fingerprints |= dict.fromkeys(["", *contents.folders_of([start])], _FOLDER)
+        for name, path in _walk(top, start):
+            size = path.lstat().st_size
+            digest = contents.digest(path) if size <= remaining else None
+            if digest is not None:
+                remaining -= size
+            fingerprints[name] = _HASH + digest if digest else _from_status(path)
+    return fingerprints
+
+
+def matches(path: Path, fingerprint: str | None) -> bool:
+    """Whether `path` still has this fingerprint."""
+    if fingerprint is not None and fingerprint.startswith(_HASH):
+        return contents.digest(path) == fingerprint.removeprefix(_HASH)
+    return _from_status(path) == fingerprint
+
+
+def partition(top: Path, is_known: Callable[[str, Path], bool]) -> tuple[list[Path], list[Path]]:
+    """Divide everything at `top` into the known and the unknown, each as few paths as possible.
+
+    `is_known` is given each relative and absolute path. A folder is returned as known only if
+    everything in it is known.
+    """
+    verdicts = {name: is_known(name, path) for name, path in _walk(top, "")}
+    unknown = {name for name, verdict in verdicts.items() if not verdict}
+    if not unknown:
+        return [top] if verdicts else [], []
+    if "" in unknown:
+        return [], [top]
+
+    mixed = {"", *contents.folders_of(unknown)} - unknown
+    whole = sorted(name for name in verdicts.keys() - mixed if name.rpartition("/")[0] in mixed)
+    known_paths = [top / name for name in whole if name not in unknown]
+    return known_paths, [top / name for name in whole if name in unknown]
+
+
+def _from_status(path: Path) -> str:
+    status = path.lstat()
+    if stat.S_ISLNK(status.st_mode):
+        return f"link:{os.readlink(path)}"
+    if stat.S_ISDIR(status.st_mode):
+        return _FOLDER
+    if stat.S_ISREG(status.st_mode):
+        return f"file:{status.st_size}:{status.st_mtime_ns}"
+    return "special"
+
+
+def _walk(top: Path, start: str) -> Iterator[tuple[str, Path]]:
+    """Yield `start` and all below it. Links and folders that cannot be read are not entered."""
+    pending = [start]
+    while pending:
+        name = pending.pop()
+        path = Path(paths.for_any_depth(top / name))
+        if not os.path.lexists(path):
+            continue
+        yield name, path
+        if disk.is_real_folder(path):
+            with suppress(PermissionError):
+                pending += [f"{name}/{each}" if name else each for each in disk.names_in(path)]
