@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
@@ -12,7 +13,7 @@ import jinja2
 
 from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
-from ..errors import ExitCode, refusal
+from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.table import FORMATS, RISKS
 from ..sources.network.addresses import Endpoint, is_on_the_web
 from ..sources.pasted.names import is_plain_id
@@ -24,57 +25,89 @@ from .mirrors import PAGE
 from .model import PAGES, File, Listed, Shard
 
 _MARK = '<meta name="generator" content="geopkg">'
+_CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"
+_CHECKSUM = re.compile(_CHECKSUM_COMMENT.format("[0-9a-f]{64}").encode())
+_INSTALL_COMMAND = re.compile(rb'(?<=<code class="command">)geopkg install [^<]*')
 # Past this, the first page has one shard, and the others have pages of their own.
 _MOST_ON_ONE_PAGE = 300
 _LONGEST_SUMMARY = 160
 
 
 def publish(folder: IndexFolder, head: Head, withdrawn: Iterable[File] = ()) -> list[Diagnostic]:
-    """Make `head` the edition that readers get, and the page show it."""
-    page = _first_page(folder, head)
+    """Make `head` the edition that readers get, and update the page unless it has been edited."""
+    old_page = _read_page(folder)
+    may_replace = _is_unedited(old_page, folder)
+    _write_shard_pages(folder, head, rewrite=may_replace and not _CHECKSUM.search(old_page))
+    page = _with_checksum(_first_page(folder, head))
     folder.publish(head)
-    is_ours = _is_ours(folder)
-    if is_ours:
+    if may_replace:
         folder.replace(PAGE, page)
     folder.discard(withdrawn)
     folder.sweep(head)
-    if is_ours:
+    if may_replace:
         return []
-    message = f"{folder.path / PAGE} is not geopkg's, so it was left as it is"
-    return [warning("page-kept", message, "move it away to have the list of packages there")]
+    reason = "has been edited" if _MARK.encode() in old_page else "was not written by geopkg"
+    message = f"{folder.path / PAGE} {reason}, so it was not updated with this edition's packages"
+    hint = "to get a new page, move that file away and run this command again"
+    return [warning("page-kept", message, hint)]
 
 
 def check_vacant(folder: IndexFolder) -> None:
-    if not _is_ours(folder):
+    if not _is_unedited(_read_page(folder), folder):
         message = f"{folder.path} has an {PAGE} of its own"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
 
 
-def _is_ours(folder: IndexFolder) -> bool:
-    """An empty file is what a power cut leaves of ours."""
+def _read_page(folder: IndexFolder) -> bytes:
+    """Return the first page, or nothing. Line ends are normalised, since git may convert them."""
     try:
-        with (folder.path / PAGE).open("rb") as stream:
-            start = stream.read(limits.KB)
+        return (folder.path / PAGE).read_bytes().replace(b"\r\n", b"\n")
     except FileNotFoundError:
+        return b""
+
+
+def _with_checksum(page: bytes) -> bytes:
+    """Add a comment with the page's hash, by which a later command can detect an edit."""
+    digest = hashlib.sha256(page.replace(b"\r\n", b"\n")).hexdigest()
+    return page.replace(_MARK.encode(), (_MARK + _CHECKSUM_COMMENT.format(digest)).encode(), 1)
+
+
+def _is_unedited(page: bytes, folder: IndexFolder) -> bool:
+    """Whether `page` is exactly what geopkg wrote. A power cut can leave it empty."""
+    if not page:
         return True
-    return not start or _MARK.encode() in start
+    if _CHECKSUM.search(page):
+        return page == _with_checksum(_CHECKSUM.sub(b"", page, count=1))
+
+    # geopkg 1.1.0 wrote no checksum, so compare with the page of the folder's current edition.
+    # That version quoted some install commands differently.
+    try:
+        expected = _first_page(folder, folder.head()).replace(b"\r\n", b"\n")
+    except GeopkgError:
+        return False
+    return _INSTALL_COMMAND.sub(b"", page) == _INSTALL_COMMAND.sub(b"", expected)
 
 
 def _first_page(folder: IndexFolder, head: Head) -> bytes:
-    """It writes the further pages that it links to."""
     catalogue = folder.catalogue(head)
-    shards = catalogue.shards()
     if head.edition.packages <= _MOST_ON_ONE_PAGE:
         packages = sorted(catalogue, key=lambda each: newest(each).name.casefold())
         return _render(head, packages, base="", shards=())
+    shards = catalogue.shards()
+    return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
-    for shard in shards:
+
+def _write_shard_pages(folder: IndexFolder, head: Head, *, rewrite: bool) -> None:
+    """Write the missing pages of a large index. `rewrite` replaces those of geopkg 1.1.0 too."""
+    if head.edition.packages <= _MOST_ON_ONE_PAGE:
+        return
+    catalogue = folder.catalogue(head)
+    for shard in catalogue.shards():
         stem = f"{PAGES}/{shard.node.name}"
-        if not all(folder.has(stem + suffix) for suffix in (".html", ".js")):
+        if rewrite or not all(folder.has(stem + suffix) for suffix in (".html", ".js")):
             inside = catalogue.packages_in(shard)
             folder.write(f"{stem}.html", _render(head, inside, base="../", shards=()))
             folder.write(f"{stem}.js", _search_data(shard, inside))
-    return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
 
 def _search_data(shard: Shard, packages: Iterable[Listed]) -> bytes:

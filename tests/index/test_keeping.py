@@ -224,3 +224,32 @@ def test_the_text_names_the_key_and_what_was_done(geopkg, index):
         assert geopkg.text("index", "add", index.path, index.source(app())).out == (
             f"Added org.example.notes 1.0.0\n{index.path} is now edition 2, with 1 package\n"
         )
+
+
+@pytest.mark.parametrize("edit", [(b"<main>", b"<main>Welcome"), (b"SHA-256: ", b"")])
+def test_an_edited_page_is_kept_by_every_command(geopkg, index, place, edit):
+    index.add(app())
+    geopkg.ok("index", "mirror", index.path, "copy")
+    edited = (index.path / "index.html").read_bytes().replace(*edit)
+    for each in (index.path, place / "copy"):
+        write(each, {"index.html": edited})
+
+    for result in (
+        index.add(app("other")),
+        index("update"),
+        index("remove", "org.example.notes"),
+        geopkg("index", "mirror", index.path, "copy"),
+    ):
+        assert (result.code, result.warnings) == (0, ["page-kept"])
+    assert {(each / "index.html").read_bytes() for each in (index.path, place / "copy")} == {edited}
+
+    (index.path / "index.html").unlink()
+    assert index("update").warnings == []
+    assert b"org.example.other" in (index.path / "index.html").read_bytes()
+
+
+def test_converted_line_ends_are_not_an_edit(index):
+    page = index.path / "index.html"
+    page.write_bytes(page.read_bytes().replace(b"\n", b"\r\n"))
+    assert index.add(app()).warnings == []
+    assert b"org.example.notes" in page.read_bytes()

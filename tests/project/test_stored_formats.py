@@ -151,3 +151,14 @@ def test_a_note_that_lists_the_kept_files_opens_whole(geopkg, place, monkeypatch
     write(store, {"installed/tides/data/new.txt": "mine"})
     geopkg.ok("kept", "--delete", "--yes")
     assert [path for path in read(store) if "tides" in path] == ["installed/tides/data/new.txt"]
+
+
+@pytest.mark.parametrize("edit", [b"", b"<p>Welcome"])
+def test_a_page_with_no_checksum_is_updated_unless_it_was_edited(geopkg, place, monkeypatch, edit):
+    index = shutil.copytree(PROJECT / "tests/stored/v1-index/index", place / "index")
+    page = index / "index.html"
+    page.write_bytes(page.read_bytes().replace(b"<main>", b"<main>" + edit))
+    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    result = geopkg.ok("index", "add", index, write(place / "a", app("other")))
+    assert result.warnings == (["page-kept"] if edit else [])
+    assert (b"org.example.other" in page.read_bytes()) == (not edit)
