@@ -24,6 +24,7 @@ from ..redaction import redact
 from ..settings import Terms
 from ..sources.source import same_source
 from .copies import Destination, copy_to_replace
+from .nesting import NestingCheck
 from .next_receipt import pinned_key
 
 Key = tuple[str, str]
@@ -39,6 +40,7 @@ class Claims:
         self._slots = cache(self._slots_in_use)
         self._names_in = cache(lambda folder: {folded(n): n for n in disk.names_in(folder)})
         self._registered = cache(self._read_registry)
+        self._nesting = NestingCheck(view)
         self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
         self._planned_folders: dict[Key, Candidate] = {}
         self._released: set[Record] = set()
@@ -93,13 +95,20 @@ class Claims:
         is_shared = package.id in by_id or self._planned_ids[package.format, package.id] or kept[1:]
         if is_shared and package.format != GEOGRAM:
             kept = [each for each in kept if each.folder.parent == folder.parent]  # each project's
-        kept.sort(key=lambda each: each.folder.name != folder.name)
-        return kept[0] if kept else None
+        if not kept:
+            return None
+        best = min(kept, key=lambda each: each.folder.name != folder.name)
+        self._nesting.check_holds_no_package(best.folder, self._released)
+        return best
 
     def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
         """Raises unless the package may take `folder`, coming with its data from `former`."""
         if package.format == GEOGRAM and self._view.layout.in_profile:
             _check_name_in_profile(package)
+
+        if folder.parent != self._view.layout.shelf(package.format):
+            self._nesting.check_installed(folder, self._released)
+        self._nesting.add_planned(folder, package.id)
 
         _, by_folder = self._registered(package.format)
         holder = by_folder.get(folded(package.folder_name))

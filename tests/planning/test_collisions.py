@@ -1,6 +1,6 @@
 import pytest
 
-from support.packages import app, extension, read, write
+from support.packages import Link, app, bundle, extension, read, write
 
 
 def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
@@ -39,3 +39,49 @@ def test_a_stray_folder_is_a_conflict_whatever_its_case(geopkg, folder, stray):
 def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
     write(geopkg.root, {"extensions/tracker/tides.json": {"extension_id": "org.other.tides"}})
     assert geopkg("install", folder(extension())).outcome == (4, "folder-taken")
+
+
+@pytest.mark.parametrize(
+    ("into", "options"),
+    [
+        ("bundles/outer", []),
+        ("bundles/outer/lib/new", []),
+        ("link/lib", []),
+        ("root/installed/notes/data", []),
+        ("root/installed/notes/data", ["--root", "another-root"]),
+        ("root/.geopkg/work", []),
+    ],
+)
+def test_a_package_cannot_go_inside_another(geopkg, folder, place, into, options):
+    geopkg.ok("install", folder(bundle("outer")), "--into", "bundles")
+    geopkg.ok("install", folder(app()))
+    write(place, {"link": Link("bundles/outer")})
+    result = geopkg("install", folder(bundle()), "--into", into, *options)
+    assert result.outcome == (4, "folder-taken")
+    assert not (place / into / "ruler").exists()
+    assert geopkg.ok("verify", "--repair").actions == {"notes": "intact", "outer": "intact"}
+
+
+def test_a_package_cannot_move_into_itself(geopkg, folder):
+    source = folder(bundle())
+    geopkg.ok("install", source, "--into", "bundles")
+    result = geopkg("install", source, "--into", "bundles/ruler", "--force")
+    assert result.outcome == (4, "folder-taken")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_entries_of_a_project_cannot_be_nested(geopkg, folder, project, place, order):
+    outer = {"source": str(folder(bundle("outer"))), "into": "bundles"}
+    inner = {"source": str(folder(bundle())), "into": "bundles/outer/lib"}
+    project(*[outer, inner][::order])
+    assert geopkg("sync").outcome == (4, "folder-taken")
+    assert not (place / "bundles").exists()
+
+
+def test_a_package_cannot_come_back_around_another(geopkg, folder, place):
+    outer = folder(bundle("outer"))
+    geopkg.ok("install", outer, "--into", "bundles")
+    write(place / "bundles/outer", {"notes.txt": "mine"})
+    geopkg.ok("remove", "outer", "--keep-data")
+    geopkg.ok("install", folder(bundle()), "--into", "bundles/outer")
+    assert geopkg("install", outer, "--into", "bundles").outcome == (4, "folder-taken")
