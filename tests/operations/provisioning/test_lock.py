@@ -108,3 +108,14 @@ def test_the_file_is_found_above_and_may_name_the_root(geopkg, station, place):
 def test_a_strangers_file_above_is_not_obeyed(geopkg, station):
     os.chown(station / "geopkg.toml", 12345, -1)
     assert geopkg.process("sync", "--json").outcome == (2, "project-unreadable")
+
+
+@pytest.mark.parametrize("text", ['version = 1\n[[package]]\nname = "other"\n', "{}"])
+def test_another_programs_lock_file_is_not_overwritten(geopkg, repositories, place, text):
+    (place / "geopkg.toml").rename(place / "uv.toml")
+    write(place, {"uv.lock": text})
+    assert geopkg("lock", "--upgrade", "--file", "uv.toml").outcome == (4, "file-exists")
+    assert (place / "uv.lock").read_text() == text
+
+    write(place, {"uv.lock": "# Written by"})
+    geopkg.ok("lock", "--upgrade", "--file", "uv.toml")
