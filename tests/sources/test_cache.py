@@ -5,7 +5,7 @@ import pytest
 
 from support.archives import zipped
 from support.command import finished
-from support.packages import app, read, under, write
+from support.packages import app, read, snapshot, under, write
 
 
 def test_the_remote_decides_unless_offline(geopkg, repo, place):
@@ -149,3 +149,21 @@ def test_after_a_sync_from_a_stick_a_repair_needs_no_stick(
     shutil.rmtree(place / "stick")
     (geopkg.installed / "notes/main.js").unlink()
     assert geopkg.ok("verify", "--repair", "--offline").actions == {"notes": "repaired"}
+
+
+@pytest.mark.parametrize("by", ["cleaning", "trimming"])
+def test_only_the_caches_own_files_are_deleted(geopkg, project, folder, place, monkeypatch, by):
+    project(folder(app()))
+    geopkg.ok("vendor", "stick")
+    write(place / "stick", {"files/survey.geopkg": "mine", "lists/a.geopkg.tmp": "mine"})
+    (place / "stick/trees").mkdir()
+    before = snapshot(place / "stick")
+
+    monkeypatch.setenv("GEOPKG_CACHE", "stick")
+    if by == "trimming":
+        monkeypatch.setenv("GEOPKG_CACHE_SIZE", "1")
+    geopkg.ok("install", folder(app("other")))
+    if by == "cleaning":
+        geopkg.ok("cache", "clean")
+        assert snapshot(place / "stick") == before
+    assert before.items() <= snapshot(place / "stick").items()

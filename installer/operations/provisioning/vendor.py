@@ -1,6 +1,5 @@
 """`vendor`: copy every locked package into a folder."""
 
-import os
 from pathlib import Path
 
 from geopkg.registry.root import absolute
@@ -36,7 +35,7 @@ def vendor(
         lock = project.lock_of(candidates)
         if locked and (stale := project.stale(lock)):
             raise stale
-        os.makedirs(target.folder, exist_ok=True)
+        target.create()
         for entry, candidate in zip(project.entries, candidates, strict=True):
             action = "vendored" if _copy_to(target, candidate) else "unchanged"
             packages.append(of_pin(entry, lock[entry.want], action, project.pin(entry), candidate))

@@ -1,6 +1,7 @@
 """The folders of the cache, and how much is in them."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ _RECORDS = (
     *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
     *("versions", "ancestors"),
 )
+# A record, a partial download or the tally; or the temporary file from which one is renamed.
+_OWN_NAME = re.compile(r"\.?([0-9a-f]{40}(-.+)?|sizes)\.geopkg(\.[0-9a-f]{8}\.tmp)?")
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.
 _TRIM_TO = 0.9
@@ -47,12 +50,14 @@ def clean(cache: Path) -> int:
     """Delete what geopkg keeps here, and nothing else. Returns the bytes freed."""
     freed = 0
     for section in (*_RECORDS, FILES, _TALLY):
-        for file, status in _own_files(cache / section):
+        files = list(_own_files(cache / section))
+        for file, status in files:
             with suppress(FileNotFoundError):
                 file.unlink()
                 freed += status.st_size
-        with suppress(OSError):
-            (cache / section).rmdir()
+        if files or section == ARRIVING:  # any other empty folder may be the user's
+            with suppress(OSError):
+                (cache / section).rmdir()
     return freed
 
 
@@ -101,8 +106,12 @@ def _files_named_by(record: Path, cache: Path) -> set[Path]:
 
 
 def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+    """Yield the cache's files in one section. GEOPKG_CACHE may name a folder with other files."""
+    # geopkg 1.0 cached packages in the same layout as a vendor folder, which is not ours to empty.
+    if folder.name == vendor.SECTION and os.path.exists(folder.parent / vendor.MARKER):
+        return
     with suppress(FileNotFoundError, NotADirectoryError):
         for name in os.listdir(folder):
-            if name.endswith((records.SUFFIX, ".tmp")) and records.SUFFIX in name:
+            if _OWN_NAME.fullmatch(name):
                 with suppress(FileNotFoundError):  # another process is trimming too
                     yield folder / name, (folder / name).lstat()

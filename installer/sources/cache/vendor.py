@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+from geopkg.registry import disk
 
 from ...tree import Entry, Listing, Tree, join
 from . import records
 
 SECTION = "packages"
+MARKER = "geopkg-vendor.txt"
+_MARKER_TEXT = b"`geopkg vendor` wrote this folder. `geopkg sync --from` installs from it.\n"
 
 
 class Address(NamedTuple):
@@ -38,6 +43,12 @@ class _Snapshot:
 class Vendor:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+
+    def create(self) -> None:
+        """Make the folder, and mark it so that it is never cleaned as if it were a cache."""
+        os.makedirs(self.folder, exist_ok=True)
+        with suppress(FileExistsError):
+            disk.create(self.folder / MARKER, _MARKER_TEXT)
 
     def package(self, address: Address, *, refuse_newer: bool = True) -> Listing | None:
         file = records.file_for(self.folder / SECTION, address.key)
