@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .errors import ExitCode, GeopkgError
     from .results import PackageResult, Result
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Diagnostic",
