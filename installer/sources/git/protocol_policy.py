@@ -15,11 +15,15 @@ from .process import Command
 
 def restrict_protocols(command: Command, url: str, config: GitConfig) -> Command:
     """Limit a git command that contacts `url` to the protocols that geopkg and the user allow."""
-    allowed = [name for name in GIT_SCHEMES if _forbidding_setting(name, config) is None]
-
-    # GIT_ALLOW_PROTOCOL cannot express the policy "user", which forbids only redirects.
-    redirect_targets = {Endpoint.of(url).scheme, "https"}.intersection(allowed)
-    if any(_forbidding_setting(name, config, is_redirect=True) for name in redirect_targets):
+    # GIT_ALLOW_PROTOCOL cannot express the policy "user", which allows a protocol for the address
+    # that the user gave but not for a redirect. So any other protocol is judged as a redirect.
+    own = Endpoint.of(url).scheme
+    allowed = [
+        name
+        for name in GIT_SCHEMES
+        if _forbidding_setting(name, config, is_redirect=name != own) is None
+    ]
+    if _forbidding_setting(own, config, is_redirect=True):
         command = command.after("-c", "http.followRedirects=false")
     return command.given({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
 

@@ -90,3 +90,13 @@ def test_a_ban_on_passwords_in_urls_is_obeyed(geopkg, web, git_config):
     assert geopkg("install", url.replace("//", "//me:secret@")).outcome == (3, "git-failed")
     assert web.requests == 0
     geopkg.ok("install", url)
+
+
+def test_git_is_not_redirected_to_a_protocol_that_only_the_user_may_choose(
+    geopkg, web, https, git_config, monkeypatch
+):
+    https.intercept = lambda request: request.reply(301, b"", {"Location": web.url + request.path})
+    git_config("protocol.http.allow", "user")
+    monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
+    assert geopkg("install", f"{https.url}/package.git").code == 3
+    assert web.requests == 0
