@@ -16,7 +16,6 @@ from support.indexes import KEEPER
 from support.keys import AUTHOR
 from support.packages import FIXTURES, PROJECT, app, write
 from support.relays import real_relay
-from support.servers import required
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
@@ -97,9 +96,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_search_for_published_keys_finds_them(place):
-    required("unzip")
     [script] = re.findall(r"(?s)for zip in.*?\ndone\n", blocks("installing.md", "sh"))
-    write(place, {"club.nsec": f"{KEEPER.raw.hex()}\r\n"})
+    write(place, {"club.nsec": KEEPER.nsec})
     packages = {
         "clean": {},
         "env": {"config/.env": "TOKEN=1"},
@@ -108,4 +106,9 @@ def test_the_search_for_published_keys_finds_them(place):
     }
     for name, files in packages.items():
         write(place / "packages/zips/00", {f"{name}.zip": zipped(app(files=files))})
-    assert [Path(line).stem for line in run_shell(script).split()] == ["env", "hex", "nsec"]
+    found = re.findall(r"(?s)\[([a-z-]+)\]:.*?/(\w+)\.zip", run_shell(f"exec 2>&1\n{script}"))
+    assert found == [
+        ("file-unwanted", "env"),
+        ("secret-in-package", "hex"),
+        ("secret-in-package", "nsec"),
+    ]
