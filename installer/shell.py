@@ -30,7 +30,8 @@ def join(words: Iterable[str]) -> str:
     line = " ".join(map(_quote_word, words))
     if redact(line) == line:
         return line
-    # All output is redacted again when it is shown, and that would cut through these quotes.
+    # Output is redacted again when it is shown. That could remove a quote from this line, so
+    # leave out the words that need quotes.
     return " ".join(word if _NEEDS_NO_QUOTES.fullmatch(word) else "..." for word in words)
 
 

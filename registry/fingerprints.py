@@ -1,7 +1,7 @@
 """Records which files a folder holds, so that files added or changed later can be told apart.
 
 A fingerprint is a file's SHA-256, which survives copying the store. User data can be very large,
-so once `_MOST_HASHED` bytes have been read, a file's size and modification time are used instead.
+so beyond a total of `_HASH_BUDGET_BYTES`, a file's size and modification time are used instead.
 """
 
 import os
@@ -14,9 +14,9 @@ from . import contents, disk
 from .systems import paths
 
 Fingerprints = dict[str, str]
-"""By path relative to the top, which is itself "". The top may be a folder, a link or a file."""
+"""Maps each relative path to its fingerprint. The path "" is the top folder, link or file."""
 
-_MOST_HASHED = 32 * 1024 * 1024
+_HASH_BUDGET_BYTES = 32 * 1024 * 1024
 _FOLDER = "folder"
 _HASH = "sha256:"
 
@@ -24,7 +24,7 @@ _HASH = "sha256:"
 def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprints:
     """Return the fingerprints of the `selected` paths, of all below them, and of their parents."""
     fingerprints: Fingerprints = {}
-    remaining = _MOST_HASHED
+    remaining = _HASH_BUDGET_BYTES
     for start in selected:
         fingerprints |= dict.fromkeys(["", *contents.folders_of([start])], _FOLDER)
         for name, path in _walk(top, start):
@@ -56,10 +56,12 @@ def partition(top: Path, is_known: Callable[[str, Path], bool]) -> tuple[list[Pa
     if "" in unknown:
         return [], [top]
 
-    mixed = {"", *contents.folders_of(unknown)} - unknown
-    whole = sorted(name for name in verdicts.keys() - mixed if name.rpartition("/")[0] in mixed)
-    known_paths = [top / name for name in whole if name not in unknown]
-    return known_paths, [top / name for name in whole if name in unknown]
+    # A known folder with something unknown in it is replaced by its entries.
+    split_folders = {"", *contents.folders_of(unknown)} - unknown
+    others = sorted(verdicts.keys() - split_folders)
+    topmost = [name for name in others if name.rpartition("/")[0] in split_folders]
+    known_paths = [top / name for name in topmost if name not in unknown]
+    return known_paths, [top / name for name in topmost if name in unknown]
 
 
 def _from_status(path: Path) -> str:

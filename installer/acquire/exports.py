@@ -37,13 +37,14 @@ _UNWANTED = {
         | [^/]*\.(env|nsec|key|p12|pfx|ppk|jks|keystore|kdbx)
     )""",
 }
-_MOST_NAMED = 5
+_MAX_PATHS_IN_MESSAGE = 5
 
 # These patterns are matched against lower-case text.
 _NSEC = re.compile(rb"nsec1[02-9ac-hj-np-z]{58}")
 _HEX_KEY_VARIABLE = re.compile(rb"geopkg_nsec\W{1,5}[0-9a-f]{64}")
+# The end of a PEM header line, optional fields such as Proc-Type, the base64 body, and the footer.
 _PEM_KEY = re.compile(
-    rb"private key(?: block)?-----(?:\s++[a-z-]++: .*+){0,5}[a-z0-9+/=\s\\]{60,}+-----end "
+    rb"private key(?: block)?-----(?:\s++[a-z-]++: .{0,200}+){0,5}[a-z0-9+/=\s\\]{60,}+-----end "
 )
 _KEY_FILE_NAME = re.compile(r"(?i)nsec|secret|priv|key")
 _LARGEST_KEY_FILE = 4096
@@ -71,8 +72,8 @@ class ExportCheck:
         folder = origin.source if is_folder else None
         found = self.findings(candidate.package, candidate.tree(), folder, origin.path)
         found = about(origin.source, found)
-        if keys := [each for each in found if each.severity == "error"]:
-            raise invalid(*keys)
+        if errors := [each for each in found if each.severity == "error"]:
+            raise invalid(*errors)
         return replace(candidate, warnings=(*candidate.warnings, *found))
 
     def try_check(self, outcome: Candidate | GeopkgError) -> Candidate | GeopkgError:
@@ -156,4 +157,4 @@ def _private_file_warnings(
 
 
 def _named(paths: list[str]) -> str:
-    return listed(map(quoted, paths), _MOST_NAMED)
+    return listed(map(quoted, paths), _MAX_PATHS_IN_MESSAGE)

@@ -36,7 +36,7 @@ class InstalledSources:
         self._packages_in = cache(self._read_store)
 
     def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
-        """Return `revision`, which lists `folder`, with each installed package as installed."""
+        """Return the listing of `folder`, with only the installed files of each package in it."""
         top = paths.real(folder)
         entries = revision.select(revision.paths)
         warnings = {}
@@ -56,7 +56,7 @@ class InstalledSources:
         """Yield the roots of the stores that may have installed a package in `folder`."""
         yield from roots_above(folder)
 
-        # A plain store below the folder is never listed, but a profile is.
+        # A folder's listing skips any ordinary store inside it, but includes Geogram profiles.
         marker = f"/{STATE_IN_PROFILE}/"
         profiles = {path.partition(marker)[0] for path in revision.paths if marker in path}
         yield from (folder / path for path in sorted(profiles))
@@ -122,7 +122,7 @@ def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
         if hashlib.sha256(data).hexdigest() == digest:
             return data
     message = f"{quoted(name)} in {folder} was edited or deleted after it was installed"
-    hint = "`geopkg verify --repair` restores it; to export your edit, copy the package elsewhere"
+    hint = "`geopkg verify --repair` restores it; to publish an edit, make it in the source"
     raise invalid(error("file-changed", message, hint, name))
 
 

@@ -1,4 +1,4 @@
-"""The page of an index. It is made from the catalogue alone, so a mirror draws its own."""
+"""Generates an index's web pages from its catalogue alone, so a mirror can generate its own."""
 
 import base64
 import hashlib
@@ -28,7 +28,7 @@ _MARK = '<meta name="generator" content="geopkg">'
 _CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"
 _CHECKSUM = re.compile(_CHECKSUM_COMMENT.format("[0-9a-f]{64}").encode())
 _INSTALL_COMMAND = re.compile(rb'(?<=<code class="command">)geopkg install [^<]*')
-# Past this, the first page has one shard, and the others have pages of their own.
+# With more packages than this, each shard gets a page, and index.html shows the first shard.
 _MOST_ON_ONE_PAGE = 300
 _LONGEST_SUMMARY = 160
 
@@ -53,6 +53,7 @@ def publish(folder: IndexFolder, head: Head, withdrawn: Iterable[File] = ()) -> 
 
 
 def check_vacant(folder: IndexFolder) -> None:
+    """Raise GeopkgError if the folder for a new index has an index.html of the user's."""
     if not _is_unedited(_read_page(folder), folder):
         message = f"{folder.path} has an {PAGE} of its own"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
@@ -111,7 +112,7 @@ def _write_shard_pages(folder: IndexFolder, head: Head, *, rewrite: bool) -> Non
 
 
 def _search_data(shard: Shard, packages: Iterable[Listed]) -> bytes:
-    """A script, since a page that is opened from a disk may load nothing else."""
+    """Return a shard's search data as JavaScript, because a file:// page cannot fetch JSON."""
     rows = []
     for listed in packages:
         version = newest(listed)

@@ -107,8 +107,8 @@ class Claims:
             _check_name_in_profile(package)
 
         if folder.parent != self._view.layout.shelf(package.format):
-            self._nesting.check_installed(folder, self._released)
-        self._nesting.add_planned(folder, package.id)
+            self._nesting.check_not_inside_package(folder, self._released)
+        self._nesting.check_and_reserve(folder, package.id)
 
         _, by_folder = self._registered(package.format)
         holder = by_folder.get(folded(package.folder_name))

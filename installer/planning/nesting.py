@@ -29,7 +29,7 @@ class NestingCheck:
         self._planned_below: dict[Path, Path] = {}
         """For each folder above a planned one, that planned folder."""
 
-    def check_installed(self, folder: Path, removed: Container[Record]) -> None:
+    def check_not_inside_package(self, folder: Path, removed: Container[Record]) -> None:
         """Raise GeopkgError if `folder` is inside a package or a store's own folder.
 
         `removed` has the packages that the same command removes.
@@ -50,10 +50,10 @@ class NestingCheck:
         for inner, record in self._folders_in(self._view).items():
             if location in inner.parents and record not in removed:
                 message = f"{folder} holds kept data, and {record.id} is installed inside it"
-                hint = f"move {record.id} out with `geopkg install --into DIR --force`"
+                hint = f"move {record.id} out with `geopkg install SOURCE --into DIR --force`"
                 raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
 
-    def add_planned(self, folder: Path, package_id: str) -> None:
+    def check_and_reserve(self, folder: Path, package_id: str) -> None:
         """Note a new folder. Raises GeopkgError if it is nested with another of this command."""
         location = paths.real(folder)
         for parent in location.parents:

@@ -75,7 +75,7 @@ def kept_bundle(geopkg, folder, place):
 @pytest.mark.parametrize("is_large", [False, True])
 def test_only_what_was_kept_is_deleted(geopkg, request, monkeypatch, is_large):
     if is_large:
-        monkeypatch.setattr(fingerprints, "_MOST_HASHED", 0)
+        monkeypatch.setattr(fingerprints, "_HASH_BUDGET_BYTES", 0)
     kept = request.getfixturevalue("kept_bundle")
     own = bundle("own", files={"lib/new.js": "new", "notes.txt": "rewritten"})
     expected = read(write(kept, own))

@@ -23,7 +23,7 @@ _KEYWORDS_WITH_A_VALUE = ("machine", "login", "password", "account")
 class _Entry:
     host: str | None
     """None for the `default` entry."""
-    name: str | None = None
+    username: str | None = None
     password: str | None = None
 
 
@@ -42,20 +42,23 @@ class NetrcFile:
         else:
             self._parse(_decode(data))
 
-    def logins(self, host: str, name: str | None) -> Iterator[tuple[str, str]]:
-        """Yield the names and passwords to try for `host`. `name` is the one in the URL, if any."""
+    def logins(self, host: str, username: str | None) -> Iterator[tuple[str, str]]:
+        """Yield the user names and passwords to try for `host`, possibly with repeats.
+
+        `username` is the one in the URL, if there is one.
+        """
         entries = [entry for entry in self._entries if entry.host == host]
         if not entries:
             entries = [entry for entry in self._entries if entry.host is None]
         for entry in entries:
-            is_right_user = name is None or entry.name in (None, name)
-            if is_right_user and (entry.name or entry.password):
-                yield name or entry.name or "", entry.password or ""
+            is_right_user = username is None or entry.username in (None, username)
+            if is_right_user and (entry.username or entry.password):
+                yield username or entry.username or "", entry.password or ""
 
         # geopkg 1.1.0 used Python's parser, so a file may rely on its backslash escapes.
         with suppress(OSError, ValueError, netrc.NetrcParseError):
             found = netrc.netrc(self.path).authenticators(host)
-            if found and found[2] and name in (None, found[0]):
+            if found and found[2] and username in (None, found[0]):
                 yield found[0], found[2]
 
     def _parse(self, text: str) -> None:
@@ -65,7 +68,7 @@ class NetrcFile:
                 entry = _Entry(value.lower() if keyword == "machine" else None)
                 self._entries.append(entry)
             elif keyword == "login":
-                entry.name = value
+                entry.username = value
             elif keyword == "password":
                 entry.password = value
 
