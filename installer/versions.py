@@ -68,9 +68,13 @@ class Loose:
         return cls(Version(major, minor, patch, prerelease), fourth, numbers, match[0].lstrip("vV"))
 
     @property
+    def starts_with_year(self) -> bool:
+        return self.numbers[0] >= _FIRST_YEAR
+
+    @property
     def is_date(self) -> bool:
         """A year in a strict semantic version is its author's way of counting."""
-        return self.numbers[0] >= _FIRST_YEAR and parse_version(self.text) is None
+        return self.starts_with_year and parse_version(self.text) is None
 
     def covers(self, other: "Loose") -> bool:
         """`1.4` is a true name for 1.4.2, and `3.4.5` for 3.4.5-SNAPSHOT."""

@@ -16,7 +16,9 @@ def chosen(geopkg, *arguments):
     return package["version"], package["tag"]
 
 
-@pytest.mark.parametrize("tag", ["v2", "3.11", "24.05", "release-2.0.0", "2.0.0.1", "notes-v2"])
+@pytest.mark.parametrize(
+    "tag", ["v2", "3.11", "24.05", "2024.11.15", "release-2.0.0", "2.0.0.1", "notes-v2"]
+)
 def test_an_old_tag_does_not_hide_the_releases(geopkg, repo, url, tag):
     repo.commit(app(version="1.0.0"), tag)
     repo.commit(app(version="1.4.0"), "v1.4.0")
@@ -98,3 +100,15 @@ def test_only_the_highest_short_tags_are_checked(geopkg, repo, url, monkeypatch)
     assert geopkg.ok("validate", url).package["version"] == "2.0.0"
     repo.git("tag", "v4")
     assert geopkg.ok("validate", url).package["version"] == "1.4.0"
+
+
+def test_a_short_tag_on_a_beta_is_no_stable_release(geopkg, repo, url):
+    repo.commit(app(version="1.4.0"), "v1.4.0")
+    repo.commit(app(version="2.0.0-beta.1"), "v2")
+    assert chosen(geopkg, "install", url) == ("1.4.0", "v1.4.0")
+
+
+def test_a_repository_may_name_all_its_releases_by_date(geopkg, repo, url):
+    repo.commit(app(version="1.0.0"), "2024.11.15")
+    repo.commit(app(version="1.1.0"))
+    assert chosen(geopkg, "install", url) == ("1.0.0", "2024.11.15")

@@ -41,10 +41,16 @@ class Release(NamedTuple):
         return versions.parse_version(written) is None
 
     def agrees_with(self, version: str) -> bool:
-        """Like `names`, but a fourth number in the tag may be a build number."""
+        """Whether a manifest with this version confirms that the tag is a release."""
         stated = versions.Loose.parse(version)
-        is_build_of = stated is not None and stated.numbers == self.version.numbers[:3]
-        return is_build_of or self.names(version)
+        if stated is None:
+            return False
+        # `v2` on 2.0.0-beta.1 is no stable release. map.apps bundles are released as -SNAPSHOT.
+        is_prerelease = (stated.version.prerelease or "SNAPSHOT").upper() != "SNAPSHOT"
+        if is_prerelease and self.version.version.prerelease is None:
+            return False
+        is_build_number = stated.numbers == self.version.numbers[:3]  # as in 1.2.3.4
+        return is_build_number or self.version.covers(stated)
 
 
 class Owner(NamedTuple):
@@ -149,11 +155,17 @@ class Releases:
         """Return the highest wanted release, skipping tags that no manifest agrees with."""
         wanted = filter(is_wanted, self.all if among is None else among)
         for skipped, release in enumerate(wanted):
-            if not release.needs_manifest:
+            if not (release.needs_manifest or self._is_date_among_versions(release)):
                 return release
             if skipped < limits.SHORT_TAGS and self._manifest_agrees(release):
                 return release
         return None
+
+    def _is_date_among_versions(self, release: Release) -> bool:
+        """Whether a tag such as `2024.11.15`, though a valid version, is probably just a date."""
+        return release.version.starts_with_year and not all(
+            each.version.starts_with_year or each.needs_manifest for each in self.all
+        )
 
 
 def version_in(tag: str) -> versions.Loose | None:
