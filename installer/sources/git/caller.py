@@ -40,7 +40,8 @@ class Caller:
         self._real_url = self._config.rewritten(url)
         self._endpoint = Endpoint.of(self._real_url)
         self._logins: dict[Endpoint, Login] = {}
-        check_protocol(self._real_url, self._config)
+        if source.kind != "download":
+            check_protocol(self._real_url, self._config)
 
     @property
     def is_on_network(self) -> bool:
@@ -52,7 +53,10 @@ class Caller:
         # As a setting, the URL can never be read as an option, and is never written to disk.
         command = command.after("-c", f"remote.origin.url={self._url}")
         command = replace(command, remote=str(self._source))
-        command = restrict_protocols(command, self._real_url, self._config)
+        if self._source.kind == "download":  # git reads only geopkg's temporary copy of a bundle
+            command = command.given({"GIT_ALLOW_PROTOCOL": "file"})
+        else:
+            command = restrict_protocols(command, self._real_url, self._config)
 
         def attempt() -> Outcome:
             outcome = self._run(command, run)

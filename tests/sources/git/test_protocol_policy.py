@@ -100,3 +100,10 @@ def test_git_is_not_redirected_to_a_protocol_that_only_the_user_may_choose(
     monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
     assert geopkg("install", f"{https.url}/package.git").code == 3
     assert web.requests == 0
+
+
+def test_a_downloaded_bundle_is_not_a_git_transfer(geopkg, repo, web, place, git_config):
+    repo.git("bundle", "create", place / "package.bundle", "--all")
+    web.routes["/package.bundle"] = (place / "package.bundle").read_bytes()
+    git_config("protocol.file.allow", "never")
+    geopkg.ok("install", f"{web.url}/package.bundle")
