@@ -14,7 +14,7 @@ from pathlib import Path
 
 from geopkg.registry.text import BYTE_ORDER_MARK, encoding_of
 
-_WORD = re.compile(r'"(?P<quoted>(?:[^"\\]|\\.)*+)"|[^ \t]+')
+_WORD = re.compile(r'"(?P<quoted>(?:[^"\\]|\\.)*+)"|[^ \t\f\v]+')
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 _KEYWORDS_WITH_A_VALUE = ("machine", "login", "password", "account")
 

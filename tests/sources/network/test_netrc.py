@@ -53,6 +53,7 @@ def test_what_git_reads_is_read(geopkg, web, private, place, content, password):
         (rb'machine 127.0.0.1 login me password "a b\"c"', 'a b"c'),
         (rb"machine 127.0.0.1 login me password a\ b", "a b"),
         (b"machine 127.0.0.1 login me password #1", "#1"),
+        (b"machine 127.0.0.1\flogin me\vpassword s3cret", "s3cret"),
         (ENTRY.decode().encode("utf-16"), "s3cret"),
         (ENTRY.decode().encode("utf-8-sig"), "s3cret"),
         (b'machine other login a password "unclosed\n' + ENTRY, "s3cret"),
