@@ -19,7 +19,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _WHEN_SET_ASIDE = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
 # Copying a store gives its files new modification times, in any order.
-_COPYING_SECONDS = 60
+_COPYING_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _data(view: View, format: str) -> Iterator[Kept]:
         paths: list[Path] = []
         others: list[Path] = []
         for top in (kept.folder, *view.extension_data(*kept.key)):
-            known, unknown = partition(top, _was_kept(kept, top, note))
+            known, unknown = partition(top, _was_kept(kept, top, note, view.layout.root))
             paths += known
             others += unknown
         if paths or others:
@@ -63,7 +63,7 @@ def _data(view: View, format: str) -> Iterator[Kept]:
             yield Kept("data", name, tuple(paths), format, kept.id, note=note, others=tuple(others))
 
 
-def _was_kept(kept: KeptData, top: Path, note: Path) -> Callable[[str, Path], bool]:
+def _was_kept(kept: KeptData, top: Path, note: Path, root: Path) -> Callable[[str, Path], bool]:
     """Return a test of whether something below `top` is still what the removal left there."""
     if kept.note.files is not None:
         in_app = kept.note.files_in_apps.get(top.parent.parent.name, {})
@@ -73,8 +73,21 @@ def _was_kept(kept: KeptData, top: Path, note: Path) -> Callable[[str, Path], bo
     # An old note lists no files, so go by the signs that the user has been at work since.
     if top == kept.folder and holds_another_package(kept):
         return lambda name, path: False
-    latest = note.stat().st_mtime + _COPYING_SECONDS
-    return lambda name, path: disk.is_real_folder(path) or path.lstat().st_mtime <= latest
+    may_be_a_copy = kept.note.store != str(root)
+    removed_at = _last_touched(note) + (_COPYING_SECONDS if may_be_a_copy else 0)
+
+    def is_older(name: str, path: Path) -> bool:
+        # A folder is modified when an entry is added to it, so then its entries must decide.
+        has_new_entries = disk.is_real_folder(path) and path.lstat().st_mtime > removed_at
+        return has_new_entries or _last_touched(path) <= removed_at
+
+    return is_older
+
+
+def _last_touched(path: Path) -> float:
+    """Return when `path` was last written or moved. Moving a file keeps its modification time."""
+    status = path.lstat()
+    return max(status.st_mtime, status.st_ctime)
 
 
 def holds_another_package(kept: KeptData) -> bool:

@@ -1,12 +1,12 @@
 import json
 import os
 import shutil
-import time
 
 import pytest
 
 from geopkg.registry import fingerprints
 from support.packages import app, bundle, extension, read, snapshot, write
+from support.servers import wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -122,14 +122,17 @@ def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder,
         (bundle("own"), {"manifest.json", "notes.txt", "lib/mine.js", "maps/a"}),
     ],
 )
-def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, written, left):
+def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, place, written, left):
     file = geopkg.root / ".geopkg/kept/mapapps/ruler.json"
     note = json.loads(file.read_text())
     del note["files"], note["files_in_apps"]
     file.write_text(json.dumps(note))
+    clock = write(place, {"clock": ""}) / "clock"
+    wait_until(lambda: clock.touch() or clock.stat().st_ctime > file.stat().st_ctime)
     write(kept_bundle, written)
-    for name in written.keys() & {"later.txt"}:
-        os.utime(kept_bundle / name, (time.time() + 3600,) * 2)
+    for name in written:
+        os.utime(kept_bundle / name, (0, 0))  # as if an old file had been moved here
 
-    geopkg.ok("kept", "ruler", "--delete", "--yes")
+    # Not `geopkg.ok`, which changes every file's owner, and so its times, when root runs the tests.
+    assert geopkg.process("kept", "ruler", "--delete", "--yes").code == 0
     assert set(read(kept_bundle)) == left
