@@ -24,7 +24,7 @@ from ..redaction import redact
 from ..settings import Terms
 from ..sources.source import same_source
 from .copies import Destination, copy_to_replace
-from .nesting import NestingCheck
+from .nesting import NestingCheck, check_holds_no_package
 from .next_receipt import pinned_key
 
 Key = tuple[str, str]
@@ -98,7 +98,7 @@ class Claims:
         if not kept:
             return None
         best = min(kept, key=lambda each: each.folder.name != folder.name)
-        self._nesting.check_holds_no_package(best.folder, self._released)
+        check_holds_no_package(self._view, best.folder, self._released)
         return best
 
     def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:

@@ -13,6 +13,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import View
 
 from ..errors import ExitCode, GeopkgError, refusal
+from ..formats.geogram.spec import CORE_APPS
 from ..inventory.lookup import package_folders, roots_above
 from ..settings import Settings
 
@@ -43,15 +44,8 @@ class NestingCheck:
                 record = self._folders_in(view).get(location)
                 if record is not None and record not in removed:
                     raise _nested(folder, location, f"the folder of {record.id}")
-
-    def check_holds_no_package(self, folder: Path, removed: Container[Record]) -> None:
-        """Raise GeopkgError if a package has been installed inside `folder`, which is kept data."""
-        location = paths.real(folder)
-        for inner, record in self._folders_in(self._view).items():
-            if location in inner.parents and record not in removed:
-                message = f"{folder} holds kept data, and {record.id} is installed inside it"
-                hint = f"move {record.id} out with `geopkg install SOURCE --into DIR --force`"
-                raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
+            if data := _extension_data_among(above, paths.real(view.layout.root)):
+                raise _nested(folder, data, "an extension's data folder")
 
     def check_and_reserve(self, folder: Path, package_id: str) -> None:
         """Note a new folder. Raises GeopkgError if it is nested with another of this command."""
@@ -63,6 +57,29 @@ class NestingCheck:
             raise _nested(self._planned_below[location], folder, f"the folder of {package_id}")
         self._planned[location] = package_id
         self._planned_below |= dict.fromkeys(location.parents, folder)
+
+
+def check_holds_no_package(view: View, folder: Path, removed: Container[Record] = ()) -> None:
+    """Raise GeopkgError if a package is installed in `folder`, which is about to be taken over.
+
+    Earlier versions allowed nesting, and a package can be installed among kept data.
+    """
+    location = paths.real(folder.parent) / folder.name
+    for record in view.records():
+        is_inside = record.into and paths.real(view.folder_of(record)).is_relative_to(location)
+        if is_inside and record not in removed:
+            message = f"{record.id} is installed inside another package's folder, at {folder}"
+            hint = "move it out with `geopkg install SOURCE --into DIR --force`"
+            raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
+
+
+def _extension_data_among(folders: list[Path], root: Path) -> Path | None:
+    """Return the one of `folders` that is ROOT/APP/extensions/NAME, which a removal deletes."""
+    for folder in folders:
+        app = folder.parent.parent
+        if folder.parent.name == "extensions" and app.parent == root and app.name in CORE_APPS:
+            return folder
+    return None
 
 
 def _nested(inner: Path, outer: Path, description: str) -> GeopkgError:

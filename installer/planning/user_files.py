@@ -17,6 +17,7 @@ from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, listed, warning
 from ..errors import ExitCode, GeopkgError, refusal, store_diagnostic
 from ..inventory.lookup import manifest_name
+from .nesting import check_holds_no_package
 
 
 def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
@@ -58,6 +59,10 @@ def handover_of(
     if real.exists() and not real.is_dir():
         message = f"{held.folder} is a file, where the package's folder was"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "move it away")
+
+    for path in set_aside:
+        if disk.is_real_folder(held.folder / path):
+            check_holds_no_package(view, held.folder / path)
 
     mount_points = view.mounts.within(real)
     for point in mount_points:

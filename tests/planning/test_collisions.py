@@ -1,5 +1,8 @@
+from unittest import mock
+
 import pytest
 
+from geopkg.planning.nesting import NestingCheck
 from support.packages import Link, app, bundle, extension, read, write
 
 
@@ -50,6 +53,7 @@ def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
         ("root/installed/notes/data", []),
         ("root/installed/notes/data", ["--root", "another-root"]),
         ("root/.geopkg/work", []),
+        ("root/tracker/extensions/tides", []),
     ],
 )
 def test_a_package_cannot_go_inside_another(geopkg, folder, place, into, options):
@@ -85,3 +89,15 @@ def test_a_package_cannot_come_back_around_another(geopkg, folder, place):
     geopkg.ok("remove", "outer", "--keep-data")
     geopkg.ok("install", folder(bundle()), "--into", "bundles/outer")
     assert geopkg("install", outer, "--into", "bundles").outcome == (4, "folder-taken")
+
+
+def test_a_repair_does_not_set_aside_a_package_that_is_already_nested(geopkg, folder, place):
+    inner = folder(bundle())
+    geopkg.ok("install", folder(bundle("outer")), "--into", "bundles")
+    with mock.patch.object(NestingCheck, "check_not_inside_package"):  # as geopkg 1.1.0 did
+        geopkg.ok("install", inner, "--into", "bundles/outer/lib")
+
+    assert geopkg("verify", "--repair").outcome == (4, "folder-taken")
+    assert (place / "bundles/outer/lib/ruler/manifest.json").exists()
+    geopkg.ok("install", inner, "--into", "bundles", "--force")
+    geopkg.ok("verify")

@@ -39,7 +39,7 @@ MAY_IMPORT = {
         "sandbox",
         "sources",
     },
-    "planning": {"checks", "inventory", "provisioning", "sources"},
+    "planning": {"checks", "formats", "inventory", "provisioning", "sources"},
     "operations": set(LAYERS) - {"cli"},
 }
 # Imports inside functions, each at the choice of a transport or at the start of the process.
