@@ -18,8 +18,8 @@ Kind = Literal["data", "set-aside", "previous"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _WHEN_SET_ASIDE = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
-# Copying a store gives its files new modification times, in any order.
-_COPYING_SECONDS = 2
+# Copying a store, or changing its owner, gives its files new times in any order.
+_TOLERANCE_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -73,21 +73,19 @@ def _was_kept(kept: KeptData, top: Path, note: Path, root: Path) -> Callable[[st
     # An old note lists no files, so go by the signs that the user has been at work since.
     if top == kept.folder and holds_another_package(kept):
         return lambda name, path: False
+    noted = note.stat()
     may_be_a_copy = kept.note.store != str(root)
-    removed_at = _last_touched(note) + (_COPYING_SECONDS if may_be_a_copy else 0)
+    last_written = noted.st_mtime + (_TOLERANCE_SECONDS if may_be_a_copy else 0)
+    last_moved = noted.st_ctime + _TOLERANCE_SECONDS  # a move changes ctime, but not mtime
 
     def is_older(name: str, path: Path) -> bool:
-        # A folder is modified when an entry is added to it, so then its entries must decide.
-        has_new_entries = disk.is_real_folder(path) and path.lstat().st_mtime > removed_at
-        return has_new_entries or _last_touched(path) <= removed_at
+        status = path.lstat()
+        if status.st_mtime > last_written:
+            # A folder is modified when an entry is added to it, so its entries must decide.
+            return disk.is_real_folder(path)
+        return status.st_ctime <= last_moved
 
     return is_older
-
-
-def _last_touched(path: Path) -> float:
-    """Return when `path` was last written or moved. Moving a file keeps its modification time."""
-    status = path.lstat()
-    return max(status.st_mtime, status.st_ctime)
 
 
 def holds_another_package(kept: KeptData) -> bool:

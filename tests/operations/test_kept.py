@@ -4,7 +4,9 @@ import shutil
 
 import pytest
 
+from geopkg.inventory import kept as inventory
 from geopkg.registry import fingerprints
+from support.command import Geopkg
 from support.packages import app, bundle, extension, read, snapshot, write
 from support.servers import wait_until
 
@@ -122,7 +124,8 @@ def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder,
         (bundle("own"), {"manifest.json", "notes.txt", "lib/mine.js", "maps/a"}),
     ],
 )
-def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, place, written, left):
+def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, place, monkeypatch, written, left):
+    monkeypatch.setattr(inventory, "_TOLERANCE_SECONDS", 0)
     file = geopkg.root / ".geopkg/kept/mapapps/ruler.json"
     note = json.loads(file.read_text())
     del note["files"], note["files_in_apps"]
@@ -133,6 +136,6 @@ def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, place, written, l
     for name in written:
         os.utime(kept_bundle / name, (0, 0))  # as if an old file had been moved here
 
-    # Not `geopkg.ok`, which changes every file's owner, and so its times, when root runs the tests.
-    assert geopkg.process("kept", "ruler", "--delete", "--yes").code == 0
+    # When root runs the tests, the fixture would change every file's owner, and so its ctime.
+    Geopkg(geopkg.root).ok("kept", "ruler", "--delete", "--yes")
     assert set(read(kept_bundle)) == left
