@@ -22,10 +22,14 @@ from geopkg.registry.view import View
 
 from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
 from ..errors import GeopkgError, invalid
-from ..inventory.lookup import package_folders, roots_above
+from ..inventory.lookup import package_folders, roots_above, roots_in
 from ..settings import Settings
 from ..sources.holdings import Fetched
 from ..tree import Entry, Listing, Revision, join
+
+# How many levels above a package to look for its project's store. In a map.apps project, a bundle
+# is at src/main/js/bundles/NAME.
+_NEARBY = 5
 
 
 class InstalledSources:
@@ -34,13 +38,14 @@ class InstalledSources:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._packages_in = cache(self._read_store)
+        self._roots_in = cache(roots_in)
 
     def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
         """Return the listing of `folder`, with only the installed files of each package in it."""
         top = paths.real(folder)
         entries = revision.select(revision.paths)
         warnings = {}
-        for root in self._roots(folder, revision):
+        for root in dict.fromkeys(self._roots(folder, revision)):
             view, packages = self._packages_in(root)
             # geopkg's own folder has previous versions, and the user's edits that were set aside.
             if (state := _relative(paths.real(view.layout.state), top)) is not None:
@@ -61,12 +66,15 @@ class InstalledSources:
         profiles = {path.partition(marker)[0] for path in revision.paths if marker in path}
         yield from (folder / path for path in sorted(profiles))
 
-        # Only the current store knows of its --into folders. An export does not otherwise need
-        # that store, so a fault in it is no reason to fail.
-        with suppress(GeopkgError, RegistryError, OSError):
-            root = self._settings.store().root.path
-            self._packages_in(root)
-            yield root
+        # Nothing in an --into folder names its store, so try the current one and those nearby.
+        # An export does not otherwise need them, so a fault in one is no reason to fail.
+        others = [root for parent in folder.parents[:_NEARBY] for root in self._roots_in(parent)]
+        with suppress(GeopkgError, RegistryError):
+            others.append(self._settings.store().root.path)
+        for root in others:
+            with suppress(GeopkgError, RegistryError, OSError):
+                self._packages_in(root)
+                yield root
 
     def _read_store(self, root: Path) -> tuple[View, dict[Path, Record]]:
         view = View(Settings(root).store())

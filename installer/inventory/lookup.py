@@ -19,6 +19,8 @@ from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
 
+_MOST_CHILDREN = 200
+
 
 def matching(records: Sequence[Record], name: str) -> Record | None:
     """For what is done to one copy of a package."""
@@ -96,6 +98,15 @@ def roots_above(folder: Path) -> list[Path]:
     spellings = (folder, paths.real(folder))
     above = dict.fromkeys(parent for each in spellings for parent in (each, *each.parents))
     return [parent for parent in above if _is_root(parent)]
+
+
+def roots_in(folder: Path) -> list[Path]:
+    """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
+    try:
+        children = [folder / name for name in sorted(os.listdir(folder))[:_MOST_CHILDREN]]
+    except OSError:
+        return []
+    return [child for child in children if _is_root(child)]
 
 
 def _is_root(folder: Path) -> bool:

@@ -179,12 +179,12 @@ def test_a_link_to_an_installed_package_is_recognised(geopkg, installed, place):
     assert set(geopkg.ok("pack", "shortcut").json["files"]) == PACKAGE_FILES
 
 
-def test_a_package_in_an_into_folder_is_recognised(geopkg, folder, place, project):
-    geopkg.ok("install", folder(bundle()), "--into", "bundles")
+@pytest.mark.parametrize("options", [[], ["--root", "store"]])
+def test_a_package_in_an_into_folder_is_recognised(geopkg, folder, place, project, options):
+    geopkg.ok("install", folder(bundle()), "--into", "bundles", *options)
     write(place / "bundles/ruler", {"passwords.txt": "private"})
     project(place / "bundles/ruler")
-    geopkg.ok("lock")
-    assert geopkg.ok("vendor", "out", "--locked").warnings == ["files-left-out"]
+    assert geopkg.ok("vendor", "out").warnings == ["files-left-out"]
     assert not any(b"private" in data for data in read(place / "out").values())
 
 
@@ -198,3 +198,13 @@ def test_a_package_that_the_host_installed_is_exported_without_its_data(geopkg):
 def test_a_damaged_store_does_not_stop_the_export_of_another_folder(geopkg, folder):
     write(geopkg.installed, {"registry.json": "{"})
     geopkg.ok("pack", folder(app()))
+
+
+def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
+    geopkg, installed, project, place
+):
+    project(installed(app()))
+    geopkg.ok("lock")
+    geopkg.ok("sync", "--locked")
+    assert geopkg("vendor", "out", "--locked").outcome == (1, "lock-stale")
+    assert not (place / "out").exists()

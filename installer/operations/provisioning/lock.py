@@ -38,8 +38,7 @@ def lock(options: LockOptions, settings: Settings) -> Result:
     project = Project.read(file, options.platform, ignore_damage=starts_anew)
     upgrading = set(project.entries) if starts_anew else _named(project, options.names)
 
-    # The lock file must have the same content hashes as the packages that `vendor` exports.
-    with Acquirer(settings, for_export=True) as acquirer:
+    with Acquirer(settings) as acquirer:
 
         def fetch(entry: Entry) -> Candidate | None:
             pin = project.pin(entry)

@@ -52,8 +52,7 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
     if options.locked and (stale := project.stale()):
         raise stale
 
-    # The lock file must have the same content hashes as the packages that `vendor` exports.
-    with acquiring.Acquirer(settings, for_export=True) as acquirer:
+    with acquiring.Acquirer(settings) as acquirer:
         try:
             candidates = locked.acquire_project(acquirer, project, store)
         except GeopkgError as failure:
@@ -97,7 +96,7 @@ def _stamp_key(
 def _check(
     store: Store, project: lock.Project, options: SyncOptions, terms: Terms, settings: Settings
 ) -> Result:
-    with acquiring.Acquirer(settings, for_export=True) as acquirer:
+    with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)
     locked.check_installed_limits(project, store, settings)
     stale = project.stale(fresh) if project.lock is not None or options.locked else None
