@@ -1,7 +1,7 @@
 """The rule on private files for every command that exports a package.
 
-`pack`, `sign`, `publish`, `vendor`, `index add` and `index update` all apply it. A secret key in a
-package is an error, and a file that is probably private is a warning.
+`pack`, `sign`, `publish`, `vendor`, and `index add`, `update` and `mirror` all apply it. A secret
+key in a package is an error, and a file that is probably private is a warning.
 """
 
 import os
@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from geopkg.registry.package import Package
 from geopkg.registry.text import UndecodableError, decode
 
 from ..candidate import Candidate
@@ -70,7 +69,7 @@ class ExportCheck:
         origin = candidate.origin
         is_folder = not origin.commit and os.path.isdir(origin.source)
         folder = origin.source if is_folder else None
-        found = self.findings(candidate.package, candidate.tree(), folder, origin.path)
+        found = self.findings(candidate.tree(), candidate.package.npub, folder, origin.path)
         found = about(origin.source, found)
         if errors := [each for each in found if each.severity == "error"]:
             raise invalid(*errors)
@@ -84,7 +83,7 @@ class ExportCheck:
             return failure
 
     def findings(
-        self, package: Package, tree: Tree, folder: str | None, path: str = ""
+        self, tree: Tree, author_npub: str, folder: str | None = None, path: str = ""
     ) -> list[Diagnostic]:
         """Return an error for each secret key in `tree`, then the warnings.
 
@@ -94,13 +93,13 @@ class ExportCheck:
         errors = [
             _secret_key_error(join(path, name))
             for name in sorted(tree.files)
-            if self._holds_secret_key(name, tree.read(name), package)
+            if self._holds_secret_key(name, tree.read(name), author_npub)
         ]
         untracked = self._untracked_in(folder) if folder else set()
         paths = [join(path, name) for name in tree.files]
         return [*errors, *_private_file_warnings(paths, untracked, join(path, ""))]
 
-    def _holds_secret_key(self, path: str, data: bytes, package: Package) -> bool:
+    def _holds_secret_key(self, path: str, data: bytes, author_npub: str) -> bool:
         text = data.replace(b"\0", b"").lower()  # without its zeros, UTF-16 reads as ASCII
         if _PEM_KEY.search(text) or _HEX_KEY_VARIABLE.search(text):
             return True
@@ -111,10 +110,10 @@ class ExportCheck:
             found = SecretKey.parse(nsec.decode())
             if found is not None and found.public.raw.hex() not in _EXAMPLE_KEYS:
                 return True
-        return _is_key_file(path, data, package)
+        return _is_key_file(path, data, author_npub)
 
 
-def _is_key_file(path: str, data: bytes, package: Package) -> bool:
+def _is_key_file(path: str, data: bytes, author_npub: str) -> bool:
     """Whether the file is a secret key and nothing else, as `--key-file` would accept it."""
     try:
         text = decode(data).strip() if len(data) <= _LARGEST_KEY_FILE else ""
@@ -128,7 +127,7 @@ def _is_key_file(path: str, data: bytes, package: Package) -> bool:
     # 64 hexadecimal digits may also be a checksum or a public key, so look for more evidence.
     name = path.rpartition("/")[2].lower()
     is_named_as_key = _KEY_FILE_NAME.search(name) and "pub" not in name and ".sha" not in name
-    return bool(is_named_as_key) or key.public.npub == package.npub
+    return bool(is_named_as_key) or key.public.npub == author_npub
 
 
 def _secret_key_error(path: str) -> Diagnostic:

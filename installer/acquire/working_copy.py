@@ -58,7 +58,7 @@ def read_own_package(
         raise invalid(*checked.findings)
 
     export_check = ExportCheck(acquirer.fetcher.access.network, key)
-    findings = export_check.findings(checked.package, checked.tree, str(folder))
+    findings = export_check.findings(checked.tree, checked.package.npub, str(folder))
     if has_errors(findings):
         raise invalid(*(found for found in findings if found.severity == "error"))
     findings += fetched.warnings.get("", [])

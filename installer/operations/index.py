@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry.index_list import IndexList
@@ -14,7 +15,7 @@ from ..acquire.gathering import Gathering
 from ..acquire.upstreams import newer_than
 from ..authoring.secret_keys import load_key
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, quoted
+from ..diagnostics import Diagnostic, has_errors, quoted
 from ..errors import (
     ExitCode,
     GeopkgError,
@@ -124,11 +125,13 @@ def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Res
         indexes = Indexes(IndexList(), acquirer.fetcher)
         index = indexes.open(npub or indexes.key_at(location), also=location)
         with _to_write(path) as folder:
-            copy = Copy(index, folder, acquirer.each)
-            warnings = copy.make(location, is_key_given=npub is not None)
+            export_check = ExportCheck(acquirer.fetcher.access.network)
+            copy = Copy(index, folder, acquirer.each, export_check.findings)
+            findings = copy.make(location, is_key_given=npub is not None)
     size = sum(file.blob.size for file in copy.fetched)
     more = {"files_fetched": len(copy.fetched), "bytes_fetched": size}
-    return of_index(folder, index.head, warnings, **more)
+    exit_code = ExitCode.INVALID if has_errors(findings) else ExitCode.OK
+    return replace(of_index(folder, index.head, findings, **more), exit_code=exit_code)
 
 
 def _to_write(path: Path) -> AbstractContextManager[IndexFolder]:

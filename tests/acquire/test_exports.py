@@ -2,13 +2,15 @@
 
 import io
 import zipfile
+from unittest import mock
 
 import pytest
 import trustme
 
+from geopkg.acquire.exports import ExportCheck
 from geopkg.nostr.keys import SecretKey
 from geopkg.sources.cache.vendor import Address, Vendor
-from support.indexes import KEEPER
+from support.indexes import KEEPER, Kept
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import Link, app, bundle, read, write
 
@@ -208,3 +210,19 @@ def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
     geopkg.ok("sync", "--locked")
     assert geopkg("vendor", "out", "--locked").outcome == (1, "lock-stale")
     assert not (place / "out").exists()
+
+
+def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, place):
+    index = Kept(geopkg, place / "index")
+    with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
+        index.add(app(), app(version="2.0.0", files={"club.nsec": KEEPER.nsec}))
+    clean, leaking = index.listed().versions
+
+    for _ in range(2):
+        assert geopkg("index", "mirror", index.path, "copy").outcome == (1, "secret-in-package")
+    copied = read(place / "copy")
+    assert all(file.path in copied for file in clean.payload)
+    assert not any(file.path in copied for file in leaking.payload)
+
+    index("remove", "org.example.notes", "--version", "2.0.0")
+    geopkg.ok("index", "mirror", index.path, "copy")

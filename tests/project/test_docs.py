@@ -6,14 +6,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
+from geopkg.acquire.exports import ExportCheck
 from geopkg.cli.menu import COMMANDS
-from support.archives import zipped
 from support.command import documented_codes
-from support.indexes import KEEPER
-from support.keys import AUTHOR
+from support.indexes import KEEPER, Kept
 from support.packages import FIXTURES, PROJECT, app, write
 from support.relays import real_relay
 
@@ -95,20 +95,15 @@ def test_links_lead_somewhere(page):
         assert not heading or heading in headings_of(target)
 
 
-def test_the_search_for_published_keys_finds_them(place):
-    [script] = re.findall(r"(?s)for zip in.*?\ndone\n", blocks("installing.md", "sh"))
-    write(place, {"club.nsec": KEEPER.nsec})
-    packages = {
-        "clean": {},
-        "env": {"config/.env": "TOKEN=1"},
-        "hex": {"notes.txt": KEEPER.raw.hex()},
-        "nsec": {"club.nsec": AUTHOR.nsec.encode("utf-16")},
-    }
-    for name, files in packages.items():
-        write(place / "packages/zips/00", {f"{name}.zip": zipped(app(files=files))})
-    found = re.findall(r"(?s)\[([a-z-]+)\]:.*?/(\w+)\.zip", run_shell(f"exec 2>&1\n{script}"))
-    assert found == [
-        ("file-unwanted", "env"),
-        ("secret-in-package", "hex"),
-        ("secret-in-package", "nsec"),
-    ]
+def test_the_search_for_published_keys_finds_them(geopkg, place):
+    [command] = re.findall("GEOPKG_NSEC=.*", blocks("installing.md", "sh"))
+    write(place, {"club.nsec": f"{KEEPER.nsec}\n"})
+    with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
+        Kept(geopkg, place / "packages").add(
+            app("clean"),
+            app("env", {"config/.env": "TOKEN=1"}),
+            app("hex", {"notes.txt": KEEPER.raw.hex()}),
+        )
+    shown = run_shell(f"{command} 2>&1 || true")
+    found = re.findall(r"(?s)\[([a-z-]+)\]:.*?org\.example\.(\w+) 1\.0\.0", shown)
+    assert found == [("file-unwanted", "env"), ("secret-in-package", "hex")]
