@@ -90,14 +90,14 @@ class ExportCheck:
         `folder` is the package's source, if that is a local folder. `path` is the package's
         location inside its source.
         """
-        errors = [
-            _secret_key_error(join(path, name))
-            for name in sorted(tree.files)
-            if self._holds_secret_key(name, tree.read(name), author_npub)
-        ]
+        errors, other_paths = [], []
+        for name in sorted(tree.files):
+            if self._holds_secret_key(name, tree.read(name), author_npub):
+                errors.append(_secret_key_error(join(path, name)))
+            else:
+                other_paths.append(join(path, name))
         untracked = self._untracked_in(folder) if folder else set()
-        paths = [join(path, name) for name in tree.files]
-        return [*errors, *_private_file_warnings(paths, untracked, join(path, ""))]
+        return [*errors, *_private_file_warnings(other_paths, untracked, join(path, ""))]
 
     def _holds_secret_key(self, path: str, data: bytes, author_npub: str) -> bool:
         text = data.replace(b"\0", b"").lower()  # without its zeros, UTF-16 reads as ASCII

@@ -219,7 +219,8 @@ def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, place):
     clean, leaking = index.listed().versions
 
     for _ in range(2):
-        assert geopkg("index", "mirror", index.path, "copy").outcome == (1, "secret-in-package")
+        result = geopkg("index", "mirror", index.path, "copy")
+        assert (result.outcome, result.warnings) == ((1, "secret-in-package"), [])
     copied = read(place / "copy")
     assert all(file.path in copied for file in clean.payload)
     assert not any(file.path in copied for file in leaking.payload)
