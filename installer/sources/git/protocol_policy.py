@@ -16,14 +16,15 @@ from .process import Command
 def restrict_protocols(command: Command, url: str, config: GitConfig) -> Command:
     """Limit a git command that contacts `url` to the protocols that geopkg and the user allow."""
     # GIT_ALLOW_PROTOCOL cannot express the policy "user", which allows a protocol for the address
-    # that the user gave but not for a redirect. So any other protocol is judged as a redirect.
-    own = Endpoint.of(url).scheme
-    allowed = [
-        name
-        for name in GIT_SCHEMES
-        if _forbidding_setting(name, config, is_redirect=name != own) is None
-    ]
-    if _forbidding_setting(own, config, is_redirect=True):
+    # that the user gave but not for a redirect. Only HTTP has redirects, so for an HTTP address
+    # every other protocol is judged as the target of one.
+    endpoint = Endpoint.of(url)
+    allowed = []
+    for name in GIT_SCHEMES:
+        is_redirect = endpoint.is_web and name != endpoint.scheme
+        if _forbidding_setting(name, config, is_redirect) is None:
+            allowed.append(name)
+    if endpoint.is_web and _forbidding_setting(endpoint.scheme, config, is_redirect=True):
         command = command.after("-c", "http.followRedirects=false")
     return command.given({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
 

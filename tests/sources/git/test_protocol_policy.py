@@ -4,6 +4,9 @@ import subprocess
 
 import pytest
 
+from geopkg.sources.git.config import GitConfig
+from geopkg.sources.git.process import Command
+from geopkg.sources.git.protocol_policy import restrict_protocols
 from support.packages import app
 
 REFUSED = (3, "protocol-not-allowed")
@@ -107,3 +110,8 @@ def test_a_downloaded_bundle_is_not_a_git_transfer(geopkg, repo, web, place, git
     web.routes["/package.bundle"] = (place / "package.bundle").read_bytes()
     git_config("protocol.file.allow", "never")
     geopkg.ok("install", f"{web.url}/package.bundle")
+
+
+def test_git_may_read_a_bundle_at_a_windows_path():
+    command = restrict_protocols(Command(["fetch"]), r"C:\Users\me\notes.bundle", GitConfig([]))
+    assert "file" in command.environment["GIT_ALLOW_PROTOCOL"].split(":")
