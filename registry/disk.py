@@ -73,6 +73,17 @@ def names_in(folder: Path) -> list[str]:
         return []
 
 
+def first_entries(folder: Path) -> list[Path]:
+    """Return the first 200 paths in `folder`, or none if it cannot be listed.
+
+    This is for a search of the surroundings, which must neither fail nor take long.
+    """
+    try:
+        return [folder / name for name in sorted(os.listdir(folder))[:200]]
+    except OSError:
+        return []
+
+
 def exists(path: Path) -> bool:
     # os.path.lexists answers False to any error, and a wrong answer here would lose files.
     try:

@@ -1,6 +1,7 @@
 """A receipt: all that geopkg knows about an install beyond the host's record."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,6 +29,15 @@ class Origin:
     # Neither decides which files these are, and older receipts lack both.
     tag: str | None = field(default=None, compare=False)
     path_was_given: bool = field(default=False, compare=False)
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether the files came from a local folder as it was, and not from one of its commits."""
+        return not self.commit and os.path.isabs(self.source) and os.path.isdir(self.source)
+
+    def is_at(self, folder: Path) -> bool:
+        """Whether `folder` is the package's own source folder, once links are resolved."""
+        return os.path.realpath(os.path.join(self.source, self.path)) == os.path.realpath(folder)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from geopkg.registry.text import UndecodableError, decode
-
+from .. import limits
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
 from ..errors import GeopkgError, invalid
@@ -46,7 +45,6 @@ _PEM_KEY = re.compile(
     rb"private key(?: block)?-----(?:\s++[a-z-]++: .{0,200}+){0,5}[a-z0-9+/=\s\\]{60,}+-----end "
 )
 _KEY_FILE_NAME = re.compile(r"(?i)nsec|secret|priv|key")
-_LARGEST_KEY_FILE = 4096
 # The public keys of the examples in NIP-19 and NIP-06. Libraries and forms quote their nsecs.
 _EXAMPLE_KEYS = (
     "7e7e9c42a91bfef19fa929e5fda1b72e0ebc1a4c1141673e2794234d86addf4e",
@@ -67,12 +65,10 @@ class ExportCheck:
     def check(self, candidate: Candidate) -> Candidate:
         """Return the candidate with the rule's warnings added. Raises GeopkgError for a key."""
         origin = candidate.origin
-        is_folder = not origin.commit and os.path.isdir(origin.source)
-        folder = origin.source if is_folder else None
+        folder = origin.source if origin.is_folder else None
         found = self.findings(candidate.tree(), candidate.package.npub, folder, origin.path)
         found = about(origin.source, found)
-        if errors := [each for each in found if each.severity == "error"]:
-            raise invalid(*errors)
+        raise_if_secret_key(found)
         return replace(candidate, warnings=(*candidate.warnings, *found))
 
     def try_check(self, outcome: Candidate | GeopkgError) -> Candidate | GeopkgError:
@@ -100,7 +96,7 @@ class ExportCheck:
         return [*errors, *_private_file_warnings(other_paths, untracked, join(path, ""))]
 
     def _holds_secret_key(self, path: str, data: bytes, author_npub: str) -> bool:
-        text = data.replace(b"\0", b"").lower()  # without its zeros, UTF-16 reads as ASCII
+        text = _as_ascii(data)
         if _PEM_KEY.search(text) or _HEX_KEY_VARIABLE.search(text):
             return True
         for key in self._own_keys:
@@ -113,16 +109,23 @@ class ExportCheck:
         return _is_key_file(path, data, author_npub)
 
 
+def raise_if_secret_key(findings: list[Diagnostic]) -> None:
+    """Raise GeopkgError with the errors among `ExportCheck.findings`, if there are any."""
+    if errors := [each for each in findings if each.severity == "error"]:
+        raise invalid(*errors)
+
+
+def _as_ascii(data: bytes) -> bytes:
+    """Return lower-case bytes to search. Without their zeros, UTF-16 and UTF-32 read as ASCII."""
+    return data.replace(b"\0", b"").lower()
+
+
 def _is_key_file(path: str, data: bytes, author_npub: str) -> bool:
     """Whether the file is a secret key and nothing else, as `--key-file` would accept it."""
-    try:
-        text = decode(data).strip() if len(data) <= _LARGEST_KEY_FILE else ""
-    except UndecodableError:
-        return False
-    key = SecretKey.parse(text)
+    key = SecretKey.from_key_file(data) if len(data) <= limits.KEY_FILE_SIZE else None
     if key is None:
         return False
-    if text.lower().startswith("nsec"):
+    if key.nsec.encode() in _as_ascii(data):
         return True
     # 64 hexadecimal digits may also be a checksum or a public key, so look for more evidence.
     name = path.rpartition("/")[2].lower()

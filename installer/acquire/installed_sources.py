@@ -5,7 +5,6 @@ export takes only the files that the package's receipt lists.
 """
 
 import hashlib
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -136,10 +135,8 @@ def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
 
 def _is_working_copy(installed: Installed) -> bool:
     """Whether the package's folder is a link to its source, where its author is working."""
-    if installed.receipt is None or not installed.folder.is_symlink():
-        return False
-    origin = installed.receipt.origin
-    return paths.real(installed.folder) == Path(os.path.realpath(join(origin.source, origin.path)))
+    receipt, folder = installed.receipt, installed.folder
+    return receipt is not None and folder.is_symlink() and receipt.origin.is_at(folder)
 
 
 def _relative(location: Path, top: Path) -> str | None:

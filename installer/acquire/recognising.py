@@ -71,7 +71,7 @@ def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
             raise
         if code != "source-not-found":
             message = f"it is listed as a git repository, since it could not be asked: {failure}"
-            again = command_line("source", "add", redact(url), "--npub", "KEY")
+            again = command_line("source", "add", url, "--npub", "KEY")
             indexes.notices.append(
                 warning("source-unverified", message, f"if it is an index, {again}")
             )

@@ -7,7 +7,7 @@ from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.root import absolute
 
-from ..diagnostics import Diagnostic, error, has_errors, quoted
+from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, invalid, usage_error
 from ..formats.discovery import Finder
 from ..formats.table import FORMATS
@@ -15,7 +15,7 @@ from ..nostr.keys import SecretKey
 from ..sources.request import Request
 from ..tree import Listing, Tree
 from .acquirer import Acquirer
-from .exports import ExportCheck
+from .exports import ExportCheck, raise_if_secret_key
 from .packing import packing_of
 
 
@@ -59,7 +59,6 @@ def read_own_package(
 
     export_check = ExportCheck(acquirer.fetcher.access.network, key)
     findings = export_check.findings(checked.tree, checked.package.npub, str(folder))
-    if has_errors(findings):
-        raise invalid(*(found for found in findings if found.severity == "error"))
+    raise_if_secret_key(findings)
     findings += fetched.warnings.get("", [])
     return OwnPackage(checked.package, checked.tree, checked.findings, findings)

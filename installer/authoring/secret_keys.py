@@ -3,12 +3,9 @@
 import os
 from pathlib import Path
 
-from geopkg.registry.text import UndecodableError, decode
-
+from .. import limits
 from ..errors import ExitCode, GeopkgError, refusal
 from ..nostr.keys import SecretKey
-
-_LARGEST_FILE = 4096
 
 
 def load_key(file: Path | None) -> SecretKey:
@@ -26,9 +23,7 @@ def load_key(file: Path | None) -> SecretKey:
 def read_key_file(file: Path) -> SecretKey | None:
     try:
         with open(os.path.expanduser(file), "rb") as stream:
-            return SecretKey.parse(decode(stream.read(_LARGEST_FILE)).strip())
-    except UndecodableError:
-        return None
+            return SecretKey.from_key_file(stream.read(limits.KEY_FILE_SIZE))
     except OSError as fault:
         # If the key itself was given in place of its file, it must not be repeated.
         name = "the key file" if SecretKey.parse(file.name) else file

@@ -1,7 +1,6 @@
 """Takes a command line as people type it from habit."""
 
 from ..diagnostics import command_line
-from ..redaction import redact
 from .menu import command_named
 
 _MAY_COME_FIRST = ("-q", "--quiet", "--json")
@@ -40,4 +39,4 @@ def in_our_words(arguments: list[str]) -> str | None:
         flag, equals, value = word.partition("=")
         ours = _FOREIGN_OPTIONS.get(flag)
         words += [word] if ours is None else [*filter(None, [ours]), *([value] if equals else [])]
-    return None if words == arguments else command_line(*map(redact, words))
+    return None if words == arguments else command_line(*words)

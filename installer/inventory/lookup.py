@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from geopkg.registry import disk
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.host_files import Json, read_object
 from geopkg.registry.installed import Installed
@@ -18,8 +19,6 @@ from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
-
-_MOST_CHILDREN = 200
 
 
 def matching(records: Sequence[Record], name: str) -> Record | None:
@@ -102,11 +101,7 @@ def roots_above(folder: Path) -> list[Path]:
 
 def roots_in(folder: Path) -> list[Path]:
     """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
-    try:
-        children = [folder / name for name in sorted(os.listdir(folder))[:_MOST_CHILDREN]]
-    except OSError:
-        return []
-    return [child for child in children if _is_root(child)]
+    return [child for child in disk.first_entries(folder) if _is_root(child)]
 
 
 def _is_root(folder: Path) -> bool:

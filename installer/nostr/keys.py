@@ -8,6 +8,8 @@ from typing import Self
 import bech32
 from btclib_secp256k1 import keys, ssa, xonly
 
+from geopkg.registry.text import UndecodableError, decode
+
 from ..diagnostics import quoted
 from ..errors import usage_error
 
@@ -49,6 +51,14 @@ class SecretKey:
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", text)
         raw = bytes.fromhex(text) if is_hex else _decode("nsec", text)
         return cls(raw) if raw and keys.prvkey_verify(raw) else None
+
+    @classmethod
+    def from_key_file(cls, content: bytes) -> Self | None:
+        """Read a file's content that is one key and nothing else, in any Unicode encoding."""
+        try:
+            return cls.parse(decode(content).strip())
+        except UndecodableError:
+            return None
 
     @property
     def nsec(self) -> str:

@@ -1,7 +1,6 @@
 """Checks a package against what the user has agreed to, and whom they trust."""
 
 import json
-import os
 from collections.abc import Iterable
 
 from geopkg.registry.package import Package, Permission
@@ -16,8 +15,7 @@ from ..settings import Terms
 def is_authors_edit(candidate: Candidate, pinned_key: str | None) -> bool:
     """A folder on this machine that names the pinned key, and whose signature does not hold."""
     package, origin = candidate.package, candidate.origin
-    is_folder = not origin.commit and os.path.isabs(origin.source) and os.path.isdir(origin.source)
-    return package.signature == "invalid" and package.npub == pinned_key and is_folder
+    return package.signature == "invalid" and package.npub == pinned_key and origin.is_folder
 
 
 def check_trust(candidate: Candidate, pinned_key: str | None, terms: Terms) -> None:

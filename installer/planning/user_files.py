@@ -133,12 +133,11 @@ class _Room:
 def _check_link(place: Place, held: Contents, destination: Path) -> None:
     """A link is followed only to the package itself, as when its folder went to another disk."""
     link, receipt = held.folder, place.receipt
-    source = os.path.join(receipt.origin.source, receipt.origin.path)
     is_ours = manifest_name(receipt.package.format) in held.intact or not held.extra
 
     if not link.is_dir():
         reason, hint = "which is not there", "mount its disk, or delete the link"
-    elif os.path.realpath(source) == os.path.realpath(link):
+    elif receipt.origin.is_at(link):
         reason, hint = "the package's own source", "delete the link to have a copy installed"
     elif place.replaces is not None and not is_ours:
         reason, hint = "which does not hold the installed manifest", "delete or correct the link"

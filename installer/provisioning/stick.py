@@ -1,7 +1,8 @@
 """What can be wrong with a vendor folder that was carried here, and with what came beside it."""
 
-import os
 from pathlib import Path
+
+from geopkg.registry import disk
 
 from ..diagnostics import Diagnostic, error, warning
 from ..errors import ExitCode, GeopkgError, usage_error
@@ -71,8 +72,4 @@ def _causes(folder: Path, project: Project) -> list[Diagnostic]:
 
 def _neighbours(folder: Path) -> list[Path]:
     nearest = next((each for each in (folder, folder.parent) if each.is_dir()), folder)
-    try:
-        inside = [nearest / name for name in sorted(os.listdir(nearest))[:200]]
-    except OSError:
-        inside = []
-    return [folder.parent, *inside]
+    return [folder.parent, *disk.first_entries(nearest)]

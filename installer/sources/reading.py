@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..diagnostics import command_line, quoted
-from ..redaction import redact
 
 
 class Reading(NamedTuple):
@@ -40,7 +39,7 @@ class Reading(NamedTuple):
     @property
     def command(self) -> str:
         """That says the same, each part in its own place."""
-        words = ["install", redact(self.address)]
+        words = ["install", self.address]
         for flag, value in (("--ref", self.ref), ("--path", self.path), ("--sha256", self.sha256)):
             words += [flag, value] if value else []
         return command_line(*words)

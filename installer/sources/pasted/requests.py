@@ -5,7 +5,6 @@ from pathlib import Path
 
 from ...diagnostics import command_line, quoted
 from ...errors import ExitCode, refusal
-from ...redaction import redact
 from ..reading import Reading
 from ..request import Request, checked_digest, checked_path, checked_ref
 from ..source import Source, parse_source
@@ -50,6 +49,6 @@ def check_is_whole(request: Request) -> Request:
     first = request.readings[0] if request.readings else Reading(str(request.source))
     if any((first.ref, first.path, request.ref, request.path)):
         message = "a source is a whole repository, with no ref or path"
-        command = command_line("source", "add", redact(first.address))
+        command = command_line("source", "add", first.address)
         raise refusal(ExitCode.USAGE, "source-invalid", message, f"{command} would do")
     return request
