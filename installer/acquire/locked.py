@@ -108,7 +108,10 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
         hint = "update Geogram, or take an older version"
         raise refusal(ExitCode.INVALID, "host-too-old", message, hint)
 
-    if settings.max_size is not None and (size := installed.tree().size) > settings.max_size:
+    if settings.max_size is None:
+        return
+    size = sum(len(read()) for read in installed.files.values())
+    if size > settings.max_size:
         limit = readable_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
         raise refusal(ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit")

@@ -18,6 +18,7 @@ from ..formats.table import FORMATS, RISKS
 from ..sources.network.addresses import Endpoint, is_on_the_web
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
+from .catalogue import Catalogue
 from .choice import in_order, newest
 from .folder import IndexFolder
 from .heads import Head
@@ -37,8 +38,12 @@ def publish(folder: IndexFolder, head: Head, withdrawn: Iterable[File] = ()) -> 
     """Make `head` the edition that readers get, and update the page unless it has been edited."""
     old_page = _read_page(folder)
     may_replace = _is_unedited(old_page, folder)
-    _write_shard_pages(folder, head, rewrite=may_replace and not _CHECKSUM.search(old_page))
-    page = _with_checksum(_first_page(folder, head))
+    catalogue = folder.catalogue(head)
+    if head.edition.packages > _MOST_ON_ONE_PAGE:
+        # Shard pages beside a first page with no checksum may be from geopkg 1.1.0.
+        rewrite = may_replace and not _CHECKSUM.search(old_page)
+        _write_shard_pages(folder, head, catalogue, rewrite=rewrite)
+    page = _with_checksum(_first_page(head, catalogue))
     folder.publish(head)
     if may_replace:
         folder.replace(PAGE, page)
@@ -83,14 +88,14 @@ def _is_unedited(page: bytes, folder: IndexFolder) -> bool:
     # geopkg 1.1.0 wrote no checksum, so compare with the page of the folder's current edition.
     # That version quoted some install commands differently.
     try:
-        expected = _first_page(folder, folder.head()).replace(b"\r\n", b"\n")
+        head = folder.head()
+        expected = _first_page(head, folder.catalogue(head)).replace(b"\r\n", b"\n")
     except GeopkgError:
         return False
     return _INSTALL_COMMAND.sub(b"", page) == _INSTALL_COMMAND.sub(b"", expected)
 
 
-def _first_page(folder: IndexFolder, head: Head) -> bytes:
-    catalogue = folder.catalogue(head)
+def _first_page(head: Head, catalogue: Catalogue[Listed]) -> bytes:
     if head.edition.packages <= _MOST_ON_ONE_PAGE:
         packages = sorted(catalogue, key=lambda each: newest(each).name.casefold())
         return _render(head, packages, base="", shards=())
@@ -98,11 +103,10 @@ def _first_page(folder: IndexFolder, head: Head) -> bytes:
     return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
 
-def _write_shard_pages(folder: IndexFolder, head: Head, *, rewrite: bool) -> None:
-    """Write the missing pages of a large index. `rewrite` replaces those of geopkg 1.1.0 too."""
-    if head.edition.packages <= _MOST_ON_ONE_PAGE:
-        return
-    catalogue = folder.catalogue(head)
+def _write_shard_pages(
+    folder: IndexFolder, head: Head, catalogue: Catalogue[Listed], *, rewrite: bool
+) -> None:
+    """Write the page of each shard that has none yet or, with `rewrite`, of every shard."""
     for shard in catalogue.shards():
         stem = f"{PAGES}/{shard.node.name}"
         if rewrite or not all(folder.has(stem + suffix) for suffix in (".html", ".js")):

@@ -37,7 +37,9 @@ class NestingCheck:
         """
         parent = paths.real(folder.parent)
         above = [parent, *parent.parents]
-        for view in (self._view, *map(self._view_of, roots_above(folder.parent))):
+        own_root = self._view.layout.root
+        other_roots = [root for root in roots_above(folder.parent) if root != own_root]
+        for view in (self._view, *map(self._view_of, other_roots)):
             if paths.real(view.layout.state) in above:
                 raise _nested(folder, view.layout.state, "geopkg's own folder")
             for location in above:

@@ -101,6 +101,9 @@ class Releases:
         self.all = sorted((each for each in found if _is_wanted(each, wanted)), key=_rank)[::-1]
         self.otherwise = otherwise
         self._manifest_agrees = manifest_agrees
+        self._has_ordinary_versions = any(
+            not (each.version.starts_with_year or each.needs_manifest) for each in self.all
+        )
 
     @property
     def plain(self) -> Release | None:
@@ -141,8 +144,8 @@ class Releases:
 
     def short_tag_at(self, target: Target) -> Release | None:
         """Return the release at `target`, if its tag needs a manifest and names no package."""
-        short = (each for each in self.all if each.needs_manifest and not each.prefix)
-        return next((each for each in short if each.target == target), None)
+        at_target = (each for each in self.all if each.target == target)
+        return next((each for each in at_target if each.needs_manifest and not each.prefix), None)
 
     def plain_below(self, release: Release) -> Release | None:
         """Return the next lower release whose tag has no package name in it."""
@@ -155,17 +158,13 @@ class Releases:
         """Return the highest wanted release, skipping tags that no manifest agrees with."""
         wanted = filter(is_wanted, self.all if among is None else among)
         for skipped, release in enumerate(wanted):
-            if not (release.needs_manifest or self._is_date_among_versions(release)):
+            # 2024.11.15 is a valid version, but beside tags such as v1.4.0 it is probably a date.
+            may_be_a_date = release.version.starts_with_year and self._has_ordinary_versions
+            if not (release.needs_manifest or may_be_a_date):
                 return release
             if skipped < limits.SHORT_TAGS and self._manifest_agrees(release):
                 return release
         return None
-
-    def _is_date_among_versions(self, release: Release) -> bool:
-        """Whether a tag such as `2024.11.15`, though a valid version, is probably just a date."""
-        return release.version.starts_with_year and not all(
-            each.version.starts_with_year or each.needs_manifest for each in self.all
-        )
 
 
 def version_in(tag: str) -> versions.Loose | None:
