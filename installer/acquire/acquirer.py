@@ -57,7 +57,7 @@ class Acquirer:
     """Candidates can be read only while this is open."""
 
     def __init__(self, settings: Settings, *, for_export: bool = False) -> None:
-        """With `for_export`, an installed package that is used as a source gives no user files."""
+        """With `for_export`, a source that is an installed package is read without user files."""
         self._installed_sources: installed_sources.InstalledSources | None = None
         if for_export:
             self._installed_sources = installed_sources.InstalledSources(settings)

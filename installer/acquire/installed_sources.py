@@ -28,7 +28,7 @@ from ..tree import Entry, Listing, Revision, join
 
 # How many levels above a package to look for its project's store. In a map.apps project, a bundle
 # is at src/main/js/bundles/NAME.
-_NEARBY = 5
+_PARENT_LEVELS = 5
 
 
 class InstalledSources:
@@ -67,7 +67,8 @@ class InstalledSources:
 
         # Nothing in an --into folder names its store, so try the current one and those nearby.
         # An export does not otherwise need them, so a fault in one is no reason to fail.
-        others = [root for parent in folder.parents[:_NEARBY] for root in self._roots_in(parent)]
+        parents = folder.parents[:_PARENT_LEVELS]
+        others = [root for parent in parents for root in self._roots_in(parent)]
         with suppress(GeopkgError, RegistryError):
             others.append(self._settings.store().root.path)
         for root in others:

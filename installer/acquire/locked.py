@@ -97,9 +97,9 @@ def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]
 
 
 def _check_limits(installed: Candidate, settings: Settings) -> None:
-    """Apply `--geogram-version` and `--max-size` to a package that is not fetched and checked.
+    """Apply `--geogram-version` and `--max-size` to a package that is already installed as locked.
 
-    The default size limit does not apply: the user raised it in order to install the package.
+    The default size limit does not apply, since the user may have raised the limit to install it.
     """
     package, host_version = installed.package, settings.host_version
     minimum = package.min_host_version if package.format == GEOGRAM else ""

@@ -14,7 +14,7 @@ _SHARED = """
     --require-signature --root --sha256 --timeout --yes
     """.split()
 _KEYS_OF_A_PROJECT = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")
-# What stands in backticks is a whole command, and what stands in quotes is someone else's text.
+# Text that is never split or rewritten: a command in backticks, a quoted argument, or a quotation.
 _VERBATIM = rf"""`(?:{QUOTED_WORD}|[^`])*+`|(?<= ){QUOTED_WORD}|"[^"]*\""""
 _OPTION = re.compile(rf"{_VERBATIM}|(?<!\S)(--[a-z][a-z0-9-]*)")
 _REF_AND_VALUE = re.compile(r"(?<=with )--ref ([\w./@+-]+)$")

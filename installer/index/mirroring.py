@@ -34,7 +34,7 @@ class Copy:
         self._bring([File.node(head.edition.catalogue), File.node(head.edition.summaries)])
         self._bring([File.node(blob) for blob in self._folder.nodes(head)])
         catalogue = self._folder.catalogue(head)
-        findings, refused = self._bring_and_check_packs(list(catalogue))
+        findings, refused = self._fetch_and_check_packs(list(catalogue))
         self._bring([file for each in catalogue for file in each.files() if file not in refused])
         withdrawn = [file for listed in catalogue for file in listed.withdrawn_files()]
         return [*findings, *site.publish(self._folder, head, withdrawn)]
@@ -49,7 +49,7 @@ class Copy:
             step = "`geopkg index mirror --npub` states the key, and mends it"
             raise with_step(failure, step) from None
 
-    def _bring_and_check_packs(self, packages: list[Listed]) -> tuple[list[Diagnostic], set[File]]:
+    def _fetch_and_check_packs(self, packages: list[Listed]) -> tuple[list[Diagnostic], set[File]]:
         """Fetch the pack of each version that the folder lacks, and check its files for secrets.
 
         Returns the findings, and the files that must not be copied because they hold a key.

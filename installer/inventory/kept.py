@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -16,6 +16,8 @@ from .lookup import manifest_name
 
 Kind = Literal["data", "set-aside", "previous"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+IsKept = Callable[[str, Path], bool]
+"""Given a relative and an absolute path, tells whether the removal left that path there."""
 
 _WHEN_SET_ASIDE = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
 # Copying a store, or changing its owner, gives its files new times in any order.
@@ -32,8 +34,8 @@ class Kept:
     version: str | None = None
     note: Path | None = None
     """Ours, which goes with it."""
-    others: tuple[Path, ...] = ()
-    """What the user has added or changed among kept data since. It is never deleted."""
+    added_or_changed: tuple[Path, ...] = ()
+    """Paths that the user has added or changed since the removal. They are never deleted."""
 
     def is_called(self, name: str) -> bool:
         known = [self.name, self.id, f"{self.format}:{self.name}"]
@@ -53,24 +55,35 @@ def _data(view: View, format: str) -> Iterator[Kept]:
     for kept in view.kept(format).values():
         note = view.layout.kept(*kept.key)
         paths: list[Path] = []
-        others: list[Path] = []
+        newer: list[Path] = []
         for top in (kept.folder, *view.extension_data(*kept.key)):
-            known, unknown = partition(top, _was_kept(kept, top, note, view.layout.root))
+            if kept.note.files is None:
+                is_kept = _test_by_times(kept, top, note, view.layout.root)
+            else:
+                is_kept = _test_by_fingerprints(kept, top)
+            known, unknown = partition(top, is_kept)
             paths += known
-            others += unknown
-        if paths or others:
-            name = kept.folder.name
-            yield Kept("data", name, tuple(paths), format, kept.id, note=note, others=tuple(others))
+            newer += unknown
+        if paths or newer:
+            entry = Kept("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
+            yield replace(entry, added_or_changed=tuple(newer))
 
 
-def _was_kept(kept: KeptData, top: Path, note: Path, root: Path) -> Callable[[str, Path], bool]:
-    """Return a test of whether something below `top` is still what the removal left there."""
-    if kept.note.files is not None:
-        in_app = kept.note.files_in_apps.get(top.parent.parent.name, {})
-        fingerprints = kept.note.files if top == kept.folder else in_app
-        return lambda name, path: matches(path, fingerprints.get(name))
+def _test_by_fingerprints(kept: KeptData, top: Path) -> IsKept:
+    """Return a test that compares a path below `top` with the fingerprints in the note."""
+    if top == kept.folder:
+        fingerprints = kept.note.files or {}
+    else:
+        fingerprints = kept.note.files_in_apps.get(top.parent.parent.name, {})
+    return lambda name, path: matches(path, fingerprints.get(name))
 
-    # An old note lists no files, so go by the signs that the user has been at work since.
+
+def _test_by_times(kept: KeptData, top: Path, note: Path, root: Path) -> IsKept:
+    """Return a test for a note from geopkg 1.1.0 or earlier, which lists no files.
+
+    A path counts as kept if it is older than the note. Nothing in the package's folder does if a
+    manifest has appeared there.
+    """
     if top == kept.folder and holds_another_package(kept):
         return lambda name, path: False
     noted = note.stat()

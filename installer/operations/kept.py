@@ -72,8 +72,8 @@ def _chosen(view: View, which: Which) -> list[Kept]:
 
 def _warnings(chosen: list[Kept]) -> Iterator[Diagnostic]:
     for each in chosen:
-        if each.others:
-            files = listed(each.others, 5)
+        if each.added_or_changed:
+            files = listed(each.added_or_changed, 5)
             message = f"these were added or changed after {each.name} was removed: {files}"
             hint = "geopkg does not delete them; if you do not need them, delete them yourself"
             yield warning("files-not-kept", message, hint)

@@ -50,7 +50,7 @@ class NestingCheck:
                 raise _nested(folder, data, "an extension's data folder")
 
     def check_and_reserve(self, folder: Path, package_id: str) -> None:
-        """Note a new folder. Raises GeopkgError if it is nested with another of this command."""
+        """Reserve a folder. Raises GeopkgError if it is inside or around a reserved one."""
         location = paths.real(folder)
         for parent in location.parents:
             if parent in self._planned:
@@ -62,9 +62,10 @@ class NestingCheck:
 
 
 def check_holds_no_package(view: View, folder: Path, removed: Container[Record] = ()) -> None:
-    """Raise GeopkgError if a package is installed in `folder`, which is about to be taken over.
+    """Raise GeopkgError if a package is installed inside `folder`.
 
-    Earlier versions allowed nesting, and a package can be installed among kept data.
+    Call this before setting a folder aside, or reusing a folder of kept data. Either may hold a
+    package: earlier versions allowed nesting, and `--into` can name a folder of kept data.
     """
     location = paths.real(folder.parent) / folder.name
     for record in view.records():

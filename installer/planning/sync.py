@@ -32,7 +32,7 @@ from .removal import add_removal
 
 _SYNC = "`geopkg sync` puts it right"
 # The fields of a package's result that `differences` and `placement_details` add.
-_ABOUT_A_CHANGE = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
+_CHANGE_FIELDS = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
 
 
 def _terms_of(entry: Entry, terms: Terms) -> Terms:
@@ -82,8 +82,12 @@ def as_unchanged(result: Result) -> Result:
     packages = []
     for package in result.packages:
         if package.action != "removed":
-            kept = {k: v for k, v in package.details.items() if not _ABOUT_A_CHANGE.fullmatch(k)}
-            details = kept | {"key_is_new": False}
+            details = {
+                field: value
+                for field, value in package.details.items()
+                if not _CHANGE_FIELDS.fullmatch(field)
+            }
+            details["key_is_new"] = False
             packages.append(replace(package, action="unchanged", details=details))
     return replace(result, packages=tuple(packages))
 

@@ -31,8 +31,8 @@ from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
 _PROMISE = "It is whole if it has its last line."
 _LAST_LINE = "# End of the lock file."
 _USUAL_NAME = "geopkg.lock"
-_SIGNATURE = "# Written by `geopkg lock`."
-_PREAMBLE = f"{_SIGNATURE} Commit it, and do not edit it. {_PROMISE}\nversion = {FORMAT_VERSION}\n"
+_HEADER = "# Written by `geopkg lock`."
+_PREAMBLE = f"{_HEADER} Commit it, and do not edit it. {_PROMISE}\nversion = {FORMAT_VERSION}\n"
 _DIGESTS = {"commit": r"|[0-9a-f]{40}|[0-9a-f]{64}", "content_hash": r"[0-9a-f]{64}"}
 _AGAIN = (
     "restore it from a copy; or `geopkg lock --upgrade` writes it again, with the newest versions"
@@ -126,7 +126,7 @@ class Project:
         except GeopkgError:
             if not ignore_damage:
                 raise
-            _check_is_ours(lock_file)
+            _check_written_by_geopkg(lock_file)
             lock = None
         return cls([_as_resolved(entry, lock or {}) for entry in entries], lock_file, lock)
 
@@ -161,13 +161,13 @@ class Project:
         return lock != self.lock
 
 
-def _check_is_ours(file: Path) -> None:
+def _check_written_by_geopkg(file: Path) -> None:
     """Raise GeopkgError if an unreadable lock file may be another program's, such as uv.lock."""
     if os.path.basename(os.path.realpath(file)) == _USUAL_NAME:
         return
     with file.open("rb") as stream:
         start = stream.read(limits.KB).replace(b"\0", b"")  # a power cut can leave zeros
-    if not (_SIGNATURE.encode() in start or _SIGNATURE.encode().startswith(start)):
+    if not (_HEADER.encode() in start or _HEADER.encode().startswith(start)):
         message = f"{file} exists, and is not a lock file that geopkg wrote"
         hint = "give the project's file another name, or delete that file"
         raise refusal(ExitCode.CONFLICT, "file-exists", message, hint)

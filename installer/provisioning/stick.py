@@ -15,7 +15,7 @@ _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopk
 def check_folder(folder: Path) -> None:
     """Raise GeopkgError if the folder that `--from` names does not exist."""
     if not folder.is_dir():
-        raise usage_error(f"there is no vendor folder {folder}", _which_folder(folder))
+        raise usage_error(f"there is no vendor folder {folder}", _suggest_folder(folder))
 
 
 def explained(failure: GeopkgError, folder: Path | None, project: Project) -> GeopkgError:
@@ -23,7 +23,7 @@ def explained(failure: GeopkgError, folder: Path | None, project: Project) -> Ge
     if failure.exit_code != ExitCode.FETCH or folder is None:
         return failure
     if not is_vendor_folder(folder):
-        cause = error("usage", _holds_no_package(folder), _which_folder(folder))
+        cause = error("usage", _empty_folder_message(folder), _suggest_folder(folder))
         return GeopkgError(ExitCode.USAGE, [cause, *failure.diagnostics])
     if not (causes := _causes(folder, project)):
         return failure
@@ -36,18 +36,18 @@ def warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
     if folder is None or not project.entries:
         return []
     if not is_vendor_folder(folder):
-        return [warning("vendor-empty", _holds_no_package(folder), _which_folder(folder))]
+        return [warning("vendor-empty", _empty_folder_message(folder), _suggest_folder(folder))]
     if project.lock is not None:
         return []
     message = f"the lock file {project.lock_file} was missing, so the versions were chosen anew"
     return [warning("lock-stale", message, _BRING_THE_LOCK)]
 
 
-def _holds_no_package(folder: Path) -> str:
+def _empty_folder_message(folder: Path) -> str:
     return f"{folder} is not a vendor folder: it holds no vendored package"
 
 
-def _which_folder(folder: Path) -> str:
+def _suggest_folder(folder: Path) -> str:
     meant = next(filter(is_vendor_folder, _neighbours(folder)), None)
     return f"did you mean {meant}?" if meant else "name the folder that `geopkg vendor` wrote"
 

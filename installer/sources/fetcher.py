@@ -230,10 +230,13 @@ def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
         target = resolve(request.ref, lambda _: refs)
         if not isinstance(target, Target):
             # These tags were fetched for this package, so they are its own.
-            # A short tag that was only ever fetched by name may be no release, so it comes last.
+            # A short tag that the user named with --ref was never compared with its manifest, so
+            # it is used only if no other tag is cached.
             confirmed = {found.tag for found in known if is_open(found.ref, found.tag)}
-            releases = [r for r in target.all if r.tag in confirmed or not r.needs_manifest]
-            releases = releases or target.all
+            certain = [
+                each for each in target.all if each.tag in confirmed or not each.needs_manifest
+            ]
+            releases = certain or target.all
             target = releases[0].target if releases else target.otherwise()
     except GeopkgError:
         return []

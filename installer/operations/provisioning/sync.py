@@ -39,6 +39,9 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
 
 def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     store = settings.store() if options.check else settings.store_to_change()
+    # Reject an invalid timeout or cache size now, because a valid stamp skips the code that would.
+    settings.patience()
+    cache_size()
     stamp = Stamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
     # A check is asked for in order to be sure, so it always reads the files.
     if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
@@ -77,9 +80,6 @@ def _stamp_key(
     file: Path, store: Store, options: SyncOptions, terms: Terms, settings: Settings
 ) -> tuple[object, ...]:
     """Return every setting that can change the result of a sync whose files are all up to date."""
-    # These two have no effect then, but an invalid value is an error with or without a stamp.
-    settings.patience()
-    cache_size()
     return (
         str(store.root.path),
         str(file),

@@ -20,7 +20,7 @@ _RECORDS = (
     *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
     *("versions", "ancestors"),
 )
-# A record, a partial download or the tally; or the temporary file from which one is renamed.
+# The name of a cache entry, a partial download or the size log, or of a temporary copy of one.
 _OWN_NAME = re.compile(r"\.?([0-9a-f]{40}(-.+)?|sizes)\.geopkg(\.[0-9a-f]{8}\.tmp)?")
 _BLOCK = 4096
 # Trimming goes below the limit, so that the next command need not trim again.
@@ -107,7 +107,7 @@ def _files_named_by(record: Path, cache: Path) -> set[Path]:
 
 def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
     """Yield the cache's files in one section. GEOPKG_CACHE may name a folder with other files."""
-    # geopkg 1.0 cached packages in the same layout as a vendor folder, which is not ours to empty.
+    # geopkg 1.0's cache has the layout of a vendor folder. The marker shows a real vendor folder.
     if folder.name == vendor.SECTION and os.path.exists(folder.parent / vendor.MARKER):
         return
     with suppress(FileNotFoundError, NotADirectoryError):

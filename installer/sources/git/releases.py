@@ -107,7 +107,7 @@ class Releases:
 
     @property
     def plain(self) -> Release | None:
-        """The highest release whose tag has no package name in it."""
+        """The highest release whose tag has no package name in it. This may fetch manifests."""
         return self._highest(lambda release: not release.prefix)
 
     @property

@@ -110,7 +110,7 @@ class NetrcFile:
 
 
 def read_netrc_files() -> list[NetrcFile]:
-    """Read those that exist of $NETRC, ~/.netrc and ~/_netrc, which is its name on Windows."""
+    """Read $NETRC, ~/.netrc and ~/_netrc (the name on Windows), skipping any that is missing."""
     names = [os.environ.get("NETRC", ""), "~/.netrc", "~/_netrc"]
     paths = dict.fromkeys(os.path.expanduser(name) for name in names)
     return [NetrcFile(Path(path)) for path in paths if os.path.isfile(path)]
