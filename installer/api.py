@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from .arguments import public
 from .operations import install as installing
@@ -56,8 +56,8 @@ def install(
         allow=allowance([allow] if isinstance(allow, str) else allow),
         force=force,
         allow_downgrade=allow_downgrade,
-        into=absolute(into) if into else None,
-        app_json=absolute(app_json) if app_json else None,
+        into=absolute_path(into) if into else None,
+        app_json=absolute_path(app_json) if app_json else None,
     )
     selection = Selection(ref, _paths(path), sha256, format, all, author, platform)
     settings = _fetching(offline, timeout, max_size, geogram_version)
@@ -79,7 +79,7 @@ def remove(
 ) -> Result:
     """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
     options = removing.RemoveOptions(
-        yes, keep_data, missing_ok, force, absolute(into) if into else None
+        yes, keep_data, missing_ok, force, absolute_path(into) if into else None
     )
     return removing.remove(names, options, Settings(root, profile, dry_run=dry_run))
 
@@ -136,7 +136,10 @@ def sync(
     options = syncing.SyncOptions(file, locked, prune, check, platform)
     terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(yes=yes)
     settings = _fetching(offline, timeout, max_size, geogram_version)._replace(
-        root=root, profile=profile, vendor=absolute(vendor) if vendor else None, dry_run=dry_run
+        root=root,
+        profile=profile,
+        vendor=absolute_path(vendor) if vendor else None,
+        dry_run=dry_run,
     )
     return syncing.sync(options, terms, settings)
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from geopkg.registry.changes import Files
+from geopkg.registry.changes import FileReaders
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, Receipt, content_hash
 
@@ -20,7 +20,7 @@ class Candidate:
     package: Package
     origin: Origin
     digests: dict[str, str]
-    files: Files
+    files: FileReaders
     warnings: tuple[Diagnostic, ...] = ()
     is_from_the_past: bool = False
     """Its commit is known to be an ancestor of the installed one."""

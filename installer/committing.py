@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.changes import Place, WriteFile, package_folders
+from geopkg.registry.changes import InstallPackage, WriteFile, affected_package_folders
 from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from .errors import ExitCode, GeopkgError, refusal
 from .interaction import Interaction
@@ -21,7 +21,7 @@ from .settings import Settings
 
 def carry_out(
     store: Store,
-    make_plan: Callable[[View], Plan],
+    make_plan: Callable[[StoreView], Plan],
     settings: Settings,
     into: Collection[Path] = (),
     on_no: Callable[[Question], None] | None = None,
@@ -32,7 +32,7 @@ def carry_out(
     A no ends it all, unless `on_no` sees to it that the next plan does without that part.
     """
     try:
-        plan = store.read(lambda: make_plan(View(store)))
+        plan = store.read(lambda: make_plan(StoreView(store)))
         if settings.dry_run:
             result = plan.result(store)
             preview = {"dry_run": True, "would_change": bool(plan.changes)}
@@ -41,10 +41,10 @@ def carry_out(
         if plan.changes:
             _ask(plan, store, settings.interaction, on_no)
             plan = _commit(plan, store, make_plan, into)
-            if any(isinstance(change, Place) for change in plan.changes):
+            if any(isinstance(change, InstallPackage) for change in plan.changes):
                 plan.diagnostics += size_warnings(store.layout)
         else:
-            store.hand_back()
+            store.restore_ownership()
         return replace(plan.result(store), changed=bool(plan.changes))
     except GeopkgError as failure:
         failure.diagnostics += tuple(store_warnings(store))
@@ -73,10 +73,10 @@ def _ask(
 
 
 def _commit(
-    agreed: Plan, store: Store, make_plan: Callable[[View], Plan], into: Collection[Path]
+    agreed: Plan, store: Store, make_plan: Callable[[StoreView], Plan], into: Collection[Path]
 ) -> Plan:
     with store.locked(_folders_outside(agreed, store, into)):
-        view = View(store)
+        view = StoreView(store)
         final = make_plan(view)
         if not set(final.questions) <= set(agreed.questions):
             raise store_changed()
@@ -90,16 +90,16 @@ def _commit(
 
 def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[Path]:
     """The owner can write any `into` in a record, so that alone never brings root's rights."""
-    if (deputy := store.deputy) is None:
+    if (deputy := store.run_as_owner) is None:
         return []
-    folders = [folder for change in plan.changes for folder in package_folders(change)]
+    folders = [folder for change in plan.changes for folder in affected_package_folders(change)]
     folders = [folder for folder in folders if not folder.is_relative_to(store.root.path)]
-    return [each for each in folders if each.parent in named or deputy.is_theirs(each)]
+    return [each for each in folders if each.parent in named or deputy.is_owners_folder(each)]
 
 
 def _callers_own(plan: Plan, store: Store) -> list[WriteFile]:
     """A project's lock file, which the store's owner may have no right to write."""
-    if store.deputy is None:
+    if store.run_as_owner is None:
         return []
     files = [change for change in plan.changes if isinstance(change, WriteFile)]
     return [each for each in files if not each.path.is_relative_to(store.root.path)]

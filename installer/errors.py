@@ -6,7 +6,7 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import TypeVar
 
-from geopkg.registry.errors import InUseError, RegistryError
+from geopkg.registry.errors import FileInUseError, RegistryError
 from geopkg.registry.root import UnknownProfileError
 
 from .diagnostics import Diagnostic, about, error, listed
@@ -120,5 +120,5 @@ def translated() -> Iterator[None]:
         hint = (
             "check the path, its permissions and the free space there and in the temporary folder"
         )
-        hint = fault.hint if isinstance(fault, InUseError) else hint
+        hint = fault.hint if isinstance(fault, FileInUseError) else hint
         raise refusal(ExitCode.STORE, "file-inaccessible", message, hint) from fault

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import platformdirs
 
-from geopkg.registry.root import absolute, find_root
+from geopkg.registry.root import absolute_path, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
 from . import limits, startup
@@ -50,7 +50,7 @@ class Settings(NamedTuple):
     def store_to_change(self) -> Store:
         store = self.store()
         if not self.dry_run:
-            store.bring_up_to_date()
+            store.migrate_if_needed()
         return store
 
     def patience(self, default: float = limits.NETWORK_SECONDS) -> float:
@@ -148,7 +148,7 @@ def lock_timeout() -> float:
 
 def cache_folder() -> Path:
     named = os.environ.get("GEOPKG_CACHE")
-    return absolute(named or platformdirs.user_cache_dir("geopkg", appauthor=False))
+    return absolute_path(named or platformdirs.user_cache_dir("geopkg", appauthor=False))
 
 
 def cache_size() -> int:

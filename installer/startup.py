@@ -113,7 +113,7 @@ def load_for_writing() -> None:
 
 def expect_threads(count: int) -> None:
     if count > _FEW_THREADS:
-        _load("geopkg.registry.systems.processes").share_memory_among_threads()
+        _load("geopkg.registry.systems.processes").limit_malloc_arenas()
 
 
 def _load(name: str) -> ModuleType:

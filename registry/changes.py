@@ -4,42 +4,42 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from .contents import Contents
-from .installed import Installed
+from .contents import FolderContents
+from .installed import InstalledPackage
 from .kept import KeptData
 from .receipts import Receipt
 from .records import Record
 from .systems import paths
 
-Files = Mapping[str, Callable[[], bytes]]
+FileReaders = Mapping[str, Callable[[], bytes]]
 
 
 @dataclass(frozen=True)
-class Handover:
+class OldFolderPlan:
     """What becomes of a folder that is replaced or removed. What is not named here is deleted."""
 
-    contents: Contents
-    carry: tuple[str, ...] = ()
+    contents: FolderContents
+    carry_over: tuple[str, ...] = ()
     """What stays with the package."""
     set_aside: tuple[str, ...] = ()
-    shelter: Path | None = None
+    set_aside_dir: Path | None = None
     in_place: bool = False
     """The folder is a link or holds a mount point, so it stays and its entries are exchanged."""
 
 
 @dataclass(frozen=True)
-class Place:
+class InstallPackage:
     """Put a package's files in its folder, keeping the user's."""
 
     receipt: Receipt
-    files: Files
-    replaces: Installed | None = None
+    files: FileReaders
+    replaces: InstalledPackage | None = None
     adopts: KeptData | None = None
-    handover: Handover | None = None
+    old_folder: OldFolderPlan | None = None
     keep_previous: bool = False
 
     @property
-    def former_key(self) -> tuple[str, str]:
+    def old_key(self) -> tuple[str, str]:
         """Under which name the package, or its kept data, has been until now."""
         if self.replaces is not None:
             return self.replaces.record.key
@@ -47,7 +47,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Amend:
+class UpdateRecord:
     """Change a record and what mirrors it, leaving the package's files alone."""
 
     record: Record
@@ -56,16 +56,16 @@ class Amend:
 
 
 @dataclass(frozen=True)
-class Remove:
-    installed: Installed
-    handover: Handover | None
+class RemovePackage:
+    installed: InstalledPackage
+    old_folder: OldFolderPlan | None
     """None where the folder is left whole: behind a link, or with another store."""
-    keep_in: Path | None
+    keep_data_in: Path | None
     """Where the user's data stays, if it does."""
 
 
 @dataclass(frozen=True)
-class Discard:
+class DeletePath:
     """Delete something that was kept for the user, who has asked for that."""
 
     path: Path
@@ -78,25 +78,25 @@ class WriteFile:
 
 
 @dataclass(frozen=True)
-class SetAside:
+class SetAsideFile:
     """Take a stray file out of the host's sight, keeping a copy."""
 
     path: Path
-    shelter: Path
+    destination: Path
 
 
-Change = Place | Amend | Remove | Discard | WriteFile | SetAside
+Change = InstallPackage | UpdateRecord | RemovePackage | DeletePath | WriteFile | SetAsideFile
 
 
-def package_folders(change: Change) -> list[Path]:
+def affected_package_folders(change: Change) -> list[Path]:
     """Those that it writes, unless they are sure to lie under the root."""
     match change:
-        case Place(receipt=receipt, handover=handover):
+        case InstallPackage(receipt=receipt, old_folder=handover):
             into, name = receipt.record.into, receipt.record.folder_name
             former = [handover.contents.folder] if handover else []
-            return [paths.of(into) / name, *former] if into else former
-        case Remove(installed=installed):
+            return [paths.long_path(into) / name, *former] if into else former
+        case RemovePackage(installed=installed):
             return [installed.folder]
-        case Discard(path):
+        case DeletePath(path):
             return [path]
     return []

@@ -7,23 +7,31 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import disk, own_files, previous
-from .changes import Amend, Change, Discard, Place, Remove, SetAside, WriteFile
+from .changes import (
+    Change,
+    DeletePath,
+    InstallPackage,
+    RemovePackage,
+    SetAsideFile,
+    UpdateRecord,
+    WriteFile,
+)
 from .errors import RegistryError
 from .fingerprints import take_fingerprints
-from .host_files import encode
-from .installed import Installed
+from .host_files import encode_json
+from .installed import InstalledPackage
 from .kept import KeptNote
 from .layout import GEOGRAM, Layout
-from .receipts import is_data
-from .records import Record, numbered, take_number
-from .registrations import registration_changes
-from .staging import StagedFolder, Succession
+from .receipts import is_data_path
+from .records import Record, numbered_name, reserve_copy_number
+from .registrations import plan_registration_changes
+from .staging import FolderReplacement, StagedFolder
 from .store import Store
 from .transaction import Transaction
-from .view import View
+from .view import StoreView
 
 
-def commit(view: View, changes: Iterable[Change]) -> None:
+def commit(view: StoreView, changes: Iterable[Change]) -> None:
     """`view` was made under the store's lock, which the caller still holds."""
     with view.store.lock.transaction() as transaction:
         writer = _Writer(view, transaction)
@@ -33,14 +41,14 @@ def commit(view: View, changes: Iterable[Change]) -> None:
         transaction.commit()
 
 
-def note_if_possible(store: Store, make_change: Callable[[Layout], WriteFile]) -> None:
+def write_if_possible(store: Store, make_change: Callable[[Layout], WriteFile]) -> None:
     """For what a command learns in passing: a read-only store can still be searched."""
     with suppress(RegistryError), store.locked():
-        commit(View(store), [make_change(store.layout)])
+        commit(StoreView(store), [make_change(store.layout)])
 
 
 class _Writer:
-    def __init__(self, view: View, transaction: Transaction) -> None:
+    def __init__(self, view: StoreView, transaction: Transaction) -> None:
         self._view = view
         self._layout = view.layout
         self._transaction = transaction
@@ -52,24 +60,24 @@ class _Writer:
 
     def stage(self, change: Change) -> None:
         match change:
-            case Place():
+            case InstallPackage():
                 self._place(change)
-            case Amend():
+            case UpdateRecord():
                 self._record(change, change.record)
-            case Remove():
+            case RemovePackage():
                 self._remove(change)
-            case Discard(path):
+            case DeletePath(path):
                 self._transaction.discard(path)
             case WriteFile(path, data):
                 self._files[path] = data
-            case SetAside(path, shelter):
+            case SetAsideFile(path, shelter):
                 self._files[shelter] = path.read_bytes()
                 self._files[path] = None
 
     def stage_bookkeeping(self) -> None:
         # The registries go last, so that the host is never told of a folder that is not there yet.
         for format, records in self._records.items():
-            file = self._layout.registry(format)
+            file = self._layout.registry_file(format)
             self._files.pop(file, None)
             self._files[file] = self._view.registry(format).encode_with(records)
 
@@ -79,31 +87,31 @@ class _Writer:
             else:
                 self._transaction.write(path, data)
 
-    def _place(self, change: Place) -> None:
-        record, former = change.receipt.record, change.former_key
+    def _place(self, change: InstallPackage) -> None:
+        record, former = change.receipt.record, change.old_key
         if change.replaces and change.keep_previous:
             self._keep_previous(change.replaces, record)
         elif change.replaces is None or change.receipt.rolled_back:
-            self._transaction.discard(self._layout.previous(*record.key))
-        self._place_files(change, self._view.folder_of(record))
+            self._transaction.discard(self._layout.previous_version_dir(*record.key))
+        self._place_files(change, self._view.package_folder(record))
 
         self._rename_extension_data(former, record.folder_name)
         if change.adopts is not None:
-            self._files[self._layout.kept(*former)] = None
-        if (stale := self._view.kept(record.format).get(record.folder_name)) and stale.is_gone:
-            self._files[self._layout.kept(*stale.key)] = None
+            self._files[self._layout.kept_note_file(*former)] = None
+        if (stale := self._view.kept_data(record.format).get(record.folder_name)) and stale.is_gone:
+            self._files[self._layout.kept_note_file(*stale.key)] = None
         if change.replaces and former != record.key:
             self._forget(change.replaces.record)
         before = change.replaces.record if change.replaces else record
-        self._record(Amend(record, change.receipt, change.receipt.disabled_in), before)
+        self._record(UpdateRecord(record, change.receipt, change.receipt.disabled_in), before)
 
-    def _place_files(self, change: Place, folder: Path) -> None:
-        handover, format = change.handover, change.receipt.package.format
-        old = Succession(self._transaction, handover) if handover else None
+    def _place_files(self, change: InstallPackage, folder: Path) -> None:
+        handover, format = change.old_folder, change.receipt.package.format
+        old = FolderReplacement(self._transaction, handover) if handover else None
         staged = old.next_folder(folder) if old else StagedFolder(self._transaction, folder)
         seeds = {}
         for path, read in change.files.items():
-            if not is_data(format, path):
+            if not is_data_path(format, path):
                 staged.add(path, read())
             elif handover and handover.contents.data:
                 seeds[path] = read
@@ -116,30 +124,32 @@ class _Writer:
             old.supply_missing_data(seeds)
             old.give_way_to(staged, folder)
 
-    def _keep_previous(self, old: Installed, record: Record) -> None:
-        live = self._layout.previous(*record.key)
+    def _keep_previous(self, old: InstalledPackage, record: Record) -> None:
+        live = self._layout.previous_version_dir(*record.key)
         self._transaction.discard(live)
         if old.receipt is None:
             return
         staged = StagedFolder(self._transaction, live)
-        staged.add(previous.RECEIPT, own_files.dump(old.receipt))
-        digests, folder = old.receipt.files, self._transaction.follow(old.folder)
-        paths = {previous.name_for(path, digests[path]): path for path in old.contents.intact}
+        staged.add(previous.PREVIOUS_RECEIPT_FILE, own_files.dump(old.receipt))
+        digests, folder = old.receipt.files, self._transaction.resolve(old.folder)
+        paths = {
+            previous.previous_file_name(path, digests[path]): path for path in old.contents.intact
+        }
         for name, path in paths.items():
             staged.add(name, (folder / path).read_bytes())
         self._transaction.put_in(staged.path, live)
 
-    def _remove(self, change: Remove) -> None:
-        installed, handover, keep_in = change.installed, change.handover, change.keep_in
+    def _remove(self, change: RemovePackage) -> None:
+        installed, handover, keep_in = change.installed, change.old_folder, change.keep_data_in
         record = installed.record
 
         if handover is not None:
-            old = Succession(self._transaction, handover)
-            if keep_in is not None and (handover.carry or handover.in_place):
+            old = FolderReplacement(self._transaction, handover)
+            if keep_in is not None and (handover.carry_over or handover.in_place):
                 old.give_way_to(old.next_folder(keep_in), keep_in)
             else:
                 old.end()
-        elif keep_in is None and installed.belongs_to is None:
+        elif keep_in is None and installed.other_store is None:
             self._transaction.discard(installed.folder)
         elif keep_in is not None and keep_in != installed.folder:
             self._transaction.move(installed.folder, keep_in)
@@ -148,51 +158,58 @@ class _Writer:
             self._rename_extension_data(record.key, keep_in.name)
             self._note_kept(record.format, self._describe_kept(change), keep_in)
         else:
-            for path in self._view.extension_data(*record.key):
+            for path in self._view.find_extension_data(*record.key):
                 self._transaction.discard(path)
         self._forget(record)
 
-    def _describe_kept(self, change: Remove) -> KeptNote:
+    def _describe_kept(self, change: RemovePackage) -> KeptNote:
         """Return the note that lists exactly what this removal leaves behind."""
         record, folder = change.installed.record, change.installed.folder
-        in_apps = self._view.extension_data(*record.key)
+        in_apps = self._view.find_extension_data(*record.key)
         return KeptNote(
             id=record.id,
             into=record.into,
             store=str(self._layout.root) if record.into else "",
-            files=take_fingerprints(folder, change.handover.carry if change.handover else [""]),
+            files=take_fingerprints(
+                folder, change.old_folder.carry_over if change.old_folder else [""]
+            ),
             files_in_apps={path.parents[1].name: take_fingerprints(path) for path in in_apps},
         )
 
     def _note_kept(self, format: str, note: KeptNote, folder: Path) -> None:
         """Another project's copy may have left data under the same name."""
-        kept = self._view.kept(format).values()
-        others = (each.slot for each in kept if format != GEOGRAM and each.folder != folder)
-        number = take_number(folder.name, {*map(str.casefold, others), *self._kept_slots[format]})
-        slot = numbered(folder.name, number)
+        kept = self._view.kept_data(format).values()
+        others = (each.storage_name for each in kept if format != GEOGRAM and each.folder != folder)
+        number = reserve_copy_number(
+            folder.name, {*map(str.casefold, others), *self._kept_slots[format]}
+        )
+        slot = numbered_name(folder.name, number)
         self._kept_slots[format].add(slot.casefold())
         note = replace(note, folder_name=folder.name) if number else note
-        self._files[self._layout.kept(format, slot)] = own_files.dump(note)
+        self._files[self._layout.kept_note_file(format, slot)] = own_files.dump(note)
 
     def _rename_extension_data(self, former: tuple[str, str], name: str) -> None:
         if name != former[1]:
-            for data in self._view.extension_data(*former):
+            for data in self._view.find_extension_data(*former):
                 self._transaction.move(data, data.with_name(name))
 
     def _forget(self, record: Record) -> None:
-        self._transaction.discard(self._layout.previous(*record.key))
-        for path in (self._layout.receipt(*record.key), *self._view.registrations(record).values()):
+        self._transaction.discard(self._layout.previous_version_dir(*record.key))
+        for path in (
+            self._layout.receipt_file(*record.key),
+            *self._view.registrations(record).values(),
+        ):
             self._files[path] = None
-        self._records[record.format][record.slot] = None
+        self._records[record.format][record.storage_name] = None
 
-    def _record(self, change: Amend, before: Record) -> None:
+    def _record(self, change: UpdateRecord, before: Record) -> None:
         record, present = change.record, self._view.registrations(before)
-        for file, content in registration_changes(self._layout, change, present).items():
-            self._files[file] = None if content is None else encode(content)
+        for file, content in plan_registration_changes(self._layout, change, present).items():
+            self._files[file] = None if content is None else encode_json(content)
 
-        if record.into and not record.text("store"):
-            record = record.changed(store=str(self._layout.root))
+        if record.into and not record.get_string("store"):
+            record = record.with_fields(store=str(self._layout.root))
         if change.receipt is not None:
             receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
-            self._files[self._layout.receipt(*record.key)] = own_files.dump(receipt)
-        self._records[record.format][record.slot] = record
+            self._files[self._layout.receipt_file(*record.key)] = own_files.dump(receipt)
+        self._records[record.format][record.storage_name] = record

@@ -12,11 +12,11 @@ from functools import cached_property
 from pathlib import Path
 
 from . import disk
-from .layout import DATA, GEOGRAM
+from .layout import DATA_DIR, GEOGRAM
 
 
 @dataclass(frozen=True)
-class Contents:
+class FolderContents:
     folder: Path
     intact: tuple[str, ...] = ()
     changed: tuple[str, ...] = ()
@@ -31,35 +31,35 @@ class Contents:
         return bool(self.changed or self.missing)
 
     @cached_property
-    def extra(self) -> list[str]:
+    def extra_files(self) -> list[str]:
         """What was added, file by file. A host could load these, as it could no empty folder."""
-        return sorted(file for path in self.added for file in self.files_at(path))
+        return sorted(file for path in self.added for file in self.list_files_at(path))
 
-    def files_at(self, path: str) -> list[str]:
+    def list_files_at(self, path: str) -> list[str]:
         if not disk.is_real_folder(self.folder / path):
             return [path]
         try:
-            return [f"{path}/{file}" for file in files_beyond(self.folder / path, ())]
+            return [f"{path}/{file}" for file in list_files_except(self.folder / path, ())]
         except PermissionError:  # such as a disk's lost+found, which the host cannot read either
             return []
 
 
-def survey(folder: Path, format: str, installed: Mapping[str, str]) -> Contents:
+def scan_folder(folder: Path, format: str, installed: Mapping[str, str]) -> FolderContents:
     """`installed` has the SHA-256 of each file that geopkg put there. `folder` may be a link."""
     intact, changed, added, data = [], [], [], []
-    for path, entry in _entries(folder, folders_of(installed)):
-        if format == GEOGRAM and path == DATA:
+    for path, entry in _entries(folder, parent_folders(installed)):
+        if format == GEOGRAM and path == DATA_DIR:
             data.append(path)
         elif path not in installed or entry.is_dir(follow_symlinks=False):
             added.append(path)
-        elif digest(folder / path) == installed[path]:
+        elif hash_file(folder / path) == installed[path]:
             intact.append(path)
         else:
             changed.append(path)
 
     missing = set(installed).difference(intact, changed)
     lists = (intact, changed, missing, added, data)
-    return Contents(folder, *(tuple(sorted(paths)) for paths in lists))
+    return FolderContents(folder, *(tuple(sorted(paths)) for paths in lists))
 
 
 def _entries(folder: Path, to_enter: set[str]) -> Iterator[tuple[str, os.DirEntry[str]]]:
@@ -76,7 +76,7 @@ def _entries(folder: Path, to_enter: set[str]) -> Iterator[tuple[str, os.DirEntr
                 yield path, entry
 
 
-def folders_of(paths: Iterable[str]) -> set[str]:
+def parent_folders(paths: Iterable[str]) -> set[str]:
     """Every folder on the way to any of them."""
     folders: set[str] = set()
     for path in paths:
@@ -85,7 +85,7 @@ def folders_of(paths: Iterable[str]) -> set[str]:
     return folders
 
 
-def digest(file: Path) -> str | None:
+def hash_file(file: Path) -> str | None:
     """A readable, regular file's SHA-256. Anything else has none."""
     if file.is_symlink() or not file.is_file():
         return None
@@ -104,7 +104,7 @@ def has_content(path: Path) -> bool:
         return True
 
 
-def files_beyond(folder: Path, known: Collection[str]) -> list[str]:
+def list_files_except(folder: Path, known: Collection[str]) -> list[str]:
     """All in `folder` but folders, the `known` paths and whatever is below those."""
     if not disk.is_real_folder(folder):
         return []

@@ -17,7 +17,7 @@ from .errors import RegistryError
 from .systems import users
 
 
-class Deputy:
+class RunAsOwner:
     def __init__(
         self, root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
     ) -> None:
@@ -25,12 +25,12 @@ class Deputy:
         self._root = root
         self._own_folders = own_folders
         self._prepare = prepare
-        status = disk.nearest_folder(root).stat()
+        status = disk.nearest_existing_folder(root).stat()
         self._owner = status.st_uid
         self._groups = _groups_of(self._owner, status.st_gid)
         self._allowed: list[Path] | None = None
 
-    def can_act(self) -> bool:
+    def can_switch_user(self) -> bool:
         """Root in a confined container has no right to, and so no more rights than anyone."""
         try:
             with self._identity():
@@ -39,21 +39,23 @@ class Deputy:
             return False
 
     @contextmanager
-    def acting(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
+    def writing(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
         """`outside` has the package folders beyond the root that are to be written."""
-        parents = [disk.nearest_folder(folder.parent) for folder in outside]
+        parents = [disk.nearest_existing_folder(folder.parent) for folder in outside]
         to_enter = dict.fromkeys(parents, os.W_OK | os.X_OK)
-        to_enter[disk.nearest_folder(self._root)] = os.X_OK
+        to_enter[disk.nearest_existing_folder(self._root)] = os.X_OK
         with self._identity():
             is_barred = any(self._is_barred(*each) for each in to_enter.items())
 
         if not (as_root or is_barred):
-            self.hand_back()
+            self.restore_ownership()
             try:
                 with self._identity():
                     yield
             except PermissionError as error:
-                self.check(Path(os.fsdecode(error.filename or self._root)))  # a link may be why
+                self.check_writable(
+                    Path(os.fsdecode(error.filename or self._root))
+                )  # a link may be why
                 raise
             return
 
@@ -63,9 +65,9 @@ class Deputy:
             yield
         finally:
             self._allowed = None
-            self.hand_back([*outside, *filter(None, made)])
+            self.restore_ownership([*outside, *filter(None, made)])
 
-    def check(self, path: Path, *, follow: bool = True) -> None:
+    def check_writable(self, path: Path, *, follow: bool = True) -> None:
         """Raises unless `path` may be written. As the owner, the system has the last word."""
         is_inside = path.is_relative_to(self._root)
         if not is_inside and self._allowed is None:
@@ -77,7 +79,7 @@ class Deputy:
             if self._root.is_relative_to(link) or target.is_relative_to(real_root):
                 continue
             # They can move a link of root's within the store, so there it must lead to their own.
-            if not is_roots(link) or (is_inside and _owner_of(target) != self._owner):
+            if not is_owned_by_root(link) or (is_inside and _owner_of(target) != self._owner):
                 raise _not_followed(link)
             if is_inside and self._allowed is not None:
                 self._allowed.append(target)
@@ -86,14 +88,14 @@ class Deputy:
             message = f"{path} is outside the store, and its owner could not change it"
             raise RegistryError("store-inaccessible", message, "give it to the store's owner")
 
-    def is_theirs(self, folder: Path) -> bool:
+    def is_owners_folder(self, folder: Path) -> bool:
         return disk.is_real_folder(folder) and _owner_of(folder) == self._owner
 
-    def hand_back(self, outside: Collection[Path] = ()) -> None:
+    def restore_ownership(self, outside: Collection[Path] = ()) -> None:
         """Give the owner all of root's in the store, which would lock them out of it."""
         tops = [folder for folder in self._own_folders if folder.parent == self._root]
         for top in filter(disk.is_real_folder, [*tops, *outside]):
-            users.give_away(top, self._owner, self._groups[0])
+            users.chown_root_files(top, self._owner, self._groups[0])
 
     def _is_barred(self, folder: Path, need: int) -> bool:
         """By someone else: a folder of their own that they have closed earns them nothing."""
@@ -104,31 +106,31 @@ class Deputy:
 
     def _identity(self) -> AbstractContextManager[None]:
         self._prepare()
-        return users.acting_as(self._owner, self._groups)
+        return users.switch_user(self._owner, self._groups)
 
 
-def deputy_for(
+def run_as_owner_if_needed(
     root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
-) -> Deputy | None:
-    if users.current() != users.ROOT:
+) -> RunAsOwner | None:
+    if users.current_uid() != users.ROOT_UID:
         return None
-    if disk.nearest_folder(root).stat().st_uid != users.ROOT:
-        deputy = Deputy(root, own_folders, prepare)
-        return deputy if deputy.can_act() else None
+    if disk.nearest_existing_folder(root).stat().st_uid != users.ROOT_UID:
+        deputy = RunAsOwner(root, own_folders, prepare)
+        return deputy if deputy.can_switch_user() else None
     for link in _links_on_the_way(root):
-        if not is_roots(link):
+        if not is_owned_by_root(link):
             raise _not_followed(link)
     return None
 
 
-def is_roots(path: Path) -> bool:
-    return os.path.lexists(path) and path.lstat().st_uid == users.ROOT
+def is_owned_by_root(path: Path) -> bool:
+    return os.path.lexists(path) and path.lstat().st_uid == users.ROOT_UID
 
 
 def _groups_of(user: int, group_of_store: int) -> list[int]:
     """The first is for new files. Root's own group is never taken from the folder."""
-    groups = [] if group_of_store == users.ROOT else [group_of_store]
-    return [*groups, *users.groups_of(user)] or [user]
+    groups = [] if group_of_store == users.ROOT_UID else [group_of_store]
+    return [*groups, *users.get_groups(user)] or [user]
 
 
 def _owner_of(path: Path) -> int | None:

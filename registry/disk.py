@@ -19,7 +19,7 @@ WRITABLE = 0o666
 # everything could wait on other programs' writes for much longer than ours would take.
 _MOST_SINGLE_SYNCS = 32
 
-_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | files.BINARY
+_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | files.O_BINARY
 
 
 def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
@@ -35,13 +35,13 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
     """Replace one file so that a reader sees all of the old or all of the new."""
-    path = paths.real(path)
+    path = paths.real_path(path)
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
         create(draft, data)
         with suppress(FileNotFoundError):
             shutil.copymode(path, draft)
-        users.keep_owner(path, draft)
+        users.preserve_owner(path, draft)
         if durable:
             sync(draft)
         files.replace(draft, path)
@@ -55,7 +55,7 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
 
 def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
     """Yield everything below `folder`, with its relative path. Links are not followed."""
-    pending = [(paths.for_any_depth(folder), "")]
+    pending = [(paths.add_long_prefix(folder), "")]
     while pending:
         current, base = pending.pop()
         with os.scandir(current) as scan:
@@ -66,14 +66,14 @@ def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, o
                 pending.append((entry.path, f"{base}{entry.name}/"))
 
 
-def names_in(folder: Path) -> list[str]:
+def list_names(folder: Path) -> list[str]:
     try:
         return sorted(os.listdir(folder))
     except (FileNotFoundError, NotADirectoryError):
         return []
 
 
-def first_entries(folder: Path) -> list[Path]:
+def list_first_entries(folder: Path) -> list[Path]:
     """Return the first 200 paths in `folder`, or none if it cannot be listed.
 
     This is for a search of the surroundings, which must neither fail nor take long.
@@ -93,25 +93,25 @@ def exists(path: Path) -> bool:
     return True
 
 
-def nearest_folder(path: Path) -> Path:
+def nearest_existing_folder(path: Path) -> Path:
     """`path`, or else the closest folder above it that exists."""
     return next((each for each in (path, *path.parents) if os.path.isdir(each)), path)
 
 
 def make_folders(folder: Path) -> None:
     """Make whatever is missing of the path, durably."""
-    existing = nearest_folder(folder)
+    existing = nearest_existing_folder(folder)
     if existing != folder:
         os.makedirs(folder, exist_ok=True)
         sync_all(each for each in folder.parents if each.is_relative_to(existing))
 
 
-def size_of(path: Path) -> int:
+def total_size(path: Path) -> int:
     """The bytes in its files, as far as they can be seen. Links are not followed."""
     if not is_real_folder(path):
         return path.lstat().st_size if exists(path) else 0
     total = 0
-    pending = [paths.for_any_depth(path)]
+    pending = [paths.add_long_prefix(path)]
     while pending:
         with suppress(OSError), os.scandir(pending.pop()) as entries:
             for entry in entries:
@@ -126,7 +126,7 @@ def is_real_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
 
 
-def allow_changes(folder: str | Path) -> None:
+def make_folder_writable(folder: str | Path) -> None:
     """Give the owner back the right to move a folder and what it holds."""
     mode = os.lstat(folder).st_mode
     if stat.S_ISDIR(mode) and mode & stat.S_IRWXU != stat.S_IRWXU:
@@ -136,10 +136,10 @@ def allow_changes(folder: str | Path) -> None:
 def copy(source: Path, target: Path) -> None:
     """Copy anything, with its mode and times. Links stay links."""
     if is_real_folder(source):
-        ends = paths.for_any_depth(source), paths.for_any_depth(target)
-        shutil.copytree(*ends, symlinks=True, copy_function=files.copy_one)
+        ends = paths.add_long_prefix(source), paths.add_long_prefix(target)
+        shutil.copytree(*ends, symlinks=True, copy_function=files.copy_file)
     else:
-        files.copy_one(source, target)
+        files.copy_file(source, target)
 
 
 def move(source: Path, target: Path) -> None:
@@ -164,13 +164,13 @@ def delete(path: Path) -> None:
         return
 
     try:
-        shutil.rmtree(paths.for_any_depth(path))
+        shutil.rmtree(paths.add_long_prefix(path))
     except PermissionError:
-        allow_changes(path)
+        make_folder_writable(path)
         for _, entry in walk(path):
-            allow_changes(entry.path)
-            files.allow_deleting(entry.path)
-        shutil.rmtree(paths.for_any_depth(path))
+            make_folder_writable(entry.path)
+            files.clear_read_only(entry.path)
+        shutil.rmtree(paths.add_long_prefix(path))
 
 
 def sync(path: str | Path) -> None:

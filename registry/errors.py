@@ -20,7 +20,7 @@ _ANY_CAUSE = (
 )
 
 
-class InUseError(OSError):
+class FileInUseError(OSError):
     """Windows will not move or delete what is open."""
 
     hint = "close Geogram and whatever else uses it; if nothing does, check its permissions"
@@ -50,7 +50,7 @@ class RegistryError(Exception):
     column: int | None = None
 
 
-def newer_format(file: Path, version: object) -> RegistryError:
+def format_too_new_error(file: Path, version: object) -> RegistryError:
     return RegistryError(
         "format-too-new",
         f"{file.name} has format version {version}, which this geopkg cannot read",
@@ -60,12 +60,12 @@ def newer_format(file: Path, version: object) -> RegistryError:
 
 
 @contextmanager
-def explained(root: Path) -> Iterator[None]:
+def translate_os_errors(root: Path) -> Iterator[None]:
     """Turn the operating system's errors into ones that name the store and the cause."""
     try:
         yield
     except OSError as error:
         message = f"cannot use {error.filename or root}: {error.strerror or error}"
         usual_hint = _HINTS.get(error.errno or 0, _ANY_CAUSE)
-        hint = error.hint if isinstance(error, InUseError) else usual_hint
+        hint = error.hint if isinstance(error, FileInUseError) else usual_hint
         raise RegistryError("store-inaccessible", message, hint) from error

@@ -26,24 +26,26 @@ def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprint
     fingerprints: Fingerprints = {}
     remaining = _HASH_BUDGET_BYTES
     for start in selected:
-        fingerprints |= dict.fromkeys(["", *contents.folders_of([start])], _FOLDER)
+        fingerprints |= dict.fromkeys(["", *contents.parent_folders([start])], _FOLDER)
         for name, path in _walk(top, start):
             size = path.lstat().st_size
-            digest = contents.digest(path) if size <= remaining else None
+            digest = contents.hash_file(path) if size <= remaining else None
             if digest is not None:
                 remaining -= size
             fingerprints[name] = _HASH + digest if digest else _from_status(path)
     return fingerprints
 
 
-def matches(path: Path, fingerprint: str | None) -> bool:
+def has_fingerprint(path: Path, fingerprint: str | None) -> bool:
     """Whether `path` still has this fingerprint."""
     if fingerprint is not None and fingerprint.startswith(_HASH):
-        return contents.digest(path) == fingerprint.removeprefix(_HASH)
+        return contents.hash_file(path) == fingerprint.removeprefix(_HASH)
     return _from_status(path) == fingerprint
 
 
-def partition(top: Path, is_known: Callable[[str, Path], bool]) -> tuple[list[Path], list[Path]]:
+def partition_known_paths(
+    top: Path, is_known: Callable[[str, Path], bool]
+) -> tuple[list[Path], list[Path]]:
     """Divide everything at `top` into the known and the unknown, each as few paths as possible.
 
     `is_known` is given each relative and absolute path. A folder is returned as known only if
@@ -57,7 +59,7 @@ def partition(top: Path, is_known: Callable[[str, Path], bool]) -> tuple[list[Pa
         return [], [top]
 
     # A known folder with something unknown in it is replaced by its entries.
-    split_folders = {"", *contents.folders_of(unknown)} - unknown
+    split_folders = {"", *contents.parent_folders(unknown)} - unknown
     others = sorted(verdicts.keys() - split_folders)
     topmost = [name for name in others if name.rpartition("/")[0] in split_folders]
     known_paths = [top / name for name in topmost if name not in unknown]
@@ -80,10 +82,10 @@ def _walk(top: Path, start: str) -> Iterator[tuple[str, Path]]:
     pending = [start]
     while pending:
         name = pending.pop()
-        path = Path(paths.for_any_depth(top / name))
+        path = Path(paths.add_long_prefix(top / name))
         if not os.path.lexists(path):
             continue
         yield name, path
         if disk.is_real_folder(path):
             with suppress(PermissionError):
-                pending += [f"{name}/{each}" if name else each for each in disk.names_in(path)]
+                pending += [f"{name}/{each}" if name else each for each in disk.list_names(path)]

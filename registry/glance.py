@@ -12,24 +12,24 @@ _NO_REF = b'\n    "ref": null,'
 _HELD = b'"held": true'
 
 
-class Glance(NamedTuple):
+class ReceiptSummary(NamedTuple):
     ref: str | None = None
     held: bool = False
 
 
-def glance_at(receipts: Path, record: Record) -> Glance:
+def read_receipt_summary(receipts: Path, record: Record) -> ReceiptSummary:
     """A receipt that is missing or damaged tells nothing. `verify` is what reports those."""
     try:
         with open(
-            paths.for_any_depth(f"{receipts}/{record.slot}.json"), "rb", buffering=0
+            paths.add_long_prefix(f"{receipts}/{record.storage_name}.json"), "rb", buffering=0
         ) as stream:
             data = stream.read()
         if _NO_REF in data and _HELD not in data:
-            return Glance(held=record.is_held)
+            return ReceiptSummary(held=record.is_held)
         receipt = json.loads(data)
         if receipt["package"]["id"] == record.id:
             ref = receipt["origin"].get("ref")
-            return Glance(ref and str(ref), receipt.get("held") is True)
+            return ReceiptSummary(ref and str(ref), receipt.get("held") is True)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         pass
-    return Glance(held=record.is_held)
+    return ReceiptSummary(held=record.is_held)

@@ -5,26 +5,28 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .errors import RegistryError, newer_format
-from .text import SAVE_AS_UTF8, UndecodableError, decode
+from .errors import RegistryError, format_too_new_error
+from .text import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
-Json = dict[str, Any]
+JsonObject = dict[str, Any]
 
 FORMAT_VERSION = "1.0"
-DAMAGED = "store-damaged"
+STORE_DAMAGED = "store-damaged"
 
 
-def timestamp() -> str:
+def utc_timestamp() -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
 
 
-def damaged(
+def damaged_file_error(
     file: Path, cause: str, hint: str, line: int | None = None, column: int | None = None
 ) -> RegistryError:
-    return RegistryError(DAMAGED, f"{file.name} is damaged: {cause}", hint, file, line, column)
+    return RegistryError(
+        STORE_DAMAGED, f"{file.name} is damaged: {cause}", hint, file, line, column
+    )
 
 
-def read_object(file: Path, hint: str) -> Json | None:
+def read_json_object(file: Path, hint: str) -> JsonObject | None:
     """Return the object that `file` holds, or None if there is no such file."""
     try:
         data = file.read_bytes()
@@ -32,22 +34,26 @@ def read_object(file: Path, hint: str) -> Json | None:
         return None
 
     try:
-        document = json.loads(decode(data), object_pairs_hook=_without_repeats)
+        document = json.loads(decode_text(data), object_pairs_hook=_without_repeats)
     except UndecodableError as error:
-        raise damaged(file, str(error), SAVE_AS_UTF8, error.line, error.column) from error
+        raise damaged_file_error(
+            file, str(error), SAVE_AS_UTF8_HINT, error.line, error.column
+        ) from error
     except json.JSONDecodeError as error:
-        raise damaged(file, syntax_cause(error), hint, error.lineno, error.colno) from error
+        raise damaged_file_error(
+            file, describe_json_error(error), hint, error.lineno, error.colno
+        ) from error
     except (ValueError, RecursionError) as error:
-        raise damaged(file, str(error), hint) from error
+        raise damaged_file_error(file, str(error), hint) from error
 
     if not isinstance(document, dict):
-        raise damaged(file, "it does not hold a JSON object", hint)
+        raise damaged_file_error(file, "it does not hold a JSON object", hint)
     return document
 
 
-def read_listing(file: Path, key: str, required: tuple[str, ...], hint: str) -> Json:
+def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str) -> JsonObject:
     """Read `{"version": ..., key: [...]}`, in which each item has the `required` strings."""
-    document = read_object(file, hint)
+    document = read_json_object(file, hint)
     if document is None:
         return {"version": FORMAT_VERSION, key: []}
 
@@ -55,25 +61,27 @@ def read_listing(file: Path, key: str, required: tuple[str, ...], hint: str) -> 
     major = str(version).strip().partition(".")[0]
     if major != "1":
         if major.isdecimal():
-            raise newer_format(file, version)
-        raise damaged(file, f'"version" is {json.dumps(version)}, not "{FORMAT_VERSION}"', hint)
+            raise format_too_new_error(file, version)
+        raise damaged_file_error(
+            file, f'"version" is {json.dumps(version)}, not "{FORMAT_VERSION}"', hint
+        )
 
     if not isinstance(document.get(key), list):
-        raise damaged(file, f'it has no "{key}" list', hint)
+        raise damaged_file_error(file, f'it has no "{key}" list', hint)
     for index, item in enumerate(document[key]):
         for name in required:
             if not isinstance(item, dict) or not isinstance(item.get(name), str):
-                raise damaged(file, f'{key}[{index}] has no "{name}"', hint)
+                raise damaged_file_error(file, f'{key}[{index}] has no "{name}"', hint)
     return document
 
 
-def encode(document: object) -> bytes:
+def encode_json(document: object) -> bytes:
     text = json.dumps(document, indent=2, ensure_ascii=False) + "\n"
     # A lone surrogate that someone else stored goes back out as the escape that it came from.
     return text.encode("utf-8", "backslashreplace")
 
 
-def syntax_cause(error: json.JSONDecodeError) -> str:
+def describe_json_error(error: json.JSONDecodeError) -> str:
     """Name the slips that people make in JSON, where the parser says only what it expected."""
     before = error.doc[: error.pos].rstrip()
     after = error.doc[error.pos :]
@@ -98,7 +106,7 @@ def syntax_cause(error: json.JSONDecodeError) -> str:
     return error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+def _without_repeats(pairs: list[tuple[str, Any]]) -> JsonObject:
     members = dict(pairs)
     if len(members) < len(pairs):
         # Writing the file back would silently drop one of the two values.

@@ -13,7 +13,7 @@ from pathlib import Path
 from . import contents, disk, own_files, workspaces
 from .errors import Notice, RegistryError
 from .layout import Layout
-from .steps import Step, are_all_done, in_waves
+from .steps import Step, are_all_done, group_into_waves
 from .systems import files
 
 
@@ -32,20 +32,20 @@ class Journal:
     def run(self) -> None:
         """Take every step, or leave things as they were and raise."""
         layout = self._layout
-        draft = layout.work / "journal.json"
+        draft = layout.work_dir / "journal.json"
         disk.delete(draft)
         disk.create(draft, own_files.dump(_Stored(self._steps)))
-        disk.sync_all([draft, layout.work, layout.state])
+        disk.sync_all([draft, layout.work_dir, layout.state_dir])
         try:
-            files.replace(draft, layout.journal)
-            disk.sync_all([layout.work, layout.state])
-            for wave in in_waves(self._steps):
+            files.replace(draft, layout.journal_file)
+            disk.sync_all([layout.work_dir, layout.state_dir])
+            for wave in group_into_waves(self._steps):
                 for step in wave:
                     step.apply(self._root)
                 self._flush(wave)
             self._close()
         except BaseException:
-            if disk.exists(layout.journal):
+            if disk.exists(layout.journal_file):
                 self._undo()
             raise
 
@@ -61,17 +61,17 @@ class Journal:
     def _check_workspaces(self) -> None:
         """On a disk that is not mounted, a step that was taken looks like one that was not."""
         for step in self._steps:
-            workspace = workspaces.workspace_of(self._layout, self._root / step.private)
+            workspace = workspaces.find_staging_dir(self._layout, self._root / step.private)
             if workspace is not None and not disk.exists(workspace):
                 raise RegistryError(
                     "store-inaccessible",
                     f"an interrupted command left files in {workspace}, which is not there",
                     f"mount its disk; if it is gone for good, {_by_hand(self._layout)}",
-                    self._layout.journal,
+                    self._layout.journal_file,
                 )
 
     def _undo(self) -> None:
-        for wave in reversed(in_waves(self._steps)):
+        for wave in reversed(group_into_waves(self._steps)):
             for step in reversed(wave):
                 if step.is_done(self._root):
                     self._take_back(step)
@@ -102,12 +102,14 @@ class Journal:
         """What someone wrote into a folder since it was last looked at must not go with it."""
         for step in self._steps:
             private = self._root / step.private
-            if step.spare is not None and (unknown := contents.files_beyond(private, step.spare)):
+            if step.spare is not None and (
+                unknown := contents.list_files_except(private, step.spare)
+            ):
                 self._set_aside(private, unknown, self._root / step.live)
-        files.unlink(self._layout.journal)
+        files.unlink(self._layout.journal_file)
 
     def _set_aside(self, folder: Path, paths: list[str], home: Path) -> None:
-        shelter = self._layout.new_shelter(home.name)
+        shelter = self._layout.new_set_aside_dir(home.name)
         for path in paths:
             disk.move(folder / path, shelter / path)
         message = f"what was written in {home} during a change is set aside"
@@ -116,14 +118,14 @@ class Journal:
 
 def recover(layout: Layout, notices: list[Notice]) -> None:
     """Deal with whatever an earlier command left. The caller holds the lock."""
-    stored = own_files.load(layout.journal, _Stored, _by_hand(layout))
+    stored = own_files.load(layout.journal_file, _Stored, _by_hand(layout))
     if stored is not None:
         Journal(layout, stored.steps, notices).settle()
-    workspaces.discard_all(layout)
+    workspaces.delete_staging_dirs(layout)
 
 
 def _by_hand(layout: Layout) -> str:
     return (
-        f"move what you need out of {layout.work}, "
+        f"move what you need out of {layout.work_dir}, "
         "then delete the journal and run `geopkg verify --repair`"
     )

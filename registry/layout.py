@@ -4,22 +4,22 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from .host_files import timestamp
+from .host_files import utc_timestamp
 
 GEOGRAM = "geogram"
-DATA = "data"
-STATE = ".geopkg"
-REGISTRY = "registry.json"
-HOST_NOTES = "extra"
+DATA_DIR = "data"
+STATE_DIR = ".geopkg"
+REGISTRY_FILE = "registry.json"
+HOST_METADATA_DIR = "extra"
 """Geogram makes a folder of this name in each one at the top of a profile."""
 
-HARMFUL_NAMES = {
+RESERVED_FOLDER_NAMES = {
     "main": "Geogram takes a folder that holds main/ for a public chat, and serves all its files",
-    HOST_NOTES: "Geogram keeps its own files about installed/ in a folder of that name",
+    HOST_METADATA_DIR: "Geogram keeps its own files about installed/ in a folder of that name",
 }
 
 # No Geogram package has an underscore in its folder name.
-STATE_IN_PROFILE = "installed/_geopkg"
+STATE_DIR_IN_PROFILE = "installed/_geopkg"
 
 
 def is_plain_name(name: str) -> bool:
@@ -39,72 +39,75 @@ class Layout:
     def __init__(self, root: Path, in_profile: bool = False) -> None:
         self.root = root
         self.in_profile = in_profile
-        self.installed = root / "installed"
-        self.extensions = root / "extensions"
-        self.sources = self.installed / "sources.json"
+        self.installed_dir = root / "installed"
+        self.extensions_dir = root / "extensions"
+        self.sources_file = self.installed_dir / "sources.json"
 
-        self.state = root / (STATE_IN_PROFILE if in_profile else STATE)
-        self.lock = self.state / "lock"
-        self.journal = self.state / "journal.json"
-        self.indexes = self.state / "indexes.json"
-        self.work = self.state / "work"
-        self.set_aside = self.state / "set-aside"
+        self.state_dir = root / (STATE_DIR_IN_PROFILE if in_profile else STATE_DIR)
+        self.lock_file = self.state_dir / "lock"
+        self.journal_file = self.state_dir / "journal.json"
+        self.indexes_file = self.state_dir / "indexes.json"
+        self.work_dir = self.state_dir / "work"
+        self.set_aside_dir = self.state_dir / "set-aside"
 
     @classmethod
-    def at(cls, root: Path, is_profile: bool = False) -> "Layout":
+    def detect(cls, root: Path, is_profile: bool = False) -> "Layout":
         """A copy of a profile keeps its layout, wherever it is put."""
-        return cls(root, is_profile or os.path.isdir(root / STATE_IN_PROFILE))
+        return cls(root, is_profile or os.path.isdir(root / STATE_DIR_IN_PROFILE))
 
-    def shelf(self, format: str) -> Path:
+    def packages_dir(self, format: str) -> Path:
         """The folder that holds a format's packages and its registry."""
         if format == GEOGRAM:
-            return self.installed
-        return self.installed / f"_{format}" if self.in_profile else self.root / format
+            return self.installed_dir
+        return self.installed_dir / f"_{format}" if self.in_profile else self.root / format
 
-    def own_folders(self, formats: Iterable[str]) -> set[Path]:
-        states = {self.root / STATE, self.root / STATE_IN_PROFILE}
-        return {*states, self.extensions, *map(self.shelf, formats)}
+    def managed_folders(self, formats: Iterable[str]) -> set[Path]:
+        states = {self.root / STATE_DIR, self.root / STATE_DIR_IN_PROFILE}
+        return {*states, self.extensions_dir, *map(self.packages_dir, formats)}
 
-    def misplaced(self, formats: Iterable[str]) -> dict[Path, Path]:
+    def find_folders_to_migrate(self, formats: Iterable[str]) -> dict[Path, Path]:
         """What stands at the top of a profile as under a plain root, and where each belongs."""
         if not self.in_profile:
             return {}
         plain = Layout(self.root)
         moves = {
-            plain.shelf(format): self.shelf(format)
+            plain.packages_dir(format): self.packages_dir(format)
             for format in formats
             if format != GEOGRAM
-            and (os.path.isfile(plain.registry(format)) or os.path.isdir(plain.receipts(format)))
+            and (
+                os.path.isfile(plain.registry_file(format))
+                or os.path.isdir(plain.receipts_dir(format))
+            )
         }
-        moves[plain.state] = self.state
+        moves[plain.state_dir] = self.state_dir
         return {old: new for old, new in moves.items() if os.path.lexists(old)}
 
-    def registry(self, format: str) -> Path:
-        return self.shelf(format) / REGISTRY
+    def registry_file(self, format: str) -> Path:
+        return self.packages_dir(format) / REGISTRY_FILE
 
-    def receipts(self, format: str) -> Path:
-        return self.state / "receipts" / format
+    def receipts_dir(self, format: str) -> Path:
+        return self.state_dir / "receipts" / format
 
-    def receipt(self, format: str, folder_name: str) -> Path:
-        return self.receipts(format) / f"{folder_name}.json"
+    def receipt_file(self, format: str, folder_name: str) -> Path:
+        return self.receipts_dir(format) / f"{folder_name}.json"
 
-    def previous_versions(self, format: str) -> Path:
-        return self.state / "previous" / format
+    def all_previous_versions_dir(self, format: str) -> Path:
+        return self.state_dir / "previous" / format
 
-    def previous(self, format: str, folder_name: str) -> Path:
-        return self.previous_versions(format) / folder_name
+    def previous_version_dir(self, format: str, folder_name: str) -> Path:
+        return self.all_previous_versions_dir(format) / folder_name
 
-    def kept_notes(self, format: str) -> Path:
-        return self.state / "kept" / format
+    def kept_notes_dir(self, format: str) -> Path:
+        return self.state_dir / "kept" / format
 
-    def kept(self, format: str, folder_name: str) -> Path:
+    def kept_note_file(self, format: str, folder_name: str) -> Path:
         """The note that says whose data a removal left behind."""
-        return self.kept_notes(format) / f"{folder_name}.json"
+        return self.kept_notes_dir(format) / f"{folder_name}.json"
 
-    def new_shelter(self, name: str) -> Path:
+    def new_set_aside_dir(self, name: str) -> Path:
         """An unused folder for files that are set aside from the folder of that name."""
-        now = timestamp().replace(":", "")
-        return self.set_aside / f"{name}-{now}-{os.urandom(2).hex()}"
+        now = utc_timestamp().replace(":", "")
+        return self.set_aside_dir / f"{name}-{now}-{os.urandom(2).hex()}"
 
-    def registration(self, app: str, folder_name: str) -> Path:
-        return self.extensions / app / f"{folder_name}.json"
+    def registration_file(self, app: str, folder_name: str) -> Path:
+        return self.extensions_dir / app / f"{folder_name}.json"

@@ -5,20 +5,20 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from pathlib import Path
 
 from . import disk, journal, migration, turns
-from .deputy import Deputy, is_roots
-from .errors import Notice, explained
+from .deputy import RunAsOwner, is_owned_by_root
+from .errors import Notice, translate_os_errors
 from .layout import Layout
 from .transaction import Transaction
 
 
-class Lock:
+class StoreLock:
     def __init__(
         self,
         layout: Layout,
         formats: Sequence[str],
         timeout: float,
         notices: list[Notice],
-        deputy: Deputy | None,
+        deputy: RunAsOwner | None,
     ) -> None:
         self._layout = layout
         self._plain = Layout(layout.root)
@@ -28,44 +28,49 @@ class Lock:
         self._deputy = deputy
 
     @contextmanager
-    def held(self) -> Iterator[None]:
+    def hold(self) -> Iterator[None]:
         """By then an interrupted transaction is finished or undone, and an old layout migrated."""
-        with explained(self._layout.root), ExitStack() as held:
-            with self.acting(to_recover=True):
+        with translate_os_errors(self._layout.root), ExitStack() as held:
+            with self.as_owner(to_recover=True):
                 self._take(self._layout, held)
-                if self._layout.misplaced(self._formats):
+                if self._layout.find_folders_to_migrate(self._formats):
                     self._migrate()
             yield
 
-    def acting(
+    def as_owner(
         self, outside: Collection[Path] = (), *, to_recover: bool = False
     ) -> AbstractContextManager[None]:
         """For the store's owner, if that is someone else."""
         if self._deputy is None:
             return nullcontext()
-        return self._deputy.acting(outside, as_root=to_recover and self._was_root_interrupted())
+        return self._deputy.writing(outside, as_root=to_recover and self._was_root_interrupted())
 
     def transaction(self) -> Transaction:
         return Transaction(self._layout, self._notices, self._deputy)
 
     def _take(self, layout: Layout, held: ExitStack) -> None:
         if self._deputy is not None:
-            for path in (layout.lock, layout.work, layout.set_aside):
-                self._deputy.check(path)
-        disk.make_folders(layout.state)
-        held.enter_context(turns.taken(layout.lock, self._timeout))
+            for path in (layout.lock_file, layout.work_dir, layout.set_aside_dir):
+                self._deputy.check_writable(path)
+        disk.make_folders(layout.state_dir)
+        held.enter_context(turns.file_lock(layout.lock_file, self._timeout))
         journal.recover(layout, self._notices)
 
     def _migrate(self) -> None:
         with ExitStack() as held:
-            if self._plain.state.is_dir():
+            if self._plain.state_dir.is_dir():
                 self._take(self._plain, held)
-            moves = self._layout.misplaced(self._formats)
+            moves = self._layout.find_folders_to_migrate(self._formats)
             self._notices.append(migration.migrate(self._layout, moves, self.transaction))
-        migration.delete_what_is_left(self._plain)
+        migration.delete_old_state_dir(self._plain)
 
     def _was_root_interrupted(self) -> bool:
         """Only root can finish what root began, and it must obey no journal but its own."""
         layouts = (self._layout, self._plain)
-        left = [path for each in layouts for path in (each.work, each.journal) if disk.exists(path)]
-        return bool(left) and all(map(is_roots, left))
+        left = [
+            path
+            for each in layouts
+            for path in (each.work_dir, each.journal_file)
+            if disk.exists(path)
+        ]
+        return bool(left) and all(map(is_owned_by_root, left))

@@ -7,7 +7,7 @@ from pathlib import Path
 from . import disk
 from .errors import Notice
 from .layout import Layout
-from .mounts import Mounts, in_the_way
+from .mounts import MountTable, mount_point_error
 from .systems import paths
 from .transaction import Transaction
 
@@ -18,32 +18,32 @@ _STATE_DEPTH = 2
 def migrate(layout: Layout, moves: dict[Path, Path], begin: Callable[[], Transaction]) -> Notice:
     """The caller holds the locks of both layouts, and has settled both journals."""
     old = Layout(layout.root)
-    mounts = Mounts()
+    mounts = MountTable()
     for folder in moves:
-        for point in mounts.within(folder):
-            raise in_the_way(point)
-    _anchor_links([folder for folder in moves if folder != old.state], begin)
+        for point in mounts.find_mount_points(folder):
+            raise mount_point_error(point)
+    _anchor_links([folder for folder in moves if folder != old.state_dir], begin)
 
     with begin() as transaction:
-        mover = _Mover(transaction, layout.new_shelter("store"))
+        mover = _Mover(transaction, layout.new_set_aside_dir("store"))
         for source, target in moves.items():
-            if source != old.state:
+            if source != old.state_dir:
                 mover.bring(source, target)
-        for name in disk.names_in(old.state):
-            if old.state / name not in (old.lock, old.work):
-                mover.bring(old.state / name, layout.state / name, _STATE_DEPTH)
+        for name in disk.list_names(old.state_dir):
+            if old.state_dir / name not in (old.lock_file, old.work_dir):
+                mover.bring(old.state_dir / name, layout.state_dir / name, _STATE_DEPTH)
         transaction.commit()
 
     moved = ", ".join(f"{source.name} to {target.name}" for source, target in moves.items())
-    message = f"folders that Geogram would show as tiles moved into {layout.installed}: {moved}"
+    message = f"folders that Geogram would show as tiles moved into {layout.installed_dir}: {moved}"
     if mover.has_set_aside:
         return Notice("store-migrated", message, f"what was in both places is in {mover.shelter}")
     return Notice("store-migrated", message, "change any script of yours that names them")
 
 
-def delete_what_is_left(old: Layout) -> None:
+def delete_old_state_dir(old: Layout) -> None:
     """Only the lock and empty folders are, once the lock is released."""
-    disk.delete(old.state)
+    disk.delete(old.state_dir)
     disk.sync(old.root)
 
 
@@ -59,7 +59,7 @@ class _Mover:
         if not disk.exists(target):
             self._move(source, target)
         elif depth and disk.is_real_folder(source):
-            for name in disk.names_in(source):
+            for name in disk.list_names(source):
                 self.bring(source / name, target / name, depth - 1)
         else:
             self.has_set_aside = True
@@ -69,7 +69,7 @@ class _Mover:
         if self._transaction.mounts.can_rename(source.parent, target.parent):
             self._transaction.move(source, target)
             return
-        staged = self._transaction.slot(target)
+        staged = self._transaction.new_staging_path(target)
         disk.copy(source, staged)
         self._transaction.put_in(staged, target)
         self._transaction.discard(source)
@@ -79,7 +79,7 @@ def _anchor_links(folders: list[Path], begin: Callable[[], Transaction]) -> None
     """A relative link that leads out of a folder would lead elsewhere once the folder has moved."""
     with begin() as transaction:
         for link, target in [each for folder in folders for each in _links_out_of(folder)]:
-            staged = transaction.slot(link)
+            staged = transaction.new_staging_path(link)
             staged.symlink_to(target)
             transaction.discard(link)
             transaction.put_in(staged, link)
@@ -93,4 +93,4 @@ def _links_out_of(folder: Path) -> Iterator[tuple[Path, Path]]:
     for link in links:
         target = Path(os.path.normpath(link.parent / link.readlink()))
         if not link.readlink().is_absolute() and not target.is_relative_to(folder):
-            yield link, paths.real(link)
+            yield link, paths.real_path(link)

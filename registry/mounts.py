@@ -13,17 +13,17 @@ _TABLE = Path("/proc/self/mountinfo")
 _MOUNT_POINT_FIELD = 4
 
 
-class Mounts:
+class MountTable:
     """Linux lists them, which shows too where one device is mounted twice, as in a container."""
 
-    def within(self, path: Path) -> list[Path]:
+    def find_mount_points(self, path: Path) -> list[Path]:
         """The mount points at or below `path`. A link has none: it is moved or deleted alone."""
         if path.is_symlink():
             return []
         if self._points is None:
-            nearby = [path, *(path / name for name in disk.names_in(path))]
+            nearby = [path, *(path / name for name in disk.list_names(path))]
             return [each for each in nearby if os.path.ismount(each)]
-        real = paths.real(path)
+        real = paths.real_path(path)
         below = (point for point in self._points if point.is_relative_to(real))
         return [path / point.relative_to(real) for point in sorted(below)]
 
@@ -32,7 +32,7 @@ class Mounts:
         return self._mount_of(folder) == self._mount_of(other)
 
     def _mount_of(self, folder: Path) -> tuple[int, Path | None]:
-        real = paths.real(disk.nearest_folder(folder))
+        real = paths.real_path(disk.nearest_existing_folder(folder))
         points = (each for each in (real, *real.parents) if each in (self._points or ()))
         return real.stat().st_dev, next(points, None)
 
@@ -45,7 +45,7 @@ class Mounts:
         return {_unescaped(line.split(b" ")[_MOUNT_POINT_FIELD]) for line in lines}
 
 
-def in_the_way(mount_point: Path) -> RegistryError:
+def mount_point_error(mount_point: Path) -> RegistryError:
     message = f"{mount_point} is a mount point, which can be neither moved nor deleted"
     return RegistryError("mount-in-the-way", message, "unmount it, and run this command again")
 

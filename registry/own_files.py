@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import msgspec
 
-from .errors import newer_format
-from .host_files import damaged, encode, read_object
+from .errors import format_too_new_error
+from .host_files import damaged_file_error, encode_json, read_json_object
 
 T = TypeVar("T")
 
@@ -15,20 +15,20 @@ FORMAT_VERSION = 1
 
 def load(file: Path, kind: type[T], hint: str) -> T | None:
     """Return the dataclass that `file` holds, or None if there is no such file."""
-    document = read_object(file, hint)
+    document = read_json_object(file, hint)
     if document is None:
         return None
 
     version = document.get("format_version")
     if not isinstance(version, int):
-        raise damaged(file, 'it has no "format_version"', hint)
+        raise damaged_file_error(file, 'it has no "format_version"', hint)
     if version > FORMAT_VERSION:
-        raise newer_format(file, version)
+        raise format_too_new_error(file, version)
 
     try:
         return msgspec.convert(document, kind)
     except ValueError as error:
-        raise damaged(file, str(error), hint) from error
+        raise damaged_file_error(file, str(error), hint) from error
 
 
 def dump(value: object) -> bytes:
@@ -36,4 +36,4 @@ def dump(value: object) -> bytes:
     try:
         return msgspec.json.format(msgspec.json.encode(document)) + b"\n"
     except UnicodeEncodeError:
-        return encode(document)  # a file name that is not UTF-8; slower, but it loses nothing
+        return encode_json(document)  # a file name that is not UTF-8; slower, but it loses nothing

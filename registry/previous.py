@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-RECEIPT = "receipt.json"
+PREVIOUS_RECEIPT_FILE = "receipt.json"
 
 
-def name_for(path: str, digest: str) -> str:
+def previous_file_name(path: str, digest: str) -> str:
     """Encrypting a profile drops all that is dotted, so such a file goes by its content."""
     return f"by-digest/{digest}" if "/." in f"/{path}" else f"files/{path}"
 
 
-def find(folder: Path, path: str, digest: str) -> Path:
+def find_previous_file(folder: Path, path: str, digest: str) -> Path:
     under_own_name = folder / "files" / path
-    return under_own_name if under_own_name.exists() else folder / name_for(path, digest)
+    return under_own_name if under_own_name.exists() else folder / previous_file_name(path, digest)

@@ -9,8 +9,8 @@ from typing import Any
 
 from . import own_files
 from .errors import RegistryError
-from .host_files import DAMAGED, damaged
-from .layout import DATA, GEOGRAM
+from .host_files import STORE_DAMAGED, damaged_file_error
+from .layout import DATA_DIR, GEOGRAM
 from .package import Package
 from .records import Record
 
@@ -58,9 +58,11 @@ class Receipt:
     def record(self) -> Record:
         return Record(self.package.format, self.fields)
 
-    def not_granted(self, record: Record) -> set[str]:
+    def withheld_permissions(self, record: Record) -> set[str]:
         """What this version declares, or an earlier one had revoked, and `record` lacks."""
-        return {*self.package.permission_names, *self.revoked}.difference(record.granted)
+        return {*self.package.permission_names, *self.revoked}.difference(
+            record.granted_permissions
+        )
 
     @property
     def content_hash(self) -> str:
@@ -70,11 +72,13 @@ class Receipt:
     def owned_files(self) -> dict[str, str]:
         """The files that stay geopkg's. What a package ships in data/ becomes the user's."""
         format = self.package.format
-        return {path: digest for path, digest in self.files.items() if not is_data(format, path)}
+        return {
+            path: digest for path, digest in self.files.items() if not is_data_path(format, path)
+        }
 
 
-def is_data(format: str, path: str) -> bool:
-    return format == GEOGRAM and path.partition("/")[0] == DATA
+def is_data_path(format: str, path: str) -> bool:
+    return format == GEOGRAM and path.partition("/")[0] == DATA_DIR
 
 
 def content_hash(files: Mapping[str, str]) -> str:
@@ -83,11 +87,11 @@ def content_hash(files: Mapping[str, str]) -> str:
     return hashlib.sha256(listing.encode("utf-8", "surrogateescape")).hexdigest()
 
 
-def read_unless_damaged(file: Path) -> Receipt | None:
+def read_receipt_unless_damaged(file: Path) -> Receipt | None:
     try:
         return read_receipt(file)
     except RegistryError as fault:
-        if fault.code != DAMAGED:
+        if fault.code != STORE_DAMAGED:
             raise
         return None
 
@@ -102,5 +106,5 @@ def read_receipt(file: Path) -> Receipt | None:
     names.extend(part for path in receipt.files for part in path.split("/"))
     for name in names:
         if name in ("", ".", "..") or any(character in name for character in "/\\\0"):
-            raise damaged(file, f'"{name}" cannot be part of a path', _HINT)
+            raise damaged_file_error(file, f'"{name}" cannot be part of a path', _HINT)
     return receipt

@@ -3,23 +3,23 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from .changes import Amend
+from .changes import UpdateRecord
 from .errors import RegistryError
-from .host_files import Json, read_object, timestamp
+from .host_files import JsonObject, read_json_object, utc_timestamp
 from .layout import Layout
 from .receipts import Receipt
 from .records import Record
 
 
-def read_registration(file: Path) -> Json:
+def read_registration(file: Path) -> JsonObject:
     """What the file holds; nothing, if it is missing or damaged."""
     try:
-        return read_object(file, "") or {}
+        return read_json_object(file, "") or {}
     except (RegistryError, IsADirectoryError):
         return {}
 
 
-def switched_off(
+def find_disabled_apps(
     record: Record, receipt: Receipt | None, present: Mapping[str, Path]
 ) -> tuple[str, ...]:
     """The apps in which the user does not want the extension, though it may be on in others.
@@ -37,12 +37,12 @@ def switched_off(
     return tuple(sorted(apps))
 
 
-def registration_changes(
-    layout: Layout, wanted: Amend, present: Mapping[str, Path]
-) -> dict[Path, Json | None]:
+def plan_registration_changes(
+    layout: Layout, wanted: UpdateRecord, present: Mapping[str, Path]
+) -> dict[Path, JsonObject | None]:
     """What has to be written to each file that is wrong. None means that it has to go."""
     right = _registrations_for(layout, wanted, present)
-    changes: dict[Path, Json | None] = {
+    changes: dict[Path, JsonObject | None] = {
         file: content for file, content in right.items() if read_registration(file) != content
     }
     if wanted.receipt is not None:  # without one, nothing says which files the package should have
@@ -51,13 +51,13 @@ def registration_changes(
 
 
 def _registrations_for(
-    layout: Layout, wanted: Amend, present: Mapping[str, Path]
-) -> dict[Path, Json]:
+    layout: Layout, wanted: UpdateRecord, present: Mapping[str, Path]
+) -> dict[Path, JsonObject]:
     """What each of a package's registrations should hold, keeping what others added to them."""
     record, receipt = wanted.record, wanted.receipt
     right = {}
     for app in receipt.package.hooks if receipt else present:
-        file = layout.registration(app, record.folder_name)
+        file = layout.registration_file(app, record.folder_name)
         held = read_registration(present.get(app, file))
         enabled = record.enabled and app not in wanted.disabled_in
         if receipt is not None:
@@ -69,7 +69,7 @@ def _registrations_for(
                 "version": receipt.package.version,
                 "enabled": enabled,
                 "hooks": receipt.package.hooks[app],
-                "registered_at": held.get("registered_at") or timestamp(),
+                "registered_at": held.get("registered_at") or utc_timestamp(),
             }
         elif held:
             right[file] = {**held, "enabled": enabled}

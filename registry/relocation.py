@@ -16,7 +16,7 @@ from .layout import Layout
 from .records import Record, Registry
 
 
-class Location(NamedTuple):
+class IntoLocation(NamedTuple):
     into: str
     store: str
     """Whose folder it is. Empty if nothing suggests another store than this one."""
@@ -27,20 +27,20 @@ class Relocator:
         self._root = root
         self._lookalikes = cache(self._find_lookalikes)
 
-    def record(self, record: Record) -> Record:
+    def relocate_record(self, record: Record) -> Record:
         """The record as it holds here."""
-        recorded = Location(record.into, record.text("store"))
+        recorded = IntoLocation(record.into, record.get_string("store"))
         found = self.locate(record.format, record.folder_name, recorded)
-        return record if found == recorded else record.changed(**found._asdict())
+        return record if found == recorded else record.with_fields(**found._asdict())
 
-    def locate(self, format: str, name: str, recorded: Location) -> Location:
+    def locate(self, format: str, name: str, recorded: IntoLocation) -> IntoLocation:
         into = recorded.into
         if not os.path.isabs(into):
             return recorded
         original = recorded.store or self._original_of(format, name, into)
         if not original:
             return recorded
-        here = Location(into, str(self._root))
+        here = IntoLocation(into, str(self._root))
         if _is_same(original, self._root):
             return here
 
@@ -50,8 +50,8 @@ class Relocator:
         has_come_along = os.path.lexists(os.path.join(twin, name)) or not os.path.isdir(into)
         if has_come_along and os.path.isdir(twin) and not _is_same(twin, into):
             return here._replace(into=twin)
-        is_copy = os.path.exists(Layout.at(Path(original)).registry(format))
-        return Location(into, original) if is_copy else here
+        is_copy = os.path.exists(Layout.detect(Path(original)).registry_file(format))
+        return IntoLocation(into, original) if is_copy else here
 
     def other_store(self, located: str) -> Path | None:
         """The store that a located folder belongs to, unless that is this one."""
@@ -61,16 +61,16 @@ class Relocator:
         """Where no root was recorded: a store near `into`, named like this one, that has it too."""
         for layout, registry in self._lookalikes(format, into):
             has_record = any((each.folder_name, each.into) == (name, into) for each in registry)
-            if has_record or os.path.exists(layout.kept(format, name)):
+            if has_record or os.path.exists(layout.kept_note_file(format, name)):
                 return str(layout.root)
         return ""
 
     def _find_lookalikes(self, format: str, into: str) -> list[tuple[Layout, Registry]]:
         found = []
-        for layout in map(Layout.at, self._possible_originals(Path(into))):
+        for layout in map(Layout.detect, self._possible_originals(Path(into))):
             with suppress(RegistryError, OSError):
-                if layout.registry(format).is_file() and not _is_same(layout.root, self._root):
-                    found.append((layout, Registry.read(format, layout.registry(format))))
+                if layout.registry_file(format).is_file() and not _is_same(layout.root, self._root):
+                    found.append((layout, Registry.read(format, layout.registry_file(format))))
         return found
 
     def _possible_originals(self, into: Path) -> Iterator[Path]:

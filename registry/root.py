@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import platformdirs
 
-from .errors import Notice, RegistryError, explained
-from .host_files import Json, read_object
-from .layout import REGISTRY, STATE, Layout, is_plain_name
+from .errors import Notice, RegistryError, translate_os_errors
+from .host_files import JsonObject, read_json_object
+from .layout import REGISTRY_FILE, STATE_DIR, Layout, is_plain_name
 from .systems import paths
-from .text import SAVE_AS_UTF8, UndecodableError, decode
+from .text import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
 _CONFIG = "config.json"
 _DEVICES = "devices"
@@ -25,7 +25,7 @@ _CONFIG_FOLDERS = (
 class Root(NamedTuple):
     path: Path
     profile: str | None = None
-    lacks_profile: bool = False
+    profile_not_found: bool = False
     """One was looked for, and none was found."""
     notices: tuple[Notice, ...] = ()
 
@@ -34,8 +34,8 @@ class UnknownProfileError(RegistryError):
     """The profile that was asked for is not one of Geogram's."""
 
 
-def absolute(path: str | Path) -> Path:
-    return paths.of(os.path.abspath(os.path.expanduser(path)))
+def absolute_path(path: str | Path) -> Path:
+    return paths.long_path(os.path.abspath(os.path.expanduser(path)))
 
 
 def is_same_folder(one: str, other: str) -> bool:
@@ -45,25 +45,31 @@ def is_same_folder(one: str, other: str) -> bool:
 
 def find_root(explicit: str | Path | None, profile: str | None) -> Root:
     variable = os.environ.get("GEOPKG_ROOT")
-    with explained(Path.home()):
+    with translate_os_errors(Path.home()):
         if explicit:
-            return _named_root(absolute(explicit), profile)
+            return _named_root(absolute_path(explicit), profile)
         if variable and profile is None:
-            return _named_root(absolute(variable), None)
+            return _named_root(absolute_path(variable), None)
 
         # A typed --profile beats the variable, which can then only say where Geogram's folder is.
-        base = absolute(variable) if variable and _is_base(absolute(variable)) else _geogram_base()
+        base = (
+            absolute_path(variable)
+            if variable and _is_base(absolute_path(variable))
+            else _geogram_base()
+        )
         if found := _profile_in(base, profile):
             return found
-    return Root(absolute(platformdirs.user_data_dir("geopkg", appauthor=False)), lacks_profile=True)
+    return Root(
+        absolute_path(platformdirs.user_data_dir("geopkg", appauthor=False)), profile_not_found=True
+    )
 
 
 def _named_root(folder: Path, profile: str | None) -> Root:
     if _is_base(folder) and not _holds_a_store(folder):
-        return _profile_in(folder, profile) or Root(folder, lacks_profile=True)
+        return _profile_in(folder, profile) or Root(folder, profile_not_found=True)
 
     root = Root(folder)
-    for spelling in (folder, paths.real(folder)):
+    for spelling in (folder, paths.real_path(folder)):
         if spelling.parent.name == _DEVICES and os.path.isfile(spelling.parents[1] / _CONFIG):
             root = _profile_root(spelling.parents[1], spelling.name)._replace(path=folder)
             break
@@ -78,35 +84,37 @@ def _is_base(folder: Path) -> bool:
 
 
 def _holds_a_store(folder: Path) -> bool:
-    signs = [folder / STATE, Layout(folder).sources]
+    signs = [folder / STATE_DIR, Layout(folder).sources_file]
     with suppress(OSError):
-        signs += [folder / name / REGISTRY for name in os.listdir(folder)]
+        signs += [folder / name / REGISTRY_FILE for name in os.listdir(folder)]
     return any(map(os.path.exists, signs))
 
 
 def _profile_in(base: Path, wanted: str | None) -> Root | None:
-    config = read_object(base / _CONFIG, "start Geogram to mend it, or name a store with --root")
+    config = read_json_object(
+        base / _CONFIG, "start Geogram to mend it, or name a store with --root"
+    )
     callsign = _choose_callsign(config or {}, wanted, base)
     return None if callsign is None else _profile_root(base, callsign)
 
 
 def _geogram_base() -> Path:
     if variable := os.environ.get("GEOGRAM_DATA_DIR"):
-        return absolute(variable)
+        return absolute_path(variable)
     for folder in _CONFIG_FOLDERS:
         pointer = Path.home() / folder / "data_dir.txt"
         if not pointer.is_file():
             continue
         try:
-            named = decode(pointer.read_bytes()).strip()
+            named = decode_text(pointer.read_bytes()).strip()
         except UndecodableError as error:
-            raise RegistryError("store-damaged", str(error), SAVE_AS_UTF8, pointer) from error
+            raise RegistryError("store-damaged", str(error), SAVE_AS_UTF8_HINT, pointer) from error
         if named:
-            return absolute(named)
-    return absolute("~/.local/share/geogram")
+            return absolute_path(named)
+    return absolute_path("~/.local/share/geogram")
 
 
-def _choose_callsign(config: Json, wanted: str | None, base: Path) -> str | None:
+def _choose_callsign(config: JsonObject, wanted: str | None, base: Path) -> str | None:
     listed = config.get("profiles")
     profiles = [
         profile

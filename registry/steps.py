@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from .disk import exists
-from .layout import REGISTRY
+from .layout import REGISTRY_FILE
 from .systems import files
 
 Action = Literal["make-folder", "take-out", "put-in", "replace"]
@@ -75,7 +75,7 @@ def are_all_done(steps: Sequence[Step], root: Path) -> bool:
     return True
 
 
-def in_waves(steps: Sequence[Step]) -> list[list[Step]]:
+def group_into_waves(steps: Sequence[Step]) -> list[list[Step]]:
     """No two steps of a wave touch the same tree, so a disk may keep any of them without the rest.
 
     A registry waits for all that came before it: the host must not hear of a folder too early.
@@ -89,7 +89,7 @@ def in_waves(steps: Sequence[Step]) -> list[list[Step]]:
         earlier = [last_at.get(path, -1) for path in (*paths, *above)]
         earlier += [last_below.get(path, -1) for path in paths]
 
-        number = len(waves) if os.path.basename(step.live) == REGISTRY else max(earlier) + 1
+        number = len(waves) if os.path.basename(step.live) == REGISTRY_FILE else max(earlier) + 1
         if number == len(waves):
             waves.append([])
         waves[number].append(step)

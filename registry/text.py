@@ -20,7 +20,7 @@ _ZERO_PATTERNS = {
 }
 
 BYTE_ORDER_MARK = "\ufeff"
-SAVE_AS_UTF8 = "it may be in an old code page such as Windows-1252: save the file as UTF-8"
+SAVE_AS_UTF8_HINT = "it may be in an old code page such as Windows-1252: save the file as UTF-8"
 
 
 class UndecodableError(ValueError):
@@ -33,7 +33,7 @@ class UndecodableError(ValueError):
         self.column = len(before) - before.rfind("\n")
 
 
-def encoding_of(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -44,9 +44,9 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
+def decode_text(data: bytes, encoding: str | None = None) -> str:
     """Return the text without its byte-order mark. Line ends stay as they are."""
-    encoding = encoding or encoding_of(data)
+    encoding = encoding or detect_encoding(data)
     try:
         return data.decode(encoding).lstrip(BYTE_ORDER_MARK)
     except UnicodeDecodeError as error:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Self
 
 from . import contents, disk, workspaces
-from .deputy import Deputy
+from .deputy import RunAsOwner
 from .errors import Notice
 from .journal import Journal
 from .layout import Layout
-from .mounts import Mounts
+from .mounts import MountTable
 from .steps import Action, Step
 from .systems import paths
 
@@ -20,13 +20,13 @@ from .systems import paths
 class Transaction:
     """Nothing outside the workspaces changes until `commit`. The caller holds the lock."""
 
-    def __init__(self, layout: Layout, notices: list[Notice], deputy: Deputy | None) -> None:
-        self.mounts = Mounts()
+    def __init__(self, layout: Layout, notices: list[Notice], deputy: RunAsOwner | None) -> None:
+        self.mounts = MountTable()
         self.layout = layout
         self._notices = notices
         self._deputy = deputy
         self._steps: list[Step] = []
-        self._workspace = layout.work / os.urandom(6).hex()
+        self._workspace = layout.work_dir / os.urandom(6).hex()
         self._workspaces: dict[Path, Path] = {}
         self._folders_made: set[Path] = set()
         self._discarded: set[Path] = set()
@@ -36,14 +36,14 @@ class Transaction:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        workspaces.discard_all(self.layout)
+        workspaces.delete_staging_dirs(self.layout)
 
-    def follow(self, path: Path) -> Path:
+    def resolve(self, path: Path) -> Path:
         """Where `path` really is."""
         self._check(path, follow=True)
-        return paths.real(path)
+        return paths.real_path(path)
 
-    def slot(self, near: Path) -> Path:
+    def new_staging_path(self, near: Path) -> Path:
         """An unused private path from which a rename can reach `near`."""
         self._check(near)
         self._slots_used += 1
@@ -54,7 +54,7 @@ class Transaction:
         self._check(live)
         if set(to.parents).isdisjoint(self._workspaces.values()):
             self._check(to)
-        disk.allow_changes(live)
+        disk.make_folder_writable(live)
         self._make_folders(to.parent)
         self._add("take-out", live, to)
 
@@ -62,24 +62,24 @@ class Transaction:
         """Delete it. Of a folder, all but the `spare` paths is set aside, if those are named."""
         if live not in self._discarded and os.path.lexists(live):
             self._discarded.add(live)
-            self._add("take-out", live, self.slot(live), spare=spare)
-            disk.allow_changes(live)
+            self._add("take-out", live, self.new_staging_path(live), spare=spare)
+            disk.make_folder_writable(live)
 
     def put_in(self, staged: Path, live: Path) -> None:
         self._check(live)
         self._make_folders(live.parent)
-        self._add("put-in", live, staged, spare=contents.files_beyond(staged, ()))
+        self._add("put-in", live, staged, spare=contents.list_files_except(staged, ()))
 
     def write(self, live: Path, data: bytes) -> None:
         """Create or replace a file in one rename, so that the host never finds it missing."""
-        staged = self.slot(live)
+        staged = self.new_staging_path(live)
         disk.create(staged, data)
         if not live.is_file():
             self.discard(live, spare=())
             self.put_in(staged, live)
             return
 
-        backup = self.slot(live)
+        backup = self.new_staging_path(live)
         self._check(live, follow=True)
         disk.create(backup, live.read_bytes())
         shutil.copymode(live, backup)
@@ -88,13 +88,13 @@ class Transaction:
 
     def commit(self) -> None:
         if self._steps:
-            self._workspace_for(self.layout.state)
+            self._workspace_for(self.layout.state_dir)
             disk.sync_trees(sorted(set(self._workspaces.values())))
             Journal(self.layout, self._steps, self._notices).run()
 
     def _check(self, path: Path, *, follow: bool = False) -> None:
         if self._deputy is not None:
-            self._deputy.check(path, follow=follow)
+            self._deputy.check_writable(path, follow=follow)
 
     def _make_folders(self, folder: Path) -> None:
         if folder not in self._folders_made and not folder.is_dir():
@@ -110,7 +110,7 @@ class Transaction:
     def _workspace_for(self, folder: Path) -> Path:
         if not self._workspaces:
             os.makedirs(self._workspace)
-            self._workspaces[self.layout.state] = self._workspace
+            self._workspaces[self.layout.state_dir] = self._workspace
         if folder in self._workspaces:
             return self._workspaces[folder]
 
@@ -119,7 +119,7 @@ class Transaction:
         elif self._is_in_reach(folder):
             workspace = self._workspace
         else:
-            workspace = workspaces.open_outpost(self.layout, folder)
+            workspace = workspaces.create_external_staging_dir(self.layout, folder)
         self._workspaces[folder] = workspace
         return workspace
 

@@ -10,7 +10,7 @@ from .errors import RegistryError
 
 
 @contextmanager
-def taken(lock: Path, patience: float) -> Iterator[None]:
+def file_lock(lock: Path, patience: float) -> Iterator[None]:
     """The system frees the lock of a process that dies, so none is ever stale."""
     try:
         held = filelock.FileLock(lock).acquire(patience, poll_interval=0.02)

@@ -25,7 +25,7 @@ from geopkg.sandbox.pool import Pool
 from support.command import Geopkg
 from support.links import Link
 from support.packages import write
-from support.posix import IS_POSIX, need_posix
+from support.posix import IS_POSIX, skip_unless_posix
 from support.repositories import Repository
 from support.servers import GitDaemon, WebServer, serving
 from support.ssh import SshServer
@@ -105,7 +105,7 @@ def temporary_folder():
 
 @pytest.fixture
 def other_disk(place):
-    need_posix()
+    skip_unless_posix()
     for parent in filter(os.path.isdir, (_MEMORY, tempfile.gettempdir())):
         if os.stat(parent).st_dev != place.stat().st_dev:
             with tempfile.TemporaryDirectory(dir=parent) as folder:
@@ -145,7 +145,7 @@ def geopkg(place):
 
 @pytest.fixture
 def unprivileged(place):
-    need_posix()
+    skip_unless_posix()
     command = Geopkg(place / "root")
     command.identity = partial(ordinary_user, place)
     return command

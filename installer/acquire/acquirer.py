@@ -89,7 +89,7 @@ class Acquirer:
         self.settings.interaction.settle()
         if self._indexes and self._indexes.has_news and not self.settings.dry_run:
             with suppress(GeopkgError):  # another command may have left a damaged head
-                transacting.note_if_possible(self.settings.store(), self._indexes.noted_in)
+                transacting.write_if_possible(self.settings.store(), self._indexes.noted_in)
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
@@ -258,7 +258,7 @@ class Acquirer:
             return holdings
         if request.source.kind != "local" or not os.path.isdir(request.source.location):
             return holdings
-        folder = paths.of(request.source.location)
+        folder = paths.long_path(request.source.location)
         return self._installed_sources.without_user_files(folder, holdings.revision)
 
 

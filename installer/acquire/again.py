@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
 from ..errors import ExitCode, concerning, fetch_error, refusal
@@ -11,14 +11,14 @@ from ..sources.request import Request
 from .acquirer import Acquirer
 
 
-def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
+def fetch_original(acquirer: Acquirer, installed: InstalledPackage) -> Candidate:
     record, receipt = installed.record, installed.receipt
     with concerning(record.id):
         request = recorded_request(installed)
         if receipt is not None:
             return acquirer.pinned(request, receipt.origin, receipt.content_hash)
 
-        candidate = acquirer.one(replace(request, ref=record.text("commit_hash") or None))
+        candidate = acquirer.one(replace(request, ref=record.get_string("commit_hash") or None))
         package = candidate.package
         recorded = (record.id, record.folder_name, record.version)
         if (package.id, package.folder_name, package.version) != recorded:
@@ -27,7 +27,7 @@ def fetch_original(acquirer: Acquirer, installed: Installed) -> Candidate:
         return replace(candidate, origin=replace(candidate.origin, ref=None))
 
 
-def recorded_request(installed: Installed) -> Request:
+def recorded_request(installed: InstalledPackage) -> Request:
     """What was asked for at install. Of another program's record, only the source is known."""
     record = installed.record
     if installed.receipt is not None:
@@ -36,7 +36,7 @@ def recorded_request(installed: Installed) -> Request:
         target = installed.receipt.package.target
         return replace(asked, platform=target, path_was_found=not origin.path_was_given)
 
-    source = record.text("source")
+    source = record.get_string("source")
     request = Request.parse(source, format=record.format) if source else None
     if request is None or (request.source.kind == "local" and not os.path.isabs(source)):
         message = f"the record of {record.id} names no source that geopkg can fetch"

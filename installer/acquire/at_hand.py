@@ -15,8 +15,8 @@ from geopkg.registry.errors import RegistryError
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
-from geopkg.registry.systems.files import ONLY_A_FILE
-from geopkg.registry.view import View
+from geopkg.registry.systems.files import O_NOFOLLOW_NONBLOCK
+from geopkg.registry.view import StoreView
 
 from ..errors import GeopkgError
 from ..settings import Settings
@@ -34,7 +34,7 @@ class InstalledFiles:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._lock = threading.Lock()
-        self._by_source: dict[str, list[tuple[View, Record]]] | None = None
+        self._by_source: dict[str, list[tuple[StoreView, Record]]] | None = None
 
     def of(self, request: Request) -> list[Earlier]:
         found = []
@@ -71,14 +71,16 @@ class InstalledFiles:
                     found.append((installed.folder, receipt))
         return found
 
-    def _records(self) -> dict[str, list[tuple[View, Record]]]:
+    def _records(self) -> dict[str, list[tuple[StoreView, Record]]]:
         with self._lock:
             if self._by_source is None:
                 self._by_source = defaultdict(list)
                 with suppress(*_FAULTS):
-                    view = View(self._settings.store())
+                    view = StoreView(self._settings.store())
                     for record in view.records():
-                        self._by_source[identity_of(record.text("source"))].append((view, record))
+                        self._by_source[identity_of(record.get_string("source"))].append(
+                            (view, record)
+                        )
             return self._by_source
 
     def _read(self, files: list[str]) -> Iterator[bytes]:
@@ -86,7 +88,7 @@ class InstalledFiles:
         for file in files:
             with (
                 suppress(OSError),
-                open(paths.for_any_depth(file), "rb", opener=_open_carefully) as stream,
+                open(paths.add_long_prefix(file), "rb", opener=_open_carefully) as stream,
             ):
                 status = os.fstat(stream.fileno())
                 if stat.S_ISREG(status.st_mode) and status.st_size <= room:
@@ -96,4 +98,4 @@ class InstalledFiles:
 
 def _open_carefully(file: str, flags: int) -> int:
     """The user may have put a link or a pipe in a file's place."""
-    return os.open(file, flags | ONLY_A_FILE)
+    return os.open(file, flags | O_NOFOLLOW_NONBLOCK)

@@ -10,7 +10,7 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import content_hash
-from geopkg.registry.text import UndecodableError, decode
+from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import __version__
 from ..checks.packing_list import follow_link, take_package
@@ -116,7 +116,7 @@ def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:
         return tree
     data = tree.read(manifest)
     try:
-        plain = decode(data).encode()
+        plain = decode_text(data).encode()
     except UndecodableError:
         return tree  # the format reports it
     return tree if plain == data else tree.with_file(manifest, plain)

@@ -31,7 +31,7 @@ class Indexed:
     def settled(self, request: Request, wish: Wish) -> Request:
         """The request for that id from the one index that has it."""
         keys = (
-            [self._indexes.key_at(request.mirror)] if request.mirror else self._indexes.listed.keys
+            [self._indexes.key_at(request.mirror)] if request.mirror else self._indexes.listed.npubs
         )
         having = [
             index_address(npub, wish.name)

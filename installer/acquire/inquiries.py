@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from geopkg.registry.package_sources import RELAY, SourceList
+from geopkg.registry.package_sources import RELAY_SOURCE_TYPE, SourceList
 
 from .. import limits
 from ..catalogue.asking import Asker, Reply, less_deleted
@@ -46,7 +46,7 @@ def _ask_all(
     questions: list[Question] = [*(partial(asker.ask, source) for source in sources), *to_indexes]
     replies = all_or_nothing(acquirer.each(operator.call, questions))
 
-    relays = [reply for reply in replies if reply.source.type == RELAY]
+    relays = [reply for reply in replies if reply.source.type == RELAY_SOURCE_TYPE]
     further = all_or_nothing(acquirer.each(partial(asker.further_deletions, relays), relays))
     deletions = Deletions(chain(*further, *(reply.deletions for reply in relays)))
     return [less_deleted(reply, deletions) for reply in replies]
@@ -56,7 +56,7 @@ def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) ->
     indexes = acquirer.indexes
     asker = IndexAsker(indexes, acquirer.each)
     ask = partial(asker.for_ids, ids) if ids else partial(asker.for_terms, terms)
-    return [partial(ask, npub) for npub in indexes.listed.keys]
+    return [partial(ask, npub) for npub in indexes.listed.npubs]
 
 
 def is_id(name: str) -> bool:

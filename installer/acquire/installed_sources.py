@@ -12,12 +12,12 @@ from pathlib import Path
 
 from geopkg.registry import contents
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.installed import Installed
-from geopkg.registry.layout import STATE_IN_PROFILE
-from geopkg.registry.receipts import Receipt, is_data
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import STATE_DIR_IN_PROFILE
+from geopkg.registry.receipts import Receipt, is_data_path
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
 from ..errors import GeopkgError, invalid
@@ -41,13 +41,13 @@ class InstalledSources:
 
     def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
         """Return the listing of `folder`, with only the installed files of each package in it."""
-        top = paths.real(folder)
+        top = paths.real_path(folder)
         entries = revision.select(revision.paths)
         warnings = {}
         for root in dict.fromkeys(self._roots(folder, revision)):
             view, packages = self._packages_in(root)
             # geopkg's own folder has previous versions, and the user's edits that were set aside.
-            if (state := _relative(paths.real(view.layout.state), top)) is not None:
+            if (state := _relative(paths.real_path(view.layout.state_dir), top)) is not None:
                 entries = _without(entries, state)
 
             for location, record in packages.items():
@@ -61,7 +61,7 @@ class InstalledSources:
         yield from roots_above(folder)
 
         # A folder's listing skips any ordinary store inside it, but includes Geogram profiles.
-        marker = f"/{STATE_IN_PROFILE}/"
+        marker = f"/{STATE_DIR_IN_PROFILE}/"
         profiles = {path.partition(marker)[0] for path in revision.paths if marker in path}
         yield from (folder / path for path in sorted(profiles))
 
@@ -76,13 +76,13 @@ class InstalledSources:
                 self._packages_in(root)
                 yield root
 
-    def _read_store(self, root: Path) -> tuple[View, dict[Path, Record]]:
-        view = View(Settings(root).store())
+    def _read_store(self, root: Path) -> tuple[StoreView, dict[Path, Record]]:
+        view = StoreView(Settings(root).store())
         return view, package_folders(view)
 
 
 def _as_installed(
-    installed: Installed, entries: Mapping[str, Entry], path: str
+    installed: InstalledPackage, entries: Mapping[str, Entry], path: str
 ) -> tuple[dict[str, Entry], list[Diagnostic]]:
     """Replace the entries below `path` with the files that were installed there."""
     record, receipt = installed.record, installed.receipt
@@ -93,13 +93,15 @@ def _as_installed(
         others = {
             name: entry
             for name, entry in entries.items()
-            if not (name.startswith(prefix) and is_data(record.format, name.removeprefix(prefix)))
+            if not (
+                name.startswith(prefix) and is_data_path(record.format, name.removeprefix(prefix))
+            )
         }
         return others, about(record.id, [found])
 
     files, changed_data = _installed_files(installed.folder, receipt)
     entries = _without(entries, path) | {join(path, name): each for name, each in files.items()}
-    left_out = [*installed.contents.extra, *changed_data]
+    left_out = [*installed.contents.extra_files, *changed_data]
     if not left_out:
         return entries, []
     message = f"files that were added or changed after the install are left out: {listed(left_out)}"
@@ -116,7 +118,7 @@ def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, Entry], 
     files, changed_data = {}, []
     for name, digest in receipt.files.items():
         file = folder / name
-        if is_data(receipt.package.format, name) and contents.digest(file) != digest:
+        if is_data_path(receipt.package.format, name) and contents.hash_file(file) != digest:
             changed_data.append(name)
         else:
             size = file.stat().st_size if file.is_file() else 0
@@ -134,7 +136,7 @@ def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
     raise invalid(error("file-changed", message, hint, name))
 
 
-def _is_working_copy(installed: Installed) -> bool:
+def _is_working_copy(installed: InstalledPackage) -> bool:
     """Whether the package's folder is a link to its source, where its author is working."""
     receipt, folder = installed.receipt, installed.folder
     return receipt is not None and folder.is_symlink() and receipt.origin.is_at(folder)

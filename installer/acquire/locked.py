@@ -7,7 +7,7 @@ from functools import partial
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import content_hash
 from geopkg.registry.store import Store
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..errors import ExitCode, all_or_nothing, refusal
@@ -24,7 +24,7 @@ from .acquirer import Acquirer
 
 def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -> list[Candidate]:
     """One for each entry. What `store` has whole is taken from there."""
-    at_hand = store.read(lambda: _installed_as_locked(View(store), project)) if store else {}
+    at_hand = store.read(lambda: _installed_as_locked(StoreView(store), project)) if store else {}
 
     def candidate_for(entry: Entry) -> Candidate:
         if entry in at_hand:
@@ -41,7 +41,9 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
     """Raise GeopkgError if a locked and installed package breaks a limit that the user gave."""
     if settings.max_size is not None or settings.host_version is not None:
-        for candidate in store.read(lambda: _installed_as_locked(View(store), project)).values():
+        for candidate in store.read(
+            lambda: _installed_as_locked(StoreView(store), project)
+        ).values():
             _check_limits(candidate, settings)
 
 
@@ -80,7 +82,7 @@ def as_it_is_now(acquirer: Acquirer, project: Project, entry: Entry) -> Candidat
     return acquirer.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
 
 
-def _installed_as_locked(view: View, project: Project) -> dict[Entry, Candidate]:
+def _installed_as_locked(view: StoreView, project: Project) -> dict[Entry, Candidate]:
     """The packages that need no fetching, because the root has them whole."""
     copies = defaultdict(list)
     for record in view.records():

@@ -21,7 +21,7 @@ def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
     if npub is not None:
         return checked_location(text)
     location = location_of(text)
-    if location is None or acquirer.indexes.listed.at(without_secrets(location)):
+    if location is None or acquirer.indexes.listed.find_mirror(without_secrets(location)):
         return location
     if not is_on_the_web(location):
         return location if os.path.lexists(os.path.join(location, HEAD)) else None
@@ -32,7 +32,7 @@ def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
 
 def introduced(indexes: Indexes, location: str, npub: str | None) -> tuple[str, Head | None]:
     """The key and the newest head. If the key is known, the index need not be within reach."""
-    known = indexes.listed.at(without_secrets(location))
+    known = indexes.listed.find_mirror(without_secrets(location))
     if known is not None and npub not in (None, known.npub):
         raise other_key(redact(location), str(npub), known.npub)
     npub = npub or indexes.key_at(location)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 
 from ..candidate import Candidate
@@ -44,12 +44,12 @@ class News:
 
 
 def ask_for_updates(
-    packages: Sequence[Installed], acquirer: Acquirer, inquiry: Inquiry
+    packages: Sequence[InstalledPackage], acquirer: Acquirer, inquiry: Inquiry
 ) -> list[News | GeopkgError]:
     return acquirer.each(partial(_news_of, acquirer, inquiry), packages)
 
 
-def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News:
+def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: InstalledPackage) -> News:
     record = installed.record
     with concerning(record.id):
         recorded = recorded_request(installed)
@@ -61,7 +61,7 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News
         if request.source.kind == "index":
             return _news_in_index(acquirer, installed, request, is_new_question)
         asking = _Asking(acquirer, installed, request, is_new_question)
-        is_at_commit = (request.ref or "?").lower() == record.text("commit_hash")
+        is_at_commit = (request.ref or "?").lower() == record.get_string("commit_hash")
         if is_new_question or not (is_at_commit or request.sha256):
             return asking.news()
         if is_at_commit and inquiry.is_thorough and request.source.kind != "download":
@@ -71,7 +71,7 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: Installed) -> News
 
 
 def _news_in_index(
-    acquirer: Acquirer, installed: Installed, request: Request, is_new_question: bool
+    acquirer: Acquirer, installed: InstalledPackage, request: Request, is_new_question: bool
 ) -> News:
     listed, number = acquirer.indexed.listed(request), installed.record.version
     answer, newest = choice.chosen(listed, request.ref), choice.newest(listed)
@@ -87,17 +87,25 @@ def _news_in_index(
 
 class _Asking:
     def __init__(
-        self, acquirer: Acquirer, installed: Installed, request: Request, is_new_question: bool
+        self,
+        acquirer: Acquirer,
+        installed: InstalledPackage,
+        request: Request,
+        is_new_question: bool,
     ) -> None:
         self._acquirer = acquirer
         self._installed = installed
         self._request = request
         self._is_new_question = is_new_question
         record = installed.record
-        self._commit = record.text("commit_hash")
+        self._commit = record.get_string("commit_hash")
         self._tag = installed.receipt.origin.tag if installed.receipt else None
         self._label = Label(
-            record.id, record.folder_name, record.text("name"), record.version, request.path or ""
+            record.id,
+            record.folder_name,
+            record.get_string("name"),
+            record.version,
+            request.path or "",
         )
 
     def news(self) -> News:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, invalid, usage_error
@@ -36,7 +36,7 @@ def read_own_package(
 
     Raises GeopkgError unless it is a valid Geogram package with no secret key among its files.
     """
-    folder = absolute(folder)
+    folder = absolute_path(folder)
     if not folder.is_dir():
         raise fetch_error("source-not-found", f"there is no folder {folder}", "check the path")
 

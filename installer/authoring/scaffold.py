@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from PIL import Image
 
-from geopkg.registry.host_files import encode
-from geopkg.registry.root import absolute
+from geopkg.registry.host_files import encode_json
+from geopkg.registry.root import absolute_path
 
 from ..checks.constraints import Constraint, OneOf
 from ..errors import usage_error
@@ -91,7 +91,7 @@ class Blueprint:
         kind = kind or ("extension" if extends else "app")
         if kind == "app" and extends:
             raise usage_error("an app cannot extend another", "use --kind extension")
-        name = _folder_name(absolute(folder).name)
+        name = _folder_name(absolute_path(folder).name)
         apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
         extendable = OneOf("an app that can be extended", apps)
         return cls(
@@ -109,12 +109,12 @@ class Blueprint:
     def files(self) -> dict[str, bytes]:
         script = _APP % self.name + (_TAB if self.kind == "extension" else "")
         return {
-            JSON_MANIFEST: encode(self._manifest()),
+            JSON_MANIFEST: encode_json(self._manifest()),
             "main.js": script.encode(),
             "icon.png": _icon(self.id),
             ".gitattributes": _GITATTRIBUTES.encode(),
             ".gitignore": _GITIGNORE.encode(),
-            "jsconfig.json": encode(_EDITOR_SETTINGS),
+            "jsconfig.json": encode_json(_EDITOR_SETTINGS),
             typings.FILE: typings.typings().encode(),
         }
 

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, GIT, RELAY, PackageSource
+from geopkg.registry.package_sources import (
+    ANNOUNCEMENT_KIND,
+    GIT_SOURCE_TYPE,
+    RELAY_SOURCE_TYPE,
+    PackageSource,
+)
 
 from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
@@ -57,7 +62,7 @@ class Asker:
         except GeopkgError as failure:
             return last_reply(source, last, failure)
 
-        is_partial = source.type == RELAY and bool(self.package_ids)
+        is_partial = source.type == RELAY_SOURCE_TYPE and bool(self.package_ids)
         others = [offer for offer in last or [] if is_partial and offer.id not in self.package_ids]
         cache.save("answers", key, [*others, *reply.offers])
         return reply
@@ -74,10 +79,10 @@ class Asker:
     def _ask_now(self, source: PackageSource) -> Reply:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
-        if source.type == GIT:
+        if source.type == GIT_SOURCE_TYPE:
             request = settling.settled(pasted_request(source.url, Reading()), self.fetcher)
             return Reply(source, repositories.offers_in(check_is_whole(request), self.fetcher))
-        if source.type == RELAY:
+        if source.type == RELAY_SOURCE_TYPE:
             return self._ask_relay(source)
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
@@ -123,7 +128,7 @@ def _oldest(offers: list[Offer]) -> int:
 
 
 def less_deleted(reply: Reply, deletions: Deletions) -> Reply:
-    if reply.source.type != RELAY or not reply.offers:
+    if reply.source.type != RELAY_SOURCE_TYPE or not reply.offers:
         return reply
     kind = kind_on(reply.source)
     return replace(reply, offers=[each for each in reply.offers if not deletions.cover(each, kind)])

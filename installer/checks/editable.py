@@ -1,12 +1,12 @@
 """A user's text file that is changed in places, and saved again as they saved it."""
 
-from geopkg.registry.text import BYTE_ORDER_MARK, UndecodableError, decode, encoding_of
+from geopkg.registry.text import BYTE_ORDER_MARK, UndecodableError, decode_text, detect_encoding
 
 
 class EditableText:
     def __init__(self, saved: bytes) -> None:
         try:
-            self._encoding, text = encoding_of(saved), decode(saved)
+            self._encoding, text = detect_encoding(saved), decode_text(saved)
             is_marked = saved.startswith(BYTE_ORDER_MARK.encode(self._encoding))
         except UndecodableError:
             # Any code page comes back from this one unchanged.

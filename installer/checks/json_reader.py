@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from geopkg.registry.host_files import syntax_cause
-from geopkg.registry.text import UndecodableError, decode
+from geopkg.registry.host_files import describe_json_error
+from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
@@ -41,7 +41,7 @@ class Document:
 def read_json(file: str, data: bytes, *, comments: bool = False) -> Document:
     """Raises GeopkgError if the file does not hold one JSON object."""
     try:
-        text = Text(file, decode(data).encode())
+        text = Text(file, decode_text(data).encode())
     except UndecodableError as fault:
         raise invalid(undecodable("manifest-encoding", file, fault)) from fault
 
@@ -107,7 +107,7 @@ def _parse(text: Text, plain: bytes) -> tuple[object, bool]:
             parse_constant=make_number,
         )
     except json.JSONDecodeError as fault:
-        cause, before = syntax_cause(fault), fault.doc[: fault.pos]
+        cause, before = describe_json_error(fault), fault.doc[: fault.pos]
         if cause == "a trailing comma" and not fault.doc.startswith(",", fault.pos):
             before = before.rstrip()[:-1]
         raise _syntax_error(text, cause, len(before.encode())) from fault

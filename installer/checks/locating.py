@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
-from geopkg.registry.text import SAVE_AS_UTF8, UndecodableError
+from geopkg.registry.text import SAVE_AS_UTF8_HINT, UndecodableError
 
 from ..diagnostics import Diagnostic, Severity
 from ..redaction import redact
@@ -71,7 +71,7 @@ class Text:
 
 def undecodable(code: str, file: str, fault: UndecodableError) -> Diagnostic:
     message = f"{file} is not readable text: {fault}"
-    return Diagnostic("error", code, message, SAVE_AS_UTF8, file, fault.line, fault.column)
+    return Diagnostic("error", code, message, SAVE_AS_UTF8_HINT, file, fault.line, fault.column)
 
 
 def _decode(data: bytes) -> str:

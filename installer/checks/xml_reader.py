@@ -10,7 +10,7 @@ from xml.parsers import expat
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
-from geopkg.registry.text import UndecodableError, decode, encoding_of
+from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
 
 from .. import limits
 from ..diagnostics import Diagnostic, error
@@ -109,12 +109,12 @@ def read_xml(file: str, data: bytes) -> Element:
 def _decode(file: str, data: bytes) -> str:
     """Editors change the encoding and leave the declaration, so the bytes are believed first."""
     try:
-        return decode(data)
+        return decode_text(data)
     except UndecodableError as fault:
         declared = _DECLARED_ENCODING.match(data)
         try:
-            if declared and encoding_of(data) == "utf-8":
-                text = decode(data, codecs.lookup(declared[1].decode()).name)
+            if declared and detect_encoding(data) == "utf-8":
+                text = decode_text(data, codecs.lookup(declared[1].decode()).name)
                 text.encode()
                 return text
         except (LookupError, ValueError):

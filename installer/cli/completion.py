@@ -68,8 +68,10 @@ def extended_apps(context: Context, incomplete: str) -> list[str]:
     return _next_in_list(apps if _given(context) else spec.CORE_APPS, incomplete)
 
 
-def _view(context: Context) -> viewing.View:
-    return viewing.View(Settings(context.params.get("root"), context.params.get("profile")).store())
+def _view(context: Context) -> viewing.StoreView:
+    return viewing.StoreView(
+        Settings(context.params.get("root"), context.params.get("profile")).store()
+    )
 
 
 def _given(context: Context) -> list[str]:
@@ -78,7 +80,7 @@ def _given(context: Context) -> list[str]:
     return [*filter(None, parsed), *context.args]
 
 
-def _named(view: viewing.View, context: Context) -> Iterator[Record]:
+def _named(view: viewing.StoreView, context: Context) -> Iterator[Record]:
     return filter(None, (lookup.matching(view.records(), name) for name in _given(context)))
 
 

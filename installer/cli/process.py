@@ -16,7 +16,7 @@ _INTERRUPTED = 130
 
 
 def main() -> NoReturn:
-    console.restart_unless_names_are_utf8()
+    console.restart_in_utf8_mode_if_needed()
     startup.prepare_command()
     _treat_signals_as_ctrl_c()
     _make_streams_safe()
@@ -41,7 +41,7 @@ def main() -> NoReturn:
 
 
 def _treat_signals_as_ctrl_c() -> None:
-    for number in console.requests_to_stop():  # git runs apart from us, so we must end it
+    for number in console.termination_signals():  # git runs apart from us, so we must end it
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
 
@@ -51,7 +51,7 @@ def _make_streams_safe() -> None:
         if getattr(sys, name) is None:  # closed by whoever started us
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+", closefd=False))
     sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
-    console.obey_escape_codes()
+    console.enable_ansi_escapes()
 
 
 def _forgiving(stream: TextIO) -> TextIO:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from geopkg.registry.text import encoding_of
+from geopkg.registry.text import detect_encoding
 
 from ..checks.json_nodes import Node
 from ..checks.json_reader import read_json
@@ -43,7 +43,9 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     except GeopkgError as failure:
         # Guess from what look like keys, so that the right format reports the syntax error.
         unreadable = failure.diagnostics[0]
-        keys = set(re.findall(r'"([\w-]{1,40})"\s*:', data.decode(encoding_of(data), "replace")))
+        keys = set(
+            re.findall(r'"([\w-]{1,40})"\s*:', data.decode(detect_encoding(data), "replace"))
+        )
         has_app = has_app_entry = "local_path" in keys
 
     format = _first_match(set(keys), has_app, has_app_entry, has_beside)

@@ -42,8 +42,8 @@ class IndexFolder:
     def locked(cls, path: Path, patience: float) -> Iterator[Self]:
         folder = cls(path)
         disk.make_folders(folder._drafts)
-        with turns.taken(path / _OWN / "lock", patience):
-            for name in filter(_DRAFT.fullmatch, disk.names_in(folder._drafts)):
+        with turns.file_lock(path / _OWN / "lock", patience):
+            for name in filter(_DRAFT.fullmatch, disk.list_names(folder._drafts)):
                 files.unlink(folder._drafts / name)
             yield folder
 
@@ -66,7 +66,7 @@ class IndexFolder:
     def has(self, path: str) -> bool:
         """An empty file is what a power cut leaves."""
         try:
-            return os.stat(paths.for_any_depth(os.path.join(self.path, path))).st_size > 0
+            return os.stat(paths.add_long_prefix(os.path.join(self.path, path))).st_size > 0
         except FileNotFoundError:
             return False
 
@@ -124,7 +124,7 @@ class IndexFolder:
 
     def sweep(self, head: Head) -> None:
         """Delete the lists and pages that only forgotten editions had."""
-        records = list(filter(_EDITION.fullmatch, disk.names_in(self._editions)))
+        records = list(filter(_EDITION.fullmatch, disk.list_names(self._editions)))
         records.sort(key=lambda name: int(name.removesuffix(".json")))
         if len(records) < 2 * _EDITIONS_KEPT:
             return
@@ -136,7 +136,7 @@ class IndexFolder:
 
         digests = {blob.sha256 for blob in live}
         for folder in (self.path / CATALOGUE, self.path / PAGES):
-            for name in disk.names_in(folder):
+            for name in disk.list_names(folder):
                 if (match := _OF_A_NODE.fullmatch(name)) and match[1] not in digests:
                     files.unlink(folder / name)
         for name in records[:-_EDITIONS_KEPT]:

@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import partial
 
 from geopkg.registry import changes
-from geopkg.registry.host_files import DAMAGED
-from geopkg.registry.index_list import IndexList, IndexSource
+from geopkg.registry.host_files import STORE_DAMAGED
+from geopkg.registry.index_list import IndexList, MirrorEntry
 from geopkg.registry.layout import Layout
-from geopkg.registry.text import decode
+from geopkg.registry.text import decode_text
 
 from ..diagnostics import Diagnostic, command_line, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal
@@ -42,7 +42,7 @@ class Indexes:
 
     def key_at(self, location: str) -> str:
         """The key that is pinned for that place or, at first sight, the one that it shows."""
-        known = self.listed.at(without_secrets(location))
+        known = self.listed.find_mirror(without_secrets(location))
         return known.npub if known else self.head_at(self.mirror(location)).edition.npub
 
     def mirror(self, location: str) -> Mirror:
@@ -71,7 +71,9 @@ class Indexes:
     def adopt(self, location: str, npub: str) -> None:
         """Make a source of a mirror that a project names, if it works or there is no other."""
         url = without_secrets(location)
-        if self.listed.at(url) is None and (url in self._answered or npub not in self.listed.keys):
+        if self.listed.find_mirror(url) is None and (
+            url in self._answered or npub not in self.listed.npubs
+        ):
             self._adopted[url] = npub
             self.has_news = True
 
@@ -84,14 +86,14 @@ class Indexes:
                 for each in listed.sources
             ),
             *(
-                IndexSource.new(url, short_name(url), npub)
+                MirrorEntry.new(url, short_name(url), npub)
                 for url, npub in self._adopted.items()
-                if listed.at(url) is None
+                if listed.find_mirror(url) is None
             ),
         ]
         for head in self._answered.values():
             listed = with_head(listed, head)
-        return listed.with_sources(sources).saved(layout)
+        return listed.with_sources(sources).plan_write(layout)
 
     def _open(self, npub: str, locations: list[str], likely_id: str | None) -> Index:
         if not locations:
@@ -110,7 +112,7 @@ class Indexes:
             return self._without_mirrors(last, answers)
 
         newest = max(heads, key=lambda head: head.edition.serial)
-        if npub in self.listed.keys and (last is None or newest.edition != last.edition):
+        if npub in self.listed.npubs and (last is None or newest.edition != last.edition):
             self.has_news = True
         if ahead is not None and last is not None and newest.edition == last.edition:
             ahead.join()
@@ -183,7 +185,7 @@ def with_head(listed: IndexList, head: Head) -> IndexList:
     last = _last_head(listed, npub)
     if last is not None and last.edition.serial >= head.edition.serial:
         return listed
-    return replace(listed, heads={**listed.heads, npub: decode(head.data)})
+    return replace(listed, heads={**listed.heads, npub: decode_text(head.data)})
 
 
 def _last_head(listed: IndexList, npub: str) -> Head | None:
@@ -193,4 +195,4 @@ def _last_head(listed: IndexList, npub: str) -> Head | None:
     except (GeopkgError, UnicodeEncodeError) as fault:
         message = f"what the store remembers of the index {npub} is damaged"
         hint = "remove its sources with `geopkg source remove`, and add them again"
-        raise refusal(ExitCode.STORE, DAMAGED, message, hint) from fault
+        raise refusal(ExitCode.STORE, STORE_DAMAGED, message, hint) from fault

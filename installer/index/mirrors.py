@@ -75,7 +75,7 @@ class FolderMirror(Mirror):
         return data
 
     def _start_of(self, path: str, size: int) -> bytes | None:
-        file = paths.of(self.location) / path
+        file = paths.long_path(self.location) / path
         try:
             if not file.is_file():
                 return None

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.changes import Amend
+from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import DAMAGED
-from geopkg.registry.installed import Installed
-from geopkg.registry.layout import GEOGRAM, HOST_NOTES, Layout
-from geopkg.registry.receipts import read_unless_damaged
+from geopkg.registry.host_files import STORE_DAMAGED
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import GEOGRAM, HOST_METADATA_DIR, Layout
+from geopkg.registry.receipts import read_receipt_unless_damaged
 from geopkg.registry.records import Record
-from geopkg.registry.registrations import registration_changes
-from geopkg.registry.systems.paths import real
-from geopkg.registry.view import View
+from geopkg.registry.registrations import plan_registration_changes
+from geopkg.registry.systems.paths import real_path
+from geopkg.registry.view import StoreView
 
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, error, quoted, warning
@@ -33,15 +33,15 @@ _REPAIR = "`geopkg verify --repair` restores it"
 class Audit:
     """Of one package."""
 
-    def __init__(self, view: View, record: Record) -> None:
+    def __init__(self, view: StoreView, record: Record) -> None:
         self.problems: list[Diagnostic] = []
         self.lost_its_receipt = False
         try:
             self.installed = view.installed(record)
         except RegistryError as fault:
-            if fault.code != DAMAGED:
+            if fault.code != STORE_DAMAGED:
                 raise
-            self.installed = view.without_receipt(record)
+            self.installed = view.ignore_receipt(record)
             self.lost_its_receipt = True
             self.problems.append(store_diagnostic(fault))
 
@@ -56,43 +56,43 @@ class Audit:
         return self.lost_its_receipt or installed.drift.is_broken or not installed.folder.is_dir()
 
 
-def corrected_record(installed: Installed) -> Record:
+def corrected_record(installed: InstalledPackage) -> Record:
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         return record
     fixed = {key: receipt.fields.get(key) for key in _FIXED_FIELDS}
     declared = receipt.package.permission_names
-    granted = [name for name in record.granted if name in declared]
-    return record.changed(**fixed, permissions_granted=granted, enabled=record.enabled)
+    granted = [name for name in record.granted_permissions if name in declared]
+    return record.with_fields(**fixed, permissions_granted=granted, enabled=record.enabled)
 
 
-def lost_records(view: View, format: str, *, need_folder: bool = True) -> list[Record]:
+def lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> list[Record]:
     """From the receipts. One with no folder is only a trace of a package that the host removed."""
-    recorded = {record.slot for record in view.registry(format)}
+    recorded = {record.storage_name for record in view.registry(format)}
     found = []
-    for name in disk.names_in(view.layout.receipts(format)):
+    for name in disk.list_names(view.layout.receipts_dir(format)):
         if name.endswith(".json") and name.removesuffix(".json") not in recorded:
             # The folder of a damaged one shows up as a stray.
-            receipt = read_unless_damaged(view.layout.receipts(format) / name)
-            record = receipt and view.store.relocator.record(receipt.record)
-            if record and (not need_folder or view.folder_of(record).is_dir()):
+            receipt = read_receipt_unless_damaged(view.layout.receipts_dir(format) / name)
+            record = receipt and view.store.relocator.relocate_record(receipt.record)
+            if record and (not need_folder or view.package_folder(record).is_dir()):
                 found.append(record)
     return found
 
 
-def orphaned_registrations(view: View) -> list[Path]:
+def orphaned_registrations(view: StoreView) -> list[Path]:
     recorded = {record.folder_name for record in view.registry(GEOGRAM)}
     by_name = view.all_registrations.items()
     return [file for name, files in by_name if name not in recorded for file in files]
 
 
-def store_problems(view: View) -> Iterator[Diagnostic]:
+def store_problems(view: StoreView) -> Iterator[Diagnostic]:
     """What is wrong between packages, and so belongs to none."""
     for format in view.formats:
         lost = {record.folder_name for record in lost_records(view, format)}
         for name in sorted(lost):
             message = f"{quoted(name)} is installed, but the registry has no record of it"
-            yield error("record-missing", message, _REPAIR, str(view.layout.registry(format)))
+            yield error("record-missing", message, _REPAIR, str(view.layout.registry_file(format)))
         yield from unmendable_problems(view, format, lost)
     yield from size_warnings(view.layout)
     for file in orphaned_registrations(view):
@@ -103,18 +103,18 @@ def store_problems(view: View) -> Iterator[Diagnostic]:
 
 
 def size_warnings(layout: Layout) -> list[Diagnostic]:
-    size = disk.size_of(real(layout.installed))
+    size = disk.total_size(real_path(layout.installed_dir))
     if size <= INSTALLED_SIZE:
         return []
     limit = readable_size(INSTALLED_SIZE)
-    message = f"{layout.installed} holds {readable_size(size)}, and Geogram allows it {limit}"
+    message = f"{layout.installed_dir} holds {readable_size(size)}, and Geogram allows it {limit}"
     return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
 
 
-def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Diagnostic]:
-    records, registry = list(view.registry(format)), view.layout.registry(format)
+def unmendable_problems(view: StoreView, format: str, lost: set[str]) -> Iterator[Diagnostic]:
+    records, registry = list(view.registry(format)), view.layout.registry_file(format)
     ids = [(each.id, each.into) for each in records]
-    for values in (ids, [(folded(each.slot), "") for each in records]):
+    for values in (ids, [(folded(each.storage_name), "") for each in records]):
         for value in (value for (value, _), count in Counter(values).items() if count > 1):
             message = f"more than one record has {quoted(value)}"
             yield error(
@@ -124,9 +124,14 @@ def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Dia
                 str(registry),
             )
 
-    known = {HOST_NOTES, *lost, *(record.folder_name for record in records), *view.kept(format)}
-    ours = view.layout.own_folders(view.formats)
-    for name in disk.names_in(registry.parent):
+    known = {
+        HOST_METADATA_DIR,
+        *lost,
+        *(record.folder_name for record in records),
+        *view.kept_data(format),
+    }
+    ours = view.layout.managed_folders(view.formats)
+    for name in disk.list_names(registry.parent):
         folder = registry.parent / name
         if name not in known and folder.is_dir() and folder not in ours:
             message = f"no record says whose the folder {quoted(name)} is"
@@ -135,7 +140,7 @@ def unmendable_problems(view: View, format: str, lost: set[str]) -> Iterator[Dia
             )
 
 
-def _file_problems(installed: Installed) -> Iterator[Diagnostic]:
+def _file_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
     folder, drift = installed.folder, installed.drift
     if folder.is_symlink() and not folder.is_dir():
         message = f"{folder} is a link to {os.readlink(folder)}, which is not there"
@@ -149,14 +154,14 @@ def _file_problems(installed: Installed) -> Iterator[Diagnostic]:
     for code, paths, state in (
         ("file-changed", drift.changed, "has changed"),
         ("file-missing", drift.missing, "is missing"),
-        ("file-extra", drift.extra, "is not part of the package"),
+        ("file-extra", drift.extra_files, "is not part of the package"),
     ):
         hint = "`geopkg verify --repair` sets it aside" if code == "file-extra" else _REPAIR
         for path in paths:
             yield error(code, f"{folder.name}/{path} {state}", hint, str(folder / path))
 
 
-def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
+def _record_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
     held, right = installed.record.fields, corrected_record(installed).fields
     for key in dict.fromkeys([*right, *held]):
         if held.get(key) != right.get(key):
@@ -166,10 +171,10 @@ def _record_problems(installed: Installed) -> Iterator[Diagnostic]:
             yield error("record-differs", message, _REPAIR)
 
 
-def _registration_problems(view: View, installed: Installed) -> Iterator[Diagnostic]:
+def _registration_problems(view: StoreView, installed: InstalledPackage) -> Iterator[Diagnostic]:
     present = view.registrations(installed.record)
-    as_recorded = Amend(installed.record, installed.receipt, installed.disabled_in)
-    for file in registration_changes(view.layout, as_recorded, present):
+    as_recorded = UpdateRecord(installed.record, installed.receipt, installed.disabled_in)
+    for file in plan_registration_changes(view.layout, as_recorded, present):
         state = "disagrees with the record" if file in present.values() else "is missing"
         message = f"the registration with {file.parent.name} {state}"
         yield error("registration-differs", message, _REPAIR, str(file))
@@ -182,7 +187,7 @@ def of_audit(audit: Audit, action: str, **more: object) -> PackageResult:
         action,
         files_changed=list(drift.changed),
         files_missing=list(drift.missing),
-        files_extra=list(drift.extra),
+        files_extra=list(drift.extra_files),
         **more,
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
+from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
@@ -31,7 +31,7 @@ def store_warnings(store: Store) -> list[Diagnostic]:
 
 def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
     for package in packages:
-        harm = HARMFUL_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
+        harm = RESERVED_FOLDER_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
         if harm and package.action not in ("removed", "found", "missing"):
             message = f"{package.id} is in installed/{package.folder_name}. In a profile, {harm}"
             hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
@@ -40,17 +40,17 @@ def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
 
 def of_record(record: Record, action: str, **more: object) -> PackageResult:
     details = {
-        "name": record.text("name"),
-        "kind": record.text("kind"),
-        "source": without_secrets(record.text("source")),
-        "commit_hash": record.text("commit_hash"),
+        "name": record.get_string("name"),
+        "kind": record.get_string("kind"),
+        "source": without_secrets(record.get_string("source")),
+        "commit_hash": record.get_string("commit_hash"),
         "enabled": record.enabled,
-        "permissions_granted": record.granted,
+        "permissions_granted": record.granted_permissions,
         "signature_verified": record.signer is not None,
-        "author_npub": record.text("author_npub") or None,
-        "installed_at": record.text("installed_at"),
-        "updated_at": record.text("updated_at"),
-        "into": record.text("into") or None,
+        "author_npub": record.get_string("author_npub") or None,
+        "installed_at": record.get_string("installed_at"),
+        "updated_at": record.get_string("updated_at"),
+        "into": record.get_string("into") or None,
         **more,
     }
     return PackageResult(
@@ -84,7 +84,7 @@ def of_package(package: "Package", action: str, **more: object) -> PackageResult
 
 def permission_states(declared: "list[Permission]", record: Record) -> list[dict[str, Any]]:
     return [
-        {"name": each.name, "risk": each.risk, "granted": each.name in record.granted}
+        {"name": each.name, "risk": each.risk, "granted": each.name in record.granted_permissions}
         for each in declared
     ]
 

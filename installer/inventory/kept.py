@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from geopkg.registry import disk, previous
-from geopkg.registry.fingerprints import matches, partition
+from geopkg.registry.fingerprints import has_fingerprint, partition_known_paths
 from geopkg.registry.kept import KeptData
-from geopkg.registry.receipts import read_unless_damaged
-from geopkg.registry.view import View
+from geopkg.registry.receipts import read_receipt_unless_damaged
+from geopkg.registry.view import StoreView
 
 from .lookup import manifest_name
 
@@ -44,24 +44,24 @@ class Kept:
         return name.rstrip("/").casefold() in (each.casefold() for each in known if each)
 
 
-def all_kept(view: View) -> list[Kept]:
+def all_kept(view: StoreView) -> list[Kept]:
     found = list(_set_aside(view))
     for format in view.formats:
         found += [*_data(view, format), *_previous_versions(view, format)]
     return sorted(found, key=lambda each: (KINDS.index(each.kind), each.name))
 
 
-def _data(view: View, format: str) -> Iterator[Kept]:
-    for kept in view.kept(format).values():
-        note = view.layout.kept(*kept.key)
+def _data(view: StoreView, format: str) -> Iterator[Kept]:
+    for kept in view.kept_data(format).values():
+        note = view.layout.kept_note_file(*kept.key)
         paths: list[Path] = []
         newer: list[Path] = []
-        for top in (kept.folder, *view.extension_data(*kept.key)):
+        for top in (kept.folder, *view.find_extension_data(*kept.key)):
             if kept.note.files is None:
                 is_kept = _test_by_times(kept, top, note, view.layout.root)
             else:
                 is_kept = _test_by_fingerprints(kept, top)
-            known, unknown = partition(top, is_kept)
+            known, unknown = partition_known_paths(top, is_kept)
             paths += known
             newer += unknown
         if paths or newer:
@@ -75,7 +75,7 @@ def _test_by_fingerprints(kept: KeptData, top: Path) -> IsKept:
         fingerprints = kept.note.files or {}
     else:
         fingerprints = kept.note.files_in_apps.get(top.parent.parent.name, {})
-    return lambda name, path: matches(path, fingerprints.get(name))
+    return lambda name, path: has_fingerprint(path, fingerprints.get(name))
 
 
 def _test_by_times(kept: KeptData, top: Path, note: Path, root: Path) -> IsKept:
@@ -108,18 +108,18 @@ def holds_another_package(kept: KeptData) -> bool:
     return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
 
 
-def _set_aside(view: View) -> Iterator[Kept]:
-    for name in disk.names_in(view.layout.set_aside):
-        yield Kept("set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside / name,))
-    for registry in map(view.layout.registry, view.formats):
-        for name in disk.names_in(registry.parent):
+def _set_aside(view: StoreView) -> Iterator[Kept]:
+    for name in disk.list_names(view.layout.set_aside_dir):
+        yield Kept("set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside_dir / name,))
+    for registry in map(view.layout.registry_file, view.formats):
+        for name in disk.list_names(registry.parent):
             if name.startswith(f"{registry.name}.damaged-"):
                 yield Kept("set-aside", registry.name, (registry.with_name(name),))
 
 
-def _previous_versions(view: View, format: str) -> Iterator[Kept]:
-    for name in disk.names_in(view.layout.previous_versions(format)):
-        folder = view.layout.previous(format, name)
-        receipt = read_unless_damaged(folder / previous.RECEIPT)
+def _previous_versions(view: StoreView, format: str) -> Iterator[Kept]:
+    for name in disk.list_names(view.layout.all_previous_versions_dir(format)):
+        folder = view.layout.previous_version_dir(format, name)
+        receipt = read_receipt_unless_damaged(folder / previous.PREVIOUS_RECEIPT_FILE)
         facts = (receipt.package.id, receipt.package.version) if receipt else (None, None)
         yield Kept("previous", name, (folder,), format, *facts)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from geopkg.registry import disk
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import Json, read_object
-from geopkg.registry.installed import Installed
+from geopkg.registry.host_files import JsonObject, read_json_object
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import Layout
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
-from geopkg.registry.root import absolute, is_same_folder
+from geopkg.registry.root import absolute_path, is_same_folder
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, GeopkgError, refusal
@@ -53,7 +53,7 @@ def copies_named(records: Sequence[Record], name: str) -> list[Record]:
 
 
 def _is_at(record: Record, path: str) -> bool:
-    into, name = os.path.split(str(absolute(path)))
+    into, name = os.path.split(str(absolute_path(path)))
     return name == record.folder_name and is_same_folder(into, record.into)
 
 
@@ -83,48 +83,48 @@ def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
     )
 
 
-def installed_named(view: View, names: Sequence[str]) -> list[Installed]:
+def installed_named(view: StoreView, names: Sequence[str]) -> list[InstalledPackage]:
     return [view.installed(record) for record in named_or_all(view.records(), names)]
 
 
-def package_folders(view: View) -> dict[Path, Record]:
+def package_folders(view: StoreView) -> dict[Path, Record]:
     """Return each record of the store under the real path of its folder, with links resolved."""
-    return {paths.real(view.folder_of(record)): record for record in view.records()}
+    return {paths.real_path(view.package_folder(record)): record for record in view.records()}
 
 
 def roots_above(folder: Path) -> list[Path]:
     """Return the roots of the stores that contain `folder`, as it is spelt or as it really is."""
-    spellings = (folder, paths.real(folder))
+    spellings = (folder, paths.real_path(folder))
     above = dict.fromkeys(parent for each in spellings for parent in (each, *each.parents))
     return [parent for parent in above if _is_root(parent)]
 
 
 def roots_in(folder: Path) -> list[Path]:
     """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
-    return [child for child in disk.first_entries(folder) if _is_root(child)]
+    return [child for child in disk.list_first_entries(folder) if _is_root(child)]
 
 
 def _is_root(folder: Path) -> bool:
-    layout = Layout.at(folder)
-    return any(os.path.isfile(layout.registry(format)) for format in FORMATS)
+    layout = Layout.detect(folder)
+    return any(os.path.isfile(layout.registry_file(format)) for format in FORMATS)
 
 
-def manifest_on_disk(installed: Installed) -> Json:
+def manifest_on_disk(installed: InstalledPackage) -> JsonObject:
     """Empty if it cannot be read. The user may have edited it, so any value may be odd."""
     try:
-        return read_object(installed.folder / JSON_MANIFEST, "") or {}
+        return read_json_object(installed.folder / JSON_MANIFEST, "") or {}
     except (RegistryError, OSError):
         return {}
 
 
-def declared_permissions(installed: Installed) -> list[Permission]:
+def declared_permissions(installed: InstalledPackage) -> list[Permission]:
     if installed.receipt is not None:
         return list(installed.receipt.package.permissions)
     listed = manifest_on_disk(installed).get("permissions")
     in_manifest = (
         [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
     )
-    names = dict.fromkeys([*in_manifest, *installed.record.granted])
+    names = dict.fromkeys([*in_manifest, *installed.record.granted_permissions])
     return [Permission(name, PERMISSIONS.get(name, "unrated")) for name in names]
 
 

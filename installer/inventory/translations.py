@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.package import Package
 
 from .descriptions import hook_summaries
@@ -13,7 +13,7 @@ from .lookup import manifest_on_disk
 
 
 def translated_details(
-    installed: Installed, package: Package, language: str | None
+    installed: InstalledPackage, package: Package, language: str | None
 ) -> dict[str, Any]:
     code = _best_of(package.translations, language)
     if code is None:
@@ -25,7 +25,7 @@ def translated_details(
     return {**package.translations[code], "hooks": hooks}
 
 
-def _hook_labels(installed: Installed, code: str) -> Iterator[tuple[str, str]]:
+def _hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
     """From the manifest, since receipts lack them. One with no id stands where its hook does."""
     manifest = manifest_on_disk(installed)
     extensions = _at(manifest, "translations", code, "extends")

@@ -8,7 +8,7 @@ from typing import Self
 import bech32
 from btclib_secp256k1 import keys, ssa, xonly
 
-from geopkg.registry.text import UndecodableError, decode
+from geopkg.registry.text import UndecodableError, decode_text
 
 from ..diagnostics import quoted
 from ..errors import usage_error
@@ -56,7 +56,7 @@ class SecretKey:
     def from_key_file(cls, content: bytes) -> Self | None:
         """Read a file's content that is one key and nothing else, in any Unicode encoding."""
         try:
-            return cls.parse(decode(content).strip())
+            return cls.parse(decode_text(content).strip())
         except UndecodableError:
             return None
 

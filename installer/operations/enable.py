@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from geopkg.registry.changes import Amend
-from geopkg.registry.installed import Installed
-from geopkg.registry.view import View
+from geopkg.registry.changes import UpdateRecord
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.view import StoreView
 
 from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
@@ -20,14 +20,16 @@ from ..settings import Settings
 def set_enabled(
     names: Sequence[str], enabled: bool, apps: frozenset[str] | None, settings: Settings
 ) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in installed_named(view, names):
             if apps is not None:
                 change = _in_some_apps(view, installed, enabled, apps)
             else:
-                record = installed.record.changed(enabled=enabled)
-                change = Amend(record, installed.receipt, () if enabled else installed.disabled_in)
+                record = installed.record.with_fields(enabled=enabled)
+                change = UpdateRecord(
+                    record, installed.receipt, () if enabled else installed.disabled_in
+                )
 
             action = "unchanged"
             if is_news(view, installed, change):
@@ -40,7 +42,9 @@ def set_enabled(
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: frozenset[str]) -> Amend:
+def _in_some_apps(
+    view: StoreView, installed: InstalledPackage, enabled: bool, apps: frozenset[str]
+) -> UpdateRecord:
     record, receipt = installed.record, installed.receipt
     extended = list(receipt.package.hooks if receipt else view.registrations(record))
     if not apps:  # most likely an unset variable, which must not mean every app
@@ -53,7 +57,7 @@ def _in_some_apps(view: View, installed: Installed, enabled: bool, apps: frozens
     if enabled:
         # A package that was off everywhere comes on in these apps alone.
         off = set(installed.disabled_in if record.enabled else extended) - apps
-        record = record.changed(enabled=True)
+        record = record.with_fields(enabled=True)
     else:
         off = {*apps, *installed.disabled_in}
-    return Amend(record, receipt, tuple(sorted(off)))
+    return UpdateRecord(record, receipt, tuple(sorted(off)))

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from geopkg.registry.changes import Amend
-from geopkg.registry.installed import Installed
-from geopkg.registry.view import View
+from geopkg.registry.changes import UpdateRecord
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.view import StoreView
 
 from ..committing import carry_out
 from ..inventory.descriptions import of_record
@@ -16,7 +16,7 @@ from ..settings import Settings
 
 
 def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in installed_named(view, names):
             action = "unchanged"
@@ -29,7 +29,11 @@ def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _change(installed: Installed, held: bool) -> Amend:
+def _change(installed: InstalledPackage, held: bool) -> UpdateRecord:
     if installed.receipt is None:
-        return Amend(installed.record.changed(held=held or None), None, installed.disabled_in)
-    return Amend(installed.record, replace(installed.receipt, held=held), installed.disabled_in)
+        return UpdateRecord(
+            installed.record.with_fields(held=held or None), None, installed.disabled_in
+        )
+    return UpdateRecord(
+        installed.record, replace(installed.receipt, held=held), installed.disabled_in
+    )

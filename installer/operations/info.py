@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..inventory.descriptions import manifest_details, of_record, of_store, permission_states
 from ..inventory.lookup import declared_permissions, named
@@ -14,14 +14,14 @@ from ..settings import Settings
 
 def info(name: str, language: str | None, settings: Settings) -> Result:
     store = settings.store()
-    package = store.read(lambda: _describe(View(store), name, language))
+    package = store.read(lambda: _describe(StoreView(store), name, language))
     return of_store(store, Result((package,)))
 
 
-def _describe(view: View, name: str, language: str | None) -> PackageResult:
+def _describe(view: StoreView, name: str, language: str | None) -> PackageResult:
     installed = view.installed(named(view.records(), name))
     record, receipt = installed.record, installed.receipt
-    previous = view.previous(record)
+    previous = view.read_previous_receipt(record)
 
     details: dict[str, Any] = {}
     if receipt is not None:
@@ -38,7 +38,7 @@ def _describe(view: View, name: str, language: str | None) -> PackageResult:
     details |= {
         "folder": str(installed.folder),
         "held": installed.is_held,
-        "data": [str(path) for path in view.user_files(installed)],
+        "data": [str(path) for path in view.find_user_files(installed)],
         "disabled_in": list(installed.disabled_in),
         "pinned_key": pinned_key(installed),
         "rollback_version": previous.package.version if previous else None,

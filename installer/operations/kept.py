@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from geopkg.registry import disk
-from geopkg.registry.changes import Discard
-from geopkg.registry.view import View
+from geopkg.registry.changes import DeletePath
+from geopkg.registry.view import StoreView
 
 from ..committing import carry_out
 from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
@@ -31,20 +31,20 @@ def list_kept(which: Which, settings: Settings) -> Result:
     store = settings.store()
 
     def look() -> Result:
-        chosen = _chosen(View(store), which)
+        chosen = _chosen(StoreView(store), which)
         return Result(diagnostics=tuple(_warnings(chosen)), details=_describe(chosen))
 
     return of_store(store, store.read(look))
 
 
 def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         chosen = _chosen(view, which)
         paths = [path for each in chosen for path in each.paths]
         refuse_mounts(view, paths)
 
         plan = Plan(diagnostics=list(_warnings(chosen)), details=_describe(chosen))
-        plan.changes += map(Discard, [*paths, *(each.note for each in chosen if each.note)])
+        plan.changes += map(DeletePath, [*paths, *(each.note for each in chosen if each.note)])
         if paths and not yes:
             what = f"{readable_size(plan.details['size'])} in {listed(paths)}"
             if not settings.may_ask:
@@ -56,7 +56,7 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _chosen(view: View, which: Which) -> list[Kept]:
+def _chosen(view: StoreView, which: Which) -> list[Kept]:
     for kind in which.kinds:
         if kind not in KINDS:
             raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KINDS)}")
@@ -81,7 +81,7 @@ def _warnings(chosen: list[Kept]) -> Iterator[Diagnostic]:
 
 def _describe(chosen: list[Kept]) -> dict[str, Any]:
     chosen = [each for each in chosen if each.paths]
-    sizes = [sum(map(disk.size_of, each.paths)) for each in chosen]
+    sizes = [sum(map(disk.total_size, each.paths)) for each in chosen]
     items = [
         {
             "kind": each.kind,

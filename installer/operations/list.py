@@ -1,6 +1,6 @@
 """`list`: what the registries hold."""
 
-from geopkg.registry.glance import glance_at
+from geopkg.registry.glance import read_receipt_summary
 
 from ..inventory.descriptions import of_record, of_store
 from ..results import PackageResult, Result
@@ -13,9 +13,9 @@ def list_installed(settings: Settings) -> Result:
     def look() -> list[PackageResult]:
         found = []
         for format in store.formats:
-            receipts = store.layout.receipts(format)
+            receipts = store.layout.receipts_dir(format)
             for record in store.registry(format):
-                ref, held = glance_at(receipts, record)
+                ref, held = read_receipt_summary(receipts, record)
                 found.append(of_record(record, "listed", ref=ref, held=held))
         return found
 

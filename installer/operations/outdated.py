@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from geopkg.registry.installed import Installed
-from geopkg.registry.view import View
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
@@ -20,7 +20,7 @@ from ..settings import Settings
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
-    chosen = store.read(lambda: installed_named(View(store), names))
+    chosen = store.read(lambda: installed_named(StoreView(store), names))
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(chosen, acquirer, Inquiry(is_thorough=True))
 
@@ -35,7 +35,7 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
     return acquirer.with_notices(plan.result(store))
 
 
-def _add(plan: Plan, installed: Installed, news: News) -> list[HeldBack]:
+def _add(plan: Plan, installed: InstalledPackage, news: News) -> list[HeldBack]:
     candidate = news.candidate
     if installed.is_held:
         return [HeldBack.of(installed, "hold", candidate)]

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from geopkg.registry.changes import Amend
-from geopkg.registry.installed import Installed
-from geopkg.registry.view import View
+from geopkg.registry.changes import UpdateRecord
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.view import StoreView
 
 from ..committing import carry_out
 from ..diagnostics import listed, quoted, suggest
@@ -21,11 +21,11 @@ from ..settings import Settings
 def set_permissions(
     name: str, grant: Collection[str], revoke: Collection[str], settings: Settings
 ) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         installed = view.installed(named(view.records(), name))
         declared = declared_permissions(installed)
         names = [permission.name for permission in declared]
-        held = installed.record.granted
+        held = installed.record.granted_permissions
 
         adding = {_full_name(installed, each, names) for each in grant}
         dropping = {_full_name(installed, each, [*names, *held]) for each in revoke}
@@ -36,10 +36,12 @@ def set_permissions(
 
         plan, record = Plan(), installed.record
         if set(granted) != set(held):
-            record, receipt = record.changed(permissions_granted=granted), installed.receipt
+            record, receipt = record.with_fields(permissions_granted=granted), installed.receipt
             if receipt is not None:
-                receipt = replace(receipt, revoked=tuple(sorted(receipt.not_granted(record))))
-            plan.changes.append(Amend(record, receipt, installed.disabled_in))
+                receipt = replace(
+                    receipt, revoked=tuple(sorted(receipt.withheld_permissions(record)))
+                )
+            plan.changes.append(UpdateRecord(record, receipt, installed.disabled_in))
 
         rows = permission_states(declared, record)
         action = "reconfigured" if plan.changes else "unchanged"
@@ -50,7 +52,7 @@ def set_permissions(
     return carry_out(store, make_plan, settings)
 
 
-def _full_name(installed: Installed, given: str, declared: list[str]) -> str:
+def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> str:
     for name in declared:
         if given in spellings(name):
             return name

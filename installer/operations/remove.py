@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.root import is_same_folder
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..committing import carry_out, declined, store_changed
 from ..diagnostics import listed
@@ -38,13 +38,13 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
     must_ask = not (options.yes or options.keep_data or settings.dry_run)
 
     def questions() -> list[str | None]:
-        view = View(store)
+        view = StoreView(store)
         return [_question(view, installed) for installed in leaving(view)]
 
     interaction = settings.interaction
     answers = _ask(store.read(questions), interaction) if must_ask and interaction.can_ask else {}
 
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in leaving(view):
             with plan.attempt():
@@ -59,7 +59,9 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
     return carry_out(store, make_plan, settings)
 
 
-def _leaving(names: Sequence[str], options: RemoveOptions, view: View) -> list[Installed]:
+def _leaving(
+    names: Sequence[str], options: RemoveOptions, view: StoreView
+) -> list[InstalledPackage]:
     find, records = matching if options.missing_ok else named, view.records()
     if options.into is not None:
         records = [each for each in records if is_same_folder(each.into, str(options.into))]
@@ -69,8 +71,8 @@ def _leaving(names: Sequence[str], options: RemoveOptions, view: View) -> list[I
     return [view.installed(record) for record in leaving]
 
 
-def _question(view: View, installed: Installed) -> str | None:
-    data = view.user_files(installed)
+def _question(view: StoreView, installed: InstalledPackage) -> str | None:
+    data = view.find_user_files(installed)
     return f"{installed.record.folder_name} has your data in {listed(data)}." if data else None
 
 
@@ -83,10 +85,12 @@ def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
     return answers
 
 
-def _unanswered(view: View, installed: Installed, interaction: Interaction) -> GeopkgError:
+def _unanswered(
+    view: StoreView, installed: InstalledPackage, interaction: Interaction
+) -> GeopkgError:
     if interaction.can_ask:
         return store_changed()
-    data = listed(view.user_files(installed), 3)
+    data = listed(view.find_user_files(installed), 3)
     message = f"removing {installed.record.id} would delete your data in {data}"
     hint = "pass --keep-data to keep it, or --yes to delete it"
     return refusal(ExitCode.CONSENT, "consent-required", message, hint)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cache
 
 from geopkg.registry import contents
-from geopkg.registry.changes import Place
-from geopkg.registry.installed import Installed
-from geopkg.registry.previous import find
+from geopkg.registry.changes import InstallPackage
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.previous import find_previous_file
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..committing import carry_out
@@ -35,9 +35,9 @@ def rollback(name: str, settings: Settings) -> Result:
     # Asked once: the second plan may be made as the store's owner, to whom the cache is closed.
     recall = cache(Cache(cache_folder()).package)
 
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         current = view.installed(named(view.records(), name))
-        previous = view.previous(current.record)
+        previous = view.read_previous_receipt(current.record)
         if previous is not None:
             with concerning(current.record.id):
                 return _restore(view, current, previous, recall)
@@ -50,36 +50,38 @@ def rollback(name: str, settings: Settings) -> Result:
     return carry_out(settings.store_to_change(), make_plan, settings)
 
 
-def _restore(view: View, current: Installed, previous: Receipt, recall: Recall) -> Plan:
+def _restore(view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall) -> Plan:
     candidate = _previous_files(view, current, previous, recall)
     receipt = next_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
     pinned = previous.pinned_key or pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
 
-    folder = view.folder_of(receipt.record)
+    folder = view.package_folder(receipt.record)
     if folder != current.folder:
         Claims(view).check_vacant(receipt.package, folder, current.folder)
-    place = Place(receipt, candidate.files, replaces=current)
+    place = InstallPackage(receipt, candidate.files, replaces=current)
     place = with_handover(place, view, carry_extras=True)
 
     details = manifest_details(receipt.package) | differences(current, candidate)
     details["held"] = receipt.held
     result = of_record(receipt.record, "rolled-back", **details, **placement_details(place, view))
-    return Plan([place], [result], set_aside_warnings(receipt.package.id, place.handover))
+    return Plan([place], [result], set_aside_warnings(receipt.package.id, place.old_folder))
 
 
-def _with_ref(current: Installed) -> str:
+def _with_ref(current: InstalledPackage) -> str:
     return package_command("update", current.record.folder_name, "--ref", "TAG")
 
 
-def _previous_files(view: View, current: Installed, previous: Receipt, recall: Recall) -> Candidate:
-    kept_in = view.layout.previous(*current.record.key)
+def _previous_files(
+    view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall
+) -> Candidate:
+    kept_in = view.layout.previous_version_dir(*current.record.key)
     package, origin = previous.package, previous.origin
     digests = previous.owned_files
-    copies = {path: find(kept_in, path, digest) for path, digest in digests.items()}
+    copies = {path: find_previous_file(kept_in, path, digest) for path, digest in digests.items()}
     stored = Candidate.of_files(previous, copies)
-    if all(contents.digest(file) == digests[path] for path, file in copies.items()):
+    if all(contents.hash_file(file) == digests[path] for path, file in copies.items()):
         return stored
 
     if cached := recall(Address(origin.commit, previous.content_hash, origin.path)):

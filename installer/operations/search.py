@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from geopkg.registry import commit as transacting
-from geopkg.registry.index_list import INDEX
+from geopkg.registry.index_list import INDEX_SOURCE_TYPE
 from geopkg.registry.package_sources import SourceList
 
 from .. import startup
@@ -36,8 +36,8 @@ def search(words: Sequence[str], settings: Settings) -> Result:
         acquirer.expect_indexes(requests=1)
         replies = inquiries.ask_for_terms(terms, acquirer, settings)
     answered = [reply.source for reply in replies if not reply.is_stale]
-    if urls := {each.url for each in answered if each.type != INDEX}:
-        transacting.note_if_possible(store, partial(_as_checked, urls))
+    if urls := {each.url for each in answered if each.type != INDEX_SOURCE_TYPE}:
+        transacting.write_if_possible(store, partial(_as_checked, urls))
 
     installed = {(record.format, record.id): record for record in store.records()}
     packages = []
@@ -60,7 +60,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
 
 def _as_checked(urls: set[str], layout: Layout) -> WriteFile:
     listed = SourceList(layout)
-    return listed.replaced_by(
+    return listed.plan_write(
         [each.checked_now() if each.url in urls else each for each in listed.sources]
     )
 

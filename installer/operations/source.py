@@ -7,10 +7,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from geopkg.registry.index_list import INDEX, IndexList, IndexSource
-from geopkg.registry.package_sources import GIT, RELAY, PackageSource, SourceList
+from geopkg.registry.index_list import INDEX_SOURCE_TYPE, IndexList, MirrorEntry
+from geopkg.registry.package_sources import (
+    GIT_SOURCE_TYPE,
+    RELAY_SOURCE_TYPE,
+    PackageSource,
+    SourceList,
+)
 from geopkg.registry.store import Store
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..acquire import acquirer as acquiring
 from ..acquire import recognising
@@ -36,12 +41,12 @@ if TYPE_CHECKING:
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
     npub = npub if npub is None else checked_npub(npub)
     if is_relay_url(url) and npub is None:
-        return _add_to_hosts_list(RELAY, checked_relay_url(url), name, settings)
+        return _add_to_hosts_list(RELAY_SOURCE_TYPE, checked_relay_url(url), name, settings)
 
     with acquiring.Acquirer(settings) as acquirer:
         location = recognising.index_at(url, npub, acquirer)
         if location is None:
-            result = _add_to_hosts_list(GIT, _repository(url), name, settings)
+            result = _add_to_hosts_list(GIT_SOURCE_TYPE, _repository(url), name, settings)
         else:
             npub, head = recognising.introduced(acquirer.indexes, location, npub)
             result = _add_index(without_secrets(location), name, npub, head, settings)
@@ -49,15 +54,15 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         hosts, indexes = SourceList(view.layout), IndexList.read(view.layout)
         staying = [each for each in hosts.sources if not _goes_by(each, name)]
         if staying != hosts.sources:
-            plan.changes.append(hosts.replaced_by(staying))
+            plan.changes.append(hosts.plan_write(staying))
         left = [each for each in indexes.sources if not _goes_by(each.as_source(), name)]
         if left != indexes.sources:
-            plan.changes.append(indexes.with_sources(left).saved(view.layout))
+            plan.changes.append(indexes.with_sources(left).plan_write(view.layout))
         if plan.changes or missing_ok:
             return plan
         message = f"{quoted(name)} is not among the sources"
@@ -84,13 +89,13 @@ def _repository(url: str) -> str:
 
 
 def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         listed = SourceList(view.layout)
         if existing := next((each for each in listed.sources if _is_at(each, url)), None):
             return _already_listed(existing.name, name)
         new = PackageSource.new(type, without_secrets(url), name or short_name(url))
         _check_name(new.name, _every_source(view))
-        return Plan([listed.replaced_by([*listed.sources, new])])
+        return Plan([listed.plan_write([*listed.sources, new])])
 
     return _change_sources(make_plan, settings)
 
@@ -98,18 +103,18 @@ def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings
 def _add_index(
     url: str, name: str | None, npub: str, head: Head | None, settings: Settings
 ) -> Result:
-    def make_plan(view: View) -> Plan:
+    def make_plan(view: StoreView) -> Plan:
         hosts, listed = SourceList(view.layout), IndexList.read(view.layout)
-        if existing := listed.at(url):
+        if existing := listed.find_mirror(url):
             return _already_listed(existing.name, name)
         # It may have been taken for a repository, at a time when it could not be asked.
         staying = [each for each in hosts.sources if not _is_at(each, url)]
-        new = IndexSource.new(url, name or short_name(url), npub)
+        new = MirrorEntry.new(url, name or short_name(url), npub)
         _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
         listed = listed.with_sources([*listed.sources, new])
-        plan = Plan([(known.with_head(listed, head) if head else listed).saved(view.layout)])
+        plan = Plan([(known.with_head(listed, head) if head else listed).plan_write(view.layout)])
         if staying != hosts.sources:
-            plan.changes.append(hosts.replaced_by(staying))
+            plan.changes.append(hosts.plan_write(staying))
         return plan
 
     return _change_sources(make_plan, settings)
@@ -131,7 +136,7 @@ def _check_name(name: str, others: list[PackageSource]) -> None:
         raise refusal(ExitCode.CONFLICT, "source-name-taken", message, hint)
 
 
-def _change_sources(make_plan: Callable[[View], Plan], settings: Settings) -> Result:
+def _change_sources(make_plan: Callable[[StoreView], Plan], settings: Settings) -> Result:
     store = settings.store_to_change()
     return _with_sources(carry_out(store, make_plan, settings), store)
 
@@ -140,7 +145,9 @@ def _goes_by(source: PackageSource, name: str) -> bool:
     if name in (source.name, source.fields.get("npub")) or _is_at(source, name):
         return True
     with suppress(GeopkgError):
-        return source.type == INDEX and _is_at(source, mirrors.location_of(name) or name)
+        return source.type == INDEX_SOURCE_TYPE and _is_at(
+            source, mirrors.location_of(name) or name
+        )
     return False
 
 
@@ -149,13 +156,13 @@ def _is_at(source: PackageSource, url: str) -> bool:
     return is_spelt_so or same_source(source.url, url)
 
 
-def _every_source(view: View) -> list[PackageSource]:
+def _every_source(view: StoreView) -> list[PackageSource]:
     indexes = [each.as_source() for each in IndexList.read(view.layout).sources]
     return [*SourceList(view.layout).sources, *indexes]
 
 
 def _with_sources(result: Result, store: Store) -> Result:
-    sources = store.read(lambda: _every_source(View(store)))
+    sources = store.read(lambda: _every_source(StoreView(store)))
     shown = [
         {**each.fields, "url": redact(each.url), "name": redact(each.name)} for each in sources
     ]

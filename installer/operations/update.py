@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from geopkg.registry.installed import Installed
-from geopkg.registry.view import View
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
@@ -39,7 +39,7 @@ def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
         terms = terms._replace(allow_downgrade=True)
 
     store = settings.store_to_change()
-    chosen = store.read(lambda: installed_named(View(store), options.names))
+    chosen = store.read(lambda: installed_named(StoreView(store), options.names))
     free = [each for each in chosen if not each.is_held]
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(free, acquirer, inquiry)
@@ -52,7 +52,7 @@ def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
 class _Updates:
     def __init__(
         self,
-        chosen: list[Installed],
+        chosen: list[InstalledPackage],
         news: dict[Key, News | GeopkgError],
         terms: Terms,
         can_ask: bool,
@@ -68,7 +68,7 @@ class _Updates:
     def decline(self, question: Question) -> None:
         self._declined.add(question.package)
 
-    def plan(self, view: View) -> Plan:
+    def plan(self, view: StoreView) -> Plan:
         planner = Planner(view, self._can_ask)
         plan = planner.plan
         held_back: list[HeldBack] = []
@@ -86,7 +86,7 @@ class _Updates:
         plan.details["held_back"] = [each._asdict() for each in held_back]
         return planner.finish()
 
-    def _add(self, planner: Planner, installed: Installed) -> list[HeldBack]:
+    def _add(self, planner: Planner, installed: InstalledPackage) -> list[HeldBack]:
         if installed.is_held:
             if self._changes_ref:
                 raise held(installed)
@@ -106,7 +106,7 @@ class _Updates:
         return [HeldBack.by_pin(installed, news.beyond, candidate)] if news.beyond else []
 
 
-def _declined(installed: Installed) -> GeopkgError:
+def _declined(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     message = f"you declined, so {record.id} stays at {record.version}"
     hint = f"{package_command('hold', record.folder_name)} keeps it there without asking again"

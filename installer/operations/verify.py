@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.again import fetch_original
@@ -22,7 +22,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
 
     def look() -> Result:
-        view = View(store)
+        view = StoreView(store)
         audits = [Audit(view, record) for record in named_or_all(view.records(), names)]
         diagnostics = [found for audit in audits for found in audit.problems or unverifiable(audit)]
         if not names:
@@ -40,7 +40,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store_to_change()
-    audits = store.read(lambda: Repair(View(store), names).audits)
+    audits = store.read(lambda: Repair(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_its_source]
 
     with Acquirer(settings) as acquirer:

@@ -14,7 +14,7 @@ from .plan import Plan
 
 def checked_app_file(path: Path) -> Path:
     """Before anything is fetched. An app's folder stands for its app.json."""
-    file = paths.real(path / "app.json" if path.is_dir() else path)
+    file = paths.real_path(path / "app.json" if path.is_dir() else path)
     AppFile(file)
     return file
 

@@ -6,14 +6,14 @@ from functools import cache
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.kept import KeptData
-from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
+from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.package import Package
-from geopkg.registry.records import Record, take_number
+from geopkg.registry.records import Record, reserve_copy_number
 from geopkg.registry.registrations import read_registration
 from geopkg.registry.root import is_same_folder
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..checks.references import folded
@@ -33,12 +33,12 @@ Key = tuple[str, str]
 class Claims:
     """Who has which id and which folder, counting the earlier packages of the same command."""
 
-    def __init__(self, view: View, destinations: Collection[Destination] = ()) -> None:
+    def __init__(self, view: StoreView, destinations: Collection[Destination] = ()) -> None:
         """`destinations` are those of a command that may move packages between folders."""
         self._view = view
         self._spoken_for = set(destinations)
         self._slots = cache(self._slots_in_use)
-        self._names_in = cache(lambda folder: {folded(n): n for n in disk.names_in(folder)})
+        self._names_in = cache(lambda folder: {folded(n): n for n in disk.list_names(folder)})
         self._registered = cache(self._read_registry)
         self._nesting = NestingCheck(view)
         self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
@@ -46,7 +46,7 @@ class Claims:
         self._released: set[Record] = set()
         self._vacated: set[Path] = set()
 
-    def release(self, installed: Installed) -> None:
+    def release(self, installed: InstalledPackage) -> None:
         """The same command removes this package whole."""
         self._released.add(installed.record)
         self._vacated.update(
@@ -67,7 +67,9 @@ class Claims:
         copies = [each for each in by_id.get(target.id, ()) if each not in self._released]
         return copy_to_replace(copies, target, force, self._spoken_for)
 
-    def predecessor(self, candidate: Candidate, folder: Path, terms: Terms) -> Installed | None:
+    def predecessor(
+        self, candidate: Candidate, folder: Path, terms: Terms
+    ) -> InstalledPackage | None:
         """The installed version that this one would replace. Raises if it may not."""
         self._check_within_command(candidate, folder, terms.into)
         record = self.record_for(Destination.of(candidate.package, terms.into), terms.force)
@@ -84,11 +86,13 @@ class Claims:
         """For a new record, if another copy is filed under its folder's name."""
         if package.format == GEOGRAM:
             return None
-        return take_number(package.folder_name, self._slots(package.format))
+        return reserve_copy_number(package.folder_name, self._slots(package.format))
 
     def kept_for(self, package: Package, folder: Path) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
-        kept = [each for each in self._view.kept(package.format).values() if each.id == package.id]
+        kept = [
+            each for each in self._view.kept_data(package.format).values() if each.id == package.id
+        ]
         # Adopting data moves its whole folder, which must not take the user's own package along.
         kept = [each for each in kept if each.folder == folder or not holds_another_package(each)]
         by_id, _ = self._registered(package.format)
@@ -106,7 +110,7 @@ class Claims:
         if package.format == GEOGRAM and self._view.layout.in_profile:
             _check_name_in_profile(package)
 
-        if folder.parent != self._view.layout.shelf(package.format):
+        if folder.parent != self._view.layout.packages_dir(package.format):
             self._nesting.check_not_inside_package(folder, self._released)
         self._nesting.check_and_reserve(folder, package.id)
 
@@ -118,9 +122,9 @@ class Claims:
 
         name = self._names_in(folder.parent).get(folded(folder.name))
         there = [folder.parent / name] if name else []
-        kept = self._view.kept(package.format).get(package.folder_name)
+        kept = self._view.kept_data(package.format).get(package.folder_name)
         if (kept and kept.folder != former) or (former and former.name != folder.name):
-            there += self._view.extension_data(package.format, package.folder_name)
+            there += self._view.find_extension_data(package.format, package.folder_name)
 
         for path in there:
             # Only a folder that is built anew can take the place of one that the command removes.
@@ -165,7 +169,7 @@ class Claims:
 
     def _slots_in_use(self, format: str) -> set[str]:
         records = self._view.registry(format)
-        return {each.slot.casefold() for each in records if each not in self._released}
+        return {each.storage_name.casefold() for each in records if each not in self._released}
 
     def _read_registry(self, format: str) -> tuple[dict[str, list[Record]], dict[str, Record]]:
         by_id: dict[str, list[Record]] = {}
@@ -174,11 +178,11 @@ class Claims:
         return by_id, {folded(each.folder_name): each for each in self._view.registry(format)}
 
 
-def source_warnings(old: Installed | None, candidate: Candidate) -> list[Diagnostic]:
+def source_warnings(old: InstalledPackage | None, candidate: Candidate) -> list[Diagnostic]:
     """A file from a stick takes the place of a repository, which had been bringing updates."""
-    if old is None or candidate.origin.commit or not old.record.text("commit_hash"):
+    if old is None or candidate.origin.commit or not old.record.get_string("commit_hash"):
         return []
-    source = old.record.text("source")
+    source = old.record.get_string("source")
     if same_source(source, candidate.origin.source):
         return []
     message = f"updates of {old.record.id} will no longer come from {source}"
@@ -188,16 +192,16 @@ def source_warnings(old: Installed | None, candidate: Candidate) -> list[Diagnos
 
 def _check_name_in_profile(package: Package) -> None:
     """Refuse a folder name that Geogram would misinterpret. Outside a profile it does no harm."""
-    if harm := HARMFUL_NAMES.get(package.folder_name):
+    if harm := RESERVED_FOLDER_NAMES.get(package.folder_name):
         name = quoted(package.folder_name)
         message = f"the folder name {name} cannot be used in a Geogram profile: {harm}"
         hint = "use a version with another folder name, or ask its author for one"
         raise refusal(ExitCode.INVALID, "folder-name-reserved", message, hint)
 
 
-def _check_same_origin(installed: Installed, candidate: Candidate, folder: Path) -> None:
+def _check_same_origin(installed: InstalledPackage, candidate: Candidate, folder: Path) -> None:
     record, receipt = installed.record, installed.receipt
-    source = record.text("source")
+    source = record.get_string("source")
     # Unless someone has asked for a path, the author may move the package within its source.
     is_tied = receipt and (receipt.origin.path_was_given or candidate.origin.path_was_given)
     paths = [receipt.origin.path] if receipt else []

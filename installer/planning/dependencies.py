@@ -10,7 +10,7 @@ from geopkg.registry.package import Dependency, Package
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
@@ -53,7 +53,7 @@ class Providers:
                 yield warning("dependency-unmet", message, "install it too, unless the host has it")
 
 
-def unmet_in_store(view: View, arriving: Sequence[Receipt]) -> list[Diagnostic]:
+def unmet_in_store(view: StoreView, arriving: Sequence[Receipt]) -> list[Diagnostic]:
     """What the arriving packages lack, and what they break for those already there."""
     formats = {each.package.format for each in arriving if each.package.provides}
     placed = {each.record.key: Placed.of(each) for each in (*_receipts(view, formats), *arriving)}
@@ -70,7 +70,7 @@ def unmet_in_store(view: View, arriving: Sequence[Receipt]) -> list[Diagnostic]:
 
 
 def check_not_needed(
-    view: View, leaving: Collection[Record], arriving: Sequence[Placed] = ()
+    view: StoreView, leaving: Collection[Record], arriving: Sequence[Placed] = ()
 ) -> None:
     """What is `arriving` takes the place of all that has its id."""
     installed = list(map(Placed.of, _receipts(view, {record.format for record in leaving})))
@@ -95,10 +95,12 @@ def check_not_needed(
                 raise refusal(ExitCode.CONFLICT, "still-needed", message, hint)
 
 
-def _receipts(view: View, formats: Iterable[str]) -> list[Receipt]:
+def _receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
     # Only bundles have dependencies, and reading a thousand other receipts would be slow.
     records = [each for format in formats for each in view.registry(format)]
-    bundles = [view.installed(record) for record in records if record.text("kind") == "bundle"]
+    bundles = [
+        view.installed(record) for record in records if record.get_string("kind") == "bundle"
+    ]
     return [installed.receipt for installed in bundles if installed.receipt]
 
 
@@ -113,4 +115,8 @@ def _satisfies(provider: Package, needed: Dependency) -> bool:
 
 def _is_beside(into: str, needed: Dependency) -> bool:
     """A host's own folder may have bundles that geopkg did not put there."""
-    return bool(into) and is_plain_name(needed.name) and os.path.isdir(paths.of(into) / needed.name)
+    return (
+        bool(into)
+        and is_plain_name(needed.name)
+        and os.path.isdir(paths.long_path(into) / needed.name)
+    )

@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
 from ..inventory.descriptions import hook_summaries
 from .direction import is_downgrade
 
 
-def differences(old: Installed, candidate: Candidate) -> dict[str, Any]:
+def differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
     package = candidate.package
     before = old.receipt.package if old.receipt else None
-    held = before.permission_names if before else old.record.granted
+    held = before.permission_names if before else old.record.granted_permissions
     hooks_before, hooks = hook_summaries(before) if before else [], hook_summaries(package)
     return {
         "previous_version": old.record.version,
-        "previous_commit": old.record.text("commit_hash"),
+        "previous_commit": old.record.get_string("commit_hash"),
         "previous_ref": old.receipt.origin.ref if old.receipt else None,
         "downgrade": is_downgrade(old, candidate),
         "permissions_added": [name for name in package.permission_names if name not in held],

@@ -1,6 +1,6 @@
 """Whether a package may leave the version that it is at: not if it is held, nor downwards."""
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, package_command, warning
@@ -12,7 +12,7 @@ from ..sources.source import same_source
 from ..versions import is_lower
 
 
-def is_downgrade(old: Installed, candidate: Candidate) -> bool:
+def is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
     """By the manifests or, where their author does not count in them, by tags or history."""
     by_manifest = is_lower(candidate.package.version, old.record.version)
     if by_manifest is not None or old.receipt is None:
@@ -23,12 +23,12 @@ def is_downgrade(old: Installed, candidate: Candidate) -> bool:
     return bool(new and before and new < before) or candidate.is_from_the_past
 
 
-def falls_back(old: Installed, candidate: Candidate) -> bool:
+def falls_back(old: InstalledPackage, candidate: Candidate) -> bool:
     """Whether the question that was asked at install now has a lower answer."""
     return is_open(candidate.origin.ref, candidate.origin.tag) and is_downgrade(old, candidate)
 
 
-def check_direction(old: Installed, candidate: Candidate, terms: Terms) -> None:
+def check_direction(old: InstalledPackage, candidate: Candidate, terms: Terms) -> None:
     if old.is_held:
         raise held(old)
     if terms.allow_downgrade or terms.force or not is_downgrade(old, candidate):
@@ -41,7 +41,7 @@ def check_direction(old: Installed, candidate: Candidate, terms: Terms) -> None:
         )
 
 
-def held(installed: Installed) -> GeopkgError:
+def held(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     hint = f"{package_command('unhold', record.folder_name)} lets it change"
     return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
@@ -68,12 +68,12 @@ def _downgrade(name: str, version: str, candidate: Candidate) -> str:
     return f"{name} is at {version}, and its source offers {offered}: that is a downgrade"
 
 
-def _is_asked_for(old: Installed, candidate: Candidate) -> bool:
+def _is_asked_for(old: InstalledPackage, candidate: Candidate) -> bool:
     """The user has named the version: by a ref, by dropping one, or as the files on their disk."""
     origin = candidate.origin
     if origin.ref is not None or origin.sha256 is not None:
         return True
-    if not same_source(old.record.text("source"), origin.source):
+    if not same_source(old.record.get_string("source"), origin.source):
         return False
     is_on_disk = not (origin.commit or origin.tag) and "://" not in origin.source
     return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
 from ..sources.git.releases import Release
@@ -23,7 +23,9 @@ class HeldBack(NamedTuple):
     available_tag: str | None = None
 
     @classmethod
-    def of(cls, installed: Installed, reason: Reason, offer: Candidate | None = None) -> HeldBack:
+    def of(
+        cls, installed: InstalledPackage, reason: Reason, offer: Candidate | None = None
+    ) -> HeldBack:
         record = installed.record
         ref = installed.receipt.origin.ref if installed.receipt else None
         available = (offer.package.version, offer.origin.tag) if offer else (None, None)
@@ -32,7 +34,9 @@ class HeldBack(NamedTuple):
         )
 
     @classmethod
-    def by_pin(cls, installed: Installed, beyond: Release, taken: Candidate | None) -> HeldBack:
+    def by_pin(
+        cls, installed: InstalledPackage, beyond: Release, taken: Candidate | None
+    ) -> HeldBack:
         entry = cls.of(installed, "pin")
         entry = entry._replace(available_version=beyond.version.text, available_tag=beyond.tag)
         return entry._replace(ref=taken.origin.ref) if taken else entry

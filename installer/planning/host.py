@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, about, listed, warning
 
 
-def host_warnings(view: View, arriving: Sequence[Receipt]) -> Iterator[Diagnostic]:
+def host_warnings(view: StoreView, arriving: Sequence[Receipt]) -> Iterator[Diagnostic]:
     root = view.store.root
     if root.profile is not None:
         for receipt in arriving:
             yield from about(receipt.package.id, _runs_on_this_machine(receipt.package))
 
-    folders = [view.folder_of(each.record) for each in arriving if not each.record.into]
-    if folders and root.lacks_profile:
+    folders = [view.package_folder(each.record) for each in arriving if not each.record.into]
+    if folders and root.profile_not_found:
         message = f"no Geogram profile was found, so this goes to {listed(folders, 3)}"
         hint = "for Geogram to load packages, pass --root with the folder that has its config.json"
         yield warning("profile-not-found", message, hint)

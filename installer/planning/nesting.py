@@ -10,7 +10,7 @@ from pathlib import Path
 
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.geogram.spec import CORE_APPS
@@ -21,9 +21,9 @@ from ..settings import Settings
 class NestingCheck:
     """Checks the folders of one command against the installed packages and against each other."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: StoreView) -> None:
         self._view = view
-        self._view_of = cache(lambda root: View(Settings(root).store()))
+        self._view_of = cache(lambda root: StoreView(Settings(root).store()))
         self._folders_in = cache(package_folders)
         self._planned: dict[Path, str] = {}
         """The id of the package that is planned for each folder."""
@@ -35,23 +35,23 @@ class NestingCheck:
 
         `removed` has the packages that the same command removes.
         """
-        parent = paths.real(folder.parent)
+        parent = paths.real_path(folder.parent)
         above = [parent, *parent.parents]
         own_root = self._view.layout.root
         other_roots = [root for root in roots_above(folder.parent) if root != own_root]
         for view in (self._view, *map(self._view_of, other_roots)):
-            if paths.real(view.layout.state) in above:
-                raise _nested(folder, view.layout.state, "geopkg's own folder")
+            if paths.real_path(view.layout.state_dir) in above:
+                raise _nested(folder, view.layout.state_dir, "geopkg's own folder")
             for location in above:
                 record = self._folders_in(view).get(location)
                 if record is not None and record not in removed:
                     raise _nested(folder, location, f"the folder of {record.id}")
-            if data := _extension_data_among(above, paths.real(view.layout.root)):
+            if data := _extension_data_among(above, paths.real_path(view.layout.root)):
                 raise _nested(folder, data, "an extension's data folder")
 
     def check_and_reserve(self, folder: Path, package_id: str) -> None:
         """Reserve a folder. Raises GeopkgError if it is inside or around a reserved one."""
-        location = paths.real(folder)
+        location = paths.real_path(folder)
         for parent in location.parents:
             if parent in self._planned:
                 raise _nested(folder, parent, f"the folder of {self._planned[parent]}")
@@ -61,15 +61,17 @@ class NestingCheck:
         self._planned_below |= dict.fromkeys(location.parents, folder)
 
 
-def check_holds_no_package(view: View, folder: Path, removed: Container[Record] = ()) -> None:
+def check_holds_no_package(view: StoreView, folder: Path, removed: Container[Record] = ()) -> None:
     """Raise GeopkgError if a package is installed inside `folder`.
 
     Call this before setting a folder aside, or reusing a folder of kept data. Either may hold a
     package: earlier versions allowed nesting, and `--into` can name a folder of kept data.
     """
-    location = paths.real(folder.parent) / folder.name
+    location = paths.real_path(folder.parent) / folder.name
     for record in view.records():
-        is_inside = record.into and paths.real(view.folder_of(record)).is_relative_to(location)
+        is_inside = record.into and paths.real_path(view.package_folder(record)).is_relative_to(
+            location
+        )
         if is_inside and record not in removed:
             message = f"{record.id} is installed inside another package's folder, at {folder}"
             hint = "move it out with `geopkg install SOURCE --into DIR --force`"

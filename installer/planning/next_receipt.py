@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from geopkg.registry.changes import Amend
-from geopkg.registry.host_files import timestamp
-from geopkg.registry.installed import Installed
+from geopkg.registry.changes import UpdateRecord
+from geopkg.registry.host_files import utc_timestamp
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
-from geopkg.registry.registrations import registration_changes
-from geopkg.registry.view import View
+from geopkg.registry.registrations import plan_registration_changes
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..redaction import without_secrets
@@ -19,49 +19,55 @@ from ..sources.source import same_source
 from .consent import is_authors_edit, withheld
 
 
-def pinned_key(old: Installed | None) -> str | None:
+def pinned_key(old: InstalledPackage | None) -> str | None:
     if old is None:
         return None
     return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
 
 
-def known_permissions(old: Installed | None, package: Package) -> list[str]:
+def known_permissions(old: InstalledPackage | None, package: Package) -> list[str]:
     """Those that the user has already decided on, one way or the other."""
     if old is None:
         return []
     if old.receipt is not None:
         return [*old.receipt.package.permission_names, *old.receipt.revoked]
-    return package.permission_names if old.record.version == package.version else old.record.granted
+    return (
+        package.permission_names
+        if old.record.version == package.version
+        else old.record.granted_permissions
+    )
 
 
-def new_permissions(old: Installed | None, package: Package, terms: Terms) -> list[Permission]:
+def new_permissions(
+    old: InstalledPackage | None, package: Package, terms: Terms
+) -> list[Permission]:
     known = [*known_permissions(old, package), *withheld(package, terms)]
     return [permission for permission in package.permissions if permission.name not in known]
 
 
-def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> Receipt:
+def next_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Terms) -> Receipt:
     package, origin = candidate.package, candidate.origin
     before = old.record if old else Record(package.format, {})
     is_same = is_same_content(candidate, old)
     names_account = without_secrets(origin.source) != origin.source
-    if is_same and not names_account and same_source(before.text("source"), origin.source):
-        origin = replace(origin, source=before.text("source"))  # another spelling is no news
+    if is_same and not names_account and same_source(before.get_string("source"), origin.source):
+        origin = replace(origin, source=before.get_string("source"))  # another spelling is no news
     if old and old.receipt and not origin.tag and old.receipt.origin == origin:
         origin = replace(origin, tag=old.receipt.origin.tag)  # a lock file does not know it
 
     # The host revokes by editing the record, so the record is what counts.
-    revoked = set(known_permissions(old, package)).difference(before.granted)
+    revoked = set(known_permissions(old, package)).difference(before.granted_permissions)
     revoked.update(withheld(package, terms))
-    now = timestamp()
-    is_updated = not is_same or before.text("commit_hash") != origin.commit
-    record = before.changed(
+    now = utc_timestamp()
+    is_updated = not is_same or before.get_string("commit_hash") != origin.commit
+    record = before.with_fields(
         id=package.id,
         folder_name=package.folder_name,
         kind=package.kind,
         name=package.name,
         version=package.version,
-        installed_at=before.text("installed_at") or now,
-        updated_at=now if is_updated else before.text("updated_at") or now,
+        installed_at=before.get_string("installed_at") or now,
+        updated_at=now if is_updated else before.get_string("updated_at") or now,
         source=origin.source,
         commit_hash=origin.commit,
         author_npub=package.npub or None,
@@ -72,7 +78,7 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
         held=None,
     )
     if before.into and not record.into:
-        record = record.changed(store=None)
+        record = record.with_fields(store=None)
     is_trial = is_authors_edit(candidate, pinned_key(old)) and not terms.allow_new_key
     keeps_pin = is_same or is_trial
     return Receipt(
@@ -88,11 +94,11 @@ def next_receipt(candidate: Candidate, old: Installed | None, terms: Terms) -> R
     )
 
 
-def is_same_content(candidate: Candidate, old: Installed | None) -> bool:
+def is_same_content(candidate: Candidate, old: InstalledPackage | None) -> bool:
     return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
 
 
-def is_news(view: View, old: Installed, change: Amend) -> bool:
+def is_news(view: StoreView, old: InstalledPackage, change: UpdateRecord) -> bool:
     """Whether anything in the store disagrees with the change yet."""
     # What the host has changed in the record reaches the receipt with the next real change.
     return bool(
@@ -100,16 +106,16 @@ def is_news(view: View, old: Installed, change: Amend) -> bool:
         or _own_part(change.receipt) != _own_part(old.receipt)
         or change.disabled_in != old.disabled_in
         or _revoked(change.record, change.receipt) != _revoked(old.record, old.receipt)
-        or registration_changes(view.layout, change, view.registrations(old.record))
+        or plan_registration_changes(view.layout, change, view.registrations(old.record))
     )
 
 
 def _comparable(record: Record) -> dict[str, Any]:
-    return {**record.fields, "permissions_granted": sorted(record.granted)}
+    return {**record.fields, "permissions_granted": sorted(record.granted_permissions)}
 
 
 def _revoked(record: Record, receipt: Receipt | None) -> set[str]:
-    return receipt.not_granted(record) if receipt else set()
+    return receipt.withheld_permissions(record) if receipt else set()
 
 
 def _own_part(receipt: Receipt | None) -> object:

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from geopkg.registry.changes import Amend, Change, Place
-from geopkg.registry.installed import Installed
+from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, listed, warning
@@ -38,7 +38,7 @@ from .user_files import placement_details, set_aside_warnings, with_handover
 
 class Planner:
     def __init__(
-        self, view: View, can_ask: bool, destinations: Collection[Destination] = ()
+        self, view: StoreView, can_ask: bool, destinations: Collection[Destination] = ()
     ) -> None:
         self.plan = Plan()
         self.claims = Claims(view, destinations)
@@ -63,7 +63,7 @@ class Planner:
             receipt = next_receipt(candidate, old, terms)
             if old is None and (number := self.claims.number_for(candidate.package)):
                 receipt = replace(receipt, fields={**receipt.fields, "copy": number})
-            place = Place(receipt, candidate.files, replaces=old, adopts=kept)
+            place = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._change_for(place, folder, terms.carry_extras)
             self._add(candidate, place, action, change)
 
@@ -77,9 +77,11 @@ class Planner:
         if terms.into and package.format == GEOGRAM:
             message = "Geogram loads packages only from installed/, so they take no `into`"
             raise usage_error(message, "choose the profile with --root or --profile")
-        return (terms.into or self._view.layout.shelf(package.format)) / package.folder_name
+        return (terms.into or self._view.layout.packages_dir(package.format)) / package.folder_name
 
-    def _check_terms(self, candidate: Candidate, old: Installed | None, terms: Terms) -> None:
+    def _check_terms(
+        self, candidate: Candidate, old: InstalledPackage | None, terms: Terms
+    ) -> None:
         package = candidate.package
         wanted = new_permissions(old, package, terms)
         check_spelling(package, terms)
@@ -107,10 +109,10 @@ class Planner:
             raise consent_missing(package, wanted, terms)
 
     def _change_for(
-        self, place: Place, folder: Path, carry_extras: bool
+        self, place: InstallPackage, folder: Path, carry_extras: bool
     ) -> tuple[str, Change | None]:
         old, receipt = place.replaces, place.receipt
-        amend = Amend(receipt.record, receipt, receipt.disabled_in)
+        amend = UpdateRecord(receipt.record, receipt, receipt.disabled_in)
         if old is None:
             action = "installed"
         elif old.receipt is None or old.receipt.files != receipt.files:
@@ -118,7 +120,7 @@ class Planner:
         elif old.folder != folder:
             # The previous version is kept under the folder's name, and would be left behind.
             action, place = "moved", replace(place, keep_previous=old.folder.name != folder.name)
-        elif old.drift.is_broken or (old.drift.extra and not carry_extras):
+        elif old.drift.is_broken or (old.drift.extra_files and not carry_extras):
             action = "repaired"
         elif is_news(self._view, old, amend):
             is_newer = old.receipt.origin.commit != receipt.origin.commit
@@ -127,7 +129,9 @@ class Planner:
             return "unchanged", None
         return action, with_handover(place, self._view, carry_extras)
 
-    def _add(self, candidate: Candidate, place: Place, action: str, change: Change | None) -> None:
+    def _add(
+        self, candidate: Candidate, place: InstallPackage, action: str, change: Change | None
+    ) -> None:
         package, receipt = candidate.package, place.receipt
         details = manifest_details(package) | {
             "ref": receipt.origin.ref,
@@ -138,20 +142,20 @@ class Planner:
         # The same files ask for other permissions on another platform.
         if place.replaces is not None and action in ("updated", "reconfigured"):
             details |= differences(place.replaces, candidate)
-        if isinstance(change, Place):
+        if isinstance(change, InstallPackage):
             details |= placement_details(change, self._view)
         self.plan.packages.append(of_record(receipt.record, action, **details))
 
         if change is not None:
             self.plan.changes.append(change)
             self.plan.diagnostics.extend(source_warnings(place.replaces, candidate))
-        if isinstance(change, Place):
+        if isinstance(change, InstallPackage):
             self._arriving.append(receipt)
             self.plan.diagnostics.extend(
-                [*candidate.warnings, *set_aside_warnings(package.id, change.handover)]
+                [*candidate.warnings, *set_aside_warnings(package.id, change.old_folder)]
             )
 
-    def _is_new_key(self, package: Package, old: Installed | None) -> bool:
+    def _is_new_key(self, package: Package, old: InstalledPackage | None) -> bool:
         """Anyone can make a key, so a valid signature by a stranger's proves little."""
         return package.signer not in (None, pinned_key(old)) and package.signer not in self._signers
 
@@ -168,7 +172,7 @@ def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
 
 
 def plan_install(
-    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: View
+    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: StoreView
 ) -> Plan:
     """The candidates go in all together or not at all. Their broken siblings are reported."""
     planner = Planner(view, can_ask)

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from geopkg.registry.changes import Handover, Remove
-from geopkg.registry.installed import Installed
-from geopkg.registry.layout import GEOGRAM, HARMFUL_NAMES
-from geopkg.registry.view import View
+from geopkg.registry.changes import OldFolderPlan, RemovePackage
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, about, warning
 from ..inventory.descriptions import of_record
@@ -14,15 +14,15 @@ from .plan import Plan
 from .user_files import handover_of, refuse_mounts, set_aside_details, set_aside_warnings
 
 
-def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -> bool:
+def add_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_data: bool) -> bool:
     """Returns whether the package's place stays taken."""
     record, folder = installed.record, installed.folder
-    data = view.user_files(installed)
-    is_ours = installed.belongs_to is None
-    keeps = is_ours and keep_data and bool(data or view.mounts.within(folder))
+    data = view.find_user_files(installed)
+    is_ours = installed.other_store is None
+    keeps = is_ours and keep_data and bool(data or view.mounts.find_mount_points(folder))
     keep_in = _place_to_keep(view, installed) if keeps else None
     if keep_in is None:
-        refuse_mounts(view, view.extension_data(*record.key))
+        refuse_mounts(view, view.find_extension_data(*record.key))
 
     handover = None
     if is_ours and not folder.is_symlink():
@@ -34,24 +34,24 @@ def add_removal(plan: Plan, view: View, installed: Installed, keep_data: bool) -
 
     shown = [str(_renamed(path, folder, keep_in or folder)) for path in data]
     fate = {"data_kept": shown if keeps else [], "data_deleted": [] if keeps else shown}
-    plan.changes.append(Remove(installed, handover, keep_in))
+    plan.changes.append(RemovePackage(installed, handover, keep_in))
     plan.packages.append(of_record(record, "removed", **fate, **set_aside_details(handover)))
     return keeps or not is_ours
 
 
-def _handover(view: View, installed: Installed, keeps: bool) -> Handover:
+def _handover(view: StoreView, installed: InstalledPackage, keeps: bool) -> OldFolderPlan:
     held = installed.contents
     if not keeps:
         refuse_mounts(view, [installed.folder])
     return handover_of(view, held, [*held.data, *held.added] if keeps else [], held.changed)
 
 
-def _place_to_keep(view: View, installed: Installed) -> Path:
+def _place_to_keep(view: StoreView, installed: InstalledPackage) -> Path:
     """The package's own folder, unless its very name does harm."""
     record, folder = installed.record, installed.folder
-    if record.format != GEOGRAM or folder.name not in HARMFUL_NAMES:
+    if record.format != GEOGRAM or folder.name not in RESERVED_FOLDER_NAMES:
         return folder
-    refuse_mounts(view, [folder, *view.extension_data(*record.key)])
+    refuse_mounts(view, [folder, *view.find_extension_data(*record.key)])
     return folder.with_name(f"_kept-{folder.name}")
 
 
@@ -62,11 +62,11 @@ def _renamed(path: Path, folder: Path, new_folder: Path) -> Path:
     return path.with_name(new_folder.name)
 
 
-def _left_whole(installed: Installed) -> Diagnostic:
+def _left_whole(installed: InstalledPackage) -> Diagnostic:
     """Behind a link may be someone's working copy."""
     folder = installed.folder
-    if installed.belongs_to is not None:
-        message = f"{folder} is left, since it belongs to the store in {installed.belongs_to}"
+    if installed.other_store is not None:
+        message = f"{folder} is left, since it belongs to the store in {installed.other_store}"
         return warning("folder-left", message, "remove the package there to delete it")
     message = f"{folder} is a link to {os.readlink(folder)}, where nothing is deleted"
     return warning("folder-left", message, "delete that folder yourself, if you want to")

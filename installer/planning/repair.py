@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from geopkg.registry.changes import Amend, Change, Place, SetAside, WriteFile
+from geopkg.registry.changes import Change, InstallPackage, SetAsideFile, UpdateRecord, WriteFile
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.host_files import DAMAGED, timestamp
-from geopkg.registry.installed import Installed
+from geopkg.registry.host_files import STORE_DAMAGED, utc_timestamp
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.records import Registry
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..diagnostics import warning
@@ -33,7 +33,7 @@ Originals = dict[tuple[str, str], Candidate | GeopkgError]
 
 
 class Repair:
-    def __init__(self, view: View, names: Sequence[str]) -> None:
+    def __init__(self, view: StoreView, names: Sequence[str]) -> None:
         self._view = view
         self._is_whole_store = not names
         self._plan = Plan()
@@ -54,16 +54,16 @@ class Repair:
 
     def _recover_records(self, format: str) -> None:
         """Put lost records back into the view, so that they are audited like any other."""
-        view, file = self._view, self._view.layout.registry(format)
+        view, file = self._view, self._view.layout.registry_file(format)
         is_damaged = False
         try:
             view.registry(format)
         except RegistryError as fault:
-            if fault.code != DAMAGED:
+            if fault.code != STORE_DAMAGED:
                 raise
             is_damaged = True
             view.registries[format] = Registry(format)
-            copy = file.with_name(f"{file.name}.damaged-{timestamp().replace(':', '')}")
+            copy = file.with_name(f"{file.name}.damaged-{utc_timestamp().replace(':', '')}")
             self._plan.changes.append(WriteFile(copy, file.read_bytes()))
             message = f"{fault.message}; it is rebuilt from the receipts"
             hint = f"the damaged file is kept as {copy.name}"
@@ -71,7 +71,7 @@ class Repair:
 
         if is_damaged or self._is_whole_store:
             lost = lost_records(view, format, need_folder=not is_damaged)
-            view.registries[format] = view.registry(format).plus(lost)
+            view.registries[format] = view.registry(format).with_added(lost)
             self._recovered.update(record.key for record in lost)
             if lost or is_damaged:
                 self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
@@ -84,19 +84,19 @@ class Repair:
             return of_audit(audit, "repaired" if is_recovered else "intact")
 
         record, receipt = corrected_record(installed), installed.receipt
-        change: Change = Amend(record, receipt, installed.disabled_in)
+        change: Change = UpdateRecord(record, receipt, installed.disabled_in)
         if audit.needs_its_source:
             original = originals.get(record.key)
             if not isinstance(original, Candidate):
                 raise original or invalid(*audit.problems)
             change = self._restoration(installed, original)
-        elif receipt is not None and installed.drift.extra:
+        elif receipt is not None and installed.drift.extra_files:
             change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
         self._plan.changes.append(change)
-        handover = change.handover if isinstance(change, Place) else None
+        handover = change.old_folder if isinstance(change, InstallPackage) else None
         return of_audit(audit, "repaired", **set_aside_details(handover))
 
-    def _restoration(self, installed: Installed, original: Candidate) -> Place:
+    def _restoration(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
         if installed.receipt is None:
             receipt = next_receipt(original, installed, Terms(into=installed.into))
         elif installed.receipt.files == original.digests:
@@ -106,15 +106,15 @@ class Repair:
             message = f"another command changed {installed.record.id} while it was being fetched"
             raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
 
-        place = Place(receipt, original.files, replaces=installed)
+        place = InstallPackage(receipt, original.files, replaces=installed)
         place = with_handover(place, self._view, carry_extras=False)
-        self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, place.handover))
+        self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, place.old_folder))
         return place
 
     def _tidy(self) -> None:
         for file in orphaned_registrations(self._view):
-            shelter = self._view.layout.new_shelter(file.parent.name) / file.name
-            self._plan.changes.append(SetAside(file, shelter))
+            shelter = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
+            self._plan.changes.append(SetAsideFile(file, shelter))
             message = "a registration of an extension that is not installed is set aside"
             found = warning("files-set-aside", message, f"look for it at {shelter}", str(file))
             self._plan.diagnostics.append(found)

@@ -11,7 +11,7 @@ from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, error
@@ -50,7 +50,7 @@ def _terms_of(entry: Entry, terms: Terms) -> Terms:
 
 
 def plan_sync(
-    project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: View
+    project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: StoreView
 ) -> Plan:
     arriving = [
         Placed(candidate.package, str(entry.into or ""))
@@ -72,7 +72,7 @@ def plan_sync(
 
     lock = project.lock_of(candidates)
     if lock != project.lock:
-        file = paths.real(project.lock_file)
+        file = paths.real_path(project.lock_file)
         planner.plan.changes.append(WriteFile(file, encode_lock(lock)))
     return planner.finish()
 
@@ -96,7 +96,7 @@ class Survey:
     def __init__(self, store: Store, project: Project, terms: Terms, prune: bool) -> None:
         self.packages: list[PackageResult] = []
         self.diagnostics: list[Diagnostic] = []
-        self._view = view = View(store)
+        self._view = view = StoreView(store)
         self._terms = terms
         self._unlisted = dict.fromkeys(view.records())
 
@@ -171,7 +171,7 @@ class Survey:
     def _by_source(self) -> dict[str, list[Record]]:
         found = defaultdict(list)
         for record in self._view.records():
-            found[identity_of(record.text("source"))].append(record)
+            found[identity_of(record.get_string("source"))].append(record)
         return found
 
     def _report(self, package: str, message: str) -> None:

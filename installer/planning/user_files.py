@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from geopkg.registry import disk
-from geopkg.registry.changes import Handover, Place
-from geopkg.registry.contents import Contents, folders_of, survey
-from geopkg.registry.mounts import in_the_way
+from geopkg.registry.changes import InstallPackage, OldFolderPlan
+from geopkg.registry.contents import FolderContents, parent_folders, scan_folder
+from geopkg.registry.mounts import mount_point_error
 from geopkg.registry.systems import paths
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ..checks.references import folded
 from ..diagnostics import Diagnostic, about, listed, warning
@@ -20,14 +20,14 @@ from ..inventory.lookup import manifest_name
 from .nesting import check_holds_no_package
 
 
-def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
+def with_handover(place: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
     """Added files move along, if there is room for them. All else is set aside, never lost."""
     receipt, old = place.receipt, place.replaces
     holder = old or place.adopts
     if holder is None:
         return place
-    if old is not None and old.belongs_to is not None:
-        message = f"{old.folder} belongs to the store in {old.belongs_to}, of which this is a copy"
+    if old is not None and old.other_store is not None:
+        message = f"{old.folder} belongs to the store in {old.other_store}, of which this is a copy"
         hint = "remove the package here, which leaves that folder, and install it into another"
         raise refusal(ExitCode.CONFLICT, "store-copied", message, hint)
 
@@ -35,27 +35,27 @@ def with_handover(place: Place, view: View, carry_extras: bool) -> Place:
         held = old.contents
     else:
         # Nothing says which files were installed, so only those equal to the new ones are spare.
-        held = survey(holder.folder, receipt.package.format, receipt.owned_files)
+        held = scan_folder(holder.folder, receipt.package.format, receipt.owned_files)
         carry_extras = carry_extras and old is None
-    folder = view.folder_of(receipt.record)
+    folder = view.package_folder(receipt.record)
     if held.folder.is_symlink():
         _check_link(place, held, folder)
     elif held.folder != folder:
         refuse_mounts(view, [held.folder])
     if held.folder.name != folder.name:
-        refuse_mounts(view, view.extension_data(*place.former_key))
+        refuse_mounts(view, view.find_extension_data(*place.old_key))
 
-    wanted = [path for path in held.added if carry_extras or not held.files_at(path)]
+    wanted = [path for path in held.added if carry_extras or not held.list_files_at(path)]
     carry, set_aside = list(held.data), [*held.changed, *set(held.added).difference(wanted)]
     for path, has_room in _Room(receipt.files).for_each(held.folder, wanted):
         (carry if has_room else set_aside).append(path)
-    return replace(place, handover=handover_of(view, held, carry, set_aside))
+    return replace(place, old_folder=handover_of(view, held, carry, set_aside))
 
 
 def handover_of(
-    view: View, held: Contents, carry: Collection[str], set_aside: Collection[str]
-) -> Handover:
-    real = paths.real(held.folder)
+    view: StoreView, held: FolderContents, carry: Collection[str], set_aside: Collection[str]
+) -> OldFolderPlan:
+    real = paths.real_path(held.folder)
     if real.exists() and not real.is_dir():
         message = f"{held.folder} is a file, where the package's folder was"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "move it away")
@@ -64,46 +64,46 @@ def handover_of(
         if disk.is_real_folder(held.folder / path):
             check_holds_no_package(view, held.folder / path)
 
-    mount_points = view.mounts.within(real)
+    mount_points = view.mounts.find_mount_points(real)
     for point in mount_points:
         if point != real and point.relative_to(real).parts[0] not in carry:
             raise _mount_refusal(point)
-    return Handover(
+    return OldFolderPlan(
         held,
-        carry=tuple(carry),
+        carry_over=tuple(carry),
         set_aside=tuple(sorted(set_aside)),
-        shelter=view.layout.new_shelter(held.folder.name) if set_aside else None,
+        set_aside_dir=view.layout.new_set_aside_dir(held.folder.name) if set_aside else None,
         in_place=bool(mount_points) or held.folder.is_symlink(),
     )
 
 
-def refuse_mounts(view: View, paths: Iterable[Path]) -> None:
+def refuse_mounts(view: StoreView, paths: Iterable[Path]) -> None:
     """These are to be moved or deleted whole."""
     for path in paths:
-        for point in view.mounts.within(path):
+        for point in view.mounts.find_mount_points(path):
             raise _mount_refusal(point)
 
 
-def set_aside_warnings(package_id: str, handover: Handover | None) -> list[Diagnostic]:
-    if handover is None or handover.shelter is None:
+def set_aside_warnings(package_id: str, handover: OldFolderPlan | None) -> list[Diagnostic]:
+    if handover is None or handover.set_aside_dir is None:
         return []
     message = f"files that were edited or added are set aside: {listed(handover.set_aside, 5)}"
-    found = warning("files-set-aside", message, f"look for them in {handover.shelter}")
+    found = warning("files-set-aside", message, f"look for them in {handover.set_aside_dir}")
     return about(package_id, [found])
 
 
-def set_aside_details(handover: Handover | None) -> dict[str, Any]:
-    if handover is None or handover.shelter is None:
+def set_aside_details(handover: OldFolderPlan | None) -> dict[str, Any]:
+    if handover is None or handover.set_aside_dir is None:
         return {}
-    return {"set_aside": list(handover.set_aside), "set_aside_in": str(handover.shelter)}
+    return {"set_aside": list(handover.set_aside), "set_aside_in": str(handover.set_aside_dir)}
 
 
-def placement_details(place: Place, view: View) -> dict[str, Any]:
+def placement_details(place: InstallPackage, view: StoreView) -> dict[str, Any]:
     """Where the user's files have gone, if any have."""
-    details = set_aside_details(place.handover)
-    folder = view.folder_of(place.receipt.record)
-    if place.handover and place.handover.contents.folder != folder:
-        details |= {"moved_from": str(place.handover.contents.folder), "moved_to": str(folder)}
+    details = set_aside_details(place.old_folder)
+    folder = view.package_folder(place.receipt.record)
+    if place.old_folder and place.old_folder.contents.folder != folder:
+        details |= {"moved_from": str(place.old_folder.contents.folder), "moved_to": str(folder)}
     return details
 
 
@@ -112,28 +112,28 @@ class _Room:
 
     def __init__(self, files: Collection[str]) -> None:
         self._files = set(map(folded, files))
-        self._folders = folders_of(files)
+        self._folders = parent_folders(files)
         self._folded_folders = set(map(folded, self._folders))
 
     def for_each(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
         """A folder that the new version has too is shared, and so is judged entry by entry."""
         for path in paths:
             key = folded(path)
-            if key in self._files or not self._files.isdisjoint(folders_of([key])):
+            if key in self._files or not self._files.isdisjoint(parent_folders([key])):
                 yield path, False
             elif key not in self._folded_folders:
                 yield path, True
             elif path in self._folders and disk.is_real_folder(folder / path):
-                inside = (f"{path}/{name}" for name in disk.names_in(folder / path))
+                inside = (f"{path}/{name}" for name in disk.list_names(folder / path))
                 yield from self.for_each(folder, inside)
             else:
                 yield path, False
 
 
-def _check_link(place: Place, held: Contents, destination: Path) -> None:
+def _check_link(place: InstallPackage, held: FolderContents, destination: Path) -> None:
     """A link is followed only to the package itself, as when its folder went to another disk."""
     link, receipt = held.folder, place.receipt
-    is_ours = manifest_name(receipt.package.format) in held.intact or not held.extra
+    is_ours = manifest_name(receipt.package.format) in held.intact or not held.extra_files
 
     if not link.is_dir():
         reason, hint = "which is not there", "mount its disk, or delete the link"
@@ -150,4 +150,4 @@ def _check_link(place: Place, held: Contents, destination: Path) -> None:
 
 
 def _mount_refusal(point: Path) -> GeopkgError:
-    return GeopkgError(ExitCode.STORE, [store_diagnostic(in_the_way(point))])
+    return GeopkgError(ExitCode.STORE, [store_diagnostic(mount_point_error(point))])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from geopkg.registry import disk
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
 
@@ -245,7 +245,7 @@ def of_pin(
     )
 
 
-def as_locked(installed: Installed, entry: Entry, pin: Pin) -> Candidate | None:
+def as_locked(installed: InstalledPackage, entry: Entry, pin: Pin) -> Candidate | None:
     """The installed package, if it was installed with the locked content, for the same target."""
     receipt = installed.receipt
     if receipt is None or receipt.content_hash != pin.content_hash:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
@@ -174,4 +174,4 @@ def _names(texts: list[str]) -> frozenset[str]:
 def _checked_folder(text: str, base: Path) -> Path:
     if not text or not text.isprintable():
         raise usage_error(f"{quoted(text)} is not a folder", "give a path, relative to this file")
-    return absolute(text if text.startswith("~") else base / text)
+    return absolute_path(text if text.startswith("~") else base / text)

@@ -53,10 +53,10 @@ class Stamp:
 
 def _mark(path: str) -> tuple[int, ...]:
     try:
-        status = os.stat(paths.for_any_depth(path))
+        status = os.stat(paths.add_long_prefix(path))
     except (FileNotFoundError, NotADirectoryError):
         return ()
-    return files.changed_at(status), status.st_mtime_ns, status.st_size, status.st_ino
+    return files.change_time_ns(status), status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def _checksum(body: bytes, marks: list[tuple[int, ...]]) -> bytes:

@@ -72,4 +72,4 @@ def _causes(folder: Path, project: Project) -> list[Diagnostic]:
 
 def _neighbours(folder: Path) -> list[Path]:
     nearest = next((each for each in (folder, folder.parent) if each.is_dir()), folder)
-    return [folder.parent, *disk.first_entries(nearest)]
+    return [folder.parent, *disk.list_first_entries(nearest)]

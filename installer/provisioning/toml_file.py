@@ -10,8 +10,8 @@ from typing import Any
 
 import tomli_w
 
-from geopkg.registry.errors import newer_format
-from geopkg.registry.text import UndecodableError, decode
+from geopkg.registry.errors import format_too_new_error
+from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import limits
 from ..checks.locating import Text, undecodable
@@ -39,7 +39,7 @@ class TomlFile:
         self.states_version = "version" in document
         version = document.pop("version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
-            raise newer_format(file, version)
+            raise format_too_new_error(file, version)
         self.tables: list[Table] = document.pop("package", [])
         self.settings: Table = {key: document.pop(key) for key in settings if key in document}
 
@@ -102,7 +102,7 @@ class TomlFile:
             with file.open("rb") as stream:
                 data = stream.read(limits.PROJECT_FILE_SIZE + 1)
             if len(data) <= limits.PROJECT_FILE_SIZE:
-                return decode(data).replace("\r\n", "\n").replace("\r", "\n")
+                return decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
             message = f"{file} is larger than {limits.readable_size(limits.PROJECT_FILE_SIZE)}"
             found = error(MISTAKE, message, "check that it is the right file", str(file))
         except UndecodableError as fault:

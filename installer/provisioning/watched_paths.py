@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.contents import folders_of
-from geopkg.registry.layout import DATA, GEOGRAM
+from geopkg.registry.contents import parent_folders
+from geopkg.registry.layout import DATA_DIR, GEOGRAM
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
@@ -16,22 +16,26 @@ from .lock import Project
 
 def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:
     layout = store.layout
-    apps = [layout.extensions / name for name in disk.names_in(layout.extensions)]
-    registries = map(layout.registry, store.formats)
-    yield from map(str, (project.lock_file, layout.journal, layout.extensions, *apps, *registries))
+    apps = [layout.extensions_dir / name for name in disk.list_names(layout.extensions_dir)]
+    registries = map(layout.registry_file, store.formats)
+    yield from map(
+        str, (project.lock_file, layout.journal_file, layout.extensions_dir, *apps, *registries)
+    )
     if any(entry.request.mirror for entry in project.entries):
-        yield str(layout.indexes)  # sync adds such an entry's index to the store's sources
+        yield str(layout.indexes_file)  # sync adds such an entry's index to the store's sources
     copies = (each for format in store.formats for each in store.registry(format) if each.into)
-    yield from (str(layout.receipt(*record.key)) for record in copies)
+    yield from (str(layout.receipt_file(*record.key)) for record in copies)
 
     for entry, candidate in zip(project.entries, candidates, strict=True):
         package = candidate.package
-        yield str(layout.receipt(package.format, package.folder_name))
-        yield from (str(layout.registration(app, package.folder_name)) for app in package.hooks)
-        folder = (entry.into or layout.shelf(package.format)) / package.folder_name
+        yield str(layout.receipt_file(package.format, package.folder_name))
+        yield from (
+            str(layout.registration_file(app, package.folder_name)) for app in package.hooks
+        )
+        folder = (entry.into or layout.packages_dir(package.format)) / package.folder_name
         yield str(folder)
         # The user's empty folders too, since a file that appears in one is drift.
-        unwatched = [DATA] if package.format == GEOGRAM else []
+        unwatched = [DATA_DIR] if package.format == GEOGRAM else []
         yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
 
 
@@ -48,4 +52,4 @@ def of_sources(project: Project, candidates: list[Candidate], vendor: Path | Non
 
 
 def _with_folders(top: str, paths: Collection[str]) -> list[str]:
-    return [top, *(f"{top}/{path}" for path in (*paths, *folders_of(paths)))]
+    return [top, *(f"{top}/{path}" for path in (*paths, *parent_folders(paths)))]

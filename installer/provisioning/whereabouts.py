@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 from geopkg.registry.systems import users
 
 from .. import limits
@@ -19,7 +19,7 @@ FILE_NAME = "geopkg.toml"
 def project_file(given: str | Path | None) -> Path:
     """The one that is named, or else the nearest from here upwards."""
     if given is not None:
-        path = absolute(given)
+        path = absolute_path(given)
         return path / FILE_NAME if path.is_dir() else path
     here = Path.cwd()
     if os.path.lexists(here / FILE_NAME):
@@ -38,7 +38,7 @@ def with_root_of(file: Path, settings: Settings) -> Settings:
 def _is_trusted(file: Path, here: Path) -> bool:
     """Anyone can leave a file in a shared folder such as /tmp, and it decides what is installed."""
     with suppress(OSError):
-        trusted = (users.ROOT, users.current(), here.stat().st_uid)
+        trusted = (users.ROOT_UID, users.current_uid(), here.stat().st_uid)
         return file.is_file() and file.lstat().st_uid in trusted
     return False
 

@@ -76,7 +76,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            apart=True,
+            detached=True,
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
@@ -87,7 +87,7 @@ class _Worker:
             self._is_ready = self._is_ready or pickle.load(self._replies) == READY
             self._requests.write(pickle.dumps(job))
             self._requests.flush()
-            with processes.held_to(self._process, job.seconds, limits.CHECK_MEMORY):
+            with processes.enforce_limits(self._process, job.seconds, limits.CHECK_MEMORY):
                 verdict: Verdict = pickle.load(self._replies)
         except _BROKEN_PIPE as fault:
             raise self._cause_of_death() from fault

@@ -20,7 +20,7 @@ def judge(job: Job) -> Verdict:
     subject = Subject(tree, job.folder_name, job.host_version, job.platform, _watch)
     check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
-    confinement.limit_time(job.seconds)
+    confinement.limit_cpu_time(job.seconds)
     try:
         return check(subject).with_lfs_pointers_of(tree)
     except GeopkgError as failure:
@@ -37,7 +37,7 @@ def _reply(answer: object) -> None:
 
 
 def serve() -> None:
-    confinement.crash_quietly()
+    confinement.disable_crash_reports()
     confinement.limit_memory(limits.CHECK_MEMORY)
     startup.prepare_checker()
     _reply(READY)

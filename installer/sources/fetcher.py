@@ -151,7 +151,7 @@ class Fetcher:
         )
 
     def _open_local(self, request: Request, stack: ExitStack) -> Holdings:
-        path = paths.of(request.source.location)
+        path = paths.long_path(request.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
                 raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")

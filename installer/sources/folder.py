@@ -7,9 +7,9 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from geopkg.registry.layout import STATE
+from geopkg.registry.layout import STATE_DIR
 from geopkg.registry.systems import paths
-from geopkg.registry.systems.files import current_status
+from geopkg.registry.systems.files import fresh_stat
 
 from ..errors import GeopkgError, fetch_error
 from ..tree import Entry, Listing, check_file_count
@@ -27,7 +27,7 @@ def is_bare_repository(folder: Path) -> bool:
 
 
 def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
-    folder = paths.real(folder)
+    folder = paths.real_path(folder)
     try:
         ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
         if ignored is not None:
@@ -43,7 +43,7 @@ def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
 
 
 def untracked_in(folder: Path, network: Network) -> set[str]:
-    folder = paths.real(folder)
+    folder = paths.real_path(folder)
     return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
 
 
@@ -83,7 +83,7 @@ def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str
 
 def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
     entries, output = {}, _output_file()
-    pending = [(paths.for_any_depth(folder), "")]
+    pending = [(paths.add_long_prefix(folder), "")]
     while pending:
         current, prefix = pending.pop()
         with os.scandir(current) as scan:
@@ -94,7 +94,7 @@ def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
                 if not found.is_dir(follow_symlinks=False):
                     entries[path] = _entry(found)
                     check_file_count(len(entries))
-                elif not os.path.isdir(os.path.join(found.path, STATE)):  # a trial store
+                elif not os.path.isdir(os.path.join(found.path, STATE_DIR)):  # a trial store
                     pending.append((found.path, f"{path}/"))
     return entries
 
@@ -111,11 +111,11 @@ def _output_file() -> os.stat_result | None:
 def _is_our_output(found: os.DirEntry[str], output: os.stat_result | None) -> bool:
     if output is None or found.inode() != output.st_ino:
         return False
-    return os.path.samestat(current_status(found), output)
+    return os.path.samestat(fresh_stat(found), output)
 
 
 def _entry(found: os.DirEntry[str]) -> Entry:
-    status = current_status(found)
+    status = fresh_stat(found)
     if stat.S_ISLNK(status.st_mode):
         return Entry.of(os.fsencode(os.readlink(found.path)), "link")
     if not stat.S_ISREG(status.st_mode):

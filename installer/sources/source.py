@@ -158,7 +158,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
 def path_in_url(text: str) -> str | None:
     """What a file URL names on this machine. None for any other text."""
     url = _FILE_URL.fullmatch(text)
-    path = paths.in_file_url(url[1], unquote(url[2])) if url else None
+    path = paths.from_file_url(url[1], unquote(url[2])) if url else None
     return None if path is None or "\0" in path else path
 
 

@@ -9,7 +9,7 @@ else:
     import resource
 
 
-def crash_quietly() -> None:
+def disable_crash_reports() -> None:
     """With no core file, and no dialog that waits for someone to close it."""
     if sys.platform == "win32":
         msvcrt.SetErrorMode(msvcrt.SEM_NOGPFAULTERRORBOX)
@@ -24,7 +24,7 @@ def limit_memory(size: int) -> None:
             resource.setrlimit(resource.RLIMIT_AS, (size, hard))
 
 
-def limit_time(seconds: float) -> None:
+def limit_cpu_time(seconds: float) -> None:
     """Processor time from now on, so that a busy machine refuses nothing."""
     if sys.platform != "win32":
         signal.setitimer(signal.ITIMER_PROF, seconds)  # unhandled, its signal ends us

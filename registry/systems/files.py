@@ -12,17 +12,17 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from ..errors import InUseError
+from ..errors import FileInUseError
 
 if sys.platform == "darwin":
     import fcntl
 
 if sys.platform == "win32":
-    BINARY = os.O_BINARY
-    ONLY_A_FILE = 0
+    O_BINARY = os.O_BINARY
+    O_NOFOLLOW_NONBLOCK = 0
 else:
-    BINARY = 0
-    ONLY_A_FILE = os.O_NOFOLLOW | os.O_NONBLOCK
+    O_BINARY = 0
+    O_NOFOLLOW_NONBLOCK = os.O_NOFOLLOW | os.O_NONBLOCK
     """With these flags, opening neither follows a link nor waits at a pipe."""
 
 # Windows's codes for "access denied", "sharing violation" and "lock violation". The first is what
@@ -50,7 +50,7 @@ def unlink(file: str | Path) -> None:
         _patiently(partial(os.unlink, file), file)
 
 
-def allow_deleting(path: str | Path) -> None:
+def clear_read_only(path: str | Path) -> None:
     if _is_protected(path):
         os.chmod(path, stat.S_IRUSR | stat.S_IWUSR)
 
@@ -65,7 +65,7 @@ def _patiently(step: Callable[[], None], path: str | Path) -> None:
             if getattr(error, "winerror", None) not in _IN_USE:
                 raise
             if not pauses:
-                raise InUseError(str(path)) from error
+                raise FileInUseError(str(path)) from error
             time.sleep(pauses.pop(0))
 
 
@@ -92,7 +92,7 @@ def _is_protected(file: str | Path) -> bool:
     return False
 
 
-def copy_one(source: str | Path, target: str | Path) -> None:
+def copy_file(source: str | Path, target: str | Path) -> None:
     """Anything but a folder, with its mode and times. A link stays a link."""
     status = os.lstat(source)
     if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
@@ -101,12 +101,12 @@ def copy_one(source: str | Path, target: str | Path) -> None:
         os.mknod(target, status.st_mode, status.st_rdev)
 
 
-def current_status(entry: os.DirEntry[str]) -> os.stat_result:
+def fresh_stat(entry: os.DirEntry[str]) -> os.stat_result:
     """What `entry.stat` has on Windows comes from the folder: an old size, and no identity."""
     return os.lstat(entry.path)
 
 
-def changed_at(status: os.stat_result) -> int:
+def change_time_ns(status: os.stat_result) -> int:
     """No ordinary program can set ctime back, but on Windows that is the time of creation."""
     if sys.platform == "win32":
         return max(status.st_ctime_ns, status.st_mtime_ns)

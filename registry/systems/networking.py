@@ -15,14 +15,14 @@ if sys.platform in ("darwin", "win32"):
 _MACOS_AUTHORITIES = "/etc/ssl/cert.pem"
 
 
-def proxies_for(host: str) -> dict[str, str]:
+def get_system_proxies(host: str) -> dict[str, str]:
     """By scheme, from the system's settings. Linux has only the variables."""
     if sys.platform in ("darwin", "win32") and not urllib.request.proxy_bypass(host):
         return urllib.request.getproxies()
     return {}
 
 
-def trust_the_system(context: ssl.SSLContext) -> None:
+def load_system_certificates(context: ssl.SSLContext) -> None:
     """Python finds Linux's authorities and Windows's. Its own build for macOS comes with none."""
     context.load_default_certs()
     is_told = "SSL_CERT_FILE" in os.environ

@@ -28,24 +28,24 @@ class _PathOfAnyLength(_SystemPath):
     def __fspath__(self) -> str:
         text = str(self)
         units = len(text.encode("utf-16-le", "surrogatepass")) // 2
-        return for_any_depth(text) if units > _LONGEST_PLAIN else text
+        return add_long_prefix(text) if units > _LONGEST_PLAIN else text
 
 
-def of(path: str | Path) -> Path:
+def long_path(path: str | Path) -> Path:
     """This path works at any length, and so does each that is made from it with `/`."""
-    return _PathOfAnyLength(plain(path)) if sys.platform == "win32" else Path(path)
+    return _PathOfAnyLength(strip_long_prefix(path)) if sys.platform == "win32" else Path(path)
 
 
-def real(path: str | Path) -> Path:
+def real_path(path: str | Path) -> Path:
     """The same, with no link in it."""
-    return of(os.path.realpath(of(path)))
+    return long_path(os.path.realpath(long_path(path)))
 
 
-def for_any_depth(path: str | Path) -> str:
+def add_long_prefix(path: str | Path) -> str:
     """For the functions that join names to a path by themselves, as `os.scandir` does."""
     if sys.platform != "win32":
         return str(path)
-    whole = os.path.abspath(plain(path))  # after the prefix, "/" and ".." mean nothing
+    whole = os.path.abspath(strip_long_prefix(path))  # after the prefix, "/" and ".." mean nothing
     if whole.startswith(_DEVICE):
         return whole
     if whole.startswith(_SHARE):
@@ -53,14 +53,14 @@ def for_any_depth(path: str | Path) -> str:
     return _PREFIX + whole
 
 
-def plain(path: str | Path) -> str:
+def strip_long_prefix(path: str | Path) -> str:
     text = str(path)
     if text.startswith(_SHARE_PREFIX):
         return _SHARE + text.removeprefix(_SHARE_PREFIX)
     return text.removeprefix(_PREFIX)
 
 
-def in_file_url(host: str, path: str) -> str | None:
+def from_file_url(host: str, path: str) -> str | None:
     """What a file URL with this host and unquoted path names, if that is on this machine."""
     is_local = host.lower() in ("", "localhost")
     if sys.platform != "win32":

@@ -19,29 +19,29 @@ _WITHOUT_CONSOLE = 0x08000000  # CREATE_NO_WINDOW
 _WATCH_SECONDS = 0.25
 _M_ARENA_MAX = -8
 
-CAN_SHARE_SSH = sys.platform != "win32"
+SUPPORTS_SSH_MULTIPLEXING = sys.platform != "win32"
 """Windows's ssh cannot keep a connection for the next."""
 
 
-def start(arguments: Sequence[str], *, apart: bool, **options: Any) -> subprocess.Popen[bytes]:
-    """One that is `apart` has no terminal to ask on, and gets no Ctrl-C."""
+def start(arguments: Sequence[str], *, detached: bool, **options: Any) -> subprocess.Popen[bytes]:
+    """One that is `detached` has no terminal to ask on, and gets no Ctrl-C."""
     if sys.platform == "win32":
         # Without this it looks first in the current folder, which may be a package with a git.exe.
         os.environ["NODEFAULTCURRENTDIRECTORYINEXEPATH"] = "1"
-        return subprocess.Popen(arguments, creationflags=_WITHOUT_CONSOLE * apart, **options)
-    return subprocess.Popen(arguments, start_new_session=apart, **options)
+        return subprocess.Popen(arguments, creationflags=_WITHOUT_CONSOLE * detached, **options)
+    return subprocess.Popen(arguments, start_new_session=detached, **options)
 
 
-def as_git_would_run(command: str, arguments: Sequence[str]) -> list[str]:
+def build_shell_command(command: str, arguments: Sequence[str]) -> list[str]:
     """git gives a command to sh. On Windows it has one of its own, which is not on the PATH."""
     if sys.platform == "win32":
         return [*shlex.split(command), *arguments]
     return ["sh", "-c", f'{command} "$@"', command, *arguments]
 
 
-def end(process: subprocess.Popen[bytes], *, apart: bool) -> None:
+def kill_tree(process: subprocess.Popen[bytes], *, detached: bool) -> None:
     """With all that it has started."""
-    if apart and sys.platform != "win32":
+    if detached and sys.platform != "win32":
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
     elif process.returncode is None:  # or else its number may be another's by now
@@ -50,7 +50,7 @@ def end(process: subprocess.Popen[bytes], *, apart: bool) -> None:
                 each.kill()
 
 
-def traffic_of(process: subprocess.Popen[bytes]) -> int:
+def count_io_bytes(process: subprocess.Popen[bytes]) -> int:
     """The bytes that it and its helpers have read and written. macOS keeps no such count."""
     total = 0
     for each in _family_of(process):
@@ -62,7 +62,7 @@ def traffic_of(process: subprocess.Popen[bytes]) -> int:
 
 
 @contextmanager
-def held_to(process: subprocess.Popen[bytes], seconds: float, memory: int) -> Iterator[None]:
+def enforce_limits(process: subprocess.Popen[bytes], seconds: float, memory: int) -> Iterator[None]:
     """Ends it if it takes more processor time or memory. On Linux, `confinement` does it all."""
     if sys.platform == "linux":
         yield
@@ -76,7 +76,7 @@ def held_to(process: subprocess.Popen[bytes], seconds: float, memory: int) -> It
             spent, size = _usage_of(process)
             before = spent if before is None else before
             if spent - before > seconds or size > memory:
-                end(process, apart=False)
+                kill_tree(process, detached=False)
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -104,7 +104,7 @@ def _family_of(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
         return []
 
 
-def share_memory_among_threads() -> None:
+def limit_malloc_arenas() -> None:
     """glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB cap."""
     if sys.platform == "linux":
         with suppress(AttributeError):  # not glibc

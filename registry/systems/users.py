@@ -10,16 +10,16 @@ from pathlib import Path
 if sys.platform != "win32":
     import pwd
 
-ROOT = 0
+ROOT_UID = 0
 
 
-def current() -> int | None:
+def current_uid() -> int | None:
     if sys.platform == "win32":
         return None
     return os.geteuid()
 
 
-def groups_of(user: int) -> list[int]:
+def get_groups(user: int) -> list[int]:
     """Their own is first. A container's user, whom the system does not know, has none."""
     if sys.platform != "win32":
         with suppress(KeyError):
@@ -29,7 +29,7 @@ def groups_of(user: int) -> list[int]:
 
 
 @contextmanager
-def acting_as(user: int, groups: Sequence[int]) -> Iterator[None]:
+def switch_user(user: int, groups: Sequence[int]) -> Iterator[None]:
     """For root. New files get the first of the groups."""
     if sys.platform == "win32":
         raise PermissionError("Windows has no root")
@@ -40,20 +40,20 @@ def acting_as(user: int, groups: Sequence[int]) -> Iterator[None]:
         os.seteuid(user)
         yield
     finally:
-        os.seteuid(ROOT)
+        os.seteuid(ROOT_UID)
         os.setegid(own_group)
         os.setgroups(own_groups)
 
 
-def keep_owner(path: Path, draft: Path) -> None:
+def preserve_owner(path: Path, draft: Path) -> None:
     """What root writes in a user's folder must not be closed to that user."""
-    if sys.platform != "win32" and current() == ROOT:
+    if sys.platform != "win32" and current_uid() == ROOT_UID:
         status = (path if path.exists() else path.parent).stat()
         with suppress(OSError):  # a file system without owners
             os.lchown(draft, status.st_uid, status.st_gid)
 
 
-def give_away(top: Path, user: int, group: int) -> None:
+def chown_root_files(top: Path, user: int, group: int) -> None:
     """All of root's in a tree. By descriptor, so that no folder can be swapped for a link."""
     if sys.platform == "win32":
         return
@@ -63,7 +63,7 @@ def give_away(top: Path, user: int, group: int) -> None:
         if status.st_dev != device:
             folders.clear()
             continue
-        if status.st_uid == ROOT:
+        if status.st_uid == ROOT_UID:
             os.fchown(folder, user, group)
         for name in files:
             with suppress(FileNotFoundError):  # the host has just deleted it
@@ -73,4 +73,4 @@ def give_away(top: Path, user: int, group: int) -> None:
 
 def _is_roots_alone(status: os.stat_result) -> bool:
     """A second name may be the user's hard link to a file that was never theirs."""
-    return status.st_uid == ROOT and stat.S_ISREG(status.st_mode) and status.st_nlink == 1
+    return status.st_uid == ROOT_UID and stat.S_ISREG(status.st_mode) and status.st_nlink == 1

@@ -13,7 +13,7 @@ from geopkg.cli.hints import fitted_hint
 from geopkg.diagnostics import warning
 from support.indexes import NPUB, Kept
 from support.packages import write
-from support.posix import need_posix
+from support.posix import skip_unless_posix
 from support.servers import required
 
 SINGLE_QUOTES = "'\u2018\u2019\u201a\u201b"
@@ -31,7 +31,7 @@ HOSTILE = [
 @pytest.fixture(params=["bash", "pwsh"])
 def paste(request, place):
     """Runs command lines in a real shell, and returns the arguments that geopkg got from each."""
-    need_posix()
+    skip_unless_posix()
     program = required(request.param)
     write(place, {"bin/geopkg": "#!/bin/sh\nprintf '%s\\0' \"$@\" >>got\nprintf '\\1' >>got\n"})
     (place / "bin/geopkg").chmod(0o755)

@@ -11,7 +11,7 @@ import pytest
 from geopkg.registry import disk
 from support.packages import Link, app, bundle, extension, read, snapshot, write
 from support.repositories import Repository
-from support.users import NOBODY, hand_over
+from support.users import NOBODY, chown_tree
 
 
 @pytest.fixture
@@ -150,7 +150,7 @@ class TestALinkedFolder:
         moved = Path(shutil.move(home, other_disk))
         home.symlink_to(moved)
         if os.geteuid() == 0:
-            hand_over(moved, NOBODY)
+            chown_tree(moved, NOBODY)
         return moved
 
     @pytest.mark.parametrize("command", ["update", "sync", "verify --repair"])

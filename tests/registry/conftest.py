@@ -4,7 +4,7 @@ import pytest
 
 from support.machine import COMMANDS, Machine
 from support.posix import IS_POSIX
-from support.users import load_everything
+from support.users import import_all_modules
 
 
 @pytest.fixture
@@ -15,6 +15,6 @@ def temporary_folder(temporary_folder):
 
 @pytest.fixture(params=COMMANDS)
 def machine(request, unprivileged, place, monkeypatch, tmp_path):
-    load_everything()
+    import_all_modules()
     monkeypatch.setenv("GEOPKG_ROOT", str(place / "machine/root"))
     return Machine(unprivileged, place, request.param, tmp_path)

@@ -9,7 +9,7 @@ from geopkg.registry import disk
 from support.command import COMMAND
 from support.packages import PROJECT, app, bundle, extension, read, snapshot, write
 from support.posix import IS_ROOT
-from support.users import NOBODY, hand_over, load_everything
+from support.users import NOBODY, chown_tree, import_all_modules
 
 pytestmark = pytest.mark.skipif(not IS_ROOT, reason="only root can act for another user")
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(not IS_ROOT, reason="only root can act for anoth
 def store(request, geopkg, place):
     place.chmod(0o755 if request.param == "open to its owner" else 0o700)
     geopkg.root.mkdir()
-    hand_over(geopkg.root, NOBODY)
+    chown_tree(geopkg.root, NOBODY)
     return geopkg.root
 
 
@@ -46,7 +46,7 @@ def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folde
     assert (place / "geopkg.lock").stat().st_uid == 0
 
     place.chmod(0o755)
-    load_everything()
+    import_all_modules()
     os.seteuid(NOBODY)
     try:
         assert geopkg("verify").outcome == geopkg("remove", "tides", "--yes").outcome == (0,)
@@ -56,7 +56,7 @@ def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folde
 
 def test_a_lock_file_in_the_owners_folder_is_theirs(geopkg, store, project, folder, place):
     file = project(folder(app()), folder=place / "theirs")
-    hand_over(file.parent, NOBODY)
+    chown_tree(file.parent, NOBODY)
     assert as_root(geopkg, "sync", "--file", file).changed
     assert not_the_owners(file.parent) == []
 
@@ -99,7 +99,7 @@ def test_no_link_of_the_owners_is_followed_out_of_the_store(geopkg, store, folde
     outside.mkdir()
     (store / link).symlink_to((store / link).rename(outside / "target"))
     os.lchown(store / link, NOBODY, NOBODY)
-    hand_over(outside, 0)
+    chown_tree(outside, 0)
     before = snapshot(outside)
 
     write(source, extension(version="2.0.0"))
@@ -112,7 +112,7 @@ def test_a_record_cannot_send_root_to_delete_what_the_owner_could_not(geopkg, st
     write(place / "etc", {"ssh/key": "root's"})
     record = {"id": "ssh", "folder_name": "ssh", "into": str(place / "etc")}
     write(store, {"mapapps/registry.json": {"version": "1.0", "packages": [record]}})
-    hand_over(store, NOBODY)
+    chown_tree(store, NOBODY)
     assert as_root(geopkg, "remove", "ssh", "--yes").outcome == (6, "store-inaccessible")
     assert read(place / "etc") == {"ssh/key": b"root's"}
 
@@ -130,7 +130,7 @@ def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place
     write(store, {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
     profile.parent.mkdir()
     disk.copy(PROJECT / "tests/stored/v1/root", profile)
-    hand_over(store, NOBODY)
+    chown_tree(store, NOBODY)
     assert as_root(geopkg, "verify").actions == {"tides": "intact", "ruler": "intact"}
     assert (sorted(os.listdir(profile)), not_the_owners(store)) == (["extensions", "installed"], [])
 
@@ -138,7 +138,7 @@ def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place
 def test_root_without_its_rights_works_like_any_user(geopkg, folder):
     geopkg.root.mkdir()
     geopkg.root.chmod(0o777)
-    hand_over(geopkg.root, NOBODY)
+    chown_tree(geopkg.root, NOBODY)
     confined = ["unshare", "--map-root-user", *COMMAND, "install", folder(app())]
     if subprocess.run([*confined[:2], "true"], capture_output=True).returncode:
         pytest.skip("this system has no user namespaces")

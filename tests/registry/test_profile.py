@@ -12,7 +12,7 @@ from geopkg.registry import disk
 from support import faults
 from support.packages import PROJECT, Link, app, bundle, extension, read, snapshot, write
 from support.power import Recording
-from support.users import load_everything
+from support.users import import_all_modules
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
@@ -136,7 +136,7 @@ class TestAnInterruptedMigration:
 
     @pytest.fixture
     def migrated(self, geopkg):
-        load_everything()
+        import_all_modules()
         become_a_profile(geopkg)
         self.start_again(geopkg)
         geopkg.ok(*self.COMMAND)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from functools import cache
 from unittest import mock
 
-from support.posix import need_posix
+from support.posix import skip_unless_posix
 
 _CHANGES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod", "os.utime", "os.symlink")
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
@@ -75,7 +75,7 @@ def _own_temporary_folder():
 
 
 def _in_child(run):
-    need_posix()
+    skip_unless_posix()
     child = os.fork()
     if child == 0:
         try:

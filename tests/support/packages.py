@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 
 from geopkg.registry.systems.files import unlink
-from support.posix import need_posix
+from support.posix import skip_unless_posix
 
 PROJECT = Path(__file__).parents[2]
 FIXTURES = PROJECT / "fixtures"
@@ -82,7 +82,7 @@ def write(folder, files):
         with suppress(FileNotFoundError):
             unlink(file)
         if isinstance(content, Link):
-            need_posix()
+            skip_unless_posix()
             file.symlink_to(content)
         else:
             file.write_bytes(as_bytes(content))

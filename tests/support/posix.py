@@ -11,6 +11,6 @@ _REASON = "needs a POSIX system"
 posix_only = pytest.mark.skipif(not IS_POSIX, reason=_REASON)
 
 
-def need_posix():
+def skip_unless_posix():
     if not IS_POSIX:
         pytest.skip(_REASON, allow_module_level=True)

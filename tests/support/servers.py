@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from support.posix import need_posix
+from support.posix import skip_unless_posix
 
 
 def free_port():
@@ -60,7 +60,7 @@ class GitDaemon(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, folder):
-        need_posix()  # to give a socket to a program as its input
+        skip_unless_posix()  # to give a socket to a program as its input
         super().__init__(("127.0.0.1", 0), None)
         self.folder = folder
         self.url = f"git://127.0.0.1:{self.server_address[1]}"

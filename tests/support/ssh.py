@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from support.packages import write
-from support.posix import IS_ROOT, need_posix
+from support.posix import IS_ROOT, skip_unless_posix
 from support.servers import required
 
 _SERVER = """
@@ -37,7 +37,7 @@ class SshServer(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, served):
-        need_posix()
+        skip_unless_posix()
         self.program = required("sshd")
         if IS_ROOT:
             os.makedirs("/run/sshd", exist_ok=True)

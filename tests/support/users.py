@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from geopkg.acquire import checking
-from support.posix import IS_ROOT, need_posix
+from support.posix import IS_ROOT, skip_unless_posix
 
 NOBODY = 65534
 _IMPORTED_LATE = """
@@ -16,7 +16,7 @@ _IMPORTED_LATE = """
 
 
 @cache
-def load_everything():
+def import_all_modules():
     """Python and the checkout may be in a folder that only root can read."""
     folders = ["geopkg", "geopkg.registry"]
     for name in folders:
@@ -27,7 +27,7 @@ def load_everything():
     checking._rules_edition()
 
 
-def hand_over(folder, user):
+def chown_tree(folder, user):
     for current, _, names in os.walk(folder):
         for path in (current, *(os.path.join(current, name) for name in names)):
             if os.lstat(path).st_uid != user:
@@ -37,16 +37,16 @@ def hand_over(folder, user):
 @contextmanager
 def ordinary_user(folder):
     """Within this, the process owns `folder` and has no special rights."""
-    need_posix()
+    skip_unless_posix()
     if not IS_ROOT:
         yield
         return
 
-    load_everything()
-    hand_over(folder, NOBODY)
+    import_all_modules()
+    chown_tree(folder, NOBODY)
     os.setresuid(NOBODY, NOBODY, 0)
     try:
         yield
     finally:
         os.setresuid(0, 0, 0)
-        hand_over(folder, 0)
+        chown_tree(folder, 0)

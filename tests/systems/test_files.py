@@ -84,7 +84,7 @@ def test_windows_flushes_every_installed_file_and_folder(windows, geopkg, folder
 
 
 def test_a_file_changes_with_its_contents_though_windows_keeps_its_ctime(windows):
-    assert files.changed_at(SimpleNamespace(st_ctime_ns=1, st_mtime_ns=2)) == 2
+    assert files.change_time_ns(SimpleNamespace(st_ctime_ns=1, st_mtime_ns=2)) == 2
 
 
 def test_macos_empties_the_drives_cache_but_not_for_each_file(macos, geopkg, folder):

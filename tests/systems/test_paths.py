@@ -44,8 +44,8 @@ def test_elsewhere_a_file_url_has_no_drive_and_no_host():
     [(r"C:\a/b\..\c", r"\\?\C:\a\c"), (r"\\server\share/a", r"\\?\UNC\server\share\a")],
 )
 def test_the_prefix_goes_on_once_and_comes_off_again(windows_spelling, path, prefixed):
-    assert paths.for_any_depth(path) == paths.for_any_depth(prefixed) == prefixed
-    assert paths.plain(prefixed) == ntpath.normpath(path)
+    assert paths.add_long_prefix(path) == paths.add_long_prefix(prefixed) == prefixed
+    assert paths.strip_long_prefix(prefixed) == ntpath.normpath(path)
 
 
 @pytest.mark.parametrize("store", ["root", f"{DEEP}/root"])

@@ -34,7 +34,7 @@ def slow_ssh(place, repo, patch):
 
 
 def test_what_git_prints_is_a_sign_of_life_before_it_ends(windows, geopkg, slow_ssh, patch):
-    patch.setattr(processes, "traffic_of", lambda process: 0)
+    patch.setattr(processes, "count_io_bytes", lambda process: 0)
     chatter = "for n in 1 2 3 4 5 6 7 8 9 10; do echo >&2; sleep 0.2; done"
     url = slow_ssh(f"[ -e spoken ] || {{ {chatter}; }}; touch spoken; serve")
     assert geopkg("install", url, "--timeout", "1").outcome == (0,)
@@ -43,7 +43,7 @@ def test_what_git_prints_is_a_sign_of_life_before_it_ends(windows, geopkg, slow_
 def test_the_size_of_a_growing_pack_is_not_taken_from_its_folder(windows, place):
     (place / "pack").write_bytes(b"PACK")
     stale = SimpleNamespace(path=str(place / "pack"), stat=lambda: SimpleNamespace(st_size=0))
-    assert files.current_status(stale).st_size == 4
+    assert files.fresh_stat(stale).st_size == 4
 
 
 def test_ending_git_ends_what_it_has_started(windows, geopkg, slow_ssh, place):
@@ -70,14 +70,14 @@ def test_a_server_that_sends_no_single_blob_is_fetched_again_over_read_only_pack
 
 
 def test_windows_asks_the_users_ssh_without_a_shell(windows):
-    assert processes.as_git_would_run("'C:/a b/ssh.exe' -i key", ["-G", "host"]) == [
+    assert processes.build_shell_command("'C:/a b/ssh.exe' -i key", ["-G", "host"]) == [
         *("C:/a b/ssh.exe", "-i", "key", "-G", "host")
     ]
 
 
 def test_windows_is_told_not_to_look_for_git_in_the_current_folder(windows, patch):
     patch.setenv("NODEFAULTCURRENTDIRECTORYINEXEPATH", "")
-    processes.start(["true"], apart=True).wait()
+    processes.start(["true"], detached=True).wait()
     assert os.environ["NODEFAULTCURRENTDIRECTORYINEXEPATH"] == "1"
 
 

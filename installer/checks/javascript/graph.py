@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 
-from geopkg.registry.text import UndecodableError, decode, encoding_of
+from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
 
 from ... import limits
 from ...diagnostics import Diagnostic, error, quoted, suggest
@@ -97,11 +97,13 @@ class Scripts:
 
     def _read(self, path: str) -> Diagnostic | None:
         data = self._tree.read(path)
-        if encoding_of(data) != "utf-8":
-            message = f"{path} is saved as {encoding_of(data).upper()}, and the host reads UTF-8"
+        if detect_encoding(data) != "utf-8":
+            message = (
+                f"{path} is saved as {detect_encoding(data).upper()}, and the host reads UTF-8"
+            )
             return error("script-encoding", message, "save the file as UTF-8", path)
         try:
-            decode(data)
+            decode_text(data)
         except UndecodableError as fault:
             return undecodable("script-encoding", path, fault)
         self._texts[path] = Text(path, data.removeprefix(codecs.BOM_UTF8))

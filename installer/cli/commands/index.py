@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...limits import readable_size
 from ...operations import index as operation
@@ -37,7 +37,7 @@ def init(
     Example:
       geopkg index init packages --name "Valley Radio Club" --key-file club.nsec
     """
-    return operation.init(absolute(folder), name, key_file), _show_with_key
+    return operation.init(absolute_path(folder), name, key_file), _show_with_key
 
 
 @index_command.command("add")
@@ -63,7 +63,9 @@ def add(
       geopkg index add packages https://example.org/apps.git --all
     """
     selection = Selection(ref, tuple(paths or ()), sha256, format, every_package)
-    result = operation.add(absolute(folder), sources, selection, only_signed, key_file, settings)
+    result = operation.add(
+        absolute_path(folder), sources, selection, only_signed, key_file, settings
+    )
     return result, _show
 
 
@@ -75,7 +77,7 @@ def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fe
     Example:
       geopkg index update packages --key-file club.nsec
     """
-    return operation.update(absolute(folder), key_file, settings), _show
+    return operation.update(absolute_path(folder), key_file, settings), _show
 
 
 @index_command.command("remove")
@@ -97,7 +99,9 @@ def remove(
     Example:
       geopkg index remove packages org.example.tides --version 1.2.0 --reason "loses data"
     """
-    return operation.remove(absolute(folder), package_id, versions or [], reason, key_file), _show
+    return operation.remove(
+        absolute_path(folder), package_id, versions or [], reason, key_file
+    ), _show
 
 
 @index_command.command("mirror")
@@ -115,7 +119,7 @@ def mirror(
       geopkg index mirror https://example.org/packages /media/stick/packages
     """
     settings = Settings(interaction=screen, timeout=timeout)
-    return operation.mirror(origin, absolute(folder), npub, settings), _show_with_key
+    return operation.mirror(origin, absolute_path(folder), npub, settings), _show_with_key
 
 
 def _show(result: Result) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...operations import install as operation
 from ...settings import Selection, Settings, Terms
@@ -46,6 +46,6 @@ def install_command(
       geopkg install https://example.org/apps.git --path apps/weather --yes
     """
     selection = selection._replace(every_package=every_package, author=author)
-    terms = terms._replace(force=force, into=absolute(into) if into else None)
-    terms = terms._replace(app_json=absolute(app_json) if app_json else None)
+    terms = terms._replace(force=force, into=absolute_path(into) if into else None)
+    terms = terms._replace(app_json=absolute_path(app_json) if app_json else None)
     return operation.install(sources, selection, terms, settings), show_changes

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...operations import remove as operation
 from ...settings import Settings
@@ -31,6 +31,6 @@ def remove_command(
       geopkg remove org.example.ham-logbook --yes --missing-ok
     """
     options = operation.RemoveOptions(
-        yes, keep_data, missing_ok, force, absolute(into) if into else None
+        yes, keep_data, missing_ok, force, absolute_path(into) if into else None
     )
     return operation.remove(names, options, settings), show_changes

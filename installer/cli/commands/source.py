@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from geopkg.registry.index_list import INDEX
+from geopkg.registry.index_list import INDEX_SOURCE_TYPE
 
 from ...operations import source as operation
 from ...results import Result
@@ -75,7 +75,9 @@ def _show(result: Result) -> None:
     rows = [(each["name"], each["type"], each["url"]) for each in result.details["sources"]]
     say(table(("SOURCE", "TYPE", "URL"), rows, sys.stdout) if rows else "No source is configured")
     keys = {
-        each["name"]: each["npub"] for each in result.details["sources"] if each["type"] == INDEX
+        each["name"]: each["npub"]
+        for each in result.details["sources"]
+        if each["type"] == INDEX_SOURCE_TYPE
     }
     for name, npub in keys.items():  # a table would cut it short
         say(plain(f"The key of {name} is {npub}"))

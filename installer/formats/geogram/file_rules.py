@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from geopkg.registry.layout import DATA
+from geopkg.registry.layout import DATA_DIR
 
 from ...checks.images import decode_image
 from ...checks.json_nodes import Node
@@ -31,7 +31,7 @@ def icon_is_a_png(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
 def data_is_a_folder(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
     tops = {path.partition("/")[:2] for path in tree.files}
     for name, slash in sorted(tops):
-        if name.lower() == DATA and (name, slash) != (DATA, "/"):
+        if name.lower() == DATA_DIR and (name, slash) != (DATA_DIR, "/"):
             message = f"{quoted(name + slash)} takes the place of data/, where the app writes"
             yield error("data-folder-taken", message, "rename it", name)
 

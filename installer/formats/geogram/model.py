@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from geopkg.registry.layout import HARMFUL_NAMES
+from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 
 from ...checks.constraints import Constraint, Matches, OneOf
 from ...checks.names import unstorable
@@ -27,7 +27,7 @@ class FolderName(Constraint):
         if text.lower() in spec.RESERVED_NAMES:
             message = f"the folder name {quoted(text)} is reserved for Geogram itself"
             return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
-        if harm := HARMFUL_NAMES.get(text):
+        if harm := RESERVED_FOLDER_NAMES.get(text):
             message = f"the folder name {quoted(text)} cannot be used in a Geogram profile: {harm}"
             return warning("folder-name-reserved", message, f'try "my-{text}"')
         if reason := self._reason(text):

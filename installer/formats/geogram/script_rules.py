@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from geopkg.registry.layout import DATA
+from geopkg.registry.layout import DATA_DIR
 
 from ...checks.javascript.graph import Scripts
 from ...checks.json_nodes import Node
@@ -57,7 +57,7 @@ def _entry_points(manifest: Node) -> list[Node]:
 
 
 def _code_is_not_data(named: Node, path: str) -> Iterator[Diagnostic]:
-    if path.startswith(f"{DATA}/"):
+    if path.startswith(f"{DATA_DIR}/"):
         message = f"{quoted(path)} is in data/, whose files an update never replaces"
         yield named.warning("code-in-data", message, "move it out of data/")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geopkg.registry import disk
 from geopkg.registry.layout import GEOGRAM
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...authoring.scaffold import OPTIONAL_FILES, Blueprint
 from ...diagnostics import listed
@@ -18,7 +18,7 @@ def init(
     folder: Path, kind: str | None, extends: Sequence[str], id: str | None, repository: str | None
 ) -> Result:
     blueprint = Blueprint.for_folder(folder, kind, extends, id, repository)
-    folder = absolute(folder)
+    folder = absolute_path(folder)
     files = blueprint.files()
     existing = [name for name in files if os.path.lexists(folder / name)]
     if in_the_way := [name for name in existing if name not in OPTIONAL_FILES]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import platformdirs
 
 from geopkg.registry import disk
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...authoring.secret_keys import read_key_file
 from ...errors import ExitCode, refusal
@@ -16,7 +16,9 @@ from ...results import Result
 
 def keygen(file: Path | None) -> Result:
     """An existing key is reported, and never replaced."""
-    file = absolute(file or platformdirs.user_config_path("geopkg", appauthor=False) / "key.nsec")
+    file = absolute_path(
+        file or platformdirs.user_config_path("geopkg", appauthor=False) / "key.nsec"
+    )
     is_new = not os.path.lexists(file)
     key = SecretKey.generate() if is_new else read_key_file(file)
     if key is None:

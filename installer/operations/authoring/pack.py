@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
@@ -18,7 +18,7 @@ from ...settings import Settings
 
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
-    folder, output = absolute(folder), output and absolute(output)
+    folder, output = absolute_path(folder), output and absolute_path(output)
     if output is not None and not output.is_dir():
         _check_may_replace(output)  # first, since the file is about to be left out of the package
     with Acquirer(settings, for_export=True) as acquirer:

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.host_files import timestamp
-from geopkg.registry.root import absolute
+from geopkg.registry.host_files import utc_timestamp
+from geopkg.registry.root import absolute_path
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
@@ -36,7 +36,7 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
 
     changed = package.signer != npub
     if changed:
-        file = absolute(folder) / JSON_MANIFEST
+        file = absolute_path(folder) / JSON_MANIFEST
         disk.write_atomically(file, _signed(file.read_bytes(), digests, key))
 
     signed = replace(package, npub=npub, signature="verified")
@@ -53,7 +53,7 @@ def _signed(manifest: bytes, digests: dict[str, str], key: SecretKey) -> bytes:
     else:
         editor.set(("author",), "npub", key.public.npub)
 
-    covered = {"signed_at": timestamp(), "files": sorted(digests)}
+    covered = {"signed_at": utc_timestamp(), "files": sorted(digests)}
     digest = package_digest({**editor.value, "signature": covered}, digests)
     editor.set((), "signature", {"hash": digest.hex(), "sig": key.sign(digest), **covered})
     return editor.encode()

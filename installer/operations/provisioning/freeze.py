@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import cache
 
 from geopkg.registry.index_list import IndexList
-from geopkg.registry.installed import Installed
+from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
-from geopkg.registry.view import View
+from geopkg.registry.view import StoreView
 
 from ...diagnostics import warning
 from ...inventory.descriptions import of_record, of_store
@@ -26,16 +26,16 @@ def freeze(exact: bool, settings: Settings) -> Result:
     store = settings.store()
 
     def look() -> Result:
-        view = View(store)
+        view = StoreView(store)
         records = sorted(view.records(), key=lambda record: (record.format, record.folder_name))
-        usable = [record for record in records if record.text("source")]
+        usable = [record for record in records if record.get_string("source")]
         indexes = cache(lambda: IndexList.read(view.layout))
         tables = [_table(view.installed(record), indexes, exact) for record in usable]
         text = render(_PREAMBLE, tables)
         left_out = [
             warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
             for record in records
-            if not record.text("source")
+            if not record.get_string("source")
         ]
         packages = tuple(of_record(record, "listed") for record in usable)
         return Result(packages, tuple(left_out), details={"toml": text})
@@ -43,15 +43,19 @@ def freeze(exact: bool, settings: Settings) -> Result:
     return of_store(store, store.read(look))
 
 
-def _table(installed: Installed, indexes: Callable[[], IndexList], exact: bool) -> Table:
+def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact: bool) -> Table:
     record, receipt = installed.record, installed.receipt
-    origin = receipt.origin if receipt else Origin(record.text("source"))
+    origin = receipt.origin if receipt else Origin(record.get_string("source"))
     is_in_index = is_index_address(origin.source)
-    exact_ref = record.version if is_in_index else record.text("commit_hash")
+    exact_ref = record.version if is_in_index else record.get_string("commit_hash")
     # After a rollback or a hold, what was asked for no longer means what is installed.
     is_exact = exact or receipt is None or receipt.rolled_back or installed.is_held
     declared = [permission.name for permission in declared_permissions(installed)]
-    revoked = receipt.not_granted(record) if receipt else set(declared).difference(record.granted)
+    revoked = (
+        receipt.withheld_permissions(record)
+        if receipt
+        else set(declared).difference(record.granted_permissions)
+    )
     return {
         "source": without_secrets(origin.source),
         "index": _mirror_of(indexes(), origin.source) if is_in_index else None,
@@ -62,7 +66,7 @@ def _table(installed: Installed, indexes: Callable[[], IndexList], exact: bool) 
         "into": str(installed.into) if installed.into else None,
         "platform": receipt.package.target if receipt else None,
         "npub": record.signer,
-        "allow": [name for name in declared if name in record.granted],
+        "allow": [name for name in declared if name in record.granted_permissions],
         "revoke": sorted(revoked) or None,
         "enabled": None if record.enabled else False,
         "disabled_in": list(installed.disabled_in) or None,

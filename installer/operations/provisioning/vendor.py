@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.exports import WARNING_CODES, ExportCheck
@@ -26,7 +26,7 @@ def vendor(
     if locked and (stale := project.stale()):
         raise stale
 
-    target = Vendor(absolute(folder))
+    target = Vendor(absolute_path(folder))
     packages = []
     with Acquirer(settings, for_export=True) as acquirer:
         candidates = acquire_project(acquirer, project, None)

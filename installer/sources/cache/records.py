@@ -12,7 +12,7 @@ from typing import TypeVar
 import msgspec
 
 from geopkg.registry import disk
-from geopkg.registry.errors import newer_format
+from geopkg.registry.errors import format_too_new_error
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ def read(file: Path, key: str, kind: type[T], *, refuse_newer: bool = False) -> 
         header, _, body = file.read_bytes().partition(b"\n")
         magic, version, checksum = header.split()
         if refuse_newer and magic == _MAGIC and int(version) > _FORMAT_VERSION:
-            raise newer_format(file, int(version))
+            raise format_too_new_error(file, int(version))
         if int(version) != _FORMAT_VERSION or checksum != _checksum(key, body):
             return None
         return msgspec.msgpack.decode(body, type=kind)

@@ -9,7 +9,7 @@ from geopkg.registry.systems import paths
 
 
 def ignored_in(folder: Path) -> set[str]:
-    top = paths.for_any_depth(folder)
+    top = paths.add_long_prefix(folder)
     rules = dulwich.ignore.IgnoreFilterManager(top, [], ignorecase=False)
     ignored: set[str] = set()
     for current, folders, files in os.walk(top):

@@ -114,7 +114,7 @@ def run_git(command: Command, network: Network) -> Outcome:
     except (FileNotFoundError, ImportError) as fault:  # GitPython looks for git as it is imported
         raise GitMissingError from fault
 
-    kill = partial(processes.end, process, apart=command.has_own_session)
+    kill = partial(processes.kill_tree, process, detached=command.has_own_session)
     try:
         with network.on_stop(kill):
             output, complaint = _wait(process, command, network)
@@ -168,7 +168,7 @@ def _start_directly(
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=environment,
-        apart=command.has_own_session,
+        detached=command.has_own_session,
     )
 
 

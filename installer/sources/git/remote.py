@@ -151,7 +151,7 @@ class Remote:
         total = 0
         for entry in os.scandir(self._scratch / "objects" / "pack"):
             with suppress(FileNotFoundError):  # git renames a pack when it is complete
-                total += files.current_status(entry).st_size
+                total += files.fresh_stat(entry).st_size
         return total
 
 

@@ -30,7 +30,7 @@ class Silence:
             self._shown, self._traffic = shown, None
             self._since = self._sampled = now
         elif now - self._sampled > self._patience / _SAMPLES:
-            earlier, self._traffic = self._traffic, processes.traffic_of(self._git)
+            earlier, self._traffic = self._traffic, processes.count_io_bytes(self._git)
             self._sampled = now
             if earlier is not None and earlier != self._traffic:
                 self._since = now

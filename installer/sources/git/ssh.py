@@ -45,7 +45,11 @@ class Ssh:
         if tunnel is not None and not self._has_own_proxy(command, host):
             options.append(f"ProxyCommand={tunnel.replace('%', '%%')} %h %p")
         socket = self._sockets / f"ssh{len(self._shared)}"
-        if may_prompt and processes.CAN_SHARE_SSH and len(bytes(socket)) <= _LONGEST_SOCKET_PATH:
+        if (
+            may_prompt
+            and processes.SUPPORTS_SSH_MULTIPLEXING
+            and len(bytes(socket)) <= _LONGEST_SOCKET_PATH
+        ):
             self._shared.setdefault(account, (command, socket))
             options += ["ControlMaster=auto", f"ControlPersist={_SHARED_SECONDS}"]
         elif not may_prompt and "sshpass" not in command:
@@ -102,13 +106,15 @@ def _users_command(config: GitConfig) -> str:
 def _run(command: str, *arguments: str) -> str | None:
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     try:
-        ssh = processes.start(processes.as_git_would_run(command, arguments), apart=True, **streams)
+        ssh = processes.start(
+            processes.build_shell_command(command, arguments), detached=True, **streams
+        )
     except (OSError, ValueError):
         return None
     with ssh:
         try:
             printed, _ = ssh.communicate(timeout=_PROBE_SECONDS)
         except subprocess.TimeoutExpired:
-            processes.end(ssh, apart=True)
+            processes.kill_tree(ssh, detached=True)
             return None
     return printed.decode("utf-8", "replace") if ssh.returncode == 0 else None

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from geopkg.registry.text import BYTE_ORDER_MARK, encoding_of
+from geopkg.registry.text import BYTE_ORDER_MARK, detect_encoding
 
 _WORD = re.compile(r'"(?P<quoted>(?:[^"\\]|\\.)*+)"|[^ \t\f\v]+')
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
@@ -118,6 +118,6 @@ def read_netrc_files() -> list[NetrcFile]:
 
 def _decode(data: bytes) -> str:
     """Decode the file. Bytes that are not UTF-8 are preserved, and are sent as they are."""
-    encoding = encoding_of(data)
+    encoding = detect_encoding(data)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     return data.decode(encoding, errors).lstrip(BYTE_ORDER_MARK)

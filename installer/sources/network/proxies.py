@@ -32,7 +32,7 @@ def proxy_for(endpoint: Endpoint, configured: str | None = None) -> str | None:
     for prefix in _VARIABLES.get(endpoint.scheme, ()):
         if proxy := variable(f"{prefix}_proxy"):
             return _checked(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
-    of_the_system = networking.proxies_for(endpoint.host)
+    of_the_system = networking.get_system_proxies(endpoint.host)
     for prefix in _VARIABLES.get(endpoint.scheme, ()):
         if proxy := of_the_system.get(prefix, ""):
             return _checked(proxy, "the system's settings", is_socks=prefix == "socks")

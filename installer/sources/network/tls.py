@@ -50,7 +50,7 @@ def context_for(trust: Trust) -> ssl.SSLContext:
 
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # as curl: any named one is enough
     if trust.with_system:
-        networking.trust_the_system(context)
+        networking.load_system_certificates(context)
     if trust.file or trust.folder:
         try:
             context.load_verify_locations(trust.file, trust.folder)

@@ -28,7 +28,7 @@ def freeze_command(
 
 def _show(result: Result) -> None:
     text = result.details["toml"].rstrip("\n")
-    if console.may_garble(sys.stdout.encoding):
+    if console.may_garble_non_ascii(sys.stdout.encoding):
         # Only its strings hold more than ASCII, and there TOML reads an escape as the character.
         text = "".join(each if each.isascii() else f"\\U{ord(each):08x}" for each in text)
     say(text)

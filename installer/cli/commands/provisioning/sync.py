@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from geopkg.registry.root import absolute
+from geopkg.registry.root import absolute_path
 
 from ....operations.provisioning import sync as operation
 from ....results import Result
@@ -45,7 +45,9 @@ def sync_command(
     """
     options = operation.SyncOptions(file, locked, prune, check, platform)
     terminal = Terminal(as_json, quiet, summarise=False)
-    settings = settings._replace(interaction=terminal, vendor=absolute(vendor) if vendor else None)
+    settings = settings._replace(
+        interaction=terminal, vendor=absolute_path(vendor) if vendor else None
+    )
     result = operation.sync(options, terms._replace(yes=yes), settings)
     return result, _show_check if check else _show
 
