@@ -9,7 +9,7 @@ from geopkg.index.draft import Draft
 from geopkg.nostr.keys import PublicKey, SecretKey
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Origin
-from geopkg.tree import Entry, Tree
+from geopkg.tree import FileEntry, Tree
 
 _PACKAGES_OF_AN_AUTHOR = 5
 
@@ -49,6 +49,6 @@ def fill(folder: Path, key: SecretKey, count: int) -> None:
 
 
 def _candidate(package: Package, commit: str) -> Candidate:
-    tree = Tree({"manifest.json": Entry.of(repr(package).encode())})
+    tree = Tree({"manifest.json": FileEntry.from_bytes(repr(package).encode())})
     files = {path: entry.read for path, entry in tree.files.items()}
     return Candidate(package, Origin(package.repository, commit=commit), tree.digests(), files)

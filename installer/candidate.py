@@ -12,7 +12,7 @@ from geopkg.registry.receipts import Origin, Receipt, content_hash
 
 from .diagnostics import Diagnostic
 from .errors import ExitCode, refusal
-from .tree import Entry, Tree
+from .tree import FileEntry, Tree
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Candidate:
         return cls(receipt.package, receipt.origin, receipt.files, files)
 
     def tree(self) -> Tree:
-        return Tree({path: Entry.of(read()) for path, read in self.files.items()})
+        return Tree({path: FileEntry.from_bytes(read()) for path, read in self.files.items()})
 
     @property
     def content_hash(self) -> str:

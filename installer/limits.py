@@ -15,7 +15,7 @@ FINDINGS = 1_000
 
 ICON_PIXELS = 4096 * 4096
 
-SCRIPT_STACK = 512 * KB
+SCRIPT_STACK_SIZE = 512 * KB
 IMPORT_DEPTH = 200
 
 CHECK_MEMORY = 900 * MB
@@ -23,7 +23,7 @@ CHECK_SECONDS = 10
 
 SOURCE_FILES = 200_000
 SOURCE_OBJECTS = 500_000
-SOURCE_LISTING = 32 * MB
+SOURCE_LISTING_SIZE = 32 * MB
 SHORT_TAGS = 10  # how many tags such as v2 are compared with their manifests
 DOWNLOAD_SIZE = 512 * MB
 UNPACKED_SIZE = 512 * MB
@@ -35,18 +35,18 @@ CACHE_SIZE = 512 * MB
 PROJECT_FILE_SIZE = 4 * MB
 KEY_FILE_SIZE = 4 * KB
 
-INDEX_HEAD = 16 * KB
-INDEX_NODE = 16 * MB
+INDEX_HEAD_SIZE = 16 * KB
+INDEX_NODE_SIZE = 16 * MB
 INDEX_SHARDS = 4096
 MIRROR_SECONDS = 10.0
 
-RELAY_MESSAGE = 128 * KB
+RELAY_MESSAGE_SIZE = 128 * KB
 RELAY_MESSAGES = 10_000
 RELAY_BYTES = 32 * MB
 RELAY_SECONDS = 10.0
 
 
-def readable_size(size: int) -> str:
+def format_size(size: int) -> str:
     for unit, name in ((MB, "MB"), (KB, "KB")):
         if size >= unit:
             return f"{size / unit:.1f}".removesuffix(".0") + f" {name}"

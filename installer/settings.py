@@ -19,7 +19,7 @@ from .formats.table import FORMATS
 from .interaction import Interaction
 
 if TYPE_CHECKING:
-    from .sandbox.pool import Pool
+    from .sandbox.pool import CheckerPool
 
 _LONGEST_WAIT = 7 * 24 * 3600
 _UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
@@ -38,7 +38,7 @@ class Settings(NamedTuple):
     geogram_version: str | None = None
     vendor: Path | None = None
     dry_run: bool = False
-    checkers: "Pool | None" = None
+    checkers: "CheckerPool | None" = None
     """Started before the command had loaded, if it was sure to need them."""
 
     def store(self) -> Store:

@@ -66,8 +66,8 @@ def start_checkers(arguments: list[str]) -> object:
     """One takes as long to load as everything else, so it starts first, on another core."""
     if arguments[:1] in (["install"], ["add"], ["validate"]):
         with suppress(OSError):  # the command will try again, and explain
-            checkers = _load("geopkg.sandbox.pool").Pool()
-            checkers.warm()
+            checkers = _load("geopkg.sandbox.pool").CheckerPool()
+            checkers.prestart()
             return checkers
     return None
 

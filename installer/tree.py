@@ -13,20 +13,20 @@ from . import limits
 from .diagnostics import error
 from .errors import invalid
 
-Kind = Literal["file", "link", "submodule", "special"]
+EntryKind = Literal["file", "link", "submodule", "special"]
 
 
-class Entry(NamedTuple):
+class FileEntry(NamedTuple):
     """A file whose size is known before its bytes are read. A link's bytes are its target."""
 
     size: int
     read: Callable[[], bytes]
-    kind: Kind = "file"
+    kind: EntryKind = "file"
     digest: str | None = None
     """The SHA-256, once the bytes are held where they can no longer change."""
 
     @classmethod
-    def of(cls, data: bytes, kind: Kind = "file") -> "Entry":
+    def from_bytes(cls, data: bytes, kind: EntryKind = "file") -> "FileEntry":
         return cls(len(data), lambda: data, kind, hashlib.sha256(data).hexdigest())
 
 
@@ -35,13 +35,13 @@ class Revision(ABC):
 
     commit: str
     paths: Collection[str]
-    former_paths: Mapping[str, str] = MappingProxyType({})
+    legacy_paths: Mapping[str, str] = MappingProxyType({})
     """What geopkg 1.0 called a file, where it misread the name."""
 
     @abstractmethod
-    def select(self, paths: Iterable[str]) -> dict[str, Entry]: ...
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]: ...
 
-    def below(self, folder: str) -> list[str]:
+    def paths_under(self, folder: str) -> list[str]:
         if not folder:
             return self._in_order
         # "0" is the character after "/".
@@ -52,7 +52,7 @@ class Revision(ABC):
         """These paths will be selected, so one download may as well bring them all."""
         self.select(path for paths in packages for path in paths)
 
-    def is_surely_over(self, paths: Collection[str], size: int) -> bool:
+    def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
         """A revision that downloads files can tell before they have all arrived."""
         return False
 
@@ -61,15 +61,15 @@ class Revision(ABC):
         return sorted(self.paths)
 
 
-class Listing(Revision):
+class LocalRevision(Revision):
     """A revision whose files are all at hand."""
 
-    def __init__(self, entries: Mapping[str, Entry], commit: str = "") -> None:
+    def __init__(self, entries: Mapping[str, FileEntry], commit: str = "") -> None:
         self.entries = entries
         self.commit = commit
         self.paths = entries.keys()
 
-    def select(self, paths: Iterable[str]) -> dict[str, Entry]:
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
         return {path: self.entries[path] for path in paths}
 
 
@@ -77,7 +77,7 @@ class Listing(Revision):
 class Tree:
     """One package's regular files, by their paths inside it."""
 
-    files: Mapping[str, Entry]
+    files: Mapping[str, FileEntry]
     submodules: tuple[str, ...] = ()
 
     def __contains__(self, path: str) -> bool:
@@ -96,26 +96,26 @@ class Tree:
             for path, entry in sorted(self.files.items())
         }
 
-    def inside(self, folder: str) -> "Tree":
+    def subtree(self, folder: str) -> "Tree":
         prefix = f"{folder}/"
         below = (path for path in self.files if path.startswith(prefix))
         return Tree({path.removeprefix(prefix): self.files[path] for path in below})
 
     def with_file(self, path: str, data: bytes) -> "Tree":
-        return Tree({**self.files, path: Entry.of(data)}, self.submodules)
+        return Tree({**self.files, path: FileEntry.from_bytes(data)}, self.submodules)
 
 
-def is_litter(path: str) -> bool:
+def is_macos_metadata(path: str) -> bool:
     """Whether macOS made this file beside the author's own."""
     name = path.rpartition("/")[2]
     return name == ".DS_Store" or name.startswith("._") or path.startswith("__MACOSX/")
 
 
-def join(folder: str, path: str) -> str:
+def join_path(folder: str, path: str) -> str:
     return f"{folder}/{path}" if folder else path
 
 
-def normalise(path: str, folder: str = "") -> str | None:
+def normalise_path(path: str, folder: str = "") -> str | None:
     """Resolve `path` from `folder`, without touching a disk. None if it leaves the tree."""
     if path.startswith(("/", "\\")) or path[1:2] == ":":
         return None
@@ -130,9 +130,9 @@ def normalise(path: str, folder: str = "") -> str | None:
     return "/".join(parts)
 
 
-def plain_paths(*written: str) -> tuple[str, ...]:
+def normalise_paths(*written: str) -> tuple[str, ...]:
     """Those that can name a file of the tree, each once."""
-    return tuple(dict.fromkeys(filter(None, map(normalise, written))))
+    return tuple(dict.fromkeys(filter(None, map(normalise_path, written))))
 
 
 def check_file_count(count: int) -> None:

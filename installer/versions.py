@@ -31,7 +31,7 @@ def parse_version(text: str) -> Version | None:
     return Version.parse(text) if Version.is_valid(text) else None
 
 
-def release_of(text: str) -> Version | None:
+def coerce_to_release(text: str) -> Version | None:
     """The release that a loosely written version stands for: `1.2-SNAPSHOT` is 1.2.0."""
     try:
         partial = _Partial.parse(text)
@@ -43,12 +43,12 @@ def release_of(text: str) -> Version | None:
 def is_host_too_old(host_version: str, minimum: str) -> bool:
     """Whether the host is older than a package's minimum. False if either cannot be parsed."""
     least = parse_version(minimum)
-    host = parse_version(host_version.removeprefix("v")) or release_of(host_version)
+    host = parse_version(host_version.removeprefix("v")) or coerce_to_release(host_version)
     return least is not None and host is not None and host < least
 
 
 @dataclass(frozen=True, order=True)
-class Loose:
+class LooseVersion:
     """A version as tags and manifests really have it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""
 
     version: Version
@@ -58,7 +58,7 @@ class Loose:
     text: str = field(compare=False)
 
     @classmethod
-    def parse(cls, text: str) -> "Loose | None":
+    def parse(cls, text: str) -> "LooseVersion | None":
         match = _LOOSE.fullmatch(text.strip()) if len(text) <= _LONGEST else None
         if match is None:
             return None
@@ -76,23 +76,23 @@ class Loose:
         """A year in a strict semantic version is its author's way of counting."""
         return self.starts_with_year and parse_version(self.text) is None
 
-    def covers(self, other: "Loose") -> bool:
+    def is_prefix_of(self, other: "LooseVersion") -> bool:
         """`1.4` is a true name for 1.4.2, and `3.4.5` for 3.4.5-SNAPSHOT."""
         return (*other.numbers, 0, 0, 0)[: len(self.numbers)] == self.numbers
 
 
 def is_lower(version: str, than: str) -> bool | None:
     """None if they are equal, or cannot be compared."""
-    one, other = Loose.parse(version), Loose.parse(than)
+    one, other = LooseVersion.parse(version), LooseVersion.parse(than)
     return None if one is None or other is None or one == other else one < other
 
 
 @dataclass(frozen=True)
-class Range:
+class VersionRange:
     alternatives: tuple[tuple[Bound, ...], ...]
 
     @classmethod
-    def parse(cls, text: str) -> "Range | None":
+    def parse(cls, text: str) -> "VersionRange | None":
         if len(text) > _LONGEST:
             return None
         try:

@@ -21,7 +21,7 @@ from hypothesis import HealthCheck, settings
 from geopkg.acquire import acquirer
 from geopkg.cli import app
 from geopkg.registry import disk
-from geopkg.sandbox.pool import Pool
+from geopkg.sandbox.pool import CheckerPool
 from support.command import Geopkg
 from support.links import Link
 from support.packages import write
@@ -61,10 +61,10 @@ _OUTSIDE_INFLUENCE = (
 @pytest.fixture(scope="session", autouse=True)
 def one_checking_process():
     """Commands run in this process share it, which saves each test a third of a second."""
-    pool = Pool(size=1)
-    pool.warm()
+    pool = CheckerPool(size=1)
+    pool.prestart()
     with (
-        mock.patch.object(acquirer, "Pool", return_value=pool),
+        mock.patch.object(acquirer, "CheckerPool", return_value=pool),
         mock.patch.object(pool, "close"),
     ):
         yield

@@ -20,7 +20,7 @@ from ..errors import GeopkgError, SeveralPackagesError, concerning
 from ..formats.table import TIZEN_MANIFEST, checked_format
 from ..index import known
 from ..results import Result
-from ..sandbox.pool import Pool
+from ..sandbox.pool import CheckerPool
 from ..settings import Selection, Settings, cache_folder, cache_size
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
@@ -33,7 +33,7 @@ from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.request import Request
-from ..tree import Revision, join
+from ..tree import Revision, join_path
 from . import at_hand, checking, installed_sources, siblings
 from . import indexed as indexing
 from . import picker as picking
@@ -73,7 +73,7 @@ class Acquirer:
             self._installed_versions,
             self._versions_in,
         )
-        self.pool = settings.checkers or Pool()
+        self.pool = settings.checkers or CheckerPool()
         self.settings = settings
         self._indexes: known.Indexes | None = None
         self._lock = threading.Lock()
@@ -211,17 +211,17 @@ class Acquirer:
                     return self.picker.exactly(exact, recalled, origin, content)
                 except GeopkgError:
                     # The record may be of a time when build output was part of the package.
-                    may_lack_files = join(origin.path, TIZEN_MANIFEST) in listing.paths
+                    may_lack_files = join_path(origin.path, TIZEN_MANIFEST) in listing.paths
                     if self.settings.offline or not may_lack_files:
                         raise
             if request.source.kind == "index":
-                self.pool.warm()
+                self.pool.prestart()
                 exact, fetched = self.indexed.fetch(replace(exact, locked_content=content))
                 return self.picker.exactly(exact, fetched, origin, content)
             if self.settings.offline and request.source.kind != "local":
                 raise not_cached(exact)
 
-            self.pool.warm()
+            self.pool.prestart()
             with self.fetcher.open(exact) as fetched:
                 return self.picker.exactly(exact, fetched, origin, content)
 
@@ -230,7 +230,7 @@ class Acquirer:
         self, request: Request, *, is_one_of_many: bool = True
     ) -> Iterator[tuple[Request, Holdings]]:
         """The server is asked first, so that all that checks a package loads during the wait."""
-        self.pool.warm()
+        self.pool.prestart()
         request = self.settled(request)
         try:
             with (

@@ -23,7 +23,7 @@ from ..settings import Settings
 from ..sources.git.earlier import Earlier, overlap
 from ..sources.request import Request
 from ..sources.source import identity_of
-from ..tree import Entry, Tree
+from ..tree import FileEntry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
 
@@ -56,7 +56,9 @@ class InstalledFiles:
         for folder, receipt in self._receipts(request):
             if receipt.content_hash == content:
                 contents = self._read([os.path.join(folder, path) for path in receipt.files])
-                tree = Tree(dict(zip(receipt.files, map(Entry.of, contents), strict=False)))
+                tree = Tree(
+                    dict(zip(receipt.files, map(FileEntry.from_bytes, contents), strict=False))
+                )
                 if tree.digests() == receipt.files:
                     return tree
         return None

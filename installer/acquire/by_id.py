@@ -19,7 +19,7 @@ from ..errors import (
     refusal,
 )
 from ..formats.table import checked_format, wrong_format
-from ..nostr.keys import checked_npub
+from ..nostr.keys import validate_npub
 from ..settings import Selection, Settings
 from ..sources.request import Request, Wish
 from .acquirer import Acquirer
@@ -30,9 +30,9 @@ def acquire_offers(
     wishes: Sequence[Wish], selection: Selection, acquirer: Acquirer, settings: Settings
 ) -> list[Candidate]:
     """Each wish is for an id, or for a name that only one id has."""
-    author = None if selection.author is None else checked_npub(selection.author)
+    author = None if selection.author is None else validate_npub(selection.author)
     format = checked_format(selection.format)
-    acquirer.pool.warm()
+    acquirer.pool.prestart()
     replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
     every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
     warnings = [found for reply in replies for found in reply.warnings]

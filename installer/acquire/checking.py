@@ -13,18 +13,18 @@ from geopkg.registry.receipts import content_hash
 from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import __version__
-from ..checks.packing_list import follow_link, take_package
+from ..checks.packing_list import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
 from ..errors import ExitCode, GeopkgError, invalid
 from ..formats.discovery import Site, in_source, manifest_fault
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
-from ..sandbox.jobs import Job
-from ..sandbox.pool import Pool
+from ..sandbox.jobs import CheckJob
+from ..sandbox.pool import CheckerPool
 from ..settings import Settings
 from ..sources.fetcher import Fetcher
 from ..sources.request import Request
-from ..tree import Revision, Tree, join
+from ..tree import Revision, Tree, join_path
 from .labels import Label
 from .packing import Packing
 
@@ -47,7 +47,7 @@ class Checked:
 
 
 class Checker:
-    def __init__(self, settings: Settings, fetcher: Fetcher, pool: Pool) -> None:
+    def __init__(self, settings: Settings, fetcher: Fetcher, pool: CheckerPool) -> None:
         self._max_size = settings.size_limit
         self._host_version = settings.host_version
         self._fetcher = fetcher
@@ -55,11 +55,11 @@ class Checker:
 
     def label(self, revision: Revision, site: Site) -> Label | None:
         """From the manifest alone. None if that cannot be read."""
-        format, file = site.detection.format, join(site.path, site.manifest)
+        format, file = site.detection.format, join_path(site.path, site.manifest)
         entry = follow_link(revision, site.path, site.manifest) or revision.select([file])[file]
         if format is None or manifest_fault(site.manifest, entry):
             return None
-        job = Job(format, {}, (), "", None, None)
+        job = CheckJob(format, {}, (), "", None, None)
         package = self._judge(job, Tree({site.manifest: entry})).package
         if package is None or not package.id:
             return None
@@ -82,7 +82,7 @@ class Checker:
         format = site.detection.format
         if format is None:
             raise invalid(*filter(None, [site.detection.refusal]))
-        taken = take_package(packing.revision, site.path, packing.paths, self._max_size)
+        taken = collect_package_files(packing.revision, site.path, packing.paths, self._max_size)
         if fault := manifest_fault(site.manifest, taken.tree.files.get(site.manifest)):
             raise invalid(*taken.findings, fault)
 
@@ -90,14 +90,14 @@ class Checker:
         tree = _with_plain_manifest(tree, site.manifest)
         top, platform = (_top(request), request.platform) if request else ("", None)
         folder_name = site.path.rpartition("/")[2] or top
-        job = Job(format, {}, tree.submodules, folder_name, self._host_version, platform)
+        job = CheckJob(format, {}, tree.submodules, folder_name, self._host_version, platform)
         verdict = self._remembered(job, tree) if to_keep else self._judge(job, tree)
 
         findings = in_source(site, [*taken.findings, *verdict.findings])
         findings.sort(key=lambda found: (found.file or "", found.line or 0, found.column or 0))
         return Checked(site, verdict.package, tree, findings, in_source(site, verdict.notices))
 
-    def _remembered(self, job: Job, tree: Tree) -> Verdict:
+    def _remembered(self, job: CheckJob, tree: Tree) -> Verdict:
         key = repr((_rules_edition(), job, content_hash(tree.digests())))
         verdict = self._fetcher.cache.load("verdicts", key, Verdict)
         if verdict is None:
@@ -106,8 +106,8 @@ class Checker:
                 self._fetcher.cache.save("verdicts", key, verdict)
         return verdict
 
-    def _judge(self, job: Job, tree: Tree) -> Verdict:
-        return self._pool.judge(job._replace(files={path: tree.read(path) for path in tree.files}))
+    def _judge(self, job: CheckJob, tree: Tree) -> Verdict:
+        return self._pool.check(job._replace(files={path: tree.read(path) for path in tree.files}))
 
 
 def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:

@@ -10,7 +10,7 @@ from ..errors import GeopkgError
 from ..sources.git.releases import Release, Releases
 from ..sources.holdings import History
 from ..sources.request import Request
-from ..versions import Loose
+from ..versions import LooseVersion
 from .labels import Label
 from .picker import Picker
 
@@ -19,7 +19,7 @@ def tag_warnings(
     candidate: Candidate, request: Request, history: History, picker: Picker
 ) -> list[Diagnostic]:
     package, origin, releases = candidate.package, candidate.origin, history.answer
-    if not isinstance(releases, Releases) or Loose.parse(package.version) is None:
+    if not isinstance(releases, Releases) or LooseVersion.parse(package.version) is None:
         return []
     chosen = [each for each in releases.all if each.tag == origin.tag]
     if not chosen or any(each.names(package.version) for each in chosen):

@@ -18,7 +18,7 @@ from ..errors import GeopkgError, invalid
 from ..nostr.keys import SecretKey
 from ..sources.folder import untracked_in
 from ..sources.network.policy import Network
-from ..tree import Tree, join
+from ..tree import Tree, join_path
 
 WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")
 """The warnings that are about exporting a package, and not about its validity."""
@@ -89,11 +89,11 @@ class ExportCheck:
         errors, other_paths = [], []
         for name in sorted(tree.files):
             if self._holds_secret_key(name, tree.read(name), author_npub):
-                errors.append(_secret_key_error(join(path, name)))
+                errors.append(_secret_key_error(join_path(path, name)))
             else:
-                other_paths.append(join(path, name))
+                other_paths.append(join_path(path, name))
         untracked = self._untracked_in(folder) if folder else set()
-        return [*errors, *_private_file_warnings(other_paths, untracked, join(path, ""))]
+        return [*errors, *_private_file_warnings(other_paths, untracked, join_path(path, ""))]
 
     def _holds_secret_key(self, path: str, data: bytes, author_npub: str) -> bool:
         text = _as_ascii(data)

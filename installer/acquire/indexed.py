@@ -15,7 +15,7 @@ from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
 from ..sources.request import Request, Wish
 from ..sources.source import index_address
-from ..tree import Listing, Tree
+from ..tree import LocalRevision, Tree
 from .at_hand import InstalledFiles
 
 
@@ -91,7 +91,7 @@ class Indexed:
             return exact, Fetched(cached, version.version, "", promise)
         at_hand = partial(self._at_hand, request)
         tree = fetch_files(index, found, version, at_hand, self._max_size)
-        return exact, Fetched(Listing(tree.files), version.version, None, promise)
+        return exact, Fetched(LocalRevision(tree.files), version.version, None, promise)
 
     def warn_if_withdrawn(self, found: Listed, number: str) -> None:
         version = found.numbered(number)

@@ -24,7 +24,7 @@ from ..errors import GeopkgError, invalid
 from ..inventory.lookup import package_folders, roots_above, roots_in
 from ..settings import Settings
 from ..sources.holdings import Fetched
-from ..tree import Entry, Listing, Revision, join
+from ..tree import FileEntry, LocalRevision, Revision, join_path
 
 # How many levels above a package to look for its project's store. In a map.apps project, a bundle
 # is at src/main/js/bundles/NAME.
@@ -54,7 +54,7 @@ class InstalledSources:
                 path = _relative(location, top)
                 if path is not None and not _is_working_copy(view.installed(record)):
                     entries, warnings[path] = _as_installed(view.installed(record), entries, path)
-        return Fetched(Listing(entries), warnings=warnings)
+        return Fetched(LocalRevision(entries), warnings=warnings)
 
     def _roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
         """Yield the roots of the stores that may have installed a package in `folder`."""
@@ -82,14 +82,14 @@ class InstalledSources:
 
 
 def _as_installed(
-    installed: InstalledPackage, entries: Mapping[str, Entry], path: str
-) -> tuple[dict[str, Entry], list[Diagnostic]]:
+    installed: InstalledPackage, entries: Mapping[str, FileEntry], path: str
+) -> tuple[dict[str, FileEntry], list[Diagnostic]]:
     """Replace the entries below `path` with the files that were installed there."""
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         message = f"geopkg did not install {record.id}, so it cannot tell which files are yours"
         found = warning("receipt-missing", message, "data/ is left out, but check the other files")
-        prefix = join(path, "")
+        prefix = join_path(path, "")
         others = {
             name: entry
             for name, entry in entries.items()
@@ -100,7 +100,9 @@ def _as_installed(
         return others, about(record.id, [found])
 
     files, changed_data = _installed_files(installed.folder, receipt)
-    entries = _without(entries, path) | {join(path, name): each for name, each in files.items()}
+    entries = _without(entries, path) | {
+        join_path(path, name): each for name, each in files.items()
+    }
     left_out = [*installed.contents.extra_files, *changed_data]
     if not left_out:
         return entries, []
@@ -109,7 +111,7 @@ def _as_installed(
     return entries, about(record.id, [warning("files-left-out", message, hint)])
 
 
-def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, Entry], list[str]]:
+def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
     """Return the files that the receipt lists, and those of them in data/ that have changed.
 
     An app may change the data files that it ships with, so those are left out. Any other file
@@ -122,7 +124,7 @@ def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, Entry], 
             changed_data.append(name)
         else:
             size = file.stat().st_size if file.is_file() else 0
-            files[name] = Entry(size, partial(_read_unchanged, folder, name, digest))
+            files[name] = FileEntry(size, partial(_read_unchanged, folder, name, digest))
     return files, changed_data
 
 
@@ -149,6 +151,6 @@ def _relative(location: Path, top: Path) -> str | None:
     return "/".join(location.relative_to(top).parts) if is_inside else None
 
 
-def _without(entries: Mapping[str, Entry], folder: str) -> dict[str, Entry]:
-    prefix = join(folder, "")
+def _without(entries: Mapping[str, FileEntry], folder: str) -> dict[str, FileEntry]:
+    prefix = join_path(folder, "")
     return {path: entry for path, entry in entries.items() if not path.startswith(prefix)}

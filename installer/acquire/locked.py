@@ -11,13 +11,13 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..errors import ExitCode, all_or_nothing, refusal
-from ..limits import readable_size
+from ..limits import format_size
 from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
 from ..provisioning.project import Entry
 from ..settings import Settings
 from ..sources.cache.vendor import Address
 from ..sources.source import parse_source
-from ..tree import Tree, join
+from ..tree import Tree, join_path
 from ..versions import is_host_too_old
 from .acquirer import Acquirer
 
@@ -55,7 +55,7 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
     for pin in filter(None, map(project.pin, project.entries)):
         address = pin.address
         if listing := vendor.package(address):
-            prefix = join(address.path, "")
+            prefix = join_path(address.path, "")
             tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})
             # By content alone: only the commit's own source may say what the commit holds.
             by_content = Address("", content_hash(tree.digests()), address.path)
@@ -114,6 +114,6 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
         return
     size = sum(len(read()) for read in installed.files.values())
     if size > settings.max_size:
-        limit = readable_size(settings.max_size)
+        limit = format_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
         raise refusal(ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit")

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..formats.discovery import Finder, Site
-from ..tree import Listing, Revision, join
+from ..tree import LocalRevision, Revision, join_path
 
 
 class Packing(NamedTuple):
@@ -19,12 +19,12 @@ def former_packing_of(now: Packing, site: Site) -> Packing | None:
     """As geopkg 1.0 took it, with build output and misread names. None if that is the same."""
     revision = now.revision
     paths = Finder(revision, site.detection.format).paths_of(site.path, with_build_output=True)
-    if revision.former_paths.keys().isdisjoint(paths):
+    if revision.legacy_paths.keys().isdisjoint(paths):
         return None if paths == now.paths else Packing(revision, paths)
 
-    depth = join(site.path, "").count("/")
+    depth = join_path(site.path, "").count("/")
     entries = {}
     for path, entry in revision.select(paths).items():
-        former = revision.former_paths.get(path, path)
-        entries[join(site.path, former.split("/", depth)[-1])] = entry
-    return Packing(Listing(entries, revision.commit), list(entries))
+        former = revision.legacy_paths.get(path, path)
+        entries[join_path(site.path, former.split("/", depth)[-1])] = entry
+    return Packing(LocalRevision(entries, revision.commit), list(entries))

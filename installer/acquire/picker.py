@@ -14,7 +14,7 @@ from ..formats.discovery import Finder, Site
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
 from ..sources.request import Request
-from ..tree import Revision, Tree, join
+from ..tree import Revision, Tree, join_path
 from .at_hand import InstalledFiles
 from .checking import Checked, Checker
 from .labels import Label
@@ -50,7 +50,7 @@ class Picker:
         name = request.path
         if not (name and request.names_path and request.path_may_be_a_name):
             return request
-        if name in revision.paths or revision.below(name):
+        if name in revision.paths or revision.paths_under(name):
             return request
         labels = self.labels(replace(request, path=None), revision).values()
         called = [label for label in labels if label and label.goes_by(name)]
@@ -85,7 +85,7 @@ class Picker:
             if failure.exit_code != ExitCode.INVALID:
                 raise
             return {}
-        revision.select(join(site.path, site.manifest) for site in sites)  # in one download
+        revision.select(join_path(site.path, site.manifest) for site in sites)  # in one download
         return {site: self.checker.label(revision, site) for site in sites}
 
     def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:

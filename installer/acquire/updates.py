@@ -20,7 +20,7 @@ from ..sources.git.releases import Release, version_in
 from ..sources.git.resolving import is_open
 from ..sources.holdings import History, Holdings
 from ..sources.request import Request
-from ..versions import Loose, is_lower
+from ..versions import LooseVersion, is_lower
 from .acquirer import Acquirer
 from .again import recorded_request
 from .labels import Label
@@ -79,7 +79,7 @@ def _news_in_index(
     is_wanted = is_new_question or (answer.is_offered and answer.version != number)
     candidate = acquirer.one(request) if is_wanted else None
 
-    highest = Loose.parse(newest.version)
+    highest = LooseVersion.parse(newest.version)
     if highest and newest.is_offered and is_lower(answer.version, newest.version):
         return News(candidate, Release(highest, newest.version, "", Target("")))
     return News(candidate)
@@ -156,7 +156,7 @@ class _Asking:
         if newest is None or newest.target.commit == target.commit:
             return None
         is_branch = history.is_moving()
-        reached = version_in(target.tag or "") or Loose.parse(version)
+        reached = version_in(target.tag or "") or LooseVersion.parse(version)
         if is_branch or reached is None:
             return None
         return newest if reached < newest.version else None

@@ -13,7 +13,7 @@ from ..formats.discovery import Finder
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
 from ..sources.request import Request
-from ..tree import Listing, Tree
+from ..tree import LocalRevision, Tree
 from .acquirer import Acquirer
 from .exports import ExportCheck, raise_if_secret_key
 from .packing import packing_of
@@ -43,7 +43,7 @@ def read_own_package(
     with acquirer.reach(Request.parse(str(folder)), is_one_of_many=False) as (request, holdings):
         fetched = acquirer.seeker(request, holdings).everything()
         paths = [path for path in fetched.revision.paths if folder / path != leave_out]
-        revision = Listing(fetched.revision.select(paths))
+        revision = LocalRevision(fetched.revision.select(paths))
     finder = Finder(revision, None)
     site = finder.at("") or finder.below("")[0]
     if site.path:

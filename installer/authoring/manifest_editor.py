@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ..checks.editable import EditableText
-from ..checks.json_nodes import Node
+from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..formats.table import JSON_MANIFEST
 
@@ -39,10 +39,10 @@ class ManifestEditor:
     def encode(self) -> bytes:
         return self._text.encode()
 
-    def _root(self) -> Node:
+    def _root(self) -> JsonNode:
         return read_json(JSON_MANIFEST, self._text.data).root
 
-    def _gap_before(self, member: Node) -> str:
+    def _gap_before(self, member: JsonNode) -> str:
         """The line break and indent before a member's key. Empty if it shares its line."""
         before = self._text.data[: member.key.span[0]]
         line = before[before.rfind(b"\n") + 1 :]

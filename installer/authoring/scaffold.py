@@ -70,7 +70,7 @@ export function renderTab() {
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class PackageTemplate:
     id: str
     folder_name: str
     kind: str
@@ -149,7 +149,7 @@ class Blueprint:
 
 
 def _checked(text: str, constraint: Constraint) -> str:
-    if fault := constraint.fault(text):
+    if fault := constraint.check(text):
         raise usage_error(fault.message, fault.hint)
     return text
 
@@ -158,7 +158,7 @@ def _folder_name(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall("[a-z0-9]+", plain)) or "package"
     slug = slug[:60].rstrip("-")
-    return f"my-{slug}" if FolderName().fault(slug) else slug
+    return f"my-{slug}" if FolderName().check(slug) else slug
 
 
 def _icon(package_id: str) -> bytes:

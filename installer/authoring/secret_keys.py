@@ -8,7 +8,7 @@ from ..errors import ExitCode, GeopkgError, refusal
 from ..nostr.keys import SecretKey
 
 
-def load_key(file: Path | None) -> SecretKey:
+def load_secret_key(file: Path | None) -> SecretKey:
     if file is not None:
         key, place = read_key_file(file), str(file)
     elif text := os.environ.get("GEOPKG_NSEC", "").strip():

@@ -13,7 +13,7 @@ _ATTRIBUTES = (stat.S_IFREG | 0o644) << 16
 _DATE = (1980, 1, 1, 0, 0, 0)
 
 
-def zipped(tree: Tree, *, compressed: bool) -> bytes:
+def build_zip(tree: Tree, *, compressed: bool) -> bytes:
     """Only a plain one is the same everywhere: deflate's output differs between builds of zlib."""
     method = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
     buffer = io.BytesIO()

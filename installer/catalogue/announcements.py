@@ -11,7 +11,7 @@ from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..formats.geogram.spec import ID_PATTERN
-from ..nostr.events import Event
+from ..nostr.events import NostrEvent
 from ..nostr.keys import SecretKey
 from ..sources.source import parse_source
 from .offers import Offer
@@ -37,15 +37,15 @@ def search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
     return {**filter, "#d": list(package_ids)} if package_ids else filter
 
 
-def announce(package: Package, key: SecretKey, kind: int, created_at: int) -> Event:
+def announce(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
     content = json.dumps({name: getattr(package, name) for name in _FIELDS})
     tags = [["d", package.id], ["t", TOPIC]]
-    return Event.signed(key, created_at, kind, tags, content)
+    return NostrEvent.create_signed(key, created_at, kind, tags, content)
 
 
-def newest_of_each(events: Iterable[Event], kind: int) -> list[Event]:
+def newest_of_each(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
     """A relay may keep replaced events, and may send what was not asked for."""
-    newest: dict[tuple[str, str], Event] = {}
+    newest: dict[tuple[str, str], NostrEvent] = {}
     for event in events:
         names = event.tag_values("d")
         if event.kind == kind and names and TOPIC in event.tag_values("t"):
@@ -55,7 +55,7 @@ def newest_of_each(events: Iterable[Event], kind: int) -> list[Event]:
     return list(newest.values())
 
 
-def read_announcement(event: Event) -> Offer | None:
+def read_announcement(event: NostrEvent) -> Offer | None:
     try:
         content = json.loads(event.content)
         fields = {name: content[name] for name in _FIELDS}

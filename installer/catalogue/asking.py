@@ -16,7 +16,7 @@ from geopkg.registry.package_sources import (
 from .. import versions
 from ..diagnostics import Diagnostic, about, quoted, warning
 from ..errors import GeopkgError, fetch_error
-from ..nostr.events import Event
+from ..nostr.events import NostrEvent
 from ..sources.fetcher import Fetcher
 from ..sources.pasted import settling
 from ..sources.pasted.requests import check_is_whole, pasted_request
@@ -27,7 +27,7 @@ from .deletions import Deletions, deletions_by
 from .offers import Offer
 
 if TYPE_CHECKING:
-    from ..nostr.relay import Relay
+    from ..nostr.relay import RelayConnection
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ class Reply:
     warnings: list[Diagnostic] = field(default_factory=list)
     refusal: GeopkgError | None = None
     """Why what the source has just said is not believed."""
-    deletions: list[Event] = field(default_factory=list)
+    deletions: list[NostrEvent] = field(default_factory=list)
     """A relay's, by the authors that have been looked up there."""
     looked_up: frozenset[str] = frozenset()
 
@@ -67,7 +67,7 @@ class Asker:
         cache.save("answers", key, [*others, *reply.offers])
         return reply
 
-    def further_deletions(self, relays: list[Reply], reply: Reply) -> list[Event]:
+    def further_deletions(self, relays: list[Reply], reply: Reply) -> list[NostrEvent]:
         """A relay that has deleted an announcement knows what those that still have it do not."""
         offers = [each for other in relays for each in other.offers]
         authors = {each.npub for each in offers} - reply.looked_up
@@ -87,15 +87,15 @@ class Asker:
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
-    def _talk(self, source: PackageSource, conversation: "Callable[[Relay], T]") -> T:
-        from ..nostr.relay import talk_to
+    def _talk(self, source: PackageSource, conversation: "Callable[[RelayConnection], T]") -> T:
+        from ..nostr.relay import run_on_relay
 
-        return talk_to(source.url, self.fetcher.access, self.relay_patience, conversation)
+        return run_on_relay(source.url, self.fetcher.access, self.relay_patience, conversation)
 
     def _ask_relay(self, source: PackageSource) -> Reply:
         return self._talk(source, partial(self._reply_of, source, kind_on(source)))
 
-    def _reply_of(self, source: PackageSource, kind: int, relay: "Relay") -> Reply:
+    def _reply_of(self, source: PackageSource, kind: int, relay: "RelayConnection") -> Reply:
         answer = relay.query(search_filter(kind, self.package_ids))
         read = [read_announcement(each) for each in newest_of_each(answer.events.values(), kind)]
         offers = list(filter(None, read))
@@ -107,14 +107,14 @@ class Asker:
             for notice in relay.notices
         ]
         for count, what in (
-            (len(answer.forged), "with a wrong id or signature"),
+            (len(answer.invalid_events), "with a wrong id or signature"),
             (read.count(None), "that are malformed, or name no network repository"),
         ):
             if count:
                 message = f"{source.name} sent announcements {what}: {count} ignored"
                 warnings.append(warning("announcement-ignored", message, "no action is needed"))
-        if answer.gap is not None:
-            message = f"{source.name} may have more packages than it has shown: {answer.gap}"
+        if answer.gap_reason is not None:
+            message = f"{source.name} may have more packages than it has shown: {answer.gap_reason}"
             hint = "a package that you know the id of can still be installed"
             warnings.append(warning("relay-incomplete", message, hint))
 

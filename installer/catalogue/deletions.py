@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..nostr.events import Event
+from ..nostr.events import NostrEvent
 from ..nostr.keys import PublicKey
 from .offers import Offer
 
 if TYPE_CHECKING:
-    from ..nostr.relay import Relay
+    from ..nostr.relay import RelayConnection
 
 _DELETION_KIND = 5
 # Relays refuse a filter that is too long.
@@ -17,20 +17,20 @@ _MOST_AUTHORS = 100
 _CLOCK_ERROR = 24 * 3600
 
 
-def deletions_by(npubs: Iterable[str], since: int, relay: "Relay") -> list[Event]:
+def deletions_by(npubs: Iterable[str], since: int, relay: "RelayConnection") -> list[NostrEvent]:
     """By author, since a deletion may name an event or an address, and need not say its kind."""
     authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
     events = []
     for start in range(0, len(authors), _MOST_AUTHORS):
         some = authors[start : start + _MOST_AUTHORS]
-        events += relay.peek(
+        events += relay.try_query(
             {"kinds": [_DELETION_KIND], "authors": some, "since": max(since - _CLOCK_ERROR, 0)}
         )
     return events
 
 
 class Deletions:
-    def __init__(self, events: Iterable[Event]) -> None:
+    def __init__(self, events: Iterable[NostrEvent]) -> None:
         self._latest: dict[tuple[str, str], int] = {}
         for event in events:
             if event.kind == _DELETION_KIND:

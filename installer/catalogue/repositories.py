@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from geopkg.registry.layout import GEOGRAM
 
-from ..checks.json_nodes import Node
+from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..errors import ExitCode, GeopkgError
 from ..formats.discovery import Finder
@@ -12,7 +12,7 @@ from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
 from ..sources.fetcher import Fetcher
 from ..sources.request import Request
-from ..tree import join
+from ..tree import join_path
 from .offers import Offer
 
 
@@ -26,7 +26,7 @@ def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
             return []
 
         files = {
-            join(site.path, JSON_MANIFEST): site.path
+            join_path(site.path, JSON_MANIFEST): site.path
             for site in sites
             if site.detection.format == GEOGRAM
         }
@@ -38,7 +38,7 @@ def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
         return [offer for offer in offers if offer.id]
 
 
-def _offer(manifest: Node, repository: str, path: str) -> Offer:
+def _offer(manifest: JsonNode, repository: str, path: str) -> Offer:
     key = PublicKey.from_npub(manifest["author"]["npub"].text) if manifest["signature"] else None
     return Offer(
         id=manifest["id"].text,

@@ -12,7 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 from ..diagnostics import Diagnostic, Severity, listed, quoted, suggest
 
 
-class BrokenConstraintError(ValueError):
+class ConstraintError(ValueError):
     """Carries a finding through pydantic."""
 
     def __init__(self, finding: Diagnostic) -> None:
@@ -20,10 +20,10 @@ class BrokenConstraintError(ValueError):
 
 
 class Constraint(ABC):
-    """Use it by calling `fault`, or in a model as `Annotated[str, constraint]`."""
+    """Use it by calling `check`, or in a model as `Annotated[str, constraint]`."""
 
     @abstractmethod
-    def fault(self, text: str) -> Diagnostic | None: ...
+    def check(self, text: str) -> Diagnostic | None: ...
 
     def json_schema(self) -> dict[str, Any]:
         return {}
@@ -39,8 +39,8 @@ class Constraint(ABC):
         return {**handler(schema), **self.json_schema()}
 
     def _validate(self, text: str) -> str:
-        if finding := self.fault(text):
-            raise BrokenConstraintError(finding)
+        if finding := self.check(text):
+            raise ConstraintError(finding)
         return text
 
 
@@ -51,7 +51,7 @@ class OneOf(Constraint):
     code: str = "value-invalid"
     severity: Severity = "error"
 
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         if text in self.choices:
             return None
         hint = suggest(text, self.choices, f"use one of: {listed(self.choices, most=40)}")
@@ -69,7 +69,7 @@ class Matches(Constraint):
     code: str = "value-invalid"
     severity: Severity = "error"
 
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         if re.fullmatch(self.pattern, text):
             return None
         is_only_spaced = re.fullmatch(self.pattern, text.strip())
@@ -80,6 +80,6 @@ class Matches(Constraint):
         return {"pattern": f"^(?:{self.pattern})$"} if self.severity == "error" else {}
 
 
-def usually(noun: str, *choices: str) -> OneOf:
+def usually_one_of(noun: str, *choices: str) -> OneOf:
     """A list that the host is known to go beyond."""
     return OneOf(noun, choices, "value-unknown", "warning")

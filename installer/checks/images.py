@@ -19,18 +19,22 @@ _FORMATS = {
     "BMP": (rb"BM", "Bmp"),
     "WebP": (rb"RIFF.{4}WEBP", "WebP"),
 }
-ANY_FORMAT = tuple(_FORMATS)
+ALL_IMAGE_FORMATS = tuple(_FORMATS)
 
 
 @dataclass(frozen=True)
-class Picture:
+class DecodedImage:
     size: tuple[int, int] = (0, 0)
-    fault: Diagnostic | None = None
+    diagnostic: Diagnostic | None = None
 
 
-def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Severity) -> Picture:
-    def faulty(code: str, problem: str, hint: str) -> Picture:
-        return Picture(fault=Diagnostic(severity, code, f"the icon {quoted(path)} {problem}", hint))
+def decode_image(
+    path: str, data: bytes, allowed: Collection[str], severity: Severity
+) -> DecodedImage:
+    def faulty(code: str, problem: str, hint: str) -> DecodedImage:
+        return DecodedImage(
+            diagnostic=Diagnostic(severity, code, f"the icon {quoted(path)} {problem}", hint)
+        )
 
     wanted = " or ".join(allowed)
     found = _format_of(data)
@@ -50,12 +54,12 @@ def decode_image(path: str, data: bytes, allowed: Collection[str], severity: Sev
         _open(found, data).load()
     except Exception as fault:  # Pillow's decoders raise nearly every kind of error
         return faulty("icon-damaged", f"is cut off or damaged: {fault}", "export it again")
-    return Picture((width, height))
+    return DecodedImage((width, height))
 
 
-def thumbnail(data: bytes, side: int) -> bytes | None:
+def make_thumbnail(data: bytes, side: int) -> bytes | None:
     """A PNG of at most that width and height. None unless `data` is a sound image."""
-    if decode_image("", data, ANY_FORMAT, "warning").fault:
+    if decode_image("", data, ALL_IMAGE_FORMATS, "warning").diagnostic:
         return None
     picture = _open(_format_of(data), data).convert("RGBA")
     picture.thumbnail((side, side))

@@ -12,7 +12,7 @@ from tree_sitter import Language, Parser
 from tree_sitter import Node as Syntax
 
 from ..diagnostics import Diagnostic
-from .locating import Place, Text
+from .locating import Locatable, SourceText
 
 Step = str | int
 
@@ -20,10 +20,10 @@ Step = str | int
 STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 
 
-class Positions:
+class JsonPositions:
     """Parses the file a second time, for positions, but only once there is something to report."""
 
-    def __init__(self, text: Text, without_comments: bytes) -> None:
+    def __init__(self, text: SourceText, without_comments: bytes) -> None:
         self.text = text
         self._data = without_comments
         self._members: dict[int, dict[Step, tuple[Syntax, Syntax]]] = {}
@@ -38,7 +38,7 @@ class Positions:
         found = key if of_key else value
         return found.start_byte, found.end_byte
 
-    def repeated_keys(self) -> Iterator[tuple[Step, ...]]:
+    def find_duplicate_keys(self) -> Iterator[tuple[Step, ...]]:
         pending: list[tuple[tuple[Step, ...], Syntax]] = [((), self._root)]
         while pending:
             path, holder = pending.pop()
@@ -75,31 +75,31 @@ def _children(holder: Syntax) -> Iterator[tuple[Step, Syntax, Syntax]]:
 
 
 @dataclass(frozen=True)
-class Node(Place):
+class JsonNode(Locatable):
     """Looking up what is absent gives a node that is false, so rules need not guard each step."""
 
     value: Any
     path: tuple[Step, ...]
-    positions: Positions
+    positions: JsonPositions
     is_key: bool = False
-    spellings: Mapping[Step, str] | None = None
+    original_keys: Mapping[Step, str] | None = None
     """The key in the file, for each key of `value` that was renamed."""
 
     def __bool__(self) -> bool:
         return self.value is not None
 
-    def __getitem__(self, step: Step) -> "Node":
+    def __getitem__(self, step: Step) -> "JsonNode":
         value = None
         if isinstance(self.value, dict):
             value = self.value.get(step)
         elif isinstance(self.value, list) and isinstance(step, int) and step < len(self.value):
             value = self.value[step]
-        written = self.spellings.get(step, step) if self.spellings else step
-        return Node(value, (*self.path, written), self.positions)
+        written = self.original_keys.get(step, step) if self.original_keys else step
+        return JsonNode(value, (*self.path, written), self.positions)
 
     @property
-    def key(self) -> "Node":
-        return Node(self.path[-1], self.path, self.positions, is_key=True)
+    def key(self) -> "JsonNode":
+        return JsonNode(self.path[-1], self.path, self.positions, is_key=True)
 
     @property
     def text(self) -> str:
@@ -111,7 +111,7 @@ class Node(Place):
         return isinstance(self.value, str)
 
     @property
-    def label(self) -> str:
+    def dotted_path(self) -> str:
         """How a message names this value: `extends[0].app`."""
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         return "".join(steps).removeprefix(".")
@@ -120,21 +120,21 @@ class Node(Place):
     def span(self) -> tuple[int, int]:
         return self.positions.span(self.path, self.is_key)
 
-    def members(self) -> dict[str, "Node"]:
+    def members(self) -> dict[str, "JsonNode"]:
         return {key: self[key] for key in self.value} if isinstance(self.value, dict) else {}
 
-    def elements(self) -> list["Node"]:
+    def elements(self) -> list["JsonNode"]:
         count = len(self.value) if isinstance(self.value, list) else 0
         return [self[index] for index in range(count)]
 
     def texts(self) -> list[str]:
         return [element.text for element in self.elements() if element.is_text]
 
-    def first(self, *keys: str) -> "Node":
+    def first_present(self, *keys: str) -> "JsonNode":
         """The first of several spellings that is present."""
         return next((self[key] for key in keys if self[key]), self[keys[0]])
 
-    def modernised(self, older_keys: Mapping[str, str]) -> "Node":
+    def with_renamed_keys(self, older_keys: Mapping[str, str]) -> "JsonNode":
         """This object with older keys under their current names. Findings keep their places."""
         value = dict(self.value)
         spellings: dict[Step, str] = {}
@@ -142,9 +142,9 @@ class Node(Place):
             if older in value and value.get(current) is None:
                 value[current] = value.pop(older)
                 spellings[current] = older
-        return replace(self, value=value, spellings=spellings)
+        return replace(self, value=value, original_keys=spellings)
 
-    def at(self, path: tuple[Step, ...]) -> "Node":
+    def at(self, path: tuple[Step, ...]) -> "JsonNode":
         node = self
         for step in path:
             node = node[step]

@@ -13,8 +13,8 @@ from geopkg.registry.text import UndecodableError, decode_text
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import GeopkgError, invalid
-from .json_nodes import STRING, Node, Positions
-from .locating import Text, undecodable
+from .json_nodes import STRING, JsonNode, JsonPositions
+from .locating import SourceText, undecodable_error
 
 _STRING_OR_COMMENT = re.compile(STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _STRING_OR_BRACKET = re.compile(STRING + rb"|[\[\]{}]", re.DOTALL)
@@ -26,35 +26,35 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Document:
-    root: Node
-    has_repeated_keys: bool
+class JsonDocument:
+    root: JsonNode
+    has_duplicate_keys: bool
 
-    def repeated_keys(self) -> Iterator[Diagnostic]:
-        if not self.has_repeated_keys:
+    def check_duplicate_keys(self) -> Iterator[Diagnostic]:
+        if not self.has_duplicate_keys:
             return
-        for path in self.root.positions.repeated_keys():
+        for path in self.root.positions.find_duplicate_keys():
             message = f"the key {quoted(path[-1])} appears twice, and only the last one counts"
             yield self.root.at(path).key.warning("key-repeated", message, "remove one of them")
 
 
-def read_json(file: str, data: bytes, *, comments: bool = False) -> Document:
+def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDocument:
     """Raises GeopkgError if the file does not hold one JSON object."""
     try:
-        text = Text(file, decode_text(data).encode())
+        text = SourceText(file, decode_text(data).encode())
     except UndecodableError as fault:
-        raise invalid(undecodable("manifest-encoding", file, fault)) from fault
+        raise invalid(undecodable_error("manifest-encoding", file, fault)) from fault
 
-    plain = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if comments else text.data
+    plain = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if allow_comments else text.data
     _check_nesting(text, plain)
     value, has_repeated_keys = _parse(text, plain)
-    root = Node(value, (), Positions(text, plain))
+    root = JsonNode(value, (), JsonPositions(text, plain))
     if not isinstance(value, dict):
         message = f"{file} does not hold a JSON object"
         raise invalid(root.error("manifest-syntax", message, 'it should read {"name": ...}'))
     if b"\\ud" in plain.lower():
         _check_escapes(text, plain)
-    return Document(root, has_repeated_keys)
+    return JsonDocument(root, has_repeated_keys)
 
 
 def _blank_comment(match: re.Match[bytes]) -> bytes:
@@ -64,22 +64,22 @@ def _blank_comment(match: re.Match[bytes]) -> bytes:
     return re.sub(rb"[^\r\n]", b" ", token)
 
 
-def _check_nesting(text: Text, plain: bytes) -> None:
+def _check_nesting(text: SourceText, plain: bytes) -> None:
     if plain.count(b"[") + plain.count(b"{") <= limits.MANIFEST_NESTING:
         return
     depth = 0
     for token in _STRING_OR_BRACKET.finditer(plain):
         depth += (token[0] in (b"[", b"{")) - (token[0] in (b"]", b"}"))
         if depth > limits.MANIFEST_NESTING:
-            raise invalid(text.locate(too_deep(text.file), token.start()))
+            raise invalid(text.locate(too_deep_error(text.file), token.start()))
 
 
-def too_deep(file: str) -> Diagnostic:
+def too_deep_error(file: str) -> Diagnostic:
     message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
     return error("manifest-too-deep", message, "move such data to a file of its own")
 
 
-def _parse(text: Text, plain: bytes) -> tuple[object, bool]:
+def _parse(text: SourceText, plain: bytes) -> tuple[object, bool]:
     has_repeated_keys = False
 
     def make_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -114,13 +114,13 @@ def _parse(text: Text, plain: bytes) -> tuple[object, bool]:
     return value, has_repeated_keys
 
 
-def _check_escapes(text: Text, plain: bytes) -> None:
+def _check_escapes(text: SourceText, plain: bytes) -> None:
     for token in re.finditer(STRING, plain):
         if re.search("[\ud800-\udfff]", json.loads(token[0])):
             raise _syntax_error(text, "an escape that is half of a character", token.start())
 
 
-def _syntax_error(text: Text, cause: str, offset: int) -> GeopkgError:
+def _syntax_error(text: SourceText, cause: str, offset: int) -> GeopkgError:
     hint = _HINTS.get(cause, "correct the JSON here; the cause may be just before")
     found = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
     return invalid(text.locate(found, offset))

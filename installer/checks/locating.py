@@ -15,7 +15,7 @@ _CONTEXT = 60
 _LONGEST_SECRET = 2000
 
 
-class Place(ABC):
+class Locatable(ABC):
     """A place in a manifest that a rule can point at, whatever the manifest's syntax."""
 
     @abstractmethod
@@ -31,7 +31,7 @@ class Place(ABC):
         return self.report("warning", code, message, hint)
 
 
-class Text:
+class SourceText:
     """A file's text. Offsets count UTF-8 bytes, as the parsers do; columns count characters."""
 
     def __init__(self, file: str, data: bytes) -> None:
@@ -69,7 +69,7 @@ class Text:
         return start, end
 
 
-def undecodable(code: str, file: str, fault: UndecodableError) -> Diagnostic:
+def undecodable_error(code: str, file: str, fault: UndecodableError) -> Diagnostic:
     message = f"{file} is not readable text: {fault}"
     return Diagnostic("error", code, message, SAVE_AS_UTF8_HINT, file, fault.line, fault.column)
 

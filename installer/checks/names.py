@@ -7,8 +7,8 @@ from geopkg.registry.layout import is_plain_name
 
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
-from .locating import Place
-from .references import folded
+from .locating import Locatable
+from .references import fold_path
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\..*)?")
 _FORBIDDEN = re.compile(r'[<>:"|?*\\/\x00-\x1f\x7f-\x9f]')
@@ -19,7 +19,7 @@ _GIT = re.compile(r"(?i)(\.git|git~1)[. ]*([:\\].*)?")
 _LONGEST_FOLDER = 200
 
 
-def unstorable(name: str) -> str | None:
+def find_name_problem(name: str) -> str | None:
     """Why one file or folder cannot have this name everywhere."""
     if _SURROGATE.search(name):
         return "it is not UTF-8"
@@ -49,7 +49,7 @@ def check_paths(paths: Iterable[str]) -> Iterator[Diagnostic]:
         names = path.split("/")
         for depth, name in enumerate(names, 1):
             this = ("/".join(names[:depth]), depth == len(names))
-            key = folded(this[0])
+            key = fold_path(this[0])
             if key not in seen:
                 seen[key] = this
                 if fault := _name_fault(name, this[0]):
@@ -65,7 +65,7 @@ def _name_fault(name: str, path: str) -> Diagnostic | None:
     if is_git_name(name):
         message = f"{quoted(path)} is, or can pass for, git's own folder"
         return error("path-git", message, "leave it out: git would run what it finds there", path)
-    if reason := unstorable(name):
+    if reason := find_name_problem(name):
         return error(
             "path-invalid", f"{quoted(path)} cannot be stored: {reason}", "rename it", path
         )
@@ -81,9 +81,9 @@ def _collision(one: str, other: str, file: str) -> Diagnostic:
     )
 
 
-def check_folder_name(place: Place, name: str) -> Iterator[Diagnostic]:
+def check_folder_name(place: Locatable, name: str) -> Iterator[Diagnostic]:
     """For the formats with no rule of their own on the name that is to become a folder."""
-    reason = unstorable(name)
+    reason = find_name_problem(name)
     if (
         name.startswith(".")
         or is_git_name(name)

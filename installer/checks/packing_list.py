@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted, warning
 from ..errors import invalid
-from ..tree import Entry, Revision, Tree, is_litter, join, normalise
+from ..tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
 from .names import check_paths
 
 _MOST_LINK_HOPS = 32
@@ -13,20 +13,22 @@ _LONGEST_LINK = 4096
 
 
 @dataclass(frozen=True)
-class PackingList:
+class PackageFiles:
     tree: Tree
     findings: list[Diagnostic]
 
 
-def take_package(revision: Revision, folder: str, paths: list[str], max_size: int) -> PackingList:
+def collect_package_files(
+    revision: Revision, folder: str, paths: list[str], max_size: int
+) -> PackageFiles:
     """Raises GeopkgError past a limit, having read no file."""
-    prefix = join(folder, "")
+    prefix = join_path(folder, "")
     if len(paths) > limits.PACKAGE_FILES:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
         raise invalid(error("too-many-files", message, "leave out what the host does not load"))
 
-    if revision.is_surely_over(paths, max_size):
-        limit = limits.readable_size(max_size)
+    if revision.is_known_to_exceed(paths, max_size):
+        limit = limits.format_size(max_size)
         message = f"the package is far over the limit of {limit}, so its download was stopped"
         raise invalid(error("package-too-large", message, "--max-size raises the limit"))
 
@@ -52,28 +54,28 @@ def take_package(revision: Revision, folder: str, paths: list[str], max_size: in
             findings.append(error("link-refused", message, "put a copy in its place", path))
 
     _check_size(files, max_size)  # again, now that links count as copies
-    return PackingList(Tree(files, tuple(submodules)), findings)
+    return PackageFiles(Tree(files, tuple(submodules)), findings)
 
 
-def _check_size(entries: dict[str, Entry], max_size: int) -> None:
+def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
     size = sum(entry.size for entry in entries.values())
     if size > max_size:
         largest = max(entries, key=lambda path: entries[path].size)
-        limit = limits.readable_size(max_size)
+        limit = limits.format_size(max_size)
         message = f"the package is {size:,} bytes, over the limit of {limit} ({max_size:,} bytes)"
         hint = f"its largest file is {quoted(largest)}; --max-size raises the limit"
         raise invalid(error("package-too-large", message, hint))
 
 
-def follow_link(revision: Revision, folder: str, path: str) -> Entry | None:
+def follow_link(revision: Revision, folder: str, path: str) -> FileEntry | None:
     """The file that `path` leads to, unless it leaves the package in `folder` on the way."""
     for _ in range(_MOST_LINK_HOPS):
-        whole = join(folder, path)
-        if whole not in revision.paths or is_litter(whole):
+        whole = join_path(folder, path)
+        if whole not in revision.paths or is_macos_metadata(whole):
             return None
         entry = revision.select([whole])[whole]
         if entry.kind != "link" or entry.size > _LONGEST_LINK:
             return entry if entry.kind == "file" else None
         written = entry.read().decode("utf-8", "surrogateescape")
-        path = normalise(written, path.rpartition("/")[0]) or ""
+        path = normalise_path(written, path.rpartition("/")[0]) or ""
     return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from ..diagnostics import Diagnostic, Severity, error, listed, quoted, suggest, warning
-from ..tree import Tree, normalise
+from ..tree import Tree, normalise_path
 
 _LFS_POINTER = b"version https://git-lfs."
 _LARGEST_LFS_POINTER = 1024
@@ -13,14 +13,14 @@ _MOST_SUGGESTIONS = 300
 _COMMIT_THE_FILE = "commit the file itself: geopkg installs git's bytes and runs no LFS filter"
 
 
-def reference_fault(
+def check_reference(
     tree: Tree, written: str, noun: str, folder: str = "", severity: Severity = "error"
 ) -> Diagnostic | None:
     """What is wrong with `written`, read from `folder`. Leaving the package is always an error."""
-    path = normalise(written, folder)
+    path = normalise_path(written, folder)
     subject = f"{noun} {quoted(written)}"
     if path is None:
-        return escape_fault(written, noun)
+        return path_escape_error(written, noun)
 
     if "\\" in written:
         message = f"{subject} has backslashes, which only Windows reads as separators"
@@ -41,7 +41,7 @@ def reference_fault(
     )
 
 
-def escape_fault(written: str, noun: str) -> Diagnostic:
+def path_escape_error(written: str, noun: str) -> Diagnostic:
     message = f"{noun} {quoted(written)} is outside the package"
     return error("path-escapes", message, "use a relative path that stays inside the package")
 
@@ -51,7 +51,7 @@ def is_lfs_pointer(tree: Tree, path: str) -> bool:
     return is_small and tree.read(path).startswith(_LFS_POINTER)
 
 
-def unnamed_lfs_pointers(tree: Tree, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
+def check_lfs_pointers(tree: Tree, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
     """One warning for all the pointers that no finding is about yet."""
     told = " ".join(found.message for found in findings if found.code == "file-in-lfs")
     pointers = [path for path in tree.files if is_lfs_pointer(tree, path)]
@@ -62,15 +62,15 @@ def unnamed_lfs_pointers(tree: Tree, findings: Iterable[Diagnostic]) -> list[Dia
     return [warning("file-in-lfs", message, _COMMIT_THE_FILE, pointers[0])]
 
 
-def folded(path: str) -> str:
+def fold_path(path: str) -> str:
     """The form in which macOS and Windows compare names."""
     return path.lower() if path.isascii() else unicodedata.normalize("NFC", path).casefold()
 
 
 def _hint(tree: Tree, path: str) -> str:
-    wanted = folded(path.strip())
+    wanted = fold_path(path.strip())
     for existing in tree.files:
-        if folded(existing) == wanted:
+        if fold_path(existing) == wanted:
             return f'did you mean "{existing}"? Letter case, accents and spaces must match'
     if f"{path}.js" in tree:
         return f'did you mean "{path}.js"?'

@@ -12,7 +12,7 @@ class _HasText(Protocol):
 T = TypeVar("T", bound=_HasText)
 
 
-def repeats(values: Iterable[T]) -> Iterator[T]:
+def find_duplicates(values: Iterable[T]) -> Iterator[T]:
     """Each value whose text an earlier one had."""
     seen = set()
     for value in values:

@@ -8,8 +8,8 @@ from pydantic.alias_generators import to_camel
 from pydantic_core import ErrorDetails, PydanticKnownError
 
 from ..diagnostics import Diagnostic, closest, quoted
-from .constraints import BrokenConstraintError
-from .json_nodes import Node
+from .constraints import ConstraintError
+from .json_nodes import JsonNode
 
 _EXPECTED = {
     "string_type": "a string",
@@ -31,13 +31,13 @@ _FOUND = {
 }
 
 
-class Shape(BaseModel):
+class ManifestModel(BaseModel):
     """Unknown keys are "forbidden" only so that pydantic tells us of them: they are warnings."""
 
     model_config = ConfigDict(strict=True, extra="forbid", defer_build=True)
 
 
-class CamelShape(Shape):
+class CamelCaseModel(ManifestModel):
     """For a format whose keys are in camel case."""
 
     model_config = ConfigDict(alias_generator=to_camel)
@@ -54,11 +54,13 @@ def _as_list(value: object) -> object:
 
 
 NOT_BLANK = AfterValidator(_not_blank)
-Filled = Annotated[str, Field(min_length=1), NOT_BLANK]
-OneOrMore = Annotated[list[str], BeforeValidator(_as_list)]
+NonBlankStr = Annotated[str, Field(min_length=1), NOT_BLANK]
+StrOrList = Annotated[list[str], BeforeValidator(_as_list)]
 
 
-def check_shape(node: Node, shape: type[Shape], *, is_open: bool = False) -> Iterator[Diagnostic]:
+def check_fields(
+    node: JsonNode, shape: type[ManifestModel], *, allow_unknown_keys: bool = False
+) -> Iterator[Diagnostic]:
     """In an open format any key may be meant, so only what looks like a typo is reported."""
     try:
         shape.model_validate(node.value)
@@ -72,35 +74,35 @@ def check_shape(node: Node, shape: type[Shape], *, is_open: bool = False) -> Ite
         if path[-1:] == ("[key]",):
             yield _explain(node.at(path[:-1]).key, fault)
         elif fault["type"] == "missing":
-            yield missing(node.at(path[:-1]), str(path[-1]))
+            yield missing_field_error(node.at(path[:-1]), str(path[-1]))
         elif fault["type"] != "extra_forbidden":
             yield _explain(node.at(path), fault)
         else:
             present = node.at(path[:-1]).value
             absent = [key for key in _keys_at(shape, path[:-1]) if key not in present]
             meant = closest(str(path[-1]), absent)
-            if meant or not is_open:
+            if meant or not allow_unknown_keys:
                 yield _unknown_key(node.at(path).key, meant)
 
 
-def missing(holder: Node, key: str) -> Diagnostic:
+def missing_field_error(holder: JsonNode, key: str) -> Diagnostic:
     absent = holder[key]
     present = list(holder.value)[:200] if isinstance(holder.value, dict) else []
     near = closest(key, [each for each in present if each != key])
     hint = f'did you mean {quoted(near)} to be "{key}"?' if near else f'add "{key}"'
     return absent.error(
-        "field-missing", f"the required field {quoted(absent.label)} is missing", hint
+        "field-missing", f"the required field {quoted(absent.dotted_path)} is missing", hint
     )
 
 
-def wrong_type(node: Node, expected: str) -> Diagnostic:
-    message = f"{quoted(node.label)} must be {expected}, not {_FOUND[type(node.value)]}"
+def wrong_type_error(node: JsonNode, expected: str) -> Diagnostic:
+    message = f"{quoted(node.dotted_path)} must be {expected}, not {_FOUND[type(node.value)]}"
     return node.error("field-type", message, f"make it {expected}")
 
 
-def _explain(node: Node, fault: ErrorDetails) -> Diagnostic:
-    kind, context, label = fault["type"], fault.get("ctx", {}), quoted(node.label)
-    if isinstance(context.get("error"), BrokenConstraintError):
+def _explain(node: JsonNode, fault: ErrorDetails) -> Diagnostic:
+    kind, context, label = fault["type"], fault.get("ctx", {}), quoted(node.dotted_path)
+    if isinstance(context.get("error"), ConstraintError):
         finding: Diagnostic = context["error"].finding
         return node.locate(finding)
     if kind in ("string_too_short", "too_short"):
@@ -109,15 +111,15 @@ def _explain(node: Node, fault: ErrorDetails) -> Diagnostic:
         most = context["max_length"]
         message = f"{label} has {len(node.text)} characters, and may have {most}"
         return node.error("field-too-long", message, f"shorten it to {most} characters")
-    return wrong_type(node, _EXPECTED.get(kind, fault["msg"]))
+    return wrong_type_error(node, _EXPECTED.get(kind, fault["msg"]))
 
 
-def _unknown_key(key: Node, meant: str | None) -> Diagnostic:
+def _unknown_key(key: JsonNode, meant: str | None) -> Diagnostic:
     hint = f'did you mean "{meant}"?' if meant else "the host ignores it; remove it if it is a slip"
-    return key.warning("key-unknown", f"unknown key {quoted(key.label)}", hint)
+    return key.warning("key-unknown", f"unknown key {quoted(key.dotted_path)}", hint)
 
 
-def _keys_at(shape: type[Shape], path: tuple[str | int, ...]) -> list[str]:
+def _keys_at(shape: type[ManifestModel], path: tuple[str | int, ...]) -> list[str]:
     keys = _fields(shape)
     for step in path:
         # Any other step is an index, or a key of a mapping, and leads to the same model.
@@ -126,11 +128,11 @@ def _keys_at(shape: type[Shape], path: tuple[str | int, ...]) -> list[str]:
     return list(keys)
 
 
-def _fields(shape: type[Shape]) -> dict[str, Any]:
+def _fields(shape: type[ManifestModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in shape.model_fields.items()}
 
 
-def _shape_within(annotation: object) -> type[Shape] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Shape):
+def _shape_within(annotation: object) -> type[ManifestModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, ManifestModel):
         return annotation
     return next(filter(None, map(_shape_within, get_args(annotation))), None)

@@ -15,8 +15,8 @@ from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
 from .. import limits
 from ..diagnostics import Diagnostic, error
 from ..errors import invalid
-from .json_reader import too_deep
-from .locating import Place, Text, undecodable
+from .json_reader import too_deep_error
+from .locating import Locatable, SourceText, undecodable_error
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
 _TAG_NAME = re.compile(rb"<[^\s/>]+")
@@ -25,27 +25,27 @@ _XML_NAMESPACE = "{http://www.w3.org/XML/1998/namespace}"
 
 
 @dataclass(eq=False)
-class Element(Place):
+class XmlElement(Locatable):
     namespace: str
     name: str
     attributes: dict[str, str]
     pointer: str
-    source: Text
+    source: SourceText
     offset: int
-    children: list["Element"] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
+    children: list["XmlElement"] = field(default_factory=list)
+    text_chunks: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
-        return "".join(self.pieces).strip()
+        return "".join(self.text_chunks).strip()
 
-    def __getitem__(self, name: str) -> "Attribute":
-        return Attribute(self, name)
+    def __getitem__(self, name: str) -> "XmlAttribute":
+        return XmlAttribute(self, name)
 
-    def all(self, *names: str) -> list["Element"]:
+    def children_named(self, *names: str) -> list["XmlElement"]:
         return [child for child in self.children if child.name in names]
 
-    def descendants(self) -> Iterator["Element"]:
+    def descendants(self) -> Iterator["XmlElement"]:
         for child in self.children:
             yield child
             yield from child.descendants()
@@ -59,10 +59,10 @@ class Element(Place):
 
 
 @dataclass(frozen=True)
-class Attribute(Place):
+class XmlAttribute(Locatable):
     """False if the element lacks it."""
 
-    element: Element
+    element: XmlElement
     name: str
 
     def __bool__(self) -> bool:
@@ -85,9 +85,9 @@ class Attribute(Place):
         return source.locate(replace(finding, pointer=pointer), *span)
 
 
-def read_xml(file: str, data: bytes) -> Element:
+def read_xml(file: str, data: bytes) -> XmlElement:
     """Raises GeopkgError if the file is not well-formed, or has a DOCTYPE."""
-    source = Text(file, _decode(file, data).encode())
+    source = SourceText(file, _decode(file, data).encode())
     # A blank line before the declaration is a slip that changes no meaning.
     builder = _Builder(source, skipped=len(source.data) - len(source.data.lstrip()))
     try:
@@ -119,27 +119,27 @@ def _decode(file: str, data: bytes) -> str:
                 return text
         except (LookupError, ValueError):
             pass
-        raise invalid(undecodable("manifest-encoding", file, fault)) from fault
+        raise invalid(undecodable_error("manifest-encoding", file, fault)) from fault
 
 
 class _Builder:
-    root: Element
+    root: XmlElement
 
-    def __init__(self, source: Text, skipped: int) -> None:
+    def __init__(self, source: SourceText, skipped: int) -> None:
         self.skipped = skipped
         self.parser = DefusedXMLParser(target=self, encoding="utf-8", forbid_dtd=True)
         self.expat: Any = self.parser.parser
         self._source = source
-        self._open: list[tuple[Element, dict[str, int]]] = []
+        self._open: list[tuple[XmlElement, dict[str, int]]] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         offset = self.skipped + self.expat.CurrentByteIndex
         if len(self._open) >= limits.MANIFEST_NESTING:
-            raise invalid(self._source.locate(too_deep(self._source.file), offset))
+            raise invalid(self._source.locate(too_deep_error(self._source.file), offset))
 
         namespace, _, name = tag.removeprefix("{").rpartition("}")
         named = {key.replace(_XML_NAMESPACE, "xml:"): value for key, value in attributes.items()}
-        element = Element(namespace, name, named, f"/{name}", self._source, offset)
+        element = XmlElement(namespace, name, named, f"/{name}", self._source, offset)
         if self._open:
             parent, counts = self._open[-1]
             counts[name] = counts.get(name, 0) + 1
@@ -153,4 +153,4 @@ class _Builder:
         self._open.pop()
 
     def data(self, text: str) -> None:
-        self._open[-1][0].pieces.append(text)
+        self._open[-1][0].text_chunks.append(text)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..interaction import Fate, Interaction, Progress
-from ..limits import readable_size
+from ..limits import format_size
 from ..results import Result
 from .changes import as_terms, file_changes
 from .output import note, warn_early
@@ -37,7 +37,7 @@ class Terminal(Interaction):
             return
         try:
             self._frames += 1
-            amounts = f"{readable_size(progress.received)}, {readable_size(progress.rate)}/s"
+            amounts = f"{format_size(progress.received)}, {format_size(progress.rate)}/s"
             done = f"{_SPINNER[self._frames % 4]} {progress.done} of {progress.total} done"
             line = f"{done}, {amounts}, fetching {plain(progress.source)}"
             sys.stderr.write(_ERASE_LINE + line[: (columns_of(sys.stderr) or 80) - 1])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from geopkg.registry.text import detect_encoding
 
-from ..checks.json_nodes import Node
+from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
@@ -35,7 +35,7 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
     unreadable, says_no_bundle = None, False
     try:
-        root = read_json(JSON_MANIFEST, data, comments=True).root
+        root = read_json(JSON_MANIFEST, data, allow_comments=True).root
         keys: Collection[str] = root.value.keys()
         has_app = isinstance(root["app"].value, dict)
         has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
@@ -63,7 +63,7 @@ def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     return Detection(None, found, is_foreign=True)
 
 
-def is_library(bundle: Node) -> bool:
+def is_library(bundle: JsonNode) -> bool:
     """Of a map.apps manifest: it has no layer or texts of its own, and is not started."""
     return bundle["bundle"].value in (False, "false")
 

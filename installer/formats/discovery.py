@@ -7,7 +7,7 @@ from .. import limits
 from ..checks.packing_list import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, invalid
-from ..tree import Entry, Revision, is_litter, join
+from ..tree import FileEntry, Revision, is_macos_metadata, join_path
 from .detection import Detection, detect
 from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
 from .tizen.build_output import build_output
@@ -36,7 +36,7 @@ class Finder:
         self._names = [FORMATS[format].manifest] if format else [TIZEN_MANIFEST, JSON_MANIFEST]
 
     def has_manifest(self, folder: str) -> bool:
-        return any(join(folder, name) in self._revision.paths for name in self._names)
+        return any(join_path(folder, name) in self._revision.paths for name in self._names)
 
     def folder_around(self, path: str) -> str:
         """The path of a file, as its web page has it, stands for the package that it is in."""
@@ -48,10 +48,10 @@ class Finder:
 
     def paths_of(self, folder: str, *, with_build_output: bool = False) -> list[str]:
         """The files that make the package in `folder`."""
-        paths = [path for path in self._revision.below(folder) if not is_litter(path)]
+        paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
         if with_build_output or (self._format or self._tizen_at(folder)) != "tizen":
             return paths
-        prefix = join(folder, "")
+        prefix = join_path(folder, "")
         built = build_output([path.removeprefix(prefix) for path in paths])
         return [path for path in paths if path.removeprefix(prefix) not in built]
 
@@ -64,7 +64,7 @@ class Finder:
         sites = self._identify(self._folders_with_manifests(folder))
         if not sites:
             raise self._nothing_at(folder)
-        packages = tuple(join(site.path, "") for site in sites if site.detection.format)
+        packages = tuple(join_path(site.path, "") for site in sites if site.detection.format)
 
         def is_ours(site: Site) -> bool:
             # An unreadable manifest is a broken package's, unless it is just a file of another.
@@ -77,9 +77,9 @@ class Finder:
         return own or ours or sites[:1]
 
     def _folders_with_manifests(self, top: str) -> list[str]:
-        prefix = join(top, "")
+        prefix = join_path(top, "")
         folders = set()
-        for path in self._revision.below(top):
+        for path in self._revision.paths_under(top):
             folder, _, name = path.rpartition("/")
             if name in self._names:
                 inner = path.removeprefix(prefix).split("/")
@@ -89,7 +89,7 @@ class Finder:
 
     def _identify(self, folders: list[str]) -> list[Site]:
         known = {folder: self._format or self._tizen_at(folder) for folder in folders}
-        unknown = [join(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
+        unknown = [join_path(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
         manifests = self._revision.select(unknown)
         sites = []
         for folder, format in known.items():
@@ -100,17 +100,17 @@ class Finder:
         return sites
 
     def _tizen_at(self, folder: str) -> str | None:
-        return "tizen" if join(folder, TIZEN_MANIFEST) in self._revision.paths else None
+        return "tizen" if join_path(folder, TIZEN_MANIFEST) in self._revision.paths else None
 
-    def _detect(self, folder: str, manifests: dict[str, Entry]) -> Detection:
-        entry = manifests[join(folder, JSON_MANIFEST)]
+    def _detect(self, folder: str, manifests: dict[str, FileEntry]) -> Detection:
+        entry = manifests[join_path(folder, JSON_MANIFEST)]
         entry = follow_link(self._revision, folder, JSON_MANIFEST) or entry
         if fault := manifest_fault(JSON_MANIFEST, entry):
             return Detection(None, fault)
-        return detect(entry.read(), lambda name: self._exists(join(folder, name)))
+        return detect(entry.read(), lambda name: self._exists(join_path(folder, name)))
 
     def _exists(self, path: str) -> bool:
-        return path in self._revision.paths or bool(self._revision.below(path))
+        return path in self._revision.paths or bool(self._revision.paths_under(path))
 
     def _nothing_at(self, folder: str) -> GeopkgError:
         where = f"in {quoted(folder)}" if folder else "in the source"
@@ -135,7 +135,7 @@ def _is_accessory(site: Site, bundles: set[str]) -> bool:
     return site.detection.is_library and not _TEST_FOLDERS.isdisjoint(site.path.split("/"))
 
 
-def manifest_fault(name: str, entry: Entry | None) -> Diagnostic | None:
+def manifest_fault(name: str, entry: FileEntry | None) -> Diagnostic | None:
     """Why a manifest cannot even be read."""
     if entry is None or entry.kind != "file":
         code = "link-refused" if entry and entry.kind == "link" else "manifest-missing"
@@ -143,7 +143,7 @@ def manifest_fault(name: str, entry: Entry | None) -> Diagnostic | None:
             code, f"{name} is not a file of the package", "put the file itself there", name
         )
     if entry.size > limits.MANIFEST_SIZE:
-        message = f"{name} is larger than {limits.readable_size(limits.MANIFEST_SIZE)}"
+        message = f"{name} is larger than {limits.format_size(limits.MANIFEST_SIZE)}"
         return error("manifest-too-large", message, "move its data to a file of its own", name)
     return None
 
@@ -153,7 +153,7 @@ def in_source(site: Site, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
     return [
         replace(
             found,
-            file=join(site.path, found.file or site.manifest),
+            file=join_path(site.path, found.file or site.manifest),
             line=found.line or 1,
             column=found.column or 1,
         )

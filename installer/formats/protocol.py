@@ -8,7 +8,7 @@ from typing import Protocol, Self
 from geopkg.registry.package import Package
 
 from .. import limits
-from ..checks.references import unnamed_lfs_pointers
+from ..checks.references import check_lfs_pointers
 from ..diagnostics import Diagnostic, error
 from ..tree import Tree
 
@@ -42,7 +42,7 @@ class Verdict:
         return cls(package, tuple(findings))
 
     def with_lfs_pointers_of(self, tree: Tree) -> Self:
-        return replace(self, findings=(*self.findings, *unnamed_lfs_pointers(tree, self.findings)))
+        return replace(self, findings=(*self.findings, *check_lfs_pointers(tree, self.findings)))
 
 
 class Check(Protocol):

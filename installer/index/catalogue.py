@@ -92,7 +92,7 @@ class Catalogue(Generic[Item]):
     def _inflated(self, blob: Blob) -> bytes:
         inflater = zlib.decompressobj(_GZIP)
         try:
-            text = inflater.decompress(self._read(blob), limits.INDEX_NODE)
+            text = inflater.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
         except zlib.error as fault:
             raise malformed(f"its list of packages is not gzip: {fault}") from fault
         self._unpacked += len(text)

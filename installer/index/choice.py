@@ -6,15 +6,15 @@ from ..diagnostics import listed as in_a_row
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..sources.git.resolving import LATEST
-from ..versions import Loose, Range
+from ..versions import LooseVersion, VersionRange
 from .model import LONGEST_REASON, Listed, Version
 
 
 def in_order(versions: Iterable[Version]) -> list[Version]:
     """Lowest first. What cannot be compared stays in the order in which it was published."""
 
-    def rank(version: Version) -> tuple[Loose, ...]:
-        number = Loose.parse(version.version)
+    def rank(version: Version) -> tuple[LooseVersion, ...]:
+        number = LooseVersion.parse(version.version)
         return (number,) if number else ()
 
     return sorted(versions, key=rank)
@@ -35,8 +35,8 @@ def chosen(listed: Listed, ref: str | None) -> Version:
         return newest(listed)
     ordered = in_order(listed.versions)
     answers = [each for each in ordered if ref in (each.version, f"v{each.version}")]
-    if not answers and (wanted := Range.parse(str(ref))):
-        numbers = ((each, Loose.parse(each.version)) for each in ordered)
+    if not answers and (wanted := VersionRange.parse(str(ref))):
+        numbers = ((each, LooseVersion.parse(each.version)) for each in ordered)
         answers = [each for each, number in numbers if number and number.version in wanted]
     if not answers:
         offered = in_a_row(each.version for each in reversed(ordered) if each.is_offered)
@@ -57,5 +57,5 @@ def withdrawn(listed: Listed, version: Version) -> GeopkgError:
 
 
 def _is_stable(version: Version) -> bool:
-    number = Loose.parse(version.version)
+    number = LooseVersion.parse(version.version)
     return number is not None and number.version.prerelease is None

@@ -24,7 +24,7 @@ def fetch_files(
     index: Index, listed: Listed, version: Version, at_hand: AtHand, max_size: int
 ) -> Tree:
     if version.unpacked_size > max_size:
-        size, limit = map(limits.readable_size, (version.unpacked_size, max_size))
+        size, limit = map(limits.format_size, (version.unpacked_size, max_size))
         message = f"{listed.id} {version.version} is {size}, over the limit of {limit}"
         raise invalid(error("package-too-large", message, "--max-size raises the limit"))
 

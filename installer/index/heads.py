@@ -94,7 +94,7 @@ def _document(data: bytes, location: str) -> dict[str, Any]:
     if data.lstrip().startswith(b"<"):  # a login page, or a site that answers every address
         raise no_index(location, f"{HEAD} is a web page")
     try:
-        document = json.loads(data) if len(data) <= limits.INDEX_HEAD else None
+        document = json.loads(data) if len(data) <= limits.INDEX_HEAD_SIZE else None
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):

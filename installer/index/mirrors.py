@@ -45,7 +45,7 @@ class Mirror(ABC):
 
     def read(self, file: File) -> bytes:
         is_node = file.path.startswith(CATALOGUE)
-        if not 0 <= file.blob.size <= (limits.INDEX_NODE if is_node else limits.DOWNLOAD_SIZE):
+        if not 0 <= file.blob.size <= (limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE):
             message = f"{file.path} at {self} is larger than geopkg downloads"
             raise fetch_error("download-too-large", message, "tell the index's keeper")
         data = self._bytes_of(file)
@@ -62,7 +62,7 @@ class Mirror(ABC):
 
 class FolderMirror(Mirror):
     def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
-        data = self._start_of(HEAD, limits.INDEX_HEAD + 1)
+        data = self._start_of(HEAD, limits.INDEX_HEAD_SIZE + 1)
         if data is None:
             is_there = os.path.isdir(self.location)
             raise no_index(str(self), f"it has no {HEAD}" if is_there else "no such folder")
@@ -117,7 +117,7 @@ class WebMirror(Mirror):
             data = b""
             for chunk in reply.chunks(decoded=True):
                 data += chunk
-                if len(data) > limits.INDEX_HEAD:
+                if len(data) > limits.INDEX_HEAD_SIZE:
                     break
             return data
 

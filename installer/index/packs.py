@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 
 from .. import limits
-from ..tree import Entry, Tree, normalise
+from ..tree import FileEntry, Tree, normalise_path
 from .faults import malformed
 
 if sys.version_info >= (3, 14):
@@ -28,7 +28,7 @@ def joined(tree: Tree) -> bytes:
 
 
 def parted(data: bytes) -> Tree:
-    files: dict[str, Entry] = {}
+    files: dict[str, FileEntry] = {}
     at = 0
     try:
         while at < len(data):
@@ -36,10 +36,10 @@ def parted(data: bytes) -> Tree:
             size_end = data.index(0, name_end + 1)
             path, size = data[at:name_end].decode(), int(data[name_end + 1 : size_end])
             at = size_end + 1 + size
-            is_plain = path and normalise(path) == path
+            is_plain = path and normalise_path(path) == path
             if not is_plain or size < 0 or at > len(data) or len(files) >= limits.PACKAGE_FILES:
                 raise ValueError(path)
-            files[path] = Entry.of(data[size_end + 1 : at])
+            files[path] = FileEntry.from_bytes(data[size_end + 1 : at])
     except ValueError as fault:
         raise malformed("a pack does not hold a package's files") from fault
     return Tree(files)

@@ -2,9 +2,9 @@
 
 from geopkg.registry.package import Package
 
-from ..authoring.zips import zipped
+from ..authoring.zips import build_zip
 from ..candidate import Candidate
-from ..checks.images import thumbnail
+from ..checks.images import make_thumbnail
 from ..errors import GeopkgError
 from ..tree import Tree
 from . import packs
@@ -20,7 +20,7 @@ _LONGEST_DESCRIPTION = 1000
 def write_version(folder: IndexFolder, candidate: Candidate, before: Version | None) -> Version:
     """`before` is the one from which people are likeliest to come."""
     package, tree = candidate.package, candidate.tree()
-    files, archive = packs.joined(tree), zipped(tree, compressed=True)
+    files, archive = packs.joined(tree), build_zip(tree, compressed=True)
     pack = _keep_pack(folder, packs.packed(files))
     version = Version(
         version=package.version,
@@ -63,7 +63,7 @@ def _keep_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None
     """Drawn anew, so that no bytes of a package are ever served as a picture."""
     paths = [path for path in package.icons if path in tree]
     for path in sorted(paths, key=lambda path: -tree.files[path].size):
-        if picture := thumbnail(tree.read(path), _ICON_SIDE):
+        if picture := make_thumbnail(tree.read(path), _ICON_SIDE):
             return folder.keep(File.icon(Blob.of(picture)), picture)
     return None
 

@@ -158,7 +158,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["size"] = limits.readable_size
+    environment.filters["size"] = limits.format_size
     constants = {
         "mark": _MARK,
         "style": style,

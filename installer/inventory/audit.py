@@ -17,11 +17,11 @@ from geopkg.registry.registrations import plan_registration_changes
 from geopkg.registry.systems.paths import real_path
 from geopkg.registry.view import StoreView
 
-from ..checks.references import folded
+from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, error, quoted, warning
 from ..errors import store_diagnostic
 from ..formats.geogram.spec import INSTALLED_SIZE
-from ..limits import readable_size
+from ..limits import format_size
 from ..results import PackageResult
 from .descriptions import of_record
 
@@ -106,15 +106,15 @@ def size_warnings(layout: Layout) -> list[Diagnostic]:
     size = disk.total_size(real_path(layout.installed_dir))
     if size <= INSTALLED_SIZE:
         return []
-    limit = readable_size(INSTALLED_SIZE)
-    message = f"{layout.installed_dir} holds {readable_size(size)}, and Geogram allows it {limit}"
+    limit = format_size(INSTALLED_SIZE)
+    message = f"{layout.installed_dir} holds {format_size(size)}, and Geogram allows it {limit}"
     return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
 
 
 def unmendable_problems(view: StoreView, format: str, lost: set[str]) -> Iterator[Diagnostic]:
     records, registry = list(view.registry(format)), view.layout.registry_file(format)
     ids = [(each.id, each.into) for each in records]
-    for values in (ids, [(folded(each.storage_name), "") for each in records]):
+    for values in (ids, [(fold_path(each.storage_name), "") for each in records]):
         for value in (value for (value, _), count in Counter(values).items() if count > 1):
             message = f"more than one record has {quoted(value)}"
             yield error(

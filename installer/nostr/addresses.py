@@ -10,7 +10,7 @@ def is_relay_url(url: str) -> bool:
     return url.strip().lower().startswith(("ws://", "wss://"))
 
 
-def checked_relay_url(url: str) -> str:
+def validate_relay_url(url: str) -> str:
     try:
         parts = urlsplit(url.strip())
         if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:

@@ -17,7 +17,7 @@ _END_OF_TIME = 2**53
 
 
 @dataclass(frozen=True)
-class Event:
+class NostrEvent:
     id: str
     pubkey: str
     created_at: int
@@ -27,7 +27,7 @@ class Event:
     sig: str
 
     @classmethod
-    def signed(
+    def create_signed(
         cls, key: SecretKey, created_at: int, kind: int, tags: list[list[str]], content: str
     ) -> Self:
         draft = cls("", key.public.raw.hex(), created_at, kind, tags, content, "")
@@ -35,7 +35,7 @@ class Event:
         return replace(draft, id=digest.hex(), sig=key.sign(digest))
 
     @classmethod
-    def authentic(cls, value: object) -> Self | None:
+    def parse_verified(cls, value: object) -> Self | None:
         """The event, if that is what `value` is and its id and signature are right."""
         try:
             event = msgspec.convert(value, cls)
@@ -55,7 +55,7 @@ class Event:
     def tag_values(self, name: str) -> list[str]:
         return [tag[1] for tag in self.tags if len(tag) > 1 and tag[0] == name]
 
-    def supersedes(self, other: "Event") -> bool:
+    def supersedes(self, other: "NostrEvent") -> bool:
         """Of two versions of a replaceable event the later counts, and in a tie the lower id."""
         return (self.created_at, other.id) > (other.created_at, self.id)
 

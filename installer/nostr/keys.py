@@ -73,7 +73,7 @@ class SecretKey:
         return ssa.sign(digest, self.raw, os.urandom(32)).hex()
 
 
-def checked_npub(text: str) -> str:
+def validate_npub(text: str) -> str:
     key = PublicKey.from_npub(text.strip())
     if key is None:
         hint = "a public key starts with npub1 and has 63 characters"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .events import Event
+from .events import NostrEvent
 
 # So many in one second, and nothing else in the answer, is likelier a cap than chance.
 _LIKELY_CAP = 10
@@ -10,7 +10,7 @@ _CROWDED = "it may have more events in one second than it sends in one answer"
 
 
 def page_to_the_end(
-    first: list[Event], page_until: Callable[[int | None], list[Event]]
+    first: list[NostrEvent], page_until: Callable[[int | None], list[NostrEvent]]
 ) -> str | None:
     """Returns why events may be missing, if they may.
 

@@ -22,7 +22,7 @@ from ..sources.network.access import Access
 from ..sources.network.addresses import Endpoint
 from ..sources.network.policy import Network
 from ..sources.network.routes import Route, other_route
-from .events import Event
+from .events import NostrEvent
 from .keys import SecretKey
 from .paging import page_to_the_end
 
@@ -41,14 +41,14 @@ _logger.addHandler(logging.NullHandler())
 
 
 @dataclass
-class Answer:
-    events: dict[str, Event] = field(default_factory=dict)
-    forged: set[str] = field(default_factory=set)
-    gap: str | None = None
+class RelayResult:
+    events: dict[str, NostrEvent] = field(default_factory=dict)
+    invalid_events: set[str] = field(default_factory=set)
+    gap_reason: str | None = None
     """Why events may be missing."""
 
 
-class Relay:
+class RelayConnection:
     def __init__(
         self, url: str, socket: ClientConnection, network: Network, patience: float
     ) -> None:
@@ -63,30 +63,30 @@ class Relay:
         self._challenge: str | None = None
         self._deep_page = _DEEP_PAGE
 
-    def query(self, filter: Mapping[str, Any]) -> Answer:
+    def query(self, filter: Mapping[str, Any]) -> RelayResult:
         """The stored events that match, each with its id and signature checked."""
-        answer = Answer()
+        answer = RelayResult()
         first = self._one_page({**filter, "limit": _PAGE}, answer)
 
-        def page_until(until: int | None) -> list[Event]:
+        def page_until(until: int | None) -> list[NostrEvent]:
             return self._deep(filter if until is None else {**filter, "until": until}, answer)
 
         try:
             if first or any(key.startswith("#") for key in filter):
-                answer.gap = page_to_the_end(first, page_until)
+                answer.gap_reason = page_to_the_end(first, page_until)
         except GeopkgError as failure:
             if failure.diagnostics[0].code == "relay-excessive":
                 raise
-            answer.gap = str(failure)
+            answer.gap_reason = str(failure)
         return answer
 
-    def peek(self, filter: Mapping[str, Any]) -> list[Event]:
+    def try_query(self, filter: Mapping[str, Any]) -> list[NostrEvent]:
         """Like `query`, for when a relay that takes events but answers no search is no fault."""
         with self._within(self._patience / 2):
             return list(self.query(filter).events.values())
         return []
 
-    def log_in(self, key: SecretKey, *, expects_challenge: bool = False) -> bool:
+    def authenticate(self, key: SecretKey, *, expects_challenge: bool = False) -> bool:
         """Answer the relay's NIP-42 challenge. False if there is none that is still open."""
         if expects_challenge:
             with self._within(_AUTH_SECONDS):
@@ -96,17 +96,19 @@ class Relay:
         if challenge is None:
             return False
         tags = [["relay", without_secrets(self._url)], ["challenge", challenge]]
-        event = Event.signed(key, int(time.time()), _AUTH_KIND, tags, "")
+        event = NostrEvent.create_signed(key, int(time.time()), _AUTH_KIND, tags, "")
         self._send("AUTH", asdict(event))
         with self._within(_AUTH_SECONDS):
             self._verdict_on(event)
         return True
 
-    def publish(self, event: Event, key: SecretKey) -> str:
+    def publish(self, event: NostrEvent, key: SecretKey) -> str:
         """Returns what the relay said in accepting it, which may be nothing."""
         self._send("EVENT", asdict(event))
         is_accepted, said = self._verdict_on(event)
-        if not is_accepted and self.log_in(key, expects_challenge=said.startswith("auth-required")):
+        if not is_accepted and self.authenticate(
+            key, expects_challenge=said.startswith("auth-required")
+        ):
             self._send("EVENT", asdict(event))
             is_accepted, said = self._verdict_on(event)
         if not is_accepted:
@@ -114,7 +116,7 @@ class Relay:
             raise fetch_error("relay-refused", message, "try another relay, or ask its operator")
         return said
 
-    def _verdict_on(self, event: Event) -> tuple[bool, str]:
+    def _verdict_on(self, event: NostrEvent) -> tuple[bool, str]:
         while True:
             match self._receive():
                 case ["OK", event.id, True, *said]:
@@ -122,7 +124,7 @@ class Relay:
                 case ["OK", event.id | "", False, *said]:
                     return False, str(said[0]) if said else ""
 
-    def _deep(self, filter: Mapping[str, Any], answer: Answer) -> list[Event]:
+    def _deep(self, filter: Mapping[str, Any], answer: RelayResult) -> list[NostrEvent]:
         try:
             return self._one_page({**filter, "limit": self._deep_page}, answer)
         except GeopkgError as failure:
@@ -131,19 +133,19 @@ class Relay:
         self._deep_page = _PAGE
         return self._one_page({**filter, "limit": _PAGE}, answer)
 
-    def _one_page(self, filter: Mapping[str, Any], answer: Answer) -> list[Event]:
+    def _one_page(self, filter: Mapping[str, Any], answer: RelayResult) -> list[NostrEvent]:
         subscription = os.urandom(8).hex()
         self._send("REQ", subscription, filter)
         events = []
         while True:
             match self._receive():
                 case ["EVENT", name, value] if name == subscription:
-                    if event := Event.authentic(value):
+                    if event := NostrEvent.parse_verified(value):
                         if event.id not in answer.events:  # chatter buys a relay no time
                             self._deadline = time.monotonic() + self._patience
                         events.append(answer.events.setdefault(event.id, event))
                     else:
-                        answer.forged.add(repr(value))
+                        answer.invalid_events.add(repr(value))
                 case ["EOSE", name, *_] if name == subscription:
                     self._deadline = time.monotonic() + self._patience
                     with suppress(ConnectionClosed):
@@ -172,7 +174,7 @@ class Relay:
         self._bytes += len(text)
         self._network.meter.add(len(text))
         if self._messages > limits.RELAY_MESSAGES or self._bytes > limits.RELAY_BYTES:
-            size = limits.readable_size(limits.RELAY_BYTES)
+            size = limits.format_size(limits.RELAY_BYTES)
             raise _excessive(self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all")
         try:
             message = json.loads(text)
@@ -195,7 +197,9 @@ class Relay:
         raise fetch_error("source-timeout", message, "try again; --timeout gives it longer")
 
 
-def talk_to(url: str, access: Access, patience: float, conversation: Callable[[Relay], T]) -> T:
+def run_on_relay(
+    url: str, access: Access, patience: float, conversation: Callable[[RelayConnection], T]
+) -> T:
     """If the connection drops, the conversation starts again."""
     route = other_route(url, access.git.config(url))
     network = access.network
@@ -204,7 +208,7 @@ def talk_to(url: str, access: Access, patience: float, conversation: Callable[[R
         relay = None
         try:
             with _connect(url, route, patience) as socket:
-                relay = Relay(url, socket, network, patience)
+                relay = RelayConnection(url, socket, network, patience)
                 return conversation(relay)
         except (OSError, ValueError, WebSocketException) as fault:
             if failure := _refusal(url, fault):
@@ -224,7 +228,7 @@ def _connect(url: str, route: Route, patience: float) -> AbstractContextManager[
         open_timeout=patience,
         close_timeout=_POLL_SECONDS,
         ping_interval=None,  # on a slow link, the answer would wait behind the events
-        max_size=limits.RELAY_MESSAGE,
+        max_size=limits.RELAY_MESSAGE_SIZE,
         logger=_logger,
     )
 
@@ -235,7 +239,9 @@ def _refusal(url: str, fault: Exception) -> GeopkgError | None:
             retry_after = next(iter(response.headers.get_all("Retry-After")), None)
             return causes.of_status(response.status_code, retry_after, url)
         case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
-            return _excessive(url, f"{limits.readable_size(limits.RELAY_MESSAGE)} in one message")
+            return _excessive(
+                url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
+            )
         case InvalidProxy():
             return proxies.unusable(f"the proxy cannot lead to a relay: {fault.msg}")
     return None

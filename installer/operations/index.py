@@ -13,7 +13,7 @@ from ..acquire.acquirer import Acquirer
 from ..acquire.exports import ExportCheck
 from ..acquire.gathering import Gathering
 from ..acquire.upstreams import newer_than
-from ..authoring.secret_keys import load_key
+from ..authoring.secret_keys import load_secret_key
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, has_errors, quoted
 from ..errors import (
@@ -33,7 +33,7 @@ from ..index.mirroring import Copy
 from ..index.mirrors import checked_location
 from ..index.model import LONGEST_REASON, Listed, Node
 from ..keeping import Edit, of_index
-from ..nostr.keys import SecretKey, checked_npub
+from ..nostr.keys import SecretKey, validate_npub
 from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
 
@@ -120,7 +120,7 @@ def remove(
 
 
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
-    location, npub = checked_location(origin), npub if npub is None else checked_npub(npub)
+    location, npub = checked_location(origin), npub if npub is None else validate_npub(npub)
     with Acquirer(settings) as acquirer:
         indexes = Indexes(IndexList(), acquirer.fetcher)
         index = indexes.open(npub or indexes.key_at(location), also=location)
@@ -147,7 +147,7 @@ def _key_for(path: Path, key_file: Path | None) -> SecretKey:
         if file.is_relative_to(os.path.realpath(path)):
             message = f"the key file is inside {path}, and would be published with it"
             raise refusal(ExitCode.USAGE, "key-unusable", message, "move it out of that folder")
-    return load_key(key_file)
+    return load_secret_key(key_file)
 
 
 def _checked_text(noun: str, text: str, longest: int) -> str:

@@ -12,7 +12,7 @@ from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
 from ..errors import ExitCode, refusal, usage_error
 from ..inventory.descriptions import of_store
 from ..inventory.kept import KINDS, Kept, all_kept
-from ..limits import readable_size
+from ..limits import format_size
 from ..planning.plan import Plan, Question
 from ..planning.user_files import refuse_mounts
 from ..results import Result
@@ -46,7 +46,7 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
         plan = Plan(diagnostics=list(_warnings(chosen)), details=_describe(chosen))
         plan.changes += map(DeletePath, [*paths, *(each.note for each in chosen if each.note)])
         if paths and not yes:
-            what = f"{readable_size(plan.details['size'])} in {listed(paths)}"
+            what = f"{format_size(plan.details['size'])} in {listed(paths)}"
             if not settings.may_ask:
                 message = f"this would delete {what}"
                 raise refusal(ExitCode.CONSENT, "consent-required", message, "pass --yes")

@@ -26,9 +26,9 @@ from ..results import Result
 from ..settings import Settings, Terms, cache_folder
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address
-from ..tree import Listing, join
+from ..tree import LocalRevision, join_path
 
-Recall = Callable[[Address], Listing | None]
+Recall = Callable[[Address], LocalRevision | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
@@ -85,7 +85,7 @@ def _previous_files(
         return stored
 
     if cached := recall(Address(origin.commit, previous.content_hash, origin.path)):
-        files = {path: cached.entries[join(origin.path, path)].read for path in previous.files}
+        files = {path: cached.entries[join_path(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"
     hint = f"{_with_ref(current)} fetches it again"

@@ -24,8 +24,8 @@ from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import of_store
-from ..nostr.addresses import checked_relay_url, is_relay_url
-from ..nostr.keys import checked_npub
+from ..nostr.addresses import is_relay_url, validate_relay_url
+from ..nostr.keys import validate_npub
 from ..planning.plan import Plan
 from ..redaction import redact, short_name, without_secrets
 from ..results import Result
@@ -39,9 +39,9 @@ if TYPE_CHECKING:
 
 
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
-    npub = npub if npub is None else checked_npub(npub)
+    npub = npub if npub is None else validate_npub(npub)
     if is_relay_url(url) and npub is None:
-        return _add_to_hosts_list(RELAY_SOURCE_TYPE, checked_relay_url(url), name, settings)
+        return _add_to_hosts_list(RELAY_SOURCE_TYPE, validate_relay_url(url), name, settings)
 
     with acquiring.Acquirer(settings) as acquirer:
         location = recognising.index_at(url, npub, acquirer)

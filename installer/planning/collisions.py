@@ -16,7 +16,7 @@ from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..checks.references import folded
+from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..inventory.kept import holds_another_package
@@ -38,7 +38,7 @@ class Claims:
         self._view = view
         self._spoken_for = set(destinations)
         self._slots = cache(self._slots_in_use)
-        self._names_in = cache(lambda folder: {folded(n): n for n in disk.list_names(folder)})
+        self._names_in = cache(lambda folder: {fold_path(n): n for n in disk.list_names(folder)})
         self._registered = cache(self._read_registry)
         self._nesting = NestingCheck(view)
         self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
@@ -115,12 +115,12 @@ class Claims:
         self._nesting.check_and_reserve(folder, package.id)
 
         _, by_folder = self._registered(package.format)
-        holder = by_folder.get(folded(package.folder_name))
+        holder = by_folder.get(fold_path(package.folder_name))
         if holder is not None and holder.id != package.id and holder not in self._released:
             message = f"the folder {quoted(holder.folder_name)} belongs to {holder.id}"
             raise _conflict("folder-taken", message, f"remove {holder.id} first, or rename one")
 
-        name = self._names_in(folder.parent).get(folded(folder.name))
+        name = self._names_in(folder.parent).get(fold_path(folder.name))
         there = [folder.parent / name] if name else []
         kept = self._view.kept_data(package.format).get(package.folder_name)
         if (kept and kept.folder != former) or (former and former.name != folder.name):
@@ -175,7 +175,7 @@ class Claims:
         by_id: dict[str, list[Record]] = {}
         for record in self._view.registry(format):
             by_id.setdefault(record.id, []).insert(0, record)
-        return by_id, {folded(each.folder_name): each for each in self._view.registry(format)}
+        return by_id, {fold_path(each.folder_name): each for each in self._view.registry(format)}
 
 
 def source_warnings(old: InstalledPackage | None, candidate: Candidate) -> list[Diagnostic]:
@@ -228,7 +228,7 @@ def _same_place(source: str, path: str, candidate: Candidate) -> bool:
 
 
 def _folder_keys(package: Package, folder: Path) -> list[Key]:
-    return [(package.format, folded(folder.name)), (str(folder.parent), folded(folder.name))]
+    return [(package.format, fold_path(folder.name)), (str(folder.parent), fold_path(folder.name))]
 
 
 def _place(candidate: Candidate) -> str:

@@ -106,8 +106,8 @@ def _receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
 
 def _satisfies(provider: Package, needed: Dependency) -> bool:
     # A snapshot stands for the release that it leads to, on either side.
-    wanted = versions.Range.parse(needed.range.replace("-SNAPSHOT", ""))
-    version = versions.release_of(provider.version)
+    wanted = versions.VersionRange.parse(needed.range.replace("-SNAPSHOT", ""))
+    version = versions.coerce_to_release(provider.version)
     if wanted is None or version is None or needed.range == provider.version:
         return True
     return version in wanted

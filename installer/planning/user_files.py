@@ -13,7 +13,7 @@ from geopkg.registry.mounts import mount_point_error
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..checks.references import folded
+from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, listed, warning
 from ..errors import ExitCode, GeopkgError, refusal, store_diagnostic
 from ..inventory.lookup import manifest_name
@@ -111,14 +111,14 @@ class _Room:
     """Which paths a new version leaves free, on a file system that may ignore case."""
 
     def __init__(self, files: Collection[str]) -> None:
-        self._files = set(map(folded, files))
+        self._files = set(map(fold_path, files))
         self._folders = parent_folders(files)
-        self._folded_folders = set(map(folded, self._folders))
+        self._folded_folders = set(map(fold_path, self._folders))
 
     def for_each(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
         """A folder that the new version has too is shared, and so is judged entry by entry."""
         for path in paths:
-            key = folded(path)
+            key = fold_path(path)
             if key in self._files or not self._files.isdisjoint(parent_folders([key])):
                 yield path, False
             elif key not in self._folded_folders:

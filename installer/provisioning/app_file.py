@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .. import limits
 from ..checks.editable import EditableText
-from ..checks.json_nodes import Node
+from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError
@@ -54,9 +54,9 @@ class AppFile:
     def _insert(self, offset: int, text: str) -> None:
         self._text.splice(offset, offset, text)
 
-    def _allowed(self) -> Node:
+    def _allowed(self) -> JsonNode:
         try:
-            root = read_json(str(self._file), self._text.data, comments=True).root
+            root = read_json(str(self._file), self._text.data, allow_comments=True).root
         except GeopkgError as failure:
             faults = [replace(found, code=_CODE) for found in failure.diagnostics]
             raise GeopkgError(ExitCode.USAGE, faults) from failure
@@ -69,7 +69,7 @@ class AppFile:
         if not self._file.is_file():
             raise self._unusable("is not a file", "name the app.json of your app")
         if self._file.stat().st_size > limits.PROJECT_FILE_SIZE:
-            limit = limits.readable_size(limits.PROJECT_FILE_SIZE)
+            limit = limits.format_size(limits.PROJECT_FILE_SIZE)
             raise self._unusable(f"is larger than {limit}", "add the bundle to it by hand")
         return self._file.read_bytes()
 

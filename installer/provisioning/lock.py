@@ -23,7 +23,7 @@ from ..sources.git.refs import BRANCHES
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
 from ..sources.source import is_index_address, same_source
-from ..tree import normalise
+from ..tree import normalise_path
 from .project import Entry, Want, read_project
 from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
 
@@ -107,7 +107,7 @@ def _check(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
     for key, pattern in _DIGESTS.items():
         if not re.fullmatch(pattern, table[key]):
             yield toml.mistake(index, key, f'"{key}" is not a hash', _AGAIN)
-    if normalise(table["package_path"]) != table["package_path"]:
+    if normalise_path(table["package_path"]) != table["package_path"]:
         yield toml.mistake(index, "package_path", '"package_path" is not a plain path', _AGAIN)
 
 

@@ -11,7 +11,7 @@ from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import checked_format
 from ..index import mirrors
-from ..nostr.keys import checked_npub
+from ..nostr.keys import validate_npub
 from ..redaction import without_secrets
 from ..settings import allowance, target_platform
 from ..sources.pasted.names import wish_in
@@ -117,7 +117,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "format": checked_format,
         "sha256": checked_digest,
         "into": lambda text: _checked_folder(text, base),
-        "npub": checked_npub,
+        "npub": validate_npub,
         "platform": target_platform,
         "index": lambda text: mirrors.checked_location(text, base),
     }

@@ -14,7 +14,7 @@ from geopkg.registry.errors import format_too_new_error
 from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import limits
-from ..checks.locating import Text, undecodable
+from ..checks.locating import SourceText, undecodable_error
 from ..diagnostics import Diagnostic, error, quoted, suggest
 from ..errors import ExitCode, GeopkgError
 
@@ -32,7 +32,7 @@ class TomlFile:
     """Raises GeopkgError unless the file has that outline. `settings` may stand at its top."""
 
     def __init__(self, file: Path, settings: Sequence[str] = ()) -> None:
-        self._text = Text(str(file), self._read(file).encode())
+        self._text = SourceText(str(file), self._read(file).encode())
         self._known_settings = settings
         document = self._parse()
 
@@ -103,10 +103,10 @@ class TomlFile:
                 data = stream.read(limits.PROJECT_FILE_SIZE + 1)
             if len(data) <= limits.PROJECT_FILE_SIZE:
                 return decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
-            message = f"{file} is larger than {limits.readable_size(limits.PROJECT_FILE_SIZE)}"
+            message = f"{file} is larger than {limits.format_size(limits.PROJECT_FILE_SIZE)}"
             found = error(MISTAKE, message, "check that it is the right file", str(file))
         except UndecodableError as fault:
-            found = undecodable(MISTAKE, str(file), fault)
+            found = undecodable_error(MISTAKE, str(file), fault)
         except OSError as fault:
             hint = "name it with --file, or write one with `geopkg freeze`"
             found = error("project-unreadable", f"cannot read {file}: {fault.strerror}", hint)

@@ -9,7 +9,7 @@ READY = "ready"
 NOW_PARSING = b"\nnow parsing: "
 
 
-class Job(NamedTuple):
+class CheckJob(NamedTuple):
     format: str
     files: dict[str, bytes]
     submodules: tuple[str, ...]
@@ -18,6 +18,6 @@ class Job(NamedTuple):
     platform: str | None
 
     @property
-    def seconds(self) -> float:
+    def cpu_time_limit(self) -> float:
         """The processor time that it may take."""
         return limits.CHECK_SECONDS + sum(map(len, self.files.values())) / limits.MB

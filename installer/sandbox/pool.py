@@ -15,7 +15,7 @@ from geopkg.registry.systems import processes
 from .. import limits
 from ..diagnostics import Diagnostic, error
 from ..errors import ExitCode, GeopkgError, invalid, refusal
-from .jobs import NOW_PARSING, READY, Job
+from .jobs import NOW_PARSING, READY, CheckJob
 
 if TYPE_CHECKING:
     from ..formats.protocol import Verdict
@@ -24,7 +24,7 @@ _MOST_WORKERS = 8
 _BROKEN_PIPE = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
-class Pool:
+class CheckerPool:
     def __init__(self, size: int = min(os.cpu_count() or 1, _MOST_WORKERS)) -> None:
         self._started: list[_Worker] = []
         self._is_closed = False
@@ -36,12 +36,12 @@ class Pool:
         for _ in range(size):
             self._idle.put(None)
 
-    def warm(self) -> None:
+    def prestart(self) -> None:
         """Start a worker now, so that it loads while something else is being waited for."""
         if self._first_use.acquire(blocking=False):
             self._idle.put(self._idle.get() or self._start())
 
-    def judge(self, job: Job) -> "Verdict":
+    def check(self, job: CheckJob) -> "Verdict":
         """Raises GeopkgError if the package is more than a worker can bear."""
         worker = self._idle.get()
         try:
@@ -82,12 +82,12 @@ class _Worker:
         self._requests, self._replies = self._process.stdin, self._process.stdout
         self._is_ready = False
 
-    def judge(self, job: Job) -> "Verdict":
+    def judge(self, job: CheckJob) -> "Verdict":
         try:
             self._is_ready = self._is_ready or pickle.load(self._replies) == READY
             self._requests.write(pickle.dumps(job))
             self._requests.flush()
-            with processes.enforce_limits(self._process, job.seconds, limits.CHECK_MEMORY):
+            with processes.enforce_limits(self._process, job.cpu_time_limit, limits.CHECK_MEMORY):
                 verdict: Verdict = pickle.load(self._replies)
         except _BROKEN_PIPE as fault:
             raise self._cause_of_death() from fault

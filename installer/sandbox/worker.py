@@ -10,17 +10,17 @@ from geopkg.registry.systems import confinement
 from .. import limits, startup
 from ..errors import GeopkgError
 from ..formats.protocol import Check, Subject, Verdict
-from ..tree import Entry, Tree
-from .jobs import NOW_PARSING, READY, Job
+from ..tree import FileEntry, Tree
+from .jobs import NOW_PARSING, READY, CheckJob
 
 
-def judge(job: Job) -> Verdict:
-    files = {path: Entry(len(data), data.__bytes__) for path, data in job.files.items()}
+def judge(job: CheckJob) -> Verdict:
+    files = {path: FileEntry(len(data), data.__bytes__) for path, data in job.files.items()}
     tree = Tree(files, job.submodules)
     subject = Subject(tree, job.folder_name, job.host_version, job.platform, _watch)
     check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
-    confinement.limit_cpu_time(job.seconds)
+    confinement.limit_cpu_time(job.cpu_time_limit)
     try:
         return check(subject).with_lfs_pointers_of(tree)
     except GeopkgError as failure:

@@ -16,7 +16,14 @@ from typing import IO, Any, NoReturn, cast
 from .. import limits
 from ..diagnostics import error, quoted
 from ..errors import GeopkgError, fetch_error, invalid
-from ..tree import Entry, Kind, Listing, check_file_count, is_litter, normalise
+from ..tree import (
+    EntryKind,
+    FileEntry,
+    LocalRevision,
+    check_file_count,
+    is_macos_metadata,
+    normalise_path,
+)
 from .spool import Spool
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -50,7 +57,7 @@ _UNICODE_PATH_TAG = 0x7075
 _REMAKE = "make the archive again from inside the package's folder, or use `geopkg pack`"
 
 
-def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> Listing:
+def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> LocalRevision:
     """`stream` must stay open while the listing is used."""
     start = stream.read(tarfile.BLOCKSIZE)
     stream.seek(0)
@@ -76,7 +83,7 @@ def _is_tar_header(block: bytes) -> bool:
 
 class _Contents:
     def __init__(self) -> None:
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, FileEntry] = {}
         self.former_paths: dict[str, str] = {}
         self._count = 0
         self._size = 0
@@ -89,28 +96,28 @@ class _Contents:
         if self._size > limits.UNPACKED_SIZE or size < 0:
             _refuse_size(limits.UNPACKED_SIZE)
 
-        path = normalise(name)
+        path = normalise_path(name)
         if path is None or ".." in name.replace("\\", "/").split("/"):
             message = f"the archive's entry {quoted(name)} leads out of it"
             raise invalid(error("path-escapes", message, _REMAKE))
         return path
 
-    def add(self, path: str, entry: Entry) -> None:
+    def add(self, path: str, entry: FileEntry) -> None:
         if path in self.entries or not path:
             message = f"the archive has {quoted(path)} twice, or an entry with no name"
             raise invalid(error("path-collision", message, _REMAKE))
-        if not is_litter(path):
+        if not is_macos_metadata(path):
             self.entries[path] = entry
 
-    def listing(self) -> Listing:
+    def listing(self) -> LocalRevision:
         """It looks inside the one folder that many archives wrap everything in."""
         depth = 1 if _is_wrapped(self.entries) else 0
 
         def inner(path: str) -> str:
             return path.split("/", depth)[-1]
 
-        listing = Listing({inner(path): entry for path, entry in self.entries.items()})
-        listing.former_paths = {inner(new): inner(old) for new, old in self.former_paths.items()}
+        listing = LocalRevision({inner(path): entry for path, entry in self.entries.items()})
+        listing.legacy_paths = {inner(new): inner(old) for new, old in self.former_paths.items()}
         return listing
 
 
@@ -136,13 +143,13 @@ class _TarMember(tarfile.TarInfo):
     """Newer Pythons gather a long header in small reads, which `_Metered` would let by."""
 
     def _proc_member(self, archive: tarfile.TarFile) -> Any:
-        if self.type in _LONG_HEADERS and self.size > limits.SOURCE_LISTING:
-            _refuse_size(limits.SOURCE_LISTING)
+        if self.type in _LONG_HEADERS and self.size > limits.SOURCE_LISTING_SIZE:
+            _refuse_size(limits.SOURCE_LISTING_SIZE)
         return super()._proc_member(archive)  # type: ignore[misc]  # tarfile's hook for subclasses
 
 
 def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
-    archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING)))
+    archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING_SIZE)))
     for member in archive.infolist():
         in_header = _header_name(member)
         name = _unicode_path(member) or in_header
@@ -155,9 +162,9 @@ def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise _damaged(f"{quoted(name)} is compressed with something other than deflate")
         read = partial(_read_zip_member, archive, member)
-        contents.add(path, Entry(member.file_size, read, _zip_kind(member)))
+        contents.add(path, FileEntry(member.file_size, read, _zip_kind(member)))
         if name != in_header:
-            contents.former_paths[path] = normalise(in_header) or path
+            contents.former_paths[path] = normalise_path(in_header) or path
 
 
 def _unicode_path(member: zipfile.ZipInfo) -> str | None:
@@ -184,7 +191,7 @@ def _header_name(member: zipfile.ZipInfo) -> str:
     return member.orig_filename
 
 
-def _zip_kind(member: zipfile.ZipInfo) -> Kind:
+def _zip_kind(member: zipfile.ZipInfo) -> EntryKind:
     file_type = stat.S_IFMT(member.external_attr >> 16)
     if file_type == stat.S_IFLNK:
         return "link"
@@ -214,7 +221,7 @@ def _read_tar(stream: IO[bytes], contents: _Contents, spool: Spool, largest_file
             if member.isdir():
                 continue
             if member.size > largest_file:  # no package can hold it, so only its size matters
-                contents.add(path, Entry(member.size, partial(_refuse_size, largest_file)))
+                contents.add(path, FileEntry(member.size, partial(_refuse_size, largest_file)))
             else:
                 contents.add(path, _tar_entry(archive, member, contents, spool))
         # tarfile takes a missing or damaged header for the end, and gzip's checksum comes last.
@@ -226,17 +233,17 @@ def _read_tar(stream: IO[bytes], contents: _Contents, spool: Spool, largest_file
 
 def _tar_entry(
     archive: tarfile.TarFile, member: tarfile.TarInfo, contents: _Contents, spool: Spool
-) -> Entry:
+) -> FileEntry:
     if member.issym():
-        return Entry.of(member.linkname.encode("utf-8", "surrogateescape"), "link")
+        return FileEntry.from_bytes(member.linkname.encode("utf-8", "surrogateescape"), "link")
     if member.islnk():
-        original = contents.entries.get(normalise(member.linkname) or "")
+        original = contents.entries.get(normalise_path(member.linkname) or "")
         if original is None:
             message = f"the archive's {quoted(member.name)} is a link to something outside it"
             raise invalid(error("link-refused", message, _REMAKE))
         return original
     stream = archive.extractfile(member) if member.isreg() else None
-    return spool.hold(stream.read()) if stream else Entry(0, bytes, "special")
+    return spool.hold(stream.read()) if stream else FileEntry(0, bytes, "special")
 
 
 def _is_wrapped(paths: Iterable[str]) -> bool:
@@ -261,5 +268,5 @@ def _damaged(cause: str) -> GeopkgError:
 
 
 def _refuse_size(limit: int) -> NoReturn:
-    message = f"the archive unpacks to more than the limit of {limits.readable_size(limit)}"
+    message = f"the archive unpacks to more than the limit of {limits.format_size(limit)}"
     raise invalid(error("archive-too-large", message, "leave out what the package does not need"))

@@ -15,7 +15,7 @@ from urllib.parse import quote
 from geopkg.registry.systems import paths
 
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
-from ..tree import Listing, Revision, Tree
+from ..tree import LocalRevision, Revision, Tree
 from . import download as downloading
 from .cache.arrivals import Arrivals
 from .cache.cache import Cache, Resolution
@@ -205,7 +205,7 @@ class Fetcher:
                 return Fetched(cached, found.tag, found.path)
         raise not_cached(request)
 
-    def recall(self, address: Address) -> Listing | None:
+    def recall(self, address: Address) -> LocalRevision | None:
         """A package that was fetched before, with no network."""
         vendored = self.vendor.package(address) if self.vendor else None
         return vendored or self.cache.package(address)

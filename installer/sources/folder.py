@@ -12,7 +12,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import fresh_stat
 
 from ..errors import GeopkgError, fetch_error
-from ..tree import Entry, Listing, check_file_count
+from ..tree import FileEntry, LocalRevision, check_file_count
 from .git import ignoring
 from .git.process import Command, GitMissingError, make_bare_repository, run_git
 from .network.policy import Network
@@ -26,18 +26,18 @@ def is_bare_repository(folder: Path) -> bool:
     return (folder / "HEAD").is_file() and (folder / "objects").is_dir()
 
 
-def read_folder(folder: Path, scratch: Path, network: Network) -> Listing:
+def read_folder(folder: Path, scratch: Path, network: Network) -> LocalRevision:
     folder = paths.real_path(folder)
     try:
         ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
         if ignored is not None:
-            return Listing(_walk(folder, ignored))
+            return LocalRevision(_walk(folder, ignored))
 
         if not (folder / ".gitignore").is_file():
             entries = _walk(folder, set())
             if not any(path.endswith("/.gitignore") for path in entries):
-                return Listing(entries)
-        return Listing(_walk(folder, _ignored_by_own_rules(folder, scratch, network)))
+                return LocalRevision(entries)
+        return LocalRevision(_walk(folder, _ignored_by_own_rules(folder, scratch, network)))
     except OSError as error:
         raise unreadable(error) from error
 
@@ -81,7 +81,7 @@ def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str
     return {os.fsdecode(path).rstrip("/") for path in outcome.output.split(b"\0") if path}
 
 
-def _walk(folder: Path, ignored: set[str]) -> dict[str, Entry]:
+def _walk(folder: Path, ignored: set[str]) -> dict[str, FileEntry]:
     entries, output = {}, _output_file()
     pending = [(paths.add_long_prefix(folder), "")]
     while pending:
@@ -114,13 +114,13 @@ def _is_our_output(found: os.DirEntry[str], output: os.stat_result | None) -> bo
     return os.path.samestat(fresh_stat(found), output)
 
 
-def _entry(found: os.DirEntry[str]) -> Entry:
+def _entry(found: os.DirEntry[str]) -> FileEntry:
     status = fresh_stat(found)
     if stat.S_ISLNK(status.st_mode):
-        return Entry.of(os.fsencode(os.readlink(found.path)), "link")
+        return FileEntry.from_bytes(os.fsencode(os.readlink(found.path)), "link")
     if not stat.S_ISREG(status.st_mode):
-        return Entry(0, bytes, "special")
-    return Entry(status.st_size, partial(_read, found.path, status.st_size))
+        return FileEntry(0, bytes, "special")
+    return FileEntry(status.st_size, partial(_read, found.path, status.st_size))
 
 
 def _read(path: str, size: int) -> bytes:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..diagnostics import quoted
 from ..errors import usage_error
-from ..tree import normalise
+from ..tree import normalise_path
 from .reading import Reading
 from .source import Source, parse_source
 
@@ -81,7 +81,7 @@ def checked_ref(ref: str | None) -> str | None:
 def checked_path(path: str | None) -> str | None:
     if path is None:
         return None
-    inside = normalise(path)
+    inside = normalise_path(path)
     if inside is None:
         message = f"the path {quoted(path)} leads out of the source"
         raise usage_error(message, "give the package's folder, relative to the top of the source")

@@ -7,7 +7,7 @@ from functools import partial
 from typing import IO
 
 from .. import limits
-from ..tree import Entry, Tree
+from ..tree import FileEntry, Tree
 
 _MEMORY_BYTES = 32 * limits.MB
 
@@ -27,18 +27,18 @@ class Spool:
         files = {path: self.hold(entry.read(), entry.digest) for path, entry in tree.files.items()}
         return Tree(files, tree.submodules)
 
-    def hold(self, data: bytes, digest: str | None = None) -> Entry:
+    def hold(self, data: bytes, digest: str | None = None) -> FileEntry:
         digest = digest or hashlib.sha256(data).hexdigest()
         with self._lock:
             if len(data) <= self._room:
                 self._room -= len(data)
-                return Entry(len(data), data.__bytes__, digest=digest)
+                return FileEntry(len(data), data.__bytes__, digest=digest)
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed in close()
             offset = self._file.seek(0, 2)
             self._file.write(data)
             read = partial(self._read, self._file, offset, len(data))
-        return Entry(len(data), read, digest=digest)
+        return FileEntry(len(data), read, digest=digest)
 
     def _read(self, file: IO[bytes], offset: int, size: int) -> bytes:
         with self._lock:

@@ -7,7 +7,7 @@ import pytest
 from geopkg import limits
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, read, under
-from support.relays import Archive, announcement, holding, real_relay
+from support.relays import StoringScript, announcement, real_relay, replying_with
 
 
 def found(result):
@@ -82,8 +82,8 @@ def test_a_git_repository_of_packages_is_a_source(geopkg, repo):
 def test_each_authors_newest_counts_and_a_tie_goes_to_the_lower_id(geopkg, relay):
     tied = [announcement(at=2000, version=version) for version in ("2.0.0", "2.0.1")]
     winner = json.loads(min(tied, key=lambda event: event["id"])["content"])["version"]
-    relay(holding(tied[0], announcement(at=1000, version="9.0.0")))
-    relay(holding(announcement(at=1500), tied[1]))
+    relay(replying_with(tied[0], announcement(at=1000, version="9.0.0")))
+    relay(replying_with(announcement(at=1500), tied[1]))
     assert found(geopkg("search")) == [("org.example.notes", winner)]
 
 
@@ -103,7 +103,7 @@ def test_each_authors_newest_counts_and_a_tie_goes_to_the_lower_id(geopkg, relay
     ],
 )
 def test_a_forged_or_unsafe_announcement_is_ignored(geopkg, relay, event):
-    relay(holding(event, announcement(slug="sound")))
+    relay(replying_with(event, announcement(slug="sound")))
     result = geopkg.ok("search")
     assert (found(result), result.warnings) == (
         [("org.example.sound", "1.0.0")],
@@ -121,14 +121,14 @@ def test_a_forged_or_unsafe_announcement_is_ignored(geopkg, relay, event):
 )
 def test_the_package_must_have_that_id_and_that_signer(geopkg, relay, repo, daemon, files, code):
     repo.commit(files())
-    relay(holding(announcement(f"{daemon.url}/package")))
+    relay(replying_with(announcement(f"{daemon.url}/package")))
     options = ("--yes", "--allow-bad-signature", "--allow-new-key")
     assert geopkg("install", "org.example.notes", *options).outcome == (5, code)
 
 
 def test_two_authors_of_one_id_are_both_listed_and_never_guessed(geopkg, relay, repo, daemon):
     repo.commit(under("a", signed(app())) | under("b", app("other")))
-    relay(holding(announcement(f"{daemon.url}/package"), announcement(key=STRANGER, at=5000)))
+    relay(replying_with(announcement(f"{daemon.url}/package"), announcement(key=STRANGER, at=5000)))
     assert len(found(geopkg("search"))) == 2
     message = geopkg("install", "org.example.notes").finding("several-authors")["message"]
     assert AUTHOR.public.npub in message and STRANGER.public.npub in message
@@ -141,14 +141,14 @@ def test_two_authors_of_one_id_are_both_listed_and_never_guessed(geopkg, relay, 
         (lambda *request: [], "timed out"),
         (lambda *request: [["NOTICE", "slow down"]], "slow down"),
         (lambda verb, name, *rest: [["CLOSED", name, "auth-required: members"]], "auth-required"),
-        (lambda *request: ["x" * (limits.RELAY_MESSAGE + 1)], "128 KB in one message"),
+        (lambda *request: ["x" * (limits.RELAY_MESSAGE_SIZE + 1)], "128 KB in one message"),
         (lambda *request: itertools.repeat("[" * 10), "10,000 messages"),
     ],
     ids=["silent", "notice", "closed", "oversized", "endless"],
 )
 def test_a_bad_relay_is_a_warning_and_holds_back_no_other(geopkg, relay, script, words):
     relay(script)
-    relay(holding(announcement()))
+    relay(replying_with(announcement()))
     result = geopkg.ok("search", "--timeout", "3" if words in ("timed out", "slow down") else "30")
     assert len(found(result)) == 1
     assert words in result.finding("source-dead")["message"]
@@ -162,7 +162,7 @@ def test_the_conversation_follows_nip_01_past_a_relays_own_limit(geopkg, relay):
         heard.append((verb, *filters))
         if verb == "REQ":
             yield ["NOTICE", "welcome"] if len(heard) == 1 else ["EOSE", "another subscription"]
-            yield from Archive(*events, cap=100)(verb, subscription, *filters)
+            yield from StoringScript(*events, cap=100)(verb, subscription, *filters)
 
     relay(capped)
     result = geopkg.ok("search")

@@ -6,10 +6,10 @@ import time
 import pytest
 from websockets.sync.client import connect
 
-from geopkg.nostr.events import Event
+from geopkg.nostr.events import NostrEvent
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app
-from support.relays import Archive, announcement, event, real_relay
+from support.relays import StoringScript, announcement, event, real_relay
 
 ADDRESS = f"30078:{AUTHOR.public.raw.hex()}:org.example.notes"
 
@@ -42,12 +42,12 @@ def publish(geopkg, folder, monkeypatch):
     ],
 )
 def test_a_capped_relay_is_paged_to_the_end_or_named(geopkg, relay, cap, at, outcome):
-    relay(Archive(*many(120, at), cap=cap))
+    relay(StoringScript(*many(120, at), cap=cap))
     assert searched(geopkg) == outcome
 
 
 def test_a_relay_that_ignores_until_is_named(geopkg, relay):
-    archive = Archive(*many(30, int), cap=20)
+    archive = StoringScript(*many(30, int), cap=20)
 
     def script(verb, subject, *filters):
         return archive(verb, subject, *({**each, "until": 99} for each in filters))
@@ -58,7 +58,7 @@ def test_a_relay_that_ignores_until_is_named(geopkg, relay):
 
 @pytest.mark.parametrize("word", ["CLOSED", "NOTICE"])
 def test_a_relay_that_refuses_a_large_limit_is_asked_with_a_small_one(geopkg, relay, word):
-    archive = Archive(*many(30, int), cap=20)
+    archive = StoringScript(*many(30, int), cap=20)
 
     def script(verb, subject, *filters):
         if verb == "REQ" and filters[0]["limit"] > 5000:
@@ -72,12 +72,12 @@ def test_a_relay_that_refuses_a_large_limit_is_asked_with_a_small_one(geopkg, re
 def test_packages_are_found_behind_newer_alerts(geopkg, relay):
     alerts = [event(30078, [["d", str(n)], ["t", "alert"]], at=3000 + n) for n in range(600)]
     packages = [announcement(), announcement(slug="between", at=3300)]
-    relay(Archive(*alerts, *packages, limits_before_tags=True))
+    relay(StoringScript(*alerts, *packages, limits_before_tags=True))
     assert searched(geopkg) == (2, [])
 
 
 def test_filter_kind_is_what_is_searched_and_published(geopkg, relay, publish):
-    archive = Archive(announcement(slug="usual"))
+    archive = StoringScript(announcement(slug="usual"))
     url = relay(archive)
     file = geopkg.installed / "sources.json"
     file.write_text(file.read_text().replace("30078", "30079"))
@@ -105,14 +105,14 @@ def test_only_its_authors_deletion_takes_an_announcement_back(
     geopkg, relay, deletion, count, elsewhere
 ):
     others = announcement(slug="other", key=STRANGER)
-    relay(Archive(announcement(), others, *([] if elsewhere else [deletion])))
+    relay(StoringScript(announcement(), others, *([] if elsewhere else [deletion])))
     if elsewhere:
-        relay(Archive(deletion))
+        relay(StoringScript(deletion))
     assert searched(geopkg) == (count + 1, [])
 
 
 def test_a_deleted_announcement_can_be_made_again(geopkg, relay, publish):
-    archive = Archive()
+    archive = StoringScript()
     url = relay(archive)
     publish(url)
     archive.events.append(event(5, [["a", ADDRESS]], at=int(time.time()) + 5))
@@ -123,7 +123,7 @@ def test_a_deleted_announcement_can_be_made_again(geopkg, relay, publish):
 
 @pytest.mark.parametrize("refuses", [False, True])
 def test_publish_warns_of_a_relay_that_shows_an_event_only_to_its_author(relay, publish, refuses):
-    archive = Archive()
+    archive = StoringScript()
 
     def script(verb, subject, *filters):
         if verb == "REQ" and "authors" not in filters[0]:
@@ -137,11 +137,11 @@ def test_publish_warns_of_a_relay_that_shows_an_event_only_to_its_author(relay, 
 
 
 def test_publish_answers_a_challenge_that_comes_after_the_refusal(relay, publish):
-    archive, logins = Archive(), []
+    archive, logins = StoringScript(), []
 
     def script(verb, subject, *filters):
         if verb == "AUTH":
-            logins.append(Event.authentic(subject))
+            logins.append(NostrEvent.parse_verified(subject))
             return [["OK", subject["id"], True, ""]]
         if verb == "EVENT" and not logins:
             return [["OK", subject["id"], False, "auth-required: who?"], ["AUTH", "c0ffee"]]

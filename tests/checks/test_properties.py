@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from geopkg import GeopkgError
 from geopkg.acquire.acquirer import Acquirer
 from geopkg.acquire.packing import packing_of
-from geopkg.checks.packing_list import take_package
+from geopkg.checks.packing_list import collect_package_files
 from geopkg.cli.output import rendered
 from geopkg.formats.detection import detect
 from geopkg.formats.discovery import Finder
@@ -25,7 +25,7 @@ from geopkg.sources.git.resolving import resolve
 from geopkg.sources.pasted.requests import pasted_request
 from geopkg.sources.reading import Reading
 from geopkg.sources.spool import Spool
-from geopkg.tree import Entry, Listing
+from geopkg.tree import FileEntry, LocalRevision
 from support.archives import tarred, zipped
 from support.packages import Link, app, as_bytes, fixture
 
@@ -98,7 +98,9 @@ def judge():
     with Acquirer(Settings()) as acquirer:
 
         def check(files, format):
-            listing = Listing({path: Entry.of(as_bytes(data)) for path, data in files.items()})
+            listing = LocalRevision(
+                {path: FileEntry.from_bytes(as_bytes(data)) for path, data in files.items()}
+            )
             site = Finder(listing, format).at("")
             checked = acquirer.checker.check(packing_of(listing, site), site, to_keep=True)
             assert checked.package is not None or not checked.is_valid
@@ -150,7 +152,7 @@ def test_archives_with_any_bytes(archive, data):
     stream = io.BytesIO(data.draw(with_bytes_changed(archive)))
     try:
         listing = read_archive(stream, Spool(), 10_000)
-        taken = take_package(listing, "", listing.below(""), 10_000)
+        taken = collect_package_files(listing, "", listing.paths_under(""), 10_000)
         assert sum(len(taken.tree.read(path)) for path in taken.tree.files) <= 10_000
     except GeopkgError as refused:
         assert refused.exit_code in (1, 3)

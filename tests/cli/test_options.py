@@ -13,7 +13,7 @@ from support.hints import command_of
 from support.indexes import KEEPER, NPUB, FileServer, Kept
 from support.keys import STRANGER, signed
 from support.packages import app, under, write
-from support.relays import announcement, holding, scripted_relay
+from support.relays import announcement, replying_with, scripted_relay
 
 ID = "org.example.notes"
 
@@ -65,7 +65,7 @@ def source_of(geopkg, place, repo, web, started):
         elif kind == "id in a repository":
             geopkg.ok("source", "add", url)
         elif kind == "id on a relay":
-            relay = stack.enter_context(scripted_relay(holding(announcement(url))))
+            relay = stack.enter_context(scripted_relay(replying_with(announcement(url))))
             geopkg.ok("source", "add", relay)
         return {
             "folder": repo.folder,

@@ -9,7 +9,7 @@ import pytest
 from support.indexes import NPUB, Kept
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, bundle, read, write
-from support.relays import announcement, holding, scripted_relay
+from support.relays import announcement, replying_with, scripted_relay
 
 NOTES = "org.example.notes"
 SOURCE = f"index:{NPUB}/{NOTES}"
@@ -199,7 +199,7 @@ def test_a_package_past_the_limit_is_not_downloaded(geopkg, index, site):
 
 def test_an_index_is_preferred_to_an_announcement_that_is_no_newer(geopkg, index, site):
     index.add(signed(app()))
-    with scripted_relay(holding(announcement())) as url:
+    with scripted_relay(replying_with(announcement())) as url:
         geopkg.ok("source", "add", url)
         assert geopkg.ok("install", NOTES).package["source"] == SOURCE
 

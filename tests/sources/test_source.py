@@ -4,7 +4,7 @@ from semver import Version
 from geopkg import GeopkgError
 from geopkg.redaction import redact
 from geopkg.sources.source import parse_source, same_source
-from geopkg.versions import Range
+from geopkg.versions import VersionRange
 
 
 @pytest.mark.parametrize(
@@ -105,5 +105,5 @@ def test_an_at_sign_alone_is_no_credential(text):
     ],
 )
 def test_ranges_mean_what_they_do_in_npm(text, inside, outside):
-    assert Version.parse(inside) in Range.parse(text)
-    assert Version.parse(outside) not in Range.parse(text)
+    assert Version.parse(inside) in VersionRange.parse(text)
+    assert Version.parse(outside) not in VersionRange.parse(text)

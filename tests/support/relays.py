@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 from websockets.sync.server import serve
 
-from geopkg.nostr.events import Event
+from geopkg.nostr.events import NostrEvent
 from support.keys import AUTHOR
 from support.packages import write
 from support.servers import free_port, is_listening, wait_until
@@ -74,7 +74,7 @@ def scripted_relay(script):
         yield f"ws://127.0.0.1:{server.socket.getsockname()[1]}"
 
 
-def holding(*events):
+def replying_with(*events):
     """Sends them all to any search for announcements, whatever its filter."""
 
     def script(verb, subscription, *filters):
@@ -86,7 +86,7 @@ def holding(*events):
     return script
 
 
-class Archive:
+class StoringScript:
     """A script that stores events and answers by the filter, and deletes nothing."""
 
     def __init__(self, *events, cap=10**6, limits_before_tags=False):
@@ -121,7 +121,7 @@ class Archive:
 
 
 def event(kind, tags, key=AUTHOR, at=2000):
-    return asdict(Event.signed(key, at, kind, tags, ""))
+    return asdict(NostrEvent.create_signed(key, at, kind, tags, ""))
 
 
 def announcement(
@@ -130,4 +130,4 @@ def announcement(
     content = {"id": f"org.example.{slug}", "name": slug.title(), "version": "1.0.0", "kind": "app"}
     content |= {"description": 'Takes "notes"\n', "repository": repository, **fields}
     tags = [["d", f"org.example.{slug}"], ["t", "geogram-package"]]
-    return asdict(Event.signed(key, at, event_kind, tags, json.dumps(content)))
+    return asdict(NostrEvent.create_signed(key, at, event_kind, tags, json.dumps(content)))

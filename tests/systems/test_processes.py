@@ -8,8 +8,8 @@ import pytest
 from geopkg import limits
 from geopkg.errors import GeopkgError
 from geopkg.registry.systems import files, processes
-from geopkg.sandbox.jobs import Job
-from geopkg.sandbox.pool import Pool
+from geopkg.sandbox.jobs import CheckJob
+from geopkg.sandbox.pool import CheckerPool
 from support.packages import RENDER, app, as_bytes, under, write
 from support.servers import wait_until
 from support.systems import imitated
@@ -83,8 +83,8 @@ def test_windows_is_told_not_to_look_for_git_in_the_current_folder(windows, patc
 
 def judged(script):
     package = {path: as_bytes(data) for path, data in app(files={"main.js": script}).items()}
-    with closing(Pool(size=1)) as pool, pytest.raises(GeopkgError) as refused:
-        pool.judge(Job("geogram", package, (), "", None, None))
+    with closing(CheckerPool(size=1)) as pool, pytest.raises(GeopkgError) as refused:
+        pool.check(CheckJob("geogram", package, (), "", None, None))
     return refused.value.diagnostics[0]
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from .nodes import FUNCTIONS, is_field, parse, text_of, unwrapped
-from .structure import Structure
+from .nodes import FUNCTION_TYPES, is_field, node_text, parse_javascript, strip_parentheses
+from .structure import ModuleStructure
 
 _NAMES = ("identifier", "shorthand_property_identifier", "shorthand_property_identifier_pattern")
 _PATTERNS = ("formal_parameters", "array_pattern", "object_pattern", "rest_pattern")
@@ -43,14 +43,14 @@ class Mentions(NamedTuple):
     references: list[Node]
 
 
-class Code:
+class ParsedModule:
     def __init__(self, source: bytes) -> None:
         self.source = source
-        self.program = parse(source)
-        self.structure = Structure(self.program, source)
+        self.program = parse_javascript(source)
+        self.structure = ModuleStructure(self.program, source)
         self._mentions: dict[str, Mentions] = {}
 
-    def at(self, offset: int) -> Node:
+    def node_at(self, offset: int) -> Node:
         return self.program.descendant_for_byte_range(offset, offset + 1) or self.program
 
     def ancestors(self, node: Node) -> list[Node]:
@@ -62,14 +62,14 @@ class Code:
             current = current.child_with_descendant(node)
         return found[::-1]
 
-    def words(self, name: str) -> Iterator[Node]:
+    def find_tokens(self, name: str) -> Iterator[Node]:
         """Where `name` is a whole token, and so in no comment or string."""
-        for offset in offsets_of(name, self.source):
-            node = self.at(offset)
+        for offset in find_word_offsets(name, self.source):
+            node = self.node_at(offset)
             if node.start_byte == offset and node.type not in ("string_fragment", "regex_pattern"):
                 yield node
 
-    def globals_named(self, name: str) -> list[Node]:
+    def find_global_references(self, name: str) -> list[Node]:
         """Each reference to the global, be it bare or through `globalThis`."""
         bindings, references = self._mentions_of(name)
         scopes = {binding.scope.id for binding in bindings}
@@ -80,18 +80,18 @@ class Code:
             or scopes.isdisjoint(each.id for each in self.ancestors(node))
         ]
 
-    def references_to(self, declared: Node) -> list[Node]:
+    def find_references(self, declared: Node) -> list[Node]:
         """Of a constant. None are given if the module declares that name twice."""
-        bindings, references = self._mentions_of(text_of(declared))
+        bindings, references = self._mentions_of(node_text(declared))
         if len(bindings) != 1 or not self._is_constant(bindings[0].node):
             return []
         return [each for each in references if each.type in _NAMES and _is_in(bindings[0], each)]
 
-    def value_of(self, node: Node) -> Node:
+    def resolve_value(self, node: Node) -> Node:
         """What a constant or a function's name stands for. Anything else stands for itself."""
         for _ in range(_MOST_ALIASES):
-            node = unwrapped(node)
-            bindings = self._mentions_of(text_of(node)).bindings if node.type in _NAMES else []
+            node = strip_parentheses(node)
+            bindings = self._mentions_of(node_text(node)).bindings if node.type in _NAMES else []
             if len(bindings) != 1 or not _is_in(bindings[0], node):
                 break
             declared = bindings[0].node
@@ -112,26 +112,26 @@ class Code:
         if name in self._mentions:
             return self._mentions[name]
         found = self._mentions[name] = Mentions([], [])
-        for node in self.words(name):
+        for node in self.find_tokens(name):
             parent = node.parent or self.program
             if node.type in _NAMES and _declares(parent, node):
                 found.bindings.append(Binding(node, self._scope_of(node)))
             elif node.type in _NAMES and parent.type != "export_specifier":
                 found.references.append(node)
-            elif text_of(parent.child_by_field_name("object")) == "globalThis":
+            elif node_text(parent.child_by_field_name("object")) == "globalThis":
                 found.references.append(parent)
         return found
 
     def _scope_of(self, declared: Node) -> Node:
         for inner, outer in pairwise([declared, *self.ancestors(declared)]):
             is_its_name = outer.type.endswith("declaration") and is_field(outer, "name", inner)
-            if outer.type in FUNCTIONS and not is_its_name:
+            if outer.type in FUNCTION_TYPES and not is_its_name:
                 return outer
         return self.program
 
 
 @lru_cache(maxsize=32)  # a module that is skimmed in vain is then searched for the same words
-def offsets_of(name: str, source: bytes) -> tuple[int, ...]:
+def find_word_offsets(name: str, source: bytes) -> tuple[int, ...]:
     return tuple(match.start() for match in _word(name).finditer(source))
 
 
@@ -145,7 +145,7 @@ def _word(name: str) -> re.Pattern[bytes]:
 def _declares(parent: Node, node: Node) -> bool:
     if parent.type in _PATTERNS or parent.type in _IMPORTS:
         return True
-    if parent.type in FUNCTIONS and is_field(parent, "name", node):
+    if parent.type in FUNCTION_TYPES and is_field(parent, "name", node):
         return True
     return parent.type in _BINDING_FIELDS and is_field(parent, _BINDING_FIELDS[parent.type], node)
 

@@ -7,28 +7,28 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from .code import Code, offsets_of
-from .nodes import FUNCTIONS, text_of
+from .code import ParsedModule, find_word_offsets
+from .nodes import FUNCTION_TYPES, node_text
 
 
-class Novelty(NamedTuple):
+class SyntaxFeature(NamedTuple):
     name: str
     edition: int
     advice: str
 
 
-_ASSIGNMENT = Novelty("logical assignment", 2021, "write it out, as in `a = a ?? b`")
-_SEPARATOR = Novelty("a separator in a number", 2021, "leave the underscores out")
-_FIELD = Novelty("a class field", 2022, "assign it in the constructor, or after the class")
-_STATIC_BLOCK = Novelty("a static block", 2022, "move it to after the class")
-_PRIVATE = Novelty("a private name", 2022, "use an ordinary name, such as _name")
-_AWAIT = Novelty("await at the top level", 2022, "move it into an async function")
-_QUOTED_NAME = Novelty("a quoted import or export name", 2022, "use an identifier")
-_ATTRIBUTES = Novelty("an import attribute", 2025, "import a .js file, with no attributes")
-_USING = Novelty("a using declaration", 2026, "use try and finally")
+_ASSIGNMENT = SyntaxFeature("logical assignment", 2021, "write it out, as in `a = a ?? b`")
+_SEPARATOR = SyntaxFeature("a separator in a number", 2021, "leave the underscores out")
+_FIELD = SyntaxFeature("a class field", 2022, "assign it in the constructor, or after the class")
+_STATIC_BLOCK = SyntaxFeature("a static block", 2022, "move it to after the class")
+_PRIVATE = SyntaxFeature("a private name", 2022, "use an ordinary name, such as _name")
+_AWAIT = SyntaxFeature("await at the top level", 2022, "move it into an async function")
+_QUOTED_NAME = SyntaxFeature("a quoted import or export name", 2022, "use an identifier")
+_ATTRIBUTES = SyntaxFeature("an import attribute", 2025, "import a .js file, with no attributes")
+_USING = SyntaxFeature("a using declaration", 2026, "use try and finally")
 _FLAGS = {
-    "d": Novelty("the flag d of a regular expression", 2022, "leave it out"),
-    "v": Novelty("the flag v of a regular expression", 2024, "use the flag u"),
+    "d": SyntaxFeature("the flag d of a regular expression", 2022, "leave it out"),
+    "v": SyntaxFeature("the flag v of a regular expression", 2024, "use the flag u"),
 }
 _BY_NODE = {
     "field_definition": _FIELD,
@@ -55,11 +55,11 @@ _FIELD_START = rb"(?:static\s*\{|(?:static\s+)?(?!static\b)[\w$]++[ \t]*[=;}\r\n
 _LONGEST_NUMBER = 40
 
 
-def suspects(source: bytes) -> Iterator[int]:
+def find_suspects(source: bytes) -> Iterator[int]:
     """Where a file may have the commoner novelties, if what stands there is code."""
     yield from _operators_and_names(source)
     yield from _likely_fields(source)
-    awaits = offsets_of("await", source)
+    awaits = find_word_offsets("await", source)
     first_async = source.find(b"async") if awaits else -1
     for offset in awaits:
         line = source[max(offset - 200, 0) : offset].rpartition(b"\n")[2]
@@ -68,22 +68,22 @@ def suspects(source: bytes) -> Iterator[int]:
             yield offset
 
 
-def first_novelty(code: Code) -> tuple[Novelty, Node] | None:
+def find_first_newer_feature(code: ParsedModule) -> tuple[SyntaxFeature, Node] | None:
     return min(_novelties(code), key=lambda found: found[1].start_byte, default=None)
 
 
-def _novelties(code: Code) -> Iterator[tuple[Novelty, Node]]:
+def _novelties(code: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
     """The first of each kind, at least."""
     for offset in _operators_and_names(code.source):
-        node = code.at(offset)
+        node = code.node_at(offset)
         if novelty := _SEPARATOR if node.type == "number" else _BY_NODE.get(node.type):
             yield novelty, node
             break
-    for keyword in code.words("class"):
+    for keyword in code.find_tokens("class"):
         body = keyword.parent.child_by_field_name("body") if keyword.parent else None
         yield from _among(body.named_children if body else [])
-    for keyword in code.words("await"):
-        if keyword.type == "await" and FUNCTIONS.isdisjoint(
+    for keyword in code.find_tokens("await"):
+        if keyword.type == "await" and FUNCTION_TYPES.isdisjoint(
             n.type for n in code.ancestors(keyword)
         ):
             yield _AWAIT, keyword
@@ -91,20 +91,20 @@ def _novelties(code: Code) -> Iterator[tuple[Novelty, Node]]:
     yield from _rarer_novelties(code)
 
 
-def _rarer_novelties(code: Code) -> Iterator[tuple[Novelty, Node]]:
+def _rarer_novelties(code: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
     for match in _NEW_FLAG.finditer(code.source):
-        node = code.at(match.start() + 1)
+        node = code.node_at(match.start() + 1)
         if node.type == "regex_flags":
-            yield _FLAGS["d" if "d" in text_of(node) else "v"], node
+            yield _FLAGS["d" if "d" in node_text(node) else "v"], node
     for match in _QUOTED_SPECIFIER.finditer(code.source):
-        if (keyword := code.at(match.start())).type == "as":
+        if (keyword := code.node_at(match.start())).type == "as":
             yield _QUOTED_NAME, keyword
     for pattern in _NEW_KEYWORDS:
-        keywords = (code.at(match.start()) for match in pattern.finditer(code.source))
+        keywords = (code.node_at(match.start()) for match in pattern.finditer(code.source))
         yield from _among([keyword.parent for keyword in keywords if keyword.parent])
 
 
-def _among(nodes: list[Node]) -> Iterator[tuple[Novelty, Node]]:
+def _among(nodes: list[Node]) -> Iterator[tuple[SyntaxFeature, Node]]:
     return ((_BY_NODE[node.type], node) for node in nodes if node.type in _BY_NODE)
 
 

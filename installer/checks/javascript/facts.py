@@ -3,10 +3,10 @@
 from typing import Literal, NamedTuple
 
 Span = tuple[int, int]
-Nature = Literal["function", "not-function", "unknown"]
+ValueKind = Literal["function", "not-function", "unknown"]
 
 
-class Fault(NamedTuple):
+class ParseFailure(NamedTuple):
     message: str
     offset: int = 0
     is_limit: bool = False
@@ -21,23 +21,23 @@ class Import(NamedTuple):
 
 
 class Export(NamedTuple):
-    nature: Nature = "unknown"
+    kind: ValueKind = "unknown"
     origin: tuple[str, str] | None = None
     """The specifier and the name there, if another module defines it."""
 
 
-class Use(NamedTuple):
+class LoaderUse(NamedTuple):
     """Of something that the host withholds, such as `require`."""
 
     name: str
     span: Span
 
 
-class Module(NamedTuple):
-    fault: Fault | None
+class ModuleInfo(NamedTuple):
+    failure: ParseFailure | None
     imports: tuple[Import, ...] = ()
     exports: dict[str, Export] = {}  # noqa: RUF012 - never changed
-    stars: tuple[str, ...] = ()
-    uses: tuple[Use, ...] = ()
+    star_exports: tuple[str, ...] = ()
+    loader_uses: tuple[LoaderUse, ...] = ()
     is_complete: bool = False
     """If not, the module may have exports beyond these."""

@@ -7,14 +7,14 @@ from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
 
 from ... import limits
 from ...diagnostics import Diagnostic, error, quoted, suggest
-from ...tree import Tree, normalise
-from ..locating import Text, undecodable
-from ..references import reference_fault
-from .facts import Export, Import, Module, Span, Use
-from .reader import Inspector, complete_module, read_module
+from ...tree import Tree, normalise_path
+from ..locating import SourceText, undecodable_error
+from ..references import check_reference
+from .facts import Export, Import, LoaderUse, ModuleInfo, Span
+from .reader import Inspector, read_module, read_module_structure
 
 
-class Scripts:
+class ModuleGraph:
     """Parses each file when it is first needed."""
 
     def __init__(
@@ -29,8 +29,8 @@ class Scripts:
         self._tree = tree
         self._on_script = on_script
         self._has_host_imports = has_host_imports
-        self._texts: dict[str, Text] = {}
-        self._modules: dict[str, Module] = {}
+        self._texts: dict[str, SourceText] = {}
+        self._modules: dict[str, ModuleInfo] = {}
 
     def check(self, roots: Iterable[str]) -> Iterator[Diagnostic]:
         """Every root and all that it imports must parse, and every import must resolve."""
@@ -54,25 +54,27 @@ class Scripts:
             return
         yield from self._check_imported_names()
 
-    def export(self, path: str, name: str) -> Export | None:
+    def resolve_export(self, path: str, name: str) -> Export | None:
         """What `name` is, through any re-exports. Where a fault hides that, it is "unknown"."""
         return self._find(path, name, wants_nature=True)
 
-    def export_hint(self, path: str, name: str) -> str:
+    def missing_export_hint(self, path: str, name: str) -> str:
         module = self._modules[path]
-        if any(use.name == "module.exports" for use in module.uses):
-            return "module.exports is CommonJS, and the host loads ES modules: write `export`"
+        if any(use.name == "module.exports" for use in module.loader_uses):
+            return (
+                "module.exports is CommonJS, and the host loads ES modules: write `resolve_export`"
+            )
         form = "export default ..." if name == "default" else f"export function {name[:80]}() {{}}"
         return suggest(name, list(module.exports)[:500], f"add `{form}`")
 
     def exported_names(self) -> set[str]:
         """Of all modules, less what is plainly no function."""
         every = (each for module in self._modules.values() for each in module.exports.items())
-        return {name for name, export in every if export.nature != "not-function"}
+        return {name for name, export in every if export.kind != "not-function"}
 
-    def uses(self) -> Iterator[tuple[str, Use]]:
+    def loader_uses(self) -> Iterator[tuple[str, LoaderUse]]:
         for path, module in self._modules.items():
-            for use in module.uses:
+            for use in module.loader_uses:
                 yield path, use
 
     def locate(self, path: str, finding: Diagnostic, span: Span) -> Diagnostic:
@@ -86,7 +88,7 @@ class Scripts:
         source = _without_shebang(text.data)
         self._modules[path] = read_module(path, source, wants_everything, self._inspector)
 
-        fault = self._modules[path].fault
+        fault = self._modules[path].failure
         if fault is None:
             return None
         code = "script-too-complex" if fault.is_limit else "script-syntax"
@@ -105,8 +107,8 @@ class Scripts:
         try:
             decode_text(data)
         except UndecodableError as fault:
-            return undecodable("script-encoding", path, fault)
-        self._texts[path] = Text(path, data.removeprefix(codecs.BOM_UTF8))
+            return undecodable_error("script-encoding", path, fault)
+        self._texts[path] = SourceText(path, data.removeprefix(codecs.BOM_UTF8))
         return None
 
     def _imports(self, paths: Iterable[str]) -> list[tuple[str, Import]]:
@@ -116,7 +118,7 @@ class Scripts:
     def _resolve(self, importer: str, specifier: str) -> str | None:
         if not specifier.startswith(("./", "../")):
             return None
-        path = normalise(specifier, importer.rpartition("/")[0])
+        path = normalise_path(specifier, importer.rpartition("/")[0])
         if self._has_host_imports and not (path or "").endswith((".js", ".mjs")):
             return None  # a bundler reads it, in ways of its own
         return path if path is not None and path in self._tree else None
@@ -124,14 +126,14 @@ class Scripts:
     def _import_fault(self, importer: str, each: Import) -> Diagnostic | None:
         folder = importer.rpartition("/")[0]
         if self._has_host_imports:
-            path = normalise(each.specifier, folder)
+            path = normalise_path(each.specifier, folder)
             if not each.specifier.startswith(".") or path is None or f"{path}.js" in self._tree:
                 return None
         if not each.specifier.startswith(("./", "../", "/")):
             message = f"the import {quoted(each.specifier)} is not a path inside the package"
             hint = 'the host has no package loader: ship the file and import it as "./name.js"'
             return error("import-not-relative", message, hint)
-        return reference_fault(self._tree, each.specifier, "the import", folder)
+        return check_reference(self._tree, each.specifier, "the import", folder)
 
     def _check_imported_names(self) -> Iterator[Diagnostic]:
         for path, each in self._imports(list(self._modules)):
@@ -139,7 +141,9 @@ class Scripts:
             for name, span in each.names:
                 if target and self._find(target, name, wants_nature=False) is None:
                     message = f"{target} does not export {quoted(name)}"
-                    found = error("import-not-exported", message, self.export_hint(target, name))
+                    found = error(
+                        "import-not-exported", message, self.missing_export_hint(target, name)
+                    )
                     yield self.locate(path, found, span)
 
     def _find(self, path: str, name: str, wants_nature: bool) -> Export | None:
@@ -160,16 +164,16 @@ class Scripts:
             if found is not None and found.origin is not None:
                 pending.append((self._resolve(current, found.origin[0]), found.origin[1]))
             elif name != "default":
-                pending.extend((self._resolve(current, star), name) for star in module.stars)
+                pending.extend((self._resolve(current, star), name) for star in module.star_exports)
         return None
 
-    def _module_that_knows(self, path: str, name: str, wants_nature: bool) -> Module | None:
+    def _module_that_knows(self, path: str, name: str, wants_nature: bool) -> ModuleInfo | None:
         module = self._modules.get(path)
-        if module is None or module.fault is not None:
+        if module is None or module.failure is not None:
             return None
         if not module.is_complete and (wants_nature or name not in module.exports):
             self._on_script(path)
-            self._modules[path] = complete_module(_without_shebang(self._texts[path].data))
+            self._modules[path] = read_module_structure(_without_shebang(self._texts[path].data))
         return self._modules[path]
 
 

@@ -4,15 +4,15 @@ import re
 
 from tree_sitter import Node
 
-from .code import Code
-from .nodes import FUNCTIONS, is_field, text_of
+from .code import ParsedModule
+from .nodes import FUNCTION_TYPES, is_field, node_text
 
 _CHOICES = ("if_statement", "ternary_expression", "switch_statement", "while_statement")
 _LOGICAL = ("&&", "||", "??")
 _MEMBERS = ("member_expression", "subscript_expression")
 
 
-def is_probe(code: Code, node: Node) -> bool:
+def is_existence_check(code: ParsedModule, node: Node) -> bool:
     """Whether a mention only asks if the thing is there, and so cannot throw."""
     around = (each for each in code.ancestors(node) if each.type != "parenthesized_expression")
     parent = next(around, code.program)
@@ -26,27 +26,27 @@ def is_probe(code: Code, node: Node) -> bool:
     return is_replaced or parent.type in (*_CHOICES, "unary_expression", "binary_expression")
 
 
-def probes_of(code: Code, name: str, mentions: list[Node]) -> list[Node]:
+def find_existence_checks(code: ParsedModule, name: str, mentions: list[Node]) -> list[Node]:
     """Those of the mentions that are probes, and each `"name" in ...`."""
     asked = re.finditer(rb"%b[\"'`]\s*in\b" % re.escape(name.encode()), code.source)
-    found = [code.at(match.start()) for match in asked]
-    probes = [node for node in found if text_of(node) == name]
-    return probes + [node for node in mentions if is_probe(code, node)]
+    found = [code.node_at(match.start()) for match in asked]
+    probes = [node for node in found if node_text(node) == name]
+    return probes + [node for node in mentions if is_existence_check(code, node)]
 
 
-def is_guarded(code: Code, use: Node, probes: list[Node]) -> bool:
+def is_guarded(code: ParsedModule, use: Node, probes: list[Node]) -> bool:
     if any(probe.start_byte <= use.start_byte for probe in probes):
         return True
     # A function may be called after a test that stands below it.
-    function = next((each for each in code.ancestors(use) if each.type in FUNCTIONS), None)
+    function = next((each for each in code.ancestors(use) if each.type in FUNCTION_TYPES), None)
     return function is not None and any(probe.start_byte >= function.end_byte for probe in probes)
 
 
-def is_conditional(code: Code, use: Node) -> bool:
+def is_conditional(code: ParsedModule, use: Node) -> bool:
     return any(each.type in _CHOICES or _operator(each) in _LOGICAL for each in code.ancestors(use))
 
 
-def _is_tried(code: Code, node: Node) -> bool:
+def _is_tried(code: ParsedModule, node: Node) -> bool:
     """As in `try { mine = fetch; } catch {}`."""
     around = code.ancestors(node)[:4]
     is_merely_read = around[0].type in ("assignment_expression", "variable_declarator")
@@ -54,4 +54,4 @@ def _is_tried(code: Code, node: Node) -> bool:
 
 
 def _operator(node: Node) -> str:
-    return text_of(node.child_by_field_name("operator"))
+    return node_text(node.child_by_field_name("operator"))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from .code import Code
-from .nodes import FUNCTIONS, text_of
+from .code import ParsedModule
+from .nodes import FUNCTION_TYPES, node_text
 
 _KINDS = {
     "array": "a list",
@@ -16,37 +16,39 @@ _KINDS = {
     "string": "a string",
     "template_string": "a string",
     "true": "a boolean",
-    **dict.fromkeys(FUNCTIONS, "a function"),
+    **dict.fromkeys(FUNCTION_TYPES, "a function"),
 }
 _MOST_PARTS = 20
 
 
-class Start(NamedTuple):
+class StringPrefix(NamedTuple):
     """How a string begins."""
 
     text: str
     is_whole: bool
 
 
-def kind_of(value: Node) -> str | None:
+def describe_literal_type(value: Node) -> str | None:
     return _KINDS.get(value.type)
 
 
-def start_of(code: Code, node: Node, parts: int = _MOST_PARTS) -> Start | None:
+def find_string_prefix(
+    code: ParsedModule, node: Node, parts: int = _MOST_PARTS
+) -> StringPrefix | None:
     """None unless the value is surely a string. What is known ends at an escape or a variable."""
-    value = code.value_of(node)
+    value = code.resolve_value(node)
     if value.type in ("string", "template_string"):
-        text = text_of(value).removeprefix("`").removesuffix("`")
+        text = node_text(value).removeprefix("`").removesuffix("`")
         known = re.split(r"\\|\$\{" if value.type == "template_string" else r"\\", text)[0]
-        return Start(known, known == text)
+        return StringPrefix(known, known == text)
 
     left, operator = value.child_by_field_name("left"), value.child_by_field_name("operator")
-    if value.type == "binary_expression" and left and text_of(operator) == "+" and parts:
-        start = start_of(code, left, parts - 1)
-        return start and Start(start.text, is_whole=False)
+    if value.type == "binary_expression" and left and node_text(operator) == "+" and parts:
+        start = find_string_prefix(code, left, parts - 1)
+        return start and StringPrefix(start.text, is_whole=False)
     return None
 
 
-def whole_text(code: Code, node: Node | None) -> str | None:
-    start = start_of(code, node) if node else None
+def resolve_string(code: ParsedModule, node: Node | None) -> str | None:
+    start = find_string_prefix(code, node) if node else None
     return start.text if start and start.is_whole else None

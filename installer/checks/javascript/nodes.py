@@ -5,11 +5,9 @@ import re
 import tree_sitter_javascript
 from tree_sitter import Language, Node, Parser
 
-from .facts import Span
-
 _parser = Parser(Language(tree_sitter_javascript.language()))
 
-FUNCTIONS = frozenset(
+FUNCTION_TYPES = frozenset(
     {
         "arrow_function",
         "function_declaration",
@@ -33,7 +31,7 @@ _KEYWORDS = b"""
 _KEYWORD = re.compile(rb"\b(?:%b)\b" % b"|".join(_KEYWORDS))
 
 
-def parse(source: bytes) -> Node:
+def parse_javascript(source: bytes) -> Node:
     """A keyword that is imported or exported is masked in the tree: read that from `source`."""
     program = _parser.parse(source).root_node
     if program.has_error:
@@ -48,24 +46,24 @@ def _mask(opening: bytes, names: bytes) -> bytes:
     return opening + _KEYWORD.sub(lambda word: word[0].title(), names)
 
 
-def text_of(node: Node | None) -> str:
+def node_text(node: Node | None) -> str:
     if node is None:
         return ""
     text = (node.text or b"").decode("utf-8", "replace")
     return text[1:-1] if node.type == "string" else text
 
 
-def span_of(node: Node) -> Span:
+def node_span(node: Node) -> tuple[int, int]:
     return node.start_byte, node.end_byte
 
 
-def elements_of(node: Node | None) -> list[Node]:
+def list_elements(node: Node | None) -> list[Node]:
     """Of an array, an object or a call's arguments."""
     return [each for each in node.named_children if each.type != "comment"] if node else []
 
 
-def unwrapped(node: Node) -> Node:
-    while node.type == "parenthesized_expression" and (inner := elements_of(node)):
+def strip_parentheses(node: Node) -> Node:
+    while node.type == "parenthesized_expression" and (inner := list_elements(node)):
         node = inner[-1]
     return node
 
@@ -74,13 +72,13 @@ def is_field(parent: Node, field: str, node: Node) -> bool:
     return parent.child_by_field_name(field) == node
 
 
-def properties_of(literal: Node) -> dict[str, Node]:
+def read_properties(literal: Node) -> dict[str, Node]:
     """The values of an object's plainly named properties."""
     found = {}
-    for member in elements_of(literal):
+    for member in list_elements(literal):
         key = member.child_by_field_name("key") or member.child_by_field_name("name") or member
         if key.type.endswith("property_identifier") or key.type == "string":
-            found[text_of(key)] = unwrapped(member.child_by_field_name("value") or member)
+            found[node_text(key)] = strip_parentheses(member.child_by_field_name("value") or member)
     return found
 
 

@@ -7,11 +7,11 @@ from typing import Protocol
 from tree_sitter import Node
 
 from . import uses
-from .code import Code
-from .facts import Export, Fault, Module
-from .nodes import parse, text_of
-from .structure import Structure
-from .syntax import proven_exports, syntax_fault
+from .code import ParsedModule
+from .facts import Export, ModuleInfo, ParseFailure
+from .nodes import node_text, parse_javascript
+from .structure import ModuleStructure
+from .syntax import find_syntax_error, scan_exports
 
 # Two patterns, because one that starts with a literal is searched for ten times as fast.
 _LOADING = (re.compile(rb"import\b"), re.compile(rb"from\s*[\"'/]"))
@@ -23,38 +23,41 @@ class Inspector(Protocol):
     def suspects(self, source: bytes) -> Iterable[int]:
         """Offsets of ASCII letters or signs that matter, unless they are in a comment or string."""
 
-    def inspect(self, path: str, code: Code) -> None:
+    def inspect(self, path: str, code: ParsedModule) -> None:
         """Called for the roots and for each module with a suspect in its code, at least."""
 
 
 def read_module(
     path: str, source: bytes, wants_everything: bool, inspector: Inspector | None
-) -> Module:
+) -> ModuleInfo:
     """A syntax tree costs four times what the syntax check does, so most files get none."""
     if not wants_everything:
-        suspects = [*uses.suspects(source), *(inspector.suspects(source) if inspector else ())]
+        suspects = [
+            *uses.find_loader_suspects(source),
+            *(inspector.suspects(source) if inspector else ()),
+        ]
         if module := _skim(source, suspects):
             return module
 
-    if fault := syntax_fault(source):
-        return Module(fault if fault.offset >= 0 else _find_place(source, fault))
-    code = Code(source)
+    if fault := find_syntax_error(source):
+        return ModuleInfo(fault if fault.offset >= 0 else _find_place(source, fault))
+    code = ParsedModule(source)
     if inspector is not None:
         inspector.inspect(path, code)
-    return _module_of(code.structure)._replace(uses=uses.find_uses(code))
+    return _module_of(code.structure)._replace(loader_uses=uses.find_loader_uses(code))
 
 
-def complete_module(source: bytes) -> Module:
+def read_module_structure(source: bytes) -> ModuleInfo:
     """Of one that was skimmed, and so is known to parse and to have nothing suspect."""
-    return _module_of(Structure(parse(source), source))
+    return _module_of(ModuleStructure(parse_javascript(source), source))
 
 
-def _module_of(structure: Structure) -> Module:
-    imports, stars = tuple(structure.imports), tuple(structure.stars)
-    return Module(None, imports, structure.exports(), stars, is_complete=True)
+def _module_of(structure: ModuleStructure) -> ModuleInfo:
+    imports, stars = tuple(structure.imports), tuple(structure.star_exports)
+    return ModuleInfo(None, imports, structure.exports(), stars, is_complete=True)
 
 
-def _skim(source: bytes, suspects: list[int]) -> Module | None:
+def _skim(source: bytes, suspects: list[int]) -> ModuleInfo | None:
     """Build a tree only as far as the last import. None if that does not settle the matter."""
     end = 0
     for match in (match for each in _LOADING for match in each.finditer(source)):
@@ -64,18 +67,18 @@ def _skim(source: bytes, suspects: list[int]) -> Module | None:
         elif match.start() >= end:
             end = _end_of_line(source, match.end())
 
-    names = proven_exports(source, suspects)
+    names = scan_exports(source, suspects)
     if names is None:
         return None
     exports = dict.fromkeys(names, Export())
     if end == 0:
-        return Module(None, exports=exports)
+        return ModuleInfo(None, exports=exports)
 
-    head = parse(source[:end])
+    head = parse_javascript(source[:end])
     statements = [child for child in head.named_children if child.type != "comment"]
     if head.has_error or (statements and not statements[-1].child_by_field_name("source")):
         return None
-    return Module(None, tuple(Structure(head, source).imports), exports)
+    return ModuleInfo(None, tuple(ModuleStructure(head, source).imports), exports)
 
 
 def _end_of_line(source: bytes, offset: int) -> int:
@@ -83,14 +86,14 @@ def _end_of_line(source: bytes, offset: int) -> int:
     return len(source) if end < 0 else end
 
 
-def _find_place(source: bytes, fault: Fault) -> Fault:
+def _find_place(source: bytes, fault: ParseFailure) -> ParseFailure:
     """QuickJS gives no position for a bad regular expression or an export of nothing."""
-    pending: list[Node] = [parse(source)]
+    pending: list[Node] = [parse_javascript(source)]
     while pending:
         node = pending.pop()
-        is_culprit = node.type == "regex" and syntax_fault(node.text or b"") is not None
+        is_culprit = node.type == "regex" and find_syntax_error(node.text or b"") is not None
         if node.type == "export_specifier":
-            is_culprit = f"'{text_of(node.child_by_field_name('name'))}'" in fault.message
+            is_culprit = f"'{node_text(node.child_by_field_name('name'))}'" in fault.message
         if is_culprit:
             return fault._replace(offset=node.start_byte)
         pending.extend(reversed(node.named_children))

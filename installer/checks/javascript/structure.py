@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from tree_sitter import Node
 
-from .facts import Export, Import, Nature, Span
-from .nodes import FUNCTIONS, span_of, text_of, unwrapped
+from .facts import Export, Import, Span, ValueKind
+from .nodes import FUNCTION_TYPES, node_span, node_text, strip_parentheses
 
 # A class is among these because calling one without `new` throws.
 _NOT_FUNCTIONS = {
@@ -27,11 +27,11 @@ _VARIABLES = ("lexical_declaration", "variable_declaration")
 _MOST_ALIASES = 50
 
 
-class Structure:
+class ModuleStructure:
     def __init__(self, program: Node, source: bytes) -> None:
         self._source = source
         self.imports: list[Import] = []
-        self.stars: list[str] = []
+        self.star_exports: list[str] = []
         # A string stands for the local name whose value it has.
         self._locals: dict[str, Export | str] = {}
         self._exported: dict[str, Export | str] = {}
@@ -47,7 +47,7 @@ class Structure:
     def exports(self) -> dict[str, Export]:
         return {name: self._settle(value) for name, value in self._exported.items()}
 
-    def top_level(self) -> dict[str, Export]:
+    def top_level_bindings(self) -> dict[str, Export]:
         return {name: self._settle(value) for name, value in self._locals.items()}
 
     def _settle(self, value: Export | str) -> Export:
@@ -61,17 +61,17 @@ class Structure:
         source = statement.child_by_field_name("source")
         if source is None:
             return
-        specifier, names = text_of(source), []
+        specifier, names = node_text(source), []
         for part in _within(statement, "import_clause"):
             if part.type == "identifier":
-                names.append(("default", span_of(part)))
-                self._locals[text_of(part)] = Export(origin=(specifier, "default"))
+                names.append(("default", node_span(part)))
+                self._locals[node_text(part)] = Export(origin=(specifier, "default"))
             elif part.type == "namespace_import":
-                self._locals[text_of(part.named_children[-1])] = Export("not-function")
+                self._locals[node_text(part.named_children[-1])] = Export("not-function")
             for name, span, alias in self._specifiers(part):
                 names.append((name, span))
                 self._locals[alias] = Export(origin=(specifier, name))
-        self.imports.append(Import(specifier, span_of(source), tuple(names)))
+        self.imports.append(Import(specifier, node_span(source), tuple(names)))
 
     def _read_export(self, statement: Node) -> None:
         source = statement.child_by_field_name("source")
@@ -90,16 +90,16 @@ class Structure:
             self._exported.update({alias: name for name, _, alias in self._specifiers(clause)})
 
     def _read_re_export(self, statement: Node, source: Node) -> None:
-        specifier, names = text_of(source), []
+        specifier, names = node_text(source), []
         for part in statement.children:
             if part.type == "*":
-                self.stars.append(specifier)
+                self.star_exports.append(specifier)
             elif part.type == "namespace_export":
                 self._exported[self._name(part.children[-1])] = Export("not-function")
             for name, span, alias in self._specifiers(part):
                 names.append((name, span))
                 self._exported[alias] = Export(origin=(specifier, name))
-        self.imports.append(Import(specifier, span_of(source), tuple(names)))
+        self.imports.append(Import(specifier, node_span(source), tuple(names)))
 
     def _specifiers(self, clause: Node) -> Iterator[tuple[str, Span, str]]:
         """Each `name as alias` between the braces."""
@@ -108,7 +108,7 @@ class Structure:
         for specifier in clause.named_children:
             words = [child for child in specifier.children if child.type != "comment"]
             if specifier.type.endswith("_specifier") and words:
-                yield self._name(words[0]), span_of(words[0]), self._name(words[-1])
+                yield self._name(words[0]), node_span(words[0]), self._name(words[-1])
 
     def _name(self, node: Node) -> str:
         name = self._source[node.start_byte : node.end_byte].decode()
@@ -121,7 +121,7 @@ class Structure:
             for declarator in statement.named_children:
                 declared.update(_variables(declarator, is_constant))
         elif statement.type.endswith("_declaration"):
-            declared[text_of(statement.child_by_field_name("name"))] = _value_of(statement)
+            declared[node_text(statement.child_by_field_name("name"))] = _value_of(statement)
         self._locals.update(declared)
         return list(declared)
 
@@ -141,8 +141,8 @@ def _variables(declarator: Node, is_constant: bool) -> dict[str, Export | str]:
     value = declarator.child_by_field_name("value")
     is_placeholder = value is None or value.type in ("null", "undefined")
     if is_placeholder and not is_constant:
-        return {text_of(target): Export()}  # it is surely assigned later
-    return {text_of(target): _value_of(value)}
+        return {node_text(target): Export()}  # it is surely assigned later
+    return {node_text(target): _value_of(value)}
 
 
 def _bound_by(pattern: Node) -> Iterator[str]:
@@ -150,7 +150,7 @@ def _bound_by(pattern: Node) -> Iterator[str]:
     while pending:
         node = pending.pop()
         if node.type in ("identifier", "shorthand_property_identifier_pattern"):
-            yield text_of(node)
+            yield node_text(node)
         elif inner := node.child_by_field_name("left") or node.child_by_field_name("value"):
             pending.append(inner)
         else:
@@ -160,12 +160,12 @@ def _bound_by(pattern: Node) -> Iterator[str]:
 def _value_of(node: Node | None) -> Export | str:
     if node is None:
         return Export()
-    node = unwrapped(node)
+    node = strip_parentheses(node)
     if node.type == "identifier":
-        return text_of(node)
+        return node_text(node)
 
-    nature: Nature = "unknown"
-    if node.type in FUNCTIONS:
+    nature: ValueKind = "unknown"
+    if node.type in FUNCTION_TYPES:
         nature = "function"
     elif node.type in _NOT_FUNCTIONS:
         nature = "not-function"

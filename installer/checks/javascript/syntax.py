@@ -6,7 +6,7 @@ from functools import cache
 import quickjs  # type: ignore[import-untyped]
 
 from ... import limits
-from .facts import Fault
+from .facts import ParseFailure
 
 # No loader is set, so linking fails at this import, after the parse and before any evaluation.
 # It goes first: after the code, an unclosed comment or template could swallow it.
@@ -22,19 +22,21 @@ _PLAIN_EXPORT = re.compile(
 )
 
 
-def syntax_fault(source: bytes) -> Fault | None:
-    report = _compile(source, limits.SCRIPT_STACK)
+def find_syntax_error(source: bytes) -> ParseFailure | None:
+    report = _compile(source, limits.SCRIPT_STACK_SIZE)
     if report is None:
         return None
     # In places QuickJS passes a full stack off as a syntax error, which then moves with the limit.
     is_overflow = not report.startswith("SyntaxError") or "stack overflow" in report
-    if is_overflow or report != _compile(source, 2 * limits.SCRIPT_STACK):
-        return Fault("it is nested too deeply, or is too large for the host's engine", 0, True)
+    if is_overflow or report != _compile(source, 2 * limits.SCRIPT_STACK_SIZE):
+        return ParseFailure(
+            "it is nested too deeply, or is too large for the host's engine", 0, True
+        )
     headline = report.partition("\n")[0].removeprefix("SyntaxError: ")
-    return Fault(headline.replace("token in expression: ''", "end"), _offset(source, report))
+    return ParseFailure(headline.replace("token in expression: ''", "end"), _offset(source, report))
 
 
-def proven_exports(source: bytes, suspects: list[int]) -> list[str] | None:
+def scan_exports(source: bytes, suspects: list[int]) -> list[str] | None:
     """The names of the plainly written exports, if the module parses, without a syntax tree.
 
     A pattern proposes the names, and QuickJS confirms them: each gets a marker declared before it,
@@ -59,7 +61,7 @@ def proven_exports(source: bytes, suspects: list[int]) -> list[str] | None:
         return b"\nconst %b = 0;%b" % (markers[-1], match[0])
 
     marked = _PLAIN_EXPORT.sub(mark, bytes(spoilt))
-    report = _compile(b"export {%b};%b" % (b",".join(markers), marked), limits.SCRIPT_STACK)
+    report = _compile(b"export {%b};%b" % (b",".join(markers), marked), limits.SCRIPT_STACK_SIZE)
     return [name.decode() for name in names] if report is None else None
 
 

@@ -3,35 +3,35 @@
 import re
 from collections.abc import Iterator
 
-from .code import Code, offsets_of
-from .facts import Use
-from .nodes import is_field, span_of, text_of
+from .code import ParsedModule, find_word_offsets
+from .facts import LoaderUse
+from .nodes import is_field, node_span, node_text
 
 _IMPORT_CALL = re.compile(rb"import\s*\(")
 
 
-def suspects(source: bytes) -> Iterator[int]:
-    yield from offsets_of("require", source)
-    yield from offsets_of("exports", source)
+def find_loader_suspects(source: bytes) -> Iterator[int]:
+    yield from find_word_offsets("require", source)
+    yield from find_word_offsets("exports", source)
     yield from (match.start() for match in _IMPORT_CALL.finditer(source))
 
 
-def find_uses(code: Code) -> tuple[Use, ...]:
+def find_loader_uses(code: ParsedModule) -> tuple[LoaderUse, ...]:
     """The first use of each thing."""
-    found: dict[str, Use] = {}
+    found: dict[str, LoaderUse] = {}
     for use in _uses(code):
         found.setdefault(use.name, use)
     return tuple(found.values())
 
 
-def _uses(code: Code) -> Iterator[Use]:
-    for node in code.globals_named("require"):
+def _uses(code: ParsedModule) -> Iterator[LoaderUse]:
+    for node in code.find_global_references("require"):
         if node.parent and is_field(node.parent, "function", node):
-            yield Use("require", span_of(node))
+            yield LoaderUse("require", node_span(node))
     for match in _IMPORT_CALL.finditer(code.source):
-        if (node := code.at(match.start())).type == "import":
-            yield Use("import", span_of(node))
-    for node in code.words("exports"):
+        if (node := code.node_at(match.start())).type == "import":
+            yield LoaderUse("import", node_span(node))
+    for node in code.find_tokens("exports"):
         member = node.parent
-        if member and text_of(member.child_by_field_name("object")) in ("module", "exports"):
-            yield Use("module.exports", span_of(member))
+        if member and node_text(member.child_by_field_name("object")) in ("module", "exports"):
+            yield LoaderUse("module.exports", node_span(member))

@@ -2,7 +2,7 @@
 
 from typer import Typer
 
-from ...limits import readable_size
+from ...limits import format_size
 from ...operations import cache as operation
 from ..groups import reporting
 from ..output import Essential, Report, say
@@ -31,4 +31,4 @@ def clean() -> Report:
       geopkg cache clean
     """
     result = operation.clean()
-    return result, lambda _: say(f"Freed {readable_size(result.details['freed'])}")
+    return result, lambda _: say(f"Freed {format_size(result.details['freed'])}")

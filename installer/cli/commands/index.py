@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 from geopkg.registry.root import absolute_path
 
-from ...limits import readable_size
+from ...limits import format_size
 from ...operations import index as operation
 from ...results import Result
 from ...settings import Selection, Settings
@@ -135,6 +135,6 @@ def _show_with_key(result: Result) -> None:
     _show(result)
     details = result.details
     fetched = details.get("files_fetched") and (
-        f"{counted(details['files_fetched'], 'file')}, {readable_size(details['bytes_fetched'])}"
+        f"{counted(details['files_fetched'], 'file')}, {format_size(details['bytes_fetched'])}"
     )
     say(facts([("fetched", fetched), ("key", details["index"]["npub"])], sys.stdout))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...limits import readable_size
+from ...limits import format_size
 from ...operations import kept as operation
 from ...results import Result
 from ...settings import Settings
@@ -55,9 +55,9 @@ def _show(result: Result) -> None:
     for each in details["kept"]:
         first, *others = each["paths"]
         name = f"{each['name']} {each['version'] or ''}".strip()
-        rows.append((name, each["kind"], readable_size(each["size"]), first))
+        rows.append((name, each["kind"], format_size(each["size"]), first))
         rows += [("", "", "", path) for path in others]
     say(table(("PACKAGE", "KIND", "SIZE", "PLACE"), rows, sys.stdout))
 
     verb = "Deleted" if result.changed else "Would delete" if details.get("dry_run") else "Kept:"
-    say(f"{verb} {counted(len(details['kept']), 'item')}, {readable_size(details['size'])}")
+    say(f"{verb} {counted(len(details['kept']), 'item')}, {format_size(details['size'])}")

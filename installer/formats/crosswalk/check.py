@@ -8,14 +8,14 @@ from urllib.parse import unquote
 
 from geopkg.registry.package import Package, Permission
 
-from ...checks.images import ANY_FORMAT, decode_image
-from ...checks.json_nodes import Node
+from ...checks.images import ALL_IMAGE_FORMATS, decode_image
+from ...checks.json_nodes import JsonNode
 from ...checks.json_reader import read_json
-from ...checks.names import unstorable
-from ...checks.references import escape_fault, reference_fault
-from ...checks.shapes import check_shape, missing, wrong_type
+from ...checks.names import find_name_problem
+from ...checks.references import check_reference, path_escape_error
+from ...checks.shapes import check_fields, missing_field_error, wrong_type_error
 from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, normalise, plain_paths
+from ...tree import Tree, normalise_path, normalise_paths
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from .model import Manifest
@@ -32,8 +32,8 @@ def check(subject: Subject) -> Verdict:
     manifest = document.root
     return Verdict.of(
         _describe(manifest, subject.tree),
-        document.repeated_keys(),
-        check_shape(manifest, Manifest, is_open=True),
+        document.check_duplicate_keys(),
+        check_fields(manifest, Manifest, allow_unknown_keys=True),
         _has_a_version(manifest),
         _template_is_filled_in(manifest),
         _entry_point_exists(manifest, subject.tree),
@@ -41,8 +41,8 @@ def check(subject: Subject) -> Verdict:
     )
 
 
-def _has_a_version(manifest: Node) -> Iterator[Diagnostic]:
-    if manifest.first(*_VERSION_KEYS):
+def _has_a_version(manifest: JsonNode) -> Iterator[Diagnostic]:
+    if manifest.first_present(*_VERSION_KEYS):
         return
     if manifest["start_url"]:
         message = f"the app has no version, so Crosswalk's packager will give it {_DEFAULT_VERSION}"
@@ -50,17 +50,17 @@ def _has_a_version(manifest: Node) -> Iterator[Diagnostic]:
             "field-missing", message, 'add "xwalk_app_version"'
         )
     else:
-        yield missing(manifest, "version")
+        yield missing_field_error(manifest, "version")
 
 
-def _template_is_filled_in(manifest: Node) -> Iterator[Diagnostic]:
+def _template_is_filled_in(manifest: JsonNode) -> Iterator[Diagnostic]:
     for key in ("name", "xwalk_package_id", "start_url", *_VERSION_KEYS):
         if _TEMPLATE_MARK.search(manifest[key].text):
             message = f"{quoted(manifest[key].text)} is a template's placeholder"
             yield manifest[key].error("template-unfilled", message, "put the real value there")
 
 
-def _entry_point_exists(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
+def _entry_point_exists(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
     main = manifest["app"]["main"]
     by_precedence = [
         [main["source"]],
@@ -79,36 +79,36 @@ def _entry_point_exists(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
             if path is None:
                 continue
             if files is not given[0]:  # the host ignores it, so it need not exist
-                if normalise(path) is None:
-                    yield file.locate(escape_fault(path, "the entry point"))
-            elif fault := reference_fault(tree, path, "the entry point"):
+                if normalise_path(path) is None:
+                    yield file.locate(path_escape_error(path, "the entry point"))
+            elif fault := check_reference(tree, path, "the entry point"):
                 yield file.locate(fault)
 
 
-def _icons_decode(manifest: Node, tree: Tree) -> Iterator[Diagnostic]:
+def _icons_decode(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
     by_size = list(manifest["icons"].members().values())
-    yield from (wrong_type(icon, "a string") for icon in by_size if not icon.is_text)
+    yield from (wrong_type_error(icon, "a string") for icon in by_size if not icon.is_text)
 
     decoded = set()
     for icon in _icons(manifest):
         path = _local_path(icon, tree)
         if path is None:
             continue
-        fault = reference_fault(tree, path, "the icon", severity="warning")
-        file = normalise(path) or ""
+        fault = check_reference(tree, path, "the icon", severity="warning")
+        file = normalise_path(path) or ""
         if fault is None and file not in decoded and not file.endswith((".svg", ".ico")):
             decoded.add(file)
-            fault = decode_image(path, tree.read(file), ANY_FORMAT, "warning").fault
+            fault = decode_image(path, tree.read(file), ALL_IMAGE_FORMATS, "warning").diagnostic
         if fault:
             yield icon.locate(fault)
 
 
-def _icons(manifest: Node) -> list[Node]:
+def _icons(manifest: JsonNode) -> list[JsonNode]:
     icons = manifest["icons"]
     return [*icons.members().values(), *(each["src"] for each in icons.elements())]
 
 
-def _local_path(node: Node, tree: Tree) -> str | None:
+def _local_path(node: JsonNode, tree: Tree) -> str | None:
     """The file that a URL names. None if it is on the web."""
     if not node.is_text or (_REMOTE.match(node.text) and node.path[0] != "app"):
         return None
@@ -121,7 +121,7 @@ def _local_path(node: Node, tree: Tree) -> str | None:
     return f"{path.rstrip('/') or '.'}/index.html" if path in ("", ".") or path[-1] == "/" else path
 
 
-def _describe(manifest: Node, tree: Tree) -> Package:
+def _describe(manifest: JsonNode, tree: Tree) -> Package:
     folder = _folder_for(manifest["name"].text)
     lists = [manifest[key] for key in _PERMISSION_KEYS]
     permissions = [name for each in lists for name in (*each.texts(), each.text) if name]
@@ -130,10 +130,10 @@ def _describe(manifest: Node, tree: Tree) -> Package:
         id=manifest["xwalk_package_id"].text or folder,
         folder_name=folder,
         name=manifest["name"].text,
-        version=manifest.first(*_VERSION_KEYS).text or _DEFAULT_VERSION,
-        description=manifest.first("description", "xwalk_description").text,
+        version=manifest.first_present(*_VERSION_KEYS).text or _DEFAULT_VERSION,
+        description=manifest.first_present("description", "xwalk_description").text,
         permissions=tuple(map(Permission, dict.fromkeys(permissions))),
-        icons=plain_paths(*(_local_path(icon, tree) or "" for icon in _icons(manifest))),
+        icons=normalise_paths(*(_local_path(icon, tree) or "" for icon in _icons(manifest))),
     )
 
 
@@ -142,6 +142,6 @@ def _folder_for(name: str) -> str:
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain.lower()))
     folder = "-".join(words)[:48].rstrip("-")
-    if unstorable(folder):
+    if find_name_problem(folder):
         return f"app-{folder or hashlib.sha256(name.encode()).hexdigest()[:8]}"
     return folder

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ...checks.constraints import Constraint, OneOf, usually
-from ...checks.shapes import Filled, OneOrMore, Shape
+from ...checks.constraints import Constraint, OneOf, usually_one_of
+from ...checks.shapes import ManifestModel, NonBlankStr, StrOrList
 from ...diagnostics import Diagnostic, error, quoted
 
 _PERMISSIONS = (
@@ -19,8 +19,8 @@ _PERMISSIONS = (
     "ScreenOrientation",
     "Vibration",
 )
-_DISPLAY = usually("a display mode", "fullscreen", "standalone", "minimal-ui", "browser")
-_ORIENTATION = usually(
+_DISPLAY = usually_one_of("a display mode", "fullscreen", "standalone", "minimal-ui", "browser")
+_ORIENTATION = usually_one_of(
     "an orientation",
     "any",
     "natural",
@@ -29,7 +29,7 @@ _ORIENTATION = usually(
 
 
 class _DottedIntegers(Constraint):
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         parts = text.split(".")
         if len(parts) <= 4 and all(map(self._is_part, parts)):
             return None
@@ -42,10 +42,10 @@ class _DottedIntegers(Constraint):
 
 
 class _Permission(Constraint):
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         if text.lower() in (name.lower() for name in _PERMISSIONS):
             return None
-        return OneOf("a permission", _PERMISSIONS, "permission-unknown", "warning").fault(text)
+        return OneOf("a permission", _PERMISSIONS, "permission-unknown", "warning").check(text)
 
 
 def _icons_as_list(value: object) -> object:
@@ -57,28 +57,28 @@ Version = Annotated[str, _DottedIntegers()]
 Permissions = list[Annotated[str, _Permission()]]
 
 
-class Launch(Shape):
+class Launch(ManifestModel):
     local_path: str | None = None
 
 
-class Main(Shape):
+class Main(ManifestModel):
     source: str | None = None
     scripts: list[str] | None = None
 
 
-class App(Shape):
+class App(ManifestModel):
     launch: Launch | None = None
     main: Main | None = None
 
 
-class Icon(Shape):
+class Icon(ManifestModel):
     src: str
     sizes: str | None = None
     type: str | None = None
 
 
-class Manifest(Shape):
-    name: Filled
+class Manifest(ManifestModel):
+    name: NonBlankStr
     short_name: str | None = None
     version: Version | None = None
     xwalk_version: Version | None = None
@@ -93,7 +93,7 @@ class Manifest(Shape):
     orientation: Annotated[str, _ORIENTATION] | None = None
     permissions: Permissions | None = None
     xwalk_permissions: Permissions | None = None
-    xwalk_android_permissions: OneOrMore | None = None
+    xwalk_android_permissions: StrOrList | None = None
     content_security_policy: str | None = None
     csp: str | None = None
     launch_screen: dict[str, Any] | None = None

@@ -6,12 +6,12 @@ from typing import Any
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package, Permission, SignatureState
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...checks.json_reader import read_json
-from ...checks.shapes import check_shape
+from ...checks.shapes import check_fields
 from ...nostr.keys import PublicKey
 from ...redaction import redact
-from ...tree import plain_paths
+from ...tree import normalise_paths
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
 from . import field_rules, file_rules, hook_rules, platform_rules, spec
@@ -35,8 +35,8 @@ def check(subject: Subject) -> Verdict:
 
     return Verdict.of(
         _describe(manifest, state, subject.platform),
-        document.repeated_keys(),
-        check_shape(manifest, Manifest),
+        document.check_duplicate_keys(),
+        check_fields(manifest, Manifest),
         *(rule(manifest) for rule in (*field_rules.RULES, *hook_rules.RULES)),
         field_rules.host_is_new_enough(manifest, subject.host_version),
         *(rule(manifest, subject.tree) for rule in file_rules.RULES),
@@ -46,7 +46,7 @@ def check(subject: Subject) -> Verdict:
     )
 
 
-def _describe(manifest: Node, signature: SignatureState, target: str | None) -> Package:
+def _describe(manifest: JsonNode, signature: SignatureState, target: str | None) -> Package:
     npub = manifest["author"]["npub"].text
     key = PublicKey.from_npub(npub)
     return Package(
@@ -70,7 +70,7 @@ def _describe(manifest: Node, signature: SignatureState, target: str | None) -> 
             for name in platform_rules.permissions_on(manifest, target)
         ),
         hooks=_hooks_by_app(manifest),
-        icons=plain_paths(manifest["icon"].text),
+        icons=normalise_paths(manifest["icon"].text),
         translations={
             language: {key: texts[key].text for key in ("name", "description") if texts[key].text}
             for language, texts in manifest["translations"].members().items()
@@ -78,7 +78,7 @@ def _describe(manifest: Node, signature: SignatureState, target: str | None) -> 
     )
 
 
-def _hooks_by_app(manifest: Node) -> dict[str, list[dict[str, Any]]]:
+def _hooks_by_app(manifest: JsonNode) -> dict[str, list[dict[str, Any]]]:
     hooks: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for extension in hook_rules.extensions(manifest):
         values = [hook.value for hook in extension["hooks"].elements()]

@@ -6,7 +6,7 @@ types of the keywords' values are checked. The tests compare that with such a va
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...diagnostics import Diagnostic, listed, quoted, suggest
 
 _TYPES = ("array", "boolean", "integer", "null", "number", "object", "string")
@@ -28,7 +28,7 @@ _VALUES: dict[str, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def check_schema(schema: Node) -> Iterator[Diagnostic]:
+def check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
     if not isinstance(schema.value, dict | bool):
         yield _fault(schema, "an object", 'write it as {"type": "string"}')
 
@@ -42,7 +42,7 @@ def check_schema(schema: Node) -> Iterator[Diagnostic]:
                 yield from check_schema(inner)
 
 
-def _schemas_in(keyword: str, node: Node) -> list[Node]:
+def _schemas_in(keyword: str, node: JsonNode) -> list[JsonNode]:
     if keyword in _LISTED_SCHEMAS or (keyword == "items" and isinstance(node.value, list)):
         return node.elements()
     if keyword in _NAMED_SCHEMAS:
@@ -50,7 +50,7 @@ def _schemas_in(keyword: str, node: Node) -> list[Node]:
     return [node] if keyword in _ONE_SCHEMA else []
 
 
-def _check_value(keyword: str, node: Node) -> Iterator[Diagnostic]:
+def _check_value(keyword: str, node: JsonNode) -> Iterator[Diagnostic]:
     if keyword == "type":
         for name in node.elements() or [node]:
             if name.text not in _TYPES:
@@ -62,6 +62,6 @@ def _check_value(keyword: str, node: Node) -> Iterator[Diagnostic]:
         yield _fault(node, "a whole number from 0", "correct it")
 
 
-def _fault(node: Node, wanted: str, hint: str) -> Diagnostic:
-    message = f"this is no JSON Schema: {quoted(node.label)} must be {wanted}"
+def _fault(node: JsonNode, wanted: str, hint: str) -> Diagnostic:
+    message = f"this is no JSON Schema: {quoted(node.dotted_path)} must be {wanted}"
     return node.warning("schema-invalid", message, hint)

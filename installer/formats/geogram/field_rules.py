@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from packaging.licenses import canonicalize_license_expression
 
 from ... import versions
-from ...checks.json_nodes import Node
-from ...checks.repeats import repeats
+from ...checks.json_nodes import JsonNode
+from ...checks.repeats import find_duplicates
 from ...diagnostics import Diagnostic, quoted
 from ...nostr.keys import PublicKey
 from . import spec
@@ -15,22 +15,24 @@ from . import spec
 _GIT_URL = re.compile(r"(git\+)?(https?|ssh|git|file)://\S+|[\w.+-]+@[\w.-]+:\S+")
 
 
-def at_least_one_entry_point(manifest: Node) -> Iterator[Diagnostic]:
+def at_least_one_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
     tables = [manifest["entry_points"], *(each["entry_points"] for each in overrides(manifest))]
     for table in tables:
         if isinstance(table.value, dict) and not any(table[key] for key in spec.ENTRY_FUNCTIONS):
             hint = 'add "gui", "api" or "cli", as in "gui": "main.js"'
-            yield table.error("entry-point-required", f"{table.label} names no entry point", hint)
+            yield table.error(
+                "entry-point-required", f"{table.dotted_path} names no entry point", hint
+            )
 
 
-def app_has_an_interface(manifest: Node) -> Iterator[Diagnostic]:
+def app_has_an_interface(manifest: JsonNode) -> Iterator[Diagnostic]:
     table = manifest["entry_points"]
     if manifest["kind"].text == "app" and table["api"] and not (table["gui"] or table["cli"]):
         message = "the app has neither a gui nor a cli entry point, so nobody can open it"
         yield table.warning("app-without-interface", message, 'add "gui": "main.js"')
 
 
-def esp32_has_a_cli(manifest: Node) -> Iterator[Diagnostic]:
+def esp32_has_a_cli(manifest: JsonNode) -> Iterator[Diagnostic]:
     table = on_platform(manifest, "esp32", "entry_points")
     for platform in manifest["platforms"].elements():
         if platform.text == "esp32" and not table["cli"]:
@@ -38,7 +40,7 @@ def esp32_has_a_cli(manifest: Node) -> Iterator[Diagnostic]:
             yield platform.error("esp32-needs-cli", message, 'add "cli", or drop the platform')
 
 
-def overrides_are_of_declared_platforms(manifest: Node) -> Iterator[Diagnostic]:
+def overrides_are_of_declared_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
     declared = manifest["platforms"].texts()
     for platform, override in manifest["platform_overrides"].members().items():
         if platform in spec.PLATFORMS and platform not in declared:
@@ -46,14 +48,14 @@ def overrides_are_of_declared_platforms(manifest: Node) -> Iterator[Diagnostic]:
             yield override.key.error("override-undeclared", message, 'add it to "platforms"')
 
 
-def lists_have_no_repeats(manifest: Node) -> Iterator[Diagnostic]:
+def lists_have_no_repeats(manifest: JsonNode) -> Iterator[Diagnostic]:
     for key in ("platforms", "permissions"):
-        for repeat in repeats(manifest[key].elements()):
+        for repeat in find_duplicates(manifest[key].elements()):
             message = f"{quoted(repeat.text)} is listed twice"
             yield repeat.warning("value-repeated", message, "remove one of them")
 
 
-def languages_are_iso_639_1(manifest: Node) -> Iterator[Diagnostic]:
+def languages_are_iso_639_1(manifest: JsonNode) -> Iterator[Diagnostic]:
     for code, translation in manifest["translations"].members().items():
         if code in spec.LANGUAGES:
             continue
@@ -65,21 +67,21 @@ def languages_are_iso_639_1(manifest: Node) -> Iterator[Diagnostic]:
             yield translation.key.error("language-unknown", message, 'use two letters, as in "pt"')
 
 
-def repository_is_a_git_url(manifest: Node) -> Iterator[Diagnostic]:
+def repository_is_a_git_url(manifest: JsonNode) -> Iterator[Diagnostic]:
     repository = manifest["repository"]
     if repository.text.strip() and not _GIT_URL.fullmatch(repository.text):
         message = f"{quoted(repository.text)} does not look like a git URL"
         yield repository.warning("repository-unusual", message, "give what `git clone` would take")
 
 
-def npub_decodes(manifest: Node) -> Iterator[Diagnostic]:
+def npub_decodes(manifest: JsonNode) -> Iterator[Diagnostic]:
     npub = manifest["author"]["npub"]
     if npub.is_text and PublicKey.from_npub(npub.text) is None:
         message = "author.npub is not a valid NOSTR public key"
         yield npub.warning("npub-invalid", message, "`geopkg sign` fills in the right one")
 
 
-def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
+def licence_is_spdx(manifest: JsonNode) -> Iterator[Diagnostic]:
     licence = manifest["license"]
     if not licence.is_text:
         return
@@ -91,23 +93,23 @@ def licence_is_spdx(manifest: Node) -> Iterator[Diagnostic]:
         yield licence.warning("license-unknown", message, 'use one such as "MIT" or "Apache-2.0"')
 
 
-def host_is_new_enough(manifest: Node, host_version: str | None) -> Iterator[Diagnostic]:
+def host_is_new_enough(manifest: JsonNode, host_version: str | None) -> Iterator[Diagnostic]:
     wanted = manifest["min_geogram_version"]
     if host_version and versions.is_host_too_old(host_version, wanted.text):
         message = f"the package needs Geogram {wanted.text}, and this is {host_version}"
         yield wanted.error("host-too-old", message, "update Geogram, or take an older version")
 
 
-def overrides(manifest: Node) -> list[Node]:
+def overrides(manifest: JsonNode) -> list[JsonNode]:
     return list(manifest["platform_overrides"].members().values())
 
 
-def on_platform(manifest: Node, platform: str, key: str) -> Node:
+def on_platform(manifest: JsonNode, platform: str, key: str) -> JsonNode:
     """An override replaces the manifest's own value, even with an empty one."""
     return manifest["platform_overrides"][platform][key] or manifest[key]
 
 
-def declared_permissions(manifest: Node) -> list[str]:
+def declared_permissions(manifest: JsonNode) -> list[str]:
     """All that the package can come to hold, on any platform."""
     holders = [manifest, *overrides(manifest)]
     return list(dict.fromkeys(name for each in holders for name in each["permissions"].texts()))

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from itertools import chain
 
 from ...checks.constraints import OneOf
-from ...checks.json_nodes import Node
-from ...checks.repeats import repeats
+from ...checks.json_nodes import JsonNode
+from ...checks.repeats import find_duplicates
 from ...diagnostics import Diagnostic, quoted, suggest
 from . import spec
 from .data_schemas import check_schema
 
 
-def only_extensions_extend(manifest: Node) -> Iterator[Diagnostic]:
+def only_extensions_extend(manifest: JsonNode) -> Iterator[Diagnostic]:
     kind, extends = manifest["kind"].text, manifest["extends"]
     if kind == "extension" and extends.value in (None, []):
         message = 'an extension needs "extends", with at least one core app'
@@ -21,7 +21,7 @@ def only_extensions_extend(manifest: Node) -> Iterator[Diagnostic]:
         yield extends.key.warning("extends-ignored", message, 'make the kind "extension"')
 
 
-def apps_load_extensions(manifest: Node) -> Iterator[Diagnostic]:
+def apps_load_extensions(manifest: JsonNode) -> Iterator[Diagnostic]:
     for extension in extensions(manifest):
         app = extension["app"]
         if app.text in spec.UNEXTENDABLE_APPS:
@@ -29,13 +29,13 @@ def apps_load_extensions(manifest: Node) -> Iterator[Diagnostic]:
             yield app.warning("app-not-extendable", message, "these hooks may never be called")
 
 
-def hook_ids_are_unique(manifest: Node) -> Iterator[Diagnostic]:
-    for repeat in repeats(hook["id"] for hook in hooks(manifest)):
+def hook_ids_are_unique(manifest: JsonNode) -> Iterator[Diagnostic]:
+    for repeat in find_duplicates(hook["id"] for hook in hooks(manifest)):
         message = f"two hooks have the id {quoted(repeat.text)}"
         yield repeat.error("hook-id-repeated", message, "give each hook an id of its own")
 
 
-def functions_are_identifiers(manifest: Node) -> Iterator[Diagnostic]:
+def functions_are_identifiers(manifest: JsonNode) -> Iterator[Diagnostic]:
     for hook in hooks(manifest):
         function = hook["function"]
         if function.text.strip() and not is_identifier(function.text):
@@ -43,7 +43,7 @@ def functions_are_identifiers(manifest: Node) -> Iterator[Diagnostic]:
             yield function.error("hook-function-invalid", message, "give only the function's name")
 
 
-def widgets_have_a_slot(manifest: Node) -> Iterator[Diagnostic]:
+def widgets_have_a_slot(manifest: JsonNode) -> Iterator[Diagnostic]:
     for extension in extensions(manifest):
         app = extension["app"].text
         slots = spec.SLOTS.get(app, spec.DEFAULT_SLOTS)
@@ -56,11 +56,11 @@ def widgets_have_a_slot(manifest: Node) -> Iterator[Diagnostic]:
                 yield slot.error("slot-required", "a widget hook needs a slot", hint)
             elif slot.is_text and app in spec.CORE_APPS:
                 known = OneOf(f"a slot of {app}", slots, "slot-unknown")
-                if fault := known.fault(slot.text):
+                if fault := known.check(slot.text):
                     yield slot.locate(fault)
 
 
-def keys_suit_the_hook_type(manifest: Node) -> Iterator[Diagnostic]:
+def keys_suit_the_hook_type(manifest: JsonNode) -> Iterator[Diagnostic]:
     for hook in hooks(manifest):
         for key, owner in spec.HOOK_TYPE_OF_KEY.items():
             if hook[key] and hook["type"].text in spec.HOOK_TYPES and hook["type"].text != owner:
@@ -68,7 +68,7 @@ def keys_suit_the_hook_type(manifest: Node) -> Iterator[Diagnostic]:
                 yield hook[key].key.warning("hook-key-ignored", message, "remove it")
 
 
-def visible_hooks_have_a_gui(manifest: Node) -> Iterator[Diagnostic]:
+def visible_hooks_have_a_gui(manifest: JsonNode) -> Iterator[Diagnostic]:
     visible = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
     if visible and not manifest["entry_points"]["gui"]:
         kind = visible[0]["type"]
@@ -76,7 +76,7 @@ def visible_hooks_have_a_gui(manifest: Node) -> Iterator[Diagnostic]:
         yield kind.error("hook-needs-gui", message, 'add "gui" to entry_points')
 
 
-def tabs_follow_another(manifest: Node) -> Iterator[Diagnostic]:
+def tabs_follow_another(manifest: JsonNode) -> Iterator[Diagnostic]:
     """A tab may follow one of the app's own, whose ids are not published."""
     for extension in extensions(manifest):
         own = extension["hooks"].elements()
@@ -92,18 +92,18 @@ def tabs_follow_another(manifest: Node) -> Iterator[Diagnostic]:
                 yield hook["position"].warning("hook-position-circular", message, hint)
 
 
-def _followed(hook: Node) -> str | None:
+def _followed(hook: JsonNode) -> str | None:
     position = hook["position"].text
     return position.removeprefix("after:") if position.startswith("after:") else None
 
 
-def schemas_are_json_schemas(manifest: Node) -> Iterator[Diagnostic]:
+def schemas_are_json_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
     for hook in hooks(manifest):
         if isinstance(hook["schema"].value, dict):
             yield from check_schema(hook["schema"])
 
 
-def translated_hooks_exist(manifest: Node) -> Iterator[Diagnostic]:
+def translated_hooks_exist(manifest: JsonNode) -> Iterator[Diagnostic]:
     ids: dict[str, list[str]] = {}
     for extension in extensions(manifest):
         own = [hook["id"].text for hook in extension["hooks"].elements()]
@@ -121,17 +121,17 @@ def translated_hooks_exist(manifest: Node) -> Iterator[Diagnostic]:
                     yield _nothing_to_translate(hook["id"], "hook", known)
 
 
-def _nothing_to_translate(name: Node, noun: str, known: list[str]) -> Diagnostic:
+def _nothing_to_translate(name: JsonNode, noun: str, known: list[str]) -> Diagnostic:
     message = f"there is no {noun} {quoted(name.text)} to translate"
     hint = suggest(name.text, known[:200], "remove the translation")
     return name.warning("translation-unused", message, hint)
 
 
-def extensions(manifest: Node) -> list[Node]:
+def extensions(manifest: JsonNode) -> list[JsonNode]:
     return [] if manifest["kind"].text == "app" else manifest["extends"].elements()
 
 
-def hooks(manifest: Node) -> list[Node]:
+def hooks(manifest: JsonNode) -> list[JsonNode]:
     return [hook for each in extensions(manifest) for hook in each["hooks"].elements()]
 
 

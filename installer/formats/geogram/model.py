@@ -8,8 +8,8 @@ from pydantic import Field
 from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 
 from ...checks.constraints import Constraint, Matches, OneOf
-from ...checks.names import unstorable
-from ...checks.shapes import NOT_BLANK, Filled, Shape
+from ...checks.names import find_name_problem
+from ...checks.shapes import NOT_BLANK, ManifestModel, NonBlankStr
 from ...diagnostics import Diagnostic, error, quoted, warning
 from . import spec
 
@@ -23,7 +23,7 @@ _SEMVER = (
 class FolderName(Constraint):
     _PATTERN = r"[a-z](-?[a-z0-9])+"
 
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         if text.lower() in spec.RESERVED_NAMES:
             message = f"the folder name {quoted(text)} is reserved for Geogram itself"
             return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
@@ -48,7 +48,7 @@ class FolderName(Constraint):
             return "does not start with a letter"
         if not re.fullmatch(self._PATTERN, text):
             return "has two hyphens together, or ends with one"
-        return "is one that Windows keeps for a device" if unstorable(text) else None
+        return "is one that Windows keeps for a device" if find_name_problem(text) else None
 
 
 ID = Matches(
@@ -69,7 +69,7 @@ Platform = Annotated[str, OneOf("a platform", spec.PLATFORMS, "platform-unknown"
 Permission = Annotated[str, OneOf("a permission", tuple(spec.PERMISSIONS), "permission-unknown")]
 
 
-class EntryPoints(Shape):
+class EntryPoints(ManifestModel):
     """The files that the host loads. At least one is required."""
 
     gui: Script | None = Field(None, description="Exports render(), which returns the widgets.")
@@ -77,52 +77,52 @@ class EntryPoints(Shape):
     cli: Script | None = Field(None, description="Exports main(args), for the console.")
 
 
-class Author(Shape):
+class Author(ManifestModel):
     name: str | None = None
     npub: str | None = Field(None, description="The NOSTR public key that signs the package.")
     url: str | None = None
 
 
-class Hook(Shape):
+class Hook(ManifestModel):
     type: Annotated[str, OneOf("a hook type", spec.HOOK_TYPES, "hook-type-unknown")]
-    id: Filled
-    label: Filled
+    id: NonBlankStr
+    label: NonBlankStr
     icon: str | None = Field(None, description="The name of a Material icon.")
     entry_point: Script
-    function: Filled = Field(description="A function that entry_point exports.")
+    function: NonBlankStr = Field(description="A function that entry_point exports.")
     position: Annotated[str, _POSITION] | None = None
     data_schema: dict[str, Any] | None = Field(None, alias="schema")
     context: Annotated[str, OneOf("an action's context", spec.ACTION_CONTEXTS)] | None = None
     slot: str | None = Field(None, description="Where a widget goes. Each app has its own.")
 
 
-class Extension(Shape):
+class Extension(ManifestModel):
     app: Annotated[str, OneOf("a core app", spec.CORE_APPS, "app-unknown")]
     hooks: list[Hook] = Field(min_length=1)
 
 
-class TranslatedHook(Shape):
+class TranslatedHook(ManifestModel):
     id: str | None = None
-    label: Filled | None = None
+    label: NonBlankStr | None = None
 
 
-class TranslatedExtension(Shape):
+class TranslatedExtension(ManifestModel):
     app: str | None = None
     hooks: list[TranslatedHook] | None = None
 
 
-class Translation(Shape):
+class Translation(ManifestModel):
     name: Name | None = None
     description: Description | None = None
     extends: list[TranslatedExtension] | None = None
 
 
-class Override(Shape):
+class Override(ManifestModel):
     entry_points: EntryPoints | None = None
     permissions: list[Permission] | None = None
 
 
-class Signature(Shape):
+class Signature(ManifestModel):
     """Written by `geopkg sign`."""
 
     hash: str | None = None
@@ -131,7 +131,7 @@ class Signature(Shape):
     files: list[str] | None = None
 
 
-class Manifest(Shape):
+class Manifest(ManifestModel):
     """The manifest.json of a Geogram app or extension."""
 
     schema_url: str | None = Field(None, alias="$schema")
@@ -141,7 +141,7 @@ class Manifest(Shape):
     version: Version
     folder_name: Annotated[str, FolderName()] = Field(description="Its folder under installed/.")
     description: Description
-    repository: Filled = Field(description="The git URL of the package's source.")
+    repository: NonBlankStr = Field(description="The git URL of the package's source.")
     entry_points: EntryPoints
     platforms: list[Platform] = Field(min_length=1)
     permissions: list[Permission]

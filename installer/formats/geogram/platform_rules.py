@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...diagnostics import Diagnostic, listed
-from ...limits import readable_size
+from ...limits import format_size
 from ..protocol import Subject
 from . import spec
 from .field_rules import declared_permissions, on_platform
 
 
-def target_is_supported(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
+def target_is_supported(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     target, declared = subject.platform, manifest["platforms"]
     if target is None or not declared.texts():
         return
@@ -28,21 +28,21 @@ def target_is_supported(manifest: Node, subject: Subject) -> Iterator[Diagnostic
         yield table.error("platform-unsupported", message, "its author has to add one")
 
 
-def size_suits_the_platforms(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
+def size_suits_the_platforms(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     size = subject.tree.size
     for platform in manifest["platforms"].elements():
         if subject.platform not in (None, platform.text):
             continue
         if platform.text == "esp32" and size > spec.ESP32_SIZE:
-            message = f"the package is {size:,} bytes; esp32 holds {readable_size(spec.ESP32_SIZE)}"
+            message = f"the package is {size:,} bytes; esp32 holds {format_size(spec.ESP32_SIZE)}"
             hint = "make it smaller or drop the platform; to install it elsewhere, pass --platform"
             yield platform.error("esp32-too-large", message, hint)
         elif platform.text == "web" and size > spec.WEB_SIZE:
-            message = f"the package is {size:,} bytes, over {readable_size(spec.WEB_SIZE)} for web"
+            message = f"the package is {size:,} bytes, over {format_size(spec.WEB_SIZE)} for web"
             yield platform.warning("web-large", message, "a browser will be slow to load it")
 
 
-def permissions_on(manifest: Node, target: str | None) -> list[str]:
+def permissions_on(manifest: JsonNode, target: str | None) -> list[str]:
     if target is None:
         return declared_permissions(manifest)
     return list(dict.fromkeys(on_platform(manifest, target, "permissions").texts()))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from geopkg.registry.layout import DATA_DIR
 
-from ...checks.javascript.graph import Scripts
-from ...checks.json_nodes import Node
-from ...checks.references import reference_fault
+from ...checks.javascript.graph import ModuleGraph
+from ...checks.json_nodes import JsonNode
+from ...checks.references import check_reference
 from ...diagnostics import Diagnostic, Severity, quoted, warning
-from ...tree import normalise
+from ...tree import normalise_path
 from ..protocol import Subject
 from . import spec
 from .field_rules import declared_permissions, overrides
@@ -17,19 +17,19 @@ from .runtime.inspection import Inspection
 from .runtime.protocol import Claims
 
 
-def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
+def check_scripts(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     found: dict[str, str] = {}
     for named in [*_entry_points(manifest), *(hook["entry_point"] for hook in hooks(manifest))]:
         if not named.is_text:
             continue
-        if fault := reference_fault(subject.tree, named.text, "the entry point"):
+        if fault := check_reference(subject.tree, named.text, "the entry point"):
             yield named.locate(fault)
         elif named.text.endswith(".js"):
-            found[named.text] = normalise(named.text) or ""
+            found[named.text] = normalise_path(named.text) or ""
             yield from _code_is_not_data(named, found[named.text])
 
     inspection = Inspection(_claims(manifest))
-    scripts = Scripts(subject.tree, subject.on_script, inspection)
+    scripts = ModuleGraph(subject.tree, subject.on_script, inspection)
     yield from scripts.check(found.values())
     yield from _entry_points_export_their_functions(manifest, scripts, found)
     yield from _hook_functions_are_exported(manifest, scripts, found)
@@ -37,7 +37,7 @@ def check_scripts(manifest: Node, subject: Subject) -> Iterator[Diagnostic]:
     yield from inspection.findings(scripts)
 
 
-def _claims(manifest: Node) -> Claims:
+def _claims(manifest: JsonNode) -> Claims:
     drawn = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
     return Claims(
         folder_name=manifest["folder_name"].text,
@@ -51,19 +51,19 @@ def _claims(manifest: Node) -> Claims:
     )
 
 
-def _entry_points(manifest: Node) -> list[Node]:
+def _entry_points(manifest: JsonNode) -> list[JsonNode]:
     holders = [manifest, *overrides(manifest)]
     return [holder["entry_points"][key] for holder in holders for key in spec.ENTRY_FUNCTIONS]
 
 
-def _code_is_not_data(named: Node, path: str) -> Iterator[Diagnostic]:
+def _code_is_not_data(named: JsonNode, path: str) -> Iterator[Diagnostic]:
     if path.startswith(f"{DATA_DIR}/"):
         message = f"{quoted(path)} is in data/, whose files an update never replaces"
         yield named.warning("code-in-data", message, "move it out of data/")
 
 
 def _entry_points_export_their_functions(
-    manifest: Node, scripts: Scripts, found: dict[str, str]
+    manifest: JsonNode, scripts: ModuleGraph, found: dict[str, str]
 ) -> Iterator[Diagnostic]:
     checked = set()
     for named in _entry_points(manifest):
@@ -79,7 +79,7 @@ def _entry_points_export_their_functions(
 
 
 def _hook_functions_are_exported(
-    manifest: Node, scripts: Scripts, found: dict[str, str]
+    manifest: JsonNode, scripts: ModuleGraph, found: dict[str, str]
 ) -> Iterator[Diagnostic]:
     for hook in hooks(manifest):
         function, path = hook["function"], found.get(hook["entry_point"].text)
@@ -90,21 +90,21 @@ def _hook_functions_are_exported(
 
 
 def _export_fault(
-    scripts: Scripts, path: str, name: str, role: str, severity: Severity
+    scripts: ModuleGraph, path: str, name: str, role: str, severity: Severity
 ) -> Diagnostic | None:
-    export = scripts.export(path, name)
+    export = scripts.resolve_export(path, name)
     if export is None:
         code = "hook-not-exported" if role == "hook" else "entry-not-exported"
         message = f"{path} does not export {quoted(name)}"
-        return Diagnostic(severity, code, message, scripts.export_hint(path, name))
-    if export.nature == "not-function":
+        return Diagnostic(severity, code, message, scripts.missing_export_hint(path, name))
+    if export.kind == "not-function":
         message = f"{path} exports {quoted(name)}, but it is not a function"
         return Diagnostic(severity, "export-not-function", message, "the host has to call it")
     return None
 
 
-def _code_needs_no_loader(scripts: Scripts) -> Iterator[Diagnostic]:
-    for path, use in scripts.uses():
+def _code_needs_no_loader(scripts: ModuleGraph) -> Iterator[Diagnostic]:
+    for path, use in scripts.loader_uses():
         if use.name in ("require", "import"):
             message = f"the host has {use.name}() switched off"
             found = warning("loader-unavailable", message, "use an import statement")

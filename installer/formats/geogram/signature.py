@@ -7,7 +7,7 @@ from typing import Any
 
 import rfc8785
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...diagnostics import listed
 from ...nostr.keys import PublicKey
 from ..table import JSON_MANIFEST
@@ -27,7 +27,7 @@ def canonical_form(manifest: Mapping[str, Any]) -> bytes:
     return rfc8785.dumps(as_doubles)
 
 
-def why_invalid(manifest: Node, digests: Mapping[str, str]) -> str | None:
+def why_invalid(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
     """None if the manifest's signature is its author's, and covers exactly these files."""
     signature = manifest["signature"]
     key = PublicKey.from_npub(manifest["author"]["npub"].text)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from geopkg.registry.package import Package
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...checks.json_reader import read_json
-from ...checks.shapes import check_shape
+from ...checks.shapes import check_fields
 from ...diagnostics import Diagnostic
 from ...errors import GeopkgError
-from ...tree import join, plain_paths
+from ...tree import join_path, normalise_paths
 from ..detection import detect, is_library
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
@@ -22,13 +22,13 @@ _CONFIGURATION = "config"
 
 
 def check(subject: Subject) -> Verdict:
-    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST), comments=True)
-    bundle = document.root.modernised(OLDER_KEYS)
+    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST), allow_comments=True)
+    bundle = document.root.with_renamed_keys(OLDER_KEYS)
     return Verdict.of(
         _describe(bundle),
-        document.repeated_keys(),
+        document.check_duplicate_keys(),
         # Other bundles give meaning to keys of their own, such as layout-widgets.
-        check_shape(bundle, Bundle, is_open=True),
+        check_fields(bundle, Bundle, allow_unknown_keys=True),
         *(rule(bundle, subject) for rule in (*rules.RULES, *file_rules.RULES)),
         _check_configuration(subject),
     )
@@ -36,7 +36,7 @@ def check(subject: Subject) -> Verdict:
 
 def _check_configuration(subject: Subject) -> Iterator[Diagnostic]:
     """The bundle's page in the host's manager. The bundle runs without it, so faults only warn."""
-    tree = subject.tree.inside(_CONFIGURATION)
+    tree = subject.tree.subtree(_CONFIGURATION)
     if JSON_MANIFEST not in tree or subject.folder_name == _CONFIGURATION:
         return
     if detect(tree.read(JSON_MANIFEST), tree.__contains__).is_foreign:
@@ -47,11 +47,11 @@ def _check_configuration(subject: Subject) -> Iterator[Diagnostic]:
         findings = failure.diagnostics
     for found in findings:
         if found.code != "path-escapes":  # it may reach into its bundle
-            file = join(_CONFIGURATION, found.file or JSON_MANIFEST)
+            file = join_path(_CONFIGURATION, found.file or JSON_MANIFEST)
             yield replace(found, severity="warning", file=file)
 
 
-def _describe(bundle: Node) -> Package:
+def _describe(bundle: JsonNode) -> Package:
     name = bundle["name"].text
     return Package(
         format="mapapps",
@@ -65,10 +65,10 @@ def _describe(bundle: Node) -> Package:
         license=(bundle["licenses"][0] or bundle["licenses"])["type"].text,
         requires=tuple(each.dependency for each in requirements(bundle)),
         provides=(name,),
-        icons=plain_paths(bundle["icon"]["url"].text.removeprefix("/")),
+        icons=normalise_paths(bundle["icon"]["url"].text.removeprefix("/")),
     )
 
 
-def _literal(node: Node) -> str:
+def _literal(node: JsonNode) -> str:
     """A `${key}` is looked up in the bundle's code, which we do not run."""
     return "" if "${" in node.text else node.text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from geopkg.registry.package import Dependency
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 
 # map.apps ships some two hundred bundles. These are their families, and the loose ones among them.
 _HOST_FAMILIES = re.compile(
@@ -31,10 +31,10 @@ _HOST_BUNDLES = frozenset(
 @dataclass(frozen=True)
 class Requirement:
     dependency: Dependency
-    range: Node
+    range: JsonNode
 
 
-def requirements(bundle: Node) -> Iterator[Requirement]:
+def requirements(bundle: JsonNode) -> Iterator[Requirement]:
     for key in ("dependencies", "optionalDependencies"):
         for name, wanted in bundle[key].members().items():
             yield _requirement(name, wanted.text, wanted, optional=key != "dependencies")
@@ -46,6 +46,6 @@ def requirements(bundle: Node) -> Iterator[Requirement]:
         yield _requirement(entry["name"].text, text, wanted, entry["policy"].text == "optional")
 
 
-def _requirement(name: str, text: str, node: Node, optional: bool) -> Requirement:
+def _requirement(name: str, text: str, node: JsonNode, optional: bool) -> Requirement:
     from_host = name in _HOST_BUNDLES or _HOST_FAMILIES.fullmatch(name) is not None
     return Requirement(Dependency(name, text.strip() or "*", optional, from_host), node)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import Node
-from ...checks.references import escape_fault, reference_fault
+from ...checks.json_nodes import JsonNode
+from ...checks.references import check_reference, path_escape_error
 from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, join, normalise
+from ...tree import Tree, join_path, normalise_path
 from ..detection import is_library
 from ..protocol import Subject
 from .layer import Layer, holds_module
@@ -15,7 +15,7 @@ _THEME_KEYS = ("cssThemes", "CSS-Themes", "cssThemesExtension", "CSS-Themes-Exte
 _STYLE_SOURCES = (".less", ".scss", ".sass")
 
 
-def layer_and_languages_exist(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def layer_and_languages_exist(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     layer, languages = bundle["layer"], bundle["i18n"]
     if layer.text or not (layer or is_library(bundle)):
         yield from _source_exists(subject.tree, layer, layer.text or "module", '"layer": ""')
@@ -24,38 +24,40 @@ def layer_and_languages_exist(bundle: Node, subject: Subject) -> Iterator[Diagno
         yield from _source_exists(subject.tree, languages, "nls/bundle", '"i18n": []')
     for entry in languages.elements():
         if entry.text:
-            name = entry.text if normalise(entry.text) is None else f"nls/{entry.text}"
+            name = entry.text if normalise_path(entry.text) is None else f"nls/{entry.text}"
             yield from _source_exists(subject.tree, entry, name, '"i18n": []')
 
 
-def paths_stay_inside(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def paths_stay_inside(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     paths = [bundle["main"], bundle["activator"]]
     paths.extend(component["impl"] for component in bundle["components"].elements())
     paths.extend(_style_sheets(bundle))
     for path in paths:
-        if normalise(path.text) is None:
-            yield path.locate(escape_fault(path.text, "the path"))
+        if normalise_path(path.text) is None:
+            yield path.locate(path_escape_error(path.text, "the path"))
     url = bundle["icon"]["url"]  # its leading slash means the top of the bundle
-    if normalise(url.text.removeprefix("/")) is None and "//" not in url.text:
-        yield url.locate(escape_fault(url.text, "the icon"))
+    if normalise_path(url.text.removeprefix("/")) is None and "//" not in url.text:
+        yield url.locate(path_escape_error(url.text, "the icon"))
 
 
-def style_sheets_exist(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def style_sheets_exist(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     for sheet in _style_sheets(bundle):
-        path = normalise(sheet.text)
+        path = normalise_path(sheet.text)
         if not path or is_lookup(sheet.text) or ":" in sheet.text:
             continue
         if _is_built(subject.tree, path):
             continue
-        if fault := reference_fault(
+        if fault := check_reference(
             subject.tree, sheet.text, "the style sheet", severity="warning"
         ):
             yield sheet.locate(fault)
 
 
-def code_can_be_found(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def code_can_be_found(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     tree, name = subject.tree, bundle["name"].text
-    layer = Layer(tree, normalise(bundle["layer"].text or "module") or "", name, subject.on_script)
+    layer = Layer(
+        tree, normalise_path(bundle["layer"].text or "module") or "", name, subject.on_script
+    )
     yield from layer.missing_files
 
     stems = {path.rpartition("/")[2].partition(".")[0] for path in tree.files}
@@ -70,11 +72,11 @@ def code_can_be_found(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
 def _is_built(tree: Tree, sheet: str) -> bool:
     """From a source of the same name or, in a theme, from the host's styles and its settings."""
     sources = [sheet.removesuffix(".css") + suffix for suffix in _STYLE_SOURCES]
-    settings = join(sheet.rpartition("/")[0], "themeSettings.less")
+    settings = join_path(sheet.rpartition("/")[0], "themeSettings.less")
     return any(path in tree for path in (*sources, settings))
 
 
-def _style_sheets(bundle: Node) -> list[Node]:
+def _style_sheets(bundle: JsonNode) -> list[JsonNode]:
     themes = [theme for key in _THEME_KEYS for theme in bundle[key].elements()]
     return [file for theme in themes for file in theme["files"].elements()]
 
@@ -84,15 +86,15 @@ def _own_path(impl: str, bundle_name: str) -> str | None:
     if is_lookup(impl) or ("." in impl and "/" not in impl):
         return None
     if impl.startswith(f"{bundle_name}/"):
-        return normalise(impl.removeprefix(f"{bundle_name}/"))
-    return normalise(impl) if impl.startswith("./") or "/" not in impl else None
+        return normalise_path(impl.removeprefix(f"{bundle_name}/"))
+    return normalise_path(impl) if impl.startswith("./") or "/" not in impl else None
 
 
-def _source_exists(tree: Tree, node: Node, name: str, switch: str) -> Iterator[Diagnostic]:
+def _source_exists(tree: Tree, node: JsonNode, name: str, switch: str) -> Iterator[Diagnostic]:
     stem = name.removesuffix(".js")
-    if f"{normalise(stem)}.ts" in tree:
+    if f"{normalise_path(stem)}.ts" in tree:
         return
-    if fault := reference_fault(tree, f"{stem}.js", "the file"):
+    if fault := check_reference(tree, f"{stem}.js", "the file"):
         hint = f"add it, as .js or .ts, or switch it off with {switch}"
         is_plain = fault.code == "file-missing" and not fault.hint.startswith("did you mean")
         yield node.error(fault.code, fault.message, hint if is_plain else fault.hint)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 
 from tree_sitter import Node
 
-from ...checks.javascript.code import offsets_of
-from ...checks.javascript.nodes import parse, span_of, text_of
-from ...checks.locating import Text
-from ...checks.references import reference_fault
+from ...checks.javascript.code import find_word_offsets
+from ...checks.javascript.nodes import node_span, node_text, parse_javascript
+from ...checks.locating import SourceText
+from ...checks.references import check_reference
 from ...diagnostics import Diagnostic
-from ...tree import Tree, normalise
+from ...tree import Tree, normalise_path
 
 _LAYER_SUFFIXES = (".js", ".ts", "")
 _MODULE_SUFFIXES = (".js", ".ts", ".tsx", ".jsx", ".mjs", ".vue", ".d.ts", "/index.js", "/index.ts")
@@ -29,21 +29,21 @@ class Layer:
 
         for path in (stem + suffix for suffix in _LAYER_SUFFIXES if stem + suffix in tree):
             on_script(path)
-            self._read(Text(path, tree.read(path)))
+            self._read(SourceText(path, tree.read(path)))
 
     def may_define(self, name: str) -> bool:
         """It may be TypeScript, so the test is loose: a name that it never mentions is absent."""
-        return b"export *" in self._text or bool(offsets_of(name, self._text))
+        return b"export *" in self._text or bool(find_word_offsets(name, self._text))
 
-    def _read(self, text: Text) -> None:
+    def _read(self, text: SourceText) -> None:
         if _BUILT.search(text.data):
             self._text += text.data
             return
         working = bytearray(text.data)
-        for specifier, holder in _loads(parse(text.data)):
-            if fault := self._fault(text_of(specifier), text.file.rpartition("/")[0]):
-                self.missing_files.append(text.locate(fault, *span_of(specifier)))
-                start, end = span_of(holder)
+        for specifier, holder in _loads(parse_javascript(text.data)):
+            if fault := self._fault(node_text(specifier), text.file.rpartition("/")[0]):
+                self.missing_files.append(text.locate(fault, *node_span(specifier)))
+                start, end = node_span(holder)
                 working[start:end] = b" " * (end - start)  # what fails to load defines nothing
         self._text += working
 
@@ -53,10 +53,10 @@ class Layer:
             written, folder = written.removeprefix(f"{self._bundle_name}/"), ""
         elif not written.startswith(("./", "../")):
             return None
-        path = normalise(written, folder)
+        path = normalise_path(written, folder)
         if not path or holds_module(self._tree, path):
             return None  # outside lies another bundle
-        return reference_fault(self._tree, written, "the layer's module", folder, "warning")
+        return check_reference(self._tree, written, "the layer's module", folder, "warning")
 
 
 def holds_module(tree: Tree, path: str) -> bool:
@@ -71,7 +71,7 @@ def _loads(program: Node) -> Iterator[tuple[Node, Node]]:
             yield source, statement
             continue
         call = statement.named_child(0) if statement.type == "expression_statement" else None
-        if call is None or text_of(call.child_by_field_name("function")) != "define":
+        if call is None or node_text(call.child_by_field_name("function")) != "define":
             continue
         arguments = call.child_by_field_name("arguments")
         for argument in arguments.named_children if arguments else ():

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ...checks.constraints import OneOf
-from ...checks.shapes import CamelShape, Filled, OneOrMore
+from ...checks.shapes import CamelCaseModel, NonBlankStr, StrOrList
 
 # Each current key, and the older one that means the same.
 OLDER_KEYS = {
@@ -61,9 +61,9 @@ Flag = Annotated[bool, BeforeValidator(_unquoted)]
 Number = Annotated[int, BeforeValidator(_digits_as_number)]
 
 
-class Reference(CamelShape):
-    name: Filled
-    providing: Annotated[Filled, BeforeValidator(_only_element)]
+class Reference(CamelCaseModel):
+    name: NonBlankStr
+    providing: Annotated[NonBlankStr, BeforeValidator(_only_element)]
     filter: str | None = None
     policy: Annotated[str, OneOf("a binding policy", ("static", "dynamic"))] | None = None
     cardinality: Annotated[str, OneOf("a cardinality", ("0..1", "1..1", "0..n", "1..n"))] = "1..1"
@@ -73,8 +73,8 @@ class Reference(CamelShape):
     connect: dict[str, Any] | None = None
 
 
-class Component(CamelShape):
-    name: Filled
+class Component(CamelCaseModel):
+    name: NonBlankStr
     impl: str | None = None
     enabled: Flag | None = None
     component_factory: Annotated[str, BeforeValidator(_flag_as_name)] | None = None
@@ -87,7 +87,7 @@ class Component(CamelShape):
     instance_factory: Flag | None = None
     create_instance: str | None = None
     destroy_instance: str | None = None
-    provides: OneOrMore | None = None
+    provides: StrOrList | None = None
     properties_constructor: Flag | None = None
     properties: dict[str, Any] | None = None
     references: list[Reference] | None = None
@@ -95,41 +95,41 @@ class Component(CamelShape):
     private_properties: list[str] | None = None
 
 
-class Deprecation(CamelShape):
+class Deprecation(CamelCaseModel):
     message: str | None = None
     since: str | None = None
 
 
-class Icon(CamelShape):
+class Icon(CamelCaseModel):
     url: str | None = None
     width: Number | None = None
     height: Number | None = None
 
 
-class Licence(CamelShape):
+class Licence(CamelCaseModel):
     type: str | None = None
     version: str | None = None
     url: str | None = None
 
 
-class Editor(CamelShape):
+class Editor(CamelCaseModel):
     suggest: Flag | None = None
 
 
-class RequiredBundle(CamelShape):
-    name: Filled
+class RequiredBundle(CamelCaseModel):
+    name: NonBlankStr
     version: str | None = None
     policy: str | None = None
 
 
-class Bundle(CamelShape):
-    name: Filled
-    version: Filled | None = None
+class Bundle(CamelCaseModel):
+    name: NonBlankStr
+    version: NonBlankStr | None = None
     deprecated: Annotated[Deprecation, BeforeValidator(_flag_as_object)] | None = None
     title: str | None = None
     vendor: str | None = None
     description: str | None = None
-    keywords: OneOrMore | None = None
+    keywords: StrOrList | None = None
     contact_address: str | None = None
     copyright: str | None = None
     url: str | None = None
@@ -143,8 +143,8 @@ class Bundle(CamelShape):
     auto_start_policy: Annotated[str, OneOf("an autoStartPolicy", ("yes", "no"))] | None = None
     activator: str | None = None
     i18n: list[str] | None = Field(None, alias="i18n")
-    required_execution_environment: OneOrMore | None = None
-    excluded_execution_environment: OneOrMore | None = None
+    required_execution_environment: StrOrList | None = None
+    excluded_execution_environment: StrOrList | None = None
     dependencies: dict[str, str] | None = None
     optional_dependencies: dict[str, str] | None = None
     required_bundles: list[RequiredBundle] | None = Field(None, alias="Require-Bundle")

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import Node
+from ...checks.json_nodes import JsonNode
 from ...checks.names import check_folder_name
-from ...checks.repeats import repeats
-from ...checks.shapes import missing
+from ...checks.repeats import find_duplicates
+from ...checks.shapes import missing_field_error
 from ...diagnostics import Diagnostic, quoted
-from ...versions import Range, release_of
+from ...versions import VersionRange, coerce_to_release
 from ..detection import is_library
 from ..protocol import Subject
 from .dependencies import requirements
@@ -21,7 +21,7 @@ _BROWSERS = tuple(
 )
 
 
-def name_suits_a_folder(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def name_suits_a_folder(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     name = bundle["name"]
     yield from check_folder_name(name, folder_for(name.text))
     # A bundle's configuration interface is a second bundle, always in a folder named config.
@@ -32,39 +32,41 @@ def name_suits_a_folder(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
         yield name.warning("name-unlike-folder", message, "it is installed under its name")
 
 
-def versions_are_readable(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def versions_are_readable(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     version = bundle["version"]
     if not (version or is_library(bundle)):
-        yield missing(bundle, "version")
-    if version.text.strip() and release_of(version.text) is None:
+        yield missing_field_error(bundle, "version")
+    if version.text.strip() and coerce_to_release(version.text) is None:
         message = f"the version {quoted(version.text)} cannot be compared with others"
         yield version.warning("version-unusual", message, 'write it as "1.2.3" or "1.2.3-SNAPSHOT"')
     for each in requirements(bundle):
-        if Range.parse(each.dependency.range) is None and not is_lookup(each.range.text):
+        if VersionRange.parse(each.dependency.range) is None and not is_lookup(each.range.text):
             message = f"{quoted(each.range.text)} is not a version range"
             yield each.range.warning("range-unusual", message, 'write it as "^1.2.3" or "[1.2,2)"')
 
 
-def environments_are_known(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def environments_are_known(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     for key in ("requiredExecutionEnvironment", "excludedExecutionEnvironment"):
         for entry in bundle[key].elements():
             browser, _, versions = entry.text.partition(":")
             is_known = browser.lower() in map(str.lower, _BROWSERS)
-            if entry.is_text and not (is_known and Range.parse(versions) is not None):
+            if entry.is_text and not (is_known and VersionRange.parse(versions) is not None):
                 message = f"{quoted(entry.text)} is not an execution environment"
                 hint = f'write it as "FF" or "FF:[3,]", with one of: {", ".join(_BROWSERS)}'
                 yield entry.warning("value-unknown", message, hint)
 
 
-def is_not_deprecated(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
+def is_not_deprecated(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     deprecated = bundle["deprecated"]
     if deprecated and deprecated.value not in (False, "false"):
         hint = deprecated["message"].text[:200] or "look for a bundle that replaces it"
         yield deprecated.key.warning("deprecated", "the bundle is deprecated", hint)
 
 
-def component_names_are_unique(bundle: Node, subject: Subject) -> Iterator[Diagnostic]:
-    for repeat in repeats(component["name"] for component in bundle["components"].elements()):
+def component_names_are_unique(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+    for repeat in find_duplicates(
+        component["name"] for component in bundle["components"].elements()
+    ):
         message = f"two components are named {quoted(repeat.text)}"
         yield repeat.error("component-repeated", message, 'rename one; "impl" can name its class')
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 from geopkg.registry.package import Package, Permission
 
 from ...checks.names import check_folder_name
-from ...checks.references import escape_fault, reference_fault
-from ...checks.repeats import repeats
-from ...checks.xml_reader import Attribute, Element, read_xml
+from ...checks.references import check_reference, path_escape_error
+from ...checks.repeats import find_duplicates
+from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import invalid
-from ...tree import Tree, join, normalise, plain_paths
+from ...tree import Tree, join_path, normalise_path, normalise_paths
 from ..protocol import Subject, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE
@@ -42,34 +42,37 @@ def check(subject: Subject) -> Verdict:
     return replace(verdict, notices=tuple(part_notices(manifest, project)))
 
 
-def _has_applications(manifest: Element) -> Iterator[Diagnostic]:
-    applications = manifest.all(*APPLICATIONS)
+def _has_applications(manifest: XmlElement) -> Iterator[Diagnostic]:
+    applications = manifest.children_named(*APPLICATIONS)
     if not applications:
         hint = "add a <ui-application>, or one of the other kinds"
         yield manifest.error("application-required", "the package has no application", hint)
-    for repeat in repeats(application["appid"] for application in applications):
+    for repeat in find_duplicates(application["appid"] for application in applications):
         message = f"two applications have the appid {quoted(repeat.text)}"
         yield repeat.error("appid-repeated", message, "give each an appid of its own")
 
 
-def _placeholders_are_noted(manifest: Element) -> Iterator[Diagnostic]:
-    values = [manifest["package"], *(each["appid"] for each in manifest.all(*APPLICATIONS))]
+def _placeholders_are_noted(manifest: XmlElement) -> Iterator[Diagnostic]:
+    values = [
+        manifest["package"],
+        *(each["appid"] for each in manifest.children_named(*APPLICATIONS)),
+    ]
     if unfilled := [value for value in values if is_placeholder(value.text)]:
         message = f"{quoted(unfilled[0].text)} is a placeholder that a .NET MAUI build fills in"
         hint = "it is recorded as it stands; the real id is the ApplicationId in the .csproj"
         yield unfilled[0].warning("placeholder", message, hint)
 
 
-def _executables_stay_inside(manifest: Element) -> Iterator[Diagnostic]:
+def _executables_stay_inside(manifest: XmlElement) -> Iterator[Diagnostic]:
     """They are build products, so a source repository need not have them."""
     for element in manifest.descendants():
         for path in (element["exec"], element["license"]):
-            if normalise(path.text) is None:
-                yield path.locate(escape_fault(path.text, f"the {path.name} path"))
+            if normalise_path(path.text) is None:
+                yield path.locate(path_escape_error(path.text, f"the {path.name} path"))
 
 
-def _widgets_fit_the_profile(manifest: Element) -> Iterator[Diagnostic]:
-    if {profile["name"].text for profile in manifest.all("profile")} != {"wearable"}:
+def _widgets_fit_the_profile(manifest: XmlElement) -> Iterator[Diagnostic]:
+    if {profile["name"].text for profile in manifest.children_named("profile")} != {"wearable"}:
         return
     for element in manifest.descendants():
         if element.name == "support-size" and element.text.startswith("4x"):
@@ -77,7 +80,7 @@ def _widgets_fit_the_profile(manifest: Element) -> Iterator[Diagnostic]:
             yield element.warning("value-unknown", message, 'use "2x2"')
 
 
-def _images_exist(manifest: Element, tree: Tree) -> Iterator[Diagnostic]:
+def _images_exist(manifest: XmlElement, tree: Tree) -> Iterator[Diagnostic]:
     names = {path.rpartition("/")[2] for path in tree.files if path.startswith(("shared/", "res/"))}
     reported = set()
     for noun, image in _images(manifest):
@@ -86,15 +89,15 @@ def _images_exist(manifest: Element, tree: Tree) -> Iterator[Diagnostic]:
             continue
         reported.add(written)
         # An image may be under a folder for its screen density, which the manifest leaves out.
-        places = [normalise(written, folder) for folder in _RESOURCE_FOLDERS]
+        places = [normalise_path(written, folder) for folder in _RESOURCE_FOLDERS]
         is_present = written in names or any(place in tree.files for place in places)
         if not is_present and (
-            fault := reference_fault(tree, written, noun, "shared/res", "warning")
+            fault := check_reference(tree, written, noun, "shared/res", "warning")
         ):
             yield image.locate(fault)
 
 
-def _images(manifest: Element) -> Iterator[tuple[str, Element | Attribute]]:
+def _images(manifest: XmlElement) -> Iterator[tuple[str, XmlElement | XmlAttribute]]:
     for element in manifest.descendants():
         if element.name == "icon":
             yield "the icon", element
@@ -104,16 +107,23 @@ def _images(manifest: Element) -> Iterator[tuple[str, Element | Attribute]]:
             yield "the splash image", element["src"]
 
 
-def _describe(manifest: Element) -> Package:
+def _describe(manifest: XmlElement) -> Package:
     package = manifest["package"].text
-    labels = [label for each in manifest.all(*APPLICATIONS) for label in each.all("label")]
+    labels = [
+        label
+        for each in manifest.children_named(*APPLICATIONS)
+        for label in each.children_named("label")
+    ]
     holders = [each for each in manifest.descendants() if each.name == "privileges"]
     privileges = [each.text for holder in holders for each in holder.children if each.text]
 
     icon = next((each.text for each in manifest.descendants() if each.name == "icon"), "")
 
     translations: dict[str, dict[str, str]] = {}
-    for key, elements in (("name", labels), ("description", manifest.all("description"))):
+    for key, elements in (
+        ("name", labels),
+        ("description", manifest.children_named("description")),
+    ):
         for element in elements:
             if language := element["xml:lang"].text:
                 translations.setdefault(language, {}).setdefault(key, element.text)
@@ -124,17 +134,17 @@ def _describe(manifest: Element) -> Package:
         folder_name=package,
         name=_plainest(labels) or package,
         version=manifest["version"].text,
-        description=_plainest(manifest.all("description")),
-        author=_plainest(manifest.all("author")),
+        description=_plainest(manifest.children_named("description")),
+        author=_plainest(manifest.children_named("author")),
         min_host_version=manifest["api-version"].text,
-        platforms=tuple(profile["name"].text for profile in manifest.all("profile")),
+        platforms=tuple(profile["name"].text for profile in manifest.children_named("profile")),
         permissions=tuple(map(Permission, dict.fromkeys(privileges))),
         translations=translations,
-        icons=plain_paths(*(join(folder, icon) for folder in _RESOURCE_FOLDERS if icon)),
+        icons=normalise_paths(*(join_path(folder, icon) for folder in _RESOURCE_FOLDERS if icon)),
     )
 
 
-def _plainest(elements: list[Element]) -> str:
+def _plainest(elements: list[XmlElement]) -> str:
     """The text that is in no particular language or, failing that, the first."""
     unmarked = [element for element in elements if not element["xml:lang"]]
     return next((element.text for element in unmarked + elements), "")

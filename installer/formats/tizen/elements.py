@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...checks.constraints import Constraint, Matches, OneOf, usually
+from ...checks.constraints import Constraint, Matches, OneOf, usually_one_of
 from ...diagnostics import Diagnostic, error, quoted
 
 NAMESPACE = "http://tizen.org/ns/packages"
@@ -40,7 +40,7 @@ class Kind:
 class _Version(Constraint):
     _LARGEST = (255, 255, 65535)
 
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         parts = text.split(".")
         are_numbers = all(part.isascii() and part.isdecimal() and len(part) < 9 for part in parts)
         if len(parts) == 3 and are_numbers:
@@ -52,7 +52,7 @@ class _Version(Constraint):
 
 
 class _UpdatePeriod(Constraint):
-    def fault(self, text: str) -> Diagnostic | None:
+    def check(self, text: str) -> Diagnostic | None:
         if text.isascii() and text.isdecimal() and len(text) < 12 and int(text) % 1800 == 0:
             return None
         message = f"the update-period {quoted(text)} is not a multiple of 1800 seconds"
@@ -74,11 +74,11 @@ _COUNT = Matches("a number of instances", r"[0-9]{1,9}", "use a whole number")
 _API_VERSION = _usual_form("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
 _LANGUAGE = _usual_form("a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
 _URI = _usual_form("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
-_PROFILE = usually(
+_PROFILE = usually_one_of(
     "a profile",
     *("common", "mobile", "wearable", "tv", "tv-samsung", "iot-headed", "iot-headless", "tizen"),
 )
-_APP_TYPE = usually(
+_APP_TYPE = usually_one_of(
     "an application type", "dotnet", "dotnet-nui", "dotnet-inhouse", "capp", "webapp"
 )
 
@@ -86,7 +86,9 @@ _APP_REQUIRED = {"appid": _ID, "exec": None}
 _APP_OPTIONAL = {
     "type": _APP_TYPE,
     "api-version": _API_VERSION,
-    "hw-acceleration": usually("a hw-acceleration", "on", "off", "default", "use-GL", "not-use-GL"),
+    "hw-acceleration": usually_one_of(
+        "a hw-acceleration", "on", "off", "default", "use-GL", "not-use-GL"
+    ),
     "launch_mode": OneOf("a launch_mode", ("single", "group", "caller")),
     "multiple": _FLAG,
     "nodisplay": _FLAG,
@@ -116,7 +118,7 @@ KINDS = {
             "install-location": OneOf(
                 "an install-location", ("auto", "internal-only", "prefer-external")
             ),
-            "type": usually("a package type", "tpk", "rpk", "wgt", "rpm"),
+            "type": usually_one_of("a package type", "tpk", "rpk", "wgt", "rpm"),
         },
         children=(
             *APPLICATIONS,
@@ -167,12 +169,12 @@ KINDS = {
     ),
     "support-size": Kind(
         optional={"preview": None, "frame": _FLAG},
-        text=usually("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
+        text=usually_one_of("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
     ),
     "label": Kind(optional={"xml:lang": _LANGUAGE}),
     "icon": Kind(
         optional={
-            "section": usually("an icon section", "account", "account-small"),
+            "section": usually_one_of("an icon section", "account", "account-small"),
             "xml:lang": _LANGUAGE,
             "dpi": None,
         }
@@ -189,15 +191,15 @@ KINDS = {
     "datacontrol": Kind(
         required={
             "providerid": None,
-            "access": usually("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
-            "type": usually("a datacontrol type", "Sql", "Map"),
+            "access": usually_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
+            "type": usually_one_of("a datacontrol type", "Sql", "Map"),
         },
         optional={"trusted": _FLAG},
         children=("privilege",),
     ),
     "background-category": Kind(
         required={
-            "value": usually(
+            "value": usually_one_of(
                 "a background category",
                 *("media", "download", "background-network", "location", "sensor"),
                 *("iot-communication", "system"),
@@ -208,9 +210,9 @@ KINDS = {
     "splash-screen": Kind(
         required={"src": None},
         optional={
-            "type": usually("a splash screen type", "img", "edj"),
-            "dpi": usually("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
-            "orientation": usually("an orientation", "portrait", "landscape"),
+            "type": usually_one_of("a splash screen type", "img", "edj"),
+            "dpi": usually_one_of("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
+            "orientation": usually_one_of("an orientation", "portrait", "landscape"),
             "indicator-display": _FLAG,
             "app-control-operation": None,
             "color-depth": None,

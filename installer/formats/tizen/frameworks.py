@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ...checks.xml_reader import Element
+from ...checks.xml_reader import XmlElement
 from ...diagnostics import Diagnostic
 from ...tree import Tree
 from .elements import APPLICATIONS
@@ -17,11 +17,11 @@ _RENDERED_IMAGE = re.compile(
 )
 
 
-def larger_project(manifest: Element, tree: Tree, folder_name: str) -> str | None:
+def larger_project(manifest: XmlElement, tree: Tree, folder_name: str) -> str | None:
     """What kind of project the package is a part of, as far as its own files tell."""
     at_top = [path for path in tree.files if "/" not in path]
     projects = b"".join(tree.read(path) for path in at_top if path.endswith(_PROJECT_FILES))
-    programs = [each["exec"].text for each in manifest.all(*APPLICATIONS)]
+    programs = [each["exec"].text for each in manifest.children_named(*APPLICATIONS)]
 
     is_maui_folder = folder_name == "Tizen" and not projects
     if is_maui_folder or is_placeholder(manifest["package"].text):
@@ -32,7 +32,7 @@ def larger_project(manifest: Element, tree: Tree, folder_name: str) -> str | Non
     return ".NET" if _OUTSIDE_PROJECT.search(projects) else None
 
 
-def part_notices(manifest: Element, project: str | None) -> Iterator[Diagnostic]:
+def part_notices(manifest: XmlElement, project: str | None) -> Iterator[Diagnostic]:
     if project is not None:
         message = f"this is only the Tizen part of a {project} project, and cannot be built alone"
         hint = "the rest is not installed: clone the repository to build the app"

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from ...checks.xml_reader import Element
+from ...checks.xml_reader import XmlElement
 from ...diagnostics import Diagnostic, Severity, quoted, suggest
 from .elements import KINDS, Kind, is_the_platforms
 
 _IGNORED = "the platform may ignore it; remove it if it is a slip"
 
 
-def check_element(element: Element) -> Iterator[Diagnostic]:
+def check_element(element: XmlElement) -> Iterator[Diagnostic]:
     kind = KINDS.get(element.name)
     if kind is None:
         return
@@ -27,31 +27,31 @@ def check_element(element: Element) -> Iterator[Diagnostic]:
             )
 
 
-def _check_text(element: Element, kind: Kind) -> Iterator[Diagnostic]:
+def _check_text(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
     if kind.text is None:
         return
     if not element.text:
         message = f"<{element.name}> is empty"
         yield element.warning("field-empty", message, "give it its value, or remove it")
-    elif fault := kind.text.fault(element.text):
+    elif fault := kind.text.check(element.text):
         yield element.locate(fault)
 
 
-def _count_children(element: Element, kind: Kind) -> Iterator[Diagnostic]:
+def _count_children(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
     for name in (*kind.single, *kind.expected_once):
         severity: Severity = "error" if name in kind.single else "warning"
-        for extra in element.all(name)[1:]:
+        for extra in element.children_named(name)[1:]:
             message = f"<{element.name}> may have only one <{name}>"
             yield extra.report(severity, "element-repeated", message, "merge it into the first")
 
     for name in kind.expected:
-        is_left_to_classes = bool(element.all("widget-class"))
-        if not (element.all(name) or is_left_to_classes):
+        is_left_to_classes = bool(element.children_named("widget-class"))
+        if not (element.children_named(name) or is_left_to_classes):
             message = f"<{element.name}> has no <{name}>"
             yield element.warning("element-missing", message, "add one: Tizen requires it")
 
 
-def _check_attributes(element: Element, kind: Kind) -> Iterator[Diagnostic]:
+def _check_attributes(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
     for name in kind.required:
         if element[name].text or (name == kind.may_be_blank and element[name]):
             continue
@@ -65,12 +65,12 @@ def _check_attributes(element: Element, kind: Kind) -> Iterator[Diagnostic]:
     known = {**kind.required, **kind.optional}
     for name in element.attributes:
         attribute, constraint = element[name], known.get(name)
-        if constraint and attribute.text and (fault := constraint.fault(attribute.text)):
+        if constraint and attribute.text and (fault := constraint.check(attribute.text)):
             yield attribute.locate(fault)
         elif name not in known and not name.startswith("{") and _is_unknown(name, element, kind):
             message = f"unknown attribute {quoted(name)} on <{element.name}>"
             yield attribute.warning("key-unknown", message, suggest(name, known, _IGNORED))
 
 
-def _is_unknown(name: str, holder: Element, kind: Kind) -> bool:
+def _is_unknown(name: str, holder: XmlElement, kind: Kind) -> bool:
     return not (kind.is_open or is_the_platforms(name, holder.name))

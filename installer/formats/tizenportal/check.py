@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from geopkg.registry.package import Dependency, Package
 
-from ...checks.javascript.graph import Scripts
-from ...checks.json_nodes import Node
+from ...checks.javascript.graph import ModuleGraph
+from ...checks.json_nodes import JsonNode
 from ...checks.json_reader import read_json
 from ...checks.names import check_folder_name
-from ...checks.references import reference_fault
-from ...checks.repeats import repeats
-from ...checks.shapes import check_shape
+from ...checks.references import check_reference
+from ...checks.repeats import find_duplicates
+from ...checks.shapes import check_fields
 from ...diagnostics import Diagnostic, error, quoted
 from ..protocol import Subject, Verdict
 from ..table import JSON_MANIFEST
@@ -25,8 +25,8 @@ def check(subject: Subject) -> Verdict:
     bundle = document.root
     return Verdict.of(
         _describe(bundle),
-        document.repeated_keys(),
-        check_shape(bundle, Bundle),
+        document.check_duplicate_keys(),
+        check_fields(bundle, Bundle),
         check_folder_name(bundle["name"], bundle["name"].text),
         _option_keys_are_unique(bundle),
         _options_can_be_shown(bundle),
@@ -34,13 +34,13 @@ def check(subject: Subject) -> Verdict:
     )
 
 
-def _option_keys_are_unique(bundle: Node) -> Iterator[Diagnostic]:
-    for repeat in repeats(option["key"] for option in bundle["options"].elements()):
+def _option_keys_are_unique(bundle: JsonNode) -> Iterator[Diagnostic]:
+    for repeat in find_duplicates(option["key"] for option in bundle["options"].elements()):
         message = f"two options have the key {quoted(repeat.text)}"
         yield repeat.error("option-repeated", message, "give each option a key of its own")
 
 
-def _options_can_be_shown(bundle: Node) -> Iterator[Diagnostic]:
+def _options_can_be_shown(bundle: JsonNode) -> Iterator[Diagnostic]:
     for option in bundle["options"].elements():
         kind, default = option["type"], option["default"]
         choices = [choice["value"].value for choice in option["options"].elements()]
@@ -55,17 +55,17 @@ def _options_can_be_shown(bundle: Node) -> Iterator[Diagnostic]:
 
 
 def _main_has_a_default_export(subject: Subject) -> Iterator[Diagnostic]:
-    if fault := reference_fault(subject.tree, _MAIN, "the bundle's code"):
+    if fault := check_reference(subject.tree, _MAIN, "the bundle's code"):
         yield fault
         return
-    scripts = Scripts(subject.tree, subject.on_script, has_host_imports=True)
+    scripts = ModuleGraph(subject.tree, subject.on_script, has_host_imports=True)
     yield from scripts.check([_MAIN])
-    if scripts.export(_MAIN, "default") is None:
-        hint = scripts.export_hint(_MAIN, "default")
+    if scripts.resolve_export(_MAIN, "default") is None:
+        hint = scripts.missing_export_hint(_MAIN, "default")
         yield error("entry-not-exported", f"{_MAIN} has no default export", hint, _MAIN)
 
 
-def _describe(bundle: Node) -> Package:
+def _describe(bundle: JsonNode) -> Package:
     name = bundle["name"].text
     return Package(
         format="tizenportal",

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ...checks.constraints import BrokenConstraintError, Matches, OneOf, usually
-from ...checks.shapes import CamelShape, Filled
+from ...checks.constraints import ConstraintError, Matches, OneOf, usually_one_of
+from ...checks.shapes import CamelCaseModel, NonBlankStr
 
 OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea")
 
@@ -30,32 +30,32 @@ _VERSION = Matches(
 def _mode_as_object(value: object) -> object:
     if not isinstance(value, str):
         return value
-    if fault := _MODE.fault(value):
-        raise BrokenConstraintError(fault)
+    if fault := _MODE.check(value):
+        raise ConstraintError(fault)
     return {"mode": value}
 
 
 def _force_as_flag(value: object) -> object:
     if not isinstance(value, str):
         return value
-    if fault := _LOCK.fault(value):
-        raise BrokenConstraintError(fault)
+    if fault := _LOCK.check(value):
+        raise ConstraintError(fault)
     return True
 
 
-class Navigation(CamelShape):
+class Navigation(CamelCaseModel):
     mode: Annotated[str, _MODE]
     required: bool | None = None
 
 
-class Choice(CamelShape):
+class Choice(CamelCaseModel):
     value: Any
     label: str
 
 
-class Option(CamelShape):
-    key: Filled
-    label: Filled
+class Option(CamelCaseModel):
+    key: NonBlankStr
+    label: NonBlankStr
     type: Annotated[str, OneOf("an option type", OPTION_TYPES)]
     default: Any = None
     placeholder: str | None = None
@@ -64,12 +64,14 @@ class Option(CamelShape):
     options: list[Choice] | None = None
 
 
-class Features(CamelShape):
+class Features(CamelCaseModel):
     focus_styling: bool | None = None
     focus_outline_mode: str | None = None
     focus_transitions: bool | None = None
     focus_transition_mode: str | None = None
-    focus_transition_speed: Annotated[str, usually("a speed", "fast", "medium", "slow")] = "medium"
+    focus_transition_speed: Annotated[str, usually_one_of("a speed", "fast", "medium", "slow")] = (
+        "medium"
+    )
     tabindex_injection: bool | None = None
     scroll_into_view: bool | None = None
     safe_area: bool | None = None
@@ -80,11 +82,11 @@ class Features(CamelShape):
     ua_mode: str | None = None
 
 
-class Bundle(CamelShape):
-    name: Annotated[Filled, _NAME]
-    display_name: Filled
-    version: Annotated[Filled, _VERSION]
-    description: Filled
+class Bundle(CamelCaseModel):
+    name: Annotated[NonBlankStr, _NAME]
+    display_name: NonBlankStr
+    version: Annotated[NonBlankStr, _VERSION]
+    description: NonBlankStr
     author: str | None = None
     homepage: str | None = None
     requires: list[str] | None = None

@@ -8,7 +8,7 @@ from geopkg.registry import disk
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.root import absolute_path
 
-from ...authoring.scaffold import OPTIONAL_FILES, Blueprint
+from ...authoring.scaffold import OPTIONAL_FILES, PackageTemplate
 from ...diagnostics import listed
 from ...errors import ExitCode, refusal
 from ...results import PackageResult, Result
@@ -17,7 +17,7 @@ from ...results import PackageResult, Result
 def init(
     folder: Path, kind: str | None, extends: Sequence[str], id: str | None, repository: str | None
 ) -> Result:
-    blueprint = Blueprint.for_folder(folder, kind, extends, id, repository)
+    blueprint = PackageTemplate.for_folder(folder, kind, extends, id, repository)
     folder = absolute_path(folder)
     files = blueprint.files()
     existing = [name for name in files if os.path.lexists(folder / name)]

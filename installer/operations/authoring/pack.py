@@ -10,7 +10,7 @@ from geopkg.registry.root import absolute_path
 
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
-from ...authoring.zips import is_written_by_pack, zipped
+from ...authoring.zips import build_zip, is_written_by_pack
 from ...errors import ExitCode, GeopkgError, refusal
 from ...inventory.descriptions import of_package
 from ...results import Result
@@ -26,7 +26,7 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
             cause = replace(faults[0], severity="error")
             raise GeopkgError(ExitCode.CONSENT, [cause, *own.export_warnings])
-        data = zipped(own.tree, compressed=False)
+        data = build_zip(own.tree, compressed=False)
 
     if output is None or output.is_dir():
         # Inside the package, the zip would become one of its files and break its signature.

@@ -15,7 +15,7 @@ from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 from ... import limits
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
-from ...authoring.secret_keys import load_key
+from ...authoring.secret_keys import load_secret_key
 from ...candidate import require_signature
 from ...catalogue.announcements import (
     announce,
@@ -29,9 +29,9 @@ from ...catalogue.deletions import Deletions, deletions_by
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
 from ...inventory.descriptions import of_package
-from ...nostr.addresses import checked_relay_url
+from ...nostr.addresses import validate_relay_url
 from ...nostr.keys import SecretKey
-from ...nostr.relay import Relay, talk_to
+from ...nostr.relay import RelayConnection, run_on_relay
 from ...redaction import redact, without_secrets
 from ...results import Result
 from ...settings import Settings
@@ -49,8 +49,8 @@ class _Sent(NamedTuple):
 
 
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
-    urls = [checked_relay_url(url) for url in dict.fromkeys(urls)]
-    key = load_key(key_file)
+    urls = [validate_relay_url(url) for url in dict.fromkeys(urls)]
+    key = load_secret_key(key_file)
     with Acquirer(settings, for_export=True) as acquirer:
         package = read_own_package(folder, acquirer, key).package
         require_signature(package, key.public.npub)
@@ -63,9 +63,9 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
 
         def send_to(url: str) -> _Sent:
             kind, access = _kind_at(url, settings), acquirer.fetcher.access
-            sent = talk_to(url, access, patience, partial(_announce_on, package, key, kind))
+            sent = run_on_relay(url, access, patience, partial(_announce_on, package, key, kind))
             try:
-                is_shown = talk_to(url, access, patience, partial(_shows, package, kind, sent))
+                is_shown = run_on_relay(url, access, patience, partial(_shows, package, kind, sent))
             except GeopkgError as failure:
                 return sent._replace(hidden=str(failure))
             return sent if is_shown else sent._replace(hidden="a search does not find it")
@@ -95,12 +95,12 @@ def _kind_at(url: str, settings: Settings) -> int:
     return kind_on(here[0]) if here else ANNOUNCEMENT_KIND
 
 
-def _announce_on(package: Package, key: SecretKey, kind: int, relay: Relay) -> _Sent:
+def _announce_on(package: Package, key: SecretKey, kind: int, relay: RelayConnection) -> _Sent:
     author, npub = key.public.raw.hex(), key.public.npub
     own = {**search_filter(kind, [package.id]), "authors": [author]}
-    stored = relay.peek(own)
-    if not stored and relay.log_in(key):  # it may show an announcement only to its author
-        stored = relay.peek(own)
+    stored = relay.try_query(own)
+    if not stored and relay.authenticate(key):  # it may show an announcement only to its author
+        stored = relay.try_query(own)
     ours = [
         each
         for each in newest_of_each(stored, kind)
@@ -118,7 +118,7 @@ def _announce_on(package: Package, key: SecretKey, kind: int, relay: Relay) -> _
     return _Sent(True, event.id, relay.publish(event, key))
 
 
-def _shows(package: Package, kind: int, sent: _Sent, relay: Relay) -> bool:
+def _shows(package: Package, kind: int, sent: _Sent, relay: RelayConnection) -> bool:
     """Asked as a stranger's geopkg would ask: on a new connection, with no login."""
     for pause in (0, _SECONDS_TO_STORE):
         time.sleep(pause)

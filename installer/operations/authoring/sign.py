@@ -10,7 +10,7 @@ from geopkg.registry.root import absolute_path
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
 from ...authoring.manifest_editor import ManifestEditor
-from ...authoring.secret_keys import load_key
+from ...authoring.secret_keys import load_secret_key
 from ...errors import ExitCode, refusal
 from ...formats.geogram.signature import package_digest
 from ...formats.table import JSON_MANIFEST
@@ -23,7 +23,7 @@ _MENDED_BY_SIGNING = ("signature-invalid", "npub-invalid")
 
 
 def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -> Result:
-    key = load_key(key_file)
+    key = load_secret_key(key_file)
     npub = key.public.npub
     with Acquirer(settings, for_export=True) as acquirer:
         own = read_own_package(folder, acquirer, key)

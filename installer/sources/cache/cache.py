@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ...tree import Entry, Listing, Tree
+from ...tree import FileEntry, LocalRevision, Tree
 from . import crates, records, shelves
 from .crates import Place
 from .shelves import FILES, LISTS, FileList
@@ -43,7 +43,7 @@ class Cache:
         # Reading takes turns too: threads that each hash many small files only hinder each other.
         self._turn = threading.Lock()
 
-    def package(self, address: Address) -> Listing | None:
+    def package(self, address: Address) -> LocalRevision | None:
         with self._turn:
             listing = self._listed(address.key, address)
             if listing is None and address.commit and address.content_hash:
@@ -98,7 +98,7 @@ class Cache:
             with suppress(OSError):
                 shelves.trim(self.folder, sum(self._added), limit)
 
-    def _listed(self, key: str, address: Address) -> Listing | None:
+    def _listed(self, key: str, address: Address) -> LocalRevision | None:
         listed = self.load(LISTS, key, FileList)
         if listed is None:
             return None
@@ -108,7 +108,7 @@ class Cache:
             data = contents.get(place.digest)
             if data is None:
                 return None
-            files[path] = Entry(len(data), data.__bytes__, digest=place.digest)
+            files[path] = FileEntry(len(data), data.__bytes__, digest=place.digest)
         return address.listing(files, listed.submodules)
 
     def _known_places(self) -> dict[str, Place]:

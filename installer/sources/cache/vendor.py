@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from geopkg.registry import disk
 
-from ...tree import Entry, Listing, Tree, join
+from ...tree import FileEntry, LocalRevision, Tree, join_path
 from . import records
 
 SECTION = "packages"
@@ -28,10 +28,12 @@ class Address(NamedTuple):
     def key(self) -> str:
         return f"{self.commit or self.content_hash}/{self.path}"
 
-    def listing(self, files: Mapping[str, Entry], submodules: tuple[str, ...]) -> Listing:
-        entries = {join(self.path, name): entry for name, entry in files.items()}
-        entries |= {join(self.path, name): Entry(0, bytes, "submodule") for name in submodules}
-        return Listing(entries, self.commit)
+    def listing(self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]) -> LocalRevision:
+        entries = {join_path(self.path, name): entry for name, entry in files.items()}
+        entries |= {
+            join_path(self.path, name): FileEntry(0, bytes, "submodule") for name in submodules
+        }
+        return LocalRevision(entries, self.commit)
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,12 @@ class Vendor:
         with suppress(FileExistsError):
             disk.create(self.folder / MARKER, _MARKER_TEXT)
 
-    def package(self, address: Address, *, refuse_newer: bool = True) -> Listing | None:
+    def package(self, address: Address, *, refuse_newer: bool = True) -> LocalRevision | None:
         file = records.file_for(self.folder / SECTION, address.key)
         snapshot = records.read(file, address.key, _Snapshot, refuse_newer=refuse_newer)
         if snapshot is None:
             return None
-        files = {name: Entry.of(data) for name, data in snapshot.files.items()}
+        files = {name: FileEntry.from_bytes(data) for name, data in snapshot.files.items()}
         return address.listing(files, snapshot.submodules)
 
     def keep_package(self, address: Address, tree: Tree) -> None:

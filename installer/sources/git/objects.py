@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from ... import limits
-from ...tree import Entry
+from ...tree import FileEntry
 from ..network.faults import listing_too_long
 from ..spool import Spool
 
@@ -18,7 +18,7 @@ _MEMORY_BYTES = 4 * limits.MB
 
 class GitObject(NamedTuple):
     kind: ObjectKind
-    entry: Entry
+    entry: FileEntry
 
 
 class Objects(dict[str, GitObject]):
@@ -50,12 +50,12 @@ class Objects(dict[str, GitObject]):
 
         object_id = digest.hexdigest()
         if object_id not in self:
-            entry = self._spool.hold(b"".join(held)) if can_hold else Entry(size, _not_held)
+            entry = self._spool.hold(b"".join(held)) if can_hold else FileEntry(size, _not_held)
             self[object_id] = GitObject(kind, entry)
         return object_id
 
     def can_hold(self, kind: ObjectKind, size: int) -> bool:
-        return size <= (self._largest_blob if kind == "blob" else limits.SOURCE_LISTING)
+        return size <= (self._largest_blob if kind == "blob" else limits.SOURCE_LISTING_SIZE)
 
     def has(self, kind: ObjectKind, object_id: str) -> bool:
         return object_id in self and self[object_id].kind == kind

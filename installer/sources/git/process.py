@@ -73,7 +73,7 @@ class Command:
     arguments: Sequence[str]
     stdin: int | None = None
     """A descriptor."""
-    largest_output: int = limits.SOURCE_LISTING
+    largest_output: int = limits.SOURCE_LISTING_SIZE
     remote: str | None = None
     """Names the server, if the command talks to one and so may stall."""
     received: Callable[[], int] | None = None

@@ -20,15 +20,15 @@ Words = tuple[str, ...]
 
 
 class Release(NamedTuple):
-    version: versions.Loose
+    version: versions.LooseVersion
     tag: str
     prefix: str
     """The name that stands before the version. Empty in a tag of the whole repository."""
     target: Target
 
     def names(self, version: str) -> bool:
-        stated = versions.Loose.parse(version)
-        return stated is not None and self.version.covers(stated)
+        stated = versions.LooseVersion.parse(version)
+        return stated is not None and self.version.is_prefix_of(stated)
 
     @property
     def needs_manifest(self) -> bool:
@@ -42,7 +42,7 @@ class Release(NamedTuple):
 
     def agrees_with(self, version: str) -> bool:
         """Whether a manifest with this version confirms that the tag is a release."""
-        stated = versions.Loose.parse(version)
+        stated = versions.LooseVersion.parse(version)
         if stated is None:
             return False
         # `v2` on 2.0.0-beta.1 is no stable release. map.apps bundles are released as -SNAPSHOT.
@@ -50,7 +50,7 @@ class Release(NamedTuple):
         if is_prerelease and self.version.version.prerelease is None:
             return False
         is_build_number = stated.numbers == self.version.numbers[:3]  # as in 1.2.3.4
-        return is_build_number or self.version.covers(stated)
+        return is_build_number or self.version.is_prefix_of(stated)
 
 
 class Owner(NamedTuple):
@@ -88,7 +88,7 @@ class Releases:
     def __init__(
         self,
         tags: Mapping[str, Target],
-        wanted: versions.Range | None,
+        wanted: versions.VersionRange | None,
         otherwise: Callable[[], Target],
         manifest_agrees: Callable[[Release], bool] = lambda release: True,
     ) -> None:
@@ -167,7 +167,7 @@ class Releases:
         return None
 
 
-def version_in(tag: str) -> versions.Loose | None:
+def version_in(tag: str) -> versions.LooseVersion | None:
     return next((each.version for each in releases_named(tag, Target(""))), None)
 
 
@@ -178,12 +178,12 @@ def words_of(name: str) -> Words:
 def releases_named(tag: str, target: Target) -> Iterator[Release]:
     """More than one if a name ends in a version, as in `api-v2-v1.0.0`."""
     for start in _VERSION_START.finditer(tag):
-        if version := versions.Loose.parse(tag[start.end() :]):
+        if version := versions.LooseVersion.parse(tag[start.end() :]):
             prefix = tag[: start.start()]
             yield Release(version, tag, "" if {*words_of(prefix)} <= _FILLERS else prefix, target)
 
 
-def _is_wanted(release: Release, wanted: versions.Range | None) -> bool:
+def _is_wanted(release: Release, wanted: versions.VersionRange | None) -> bool:
     version = release.version.version
     return version.prerelease is None if wanted is None else version in wanted
 

@@ -112,7 +112,10 @@ class Remote:
             self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *_EVERY_REF])
 
     def query(
-        self, arguments: list[str], lines: Sequence[str] = (), largest: int = limits.SOURCE_LISTING
+        self,
+        arguments: list[str],
+        lines: Sequence[str] = (),
+        largest: int = limits.SOURCE_LISTING_SIZE,
     ) -> bytes:
         """Ask the scratch repository, without the network."""
         outcome = self._run(Command(arguments, largest_output=largest), lines)

@@ -48,7 +48,7 @@ def resolve(
         return resolve(None, list_refs, manifest_agrees)
 
     commit = _COMMIT.fullmatch(ref)
-    if (wanted := versions.Range.parse(ref)) and not _is_surely_a_commit(commit, ref):
+    if (wanted := versions.VersionRange.parse(ref)) and not _is_surely_a_commit(commit, ref):
         tags = list_refs((TAGS,)).tags
         releases = Releases(tags, wanted, lambda: _no_match(ref, list_refs), manifest_agrees)
         if releases.all or commit is None:
@@ -65,7 +65,7 @@ def named(name: str, list_refs: ListRefs) -> Target | None:
         return None
     if target := list_refs(prefixes).named(name):
         return target
-    is_no_word = _COMMIT.fullmatch(name) or name == LATEST or versions.Range.parse(name)
+    is_no_word = _COMMIT.fullmatch(name) or name == LATEST or versions.VersionRange.parse(name)
     return list_refs(EVERY_REF if is_no_word else (*EVERY_REF, *full_names(name))).named(name)
 
 
@@ -79,7 +79,7 @@ def likeliest(name: str | None) -> Prefixes:
 def is_open(ref: str | None, tag: str | None) -> bool:
     """Whether the ref left the choice of a version to geopkg, which then chose `tag`."""
     return ref is None or (
-        ref != tag and (ref == LATEST or bool(tag and versions.Range.parse(ref)))
+        ref != tag and (ref == LATEST or bool(tag and versions.VersionRange.parse(ref)))
     )
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 
 from ... import limits
-from ...tree import Entry, Kind, Revision, check_file_count
+from ...tree import EntryKind, FileEntry, Revision, check_file_count
 from . import faults
 from .objects import GitObject
 from .remote import Remote
 
-_KINDS: dict[bytes, Kind] = {b"120000": "link", b"160000": "submodule"}
+_KINDS: dict[bytes, EntryKind] = {b"120000": "link", b"160000": "submodule"}
 _BATCH_BYTES = 8 * limits.MB
 _HEADER_BYTES = 100
 
@@ -22,14 +22,14 @@ class GitRevision(Revision):
         self.commit = commit
         self._remote = remote
         self._at_hand = at_hand or {}
-        self._objects: dict[str, tuple[str, Kind]] = {}
+        self._objects: dict[str, tuple[str, EntryKind]] = {}
         self.paths = self._objects.keys()
         self._sizes: dict[str, int] = {}
         self._loaded: dict[str, bytes] = {}
         self._batches: dict[str, list[str]] = {}
         self._list_files(with_sizes=remote.has_every_blob)
 
-    def select(self, paths: Iterable[str]) -> dict[str, Entry]:
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
         objects = {path: self._objects[path] for path in paths}
         blobs = list(dict.fromkeys(blob for blob, kind in objects.values() if kind != "submodule"))
         blobs = [blob for blob in blobs if blob not in self._at_hand]
@@ -39,12 +39,12 @@ class GitRevision(Revision):
         entries = {}
         for path, (blob, kind) in objects.items():
             if kind == "submodule":
-                entries[path] = Entry(0, bytes, kind)
+                entries[path] = FileEntry(0, bytes, kind)
             elif blob in self._at_hand:
                 entries[path] = self._at_hand[blob].entry._replace(kind=kind)
             else:
                 read = partial(self._read, blob)
-                entries[path] = Entry(self._sizes[blob], read, kind)
+                entries[path] = FileEntry(self._sizes[blob], read, kind)
         return entries
 
     def _list_files(self, with_sizes: bool) -> None:

@@ -48,11 +48,11 @@ class UnusableError(GeopkgError):
 
 
 def too_much_to_download(source: object) -> GeopkgError:
-    limit = limits.readable_size(limits.DOWNLOAD_SIZE)
+    limit = limits.format_size(limits.DOWNLOAD_SIZE)
     message = f"{source} sends more than the {limit} that geopkg downloads"
     return fetch_error("download-too-large", message, "fetch it yourself and install from disk")
 
 
-def listing_too_long(limit: int = limits.SOURCE_LISTING) -> GeopkgError:
-    message = f"the repository's list of files or refs is longer than {limits.readable_size(limit)}"
+def listing_too_long(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgError:
+    message = f"the repository's list of files or refs is longer than {limits.format_size(limit)}"
     return fetch_error("source-too-large", message, "keep the package in a smaller repository")

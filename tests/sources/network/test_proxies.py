@@ -5,7 +5,7 @@ from geopkg.sources.network.proxies import proxy_for
 from support.archives import zipped
 from support.links import Link, Proxy
 from support.packages import app
-from support.relays import announcement, holding, scripted_relay
+from support.relays import announcement, replying_with, scripted_relay
 
 
 def hidden(url):
@@ -34,7 +34,7 @@ def test_git_downloads_and_relays_take_the_same_proxy(
     https.routes["/a.zip"] = zipped(app())
     geopkg.ok("validate", hidden(f"{https.url}/package.git"))
     geopkg.ok("validate", hidden(f"{https.url}/a.zip"))
-    with scripted_relay(holding(announcement())) as relay:
+    with scripted_relay(replying_with(announcement())) as relay:
         geopkg.ok("source", "add", hidden(relay))
         assert geopkg.ok("search").package["id"] == "org.example.notes"
     assert proxy.hosts == {"packages.test"}

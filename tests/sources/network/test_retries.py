@@ -12,7 +12,7 @@ from support.archives import zipped
 from support.command import finished
 from support.links import Link
 from support.packages import app
-from support.relays import announcement, holding, scripted_relay
+from support.relays import announcement, replying_with, scripted_relay
 from support.servers import wait_until
 from support.terminal import on_terminal
 
@@ -29,7 +29,7 @@ def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server
 
 @pytest.mark.parametrize("cut_at", [0, 200])
 def test_a_relay_that_drops_is_asked_again(geopkg, started, cut_at):
-    with scripted_relay(holding(announcement())) as relay:
+    with scripted_relay(replying_with(announcement())) as relay:
         link = started(Link(relay))
         link.allowance = lambda number: cut_at if number == 1 else math.inf
         geopkg.ok("source", "add", link.url)
@@ -104,7 +104,7 @@ def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transpo
 
 def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
     events = [announcement(slug=f"p{number}") for number in range(30)]
-    with scripted_relay(holding(*events)) as relay:
+    with scripted_relay(replying_with(*events)) as relay:
         link = started(Link(relay))
         link.rate = 1500
         geopkg.ok("source", "add", link.url)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from tree_sitter import Node
 
 from ....checks.constraints import OneOf
-from ....checks.javascript.code import Code
-from ....checks.javascript.literals import Start, kind_of, start_of
-from ....checks.javascript.nodes import elements_of, is_fully_known, properties_of, text_of
+from ....checks.javascript.code import ParsedModule
+from ....checks.javascript.literals import StringPrefix, describe_literal_type, find_string_prefix
+from ....checks.javascript.nodes import is_fully_known, list_elements, node_text, read_properties
 from ....diagnostics import closest, listed, quoted, suggest
 from . import api
 from .members import Member
@@ -21,27 +21,29 @@ _HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)"
 
 
 class _Argument(NamedTuple):
-    code: Code
+    code: ParsedModule
     node: Node
     claims: Claims
 
     @property
     def value(self) -> Node:
-        return self.code.value_of(self.node)
+        return self.code.resolve_value(self.node)
 
     @property
-    def start(self) -> Start:
-        return start_of(self.code, self.node) or Start("", is_whole=False)
+    def start(self) -> StringPrefix:
+        return find_string_prefix(self.code, self.node) or StringPrefix("", is_whole=False)
 
     def refused(self, message: str, hint: str) -> Remark:
         return remark(self.node, "argument-refused", message, hint)
 
 
-def check_arguments(code: Code, member: Member, call: api.Call, claims: Claims) -> Iterator[Remark]:
+def check_arguments(
+    code: ParsedModule, member: Member, call: api.Call, claims: Claims
+) -> Iterator[Remark]:
     arguments = member.arguments
     if arguments is None or not is_fully_known(arguments):
         return
-    given = elements_of(arguments)
+    given = list_elements(arguments)
     if lacking := [each.name for each in call.parameters[len(given) :] if not each.is_optional]:
         message = f"{member.name} is called without its {' and '.join(lacking)}"
         hint = f"it takes: {listed(each.name for each in call.parameters)}"
@@ -49,7 +51,7 @@ def check_arguments(code: Code, member: Member, call: api.Call, claims: Claims) 
 
     for parameter, node in zip(call.parameters, given, strict=False):
         argument = _Argument(code, node, claims)
-        wanted, found = _kind_of_type(parameter.type), kind_of(argument.value)
+        wanted, found = _kind_of_type(parameter.type), describe_literal_type(argument.value)
         if wanted and found and found != wanted:
             message = f"{member.name} takes {wanted} as its {parameter.name}, not {found}"
             is_data = wanted == "a string" and found in ("an object", "a list")
@@ -78,7 +80,7 @@ def _kind_of_type(type: str) -> str | None:
 
 def _one_of(argument: _Argument, choices: tuple[str, ...]) -> Iterator[Remark]:
     text, is_whole = argument.start
-    if is_whole and (fault := OneOf("a type of message", choices).fault(text)):
+    if is_whole and (fault := OneOf("a type of message", choices).check(text)):
         yield argument.refused(fault.message, fault.hint)
 
 
@@ -124,13 +126,13 @@ def _is_private(host: str) -> bool:
 
 
 def _fetch_options(argument: _Argument) -> Iterator[Remark]:
-    options = properties_of(argument.value) if argument.value.type == "object" else {}
+    options = read_properties(argument.value) if argument.value.type == "object" else {}
     for key, node in options.items():
         option = argument._replace(node=node)
         if key == "body" and option.value.type in ("object", "array"):
             yield option.refused("a request's body has to be a string", "use JSON.stringify()")
         elif key == "timeout" and option.value.type == "number":
-            written = text_of(option.value)
+            written = node_text(option.value)
             if written.isdecimal() and float(written) > api.LONGEST_TIMEOUT:
                 message = "the timeout is longer than the host allows"
                 yield option.refused(message, f"use at most {api.LONGEST_TIMEOUT}")
@@ -141,7 +143,7 @@ def _dialog(argument: _Argument) -> Iterator[Remark]:
     if options.type != "object" or not is_fully_known(options):
         return
     for key in api.RECORDS["DialogOptions"]:
-        if not key.endswith("?") and key not in properties_of(options):
+        if not key.endswith("?") and key not in read_properties(options):
             yield argument.refused(f'the dialog has no "{key}"', f'add "{key}"')
 
 

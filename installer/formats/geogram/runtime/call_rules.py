@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 
 from tree_sitter import Node
 
-from ....checks.javascript.code import Code
-from ....checks.javascript.guards import is_guarded, probes_of
+from ....checks.javascript.code import ParsedModule
+from ....checks.javascript.guards import find_existence_checks, is_guarded
 from ....diagnostics import listed, suggest
 from . import api
 from .argument_rules import check_arguments, permission_remarks
@@ -16,7 +16,7 @@ from .protocol import Claims, Remark, remark
 _OF_EVERY_OBJECT = ("constructor", "hasOwnProperty", "toString", "valueOf")
 
 
-def check_members(code: Code, members: list[Member], claims: Claims) -> Iterator[Remark]:
+def check_members(code: ParsedModule, members: list[Member], claims: Claims) -> Iterator[Remark]:
     absent: dict[tuple[str, ...], list[Member]] = defaultdict(list)
     for member in members:
         if _is_absent(member, claims):
@@ -27,7 +27,7 @@ def check_members(code: Code, members: list[Member], claims: Claims) -> Iterator
             yield from check_arguments(code, member, call, claims)
 
     for path, mentions in absent.items():
-        probes = probes_of(code, path[-1], [member.node for member in mentions])
+        probes = find_existence_checks(code, path[-1], [member.node for member in mentions])
         if not is_guarded(code, mentions[0].node, probes):
             yield _absence(mentions[0])
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import chain
 
 from .... import limits
-from ....checks.javascript.code import Code, offsets_of
-from ....checks.javascript.graph import Scripts
-from ....checks.javascript.nodes import text_of
+from ....checks.javascript.code import ParsedModule, find_word_offsets
+from ....checks.javascript.graph import ModuleGraph
+from ....checks.javascript.nodes import node_text
 from ....diagnostics import Diagnostic, suggest, warning
 from . import sandbox_rules, widget_rules
 from .call_rules import check_members
@@ -25,11 +25,11 @@ class Inspection:
         self._functions: set[str] = set()
 
     def suspects(self, source: bytes) -> Iterator[int]:
-        yield from offsets_of("geogram", source)
+        yield from find_word_offsets("geogram", source)
         yield from sandbox_rules.suspects(source)
         yield from widget_rules.suspects(source)
 
-    def inspect(self, path: str, code: Code) -> None:
+    def inspect(self, path: str, code: ParsedModule) -> None:
         members = members_used(code)
         trees = widget_rules.Trees(code, members, self._claims)
         self._handlers[path] = trees.handlers
@@ -41,7 +41,7 @@ class Inspection:
             *trees.remarks,
         ]
 
-    def findings(self, scripts: Scripts) -> Iterator[Diagnostic]:
+    def findings(self, scripts: ModuleGraph) -> Iterator[Diagnostic]:
         """They are only warnings, so however many there are, they never fail the package."""
         for count, (path, remark) in enumerate(self._distinct(scripts)):
             if count == limits.CODE_WARNINGS:
@@ -50,7 +50,7 @@ class Inspection:
                 return
             yield scripts.locate(path, remark.finding, remark.span)
 
-    def _distinct(self, scripts: Scripts) -> Iterator[tuple[str, Remark]]:
+    def _distinct(self, scripts: ModuleGraph) -> Iterator[tuple[str, Remark]]:
         functions = self._functions | scripts.exported_names()
         said: set[object] = set()
         for path, remarks in self._remarks.items():
@@ -62,13 +62,13 @@ class Inspection:
                     yield path, remark
 
 
-def _reachable_names(code: Code) -> Iterator[str]:
+def _reachable_names(code: ParsedModule) -> Iterator[str]:
     """The host's documents disagree on whether a handler is exported, so it need not be."""
-    for name, value in code.structure.top_level().items():
-        if value.nature != "not-function":
+    for name, value in code.structure.top_level_bindings().items():
+        if value.kind != "not-function":
             yield name
-    for node in code.globals_named("globalThis"):
-        yield text_of(node.parent and node.parent.child_by_field_name("property"))
+    for node in code.find_global_references("globalThis"):
+        yield node_text(node.parent and node.parent.child_by_field_name("property"))
 
 
 def _with_hints(handlers: list[tuple[str, Remark]], functions: set[str]) -> Iterator[Remark]:

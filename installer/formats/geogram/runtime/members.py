@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from ....checks.javascript.code import Code
-from ....checks.javascript.nodes import elements_of, is_field, text_of
+from ....checks.javascript.code import ParsedModule
+from ....checks.javascript.nodes import is_field, list_elements, node_text
 
 _DEEPEST = 2
 
@@ -30,9 +30,9 @@ class Member(NamedTuple):
         return arguments if arguments and arguments.type == "arguments" else None
 
 
-def members_used(code: Code) -> list[Member]:
+def members_used(code: ParsedModule) -> list[Member]:
     """In the order of the source."""
-    pending = [Member((), node) for node in code.globals_named("geogram")]
+    pending = [Member((), node) for node in code.find_global_references("geogram")]
     found: dict[int, Member] = {}
     while pending:
         member = pending.pop()
@@ -43,7 +43,7 @@ def members_used(code: Code) -> list[Member]:
     return sorted(used, key=lambda member: (member.node.start_byte, len(member.path)))
 
 
-def _onward(code: Code, member: Member) -> Iterator[Member]:
+def _onward(code: ParsedModule, member: Member) -> Iterator[Member]:
     path, node = member
     parent = node.parent
     if parent is None:
@@ -55,19 +55,19 @@ def _onward(code: Code, member: Member) -> Iterator[Member]:
     elif is_field(parent, "object", node) and len(path) < _DEEPEST:
         key = parent.child_by_field_name("property") or parent.child_by_field_name("index")
         if key is not None and key.type in ("property_identifier", "string"):
-            yield Member((*path, text_of(key)), parent)
+            yield Member((*path, node_text(key)), parent)
 
 
-def _destructured(code: Code, pattern: Member) -> Iterator[Member]:
-    for part in elements_of(pattern.node):
+def _destructured(code: ParsedModule, pattern: Member) -> Iterator[Member]:
+    for part in list_elements(pattern.node):
         key = part.child_by_field_name("key") or part
         if key.type in ("property_identifier", "string", "shorthand_property_identifier_pattern"):
-            path = (*pattern.path, text_of(key))
+            path = (*pattern.path, node_text(key))
             yield Member(path, key)
             yield from _bound(code, path, part.child_by_field_name("value") or part)
 
 
-def _bound(code: Code, path: tuple[str, ...], target: Node) -> list[Member]:
+def _bound(code: ParsedModule, path: tuple[str, ...], target: Node) -> list[Member]:
     if target.type == "object_pattern":
         return [Member(path, target)]
-    return [Member(path, node) for node in code.references_to(target)]
+    return [Member(path, node) for node in code.find_references(target)]

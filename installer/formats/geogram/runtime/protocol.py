@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tree_sitter import Node
 
 from ....checks.javascript.facts import Span
-from ....checks.javascript.nodes import span_of
+from ....checks.javascript.nodes import node_span
 from ....diagnostics import Diagnostic, warning
 
 
@@ -29,4 +29,4 @@ class Remark(NamedTuple):
 
 
 def remark(node: Node, code: str, message: str, hint: str, topic: str | None = None) -> Remark:
-    return Remark(warning(code, message, hint), span_of(node), topic)
+    return Remark(warning(code, message, hint), node_span(node), topic)

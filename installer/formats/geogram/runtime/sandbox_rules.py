@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from tree_sitter import Node
 
 from ....checks.javascript import editions
-from ....checks.javascript.code import Code, offsets_of
-from ....checks.javascript.guards import is_conditional, is_guarded, probes_of
+from ....checks.javascript.code import ParsedModule, find_word_offsets
+from ....checks.javascript.guards import find_existence_checks, is_conditional, is_guarded
 from ....checks.javascript.nodes import is_field
 from .api import ABSENT_GLOBALS
 from .protocol import Remark, remark
@@ -21,9 +21,9 @@ _OWNER = re.compile(rb"(?<!globalThis)(?<!\.\.)\.\Z")
 
 
 def suspects(source: bytes) -> Iterator[int]:
-    yield from editions.suspects(source)
+    yield from editions.find_suspects(source)
     for name in _COMMONEST:
-        for offset in offsets_of(name, source):
+        for offset in find_word_offsets(name, source):
             before = source[max(offset - 16, 0) : offset]
             if _TYPEOF.search(before):
                 break  # what follows is guarded
@@ -31,10 +31,10 @@ def suspects(source: bytes) -> Iterator[int]:
                 yield offset
 
 
-def check_globals(code: Code) -> Iterator[Remark]:
-    mentions = {name: code.globals_named(name) for name in ABSENT_GLOBALS}
+def check_globals(code: ParsedModule) -> Iterator[Remark]:
+    mentions = {name: code.find_global_references(name) for name in ABSENT_GLOBALS}
     mentions = {name: nodes for name, nodes in mentions.items() if nodes}
-    probes = {name: probes_of(code, name, nodes) for name, nodes in mentions.items()}
+    probes = {name: find_existence_checks(code, name, nodes) for name, nodes in mentions.items()}
     asks_for_its_host = any(map(probes.get, _SIGNS_OF_A_HOST))
 
     for name, nodes in mentions.items():
@@ -47,8 +47,8 @@ def check_globals(code: Code) -> Iterator[Remark]:
                 break
 
 
-def check_edition(code: Code) -> Iterator[Remark]:
-    if found := editions.first_novelty(code):
+def check_edition(code: ParsedModule) -> Iterator[Remark]:
+    if found := editions.find_first_newer_feature(code):
         novelty, node = found
         message = f"{novelty.name} is ES{novelty.edition}, and the host promises only ES2020"
         hint = f"{novelty.advice}, or build for ES2020; only a file's first case is shown"

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from tree_sitter import Node
 
 from ....checks.constraints import OneOf
-from ....checks.javascript.code import Code
-from ....checks.javascript.literals import kind_of, whole_text
+from ....checks.javascript.code import ParsedModule
+from ....checks.javascript.literals import describe_literal_type, resolve_string
 from ....checks.javascript.nodes import (
-    FUNCTIONS,
-    elements_of,
+    FUNCTION_TYPES,
     is_field,
-    properties_of,
-    text_of,
+    list_elements,
+    node_text,
+    read_properties,
 )
 from ....diagnostics import quoted, suggest
 from .members import Member
@@ -38,7 +38,7 @@ def suspects(source: bytes) -> Iterator[int]:
 class Trees:
     """Those of one module."""
 
-    def __init__(self, code: Code, members: list[Member], claims: Claims) -> None:
+    def __init__(self, code: ParsedModule, members: list[Member], claims: Claims) -> None:
         self._code = code
         self._claims = claims
         self._checked: set[int] = set()
@@ -49,7 +49,7 @@ class Trees:
         """Each name, with what to say of it unless the package has such a function."""
 
         for member in members:
-            if member.path == ("ui", "render") and (given := elements_of(member.arguments)):
+            if member.path == ("ui", "render") and (given := list_elements(member.arguments)):
                 self._check_tree(given[0])
         for literal in self._objects_with_a_type():
             if literal.id not in self._checked and self._is_a_root(literal):
@@ -59,21 +59,21 @@ class Trees:
         """The outer before the inner."""
         found = []
         for match in _TYPE.finditer(self._code.source):
-            pair = self._code.at(self._code.source.index(b":", match.start())).parent
+            pair = self._code.node_at(self._code.source.index(b":", match.start())).parent
             if pair and pair.type == "pair" and pair.parent:
                 found.append(pair.parent)
         return sorted(found, key=lambda literal: literal.start_byte)
 
     def _is_a_root(self, literal: Node) -> bool:
         """Other data has a `type` too, so there must be a sign that this is a widget."""
-        properties = properties_of(literal)
-        type = whole_text(self._code, properties.get("type"))
+        properties = read_properties(literal)
+        type = resolve_string(self._code, properties.get("type"))
         if type in WIDGETS and properties.keys() <= {"type", *HANDLERS, *WIDGETS[type]}:
             return True
         inner = [properties[key] for key in ("child", "children") if key in properties]
-        held = [each for node in inner for each in (node, *elements_of(node))]
-        types = (properties_of(each).get("type") for each in held if each.type == "object")
-        if any(whole_text(self._code, each) in WIDGETS for each in types):
+        held = [each for node in inner for each in (node, *list_elements(node))]
+        types = (read_properties(each).get("type") for each in held if each.type == "object")
+        if any(resolve_string(self._code, each) in WIDGETS for each in types):
             return True
         return self._returned_by(literal) in self._claims.drawing_functions
 
@@ -82,10 +82,10 @@ class Trees:
         around = [each for each in self._code.ancestors(literal) if each.type not in passing]
         if around[0].type not in ("return_statement", "arrow_function"):
             return None
-        function = next((each for each in around if each.type in FUNCTIONS), around[0])
+        function = next((each for each in around if each.type in FUNCTION_TYPES), around[0])
         holder = function.parent or function
         named = holder if is_field(holder, "value", function) else function
-        return text_of(named.child_by_field_name("name") or named.child_by_field_name("key"))
+        return node_text(named.child_by_field_name("name") or named.child_by_field_name("key"))
 
     def _check_tree(self, root: Node) -> None:
         self._in_this_tree = set()
@@ -94,7 +94,7 @@ class Trees:
 
     def _check_value(self, node: Node, ids: Ids) -> None:
         """Of an expression that should give widgets."""
-        value = self._code.value_of(node)
+        value = self._code.resolve_value(node)
         if value.id in self._in_this_tree or self._depth > _DEEPEST:
             return
         self._in_this_tree.add(value.id)
@@ -102,7 +102,7 @@ class Trees:
         if value.type == "object":
             self._check_widget(value, ids)
         elif value.type in ("array", "spread_element"):
-            for element in elements_of(value):
+            for element in list_elements(value):
                 self._check_value(element, ids)
         else:
             for branch in _branches(value):
@@ -110,24 +110,24 @@ class Trees:
         self._depth -= 1
 
     def _check_widget(self, literal: Node, ids: Ids) -> None:
-        for key, node in properties_of(literal).items():
+        for key, node in read_properties(literal).items():
             if key in ONE_WIDGET or key in MANY_WIDGETS:
                 self._check_holder(key, node, ids)
             elif key in HANDLERS:
                 self._check_handler(key, node)
             elif key == "style":
-                self._check_style(self._code.value_of(node))
+                self._check_style(self._code.resolve_value(node))
             else:
                 self._check_text(key, node, ids)
 
     def _check_style(self, style: Node) -> None:
-        properties = properties_of(style) if style.type == "object" else {}
+        properties = read_properties(style) if style.type == "object" else {}
         for key in ("color", "fontWeight"):
             if key in properties:
                 self._check_text(key, properties[key], ChainMap())
 
     def _check_holder(self, key: str, node: Node, ids: Ids) -> None:
-        found = kind_of(self._code.value_of(node))
+        found = describe_literal_type(self._code.resolve_value(node))
         wanted = {"child": "an object", "children": "a list"}.get(key, found)
         if found and found != wanted:
             hint = '"child" is one widget, and "children" is a list of them'
@@ -135,11 +135,11 @@ class Trees:
         self._check_value(node, ids)
 
     def _check_handler(self, key: str, node: Node) -> None:
-        name = whole_text(self._code, node)
+        name = resolve_string(self._code, node)
         if name is not None:
             message = f"the handler {quoted(name)} names no function"
             self.handlers.append((name, remark(node, "handler-unknown", message, "")))
-        elif self._code.value_of(node).type in FUNCTIONS:
+        elif self._code.resolve_value(node).type in FUNCTION_TYPES:
             message = f"{key} is a function, and the host takes a function's name"
             self._say(node, "handler-unknown", message, "export it, and give its name in quotes")
 
@@ -148,7 +148,7 @@ class Trees:
             return
         is_choice = node.type == "ternary_expression" and key != "id"
         for option in _branches(node) if is_choice else [node]:
-            if (text := whole_text(self._code, option)) is not None:
+            if (text := resolve_string(self._code, option)) is not None:
                 self._judge(key, text, option, ids)
 
     def _judge(self, key: str, text: str, node: Node, ids: Ids) -> None:
@@ -158,7 +158,7 @@ class Trees:
         elif key == "color" and not re.fullmatch(COLOUR, text):
             hint = 'write it as "#RRGGBB", or "#AARRGGBB"'
             self._say(node, "widget-invalid", f"{quoted(text)} is not a colour", hint)
-        elif key in CHOICES and (fault := OneOf(f"a {key}", CHOICES[key]).fault(text)):
+        elif key in CHOICES and (fault := OneOf(f"a {key}", CHOICES[key]).check(text)):
             self._say(node, "widget-invalid", fault.message, fault.hint)
         elif key == "id" and text in ids:
             message = f"two widgets of this tree have the id {quoted(text)}"
@@ -173,8 +173,8 @@ class Trees:
 def _branches(value: Node) -> list[Node]:
     """What a choice may give, or the widget in `items.map((item) => ({ ... }))`."""
     function = value.child_by_field_name("function")
-    if function is not None and text_of(function.child_by_field_name("property")) == "map":
-        callbacks = elements_of(value.child_by_field_name("arguments"))
+    if function is not None and node_text(function.child_by_field_name("property")) == "map":
+        callbacks = list_elements(value.child_by_field_name("arguments"))
         found = [callback.child_by_field_name("body") for callback in callbacks]
     else:
         found = list(map(value.child_by_field_name, ("consequence", "alternative", "right")))

@@ -7,7 +7,7 @@ from dulwich.errors import ObjectFormatException
 from dulwich.objects import parse_tree
 
 from .... import limits
-from ....tree import Kind, check_file_count, join
+from ....tree import EntryKind, check_file_count, join_path
 from ...network.faults import listing_too_long
 from ..objects import Objects
 
@@ -21,7 +21,7 @@ class MalformedError(Exception):
 
 class Outline:
     def __init__(self, objects: Objects, commit: str) -> None:
-        self.files: dict[str, tuple[str, Kind]] = {}
+        self.files: dict[str, tuple[str, EntryKind]] = {}
         self.folders: dict[str, str] = {}
         self._objects = objects
         self._size = 0
@@ -62,9 +62,9 @@ class Outline:
         for name, mode, object_id in entries:
             if not name:
                 raise MalformedError(tree)
-            path = join(folder, name.decode("utf-8", "surrogateescape"))
+            path = join_path(folder, name.decode("utf-8", "surrogateescape"))
             self._size += len(path) + _LINE_BYTES
-            if self._size > limits.SOURCE_LISTING:
+            if self._size > limits.SOURCE_LISTING_SIZE:
                 raise listing_too_long()
             if mode & _KIND_BITS == stat.S_IFDIR:
                 yield path, object_id.decode()
@@ -73,6 +73,6 @@ class Outline:
         check_file_count(len(self.files))
 
 
-def _kind_of(mode: int) -> Kind:
-    kinds: dict[int, Kind] = {stat.S_IFREG: "file", stat.S_IFLNK: "link"}
+def _kind_of(mode: int) -> EntryKind:
+    kinds: dict[int, EntryKind] = {stat.S_IFREG: "file", stat.S_IFLNK: "link"}
     return kinds.get(mode & _KIND_BITS, "submodule")

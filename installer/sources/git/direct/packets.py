@@ -58,7 +58,7 @@ class Packets:
         lines, size = [], 0
         while (length := self._length()) is not None:
             size += length + len(FLUSH)
-            if size > limits.SOURCE_LISTING:
+            if size > limits.SOURCE_LISTING_SIZE:
                 raise listing_too_long()
             packet = self._read(length)
             if (reason := _refusal_in(packet)) is not None:

@@ -6,7 +6,7 @@ from functools import partial
 
 from .... import limits
 from ....errors import fetch_error
-from ....tree import Entry, Revision
+from ....tree import FileEntry, Revision
 from .. import faults
 from ..refs import Target
 from .outline import Outline
@@ -38,12 +38,12 @@ class DirectRevision(Revision):
         self._max_size = max_size
         self._too_large: set[frozenset[str]] = set()
 
-    def select(self, paths: Iterable[str]) -> dict[str, Entry]:
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
         paths = list(paths)
         try:
             self._download(paths, None)
         except TooMuchError:
-            limit = limits.readable_size(limits.UNPACKED_SIZE)
+            limit = limits.format_size(limits.UNPACKED_SIZE)
             message = f"what {self._transfers.server.source} sends unpacks to more than {limit}"
             hint = "keep the package in a smaller repository"
             raise fetch_error("source-too-large", message, hint) from None
@@ -51,9 +51,9 @@ class DirectRevision(Revision):
 
     def prefetch(self, *packages: list[str]) -> None:
         paths = [path for each in packages if len(each) <= limits.PACKAGE_FILES for path in each]
-        self.is_surely_over(paths, self._max_size * len(packages))
+        self.is_known_to_exceed(paths, self._max_size * len(packages))
 
-    def is_surely_over(self, paths: Collection[str], size: int) -> bool:
+    def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
         if frozenset(paths) not in self._too_large:
             with suppress(TooMuchError):
                 self._download(paths, largest_pack(size))
@@ -61,10 +61,10 @@ class DirectRevision(Revision):
             self._too_large.add(frozenset(paths))
         return True
 
-    def _entry(self, path: str) -> Entry:
+    def _entry(self, path: str) -> FileEntry:
         blob, kind = self._outline.files[path]
         if kind == "submodule":
-            return Entry(0, bytes, kind)
+            return FileEntry(0, bytes, kind)
         return self._objects[blob].entry._replace(kind=kind)
 
     def _missing(self, paths: Iterable[str]) -> dict[str, str]:
