@@ -17,7 +17,7 @@ from geopkg.registry.systems import paths
 
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, concerning
-from ..formats.table import TIZEN_MANIFEST, checked_format
+from ..formats.table import TIZEN_MANIFEST, parse_format_name
 from ..index import known
 from ..results import Result
 from ..sandbox.pool import CheckerPool
@@ -264,7 +264,7 @@ class Acquirer:
 
 def selected_requests(source: str, selection: Selection) -> list[Request]:
     """Combine a source with the options beside it. There is one request for each `--path`."""
-    format = checked_format(selection.format)
+    format = parse_format_name(selection.format)
     requests = []
     for path in selection.paths or [None]:
         request = pasted_request(source, Reading("", selection.ref, path, selection.sha256))

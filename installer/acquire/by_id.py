@@ -18,7 +18,7 @@ from ..errors import (
     diagnostics_of,
     refusal,
 )
-from ..formats.table import checked_format, wrong_format
+from ..formats.table import format_mismatch_error, parse_format_name
 from ..nostr.keys import validate_npub
 from ..settings import Selection, Settings
 from ..sources.request import Request, Wish
@@ -31,7 +31,7 @@ def acquire_offers(
 ) -> list[Candidate]:
     """Each wish is for an id, or for a name that only one id has."""
     author = None if selection.author is None else validate_npub(selection.author)
-    format = checked_format(selection.format)
+    format = parse_format_name(selection.format)
     acquirer.pool.prestart()
     replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
     every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
@@ -71,7 +71,7 @@ def _in_format(format: str, offers: list[Offer]) -> list[Offer]:
     """Return the offers that have the format. Raises GeopkgError if there are none."""
     matching = [offer for offer in offers if offer.format == format]
     if not matching:
-        raise wrong_format(offers[0].id, offers[0].format, format)
+        raise format_mismatch_error(offers[0].id, offers[0].format, format)
     return matching
 
 

@@ -16,7 +16,7 @@ from .. import __version__
 from ..checks.packing_list import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
 from ..errors import ExitCode, GeopkgError, invalid
-from ..formats.discovery import Site, in_source, manifest_fault
+from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
 from ..sandbox.jobs import CheckJob
@@ -31,7 +31,7 @@ from .packing import Packing
 
 @dataclass(frozen=True)
 class Checked:
-    site: Site
+    site: PackageLocation
     package: Package | None
     tree: Tree
     findings: list[Diagnostic]
@@ -53,20 +53,27 @@ class Checker:
         self._fetcher = fetcher
         self._pool = pool
 
-    def label(self, revision: Revision, site: Site) -> Label | None:
+    def label(self, revision: Revision, site: PackageLocation) -> Label | None:
         """From the manifest alone. None if that cannot be read."""
-        format, file = site.detection.format, join_path(site.path, site.manifest)
-        entry = follow_link(revision, site.path, site.manifest) or revision.select([file])[file]
-        if format is None or manifest_fault(site.manifest, entry):
+        format, file = site.detection.format, join_path(site.path, site.manifest_name)
+        entry = (
+            follow_link(revision, site.path, site.manifest_name) or revision.select([file])[file]
+        )
+        if format is None or check_manifest_file(site.manifest_name, entry):
             return None
         job = CheckJob(format, {}, (), "", None, None)
-        package = self._judge(job, Tree({site.manifest: entry})).package
+        package = self._judge(job, Tree({site.manifest_name: entry})).package
         if package is None or not package.id:
             return None
         return Label.of(package, site.path)
 
     def check(
-        self, packing: Packing, site: Site, request: Request | None = None, *, to_keep: bool
+        self,
+        packing: Packing,
+        site: PackageLocation,
+        request: Request | None = None,
+        *,
+        to_keep: bool,
     ) -> Checked:
         """`to_keep` holds the files beyond the revision's life."""
         try:
@@ -74,28 +81,32 @@ class Checker:
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise  # the source's fault, and not the package's
-            return Checked(site, None, Tree({}), in_source(site, failure.diagnostics))
+            return Checked(site, None, Tree({}), locate_in_source(site, failure.diagnostics))
 
     def _take_and_judge(
-        self, packing: Packing, site: Site, request: Request | None, to_keep: bool
+        self, packing: Packing, site: PackageLocation, request: Request | None, to_keep: bool
     ) -> Checked:
         format = site.detection.format
         if format is None:
-            raise invalid(*filter(None, [site.detection.refusal]))
+            raise invalid(*filter(None, [site.detection.diagnostic]))
         taken = collect_package_files(packing.revision, site.path, packing.paths, self._max_size)
-        if fault := manifest_fault(site.manifest, taken.tree.files.get(site.manifest)):
+        if fault := check_manifest_file(
+            site.manifest_name, taken.tree.files.get(site.manifest_name)
+        ):
             raise invalid(*taken.findings, fault)
 
         tree = self._fetcher.spool.seal(taken.tree) if to_keep else taken.tree
-        tree = _with_plain_manifest(tree, site.manifest)
+        tree = _with_plain_manifest(tree, site.manifest_name)
         top, platform = (_top(request), request.platform) if request else ("", None)
         folder_name = site.path.rpartition("/")[2] or top
         job = CheckJob(format, {}, tree.submodules, folder_name, self._host_version, platform)
         verdict = self._remembered(job, tree) if to_keep else self._judge(job, tree)
 
-        findings = in_source(site, [*taken.findings, *verdict.findings])
+        findings = locate_in_source(site, [*taken.findings, *verdict.findings])
         findings.sort(key=lambda found: (found.file or "", found.line or 0, found.column or 0))
-        return Checked(site, verdict.package, tree, findings, in_source(site, verdict.notices))
+        return Checked(
+            site, verdict.package, tree, findings, locate_in_source(site, verdict.notices)
+        )
 
     def _remembered(self, job: CheckJob, tree: Tree) -> Verdict:
         key = repr((_rules_edition(), job, content_hash(tree.digests())))

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from ..formats.discovery import Site
+from ..formats.discovery import PackageLocation
 from .labels import Label
 
 
-def family_in(labels: Mapping[Site, Label | None]) -> dict[Site, Label]:
+def family_in(labels: Mapping[PackageLocation, Label | None]) -> dict[PackageLocation, Label]:
     """The one bundle that no sibling needs, then those that it needs. Otherwise, nothing."""
     bundles = {label.id: (site, label) for site, label in labels.items() if label}
     are_all_bundles = all(site.detection.format == "mapapps" for site in labels)
@@ -21,7 +21,7 @@ def family_in(labels: Mapping[Site, Label | None]) -> dict[Site, Label]:
     return dict(bundles[name] for name in family)
 
 
-def _head_of(labels: dict[Site, Label]) -> Label | None:
+def _head_of(labels: dict[PackageLocation, Label]) -> Label | None:
     """Nobody comes for a library, a sibling's optional companion or a sample app's own bundle."""
     named = [each for label in labels.values() for each in label.requires if each.name != label.id]
     needed = {each.name for each in named if not each.optional}
@@ -36,5 +36,5 @@ def _head_of(labels: dict[Site, Label]) -> Label | None:
     return next(iter(heads.values())) if len(heads) == 1 else None
 
 
-def _is_an_apps(site: Site) -> bool:
+def _is_an_apps(site: PackageLocation) -> bool:
     return "src/main/js/apps/" in site.path

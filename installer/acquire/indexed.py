@@ -5,7 +5,7 @@ from functools import partial
 
 from ..diagnostics import about, listed, package_command, quoted, suggest, warning
 from ..errors import ExitCode, fetch_error, refusal, usage_error
-from ..formats.table import FORMATS, wrong_format
+from ..formats.table import FORMATS, format_mismatch_error
 from ..index import choice
 from ..index.fetching import fetch_files
 from ..index.known import Indexes
@@ -80,7 +80,7 @@ class Indexed:
             message = f"{found.id} has the format {quoted(found.format)}, which is unknown"
             raise refusal(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
         if request.format is not None and request.format != found.format:
-            raise wrong_format(found.id, found.format, request.format)
+            raise format_mismatch_error(found.id, found.format, request.format)
         version = _wanted(found, request)
         if not version.is_offered:
             raise choice.withdrawn(found, version)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
-from ..formats.discovery import Site
+from ..formats.discovery import PackageLocation
 from ..sources.git.refs import Target
 from ..sources.git.releases import releases_named
 from ..sources.git.resolving import is_open
@@ -24,7 +24,7 @@ Test = Callable[[Label], bool]
 class Spot(NamedTuple):
     request: Request
     fetched: Fetched
-    site: Site
+    site: PackageLocation
 
 
 class Locator:

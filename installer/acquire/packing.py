@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..formats.discovery import Finder, Site
+from ..formats.discovery import PackageLocation, PackageScanner
 from ..tree import LocalRevision, Revision, join_path
 
 
@@ -11,14 +11,16 @@ class Packing(NamedTuple):
     paths: list[str]
 
 
-def packing_of(revision: Revision, site: Site) -> Packing:
-    return Packing(revision, Finder(revision, site.detection.format).paths_of(site.path))
+def packing_of(revision: Revision, site: PackageLocation) -> Packing:
+    return Packing(revision, PackageScanner(revision, site.detection.format).list_files(site.path))
 
 
-def former_packing_of(now: Packing, site: Site) -> Packing | None:
+def former_packing_of(now: Packing, site: PackageLocation) -> Packing | None:
     """As geopkg 1.0 took it, with build output and misread names. None if that is the same."""
     revision = now.revision
-    paths = Finder(revision, site.detection.format).paths_of(site.path, with_build_output=True)
+    paths = PackageScanner(revision, site.detection.format).list_files(
+        site.path, with_build_output=True
+    )
     if revision.legacy_paths.keys().isdisjoint(paths):
         return None if paths == now.paths else Packing(revision, paths)
 

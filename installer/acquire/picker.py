@@ -10,7 +10,7 @@ from geopkg.registry.receipts import Origin, content_hash
 from ..candidate import Candidate
 from ..diagnostics import about
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, invalid, refusal
-from ..formats.discovery import Finder, Site
+from ..formats.discovery import PackageLocation, PackageScanner
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
 from ..sources.request import Request
@@ -20,7 +20,7 @@ from .checking import Checked, Checker
 from .labels import Label
 from .packing import Packing, former_packing_of, packing_of
 
-Labels = Mapping[Site, Label | None]
+Labels = Mapping[PackageLocation, Label | None]
 
 
 class Picker:
@@ -31,16 +31,18 @@ class Picker:
         self._labels: WeakKeyDictionary[Revision, dict[tuple[str, str | None], Labels]]
         self._labels = WeakKeyDictionary()
 
-    def site(self, request: Request, fetched: Fetched, *, with_files: bool = True) -> Site:
+    def site(
+        self, request: Request, fetched: Fetched, *, with_files: bool = True
+    ) -> PackageLocation:
         """The package at the requested path or, failing that, the only one below it."""
-        finder = Finder(fetched.revision, request.format)
+        finder = PackageScanner(fetched.revision, request.format)
         folder = (request.path or "") if fetched.cached_path is None else fetched.cached_path
-        folder = finder.folder_around(folder)
+        folder = finder.resolve_folder(folder)
         if with_files and finder.has_manifest(folder):
-            fetched.revision.prefetch(finder.paths_of(folder))
-        site = finder.at(folder)
+            fetched.revision.prefetch(finder.list_files(folder))
+        site = finder.find_at(folder)
         if site is None or site.detection.is_foreign:
-            site, *others = finder.below(folder)
+            site, *others = finder.find_all(folder)
             if others:
                 raise SeveralPackagesError([each.path for each in (site, *others)])
         return site
@@ -59,10 +61,10 @@ class Picker:
             raise SeveralPackagesError(paths)
         return request.found_at(paths[0]) if paths else request
 
-    def all_sites(self, request: Request, revision: Revision) -> list[Site]:
-        finder = Finder(revision, request.format)
-        sites = finder.below(finder.folder_around(request.path or ""))
-        revision.prefetch(*(finder.paths_of(site.path) for site in sites))
+    def all_sites(self, request: Request, revision: Revision) -> list[PackageLocation]:
+        finder = PackageScanner(revision, request.format)
+        sites = finder.find_all(finder.resolve_folder(request.path or ""))
+        revision.prefetch(*(finder.list_files(site.path) for site in sites))
         return sites
 
     def labels(self, request: Request, revision: Revision) -> Labels:
@@ -80,19 +82,23 @@ class Picker:
 
     def _read_labels(self, revision: Revision, folder: str, format: str | None) -> Labels:
         try:
-            sites = Finder(revision, format).below(folder)
+            sites = PackageScanner(revision, format).find_all(folder)
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise
             return {}
-        revision.select(join_path(site.path, site.manifest) for site in sites)  # in one download
+        revision.select(
+            join_path(site.path, site.manifest_name) for site in sites
+        )  # in one download
         return {site: self.checker.label(revision, site) for site in sites}
 
     def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:
         """Check the packages, keeping none of their files."""
         request = self.with_real_path(request, fetched.revision)
-        finder = Finder(fetched.revision, request.format)
-        exact = None if request.path is None else finder.at(finder.folder_around(request.path))
+        finder = PackageScanner(fetched.revision, request.format)
+        exact = (
+            None if request.path is None else finder.find_at(finder.resolve_folder(request.path))
+        )
         reports = []
         for site in [exact] if exact else self.all_sites(request, fetched.revision):
             packing = packing_of(fetched.revision, site)
@@ -111,7 +117,7 @@ class Picker:
             raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)
         return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
-    def candidate(self, request: Request, fetched: Fetched, site: Site) -> Candidate:
+    def candidate(self, request: Request, fetched: Fetched, site: PackageLocation) -> Candidate:
         packing = packing_of(fetched.revision, site)
         checked = self.checker.check(packing, site, request, to_keep=True)
         checked = self._as_on_record(request, packing, checked) or checked

@@ -2,7 +2,7 @@
 
 from ..candidate import Candidate
 from ..errors import GeopkgError
-from ..formats.discovery import Site
+from ..formats.discovery import PackageLocation
 from ..sources.cache.cache import Cache
 from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
@@ -46,7 +46,9 @@ def bundle_with_its_needs(
     ]
 
 
-def _roll_call(request: Request, holdings: Holdings, picker: Picker) -> dict[Site, Label | None]:
+def _roll_call(
+    request: Request, holdings: Holdings, picker: Picker
+) -> dict[PackageLocation, Label | None]:
     if isinstance(holdings, Fetched):
         return dict.fromkeys(picker.all_sites(request, holdings.revision))
     if releases := holdings.named_releases:
@@ -57,9 +59,9 @@ def _roll_call(request: Request, holdings: Holdings, picker: Picker) -> dict[Sit
 
 def _with_own_releases(
     request: Request, history: History, releases: Releases, picker: Picker
-) -> dict[Site, Label | None]:
+) -> dict[PackageLocation, Label | None]:
     """Those of the repository's release, and those that are younger but have had their own."""
-    found: dict[Site, Label | None] = {}
+    found: dict[PackageLocation, Label | None] = {}
     newest = history.everything_at(history.head() or releases.all[0].target)
     for site, label in picker.labels(request, newest.revision).items():
         if label and any(map(label.owner(request).may_have, releases.all)):

@@ -9,7 +9,7 @@ from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, invalid, usage_error
-from ..formats.discovery import Finder
+from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
 from ..sources.request import Request
@@ -44,8 +44,8 @@ def read_own_package(
         fetched = acquirer.seeker(request, holdings).everything()
         paths = [path for path in fetched.revision.paths if folder / path != leave_out]
         revision = LocalRevision(fetched.revision.select(paths))
-    finder = Finder(revision, None)
-    site = finder.at("") or finder.below("")[0]
+    finder = PackageScanner(revision, None)
+    site = finder.find_at("") or finder.find_all("")[0]
     if site.path:
         hint = f"name the package's own folder, such as {quoted(folder / site.path)}"
         raise invalid(error("manifest-missing", f"there is no manifest in {folder}", hint))

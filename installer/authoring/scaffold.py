@@ -17,11 +17,11 @@ from geopkg.registry.root import absolute_path
 from ..checks.constraints import Constraint, OneOf
 from ..errors import usage_error
 from ..formats.geogram import spec
-from ..formats.geogram.model import ID, FolderName
+from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint
 from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
 
-OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE)
+OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)
 
 _DEFAULT_APP = "tracker"
 _GITATTRIBUTES = "# A signature covers exact bytes, so git must not convert line ends.\n* -text\n"
@@ -95,7 +95,7 @@ class PackageTemplate:
         apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
         extendable = OneOf("an app that can be extended", apps)
         return cls(
-            id=_checked(id or f"com.example.{name}", ID),
+            id=_checked(id or f"com.example.{name}", ID_CONSTRAINT),
             folder_name=name,
             kind=_checked(kind, OneOf("a kind of package", spec.KINDS)),
             extends=tuple(_checked(app, extendable) for app in extends or [_DEFAULT_APP]),
@@ -115,7 +115,7 @@ class PackageTemplate:
             ".gitattributes": _GITATTRIBUTES.encode(),
             ".gitignore": _GITIGNORE.encode(),
             "jsconfig.json": encode_json(_EDITOR_SETTINGS),
-            typings.FILE: typings.typings().encode(),
+            typings.FILE_NAME: typings.generate_typings().encode(),
         }
 
     def _manifest(self) -> dict[str, Any]:
@@ -158,7 +158,7 @@ def _folder_name(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall("[a-z0-9]+", plain)) or "package"
     slug = slug[:60].rstrip("-")
-    return f"my-{slug}" if FolderName().check(slug) else slug
+    return f"my-{slug}" if FolderNameConstraint().check(slug) else slug
 
 
 def _icon(package_id: str) -> bytes:

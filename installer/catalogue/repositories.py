@@ -7,7 +7,7 @@ from geopkg.registry.layout import GEOGRAM
 from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..errors import ExitCode, GeopkgError
-from ..formats.discovery import Finder
+from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
 from ..sources.fetcher import Fetcher
@@ -19,7 +19,7 @@ from .offers import Offer
 def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
     with fetcher.open(request) as fetched:
         try:
-            sites = Finder(fetched.revision, None).below("")
+            sites = PackageScanner(fetched.revision, None).find_all("")
         except GeopkgError as failure:
             if failure.exit_code != ExitCode.INVALID:
                 raise

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..formats.table import FORMATS, RISKS
+from ..formats.table import FORMATS, RISK_ORDER
 from ..results import PackageResult
 from .text import counted, plain
 
@@ -91,7 +91,7 @@ def requirement_of(package: PackageResult) -> str:
 def by_risk(details: Mapping[str, Any], only: list[str] | None = None) -> list[str]:
     chosen = [each for each in details["permissions"] if only is None or each["name"] in only]
     lines: list[str] = []
-    for risk in RISKS:
+    for risk in RISK_ORDER:
         names = [
             each["name"] if each.get("granted", True) else f"{each['name']} (revoked)"
             for each in chosen

@@ -23,7 +23,7 @@ _TIZENPORTAL_BESIDE_DISPLAY_NAME = {"requires", "provides", "options", "features
 @dataclass(frozen=True)
 class Detection:
     format: str | None
-    refusal: Diagnostic | None = None
+    diagnostic: Diagnostic | None = None
     """Why there is no format."""
     is_foreign: bool = False
     """The manifest is sound, but is none of ours."""
@@ -31,7 +31,7 @@ class Detection:
     """A map.apps manifest that says that it is no bundle."""
 
 
-def detect(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
+def detect_format(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
     """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
     unreadable, says_no_bundle = None, False
     try:

@@ -8,28 +8,28 @@ from ..checks.packing_list import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, invalid
 from ..tree import FileEntry, Revision, is_macos_metadata, join_path
-from .detection import Detection, detect
+from .detection import Detection, detect_format
 from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
-from .tizen.build_output import build_output
+from .tizen.build_output import find_build_output
 
 _SKIPPED_FOLDERS = {"node_modules", "bin", "obj", "target", "__MACOSX"}
 _TEST_FOLDERS = {"test", "tests"}
 
 
 @dataclass(frozen=True)
-class Site:
+class PackageLocation:
     """A folder with a manifest in it."""
 
     path: str
     detection: Detection
 
     @property
-    def manifest(self) -> str:
+    def manifest_name(self) -> str:
         format = self.detection.format
         return FORMATS[format].manifest if format else JSON_MANIFEST
 
 
-class Finder:
+class PackageScanner:
     def __init__(self, revision: Revision, format: str | None) -> None:
         self._revision = revision
         self._format = format
@@ -38,7 +38,7 @@ class Finder:
     def has_manifest(self, folder: str) -> bool:
         return any(join_path(folder, name) in self._revision.paths for name in self._names)
 
-    def folder_around(self, path: str) -> str:
+    def resolve_folder(self, path: str) -> str:
         """The path of a file, as its web page has it, stands for the package that it is in."""
         if path not in self._revision.paths or self._revision.select([path])[path].kind != "file":
             return path
@@ -46,27 +46,27 @@ class Finder:
         folders = ["/".join(parts[:cut]) for cut in reversed(range(len(parts)))]
         return next(filter(self.has_manifest, folders), folders[0])
 
-    def paths_of(self, folder: str, *, with_build_output: bool = False) -> list[str]:
+    def list_files(self, folder: str, *, with_build_output: bool = False) -> list[str]:
         """The files that make the package in `folder`."""
         paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
         if with_build_output or (self._format or self._tizen_at(folder)) != "tizen":
             return paths
         prefix = join_path(folder, "")
-        built = build_output([path.removeprefix(prefix) for path in paths])
+        built = find_build_output([path.removeprefix(prefix) for path in paths])
         return [path for path in paths if path.removeprefix(prefix) not in built]
 
-    def at(self, folder: str) -> Site | None:
+    def find_at(self, folder: str) -> PackageLocation | None:
         sites = self._identify([folder] if self.has_manifest(folder) else [])
         return sites[0] if sites else None
 
-    def below(self, folder: str) -> list[Site]:
+    def find_all(self, folder: str) -> list[PackageLocation]:
         """Raises GeopkgError if there is none. Other tools' manifests are left out."""
         sites = self._identify(self._folders_with_manifests(folder))
         if not sites:
             raise self._nothing_at(folder)
         packages = tuple(join_path(site.path, "") for site in sites if site.detection.format)
 
-        def is_ours(site: Site) -> bool:
+        def is_ours(site: PackageLocation) -> bool:
             # An unreadable manifest is a broken package's, unless it is just a file of another.
             is_broken = not site.detection.is_foreign and not site.path.startswith(packages)
             return bool(site.detection.format) or is_broken
@@ -87,16 +87,16 @@ class Finder:
                     folders.add(folder)
         return sorted(folders)
 
-    def _identify(self, folders: list[str]) -> list[Site]:
+    def _identify(self, folders: list[str]) -> list[PackageLocation]:
         known = {folder: self._format or self._tizen_at(folder) for folder in folders}
         unknown = [join_path(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
         manifests = self._revision.select(unknown)
         sites = []
         for folder, format in known.items():
             if format:
-                sites.append(Site(folder, Detection(format)))
+                sites.append(PackageLocation(folder, Detection(format)))
             else:
-                sites.append(Site(folder, self._detect(folder, manifests)))
+                sites.append(PackageLocation(folder, self._detect(folder, manifests)))
         return sites
 
     def _tizen_at(self, folder: str) -> str | None:
@@ -105,9 +105,9 @@ class Finder:
     def _detect(self, folder: str, manifests: dict[str, FileEntry]) -> Detection:
         entry = manifests[join_path(folder, JSON_MANIFEST)]
         entry = follow_link(self._revision, folder, JSON_MANIFEST) or entry
-        if fault := manifest_fault(JSON_MANIFEST, entry):
+        if fault := check_manifest_file(JSON_MANIFEST, entry):
             return Detection(None, fault)
-        return detect(entry.read(), lambda name: self._exists(join_path(folder, name)))
+        return detect_format(entry.read(), lambda name: self._exists(join_path(folder, name)))
 
     def _exists(self, path: str) -> bool:
         return path in self._revision.paths or bool(self._revision.paths_under(path))
@@ -127,7 +127,7 @@ class Finder:
         return "check the source and its ref, or start a package with `geopkg init`"
 
 
-def _is_accessory(site: Site, bundles: set[str]) -> bool:
+def _is_accessory(site: PackageLocation, bundles: set[str]) -> bool:
     """A map.apps manifest that is there for a bundle's settings, or for a project's tests."""
     parent, _, name = site.path.rpartition("/")
     if name in ("config", *_TEST_FOLDERS) and parent in bundles:
@@ -135,7 +135,7 @@ def _is_accessory(site: Site, bundles: set[str]) -> bool:
     return site.detection.is_library and not _TEST_FOLDERS.isdisjoint(site.path.split("/"))
 
 
-def manifest_fault(name: str, entry: FileEntry | None) -> Diagnostic | None:
+def check_manifest_file(name: str, entry: FileEntry | None) -> Diagnostic | None:
     """Why a manifest cannot even be read."""
     if entry is None or entry.kind != "file":
         code = "link-refused" if entry and entry.kind == "link" else "manifest-missing"
@@ -148,12 +148,12 @@ def manifest_fault(name: str, entry: FileEntry | None) -> Diagnostic | None:
     return None
 
 
-def in_source(site: Site, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
+def locate_in_source(site: PackageLocation, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Name files from the top of the source, and give whole-file findings its first line."""
     return [
         replace(
             found,
-            file=join_path(site.path, found.file or site.manifest),
+            file=join_path(site.path, found.file or site.manifest_name),
             line=found.line or 1,
             column=found.column or 1,
         )

@@ -14,7 +14,7 @@ from ..tree import Tree
 
 
 @dataclass(frozen=True)
-class Subject:
+class CheckInput:
     tree: Tree
     folder_name: str
     """Of the folder that holds the package in its source; empty at the top of one."""
@@ -33,7 +33,7 @@ class Verdict:
     """What whoever installs it should know, and its author need not mend."""
 
     @classmethod
-    def of(cls, package: Package | None, *rules: Iterable[Diagnostic]) -> Self:
+    def from_rules(cls, package: Package | None, *rules: Iterable[Diagnostic]) -> Self:
         every = (finding for rule in rules for finding in rule)
         findings = list(islice(every, limits.FINDINGS + 1))
         if len(findings) > limits.FINDINGS:
@@ -41,10 +41,10 @@ class Verdict:
             findings[-1] = error("too-many-findings", message, "mend these, and check again")
         return cls(package, tuple(findings))
 
-    def with_lfs_pointers_of(self, tree: Tree) -> Self:
+    def with_lfs_warnings(self, tree: Tree) -> Self:
         return replace(self, findings=(*self.findings, *check_lfs_pointers(tree, self.findings)))
 
 
-class Check(Protocol):
-    def __call__(self, subject: Subject) -> Verdict:
+class FormatCheck(Protocol):
+    def __call__(self, subject: CheckInput) -> Verdict:
         """Apply every rule. Raises GeopkgError only if the manifest cannot be read at all."""

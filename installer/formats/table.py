@@ -8,7 +8,7 @@ from ..errors import GeopkgError, usage_error
 JSON_MANIFEST = "manifest.json"
 TIZEN_MANIFEST = "tizen-manifest.xml"
 
-RISKS = ("high", "medium", "low", "unrated")
+RISK_ORDER = ("high", "medium", "low", "unrated")
 """Of permissions, in the order in which they are shown."""
 
 
@@ -29,7 +29,7 @@ FORMATS = {
 }
 
 
-def checked_format(name: str | None) -> str | None:
+def parse_format_name(name: str | None) -> str | None:
     if name is None:
         return None
     plain = name.strip().lower().replace(".", "")
@@ -38,7 +38,7 @@ def checked_format(name: str | None) -> str | None:
     return plain
 
 
-def wrong_format(package_id: str, actual: str, requested: str) -> GeopkgError:
+def format_mismatch_error(package_id: str, actual: str, requested: str) -> GeopkgError:
     """Return the error for a `--format` that contradicts what a source lists for a package."""
     message = f"{package_id} is listed with the format {quoted(actual)}, not {quoted(requested)}"
     return usage_error(message, "leave the format out, or name another package")

@@ -14,7 +14,7 @@ import jinja2
 from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, GeopkgError, refusal
-from ..formats.table import FORMATS, RISKS
+from ..formats.table import FORMATS, RISK_ORDER
 from ..sources.network.addresses import Endpoint, is_on_the_web
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
@@ -141,7 +141,7 @@ def _card(listed: Listed, npub: str) -> dict[str, Any]:
         "now": version,
         "icon": File.icon(version.icon).path if version.icon else None,
         "versions": in_order(listed.versions)[::-1],
-        "permissions": sorted(version.permissions, key=lambda each: RISKS.index(each.risk)),
+        "permissions": sorted(version.permissions, key=lambda each: RISK_ORDER.index(each.risk)),
         "command": shell.join(["geopkg", "install", name]),
         "link": version.repository if _is_web_address(version.repository) else None,
     }

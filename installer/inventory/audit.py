@@ -20,7 +20,7 @@ from geopkg.registry.view import StoreView
 from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, error, quoted, warning
 from ..errors import store_diagnostic
-from ..formats.geogram.spec import INSTALLED_SIZE
+from ..formats.geogram.spec import MAX_INSTALLED_SIZE
 from ..limits import format_size
 from ..results import PackageResult
 from .descriptions import of_record
@@ -104,9 +104,9 @@ def store_problems(view: StoreView) -> Iterator[Diagnostic]:
 
 def size_warnings(layout: Layout) -> list[Diagnostic]:
     size = disk.total_size(real_path(layout.installed_dir))
-    if size <= INSTALLED_SIZE:
+    if size <= MAX_INSTALLED_SIZE:
         return []
-    limit = format_size(INSTALLED_SIZE)
+    limit = format_size(MAX_INSTALLED_SIZE)
     message = f"{layout.installed_dir} holds {format_size(size)}, and Geogram allows it {limit}"
     return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
 

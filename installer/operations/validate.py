@@ -3,7 +3,7 @@
 from ..acquire.acquirer import Acquirer, selected_requests
 from ..acquire.checking import Checked
 from ..errors import ExitCode, all_or_nothing
-from ..formats.discovery import in_source
+from ..formats.discovery import locate_in_source
 from ..inventory.descriptions import of_package
 from ..planning.dependencies import Placed, Providers
 from ..results import PackageResult, Result
@@ -21,7 +21,7 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
     packages, diagnostics = [], []
     for report in reports:
         unmet = siblings.unmet(Placed(report.package), "in this source") if report.package else []
-        findings = [*report.findings, *in_source(report.site, unmet)]
+        findings = [*report.findings, *locate_in_source(report.site, unmet)]
         passes = not findings if strict else report.is_valid
         packages.append(_describe(report, "valid" if passes else "invalid"))
         diagnostics.extend(findings)

@@ -9,7 +9,7 @@ from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
-from ..formats.table import checked_format
+from ..formats.table import parse_format_name
 from ..index import mirrors
 from ..nostr.keys import validate_npub
 from ..redaction import without_secrets
@@ -114,7 +114,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
     readers: dict[str, Callable[[str], Any]] = {
         "ref": checked_ref,
         "path": checked_path,
-        "format": checked_format,
+        "format": parse_format_name,
         "sha256": checked_digest,
         "into": lambda text: _checked_folder(text, base),
         "npub": validate_npub,

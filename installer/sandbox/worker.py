@@ -9,7 +9,7 @@ from geopkg.registry.systems import confinement
 
 from .. import limits, startup
 from ..errors import GeopkgError
-from ..formats.protocol import Check, Subject, Verdict
+from ..formats.protocol import CheckInput, FormatCheck, Verdict
 from ..tree import FileEntry, Tree
 from .jobs import NOW_PARSING, READY, CheckJob
 
@@ -17,12 +17,12 @@ from .jobs import NOW_PARSING, READY, CheckJob
 def judge(job: CheckJob) -> Verdict:
     files = {path: FileEntry(len(data), data.__bytes__) for path, data in job.files.items()}
     tree = Tree(files, job.submodules)
-    subject = Subject(tree, job.folder_name, job.host_version, job.platform, _watch)
-    check: Check = importlib.import_module(f"geopkg.formats.{job.format}.check").check
+    subject = CheckInput(tree, job.folder_name, job.host_version, job.platform, _watch)
+    check: FormatCheck = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
     confinement.limit_cpu_time(job.cpu_time_limit)
     try:
-        return check(subject).with_lfs_pointers_of(tree)
+        return check(subject).with_lfs_warnings(tree)
     except GeopkgError as failure:
         return Verdict(None, failure.diagnostics)
 

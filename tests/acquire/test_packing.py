@@ -19,7 +19,7 @@ FOLDER = "tizen/org.example.FieldCompass"
 
 
 def as_release_1():
-    return mock.patch.object(discovery, "build_output", return_value=set())
+    return mock.patch.object(discovery, "find_build_output", return_value=set())
 
 
 def with_unicode_path(name, checksum_of=b"lib/\xe4\xa0.txt"):

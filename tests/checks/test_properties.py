@@ -15,8 +15,8 @@ from geopkg.acquire.acquirer import Acquirer
 from geopkg.acquire.packing import packing_of
 from geopkg.checks.packing_list import collect_package_files
 from geopkg.cli.output import rendered
-from geopkg.formats.detection import detect
-from geopkg.formats.discovery import Finder
+from geopkg.formats.detection import detect_format
+from geopkg.formats.discovery import PackageScanner
 from geopkg.provisioning.project import read_project
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
@@ -101,7 +101,7 @@ def judge():
             listing = LocalRevision(
                 {path: FileEntry.from_bytes(as_bytes(data)) for path, data in files.items()}
             )
-            site = Finder(listing, format).at("")
+            site = PackageScanner(listing, format).find_at("")
             checked = acquirer.checker.check(packing_of(listing, site), site, to_keep=True)
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
@@ -117,7 +117,7 @@ def test_json_manifests_with_any_values(judge, example, data):
     files = fixture(example)
     clean = json.loads(re.sub(rb"(?m)^ *//.*", b"", files["manifest.json"]))
     manifest = data.draw(with_values_changed(clean))
-    detect(manifest, files.__contains__)
+    detect_format(manifest, files.__contains__)
     judge(files | {"manifest.json": manifest}, example.partition("/")[0])
 
 

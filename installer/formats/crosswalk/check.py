@@ -16,7 +16,7 @@ from ...checks.references import check_reference, path_escape_error
 from ...checks.shapes import check_fields, missing_field_error, wrong_type_error
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, normalise_path, normalise_paths
-from ..protocol import Subject, Verdict
+from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from .model import Manifest
 
@@ -27,10 +27,10 @@ _TEMPLATE_MARK = re.compile(r"\{\{.{0,80}\}\}|<%.{0,80}%>|\$\{.{0,80}\}|@[A-Z_]+
 _REMOTE = re.compile(r"(?i)(https?:|data:)")
 
 
-def check(subject: Subject) -> Verdict:
+def check(subject: CheckInput) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
     manifest = document.root
-    return Verdict.of(
+    return Verdict.from_rules(
         _describe(manifest, subject.tree),
         document.check_duplicate_keys(),
         check_fields(manifest, Manifest, allow_unknown_keys=True),

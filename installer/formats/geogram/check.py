@@ -12,35 +12,37 @@ from ...checks.shapes import check_fields
 from ...nostr.keys import PublicKey
 from ...redaction import redact
 from ...tree import normalise_paths
-from ..protocol import Subject, Verdict
+from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from . import field_rules, file_rules, hook_rules, platform_rules, spec
 from .model import Manifest
 from .script_rules import check_scripts
-from .signature import why_invalid
+from .signature import find_signature_problem
 
 
-def check(subject: Subject) -> Verdict:
+def check(subject: CheckInput) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
     manifest = document.root
 
     state: SignatureState = "verified" if manifest["signature"] else "unsigned"
     signature_findings = []
-    if manifest["signature"] and (reason := why_invalid(manifest, subject.tree.digests())):
+    if manifest["signature"] and (
+        reason := find_signature_problem(manifest, subject.tree.digests())
+    ):
         state = "invalid"
         message, hint = f"the signature is invalid: {reason}", "its author should sign it again"
         signature_findings.append(
             manifest["signature"].key.warning("signature-invalid", message, hint)
         )
 
-    return Verdict.of(
+    return Verdict.from_rules(
         _describe(manifest, state, subject.platform),
         document.check_duplicate_keys(),
         check_fields(manifest, Manifest),
         *(rule(manifest) for rule in (*field_rules.RULES, *hook_rules.RULES)),
         field_rules.host_is_new_enough(manifest, subject.host_version),
         *(rule(manifest, subject.tree) for rule in file_rules.RULES),
-        *(rule(manifest, subject) for rule in platform_rules.RULES),
+        *(rule(manifest, subject) for rule in platform_rules.TARGET_RULES),
         check_scripts(manifest, subject),
         signature_findings,
     )

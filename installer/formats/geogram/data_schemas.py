@@ -28,7 +28,7 @@ _VALUES: dict[str, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
+def _check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
     if not isinstance(schema.value, dict | bool):
         yield _fault(schema, "an object", 'write it as {"type": "string"}')
 
@@ -39,7 +39,7 @@ def check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
         else:
             yield from _check_value(keyword, node)
             for inner in _schemas_in(keyword, node):
-                yield from check_schema(inner)
+                yield from _check_schema(inner)
 
 
 def _schemas_in(keyword: str, node: JsonNode) -> list[JsonNode]:

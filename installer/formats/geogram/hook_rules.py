@@ -8,7 +8,7 @@ from ...checks.json_nodes import JsonNode
 from ...checks.repeats import find_duplicates
 from ...diagnostics import Diagnostic, quoted, suggest
 from . import spec
-from .data_schemas import check_schema
+from .data_schemas import _check_schema
 
 
 def only_extensions_extend(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -100,7 +100,7 @@ def _followed(hook: JsonNode) -> str | None:
 def schemas_are_json_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
     for hook in hooks(manifest):
         if isinstance(hook["schema"].value, dict):
-            yield from check_schema(hook["schema"])
+            yield from _check_schema(hook["schema"])
 
 
 def translated_hooks_exist(manifest: JsonNode) -> Iterator[Diagnostic]:

@@ -20,7 +20,7 @@ _SEMVER = (
 )
 
 
-class FolderName(Constraint):
+class FolderNameConstraint(Constraint):
     _PATTERN = r"[a-z](-?[a-z0-9])+"
 
     def check(self, text: str) -> Diagnostic | None:
@@ -51,7 +51,7 @@ class FolderName(Constraint):
         return "is one that Windows keeps for a device" if find_name_problem(text) else None
 
 
-ID = Matches(
+ID_CONSTRAINT = Matches(
     "an id in reverse domain notation",
     spec.ID_PATTERN,
     'use lower case, as in "com.example.my-app"; only the last part may have hyphens',
@@ -136,10 +136,12 @@ class Manifest(ManifestModel):
 
     schema_url: str | None = Field(None, alias="$schema")
     kind: Annotated[str, OneOf("a kind of package", spec.KINDS, "kind-unknown")]
-    id: Annotated[str, ID] = Field(description="Unique, in reverse domain notation.")
+    id: Annotated[str, ID_CONSTRAINT] = Field(description="Unique, in reverse domain notation.")
     name: Name
     version: Version
-    folder_name: Annotated[str, FolderName()] = Field(description="Its folder under installed/.")
+    folder_name: Annotated[str, FolderNameConstraint()] = Field(
+        description="Its folder under installed/."
+    )
     description: Description
     repository: NonBlankStr = Field(description="The git URL of the package's source.")
     entry_points: EntryPoints

@@ -6,7 +6,7 @@ from . import spec
 from .model import Manifest
 
 
-def json_schema() -> dict[str, Any]:
+def build_json_schema() -> dict[str, Any]:
     schema = Manifest.model_json_schema()
     definitions = schema["$defs"]
     for shape in (schema, *definitions.values()):

@@ -9,15 +9,15 @@ from ...checks.json_nodes import JsonNode
 from ...checks.references import check_reference
 from ...diagnostics import Diagnostic, Severity, quoted, warning
 from ...tree import normalise_path
-from ..protocol import Subject
+from ..protocol import CheckInput
 from . import spec
 from .field_rules import declared_permissions, overrides
 from .hook_rules import extensions, hooks, is_identifier
-from .runtime.inspection import Inspection
-from .runtime.protocol import Claims
+from .runtime.inspection import RuntimeLinter
+from .runtime.protocol import ManifestInfo
 
 
-def check_scripts(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def check_scripts(manifest: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     found: dict[str, str] = {}
     for named in [*_entry_points(manifest), *(hook["entry_point"] for hook in hooks(manifest))]:
         if not named.is_text:
@@ -28,7 +28,7 @@ def check_scripts(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
             found[named.text] = normalise_path(named.text) or ""
             yield from _code_is_not_data(named, found[named.text])
 
-    inspection = Inspection(_claims(manifest))
+    inspection = RuntimeLinter(_claims(manifest))
     scripts = ModuleGraph(subject.tree, subject.on_script, inspection)
     yield from scripts.check(found.values())
     yield from _entry_points_export_their_functions(manifest, scripts, found)
@@ -37,16 +37,16 @@ def check_scripts(manifest: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
     yield from inspection.findings(scripts)
 
 
-def _claims(manifest: JsonNode) -> Claims:
+def _claims(manifest: JsonNode) -> ManifestInfo:
     drawn = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
-    return Claims(
+    return ManifestInfo(
         folder_name=manifest["folder_name"].text,
         is_app=manifest["kind"].text == "app",
         extended_apps=tuple(each["app"].text for each in extensions(manifest)),
         permissions=tuple(declared_permissions(manifest)),
         platforms=tuple(manifest["platforms"].texts()),
         drawing_functions=frozenset(
-            [*spec.DRAWING_FUNCTIONS, *(hook["function"].text for hook in drawn)]
+            [*spec.RENDER_FUNCTIONS, *(hook["function"].text for hook in drawn)]
         ),
     )
 

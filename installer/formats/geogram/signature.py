@@ -13,13 +13,13 @@ from ...nostr.keys import PublicKey
 from ..table import JSON_MANIFEST
 
 
-def package_digest(manifest: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
+def compute_package_digest(manifest: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
     """`digests` has the SHA-256 of every file. The manifest's own is replaced."""
-    every = {**digests, JSON_MANIFEST: hashlib.sha256(canonical_form(manifest)).hexdigest()}
+    every = {**digests, JSON_MANIFEST: hashlib.sha256(canonicalize_manifest(manifest)).hexdigest()}
     return hashlib.sha256("".join(every[path] for path in sorted(every)).encode()).digest()
 
 
-def canonical_form(manifest: Mapping[str, Any]) -> bytes:
+def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
     signature = manifest["signature"].items()
     covered = {key: value for key, value in signature if key not in ("hash", "sig")}
     # To RFC 8785, as to JavaScript, every number is a double.
@@ -27,7 +27,7 @@ def canonical_form(manifest: Mapping[str, Any]) -> bytes:
     return rfc8785.dumps(as_doubles)
 
 
-def why_invalid(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
+def find_signature_problem(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
     """None if the manifest's signature is its author's, and covers exactly these files."""
     signature = manifest["signature"]
     key = PublicKey.from_npub(manifest["author"]["npub"].text)
@@ -42,7 +42,7 @@ def why_invalid(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
     if len(signed) != len(digests):
         return "it lists a file twice"
 
-    digest = package_digest(manifest.value, digests)
+    digest = compute_package_digest(manifest.value, digests)
     if digest.hex() != signature["hash"].text.lower():
         return "a file or the manifest has changed since it was signed"
     if not key.has_signed(digest, signature["sig"].text):

@@ -9,14 +9,14 @@ if TYPE_CHECKING:
 
 KINDS = ("app", "extension")
 PLATFORMS = ("desktop", "mobile", "web", "esp32")
-ENTRY_POINTS_RUN = {
+ENTRY_POINTS_BY_PLATFORM = {
     "desktop": ("gui", "api", "cli"),
     "mobile": ("gui", "api"),
     "web": ("gui", "api"),
     "esp32": ("cli",),
 }
 ENTRY_FUNCTIONS = {"gui": "render", "api": "init", "cli": "main"}
-DRAWING_FUNCTIONS = ("render", "renderItem", "renderEditor")
+RENDER_FUNCTIONS = ("render", "renderItem", "renderEditor")
 
 ID_PATTERN = r"[a-z][a-z0-9]*(\.[a-z][a-z0-9]*)*(\.[a-z][a-z0-9-]*)"
 
@@ -57,9 +57,9 @@ SLOTS = {
 }
 
 ICON_SIZE = (256, 256)
-ESP32_SIZE = 512 * KB
-WEB_SIZE = 5 * MB
-INSTALLED_SIZE = 500 * MB
+MAX_ESP32_SIZE = 512 * KB
+MAX_WEB_SIZE = 5 * MB
+MAX_INSTALLED_SIZE = 500 * MB
 
 # ISO 639-1
 LANGUAGES = tuple(

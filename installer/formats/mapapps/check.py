@@ -11,35 +11,35 @@ from ...checks.shapes import check_fields
 from ...diagnostics import Diagnostic
 from ...errors import GeopkgError
 from ...tree import join_path, normalise_paths
-from ..detection import detect, is_library
-from ..protocol import Subject, Verdict
+from ..detection import detect_format, is_library
+from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from . import file_rules, rules
-from .dependencies import requirements
-from .model import OLDER_KEYS, Bundle
+from .dependencies import read_dependencies
+from .model import LEGACY_KEYS, Bundle
 
 _CONFIGURATION = "config"
 
 
-def check(subject: Subject) -> Verdict:
+def check(subject: CheckInput) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST), allow_comments=True)
-    bundle = document.root.with_renamed_keys(OLDER_KEYS)
-    return Verdict.of(
+    bundle = document.root.with_renamed_keys(LEGACY_KEYS)
+    return Verdict.from_rules(
         _describe(bundle),
         document.check_duplicate_keys(),
         # Other bundles give meaning to keys of their own, such as layout-widgets.
         check_fields(bundle, Bundle, allow_unknown_keys=True),
-        *(rule(bundle, subject) for rule in (*rules.RULES, *file_rules.RULES)),
+        *(rule(bundle, subject) for rule in (*rules._FIELD_RULES, *file_rules.RULES)),
         _check_configuration(subject),
     )
 
 
-def _check_configuration(subject: Subject) -> Iterator[Diagnostic]:
+def _check_configuration(subject: CheckInput) -> Iterator[Diagnostic]:
     """The bundle's page in the host's manager. The bundle runs without it, so faults only warn."""
     tree = subject.tree.subtree(_CONFIGURATION)
     if JSON_MANIFEST not in tree or subject.folder_name == _CONFIGURATION:
         return
-    if detect(tree.read(JSON_MANIFEST), tree.__contains__).is_foreign:
+    if detect_format(tree.read(JSON_MANIFEST), tree.__contains__).is_foreign:
         return
     try:
         findings = check(replace(subject, tree=tree, folder_name=_CONFIGURATION)).findings
@@ -63,7 +63,7 @@ def _describe(bundle: JsonNode) -> Package:
         description=_literal(bundle["description"]),
         author=_literal(bundle["vendor"]),
         license=(bundle["licenses"][0] or bundle["licenses"])["type"].text,
-        requires=tuple(each.dependency for each in requirements(bundle)),
+        requires=tuple(each.dependency for each in read_dependencies(bundle)),
         provides=(name,),
         icons=normalise_paths(bundle["icon"]["url"].text.removeprefix("/")),
     )

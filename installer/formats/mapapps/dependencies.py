@@ -29,12 +29,12 @@ _HOST_BUNDLES = frozenset(
 
 
 @dataclass(frozen=True)
-class Requirement:
+class DeclaredDependency:
     dependency: Dependency
     range: JsonNode
 
 
-def requirements(bundle: JsonNode) -> Iterator[Requirement]:
+def read_dependencies(bundle: JsonNode) -> Iterator[DeclaredDependency]:
     for key in ("dependencies", "optionalDependencies"):
         for name, wanted in bundle[key].members().items():
             yield _requirement(name, wanted.text, wanted, optional=key != "dependencies")
@@ -46,6 +46,6 @@ def requirements(bundle: JsonNode) -> Iterator[Requirement]:
         yield _requirement(entry["name"].text, text, wanted, entry["policy"].text == "optional")
 
 
-def _requirement(name: str, text: str, node: JsonNode, optional: bool) -> Requirement:
+def _requirement(name: str, text: str, node: JsonNode, optional: bool) -> DeclaredDependency:
     from_host = name in _HOST_BUNDLES or _HOST_FAMILIES.fullmatch(name) is not None
-    return Requirement(Dependency(name, text.strip() or "*", optional, from_host), node)
+    return DeclaredDependency(Dependency(name, text.strip() or "*", optional, from_host), node)

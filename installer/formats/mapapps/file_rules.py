@@ -7,15 +7,15 @@ from ...checks.references import check_reference, path_escape_error
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, join_path, normalise_path
 from ..detection import is_library
-from ..protocol import Subject
+from ..protocol import CheckInput
 from .layer import Layer, holds_module
-from .model import is_lookup
+from .model import has_placeholder
 
 _THEME_KEYS = ("cssThemes", "CSS-Themes", "cssThemesExtension", "CSS-Themes-Extension")
 _STYLE_SOURCES = (".less", ".scss", ".sass")
 
 
-def layer_and_languages_exist(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def layer_and_languages_exist(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     layer, languages = bundle["layer"], bundle["i18n"]
     if layer.text or not (layer or is_library(bundle)):
         yield from _source_exists(subject.tree, layer, layer.text or "module", '"layer": ""')
@@ -28,7 +28,7 @@ def layer_and_languages_exist(bundle: JsonNode, subject: Subject) -> Iterator[Di
             yield from _source_exists(subject.tree, entry, name, '"i18n": []')
 
 
-def paths_stay_inside(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def paths_stay_inside(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     paths = [bundle["main"], bundle["activator"]]
     paths.extend(component["impl"] for component in bundle["components"].elements())
     paths.extend(_style_sheets(bundle))
@@ -40,10 +40,10 @@ def paths_stay_inside(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic
         yield url.locate(path_escape_error(url.text, "the icon"))
 
 
-def style_sheets_exist(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def style_sheets_exist(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     for sheet in _style_sheets(bundle):
         path = normalise_path(sheet.text)
-        if not path or is_lookup(sheet.text) or ":" in sheet.text:
+        if not path or has_placeholder(sheet.text) or ":" in sheet.text:
             continue
         if _is_built(subject.tree, path):
             continue
@@ -53,7 +53,7 @@ def style_sheets_exist(bundle: JsonNode, subject: Subject) -> Iterator[Diagnosti
             yield sheet.locate(fault)
 
 
-def code_can_be_found(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def code_can_be_found(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     tree, name = subject.tree, bundle["name"].text
     layer = Layer(
         tree, normalise_path(bundle["layer"].text or "module") or "", name, subject.on_script
@@ -83,7 +83,7 @@ def _style_sheets(bundle: JsonNode) -> list[JsonNode]:
 
 def _own_path(impl: str, bundle_name: str) -> str | None:
     """Where in this bundle a class should be. None if it is another bundle's."""
-    if is_lookup(impl) or ("." in impl and "/" not in impl):
+    if has_placeholder(impl) or ("." in impl and "/" not in impl):
         return None
     if impl.startswith(f"{bundle_name}/"):
         return normalise_path(impl.removeprefix(f"{bundle_name}/"))

@@ -8,7 +8,7 @@ from ...checks.constraints import OneOf
 from ...checks.shapes import CamelCaseModel, NonBlankStr, StrOrList
 
 # Each current key, and the older one that means the same.
-OLDER_KEYS = {
+LEGACY_KEYS = {
     "name": "Bundle-SymbolicName",
     "version": "Bundle-Version",
     "title": "Bundle-Name",
@@ -152,6 +152,6 @@ class Bundle(CamelCaseModel):
     editor: Editor | None = None
 
 
-def is_lookup(text: str) -> bool:
+def has_placeholder(text: str) -> bool:
     """The host or the build puts something else in its place."""
     return "${" in text or "@@" in text

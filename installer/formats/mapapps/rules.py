@@ -9,9 +9,9 @@ from ...checks.shapes import missing_field_error
 from ...diagnostics import Diagnostic, quoted
 from ...versions import VersionRange, coerce_to_release
 from ..detection import is_library
-from ..protocol import Subject
-from .dependencies import requirements
-from .model import is_lookup
+from ..protocol import CheckInput
+from .dependencies import read_dependencies
+from .model import has_placeholder
 
 _BROWSERS = tuple(
     """
@@ -21,7 +21,7 @@ _BROWSERS = tuple(
 )
 
 
-def name_suits_a_folder(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def name_suits_a_folder(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     name = bundle["name"]
     yield from check_folder_name(name, folder_for(name.text))
     # A bundle's configuration interface is a second bundle, always in a folder named config.
@@ -32,20 +32,22 @@ def name_suits_a_folder(bundle: JsonNode, subject: Subject) -> Iterator[Diagnost
         yield name.warning("name-unlike-folder", message, "it is installed under its name")
 
 
-def versions_are_readable(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def versions_are_readable(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     version = bundle["version"]
     if not (version or is_library(bundle)):
         yield missing_field_error(bundle, "version")
     if version.text.strip() and coerce_to_release(version.text) is None:
         message = f"the version {quoted(version.text)} cannot be compared with others"
         yield version.warning("version-unusual", message, 'write it as "1.2.3" or "1.2.3-SNAPSHOT"')
-    for each in requirements(bundle):
-        if VersionRange.parse(each.dependency.range) is None and not is_lookup(each.range.text):
+    for each in read_dependencies(bundle):
+        if VersionRange.parse(each.dependency.range) is None and not has_placeholder(
+            each.range.text
+        ):
             message = f"{quoted(each.range.text)} is not a version range"
             yield each.range.warning("range-unusual", message, 'write it as "^1.2.3" or "[1.2,2)"')
 
 
-def environments_are_known(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def environments_are_known(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     for key in ("requiredExecutionEnvironment", "excludedExecutionEnvironment"):
         for entry in bundle[key].elements():
             browser, _, versions = entry.text.partition(":")
@@ -56,14 +58,14 @@ def environments_are_known(bundle: JsonNode, subject: Subject) -> Iterator[Diagn
                 yield entry.warning("value-unknown", message, hint)
 
 
-def is_not_deprecated(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def is_not_deprecated(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     deprecated = bundle["deprecated"]
     if deprecated and deprecated.value not in (False, "false"):
         hint = deprecated["message"].text[:200] or "look for a bundle that replaces it"
         yield deprecated.key.warning("deprecated", "the bundle is deprecated", hint)
 
 
-def component_names_are_unique(bundle: JsonNode, subject: Subject) -> Iterator[Diagnostic]:
+def component_names_are_unique(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
     for repeat in find_duplicates(
         component["name"] for component in bundle["components"].elements()
     ):
@@ -76,7 +78,7 @@ def folder_for(name: str) -> str:
     return name.replace("/", "+", 1) if name.startswith("@") else name
 
 
-RULES = (
+_FIELD_RULES = (
     name_suits_a_folder,
     versions_are_readable,
     environments_are_known,

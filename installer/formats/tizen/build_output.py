@@ -10,7 +10,7 @@ _NATIVE_OUTPUT = ("Debug", "Release")
 _ALWAYS_OUTPUT = ("obj", "bin/Debug", "bin/Release")
 
 
-def build_output(paths: Collection[str]) -> set[str]:
+def find_build_output(paths: Collection[str]) -> set[str]:
     """Of a package's paths, those in a folder that its tools fill, beside what they build from."""
     folders = set(_ALWAYS_OUTPUT)
     for path in paths:

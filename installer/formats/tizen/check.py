@@ -12,7 +12,7 @@ from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import invalid
 from ...tree import Tree, join_path, normalise_path, normalise_paths
-from ..protocol import Subject, Verdict
+from ..protocol import CheckInput, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE
 from .frameworks import is_placeholder, is_rendered_by_the_build, larger_project, part_notices
@@ -21,14 +21,14 @@ from .structure import check_element
 _RESOURCE_FOLDERS = ("shared/res", "res", "")
 
 
-def check(subject: Subject) -> Verdict:
+def check(subject: CheckInput) -> Verdict:
     manifest = read_xml(TIZEN_MANIFEST, subject.tree.read(TIZEN_MANIFEST))
     if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
         message = "the root element is not Tizen's <manifest>"
         hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
         raise invalid(manifest.error("xml-root", message, hint))
 
-    verdict = Verdict.of(
+    verdict = Verdict.from_rules(
         _describe(manifest),
         check_element(manifest),
         check_folder_name(manifest["package"], manifest["package"].text),

@@ -17,7 +17,7 @@ APPLICATIONS = (
 
 
 @dataclass(frozen=True)
-class Kind:
+class ElementSpec:
     """What an element of one name may hold. An attribute with no constraint takes any text."""
 
     required: Mapping[str, Constraint | None] = field(default_factory=dict)
@@ -108,10 +108,10 @@ _APP_CHILDREN = (
     "privileges",
 )
 _WIDGET_OPTIONAL = {"update-period": _UpdatePeriod(), "setup-appid": _ID, "max-instance": _COUNT}
-_NAMED = Kind(required={"name": None})
+_NAMED = ElementSpec(required={"name": None})
 
-KINDS = {
-    "manifest": Kind(
+ELEMENTS = {
+    "manifest": ElementSpec(
         required={"package": _ID, "version": _Version()},
         optional={
             "api-version": _API_VERSION,
@@ -141,45 +141,45 @@ KINDS = {
         expected=("profile",),
         expected_once=("author",),
     ),
-    "author": Kind(optional={"email": None, "href": None}),
-    "description": Kind(optional={"xml:lang": _LANGUAGE}),
-    "profile": Kind(required={"name": _PROFILE}, may_be_blank="name"),
-    "ui-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
-    "service-application": Kind(
+    "author": ElementSpec(optional={"email": None, "href": None}),
+    "description": ElementSpec(optional={"xml:lang": _LANGUAGE}),
+    "profile": ElementSpec(required={"name": _PROFILE}, may_be_blank="name"),
+    "ui-application": ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
+    "service-application": ElementSpec(
         _APP_REQUIRED, {**_APP_OPTIONAL, "auto-restart": _FLAG, "on-boot": _FLAG}, _APP_CHILDREN
     ),
-    "watch-application": Kind(
+    "watch-application": ElementSpec(
         _APP_REQUIRED,
         {**_APP_OPTIONAL, "ambient-support": _FLAG, "setup-appid": _ID},
         _APP_CHILDREN,
         expected=("label", "icon"),
     ),
-    "widget-application": Kind(
+    "widget-application": ElementSpec(
         _APP_REQUIRED,
         {**_APP_OPTIONAL, **_WIDGET_OPTIONAL, "main": _FLAG},
         (*_APP_CHILDREN, "support-size", "widget-class"),
         expected=("label", "support-size"),
     ),
-    "component-based-application": Kind(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
-    "widget-class": Kind(
+    "component-based-application": ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
+    "widget-class": ElementSpec(
         {"classid": None},
         _WIDGET_OPTIONAL,
         ("label", "icon", "support-size", "metadata"),
         expected=("label", "support-size"),
     ),
-    "support-size": Kind(
+    "support-size": ElementSpec(
         optional={"preview": None, "frame": _FLAG},
         text=usually_one_of("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
     ),
-    "label": Kind(optional={"xml:lang": _LANGUAGE}),
-    "icon": Kind(
+    "label": ElementSpec(optional={"xml:lang": _LANGUAGE}),
+    "icon": ElementSpec(
         optional={
             "section": usually_one_of("an icon section", "account", "account-small"),
             "xml:lang": _LANGUAGE,
             "dpi": None,
         }
     ),
-    "app-control": Kind(
+    "app-control": ElementSpec(
         optional={"id": None, "visibility": None},
         children=("operation", "uri", "mime", "privilege"),
     ),
@@ -187,8 +187,8 @@ KINDS = {
     "uri": _NAMED,
     "mime": _NAMED,
     "category": _NAMED,
-    "metadata": Kind({"key": None}, {"value": None}),
-    "datacontrol": Kind(
+    "metadata": ElementSpec({"key": None}, {"value": None}),
+    "datacontrol": ElementSpec(
         required={
             "providerid": None,
             "access": usually_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
@@ -197,7 +197,7 @@ KINDS = {
         optional={"trusted": _FLAG},
         children=("privilege",),
     ),
-    "background-category": Kind(
+    "background-category": ElementSpec(
         required={
             "value": usually_one_of(
                 "a background category",
@@ -206,8 +206,8 @@ KINDS = {
             )
         }
     ),
-    "splash-screens": Kind(children=("splash-screen",)),
-    "splash-screen": Kind(
+    "splash-screens": ElementSpec(children=("splash-screen",)),
+    "splash-screen": ElementSpec(
         required={"src": None},
         optional={
             "type": usually_one_of("a splash screen type", "img", "edj"),
@@ -218,20 +218,22 @@ KINDS = {
             "color-depth": None,
         },
     ),
-    "shortcut-list": Kind(children=("shortcut",)),
-    "shortcut": Kind({"appid": _ID}, {"extra_data": None, "extra_key": None}, ("icon", "label")),
-    "account": Kind(children=("account-provider",)),
-    "account-provider": Kind(
+    "shortcut-list": ElementSpec(children=("shortcut",)),
+    "shortcut": ElementSpec(
+        {"appid": _ID}, {"extra_data": None, "extra_key": None}, ("icon", "label")
+    ),
+    "account": ElementSpec(children=("account-provider",)),
+    "account-provider": ElementSpec(
         required={"appid": _ID, "multiple-accounts-support": _FLAG},
         optional={"providerid": None},
         children=("icon", "iconsmall", "label", "capability"),
     ),
-    "capability": Kind(text=_URI),
-    "privileges": Kind(children=("privilege", "appdefined-privilege")),
-    "privilege": Kind(text=_URI),
-    "provides-appdefined-privileges": Kind(children=("appdefined-privilege",)),
-    "appdefined-privilege": Kind(optional={"license": None}, text=_URI),
-    "feature": Kind(required={"name": _URI}, text_may_be="name"),
+    "capability": ElementSpec(text=_URI),
+    "privileges": ElementSpec(children=("privilege", "appdefined-privilege")),
+    "privilege": ElementSpec(text=_URI),
+    "provides-appdefined-privileges": ElementSpec(children=("appdefined-privilege",)),
+    "appdefined-privilege": ElementSpec(optional={"license": None}, text=_URI),
+    "feature": ElementSpec(required={"name": _URI}, text_may_be="name"),
 }
 
 # What the platform's own schema (manifest.xsd of pkgmgr-info) has beyond the specification.

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from ...checks.xml_reader import XmlElement
 from ...diagnostics import Diagnostic, Severity, quoted, suggest
-from .elements import KINDS, Kind, is_the_platforms
+from .elements import ELEMENTS, ElementSpec, is_the_platforms
 
 _IGNORED = "the platform may ignore it; remove it if it is a slip"
 
 
 def check_element(element: XmlElement) -> Iterator[Diagnostic]:
-    kind = KINDS.get(element.name)
+    kind = ELEMENTS.get(element.name)
     if kind is None:
         return
     yield from _check_attributes(element, kind)
@@ -27,7 +27,7 @@ def check_element(element: XmlElement) -> Iterator[Diagnostic]:
             )
 
 
-def _check_text(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
+def _check_text(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
     if kind.text is None:
         return
     if not element.text:
@@ -37,7 +37,7 @@ def _check_text(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
         yield element.locate(fault)
 
 
-def _count_children(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
+def _count_children(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
     for name in (*kind.single, *kind.expected_once):
         severity: Severity = "error" if name in kind.single else "warning"
         for extra in element.children_named(name)[1:]:
@@ -51,7 +51,7 @@ def _count_children(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
             yield element.warning("element-missing", message, "add one: Tizen requires it")
 
 
-def _check_attributes(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
+def _check_attributes(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
     for name in kind.required:
         if element[name].text or (name == kind.may_be_blank and element[name]):
             continue
@@ -72,5 +72,5 @@ def _check_attributes(element: XmlElement, kind: Kind) -> Iterator[Diagnostic]:
             yield attribute.warning("key-unknown", message, suggest(name, known, _IGNORED))
 
 
-def _is_unknown(name: str, holder: XmlElement, kind: Kind) -> bool:
+def _is_unknown(name: str, holder: XmlElement, kind: ElementSpec) -> bool:
     return not (kind.is_open or is_the_platforms(name, holder.name))

@@ -12,7 +12,7 @@ from ...checks.references import check_reference
 from ...checks.repeats import find_duplicates
 from ...checks.shapes import check_fields
 from ...diagnostics import Diagnostic, error, quoted
-from ..protocol import Subject, Verdict
+from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from .model import OPTION_TYPES, Bundle
 
@@ -20,10 +20,10 @@ _MAIN = "main.js"
 _DEFAULT_TYPES = {"toggle": (bool,), "number": (int, float)}
 
 
-def check(subject: Subject) -> Verdict:
+def check(subject: CheckInput) -> Verdict:
     document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
     bundle = document.root
-    return Verdict.of(
+    return Verdict.from_rules(
         _describe(bundle),
         document.check_duplicate_keys(),
         check_fields(bundle, Bundle),
@@ -54,7 +54,7 @@ def _options_can_be_shown(bundle: JsonNode) -> Iterator[Diagnostic]:
                 yield default.warning("option-unusable", message, "change the default")
 
 
-def _main_has_a_default_export(subject: Subject) -> Iterator[Diagnostic]:
+def _main_has_a_default_export(subject: CheckInput) -> Iterator[Diagnostic]:
     if fault := check_reference(subject.tree, _MAIN, "the bundle's code"):
         yield fault
         return

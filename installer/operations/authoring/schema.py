@@ -1,8 +1,8 @@
 """`schema`: the JSON Schema of a Geogram manifest."""
 
-from ...formats.geogram.schema import json_schema
+from ...formats.geogram.schema import build_json_schema
 from ...results import Result
 
 
 def schema() -> Result:
-    return Result(details={"schema": json_schema()})
+    return Result(details={"schema": build_json_schema()})

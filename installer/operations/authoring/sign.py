@@ -12,7 +12,7 @@ from ...acquire.working_copy import read_own_package
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_secret_key
 from ...errors import ExitCode, refusal
-from ...formats.geogram.signature import package_digest
+from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
 from ...inventory.descriptions import of_package
 from ...nostr.keys import PublicKey, SecretKey
@@ -54,6 +54,6 @@ def _signed(manifest: bytes, digests: dict[str, str], key: SecretKey) -> bytes:
         editor.set(("author",), "npub", key.public.npub)
 
     covered = {"signed_at": utc_timestamp(), "files": sorted(digests)}
-    digest = package_digest({**editor.value, "signature": covered}, digests)
+    digest = compute_package_digest({**editor.value, "signature": covered}, digests)
     editor.set((), "signature", {"hash": digest.hex(), "sig": key.sign(digest), **covered})
     return editor.encode()

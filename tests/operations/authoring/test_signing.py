@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from geopkg.formats.geogram.signature import canonical_form
+from geopkg.formats.geogram.signature import canonicalize_manifest
 from geopkg.nostr.keys import SecretKey
 from support.keys import AUTHOR, STRANGER, signed
 from support.node import run_node
@@ -42,7 +42,7 @@ def test_the_documented_vector_is_right(check):
     page = (PROJECT / "docs/signatures.md").read_text()
     script, manifest, canonical, digests = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[-4:]
     assert check({"main.js": script, "manifest.json": manifest}).package["signature"] == "verified"
-    assert canonical_form(json.loads(manifest)).decode() == canonical.strip()
+    assert canonicalize_manifest(json.loads(manifest)).decode() == canonical.strip()
     assert digests.split()[1::2] == [
         hashlib.sha256(text.encode()).hexdigest()
         for text in (script, canonical.strip(), "".join(digests.split()[1:4:2]))

@@ -98,7 +98,7 @@ CALLS = {
 }
 APP_FIELDS = ("id", "name", "version", "folderName", "kind", "platform", "geogramVersion", "locale")
 # The host's documents mention these, and give them no members or disagree about them.
-UNDESCRIBED = ("camera", "contacts", "geolocation", "net", "notifications")
+UNDOCUMENTED_NAMESPACES = ("camera", "contacts", "geolocation", "net", "notifications")
 
 # Each key ends in "?" if it is optional.
 RECORDS = {
@@ -120,7 +120,7 @@ RECORDS = {
     "HandlerEvent": {"widgetId": "string", "type": "string", "value?": "any"},
     "HookContext": {"app": "string", "data?": "any", "selectedItems?": "any"},
 }
-LONGEST_TIMEOUT = 60_000
+MAX_FETCH_TIMEOUT = 60_000
 
 EVENTS = {
     "app:mounted": Event(),

@@ -13,8 +13,8 @@ from ....checks.javascript.literals import StringPrefix, describe_literal_type, 
 from ....checks.javascript.nodes import is_fully_known, list_elements, node_text, read_properties
 from ....diagnostics import closest, listed, quoted, suggest
 from . import api
-from .members import Member
-from .protocol import Claims, Remark, remark
+from .members import MemberUse
+from .protocol import CodeWarning, ManifestInfo, warn_at
 
 _SECURE = "https://"
 _HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)")
@@ -23,7 +23,7 @@ _HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)"
 class _Argument(NamedTuple):
     code: ParsedModule
     node: Node
-    claims: Claims
+    claims: ManifestInfo
 
     @property
     def value(self) -> Node:
@@ -33,13 +33,13 @@ class _Argument(NamedTuple):
     def start(self) -> StringPrefix:
         return find_string_prefix(self.code, self.node) or StringPrefix("", is_whole=False)
 
-    def refused(self, message: str, hint: str) -> Remark:
-        return remark(self.node, "argument-refused", message, hint)
+    def refused(self, message: str, hint: str) -> CodeWarning:
+        return warn_at(self.node, "argument-refused", message, hint)
 
 
 def check_arguments(
-    code: ParsedModule, member: Member, call: api.Call, claims: Claims
-) -> Iterator[Remark]:
+    code: ParsedModule, member: MemberUse, call: api.Call, claims: ManifestInfo
+) -> Iterator[CodeWarning]:
     arguments = member.arguments
     if arguments is None or not is_fully_known(arguments):
         return
@@ -47,7 +47,7 @@ def check_arguments(
     if lacking := [each.name for each in call.parameters[len(given) :] if not each.is_optional]:
         message = f"{member.name} is called without its {' and '.join(lacking)}"
         hint = f"it takes: {listed(each.name for each in call.parameters)}"
-        yield remark(member.node, "argument-refused", message, hint)
+        yield warn_at(member.node, "argument-refused", message, hint)
 
     for parameter, node in zip(call.parameters, given, strict=False):
         argument = _Argument(code, node, claims)
@@ -62,12 +62,14 @@ def check_arguments(
             yield from _RULES[parameter.role](argument)
 
 
-def permission_remarks(node: Node, use: str, needed: str | None, claims: Claims) -> list[Remark]:
+def permission_remarks(
+    node: Node, use: str, needed: str | None, claims: ManifestInfo
+) -> list[CodeWarning]:
     if needed is None or needed in claims.permissions:
         return []
     message = f'{use} needs the permission "{needed}", which is not declared'
     hint = f'add "{needed}" to "permissions"'
-    return [remark(node, "permission-undeclared", message, hint, topic=needed)]
+    return [warn_at(node, "permission-undeclared", message, hint, topic=needed)]
 
 
 def _kind_of_type(type: str) -> str | None:
@@ -78,13 +80,13 @@ def _kind_of_type(type: str) -> str | None:
     return None if type == "unknown" else "an object"
 
 
-def _one_of(argument: _Argument, choices: tuple[str, ...]) -> Iterator[Remark]:
+def _one_of(argument: _Argument, choices: tuple[str, ...]) -> Iterator[CodeWarning]:
     text, is_whole = argument.start
     if is_whole and (fault := OneOf("a type of message", choices).check(text)):
         yield argument.refused(fault.message, fault.hint)
 
 
-def _path(argument: _Argument) -> Iterator[Remark]:
+def _path(argument: _Argument) -> Iterator[CodeWarning]:
     text, is_whole = argument.start
     folders = text.split("/") if is_whole else text.split("/")[:-1]
     if text.startswith("/") or re.match("[A-Za-z]:/", text) or ".." in folders:
@@ -92,7 +94,7 @@ def _path(argument: _Argument) -> Iterator[Remark]:
         yield argument.refused(message, 'use a relative path with no ".." in it')
 
 
-def _written_path(argument: _Argument) -> Iterator[Remark]:
+def _written_path(argument: _Argument) -> Iterator[CodeWarning]:
     own = f"extensions/{argument.claims.folder_name}/"
     text, is_whole = argument.start
     if text.startswith(own):
@@ -102,7 +104,7 @@ def _written_path(argument: _Argument) -> Iterator[Remark]:
         yield argument.refused(message, f"start the path with {quoted(own)}")
 
 
-def _url(argument: _Argument) -> Iterator[Remark]:
+def _url(argument: _Argument) -> Iterator[CodeWarning]:
     text, is_whole = argument.start
     url = text.lower()
     if url.startswith(_SECURE):
@@ -125,7 +127,7 @@ def _is_private(host: str) -> bool:
     return address.is_private or address.is_link_local
 
 
-def _fetch_options(argument: _Argument) -> Iterator[Remark]:
+def _fetch_options(argument: _Argument) -> Iterator[CodeWarning]:
     options = read_properties(argument.value) if argument.value.type == "object" else {}
     for key, node in options.items():
         option = argument._replace(node=node)
@@ -133,12 +135,12 @@ def _fetch_options(argument: _Argument) -> Iterator[Remark]:
             yield option.refused("a request's body has to be a string", "use JSON.stringify()")
         elif key == "timeout" and option.value.type == "number":
             written = node_text(option.value)
-            if written.isdecimal() and float(written) > api.LONGEST_TIMEOUT:
+            if written.isdecimal() and float(written) > api.MAX_FETCH_TIMEOUT:
                 message = "the timeout is longer than the host allows"
-                yield option.refused(message, f"use at most {api.LONGEST_TIMEOUT}")
+                yield option.refused(message, f"use at most {api.MAX_FETCH_TIMEOUT}")
 
 
-def _dialog(argument: _Argument) -> Iterator[Remark]:
+def _dialog(argument: _Argument) -> Iterator[CodeWarning]:
     options = argument.node  # a constant's object could have been added to
     if options.type != "object" or not is_fully_known(options):
         return
@@ -147,7 +149,7 @@ def _dialog(argument: _Argument) -> Iterator[Remark]:
             yield argument.refused(f'the dialog has no "{key}"', f'add "{key}"')
 
 
-def _event(argument: _Argument) -> Iterator[Remark]:
+def _event(argument: _Argument) -> Iterator[CodeWarning]:
     name, is_whole = argument.start
     sender = name.partition(":")[0]
     if not is_whole or sender == argument.claims.folder_name:
@@ -160,19 +162,19 @@ def _event(argument: _Argument) -> Iterator[Remark]:
     own = [each for each in api.EVENTS if each.partition(":")[0] == sender.lower()]
     if meant := closest(name, own):
         message = f"the host sends no event {quoted(name)}"
-        yield remark(argument.node, "api-unknown", message, f'did you mean "{meant}"?')
+        yield warn_at(argument.node, "api-unknown", message, f'did you mean "{meant}"?')
 
 
-def _app(argument: _Argument) -> Iterator[Remark]:
+def _app(argument: _Argument) -> Iterator[CodeWarning]:
     app, is_whole = argument.start
     extended = argument.claims.extended_apps
     if is_whole and app not in extended and not argument.claims.is_app:
         message = f"the extension does not extend {quoted(app)}, so it cannot reach its files"
         hint = suggest(app, extended, 'add the app to "extends"')
-        yield remark(argument.node, "host-unavailable", message, hint)
+        yield warn_at(argument.node, "host-unavailable", message, hint)
 
 
-_RULES: dict[api.Role | None, Callable[[_Argument], Iterator[Remark]]] = {
+_RULES: dict[api.Role | None, Callable[[_Argument], Iterator[CodeWarning]]] = {
     "path": _path,
     "written-path": _written_path,
     "url": _url,

@@ -10,14 +10,16 @@ from ....checks.javascript.guards import find_existence_checks, is_guarded
 from ....diagnostics import listed, suggest
 from . import api
 from .argument_rules import check_arguments, permission_remarks
-from .members import Member
-from .protocol import Claims, Remark, remark
+from .members import MemberUse
+from .protocol import CodeWarning, ManifestInfo, warn_at
 
 _OF_EVERY_OBJECT = ("constructor", "hasOwnProperty", "toString", "valueOf")
 
 
-def check_members(code: ParsedModule, members: list[Member], claims: Claims) -> Iterator[Remark]:
-    absent: dict[tuple[str, ...], list[Member]] = defaultdict(list)
+def check_members(
+    code: ParsedModule, members: list[MemberUse], claims: ManifestInfo
+) -> Iterator[CodeWarning]:
+    absent: dict[tuple[str, ...], list[MemberUse]] = defaultdict(list)
     for member in members:
         if _is_absent(member, claims):
             absent[member.path].append(member)
@@ -32,34 +34,34 @@ def check_members(code: ParsedModule, members: list[Member], claims: Claims) -> 
             yield _absence(mentions[0])
 
 
-def _siblings(member: Member) -> Collection[str] | None:
+def _siblings(member: MemberUse) -> Collection[str] | None:
     """All that its owner has. None if that is not known."""
     if len(member.path) == 1:
         return [*api.CALLS, "app"]
     return api.APP_FIELDS if member.path[0] == "app" else api.CALLS.get(member.path[0])
 
 
-def _is_absent(member: Member, claims: Claims) -> bool:
+def _is_absent(member: MemberUse, claims: ManifestInfo) -> bool:
     if member.path == ("host",):
         return claims.is_app
-    if member.path[0] in api.UNDESCRIBED or member.path[-1] in _OF_EVERY_OBJECT:
+    if member.path[0] in api.UNDOCUMENTED_NAMESPACES or member.path[-1] in _OF_EVERY_OBJECT:
         return False
     siblings = _siblings(member)
     return siblings is not None and member.path[-1] not in siblings
 
 
-def _absence(member: Member) -> Remark:
+def _absence(member: MemberUse) -> CodeWarning:
     node: Node = member.node.child_by_field_name("property") or member.node
     if member.path == ("host",):
         message = "geogram.host is only for extensions, and this is an app"
         hint = 'use geogram.storage, or make the kind "extension"'
-        return remark(node, "host-unavailable", message, hint)
+        return warn_at(node, "host-unavailable", message, hint)
     siblings = _siblings(member) or ()
     hint = suggest(member.path[-1], siblings, f"there are: {listed(siblings)}")
-    return remark(node, "api-unknown", f"the host has no {member.name[:80]}", hint)
+    return warn_at(node, "api-unknown", f"the host has no {member.name[:80]}", hint)
 
 
-def _permission(member: Member) -> str | None:
+def _permission(member: MemberUse) -> str | None:
     """That of a call, or the one that all calls of a namespace need."""
     calls = api.CALLS.get(member.path[0], {})
     meant = [call for name, call in calls.items() if member.path[1:] in ((), (name,))]

@@ -11,17 +11,17 @@ from ....checks.javascript.nodes import node_text
 from ....diagnostics import Diagnostic, suggest, warning
 from . import sandbox_rules, widget_rules
 from .call_rules import check_members
-from .members import members_used
-from .protocol import Claims, Remark
+from .members import find_member_uses
+from .protocol import CodeWarning, ManifestInfo
 
 _MOST_SUGGESTIONS = 300
 
 
-class Inspection:
-    def __init__(self, claims: Claims) -> None:
+class RuntimeLinter:
+    def __init__(self, claims: ManifestInfo) -> None:
         self._claims = claims
-        self._remarks: dict[str, list[Remark]] = {}
-        self._handlers: dict[str, list[tuple[str, Remark]]] = {}
+        self._remarks: dict[str, list[CodeWarning]] = {}
+        self._handlers: dict[str, list[tuple[str, CodeWarning]]] = {}
         self._functions: set[str] = set()
 
     def suspects(self, source: bytes) -> Iterator[int]:
@@ -30,8 +30,8 @@ class Inspection:
         yield from widget_rules.suspects(source)
 
     def inspect(self, path: str, code: ParsedModule) -> None:
-        members = members_used(code)
-        trees = widget_rules.Trees(code, members, self._claims)
+        members = find_member_uses(code)
+        trees = widget_rules.WidgetTreeChecker(code, members, self._claims)
         self._handlers[path] = trees.handlers
         self._functions.update(_reachable_names(code))
         self._remarks[path] = [
@@ -50,7 +50,7 @@ class Inspection:
                 return
             yield scripts.locate(path, remark.finding, remark.span)
 
-    def _distinct(self, scripts: ModuleGraph) -> Iterator[tuple[str, Remark]]:
+    def _distinct(self, scripts: ModuleGraph) -> Iterator[tuple[str, CodeWarning]]:
         functions = self._functions | scripts.exported_names()
         said: set[object] = set()
         for path, remarks in self._remarks.items():
@@ -71,7 +71,9 @@ def _reachable_names(code: ParsedModule) -> Iterator[str]:
         yield node_text(node.parent and node.parent.child_by_field_name("property"))
 
 
-def _with_hints(handlers: list[tuple[str, Remark]], functions: set[str]) -> Iterator[Remark]:
+def _with_hints(
+    handlers: list[tuple[str, CodeWarning]], functions: set[str]
+) -> Iterator[CodeWarning]:
     choices = sorted(functions)[:_MOST_SUGGESTIONS] if handlers else []
     for name, remark in handlers:
         hint = suggest(name, choices, "export a function of exactly that name")

@@ -11,7 +11,7 @@ from ....checks.javascript.nodes import is_field, list_elements, node_text
 _DEEPEST = 2
 
 
-class Member(NamedTuple):
+class MemberUse(NamedTuple):
     path: tuple[str, ...]
     node: Node
     """The expression that has its value."""
@@ -30,10 +30,10 @@ class Member(NamedTuple):
         return arguments if arguments and arguments.type == "arguments" else None
 
 
-def members_used(code: ParsedModule) -> list[Member]:
+def find_member_uses(code: ParsedModule) -> list[MemberUse]:
     """In the order of the source."""
-    pending = [Member((), node) for node in code.find_global_references("geogram")]
-    found: dict[int, Member] = {}
+    pending = [MemberUse((), node) for node in code.find_global_references("geogram")]
+    found: dict[int, MemberUse] = {}
     while pending:
         member = pending.pop()
         if member.node.id not in found:
@@ -43,7 +43,7 @@ def members_used(code: ParsedModule) -> list[Member]:
     return sorted(used, key=lambda member: (member.node.start_byte, len(member.path)))
 
 
-def _onward(code: ParsedModule, member: Member) -> Iterator[Member]:
+def _onward(code: ParsedModule, member: MemberUse) -> Iterator[MemberUse]:
     path, node = member
     parent = node.parent
     if parent is None:
@@ -55,19 +55,19 @@ def _onward(code: ParsedModule, member: Member) -> Iterator[Member]:
     elif is_field(parent, "object", node) and len(path) < _DEEPEST:
         key = parent.child_by_field_name("property") or parent.child_by_field_name("index")
         if key is not None and key.type in ("property_identifier", "string"):
-            yield Member((*path, node_text(key)), parent)
+            yield MemberUse((*path, node_text(key)), parent)
 
 
-def _destructured(code: ParsedModule, pattern: Member) -> Iterator[Member]:
+def _destructured(code: ParsedModule, pattern: MemberUse) -> Iterator[MemberUse]:
     for part in list_elements(pattern.node):
         key = part.child_by_field_name("key") or part
         if key.type in ("property_identifier", "string", "shorthand_property_identifier_pattern"):
             path = (*pattern.path, node_text(key))
-            yield Member(path, key)
+            yield MemberUse(path, key)
             yield from _bound(code, path, part.child_by_field_name("value") or part)
 
 
-def _bound(code: ParsedModule, path: tuple[str, ...], target: Node) -> list[Member]:
+def _bound(code: ParsedModule, path: tuple[str, ...], target: Node) -> list[MemberUse]:
     if target.type == "object_pattern":
-        return [Member(path, target)]
-    return [Member(path, node) for node in code.find_references(target)]
+        return [MemberUse(path, target)]
+    return [MemberUse(path, node) for node in code.find_references(target)]

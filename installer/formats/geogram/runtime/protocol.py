@@ -9,7 +9,7 @@ from ....checks.javascript.nodes import node_span
 from ....diagnostics import Diagnostic, warning
 
 
-class Claims(NamedTuple):
+class ManifestInfo(NamedTuple):
     """What the manifest says that the package is and does."""
 
     folder_name: str
@@ -21,12 +21,14 @@ class Claims(NamedTuple):
     """The names of those that the host calls for a widget tree."""
 
 
-class Remark(NamedTuple):
+class CodeWarning(NamedTuple):
     finding: Diagnostic
     span: Span
     topic: str | None = None
     """Of the remarks on one topic, a package gets only the first."""
 
 
-def remark(node: Node, code: str, message: str, hint: str, topic: str | None = None) -> Remark:
-    return Remark(warning(code, message, hint), node_span(node), topic)
+def warn_at(
+    node: Node, code: str, message: str, hint: str, topic: str | None = None
+) -> CodeWarning:
+    return CodeWarning(warning(code, message, hint), node_span(node), topic)

@@ -10,7 +10,7 @@ from ....checks.javascript.code import ParsedModule, find_word_offsets
 from ....checks.javascript.guards import find_existence_checks, is_conditional, is_guarded
 from ....checks.javascript.nodes import is_field
 from .api import ABSENT_GLOBALS
-from .protocol import Remark, remark
+from .protocol import CodeWarning, warn_at
 
 # Each word is another pass over every file, so only these make a library worth a syntax tree.
 _COMMONEST = ("window", "document", "fetch", "XMLHttpRequest", "localStorage")
@@ -31,7 +31,7 @@ def suspects(source: bytes) -> Iterator[int]:
                 yield offset
 
 
-def check_globals(code: ParsedModule) -> Iterator[Remark]:
+def check_globals(code: ParsedModule) -> Iterator[CodeWarning]:
     mentions = {name: code.find_global_references(name) for name in ABSENT_GLOBALS}
     mentions = {name: nodes for name, nodes in mentions.items() if nodes}
     probes = {name: find_existence_checks(code, name, nodes) for name, nodes in mentions.items()}
@@ -43,16 +43,16 @@ def check_globals(code: ParsedModule) -> Iterator[Remark]:
                 continue
             if not (asks_for_its_host and is_conditional(code, node)):
                 message = f"the host has no global {name}"
-                yield remark(node, "global-absent", message, ABSENT_GLOBALS[name])
+                yield warn_at(node, "global-absent", message, ABSENT_GLOBALS[name])
                 break
 
 
-def check_edition(code: ParsedModule) -> Iterator[Remark]:
+def check_edition(code: ParsedModule) -> Iterator[CodeWarning]:
     if found := editions.find_first_newer_feature(code):
         novelty, node = found
         message = f"{novelty.name} is ES{novelty.edition}, and the host promises only ES2020"
         hint = f"{novelty.advice}, or build for ES2020; only a file's first case is shown"
-        yield remark(node, "syntax-too-new", message, hint)
+        yield warn_at(node, "syntax-too-new", message, hint)
 
 
 def _cannot_throw(node: Node) -> bool:

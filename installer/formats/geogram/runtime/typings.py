@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from . import api, widgets
 
-FILE = "geogram.d.ts"
+FILE_NAME = "geogram.d.ts"
 
 _TEMPLATE = """\
 // The API of Geogram's JavaScript runtime. `geopkg types` prints this file.
@@ -37,14 +37,14 @@ _HELPERS = (
 )
 
 
-def typings() -> str:
+def generate_typings() -> str:
     lines = [*_api(), *_records(), *_events(), *_widgets(), *_HELPERS]
     return _TEMPLATE % {"types": "\n".join(_indented(lines))}
 
 
 def _api() -> Iterator[str]:
     members = [f"readonly {name}: {name.title()};" for name in (*api.CALLS, "app")]
-    members += [f"readonly {name}?: any;" for name in api.UNDESCRIBED]
+    members += [f"readonly {name}?: any;" for name in api.UNDOCUMENTED_NAMESPACES]
     yield from _interface("Api", members)
     for namespace, calls in api.CALLS.items():
         methods = (line for name, call in calls.items() for line in _method(name, call))
@@ -88,13 +88,13 @@ def _widgets() -> Iterator[str]:
 
 
 def _type_of(property: str) -> str:
-    if property in widgets.CHOICES:
-        return f"{_union(widgets.CHOICES[property])} | (string & {{}})"
-    if property in widgets.ONE_WIDGET:
+    if property in widgets.PROPERTY_CHOICES:
+        return f"{_union(widgets.PROPERTY_CHOICES[property])} | (string & {{}})"
+    if property in widgets.CHILD_PROPERTIES:
         return "Child"
-    if property in widgets.MANY_WIDGETS:
+    if property in widgets.CHILD_LIST_PROPERTIES:
         return "Child[]"
-    return "string" if property in (*widgets.HANDLERS, "id", "color") else "any"
+    return "string" if property in (*widgets.HANDLER_PROPERTIES, "id", "color") else "any"
 
 
 def _union(choices: Iterable[str]) -> str:

@@ -17,9 +17,16 @@ from ....checks.javascript.nodes import (
     read_properties,
 )
 from ....diagnostics import quoted, suggest
-from .members import Member
-from .protocol import Claims, Remark, remark
-from .widgets import CHOICES, COLOUR, HANDLERS, MANY_WIDGETS, ONE_WIDGET, WIDGETS
+from .members import MemberUse
+from .protocol import CodeWarning, ManifestInfo, warn_at
+from .widgets import (
+    CHILD_LIST_PROPERTIES,
+    CHILD_PROPERTIES,
+    COLOUR_PATTERN,
+    HANDLER_PROPERTIES,
+    PROPERTY_CHOICES,
+    WIDGETS,
+)
 
 Ids = ChainMap[str, None]
 """Those of a tree so far. A branch sees them, and adds its own apart."""
@@ -35,17 +42,17 @@ def suspects(source: bytes) -> Iterator[int]:
             yield source.index(b":", match.start())
 
 
-class Trees:
+class WidgetTreeChecker:
     """Those of one module."""
 
-    def __init__(self, code: ParsedModule, members: list[Member], claims: Claims) -> None:
+    def __init__(self, code: ParsedModule, members: list[MemberUse], claims: ManifestInfo) -> None:
         self._code = code
         self._claims = claims
         self._checked: set[int] = set()
         self._in_this_tree: set[int] = set()
         self._depth = 0
-        self.remarks: list[Remark] = []
-        self.handlers: list[tuple[str, Remark]] = []
+        self.remarks: list[CodeWarning] = []
+        self.handlers: list[tuple[str, CodeWarning]] = []
         """Each name, with what to say of it unless the package has such a function."""
 
         for member in members:
@@ -68,7 +75,7 @@ class Trees:
         """Other data has a `type` too, so there must be a sign that this is a widget."""
         properties = read_properties(literal)
         type = resolve_string(self._code, properties.get("type"))
-        if type in WIDGETS and properties.keys() <= {"type", *HANDLERS, *WIDGETS[type]}:
+        if type in WIDGETS and properties.keys() <= {"type", *HANDLER_PROPERTIES, *WIDGETS[type]}:
             return True
         inner = [properties[key] for key in ("child", "children") if key in properties]
         held = [each for node in inner for each in (node, *list_elements(node))]
@@ -111,9 +118,9 @@ class Trees:
 
     def _check_widget(self, literal: Node, ids: Ids) -> None:
         for key, node in read_properties(literal).items():
-            if key in ONE_WIDGET or key in MANY_WIDGETS:
+            if key in CHILD_PROPERTIES or key in CHILD_LIST_PROPERTIES:
                 self._check_holder(key, node, ids)
-            elif key in HANDLERS:
+            elif key in HANDLER_PROPERTIES:
                 self._check_handler(key, node)
             elif key == "style":
                 self._check_style(self._code.resolve_value(node))
@@ -138,13 +145,13 @@ class Trees:
         name = resolve_string(self._code, node)
         if name is not None:
             message = f"the handler {quoted(name)} names no function"
-            self.handlers.append((name, remark(node, "handler-unknown", message, "")))
+            self.handlers.append((name, warn_at(node, "handler-unknown", message, "")))
         elif self._code.resolve_value(node).type in FUNCTION_TYPES:
             message = f"{key} is a function, and the host takes a function's name"
             self._say(node, "handler-unknown", message, "export it, and give its name in quotes")
 
     def _check_text(self, key: str, node: Node, ids: Ids) -> None:
-        if key not in ("type", "color", "id", *CHOICES):
+        if key not in ("type", "color", "id", *PROPERTY_CHOICES):
             return
         is_choice = node.type == "ternary_expression" and key != "id"
         for option in _branches(node) if is_choice else [node]:
@@ -155,10 +162,12 @@ class Trees:
         if key == "type" and text not in WIDGETS:
             hint = suggest(text, WIDGETS, "`geopkg types` lists the widgets")
             self._say(node, "widget-unknown", f"{quoted(text)} is not a type of widget", hint)
-        elif key == "color" and not re.fullmatch(COLOUR, text):
+        elif key == "color" and not re.fullmatch(COLOUR_PATTERN, text):
             hint = 'write it as "#RRGGBB", or "#AARRGGBB"'
             self._say(node, "widget-invalid", f"{quoted(text)} is not a colour", hint)
-        elif key in CHOICES and (fault := OneOf(f"a {key}", CHOICES[key]).check(text)):
+        elif key in PROPERTY_CHOICES and (
+            fault := OneOf(f"a {key}", PROPERTY_CHOICES[key]).check(text)
+        ):
             self._say(node, "widget-invalid", fault.message, fault.hint)
         elif key == "id" and text in ids:
             message = f"two widgets of this tree have the id {quoted(text)}"
@@ -167,7 +176,7 @@ class Trees:
             ids[text] = None
 
     def _say(self, node: Node, code: str, message: str, hint: str) -> None:
-        self.remarks.append(remark(node, code, message, hint))
+        self.remarks.append(warn_at(node, code, message, hint))
 
 
 def _branches(value: Node) -> list[Node]:

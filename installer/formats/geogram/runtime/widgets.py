@@ -39,11 +39,11 @@ _PROPERTIES = {
 # These are the main ones. The host's documents do not say what becomes of any other.
 WIDGETS = {name: ("id", "key", "visible", *own.split()) for name, own in _PROPERTIES.items()}
 
-ONE_WIDGET = ("child", "leading", "trailing")
-MANY_WIDGETS = ("children", "actions")
-HANDLERS = ("onPressed", "onTap", "onLongPress", "onChanged", "onDeleted", "onItemBuild")
-COLOUR = r"#([0-9A-Fa-f]{6}|[0-9A-Fa-f]{8})"
-CHOICES = {
+CHILD_PROPERTIES = ("child", "leading", "trailing")
+CHILD_LIST_PROPERTIES = ("children", "actions")
+HANDLER_PROPERTIES = ("onPressed", "onTap", "onLongPress", "onChanged", "onDeleted", "onItemBuild")
+COLOUR_PATTERN = r"#([0-9A-Fa-f]{6}|[0-9A-Fa-f]{8})"
+PROPERTY_CHOICES = {
     "mainAxisAlignment": ("start", "center", "end", "spaceBetween", "spaceAround", "spaceEvenly"),
     "crossAxisAlignment": ("start", "center", "end", "stretch"),
     "fontWeight": ("normal", "bold", *(f"w{weight}00" for weight in range(1, 10))),
