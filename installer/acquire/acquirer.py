@@ -25,7 +25,7 @@ from ..settings import Selection, Settings, cache_folder, cache_size
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import Address, Vendor
 from ..sources.fetcher import Fetcher, not_cached
-from ..sources.git.earlier import Earlier
+from ..sources.git.earlier import DeltaBase
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.network.access import Access
 from ..sources.network.policy import Network
@@ -132,7 +132,7 @@ class Acquirer:
     def _installed_files(self) -> at_hand.InstalledFiles:
         return at_hand.InstalledFiles(self.settings)
 
-    def _installed_versions(self, request: Request) -> list[Earlier]:
+    def _installed_versions(self, request: Request) -> list[DeltaBase]:
         return self._installed_files.of(request)
 
     def _versions_in(self, revision: Revision, format: str | None) -> list[str]:

@@ -20,7 +20,7 @@ from geopkg.registry.view import StoreView
 
 from ..errors import GeopkgError
 from ..settings import Settings
-from ..sources.git.earlier import Earlier, overlap
+from ..sources.git.earlier import DeltaBase, may_select_path
 from ..sources.request import Request
 from ..sources.source import identity_of
 from ..tree import FileEntry, Tree
@@ -36,11 +36,11 @@ class InstalledFiles:
         self._lock = threading.Lock()
         self._by_source: dict[str, list[tuple[StoreView, Record]]] | None = None
 
-    def of(self, request: Request) -> list[Earlier]:
+    def of(self, request: Request) -> list[DeltaBase]:
         found = []
         for folder, receipt in self._receipts(request):
             files = [os.path.join(folder, path) for path in receipt.files]
-            found.append(Earlier(receipt.origin.commit, partial(self._read, files)))
+            found.append(DeltaBase(receipt.origin.commit, partial(self._read, files)))
         return found
 
     def content_hashes(self, request: Request, commit: str) -> set[str]:
@@ -69,7 +69,7 @@ class InstalledFiles:
             with suppress(*_FAULTS):
                 installed = view.installed(record)
                 receipt = installed.receipt
-                if receipt is not None and overlap(request.path, receipt.origin.path):
+                if receipt is not None and may_select_path(request.path, receipt.origin.path):
                     found.append((installed.folder, receipt))
         return found
 

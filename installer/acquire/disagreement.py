@@ -22,14 +22,14 @@ def tag_warnings(
     if not isinstance(releases, Releases) or LooseVersion.parse(package.version) is None:
         return []
     chosen = [each for each in releases.all if each.tag == origin.tag]
-    if not chosen or any(each.names(package.version) for each in chosen):
+    if not chosen or any(each.matches_version(package.version) for each in chosen):
         return []
     if origin.path and _counts_for_a_sibling(chosen[0], request, history, picker):
         return []
 
     hint = "ask its author to make them agree"
     owner = Label.of(package, origin.path).owner(request)
-    if following := releases.after(chosen[0], owner):
+    if following := releases.next_lower(chosen[0], owner):
         tag = shell.quote(following.tag)
         hint = f"the next tag is {tag}; choose it with --ref {tag}"
     message = (
@@ -47,5 +47,5 @@ def _counts_for_a_sibling(
         with suppress(GeopkgError):
             revision = history.everything_at(release.target).revision
             labels = picker.labels(replace(request, path=None), revision).values()
-            return any(label and release.names(label.version) for label in labels)
+            return any(label and release.matches_version(label.version) for label in labels)
     return False

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from geopkg.registry.package import Dependency, Package
 
-from ..sources.git.releases import Owner, words_of
+from ..sources.git.releases import PackageNames, split_words
 from ..sources.request import Request
 
 
@@ -25,19 +25,19 @@ class Label(NamedTuple):
             package.id, package.folder_name, package.name, package.version, path, package.requires
         )
 
-    def owner(self, request: Request) -> Owner:
+    def owner(self, request: Request) -> PackageNames:
         """Only its id, its folder name and its whole path cannot be a sibling's."""
         nicknames = [self.name, self.id.rpartition(".")[2], *_folder_names(request, self.path)]
-        return Owner.of([self.id, self.folder_name, self.path], nicknames)
+        return PackageNames.of([self.id, self.folder_name, self.path], nicknames)
 
     def goes_by(self, name: str) -> bool:
         known = (self.id, self.folder_name, self.name, self.id.rpartition(".")[2])
-        return words_of(name) in map(words_of, (*known, self.path.rpartition("/")[2]))
+        return split_words(name) in map(split_words, (*known, self.path.rpartition("/")[2]))
 
 
-def likely_owner(request: Request) -> Owner:
+def likely_owner(request: Request) -> PackageNames:
     """Before any manifest has been read."""
-    return Owner.of([request.path or ""], _folder_names(request, request.path or ""))
+    return PackageNames.of([request.path or ""], _folder_names(request, request.path or ""))
 
 
 def _folder_names(request: Request, path: str) -> list[str]:

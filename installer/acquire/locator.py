@@ -9,9 +9,9 @@ from typing import NamedTuple
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
 from ..formats.discovery import PackageLocation
-from ..sources.git.refs import Target
-from ..sources.git.releases import releases_named
-from ..sources.git.resolving import is_open
+from ..sources.git.refs import RefTarget
+from ..sources.git.releases import parse_release_tag
+from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, Holdings
 from ..sources.reading import Reading
 from ..sources.request import Request
@@ -29,7 +29,7 @@ class Spot(NamedTuple):
 
 class Locator:
     def __init__(
-        self, request: Request, holdings: Holdings, target: Target | None, picker: Picker
+        self, request: Request, holdings: Holdings, target: RefTarget | None, picker: Picker
     ) -> None:
         """`target` is None for a source that has no commits."""
         self._request = request
@@ -73,12 +73,12 @@ class Locator:
     def _test_of_tag(self) -> Test | None:
         """To ask for `demo-v1.2.0` is to ask for demo."""
         target = self._target
-        if target is None or target.tag is None or is_open(self._request.ref, target.tag):
+        if target is None or target.tag is None or is_floating_ref(self._request.ref, target.tag):
             return None
-        named = [each for each in releases_named(target.tag, target) if each.prefix]
+        named = [each for each in parse_release_tag(target.tag, target) if each.prefix]
         if not named:
             return None
-        return lambda label: any(map(label.owner(self._request).may_have, named))
+        return lambda label: any(map(label.owner(self._request).may_match, named))
 
     def _search(self, is_wanted: Test) -> Spot | None:
         """Below a path that was asked for, and otherwise everywhere."""

@@ -11,9 +11,9 @@ from ..candidate import Candidate
 from ..diagnostics import command_line
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, with_step
 from ..sources.cache.cache import Cache
-from ..sources.git.refs import Target
+from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Releases
-from ..sources.git.resolving import is_open
+from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.request import Request
 from ..versions import is_lower
@@ -40,7 +40,7 @@ class Seeker:
         self._known = known
         self._is_installed = known is not None
 
-    def target(self) -> Target | None:
+    def target(self) -> RefTarget | None:
         """None for a source that has no commits to choose from."""
         if not isinstance(self._holdings, History):
             return None
@@ -73,33 +73,33 @@ class Seeker:
             assert isinstance(self._holdings, History)
             return self._holdings.everything_at(self._holdings.common_target)
 
-    def _where_else(self, target: Target | None) -> str | None:
+    def _where_else(self, target: RefTarget | None) -> str | None:
         request = self._request
         if self._is_installed and request.names_path:
             words = ("install", str(request.source), "--path", "DIR", "--force")
             return f"its path was asked for, so if it has moved, use {command_line(*words)}"
-        if target is not None and target.tag and is_open(request.ref, target.tag):
+        if target is not None and target.tag and is_floating_ref(request.ref, target.tag):
             return f"that is at the tag {target.tag}, so choose a newer state with --ref HEAD"
         return None
 
     def _first_sight(self, history: History, releases: Releases) -> Label | None:
         """Look first where the package is likeliest to be taken from."""
-        guess = releases.choice(likely_owner(self._request))
-        likely = [each.target for each in (*guess.doubtful, guess.sure) if each]
+        guess = releases.candidates_for(likely_owner(self._request))
+        likely = [each.target for each in (*guess.unconfirmed, guess.confirmed) if each]
         others = filter(None, [history.head(), releases.all[0].target])
         for target in dict.fromkeys([*likely, *others]):
             if label := self._label_at(target, with_files=target in likely[:1]):
                 return label
         return None
 
-    def _own_release(self, releases: Releases, known: Label) -> Target:
-        choice = releases.choice(known.owner(self._request))
-        for release in choice.doubtful:
-            if release.names(self._version_at(release.target, known)):
+    def _own_release(self, releases: Releases, known: Label) -> RefTarget:
+        choice = releases.candidates_for(known.owner(self._request))
+        for release in choice.unconfirmed:
+            if release.matches_version(self._version_at(release.target, known)):
                 return release.target
-        return choice.sure.target if choice.sure else releases.otherwise()
+        return choice.confirmed.target if choice.confirmed else releases.fallback()
 
-    def _skip_siblings_tag(self, releases: Releases, target: Target) -> Target:
+    def _skip_siblings_tag(self, releases: Releases, target: RefTarget) -> RefTarget:
         """Return `target`, or the next lower release if that holds a newer version of the package.
 
         A short tag such as `v2` counts as a release if any package at the tag agrees with it. If
@@ -110,7 +110,7 @@ class Seeker:
             return target
         known = self._known or self._label_at(target, with_files=True)
         version = self._version_at(target, known) if known else ""
-        if short.agrees_with(version) or (lower := releases.plain_below(short)) is None:
+        if short.agrees_with(version) or (lower := releases.next_lower_unprefixed(short)) is None:
             return target
 
         known = known or self._label_at(lower.target, with_files=True)
@@ -118,7 +118,7 @@ class Seeker:
         is_newer = is_lower(version, other_version) if version else bool(other_version)
         return lower.target if is_newer else target
 
-    def _version_at(self, target: Target, known: Label) -> str:
+    def _version_at(self, target: RefTarget, known: Label) -> str:
         """Kept, since each update would otherwise fetch a tag again only to pass it over."""
         key = repr((self._request.source.identity, target.commit, known.path, known.id))
         version = self._cache.load("versions", key, str)
@@ -128,7 +128,7 @@ class Seeker:
             self._cache.save("versions", key, version)
         return version
 
-    def _label_at(self, target: Target, with_files: bool) -> Label | None:
+    def _label_at(self, target: RefTarget, with_files: bool) -> Label | None:
         try:
             _, fetched, site = self._at(target).locate(self._known, with_files=with_files)
         except GeopkgError as failure:
@@ -138,5 +138,5 @@ class Seeker:
             return None
         return self._picker.checker.label(fetched.revision, site)
 
-    def _at(self, target: Target | None) -> Locator:
+    def _at(self, target: RefTarget | None) -> Locator:
         return Locator(self._request, self._holdings, target, self._picker)

@@ -64,10 +64,10 @@ def _with_own_releases(
     found: dict[PackageLocation, Label | None] = {}
     newest = history.everything_at(history.head() or releases.all[0].target)
     for site, label in picker.labels(request, newest.revision).items():
-        if label and any(map(label.owner(request).may_have, releases.all)):
+        if label and any(map(label.owner(request).may_match, releases.all)):
             found[site] = label
 
-    has_common_answer = request.ref is None or releases.plain is not None
+    has_common_answer = request.ref is None or releases.highest_unprefixed is not None
     if has_common_answer or not found:
         ids = {label.id for label in found.values() if label}
         common = history.everything_at(history.common_target)

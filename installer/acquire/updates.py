@@ -15,9 +15,9 @@ from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, concerning, refusal
 from ..index import choice
-from ..sources.git.refs import Target
-from ..sources.git.releases import Release, version_in
-from ..sources.git.resolving import is_open
+from ..sources.git.refs import RefTarget
+from ..sources.git.releases import Release, parse_tag_version
+from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import History, Holdings
 from ..sources.request import Request
 from ..versions import LooseVersion, is_lower
@@ -81,7 +81,7 @@ def _news_in_index(
 
     highest = LooseVersion.parse(newest.version)
     if highest and newest.is_offered and is_lower(answer.version, newest.version):
-        return News(candidate, Release(highest, newest.version, "", Target("")))
+        return News(candidate, Release(highest, newest.version, "", RefTarget("")))
     return News(candidate)
 
 
@@ -115,7 +115,7 @@ class _Asking:
 
             newest = self._newest_release(holdings)
             target = self._target(holdings)
-            if target.commit == self._commit and not (target.steps or self._is_new_question):
+            if target.commit == self._commit and not (target.ancestry or self._is_new_question):
                 return News(None, self._if_beyond(newest, target, self._label.version, holdings))
 
             candidate = self._candidate(holdings)
@@ -124,7 +124,7 @@ class _Asking:
                 candidate = replace(candidate, is_from_the_past=True)
             return News(candidate, self._if_beyond(newest, target, version, holdings))
 
-    def _target(self, history: History) -> Target:
+    def _target(self, history: History) -> RefTarget:
         if not history.depends_on_package:
             return history.common_target  # and nothing that checks packages has to be loaded
         target = self._acquirer.seeker(self._request, history, self._label).target()
@@ -148,15 +148,17 @@ class _Asking:
     def _newest_release(self, history: History) -> Release | None:
         if self._request.ref is None:
             return None
-        return history.all_releases().newest(self._label.owner(self._request), like=self._tag)
+        return history.all_releases().newest(
+            self._label.owner(self._request), current_tag=self._tag
+        )
 
     def _if_beyond(
-        self, newest: Release | None, target: Target, version: str, history: History
+        self, newest: Release | None, target: RefTarget, version: str, history: History
     ) -> Release | None:
         if newest is None or newest.target.commit == target.commit:
             return None
         is_branch = history.is_moving()
-        reached = version_in(target.tag or "") or LooseVersion.parse(version)
+        reached = parse_tag_version(target.tag or "") or LooseVersion.parse(version)
         if is_branch or reached is None:
             return None
         return newest if reached < newest.version else None
@@ -166,7 +168,7 @@ class _Asking:
         origin = candidate.origin
         is_first_tag = origin.tag is not None and self._tag is None
         is_same_version = candidate.package.version == self._label.version
-        if not (is_first_tag and is_same_version and is_open(origin.ref, origin.tag)):
+        if not (is_first_tag and is_same_version and is_floating_ref(origin.ref, origin.tag)):
             return False
         if len(self._commit) != len(origin.commit) or self._commit == origin.commit:
             return False

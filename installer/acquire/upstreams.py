@@ -27,7 +27,7 @@ def newer_than(listed: Listed, acquirer: Acquirer) -> tuple[Candidate | None, li
         with acquirer.reach(replace(asked, path_was_found=True)) as (request, holdings):
             seeker = acquirer.seeker(request, holdings, label)
             target = seeker.target()
-            is_same = target and target.commit == upstream.commit and not target.steps
+            is_same = target and target.commit == upstream.commit and not target.ancestry
             candidate = None if is_same else seeker.candidate()
             if candidate and candidate.package.id != listed.id:
                 message = f"the source of {listed.id} now holds {candidate.package.id}"
@@ -37,7 +37,7 @@ def newer_than(listed: Listed, acquirer: Acquirer) -> tuple[Candidate | None, li
             if not isinstance(holdings, History) or upstream.ref is None or holdings.is_moving():
                 return candidate, []
             reached = candidate.package.version if candidate else last.version
-            newest = holdings.all_releases().newest(label.owner(request), like=None)
+            newest = holdings.all_releases().newest(label.owner(request), current_tag=None)
             if newest is None or not is_lower(reached, newest.version.text):
                 return candidate, []
             return candidate, about(listed.id, [_beyond(listed, upstream, newest.tag)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from geopkg.registry.layout import GEOGRAM
 
-from ..sources.git.releases import words_of
+from ..sources.git.releases import split_words
 from ..sources.source import is_index_address
 
 
@@ -37,7 +37,7 @@ class Offer:
 
     def goes_by(self, name: str) -> bool:
         known = (self.folder_name, self.name, self.id.rpartition(".")[2])
-        return words_of(name) in map(words_of, known)
+        return split_words(name) in map(split_words, known)
 
     def mentions(self, terms: Sequence[str]) -> bool:
         return are_among(terms, self.id, self.name, self.description, self.author, self.npub)

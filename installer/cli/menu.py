@@ -72,9 +72,9 @@ class TopMenu(Menu):
                 (name.ljust(width), self.commands[name].get_short_help_str(formatter.width))
                 for name in names.split()
             ]
-            with formatter.section(audience):
+            with formatter.section_for_url(audience):
                 formatter.write_dl(rows)
 
         aliases = (f"{alias}={name}" for alias, name in ALIASES.items() if name in COMMANDS)
-        with formatter.section("Other names"):
+        with formatter.section_for_url("Other names"):
             formatter.write_text(", ".join(aliases))

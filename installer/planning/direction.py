@@ -6,8 +6,8 @@ from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, package_command, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..settings import Terms
-from ..sources.git.releases import version_in
-from ..sources.git.resolving import is_open
+from ..sources.git.releases import parse_tag_version
+from ..sources.git.resolving import is_floating_ref
 from ..sources.source import same_source
 from ..versions import is_lower
 
@@ -19,13 +19,17 @@ def is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
         return bool(by_manifest)
     if old.receipt.files == candidate.digests:
         return False
-    new, before = (version_in(each.tag or "") for each in (candidate.origin, old.receipt.origin))
+    new, before = (
+        parse_tag_version(each.tag or "") for each in (candidate.origin, old.receipt.origin)
+    )
     return bool(new and before and new < before) or candidate.is_from_the_past
 
 
 def falls_back(old: InstalledPackage, candidate: Candidate) -> bool:
     """Whether the question that was asked at install now has a lower answer."""
-    return is_open(candidate.origin.ref, candidate.origin.tag) and is_downgrade(old, candidate)
+    return is_floating_ref(candidate.origin.ref, candidate.origin.tag) and is_downgrade(
+        old, candidate
+    )
 
 
 def check_direction(old: InstalledPackage, candidate: Candidate, terms: Terms) -> None:

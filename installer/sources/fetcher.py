@@ -23,9 +23,9 @@ from .cache.vendor import Address, Vendor
 from .folder import is_bare_repository, read_folder, unreadable
 from .git import repository as repositories
 from .git import system
-from .git.earlier import Earlier, cached_versions
-from .git.refs import Refs, Target
-from .git.resolving import is_open, resolve
+from .git.earlier import DeltaBase, find_cached_bases
+from .git.refs import Refs, RefTarget
+from .git.resolving import is_floating_ref, resolve_ref
 from .holdings import Fetched, History, Holdings
 from .network.access import Access
 from .network.addresses import login_in
@@ -44,7 +44,7 @@ class Fetcher:
         vendor: Vendor | None,
         offline: bool,
         max_size: int,
-        installed: Callable[[Request], list[Earlier]],
+        installed: Callable[[Request], list[DeltaBase]],
         versions_in: Callable[[Revision, str | None], list[str]],
     ) -> None:
         self.access = access
@@ -55,7 +55,7 @@ class Fetcher:
         self._max_size = max_size
         self._installed = installed
         self._versions_in = versions_in
-        self._repositories: dict[str, repositories.Repository] = {}
+        self._repositories: dict[str, repositories.RemoteRepository] = {}
 
     @contextmanager
     def reach(self, request: Request) -> Iterator[Holdings]:
@@ -112,13 +112,13 @@ class Fetcher:
         repository = self.repository(url, request.source)
         earlier = partial(self._earlier_versions, request)
 
-        def download(target: Target) -> Revision:
-            return repository.revision(target, request.path, earlier, stack)
+        def download(target: RefTarget) -> Revision:
+            return repository.fetch_revision(target, request.path, earlier, stack)
 
         read_versions = partial(self._read_versions, request)
         return History(request.ref, repository, download, read_versions, self.recall)
 
-    def _read_versions(self, request: Request, history: History, target: Target) -> list[str]:
+    def _read_versions(self, request: Request, history: History, target: RefTarget) -> list[str]:
         """Return the versions in a commit's manifests, cached so that updates need not refetch."""
         # An update names the format and an install usually does not. They should share one entry,
         # so the format is used only if no package is found without it.
@@ -132,14 +132,16 @@ class Fetcher:
                 return versions
         return []
 
-    def repository(self, url: str, source: Source) -> repositories.Repository:
+    def repository(self, url: str, source: Source) -> repositories.RemoteRepository:
         if url not in self._repositories:
-            new = repositories.Repository(url, source, self.access, self.cache, self._max_size)
+            new = repositories.RemoteRepository(
+                url, source, self.access, self.cache, self._max_size
+            )
             self._repositories.setdefault(url, new)  # another thread may have been quicker
         return self._repositories[url]
 
-    def _earlier_versions(self, request: Request) -> list[Earlier]:
-        return [*self._installed(request), *cached_versions(self.cache, request)]
+    def _earlier_versions(self, request: Request) -> list[DeltaBase]:
+        return [*self._installed(request), *find_cached_bases(self.cache, request)]
 
     def _open_download(self, request: Request, stack: ExitStack) -> Holdings:
         if self.is_offline:
@@ -180,9 +182,9 @@ class Fetcher:
                 file = stack.enter_context(self.access.scratch_folder()) / "bundle"
                 with file.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
-            bundle = system.Bundle(file, request.source, self.access, stack)
+            bundle = system.GitBundle(file, request.source, self.access, stack)
             read_versions = partial(self._read_versions, request)
-            return History(request.ref, bundle, bundle.revision, read_versions)
+            return History(request.ref, bundle, bundle.fetch_revision, read_versions)
         if request.ref is not None:
             raise usage_error("an archive has no refs", "leave the ref out")
 
@@ -225,22 +227,24 @@ def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
     if same_ref := [found for found in known if found.ref == request.ref]:
         return same_ref
 
-    refs = Refs(tags={found.tag: Target(found.commit) for found in reversed(known) if found.tag})
+    refs = Refs(tags={found.tag: RefTarget(found.commit) for found in reversed(known) if found.tag})
     try:
-        target = resolve(request.ref, lambda _: refs)
-        if not isinstance(target, Target):
+        target = resolve_ref(request.ref, lambda _: refs)
+        if not isinstance(target, RefTarget):
             # These tags were fetched for this package, so they are its own.
             # A short tag that the user named with --ref was never compared with its manifest, so
             # it is used only if no other tag is cached.
-            confirmed = {found.tag for found in known if is_open(found.ref, found.tag)}
+            confirmed = {found.tag for found in known if is_floating_ref(found.ref, found.tag)}
             certain = [
                 each for each in target.all if each.tag in confirmed or not each.needs_manifest
             ]
             releases = certain or target.all
-            target = releases[0].target if releases else target.otherwise()
+            target = releases[0].target if releases else target.fallback()
     except GeopkgError:
         return []
-    return [] if target.steps else [each for each in known if each.commit.startswith(target.commit)]
+    return (
+        [] if target.ancestry else [each for each in known if each.commit.startswith(target.commit)]
+    )
 
 
 def _refuse_digest(request: Request) -> None:

@@ -14,7 +14,7 @@ from geopkg.registry.systems.files import fresh_stat
 from ..errors import GeopkgError, fetch_error
 from ..tree import FileEntry, LocalRevision, check_file_count
 from .git import ignoring
-from .git.process import Command, GitMissingError, make_bare_repository, run_git
+from .git.process import GitCommand, GitMissingError, make_bare_repository, run_git
 from .network.policy import Network
 
 _UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
@@ -68,17 +68,17 @@ def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[
     try:
         return _ask_git(folder, question, network) or set()
     except GitMissingError:
-        return ignoring.ignored_in(folder)
+        return ignoring.find_ignored_paths(folder)
 
 
 def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str] | None:
     # A folder may come with its own .git/config, in which fsmonitor names a program to run.
     settings = ["-c", "core.fsmonitor=false", "-c", "core.longpaths=true"]
     arguments = ["-C", str(folder), *settings, *question]
-    outcome = run_git(Command(arguments), network)
+    outcome = run_git(GitCommand(arguments), network)
     if not outcome.ok:
         return None
-    return {os.fsdecode(path).rstrip("/") for path in outcome.output.split(b"\0") if path}
+    return {os.fsdecode(path).rstrip("/") for path in outcome.stdout.split(b"\0") if path}
 
 
 def _walk(folder: Path, ignored: set[str]) -> dict[str, FileEntry]:

@@ -11,7 +11,7 @@ from ..diagnostics import Diagnostic
 from ..tree import Revision
 from .cache.vendor import Address
 from .git import resolving
-from .git.refs import HEAD, TAGS, Prefixes, Refs, Target
+from .git.refs import HEAD, TAGS, RefPrefixes, Refs, RefTarget
 from .git.releases import Release, Releases
 
 
@@ -35,12 +35,12 @@ class Fetched:
 
 
 class Commits(Protocol):
-    def list_refs(self, prefixes: Prefixes) -> Refs: ...
+    def list_refs(self, prefixes: RefPrefixes) -> Refs: ...
 
     def descends_from(self, commit: str, ancestor: str) -> bool: ...
 
 
-ReadVersions = Callable[["History", Target], list[str]]
+ReadVersions = Callable[["History", RefTarget], list[str]]
 """Returns the versions that the manifests in one commit state."""
 
 
@@ -51,7 +51,7 @@ class History:
         self,
         ref: str | None,
         commits: Commits,
-        download: Callable[[Target], Revision],
+        download: Callable[[RefTarget], Revision],
         read_versions: ReadVersions,
         recall: Callable[[Address], Revision | None] = lambda address: None,
     ) -> None:
@@ -61,28 +61,28 @@ class History:
         self._read_versions = read_versions
         self._versions: dict[str, list[str]] = {}
         self._recall = cache(recall)
-        self._answer: Target | Releases | None = None
+        self._answer: RefTarget | Releases | None = None
         self._downloaded: dict[tuple[str, str], Revision] = {}
 
     # Before Python 3.12, a cached_property has one lock for all instances: fetches would queue.
     @property
-    def answer(self) -> Target | Releases:
+    def answer(self) -> RefTarget | Releases:
         """What the request's ref means."""
         if self._answer is None:
             list_refs = self._commits.list_refs
-            self._answer = resolving.resolve(self._ref, list_refs, self._manifest_agrees)
+            self._answer = resolving.resolve_ref(self._ref, list_refs, self._manifest_agrees)
         return self._answer
 
     @property
     def named_releases(self) -> Releases | None:
         """The choice, if it depends on which package is meant."""
         answer = self.answer
-        return answer if isinstance(answer, Releases) and answer.are_named else None
+        return answer if isinstance(answer, Releases) and answer.has_prefixed_tags else None
 
     @property
-    def common_target(self) -> Target:
+    def common_target(self) -> RefTarget:
         """The answer for a package that has no tags of its own."""
-        return self.answer if isinstance(self.answer, Target) else self.answer.common()
+        return self.answer if isinstance(self.answer, RefTarget) else self.answer.default_target()
 
     @property
     def depends_on_package(self) -> bool:
@@ -90,11 +90,11 @@ class History:
         answer = self.answer
         if not isinstance(answer, Releases):
             return False
-        return answer.are_named or answer.short_tag_at(answer.common()) is not None
+        return answer.has_prefixed_tags or answer.short_tag_at(answer.default_target()) is not None
 
     def all_releases(self) -> Releases:
         """Asked first, it brings what the answer needs too, in the same request."""
-        tags = self._commits.list_refs((HEAD, TAGS, *resolving.likeliest(self._ref))).tags
+        tags = self._commits.list_refs((HEAD, TAGS, *resolving.likely_prefixes(self._ref))).tags
         return Releases(tags, None, lambda: self.common_target, self._manifest_agrees)
 
     def is_moving(self) -> bool:
@@ -102,22 +102,22 @@ class History:
         ref = self._ref or ""
         if ref in (HEAD, "@"):
             return True
-        found = self._commits.list_refs((HEAD, *resolving.likeliest(ref))).named(ref)
+        found = self._commits.list_refs((HEAD, *resolving.likely_prefixes(ref))).find(ref)
         return found is not None and found.tag is None
 
-    def head(self) -> Target | None:
+    def head(self) -> RefTarget | None:
         return self._commits.list_refs((HEAD,)).head
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
         return self._commits.descends_from(commit, ancestor)
 
-    def package_at(self, target: Target, path: str) -> Fetched:
+    def package_at(self, target: RefTarget, path: str) -> Fetched:
         """It may hold the package at that path alone."""
         cached = None if target.needs_history else self._recall(Address(target.commit, "", path))
         return Fetched(cached, target.tag, path) if cached else self.everything_at(target)
 
-    def everything_at(self, target: Target) -> Fetched:
-        key = (target.commit, target.steps)
+    def everything_at(self, target: RefTarget) -> Fetched:
+        key = (target.commit, target.ancestry)
         if key not in self._downloaded:
             self._downloaded[key] = self._download(target)
         return Fetched(self._downloaded[key], target.tag)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from geopkg.sources.git.refs import Target
-from geopkg.sources.git.releases import Owner, Releases
+from geopkg.sources.git.refs import RefTarget
+from geopkg.sources.git.releases import PackageNames, Releases
 from support.packages import app, bundle, under, write
 
 
@@ -35,8 +35,8 @@ def chosen(geopkg, *arguments):
     ],
 )
 def test_versions_are_read_as_people_write_them(tags, highest):
-    releases = Releases({tag: Target(tag) for tag in tags.split()}, None, pytest.fail)
-    assert releases.choice(Owner.of(["demo"], [])).sure.tag == highest
+    releases = Releases({tag: RefTarget(tag) for tag in tags.split()}, None, pytest.fail)
+    assert releases.candidates_for(PackageNames.of(["demo"], [])).confirmed.tag == highest
 
 
 def test_a_short_tag_is_a_release(geopkg, repo):

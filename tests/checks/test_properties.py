@@ -21,7 +21,7 @@ from geopkg.provisioning.project import read_project
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
-from geopkg.sources.git.resolving import resolve
+from geopkg.sources.git.resolving import resolve_ref
 from geopkg.sources.pasted.requests import pasted_request
 from geopkg.sources.reading import Reading
 from geopkg.sources.spool import Spool
@@ -170,7 +170,7 @@ def test_any_source_ref_and_path(source, ref, path):
         request = pasted_request(source, Reading("", ref or None, path))
         assert not any(each.address.startswith("-") for each in request.readings)
         assert not request.source.location.startswith("-")
-        resolve(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
+        resolve_ref(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
     except GeopkgError as refused:
         assert refused.exit_code in (2, 3)
 

@@ -15,7 +15,7 @@ from ...provisioning.project import Entry
 from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
 from ...settings import Settings
-from ...sources.git.resolving import is_open
+from ...sources.git.resolving import is_floating_ref
 from ...versions import is_lower
 
 
@@ -68,7 +68,7 @@ def _next_pin(
         return old, []
     origin = candidate.origin
     has_versions = origin.commit or origin.tag
-    may_fall = allow_downgrade or not has_versions or not is_open(origin.ref, origin.tag)
+    may_fall = allow_downgrade or not has_versions or not is_floating_ref(origin.ref, origin.tag)
     if old and not may_fall and is_lower(candidate.package.version, old.package_version):
         command = package_command("lock --upgrade", old.folder_name, "--allow-downgrade")
         return old, downgrade_warning(old.package_version, candidate, command)

@@ -16,28 +16,28 @@ from ..network.logins import Login
 from ..network.routes import git_route
 from ..source import Source
 from . import faults
-from .process import Command, Outcome, run_git
+from .process import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols
 
-Runner = Callable[[Command], Outcome]
+RunFunction = Callable[[GitCommand], GitResult]
 
-_TUNNEL = shlex.join([sys.executable, "-P", "-m", f"{proxies.__package__}.tunnel"])
+_TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{proxies.__package__}.tunnel"])
 # The login goes by the environment, which other users cannot list as they can a command line.
-_HELPER = (
+_CREDENTIAL_HELPER = (
     """!f() { test "$1" != get || printf 'username=%s\\npassword=%s\\n' """
     """"$GEOPKG_LOGIN_NAME" "$GEOPKG_LOGIN_SECRET"; }; f"""
 )
-_WANTS_LOGIN = re.compile(r"(?:could not read \w+|Authentication failed) for '(https?://[^']+)'")
+_LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(https?://[^']+)'")
 
 
-class Caller:
+class RemoteRunner:
     def __init__(self, url: str, source: Source, scratch: Path, access: Access) -> None:
         self._url = url
         self._source = source
         self._scratch = scratch
         self._access = access
         self._config = access.git.config(url)
-        self._real_url = self._config.rewritten(url)
+        self._real_url = self._config.rewrite_url(url)
         self._endpoint = Endpoint.of(self._real_url)
         self._logins: dict[Endpoint, Login] = {}
         if source.kind != "download":
@@ -47,35 +47,37 @@ class Caller:
     def is_on_network(self) -> bool:
         return bool(self._endpoint.host)
 
-    def call(self, command: Command, run: Runner, is_expected: Callable[[str], bool]) -> Outcome:
+    def run(
+        self, command: GitCommand, run: RunFunction, is_expected: Callable[[str], bool]
+    ) -> GitResult:
         """`is_expected` says of git's complaint that the caller will deal with it."""
         startup.use_the_wait("git")
         # As a setting, the URL can never be read as an option, and is never written to disk.
-        command = command.after("-c", f"remote.origin.url={self._url}")
-        command = replace(command, remote=str(self._source))
+        command = command.with_options("-c", f"remote.origin.url={self._url}")
+        command = replace(command, remote_name=str(self._source))
         if self._source.kind == "download":  # git reads only geopkg's temporary copy of a bundle
-            command = command.given({"GIT_ALLOW_PROTOCOL": "file"})
+            command = command.with_environment({"GIT_ALLOW_PROTOCOL": "file"})
         else:
             command = restrict_protocols(command, self._real_url, self._config)
 
-        def attempt() -> Outcome:
-            outcome = self._run(command, run)
-            if not outcome.ok and faults.needs_login(outcome.complaint):
+        def attempt() -> GitResult:
+            outcome = self._run_once(command, run)
+            if not outcome.ok and faults.needs_login(outcome.stderr):
                 outcome = self._log_in(command, run, outcome)
-            if outcome.ok or is_expected(outcome.complaint):
+            if outcome.ok or is_expected(outcome.stderr):
                 return outcome
-            if ".netrc" in outcome.complaint:  # git rejects the file without naming the line
+            if ".netrc" in outcome.stderr:  # git rejects the file without naming the line
                 self._access.logins.check_netrc(self._url)
-            if faults.may_be_too_old(outcome.complaint):
-                faults.check_version(run_git(Command(["version"]), self._access.network).output)
-            raise faults.explain(self._source, outcome.complaint)
+            if faults.may_be_too_old(outcome.stderr):
+                faults.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
+            raise faults.error_from_stderr(self._source, outcome.stderr)
 
         return self._access.network.retrying(str(self._source), attempt)
 
-    def _log_in(self, command: Command, run: Runner, outcome: Outcome) -> Outcome:
-        wanted = _WANTS_LOGIN.search(outcome.complaint)
+    def _log_in(self, command: GitCommand, run: RunFunction, outcome: GitResult) -> GitResult:
+        wanted = _LOGIN_URL.search(outcome.stderr)
         if wanted is None:
-            return self._let_git_ask(command, run, outcome)
+            return self._let_git_prompt(command, run, outcome)
         endpoint = Endpoint.of(wanted[1])
         url = self._real_url if endpoint == self._endpoint else wanted[1]
         if login_in(url)[1] is not None:
@@ -84,44 +86,54 @@ class Caller:
         def trial(login: Login) -> bool | None:
             nonlocal outcome
             self._logins[endpoint] = login
-            outcome = self._run(command, run)
-            if _WANTS_LOGIN.search(outcome.complaint):
+            outcome = self._run_once(command, run)
+            if _LOGIN_URL.search(outcome.stderr):
                 return False
-            return outcome.ok or faults.refuses_shortcut(outcome.complaint) or None
+            return outcome.ok or faults.is_refused_request(outcome.stderr) or None
 
         self._access.logins.log_in(url, self._url, trial)
         return outcome
 
-    def _let_git_ask(self, command: Command, run: Runner, outcome: Outcome) -> Outcome:
+    def _let_git_prompt(
+        self, command: GitCommand, run: RunFunction, outcome: GitResult
+    ) -> GitResult:
         """For ssh, or the passphrase of a certificate. Parallel fetches take turns."""
         interaction, ssh = self._access.network.interaction, self._access.ssh
         if not interaction.can_ask:
-            wants_passphrase = "could not read" in outcome.complaint and self._endpoint.is_web
+            wants_passphrase = "could not read" in outcome.stderr and self._endpoint.is_web
             return (
-                self._run(replace(command, prompts="askpass"), run) if wants_passphrase else outcome
+                self._run_once(replace(command, prompts="askpass"), run)
+                if wants_passphrase
+                else outcome
             )
         with interaction.paused():
             if ssh.is_refused(self._real_url):
                 return outcome
-            outcome = self._run(replace(command, prompts="terminal"), run)
-            if not outcome.ok and faults.needs_login(outcome.complaint):
-                ssh.note_refusal(self._real_url)
+            outcome = self._run_once(replace(command, prompts="terminal"), run)
+            if not outcome.ok and faults.needs_login(outcome.stderr):
+                ssh.record_refusal(self._real_url)
             return outcome
 
-    def _run(self, command: Command, run: Runner) -> Outcome:
-        return run(self._with_logins(command).given(self._way_there(command)))
+    def _run_once(self, command: GitCommand, run: RunFunction) -> GitResult:
+        return run(
+            self._with_logins(command).with_environment(self._transport_environment(command))
+        )
 
-    def _with_logins(self, command: Command) -> Command:
+    def _with_logins(self, command: GitCommand) -> GitCommand:
         """The user's helpers are left out where they would store what they did not supply."""
         for endpoint, login in list(self._logins.items())[-1:]:
             key = f"credential.{endpoint}.helper"
             secrets = {"GEOPKG_LOGIN_NAME": login.name, "GEOPKG_LOGIN_SECRET": login.secret}
-            command = command.after("-c", f"{key}={_HELPER}").after("-c", f"{key}=").given(secrets)
+            command = (
+                command.with_options("-c", f"{key}={_CREDENTIAL_HELPER}")
+                .with_options("-c", f"{key}=")
+                .with_environment(secrets)
+            )
         if self._endpoint.is_web and login_in(self._real_url) != (None, None):
-            command = command.after("-c", f"credential.{self._endpoint}.helper=")
+            command = command.with_options("-c", f"credential.{self._endpoint}.helper=")
         return command
 
-    def _way_there(self, command: Command) -> dict[str, str]:
+    def _transport_environment(self, command: GitCommand) -> dict[str, str]:
         """git knows of proxies only for HTTP, and there it overlooks HTTP_PROXY."""
         if self._endpoint.is_web:
             git_route(self._real_url, self._config)  # refuses a proxy that curl would pass over
@@ -133,13 +145,15 @@ class Caller:
             raise proxies.unusable(f"a proxy that speaks TLS cannot lead to {self._source}")
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
-            script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL} "$@"\n'))
+            script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL_COMMAND} "$@"\n'))
             script.chmod(0o700)
             environment["GIT_PROXY_COMMAND"] = str(script)
         elif self._endpoint.scheme == "ssh":
             may_prompt = command.prompts == "terminal"
-            tunnel = _TUNNEL if proxy else None
-            if ssh := self._access.ssh.command(self._real_url, self._config, tunnel, may_prompt):
+            tunnel = _TUNNEL_COMMAND if proxy else None
+            if ssh := self._access.ssh.build_command(
+                self._real_url, self._config, tunnel, may_prompt
+            ):
                 environment["GIT_SSH_COMMAND"] = ssh
             elif proxy:
                 raise proxies.unusable(f"only OpenSSH can be led to {self._source} by all_proxy")

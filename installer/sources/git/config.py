@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 from ..network.addresses import Endpoint, login_in
 
-Section = dict[str, list[str]]
+ConfigSection = dict[str, list[str]]
 """Each name's values, of which the last counts unless it takes several."""
 
 
@@ -35,7 +35,7 @@ class GitConfig:
     def get(self, key: str) -> str | None:
         return next((value for name, value in reversed(self._entries) if name == key), None)
 
-    def rewritten(self, url: str) -> str:
+    def rewrite_url(self, url: str) -> str:
         """After the `insteadOf` rule with the longest match."""
         matches = [
             (prefix, key.removeprefix("url.").removesuffix(".insteadof"))
@@ -45,14 +45,14 @@ class GitConfig:
         prefix, replacement = max(matches, key=lambda match: len(match[0]), default=("", ""))
         return replacement + url.removeprefix(prefix)
 
-    def section(self, section: str, url: str) -> Section:
+    def section_for_url(self, section: str, url: str) -> ConfigSection:
         """`section.name` and `section.<url>.name`. A closer match hides those that follow it."""
-        found: Section = {}
+        found: ConfigSection = {}
         best: dict[str, tuple[int, ...]] = {}
         for key, value in self._entries:
             if key.startswith(f"{section}."):
                 pattern, _, name = key.removeprefix(f"{section}.").rpartition(".")
-                closeness = _closeness(pattern, url) if pattern else ()
+                closeness = _match_rank(pattern, url) if pattern else ()
                 if closeness is not None and closeness >= best.get(name, ()):
                     best[name] = closeness
                     found.setdefault(name, []).append(value)
@@ -63,7 +63,7 @@ def is_true(value: str | None) -> bool:
     return value is not None and value.lower() not in ("", "0", "false", "no", "off")
 
 
-def _closeness(pattern: str, url: str) -> tuple[int, ...] | None:
+def _match_rank(pattern: str, url: str) -> tuple[int, ...] | None:
     """None unless the pattern matches. git ranks by host, then path, then user name."""
     wanted, actual = Endpoint.of(pattern), Endpoint.of(url)
     host = re.escape(wanted.host).replace(r"\*", "[^.]+")

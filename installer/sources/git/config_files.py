@@ -8,7 +8,7 @@ from ...errors import fetch_error
 from .config import GitConfig
 
 
-def read_without_git() -> GitConfig:
+def read_config() -> GitConfig:
     try:
         files = StackedConfig.default_backends()
     except (OSError, ValueError) as fault:

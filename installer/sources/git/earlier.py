@@ -9,26 +9,28 @@ from ..cache.vendor import Address
 from ..request import Request
 
 
-class Earlier(NamedTuple):
+class DeltaBase(NamedTuple):
     commit: str
-    files: Callable[[], Iterable[bytes]]
+    read_files: Callable[[], Iterable[bytes]]
     """They may have been edited since. Only one whose id is wanted is ever used."""
 
 
-def overlap(wanted: str | None, had: str) -> bool:
+def may_select_path(wanted: str | None, had: str) -> bool:
     """Whether a request for the path `wanted` may lead to the package that was at `had`."""
     return not wanted or f"{had}/".startswith(f"{wanted}/")
 
 
-def cached_versions(cache: Cache, request: Request) -> list[Earlier]:
+def find_cached_bases(cache: Cache, request: Request) -> list[DeltaBase]:
     """The newest of each package that the request may lead to."""
     newest: dict[str, Address] = {}
     for found in cache.resolutions(request.source.identity):
-        if overlap(request.path, found.path):
+        if may_select_path(request.path, found.path):
             newest.setdefault(found.path, found.address)
-    return [Earlier(each.commit, partial(_cached_files, cache, each)) for each in newest.values()]
+    return [
+        DeltaBase(each.commit, partial(_read_cached_files, cache, each)) for each in newest.values()
+    ]
 
 
-def _cached_files(cache: Cache, address: Address) -> list[bytes]:
+def _read_cached_files(cache: Cache, address: Address) -> list[bytes]:
     listing = cache.package(address)
     return [entry.read() for entry in listing.entries.values()] if listing else []

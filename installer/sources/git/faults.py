@@ -19,21 +19,21 @@ _NEEDS_LOGIN = (
     "returned error: 401",
     "returned error: 403",
 )
-_NOT_THERE = (
+_NOT_FOUND = (
     "not found",
     "not exported",
     "does not appear to be a git repository",
     "returned error: 404",
     "is this a git repository",
 )
-_REFUSES_SHORTCUT = (
+_REFUSED_REQUEST = (
     "unadvertised object",
     "not our ref",
     "couldn't find remote ref",
     "does not support shallow",
     "no such remote ref",
 )
-_PASSING = (
+_TRANSIENT = (
     "connection refused",
     "connection reset",
     "connection timed out",
@@ -73,7 +73,7 @@ _PASSING = (
     "unexpected eof",
     "failed to receive handshake",
 )
-_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
+_TRANSIENT_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
 _VERSION = re.compile(rb"(\d+)\.(\d+)")
 _OLDEST_GIT = (2, 29)
 _LONGEST_CAUSE = 300
@@ -83,9 +83,9 @@ def needs_login(complaint: str) -> bool:
     return _mentions(complaint, _NEEDS_LOGIN)
 
 
-def refuses_shortcut(complaint: str) -> bool:
+def is_refused_request(complaint: str) -> bool:
     """Whether the server would not send one commit by its id, but may send its whole history."""
-    return _mentions(complaint, _REFUSES_SHORTCUT)
+    return _mentions(complaint, _REFUSED_REQUEST)
 
 
 def may_be_too_old(complaint: str) -> bool:
@@ -100,28 +100,28 @@ def check_version(printed: bytes) -> None:
         raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
 
 
-def explain(source: Source, complaint: str) -> GeopkgError:
-    cause = _cause(complaint)
+def error_from_stderr(source: Source, complaint: str) -> GeopkgError:
+    cause = _summarize(complaint)
     if needs_login(complaint):
         return fetch_error(
             "source-needs-login",
             f"{source} asks for a password or key, or does not exist: {cause}",
             "geopkg never prompts without a terminal; set up a git credential helper or ssh key",
         )
-    if _mentions(complaint, _NOT_THERE):
+    if _mentions(complaint, _NOT_FOUND):
         message = f"there is no git repository at {source}: {cause}"
         return fetch_error("source-not-found", message, "check the address and your access to it")
-    if status := _STATUS.search(complaint):
+    if status := _TRANSIENT_STATUS.search(complaint):
         if status[1] in ("429", "503"):
             return BusyError(Endpoint.of(str(source)).authority, int(status[1]))
         return PassingFaultError(f"cannot reach {source}: {cause}", was_answered=True)
-    if source.is_remote and _mentions(complaint, _PASSING):
+    if source.is_remote and _mentions(complaint, _TRANSIENT):
         return PassingFaultError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
 
 
-def no_such_commit(source: Source, commit: str) -> GeopkgError:
+def commit_not_found(source: Source, commit: str) -> GeopkgError:
     hint = "check the id; a forced push may have taken the commit away"
     return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
 
@@ -136,7 +136,7 @@ def _mentions(complaint: str, phrases: tuple[str, ...]) -> bool:
     return any(phrase in lowered for phrase in phrases)
 
 
-def _cause(complaint: str) -> str:
+def _summarize(complaint: str) -> str:
     lines = []
     for line in complaint.splitlines():
         is_progress = "objects:" in line or "deltas:" in line or line.startswith("remote: Total")

@@ -8,7 +8,7 @@ import dulwich.ignore
 from geopkg.registry.systems import paths
 
 
-def ignored_in(folder: Path) -> set[str]:
+def find_ignored_paths(folder: Path) -> set[str]:
     top = paths.add_long_prefix(folder)
     rules = dulwich.ignore.IgnoreFilterManager(top, [], ignorecase=False)
     ignored: set[str] = set()

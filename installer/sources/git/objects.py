@@ -21,7 +21,7 @@ class GitObject(NamedTuple):
     entry: FileEntry
 
 
-class Objects(dict[str, GitObject]):
+class ObjectStore(dict[str, GitObject]):
     """By id. Of a blob that no package of `max_size` could hold, only the size is kept."""
 
     def __init__(self, id_length: int, max_size: int) -> None:
@@ -34,9 +34,9 @@ class Objects(dict[str, GitObject]):
         self._spool.close()
 
     def add(self, kind: ObjectKind, data: bytes) -> str:
-        return self.add_in_pieces(kind, len(data), [data])
+        return self.add_chunks(kind, len(data), [data])
 
-    def add_in_pieces(self, kind: ObjectKind, size: int, pieces: Iterable[bytes]) -> str:
+    def add_chunks(self, kind: ObjectKind, size: int, pieces: Iterable[bytes]) -> str:
         can_hold = self.can_hold(kind, size)
         if not can_hold and kind != "blob":
             raise listing_too_long()
@@ -63,14 +63,14 @@ class Objects(dict[str, GitObject]):
     def read(self, object_id: str) -> bytes:
         return self[object_id].entry.read()
 
-    def named_first_by(self, object_id: str) -> str:
+    def first_header_id(self, object_id: str) -> str:
         """A commit starts with its tree, and a tag with what it marks."""
         first_line = self.read(object_id).partition(b"\n")[0]
         return first_line.partition(b" ")[2].decode("ascii", "replace")
 
-    def commit_behind(self, object_id: str) -> str | None:
+    def peel_to_commit(self, object_id: str) -> str | None:
         while self.has("tag", object_id):
-            object_id = self.named_first_by(object_id)
+            object_id = self.first_header_id(object_id)
         return object_id if self.has("commit", object_id) else None
 
     def parents_of(self, commit: str) -> list[str]:
@@ -78,7 +78,7 @@ class Objects(dict[str, GitObject]):
         named = (line.removeprefix("parent ") for line in lines if line.startswith("parent "))
         return [parent for parent in named if self.has("commit", parent)]
 
-    def ancestor_of(self, commit: str, steps: str) -> str | None:
+    def find_ancestor(self, commit: str, steps: str) -> str | None:
         """`~3` goes to the first parent three times, and `^2` to the second parent."""
         for sign, digits in re.findall(r"([~^])([0-9]*)", steps):
             number = int(digits or 1)

@@ -7,10 +7,10 @@ import os
 import threading
 from typing import IO
 
-_PIECE = 65536
+_CHUNK_SIZE = 65536
 
 
-class Printed:
+class _PipeReader:
     def __init__(self, pipe: IO[bytes] | None) -> None:
         assert pipe is not None
         self.data = bytearray()
@@ -23,5 +23,5 @@ class Printed:
 
     def _read(self, pipe: IO[bytes]) -> None:
         with pipe:
-            while piece := os.read(pipe.fileno(), _PIECE):
+            while piece := os.read(pipe.fileno(), _CHUNK_SIZE):
                 self.data += piece

@@ -18,10 +18,10 @@ from ...diagnostics import error
 from ...errors import ExitCode, GeopkgError
 from ..network.faults import SilenceError, listing_too_long, too_much_to_download
 from ..network.policy import Network
-from .printed import Printed
-from .silence import Silence
+from .printed import _PipeReader
+from .silence import _StallDetector
 
-Prompts = Literal["none", "askpass", "terminal"]
+PromptMode = Literal["none", "askpass", "terminal"]
 
 # A git hook sets these for its own repository. The user's configuration stays: it holds their
 # credentials, proxies and insteadOf rules.
@@ -38,7 +38,7 @@ _REPOSITORY_VARIABLES = (
     "GIT_GRAFT_FILE",
     "GIT_PREFIX",
 )
-_ALWAYS = {
+_BASE_ENVIRONMENT = {
     "LC_ALL": "C",
     "LANGUAGE": "C",
     "GIT_ALLOW_PROTOCOL": "",  # a command that contacts a remote sets its own list
@@ -50,7 +50,7 @@ _NO_TERMINAL = {
     "GCM_INTERACTIVE": "never",
     "SSH_ASKPASS_REQUIRE": "never",
 }
-_PROMPTING: dict[Prompts, dict[str, str]] = {
+_PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
     "none": _NO_TERMINAL | {"GIT_ASKPASS": ""},
     "askpass": _NO_TERMINAL,
     "terminal": {},
@@ -69,22 +69,22 @@ class GitMissingError(GeopkgError):
 
 
 @dataclass(frozen=True)
-class Command:
+class GitCommand:
     arguments: Sequence[str]
     stdin: int | None = None
     """A descriptor."""
-    largest_output: int = limits.SOURCE_LISTING_SIZE
-    remote: str | None = None
+    max_output: int = limits.SOURCE_LISTING_SIZE
+    remote_name: str | None = None
     """Names the server, if the command talks to one and so may stall."""
-    received: Callable[[], int] | None = None
+    bytes_received: Callable[[], int] | None = None
     """Measures the download, if the command is one."""
-    prompts: Prompts = "none"
+    prompts: PromptMode = "none"
     environment: Mapping[str, str] = field(default_factory=dict)
 
-    def after(self, *options: str) -> "Command":
+    def with_options(self, *options: str) -> "GitCommand":
         return replace(self, arguments=[*options, *self.arguments])
 
-    def given(self, environment: Mapping[str, str]) -> "Command":
+    def with_environment(self, environment: Mapping[str, str]) -> "GitCommand":
         return replace(self, environment={**self.environment, **environment})
 
     @property
@@ -94,10 +94,10 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class GitResult:
     ok: bool
-    output: bytes
-    complaint: str
+    stdout: bytes
+    stderr: str
 
 
 def make_bare_repository(folder: Path) -> None:
@@ -107,7 +107,7 @@ def make_bare_repository(folder: Path) -> None:
     (folder / "HEAD").write_bytes(b"ref: refs/heads/geopkg-unborn\n")
 
 
-def run_git(command: Command, network: Network) -> Outcome:
+def run_git(command: GitCommand, network: Network) -> GitResult:
     network.check_running()
     try:
         process = _start(command)
@@ -125,22 +125,24 @@ def run_git(command: Command, network: Network) -> Outcome:
     network.check_running()
     if process.returncode < 0:  # a connection that drops early kills git without a word
         complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
-    return Outcome(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
+    return GitResult(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
 
 
-def _start(command: Command) -> "subprocess.Popen[bytes]":
+def _start(command: GitCommand) -> "subprocess.Popen[bytes]":
     # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
     # On Windows it hides the console, on which git may have to ask.
-    is_quiet_fetch = command.received and command.has_own_session
+    is_quiet_fetch = command.bytes_received and command.has_own_session
     start = _start_with_gitpython if is_quiet_fetch else _start_directly
     arguments = [os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git"), *command.arguments]
     return start(
-        arguments, {**_ALWAYS, **_PROMPTING[command.prompts], **command.environment}, command
+        arguments,
+        {**_BASE_ENVIRONMENT, **_PROMPT_ENVIRONMENT[command.prompts], **command.environment},
+        command,
     )
 
 
 def _start_with_gitpython(
-    arguments: list[str], settings: dict[str, str], command: Command
+    arguments: list[str], settings: dict[str, str], command: GitCommand
 ) -> "subprocess.Popen[bytes]":
     from git import Git
 
@@ -158,7 +160,7 @@ def _start_with_gitpython(
 
 
 def _start_directly(
-    arguments: list[str], settings: dict[str, str], command: Command
+    arguments: list[str], settings: dict[str, str], command: GitCommand
 ) -> "subprocess.Popen[bytes]":
     with _outside_any_repository():
         environment = os.environ | settings
@@ -186,26 +188,26 @@ def _outside_any_repository() -> Iterator[None]:
 
 
 def _wait(
-    process: "subprocess.Popen[bytes]", command: Command, network: Network
+    process: "subprocess.Popen[bytes]", command: GitCommand, network: Network
 ) -> tuple[bytes, bytes]:
-    silence, counted = Silence(process, network.patience), 0
-    output, complaint = Printed(process.stdout), Printed(process.stderr)
+    silence, counted = _StallDetector(process, network.patience), 0
+    output, complaint = _PipeReader(process.stdout), _PipeReader(process.stderr)
     while True:
         has_ended = _ends_soon(process, output, complaint)
         printed_size = len(output.data) + (0 if has_ended else len(complaint.data))
-        received = command.received() if command.received else 0
+        received = command.bytes_received() if command.bytes_received else 0
         network.meter.add(max(received - counted, 0))
         counted = received
         _check_sizes(command, received, printed_size)
         if has_ended:
             return bytes(output.data), bytes(complaint.data)
         network.check_running()
-        is_watched = command.remote is not None and command.has_own_session
-        if is_watched and silence.is_too_long(printed_size + received):
-            raise SilenceError(command.remote, network.patience, was_answered=received > 0)
+        is_watched = command.remote_name is not None and command.has_own_session
+        if is_watched and silence.has_stalled(printed_size + received):
+            raise SilenceError(command.remote_name, network.patience, was_answered=received > 0)
 
 
-def _ends_soon(process: "subprocess.Popen[bytes]", *streams: Printed) -> bool:
+def _ends_soon(process: "subprocess.Popen[bytes]", *streams: _PipeReader) -> bool:
     if not all(each.ends_within(_POLL_SECONDS) for each in streams):
         return False
     with suppress(subprocess.TimeoutExpired):
@@ -213,8 +215,8 @@ def _ends_soon(process: "subprocess.Popen[bytes]", *streams: Printed) -> bool:
     return process.returncode is not None
 
 
-def _check_sizes(command: Command, received: int, printed: int) -> None:
+def _check_sizes(command: GitCommand, received: int, printed: int) -> None:
     if received > limits.DOWNLOAD_SIZE:
-        raise too_much_to_download(command.remote)
-    if printed > command.largest_output:
-        raise listing_too_long(command.largest_output)
+        raise too_much_to_download(command.remote_name)
+    if printed > command.max_output:
+        raise listing_too_long(command.max_output)

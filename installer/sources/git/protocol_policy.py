@@ -10,10 +10,10 @@ from ...errors import fetch_error
 from ..network.addresses import Endpoint
 from ..source import GIT_SCHEMES
 from .config import GitConfig, is_true
-from .process import Command
+from .process import GitCommand
 
 
-def restrict_protocols(command: Command, url: str, config: GitConfig) -> Command:
+def restrict_protocols(command: GitCommand, url: str, config: GitConfig) -> GitCommand:
     """Limit a git command that contacts `url` to the protocols that geopkg and the user allow."""
     # GIT_ALLOW_PROTOCOL cannot express the policy "user", which allows a protocol for the address
     # that the user gave but not for a redirect. Only HTTP has redirects, so for an HTTP address
@@ -25,8 +25,8 @@ def restrict_protocols(command: Command, url: str, config: GitConfig) -> Command
         if _forbidding_setting(name, config, is_redirect) is None:
             allowed.append(name)
     if endpoint.is_web and _forbidding_setting(endpoint.scheme, config, is_redirect=True):
-        command = command.after("-c", "http.followRedirects=false")
-    return command.given({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
+        command = command.with_options("-c", "http.followRedirects=false")
+    return command.with_environment({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
 
 
 def check_protocol(url: str, config: GitConfig, *, is_redirect: bool = False) -> None:

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ... import limits, versions
-from .refs import Target
+from .refs import RefTarget
 
 # A bare number is a build's or a date, unless a "v" says otherwise.
 _VERSION_START = re.compile(
     r"(?:^|[-_/@])(?:(?:version|ver|v)\.?(?=[0-9])|(?:release|rel|r)?(?=[0-9]+\.[0-9]))",
     re.IGNORECASE,
 )
-_FILLERS = {"release", "releases", "rel", "version", "versions", "ver", "v"}
+_FILLER_WORDS = {"release", "releases", "rel", "version", "versions", "ver", "v"}
 
 Words = tuple[str, ...]
 
@@ -24,9 +24,9 @@ class Release(NamedTuple):
     tag: str
     prefix: str
     """The name that stands before the version. Empty in a tag of the whole repository."""
-    target: Target
+    target: RefTarget
 
-    def names(self, version: str) -> bool:
+    def matches_version(self, version: str) -> bool:
         stated = versions.LooseVersion.parse(version)
         return stated is not None and self.version.is_prefix_of(stated)
 
@@ -53,33 +53,33 @@ class Release(NamedTuple):
         return is_build_number or self.version.is_prefix_of(stated)
 
 
-class Owner(NamedTuple):
+class PackageNames(NamedTuple):
     """What a package may be called in its tags."""
 
     names: frozenset[Words] = frozenset()
-    nicknames: frozenset[Words] = frozenset()
+    aliases: frozenset[Words] = frozenset()
     """Another package could go by these too."""
 
     @classmethod
-    def of(cls, names: Iterable[str], nicknames: Iterable[str]) -> Owner:
+    def of(cls, names: Iterable[str], nicknames: Iterable[str]) -> PackageNames:
         return cls(
-            frozenset(map(words_of, names)) - {()}, frozenset(map(words_of, nicknames)) - {()}
+            frozenset(map(split_words, names)) - {()}, frozenset(map(split_words, nicknames)) - {()}
         )
 
-    def has(self, release: Release) -> bool:
-        return words_of(release.prefix) in self.names
+    def matches(self, release: Release) -> bool:
+        return split_words(release.prefix) in self.names
 
-    def may_have(self, release: Release) -> bool:
-        words = words_of(release.prefix)
-        bare = tuple(word for word in words if word not in _FILLERS)
-        unscoped = words_of(re.sub(r"^@[^/]+/", "", release.prefix))
-        return not (self.names | self.nicknames).isdisjoint({words, bare, unscoped})
+    def may_match(self, release: Release) -> bool:
+        words = split_words(release.prefix)
+        bare = tuple(word for word in words if word not in _FILLER_WORDS)
+        unscoped = split_words(re.sub(r"^@[^/]+/", "", release.prefix))
+        return not (self.names | self.aliases).isdisjoint({words, bare, unscoped})
 
 
-class Choice(NamedTuple):
-    doubtful: list[Release]
+class ReleaseCandidates(NamedTuple):
+    unconfirmed: list[Release]
     """Higher ones, of which each counts only if it holds the package at the version it names."""
-    sure: Release | None
+    confirmed: Release | None
 
 
 class Releases:
@@ -87,67 +87,67 @@ class Releases:
 
     def __init__(
         self,
-        tags: Mapping[str, Target],
+        tags: Mapping[str, RefTarget],
         wanted: versions.VersionRange | None,
-        otherwise: Callable[[], Target],
+        otherwise: Callable[[], RefTarget],
         manifest_agrees: Callable[[Release], bool] = lambda release: True,
     ) -> None:
-        """With no range, every stable one is wanted. `otherwise` answers where none does.
+        """With no range, every stable one is wanted. `fallback` answers where none does.
 
         `manifest_agrees` may use the network, so it is called only for a tag that needs it and
         would otherwise be chosen.
         """
-        found = (each for tag, target in tags.items() for each in releases_named(tag, target))
+        found = (each for tag, target in tags.items() for each in parse_release_tag(tag, target))
         self.all = sorted((each for each in found if _is_wanted(each, wanted)), key=_rank)[::-1]
-        self.otherwise = otherwise
+        self.fallback = otherwise
         self._manifest_agrees = manifest_agrees
         self._has_ordinary_versions = any(
             not (each.version.starts_with_year or each.needs_manifest) for each in self.all
         )
 
     @property
-    def plain(self) -> Release | None:
+    def highest_unprefixed(self) -> Release | None:
         """The highest release whose tag has no package name in it. This may fetch manifests."""
         return self._highest(lambda release: not release.prefix)
 
     @property
-    def are_named(self) -> bool:
+    def has_prefixed_tags(self) -> bool:
         """Whether it matters which package is asking."""
         return any(each.prefix for each in self.all)
 
-    def common(self) -> Target:
+    def default_target(self) -> RefTarget:
         """The answer for a package that has no tags of its own."""
-        return self.plain.target if self.plain else self.otherwise()
+        return self.highest_unprefixed.target if self.highest_unprefixed else self.fallback()
 
-    def choice(self, owner: Owner) -> Choice:
-        sure = self._highest(owner.has) or self.plain
+    def candidates_for(self, owner: PackageNames) -> ReleaseCandidates:
+        sure = self._highest(owner.matches) or self.highest_unprefixed
         above = self.all[: self.all.index(sure)] if sure else self.all
         plain = self._highest(lambda release: not release.prefix, among=above)
-        likely = self._highest(owner.may_have, among=above)
-        return Choice([each for each in above if each is plain or each is likely], sure)
+        likely = self._highest(owner.may_match, among=above)
+        return ReleaseCandidates([each for each in above if each is plain or each is likely], sure)
 
-    def newest(self, owner: Owner, like: str | None) -> Release | None:
-        """As far as the tags alone can tell, for a package that came from the tag `like`."""
-        named = self._highest(owner.may_have)
-        was_plain = like is not None and any(
-            not each.prefix for each in releases_named(like, Target(""))
+    def newest(self, owner: PackageNames, current_tag: str | None) -> Release | None:
+        """As far as the tags alone can tell, for a package that came from the tag `current_tag`."""
+        named = self._highest(owner.may_match)
+        was_plain = current_tag is not None and any(
+            not each.prefix for each in parse_release_tag(current_tag, RefTarget(""))
         )
-        if named and was_plain and self.plain:
-            return max(named, self.plain, key=_rank)
-        return named or self.plain
+        if named and was_plain and self.highest_unprefixed:
+            return max(named, self.highest_unprefixed, key=_rank)
+        return named or self.highest_unprefixed
 
-    def after(self, release: Release, owner: Owner) -> Release | None:
+    def next_lower(self, release: Release, owner: PackageNames) -> Release | None:
         """The next one down."""
         lower = self.all[self.all.index(release) + 1 :]
         others = (each for each in lower if each.target.commit != release.target.commit)
-        return next((each for each in others if not each.prefix or owner.may_have(each)), None)
+        return next((each for each in others if not each.prefix or owner.may_match(each)), None)
 
-    def short_tag_at(self, target: Target) -> Release | None:
+    def short_tag_at(self, target: RefTarget) -> Release | None:
         """Return the release at `target`, if its tag needs a manifest and names no package."""
         at_target = (each for each in self.all if each.target == target)
         return next((each for each in at_target if each.needs_manifest and not each.prefix), None)
 
-    def plain_below(self, release: Release) -> Release | None:
+    def next_lower_unprefixed(self, release: Release) -> Release | None:
         """Return the next lower release whose tag has no package name in it."""
         lower = self.all[self.all.index(release) + 1 :]
         return self._highest(lambda each: not each.prefix, among=lower)
@@ -167,20 +167,22 @@ class Releases:
         return None
 
 
-def version_in(tag: str) -> versions.LooseVersion | None:
-    return next((each.version for each in releases_named(tag, Target(""))), None)
+def parse_tag_version(tag: str) -> versions.LooseVersion | None:
+    return next((each.version for each in parse_release_tag(tag, RefTarget(""))), None)
 
 
-def words_of(name: str) -> Words:
+def split_words(name: str) -> Words:
     return tuple(re.findall(r"[^\W_]+", name.casefold()))
 
 
-def releases_named(tag: str, target: Target) -> Iterator[Release]:
+def parse_release_tag(tag: str, target: RefTarget) -> Iterator[Release]:
     """More than one if a name ends in a version, as in `api-v2-v1.0.0`."""
     for start in _VERSION_START.finditer(tag):
         if version := versions.LooseVersion.parse(tag[start.end() :]):
             prefix = tag[: start.start()]
-            yield Release(version, tag, "" if {*words_of(prefix)} <= _FILLERS else prefix, target)
+            yield Release(
+                version, tag, "" if {*split_words(prefix)} <= _FILLER_WORDS else prefix, target
+            )
 
 
 def _is_wanted(release: Release, wanted: versions.VersionRange | None) -> bool:

@@ -14,9 +14,9 @@ from ... import limits
 from ..network.access import Access
 from ..source import Source
 from . import faults, trace
-from .caller import Caller
-from .process import Command, Outcome, make_bare_repository, run_git
-from .refs import Prefixes, Refs, Target
+from .caller import RemoteRunner
+from .process import GitCommand, GitResult, make_bare_repository, run_git
+from .refs import RefPrefixes, Refs, RefTarget
 
 _FETCH_SETTINGS = (
     "gc.auto=0",
@@ -30,86 +30,86 @@ _FETCH_SETTINGS = (
 )
 _PARTIAL_SETTINGS = ("remote.origin.promisor=true", "remote.origin.partialclonefilter=blob:none")
 _FETCH = ("fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no")
-_EVERY_REF = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
+_BRANCHES_AND_TAGS = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
 _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectformat = sha256\n"
 
 
-class Remote:
+class ScratchRepository:
     def __init__(self, url: str, source: Source, scratch: Path, access: Access) -> None:
         self.source = source
         self._scratch = scratch
         self._network = access.network
-        self._caller = Caller(url, source, scratch, access)
+        self._runner = RemoteRunner(url, source, scratch, access)
         self.has_every_blob = True
         make_bare_repository(scratch)
 
-    def refs(self, prefixes: Prefixes) -> Refs:
+    def list_refs(self, prefixes: RefPrefixes) -> Refs:
         """At least those that start with one of the prefixes."""
-        if self._caller.is_on_network and (refs := self._only_refs(prefixes)):
+        if self._runner.is_on_network and (refs := self._only_refs(prefixes)):
             return refs
         # Version 0 of the protocol lists the refs unasked, which saves a round trip.
-        command = Command(["-c", "protocol.version=0", "ls-remote", "origin"])
-        listing = self._caller.call(command, self._run, _never)
-        return Refs.parse(listing.output.decode("utf-8", "replace"))
+        command = GitCommand(["-c", "protocol.version=0", "ls-remote", "origin"])
+        listing = self._runner.run(command, self._run, _never)
+        return Refs.parse(listing.stdout.decode("utf-8", "replace"))
 
-    def _only_refs(self, prefixes: Prefixes) -> Refs | None:
+    def _only_refs(self, prefixes: RefPrefixes) -> Refs | None:
         traced = ""
 
-        def run(command: Command) -> Outcome:
+        def run(command: GitCommand) -> GitResult:
             nonlocal traced
             outcome = self._run(command)
-            traced = outcome.complaint
-            return replace(outcome, complaint=trace.without_packets(traced))
+            traced = outcome.stderr
+            return replace(outcome, stderr=trace.without_packets(traced))
 
         arguments = [*_FETCH, "origin", *trace.refspecs(prefixes)]
-        self._caller.call(Command(arguments, environment=trace.TRACING), run, trace.has_listed)
+        self._runner.run(GitCommand(arguments, environment=trace.TRACING), run, trace.has_listed)
         return trace.refs_in(traced)
 
-    def fetch(self, target: Target, *, with_blobs: bool) -> str:
+    def fetch(self, target: RefTarget, *, with_blobs: bool) -> str:
         """Fetch a commit without its history, if the server can. Returns its full id."""
         if target.needs_history:
             return self.fetch_history(target)
-        self._expect(target)
+        self._set_object_format(target)
 
         settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
         arguments += ["origin", target.tip]
-        outcome = self._talk(settings, arguments, may_be_refused=True)
+        outcome = self._run_fetch(settings, arguments, may_be_refused=True)
         if outcome.ok:
-            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.complaint
+            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.stderr
             return target.commit
         return self.fetch_history(target)
 
-    def fetch_history(self, target: Target, refspecs: Sequence[str] = _EVERY_REF) -> str:
-        self._expect(target)
-        self._talk(
+    def fetch_history(self, target: RefTarget, refspecs: Sequence[str] = _BRANCHES_AND_TAGS) -> str:
+        self._set_object_format(target)
+        self._run_fetch(
             _FETCH_SETTINGS, [*_FETCH, "origin", *refspecs, *filter(None, [target.other_ref])]
         )
-        name = target.commit + target.steps
-        found = self._run(Command(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
+        name = target.commit + target.ancestry
+        found = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
         if not found.ok:
-            raise faults.no_such_commit(self.source, name)
-        return found.output.decode().strip()
+            raise faults.commit_not_found(self.source, name)
+        return found.stdout.decode().strip()
 
-    def fetch_commits(self, target: Target) -> None:
+    def fetch_commits(self, target: RefTarget) -> None:
         """The history with no files, if the server can leave them out."""
-        self._expect(target)
-        arguments = [*_FETCH, "--filter=blob:none", "origin", *_EVERY_REF]
-        self._talk([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
+        self._set_object_format(target)
+        arguments = [*_FETCH, "--filter=blob:none", "origin", *_BRANCHES_AND_TAGS]
+        self._run_fetch([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
-        return self._run(Command(["merge-base", "--is-ancestor", ancestor, commit])).ok
+        return self._run(GitCommand(["merge-base", "--is-ancestor", ancestor, commit])).ok
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
         arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]
         settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
-        if not self._talk(settings, arguments, list(blobs), may_be_refused=True).ok:
+        if not self._run_fetch(settings, arguments, list(blobs), may_be_refused=True).ok:
             # It filters, but will not send single objects: forget all and take everything.
             packs = self._scratch / "objects" / "pack"
             for name in os.listdir(packs):
                 files.unlink(packs / name)
             (self._scratch / "shallow").unlink(missing_ok=True)
-            self._talk(_FETCH_SETTINGS, [*_FETCH, "origin", *_EVERY_REF])
+            self._run_fetch(_FETCH_SETTINGS, [*_FETCH, "origin", *_BRANCHES_AND_TAGS])
 
     def query(
         self,
@@ -118,29 +118,29 @@ class Remote:
         largest: int = limits.SOURCE_LISTING_SIZE,
     ) -> bytes:
         """Ask the scratch repository, without the network."""
-        outcome = self._run(Command(arguments, largest_output=largest), lines)
+        outcome = self._run(GitCommand(arguments, max_output=largest), lines)
         if not outcome.ok:
-            raise faults.explain(self.source, outcome.complaint)
-        return outcome.output
+            raise faults.error_from_stderr(self.source, outcome.stderr)
+        return outcome.stdout
 
-    def _expect(self, target: Target) -> None:
+    def _set_object_format(self, target: RefTarget) -> None:
         if target.id_length == 64:
             (self._scratch / "config").write_text(_SHA256_CONFIG)
 
-    def _talk(
+    def _run_fetch(
         self,
         settings: Sequence[str],
         arguments: list[str],
         lines: Sequence[str] = (),
         may_be_refused: bool = False,
-    ) -> Outcome:
+    ) -> GitResult:
         options = [word for setting in settings for word in ("-c", setting)]
-        command = Command([*options, *arguments], received=self._received)
-        is_expected = faults.refuses_shortcut if may_be_refused else _never
-        return self._caller.call(command, partial(self._run, lines=lines), is_expected)
+        command = GitCommand([*options, *arguments], bytes_received=self._pack_bytes)
+        is_expected = faults.is_refused_request if may_be_refused else _never
+        return self._runner.run(command, partial(self._run, lines=lines), is_expected)
 
-    def _run(self, command: Command, lines: Sequence[str] = ()) -> Outcome:
-        command = command.after(f"--git-dir={self._scratch}")
+    def _run(self, command: GitCommand, lines: Sequence[str] = ()) -> GitResult:
+        command = command.with_options(f"--git-dir={self._scratch}")
         with ExitStack() as stack:
             if lines:
                 # A file, because a pipe would need a thread to feed it.
@@ -150,7 +150,7 @@ class Remote:
                 command = replace(command, stdin=stdin.fileno())
             return run_git(command, self._network)
 
-    def _received(self) -> int:
+    def _pack_bytes(self) -> int:
         total = 0
         for entry in os.scandir(self._scratch / "objects" / "pack"):
             with suppress(FileNotFoundError):  # git renames a pack when it is complete

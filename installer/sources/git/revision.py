@@ -7,41 +7,41 @@ from ... import limits
 from ...tree import EntryKind, FileEntry, Revision, check_file_count
 from . import faults
 from .objects import GitObject
-from .remote import Remote
+from .remote import ScratchRepository
 
 _KINDS: dict[bytes, EntryKind] = {b"120000": "link", b"160000": "submodule"}
 _BATCH_BYTES = 8 * limits.MB
 _HEADER_BYTES = 100
 
 
-class GitRevision(Revision):
+class SystemRevision(Revision):
     def __init__(
-        self, remote: Remote, commit: str, at_hand: Mapping[str, GitObject] | None = None
+        self, remote: ScratchRepository, commit: str, at_hand: Mapping[str, GitObject] | None = None
     ) -> None:
         """The blobs that are `at_hand` are not downloaded."""
         self.commit = commit
         self._remote = remote
-        self._at_hand = at_hand or {}
-        self._objects: dict[str, tuple[str, EntryKind]] = {}
-        self.paths = self._objects.keys()
+        self._local_blobs = at_hand or {}
+        self._files: dict[str, tuple[str, EntryKind]] = {}
+        self.paths = self._files.keys()
         self._sizes: dict[str, int] = {}
         self._loaded: dict[str, bytes] = {}
         self._batches: dict[str, list[str]] = {}
         self._list_files(with_sizes=remote.has_every_blob)
 
     def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
-        objects = {path: self._objects[path] for path in paths}
+        objects = {path: self._files[path] for path in paths}
         blobs = list(dict.fromkeys(blob for blob, kind in objects.values() if kind != "submodule"))
-        blobs = [blob for blob in blobs if blob not in self._at_hand]
+        blobs = [blob for blob in blobs if blob not in self._local_blobs]
         self._download([blob for blob in blobs if blob not in self._sizes])
 
-        self._group([blob for blob in blobs if blob not in self._batches])
+        self._assign_batches([blob for blob in blobs if blob not in self._batches])
         entries = {}
         for path, (blob, kind) in objects.items():
             if kind == "submodule":
                 entries[path] = FileEntry(0, bytes, kind)
-            elif blob in self._at_hand:
-                entries[path] = self._at_hand[blob].entry._replace(kind=kind)
+            elif blob in self._local_blobs:
+                entries[path] = self._local_blobs[blob].entry._replace(kind=kind)
             else:
                 read = partial(self._read, blob)
                 entries[path] = FileEntry(self._sizes[blob], read, kind)
@@ -55,7 +55,7 @@ class GitRevision(Revision):
             facts, _, path = line.partition(b"\t")
             mode, _, blob, *size = facts.split()
             name = path.decode("utf-8", "surrogateescape")
-            self._objects[name] = (blob.decode(), _KINDS.get(mode, "file"))
+            self._files[name] = (blob.decode(), _KINDS.get(mode, "file"))
             if size and size[0].isdigit():
                 self._sizes[blob.decode()] = int(size[0])
 
@@ -75,7 +75,7 @@ class GitRevision(Revision):
         if any(blob not in self._sizes for blob in blobs):
             raise faults.files_not_sent(self._remote.source, self.commit)
 
-    def _group(self, blobs: list[str]) -> None:
+    def _assign_batches(self, blobs: list[str]) -> None:
         """Group blobs so that one process reads many, and none is read before it is wanted."""
         batch: list[str] = []
         room = _BATCH_BYTES

@@ -10,7 +10,7 @@ from geopkg.registry.systems import processes
 _SAMPLES = 10
 
 
-class Silence:
+class _StallDetector:
     """git shows nothing until it has a whole packet, which may be 64 KB.
 
     So while it shows nothing, we ask the system how much it and its helpers have read.
@@ -23,7 +23,7 @@ class Silence:
         self._traffic: int | None = None
         self._since = self._sampled = time.monotonic()
 
-    def is_too_long(self, shown: int) -> bool:
+    def has_stalled(self, shown: int) -> bool:
         """`shown` is the size of all that git has printed or stored."""
         now = time.monotonic()
         if shown != self._shown:

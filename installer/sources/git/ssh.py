@@ -19,21 +19,21 @@ _LONGEST_SOCKET_PATH = 86
 _SHARED_SECONDS = 60
 
 
-class Ssh:
+class SshCommands:
     def __init__(self, sockets: Path) -> None:
         self._sockets = sockets
         self._shared: dict[str, tuple[str, Path]] = {}
         self._refused: set[str] = set()
         self._settings: dict[tuple[str, str], str | None] = {}
 
-    def note_refusal(self, url: str) -> None:
+    def record_refusal(self, url: str) -> None:
         """The user was asked, and did not get in. They are not asked again for each package."""
         self._refused.add(_account(url))
 
     def is_refused(self, url: str) -> bool:
         return _account(url) in self._refused
 
-    def command(
+    def build_command(
         self, url: str, config: GitConfig, tunnel: str | None, may_prompt: bool
     ) -> str | None:
         """None if the user's command is not OpenSSH, and so takes none of its options."""
@@ -63,7 +63,7 @@ class Ssh:
         command = _users_command(config)
         if shutil.which(command) is None and command == "ssh":
             return False
-        own, usual = (self._settings_of(command, each) for each in (host, _ANY_HOST))
+        own, usual = (self._read_settings(command, each) for each in (host, _ANY_HOST))
         return own is None or usual is None or own.replace(host, "") != usual.replace(_ANY_HOST, "")
 
     def close(self) -> None:
@@ -81,13 +81,13 @@ class Ssh:
             program = Path(shlex.split(command)[0]).name.lower().removesuffix(".exe")
         if program in ("ssh", "plink", "tortoiseplink"):
             return program == "ssh"
-        return self._settings_of(command, host) is not None
+        return self._read_settings(command, host) is not None
 
     def _has_own_proxy(self, command: str, host: str) -> bool:
-        lines = (self._settings_of(command, host) or "").splitlines()
+        lines = (self._read_settings(command, host) or "").splitlines()
         return any(line.startswith(("proxycommand ", "proxyjump ")) for line in lines)
 
-    def _settings_of(self, command: str, host: str) -> str | None:
+    def _read_settings(self, command: str, host: str) -> str | None:
         if (command, host) not in self._settings:
             self._settings[command, host] = _run(command, "-G", host)
         return self._settings[command, host]

@@ -8,7 +8,7 @@ downloads anything, and read the server's answer in git's trace of the protocol.
 import os
 import re
 
-from .refs import HEAD, Prefixes, Refs
+from .refs import HEAD, RefPrefixes, Refs
 
 # The trace of curl goes nowhere, but each write to it is a sign of life.
 TRACING = {"GIT_TRACE_PACKET": "2", "GIT_TRACE_BARE": "1", "GIT_TRACE_CURL": os.devnull}
@@ -19,7 +19,7 @@ _PACKET = re.compile(r"^packet: +[\w-]+([<>]) (.*)\n?", re.MULTILINE)
 _OCTAL = re.compile(rb"\\(?:37777777)?([2367][0-7]{2})")
 
 
-def refspecs(prefixes: Prefixes) -> list[str]:
+def refspecs(prefixes: RefPrefixes) -> list[str]:
     patterns = (each if each == HEAD else f"+{each}*:refs/{n}/*" for n, each in enumerate(prefixes))
     return [_ABSENT, *patterns]
 

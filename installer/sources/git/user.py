@@ -8,10 +8,17 @@ from ...errors import fetch_error
 from ..network.policy import Network
 from . import config_files
 from .config import GitConfig
-from .process import Command, GitMissingError, Outcome, Prompts, make_bare_repository, run_git
+from .process import (
+    GitCommand,
+    GitMissingError,
+    GitResult,
+    PromptMode,
+    make_bare_repository,
+    run_git,
+)
 
 
-class UsersGit:
+class UserGit:
     def __init__(self, scratch: Path, network: Network) -> None:
         self._scratch = scratch
         self._network = network
@@ -25,23 +32,25 @@ class UsersGit:
             common = self._config("")
             return self._config(url) if common.depends_on_url else common
 
-    def credential(self, url: str, action: str, text: bytes, prompts: Prompts = "none") -> bytes:
+    def run_credential(
+        self, url: str, action: str, text: bytes, prompts: PromptMode = "none"
+    ) -> bytes:
         """Run `git credential`. Nothing, if it has no answer."""
         reader, writer = os.pipe()  # a secret does not belong in a file
         with open(reader, "rb") as stdin:
             with open(writer, "wb") as stream:
                 stream.write(text)
-            command = Command(
+            command = GitCommand(
                 ["credential", action],
                 stdin.fileno(),
-                remote="git's credential helper",
+                remote_name="git's credential helper",
                 prompts=prompts,
             )
             try:
                 outcome = self._run(url, command)
             except GitMissingError:
                 return b""
-        return outcome.output if outcome.ok else b""
+        return outcome.stdout if outcome.ok else b""
 
     def _config(self, url: str) -> GitConfig:
         if url not in self._configs:
@@ -50,14 +59,14 @@ class UsersGit:
 
     def _read_config(self, url: str) -> GitConfig:
         try:
-            outcome = self._run(url, Command(["config", "--list", "--null"]))
+            outcome = self._run(url, GitCommand(["config", "--list", "--null"]))
         except GitMissingError:
-            return config_files.read_without_git()
+            return config_files.read_config()
         if not outcome.ok:
-            message = f"git cannot read its configuration: {outcome.complaint.strip()}"
+            message = f"git cannot read its configuration: {outcome.stderr.strip()}"
             raise fetch_error("git-failed", message, "`git config --list` shows the fault")
-        return GitConfig.parse(outcome.output)
+        return GitConfig.parse(outcome.stdout)
 
-    def _run(self, url: str, command: Command) -> Outcome:
+    def _run(self, url: str, command: GitCommand) -> GitResult:
         remote = ["-c", f"remote.origin.url={url}"] if url else []
-        return run_git(command.after(f"--git-dir={self._scratch}", *remote), self._network)
+        return run_git(command.with_options(f"--git-dir={self._scratch}", *remote), self._network)

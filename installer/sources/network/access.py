@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...errors import GeopkgError
-from ..git.ssh import Ssh
-from ..git.user import UsersGit
+from ..git.ssh import SshCommands
+from ..git.user import UserGit
 from . import connections as connecting
 from . import head_start, routes
 from .addresses import Endpoint
@@ -23,9 +23,9 @@ class Access:
         self.network = network
         self._scratch = tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True)
         self.scratch = Path(self._scratch.name)
-        self.git = UsersGit(self.scratch / "git", network)
+        self.git = UserGit(self.scratch / "git", network)
         self.logins = Logins(self.git, network)
-        self.ssh = Ssh(self.scratch)
+        self.ssh = SshCommands(self.scratch)
         self.unusual_hosts: set[str] = set()
         """Those whose git server has turned out not to be like most."""
         self._connections: connecting.Connections | None = None
@@ -50,7 +50,7 @@ class Access:
     def has_own_name(self, address: str) -> bool:
         """Whether git or ssh is set up for the name in `name:path`."""
         config = self.git.config(address)
-        is_rewritten = config.rewritten(address) != address
+        is_rewritten = config.rewrite_url(address) != address
         return is_rewritten or self.ssh.is_configured_for(Endpoint.of(address).host, config)
 
     @contextmanager

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from ...errors import fetch_error
 from ..git.config import is_true
-from ..git.process import Prompts
-from ..git.user import UsersGit
+from ..git.process import PromptMode
+from ..git.user import UserGit
 from . import netrc_file
 from .addresses import Endpoint, login_in
 from .policy import Network
@@ -48,7 +48,7 @@ class _Realm:
 
 
 class Logins:
-    def __init__(self, git: UsersGit, network: Network) -> None:
+    def __init__(self, git: UserGit, network: Network) -> None:
         self._git = git
         self._network = network
         self._realms: dict[str, _Realm] = {}
@@ -94,7 +94,9 @@ class Logins:
             if is_taken is None:
                 return
             if login.from_git:
-                self._git.credential(source, "approve" if is_taken else "reject", login.from_git)
+                self._git.run_credential(
+                    source, "approve" if is_taken else "reject", login.from_git
+                )
             if is_taken:
                 realm.is_proven = True
                 return
@@ -107,7 +109,7 @@ class Logins:
         return netrc_file.read_netrc_files()
 
     def _realm(self, url: str, source: str) -> _Realm:
-        settings = self._git.config(source).section("credential", url)
+        settings = self._git.config(source).section_for_url("credential", url)
         path = urlsplit(url).path if is_true(settings.get("usehttppath", [""])[-1]) else ""
         key = repr((Endpoint.of(url), login_in(url)[0], path, settings))
         return self._realms.setdefault(key, _Realm(self._candidates(url, source)))
@@ -132,9 +134,9 @@ class Logins:
         if asked is not None and asked != stored:
             yield asked
 
-    def _fill(self, url: str, source: str, prompts: Prompts) -> Login | None:
+    def _fill(self, url: str, source: str, prompts: PromptMode) -> Login | None:
         question = os.fsencode(f"url={url.partition('?')[0]}\n\n")
-        answer = self._git.credential(source, "fill", question, prompts)
+        answer = self._git.run_credential(source, "fill", question, prompts)
         lines = answer.decode("utf-8", "surrogateescape").split("\n")
         fields = dict(line.partition("=")[::2] for line in lines)
         if "password" not in fields:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from ..git.config import GitConfig, Section, is_true
+from ..git.config import ConfigSection, GitConfig, is_true
 from .addresses import Endpoint
 from .proxies import proxy_for
 
@@ -25,7 +25,7 @@ class Route:
 
 def git_route(url: str, config: GitConfig) -> Route:
     """The way that git itself would take."""
-    settings = config.section("http", url)
+    settings = config.section_for_url("http", url)
     file, folder = _authorities(settings)
     is_checked = is_true(_last(settings, "sslverify", "true"))
     is_checked &= "GIT_SSL_NO_VERIFY" not in os.environ
@@ -38,14 +38,16 @@ def git_route(url: str, config: GitConfig) -> Route:
 
 def other_route(url: str, config: GitConfig) -> Route:
     """Downloads and relays take git's proxy and authorities, but nothing that lowers a guard."""
-    settings = config.section("http", url.replace("ws", "http", 1) if url.startswith("ws") else url)
+    settings = config.section_for_url(
+        "http", url.replace("ws", "http", 1) if url.startswith("ws") else url
+    )
     file, folder = (
         each if each and os.path.exists(each) else None for each in _authorities(settings)
     )
     return Route(proxy_for(Endpoint.of(url), _last(settings, "proxy") or None), Trust(file, folder))
 
 
-def _authorities(settings: Section) -> tuple[str | None, str | None]:
+def _authorities(settings: ConfigSection) -> tuple[str | None, str | None]:
     def named(name: str) -> str | None:
         path = os.environ.get(f"GIT_SSL_{name.upper()}") or _last(settings, f"ssl{name}")
         return os.path.expanduser(path) if path else None
@@ -53,7 +55,7 @@ def _authorities(settings: Section) -> tuple[str | None, str | None]:
     return named("cainfo"), named("capath")
 
 
-def _headers(settings: Section) -> tuple[tuple[str, str], ...]:
+def _headers(settings: ConfigSection) -> tuple[tuple[str, str], ...]:
     headers = []
     for line in settings.get("extraheader", ()):
         name, _, value = line.partition(":")
@@ -66,5 +68,5 @@ def _headers(settings: Section) -> tuple[tuple[str, str], ...]:
     return tuple(headers)
 
 
-def _last(settings: Section, name: str, default: str | None = None) -> str | None:
+def _last(settings: ConfigSection, name: str, default: str | None = None) -> str | None:
     return settings[name][-1] if name in settings else default

@@ -3,7 +3,7 @@
 from ...errors import ExitCode, GeopkgError, with_step
 from ..fetcher import Fetcher
 from ..git import resolving
-from ..git.refs import BRANCHES, EVERY_REF, HEAD, TAGS, is_full_id
+from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
 from ..network.faults import TransferError
 from ..reading import Reading
 from ..request import Request, checked_ref
@@ -88,16 +88,18 @@ def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
         return reading
     list_refs, ref = fetcher.repository(source.location, source).list_refs, checked_ref(reading.ref)
     if (reading.is_literal and not reading.is_guess) or ref is None or is_full_id(ref):
-        list_refs((HEAD, *(resolving.likeliest(ref) or [TAGS])))
+        list_refs((HEAD, *(resolving.likely_prefixes(ref) or [TAGS])))
         return reading
 
     if reading.is_branch:
-        refs = list_refs(resolving.likeliest(ref) or EVERY_REF)
+        refs = list_refs(resolving.likely_prefixes(ref) or STANDARD_REFS)
         if ref in refs.branches:
             return reading._replace(ref=BRANCHES + ref if ref in refs.tags else ref)
     if reading.is_guess:
-        return None if reading.is_branch or not resolving.named(ref, list_refs) else reading
-    resolving.resolve(ref, list_refs)
+        return (
+            None if reading.is_branch or not resolving.find_named_ref(ref, list_refs) else reading
+        )
+    resolving.resolve_ref(ref, list_refs)
     return reading
 
 

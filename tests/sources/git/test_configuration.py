@@ -104,4 +104,4 @@ def test_a_setting_applies_to_the_same_urls_as_for_git(git_config, url):
 
     config = GitConfig.parse(subprocess.check_output(["git", "config", "--list", "--null"]))
     expected = subprocess.check_output(["git", "config", "--get-urlmatch", "http.proxy", url])
-    assert config.section("http", url)["proxy"][-1] == expected.decode().strip()
+    assert config.section_for_url("http", url)["proxy"][-1] == expected.decode().strip()

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from geopkg.sources.git.config import GitConfig
-from geopkg.sources.git.process import Command
+from geopkg.sources.git.process import GitCommand
 from geopkg.sources.git.protocol_policy import restrict_protocols
 from support.packages import app
 
@@ -113,5 +113,5 @@ def test_a_downloaded_bundle_is_not_a_git_transfer(geopkg, repo, web, place, git
 
 
 def test_git_may_read_a_bundle_at_a_windows_path():
-    command = restrict_protocols(Command(["fetch"]), r"C:\Users\me\notes.bundle", GitConfig([]))
+    command = restrict_protocols(GitCommand(["fetch"]), r"C:\Users\me\notes.bundle", GitConfig([]))
     assert "file" in command.environment["GIT_ALLOW_PROTOCOL"].split(":")

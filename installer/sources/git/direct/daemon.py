@@ -10,36 +10,38 @@ from ...network.addresses import Endpoint
 from ...network.faults import PassingFaultError, SilenceError
 from ...network.policy import Network
 from ...source import Source
-from ..refs import Prefixes, Refs
+from ..refs import RefPrefixes, Refs
 from . import packets
-from .packets import OddAnswerError, Packets, RefusedError
-from .wishes import Abilities
+from .packets import PacketReader, ProtocolError, RequestRefusedError
+from .wishes import Capabilities
 
 
-def list_refs(url: str, source: Source, network: Network, prefixes: Prefixes) -> Refs | None:
+def list_refs(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> Refs | None:
     """None if the server is of a kind that is better left to git."""
     try:
         return network.retrying(str(source), partial(_ask, url, source, network, prefixes))
-    except (RefusedError, OddAnswerError):
+    except (RequestRefusedError, ProtocolError):
         return None
 
 
-def _ask(url: str, source: Source, network: Network, prefixes: Prefixes) -> Refs | None:
+def _ask(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> Refs | None:
     endpoint = Endpoint.of(url)
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
-    question = packets.packet(greeting) + packets.refs_command(prefixes, "sha1") + packets.FLUSH
+    question = (
+        packets.encode_packet(greeting) + packets.encode_ls_refs(prefixes, "sha1") + packets.FLUSH
+    )
 
     startup.use_the_wait("git", "geopkg.sources.git.system")
     try:
         with socket.create_connection((endpoint.host, endpoint.port), network.patience) as link:
             link.sendall(question)
-            answer = Packets(_chunks(link, network), source)
-            lines = answer.lines()
-            abilities = Abilities.announced(lines)
+            answer = PacketReader(_chunks(link, network), source)
+            lines = answer.read_lines()
+            abilities = Capabilities.parse(lines)
             if abilities.version == 2 and abilities.algorithm != "sha1":
                 return None
-            return Refs.parse("\n".join(answer.lines() if abilities.version == 2 else lines))
+            return Refs.parse("\n".join(answer.read_lines() if abilities.version == 2 else lines))
     except TimeoutError as fault:
         raise SilenceError(source, network.patience) from fault
     except UnicodeError:

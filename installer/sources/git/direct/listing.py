@@ -4,34 +4,34 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from .. import faults
-from ..objects import Objects
-from ..refs import Target
-from .outline import MalformedError, Outline
-from .pack import TooMuchError
-from .packets import OddAnswerError
-from .transfers import Transfers
-from .wishes import NO_BLOBS, ONLY_COMMITS, Wish
+from ..objects import ObjectStore
+from ..refs import RefTarget
+from .outline import MalformedObjectError, TreeListing
+from .pack import PackTooLargeError
+from .packets import ProtocolError
+from .transfers import PackDownloader
+from .wishes import NO_BLOBS, ONLY_COMMITS, FetchRequest
 
 
 @dataclass(frozen=True)
-class Skeleton:
+class CachedTrees:
     """A commit without its files. It is cached, so that the next needs only what has changed."""
 
     commit: bytes
     trees: list[bytes]
 
     @classmethod
-    def of(cls, objects: Objects, commit: str, outline: Outline) -> "Skeleton":
+    def of(cls, objects: ObjectStore, commit: str, outline: TreeListing) -> "CachedTrees":
         return cls(objects.read(commit), [*map(objects.read, set(outline.folders.values()))])
 
-    def add_to(self, objects: Objects) -> str:
+    def add_to(self, objects: ObjectStore) -> str:
         for tree in self.trees:
             objects.add("tree", tree)
         return objects.add("commit", self.commit)
 
 
-class Lister:
-    def __init__(self, transfers: Transfers, target: Target, most: int) -> None:
+class TreeFetcher:
+    def __init__(self, transfers: PackDownloader, target: RefTarget, most: int) -> None:
         """`most` is the largest pack that one package can need."""
         self._transfers = transfers
         self._objects = transfers.objects
@@ -39,17 +39,17 @@ class Lister:
         self._target = target
         self._most = most
 
-    def fetch(self, base: str | None, *, with_blobs: bool) -> tuple[str, Outline]:
+    def fetch(self, base: str | None, *, with_blobs: bool) -> tuple[str, TreeListing]:
         """`base` is a commit whose trees we have. `with_blobs` is for a package at the top."""
         try:
-            commit = self._transfers.persist(lambda: self._fetch_commit(base, with_blobs))
-            outline = Outline(self._objects, commit)
+            commit = self._transfers.retry(lambda: self._fetch_commit(base, with_blobs))
+            outline = TreeListing(self._objects, commit)
             if outline.missing_trees:
-                outline = self._transfers.persist(lambda: self._fetch_trees(commit))
-        except MalformedError as fault:
-            raise OddAnswerError(self._source, f"has a malformed object, {fault}") from None
-        except TooMuchError:
-            raise OddAnswerError(self._source, "sends more than geopkg unpacks") from None
+                outline = self._transfers.retry(lambda: self._fetch_trees(commit))
+        except MalformedObjectError as fault:
+            raise ProtocolError(self._source, f"has a malformed object, {fault}") from None
+        except PackTooLargeError:
+            raise ProtocolError(self._source, "sends more than geopkg unpacks") from None
         return commit, outline
 
     def _fetch_commit(self, base: str | None, with_blobs: bool) -> str:
@@ -57,21 +57,21 @@ class Lister:
             return self._search_history()
 
         commit = self._target.commit
-        plain = Wish([self._target.tip], without_history=True)
+        plain = FetchRequest([self._target.tip], shallow=True)
         frugal = replace(
             plain, filter=None if with_blobs else NO_BLOBS, bases=(base,) if base else ()
         )
         for wish in [frugal] if frugal == plain else [frugal, plain]:
-            if not self._objects.commit_behind(commit):
-                with suppress(TooMuchError):
-                    self._transfers.ask(wish, self._most if with_blobs else None)
-        return self._objects.commit_behind(commit) or self._search_history()
+            if not self._objects.peel_to_commit(commit):
+                with suppress(PackTooLargeError):
+                    self._transfers.fetch(wish, self._most if with_blobs else None)
+        return self._objects.peel_to_commit(commit) or self._search_history()
 
     def fetch_commits(self) -> None:
         """The whole history, with as little else as the server allows."""
         further = [self._target.commit] if self._target.other_ref else []
         for leaving_out in (ONLY_COMMITS, NO_BLOBS, None):
-            if self._transfers.ask_for_history(leaving_out, further):
+            if self._transfers.fetch_history(leaving_out, further):
                 return
         raise self._refusal()
 
@@ -79,25 +79,29 @@ class Lister:
         self.fetch_commits()
         target = self._target
         ids = (each for each in self._objects if each.startswith(target.commit))
-        commits = list(filter(None, set(map(self._objects.commit_behind, ids))))
-        found = self._objects.ancestor_of(commits[0], target.steps) if len(commits) == 1 else None
+        commits = list(filter(None, set(map(self._objects.peel_to_commit, ids))))
+        found = (
+            self._objects.find_ancestor(commits[0], target.ancestry) if len(commits) == 1 else None
+        )
         if found is None:
-            raise faults.no_such_commit(self._source, target.commit + target.steps)
+            raise faults.commit_not_found(self._source, target.commit + target.ancestry)
         return found
 
-    def _fetch_trees(self, commit: str) -> Outline:
+    def _fetch_trees(self, commit: str) -> TreeListing:
         def missing() -> list[str]:
-            return Outline(self._objects, commit).missing_trees
+            return TreeListing(self._objects, commit).missing_trees
 
-        self._transfers.ask_by_id(missing, NO_BLOBS)
+        self._transfers.fetch_by_id(missing, NO_BLOBS)
         if missing():
-            self._transfers.ask(Wish([self._target.found_at(commit).tip], without_history=True))
+            self._transfers.fetch(
+                FetchRequest([self._target.with_commit(commit).tip], shallow=True)
+            )
         if missing():
-            self._transfers.ask_for_history()
+            self._transfers.fetch_history()
         if missing():
             raise self._refusal()
-        return Outline(self._objects, commit)
+        return TreeListing(self._objects, commit)
 
-    def _refusal(self) -> OddAnswerError:
+    def _refusal(self) -> ProtocolError:
         what = f"does not send commit {self._target.commit}: {self._transfers.last_refusal}"
-        return OddAnswerError(self._source, what)
+        return ProtocolError(self._source, what)

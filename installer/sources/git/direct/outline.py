@@ -9,26 +9,26 @@ from dulwich.objects import parse_tree
 from .... import limits
 from ....tree import EntryKind, check_file_count, join_path
 from ...network.faults import listing_too_long
-from ..objects import Objects
+from ..objects import ObjectStore
 
 _KIND_BITS = 0o170000
 _LINE_BYTES = 54  # what `git ls-tree` prints beside each path, so that one limit holds for both
 
 
-class MalformedError(Exception):
+class MalformedObjectError(Exception):
     """An object is what its id says, and is still not a commit or a tree."""
 
 
-class Outline:
-    def __init__(self, objects: Objects, commit: str) -> None:
+class TreeListing:
+    def __init__(self, objects: ObjectStore, commit: str) -> None:
         self.files: dict[str, tuple[str, EntryKind]] = {}
         self.folders: dict[str, str] = {}
         self._objects = objects
         self._size = 0
 
-        top = objects.named_first_by(commit)
+        top = objects.first_header_id(commit)
         if len(top) != len(commit) or not top.isalnum():
-            raise MalformedError(commit)
+            raise MalformedObjectError(commit)
         waiting = [("", top)]
         while waiting:
             folder, tree = waiting.pop()
@@ -39,7 +39,7 @@ class Outline:
         trees = dict.fromkeys(self.folders.values())
         self.missing_trees = [tree for tree in trees if not objects.has("tree", tree)]
 
-    def all_but(self, paths: Collection[str]) -> list[str]:
+    def objects_excluding(self, paths: Collection[str]) -> list[str]:
         """The fewest trees and blobs that hold every file except these."""
         on_the_way = {""}
         for path in paths:
@@ -57,11 +57,11 @@ class Outline:
         try:
             entries = list(parse_tree(self._objects.read(tree), self._objects.id_bytes))
         except (ObjectFormatException, ValueError) as fault:
-            raise MalformedError(tree) from fault
+            raise MalformedObjectError(tree) from fault
 
         for name, mode, object_id in entries:
             if not name:
-                raise MalformedError(tree)
+                raise MalformedObjectError(tree)
             path = join_path(folder, name.decode("utf-8", "surrogateescape"))
             self._size += len(path) + _LINE_BYTES
             if self._size > limits.SOURCE_LISTING_SIZE:

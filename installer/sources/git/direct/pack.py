@@ -15,7 +15,7 @@ from dulwich.errors import ApplyDeltaError
 from dulwich.pack import apply_delta
 
 from .... import limits
-from ..objects import GitObject, ObjectKind, Objects
+from ..objects import GitObject, ObjectKind, ObjectStore
 
 _Base = int | str
 """A delta names its base by its offset in the pack, or by its id."""
@@ -25,42 +25,42 @@ _KINDS: dict[int, ObjectKind] = {1: "commit", 2: "tree", 3: "blob", 4: "tag"}
 _DELTA_BY_OFFSET, _DELTA_BY_ID = 6, 7
 _MORE = 0x80
 _LONGEST_NUMBER = 10
-_PIECE = 256 * limits.KB
+_CHUNK_SIZE = 256 * limits.KB
 _ZLIB_OVERHEAD = 64
 
 
-class TooMuchError(Exception):
+class PackTooLargeError(Exception):
     """A pack is larger than what was asked for can be."""
 
 
-class _DamageError(Exception):
+class _DamagedPackError(Exception):
     pass
 
 
-def largest_pack(size: int) -> int:
+def max_pack_size(size: int) -> int:
     """The most that files of this size can take in a pack, with room to spare."""
     return 2 * size + limits.MB
 
 
-def unpack(file: IO[bytes], objects: Objects, room: int, check: Callable[[], None]) -> bool:
+def unpack(file: IO[bytes], objects: ObjectStore, room: int, check: Callable[[], None]) -> bool:
     """Whether the pack was whole. A change to an object that we lack is passed over."""
     file.flush()
     is_whole = False
     with open(file.fileno(), "rb", closefd=False) as stream:
         stream.seek(0)
-        pack = _Pack(stream, objects, room, check)
-        with suppress(_DamageError):
+        pack = _PackReader(stream, objects, room, check)
+        with suppress(_DamagedPackError):
             for _ in range(pack.count()):
                 pack.take_object()
             is_whole = True
-        with suppress(_DamageError):
+        with suppress(_DamagedPackError):
             pack.take_early_deltas()
     return is_whole
 
 
-class _Pack:
+class _PackReader:
     def __init__(
-        self, stream: IO[bytes], objects: Objects, room: int, check: Callable[[], None]
+        self, stream: IO[bytes], objects: ObjectStore, room: int, check: Callable[[], None]
     ) -> None:
         self._stream = stream
         self._objects = objects
@@ -72,9 +72,9 @@ class _Pack:
     def count(self) -> int:
         signature, version, count = _HEADER.unpack(self._read(_HEADER.size))
         if signature != b"PACK" or version not in (2, 3):
-            raise _DamageError
+            raise _DamagedPackError
         if count > limits.SOURCE_OBJECTS:
-            raise TooMuchError
+            raise PackTooLargeError
         return int(count)
 
     def take_object(self) -> None:
@@ -85,14 +85,14 @@ class _Pack:
         self._spend(size)
 
         if code in _KINDS:
-            self._ids[offset] = self._objects.add_in_pieces(_KINDS[code], size, self._inflate(size))
+            self._ids[offset] = self._objects.add_chunks(_KINDS[code], size, self._inflate(size))
             return
         if code == _DELTA_BY_OFFSET:
             base: _Base = offset - _distance(self._number())
         elif code == _DELTA_BY_ID:
             base = self._read(self._objects.id_bytes).hex()
         else:
-            raise _DamageError
+            raise _DamagedPackError
         if object_id := self._take_delta(self._find(base), size):
             self._ids[offset] = object_id
         elif self._find(base) is None:
@@ -126,24 +126,24 @@ class _Pack:
         try:
             return objects.add(base.kind, b"".join(apply_delta(base.entry.read(), delta)))
         except ApplyDeltaError as fault:
-            raise _DamageError from fault
+            raise _DamagedPackError from fault
 
     def _inflate(self, size: int) -> Iterator[bytes]:
         inflater = zlib.decompressobj()
         while not inflater.eof:
             packed = inflater.unconsumed_tail or self._stream.read(
-                min(size + _ZLIB_OVERHEAD, _PIECE)
+                min(size + _ZLIB_OVERHEAD, _CHUNK_SIZE)
             )
             try:
-                piece = inflater.decompress(packed, _PIECE)
+                piece = inflater.decompress(packed, _CHUNK_SIZE)
             except zlib.error as fault:
-                raise _DamageError from fault
+                raise _DamagedPackError from fault
             size -= len(piece)
             if size < 0 or not (packed or piece):
-                raise _DamageError
+                raise _DamagedPackError
             yield piece
         if size:
-            raise _DamageError
+            raise _DamagedPackError
         self._stream.seek(-len(inflater.unused_data), os.SEEK_CUR)
 
     def _number(self) -> list[int]:
@@ -152,13 +152,13 @@ class _Pack:
     def _read(self, size: int) -> bytes:
         data = self._stream.read(size)
         if len(data) < size:
-            raise _DamageError
+            raise _DamagedPackError
         return data
 
     def _spend(self, size: int) -> None:
         self._room -= size
         if self._room < 0:
-            raise TooMuchError
+            raise PackTooLargeError
 
 
 def _digits(data: Iterator[int]) -> list[int]:
@@ -168,7 +168,7 @@ def _digits(data: Iterator[int]) -> list[int]:
         digits.append(byte & ~_MORE)
         if not byte & _MORE:
             return digits
-    raise _DamageError
+    raise _DamagedPackError
 
 
 def _little_endian(digits: list[int]) -> int:

@@ -14,35 +14,39 @@ _PACK, _FATAL = b"\1", b"\3"
 _LONGEST_REASON = 300
 
 
-class RefusedError(Exception):
+class RequestRefusedError(Exception):
     """The server will not answer this question, but may answer another."""
 
 
-class OddAnswerError(UnusableError):
+class ProtocolError(UnusableError):
     def __init__(self, source: object, what: str) -> None:
         hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
         super().__init__("git-failed", f"{source} {what}", hint)
 
 
-def packet(content: bytes) -> bytes:
+def encode_packet(content: bytes) -> bytes:
     return b"%04x%b" % (len(FLUSH) + len(content), content)
 
 
-def encode(lines: Iterable[str]) -> bytes:
-    return b"".join(packet(f"{line}\n".encode()) for line in lines)
+def encode_lines(lines: Iterable[str]) -> bytes:
+    return b"".join(encode_packet(f"{line}\n".encode()) for line in lines)
 
 
-def command(name: str, algorithm: str, arguments: Iterable[str]) -> bytes:
+def encode_command(name: str, algorithm: str, arguments: Iterable[str]) -> bytes:
     """A request in version 2 of the protocol."""
     features = [] if algorithm == "sha1" else [f"object-format={algorithm}"]
-    return encode([f"command={name}", *features]) + DELIMITER + encode(arguments) + FLUSH
+    return (
+        encode_lines([f"command={name}", *features]) + DELIMITER + encode_lines(arguments) + FLUSH
+    )
 
 
-def refs_command(prefixes: Iterable[str], algorithm: str) -> bytes:
-    return command("ls-refs", algorithm, ["peel", *(f"ref-prefix {each}" for each in prefixes)])
+def encode_ls_refs(prefixes: Iterable[str], algorithm: str) -> bytes:
+    return encode_command(
+        "ls-refs", algorithm, ["peel", *(f"ref-prefix {each}" for each in prefixes)]
+    )
 
 
-class Packets:
+class PacketReader:
     """Reads an answer as it arrives."""
 
     def __init__(self, chunks: Iterator[bytes], source: object) -> None:
@@ -51,10 +55,10 @@ class Packets:
         self._chunk = b""
         self._position = 0
 
-    def lines(self) -> list[str]:
+    def read_lines(self) -> list[str]:
         """Up to the next flush."""
         if self._has_ended():
-            raise RefusedError("it gave no answer")
+            raise RequestRefusedError("it gave no answer")
         lines, size = [], 0
         while (length := self._length()) is not None:
             size += length + len(FLUSH)
@@ -62,11 +66,11 @@ class Packets:
                 raise listing_too_long()
             packet = self._read(length)
             if (reason := _refusal_in(packet)) is not None:
-                raise RefusedError(reason)
+                raise RequestRefusedError(reason)
             lines.append(packet.decode("utf-8", "replace").rstrip("\n"))
         return lines
 
-    def pack(self, keep: Callable[[bytes], None]) -> None:
+    def read_pack(self, keep: Callable[[bytes], None]) -> None:
         """Pass on the pack, piece by piece: half a packet is worth keeping on a link that drops.
 
         What comes before it tells of history that we share, which we have no use for.
@@ -85,10 +89,10 @@ class Packets:
                     keep(piece)
             elif (reason := _refusal_in(band + self._read(length - 1))) is not None:
                 if not has_begun:
-                    raise RefusedError(reason)
+                    raise RequestRefusedError(reason)
                 message = f"{self._source} broke off the transfer: {reason}"
                 raise PassingFaultError(message, was_answered=True)
-        raise RefusedError("it sent no files")
+        raise RequestRefusedError("it sent no files")
 
     def finish(self) -> None:
         """Read to the end, so that the connection can be used again."""
@@ -98,7 +102,7 @@ class Packets:
         """Of the next packet's content. None for a flush or a delimiter."""
         digits = self._read(len(FLUSH))
         if not _LENGTH.fullmatch(digits):
-            raise OddAnswerError(self._source, "does not answer in git's protocol")
+            raise ProtocolError(self._source, "does not answer in git's protocol")
         length = int(digits, 16) - len(FLUSH)
         return length if length >= 0 else None
 

@@ -8,22 +8,22 @@ from .... import limits
 from ....errors import fetch_error
 from ....tree import FileEntry, Revision
 from .. import faults
-from ..refs import Target
-from .outline import Outline
-from .pack import TooMuchError, largest_pack
-from .transfers import Transfers
-from .wishes import Wish
+from ..refs import RefTarget
+from .outline import TreeListing
+from .pack import PackTooLargeError, max_pack_size
+from .transfers import PackDownloader
+from .wishes import FetchRequest
 
 # An id goes up in the request, and may come down again in a tree.
 _BYTES_TO_NAME_ONE = 60
 
 
-class DirectRevision(Revision):
+class BuiltinRevision(Revision):
     def __init__(
         self,
-        transfers: Transfers,
-        target: Target,
-        outline: Outline,
+        transfers: PackDownloader,
+        target: RefTarget,
+        outline: TreeListing,
         earlier: dict[str, set[str]],
         max_size: int,
     ) -> None:
@@ -42,7 +42,7 @@ class DirectRevision(Revision):
         paths = list(paths)
         try:
             self._download(paths, None)
-        except TooMuchError:
+        except PackTooLargeError:
             limit = limits.format_size(limits.UNPACKED_SIZE)
             message = f"what {self._transfers.server.source} sends unpacks to more than {limit}"
             hint = "keep the package in a smaller repository"
@@ -55,8 +55,8 @@ class DirectRevision(Revision):
 
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
         if frozenset(paths) not in self._too_large:
-            with suppress(TooMuchError):
-                self._download(paths, largest_pack(size))
+            with suppress(PackTooLargeError):
+                self._download(paths, max_pack_size(size))
                 return False
             self._too_large.add(frozenset(paths))
         return True
@@ -78,7 +78,7 @@ class DirectRevision(Revision):
 
     def _download(self, paths: Collection[str], most: int | None) -> None:
         if self._missing(paths):
-            self._transfers.persist(partial(self._ask_for, paths, most))
+            self._transfers.retry(partial(self._ask_for, paths, most))
 
     def _ask_for(self, paths: Collection[str], most: int | None) -> None:
         """From the cheapest question to the one that every server answers."""
@@ -87,24 +87,24 @@ class DirectRevision(Revision):
         def blobs() -> list[str]:
             return list(dict.fromkeys(self._missing(paths).values()))
 
-        def only_missing(bases: Sequence[str] = ()) -> Wish:
-            others = self._outline.all_but(self._missing(paths))
-            return Wish([self._tip], without_history=True, bases=bases, haves=others)
+        def only_missing(bases: Sequence[str] = ()) -> FetchRequest:
+            others = self._outline.objects_excluding(self._missing(paths))
+            return FetchRequest([self._tip], shallow=True, bases=bases, haves=others)
 
         if self._earlier and self._changes_may_be_smaller(wish := only_missing([*self._earlier])):
-            with suppress(TooMuchError):
-                transfers.ask(wish, most)
-        transfers.ask_by_id(blobs, most=most)
+            with suppress(PackTooLargeError):
+                transfers.fetch(wish, most)
+        transfers.fetch_by_id(blobs, most=most)
         if blobs():
-            transfers.ask(only_missing())
+            transfers.fetch(only_missing())
         if blobs():
-            transfers.ask(Wish([self._tip], without_history=True))
+            transfers.fetch(FetchRequest([self._tip], shallow=True))
         if blobs():
-            transfers.ask_for_history()
+            transfers.fetch_history()
         if blobs():
             raise faults.files_not_sent(transfers.server.source, self.commit)
 
-    def _changes_may_be_smaller(self, wish: Wish) -> bool:
+    def _changes_may_be_smaller(self, wish: FetchRequest) -> bool:
         """To get changes, we must ask for the commit and name all that we do not want of it."""
         current = {blob for blob, _ in self._outline.files.values()}
         replaced = set().union(*self._earlier.values()) - current

@@ -24,10 +24,10 @@ from ...network.routes import git_route
 from ...network.visit import Visit
 from ...source import Source
 from ..protocol_policy import check_protocol
-from ..refs import Prefixes, Refs
+from ..refs import RefPrefixes, Refs
 from . import packets
-from .packets import OddAnswerError, Packets, RefusedError
-from .wishes import USUAL, Abilities, Wish
+from .packets import PacketReader, ProtocolError, RequestRefusedError
+from .wishes import COMMON_CAPABILITIES, Capabilities, FetchRequest
 
 if TYPE_CHECKING:
     from ...network.connections import Reply
@@ -46,7 +46,7 @@ _HEADERS = {
 }
 
 
-class Server:
+class HttpServer:
     def __init__(self, url: str, source: Source, access: Access) -> None:
         self.source = source
         self._url = url.rstrip("/")
@@ -56,45 +56,48 @@ class Server:
         self._visit = Visit(source, access, git_route, check_redirect=check_redirect)
         self._unusual_hosts = access.unusual_hosts
         self._is_doubted = False
-        self._abilities: Abilities | None = None
+        self._abilities: Capabilities | None = None
         self._announced_refs = Refs()
-        self._listed: dict[Prefixes, Refs] = {}
+        self._listed: dict[RefPrefixes, Refs] = {}
         self._failed: set[bytes] = set()
         self._lock = threading.Lock()
 
-    def refs(self, prefixes: Prefixes) -> Refs:
-        def ask(abilities: Abilities) -> Refs:
+    def list_refs(self, prefixes: RefPrefixes) -> Refs:
+        def ask(abilities: Capabilities) -> Refs:
             if abilities.version == 0:
                 return self._announced_refs
-            with self._post(packets.refs_command(prefixes, abilities.algorithm)) as answer:
-                return Refs.parse("\n".join(answer.lines()))
+            with self._post(packets.encode_ls_refs(prefixes, abilities.algorithm)) as answer:
+                return Refs.parse("\n".join(answer.read_lines()))
 
         if prefixes not in self._listed:
             try:
-                self._listed[prefixes] = self._as_it_can(ask, USUAL)
-            except RefusedError as refusal:
-                raise OddAnswerError(self.source, f"does not list its refs: {refusal}") from None
+                self._listed[prefixes] = self._as_it_can(ask, COMMON_CAPABILITIES)
+            except RequestRefusedError as refusal:
+                raise ProtocolError(self.source, f"does not list its refs: {refusal}") from None
         return self._listed[prefixes]
 
-    def fetch(self, wish: Wish, keep: Callable[[bytes], None]) -> None:
+    def fetch(self, wish: FetchRequest, keep: Callable[[bytes], None]) -> None:
         """Gives `keep` the pack as it arrives. Raises RefusedError."""
 
-        def ask(abilities: Abilities) -> None:
-            with self._post(wish.request(abilities)) as answer:
-                answer.pack(keep)
+        def ask(abilities: Capabilities) -> None:
+            with self._post(wish.encode(abilities)) as answer:
+                answer.read_pack(keep)
 
         is_sha256 = len(wish.wants[0]) == 64
-        self._as_it_can(ask, replace(USUAL, algorithm="sha256") if is_sha256 else USUAL)
+        self._as_it_can(
+            ask,
+            replace(COMMON_CAPABILITIES, algorithm="sha256") if is_sha256 else COMMON_CAPABILITIES,
+        )
 
     @property
     def _is_guessing(self) -> bool:
         return not self._is_doubted and self._host not in self._unusual_hosts
 
-    def _as_it_can(self, ask: Callable[[Abilities], T], guess: Abilities) -> T:
+    def _as_it_can(self, ask: Callable[[Capabilities], T], guess: Capabilities) -> T:
         if self._is_guessing:
             try:
                 return ask(guess)
-            except (RefusedError, OddAnswerError):
+            except (RequestRefusedError, ProtocolError):
                 self._is_doubted = True
             except GeopkgError:
                 self._is_doubted = True  # a server may hang up on what it does not understand
@@ -103,7 +106,7 @@ class Server:
             self._abilities = self._abilities or self._discover()
         return ask(self._abilities)
 
-    def _discover(self) -> Abilities:
+    def _discover(self) -> Capabilities:
         with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as reply:
             if reply.status in (404, 410):
                 reply.skip()
@@ -111,15 +114,15 @@ class Server:
                 hint = "check the address and your access to it"
                 raise fetch_error("source-not-found", message, hint)
             answer = self._answer_in(reply, "advertisement")
-            lines = answer.lines()
+            lines = answer.read_lines()
             if lines and lines[0].startswith("# service="):
-                lines = answer.lines()
+                lines = answer.read_lines()
             answer.finish()
 
-        abilities = Abilities.announced(lines)
+        abilities = Capabilities.parse(lines)
         if abilities.version == 0:
             if lines and "side-band-64k" not in abilities.features:
-                raise OddAnswerError(self.source, "speaks a form of the protocol that is too old")
+                raise ProtocolError(self.source, "speaks a form of the protocol that is too old")
             self._announced_refs = Refs.parse("\n".join(lines))
 
         url = _repository_of(reply.url)
@@ -129,7 +132,7 @@ class Server:
         return abilities
 
     @contextmanager
-    def _post(self, body: bytes) -> Iterator[Packets]:
+    def _post(self, body: bytes) -> Iterator[PacketReader]:
         headers = _HEADERS | {
             "Content-Type": f"{_CONTENT_TYPE}request",
             "Accept": f"{_CONTENT_TYPE}result",
@@ -143,7 +146,7 @@ class Server:
             answer = self._answer_in(reply, "result")
             try:
                 yield answer
-            except RefusedError:
+            except RequestRefusedError:
                 reply.skip()
                 raise
             answer.finish()
@@ -152,16 +155,16 @@ class Server:
         """Some servers fail at a question that they do not allow. Once may be chance."""
         if body in self._failed:
             reply.skip()
-            raise RefusedError("HTTP status 500")
+            raise RequestRefusedError("HTTP status 500")
         self._failed.add(body)
 
     def _send(self, request: HttpRequest) -> Reply:
         return self._visit.request(request, realm=_repository_of)
 
-    def _answer_in(self, reply: Reply, kind: str) -> Packets:
+    def _answer_in(self, reply: Reply, kind: str) -> PacketReader:
         status = reply.status
         if status == 200 and reply.headers.get("Content-Type", "").startswith(_CONTENT_TYPE + kind):
-            return Packets(reply.chunks(decoded=True), self.source)
+            return PacketReader(reply.chunks(decoded=True), self.source)
 
         # A server that does not understand a guess may well call that an error of its own.
         is_passing = status in causes.PASSING_STATUSES and not self._is_guessing
@@ -169,8 +172,8 @@ class Server:
             raise reply.failure()
         reply.skip()
         if status == 200:
-            raise OddAnswerError(self.source, "is not served by git's smart protocol")
-        raise OddAnswerError(self.source, f"answered with HTTP status {status}")
+            raise ProtocolError(self.source, "is not served by git's smart protocol")
+        raise ProtocolError(self.source, f"answered with HTTP status {status}")
 
 
 def _repository_of(url: str) -> str:

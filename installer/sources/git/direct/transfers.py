@@ -8,19 +8,19 @@ from .... import limits
 from ...cache.arrivals import Arrivals
 from ...network.faults import PassingFaultError, TransferError
 from ...network.policy import Network
-from ..objects import Objects
-from ..refs import EVERY_REF
-from .pack import TooMuchError, unpack
-from .packets import RefusedError
-from .server import Server
-from .wishes import Wish
+from ..objects import ObjectStore
+from ..refs import STANDARD_REFS
+from .pack import PackTooLargeError, unpack
+from .packets import RequestRefusedError
+from .server import HttpServer
+from .wishes import FetchRequest
 
 T = TypeVar("T")
 
 
-class Transfers:
+class PackDownloader:
     def __init__(
-        self, server: Server, network: Network, arrivals: Arrivals, objects: Objects
+        self, server: HttpServer, network: Network, arrivals: Arrivals, objects: ObjectStore
     ) -> None:
         self.server = server
         self.objects = objects
@@ -28,31 +28,31 @@ class Transfers:
         self._network = network
         self._arrivals = arrivals
 
-    def take_up_earlier(self) -> None:
+    def load_partial_packs(self) -> None:
         """What an earlier command had received when it ended."""
         for _, file in self._arrivals.earlier():
-            with suppress(TooMuchError):
+            with suppress(PackTooLargeError):
                 self._unpack(file)
 
-    def persist(self, attempt: Callable[[], T]) -> T:
+    def retry(self, attempt: Callable[[], T]) -> T:
         """Each attempt should ask only for what is still missing."""
         return self._network.retrying(str(self.server.source), attempt, self.objects.__len__)
 
-    def ask(self, wish: Wish, most: int | None = None) -> bool:
+    def fetch(self, wish: FetchRequest, most: int | None = None) -> bool:
         """Whether the server has answered. Past `most` bytes, raises TooMuchError."""
         part = self._arrivals.new("pack")
 
         def keep(piece: bytes) -> None:
             part.add(piece)
             if most is not None and part.size > most:
-                raise TooMuchError
+                raise PackTooLargeError
 
         try:
             self.server.fetch(wish, keep)
-        except RefusedError as refusal:
+        except RequestRefusedError as refusal:
             self.last_refusal = str(refusal)
             return False
-        except (TransferError, TooMuchError):
+        except (TransferError, PackTooLargeError):
             self._unpack(part.stream, most)
             raise
 
@@ -61,7 +61,7 @@ class Transfers:
             raise PassingFaultError(message, was_answered=True)
         return True
 
-    def ask_by_id(
+    def fetch_by_id(
         self, missing: Callable[[], list[str]], filter: str | None = None, most: int | None = None
     ) -> None:
         """For as long as that helps."""
@@ -69,14 +69,14 @@ class Transfers:
         while (
             (wanted := missing())
             and wanted != asked
-            and self.ask(Wish(wanted, filter=filter), most)
+            and self.fetch(FetchRequest(wanted, filter=filter), most)
         ):
             asked = wanted
 
-    def ask_for_history(self, filter: str | None = None, further: Sequence[str] = ()) -> bool:
+    def fetch_history(self, filter: str | None = None, further: Sequence[str] = ()) -> bool:
         """The one question that every server answers."""
-        tips = list(dict.fromkeys([*self.server.refs(EVERY_REF).tips(), *further]))
-        return not tips or self.ask(Wish(tips, filter=filter))
+        tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *further]))
+        return not tips or self.fetch(FetchRequest(tips, filter=filter))
 
     def _unpack(self, file: IO[bytes], most: int | None = None) -> bool:
         room = max(limits.UNPACKED_SIZE, most or 0)

@@ -10,13 +10,13 @@ ONLY_COMMITS = "tree:0"
 
 
 @dataclass(frozen=True)
-class Abilities:
+class Capabilities:
     version: int
     features: frozenset[str]
     algorithm: str = "sha1"
 
     @classmethod
-    def announced(cls, lines: list[str]) -> "Abilities":
+    def parse(cls, lines: list[str]) -> "Capabilities":
         """Version 2 has a line for each. Version 0 has them behind the first ref."""
         if lines[:1] == ["version 2"]:
             version, words = 2, " ".join(lines[1:]).replace("fetch=", "").split()
@@ -28,13 +28,13 @@ class Abilities:
 
 
 # What GitHub, GitLab, Gitea and most other hosts can do.
-USUAL = Abilities(2, frozenset({"shallow", "filter"}))
+COMMON_CAPABILITIES = Capabilities(2, frozenset({"shallow", "filter"}))
 
 
 @dataclass(frozen=True)
-class Wish:
+class FetchRequest:
     wants: Sequence[str]
-    without_history: bool = False
+    shallow: bool = False
     filter: str | None = None
     """A server that cannot filter sends more."""
     bases: Sequence[str] = ()
@@ -42,22 +42,26 @@ class Wish:
     haves: Sequence[str] = ()
     """Trees and blobs to leave out."""
 
-    def request(self, abilities: Abilities) -> bytes:
+    def encode(self, abilities: Capabilities) -> bytes:
         wants = [f"want {each}" for each in self.wants]
         haves = [f"have {each}" for each in (*self.bases, *self.haves)]
         options = ["thin-pack", "ofs-delta", "no-progress"]
         bounds = []
         if "shallow" in abilities.features:
             bounds += [f"shallow {each}" for each in self.bases]
-            bounds += ["deepen 1"] if self.without_history else []
+            bounds += ["deepen 1"] if self.shallow else []
         if self.filter and "filter" in abilities.features:
             # dulwich's server, which speaks version 0, loses commits under any finer filter.
             bounds.append(f"filter {self.filter if abilities.version == 2 else NO_BLOBS}")
 
         if abilities.version == 2:
             arguments = [*options, *wants, *bounds, *haves, "done"]
-            return packets.command("fetch", abilities.algorithm, arguments)
+            return packets.encode_command("fetch", abilities.algorithm, arguments)
 
         options += ["side-band-64k", "shallow", "filter", f"object-format={abilities.algorithm}"]
         wants[0] = " ".join([wants[0], *(each for each in options if each in abilities.features)])
-        return packets.encode([*wants, *bounds]) + packets.FLUSH + packets.encode([*haves, "done"])
+        return (
+            packets.encode_lines([*wants, *bounds])
+            + packets.FLUSH
+            + packets.encode_lines([*haves, "done"])
+        )
