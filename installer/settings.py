@@ -53,7 +53,7 @@ class Settings(NamedTuple):
             store.migrate_if_needed()
         return store
 
-    def patience(self, default: float = limits.NETWORK_SECONDS) -> float:
+    def network_timeout(self, default: float = limits.NETWORK_SECONDS) -> float:
         """How many seconds a server may stay silent."""
         seconds = _seconds("GEOPKG_TIMEOUT", default) if self.timeout is None else self.timeout
         if not 0 < seconds <= _LONGEST_WAIT:

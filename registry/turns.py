@@ -10,14 +10,14 @@ from .errors import RegistryError
 
 
 @contextmanager
-def file_lock(lock: Path, patience: float) -> Iterator[None]:
+def file_lock(lock: Path, timeout: float) -> Iterator[None]:
     """The system frees the lock of a process that dies, so none is ever stale."""
     try:
-        held = filelock.FileLock(lock).acquire(patience, poll_interval=0.02)
+        held = filelock.FileLock(lock).acquire(timeout, poll_interval=0.02)
     except filelock.Timeout as error:
         raise RegistryError(
             "store-busy",
-            f"another geopkg has held {lock} for {patience:g} s",
+            f"another geopkg has held {lock} for {timeout:g} s",
             "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
         ) from error
     with held:

@@ -23,7 +23,7 @@ from geopkg.cli import app
 from geopkg.registry import disk
 from geopkg.sandbox.pool import CheckerPool
 from support.command import Geopkg
-from support.links import Link
+from support.links import NetworkLink
 from support.packages import write
 from support.posix import IS_POSIX, skip_unless_posix
 from support.repositories import Repository
@@ -232,7 +232,7 @@ def started():
 
 @pytest.fixture
 def link(https, started):
-    return started(Link(https.url))
+    return started(NetworkLink(https.url))
 
 
 @pytest.fixture

@@ -23,12 +23,12 @@ from ..results import Result
 from ..sandbox.pool import CheckerPool
 from ..settings import Selection, Settings, cache_folder, cache_size
 from ..sources.cache.cache import Cache
-from ..sources.cache.vendor import Address, Vendor
+from ..sources.cache.vendor import PackageKey, VendorFolder
 from ..sources.fetcher import Fetcher, not_cached
 from ..sources.git.earlier import DeltaBase
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.network.access import Access
-from ..sources.network.policy import Network
+from ..sources.network.access import NetworkAccess
+from ..sources.network.policy import NetworkPolicy
 from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
@@ -61,11 +61,11 @@ class Acquirer:
         self._installed_sources: installed_sources.InstalledSources | None = None
         if for_export:
             self._installed_sources = installed_sources.InstalledSources(settings)
-        vendor = Vendor(settings.vendor) if settings.vendor else None
+        vendor = VendorFolder(settings.vendor) if settings.vendor else None
         self._cache_size = cache_size()
-        self._network = Network(settings.patience(), settings.interaction)
+        self._network = NetworkPolicy(settings.network_timeout(), settings.interaction)
         self.fetcher = Fetcher(
-            Access(self._network),
+            NetworkAccess(self._network),
             Cache(cache_folder()),
             vendor,
             settings.offline,
@@ -108,7 +108,7 @@ class Acquirer:
         """Connect to each mirror now, so that a round trip passes while their code loads."""
         for source in [] if self.settings.offline else self._index_list.sources:
             if not os.path.isabs(source.url):
-                self.fetcher.access.expect(source.url, requests)
+                self.fetcher.access.start_connecting(source.url, requests)
 
     @cached_property
     def _index_list(self) -> index_list.IndexList:
@@ -148,9 +148,9 @@ class Acquirer:
             except GeopkgError as failure:
                 return failure
             finally:
-                self._network.meter.finish_one()
+                self._network.progress.finish_job()
 
-        self._network.meter.expect(len(items))
+        self._network.progress.add_jobs(len(items))
         startup.expect_threads(len(items))
         threads = ThreadPoolExecutor(limits.PARALLEL_FETCHES)
         jobs = []
@@ -159,7 +159,7 @@ class Acquirer:
                 jobs.append(threads.submit(attempt, item))
             return [_result_of(each) for each in jobs]
         except BaseException:
-            self._network.stop()
+            self._network.cancel()
             self.pool.close()
             wait([each for each in jobs if not each.cancel()], _GRACE_SECONDS)
             raise
@@ -205,7 +205,7 @@ class Acquirer:
         """Exactly what was fetched once before, from the cache if it is there."""
         exact = replace(request, ref=origin.commit or request.ref, path=origin.path)
         with concerning(str(request.source)):
-            if listing := self.fetcher.recall(Address(origin.commit, content, origin.path)):
+            if listing := self.fetcher.recall(PackageKey(origin.commit, content, origin.path)):
                 recalled = Fetched(listing, cached_path=origin.path)
                 try:
                     return self.picker.exactly(exact, recalled, origin, content)

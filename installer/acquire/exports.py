@@ -17,7 +17,7 @@ from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
 from ..errors import GeopkgError, invalid
 from ..nostr.keys import SecretKey
 from ..sources.folder import untracked_in
-from ..sources.network.policy import Network
+from ..sources.network.policy import NetworkPolicy
 from ..tree import Tree, join_path
 
 WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")
@@ -56,7 +56,7 @@ _EXAMPLE_KEYS = (
 class ExportCheck:
     """Checks the packages that one command is about to export."""
 
-    def __init__(self, network: Network, signing_key: SecretKey | None = None) -> None:
+    def __init__(self, network: NetworkPolicy, signing_key: SecretKey | None = None) -> None:
         """`signing_key` is the key that the command uses. It is recognised in hexadecimal too."""
         from_variable = SecretKey.parse(os.environ.get("GEOPKG_NSEC", "").strip())
         self._own_keys = [key for key in (signing_key, from_variable) if key is not None]

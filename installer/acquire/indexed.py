@@ -10,7 +10,7 @@ from ..index import choice
 from ..index.fetching import fetch_files
 from ..index.known import Indexes
 from ..index.model import Listed, Version
-from ..sources.cache.vendor import Address
+from ..sources.cache.vendor import PackageKey
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
 from ..sources.request import Request, Wish
@@ -87,7 +87,7 @@ class Indexed:
 
         promise = Promise(found.id, version.version, version.signer or None)
         exact = replace(request, format=found.format, locked_content=version.content_hash)
-        if cached := self._fetcher.recall(Address("", version.content_hash, "")):
+        if cached := self._fetcher.recall(PackageKey("", version.content_hash, "")):
             return exact, Fetched(cached, version.version, "", promise)
         at_hand = partial(self._at_hand, request)
         tree = fetch_files(index, found, version, at_hand, self._max_size)
@@ -101,7 +101,7 @@ class Indexed:
             self._indexes.notices += about(found.id, [told])
 
     def _at_hand(self, request: Request, content: str) -> Tree | None:
-        cached = self._fetcher.recall(Address("", content, ""))
+        cached = self._fetcher.recall(PackageKey("", content, ""))
         return Tree(cached.entries) if cached else self._installed.tree(request, content)
 
 

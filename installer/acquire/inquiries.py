@@ -41,7 +41,9 @@ def _ask_all(
     acquirer: Acquirer, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
 ) -> list[Reply]:
     store = settings.store()
-    asker = Asker(acquirer.fetcher, settings.patience(limits.RELAY_SECONDS), settings.offline, ids)
+    asker = Asker(
+        acquirer.fetcher, settings.network_timeout(limits.RELAY_SECONDS), settings.offline, ids
+    )
     sources = store.read(lambda: SourceList(store.layout).sources)
     questions: list[Question] = [*(partial(asker.ask, source) for source in sources), *to_indexes]
     replies = all_or_nothing(acquirer.each(operator.call, questions))

@@ -15,7 +15,7 @@ from ..limits import format_size
 from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
 from ..provisioning.project import Entry
 from ..settings import Settings
-from ..sources.cache.vendor import Address
+from ..sources.cache.vendor import PackageKey
 from ..sources.source import parse_source
 from ..tree import Tree, join_path
 from ..versions import is_host_too_old
@@ -54,12 +54,12 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
         return
     for pin in filter(None, map(project.pin, project.entries)):
         address = pin.address
-        if listing := vendor.package(address):
+        if listing := vendor.load_package(address):
             prefix = join_path(address.path, "")
             tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})
             # By content alone: only the commit's own source may say what the commit holds.
-            by_content = Address("", content_hash(tree.digests()), address.path)
-            acquirer.fetcher.cache.keep_package(by_content, tree)
+            by_content = PackageKey("", content_hash(tree.digests()), address.path)
+            acquirer.fetcher.cache.save_package(by_content, tree)
 
 
 def adopt_indexes(acquirer: Acquirer, project: Project, candidates: list[Candidate]) -> None:

@@ -9,7 +9,7 @@ from ..index.heads import HEAD, Head
 from ..index.known import Indexes
 from ..index.mirrors import WebMirror, checked_location, location_of
 from ..redaction import redact, without_secrets
-from ..sources.network.addresses import Endpoint, is_on_the_web
+from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .acquirer import Acquirer
 
@@ -23,7 +23,7 @@ def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
     location = location_of(text)
     if location is None or acquirer.indexes.listed.find_mirror(without_secrets(location)):
         return location
-    if not is_on_the_web(location):
+    if not is_http_url(location):
         return location if os.path.lexists(os.path.join(location, HEAD)) else None
     if _is_surely_git(location):
         return None
@@ -55,7 +55,7 @@ def introduced(indexes: Indexes, location: str, npub: str | None) -> tuple[str, 
 
 
 def _is_surely_git(url: str) -> bool:
-    host = Endpoint.of(url).host
+    host = Endpoint.parse(url).host
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 

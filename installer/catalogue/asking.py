@@ -48,7 +48,7 @@ class Reply:
 @dataclass(frozen=True)
 class Asker:
     fetcher: Fetcher
-    relay_patience: float
+    relay_timeout: float
     offline: bool
     package_ids: Sequence[str] = ()
     """Those that are wanted, if not all are."""
@@ -90,7 +90,7 @@ class Asker:
     def _talk(self, source: PackageSource, conversation: "Callable[[RelayConnection], T]") -> T:
         from ..nostr.relay import run_on_relay
 
-        return run_on_relay(source.url, self.fetcher.access, self.relay_patience, conversation)
+        return run_on_relay(source.url, self.fetcher.access, self.relay_timeout, conversation)
 
     def _ask_relay(self, source: PackageSource) -> Reply:
         return self._talk(source, partial(self._reply_of, source, kind_on(source)))

@@ -39,10 +39,10 @@ class IndexFolder:
 
     @classmethod
     @contextmanager
-    def locked(cls, path: Path, patience: float) -> Iterator[Self]:
+    def locked(cls, path: Path, timeout: float) -> Iterator[Self]:
         folder = cls(path)
         disk.make_folders(folder._drafts)
-        with turns.file_lock(path / _OWN / "lock", patience):
+        with turns.file_lock(path / _OWN / "lock", timeout):
             for name in filter(_DRAFT.fullmatch, disk.list_names(folder._drafts)):
                 files.unlink(folder._drafts / name)
             yield folder

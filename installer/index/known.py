@@ -18,7 +18,7 @@ from ..diagnostics import Diagnostic, command_line, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal
 from ..redaction import short_name, without_secrets
 from ..sources.fetcher import Fetcher
-from ..sources.network.addresses import is_on_the_web
+from ..sources.network.addresses import is_http_url
 from .faults import gravest, not_cached
 from .heads import Head
 from .mirrors import Mirror, mirror_at
@@ -149,8 +149,8 @@ class Indexes:
             else:
                 self._answered[without_secrets(mirror.location)] = answer
                 current.append(mirror)
-        sticks = [each for each in stale if not is_on_the_web(each.location)]
-        return sorted([*current, *sticks], key=lambda each: is_on_the_web(each.location))
+        sticks = [each for each in stale if not is_http_url(each.location)]
+        return sorted([*current, *sticks], key=lambda each: is_http_url(each.location))
 
     def _read_ahead(
         self, last: Head | None, mirrors: list[Mirror], package_id: str | None
@@ -168,7 +168,7 @@ class Indexes:
         return thread
 
     def _may_ask(self, location: str) -> bool:
-        return not (self._fetcher.is_offline and is_on_the_web(location))
+        return not (self._fetcher.is_offline and is_http_url(location))
 
     def _index(self, head: Head, mirrors: list[Mirror]) -> Index:
         return Index(head, mirrors, self._fetcher.cache, self._pass_over)

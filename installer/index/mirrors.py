@@ -14,13 +14,13 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
 from ..redaction import redact
 from ..sources import download
-from ..sources.cache.arrivals import Arrivals
+from ..sources.cache.arrivals import PartialDownloads
 from ..sources.fetcher import Fetcher
-from ..sources.network.addresses import is_on_the_web
+from ..sources.network.addresses import is_http_url
 from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
-from ..sources.network.routes import other_route
-from ..sources.network.visit import Visit
+from ..sources.network.routes import find_download_route
+from ..sources.network.visit import HttpClient
 from ..sources.request import Request
 from ..sources.source import Source, parse_source
 from .faults import incomplete, index_changed, no_index, package_changed
@@ -94,7 +94,9 @@ class WebMirror(Mirror):
 
     def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
         source = self._source_of(HEAD)
-        visit = Visit(source, self._fetcher.access, other_route, may_log_in=self._may_log_in)
+        visit = HttpClient(
+            source, self._fetcher.access, find_download_route, may_log_in=self._may_log_in
+        )
 
         def attempt() -> bytes:
             try:
@@ -104,18 +106,18 @@ class WebMirror(Mirror):
                     raise
                 raise GeopkgError(fault.exit_code, fault.diagnostics) from fault
 
-        return self._fetcher.access.network.retrying(str(source), attempt)
+        return self._fetcher.access.network.run_with_retries(str(source), attempt)
 
-    def _ask_for_head(self, visit: Visit, url: str) -> bytes:
+    def _ask_for_head(self, visit: HttpClient, url: str) -> bytes:
         """Never by its date: a server's clock may be wrong, and the answer is small anyway."""
         with visit.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as reply:
             if reply.status in (404, 410):
-                reply.skip()
+                reply.discard()
                 raise no_index(str(self), f"it has no {HEAD}")
             if reply.status != 200:
-                raise reply.failure()
+                raise reply.to_error()
             data = b""
-            for chunk in reply.chunks(decoded=True):
+            for chunk in reply.iter_chunks(decoded=True):
                 data += chunk
                 if len(data) > limits.INDEX_HEAD_SIZE:
                     break
@@ -125,7 +127,7 @@ class WebMirror(Mirror):
         fetcher, blob = self._fetcher, file.blob
         request = Request(self._source_of(file.path), sha256=blob.sha256)
         try:
-            with Arrivals(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
+            with PartialDownloads(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
                 transfer = download.Download(request, fetcher.access, arrivals, blob.size + _SLACK)
                 return transfer.fetch(files).read(blob.size + 1)
         except GeopkgError as failure:
@@ -143,7 +145,7 @@ class WebMirror(Mirror):
 
 
 def mirror_at(location: str, fetcher: Fetcher) -> Mirror:
-    return WebMirror(location, fetcher) if is_on_the_web(location) else FolderMirror(location)
+    return WebMirror(location, fetcher) if is_http_url(location) else FolderMirror(location)
 
 
 def location_of(text: str, base: Path | None = None) -> str | None:

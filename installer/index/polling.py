@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from .. import limits
 from ..errors import GeopkgError
-from ..sources.network.faults import SilenceError
-from ..sources.network.policy import Network
+from ..sources.network.faults import ReadTimeoutError
+from ..sources.network.policy import NetworkPolicy
 from .heads import Head
 from .mirrors import Mirror
 
@@ -20,7 +20,7 @@ Ask = Callable[[Mirror, Callable[[], bool]], Head]
 _POLL_SECONDS = 0.05
 
 
-def poll(mirrors: Sequence[Mirror], ask: Ask, network: Network) -> Answers:
+def poll(mirrors: Sequence[Mirror], ask: Ask, network: NetworkPolicy) -> Answers:
     """Once one has answered well, the others are not tried again, nor waited for long."""
     arrived: queue.SimpleQueue[tuple[Mirror, Head | BaseException]] = queue.SimpleQueue()
     is_served = threading.Event()
@@ -37,11 +37,11 @@ def poll(mirrors: Sequence[Mirror], ask: Ask, network: Network) -> Answers:
     for mirror in mirrors:
         threading.Thread(target=ask_one, args=(mirror,), daemon=True).start()
 
-    grace = min(network.patience, limits.MIRROR_SECONDS)
+    grace = min(network.timeout, limits.MIRROR_SECONDS)
     answers: Answers = {}
     deadline = float("inf")
     while len(answers) < len(mirrors) and time.monotonic() < deadline:
-        network.check_running()
+        network.raise_if_cancelled()
         with suppress(queue.Empty):
             mirror, answer = arrived.get(timeout=_POLL_SECONDS)
             if not isinstance(answer, Head | GeopkgError):
@@ -49,4 +49,4 @@ def poll(mirrors: Sequence[Mirror], ask: Ask, network: Network) -> Answers:
             answers[mirror] = answer
             if isinstance(answer, Head):
                 deadline = min(deadline, time.monotonic() + grace)
-    return {mirror: answers.get(mirror) or SilenceError(mirror, grace) for mirror in mirrors}
+    return {mirror: answers.get(mirror) or ReadTimeoutError(mirror, grace) for mirror in mirrors}

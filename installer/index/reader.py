@@ -6,7 +6,7 @@ from typing import Any
 from ..diagnostics import quoted
 from ..errors import GeopkgError, all_or_nothing
 from ..sources.cache.cache import Cache
-from ..sources.cache.shelves import INDEXES
+from ..sources.cache.shelves import INDEXES_BUCKET
 from .faults import gravest, not_cached
 from .heads import Head
 from .mirrors import Mirror
@@ -47,10 +47,12 @@ class Index:
     def _read_node(self, blob: Blob) -> bytes:
         def fetch() -> bytes:
             data = self.read(File.node(blob))
-            self._cache.save(INDEXES, blob.sha256, data)
+            self._cache.save(INDEXES_BUCKET, blob.sha256, data)
             return data
 
-        return self._cache.load(INDEXES, blob.sha256, bytes) or self._fetched.get(blob, fetch)
+        return self._cache.load(INDEXES_BUCKET, blob.sha256, bytes) or self._fetched.get(
+            blob, fetch
+        )
 
     def read(self, file: File) -> bytes:
         failures: dict[Mirror, GeopkgError] = {}
@@ -67,7 +69,9 @@ class Index:
         raise not_cached(f"{file.path} of the index {quoted(self.head.edition.name)}")
 
     def _prefetch(self, shards: Iterable[Shard], each: Each) -> None:
-        lacking = [one.node for one in shards if not self._cache.has(INDEXES, one.node.sha256)]
+        lacking = [
+            one.node for one in shards if not self._cache.has(INDEXES_BUCKET, one.node.sha256)
+        ]
         if len(lacking) > 1 and self._mirrors:
             all_or_nothing(each(self._read_node, lacking))
 

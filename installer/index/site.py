@@ -15,7 +15,7 @@ from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.table import FORMATS, RISK_ORDER
-from ..sources.network.addresses import Endpoint, is_on_the_web
+from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
 from .catalogue import Catalogue
@@ -148,7 +148,7 @@ def _card(listed: Listed, npub: str) -> dict[str, Any]:
 
 
 def _is_web_address(text: str) -> bool:
-    return is_on_the_web(text) and bool(Endpoint.of(text).host) and text.isprintable()
+    return is_http_url(text) and bool(Endpoint.parse(text).host) and text.isprintable()
 
 
 @cache

@@ -18,10 +18,10 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..redaction import without_secrets
 from ..sources.network import causes, proxies, tls
-from ..sources.network.access import Access
+from ..sources.network.access import NetworkAccess
 from ..sources.network.addresses import Endpoint
-from ..sources.network.policy import Network
-from ..sources.network.routes import Route, other_route
+from ..sources.network.policy import NetworkPolicy
+from ..sources.network.routes import Route, find_download_route
 from .events import NostrEvent
 from .keys import SecretKey
 from .paging import page_to_the_end
@@ -50,14 +50,14 @@ class RelayResult:
 
 class RelayConnection:
     def __init__(
-        self, url: str, socket: ClientConnection, network: Network, patience: float
+        self, url: str, socket: ClientConnection, network: NetworkPolicy, timeout: float
     ) -> None:
         self.notices: list[str] = []
         self._url = url
         self._socket = socket
         self._network = network
-        self._patience = patience
-        self._deadline = time.monotonic() + patience
+        self._timeout = timeout
+        self._deadline = time.monotonic() + timeout
         self._messages = 0
         self._bytes = 0
         self._challenge: str | None = None
@@ -82,7 +82,7 @@ class RelayConnection:
 
     def try_query(self, filter: Mapping[str, Any]) -> list[NostrEvent]:
         """Like `query`, for when a relay that takes events but answers no search is no fault."""
-        with self._within(self._patience / 2):
+        with self._within(self._timeout / 2):
             return list(self.query(filter).events.values())
         return []
 
@@ -142,12 +142,12 @@ class RelayConnection:
                 case ["EVENT", name, value] if name == subscription:
                     if event := NostrEvent.parse_verified(value):
                         if event.id not in answer.events:  # chatter buys a relay no time
-                            self._deadline = time.monotonic() + self._patience
+                            self._deadline = time.monotonic() + self._timeout
                         events.append(answer.events.setdefault(event.id, event))
                     else:
                         answer.invalid_events.add(repr(value))
                 case ["EOSE", name, *_] if name == subscription:
-                    self._deadline = time.monotonic() + self._patience
+                    self._deadline = time.monotonic() + self._timeout
                     with suppress(ConnectionClosed):
                         self._send("CLOSE", subscription)
                     return events
@@ -163,7 +163,7 @@ class RelayConnection:
         self._deadline = time.monotonic() + seconds
         with suppress(GeopkgError):
             yield
-        self._deadline = time.monotonic() + self._patience
+        self._deadline = time.monotonic() + self._timeout
 
     def _send(self, *message: object) -> None:
         self._socket.send(json.dumps(message))
@@ -172,7 +172,7 @@ class RelayConnection:
         text = self._next_text()
         self._messages += 1
         self._bytes += len(text)
-        self._network.meter.add(len(text))
+        self._network.progress.add_bytes(len(text))
         if self._messages > limits.RELAY_MESSAGES or self._bytes > limits.RELAY_BYTES:
             size = limits.format_size(limits.RELAY_BYTES)
             raise _excessive(self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all")
@@ -189,43 +189,43 @@ class RelayConnection:
 
     def _next_text(self) -> str | bytes:
         while time.monotonic() < self._deadline:
-            self._network.check_running()
+            self._network.raise_if_cancelled()
             with suppress(TimeoutError):
                 return self._socket.recv(timeout=_POLL_SECONDS)
         said = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
-        message = f"timed out: {self._url} sent nothing of use for {self._patience:g} s{said}"
+        message = f"timed out: {self._url} sent nothing of use for {self._timeout:g} s{said}"
         raise fetch_error("source-timeout", message, "try again; --timeout gives it longer")
 
 
 def run_on_relay(
-    url: str, access: Access, patience: float, conversation: Callable[[RelayConnection], T]
+    url: str, access: NetworkAccess, timeout: float, conversation: Callable[[RelayConnection], T]
 ) -> T:
     """If the connection drops, the conversation starts again."""
-    route = other_route(url, access.git.config(url))
+    route = find_download_route(url, access.git.config(url))
     network = access.network
 
     def attempt() -> T:
         relay = None
         try:
-            with _connect(url, route, patience) as socket:
-                relay = RelayConnection(url, socket, network, patience)
+            with _connect(url, route, timeout) as socket:
+                relay = RelayConnection(url, socket, network, timeout)
                 return conversation(relay)
         except (OSError, ValueError, WebSocketException) as fault:
             if failure := _refusal(url, fault):
                 raise failure from fault
-            raise causes.of_exception(
-                fault, url, route.proxy, patience, relay is not None
+            raise causes.classify_exception(
+                fault, url, route.proxy, timeout, relay is not None
             ) from fault
 
-    return network.retrying(url, attempt)
+    return network.run_with_retries(url, attempt)
 
 
-def _connect(url: str, route: Route, patience: float) -> AbstractContextManager[ClientConnection]:
+def _connect(url: str, route: Route, timeout: float) -> AbstractContextManager[ClientConnection]:
     return connect(
         url,
         proxy=route.proxy,
-        ssl=tls.context_for(route.trust) if Endpoint.of(url).scheme == "wss" else None,
-        open_timeout=patience,
+        ssl=tls.create_ssl_context(route.tls) if Endpoint.parse(url).scheme == "wss" else None,
+        open_timeout=timeout,
         close_timeout=_POLL_SECONDS,
         ping_interval=None,  # on a slow link, the answer would wait behind the events
         max_size=limits.RELAY_MESSAGE_SIZE,
@@ -237,13 +237,13 @@ def _refusal(url: str, fault: Exception) -> GeopkgError | None:
     match fault:
         case InvalidStatus(response=response):
             retry_after = next(iter(response.headers.get_all("Retry-After")), None)
-            return causes.of_status(response.status_code, retry_after, url)
+            return causes.classify_status(response.status_code, retry_after, url)
         case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
             return _excessive(
                 url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
             )
         case InvalidProxy():
-            return proxies.unusable(f"the proxy cannot lead to a relay: {fault.msg}")
+            return proxies.unusable_proxy_error(f"the proxy cannot lead to a relay: {fault.msg}")
     return None
 
 

@@ -25,15 +25,15 @@ from ..planning.user_files import placement_details, set_aside_warnings, with_ha
 from ..results import Result
 from ..settings import Settings, Terms, cache_folder
 from ..sources.cache.cache import Cache
-from ..sources.cache.vendor import Address
+from ..sources.cache.vendor import PackageKey
 from ..tree import LocalRevision, join_path
 
-Recall = Callable[[Address], LocalRevision | None]
+Recall = Callable[[PackageKey], LocalRevision | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
     # Asked once: the second plan may be made as the store's owner, to whom the cache is closed.
-    recall = cache(Cache(cache_folder()).package)
+    recall = cache(Cache(cache_folder()).load_package)
 
     def make_plan(view: StoreView) -> Plan:
         current = view.installed(named(view.records(), name))
@@ -84,7 +84,7 @@ def _previous_files(
     if all(contents.hash_file(file) == digests[path] for path, file in copies.items()):
         return stored
 
-    if cached := recall(Address(origin.commit, previous.content_hash, origin.path)):
+    if cached := recall(PackageKey(origin.commit, previous.content_hash, origin.path)):
         files = {path: cached.entries[join_path(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"

@@ -18,7 +18,7 @@ from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import without_secrets
 from ..results import PackageResult
-from ..sources.cache.vendor import Address
+from ..sources.cache.vendor import PackageKey
 from ..sources.git.refs import BRANCHES
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
@@ -53,8 +53,8 @@ class Pin:
     resolved_ref: str | None = field(default=None, compare=False)
 
     @property
-    def address(self) -> Address:
-        return Address(self.commit, self.content_hash, self.package_path)
+    def address(self) -> PackageKey:
+        return PackageKey(self.commit, self.content_hash, self.package_path)
 
 
 Lock = Mapping[Want, Pin]

@@ -6,7 +6,7 @@ from geopkg.registry import disk
 
 from ..diagnostics import Diagnostic, error, warning
 from ..errors import ExitCode, GeopkgError, usage_error
-from ..sources.cache.vendor import Vendor, is_vendor_folder
+from ..sources.cache.vendor import VendorFolder, is_vendor_folder
 from .lock import Project
 
 _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
@@ -63,7 +63,7 @@ def _causes(folder: Path, project: Project) -> list[Diagnostic]:
         if pin is None:
             message = f"{project.lock_file} is out of date: it lacks {entry.want.source}"
             causes.append(error("not-cached", message, _BRING_THE_LOCK))
-        elif Vendor(folder).package(pin.address) is None:
+        elif VendorFolder(folder).load_package(pin.address) is None:
             message = f"{pin.id} {pin.package_version} is not in {folder}, or is damaged there"
             hint = "is it another project's vendor folder? `geopkg vendor` brings it up to date"
             causes.append(error("not-cached", message, hint))

@@ -10,7 +10,7 @@ from geopkg.registry.layout import DATA_DIR, GEOGRAM
 from geopkg.registry.store import Store
 
 from ..candidate import Candidate
-from ..sources.cache.vendor import SECTION
+from ..sources.cache.vendor import PACKAGES_FOLDER
 from .lock import Project
 
 
@@ -42,7 +42,7 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
 def of_sources(project: Project, candidates: list[Candidate], vendor: Path | None) -> Iterator[str]:
     """Yield the vendor folder, and the local sources that can change without a new commit."""
     if vendor is not None:
-        yield str(vendor / SECTION)
+        yield str(vendor / PACKAGES_FOLDER)
     for entry, candidate in zip(project.entries, candidates, strict=True):
         source = entry.request.source
         if source.kind == "local" and not candidate.origin.commit:

@@ -16,16 +16,16 @@ from typing import TYPE_CHECKING, cast
 
 from .. import limits
 from ..errors import fetch_error
-from .cache.arrivals import Arrivals, Part
-from .network.access import Access
-from .network.faults import PassingFaultError, too_much_to_download
+from .cache.arrivals import PartialDownloads, PartialFile
+from .network.access import NetworkAccess
+from .network.faults import TransientError, download_too_large_error
 from .network.request import HttpRequest
-from .network.routes import other_route
-from .network.visit import Visit
+from .network.routes import find_download_route
+from .network.visit import HttpClient
 from .request import Request
 
 if TYPE_CHECKING:
-    from .network.connections import Reply
+    from .network.connections import HttpResponse
 
 # These bytes are asked for again and compared, since not every server says that a file changed.
 _OVERLAP = limits.KB
@@ -35,32 +35,38 @@ _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
 
 class Download:
     def __init__(
-        self, request: Request, access: Access, arrivals: Arrivals, most: int | None = None
+        self,
+        request: Request,
+        access: NetworkAccess,
+        arrivals: PartialDownloads,
+        most: int | None = None,
     ) -> None:
         """`most` is the size at which to stop, for a file whose size is known."""
         self._most = most or limits.DOWNLOAD_SIZE
         self._source = request.source
         self._sha256 = request.sha256
         self._network = access.network
-        self._visit = Visit(request.source, access, other_route)
+        self._visit = HttpClient(request.source, access, find_download_route)
         self._arrivals = arrivals
         self._edition = ""
-        self._part: Part | None = None
+        self._part: PartialFile | None = None
         self._furthest = 0
         self._is_encoded = False
 
     def fetch(self, files: ExitStack) -> BufferedIOBase:
-        if earlier := list(self._arrivals.earlier()):
+        if earlier := list(self._arrivals.open_existing()):
             edition, stream = max(earlier, key=lambda each: os.fstat(each[1].fileno()).st_size)
             self._begin(edition, iter(lambda: stream.read(limits.MB), b""))
-        part = self._network.retrying(str(self._source), self._attempt, lambda: self._furthest)
+        part = self._network.run_with_retries(
+            str(self._source), self._attempt, lambda: self._furthest
+        )
 
         part.stream.flush()
         stream = files.enter_context(open(part.stream.fileno(), "rb", closefd=False))  # noqa: SIM115
         stream.seek(0)
         return self._decoded(stream, files) if self._is_encoded else stream
 
-    def _attempt(self) -> Part:
+    def _attempt(self) -> PartialFile:
         if self._part is not None and self._can_go_on(self._part):
             start = self._part.size - _OVERLAP
             with self._ask({"Range": f"bytes={start}-"}, (200, 206, 416)) as reply:
@@ -72,31 +78,31 @@ class Download:
         with self._ask({}, (200,)) as reply:
             return self._take_whole(reply)
 
-    def _can_go_on(self, part: Part) -> bool:
+    def _can_go_on(self, part: PartialFile) -> bool:
         """Something must notice if the two parts are of different files. A plain tar cannot."""
         is_checked = self._sha256 is not None or self._edition.startswith("named")
         is_plain_tar = _read(part, _TAR_MAGIC_AT, len(_TAR_MAGIC)) == _TAR_MAGIC
         return part.size > _OVERLAP and (is_checked or not is_plain_tar)
 
-    def _ask(self, headers: dict[str, str], statuses: tuple[int, ...]) -> Reply:
+    def _ask(self, headers: dict[str, str], statuses: tuple[int, ...]) -> HttpResponse:
         reply = self._visit.request(HttpRequest(self._source.location, headers))
         if reply.status not in statuses:
-            raise reply.failure()
+            raise reply.to_error()
         self._is_encoded = "gzip" in reply.headers.get("Content-Encoding", "").lower()
         return reply
 
-    def _take_whole(self, reply: Reply) -> Part:
+    def _take_whole(self, reply: HttpResponse) -> PartialFile:
         length = reply.headers.get("Content-Length", "")
         if length.isdecimal() and float(length) > self._most:
-            raise too_much_to_download(self._source)
-        return self._begin(_edition_of(reply), reply.chunks(decoded=False))
+            raise download_too_large_error(self._source)
+        return self._begin(_edition_of(reply), reply.iter_chunks(decoded=False))
 
-    def _take_rest(self, reply: Reply, part: Part, start: int) -> bool:
+    def _take_rest(self, reply: HttpResponse, part: PartialFile, start: int) -> bool:
         """False if the file is no longer the one that we have the start of."""
         span = _RANGE.fullmatch(reply.headers.get("Content-Range", ""))
         if span is None or int(span[1]) != start or _edition_of(reply) != self._edition:
             return False
-        chunks, head = reply.chunks(decoded=False), b""
+        chunks, head = reply.iter_chunks(decoded=False), b""
         while len(head) < _OVERLAP and (chunk := next(chunks, b"")):
             head += chunk
         if head[:_OVERLAP] != _read(part, start, _OVERLAP):
@@ -104,23 +110,23 @@ class Download:
 
         self._add(part, chain([head[_OVERLAP:]], chunks))
         if part.size < int(span[2]):
-            raise PassingFaultError(
-                f"the download of {self._source} was cut off", was_answered=True
+            raise TransientError(
+                f"the download of {self._source} was cut off", server_responded=True
             )
         return True
 
-    def _begin(self, edition: str, chunks: Iterator[bytes]) -> Part:
-        self._edition, self._part = edition, self._arrivals.new(edition)
-        self._arrivals.forget_earlier()
+    def _begin(self, edition: str, chunks: Iterator[bytes]) -> PartialFile:
+        self._edition, self._part = edition, self._arrivals.create(edition)
+        self._arrivals.delete_older()
         self._add(self._part, chunks)
         return self._part
 
-    def _add(self, part: Part, chunks: Iterator[bytes]) -> None:
+    def _add(self, part: PartialFile, chunks: Iterator[bytes]) -> None:
         for chunk in chunks:
-            part.add(chunk)
+            part.append(chunk)
             self._furthest = max(self._furthest, part.size)
             if part.size > self._most:
-                raise too_much_to_download(self._source)
+                raise download_too_large_error(self._source)
 
     def _decoded(self, stream: BufferedIOBase, files: ExitStack) -> BufferedIOBase:
         """Some servers call a .tar.gz an encoded tar, and some call a plain file encoded."""
@@ -136,7 +142,7 @@ class Download:
             with gzip.open(stream) as decoder:
                 while chunk := decoder.read(limits.MB):
                     if plain.tell() + plain.write(chunk) > self._most:
-                        raise too_much_to_download(self._source)
+                        raise download_too_large_error(self._source)
         except (EOFError, gzip.BadGzipFile, zlib.error) as fault:
             message = f"{self._source} was sent compressed, and is damaged: {fault}"
             raise fetch_error("archive-unreadable", message, "download it again") from fault
@@ -144,7 +150,7 @@ class Download:
         return cast(BufferedIOBase, plain)  # on Windows, a wrapper around one
 
 
-def _edition_of(reply: Reply) -> str:
+def _edition_of(reply: HttpResponse) -> str:
     """A word that changes when the file does, as far as the server lets that be seen."""
     names = [reply.headers.get(name) for name in ("ETag", "Last-Modified")]
     encoding = reply.headers.get("Content-Encoding")
@@ -153,7 +159,7 @@ def _edition_of(reply: Reply) -> str:
     return ("named" if any(names) else "sized") + hashlib.sha256(facts.encode()).hexdigest()[:16]
 
 
-def _read(part: Part, start: int, size: int) -> bytes:
+def _read(part: PartialFile, start: int, size: int) -> bytes:
     part.stream.seek(start)
     data = part.stream.read(size)
     part.stream.seek(0, os.SEEK_END)

@@ -17,9 +17,9 @@ from geopkg.registry.systems import paths
 from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
 from ..tree import LocalRevision, Revision, Tree
 from . import download as downloading
-from .cache.arrivals import Arrivals
-from .cache.cache import Cache, Resolution
-from .cache.vendor import Address, Vendor
+from .cache.arrivals import PartialDownloads
+from .cache.cache import Cache, CachedResolution
+from .cache.vendor import PackageKey, VendorFolder
 from .folder import is_bare_repository, read_folder, unreadable
 from .git import repository as repositories
 from .git import system
@@ -27,8 +27,8 @@ from .git.earlier import DeltaBase, find_cached_bases
 from .git.refs import Refs, RefTarget
 from .git.resolving import is_floating_ref, resolve_ref
 from .holdings import Fetched, History, Holdings
-from .network.access import Access
-from .network.addresses import login_in
+from .network.access import NetworkAccess
+from .network.addresses import get_url_credentials
 from .request import Request
 from .source import Source
 from .spool import Spool
@@ -39,9 +39,9 @@ _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 class Fetcher:
     def __init__(
         self,
-        access: Access,
+        access: NetworkAccess,
         cache: Cache,
-        vendor: Vendor | None,
+        vendor: VendorFolder | None,
         offline: bool,
         max_size: int,
         installed: Callable[[Request], list[DeltaBase]],
@@ -76,11 +76,11 @@ class Fetcher:
 
     def address_to_record(self, source: Source) -> str:
         """With no login, but with the name of an account: that picks the login for an update."""
-        name, password = login_in(source.location) if source.is_web else (None, None)
+        name, password = get_url_credentials(source.location) if source.is_web else (None, None)
         if not name or password is not None:
             return str(source)
         # A token may stand in the same place. Only needing a password shows that it is none.
-        if self.access.logins.names_account(source.location):
+        if self.access.credentials.has_account_name(source.location):
             self.cache.save("accounts", source.location, True)
         elif not self.cache.load("accounts", source.location, bool):
             return str(source)
@@ -91,9 +91,9 @@ class Fetcher:
     ) -> None:
         commit = fetched.revision.commit
         if fetched.cached_path is None:
-            self.cache.keep_package(Address(commit, content_hash, path), tree)
+            self.cache.save_package(PackageKey(commit, content_hash, path), tree)
         if not self.is_offline and (commit or request.source.is_remote):
-            found = Resolution(
+            found = CachedResolution(
                 ref=request.ref,
                 tag=fetched.tag,
                 sha256=request.sha256,
@@ -102,7 +102,7 @@ class Fetcher:
                 path=path,
                 path_was_given=request.path is not None,
             )
-            self.cache.keep_resolution(request.source.identity, found)
+            self.cache.save_resolution(request.source.identity, found)
 
     def _open_git(self, request: Request, url: str, stack: ExitStack) -> Holdings:
         _refuse_digest(request)
@@ -147,7 +147,7 @@ class Fetcher:
         if self.is_offline:
             return self._open_offline(request)
 
-        arrivals = stack.enter_context(Arrivals(self.cache, request.source.identity))
+        arrivals = stack.enter_context(PartialDownloads(self.cache, request.source.identity))
         return self._open_file(
             request, downloading.Download(request, self.access, arrivals).fetch(stack), stack
         )
@@ -193,7 +193,7 @@ class Fetcher:
         return Fetched(read_archive(cast(IO[bytes], stream), self.spool, self._max_size))
 
     def _open_offline(self, request: Request) -> Fetched:
-        fetched = self.cache.resolutions(request.source.identity)
+        fetched = self.cache.load_resolutions(request.source.identity)
         known = [
             found
             for found in fetched
@@ -203,14 +203,14 @@ class Fetcher:
             named = [each for each in fetched if each.path.rpartition("/")[2] == request.path]
             known = named if len({each.path for each in named}) == 1 else []
         for found in _answering(request, known):
-            if cached := self.recall(found.address):
+            if cached := self.recall(found.package_key):
                 return Fetched(cached, found.tag, found.path)
         raise not_cached(request)
 
-    def recall(self, address: Address) -> LocalRevision | None:
+    def recall(self, address: PackageKey) -> LocalRevision | None:
         """A package that was fetched before, with no network."""
-        vendored = self.vendor.package(address) if self.vendor else None
-        return vendored or self.cache.package(address)
+        vendored = self.vendor.load_package(address) if self.vendor else None
+        return vendored or self.cache.load_package(address)
 
 
 def not_cached(request: Request) -> GeopkgError:
@@ -220,7 +220,7 @@ def not_cached(request: Request) -> GeopkgError:
     return fetch_error("not-cached", message, hint)
 
 
-def _answering(request: Request, known: list[Resolution]) -> list[Resolution]:
+def _answering(request: Request, known: list[CachedResolution]) -> list[CachedResolution]:
     """The earlier fetches that could answer this request, best first."""
     if request.sha256 is not None:
         known = [found for found in known if found.sha256 == request.sha256]

@@ -15,7 +15,7 @@ from ..errors import GeopkgError, fetch_error
 from ..tree import FileEntry, LocalRevision, check_file_count
 from .git import ignoring
 from .git.process import GitCommand, GitMissingError, make_bare_repository, run_git
-from .network.policy import Network
+from .network.policy import NetworkPolicy
 
 _UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
 _IGNORED = (*_UNTRACKED, "--ignored", "--directory")
@@ -26,7 +26,7 @@ def is_bare_repository(folder: Path) -> bool:
     return (folder / "HEAD").is_file() and (folder / "objects").is_dir()
 
 
-def read_folder(folder: Path, scratch: Path, network: Network) -> LocalRevision:
+def read_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRevision:
     folder = paths.real_path(folder)
     try:
         ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
@@ -42,7 +42,7 @@ def read_folder(folder: Path, scratch: Path, network: Network) -> LocalRevision:
         raise unreadable(error) from error
 
 
-def untracked_in(folder: Path, network: Network) -> set[str]:
+def untracked_in(folder: Path, network: NetworkPolicy) -> set[str]:
     folder = paths.real_path(folder)
     return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
 
@@ -56,13 +56,13 @@ def unreadable(error: OSError) -> GeopkgError:
     return fetch_error("source-unreadable", message, "check the path and its permissions")
 
 
-def _ignored_by_repository(folder: Path, network: Network) -> set[str] | None:
+def _ignored_by_repository(folder: Path, network: NetworkPolicy) -> set[str] | None:
     """None if git will not say, or if the folder is itself ignored and so no part of the work."""
     ignored = _ask_git(folder, _IGNORED, network)
     return None if ignored is None or "." in ignored else ignored
 
 
-def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[str]:
+def _ignored_by_own_rules(folder: Path, scratch: Path, network: NetworkPolicy) -> set[str]:
     make_bare_repository(scratch)
     question = [f"--git-dir={scratch}", "--work-tree=.", *_IGNORED]
     try:
@@ -71,7 +71,7 @@ def _ignored_by_own_rules(folder: Path, scratch: Path, network: Network) -> set[
         return ignoring.find_ignored_paths(folder)
 
 
-def _ask_git(folder: Path, question: Sequence[str], network: Network) -> set[str] | None:
+def _ask_git(folder: Path, question: Sequence[str], network: NetworkPolicy) -> set[str] | None:
     # A folder may come with its own .git/config, in which fsmonitor names a program to run.
     settings = ["-c", "core.fsmonitor=false", "-c", "core.longpaths=true"]
     arguments = ["-C", str(folder), *settings, *question]

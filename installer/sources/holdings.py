@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from ..diagnostics import Diagnostic
 from ..tree import Revision
-from .cache.vendor import Address
+from .cache.vendor import PackageKey
 from .git import resolving
 from .git.refs import HEAD, TAGS, RefPrefixes, Refs, RefTarget
 from .git.releases import Release, Releases
@@ -53,7 +53,7 @@ class History:
         commits: Commits,
         download: Callable[[RefTarget], Revision],
         read_versions: ReadVersions,
-        recall: Callable[[Address], Revision | None] = lambda address: None,
+        recall: Callable[[PackageKey], Revision | None] = lambda address: None,
     ) -> None:
         self._ref = ref
         self._commits = commits
@@ -113,7 +113,7 @@ class History:
 
     def package_at(self, target: RefTarget, path: str) -> Fetched:
         """It may hold the package at that path alone."""
-        cached = None if target.needs_history else self._recall(Address(target.commit, "", path))
+        cached = None if target.needs_history else self._recall(PackageKey(target.commit, "", path))
         return Fetched(cached, target.tag, path) if cached else self.everything_at(target)
 
     def everything_at(self, target: RefTarget) -> Fetched:

@@ -13,7 +13,7 @@ from geopkg.registry.systems import paths
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, refusal
 from ..redaction import is_cut_short, without_secrets
-from .network.addresses import DEFAULT_PORTS, is_on_the_web
+from .network.addresses import DEFAULT_PORTS, is_http_url
 
 Kind = Literal["git", "download", "local", "index"]
 
@@ -50,7 +50,7 @@ class Source:
 
     @property
     def is_web(self) -> bool:
-        return is_on_the_web(self.location)
+        return is_http_url(self.location)
 
     @property
     def is_remote(self) -> bool:

@@ -9,7 +9,7 @@ import trustme
 
 from geopkg.acquire.exports import ExportCheck
 from geopkg.nostr.keys import SecretKey
-from geopkg.sources.cache.vendor import Address, Vendor
+from geopkg.sources.cache.vendor import PackageKey, VendorFolder
 from support.indexes import KEEPER, Kept
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import Link, app, bundle, read, write
@@ -54,7 +54,9 @@ def export(request, geopkg, place, project):
         project(source)
         result, files = geopkg("vendor", "out"), {}
         for package in result.json["packages"]:
-            listing = Vendor(place / "out").package(Address("", package["content_hash"], ""))
+            listing = VendorFolder(place / "out").load_package(
+                PackageKey("", package["content_hash"], "")
+            )
             files |= {path: entry.read() for path, entry in listing.entries.items()}
         return result, files
 

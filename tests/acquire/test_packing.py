@@ -10,7 +10,7 @@ import pytest
 
 from geopkg.formats import discovery
 from geopkg.sources import archive
-from support.archives import zipped
+from support.archives import make_zip
 from support.packages import app, fixture, read, under
 
 COMPASS = fixture("tizen/field-compass")
@@ -26,7 +26,7 @@ def with_unicode_path(name, checksum_of=b"lib/\xe4\xa0.txt"):
     """A zip from Windows, whose header has the name in a code page."""
     field = struct.pack("<BI", 1, zlib.crc32(checksum_of)) + name.encode()
     extras = {"lib/XX.txt": struct.pack("<HH", 0x7075, len(field)) + field}
-    data = zipped(app(files={"lib/XX.txt": "text"}), extras=extras)
+    data = make_zip(app(files={"lib/XX.txt": "text"}), extras=extras)
     return data.replace(b"lib/XX.txt", b"lib/\xe4\xa0.txt")
 
 

@@ -7,7 +7,7 @@ import tarfile
 import pytest
 
 from geopkg import limits
-from support.archives import tar_member, zipped
+from support.archives import make_tar_member, make_zip
 from support.packages import RENDER, app, as_bytes, fixture
 
 TIZEN = fixture("tizen/field-compass")["tizen-manifest.xml"].decode()
@@ -72,13 +72,13 @@ def test_at_the_limits_a_package_passes(check):
 
 def test_too_many_files_are_refused(capped, place):
     files = app(files={f"f/{number}": "" for number in range(limits.PACKAGE_FILES)})
-    (place / "a.zip").write_bytes(zipped(files))
+    (place / "a.zip").write_bytes(make_zip(files))
     assert capped("install", "a.zip").outcome == (1, "too-many-files")
 
 
 @pytest.mark.parametrize("kind", [tarfile.REGTYPE, tarfile.XHDTYPE, tarfile.GNUTYPE_LONGNAME])
 def test_an_archive_is_refused_by_what_its_header_declares(capped, place, kind):
-    member = tar_member("big", kind)
+    member = make_tar_member("big", kind)
     member.size = 4000 * limits.MB
     (place / "a.tgz").write_bytes(gzip.compress(member.tobuf(tarfile.GNU_FORMAT) + bytes(10_000)))
     assert capped("install", "a.tgz").outcome == (1, "archive-too-large")

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.packages import Link, app, read
 
 
@@ -22,7 +22,7 @@ def test_a_name_that_is_not_utf8_is_refused(check):
     "name", [".git", ".GIT", ".git.", ".git ", "GIT~1", ".g\u200cit", ".git::$INDEX_ALLOCATION"]
 )
 def test_a_git_entry_is_refused_in_any_spelling(geopkg, place, name):
-    (place / "a.zip").write_bytes(zipped(app(files={f"lib/{name}/config": "x"})))
+    (place / "a.zip").write_bytes(make_zip(app(files={f"lib/{name}/config": "x"})))
     assert geopkg("install", "a.zip").outcome == (1, "path-git")
 
 

@@ -26,7 +26,7 @@ from geopkg.sources.pasted.requests import pasted_request
 from geopkg.sources.reading import Reading
 from geopkg.sources.spool import Spool
 from geopkg.tree import FileEntry, LocalRevision
-from support.archives import tarred, zipped
+from support.archives import make_tar, make_zip
 from support.packages import Link, app, as_bytes, fixture
 
 JSON_EXAMPLES = [
@@ -144,7 +144,12 @@ FILES = app(files={"lib/link": Link("../main.js"), "é" * 60: "long name"})
 
 @pytest.mark.parametrize(
     "archive",
-    [zipped(FILES), zipped(FILES, zipfile.ZIP_STORED), tarred(FILES, ""), tarred(FILES, "xz")],
+    [
+        make_zip(FILES),
+        make_zip(FILES, zipfile.ZIP_STORED),
+        make_tar(FILES, ""),
+        make_tar(FILES, "xz"),
+    ],
     ids=["zip", "stored zip", "tar", "xz"],
 )
 @given(data=st.data())

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 import geopkg as api
-from support.archives import zipped
+from support.archives import make_zip
 from support.hints import command_of
 from support.indexes import KEEPER, NPUB, FileServer, Kept
 from support.keys import STRANGER, signed
@@ -56,8 +56,8 @@ def source_of(geopkg, place, repo, web, started):
         url = f"{web.url}/package.git"
         repo.commit(files)
         repo.git("bundle", "create", place / "package.bundle", "--all")
-        web.routes["/package.zip"] = zipped(files)
-        write(place, {"package.zip": zipped(files)})
+        web.routes["/package.zip"] = make_zip(files)
+        write(place, {"package.zip": make_zip(files)})
         if "index" in kind:
             index = Kept(geopkg, place / "index")
             index.add(files)

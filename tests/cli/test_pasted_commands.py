@@ -14,7 +14,7 @@ from geopkg.diagnostics import warning
 from support.indexes import NPUB, Kept
 from support.packages import write
 from support.posix import skip_unless_posix
-from support.servers import required
+from support.servers import require_program
 
 SINGLE_QUOTES = "'\u2018\u2019\u201a\u201b"
 DOUBLE_QUOTES = '"\u201c\u201d\u201e'
@@ -32,7 +32,7 @@ HOSTILE = [
 def paste(request, place):
     """Runs command lines in a real shell, and returns the arguments that geopkg got from each."""
     skip_unless_posix()
-    program = required(request.param)
+    program = require_program(request.param)
     write(place, {"bin/geopkg": "#!/bin/sh\nprintf '%s\\0' \"$@\" >>got\nprintf '\\1' >>got\n"})
     (place / "bin/geopkg").chmod(0o755)
     environment = os.environ | {

@@ -8,16 +8,16 @@ import pytest
 
 from geopkg.index.heads import HEAD
 from support.indexes import KEEPER, NPUB, Kept, damage, nginx, server_process
-from support.links import Link
+from support.links import NetworkLink
 from support.node import run_node
 from support.packages import FIXTURES, app, read, write
-from support.servers import file_route, free_port
+from support.servers import file_route, find_free_port
 
 FORMATS = ("geogram", "mapapps", "tizen", "tizenportal", "crosswalk")
 
 
 def python_server(root):
-    port = free_port()
+    port = find_free_port()
     options = ["--bind", "127.0.0.1", "--directory", root, str(port)]
     return server_process([sys.executable, "-m", "http.server", *options], port)
 
@@ -94,8 +94,8 @@ def test_a_file_url_names_the_index_whatever_a_browser_has_added(geopkg, index, 
 def test_a_download_that_is_cut_off_goes_on(geopkg, index, web, started):
     index.add(app(files={"map.bin": os.urandom(400_000)}))
     web.routes = {f"/{path}": file_route(data) for path, data in read(index.path).items()}
-    link = started(Link(web.url))
-    link.allowance = lambda number: 150_000
+    link = started(NetworkLink(web.url))
+    link.byte_limit = lambda number: 150_000
     geopkg.ok("source", "add", link.url)
     geopkg.ok("install", "org.example.notes")
     assert link.connections > 2

@@ -10,13 +10,13 @@ from support.indexes import NPUB, nginx
 from support.keys import AUTHOR, signed
 from support.node import run_node
 from support.packages import FIXTURES, app, bundle, image
-from support.servers import required
+from support.servers import require_program
 
 MARKUP = '"></script><img src=x onerror=alert(1)>{{7*7}}'
 
 
 def visit(url, words, place):
-    done = run_node("page.js", required("chromium"), url, words, place)
+    done = run_node("page.js", require_program("chromium"), url, words, place)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 

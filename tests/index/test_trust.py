@@ -16,7 +16,7 @@ from geopkg.index.model import Blob, File
 from support.indexes import KEEPER, NPUB, Kept, damage
 from support.keys import AUTHOR, STRANGER
 from support.packages import app, read, write
-from support.servers import free_port
+from support.servers import find_free_port
 
 NOTES = "org.example.notes"
 
@@ -143,7 +143,7 @@ def test_a_mirror_that_is_down_or_silent_gives_way(geopkg, index, web, monkeypat
     done = threading.Event()
     web.intercept = lambda request: done.wait()
     geopkg.ok("source", "add", index.path)
-    for url in (f"http://127.0.0.1:{free_port()}", web.url):
+    for url in (f"http://127.0.0.1:{find_free_port()}", web.url):
         geopkg.ok("source", "add", url, "--npub", NPUB, "--offline")
     result = geopkg.ok("install", NOTES, "--timeout", "3600")
     done.set()

@@ -2,10 +2,10 @@
 
 import pytest
 
-from support.archives import tarred, zipped
+from support.archives import make_tar, make_zip
 from support.keys import STRANGER, signed
 from support.packages import app, write
-from support.servers import server_for
+from support.servers import get_server_fixture
 from support.terminal import on_terminal
 
 
@@ -60,7 +60,7 @@ def test_tags_tell_the_direction_where_the_manifest_does_not(geopkg, repo):
 
 @pytest.fixture(params=["https", "https by git"])
 def url(request):
-    return f"{server_for(request).url}/package.git"
+    return f"{get_server_fixture(request).url}/package.git"
 
 
 @pytest.mark.parametrize("old_version", ["0.9.0", "1.0.0"])
@@ -168,11 +168,15 @@ def test_another_programs_package_can_be_held_too(geopkg, repo, at_two):
     assert geopkg.ok("update").changed
 
 
-@pytest.mark.parametrize(("name", "pack"), [("pk-0.2.0.zip", zipped), ("new.tar.gz", tarred)])
+@pytest.mark.parametrize(("name", "pack"), [("pk-0.2.0.zip", make_zip), ("new.tar.gz", make_tar)])
 def test_another_archive_with_the_pinned_key_is_an_update(geopkg, place, name, pack):
     newer = app(version="0.2.0")
-    write(place, {"pk-0.1.0.zip": zipped(signed(app(version="0.1.0"))), name: pack(signed(newer))})
-    write(place, {"unsigned.zip": zipped(newer), "stranger.zip": zipped(signed(newer, STRANGER))})
+    write(
+        place, {"pk-0.1.0.zip": make_zip(signed(app(version="0.1.0"))), name: pack(signed(newer))}
+    )
+    write(
+        place, {"unsigned.zip": make_zip(newer), "stranger.zip": make_zip(signed(newer, STRANGER))}
+    )
     geopkg.ok("install", "pk-0.1.0.zip")
     for other in ("unsigned.zip", "stranger.zip"):
         assert geopkg("install", other).outcome == (4, "source-differs")
@@ -185,7 +189,7 @@ def test_another_archive_with_the_pinned_key_is_an_update(geopkg, place, name, p
 def test_an_archive_that_replaces_a_repository_says_where_updates_came_from(geopkg, repo, place):
     repo.commit(signed(app()))
     geopkg.ok("install", repo.url)
-    write(place, {"a.zip": zipped(signed(app(version="2.0.0")))})
+    write(place, {"a.zip": make_zip(signed(app(version="2.0.0")))})
     assert repo.url in geopkg.ok("install", "a.zip").finding("source-replaced")["hint"]
 
 

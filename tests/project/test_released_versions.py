@@ -15,7 +15,7 @@ from unittest import mock
 import pytest
 import tomli_w
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.keys import AUTHOR
 from support.packages import PROJECT, app, bundle, extension, under, write
 
@@ -137,7 +137,7 @@ def surroundings(place, new_repo, web, started):
     tagged.commit(app("tagged"), "v2")
     tagged.commit(app("tagged", version="1.4.0"), "v1.4.0")
     new_repo("several").commit(under("one", app("one")) | under("two", app("two")))
-    web.routes["/packed.zip"] = zipped(app("packed"))
+    web.routes["/packed.zip"] = make_zip(app("packed"))
     private = started(type(web)(web.folder))
     private.login = "me:a\\b"
     netrc = b"#caf\xe9\nmachine 127.0.0.1 port 1 login me password a\\b\n"

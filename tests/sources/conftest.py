@@ -4,7 +4,7 @@ import pytest
 
 from geopkg.sources.network import policy
 from support.packages import app
-from support.servers import server_for
+from support.servers import get_server_fixture
 
 
 @pytest.fixture(params=["direct", "system git"])
@@ -18,7 +18,7 @@ def either_path(request, monkeypatch):
 @pytest.fixture(params=["https", "https by git", "ssh", "git"])
 def server(request):
     """Each way of reaching the repositories that a test makes."""
-    return server_for(request)
+    return get_server_fixture(request)
 
 
 @pytest.fixture
@@ -34,8 +34,8 @@ def without_git(geopkg):
 @pytest.fixture
 def impatient(monkeypatch):
     """As many attempts as ever, without the pauses between them."""
-    monkeypatch.setattr(policy, "_PAUSES", (0,) * len(policy._PAUSES))
-    monkeypatch.setattr(policy, "_FURTHER_PAUSES", (0,) * len(policy._FURTHER_PAUSES))
+    monkeypatch.setattr(policy, "_RETRY_DELAYS", (0,) * len(policy._RETRY_DELAYS))
+    monkeypatch.setattr(policy, "_EXTRA_RETRY_DELAYS", (0,) * len(policy._EXTRA_RETRY_DELAYS))
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from support.archives import tar_member, tarred, zipped
+from support.archives import make_tar, make_tar_member, make_zip
 from support.packages import Link, app, as_bytes, read, under
 
 FILES = app(files={"lib/ü.txt": "text"})
@@ -24,14 +24,14 @@ def install(geopkg, place):
 @pytest.mark.parametrize(
     "data",
     [
-        zipped(FILES),
-        zipped(under("notes-1.0", FILES)),
-        zipped(under("notes", FILES) | LITTER),
-        zipped({path.replace("/", "\\"): content for path, content in FILES.items()}),
-        tarred(under(".", FILES), ""),
-        tarred(under("notes", FILES) | LITTER, "gz"),
-        tarred(FILES, "bz2"),
-        tarred(FILES, "xz"),
+        make_zip(FILES),
+        make_zip(under("notes-1.0", FILES)),
+        make_zip(under("notes", FILES) | LITTER),
+        make_zip({path.replace("/", "\\"): content for path, content in FILES.items()}),
+        make_tar(under(".", FILES), ""),
+        make_tar(under("notes", FILES) | LITTER, "gz"),
+        make_tar(FILES, "bz2"),
+        make_tar(FILES, "xz"),
     ],
     ids=["zip", "wrapped", "macos", "windows", "tar", "gz", "bz2", "xz"],
 )
@@ -40,7 +40,7 @@ def test_every_ordinary_archive_gives_the_same_files(geopkg, install, data):
     assert read(geopkg.installed / "notes") == {path: as_bytes(FILES[path]) for path in FILES}
 
 
-@pytest.mark.parametrize("pack", [zipped, tarred])
+@pytest.mark.parametrize("pack", [make_zip, make_tar])
 @pytest.mark.parametrize(
     ("entry", "code"),
     [
@@ -60,13 +60,13 @@ def test_a_dangerous_entry_is_refused(geopkg, install, pack, entry, code):
 @pytest.mark.parametrize(
     ("member", "outcome"),
     [
-        (tar_member("disk", tarfile.BLKTYPE), (1, "file-special")),
-        (tar_member("hard", tarfile.LNKTYPE, "../evil"), (1, "link-refused")),
-        (tar_member("hard", tarfile.LNKTYPE, "main.js"), (0,)),
+        (make_tar_member("disk", tarfile.BLKTYPE), (1, "file-special")),
+        (make_tar_member("hard", tarfile.LNKTYPE, "../evil"), (1, "link-refused")),
+        (make_tar_member("hard", tarfile.LNKTYPE, "main.js"), (0,)),
     ],
 )
 def test_devices_and_hard_links_to_the_outside_are_refused(install, member, outcome):
-    assert install(tarred(FILES, extra=[member])).outcome == outcome
+    assert install(make_tar(FILES, extra=[member])).outcome == outcome
 
 
 @pytest.mark.parametrize(
@@ -74,11 +74,11 @@ def test_devices_and_hard_links_to_the_outside_are_refused(install, member, outc
     [
         b"",
         b"<html>Not found</html>",
-        zipped(FILES)[:-30],
-        zipped(FILES, zipfile.ZIP_STORED).replace(b"return {}", b"return []"),
-        zipped(FILES, zipfile.ZIP_LZMA),
-        tarred(FILES)[:-6],
-        tarred(FILES, "")[:2048],
+        make_zip(FILES)[:-30],
+        make_zip(FILES, zipfile.ZIP_STORED).replace(b"return {}", b"return []"),
+        make_zip(FILES, zipfile.ZIP_LZMA),
+        make_tar(FILES)[:-6],
+        make_tar(FILES, "")[:2048],
     ],
     ids=["empty", "html", "cut zip", "bad checksum", "lzma", "cut gzip", "cut between files"],
 )
@@ -86,13 +86,13 @@ def test_a_damaged_archive_exits_3(install, data):
     assert install(data).outcome == (3, "archive-unreadable")
 
 
-@pytest.mark.parametrize("pack", [zipped, tarred])
+@pytest.mark.parametrize("pack", [make_zip, make_tar])
 def test_the_size_counts_unpacked(install, pack):
     assert install(pack(FILES | {"zeros": bytes(11 * 1024**2)})).outcome == (1, "package-too-large")
 
 
 def test_a_download_is_checked_against_its_sha256(geopkg, web):
-    web.routes["/latest"] = data = zipped(FILES)
+    web.routes["/latest"] = data = make_zip(FILES)
     url, digest = f"{web.url}/latest", hashlib.sha256(data).hexdigest()
     assert geopkg("install", url, "--sha256", "0" * 64).outcome == (5, "sha256-mismatch")
     assert geopkg("install", url, "--sha256", digest.upper()).changed
@@ -101,12 +101,12 @@ def test_a_download_is_checked_against_its_sha256(geopkg, web):
 def test_a_checksum_or_ref_that_cannot_apply_is_not_ignored(geopkg, install, repo):
     repo.commit(app())
     assert geopkg("install", repo.url, "--sha256", "0" * 64).outcome == (2, "usage")
-    assert install(zipped(FILES), "--ref", "v1").outcome == (2, "usage")
+    assert install(make_zip(FILES), "--ref", "v1").outcome == (2, "usage")
 
 
 def test_a_download_follows_redirects_logs_in_and_retries(geopkg, web):
     web.routes["/a.tgz"] = lambda request: request.reply(302, headers={"Location": "/b"})
-    web.routes["/b"] = web.routes["/c.tgz"] = tarred(FILES)
+    web.routes["/b"] = web.routes["/c.tgz"] = make_tar(FILES)
     web.fail_first = 1
     assert geopkg("validate", f"{web.url}/a.tgz").code == 0
     web.login = "me:secret"
@@ -137,5 +137,5 @@ def test_a_bundle_can_be_downloaded(geopkg, web, repo, place):
 
 @pytest.mark.parametrize("first", ["PKGBUILD", "BZh.txt"])
 def test_a_tar_is_one_whatever_its_first_name(install, geopkg, first):
-    assert install(tarred({first: "text", **FILES}, compression="")).code == 0
+    assert install(make_tar({first: "text", **FILES}, compression="")).code == 0
     assert read(geopkg.installed / "notes")[first] == b"text"

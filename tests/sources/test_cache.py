@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.command import finished
 from support.packages import app, read, snapshot, under, write
 
@@ -27,7 +27,7 @@ def test_offline_uses_no_network_even_on_a_miss(geopkg, repo, daemon):
 
 
 def test_a_download_is_at_hand_offline(geopkg, web):
-    web.routes["/a.zip"] = zipped(under("a/b", app()) | {"README": ""})
+    web.routes["/a.zip"] = make_zip(under("a/b", app()) | {"README": ""})
     geopkg.ok("install", f"{web.url}/a.zip")
     assert geopkg("install", f"{web.url}/a.zip", "--offline", "--root", "b").changed
     assert web.requests == 1
@@ -82,7 +82,7 @@ def test_clean_deletes_only_what_geopkg_put_there(geopkg, folder, place):
 
 
 def test_downloads_that_differ_only_in_their_query_are_not_confused(geopkg, web):
-    web.routes["/a.zip"] = zipped(app())
+    web.routes["/a.zip"] = make_zip(app())
     geopkg.ok("install", f"{web.url}/a.zip?id=1")
     assert geopkg("install", f"{web.url}/a.zip?id=2", "--offline").outcome == (3, "not-cached")
 
@@ -96,7 +96,7 @@ def test_a_file_is_held_once_whatever_has_it(geopkg, repo, place):
     for version in ("1.0.0", "2.0.0"):
         repo.commit(app(version=version, files=large), f"v{version}")
         geopkg.ok("install", repo.url)
-    (place / "other.zip").write_bytes(zipped(app("other", files=large)))
+    (place / "other.zip").write_bytes(make_zip(app("other", files=large)))
     geopkg.ok("install", "other.zip")
     assert 300_000 < cache_size(place) < 320_000
     assert geopkg.ok("install", repo.url, "--offline", "--ref", "v1.0.0").changed

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from support.archives import tarred, zipped
+from support.archives import make_tar, make_zip
 from support.packages import app, read
 from support.servers import file_route
 
@@ -21,8 +21,8 @@ def large(size=4 * MB):
 @pytest.mark.parametrize("headers", [{"ETag": '"1"'}, {}])
 def test_a_download_that_is_cut_goes_on_by_ranges(geopkg, https, link, place, headers):
     files = large()
-    https.routes["/a.zip"] = file_route(zipped(files), headers)
-    link.allowance = lambda number: 1.5 * MB
+    https.routes["/a.zip"] = file_route(make_zip(files), headers)
+    link.byte_limit = lambda number: 1.5 * MB
     geopkg.ok("install", f"{link.url}/a.zip")
     assert read(geopkg.installed / "notes")["map.bin"] == files["map.bin"]
     assert (link.connections, link.bytes_down < 4.2 * MB) == (3, True)
@@ -30,49 +30,49 @@ def test_a_download_that_is_cut_goes_on_by_ranges(geopkg, https, link, place, he
 
 
 def test_the_next_command_goes_on_from_what_arrived(geopkg, https, link):
-    https.routes["/a.zip"] = file_route(zipped(large(MB)))
-    link.allowance = lambda number: 0.8 * MB if number == 1 else 0
+    https.routes["/a.zip"] = file_route(make_zip(large(MB)))
+    link.byte_limit = lambda number: 0.8 * MB if number == 1 else 0
     assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "source-unreachable")
-    link.allowance = lambda number: math.inf
+    link.byte_limit = lambda number: math.inf
     geopkg.ok("install", f"{link.url}/a.zip")
     assert link.bytes_down < 1.1 * MB
 
 
 @pytest.mark.parametrize(
-    ("pack", "tags"), [(tarred, ('"1"', '"2"')), (tarred, ("", "")), (zipped, ("", ""))]
+    ("pack", "tags"), [(make_tar, ('"1"', '"2"')), (make_tar, ("", "")), (make_zip, ("", ""))]
 )
 def test_parts_of_two_editions_are_never_joined(geopkg, https, link, pack, tags):
-    middle = os.urandom(MB) if pack is tarred else None
+    middle = os.urandom(MB) if pack is make_tar else None
 
     def publish(version, tag):
         files = app(version=version, files={"z.bin": middle or os.urandom(MB)})
-        data = tarred(files, "") if pack is tarred else zipped(files)
+        data = make_tar(files, "") if pack is make_tar else make_zip(files)
         https.routes["/a.zip"] = file_route(data, {"ETag": tag} if tag else {})
 
     publish("1.0.0", tags[0])
-    link.allowance = lambda number: 0.8 * MB if number == 1 else 0
+    link.byte_limit = lambda number: 0.8 * MB if number == 1 else 0
     assert geopkg("install", f"{link.url}/a.zip").code == 3
     publish("2.0.0", tags[1])
-    link.allowance = lambda number: math.inf
+    link.byte_limit = lambda number: math.inf
     assert geopkg.ok("install", f"{link.url}/a.zip").package["version"] == "2.0.0"
 
 
 def test_a_server_without_ranges_is_not_tried_for_ever(geopkg, https, link):
-    https.routes["/a.zip"] = zipped(large(200_000))
-    link.allowance = lambda number: 100_000
+    https.routes["/a.zip"] = make_zip(large(200_000))
+    link.byte_limit = lambda number: 100_000
     assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "source-unreachable")
     assert link.connections <= 7
 
 
 def test_a_file_that_is_refused_is_not_gone_on_from(geopkg, https, place):
-    https.routes["/a.zip"] = file_route(zipped(large(10_000)))
+    https.routes["/a.zip"] = file_route(make_zip(large(10_000)))
     assert geopkg("install", f"{https.url}/a.zip", "--sha256", "0" * 64).code == 5
     assert read(place / "cache/arriving") == {}
 
 
 @pytest.mark.parametrize(
     ("meant", "encode"),
-    [(zipped(app()), gzip.compress), (tarred(app()), bytes), (zipped(app()), bytes)],
+    [(make_zip(app()), gzip.compress), (make_tar(app()), bytes), (make_zip(app()), bytes)],
     ids=["encoded zip", "tar.gz called encoded", "zip called encoded"],
 )
 def test_content_encoding_is_undone(geopkg, https, meant, encode):
@@ -89,6 +89,6 @@ def test_an_encoding_cannot_unpack_past_the_limit(geopkg, https, monkeypatch):
 
 def test_a_download_needs_no_cache(geopkg, https, link, place):
     (place / "cache").write_text("a file")
-    https.routes["/a.zip"] = file_route(zipped(large(300_000)))
-    link.allowance = lambda number: 200_000
+    https.routes["/a.zip"] = file_route(make_zip(large(300_000)))
+    link.byte_limit = lambda number: 200_000
     assert geopkg("install", f"{link.url}/a.zip").outcome == (0,)

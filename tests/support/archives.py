@@ -8,7 +8,7 @@ import zipfile
 from support.packages import Link, as_bytes
 
 
-def zipped(files, compression=zipfile.ZIP_DEFLATED, extras=None):
+def make_zip(files, compression=zipfile.ZIP_DEFLATED, extras=None):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path, content in files.items():
@@ -20,14 +20,14 @@ def zipped(files, compression=zipfile.ZIP_DEFLATED, extras=None):
     return buffer.getvalue()
 
 
-def tarred(files, compression="gz", extra=()):
+def make_tar(files, compression="gz", extra=()):
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode=f"w:{compression}") as archive:
         for path, content in files.items():
             if isinstance(content, Link):
-                archive.addfile(tar_member(path, tarfile.SYMTYPE, content))
+                archive.addfile(make_tar_member(path, tarfile.SYMTYPE, content))
             else:
-                member = tar_member(path, tarfile.REGTYPE)
+                member = make_tar_member(path, tarfile.REGTYPE)
                 member.size = len(as_bytes(content))
                 archive.addfile(member, io.BytesIO(as_bytes(content)))
         for member in extra:
@@ -35,7 +35,7 @@ def tarred(files, compression="gz", extra=()):
     return buffer.getvalue()
 
 
-def tar_member(path, kind, target=""):
+def make_tar_member(path, kind, target=""):
     member = tarfile.TarInfo(path)
     member.type, member.linkname = kind, target
     return member

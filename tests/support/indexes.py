@@ -18,7 +18,7 @@ from geopkg.index.folder import IndexFolder
 from geopkg.index.heads import HEAD
 from geopkg.nostr.keys import SecretKey
 from support.packages import write
-from support.servers import free_port, is_listening, required, wait_until
+from support.servers import find_free_port, is_listening, require_program, wait_until
 
 KEEPER = SecretKey(bytes(31) + b"\x0b")
 NPUB = KEEPER.public.npub
@@ -153,6 +153,8 @@ def server_process(command, port):
 
 def nginx(root):
     """It compresses all that it sends, as some CDNs do."""
-    port, folder = free_port(), root.with_name("nginx")
+    port, folder = find_free_port(), root.with_name("nginx")
     write(folder, {"conf": _NGINX.format(folder=folder, port=port, root=root)})
-    return server_process([required("nginx"), "-p", folder, "-c", "conf", "-e", "errors"], port)
+    return server_process(
+        [require_program("nginx"), "-p", folder, "-c", "conf", "-e", "errors"], port
+    )

@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from support.servers import basic
+from support.servers import basic_auth_header
 
 
-class Link(socketserver.ThreadingTCPServer):
+class NetworkLink(socketserver.ThreadingTCPServer):
     """Relays to the server at `url`, and counts what passes."""
 
     daemon_threads = True
@@ -24,7 +24,7 @@ class Link(socketserver.ThreadingTCPServer):
         self.connections = 0
         self.bytes_down = self.bytes_up = 0
         self.rate = math.inf
-        self.allowance = lambda number: math.inf
+        self.byte_limit = lambda number: math.inf
         """How many bytes the connection with this number may bring, before it is cut."""
         self.stalls = False
         """Whether such a connection falls silent instead."""
@@ -36,7 +36,7 @@ class Link(socketserver.ThreadingTCPServer):
     def finish_request(self, client, address):
         with self._lock:
             self.connections += 1
-            allowance = self.allowance(self.connections)
+            byte_limit = self.byte_limit(self.connections)
         with suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if (port := self.negotiate(client)) is None:
@@ -45,7 +45,7 @@ class Link(socketserver.ThreadingTCPServer):
                 server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 upward = threading.Thread(target=self._up, args=(client, server), daemon=True)
                 upward.start()
-                if not self._down(server, client, allowance) and self.stalls:
+                if not self._down(server, client, byte_limit) and self.stalls:
                     upward.join()
 
     def negotiate(self, client):
@@ -59,20 +59,20 @@ class Link(socketserver.ThreadingTCPServer):
         with suppress(OSError):
             server.shutdown(socket.SHUT_WR)
 
-    def _down(self, server, client, allowance):
+    def _down(self, server, client, byte_limit):
         """Whether the server had finished."""
-        while allowance > 0:
-            data = server.recv(int(min(65536, allowance, self.rate / 20)))
+        while byte_limit > 0:
+            data = server.recv(int(min(65536, byte_limit, self.rate / 20)))
             if not data:
                 return True
-            allowance -= len(data)
+            byte_limit -= len(data)
             self.bytes_down += len(data)
             client.sendall(data)
             time.sleep(len(data) / self.rate)
         return False
 
 
-class Proxy(Link):
+class Proxy(NetworkLink):
     """SOCKS5 or HTTP. Every name leads to loopback, so only through it does `*.test` exist."""
 
     def __init__(self, scheme, login=None):
@@ -100,7 +100,7 @@ class Proxy(Link):
         head = b""
         while not head.endswith(b"\r\n\r\n") and (byte := client.recv(1)):
             head += byte
-        if self.login and basic(self.login).encode() not in head:
+        if self.login and basic_auth_header(self.login).encode() not in head:
             refusal = b"HTTP/1.1 407 Who\r\nProxy-Authenticate: Basic\r\nConnection: close\r\n\r\n"
             client.sendall(refusal)
             return None

@@ -16,7 +16,7 @@ from websockets.sync.server import serve
 from geopkg.nostr.events import NostrEvent
 from support.keys import AUTHOR
 from support.packages import write
-from support.servers import free_port, is_listening, wait_until
+from support.servers import find_free_port, is_listening, wait_until
 
 _CONFIG = """
 storage:
@@ -40,7 +40,7 @@ gunicorn: {{bind: "127.0.0.1:{port}", workers: 1}}
 def real_relay(folder, writer=None, cap=6000):
     """With a `writer`, it takes events only from that key, after a login."""
     pytest.importorskip("nostr_relay", reason="nostr-relay has no wheels for this Python")
-    port = free_port()
+    port = find_free_port()
     config = _CONFIG.format(port=port, login=writer is not None, cap=cap, own_key="1" * 64)
     write(folder, {"config.yaml": config})
     command = [Path(sys.executable).with_name("nostr-relay"), "-c", "config.yaml"]

@@ -16,12 +16,12 @@ import pytest
 from support.posix import skip_unless_posix
 
 
-def free_port():
+def find_free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
 
 
-def required(program):
+def require_program(program):
     path = shutil.which(program, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
     if path is None:
         assert not os.environ.get(f"TEST_REQUIRE_{program.upper()}"), f"{program} is not installed"
@@ -115,7 +115,7 @@ class WebServer(ThreadingHTTPServer):
         return self.tls.wrap_socket(request, server_side=True) if self.tls else nullcontext(request)
 
 
-def basic(login):
+def basic_auth_header(login):
     return f"Basic {base64.b64encode(login.encode()).decode()}"
 
 
@@ -147,7 +147,7 @@ class _Handler(BaseHTTPRequestHandler):
         route = server.routes.get(self.path.partition("?")[0])
         if server.requests <= server.fail_first:
             self.reply(503)
-        elif server.login and self.headers["Authorization"] != basic(server.login):
+        elif server.login and self.headers["Authorization"] != basic_auth_header(server.login):
             self.reply(401, b"Who?", {"WWW-Authenticate": 'Basic realm="test"'})
         elif server.intercept(self):
             pass
@@ -195,7 +195,7 @@ class _Handler(BaseHTTPRequestHandler):
         return int(headers.pop("Status", "200")[:3]), body, headers
 
 
-def server_for(request):
+def get_server_fixture(request):
     """The fixture for the way of fetching that `request.param` names."""
     if request.param == "https by git":
         request.getfixturevalue("monkeypatch").setenv("GEOPKG_SYSTEM_GIT", "1")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from support.packages import write
 from support.posix import IS_ROOT, skip_unless_posix
-from support.servers import required
+from support.servers import require_program
 
 _SERVER = """
 HostKey {folder}/host
@@ -38,7 +38,7 @@ class SshServer(socketserver.ThreadingTCPServer):
 
     def __init__(self, served):
         skip_unless_posix()
-        self.program = required("sshd")
+        self.program = require_program("sshd")
         if IS_ROOT:
             os.makedirs("/run/sshd", exist_ok=True)
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from support.command import COMMAND
-from support.servers import required
+from support.servers import require_program
 
 
 def on_terminal(*arguments, typed=""):
@@ -36,7 +36,7 @@ def on_terminal(*arguments, typed=""):
 
 def answering(*arguments, answers):
     """With the terminal as its own, as git and ssh need. Each prompt in `answers` is answered."""
-    required("setsid")
+    require_program("setsid")
     screen, device = os.openpty()
     command = ["setsid", "--ctty", "--wait", *COMMAND, *map(os.fspath, arguments)]
     process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)

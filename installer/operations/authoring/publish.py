@@ -59,13 +59,13 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
             hint = 'set "repository" in the manifest, then sign, commit and push again'
             raise refusal(ExitCode.INVALID, "repository-unusual", message, hint)
 
-        patience = settings.patience(limits.RELAY_SECONDS)
+        timeout = settings.network_timeout(limits.RELAY_SECONDS)
 
         def send_to(url: str) -> _Sent:
             kind, access = _kind_at(url, settings), acquirer.fetcher.access
-            sent = run_on_relay(url, access, patience, partial(_announce_on, package, key, kind))
+            sent = run_on_relay(url, access, timeout, partial(_announce_on, package, key, kind))
             try:
-                is_shown = run_on_relay(url, access, patience, partial(_shows, package, kind, sent))
+                is_shown = run_on_relay(url, access, timeout, partial(_shows, package, kind, sent))
             except GeopkgError as failure:
                 return sent._replace(hidden=str(failure))
             return sent if is_shown else sent._replace(hidden="a search does not find it")

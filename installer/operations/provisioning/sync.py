@@ -40,7 +40,7 @@ def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
 def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) -> Result:
     store = settings.store() if options.check else settings.store_to_change()
     # Reject an invalid timeout or cache size now, because a valid stamp skips the code that would.
-    settings.patience()
+    settings.network_timeout()
     cache_size()
     stamp = Stamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
     # A check is asked for in order to be sure, so it always reads the files.

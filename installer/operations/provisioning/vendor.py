@@ -14,7 +14,7 @@ from ...provisioning.lock import Lock, Project, of_pin
 from ...provisioning.whereabouts import project_file, with_root_of
 from ...results import Result
 from ...settings import Settings
-from ...sources.cache.vendor import Address, Vendor
+from ...sources.cache.vendor import PackageKey, VendorFolder
 
 
 def vendor(
@@ -26,7 +26,7 @@ def vendor(
     if locked and (stale := project.stale()):
         raise stale
 
-    target = Vendor(absolute_path(folder))
+    target = VendorFolder(absolute_path(folder))
     packages = []
     with Acquirer(settings, for_export=True) as acquirer:
         candidates = acquire_project(acquirer, project, None)
@@ -62,10 +62,10 @@ def _rewriting(project: Project, lock: Lock) -> tuple[Diagnostic, ...]:
     return (warning("lock-stale", f"{stale}, so it has been rewritten", hint),)
 
 
-def _copy_to(target: Vendor, candidate: Candidate) -> bool:
+def _copy_to(target: VendorFolder, candidate: Candidate) -> bool:
     origin = candidate.origin
-    address = Address(origin.commit, candidate.content_hash, origin.path)
-    if target.package(address) is not None:
+    address = PackageKey(origin.commit, candidate.content_hash, origin.path)
+    if target.load_package(address) is not None:
         return False
-    target.keep_package(address, candidate.tree())
+    target.save_package(address, candidate.tree())
     return True

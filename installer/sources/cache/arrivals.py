@@ -12,12 +12,12 @@ from typing import IO
 from ..network.faults import TransferError
 from . import records
 from .cache import Cache
-from .shelves import ARRIVING
+from .shelves import PARTIAL_BUCKET
 
 _FORMAT_VERSION = 1
 
 
-class Part:
+class PartialFile:
     """Bytes that are only added to. They go to a temporary file if the cache cannot take them."""
 
     def __init__(self, file: Path, files: ExitStack) -> None:
@@ -30,7 +30,7 @@ class Part:
         except OSError:
             self.stream = self._temporary_file()
 
-    def add(self, data: bytes) -> None:
+    def append(self, data: bytes) -> None:
         with suppress(OSError):
             if self.stream.write(data) == len(data):
                 self.size += len(data)
@@ -45,19 +45,19 @@ class Part:
         return self._files.enter_context(tempfile.TemporaryFile())
 
 
-class Arrivals:
+class PartialDownloads:
     """Each process writes files of its own, and reads those that others have left."""
 
     def __init__(self, cache: Cache, key: str) -> None:
         self._cache = cache
-        self._stem = records.file_for(
-            cache.folder / ARRIVING, f"{_FORMAT_VERSION} {key}"
+        self._stem = records.get_path(
+            cache.folder / PARTIAL_BUCKET, f"{_FORMAT_VERSION} {key}"
         ).with_suffix("")
         self._files = ExitStack()
         self._used: list[Path] = []
-        self._parts: list[Part] = []
+        self._parts: list[PartialFile] = []
 
-    def earlier(self) -> Iterator[tuple[str, IO[bytes]]]:
+    def open_existing(self) -> Iterator[tuple[str, IO[bytes]]]:
         """Each with the label that it was given, and opened only when it is reached."""
         with suppress(OSError):
             for name in sorted(os.listdir(self._stem.parent)):
@@ -66,20 +66,20 @@ class Arrivals:
                     self._used.append(file)
                     yield name.split("-")[1], self._files.enter_context(file.open("rb"))
 
-    def new(self, label: str) -> Part:
+    def create(self, label: str) -> PartialFile:
         # The time puts them in order.
         unique = f"{time.time_ns()}{os.urandom(4).hex()}"
         self._used.append(
             self._stem.with_name(f"{self._stem.name}-{label}-{unique}{records.SUFFIX}")
         )
-        self._parts.append(Part(self._used[-1], self._files))
+        self._parts.append(PartialFile(self._used[-1], self._files))
         return self._parts[-1]
 
-    def forget_earlier(self) -> None:
+    def delete_older(self) -> None:
         """The newest part makes all the others needless."""
         _delete(self._used[:-1])
 
-    def __enter__(self) -> "Arrivals":
+    def __enter__(self) -> "PartialDownloads":
         return self
 
     def __exit__(self, kind: object, failure: BaseException | None, trace: object) -> None:
@@ -89,7 +89,7 @@ class Arrivals:
             _delete(self._used)
         elif self._parts:
             _delete([part.file for part in self._parts if not part.size])
-            self._cache.count(sum(part.size for part in self._parts))
+            self._cache.count_added_file(sum(part.size for part in self._parts))
 
 
 def _delete(files: list[Path]) -> None:

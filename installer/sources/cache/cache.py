@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from ...tree import FileEntry, LocalRevision, Tree
 from . import crates, records, shelves
-from .crates import Place
-from .shelves import FILES, LISTS, FileList
-from .vendor import Address, Vendor
+from .crates import BlobSlice
+from .shelves import BLOBS_BUCKET, FILE_LISTS_BUCKET, FileList
+from .vendor import PackageKey, VendorFolder
 
 T = TypeVar("T")
 
@@ -19,7 +19,7 @@ _MOST_RESOLUTIONS = 200
 
 
 @dataclass(frozen=True)
-class Resolution:
+class CachedResolution:
     """What a ref meant when a package was last fetched by it."""
 
     ref: str | None
@@ -31,54 +31,56 @@ class Resolution:
     path_was_given: bool
 
     @property
-    def address(self) -> Address:
-        return Address(self.commit, self.content_hash, self.path)
+    def package_key(self) -> PackageKey:
+        return PackageKey(self.commit, self.content_hash, self.path)
 
 
 class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._added: list[int] = []
-        self._places: dict[str, Place] | None = None
+        self._places: dict[str, BlobSlice] | None = None
         # Reading takes turns too: threads that each hash many small files only hinder each other.
         self._turn = threading.Lock()
 
-    def package(self, address: Address) -> LocalRevision | None:
+    def load_package(self, address: PackageKey) -> LocalRevision | None:
         with self._turn:
-            listing = self._listed(address.key, address)
+            listing = self._listed(address.record_key, address)
             if listing is None and address.commit and address.content_hash:
-                listing = self._listed(address._replace(commit="").key, address)
+                listing = self._listed(address._replace(commit="").record_key, address)
         # Version 1.0 laid the cache out as a vendor folder.
-        return listing or Vendor(self.folder).package(address, refuse_newer=False)
+        return listing or VendorFolder(self.folder).load_package(address, refuse_newer=False)
 
-    def keep_package(self, address: Address, tree: Tree) -> None:
+    def save_package(self, address: PackageKey, tree: Tree) -> None:
         digests = tree.digests()
         with self._turn, suppress(OSError):
             places = self._known_places()
-            held = crates.read(self.folder / FILES, filter(None, map(places.get, digests.values())))
+            held = crates.read_blob_slices(
+                self.folder / BLOBS_BUCKET, filter(None, map(places.get, digests.values()))
+            )
             new = {
                 digest: tree.read(path) for path, digest in digests.items() if digest not in held
             }
-            places |= crates.write(self.folder / FILES, new, self.count)
+            places |= crates.write_blobs(self.folder / BLOBS_BUCKET, new, self.count_added_file)
             files = {path: places[digest] for path, digest in digests.items()}
-            self.save(LISTS, address.key, FileList(files, tree.submodules))
+            self.save(FILE_LISTS_BUCKET, address.record_key, FileList(files, tree.submodules))
 
-    def resolutions(self, identity: str) -> list[Resolution]:
+    def load_resolutions(self, identity: str) -> list[CachedResolution]:
         """Newest first."""
-        return self.load("remotes", identity, list[Resolution]) or []
+        return self.load("remotes", identity, list[CachedResolution]) or []
 
-    def keep_resolution(self, identity: str, new: Resolution) -> None:
-        known = self.resolutions(identity)
+    def save_resolution(self, identity: str, new: CachedResolution) -> None:
+        known = self.load_resolutions(identity)
         if known[:1] != [new]:
             others = [old for old in known[:_MOST_RESOLUTIONS] if old != new]
             self.save("remotes", identity, [new, *others])
 
     def has(self, section: str, key: str) -> bool:
         """Quick, and blind to damage."""
-        return os.path.exists(records.file_for(self.folder / section, key))
+        return os.path.exists(records.get_path(self.folder / section, key))
 
     def load(self, section: str, key: str, kind: type[T]) -> T | None:
-        file = records.file_for(self.folder / section, key)
+        file = records.get_path(self.folder / section, key)
         value = records.read(file, key, kind)
         if value is not None:
             with suppress(OSError):
@@ -87,9 +89,9 @@ class Cache:
 
     def save(self, section: str, key: str, value: object) -> None:
         with suppress(OSError, UnicodeEncodeError):
-            self.count(records.save(self.folder / section, key, value, durable=False))
+            self.count_added_file(records.save(self.folder / section, key, value, durable=False))
 
-    def count(self, size: int) -> None:
+    def count_added_file(self, size: int) -> None:
         """A file of this size has been added."""
         self._added.append(shelves.size_on_disk(size))
 
@@ -98,20 +100,20 @@ class Cache:
             with suppress(OSError):
                 shelves.trim(self.folder, sum(self._added), limit)
 
-    def _listed(self, key: str, address: Address) -> LocalRevision | None:
-        listed = self.load(LISTS, key, FileList)
+    def _listed(self, key: str, address: PackageKey) -> LocalRevision | None:
+        listed = self.load(FILE_LISTS_BUCKET, key, FileList)
         if listed is None:
             return None
-        contents = crates.read(self.folder / FILES, listed.files.values())
+        contents = crates.read_blob_slices(self.folder / BLOBS_BUCKET, listed.files.values())
         files = {}
         for path, place in listed.files.items():
             data = contents.get(place.digest)
             if data is None:
                 return None
             files[path] = FileEntry(len(data), data.__bytes__, digest=place.digest)
-        return address.listing(files, listed.submodules)
+        return address.make_listing(files, listed.submodules)
 
-    def _known_places(self) -> dict[str, Place]:
+    def _known_places(self) -> dict[str, BlobSlice]:
         if self._places is None:
-            self._places = {place.digest: place for place in shelves.every_place(self.folder)}
+            self._places = {place.digest: place for place in shelves.iter_blob_slices(self.folder)}
         return self._places

@@ -21,7 +21,7 @@ from . import records
 _LARGE = 64 * limits.KB
 
 
-class Place(NamedTuple):
+class BlobSlice(NamedTuple):
     digest: str
     """The file's SHA-256."""
     crate: str
@@ -29,17 +29,17 @@ class Place(NamedTuple):
     end: int
 
 
-def file_of(folder: Path, crate: str) -> Path:
+def get_blob_path(folder: Path, crate: str) -> Path:
     return folder / f"{crate}{records.SUFFIX}"
 
 
-def read(folder: Path, places: Iterable[Place]) -> dict[str, bytes]:
+def read_blob_slices(folder: Path, places: Iterable[BlobSlice]) -> dict[str, bytes]:
     """By digest. What is missing or damaged is left out."""
 
     @cache
     def whole(crate: str) -> bytes:
         with suppress(OSError):
-            return file_of(folder, crate).read_bytes() if crate.isalnum() else b""
+            return get_blob_path(folder, crate).read_bytes() if crate.isalnum() else b""
         return b""
 
     found = {}
@@ -50,9 +50,9 @@ def read(folder: Path, places: Iterable[Place]) -> dict[str, bytes]:
     return found
 
 
-def write(
+def write_blobs(
     folder: Path, files: Mapping[str, bytes], count: Callable[[int], None]
-) -> dict[str, Place]:
+) -> dict[str, BlobSlice]:
     """Both by digest. `count` is told the size of each new crate."""
     small = [digest for digest, data in files.items() if len(data) < _LARGE]
     large = [[digest] for digest, data in files.items() if len(data) >= _LARGE]
@@ -65,7 +65,7 @@ def write(
         for digest in digests:
             start = len(content)
             content += files[digest]
-            places[digest] = Place(digest, crate, start, len(content))
-        disk.write_atomically(file_of(folder, crate), bytes(content), durable=False)
+            places[digest] = BlobSlice(digest, crate, start, len(content))
+        disk.write_atomically(get_blob_path(folder, crate), bytes(content), durable=False)
         count(len(content))
     return places

@@ -22,7 +22,7 @@ _FORMAT_VERSION = 1
 _MAGIC = b"geopkg"
 
 
-def file_for(folder: Path, key: str) -> Path:
+def get_path(folder: Path, key: str) -> Path:
     return folder / f"{_checksum(key, b'').decode()[:40]}{SUFFIX}"
 
 
@@ -44,7 +44,7 @@ def save(folder: Path, key: str, value: object, *, durable: bool) -> int:
     body = msgspec.msgpack.encode(value)
     header = b"%b %d %b\n" % (_MAGIC, _FORMAT_VERSION, _checksum(key, body))
     os.makedirs(folder, exist_ok=True)
-    disk.write_atomically(file_for(folder, key), header + body, durable=durable)
+    disk.write_atomically(get_path(folder, key), header + body, durable=durable)
     return len(header) + len(body)
 
 

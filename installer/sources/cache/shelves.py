@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import crates, records, vendor
-from .crates import Place
+from .crates import BlobSlice
 
-FILES = "files"
-LISTS = "lists"
-ARRIVING = "arriving"
-INDEXES = "indexes"
+BLOBS_BUCKET = "files"
+FILE_LISTS_BUCKET = "lists"
+PARTIAL_BUCKET = "arriving"
+INDEXES_BUCKET = "indexes"
 _TALLY = "tally"
 _RECORDS = (
-    *(LISTS, ARRIVING, INDEXES, vendor.SECTION),
+    *(FILE_LISTS_BUCKET, PARTIAL_BUCKET, INDEXES_BUCKET, vendor.PACKAGES_FOLDER),
     *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
     *("versions", "ancestors"),
 )
@@ -31,7 +31,7 @@ _TRIM_TO = 0.9
 class FileList:
     """A package, as the place of each of its files."""
 
-    files: dict[str, Place]
+    files: dict[str, BlobSlice]
     submodules: tuple[str, ...]
 
 
@@ -39,9 +39,11 @@ def size_on_disk(size: int) -> int:
     return -(-size // _BLOCK) * _BLOCK
 
 
-def every_place(cache: Path) -> Iterator[Place]:
+def iter_blob_slices(cache: Path) -> Iterator[BlobSlice]:
     """Oldest first."""
-    for record, _ in sorted(_own_files(cache / LISTS), key=lambda each: each[1].st_mtime_ns):
+    for record, _ in sorted(
+        _own_files(cache / FILE_LISTS_BUCKET), key=lambda each: each[1].st_mtime_ns
+    ):
         if listed := records.peek(record, FileList):
             yield from listed.files.values()
 
@@ -49,13 +51,13 @@ def every_place(cache: Path) -> Iterator[Place]:
 def clean(cache: Path) -> int:
     """Delete what geopkg keeps here, and nothing else. Returns the bytes freed."""
     freed = 0
-    for section in (*_RECORDS, FILES, _TALLY):
+    for section in (*_RECORDS, BLOBS_BUCKET, _TALLY):
         files = list(_own_files(cache / section))
         for file, status in files:
             with suppress(FileNotFoundError):
                 file.unlink()
                 freed += status.st_size
-        if files or section == ARRIVING:  # any other empty folder may be the user's
+        if files or section == PARTIAL_BUCKET:  # any other empty folder may be the user's
             with suppress(OSError):
                 (cache / section).rmdir()
     return freed
@@ -78,7 +80,9 @@ def trim(cache: Path, added: int, limit: int) -> None:
 
 def _keep_newest(cache: Path, limit: int) -> int:
     """Drop whole packages and records, the least recently used first. Returns what is left."""
-    unclaimed = {file: size_on_disk(status.st_size) for file, status in _own_files(cache / FILES)}
+    unclaimed = {
+        file: size_on_disk(status.st_size) for file, status in _own_files(cache / BLOBS_BUCKET)
+    }
     found = [each for section in _RECORDS for each in _own_files(cache / section)]
     total = sum(unclaimed.values()) + sum(size_on_disk(status.st_size) for _, status in found)
     if total <= limit:
@@ -100,15 +104,15 @@ def _keep_newest(cache: Path, limit: int) -> int:
 
 
 def _files_named_by(record: Path, cache: Path) -> set[Path]:
-    listed = records.peek(record, FileList) if record.parent.name == LISTS else None
+    listed = records.peek(record, FileList) if record.parent.name == FILE_LISTS_BUCKET else None
     names = {place.crate for place in listed.files.values()} if listed else set()
-    return {crates.file_of(cache / FILES, name) for name in names}
+    return {crates.get_blob_path(cache / BLOBS_BUCKET, name) for name in names}
 
 
 def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
     """Yield the cache's files in one section. GEOPKG_CACHE may name a folder with other files."""
     # geopkg 1.0's cache has the layout of a vendor folder. The marker shows a real vendor folder.
-    if folder.name == vendor.SECTION and os.path.exists(folder.parent / vendor.MARKER):
+    if folder.name == vendor.PACKAGES_FOLDER and os.path.exists(folder.parent / vendor.MARKER_FILE):
         return
     with suppress(FileNotFoundError, NotADirectoryError):
         for name in os.listdir(folder):

@@ -12,12 +12,12 @@ from geopkg.registry import disk
 from ...tree import FileEntry, LocalRevision, Tree, join_path
 from . import records
 
-SECTION = "packages"
-MARKER = "geopkg-vendor.txt"
+PACKAGES_FOLDER = "packages"
+MARKER_FILE = "geopkg-vendor.txt"
 _MARKER_TEXT = b"`geopkg vendor` wrote this folder. `geopkg sync --from` installs from it.\n"
 
 
-class Address(NamedTuple):
+class PackageKey(NamedTuple):
     """Which package is meant: a folder of a commit or, with no commit, of some content."""
 
     commit: str
@@ -25,10 +25,12 @@ class Address(NamedTuple):
     path: str
 
     @property
-    def key(self) -> str:
+    def record_key(self) -> str:
         return f"{self.commit or self.content_hash}/{self.path}"
 
-    def listing(self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]) -> LocalRevision:
+    def make_listing(
+        self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]
+    ) -> LocalRevision:
         entries = {join_path(self.path, name): entry for name, entry in files.items()}
         entries |= {
             join_path(self.path, name): FileEntry(0, bytes, "submodule") for name in submodules
@@ -42,7 +44,7 @@ class _Snapshot:
     submodules: tuple[str, ...]
 
 
-class Vendor:
+class VendorFolder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -50,24 +52,26 @@ class Vendor:
         """Make the folder, and mark it so that it is never cleaned as if it were a cache."""
         os.makedirs(self.folder, exist_ok=True)
         with suppress(FileExistsError):
-            disk.create(self.folder / MARKER, _MARKER_TEXT)
+            disk.create(self.folder / MARKER_FILE, _MARKER_TEXT)
 
-    def package(self, address: Address, *, refuse_newer: bool = True) -> LocalRevision | None:
-        file = records.file_for(self.folder / SECTION, address.key)
-        snapshot = records.read(file, address.key, _Snapshot, refuse_newer=refuse_newer)
+    def load_package(
+        self, address: PackageKey, *, refuse_newer: bool = True
+    ) -> LocalRevision | None:
+        file = records.get_path(self.folder / PACKAGES_FOLDER, address.record_key)
+        snapshot = records.read(file, address.record_key, _Snapshot, refuse_newer=refuse_newer)
         if snapshot is None:
             return None
         files = {name: FileEntry.from_bytes(data) for name, data in snapshot.files.items()}
-        return address.listing(files, snapshot.submodules)
+        return address.make_listing(files, snapshot.submodules)
 
-    def keep_package(self, address: Address, tree: Tree) -> None:
+    def save_package(self, address: PackageKey, tree: Tree) -> None:
         files = {name: tree.read(name) for name in sorted(tree.files)}
         snapshot = _Snapshot(files, tree.submodules)
-        records.save(self.folder / SECTION, address.key, snapshot, durable=True)
+        records.save(self.folder / PACKAGES_FOLDER, address.record_key, snapshot, durable=True)
 
 
 def is_vendor_folder(folder: Path) -> bool:
     try:
-        return any(name.endswith(records.SUFFIX) for name in os.listdir(folder / SECTION))
+        return any(name.endswith(records.SUFFIX) for name in os.listdir(folder / PACKAGES_FOLDER))
     except OSError:
         return False

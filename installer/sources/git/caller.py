@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ... import startup
 from ..network import proxies
-from ..network.access import Access
-from ..network.addresses import Endpoint, login_in
-from ..network.logins import Login
-from ..network.routes import git_route
+from ..network.access import NetworkAccess
+from ..network.addresses import Endpoint, get_url_credentials
+from ..network.logins import Credential
+from ..network.routes import find_git_route
 from ..source import Source
 from . import faults
 from .process import GitCommand, GitResult, run_git
@@ -31,15 +31,15 @@ _LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(htt
 
 
 class RemoteRunner:
-    def __init__(self, url: str, source: Source, scratch: Path, access: Access) -> None:
+    def __init__(self, url: str, source: Source, scratch: Path, access: NetworkAccess) -> None:
         self._url = url
         self._source = source
         self._scratch = scratch
         self._access = access
         self._config = access.git.config(url)
         self._real_url = self._config.rewrite_url(url)
-        self._endpoint = Endpoint.of(self._real_url)
-        self._logins: dict[Endpoint, Login] = {}
+        self._endpoint = Endpoint.parse(self._real_url)
+        self._logins: dict[Endpoint, Credential] = {}
         if source.kind != "download":
             check_protocol(self._real_url, self._config)
 
@@ -67,23 +67,23 @@ class RemoteRunner:
             if outcome.ok or is_expected(outcome.stderr):
                 return outcome
             if ".netrc" in outcome.stderr:  # git rejects the file without naming the line
-                self._access.logins.check_netrc(self._url)
+                self._access.credentials.check_netrc(self._url)
             if faults.may_be_too_old(outcome.stderr):
                 faults.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
             raise faults.error_from_stderr(self._source, outcome.stderr)
 
-        return self._access.network.retrying(str(self._source), attempt)
+        return self._access.network.run_with_retries(str(self._source), attempt)
 
     def _log_in(self, command: GitCommand, run: RunFunction, outcome: GitResult) -> GitResult:
         wanted = _LOGIN_URL.search(outcome.stderr)
         if wanted is None:
             return self._let_git_prompt(command, run, outcome)
-        endpoint = Endpoint.of(wanted[1])
+        endpoint = Endpoint.parse(wanted[1])
         url = self._real_url if endpoint == self._endpoint else wanted[1]
-        if login_in(url)[1] is not None:
+        if get_url_credentials(url)[1] is not None:
             return outcome
 
-        def trial(login: Login) -> bool | None:
+        def trial(login: Credential) -> bool | None:
             nonlocal outcome
             self._logins[endpoint] = login
             outcome = self._run_once(command, run)
@@ -91,7 +91,7 @@ class RemoteRunner:
                 return False
             return outcome.ok or faults.is_refused_request(outcome.stderr) or None
 
-        self._access.logins.log_in(url, self._url, trial)
+        self._access.credentials.authenticate(url, self._url, trial)
         return outcome
 
     def _let_git_prompt(
@@ -100,7 +100,7 @@ class RemoteRunner:
         """For ssh, or the passphrase of a certificate. Parallel fetches take turns."""
         interaction, ssh = self._access.network.interaction, self._access.ssh
         if not interaction.can_ask:
-            wants_passphrase = "could not read" in outcome.stderr and self._endpoint.is_web
+            wants_passphrase = "could not read" in outcome.stderr and self._endpoint.is_http
             return (
                 self._run_once(replace(command, prompts="askpass"), run)
                 if wants_passphrase
@@ -129,20 +129,26 @@ class RemoteRunner:
                 .with_options("-c", f"{key}=")
                 .with_environment(secrets)
             )
-        if self._endpoint.is_web and login_in(self._real_url) != (None, None):
+        if self._endpoint.is_http and get_url_credentials(self._real_url) != (None, None):
             command = command.with_options("-c", f"credential.{self._endpoint}.helper=")
         return command
 
     def _transport_environment(self, command: GitCommand) -> dict[str, str]:
         """git knows of proxies only for HTTP, and there it overlooks HTTP_PROXY."""
-        if self._endpoint.is_web:
-            git_route(self._real_url, self._config)  # refuses a proxy that curl would pass over
-            return {"http_proxy": named} if (named := proxies.variable("http_proxy")) else {}
+        if self._endpoint.is_http:
+            find_git_route(
+                self._real_url, self._config
+            )  # refuses a proxy that curl would pass over
+            return (
+                {"http_proxy": named} if (named := proxies.get_proxy_variable("http_proxy")) else {}
+            )
 
-        proxy = proxies.proxy_for(self._endpoint)
+        proxy = proxies.find_proxy(self._endpoint)
         environment = {"GEOPKG_TUNNEL_PROXY": proxy} if proxy else {}
         if proxy and proxy.startswith("https:"):
-            raise proxies.unusable(f"a proxy that speaks TLS cannot lead to {self._source}")
+            raise proxies.unusable_proxy_error(
+                f"a proxy that speaks TLS cannot lead to {self._source}"
+            )
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
             script.write_bytes(os.fsencode(f'#!/bin/sh\nexec {_TUNNEL_COMMAND} "$@"\n'))
@@ -156,5 +162,7 @@ class RemoteRunner:
             ):
                 environment["GIT_SSH_COMMAND"] = ssh
             elif proxy:
-                raise proxies.unusable(f"only OpenSSH can be led to {self._source} by all_proxy")
+                raise proxies.unusable_proxy_error(
+                    f"only OpenSSH can be led to {self._source} by all_proxy"
+                )
         return environment

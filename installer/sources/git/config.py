@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from urllib.parse import unquote, urlsplit
 
-from ..network.addresses import Endpoint, login_in
+from ..network.addresses import Endpoint, get_url_credentials
 
 ConfigSection = dict[str, list[str]]
 """Each name's values, of which the last counts unless it takes several."""
@@ -65,13 +65,13 @@ def is_true(value: str | None) -> bool:
 
 def _match_rank(pattern: str, url: str) -> tuple[int, ...] | None:
     """None unless the pattern matches. git ranks by host, then path, then user name."""
-    wanted, actual = Endpoint.of(pattern), Endpoint.of(url)
+    wanted, actual = Endpoint.parse(pattern), Endpoint.parse(url)
     host = re.escape(wanted.host).replace(r"\*", "[^.]+")
     if not wanted.host or wanted._replace(host=actual.host) != actual:
         return None
     folder, path = (unquote(urlsplit(each).path).rstrip("/") for each in (pattern, url))
-    name = login_in(pattern)[0]
+    name = get_url_credentials(pattern)[0]
     is_below = f"{path}/".startswith(f"{folder}/")
-    if re.fullmatch(host, actual.host) and is_below and name in (None, login_in(url)[0]):
+    if re.fullmatch(host, actual.host) and is_below and name in (None, get_url_credentials(url)[0]):
         return len(wanted.host), len(folder), name is not None
     return None

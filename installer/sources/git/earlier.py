@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..cache.cache import Cache
-from ..cache.vendor import Address
+from ..cache.vendor import PackageKey
 from ..request import Request
 
 
@@ -22,15 +22,15 @@ def may_select_path(wanted: str | None, had: str) -> bool:
 
 def find_cached_bases(cache: Cache, request: Request) -> list[DeltaBase]:
     """The newest of each package that the request may lead to."""
-    newest: dict[str, Address] = {}
-    for found in cache.resolutions(request.source.identity):
+    newest: dict[str, PackageKey] = {}
+    for found in cache.load_resolutions(request.source.identity):
         if may_select_path(request.path, found.path):
-            newest.setdefault(found.path, found.address)
+            newest.setdefault(found.path, found.package_key)
     return [
         DeltaBase(each.commit, partial(_read_cached_files, cache, each)) for each in newest.values()
     ]
 
 
-def _read_cached_files(cache: Cache, address: Address) -> list[bytes]:
-    listing = cache.package(address)
+def _read_cached_files(cache: Cache, address: PackageKey) -> list[bytes]:
+    listing = cache.load_package(address)
     return [entry.read() for entry in listing.entries.values()] if listing else []

@@ -5,7 +5,7 @@ import re
 from ...diagnostics import quoted
 from ...errors import GeopkgError, fetch_error
 from ..network.addresses import Endpoint
-from ..network.faults import BusyError, PassingFaultError
+from ..network.faults import RateLimitError, TransientError
 from ..source import Source
 
 _NEEDS_LOGIN = (
@@ -113,10 +113,10 @@ def error_from_stderr(source: Source, complaint: str) -> GeopkgError:
         return fetch_error("source-not-found", message, "check the address and your access to it")
     if status := _TRANSIENT_STATUS.search(complaint):
         if status[1] in ("429", "503"):
-            return BusyError(Endpoint.of(str(source)).authority, int(status[1]))
-        return PassingFaultError(f"cannot reach {source}: {cause}", was_answered=True)
+            return RateLimitError(Endpoint.parse(str(source)).authority, int(status[1]))
+        return TransientError(f"cannot reach {source}: {cause}", server_responded=True)
     if source.is_remote and _mentions(complaint, _TRANSIENT):
-        return PassingFaultError(f"cannot reach {source}: {cause}")
+        return TransientError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ... import limits
 from ...tree import FileEntry
-from ..network.faults import listing_too_long
+from ..network.faults import listing_too_long_error
 from ..spool import Spool
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]
@@ -39,7 +39,7 @@ class ObjectStore(dict[str, GitObject]):
     def add_chunks(self, kind: ObjectKind, size: int, pieces: Iterable[bytes]) -> str:
         can_hold = self.can_hold(kind, size)
         if not can_hold and kind != "blob":
-            raise listing_too_long()
+            raise listing_too_long_error()
 
         digest = hashlib.new(self._algorithm, b"%b %d\0" % (kind.encode(), size))
         held = []

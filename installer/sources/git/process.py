@@ -16,8 +16,8 @@ from geopkg.registry.systems import processes
 from ... import limits
 from ...diagnostics import error
 from ...errors import ExitCode, GeopkgError
-from ..network.faults import SilenceError, listing_too_long, too_much_to_download
-from ..network.policy import Network
+from ..network.faults import ReadTimeoutError, download_too_large_error, listing_too_long_error
+from ..network.policy import NetworkPolicy
 from .printed import _PipeReader
 from .silence import _StallDetector
 
@@ -107,8 +107,8 @@ def make_bare_repository(folder: Path) -> None:
     (folder / "HEAD").write_bytes(b"ref: refs/heads/geopkg-unborn\n")
 
 
-def run_git(command: GitCommand, network: Network) -> GitResult:
-    network.check_running()
+def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
+    network.raise_if_cancelled()
     try:
         process = _start(command)
     except (FileNotFoundError, ImportError) as fault:  # GitPython looks for git as it is imported
@@ -116,13 +116,13 @@ def run_git(command: GitCommand, network: Network) -> GitResult:
 
     kill = partial(processes.kill_tree, process, detached=command.has_own_session)
     try:
-        with network.on_stop(kill):
+        with network.on_cancel(kill):
             output, complaint = _wait(process, command, network)
     except BaseException:
         kill()
         process.wait()
         raise
-    network.check_running()
+    network.raise_if_cancelled()
     if process.returncode < 0:  # a connection that drops early kills git without a word
         complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
     return GitResult(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
@@ -188,23 +188,25 @@ def _outside_any_repository() -> Iterator[None]:
 
 
 def _wait(
-    process: "subprocess.Popen[bytes]", command: GitCommand, network: Network
+    process: "subprocess.Popen[bytes]", command: GitCommand, network: NetworkPolicy
 ) -> tuple[bytes, bytes]:
-    silence, counted = _StallDetector(process, network.patience), 0
+    silence, counted = _StallDetector(process, network.timeout), 0
     output, complaint = _PipeReader(process.stdout), _PipeReader(process.stderr)
     while True:
         has_ended = _ends_soon(process, output, complaint)
         printed_size = len(output.data) + (0 if has_ended else len(complaint.data))
         received = command.bytes_received() if command.bytes_received else 0
-        network.meter.add(max(received - counted, 0))
+        network.progress.add_bytes(max(received - counted, 0))
         counted = received
         _check_sizes(command, received, printed_size)
         if has_ended:
             return bytes(output.data), bytes(complaint.data)
-        network.check_running()
+        network.raise_if_cancelled()
         is_watched = command.remote_name is not None and command.has_own_session
         if is_watched and silence.has_stalled(printed_size + received):
-            raise SilenceError(command.remote_name, network.patience, was_answered=received > 0)
+            raise ReadTimeoutError(
+                command.remote_name, network.timeout, server_responded=received > 0
+            )
 
 
 def _ends_soon(process: "subprocess.Popen[bytes]", *streams: _PipeReader) -> bool:
@@ -217,6 +219,6 @@ def _ends_soon(process: "subprocess.Popen[bytes]", *streams: _PipeReader) -> boo
 
 def _check_sizes(command: GitCommand, received: int, printed: int) -> None:
     if received > limits.DOWNLOAD_SIZE:
-        raise too_much_to_download(command.remote_name)
+        raise download_too_large_error(command.remote_name)
     if printed > command.max_output:
-        raise listing_too_long(command.max_output)
+        raise listing_too_long_error(command.max_output)

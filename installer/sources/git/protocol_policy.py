@@ -18,13 +18,13 @@ def restrict_protocols(command: GitCommand, url: str, config: GitConfig) -> GitC
     # GIT_ALLOW_PROTOCOL cannot express the policy "user", which allows a protocol for the address
     # that the user gave but not for a redirect. Only HTTP has redirects, so for an HTTP address
     # every other protocol is judged as the target of one.
-    endpoint = Endpoint.of(url)
+    endpoint = Endpoint.parse(url)
     allowed = []
     for name in GIT_SCHEMES:
-        is_redirect = endpoint.is_web and name != endpoint.scheme
+        is_redirect = endpoint.is_http and name != endpoint.scheme
         if _forbidding_setting(name, config, is_redirect) is None:
             allowed.append(name)
-    if endpoint.is_web and _forbidding_setting(endpoint.scheme, config, is_redirect=True):
+    if endpoint.is_http and _forbidding_setting(endpoint.scheme, config, is_redirect=True):
         command = command.with_options("-c", "http.followRedirects=false")
     return command.with_environment({"GIT_ALLOW_PROTOCOL": ":".join(allowed)})
 
@@ -34,7 +34,7 @@ def check_protocol(url: str, config: GitConfig, *, is_redirect: bool = False) ->
 
     `url` is the address after `insteadOf` rules have been applied.
     """
-    protocol = Endpoint.of(url).scheme
+    protocol = Endpoint.parse(url).scheme
     if protocol not in GIT_SCHEMES:
         return  # git decides, and is told to allow only GIT_SCHEMES
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from geopkg.registry.systems import files
 
 from ... import limits
-from ..network.access import Access
+from ..network.access import NetworkAccess
 from ..source import Source
 from . import faults, trace
 from .caller import RemoteRunner
@@ -35,7 +35,7 @@ _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectforma
 
 
 class ScratchRepository:
-    def __init__(self, url: str, source: Source, scratch: Path, access: Access) -> None:
+    def __init__(self, url: str, source: Source, scratch: Path, access: NetworkAccess) -> None:
         self.source = source
         self._scratch = scratch
         self._network = access.network

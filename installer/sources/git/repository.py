@@ -11,9 +11,9 @@ from typing import TypeVar
 from ...errors import GeopkgError, fetch_error
 from ...tree import Revision
 from ..cache.cache import Cache
-from ..network.access import Access
+from ..network.access import NetworkAccess
 from ..network.addresses import Endpoint
-from ..network.faults import UnusableError
+from ..network.faults import IncompatibleServerError
 from ..source import Source
 from . import system
 from .direct import client, daemon, server
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 class RemoteRepository:
     def __init__(
-        self, url: str, source: Source, access: Access, cache: Cache, max_size: int
+        self, url: str, source: Source, access: NetworkAccess, cache: Cache, max_size: int
     ) -> None:
         self._url = url
         self._source = source
@@ -41,10 +41,10 @@ class RemoteRepository:
         config = access.git.config(url)
         self._real_url = config.rewrite_url(url)
         check_protocol(self._real_url, config)
-        self._endpoint = Endpoint.of(self._real_url)
+        self._endpoint = Endpoint.parse(self._real_url)
         self._builtin_error: GeopkgError | None = None
         """Why a source of a kind that we can fetch needs git. Without git, it is the error."""
-        is_direct = self._endpoint.is_web or self._endpoint.scheme == "git"
+        is_direct = self._endpoint.is_http or self._endpoint.scheme == "git"
         if is_direct and (reason := _reason_to_use_system_git(self._real_url, config)):
             message = f"{source} needs git, because {reason}, and git is not installed"
             self._builtin_error = fetch_error("git-missing", message, "install git and try again")
@@ -82,7 +82,7 @@ class RemoteRepository:
         )
 
     def _list_refs_over_http(self, prefixes: RefPrefixes) -> Refs:
-        return self._access.network.retrying(
+        return self._access.network.run_with_retries(
             str(self._source), partial(self._server.list_refs, prefixes)
         )
 
@@ -92,10 +92,10 @@ class RemoteRepository:
         return daemon.list_refs(self._real_url, self._source, self._access.network, prefixes)
 
     def _run_with_either_client(self, directly: Callable[[], T], with_git: Callable[[], T]) -> T:
-        if self._endpoint.is_web and self._builtin_error is None:
+        if self._endpoint.is_http and self._builtin_error is None:
             try:
                 return directly()
-            except UnusableError as fault:
+            except IncompatibleServerError as fault:
                 self._builtin_error = fault
         try:
             return with_git()

@@ -16,9 +16,9 @@ class _StallDetector:
     So while it shows nothing, we ask the system how much it and its helpers have read.
     """
 
-    def __init__(self, git: subprocess.Popen[bytes], patience: float) -> None:
+    def __init__(self, git: subprocess.Popen[bytes], timeout: float) -> None:
         self._git = git
-        self._patience = patience
+        self._timeout = timeout
         self._shown = 0
         self._traffic: int | None = None
         self._since = self._sampled = time.monotonic()
@@ -29,10 +29,10 @@ class _StallDetector:
         if shown != self._shown:
             self._shown, self._traffic = shown, None
             self._since = self._sampled = now
-        elif now - self._sampled > self._patience / _SAMPLES:
+        elif now - self._sampled > self._timeout / _SAMPLES:
             earlier, self._traffic = self._traffic, processes.count_io_bytes(self._git)
             self._sampled = now
             if earlier is not None and earlier != self._traffic:
                 self._since = now
-            return earlier is not None and now - self._since > self._patience
+            return earlier is not None and now - self._since > self._timeout
         return False

@@ -37,7 +37,7 @@ class SshCommands:
         self, url: str, config: GitConfig, tunnel: str | None, may_prompt: bool
     ) -> str | None:
         """None if the user's command is not OpenSSH, and so takes none of its options."""
-        command, host, account = _users_command(config), Endpoint.of(url).host, _account(url)
+        command, host, account = _users_command(config), Endpoint.parse(url).host, _account(url)
         if not self._is_openssh(command, host, config):
             return None
 

@@ -2,9 +2,9 @@
 
 import os
 
-from ..network.addresses import Endpoint, login_in
-from ..network.proxies import proxy_for
-from ..network.routes import git_route
+from ..network.addresses import Endpoint, get_url_credentials
+from ..network.proxies import find_proxy
+from ..network.routes import find_git_route
 from .config import GitConfig, is_true
 
 _FORCE_SYSTEM_GIT = "GEOPKG_SYSTEM_GIT"
@@ -28,14 +28,14 @@ def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
         return "its address has a query or a fragment"
     if setting := _find_unsupported_setting(config):
         return f"git's {setting} is set"
-    if Endpoint.of(url).scheme == "git":
+    if Endpoint.parse(url).scheme == "git":
         return "it is reached through a proxy" if _has_daemon_proxy(url, config) else None
 
-    if login_in(url)[1] is not None and config.get("transfer.credentialsinurl") == "die":
+    if get_url_credentials(url)[1] is not None and config.get("transfer.credentialsinurl") == "die":
         return "git's transfer.credentialsInUrl is set"
     if setting := _find_unsupported_http_setting(url, config):
         return f"git's {setting} is set"
-    name, password = login_in(git_route(url, config).proxy or "")
+    name, password = get_url_credentials(find_git_route(url, config).proxy or "")
     return "the proxy's password must be asked for" if name and password is None else None
 
 
@@ -63,4 +63,4 @@ def _find_unsupported_http_setting(url: str, config: GitConfig) -> str | None:
 
 
 def _has_daemon_proxy(url: str, config: GitConfig) -> bool:
-    return config.has_git_proxy or proxy_for(Endpoint.of(url)) is not None
+    return config.has_git_proxy or find_proxy(Endpoint.parse(url)) is not None

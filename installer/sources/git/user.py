@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 from ...errors import fetch_error
-from ..network.policy import Network
+from ..network.policy import NetworkPolicy
 from . import config_files
 from .config import GitConfig
 from .process import (
@@ -19,7 +19,7 @@ from .process import (
 
 
 class UserGit:
-    def __init__(self, scratch: Path, network: Network) -> None:
+    def __init__(self, scratch: Path, network: NetworkPolicy) -> None:
         self._scratch = scratch
         self._network = network
         self._configs: dict[str, GitConfig] = {}

@@ -14,44 +14,44 @@ from ..git.user import UserGit
 from . import connections as connecting
 from . import head_start, routes
 from .addresses import Endpoint
-from .logins import Logins
-from .policy import Network
+from .logins import CredentialManager
+from .policy import NetworkPolicy
 
 
-class Access:
-    def __init__(self, network: Network) -> None:
+class NetworkAccess:
+    def __init__(self, network: NetworkPolicy) -> None:
         self.network = network
         self._scratch = tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True)
         self.scratch = Path(self._scratch.name)
         self.git = UserGit(self.scratch / "git", network)
-        self.logins = Logins(self.git, network)
+        self.credentials = CredentialManager(self.git, network)
         self.ssh = SshCommands(self.scratch)
-        self.unusual_hosts: set[str] = set()
+        self.hosts_needing_discovery: set[str] = set()
         """Those whose git server has turned out not to be like most."""
-        self._connections: connecting.Connections | None = None
-        self._head_start: head_start.HeadStart | None = None
+        self._connections: connecting.ConnectionPool | None = None
+        self._head_start: head_start.Preconnector | None = None
         self._lock = threading.Lock()
 
-    def expect(self, url: str, count: int) -> None:
+    def start_connecting(self, url: str, count: int) -> None:
         """So many requests will go to `url` at once, when the code that makes them has loaded."""
         with suppress(GeopkgError):  # the request itself will explain
-            if routes.other_route(url, self.git.config(url)).proxy is None:
-                self._first().begin(Endpoint.of(url), count)
+            if routes.find_download_route(url, self.git.config(url)).proxy is None:
+                self._first().start(Endpoint.parse(url), count)
 
-    def connections(self, url: str, proxy: str | None) -> connecting.Connections:
+    def get_connection_pool(self, url: str, proxy: str | None) -> connecting.ConnectionPool:
         """For a request that is about to go to `url`."""
         with self._lock:
             if self._connections is None:
                 if proxy is None:
-                    self._first().begin(Endpoint.of(url))
-                self._connections = connecting.Connections(self.network, self._first())
+                    self._first().start(Endpoint.parse(url))
+                self._connections = connecting.ConnectionPool(self.network, self._first())
             return self._connections
 
-    def has_own_name(self, address: str) -> bool:
+    def is_host_alias(self, address: str) -> bool:
         """Whether git or ssh is set up for the name in `name:path`."""
         config = self.git.config(address)
         is_rewritten = config.rewrite_url(address) != address
-        return is_rewritten or self.ssh.is_configured_for(Endpoint.of(address).host, config)
+        return is_rewritten or self.ssh.is_configured_for(Endpoint.parse(address).host, config)
 
     @contextmanager
     def scratch_folder(self) -> Iterator[Path]:
@@ -59,7 +59,7 @@ class Access:
             yield Path(folder)
 
     def close(self) -> None:
-        self.network.meter.close()
+        self.network.progress.close()
         self.ssh.close()
         if self._connections is not None:
             self._connections.close()
@@ -67,6 +67,6 @@ class Access:
             self._head_start.close()
         self._scratch.cleanup()
 
-    def _first(self) -> head_start.HeadStart:
-        self._head_start = self._head_start or head_start.HeadStart(self.network.patience)
+    def _first(self) -> head_start.Preconnector:
+        self._head_start = self._head_start or head_start.Preconnector(self.network.timeout)
         return self._head_start

@@ -12,7 +12,7 @@ class Endpoint(NamedTuple):
     port: int | None
 
     @classmethod
-    def of(cls, url: str) -> "Endpoint":
+    def parse(cls, url: str) -> "Endpoint":
         """Takes whatever git does. A path, or something that is no URL, has no host."""
         if "://" not in url:
             host, colon, _ = url.partition(":")
@@ -28,7 +28,7 @@ class Endpoint(NamedTuple):
             return cls("", "", None)
 
     @property
-    def is_web(self) -> bool:
+    def is_http(self) -> bool:
         return self.scheme in ("http", "https")
 
     @property
@@ -40,24 +40,24 @@ class Endpoint(NamedTuple):
         return f"{self.scheme}://{self.authority}"
 
 
-def is_on_the_web(location: str) -> bool:
+def is_http_url(location: str) -> bool:
     return location.startswith(("https://", "http://"))
 
 
-def host_of(url: str) -> str:
+def get_host_key(url: str) -> str:
     """Each source on this disk is a host of its own."""
-    endpoint = Endpoint.of(url)
+    endpoint = Endpoint.parse(url)
     return str(endpoint) if endpoint.host else url
 
 
-def login_in(url: str) -> tuple[str | None, str | None]:
+def get_url_credentials(url: str) -> tuple[str | None, str | None]:
     """The name and the password that a URL holds."""
     parts = urlsplit(url)
     name, password = parts.username, parts.password
     return name and _unquoted(name), password and _unquoted(password)
 
 
-def without_login(url: str) -> str:
+def remove_userinfo(url: str) -> str:
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 

@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,13 +17,12 @@ from urllib3.exceptions import HTTPError
 from ... import __version__, limits, startup
 from ...errors import GeopkgError
 from . import causes, tls
-from .addresses import Endpoint, login_in, without_login
-from .faults import too_much_to_download
-from .head_start import HeadStart
-from .logins import Login
-from .policy import Network
-from .request import HttpRequest
-from .routes import Route, Trust
+from .addresses import Endpoint, get_url_credentials, remove_userinfo
+from .faults import download_too_large_error
+from .head_start import Preconnector
+from .logins import Credential
+from .policy import NetworkPolicy
+from .routes import Route, TlsSettings
 
 _FAULTS = (HTTPError, HTTPException, OSError, ValueError)
 _CHUNK = 256 * limits.KB
@@ -32,13 +31,13 @@ _MOST_HOSTS = 64
 _SLOWEST_UPLOAD = limits.KB  # a second; the server is silent until it has the whole request
 
 
-class Reply:
+class HttpResponse:
     def __init__(
         self,
         response: urllib3.BaseHTTPResponse,
         url: str,
         source: str,
-        network: Network,
+        network: NetworkPolicy,
         explain: Callable[[Exception], GeopkgError],
     ) -> None:
         self.url = url
@@ -51,13 +50,13 @@ class Reply:
         self._explain = explain
         self._is_decoded = False
 
-    def __enter__(self) -> "Reply":
+    def __enter__(self) -> "HttpResponse":
         return self
 
     def __exit__(self, *failure: object) -> None:
         self.close()
 
-    def chunks(self, *, decoded: bool) -> Iterator[bytes]:
+    def iter_chunks(self, *, decoded: bool) -> Iterator[bytes]:
         """The body as it arrives."""
         received, self._is_decoded = 0, decoded
         while True:
@@ -68,17 +67,17 @@ class Reply:
             if not chunk:
                 return
             received += len(chunk)
-            self._network.meter.add(len(chunk))
+            self._network.progress.add_bytes(len(chunk))
             if received > limits.DOWNLOAD_SIZE:
-                raise too_much_to_download(self._source)
+                raise download_too_large_error(self._source)
             yield chunk
-            self._network.check_running()
+            self._network.raise_if_cancelled()
 
-    def failure(self) -> GeopkgError:
-        self.skip()
-        return causes.of_status(self.status, self.retry_after, self._source)
+    def to_error(self) -> GeopkgError:
+        self.discard()
+        return causes.classify_status(self.status, self.retry_after, self._source)
 
-    def skip(self) -> None:
+    def discard(self) -> None:
         """Read past a short body that says nothing, so that its connection can be used again."""
         with suppress(*_FAULTS):
             self._response.read(_LONGEST_IGNORED_BODY, decode_content=self._is_decoded)
@@ -90,37 +89,45 @@ class Reply:
         self._response.release_conn()
 
 
-class Connections:
-    def __init__(self, network: Network, head_start: HeadStart) -> None:
+class ConnectionPool:
+    def __init__(self, network: NetworkPolicy, head_start: Preconnector) -> None:
         self._network = network
         self._head_start = head_start
-        self._pools: dict[tuple[str | None, Trust | None], urllib3.PoolManager] = {}
+        self._pools: dict[tuple[str | None, TlsSettings | None], urllib3.PoolManager] = {}
         self._lock = threading.Lock()
 
     def close(self) -> None:
         for pools in list(self._pools.values()):
             pools.clear()
 
-    def send(self, request: HttpRequest, route: Route, login: Login | None, source: str) -> Reply:
+    def send(
+        self,
+        url: str,
+        extra_headers: Mapping[str, str],
+        body: bytes | None,
+        route: Route,
+        login: Credential | None,
+        source: str,
+    ) -> HttpResponse:
         network = self._network
-        network.check_running()
-        headers = urllib3.HTTPHeaderDict({"User-Agent": f"geopkg/{__version__}", **request.headers})
+        network.raise_if_cancelled()
+        headers = urllib3.HTTPHeaderDict({"User-Agent": f"geopkg/{__version__}", **extra_headers})
         if login is not None:
             headers["Authorization"] = login.header
         headers.update(urllib3.HTTPHeaderDict(route.headers))
 
-        upload_seconds = len(request.body or b"") // _SLOWEST_UPLOAD
-        timeout = urllib3.Timeout(connect=network.patience, read=network.patience + upload_seconds)
+        upload_seconds = len(body or b"") // _SLOWEST_UPLOAD
+        timeout = urllib3.Timeout(connect=network.timeout, read=network.timeout + upload_seconds)
         explain = partial(
-            causes.of_exception, source=source, proxy=route.proxy, patience=network.patience
+            causes.classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
         )
         try:
-            pools = self._pools_for(route, request.url)
+            pools = self._pools_for(route, url)
             startup.use_the_wait("geopkg.sources.git.direct.client")
             response = pools.urlopen(
-                "GET" if request.body is None else "POST",
-                without_login(request.url),
-                body=request.body,
+                "GET" if body is None else "POST",
+                remove_userinfo(url),
+                body=body,
                 headers=headers,
                 timeout=timeout,
                 retries=False,
@@ -128,14 +135,14 @@ class Connections:
                 preload_content=False,
             )
         except _FAULTS as fault:
-            raise explain(fault, was_answered=False) from fault
-        return Reply(response, request.url, source, network, partial(explain, was_answered=True))
+            raise explain(fault, server_responded=False) from fault
+        return HttpResponse(response, url, source, network, partial(explain, server_responded=True))
 
     def _pools_for(self, route: Route, url: str) -> urllib3.PoolManager:
         """Loading the authorities takes a tenth of a second, which plain HTTP is spared."""
-        is_plain = route.proxy is None and Endpoint.of(url).scheme == "http"
+        is_plain = route.proxy is None and Endpoint.parse(url).scheme == "http"
         with self._lock:
-            key = (route.proxy, None if is_plain else route.trust)
+            key = (route.proxy, None if is_plain else route.tls)
             if key not in self._pools:
                 self._pools[key] = _new_pools(*key, self._head_start)
             return self._pools[key]
@@ -144,7 +151,7 @@ class Connections:
 class _DirectPools(urllib3.PoolManager):
     """urllib3 is given sockets as its own SOCKS support does it: through `_new_conn`."""
 
-    def __init__(self, head_start: HeadStart, **options: Any) -> None:
+    def __init__(self, head_start: Preconnector, **options: Any) -> None:
         super().__init__(**options)
 
         class Plain(HTTPConnection):
@@ -164,28 +171,28 @@ class _DirectPools(urllib3.PoolManager):
 
 
 def _new_pools(
-    proxy: str | None, trust: Trust | None, head_start: HeadStart
+    proxy: str | None, trust: TlsSettings | None, head_start: Preconnector
 ) -> urllib3.PoolManager:
     options: dict[str, Any] = {"num_pools": _MOST_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
     if trust is None:
         return _DirectPools(head_start, **options)
-    context = tls.context_for(trust)
-    context.sslsocket_class = tls.PatientSocket
+    context = tls.create_ssl_context(trust)
+    context.sslsocket_class = tls.IdleTimeoutSocket
     options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
     if not trust.is_checked:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
     if proxy is None:
         return _DirectPools(head_start, **options)
 
-    name, password = login_in(proxy)
+    name, password = get_url_credentials(proxy)
     if proxy.startswith("socks"):
-        return socks.SOCKSProxyManager(without_login(proxy), name, password, **options)
-    headers = {"Proxy-Authorization": Login(name, password or "").header} if name else None
+        return socks.SOCKSProxyManager(remove_userinfo(proxy), name, password, **options)
+    headers = {"Proxy-Authorization": Credential(name, password or "").header} if name else None
     own_context = (
-        tls.context_for(replace(trust, with_system=True, is_checked=True))
+        tls.create_ssl_context(replace(trust, with_system=True, is_checked=True))
         if proxy.startswith("https")
         else None
     )
     return urllib3.ProxyManager(
-        without_login(proxy), proxy_headers=headers, proxy_ssl_context=own_context, **options
+        remove_userinfo(proxy), proxy_headers=headers, proxy_ssl_context=own_context, **options
     )

@@ -7,15 +7,15 @@ from concurrent.futures import Future
 from .addresses import Endpoint
 
 
-class HeadStart:
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
+class Preconnector:
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
         self._opening: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
 
-    def begin(self, endpoint: Endpoint, count: int = 1) -> None:
+    def start(self, endpoint: Endpoint, count: int = 1) -> None:
         """Only the first call for an endpoint counts."""
         key = (endpoint.host, endpoint.port)
-        if endpoint.is_web and _has_one_spelling(endpoint.host) and key not in self._opening:
+        if endpoint.is_http and _has_one_spelling(endpoint.host) and key not in self._opening:
             self._opening[key] = [Future() for _ in range(count)]
             for opening in self._opening[key].copy():
                 threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
@@ -35,7 +35,7 @@ class HeadStart:
 
     def _open(self, endpoint: Endpoint, opening: Future[socket.socket]) -> None:
         try:
-            link = socket.create_connection((endpoint.host, endpoint.port), self._patience)
+            link = socket.create_connection((endpoint.host, endpoint.port), self._timeout)
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except Exception as fault:
             opening.set_exception(fault)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ... import limits
-from .faults import BusyError, TransferError
+from .faults import RateLimitError, TransferError
 
-_PAUSES = (0.5, 1.0, 2.0)
+_RATE_LIMIT_DELAYS = (0.5, 1.0, 2.0)
 _POLL_SECONDS = 0.05
 
 
@@ -36,11 +36,11 @@ class Host:
         started = time.monotonic()
         try:
             yield
-        except BusyError as busy:
+        except RateLimitError as busy:
             self._back_off(busy, started)
             raise
         except TransferError as fault:
-            self.answers += fault.was_answered
+            self.answers += fault.server_responded
             raise
         else:
             self._recover(started)
@@ -73,18 +73,23 @@ class Host:
         has_room = self._running < self._most_running and self._queue[0] is ticket
         return has_room and time.monotonic() >= self._paused_until
 
-    def _back_off(self, busy: BusyError, started: float) -> None:
+    def _back_off(self, busy: RateLimitError, started: float) -> None:
         """Pause, and then let one request find out whether the host is ready."""
         with self._changed:
             now = time.monotonic()
-            pause = max(busy.wait or 0, _PAUSES[min(self._refusals, len(_PAUSES) - 1)])
+            pause = max(
+                busy.wait or 0, _RATE_LIMIT_DELAYS[min(self._refusals, len(_RATE_LIMIT_DELAYS) - 1)]
+            )
             if started > self._paused_at:  # otherwise it was under way when the host first refused
                 self._refusals += 1
                 self._paused_for += pause
                 self._paused_at = now
             elif busy.wait is None:
                 return
-            if self._refusals > len(_PAUSES) or max(pause, self._paused_for) > self._longest_pause:
+            if (
+                self._refusals > len(_RATE_LIMIT_DELAYS)
+                or max(pause, self._paused_for) > self._longest_pause
+            ):
                 self.give_up(busy)
             self._paused_until = max(self._paused_until, now + pause)
             self._most_running = 1

@@ -15,17 +15,17 @@ from ..git.config import is_true
 from ..git.process import PromptMode
 from ..git.user import UserGit
 from . import netrc_file
-from .addresses import Endpoint, login_in
-from .policy import Network
+from .addresses import Endpoint, get_url_credentials
+from .policy import NetworkPolicy
 
-Trial = Callable[["Login"], bool | None]
+Trial = Callable[["Credential"], bool | None]
 """Whether the server took the login. None if its answer does not tell."""
 
 _IS_PROBING = ContextVar("is_probing", default=False)
 
 
 @dataclass(frozen=True)
-class Login:
+class Credential:
     name: str
     secret: str = field(repr=False)
     from_git: bytes = field(default=b"", repr=False)
@@ -41,20 +41,20 @@ class Login:
 class _Realm:
     """The addresses for which git would find the same login."""
 
-    untried: Iterator[Login]
-    current: Login | None = None
+    untried: Iterator[Credential]
+    current: Credential | None = None
     is_proven: bool = False
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-class Logins:
-    def __init__(self, git: UserGit, network: Network) -> None:
+class CredentialManager:
+    def __init__(self, git: UserGit, network: NetworkPolicy) -> None:
         self._git = git
         self._network = network
         self._realms: dict[str, _Realm] = {}
         self._accounts: set[tuple[Endpoint, str | None]] = set()
 
-    def log_in(self, url: str, source: str, trial: Trial) -> None:
+    def authenticate(self, url: str, source: str, trial: Trial) -> None:
         """`url` has asked for a login, on the way to `source`. Try each until one serves."""
         realm = self._realm(url, source)
         if _IS_PROBING.get() and not realm.is_proven:
@@ -63,13 +63,13 @@ class Logins:
             if not realm.is_proven:
                 self._prove(realm, source, trial)
                 if realm.is_proven and realm.current and realm.current.from_git:
-                    self._accounts.add((Endpoint.of(url), login_in(url)[0]))
+                    self._accounts.add((Endpoint.parse(url), get_url_credentials(url)[0]))
                 return
         assert realm.current is not None
         trial(realm.current)
 
     @contextmanager
-    def withheld(self) -> Iterator[None]:
+    def probing(self) -> Iterator[None]:
         """Forges ask for a login at any address that is not there, so a guess goes without."""
         before = _IS_PROBING.set(True)
         try:
@@ -77,9 +77,9 @@ class Logins:
         finally:
             _IS_PROBING.reset(before)
 
-    def names_account(self, url: str) -> bool:
+    def has_account_name(self, url: str) -> bool:
         """Whether the name in the URL has needed a password, and so is no token."""
-        return (Endpoint.of(url), login_in(url)[0]) in self._accounts
+        return (Endpoint.parse(url), get_url_credentials(url)[0]) in self._accounts
 
     def check_netrc(self, source: str) -> None:
         """Raise GeopkgError, naming the line, if a part of .netrc cannot be read."""
@@ -111,16 +111,18 @@ class Logins:
     def _realm(self, url: str, source: str) -> _Realm:
         settings = self._git.config(source).section_for_url("credential", url)
         path = urlsplit(url).path if is_true(settings.get("usehttppath", [""])[-1]) else ""
-        key = repr((Endpoint.of(url), login_in(url)[0], path, settings))
+        key = repr((Endpoint.parse(url), get_url_credentials(url)[0], path, settings))
         return self._realms.setdefault(key, _Realm(self._candidates(url, source)))
 
-    def _candidates(self, url: str, source: str) -> Iterator[Login]:
+    def _candidates(self, url: str, source: str) -> Iterator[Credential]:
         """In git's order: the URL's name as a token, ~/.netrc, the helpers, and then the user."""
-        name = login_in(url)[0]
+        name = get_url_credentials(url)[0]
         if name:
-            yield Login(name, "")
-        host = Endpoint.of(url).host
-        listed = [Login(*each) for file in self._netrc_files for each in file.logins(host, name)]
+            yield Credential(name, "")
+        host = Endpoint.parse(url).host
+        listed = [
+            Credential(*each) for file in self._netrc_files for each in file.logins(host, name)
+        ]
         yield from dict.fromkeys(listed)
 
         stored = self._fill(url, source, "none")
@@ -134,11 +136,11 @@ class Logins:
         if asked is not None and asked != stored:
             yield asked
 
-    def _fill(self, url: str, source: str, prompts: PromptMode) -> Login | None:
+    def _fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
         question = os.fsencode(f"url={url.partition('?')[0]}\n\n")
         answer = self._git.run_credential(source, "fill", question, prompts)
         lines = answer.decode("utf-8", "surrogateescape").split("\n")
         fields = dict(line.partition("=")[::2] for line in lines)
         if "password" not in fields:
             return None
-        return Login(fields.get("username", ""), fields["password"], answer)
+        return Credential(fields.get("username", ""), fields["password"], answer)

@@ -12,7 +12,7 @@ _TICK_SECONDS = 0.2
 _TICKS_IN_RATE = 15
 
 
-class Meter:
+class ProgressTracker:
     def __init__(self, interaction: Interaction) -> None:
         self._interaction = interaction
         self._lock = threading.Lock()
@@ -22,15 +22,15 @@ class Meter:
         if interaction.shows_progress:
             threading.Thread(target=self._report, daemon=True).start()
 
-    def expect(self, jobs: int) -> None:
+    def add_jobs(self, jobs: int) -> None:
         with self._lock:
             self._total += jobs
 
-    def finish_one(self) -> None:
+    def finish_job(self) -> None:
         with self._lock:
             self._done += 1
 
-    def add(self, size: int) -> None:
+    def add_bytes(self, size: int) -> None:
         with self._lock:
             self._received += size
 

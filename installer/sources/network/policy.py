@@ -7,51 +7,53 @@ from typing import TypeVar
 
 from ... import limits
 from ...interaction import Interaction
-from .addresses import host_of
-from .faults import BusyError, SilenceError, TransferError
+from .addresses import get_host_key
+from .faults import RateLimitError, ReadTimeoutError, TransferError
 from .hosts import Host
-from .meter import Meter
+from .meter import ProgressTracker
 
 T = TypeVar("T")
 
-_PAUSES = (0.2, 0.6, 1.8)
+_RETRY_DELAYS = (0.2, 0.6, 1.8)
 # A host that has worked is there, so a link that drops is worth more patience.
-_FURTHER_PAUSES = (4.0, 8.0)
+_EXTRA_RETRY_DELAYS = (4.0, 8.0)
 
 
-class Network:
-    def __init__(self, patience: float, interaction: Interaction) -> None:
-        self.patience = patience
+class NetworkPolicy:
+    def __init__(self, timeout: float, interaction: Interaction) -> None:
+        self.timeout = timeout
         self.interaction = interaction
-        self.meter = Meter(interaction)
+        self.progress = ProgressTracker(interaction)
         self._hosts: dict[str, Host] = {}
         self._stopped = threading.Event()
         self._on_stop: set[Callable[[], None]] = set()
 
-    def stop(self) -> None:
+    def cancel(self) -> None:
         """Make every fetch, in any thread, give up at its next check."""
         self._stopped.set()
         for end in self._on_stop.copy():
             end()
 
-    def check_running(self) -> None:
+    def raise_if_cancelled(self) -> None:
         if self._stopped.is_set():
             raise KeyboardInterrupt
 
     @contextmanager
-    def on_stop(self, end: Callable[[], None]) -> Iterator[None]:
+    def on_cancel(self, end: Callable[[], None]) -> Iterator[None]:
         self._on_stop.add(end)
         try:
             yield
         finally:
             self._on_stop.discard(end)
 
-    def retrying(self, url: str, attempt: Callable[[], T], gained: Callable[[], int] = int) -> T:
+    def run_with_retries(
+        self, url: str, attempt: Callable[[], T], gained: Callable[[], int] = int
+    ) -> T:
         """`gained` measures what is kept from one attempt to the next. While it grows, we go on."""
-        new_host = Host(max(self.patience, limits.BUSY_SECONDS), self.check_running)
-        host = self._hosts.setdefault(host_of(url), new_host)
+        new_host = Host(max(self.timeout, limits.BUSY_SECONDS), self.raise_if_cancelled)
+        host = self._hosts.setdefault(get_host_key(url), new_host)
         failures, answers = 0, host.answers
-        with self.meter.watching(url):
+        with self.progress.watching(url):
             while True:
                 before = gained()
                 try:
@@ -60,7 +62,7 @@ class Network:
                 except TransferError as fault:
                     if host.failure is not None:
                         raise host.failure from None
-                    if isinstance(fault, BusyError):
+                    if isinstance(fault, RateLimitError):
                         continue  # the host now holds every fetch back
                     if gained() > before:
                         failures, answers = 0, host.answers
@@ -74,6 +76,6 @@ class Network:
 
 
 def _pauses_after(fault: TransferError, host: Host) -> tuple[float, ...]:
-    if isinstance(fault, SilenceError):
+    if isinstance(fault, ReadTimeoutError):
         return ()  # the caller has said how long to wait, and a retry would multiply that
-    return _PAUSES + _FURTHER_PAUSES if host.has_worked else _PAUSES
+    return _RETRY_DELAYS + _EXTRA_RETRY_DELAYS if host.has_worked else _RETRY_DELAYS

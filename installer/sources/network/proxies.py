@@ -23,14 +23,14 @@ _KINDS = ("http", "https", "socks4", "socks4a", "socks5", "socks5h")
 _DEFAULT_PORT = 1080  # curl's, and so git's
 
 
-def proxy_for(endpoint: Endpoint, configured: str | None = None) -> str | None:
+def find_proxy(endpoint: Endpoint, configured: str | None = None) -> str | None:
     """`configured` comes before the variables, and if it is empty means no proxy."""
     if _is_exempt(endpoint):
         return None
     if configured is not None:
         return _checked(configured, "git's http.proxy") if configured else None
     for prefix in _VARIABLES.get(endpoint.scheme, ()):
-        if proxy := variable(f"{prefix}_proxy"):
+        if proxy := get_proxy_variable(f"{prefix}_proxy"):
             return _checked(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
     of_the_system = networking.get_system_proxies(endpoint.host)
     for prefix in _VARIABLES.get(endpoint.scheme, ()):
@@ -39,11 +39,11 @@ def proxy_for(endpoint: Endpoint, configured: str | None = None) -> str | None:
     return None
 
 
-def variable(name: str) -> str:
+def get_proxy_variable(name: str) -> str:
     return (os.environ.get(name) or os.environ.get(name.upper()) or "").strip()
 
 
-def unusable(reason: str) -> GeopkgError:
+def unusable_proxy_error(reason: str) -> GeopkgError:
     hint = "correct the proxy, or name the host in no_proxy to reach it directly"
     return fetch_error("proxy-unusable", reason, hint)
 
@@ -59,14 +59,14 @@ def _checked(proxy: str, origin: str, is_socks: bool = False) -> str:
             default = "" if parts.port or scheme == "https" else f":{_DEFAULT_PORT}"
             return f"{scheme}://{parts.netloc.removesuffix(':')}{default}"
     # The text itself may hold a password, in a place where it could not be told from the rest.
-    raise unusable(
+    raise unusable_proxy_error(
         f"the proxy in {origin} is not a URL that starts with one of {', '.join(_KINDS)}"
     )
 
 
 def _is_exempt(endpoint: Endpoint) -> bool:
     names = (endpoint.host, f"{endpoint.host}:{endpoint.port}")
-    for pattern in re.findall(r"[^,\s]+", variable("no_proxy").lower()):
+    for pattern in re.findall(r"[^,\s]+", get_proxy_variable("no_proxy").lower()):
         domain = pattern.removeprefix("*").strip(".[]")
         if pattern == "*" or any(f".{name}".endswith(f".{domain}") for name in names):
             return True

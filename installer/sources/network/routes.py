@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ..git.config import ConfigSection, GitConfig, is_true
 from .addresses import Endpoint
-from .proxies import proxy_for
+from .proxies import find_proxy
 
 
 @dataclass(frozen=True)
-class Trust:
+class TlsSettings:
     file: str | None = None
     folder: str | None = None
     with_system: bool = True
@@ -19,11 +19,11 @@ class Trust:
 @dataclass(frozen=True)
 class Route:
     proxy: str | None
-    trust: Trust
+    tls: TlsSettings
     headers: tuple[tuple[str, str], ...] = ()
 
 
-def git_route(url: str, config: GitConfig) -> Route:
+def find_git_route(url: str, config: GitConfig) -> Route:
     """The way that git itself would take."""
     settings = config.section_for_url("http", url)
     file, folder = _authorities(settings)
@@ -31,12 +31,12 @@ def git_route(url: str, config: GitConfig) -> Route:
     is_checked &= "GIT_SSL_NO_VERIFY" not in os.environ
     # git for Windows always names a file, and with this backend trusts the system all the same.
     with_system = not (file or folder) or _last(settings, "sslbackend") == "schannel"
-    trust = Trust(file, folder, with_system, is_checked)
-    proxy = proxy_for(Endpoint.of(url), _last(settings, "proxy"))
+    trust = TlsSettings(file, folder, with_system, is_checked)
+    proxy = find_proxy(Endpoint.parse(url), _last(settings, "proxy"))
     return Route(proxy, trust, _headers(settings))
 
 
-def other_route(url: str, config: GitConfig) -> Route:
+def find_download_route(url: str, config: GitConfig) -> Route:
     """Downloads and relays take git's proxy and authorities, but nothing that lowers a guard."""
     settings = config.section_for_url(
         "http", url.replace("ws", "http", 1) if url.startswith("ws") else url
@@ -44,7 +44,9 @@ def other_route(url: str, config: GitConfig) -> Route:
     file, folder = (
         each if each and os.path.exists(each) else None for each in _authorities(settings)
     )
-    return Route(proxy_for(Endpoint.of(url), _last(settings, "proxy") or None), Trust(file, folder))
+    return Route(
+        find_proxy(Endpoint.parse(url), _last(settings, "proxy") or None), TlsSettings(file, folder)
+    )
 
 
 def _authorities(settings: ConfigSection) -> tuple[str | None, str | None]:

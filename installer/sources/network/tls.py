@@ -9,13 +9,13 @@ from urllib3.util.wait import wait_for_read, wait_for_write
 
 from geopkg.registry.systems import networking
 
-from .faults import UnusableError
-from .routes import Trust
+from .faults import IncompatibleServerError
+from .routes import TlsSettings
 
 T = TypeVar("T")
 
 
-class PatientSocket(ssl.SSLSocket):
+class IdleTimeoutSocket(ssl.SSLSocket):
     """Python's timeout is for a whole record of 16 KB, which a slow link needs minutes for."""
 
     def do_handshake(self, block: bool = False) -> None:
@@ -25,7 +25,7 @@ class PatientSocket(ssl.SSLSocket):
         return self._patiently(partial(super().read, len, buffer))
 
     def _patiently(self, step: Callable[[], T]) -> T:
-        patience = self.gettimeout()
+        timeout = self.gettimeout()
         self.setblocking(False)
         try:
             while True:
@@ -35,13 +35,13 @@ class PatientSocket(ssl.SSLSocket):
                     wait = wait_for_read
                 except ssl.SSLWantWriteError:
                     wait = wait_for_write
-                if not wait(self, patience):
+                if not wait(self, timeout):
                     raise TimeoutError("timed out")
         finally:
-            self.settimeout(patience)
+            self.settimeout(timeout)
 
 
-def context_for(trust: Trust) -> ssl.SSLContext:
+def create_ssl_context(trust: TlsSettings) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if not trust.is_checked:
         context.check_hostname = False
@@ -57,5 +57,5 @@ def context_for(trust: Trust) -> ssl.SSLContext:
         except OSError as fault:
             message = f"cannot read the certificates in {trust.file or trust.folder}: {fault}"
             hint = "correct git's http.sslCAInfo, or GIT_SSL_CAINFO"
-            raise UnusableError("download-failed", message, hint) from fault
+            raise IncompatibleServerError("download-failed", message, hint) from fault
     return context

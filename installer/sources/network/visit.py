@@ -9,25 +9,25 @@ from urllib.parse import urljoin, urlsplit
 
 from ..git.config import GitConfig
 from ..source import Source
-from .access import Access
-from .addresses import Endpoint, login_in, without_login
-from .faults import UnusableError
-from .logins import Login
+from .access import NetworkAccess
+from .addresses import Endpoint, get_url_credentials, remove_userinfo
+from .faults import IncompatibleServerError
+from .logins import Credential
 from .request import HttpRequest
 from .routes import Route
 
 if TYPE_CHECKING:
-    from .connections import Reply
+    from .connections import HttpResponse
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _MOST_REDIRECTS = 20
 
 
-class Visit:
+class HttpClient:
     def __init__(
         self,
         source: Source,
-        access: Access,
+        access: NetworkAccess,
         route: Callable[[str, GitConfig], Route],
         *,
         may_log_in: bool = True,
@@ -40,70 +40,76 @@ class Visit:
         self._access = access
         self._route = route
         self._config = access.git.config(source.location)
-        self._logins: dict[Endpoint, Login] = {}
+        self._logins: dict[Endpoint, Credential] = {}
 
-    def request(self, request: HttpRequest, *, realm: Callable[[str], str] = str) -> Reply:
+    def request(self, request: HttpRequest, *, realm: Callable[[str], str] = str) -> HttpResponse:
         """Only a GET is redirected. `realm` gives the address that a URL's login is kept under."""
         for _ in range(_MOST_REDIRECTS):
             reply = self._send_with_login(request, realm)
             location = reply.headers.get("Location")
             if reply.status not in _REDIRECTS or location is None or request.body is not None:
                 return reply
-            reply.skip()
+            reply.discard()
             request = replace(request, url=self._redirected(request.url, location))
             self._check_redirect(request.url)
         raise self._misled("in a circle")
 
-    def _send_with_login(self, request: HttpRequest, realm: Callable[[str], str]) -> Reply:
-        endpoint = Endpoint.of(request.url)
+    def _send_with_login(self, request: HttpRequest, realm: Callable[[str], str]) -> HttpResponse:
+        endpoint = Endpoint.parse(request.url)
         route = self._route(request.url, self._config)
-        name, password = login_in(request.url)
+        name, password = get_url_credentials(request.url)
         if password is not None:
-            self._logins[endpoint] = Login(name or "", password)
+            self._logins[endpoint] = Credential(name or "", password)
 
-        def send(login: Login | None) -> Reply:
-            connections = self._access.connections(request.url, route.proxy)
-            return connections.send(request, route, login, str(self._source))
+        def send(login: Credential | None) -> HttpResponse:
+            connections = self._access.get_connection_pool(request.url, route.proxy)
+            return connections.send(
+                request.url, request.headers, request.body, route, login, str(self._source)
+            )
 
         reply = send(self._logins.get(endpoint))
         if reply.status != 401 or endpoint in self._logins or not self._may_log_in:
             return reply
-        reply.skip()
+        reply.discard()
         self._check_scheme(reply)
 
-        def trial(login: Login) -> bool | None:
+        def trial(login: Credential) -> bool | None:
             nonlocal reply
             reply = send(login)
             if reply.status == 401:
-                reply.skip()
+                reply.discard()
                 return False
             self._logins[endpoint] = login
             return reply.status < 400 or None
 
-        self._access.logins.log_in(realm(request.url), self._source.location, trial)
+        self._access.credentials.authenticate(realm(request.url), self._source.location, trial)
         return reply
 
-    def _check_scheme(self, reply: Reply) -> None:
+    def _check_scheme(self, reply: HttpResponse) -> None:
         challenge = reply.headers.get("WWW-Authenticate", "Basic")
         if any(scheme in challenge.lower() for scheme in ("negotiate", "ntlm", "digest ")):
             message = f"{self._source} asks for a kind of login that only git can give"
-            raise UnusableError("source-needs-login", message, "fetch it yourself, or install git")
+            raise IncompatibleServerError(
+                "source-needs-login", message, "fetch it yourself, or install git"
+            )
 
     def _redirected(self, url: str, location: str) -> str:
         try:
-            target = urljoin(without_login(url), location)
+            target = urljoin(remove_userinfo(url), location)
         except ValueError as fault:
             raise self._misled("to something that is no URL") from fault
-        old, new = Endpoint.of(url), Endpoint.of(target)
+        old, new = Endpoint.parse(url), Endpoint.parse(target)
         if new.scheme not in ("https", old.scheme):
             raise self._misled(f"to {target}, which is less safe")
 
         is_upgrade = new.scheme != old.scheme and new.authority == old.authority
         userinfo = urlsplit(url).netloc.rpartition("@")[0]
         if userinfo and (new == old or is_upgrade):
-            return without_login(target).replace("://", f"://{userinfo}@", 1)
+            return remove_userinfo(target).replace("://", f"://{userinfo}@", 1)
         return target
 
-    def _misled(self, where: str) -> UnusableError:
+    def _misled(self, where: str) -> IncompatibleServerError:
         message = f"{self._source} redirects {where}"
-        return UnusableError("download-failed", message, "give the final address, if you trust it")
+        return IncompatibleServerError(
+            "download-failed", message, "give the final address, if you trust it"
+        )

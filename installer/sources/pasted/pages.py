@@ -32,7 +32,7 @@ def of_page(start: str, path: str) -> list[Reading]:
     parts = path.strip("/").split("/")
     if "-" in parts[1:]:  # GitLab's mark between a project and its pages
         cuts, is_page = [parts.index("-", 1)], True
-    elif Endpoint.of(start).host in TWO_PART_HOSTS:
+    elif Endpoint.parse(start).host in TWO_PART_HOSTS:
         cuts, is_page = [2] if len(parts) > 2 and "@" not in parts[1] else [], True
     else:
         cuts, is_page = [*range(2, len(parts)), 1][: len(parts) - 1], False

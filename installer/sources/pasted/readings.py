@@ -132,12 +132,12 @@ def _of_repository(address: str, bare: str | None) -> list[Reading]:
     if not others:
         home = pages.likely_repository(start, path) if _is_web(address) else None
         return [each._replace(otherwise=home and Reading(home).command) for each in literal]
-    if Endpoint.of(start).host in (*pages.TWO_PART_HOSTS, pages.RAW_FILES_HOST):
+    if Endpoint.parse(start).host in (*pages.TWO_PART_HOSTS, pages.RAW_FILES_HOST):
         return others
 
     # Over ssh, a forge's refusal of a name cannot be told from a link that has dropped.
     literal = [each._replace(is_literal=True) for each in literal]
-    is_unlikely = "/-/" in path or Endpoint.of(start).scheme == "ssh"
+    is_unlikely = "/-/" in path or Endpoint.parse(start).scheme == "ssh"
     return others + literal if is_unlikely else literal + others
 
 

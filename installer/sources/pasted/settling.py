@@ -33,10 +33,10 @@ def _literal_last_if_locked(readings: list[Reading], fetcher: Fetcher) -> list[R
     if not readings[0].is_literal or not others:
         return readings
     try:
-        with fetcher.access.logins.withheld():
+        with fetcher.access.credentials.probing():
             _confirmed(readings[0], fetcher)
     except GeopkgError as failure:
-        if isinstance(failure, TransferError) and not failure.was_answered:
+        if isinstance(failure, TransferError) and not failure.server_responded:
             raise
         return others + literal if _code(failure) == "source-needs-login" else others
     return literal
@@ -58,7 +58,7 @@ def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
                 missing_refs.append(with_step(failure, _without_ref(reading)))
                 continue
             failures[reading.address] = with_step(failure, _instead(reading.otherwise))
-            if isinstance(failure, TransferError) and not failure.was_answered:
+            if isinstance(failure, TransferError) and not failure.server_responded:
                 break
     refusals = [*missing_refs, *failures.values()]
     raise next((each for each in refusals if _code(each) in _TELLING), refusals[0])
@@ -76,7 +76,7 @@ def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:
     It is never the one because the other did not answer, which would bring a stranger's package.
     """
     own = [each for each in readings if is_shorthand(each.address)]
-    if own and fetcher.access.has_own_name(own[0].address):
+    if own and fetcher.access.is_host_alias(own[0].address):
         return own
     return [each for each in readings if each not in own]
 
@@ -105,7 +105,7 @@ def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
 
 def _as_before(readings: list[Reading], fetcher: Fetcher) -> Reading:
     for reading in readings:
-        earlier = fetcher.cache.resolutions(parse_source(reading.address).identity)
+        earlier = fetcher.cache.load_resolutions(parse_source(reading.address).identity)
         if any(not reading.is_guess or reading.ref in (each.ref, each.tag) for each in earlier):
             return reading
     return next(each for each in readings if not each.is_guess)

@@ -7,7 +7,7 @@ import pytest
 
 from geopkg.limits import MB
 from geopkg.registry import disk
-from support.archives import zipped
+from support.archives import make_zip
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, bundle, extension, read, under, write
 
@@ -23,7 +23,9 @@ def synced(geopkg, project, repo):
 def test_every_key_has_its_effect_and_paths_are_relative_to_the_file(geopkg, project, repo, place):
     repo.commit(under("a", signed(app(permissions=["storage"]))) | under("b", app("b")), "v1.2.0")
     repo.commit({}, "v2.0.0")
-    archive = zipped({"manifest.json": {"name": "ruler", "version": "1", "layer": "", "i18n": []}})
+    archive = make_zip(
+        {"manifest.json": {"name": "ruler", "version": "1", "layer": "", "i18n": []}}
+    )
     write(place / "site", {"ruler.zip": archive})
     first = {"source": repo.url, "ref": "^1.2", "path": "a", "allow": ["storage"]}
     second = {"source": "ruler.zip", "format": "mapapps", "into": "bundles"}
@@ -97,11 +99,11 @@ def test_locked_fails_on_a_missing_or_stale_lock(geopkg, project, folder):
 
 
 def test_a_download_that_has_changed_under_its_lock_is_refused(geopkg, project, web):
-    web.routes["/a.zip"] = zipped(app())
+    web.routes["/a.zip"] = make_zip(app())
     project(f"{web.url}/a.zip")
     geopkg.ok("lock")
     geopkg.ok("cache", "clean")
-    web.routes["/a.zip"] = zipped(app(files={"new.js": ""}))
+    web.routes["/a.zip"] = make_zip(app(files={"new.js": ""}))
     assert geopkg("sync").outcome == (5, "content-mismatch")
 
 
@@ -173,7 +175,7 @@ def test_a_vendor_folder_provisions_a_machine_with_no_network(
     geopkg, project, repo, web, folder, place
 ):
     repo.commit(under("deep", app()))
-    web.routes["/a.zip"] = zipped(bundle())
+    web.routes["/a.zip"] = make_zip(bundle())
     local = folder(app("local"))
     project(f"{web.url}/package.git", f"{web.url}/a.zip", local)
     assert geopkg.ok("vendor", "stick").changed

@@ -3,11 +3,11 @@ import shutil
 
 import pytest
 
-from support.links import Link
+from support.links import NetworkLink
 from support.packages import ABSENT, app, read, under, write
 from support.packages import Link as SymbolicLink
 from support.repositories import Repository
-from support.servers import server_for
+from support.servers import get_server_fixture
 
 
 @pytest.fixture(params=["https", "https by git", "ssh", "git", "file"])
@@ -15,7 +15,7 @@ def url(request, repo):
     """Of `repo`, by each way that geopkg has."""
     if request.param == "file":
         return repo.url
-    return f"{server_for(request).url}/package.git"
+    return f"{get_server_fixture(request).url}/package.git"
 
 
 @pytest.fixture
@@ -299,7 +299,7 @@ def test_only_the_refs_that_are_needed_are_asked_for(geopkg, repo, server, start
     repo.git("branch", "naïve")
     lines = sorted(f"{commit} refs/pull/{number}/head\n" for number in range(3000))
     write(repo.folder, {".git/packed-refs": "".join(lines)})
-    link = started(Link(server.url))
+    link = started(NetworkLink(server.url))
     geopkg.ok("install", f"{link.url}/package.git", *(["--ref", ref] if ref else []))
     assert link.bytes_down < 25_000
 
@@ -311,7 +311,7 @@ def test_an_update_does_not_download_the_files_that_are_installed(
     repo.git("config", "uploadpack.allowFilter", "true")
     large = {"map.bin": os.urandom(500_000)}
     repo.commit(app(files=large))
-    link = started(Link(server.url))
+    link = started(NetworkLink(server.url))
     geopkg.ok("install", f"{link.url}/package.git", *options)
     repo.commit(app(version="2.0.0", files=large))
     geopkg.ok("cache", "clean")

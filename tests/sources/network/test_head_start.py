@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from geopkg.sources.network.addresses import Endpoint
-from geopkg.sources.network.head_start import HeadStart
+from geopkg.sources.network.head_start import Preconnector
 from support.packages import app
 
 ORDER_OF_EVENTS = """
@@ -41,8 +41,8 @@ def test_the_first_connection_does_not_wait_for_the_http_library(geopkg, repo, l
 
 def test_a_connection_for_one_port_is_not_given_for_another_and_is_closed(listener):
     host, port = listener.getsockname()
-    head_start = HeadStart(10)
-    head_start.begin(Endpoint("https", host, port))
+    head_start = Preconnector(10)
+    head_start.start(Endpoint("https", host, port))
     assert head_start.take(host, port + 1) is None
     head_start.close()
     with listener.accept()[0] as accepted:
@@ -52,8 +52,8 @@ def test_a_connection_for_one_port_is_not_given_for_another_and_is_closed(listen
 
 @pytest.mark.parametrize("host", ["localhost.", "bücher.localhost"])
 def test_no_connection_is_begun_for_a_name_that_urllib3_would_not_ask_for(host):
-    head_start = HeadStart(10)
-    head_start.begin(Endpoint("https", host, 443))
+    head_start = Preconnector(10)
+    head_start.start(Endpoint("https", host, 443))
     assert head_start.take(host, 443) is None
 
 

@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.packages import app, read, write
-from support.servers import WebServer, basic
+from support.servers import WebServer, basic_auth_header
 from support.terminal import answering
 
 pytestmark = pytest.mark.usefixtures("either_path")
@@ -52,7 +52,9 @@ def test_a_wrong_password_is_asked_for_and_sent_once(geopkg, private, https, man
     asked = askpass("wrong")
     assert set(geopkg("install", *many(5, https)).errors) == {"source-needs-login"}
     assert asked() == ["Username", "Password"]
-    assert [headers["Authorization"] for *_, headers in https.log].count(basic("me:wrong")) == 1
+    assert [headers["Authorization"] for *_, headers in https.log].count(
+        basic_auth_header("me:wrong")
+    ) == 1
 
 
 def test_a_terminal_is_asked_once_and_the_helper_told(private, https, many, stored):
@@ -106,7 +108,9 @@ def test_logins_that_git_keeps_by_path_stay_apart(geopkg, https, many, stored, g
     write(place / "home", {".git-credentials": "\n".join(lines) + "\n"})
 
     def guard(request):
-        is_right = request.headers["Authorization"] == basic(f"me:for-{request.path[1:3]}")
+        is_right = request.headers["Authorization"] == basic_auth_header(
+            f"me:for-{request.path[1:3]}"
+        )
         return not is_right and request.reply(401, headers={"WWW-Authenticate": "Basic"})
 
     https.intercept = guard
@@ -117,7 +121,7 @@ def test_logins_that_git_keeps_by_path_stay_apart(geopkg, https, many, stored, g
 def test_a_redirect_keeps_the_login_on_its_host_only(geopkg, private, https, tls, started, name):
     is_gits_choice = name.endswith(".git") and "GEOPKG_SYSTEM_GIT" in os.environ
     elsewhere = started(WebServer(https.folder, tls))
-    https.routes["/a.zip"] = elsewhere.routes["/a.zip"] = zipped(app())
+    https.routes["/a.zip"] = elsewhere.routes["/a.zip"] = make_zip(app())
 
     def redirect(request):
         first, _, rest = request.path[1:].partition("/")

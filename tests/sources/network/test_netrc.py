@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.packages import app, write
 
 ENTRY = b"machine 127.0.0.1 login me password s3cret\n"
@@ -74,7 +74,7 @@ def test_the_name_in_the_url_chooses_the_entry(geopkg, private, place):
 
 
 def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private, place):
-    web.routes["/notes.zip"] = zipped(app())
+    web.routes["/notes.zip"] = make_zip(app())
     write(place / "home", {"_netrc": b"#comment\n" + ENTRY})
     geopkg.ok("install", f"{web.url}/notes.zip")
 

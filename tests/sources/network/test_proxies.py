@@ -1,9 +1,9 @@
 import pytest
 
 from geopkg.sources.network.addresses import Endpoint
-from geopkg.sources.network.proxies import proxy_for
-from support.archives import zipped
-from support.links import Link, Proxy
+from geopkg.sources.network.proxies import find_proxy
+from support.archives import make_zip
+from support.links import NetworkLink, Proxy
 from support.packages import app
 from support.relays import announcement, replying_with, scripted_relay
 
@@ -17,7 +17,7 @@ def test_git_goes_through_all_proxy_on_every_transport(
     geopkg, repo, server, started, monkeypatch, scheme
 ):
     repo.commit(app())
-    proxy, link = started(Proxy(scheme)), started(Link(server.url))
+    proxy, link = started(Proxy(scheme)), started(NetworkLink(server.url))
     monkeypatch.setenv("ALL_PROXY", proxy.url)
     geopkg.ok("install", f"{link.url}/package.git")
     assert proxy.connections == link.connections > 0
@@ -31,7 +31,7 @@ def test_git_downloads_and_relays_take_the_same_proxy(
     proxy = started(Proxy(scheme))
     (git_config if "." in setting else monkeypatch.setenv)(setting, proxy.url)
     repo.commit(app())
-    https.routes["/a.zip"] = zipped(app())
+    https.routes["/a.zip"] = make_zip(app())
     geopkg.ok("validate", hidden(f"{https.url}/package.git"))
     geopkg.ok("validate", hidden(f"{https.url}/a.zip"))
     with scripted_relay(replying_with(announcement())) as relay:
@@ -59,7 +59,7 @@ def test_a_proxy_that_fails_is_never_gone_around(geopkg, link, daemon, monkeypat
 @pytest.mark.usefixtures("either_path")
 def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
     repo.commit(app())
-    https.routes["/a.zip"] = zipped(app())
+    https.routes["/a.zip"] = make_zip(app())
     proxy = started(Proxy("http", login="me:p@ss"))
     monkeypatch.setenv("https_proxy", proxy.url)
     assert geopkg("validate", f"{https.url}/a.zip").outcome == (3, "proxy-unusable")
@@ -85,4 +85,4 @@ def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
 def test_no_proxy_names_hosts_domains_and_networks(monkeypatch, no_proxy, url, is_direct):
     monkeypatch.setenv("all_proxy", "proxy.example")
     monkeypatch.setenv("NO_PROXY", no_proxy)
-    assert proxy_for(Endpoint.of(url)) == (None if is_direct else "http://proxy.example:1080")
+    assert find_proxy(Endpoint.parse(url)) == (None if is_direct else "http://proxy.example:1080")

@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.command import finished
-from support.links import Link
+from support.links import NetworkLink
 from support.packages import app
 from support.relays import announcement, replying_with, scripted_relay
 from support.servers import wait_until
@@ -21,8 +21,8 @@ from support.terminal import on_terminal
 @pytest.mark.parametrize("cut_at", [0, 30, 700, 1500, 2500, 4000, 20_000])
 def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server, started, cut_at):
     repo.commit(app(files={"a.bin": os.urandom(30_000)}))
-    link = started(Link(server.url))
-    link.allowance = lambda number: cut_at if number % 2 else math.inf
+    link = started(NetworkLink(server.url))
+    link.byte_limit = lambda number: cut_at if number % 2 else math.inf
     geopkg.ok("install", f"{link.url}/package.git")
     assert link.connections > 1
 
@@ -30,8 +30,8 @@ def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server
 @pytest.mark.parametrize("cut_at", [0, 200])
 def test_a_relay_that_drops_is_asked_again(geopkg, started, cut_at):
     with scripted_relay(replying_with(announcement())) as relay:
-        link = started(Link(relay))
-        link.allowance = lambda number: cut_at if number == 1 else math.inf
+        link = started(NetworkLink(relay))
+        link.byte_limit = lambda number: cut_at if number == 1 else math.inf
         geopkg.ok("source", "add", link.url)
         result = geopkg.ok("search")
     assert (len(result.json["packages"]), result.warnings, link.connections) == (1, [], 2)
@@ -48,7 +48,7 @@ def test_a_certificate_that_nobody_vouches_for_is_not_retried(geopkg, link, monk
 
 @pytest.mark.usefixtures("impatient")
 def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
-    link.allowance = lambda number: 0
+    link.byte_limit = lambda number: 0
     result = geopkg("install", *(f"{link.url}/p{number}.zip" for number in range(100)))
     assert result.outcome == (3, "source-unreachable")
     assert link.connections <= 16 * 4
@@ -57,7 +57,7 @@ def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
 @pytest.mark.usefixtures("impatient")
 def test_one_failing_address_does_not_condemn_its_host(geopkg, https):
     for number in range(20):
-        https.routes[f"/p{number}.zip"] = zipped(app(f"p{number}"))
+        https.routes[f"/p{number}.zip"] = make_zip(app(f"p{number}"))
     urls = [f"{https.url}{path}" for path in https.routes]
     geopkg.ok("install", *urls)
     https.routes["/p0.zip"] = lambda request: request.reply(500)
@@ -78,7 +78,7 @@ def test_retry_after_holds_back_every_fetch_from_the_host(geopkg, https, is_date
 
     https.intercept = limit
     for number in range(30):
-        https.routes[f"/p{number}.zip"] = zipped(app(f"p{number}"))
+        https.routes[f"/p{number}.zip"] = make_zip(app(f"p{number}"))
     geopkg.ok("install", *(f"{https.url}{path}" for path in https.routes))
     assert https.requests <= 30 + 16
 
@@ -97,7 +97,7 @@ def test_a_host_that_keeps_limiting_is_reported_once(geopkg, https, headers):
 def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transport):
     """Each TLS record and each of git's packets takes longer than the timeout."""
     repo.commit(app(files={"a.bin": os.urandom(17_000)}))
-    link = started(Link(request.getfixturevalue(transport).url))
+    link = started(NetworkLink(request.getfixturevalue(transport).url))
     link.rate = 3000
     assert geopkg("install", f"{link.url}/package.git", "--timeout", "2.5").outcome == (0,)
 
@@ -105,7 +105,7 @@ def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transpo
 def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
     events = [announcement(slug=f"p{number}") for number in range(30)]
     with scripted_relay(replying_with(*events)) as relay:
-        link = started(Link(relay))
+        link = started(NetworkLink(relay))
         link.rate = 1500
         geopkg.ok("source", "add", link.url)
         assert len(geopkg("search", "--timeout", "1.5").json["packages"]) == 30
@@ -113,8 +113,8 @@ def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
 
 def test_silence_in_the_middle_of_a_transfer_times_out(geopkg, repo, server, started):
     repo.commit(app(files={"a.bin": os.urandom(200_000)}))
-    link = started(Link(server.url))
-    link.allowance, link.stalls = lambda number: 100_000, True
+    link = started(NetworkLink(server.url))
+    link.byte_limit, link.stalls = lambda number: 100_000, True
     result = geopkg("install", f"{link.url}/package.git", "--timeout", "1")
     assert result.outcome == (3, "source-timeout")
 
@@ -133,8 +133,8 @@ def test_ctrl_c_does_not_wait_for_a_silent_server(geopkg, https, name):
 
 
 def test_progress_shows_packages_bytes_and_rate(link, https):
-    https.routes["/a.zip"] = zipped(app("one"))
-    https.routes["/b.zip"] = zipped(app("two", files={"a.bin": os.urandom(60_000)}))
+    https.routes["/a.zip"] = make_zip(app("one"))
+    https.routes["/b.zip"] = make_zip(app("two", files={"a.bin": os.urandom(60_000)}))
     link.rate = 30_000
     _, shown = on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
     assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", shown)

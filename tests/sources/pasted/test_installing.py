@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from support.archives import zipped
+from support.archives import make_zip
 from support.packages import app, under, write
 from support.repositories import Repository
 
@@ -118,7 +118,7 @@ def test_on_disk_what_exists_is_meant(geopkg, repo, url, place):
 
 def test_no_part_of_a_download_is_dropped(geopkg, repo, url, https, place):
     repo.git("bundle", "create", place / "r.bundle", "--all")
-    archive = zipped(under("a", app()) | under("b", app("other")))
+    archive = make_zip(under("a", app()) | under("b", app("other")))
     https.routes |= {"/r.bundle": (place / "r.bundle").read_bytes(), "/r.zip": archive}
     write(place, {"r.zip": archive})
     assert geopkg.ok("install", f"{https.url}/r.bundle#v1.0.0").package["version"] == "1.0.0"

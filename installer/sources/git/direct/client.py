@@ -4,9 +4,9 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 
-from ...cache.arrivals import Arrivals
+from ...cache.arrivals import PartialDownloads
 from ...cache.cache import Cache
-from ...network.policy import Network
+from ...network.policy import NetworkPolicy
 from ..earlier import DeltaBase
 from ..objects import ObjectStore
 from ..refs import RefTarget, is_full_id
@@ -20,7 +20,9 @@ _TREES_BUCKET = "trees"
 
 
 class BuiltinClient:
-    def __init__(self, server: HttpServer, network: Network, cache: Cache, max_size: int) -> None:
+    def __init__(
+        self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
+    ) -> None:
         self._server = server
         self._source = server.source
         self._network = network
@@ -37,7 +39,9 @@ class BuiltinClient:
         for commit, files in earlier:
             held.setdefault(commit, set()).update(objects.add("blob", data) for data in files())
 
-        arrivals = stack.enter_context(Arrivals(self._cache, f"{self._source.identity} {path}"))
+        arrivals = stack.enter_context(
+            PartialDownloads(self._cache, f"{self._source.identity} {path}")
+        )
         transfers = PackDownloader(self._server, self._network, arrivals, objects)
         lister = TreeFetcher(transfers, target, max_pack_size(self._max_size))
         with self._listing:  # so that the packages of one repository share one listing
@@ -63,7 +67,7 @@ class BuiltinClient:
     def descends_from(self, commit: str, ancestor: str) -> bool:
         with (
             closing(ObjectStore(len(commit), self._max_size)) as objects,
-            Arrivals(self._cache, f"{self._source.identity} history") as arrivals,
+            PartialDownloads(self._cache, f"{self._source.identity} history") as arrivals,
         ):
             transfers = PackDownloader(self._server, self._network, arrivals, objects)
             lister = TreeFetcher(transfers, RefTarget(commit), max_pack_size(self._max_size))

@@ -7,8 +7,8 @@ from urllib.parse import unquote, urlsplit
 
 from .... import limits, startup
 from ...network.addresses import Endpoint
-from ...network.faults import PassingFaultError, SilenceError
-from ...network.policy import Network
+from ...network.faults import ReadTimeoutError, TransientError
+from ...network.policy import NetworkPolicy
 from ...source import Source
 from ..refs import RefPrefixes, Refs
 from . import packets
@@ -16,16 +16,18 @@ from .packets import PacketReader, ProtocolError, RequestRefusedError
 from .wishes import Capabilities
 
 
-def list_refs(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> Refs | None:
+def list_refs(
+    url: str, source: Source, network: NetworkPolicy, prefixes: RefPrefixes
+) -> Refs | None:
     """None if the server is of a kind that is better left to git."""
     try:
-        return network.retrying(str(source), partial(_ask, url, source, network, prefixes))
+        return network.run_with_retries(str(source), partial(_ask, url, source, network, prefixes))
     except (RequestRefusedError, ProtocolError):
         return None
 
 
-def _ask(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> Refs | None:
-    endpoint = Endpoint.of(url)
+def _ask(url: str, source: Source, network: NetworkPolicy, prefixes: RefPrefixes) -> Refs | None:
+    endpoint = Endpoint.parse(url)
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
     question = (
@@ -34,7 +36,7 @@ def _ask(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> R
 
     startup.use_the_wait("git", "geopkg.sources.git.system")
     try:
-        with socket.create_connection((endpoint.host, endpoint.port), network.patience) as link:
+        with socket.create_connection((endpoint.host, endpoint.port), network.timeout) as link:
             link.sendall(question)
             answer = PacketReader(_chunks(link, network), source)
             lines = answer.read_lines()
@@ -43,17 +45,17 @@ def _ask(url: str, source: Source, network: Network, prefixes: RefPrefixes) -> R
                 return None
             return Refs.parse("\n".join(answer.read_lines() if abilities.version == 2 else lines))
     except TimeoutError as fault:
-        raise SilenceError(source, network.patience) from fault
+        raise ReadTimeoutError(source, network.timeout) from fault
     except UnicodeError:
         return None
     except OSError as fault:
-        raise PassingFaultError(f"cannot reach {source}: {fault}") from fault
+        raise TransientError(f"cannot reach {source}: {fault}") from fault
 
 
-def _chunks(link: socket.socket, network: Network) -> Iterator[bytes]:
+def _chunks(link: socket.socket, network: NetworkPolicy) -> Iterator[bytes]:
     """We stop reading at the end of the answer, so the end of the connection is always a cut."""
     while chunk := link.recv(64 * limits.KB):
-        network.meter.add(len(chunk))
+        network.progress.add_bytes(len(chunk))
         yield chunk
-        network.check_running()
+        network.raise_if_cancelled()
     raise ConnectionError("the server hung up")

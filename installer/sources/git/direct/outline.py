@@ -8,7 +8,7 @@ from dulwich.objects import parse_tree
 
 from .... import limits
 from ....tree import EntryKind, check_file_count, join_path
-from ...network.faults import listing_too_long
+from ...network.faults import listing_too_long_error
 from ..objects import ObjectStore
 
 _KIND_BITS = 0o170000
@@ -65,7 +65,7 @@ class TreeListing:
             path = join_path(folder, name.decode("utf-8", "surrogateescape"))
             self._size += len(path) + _LINE_BYTES
             if self._size > limits.SOURCE_LISTING_SIZE:
-                raise listing_too_long()
+                raise listing_too_long_error()
             if mode & _KIND_BITS == stat.S_IFDIR:
                 yield path, object_id.decode()
             else:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 
 from .... import limits
-from ...network.faults import PassingFaultError, UnusableError, listing_too_long
+from ...network.faults import IncompatibleServerError, TransientError, listing_too_long_error
 
 FLUSH = b"0000"
 DELIMITER = b"0001"
@@ -18,7 +18,7 @@ class RequestRefusedError(Exception):
     """The server will not answer this question, but may answer another."""
 
 
-class ProtocolError(UnusableError):
+class ProtocolError(IncompatibleServerError):
     def __init__(self, source: object, what: str) -> None:
         hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
         super().__init__("git-failed", f"{source} {what}", hint)
@@ -63,7 +63,7 @@ class PacketReader:
         while (length := self._length()) is not None:
             size += length + len(FLUSH)
             if size > limits.SOURCE_LISTING_SIZE:
-                raise listing_too_long()
+                raise listing_too_long_error()
             packet = self._read(length)
             if (reason := _refusal_in(packet)) is not None:
                 raise RequestRefusedError(reason)
@@ -91,7 +91,7 @@ class PacketReader:
                 if not has_begun:
                     raise RequestRefusedError(reason)
                 message = f"{self._source} broke off the transfer: {reason}"
-                raise PassingFaultError(message, was_answered=True)
+                raise TransientError(message, server_responded=True)
         raise RequestRefusedError("it sent no files")
 
     def finish(self) -> None:
@@ -113,7 +113,7 @@ class PacketReader:
         while size:
             if self._has_ended():
                 message = f"the transfer from {self._source} was cut off"
-                raise PassingFaultError(message, was_answered=True)
+                raise TransientError(message, server_responded=True)
             piece = self._chunk[self._position : self._position + size]
             self._position += len(piece)
             size -= len(piece)

@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING, TypeVar
 from .... import __version__, limits
 from ....errors import GeopkgError, fetch_error
 from ...network import causes
-from ...network.access import Access
-from ...network.addresses import host_of
+from ...network.access import NetworkAccess
+from ...network.addresses import get_host_key
 from ...network.request import HttpRequest
-from ...network.routes import git_route
-from ...network.visit import Visit
+from ...network.routes import find_git_route
+from ...network.visit import HttpClient
 from ...source import Source
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
@@ -30,7 +30,7 @@ from .packets import PacketReader, ProtocolError, RequestRefusedError
 from .wishes import COMMON_CAPABILITIES, Capabilities, FetchRequest
 
 if TYPE_CHECKING:
-    from ...network.connections import Reply
+    from ...network.connections import HttpResponse
 
 T = TypeVar("T")
 
@@ -47,14 +47,14 @@ _HEADERS = {
 
 
 class HttpServer:
-    def __init__(self, url: str, source: Source, access: Access) -> None:
+    def __init__(self, url: str, source: Source, access: NetworkAccess) -> None:
         self.source = source
         self._url = url.rstrip("/")
-        self._host = host_of(url)
+        self._host = get_host_key(url)
         config = access.git.config(source.location)
         check_redirect = partial(check_protocol, config=config, is_redirect=True)
-        self._visit = Visit(source, access, git_route, check_redirect=check_redirect)
-        self._unusual_hosts = access.unusual_hosts
+        self._visit = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+        self._unusual_hosts = access.hosts_needing_discovery
         self._is_doubted = False
         self._abilities: Capabilities | None = None
         self._announced_refs = Refs()
@@ -109,7 +109,7 @@ class HttpServer:
     def _discover(self) -> Capabilities:
         with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as reply:
             if reply.status in (404, 410):
-                reply.skip()
+                reply.discard()
                 message = f"there is no git repository at {self.source}"
                 hint = "check the address and your access to it"
                 raise fetch_error("source-not-found", message, hint)
@@ -147,30 +147,30 @@ class HttpServer:
             try:
                 yield answer
             except RequestRefusedError:
-                reply.skip()
+                reply.discard()
                 raise
             answer.finish()
 
-    def _check_first_failure(self, body: bytes, reply: Reply) -> None:
+    def _check_first_failure(self, body: bytes, reply: HttpResponse) -> None:
         """Some servers fail at a question that they do not allow. Once may be chance."""
         if body in self._failed:
-            reply.skip()
+            reply.discard()
             raise RequestRefusedError("HTTP status 500")
         self._failed.add(body)
 
-    def _send(self, request: HttpRequest) -> Reply:
+    def _send(self, request: HttpRequest) -> HttpResponse:
         return self._visit.request(request, realm=_repository_of)
 
-    def _answer_in(self, reply: Reply, kind: str) -> PacketReader:
+    def _answer_in(self, reply: HttpResponse, kind: str) -> PacketReader:
         status = reply.status
         if status == 200 and reply.headers.get("Content-Type", "").startswith(_CONTENT_TYPE + kind):
-            return PacketReader(reply.chunks(decoded=True), self.source)
+            return PacketReader(reply.iter_chunks(decoded=True), self.source)
 
         # A server that does not understand a guess may well call that an error of its own.
-        is_passing = status in causes.PASSING_STATUSES and not self._is_guessing
-        if is_passing or status in (401, 407) or causes.is_busy(status, reply.retry_after):
-            raise reply.failure()
-        reply.skip()
+        is_passing = status in causes.TRANSIENT_STATUSES and not self._is_guessing
+        if is_passing or status in (401, 407) or causes.is_rate_limited(status, reply.retry_after):
+            raise reply.to_error()
+        reply.discard()
         if status == 200:
             raise ProtocolError(self.source, "is not served by git's smart protocol")
         raise ProtocolError(self.source, f"answered with HTTP status {status}")

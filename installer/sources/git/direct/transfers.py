@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import IO, TypeVar
 
 from .... import limits
-from ...cache.arrivals import Arrivals
-from ...network.faults import PassingFaultError, TransferError
-from ...network.policy import Network
+from ...cache.arrivals import PartialDownloads
+from ...network.faults import TransferError, TransientError
+from ...network.policy import NetworkPolicy
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
 from .pack import PackTooLargeError, unpack
@@ -20,7 +20,11 @@ T = TypeVar("T")
 
 class PackDownloader:
     def __init__(
-        self, server: HttpServer, network: Network, arrivals: Arrivals, objects: ObjectStore
+        self,
+        server: HttpServer,
+        network: NetworkPolicy,
+        arrivals: PartialDownloads,
+        objects: ObjectStore,
     ) -> None:
         self.server = server
         self.objects = objects
@@ -30,20 +34,22 @@ class PackDownloader:
 
     def load_partial_packs(self) -> None:
         """What an earlier command had received when it ended."""
-        for _, file in self._arrivals.earlier():
+        for _, file in self._arrivals.open_existing():
             with suppress(PackTooLargeError):
                 self._unpack(file)
 
     def retry(self, attempt: Callable[[], T]) -> T:
         """Each attempt should ask only for what is still missing."""
-        return self._network.retrying(str(self.server.source), attempt, self.objects.__len__)
+        return self._network.run_with_retries(
+            str(self.server.source), attempt, self.objects.__len__
+        )
 
     def fetch(self, wish: FetchRequest, most: int | None = None) -> bool:
         """Whether the server has answered. Past `most` bytes, raises TooMuchError."""
-        part = self._arrivals.new("pack")
+        part = self._arrivals.create("pack")
 
         def keep(piece: bytes) -> None:
-            part.add(piece)
+            part.append(piece)
             if most is not None and part.size > most:
                 raise PackTooLargeError
 
@@ -58,7 +64,7 @@ class PackDownloader:
 
         if not self._unpack(part.stream, most):
             message = f"what {self.server.source} sent is damaged"
-            raise PassingFaultError(message, was_answered=True)
+            raise TransientError(message, server_responded=True)
         return True
 
     def fetch_by_id(
@@ -81,4 +87,4 @@ class PackDownloader:
     def _unpack(self, file: IO[bytes], most: int | None = None) -> bool:
         room = max(limits.UNPACKED_SIZE, most or 0)
         with file:  # a bad link leaves hundreds of them
-            return unpack(file, self.objects, room, self._network.check_running)
+            return unpack(file, self.objects, room, self._network.raise_if_cancelled)

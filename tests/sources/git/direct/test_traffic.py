@@ -164,7 +164,7 @@ def test_a_link_that_keeps_dropping_brings_each_file_once(
 ):
     https.allows_filter, https.speaks_version_2 = allows_filter, speaks_version_2
     repo.commit(files := large_app())
-    link.allowance = lambda number: 1.5 * MB
+    link.byte_limit = lambda number: 1.5 * MB
     geopkg.ok("install", url)
     assert assets_of(read(geopkg.installed / "notes")) == assets_of(files)
     assert (link.connections, link.bytes_down < 4.3 * MB) == (3, True)
@@ -173,30 +173,30 @@ def test_a_link_that_keeps_dropping_brings_each_file_once(
 def test_a_long_list_of_files_outlasts_the_drops_too(geopkg, repo, link, url):
     others = {f"other/{n}/{m}": f"{n} {m}" for n in range(40) for m in range(60)}
     repo.commit(under("notes", app()) | others)
-    link.allowance = lambda number: 30 * KB
+    link.byte_limit = lambda number: 30 * KB
     geopkg.ok("install", url, "--path", "notes")
     assert link.connections >= 3
 
 
 def test_many_drops_do_not_use_up_the_open_files(repo, link, url):
     repo.commit(app(files={f"{number}.bin": os.urandom(15 * KB) for number in range(80)}))
-    link.allowance = lambda number: 36 * KB
+    link.byte_limit = lambda number: 36 * KB
     limited = ["sh", "-c", 'ulimit -n 32; exec "$@"', "sh", *COMMAND]
     assert subprocess.run([*limited, "install", url], capture_output=True).returncode == 0
     assert link.connections > 32
 
 
 def test_attempts_that_bring_nothing_leave_nothing(geopkg, link, url, place, impatient):
-    link.allowance = lambda number: 0
+    link.byte_limit = lambda number: 0
     assert geopkg("install", url, "--ref", "1" * 40).outcome == (3, "source-unreachable")
     assert os.listdir(place / "cache/arriving") == []
 
 
 def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, impatient):
     repo.commit(large_app())
-    link.allowance = lambda number: 3 * MB if number == 1 else 0
+    link.byte_limit = lambda number: 3 * MB if number == 1 else 0
     assert geopkg("install", url).outcome == (3, "source-unreachable")
-    link.allowance = lambda number: math.inf
+    link.byte_limit = lambda number: math.inf
     link.reset()
     geopkg.ok("install", url)
     assert link.bytes_down < 1.1 * MB
@@ -207,7 +207,7 @@ def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, p
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, ending):
     repo.commit(large_app())
-    link.allowance, link.stalls = lambda number: 3 * MB, True
+    link.byte_limit, link.stalls = lambda number: 3 * MB, True
     with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
         arriving = place / "cache/arriving"
         wait_until(lambda: sum(each.stat().st_size for each in arriving.glob("*")) > 2.9 * MB)
@@ -219,7 +219,7 @@ def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, plac
 
 def test_fifty_packages_arrive_though_connections_drop(geopkg, many, link, impatient):
     chance = random.Random(1)
-    link.allowance = lambda number: chance.randrange(6000) if number % 3 == 1 else math.inf
+    link.byte_limit = lambda number: chance.randrange(6000) if number % 3 == 1 else math.inf
     assert len(geopkg.ok("install", *many(50, link)).json["packages"]) == 50
 
 
