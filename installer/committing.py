@@ -12,63 +12,63 @@ from geopkg.registry.view import StoreView
 
 from .errors import ExitCode, GeopkgError, refusal
 from .interaction import Interaction
-from .inventory.audit import size_warnings
+from .inventory.audit import store_size_warnings
 from .inventory.descriptions import store_warnings
 from .planning.plan import Plan, Question
 from .results import Result
 from .settings import Settings
 
 
-def carry_out(
+def apply_plan(
     store: Store,
     make_plan: Callable[[StoreView], Plan],
     settings: Settings,
     into: Collection[Path] = (),
-    on_no: Callable[[Question], None] | None = None,
+    on_decline: Callable[[Question], None] | None = None,
 ) -> Result:
     """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading.
 
     `into` has the folders outside the root that the user has named in this very command.
-    A no ends it all, unless `on_no` sees to it that the next plan does without that part.
+    A no ends it all, unless `on_decline` sees to it that the next plan does without that part.
     """
     try:
         plan = store.read(lambda: make_plan(StoreView(store)))
         if settings.dry_run:
-            result = plan.result(store)
+            result = plan.to_result(store)
             preview = {"dry_run": True, "would_change": bool(plan.changes)}
             return replace(result, details={**result.details, **preview})
 
         if plan.changes:
-            _ask(plan, store, settings.interaction, on_no)
+            _ask(plan, store, settings.interaction, on_decline)
             plan = _commit(plan, store, make_plan, into)
             if any(isinstance(change, InstallPackage) for change in plan.changes):
-                plan.diagnostics += size_warnings(store.layout)
+                plan.diagnostics += store_size_warnings(store.layout)
         else:
             store.restore_ownership()
-        return replace(plan.result(store), changed=bool(plan.changes))
+        return replace(plan.to_result(store), changed=bool(plan.changes))
     except GeopkgError as failure:
         failure.diagnostics += tuple(store_warnings(store))
         raise
 
 
-def store_changed() -> GeopkgError:
+def store_changed_error() -> GeopkgError:
     message = "another command changed the store while you were being asked"
     return refusal(ExitCode.STORE, "store-changed", message, "run this one again")
 
 
-def declined() -> GeopkgError:
+def declined_error() -> GeopkgError:
     return refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
 
 def _ask(
     plan: Plan, store: Store, interaction: Interaction, on_no: Callable[[Question], None] | None
 ) -> None:
-    interaction.review(plan.result(store), will_ask=bool(plan.questions))
+    interaction.review(plan.to_result(store), will_ask=bool(plan.questions))
     for question in plan.questions:
         if interaction.confirm(question.text):
             continue
         if on_no is None:
-            raise declined()
+            raise declined_error()
         on_no(question)
 
 
@@ -79,7 +79,7 @@ def _commit(
         view = StoreView(store)
         final = make_plan(view)
         if not set(final.questions) <= set(agreed.questions):
-            raise store_changed()
+            raise store_changed_error()
         apart = _callers_own(final, store)
         if final.changes:
             commit(view, [change for change in final.changes if change not in apart])

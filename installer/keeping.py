@@ -11,7 +11,7 @@ from .index.draft import Draft
 from .index.folder import IndexFolder
 from .index.heads import Head
 from .index.model import Listed, Version
-from .inventory.descriptions import of_package
+from .inventory.descriptions import describe_package
 from .results import PackageResult, Result
 
 
@@ -30,7 +30,7 @@ class Edit:
             message = f"{package.id} {package.version} stays withdrawn"
             hint = "adding it by itself brings it back"
             self._warnings += about(package.id, [warning("withdrawn", message, hint)])
-            self._packages.append(of_package(package, "unchanged"))
+            self._packages.append(describe_package(package, "unchanged"))
             return
         try:
             with concerning(package.id):
@@ -82,7 +82,9 @@ class Edit:
         action, origin = self._draft.add(candidate), candidate.origin
         details = {"source": origin.source, "path": origin.path}
         self._packages.append(
-            of_package(candidate.package, action, content_hash=candidate.content_hash, **details)
+            describe_package(
+                candidate.package, action, content_hash=candidate.content_hash, **details
+            )
         )
         if action != "unchanged":
             self._warnings += candidate.warnings

@@ -21,7 +21,7 @@ from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
 from ..errors import GeopkgError, invalid
-from ..inventory.lookup import package_folders, roots_above, roots_in
+from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
 from ..settings import Settings
 from ..sources.holdings import Fetched
 from ..tree import FileEntry, LocalRevision, Revision, join_path
@@ -37,7 +37,7 @@ class InstalledSources:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._packages_in = cache(self._read_store)
-        self._roots_in = cache(roots_in)
+        self._roots_in = cache(find_roots_in)
 
     def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
         """Return the listing of `folder`, with only the installed files of each package in it."""
@@ -58,7 +58,7 @@ class InstalledSources:
 
     def _roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
         """Yield the roots of the stores that may have installed a package in `folder`."""
-        yield from roots_above(folder)
+        yield from find_roots_above(folder)
 
         # A folder's listing skips any ordinary store inside it, but includes Geogram profiles.
         marker = f"/{STATE_DIR_IN_PROFILE}/"
@@ -78,7 +78,7 @@ class InstalledSources:
 
     def _read_store(self, root: Path) -> tuple[StoreView, dict[Path, Record]]:
         view = StoreView(Settings(root).store())
-        return view, package_folders(view)
+        return view, records_by_folder(view)
 
 
 def _as_installed(

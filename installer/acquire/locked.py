@@ -12,8 +12,15 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate
 from ..errors import ExitCode, all_or_nothing, refusal
 from ..limits import format_size
-from ..provisioning.lock import Lock, Project, as_locked, is_live, origin_of, pin_of
-from ..provisioning.project import Entry
+from ..provisioning.lock import (
+    LockedPackages,
+    Project,
+    candidate_from_installed,
+    is_live_local_source,
+    lock_candidate,
+    locked_origin,
+)
+from ..provisioning.project import ProjectEntry
 from ..settings import Settings
 from ..sources.cache.vendor import PackageKey
 from ..sources.source import parse_source
@@ -26,14 +33,14 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
     """One for each entry. What `store` has whole is taken from there."""
     at_hand = store.read(lambda: _installed_as_locked(StoreView(store), project)) if store else {}
 
-    def candidate_for(entry: Entry) -> Candidate:
+    def candidate_for(entry: ProjectEntry) -> Candidate:
         if entry in at_hand:
             _check_limits(at_hand[entry], acquirer.settings)
             return at_hand[entry]
-        pin = project.pin(entry)
-        if pin is None or is_live(entry, pin):
+        pin = project.find_locked(entry)
+        if pin is None or is_live_local_source(entry, pin):
             return as_it_is_now(acquirer, project, entry)
-        return acquirer.pinned(entry.request, origin_of(entry, pin), pin.content_hash)
+        return acquirer.pinned(entry.request, locked_origin(entry, pin), pin.content_hash)
 
     return all_or_nothing(acquirer.each(candidate_for, project.entries))
 
@@ -52,7 +59,7 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
     vendor = acquirer.fetcher.vendor
     if vendor is None:
         return
-    for pin in filter(None, map(project.pin, project.entries)):
+    for pin in filter(None, map(project.find_locked, project.entries)):
         address = pin.address
         if listing := vendor.load_package(address):
             prefix = join_path(address.path, "")
@@ -70,30 +77,39 @@ def adopt_indexes(acquirer: Acquirer, project: Project, candidates: list[Candida
             acquirer.indexes.adopt(mirror, npub)
 
 
-def current_pins(acquirer: Acquirer, project: Project) -> Lock:
+def current_pins(acquirer: Acquirer, project: Project) -> LockedPackages:
     """What the locked folders and archives on this disk hold now. It uses no network."""
-    live = [each for each in project.entries if (pin := project.pin(each)) and is_live(each, pin)]
+    live = [
+        each
+        for each in project.entries
+        if (pin := project.find_locked(each)) and is_live_local_source(each, pin)
+    ]
     current = all_or_nothing(acquirer.each(partial(as_it_is_now, acquirer, project), live))
-    return {entry.want: pin_of(entry, each) for entry, each in zip(live, current, strict=True)}
+    return {
+        entry.lock_key: lock_candidate(entry, each)
+        for entry, each in zip(live, current, strict=True)
+    }
 
 
-def as_it_is_now(acquirer: Acquirer, project: Project, entry: Entry) -> Candidate:
-    pin = project.pin(entry)
+def as_it_is_now(acquirer: Acquirer, project: Project, entry: ProjectEntry) -> Candidate:
+    pin = project.find_locked(entry)
     return acquirer.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
 
 
-def _installed_as_locked(view: StoreView, project: Project) -> dict[Entry, Candidate]:
+def _installed_as_locked(view: StoreView, project: Project) -> dict[ProjectEntry, Candidate]:
     """The packages that need no fetching, because the root has them whole."""
     copies = defaultdict(list)
     for record in view.records():
         copies[record.format, record.id].append(record)
     found = {}
     for entry in project.entries:
-        pin = project.pin(entry)
-        if pin is None or is_live(entry, pin):
+        pin = project.find_locked(entry)
+        if pin is None or is_live_local_source(entry, pin):
             continue
         for installed in map(view.installed, copies[pin.package_format, pin.id]):
-            if (candidate := as_locked(installed, entry, pin)) and not installed.drift.is_broken:
+            if (
+                candidate := candidate_from_installed(installed, entry, pin)
+            ) and not installed.drift.is_broken:
                 found[entry] = candidate
     return found
 

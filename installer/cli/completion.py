@@ -81,7 +81,7 @@ def _given(context: Context) -> list[str]:
 
 
 def _named(view: viewing.StoreView, context: Context) -> Iterator[Record]:
-    return filter(None, (lookup.matching(view.records(), name) for name in _given(context)))
+    return filter(None, (lookup.find_record(view.records(), name) for name in _given(context)))
 
 
 def _next_in_list(choices: Iterable[str], incomplete: str) -> list[str]:

@@ -23,14 +23,14 @@ from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE
 from ..limits import format_size
 from ..results import PackageResult
-from .descriptions import of_record
+from .descriptions import describe_record
 
 # The rest of a record is the user's or the host's to change.
 _FIXED_FIELDS = ("kind", "version", "source", "commit_hash", "author_npub", "signature_verified")
 _REPAIR = "`geopkg verify --repair` restores it"
 
 
-class Audit:
+class PackageAudit:
     """Of one package."""
 
     def __init__(self, view: StoreView, record: Record) -> None:
@@ -51,7 +51,7 @@ class Audit:
         self.problems = about(record.id, self.problems)
 
     @property
-    def needs_its_source(self) -> bool:
+    def needs_refetch(self) -> bool:
         installed = self.installed
         return self.lost_its_receipt or installed.drift.is_broken or not installed.folder.is_dir()
 
@@ -66,7 +66,7 @@ def corrected_record(installed: InstalledPackage) -> Record:
     return record.with_fields(**fixed, permissions_granted=granted, enabled=record.enabled)
 
 
-def lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> list[Record]:
+def find_lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> list[Record]:
     """From the receipts. One with no folder is only a trace of a package that the host removed."""
     recorded = {record.storage_name for record in view.registry(format)}
     found = []
@@ -80,29 +80,29 @@ def lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> l
     return found
 
 
-def orphaned_registrations(view: StoreView) -> list[Path]:
+def find_orphaned_registrations(view: StoreView) -> list[Path]:
     recorded = {record.folder_name for record in view.registry(GEOGRAM)}
     by_name = view.all_registrations.items()
     return [file for name, files in by_name if name not in recorded for file in files]
 
 
-def store_problems(view: StoreView) -> Iterator[Diagnostic]:
+def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
     """What is wrong between packages, and so belongs to none."""
     for format in view.formats:
-        lost = {record.folder_name for record in lost_records(view, format)}
+        lost = {record.folder_name for record in find_lost_records(view, format)}
         for name in sorted(lost):
             message = f"{quoted(name)} is installed, but the registry has no record of it"
             yield error("record-missing", message, _REPAIR, str(view.layout.registry_file(format)))
-        yield from unmendable_problems(view, format, lost)
-    yield from size_warnings(view.layout)
-    for file in orphaned_registrations(view):
+        yield from find_unrepairable_problems(view, format, lost)
+    yield from store_size_warnings(view.layout)
+    for file in find_orphaned_registrations(view):
         message = "a registration names an extension that is not installed"
         yield error(
             "registration-stray", message, "`geopkg verify --repair` sets it aside", str(file)
         )
 
 
-def size_warnings(layout: Layout) -> list[Diagnostic]:
+def store_size_warnings(layout: Layout) -> list[Diagnostic]:
     size = disk.total_size(real_path(layout.installed_dir))
     if size <= MAX_INSTALLED_SIZE:
         return []
@@ -111,7 +111,9 @@ def size_warnings(layout: Layout) -> list[Diagnostic]:
     return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
 
 
-def unmendable_problems(view: StoreView, format: str, lost: set[str]) -> Iterator[Diagnostic]:
+def find_unrepairable_problems(
+    view: StoreView, format: str, lost: set[str]
+) -> Iterator[Diagnostic]:
     records, registry = list(view.registry(format)), view.layout.registry_file(format)
     ids = [(each.id, each.into) for each in records]
     for values in (ids, [(fold_path(each.storage_name), "") for each in records]):
@@ -180,9 +182,9 @@ def _registration_problems(view: StoreView, installed: InstalledPackage) -> Iter
         yield error("registration-differs", message, _REPAIR, str(file))
 
 
-def of_audit(audit: Audit, action: str, **more: object) -> PackageResult:
+def describe_audit(audit: PackageAudit, action: str, **more: object) -> PackageResult:
     drift = audit.installed.drift
-    return of_record(
+    return describe_record(
         audit.installed.record,
         action,
         files_changed=list(drift.changed),
@@ -192,7 +194,7 @@ def of_audit(audit: Audit, action: str, **more: object) -> PackageResult:
     )
 
 
-def unverifiable(audit: Audit) -> list[Diagnostic]:
+def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
     record = audit.installed.record
     if audit.installed.receipt is not None:
         return []

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from geopkg.registry.package import Package, Permission
 
 
-def of_store(store: Store, result: Result) -> Result:
+def with_store_details(store: Store, result: Result) -> Result:
     """The result, with where the store is and what the store has to say."""
     details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
     is_reported = any(found.code == "folder-name-reserved" for found in result.diagnostics)
@@ -38,7 +38,7 @@ def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
             yield from about(package.id, [warning("folder-name-reserved", message, hint)])
 
 
-def of_record(record: Record, action: str, **more: object) -> PackageResult:
+def describe_record(record: Record, action: str, **more: object) -> PackageResult:
     details = {
         "name": record.get_string("name"),
         "kind": record.get_string("kind"),
@@ -75,7 +75,7 @@ def manifest_details(package: "Package") -> dict[str, Any]:
     }
 
 
-def of_package(package: "Package", action: str, **more: object) -> PackageResult:
+def describe_package(package: "Package", action: str, **more: object) -> PackageResult:
     details = {**manifest_details(package), **more}
     return PackageResult(
         package.id, package.folder_name, package.version, package.format, action, details

@@ -14,8 +14,8 @@ from geopkg.registry.view import StoreView
 
 from .lookup import manifest_name
 
-Kind = Literal["data", "set-aside", "previous"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
+KeptKind = Literal["data", "set-aside", "previous"]
+KEPT_KINDS: tuple[KeptKind, ...] = get_args(KeptKind)
 IsKept = Callable[[str, Path], bool]
 """Given a relative and an absolute path, tells whether the removal left that path there."""
 
@@ -25,8 +25,8 @@ _TOLERANCE_SECONDS = 2
 
 
 @dataclass(frozen=True)
-class Kept:
-    kind: Kind
+class KeptItem:
+    kind: KeptKind
     name: str
     paths: tuple[Path, ...]
     format: str | None = None
@@ -37,21 +37,21 @@ class Kept:
     added_or_changed: tuple[Path, ...] = ()
     """Paths that the user has added or changed since the removal. They are never deleted."""
 
-    def is_called(self, name: str) -> bool:
+    def matches_name(self, name: str) -> bool:
         known = [self.name, self.id, f"{self.format}:{self.name}"]
         if self.kind != "data":
             known += [path.name for path in self.paths]
         return name.rstrip("/").casefold() in (each.casefold() for each in known if each)
 
 
-def all_kept(view: StoreView) -> list[Kept]:
+def find_kept_items(view: StoreView) -> list[KeptItem]:
     found = list(_set_aside(view))
     for format in view.formats:
         found += [*_data(view, format), *_previous_versions(view, format)]
-    return sorted(found, key=lambda each: (KINDS.index(each.kind), each.name))
+    return sorted(found, key=lambda each: (KEPT_KINDS.index(each.kind), each.name))
 
 
-def _data(view: StoreView, format: str) -> Iterator[Kept]:
+def _data(view: StoreView, format: str) -> Iterator[KeptItem]:
     for kept in view.kept_data(format).values():
         note = view.layout.kept_note_file(*kept.key)
         paths: list[Path] = []
@@ -65,7 +65,7 @@ def _data(view: StoreView, format: str) -> Iterator[Kept]:
             paths += known
             newer += unknown
         if paths or newer:
-            entry = Kept("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
+            entry = KeptItem("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
             yield replace(entry, added_or_changed=tuple(newer))
 
 
@@ -84,7 +84,7 @@ def _test_by_times(kept: KeptData, top: Path, note: Path, root: Path) -> IsKept:
     A path counts as kept if it is older than the note. Nothing in the package's folder does if a
     manifest has appeared there.
     """
-    if top == kept.folder and holds_another_package(kept):
+    if top == kept.folder and has_new_manifest(kept):
         return lambda name, path: False
     noted = note.stat()
     may_be_a_copy = kept.note.store != str(root)
@@ -101,25 +101,27 @@ def _test_by_times(kept: KeptData, top: Path, note: Path, root: Path) -> IsKept:
     return is_older
 
 
-def holds_another_package(kept: KeptData) -> bool:
+def has_new_manifest(kept: KeptData) -> bool:
     """Whether a manifest has appeared in the kept folder: someone has written a package there."""
     manifest = manifest_name(kept.format)
     is_new = manifest not in (kept.note.files or {})
     return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
 
 
-def _set_aside(view: StoreView) -> Iterator[Kept]:
+def _set_aside(view: StoreView) -> Iterator[KeptItem]:
     for name in disk.list_names(view.layout.set_aside_dir):
-        yield Kept("set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside_dir / name,))
+        yield KeptItem(
+            "set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside_dir / name,)
+        )
     for registry in map(view.layout.registry_file, view.formats):
         for name in disk.list_names(registry.parent):
             if name.startswith(f"{registry.name}.damaged-"):
-                yield Kept("set-aside", registry.name, (registry.with_name(name),))
+                yield KeptItem("set-aside", registry.name, (registry.with_name(name),))
 
 
-def _previous_versions(view: StoreView, format: str) -> Iterator[Kept]:
+def _previous_versions(view: StoreView, format: str) -> Iterator[KeptItem]:
     for name in disk.list_names(view.layout.all_previous_versions_dir(format)):
         folder = view.layout.previous_version_dir(format, name)
         receipt = read_receipt_unless_damaged(folder / previous.PREVIOUS_RECEIPT_FILE)
         facts = (receipt.package.id, receipt.package.version) if receipt else (None, None)
-        yield Kept("previous", name, (folder,), format, *facts)
+        yield KeptItem("previous", name, (folder,), format, *facts)

@@ -21,7 +21,7 @@ from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
 
 
-def matching(records: Sequence[Record], name: str) -> Record | None:
+def find_record(records: Sequence[Record], name: str) -> Record | None:
     """For what is done to one copy of a package."""
     copies = copies_named(records, name)
     if len(copies) > 1:
@@ -57,14 +57,14 @@ def _is_at(record: Record, path: str) -> bool:
     return name == record.folder_name and is_same_folder(into, record.into)
 
 
-def named(records: Sequence[Record], name: str) -> Record:
-    record = matching(records, name)
+def require_record(records: Sequence[Record], name: str) -> Record:
+    record = find_record(records, name)
     if record is None:
         raise _not_installed(records, name)
     return record
 
 
-def named_or_all(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
+def select_records(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
     """With every copy of each."""
     found = []
     for name in names:
@@ -83,23 +83,23 @@ def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
     )
 
 
-def installed_named(view: StoreView, names: Sequence[str]) -> list[InstalledPackage]:
-    return [view.installed(record) for record in named_or_all(view.records(), names)]
+def select_installed(view: StoreView, names: Sequence[str]) -> list[InstalledPackage]:
+    return [view.installed(record) for record in select_records(view.records(), names)]
 
 
-def package_folders(view: StoreView) -> dict[Path, Record]:
+def records_by_folder(view: StoreView) -> dict[Path, Record]:
     """Return each record of the store under the real path of its folder, with links resolved."""
     return {paths.real_path(view.package_folder(record)): record for record in view.records()}
 
 
-def roots_above(folder: Path) -> list[Path]:
+def find_roots_above(folder: Path) -> list[Path]:
     """Return the roots of the stores that contain `folder`, as it is spelt or as it really is."""
     spellings = (folder, paths.real_path(folder))
     above = dict.fromkeys(parent for each in spellings for parent in (each, *each.parents))
     return [parent for parent in above if _is_root(parent)]
 
 
-def roots_in(folder: Path) -> list[Path]:
+def find_roots_in(folder: Path) -> list[Path]:
     """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
     return [child for child in disk.list_first_entries(folder) if _is_root(child)]
 
@@ -109,7 +109,7 @@ def _is_root(folder: Path) -> bool:
     return any(os.path.isfile(layout.registry_file(format)) for format in FORMATS)
 
 
-def manifest_on_disk(installed: InstalledPackage) -> JsonObject:
+def read_installed_manifest(installed: InstalledPackage) -> JsonObject:
     """Empty if it cannot be read. The user may have edited it, so any value may be odd."""
     try:
         return read_json_object(installed.folder / JSON_MANIFEST, "") or {}
@@ -120,7 +120,7 @@ def manifest_on_disk(installed: InstalledPackage) -> JsonObject:
 def declared_permissions(installed: InstalledPackage) -> list[Permission]:
     if installed.receipt is not None:
         return list(installed.receipt.package.permissions)
-    listed = manifest_on_disk(installed).get("permissions")
+    listed = read_installed_manifest(installed).get("permissions")
     in_manifest = (
         [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
     )

@@ -9,7 +9,7 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.package import Package
 
 from .descriptions import hook_summaries
-from .lookup import manifest_on_disk
+from .lookup import read_installed_manifest
 
 
 def translated_details(
@@ -27,7 +27,7 @@ def translated_details(
 
 def _hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
     """From the manifest, since receipts lack them. One with no id stands where its hook does."""
-    manifest = manifest_on_disk(installed)
+    manifest = read_installed_manifest(installed)
     extensions = _at(manifest, "translations", code, "extends")
     for outer, extension in enumerate(extensions if isinstance(extensions, list) else []):
         hooks = _at(extension, "hooks")

@@ -6,12 +6,12 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal, usage_error
-from ..inventory.descriptions import of_record
-from ..inventory.lookup import installed_named
-from ..planning.next_receipt import is_news
+from ..inventory.descriptions import describe_record
+from ..inventory.lookup import select_installed
+from ..planning.next_receipt import is_change_needed
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
@@ -22,7 +22,7 @@ def set_enabled(
 ) -> Result:
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
-        for installed in installed_named(view, names):
+        for installed in select_installed(view, names):
             if apps is not None:
                 change = _in_some_apps(view, installed, enabled, apps)
             else:
@@ -32,14 +32,14 @@ def set_enabled(
                 )
 
             action = "unchanged"
-            if is_news(view, installed, change):
+            if is_change_needed(view, installed, change):
                 plan.changes.append(change)
                 action = "enabled" if enabled else "disabled"
-            result = of_record(change.record, action, disabled_in=list(change.disabled_in))
+            result = describe_record(change.record, action, disabled_in=list(change.disabled_in))
             plan.packages.append(result)
         return plan
 
-    return carry_out(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.store_to_change(), make_plan, settings)
 
 
 def _in_some_apps(

@@ -7,9 +7,9 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..committing import carry_out
-from ..inventory.descriptions import of_record
-from ..inventory.lookup import installed_named
+from ..committing import apply_plan
+from ..inventory.descriptions import describe_record
+from ..inventory.lookup import select_installed
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
@@ -18,15 +18,15 @@ from ..settings import Settings
 def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
-        for installed in installed_named(view, names):
+        for installed in select_installed(view, names):
             action = "unchanged"
             if installed.is_held != held:
                 plan.changes.append(_change(installed, held))
                 action = "held" if held else "unheld"
-            plan.packages.append(of_record(installed.record, action, held=held))
+            plan.packages.append(describe_record(installed.record, action, held=held))
         return plan
 
-    return carry_out(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.store_to_change(), make_plan, settings)
 
 
 def _change(installed: InstalledPackage, held: bool) -> UpdateRecord:

@@ -4,10 +4,15 @@ from typing import Any
 
 from geopkg.registry.view import StoreView
 
-from ..inventory.descriptions import manifest_details, of_record, of_store, permission_states
-from ..inventory.lookup import declared_permissions, named
+from ..inventory.descriptions import (
+    describe_record,
+    manifest_details,
+    permission_states,
+    with_store_details,
+)
+from ..inventory.lookup import declared_permissions, require_record
 from ..inventory.translations import translated_details
-from ..planning.next_receipt import pinned_key
+from ..planning.next_receipt import get_pinned_key
 from ..results import PackageResult, Result
 from ..settings import Settings
 
@@ -15,11 +20,11 @@ from ..settings import Settings
 def info(name: str, language: str | None, settings: Settings) -> Result:
     store = settings.store()
     package = store.read(lambda: _describe(StoreView(store), name, language))
-    return of_store(store, Result((package,)))
+    return with_store_details(store, Result((package,)))
 
 
 def _describe(view: StoreView, name: str, language: str | None) -> PackageResult:
-    installed = view.installed(named(view.records(), name))
+    installed = view.installed(require_record(view.records(), name))
     record, receipt = installed.record, installed.receipt
     previous = view.read_previous_receipt(record)
 
@@ -40,8 +45,8 @@ def _describe(view: StoreView, name: str, language: str | None) -> PackageResult
         "held": installed.is_held,
         "data": [str(path) for path in view.find_user_files(installed)],
         "disabled_in": list(installed.disabled_in),
-        "pinned_key": pinned_key(installed),
+        "pinned_key": get_pinned_key(installed),
         "rollback_version": previous.package.version if previous else None,
         "permissions": permission_states(declared_permissions(installed), record),
     }
-    return of_record(record, "listed", **details)
+    return describe_record(record, "listed", **details)

@@ -17,10 +17,10 @@ def install(
     store = settings.store_to_change()
     gathering = Gathering(sources, selection)
     if terms.app_json is not None:
-        terms = terms._replace(app_json=app_file.checked_app_file(terms.app_json))
+        terms = terms._replace(app_json=app_file.find_app_json(terms.app_json))
 
     with Acquirer(settings) as acquirer:
         outcomes = gathering.outcomes(acquirer, settings)
         make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
         into = [terms.into] if terms.into else []
-        return acquirer.with_notices(committing.carry_out(store, make_plan, settings, into))
+        return acquirer.with_notices(committing.apply_plan(store, make_plan, settings, into))

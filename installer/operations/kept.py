@@ -7,14 +7,14 @@ from geopkg.registry import disk
 from geopkg.registry.changes import DeletePath
 from geopkg.registry.view import StoreView
 
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
 from ..errors import ExitCode, refusal, usage_error
-from ..inventory.descriptions import of_store
-from ..inventory.kept import KINDS, Kept, all_kept
+from ..inventory.descriptions import with_store_details
+from ..inventory.kept import KEPT_KINDS, KeptItem, find_kept_items
 from ..limits import format_size
 from ..planning.plan import Plan, Question
-from ..planning.user_files import refuse_mounts
+from ..planning.user_files import check_no_mount_points
 from ..results import Result
 from ..settings import Settings
 
@@ -34,14 +34,14 @@ def list_kept(which: Which, settings: Settings) -> Result:
         chosen = _chosen(StoreView(store), which)
         return Result(diagnostics=tuple(_warnings(chosen)), details=_describe(chosen))
 
-    return of_store(store, store.read(look))
+    return with_store_details(store, store.read(look))
 
 
 def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
     def make_plan(view: StoreView) -> Plan:
         chosen = _chosen(view, which)
         paths = [path for each in chosen for path in each.paths]
-        refuse_mounts(view, paths)
+        check_no_mount_points(view, paths)
 
         plan = Plan(diagnostics=list(_warnings(chosen)), details=_describe(chosen))
         plan.changes += map(DeletePath, [*paths, *(each.note for each in chosen if each.note)])
@@ -53,24 +53,24 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
             plan.questions.append(Question(f"Delete {what}?"))
         return plan
 
-    return carry_out(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.store_to_change(), make_plan, settings)
 
 
-def _chosen(view: StoreView, which: Which) -> list[Kept]:
+def _chosen(view: StoreView, which: Which) -> list[KeptItem]:
     for kind in which.kinds:
-        if kind not in KINDS:
-            raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KINDS)}")
-    found = [each for each in all_kept(view) if each.kind in (which.kinds or KINDS)]
+        if kind not in KEPT_KINDS:
+            raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KEPT_KINDS)}")
+    found = [each for each in find_kept_items(view) if each.kind in (which.kinds or KEPT_KINDS)]
 
     for name in () if which.missing_ok else which.names:
-        if not any(each.is_called(name) for each in found):
+        if not any(each.matches_name(name) for each in found):
             hint = suggest(name, [each.name for each in found], "`geopkg kept` shows what is")
             message = f"nothing is kept for {quoted(name)}"
             raise refusal(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
-    return [each for each in found if not which.names or any(map(each.is_called, which.names))]
+    return [each for each in found if not which.names or any(map(each.matches_name, which.names))]
 
 
-def _warnings(chosen: list[Kept]) -> Iterator[Diagnostic]:
+def _warnings(chosen: list[KeptItem]) -> Iterator[Diagnostic]:
     for each in chosen:
         if each.added_or_changed:
             files = listed(each.added_or_changed, 5)
@@ -79,7 +79,7 @@ def _warnings(chosen: list[Kept]) -> Iterator[Diagnostic]:
             yield warning("files-not-kept", message, hint)
 
 
-def _describe(chosen: list[Kept]) -> dict[str, Any]:
+def _describe(chosen: list[KeptItem]) -> dict[str, Any]:
     chosen = [each for each in chosen if each.paths]
     sizes = [sum(map(disk.total_size, each.paths)) for each in chosen]
     items = [

@@ -2,7 +2,7 @@
 
 from geopkg.registry.glance import read_receipt_summary
 
-from ..inventory.descriptions import of_record, of_store
+from ..inventory.descriptions import describe_record, with_store_details
 from ..results import PackageResult, Result
 from ..settings import Settings
 
@@ -16,8 +16,8 @@ def list_installed(settings: Settings) -> Result:
             receipts = store.layout.receipts_dir(format)
             for record in store.registry(format):
                 ref, held = read_receipt_summary(receipts, record)
-                found.append(of_record(record, "listed", ref=ref, held=held))
+                found.append(describe_record(record, "listed", ref=ref, held=held))
         return found
 
     packages = sorted(store.read(look), key=lambda each: (each.folder_name.lower(), each.format))
-    return of_store(store, Result(tuple(packages)))
+    return with_store_details(store, Result(tuple(packages)))

@@ -8,10 +8,10 @@ from geopkg.registry.view import StoreView
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..errors import GeopkgError
-from ..inventory.descriptions import of_record
-from ..inventory.lookup import installed_named
-from ..planning.differences import differences
-from ..planning.direction import downgrade_warning, falls_back
+from ..inventory.descriptions import describe_record
+from ..inventory.lookup import select_installed
+from ..planning.differences import describe_differences
+from ..planning.direction import downgrade_warnings, is_implicit_downgrade
 from ..planning.held_back import HeldBack
 from ..planning.plan import Plan
 from ..results import Result
@@ -20,7 +20,7 @@ from ..settings import Settings
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
     store = settings.store()
-    chosen = store.read(lambda: installed_named(StoreView(store), names))
+    chosen = store.read(lambda: select_installed(StoreView(store), names))
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(chosen, acquirer, Inquiry(is_thorough=True))
 
@@ -32,24 +32,24 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
         else:
             held_back += _add(plan, installed, news)
     plan.details["held_back"] = [each._asdict() for each in held_back]
-    return acquirer.with_notices(plan.result(store))
+    return acquirer.with_notices(plan.to_result(store))
 
 
 def _add(plan: Plan, installed: InstalledPackage, news: News) -> list[HeldBack]:
     candidate = news.candidate
     if installed.is_held:
-        return [HeldBack.of(installed, "hold", candidate)]
-    if candidate and falls_back(installed, candidate):
-        plan.diagnostics += downgrade_warning(installed.record.version, candidate)
-        return [HeldBack.of(installed, "downgrade", candidate)]
+        return [HeldBack.from_installed(installed, "hold", candidate)]
+    if candidate and is_implicit_downgrade(installed, candidate):
+        plan.diagnostics += downgrade_warnings(installed.record.version, candidate)
+        return [HeldBack.from_installed(installed, "downgrade", candidate)]
 
     if candidate is not None:
         latest = {
-            **differences(installed, candidate),
+            **describe_differences(installed, candidate),
             "latest_version": candidate.package.version,
             "latest_commit": candidate.origin.commit,
             "latest_tag": candidate.origin.tag,
             "ref": candidate.origin.ref,
         }
-        plan.packages.append(of_record(installed.record, "outdated", **latest))
-    return [HeldBack.by_pin(installed, news.beyond, candidate)] if news.beyond else []
+        plan.packages.append(describe_record(installed.record, "outdated", **latest))
+    return [HeldBack.from_pin(installed, news.beyond, candidate)] if news.beyond else []

@@ -7,12 +7,12 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, refusal, usage_error
-from ..inventory.descriptions import of_record, permission_states
-from ..inventory.lookup import declared_permissions, named
-from ..planning.consent import spellings
+from ..inventory.descriptions import describe_record, permission_states
+from ..inventory.lookup import declared_permissions, require_record
+from ..planning.consent import permission_aliases
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings
@@ -22,7 +22,7 @@ def set_permissions(
     name: str, grant: Collection[str], revoke: Collection[str], settings: Settings
 ) -> Result:
     def make_plan(view: StoreView) -> Plan:
-        installed = view.installed(named(view.records(), name))
+        installed = view.installed(require_record(view.records(), name))
         declared = declared_permissions(installed)
         names = [permission.name for permission in declared]
         held = installed.record.granted_permissions
@@ -45,16 +45,16 @@ def set_permissions(
 
         rows = permission_states(declared, record)
         action = "reconfigured" if plan.changes else "unchanged"
-        plan.packages.append(of_record(record, action, permissions=rows))
+        plan.packages.append(describe_record(record, action, permissions=rows))
         return plan
 
     store = settings.store_to_change() if grant or revoke else settings.store()
-    return carry_out(store, make_plan, settings)
+    return apply_plan(store, make_plan, settings)
 
 
 def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> str:
     for name in declared:
-        if given in spellings(name):
+        if given in permission_aliases(name):
             return name
     message = f"{installed.record.id} does not declare the permission {quoted(given)}"
     hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")

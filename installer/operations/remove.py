@@ -9,14 +9,14 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
-from ..committing import carry_out, declined, store_changed
+from ..committing import apply_plan, declined_error, store_changed_error
 from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, refusal
 from ..interaction import Fate, Interaction
-from ..inventory.lookup import matching, named
-from ..planning.dependencies import check_not_needed
+from ..inventory.lookup import find_record, require_record
+from ..planning.dependencies import check_no_dependents
 from ..planning.plan import Plan
-from ..planning.removal import add_removal
+from ..planning.removal import plan_removal
 from ..results import Result
 from ..settings import Settings
 
@@ -47,27 +47,27 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in leaving(view):
-            with plan.attempt():
+            with plan.collect_failure():
                 question = _question(view, installed) if must_ask else None
                 if question and question not in answers:
                     raise _unanswered(view, installed, interaction)
                 keep_data = answers[question] == "keep" if question else options.keep_data
-                add_removal(plan, view, installed, keep_data)
-        plan.insist()
+                plan_removal(plan, view, installed, keep_data)
+        plan.raise_failures()
         return plan
 
-    return carry_out(store, make_plan, settings)
+    return apply_plan(store, make_plan, settings)
 
 
 def _leaving(
     names: Sequence[str], options: RemoveOptions, view: StoreView
 ) -> list[InstalledPackage]:
-    find, records = matching if options.missing_ok else named, view.records()
+    find, records = find_record if options.missing_ok else require_record, view.records()
     if options.into is not None:
         records = [each for each in records if is_same_folder(each.into, str(options.into))]
     leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
     if not options.force:
-        check_not_needed(view, leaving)
+        check_no_dependents(view, leaving)
     return [view.installed(record) for record in leaving]
 
 
@@ -81,7 +81,7 @@ def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
     for question in filter(None, questions):
         answers[question] = interaction.decide_fate(question)
         if answers[question] == "cancel":
-            raise declined()
+            raise declined_error()
     return answers
 
 
@@ -89,7 +89,7 @@ def _unanswered(
     view: StoreView, installed: InstalledPackage, interaction: Interaction
 ) -> GeopkgError:
     if interaction.can_ask:
-        return store_changed()
+        return store_changed_error()
     data = listed(view.find_user_files(installed), 3)
     message = f"removing {installed.record.id} would delete your data in {data}"
     hint = "pass --keep-data to keep it, or --yes to delete it"

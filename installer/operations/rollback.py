@@ -12,16 +12,16 @@ from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import package_command
 from ..errors import ExitCode, concerning, refusal
-from ..inventory.descriptions import manifest_details, of_record
-from ..inventory.lookup import named
-from ..planning.collisions import Claims
-from ..planning.differences import differences
-from ..planning.next_receipt import next_receipt, pinned_key
+from ..inventory.descriptions import describe_record, manifest_details
+from ..inventory.lookup import require_record
+from ..planning.collisions import CollisionChecker
+from ..planning.differences import describe_differences
+from ..planning.next_receipt import build_receipt, get_pinned_key
 from ..planning.plan import Plan
-from ..planning.user_files import placement_details, set_aside_warnings, with_handover
+from ..planning.user_files import plan_user_files, set_aside_warnings, user_file_details
 from ..results import Result
 from ..settings import Settings, Terms, cache_folder
 from ..sources.cache.cache import Cache
@@ -36,36 +36,38 @@ def rollback(name: str, settings: Settings) -> Result:
     recall = cache(Cache(cache_folder()).load_package)
 
     def make_plan(view: StoreView) -> Plan:
-        current = view.installed(named(view.records(), name))
+        current = view.installed(require_record(view.records(), name))
         previous = view.read_previous_receipt(current.record)
         if previous is not None:
             with concerning(current.record.id):
                 return _restore(view, current, previous, recall)
         if current.receipt is not None and current.receipt.rolled_back:
-            return Plan(packages=[of_record(current.record, "unchanged")])
+            return Plan(packages=[describe_record(current.record, "unchanged")])
         message = f"no previous version of {current.record.id} is kept"
         hint = f"{_with_ref(current)} fetches the one that you want"
         raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
-    return carry_out(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.store_to_change(), make_plan, settings)
 
 
 def _restore(view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall) -> Plan:
     candidate = _previous_files(view, current, previous, recall)
-    receipt = next_receipt(candidate, current, Terms(into=current.into))
+    receipt = build_receipt(candidate, current, Terms(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
-    pinned = previous.pinned_key or pinned_key(current)
+    pinned = previous.pinned_key or get_pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
 
     folder = view.package_folder(receipt.record)
     if folder != current.folder:
-        Claims(view).check_vacant(receipt.package, folder, current.folder)
+        CollisionChecker(view).check_folder_available(receipt.package, folder, current.folder)
     place = InstallPackage(receipt, candidate.files, replaces=current)
-    place = with_handover(place, view, carry_extras=True)
+    place = plan_user_files(place, view, carry_extras=True)
 
-    details = manifest_details(receipt.package) | differences(current, candidate)
+    details = manifest_details(receipt.package) | describe_differences(current, candidate)
     details["held"] = receipt.held
-    result = of_record(receipt.record, "rolled-back", **details, **placement_details(place, view))
+    result = describe_record(
+        receipt.record, "rolled-back", **details, **user_file_details(place, view)
+    )
     return Plan([place], [result], set_aside_warnings(receipt.package.id, place.old_folder))
 
 

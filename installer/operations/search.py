@@ -16,7 +16,7 @@ from ..acquire.acquirer import Acquirer
 from ..catalogue import asking
 from ..diagnostics import warning
 from ..errors import ExitCode, diagnostics_of
-from ..inventory.descriptions import of_store
+from ..inventory.descriptions import with_store_details
 from ..redaction import redact
 from ..results import PackageResult, Result
 from ..settings import Settings
@@ -55,7 +55,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
         diagnostics.append(warning("no-sources", "no source is configured", inquiries.ADD_A_SOURCE))
     exit_code = refusals[0].exit_code if refusals else ExitCode.OK
     result = Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
-    return of_store(store, acquirer.with_notices(result))
+    return with_store_details(store, acquirer.with_notices(result))
 
 
 def _as_checked(urls: set[str], layout: Layout) -> WriteFile:

@@ -19,11 +19,11 @@ from geopkg.registry.view import StoreView
 
 from ..acquire import acquirer as acquiring
 from ..acquire import recognising
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal, usage_error
 from ..index import known, mirrors
-from ..inventory.descriptions import of_store
+from ..inventory.descriptions import with_store_details
 from ..nostr.addresses import is_relay_url, validate_relay_url
 from ..nostr.keys import validate_npub
 from ..planning.plan import Plan
@@ -75,7 +75,7 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
 
 def list_sources(settings: Settings) -> Result:
     store = settings.store()
-    return of_store(store, _with_sources(Result(), store))
+    return with_store_details(store, _with_sources(Result(), store))
 
 
 def _repository(url: str) -> str:
@@ -138,7 +138,7 @@ def _check_name(name: str, others: list[PackageSource]) -> None:
 
 def _change_sources(make_plan: Callable[[StoreView], Plan], settings: Settings) -> Result:
     store = settings.store_to_change()
-    return _with_sources(carry_out(store, make_plan, settings), store)
+    return _with_sources(apply_plan(store, make_plan, settings), store)
 
 
 def _goes_by(source: PackageSource, name: str) -> bool:

@@ -8,13 +8,13 @@ from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
-from ..committing import carry_out
+from ..committing import apply_plan
 from ..diagnostics import about, error, package_command
 from ..errors import ExitCode, GeopkgError, usage_error
-from ..inventory.descriptions import of_record
-from ..inventory.lookup import installed_named
+from ..inventory.descriptions import describe_record
+from ..inventory.lookup import select_installed
 from ..planning.copies import Destination
-from ..planning.direction import downgrade_warning, falls_back, held
+from ..planning.direction import downgrade_warnings, held_error, is_implicit_downgrade
 from ..planning.held_back import HeldBack
 from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
@@ -39,13 +39,13 @@ def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
         terms = terms._replace(allow_downgrade=True)
 
     store = settings.store_to_change()
-    chosen = store.read(lambda: installed_named(StoreView(store), options.names))
+    chosen = store.read(lambda: select_installed(StoreView(store), options.names))
     free = [each for each in chosen if not each.is_held]
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(free, acquirer, inquiry)
         news = {each.record.key: answer for each, answer in zip(free, answers, strict=True)}
         updates = _Updates(chosen, news, terms, settings.may_ask, inquiry.ref is not None)
-        result = carry_out(store, updates.plan, settings, on_no=updates.decline)
+        result = apply_plan(store, updates.plan, settings, on_decline=updates.decline)
     return acquirer.with_notices(result)
 
 
@@ -66,7 +66,7 @@ class _Updates:
         self._declined: set[str] = set()
 
     def decline(self, question: Question) -> None:
-        self._declined.add(question.package)
+        self._declined.add(question.package_id)
 
     def plan(self, view: StoreView) -> Plan:
         planner = Planner(view, self._can_ask)
@@ -78,19 +78,19 @@ class _Updates:
             if Destination.of(record, record.into) not in present:
                 continue  # removed while we were fetching
             failures, packages = len(plan.failures), len(plan.packages)
-            with plan.attempt():
+            with plan.collect_failure():
                 held_back += self._add(planner, installed)
             if len(plan.packages) == packages:
                 action = "failed" if len(plan.failures) > failures else "unchanged"
-                plan.packages.append(of_record(record, action))
+                plan.packages.append(describe_record(record, action))
         plan.details["held_back"] = [each._asdict() for each in held_back]
         return planner.finish()
 
     def _add(self, planner: Planner, installed: InstalledPackage) -> list[HeldBack]:
         if installed.is_held:
             if self._changes_ref:
-                raise held(installed)
-            return [HeldBack.of(installed, "hold")]
+                raise held_error(installed)
+            return [HeldBack.from_installed(installed, "hold")]
         news = self._news[installed.record.key]
         if isinstance(news, GeopkgError):
             raise news
@@ -98,12 +98,14 @@ class _Updates:
             raise _declined(installed)
 
         candidate, terms = news.candidate, self._terms
-        if candidate and falls_back(installed, candidate) and not terms.allow_downgrade:
-            planner.plan.diagnostics += downgrade_warning(installed.record.version, candidate)
-            return [HeldBack.of(installed, "downgrade", candidate)]
+        if candidate and is_implicit_downgrade(installed, candidate) and not terms.allow_downgrade:
+            planner.plan.diagnostics += downgrade_warnings(installed.record.version, candidate)
+            return [HeldBack.from_installed(installed, "downgrade", candidate)]
         if candidate is not None:
-            planner.place(candidate, terms._replace(into=installed.into, allow_downgrade=True))
-        return [HeldBack.by_pin(installed, news.beyond, candidate)] if news.beyond else []
+            planner.add_package(
+                candidate, terms._replace(into=installed.into, allow_downgrade=True)
+            )
+        return [HeldBack.from_pin(installed, news.beyond, candidate)] if news.beyond else []
 
 
 def _declined(installed: InstalledPackage) -> GeopkgError:

@@ -4,8 +4,8 @@ from ..acquire.acquirer import Acquirer, selected_requests
 from ..acquire.checking import Checked
 from ..errors import ExitCode, all_or_nothing
 from ..formats.discovery import locate_in_source
-from ..inventory.descriptions import of_package
-from ..planning.dependencies import Placed, Providers
+from ..inventory.descriptions import describe_package
+from ..planning.dependencies import LocatedPackage, ProviderIndex
 from ..results import PackageResult, Result
 from ..settings import Selection, Settings
 
@@ -17,10 +17,14 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
     # Two paths may lead to the same package.
     reports = {report.site.path: report for reports in found for report in reports}.values()
 
-    siblings = Providers(Placed(report.package) for report in reports if report.package)
+    siblings = ProviderIndex(LocatedPackage(report.package) for report in reports if report.package)
     packages, diagnostics = [], []
     for report in reports:
-        unmet = siblings.unmet(Placed(report.package), "in this source") if report.package else []
+        unmet = (
+            siblings.unmet_dependency_warnings(LocatedPackage(report.package), "in this source")
+            if report.package
+            else []
+        )
         findings = [*report.findings, *locate_in_source(report.site, unmet)]
         passes = not findings if strict else report.is_valid
         packages.append(_describe(report, "valid" if passes else "invalid"))
@@ -33,6 +37,6 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
 
 def _describe(report: Checked, action: str) -> PackageResult:
     if report.package is not None:
-        return of_package(report.package, action, path=report.site.path)
+        return describe_package(report.package, action, path=report.site.path)
     format = report.site.detection.format or ""
     return PackageResult("", "", "", format, action, {"path": report.site.path})

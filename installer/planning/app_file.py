@@ -8,18 +8,18 @@ from geopkg.registry.package import Package
 from geopkg.registry.systems import paths
 
 from ..errors import usage_error
-from ..provisioning.app_file import AppFile
+from ..provisioning.app_file import AppJson
 from .plan import Plan
 
 
-def checked_app_file(path: Path) -> Path:
+def find_app_json(path: Path) -> Path:
     """Before anything is fetched. An app's folder stands for its app.json."""
     file = paths.real_path(path / "app.json" if path.is_dir() else path)
-    AppFile(file)
+    AppJson(file)
     return file
 
 
-def add_to_app(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
+def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
     bundles = [package for package in packages if package.format == "mapapps"]
     if not bundles:
         raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
@@ -27,8 +27,8 @@ def add_to_app(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
     needed = {each.name for bundle in bundles for each in bundle.requires if not each.optional}
     names = list(dict.fromkeys(bundle.id for bundle in bundles))
 
-    app = AppFile(file)
-    added = app.allow([name for name in names if name not in needed] or names)
+    app = AppJson(file)
+    added = app.allow_bundles([name for name in names if name not in needed] or names)
     if added:
         plan.changes.append(WriteFile(file, app.encode()))
     plan.details |= {"app_json": str(file), "bundles_allowed": added}

@@ -19,18 +19,18 @@ from ..candidate import Candidate
 from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, refusal
-from ..inventory.kept import holds_another_package
+from ..inventory.kept import has_new_manifest
 from ..redaction import redact
 from ..settings import Terms
 from ..sources.source import same_source
 from .copies import Destination, copy_to_replace
-from .nesting import NestingCheck, check_holds_no_package
-from .next_receipt import pinned_key
+from .nesting import NestingChecker, check_contains_no_package
+from .next_receipt import get_pinned_key
 
 Key = tuple[str, str]
 
 
-class Claims:
+class CollisionChecker:
     """Who has which id and which folder, counting the earlier packages of the same command."""
 
     def __init__(self, view: StoreView, destinations: Collection[Destination] = ()) -> None:
@@ -40,20 +40,20 @@ class Claims:
         self._slots = cache(self._slots_in_use)
         self._names_in = cache(lambda folder: {fold_path(n): n for n in disk.list_names(folder)})
         self._registered = cache(self._read_registry)
-        self._nesting = NestingCheck(view)
+        self._nesting = NestingChecker(view)
         self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
         self._planned_folders: dict[Key, Candidate] = {}
         self._released: set[Record] = set()
         self._vacated: set[Path] = set()
 
-    def release(self, installed: InstalledPackage) -> None:
+    def mark_removed(self, installed: InstalledPackage) -> None:
         """The same command removes this package whole."""
         self._released.add(installed.record)
         self._vacated.update(
             [installed.folder, *self._view.registrations(installed.record).values()]
         )
 
-    def is_repeat(self, candidate: Candidate) -> bool:
+    def is_duplicate(self, candidate: Candidate) -> bool:
         """Whether the command has already asked for this very package."""
         planned = self._planned_ids[candidate.package.format, candidate.package.id]
         return any(
@@ -62,17 +62,19 @@ class Claims:
             for earlier in planned.values()
         )
 
-    def record_for(self, target: Destination, force: bool) -> Record | None:
+    def find_record_to_replace(self, target: Destination, force: bool) -> Record | None:
         by_id, _ = self._registered(target.format)
         copies = [each for each in by_id.get(target.id, ()) if each not in self._released]
         return copy_to_replace(copies, target, force, self._spoken_for)
 
-    def predecessor(
+    def check_replacement(
         self, candidate: Candidate, folder: Path, terms: Terms
     ) -> InstalledPackage | None:
         """The installed version that this one would replace. Raises if it may not."""
         self._check_within_command(candidate, folder, terms.into)
-        record = self.record_for(Destination.of(candidate.package, terms.into), terms.force)
+        record = self.find_record_to_replace(
+            Destination.of(candidate.package, terms.into), terms.force
+        )
         if record is None:
             return None
 
@@ -82,19 +84,19 @@ class Claims:
         self._spoken_for.add(Destination.of(record, record.into))
         return installed
 
-    def number_for(self, package: Package) -> int | None:
+    def allocate_copy_number(self, package: Package) -> int | None:
         """For a new record, if another copy is filed under its folder's name."""
         if package.format == GEOGRAM:
             return None
         return reserve_copy_number(package.folder_name, self._slots(package.format))
 
-    def kept_for(self, package: Package, folder: Path) -> KeptData | None:
+    def find_kept_data(self, package: Package, folder: Path) -> KeptData | None:
         """The data that a removal left for this id, under whatever name it had then."""
         kept = [
             each for each in self._view.kept_data(package.format).values() if each.id == package.id
         ]
         # Adopting data moves its whole folder, which must not take the user's own package along.
-        kept = [each for each in kept if each.folder == folder or not holds_another_package(each)]
+        kept = [each for each in kept if each.folder == folder or not has_new_manifest(each)]
         by_id, _ = self._registered(package.format)
         is_shared = package.id in by_id or self._planned_ids[package.format, package.id] or kept[1:]
         if is_shared and package.format != GEOGRAM:
@@ -102,10 +104,10 @@ class Claims:
         if not kept:
             return None
         best = min(kept, key=lambda each: each.folder.name != folder.name)
-        check_holds_no_package(self._view, best.folder, self._released)
+        check_contains_no_package(self._view, best.folder, self._released)
         return best
 
-    def check_vacant(self, package: Package, folder: Path, former: Path | None) -> None:
+    def check_folder_available(self, package: Package, folder: Path, former: Path | None) -> None:
         """Raises unless the package may take `folder`, coming with its data from `former`."""
         if package.format == GEOGRAM and self._view.layout.in_profile:
             _check_name_in_profile(package)
@@ -139,7 +141,7 @@ class Claims:
         if package.format == GEOGRAM:
             self._check_registrations(package)
 
-    def claim(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
+    def reserve(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
         self._planned_ids[candidate.package.format, candidate.package.id][str(into or "")] = (
             candidate
         )
@@ -178,7 +180,7 @@ class Claims:
         return by_id, {fold_path(each.folder_name): each for each in self._view.registry(format)}
 
 
-def source_warnings(old: InstalledPackage | None, candidate: Candidate) -> list[Diagnostic]:
+def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -> list[Diagnostic]:
     """A file from a stick takes the place of a repository, which had been bringing updates."""
     if old is None or candidate.origin.commit or not old.record.get_string("commit_hash"):
         return []
@@ -208,7 +210,8 @@ def _check_same_origin(installed: InstalledPackage, candidate: Candidate, folder
     paths += [] if is_tied else [candidate.origin.path]
     # A version that the pinned key has signed is the same package, however it got here.
     is_vouched_for = (
-        candidate.package.signer is not None and candidate.package.signer == pinned_key(installed)
+        candidate.package.signer is not None
+        and candidate.package.signer == get_pinned_key(installed)
     )
     if not is_vouched_for and not any(_same_place(source, path, candidate) for path in paths):
         was = _with_path(redact(source), receipt.origin.path if receipt else "")

@@ -12,7 +12,7 @@ from ..errors import ExitCode, GeopkgError, refusal
 from ..settings import Terms
 
 
-def is_authors_edit(candidate: Candidate, pinned_key: str | None) -> bool:
+def is_local_edit_of_signed_package(candidate: Candidate, pinned_key: str | None) -> bool:
     """A folder on this machine that names the pinned key, and whose signature does not hold."""
     package, origin = candidate.package, candidate.origin
     return package.signature == "invalid" and package.npub == pinned_key and origin.is_folder
@@ -24,7 +24,7 @@ def check_trust(candidate: Candidate, pinned_key: str | None, terms: Terms) -> N
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
         hint = "if you trust the source all the same, pass --allow-bad-signature"
         raise _untrusted("signature-invalid", message, hint)
-    if is_authors_edit(candidate, pinned_key):
+    if is_local_edit_of_signed_package(candidate, pinned_key):
         return
 
     if pinned_key and package.signer != pinned_key and not (terms.allow_new_key or terms.signer):
@@ -34,22 +34,22 @@ def check_trust(candidate: Candidate, pinned_key: str | None, terms: Terms) -> N
         raise _untrusted("key-changed", message, hint)
 
 
-def spellings(permission: str) -> set[str]:
+def permission_aliases(permission: str) -> set[str]:
     """A Tizen privilege is a URL, and its last part is what people call it."""
     return {permission, permission.rpartition("/")[2]}
 
 
-def withheld(package: Package, terms: Terms) -> set[str]:
+def permissions_to_revoke(package: Package, terms: Terms) -> set[str]:
     """The full names of what the terms revoke. One that is not declared may be, later."""
     full_names = _full_names(package)
     return {full_names.get(name, name) for name in terms.revoke}
 
 
 def _full_names(package: Package) -> dict[str, str]:
-    return {short: name for name in package.permission_names for short in spellings(name)}
+    return {short: name for name in package.permission_names for short in permission_aliases(name)}
 
 
-def check_spelling(package: Package, terms: Terms) -> None:
+def check_for_misspelled_names(package: Package, terms: Terms) -> None:
     """A slip in the name of what is to be switched off would leave it on."""
     declared = sorted(_full_names(package))
     for given, known, code, noun in (
@@ -62,16 +62,16 @@ def check_spelling(package: Package, terms: Terms) -> None:
                 raise refusal(ExitCode.USAGE, code, message, f'did you mean "{meant}"?')
 
 
-def check_allowed(package: Package, wanted: list[Permission], terms: Terms) -> None:
+def check_permissions_allowed(package: Package, wanted: list[Permission], terms: Terms) -> None:
     allow = terms.revoke.union(terms.allow or ())
-    beyond = [each for each in wanted if allow.isdisjoint(spellings(each.name))]
+    beyond = [each for each in wanted if allow.isdisjoint(permission_aliases(each.name))]
     if beyond:
         message = f"{package.id} asks for more than is allowed: {with_risks(beyond)}"
         hint = f"if you agree to them, {_allowing(package, wanted, terms)}"
         raise _untrusted("permission-not-allowed", message, hint)
 
 
-def consent_missing(package: Package, wanted: list[Permission], terms: Terms) -> GeopkgError:
+def consent_required_error(package: Package, wanted: list[Permission], terms: Terms) -> GeopkgError:
     message = f"{package.id} needs your consent to: {with_risks(wanted)}"
     return _untrusted(
         "consent-required", message, f"{_allowing(package, wanted, terms)}, or pass --yes"
@@ -80,7 +80,7 @@ def consent_missing(package: Package, wanted: list[Permission], terms: Terms) ->
 
 def _allowing(package: Package, wanted: list[Permission], terms: Terms) -> str:
     if terms.allow_is_whole:
-        revoked = withheld(package, terms)
+        revoked = permissions_to_revoke(package, terms)
         names = [name for name in package.permission_names if name not in revoked]
         return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
     return f"pass --allow {shell.quote(','.join(permission.name for permission in wanted))}"

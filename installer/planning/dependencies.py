@@ -18,31 +18,35 @@ from ..errors import ExitCode, refusal
 from .copies import Destination
 
 
-class Placed(NamedTuple):
+class LocatedPackage(NamedTuple):
     package: Package
     into: str = ""
 
     @classmethod
-    def of(cls, receipt: Receipt) -> "Placed":
+    def from_receipt(cls, receipt: Receipt) -> "LocatedPackage":
         return cls(receipt.package, receipt.record.into)
 
 
-class Providers:
-    def __init__(self, packages: Iterable[Placed]) -> None:
-        self._by_name: dict[tuple[str, str], list[Placed]] = defaultdict(list)
+class ProviderIndex:
+    def __init__(self, packages: Iterable[LocatedPackage]) -> None:
+        self._by_name: dict[tuple[str, str], list[LocatedPackage]] = defaultdict(list)
         for each in packages:
             for name in each.package.provides:
                 self._by_name[each.package.format, name].append(each)
 
-    def of(self, user: Placed, needed: Dependency) -> list[Placed]:
+    def find_providers(self, user: LocatedPackage, needed: Dependency) -> list[LocatedPackage]:
         """Where its own project has one, those of other projects do not count."""
         found = self._by_name.get((user.package.format, needed.name), [])
         return [each for each in found if each.into == user.into] or found
 
-    def unmet(self, user: Placed, where: str) -> Iterator[Diagnostic]:
+    def unmet_dependency_warnings(self, user: LocatedPackage, where: str) -> Iterator[Diagnostic]:
         package, into = user
         for needed in package.requires:
-            near = (each for each in self.of(user, needed) if each.into in ("", into) or not into)
+            near = (
+                each
+                for each in self.find_providers(user, needed)
+                if each.into in ("", into) or not into
+            )
             found = [each.package for each in near]
             subject = f"{package.id} needs {quoted(needed.name)}"
             if found and not any(_satisfies(provider, needed) for provider in found):
@@ -53,11 +57,14 @@ class Providers:
                 yield warning("dependency-unmet", message, "install it too, unless the host has it")
 
 
-def unmet_in_store(view: StoreView, arriving: Sequence[Receipt]) -> list[Diagnostic]:
+def dependency_warnings(view: StoreView, arriving: Sequence[Receipt]) -> list[Diagnostic]:
     """What the arriving packages lack, and what they break for those already there."""
     formats = {each.package.format for each in arriving if each.package.provides}
-    placed = {each.record.key: Placed.of(each) for each in (*_receipts(view, formats), *arriving)}
-    providers = Providers(placed.values())
+    placed = {
+        each.record.key: LocatedPackage.from_receipt(each)
+        for each in (*_receipts(view, formats), *arriving)
+    }
+    providers = ProviderIndex(placed.values())
 
     names = {name for each in arriving for name in each.package.provides}
     keys = {each.record.key for each in arriving}
@@ -65,15 +72,19 @@ def unmet_in_store(view: StoreView, arriving: Sequence[Receipt]) -> list[Diagnos
     for key, each in placed.items():
         if key in keys or any(needed.name in names for needed in each.package.requires):
             where = f"installed in {each.into}" if each.into else "installed"
-            findings.extend(about(each.package.id, providers.unmet(each, where)))
+            findings.extend(
+                about(each.package.id, providers.unmet_dependency_warnings(each, where))
+            )
     return findings
 
 
-def check_not_needed(
-    view: StoreView, leaving: Collection[Record], arriving: Sequence[Placed] = ()
+def check_no_dependents(
+    view: StoreView, leaving: Collection[Record], arriving: Sequence[LocatedPackage] = ()
 ) -> None:
     """What is `arriving` takes the place of all that has its id."""
-    installed = list(map(Placed.of, _receipts(view, {record.format for record in leaving})))
+    installed = list(
+        map(LocatedPackage.from_receipt, _receipts(view, {record.format for record in leaving}))
+    )
     gone = {Destination.of(record, record.into) for record in leaving}
     renewed = {(each.package.format, each.package.id) for each in arriving}
     staying = [
@@ -82,11 +93,11 @@ def check_not_needed(
         if Destination.of(*each) not in gone
         and (each.package.format, each.package.id) not in renewed
     ]
-    before, after = Providers(installed), Providers([*staying, *arriving])
+    before, after = ProviderIndex(installed), ProviderIndex([*staying, *arriving])
 
     for user in (*staying, *arriving):
         for needed in user.package.requires:
-            lost, left = before.of(user, needed), after.of(user, needed)
+            lost, left = before.find_providers(user, needed), after.find_providers(user, needed)
             if lost and lost[0].into == user.into and not arriving:
                 left = [each for each in left if each.into == user.into]
             if lost and not needed.optional and not left:

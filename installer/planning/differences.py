@@ -10,7 +10,7 @@ from ..inventory.descriptions import hook_summaries
 from .direction import is_downgrade
 
 
-def differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
+def describe_differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
     package = candidate.package
     before = old.receipt.package if old.receipt else None
     held = before.permission_names if before else old.record.granted_permissions

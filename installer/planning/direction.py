@@ -25,16 +25,16 @@ def is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
     return bool(new and before and new < before) or candidate.is_from_the_past
 
 
-def falls_back(old: InstalledPackage, candidate: Candidate) -> bool:
+def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
     """Whether the question that was asked at install now has a lower answer."""
     return is_floating_ref(candidate.origin.ref, candidate.origin.tag) and is_downgrade(
         old, candidate
     )
 
 
-def check_direction(old: InstalledPackage, candidate: Candidate, terms: Terms) -> None:
+def check_version_change(old: InstalledPackage, candidate: Candidate, terms: Terms) -> None:
     if old.is_held:
-        raise held(old)
+        raise held_error(old)
     if terms.allow_downgrade or terms.force or not is_downgrade(old, candidate):
         return
     if not _is_asked_for(old, candidate):
@@ -45,13 +45,13 @@ def check_direction(old: InstalledPackage, candidate: Candidate, terms: Terms) -
         )
 
 
-def held(installed: InstalledPackage) -> GeopkgError:
+def held_error(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     hint = f"{package_command('unhold', record.folder_name)} lets it change"
     return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
 
 
-def downgrade_warning(
+def downgrade_warnings(
     version: str, candidate: Candidate, command: str | None = None
 ) -> list[Diagnostic]:
     """That the package stays at `version`."""

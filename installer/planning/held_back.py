@@ -9,7 +9,7 @@ from geopkg.registry.installed import InstalledPackage
 from ..candidate import Candidate
 from ..sources.git.releases import Release
 
-Reason = Literal["pin", "hold", "downgrade"]
+HeldBackReason = Literal["pin", "hold", "downgrade"]
 
 
 class HeldBack(NamedTuple):
@@ -18,13 +18,13 @@ class HeldBack(NamedTuple):
     format: str
     version: str
     ref: str | None
-    reason: Reason
+    reason: HeldBackReason
     available_version: str | None = None
     available_tag: str | None = None
 
     @classmethod
-    def of(
-        cls, installed: InstalledPackage, reason: Reason, offer: Candidate | None = None
+    def from_installed(
+        cls, installed: InstalledPackage, reason: HeldBackReason, offer: Candidate | None = None
     ) -> HeldBack:
         record = installed.record
         ref = installed.receipt.origin.ref if installed.receipt else None
@@ -34,9 +34,9 @@ class HeldBack(NamedTuple):
         )
 
     @classmethod
-    def by_pin(
+    def from_pin(
         cls, installed: InstalledPackage, beyond: Release, taken: Candidate | None
     ) -> HeldBack:
-        entry = cls.of(installed, "pin")
+        entry = cls.from_installed(installed, "pin")
         entry = entry._replace(available_version=beyond.version.text, available_tag=beyond.tag)
         return entry._replace(ref=taken.origin.ref) if taken else entry

@@ -14,17 +14,17 @@ from geopkg.registry.view import StoreView
 
 from ..errors import ExitCode, GeopkgError, refusal
 from ..formats.geogram.spec import CORE_APPS
-from ..inventory.lookup import package_folders, roots_above
+from ..inventory.lookup import find_roots_above, records_by_folder
 from ..settings import Settings
 
 
-class NestingCheck:
+class NestingChecker:
     """Checks the folders of one command against the installed packages and against each other."""
 
     def __init__(self, view: StoreView) -> None:
         self._view = view
         self._view_of = cache(lambda root: StoreView(Settings(root).store()))
-        self._folders_in = cache(package_folders)
+        self._folders_in = cache(records_by_folder)
         self._planned: dict[Path, str] = {}
         """The id of the package that is planned for each folder."""
         self._planned_below: dict[Path, Path] = {}
@@ -38,7 +38,7 @@ class NestingCheck:
         parent = paths.real_path(folder.parent)
         above = [parent, *parent.parents]
         own_root = self._view.layout.root
-        other_roots = [root for root in roots_above(folder.parent) if root != own_root]
+        other_roots = [root for root in find_roots_above(folder.parent) if root != own_root]
         for view in (self._view, *map(self._view_of, other_roots)):
             if paths.real_path(view.layout.state_dir) in above:
                 raise _nested(folder, view.layout.state_dir, "geopkg's own folder")
@@ -61,7 +61,9 @@ class NestingCheck:
         self._planned_below |= dict.fromkeys(location.parents, folder)
 
 
-def check_holds_no_package(view: StoreView, folder: Path, removed: Container[Record] = ()) -> None:
+def check_contains_no_package(
+    view: StoreView, folder: Path, removed: Container[Record] = ()
+) -> None:
     """Raise GeopkgError if a package is installed inside `folder`.
 
     Call this before setting a folder aside, or reusing a folder of kept data. Either may hold a

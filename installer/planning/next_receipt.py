@@ -16,10 +16,10 @@ from ..candidate import Candidate
 from ..redaction import without_secrets
 from ..settings import Terms
 from ..sources.source import same_source
-from .consent import is_authors_edit, withheld
+from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
 
-def pinned_key(old: InstalledPackage | None) -> str | None:
+def get_pinned_key(old: InstalledPackage | None) -> str | None:
     if old is None:
         return None
     return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
@@ -38,17 +38,17 @@ def known_permissions(old: InstalledPackage | None, package: Package) -> list[st
     )
 
 
-def new_permissions(
+def permissions_needing_consent(
     old: InstalledPackage | None, package: Package, terms: Terms
 ) -> list[Permission]:
-    known = [*known_permissions(old, package), *withheld(package, terms)]
+    known = [*known_permissions(old, package), *permissions_to_revoke(package, terms)]
     return [permission for permission in package.permissions if permission.name not in known]
 
 
-def next_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Terms) -> Receipt:
+def build_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Terms) -> Receipt:
     package, origin = candidate.package, candidate.origin
     before = old.record if old else Record(package.format, {})
-    is_same = is_same_content(candidate, old)
+    is_same = has_same_content(candidate, old)
     names_account = without_secrets(origin.source) != origin.source
     if is_same and not names_account and same_source(before.get_string("source"), origin.source):
         origin = replace(origin, source=before.get_string("source"))  # another spelling is no news
@@ -57,7 +57,7 @@ def next_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Term
 
     # The host revokes by editing the record, so the record is what counts.
     revoked = set(known_permissions(old, package)).difference(before.granted_permissions)
-    revoked.update(withheld(package, terms))
+    revoked.update(permissions_to_revoke(package, terms))
     now = utc_timestamp()
     is_updated = not is_same or before.get_string("commit_hash") != origin.commit
     record = before.with_fields(
@@ -79,7 +79,9 @@ def next_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Term
     )
     if before.into and not record.into:
         record = record.with_fields(store=None)
-    is_trial = is_authors_edit(candidate, pinned_key(old)) and not terms.allow_new_key
+    is_trial = (
+        is_local_edit_of_signed_package(candidate, get_pinned_key(old)) and not terms.allow_new_key
+    )
     keeps_pin = is_same or is_trial
     return Receipt(
         package=package,
@@ -87,18 +89,18 @@ def next_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Term
         files=candidate.digests,
         fields=record.fields,
         revoked=tuple(sorted(revoked)),
-        pinned_key=pinned_key(old) if keeps_pin else package.signer,
+        pinned_key=get_pinned_key(old) if keeps_pin else package.signer,
         rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
         disabled_in=tuple(sorted(terms.disabled_in.union(old.disabled_in if old else ()))),
         held=old is not None and old.is_held,
     )
 
 
-def is_same_content(candidate: Candidate, old: InstalledPackage | None) -> bool:
+def has_same_content(candidate: Candidate, old: InstalledPackage | None) -> bool:
     return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
 
 
-def is_news(view: StoreView, old: InstalledPackage, change: UpdateRecord) -> bool:
+def is_change_needed(view: StoreView, old: InstalledPackage, change: UpdateRecord) -> bool:
     """Whether anything in the store disagrees with the change yet."""
     # What the host has changed in the record reaches the receipt with the next real change.
     return bool(

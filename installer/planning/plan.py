@@ -10,13 +10,13 @@ from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic
 from ..errors import ExitCode, GeopkgError, all_or_nothing, diagnostics_of
-from ..inventory.descriptions import of_store
+from ..inventory.descriptions import with_store_details
 from ..results import PackageResult, Result
 
 
 class Question(NamedTuple):
     text: str
-    package: str = ""
+    package_id: str = ""
     """The id of the one package that it is about."""
 
 
@@ -32,22 +32,22 @@ class Plan:
     details: dict[str, Any] = field(default_factory=dict)
 
     @contextmanager
-    def attempt(self) -> Iterator[None]:
+    def collect_failure(self) -> Iterator[None]:
         """Note a package's refusal, and carry on with the next."""
         try:
             yield
         except GeopkgError as failure:
             self.failures.append(failure)
 
-    def insist(self) -> None:
+    def raise_failures(self) -> None:
         """All or nothing: raise every refusal so far."""
         all_or_nothing(self.failures)
 
-    def result(self, store: Store) -> Result:
+    def to_result(self, store: Store) -> Result:
         result = Result(
             packages=tuple(self.packages),
             diagnostics=(*self.diagnostics, *diagnostics_of(self.failures)),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
             details=self.details,
         )
-        return of_store(store, result)
+        return with_store_details(store, result)

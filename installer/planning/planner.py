@@ -15,25 +15,30 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, listed, warning
 from ..errors import ExitCode, GeopkgError, concerning, usage_error
-from ..inventory.descriptions import manifest_details, of_record
+from ..inventory.descriptions import describe_record, manifest_details
 from ..settings import Terms
 from . import app_file
-from .collisions import Claims, source_warnings
-from .consent import check_allowed, check_spelling, check_trust, consent_missing
+from .collisions import CollisionChecker, source_change_warnings
+from .consent import (
+    check_for_misspelled_names,
+    check_permissions_allowed,
+    check_trust,
+    consent_required_error,
+)
 from .copies import Destination
-from .dependencies import unmet_in_store
-from .differences import differences
-from .direction import check_direction
+from .dependencies import dependency_warnings
+from .differences import describe_differences
+from .direction import check_version_change
 from .host import host_warnings
 from .next_receipt import (
-    is_news,
-    is_same_content,
-    new_permissions,
-    next_receipt,
-    pinned_key,
+    build_receipt,
+    get_pinned_key,
+    has_same_content,
+    is_change_needed,
+    permissions_needing_consent,
 )
 from .plan import Plan, Question
-from .user_files import placement_details, set_aside_warnings, with_handover
+from .user_files import plan_user_files, set_aside_warnings, user_file_details
 
 
 class Planner:
@@ -41,27 +46,27 @@ class Planner:
         self, view: StoreView, can_ask: bool, destinations: Collection[Destination] = ()
     ) -> None:
         self.plan = Plan()
-        self.claims = Claims(view, destinations)
+        self.collisions = CollisionChecker(view, destinations)
         self._view = view
         self._can_ask = can_ask
         self._arriving: list[Receipt] = []
 
-    def place(self, candidate: Candidate, terms: Terms) -> None:
+    def add_package(self, candidate: Candidate, terms: Terms) -> None:
         """Add the package to the plan, or its refusal to the plan's failures."""
-        with self.plan.attempt(), concerning(candidate.package.id):
+        with self.plan.collect_failure(), concerning(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)
-            old = self.claims.predecessor(candidate, folder, terms)
-            kept = None if old else self.claims.kept_for(candidate.package, folder)
+            old = self.collisions.check_replacement(candidate, folder, terms)
+            kept = None if old else self.collisions.find_kept_data(candidate.package, folder)
             if old is None or old.folder != folder:
                 former = old.folder if old else kept.folder if kept else None
-                self.claims.check_vacant(candidate.package, folder, former)
-            self.claims.claim(candidate, folder, terms.into)
-            if old is not None and not is_same_content(candidate, old):
-                check_direction(old, candidate, terms)
+                self.collisions.check_folder_available(candidate.package, folder, former)
+            self.collisions.reserve(candidate, folder, terms.into)
+            if old is not None and not has_same_content(candidate, old):
+                check_version_change(old, candidate, terms)
             self._check_terms(candidate, old, terms)
 
-            receipt = next_receipt(candidate, old, terms)
-            if old is None and (number := self.claims.number_for(candidate.package)):
+            receipt = build_receipt(candidate, old, terms)
+            if old is None and (number := self.collisions.allocate_copy_number(candidate.package)):
                 receipt = replace(receipt, fields={**receipt.fields, "copy": number})
             place = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._change_for(place, folder, terms.carry_extras)
@@ -69,7 +74,7 @@ class Planner:
 
     def finish(self) -> Plan:
         self.plan.diagnostics.extend(_unsigned_warnings([each.package for each in self._arriving]))
-        self.plan.diagnostics.extend(unmet_in_store(self._view, self._arriving))
+        self.plan.diagnostics.extend(dependency_warnings(self._view, self._arriving))
         self.plan.diagnostics.extend(host_warnings(self._view, self._arriving))
         return self.plan
 
@@ -83,16 +88,16 @@ class Planner:
         self, candidate: Candidate, old: InstalledPackage | None, terms: Terms
     ) -> None:
         package = candidate.package
-        wanted = new_permissions(old, package, terms)
-        check_spelling(package, terms)
+        wanted = permissions_needing_consent(old, package, terms)
+        check_for_misspelled_names(package, terms)
         try:
             if terms.require_signature or terms.signer:
                 require_signature(package, terms.signer)
             if terms.allow is not None:
                 asked = list(package.permissions) if terms.allow_is_whole else wanted
-                check_allowed(package, asked, terms)
-            if not is_same_content(candidate, old):
-                check_trust(candidate, pinned_key(old), terms)
+                check_permissions_allowed(package, asked, terms)
+            if not has_same_content(candidate, old):
+                check_trust(candidate, get_pinned_key(old), terms)
         except GeopkgError as failure:
             causes = [found for found in candidate.warnings if found.code == "signature-invalid"]
             raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure
@@ -106,7 +111,7 @@ class Planner:
             text = f"Update {package.name} to {package.version}, and allow {names}?"
             self.plan.questions.append(Question(text, package.id))
         elif wanted:
-            raise consent_missing(package, wanted, terms)
+            raise consent_required_error(package, wanted, terms)
 
     def _change_for(
         self, place: InstallPackage, folder: Path, carry_extras: bool
@@ -122,12 +127,12 @@ class Planner:
             action, place = "moved", replace(place, keep_previous=old.folder.name != folder.name)
         elif old.drift.is_broken or (old.drift.extra_files and not carry_extras):
             action = "repaired"
-        elif is_news(self._view, old, amend):
+        elif is_change_needed(self._view, old, amend):
             is_newer = old.receipt.origin.commit != receipt.origin.commit
             return "updated" if is_newer else "reconfigured", amend
         else:
             return "unchanged", None
-        return action, with_handover(place, self._view, carry_extras)
+        return action, plan_user_files(place, self._view, carry_extras)
 
     def _add(
         self, candidate: Candidate, place: InstallPackage, action: str, change: Change | None
@@ -141,14 +146,14 @@ class Planner:
         details["key_is_new"] = self._is_new_key(package, place.replaces)
         # The same files ask for other permissions on another platform.
         if place.replaces is not None and action in ("updated", "reconfigured"):
-            details |= differences(place.replaces, candidate)
+            details |= describe_differences(place.replaces, candidate)
         if isinstance(change, InstallPackage):
-            details |= placement_details(change, self._view)
-        self.plan.packages.append(of_record(receipt.record, action, **details))
+            details |= user_file_details(change, self._view)
+        self.plan.packages.append(describe_record(receipt.record, action, **details))
 
         if change is not None:
             self.plan.changes.append(change)
-            self.plan.diagnostics.extend(source_warnings(place.replaces, candidate))
+            self.plan.diagnostics.extend(source_change_warnings(place.replaces, candidate))
         if isinstance(change, InstallPackage):
             self._arriving.append(receipt)
             self.plan.diagnostics.extend(
@@ -157,7 +162,10 @@ class Planner:
 
     def _is_new_key(self, package: Package, old: InstalledPackage | None) -> bool:
         """Anyone can make a key, so a valid signature by a stranger's proves little."""
-        return package.signer not in (None, pinned_key(old)) and package.signer not in self._signers
+        return (
+            package.signer not in (None, get_pinned_key(old))
+            and package.signer not in self._signers
+        )
 
     @cached_property
     def _signers(self) -> set[str | None]:
@@ -177,11 +185,11 @@ def plan_install(
     """The candidates go in all together or not at all. Their broken siblings are reported."""
     planner = Planner(view, can_ask)
     for outcome in outcomes:
-        if isinstance(outcome, Candidate) and not planner.claims.is_repeat(outcome):
-            planner.place(outcome, terms)
-    planner.plan.insist()
+        if isinstance(outcome, Candidate) and not planner.collisions.is_duplicate(outcome):
+            planner.add_package(outcome, terms)
+    planner.plan.raise_failures()
     if terms.app_json is not None:
         packages = [each.package for each in outcomes if isinstance(each, Candidate)]
-        app_file.add_to_app(planner.plan, terms.app_json, packages)
+        app_file.plan_app_json_edit(planner.plan, terms.app_json, packages)
     planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
     return planner.finish()

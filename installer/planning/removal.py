@@ -9,12 +9,12 @@ from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, about, warning
-from ..inventory.descriptions import of_record
+from ..inventory.descriptions import describe_record
 from .plan import Plan
-from .user_files import handover_of, refuse_mounts, set_aside_details, set_aside_warnings
+from .user_files import build_handover, check_no_mount_points, set_aside_details, set_aside_warnings
 
 
-def add_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_data: bool) -> bool:
+def plan_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_data: bool) -> bool:
     """Returns whether the package's place stays taken."""
     record, folder = installed.record, installed.folder
     data = view.find_user_files(installed)
@@ -22,7 +22,7 @@ def add_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_d
     keeps = is_ours and keep_data and bool(data or view.mounts.find_mount_points(folder))
     keep_in = _place_to_keep(view, installed) if keeps else None
     if keep_in is None:
-        refuse_mounts(view, view.find_extension_data(*record.key))
+        check_no_mount_points(view, view.find_extension_data(*record.key))
 
     handover = None
     if is_ours and not folder.is_symlink():
@@ -35,15 +35,15 @@ def add_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_d
     shown = [str(_renamed(path, folder, keep_in or folder)) for path in data]
     fate = {"data_kept": shown if keeps else [], "data_deleted": [] if keeps else shown}
     plan.changes.append(RemovePackage(installed, handover, keep_in))
-    plan.packages.append(of_record(record, "removed", **fate, **set_aside_details(handover)))
+    plan.packages.append(describe_record(record, "removed", **fate, **set_aside_details(handover)))
     return keeps or not is_ours
 
 
 def _handover(view: StoreView, installed: InstalledPackage, keeps: bool) -> OldFolderPlan:
     held = installed.contents
     if not keeps:
-        refuse_mounts(view, [installed.folder])
-    return handover_of(view, held, [*held.data, *held.added] if keeps else [], held.changed)
+        check_no_mount_points(view, [installed.folder])
+    return build_handover(view, held, [*held.data, *held.added] if keeps else [], held.changed)
 
 
 def _place_to_keep(view: StoreView, installed: InstalledPackage) -> Path:
@@ -51,7 +51,7 @@ def _place_to_keep(view: StoreView, installed: InstalledPackage) -> Path:
     record, folder = installed.record, installed.folder
     if record.format != GEOGRAM or folder.name not in RESERVED_FOLDER_NAMES:
         return folder
-    refuse_mounts(view, [folder, *view.find_extension_data(*record.key)])
+    check_no_mount_points(view, [folder, *view.find_extension_data(*record.key)])
     return folder.with_name(f"_kept-{folder.name}")
 
 

@@ -14,25 +14,25 @@ from ..candidate import Candidate
 from ..diagnostics import warning
 from ..errors import ExitCode, GeopkgError, invalid, refusal
 from ..inventory.audit import (
-    Audit,
+    PackageAudit,
     corrected_record,
-    lost_records,
-    of_audit,
-    orphaned_registrations,
-    unmendable_problems,
-    unverifiable,
+    describe_audit,
+    find_lost_records,
+    find_orphaned_registrations,
+    find_unrepairable_problems,
+    missing_receipt_warnings,
 )
-from ..inventory.lookup import named_or_all
+from ..inventory.lookup import select_records
 from ..results import PackageResult
 from ..settings import Terms
-from .next_receipt import next_receipt
+from .next_receipt import build_receipt
 from .plan import Plan
-from .user_files import set_aside_details, set_aside_warnings, with_handover
+from .user_files import plan_user_files, set_aside_details, set_aside_warnings
 
 Originals = dict[tuple[str, str], Candidate | GeopkgError]
 
 
-class Repair:
+class RepairPlanner:
     def __init__(self, view: StoreView, names: Sequence[str]) -> None:
         self._view = view
         self._is_whole_store = not names
@@ -40,12 +40,14 @@ class Repair:
         self._recovered: set[tuple[str, str]] = set()
         for format in view.formats:
             self._recover_records(format)
-        self.audits = [Audit(view, record) for record in named_or_all(view.records(), names)]
+        self.audits = [
+            PackageAudit(view, record) for record in select_records(view.records(), names)
+        ]
 
     def plan(self, originals: Originals) -> Plan:
         for audit in self.audits:
-            outcome = of_audit(audit, "damaged")
-            with self._plan.attempt():
+            outcome = describe_audit(audit, "damaged")
+            with self._plan.collect_failure():
                 outcome = self._mend(audit, originals)
             self._plan.packages.append(outcome)
         if self._is_whole_store:
@@ -70,22 +72,22 @@ class Repair:
             self._plan.diagnostics.append(warning("registry-rebuilt", message, hint, str(file)))
 
         if is_damaged or self._is_whole_store:
-            lost = lost_records(view, format, need_folder=not is_damaged)
+            lost = find_lost_records(view, format, need_folder=not is_damaged)
             view.registries[format] = view.registry(format).with_added(lost)
             self._recovered.update(record.key for record in lost)
             if lost or is_damaged:
                 self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
 
-    def _mend(self, audit: Audit, originals: Originals) -> PackageResult:
+    def _mend(self, audit: PackageAudit, originals: Originals) -> PackageResult:
         installed = audit.installed
         if not audit.problems:
-            self._plan.diagnostics.extend(unverifiable(audit))
+            self._plan.diagnostics.extend(missing_receipt_warnings(audit))
             is_recovered = installed.record.key in self._recovered
-            return of_audit(audit, "repaired" if is_recovered else "intact")
+            return describe_audit(audit, "repaired" if is_recovered else "intact")
 
         record, receipt = corrected_record(installed), installed.receipt
         change: Change = UpdateRecord(record, receipt, installed.disabled_in)
-        if audit.needs_its_source:
+        if audit.needs_refetch:
             original = originals.get(record.key)
             if not isinstance(original, Candidate):
                 raise original or invalid(*audit.problems)
@@ -94,11 +96,11 @@ class Repair:
             change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
         self._plan.changes.append(change)
         handover = change.old_folder if isinstance(change, InstallPackage) else None
-        return of_audit(audit, "repaired", **set_aside_details(handover))
+        return describe_audit(audit, "repaired", **set_aside_details(handover))
 
     def _restoration(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
         if installed.receipt is None:
-            receipt = next_receipt(original, installed, Terms(into=installed.into))
+            receipt = build_receipt(original, installed, Terms(into=installed.into))
         elif installed.receipt.files == original.digests:
             fields = corrected_record(installed).fields
             receipt = replace(installed.receipt, fields=fields, disabled_in=installed.disabled_in)
@@ -107,17 +109,17 @@ class Repair:
             raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
 
         place = InstallPackage(receipt, original.files, replaces=installed)
-        place = with_handover(place, self._view, carry_extras=False)
+        place = plan_user_files(place, self._view, carry_extras=False)
         self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, place.old_folder))
         return place
 
     def _tidy(self) -> None:
-        for file in orphaned_registrations(self._view):
+        for file in find_orphaned_registrations(self._view):
             shelter = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
             self._plan.changes.append(SetAsideFile(file, shelter))
             message = "a registration of an extension that is not installed is set aside"
             found = warning("files-set-aside", message, f"look for it at {shelter}", str(file))
             self._plan.diagnostics.append(found)
         for format in self._view.formats:
-            if problems := list(unmendable_problems(self._view, format, set())):
+            if problems := list(find_unrepairable_problems(self._view, format, set())):
                 self._plan.failures.append(invalid(*problems))

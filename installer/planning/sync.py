@@ -15,27 +15,33 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, error
-from ..inventory.audit import Audit
-from ..inventory.descriptions import of_record
-from ..provisioning.lock import Pin, Project, as_locked, encode_lock, pin_of
-from ..provisioning.project import Entry
+from ..inventory.audit import PackageAudit
+from ..inventory.descriptions import describe_record
+from ..provisioning.lock import (
+    LockedPackage,
+    Project,
+    candidate_from_installed,
+    encode_lock,
+    lock_candidate,
+)
+from ..provisioning.project import ProjectEntry
 from ..results import PackageResult, Result
 from ..settings import Terms
 from ..sources.pasted.requests import following
 from ..sources.request import Request
 from ..sources.source import identity_of, is_index_address, parse_source
 from .copies import Destination
-from .dependencies import Placed, check_not_needed
+from .dependencies import LocatedPackage, check_no_dependents
 from .plan import Plan
 from .planner import Planner
-from .removal import add_removal
+from .removal import plan_removal
 
 _SYNC = "`geopkg sync` puts it right"
 # The fields of a package's result that `differences` and `placement_details` add.
 _CHANGE_FIELDS = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
 
 
-def _terms_of(entry: Entry, terms: Terms) -> Terms:
+def _terms_of(entry: ProjectEntry, terms: Terms) -> Terms:
     return terms._replace(
         allow=entry.allow,
         allow_is_whole=True,
@@ -53,31 +59,33 @@ def plan_sync(
     project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: StoreView
 ) -> Plan:
     arriving = [
-        Placed(candidate.package, str(entry.into or ""))
+        LocatedPackage(candidate.package, str(entry.into or ""))
         for entry, candidate in zip(project.entries, candidates, strict=True)
     ]
     destinations = [Destination.of(*each) for each in arriving]
     planner = Planner(view, can_ask=False, destinations=destinations)
     if prune:
-        listed = {planner.claims.record_for(each, force=True) for each in destinations}
+        listed = {
+            planner.collisions.find_record_to_replace(each, force=True) for each in destinations
+        }
         leaving = [record for record in view.records() if record not in listed]
-        check_not_needed(view, leaving, arriving)
+        check_no_dependents(view, leaving, arriving)
         for installed in map(view.installed, leaving):
-            if not add_removal(planner.plan, view, installed, keep_data=not terms.yes):
-                planner.claims.release(installed)
+            if not plan_removal(planner.plan, view, installed, keep_data=not terms.yes):
+                planner.collisions.mark_removed(installed)
 
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        planner.place(candidate, _terms_of(entry, terms))
-    planner.plan.insist()
+        planner.add_package(candidate, _terms_of(entry, terms))
+    planner.plan.raise_failures()
 
-    lock = project.lock_of(candidates)
+    lock = project.build_lock(candidates)
     if lock != project.lock:
         file = paths.real_path(project.lock_file)
         planner.plan.changes.append(WriteFile(file, encode_lock(lock)))
     return planner.finish()
 
 
-def as_unchanged(result: Result) -> Result:
+def as_unchanged_result(result: Result) -> Result:
     """Return a sync's result with the packages as a repeated sync would report them."""
     packages = []
     for package in result.packages:
@@ -92,7 +100,7 @@ def as_unchanged(result: Result) -> Result:
     return replace(result, packages=tuple(packages))
 
 
-class Survey:
+class DriftReport:
     def __init__(self, store: Store, project: Project, terms: Terms, prune: bool) -> None:
         self.packages: list[PackageResult] = []
         self.diagnostics: list[Diagnostic] = []
@@ -101,7 +109,7 @@ class Survey:
         self._unlisted = dict.fromkeys(view.records())
 
         wanted = [
-            (entry, pin) if (pin := project.pin(entry)) else self._pin_from_store(entry)
+            (entry, pin) if (pin := project.find_locked(entry)) else self._pin_from_store(entry)
             for entry in project.entries
         ]
         destinations = [_destination(entry, pin) for entry, pin in wanted if pin]
@@ -109,14 +117,16 @@ class Survey:
         for entry, pin in wanted:
             self._compare(entry, pin)
         for record in self._unlisted if prune else ():
-            self.packages.append(of_record(record, "unlisted"))
+            self.packages.append(describe_record(record, "unlisted"))
             self._report(record.id, f"{record.id} is installed, but is not listed")
 
-    def _compare(self, entry: Entry, pin: Pin | None) -> None:
-        claims = self._planner.claims
-        record = claims.record_for(_destination(entry, pin), force=True) if pin else None
+    def _compare(self, entry: ProjectEntry, pin: LockedPackage | None) -> None:
+        claims = self._planner.collisions
+        record = (
+            claims.find_record_to_replace(_destination(entry, pin), force=True) if pin else None
+        )
         if pin is None or record is None or record not in self._unlisted:
-            name = pin.id if pin else entry.want.source
+            name = pin.id if pin else entry.lock_key.source
             if pin is not None:
                 facts = (pin.id, pin.folder_name, pin.package_version, pin.package_format)
                 self.packages.append(PackageResult(*facts, action="missing"))
@@ -125,22 +135,22 @@ class Survey:
 
         del self._unlisted[record]
         known = len(self.diagnostics)
-        audit = Audit(self._view, record)
+        audit = PackageAudit(self._view, record)
         self.diagnostics.extend(replace(found, hint=_SYNC) for found in audit.problems)
-        candidate = as_locked(audit.installed, entry, pin)
+        candidate = candidate_from_installed(audit.installed, entry, pin)
         if candidate is None:
             message = f"{record.id} {record.version} is not the locked {pin.package_version}"
             self._report(record.id, f"{message}, or has other files or another platform")
         elif not audit.problems:
             self._compare_settings(entry, candidate)
         self.packages.append(
-            of_record(record, "drifted" if self.diagnostics[known:] else "unchanged")
+            describe_record(record, "drifted" if self.diagnostics[known:] else "unchanged")
         )
 
-    def _compare_settings(self, entry: Entry, candidate: Candidate) -> None:
+    def _compare_settings(self, entry: ProjectEntry, candidate: Candidate) -> None:
         plan, name = self._planner.plan, candidate.package.id
         changes = len(plan.changes)
-        self._planner.place(candidate, _terms_of(entry, self._terms))
+        self._planner.add_package(candidate, _terms_of(entry, self._terms))
         if plan.failures:
             self.diagnostics.extend(plan.failures.pop().diagnostics)
         elif len(plan.changes) > changes:
@@ -148,7 +158,7 @@ class Survey:
                 name, f"{name} differs from its entry in its source, its place or its settings"
             )
 
-    def _pin_from_store(self, entry: Entry) -> tuple[Entry, Pin | None]:
+    def _pin_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
         """With nothing locked, whatever was installed by the same request will do."""
         unsettled = entry.request
         readings = (each for each in unsettled.readings if not each.flaw)
@@ -158,7 +168,7 @@ class Survey:
                 installed = self._view.installed(record)
                 if installed.receipt is not None and _answers(installed.receipt, request):
                     stored = Candidate.stored(installed.receipt, installed.folder)
-                    return replace(entry, request=request), pin_of(entry, stored)
+                    return replace(entry, request=request), lock_candidate(entry, stored)
         return entry, None
 
     def _from_indexes(self, request: Request) -> Iterator[Request]:
@@ -178,7 +188,7 @@ class Survey:
         self.diagnostics.extend(about(package, [error("drift", message, _SYNC)]))
 
 
-def _destination(entry: Entry, pin: Pin) -> Destination:
+def _destination(entry: ProjectEntry, pin: LockedPackage) -> Destination:
     return Destination(pin.package_format, pin.id, str(entry.into or ""))
 
 

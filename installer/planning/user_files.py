@@ -17,10 +17,10 @@ from ..checks.references import fold_path
 from ..diagnostics import Diagnostic, about, listed, warning
 from ..errors import ExitCode, GeopkgError, refusal, store_diagnostic
 from ..inventory.lookup import manifest_name
-from .nesting import check_holds_no_package
+from .nesting import check_contains_no_package
 
 
-def with_handover(place: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
+def plan_user_files(place: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
     """Added files move along, if there is room for them. All else is set aside, never lost."""
     receipt, old = place.receipt, place.replaces
     holder = old or place.adopts
@@ -41,18 +41,18 @@ def with_handover(place: InstallPackage, view: StoreView, carry_extras: bool) ->
     if held.folder.is_symlink():
         _check_link(place, held, folder)
     elif held.folder != folder:
-        refuse_mounts(view, [held.folder])
+        check_no_mount_points(view, [held.folder])
     if held.folder.name != folder.name:
-        refuse_mounts(view, view.find_extension_data(*place.old_key))
+        check_no_mount_points(view, view.find_extension_data(*place.old_key))
 
     wanted = [path for path in held.added if carry_extras or not held.list_files_at(path)]
     carry, set_aside = list(held.data), [*held.changed, *set(held.added).difference(wanted)]
     for path, has_room in _Room(receipt.files).for_each(held.folder, wanted):
         (carry if has_room else set_aside).append(path)
-    return replace(place, old_folder=handover_of(view, held, carry, set_aside))
+    return replace(place, old_folder=build_handover(view, held, carry, set_aside))
 
 
-def handover_of(
+def build_handover(
     view: StoreView, held: FolderContents, carry: Collection[str], set_aside: Collection[str]
 ) -> OldFolderPlan:
     real = paths.real_path(held.folder)
@@ -62,7 +62,7 @@ def handover_of(
 
     for path in set_aside:
         if disk.is_real_folder(held.folder / path):
-            check_holds_no_package(view, held.folder / path)
+            check_contains_no_package(view, held.folder / path)
 
     mount_points = view.mounts.find_mount_points(real)
     for point in mount_points:
@@ -77,7 +77,7 @@ def handover_of(
     )
 
 
-def refuse_mounts(view: StoreView, paths: Iterable[Path]) -> None:
+def check_no_mount_points(view: StoreView, paths: Iterable[Path]) -> None:
     """These are to be moved or deleted whole."""
     for path in paths:
         for point in view.mounts.find_mount_points(path):
@@ -98,7 +98,7 @@ def set_aside_details(handover: OldFolderPlan | None) -> dict[str, Any]:
     return {"set_aside": list(handover.set_aside), "set_aside_in": str(handover.set_aside_dir)}
 
 
-def placement_details(place: InstallPackage, view: StoreView) -> dict[str, Any]:
+def user_file_details(place: InstallPackage, view: StoreView) -> dict[str, Any]:
     """Where the user's files have gone, if any have."""
     details = set_aside_details(place.old_folder)
     folder = view.package_folder(place.receipt.record)

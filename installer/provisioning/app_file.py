@@ -18,14 +18,14 @@ _COMMENTS_TO_END_OF_LINE = re.compile(rb"(?:[ \t]*/\*.*?\*/)*[ \t]*(?://[^\r\n]*
 _BREAK_AND_INDENT = re.compile(rb"(?:\r\n|\r|\n)[ \t]*\Z")
 
 
-class AppFile:
+class AppJson:
     def __init__(self, file: Path) -> None:
         """Raises GeopkgError unless the file has a list of allowed bundles."""
         self._file = file
         self._text = EditableText(self._read())
         self._allowed()
 
-    def allow(self, names: Iterable[str]) -> list[str]:
+    def allow_bundles(self, names: Iterable[str]) -> list[str]:
         """Returns those that were not allowed before. An entry may have a version after an @."""
         present = {re.sub(r"(?<=.)@.*", "", each) for each in self._allowed().texts()}
         added = [name for name in names if name not in present]

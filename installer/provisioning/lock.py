@@ -24,8 +24,8 @@ from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
 from ..sources.source import is_index_address, same_source
 from ..tree import normalise_path
-from .project import Entry, Want, read_project
-from .toml_file import FORMAT_VERSION, MISTAKE, TomlFile, raise_mistakes, render
+from .project import LockKey, ProjectEntry, read_project_entries
+from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml
 
 # A file that is cut off between two packages is still TOML. These comments give it away.
 _PROMISE = "It is whole if it has its last line."
@@ -40,7 +40,7 @@ _AGAIN = (
 
 
 @dataclass(frozen=True)
-class Pin:
+class LockedPackage:
     id: str
     folder_name: str
     package_version: str
@@ -57,69 +57,69 @@ class Pin:
         return PackageKey(self.commit, self.content_hash, self.package_path)
 
 
-Lock = Mapping[Want, Pin]
-_PINNED = [each.name for each in fields(Pin)]
-_REQUIRED = ["source", *(each.name for each in fields(Pin) if each.compare)]
+LockedPackages = Mapping[LockKey, LockedPackage]
+_PINNED = [each.name for each in fields(LockedPackage)]
+_REQUIRED = ["source", *(each.name for each in fields(LockedPackage) if each.compare)]
 
 
-def read_lock(file: Path) -> Lock | None:
+def read_lock(file: Path) -> LockedPackages | None:
     if not file.exists():
         return None
     try:
         toml = TomlFile(file)
-        raise_mistakes(list(_check_file(toml, file)))
+        raise_if_invalid(list(_check_file(toml, file)))
     except GeopkgError as failure:
         raise GeopkgError(failure.exit_code, map(_as_damage, failure.diagnostics[:1])) from None
     lock = {}
     for table in toml.tables:
-        want = Want(**{key: table[key] for key in Want._fields if key in table})
-        lock[want] = Pin(**{key: table[key] for key in _PINNED if key in table})
+        want = LockKey(**{key: table[key] for key in LockKey._fields if key in table})
+        lock[want] = LockedPackage(**{key: table[key] for key in _PINNED if key in table})
     return lock
 
 
-def encode_lock(lock: Lock) -> bytes:
+def encode_lock(lock: LockedPackages) -> bytes:
     tables = [{"id": pin.id, **want._asdict(), **asdict(pin)} for want, pin in lock.items()]
     tables.sort(key=lambda table: [value or "" for value in table.values()])
-    return f"{render(_PREAMBLE, tables)}\n{_LAST_LINE}\n".encode()
+    return f"{render_toml(_PREAMBLE, tables)}\n{_LAST_LINE}\n".encode()
 
 
 def _check_file(toml: TomlFile, file: Path) -> Iterator[Diagnostic]:
     lacks_end = toml.contains(_PROMISE) and not toml.contains(_LAST_LINE)
-    if lacks_end or not (toml.states_version or toml.tables):
-        yield error(MISTAKE, "it is cut off", _AGAIN, str(file))
+    if lacks_end or not (toml.has_version or toml.tables):
+        yield error(INVALID_FILE_CODE, "it is cut off", _AGAIN, str(file))
     for index in range(len(toml.tables)):
         yield from _check(toml, index)
 
 
 def _as_damage(found: Diagnostic) -> Diagnostic:
     """The advice for a file that people write is wrong for this one."""
-    if found.code != MISTAKE:
+    if found.code != INVALID_FILE_CODE:
         return replace(found, hint="check its permissions")
     return replace(found, message=f"the lock file is damaged: {found.message}", hint=_AGAIN)
 
 
 def _check(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
-    types = dict.fromkeys([*Want._fields, *_PINNED], str)
+    types = dict.fromkeys([*LockKey._fields, *_PINNED], str)
     if faults := list(toml.check_table(index, types, _REQUIRED)):
         yield from faults
         return
     table = toml.tables[index]
     for key, pattern in _DIGESTS.items():
         if not re.fullmatch(pattern, table[key]):
-            yield toml.mistake(index, key, f'"{key}" is not a hash', _AGAIN)
+            yield toml.error_at(index, key, f'"{key}" is not a hash', _AGAIN)
     if normalise_path(table["package_path"]) != table["package_path"]:
-        yield toml.mistake(index, "package_path", '"package_path" is not a plain path', _AGAIN)
+        yield toml.error_at(index, "package_path", '"package_path" is not a plain path', _AGAIN)
 
 
 @dataclass(frozen=True)
 class Project:
-    entries: list[Entry]
+    entries: list[ProjectEntry]
     lock_file: Path
-    lock: Lock | None
+    lock: LockedPackages | None
 
     @classmethod
     def read(cls, file: Path, platform: str | None, *, ignore_damage: bool = False) -> Self:
-        entries = read_project(file, platform)
+        entries = read_project_entries(file, platform)
         lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
         try:
             lock = read_lock(lock_file)
@@ -130,23 +130,23 @@ class Project:
             lock = None
         return cls([_as_resolved(entry, lock or {}) for entry in entries], lock_file, lock)
 
-    def pin(self, entry: Entry) -> Pin | None:
+    def find_locked(self, entry: ProjectEntry) -> LockedPackage | None:
         """None also if the lock file does not say what the entry's source means."""
         is_settled = not (entry.request.readings or entry.request.wish)
-        return self.lock.get(entry.want) if self.lock and is_settled else None
+        return self.lock.get(entry.lock_key) if self.lock and is_settled else None
 
-    def lock_of(self, candidates: list[Candidate]) -> Lock:
+    def build_lock(self, candidates: list[Candidate]) -> LockedPackages:
         pairs = zip(self.entries, candidates, strict=True)
-        return {entry.want: pin_of(entry, candidate) for entry, candidate in pairs}
+        return {entry.lock_key: lock_candidate(entry, candidate) for entry, candidate in pairs}
 
-    def stale(self, fresh: Lock | None = None) -> GeopkgError | None:
+    def stale_lock_error(self, fresh: LockedPackages | None = None) -> GeopkgError | None:
         """Why the lock file does not fit the entries, or what they have now been found to be."""
         hint = "run `geopkg lock`, and commit the result"
         if self.lock is None:
             message = f"the lock file {self.lock_file} is missing"
             hint = "copy it here with geopkg.toml, or write it with `geopkg lock`"
             return refusal(ExitCode.INVALID, "lock-stale", message, hint)
-        differing = {entry.want for entry in self.entries}.symmetric_difference(self.lock)
+        differing = {entry.lock_key for entry in self.entries}.symmetric_difference(self.lock)
         differing.update(want for want, pin in (fresh or {}).items() if self.lock.get(want) != pin)
         if not differing:
             return None
@@ -155,7 +155,7 @@ class Project:
         hint += "; if the file is damaged, `geopkg lock --upgrade` writes it again"
         return refusal(ExitCode.INVALID, "lock-stale", message, hint)
 
-    def write_lock(self, lock: Lock) -> bool:
+    def write_lock(self, lock: LockedPackages) -> bool:
         if lock != self.lock:
             disk.write_atomically(self.lock_file, encode_lock(lock))
         return lock != self.lock
@@ -173,17 +173,17 @@ def _check_written_by_geopkg(file: Path) -> None:
         raise refusal(ExitCode.CONFLICT, "file-exists", message, hint)
 
 
-def _as_resolved(entry: Entry, lock: Lock) -> Entry:
-    pin = lock.get(entry.want)
+def _as_resolved(entry: ProjectEntry, lock: LockedPackages) -> ProjectEntry:
+    pin = lock.get(entry.lock_key)
     if pin is not None and (source := _index_source(entry, pin)):
         request = replace(entry.request.in_index_at(source), format=pin.package_format)
         return replace(entry, request=request)
-    if pin is not None and entry.request.wish and entry.want.index_at is None:
+    if pin is not None and entry.request.wish and entry.lock_key.index_at is None:
         return replace(entry, request=replace(entry.request, wish=None))
-    if pin is None or not entry.is_pasted:
+    if pin is None or not entry.is_ambiguous:
         return entry
-    source = pin.resolved_source or entry.want.source
-    ref = pin.resolved_ref if pin.resolved_source else entry.want.ref
+    source = pin.resolved_source or entry.lock_key.source
+    ref = pin.resolved_ref if pin.resolved_source else entry.lock_key.ref
     for reading in entry.request.readings:
         is_its_ref = ref in (reading.ref, f"{BRANCHES}{reading.ref}")
         if is_its_ref and not reading.flaw and same_source(reading.address, source):
@@ -191,32 +191,32 @@ def _as_resolved(entry: Entry, lock: Lock) -> Entry:
     return entry
 
 
-def _index_source(entry: Entry, pin: Pin) -> str | None:
+def _index_source(entry: ProjectEntry, pin: LockedPackage) -> str | None:
     """A lock file says which index an id is in, and can make no other source into an index's."""
     if entry.request.source.kind == "index":
         return entry.request.source.location
     source = pin.resolved_source or ""
-    wish = wish_in(entry.want.source, None, whatever_exists=True)
+    wish = wish_in(entry.lock_key.source, None, whatever_exists=True)
     is_its_id = wish is not None and source.partition("/")[2] == wish.name
     return source if is_its_id and is_index_address(source) else None
 
 
-def is_live(entry: Entry, pin: Pin) -> bool:
+def is_live_local_source(entry: ProjectEntry, pin: LockedPackage) -> bool:
     """A folder or archive on this disk means its files as they are now, whatever was locked."""
     source = entry.request.source
     return source.kind == "local" and not pin.commit and os.path.exists(source.location)
 
 
-def origin_of(entry: Entry, pin: Pin) -> Origin:
+def locked_origin(entry: ProjectEntry, pin: LockedPackage) -> Origin:
     request = entry.request
     origin = Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
     return replace(origin, path_was_given=request.names_path)
 
 
-def pin_of(entry: Entry, candidate: Candidate) -> Pin:
+def lock_candidate(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
     package, origin = candidate.package, candidate.origin
-    is_an_id = is_index_address(origin.source) and origin.source != entry.want.source
-    return Pin(
+    is_an_id = is_index_address(origin.source) and origin.source != entry.lock_key.source
+    return LockedPackage(
         id=package.id,
         folder_name=package.folder_name,
         package_version=package.version,
@@ -224,19 +224,23 @@ def pin_of(entry: Entry, candidate: Candidate) -> Pin:
         package_path=origin.path,
         commit=origin.commit,
         content_hash=candidate.content_hash,
-        resolved_source=without_secrets(origin.source) if entry.is_pasted or is_an_id else None,
-        resolved_ref=origin.ref if entry.is_pasted else None,
+        resolved_source=without_secrets(origin.source) if entry.is_ambiguous or is_an_id else None,
+        resolved_ref=origin.ref if entry.is_ambiguous else None,
     )
 
 
-def of_pin(
-    entry: Entry, pin: Pin, action: str, old: Pin | None, fetched: Candidate | None
+def describe_locked_package(
+    entry: ProjectEntry,
+    pin: LockedPackage,
+    action: str,
+    old: LockedPackage | None,
+    fetched: Candidate | None,
 ) -> PackageResult:
     details = {
         "previous_version": old.package_version if old else None,
         "downgrade": bool(old and versions.is_lower(pin.package_version, old.package_version)),
         "tag": fetched.origin.tag if fetched and fetched.origin.commit == pin.commit else None,
-        "source": entry.want.source,
+        "source": entry.lock_key.source,
         "commit_hash": pin.commit,
         "content_hash": pin.content_hash,
     }
@@ -245,11 +249,13 @@ def of_pin(
     )
 
 
-def as_locked(installed: InstalledPackage, entry: Entry, pin: Pin) -> Candidate | None:
+def candidate_from_installed(
+    installed: InstalledPackage, entry: ProjectEntry, pin: LockedPackage
+) -> Candidate | None:
     """The installed package, if it was installed with the locked content, for the same target."""
     receipt = installed.receipt
     if receipt is None or receipt.content_hash != pin.content_hash:
         return None
     if receipt.package.format == GEOGRAM and receipt.package.target != entry.request.platform:
         return None
-    return replace(Candidate.stored(receipt, installed.folder), origin=origin_of(entry, pin))
+    return replace(Candidate.stored(receipt, installed.folder), origin=locked_origin(entry, pin))

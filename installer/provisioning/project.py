@@ -19,7 +19,7 @@ from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
 from ..sources.request import Request, checked_digest, checked_path, checked_ref
 from ..sources.source import is_index_address, parse_source
-from .toml_file import Table, TomlFile, raise_mistakes
+from .toml_file import Table, TomlFile, raise_if_invalid
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ _TYPES = {
 }
 
 
-class Want(NamedTuple):
+class LockKey(NamedTuple):
     """The part of an entry that decides which files are fetched. The lock is keyed by it."""
 
     source: str
@@ -53,10 +53,10 @@ class Want(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
-    want: Want
+class ProjectEntry:
+    lock_key: LockKey
     request: Request
-    is_pasted: bool
+    is_ambiguous: bool
     """It takes the remote, or the lock file, to say what its source means."""
     allow: frozenset[str] | None
     into: Path | None
@@ -66,12 +66,12 @@ class Entry:
     disabled_in: frozenset[str]
 
 
-def read_project(file: Path, platform: str | None = None) -> list[Entry]:
+def read_project_entries(file: Path, platform: str | None = None) -> list[ProjectEntry]:
     """Raises GeopkgError with every mistake in the file. `platform` beats the file's own."""
     toml = TomlFile(file, _SETTINGS)
     for_all = _setting(toml, "platform", target_platform)
     _root_in(toml, file)
-    entries: dict[tuple[Want, Path | None], Entry] = {}
+    entries: dict[tuple[LockKey, Path | None], ProjectEntry] = {}
     mistakes: list[Diagnostic] = []
     for index, table in enumerate(toml.tables):
         faults = list(toml.check_table(index, _TYPES, required=["source"]))
@@ -79,16 +79,16 @@ def read_project(file: Path, platform: str | None = None) -> list[Entry]:
             values, faults = _read_values(toml, index, file.parent)
         if not faults:
             entry = _entry(table, values, target_platform(platform, values["platform"], for_all))
-            if entries.setdefault((entry.want, entry.into), entry) is not entry:
+            if entries.setdefault((entry.lock_key, entry.into), entry) is not entry:
                 faults = [
-                    toml.mistake(index, "source", "this package is listed twice", "remove one")
+                    toml.error_at(index, "source", "this package is listed twice", "remove one")
                 ]
         mistakes.extend(faults)
-    raise_mistakes(mistakes)
+    raise_if_invalid(mistakes)
     return list(entries.values())
 
 
-def read_root(file: Path) -> Path | None:
+def read_project_root(file: Path) -> Path | None:
     return _root_in(TomlFile(file, _SETTINGS), file)
 
 
@@ -105,7 +105,7 @@ def _setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
         return read(toml.settings[key].strip())
     except GeopkgError as failure:
         [cause] = failure.diagnostics
-        mistake = toml.mistake(None, key, cause.message, cause.hint)
+        mistake = toml.error_at(None, key, cause.message, cause.hint)
         raise GeopkgError(failure.exit_code, [mistake]) from failure
 
 
@@ -129,7 +129,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
             values[key] = readers[key](table[key].strip())
         except GeopkgError as failure:
             cause = failure.diagnostics[0]
-            faults.append(toml.mistake(index, key, cause.message, cause.hint))
+            faults.append(toml.error_at(index, key, cause.message, cause.hint))
     return values, faults
 
 
@@ -148,16 +148,16 @@ def _request(text: str, values: Table, base: Path) -> Request:
     return pasted_request(text, beside, base)
 
 
-def _entry(table: Table, values: Table, platform: str | None) -> Entry:
+def _entry(table: Table, values: Table, platform: str | None) -> ProjectEntry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     if "index" in table:
         selection["index_at"] = without_secrets(table["index"].strip())
-    return Entry(
-        want=Want(without_secrets(table["source"].strip()), **selection),
+    return ProjectEntry(
+        lock_key=LockKey(without_secrets(table["source"].strip()), **selection),
         request=replace(
             values["source"], format=values["format"], platform=platform, path_may_be_a_name=True
         ),
-        is_pasted=bool(values["source"].readings),
+        is_ambiguous=bool(values["source"].readings),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],

@@ -19,13 +19,13 @@ from .. import __version__
 from ..results import PackageResult, Result
 
 
-class Stamp:
+class SyncStamp:
     def __init__(self, cache: Path, question: object) -> None:
         name = hashlib.sha256(ascii((__version__, question)).encode()).hexdigest()[:40]
         self._file = cache / "stamps" / f"{name}.geopkg"
         self._started = time.time_ns()
 
-    def answer(self) -> tuple[PackageResult, ...] | None:
+    def read_if_current(self) -> tuple[PackageResult, ...] | None:
         """The packages of the last sync, if nothing has been touched since."""
         try:
             checksum, _, body = self._file.read_bytes().partition(b"\n")
@@ -36,7 +36,7 @@ class Stamp:
             pass
         return None
 
-    def record(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
+    def write(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
         """Writes nothing if a path has changed since the time when it was known to be right."""
         written = time.time_ns() if result.changed else self._started
         packages = [vars(each) for each in result.packages]

@@ -12,13 +12,15 @@ from .lock import Project
 _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
 
 
-def check_folder(folder: Path) -> None:
+def check_folder_exists(folder: Path) -> None:
     """Raise GeopkgError if the folder that `--from` names does not exist."""
     if not folder.is_dir():
         raise usage_error(f"there is no vendor folder {folder}", _suggest_folder(folder))
 
 
-def explained(failure: GeopkgError, folder: Path | None, project: Project) -> GeopkgError:
+def explain_fetch_failure(
+    failure: GeopkgError, folder: Path | None, project: Project
+) -> GeopkgError:
     """A fetch that fails is only the symptom, if the stick should have made it needless."""
     if failure.exit_code != ExitCode.FETCH or folder is None:
         return failure
@@ -31,7 +33,7 @@ def explained(failure: GeopkgError, folder: Path | None, project: Project) -> Ge
     return GeopkgError(ExitCode.FETCH, [*causes, *others])
 
 
-def warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
+def unused_folder_warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
     """Return the reason, if there is one, why a successful sync could not use the folder."""
     if folder is None or not project.entries:
         return []
@@ -59,9 +61,9 @@ def _causes(folder: Path, project: Project) -> list[Diagnostic]:
 
     causes = []
     for entry in project.entries:
-        pin = project.pin(entry)
+        pin = project.find_locked(entry)
         if pin is None:
-            message = f"{project.lock_file} is out of date: it lacks {entry.want.source}"
+            message = f"{project.lock_file} is out of date: it lacks {entry.lock_key.source}"
             causes.append(error("not-cached", message, _BRING_THE_LOCK))
         elif VendorFolder(folder).load_package(pin.address) is None:
             message = f"{pin.id} {pin.package_version} is not in {folder}, or is damaged there"

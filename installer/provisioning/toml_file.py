@@ -19,7 +19,7 @@ from ..diagnostics import Diagnostic, error, quoted, suggest
 from ..errors import ExitCode, GeopkgError
 
 FORMAT_VERSION = 1
-MISTAKE = "project-invalid"
+INVALID_FILE_CODE = "project-invalid"
 
 _HEADER = re.compile(rb"""^[ \t]*\[\[[ \t]*["']?package["']?[ \t]*\]\]""", re.MULTILINE)
 _POSITION = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
@@ -36,7 +36,7 @@ class TomlFile:
         self._known_settings = settings
         document = self._parse()
 
-        self.states_version = "version" in document
+        self.has_version = "version" in document
         version = document.pop("version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise format_too_new_error(file, version)
@@ -46,15 +46,15 @@ class TomlFile:
         mistakes = [self._unknown(None, key, ["package", *settings]) for key in document]
         if not self._text.data.strip():  # as a failed copy leaves it, and --prune would obey it
             hint = "if no package is wanted, write package = []"
-            mistakes.append(self.mistake(None, "package", "the file is empty", hint))
+            mistakes.append(self.error_at(None, "package", "the file is empty", hint))
         if version != FORMAT_VERSION:
-            mistakes.append(self.mistake(None, "version", "the version is not 1", "remove it"))
+            mistakes.append(self.error_at(None, "version", "the version is not 1", "remove it"))
         if not isinstance(self.tables, list) or not all(isinstance(t, dict) for t in self.tables):
             hint = "open each one with [[package]], in double brackets"
             mistakes.append(
-                self.mistake(None, "package", '"package" is not a list of tables', hint)
+                self.error_at(None, "package", '"package" is not a list of tables', hint)
             )
-        raise_mistakes(mistakes)
+        raise_if_invalid(mistakes)
 
     def contains(self, text: str) -> bool:
         return text.encode() in self._text.data
@@ -65,16 +65,20 @@ class TomlFile:
         table = self.tables[index]
         for key in required:
             if key not in table:
-                yield self.mistake(index, key, f'this package has no "{key}"', f'add {key} = "..."')
+                yield self.error_at(
+                    index, key, f'this package has no "{key}"', f'add {key} = "..."'
+                )
         for key, value in table.items():
             items = value if isinstance(value, list) else []
             if key not in types:
                 yield self._unknown(index, key, list(types))
             elif not isinstance(value, types[key]) or not all(isinstance(i, str) for i in items):
                 expected = _TYPE_NAMES[types[key]]
-                yield self.mistake(index, key, f'"{key}" must be {expected}', f"make it {expected}")
+                yield self.error_at(
+                    index, key, f'"{key}" must be {expected}', f"make it {expected}"
+                )
 
-    def mistake(self, index: int | None, key: str, message: str, hint: str) -> Diagnostic:
+    def error_at(self, index: int | None, key: str, message: str, hint: str) -> Diagnostic:
         """At `key` in the table of that number, or else at the table's header."""
         data, starts = self._text.data, self._table_starts
         start, end = 0, len(data)
@@ -84,7 +88,7 @@ class TomlFile:
         pattern = re.compile(rb"""^[ \t]*(\[*[ \t]*["']?%b["']?[ \t]*[=\].].*)""" % name, re.M)
         match = pattern.search(data, start, end)
         span = match.span(1) if match else (start, end)
-        return self._text.locate(error(MISTAKE, message, hint), *span)
+        return self._text.locate(error(INVALID_FILE_CODE, message, hint), *span)
 
     @cached_property
     def _table_starts(self) -> list[int]:
@@ -95,7 +99,7 @@ class TomlFile:
         hint = suggest(key, known, f"the keys here are: {', '.join(known)}")
         if index is not None and key in self._known_settings:
             hint = "it is for the whole file, so put it above the first [[package]]"
-        return self.mistake(index, key, f"unknown key {quoted(key)}", hint)
+        return self.error_at(index, key, f"unknown key {quoted(key)}", hint)
 
     def _read(self, file: Path) -> str:
         try:
@@ -104,9 +108,9 @@ class TomlFile:
             if len(data) <= limits.PROJECT_FILE_SIZE:
                 return decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
             message = f"{file} is larger than {limits.format_size(limits.PROJECT_FILE_SIZE)}"
-            found = error(MISTAKE, message, "check that it is the right file", str(file))
+            found = error(INVALID_FILE_CODE, message, "check that it is the right file", str(file))
         except UndecodableError as fault:
-            found = undecodable_error(MISTAKE, str(file), fault)
+            found = undecodable_error(INVALID_FILE_CODE, str(file), fault)
         except OSError as fault:
             hint = "name it with --file, or write one with `geopkg freeze`"
             found = error("project-unreadable", f"cannot read {file}: {fault.strerror}", hint)
@@ -122,7 +126,9 @@ class TomlFile:
             if position and position[1]:
                 offset = self._text.offset(int(position[1]), int(position[2]))
             hint = _syntax_hint(self._text.data[offset : offset + 4].decode("utf-8", "ignore")[:1])
-            found = error(MISTAKE, f"this is not valid TOML: {_POSITION.sub('', cause)}", hint)
+            found = error(
+                INVALID_FILE_CODE, f"this is not valid TOML: {_POSITION.sub('', cause)}", hint
+            )
             raise GeopkgError(ExitCode.USAGE, [self._text.locate(found, offset)]) from fault
 
 
@@ -134,12 +140,12 @@ def _syntax_hint(character: str) -> str:
     return "text needs straight quotes; a path with backslashes needs 'single' ones"
 
 
-def raise_mistakes(mistakes: list[Diagnostic]) -> None:
+def raise_if_invalid(mistakes: list[Diagnostic]) -> None:
     if mistakes:
         raise GeopkgError(ExitCode.USAGE, mistakes[: limits.FINDINGS])
 
 
-def render(preamble: str, tables: Sequence[Table]) -> str:
+def render_toml(preamble: str, tables: Sequence[Table]) -> str:
     """Keys whose value is None are left out."""
     blocks = [preamble]
     for table in tables:

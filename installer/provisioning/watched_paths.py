@@ -14,7 +14,7 @@ from ..sources.cache.vendor import PACKAGES_FOLDER
 from .lock import Project
 
 
-def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:
+def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:
     layout = store.layout
     apps = [layout.extensions_dir / name for name in disk.list_names(layout.extensions_dir)]
     registries = map(layout.registry_file, store.formats)
@@ -39,7 +39,9 @@ def of_store(store: Store, project: Project, candidates: list[Candidate]) -> Ite
         yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
 
 
-def of_sources(project: Project, candidates: list[Candidate], vendor: Path | None) -> Iterator[str]:
+def source_paths(
+    project: Project, candidates: list[Candidate], vendor: Path | None
+) -> Iterator[str]:
     """Yield the vendor folder, and the local sources that can change without a new commit."""
     if vendor is not None:
         yield str(vendor / PACKAGES_FOLDER)

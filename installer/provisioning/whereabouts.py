@@ -16,7 +16,7 @@ from . import project
 FILE_NAME = "geopkg.toml"
 
 
-def project_file(given: str | Path | None) -> Path:
+def find_project_file(given: str | Path | None) -> Path:
     """The one that is named, or else the nearest from here upwards."""
     if given is not None:
         path = absolute_path(given)
@@ -28,11 +28,11 @@ def project_file(given: str | Path | None) -> Path:
     return next((file for file in above if _is_trusted(file, here)), here / FILE_NAME)
 
 
-def with_root_of(file: Path, settings: Settings) -> Settings:
+def with_project_root(file: Path, settings: Settings) -> Settings:
     """The file's root comes after the options, and before the environment."""
     if settings.root is not None or settings.profile is not None or not _may_name_root(file):
         return settings
-    return settings._replace(root=project.read_root(file))
+    return settings._replace(root=project.read_project_root(file))
 
 
 def _is_trusted(file: Path, here: Path) -> bool:

@@ -17,7 +17,7 @@ from geopkg.checks.packing_list import collect_package_files
 from geopkg.cli.output import rendered
 from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
-from geopkg.provisioning.project import read_project
+from geopkg.provisioning.project import read_project_entries
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
@@ -184,6 +184,6 @@ def test_any_source_ref_and_path(source, ref, path):
 def test_any_project_file(place, data):
     (place / "geopkg.toml").write_bytes(data)
     try:
-        assert len(read_project(place / "geopkg.toml")) <= 1
+        assert len(read_project_entries(place / "geopkg.toml")) <= 1
     except GeopkgError as refused:
         assert all(found.line for found in refused.diagnostics)

@@ -2,7 +2,7 @@ from unittest import mock
 
 import pytest
 
-from geopkg.planning.nesting import NestingCheck
+from geopkg.planning.nesting import NestingChecker
 from support.packages import Link, app, bundle, extension, read, write
 
 
@@ -94,7 +94,7 @@ def test_a_package_cannot_come_back_around_another(geopkg, folder, place):
 def test_a_repair_does_not_set_aside_a_package_that_is_already_nested(geopkg, folder, place):
     inner = folder(bundle())
     geopkg.ok("install", folder(bundle("outer")), "--into", "bundles")
-    with mock.patch.object(NestingCheck, "check_not_inside_package"):  # as geopkg 1.1.0 did
+    with mock.patch.object(NestingChecker, "check_not_inside_package"):  # as geopkg 1.1.0 did
         geopkg.ok("install", inner, "--into", "bundles/outer/lib")
 
     assert geopkg("verify", "--repair").outcome == (4, "folder-taken")

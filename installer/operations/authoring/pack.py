@@ -12,7 +12,7 @@ from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
 from ...authoring.zips import build_zip, is_written_by_pack
 from ...errors import ExitCode, GeopkgError, refusal
-from ...inventory.descriptions import of_package
+from ...inventory.descriptions import describe_package
 from ...results import Result
 from ...settings import Settings
 
@@ -44,7 +44,7 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         "size": len(data),
         "files": sorted(own.tree.files),
     }
-    package = of_package(own.package, "packed" if changed else "unchanged")
+    package = describe_package(own.package, "packed" if changed else "unchanged")
     return Result((package,), (*own.warnings, *own.export_warnings), changed, details=details)
 
 

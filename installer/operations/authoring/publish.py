@@ -28,7 +28,7 @@ from ...catalogue.announcements import (
 from ...catalogue.deletions import Deletions, deletions_by
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
-from ...inventory.descriptions import of_package
+from ...inventory.descriptions import describe_package
 from ...nostr.addresses import validate_relay_url
 from ...nostr.keys import SecretKey
 from ...nostr.relay import RelayConnection, run_on_relay
@@ -77,7 +77,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
     changed = any(relay["changed"] for relay in relays)
     action = "published" if changed else "failed" if failures else "unchanged"
     return Result(
-        packages=(of_package(package, action, author_npub=package.npub),),
+        packages=(describe_package(package, action, author_npub=package.npub),),
         diagnostics=(*chain(*map(_warnings, urls, outcomes)), *diagnostics_of(failures)),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,

@@ -14,7 +14,7 @@ from ...authoring.secret_keys import load_secret_key
 from ...errors import ExitCode, refusal
 from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
-from ...inventory.descriptions import of_package
+from ...inventory.descriptions import describe_package
 from ...nostr.keys import PublicKey, SecretKey
 from ...results import Result
 from ...settings import Settings
@@ -40,7 +40,7 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
         disk.write_atomically(file, _signed(file.read_bytes(), digests, key))
 
     signed = replace(package, npub=npub, signature="verified")
-    result = of_package(signed, "signed" if changed else "unchanged", author_npub=npub)
+    result = describe_package(signed, "signed" if changed else "unchanged", author_npub=npub)
     warnings = [found for found in own.warnings if found.code not in _MENDED_BY_SIGNING]
     warnings += own.export_warnings
     return Result((result,), tuple(warnings), changed, details={"files": sorted(digests)})

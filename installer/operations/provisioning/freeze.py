@@ -11,9 +11,9 @@ from geopkg.registry.receipts import Origin
 from geopkg.registry.view import StoreView
 
 from ...diagnostics import warning
-from ...inventory.descriptions import of_record, of_store
+from ...inventory.descriptions import describe_record, with_store_details
 from ...inventory.lookup import declared_permissions
-from ...provisioning.toml_file import Table, render
+from ...provisioning.toml_file import Table, render_toml
 from ...redaction import without_secrets
 from ...results import Result
 from ...settings import Settings
@@ -31,16 +31,16 @@ def freeze(exact: bool, settings: Settings) -> Result:
         usable = [record for record in records if record.get_string("source")]
         indexes = cache(lambda: IndexList.read(view.layout))
         tables = [_table(view.installed(record), indexes, exact) for record in usable]
-        text = render(_PREAMBLE, tables)
+        text = render_toml(_PREAMBLE, tables)
         left_out = [
             warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
             for record in records
             if not record.get_string("source")
         ]
-        packages = tuple(of_record(record, "listed") for record in usable)
+        packages = tuple(describe_record(record, "listed") for record in usable)
         return Result(packages, tuple(left_out), details={"toml": text})
 
-    return of_store(store, store.read(look))
+    return with_store_details(store, store.read(look))
 
 
 def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact: bool) -> Table:

@@ -9,10 +9,16 @@ from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
 from ...errors import ExitCode, all_or_nothing, refusal, usage_error
-from ...planning.direction import downgrade_warning
-from ...provisioning.lock import Pin, Project, is_live, of_pin, pin_of
-from ...provisioning.project import Entry
-from ...provisioning.whereabouts import project_file, with_root_of
+from ...planning.direction import downgrade_warnings
+from ...provisioning.lock import (
+    LockedPackage,
+    Project,
+    describe_locked_package,
+    is_live_local_source,
+    lock_candidate,
+)
+from ...provisioning.project import ProjectEntry
+from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
 from ...settings import Settings
 from ...sources.git.resolving import is_floating_ref
@@ -33,27 +39,33 @@ def lock(options: LockOptions, settings: Settings) -> Result:
         command = command_line("lock", "--upgrade", *options.names)
         raise usage_error("names say which packages to upgrade", f"did you mean {command}?")
     starts_anew = options.upgrade and not options.names
-    file = project_file(options.file)
-    settings = with_root_of(file, settings)
+    file = find_project_file(options.file)
+    settings = with_project_root(file, settings)
     project = Project.read(file, options.platform, ignore_damage=starts_anew)
     upgrading = set(project.entries) if starts_anew else _named(project, options.names)
 
     with Acquirer(settings) as acquirer:
 
-        def fetch(entry: Entry) -> Candidate | None:
-            pin = project.pin(entry)
+        def fetch(entry: ProjectEntry) -> Candidate | None:
+            pin = project.find_locked(entry)
             if pin is None or entry in upgrading:
                 return acquirer.one(entry.request)
-            return as_it_is_now(acquirer, project, entry) if is_live(entry, pin) else None
+            return (
+                as_it_is_now(acquirer, project, entry) if is_live_local_source(entry, pin) else None
+            )
 
         candidates = all_or_nothing(acquirer.each(fetch, project.entries))
 
     pins, packages, warnings = {}, [], []
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        old = project.pin(entry)
+        old = project.find_locked(entry)
         pin, found = _next_pin(entry, old, candidate, options.allow_downgrade)
-        pins[entry.want] = pin
-        packages.append(of_pin(entry, pin, "unchanged" if pin == old else "locked", old, candidate))
+        pins[entry.lock_key] = pin
+        packages.append(
+            describe_locked_package(
+                entry, pin, "unchanged" if pin == old else "locked", old, candidate
+            )
+        )
         warnings += found
     details = {"lock_file": str(project.lock_file)}
     result = Result(tuple(packages), tuple(warnings), project.write_lock(pins), details=details)
@@ -61,8 +73,11 @@ def lock(options: LockOptions, settings: Settings) -> Result:
 
 
 def _next_pin(
-    entry: Entry, old: Pin | None, candidate: Candidate | None, allow_downgrade: bool
-) -> tuple[Pin, list[Diagnostic]]:
+    entry: ProjectEntry,
+    old: LockedPackage | None,
+    candidate: Candidate | None,
+    allow_downgrade: bool,
+) -> tuple[LockedPackage, list[Diagnostic]]:
     if candidate is None:
         assert old is not None
         return old, []
@@ -71,19 +86,19 @@ def _next_pin(
     may_fall = allow_downgrade or not has_versions or not is_floating_ref(origin.ref, origin.tag)
     if old and not may_fall and is_lower(candidate.package.version, old.package_version):
         command = package_command("lock --upgrade", old.folder_name, "--allow-downgrade")
-        return old, downgrade_warning(old.package_version, candidate, command)
-    pin = pin_of(entry, candidate)
+        return old, downgrade_warnings(old.package_version, candidate, command)
+    pin = lock_candidate(entry, candidate)
     return pin, [each for each in candidate.warnings if each.code == "tag-mismatch" and pin != old]
 
 
-def _named(project: Project, names: Sequence[str]) -> set[Entry]:
-    known: dict[str, set[Entry]] = {}
+def _named(project: Project, names: Sequence[str]) -> set[ProjectEntry]:
+    known: dict[str, set[ProjectEntry]] = {}
     for entry in project.entries:
-        pin = project.pin(entry)
+        pin = project.find_locked(entry)
         spellings = (
             [pin.folder_name, pin.id, f"{pin.package_format}:{pin.folder_name}"] if pin else []
         )
-        for name in (*spellings, entry.want.source):
+        for name in (*spellings, entry.lock_key.source):
             known.setdefault(name.casefold(), set()).add(entry)
 
     for name in names:

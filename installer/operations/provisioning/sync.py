@@ -13,11 +13,11 @@ from ... import committing
 from ...acquire import acquirer as acquiring
 from ...acquire import locked
 from ...errors import ExitCode, GeopkgError
-from ...inventory.descriptions import of_store
+from ...inventory.descriptions import with_store_details
 from ...planning import sync as planning
 from ...provisioning import lock, stick, watched_paths
-from ...provisioning.stamp import Stamp
-from ...provisioning.whereabouts import project_file, with_root_of
+from ...provisioning.stamp import SyncStamp
+from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
 from ...settings import Settings, Terms, cache_folder, cache_size, target_platform
 
@@ -31,8 +31,8 @@ class SyncOptions(NamedTuple):
 
 
 def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
-    file = project_file(options.file)
-    settings = with_root_of(file, settings)
+    file = find_project_file(options.file)
+    settings = with_project_root(file, settings)
     result = _sync(file, options, terms, settings)
     return replace(result, details={**result.details, "file": str(file)})
 
@@ -42,37 +42,40 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
     # Reject an invalid timeout or cache size now, because a valid stamp skips the code that would.
     settings.network_timeout()
     cache_size()
-    stamp = Stamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
+    stamp = SyncStamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
     # A check is asked for in order to be sure, so it always reads the files.
-    if not (options.check or settings.dry_run) and (packages := stamp.answer()) is not None:
-        return of_store(store, Result(packages))
+    if (
+        not (options.check or settings.dry_run)
+        and (packages := stamp.read_if_current()) is not None
+    ):
+        return with_store_details(store, Result(packages))
 
     project = lock.Project.read(file, options.platform)
     if settings.vendor is not None:
-        stick.check_folder(settings.vendor)
+        stick.check_folder_exists(settings.vendor)
     if options.check:
         return _check(store, project, options, terms, settings)
-    if options.locked and (stale := project.stale()):
+    if options.locked and (stale := project.stale_lock_error()):
         raise stale
 
     with acquiring.Acquirer(settings) as acquirer:
         try:
             candidates = locked.acquire_project(acquirer, project, store)
         except GeopkgError as failure:
-            raise stick.explained(failure, settings.vendor, project) from None
-        if options.locked and (stale := project.stale(project.lock_of(candidates))):
+            raise stick.explain_fetch_failure(failure, settings.vendor, project) from None
+        if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
             raise stale
         locked.cache_vendored(acquirer, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
-        result = acquirer.with_notices(committing.carry_out(store, make_plan, settings, into))
+        result = acquirer.with_notices(committing.apply_plan(store, make_plan, settings, into))
         locked.adopt_indexes(acquirer, project, candidates)
 
-    warnings = stick.warnings(settings.vendor, project)
+    warnings = stick.unused_folder_warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
-        inputs = [str(file), *watched_paths.of_sources(project, candidates, settings.vendor)]
-        outputs = watched_paths.of_store(store, project, candidates)
-        stamp.record(inputs, outputs, planning.as_unchanged(result))
+        inputs = [str(file), *watched_paths.source_paths(project, candidates, settings.vendor)]
+        outputs = watched_paths.store_paths(store, project, candidates)
+        stamp.write(inputs, outputs, planning.as_unchanged_result(result))
     return replace(result, diagnostics=(*warnings, *result.diagnostics))
 
 
@@ -99,9 +102,11 @@ def _check(
     with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)
     locked.check_installed_limits(project, store, settings)
-    stale = project.stale(fresh) if project.lock is not None or options.locked else None
+    stale = project.stale_lock_error(fresh) if project.lock is not None or options.locked else None
 
-    survey = store.read(lambda: planning.Survey(store, project, terms, options.prune))
+    survey = store.read(lambda: planning.DriftReport(store, project, terms, options.prune))
     diagnostics = [*(stale.diagnostics if stale else ()), *survey.diagnostics]
     exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
-    return of_store(store, Result(tuple(survey.packages), tuple(diagnostics), False, exit_code))
+    return with_store_details(
+        store, Result(tuple(survey.packages), tuple(diagnostics), False, exit_code)
+    )

@@ -10,8 +10,8 @@ from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
 from ...errors import all_or_nothing
-from ...provisioning.lock import Lock, Project, of_pin
-from ...provisioning.whereabouts import project_file, with_root_of
+from ...provisioning.lock import LockedPackages, Project, describe_locked_package
+from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
 from ...settings import Settings
 from ...sources.cache.vendor import PackageKey, VendorFolder
@@ -20,10 +20,10 @@ from ...sources.cache.vendor import PackageKey, VendorFolder
 def vendor(
     folder: Path, file: str | Path | None, locked: bool, platform: str | None, settings: Settings
 ) -> Result:
-    file = project_file(file)
-    settings = with_root_of(file, settings)
+    file = find_project_file(file)
+    settings = with_project_root(file, settings)
     project = Project.read(file, platform)
-    if locked and (stale := project.stale()):
+    if locked and (stale := project.stale_lock_error()):
         raise stale
 
     target = VendorFolder(absolute_path(folder))
@@ -32,13 +32,17 @@ def vendor(
         candidates = acquire_project(acquirer, project, None)
         export_check = ExportCheck(acquirer.fetcher.access.network)
         candidates = all_or_nothing([export_check.try_check(each) for each in candidates])
-        lock = project.lock_of(candidates)
-        if locked and (stale := project.stale(lock)):
+        lock = project.build_lock(candidates)
+        if locked and (stale := project.stale_lock_error(lock)):
             raise stale
         target.create()
         for entry, candidate in zip(project.entries, candidates, strict=True):
             action = "vendored" if _copy_to(target, candidate) else "unchanged"
-            packages.append(of_pin(entry, lock[entry.want], action, project.pin(entry), candidate))
+            packages.append(
+                describe_locked_package(
+                    entry, lock[entry.lock_key], action, project.find_locked(entry), candidate
+                )
+            )
 
     is_relocked = project.write_lock(lock)
     details = {
@@ -54,8 +58,8 @@ def vendor(
     return acquirer.with_notices(result)
 
 
-def _rewriting(project: Project, lock: Lock) -> tuple[Diagnostic, ...]:
-    stale = project.stale(lock) if project.lock is not None else None
+def _rewriting(project: Project, lock: LockedPackages) -> tuple[Diagnostic, ...]:
+    stale = project.stale_lock_error(lock) if project.lock is not None else None
     if stale is None:
         return ()
     hint = "carry the new one with the folder; --locked refuses to change it"
