@@ -5,7 +5,7 @@ import string
 from pathlib import Path
 
 from geopkg.candidate import Candidate
-from geopkg.index.draft import Draft
+from geopkg.index.draft import IndexEditor
 from geopkg.nostr.keys import PublicKey, SecretKey
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Origin
@@ -24,7 +24,7 @@ def fill(folder: Path, key: SecretKey, count: int) -> None:
         (dice.choice(words), PublicKey(dice.randbytes(32)).npub)
         for _ in range(count // _PACKAGES_OF_AN_AUTHOR)
     ]
-    with Draft.of(folder, key) as draft:
+    with IndexEditor.open(folder, key) as draft:
         for number in range(count):
             name, about = f"{dice.choice(words)}{number}", " ".join(dice.choices(words, k=15))
             author, npub = dice.choice(authors)

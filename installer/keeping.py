@@ -6,17 +6,17 @@ from dataclasses import replace
 from .candidate import Candidate, require_signature
 from .diagnostics import Diagnostic, about, warning
 from .errors import ExitCode, GeopkgError, concerning, diagnostics_of
-from .index.choice import newest
-from .index.draft import Draft
+from .index.choice import default_version
+from .index.draft import IndexEditor
 from .index.folder import IndexFolder
-from .index.heads import Head
-from .index.model import Listed, Version
+from .index.heads import SignedHead
+from .index.model import PackageEntry, VersionEntry
 from .inventory.descriptions import describe_package
 from .results import PackageResult, Result
 
 
 class Edit:
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: IndexEditor) -> None:
         self.failures: list[GeopkgError] = []
         """Of packages that are left out, while the others go in."""
         self._draft = draft
@@ -41,11 +41,11 @@ class Edit:
             self.failures.append(failure)
 
     def update(
-        self, listed: Listed, candidate: Candidate | None, warnings: Sequence[Diagnostic]
+        self, listed: PackageEntry, candidate: Candidate | None, warnings: Sequence[Diagnostic]
     ) -> None:
         self._warnings += warnings
         if candidate is None or self._draft.is_withdrawn(candidate):
-            self._packages.append(_of_version(listed, newest(listed), "unchanged"))
+            self._packages.append(_of_version(listed, default_version(listed), "unchanged"))
             return
         try:
             with concerning(listed.id):
@@ -58,8 +58,8 @@ class Edit:
             else:
                 self.fail(listed, failure)
 
-    def fail(self, listed: Listed, failure: GeopkgError) -> None:
-        self._packages.append(_of_version(listed, newest(listed), "failed"))
+    def fail(self, listed: PackageEntry, failure: GeopkgError) -> None:
+        self._packages.append(_of_version(listed, default_version(listed), "failed"))
         self.failures.append(failure)
 
     def withdraw(self, package_id: str, number: str | None, reason: str | None) -> None:
@@ -91,7 +91,7 @@ class Edit:
 
 
 def of_index(
-    folder: IndexFolder, head: Head, diagnostics: Sequence[Diagnostic], **more: object
+    folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **more: object
 ) -> Result:
     edition = head.edition
     index = {
@@ -104,7 +104,7 @@ def of_index(
     return Result((), tuple(diagnostics), folder.has_changed, details={"index": index, **more})
 
 
-def _of_version(listed: Listed, version: Version, action: str) -> PackageResult:
+def _of_version(listed: PackageEntry, version: VersionEntry, action: str) -> PackageResult:
     details = {"name": version.name, "withdrawn": version.withdrawn}
     return PackageResult(
         listed.id, version.folder_name, version.version, listed.format, action, details

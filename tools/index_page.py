@@ -11,7 +11,7 @@ from PIL import Image
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.command import Geopkg
-from support.indexes import FileServer, Kept
+from support.indexes import FileServer, MaintainedIndex
 from support.keys import signed
 from support.packages import FIXTURES, PROJECT, fixture, write
 from support.servers import serving
@@ -30,7 +30,7 @@ SIZE = (1196, 892)
 
 def photograph(home: Path) -> Image.Image:
     os.environ.update(HOME=str(home), GEOPKG_ROOT=str(home / "root"))
-    index = Kept(Geopkg(home / "root"), home / "index")
+    index = MaintainedIndex(Geopkg(home / "root"), home / "index")
     index.add(*(signed(fixture(f"geogram/{name}")) for name in ("tracker-aprs", "ham-logbook")))
     index("add", FIXTURES / "tizen")
     write(index.path, {"frames.html": FRAMES})

@@ -75,7 +75,7 @@ class Acquirer:
         )
         self.pool = settings.checkers or CheckerPool()
         self.settings = settings
-        self._indexes: known.Indexes | None = None
+        self._indexes: known.IndexClient | None = None
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -87,21 +87,21 @@ class Acquirer:
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
         self.settings.interaction.settle()
-        if self._indexes and self._indexes.has_news and not self.settings.dry_run:
+        if self._indexes and self._indexes.has_unsaved_changes and not self.settings.dry_run:
             with suppress(GeopkgError):  # another command may have left a damaged head
-                transacting.write_if_possible(self.settings.store(), self._indexes.noted_in)
+                transacting.write_if_possible(self.settings.store(), self._indexes.plan_save)
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
-        notices = self._indexes.notices if self._indexes else []
+        notices = self._indexes.warnings if self._indexes else []
         return replace(result, diagnostics=(*notices, *result.diagnostics))
 
     @property
-    def indexes(self) -> known.Indexes:
+    def indexes(self) -> known.IndexClient:
         """There must be only one, or each would ask the mirrors."""
         with self._lock:
             if self._indexes is None:
-                self._indexes = known.Indexes(self._index_list, self.fetcher)
+                self._indexes = known.IndexClient(self._index_list, self.fetcher)
             return self._indexes
 
     def expect_indexes(self, requests: int) -> None:

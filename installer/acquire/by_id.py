@@ -6,7 +6,7 @@ from itertools import chain
 
 from ..candidate import Candidate, require_signature
 from ..catalogue import repositories
-from ..catalogue.asking import best_offers
+from ..catalogue.asking import select_best_offers
 from ..catalogue.offers import Offer
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
@@ -34,14 +34,14 @@ def acquire_offers(
     format = parse_format_name(selection.format)
     acquirer.pool.prestart()
     replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
-    every = [offer for offer, _ in best_offers(replies) if author in (None, offer.npub)]
+    every = [offer for offer, _ in select_best_offers(replies) if author in (None, offer.npub)]
     warnings = [found for reply in replies for found in reply.warnings]
-    refusals = [reply.refusal for reply in replies if reply.refusal]
+    refusals = [reply.trust_error for reply in replies if reply.trust_error]
 
     def acquire(wish: Wish) -> list[Candidate]:
         offers = [offer for offer in every if offer.id == wish.name]
         if not (offers or is_id(wish.name)):
-            offers = [offer for offer in every if offer.goes_by(wish.name)]
+            offers = [offer for offer in every if offer.matches_name(wish.name)]
         if not offers and refusals:
             raise refusals[0]
         if not offers:
@@ -111,7 +111,7 @@ def _fetch(offer: Offer, path: str | None, selection: Selection, acquirer: Acqui
         return acquirer.one(request)
     except SeveralPackagesError:
         # An announcement names a repository, and not a place in it.
-        for found in repositories.offers_in(request, acquirer.fetcher):
+        for found in repositories.list_offers(request, acquirer.fetcher):
             if found.id == offer.id:
                 return acquirer.one(request.found_at(found.path or ""))
         raise

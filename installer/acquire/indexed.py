@@ -7,9 +7,9 @@ from ..diagnostics import about, listed, package_command, quoted, suggest, warni
 from ..errors import ExitCode, fetch_error, refusal, usage_error
 from ..formats.table import FORMATS, format_mismatch_error
 from ..index import choice
-from ..index.fetching import fetch_files
-from ..index.known import Indexes
-from ..index.model import Listed, Version
+from ..index.fetching import download_version
+from ..index.known import IndexClient
+from ..index.model import PackageEntry, VersionEntry
 from ..sources.cache.vendor import PackageKey
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
@@ -21,7 +21,7 @@ from .at_hand import InstalledFiles
 
 class Indexed:
     def __init__(
-        self, indexes: Indexes, fetcher: Fetcher, installed: InstalledFiles, max_size: int
+        self, indexes: IndexClient, fetcher: Fetcher, installed: InstalledFiles, max_size: int
     ) -> None:
         self._indexes = indexes
         self._fetcher = fetcher
@@ -31,7 +31,9 @@ class Indexed:
     def settled(self, request: Request, wish: Wish) -> Request:
         """The request for that id from the one index that has it."""
         keys = (
-            [self._indexes.key_at(request.mirror)] if request.mirror else self._indexes.listed.npubs
+            [self._indexes.resolve_key(request.mirror)]
+            if request.mirror
+            else self._indexes.index_list.npubs
         )
         having = [
             index_address(npub, wish.name)
@@ -50,13 +52,13 @@ class Indexed:
             raise fetch_error("source-not-found", message, hint)
         return request.in_index_at(having[0])
 
-    def listed(self, request: Request) -> Listed:
+    def listed(self, request: Request) -> PackageEntry:
         """Raises GeopkgError if an installed version is now listed with other files."""
         npub, package_id = request.source.in_index
         catalogue = self._indexes.open(npub, request.mirror).catalogue
         found = catalogue.find(package_id)
         if found is None:
-            near = (each.id for each in catalogue.near(package_id))
+            near = (each.id for each in catalogue.packages_near(package_id))
             hint = suggest(package_id, near, "`geopkg search` shows what it has")
             raise fetch_error("source-not-found", f"the index lacks {quoted(package_id)}", hint)
 
@@ -83,31 +85,31 @@ class Indexed:
             raise format_mismatch_error(found.id, found.format, request.format)
         version = _wanted(found, request)
         if not version.is_offered:
-            raise choice.withdrawn(found, version)
+            raise choice.withdrawn_error(found, version)
 
         promise = Promise(found.id, version.version, version.signer or None)
         exact = replace(request, format=found.format, locked_content=version.content_hash)
         if cached := self._fetcher.recall(PackageKey("", version.content_hash, "")):
             return exact, Fetched(cached, version.version, "", promise)
         at_hand = partial(self._at_hand, request)
-        tree = fetch_files(index, found, version, at_hand, self._max_size)
+        tree = download_version(index, found, version, at_hand, self._max_size)
         return exact, Fetched(LocalRevision(tree.files), version.version, None, promise)
 
-    def warn_if_withdrawn(self, found: Listed, number: str) -> None:
-        version = found.numbered(number)
+    def warn_if_withdrawn(self, found: PackageEntry, number: str) -> None:
+        version = found.find_version(number)
         if version is not None and not version.is_offered:
             hint = "it stays installed until you update or remove it"
-            told = warning("withdrawn", choice.withdrawal(found, version), hint)
-            self._indexes.notices += about(found.id, [told])
+            told = warning("withdrawn", choice.describe_withdrawal(found, version), hint)
+            self._indexes.warnings += about(found.id, [told])
 
     def _at_hand(self, request: Request, content: str) -> Tree | None:
         cached = self._fetcher.recall(PackageKey("", content, ""))
         return Tree(cached.entries) if cached else self._installed.tree(request, content)
 
 
-def _wanted(found: Listed, request: Request) -> Version:
+def _wanted(found: PackageEntry, request: Request) -> VersionEntry:
     if request.locked_content is None:
-        return choice.chosen(found, request.ref)
+        return choice.select_version(found, request.ref)
     for version in found.versions:
         if version.content_hash == request.locked_content:
             return version

@@ -9,24 +9,26 @@ from itertools import chain
 from geopkg.registry.package_sources import RELAY_SOURCE_TYPE, SourceList
 
 from .. import limits
-from ..catalogue.asking import Asker, Reply, less_deleted
+from ..catalogue.asking import QueryResult, SourceQuerier, drop_deleted_offers
 from ..catalogue.deletions import Deletions
-from ..catalogue.indexes import IndexAsker
+from ..catalogue.indexes import IndexQuerier
 from ..errors import all_or_nothing
 from ..settings import Settings
 from .acquirer import Acquirer
 
-Question = Callable[[], Reply]
+Question = Callable[[], QueryResult]
 
 ADD_A_SOURCE = "add an index, a git repository or a relay with `geopkg source add`"
 
 
-def ask_for_terms(terms: Sequence[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
+def ask_for_terms(
+    terms: Sequence[str], acquirer: Acquirer, settings: Settings
+) -> list[QueryResult]:
     """A source may answer with more than mentions them."""
     return _ask_all(acquirer, settings, (), _to_indexes(acquirer, terms, ()))
 
 
-def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> list[Reply]:
+def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> list[QueryResult]:
     """An id costs an index one shard and a name all, and only the index can tell which it is."""
     ids = names if all(map(is_id, names)) else []
     replies = _ask_all(acquirer, settings, ids, _to_indexes(acquirer, (), names))
@@ -34,31 +36,31 @@ def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> l
     if all(name in found or is_id(name) for name in names):
         return replies
     whole = all_or_nothing(acquirer.each(operator.call, _to_indexes(acquirer, (), ())))
-    return [*replies, *(replace(reply, warnings=[], refusal=None) for reply in whole)]
+    return [*replies, *(replace(reply, warnings=[], trust_error=None) for reply in whole)]
 
 
 def _ask_all(
     acquirer: Acquirer, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
-) -> list[Reply]:
+) -> list[QueryResult]:
     store = settings.store()
-    asker = Asker(
+    asker = SourceQuerier(
         acquirer.fetcher, settings.network_timeout(limits.RELAY_SECONDS), settings.offline, ids
     )
     sources = store.read(lambda: SourceList(store.layout).sources)
-    questions: list[Question] = [*(partial(asker.ask, source) for source in sources), *to_indexes]
+    questions: list[Question] = [*(partial(asker.query, source) for source in sources), *to_indexes]
     replies = all_or_nothing(acquirer.each(operator.call, questions))
 
     relays = [reply for reply in replies if reply.source.type == RELAY_SOURCE_TYPE]
-    further = all_or_nothing(acquirer.each(partial(asker.further_deletions, relays), relays))
+    further = all_or_nothing(acquirer.each(partial(asker.fetch_more_deletions, relays), relays))
     deletions = Deletions(chain(*further, *(reply.deletions for reply in relays)))
-    return [less_deleted(reply, deletions) for reply in replies]
+    return [drop_deleted_offers(reply, deletions) for reply in replies]
 
 
 def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
     indexes = acquirer.indexes
-    asker = IndexAsker(indexes, acquirer.each)
-    ask = partial(asker.for_ids, ids) if ids else partial(asker.for_terms, terms)
-    return [partial(ask, npub) for npub in indexes.listed.npubs]
+    asker = IndexQuerier(indexes, acquirer.each)
+    ask = partial(asker.query_ids, ids) if ids else partial(asker.query_terms, terms)
+    return [partial(ask, npub) for npub in indexes.index_list.npubs]
 
 
 def is_id(name: str) -> bool:

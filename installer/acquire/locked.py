@@ -74,7 +74,7 @@ def adopt_indexes(acquirer: Acquirer, project: Project, candidates: list[Candida
     for entry, candidate in zip(project.entries, candidates, strict=True):
         if mirror := entry.request.mirror:
             npub, _ = parse_source(candidate.origin.source).in_index
-            acquirer.indexes.adopt(mirror, npub)
+            acquirer.indexes.register_mirror(mirror, npub)
 
 
 def current_pins(acquirer: Acquirer, project: Project) -> LockedPackages:

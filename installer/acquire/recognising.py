@@ -4,10 +4,10 @@ import os
 
 from ..diagnostics import command_line, warning
 from ..errors import ExitCode, GeopkgError
-from ..index.faults import other_key
-from ..index.heads import HEAD, Head
-from ..index.known import Indexes
-from ..index.mirrors import WebMirror, checked_location, location_of
+from ..index.faults import wrong_key_error
+from ..index.heads import HEAD_FILE, SignedHead
+from ..index.known import IndexClient
+from ..index.mirrors import WebMirror, parse_index_location, require_index_location
 from ..redaction import redact, without_secrets
 from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
@@ -19,36 +19,38 @@ _OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
 def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
     """Its location, or None if it is to be taken for a git repository."""
     if npub is not None:
-        return checked_location(text)
-    location = location_of(text)
-    if location is None or acquirer.indexes.listed.find_mirror(without_secrets(location)):
+        return require_index_location(text)
+    location = parse_index_location(text)
+    if location is None or acquirer.indexes.index_list.find_mirror(without_secrets(location)):
         return location
     if not is_http_url(location):
-        return location if os.path.lexists(os.path.join(location, HEAD)) else None
+        return location if os.path.lexists(os.path.join(location, HEAD_FILE)) else None
     if _is_surely_git(location):
         return None
     return location if _answers_as_an_index(location, acquirer) else None
 
 
-def introduced(indexes: Indexes, location: str, npub: str | None) -> tuple[str, Head | None]:
+def introduced(
+    indexes: IndexClient, location: str, npub: str | None
+) -> tuple[str, SignedHead | None]:
     """The key and the newest head. If the key is known, the index need not be within reach."""
-    known = indexes.listed.find_mirror(without_secrets(location))
+    known = indexes.index_list.find_mirror(without_secrets(location))
     if known is not None and npub not in (None, known.npub):
-        raise other_key(redact(location), str(npub), known.npub)
-    npub = npub or indexes.key_at(location)
+        raise wrong_key_error(redact(location), str(npub), known.npub)
+    npub = npub or indexes.resolve_key(location)
     try:
-        own = indexes.head_at(indexes.mirror(location))
+        own = indexes.fetch_head(indexes.open_mirror(location))
     except GeopkgError as failure:
         if failure.diagnostics[0].code not in _OUT_OF_REACH:
             raise
         message = f"the index could not be checked: {failure}"
-        indexes.notices.append(
+        indexes.warnings.append(
             warning("source-unverified", message, "it is checked when it is used")
         )
         return npub, None
     own.check_key(npub, redact(location))
-    index = indexes.open(npub, also=location)
-    own.check_agrees(index.head.edition, redact(location))
+    index = indexes.open(npub, extra_mirror=location)
+    own.check_consistent(index.head.edition, redact(location))
     index.catalogue.shards()  # the roots, which the next command would have to wait for
     index.summaries.shards()
     return npub, index.head
@@ -63,8 +65,8 @@ def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
     """Nobody is asked for a password on a guess."""
     indexes = acquirer.indexes
     try:
-        indexes.mirror(url)  # offline, this refuses
-        indexes.head_at(WebMirror(url, acquirer.fetcher, may_log_in=False))
+        indexes.open_mirror(url)  # offline, this refuses
+        indexes.fetch_head(WebMirror(url, acquirer.fetcher, may_log_in=False))
     except GeopkgError as failure:
         code = failure.diagnostics[0].code
         if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):
@@ -72,7 +74,7 @@ def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
         if code != "source-not-found":
             message = f"it is listed as a git repository, since it could not be asked: {failure}"
             again = command_line("source", "add", url, "--npub", "KEY")
-            indexes.notices.append(
+            indexes.warnings.append(
                 warning("source-unverified", message, f"if it is an index, {again}")
             )
         return False

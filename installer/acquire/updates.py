@@ -74,7 +74,7 @@ def _news_in_index(
     acquirer: Acquirer, installed: InstalledPackage, request: Request, is_new_question: bool
 ) -> News:
     listed, number = acquirer.indexed.listed(request), installed.record.version
-    answer, newest = choice.chosen(listed, request.ref), choice.newest(listed)
+    answer, newest = choice.select_version(listed, request.ref), choice.default_version(listed)
     acquirer.indexed.warn_if_withdrawn(listed, number)
     is_wanted = is_new_question or (answer.is_offered and answer.version != number)
     candidate = acquirer.one(request) if is_wanted else None

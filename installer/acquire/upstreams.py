@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, about, command_line, warning
 from ..errors import ExitCode, concerning, refusal
-from ..index.choice import in_order
-from ..index.model import Listed, Upstream
+from ..index.choice import sort_versions
+from ..index.model import PackageEntry, Upstream
 from ..sources.holdings import History
 from ..sources.request import Request
 from ..versions import is_lower
@@ -14,12 +14,14 @@ from .acquirer import Acquirer
 from .labels import Label
 
 
-def newer_than(listed: Listed, acquirer: Acquirer) -> tuple[Candidate | None, list[Diagnostic]]:
+def newer_than(
+    listed: PackageEntry, acquirer: Acquirer
+) -> tuple[Candidate | None, list[Diagnostic]]:
     """What the source has now, unless that is known to be what the index has."""
     upstream = listed.upstream
     if upstream is None or upstream.sha256 or not listed.is_offered:
         return None, []
-    last = in_order(listed.versions)[-1]
+    last = sort_versions(listed.versions)[-1]
     label = Label(listed.id, last.folder_name, last.name, last.version, upstream.path)
 
     with concerning(listed.id):
@@ -43,7 +45,7 @@ def newer_than(listed: Listed, acquirer: Acquirer) -> tuple[Candidate | None, li
             return candidate, about(listed.id, [_beyond(listed, upstream, newest.tag)])
 
 
-def _beyond(listed: Listed, upstream: Upstream, tag: str) -> Diagnostic:
+def _beyond(listed: PackageEntry, upstream: Upstream, tag: str) -> Diagnostic:
     message = f"{listed.id} was added with the ref {upstream.ref}, and {tag} is beyond that"
     path = ("--path", upstream.path) if upstream.path else ()
     command = command_line("index", "add", "DIR", upstream.source, *path)

@@ -20,7 +20,7 @@ TOPIC = "geogram-package"
 _FIELDS = ("id", "name", "version", "description", "kind", "repository")
 
 
-def kind_on(source: PackageSource) -> int:
+def get_announcement_kind(source: PackageSource) -> int:
     """The kind of the announcements on that relay. The file may have been written by hand."""
     kind = source.fields.get("filter_kind")
     if kind is None:
@@ -32,18 +32,18 @@ def kind_on(source: PackageSource) -> int:
     return int(kind)
 
 
-def search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
+def build_search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
     filter: dict[str, Any] = {"kinds": [kind], "#t": [TOPIC]}
     return {**filter, "#d": list(package_ids)} if package_ids else filter
 
 
-def announce(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
+def create_announcement(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
     content = json.dumps({name: getattr(package, name) for name in _FIELDS})
     tags = [["d", package.id], ["t", TOPIC]]
     return NostrEvent.create_signed(key, created_at, kind, tags, content)
 
 
-def newest_of_each(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
+def select_current_announcements(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
     """A relay may keep replaced events, and may send what was not asked for."""
     newest: dict[tuple[str, str], NostrEvent] = {}
     for event in events:
@@ -55,7 +55,7 @@ def newest_of_each(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
     return list(newest.values())
 
 
-def read_announcement(event: NostrEvent) -> Offer | None:
+def parse_announcement(event: NostrEvent) -> Offer | None:
     try:
         content = json.loads(event.content)
         fields = {name: content[name] for name in _FIELDS}

@@ -22,8 +22,13 @@ from ..sources.pasted import settling
 from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.reading import Reading
 from . import repositories
-from .announcements import kind_on, newest_of_each, read_announcement, search_filter
-from .deletions import Deletions, deletions_by
+from .announcements import (
+    build_search_filter,
+    get_announcement_kind,
+    parse_announcement,
+    select_current_announcements,
+)
+from .deletions import Deletions, fetch_deletions
 from .offers import Offer
 
 if TYPE_CHECKING:
@@ -33,55 +38,59 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Reply:
+class QueryResult:
     source: PackageSource
     offers: list[Offer]
     is_stale: bool = False
     warnings: list[Diagnostic] = field(default_factory=list)
-    refusal: GeopkgError | None = None
+    trust_error: GeopkgError | None = None
     """Why what the source has just said is not believed."""
     deletions: list[NostrEvent] = field(default_factory=list)
     """A relay's, by the authors that have been looked up there."""
-    looked_up: frozenset[str] = frozenset()
+    checked_authors: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
-class Asker:
+class SourceQuerier:
     fetcher: Fetcher
     relay_timeout: float
     offline: bool
     package_ids: Sequence[str] = ()
     """Those that are wanted, if not all are."""
 
-    def ask(self, source: PackageSource) -> Reply:
+    def query(self, source: PackageSource) -> QueryResult:
         cache, kind = self.fetcher.cache, source.fields.get("filter_kind")
         key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
         last = cache.load("answers", key, list[Offer])
         try:
             reply = self._ask_now(source)
         except GeopkgError as failure:
-            return last_reply(source, last, failure)
+            return _stale_result(source, last, failure)
 
         is_partial = source.type == RELAY_SOURCE_TYPE and bool(self.package_ids)
         others = [offer for offer in last or [] if is_partial and offer.id not in self.package_ids]
         cache.save("answers", key, [*others, *reply.offers])
         return reply
 
-    def further_deletions(self, relays: list[Reply], reply: Reply) -> list[NostrEvent]:
+    def fetch_more_deletions(
+        self, relays: list[QueryResult], reply: QueryResult
+    ) -> list[NostrEvent]:
         """A relay that has deleted an announcement knows what those that still have it do not."""
         offers = [each for other in relays for each in other.offers]
-        authors = {each.npub for each in offers} - reply.looked_up
+        authors = {each.npub for each in offers} - reply.checked_authors
         if authors and not reply.is_stale:
             with suppress(GeopkgError):
-                return self._talk(reply.source, partial(deletions_by, authors, _oldest(offers)))
+                return self._talk(reply.source, partial(fetch_deletions, authors, _oldest(offers)))
         return []
 
-    def _ask_now(self, source: PackageSource) -> Reply:
+    def _ask_now(self, source: PackageSource) -> QueryResult:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT_SOURCE_TYPE:
             request = settling.settled(pasted_request(source.url, Reading()), self.fetcher)
-            return Reply(source, repositories.offers_in(check_is_whole(request), self.fetcher))
+            return QueryResult(
+                source, repositories.list_offers(check_is_whole(request), self.fetcher)
+            )
         if source.type == RELAY_SOURCE_TYPE:
             return self._ask_relay(source)
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
@@ -92,15 +101,18 @@ class Asker:
 
         return run_on_relay(source.url, self.fetcher.access, self.relay_timeout, conversation)
 
-    def _ask_relay(self, source: PackageSource) -> Reply:
-        return self._talk(source, partial(self._reply_of, source, kind_on(source)))
+    def _ask_relay(self, source: PackageSource) -> QueryResult:
+        return self._talk(source, partial(self._reply_of, source, get_announcement_kind(source)))
 
-    def _reply_of(self, source: PackageSource, kind: int, relay: "RelayConnection") -> Reply:
-        answer = relay.query(search_filter(kind, self.package_ids))
-        read = [read_announcement(each) for each in newest_of_each(answer.events.values(), kind)]
+    def _reply_of(self, source: PackageSource, kind: int, relay: "RelayConnection") -> QueryResult:
+        answer = relay.query(build_search_filter(kind, self.package_ids))
+        read = [
+            parse_announcement(each)
+            for each in select_current_announcements(answer.events.values(), kind)
+        ]
         offers = list(filter(None, read))
         authors = frozenset(offer.npub for offer in offers)
-        deletions = deletions_by(authors, _oldest(offers), relay)
+        deletions = fetch_deletions(authors, _oldest(offers), relay)
 
         warnings = [
             warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
@@ -119,49 +131,55 @@ class Asker:
             warnings.append(warning("relay-incomplete", message, hint))
 
         warnings = about(source.name, warnings)
-        reply = Reply(source, offers, warnings=warnings, deletions=deletions, looked_up=authors)
-        return less_deleted(reply, Deletions(deletions))
+        reply = QueryResult(
+            source, offers, warnings=warnings, deletions=deletions, checked_authors=authors
+        )
+        return drop_deleted_offers(reply, Deletions(deletions))
 
 
 def _oldest(offers: list[Offer]) -> int:
     return min((offer.announced_at for offer in offers), default=0)
 
 
-def less_deleted(reply: Reply, deletions: Deletions) -> Reply:
+def drop_deleted_offers(reply: QueryResult, deletions: Deletions) -> QueryResult:
     if reply.source.type != RELAY_SOURCE_TYPE or not reply.offers:
         return reply
-    kind = kind_on(reply.source)
-    return replace(reply, offers=[each for each in reply.offers if not deletions.cover(each, kind)])
+    kind = get_announcement_kind(reply.source)
+    return replace(
+        reply, offers=[each for each in reply.offers if not deletions.is_deleted(each, kind)]
+    )
 
 
-def last_reply(source: PackageSource, last: list[Offer] | None, failure: GeopkgError) -> Reply:
+def _stale_result(
+    source: PackageSource, last: list[Offer] | None, failure: GeopkgError
+) -> QueryResult:
     outcome = "it has no earlier answer" if last is None else "using its last answer"
     message = f"{source.name} did not answer ({outcome}): {failure}"
     found = warning("source-dead", message, failure.diagnostics[0].hint)
-    return Reply(source, last or [], True, about(source.name, [found]))
+    return QueryResult(source, last or [], True, about(source.name, [found]))
 
 
-def best_offers(replies: list[Reply]) -> list[tuple[Offer, Reply]]:
+def select_best_offers(replies: list[QueryResult]) -> list[tuple[Offer, QueryResult]]:
     """For each id and claimant, the newest announcement; a git source's listing comes after it.
 
     An index comes before both, unless its version is lower: it is the quickest to install from.
     """
     every = [(offer, reply) for reply in replies for offer in reply.offers]
     every.sort(key=_precedence)
-    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, Reply]] = {}
+    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, QueryResult]] = {}
     for offer, reply in every:
-        key = (offer.id, offer.claimant)
+        key = (offer.id, offer.publisher)
         if key not in best or (offer.is_in_index and _beats(offer, reply, *best[key])):
             best[key] = (offer, reply)
     return [best[key] for key in sorted(best)]
 
 
-def _precedence(pair: tuple[Offer, Reply]) -> tuple[bool, int, str, bool]:
+def _precedence(pair: tuple[Offer, QueryResult]) -> tuple[bool, int, str, bool]:
     offer, reply = pair
     return offer.is_in_index, -offer.announced_at, offer.event_id, reply.is_stale
 
 
-def _beats(offer: Offer, reply: Reply, other: Offer, others_reply: Reply) -> bool:
+def _beats(offer: Offer, reply: QueryResult, other: Offer, others_reply: QueryResult) -> bool:
     if reply.is_stale != others_reply.is_stale:
         return others_reply.is_stale
     is_lower = versions.is_lower(offer.version, other.version)

@@ -17,7 +17,7 @@ _MOST_AUTHORS = 100
 _CLOCK_ERROR = 24 * 3600
 
 
-def deletions_by(npubs: Iterable[str], since: int, relay: "RelayConnection") -> list[NostrEvent]:
+def fetch_deletions(npubs: Iterable[str], since: int, relay: "RelayConnection") -> list[NostrEvent]:
     """By author, since a deletion may name an event or an address, and need not say its kind."""
     authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
     events = []
@@ -39,12 +39,12 @@ class Deletions:
                     earlier = self._latest.get((npub, target), 0)
                     self._latest[npub, target] = max(earlier, event.created_at)
 
-    def cover(self, offer: Offer, kind: int) -> bool:
+    def is_deleted(self, offer: Offer, kind: int) -> bool:
         """Only its own author's count, and one by address spares what was announced later."""
         is_named = (offer.npub, offer.event_id) in self._latest
-        return is_named or offer.announced_at <= self.last_of(offer.npub, offer.id, kind)
+        return is_named or offer.announced_at <= self.last_deleted_at(offer.npub, offer.id, kind)
 
-    def last_of(self, npub: str, package_id: str, kind: int) -> int:
+    def last_deleted_at(self, npub: str, package_id: str, kind: int) -> int:
         """When the address was last deleted. Negative if it never was."""
         return self._latest.get((npub, f"{kind}:{npub}:{package_id}"), -1)
 

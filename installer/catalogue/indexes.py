@@ -7,57 +7,60 @@ from functools import partial
 
 from ..errors import ExitCode, GeopkgError
 from ..index import choice
-from ..index.known import Indexes
-from ..index.model import Summary
-from ..index.reader import Each, Index
+from ..index.known import IndexClient
+from ..index.model import PackageSummary
+from ..index.reader import IndexReader, ParallelMap
 from ..sources.source import index_address
-from .asking import Reply, last_reply
-from .offers import Offer, are_among
+from .asking import QueryResult, _stale_result
+from .offers import Offer, contains_all_terms
 
-Question = Callable[[Index], list[Offer]]
+_IndexQuery = Callable[[IndexReader], list[Offer]]
 
 
 @dataclass(frozen=True)
-class IndexAsker:
-    indexes: Indexes
-    each: Each
+class IndexQuerier:
+    indexes: IndexClient
+    parallel_map: ParallelMap
 
-    def for_ids(self, ids: Sequence[str], npub: str) -> Reply:
+    def query_ids(self, ids: Sequence[str], npub: str) -> QueryResult:
         """It costs only their shards. A withdrawn package is there, so that it can say so."""
 
-        def question(index: Index) -> list[Offer]:
-            found = index.at_or_near(ids, self.each)
-            return [_offer(npub, Summary.of(listed, choice.newest(listed))) for listed in found]
+        def question(index: IndexReader) -> list[Offer]:
+            found = index.find_with_neighbours(ids, self.parallel_map)
+            return [
+                _offer(npub, PackageSummary.from_entry(listed, choice.default_version(listed)))
+                for listed in found
+            ]
 
         return self._ask(npub, question, ids[0])
 
-    def for_terms(self, terms: Sequence[str], npub: str) -> Reply:
+    def query_terms(self, terms: Sequence[str], npub: str) -> QueryResult:
         return self._ask(npub, partial(self._mentioning, terms))
 
-    def _mentioning(self, terms: Sequence[str], index: Index) -> list[Offer]:
+    def _mentioning(self, terms: Sequence[str], index: IndexReader) -> list[Offer]:
         return [
             _offer(index.head.edition.npub, one)
-            for one in index.summaries_perhaps_with(terms, self.each)
-            if are_among(terms, one.id, one.name, one.description, one.author, one.signer)
+            for one in index.prefilter_summaries(terms, self.parallel_map)
+            if contains_all_terms(terms, one.id, one.name, one.description, one.author, one.signer)
             and not one.withdrawn
         ]
 
-    def _ask(self, npub: str, question: Question, likely_id: str | None = None) -> Reply:
-        source = self.indexes.listed.mirrors_of(npub)[0].as_source()
+    def _ask(self, npub: str, question: _IndexQuery, likely_id: str | None = None) -> QueryResult:
+        source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
         try:
-            index = self.indexes.open(npub, likely_id=likely_id)
-            return Reply(source, question(index), is_stale=index.is_from_memory)
+            index = self.indexes.open(npub, prefetch_id=likely_id)
+            return QueryResult(source, question(index), is_stale=index.is_cache_only)
         except GeopkgError as failure:
             last = None
             with suppress(GeopkgError):
-                remembered = self.indexes.as_last_seen(npub)
+                remembered = self.indexes.open_cached(npub)
                 last = question(remembered) if remembered else None
             if failure.exit_code == ExitCode.FETCH:
-                return last_reply(source, last, failure)
-            return Reply(source, last or [], is_stale=True, refusal=failure)
+                return _stale_result(source, last, failure)
+            return QueryResult(source, last or [], is_stale=True, trust_error=failure)
 
 
-def _offer(npub: str, summary: Summary) -> Offer:
+def _offer(npub: str, summary: PackageSummary) -> Offer:
     return Offer(
         id=summary.id,
         name=summary.name,

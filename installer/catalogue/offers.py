@@ -31,18 +31,20 @@ class Offer:
         return is_index_address(self.repository)
 
     @property
-    def claimant(self) -> tuple[str, ...]:
+    def publisher(self) -> tuple[str, ...]:
         """Offers with one id and one claimant are versions of the same package."""
         return (self.npub,) if self.npub else (self.repository, self.path or "")
 
-    def goes_by(self, name: str) -> bool:
+    def matches_name(self, name: str) -> bool:
         known = (self.folder_name, self.name, self.id.rpartition(".")[2])
         return split_words(name) in map(split_words, known)
 
-    def mentions(self, terms: Sequence[str]) -> bool:
-        return are_among(terms, self.id, self.name, self.description, self.author, self.npub)
+    def matches_terms(self, terms: Sequence[str]) -> bool:
+        return contains_all_terms(
+            terms, self.id, self.name, self.description, self.author, self.npub
+        )
 
 
-def are_among(terms: Sequence[str], *texts: str) -> bool:
+def contains_all_terms(terms: Sequence[str], *texts: str) -> bool:
     text = " ".join(texts).casefold()
     return all(term.casefold() in text for term in terms)

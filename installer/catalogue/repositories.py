@@ -16,7 +16,7 @@ from ..tree import join_path
 from .offers import Offer
 
 
-def offers_in(request: Request, fetcher: Fetcher) -> list[Offer]:
+def list_offers(request: Request, fetcher: Fetcher) -> list[Offer]:
     with fetcher.open(request) as fetched:
         try:
             sites = PackageScanner(fetched.revision, None).find_all("")

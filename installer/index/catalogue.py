@@ -13,12 +13,12 @@ from typing import Any, Generic
 import msgspec
 
 from .. import limits
-from .faults import malformed
-from .model import Blob, Item, Node, Shard
-from .once import Once
+from .faults import malformed_error
+from .model import Blob, CatalogueNode, Item, Shard
+from .once import OnceCache
 
-Read = Callable[[Blob], bytes]
-Write = Callable[[bytes], Blob]
+ReadBlob = Callable[[Blob], bytes]
+WriteBlob = Callable[[bytes], Blob]
 
 # Before compression. A shard that grows past it is split.
 _SHARD_SIZE = 48 * limits.KB
@@ -26,20 +26,20 @@ _GZIP = 16 + zlib.MAX_WBITS
 
 
 class Catalogue(Generic[Item]):
-    def __init__(self, root: Blob, kind: type[Node[Item]], read: Read) -> None:
-        self._kind: type[Node[Item]] = kind
+    def __init__(self, root: Blob, kind: type[CatalogueNode[Item]], read: ReadBlob) -> None:
+        self._kind: type[CatalogueNode[Item]] = kind
         self._root = root
         self._read = read
-        self._nodes: Once[Blob, Node[Item]] = Once()
+        self._nodes: OnceCache[Blob, CatalogueNode[Item]] = OnceCache()
         self._unpacked = 0
 
     def shards(self) -> tuple[Shard, ...]:
         shards = self._node(self._root).shards
         if len(shards) > limits.INDEX_SHARDS:
-            raise malformed(f"it has more than {limits.INDEX_SHARDS:,} shards")
+            raise malformed_error(f"it has more than {limits.INDEX_SHARDS:,} shards")
         return shards or (Shard("", self._root),)
 
-    def nodes(self) -> set[Blob]:
+    def node_blobs(self) -> set[Blob]:
         return {self._root, *(shard.node for shard in self.shards())}
 
     def packages_in(self, shard: Shard) -> tuple[Item, ...]:
@@ -49,7 +49,7 @@ class Catalogue(Generic[Item]):
         for shard in self.shards():
             yield from self.packages_in(shard)
 
-    def perhaps_with(self, terms: Iterable[str]) -> Iterator[Item]:
+    def prefilter(self, terms: Iterable[str]) -> Iterator[Item]:
         """Less the shards whose very text lacks a term, which saves most of the time."""
         words = [word for term in terms for word in re.findall(r"\w+", term.casefold())]
         for shard in self.shards():
@@ -59,13 +59,15 @@ class Catalogue(Generic[Item]):
                 yield from self._decoded(text).packages
 
     def find(self, package_id: str) -> Item | None:
-        return next((each for each in self.near(package_id) if each.id == package_id), None)
+        return next(
+            (each for each in self.packages_near(package_id) if each.id == package_id), None
+        )
 
-    def near(self, package_id: str) -> tuple[Item, ...]:
+    def packages_near(self, package_id: str) -> tuple[Item, ...]:
         """The packages of the shard in which that id belongs."""
         return self.packages_in(self.shard_for(package_id))
 
-    def changed(self, changes: Iterable[Item], write: Write) -> Blob:
+    def write_changes(self, changes: Iterable[Item], write: WriteBlob) -> Blob:
         """The root of a catalogue that has these too, in place of any with their ids."""
         arriving: dict[Shard, list[Item]] = defaultdict(list)
         for listed in changes:
@@ -74,19 +76,23 @@ class Catalogue(Generic[Item]):
         shards: list[Shard] = []
         for shard in self.shards():
             shards += self._merged(shard, arriving[shard], write) if shard in arriving else [shard]
-        return shards[0].node if len(shards) == 1 else write(encoded(Node(shards=tuple(shards))))
+        return (
+            shards[0].node
+            if len(shards) == 1
+            else write(encode_node(CatalogueNode(shards=tuple(shards))))
+        )
 
     def shard_for(self, package_id: str) -> Shard:
         shards = self.shards()
         after = bisect_right(shards, package_id, key=attrgetter("first"))
         return shards[max(after - 1, 0)]
 
-    def _merged(self, shard: Shard, arriving: list[Item], write: Write) -> Iterator[Shard]:
+    def _merged(self, shard: Shard, arriving: list[Item], write: WriteBlob) -> Iterator[Shard]:
         by_id = {each.id: each for each in (*self.packages_in(shard), *arriving)}
         for part in _split([by_id[key] for key in sorted(by_id)]):
-            yield Shard(part[0].id, write(encoded(Node(packages=part))))
+            yield Shard(part[0].id, write(encode_node(CatalogueNode(packages=part))))
 
-    def _node(self, blob: Blob) -> Node[Item]:
+    def _node(self, blob: Blob) -> CatalogueNode[Item]:
         return self._nodes.get(blob, lambda: self._decoded(self._inflated(blob)))
 
     def _inflated(self, blob: Blob) -> bytes:
@@ -94,20 +100,20 @@ class Catalogue(Generic[Item]):
         try:
             text = inflater.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
         except zlib.error as fault:
-            raise malformed(f"its list of packages is not gzip: {fault}") from fault
+            raise malformed_error(f"its list of packages is not gzip: {fault}") from fault
         self._unpacked += len(text)
         if inflater.unconsumed_tail or self._unpacked > limits.UNPACKED_SIZE:
-            raise malformed("its list of packages is longer than geopkg reads")
+            raise malformed_error("its list of packages is longer than geopkg reads")
         return text
 
-    def _decoded(self, text: bytes) -> Node[Item]:
+    def _decoded(self, text: bytes) -> CatalogueNode[Item]:
         try:
             return msgspec.json.decode(text, type=self._kind)
         except (ValueError, RecursionError) as fault:
-            raise malformed(f"its list of packages cannot be read: {fault}") from fault
+            raise malformed_error(f"its list of packages cannot be read: {fault}") from fault
 
 
-def encoded(node: Node[Any]) -> bytes:
+def encode_node(node: CatalogueNode[Any]) -> bytes:
     return gzip.compress(msgspec.json.encode(node), mtime=0)
 
 

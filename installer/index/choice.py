@@ -7,33 +7,33 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..sources.git.resolving import LATEST
 from ..versions import LooseVersion, VersionRange
-from .model import LONGEST_REASON, Listed, Version
+from .model import MAX_REASON_LENGTH, PackageEntry, VersionEntry
 
 
-def in_order(versions: Iterable[Version]) -> list[Version]:
+def sort_versions(versions: Iterable[VersionEntry]) -> list[VersionEntry]:
     """Lowest first. What cannot be compared stays in the order in which it was published."""
 
-    def rank(version: Version) -> tuple[LooseVersion, ...]:
+    def rank(version: VersionEntry) -> tuple[LooseVersion, ...]:
         number = LooseVersion.parse(version.version)
         return (number,) if number else ()
 
     return sorted(versions, key=rank)
 
 
-def newest(listed: Listed) -> Version:
+def default_version(listed: PackageEntry) -> VersionEntry:
     """The highest stable one that is offered, or the nearest thing to that."""
     if len(listed.versions) == 1:
         return listed.versions[0]
-    ordered = in_order(listed.versions)
+    ordered = sort_versions(listed.versions)
     offered = [each for each in ordered if each.is_offered] or ordered
     return ([each for each in offered if _is_stable(each)] or offered)[-1]
 
 
-def chosen(listed: Listed, ref: str | None) -> Version:
+def select_version(listed: PackageEntry, ref: str | None) -> VersionEntry:
     """A withdrawn one, if nothing else answers."""
     if ref in (None, LATEST):
-        return newest(listed)
-    ordered = in_order(listed.versions)
+        return default_version(listed)
+    ordered = sort_versions(listed.versions)
     answers = [each for each in ordered if ref in (each.version, f"v{each.version}")]
     if not answers and (wanted := VersionRange.parse(str(ref))):
         numbers = ((each, LooseVersion.parse(each.version)) for each in ordered)
@@ -45,17 +45,17 @@ def chosen(listed: Listed, ref: str | None) -> Version:
     return ([each for each in answers if each.is_offered] or answers)[-1]
 
 
-def withdrawal(listed: Listed, version: Version) -> str:
-    reason = f': "{version.withdrawn[:LONGEST_REASON]}"' if version.withdrawn else ""
+def describe_withdrawal(listed: PackageEntry, version: VersionEntry) -> str:
+    reason = f': "{version.withdrawn[:MAX_REASON_LENGTH]}"' if version.withdrawn else ""
     return f"{listed.id} {version.version} has been withdrawn from its index{reason}"
 
 
-def withdrawn(listed: Listed, version: Version) -> GeopkgError:
-    other = newest(listed)
+def withdrawn_error(listed: PackageEntry, version: VersionEntry) -> GeopkgError:
+    other = default_version(listed)
     hint = f"it still offers {other.version}" if other.is_offered else "ask the index's keeper"
-    return fetch_error("withdrawn", withdrawal(listed, version), hint)
+    return fetch_error("withdrawn", describe_withdrawal(listed, version), hint)
 
 
-def _is_stable(version: Version) -> bool:
+def _is_stable(version: VersionEntry) -> bool:
     number = LooseVersion.parse(version.version)
     return number is not None and number.version.prerelease is None

@@ -14,19 +14,19 @@ from ..nostr.keys import SecretKey
 from ..settings import lock_timeout
 from ..versions import is_lower
 from . import site
-from .choice import in_order, newest
+from .choice import default_version, sort_versions
 from .folder import IndexFolder
-from .heads import Head
-from .model import Listed, Summary, Upstream, Version
+from .heads import SignedHead
+from .model import PackageEntry, PackageSummary, Upstream, VersionEntry
 from .publishing import write_version
 
 _LONGEST_NAME = 256
 _SEE_PAGE = "its page shows the ids that it has"
 
 
-def own_head(path: Path, key: SecretKey) -> Head:
+def read_own_head(path: Path, key: SecretKey) -> SignedHead:
     """Raises GeopkgError unless there is an index there, and the key is its keeper's."""
-    head = IndexFolder(path).head()
+    head = IndexFolder(path).read_head()
     if head.edition.npub != key.public.npub:
         message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
         hint = "give the key that it was made with"
@@ -34,22 +34,22 @@ def own_head(path: Path, key: SecretKey) -> Head:
     return head
 
 
-class Draft:
+class IndexEditor:
     def __init__(self, folder: IndexFolder, key: SecretKey) -> None:
         self.folder = folder
-        self.head = own_head(folder.path, key)
+        self.head = read_own_head(folder.path, key)
         self._key = key
-        self._catalogue, self._summaries = folder.lists(self.head)
-        self._touched: dict[str, Listed] = {}
+        self._catalogue, self._summaries = folder.open_catalogues(self.head)
+        self._touched: dict[str, PackageEntry] = {}
 
     @classmethod
     @contextmanager
-    def of(cls, path: Path, key: SecretKey) -> Iterator[Self]:
-        own_head(path, key)  # before the lock leaves anything in a folder that is no index
-        with IndexFolder.locked(path, lock_timeout()) as folder:
+    def open(cls, path: Path, key: SecretKey) -> Iterator[Self]:
+        read_own_head(path, key)  # before the lock leaves anything in a folder that is no index
+        with IndexFolder.open_locked(path, lock_timeout()) as folder:
             yield cls(folder, key)
 
-    def find(self, package_id: str) -> Listed | None:
+    def find(self, package_id: str) -> PackageEntry | None:
         return self._touched.get(package_id) or self._catalogue.find(package_id)
 
     def is_withdrawn(self, candidate: Candidate) -> bool:
@@ -57,7 +57,7 @@ class Draft:
         old = self.find(candidate.package.id)
         if old is None:
             return False
-        same = old.numbered(candidate.package.version)
+        same = old.find_version(candidate.package.version)
         return not (old if same is None else same).is_offered
 
     def add(self, candidate: Candidate) -> str:
@@ -67,24 +67,30 @@ class Draft:
         old = self.find(package.id)
         same = _check_against(old, candidate) if old else None
         others = [each for each in old.versions if each is not same] if old else []
-        if same is not None and same.is_offered and all(map(self.folder.intact, same.payload)):
+        if (
+            same is not None
+            and same.is_offered
+            and all(map(self.folder.is_intact, same.payload_files))
+        ):
             action, version = "unchanged", same
         else:
             action = "restored" if same else "added"
             version = write_version(self.folder, candidate, _before(package.version, others))
 
-        versions = old.versions if old and version is same else tuple(in_order([*others, version]))
+        versions = (
+            old.versions if old and version is same else tuple(sort_versions([*others, version]))
+        )
         is_highest = all(not each.is_offered for each in versions[versions.index(version) + 1 :])
         upstream = _upstream_of(candidate)
         # A commit that changes no file is not worth an edition, which every user would fetch.
         if old and (not is_highest or (version is same and _ask_alike(old.upstream, upstream))):
             upstream = old.upstream
-        self._touched[package.id] = Listed(
+        self._touched[package.id] = PackageEntry(
             id=package.id, format=package.format, versions=versions, upstream=upstream
         )
         return action
 
-    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> Listed:
+    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> PackageEntry:
         """One version, or all. Without a reason, one that has been given stays."""
         old = self.find(package_id)
         if old is None:
@@ -100,7 +106,7 @@ class Draft:
                 ExitCode.NOT_INSTALLED, "not-in-index", message, f"it has {listed(numbers)}"
             )
 
-        def withdrawn(version: Version) -> Version:
+        def withdrawn(version: VersionEntry) -> VersionEntry:
             if number not in (None, version.version):
                 return version
             return replace(version, withdrawn=reason or version.withdrawn or "")
@@ -114,17 +120,17 @@ class Draft:
         changes = [each for each in self._touched.values() if each != before[each.id]]
         if changes:
             edition = self.head.edition
-            summaries = [Summary.of(each, newest(each)) for each in changes]
+            summaries = [PackageSummary.from_entry(each, default_version(each)) for each in changes]
             following = replace(
                 edition,
                 serial=edition.serial + 1,
                 packages=edition.packages + sum(before[each.id] is None for each in changes),
-                catalogue=self._catalogue.changed(changes, self.folder.keep_node),
-                summaries=self._summaries.changed(summaries, self.folder.keep_node),
+                catalogue=self._catalogue.write_changes(changes, self.folder.store_node),
+                summaries=self._summaries.write_changes(summaries, self.folder.store_node),
             )
-            self.head = Head.signed(following, self._key)
+            self.head = SignedHead.sign(following, self._key)
         gone = [file for each in self._touched.values() for file in each.withdrawn_files()]
-        return site.publish(self.folder, self.head, gone)
+        return site.publish_edition(self.folder, self.head, gone)
 
 
 def _check_fit(candidate: Candidate) -> None:
@@ -139,14 +145,14 @@ def _check_fit(candidate: Candidate) -> None:
             raise refusal(ExitCode.INVALID, f"{noun}-invalid", message, hint)
 
 
-def _check_against(old: Listed, candidate: Candidate) -> Version | None:
+def _check_against(old: PackageEntry, candidate: Candidate) -> VersionEntry | None:
     """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""
     package = candidate.package
     if old.format != package.format:
         message = f"the index has a {old.format} package with the id {old.id}"
         raise refusal(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
 
-    same = old.numbered(package.version)
+    same = old.find_version(package.version)
     if same is not None and same.content_hash == candidate.content_hash:
         return same
     _check_signer(old, candidate)
@@ -157,7 +163,7 @@ def _check_against(old: Listed, candidate: Candidate) -> Version | None:
     return None
 
 
-def _check_signer(old: Listed, candidate: Candidate) -> None:
+def _check_signer(old: PackageEntry, candidate: Candidate) -> None:
     """A withdrawn version counts too: its users have pinned that key."""
     package = candidate.package
     pinned = next((each.signer for each in old.versions if each.signer), None)
@@ -168,7 +174,7 @@ def _check_signer(old: Listed, candidate: Candidate) -> None:
         raise refusal(ExitCode.CONSENT, "key-changed", message, hint)
 
 
-def _before(number: str, others: list[Version]) -> Version | None:
+def _before(number: str, others: list[VersionEntry]) -> VersionEntry | None:
     lower = [each for each in others if each.is_offered and not is_lower(number, each.version)]
     return lower[-1] if lower else None
 

@@ -9,19 +9,23 @@ from ..diagnostics import error
 from ..errors import invalid
 from ..tree import Tree
 from . import packs
-from .faults import malformed
-from .model import Delta, File, Listed, Version
-from .reader import Index
+from .faults import malformed_error
+from .model import Delta, IndexFile, PackageEntry, VersionEntry
+from .reader import IndexReader
 
-AtHand = Callable[[str], Tree | None]
+FindDeltaBase = Callable[[str], Tree | None]
 """The files that have a content hash, if this machine has them."""
 
 # Each delta is a round trip, which on a slow link takes as long as this many bytes.
 _REQUEST_COST = 8 * limits.KB
 
 
-def fetch_files(
-    index: Index, listed: Listed, version: Version, at_hand: AtHand, max_size: int
+def download_version(
+    index: IndexReader,
+    listed: PackageEntry,
+    version: VersionEntry,
+    at_hand: FindDeltaBase,
+    max_size: int,
 ) -> Tree:
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
@@ -30,20 +34,22 @@ def fetch_files(
 
     base, deltas = _way_to(version, listed, at_hand, max_size)
     if base is None:
-        data = packs.unpacked(index.read(File.pack(version.pack)), max_size)
+        data = packs.decompress(index.read(IndexFile.pack(version.pack)), max_size)
     else:
-        data = packs.joined(base)
+        data = packs.serialize(base)
         for delta in deltas:
-            data = packs.unpacked(index.read(File.pack(delta.pack)), max_size, data)
+            data = packs.decompress(index.read(IndexFile.pack(delta.pack)), max_size, data)
 
-    tree = packs.parted(data)
+    tree = packs.parse(data)
     if content_hash(tree.digests()) != version.content_hash:
-        raise malformed(f"the files of {listed.id} {version.version} are not those that it lists")
+        raise malformed_error(
+            f"the files of {listed.id} {version.version} are not those that it lists"
+        )
     return tree
 
 
 def _way_to(
-    version: Version, listed: Listed, at_hand: AtHand, max_size: int
+    version: VersionEntry, listed: PackageEntry, at_hand: FindDeltaBase, max_size: int
 ) -> tuple[Tree | None, list[Delta]]:
     """The files to start from and the deltas to apply, if that is cheaper than the whole."""
     usable = (each for each in listed.versions if each.unpacked_size <= max_size)

@@ -15,9 +15,9 @@ from geopkg.registry.systems import files, paths
 
 from ..errors import GeopkgError
 from .catalogue import Catalogue
-from .heads import HEAD, Head
+from .heads import HEAD_FILE, SignedHead
 from .mirrors import FolderMirror
-from .model import CATALOGUE, PAGES, Blob, File, Listed, Summary
+from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary
 
 _OWN = ".geopkg"
 # A reader on a slow link, or behind a cache, may still be at an earlier edition.
@@ -39,7 +39,7 @@ class IndexFolder:
 
     @classmethod
     @contextmanager
-    def locked(cls, path: Path, timeout: float) -> Iterator[Self]:
+    def open_locked(cls, path: Path, timeout: float) -> Iterator[Self]:
         folder = cls(path)
         disk.make_folders(folder._drafts)
         with turns.file_lock(path / _OWN / "lock", timeout):
@@ -47,30 +47,32 @@ class IndexFolder:
                 files.unlink(folder._drafts / name)
             yield folder
 
-    def is_an_index(self) -> bool:
-        return disk.exists(self.path / HEAD)
+    def is_index(self) -> bool:
+        return disk.exists(self.path / HEAD_FILE)
 
-    def head(self) -> Head:
-        return Head.verified(self.mirror.head(), str(self.path))
+    def read_head(self) -> SignedHead:
+        return SignedHead.verify(self.mirror.head(), str(self.path))
 
-    def lists(self, head: Head) -> tuple[Catalogue[Listed], Catalogue[Summary]]:
-        return head.edition.lists(lambda blob: self.mirror.read(File.node(blob)))
+    def open_catalogues(
+        self, head: SignedHead
+    ) -> tuple[Catalogue[PackageEntry], Catalogue[PackageSummary]]:
+        return head.edition.open_catalogues(lambda blob: self.mirror.read(IndexFile.node(blob)))
 
-    def catalogue(self, head: Head) -> Catalogue[Listed]:
-        return self.lists(head)[0]
+    def open_catalogue(self, head: SignedHead) -> Catalogue[PackageEntry]:
+        return self.open_catalogues(head)[0]
 
-    def nodes(self, head: Head) -> set[Blob]:
-        catalogue, summaries = self.lists(head)
-        return catalogue.nodes() | summaries.nodes()
+    def node_blobs(self, head: SignedHead) -> set[Blob]:
+        catalogue, summaries = self.open_catalogues(head)
+        return catalogue.node_blobs() | summaries.node_blobs()
 
-    def has(self, path: str) -> bool:
+    def has_file(self, path: str) -> bool:
         """An empty file is what a power cut leaves."""
         try:
             return os.stat(paths.add_long_prefix(os.path.join(self.path, path))).st_size > 0
         except FileNotFoundError:
             return False
 
-    def intact(self, file: File) -> bool:
+    def is_intact(self, file: IndexFile) -> bool:
         try:
             self.mirror.read(file)
         except GeopkgError:
@@ -78,13 +80,13 @@ class IndexFolder:
         self._unflushed.append(self.path / file.path)  # whoever wrote it may have been killed
         return True
 
-    def keep(self, file: File, data: bytes) -> Blob:
-        if not self.intact(file):
+    def store(self, file: IndexFile, data: bytes) -> Blob:
+        if not self.is_intact(file):
             self.write(file.path, data)
         return file.blob
 
-    def keep_node(self, data: bytes) -> Blob:
-        return self.keep(File.node(Blob.of(data)), data)
+    def store_node(self, data: bytes) -> Blob:
+        return self.store(IndexFile.node(Blob.from_bytes(data)), data)
 
     def write(self, path: str, data: bytes) -> None:
         """It is durable once the next edition is."""
@@ -94,7 +96,7 @@ class IndexFolder:
         self._unflushed.append(target)
         self.has_changed = True
 
-    def replace(self, path: str, data: bytes) -> None:
+    def write_durably(self, path: str, data: bytes) -> None:
         """Durably, and only after all that has been written so far."""
         target = self.path / path
         written, self._unflushed = self._unflushed, []
@@ -108,34 +110,34 @@ class IndexFolder:
         disk.sync(target.parent)
         self.has_changed = True
 
-    def publish(self, head: Head) -> None:
+    def publish_head(self, head: SignedHead) -> None:
         """This is the moment at which the index changes."""
-        self.replace(HEAD, head.data)
+        self.write_durably(HEAD_FILE, head.data)
         record = self._editions / f"{head.edition.serial}.json"
         if not record.exists():
             os.makedirs(self._editions, exist_ok=True)
             files.replace(self._draft(head.data), record)
 
-    def discard(self, unwanted: Iterable[File]) -> None:
+    def delete_files(self, unwanted: Iterable[IndexFile]) -> None:
         for file in unwanted:
             with suppress(FileNotFoundError):
                 files.unlink(self.path / file.path)
                 self.has_changed = True
 
-    def sweep(self, head: Head) -> None:
+    def collect_garbage(self, head: SignedHead) -> None:
         """Delete the lists and pages that only forgotten editions had."""
         records = list(filter(_EDITION.fullmatch, disk.list_names(self._editions)))
         records.sort(key=lambda name: int(name.removesuffix(".json")))
         if len(records) < 2 * _EDITIONS_KEPT:
             return
-        live = self.nodes(head)
+        live = self.node_blobs(head)
         for name in records[-_EDITIONS_KEPT:]:
             with suppress(GeopkgError):
-                earlier = Head.verified((self._editions / name).read_bytes(), name)
-                live |= self.nodes(earlier)
+                earlier = SignedHead.verify((self._editions / name).read_bytes(), name)
+                live |= self.node_blobs(earlier)
 
         digests = {blob.sha256 for blob in live}
-        for folder in (self.path / CATALOGUE, self.path / PAGES):
+        for folder in (self.path / CATALOGUE_DIR, self.path / PAGES_DIR):
             for name in disk.list_names(folder):
                 if (match := _OF_A_NODE.fullmatch(name)) and match[1] not in digests:
                     files.unlink(folder / name)

@@ -23,11 +23,11 @@ from ..sources.network.routes import find_download_route
 from ..sources.network.visit import HttpClient
 from ..sources.request import Request
 from ..sources.source import Source, parse_source
-from .faults import incomplete, index_changed, no_index, package_changed
-from .heads import HEAD
-from .model import CATALOGUE, Blob, File
+from .faults import index_changed_error, missing_file_error, no_index_error, package_changed_error
+from .heads import HEAD_FILE
+from .model import CATALOGUE_DIR, Blob, IndexFile
 
-PAGE = "index.html"
+PAGE_FILE = "index.html"
 
 # A server may compress what it sends, and what does not shrink then grows a little.
 _SLACK = 64 * limits.KB
@@ -43,35 +43,37 @@ class Mirror(ABC):
     @abstractmethod
     def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes: ...
 
-    def read(self, file: File) -> bytes:
-        is_node = file.path.startswith(CATALOGUE)
+    def read(self, file: IndexFile) -> bytes:
+        is_node = file.path.startswith(CATALOGUE_DIR)
         if not 0 <= file.blob.size <= (limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE):
             message = f"{file.path} at {self} is larger than geopkg downloads"
             raise fetch_error("download-too-large", message, "tell the index's keeper")
         data = self._bytes_of(file)
-        if Blob.of(data) == file.blob:
+        if Blob.from_bytes(data) == file.blob:
             return data
         if is_node:
-            raise index_changed(str(self), f"{file.path} has other contents")
-        raise package_changed(str(self), file.path)
+            raise index_changed_error(str(self), f"{file.path} has other contents")
+        raise package_changed_error(str(self), file.path)
 
     @abstractmethod
-    def _bytes_of(self, file: File) -> bytes:
+    def _bytes_of(self, file: IndexFile) -> bytes:
         """Of a file that is too long, any part will do that is not the right one."""
 
 
 class FolderMirror(Mirror):
     def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
-        data = self._start_of(HEAD, limits.INDEX_HEAD_SIZE + 1)
+        data = self._start_of(HEAD_FILE, limits.INDEX_HEAD_SIZE + 1)
         if data is None:
             is_there = os.path.isdir(self.location)
-            raise no_index(str(self), f"it has no {HEAD}" if is_there else "no such folder")
+            raise no_index_error(
+                str(self), f"it has no {HEAD_FILE}" if is_there else "no such folder"
+            )
         return data
 
-    def _bytes_of(self, file: File) -> bytes:
+    def _bytes_of(self, file: IndexFile) -> bytes:
         data = self._start_of(file.path, file.blob.size + 1)
         if data is None:
-            raise incomplete(str(self), file.path)
+            raise missing_file_error(str(self), file.path)
         return data
 
     def _start_of(self, path: str, size: int) -> bytes | None:
@@ -93,7 +95,7 @@ class WebMirror(Mirror):
         self._may_log_in = may_log_in
 
     def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
-        source = self._source_of(HEAD)
+        source = self._source_of(HEAD_FILE)
         visit = HttpClient(
             source, self._fetcher.access, find_download_route, may_log_in=self._may_log_in
         )
@@ -113,7 +115,7 @@ class WebMirror(Mirror):
         with visit.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as reply:
             if reply.status in (404, 410):
                 reply.discard()
-                raise no_index(str(self), f"it has no {HEAD}")
+                raise no_index_error(str(self), f"it has no {HEAD_FILE}")
             if reply.status != 200:
                 raise reply.to_error()
             data = b""
@@ -123,7 +125,7 @@ class WebMirror(Mirror):
                     break
             return data
 
-    def _bytes_of(self, file: File) -> bytes:
+    def _bytes_of(self, file: IndexFile) -> bytes:
         fetcher, blob = self._fetcher, file.blob
         request = Request(self._source_of(file.path), sha256=blob.sha256)
         try:
@@ -133,7 +135,7 @@ class WebMirror(Mirror):
         except GeopkgError as failure:
             code = failure.diagnostics[0].code
             if code == "source-not-found":
-                raise incomplete(str(self), file.path) from failure
+                raise missing_file_error(str(self), file.path) from failure
             if code == "download-too-large":
                 return b""
             raise
@@ -144,11 +146,11 @@ class WebMirror(Mirror):
         return Source("download", url, url)
 
 
-def mirror_at(location: str, fetcher: Fetcher) -> Mirror:
+def create_mirror(location: str, fetcher: Fetcher) -> Mirror:
     return WebMirror(location, fetcher) if is_http_url(location) else FolderMirror(location)
 
 
-def location_of(text: str, base: Path | None = None) -> str | None:
+def parse_index_location(text: str, base: Path | None = None) -> str | None:
     """The URL or absolute path of the index that `text` names, if it can name one."""
     source = parse_source(text, base)
     if source.is_web:
@@ -158,11 +160,11 @@ def location_of(text: str, base: Path | None = None) -> str | None:
     if path is None:
         return None
     folder, name = os.path.split(path)
-    return folder if name in (HEAD, PAGE) else os.path.normpath(path)
+    return folder if name in (HEAD_FILE, PAGE_FILE) else os.path.normpath(path)
 
 
-def checked_location(text: str, base: Path | None = None) -> str:
-    location = location_of(text, base)
+def require_index_location(text: str, base: Path | None = None) -> str:
+    location = parse_index_location(text, base)
     if location is None:
         raise usage_error(f"{quoted(text)} cannot be an index", "give a web address or a folder")
     return location
@@ -171,4 +173,4 @@ def checked_location(text: str, base: Path | None = None) -> str:
 def _folder_of(path: str) -> str:
     """People paste the address of the page."""
     folder, _, name = path.rpartition("/")
-    return (folder if name in (HEAD, PAGE) else path).rstrip("/")
+    return (folder if name in (HEAD_FILE, PAGE_FILE) else path).rstrip("/")

@@ -10,11 +10,11 @@ from msgspec import Struct
 from geopkg.registry.package import Permission
 
 from ..diagnostics import quoted
-from .faults import malformed
+from .faults import malformed_error
 
-CATALOGUE = "catalogue"
-PAGES = "pages"
-LONGEST_REASON = 500
+CATALOGUE_DIR = "catalogue"
+PAGES_DIR = "pages"
+MAX_REASON_LENGTH = 500
 
 _DIGEST = re.compile("[0-9a-f]{64}")
 _UNFIT_FOR_A_NAME = re.compile(r"[^A-Za-z0-9.-]+")
@@ -28,31 +28,31 @@ class Blob(Struct, frozen=True, gc=False):
     size: int
 
     @classmethod
-    def of(cls, data: bytes) -> Self:
+    def from_bytes(cls, data: bytes) -> Self:
         return cls(hashlib.sha256(data).hexdigest(), len(data))
 
     @property
     def name(self) -> str:
         """Checked here, where it becomes part of a path, so that reading a list stays quick."""
         if not _DIGEST.fullmatch(self.sha256):
-            raise malformed(f"{quoted(self.sha256)} is not a SHA-256")
+            raise malformed_error(f"{quoted(self.sha256)} is not a SHA-256")
         return self.sha256
 
 
-class File(NamedTuple):
+class IndexFile(NamedTuple):
     path: str
     blob: Blob
 
     @classmethod
-    def node(cls, blob: Blob) -> "File":
-        return cls(f"{CATALOGUE}/{blob.name}", blob)
+    def node(cls, blob: Blob) -> "IndexFile":
+        return cls(f"{CATALOGUE_DIR}/{blob.name}", blob)
 
     @classmethod
-    def pack(cls, blob: Blob) -> "File":
+    def pack(cls, blob: Blob) -> "IndexFile":
         return cls(f"packs/{blob.name[:2]}/{blob.name}", blob)
 
     @classmethod
-    def icon(cls, blob: Blob) -> "File":
+    def icon(cls, blob: Blob) -> "IndexFile":
         return cls(f"icons/{blob.name[:2]}/{blob.name}.png", blob)
 
 
@@ -62,7 +62,7 @@ class Delta(Struct, frozen=True, gc=False):
     pack: Blob
 
 
-class Version(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     version: str
     name: str
     folder_name: str
@@ -89,17 +89,17 @@ class Version(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
         return self.withdrawn is None
 
     @property
-    def zip_file(self) -> File:
+    def zip_file(self) -> IndexFile:
         """Its name is what a phone shows after the download."""
         stem = _UNFIT_FOR_A_NAME.sub("-", f"{self.folder_name}-{self.version}").lstrip(".-")
         digest = self.zip.name
-        return File(f"zips/{digest[:2]}/{stem[:_LONGEST_STEM]}-{digest[:12]}.zip", self.zip)
+        return IndexFile(f"zips/{digest[:2]}/{stem[:_LONGEST_STEM]}-{digest[:12]}.zip", self.zip)
 
     @property
-    def payload(self) -> list[File]:
+    def payload_files(self) -> list[IndexFile]:
         """The files that hold the package, and that go when it is withdrawn."""
-        deltas = [File.pack(self.delta.pack)] if self.delta else []
-        return [self.zip_file, File.pack(self.pack), *deltas]
+        deltas = [IndexFile.pack(self.delta.pack)] if self.delta else []
+        return [self.zip_file, IndexFile.pack(self.pack), *deltas]
 
 
 class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -112,12 +112,12 @@ class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
     commit: str = ""
 
 
-class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """A package, with every version that has been published."""
 
     id: str
     format: str
-    versions: tuple[Version, ...]
+    versions: tuple[VersionEntry, ...]
     upstream: Upstream | None = None
 
     def __post_init__(self) -> None:
@@ -128,24 +128,24 @@ class Listed(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     def is_offered(self) -> bool:
         return any(version.is_offered for version in self.versions)
 
-    def numbered(self, number: str) -> Version | None:
+    def find_version(self, number: str) -> VersionEntry | None:
         return next((each for each in self.versions if each.version == number), None)
 
-    def files(self) -> Iterator[File]:
+    def published_files(self) -> Iterator[IndexFile]:
         """All that a whole copy of the index has of it."""
         for version in self.versions:
             if version.is_offered:
-                yield from version.payload
+                yield from version.payload_files
             if version.icon:
-                yield File.icon(version.icon)
+                yield IndexFile.icon(version.icon)
 
-    def withdrawn_files(self) -> Iterator[File]:
+    def withdrawn_files(self) -> Iterator[IndexFile]:
         for version in self.versions:
             if not version.is_offered:
-                yield from version.payload
+                yield from version.payload_files
 
 
-class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+class PackageSummary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """What a search needs of a package's newest version."""
 
     id: str
@@ -160,7 +160,7 @@ class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     withdrawn: bool = False
 
     @classmethod
-    def of(cls, listed: Listed, version: Version) -> Self:
+    def from_entry(cls, listed: PackageEntry, version: VersionEntry) -> Self:
         return cls(
             id=listed.id,
             format=listed.format,
@@ -175,7 +175,7 @@ class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
         )
 
 
-Item = TypeVar("Item", Listed, Summary)
+Item = TypeVar("Item", PackageEntry, PackageSummary)
 
 
 class Shard(Struct, frozen=True, gc=False):
@@ -184,7 +184,7 @@ class Shard(Struct, frozen=True, gc=False):
     node: Blob
 
 
-class Node(Struct, Generic[Item], frozen=True, omit_defaults=True):
+class CatalogueNode(Struct, Generic[Item], frozen=True, omit_defaults=True):
     """A shard has packages. The root has shards or, in a small index, the packages itself."""
 
     packages: tuple[Item, ...] = ()

@@ -9,7 +9,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
-class Once(Generic[K, V]):
+class OnceCache(Generic[K, V]):
     def __init__(self) -> None:
         self._outcomes: dict[K, Future[V]] = {}
         self._lock = threading.Lock()

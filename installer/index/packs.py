@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from .. import limits
 from ..tree import FileEntry, Tree, normalise_path
-from .faults import malformed
+from .faults import malformed_error
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -18,7 +18,7 @@ _WINDOW_LOGS = range(10, 28)
 _MOST_FRAMING = limits.PACKAGE_FILES * (limits.PATH_BYTES + 16)
 
 
-def joined(tree: Tree) -> bytes:
+def serialize(tree: Tree) -> bytes:
     """The same files always give the same bytes, so that a reader can rebuild a delta's base."""
     parts = []
     for path in sorted(tree.files):
@@ -27,7 +27,7 @@ def joined(tree: Tree) -> bytes:
     return b"".join(parts)
 
 
-def parted(data: bytes) -> Tree:
+def parse(data: bytes) -> Tree:
     files: dict[str, FileEntry] = {}
     at = 0
     try:
@@ -41,11 +41,11 @@ def parted(data: bytes) -> Tree:
                 raise ValueError(path)
             files[path] = FileEntry.from_bytes(data[size_end + 1 : at])
     except ValueError as fault:
-        raise malformed("a pack does not hold a package's files") from fault
+        raise malformed_error("a pack does not hold a package's files") from fault
     return Tree(files)
 
 
-def packed(data: bytes, base: bytes | None = None) -> bytes:
+def compress(data: bytes, base: bytes | None = None) -> bytes:
     if base is None:
         return zstd.compress(data, _LEVEL)
     reach = (len(base) + len(data)).bit_length()
@@ -57,15 +57,15 @@ def packed(data: bytes, base: bytes | None = None) -> bytes:
     return zstd.compress(data, options=options, zstd_dict=_prefix(base))
 
 
-def unpacked(pack: bytes, size: int, base: bytes | None = None) -> bytes:
+def decompress(pack: bytes, size: int, base: bytes | None = None) -> bytes:
     """`size` is the most that the files may have together."""
     try:
         reader = zstd.ZstdDecompressor(None if base is None else _prefix(base))
         data = reader.decompress(pack, max(size, 0) + _MOST_FRAMING)
     except (zstd.ZstdError, ValueError) as fault:
-        raise malformed(f"a pack cannot be read: {fault}") from fault
+        raise malformed_error(f"a pack cannot be read: {fault}") from fault
     if not reader.eof:
-        raise malformed("a pack is cut off, or is larger than the index says")
+        raise malformed_error("a pack is cut off, or is larger than the index says")
     return data
 
 

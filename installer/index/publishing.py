@@ -9,7 +9,7 @@ from ..errors import GeopkgError
 from ..tree import Tree
 from . import packs
 from .folder import IndexFolder
-from .model import Blob, Delta, File, Version
+from .model import Blob, Delta, IndexFile, VersionEntry
 
 # Twice what the page shows, for a phone's screen.
 _ICON_SIDE = 96
@@ -17,12 +17,14 @@ _LONGEST_LINE = 200
 _LONGEST_DESCRIPTION = 1000
 
 
-def write_version(folder: IndexFolder, candidate: Candidate, before: Version | None) -> Version:
+def write_version(
+    folder: IndexFolder, candidate: Candidate, before: VersionEntry | None
+) -> VersionEntry:
     """`before` is the one from which people are likeliest to come."""
     package, tree = candidate.package, candidate.tree()
-    files, archive = packs.joined(tree), build_zip(tree, compressed=True)
-    pack = _keep_pack(folder, packs.packed(files))
-    version = Version(
+    files, archive = packs.serialize(tree), build_zip(tree, compressed=True)
+    pack = _keep_pack(folder, packs.compress(files))
+    version = VersionEntry(
         version=package.version,
         name=_line(package.name),
         folder_name=package.folder_name,
@@ -37,25 +39,29 @@ def write_version(folder: IndexFolder, candidate: Candidate, before: Version | N
         signer=package.signer or "",
         content_hash=candidate.content_hash,
         unpacked_size=tree.size,
-        zip=Blob.of(archive),
+        zip=Blob.from_bytes(archive),
         pack=pack,
         delta=_keep_delta(folder, files, before, pack.size) if before else None,
         icon=_keep_icon(folder, package, tree),
     )
-    folder.keep(version.zip_file, archive)
+    folder.store(version.zip_file, archive)
     return version
 
 
 def _keep_pack(folder: IndexFolder, pack: bytes) -> Blob:
-    return folder.keep(File.pack(Blob.of(pack)), pack)
+    return folder.store(IndexFile.pack(Blob.from_bytes(pack)), pack)
 
 
-def _keep_delta(folder: IndexFolder, files: bytes, before: Version, whole: int) -> Delta | None:
+def _keep_delta(
+    folder: IndexFolder, files: bytes, before: VersionEntry, whole: int
+) -> Delta | None:
     try:
-        base = packs.unpacked(folder.mirror.read(File.pack(before.pack)), before.unpacked_size)
+        base = packs.decompress(
+            folder.mirror.read(IndexFile.pack(before.pack)), before.unpacked_size
+        )
     except GeopkgError:
         return None  # the whole pack will do
-    delta = packs.packed(files, base)
+    delta = packs.compress(files, base)
     return Delta(before.content_hash, _keep_pack(folder, delta)) if len(delta) < whole else None
 
 
@@ -64,7 +70,7 @@ def _keep_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None
     paths = [path for path in package.icons if path in tree]
     for path in sorted(paths, key=lambda path: -tree.files[path].size):
         if picture := make_thumbnail(tree.read(path), _ICON_SIDE):
-            return folder.keep(File.icon(Blob.of(picture)), picture)
+            return folder.store(IndexFile.icon(Blob.from_bytes(picture)), picture)
     return None
 
 

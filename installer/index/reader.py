@@ -7,46 +7,48 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, all_or_nothing
 from ..sources.cache.cache import Cache
 from ..sources.cache.shelves import INDEXES_BUCKET
-from .faults import gravest, not_cached
-from .heads import Head
+from .faults import combine_errors, not_cached_error
+from .heads import SignedHead
 from .mirrors import Mirror
-from .model import Blob, File, Listed, Shard, Summary
-from .once import Once
+from .model import Blob, IndexFile, PackageEntry, PackageSummary, Shard
+from .once import OnceCache
 
-PassOver = Callable[[Mirror, GeopkgError], None]
-Each = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
+OnMirrorFailure = Callable[[Mirror, GeopkgError], None]
+ParallelMap = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
 """Does jobs side by side, and gives a refusal as that job's result."""
 
 
-class Index:
+class IndexReader:
     def __init__(
-        self, head: Head, mirrors: Sequence[Mirror], cache: Cache, pass_over: PassOver
+        self, head: SignedHead, mirrors: Sequence[Mirror], cache: Cache, pass_over: OnMirrorFailure
     ) -> None:
         self.head = head
-        self.catalogue, self.summaries = head.edition.lists(self._read_node)
+        self.catalogue, self.summaries = head.edition.open_catalogues(self._read_node)
         self._mirrors = list(mirrors)
         self._cache = cache
         self._pass_over = pass_over
-        self._fetched: Once[Blob, bytes] = Once()
+        self._fetched: OnceCache[Blob, bytes] = OnceCache()
 
     @property
-    def is_from_memory(self) -> bool:
+    def is_cache_only(self) -> bool:
         return not self._mirrors
 
-    def summaries_perhaps_with(self, terms: Sequence[str], each: Each) -> Iterator[Summary]:
+    def prefilter_summaries(
+        self, terms: Sequence[str], each: ParallelMap
+    ) -> Iterator[PackageSummary]:
         self._prefetch(self.summaries.shards(), each)
-        return self.summaries.perhaps_with(terms)
+        return self.summaries.prefilter(terms)
 
-    def at_or_near(self, ids: Sequence[str], each: Each) -> Iterator[Listed]:
+    def find_with_neighbours(self, ids: Sequence[str], each: ParallelMap) -> Iterator[PackageEntry]:
         """For an id that is not there, its neighbours, of which one may have been meant."""
         self._prefetch(set(map(self.catalogue.shard_for, ids)), each)
         for package_id in ids:
             found = self.catalogue.find(package_id)
-            yield from [found] if found else self.catalogue.near(package_id)
+            yield from [found] if found else self.catalogue.packages_near(package_id)
 
     def _read_node(self, blob: Blob) -> bytes:
         def fetch() -> bytes:
-            data = self.read(File.node(blob))
+            data = self.read(IndexFile.node(blob))
             self._cache.save(INDEXES_BUCKET, blob.sha256, data)
             return data
 
@@ -54,7 +56,7 @@ class Index:
             blob, fetch
         )
 
-    def read(self, file: File) -> bytes:
+    def read(self, file: IndexFile) -> bytes:
         failures: dict[Mirror, GeopkgError] = {}
         for mirror in self._mirrors:
             try:
@@ -65,10 +67,10 @@ class Index:
             self._put_last(failures)
             return data
         if failures:
-            raise gravest(list(failures.values()))
-        raise not_cached(f"{file.path} of the index {quoted(self.head.edition.name)}")
+            raise combine_errors(list(failures.values()))
+        raise not_cached_error(f"{file.path} of the index {quoted(self.head.edition.name)}")
 
-    def _prefetch(self, shards: Iterable[Shard], each: Each) -> None:
+    def _prefetch(self, shards: Iterable[Shard], each: ParallelMap) -> None:
         lacking = [
             one.node for one in shards if not self._cache.has(INDEXES_BUCKET, one.node.sha256)
         ]

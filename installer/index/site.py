@@ -19,11 +19,11 @@ from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
 from .catalogue import Catalogue
-from .choice import in_order, newest
+from .choice import default_version, sort_versions
 from .folder import IndexFolder
-from .heads import Head
-from .mirrors import PAGE
-from .model import PAGES, File, Listed, Shard
+from .heads import SignedHead
+from .mirrors import PAGE_FILE
+from .model import PAGES_DIR, IndexFile, PackageEntry, Shard
 
 _MARK = '<meta name="generator" content="geopkg">'
 _CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"
@@ -34,40 +34,44 @@ _MOST_ON_ONE_PAGE = 300
 _LONGEST_SUMMARY = 160
 
 
-def publish(folder: IndexFolder, head: Head, withdrawn: Iterable[File] = ()) -> list[Diagnostic]:
+def publish_edition(
+    folder: IndexFolder, head: SignedHead, withdrawn: Iterable[IndexFile] = ()
+) -> list[Diagnostic]:
     """Make `head` the edition that readers get, and update the page unless it has been edited."""
     old_page = _read_page(folder)
     may_replace = _is_unedited(old_page, folder)
-    catalogue = folder.catalogue(head)
+    catalogue = folder.open_catalogue(head)
     if head.edition.packages > _MOST_ON_ONE_PAGE:
         # Shard pages beside a first page with no checksum may be from geopkg 1.1.0.
         rewrite = may_replace and not _CHECKSUM.search(old_page)
         _write_shard_pages(folder, head, catalogue, rewrite=rewrite)
     page = _with_checksum(_first_page(head, catalogue))
-    folder.publish(head)
+    folder.publish_head(head)
     if may_replace:
-        folder.replace(PAGE, page)
-    folder.discard(withdrawn)
-    folder.sweep(head)
+        folder.write_durably(PAGE_FILE, page)
+    folder.delete_files(withdrawn)
+    folder.collect_garbage(head)
     if may_replace:
         return []
     reason = "has been edited" if _MARK.encode() in old_page else "was not written by geopkg"
-    message = f"{folder.path / PAGE} {reason}, so it was not updated with this edition's packages"
+    message = (
+        f"{folder.path / PAGE_FILE} {reason}, so it was not updated with this edition's packages"
+    )
     hint = "to get a new page, move that file away and run this command again"
     return [warning("page-kept", message, hint)]
 
 
-def check_vacant(folder: IndexFolder) -> None:
+def check_no_user_page(folder: IndexFolder) -> None:
     """Raise GeopkgError if the folder for a new index has an index.html of the user's."""
     if not _is_unedited(_read_page(folder), folder):
-        message = f"{folder.path} has an {PAGE} of its own"
+        message = f"{folder.path} has an {PAGE_FILE} of its own"
         raise refusal(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
 
 
 def _read_page(folder: IndexFolder) -> bytes:
     """Return the first page, or nothing. Line ends are normalised, since git may convert them."""
     try:
-        return (folder.path / PAGE).read_bytes().replace(b"\r\n", b"\n")
+        return (folder.path / PAGE_FILE).read_bytes().replace(b"\r\n", b"\n")
     except FileNotFoundError:
         return b""
 
@@ -88,59 +92,61 @@ def _is_unedited(page: bytes, folder: IndexFolder) -> bool:
     # geopkg 1.1.0 wrote no checksum, so compare with the page of the folder's current edition.
     # That version quoted some install commands differently.
     try:
-        head = folder.head()
-        expected = _first_page(head, folder.catalogue(head)).replace(b"\r\n", b"\n")
+        head = folder.read_head()
+        expected = _first_page(head, folder.open_catalogue(head)).replace(b"\r\n", b"\n")
     except GeopkgError:
         return False
     return _INSTALL_COMMAND.sub(b"", page) == _INSTALL_COMMAND.sub(b"", expected)
 
 
-def _first_page(head: Head, catalogue: Catalogue[Listed]) -> bytes:
+def _first_page(head: SignedHead, catalogue: Catalogue[PackageEntry]) -> bytes:
     if head.edition.packages <= _MOST_ON_ONE_PAGE:
-        packages = sorted(catalogue, key=lambda each: newest(each).name.casefold())
+        packages = sorted(catalogue, key=lambda each: default_version(each).name.casefold())
         return _render(head, packages, base="", shards=())
     shards = catalogue.shards()
     return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
 
 def _write_shard_pages(
-    folder: IndexFolder, head: Head, catalogue: Catalogue[Listed], *, rewrite: bool
+    folder: IndexFolder, head: SignedHead, catalogue: Catalogue[PackageEntry], *, rewrite: bool
 ) -> None:
     """Write the page of each shard that has none yet or, with `rewrite`, of every shard."""
     for shard in catalogue.shards():
-        stem = f"{PAGES}/{shard.node.name}"
-        if rewrite or not all(folder.has(stem + suffix) for suffix in (".html", ".js")):
+        stem = f"{PAGES_DIR}/{shard.node.name}"
+        if rewrite or not all(folder.has_file(stem + suffix) for suffix in (".html", ".js")):
             inside = catalogue.packages_in(shard)
             folder.write(f"{stem}.html", _render(head, inside, base="../", shards=()))
             folder.write(f"{stem}.js", _search_data(shard, inside))
 
 
-def _search_data(shard: Shard, packages: Iterable[Listed]) -> bytes:
+def _search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes:
     """Return a shard's search data as JavaScript, because a file:// page cannot fetch JSON."""
     rows = []
     for listed in packages:
-        version = newest(listed)
+        version = default_version(listed)
         if version.is_offered:
             summary = version.description[:_LONGEST_SUMMARY]
             rows.append([listed.id, version.name, summary, version.author])
     return f"geopkgListed({json.dumps(shard.node.name)}, {json.dumps(rows)});\n".encode()
 
 
-def _render(head: Head, packages: Iterable[Listed], base: str, shards: Sequence[Shard]) -> bytes:
+def _render(
+    head: SignedHead, packages: Iterable[PackageEntry], base: str, shards: Sequence[Shard]
+) -> bytes:
     cards = [_card(listed, head.edition.npub) for listed in packages]
     return _template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()
 
 
-def _card(listed: Listed, npub: str) -> dict[str, Any]:
-    version = newest(listed)
+def _card(listed: PackageEntry, npub: str) -> dict[str, Any]:
+    version = default_version(listed)
     name = listed.id if is_plain_id(listed.id) else index_address(npub, listed.id)
     format = FORMATS.get(listed.format)
     return {
         "id": listed.id,
         "host": format.title if format else listed.format,
         "now": version,
-        "icon": File.icon(version.icon).path if version.icon else None,
-        "versions": in_order(listed.versions)[::-1],
+        "icon": IndexFile.icon(version.icon).path if version.icon else None,
+        "versions": sort_versions(listed.versions)[::-1],
         "permissions": sorted(version.permissions, key=lambda each: RISK_ORDER.index(each.risk)),
         "command": shell.join(["geopkg", "install", name]),
         "link": version.repository if _is_web_address(version.repository) else None,

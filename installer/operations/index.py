@@ -24,14 +24,14 @@ from ..errors import (
     usage_error,
 )
 from ..index import site
-from ..index.catalogue import encoded
-from ..index.draft import Draft, own_head
+from ..index.catalogue import encode_node
+from ..index.draft import IndexEditor, read_own_head
 from ..index.folder import IndexFolder
-from ..index.heads import Edition, Head
-from ..index.known import Indexes
-from ..index.mirroring import Copy
-from ..index.mirrors import checked_location
-from ..index.model import LONGEST_REASON, Listed, Node
+from ..index.heads import Edition, SignedHead
+from ..index.known import IndexClient
+from ..index.mirroring import Replicator
+from ..index.mirrors import require_index_location
+from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..keeping import Edit, of_index
 from ..nostr.keys import SecretKey, validate_npub
 from ..results import Result
@@ -43,16 +43,16 @@ _LONGEST_NAME = 100
 def init(path: Path, name: str, key_file: Path | None) -> Result:
     key, name = _key_for(path, key_file), _checked_text("name", name, _LONGEST_NAME)
     with _to_write(path) as folder:
-        if folder.is_an_index():
-            head = own_head(path, key)
+        if folder.is_index():
+            head = read_own_head(path, key)
         else:
-            root = folder.keep_node(encoded(Node()))
-            head = Head.signed(Edition(name, key.public.npub, 1, 0, root, root), key)
+            root = folder.store_node(encode_node(CatalogueNode()))
+            head = SignedHead.sign(Edition(name, key.public.npub, 1, 0, root, root), key)
         if head.edition.name != name:
             message = f"{path} is already the index {quoted(head.edition.name)}"
             hint = "an index keeps its name; another needs a folder and a key of its own"
             raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
-        return of_index(folder, head, site.publish(folder, head))
+        return of_index(folder, head, site.publish_edition(folder, head))
 
 
 def add(
@@ -65,13 +65,13 @@ def add(
 ) -> Result:
     """All or nothing, except that with every package wanted, a broken one is only reported."""
     key = _key_for(path, key_file)
-    own_head(path, key)  # before anything is fetched
+    read_own_head(path, key)  # before anything is fetched
     is_sweeping = selection.every_package
     gathering = Gathering(sources, selection._replace(is_for_every_platform=True))
     with Acquirer(settings, for_export=True) as acquirer:
         export_check = ExportCheck(acquirer.fetcher.access.network, key)
         outcomes = list(map(export_check.try_check, gathering.outcomes(acquirer, settings)))
-        with Draft.of(path, key) as draft:
+        with IndexEditor.open(path, key) as draft:
             edit = Edit(draft)
             for outcome in outcomes:
                 if isinstance(outcome, GeopkgError):
@@ -86,16 +86,16 @@ def add(
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     """It publishes what it can. Sources are asked before the lock is taken."""
     key = _key_for(path, key_file)
-    packages = list(IndexFolder(path).catalogue(own_head(path, key)))
+    packages = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
     with Acquirer(settings, for_export=True) as acquirer:
         export_check = ExportCheck(acquirer.fetcher.access.network, key)
 
-        def fetch_newer(listed: Listed) -> tuple[Candidate | None, list[Diagnostic]]:
+        def fetch_newer(listed: PackageEntry) -> tuple[Candidate | None, list[Diagnostic]]:
             candidate, warnings = newer_than(listed, acquirer)
             return (export_check.check(candidate) if candidate else None), warnings
 
         answers = acquirer.each(fetch_newer, packages)
-        with Draft.of(path, key) as draft:
+        with IndexEditor.open(path, key) as draft:
             edit = Edit(draft)
             for listed, answer in zip(packages, answers, strict=True):
                 if isinstance(answer, GeopkgError):
@@ -109,8 +109,8 @@ def remove(
     path: Path, package_id: str, versions: Sequence[str], reason: str | None, key_file: Path | None
 ) -> Result:
     key = _key_for(path, key_file)
-    reason = reason if reason is None else _checked_text("reason", reason, LONGEST_REASON)
-    with Draft.of(path, key) as draft:
+    reason = reason if reason is None else _checked_text("reason", reason, MAX_REASON_LENGTH)
+    with IndexEditor.open(path, key) as draft:
         edit = Edit(draft)
         if not versions:
             edit.withdraw(package_id, None, reason)
@@ -120,25 +120,25 @@ def remove(
 
 
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
-    location, npub = checked_location(origin), npub if npub is None else validate_npub(npub)
+    location, npub = require_index_location(origin), npub if npub is None else validate_npub(npub)
     with Acquirer(settings) as acquirer:
-        indexes = Indexes(IndexList(), acquirer.fetcher)
-        index = indexes.open(npub or indexes.key_at(location), also=location)
+        indexes = IndexClient(IndexList(), acquirer.fetcher)
+        index = indexes.open(npub or indexes.resolve_key(location), extra_mirror=location)
         with _to_write(path) as folder:
             export_check = ExportCheck(acquirer.fetcher.access.network)
-            copy = Copy(index, folder, acquirer.each, export_check.findings)
-            findings = copy.make(location, is_key_given=npub is not None)
-    size = sum(file.blob.size for file in copy.fetched)
-    more = {"files_fetched": len(copy.fetched), "bytes_fetched": size}
+            copy = Replicator(index, folder, acquirer.each, export_check.findings)
+            findings = copy.run(location, is_key_given=npub is not None)
+    size = sum(file.blob.size for file in copy.fetched_files)
+    more = {"files_fetched": len(copy.fetched_files), "bytes_fetched": size}
     exit_code = ExitCode.INVALID if has_errors(findings) else ExitCode.OK
     return replace(of_index(folder, index.head, findings, **more), exit_code=exit_code)
 
 
 def _to_write(path: Path) -> AbstractContextManager[IndexFolder]:
     """For the two commands that may start an index."""
-    if not IndexFolder(path).is_an_index():
-        site.check_vacant(IndexFolder(path))
-    return IndexFolder.locked(path, lock_timeout())
+    if not IndexFolder(path).is_index():
+        site.check_no_user_page(IndexFolder(path))
+    return IndexFolder.open_locked(path, lock_timeout())
 
 
 def _key_for(path: Path, key_file: Path | None) -> SecretKey:

@@ -41,14 +41,14 @@ def search(words: Sequence[str], settings: Settings) -> Result:
 
     installed = {(record.format, record.id): record for record in store.records()}
     packages = []
-    for offer, reply in asking.best_offers(replies):
-        if offer.mentions(terms):
+    for offer, reply in asking.select_best_offers(replies):
+        if offer.matches_terms(terms):
             record = installed.get((offer.format, offer.id))
             # Another author's package of the same id is not the one that is installed.
             is_this = record is not None and record.signer in (None, offer.npub)
             packages.append(_describe(offer, reply, record.version if record and is_this else None))
 
-    refusals = [reply.refusal for reply in replies if reply.refusal]
+    refusals = [reply.trust_error for reply in replies if reply.trust_error]
     diagnostics = [found for reply in replies for found in reply.warnings]
     diagnostics += diagnostics_of(refusals)
     if not replies:
@@ -65,7 +65,9 @@ def _as_checked(urls: set[str], layout: Layout) -> WriteFile:
     )
 
 
-def _describe(offer: Offer, reply: asking.Reply, installed_version: str | None) -> PackageResult:
+def _describe(
+    offer: Offer, reply: asking.QueryResult, installed_version: str | None
+) -> PackageResult:
     details = {
         "name": offer.name,
         "description": offer.description,

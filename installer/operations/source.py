@@ -35,7 +35,7 @@ from ..sources.reading import Reading
 from ..sources.source import same_source
 
 if TYPE_CHECKING:
-    from ..index.heads import Head
+    from ..index.heads import SignedHead
 
 
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
@@ -101,7 +101,7 @@ def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings
 
 
 def _add_index(
-    url: str, name: str | None, npub: str, head: Head | None, settings: Settings
+    url: str, name: str | None, npub: str, head: SignedHead | None, settings: Settings
 ) -> Result:
     def make_plan(view: StoreView) -> Plan:
         hosts, listed = SourceList(view.layout), IndexList.read(view.layout)
@@ -112,7 +112,9 @@ def _add_index(
         new = MirrorEntry.new(url, name or short_name(url), npub)
         _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
         listed = listed.with_sources([*listed.sources, new])
-        plan = Plan([(known.with_head(listed, head) if head else listed).plan_write(view.layout)])
+        plan = Plan(
+            [(known.remember_head(listed, head) if head else listed).plan_write(view.layout)]
+        )
         if staying != hosts.sources:
             plan.changes.append(hosts.plan_write(staying))
         return plan
@@ -146,7 +148,7 @@ def _goes_by(source: PackageSource, name: str) -> bool:
         return True
     with suppress(GeopkgError):
         return source.type == INDEX_SOURCE_TYPE and _is_at(
-            source, mirrors.location_of(name) or name
+            source, mirrors.parse_index_location(name) or name
         )
     return False
 

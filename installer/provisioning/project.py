@@ -119,7 +119,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "into": lambda text: _checked_folder(text, base),
         "npub": validate_npub,
         "platform": target_platform,
-        "index": lambda text: mirrors.checked_location(text, base),
+        "index": lambda text: mirrors.require_index_location(text, base),
     }
     values: Table = dict.fromkeys(readers)
     readers["source"] = lambda text: _request(text, values, base)

@@ -10,7 +10,7 @@ import trustme
 from geopkg.acquire.exports import ExportCheck
 from geopkg.nostr.keys import SecretKey
 from geopkg.sources.cache.vendor import PackageKey, VendorFolder
-from support.indexes import KEEPER, Kept
+from support.indexes import MAINTAINER, MaintainedIndex
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import Link, app, bundle, read, write
 
@@ -22,7 +22,7 @@ PACKAGE_FILES = {"main.js", "manifest.json"}
 @pytest.fixture(params=["pack", "index add", "index update", "vendor"])
 def export(request, geopkg, place, project):
     """Exports a source with one command. Returns the result, and the files that were exported."""
-    write(place, {"club.nsec": KEEPER.nsec})
+    write(place, {"club.nsec": MAINTAINER.nsec})
     key = ("--key-file", "club.nsec")
 
     def in_zips():
@@ -69,7 +69,7 @@ def export(request, geopkg, place, project):
 
 
 def test_a_secret_key_is_never_exported(export, folder, place):
-    result, _ = export(folder(app(files={"club.nsec": KEEPER.nsec, "other": STRANGER.nsec})))
+    result, _ = export(folder(app(files={"club.nsec": MAINTAINER.nsec, "other": STRANGER.nsec})))
     assert result.outcome == (1, "secret-in-package", "secret-in-package")
     assert not any(b"nsec1" in data for data in read(place / "out").values())
     assert STRANGER.nsec not in result.out
@@ -91,7 +91,7 @@ def test_a_likely_private_file_is_a_warning(export, folder):
         ("deploy.sh", f"export GEOPKG_NSEC='{STRANGER.raw.hex()}'"),
         ("club.key", STRANGER.raw.hex()),
         ("mine", AUTHOR.raw.hex()),
-        ("config.json", {"signing": KEEPER.raw.hex()}),
+        ("config.json", {"signing": MAINTAINER.raw.hex()}),
         ("server.pem", PEM_KEY),
         ("account.json", {"private_key": PEM_KEY}),
         ("example", NIP19_EXAMPLE.nsec),
@@ -99,7 +99,7 @@ def test_a_likely_private_file_is_a_warning(export, folder):
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
 def test_a_key_is_found_however_it_is_written(geopkg, folder, place, name, content):
-    write(place, {"club.nsec": KEEPER.nsec})
+    write(place, {"club.nsec": MAINTAINER.nsec})
     source = folder(app(files={name: content}, author={"npub": AUTHOR.public.npub}))
     result = geopkg("sign", source, "--key-file", "club.nsec", "--force")
     assert result.outcome == (1, "secret-in-package")
@@ -114,7 +114,7 @@ def test_what_only_resembles_a_key_is_exported(geopkg, folder):
         "lib.js": 'const pem = "-----BEGIN PRIVATE KEY-----" + body + "-----END PRIVATE KEY-----";',
         "ca.pem": trustme.CA().cert_pem.bytes(),
         ".gitignore": "*.nsec\n",
-        "club.nsec": KEEPER.nsec,
+        "club.nsec": MAINTAINER.nsec,
     }
     result = geopkg.ok("pack", folder(app(files=files)))
     assert (result.warnings, "club.nsec" in result.json["files"]) == ([], False)
@@ -124,7 +124,7 @@ def test_a_key_in_a_repository_holds_back_only_its_own_package(geopkg, repo, mon
     repo.commit({"a/key": STRANGER.nsec, "a/manifest.json": bundle()["manifest.json"]})
     write(repo.folder / "b", app())
     repo.commit(read(repo.folder))
-    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     geopkg.ok("index", "init", "out", "--name", "Club")
     result = geopkg("index", "add", "out", repo.url, "--all")
     assert (result.outcome, result.actions) == ((1, "secret-in-package"), {"notes": "added"})
@@ -168,7 +168,7 @@ def test_a_whole_store_gives_only_its_packages(geopkg, folder, installed, place,
     geopkg.ok("install", source)
     geopkg.ok("install", write(source, app("other", version="2.0.0")))
     installed(app())
-    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     geopkg.ok("index", "init", "out", "--name", "Club")
     packages = geopkg.ok("index", "add", "out", geopkg.root, "--all").json["packages"]
     assert [(each["path"], each["version"]) for each in packages] == [
@@ -215,17 +215,17 @@ def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
 
 
 def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, place):
-    index = Kept(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, place / "index")
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
-        index.add(app(), app(version="2.0.0", files={"club.nsec": KEEPER.nsec}))
+        index.add(app(), app(version="2.0.0", files={"club.nsec": MAINTAINER.nsec}))
     clean, leaking = index.listed().versions
 
     for _ in range(2):
         result = geopkg("index", "mirror", index.path, "copy")
         assert (result.outcome, result.warnings) == ((1, "secret-in-package"), [])
     copied = read(place / "copy")
-    assert all(file.path in copied for file in clean.payload)
-    assert not any(file.path in copied for file in leaking.payload)
+    assert all(file.path in copied for file in clean.payload_files)
+    assert not any(file.path in copied for file in leaking.payload_files)
 
     index("remove", "org.example.notes", "--version", "2.0.0")
     geopkg.ok("index", "mirror", index.path, "copy")

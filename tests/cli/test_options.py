@@ -10,7 +10,7 @@ import pytest
 import geopkg as api
 from support.archives import make_zip
 from support.hints import command_of
-from support.indexes import KEEPER, NPUB, FileServer, Kept
+from support.indexes import MAINTAINER, NPUB, FileServer, MaintainedIndex
 from support.keys import STRANGER, signed
 from support.packages import app, under, write
 from support.relays import announcement, replying_with, scripted_relay
@@ -59,7 +59,7 @@ def source_of(geopkg, place, repo, web, started):
         web.routes["/package.zip"] = make_zip(files)
         write(place, {"package.zip": make_zip(files)})
         if "index" in kind:
-            index = Kept(geopkg, place / "index")
+            index = MaintainedIndex(geopkg, place / "index")
             index.add(files)
             geopkg.ok("source", "add", started(FileServer(index.path)).url)
         elif kind == "id in a repository":
@@ -110,7 +110,7 @@ def test_every_option_has_an_effect_or_is_refused(
     files = app(permissions=["storage"], min_geogram_version="3.0.0", license="Unheard of")
     source = source_of(kind, signed(files) if "relay" in kind else files)
     write(place, {"app.json": {"load": {"allowedBundles": []}}})
-    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     geopkg.ok("index", "init", "root/own-index", "--name", "Own")
     shutil.copytree(geopkg.root, place / "clean-root")
     words = {
@@ -139,7 +139,7 @@ def test_every_option_has_an_effect_or_is_refused(
 def test_several_paths_or_all_take_several_packages(geopkg, place, source_of, kind):
     source = source_of(kind, under("a", app("one")) | under("b", app("two")) | under("c", app()))
     paths = ("--path", "a", "--path", "c", "--path", "./a")
-    index = Kept(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, place / "index")
 
     assert list(geopkg.ok("validate", source, *paths).actions) == ["one", "notes"]
     assert list(index("add", source, *paths).actions) == ["one", "notes"]
@@ -170,7 +170,7 @@ def test_the_last_value_of_a_single_option_wins(geopkg, place):
 
 
 def test_several_versions_can_be_withdrawn_at_once(geopkg, place):
-    index = Kept(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, place / "index")
     index.add(*(app(version=f"{major}.0.0") for major in (1, 2, 3)))
     assert index("remove", ID, "--version", "1.0.0", "--version", "3.0.0").code == 0
     assert [each.version for each in index.listed().versions if each.is_offered] == ["2.0.0"]

@@ -11,7 +11,7 @@ import pytest
 from geopkg import shell
 from geopkg.cli.hints import fitted_hint
 from geopkg.diagnostics import warning
-from support.indexes import NPUB, Kept
+from support.indexes import NPUB, MaintainedIndex
 from support.packages import write
 from support.posix import skip_unless_posix
 from support.servers import require_program
@@ -65,7 +65,7 @@ def test_the_consent_hint_passes_the_permission_unchanged(geopkg, folder, paste)
 
 
 def test_the_command_on_an_index_page_passes_the_id_unchanged(geopkg, place, paste):
-    index = Kept(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, place / "index")
     index.add(*(crosswalk(xwalk_package_id=name) for name in HOSTILE))
     page = (index.path / "index.html").read_text()
     lines = map(html.unescape, re.findall('"command">(geopkg install .*?)</code>', page))

@@ -1,11 +1,11 @@
 import pytest
 
-from support.indexes import FileServer, Kept
+from support.indexes import FileServer, MaintainedIndex
 
 
 @pytest.fixture
 def index(geopkg, place):
-    return Kept(geopkg, place / "index")
+    return MaintainedIndex(geopkg, place / "index")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from geopkg.index import folder as index_folder
 from support.command import finished
 from support.faults import KILLED, full_disk, kill, run_with_fault
-from support.indexes import KEEPER, NPUB, Kept, damage
+from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, bundle, read, under, write
 
@@ -29,7 +29,7 @@ def test_init_is_idempotent_and_keeps_its_name_and_key(geopkg, index, monkeypatc
 
 
 def test_no_file_of_the_keepers_is_overwritten_or_published(geopkg, index, place):
-    write(place, {"www/index.html": "mine", "key": KEEPER.nsec, "new/key": KEEPER.nsec})
+    write(place, {"www/index.html": "mine", "key": MAINTAINER.nsec, "new/key": MAINTAINER.nsec})
     init = ("index", "init", "--name", "Club", "--key-file")
     assert geopkg(*init, "key", "www").outcome == (4, "folder-taken")
     assert geopkg("index", "mirror", index.path, "www").outcome == (4, "folder-taken")
@@ -144,11 +144,11 @@ def test_a_keeper_never_signs_what_someone_else_has_changed(index):
     index.add(app())
     zip_file = index.path / index.listed().versions[0].zip_file.path
     whole = zip_file.read_bytes()
-    damage(zip_file)
+    corrupt_file(zip_file)
     assert index.add(app()).actions == {"notes": "restored"}
     assert zip_file.read_bytes() == whole
 
-    damage(index.path / "catalogue" / index.head["catalogue"]["sha256"])
+    corrupt_file(index.path / "catalogue" / index.head["catalogue"]["sha256"])
     assert index("add", index.source(app("other"))).outcome == (5, "index-changed")
 
 
@@ -177,7 +177,7 @@ def test_the_lists_of_recent_editions_stay_and_older_ones_go(index, monkeypatch)
 
 
 def test_two_commands_at_once_both_land(geopkg, index):
-    with index.as_keeper():
+    with index.as_maintainer():
         sources = [index.source(app(slug)) for slug in ("one", "two")]
         running = [geopkg.start("index", "add", index.path, each) for each in sources]
     assert [finished(each).code for each in running] == [0, 0]
@@ -186,7 +186,7 @@ def test_two_commands_at_once_both_land(geopkg, index):
 
 @pytest.mark.parametrize("command", ["add", "remove", "mirror"])
 def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
-    index = Kept(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, place / "index")
     index.add(app())
     old, source = index.copy("old"), index.source(app(version="1.1.0"))
     arguments = {
@@ -201,7 +201,7 @@ def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
     for step in range(1, 200):
         shutil.rmtree(index.path, ignore_errors=True)
         shutil.copytree(old, index.path)
-        with index.as_keeper():
+        with index.as_maintainer():
             fault = kill if step % 2 else full_disk
             code = run_with_fault(geopkg, ["index", *arguments], step, fault)
             if code is None:
@@ -209,16 +209,16 @@ def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
             assert code in (KILLED, 6, 0)
             serials.append(index.head["serial"])
             reader = index_folder.IndexFolder(index.path)
-            assert all(map(reader.intact, index.listed().files()))
+            assert all(map(reader.is_intact, index.listed().published_files()))
             assert read(index.path)["index.html"].endswith(b"</html>")
             geopkg.ok("index", *arguments)
         assert b"Edition 3." in read(index.path)["index.html"]
-        assert not any(map(reader.intact, index.listed().withdrawn_files()))
+        assert not any(map(reader.is_intact, index.listed().withdrawn_files()))
     assert serials == sorted(serials) and set(serials) == {2, 3}
 
 
 def test_the_text_names_the_key_and_what_was_done(geopkg, index):
-    with index.as_keeper():
+    with index.as_maintainer():
         shown = geopkg.text("index", "init", index.path, "--name", "Valley Radio Club").out
         assert NPUB in shown
         assert geopkg.text("index", "add", index.path, index.source(app())).out == (

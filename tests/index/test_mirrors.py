@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from geopkg.index.heads import HEAD
-from support.indexes import KEEPER, NPUB, Kept, damage, nginx, server_process
+from geopkg.index.heads import HEAD_FILE
+from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file, nginx, server_process
 from support.links import NetworkLink
 from support.node import run_node
 from support.packages import FIXTURES, app, read, write
@@ -64,15 +64,15 @@ def test_a_refresh_fetches_only_what_is_new_and_mends_what_has_rotted(geopkg, in
 
     index.add(app(), app("other"))
     refresh()
-    assert refresh() == (False, [HEAD])
+    assert refresh() == (False, [HEAD_FILE])
     index.add(app(version="1.1.0"))
-    assert refresh() == (True, ["catalogue", "catalogue", HEAD, "packs", "packs", "zips"])
-    damage(next((place / "stick").glob("zips/*/other-*")))
-    assert refresh() == (True, [HEAD, "zips"])
+    assert refresh() == (True, ["catalogue", "catalogue", HEAD_FILE, "packs", "packs", "zips"])
+    corrupt_file(next((place / "stick").glob("zips/*/other-*")))
+    assert refresh() == (True, [HEAD_FILE, "zips"])
     index("remove", "org.example.other")
-    assert refresh() == (True, ["catalogue", "catalogue", HEAD])
+    assert refresh() == (True, ["catalogue", "catalogue", HEAD_FILE])
 
-    write(place / "stick", {HEAD: ""})
+    write(place / "stick", {HEAD_FILE: ""})
     assert geopkg("index", "mirror", served.url, "stick").outcome == (5, "index-changed")
     assert geopkg.ok("index", "mirror", served.url, "stick", "--npub", NPUB).changed
 
@@ -88,7 +88,7 @@ def test_a_mirror_draws_its_own_page(geopkg, index, place):
 @pytest.mark.parametrize("tail", ["", "/", "#top", "?from=stick", "/index.html?from=stick#top"])
 def test_a_file_url_names_the_index_whatever_a_browser_has_added(geopkg, index, place, tail):
     geopkg.ok("index", "mirror", index.path.as_uri() + tail, "stick")
-    assert (place / "stick" / HEAD).read_bytes() == (index.path / HEAD).read_bytes()
+    assert (place / "stick" / HEAD_FILE).read_bytes() == (index.path / HEAD_FILE).read_bytes()
 
 
 def test_a_download_that_is_cut_off_goes_on(geopkg, index, web, started):
@@ -113,9 +113,9 @@ def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
 
 
 def test_another_program_can_read_it_by_the_manual(geopkg, place):
-    index = Kept(geopkg, place / "index", name='Rádio "Clube"')
+    index = MaintainedIndex(geopkg, place / "index", name='Rádio "Clube"')
     index.add(app(), app(version="1.1.0+b"))
     index.fill(300)
-    done = run_node("index.js", index.path, KEEPER.public.raw.hex(), "org.example.notes")
+    done = run_node("index.js", index.path, MAINTAINER.public.raw.hex(), "org.example.notes")
     assert done.returncode == 0, done.stderr
     assert geopkg.ok("install", done.stdout.strip()).package["version"] == "1.1.0+b"

@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from geopkg import limits
 from geopkg.index import heads, packs
 from geopkg.index.folder import IndexFolder
-from geopkg.index.heads import HEAD, Head
-from geopkg.index.model import Blob, File
-from support.indexes import KEEPER, NPUB, Kept, damage
+from geopkg.index.heads import HEAD_FILE, SignedHead
+from geopkg.index.model import Blob, IndexFile
+from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file
 from support.keys import AUTHOR, STRANGER
 from support.packages import app, read, write
 from support.servers import find_free_port
@@ -27,23 +27,23 @@ def replace_with(path, other):
 
 
 def edit_head(index):
-    write(index.path, {HEAD: index.head | {"serial": 99}})
+    write(index.path, {HEAD_FILE: index.head | {"serial": 99}})
 
 
 def cut_head(index):
-    write(index.path, {HEAD: (index.path / HEAD).read_bytes()[:100]})
+    write(index.path, {HEAD_FILE: (index.path / HEAD_FILE).read_bytes()[:100]})
 
 
 def edit_list(index):
-    damage(index.path / "catalogue" / index.head["catalogue"]["sha256"])
+    corrupt_file(index.path / "catalogue" / index.head["catalogue"]["sha256"])
 
 
 def edit_pack(index):
-    damage(index.path / File.pack(index.listed().versions[0].pack).path)
+    corrupt_file(index.path / IndexFile.pack(index.listed().versions[0].pack).path)
 
 
 def pad_pack(index):
-    path = File.pack(index.listed().versions[0].pack).path
+    path = IndexFile.pack(index.listed().versions[0].pack).path
     write(index.path, {path: (index.path / path).read_bytes() + bytes(500_000)})
 
 
@@ -88,7 +88,7 @@ def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, site,
     assert geopkg("source", "add", index.path, *wrong).outcome == refused
     assert geopkg("index", "mirror", site.url, "new", *wrong).outcome == refused
 
-    replace_with(index.path, Kept(geopkg, place / "other", STRANGER).path)
+    replace_with(index.path, MaintainedIndex(geopkg, place / "other", STRANGER).path)
     for command in (
         ["search"],
         ["outdated"],
@@ -119,7 +119,7 @@ def test_an_older_edition_is_refused_whatever_the_cache_has(geopkg, index, site)
 
 
 def test_one_key_is_one_index(geopkg, index, site, place):
-    second = Kept(geopkg, place / "second", name="Another")
+    second = MaintainedIndex(geopkg, place / "second", name="Another")
     second.add(app())
     assert geopkg("source", "add", second.path).outcome == (5, "index-changed")
 
@@ -183,9 +183,11 @@ def test_the_keeper_cannot_vouch_for_what_a_package_is_not(geopkg, index, site, 
 )
 def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
     index.add(app())
-    listed, pack = index.listed(), packs.packed(files)
-    write(index.path, {File.pack(Blob.of(pack)).path: pack})
-    index.sign_in(replace(listed, versions=(replace(listed.versions[0], pack=Blob.of(pack)),)))
+    listed, pack = index.listed(), packs.compress(files)
+    write(index.path, {IndexFile.pack(Blob.from_bytes(pack)).path: pack})
+    index.sign_in(
+        replace(listed, versions=(replace(listed.versions[0], pack=Blob.from_bytes(pack)),))
+    )
     assert geopkg("install", NOTES).outcome == (3, "index-malformed")
 
 
@@ -196,8 +198,10 @@ def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
 )
 def test_a_signed_list_that_cannot_be_read_is_named(geopkg, index, node):
     folder = IndexFolder(index.path)
-    edition = replace(folder.head().edition, catalogue=folder.keep_node(gzip.compress(node, 1)))
-    write(index.path, {HEAD: Head.signed(edition, KEEPER).data})
+    edition = replace(
+        folder.read_head().edition, catalogue=folder.store_node(gzip.compress(node, 1))
+    )
+    write(index.path, {HEAD_FILE: SignedHead.sign(edition, MAINTAINER).data})
     assert geopkg("source", "add", index.path).outcome == (3, "index-malformed")
 
 
@@ -210,10 +214,10 @@ def test_an_installed_version_never_changes(geopkg, index, site):
 
 
 def test_a_later_format_is_refused_by_name(geopkg, index, monkeypatch):
-    edition = IndexFolder(index.path).head().edition
+    edition = IndexFolder(index.path).read_head().edition
     with monkeypatch.context() as later:
         later.setattr(heads, "FORMAT_VERSION", 2)
-        write(index.path, {HEAD: Head.signed(edition, KEEPER).data})
+        write(index.path, {HEAD_FILE: SignedHead.sign(edition, MAINTAINER).data})
     before = read(index.path)
     assert geopkg("source", "add", index.path).outcome == (3, "index-too-new")
     assert index("update").outcome == (3, "index-too-new")
@@ -223,7 +227,7 @@ def test_a_later_format_is_refused_by_name(geopkg, index, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_head_survives_an_upload_as_text(geopkg, index, encoding):
     text = json.dumps(index.head, indent=4).replace("\n", "\r\n")
-    write(index.path, {HEAD: text.encode(encoding)})
+    write(index.path, {HEAD_FILE: text.encode(encoding)})
     geopkg.ok("source", "add", index.path)
     assert geopkg.ok("search").warnings == []
 

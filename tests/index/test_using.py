@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 
-from support.indexes import NPUB, Kept
+from support.indexes import NPUB, MaintainedIndex
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, bundle, read, write
 from support.relays import announcement, replying_with, scripted_relay
@@ -205,7 +205,7 @@ def test_an_index_is_preferred_to_an_announcement_that_is_no_newer(geopkg, index
 
 
 def test_two_indexes_with_one_unsigned_id_are_never_guessed(geopkg, index, site, place, project):
-    other = Kept(geopkg, place / "other", STRANGER)
+    other = MaintainedIndex(geopkg, place / "other", STRANGER)
     for each in (index, other):
         each.add(app())
     geopkg.ok("source", "add", other.path)
@@ -258,7 +258,7 @@ def test_a_lock_file_pins_the_key_of_an_entrys_index(geopkg, index, project, pla
     geopkg.ok("lock")
     assert not geopkg.root.exists()
     shutil.rmtree(index.path)
-    Kept(geopkg, index.path, STRANGER).add(app())
+    MaintainedIndex(geopkg, index.path, STRANGER).add(app())
     geopkg.ok("cache", "clean")
     assert geopkg("sync").outcome == (5, "index-key-changed")
 

@@ -13,7 +13,7 @@ import pytest
 from geopkg.acquire.exports import ExportCheck
 from geopkg.cli.menu import COMMANDS
 from support.command import documented_codes
-from support.indexes import KEEPER, Kept
+from support.indexes import MAINTAINER, MaintainedIndex
 from support.packages import FIXTURES, PROJECT, app, write
 from support.relays import real_relay
 
@@ -97,12 +97,12 @@ def test_links_lead_somewhere(page):
 
 def test_the_search_for_published_keys_finds_them(geopkg, place):
     [command] = re.findall("GEOPKG_NSEC=.*", blocks("installing.md", "sh"))
-    write(place, {"club.nsec": f"{KEEPER.nsec}\n"})
+    write(place, {"club.nsec": f"{MAINTAINER.nsec}\n"})
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
-        Kept(geopkg, place / "packages").add(
+        MaintainedIndex(geopkg, place / "packages").add(
             app("clean"),
             app("env", {"config/.env": "TOKEN=1"}),
-            app("hex", {"notes.txt": KEEPER.raw.hex()}),
+            app("hex", {"notes.txt": MAINTAINER.raw.hex()}),
         )
     shown = run_shell(f"{command} 2>&1 || true")
     found = re.findall(r"(?s)\[([a-z-]+)\]:.*?org\.example\.(\w+) 1\.0\.0", shown)

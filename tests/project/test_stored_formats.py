@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from support.indexes import KEEPER, NPUB
+from support.indexes import MAINTAINER, NPUB
 from support.keys import AUTHOR
 from support.packages import PROJECT, app, read, write
 
@@ -128,7 +128,7 @@ def test_a_hold_and_a_pasted_source_open_whole(geopkg, place, monkeypatch):
 def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch):
     monkeypatch.chdir(shutil.copytree(PROJECT / "tests/stored/v1-index", place / "club"))
     monkeypatch.setenv("GEOPKG_ROOT", "store")
-    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
     assert geopkg.ok("sync", "--locked", "--root", "new").package["version"] == "1.0.0"
     assert not geopkg.ok("index", "mirror", "index", "copy").json["diagnostics"]
@@ -158,7 +158,7 @@ def test_a_page_with_no_checksum_is_updated_unless_it_was_edited(geopkg, place, 
     index = shutil.copytree(PROJECT / "tests/stored/v1-index/index", place / "index")
     page = index / "index.html"
     page.write_bytes(page.read_bytes().replace(b"<main>", b"<main>" + edit))
-    monkeypatch.setenv("GEOPKG_NSEC", KEEPER.nsec)
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     result = geopkg.ok("index", "add", index, write(place / "a", app("other")))
     assert result.warnings == (["page-kept"] if edit else [])
     assert (b"org.example.other" in page.read_bytes()) == (not edit)

@@ -13,15 +13,15 @@ from unittest import mock
 
 from msgspec.structs import replace
 
-from geopkg.index.draft import Draft
+from geopkg.index.draft import IndexEditor
 from geopkg.index.folder import IndexFolder
-from geopkg.index.heads import HEAD
+from geopkg.index.heads import HEAD_FILE
 from geopkg.nostr.keys import SecretKey
 from support.packages import write
 from support.servers import find_free_port, is_listening, require_program, wait_until
 
-KEEPER = SecretKey(bytes(31) + b"\x0b")
-NPUB = KEEPER.public.npub
+MAINTAINER = SecretKey(bytes(31) + b"\x0b")
+NPUB = MAINTAINER.public.npub
 
 _NGINX = """
 daemon off;
@@ -42,10 +42,10 @@ http {{
 """
 
 
-class Kept:
+class MaintainedIndex:
     """The keeper has a cache of their own, so that what a user gets is really fetched."""
 
-    def __init__(self, geopkg, path, key=KEEPER, name="Valley Radio Club"):
+    def __init__(self, geopkg, path, key=MAINTAINER, name="Valley Radio Club"):
         self.path = path
         self.key = key
         self._geopkg = geopkg
@@ -53,10 +53,10 @@ class Kept:
         assert self("init", "--name", name).code == 0
 
     def __call__(self, command, *arguments):
-        with self.as_keeper():
+        with self.as_maintainer():
             return self._geopkg("index", command, self.path, *arguments)
 
-    def as_keeper(self):
+    def as_maintainer(self):
         cache = str(self.path.parent / "keepers-cache")
         return mock.patch.dict(os.environ, GEOPKG_NSEC=self.key.nsec, GEOPKG_CACHE=cache)
 
@@ -73,11 +73,11 @@ class Kept:
 
     @property
     def head(self):
-        return json.loads((self.path / HEAD).read_text())
+        return json.loads((self.path / HEAD_FILE).read_text())
 
     def catalogue(self):
         folder = IndexFolder(self.path)
-        return folder.catalogue(folder.head())
+        return folder.open_catalogue(folder.read_head())
 
     def listed(self, slug="notes"):
         return self.catalogue().find(f"org.example.{slug}")
@@ -87,7 +87,7 @@ class Kept:
 
     def sign_in(self, *packages):
         """Publish these entries as they are, which no command would."""
-        with Draft.of(self.path, self.key) as draft:
+        with IndexEditor.open(self.path, self.key) as draft:
             draft._touched.update({each.id: each for each in packages})
             draft.publish()
 
@@ -106,7 +106,7 @@ class Kept:
         )
 
 
-def damage(file):
+def corrupt_file(file):
     data = bytearray(file.read_bytes())
     data[len(data) // 2] ^= 1
     file.write_bytes(data)

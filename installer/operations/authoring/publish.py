@@ -18,14 +18,14 @@ from ...acquire.working_copy import read_own_package
 from ...authoring.secret_keys import load_secret_key
 from ...candidate import require_signature
 from ...catalogue.announcements import (
-    announce,
+    build_search_filter,
+    create_announcement,
+    get_announcement_kind,
     is_network_repository,
-    kind_on,
-    newest_of_each,
-    read_announcement,
-    search_filter,
+    parse_announcement,
+    select_current_announcements,
 )
-from ...catalogue.deletions import Deletions, deletions_by
+from ...catalogue.deletions import Deletions, fetch_deletions
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
 from ...inventory.descriptions import describe_package
@@ -92,28 +92,31 @@ def _kind_at(url: str, settings: Settings) -> int:
         store = settings.store()
         sources = store.read(lambda: SourceList(store.layout).sources)
     here = [each for each in sources if each.url.rstrip("/") == without_secrets(url).rstrip("/")]
-    return kind_on(here[0]) if here else ANNOUNCEMENT_KIND
+    return get_announcement_kind(here[0]) if here else ANNOUNCEMENT_KIND
 
 
 def _announce_on(package: Package, key: SecretKey, kind: int, relay: RelayConnection) -> _Sent:
     author, npub = key.public.raw.hex(), key.public.npub
-    own = {**search_filter(kind, [package.id]), "authors": [author]}
+    own = {**build_search_filter(kind, [package.id]), "authors": [author]}
     stored = relay.try_query(own)
     if not stored and relay.authenticate(key):  # it may show an announcement only to its author
         stored = relay.try_query(own)
     ours = [
         each
-        for each in newest_of_each(stored, kind)
+        for each in select_current_announcements(stored, kind)
         if (each.pubkey, each.tag_values("d")[0]) == (author, package.id)
     ]
     now = int(time.time())
-    deletions = Deletions(deletions_by([npub], ours[0].created_at if ours else now, relay))
+    deletions = Deletions(fetch_deletions([npub], ours[0].created_at if ours else now, relay))
 
     # Two announcements in one second would be ordered by id, and the older might win.
-    earlier = [deletions.last_of(npub, package.id, kind), *(each.created_at for each in ours)]
-    event = announce(package, key, kind, max(now, max(earlier) + 1))
-    offer = read_announcement(ours[0]) if ours and ours[0].content == event.content else None
-    if offer is not None and not deletions.cover(offer, kind):
+    earlier = [
+        deletions.last_deleted_at(npub, package.id, kind),
+        *(each.created_at for each in ours),
+    ]
+    event = create_announcement(package, key, kind, max(now, max(earlier) + 1))
+    offer = parse_announcement(ours[0]) if ours and ours[0].content == event.content else None
+    if offer is not None and not deletions.is_deleted(offer, kind):
         return _Sent(False, offer.event_id, "already announced")
     return _Sent(True, event.id, relay.publish(event, key))
 
@@ -122,7 +125,7 @@ def _shows(package: Package, kind: int, sent: _Sent, relay: RelayConnection) -> 
     """Asked as a stranger's geopkg would ask: on a new connection, with no login."""
     for pause in (0, _SECONDS_TO_STORE):
         time.sleep(pause)
-        if sent.event_id in relay.query(search_filter(kind, [package.id])).events:
+        if sent.event_id in relay.query(build_search_filter(kind, [package.id])).events:
             return True
     return False
 
