@@ -16,7 +16,7 @@ from .operations import validate as validating
 from .operations.list import list_installed
 from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
-from .settings import Selection, Settings, Terms, allowance, size_in_bytes
+from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 
 
 @public
@@ -53,7 +53,7 @@ def install(
     """
     terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(
         yes=yes,
-        allow=allowance([allow] if isinstance(allow, str) else allow),
+        allow=parse_name_list([allow] if isinstance(allow, str) else allow),
         force=force,
         allow_downgrade=allow_downgrade,
         into=absolute_path(into) if into else None,
@@ -147,14 +147,14 @@ def sync(
 def _fetching(
     offline: bool, timeout: float | None, max_size: int | str | None, geogram_version: str | None
 ) -> Settings:
-    size = None if max_size is None else size_in_bytes(max_size)
+    size = None if max_size is None else parse_size(max_size)
     return Settings(
         offline=offline, timeout=timeout, max_size=size, geogram_version=geogram_version
     )
 
 
-def _trust(required: bool, bad: bool, new: bool) -> Terms:
-    return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
+def _trust(required: bool, bad: bool, new: bool) -> InstallPolicy:
+    return InstallPolicy(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
 
 
 def _paths(path: str | Path | Iterable[str] | None) -> tuple[str, ...]:

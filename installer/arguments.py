@@ -8,7 +8,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import ParamSpec, TypeVar, get_args, get_origin
 
-from .errors import translated, usage_error
+from .errors import translate_errors, usage_error
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,7 +33,7 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
         call = parameters.bind(*arguments, **keywords)
         for name, value in call.arguments.items():
             call.arguments[name] = _checked(function.__name__, parameters.parameters[name], value)
-        with translated():
+        with translate_errors():
             return function(*call.args, **call.kwargs)
 
     return checked

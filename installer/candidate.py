@@ -11,7 +11,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, Receipt, content_hash
 
 from .diagnostics import Diagnostic
-from .errors import ExitCode, refusal
+from .errors import ExitCode, make_error
 from .tree import FileEntry, Tree
 
 
@@ -49,7 +49,7 @@ class Candidate:
 def _read_unchanged(file: Path, digest: str) -> bytes:
     data = file.read_bytes()
     if hashlib.sha256(data).hexdigest() != digest:
-        raise refusal(ExitCode.STORE, "store-changed", f"{file} has just changed", "try again")
+        raise make_error(ExitCode.STORE, "store-changed", f"{file} has just changed", "try again")
     return data
 
 
@@ -59,8 +59,8 @@ def require_signature(package: Package, signer: str | None) -> None:
         state = "is unsigned" if package.signature == "unsigned" else "has an invalid signature"
         message = f"{package.id} {state}, and a signature is required"
         hint = "ask its author to run `geopkg sign`"
-        raise refusal(ExitCode.CONSENT, "signature-required", message, hint)
+        raise make_error(ExitCode.CONSENT, "signature-required", message, hint)
     if signer and package.signer != signer:
         message = f"{package.id} is signed by {package.signer}, not by {signer}"
         hint = "find out from its author which key is theirs"
-        raise refusal(ExitCode.CONSENT, "signer-mismatch", message, hint)
+        raise make_error(ExitCode.CONSENT, "signer-mismatch", message, hint)

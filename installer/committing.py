@@ -10,7 +10,7 @@ from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from .errors import ExitCode, GeopkgError, refusal
+from .errors import ExitCode, GeopkgError, make_error
 from .interaction import Interaction
 from .inventory.audit import store_size_warnings
 from .inventory.descriptions import store_warnings
@@ -53,17 +53,17 @@ def apply_plan(
 
 def store_changed_error() -> GeopkgError:
     message = "another command changed the store while you were being asked"
-    return refusal(ExitCode.STORE, "store-changed", message, "run this one again")
+    return make_error(ExitCode.STORE, "store-changed", message, "run this one again")
 
 
 def declined_error() -> GeopkgError:
-    return refusal(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
+    return make_error(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
 
 def _ask(
     plan: Plan, store: Store, interaction: Interaction, on_no: Callable[[Question], None] | None
 ) -> None:
-    interaction.review(plan.to_result(store), will_ask=bool(plan.questions))
+    interaction.show_plan(plan.to_result(store), will_ask=bool(plan.questions))
     for question in plan.questions:
         if interaction.confirm(question.text):
             continue

@@ -62,7 +62,7 @@ def has_errors(diagnostics: Iterable[Diagnostic]) -> bool:
     return any(diagnostic.severity == "error" for diagnostic in diagnostics)
 
 
-def about(package: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+def attach_package(package: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     return [replace(found, package=found.package or package) for found in diagnostics]
 
 
@@ -85,14 +85,14 @@ def package_command(command: str, name: str, *options: str) -> str:
     return command_line(*command.split(), *arguments)
 
 
-def listed(items: Iterable[object], most: int = 12) -> str:
+def listed(items: Iterable[object], limit: int = 12) -> str:
     names = [str(item) for item in items]
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    if len(names) > limit:
+        return f"{', '.join(names[:limit])} and {len(names) - limit} more"
     return ", ".join(names)
 
 
-def closest(word: str, choices: Iterable[str]) -> str | None:
+def closest_match(word: str, choices: Iterable[str]) -> str | None:
     if len(word) > 2 * _LONGEST_QUOTE:
         return None
     by_folded = {choice.casefold(): choice for choice in choices}
@@ -102,5 +102,5 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 def suggest(word: str, choices: Iterable[str], otherwise: str) -> str:
     """A hint: the choice that `word` was probably meant to be, if there is one."""
-    match = closest(word, choices)
+    match = closest_match(word, choices)
     return f'did you mean "{match}"?' if match else otherwise

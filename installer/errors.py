@@ -9,7 +9,7 @@ from typing import TypeVar
 from geopkg.registry.errors import FileInUseError, RegistryError
 from geopkg.registry.root import UnknownProfileError
 
-from .diagnostics import Diagnostic, about, error, listed
+from .diagnostics import Diagnostic, attach_package, error, listed
 
 T = TypeVar("T")
 
@@ -45,30 +45,30 @@ class SeveralPackagesError(GeopkgError):
     """The user has to choose, and a terminal can be asked to."""
 
     def __init__(self, paths: list[str]) -> None:
-        shown = listed((path or "." for path in paths), most=500)
+        shown = listed((path or "." for path in paths), limit=500)
         message = f"the source holds {len(paths)} packages: {shown}"
         hint = "choose one with --path; --all takes them all"
         super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
         self.paths = paths
 
 
-def refusal(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:
+def make_error(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:
     return GeopkgError(exit_code, [error(code, message, hint)])
 
 
 def usage_error(message: str, hint: str) -> GeopkgError:
-    return refusal(ExitCode.USAGE, "usage", message, hint)
+    return make_error(ExitCode.USAGE, "usage", message, hint)
 
 
 def fetch_error(code: str, message: str, hint: str) -> GeopkgError:
-    return refusal(ExitCode.FETCH, code, message, hint)
+    return make_error(ExitCode.FETCH, code, message, hint)
 
 
-def invalid(*diagnostics: Diagnostic) -> GeopkgError:
+def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
-def with_step(failure: GeopkgError, step: str | None) -> GeopkgError:
+def append_hint(failure: GeopkgError, step: str | None) -> GeopkgError:
     """The same refusal, with one more thing to try."""
     if step is None:
         return failure
@@ -76,26 +76,26 @@ def with_step(failure: GeopkgError, step: str | None) -> GeopkgError:
     return GeopkgError(failure.exit_code, [*others, replace(last, hint=f"{last.hint}; {step}")])
 
 
-def diagnostics_of(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
+def collect_diagnostics(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
     """One error that has stopped many packages, as a dead host's does, is told once."""
     return [found for failure in dict.fromkeys(failures) for found in failure.diagnostics]
 
 
-def all_or_nothing(outcomes: Sequence[T | GeopkgError]) -> list[T]:
+def results_or_raise(outcomes: Sequence[T | GeopkgError]) -> list[T]:
     """The results, unless any is a refusal: then all of those, with the first one's exit code."""
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
     if failures:
-        raise GeopkgError(failures[0].exit_code, diagnostics_of(failures))
+        raise GeopkgError(failures[0].exit_code, collect_diagnostics(failures))
     return [outcome for outcome in outcomes if not isinstance(outcome, GeopkgError)]
 
 
 @contextmanager
-def concerning(package: str) -> Iterator[None]:
+def attribute_errors_to(package: str) -> Iterator[None]:
     """Say which package a refusal is about."""
     try:
         yield
     except GeopkgError as failure:
-        failure.diagnostics = tuple(about(package, failure.diagnostics))
+        failure.diagnostics = tuple(attach_package(package, failure.diagnostics))
         raise
 
 
@@ -107,7 +107,7 @@ def store_diagnostic(fault: RegistryError) -> Diagnostic:
 
 
 @contextmanager
-def translated() -> Iterator[None]:
+def translate_errors() -> Iterator[None]:
     """Let only GeopkgError out: the store and the system raise errors of their own."""
     try:
         yield
@@ -121,4 +121,4 @@ def translated() -> Iterator[None]:
             "check the path, its permissions and the free space there and in the temporary folder"
         )
         hint = fault.hint if isinstance(fault, FileInUseError) else hint
-        raise refusal(ExitCode.STORE, "file-inaccessible", message, hint) from fault
+        raise make_error(ExitCode.STORE, "file-inaccessible", message, hint) from fault

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from .results import Result
 
-Fate = Literal["keep", "delete", "cancel"]
+DataChoice = Literal["keep", "delete", "cancel"]
 
 
 class Progress(NamedTuple):
@@ -25,23 +25,23 @@ class Interaction:
     can_ask = False
     shows_progress = False
 
-    def progress(self, progress: Progress) -> None:
+    def show_progress(self, progress: Progress) -> None:
         """The fetching is taking a while."""
 
-    def settle(self) -> None:
+    def clear_progress(self) -> None:
         """The fetching is over."""
 
-    def paused(self) -> AbstractContextManager[object]:
+    def pause_progress(self) -> AbstractContextManager[object]:
         """Leave the terminal to another program, such as git asking for a password."""
         return nullcontext()
 
-    def review(self, plan: Result, *, will_ask: bool) -> None:
+    def show_plan(self, plan: Result, *, will_ask: bool) -> None:
         """These changes are about to be made."""
 
     def confirm(self, question: str) -> bool:
         return False
 
-    def decide_fate(self, of_data: str) -> Fate:
+    def ask_about_data(self, of_data: str) -> DataChoice:
         """Where only yes or no can be asked, the question is whether to delete."""
         return "delete" if self.confirm(f"{of_data} Delete it?") else "cancel"
 

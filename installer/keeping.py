@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .candidate import Candidate, require_signature
-from .diagnostics import Diagnostic, about, warning
-from .errors import ExitCode, GeopkgError, concerning, diagnostics_of
+from .diagnostics import Diagnostic, attach_package, warning
+from .errors import ExitCode, GeopkgError, attribute_errors_to, collect_diagnostics
 from .index.choice import default_version
 from .index.draft import IndexEditor
 from .index.folder import IndexFolder
@@ -29,11 +29,11 @@ class Edit:
         if not may_restore and self._draft.is_withdrawn(candidate):
             message = f"{package.id} {package.version} stays withdrawn"
             hint = "adding it by itself brings it back"
-            self._warnings += about(package.id, [warning("withdrawn", message, hint)])
+            self._warnings += attach_package(package.id, [warning("withdrawn", message, hint)])
             self._packages.append(describe_package(package, "unchanged"))
             return
         try:
-            with concerning(package.id):
+            with attribute_errors_to(package.id):
                 if only_signed:
                     require_signature(package, None)
                 self._add(candidate)
@@ -48,7 +48,7 @@ class Edit:
             self._packages.append(_of_version(listed, default_version(listed), "unchanged"))
             return
         try:
-            with concerning(listed.id):
+            with attribute_errors_to(listed.id):
                 self._add(candidate)
         except GeopkgError as failure:
             cause = failure.diagnostics[0]
@@ -71,7 +71,7 @@ class Edit:
                 self._packages.append(_of_version(listed, version, action))
 
     def publish(self) -> Result:
-        diagnostics = [*self._warnings, *self._draft.publish(), *diagnostics_of(self.failures)]
+        diagnostics = [*self._warnings, *self._draft.publish(), *collect_diagnostics(self.failures)]
         return replace(
             of_index(self._draft.folder, self._draft.head, diagnostics),
             packages=tuple(self._packages),

@@ -19,7 +19,7 @@ _LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/?#]*[/?#]\S{{0,
 _LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt)=)[^&\s\"']+"
 
 
-def without_secrets(text: str) -> str:
+def strip_credentials(text: str) -> str:
     """What is surely secret is left out, so that an address still leads where it did."""
     if "nsec1" in text:
         text = re.sub(_SECRET_KEY, "nsec1...", text)
@@ -37,7 +37,7 @@ def without_secrets(text: str) -> str:
 
 def redact(text: str) -> str:
     """For showing: what only may be secret is left out too."""
-    text = without_secrets(text)
+    text = strip_credentials(text)
     if "://" not in text:
         return text
     if "@" in text:
@@ -47,15 +47,17 @@ def redact(text: str) -> str:
     return text
 
 
-def short_name(address: str) -> str:
+def default_source_name(address: str) -> str:
     """What a source is called, unless it is given a name."""
     return redact(address).rpartition("://")[2]
 
 
-def has_torn_login(url: str) -> bool:
-    return is_cut_short(url) or re.search(_LOGIN_AS_HOST, without_secrets(url)) is not None
+def has_malformed_login(url: str) -> bool:
+    return (
+        has_delimiter_in_login(url) or re.search(_LOGIN_AS_HOST, strip_credentials(url)) is not None
+    )
 
 
-def is_cut_short(url: str) -> bool:
+def has_delimiter_in_login(url: str) -> bool:
     """A "#" or "?" in a password would make a host of the name before it."""
     return re.match(r"[^/]*://[^/]*[#?][^/]*@", url) is not None

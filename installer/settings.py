@@ -41,14 +41,14 @@ class Settings(NamedTuple):
     checkers: "CheckerPool | None" = None
     """Started before the command had loaded, if it was sure to need them."""
 
-    def store(self) -> Store:
+    def open_store(self) -> Store:
         if self.root == "":  # most likely an unset variable, which must not mean the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         root = find_root(self.root, self.profile)
         return Store(root, list(FORMATS), lock_timeout(), startup.load_for_writing)
 
-    def store_to_change(self) -> Store:
-        store = self.store()
+    def open_store_for_writing(self) -> Store:
+        store = self.open_store()
         if not self.dry_run:
             store.migrate_if_needed()
         return store
@@ -94,16 +94,16 @@ class Selection(NamedTuple):
     """As what goes into an index is, whatever this machine's own target."""
 
     @property
-    def target(self) -> str | None:
-        return None if self.is_for_every_platform else target_platform(self.platform)
+    def target_platform(self) -> str | None:
+        return None if self.is_for_every_platform else choose_platform(self.platform)
 
 
-class Terms(NamedTuple):
+class InstallPolicy(NamedTuple):
     """What the user has agreed to, and whom they trust."""
 
     yes: bool = False
     allow: frozenset[str] | None = None
-    allow_is_whole: bool = False
+    allow_is_exhaustive: bool = False
     """Otherwise `allow` adds to the consent that was given before."""
     carry_extras: bool = True
     """Whether files that the user added stay in the folder, or are set aside."""
@@ -123,7 +123,7 @@ class Terms(NamedTuple):
     """These two add to what the user has revoked, or switched off, before."""
 
 
-def allowance(values: Iterable[str] | None) -> frozenset[str] | None:
+def parse_name_list(values: Iterable[str] | None) -> frozenset[str] | None:
     """Read `--allow a,b --allow c`."""
     if values is None:
         return None
@@ -131,7 +131,7 @@ def allowance(values: Iterable[str] | None) -> frozenset[str] | None:
     return frozenset(filter(None, names))
 
 
-def target_platform(*named: str | None) -> str | None:
+def choose_platform(*named: str | None) -> str | None:
     """The first that is named, or else GEOPKG_PLATFORM's."""
     variable = os.environ.get("GEOPKG_PLATFORM", "").strip() or None
     name = next((each for each in (*named, variable) if each is not None), None)
@@ -151,12 +151,12 @@ def cache_folder() -> Path:
     return absolute_path(named or platformdirs.user_cache_dir("geopkg", appauthor=False))
 
 
-def cache_size() -> int:
+def cache_size_limit() -> int:
     text = os.environ.get("GEOPKG_CACHE_SIZE", "").strip()
-    return size_in_bytes(text, " in GEOPKG_CACHE_SIZE") if text else limits.CACHE_SIZE
+    return parse_size(text, " in GEOPKG_CACHE_SIZE") if text else limits.CACHE_SIZE
 
 
-def size_in_bytes(value: object, origin: str = "") -> int:
+def parse_size(value: object, origin: str = "") -> int:
     text = str(value)
     match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
     if match is None:

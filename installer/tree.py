@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from . import limits
 from .diagnostics import error
-from .errors import invalid
+from .errors import validation_error
 
 EntryKind = Literal["file", "link", "submodule", "special"]
 
@@ -138,4 +138,6 @@ def normalise_paths(*written: str) -> tuple[str, ...]:
 def check_file_count(count: int) -> None:
     if count > limits.SOURCE_FILES:
         message = f"the source has more than {limits.SOURCE_FILES:,} files"
-        raise invalid(error("too-many-files", message, "name the package's own folder instead"))
+        raise validation_error(
+            error("too-many-files", message, "name the package's own folder instead")
+        )

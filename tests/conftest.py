@@ -74,9 +74,9 @@ def one_checking_process():
 @pytest.fixture(scope="session", autouse=True)
 def one_parser_for_each_command():
     """Building it anew would take a sixth of each command that is run in this process."""
-    build = cache(lambda *name, build=app.build: build(list(name)))
+    build = cache(lambda *name, build=app.build_app: build(list(name)))
     with (
-        mock.patch.object(app, "build", lambda arguments: build(*arguments[:1])),
+        mock.patch.object(app, "build_app", lambda arguments: build(*arguments[:1])),
         mock.patch.object(typer.main, "get_command", cache(typer.main.get_command)),
     ):
         yield

@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.keys import signed
 from support.packages import FIXTURES, PROJECT, fixture, write
 from support.repositories import Repository
-from support.terminal import on_terminal
+from support.terminal import run_on_terminal
 
 COMMANDS = (
     "install https://example.org/tracker-aprs.git",
@@ -41,7 +41,7 @@ def transcript() -> str:
 
         screens = []
         for command in COMMANDS:
-            shown = on_terminal(*command.split(), typed="y\n")[1].replace("[y/N] ", "[y/N] y\n")
+            shown = run_on_terminal(*command.split(), typed="y\n")[1].replace("[y/N] ", "[y/N] y\n")
             screens.append(f"\x1b[1m$ geopkg {command}\x1b[0m\n{shown}")
         return "\n".join(screens)
 

@@ -16,12 +16,12 @@ from geopkg.registry import index_list
 from geopkg.registry.systems import paths
 
 from .. import limits, startup
-from ..errors import GeopkgError, SeveralPackagesError, concerning
+from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..formats.table import TIZEN_MANIFEST, parse_format_name
 from ..index import known
 from ..results import Result
 from ..sandbox.pool import CheckerPool
-from ..settings import Selection, Settings, cache_folder, cache_size
+from ..settings import Selection, Settings, cache_folder, cache_size_limit
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import PackageKey, VendorFolder
 from ..sources.fetcher import Fetcher, not_cached
@@ -62,7 +62,7 @@ class Acquirer:
         if for_export:
             self._installed_sources = installed_sources.InstalledSources(settings)
         vendor = VendorFolder(settings.vendor) if settings.vendor else None
-        self._cache_size = cache_size()
+        self._cache_size = cache_size_limit()
         self._network = NetworkPolicy(settings.network_timeout(), settings.interaction)
         self.fetcher = Fetcher(
             NetworkAccess(self._network),
@@ -86,10 +86,10 @@ class Acquirer:
         self.fetcher.access.close()
         self.fetcher.spool.close()
         self.fetcher.cache.trim(self._cache_size)
-        self.settings.interaction.settle()
+        self.settings.interaction.clear_progress()
         if self._indexes and self._indexes.has_unsaved_changes and not self.settings.dry_run:
             with suppress(GeopkgError):  # another command may have left a damaged head
-                transacting.write_if_possible(self.settings.store(), self._indexes.plan_save)
+                transacting.write_if_possible(self.settings.open_store(), self._indexes.plan_save)
 
     def with_notices(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
@@ -112,7 +112,7 @@ class Acquirer:
 
     @cached_property
     def _index_list(self) -> index_list.IndexList:
-        store = self.settings.store()
+        store = self.settings.open_store()
         return store.read(lambda: index_list.IndexList.read(store.layout))
 
     @cached_property
@@ -204,7 +204,7 @@ class Acquirer:
     def pinned(self, request: Request, origin: Origin, content: str) -> Candidate:
         """Exactly what was fetched once before, from the cache if it is there."""
         exact = replace(request, ref=origin.commit or request.ref, path=origin.path)
-        with concerning(str(request.source)):
+        with attribute_errors_to(str(request.source)):
             if listing := self.fetcher.recall(PackageKey(origin.commit, content, origin.path)):
                 recalled = Fetched(listing, cached_path=origin.path)
                 try:
@@ -234,7 +234,7 @@ class Acquirer:
         request = self.settled(request)
         try:
             with (
-                concerning(str(request.source)) if is_one_of_many else nullcontext(),
+                attribute_errors_to(str(request.source)) if is_one_of_many else nullcontext(),
                 self._open(request) as (request, holdings),
             ):
                 if isinstance(holdings, History) and not holdings.named_releases:
@@ -269,7 +269,9 @@ def selected_requests(source: str, selection: Selection) -> list[Request]:
     for path in selection.paths or [None]:
         request = pasted_request(source, Reading("", selection.ref, path, selection.sha256))
         requests.append(
-            replace(request, format=format, platform=selection.target, path_may_be_a_name=True)
+            replace(
+                request, format=format, platform=selection.target_platform, path_may_be_a_name=True
+            )
         )
     return requests
 

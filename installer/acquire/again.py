@@ -6,14 +6,14 @@ from dataclasses import replace
 from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
-from ..errors import ExitCode, concerning, fetch_error, refusal
+from ..errors import ExitCode, attribute_errors_to, fetch_error, make_error
 from ..sources.request import Request
 from .acquirer import Acquirer
 
 
 def fetch_original(acquirer: Acquirer, installed: InstalledPackage) -> Candidate:
     record, receipt = installed.record, installed.receipt
-    with concerning(record.id):
+    with attribute_errors_to(record.id):
         request = recorded_request(installed)
         if receipt is not None:
             return acquirer.pinned(request, receipt.origin, receipt.content_hash)
@@ -23,7 +23,7 @@ def fetch_original(acquirer: Acquirer, installed: InstalledPackage) -> Candidate
         recorded = (record.id, record.folder_name, record.version)
         if (package.id, package.folder_name, package.version) != recorded:
             message = f"the source no longer holds {record.id} {record.version}"
-            raise refusal(ExitCode.CONSENT, "content-mismatch", message, "install it again")
+            raise make_error(ExitCode.CONSENT, "content-mismatch", message, "install it again")
         return replace(candidate, origin=replace(candidate.origin, ref=None))
 
 

@@ -78,7 +78,7 @@ class InstalledFiles:
             if self._by_source is None:
                 self._by_source = defaultdict(list)
                 with suppress(*_FAULTS):
-                    view = StoreView(self._settings.store())
+                    view = StoreView(self._settings.open_store())
                     for record in view.records():
                         self._by_source[identity_of(record.get_string("source"))].append(
                             (view, record)

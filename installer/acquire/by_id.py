@@ -13,10 +13,10 @@ from ..errors import (
     ExitCode,
     GeopkgError,
     SeveralPackagesError,
-    all_or_nothing,
-    concerning,
-    diagnostics_of,
-    refusal,
+    attribute_errors_to,
+    collect_diagnostics,
+    make_error,
+    results_or_raise,
 )
 from ..formats.table import format_mismatch_error, parse_format_name
 from ..nostr.keys import validate_npub
@@ -49,12 +49,12 @@ def acquire_offers(
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
         if format is not None:
             offers = _in_format(format, offers)
-        with concerning(_the_only_id(wish.name, offers)):
+        with attribute_errors_to(_the_only_id(wish.name, offers)):
             offer, with_ref = _the_only(offers), selection._replace(ref=wish.ref)
             return [_checked(offer, path, with_ref, acquirer) for path in selection.paths or [None]]
 
-    first, *others = chain(*all_or_nothing(acquirer.each(acquire, wishes)))
-    warnings += [replace(found, severity="warning") for found in diagnostics_of(refusals)]
+    first, *others = chain(*results_or_raise(acquirer.each(acquire, wishes)))
+    warnings += [replace(found, severity="warning") for found in collect_diagnostics(refusals)]
     return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 
 
@@ -79,7 +79,7 @@ def _checked(offer: Offer, path: str | None, selection: Selection, acquirer: Acq
     candidate = _fetch(offer, path, selection, acquirer)
     if candidate.package.id != offer.id:
         message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
-        raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
+        raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
     # An index names each version's signer, and a version before the first signature has none.
     if offer.npub and (selection.author or not offer.is_in_index):
         require_signature(candidate.package, offer.npub)
@@ -90,7 +90,7 @@ def _the_only_id(name: str, offers: list[Offer]) -> str:
     ids = sorted({offer.id for offer in offers})
     if len(ids) > 1:
         message = f"{len(ids)} packages are called {quoted(name)}"
-        raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
     return ids[0]
 
 
@@ -100,13 +100,13 @@ def _the_only(offers: list[Offer]) -> Offer:
     claims = [f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers]
     message = f"{len(offers)} authors claim {offers[0].id}: {'; '.join(claims[:50])}"
     hint = "choose with --author NPUB, or install from the repository's URL"
-    raise refusal(ExitCode.USAGE, "several-authors", message, hint)
+    raise make_error(ExitCode.USAGE, "several-authors", message, hint)
 
 
 def _fetch(offer: Offer, path: str | None, selection: Selection, acquirer: Acquirer) -> Candidate:
     folder = offer.path if path is None else path
     request = Request.parse(offer.repository, selection.ref, folder, format=offer.format)
-    request = replace(request, platform=selection.target, path_was_found=path is None)
+    request = replace(request, platform=selection.target_platform, path_was_found=path is None)
     try:
         return acquirer.one(request)
     except SeveralPackagesError:

@@ -15,7 +15,7 @@ from geopkg.registry.text import UndecodableError, decode_text
 from .. import __version__
 from ..checks.packing_list import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
-from ..errors import ExitCode, GeopkgError, invalid
+from ..errors import ExitCode, GeopkgError, validation_error
 from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
@@ -88,12 +88,12 @@ class Checker:
     ) -> Checked:
         format = site.detection.format
         if format is None:
-            raise invalid(*filter(None, [site.detection.diagnostic]))
+            raise validation_error(*filter(None, [site.detection.diagnostic]))
         taken = collect_package_files(packing.revision, site.path, packing.paths, self._max_size)
         if fault := check_manifest_file(
             site.manifest_name, taken.tree.files.get(site.manifest_name)
         ):
-            raise invalid(*taken.findings, fault)
+            raise validation_error(*taken.findings, fault)
 
         tree = self._fetcher.spool.seal(taken.tree) if to_keep else taken.tree
         tree = _with_plain_manifest(tree, site.manifest_name)

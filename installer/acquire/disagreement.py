@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .. import shell
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, quoted, warning
+from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import GeopkgError
 from ..sources.git.releases import Release, Releases
 from ..sources.holdings import History
@@ -36,7 +36,7 @@ def tag_warnings(
         f"the tag {quoted(origin.tag)} and the manifest disagree: "
         f"that tag holds {package.id} {package.version}"
     )
-    return about(str(request.source), [warning("tag-mismatch", message, hint)])
+    return attach_package(str(request.source), [warning("tag-mismatch", message, hint)])
 
 
 def _counts_for_a_sibling(

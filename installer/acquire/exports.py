@@ -13,8 +13,8 @@ from pathlib import Path
 
 from .. import limits
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
-from ..errors import GeopkgError, invalid
+from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
+from ..errors import GeopkgError, validation_error
 from ..nostr.keys import SecretKey
 from ..sources.folder import untracked_in
 from ..sources.network.policy import NetworkPolicy
@@ -67,7 +67,7 @@ class ExportCheck:
         origin = candidate.origin
         folder = origin.source if origin.is_folder else None
         found = self.findings(candidate.tree(), candidate.package.npub, folder, origin.path)
-        found = about(origin.source, found)
+        found = attach_package(origin.source, found)
         raise_if_secret_key(found)
         return replace(candidate, warnings=(*candidate.warnings, *found))
 
@@ -112,7 +112,7 @@ class ExportCheck:
 def raise_if_secret_key(findings: list[Diagnostic]) -> None:
     """Raise GeopkgError with the errors among `ExportCheck.findings`, if there are any."""
     if errors := [each for each in findings if each.severity == "error"]:
-        raise invalid(*errors)
+        raise validation_error(*errors)
 
 
 def _as_ascii(data: bytes) -> bytes:

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from ..diagnostics import quoted
-from ..errors import GeopkgError, SeveralPackagesError, all_or_nothing, usage_error
+from ..errors import GeopkgError, SeveralPackagesError, results_or_raise, usage_error
 from ..interaction import Interaction
 from ..settings import Selection, Settings
 from ..sources.pasted.names import wish_in
@@ -39,7 +39,7 @@ class Gathering:
         """Only where every package is wanted is a broken one an outcome, and not raised."""
         found: list[Candidate | GeopkgError] = []
         if self._selection.every_package:
-            found += chain(*all_or_nothing(acquirer.each(acquirer.every, self._requests)))
+            found += chain(*results_or_raise(acquirer.each(acquirer.every, self._requests)))
         else:
             found += _one_from_each(acquirer, self._requests, settings.interaction)
         if wishes := list(self._wishes.values()):
@@ -59,4 +59,4 @@ def _one_from_each(
             if choice is not None:
                 chosen = acquirer.settled(request).found_at(outcome.paths[choice])
                 outcomes[index] = [acquirer.one(chosen)]
-    return list(chain(*all_or_nothing(outcomes)))
+    return list(chain(*results_or_raise(outcomes)))

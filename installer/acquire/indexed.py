@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from ..diagnostics import about, listed, package_command, quoted, suggest, warning
-from ..errors import ExitCode, fetch_error, refusal, usage_error
+from ..diagnostics import attach_package, listed, package_command, quoted, suggest, warning
+from ..errors import ExitCode, fetch_error, make_error, usage_error
 from ..formats.table import FORMATS, format_mismatch_error
 from ..index import choice
 from ..index.fetching import download_version
@@ -43,7 +43,7 @@ class Indexed:
         if len(having) > 1:
             message = f"{len(having)} indexes have {wish.name}"
             hint = f"write the one that you mean as the source: {listed(having)}"
-            raise refusal(ExitCode.USAGE, "several-authors", message, hint)
+            raise make_error(ExitCode.USAGE, "several-authors", message, hint)
         if not having:
             message = f"there is no file or folder {request.source}, and no index has {wish.name}"
             hint = (
@@ -68,7 +68,7 @@ class Indexed:
                 message = f"the index now has other files under {found.id} {version.version}"
                 removal = package_command("remove", found.id)
                 hint = f"ask its keeper why; to take them, {removal} first"
-                raise refusal(ExitCode.CONSENT, "package-changed", message, hint)
+                raise make_error(ExitCode.CONSENT, "package-changed", message, hint)
         return found
 
     def fetch(self, request: Request) -> tuple[Request, Fetched]:
@@ -80,7 +80,7 @@ class Indexed:
         found = self.listed(request)
         if found.format not in FORMATS:
             message = f"{found.id} has the format {quoted(found.format)}, which is unknown"
-            raise refusal(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
+            raise make_error(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
         if request.format is not None and request.format != found.format:
             raise format_mismatch_error(found.id, found.format, request.format)
         version = _wanted(found, request)
@@ -100,7 +100,7 @@ class Indexed:
         if version is not None and not version.is_offered:
             hint = "it stays installed until you update or remove it"
             told = warning("withdrawn", choice.describe_withdrawal(found, version), hint)
-            self._indexes.warnings += about(found.id, [told])
+            self._indexes.warnings += attach_package(found.id, [told])
 
     def _at_hand(self, request: Request, content: str) -> Tree | None:
         cached = self._fetcher.recall(PackageKey("", content, ""))
@@ -115,4 +115,4 @@ def _wanted(found: PackageEntry, request: Request) -> VersionEntry:
             return version
     message = f"the index has no version of {found.id} with the files that were recorded"
     hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
-    raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)
+    raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)

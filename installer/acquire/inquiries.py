@@ -12,7 +12,7 @@ from .. import limits
 from ..catalogue.asking import QueryResult, SourceQuerier, drop_deleted_offers
 from ..catalogue.deletions import Deletions
 from ..catalogue.indexes import IndexQuerier
-from ..errors import all_or_nothing
+from ..errors import results_or_raise
 from ..settings import Settings
 from .acquirer import Acquirer
 
@@ -35,23 +35,23 @@ def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> l
     found = {offer.id for reply in replies for offer in reply.offers}
     if all(name in found or is_id(name) for name in names):
         return replies
-    whole = all_or_nothing(acquirer.each(operator.call, _to_indexes(acquirer, (), ())))
+    whole = results_or_raise(acquirer.each(operator.call, _to_indexes(acquirer, (), ())))
     return [*replies, *(replace(reply, warnings=[], trust_error=None) for reply in whole)]
 
 
 def _ask_all(
     acquirer: Acquirer, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
 ) -> list[QueryResult]:
-    store = settings.store()
+    store = settings.open_store()
     asker = SourceQuerier(
         acquirer.fetcher, settings.network_timeout(limits.RELAY_SECONDS), settings.offline, ids
     )
     sources = store.read(lambda: SourceList(store.layout).sources)
     questions: list[Question] = [*(partial(asker.query, source) for source in sources), *to_indexes]
-    replies = all_or_nothing(acquirer.each(operator.call, questions))
+    replies = results_or_raise(acquirer.each(operator.call, questions))
 
     relays = [reply for reply in replies if reply.source.type == RELAY_SOURCE_TYPE]
-    further = all_or_nothing(acquirer.each(partial(asker.fetch_more_deletions, relays), relays))
+    further = results_or_raise(acquirer.each(partial(asker.fetch_more_deletions, relays), relays))
     deletions = Deletions(chain(*further, *(reply.deletions for reply in relays)))
     return [drop_deleted_offers(reply, deletions) for reply in replies]
 

@@ -19,8 +19,8 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, about, error, listed, quoted, warning
-from ..errors import GeopkgError, invalid
+from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
+from ..errors import GeopkgError, validation_error
 from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
 from ..settings import Settings
 from ..sources.holdings import Fetched
@@ -70,14 +70,14 @@ class InstalledSources:
         parents = folder.parents[:_PARENT_LEVELS]
         others = [root for parent in parents for root in self._roots_in(parent)]
         with suppress(GeopkgError, RegistryError):
-            others.append(self._settings.store().root.path)
+            others.append(self._settings.open_store().root.path)
         for root in others:
             with suppress(GeopkgError, RegistryError, OSError):
                 self._packages_in(root)
                 yield root
 
     def _read_store(self, root: Path) -> tuple[StoreView, dict[Path, Record]]:
-        view = StoreView(Settings(root).store())
+        view = StoreView(Settings(root).open_store())
         return view, records_by_folder(view)
 
 
@@ -97,7 +97,7 @@ def _as_installed(
                 name.startswith(prefix) and is_data_path(record.format, name.removeprefix(prefix))
             )
         }
-        return others, about(record.id, [found])
+        return others, attach_package(record.id, [found])
 
     files, changed_data = _installed_files(installed.folder, receipt)
     entries = _without(entries, path) | {
@@ -108,7 +108,7 @@ def _as_installed(
         return entries, []
     message = f"files that were added or changed after the install are left out: {listed(left_out)}"
     hint = "export the package from its own source to get exactly its author's files"
-    return entries, about(record.id, [warning("files-left-out", message, hint)])
+    return entries, attach_package(record.id, [warning("files-left-out", message, hint)])
 
 
 def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
@@ -135,7 +135,7 @@ def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
             return data
     message = f"{quoted(name)} in {folder} was edited or deleted after it was installed"
     hint = "`geopkg verify --repair` restores it; to publish an edit, make it in the source"
-    raise invalid(error("file-changed", message, hint, name))
+    raise validation_error(error("file-changed", message, hint, name))
 
 
 def _is_working_copy(installed: InstalledPackage) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError, refusal
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error
 from ..formats.discovery import PackageLocation
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import parse_release_tag
@@ -102,4 +102,4 @@ class Locator:
 def _misnamed(request: Request, found: Label) -> GeopkgError:
     message = f"{request.source} holds {found.id}, and no package named {quoted(request.name)}"
     command = Reading(str(request.source), request.ref, request.path, request.sha256).command
-    return refusal(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")
+    return make_error(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")

@@ -10,7 +10,7 @@ from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..errors import ExitCode, all_or_nothing, refusal
+from ..errors import ExitCode, make_error, results_or_raise
 from ..limits import format_size
 from ..provisioning.lock import (
     LockedPackages,
@@ -42,7 +42,7 @@ def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -
             return as_it_is_now(acquirer, project, entry)
         return acquirer.pinned(entry.request, locked_origin(entry, pin), pin.content_hash)
 
-    return all_or_nothing(acquirer.each(candidate_for, project.entries))
+    return results_or_raise(acquirer.each(candidate_for, project.entries))
 
 
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
@@ -84,7 +84,7 @@ def current_pins(acquirer: Acquirer, project: Project) -> LockedPackages:
         for each in project.entries
         if (pin := project.find_locked(each)) and is_live_local_source(each, pin)
     ]
-    current = all_or_nothing(acquirer.each(partial(as_it_is_now, acquirer, project), live))
+    current = results_or_raise(acquirer.each(partial(as_it_is_now, acquirer, project), live))
     return {
         entry.lock_key: lock_candidate(entry, each)
         for entry, each in zip(live, current, strict=True)
@@ -124,7 +124,7 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     if host_version and is_host_too_old(host_version, minimum):
         message = f"{package.id} needs Geogram {minimum}, and this is {host_version}"
         hint = "update Geogram, or take an older version"
-        raise refusal(ExitCode.INVALID, "host-too-old", message, hint)
+        raise make_error(ExitCode.INVALID, "host-too-old", message, hint)
 
     if settings.max_size is None:
         return
@@ -132,4 +132,6 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     if size > settings.max_size:
         limit = format_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
-        raise refusal(ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit")
+        raise make_error(
+            ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit"
+        )

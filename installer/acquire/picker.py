@@ -8,8 +8,8 @@ from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, content_hash
 
 from ..candidate import Candidate
-from ..diagnostics import about
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError, invalid, refusal
+from ..diagnostics import attach_package
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error, validation_error
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
@@ -114,17 +114,17 @@ class Picker:
         if candidate.content_hash != content:
             message = f"the files of {candidate.package.id} are not the ones that were recorded"
             hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
-            raise refusal(ExitCode.CONSENT, "content-mismatch", message, hint)
+            raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
         return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
     def candidate(self, request: Request, fetched: Fetched, site: PackageLocation) -> Candidate:
         packing = packing_of(fetched.revision, site)
         checked = self.checker.check(packing, site, request, to_keep=True)
         checked = self._as_on_record(request, packing, checked) or checked
-        findings = about(str(request.source), [*checked.findings, *checked.notices])
+        findings = attach_package(str(request.source), [*checked.findings, *checked.notices])
         findings += fetched.warnings.get(site.path, [])
         if checked.package is None or not checked.is_valid:
-            raise invalid(*findings)
+            raise validation_error(*findings)
         if fetched.promise is not None:
             _check_promise(checked.package, fetched.promise)
 
@@ -165,4 +165,4 @@ def _check_promise(package: Package, promise: Promise) -> None:
             f"{each.id} {each.version} by {each.signer or 'no key'}" for each in (promise, found)
         )
         message = f"the index lists {listed}, but the package is {held}"
-        raise refusal(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")
+        raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")

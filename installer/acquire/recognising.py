@@ -8,7 +8,7 @@ from ..index.faults import wrong_key_error
 from ..index.heads import HEAD_FILE, SignedHead
 from ..index.known import IndexClient
 from ..index.mirrors import WebMirror, parse_index_location, require_index_location
-from ..redaction import redact, without_secrets
+from ..redaction import redact, strip_credentials
 from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .acquirer import Acquirer
@@ -21,7 +21,7 @@ def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
     if npub is not None:
         return require_index_location(text)
     location = parse_index_location(text)
-    if location is None or acquirer.indexes.index_list.find_mirror(without_secrets(location)):
+    if location is None or acquirer.indexes.index_list.find_mirror(strip_credentials(location)):
         return location
     if not is_http_url(location):
         return location if os.path.lexists(os.path.join(location, HEAD_FILE)) else None
@@ -34,7 +34,7 @@ def introduced(
     indexes: IndexClient, location: str, npub: str | None
 ) -> tuple[str, SignedHead | None]:
     """The key and the newest head. If the key is known, the index need not be within reach."""
-    known = indexes.index_list.find_mirror(without_secrets(location))
+    known = indexes.index_list.find_mirror(strip_credentials(location))
     if known is not None and npub not in (None, known.npub):
         raise wrong_key_error(redact(location), str(npub), known.npub)
     npub = npub or indexes.resolve_key(location)

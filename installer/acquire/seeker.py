@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..candidate import Candidate
 from ..diagnostics import command_line
-from ..errors import ExitCode, GeopkgError, SeveralPackagesError, with_step
+from ..errors import ExitCode, GeopkgError, SeveralPackagesError, append_hint
 from ..sources.cache.cache import Cache
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Releases
@@ -58,7 +58,7 @@ class Seeker:
             spot = self._at(target).locate(self._known, with_files=True)
         except GeopkgError as failure:
             is_absent = failure.diagnostics[-1].code == "manifest-missing"
-            raise with_step(failure, self._where_else(target) if is_absent else None) from None
+            raise append_hint(failure, self._where_else(target) if is_absent else None) from None
         candidate = self._picker.candidate(*spot)
         if not isinstance(self._holdings, History):
             return candidate

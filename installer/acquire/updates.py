@@ -13,7 +13,7 @@ from geopkg.registry.layout import GEOGRAM
 
 from ..candidate import Candidate
 from ..diagnostics import package_command
-from ..errors import ExitCode, GeopkgError, concerning, refusal
+from ..errors import ExitCode, GeopkgError, attribute_errors_to, make_error
 from ..index import choice
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Release, parse_tag_version
@@ -51,7 +51,7 @@ def ask_for_updates(
 
 def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: InstalledPackage) -> News:
     record = installed.record
-    with concerning(record.id):
+    with attribute_errors_to(record.id):
         recorded = recorded_request(installed)
         platform = inquiry.platform if record.format == GEOGRAM else None
         request = replace(
@@ -138,7 +138,7 @@ class _Asking:
             message = f"the source of {record.id} now holds {candidate.package.id}"
             removal = package_command("remove", record.folder_name)
             hint = f"if you want that one, {removal} and install it"
-            raise refusal(ExitCode.CONFLICT, "id-changed", message, hint)
+            raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
 
         same_files = receipt.files == candidate.digests if receipt else bool(self._commit)
         same_path = receipt is None or receipt.origin.path == candidate.origin.path

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, command_line, warning
-from ..errors import ExitCode, concerning, refusal
+from ..diagnostics import Diagnostic, attach_package, command_line, warning
+from ..errors import ExitCode, attribute_errors_to, make_error
 from ..index.choice import sort_versions
 from ..index.model import PackageEntry, Upstream
 from ..sources.holdings import History
@@ -24,7 +24,7 @@ def newer_than(
     last = sort_versions(listed.versions)[-1]
     label = Label(listed.id, last.folder_name, last.name, last.version, upstream.path)
 
-    with concerning(listed.id):
+    with attribute_errors_to(listed.id):
         asked = Request.parse(upstream.source, upstream.ref, upstream.path, format=listed.format)
         with acquirer.reach(replace(asked, path_was_found=True)) as (request, holdings):
             seeker = acquirer.seeker(request, holdings, label)
@@ -34,7 +34,7 @@ def newer_than(
             if candidate and candidate.package.id != listed.id:
                 message = f"the source of {listed.id} now holds {candidate.package.id}"
                 hint = "add that one with `geopkg index add`, or withdraw this one"
-                raise refusal(ExitCode.CONFLICT, "id-changed", message, hint)
+                raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
 
             if not isinstance(holdings, History) or upstream.ref is None or holdings.is_moving():
                 return candidate, []
@@ -42,7 +42,7 @@ def newer_than(
             newest = holdings.all_releases().newest(label.owner(request), current_tag=None)
             if newest is None or not is_lower(reached, newest.version.text):
                 return candidate, []
-            return candidate, about(listed.id, [_beyond(listed, upstream, newest.tag)])
+            return candidate, attach_package(listed.id, [_beyond(listed, upstream, newest.tag)])
 
 
 def _beyond(listed: PackageEntry, upstream: Upstream, tag: str) -> Diagnostic:

@@ -8,7 +8,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, error, quoted
-from ..errors import fetch_error, invalid, usage_error
+from ..errors import fetch_error, usage_error, validation_error
 from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
@@ -48,14 +48,14 @@ def read_own_package(
     site = finder.find_at("") or finder.find_all("")[0]
     if site.path:
         hint = f"name the package's own folder, such as {quoted(folder / site.path)}"
-        raise invalid(error("manifest-missing", f"there is no manifest in {folder}", hint))
+        raise validation_error(error("manifest-missing", f"there is no manifest in {folder}", hint))
     if site.detection.format not in (GEOGRAM, None):
         title = FORMATS[site.detection.format or GEOGRAM].title
         raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
 
     checked = acquirer.checker.check(packing_of(revision, site), site, to_keep=True)
     if checked.package is None or not checked.is_valid:
-        raise invalid(*checked.findings)
+        raise validation_error(*checked.findings)
 
     export_check = ExportCheck(acquirer.fetcher.access.network, key)
     findings = export_check.findings(checked.tree, checked.package.npub, str(folder))

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from .. import limits
-from ..errors import ExitCode, GeopkgError, refusal
+from ..errors import ExitCode, GeopkgError, make_error
 from ..nostr.keys import SecretKey
 
 
@@ -32,4 +32,4 @@ def read_key_file(file: Path) -> SecretKey | None:
 
 def _unusable(message: str) -> GeopkgError:
     hint = "pass --key-file or set GEOPKG_NSEC; `geopkg keygen` makes a key"
-    return refusal(ExitCode.USAGE, "key-unusable", message, hint)
+    return make_error(ExitCode.USAGE, "key-unusable", message, hint)

@@ -14,7 +14,7 @@ from geopkg.registry.package_sources import (
 )
 
 from .. import versions
-from ..diagnostics import Diagnostic, about, quoted, warning
+from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import GeopkgError, fetch_error
 from ..nostr.events import NostrEvent
 from ..sources.fetcher import Fetcher
@@ -130,7 +130,7 @@ class SourceQuerier:
             hint = "a package that you know the id of can still be installed"
             warnings.append(warning("relay-incomplete", message, hint))
 
-        warnings = about(source.name, warnings)
+        warnings = attach_package(source.name, warnings)
         reply = QueryResult(
             source, offers, warnings=warnings, deletions=deletions, checked_authors=authors
         )
@@ -156,7 +156,7 @@ def _stale_result(
     outcome = "it has no earlier answer" if last is None else "using its last answer"
     message = f"{source.name} did not answer ({outcome}): {failure}"
     found = warning("source-dead", message, failure.diagnostics[0].hint)
-    return QueryResult(source, last or [], True, about(source.name, [found]))
+    return QueryResult(source, last or [], True, attach_package(source.name, [found]))
 
 
 def select_best_offers(replies: list[QueryResult]) -> list[tuple[Offer, QueryResult]]:

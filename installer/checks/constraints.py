@@ -54,7 +54,7 @@ class OneOf(Constraint):
     def check(self, text: str) -> Diagnostic | None:
         if text in self.choices:
             return None
-        hint = suggest(text, self.choices, f"use one of: {listed(self.choices, most=40)}")
+        hint = suggest(text, self.choices, f"use one of: {listed(self.choices, limit=40)}")
         return Diagnostic(self.severity, self.code, f"{quoted(text)} is not {self.noun}", hint)
 
     def json_schema(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
-from ..errors import GeopkgError, invalid
+from ..errors import GeopkgError, validation_error
 from .json_nodes import STRING, JsonNode, JsonPositions
 from .locating import SourceText, undecodable_error
 
@@ -43,7 +43,7 @@ def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDo
     try:
         text = SourceText(file, decode_text(data).encode())
     except UndecodableError as fault:
-        raise invalid(undecodable_error("manifest-encoding", file, fault)) from fault
+        raise validation_error(undecodable_error("manifest-encoding", file, fault)) from fault
 
     plain = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if allow_comments else text.data
     _check_nesting(text, plain)
@@ -51,7 +51,9 @@ def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDo
     root = JsonNode(value, (), JsonPositions(text, plain))
     if not isinstance(value, dict):
         message = f"{file} does not hold a JSON object"
-        raise invalid(root.error("manifest-syntax", message, 'it should read {"name": ...}'))
+        raise validation_error(
+            root.error("manifest-syntax", message, 'it should read {"name": ...}')
+        )
     if b"\\ud" in plain.lower():
         _check_escapes(text, plain)
     return JsonDocument(root, has_repeated_keys)
@@ -71,7 +73,7 @@ def _check_nesting(text: SourceText, plain: bytes) -> None:
     for token in _STRING_OR_BRACKET.finditer(plain):
         depth += (token[0] in (b"[", b"{")) - (token[0] in (b"]", b"}"))
         if depth > limits.MANIFEST_NESTING:
-            raise invalid(text.locate(too_deep_error(text.file), token.start()))
+            raise validation_error(text.locate(too_deep_error(text.file), token.start()))
 
 
 def too_deep_error(file: str) -> Diagnostic:
@@ -123,4 +125,4 @@ def _check_escapes(text: SourceText, plain: bytes) -> None:
 def _syntax_error(text: SourceText, cause: str, offset: int) -> GeopkgError:
     hint = _HINTS.get(cause, "correct the JSON here; the cause may be just before")
     found = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
-    return invalid(text.locate(found, offset))
+    return validation_error(text.locate(found, offset))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted, warning
-from ..errors import invalid
+from ..errors import validation_error
 from ..tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
 from .names import check_paths
 
@@ -25,12 +25,14 @@ def collect_package_files(
     prefix = join_path(folder, "")
     if len(paths) > limits.PACKAGE_FILES:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
-        raise invalid(error("too-many-files", message, "leave out what the host does not load"))
+        raise validation_error(
+            error("too-many-files", message, "leave out what the host does not load")
+        )
 
     if revision.is_known_to_exceed(paths, max_size):
         limit = limits.format_size(max_size)
         message = f"the package is far over the limit of {limit}, so its download was stopped"
-        raise invalid(error("package-too-large", message, "--max-size raises the limit"))
+        raise validation_error(error("package-too-large", message, "--max-size raises the limit"))
 
     entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
     _check_size(entries, max_size)
@@ -64,7 +66,7 @@ def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
         limit = limits.format_size(max_size)
         message = f"the package is {size:,} bytes, over the limit of {limit} ({max_size:,} bytes)"
         hint = f"its largest file is {quoted(largest)}; --max-size raises the limit"
-        raise invalid(error("package-too-large", message, hint))
+        raise validation_error(error("package-too-large", message, hint))
 
 
 def follow_link(revision: Revision, folder: str, path: str) -> FileEntry | None:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic.alias_generators import to_camel
 from pydantic_core import ErrorDetails, PydanticKnownError
 
-from ..diagnostics import Diagnostic, closest, quoted
+from ..diagnostics import Diagnostic, closest_match, quoted
 from .constraints import ConstraintError
 from .json_nodes import JsonNode
 
@@ -80,7 +80,7 @@ def check_fields(
         else:
             present = node.at(path[:-1]).value
             absent = [key for key in _keys_at(shape, path[:-1]) if key not in present]
-            meant = closest(str(path[-1]), absent)
+            meant = closest_match(str(path[-1]), absent)
             if meant or not allow_unknown_keys:
                 yield _unknown_key(node.at(path).key, meant)
 
@@ -88,7 +88,7 @@ def check_fields(
 def missing_field_error(holder: JsonNode, key: str) -> Diagnostic:
     absent = holder[key]
     present = list(holder.value)[:200] if isinstance(holder.value, dict) else []
-    near = closest(key, [each for each in present if each != key])
+    near = closest_match(key, [each for each in present if each != key])
     hint = f'did you mean {quoted(near)} to be "{key}"?' if near else f'add "{key}"'
     return absent.error(
         "field-missing", f"the required field {quoted(absent.dotted_path)} is missing", hint

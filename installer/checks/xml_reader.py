@@ -14,7 +14,7 @@ from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
 
 from .. import limits
 from ..diagnostics import Diagnostic, error
-from ..errors import invalid
+from ..errors import validation_error
 from .json_reader import too_deep_error
 from .locating import Locatable, SourceText, undecodable_error
 
@@ -97,12 +97,12 @@ def read_xml(file: str, data: bytes) -> XmlElement:
         message = f"{file} is not well-formed XML: {expat.ErrorString(fault.code)}"
         found = error("manifest-syntax", message, "correct the XML here, or just before")
         offset = builder.skipped + max(builder.expat.ErrorByteIndex, 0)
-        raise invalid(source.locate(found, offset)) from fault
+        raise validation_error(source.locate(found, offset)) from fault
     except DefusedXmlException as fault:
         hint = "remove it: entities can read other files, or expand without end"
         found = error("xml-doctype", f"{file} has a DOCTYPE", hint)
         start = max(source.data.find(b"<!DOCTYPE"), 0)
-        raise invalid(source.locate(found, start, start + len("<!DOCTYPE"))) from fault
+        raise validation_error(source.locate(found, start, start + len("<!DOCTYPE"))) from fault
     return builder.root
 
 
@@ -119,7 +119,7 @@ def _decode(file: str, data: bytes) -> str:
                 return text
         except (LookupError, ValueError):
             pass
-        raise invalid(undecodable_error("manifest-encoding", file, fault)) from fault
+        raise validation_error(undecodable_error("manifest-encoding", file, fault)) from fault
 
 
 class _Builder:
@@ -135,7 +135,7 @@ class _Builder:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         offset = self.skipped + self.expat.CurrentByteIndex
         if len(self._open) >= limits.MANIFEST_NESTING:
-            raise invalid(self._source.locate(too_deep_error(self._source.file), offset))
+            raise validation_error(self._source.locate(too_deep_error(self._source.file), offset))
 
         namespace, _, name = tag.removeprefix("{").rpartition("}")
         named = {key.replace(_XML_NAMESPACE, "xml:"): value for key, value in attributes.items()}

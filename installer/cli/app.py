@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import ExitCode, GeopkgError, refusal, translated, usage_error
+from ..errors import ExitCode, GeopkgError, make_error, translate_errors, usage_error
 from ..results import Result
 from . import output
-from .groups import reporting
-from .habits import in_our_words, tidied
-from .menu import COMMANDS, Menu, TopMenu, command_named
+from .groups import typer_command
+from .habits import normalize_arguments, translate_foreign_options
+from .menu import COMMANDS, Menu, TopMenu, resolve_command_name
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,9 +40,9 @@ def _geopkg(
     """
 
 
-def build(arguments: list[str]) -> typer.Typer:
+def build_app(arguments: list[str]) -> typer.Typer:
     """Building a command costs a few milliseconds, so only the one that is named is built."""
-    named = command_named(arguments[0]) if arguments else None
+    named = resolve_command_name(arguments[0]) if arguments else None
     app = typer.Typer(
         cls=TopMenu,
         add_completion=named is None,
@@ -57,15 +57,15 @@ def build(arguments: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, cls=Menu)
         else:
-            app.command(name)(reporting(command))
+            app.command(name)(typer_command(command))
     return app
 
 
 def run(arguments: list[str], checkers: object = None) -> int:
-    arguments = tidied(arguments)
+    arguments = normalize_arguments(arguments)
     try:
-        with translated():
-            code = build(arguments)(
+        with translate_errors():
+            code = build_app(arguments)(
                 arguments, prog_name="geopkg", standalone_mode=False, obj=checkers
             )
             sys.stdout.flush()
@@ -83,7 +83,7 @@ def run(arguments: list[str], checkers: object = None) -> int:
             raise
         message = f"geopkg has a fault: {type(fault).__name__}: {fault}"
         hint = "please report it, with the output of a run with GEOPKG_TRACEBACK=1"
-        failure = refusal(ExitCode.INVALID, "internal-error", message, hint)
+        failure = make_error(ExitCode.INVALID, "internal-error", message, hint)
 
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
     result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
@@ -92,12 +92,12 @@ def run(arguments: list[str], checkers: object = None) -> int:
 
 
 def _usage_hint(arguments: list[str]) -> str:
-    if command := in_our_words(arguments):
+    if command := translate_foreign_options(arguments):
         return f"here that is {command}"
-    named = command_named(arguments[0]) if arguments else None
+    named = resolve_command_name(arguments[0]) if arguments else None
     return f"see `geopkg {named} --help`" if named else "see `geopkg --help`"
 
 
 def _interrupted() -> GeopkgError:
     hint = "each package is wholly old or wholly new; run the command again to finish"
-    return refusal(ExitCode.INTERRUPTED, "interrupted", "interrupted", hint)
+    return make_error(ExitCode.INTERRUPTED, "interrupted", "interrupted", hint)

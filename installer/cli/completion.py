@@ -70,7 +70,7 @@ def extended_apps(context: Context, incomplete: str) -> list[str]:
 
 def _view(context: Context) -> viewing.StoreView:
     return viewing.StoreView(
-        Settings(context.params.get("root"), context.params.get("profile")).store()
+        Settings(context.params.get("root"), context.params.get("profile")).open_store()
     )
 
 

@@ -1,7 +1,7 @@
 """Lets commands share a group of options, which reaches each of them as one value.
 
 Typer reads a command's options from its signature. A group is a function whose parameters are
-options, or other groups; `reporting` puts them all into the signature that typer sees.
+options, or other groups; `typer_command` puts them all into the signature that typer sees.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Context, Exit, Option
 
-from ..errors import GeopkgError, translated
-from .hints import fitted
+from ..errors import GeopkgError, translate_errors
+from .hints import adapt_hints
 from .output import Report, report
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
@@ -23,23 +23,23 @@ class _Group(NamedTuple):
     function: Callable[..., Any]
 
 
-def group(function: Callable[..., object]) -> Any:
+def option_group(function: Callable[..., object]) -> Any:
     """A parameter that has the result as its default is given what `function` returns."""
     return _Group(function)
 
 
-def reporting(command: Callable[..., Report]) -> Callable[..., None]:
+def typer_command(command: Callable[..., Report]) -> Callable[..., None]:
     """The command as typer takes it: with all its options, and printing its result."""
 
     def run(**values: Any) -> None:
         flags = {flag for option in values["context"].command.params for flag in option.opts}
         try:
-            with translated():
+            with translate_errors():
                 result, show = _call(command, values)
         except GeopkgError as failure:
-            failure.diagnostics = fitted(failure.diagnostics, flags)
+            failure.diagnostics = adapt_hints(failure.diagnostics, flags)
             raise
-        result = replace(result, diagnostics=fitted(result.diagnostics, flags))
+        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags))
         report(result, values["as_json"], show, quiet=values["quiet"])
         raise Exit(result.exit_code)
 

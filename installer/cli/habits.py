@@ -1,7 +1,7 @@
 """Takes a command line as people type it from habit."""
 
 from ..diagnostics import command_line
-from .menu import command_named
+from .menu import resolve_command_name
 
 _MAY_COME_FIRST = ("-q", "--quiet", "--json")
 _MAY_COME_FIRST_WITH_A_VALUE = ("--root", "--profile")
@@ -13,7 +13,7 @@ _FOREIGN_OPTIONS = {
 }
 
 
-def tidied(arguments: list[str]) -> list[str]:
+def normalize_arguments(arguments: list[str]) -> list[str]:
     """With the command first, and `help` and `version` as the options that they stand for."""
     early: list[str] = []
     rest = list(arguments)
@@ -24,15 +24,15 @@ def tidied(arguments: list[str]) -> list[str]:
         return [*(word for word in rest[1:] if word != "help"), "--help"]
     if rest == ["version"]:
         return ["--version"]
-    if not rest or command_named(rest[0]) is None:
+    if not rest or resolve_command_name(rest[0]) is None:
         return arguments
     words = 2 if rest[0] in ("source", "cache", "index") else 1
     return [*rest[:words], *early, *rest[words:]]
 
 
-def in_our_words(arguments: list[str]) -> str | None:
+def translate_foreign_options(arguments: list[str]) -> str | None:
     """The same command without other tools' options, if it has any."""
-    if not arguments or command_named(arguments[0]) not in ("install", "validate", "update"):
+    if not arguments or resolve_command_name(arguments[0]) not in ("install", "validate", "update"):
         return None
     words = []
     for word in arguments:

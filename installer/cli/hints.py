@@ -21,14 +21,16 @@ _REF_AND_VALUE = re.compile(r"(?<=with )--ref ([\w./@+-]+)$")
 _CLAUSE = re.compile(rf"(?:{_VERBATIM}|;(?! )|[^;])+")
 
 
-def fitted(diagnostics: Iterable[Diagnostic], options: Collection[str]) -> tuple[Diagnostic, ...]:
+def adapt_hints(
+    diagnostics: Iterable[Diagnostic], options: Collection[str]
+) -> tuple[Diagnostic, ...]:
     return tuple(
-        replace(found, hint=fitted_hint(found.hint, options)) if "--" in found.hint else found
+        replace(found, hint=adapt_hint(found.hint, options)) if "--" in found.hint else found
         for found in diagnostics
     )
 
 
-def fitted_hint(hint: str, options: Collection[str]) -> str:
+def adapt_hint(hint: str, options: Collection[str]) -> str:
     """Advice that the command cannot follow is left out, unless there is no other."""
     lacking = set(_SHARED).difference(options)
     if "--file" in options:

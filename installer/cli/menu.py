@@ -42,7 +42,7 @@ ALIASES = {
 _KINDRED = {"pin": "hold", "unpin": "unhold", "downgrade": "rollback", "delete": "remove"}
 
 
-def command_named(word: str) -> str | None:
+def resolve_command_name(word: str) -> str | None:
     name = ALIASES.get(word, word)
     return name if name in COMMANDS else None
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from ..settings import Selection, Settings, Terms, allowance, size_in_bytes
+from ..settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 from . import completion
-from .groups import Json, Quiet, group
+from .groups import Json, Quiet, option_group
 from .terminal import Terminal
 
 Name = Annotated[
@@ -77,7 +77,7 @@ MaxSize = Annotated[
     int | None,
     Option(
         metavar="SIZE",
-        parser=size_in_bytes,
+        parser=parse_size,
         show_default=False,
         help="Per package. Default: 10MB.",
     ),
@@ -123,17 +123,17 @@ Every = Annotated[bool, Option("--all", help="Take every package there.")]
 HERE = Path()
 
 
-@group
+@option_group
 def terminal(as_json: Json = False, quiet: Quiet = False) -> Terminal:
     return Terminal(as_json, quiet)
 
 
-@group
+@option_group
 def in_store(root: Root = None, profile: Profile = None, screen: Terminal = terminal) -> Settings:
     return Settings(root, profile, screen)
 
 
-@group
+@option_group
 def fetching(
     context: Context,
     offline: Offline = False,
@@ -146,12 +146,12 @@ def fetching(
     return settings._replace(checkers=context.obj)
 
 
-@group
+@option_group
 def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) -> Settings:
     return fetch._replace(root=store.root, profile=store.profile)
 
 
-@group
+@option_group
 def selection(
     ref: Ref = None,
     paths: PackagePaths = None,
@@ -162,26 +162,29 @@ def selection(
     return Selection(ref, tuple(paths or ()), sha256, format, platform=platform)
 
 
-@group
+@option_group
 def trust(
     required: RequireSignature = False, bad: AllowBadSignature = False, new: AllowNewKey = False
-) -> Terms:
-    return Terms(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
+) -> InstallPolicy:
+    return InstallPolicy(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
 
 
-@group
+@option_group
 def consent(
-    yes: Yes = False, allow: Allow = None, down: AllowDowngrade = False, terms: Terms = trust
-) -> Terms:
-    return terms._replace(yes=yes, allow=allowance(allow), allow_downgrade=down)
+    yes: Yes = False,
+    allow: Allow = None,
+    down: AllowDowngrade = False,
+    terms: InstallPolicy = trust,
+) -> InstallPolicy:
+    return terms._replace(yes=yes, allow=parse_name_list(allow), allow_downgrade=down)
 
 
-@group
+@option_group
 def changing(dry_run: DryRun = False, store: Settings = in_store) -> Settings:
     return store._replace(dry_run=dry_run)
 
 
-@group
+@option_group
 def fetching_and_changing(
     dry_run: DryRun = False, settings: Settings = fetching_into_store
 ) -> Settings:

@@ -33,7 +33,7 @@ def say_json(document: object) -> None:
 def warn_early(found: Diagnostic) -> None:
     """Before a question that it bears on. The report then leaves it out."""
     _warned.add((found.code, found.message, found.package))
-    note(rendered(found))
+    note(format_diagnostic(found))
 
 
 class Essential:
@@ -54,12 +54,12 @@ def report(result: Result, as_json: bool, show: Show | None = None, quiet: bool 
         is_mere_notice = diagnostic.severity == "warning" and diagnostic.code in _NO_PROBLEMS
         is_told = (diagnostic.code, diagnostic.message, diagnostic.package) in _warned
         if not (is_told or (quiet and is_mere_notice)):
-            note(rendered(diagnostic))
+            note(format_diagnostic(diagnostic))
     if show is not None and (not quiet or isinstance(show, Essential)):
         show(result)
 
 
-def rendered(found: Diagnostic) -> str:
+def format_diagnostic(found: Diagnostic) -> str:
     label, colour = f"{found.severity}[{found.code}]:", _COLOURS[found.severity]
     message = wrapped(f"{label} ", plain(found.message), sys.stderr)
     lines = [f"{styled(label, colour, sys.stderr)} {message}"]

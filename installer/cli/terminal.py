@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..interaction import Fate, Interaction, Progress
+from ..interaction import DataChoice, Interaction, Progress
 from ..limits import format_size
 from ..results import Result
 from .changes import as_terms, file_changes
@@ -16,7 +16,7 @@ from .text import columns_of, facts, plain, styled, wrapped
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"
 # A yes out of habit gets the answer that loses nothing.
-_FATES: dict[Fate, tuple[str, ...]] = {
+_FATES: dict[DataChoice, tuple[str, ...]] = {
     "keep": ("k", "keep", "y", "yes"),
     "delete": ("d", "delete"),
     "cancel": ("c", "cancel", "n", "no", ""),
@@ -32,7 +32,7 @@ class Terminal(Interaction):
         self._frames = 0
         self._screen = threading.RLock()
 
-    def progress(self, progress: Progress) -> None:
+    def show_progress(self, progress: Progress) -> None:
         if not self._screen.acquire(blocking=False):
             return
         try:
@@ -45,7 +45,7 @@ class Terminal(Interaction):
         finally:
             self._screen.release()
 
-    def settle(self) -> None:
+    def clear_progress(self) -> None:
         with self._screen:
             if self._frames:
                 self._frames = 0
@@ -53,13 +53,13 @@ class Terminal(Interaction):
                 sys.stderr.flush()
 
     @contextmanager
-    def paused(self) -> Iterator[None]:
+    def pause_progress(self) -> Iterator[None]:
         with self._screen:
-            self.settle()
+            self.clear_progress()
             yield
 
-    def review(self, plan: Result, *, will_ask: bool) -> None:
-        self.settle()
+    def show_plan(self, plan: Result, *, will_ask: bool) -> None:
+        self.clear_progress()
         if self._is_quiet and not will_ask:
             return
         profile, root = plan.details["profile"], plan.details["root"]
@@ -79,7 +79,7 @@ class Terminal(Interaction):
     def confirm(self, question: str) -> bool:
         return self._ask(f"{question} [y/N]").lower() in ("y", "yes")
 
-    def decide_fate(self, of_data: str) -> Fate:
+    def ask_about_data(self, of_data: str) -> DataChoice:
         note(wrapped("", plain(of_data), sys.stderr))
         while True:
             answer = self._ask("Keep it, delete it, or cancel the removal? [k/d/C]").lower()
@@ -90,7 +90,7 @@ class Terminal(Interaction):
     def choose(self, question: str, options: Sequence[str]) -> int | None:
         if not self.can_ask:
             return None
-        self.settle()
+        self.clear_progress()
         for number, option in enumerate(options, 1):
             note(f"{number:>4}  {plain(option)}")
         numbers = [str(number) for number in range(1, len(options) + 1)]

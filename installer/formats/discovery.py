@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .. import limits
 from ..checks.packing_list import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
-from ..errors import GeopkgError, invalid
+from ..errors import GeopkgError, validation_error
 from ..tree import FileEntry, Revision, is_macos_metadata, join_path
 from .detection import Detection, detect_format
 from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
@@ -115,7 +115,7 @@ class PackageScanner:
     def _nothing_at(self, folder: str) -> GeopkgError:
         where = f"in {quoted(folder)}" if folder else "in the source"
         message = f"there is no {' or '.join(self._names)} {where}"
-        return invalid(error("manifest-missing", message, self._hint(folder)))
+        return validation_error(error("manifest-missing", message, self._hint(folder)))
 
     def _hint(self, folder: str) -> str:
         for path in self._revision.paths:

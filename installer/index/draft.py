@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, listed, quoted, suggest
-from ..errors import ExitCode, refusal
+from ..errors import ExitCode, make_error
 from ..nostr.keys import SecretKey
 from ..settings import lock_timeout
 from ..versions import is_lower
@@ -30,7 +30,7 @@ def read_own_head(path: Path, key: SecretKey) -> SignedHead:
     if head.edition.npub != key.public.npub:
         message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
         hint = "give the key that it was made with"
-        raise refusal(ExitCode.CONSENT, "index-key-changed", message, hint)
+        raise make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
     return head
 
 
@@ -98,11 +98,11 @@ class IndexEditor:
             ids = (each.id for each in self._summaries)
             hint = suggest(package_id, ids, f"give its id: {listed(named)}" if named else _SEE_PAGE)
             message = f"{quoted(package_id)} is not in the index"
-            raise refusal(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
+            raise make_error(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
         numbers = [each.version for each in old.versions]
         if number is not None and number not in numbers:
             message = f"the index has no version {quoted(number)} of {package_id}"
-            raise refusal(
+            raise make_error(
                 ExitCode.NOT_INSTALLED, "not-in-index", message, f"it has {listed(numbers)}"
             )
 
@@ -137,12 +137,14 @@ def _check_fit(candidate: Candidate) -> None:
     package = candidate.package
     if package.signature == "invalid":
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
-        raise refusal(ExitCode.CONSENT, "signature-invalid", message, "ask its author to sign it")
+        raise make_error(
+            ExitCode.CONSENT, "signature-invalid", message, "ask its author to sign it"
+        )
     for noun, text in (("id", package.id), ("version", package.version)):
         if not 0 < len(text) <= _LONGEST_NAME or not text.isprintable() or text != text.strip():
             message = f"an index cannot list a package whose {noun} is {quoted(text)}"
             hint = f"its manifest needs a short {noun} of plain text"
-            raise refusal(ExitCode.INVALID, f"{noun}-invalid", message, hint)
+            raise make_error(ExitCode.INVALID, f"{noun}-invalid", message, hint)
 
 
 def _check_against(old: PackageEntry, candidate: Candidate) -> VersionEntry | None:
@@ -150,7 +152,7 @@ def _check_against(old: PackageEntry, candidate: Candidate) -> VersionEntry | No
     package = candidate.package
     if old.format != package.format:
         message = f"the index has a {old.format} package with the id {old.id}"
-        raise refusal(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
+        raise make_error(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
 
     same = old.find_version(package.version)
     if same is not None and same.content_hash == candidate.content_hash:
@@ -159,7 +161,7 @@ def _check_against(old: PackageEntry, candidate: Candidate) -> VersionEntry | No
     if same is not None:
         message = f"{old.id} {same.version} is already published, with other files"
         hint = "a published version never changes: ask its author for a new number"
-        raise refusal(ExitCode.CONFLICT, "version-published", message, hint)
+        raise make_error(ExitCode.CONFLICT, "version-published", message, hint)
     return None
 
 
@@ -171,7 +173,7 @@ def _check_signer(old: PackageEntry, candidate: Candidate) -> None:
         now = f"is signed by {package.signer}" if package.signer else "is unsigned"
         message = f"the index has {old.id} signed by {pinned}, but {package.version} {now}"
         hint = "an id keeps its author's key; another author needs another id"
-        raise refusal(ExitCode.CONSENT, "key-changed", message, hint)
+        raise make_error(ExitCode.CONSENT, "key-changed", message, hint)
 
 
 def _before(number: str, others: list[VersionEntry]) -> VersionEntry | None:

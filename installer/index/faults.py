@@ -1,7 +1,7 @@
 """Why an index, or one copy of it, is not believed."""
 
 from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, fetch_error, refusal
+from ..errors import ExitCode, GeopkgError, fetch_error, make_error
 
 _ANOTHER_COPY = "use another mirror, or have this one mended with `geopkg index mirror`"
 
@@ -13,30 +13,30 @@ def malformed_error(reason: str) -> GeopkgError:
 
 def index_changed_error(location: str, how: str) -> GeopkgError:
     message = f"the index at {location} is not as its keeper signed it: {how}"
-    return refusal(ExitCode.CONSENT, "index-changed", message, _ANOTHER_COPY)
+    return make_error(ExitCode.CONSENT, "index-changed", message, _ANOTHER_COPY)
 
 
 def key_reused_error(location: str, name: str, known: str) -> GeopkgError:
     message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(known)}"
     hint = "a key identifies one index, so ask its keeper to give the other a key of its own"
-    return refusal(ExitCode.CONSENT, "index-changed", message, hint)
+    return make_error(ExitCode.CONSENT, "index-changed", message, hint)
 
 
 def package_changed_error(location: str, path: str) -> GeopkgError:
     message = f"the package file {path} at {location} is not the one that the index lists"
-    return refusal(ExitCode.CONSENT, "package-changed", message, _ANOTHER_COPY)
+    return make_error(ExitCode.CONSENT, "package-changed", message, _ANOTHER_COPY)
 
 
 def wrong_key_error(location: str, found: str, expected: str) -> GeopkgError:
     message = f"the index at {location} is signed by {found}, not by {expected}"
     hint = "ask its keeper which key is right; to trust a new one, remove the old source first"
-    return refusal(ExitCode.CONSENT, "index-key-changed", message, hint)
+    return make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
 
 
 def rollback_error(location: str, serial: int, seen: int) -> GeopkgError:
     message = f"the index at {location} is edition {serial}, older than edition {seen}"
     hint = "bring it up to date with `geopkg index mirror`, or use a mirror that is"
-    return refusal(ExitCode.CONSENT, "index-outdated", message, hint)
+    return make_error(ExitCode.CONSENT, "index-outdated", message, hint)
 
 
 def missing_file_error(location: str, path: str) -> GeopkgError:

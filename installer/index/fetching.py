@@ -6,7 +6,7 @@ from geopkg.registry.receipts import content_hash
 
 from .. import limits
 from ..diagnostics import error
-from ..errors import invalid
+from ..errors import validation_error
 from ..tree import Tree
 from . import packs
 from .faults import malformed_error
@@ -30,7 +30,7 @@ def download_version(
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
         message = f"{listed.id} {version.version} is {size}, over the limit of {limit}"
-        raise invalid(error("package-too-large", message, "--max-size raises the limit"))
+        raise validation_error(error("package-too-large", message, "--max-size raises the limit"))
 
     base, deltas = _way_to(version, listed, at_hand, max_size)
     if base is None:

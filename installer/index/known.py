@@ -15,8 +15,8 @@ from geopkg.registry.layout import Layout
 from geopkg.registry.text import decode_text
 
 from ..diagnostics import Diagnostic, command_line, warning
-from ..errors import ExitCode, GeopkgError, fetch_error, refusal
-from ..redaction import short_name, without_secrets
+from ..errors import ExitCode, GeopkgError, fetch_error, make_error
+from ..redaction import default_source_name, strip_credentials
 from ..sources.fetcher import Fetcher
 from ..sources.network.addresses import is_http_url
 from .faults import combine_errors, not_cached_error
@@ -42,7 +42,7 @@ class IndexClient:
 
     def resolve_key(self, location: str) -> str:
         """The key that is pinned for that place or, at first sight, the one that it shows."""
-        known = self.index_list.find_mirror(without_secrets(location))
+        known = self.index_list.find_mirror(strip_credentials(location))
         return known.npub if known else self.fetch_head(self.open_mirror(location)).edition.npub
 
     def open_mirror(self, location: str) -> Mirror:
@@ -64,7 +64,7 @@ class IndexClient:
         """`extra_mirror` is one more mirror. `prefetch_id` is about to be looked up."""
         listed = [each.url for each in self.index_list.mirrors_of(npub)]
         others = [
-            url for url in listed if extra_mirror is None or url != without_secrets(extra_mirror)
+            url for url in listed if extra_mirror is None or url != strip_credentials(extra_mirror)
         ]
         locations = [*others, *filter(None, [extra_mirror])]
         return self._opened.get(
@@ -78,7 +78,7 @@ class IndexClient:
 
     def register_mirror(self, location: str, npub: str) -> None:
         """Make a source of a mirror that a project names, if it works or there is no other."""
-        url = without_secrets(location)
+        url = strip_credentials(location)
         if self.index_list.find_mirror(url) is None and (
             url in self._answered or npub not in self.index_list.npubs
         ):
@@ -94,7 +94,7 @@ class IndexClient:
                 for each in listed.sources
             ),
             *(
-                MirrorEntry.new(url, short_name(url), npub)
+                MirrorEntry.new(url, default_source_name(url), npub)
                 for url, npub in self._adopted.items()
                 if listed.find_mirror(url) is None
             ),
@@ -159,7 +159,7 @@ class IndexClient:
                 if failure.diagnostics[0].code == "index-outdated":
                     stale.append(mirror)
             else:
-                self._answered[without_secrets(mirror.location)] = answer
+                self._answered[strip_credentials(mirror.location)] = answer
                 current.append(mirror)
         sticks = [each for each in stale if not is_http_url(each.location)]
         return sorted([*current, *sticks], key=lambda each: is_http_url(each.location))
@@ -207,4 +207,4 @@ def _last_head(listed: IndexList, npub: str) -> SignedHead | None:
     except (GeopkgError, UnicodeEncodeError) as fault:
         message = f"what the store remembers of the index {npub} is damaged"
         hint = "remove its sources with `geopkg source remove`, and add them again"
-        raise refusal(ExitCode.STORE, STORE_DAMAGED, message, hint) from fault
+        raise make_error(ExitCode.STORE, STORE_DAMAGED, message, hint) from fault

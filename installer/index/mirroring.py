@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .. import limits
-from ..diagnostics import Diagnostic, about, has_errors
-from ..errors import GeopkgError, all_or_nothing, with_step
+from ..diagnostics import Diagnostic, attach_package, has_errors
+from ..errors import GeopkgError, append_hint, results_or_raise
 from ..redaction import redact
 from ..tree import Tree
 from . import packs, site
@@ -53,7 +53,7 @@ class Replicator:
             if is_key_given:
                 return None
             step = "`geopkg index mirror --npub` states the key, and mends it"
-            raise with_step(failure, step) from None
+            raise append_hint(failure, step) from None
 
     def _fetch_and_check_packs(
         self, packages: list[PackageEntry]
@@ -74,12 +74,12 @@ class Replicator:
             _, version = missing[pack]
             found_in[pack] = self._fetch_unless_secret(version)
 
-        all_or_nothing(self._each(fetch, list(missing)))
+        results_or_raise(self._each(fetch, list(missing)))
 
         findings: list[Diagnostic] = []
         refused: set[IndexFile] = set()
         for pack, (listed, version) in missing.items():
-            findings += about(f"{listed.id} {version.version}", found_in[pack])
+            findings += attach_package(f"{listed.id} {version.version}", found_in[pack])
             if has_errors(found_in[pack]):
                 refused.update(version.payload_files)
         return findings, refused
@@ -99,7 +99,7 @@ class Replicator:
     def _bring(self, files: list[IndexFile]) -> None:
         """What is there is hashed, and so a stick that has rotted is mended."""
         lacking = [file for file in dict.fromkeys(files) if not self._folder.is_intact(file)]
-        all_or_nothing(self._each(self._fetch, lacking))
+        results_or_raise(self._each(self._fetch, lacking))
 
     def _fetch(self, file: IndexFile) -> None:
         self._folder.write(file.path, self._index.read(file))

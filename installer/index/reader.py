@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ..diagnostics import quoted
-from ..errors import GeopkgError, all_or_nothing
+from ..errors import GeopkgError, results_or_raise
 from ..sources.cache.cache import Cache
 from ..sources.cache.shelves import INDEXES_BUCKET
 from .faults import combine_errors, not_cached_error
@@ -75,7 +75,7 @@ class IndexReader:
             one.node for one in shards if not self._cache.has(INDEXES_BUCKET, one.node.sha256)
         ]
         if len(lacking) > 1 and self._mirrors:
-            all_or_nothing(each(self._read_node, lacking))
+            results_or_raise(each(self._read_node, lacking))
 
     def _put_last(self, failures: dict[Mirror, GeopkgError]) -> None:
         self._mirrors = sorted(self._mirrors, key=failures.__contains__)

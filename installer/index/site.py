@@ -13,7 +13,7 @@ import jinja2
 
 from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
-from ..errors import ExitCode, GeopkgError, refusal
+from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.table import FORMATS, RISK_ORDER
 from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.names import is_plain_id
@@ -65,7 +65,7 @@ def check_no_user_page(folder: IndexFolder) -> None:
     """Raise GeopkgError if the folder for a new index has an index.html of the user's."""
     if not _is_unedited(_read_page(folder), folder):
         message = f"{folder.path} has an {PAGE_FILE} of its own"
-        raise refusal(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
+        raise make_error(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
 
 
 def _read_page(folder: IndexFolder) -> bytes:

@@ -18,7 +18,7 @@ from geopkg.registry.systems.paths import real_path
 from geopkg.registry.view import StoreView
 
 from ..checks.references import fold_path
-from ..diagnostics import Diagnostic, about, error, quoted, warning
+from ..diagnostics import Diagnostic, attach_package, error, quoted, warning
 from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE
 from ..limits import format_size
@@ -48,7 +48,7 @@ class PackageAudit:
         self.problems.extend(_file_problems(self.installed))
         self.problems.extend(_record_problems(self.installed))
         self.problems.extend(_registration_problems(view, self.installed))
-        self.problems = about(record.id, self.problems)
+        self.problems = attach_package(record.id, self.problems)
 
     @property
     def needs_refetch(self) -> bool:
@@ -199,4 +199,6 @@ def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
     if audit.installed.receipt is not None:
         return []
     message = f"geopkg did not install {record.id}, so it cannot tell whether its files changed"
-    return about(record.id, [warning("receipt-missing", message, "install it again with geopkg")])
+    return attach_package(
+        record.id, [warning("receipt-missing", message, "install it again with geopkg")]
+    )

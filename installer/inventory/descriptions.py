@@ -8,8 +8,8 @@ from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
-from ..diagnostics import Diagnostic, about, warning
-from ..redaction import without_secrets
+from ..diagnostics import Diagnostic, attach_package, warning
+from ..redaction import strip_credentials
 from ..results import PackageResult, Result
 
 if TYPE_CHECKING:
@@ -35,14 +35,14 @@ def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
         if harm and package.action not in ("removed", "found", "missing"):
             message = f"{package.id} is in installed/{package.folder_name}. In a profile, {harm}"
             hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
-            yield from about(package.id, [warning("folder-name-reserved", message, hint)])
+            yield from attach_package(package.id, [warning("folder-name-reserved", message, hint)])
 
 
 def describe_record(record: Record, action: str, **more: object) -> PackageResult:
     details = {
         "name": record.get_string("name"),
         "kind": record.get_string("kind"),
-        "source": without_secrets(record.get_string("source")),
+        "source": strip_credentials(record.get_string("source")),
         "commit_hash": record.get_string("commit_hash"),
         "enabled": record.enabled,
         "permissions_granted": record.granted_permissions,

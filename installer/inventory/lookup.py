@@ -16,7 +16,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, GeopkgError, refusal
+from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
 
@@ -27,7 +27,9 @@ def find_record(records: Sequence[Record], name: str) -> Record | None:
     if len(copies) > 1:
         folders = listed(os.path.join(each.into, each.folder_name) for each in copies)
         message = f"{quoted(name)} is installed into more than one folder"
-        raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"name one by its path: {folders}")
+        raise make_error(
+            ExitCode.USAGE, "name-ambiguous", message, f"name one by its path: {folders}"
+        )
     return copies[0] if copies else None
 
 
@@ -48,7 +50,7 @@ def copies_named(records: Sequence[Record], name: str) -> list[Record]:
     choices = sorted({f"{record.format}:{record.folder_name}" for record in found})
     if len(choices) > 1:
         message = f"{quoted(name)} names more than one package"
-        raise refusal(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
     return list({record.key: record for record in reversed(found)}.values())[::-1]
 
 
@@ -78,7 +80,7 @@ def select_records(records: Sequence[Record], names: Sequence[str]) -> list[Reco
 def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
     known = [each for record in records for each in (record.folder_name, record.id)]
     hint = suggest(name, known, "`geopkg list` shows what is")
-    return refusal(
+    return make_error(
         ExitCode.NOT_INSTALLED, "not-installed", f"{quoted(name)} is not installed", hint
     )
 

@@ -16,7 +16,7 @@ from websockets.sync.client import ClientConnection, connect
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
-from ..redaction import without_secrets
+from ..redaction import strip_credentials
 from ..sources.network import causes, proxies, tls
 from ..sources.network.access import NetworkAccess
 from ..sources.network.addresses import Endpoint
@@ -95,7 +95,7 @@ class RelayConnection:
         challenge, self._challenge = self._challenge, None
         if challenge is None:
             return False
-        tags = [["relay", without_secrets(self._url)], ["challenge", challenge]]
+        tags = [["relay", strip_credentials(self._url)], ["challenge", challenge]]
         event = NostrEvent.create_signed(key, int(time.time()), _AUTH_KIND, tags, "")
         self._send("AUTH", asdict(event))
         with self._within(_AUTH_SECONDS):

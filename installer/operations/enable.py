@@ -8,7 +8,7 @@ from geopkg.registry.view import StoreView
 
 from ..committing import apply_plan
 from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, refusal, usage_error
+from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.next_receipt import is_change_needed
@@ -39,7 +39,7 @@ def set_enabled(
             plan.packages.append(result)
         return plan
 
-    return apply_plan(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
 def _in_some_apps(
@@ -52,7 +52,7 @@ def _in_some_apps(
     for app in sorted(apps.difference(extended)):
         message = f"{record.id} does not extend the app {quoted(app)}"
         hint = suggest(app, extended, f"it extends: {listed(extended) or 'none'}")
-        raise refusal(ExitCode.USAGE, "app-not-extended", message, hint)
+        raise make_error(ExitCode.USAGE, "app-not-extended", message, hint)
 
     if enabled:
         # A package that was off everywhere comes on in these apps alone.

@@ -26,7 +26,7 @@ def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
             plan.packages.append(describe_record(installed.record, action, held=held))
         return plan
 
-    return apply_plan(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
 def _change(installed: InstalledPackage, held: bool) -> UpdateRecord:

@@ -19,8 +19,8 @@ from ..diagnostics import Diagnostic, has_errors, quoted
 from ..errors import (
     ExitCode,
     GeopkgError,
-    all_or_nothing,
-    refusal,
+    make_error,
+    results_or_raise,
     usage_error,
 )
 from ..index import site
@@ -51,7 +51,7 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
         if head.edition.name != name:
             message = f"{path} is already the index {quoted(head.edition.name)}"
             hint = "an index keeps its name; another needs a folder and a key of its own"
-            raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
+            raise make_error(ExitCode.CONFLICT, "folder-taken", message, hint)
         return of_index(folder, head, site.publish_edition(folder, head))
 
 
@@ -79,7 +79,7 @@ def add(
                 else:
                     edit.add(outcome, only_signed=only_signed, may_restore=not is_sweeping)
             if not is_sweeping:
-                all_or_nothing(edit.failures)
+                results_or_raise(edit.failures)
             return acquirer.with_notices(edit.publish())
 
 
@@ -146,7 +146,7 @@ def _key_for(path: Path, key_file: Path | None) -> SecretKey:
         file = Path(os.path.realpath(os.path.expanduser(key_file)))
         if file.is_relative_to(os.path.realpath(path)):
             message = f"the key file is inside {path}, and would be published with it"
-            raise refusal(ExitCode.USAGE, "key-unusable", message, "move it out of that folder")
+            raise make_error(ExitCode.USAGE, "key-unusable", message, "move it out of that folder")
     return load_secret_key(key_file)
 
 

@@ -18,7 +18,7 @@ from ..settings import Settings
 
 
 def info(name: str, language: str | None, settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
     package = store.read(lambda: _describe(StoreView(store), name, language))
     return with_store_details(store, Result((package,)))
 

@@ -8,13 +8,13 @@ from ..acquire.acquirer import Acquirer
 from ..acquire.gathering import Gathering
 from ..planning import app_file, planner
 from ..results import Result
-from ..settings import Selection, Settings, Terms
+from ..settings import InstallPolicy, Selection, Settings
 
 
 def install(
-    sources: Sequence[str], selection: Selection, terms: Terms, settings: Settings
+    sources: Sequence[str], selection: Selection, terms: InstallPolicy, settings: Settings
 ) -> Result:
-    store = settings.store_to_change()
+    store = settings.open_store_for_writing()
     gathering = Gathering(sources, selection)
     if terms.app_json is not None:
         terms = terms._replace(app_json=app_file.find_app_json(terms.app_json))

@@ -9,7 +9,7 @@ from geopkg.registry.view import StoreView
 
 from ..committing import apply_plan
 from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
-from ..errors import ExitCode, refusal, usage_error
+from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import with_store_details
 from ..inventory.kept import KEPT_KINDS, KeptItem, find_kept_items
 from ..limits import format_size
@@ -19,7 +19,7 @@ from ..results import Result
 from ..settings import Settings
 
 
-class Which(NamedTuple):
+class KeptFilter(NamedTuple):
     """What is empty does not narrow the choice."""
 
     names: Sequence[str] = ()
@@ -27,8 +27,8 @@ class Which(NamedTuple):
     missing_ok: bool = False
 
 
-def list_kept(which: Which, settings: Settings) -> Result:
-    store = settings.store()
+def list_kept(which: KeptFilter, settings: Settings) -> Result:
+    store = settings.open_store()
 
     def look() -> Result:
         chosen = _chosen(StoreView(store), which)
@@ -37,7 +37,7 @@ def list_kept(which: Which, settings: Settings) -> Result:
     return with_store_details(store, store.read(look))
 
 
-def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
+def delete_kept(which: KeptFilter, yes: bool, settings: Settings) -> Result:
     def make_plan(view: StoreView) -> Plan:
         chosen = _chosen(view, which)
         paths = [path for each in chosen for path in each.paths]
@@ -49,14 +49,14 @@ def delete_kept(which: Which, yes: bool, settings: Settings) -> Result:
             what = f"{format_size(plan.details['size'])} in {listed(paths)}"
             if not settings.may_ask:
                 message = f"this would delete {what}"
-                raise refusal(ExitCode.CONSENT, "consent-required", message, "pass --yes")
+                raise make_error(ExitCode.CONSENT, "consent-required", message, "pass --yes")
             plan.questions.append(Question(f"Delete {what}?"))
         return plan
 
-    return apply_plan(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
-def _chosen(view: StoreView, which: Which) -> list[KeptItem]:
+def _chosen(view: StoreView, which: KeptFilter) -> list[KeptItem]:
     for kind in which.kinds:
         if kind not in KEPT_KINDS:
             raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KEPT_KINDS)}")
@@ -66,7 +66,7 @@ def _chosen(view: StoreView, which: Which) -> list[KeptItem]:
         if not any(each.matches_name(name) for each in found):
             hint = suggest(name, [each.name for each in found], "`geopkg kept` shows what is")
             message = f"nothing is kept for {quoted(name)}"
-            raise refusal(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
+            raise make_error(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
     return [each for each in found if not which.names or any(map(each.matches_name, which.names))]
 
 

@@ -8,7 +8,7 @@ from ..settings import Settings
 
 
 def list_installed(settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
 
     def look() -> list[PackageResult]:
         found = []

@@ -19,7 +19,7 @@ from ..settings import Settings
 
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
     chosen = store.read(lambda: select_installed(StoreView(store), names))
     with Acquirer(settings) as acquirer:
         answers = ask_for_updates(chosen, acquirer, Inquiry(is_thorough=True))

@@ -9,7 +9,7 @@ from geopkg.registry.view import StoreView
 
 from ..committing import apply_plan
 from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, refusal, usage_error
+from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import describe_record, permission_states
 from ..inventory.lookup import declared_permissions, require_record
 from ..planning.consent import permission_aliases
@@ -48,7 +48,7 @@ def set_permissions(
         plan.packages.append(describe_record(record, action, permissions=rows))
         return plan
 
-    store = settings.store_to_change() if grant or revoke else settings.store()
+    store = settings.open_store_for_writing() if grant or revoke else settings.open_store()
     return apply_plan(store, make_plan, settings)
 
 
@@ -58,4 +58,4 @@ def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> 
             return name
     message = f"{installed.record.id} does not declare the permission {quoted(given)}"
     hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")
-    raise refusal(ExitCode.USAGE, "permission-not-declared", message, hint)
+    raise make_error(ExitCode.USAGE, "permission-not-declared", message, hint)

@@ -11,8 +11,8 @@ from geopkg.registry.view import StoreView
 
 from ..committing import apply_plan, declined_error, store_changed_error
 from ..diagnostics import listed
-from ..errors import ExitCode, GeopkgError, refusal
-from ..interaction import Fate, Interaction
+from ..errors import ExitCode, GeopkgError, make_error
+from ..interaction import DataChoice, Interaction
 from ..inventory.lookup import find_record, require_record
 from ..planning.dependencies import check_no_dependents
 from ..planning.plan import Plan
@@ -20,7 +20,7 @@ from ..planning.removal import plan_removal
 from ..results import Result
 from ..settings import Settings
 
-Answers = dict[str, Fate]
+Answers = dict[str, DataChoice]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class RemoveOptions:
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
-    store = settings.store_to_change()
+    store = settings.open_store_for_writing()
     leaving = partial(_leaving, names, options)
     must_ask = not (options.yes or options.keep_data or settings.dry_run)
 
@@ -79,7 +79,7 @@ def _question(view: StoreView, installed: InstalledPackage) -> str | None:
 def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
     answers = {}
     for question in filter(None, questions):
-        answers[question] = interaction.decide_fate(question)
+        answers[question] = interaction.ask_about_data(question)
         if answers[question] == "cancel":
             raise declined_error()
     return answers
@@ -93,4 +93,4 @@ def _unanswered(
     data = listed(view.find_user_files(installed), 3)
     message = f"removing {installed.record.id} would delete your data in {data}"
     hint = "pass --keep-data to keep it, or --yes to delete it"
-    return refusal(ExitCode.CONSENT, "consent-required", message, hint)
+    return make_error(ExitCode.CONSENT, "consent-required", message, hint)

@@ -14,7 +14,7 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate
 from ..committing import apply_plan
 from ..diagnostics import package_command
-from ..errors import ExitCode, concerning, refusal
+from ..errors import ExitCode, attribute_errors_to, make_error
 from ..inventory.descriptions import describe_record, manifest_details
 from ..inventory.lookup import require_record
 from ..planning.collisions import CollisionChecker
@@ -23,7 +23,7 @@ from ..planning.next_receipt import build_receipt, get_pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import plan_user_files, set_aside_warnings, user_file_details
 from ..results import Result
-from ..settings import Settings, Terms, cache_folder
+from ..settings import InstallPolicy, Settings, cache_folder
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import PackageKey
 from ..tree import LocalRevision, join_path
@@ -39,20 +39,20 @@ def rollback(name: str, settings: Settings) -> Result:
         current = view.installed(require_record(view.records(), name))
         previous = view.read_previous_receipt(current.record)
         if previous is not None:
-            with concerning(current.record.id):
+            with attribute_errors_to(current.record.id):
                 return _restore(view, current, previous, recall)
         if current.receipt is not None and current.receipt.rolled_back:
             return Plan(packages=[describe_record(current.record, "unchanged")])
         message = f"no previous version of {current.record.id} is kept"
         hint = f"{_with_ref(current)} fetches the one that you want"
-        raise refusal(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
+        raise make_error(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
-    return apply_plan(settings.store_to_change(), make_plan, settings)
+    return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
 def _restore(view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall) -> Plan:
     candidate = _previous_files(view, current, previous, recall)
-    receipt = build_receipt(candidate, current, Terms(into=current.into))
+    receipt = build_receipt(candidate, current, InstallPolicy(into=current.into))
     # Going back to an unsigned version must not make the next update's signer a stranger.
     pinned = previous.pinned_key or get_pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
@@ -91,4 +91,4 @@ def _previous_files(
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"
     hint = f"{_with_ref(current)} fetches it again"
-    raise refusal(ExitCode.STORE, "store-damaged", message, hint)
+    raise make_error(ExitCode.STORE, "store-damaged", message, hint)

@@ -15,7 +15,7 @@ from ..acquire import inquiries
 from ..acquire.acquirer import Acquirer
 from ..catalogue import asking
 from ..diagnostics import warning
-from ..errors import ExitCode, diagnostics_of
+from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
 from ..redaction import redact
 from ..results import PackageResult, Result
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def search(words: Sequence[str], settings: Settings) -> Result:
     startup.expect_no_packages()
-    store = settings.store()
+    store = settings.open_store()
     terms = [term for word in words for term in word.split()]
     with Acquirer(settings) as acquirer:
         acquirer.expect_indexes(requests=1)
@@ -50,7 +50,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
 
     refusals = [reply.trust_error for reply in replies if reply.trust_error]
     diagnostics = [found for reply in replies for found in reply.warnings]
-    diagnostics += diagnostics_of(refusals)
+    diagnostics += collect_diagnostics(refusals)
     if not replies:
         diagnostics.append(warning("no-sources", "no source is configured", inquiries.ADD_A_SOURCE))
     exit_code = refusals[0].exit_code if refusals else ExitCode.OK

@@ -21,13 +21,13 @@ from ..acquire import acquirer as acquiring
 from ..acquire import recognising
 from ..committing import apply_plan
 from ..diagnostics import quoted, warning
-from ..errors import ExitCode, GeopkgError, refusal, usage_error
+from ..errors import ExitCode, GeopkgError, make_error, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import with_store_details
 from ..nostr.addresses import is_relay_url, validate_relay_url
 from ..nostr.keys import validate_npub
 from ..planning.plan import Plan
-from ..redaction import redact, short_name, without_secrets
+from ..redaction import default_source_name, redact, strip_credentials
 from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request
@@ -49,7 +49,7 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
             result = _add_to_hosts_list(GIT_SOURCE_TYPE, _repository(url), name, settings)
         else:
             npub, head = recognising.introduced(acquirer.indexes, location, npub)
-            result = _add_index(without_secrets(location), name, npub, head, settings)
+            result = _add_index(strip_credentials(location), name, npub, head, settings)
     return acquirer.with_notices(result)
 
 
@@ -66,7 +66,7 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
         if plan.changes or missing_ok:
             return plan
         message = f"{quoted(name)} is not among the sources"
-        raise refusal(
+        raise make_error(
             ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
         )
 
@@ -74,7 +74,7 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
 
 
 def list_sources(settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
     return with_store_details(store, _with_sources(Result(), store))
 
 
@@ -93,7 +93,7 @@ def _add_to_hosts_list(type: str, url: str, name: str | None, settings: Settings
         listed = SourceList(view.layout)
         if existing := next((each for each in listed.sources if _is_at(each, url)), None):
             return _already_listed(existing.name, name)
-        new = PackageSource.new(type, without_secrets(url), name or short_name(url))
+        new = PackageSource.new(type, strip_credentials(url), name or default_source_name(url))
         _check_name(new.name, _every_source(view))
         return Plan([listed.plan_write([*listed.sources, new])])
 
@@ -109,7 +109,7 @@ def _add_index(
             return _already_listed(existing.name, name)
         # It may have been taken for a repository, at a time when it could not be asked.
         staying = [each for each in hosts.sources if not _is_at(each, url)]
-        new = MirrorEntry.new(url, name or short_name(url), npub)
+        new = MirrorEntry.new(url, name or default_source_name(url), npub)
         _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
         listed = listed.with_sources([*listed.sources, new])
         plan = Plan(
@@ -135,11 +135,11 @@ def _check_name(name: str, others: list[PackageSource]) -> None:
     if any(source.name == name for source in others):
         message = f"another source is named {quoted(name)}"
         hint = "choose one: `geopkg source add --name`"
-        raise refusal(ExitCode.CONFLICT, "source-name-taken", message, hint)
+        raise make_error(ExitCode.CONFLICT, "source-name-taken", message, hint)
 
 
 def _change_sources(make_plan: Callable[[StoreView], Plan], settings: Settings) -> Result:
-    store = settings.store_to_change()
+    store = settings.open_store_for_writing()
     return _with_sources(apply_plan(store, make_plan, settings), store)
 
 
@@ -154,7 +154,7 @@ def _goes_by(source: PackageSource, name: str) -> bool:
 
 
 def _is_at(source: PackageSource, url: str) -> bool:
-    is_spelt_so = source.url.rstrip("/") == without_secrets(url).rstrip("/")
+    is_spelt_so = source.url.rstrip("/") == strip_credentials(url).rstrip("/")
     return is_spelt_so or same_source(source.url, url)
 
 

@@ -9,7 +9,7 @@ from geopkg.registry.view import StoreView
 from ..acquire.acquirer import Acquirer
 from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..committing import apply_plan
-from ..diagnostics import about, error, package_command
+from ..diagnostics import attach_package, error, package_command
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
@@ -19,7 +19,7 @@ from ..planning.held_back import HeldBack
 from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
 from ..results import Result
-from ..settings import Settings, Terms, target_platform
+from ..settings import InstallPolicy, Settings, choose_platform
 from ..sources.request import checked_ref
 
 Key = tuple[str, str]
@@ -31,14 +31,14 @@ class UpdateOptions(NamedTuple):
     platform: str | None = None
 
 
-def update(options: UpdateOptions, terms: Terms, settings: Settings) -> Result:
-    inquiry = Inquiry(checked_ref(options.ref), target_platform(options.platform))
+def update(options: UpdateOptions, terms: InstallPolicy, settings: Settings) -> Result:
+    inquiry = Inquiry(checked_ref(options.ref), choose_platform(options.platform))
     if inquiry.ref is not None:
         if not options.names:
             raise usage_error("a ref is one package's", "name it: `geopkg update NAME --ref REF`")
         terms = terms._replace(allow_downgrade=True)
 
-    store = settings.store_to_change()
+    store = settings.open_store_for_writing()
     chosen = store.read(lambda: select_installed(StoreView(store), options.names))
     free = [each for each in chosen if not each.is_held]
     with Acquirer(settings) as acquirer:
@@ -54,7 +54,7 @@ class _Updates:
         self,
         chosen: list[InstalledPackage],
         news: dict[Key, News | GeopkgError],
-        terms: Terms,
+        terms: InstallPolicy,
         can_ask: bool,
         changes_ref: bool,
     ) -> None:
@@ -112,4 +112,6 @@ def _declined(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     message = f"you declined, so {record.id} stays at {record.version}"
     hint = f"{package_command('hold', record.folder_name)} keeps it there without asking again"
-    return GeopkgError(ExitCode.CONSENT, about(record.id, [error("declined", message, hint)]))
+    return GeopkgError(
+        ExitCode.CONSENT, attach_package(record.id, [error("declined", message, hint)])
+    )

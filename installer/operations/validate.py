@@ -2,7 +2,7 @@
 
 from ..acquire.acquirer import Acquirer, selected_requests
 from ..acquire.checking import Checked
-from ..errors import ExitCode, all_or_nothing
+from ..errors import ExitCode, results_or_raise
 from ..formats.discovery import locate_in_source
 from ..inventory.descriptions import describe_package
 from ..planning.dependencies import LocatedPackage, ProviderIndex
@@ -13,7 +13,7 @@ from ..settings import Selection, Settings
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
     requests = selected_requests(source, selection)
     with Acquirer(settings) as acquirer:
-        found = all_or_nothing(acquirer.each(acquirer.inspect, requests))
+        found = results_or_raise(acquirer.each(acquirer.inspect, requests))
     # Two paths may lead to the same package.
     reports = {report.site.path: report for reports in found for report in reports}.values()
 

@@ -24,7 +24,7 @@ from ..settings import Settings
 
 
 def verify(names: Sequence[str], settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
 
     def look() -> Result:
         view = StoreView(store)
@@ -46,7 +46,7 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
-    store = settings.store_to_change()
+    store = settings.open_store_for_writing()
     audits = store.read(lambda: RepairPlanner(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_refetch]
 

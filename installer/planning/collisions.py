@@ -17,11 +17,11 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..checks.references import fold_path
-from ..diagnostics import Diagnostic, about, command_line, quoted, warning
-from ..errors import ExitCode, GeopkgError, refusal
+from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warning
+from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
-from ..settings import Terms
+from ..settings import InstallPolicy
 from ..sources.source import same_source
 from .copies import Destination, copy_to_replace
 from .nesting import NestingChecker, check_contains_no_package
@@ -68,7 +68,7 @@ class CollisionChecker:
         return copy_to_replace(copies, target, force, self._spoken_for)
 
     def check_replacement(
-        self, candidate: Candidate, folder: Path, terms: Terms
+        self, candidate: Candidate, folder: Path, terms: InstallPolicy
     ) -> InstalledPackage | None:
         """The installed version that this one would replace. Raises if it may not."""
         self._check_within_command(candidate, folder, terms.into)
@@ -189,7 +189,7 @@ def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -
         return []
     message = f"updates of {old.record.id} will no longer come from {source}"
     hint = f"{command_line('install', source)} goes back to that source"
-    return about(old.record.id, [warning("source-replaced", message, hint)])
+    return attach_package(old.record.id, [warning("source-replaced", message, hint)])
 
 
 def _check_name_in_profile(package: Package) -> None:
@@ -198,7 +198,7 @@ def _check_name_in_profile(package: Package) -> None:
         name = quoted(package.folder_name)
         message = f"the folder name {name} cannot be used in a Geogram profile: {harm}"
         hint = "use a version with another folder name, or ask its author for one"
-        raise refusal(ExitCode.INVALID, "folder-name-reserved", message, hint)
+        raise make_error(ExitCode.INVALID, "folder-name-reserved", message, hint)
 
 
 def _check_same_origin(installed: InstalledPackage, candidate: Candidate, folder: Path) -> None:
@@ -243,4 +243,4 @@ def _with_path(source: str, path: str) -> str:
 
 
 def _conflict(code: str, message: str, hint: str) -> GeopkgError:
-    return refusal(ExitCode.CONFLICT, code, message, hint)
+    return make_error(ExitCode.CONFLICT, code, message, hint)

@@ -7,9 +7,9 @@ from geopkg.registry.package import Package, Permission
 
 from .. import shell
 from ..candidate import Candidate
-from ..diagnostics import closest, listed, quoted
-from ..errors import ExitCode, GeopkgError, refusal
-from ..settings import Terms
+from ..diagnostics import closest_match, listed, quoted
+from ..errors import ExitCode, GeopkgError, make_error
+from ..settings import InstallPolicy
 
 
 def is_local_edit_of_signed_package(candidate: Candidate, pinned_key: str | None) -> bool:
@@ -18,7 +18,7 @@ def is_local_edit_of_signed_package(candidate: Candidate, pinned_key: str | None
     return package.signature == "invalid" and package.npub == pinned_key and origin.is_folder
 
 
-def check_trust(candidate: Candidate, pinned_key: str | None, terms: Terms) -> None:
+def check_trust(candidate: Candidate, pinned_key: str | None, terms: InstallPolicy) -> None:
     package = candidate.package
     if package.signature == "invalid" and not terms.allow_bad_signature:
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
@@ -39,7 +39,7 @@ def permission_aliases(permission: str) -> set[str]:
     return {permission, permission.rpartition("/")[2]}
 
 
-def permissions_to_revoke(package: Package, terms: Terms) -> set[str]:
+def permissions_to_revoke(package: Package, terms: InstallPolicy) -> set[str]:
     """The full names of what the terms revoke. One that is not declared may be, later."""
     full_names = _full_names(package)
     return {full_names.get(name, name) for name in terms.revoke}
@@ -49,7 +49,7 @@ def _full_names(package: Package) -> dict[str, str]:
     return {short: name for name in package.permission_names for short in permission_aliases(name)}
 
 
-def check_for_misspelled_names(package: Package, terms: Terms) -> None:
+def check_for_misspelled_names(package: Package, terms: InstallPolicy) -> None:
     """A slip in the name of what is to be switched off would leave it on."""
     declared = sorted(_full_names(package))
     for given, known, code, noun in (
@@ -57,12 +57,14 @@ def check_for_misspelled_names(package: Package, terms: Terms) -> None:
         (terms.disabled_in, list(package.hooks), "app-not-extended", "extend the app"),
     ):
         for name in sorted(given.difference(known)):
-            if "/" not in name and (meant := closest(name, known)):
+            if "/" not in name and (meant := closest_match(name, known)):
                 message = f"{package.id} does not {noun} {quoted(name)}"
-                raise refusal(ExitCode.USAGE, code, message, f'did you mean "{meant}"?')
+                raise make_error(ExitCode.USAGE, code, message, f'did you mean "{meant}"?')
 
 
-def check_permissions_allowed(package: Package, wanted: list[Permission], terms: Terms) -> None:
+def check_permissions_allowed(
+    package: Package, wanted: list[Permission], terms: InstallPolicy
+) -> None:
     allow = terms.revoke.union(terms.allow or ())
     beyond = [each for each in wanted if allow.isdisjoint(permission_aliases(each.name))]
     if beyond:
@@ -71,15 +73,17 @@ def check_permissions_allowed(package: Package, wanted: list[Permission], terms:
         raise _untrusted("permission-not-allowed", message, hint)
 
 
-def consent_required_error(package: Package, wanted: list[Permission], terms: Terms) -> GeopkgError:
+def consent_required_error(
+    package: Package, wanted: list[Permission], terms: InstallPolicy
+) -> GeopkgError:
     message = f"{package.id} needs your consent to: {with_risks(wanted)}"
     return _untrusted(
         "consent-required", message, f"{_allowing(package, wanted, terms)}, or pass --yes"
     )
 
 
-def _allowing(package: Package, wanted: list[Permission], terms: Terms) -> str:
-    if terms.allow_is_whole:
+def _allowing(package: Package, wanted: list[Permission], terms: InstallPolicy) -> str:
+    if terms.allow_is_exhaustive:
         revoked = permissions_to_revoke(package, terms)
         names = [name for name in package.permission_names if name not in revoked]
         return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
@@ -94,4 +98,4 @@ def with_risks(permissions: Iterable[Permission]) -> str:
 
 
 def _untrusted(code: str, message: str, hint: str) -> GeopkgError:
-    return refusal(ExitCode.CONSENT, code, message, hint)
+    return make_error(ExitCode.CONSENT, code, message, hint)

@@ -13,8 +13,8 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from .. import versions
-from ..diagnostics import Diagnostic, about, quoted, warning
-from ..errors import ExitCode, refusal
+from ..diagnostics import Diagnostic, attach_package, quoted, warning
+from ..errors import ExitCode, make_error
 from .copies import Destination
 
 
@@ -73,7 +73,7 @@ def dependency_warnings(view: StoreView, arriving: Sequence[Receipt]) -> list[Di
         if key in keys or any(needed.name in names for needed in each.package.requires):
             where = f"installed in {each.into}" if each.into else "installed"
             findings.extend(
-                about(each.package.id, providers.unmet_dependency_warnings(each, where))
+                attach_package(each.package.id, providers.unmet_dependency_warnings(each, where))
             )
     return findings
 
@@ -103,7 +103,7 @@ def check_no_dependents(
             if lost and not needed.optional and not left:
                 message = f"{user.package.id} needs {lost[0].package.id}"
                 hint = "keep both or remove both; `geopkg remove --force` removes just the one"
-                raise refusal(ExitCode.CONFLICT, "still-needed", message, hint)
+                raise make_error(ExitCode.CONFLICT, "still-needed", message, hint)
 
 
 def _receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:

@@ -3,9 +3,9 @@
 from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, package_command, warning
-from ..errors import ExitCode, GeopkgError, refusal
-from ..settings import Terms
+from ..diagnostics import Diagnostic, attach_package, package_command, warning
+from ..errors import ExitCode, GeopkgError, make_error
+from ..settings import InstallPolicy
 from ..sources.git.releases import parse_tag_version
 from ..sources.git.resolving import is_floating_ref
 from ..sources.source import same_source
@@ -32,7 +32,7 @@ def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
     )
 
 
-def check_version_change(old: InstalledPackage, candidate: Candidate, terms: Terms) -> None:
+def check_version_change(old: InstalledPackage, candidate: Candidate, terms: InstallPolicy) -> None:
     if old.is_held:
         raise held_error(old)
     if terms.allow_downgrade or terms.force or not is_downgrade(old, candidate):
@@ -40,7 +40,7 @@ def check_version_change(old: InstalledPackage, candidate: Candidate, terms: Ter
     if not _is_asked_for(old, candidate):
         record = old.record
         message = _downgrade(record.id, record.version, candidate)
-        raise refusal(
+        raise make_error(
             ExitCode.CONFLICT, "downgrade", message, "if you mean it, pass --allow-downgrade"
         )
 
@@ -48,7 +48,7 @@ def check_version_change(old: InstalledPackage, candidate: Candidate, terms: Ter
 def held_error(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     hint = f"{package_command('unhold', record.folder_name)} lets it change"
-    return refusal(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
+    return make_error(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
 
 
 def downgrade_warnings(
@@ -61,7 +61,9 @@ def downgrade_warnings(
     cause = (
         "a tag may have been deleted, or put on an old commit; " if candidate.origin.commit else ""
     )
-    return about(name, [warning("downgrade", message, f"{cause}{command} goes down all the same")])
+    return attach_package(
+        name, [warning("downgrade", message, f"{cause}{command} goes down all the same")]
+    )
 
 
 def _downgrade(name: str, version: str, candidate: Candidate) -> str:

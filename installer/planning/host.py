@@ -7,14 +7,14 @@ from geopkg.registry.package import Package
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, about, listed, warning
+from ..diagnostics import Diagnostic, attach_package, listed, warning
 
 
 def host_warnings(view: StoreView, arriving: Sequence[Receipt]) -> Iterator[Diagnostic]:
     root = view.store.root
     if root.profile is not None:
         for receipt in arriving:
-            yield from about(receipt.package.id, _runs_on_this_machine(receipt.package))
+            yield from attach_package(receipt.package.id, _runs_on_this_machine(receipt.package))
 
     folders = [view.package_folder(each.record) for each in arriving if not each.record.into]
     if folders and root.profile_not_found:

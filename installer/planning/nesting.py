@@ -12,7 +12,7 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..errors import ExitCode, GeopkgError, refusal
+from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.geogram.spec import CORE_APPS
 from ..inventory.lookup import find_roots_above, records_by_folder
 from ..settings import Settings
@@ -23,7 +23,7 @@ class NestingChecker:
 
     def __init__(self, view: StoreView) -> None:
         self._view = view
-        self._view_of = cache(lambda root: StoreView(Settings(root).store()))
+        self._view_of = cache(lambda root: StoreView(Settings(root).open_store()))
         self._folders_in = cache(records_by_folder)
         self._planned: dict[Path, str] = {}
         """The id of the package that is planned for each folder."""
@@ -77,7 +77,7 @@ def check_contains_no_package(
         if is_inside and record not in removed:
             message = f"{record.id} is installed inside another package's folder, at {folder}"
             hint = "move it out with `geopkg install SOURCE --into DIR --force`"
-            raise refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
+            raise make_error(ExitCode.CONFLICT, "folder-taken", message, hint)
 
 
 def _extension_data_among(folders: list[Path], root: Path) -> Path | None:
@@ -92,4 +92,4 @@ def _extension_data_among(folders: list[Path], root: Path) -> Path | None:
 def _nested(inner: Path, outer: Path, description: str) -> GeopkgError:
     message = f"{inner} would be inside {outer}, which is {description}"
     hint = "choose a folder outside it with --into"
-    return refusal(ExitCode.CONFLICT, "folder-taken", message, hint)
+    return make_error(ExitCode.CONFLICT, "folder-taken", message, hint)

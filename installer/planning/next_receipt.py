@@ -13,8 +13,8 @@ from geopkg.registry.registrations import plan_registration_changes
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..redaction import without_secrets
-from ..settings import Terms
+from ..redaction import strip_credentials
+from ..settings import InstallPolicy
 from ..sources.source import same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
@@ -39,17 +39,19 @@ def known_permissions(old: InstalledPackage | None, package: Package) -> list[st
 
 
 def permissions_needing_consent(
-    old: InstalledPackage | None, package: Package, terms: Terms
+    old: InstalledPackage | None, package: Package, terms: InstallPolicy
 ) -> list[Permission]:
     known = [*known_permissions(old, package), *permissions_to_revoke(package, terms)]
     return [permission for permission in package.permissions if permission.name not in known]
 
 
-def build_receipt(candidate: Candidate, old: InstalledPackage | None, terms: Terms) -> Receipt:
+def build_receipt(
+    candidate: Candidate, old: InstalledPackage | None, terms: InstallPolicy
+) -> Receipt:
     package, origin = candidate.package, candidate.origin
     before = old.record if old else Record(package.format, {})
     is_same = has_same_content(candidate, old)
-    names_account = without_secrets(origin.source) != origin.source
+    names_account = strip_credentials(origin.source) != origin.source
     if is_same and not names_account and same_source(before.get_string("source"), origin.source):
         origin = replace(origin, source=before.get_string("source"))  # another spelling is no news
     if old and old.receipt and not origin.tag and old.receipt.origin == origin:

@@ -9,7 +9,7 @@ from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic
-from ..errors import ExitCode, GeopkgError, all_or_nothing, diagnostics_of
+from ..errors import ExitCode, GeopkgError, collect_diagnostics, results_or_raise
 from ..inventory.descriptions import with_store_details
 from ..results import PackageResult, Result
 
@@ -41,12 +41,12 @@ class Plan:
 
     def raise_failures(self) -> None:
         """All or nothing: raise every refusal so far."""
-        all_or_nothing(self.failures)
+        results_or_raise(self.failures)
 
     def to_result(self, store: Store) -> Result:
         result = Result(
             packages=tuple(self.packages),
-            diagnostics=(*self.diagnostics, *diagnostics_of(self.failures)),
+            diagnostics=(*self.diagnostics, *collect_diagnostics(self.failures)),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
             details=self.details,
         )

@@ -14,9 +14,9 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, listed, warning
-from ..errors import ExitCode, GeopkgError, concerning, usage_error
+from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..inventory.descriptions import describe_record, manifest_details
-from ..settings import Terms
+from ..settings import InstallPolicy
 from . import app_file
 from .collisions import CollisionChecker, source_change_warnings
 from .consent import (
@@ -51,9 +51,9 @@ class Planner:
         self._can_ask = can_ask
         self._arriving: list[Receipt] = []
 
-    def add_package(self, candidate: Candidate, terms: Terms) -> None:
+    def add_package(self, candidate: Candidate, terms: InstallPolicy) -> None:
         """Add the package to the plan, or its refusal to the plan's failures."""
-        with self.plan.collect_failure(), concerning(candidate.package.id):
+        with self.plan.collect_failure(), attribute_errors_to(candidate.package.id):
             folder = self._folder_for(candidate.package, terms)
             old = self.collisions.check_replacement(candidate, folder, terms)
             kept = None if old else self.collisions.find_kept_data(candidate.package, folder)
@@ -78,14 +78,14 @@ class Planner:
         self.plan.diagnostics.extend(host_warnings(self._view, self._arriving))
         return self.plan
 
-    def _folder_for(self, package: Package, terms: Terms) -> Path:
+    def _folder_for(self, package: Package, terms: InstallPolicy) -> Path:
         if terms.into and package.format == GEOGRAM:
             message = "Geogram loads packages only from installed/, so they take no `into`"
             raise usage_error(message, "choose the profile with --root or --profile")
         return (terms.into or self._view.layout.packages_dir(package.format)) / package.folder_name
 
     def _check_terms(
-        self, candidate: Candidate, old: InstalledPackage | None, terms: Terms
+        self, candidate: Candidate, old: InstalledPackage | None, terms: InstallPolicy
     ) -> None:
         package = candidate.package
         wanted = permissions_needing_consent(old, package, terms)
@@ -94,7 +94,7 @@ class Planner:
             if terms.require_signature or terms.signer:
                 require_signature(package, terms.signer)
             if terms.allow is not None:
-                asked = list(package.permissions) if terms.allow_is_whole else wanted
+                asked = list(package.permissions) if terms.allow_is_exhaustive else wanted
                 check_permissions_allowed(package, asked, terms)
             if not has_same_content(candidate, old):
                 check_trust(candidate, get_pinned_key(old), terms)
@@ -180,7 +180,10 @@ def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
 
 
 def plan_install(
-    outcomes: Sequence[Candidate | GeopkgError], terms: Terms, can_ask: bool, view: StoreView
+    outcomes: Sequence[Candidate | GeopkgError],
+    terms: InstallPolicy,
+    can_ask: bool,
+    view: StoreView,
 ) -> Plan:
     """The candidates go in all together or not at all. Their broken siblings are reported."""
     planner = Planner(view, can_ask)

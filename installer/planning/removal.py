@@ -8,7 +8,7 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, about, warning
+from ..diagnostics import Diagnostic, attach_package, warning
 from ..inventory.descriptions import describe_record
 from .plan import Plan
 from .user_files import build_handover, check_no_mount_points, set_aside_details, set_aside_warnings
@@ -29,7 +29,7 @@ def plan_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_
         handover = _handover(view, installed, keeps)
         plan.diagnostics.extend(set_aside_warnings(record.id, handover))
     else:
-        plan.diagnostics.extend(about(record.id, [_left_whole(installed)]))
+        plan.diagnostics.extend(attach_package(record.id, [_left_whole(installed)]))
         data = [path for path in data if keeps or folder not in path.parents]
 
     shown = [str(_renamed(path, folder, keep_in or folder)) for path in data]

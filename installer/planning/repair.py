@@ -12,7 +12,7 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..diagnostics import warning
-from ..errors import ExitCode, GeopkgError, invalid, refusal
+from ..errors import ExitCode, GeopkgError, make_error, validation_error
 from ..inventory.audit import (
     PackageAudit,
     corrected_record,
@@ -24,7 +24,7 @@ from ..inventory.audit import (
 )
 from ..inventory.lookup import select_records
 from ..results import PackageResult
-from ..settings import Terms
+from ..settings import InstallPolicy
 from .next_receipt import build_receipt
 from .plan import Plan
 from .user_files import plan_user_files, set_aside_details, set_aside_warnings
@@ -90,7 +90,7 @@ class RepairPlanner:
         if audit.needs_refetch:
             original = originals.get(record.key)
             if not isinstance(original, Candidate):
-                raise original or invalid(*audit.problems)
+                raise original or validation_error(*audit.problems)
             change = self._restoration(installed, original)
         elif receipt is not None and installed.drift.extra_files:
             change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
@@ -100,13 +100,13 @@ class RepairPlanner:
 
     def _restoration(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
         if installed.receipt is None:
-            receipt = build_receipt(original, installed, Terms(into=installed.into))
+            receipt = build_receipt(original, installed, InstallPolicy(into=installed.into))
         elif installed.receipt.files == original.digests:
             fields = corrected_record(installed).fields
             receipt = replace(installed.receipt, fields=fields, disabled_in=installed.disabled_in)
         else:
             message = f"another command changed {installed.record.id} while it was being fetched"
-            raise refusal(ExitCode.STORE, "store-changed", message, "run this one again")
+            raise make_error(ExitCode.STORE, "store-changed", message, "run this one again")
 
         place = InstallPackage(receipt, original.files, replaces=installed)
         place = plan_user_files(place, self._view, carry_extras=False)
@@ -122,4 +122,4 @@ class RepairPlanner:
             self._plan.diagnostics.append(found)
         for format in self._view.formats:
             if problems := list(find_unrepairable_problems(self._view, format, set())):
-                self._plan.failures.append(invalid(*problems))
+                self._plan.failures.append(validation_error(*problems))

@@ -14,7 +14,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, about, error
+from ..diagnostics import Diagnostic, attach_package, error
 from ..inventory.audit import PackageAudit
 from ..inventory.descriptions import describe_record
 from ..provisioning.lock import (
@@ -26,7 +26,7 @@ from ..provisioning.lock import (
 )
 from ..provisioning.project import ProjectEntry
 from ..results import PackageResult, Result
-from ..settings import Terms
+from ..settings import InstallPolicy
 from ..sources.pasted.requests import following
 from ..sources.request import Request
 from ..sources.source import identity_of, is_index_address, parse_source
@@ -41,10 +41,10 @@ _SYNC = "`geopkg sync` puts it right"
 _CHANGE_FIELDS = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
 
 
-def _terms_of(entry: ProjectEntry, terms: Terms) -> Terms:
+def _terms_of(entry: ProjectEntry, terms: InstallPolicy) -> InstallPolicy:
     return terms._replace(
         allow=entry.allow,
-        allow_is_whole=True,
+        allow_is_exhaustive=True,
         carry_extras=False,
         force=True,  # the file is the authority on where a package comes from, and goes
         signer=entry.npub,
@@ -56,7 +56,11 @@ def _terms_of(entry: ProjectEntry, terms: Terms) -> Terms:
 
 
 def plan_sync(
-    project: Project, candidates: list[Candidate], terms: Terms, prune: bool, view: StoreView
+    project: Project,
+    candidates: list[Candidate],
+    terms: InstallPolicy,
+    prune: bool,
+    view: StoreView,
 ) -> Plan:
     arriving = [
         LocatedPackage(candidate.package, str(entry.into or ""))
@@ -101,7 +105,7 @@ def as_unchanged_result(result: Result) -> Result:
 
 
 class DriftReport:
-    def __init__(self, store: Store, project: Project, terms: Terms, prune: bool) -> None:
+    def __init__(self, store: Store, project: Project, terms: InstallPolicy, prune: bool) -> None:
         self.packages: list[PackageResult] = []
         self.diagnostics: list[Diagnostic] = []
         self._view = view = StoreView(store)
@@ -185,7 +189,7 @@ class DriftReport:
         return found
 
     def _report(self, package: str, message: str) -> None:
-        self.diagnostics.extend(about(package, [error("drift", message, _SYNC)]))
+        self.diagnostics.extend(attach_package(package, [error("drift", message, _SYNC)]))
 
 
 def _destination(entry: ProjectEntry, pin: LockedPackage) -> Destination:

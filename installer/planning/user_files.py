@@ -14,8 +14,8 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..checks.references import fold_path
-from ..diagnostics import Diagnostic, about, listed, warning
-from ..errors import ExitCode, GeopkgError, refusal, store_diagnostic
+from ..diagnostics import Diagnostic, attach_package, listed, warning
+from ..errors import ExitCode, GeopkgError, make_error, store_diagnostic
 from ..inventory.lookup import manifest_name
 from .nesting import check_contains_no_package
 
@@ -29,7 +29,7 @@ def plan_user_files(place: InstallPackage, view: StoreView, carry_extras: bool) 
     if old is not None and old.other_store is not None:
         message = f"{old.folder} belongs to the store in {old.other_store}, of which this is a copy"
         hint = "remove the package here, which leaves that folder, and install it into another"
-        raise refusal(ExitCode.CONFLICT, "store-copied", message, hint)
+        raise make_error(ExitCode.CONFLICT, "store-copied", message, hint)
 
     if old is not None and old.receipt is not None:
         held = old.contents
@@ -58,7 +58,7 @@ def build_handover(
     real = paths.real_path(held.folder)
     if real.exists() and not real.is_dir():
         message = f"{held.folder} is a file, where the package's folder was"
-        raise refusal(ExitCode.CONFLICT, "folder-taken", message, "move it away")
+        raise make_error(ExitCode.CONFLICT, "folder-taken", message, "move it away")
 
     for path in set_aside:
         if disk.is_real_folder(held.folder / path):
@@ -89,7 +89,7 @@ def set_aside_warnings(package_id: str, handover: OldFolderPlan | None) -> list[
         return []
     message = f"files that were edited or added are set aside: {listed(handover.set_aside, 5)}"
     found = warning("files-set-aside", message, f"look for them in {handover.set_aside_dir}")
-    return about(package_id, [found])
+    return attach_package(package_id, [found])
 
 
 def set_aside_details(handover: OldFolderPlan | None) -> dict[str, Any]:
@@ -146,7 +146,7 @@ def _check_link(place: InstallPackage, held: FolderContents, destination: Path) 
     else:
         return
     message = f"{link} is a link to {os.readlink(link)}, {reason}"
-    raise refusal(ExitCode.STORE, "folder-linked", message, hint)
+    raise make_error(ExitCode.STORE, "folder-linked", message, hint)
 
 
 def _mount_refusal(point: Path) -> GeopkgError:

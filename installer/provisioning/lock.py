@@ -15,8 +15,8 @@ from geopkg.registry.receipts import Origin
 from .. import limits, versions
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, error, listed
-from ..errors import ExitCode, GeopkgError, refusal
-from ..redaction import without_secrets
+from ..errors import ExitCode, GeopkgError, make_error
+from ..redaction import strip_credentials
 from ..results import PackageResult
 from ..sources.cache.vendor import PackageKey
 from ..sources.git.refs import BRANCHES
@@ -145,7 +145,7 @@ class Project:
         if self.lock is None:
             message = f"the lock file {self.lock_file} is missing"
             hint = "copy it here with geopkg.toml, or write it with `geopkg lock`"
-            return refusal(ExitCode.INVALID, "lock-stale", message, hint)
+            return make_error(ExitCode.INVALID, "lock-stale", message, hint)
         differing = {entry.lock_key for entry in self.entries}.symmetric_difference(self.lock)
         differing.update(want for want, pin in (fresh or {}).items() if self.lock.get(want) != pin)
         if not differing:
@@ -153,7 +153,7 @@ class Project:
         sources = listed(sorted({want.source for want in differing}), 5)
         message = f"{self.lock_file.name} is out of date for {sources}"
         hint += "; if the file is damaged, `geopkg lock --upgrade` writes it again"
-        return refusal(ExitCode.INVALID, "lock-stale", message, hint)
+        return make_error(ExitCode.INVALID, "lock-stale", message, hint)
 
     def write_lock(self, lock: LockedPackages) -> bool:
         if lock != self.lock:
@@ -170,7 +170,7 @@ def _check_written_by_geopkg(file: Path) -> None:
     if not (_HEADER.encode() in start or _HEADER.encode().startswith(start)):
         message = f"{file} exists, and is not a lock file that geopkg wrote"
         hint = "give the project's file another name, or delete that file"
-        raise refusal(ExitCode.CONFLICT, "file-exists", message, hint)
+        raise make_error(ExitCode.CONFLICT, "file-exists", message, hint)
 
 
 def _as_resolved(entry: ProjectEntry, lock: LockedPackages) -> ProjectEntry:
@@ -224,7 +224,9 @@ def lock_candidate(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
         package_path=origin.path,
         commit=origin.commit,
         content_hash=candidate.content_hash,
-        resolved_source=without_secrets(origin.source) if entry.is_ambiguous or is_an_id else None,
+        resolved_source=strip_credentials(origin.source)
+        if entry.is_ambiguous or is_an_id
+        else None,
         resolved_ref=origin.ref if entry.is_ambiguous else None,
     )
 

@@ -12,8 +12,8 @@ from ..errors import GeopkgError, usage_error
 from ..formats.table import parse_format_name
 from ..index import mirrors
 from ..nostr.keys import validate_npub
-from ..redaction import without_secrets
-from ..settings import allowance, target_platform
+from ..redaction import strip_credentials
+from ..settings import choose_platform, parse_name_list
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import pasted_request
 from ..sources.reading import Reading
@@ -69,7 +69,7 @@ class ProjectEntry:
 def read_project_entries(file: Path, platform: str | None = None) -> list[ProjectEntry]:
     """Raises GeopkgError with every mistake in the file. `platform` beats the file's own."""
     toml = TomlFile(file, _SETTINGS)
-    for_all = _setting(toml, "platform", target_platform)
+    for_all = _setting(toml, "platform", choose_platform)
     _root_in(toml, file)
     entries: dict[tuple[LockKey, Path | None], ProjectEntry] = {}
     mistakes: list[Diagnostic] = []
@@ -78,7 +78,7 @@ def read_project_entries(file: Path, platform: str | None = None) -> list[Projec
         if not faults:
             values, faults = _read_values(toml, index, file.parent)
         if not faults:
-            entry = _entry(table, values, target_platform(platform, values["platform"], for_all))
+            entry = _entry(table, values, choose_platform(platform, values["platform"], for_all))
             if entries.setdefault((entry.lock_key, entry.into), entry) is not entry:
                 faults = [
                     toml.error_at(index, "source", "this package is listed twice", "remove one")
@@ -118,7 +118,7 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
         "sha256": checked_digest,
         "into": lambda text: _checked_folder(text, base),
         "npub": validate_npub,
-        "platform": target_platform,
+        "platform": choose_platform,
         "index": lambda text: mirrors.require_index_location(text, base),
     }
     values: Table = dict.fromkeys(readers)
@@ -151,9 +151,9 @@ def _request(text: str, values: Table, base: Path) -> Request:
 def _entry(table: Table, values: Table, platform: str | None) -> ProjectEntry:
     selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     if "index" in table:
-        selection["index_at"] = without_secrets(table["index"].strip())
+        selection["index_at"] = strip_credentials(table["index"].strip())
     return ProjectEntry(
-        lock_key=LockKey(without_secrets(table["source"].strip()), **selection),
+        lock_key=LockKey(strip_credentials(table["source"].strip()), **selection),
         request=replace(
             values["source"], format=values["format"], platform=platform, path_may_be_a_name=True
         ),
@@ -168,7 +168,7 @@ def _entry(table: Table, values: Table, platform: str | None) -> ProjectEntry:
 
 
 def _names(texts: list[str]) -> frozenset[str]:
-    return allowance(texts) or frozenset()
+    return parse_name_list(texts) or frozenset()
 
 
 def _checked_folder(text: str, base: Path) -> Path:

@@ -14,7 +14,7 @@ from geopkg.registry.systems import processes
 
 from .. import limits
 from ..diagnostics import Diagnostic, error
-from ..errors import ExitCode, GeopkgError, invalid, refusal
+from ..errors import ExitCode, GeopkgError, make_error, validation_error
 from .jobs import NOW_PARSING, READY, CheckJob
 
 if TYPE_CHECKING:
@@ -113,9 +113,9 @@ class _Worker:
         last_words = complaint.strip().rpartition("\n")[2]
 
         if self._is_ready and (was_stopped or "MemoryError" in last_words):
-            return invalid(_too_complex(path))
+            return validation_error(_too_complex(path))
         message = f"the process that checks packages failed: {last_words or path}"
-        return refusal(
+        return make_error(
             ExitCode.INVALID, "internal-error", message, "reinstall geopkg, or report it"
         )
 

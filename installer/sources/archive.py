@@ -15,7 +15,7 @@ from typing import IO, Any, NoReturn, cast
 
 from .. import limits
 from ..diagnostics import error, quoted
-from ..errors import GeopkgError, fetch_error, invalid
+from ..errors import GeopkgError, fetch_error, validation_error
 from ..tree import (
     EntryKind,
     FileEntry,
@@ -99,13 +99,13 @@ class _Contents:
         path = normalise_path(name)
         if path is None or ".." in name.replace("\\", "/").split("/"):
             message = f"the archive's entry {quoted(name)} leads out of it"
-            raise invalid(error("path-escapes", message, _REMAKE))
+            raise validation_error(error("path-escapes", message, _REMAKE))
         return path
 
     def add(self, path: str, entry: FileEntry) -> None:
         if path in self.entries or not path:
             message = f"the archive has {quoted(path)} twice, or an entry with no name"
-            raise invalid(error("path-collision", message, _REMAKE))
+            raise validation_error(error("path-collision", message, _REMAKE))
         if not is_macos_metadata(path):
             self.entries[path] = entry
 
@@ -240,7 +240,7 @@ def _tar_entry(
         original = contents.entries.get(normalise_path(member.linkname) or "")
         if original is None:
             message = f"the archive's {quoted(member.name)} is a link to something outside it"
-            raise invalid(error("link-refused", message, _REMAKE))
+            raise validation_error(error("link-refused", message, _REMAKE))
         return original
     stream = archive.extractfile(member) if member.isreg() else None
     return spool.hold(stream.read()) if stream else FileEntry(0, bytes, "special")
@@ -269,4 +269,6 @@ def _damaged(cause: str) -> GeopkgError:
 
 def _refuse_size(limit: int) -> NoReturn:
     message = f"the archive unpacks to more than the limit of {limits.format_size(limit)}"
-    raise invalid(error("archive-too-large", message, "leave out what the package does not need"))
+    raise validation_error(
+        error("archive-too-large", message, "leave out what the package does not need")
+    )

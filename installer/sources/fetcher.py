@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from geopkg.registry.systems import paths
 
-from ..errors import ExitCode, GeopkgError, fetch_error, refusal, usage_error
+from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
 from ..tree import LocalRevision, Revision, Tree
 from . import download as downloading
 from .cache.arrivals import PartialDownloads
@@ -261,4 +261,4 @@ def _check_digest(request: Request, stream: BufferedIOBase) -> None:
     if digest != request.sha256:
         message = f"the SHA-256 of {request.source} is {digest}, not {request.sha256}"
         hint = "the file is damaged or is not the one you expect; get it again from its author"
-        raise refusal(ExitCode.CONSENT, "sha256-mismatch", message, hint)
+        raise make_error(ExitCode.CONSENT, "sha256-mismatch", message, hint)

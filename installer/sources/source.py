@@ -11,8 +11,8 @@ from urllib.parse import unquote, urlsplit
 from geopkg.registry.systems import paths
 
 from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, refusal
-from ..redaction import is_cut_short, without_secrets
+from ..errors import ExitCode, GeopkgError, make_error
+from ..redaction import has_delimiter_in_login, strip_credentials
 from .network.addresses import DEFAULT_PORTS, is_http_url
 
 Kind = Literal["git", "download", "local", "index"]
@@ -46,7 +46,7 @@ class Source:
     """Equal for every spelling of the same source."""
 
     def __str__(self) -> str:
-        return without_secrets(self.location) if self.kind != "local" else self.location
+        return strip_credentials(self.location) if self.kind != "local" else self.location
 
     @property
     def is_web(self) -> bool:
@@ -134,7 +134,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
         parts = urlsplit(url)
         port = parts.port
         url.encode()
-        if is_cut_short(url):
+        if has_delimiter_in_login(url):
             raise ValueError
     except ValueError as error:
         # The parser's own message would repeat the text, and with it any password.
@@ -151,7 +151,7 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
     is_packed = is_packed or _ARCHIVE_ADDRESS.search(re.split("[?#]", url)[0]) is not None
     if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
-        return Source("download", url, f"{identity}?{urlsplit(without_secrets(url)).query}")
+        return Source("download", url, f"{identity}?{urlsplit(strip_credentials(url)).query}")
     return Source("git", url, identity)
 
 
@@ -187,4 +187,4 @@ def _local_identity(path: str) -> str:
 
 def _unusable(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:
     message = f"{quoted(text)} is not a source: {reason}"
-    return refusal(ExitCode.USAGE, "source-invalid", message, hint)
+    return make_error(ExitCode.USAGE, "source-invalid", message, hint)

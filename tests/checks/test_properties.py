@@ -14,7 +14,7 @@ from geopkg import GeopkgError
 from geopkg.acquire.acquirer import Acquirer
 from geopkg.acquire.packing import packing_of
 from geopkg.checks.packing_list import collect_package_files
-from geopkg.cli.output import rendered
+from geopkg.cli.output import format_diagnostic
 from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
 from geopkg.provisioning.project import read_project_entries
@@ -106,7 +106,7 @@ def judge():
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint
-                assert "\x1b" not in rendered(found)
+                assert "\x1b" not in format_diagnostic(found)
 
         yield check
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import geopkg
-from support.hints import command_of, options_of
+from support.hints import find_command, option_flags
 from support.packages import app, under, write
 
 
@@ -45,7 +45,7 @@ def test_a_fault_of_the_store_is_the_same_error(place):
 
 @pytest.mark.parametrize("name", ["install", "remove", "installed", "validate", "sync"])
 def test_a_function_takes_every_option_of_its_command(name):
-    flags = options_of(command_of([name.replace("installed", "list")]))
+    flags = option_flags(find_command([name.replace("installed", "list")]))
     of_output = {"--help", "--json", "--quiet", "--sarif"}
     keywords = {flag[2:].replace("-", "_") for flag in flags - of_output if flag.startswith("--")}
     parameters = set(signature(getattr(geopkg, name)).parameters) - {"sources", "source", "names"}

@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from geopkg.cli.hints import fitted_hint
+from geopkg.cli.hints import adapt_hint
 from geopkg.cli.menu import COMMANDS
-from support.hints import command_of, every_command, options_of, unknown_in
+from support.hints import all_commands, find_command, find_unknown_names, option_flags
 from support.packages import PROJECT, app, under
 
 COMMAND_BUILDERS = ("command_line", "package_command")
@@ -51,7 +51,7 @@ def printers_of(name):
     if name.startswith("operations/"):
         module = name.removeprefix("operations/").removesuffix(".py").replace("/", ".")
         names = [each for each in COMMANDS if COMMANDS[each] == module]
-    return [words for words in every_command() if words[0] in names or " ".join(words) in names]
+    return [words for words in all_commands() if words[0] in names or " ".join(words) in names]
 
 
 def every_hint():
@@ -70,14 +70,14 @@ def test_every_command_and_option_that_a_hint_names_exists_where_it_is_printed()
         (name, hint, words)
         for name, hint in hints
         for words in printers_of(name)
-        if unknown_in(fitted_hint(hint, options_of(command_of(words))), words)
+        if find_unknown_names(adapt_hint(hint, option_flags(find_command(words))), words)
     ]
     assert wrong == []
 
 
 @pytest.mark.parametrize("hint", ["pass --allow", "run `geopkg mend`", "`geopkg lock --prune`"])
 def test_that_check_can_fail(hint):
-    assert unknown_in(hint, ["sync"])
+    assert find_unknown_names(hint, ["sync"])
 
 
 def test_sync_names_the_keys_of_its_file(geopkg, project, folder):

@@ -9,7 +9,7 @@ import pytest
 
 import geopkg as api
 from support.archives import make_zip
-from support.hints import command_of
+from support.hints import find_command
 from support.indexes import MAINTAINER, NPUB, FileServer, MaintainedIndex
 from support.keys import STRANGER, signed
 from support.packages import app, under, write
@@ -83,7 +83,7 @@ def source_of(geopkg, place, repo, web, started):
 
 
 def flags_of(command):
-    options = command_of(command.split()).params
+    options = find_command(command.split()).params
     return {option.opts[0] for option in options if option.opts[0].startswith("--")}
 
 

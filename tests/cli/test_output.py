@@ -7,7 +7,7 @@ import pytest
 import geopkg as package
 from geopkg.cli.menu import COMMANDS
 from support.packages import FIXTURES, app, extension, fixture, hook, under, write
-from support.terminal import on_terminal
+from support.terminal import run_on_terminal
 
 HOSTILE = "\x1b]0;title\x07\x9b2J[bold red]x[/]\u202e\n"
 
@@ -59,7 +59,7 @@ def test_a_packages_text_stays_text(geopkg, folder):
 def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     source = FIXTURES / "geogram/tracker-aprs"
-    code, shown = on_terminal("install", source, typed="\n")
+    code, shown = run_on_terminal("install", source, typed="\n")
     assert (code, geopkg.root.exists()) == (5, False)
     for words in (
         "The geopkg examples",
@@ -73,25 +73,25 @@ def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
 
     monkeypatch.delenv("NO_COLOR")
     monkeypatch.setenv("TERM", "xterm")
-    code, shown = on_terminal("install", source, typed="y\n")
+    code, shown = run_on_terminal("install", source, typed="y\n")
     assert (code, "\x1b[32mInstalled" in shown) == (0, True)
 
 
 def test_a_warning_comes_once_and_before_the_question(geopkg, repo):
     repo.commit(app(), "v2.0.0")
-    shown = on_terminal("install", repo.url, typed="y\n")[1]
+    shown = run_on_terminal("install", repo.url, typed="y\n")[1]
     assert shown.count("tag-mismatch") == shown.partition("[y/N]")[0].count("tag-mismatch") == 1
 
 
 def test_a_command_in_a_hint_is_never_broken_across_lines(geopkg):
     address = "https://example.org/a-club-with-a-long-name/and-its-repository.git"
-    shown = on_terminal("install", f"{address}#v1", "--ref", "v2")[1]
+    shown = run_on_terminal("install", f"{address}#v1", "--ref", "v2")[1]
     assert f"`geopkg install {address} --ref v2`" in shown
 
 
 def test_a_terminal_chooses_among_packages(geopkg, folder):
     source = folder(under("a", app("one")) | under("b", app("two")))
-    assert on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
+    assert run_on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
     assert list(geopkg.records()) == ["two"]
 
 
@@ -111,7 +111,7 @@ def test_remove_offers_to_keep_the_data_delete_it_or_cancel(
 ):
     geopkg.ok("install", folder(app()))
     write(geopkg.installed, {"notes/data/log": "mine"})
-    assert on_terminal("remove", "notes", typed=typed)[0] == code
+    assert run_on_terminal("remove", "notes", typed=typed)[0] == code
     assert (geopkg.installed / "notes/data/log").exists() == keeps_data
     assert bool(geopkg.records()) == bool(code)
 
@@ -119,7 +119,7 @@ def test_remove_offers_to_keep_the_data_delete_it_or_cancel(
 def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):
     daemon.is_silent = True
     command = ("install", f"{daemon.url}/a", "--timeout", "0.5")
-    assert "fetching git://" in on_terminal(*command)[1]
+    assert "fetching git://" in run_on_terminal(*command)[1]
     assert "fetching" not in geopkg.process(*command).err
 
 
@@ -128,7 +128,7 @@ def test_a_table_fits_80_columns(geopkg, folder, monkeypatch):
     geopkg.ok(
         "install", folder(extension(name="N" * 64)), folder(fixture("tizen/field-compass")), "-y"
     )
-    assert max(map(len, on_terminal("list")[1].splitlines())) <= 80
+    assert max(map(len, run_on_terminal("list")[1].splitlines())) <= 80
 
 
 def test_version_and_completion(geopkg):

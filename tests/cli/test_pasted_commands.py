@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from geopkg import shell
-from geopkg.cli.hints import fitted_hint
+from geopkg.cli.hints import adapt_hint
 from geopkg.diagnostics import warning
 from support.indexes import NPUB, MaintainedIndex
 from support.packages import write
@@ -95,7 +95,7 @@ def test_removing_credentials_does_not_undo_the_quoting(paste):
 @pytest.mark.parametrize("text", HOSTILE)
 def test_fitting_a_hint_to_a_command_leaves_quoted_text_whole(text):
     for hint in (f"pass --allow {shell.quote(text)}", f"run `geopkg hold {shell.quote(text)}`"):
-        assert fitted_hint(f"{hint}; or pass --force", {"--allow"}) == hint
+        assert adapt_hint(f"{hint}; or pass --force", {"--allow"}) == hint
 
 
 def test_a_package_name_is_never_taken_for_an_option(geopkg, folder, paste):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from geopkg.index import folder as index_folder
-from support.command import finished
+from support.command import wait_for_result
 from support.faults import KILLED, full_disk, kill, run_with_fault
 from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file
 from support.keys import AUTHOR, STRANGER, signed
@@ -180,7 +180,7 @@ def test_two_commands_at_once_both_land(geopkg, index):
     with index.as_maintainer():
         sources = [index.source(app(slug)) for slug in ("one", "two")]
         running = [geopkg.start("index", "add", index.path, each) for each in sources]
-    assert [finished(each).code for each in running] == [0, 0]
+    assert [wait_for_result(each).code for each in running] == [0, 0]
     assert (index.head["serial"], len(list(index.catalogue()))) == (3, 2)
 
 

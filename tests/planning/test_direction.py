@@ -6,7 +6,7 @@ from support.archives import make_tar, make_zip
 from support.keys import STRANGER, signed
 from support.packages import app, write
 from support.servers import get_server_fixture
-from support.terminal import on_terminal
+from support.terminal import run_on_terminal
 
 
 @pytest.fixture
@@ -199,7 +199,7 @@ def test_declining_one_packages_permission_leaves_the_others_going(geopkg, folde
     for name, permissions in {"aa": ["camera"], "bb": ["storage"], "cc": []}.items():
         write(sources[name], app(name, version="2.0.0", permissions=permissions))
 
-    code, shown = on_terminal("update", typed="n\ny\n")
+    code, shown = run_on_terminal("update", typed="n\ny\n")
     versions = [record["version"] for record in geopkg.records().values()]
     assert (code, versions) == (5, ["1.0.0", "2.0.0", "2.0.0"])
     assert "Update Aa to 2.0.0, and allow camera?" in shown

@@ -8,7 +8,7 @@ from geopkg import GeopkgError
 from geopkg.interaction import Interaction
 from geopkg.operations.remove import RemoveOptions, remove
 from geopkg.settings import Settings
-from support.command import finished
+from support.command import wait_for_result
 from support.packages import app, extension, write
 from support.posix import posix_only
 from support.servers import wait_until
@@ -17,14 +17,14 @@ from support.servers import wait_until
 def test_twenty_installs_at_once_lose_no_record(geopkg, folder):
     sources = [folder(extension(f"p{number}")) for number in range(20)]
     started = [geopkg.start("install", source) for source in sources]
-    assert [finished(process).code for process in started] == [0] * 20
+    assert [wait_for_result(process).code for process in started] == [0] * 20
     assert len(geopkg.records()) == 20
     assert geopkg("verify").code == 0
 
 
 def test_of_rivals_for_one_folder_exactly_one_wins(geopkg, folder):
     started = [geopkg.start("install", folder(app(id=f"org.rival{n}.notes"))) for n in range(4)]
-    assert sorted(finished(process).code for process in started) == [0, 4, 4, 4]
+    assert sorted(wait_for_result(process).code for process in started) == [0, 4, 4, 4]
     assert geopkg("verify").code == 0
 
 
@@ -51,7 +51,7 @@ def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkey
     wait_until(lambda: daemon.connections == 2)
     process.send_signal(number)
 
-    assert finished(process).outcome == (130, "interrupted")
+    assert wait_for_result(process).outcome == (130, "interrupted")
     wait_until(lambda: daemon.hang_ups == 2)  # a git that lived on would hold its connection
     assert not geopkg.root.exists()
     assert list((place / "tmp").iterdir()) == []

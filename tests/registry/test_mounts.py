@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from support.command import COMMAND, Run
+from support.command import COMMAND, CommandResult
 from support.packages import app, read, write
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
@@ -30,7 +30,7 @@ def mounted(volume, point, *arguments):
     script = f'{shlex.join(["mount", "--bind", str(volume), str(point)])} && exec "$@"'
     command = [*UNSHARE, "sh", "-c", script, "sh", *COMMAND, *arguments, "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
-    return Run(done.returncode, done.stdout, done.stderr)
+    return CommandResult(done.returncode, done.stdout, done.stderr)
 
 
 def test_a_package_is_updated_and_removed_around_its_mounted_data(geopkg, source, place):

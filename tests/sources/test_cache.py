@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from support.archives import make_zip
-from support.command import finished
+from support.command import wait_for_result
 from support.packages import app, read, snapshot, under, write
 
 
@@ -63,7 +63,7 @@ def test_a_remembered_verdict_does_not_excuse_an_older_host(geopkg, folder):
 def test_several_processes_share_one_cache(geopkg, repo, place):
     repo.commit(app())
     started = [geopkg.start("install", repo.url, "--root", f"root{n}") for n in range(4)]
-    assert [finished(process).code for process in started] == [0] * 4
+    assert [wait_for_result(process).code for process in started] == [0] * 4
     assert geopkg("install", repo.url, "--offline").code == 0
 
 

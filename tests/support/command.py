@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from geopkg.cli.app import run
-from support.hints import unknown_in
+from support.hints import find_unknown_names
 from support.packages import PROJECT, read
 
 COMMAND = [sys.executable, "-m", "geopkg"]
@@ -24,7 +24,7 @@ def documented_codes():
 
 
 @dataclass
-class Run:
+class CommandResult:
     code: int
     out: str
     err: str
@@ -36,7 +36,9 @@ class Run:
         assert document["ok"] == (self.code == 0)
         for found in document["diagnostics"]:
             assert found["hint"], found
-            assert not self.arguments or unknown_in(found["hint"], self.arguments) == [], found
+            assert not self.arguments or find_unknown_names(found["hint"], self.arguments) == [], (
+                found
+            )
             assert found["code"] in documented_codes(), found
         return document
 
@@ -91,7 +93,7 @@ class Geopkg:
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), self.identity():
             code = run([str(argument) for argument in arguments])
-        return Run(code, out.getvalue(), err.getvalue(), tuple(map(str, arguments)))
+        return CommandResult(code, out.getvalue(), err.getvalue(), tuple(map(str, arguments)))
 
     def start(self, *arguments, **options):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -99,7 +101,7 @@ class Geopkg:
         return subprocess.Popen(command, text=True, **pipes | options)
 
     def process(self, *arguments, **options):
-        return finished(self.start(*arguments, **options))
+        return wait_for_result(self.start(*arguments, **options))
 
     def records(self, shelf="installed"):
         registry = json.loads((self.root / shelf / "registry.json").read_bytes())
@@ -116,10 +118,10 @@ class Geopkg:
         return {path.partition("/")[2]: data for path, data in saved.items()}
 
 
-def finished(process):
+def wait_for_result(process):
     try:
         out, err = process.communicate(timeout=120)
     finally:
         process.kill()
     assert "Traceback" not in err, err
-    return Run(process.returncode, out, err)
+    return CommandResult(process.returncode, out, err)

@@ -6,18 +6,18 @@ from functools import cache
 
 import typer
 
-from geopkg.cli.app import build
-from geopkg.cli.habits import tidied
+from geopkg.cli.app import build_app
+from geopkg.cli.habits import normalize_arguments
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 
 
 @cache
 def top():
-    return typer.main.get_command(build([]))
+    return typer.main.get_command(build_app([]))
 
 
-def command_of(words):
+def find_command(words):
     """The command that these words start with. None if there is no such command."""
     command, words = top(), list(words)
     while hasattr(command, "commands") and words and not words[0].startswith("-"):
@@ -25,26 +25,26 @@ def command_of(words):
     return command
 
 
-def options_of(command):
+def option_flags(command):
     return {"--help", *(flag for option in command.params for flag in option.opts)}
 
 
-def every_command(group=None, path=()):
+def all_commands(group=None, path=()):
     for name, command in (group or top()).commands.items():
         if hasattr(command, "commands"):
-            yield from every_command(command, (*path, name))
+            yield from all_commands(command, (*path, name))
         else:
             yield (*path, name)
 
 
-def unknown_in(hint, printed_by):
+def find_unknown_names(hint, printed_by):
     """What the hint names that does not exist. A bare option must be the printing command's."""
     unknown = []
     for line in re.findall(r"`geopkg ([^`]*)`", hint):
         words = shlex.split(line)
-        command = command_of(words)
+        command = find_command(words)
         flags = [word.partition("=")[0] for word in words if _OPTION.match(word)]
-        unknown += [line] if command is None else sorted(set(flags) - options_of(command))
+        unknown += [line] if command is None else sorted(set(flags) - option_flags(command))
     bare = _OPTION.findall(re.sub(r"""`[^`]*`|"[^"]*\"""", "", hint))
-    command = command_of(tidied(list(printed_by))) or top()
-    return unknown + sorted(set(bare) - options_of(command))
+    command = find_command(normalize_arguments(list(printed_by))) or top()
+    return unknown + sorted(set(bare) - option_flags(command))

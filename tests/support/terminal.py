@@ -11,7 +11,7 @@ from support.command import COMMAND
 from support.servers import require_program
 
 
-def on_terminal(*arguments, typed=""):
+def run_on_terminal(*arguments, typed=""):
     """The exit code, and all that appeared on the screen."""
     termios = pytest.importorskip("termios")
     screen, device = os.openpty()
@@ -34,7 +34,7 @@ def on_terminal(*arguments, typed=""):
     return process.wait(), shown.decode().replace("\r\n", "\n")
 
 
-def answering(*arguments, answers):
+def run_with_answers(*arguments, answers):
     """With the terminal as its own, as git and ssh need. Each prompt in `answers` is answered."""
     require_program("setsid")
     screen, device = os.openpty()

@@ -4,7 +4,7 @@ from typer import Typer
 
 from ...limits import format_size
 from ...operations import cache as operation
-from ..groups import reporting
+from ..groups import typer_command
 from ..output import Essential, Report, say
 from ..text import plain
 
@@ -12,7 +12,7 @@ cache_command = Typer(help="Show or empty the cache of fetched packages.")
 
 
 @cache_command.command("dir")
-@reporting
+@typer_command
 def show_folder() -> Report:
     """Print the cache's folder. GEOPKG_CACHE moves it.
 
@@ -23,7 +23,7 @@ def show_folder() -> Report:
 
 
 @cache_command.command("clean")
-@reporting
+@typer_command
 def clean() -> Report:
     """Empty the cache. Installed packages do not need it.
 

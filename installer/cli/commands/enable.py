@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ...operations import enable as operation
-from ...settings import Settings, allowance
+from ...settings import Settings, parse_name_list
 from .. import options as o
 from ..changes import show_changes
 from ..completion import extended_apps
@@ -24,7 +24,7 @@ def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.cha
       geopkg enable tracker-aprs
       geopkg enable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, True, allowance(apps), settings), show_changes
+    return operation.set_enabled(names, True, parse_name_list(apps), settings), show_changes
 
 
 def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
@@ -34,4 +34,4 @@ def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.ch
       geopkg disable tracker-aprs
       geopkg disable tracker-aprs --app tracker
     """
-    return operation.set_enabled(names, False, allowance(apps), settings), show_changes
+    return operation.set_enabled(names, False, parse_name_list(apps), settings), show_changes

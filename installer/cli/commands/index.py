@@ -13,7 +13,7 @@ from ...operations import index as operation
 from ...results import Result
 from ...settings import Selection, Settings
 from .. import options as o
-from ..groups import reporting
+from ..groups import typer_command
 from ..output import Report, say
 from ..terminal import Terminal
 from ..text import counted, facts, plain, styled
@@ -26,7 +26,7 @@ _VERBS = {"added": "Added", "restored": "Restored", "withdrawn": "Withdrew"}
 
 
 @index_command.command("init")
-@reporting
+@typer_command
 def init(
     folder: Folder,
     name: Annotated[str, Option("--name", metavar="NAME", help="The title of its page.")],
@@ -41,7 +41,7 @@ def init(
 
 
 @index_command.command("add")
-@reporting
+@typer_command
 def add(
     folder: Folder,
     sources: Annotated[
@@ -70,7 +70,7 @@ def add(
 
 
 @index_command.command("update")
-@reporting
+@typer_command
 def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fetching) -> Report:
     """Ask each package's source for a newer version, and publish it.
 
@@ -81,7 +81,7 @@ def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fe
 
 
 @index_command.command("remove")
-@reporting
+@typer_command
 def remove(
     folder: Folder,
     package_id: Annotated[str, Argument(metavar="ID", help="The package's id.")],
@@ -105,7 +105,7 @@ def remove(
 
 
 @index_command.command("mirror")
-@reporting
+@typer_command
 def mirror(
     origin: Annotated[str, Argument(metavar="URL-OR-DIR", help="The index to copy.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="The copy, new or to be refreshed.")],

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from geopkg.registry.root import absolute_path
 
 from ...operations import install as operation
-from ...settings import Selection, Settings, Terms
+from ...settings import InstallPolicy, Selection, Settings
 from .. import options as o
 from ..changes import show_changes
 from ..output import Report
@@ -32,7 +32,7 @@ def install_command(
     author: Annotated[
         str | None, Option(metavar="NPUB", help="Whose package an id means, if several claim it.")
     ] = None,
-    terms: Terms = o.consent,
+    terms: InstallPolicy = o.consent,
     force: Annotated[
         bool, Option("--force", help="Replace the same id from another source.")
     ] = False,

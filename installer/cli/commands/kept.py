@@ -39,7 +39,7 @@ def kept_command(
       geopkg kept ham-logbook --delete
       geopkg kept --kind previous --delete --yes
     """
-    which = operation.Which(names or [], kinds or [], missing_ok)
+    which = operation.KeptFilter(names or [], kinds or [], missing_ok)
     if delete:
         return operation.delete_kept(which, yes, settings), _show
     return operation.list_kept(which, settings), _show

@@ -7,7 +7,7 @@ from typer import Option
 
 from ...operations import permissions as operation
 from ...results import Result
-from ...settings import Settings, allowance
+from ...settings import Settings, parse_name_list
 from .. import options as o
 from ..changes import show_changes
 from ..completion import declared_permissions
@@ -34,7 +34,7 @@ def permissions_command(
       geopkg permissions ham-logbook --revoke geolocation
     """
     result = operation.set_permissions(
-        name, allowance(grant) or (), allowance(revoke) or (), settings
+        name, parse_name_list(grant) or (), parse_name_list(revoke) or (), settings
     )
     return result, _show
 

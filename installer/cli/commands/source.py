@@ -11,7 +11,7 @@ from ...operations import source as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..groups import reporting
+from ..groups import typer_command
 from ..output import Report, say
 from ..text import plain, table
 
@@ -19,7 +19,7 @@ source_command = Typer(help="Keep the list of places that `search` asks.")
 
 
 @source_command.command("add")
-@reporting
+@typer_command
 def add(
     url: Annotated[
         str,
@@ -44,7 +44,7 @@ def add(
 
 
 @source_command.command("list")
-@reporting
+@typer_command
 def show(settings: Settings = o.in_store) -> Report:
     """Show the sources.
 
@@ -55,7 +55,7 @@ def show(settings: Settings = o.in_store) -> Report:
 
 
 @source_command.command("remove")
-@reporting
+@typer_command
 def remove(
     name: Annotated[
         str, Argument(metavar="NAME", help="The source's name or URL, or an index's key.")

@@ -6,7 +6,7 @@ from typer import Option
 
 from ...operations import update as operation
 from ...results import Result
-from ...settings import Settings, Terms
+from ...settings import InstallPolicy, Settings
 from .. import options as o
 from ..changes import all_is_well, show_changes, show_held_back
 from ..output import Report, say
@@ -19,7 +19,7 @@ def update_command(
         Option("--ref", metavar="REF", help="Follow this tag, branch, commit or range, or latest."),
     ] = None,
     platform: o.Platform = None,
-    terms: Terms = o.consent,
+    terms: InstallPolicy = o.consent,
     settings: Settings = o.fetching_and_changing,
 ) -> Report:
     """Update packages within the ref they were installed by.

@@ -10,7 +10,7 @@ from ...checks.references import check_reference, path_escape_error
 from ...checks.repeats import find_duplicates
 from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
 from ...diagnostics import Diagnostic, quoted
-from ...errors import invalid
+from ...errors import validation_error
 from ...tree import Tree, join_path, normalise_path, normalise_paths
 from ..protocol import CheckInput, Verdict
 from ..table import TIZEN_MANIFEST
@@ -26,7 +26,7 @@ def check(subject: CheckInput) -> Verdict:
     if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
         message = "the root element is not Tizen's <manifest>"
         hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
-        raise invalid(manifest.error("xml-root", message, hint))
+        raise validation_error(manifest.error("xml-root", message, hint))
 
     verdict = Verdict.from_rules(
         _describe(manifest),

@@ -10,7 +10,7 @@ from geopkg.registry.root import absolute_path
 
 from ...authoring.scaffold import OPTIONAL_FILES, PackageTemplate
 from ...diagnostics import listed
-from ...errors import ExitCode, refusal
+from ...errors import ExitCode, make_error
 from ...results import PackageResult, Result
 
 
@@ -23,7 +23,7 @@ def init(
     existing = [name for name in files if os.path.lexists(folder / name)]
     if in_the_way := [name for name in existing if name not in OPTIONAL_FILES]:
         message = f"{folder} already has {listed(in_the_way)}"
-        raise refusal(ExitCode.CONFLICT, "file-exists", message, "init never overwrites a file")
+        raise make_error(ExitCode.CONFLICT, "file-exists", message, "init never overwrites a file")
 
     os.makedirs(folder, exist_ok=True)
     written: list[str] = []

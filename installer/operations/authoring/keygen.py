@@ -9,7 +9,7 @@ from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
 from ...authoring.secret_keys import read_key_file
-from ...errors import ExitCode, refusal
+from ...errors import ExitCode, make_error
 from ...nostr.keys import SecretKey
 from ...results import Result
 
@@ -23,7 +23,7 @@ def keygen(file: Path | None) -> Result:
     key = SecretKey.generate() if is_new else read_key_file(file)
     if key is None:
         message = f"{file} exists, and does not hold a key"
-        raise refusal(ExitCode.CONFLICT, "file-exists", message, "name another file")
+        raise make_error(ExitCode.CONFLICT, "file-exists", message, "name another file")
     if is_new:
         os.makedirs(file.parent, mode=0o700, exist_ok=True)
         disk.create(file, f"{key.nsec}\n".encode(), mode=0o600)

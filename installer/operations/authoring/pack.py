@@ -11,7 +11,7 @@ from geopkg.registry.root import absolute_path
 from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
 from ...authoring.zips import build_zip, is_written_by_pack
-from ...errors import ExitCode, GeopkgError, refusal
+from ...errors import ExitCode, GeopkgError, make_error
 from ...inventory.descriptions import describe_package
 from ...results import Result
 from ...settings import Settings
@@ -56,4 +56,4 @@ def _check_may_replace(output: Path) -> None:
         return
     message = f"{output} exists, and is not a zip that `geopkg pack` wrote"
     hint = "name another file with --output, or delete this one first"
-    raise refusal(ExitCode.CONFLICT, "file-exists", message, hint)
+    raise make_error(ExitCode.CONFLICT, "file-exists", message, hint)

@@ -27,12 +27,12 @@ from ...catalogue.announcements import (
 )
 from ...catalogue.deletions import Deletions, fetch_deletions
 from ...diagnostics import Diagnostic, quoted, warning
-from ...errors import ExitCode, GeopkgError, diagnostics_of, refusal
+from ...errors import ExitCode, GeopkgError, collect_diagnostics, make_error
 from ...inventory.descriptions import describe_package
 from ...nostr.addresses import validate_relay_url
 from ...nostr.keys import SecretKey
 from ...nostr.relay import RelayConnection, run_on_relay
-from ...redaction import redact, without_secrets
+from ...redaction import redact, strip_credentials
 from ...results import Result
 from ...settings import Settings
 
@@ -57,7 +57,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
         if not is_network_repository(package.repository):
             message = f"the repository {quoted(package.repository)} is not a git URL on a network"
             hint = 'set "repository" in the manifest, then sign, commit and push again'
-            raise refusal(ExitCode.INVALID, "repository-unusual", message, hint)
+            raise make_error(ExitCode.INVALID, "repository-unusual", message, hint)
 
         timeout = settings.network_timeout(limits.RELAY_SECONDS)
 
@@ -78,7 +78,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
     action = "published" if changed else "failed" if failures else "unchanged"
     return Result(
         packages=(describe_package(package, action, author_npub=package.npub),),
-        diagnostics=(*chain(*map(_warnings, urls, outcomes)), *diagnostics_of(failures)),
+        diagnostics=(*chain(*map(_warnings, urls, outcomes)), *collect_diagnostics(failures)),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,
         details={"relays": relays},
@@ -89,9 +89,9 @@ def _kind_at(url: str, settings: Settings) -> int:
     """The one that this machine searches there. Publishing itself needs no store."""
     sources = []
     with suppress(GeopkgError, RegistryError):
-        store = settings.store()
+        store = settings.open_store()
         sources = store.read(lambda: SourceList(store.layout).sources)
-    here = [each for each in sources if each.url.rstrip("/") == without_secrets(url).rstrip("/")]
+    here = [each for each in sources if each.url.rstrip("/") == strip_credentials(url).rstrip("/")]
     return get_announcement_kind(here[0]) if here else ANNOUNCEMENT_KIND
 
 

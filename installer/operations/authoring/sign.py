@@ -11,7 +11,7 @@ from ...acquire.acquirer import Acquirer
 from ...acquire.working_copy import read_own_package
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_secret_key
-from ...errors import ExitCode, refusal
+from ...errors import ExitCode, make_error
 from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
 from ...inventory.descriptions import describe_package
@@ -32,7 +32,7 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:
         message = f"author.npub is {package.npub}, but this key is {npub}"
         hint = "use the author's key, or --force; users must then accept the new one"
-        raise refusal(ExitCode.CONSENT, "signer-mismatch", message, hint)
+        raise make_error(ExitCode.CONSENT, "signer-mismatch", message, hint)
 
     changed = package.signer != npub
     if changed:

@@ -14,7 +14,7 @@ from ...diagnostics import warning
 from ...inventory.descriptions import describe_record, with_store_details
 from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render_toml
-from ...redaction import without_secrets
+from ...redaction import strip_credentials
 from ...results import Result
 from ...settings import Settings
 from ...sources.source import is_index_address, parse_source
@@ -23,7 +23,7 @@ _PREAMBLE = "# The packages that this machine should have. `geopkg sync` install
 
 
 def freeze(exact: bool, settings: Settings) -> Result:
-    store = settings.store()
+    store = settings.open_store()
 
     def look() -> Result:
         view = StoreView(store)
@@ -57,7 +57,7 @@ def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact:
         else set(declared).difference(record.granted_permissions)
     )
     return {
-        "source": without_secrets(origin.source),
+        "source": strip_credentials(origin.source),
         "index": _mirror_of(indexes(), origin.source) if is_in_index else None,
         "ref": exact_ref if exact_ref and is_exact else origin.ref,
         "path": origin.path or None,

@@ -8,7 +8,7 @@ from ...acquire.acquirer import Acquirer
 from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
-from ...errors import ExitCode, all_or_nothing, refusal, usage_error
+from ...errors import ExitCode, make_error, results_or_raise, usage_error
 from ...planning.direction import downgrade_warnings
 from ...provisioning.lock import (
     LockedPackage,
@@ -54,7 +54,7 @@ def lock(options: LockOptions, settings: Settings) -> Result:
                 as_it_is_now(acquirer, project, entry) if is_live_local_source(entry, pin) else None
             )
 
-        candidates = all_or_nothing(acquirer.each(fetch, project.entries))
+        candidates = results_or_raise(acquirer.each(fetch, project.entries))
 
     pins, packages, warnings = {}, [], []
     for entry, candidate in zip(project.entries, candidates, strict=True):
@@ -106,5 +106,5 @@ def _named(project: Project, names: Sequence[str]) -> set[ProjectEntry]:
             locked = listed(pin.folder_name for pin in (project.lock or {}).values())
             hint = suggest(name, known, f"it has {locked}" if locked else "`geopkg lock` writes it")
             message = f"{quoted(name)} is not in {project.lock_file.name}"
-            raise refusal(ExitCode.NOT_INSTALLED, "not-locked", message, hint)
+            raise make_error(ExitCode.NOT_INSTALLED, "not-locked", message, hint)
     return {entry for name in names for entry in known[name.casefold()]}

@@ -19,7 +19,7 @@ from ...provisioning import lock, stick, watched_paths
 from ...provisioning.stamp import SyncStamp
 from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
-from ...settings import Settings, Terms, cache_folder, cache_size, target_platform
+from ...settings import InstallPolicy, Settings, cache_folder, cache_size_limit, choose_platform
 
 
 class SyncOptions(NamedTuple):
@@ -30,18 +30,18 @@ class SyncOptions(NamedTuple):
     platform: str | None = None
 
 
-def sync(options: SyncOptions, terms: Terms, settings: Settings) -> Result:
+def sync(options: SyncOptions, terms: InstallPolicy, settings: Settings) -> Result:
     file = find_project_file(options.file)
     settings = with_project_root(file, settings)
     result = _sync(file, options, terms, settings)
     return replace(result, details={**result.details, "file": str(file)})
 
 
-def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) -> Result:
-    store = settings.store() if options.check else settings.store_to_change()
+def _sync(file: Path, options: SyncOptions, terms: InstallPolicy, settings: Settings) -> Result:
+    store = settings.open_store() if options.check else settings.open_store_for_writing()
     # Reject an invalid timeout or cache size now, because a valid stamp skips the code that would.
     settings.network_timeout()
-    cache_size()
+    cache_size_limit()
     stamp = SyncStamp(cache_folder(), _stamp_key(file, store, options, terms, settings))
     # A check is asked for in order to be sure, so it always reads the files.
     if (
@@ -80,7 +80,7 @@ def _sync(file: Path, options: SyncOptions, terms: Terms, settings: Settings) ->
 
 
 def _stamp_key(
-    file: Path, store: Store, options: SyncOptions, terms: Terms, settings: Settings
+    file: Path, store: Store, options: SyncOptions, terms: InstallPolicy, settings: Settings
 ) -> tuple[object, ...]:
     """Return every setting that can change the result of a sync whose files are all up to date."""
     return (
@@ -88,7 +88,7 @@ def _stamp_key(
         str(file),
         options.prune,
         options.platform,
-        target_platform(options.platform),
+        choose_platform(options.platform),
         terms.require_signature,
         settings.vendor,
         settings.max_size,
@@ -97,7 +97,11 @@ def _stamp_key(
 
 
 def _check(
-    store: Store, project: lock.Project, options: SyncOptions, terms: Terms, settings: Settings
+    store: Store,
+    project: lock.Project,
+    options: SyncOptions,
+    terms: InstallPolicy,
+    settings: Settings,
 ) -> Result:
     with acquiring.Acquirer(settings) as acquirer:
         fresh = locked.current_pins(acquirer, project)

@@ -9,7 +9,7 @@ from ...acquire.exports import WARNING_CODES, ExportCheck
 from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
-from ...errors import all_or_nothing
+from ...errors import results_or_raise
 from ...provisioning.lock import LockedPackages, Project, describe_locked_package
 from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
@@ -31,7 +31,7 @@ def vendor(
     with Acquirer(settings, for_export=True) as acquirer:
         candidates = acquire_project(acquirer, project, None)
         export_check = ExportCheck(acquirer.fetcher.access.network)
-        candidates = all_or_nothing([export_check.try_check(each) for each in candidates])
+        candidates = results_or_raise([export_check.try_check(each) for each in candidates])
         lock = project.build_lock(candidates)
         if locked and (stale := project.stale_lock_error(lock)):
             raise stale

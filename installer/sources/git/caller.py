@@ -106,7 +106,7 @@ class RemoteRunner:
                 if wants_passphrase
                 else outcome
             )
-        with interaction.paused():
+        with interaction.pause_progress():
             if ssh.is_refused(self._real_url):
                 return outcome
             outcome = self._run_once(replace(command, prompts="terminal"), run)

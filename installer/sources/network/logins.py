@@ -131,7 +131,7 @@ class CredentialManager:
         if not self._network.interaction.can_ask:
             asked = self._fill(url, source, "askpass")
         else:
-            with self._network.interaction.paused():
+            with self._network.interaction.pause_progress():
                 asked = self._fill(url, source, "terminal")
         if asked is not None and asked != stored:
             yield asked

@@ -59,4 +59,4 @@ class ProgressTracker:
                     rate = int((self._received - earlier) / (now - then))
                     total = max(self._total, self._done + 1)
                     progress = Progress(self._done, total, self._received, rate, self._sources[0])
-                    self._interaction.progress(progress)
+                    self._interaction.show_progress(progress)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ...errors import GeopkgError
-from ...redaction import has_torn_login
+from ...redaction import has_malformed_login
 from ..git.refs import is_full_id
 from ..network.addresses import Endpoint
 from ..reading import Reading
@@ -47,7 +47,7 @@ def is_shorthand(address: str) -> bool:
 
 
 def _of_address(text: str, base: Path | None, is_packed: bool) -> list[Reading]:
-    if _exists(text, base) or has_torn_login(text):
+    if _exists(text, base) or has_malformed_login(text):
         return [Reading(_plain_folder(text))]
     if page := _GITHUB_PAGE.fullmatch(text):
         return _of_remote(f"https://github.com/{page[1]}", is_packed)

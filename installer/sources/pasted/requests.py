@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...diagnostics import command_line, quoted
-from ...errors import ExitCode, refusal
+from ...errors import ExitCode, make_error
 from ..reading import Reading
 from ..request import Request, checked_digest, checked_path, checked_ref
 from ..source import Source, parse_source
@@ -31,7 +31,7 @@ def pasted_request(text: str, beside: Reading, base: Path | None = None) -> Requ
 def following(request: Request, reading: Reading, source: Source | None = None) -> Request:
     if reading.flaw is not None:
         message = f"{quoted(reading.address)} cannot be taken as it is given: {reading.flaw}"
-        raise refusal(ExitCode.USAGE, "source-invalid", message, f"{reading.command} would do")
+        raise make_error(ExitCode.USAGE, "source-invalid", message, f"{reading.command} would do")
     return replace(
         request,
         source=source or parse_source(reading.address),
@@ -50,5 +50,5 @@ def check_is_whole(request: Request) -> Request:
     if any((first.ref, first.path, request.ref, request.path)):
         message = "a source is a whole repository, with no ref or path"
         command = command_line("source", "add", first.address)
-        raise refusal(ExitCode.USAGE, "source-invalid", message, f"{command} would do")
+        raise make_error(ExitCode.USAGE, "source-invalid", message, f"{command} would do")
     return request

@@ -1,6 +1,6 @@
 """Asks the remote which reading of a pasted source is the right one."""
 
-from ...errors import ExitCode, GeopkgError, with_step
+from ...errors import ExitCode, GeopkgError, append_hint
 from ..fetcher import Fetcher
 from ..git import resolving
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
@@ -55,9 +55,9 @@ def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
             if failure.exit_code != ExitCode.FETCH:
                 raise
             if _code(failure) == "ref-not-found":
-                missing_refs.append(with_step(failure, _without_ref(reading)))
+                missing_refs.append(append_hint(failure, _without_ref(reading)))
                 continue
-            failures[reading.address] = with_step(failure, _instead(reading.otherwise))
+            failures[reading.address] = append_hint(failure, _instead(reading.otherwise))
             if isinstance(failure, TransferError) and not failure.server_responded:
                 break
     refusals = [*missing_refs, *failures.values()]
@@ -67,7 +67,7 @@ def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
 def explained(failure: GeopkgError, request: Request) -> GeopkgError:
     """With the command that was probably meant, if the source was not to be had."""
     is_absent = failure.exit_code == ExitCode.FETCH and _code(failure) != "ref-not-found"
-    return with_step(failure, _instead(request.otherwise) if is_absent else None)
+    return append_hint(failure, _instead(request.otherwise) if is_absent else None)
 
 
 def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:

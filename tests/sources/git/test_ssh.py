@@ -2,7 +2,7 @@ import pytest
 
 from support.packages import app, write
 from support.servers import wait_until
-from support.terminal import answering
+from support.terminal import run_with_answers
 
 
 @pytest.mark.parametrize("is_wrapped", [False, True])
@@ -21,7 +21,7 @@ def test_with_no_terminal_no_password_is_tried(geopkg, sshd, place, monkeypatch,
 def test_a_passphrase_is_asked_for_once(geopkg, sshd, many):
     sshd.lock_key("open sesame")
     answers = {"passphrase": "open sesame"}
-    code, shown = answering("install", *many(3, sshd), "--yes", answers=answers)
+    code, shown = run_with_answers("install", *many(3, sshd), "--yes", answers=answers)
     assert (code, shown.count("passphrase")) == (0, 1)
     assert sshd.log().count("Accepted publickey") == 1
     wait_until(lambda: "Disconnected from user" in sshd.log(), seconds=20)

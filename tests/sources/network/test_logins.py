@@ -5,7 +5,7 @@ import pytest
 from support.archives import make_zip
 from support.packages import app, read, write
 from support.servers import WebServer, basic_auth_header
-from support.terminal import answering
+from support.terminal import run_with_answers
 
 pytestmark = pytest.mark.usefixtures("either_path")
 
@@ -60,7 +60,7 @@ def test_a_wrong_password_is_asked_for_and_sent_once(geopkg, private, https, man
 def test_a_terminal_is_asked_once_and_the_helper_told(private, https, many, stored):
     kept = stored()
     answers = {"Username": "me", "Password": "s3cret"}
-    code, shown = answering("install", *many(3, https), "--yes", answers=answers)
+    code, shown = run_with_answers("install", *many(3, https), "--yes", answers=answers)
     assert (code, shown.count("Username"), shown.count("Password")) == (0, 1, 1)
     assert "me:s3cret@" in kept()
 

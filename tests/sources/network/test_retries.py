@@ -9,12 +9,12 @@ import time
 import pytest
 
 from support.archives import make_zip
-from support.command import finished
+from support.command import wait_for_result
 from support.links import NetworkLink
 from support.packages import app
 from support.relays import announcement, replying_with, scripted_relay
 from support.servers import wait_until
-from support.terminal import on_terminal
+from support.terminal import run_on_terminal
 
 
 @pytest.mark.usefixtures("impatient")
@@ -127,7 +127,7 @@ def test_ctrl_c_does_not_wait_for_a_silent_server(geopkg, https, name):
     wait_until(lambda: https.requests)
     process.send_signal(signal.SIGINT)
     try:
-        assert finished(process).outcome == (130, "interrupted")
+        assert wait_for_result(process).outcome == (130, "interrupted")
     finally:
         done.set()
 
@@ -136,5 +136,5 @@ def test_progress_shows_packages_bytes_and_rate(link, https):
     https.routes["/a.zip"] = make_zip(app("one"))
     https.routes["/b.zip"] = make_zip(app("two", files={"a.bin": os.urandom(60_000)}))
     link.rate = 30_000
-    _, shown = on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
+    _, shown = run_on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
     assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", shown)

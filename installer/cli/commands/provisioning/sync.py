@@ -9,7 +9,7 @@ from geopkg.registry.root import absolute_path
 
 from ....operations.provisioning import sync as operation
 from ....results import Result
-from ....settings import Settings, Terms
+from ....settings import InstallPolicy, Settings
 from ... import options as o
 from ...changes import show_changes
 from ...groups import Json, Quiet
@@ -31,7 +31,7 @@ def sync_command(
         Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
     ] = False,
     platform: o.Platform = None,
-    terms: Terms = o.trust,
+    terms: InstallPolicy = o.trust,
     settings: Settings = o.fetching_and_changing,
     as_json: Json = False,
     quiet: Quiet = False,

@@ -11,7 +11,7 @@ from ....checks.constraints import OneOf
 from ....checks.javascript.code import ParsedModule
 from ....checks.javascript.literals import StringPrefix, describe_literal_type, find_string_prefix
 from ....checks.javascript.nodes import is_fully_known, list_elements, node_text, read_properties
-from ....diagnostics import closest, listed, quoted, suggest
+from ....diagnostics import closest_match, listed, quoted, suggest
 from . import api
 from .members import MemberUse
 from .protocol import CodeWarning, ManifestInfo, warn_at
@@ -160,7 +160,7 @@ def _event(argument: _Argument) -> Iterator[CodeWarning]:
         return
     # Packages send events too, so only what looks like one of the host's can be a slip.
     own = [each for each in api.EVENTS if each.partition(":")[0] == sender.lower()]
-    if meant := closest(name, own):
+    if meant := closest_match(name, own):
         message = f"the host sends no event {quoted(name)}"
         yield warn_at(argument.node, "api-unknown", message, f'did you mean "{meant}"?')
 
