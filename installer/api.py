@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute_path
 
-from .arguments import public
+from .arguments import check_arguments
 from .operations import install as installing
 from .operations import remove as removing
 from .operations import validate as validating
@@ -19,7 +19,7 @@ from .results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 
 
-@public
+@check_arguments
 def install(
     *sources: str | Path,
     root: str | Path | None = None,
@@ -65,7 +65,7 @@ def install(
     return installing.install([os.fspath(each) for each in sources], selection, terms, settings)
 
 
-@public
+@check_arguments
 def remove(
     *names: str,
     root: str | Path | None = None,
@@ -84,13 +84,13 @@ def remove(
     return removing.remove(names, options, Settings(root, profile, dry_run=dry_run))
 
 
-@public
+@check_arguments
 def installed(*, root: str | Path | None = None, profile: str | None = None) -> list[PackageResult]:
     """The installed packages of every format, sorted by folder name."""
     return list(list_installed(Settings(root, profile)).packages)
 
 
-@public
+@check_arguments
 def validate(
     source: str | Path = ".",
     *,
@@ -111,7 +111,7 @@ def validate(
     return validating.validate(os.fspath(source), selection, strict, settings)
 
 
-@public
+@check_arguments
 def sync(
     file: str | Path | None = None,
     *,

@@ -24,7 +24,7 @@ _NAMES = {
 }
 
 
-def public(function: Callable[P, R]) -> Callable[P, R]:
+def check_arguments(function: Callable[P, R]) -> Callable[P, R]:
     """Raises only GeopkgError, also for an argument of the wrong type."""
     parameters = signature(function)
 

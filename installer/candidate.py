@@ -22,23 +22,23 @@ class Candidate:
     digests: dict[str, str]
     files: FileReaders
     warnings: tuple[Diagnostic, ...] = ()
-    is_from_the_past: bool = False
+    is_older_commit: bool = False
     """Its commit is known to be an ancestor of the installed one."""
 
     @classmethod
-    def stored(cls, receipt: Receipt, folder: Path) -> Self:
+    def from_folder(cls, receipt: Receipt, folder: Path) -> Self:
         """A package whose files are already under the root."""
-        return cls.of_files(receipt, {path: folder / path for path in receipt.owned_files})
+        return cls.from_files(receipt, {path: folder / path for path in receipt.owned_files})
 
     @classmethod
-    def of_files(cls, receipt: Receipt, places: dict[str, Path]) -> Self:
+    def from_files(cls, receipt: Receipt, places: dict[str, Path]) -> Self:
         files = {
             path: partial(_read_unchanged, file, receipt.files[path])
             for path, file in places.items()
         }
         return cls(receipt.package, receipt.origin, receipt.files, files)
 
-    def tree(self) -> Tree:
+    def read_tree(self) -> Tree:
         return Tree({path: FileEntry.from_bytes(read()) for path, read in self.files.items()})
 
     @property

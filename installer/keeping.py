@@ -15,7 +15,7 @@ from .inventory.descriptions import describe_package
 from .results import PackageResult, Result
 
 
-class Edit:
+class IndexEdit:
     def __init__(self, draft: IndexEditor) -> None:
         self.failures: list[GeopkgError] = []
         """Of packages that are left out, while the others go in."""
@@ -73,7 +73,7 @@ class Edit:
     def publish(self) -> Result:
         diagnostics = [*self._warnings, *self._draft.publish(), *collect_diagnostics(self.failures)]
         return replace(
-            of_index(self._draft.folder, self._draft.head, diagnostics),
+            describe_index(self._draft.folder, self._draft.head, diagnostics),
             packages=tuple(self._packages),
             exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
         )
@@ -90,7 +90,7 @@ class Edit:
             self._warnings += candidate.warnings
 
 
-def of_index(
+def describe_index(
     folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **more: object
 ) -> Result:
     edition = head.edition

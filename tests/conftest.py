@@ -18,7 +18,7 @@ import trustme
 import typer
 from hypothesis import HealthCheck, settings
 
-from geopkg.acquire import acquirer
+from geopkg.acquire import acquirer as session
 from geopkg.cli import app
 from geopkg.registry import disk
 from geopkg.sandbox.pool import CheckerPool
@@ -64,7 +64,7 @@ def one_checking_process():
     pool = CheckerPool(size=1)
     pool.prestart()
     with (
-        mock.patch.object(acquirer, "CheckerPool", return_value=pool),
+        mock.patch.object(session, "CheckerPool", return_value=pool),
         mock.patch.object(pool, "close"),
     ):
         yield

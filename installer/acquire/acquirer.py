@@ -31,8 +31,8 @@ from ..sources.network.access import NetworkAccess
 from ..sources.network.policy import NetworkPolicy
 from ..sources.pasted import settling
 from ..sources.pasted.requests import pasted_request
-from ..sources.reading import Reading
-from ..sources.request import Request
+from ..sources.reading import Interpretation
+from ..sources.request import Requirement
 from ..tree import Revision, join_path
 from . import at_hand, checking, installed_sources, siblings
 from . import indexed as indexing
@@ -53,7 +53,7 @@ _CTRL_C_SECONDS = 0.2
 _GRACE_SECONDS = 0.3
 
 
-class Acquirer:
+class Session:
     """Candidates can be read only while this is open."""
 
     def __init__(self, settings: Settings, *, for_export: bool = False) -> None:
@@ -91,7 +91,7 @@ class Acquirer:
             with suppress(GeopkgError):  # another command may have left a damaged head
                 transacting.write_if_possible(self.settings.open_store(), self._indexes.plan_save)
 
-    def with_notices(self, result: Result) -> Result:
+    def add_warnings(self, result: Result) -> Result:
         """With the warnings that are about no fetched package, such as a mirror's being down."""
         notices = self._indexes.warnings if self._indexes else []
         return replace(result, diagnostics=(*notices, *result.diagnostics))
@@ -104,7 +104,7 @@ class Acquirer:
                 self._indexes = known.IndexClient(self._index_list, self.fetcher)
             return self._indexes
 
-    def expect_indexes(self, requests: int) -> None:
+    def preconnect_to_indexes(self, requests: int) -> None:
         """Connect to each mirror now, so that a round trip passes while their code loads."""
         for source in [] if self.settings.offline else self._index_list.sources:
             if not os.path.isabs(source.url):
@@ -132,14 +132,14 @@ class Acquirer:
     def _installed_files(self) -> at_hand.InstalledFiles:
         return at_hand.InstalledFiles(self.settings)
 
-    def _installed_versions(self, request: Request) -> list[DeltaBase]:
+    def _installed_versions(self, request: Requirement) -> list[DeltaBase]:
         return self._installed_files.of(request)
 
     def _versions_in(self, revision: Revision, format: str | None) -> list[str]:
         labels = self.picker.labels_below(revision, "", format).values()
         return [label.version for label in labels if label]
 
-    def each(self, job: Callable[[T], R], items: Sequence[T]) -> list[R | GeopkgError]:
+    def map(self, job: Callable[[T], R], items: Sequence[T]) -> list[R | GeopkgError]:
         """Do the jobs side by side. One's refusal is its result, and does not stop the others."""
 
         def attempt(item: T) -> R | GeopkgError:
@@ -166,11 +166,11 @@ class Acquirer:
         finally:
             threads.shutdown(wait=False)
 
-    def one(self, request: Request) -> Candidate:
+    def one(self, request: Requirement) -> Candidate:
         with self.reach(request) as (request, holdings):
             return self.seeker(request, holdings).candidate()
 
-    def one_with_its_needs(self, request: Request) -> list[Candidate]:
+    def one_with_its_needs(self, request: Requirement) -> list[Candidate]:
         with self.reach(request) as (request, holdings):
             try:
                 return [self.seeker(request, holdings).candidate()]
@@ -182,26 +182,26 @@ class Acquirer:
                     return family
                 raise
 
-    def every(self, request: Request) -> list[Candidate | GeopkgError]:
+    def every(self, request: Requirement) -> list[Candidate | GeopkgError]:
         with self.reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
-    def inspect(self, request: Request) -> list[checking.Checked]:
+    def inspect(self, request: Requirement) -> list[checking.Checked]:
         with self.reach(request, is_one_of_many=False) as (request, holdings):
             fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)
 
-    def settled(self, request: Request) -> Request:
+    def settled(self, request: Requirement) -> Requirement:
         if request.wish is not None:
             return self.indexed.settled(request, request.wish)
-        return settling.settled(request, self.fetcher) if request.readings else request
+        return settling.settled(request, self.fetcher) if request.interpretations else request
 
     def seeker(
-        self, request: Request, holdings: Holdings, known: Label | None = None
+        self, request: Requirement, holdings: Holdings, known: Label | None = None
     ) -> seeking.Seeker:
         return seeking.Seeker(request, holdings, self.picker, self.fetcher.cache, known)
 
-    def pinned(self, request: Request, origin: Origin, content: str) -> Candidate:
+    def pinned(self, request: Requirement, origin: Origin, content: str) -> Candidate:
         """Exactly what was fetched once before, from the cache if it is there."""
         exact = replace(request, ref=origin.commit or request.ref, path=origin.path)
         with attribute_errors_to(str(request.source)):
@@ -227,8 +227,8 @@ class Acquirer:
 
     @contextmanager
     def reach(
-        self, request: Request, *, is_one_of_many: bool = True
-    ) -> Iterator[tuple[Request, Holdings]]:
+        self, request: Requirement, *, is_one_of_many: bool = True
+    ) -> Iterator[tuple[Requirement, Holdings]]:
         """The server is asked first, so that all that checks a package loads during the wait."""
         self.pool.prestart()
         request = self.settled(request)
@@ -241,19 +241,19 @@ class Acquirer:
                     holdings.package_at(holdings.common_target, request.path or "")
                 yield request, holdings
         except GeopkgError as failure:
-            if request.otherwise is None:
+            if request.suggestion is None:
                 raise
             raise settling.explained(failure, request) from None
 
     @contextmanager
-    def _open(self, request: Request) -> Iterator[tuple[Request, Holdings]]:
+    def _open(self, request: Requirement) -> Iterator[tuple[Requirement, Holdings]]:
         if request.source.kind == "index":
             yield self.indexed.fetch(request)
         else:
             with self.fetcher.reach(request) as holdings:
                 yield request, self._without_user_files(request, holdings)
 
-    def _without_user_files(self, request: Request, holdings: Holdings) -> Holdings:
+    def _without_user_files(self, request: Requirement, holdings: Holdings) -> Holdings:
         if self._installed_sources is None or not isinstance(holdings, Fetched):
             return holdings
         if request.source.kind != "local" or not os.path.isdir(request.source.location):
@@ -262,12 +262,12 @@ class Acquirer:
         return self._installed_sources.without_user_files(folder, holdings.revision)
 
 
-def selected_requests(source: str, selection: Selection) -> list[Request]:
+def selected_requests(source: str, selection: Selection) -> list[Requirement]:
     """Combine a source with the options beside it. There is one request for each `--path`."""
     format = parse_format_name(selection.format)
     requests = []
     for path in selection.paths or [None]:
-        request = pasted_request(source, Reading("", selection.ref, path, selection.sha256))
+        request = pasted_request(source, Interpretation("", selection.ref, path, selection.sha256))
         requests.append(
             replace(
                 request, format=format, platform=selection.target_platform, path_may_be_a_name=True

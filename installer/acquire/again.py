@@ -7,18 +7,18 @@ from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
 from ..errors import ExitCode, attribute_errors_to, fetch_error, make_error
-from ..sources.request import Request
-from .acquirer import Acquirer
+from ..sources.request import Requirement
+from .acquirer import Session
 
 
-def fetch_original(acquirer: Acquirer, installed: InstalledPackage) -> Candidate:
+def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
     record, receipt = installed.record, installed.receipt
     with attribute_errors_to(record.id):
         request = recorded_request(installed)
         if receipt is not None:
-            return acquirer.pinned(request, receipt.origin, receipt.content_hash)
+            return session.pinned(request, receipt.origin, receipt.content_hash)
 
-        candidate = acquirer.one(replace(request, ref=record.get_string("commit_hash") or None))
+        candidate = session.one(replace(request, ref=record.get_string("commit_hash") or None))
         package = candidate.package
         recorded = (record.id, record.folder_name, record.version)
         if (package.id, package.folder_name, package.version) != recorded:
@@ -27,17 +27,19 @@ def fetch_original(acquirer: Acquirer, installed: InstalledPackage) -> Candidate
         return replace(candidate, origin=replace(candidate.origin, ref=None))
 
 
-def recorded_request(installed: InstalledPackage) -> Request:
+def recorded_request(installed: InstalledPackage) -> Requirement:
     """What was asked for at install. Of another program's record, only the source is known."""
     record = installed.record
     if installed.receipt is not None:
         origin = installed.receipt.origin
-        asked = Request.parse(origin.source, origin.ref, origin.path, origin.sha256, record.format)
+        asked = Requirement.parse(
+            origin.source, origin.ref, origin.path, origin.sha256, record.format
+        )
         target = installed.receipt.package.target
         return replace(asked, platform=target, path_was_found=not origin.path_was_given)
 
     source = record.get_string("source")
-    request = Request.parse(source, format=record.format) if source else None
+    request = Requirement.parse(source, format=record.format) if source else None
     if request is None or (request.source.kind == "local" and not os.path.isabs(source)):
         message = f"the record of {record.id} names no source that geopkg can fetch"
         raise fetch_error(

@@ -21,8 +21,8 @@ from geopkg.registry.view import StoreView
 from ..errors import GeopkgError
 from ..settings import Settings
 from ..sources.git.earlier import DeltaBase, may_select_path
-from ..sources.request import Request
-from ..sources.source import identity_of
+from ..sources.request import Requirement
+from ..sources.source import source_identity
 from ..tree import FileEntry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
@@ -36,22 +36,22 @@ class InstalledFiles:
         self._lock = threading.Lock()
         self._by_source: dict[str, list[tuple[StoreView, Record]]] | None = None
 
-    def of(self, request: Request) -> list[DeltaBase]:
+    def of(self, request: Requirement) -> list[DeltaBase]:
         found = []
         for folder, receipt in self._receipts(request):
             files = [os.path.join(folder, path) for path in receipt.files]
             found.append(DeltaBase(receipt.origin.commit, partial(self._read, files)))
         return found
 
-    def content_hashes(self, request: Request, commit: str) -> set[str]:
+    def content_hashes(self, request: Requirement, commit: str) -> set[str]:
         receipts = (receipt for _, receipt in self._receipts(request))
         return {each.content_hash for each in receipts if each.origin.commit == commit}
 
-    def versions(self, request: Request) -> dict[str, str]:
+    def versions(self, request: Requirement) -> dict[str, str]:
         """The content hash of each version that is installed from there."""
         return {each.package.version: each.content_hash for _, each in self._receipts(request)}
 
-    def tree(self, request: Request, content: str) -> Tree | None:
+    def tree(self, request: Requirement, content: str) -> Tree | None:
         """None unless the files with that content hash are all as they were installed."""
         for folder, receipt in self._receipts(request):
             if receipt.content_hash == content:
@@ -63,7 +63,7 @@ class InstalledFiles:
                     return tree
         return None
 
-    def _receipts(self, request: Request) -> list[tuple[Path, Receipt]]:
+    def _receipts(self, request: Requirement) -> list[tuple[Path, Receipt]]:
         found = []
         for view, record in self._records().get(request.source.identity, ()):
             with suppress(*_FAULTS):
@@ -80,7 +80,7 @@ class InstalledFiles:
                 with suppress(*_FAULTS):
                     view = StoreView(self._settings.open_store())
                     for record in view.records():
-                        self._by_source[identity_of(record.get_string("source"))].append(
+                        self._by_source[source_identity(record.get_string("source"))].append(
                             (view, record)
                         )
             return self._by_source

@@ -21,19 +21,19 @@ from ..errors import (
 from ..formats.table import format_mismatch_error, parse_format_name
 from ..nostr.keys import validate_npub
 from ..settings import Selection, Settings
-from ..sources.request import Request, Wish
-from .acquirer import Acquirer
+from ..sources.request import Requirement, Wish
+from .acquirer import Session
 from .inquiries import ADD_A_SOURCE, ask_for_names, is_id
 
 
 def acquire_offers(
-    wishes: Sequence[Wish], selection: Selection, acquirer: Acquirer, settings: Settings
+    wishes: Sequence[Wish], selection: Selection, session: Session, settings: Settings
 ) -> list[Candidate]:
     """Each wish is for an id, or for a name that only one id has."""
     author = None if selection.author is None else validate_npub(selection.author)
     format = parse_format_name(selection.format)
-    acquirer.pool.prestart()
-    replies = ask_for_names([wish.name for wish in wishes], acquirer, settings)
+    session.pool.prestart()
+    replies = ask_for_names([wish.name for wish in wishes], session, settings)
     every = [offer for offer, _ in select_best_offers(replies) if author in (None, offer.npub)]
     warnings = [found for reply in replies for found in reply.warnings]
     refusals = [reply.trust_error for reply in replies if reply.trust_error]
@@ -51,9 +51,9 @@ def acquire_offers(
             offers = _in_format(format, offers)
         with attribute_errors_to(_the_only_id(wish.name, offers)):
             offer, with_ref = _the_only(offers), selection._replace(ref=wish.ref)
-            return [_checked(offer, path, with_ref, acquirer) for path in selection.paths or [None]]
+            return [_checked(offer, path, with_ref, session) for path in selection.paths or [None]]
 
-    first, *others = chain(*results_or_raise(acquirer.each(acquire, wishes)))
+    first, *others = chain(*results_or_raise(session.map(acquire, wishes)))
     warnings += [replace(found, severity="warning") for found in collect_diagnostics(refusals)]
     return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 
@@ -75,8 +75,8 @@ def _in_format(format: str, offers: list[Offer]) -> list[Offer]:
     return matching
 
 
-def _checked(offer: Offer, path: str | None, selection: Selection, acquirer: Acquirer) -> Candidate:
-    candidate = _fetch(offer, path, selection, acquirer)
+def _checked(offer: Offer, path: str | None, selection: Selection, session: Session) -> Candidate:
+    candidate = _fetch(offer, path, selection, session)
     if candidate.package.id != offer.id:
         message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
         raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
@@ -103,15 +103,15 @@ def _the_only(offers: list[Offer]) -> Offer:
     raise make_error(ExitCode.USAGE, "several-authors", message, hint)
 
 
-def _fetch(offer: Offer, path: str | None, selection: Selection, acquirer: Acquirer) -> Candidate:
+def _fetch(offer: Offer, path: str | None, selection: Selection, session: Session) -> Candidate:
     folder = offer.path if path is None else path
-    request = Request.parse(offer.repository, selection.ref, folder, format=offer.format)
+    request = Requirement.parse(offer.repository, selection.ref, folder, format=offer.format)
     request = replace(request, platform=selection.target_platform, path_was_found=path is None)
     try:
-        return acquirer.one(request)
+        return session.one(request)
     except SeveralPackagesError:
         # An announcement names a repository, and not a place in it.
-        for found in repositories.list_offers(request, acquirer.fetcher):
+        for found in repositories.list_offers(request, session.fetcher):
             if found.id == offer.id:
-                return acquirer.one(request.found_at(found.path or ""))
+                return session.one(request.with_path_hint(found.path or ""))
         raise

@@ -23,7 +23,7 @@ from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool
 from ..settings import Settings
 from ..sources.fetcher import Fetcher
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..tree import Revision, Tree, join_path
 from .labels import Label
 from .packing import Packing
@@ -71,7 +71,7 @@ class Checker:
         self,
         packing: Packing,
         site: PackageLocation,
-        request: Request | None = None,
+        request: Requirement | None = None,
         *,
         to_keep: bool,
     ) -> Checked:
@@ -84,7 +84,7 @@ class Checker:
             return Checked(site, None, Tree({}), locate_in_source(site, failure.diagnostics))
 
     def _take_and_judge(
-        self, packing: Packing, site: PackageLocation, request: Request | None, to_keep: bool
+        self, packing: Packing, site: PackageLocation, request: Requirement | None, to_keep: bool
     ) -> Checked:
         format = site.detection.format
         if format is None:
@@ -95,7 +95,7 @@ class Checker:
         ):
             raise validation_error(*taken.findings, fault)
 
-        tree = self._fetcher.spool.seal(taken.tree) if to_keep else taken.tree
+        tree = self._fetcher.spool.store_tree(taken.tree) if to_keep else taken.tree
         tree = _with_plain_manifest(tree, site.manifest_name)
         top, platform = (_top(request), request.platform) if request else ("", None)
         folder_name = site.path.rpartition("/")[2] or top
@@ -109,7 +109,7 @@ class Checker:
         )
 
     def _remembered(self, job: CheckJob, tree: Tree) -> Verdict:
-        key = repr((_rules_edition(), job, content_hash(tree.digests())))
+        key = repr((_rules_version(), job, content_hash(tree.digests())))
         verdict = self._fetcher.cache.load("verdicts", key, Verdict)
         if verdict is None:
             verdict = self._judge(job, tree)
@@ -134,7 +134,7 @@ def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:
 
 
 @cache
-def _rules_edition() -> str:
+def _rules_version() -> str:
     """Changes with the rules, even in a checkout whose version number stays."""
     source = Path(os.path.dirname(os.path.dirname(__file__)))
     files = [entry for name in ("checks", "formats") for _, entry in disk.walk(source / name)]
@@ -142,7 +142,7 @@ def _rules_edition() -> str:
     return f"{__version__} {sys.version_info[:2]} {newest}"
 
 
-def _top(request: Request) -> str:
+def _top(request: Requirement) -> str:
     """The name of a source's own folder says nothing, unless it stands in a host's project."""
     folder = Path(request.source.location)
     return folder.name if request.source.kind == "local" and folder.parent.name == "bundles" else ""

@@ -9,14 +9,14 @@ from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import GeopkgError
 from ..sources.git.releases import Release, Releases
 from ..sources.holdings import History
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..versions import LooseVersion
 from .labels import Label
 from .picker import Picker
 
 
 def tag_warnings(
-    candidate: Candidate, request: Request, history: History, picker: Picker
+    candidate: Candidate, request: Requirement, history: History, picker: Picker
 ) -> list[Diagnostic]:
     package, origin, releases = candidate.package, candidate.origin, history.answer
     if not isinstance(releases, Releases) or LooseVersion.parse(package.version) is None:
@@ -40,7 +40,7 @@ def tag_warnings(
 
 
 def _counts_for_a_sibling(
-    release: Release, request: Request, history: History, picker: Picker
+    release: Release, request: Requirement, history: History, picker: Picker
 ) -> bool:
     """A repository's tags often count for its main package, beside which a library has its own."""
     if not release.prefix:

@@ -16,7 +16,7 @@ from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
 from ..errors import GeopkgError, validation_error
 from ..nostr.keys import SecretKey
-from ..sources.folder import untracked_in
+from ..sources.folder import list_untracked_files
 from ..sources.network.policy import NetworkPolicy
 from ..tree import Tree, join_path
 
@@ -60,13 +60,13 @@ class ExportCheck:
         """`signing_key` is the key that the command uses. It is recognised in hexadecimal too."""
         from_variable = SecretKey.parse(os.environ.get("GEOPKG_NSEC", "").strip())
         self._own_keys = [key for key in (signing_key, from_variable) if key is not None]
-        self._untracked_in = cache(lambda folder: untracked_in(Path(folder), network))
+        self._untracked_in = cache(lambda folder: list_untracked_files(Path(folder), network))
 
     def check(self, candidate: Candidate) -> Candidate:
         """Return the candidate with the rule's warnings added. Raises GeopkgError for a key."""
         origin = candidate.origin
         folder = origin.source if origin.is_folder else None
-        found = self.findings(candidate.tree(), candidate.package.npub, folder, origin.path)
+        found = self.findings(candidate.read_tree(), candidate.package.npub, folder, origin.path)
         found = attach_package(origin.source, found)
         raise_if_secret_key(found)
         return replace(candidate, warnings=(*candidate.warnings, *found))

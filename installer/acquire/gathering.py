@@ -12,9 +12,9 @@ from ..interaction import Interaction
 from ..settings import Selection, Settings
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.wrappers import rejoined
-from ..sources.request import Request
+from ..sources.request import Requirement
 from . import by_id
-from .acquirer import Acquirer, selected_requests
+from .acquirer import Session, selected_requests
 
 if TYPE_CHECKING:
     from ..candidate import Candidate
@@ -35,28 +35,28 @@ class Gathering:
             message = f"--sha256 applies only to an archive or a bundle, and {name} is neither"
             raise usage_error(message, "give the file's path or URL, or leave the option out")
 
-    def outcomes(self, acquirer: Acquirer, settings: Settings) -> list[Candidate | GeopkgError]:
+    def outcomes(self, session: Session, settings: Settings) -> list[Candidate | GeopkgError]:
         """Only where every package is wanted is a broken one an outcome, and not raised."""
         found: list[Candidate | GeopkgError] = []
         if self._selection.every_package:
-            found += chain(*results_or_raise(acquirer.each(acquirer.every, self._requests)))
+            found += chain(*results_or_raise(session.map(session.every, self._requests)))
         else:
-            found += _one_from_each(acquirer, self._requests, settings.interaction)
+            found += _one_from_each(session, self._requests, settings.interaction)
         if wishes := list(self._wishes.values()):
-            acquirer.expect_indexes(requests=2)  # the head, and the shard that is read ahead
-            found += by_id.acquire_offers(wishes, self._selection, acquirer, settings)
+            session.preconnect_to_indexes(requests=2)  # the head, and the shard that is read ahead
+            found += by_id.acquire_offers(wishes, self._selection, session, settings)
         return found
 
 
 def _one_from_each(
-    acquirer: Acquirer, requests: list[Request], interaction: Interaction
+    session: Session, requests: list[Requirement], interaction: Interaction
 ) -> list[Candidate]:
-    outcomes = acquirer.each(acquirer.one_with_its_needs, requests)
+    outcomes = session.map(session.one_with_its_needs, requests)
     for index, (request, outcome) in enumerate(zip(requests, outcomes, strict=True)):
         if isinstance(outcome, SeveralPackagesError):
             options = [path or "." for path in outcome.paths]
             choice = interaction.choose(f"Which package of {request.source}?", options)
             if choice is not None:
-                chosen = acquirer.settled(request).found_at(outcome.paths[choice])
-                outcomes[index] = [acquirer.one(chosen)]
+                chosen = session.settled(request).with_path_hint(outcome.paths[choice])
+                outcomes[index] = [session.one(chosen)]
     return list(chain(*results_or_raise(outcomes)))

@@ -13,7 +13,7 @@ from ..index.model import PackageEntry, VersionEntry
 from ..sources.cache.vendor import PackageKey
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
-from ..sources.request import Request, Wish
+from ..sources.request import Requirement, Wish
 from ..sources.source import index_address
 from ..tree import LocalRevision, Tree
 from .at_hand import InstalledFiles
@@ -28,17 +28,17 @@ class Indexed:
         self._installed = installed
         self._max_size = max_size
 
-    def settled(self, request: Request, wish: Wish) -> Request:
+    def settled(self, request: Requirement, wish: Wish) -> Requirement:
         """The request for that id from the one index that has it."""
         keys = (
-            [self._indexes.resolve_key(request.mirror)]
-            if request.mirror
+            [self._indexes.resolve_key(request.index_url)]
+            if request.index_url
             else self._indexes.index_list.npubs
         )
         having = [
             index_address(npub, wish.name)
             for npub in keys
-            if self._indexes.open(npub, request.mirror, wish.name).catalogue.find(wish.name)
+            if self._indexes.open(npub, request.index_url, wish.name).catalogue.find(wish.name)
         ]
         if len(having) > 1:
             message = f"{len(having)} indexes have {wish.name}"
@@ -52,10 +52,10 @@ class Indexed:
             raise fetch_error("source-not-found", message, hint)
         return request.in_index_at(having[0])
 
-    def listed(self, request: Request) -> PackageEntry:
+    def listed(self, request: Requirement) -> PackageEntry:
         """Raises GeopkgError if an installed version is now listed with other files."""
-        npub, package_id = request.source.in_index
-        catalogue = self._indexes.open(npub, request.mirror).catalogue
+        npub, package_id = request.source.index_key_and_id
+        catalogue = self._indexes.open(npub, request.index_url).catalogue
         found = catalogue.find(package_id)
         if found is None:
             near = (each.id for each in catalogue.packages_near(package_id))
@@ -71,12 +71,12 @@ class Indexed:
                 raise make_error(ExitCode.CONSENT, "package-changed", message, hint)
         return found
 
-    def fetch(self, request: Request) -> tuple[Request, Fetched]:
+    def fetch(self, request: Requirement) -> tuple[Requirement, Fetched]:
         if request.path or request.sha256:
             message = "a package of an index is taken whole, with no path or checksum"
             raise usage_error(message, "leave that out")
-        npub, package_id = request.source.in_index
-        index = self._indexes.open(npub, request.mirror, package_id)
+        npub, package_id = request.source.index_key_and_id
+        index = self._indexes.open(npub, request.index_url, package_id)
         found = self.listed(request)
         if found.format not in FORMATS:
             message = f"{found.id} has the format {quoted(found.format)}, which is unknown"
@@ -102,12 +102,12 @@ class Indexed:
             told = warning("withdrawn", choice.describe_withdrawal(found, version), hint)
             self._indexes.warnings += attach_package(found.id, [told])
 
-    def _at_hand(self, request: Request, content: str) -> Tree | None:
+    def _at_hand(self, request: Requirement, content: str) -> Tree | None:
         cached = self._fetcher.recall(PackageKey("", content, ""))
         return Tree(cached.entries) if cached else self._installed.tree(request, content)
 
 
-def _wanted(found: PackageEntry, request: Request) -> VersionEntry:
+def _wanted(found: PackageEntry, request: Requirement) -> VersionEntry:
     if request.locked_content is None:
         return choice.select_version(found, request.ref)
     for version in found.versions:

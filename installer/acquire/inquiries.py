@@ -14,51 +14,49 @@ from ..catalogue.deletions import Deletions
 from ..catalogue.indexes import IndexQuerier
 from ..errors import results_or_raise
 from ..settings import Settings
-from .acquirer import Acquirer
+from .acquirer import Session
 
 Question = Callable[[], QueryResult]
 
 ADD_A_SOURCE = "add an index, a git repository or a relay with `geopkg source add`"
 
 
-def ask_for_terms(
-    terms: Sequence[str], acquirer: Acquirer, settings: Settings
-) -> list[QueryResult]:
+def ask_for_terms(terms: Sequence[str], session: Session, settings: Settings) -> list[QueryResult]:
     """A source may answer with more than mentions them."""
-    return _ask_all(acquirer, settings, (), _to_indexes(acquirer, terms, ()))
+    return _ask_all(session, settings, (), _to_indexes(session, terms, ()))
 
 
-def ask_for_names(names: list[str], acquirer: Acquirer, settings: Settings) -> list[QueryResult]:
+def ask_for_names(names: list[str], session: Session, settings: Settings) -> list[QueryResult]:
     """An id costs an index one shard and a name all, and only the index can tell which it is."""
     ids = names if all(map(is_id, names)) else []
-    replies = _ask_all(acquirer, settings, ids, _to_indexes(acquirer, (), names))
+    replies = _ask_all(session, settings, ids, _to_indexes(session, (), names))
     found = {offer.id for reply in replies for offer in reply.offers}
     if all(name in found or is_id(name) for name in names):
         return replies
-    whole = results_or_raise(acquirer.each(operator.call, _to_indexes(acquirer, (), ())))
+    whole = results_or_raise(session.map(operator.call, _to_indexes(session, (), ())))
     return [*replies, *(replace(reply, warnings=[], trust_error=None) for reply in whole)]
 
 
 def _ask_all(
-    acquirer: Acquirer, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
+    session: Session, settings: Settings, ids: Sequence[str], to_indexes: list[Question]
 ) -> list[QueryResult]:
     store = settings.open_store()
     asker = SourceQuerier(
-        acquirer.fetcher, settings.network_timeout(limits.RELAY_SECONDS), settings.offline, ids
+        session.fetcher, settings.network_timeout(limits.RELAY_SECONDS), settings.offline, ids
     )
     sources = store.read(lambda: SourceList(store.layout).sources)
     questions: list[Question] = [*(partial(asker.query, source) for source in sources), *to_indexes]
-    replies = results_or_raise(acquirer.each(operator.call, questions))
+    replies = results_or_raise(session.map(operator.call, questions))
 
     relays = [reply for reply in replies if reply.source.type == RELAY_SOURCE_TYPE]
-    further = results_or_raise(acquirer.each(partial(asker.fetch_more_deletions, relays), relays))
+    further = results_or_raise(session.map(partial(asker.fetch_more_deletions, relays), relays))
     deletions = Deletions(chain(*further, *(reply.deletions for reply in relays)))
     return [drop_deleted_offers(reply, deletions) for reply in replies]
 
 
-def _to_indexes(acquirer: Acquirer, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
-    indexes = acquirer.indexes
-    asker = IndexQuerier(indexes, acquirer.each)
+def _to_indexes(session: Session, terms: Sequence[str], ids: Sequence[str]) -> list[Question]:
+    indexes = session.indexes
+    asker = IndexQuerier(indexes, session.map)
     ask = partial(asker.query_ids, ids) if ids else partial(asker.query_terms, terms)
     return [partial(ask, npub) for npub in indexes.index_list.npubs]
 

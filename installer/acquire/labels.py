@@ -7,7 +7,7 @@ from typing import NamedTuple
 from geopkg.registry.package import Dependency, Package
 
 from ..sources.git.releases import PackageNames, split_words
-from ..sources.request import Request
+from ..sources.request import Requirement
 
 
 class Label(NamedTuple):
@@ -25,7 +25,7 @@ class Label(NamedTuple):
             package.id, package.folder_name, package.name, package.version, path, package.requires
         )
 
-    def owner(self, request: Request) -> PackageNames:
+    def owner(self, request: Requirement) -> PackageNames:
         """Only its id, its folder name and its whole path cannot be a sibling's."""
         nicknames = [self.name, self.id.rpartition(".")[2], *_folder_names(request, self.path)]
         return PackageNames.of([self.id, self.folder_name, self.path], nicknames)
@@ -35,11 +35,11 @@ class Label(NamedTuple):
         return split_words(name) in map(split_words, (*known, self.path.rpartition("/")[2]))
 
 
-def likely_owner(request: Request) -> PackageNames:
+def likely_owner(request: Requirement) -> PackageNames:
     """Before any manifest has been read."""
     return PackageNames.of([request.path or ""], _folder_names(request, request.path or ""))
 
 
-def _folder_names(request: Request, path: str) -> list[str]:
+def _folder_names(request: Requirement, path: str) -> list[str]:
     repository = request.source.identity.partition("?")[0].rpartition("/")[2]
     return [path.rpartition("/")[2], repository.removesuffix(".bundle")]

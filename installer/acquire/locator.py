@@ -13,8 +13,8 @@ from ..sources.git.refs import RefTarget
 from ..sources.git.releases import parse_release_tag
 from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, Holdings
-from ..sources.reading import Reading
-from ..sources.request import Request
+from ..sources.reading import Interpretation
+from ..sources.request import Requirement
 from .labels import Label
 from .picker import Picker
 
@@ -22,14 +22,14 @@ Test = Callable[[Label], bool]
 
 
 class Spot(NamedTuple):
-    request: Request
+    request: Requirement
     fetched: Fetched
     site: PackageLocation
 
 
 class Locator:
     def __init__(
-        self, request: Request, holdings: Holdings, target: RefTarget | None, picker: Picker
+        self, request: Requirement, holdings: Holdings, target: RefTarget | None, picker: Picker
     ) -> None:
         """`target` is None for a source that has no commits."""
         self._request = request
@@ -41,7 +41,7 @@ class Locator:
         fetched = self._fetch(everything=False)
         request = self._picker.with_real_path(self._request, fetched.revision)
         is_wanted = self._test_for(known)
-        search_by = None if request.names_path else is_wanted
+        search_by = None if request.has_explicit_path else is_wanted
         try:
             site = self._picker.site(request, fetched, with_files=with_files)
         except GeopkgError as failure:
@@ -83,12 +83,12 @@ class Locator:
     def _search(self, is_wanted: Test) -> Spot | None:
         """Below a path that was asked for, and otherwise everywhere."""
         request, fetched = self._request, self.everything()
-        within = request if request.names_path else replace(request, path=None)
+        within = request if request.has_explicit_path else replace(request, path=None)
         labels = self._picker.labels(within, fetched.revision)
         sites = [site for site, label in labels.items() if label and is_wanted(label)]
         if len(sites) > 1:
             raise SeveralPackagesError([site.path for site in sites])
-        return Spot(request.found_at(sites[0].path), fetched, sites[0]) if sites else None
+        return Spot(request.with_path_hint(sites[0].path), fetched, sites[0]) if sites else None
 
     def _fetch(self, *, everything: bool) -> Fetched:
         if isinstance(self._holdings, Fetched):
@@ -99,7 +99,9 @@ class Locator:
         return self._holdings.package_at(self._target, self._request.path or "")
 
 
-def _misnamed(request: Request, found: Label) -> GeopkgError:
+def _misnamed(request: Requirement, found: Label) -> GeopkgError:
     message = f"{request.source} holds {found.id}, and no package named {quoted(request.name)}"
-    command = Reading(str(request.source), request.ref, request.path, request.sha256).command
+    command = Interpretation(
+        str(request.source), request.ref, request.path, request.sha256
+    ).install_command
     return make_error(ExitCode.USAGE, "source-invalid", message, f"{command} takes that one")

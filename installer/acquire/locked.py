@@ -26,23 +26,23 @@ from ..sources.cache.vendor import PackageKey
 from ..sources.source import parse_source
 from ..tree import Tree, join_path
 from ..versions import is_host_too_old
-from .acquirer import Acquirer
+from .acquirer import Session
 
 
-def acquire_project(acquirer: Acquirer, project: Project, store: Store | None) -> list[Candidate]:
+def acquire_project(session: Session, project: Project, store: Store | None) -> list[Candidate]:
     """One for each entry. What `store` has whole is taken from there."""
     at_hand = store.read(lambda: _installed_as_locked(StoreView(store), project)) if store else {}
 
     def candidate_for(entry: ProjectEntry) -> Candidate:
         if entry in at_hand:
-            _check_limits(at_hand[entry], acquirer.settings)
+            _check_limits(at_hand[entry], session.settings)
             return at_hand[entry]
         pin = project.find_locked(entry)
         if pin is None or is_live_local_source(entry, pin):
-            return as_it_is_now(acquirer, project, entry)
-        return acquirer.pinned(entry.request, locked_origin(entry, pin), pin.content_hash)
+            return as_it_is_now(session, project, entry)
+        return session.pinned(entry.request, locked_origin(entry, pin), pin.content_hash)
 
-    return results_or_raise(acquirer.each(candidate_for, project.entries))
+    return results_or_raise(session.map(candidate_for, project.entries))
 
 
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
@@ -54,9 +54,9 @@ def check_installed_limits(project: Project, store: Store, settings: Settings) -
             _check_limits(candidate, settings)
 
 
-def cache_vendored(acquirer: Acquirer, project: Project) -> None:
+def cache_vendored(session: Session, project: Project) -> None:
     """Copy the locked packages from a vendor folder, so that a repair can do without it."""
-    vendor = acquirer.fetcher.vendor
+    vendor = session.fetcher.vendor
     if vendor is None:
         return
     for pin in filter(None, map(project.find_locked, project.entries)):
@@ -66,34 +66,34 @@ def cache_vendored(acquirer: Acquirer, project: Project) -> None:
             tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})
             # By content alone: only the commit's own source may say what the commit holds.
             by_content = PackageKey("", content_hash(tree.digests()), address.path)
-            acquirer.fetcher.cache.save_package(by_content, tree)
+            session.fetcher.cache.save_package(by_content, tree)
 
 
-def adopt_indexes(acquirer: Acquirer, project: Project, candidates: list[Candidate]) -> None:
+def adopt_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
     """An index that an entry names becomes a source, so that a repair or an update finds it."""
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        if mirror := entry.request.mirror:
-            npub, _ = parse_source(candidate.origin.source).in_index
-            acquirer.indexes.register_mirror(mirror, npub)
+        if mirror := entry.request.index_url:
+            npub, _ = parse_source(candidate.origin.source).index_key_and_id
+            session.indexes.register_mirror(mirror, npub)
 
 
-def current_pins(acquirer: Acquirer, project: Project) -> LockedPackages:
+def current_pins(session: Session, project: Project) -> LockedPackages:
     """What the locked folders and archives on this disk hold now. It uses no network."""
     live = [
         each
         for each in project.entries
         if (pin := project.find_locked(each)) and is_live_local_source(each, pin)
     ]
-    current = results_or_raise(acquirer.each(partial(as_it_is_now, acquirer, project), live))
+    current = results_or_raise(session.map(partial(as_it_is_now, session, project), live))
     return {
         entry.lock_key: lock_candidate(entry, each)
         for entry, each in zip(live, current, strict=True)
     }
 
 
-def as_it_is_now(acquirer: Acquirer, project: Project, entry: ProjectEntry) -> Candidate:
+def as_it_is_now(session: Session, project: Project, entry: ProjectEntry) -> Candidate:
     pin = project.find_locked(entry)
-    return acquirer.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
+    return session.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
 
 
 def _installed_as_locked(view: StoreView, project: Project) -> dict[ProjectEntry, Candidate]:

@@ -13,7 +13,7 @@ from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error, va
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..tree import Revision, Tree, join_path
 from .at_hand import InstalledFiles
 from .checking import Checked, Checker
@@ -32,7 +32,7 @@ class Picker:
         self._labels = WeakKeyDictionary()
 
     def site(
-        self, request: Request, fetched: Fetched, *, with_files: bool = True
+        self, request: Requirement, fetched: Fetched, *, with_files: bool = True
     ) -> PackageLocation:
         """The package at the requested path or, failing that, the only one below it."""
         finder = PackageScanner(fetched.revision, request.format)
@@ -47,10 +47,10 @@ class Picker:
                 raise SeveralPackagesError([each.path for each in (site, *others)])
         return site
 
-    def with_real_path(self, request: Request, revision: Revision) -> Request:
+    def with_real_path(self, request: Requirement, revision: Revision) -> Requirement:
         """If the path is no folder of the source but a package's name, that package's path."""
         name = request.path
-        if not (name and request.names_path and request.path_may_be_a_name):
+        if not (name and request.has_explicit_path and request.path_may_be_a_name):
             return request
         if name in revision.paths or revision.paths_under(name):
             return request
@@ -59,15 +59,15 @@ class Picker:
         paths = [each.path for each in called if each.id == name] or [each.path for each in called]
         if len(paths) > 1:
             raise SeveralPackagesError(paths)
-        return request.found_at(paths[0]) if paths else request
+        return request.with_path_hint(paths[0]) if paths else request
 
-    def all_sites(self, request: Request, revision: Revision) -> list[PackageLocation]:
+    def all_sites(self, request: Requirement, revision: Revision) -> list[PackageLocation]:
         finder = PackageScanner(revision, request.format)
         sites = finder.find_all(finder.resolve_folder(request.path or ""))
         revision.prefetch(*(finder.list_files(site.path) for site in sites))
         return sites
 
-    def labels(self, request: Request, revision: Revision) -> Labels:
+    def labels(self, request: Requirement, revision: Revision) -> Labels:
         return self.labels_below(revision, request.path or "", request.format)
 
     def labels_below(self, revision: Revision, folder: str, format: str | None) -> Labels:
@@ -92,7 +92,7 @@ class Picker:
         )  # in one download
         return {site: self.checker.label(revision, site) for site in sites}
 
-    def inspect(self, request: Request, fetched: Fetched) -> list[Checked]:
+    def inspect(self, request: Requirement, fetched: Fetched) -> list[Checked]:
         """Check the packages, keeping none of their files."""
         request = self.with_real_path(request, fetched.revision)
         finder = PackageScanner(fetched.revision, request.format)
@@ -107,7 +107,7 @@ class Picker:
         return reports
 
     def exactly(
-        self, request: Request, fetched: Fetched, origin: Origin, content: str
+        self, request: Requirement, fetched: Fetched, origin: Origin, content: str
     ) -> Candidate:
         request = replace(request, locked_content=content)
         candidate = self.candidate(request, fetched, self.site(request, fetched))
@@ -117,7 +117,7 @@ class Picker:
             raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
         return replace(candidate, origin=replace(origin, source=candidate.origin.source))
 
-    def candidate(self, request: Request, fetched: Fetched, site: PackageLocation) -> Candidate:
+    def candidate(self, request: Requirement, fetched: Fetched, site: PackageLocation) -> Candidate:
         packing = packing_of(fetched.revision, site)
         checked = self.checker.check(packing, site, request, to_keep=True)
         checked = self._as_on_record(request, packing, checked) or checked
@@ -138,12 +138,12 @@ class Picker:
             request.sha256,
             commit,
             fetched.tag,
-            request.names_path,
+            request.has_explicit_path,
         )
         files = {path: entry.read for path, entry in tree.files.items()}
         return Candidate(checked.package, origin, checked.digests, files, tuple(findings))
 
-    def _as_on_record(self, request: Request, packing: Packing, now: Checked) -> Checked | None:
+    def _as_on_record(self, request: Requirement, packing: Packing, now: Checked) -> Checked | None:
         """What is installed or locked keeps its content hash for as long as its source stays."""
         former = former_packing_of(packing, now.site)
         if former is None:

@@ -11,26 +11,26 @@ from ..index.mirrors import WebMirror, parse_index_location, require_index_locat
 from ..redaction import redact, strip_credentials
 from ..sources.network.addresses import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
-from .acquirer import Acquirer
+from .acquirer import Session
 
 _OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
 
 
-def index_at(text: str, npub: str | None, acquirer: Acquirer) -> str | None:
+def detect_index(text: str, npub: str | None, session: Session) -> str | None:
     """Its location, or None if it is to be taken for a git repository."""
     if npub is not None:
         return require_index_location(text)
     location = parse_index_location(text)
-    if location is None or acquirer.indexes.index_list.find_mirror(strip_credentials(location)):
+    if location is None or session.indexes.index_list.find_mirror(strip_credentials(location)):
         return location
     if not is_http_url(location):
         return location if os.path.lexists(os.path.join(location, HEAD_FILE)) else None
     if _is_surely_git(location):
         return None
-    return location if _answers_as_an_index(location, acquirer) else None
+    return location if _answers_as_an_index(location, session) else None
 
 
-def introduced(
+def verify_new_index(
     indexes: IndexClient, location: str, npub: str | None
 ) -> tuple[str, SignedHead | None]:
     """The key and the newest head. If the key is known, the index need not be within reach."""
@@ -61,12 +61,12 @@ def _is_surely_git(url: str) -> bool:
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 
-def _answers_as_an_index(url: str, acquirer: Acquirer) -> bool:
+def _answers_as_an_index(url: str, session: Session) -> bool:
     """Nobody is asked for a password on a guess."""
-    indexes = acquirer.indexes
+    indexes = session.indexes
     try:
         indexes.open_mirror(url)  # offline, this refuses
-        indexes.fetch_head(WebMirror(url, acquirer.fetcher, may_log_in=False))
+        indexes.fetch_head(WebMirror(url, session.fetcher, may_log_in=False))
     except GeopkgError as failure:
         code = failure.diagnostics[0].code
         if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):

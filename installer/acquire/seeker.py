@@ -15,7 +15,7 @@ from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Releases
 from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..versions import is_lower
 from .disagreement import tag_warnings
 from .labels import Label, likely_owner
@@ -26,7 +26,7 @@ from .picker import Picker
 class Seeker:
     def __init__(
         self,
-        request: Request,
+        request: Requirement,
         holdings: Holdings,
         picker: Picker,
         cache: Cache,
@@ -75,7 +75,7 @@ class Seeker:
 
     def _where_else(self, target: RefTarget | None) -> str | None:
         request = self._request
-        if self._is_installed and request.names_path:
+        if self._is_installed and request.has_explicit_path:
             words = ("install", str(request.source), "--path", "DIR", "--force")
             return f"its path was asked for, so if it has moved, use {command_line(*words)}"
         if target is not None and target.tag and is_floating_ref(request.ref, target.tag):

@@ -6,7 +6,7 @@ from ..formats.discovery import PackageLocation
 from ..sources.cache.cache import Cache
 from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.request import Request
+from ..sources.request import Requirement
 from .family import family_in
 from .labels import Label
 from .packing import packing_of
@@ -15,12 +15,12 @@ from .seeker import Seeker
 
 
 def every_package(
-    request: Request, holdings: Holdings, picker: Picker, cache: Cache
+    request: Requirement, holdings: Holdings, picker: Picker, cache: Cache
 ) -> list[Candidate | GeopkgError]:
     """A broken package does not hold back the others."""
     outcomes: list[Candidate | GeopkgError] = []
     for site, label in _roll_call(request, holdings, picker).items():
-        seeker = Seeker(request.found_at(site.path), holdings, picker, cache, label)
+        seeker = Seeker(request.with_path_hint(site.path), holdings, picker, cache, label)
         try:
             outcomes.append(seeker.candidate())
         except GeopkgError as failure:
@@ -29,7 +29,7 @@ def every_package(
 
 
 def bundle_with_its_needs(
-    request: Request, holdings: Holdings, picker: Picker, cache: Cache
+    request: Requirement, holdings: Holdings, picker: Picker, cache: Cache
 ) -> list[Candidate]:
     """Empty unless the manifests show which of several bundles is meant."""
     if isinstance(holdings, Fetched):
@@ -41,13 +41,13 @@ def bundle_with_its_needs(
         family = family_in(picker.labels(request, revision))
         revision.prefetch(*(packing_of(revision, site).paths for site in family))
     return [
-        Seeker(request.found_at(site.path), holdings, picker, cache, label).candidate()
+        Seeker(request.with_path_hint(site.path), holdings, picker, cache, label).candidate()
         for site, label in family.items()
     ]
 
 
 def _roll_call(
-    request: Request, holdings: Holdings, picker: Picker
+    request: Requirement, holdings: Holdings, picker: Picker
 ) -> dict[PackageLocation, Label | None]:
     if isinstance(holdings, Fetched):
         return dict.fromkeys(picker.all_sites(request, holdings.revision))
@@ -58,7 +58,7 @@ def _roll_call(
 
 
 def _with_own_releases(
-    request: Request, history: History, releases: Releases, picker: Picker
+    request: Requirement, history: History, releases: Releases, picker: Picker
 ) -> dict[PackageLocation, Label | None]:
     """Those of the repository's release, and those that are younger but have had their own."""
     found: dict[PackageLocation, Label | None] = {}

@@ -19,9 +19,9 @@ from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Release, parse_tag_version
 from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import History, Holdings
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..versions import LooseVersion, is_lower
-from .acquirer import Acquirer
+from .acquirer import Session
 from .again import recorded_request
 from .labels import Label
 
@@ -44,12 +44,12 @@ class News:
 
 
 def ask_for_updates(
-    packages: Sequence[InstalledPackage], acquirer: Acquirer, inquiry: Inquiry
+    packages: Sequence[InstalledPackage], session: Session, inquiry: Inquiry
 ) -> list[News | GeopkgError]:
-    return acquirer.each(partial(_news_of, acquirer, inquiry), packages)
+    return session.map(partial(_news_of, session, inquiry), packages)
 
 
-def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: InstalledPackage) -> News:
+def _news_of(session: Session, inquiry: Inquiry, installed: InstalledPackage) -> News:
     record = installed.record
     with attribute_errors_to(record.id):
         recorded = recorded_request(installed)
@@ -59,8 +59,8 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: InstalledPackage) 
         )
         is_new_question = request != recorded
         if request.source.kind == "index":
-            return _news_in_index(acquirer, installed, request, is_new_question)
-        asking = _Asking(acquirer, installed, request, is_new_question)
+            return _news_in_index(session, installed, request, is_new_question)
+        asking = _Asking(session, installed, request, is_new_question)
         is_at_commit = (request.ref or "?").lower() == record.get_string("commit_hash")
         if is_new_question or not (is_at_commit or request.sha256):
             return asking.news()
@@ -71,13 +71,13 @@ def _news_of(acquirer: Acquirer, inquiry: Inquiry, installed: InstalledPackage) 
 
 
 def _news_in_index(
-    acquirer: Acquirer, installed: InstalledPackage, request: Request, is_new_question: bool
+    session: Session, installed: InstalledPackage, request: Requirement, is_new_question: bool
 ) -> News:
-    listed, number = acquirer.indexed.listed(request), installed.record.version
+    listed, number = session.indexed.listed(request), installed.record.version
     answer, newest = choice.select_version(listed, request.ref), choice.default_version(listed)
-    acquirer.indexed.warn_if_withdrawn(listed, number)
+    session.indexed.warn_if_withdrawn(listed, number)
     is_wanted = is_new_question or (answer.is_offered and answer.version != number)
-    candidate = acquirer.one(request) if is_wanted else None
+    candidate = session.one(request) if is_wanted else None
 
     highest = LooseVersion.parse(newest.version)
     if highest and newest.is_offered and is_lower(answer.version, newest.version):
@@ -88,12 +88,12 @@ def _news_in_index(
 class _Asking:
     def __init__(
         self,
-        acquirer: Acquirer,
+        session: Session,
         installed: InstalledPackage,
-        request: Request,
+        request: Requirement,
         is_new_question: bool,
     ) -> None:
-        self._acquirer = acquirer
+        self._acquirer = session
         self._installed = installed
         self._request = request
         self._is_new_question = is_new_question
@@ -121,7 +121,7 @@ class _Asking:
             candidate = self._candidate(holdings)
             version = candidate.package.version if candidate else self._label.version
             if candidate is not None and self._is_from_the_past(candidate, holdings):
-                candidate = replace(candidate, is_from_the_past=True)
+                candidate = replace(candidate, is_older_commit=True)
             return News(candidate, self._if_beyond(newest, target, version, holdings))
 
     def _target(self, history: History) -> RefTarget:

@@ -8,15 +8,13 @@ from ..errors import ExitCode, attribute_errors_to, make_error
 from ..index.choice import sort_versions
 from ..index.model import PackageEntry, Upstream
 from ..sources.holdings import History
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..versions import is_lower
-from .acquirer import Acquirer
+from .acquirer import Session
 from .labels import Label
 
 
-def newer_than(
-    listed: PackageEntry, acquirer: Acquirer
-) -> tuple[Candidate | None, list[Diagnostic]]:
+def newer_than(listed: PackageEntry, session: Session) -> tuple[Candidate | None, list[Diagnostic]]:
     """What the source has now, unless that is known to be what the index has."""
     upstream = listed.upstream
     if upstream is None or upstream.sha256 or not listed.is_offered:
@@ -25,9 +23,11 @@ def newer_than(
     label = Label(listed.id, last.folder_name, last.name, last.version, upstream.path)
 
     with attribute_errors_to(listed.id):
-        asked = Request.parse(upstream.source, upstream.ref, upstream.path, format=listed.format)
-        with acquirer.reach(replace(asked, path_was_found=True)) as (request, holdings):
-            seeker = acquirer.seeker(request, holdings, label)
+        asked = Requirement.parse(
+            upstream.source, upstream.ref, upstream.path, format=listed.format
+        )
+        with session.reach(replace(asked, path_was_found=True)) as (request, holdings):
+            seeker = session.seeker(request, holdings, label)
             target = seeker.target()
             is_same = target and target.commit == upstream.commit and not target.ancestry
             candidate = None if is_same else seeker.candidate()

@@ -12,15 +12,15 @@ from ..errors import fetch_error, usage_error, validation_error
 from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..tree import LocalRevision, Tree
-from .acquirer import Acquirer
+from .acquirer import Session
 from .exports import ExportCheck, raise_if_secret_key
 from .packing import packing_of
 
 
 @dataclass(frozen=True)
-class OwnPackage:
+class WorkingCopy:
     package: Package
     tree: Tree
     warnings: list[Diagnostic]
@@ -29,9 +29,9 @@ class OwnPackage:
     """About files that may be private, or that were left out."""
 
 
-def read_own_package(
-    folder: Path, acquirer: Acquirer, key: SecretKey | None = None, leave_out: Path | None = None
-) -> OwnPackage:
+def read_working_copy(
+    folder: Path, session: Session, key: SecretKey | None = None, leave_out: Path | None = None
+) -> WorkingCopy:
     """Read and check the package in `folder`. `key` is the one that the command signs with.
 
     Raises GeopkgError unless it is a valid Geogram package with no secret key among its files.
@@ -40,8 +40,8 @@ def read_own_package(
     if not folder.is_dir():
         raise fetch_error("source-not-found", f"there is no folder {folder}", "check the path")
 
-    with acquirer.reach(Request.parse(str(folder)), is_one_of_many=False) as (request, holdings):
-        fetched = acquirer.seeker(request, holdings).everything()
+    with session.reach(Requirement.parse(str(folder)), is_one_of_many=False) as (request, holdings):
+        fetched = session.seeker(request, holdings).everything()
         paths = [path for path in fetched.revision.paths if folder / path != leave_out]
         revision = LocalRevision(fetched.revision.select(paths))
     finder = PackageScanner(revision, None)
@@ -53,12 +53,12 @@ def read_own_package(
         title = FORMATS[site.detection.format or GEOGRAM].title
         raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
 
-    checked = acquirer.checker.check(packing_of(revision, site), site, to_keep=True)
+    checked = session.checker.check(packing_of(revision, site), site, to_keep=True)
     if checked.package is None or not checked.is_valid:
         raise validation_error(*checked.findings)
 
-    export_check = ExportCheck(acquirer.fetcher.access.network, key)
+    export_check = ExportCheck(session.fetcher.access.network, key)
     findings = export_check.findings(checked.tree, checked.package.npub, str(folder))
     raise_if_secret_key(findings)
     findings += fetched.warnings.get("", [])
-    return OwnPackage(checked.package, checked.tree, checked.findings, findings)
+    return WorkingCopy(checked.package, checked.tree, checked.findings, findings)

@@ -20,7 +20,7 @@ from ..nostr.events import NostrEvent
 from ..sources.fetcher import Fetcher
 from ..sources.pasted import settling
 from ..sources.pasted.requests import check_is_whole, pasted_request
-from ..sources.reading import Reading
+from ..sources.reading import Interpretation
 from . import repositories
 from .announcements import (
     build_search_filter,
@@ -87,7 +87,7 @@ class SourceQuerier:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT_SOURCE_TYPE:
-            request = settling.settled(pasted_request(source.url, Reading()), self.fetcher)
+            request = settling.settled(pasted_request(source.url, Interpretation()), self.fetcher)
             return QueryResult(
                 source, repositories.list_offers(check_is_whole(request), self.fetcher)
             )

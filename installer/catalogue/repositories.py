@@ -11,12 +11,12 @@ from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
 from ..sources.fetcher import Fetcher
-from ..sources.request import Request
+from ..sources.request import Requirement
 from ..tree import join_path
 from .offers import Offer
 
 
-def list_offers(request: Request, fetcher: Fetcher) -> list[Offer]:
+def list_offers(request: Requirement, fetcher: Fetcher) -> list[Offer]:
     with fetcher.open(request) as fetched:
         try:
             sites = PackageScanner(fetched.revision, None).find_all("")

@@ -21,8 +21,8 @@ from ..sources.network.faults import TransferError
 from ..sources.network.request import HttpRequest
 from ..sources.network.routes import find_download_route
 from ..sources.network.visit import HttpClient
-from ..sources.request import Request
-from ..sources.source import Source, parse_source
+from ..sources.request import Requirement
+from ..sources.source import SourceId, parse_source
 from .faults import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .heads import HEAD_FILE
 from .model import CATALOGUE_DIR, Blob, IndexFile
@@ -127,7 +127,7 @@ class WebMirror(Mirror):
 
     def _bytes_of(self, file: IndexFile) -> bytes:
         fetcher, blob = self._fetcher, file.blob
-        request = Request(self._source_of(file.path), sha256=blob.sha256)
+        request = Requirement(self._source_of(file.path), sha256=blob.sha256)
         try:
             with PartialDownloads(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
                 transfer = download.Download(request, fetcher.access, arrivals, blob.size + _SLACK)
@@ -140,10 +140,10 @@ class WebMirror(Mirror):
                 return b""
             raise
 
-    def _source_of(self, path: str) -> Source:
+    def _source_of(self, path: str) -> SourceId:
         parts = urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
-        return Source("download", url, url)
+        return SourceId("download", url, url)
 
 
 def create_mirror(location: str, fetcher: Fetcher) -> Mirror:

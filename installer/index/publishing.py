@@ -21,7 +21,7 @@ def write_version(
     folder: IndexFolder, candidate: Candidate, before: VersionEntry | None
 ) -> VersionEntry:
     """`before` is the one from which people are likeliest to come."""
-    package, tree = candidate.package, candidate.tree()
+    package, tree = candidate.package, candidate.read_tree()
     files, archive = packs.serialize(tree), build_zip(tree, compressed=True)
     pack = _keep_pack(folder, packs.compress(files))
     version = VersionEntry(

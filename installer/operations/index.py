@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geopkg.registry.index_list import IndexList
 
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..acquire.exports import ExportCheck
 from ..acquire.gathering import Gathering
 from ..acquire.upstreams import newer_than
@@ -32,7 +32,7 @@ from ..index.known import IndexClient
 from ..index.mirroring import Replicator
 from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
-from ..keeping import Edit, of_index
+from ..keeping import IndexEdit, describe_index
 from ..nostr.keys import SecretKey, validate_npub
 from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
@@ -52,7 +52,7 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
             message = f"{path} is already the index {quoted(head.edition.name)}"
             hint = "an index keeps its name; another needs a folder and a key of its own"
             raise make_error(ExitCode.CONFLICT, "folder-taken", message, hint)
-        return of_index(folder, head, site.publish_edition(folder, head))
+        return describe_index(folder, head, site.publish_edition(folder, head))
 
 
 def add(
@@ -68,11 +68,11 @@ def add(
     read_own_head(path, key)  # before anything is fetched
     is_sweeping = selection.every_package
     gathering = Gathering(sources, selection._replace(is_for_every_platform=True))
-    with Acquirer(settings, for_export=True) as acquirer:
-        export_check = ExportCheck(acquirer.fetcher.access.network, key)
-        outcomes = list(map(export_check.try_check, gathering.outcomes(acquirer, settings)))
+    with Session(settings, for_export=True) as session:
+        export_check = ExportCheck(session.fetcher.access.network, key)
+        outcomes = list(map(export_check.try_check, gathering.outcomes(session, settings)))
         with IndexEditor.open(path, key) as draft:
-            edit = Edit(draft)
+            edit = IndexEdit(draft)
             for outcome in outcomes:
                 if isinstance(outcome, GeopkgError):
                     edit.failures.append(outcome)
@@ -80,29 +80,29 @@ def add(
                     edit.add(outcome, only_signed=only_signed, may_restore=not is_sweeping)
             if not is_sweeping:
                 results_or_raise(edit.failures)
-            return acquirer.with_notices(edit.publish())
+            return session.add_warnings(edit.publish())
 
 
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     """It publishes what it can. Sources are asked before the lock is taken."""
     key = _key_for(path, key_file)
     packages = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
-    with Acquirer(settings, for_export=True) as acquirer:
-        export_check = ExportCheck(acquirer.fetcher.access.network, key)
+    with Session(settings, for_export=True) as session:
+        export_check = ExportCheck(session.fetcher.access.network, key)
 
         def fetch_newer(listed: PackageEntry) -> tuple[Candidate | None, list[Diagnostic]]:
-            candidate, warnings = newer_than(listed, acquirer)
+            candidate, warnings = newer_than(listed, session)
             return (export_check.check(candidate) if candidate else None), warnings
 
-        answers = acquirer.each(fetch_newer, packages)
+        answers = session.map(fetch_newer, packages)
         with IndexEditor.open(path, key) as draft:
-            edit = Edit(draft)
+            edit = IndexEdit(draft)
             for listed, answer in zip(packages, answers, strict=True):
                 if isinstance(answer, GeopkgError):
                     edit.fail(listed, answer)
                 else:
                     edit.update(listed, *answer)
-            return acquirer.with_notices(edit.publish())
+            return session.add_warnings(edit.publish())
 
 
 def remove(
@@ -111,7 +111,7 @@ def remove(
     key = _key_for(path, key_file)
     reason = reason if reason is None else _checked_text("reason", reason, MAX_REASON_LENGTH)
     with IndexEditor.open(path, key) as draft:
-        edit = Edit(draft)
+        edit = IndexEdit(draft)
         if not versions:
             edit.withdraw(package_id, None, reason)
         for version in dict.fromkeys(versions):
@@ -121,17 +121,17 @@ def remove(
 
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
     location, npub = require_index_location(origin), npub if npub is None else validate_npub(npub)
-    with Acquirer(settings) as acquirer:
-        indexes = IndexClient(IndexList(), acquirer.fetcher)
+    with Session(settings) as session:
+        indexes = IndexClient(IndexList(), session.fetcher)
         index = indexes.open(npub or indexes.resolve_key(location), extra_mirror=location)
         with _to_write(path) as folder:
-            export_check = ExportCheck(acquirer.fetcher.access.network)
-            copy = Replicator(index, folder, acquirer.each, export_check.findings)
+            export_check = ExportCheck(session.fetcher.access.network)
+            copy = Replicator(index, folder, session.map, export_check.findings)
             findings = copy.run(location, is_key_given=npub is not None)
     size = sum(file.blob.size for file in copy.fetched_files)
     more = {"files_fetched": len(copy.fetched_files), "bytes_fetched": size}
     exit_code = ExitCode.INVALID if has_errors(findings) else ExitCode.OK
-    return replace(of_index(folder, index.head, findings, **more), exit_code=exit_code)
+    return replace(describe_index(folder, index.head, findings, **more), exit_code=exit_code)
 
 
 def _to_write(path: Path) -> AbstractContextManager[IndexFolder]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from .. import committing
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..acquire.gathering import Gathering
 from ..planning import app_file, planner
 from ..results import Result
@@ -19,8 +19,8 @@ def install(
     if terms.app_json is not None:
         terms = terms._replace(app_json=app_file.find_app_json(terms.app_json))
 
-    with Acquirer(settings) as acquirer:
-        outcomes = gathering.outcomes(acquirer, settings)
+    with Session(settings) as session:
+        outcomes = gathering.outcomes(session, settings)
         make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
         into = [terms.into] if terms.into else []
-        return acquirer.with_notices(committing.apply_plan(store, make_plan, settings, into))
+        return session.add_warnings(committing.apply_plan(store, make_plan, settings, into))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..errors import GeopkgError
 from ..inventory.descriptions import describe_record
@@ -21,8 +21,8 @@ from ..settings import Settings
 def outdated(names: Sequence[str], settings: Settings) -> Result:
     store = settings.open_store()
     chosen = store.read(lambda: select_installed(StoreView(store), names))
-    with Acquirer(settings) as acquirer:
-        answers = ask_for_updates(chosen, acquirer, Inquiry(is_thorough=True))
+    with Session(settings) as session:
+        answers = ask_for_updates(chosen, session, Inquiry(is_thorough=True))
 
     plan = Plan()
     held_back: list[HeldBack] = []
@@ -32,7 +32,7 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
         else:
             held_back += _add(plan, installed, news)
     plan.details["held_back"] = [each._asdict() for each in held_back]
-    return acquirer.with_notices(plan.to_result(store))
+    return session.add_warnings(plan.to_result(store))
 
 
 def _add(plan: Plan, installed: InstalledPackage, news: News) -> list[HeldBack]:

@@ -82,7 +82,7 @@ def _previous_files(
     package, origin = previous.package, previous.origin
     digests = previous.owned_files
     copies = {path: find_previous_file(kept_in, path, digest) for path, digest in digests.items()}
-    stored = Candidate.of_files(previous, copies)
+    stored = Candidate.from_files(previous, copies)
     if all(contents.hash_file(file) == digests[path] for path, file in copies.items()):
         return stored
 

@@ -12,7 +12,7 @@ from geopkg.registry.package_sources import SourceList
 
 from .. import startup
 from ..acquire import inquiries
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..catalogue import asking
 from ..diagnostics import warning
 from ..errors import ExitCode, collect_diagnostics
@@ -32,9 +32,9 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     startup.expect_no_packages()
     store = settings.open_store()
     terms = [term for word in words for term in word.split()]
-    with Acquirer(settings) as acquirer:
-        acquirer.expect_indexes(requests=1)
-        replies = inquiries.ask_for_terms(terms, acquirer, settings)
+    with Session(settings) as session:
+        session.preconnect_to_indexes(requests=1)
+        replies = inquiries.ask_for_terms(terms, session, settings)
     answered = [reply.source for reply in replies if not reply.is_stale]
     if urls := {each.url for each in answered if each.type != INDEX_SOURCE_TYPE}:
         transacting.write_if_possible(store, partial(_as_checked, urls))
@@ -55,7 +55,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
         diagnostics.append(warning("no-sources", "no source is configured", inquiries.ADD_A_SOURCE))
     exit_code = refusals[0].exit_code if refusals else ExitCode.OK
     result = Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
-    return with_store_details(store, acquirer.with_notices(result))
+    return with_store_details(store, session.add_warnings(result))
 
 
 def _as_checked(urls: set[str], layout: Layout) -> WriteFile:

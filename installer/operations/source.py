@@ -17,8 +17,8 @@ from geopkg.registry.package_sources import (
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from ..acquire import acquirer as acquiring
 from ..acquire import recognising
+from ..acquire import acquirer as acquiring
 from ..committing import apply_plan
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
@@ -31,8 +31,8 @@ from ..redaction import default_source_name, redact, strip_credentials
 from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request
-from ..sources.reading import Reading
-from ..sources.source import same_source
+from ..sources.reading import Interpretation
+from ..sources.source import is_same_source
 
 if TYPE_CHECKING:
     from ..index.heads import SignedHead
@@ -43,14 +43,14 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
     if is_relay_url(url) and npub is None:
         return _add_to_hosts_list(RELAY_SOURCE_TYPE, validate_relay_url(url), name, settings)
 
-    with acquiring.Acquirer(settings) as acquirer:
-        location = recognising.index_at(url, npub, acquirer)
+    with acquiring.Session(settings) as session:
+        location = recognising.detect_index(url, npub, session)
         if location is None:
             result = _add_to_hosts_list(GIT_SOURCE_TYPE, _repository(url), name, settings)
         else:
-            npub, head = recognising.introduced(acquirer.indexes, location, npub)
+            npub, head = recognising.verify_new_index(session.indexes, location, npub)
             result = _add_index(strip_credentials(location), name, npub, head, settings)
-    return acquirer.with_notices(result)
+    return session.add_warnings(result)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
@@ -79,7 +79,7 @@ def list_sources(settings: Settings) -> Result:
 
 
 def _repository(url: str) -> str:
-    parsed = check_is_whole(pasted_request(url, Reading())).source
+    parsed = check_is_whole(pasted_request(url, Interpretation())).source
     if parsed.kind in ("download", "index"):
         noun = "an archive" if parsed.kind == "download" else "one package"
         raise usage_error(
@@ -155,7 +155,7 @@ def _goes_by(source: PackageSource, name: str) -> bool:
 
 def _is_at(source: PackageSource, url: str) -> bool:
     is_spelt_so = source.url.rstrip("/") == strip_credentials(url).rstrip("/")
-    return is_spelt_so or same_source(source.url, url)
+    return is_spelt_so or is_same_source(source.url, url)
 
 
 def _every_source(view: StoreView) -> list[PackageSource]:

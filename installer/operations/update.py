@@ -6,7 +6,7 @@ from typing import NamedTuple
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..committing import apply_plan
 from ..diagnostics import attach_package, error, package_command
@@ -20,7 +20,7 @@ from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
 from ..results import Result
 from ..settings import InstallPolicy, Settings, choose_platform
-from ..sources.request import checked_ref
+from ..sources.request import parse_ref
 
 Key = tuple[str, str]
 
@@ -32,7 +32,7 @@ class UpdateOptions(NamedTuple):
 
 
 def update(options: UpdateOptions, terms: InstallPolicy, settings: Settings) -> Result:
-    inquiry = Inquiry(checked_ref(options.ref), choose_platform(options.platform))
+    inquiry = Inquiry(parse_ref(options.ref), choose_platform(options.platform))
     if inquiry.ref is not None:
         if not options.names:
             raise usage_error("a ref is one package's", "name it: `geopkg update NAME --ref REF`")
@@ -41,12 +41,12 @@ def update(options: UpdateOptions, terms: InstallPolicy, settings: Settings) -> 
     store = settings.open_store_for_writing()
     chosen = store.read(lambda: select_installed(StoreView(store), options.names))
     free = [each for each in chosen if not each.is_held]
-    with Acquirer(settings) as acquirer:
-        answers = ask_for_updates(free, acquirer, inquiry)
+    with Session(settings) as session:
+        answers = ask_for_updates(free, session, inquiry)
         news = {each.record.key: answer for each, answer in zip(free, answers, strict=True)}
         updates = _Updates(chosen, news, terms, settings.may_ask, inquiry.ref is not None)
         result = apply_plan(store, updates.plan, settings, on_decline=updates.decline)
-    return acquirer.with_notices(result)
+    return session.add_warnings(result)
 
 
 class _Updates:

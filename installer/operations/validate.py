@@ -1,6 +1,6 @@
 """`validate`: the same checks as an install, and no store."""
 
-from ..acquire.acquirer import Acquirer, selected_requests
+from ..acquire.acquirer import Session, selected_requests
 from ..acquire.checking import Checked
 from ..errors import ExitCode, results_or_raise
 from ..formats.discovery import locate_in_source
@@ -12,8 +12,8 @@ from ..settings import Selection, Settings
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
     requests = selected_requests(source, selection)
-    with Acquirer(settings) as acquirer:
-        found = results_or_raise(acquirer.each(acquirer.inspect, requests))
+    with Session(settings) as session:
+        found = results_or_raise(session.map(session.inspect, requests))
     # Two paths may lead to the same package.
     reports = {report.site.path: report for reports in found for report in reports}.values()
 
@@ -32,7 +32,7 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
 
     all_pass = all(package.action == "valid" for package in packages)
     exit_code = ExitCode.OK if all_pass else ExitCode.INVALID
-    return acquirer.with_notices(Result(tuple(packages), tuple(diagnostics), exit_code=exit_code))
+    return session.add_warnings(Result(tuple(packages), tuple(diagnostics), exit_code=exit_code))
 
 
 def _describe(report: Checked, action: str) -> PackageResult:

@@ -5,7 +5,7 @@ from functools import partial
 
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Acquirer
+from ..acquire.acquirer import Session
 from ..acquire.again import fetch_original
 from ..committing import apply_plan
 from ..diagnostics import has_errors
@@ -50,10 +50,10 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
     audits = store.read(lambda: RepairPlanner(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_refetch]
 
-    with Acquirer(settings) as acquirer:
-        fetched = acquirer.each(partial(fetch_original, acquirer), broken)
+    with Session(settings) as session:
+        fetched = session.map(partial(fetch_original, session), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
         result = apply_plan(
             store, lambda view: RepairPlanner(view, names).plan(originals), settings
         )
-    return acquirer.with_notices(result)
+    return session.add_warnings(result)

@@ -22,7 +22,7 @@ from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
 from ..settings import InstallPolicy
-from ..sources.source import same_source
+from ..sources.source import is_same_source
 from .copies import Destination, copy_to_replace
 from .nesting import NestingChecker, check_contains_no_package
 from .next_receipt import get_pinned_key
@@ -185,7 +185,7 @@ def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -
     if old is None or candidate.origin.commit or not old.record.get_string("commit_hash"):
         return []
     source = old.record.get_string("source")
-    if same_source(source, candidate.origin.source):
+    if is_same_source(source, candidate.origin.source):
         return []
     message = f"updates of {old.record.id} will no longer come from {source}"
     hint = f"{command_line('install', source)} goes back to that source"
@@ -225,9 +225,9 @@ def _check_same_origin(installed: InstalledPackage, candidate: Candidate, folder
 def _same_place(source: str, path: str, candidate: Candidate) -> bool:
     origin = candidate.origin
     if path == origin.path:
-        return same_source(source, origin.source)
+        return is_same_source(source, origin.source)
     # A local folder may be named whole, or as a path within its parent.
-    return same_source(f"{source}/{path}", f"{origin.source}/{origin.path}")
+    return is_same_source(f"{source}/{path}", f"{origin.source}/{origin.path}")
 
 
 def _folder_keys(package: Package, folder: Path) -> list[Key]:

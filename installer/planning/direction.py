@@ -8,7 +8,7 @@ from ..errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
 from ..sources.git.releases import parse_tag_version
 from ..sources.git.resolving import is_floating_ref
-from ..sources.source import same_source
+from ..sources.source import is_same_source
 from ..versions import is_lower
 
 
@@ -22,7 +22,7 @@ def is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
     new, before = (
         parse_tag_version(each.tag or "") for each in (candidate.origin, old.receipt.origin)
     )
-    return bool(new and before and new < before) or candidate.is_from_the_past
+    return bool(new and before and new < before) or candidate.is_older_commit
 
 
 def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
@@ -79,7 +79,7 @@ def _is_asked_for(old: InstalledPackage, candidate: Candidate) -> bool:
     origin = candidate.origin
     if origin.ref is not None or origin.sha256 is not None:
         return True
-    if not same_source(old.record.get_string("source"), origin.source):
+    if not is_same_source(old.record.get_string("source"), origin.source):
         return False
     is_on_disk = not (origin.commit or origin.tag) and "://" not in origin.source
     return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)

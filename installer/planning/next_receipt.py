@@ -15,7 +15,7 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate
 from ..redaction import strip_credentials
 from ..settings import InstallPolicy
-from ..sources.source import same_source
+from ..sources.source import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
 
@@ -52,7 +52,7 @@ def build_receipt(
     before = old.record if old else Record(package.format, {})
     is_same = has_same_content(candidate, old)
     names_account = strip_credentials(origin.source) != origin.source
-    if is_same and not names_account and same_source(before.get_string("source"), origin.source):
+    if is_same and not names_account and is_same_source(before.get_string("source"), origin.source):
         origin = replace(origin, source=before.get_string("source"))  # another spelling is no news
     if old and old.receipt and not origin.tag and old.receipt.origin == origin:
         origin = replace(origin, tag=old.receipt.origin.tag)  # a lock file does not know it

@@ -93,7 +93,7 @@ class RepairPlanner:
                 raise original or validation_error(*audit.problems)
             change = self._restoration(installed, original)
         elif receipt is not None and installed.drift.extra_files:
-            change = self._restoration(installed, Candidate.stored(receipt, installed.folder))
+            change = self._restoration(installed, Candidate.from_folder(receipt, installed.folder))
         self._plan.changes.append(change)
         handover = change.old_folder if isinstance(change, InstallPackage) else None
         return describe_audit(audit, "repaired", **set_aside_details(handover))

@@ -28,8 +28,8 @@ from ..provisioning.project import ProjectEntry
 from ..results import PackageResult, Result
 from ..settings import InstallPolicy
 from ..sources.pasted.requests import following
-from ..sources.request import Request
-from ..sources.source import identity_of, is_index_address, parse_source
+from ..sources.request import Requirement
+from ..sources.source import is_index_address, parse_source, source_identity
 from .copies import Destination
 from .dependencies import LocatedPackage, check_no_dependents
 from .plan import Plan
@@ -165,27 +165,27 @@ class DriftReport:
     def _pin_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
         """With nothing locked, whatever was installed by the same request will do."""
         unsettled = entry.request
-        readings = (each for each in unsettled.readings if not each.flaw)
+        readings = (each for each in unsettled.interpretations if not each.problem)
         requests = [following(unsettled, each) for each in readings] or [unsettled]
         for request in [*requests, *self._from_indexes(unsettled)]:
-            for record in self._by_source[identity_of(str(request.source))]:
+            for record in self._by_source[source_identity(str(request.source))]:
                 installed = self._view.installed(record)
                 if installed.receipt is not None and _answers(installed.receipt, request):
-                    stored = Candidate.stored(installed.receipt, installed.folder)
+                    stored = Candidate.from_folder(installed.receipt, installed.folder)
                     return replace(entry, request=request), lock_candidate(entry, stored)
         return entry, None
 
-    def _from_indexes(self, request: Request) -> Iterator[Request]:
+    def _from_indexes(self, request: Requirement) -> Iterator[Requirement]:
         if (wish := request.wish) is not None:
             for source in filter(is_index_address, list(self._by_source)):
-                if parse_source(source).in_index[1] == wish.name:
+                if parse_source(source).index_key_and_id[1] == wish.name:
                     yield request.in_index_at(source)
 
     @cached_property
     def _by_source(self) -> dict[str, list[Record]]:
         found = defaultdict(list)
         for record in self._view.records():
-            found[identity_of(record.get_string("source"))].append(record)
+            found[source_identity(record.get_string("source"))].append(record)
         return found
 
     def _report(self, package: str, message: str) -> None:
@@ -196,7 +196,7 @@ def _destination(entry: ProjectEntry, pin: LockedPackage) -> Destination:
     return Destination(pin.package_format, pin.id, str(entry.into or ""))
 
 
-def _answers(receipt: Receipt, request: Request) -> bool:
+def _answers(receipt: Receipt, request: Requirement) -> bool:
     origin = receipt.origin
     exact = receipt.package.version if request.source.kind == "index" else origin.commit
     return request.ref in (origin.ref, exact) and request.path in (None, origin.path)

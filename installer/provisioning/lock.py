@@ -22,7 +22,7 @@ from ..sources.cache.vendor import PackageKey
 from ..sources.git.refs import BRANCHES
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
-from ..sources.source import is_index_address, same_source
+from ..sources.source import is_index_address, is_same_source
 from ..tree import normalise_path
 from .project import LockKey, ProjectEntry, read_project_entries
 from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml
@@ -132,7 +132,7 @@ class Project:
 
     def find_locked(self, entry: ProjectEntry) -> LockedPackage | None:
         """None also if the lock file does not say what the entry's source means."""
-        is_settled = not (entry.request.readings or entry.request.wish)
+        is_settled = not (entry.request.interpretations or entry.request.wish)
         return self.lock.get(entry.lock_key) if self.lock and is_settled else None
 
     def build_lock(self, candidates: list[Candidate]) -> LockedPackages:
@@ -184,9 +184,9 @@ def _as_resolved(entry: ProjectEntry, lock: LockedPackages) -> ProjectEntry:
         return entry
     source = pin.resolved_source or entry.lock_key.source
     ref = pin.resolved_ref if pin.resolved_source else entry.lock_key.ref
-    for reading in entry.request.readings:
+    for reading in entry.request.interpretations:
         is_its_ref = ref in (reading.ref, f"{BRANCHES}{reading.ref}")
-        if is_its_ref and not reading.flaw and same_source(reading.address, source):
+        if is_its_ref and not reading.problem and is_same_source(reading.address, source):
             return replace(entry, request=following(entry.request, reading._replace(ref=ref)))
     return entry
 
@@ -210,7 +210,7 @@ def is_live_local_source(entry: ProjectEntry, pin: LockedPackage) -> bool:
 def locked_origin(entry: ProjectEntry, pin: LockedPackage) -> Origin:
     request = entry.request
     origin = Origin(str(request.source), request.ref, pin.package_path, request.sha256, pin.commit)
-    return replace(origin, path_was_given=request.names_path)
+    return replace(origin, path_was_given=request.has_explicit_path)
 
 
 def lock_candidate(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
@@ -260,4 +260,6 @@ def candidate_from_installed(
         return None
     if receipt.package.format == GEOGRAM and receipt.package.target != entry.request.platform:
         return None
-    return replace(Candidate.stored(receipt, installed.folder), origin=locked_origin(entry, pin))
+    return replace(
+        Candidate.from_folder(receipt, installed.folder), origin=locked_origin(entry, pin)
+    )

@@ -16,8 +16,8 @@ from ..redaction import strip_credentials
 from ..settings import choose_platform, parse_name_list
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import pasted_request
-from ..sources.reading import Reading
-from ..sources.request import Request, checked_digest, checked_path, checked_ref
+from ..sources.reading import Interpretation
+from ..sources.request import Requirement, parse_path, parse_ref, parse_sha256
 from ..sources.source import is_index_address, parse_source
 from .toml_file import Table, TomlFile, raise_if_invalid
 
@@ -55,7 +55,7 @@ class LockKey(NamedTuple):
 @dataclass(frozen=True)
 class ProjectEntry:
     lock_key: LockKey
-    request: Request
+    request: Requirement
     is_ambiguous: bool
     """It takes the remote, or the lock file, to say what its source means."""
     allow: frozenset[str] | None
@@ -112,10 +112,10 @@ def _setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
 def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
     table = toml.tables[index]
     readers: dict[str, Callable[[str], Any]] = {
-        "ref": checked_ref,
-        "path": checked_path,
+        "ref": parse_ref,
+        "path": parse_path,
         "format": parse_format_name,
-        "sha256": checked_digest,
+        "sha256": parse_sha256,
         "into": lambda text: _checked_folder(text, base),
         "npub": validate_npub,
         "platform": choose_platform,
@@ -133,15 +133,18 @@ def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Di
     return values, faults
 
 
-def _request(text: str, values: Table, base: Path) -> Request:
-    beside, mirror = Reading("", values["ref"], values["path"], values["sha256"]), values["index"]
+def _request(text: str, values: Table, base: Path) -> Requirement:
+    beside, mirror = (
+        Interpretation("", values["ref"], values["path"], values["sha256"]),
+        values["index"],
+    )
     if is_index_address(text):
-        return replace(pasted_request(text, beside, base), mirror=mirror)
+        return replace(pasted_request(text, beside, base), index_url=mirror)
     wish = wish_in(text, beside.ref, base, whatever_exists=mirror is not None)
     if wish is not None:
         # Until an index or the lock file says otherwise, it may be a folder that is elsewhere.
-        folder = Request(parse_source(text, base), beside.ref, beside.path, beside.sha256)
-        return replace(folder, wish=wish, mirror=mirror)
+        folder = Requirement(parse_source(text, base), beside.ref, beside.path, beside.sha256)
+        return replace(folder, wish=wish, index_url=mirror)
     if mirror is not None:
         message = f'{quoted(text)} is not a package\'s id, so it takes no "index"'
         raise usage_error(message, "give the id, or the source that `geopkg freeze` prints")
@@ -157,7 +160,7 @@ def _entry(table: Table, values: Table, platform: str | None) -> ProjectEntry:
         request=replace(
             values["source"], format=values["format"], platform=platform, path_may_be_a_name=True
         ),
-        is_ambiguous=bool(values["source"].readings),
+        is_ambiguous=bool(values["source"].interpretations),
         allow=_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],

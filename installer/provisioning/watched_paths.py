@@ -21,7 +21,7 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
     yield from map(
         str, (project.lock_file, layout.journal_file, layout.extensions_dir, *apps, *registries)
     )
-    if any(entry.request.mirror for entry in project.entries):
+    if any(entry.request.index_url for entry in project.entries):
         yield str(layout.indexes_file)  # sync adds such an entry's index to the store's sources
     copies = (each for format in store.formats for each in store.registry(format) if each.into)
     yield from (str(layout.receipt_file(*record.key)) for record in copies)

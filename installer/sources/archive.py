@@ -243,7 +243,7 @@ def _tar_entry(
             raise validation_error(error("link-refused", message, _REMAKE))
         return original
     stream = archive.extractfile(member) if member.isreg() else None
-    return spool.hold(stream.read()) if stream else FileEntry(0, bytes, "special")
+    return spool.store(stream.read()) if stream else FileEntry(0, bytes, "special")
 
 
 def _is_wrapped(paths: Iterable[str]) -> bool:

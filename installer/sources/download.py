@@ -22,7 +22,7 @@ from .network.faults import TransientError, download_too_large_error
 from .network.request import HttpRequest
 from .network.routes import find_download_route
 from .network.visit import HttpClient
-from .request import Request
+from .request import Requirement
 
 if TYPE_CHECKING:
     from .network.connections import HttpResponse
@@ -36,7 +36,7 @@ _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
 class Download:
     def __init__(
         self,
-        request: Request,
+        request: Requirement,
         access: NetworkAccess,
         arrivals: PartialDownloads,
         most: int | None = None,

@@ -20,7 +20,7 @@ from . import download as downloading
 from .cache.arrivals import PartialDownloads
 from .cache.cache import Cache, CachedResolution
 from .cache.vendor import PackageKey, VendorFolder
-from .folder import is_bare_repository, read_folder, unreadable
+from .folder import is_bare_repository, read_folder, unreadable_error
 from .git import repository as repositories
 from .git import system
 from .git.earlier import DeltaBase, find_cached_bases
@@ -29,8 +29,8 @@ from .git.resolving import is_floating_ref, resolve_ref
 from .holdings import Fetched, History, Holdings
 from .network.access import NetworkAccess
 from .network.addresses import get_url_credentials
-from .request import Request
-from .source import Source
+from .request import Requirement
+from .source import SourceId
 from .spool import Spool
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
@@ -44,7 +44,7 @@ class Fetcher:
         vendor: VendorFolder | None,
         offline: bool,
         max_size: int,
-        installed: Callable[[Request], list[DeltaBase]],
+        installed: Callable[[Requirement], list[DeltaBase]],
         versions_in: Callable[[Revision, str | None], list[str]],
     ) -> None:
         self.access = access
@@ -58,7 +58,7 @@ class Fetcher:
         self._repositories: dict[str, repositories.RemoteRepository] = {}
 
     @contextmanager
-    def reach(self, request: Request) -> Iterator[Holdings]:
+    def reach(self, request: Requirement) -> Iterator[Holdings]:
         with ExitStack() as stack:
             source = request.source
             if source.kind == "git":
@@ -69,12 +69,12 @@ class Fetcher:
                 yield self._open_local(request, stack)
 
     @contextmanager
-    def open(self, request: Request) -> Iterator[Fetched]:
+    def open(self, request: Requirement) -> Iterator[Fetched]:
         """All of the source, at what the ref means for the source as a whole."""
         with self.reach(request) as held:
             yield held if isinstance(held, Fetched) else held.everything_at(held.common_target)
 
-    def address_to_record(self, source: Source) -> str:
+    def address_to_record(self, source: SourceId) -> str:
         """With no login, but with the name of an account: that picks the login for an update."""
         name, password = get_url_credentials(source.location) if source.is_web else (None, None)
         if not name or password is not None:
@@ -87,7 +87,7 @@ class Fetcher:
         return str(source).replace("://", f"://{quote(name, safe='')}@", 1)
 
     def remember(
-        self, request: Request, fetched: Fetched, path: str, tree: Tree, content_hash: str
+        self, request: Requirement, fetched: Fetched, path: str, tree: Tree, content_hash: str
     ) -> None:
         commit = fetched.revision.commit
         if fetched.cached_path is None:
@@ -104,7 +104,7 @@ class Fetcher:
             )
             self.cache.save_resolution(request.source.identity, found)
 
-    def _open_git(self, request: Request, url: str, stack: ExitStack) -> Holdings:
+    def _open_git(self, request: Requirement, url: str, stack: ExitStack) -> Holdings:
         _refuse_digest(request)
         if self.is_offline:
             return self._open_offline(request)
@@ -118,7 +118,9 @@ class Fetcher:
         read_versions = partial(self._read_versions, request)
         return History(request.ref, repository, download, read_versions, self.recall)
 
-    def _read_versions(self, request: Request, history: History, target: RefTarget) -> list[str]:
+    def _read_versions(
+        self, request: Requirement, history: History, target: RefTarget
+    ) -> list[str]:
         """Return the versions in a commit's manifests, cached so that updates need not refetch."""
         # An update names the format and an install usually does not. They should share one entry,
         # so the format is used only if no package is found without it.
@@ -132,7 +134,7 @@ class Fetcher:
                 return versions
         return []
 
-    def repository(self, url: str, source: Source) -> repositories.RemoteRepository:
+    def repository(self, url: str, source: SourceId) -> repositories.RemoteRepository:
         if url not in self._repositories:
             new = repositories.RemoteRepository(
                 url, source, self.access, self.cache, self._max_size
@@ -140,10 +142,10 @@ class Fetcher:
             self._repositories.setdefault(url, new)  # another thread may have been quicker
         return self._repositories[url]
 
-    def _earlier_versions(self, request: Request) -> list[DeltaBase]:
+    def _earlier_versions(self, request: Requirement) -> list[DeltaBase]:
         return [*self._installed(request), *find_cached_bases(self.cache, request)]
 
-    def _open_download(self, request: Request, stack: ExitStack) -> Holdings:
+    def _open_download(self, request: Requirement, stack: ExitStack) -> Holdings:
         if self.is_offline:
             return self._open_offline(request)
 
@@ -152,7 +154,7 @@ class Fetcher:
             request, downloading.Download(request, self.access, arrivals).fetch(stack), stack
         )
 
-    def _open_local(self, request: Request, stack: ExitStack) -> Holdings:
+    def _open_local(self, request: Requirement, stack: ExitStack) -> Holdings:
         path = paths.long_path(request.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
@@ -163,7 +165,7 @@ class Fetcher:
                 hint = "check the path; a remote source needs its scheme, as in https://..."
                 raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
         except OSError as error:
-            raise unreadable(error) from error
+            raise unreadable_error(error) from error
 
         if request.ref is not None or is_bare_repository(path):
             return self._open_git(request, path.as_uri(), stack)
@@ -172,7 +174,11 @@ class Fetcher:
         return Fetched(read_folder(path, scratch / "git", self.access.network))
 
     def _open_file(
-        self, request: Request, stream: BufferedIOBase, stack: ExitStack, file: Path | None = None
+        self,
+        request: Requirement,
+        stream: BufferedIOBase,
+        stack: ExitStack,
+        file: Path | None = None,
     ) -> Holdings:
         _check_digest(request, stream)
         is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
@@ -192,7 +198,7 @@ class Fetcher:
 
         return Fetched(read_archive(cast(IO[bytes], stream), self.spool, self._max_size))
 
-    def _open_offline(self, request: Request) -> Fetched:
+    def _open_offline(self, request: Requirement) -> Fetched:
         fetched = self.cache.load_resolutions(request.source.identity)
         known = [
             found
@@ -213,14 +219,14 @@ class Fetcher:
         return vendored or self.cache.load_package(address)
 
 
-def not_cached(request: Request) -> GeopkgError:
+def not_cached(request: Requirement) -> GeopkgError:
     wanted = f"{request.source} at {request.ref}" if request.ref else str(request.source)
     message = f"{wanted} is missing from the cache, or damaged there, and geopkg is offline"
     hint = "fetch it once without --offline, or bring it with `geopkg vendor`"
     return fetch_error("not-cached", message, hint)
 
 
-def _answering(request: Request, known: list[CachedResolution]) -> list[CachedResolution]:
+def _answering(request: Requirement, known: list[CachedResolution]) -> list[CachedResolution]:
     """The earlier fetches that could answer this request, best first."""
     if request.sha256 is not None:
         known = [found for found in known if found.sha256 == request.sha256]
@@ -247,13 +253,13 @@ def _answering(request: Request, known: list[CachedResolution]) -> list[CachedRe
     )
 
 
-def _refuse_digest(request: Request) -> None:
+def _refuse_digest(request: Requirement) -> None:
     if request.sha256 is not None:
         hint = "for git, name the commit as the ref"
         raise usage_error("sha256 applies only to an archive or a bundle", hint)
 
 
-def _check_digest(request: Request, stream: BufferedIOBase) -> None:
+def _check_digest(request: Requirement, stream: BufferedIOBase) -> None:
     if request.sha256 is None:
         return
     digest = hashlib.file_digest(stream, "sha256").hexdigest()

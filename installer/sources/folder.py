@@ -39,10 +39,10 @@ def read_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRev
                 return LocalRevision(entries)
         return LocalRevision(_walk(folder, _ignored_by_own_rules(folder, scratch, network)))
     except OSError as error:
-        raise unreadable(error) from error
+        raise unreadable_error(error) from error
 
 
-def untracked_in(folder: Path, network: NetworkPolicy) -> set[str]:
+def list_untracked_files(folder: Path, network: NetworkPolicy) -> set[str]:
     folder = paths.real_path(folder)
     return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
 
@@ -51,7 +51,7 @@ def _is_in_repository(folder: Path) -> bool:
     return any((parent / ".git").exists() for parent in (folder, *folder.parents))
 
 
-def unreadable(error: OSError) -> GeopkgError:
+def unreadable_error(error: OSError) -> GeopkgError:
     message = f"cannot read {error.filename}: {error.strerror}"
     return fetch_error("source-unreadable", message, "check the path and its permissions")
 
@@ -128,7 +128,7 @@ def _read(path: str, size: int) -> bytes:
         with open(path, "rb") as stream:
             data = stream.read(size + 1)
     except OSError as error:
-        raise unreadable(error) from error
+        raise unreadable_error(error) from error
     if len(data) != size:
         message = f"{path} changed while it was being read"
         raise fetch_error("source-unreadable", message, "try again when nothing is writing to it")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..diagnostics import command_line, quoted
 
 
-class Reading(NamedTuple):
+class Interpretation(NamedTuple):
     address: str = ""
     ref: str | None = None
     path: str | None = None
@@ -19,12 +19,12 @@ class Reading(NamedTuple):
     """It is the right one only if the remote has a ref of exactly that name."""
     is_literal: bool = False
     """The address is as it was written, so it is the right one if anything answers there."""
-    flaw: str | None = None
+    problem: str | None = None
     """Why it cannot be followed without dropping a part."""
-    otherwise: str | None = None
+    suggestion: str | None = None
     """The command that was probably meant, if nothing is found at this address."""
 
-    def plus(self, other: Reading) -> Reading:
+    def merge(self, other: Interpretation) -> Interpretation:
         """With what another part of the same source says. Where they differ, that one wins."""
         said = {key: value for key, value in other._asdict().items() if value not in (None, False)}
         said.pop("address", None)
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
         return self._replace(**said)
 
     @property
-    def command(self) -> str:
+    def install_command(self) -> str:
         """That says the same, each part in its own place."""
         words = ["install", self.address]
         for flag, value in (("--ref", self.ref), ("--path", self.path), ("--sha256", self.sha256)):

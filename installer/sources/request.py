@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..diagnostics import quoted
 from ..errors import usage_error
 from ..tree import normalise_path
-from .reading import Reading
-from .source import Source, parse_source
+from .reading import Interpretation
+from .source import SourceId, parse_source
 
 
 class Wish(NamedTuple):
@@ -19,8 +19,8 @@ class Wish(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
-    source: Source
+class Requirement:
+    source: SourceId
     ref: str | None = None
     path: str | None = None
     sha256: str | None = None
@@ -32,27 +32,27 @@ class Request:
     """A person gave it, so if the source has no such folder, it may be what a package is called."""
     name: str | None = None
     """What a pasted source calls the package."""
-    otherwise: str | None = None
+    suggestion: str | None = None
     """The command that was probably meant, if the source is not there."""
-    readings: tuple[Reading, ...] = ()
+    interpretations: tuple[Interpretation, ...] = ()
     """If there are any, the remote has yet to say which of them is meant."""
     locked_content: str | None = None
     """The content hash that a lock file or a receipt has for the package."""
     wish: Wish | None = None
     """If there is one, the source is no folder, and an index has yet to say what it means."""
-    mirror: str | None = None
+    index_url: str | None = None
     """Where a project says that the package's index is."""
 
-    def found_at(self, path: str) -> "Request":
+    def with_path_hint(self, path: str) -> "Requirement":
         return replace(self, path=path, path_was_found=True)
 
-    def in_index_at(self, address: str) -> "Request":
+    def in_index_at(self, address: str) -> "Requirement":
         """Now that it is known which index has the package."""
         ref = self.wish.ref if self.wish else self.ref
         return replace(self, source=parse_source(address), ref=ref, wish=None)
 
     @property
-    def names_path(self) -> bool:
+    def has_explicit_path(self) -> bool:
         return self.path is not None and not self.path_was_found
 
     @classmethod
@@ -63,13 +63,13 @@ class Request:
         path: str | None = None,
         sha256: str | None = None,
         format: str | None = None,
-    ) -> "Request":
+    ) -> "Requirement":
         """For a source that is nothing but an address, as a recorded one is."""
-        parsed = parse_source(source, is_packed=sha256 is not None)
-        return cls(parsed, checked_ref(ref), checked_path(path), checked_digest(sha256), format)
+        parsed = parse_source(source, is_archive=sha256 is not None)
+        return cls(parsed, parse_ref(ref), parse_path(path), parse_sha256(sha256), format)
 
 
-def checked_ref(ref: str | None) -> str | None:
+def parse_ref(ref: str | None) -> str | None:
     if ref is None:
         return None
     ref = ref.strip()
@@ -78,7 +78,7 @@ def checked_ref(ref: str | None) -> str | None:
     return ref
 
 
-def checked_path(path: str | None) -> str | None:
+def parse_path(path: str | None) -> str | None:
     if path is None:
         return None
     inside = normalise_path(path)
@@ -88,7 +88,7 @@ def checked_path(path: str | None) -> str | None:
     return inside
 
 
-def checked_digest(digest: str | None) -> str | None:
+def parse_sha256(digest: str | None) -> str | None:
     if digest is None:
         return None
     digest = digest.strip().lower().removeprefix("sha256:")

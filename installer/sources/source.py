@@ -15,11 +15,11 @@ from ..errors import ExitCode, GeopkgError, make_error
 from ..redaction import has_delimiter_in_login, strip_credentials
 from .network.addresses import DEFAULT_PORTS, is_http_url
 
-Kind = Literal["git", "download", "local", "index"]
+SourceKind = Literal["git", "download", "local", "index"]
 
 GIT_SCHEMES = ("https", "http", "ssh", "git", "file")
-PACKED_SUFFIXES = tuple(".zip .tar .tar.gz .tgz .tar.bz2 .tbz2 .tar.xz .txz .bundle".split())
-LONGEST = 4096
+ARCHIVE_SUFFIXES = tuple(".zip .tar .tar.gz .tgz .tar.bz2 .tbz2 .tar.xz .txz .bundle".split())
+MAX_SOURCE_LENGTH = 4096
 
 # Where GitHub, GitLab and Gitea offer an archive under a name that has no suffix.
 _ARCHIVE_ADDRESS = re.compile(
@@ -38,8 +38,8 @@ _FORMS = "give a git URL, github:owner/name, a folder, a git bundle or an archiv
 
 
 @dataclass(frozen=True)
-class Source:
-    kind: Kind
+class SourceId:
+    kind: SourceKind
     location: str
     """A URL, with any credentials still in it, an absolute path, or `index:NPUB/ID`."""
     identity: str
@@ -62,36 +62,38 @@ class Source:
         return self.location if self.kind == "local" else _path_before_query(self.location)
 
     @property
-    def in_index(self) -> tuple[str, str]:
+    def index_key_and_id(self) -> tuple[str, str]:
         """The index's key, and the package's id."""
         npub, _, package_id = self.location.removeprefix("index:").partition("/")
         return npub, package_id
 
 
-def parse_source(text: str, base: Path | None = None, *, is_packed: bool = False) -> Source:
+def parse_source(text: str, base: Path | None = None, *, is_archive: bool = False) -> SourceId:
     """Never touches the network, and does not require a local source to exist."""
-    if not text.strip() or len(text) > LONGEST or any(ord(each) < 32 for each in text):
-        raise _unusable(text, "it is empty, too long, or has a control character in it")
+    if not text.strip() or len(text) > MAX_SOURCE_LENGTH or any(ord(each) < 32 for each in text):
+        raise _invalid_source(text, "it is empty, too long, or has a control character in it")
 
     if is_index_address(text):
-        return Source("index", text, text)
+        return SourceId("index", text, text)
     if "://" in text:
-        return _parse_url(text.strip(), is_packed)
+        return _parse_url(text.strip(), is_archive)
     if text.startswith("github:"):
         if match := _GITHUB.fullmatch(text.strip()):
-            return _parse_url(f"https://github.com/{match[1]}.git", is_packed=False)
-        raise _unusable(text, "the form is github:owner/name")
+            return _parse_url(f"https://github.com/{match[1]}.git", is_archive=False)
+        raise _invalid_source(text, "the form is github:owner/name")
 
     try:
-        path = on_disk(text, base)
+        path = resolve_local_path(text, base)
     except ValueError as error:
-        raise _unusable(text, "it is not text") from error
+        raise _invalid_source(text, "it is not text") from error
     if not os.path.lexists(path):
         if match := _SCP_LIKE.fullmatch(text):
-            return Source("git", text, _remote_identity(match[1], match[2]))
+            return SourceId("git", text, _remote_identity(match[1], match[2]))
         if "::" in text:
-            raise _unusable(text, "git's remote helpers can run programs, so they are not allowed")
-    return Source("local", path, _local_identity(path))
+            raise _invalid_source(
+                text, "git's remote helpers can run programs, so they are not allowed"
+            )
+    return SourceId("local", path, _local_identity(path))
 
 
 def index_address(npub: str, package_id: str) -> str:
@@ -103,7 +105,7 @@ def is_index_address(text: str) -> bool:
     return _IN_AN_INDEX.fullmatch(text) is not None
 
 
-def on_disk(text: str, base: Path | None) -> str:
+def resolve_local_path(text: str, base: Path | None) -> str:
     """The absolute path. Raises ValueError if the system cannot take the text for one."""
     path = os.path.abspath(os.path.join(base or "", os.path.expanduser(text)))
     os.fsencode(path)
@@ -112,11 +114,11 @@ def on_disk(text: str, base: Path | None) -> str:
     return next(filter(os.path.lexists, spellings), path)
 
 
-def same_source(one: str, other: str) -> bool:
-    return one == other or identity_of(one) == identity_of(other)
+def is_same_source(one: str, other: str) -> bool:
+    return one == other or source_identity(one) == source_identity(other)
 
 
-def identity_of(recorded: str) -> str:
+def source_identity(recorded: str) -> str:
     """Others write records too, so the text may be anything."""
     try:
         return parse_source(recorded).identity
@@ -124,11 +126,11 @@ def identity_of(recorded: str) -> str:
         return recorded
 
 
-def _parse_url(text: str, is_packed: bool) -> Source:
+def _parse_url(text: str, is_archive: bool) -> SourceId:
     scheme, _, rest = text.partition("://")
     scheme = scheme.lower().removeprefix("git+")
     if scheme not in GIT_SCHEMES:
-        raise _unusable(text, f"the schemes that geopkg fetches are {', '.join(GIT_SCHEMES)}")
+        raise _invalid_source(text, f"the schemes that geopkg fetches are {', '.join(GIT_SCHEMES)}")
     url = f"{scheme}://{rest}"
     try:
         parts = urlsplit(url)
@@ -139,20 +141,22 @@ def _parse_url(text: str, is_packed: bool) -> Source:
     except ValueError as error:
         # The parser's own message would repeat the text, and with it any password.
         hint = 'write "/" in a password as %2F, "#" as %23 and "?" as %3F' if "@" in url else _FORMS
-        raise _unusable(f"{scheme}://...", "it is not a well-formed URL", hint) from error
+        raise _invalid_source(f"{scheme}://...", "it is not a well-formed URL", hint) from error
 
     if scheme == "file":
         return _parse_file_url(url)
     if not parts.hostname or parts.netloc.startswith("-") or parts.hostname.startswith("-"):
-        raise _unusable(text, "it names no host")
+        raise _invalid_source(text, "it names no host")
 
     host = parts.hostname if port in (None, DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
     identity = _remote_identity(host, parts.path)
-    looks_packed = parts.path.lower().endswith(PACKED_SUFFIXES)
-    is_packed = is_packed or _ARCHIVE_ADDRESS.search(re.split("[?#]", url)[0]) is not None
-    if scheme.startswith("http") and (looks_packed or (is_packed and not url.endswith(".git"))):
-        return Source("download", url, f"{identity}?{urlsplit(strip_credentials(url)).query}")
-    return Source("git", url, identity)
+    has_archive_suffix = parts.path.lower().endswith(ARCHIVE_SUFFIXES)
+    is_archive = is_archive or _ARCHIVE_ADDRESS.search(re.split("[?#]", url)[0]) is not None
+    if scheme.startswith("http") and (
+        has_archive_suffix or (is_archive and not url.endswith(".git"))
+    ):
+        return SourceId("download", url, f"{identity}?{urlsplit(strip_credentials(url)).query}")
+    return SourceId("git", url, identity)
 
 
 def path_in_url(text: str) -> str | None:
@@ -166,13 +170,13 @@ def _path_before_query(url: str) -> str | None:
     return path_in_url(re.split("[?#]", url)[0])
 
 
-def _parse_file_url(url: str) -> Source:
+def _parse_file_url(url: str) -> SourceId:
     path = _path_before_query(url)
     if path is None:
-        raise _unusable(url, "a file URL holds an absolute path, as in file:///srv/app.git")
+        raise _invalid_source(url, "a file URL holds an absolute path, as in file:///srv/app.git")
     if os.path.isfile(path):
-        return Source("local", path, _local_identity(path))
-    return Source("git", url, _local_identity(path))
+        return SourceId("local", path, _local_identity(path))
+    return SourceId("git", url, _local_identity(path))
 
 
 def _remote_identity(host: str, path: str) -> str:
@@ -185,6 +189,6 @@ def _local_identity(path: str) -> str:
     return os.path.realpath(path).removesuffix(".git").rstrip(os.sep) or os.sep
 
 
-def _unusable(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:
+def _invalid_source(text: str, reason: str, hint: str = _FORMS) -> GeopkgError:
     message = f"{quoted(text)} is not a source: {reason}"
     return make_error(ExitCode.USAGE, "source-invalid", message, hint)

@@ -22,12 +22,12 @@ class Spool:
         if self._file is not None:
             self._file.close()
 
-    def seal(self, tree: Tree) -> Tree:
+    def store_tree(self, tree: Tree) -> Tree:
         """Read every file once, so that what is checked is exactly what is installed."""
-        files = {path: self.hold(entry.read(), entry.digest) for path, entry in tree.files.items()}
+        files = {path: self.store(entry.read(), entry.digest) for path, entry in tree.files.items()}
         return Tree(files, tree.submodules)
 
-    def hold(self, data: bytes, digest: str | None = None) -> FileEntry:
+    def store(self, data: bytes, digest: str | None = None) -> FileEntry:
         digest = digest or hashlib.sha256(data).hexdigest()
         with self._lock:
             if len(data) <= self._room:

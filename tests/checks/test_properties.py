@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geopkg import GeopkgError
-from geopkg.acquire.acquirer import Acquirer
+from geopkg.acquire.acquirer import Session
 from geopkg.acquire.packing import packing_of
 from geopkg.checks.packing_list import collect_package_files
 from geopkg.cli.output import format_diagnostic
@@ -23,7 +23,7 @@ from geopkg.sources.archive import read_archive
 from geopkg.sources.git.refs import Refs
 from geopkg.sources.git.resolving import resolve_ref
 from geopkg.sources.pasted.requests import pasted_request
-from geopkg.sources.reading import Reading
+from geopkg.sources.reading import Interpretation
 from geopkg.sources.spool import Spool
 from geopkg.tree import FileEntry, LocalRevision
 from support.archives import make_tar, make_zip
@@ -95,14 +95,14 @@ def with_bytes_changed(draw, data):
 
 @pytest.fixture
 def judge():
-    with Acquirer(Settings()) as acquirer:
+    with Session(Settings()) as session:
 
         def check(files, format):
             listing = LocalRevision(
                 {path: FileEntry.from_bytes(as_bytes(data)) for path, data in files.items()}
             )
             site = PackageScanner(listing, format).find_at("")
-            checked = acquirer.checker.check(packing_of(listing, site), site, to_keep=True)
+            checked = session.checker.check(packing_of(listing, site), site, to_keep=True)
             assert checked.package is not None or not checked.is_valid
             for found in checked.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint
@@ -172,8 +172,8 @@ PIECES = (
 @given(*[st.lists(st.sampled_from(PIECES.split()) | TEXTS, max_size=6).map("".join)] * 3)
 def test_any_source_ref_and_path(source, ref, path):
     try:
-        request = pasted_request(source, Reading("", ref or None, path))
-        assert not any(each.address.startswith("-") for each in request.readings)
+        request = pasted_request(source, Interpretation("", ref or None, path))
+        assert not any(each.address.startswith("-") for each in request.interpretations)
         assert not request.source.location.startswith("-")
         resolve_ref(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
     except GeopkgError as refused:

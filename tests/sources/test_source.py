@@ -3,7 +3,7 @@ from semver import Version
 
 from geopkg import GeopkgError
 from geopkg.redaction import redact
-from geopkg.sources.source import parse_source, same_source
+from geopkg.sources.source import is_same_source, parse_source
 from geopkg.versions import VersionRange
 
 
@@ -53,8 +53,8 @@ def test_spellings_of_one_repository_are_one_source():
         "git@github.com:me/a.git",
         "https://github.com:443/Me/a",
     ):
-        assert same_source("github:me/a", other)
-    assert not same_source("https://example.org/a", "https://example.org:8443/a")
+        assert is_same_source("github:me/a", other)
+    assert not is_same_source("https://example.org/a", "https://example.org:8443/a")
 
 
 @pytest.mark.parametrize(

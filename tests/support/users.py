@@ -24,7 +24,7 @@ def import_all_modules():
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
         importlib.import_module(name)
-    checking._rules_edition()
+    checking._rules_version()
 
 
 def chown_tree(folder, user):

@@ -8,8 +8,8 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package
+from ...acquire.acquirer import Session
+from ...acquire.working_copy import read_working_copy
 from ...authoring.zips import build_zip, is_written_by_pack
 from ...errors import ExitCode, GeopkgError, make_error
 from ...inventory.descriptions import describe_package
@@ -21,8 +21,8 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
     folder, output = absolute_path(folder), output and absolute_path(output)
     if output is not None and not output.is_dir():
         _check_may_replace(output)  # first, since the file is about to be left out of the package
-    with Acquirer(settings, for_export=True) as acquirer:
-        own = read_own_package(folder, acquirer, leave_out=output)
+    with Session(settings, for_export=True) as session:
+        own = read_working_copy(folder, session, leave_out=output)
         if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
             cause = replace(faults[0], severity="error")
             raise GeopkgError(ExitCode.CONSENT, [cause, *own.export_warnings])

@@ -13,8 +13,8 @@ from geopkg.registry.package import Package
 from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
 from ... import limits
-from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package
+from ...acquire.acquirer import Session
+from ...acquire.working_copy import read_working_copy
 from ...authoring.secret_keys import load_secret_key
 from ...candidate import require_signature
 from ...catalogue.announcements import (
@@ -51,8 +51,8 @@ class _Sent(NamedTuple):
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
     urls = [validate_relay_url(url) for url in dict.fromkeys(urls)]
     key = load_secret_key(key_file)
-    with Acquirer(settings, for_export=True) as acquirer:
-        package = read_own_package(folder, acquirer, key).package
+    with Session(settings, for_export=True) as session:
+        package = read_working_copy(folder, session, key).package
         require_signature(package, key.public.npub)
         if not is_network_repository(package.repository):
             message = f"the repository {quoted(package.repository)} is not a git URL on a network"
@@ -62,7 +62,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
         timeout = settings.network_timeout(limits.RELAY_SECONDS)
 
         def send_to(url: str) -> _Sent:
-            kind, access = _kind_at(url, settings), acquirer.fetcher.access
+            kind, access = _kind_at(url, settings), session.fetcher.access
             sent = run_on_relay(url, access, timeout, partial(_announce_on, package, key, kind))
             try:
                 is_shown = run_on_relay(url, access, timeout, partial(_shows, package, kind, sent))
@@ -70,7 +70,7 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
                 return sent._replace(hidden=str(failure))
             return sent if is_shown else sent._replace(hidden="a search does not find it")
 
-        outcomes = acquirer.each(send_to, urls)
+        outcomes = session.map(send_to, urls)
 
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
     relays = [_report(url, outcome) for url, outcome in zip(urls, outcomes, strict=True)]

@@ -7,8 +7,8 @@ from geopkg.registry import disk
 from geopkg.registry.host_files import utc_timestamp
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Acquirer
-from ...acquire.working_copy import read_own_package
+from ...acquire.acquirer import Session
+from ...acquire.working_copy import read_working_copy
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_secret_key
 from ...errors import ExitCode, make_error
@@ -25,8 +25,8 @@ _MENDED_BY_SIGNING = ("signature-invalid", "npub-invalid")
 def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -> Result:
     key = load_secret_key(key_file)
     npub = key.public.npub
-    with Acquirer(settings, for_export=True) as acquirer:
-        own = read_own_package(folder, acquirer, key)
+    with Session(settings, for_export=True) as session:
+        own = read_working_copy(folder, session, key)
         package, digests = own.package, own.tree.digests()
 
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:

@@ -75,6 +75,6 @@ def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact:
 
 def _mirror_of(indexes: IndexList, source: str) -> str | None:
     """One on the web, if there is one: another machine can reach that."""
-    npub, _ = parse_source(source).in_index
+    npub, _ = parse_source(source).index_key_and_id
     urls = [each.url for each in indexes.mirrors_of(npub)]
     return min(urls, key=os.path.isabs, default=None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...acquire.acquirer import Acquirer
+from ...acquire.acquirer import Session
 from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
@@ -44,17 +44,17 @@ def lock(options: LockOptions, settings: Settings) -> Result:
     project = Project.read(file, options.platform, ignore_damage=starts_anew)
     upgrading = set(project.entries) if starts_anew else _named(project, options.names)
 
-    with Acquirer(settings) as acquirer:
+    with Session(settings) as session:
 
         def fetch(entry: ProjectEntry) -> Candidate | None:
             pin = project.find_locked(entry)
             if pin is None or entry in upgrading:
-                return acquirer.one(entry.request)
+                return session.one(entry.request)
             return (
-                as_it_is_now(acquirer, project, entry) if is_live_local_source(entry, pin) else None
+                as_it_is_now(session, project, entry) if is_live_local_source(entry, pin) else None
             )
 
-        candidates = results_or_raise(acquirer.each(fetch, project.entries))
+        candidates = results_or_raise(session.map(fetch, project.entries))
 
     pins, packages, warnings = {}, [], []
     for entry, candidate in zip(project.entries, candidates, strict=True):
@@ -69,7 +69,7 @@ def lock(options: LockOptions, settings: Settings) -> Result:
         warnings += found
     details = {"lock_file": str(project.lock_file)}
     result = Result(tuple(packages), tuple(warnings), project.write_lock(pins), details=details)
-    return acquirer.with_notices(result)
+    return session.add_warnings(result)
 
 
 def _next_pin(

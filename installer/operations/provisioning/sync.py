@@ -10,8 +10,8 @@ from typing import NamedTuple
 from geopkg.registry.store import Store
 
 from ... import committing
-from ...acquire import acquirer as acquiring
 from ...acquire import locked
+from ...acquire import acquirer as acquiring
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import with_store_details
 from ...planning import sync as planning
@@ -58,18 +58,18 @@ def _sync(file: Path, options: SyncOptions, terms: InstallPolicy, settings: Sett
     if options.locked and (stale := project.stale_lock_error()):
         raise stale
 
-    with acquiring.Acquirer(settings) as acquirer:
+    with acquiring.Session(settings) as session:
         try:
-            candidates = locked.acquire_project(acquirer, project, store)
+            candidates = locked.acquire_project(session, project, store)
         except GeopkgError as failure:
             raise stick.explain_fetch_failure(failure, settings.vendor, project) from None
         if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
             raise stale
-        locked.cache_vendored(acquirer, project)
+        locked.cache_vendored(session, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
-        result = acquirer.with_notices(committing.apply_plan(store, make_plan, settings, into))
-        locked.adopt_indexes(acquirer, project, candidates)
+        result = session.add_warnings(committing.apply_plan(store, make_plan, settings, into))
+        locked.adopt_indexes(session, project, candidates)
 
     warnings = stick.unused_folder_warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
@@ -103,8 +103,8 @@ def _check(
     terms: InstallPolicy,
     settings: Settings,
 ) -> Result:
-    with acquiring.Acquirer(settings) as acquirer:
-        fresh = locked.current_pins(acquirer, project)
+    with acquiring.Session(settings) as session:
+        fresh = locked.current_pins(session, project)
     locked.check_installed_limits(project, store, settings)
     stale = project.stale_lock_error(fresh) if project.lock is not None or options.locked else None
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Acquirer
+from ...acquire.acquirer import Session
 from ...acquire.exports import WARNING_CODES, ExportCheck
 from ...acquire.locked import acquire_project
 from ...candidate import Candidate
@@ -28,9 +28,9 @@ def vendor(
 
     target = VendorFolder(absolute_path(folder))
     packages = []
-    with Acquirer(settings, for_export=True) as acquirer:
-        candidates = acquire_project(acquirer, project, None)
-        export_check = ExportCheck(acquirer.fetcher.access.network)
+    with Session(settings, for_export=True) as session:
+        candidates = acquire_project(session, project, None)
+        export_check = ExportCheck(session.fetcher.access.network)
         candidates = results_or_raise([export_check.try_check(each) for each in candidates])
         lock = project.build_lock(candidates)
         if locked and (stale := project.stale_lock_error(lock)):
@@ -55,7 +55,7 @@ def vendor(
     warnings = [found for found in every_warning if found.code in WARNING_CODES]
     warnings += _rewriting(project, lock)
     result = Result(tuple(packages), tuple(warnings), changed, details=details)
-    return acquirer.with_notices(result)
+    return session.add_warnings(result)
 
 
 def _rewriting(project: Project, lock: LockedPackages) -> tuple[Diagnostic, ...]:
@@ -71,5 +71,5 @@ def _copy_to(target: VendorFolder, candidate: Candidate) -> bool:
     address = PackageKey(origin.commit, candidate.content_hash, origin.path)
     if target.load_package(address) is not None:
         return False
-    target.save_package(address, candidate.tree())
+    target.save_package(address, candidate.read_tree())
     return True

@@ -14,7 +14,7 @@ from ..network.access import NetworkAccess
 from ..network.addresses import Endpoint, get_url_credentials
 from ..network.logins import Credential
 from ..network.routes import find_git_route
-from ..source import Source
+from ..source import SourceId
 from . import faults
 from .process import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols
@@ -31,7 +31,7 @@ _LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(htt
 
 
 class RemoteRunner:
-    def __init__(self, url: str, source: Source, scratch: Path, access: NetworkAccess) -> None:
+    def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
         self._url = url
         self._source = source
         self._scratch = scratch

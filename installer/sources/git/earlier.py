@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..request import Request
+from ..request import Requirement
 
 
 class DeltaBase(NamedTuple):
@@ -20,7 +20,7 @@ def may_select_path(wanted: str | None, had: str) -> bool:
     return not wanted or f"{had}/".startswith(f"{wanted}/")
 
 
-def find_cached_bases(cache: Cache, request: Request) -> list[DeltaBase]:
+def find_cached_bases(cache: Cache, request: Requirement) -> list[DeltaBase]:
     """The newest of each package that the request may lead to."""
     newest: dict[str, PackageKey] = {}
     for found in cache.load_resolutions(request.source.identity):

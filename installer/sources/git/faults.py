@@ -6,7 +6,7 @@ from ...diagnostics import quoted
 from ...errors import GeopkgError, fetch_error
 from ..network.addresses import Endpoint
 from ..network.faults import RateLimitError, TransientError
-from ..source import Source
+from ..source import SourceId
 
 _NEEDS_LOGIN = (
     "terminal prompts disabled",
@@ -100,7 +100,7 @@ def check_version(printed: bytes) -> None:
         raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
 
 
-def error_from_stderr(source: Source, complaint: str) -> GeopkgError:
+def error_from_stderr(source: SourceId, complaint: str) -> GeopkgError:
     cause = _summarize(complaint)
     if needs_login(complaint):
         return fetch_error(
@@ -121,12 +121,12 @@ def error_from_stderr(source: Source, complaint: str) -> GeopkgError:
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
 
 
-def commit_not_found(source: Source, commit: str) -> GeopkgError:
+def commit_not_found(source: SourceId, commit: str) -> GeopkgError:
     hint = "check the id; a forced push may have taken the commit away"
     return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
 
 
-def files_not_sent(source: Source, commit: str) -> GeopkgError:
+def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
     message = f"{source} did not send all the files of commit {commit}"
     return fetch_error("git-failed", message, "run `git fsck` on that repository")
 

@@ -50,7 +50,7 @@ class ObjectStore(dict[str, GitObject]):
 
         object_id = digest.hexdigest()
         if object_id not in self:
-            entry = self._spool.hold(b"".join(held)) if can_hold else FileEntry(size, _not_held)
+            entry = self._spool.store(b"".join(held)) if can_hold else FileEntry(size, _not_held)
             self[object_id] = GitObject(kind, entry)
         return object_id
 

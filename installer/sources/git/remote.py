@@ -12,7 +12,7 @@ from geopkg.registry.systems import files
 
 from ... import limits
 from ..network.access import NetworkAccess
-from ..source import Source
+from ..source import SourceId
 from . import faults, trace
 from .caller import RemoteRunner
 from .process import GitCommand, GitResult, make_bare_repository, run_git
@@ -35,7 +35,7 @@ _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectforma
 
 
 class ScratchRepository:
-    def __init__(self, url: str, source: Source, scratch: Path, access: NetworkAccess) -> None:
+    def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
         self.source = source
         self._scratch = scratch
         self._network = access.network

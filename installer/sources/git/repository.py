@@ -14,7 +14,7 @@ from ..cache.cache import Cache
 from ..network.access import NetworkAccess
 from ..network.addresses import Endpoint
 from ..network.faults import IncompatibleServerError
-from ..source import Source
+from ..source import SourceId
 from . import system
 from .direct import client, daemon, server
 from .earlier import DeltaBase
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 class RemoteRepository:
     def __init__(
-        self, url: str, source: Source, access: NetworkAccess, cache: Cache, max_size: int
+        self, url: str, source: SourceId, access: NetworkAccess, cache: Cache, max_size: int
     ) -> None:
         self._url = url
         self._source = source

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ..network.access import NetworkAccess
-from ..source import Source
+from ..source import SourceId
 from .earlier import DeltaBase
 from .objects import ObjectStore
 from .refs import HEAD, STANDARD_REFS, RefPrefixes, Refs, RefTarget
@@ -14,7 +14,7 @@ from .revision import SystemRevision
 
 
 class SystemClient:
-    def __init__(self, url: str, source: Source, access: NetworkAccess) -> None:
+    def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
         self._url = url
         self._source = source
         self._access = access
@@ -58,7 +58,9 @@ class SystemClient:
 class GitBundle:
     """It is read as a repository is, for as long as `stack` is open."""
 
-    def __init__(self, file: Path, source: Source, access: NetworkAccess, stack: ExitStack) -> None:
+    def __init__(
+        self, file: Path, source: SourceId, access: NetworkAccess, stack: ExitStack
+    ) -> None:
         self._remote = SystemClient(str(file), source, access).open_scratch_repository(stack)
         self._refs = self._remote.list_refs(STANDARD_REFS)
         self._refspecs = ["+refs/*:refs/*", *([HEAD] if self._refs.head else [])]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urljoin, urlsplit
 
 from ..git.config import GitConfig
-from ..source import Source
+from ..source import SourceId
 from .access import NetworkAccess
 from .addresses import Endpoint, get_url_credentials, remove_userinfo
 from .faults import IncompatibleServerError
@@ -26,7 +26,7 @@ _MOST_REDIRECTS = 20
 class HttpClient:
     def __init__(
         self,
-        source: Source,
+        source: SourceId,
         access: NetworkAccess,
         route: Callable[[str, GitConfig], Route],
         *,

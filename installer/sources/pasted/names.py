@@ -7,7 +7,7 @@ from pathlib import Path
 from ...diagnostics import command_line, quoted
 from ...errors import usage_error
 from ..request import Wish
-from ..source import PACKED_SUFFIXES, on_disk
+from ..source import ARCHIVE_SUFFIXES, resolve_local_path
 from .wrappers import unwrapped
 
 _NAME = r"[^\W_][\w .-]*"
@@ -21,7 +21,7 @@ def wish_in(
     match = _WISH.fullmatch(text)
     if match is None or not is_plain_id(match["name"]) or unwrapped(text).address != text:
         return None
-    exists = any(os.path.lexists(on_disk(each, base)) for each in (text, match["name"]))
+    exists = any(os.path.lexists(resolve_local_path(each, base)) for each in (text, match["name"]))
     if exists and not whatever_exists:
         return None
     if match["ref"] is not None and ref not in (None, match["ref"]):
@@ -32,4 +32,4 @@ def wish_in(
 
 def is_plain_id(text: str) -> bool:
     """Whether it can stand alone as a source."""
-    return re.fullmatch(_NAME, text) is not None and not text.endswith((*PACKED_SUFFIXES, ".git"))
+    return re.fullmatch(_NAME, text) is not None and not text.endswith((*ARCHIVE_SUFFIXES, ".git"))

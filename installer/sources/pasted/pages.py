@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from urllib.parse import unquote
 
 from ..network.addresses import Endpoint
-from ..reading import Reading
+from ..reading import Interpretation
 
 # On these a repository's path has two parts, so whatever follows them is a page.
 TWO_PART_HOSTS = ("github.com", "codeberg.org", "gitea.com", "bitbucket.org")
@@ -25,7 +25,7 @@ _MOST_REPOSITORIES = 3
 _MOST_PARTS_IN_A_REF = 8
 
 
-def of_page(start: str, path: str) -> list[Reading]:
+def of_page(start: str, path: str) -> list[Interpretation]:
     """Likeliest first. `start` is the address up to its path."""
     if raw := _RAW_FILE.fullmatch(start + path):
         return of_page("https://github.com", f"/{raw[1]}/raw/{raw[2]}")
@@ -57,26 +57,26 @@ def raw_address(url: str) -> str | None:
     return raw if count else None
 
 
-def _readings(repository: str, page: str, is_page: bool) -> Iterator[Reading]:
+def _readings(repository: str, page: str, is_page: bool) -> Iterator[Interpretation]:
     if _NEWEST.fullmatch(page):
-        yield Reading(repository)
+        yield Interpretation(repository)
     elif files := _FILES.fullmatch(page):
         yield from _places(repository, files["place"] or files["anywhere"], files["kind"])
     elif tag := _TAG.fullmatch(page):
-        yield Reading(repository, tag[1] or tag[2])
+        yield Interpretation(repository, tag[1] or tag[2])
     elif proposal := _PROPOSAL.fullmatch(page):
         folder = "merge-requests" if proposal[1] == "merge_requests" else "pull"
-        yield Reading(repository, proposal[3] or f"refs/{folder}/{proposal[2]}/head")
+        yield Interpretation(repository, proposal[3] or f"refs/{folder}/{proposal[2]}/head")
     elif is_page or _OTHER.fullmatch(page):
-        yield Reading(repository, flaw="that page shows no version of the repository")
+        yield Interpretation(repository, problem="that page shows no version of the repository")
 
 
-def _places(repository: str, place: str, kind: str | None) -> Iterator[Reading]:
+def _places(repository: str, place: str, kind: str | None) -> Iterator[Interpretation]:
     """A branch's name can have slashes too, so only the remote knows where the path begins."""
     is_branch = kind == "branch" or place.startswith("refs/heads/")
     parts = re.sub(r"^refs/(?:heads|tags)/", "", place).split("/")
     readings = [
-        Reading(
+        Interpretation(
             repository, "/".join(parts[:cut]), "/".join(parts[cut:]) or None, is_branch=is_branch
         )
         for cut in range(1, min(len(parts), _MOST_PARTS_IN_A_REF) + 1)

@@ -5,8 +5,8 @@ from ..fetcher import Fetcher
 from ..git import resolving
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
 from ..network.faults import TransferError
-from ..reading import Reading
-from ..request import Request, checked_ref
+from ..reading import Interpretation
+from ..request import Requirement, parse_ref
 from ..source import parse_source
 from .readings import is_shorthand
 from .requests import following
@@ -15,10 +15,10 @@ from .requests import following
 _TELLING = ("ref-not-found", "source-needs-login")
 
 
-def settled(request: Request, fetcher: Fetcher) -> Request:
-    if not request.readings:
+def settled(request: Requirement, fetcher: Fetcher) -> Requirement:
+    if not request.interpretations:
         return request
-    readings = _possible(request.readings, fetcher)
+    readings = _possible(request.interpretations, fetcher)
     if fetcher.is_offline:
         return following(request, _as_before(readings, fetcher))
     return following(
@@ -26,7 +26,9 @@ def settled(request: Request, fetcher: Fetcher) -> Request:
     )
 
 
-def _literal_last_if_locked(readings: list[Reading], fetcher: Fetcher) -> list[Reading]:
+def _literal_last_if_locked(
+    readings: list[Interpretation], fetcher: Fetcher
+) -> list[Interpretation]:
     """Nobody is asked for a password just to learn that an address is no repository."""
     literal = [each for each in readings if each.address == readings[0].address]
     others = readings[len(literal) :]
@@ -42,7 +44,7 @@ def _literal_last_if_locked(readings: list[Reading], fetcher: Fetcher) -> list[R
     return literal
 
 
-def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
+def _first_that_is_there(readings: list[Interpretation], fetcher: Fetcher) -> Interpretation:
     failures: dict[str, GeopkgError] = {}
     missing_refs = []
     for reading in readings:
@@ -57,20 +59,20 @@ def _first_that_is_there(readings: list[Reading], fetcher: Fetcher) -> Reading:
             if _code(failure) == "ref-not-found":
                 missing_refs.append(append_hint(failure, _without_ref(reading)))
                 continue
-            failures[reading.address] = append_hint(failure, _instead(reading.otherwise))
+            failures[reading.address] = append_hint(failure, _instead(reading.suggestion))
             if isinstance(failure, TransferError) and not failure.server_responded:
                 break
     refusals = [*missing_refs, *failures.values()]
     raise next((each for each in refusals if _code(each) in _TELLING), refusals[0])
 
 
-def explained(failure: GeopkgError, request: Request) -> GeopkgError:
+def explained(failure: GeopkgError, request: Requirement) -> GeopkgError:
     """With the command that was probably meant, if the source was not to be had."""
     is_absent = failure.exit_code == ExitCode.FETCH and _code(failure) != "ref-not-found"
-    return append_hint(failure, _instead(request.otherwise) if is_absent else None)
+    return append_hint(failure, _instead(request.suggestion) if is_absent else None)
 
 
-def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:
+def _possible(readings: tuple[Interpretation, ...], fetcher: Fetcher) -> list[Interpretation]:
     """`gitlab:o/r` is the public host's, unless this machine has a `gitlab` of its own.
 
     It is never the one because the other did not answer, which would bring a stranger's package.
@@ -81,12 +83,12 @@ def _possible(readings: tuple[Reading, ...], fetcher: Fetcher) -> list[Reading]:
     return [each for each in readings if each not in own]
 
 
-def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
+def _confirmed(reading: Interpretation, fetcher: Fetcher) -> Interpretation | None:
     """None for a wrong guess. Raises GeopkgError if the address or the ref leads nowhere."""
     source = parse_source(reading.address)
     if source.kind != "git":
         return reading
-    list_refs, ref = fetcher.repository(source.location, source).list_refs, checked_ref(reading.ref)
+    list_refs, ref = fetcher.repository(source.location, source).list_refs, parse_ref(reading.ref)
     if (reading.is_literal and not reading.is_guess) or ref is None or is_full_id(ref):
         list_refs((HEAD, *(resolving.likely_prefixes(ref) or [TAGS])))
         return reading
@@ -103,7 +105,7 @@ def _confirmed(reading: Reading, fetcher: Fetcher) -> Reading | None:
     return reading
 
 
-def _as_before(readings: list[Reading], fetcher: Fetcher) -> Reading:
+def _as_before(readings: list[Interpretation], fetcher: Fetcher) -> Interpretation:
     for reading in readings:
         earlier = fetcher.cache.load_resolutions(parse_source(reading.address).identity)
         if any(not reading.is_guess or reading.ref in (each.ref, each.tag) for each in earlier):
@@ -111,8 +113,8 @@ def _as_before(readings: list[Reading], fetcher: Fetcher) -> Reading:
     return next(each for each in readings if not each.is_guess)
 
 
-def _without_ref(reading: Reading) -> str:
-    return f"{reading._replace(ref=None).command} takes its newest release"
+def _without_ref(reading: Interpretation) -> str:
+    return f"{reading._replace(ref=None).install_command} takes its newest release"
 
 
 def _instead(command: str | None) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from urllib.parse import unquote
 
 from ...diagnostics import quoted
-from ..reading import Reading
+from ..reading import Interpretation
 
 _MEANINGS = {
     **dict.fromkeys(("ref", "tag", "rev", "commit", "semver", "branch", "head"), "ref"),
@@ -19,45 +19,47 @@ _PAGE_STATE = re.compile(r"tab|ref_type|plain|display|utm_\w+")
 _SETTING = re.compile(r"([A-Za-z][\w-]*)[=:](.*)")
 
 
-def of_setting(key: str, value: str) -> Reading:
+def of_setting(key: str, value: str) -> Interpretation:
     key = key.lower()
     match _MEANINGS.get(key):
         case "ref":
-            return Reading(ref=value, is_branch=key in ("branch", "head"))
+            return Interpretation(ref=value, is_branch=key in ("branch", "head"))
         case "path":
-            return Reading(path=value.strip("/"))
+            return Interpretation(path=value.strip("/"))
         case "name":
-            return Reading(name=value)
+            return Interpretation(name=value)
         case "sha256":
-            return Reading(sha256=value.lower())
+            return Interpretation(sha256=value.lower())
     if key in _OTHER_DIGESTS:
-        return Reading(flaw=f"geopkg checks a download by its sha256, and not by its {key}")
-    return Reading(flaw=f"geopkg has no use for {quoted(key)}")
+        return Interpretation(
+            problem=f"geopkg checks a download by its sha256, and not by its {key}"
+        )
+    return Interpretation(problem=f"geopkg has no use for {quoted(key)}")
 
 
-def of_fragment(fragment: str) -> tuple[Reading, str | None]:
+def of_fragment(fragment: str) -> tuple[Interpretation, str | None]:
     """Its settings, and its bare word: a ref or, on a web page, perhaps a heading."""
-    said, bare = Reading(), Reading()
+    said, bare = Interpretation(), Interpretation()
     for part in filter(None, re.split(r"&|::|(?<=\w)#", fragment)):
         if setting := _SETTING.fullmatch(part):
-            said = said.plus(of_setting(setting[1], unquote(setting[2])))
+            said = said.merge(of_setting(setting[1], unquote(setting[2])))
         else:
-            bare = bare.plus(Reading(ref=unquote(part)))
-    return said.plus(Reading(flaw=bare.flaw)), bare.ref
+            bare = bare.merge(Interpretation(ref=unquote(part)))
+    return said.merge(Interpretation(problem=bare.problem)), bare.ref
 
 
-def of_query(query: str) -> Reading | None:
+def of_query(query: str) -> Interpretation | None:
     """None if it has a part that may be the server's business."""
-    said = Reading()
+    said = Interpretation()
     for key, _, value in (part.partition("=") for part in query.split("&") if part):
         if key in _MEANINGS:
-            said = said.plus(of_setting(key, unquote(value)))
+            said = said.merge(of_setting(key, unquote(value)))
         elif not _PAGE_STATE.fullmatch(key):
             return None
     return said
 
 
-def after_at_signs(start: str, path: str) -> Iterator[Reading]:
+def after_at_signs(start: str, path: str) -> Iterator[Interpretation]:
     """A tag can have an `@` in it, and so can a repository's path."""
     for sign in re.finditer(r"(?<=[^/])@(?=.)|(?<=\.git/)@(?=.)", path):
-        yield Reading(start + path[: sign.start()], ref=unquote(path[sign.end() :]))
+        yield Interpretation(start + path[: sign.start()], ref=unquote(path[sign.end() :]))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from urllib.parse import unquote
 
 from ...diagnostics import quoted
-from ..reading import Reading
+from ..reading import Interpretation
 from .suffixes import of_setting
 
 _COMMAND = re.compile(
@@ -35,51 +35,53 @@ def rejoined(words: Sequence[str]) -> list[str]:
     return [line] if is_one and not os.path.lexists(words[0]) else list(words)
 
 
-def unwrapped(text: str) -> Reading:
+def unwrapped(text: str) -> Interpretation:
     text = text.strip()
     if text[:1] + text[-1:] in _BRACKETS:
         text = text[1:-1].strip()
     if command := _COMMAND.match(text):
         arguments = text[command.end() :]
         if command["hostless"] and ":" not in arguments:
-            return Reading(f"https://HOST/{arguments}", flaw="that command names no host")
+            return Interpretation(f"https://HOST/{arguments}", problem="that command names no host")
         return _of_command(arguments, "github:" if command["github"] else "")
     if link := _EDITOR_LINK.fullmatch(text):
-        return Reading(unquote(link[1]))
+        return Interpretation(unquote(link[1]))
     if table := _CARGO_TABLE.fullmatch(text):
         return _of_cargo_table(text, table[2] or text, table[1])
     if named := _NAMED.fullmatch(text):
         address, semicolon, marker = named[3].partition(" ;")
-        return Reading(address.strip(), name=named[1], flaw=_unused(named[2] or semicolon + marker))
-    return Reading(text)
+        return Interpretation(
+            address.strip(), name=named[1], problem=_unused(named[2] or semicolon + marker)
+        )
+    return Interpretation(text)
 
 
-def _of_command(arguments: str, shorthand: str) -> Reading:
+def _of_command(arguments: str, shorthand: str) -> Interpretation:
     try:
         words = iter(shlex.split(re.sub(r"(?<=--depth) +", "=", arguments)))
     except ValueError:
-        return Reading(arguments)
-    said, rest = Reading(), []
+        return Interpretation(arguments)
+    said, rest = Interpretation(), []
     for word in words:
         flag, _, value = word.partition("=")
         if flag in _WITH_A_REF:
-            said = said.plus(Reading(ref=value or next(words, "")))
+            said = said.merge(Interpretation(ref=value or next(words, "")))
         elif not _SAYING_NOTHING.fullmatch(word):
             rest.append(word)
 
     address = next((word for word in rest if not word.startswith("-")), "")
     others = " ".join(word for word in rest if word != address)
     found = unwrapped(address if ":" in address else shorthand + address)
-    return found.plus(said).plus(Reading(flaw=_unused(others)))
+    return found.merge(said).merge(Interpretation(problem=_unused(others)))
 
 
-def _of_cargo_table(text: str, settings: str, name: str | None) -> Reading:
+def _of_cargo_table(text: str, settings: str, name: str | None) -> Interpretation:
     values = dict(_CARGO_SETTING.findall(settings))
     if "git" not in values:
-        return Reading(text)
-    found = Reading(values.pop("git"), name=values.pop("package", name))
+        return Interpretation(text)
+    found = Interpretation(values.pop("git"), name=values.pop("package", name))
     for key, value in values.items():
-        found = found.plus(of_setting(key, value))
+        found = found.merge(of_setting(key, value))
     return found
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from geopkg import GeopkgError
 from geopkg.sources.pasted.requests import pasted_request
-from geopkg.sources.reading import Reading
+from geopkg.sources.reading import Interpretation
 from geopkg.sources.source import parse_source
 
 SHA = "0123456789" * 4
@@ -12,8 +12,8 @@ HUB, LAB, TEA = "https://github.com/o/r", "https://gitlab.com/g/sub/r", "https:/
 
 
 def likeliest(text):
-    request = pasted_request(text, Reading())
-    first = request.readings[0] if request.readings else request
+    request = pasted_request(text, Interpretation())
+    first = request.interpretations[0] if request.interpretations else request
     return request.source.identity, first.ref, first.path
 
 
@@ -95,7 +95,7 @@ def test_a_page_of_gitlab_or_gitea(page, repository, ref, path):
     ],
 )
 def test_a_download_is_one_when_it_is_recorded_too(text):
-    request = pasted_request(text, Reading())
+    request = pasted_request(text, Interpretation())
     assert (request.source, request.ref) == (parse_source(text), None)
     assert request.source.kind == "download"
 
@@ -115,7 +115,7 @@ def test_a_download_is_one_when_it_is_recorded_too(text):
 )
 def test_a_part_that_cannot_be_followed_is_refused_with_the_command_that_would_do(text, command):
     with pytest.raises(GeopkgError) as refused:
-        pasted_request(text, Reading())
+        pasted_request(text, Interpretation())
     [found] = refused.value.diagnostics
     assert (refused.value.exit_code, found.code) == (2, "source-invalid")
     assert f"`geopkg {command}" in found.hint

@@ -9,7 +9,7 @@ from .... import limits, startup
 from ...network.addresses import Endpoint
 from ...network.faults import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
-from ...source import Source
+from ...source import SourceId
 from ..refs import RefPrefixes, Refs
 from . import packets
 from .packets import PacketReader, ProtocolError, RequestRefusedError
@@ -17,7 +17,7 @@ from .wishes import Capabilities
 
 
 def list_refs(
-    url: str, source: Source, network: NetworkPolicy, prefixes: RefPrefixes
+    url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes
 ) -> Refs | None:
     """None if the server is of a kind that is better left to git."""
     try:
@@ -26,7 +26,7 @@ def list_refs(
         return None
 
 
-def _ask(url: str, source: Source, network: NetworkPolicy, prefixes: RefPrefixes) -> Refs | None:
+def _ask(url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes) -> Refs | None:
     endpoint = Endpoint.parse(url)
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()

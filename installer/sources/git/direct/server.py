@@ -22,7 +22,7 @@ from ...network.addresses import get_host_key
 from ...network.request import HttpRequest
 from ...network.routes import find_git_route
 from ...network.visit import HttpClient
-from ...source import Source
+from ...source import SourceId
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
 from . import packets
@@ -47,7 +47,7 @@ _HEADERS = {
 
 
 class HttpServer:
-    def __init__(self, url: str, source: Source, access: NetworkAccess) -> None:
+    def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
         self.source = source
         self._url = url.rstrip("/")
         self._host = get_host_key(url)
