@@ -23,7 +23,7 @@ _RARE = """
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
     geopkg.index.choice geopkg.index.known geopkg.index.mirrors
-    geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.index_list
+    geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.package_sources
     geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
@@ -35,7 +35,7 @@ _RARE = """
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
-    geopkg.planning.planner geopkg.committing geopkg.registry.deputy geopkg.registry.lock
+    geopkg.planning.planner geopkg.committing geopkg.registry.run_as_owner geopkg.registry.lock
     geopkg.registry.changes geopkg.registry.commit geopkg.acquire.checking
     """.split()
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]

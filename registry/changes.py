@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .contents import FolderContents
 from .installed import InstalledPackage
-from .kept import KeptData
+from .kept_data import KeptData
 from .receipts import Receipt
 from .records import Record
 from .systems import paths

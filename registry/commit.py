@@ -1,32 +1,37 @@
-"""Carries out a plan's changes as one transaction."""
+"""Carries out a plan's changes as one transaction.
 
+Builds a package's next folder in private, and swaps it for the live one.
+"""
+
+import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from . import disk, own_files, previous
+from . import disk, layout, state_files
 from .changes import (
     Change,
     DeletePath,
+    FileReaders,
     InstallPackage,
+    OldFolderPlan,
     RemovePackage,
     SetAsideFile,
     UpdateRecord,
     WriteFile,
 )
 from .errors import RegistryError
-from .fingerprints import take_fingerprints
-from .host_files import encode_json
 from .installed import InstalledPackage
-from .kept import KeptNote
+from .json_files import encode_json
+from .kept_data import KeptNote, take_fingerprints
 from .layout import GEOGRAM, Layout
 from .receipts import is_data_path
 from .records import Record, numbered_name, reserve_copy_number
 from .registrations import plan_registration_changes
-from .staging import FolderReplacement, StagedFolder
 from .store import Store
+from .systems import paths
 from .transaction import Transaction
 from .view import StoreView
 
@@ -130,10 +135,10 @@ class _Writer:
         if old.receipt is None:
             return
         staged = StagedFolder(self._transaction, live)
-        staged.add(previous.PREVIOUS_RECEIPT_FILE, own_files.dump(old.receipt))
+        staged.add(layout.PREVIOUS_RECEIPT_FILE, state_files.dump(old.receipt))
         digests, folder = old.receipt.files, self._transaction.resolve(old.folder)
         paths = {
-            previous.previous_file_name(path, digests[path]): path for path in old.contents.intact
+            layout.previous_file_name(path, digests[path]): path for path in old.contents.intact
         }
         for name, path in paths.items():
             staged.add(name, (folder / path).read_bytes())
@@ -186,7 +191,7 @@ class _Writer:
         slot = numbered_name(folder.name, number)
         self._kept_slots[format].add(slot.casefold())
         note = replace(note, folder_name=folder.name) if number else note
-        self._files[self._layout.kept_note_file(format, slot)] = own_files.dump(note)
+        self._files[self._layout.kept_note_file(format, slot)] = state_files.dump(note)
 
     def _rename_extension_data(self, former: tuple[str, str], name: str) -> None:
         if name != former[1]:
@@ -211,5 +216,113 @@ class _Writer:
             record = record.with_fields(store=str(self._layout.root))
         if change.receipt is not None:
             receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
-            self._files[self._layout.receipt_file(*record.key)] = own_files.dump(receipt)
+            self._files[self._layout.receipt_file(*record.key)] = state_files.dump(receipt)
         self._records[record.format][record.storage_name] = record
+
+
+class StagedFolder:
+    def __init__(self, transaction: Transaction, near: Path) -> None:
+        self.path = transaction.new_staging_path(near)
+        self._transaction = transaction
+        self._subfolders = {""}
+        os.mkdir(self.path)
+
+    def add(self, path: str, data: bytes, mode: int = disk.READ_ONLY) -> None:
+        disk.create(self._make_room(path), data, mode)
+
+    def take(self, folder: Path, names: Iterable[str]) -> set[str]:
+        """By renaming, however large they are. Returns those that had to be copied instead."""
+        copied = set()
+        for path in names:
+            source, target = folder / path, paths.long_path(self._make_room(path))
+            if self._transaction.mounts.can_rename(source.parent, self.path):
+                disk.make_folder_writable(source.parent)
+                self._transaction.move(source, target)
+            else:
+                disk.copy(source, target)
+                copied.add(path)
+        return copied
+
+    def _make_room(self, path: str) -> str:
+        parent = path.rpartition("/")[0]
+        if parent not in self._subfolders:
+            os.makedirs(self.path / parent, exist_ok=True)
+            self._subfolders.add(parent)
+        return paths.add_long_prefix(f"{self.path}{os.sep}{path}")
+
+
+class FolderReplacement:
+    """A folder gives way to the next, or to none, and the user's files go where the plan says."""
+
+    def __init__(self, transaction: Transaction, handover: OldFolderPlan) -> None:
+        self._transaction = transaction
+        self._handover = handover
+        held = handover.contents
+        self._old = transaction.resolve(held.folder) if handover.in_place else held.folder
+        self._spare = {*held.intact, *held.changed, *held.added, *held.data}
+        self._moved: set[str] = set()
+        if handover.set_aside_dir is not None:
+            shelter = StagedFolder(transaction, handover.set_aside_dir)
+            self._give(shelter, handover.set_aside)
+            transaction.put_in(shelter.path, handover.set_aside_dir)
+
+    def next_folder(self, live: Path) -> StagedFolder:
+        near = self._old / live.name if self._handover.in_place else live
+        return StagedFolder(self._transaction, near)
+
+    def supply_missing_data(self, seeds: FileReaders) -> None:
+        """Add to the user's data/ those of a package's own data files that it lacks."""
+        for path, read in seeds.items():
+            if _is_vacant(self._old, path):
+                file = self._old / path
+                staged = self._transaction.new_staging_path(
+                    file if self._handover.in_place else self._old
+                )
+                disk.create(staged, read())
+                self._transaction.put_in(staged, file)
+
+    def give_way_to(self, staged: StagedFolder, live: Path) -> None:
+        if not self._handover.in_place:
+            self._give(staged, self._handover.carry_over)
+            self.end()
+            self._transaction.put_in(staged.path, live)
+            return
+
+        self._exchange_entries(staged)
+        if live != self._handover.contents.folder:
+            self._transaction.move(self._handover.contents.folder, live)
+
+    def end(self) -> None:
+        self._transaction.discard(self._old, sorted(self._spare - self._moved))
+
+    def _exchange_entries(self, staged: StagedFolder) -> None:
+        carry = self._handover.carry_over
+        self._give(staged, [path for path in carry if "/" in path])
+        disk.make_folder_writable(self._old)
+
+        known = [*self._spare, *self._handover.contents.missing]
+        leaving = {path.partition("/")[0] for path in known}.difference(carry, self._moved)
+        spare = sorted(self._spare - self._moved)
+        for name in sorted(leaving):
+            within = [
+                path.removeprefix(f"{name}/") for path in spare if path.startswith(f"{name}/")
+            ]
+            self._transaction.discard(self._old / name, None if name in self._spare else within)
+        for name in disk.list_names(staged.path):
+            self._transaction.put_in(staged.path / name, self._old / name)
+
+    def _give(self, staged: StagedFolder, given: Sequence[str]) -> None:
+        copied = staged.take(self._old, given)
+        self._moved.update(path for path in given if path not in copied)
+
+
+def _is_vacant(folder: Path, path: str) -> bool:
+    """Whether a file can go there without replacing anything or passing through a link."""
+    current = folder
+    for part in path.split("/"):
+        if not disk.is_real_folder(current):
+            return False
+        current /= part
+        if not os.path.lexists(current):
+            return True
+    return False

@@ -1,10 +1,13 @@
-"""Where everything lives under a root."""
+"""Where everything lives under a root.
+
+How a package's previous version lies in its folder.
+"""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from .host_files import utc_timestamp
+from .json_files import utc_timestamp
 
 GEOGRAM = "geogram"
 DATA_DIR = "data"
@@ -111,3 +114,16 @@ class Layout:
 
     def registration_file(self, app: str, folder_name: str) -> Path:
         return self.extensions_dir / app / f"{folder_name}.json"
+
+
+PREVIOUS_RECEIPT_FILE = "receipt.json"
+
+
+def previous_file_name(path: str, digest: str) -> str:
+    """Encrypting a profile drops all that is dotted, so such a file goes by its content."""
+    return f"by-digest/{digest}" if "/." in f"/{path}" else f"files/{path}"
+
+
+def find_previous_file(folder: Path, path: str, digest: str) -> Path:
+    under_own_name = folder / "files" / path
+    return under_own_name if under_own_name.exists() else folder / previous_file_name(path, digest)

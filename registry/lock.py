@@ -1,13 +1,18 @@
-"""Takes a store's lock, and puts the store in order for whoever asked for it."""
+"""Takes a store's lock, and puts the store in order for whoever asked for it.
+
+Lets one geopkg at a time write in a folder.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
-from . import disk, journal, migration, turns
-from .deputy import RunAsOwner, is_owned_by_root
-from .errors import Notice, translate_os_errors
+import filelock
+
+from . import disk, journal, migration
+from .errors import Notice, RegistryError, translate_os_errors
 from .layout import Layout
+from .run_as_owner import RunAsOwner, is_owned_by_root
 from .transaction import Transaction
 
 
@@ -53,7 +58,7 @@ class StoreLock:
             for path in (layout.lock_file, layout.work_dir, layout.set_aside_dir):
                 self._deputy.check_writable(path)
         disk.make_folders(layout.state_dir)
-        held.enter_context(turns.file_lock(layout.lock_file, self._timeout))
+        held.enter_context(file_lock(layout.lock_file, self._timeout))
         journal.recover(layout, self._notices)
 
     def _migrate(self) -> None:
@@ -74,3 +79,18 @@ class StoreLock:
             if disk.exists(path)
         ]
         return bool(left) and all(map(is_owned_by_root, left))
+
+
+@contextmanager
+def file_lock(lock: Path, timeout: float) -> Iterator[None]:
+    """The system frees the lock of a process that dies, so none is ever stale."""
+    try:
+        held = filelock.FileLock(lock).acquire(timeout, poll_interval=0.02)
+    except filelock.Timeout as error:
+        raise RegistryError(
+            "store-busy",
+            f"another geopkg has held {lock} for {timeout:g} s",
+            "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
+        ) from error
+    with held:
+        yield

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from . import disk
+from .disk import MountTable, mount_point_error
 from .errors import Notice
 from .layout import Layout
-from .mounts import MountTable, mount_point_error
 from .systems import paths
 from .transaction import Transaction
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from . import own_files
+from . import state_files
 from .errors import RegistryError
-from .host_files import STORE_DAMAGED, damaged_file_error
+from .json_files import STORE_DAMAGED, damaged_file_error
 from .layout import DATA_DIR, GEOGRAM
 from .package import Package
 from .records import Record
@@ -97,7 +97,7 @@ def read_receipt_unless_damaged(file: Path) -> Receipt | None:
 
 
 def read_receipt(file: Path) -> Receipt | None:
-    receipt = own_files.load(file, Receipt, _HINT)
+    receipt = state_files.load(file, Receipt, _HINT)
     if receipt is None:
         return None
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain, count
 from pathlib import Path
 
-from .host_files import FORMAT_VERSION, JsonObject, encode_json, read_list_file
+from .json_files import FORMAT_VERSION, JsonObject, encode_json, read_list_file
 from .layout import GEOGRAM
 
 REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .changes import UpdateRecord
 from .errors import RegistryError
-from .host_files import JsonObject, read_json_object, utc_timestamp
+from .json_files import JsonObject, read_json_object, utc_timestamp
 from .layout import Layout
 from .receipts import Receipt
 from .records import Record

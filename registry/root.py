@@ -8,10 +8,10 @@ from typing import NamedTuple
 import platformdirs
 
 from .errors import Notice, RegistryError, translate_os_errors
-from .host_files import JsonObject, read_json_object
+from .json_files import JsonObject, read_json_object
 from .layout import REGISTRY_FILE, STATE_DIR, Layout, is_plain_name
 from .systems import paths
-from .text import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
+from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
 _CONFIG = "config.json"
 _DEVICES = "devices"

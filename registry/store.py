@@ -9,8 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from . import deputy as deputies
 from . import lock as locking
+from . import run_as_owner
 from .errors import Notice, translate_os_errors
 from .layout import GEOGRAM, Layout
 from .records import Record, Registry
@@ -87,13 +87,13 @@ class Store:
                 self.run_as_owner.restore_ownership()
 
     @cached_property
-    def run_as_owner(self) -> deputies.RunAsOwner | None:
+    def run_as_owner(self) -> run_as_owner.RunAsOwner | None:
         folders = {
             *self._home.managed_folders(self.formats),
             *self._home.find_folders_to_migrate(self.formats),
         }
         with translate_os_errors(self.root.path):
-            return deputies.run_as_owner_if_needed(
+            return run_as_owner.run_as_owner_if_needed(
                 self.root.path, folders, self._before_acting_as_owner
             )
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from . import contents, disk, workspaces
-from .deputy import RunAsOwner
+from . import contents, disk, staging_dirs
+from .disk import MountTable
 from .errors import Notice
-from .journal import Journal
+from .journal import Action, Journal, Step
 from .layout import Layout
-from .mounts import MountTable
-from .steps import Action, Step
+from .run_as_owner import RunAsOwner
 from .systems import paths
 
 
@@ -36,7 +35,7 @@ class Transaction:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        workspaces.delete_staging_dirs(self.layout)
+        staging_dirs.delete_staging_dirs(self.layout)
 
     def resolve(self, path: Path) -> Path:
         """Where `path` really is."""
@@ -119,7 +118,7 @@ class Transaction:
         elif self._is_in_reach(folder):
             workspace = self._workspace
         else:
-            workspace = workspaces.create_external_staging_dir(self.layout, folder)
+            workspace = staging_dirs.create_external_staging_dir(self.layout, folder)
         self._workspaces[folder] = workspace
         return workspace
 

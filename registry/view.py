@@ -5,13 +5,13 @@ from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 
-from . import disk, previous
+from . import disk, layout
 from .contents import has_content
-from .host_files import damaged_file_error
+from .disk import MountTable
 from .installed import InstalledPackage
-from .kept import KeptData, read_kept_data
+from .json_files import damaged_file_error
+from .kept_data import KeptData, read_kept_data
 from .layout import GEOGRAM, HOST_METADATA_DIR, is_plain_name
-from .mounts import MountTable
 from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
 from .registrations import find_disabled_apps
@@ -69,7 +69,7 @@ class StoreView:
 
     def read_previous_receipt(self, record: Record) -> Receipt | None:
         folder = self.layout.previous_version_dir(*record.key)
-        receipt = read_receipt(folder / previous.PREVIOUS_RECEIPT_FILE)
+        receipt = read_receipt(folder / layout.PREVIOUS_RECEIPT_FILE)
         return receipt if receipt and receipt.package.id == record.id else None
 
     def kept_data(self, format: str) -> dict[str, KeptData]:

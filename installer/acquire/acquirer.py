@@ -12,13 +12,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from geopkg.registry import commit as transacting
-from geopkg.registry import index_list
 from geopkg.registry.systems import paths
 
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..formats.table import TIZEN_MANIFEST, parse_format_name
 from ..index import known
+from ..registry import package_sources
 from ..results import Result
 from ..sandbox.pool import CheckerPool
 from ..settings import Selection, Settings, cache_folder, cache_size_limit
@@ -111,9 +111,9 @@ class Session:
                 self.fetcher.access.start_connecting(source.url, requests)
 
     @cached_property
-    def _index_list(self) -> index_list.IndexList:
+    def _index_list(self) -> package_sources.IndexList:
         store = self.settings.open_store()
-        return store.read(lambda: index_list.IndexList.read(store.layout))
+        return store.read(lambda: package_sources.IndexList.read(store.layout))
 
     @cached_property
     def indexed(self) -> indexing.Indexed:

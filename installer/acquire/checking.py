@@ -10,7 +10,6 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import content_hash
-from geopkg.registry.text import UndecodableError, decode_text
 
 from .. import __version__
 from ..checks.packing_list import collect_package_files, follow_link
@@ -19,6 +18,7 @@ from ..errors import ExitCode, GeopkgError, validation_error
 from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
+from ..registry.text_encoding import UndecodableError, decode_text
 from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool
 from ..settings import Settings

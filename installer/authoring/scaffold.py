@@ -11,7 +11,6 @@ from typing import Any, Self
 
 from PIL import Image
 
-from geopkg.registry.host_files import encode_json
 from geopkg.registry.root import absolute_path
 
 from ..checks.constraints import Constraint, OneOf
@@ -20,6 +19,7 @@ from ..formats.geogram import spec
 from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint
 from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
+from ..registry.json_files import encode_json
 
 OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)
 

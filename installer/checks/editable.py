@@ -1,6 +1,6 @@
 """A user's text file that is changed in places, and saved again as they saved it."""
 
-from geopkg.registry.text import BYTE_ORDER_MARK, UndecodableError, decode_text, detect_encoding
+from ..registry.text_encoding import BYTE_ORDER_MARK, UndecodableError, decode_text, detect_encoding
 
 
 class EditableText:

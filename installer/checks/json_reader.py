@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from geopkg.registry.host_files import describe_json_error
-from geopkg.registry.text import UndecodableError, decode_text
-
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import GeopkgError, validation_error
+from ..registry.json_files import describe_json_error
+from ..registry.text_encoding import UndecodableError, decode_text
 from .json_nodes import STRING, JsonNode, JsonPositions
 from .locating import SourceText, undecodable_error
 

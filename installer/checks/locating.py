@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
-from geopkg.registry.text import SAVE_AS_UTF8_HINT, UndecodableError
-
 from ..diagnostics import Diagnostic, Severity
 from ..redaction import redact
+from ..registry.text_encoding import SAVE_AS_UTF8_HINT, UndecodableError
 
 _CONTEXT = 60
 _LONGEST_SECRET = 2000

@@ -4,12 +4,11 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from geopkg.registry.text import detect_encoding
-
 from ..checks.json_nodes import JsonNode
 from ..checks.json_reader import read_json
 from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
+from ..registry.text_encoding import detect_encoding
 from .table import FORMATS, JSON_MANIFEST
 
 _GEOGRAM = {"kind", "folder_name", "entry_points"}

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from geopkg.registry import disk, turns
 from geopkg.registry.systems import files, paths
 
 from ..errors import GeopkgError
+from ..registry import disk, lock
 from .catalogue import Catalogue
 from .heads import HEAD_FILE, SignedHead
 from .mirrors import FolderMirror
@@ -42,7 +42,7 @@ class IndexFolder:
     def open_locked(cls, path: Path, timeout: float) -> Iterator[Self]:
         folder = cls(path)
         disk.make_folders(folder._drafts)
-        with turns.file_lock(path / _OWN / "lock", timeout):
+        with lock.file_lock(path / _OWN / "lock", timeout):
             for name in filter(_DRAFT.fullmatch, disk.list_names(folder._drafts)):
                 files.unlink(folder._drafts / name)
             yield folder

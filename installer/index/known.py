@@ -9,14 +9,14 @@ from dataclasses import replace
 from functools import partial
 
 from geopkg.registry import changes
-from geopkg.registry.host_files import STORE_DAMAGED
-from geopkg.registry.index_list import IndexList, MirrorEntry
 from geopkg.registry.layout import Layout
-from geopkg.registry.text import decode_text
 
 from ..diagnostics import Diagnostic, command_line, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error
 from ..redaction import default_source_name, strip_credentials
+from ..registry.json_files import STORE_DAMAGED
+from ..registry.package_sources import IndexList, MirrorEntry
+from ..registry.text_encoding import decode_text
 from ..sources.fetcher import Fetcher
 from ..sources.network.addresses import is_http_url
 from .faults import combine_errors, not_cached_error

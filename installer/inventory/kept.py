@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
-from geopkg.registry import disk, previous
-from geopkg.registry.fingerprints import has_fingerprint, partition_known_paths
-from geopkg.registry.kept import KeptData
 from geopkg.registry.receipts import read_receipt_unless_damaged
 from geopkg.registry.view import StoreView
 
+from ..registry import disk, layout
+from ..registry.kept_data import KeptData, has_fingerprint, partition_known_paths
 from .lookup import manifest_name
 
 KeptKind = Literal["data", "set-aside", "previous"]
@@ -122,6 +121,6 @@ def _set_aside(view: StoreView) -> Iterator[KeptItem]:
 def _previous_versions(view: StoreView, format: str) -> Iterator[KeptItem]:
     for name in disk.list_names(view.layout.all_previous_versions_dir(format)):
         folder = view.layout.previous_version_dir(format, name)
-        receipt = read_receipt_unless_damaged(folder / previous.PREVIOUS_RECEIPT_FILE)
+        receipt = read_receipt_unless_damaged(folder / layout.PREVIOUS_RECEIPT_FILE)
         facts = (receipt.package.id, receipt.package.version) if receipt else (None, None)
         yield KeptItem("previous", name, (folder,), format, *facts)

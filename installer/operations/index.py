@@ -7,8 +7,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
-from geopkg.registry.index_list import IndexList
-
 from ..acquire.acquirer import Session
 from ..acquire.exports import ExportCheck
 from ..acquire.gathering import Gathering
@@ -34,6 +32,7 @@ from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..keeping import IndexEdit, describe_index
 from ..nostr.keys import SecretKey, validate_npub
+from ..registry.package_sources import IndexList
 from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
 

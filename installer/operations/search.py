@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from geopkg.registry import commit as transacting
-from geopkg.registry.index_list import INDEX_SOURCE_TYPE
 from geopkg.registry.package_sources import SourceList
 
 from .. import startup
@@ -18,6 +17,7 @@ from ..diagnostics import warning
 from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
 from ..redaction import redact
+from ..registry.package_sources import INDEX_SOURCE_TYPE
 from ..results import PackageResult, Result
 from ..settings import Settings
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from geopkg.registry.index_list import INDEX_SOURCE_TYPE, IndexList, MirrorEntry
 from geopkg.registry.package_sources import (
     GIT_SOURCE_TYPE,
     RELAY_SOURCE_TYPE,
@@ -17,8 +16,8 @@ from geopkg.registry.package_sources import (
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from ..acquire import recognising
 from ..acquire import acquirer as acquiring
+from ..acquire import recognising
 from ..committing import apply_plan
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
@@ -28,6 +27,7 @@ from ..nostr.addresses import is_relay_url, validate_relay_url
 from ..nostr.keys import validate_npub
 from ..planning.plan import Plan
 from ..redaction import default_source_name, redact, strip_credentials
+from ..registry.package_sources import INDEX_SOURCE_TYPE, IndexList, MirrorEntry
 from ..results import Result
 from ..settings import Settings
 from ..sources.pasted.requests import check_is_whole, pasted_request

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from geopkg.registry import disk
 from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.kept import KeptData
 from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record, reserve_copy_number
@@ -21,6 +20,7 @@ from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warn
 from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
+from ..registry.kept_data import KeptData
 from ..settings import InstallPolicy
 from ..sources.source import is_same_source
 from .copies import Destination, copy_to_replace

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from geopkg.registry.changes import UpdateRecord
-from geopkg.registry.host_files import utc_timestamp
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
@@ -14,6 +13,7 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..redaction import strip_credentials
+from ..registry.json_files import utc_timestamp
 from ..settings import InstallPolicy
 from ..sources.source import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke

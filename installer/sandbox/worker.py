@@ -5,11 +5,10 @@ import os
 import pickle
 import sys
 
-from geopkg.registry.systems import confinement
-
 from .. import limits, startup
 from ..errors import GeopkgError
 from ..formats.protocol import CheckInput, FormatCheck, Verdict
+from ..registry.systems import resource_limits
 from ..tree import FileEntry, Tree
 from .jobs import NOW_PARSING, READY, CheckJob
 
@@ -20,7 +19,7 @@ def judge(job: CheckJob) -> Verdict:
     subject = CheckInput(tree, job.folder_name, job.host_version, job.platform, _watch)
     check: FormatCheck = importlib.import_module(f"geopkg.formats.{job.format}.check").check
     _watch("")
-    confinement.limit_cpu_time(job.cpu_time_limit)
+    resource_limits.limit_cpu_time(job.cpu_time_limit)
     try:
         return check(subject).with_lfs_warnings(tree)
     except GeopkgError as failure:
@@ -37,8 +36,8 @@ def _reply(answer: object) -> None:
 
 
 def serve() -> None:
-    confinement.disable_crash_reports()
-    confinement.limit_memory(limits.CHECK_MEMORY)
+    resource_limits.disable_crash_reports()
+    resource_limits.limit_memory(limits.CHECK_MEMORY)
     startup.prepare_checker()
     _reply(READY)
     while True:

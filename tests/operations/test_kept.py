@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from geopkg.inventory import kept as inventory
-from geopkg.registry import fingerprints
+from geopkg.registry import kept_data
 from support.command import Geopkg
 from support.packages import app, bundle, extension, read, snapshot, write
 from support.servers import wait_until
@@ -77,7 +77,7 @@ def kept_bundle(geopkg, folder, place):
 @pytest.mark.parametrize("is_large", [False, True])
 def test_only_what_was_kept_is_deleted(geopkg, request, monkeypatch, is_large):
     if is_large:
-        monkeypatch.setattr(fingerprints, "_HASH_BUDGET_BYTES", 0)
+        monkeypatch.setattr(kept_data, "_HASH_BUDGET_BYTES", 0)
     kept = request.getfixturevalue("kept_bundle")
     own = bundle("own", files={"lib/new.js": "new", "notes.txt": "rewritten"})
     expected = read(write(kept, own))

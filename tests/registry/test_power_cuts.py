@@ -11,7 +11,7 @@ from geopkg.registry import disk
 from support.faults import kill_before_deleting
 from support.machine import IS_THOROUGH
 from support.packages import app, read, write
-from support.power import Recording
+from support.power_cuts import Recording
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 

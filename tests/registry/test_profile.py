@@ -11,7 +11,7 @@ import pytest
 from geopkg.registry import disk
 from support import faults
 from support.packages import PROJECT, Link, app, bundle, extension, read, snapshot, write
-from support.power import Recording
+from support.power_cuts import Recording
 from support.users import import_all_modules
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

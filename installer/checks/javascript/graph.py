@@ -3,10 +3,9 @@
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 
-from geopkg.registry.text import UndecodableError, decode_text, detect_encoding
-
 from ... import limits
 from ...diagnostics import Diagnostic, error, quoted, suggest
+from ...registry.text_encoding import UndecodableError, decode_text, detect_encoding
 from ...tree import Tree, normalise_path
 from ..locating import SourceText, undecodable_error
 from ..references import check_reference

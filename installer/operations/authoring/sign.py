@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
-from geopkg.registry.host_files import utc_timestamp
 from geopkg.registry.root import absolute_path
 
 from ...acquire.acquirer import Session
@@ -16,6 +15,7 @@ from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
 from ...inventory.descriptions import describe_package
 from ...nostr.keys import PublicKey, SecretKey
+from ...registry.json_files import utc_timestamp
 from ...results import Result
 from ...settings import Settings
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from functools import cache
 
-from geopkg.registry.index_list import IndexList
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import Origin
@@ -15,6 +14,7 @@ from ...inventory.descriptions import describe_record, with_store_details
 from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render_toml
 from ...redaction import strip_credentials
+from ...registry.package_sources import IndexList
 from ...results import Result
 from ...settings import Settings
 from ...sources.source import is_index_address, parse_source

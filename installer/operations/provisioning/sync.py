@@ -10,8 +10,8 @@ from typing import NamedTuple
 from geopkg.registry.store import Store
 
 from ... import committing
-from ...acquire import locked
 from ...acquire import acquirer as acquiring
+from ...acquire import locked
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import with_store_details
 from ...planning import sync as planning

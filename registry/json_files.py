@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import RegistryError, format_too_new_error
-from .text import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
+from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
 JsonObject = dict[str, Any]
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import msgspec
 
 from .errors import format_too_new_error
-from .host_files import damaged_file_error, encode_json, read_json_object
+from .json_files import damaged_file_error, encode_json, read_json_object
 
 T = TypeVar("T")
 
