@@ -12,7 +12,7 @@ from geopkg.registry.package import Package
 from geopkg.registry.receipts import content_hash
 
 from .. import __version__
-from ..checks.packing_list import collect_package_files, follow_link
+from ..checks.package_files import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
 from ..errors import ExitCode, GeopkgError, validation_error
 from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source

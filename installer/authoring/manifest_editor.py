@@ -4,9 +4,8 @@ import json
 import re
 from typing import Any
 
-from ..checks.editable import EditableText
-from ..checks.json_nodes import JsonNode
-from ..checks.json_reader import read_json
+from ..checks.json_reader import JsonNode, read_json
+from ..checks.source_text import EditableText
 from ..formats.table import JSON_MANIFEST
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from geopkg.registry.root import absolute_path
 
-from ..checks.constraints import Constraint, OneOf
+from ..checks.fields import Constraint, OneOf
 from ..errors import usage_error
 from ..formats.geogram import spec
 from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint

@@ -4,8 +4,7 @@ from contextlib import suppress
 
 from geopkg.registry.layout import GEOGRAM
 
-from ..checks.json_nodes import JsonNode
-from ..checks.json_reader import read_json
+from ..checks.json_reader import JsonNode, read_json
 from ..errors import ExitCode, GeopkgError
 from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST

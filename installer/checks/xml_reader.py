@@ -15,7 +15,7 @@ from ..diagnostics import Diagnostic, error
 from ..errors import validation_error
 from ..registry.text_encoding import UndecodableError, decode_text, detect_encoding
 from .json_reader import too_deep_error
-from .locating import Locatable, SourceText, undecodable_error
+from .source_text import Locatable, SourceText, undecodable_error
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
 _TAG_NAME = re.compile(rb"<[^\s/>]+")

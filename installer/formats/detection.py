@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from ..checks.json_nodes import JsonNode
-from ..checks.json_reader import read_json
+from ..checks.json_reader import JsonNode, read_json
 from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
 from ..registry.text_encoding import detect_encoding

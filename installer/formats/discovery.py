@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from .. import limits
-from ..checks.packing_list import follow_link
+from ..checks.package_files import follow_link
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, validation_error
 from ..tree import FileEntry, Revision, is_macos_metadata, join_path

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 from geopkg.registry.package import Package
 
 from .. import limits
-from ..checks.references import check_lfs_pointers
+from ..checks.paths import check_lfs_pointers
 from ..diagnostics import Diagnostic, error
 from ..tree import Tree
 

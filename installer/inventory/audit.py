@@ -16,7 +16,7 @@ from geopkg.registry.registrations import plan_registration_changes
 from geopkg.registry.systems.paths import real_path
 from geopkg.registry.view import StoreView
 
-from ..checks.references import fold_path
+from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, error, quoted, warning
 from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE

@@ -23,8 +23,8 @@ from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import with_store_details
-from ..nostr.addresses import is_relay_url, validate_relay_url
 from ..nostr.keys import validate_npub
+from ..nostr.relay_urls import is_relay_url, validate_relay_url
 from ..planning.plan import Plan
 from ..redaction import default_source_name, redact, strip_credentials
 from ..registry.package_sources import INDEX_SOURCE_TYPE, IndexList, MirrorEntry

@@ -15,7 +15,7 @@ from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..checks.references import fold_path
+from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest

@@ -12,7 +12,7 @@ from geopkg.registry.contents import FolderContents, parent_folders, scan_folder
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..checks.references import fold_path
+from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, make_error, store_diagnostic
 from ..inventory.lookup import manifest_name

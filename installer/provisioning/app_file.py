@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import limits
-from ..checks.editable import EditableText
-from ..checks.json_nodes import JsonNode
-from ..checks.json_reader import read_json
+from ..checks.json_reader import JsonNode, read_json
+from ..checks.source_text import EditableText
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError
 

@@ -13,7 +13,7 @@ import tomli_w
 from geopkg.registry.errors import format_too_new_error
 
 from .. import limits
-from ..checks.locating import SourceText, undecodable_error
+from ..checks.source_text import SourceText, undecodable_error
 from ..diagnostics import Diagnostic, error, quoted, suggest
 from ..errors import ExitCode, GeopkgError
 from ..registry.text_encoding import UndecodableError, decode_text

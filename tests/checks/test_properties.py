@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from geopkg import GeopkgError
 from geopkg.acquire.acquirer import Session
 from geopkg.acquire.packing import packing_of
-from geopkg.checks.packing_list import collect_package_files
+from geopkg.checks.package_files import collect_package_files
 from geopkg.cli.output import format_diagnostic
 from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner

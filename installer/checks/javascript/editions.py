@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from .code import ParsedModule, find_word_offsets
+from .analysis import ParsedModule, find_word_offsets
 from .nodes import FUNCTION_TYPES, node_text
 
 

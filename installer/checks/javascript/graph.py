@@ -7,10 +7,10 @@ from ... import limits
 from ...diagnostics import Diagnostic, error, quoted, suggest
 from ...registry.text_encoding import UndecodableError, decode_text, detect_encoding
 from ...tree import Tree, normalise_path
-from ..locating import SourceText, undecodable_error
-from ..references import check_reference
-from .facts import Export, Import, LoaderUse, ModuleInfo, Span
+from ..paths import check_reference
+from ..source_text import SourceText, undecodable_error
 from .reader import Inspector, read_module, read_module_structure
+from .structure import Export, Import, LoaderUse, ModuleInfo, Span
 
 
 class ModuleGraph:

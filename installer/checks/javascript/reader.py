@@ -1,16 +1,17 @@
-"""Reads one module with as little parsing as will answer the question."""
+"""Reads one module with as little parsing as will answer the question.
+
+Finds where a module counts on a loader: `require`, `import()` and `module.exports`.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from tree_sitter import Node
 
-from . import uses
-from .code import ParsedModule
-from .facts import Export, ModuleInfo, ParseFailure
-from .nodes import node_text, parse_javascript
-from .structure import ModuleStructure
+from .analysis import ParsedModule, find_word_offsets
+from .nodes import is_field, node_span, node_text, parse_javascript
+from .structure import Export, LoaderUse, ModuleInfo, ModuleStructure, ParseFailure
 from .syntax import find_syntax_error, scan_exports
 
 # Two patterns, because one that starts with a literal is searched for ten times as fast.
@@ -33,7 +34,7 @@ def read_module(
     """A syntax tree costs four times what the syntax check does, so most files get none."""
     if not wants_everything:
         suspects = [
-            *uses.find_loader_suspects(source),
+            *find_loader_suspects(source),
             *(inspector.suspects(source) if inspector else ()),
         ]
         if module := _skim(source, suspects):
@@ -44,7 +45,7 @@ def read_module(
     code = ParsedModule(source)
     if inspector is not None:
         inspector.inspect(path, code)
-    return _module_of(code.structure)._replace(loader_uses=uses.find_loader_uses(code))
+    return _module_of(code.structure)._replace(loader_uses=find_loader_uses(code))
 
 
 def read_module_structure(source: bytes) -> ModuleInfo:
@@ -98,3 +99,33 @@ def _find_place(source: bytes, fault: ParseFailure) -> ParseFailure:
             return fault._replace(offset=node.start_byte)
         pending.extend(reversed(node.named_children))
     return fault._replace(offset=0)
+
+
+_IMPORT_CALL = re.compile(rb"import\s*\(")
+
+
+def find_loader_suspects(source: bytes) -> Iterator[int]:
+    yield from find_word_offsets("require", source)
+    yield from find_word_offsets("exports", source)
+    yield from (match.start() for match in _IMPORT_CALL.finditer(source))
+
+
+def find_loader_uses(code: ParsedModule) -> tuple[LoaderUse, ...]:
+    """The first use of each thing."""
+    found: dict[str, LoaderUse] = {}
+    for use in _uses(code):
+        found.setdefault(use.name, use)
+    return tuple(found.values())
+
+
+def _uses(code: ParsedModule) -> Iterator[LoaderUse]:
+    for node in code.find_global_references("require"):
+        if node.parent and is_field(node.parent, "function", node):
+            yield LoaderUse("require", node_span(node))
+    for match in _IMPORT_CALL.finditer(code.source):
+        if (node := code.node_at(match.start())).type == "import":
+            yield LoaderUse("import", node_span(node))
+    for node in code.find_tokens("exports"):
+        member = node.parent
+        if member and node_text(member.child_by_field_name("object")) in ("module", "exports"):
+            yield LoaderUse("module.exports", node_span(member))

@@ -1,11 +1,55 @@
-"""Reads a module's imports and exports from its syntax tree."""
+"""What the parsers report about one module. Spans are offsets in bytes.
+
+Reads a module's imports and exports from its syntax tree.
+"""
 
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 from tree_sitter import Node
 
-from .facts import Export, Import, Span, ValueKind
 from .nodes import FUNCTION_TYPES, node_span, node_text, strip_parentheses
+
+Span = tuple[int, int]
+ValueKind = Literal["function", "not-function", "unknown"]
+
+
+class ParseFailure(NamedTuple):
+    message: str
+    offset: int = 0
+    is_limit: bool = False
+
+
+class Import(NamedTuple):
+    """An import, or a re-export: either way the host loads the module."""
+
+    specifier: str
+    span: Span
+    names: tuple[tuple[str, Span], ...] = ()
+
+
+class Export(NamedTuple):
+    kind: ValueKind = "unknown"
+    origin: tuple[str, str] | None = None
+    """The specifier and the name there, if another module defines it."""
+
+
+class LoaderUse(NamedTuple):
+    """Of something that the host withholds, such as `require`."""
+
+    name: str
+    span: Span
+
+
+class ModuleInfo(NamedTuple):
+    failure: ParseFailure | None
+    imports: tuple[Import, ...] = ()
+    exports: dict[str, Export] = {}  # noqa: RUF012 - never changed
+    star_exports: tuple[str, ...] = ()
+    loader_uses: tuple[LoaderUse, ...] = ()
+    is_complete: bool = False
+    """If not, the module may have exports beyond these."""
+
 
 # A class is among these because calling one without `new` throws.
 _NOT_FUNCTIONS = {

@@ -6,7 +6,7 @@ from functools import cache
 import quickjs  # type: ignore[import-untyped]
 
 from ... import limits
-from .facts import ParseFailure
+from .structure import ParseFailure
 
 # No loader is set, so linking fails at this import, after the parse and before any evaluation.
 # It goes first: after the code, an unclosed comment or template could swallow it.

@@ -8,12 +8,10 @@ from urllib.parse import unquote
 
 from geopkg.registry.package import Package, Permission
 
+from ...checks.fields import check_fields, missing_field_error, wrong_type_error
 from ...checks.images import ALL_IMAGE_FORMATS, decode_image
-from ...checks.json_nodes import JsonNode
-from ...checks.json_reader import read_json
-from ...checks.names import find_name_problem
-from ...checks.references import check_reference, path_escape_error
-from ...checks.shapes import check_fields, missing_field_error, wrong_type_error
+from ...checks.json_reader import JsonNode, read_json
+from ...checks.paths import check_reference, find_name_problem, path_escape_error
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, normalise_path, normalise_paths
 from ..protocol import CheckInput, Verdict

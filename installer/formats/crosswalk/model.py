@@ -4,8 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ...checks.constraints import Constraint, OneOf, usually_one_of
-from ...checks.shapes import ManifestModel, NonBlankStr, StrOrList
+from ...checks.fields import (
+    Constraint,
+    ManifestModel,
+    NonBlankStr,
+    OneOf,
+    StrOrList,
+    usually_one_of,
+)
 from ...diagnostics import Diagnostic, error, quoted
 
 _PERMISSIONS = (

@@ -6,9 +6,8 @@ from typing import Any
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package, Permission, SignatureState
 
-from ...checks.json_nodes import JsonNode
-from ...checks.json_reader import read_json
-from ...checks.shapes import check_fields
+from ...checks.fields import check_fields
+from ...checks.json_reader import JsonNode, read_json
 from ...nostr.keys import PublicKey
 from ...redaction import redact
 from ...tree import normalise_paths

@@ -6,7 +6,7 @@ types of the keywords' values are checked. The tests compare that with such a va
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import JsonNode
+from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, listed, quoted, suggest
 
 _TYPES = ("array", "boolean", "integer", "null", "number", "object", "string")

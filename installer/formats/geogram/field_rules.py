@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from packaging.licenses import canonicalize_license_expression
 
 from ... import versions
-from ...checks.json_nodes import JsonNode
-from ...checks.repeats import find_duplicates
+from ...checks.fields import find_duplicates
+from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, quoted
 from ...nostr.keys import PublicKey
 from . import spec

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from geopkg.registry.layout import DATA_DIR
 
 from ...checks.images import decode_image
-from ...checks.json_nodes import JsonNode
-from ...checks.references import check_reference
+from ...checks.json_reader import JsonNode
+from ...checks.paths import check_reference
 from ...diagnostics import Diagnostic, error, quoted
 from ...tree import Tree, normalise_path
 from . import spec

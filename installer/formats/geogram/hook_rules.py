@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from ...checks.constraints import OneOf
-from ...checks.json_nodes import JsonNode
-from ...checks.repeats import find_duplicates
+from ...checks.fields import OneOf, find_duplicates
+from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, quoted, suggest
 from . import spec
 from .data_schemas import _check_schema

@@ -7,9 +7,8 @@ from pydantic import Field
 
 from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 
-from ...checks.constraints import Constraint, Matches, OneOf
-from ...checks.names import find_name_problem
-from ...checks.shapes import NOT_BLANK, ManifestModel, NonBlankStr
+from ...checks.fields import NOT_BLANK, Constraint, ManifestModel, Matches, NonBlankStr, OneOf
+from ...checks.paths import find_name_problem
 from ...diagnostics import Diagnostic, error, quoted, warning
 from . import spec
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import JsonNode
+from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, listed
 from ...limits import format_size
 from ..protocol import CheckInput

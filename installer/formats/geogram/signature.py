@@ -7,7 +7,7 @@ from typing import Any
 
 import rfc8785
 
-from ...checks.json_nodes import JsonNode
+from ...checks.json_reader import JsonNode
 from ...diagnostics import listed
 from ...nostr.keys import PublicKey
 from ..table import JSON_MANIFEST

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from geopkg.registry.package import Package
 
-from ...checks.json_nodes import JsonNode
-from ...checks.json_reader import read_json
-from ...checks.shapes import check_fields
+from ...checks.fields import check_fields
+from ...checks.json_reader import JsonNode, read_json
 from ...diagnostics import Diagnostic
 from ...errors import GeopkgError
 from ...tree import join_path, normalise_paths

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from geopkg.registry.package import Dependency
 
-from ...checks.json_nodes import JsonNode
+from ...checks.json_reader import JsonNode
 
 # map.apps ships some two hundred bundles. These are their families, and the loose ones among them.
 _HOST_FAMILIES = re.compile(

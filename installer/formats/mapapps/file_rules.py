@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import JsonNode
-from ...checks.references import check_reference, path_escape_error
+from ...checks.json_reader import JsonNode
+from ...checks.paths import check_reference, path_escape_error
 from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, join_path, normalise_path
 from ..detection import is_library

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 from tree_sitter import Node
 
-from ...checks.javascript.code import find_word_offsets
+from ...checks.javascript.analysis import find_word_offsets
 from ...checks.javascript.nodes import node_span, node_text, parse_javascript
-from ...checks.locating import SourceText
-from ...checks.references import check_reference
+from ...checks.paths import check_reference
+from ...checks.source_text import SourceText
 from ...diagnostics import Diagnostic
 from ...tree import Tree, normalise_path
 

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from ...checks.constraints import OneOf
-from ...checks.shapes import CamelCaseModel, NonBlankStr, StrOrList
+from ...checks.fields import CamelCaseModel, NonBlankStr, OneOf, StrOrList
 
 # Each current key, and the older one that means the same.
 LEGACY_KEYS = {

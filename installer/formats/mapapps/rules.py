@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...checks.json_nodes import JsonNode
-from ...checks.names import check_folder_name
-from ...checks.repeats import find_duplicates
-from ...checks.shapes import missing_field_error
+from ...checks.fields import find_duplicates, missing_field_error
+from ...checks.json_reader import JsonNode
+from ...checks.paths import check_folder_name
 from ...diagnostics import Diagnostic, quoted
 from ...versions import VersionRange, coerce_to_release
 from ..detection import is_library

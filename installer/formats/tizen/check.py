@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from geopkg.registry.package import Package, Permission
 
-from ...checks.names import check_folder_name
-from ...checks.references import check_reference, path_escape_error
-from ...checks.repeats import find_duplicates
+from ...checks.fields import find_duplicates
+from ...checks.paths import check_folder_name, check_reference, path_escape_error
 from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import validation_error

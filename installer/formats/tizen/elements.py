@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...checks.constraints import Constraint, Matches, OneOf, usually_one_of
+from ...checks.fields import Constraint, Matches, OneOf, usually_one_of
 from ...diagnostics import Diagnostic, error, quoted
 
 NAMESPACE = "http://tizen.org/ns/packages"

@@ -4,13 +4,10 @@ from collections.abc import Iterator
 
 from geopkg.registry.package import Dependency, Package
 
+from ...checks.fields import check_fields, find_duplicates
 from ...checks.javascript.graph import ModuleGraph
-from ...checks.json_nodes import JsonNode
-from ...checks.json_reader import read_json
-from ...checks.names import check_folder_name
-from ...checks.references import check_reference
-from ...checks.repeats import find_duplicates
-from ...checks.shapes import check_fields
+from ...checks.json_reader import JsonNode, read_json
+from ...checks.paths import check_folder_name, check_reference
 from ...diagnostics import Diagnostic, error, quoted
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST

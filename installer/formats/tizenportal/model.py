@@ -4,8 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ...checks.constraints import ConstraintError, Matches, OneOf, usually_one_of
-from ...checks.shapes import CamelCaseModel, NonBlankStr
+from ...checks.fields import (
+    CamelCaseModel,
+    ConstraintError,
+    Matches,
+    NonBlankStr,
+    OneOf,
+    usually_one_of,
+)
 
 OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea")
 

@@ -29,9 +29,9 @@ from ...catalogue.deletions import Deletions, fetch_deletions
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, collect_diagnostics, make_error
 from ...inventory.descriptions import describe_package
-from ...nostr.addresses import validate_relay_url
 from ...nostr.keys import SecretKey
 from ...nostr.relay import RelayConnection, run_on_relay
+from ...nostr.relay_urls import validate_relay_url
 from ...redaction import redact, strip_credentials
 from ...results import Result
 from ...settings import Settings

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from ....checks.constraints import OneOf
-from ....checks.javascript.code import ParsedModule
-from ....checks.javascript.literals import StringPrefix, describe_literal_type, find_string_prefix
+from ....checks.fields import OneOf
+from ....checks.javascript.analysis import (
+    ParsedModule,
+    StringPrefix,
+    describe_literal_type,
+    find_string_prefix,
+)
 from ....checks.javascript.nodes import is_fully_known, list_elements, node_text, read_properties
 from ....diagnostics import closest_match, listed, quoted, suggest
 from . import api

@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterator
 
 from tree_sitter import Node
 
-from ....checks.javascript.code import ParsedModule
-from ....checks.javascript.guards import find_existence_checks, is_guarded
+from ....checks.javascript.analysis import ParsedModule, find_existence_checks, is_guarded
 from ....diagnostics import listed, suggest
 from . import api
 from .argument_rules import check_arguments, permission_remarks

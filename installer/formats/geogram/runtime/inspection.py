@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 
 from .... import limits
-from ....checks.javascript.code import ParsedModule, find_word_offsets
+from ....checks.javascript.analysis import ParsedModule, find_word_offsets
 from ....checks.javascript.graph import ModuleGraph
 from ....checks.javascript.nodes import node_text
 from ....diagnostics import Diagnostic, suggest, warning

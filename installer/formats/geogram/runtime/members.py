@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from ....checks.javascript.code import ParsedModule
+from ....checks.javascript.analysis import ParsedModule
 from ....checks.javascript.nodes import is_field, list_elements, node_text
 
 _DEEPEST = 2

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from ....checks.javascript.facts import Span
 from ....checks.javascript.nodes import node_span
+from ....checks.javascript.structure import Span
 from ....diagnostics import Diagnostic, warning
 
 

@@ -6,8 +6,13 @@ from collections.abc import Iterator
 from tree_sitter import Node
 
 from ....checks.javascript import editions
-from ....checks.javascript.code import ParsedModule, find_word_offsets
-from ....checks.javascript.guards import find_existence_checks, is_conditional, is_guarded
+from ....checks.javascript.analysis import (
+    ParsedModule,
+    find_existence_checks,
+    find_word_offsets,
+    is_conditional,
+    is_guarded,
+)
 from ....checks.javascript.nodes import is_field
 from .api import ABSENT_GLOBALS
 from .protocol import CodeWarning, warn_at

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 from tree_sitter import Node
 
-from ....checks.constraints import OneOf
-from ....checks.javascript.code import ParsedModule
-from ....checks.javascript.literals import describe_literal_type, resolve_string
+from ....checks.fields import OneOf
+from ....checks.javascript.analysis import ParsedModule, describe_literal_type, resolve_string
 from ....checks.javascript.nodes import (
     FUNCTION_TYPES,
     is_field,

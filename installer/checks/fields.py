@@ -1,15 +1,105 @@
-"""Checks a manifest against a pydantic model, and words the result for people."""
+"""Rules on one string, stated once for the check, its message and the JSON Schema.
 
-from collections.abc import Iterator
-from typing import Annotated, Any, get_args
+Checks a manifest against a pydantic model, and words the result for people.
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+Finds what a manifest names twice.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Protocol, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationError,
+)
 from pydantic.alias_generators import to_camel
-from pydantic_core import ErrorDetails, PydanticKnownError
+from pydantic_core import CoreSchema, ErrorDetails, PydanticKnownError, core_schema
 
-from ..diagnostics import Diagnostic, closest_match, quoted
-from .constraints import ConstraintError
-from .json_nodes import JsonNode
+from ..diagnostics import Diagnostic, Severity, closest_match, listed, quoted, suggest
+from .json_reader import JsonNode
+
+
+class ConstraintError(ValueError):
+    """Carries a finding through pydantic."""
+
+    def __init__(self, finding: Diagnostic) -> None:
+        self.finding = finding
+
+
+class Constraint(ABC):
+    """Use it by calling `check`, or in a model as `Annotated[str, constraint]`."""
+
+    @abstractmethod
+    def check(self, text: str) -> Diagnostic | None: ...
+
+    def json_schema(self) -> dict[str, Any]:
+        return {}
+
+    def __get_pydantic_core_schema__(
+        self, source: object, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(self._validate, handler(source))
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {**handler(schema), **self.json_schema()}
+
+    def _validate(self, text: str) -> str:
+        if finding := self.check(text):
+            raise ConstraintError(finding)
+        return text
+
+
+@dataclass(frozen=True)
+class OneOf(Constraint):
+    noun: str
+    choices: Sequence[str]
+    code: str = "value-invalid"
+    severity: Severity = "error"
+
+    def check(self, text: str) -> Diagnostic | None:
+        if text in self.choices:
+            return None
+        hint = suggest(text, self.choices, f"use one of: {listed(self.choices, limit=40)}")
+        return Diagnostic(self.severity, self.code, f"{quoted(text)} is not {self.noun}", hint)
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"enum": list(self.choices)} if self.severity == "error" else {}
+
+
+@dataclass(frozen=True)
+class Matches(Constraint):
+    noun: str
+    pattern: str
+    hint: str
+    code: str = "value-invalid"
+    severity: Severity = "error"
+
+    def check(self, text: str) -> Diagnostic | None:
+        if re.fullmatch(self.pattern, text):
+            return None
+        is_only_spaced = re.fullmatch(self.pattern, text.strip())
+        hint = "remove the spaces around it" if is_only_spaced else self.hint
+        return Diagnostic(self.severity, self.code, f"{quoted(text)} is not {self.noun}", hint)
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"pattern": f"^(?:{self.pattern})$"} if self.severity == "error" else {}
+
+
+def usually_one_of(noun: str, *choices: str) -> OneOf:
+    """A list that the host is known to go beyond."""
+    return OneOf(noun, choices, "value-unknown", "warning")
+
 
 _EXPECTED = {
     "string_type": "a string",
@@ -136,3 +226,21 @@ def _shape_within(annotation: object) -> type[ManifestModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, ManifestModel):
         return annotation
     return next(filter(None, map(_shape_within, get_args(annotation))), None)
+
+
+class _HasText(Protocol):
+    @property
+    def text(self) -> str: ...
+
+
+T = TypeVar("T", bound=_HasText)
+
+
+def find_duplicates(values: Iterable[T]) -> Iterator[T]:
+    """Each value whose text an earlier one had."""
+    seen = set()
+    for value in values:
+        if value.text in seen:
+            yield value
+        elif value.text:
+            seen.add(value.text)

@@ -2,6 +2,10 @@
 
 Walking a syntax tree from Python costs several times what parsing does. So a pattern finds the
 places that may matter, and the tree is asked only about those.
+
+What is known of a value without running anything.
+
+Tells whether code makes sure that something exists before it relies on it.
 """
 
 import re
@@ -152,3 +156,99 @@ def _declares(parent: Node, node: Node) -> bool:
 
 def _is_in(binding: Binding, node: Node) -> bool:
     return binding.scope.start_byte <= node.start_byte < binding.scope.end_byte
+
+
+_KINDS = {
+    "array": "a list",
+    "false": "a boolean",
+    "number": "a number",
+    "object": "an object",
+    "string": "a string",
+    "template_string": "a string",
+    "true": "a boolean",
+    **dict.fromkeys(FUNCTION_TYPES, "a function"),
+}
+_MOST_PARTS = 20
+
+
+class StringPrefix(NamedTuple):
+    """How a string begins."""
+
+    text: str
+    is_whole: bool
+
+
+def describe_literal_type(value: Node) -> str | None:
+    return _KINDS.get(value.type)
+
+
+def find_string_prefix(
+    code: ParsedModule, node: Node, parts: int = _MOST_PARTS
+) -> StringPrefix | None:
+    """None unless the value is surely a string. What is known ends at an escape or a variable."""
+    value = code.resolve_value(node)
+    if value.type in ("string", "template_string"):
+        text = node_text(value).removeprefix("`").removesuffix("`")
+        known = re.split(r"\\|\$\{" if value.type == "template_string" else r"\\", text)[0]
+        return StringPrefix(known, known == text)
+
+    left, operator = value.child_by_field_name("left"), value.child_by_field_name("operator")
+    if value.type == "binary_expression" and left and node_text(operator) == "+" and parts:
+        start = find_string_prefix(code, left, parts - 1)
+        return start and StringPrefix(start.text, is_whole=False)
+    return None
+
+
+def resolve_string(code: ParsedModule, node: Node | None) -> str | None:
+    start = find_string_prefix(code, node) if node else None
+    return start.text if start and start.is_whole else None
+
+
+_CHOICES = ("if_statement", "ternary_expression", "switch_statement", "while_statement")
+_LOGICAL = ("&&", "||", "??")
+_MEMBERS = ("member_expression", "subscript_expression")
+
+
+def is_existence_check(code: ParsedModule, node: Node) -> bool:
+    """Whether a mention only asks if the thing is there, and so cannot throw."""
+    around = (each for each in code.ancestors(node) if each.type != "parenthesized_expression")
+    parent = next(around, code.program)
+    if _operator(parent) == "typeof":
+        return True
+    if node.type not in _MEMBERS:
+        return _is_tried(code, node)  # to read a variable that does not exist throws
+    if is_field(parent, "object", node) or is_field(parent, "function", node):
+        return any(child.type in ("optional_chain", "?.") for child in parent.children)
+    is_replaced = parent.type.endswith("assignment_expression") and is_field(parent, "left", node)
+    return is_replaced or parent.type in (*_CHOICES, "unary_expression", "binary_expression")
+
+
+def find_existence_checks(code: ParsedModule, name: str, mentions: list[Node]) -> list[Node]:
+    """Those of the mentions that are probes, and each `"name" in ...`."""
+    asked = re.finditer(rb"%b[\"'`]\s*in\b" % re.escape(name.encode()), code.source)
+    found = [code.node_at(match.start()) for match in asked]
+    probes = [node for node in found if node_text(node) == name]
+    return probes + [node for node in mentions if is_existence_check(code, node)]
+
+
+def is_guarded(code: ParsedModule, use: Node, probes: list[Node]) -> bool:
+    if any(probe.start_byte <= use.start_byte for probe in probes):
+        return True
+    # A function may be called after a test that stands below it.
+    function = next((each for each in code.ancestors(use) if each.type in FUNCTION_TYPES), None)
+    return function is not None and any(probe.start_byte >= function.end_byte for probe in probes)
+
+
+def is_conditional(code: ParsedModule, use: Node) -> bool:
+    return any(each.type in _CHOICES or _operator(each) in _LOGICAL for each in code.ancestors(use))
+
+
+def _is_tried(code: ParsedModule, node: Node) -> bool:
+    """As in `try { mine = fetch; } catch {}`."""
+    around = code.ancestors(node)[:4]
+    is_merely_read = around[0].type in ("assignment_expression", "variable_declarator")
+    return is_merely_read and around[-1].child_by_field_name("handler") is not None
+
+
+def _operator(node: Node) -> str:
+    return node_text(node.child_by_field_name("operator"))

@@ -6,7 +6,7 @@ from .. import limits
 from ..diagnostics import Diagnostic, error, quoted, warning
 from ..errors import validation_error
 from ..tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
-from .names import check_paths
+from .paths import check_paths
 
 _MOST_LINK_HOPS = 32
 _LONGEST_LINK = 4096

@@ -1,4 +1,7 @@
-"""Puts a finding at a place in a file, with the line to show beneath it."""
+"""Puts a finding at a place in a file, with the line to show beneath it.
+
+A user's text file that is changed in places, and saved again as they saved it.
+"""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -8,7 +11,13 @@ from itertools import accumulate
 
 from ..diagnostics import Diagnostic, Severity
 from ..redaction import redact
-from ..registry.text_encoding import SAVE_AS_UTF8_HINT, UndecodableError
+from ..registry.text_encoding import (
+    BYTE_ORDER_MARK,
+    SAVE_AS_UTF8_HINT,
+    UndecodableError,
+    decode_text,
+    detect_encoding,
+)
 
 _CONTEXT = 60
 _LONGEST_SECRET = 2000
@@ -87,3 +96,22 @@ def _excerpt(before: str, at: str, after: str) -> tuple[str, str, str] | None:
     if len(at) > _CONTEXT:
         return before, at[:_CONTEXT], "..."
     return before, at, after if len(after) <= _CONTEXT else after[:_CONTEXT] + "..."
+
+
+class EditableText:
+    def __init__(self, saved: bytes) -> None:
+        try:
+            self._encoding, text = detect_encoding(saved), decode_text(saved)
+            is_marked = saved.startswith(BYTE_ORDER_MARK.encode(self._encoding))
+        except UndecodableError:
+            # Any code page comes back from this one unchanged.
+            self._encoding, text, is_marked = "latin-1", saved.decode("latin-1"), False
+        self._mark = BYTE_ORDER_MARK if is_marked else ""
+        self.data = text.encode()
+        """As UTF-8, in which the parsers count offsets."""
+
+    def splice(self, start: int, end: int, text: str) -> None:
+        self.data = self.data[:start] + text.encode() + self.data[end:]
+
+    def encode(self) -> bytes:
+        return (self._mark + self.data.decode()).encode(self._encoding)
