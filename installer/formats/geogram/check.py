@@ -13,9 +13,9 @@ from ...redaction import redact
 from ...tree import normalise_paths
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
-from . import field_rules, file_rules, hook_rules, platform_rules, spec
+from . import field_rules, file_rules, hook_rules, spec
+from .file_rules import check_scripts
 from .model import Manifest
-from .script_rules import check_scripts
 from .signature import find_signature_problem
 
 
@@ -41,7 +41,7 @@ def check(subject: CheckInput) -> Verdict:
         *(rule(manifest) for rule in (*field_rules.RULES, *hook_rules.RULES)),
         field_rules.host_is_new_enough(manifest, subject.host_version),
         *(rule(manifest, subject.tree) for rule in file_rules.RULES),
-        *(rule(manifest, subject) for rule in platform_rules.TARGET_RULES),
+        *(rule(manifest, subject) for rule in field_rules.TARGET_RULES),
         check_scripts(manifest, subject),
         signature_findings,
     )
@@ -68,7 +68,7 @@ def _describe(manifest: JsonNode, signature: SignatureState, target: str | None)
         target=target,
         permissions=tuple(
             Permission(name, spec.PERMISSIONS.get(name, "unrated"))
-            for name in platform_rules.permissions_on(manifest, target)
+            for name in field_rules.permissions_on(manifest, target)
         ),
         hooks=_hooks_by_app(manifest),
         icons=normalise_paths(manifest["icon"].text),

@@ -1,15 +1,17 @@
-"""The fields of a Geogram manifest. The checks and the JSON Schema both come from here."""
+"""The fields of a Geogram manifest. The checks and the JSON Schema both come from here.
+
+The JSON Schema of a Geogram manifest, for editors.
+"""
 
 import re
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from geopkg.registry.layout import RESERVED_FOLDER_NAMES
-
 from ...checks.fields import NOT_BLANK, Constraint, ManifestModel, Matches, NonBlankStr, OneOf
 from ...checks.paths import find_name_problem
 from ...diagnostics import Diagnostic, error, quoted, warning
+from ...registry.layout import RESERVED_FOLDER_NAMES
 from . import spec
 
 _NUMBER = r"(0|[1-9][0-9]{0,14})"
@@ -154,3 +156,28 @@ class Manifest(ManifestModel):
     translations: dict[str, Translation] | None = Field(None, description="By ISO 639-1 code.")
     platform_overrides: dict[Platform, Override] | None = None
     signature: Signature | None = None
+
+
+def build_json_schema() -> dict[str, Any]:
+    schema = Manifest.model_json_schema()
+    definitions = schema["$defs"]
+    for shape in (schema, *definitions.values()):
+        del shape["additionalProperties"]  # an unknown key is only a warning
+
+    # Rules that span fields, and so are not in the models.
+    definitions["Hook"]["if"] = {"properties": {"type": {"const": "widget"}}}
+    definitions["Hook"]["then"] = _requires("slot", type="string")
+    definitions["EntryPoints"]["anyOf"] = [
+        _requires(key, type="string") for key in spec.ENTRY_FUNCTIONS
+    ]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "Geogram package manifest",
+        "if": _requires("kind", const="extension"),
+        "then": _requires("extends", type="array", minItems=1),
+    }
+
+
+def _requires(key: str, **rules: object) -> dict[str, Any]:
+    return {"required": [key], "properties": {key: rules}}

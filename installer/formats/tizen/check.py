@@ -1,21 +1,22 @@
-"""Applies all of Tizen's rules, and says what the manifest describes."""
+"""Applies all of Tizen's rules, and says what the manifest describes.
 
+Recognises the Tizen folder of a project that is written for several platforms.
+"""
+
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-
-from geopkg.registry.package import Package, Permission
 
 from ...checks.fields import find_duplicates
 from ...checks.paths import check_folder_name, check_reference, path_escape_error
 from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
 from ...diagnostics import Diagnostic, quoted
 from ...errors import validation_error
+from ...registry.package import Package, Permission
 from ...tree import Tree, join_path, normalise_path, normalise_paths
 from ..protocol import CheckInput, Verdict
 from ..table import TIZEN_MANIFEST
-from .elements import APPLICATIONS, NAMESPACE
-from .frameworks import is_placeholder, is_rendered_by_the_build, larger_project, part_notices
-from .structure import check_element
+from .elements import APPLICATIONS, NAMESPACE, check_element
 
 _RESOURCE_FOLDERS = ("shared/res", "res", "")
 
@@ -147,3 +148,42 @@ def _plainest(elements: list[XmlElement]) -> str:
     """The text that is in no particular language or, failing that, the first."""
     unmarked = [element for element in elements if not element["xml:lang"]]
     return next((element.text for element in unmarked + elements), "")
+
+
+_PROJECT_FILES = (".csproj", ".fsproj", "project_def.prop")
+_FLUTTER_PROGRAMS = ("runner", "Runner.dll")
+_OUTSIDE_PROJECT = re.compile(rb"<(?:ProjectReference\s+Include|Import\s+Project)=\"\.\.[\\/]")
+# MAUI renders its icons and splash screens for each density, under these names.
+_RENDERED_IMAGE = re.compile(
+    r"(\w+dpi/)?[^/]+\.(low|medium|x{0,2}high)\.png|splash/[^/]+\.\w+dpi\.(portrait|landscape)\.png"
+)
+
+
+def larger_project(manifest: XmlElement, tree: Tree, folder_name: str) -> str | None:
+    """What kind of project the package is a part of, as far as its own files tell."""
+    at_top = [path for path in tree.files if "/" not in path]
+    projects = b"".join(tree.read(path) for path in at_top if path.endswith(_PROJECT_FILES))
+    programs = [each["exec"].text for each in manifest.children_named(*APPLICATIONS)]
+
+    is_maui_folder = folder_name == "Tizen" and not projects
+    if is_maui_folder or is_placeholder(manifest["package"].text):
+        return ".NET MAUI"
+    is_flutter_folder = folder_name == "tizen" and any(map(programs.count, _FLUTTER_PROGRAMS))
+    if is_flutter_folder or b"flutter" in projects.lower():
+        return "Flutter"
+    return ".NET" if _OUTSIDE_PROJECT.search(projects) else None
+
+
+def part_notices(manifest: XmlElement, project: str | None) -> Iterator[Diagnostic]:
+    if project is not None:
+        message = f"this is only the Tizen part of a {project} project, and cannot be built alone"
+        hint = "the rest is not installed: clone the repository to build the app"
+        yield manifest.warning("part-of-project", message, hint)
+
+
+def is_placeholder(text: str) -> bool:
+    return text.startswith("maui-") and "placeholder" in text
+
+
+def is_rendered_by_the_build(image: str) -> bool:
+    return is_placeholder(image) or _RENDERED_IMAGE.fullmatch(image) is not None

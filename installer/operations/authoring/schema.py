@@ -1,6 +1,6 @@
 """`schema`: the JSON Schema of a Geogram manifest."""
 
-from ...formats.geogram.schema import build_json_schema
+from ...formats.geogram.model import build_json_schema
 from ...results import Result
 
 

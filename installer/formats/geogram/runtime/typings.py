@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 
-from . import api, widgets
+from . import api
 
 FILE_NAME = "geogram.d.ts"
 
@@ -80,7 +80,7 @@ def _events() -> Iterator[str]:
 
 def _widgets() -> Iterator[str]:
     yield "type Widget = Properties & ("
-    for name, properties in widgets.WIDGETS.items():
+    for name, properties in api.WIDGETS.items():
         members = "".join(f" {each}?: {_type_of(each)};" for each in properties)
         yield f'  | {{ type: "{name}";{members} }}'
     yield "  | { type: string & {} }"
@@ -88,13 +88,13 @@ def _widgets() -> Iterator[str]:
 
 
 def _type_of(property: str) -> str:
-    if property in widgets.PROPERTY_CHOICES:
-        return f"{_union(widgets.PROPERTY_CHOICES[property])} | (string & {{}})"
-    if property in widgets.CHILD_PROPERTIES:
+    if property in api.PROPERTY_CHOICES:
+        return f"{_union(api.PROPERTY_CHOICES[property])} | (string & {{}})"
+    if property in api.CHILD_PROPERTIES:
         return "Child"
-    if property in widgets.CHILD_LIST_PROPERTIES:
+    if property in api.CHILD_LIST_PROPERTIES:
         return "Child[]"
-    return "string" if property in (*widgets.HANDLER_PROPERTIES, "id", "color") else "any"
+    return "string" if property in (*api.HANDLER_PROPERTIES, "id", "color") else "any"
 
 
 def _union(choices: Iterable[str]) -> str:

@@ -16,9 +16,7 @@ from ....checks.javascript.nodes import (
     read_properties,
 )
 from ....diagnostics import quoted, suggest
-from .members import MemberUse
-from .protocol import CodeWarning, ManifestInfo, warn_at
-from .widgets import (
+from .api import (
     CHILD_LIST_PROPERTIES,
     CHILD_PROPERTIES,
     COLOUR_PATTERN,
@@ -26,6 +24,8 @@ from .widgets import (
     PROPERTY_CHOICES,
     WIDGETS,
 )
+from .members import MemberUse
+from .rule_types import CodeWarning, ManifestInfo, warn_at
 
 Ids = ChainMap[str, None]
 """Those of a tree so far. A branch sees them, and adds its own apart."""

@@ -15,7 +15,7 @@ from ....checks.javascript.analysis import (
 )
 from ....checks.javascript.nodes import is_field
 from .api import ABSENT_GLOBALS
-from .protocol import CodeWarning, warn_at
+from .rule_types import CodeWarning, warn_at
 
 # Each word is another pass over every file, so only these make a library worth a syntax tree.
 _COMMONEST = ("window", "document", "fetch", "XMLHttpRequest", "localStorage")

@@ -9,10 +9,10 @@ from ....checks.javascript.analysis import ParsedModule, find_word_offsets
 from ....checks.javascript.graph import ModuleGraph
 from ....checks.javascript.nodes import node_text
 from ....diagnostics import Diagnostic, suggest, warning
-from . import sandbox_rules, widget_rules
+from . import engine_rules, widget_rules
 from .call_rules import check_members
 from .members import find_member_uses
-from .protocol import CodeWarning, ManifestInfo
+from .rule_types import CodeWarning, ManifestInfo
 
 _MOST_SUGGESTIONS = 300
 
@@ -26,7 +26,7 @@ class RuntimeLinter:
 
     def suspects(self, source: bytes) -> Iterator[int]:
         yield from find_word_offsets("geogram", source)
-        yield from sandbox_rules.suspects(source)
+        yield from engine_rules.suspects(source)
         yield from widget_rules.suspects(source)
 
     def inspect(self, path: str, code: ParsedModule) -> None:
@@ -36,8 +36,8 @@ class RuntimeLinter:
         self._functions.update(_reachable_names(code))
         self._remarks[path] = [
             *check_members(code, members, self._claims),
-            *sandbox_rules.check_globals(code),
-            *sandbox_rules.check_edition(code),
+            *engine_rules.check_globals(code),
+            *engine_rules.check_edition(code),
             *trees.remarks,
         ]
 
