@@ -26,9 +26,9 @@ _RARE = """
     geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.package_sources
     geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
-    geopkg.sources.git.config_files geopkg.sources.git.ignoring geopkg.sources.network.connections
-    geopkg.sources.git.system geopkg.sources.git.direct.client geopkg.sources.git.direct.daemon
-    geopkg.sources.git.direct.server geopkg.sources.git.repository
+    geopkg.sources.git.without_git geopkg.sources.git.without_git geopkg.sources.network.connections
+    geopkg.sources.git.system geopkg.sources.git.builtin.client geopkg.sources.git.builtin.daemon
+    geopkg.sources.git.builtin.http_server geopkg.sources.git.repository
     geopkg.sources.network.causes geopkg.sources.network.head_start geopkg.cli.sarif
     geopkg.sources.network.netrc_file geopkg.acquire.installed_sources
     """.split()

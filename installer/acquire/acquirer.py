@@ -25,7 +25,7 @@ from ..settings import Selection, Settings, cache_folder, cache_size_limit
 from ..sources.cache.cache import Cache
 from ..sources.cache.vendor import PackageKey, VendorFolder
 from ..sources.fetcher import Fetcher, not_cached
-from ..sources.git.earlier import DeltaBase
+from ..sources.git.delta_bases import DeltaBase
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.network.access import NetworkAccess
 from ..sources.network.policy import NetworkPolicy

@@ -20,7 +20,7 @@ from geopkg.registry.view import StoreView
 
 from ..errors import GeopkgError
 from ..settings import Settings
-from ..sources.git.earlier import DeltaBase, may_select_path
+from ..sources.git.delta_bases import DeltaBase, may_select_path
 from ..sources.request import Requirement
 from ..sources.source import source_identity
 from ..tree import FileEntry, Tree

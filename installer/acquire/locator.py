@@ -9,9 +9,9 @@ from typing import NamedTuple
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error
 from ..formats.discovery import PackageLocation
+from ..sources.git.ref_resolution import is_floating_ref
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import parse_release_tag
-from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, Holdings
 from ..sources.reading import Interpretation
 from ..sources.request import Requirement

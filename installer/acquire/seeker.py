@@ -11,9 +11,9 @@ from ..candidate import Candidate
 from ..diagnostics import command_line
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, append_hint
 from ..sources.cache.cache import Cache
+from ..sources.git.ref_resolution import is_floating_ref
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Releases
-from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import Fetched, History, Holdings
 from ..sources.request import Requirement
 from ..versions import is_lower

@@ -15,9 +15,9 @@ from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, make_error
 from ..index import choice
+from ..sources.git.ref_resolution import is_floating_ref
 from ..sources.git.refs import RefTarget
 from ..sources.git.releases import Release, parse_tag_version
-from ..sources.git.resolving import is_floating_ref
 from ..sources.holdings import History, Holdings
 from ..sources.request import Requirement
 from ..versions import LooseVersion, is_lower

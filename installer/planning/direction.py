@@ -6,8 +6,8 @@ from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, package_command, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
+from ..sources.git.ref_resolution import is_floating_ref
 from ..sources.git.releases import parse_tag_version
-from ..sources.git.resolving import is_floating_ref
 from ..sources.source import is_same_source
 from ..versions import is_lower
 

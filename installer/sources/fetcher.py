@@ -23,9 +23,9 @@ from .cache.vendor import PackageKey, VendorFolder
 from .folder import is_bare_repository, read_folder, unreadable_error
 from .git import repository as repositories
 from .git import system
-from .git.earlier import DeltaBase, find_cached_bases
+from .git.delta_bases import DeltaBase, find_cached_bases
+from .git.ref_resolution import is_floating_ref, resolve_ref
 from .git.refs import Refs, RefTarget
-from .git.resolving import is_floating_ref, resolve_ref
 from .holdings import Fetched, History, Holdings
 from .network.access import NetworkAccess
 from .network.addresses import get_url_credentials

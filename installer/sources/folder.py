@@ -13,8 +13,8 @@ from geopkg.registry.systems.files import fresh_stat
 
 from ..errors import GeopkgError, fetch_error
 from ..tree import FileEntry, LocalRevision, check_file_count
-from .git import ignoring
-from .git.process import GitCommand, GitMissingError, make_bare_repository, run_git
+from .git import without_git
+from .git.command import GitCommand, GitMissingError, make_bare_repository, run_git
 from .network.policy import NetworkPolicy
 
 _UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
@@ -68,7 +68,7 @@ def _ignored_by_own_rules(folder: Path, scratch: Path, network: NetworkPolicy) -
     try:
         return _ask_git(folder, question, network) or set()
     except GitMissingError:
-        return ignoring.find_ignored_paths(folder)
+        return without_git.find_ignored_paths(folder)
 
 
 def _ask_git(folder: Path, question: Sequence[str], network: NetworkPolicy) -> set[str] | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from ..diagnostics import Diagnostic
 from ..tree import Revision
 from .cache.vendor import PackageKey
-from .git import resolving
+from .git import ref_resolution
 from .git.refs import HEAD, TAGS, RefPrefixes, Refs, RefTarget
 from .git.releases import Release, Releases
 
@@ -70,7 +70,7 @@ class History:
         """What the request's ref means."""
         if self._answer is None:
             list_refs = self._commits.list_refs
-            self._answer = resolving.resolve_ref(self._ref, list_refs, self._manifest_agrees)
+            self._answer = ref_resolution.resolve_ref(self._ref, list_refs, self._manifest_agrees)
         return self._answer
 
     @property
@@ -94,7 +94,9 @@ class History:
 
     def all_releases(self) -> Releases:
         """Asked first, it brings what the answer needs too, in the same request."""
-        tags = self._commits.list_refs((HEAD, TAGS, *resolving.likely_prefixes(self._ref))).tags
+        tags = self._commits.list_refs(
+            (HEAD, TAGS, *ref_resolution.likely_prefixes(self._ref))
+        ).tags
         return Releases(tags, None, lambda: self.common_target, self._manifest_agrees)
 
     def is_moving(self) -> bool:
@@ -102,7 +104,7 @@ class History:
         ref = self._ref or ""
         if ref in (HEAD, "@"):
             return True
-        found = self._commits.list_refs((HEAD, *resolving.likely_prefixes(ref))).find(ref)
+        found = self._commits.list_refs((HEAD, *ref_resolution.likely_prefixes(ref))).find(ref)
         return found is not None and found.tag is None
 
     def head(self) -> RefTarget | None:

@@ -20,8 +20,8 @@ from geopkg.formats.discovery import PackageScanner
 from geopkg.provisioning.project import read_project_entries
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
+from geopkg.sources.git.ref_resolution import resolve_ref
 from geopkg.sources.git.refs import Refs
-from geopkg.sources.git.resolving import resolve_ref
 from geopkg.sources.pasted.requests import pasted_request
 from geopkg.sources.reading import Interpretation
 from geopkg.sources.spool import Spool

@@ -21,7 +21,7 @@ from ...provisioning.project import ProjectEntry
 from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
 from ...settings import Settings
-from ...sources.git.resolving import is_floating_ref
+from ...sources.git.ref_resolution import is_floating_ref
 from ...versions import is_lower
 
 

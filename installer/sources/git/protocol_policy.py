@@ -9,8 +9,8 @@ import os
 from ...errors import fetch_error
 from ..network.addresses import Endpoint
 from ..source import GIT_SCHEMES
+from .command import GitCommand
 from .config import GitConfig, is_true
-from .process import GitCommand
 
 
 def restrict_protocols(command: GitCommand, url: str, config: GitConfig) -> GitCommand:

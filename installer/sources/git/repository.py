@@ -1,7 +1,11 @@
-"""One git source as one command sees it: fetched directly where that is exact, and else by git."""
+"""One git source as one command sees it: fetched directly where that is exact, and else by git.
+
+Finds what the user has asked of git that only git can do exactly.
+"""
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -12,16 +16,18 @@ from ...errors import GeopkgError, fetch_error
 from ...tree import Revision
 from ..cache.cache import Cache
 from ..network.access import NetworkAccess
-from ..network.addresses import Endpoint
+from ..network.addresses import Endpoint, get_url_credentials
 from ..network.faults import IncompatibleServerError
+from ..network.proxies import find_proxy
+from ..network.routes import find_git_route
 from ..source import SourceId
 from . import system
-from .direct import client, daemon, server
-from .earlier import DeltaBase
-from .process import GitMissingError
+from .builtin import client, daemon, http_server
+from .command import GitMissingError
+from .config import GitConfig, is_true
+from .delta_bases import DeltaBase
 from .protocol_policy import check_protocol
 from .refs import RefPrefixes, Refs, RefTarget
-from .suitability import _reason_to_use_system_git
 
 T = TypeVar("T")
 
@@ -103,8 +109,8 @@ class RemoteRepository:
             raise self._builtin_error or missing from None
 
     @cached_property
-    def _server(self) -> server.HttpServer:
-        return server.HttpServer(self._real_url, self._source, self._access)
+    def _server(self) -> http_server.HttpServer:
+        return http_server.HttpServer(self._real_url, self._source, self._access)
 
     @cached_property
     def _client(self) -> client.BuiltinClient:
@@ -113,3 +119,62 @@ class RemoteRepository:
     @cached_property
     def _git(self) -> system.SystemClient:
         return system.SystemClient(self._url, self._source, self._access)
+
+
+_FORCE_SYSTEM_GIT = "GEOPKG_SYSTEM_GIT"
+
+_SUPPORTED_HTTP_SETTINGS = "proxy sslcainfo sslcapath sslverify extraheader useragent".split()
+# These tune curl, or concern pushing and serving. geopkg has a rule of its own for slow links.
+_IGNORED_HTTP_SETTINGS = """
+    postbuffer version maxrequests minsessions lowspeedlimit lowspeedtime sslbackend
+    getanyfile uploadpack receivepack maxrequestbuffer
+    """.split()
+_HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
+_SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
+_UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
+
+
+def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
+    """None if geopkg can talk to the server itself. `url` is what `insteadOf` has made of it."""
+    if is_true(os.environ.get(_FORCE_SYSTEM_GIT)):
+        return f"{_FORCE_SYSTEM_GIT} is set"
+    if "?" in url or "#" in url:
+        return "its address has a query or a fragment"
+    if setting := _find_unsupported_setting(config):
+        return f"git's {setting} is set"
+    if Endpoint.parse(url).scheme == "git":
+        return "it is reached through a proxy" if _has_daemon_proxy(url, config) else None
+
+    if get_url_credentials(url)[1] is not None and config.get("transfer.credentialsinurl") == "die":
+        return "git's transfer.credentialsInUrl is set"
+    if setting := _find_unsupported_http_setting(url, config):
+        return f"git's {setting} is set"
+    name, password = get_url_credentials(find_git_route(url, config).proxy or "")
+    return "the proxy's password must be asked for" if name and password is None else None
+
+
+def _find_unsupported_setting(config: GitConfig) -> str | None:
+    if is_true(config.get("fetch.fsckobjects") or config.get("transfer.fsckobjects")):
+        return "fsckObjects"
+    if config.get("protocol.version") not in (None, "2"):
+        return "protocol.version"
+    keys = (f"remote.origin.{name}" for name in _UNSUPPORTED_REMOTE_SETTINGS)
+    return next((key for key in keys if config.get(key) is not None), None)
+
+
+def _find_unsupported_http_setting(url: str, config: GitConfig) -> str | None:
+    for name in os.environ:
+        if name.startswith(_HTTP_VARIABLE_PREFIXES) and name not in _SUPPORTED_HTTP_VARIABLES:
+            return name
+    for name, values in config.section_for_url("http", url).items():
+        follows_redirects = name == "followredirects" and is_true(values[-1])
+        if (
+            name not in (*_SUPPORTED_HTTP_SETTINGS, *_IGNORED_HTTP_SETTINGS)
+            and not follows_redirects
+        ):
+            return f"http.{name}"
+    return None
+
+
+def _has_daemon_proxy(url: str, config: GitConfig) -> bool:
+    return config.has_git_proxy or find_proxy(Endpoint.parse(url)) is not None

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...errors import GeopkgError
 from ..git.ssh import SshCommands
-from ..git.user import UserGit
+from ..git.user_git import UserGit
 from . import connections as connecting
 from . import head_start, routes
 from .addresses import Endpoint

@@ -123,7 +123,7 @@ class ConnectionPool:
         )
         try:
             pools = self._pools_for(route, url)
-            startup.use_the_wait("geopkg.sources.git.direct.client")
+            startup.use_the_wait("geopkg.sources.git.builtin.client")
             response = pools.urlopen(
                 "GET" if body is None else "POST",
                 remove_userinfo(url),

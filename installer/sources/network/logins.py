@@ -11,9 +11,9 @@ from functools import cached_property
 from urllib.parse import urlsplit
 
 from ...errors import fetch_error
+from ..git.command import PromptMode
 from ..git.config import is_true
-from ..git.process import PromptMode
-from ..git.user import UserGit
+from ..git.user_git import UserGit
 from . import netrc_file
 from .addresses import Endpoint, get_url_credentials
 from .policy import NetworkPolicy

@@ -2,7 +2,7 @@
 
 from ...errors import ExitCode, GeopkgError, append_hint
 from ..fetcher import Fetcher
-from ..git import resolving
+from ..git import ref_resolution
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
 from ..network.faults import TransferError
 from ..reading import Interpretation
@@ -90,18 +90,20 @@ def _confirmed(reading: Interpretation, fetcher: Fetcher) -> Interpretation | No
         return reading
     list_refs, ref = fetcher.repository(source.location, source).list_refs, parse_ref(reading.ref)
     if (reading.is_literal and not reading.is_guess) or ref is None or is_full_id(ref):
-        list_refs((HEAD, *(resolving.likely_prefixes(ref) or [TAGS])))
+        list_refs((HEAD, *(ref_resolution.likely_prefixes(ref) or [TAGS])))
         return reading
 
     if reading.is_branch:
-        refs = list_refs(resolving.likely_prefixes(ref) or STANDARD_REFS)
+        refs = list_refs(ref_resolution.likely_prefixes(ref) or STANDARD_REFS)
         if ref in refs.branches:
             return reading._replace(ref=BRANCHES + ref if ref in refs.tags else ref)
     if reading.is_guess:
         return (
-            None if reading.is_branch or not resolving.find_named_ref(ref, list_refs) else reading
+            None
+            if reading.is_branch or not ref_resolution.find_named_ref(ref, list_refs)
+            else reading
         )
-    resolving.resolve_ref(ref, list_refs)
+    ref_resolution.resolve_ref(ref, list_refs)
     return reading
 
 

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
+from geopkg.sources.git.command import GitCommand
 from geopkg.sources.git.config import GitConfig
-from geopkg.sources.git.process import GitCommand
 from geopkg.sources.git.protocol_policy import restrict_protocols
 from support.packages import app
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from ...errors import fetch_error
 from ..network.policy import NetworkPolicy
-from . import config_files
-from .config import GitConfig
-from .process import (
+from . import without_git
+from .command import (
     GitCommand,
     GitMissingError,
     GitResult,
@@ -16,6 +15,7 @@ from .process import (
     make_bare_repository,
     run_git,
 )
+from .config import GitConfig
 
 
 class UserGit:
@@ -61,7 +61,7 @@ class UserGit:
         try:
             outcome = self._run(url, GitCommand(["config", "--list", "--null"]))
         except GitMissingError:
-            return config_files.read_config()
+            return without_git.read_config()
         if not outcome.ok:
             message = f"git cannot read its configuration: {outcome.stderr.strip()}"
             raise fetch_error("git-failed", message, "`git config --list` shows the fault")

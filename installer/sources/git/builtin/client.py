@@ -1,18 +1,28 @@
-"""A commit whose files are downloaded when they are selected, unless they are at hand."""
+"""A commit whose files are downloaded when they are selected, unless they are at hand.
 
+Fetches from one source over HTTP, with all that this machine already has of it.
+"""
+
+import threading
 from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 
 from .... import limits
 from ....errors import fetch_error
 from ....tree import FileEntry, Revision
-from .. import faults
-from ..refs import RefTarget
-from .outline import TreeListing
+from ...cache.arrivals import PartialDownloads
+from ...cache.cache import Cache
+from ...network.policy import NetworkPolicy
+from .. import errors
+from ..delta_bases import DeltaBase
+from ..objects import ObjectStore
+from ..refs import RefTarget, is_full_id
+from .downloader import PackDownloader
+from .http_server import HttpServer
 from .pack import PackTooLargeError, max_pack_size
-from .transfers import PackDownloader
-from .wishes import FetchRequest
+from .protocol import FetchRequest
+from .trees import CachedTrees, TreeFetcher, TreeListing
 
 # An id goes up in the request, and may come down again in a tree.
 _BYTES_TO_NAME_ONE = 60
@@ -102,7 +112,7 @@ class BuiltinRevision(Revision):
         if blobs():
             transfers.fetch_history()
         if blobs():
-            raise faults.files_not_sent(transfers.server.source, self.commit)
+            raise errors.files_not_sent(transfers.server.source, self.commit)
 
     def _changes_may_be_smaller(self, wish: FetchRequest) -> bool:
         """To get changes, we must ask for the commit and name all that we do not want of it."""
@@ -110,3 +120,65 @@ class BuiltinRevision(Revision):
         replaced = set().union(*self._earlier.values()) - current
         saving = sum(self._objects[blob].entry.size for blob in replaced)
         return saving > limits.KB + _BYTES_TO_NAME_ONE * len(wish.haves)
+
+
+_TREES_BUCKET = "trees"
+
+
+class BuiltinClient:
+    def __init__(
+        self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
+    ) -> None:
+        self._server = server
+        self._source = server.source
+        self._network = network
+        self._cache = cache
+        self._max_size = max_size
+        self._listing = threading.Lock()
+
+    def fetch_revision(
+        self, target: RefTarget, path: str | None, earlier: Sequence[DeltaBase], stack: ExitStack
+    ) -> BuiltinRevision:
+        """It can be read until `stack` closes."""
+        objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
+        held: dict[str, set[str]] = {}
+        for commit, files in earlier:
+            held.setdefault(commit, set()).update(objects.add("blob", data) for data in files())
+
+        arrivals = stack.enter_context(
+            PartialDownloads(self._cache, f"{self._source.identity} {path}")
+        )
+        transfers = PackDownloader(self._server, self._network, arrivals, objects)
+        lister = TreeFetcher(transfers, target, max_pack_size(self._max_size))
+        with self._listing:  # so that the packages of one repository share one listing
+            skeleton = self._cache.load(_TREES_BUCKET, self._source.identity, CachedTrees)
+            base = skeleton.add_to(objects) if skeleton else None
+            transfers.load_partial_packs()
+            # Files wait until we know which are wanted, unless that is sure to be all that come.
+            with_blobs = path == "" and (base in held or not held)
+            commit, outline = lister.fetch(base, with_blobs=with_blobs)
+            if commit != base:
+                skeleton = CachedTrees.of(objects, commit, outline)
+                self._cache.save(_TREES_BUCKET, self._source.identity, skeleton)
+
+        others = {
+            each: blobs
+            for each, blobs in held.items()
+            if each != commit and len(each) == len(commit) and is_full_id(each)
+        }
+        return BuiltinRevision(
+            transfers, target.with_commit(commit), outline, others, self._max_size
+        )
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        with (
+            closing(ObjectStore(len(commit), self._max_size)) as objects,
+            PartialDownloads(self._cache, f"{self._source.identity} history") as arrivals,
+        ):
+            transfers = PackDownloader(self._server, self._network, arrivals, objects)
+            lister = TreeFetcher(transfers, RefTarget(commit), max_pack_size(self._max_size))
+            try:
+                transfers.retry(lister.fetch_commits)
+            except PackTooLargeError:
+                return False
+            return objects.descends_from(commit, ancestor)

@@ -15,8 +15,8 @@ from ..network.addresses import Endpoint, get_url_credentials
 from ..network.logins import Credential
 from ..network.routes import find_git_route
 from ..source import SourceId
-from . import faults
-from .process import GitCommand, GitResult, run_git
+from . import errors
+from .command import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols
 
 RunFunction = Callable[[GitCommand], GitResult]
@@ -62,15 +62,15 @@ class RemoteRunner:
 
         def attempt() -> GitResult:
             outcome = self._run_once(command, run)
-            if not outcome.ok and faults.needs_login(outcome.stderr):
+            if not outcome.ok and errors.needs_login(outcome.stderr):
                 outcome = self._log_in(command, run, outcome)
             if outcome.ok or is_expected(outcome.stderr):
                 return outcome
             if ".netrc" in outcome.stderr:  # git rejects the file without naming the line
                 self._access.credentials.check_netrc(self._url)
-            if faults.may_be_too_old(outcome.stderr):
-                faults.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
-            raise faults.error_from_stderr(self._source, outcome.stderr)
+            if errors.may_be_too_old(outcome.stderr):
+                errors.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
+            raise errors.error_from_stderr(self._source, outcome.stderr)
 
         return self._access.network.run_with_retries(str(self._source), attempt)
 
@@ -89,7 +89,7 @@ class RemoteRunner:
             outcome = self._run_once(command, run)
             if _LOGIN_URL.search(outcome.stderr):
                 return False
-            return outcome.ok or faults.is_refused_request(outcome.stderr) or None
+            return outcome.ok or errors.is_refused_request(outcome.stderr) or None
 
         self._access.credentials.authenticate(url, self._url, trial)
         return outcome
@@ -110,7 +110,7 @@ class RemoteRunner:
             if ssh.is_refused(self._real_url):
                 return outcome
             outcome = self._run_once(replace(command, prompts="terminal"), run)
-            if not outcome.ok and faults.needs_login(outcome.stderr):
+            if not outcome.ok and errors.needs_login(outcome.stderr):
                 ssh.record_refusal(self._real_url)
             return outcome
 

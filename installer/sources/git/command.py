@@ -1,25 +1,32 @@
-"""Runs git so that it cannot prompt, hang, outlive us or touch the caller's repository."""
+"""Runs git so that it cannot prompt, hang, outlive us or touch the caller's repository.
+
+Collects what a program prints, while it runs.
+
+`communicate` would do, but on Windows it shows nothing until the program has ended.
+
+Tells a git whose server is silent from one whose server is slow.
+"""
+
+from __future__ import annotations
 
 import os
 import signal
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Literal
-
-from geopkg.registry.systems import processes
+from typing import IO, Literal
 
 from ... import limits
 from ...diagnostics import error
 from ...errors import ExitCode, GeopkgError
+from ...registry.systems import processes
 from ..network.faults import ReadTimeoutError, download_too_large_error, listing_too_long_error
 from ..network.policy import NetworkPolicy
-from .printed import _PipeReader
-from .silence import _StallDetector
 
 PromptMode = Literal["none", "askpass", "terminal"]
 
@@ -81,10 +88,10 @@ class GitCommand:
     prompts: PromptMode = "none"
     environment: Mapping[str, str] = field(default_factory=dict)
 
-    def with_options(self, *options: str) -> "GitCommand":
+    def with_options(self, *options: str) -> GitCommand:
         return replace(self, arguments=[*options, *self.arguments])
 
-    def with_environment(self, environment: Mapping[str, str]) -> "GitCommand":
+    def with_environment(self, environment: Mapping[str, str]) -> GitCommand:
         return replace(self, environment={**self.environment, **environment})
 
     @property
@@ -128,7 +135,7 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
     return GitResult(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
 
 
-def _start(command: GitCommand) -> "subprocess.Popen[bytes]":
+def _start(command: GitCommand) -> subprocess.Popen[bytes]:
     # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
     # On Windows it hides the console, on which git may have to ask.
     is_quiet_fetch = command.bytes_received and command.has_own_session
@@ -143,7 +150,7 @@ def _start(command: GitCommand) -> "subprocess.Popen[bytes]":
 
 def _start_with_gitpython(
     arguments: list[str], settings: dict[str, str], command: GitCommand
-) -> "subprocess.Popen[bytes]":
+) -> subprocess.Popen[bytes]:
     from git import Git
 
     with _outside_any_repository():
@@ -161,7 +168,7 @@ def _start_with_gitpython(
 
 def _start_directly(
     arguments: list[str], settings: dict[str, str], command: GitCommand
-) -> "subprocess.Popen[bytes]":
+) -> subprocess.Popen[bytes]:
     with _outside_any_repository():
         environment = os.environ | settings
     return processes.start(
@@ -188,7 +195,7 @@ def _outside_any_repository() -> Iterator[None]:
 
 
 def _wait(
-    process: "subprocess.Popen[bytes]", command: GitCommand, network: NetworkPolicy
+    process: subprocess.Popen[bytes], command: GitCommand, network: NetworkPolicy
 ) -> tuple[bytes, bytes]:
     silence, counted = _StallDetector(process, network.timeout), 0
     output, complaint = _PipeReader(process.stdout), _PipeReader(process.stderr)
@@ -209,7 +216,7 @@ def _wait(
             )
 
 
-def _ends_soon(process: "subprocess.Popen[bytes]", *streams: _PipeReader) -> bool:
+def _ends_soon(process: subprocess.Popen[bytes], *streams: _PipeReader) -> bool:
     if not all(each.ends_within(_POLL_SECONDS) for each in streams):
         return False
     with suppress(subprocess.TimeoutExpired):
@@ -222,3 +229,54 @@ def _check_sizes(command: GitCommand, received: int, printed: int) -> None:
         raise download_too_large_error(command.remote_name)
     if printed > command.max_output:
         raise listing_too_long_error(command.max_output)
+
+
+_CHUNK_SIZE = 65536
+
+
+class _PipeReader:
+    def __init__(self, pipe: IO[bytes] | None) -> None:
+        assert pipe is not None
+        self.data = bytearray()
+        self._reader = threading.Thread(target=self._read, args=(pipe,), daemon=True)
+        self._reader.start()
+
+    def ends_within(self, seconds: float) -> bool:
+        self._reader.join(seconds)
+        return not self._reader.is_alive()
+
+    def _read(self, pipe: IO[bytes]) -> None:
+        with pipe:
+            while piece := os.read(pipe.fileno(), _CHUNK_SIZE):
+                self.data += piece
+
+
+_SAMPLES = 10
+
+
+class _StallDetector:
+    """git shows nothing until it has a whole packet, which may be 64 KB.
+
+    So while it shows nothing, we ask the system how much it and its helpers have read.
+    """
+
+    def __init__(self, git: subprocess.Popen[bytes], timeout: float) -> None:
+        self._git = git
+        self._timeout = timeout
+        self._shown = 0
+        self._traffic: int | None = None
+        self._since = self._sampled = time.monotonic()
+
+    def has_stalled(self, shown: int) -> bool:
+        """`shown` is the size of all that git has printed or stored."""
+        now = time.monotonic()
+        if shown != self._shown:
+            self._shown, self._traffic = shown, None
+            self._since = self._sampled = now
+        elif now - self._sampled > self._timeout / _SAMPLES:
+            earlier, self._traffic = self._traffic, processes.count_io_bytes(self._git)
+            self._sampled = now
+            if earlier is not None and earlier != self._traffic:
+                self._since = now
+            return earlier is not None and now - self._since > self._timeout
+        return False

@@ -25,9 +25,15 @@ from ...network.visit import HttpClient
 from ...source import SourceId
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
-from . import packets
-from .packets import PacketReader, ProtocolError, RequestRefusedError
-from .wishes import COMMON_CAPABILITIES, Capabilities, FetchRequest
+from . import protocol
+from .protocol import (
+    COMMON_CAPABILITIES,
+    Capabilities,
+    FetchRequest,
+    PacketReader,
+    ProtocolError,
+    RequestRefusedError,
+)
 
 if TYPE_CHECKING:
     from ...network.connections import HttpResponse
@@ -66,7 +72,7 @@ class HttpServer:
         def ask(abilities: Capabilities) -> Refs:
             if abilities.version == 0:
                 return self._announced_refs
-            with self._post(packets.encode_ls_refs(prefixes, abilities.algorithm)) as answer:
+            with self._post(protocol.encode_ls_refs(prefixes, abilities.algorithm)) as answer:
                 return Refs.parse("\n".join(answer.read_lines()))
 
         if prefixes not in self._listed:

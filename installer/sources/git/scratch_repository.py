@@ -8,15 +8,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from geopkg.registry.systems import files
-
 from ... import limits
+from ...registry.systems import files
 from ..network.access import NetworkAccess
 from ..source import SourceId
-from . import faults, trace
-from .caller import RemoteRunner
-from .process import GitCommand, GitResult, make_bare_repository, run_git
+from . import errors, trace
+from .command import GitCommand, GitResult, make_bare_repository, run_git
 from .refs import RefPrefixes, Refs, RefTarget
+from .remote_runner import RemoteRunner
 
 _FETCH_SETTINGS = (
     "gc.auto=0",
@@ -88,7 +87,7 @@ class ScratchRepository:
         name = target.commit + target.ancestry
         found = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
         if not found.ok:
-            raise faults.commit_not_found(self.source, name)
+            raise errors.commit_not_found(self.source, name)
         return found.stdout.decode().strip()
 
     def fetch_commits(self, target: RefTarget) -> None:
@@ -120,7 +119,7 @@ class ScratchRepository:
         """Ask the scratch repository, without the network."""
         outcome = self._run(GitCommand(arguments, max_output=largest), lines)
         if not outcome.ok:
-            raise faults.error_from_stderr(self.source, outcome.stderr)
+            raise errors.error_from_stderr(self.source, outcome.stderr)
         return outcome.stdout
 
     def _set_object_format(self, target: RefTarget) -> None:
@@ -136,7 +135,7 @@ class ScratchRepository:
     ) -> GitResult:
         options = [word for setting in settings for word in ("-c", setting)]
         command = GitCommand([*options, *arguments], bytes_received=self._pack_bytes)
-        is_expected = faults.is_refused_request if may_be_refused else _never
+        is_expected = errors.is_refused_request if may_be_refused else _never
         return self._runner.run(command, partial(self._run, lines=lines), is_expected)
 
     def _run(self, command: GitCommand, lines: Sequence[str] = ()) -> GitResult:

@@ -10,10 +10,9 @@ from ...network.faults import TransferError, TransientError
 from ...network.policy import NetworkPolicy
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
+from .http_server import HttpServer
 from .pack import PackTooLargeError, unpack
-from .packets import RequestRefusedError
-from .server import HttpServer
-from .wishes import FetchRequest
+from .protocol import FetchRequest, RequestRefusedError
 
 T = TypeVar("T")
 

@@ -11,9 +11,8 @@ from ...network.faults import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
 from ...source import SourceId
 from ..refs import RefPrefixes, Refs
-from . import packets
-from .packets import PacketReader, ProtocolError, RequestRefusedError
-from .wishes import Capabilities
+from . import protocol
+from .protocol import Capabilities, PacketReader, ProtocolError, RequestRefusedError
 
 
 def list_refs(
@@ -31,7 +30,9 @@ def _ask(url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefix
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
     question = (
-        packets.encode_packet(greeting) + packets.encode_ls_refs(prefixes, "sha1") + packets.FLUSH
+        protocol.encode_packet(greeting)
+        + protocol.encode_ls_refs(prefixes, "sha1")
+        + protocol.FLUSH
     )
 
     startup.use_the_wait("git", "geopkg.sources.git.system")
