@@ -29,7 +29,7 @@ _RARE = """
     geopkg.sources.git.without_git geopkg.sources.git.without_git geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.builtin.client geopkg.sources.git.builtin.daemon
     geopkg.sources.git.builtin.http_server geopkg.sources.git.repository
-    geopkg.sources.network.causes geopkg.sources.network.head_start geopkg.cli.sarif
+    geopkg.sources.network.errors geopkg.sources.network.preconnect geopkg.cli.sarif
     geopkg.sources.network.netrc_file geopkg.acquire.installed_sources
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.

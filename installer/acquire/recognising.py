@@ -9,7 +9,7 @@ from ..index.heads import HEAD_FILE, SignedHead
 from ..index.known import IndexClient
 from ..index.mirrors import WebMirror, parse_index_location, require_index_location
 from ..redaction import redact, strip_credentials
-from ..sources.network.addresses import Endpoint, is_http_url
+from ..sources.network.urls import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .acquirer import Session
 

@@ -18,7 +18,7 @@ from ..registry.json_files import STORE_DAMAGED
 from ..registry.package_sources import IndexList, MirrorEntry
 from ..registry.text_encoding import decode_text
 from ..sources.fetcher import Fetcher
-from ..sources.network.addresses import is_http_url
+from ..sources.network.urls import is_http_url
 from .faults import combine_errors, not_cached_error
 from .heads import SignedHead
 from .mirrors import Mirror, create_mirror

@@ -14,13 +14,12 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
 from ..redaction import redact
 from ..sources import download
-from ..sources.cache.arrivals import PartialDownloads
+from ..sources.cache.partial import PartialDownloads
 from ..sources.fetcher import Fetcher
-from ..sources.network.addresses import is_http_url
-from ..sources.network.faults import TransferError
-from ..sources.network.request import HttpRequest
+from ..sources.network.client import HttpClient, HttpRequest
+from ..sources.network.errors import TransferError
 from ..sources.network.routes import find_download_route
-from ..sources.network.visit import HttpClient
+from ..sources.network.urls import is_http_url
 from ..sources.request import Requirement
 from ..sources.source import SourceId, parse_source
 from .faults import index_changed_error, missing_file_error, no_index_error, package_changed_error

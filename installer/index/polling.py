@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from .. import limits
 from ..errors import GeopkgError
-from ..sources.network.faults import ReadTimeoutError
+from ..sources.network.errors import ReadTimeoutError
 from ..sources.network.policy import NetworkPolicy
 from .heads import SignedHead
 from .mirrors import Mirror

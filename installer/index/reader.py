@@ -6,7 +6,7 @@ from typing import Any
 from ..diagnostics import quoted
 from ..errors import GeopkgError, results_or_raise
 from ..sources.cache.cache import Cache
-from ..sources.cache.shelves import INDEXES_BUCKET
+from ..sources.cache.storage import INDEXES_BUCKET
 from .faults import combine_errors, not_cached_error
 from .heads import SignedHead
 from .mirrors import Mirror

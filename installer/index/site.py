@@ -15,7 +15,7 @@ from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.table import FORMATS, RISK_ORDER
-from ..sources.network.addresses import Endpoint, is_http_url
+from ..sources.network.urls import Endpoint, is_http_url
 from ..sources.pasted.names import is_plain_id
 from ..sources.source import index_address
 from .catalogue import Catalogue

@@ -20,11 +20,11 @@ from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..redaction import strip_credentials
-from ..sources.network import causes, proxies, tls
+from ..sources.network import connections, errors, routes
 from ..sources.network.access import NetworkAccess
-from ..sources.network.addresses import Endpoint
 from ..sources.network.policy import NetworkPolicy
 from ..sources.network.routes import Route, find_download_route
+from ..sources.network.urls import Endpoint
 from .events import NostrEvent
 from .keys import SecretKey
 
@@ -215,7 +215,7 @@ def run_on_relay(
         except (OSError, ValueError, WebSocketException) as fault:
             if failure := _refusal(url, fault):
                 raise failure from fault
-            raise causes.classify_exception(
+            raise errors.classify_exception(
                 fault, url, route.proxy, timeout, relay is not None
             ) from fault
 
@@ -226,7 +226,9 @@ def _connect(url: str, route: Route, timeout: float) -> AbstractContextManager[C
     return connect(
         url,
         proxy=route.proxy,
-        ssl=tls.create_ssl_context(route.tls) if Endpoint.parse(url).scheme == "wss" else None,
+        ssl=connections.create_ssl_context(route.tls)
+        if Endpoint.parse(url).scheme == "wss"
+        else None,
         open_timeout=timeout,
         close_timeout=_POLL_SECONDS,
         ping_interval=None,  # on a slow link, the answer would wait behind the events
@@ -239,13 +241,13 @@ def _refusal(url: str, fault: Exception) -> GeopkgError | None:
     match fault:
         case InvalidStatus(response=response):
             retry_after = next(iter(response.headers.get_all("Retry-After")), None)
-            return causes.classify_status(response.status_code, retry_after, url)
+            return errors.classify_status(response.status_code, retry_after, url)
         case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
             return _excessive(
                 url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
             )
         case InvalidProxy():
-            return proxies.unusable_proxy_error(f"the proxy cannot lead to a relay: {fault.msg}")
+            return routes.unusable_proxy_error(f"the proxy cannot lead to a relay: {fault.msg}")
     return None
 
 

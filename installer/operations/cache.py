@@ -2,7 +2,7 @@
 
 from ..results import Result
 from ..settings import cache_folder
-from ..sources.cache import shelves
+from ..sources.cache import storage
 
 
 def locate() -> Result:
@@ -10,5 +10,5 @@ def locate() -> Result:
 
 
 def clean() -> Result:
-    freed = shelves.clean(cache_folder())
+    freed = storage.clean(cache_folder())
     return Result(changed=freed > 0, details={"cache": str(cache_folder()), "freed": freed})

@@ -16,12 +16,11 @@ from typing import TYPE_CHECKING, cast
 
 from .. import limits
 from ..errors import fetch_error
-from .cache.arrivals import PartialDownloads, PartialFile
+from .cache.partial import PartialDownloads, PartialFile
 from .network.access import NetworkAccess
-from .network.faults import TransientError, download_too_large_error
-from .network.request import HttpRequest
+from .network.client import HttpClient, HttpRequest
+from .network.errors import TransientError, download_too_large_error
 from .network.routes import find_download_route
-from .network.visit import HttpClient
 from .request import Requirement
 
 if TYPE_CHECKING:

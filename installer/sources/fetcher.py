@@ -17,8 +17,8 @@ from geopkg.registry.systems import paths
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
 from ..tree import LocalRevision, Revision, Tree
 from . import download as downloading
-from .cache.arrivals import PartialDownloads
 from .cache.cache import Cache, CachedResolution
+from .cache.partial import PartialDownloads
 from .cache.vendor import PackageKey, VendorFolder
 from .folder import is_bare_repository, read_folder, unreadable_error
 from .git import repository as repositories
@@ -28,7 +28,7 @@ from .git.ref_resolution import is_floating_ref, resolve_ref
 from .git.refs import Refs, RefTarget
 from .holdings import Fetched, History, Holdings
 from .network.access import NetworkAccess
-from .network.addresses import get_url_credentials
+from .network.urls import get_url_credentials
 from .request import Requirement
 from .source import SourceId
 from .spool import Spool

@@ -13,7 +13,7 @@ from geopkg.registry.systems import paths
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, make_error
 from ..redaction import has_delimiter_in_login, strip_credentials
-from .network.addresses import DEFAULT_PORTS, is_http_url
+from .network.urls import DEFAULT_PORTS, is_http_url
 
 SourceKind = Literal["git", "download", "local", "index"]
 

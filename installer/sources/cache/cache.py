@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...tree import FileEntry, LocalRevision, Tree
-from . import crates, records, shelves
-from .crates import BlobSlice
-from .shelves import BLOBS_BUCKET, FILE_LISTS_BUCKET, FileList
+from . import records, storage
+from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, BlobSlice, FileList
 from .vendor import PackageKey, VendorFolder
 
 T = TypeVar("T")
@@ -55,13 +54,13 @@ class Cache:
         digests = tree.digests()
         with self._turn, suppress(OSError):
             places = self._known_places()
-            held = crates.read_blob_slices(
+            held = storage.read_blob_slices(
                 self.folder / BLOBS_BUCKET, filter(None, map(places.get, digests.values()))
             )
             new = {
                 digest: tree.read(path) for path, digest in digests.items() if digest not in held
             }
-            places |= crates.write_blobs(self.folder / BLOBS_BUCKET, new, self.count_added_file)
+            places |= storage.write_blobs(self.folder / BLOBS_BUCKET, new, self.count_added_file)
             files = {path: places[digest] for path, digest in digests.items()}
             self.save(FILE_LISTS_BUCKET, address.record_key, FileList(files, tree.submodules))
 
@@ -93,18 +92,18 @@ class Cache:
 
     def count_added_file(self, size: int) -> None:
         """A file of this size has been added."""
-        self._added.append(shelves.size_on_disk(size))
+        self._added.append(storage.size_on_disk(size))
 
     def trim(self, limit: int) -> None:
         if self._added:
             with suppress(OSError):
-                shelves.trim(self.folder, sum(self._added), limit)
+                storage.trim(self.folder, sum(self._added), limit)
 
     def _listed(self, key: str, address: PackageKey) -> LocalRevision | None:
         listed = self.load(FILE_LISTS_BUCKET, key, FileList)
         if listed is None:
             return None
-        contents = crates.read_blob_slices(self.folder / BLOBS_BUCKET, listed.files.values())
+        contents = storage.read_blob_slices(self.folder / BLOBS_BUCKET, listed.files.values())
         files = {}
         for path, place in listed.files.items():
             data = contents.get(place.digest)
@@ -115,5 +114,5 @@ class Cache:
 
     def _known_places(self) -> dict[str, BlobSlice]:
         if self._places is None:
-            self._places = {place.digest: place for place in shelves.iter_blob_slices(self.folder)}
+            self._places = {place.digest: place for place in storage.iter_blob_slices(self.folder)}
         return self._places

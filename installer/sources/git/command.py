@@ -25,7 +25,7 @@ from ... import limits
 from ...diagnostics import error
 from ...errors import ExitCode, GeopkgError
 from ...registry.systems import processes
-from ..network.faults import ReadTimeoutError, download_too_large_error, listing_too_long_error
+from ..network.errors import ReadTimeoutError, download_too_large_error, listing_too_long_error
 from ..network.policy import NetworkPolicy
 
 PromptMode = Literal["none", "askpass", "terminal"]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from urllib.parse import unquote, urlsplit
 
-from ..network.addresses import Endpoint, get_url_credentials
+from ..network.urls import Endpoint, get_url_credentials
 
 ConfigSection = dict[str, list[str]]
 """Each name's values, of which the last counts unless it takes several."""

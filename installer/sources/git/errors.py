@@ -4,8 +4,8 @@ import re
 
 from ...diagnostics import quoted
 from ...errors import GeopkgError, fetch_error
-from ..network.addresses import Endpoint
-from ..network.faults import RateLimitError, TransientError
+from ..network.errors import RateLimitError, TransientError
+from ..network.urls import Endpoint
 from ..source import SourceId
 
 _NEEDS_LOGIN = (

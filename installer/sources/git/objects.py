@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ... import limits
 from ...tree import FileEntry
-from ..network.faults import listing_too_long_error
+from ..network.errors import listing_too_long_error
 from ..spool import Spool
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]

@@ -7,7 +7,7 @@ geopkg narrows that policy to the protocols in `GIT_SCHEMES`, because remote hel
 import os
 
 from ...errors import fetch_error
-from ..network.addresses import Endpoint
+from ..network.urls import Endpoint
 from ..source import GIT_SCHEMES
 from .command import GitCommand
 from .config import GitConfig, is_true

@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ... import startup
-from ..network import proxies
+from ..network import routes
 from ..network.access import NetworkAccess
-from ..network.addresses import Endpoint, get_url_credentials
-from ..network.logins import Credential
+from ..network.credentials import Credential
 from ..network.routes import find_git_route
+from ..network.urls import Endpoint, get_url_credentials
 from ..source import SourceId
 from . import errors
 from .command import GitCommand, GitResult, run_git
@@ -21,7 +21,7 @@ from .protocol_policy import check_protocol, restrict_protocols
 
 RunFunction = Callable[[GitCommand], GitResult]
 
-_TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{proxies.__package__}.tunnel"])
+_TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{routes.__package__}.tunnel"])
 # The login goes by the environment, which other users cannot list as they can a command line.
 _CREDENTIAL_HELPER = (
     """!f() { test "$1" != get || printf 'username=%s\\npassword=%s\\n' """
@@ -140,13 +140,13 @@ class RemoteRunner:
                 self._real_url, self._config
             )  # refuses a proxy that curl would pass over
             return (
-                {"http_proxy": named} if (named := proxies.get_proxy_variable("http_proxy")) else {}
+                {"http_proxy": named} if (named := routes.get_proxy_variable("http_proxy")) else {}
             )
 
-        proxy = proxies.find_proxy(self._endpoint)
+        proxy = routes.find_proxy(self._endpoint)
         environment = {"GEOPKG_TUNNEL_PROXY": proxy} if proxy else {}
         if proxy and proxy.startswith("https:"):
-            raise proxies.unusable_proxy_error(
+            raise routes.unusable_proxy_error(
                 f"a proxy that speaks TLS cannot lead to {self._source}"
             )
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
@@ -162,7 +162,7 @@ class RemoteRunner:
             ):
                 environment["GIT_SSH_COMMAND"] = ssh
             elif proxy:
-                raise proxies.unusable_proxy_error(
+                raise routes.unusable_proxy_error(
                     f"only OpenSSH can be led to {self._source} by all_proxy"
                 )
         return environment

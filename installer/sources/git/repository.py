@@ -16,10 +16,9 @@ from ...errors import GeopkgError, fetch_error
 from ...tree import Revision
 from ..cache.cache import Cache
 from ..network.access import NetworkAccess
-from ..network.addresses import Endpoint, get_url_credentials
-from ..network.faults import IncompatibleServerError
-from ..network.proxies import find_proxy
-from ..network.routes import find_git_route
+from ..network.errors import IncompatibleServerError
+from ..network.routes import find_git_route, find_proxy
+from ..network.urls import Endpoint, get_url_credentials
 from ..source import SourceId
 from . import system
 from .builtin import client, daemon, http_server

@@ -12,10 +12,10 @@ from ...errors import GeopkgError
 from ..git.ssh import SshCommands
 from ..git.user_git import UserGit
 from . import connections as connecting
-from . import head_start, routes
-from .addresses import Endpoint
-from .logins import CredentialManager
+from . import preconnect, routes
+from .credentials import CredentialManager
 from .policy import NetworkPolicy
+from .urls import Endpoint
 
 
 class NetworkAccess:
@@ -29,7 +29,7 @@ class NetworkAccess:
         self.hosts_needing_discovery: set[str] = set()
         """Those whose git server has turned out not to be like most."""
         self._connections: connecting.ConnectionPool | None = None
-        self._head_start: head_start.Preconnector | None = None
+        self._head_start: preconnect.Preconnector | None = None
         self._lock = threading.Lock()
 
     def start_connecting(self, url: str, count: int) -> None:
@@ -67,6 +67,6 @@ class NetworkAccess:
             self._head_start.close()
         self._scratch.cleanup()
 
-    def _first(self) -> head_start.Preconnector:
-        self._head_start = self._head_start or head_start.Preconnector(self.network.timeout)
+    def _first(self) -> preconnect.Preconnector:
+        self._head_start = self._head_start or preconnect.Preconnector(self.network.timeout)
         return self._head_start

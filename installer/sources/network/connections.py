@@ -1,28 +1,34 @@
-"""Single HTTP requests, over connections that all the fetches of a command share."""
+"""Single HTTP requests, over connections that all the fetches of a command share.
+
+TLS that waits for as long as bytes are arriving.
+"""
 
 import socket
+import ssl
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from http.client import HTTPException
-from typing import Any
+from typing import Any, TypeVar
 
 import urllib3
 from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.contrib import socks
 from urllib3.exceptions import HTTPError
+from urllib3.util.wait import wait_for_read, wait_for_write
 
 from ... import __version__, limits, startup
 from ...errors import GeopkgError
-from . import causes, tls
-from .addresses import Endpoint, get_url_credentials, remove_userinfo
-from .faults import download_too_large_error
-from .head_start import Preconnector
-from .logins import Credential
+from ...registry.systems import networking
+from . import errors
+from .credentials import Credential
+from .errors import IncompatibleServerError, download_too_large_error
 from .policy import NetworkPolicy
+from .preconnect import Preconnector
 from .routes import Route, TlsSettings
+from .urls import Endpoint, get_url_credentials, remove_userinfo
 
 _FAULTS = (HTTPError, HTTPException, OSError, ValueError)
 _CHUNK = 256 * limits.KB
@@ -75,7 +81,7 @@ class HttpResponse:
 
     def to_error(self) -> GeopkgError:
         self.discard()
-        return causes.classify_status(self.status, self.retry_after, self._source)
+        return errors.classify_status(self.status, self.retry_after, self._source)
 
     def discard(self) -> None:
         """Read past a short body that says nothing, so that its connection can be used again."""
@@ -119,7 +125,7 @@ class ConnectionPool:
         upload_seconds = len(body or b"") // _SLOWEST_UPLOAD
         timeout = urllib3.Timeout(connect=network.timeout, read=network.timeout + upload_seconds)
         explain = partial(
-            causes.classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
+            errors.classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
         )
         try:
             pools = self._pools_for(route, url)
@@ -176,8 +182,8 @@ def _new_pools(
     options: dict[str, Any] = {"num_pools": _MOST_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
     if trust is None:
         return _DirectPools(head_start, **options)
-    context = tls.create_ssl_context(trust)
-    context.sslsocket_class = tls.IdleTimeoutSocket
+    context = create_ssl_context(trust)
+    context.sslsocket_class = IdleTimeoutSocket
     options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
     if not trust.is_checked:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
@@ -189,10 +195,59 @@ def _new_pools(
         return socks.SOCKSProxyManager(remove_userinfo(proxy), name, password, **options)
     headers = {"Proxy-Authorization": Credential(name, password or "").header} if name else None
     own_context = (
-        tls.create_ssl_context(replace(trust, with_system=True, is_checked=True))
+        create_ssl_context(replace(trust, with_system=True, is_checked=True))
         if proxy.startswith("https")
         else None
     )
     return urllib3.ProxyManager(
         remove_userinfo(proxy), proxy_headers=headers, proxy_ssl_context=own_context, **options
     )
+
+
+T = TypeVar("T")
+
+
+class IdleTimeoutSocket(ssl.SSLSocket):
+    """Python's timeout is for a whole record of 16 KB, which a slow link needs minutes for."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        self._patiently(partial(super().do_handshake, block))
+
+    def read(self, len: int = 1024, buffer: Any = None) -> bytes:
+        return self._patiently(partial(super().read, len, buffer))
+
+    def _patiently(self, step: Callable[[], T]) -> T:
+        timeout = self.gettimeout()
+        self.setblocking(False)
+        try:
+            while True:
+                try:
+                    return step()
+                except ssl.SSLWantReadError:
+                    wait = wait_for_read
+                except ssl.SSLWantWriteError:
+                    wait = wait_for_write
+                if not wait(self, timeout):
+                    raise TimeoutError("timed out")
+        finally:
+            self.settimeout(timeout)
+
+
+def create_ssl_context(trust: TlsSettings) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if not trust.is_checked:
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+        return context
+
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # as curl: any named one is enough
+    if trust.with_system:
+        networking.load_system_certificates(context)
+    if trust.file or trust.folder:
+        try:
+            context.load_verify_locations(trust.file, trust.folder)
+        except OSError as fault:
+            message = f"cannot read the certificates in {trust.file or trust.folder}: {fault}"
+            hint = "correct git's http.sslCAInfo, or GIT_SSL_CAINFO"
+            raise IncompatibleServerError("download-failed", message, hint) from fault
+    return context

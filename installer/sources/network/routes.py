@@ -1,11 +1,19 @@
-"""How to reach a URL: through which proxy, trusting whom, and saying what."""
+"""How to reach a URL: through which proxy, trusting whom, and saying what.
 
+Which proxy leads to an address. One that is set is used, or the command stops.
+"""
+
+import ipaddress
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from urllib.parse import urlsplit
 
+from ...errors import GeopkgError, fetch_error
+from ...registry.systems import networking
 from ..git.config import ConfigSection, GitConfig, is_true
-from .addresses import Endpoint
-from .proxies import find_proxy
+from .urls import Endpoint
 
 
 @dataclass(frozen=True)
@@ -72,3 +80,68 @@ def _headers(settings: ConfigSection) -> tuple[tuple[str, str], ...]:
 
 def _last(settings: ConfigSection, name: str, default: str | None = None) -> str | None:
     return settings[name][-1] if name in settings else default
+
+
+_VARIABLES = {
+    "https": ("https", "all"),
+    "http": ("http", "all"),
+    "wss": ("wss", "socks", "https", "all"),
+    "ws": ("ws", "socks", "https", "http", "all"),
+    "ssh": ("all",),
+    "git": ("all",),
+}
+_KINDS = ("http", "https", "socks4", "socks4a", "socks5", "socks5h")
+_DEFAULT_PORT = 1080  # curl's, and so git's
+
+
+def find_proxy(endpoint: Endpoint, configured: str | None = None) -> str | None:
+    """`configured` comes before the variables, and if it is empty means no proxy."""
+    if _is_exempt(endpoint):
+        return None
+    if configured is not None:
+        return _checked(configured, "git's http.proxy") if configured else None
+    for prefix in _VARIABLES.get(endpoint.scheme, ()):
+        if proxy := get_proxy_variable(f"{prefix}_proxy"):
+            return _checked(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
+    of_the_system = networking.get_system_proxies(endpoint.host)
+    for prefix in _VARIABLES.get(endpoint.scheme, ()):
+        if proxy := of_the_system.get(prefix, ""):
+            return _checked(proxy, "the system's settings", is_socks=prefix == "socks")
+    return None
+
+
+def get_proxy_variable(name: str) -> str:
+    return (os.environ.get(name) or os.environ.get(name.upper()) or "").strip()
+
+
+def unusable_proxy_error(reason: str) -> GeopkgError:
+    hint = "correct the proxy, or name the host in no_proxy to reach it directly"
+    return fetch_error("proxy-unusable", reason, hint)
+
+
+def _checked(proxy: str, origin: str, is_socks: bool = False) -> str:
+    scheme, _, rest = proxy.rpartition("://")
+    scheme = scheme.lower() or "http"
+    if scheme == "socks" or (is_socks and scheme == "http"):
+        scheme = "socks5h"
+    with suppress(ValueError):
+        parts = urlsplit(f"{scheme}://{rest}")
+        if scheme in _KINDS and parts.hostname:
+            default = "" if parts.port or scheme == "https" else f":{_DEFAULT_PORT}"
+            return f"{scheme}://{parts.netloc.removesuffix(':')}{default}"
+    # The text itself may hold a password, in a place where it could not be told from the rest.
+    raise unusable_proxy_error(
+        f"the proxy in {origin} is not a URL that starts with one of {', '.join(_KINDS)}"
+    )
+
+
+def _is_exempt(endpoint: Endpoint) -> bool:
+    names = (endpoint.host, f"{endpoint.host}:{endpoint.port}")
+    for pattern in re.findall(r"[^,\s]+", get_proxy_variable("no_proxy").lower()):
+        domain = pattern.removeprefix("*").strip(".[]")
+        if pattern == "*" or any(f".{name}".endswith(f".{domain}") for name in names):
+            return True
+        with suppress(ValueError):
+            if ipaddress.ip_address(endpoint.host) in ipaddress.ip_network(pattern, strict=False):
+                return True
+    return False

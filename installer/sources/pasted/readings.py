@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import GeopkgError
 from ...redaction import has_malformed_login
 from ..git.refs import is_full_id
-from ..network.addresses import Endpoint
+from ..network.urls import Endpoint
 from ..reading import Interpretation
 from ..source import (
     ARCHIVE_SUFFIXES,

@@ -4,7 +4,7 @@ from ...errors import ExitCode, GeopkgError, append_hint
 from ..fetcher import Fetcher
 from ..git import ref_resolution
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
-from ..network.faults import TransferError
+from ..network.errors import TransferError
 from ..reading import Interpretation
 from ..request import Requirement, parse_ref
 from ..source import parse_source

@@ -11,8 +11,8 @@ from functools import partial
 from .... import limits
 from ....errors import fetch_error
 from ....tree import FileEntry, Revision
-from ...cache.arrivals import PartialDownloads
 from ...cache.cache import Cache
+from ...cache.partial import PartialDownloads
 from ...network.policy import NetworkPolicy
 from .. import errors
 from ..delta_bases import DeltaBase

@@ -6,9 +6,9 @@ from functools import partial
 from urllib.parse import unquote, urlsplit
 
 from .... import limits, startup
-from ...network.addresses import Endpoint
-from ...network.faults import ReadTimeoutError, TransientError
+from ...network.errors import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
+from ...network.urls import Endpoint
 from ...source import SourceId
 from ..refs import RefPrefixes, Refs
 from . import protocol

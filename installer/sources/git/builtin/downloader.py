@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import IO, TypeVar
 
 from .... import limits
-from ...cache.arrivals import PartialDownloads
-from ...network.faults import TransferError, TransientError
+from ...cache.partial import PartialDownloads
+from ...network.errors import TransferError, TransientError
 from ...network.policy import NetworkPolicy
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS

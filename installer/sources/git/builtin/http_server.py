@@ -16,12 +16,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .... import __version__, limits
 from ....errors import GeopkgError, fetch_error
-from ...network import causes
+from ...network import errors
 from ...network.access import NetworkAccess
-from ...network.addresses import get_host_key
-from ...network.request import HttpRequest
+from ...network.client import HttpClient, HttpRequest
 from ...network.routes import find_git_route
-from ...network.visit import HttpClient
+from ...network.urls import get_host_key
 from ...source import SourceId
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
@@ -173,8 +172,8 @@ class HttpServer:
             return PacketReader(reply.iter_chunks(decoded=True), self.source)
 
         # A server that does not understand a guess may well call that an error of its own.
-        is_passing = status in causes.TRANSIENT_STATUSES and not self._is_guessing
-        if is_passing or status in (401, 407) or causes.is_rate_limited(status, reply.retry_after):
+        is_passing = status in errors.TRANSIENT_STATUSES and not self._is_guessing
+        if is_passing or status in (401, 407) or errors.is_rate_limited(status, reply.retry_after):
             raise reply.to_error()
         reply.discard()
         if status == 200:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from .... import limits
-from ...network.faults import IncompatibleServerError, TransientError, listing_too_long_error
+from ...network.errors import IncompatibleServerError, TransientError, listing_too_long_error
 
 FLUSH = b"0000"
 DELIMITER = b"0001"

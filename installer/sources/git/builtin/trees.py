@@ -13,7 +13,7 @@ from dulwich.objects import parse_tree
 
 from .... import limits
 from ....tree import EntryKind, check_file_count, join_path
-from ...network.faults import listing_too_long_error
+from ...network.errors import listing_too_long_error
 from .. import errors
 from ..objects import ObjectStore
 from ..refs import RefTarget

@@ -1,20 +1,31 @@
-"""The requests for one source, with their redirects and logins."""
+"""One HTTP request, which can be made up before the library that sends it has loaded.
+
+The requests for one source, with their redirects and logins.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 from urllib.parse import urljoin, urlsplit
 
 from ..git.config import GitConfig
 from ..source import SourceId
 from .access import NetworkAccess
-from .addresses import Endpoint, get_url_credentials, remove_userinfo
-from .faults import IncompatibleServerError
-from .logins import Credential
-from .request import HttpRequest
+from .credentials import Credential
+from .errors import IncompatibleServerError
 from .routes import Route
+from .urls import Endpoint, get_url_credentials, remove_userinfo
+
+
+@dataclass(frozen=True)
+class HttpRequest:
+    url: str
+    headers: Mapping[str, str] = field(default_factory=dict)
+    body: bytes | None = None
+    """With one, it is a POST."""
+
 
 if TYPE_CHECKING:
     from .connections import HttpResponse

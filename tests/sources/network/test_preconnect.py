@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from geopkg.sources.network.addresses import Endpoint
-from geopkg.sources.network.head_start import Preconnector
+from geopkg.sources.network.preconnect import Preconnector
+from geopkg.sources.network.urls import Endpoint
 from support.packages import app
 
 ORDER_OF_EVENTS = """

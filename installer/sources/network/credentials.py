@@ -15,8 +15,8 @@ from ..git.command import PromptMode
 from ..git.config import is_true
 from ..git.user_git import UserGit
 from . import netrc_file
-from .addresses import Endpoint, get_url_credentials
 from .policy import NetworkPolicy
+from .urls import Endpoint, get_url_credentials
 
 Trial = Callable[["Credential"], bool | None]
 """Whether the server took the login. None if its answer does not tell."""

@@ -4,7 +4,7 @@ import socket
 import threading
 from concurrent.futures import Future
 
-from .addresses import Endpoint
+from .urls import Endpoint
 
 
 class Preconnector:

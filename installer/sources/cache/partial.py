@@ -9,10 +9,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
-from ..network.faults import TransferError
+from ..network.errors import TransferError
 from . import records
 from .cache import Cache
-from .shelves import PARTIAL_BUCKET
+from .storage import PARTIAL_BUCKET
 
 _FORMAT_VERSION = 1
 
