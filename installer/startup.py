@@ -21,7 +21,7 @@ _RARE = """
     bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
     btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_file geopkg.catalogue.repositories geopkg.sources.download
+    geopkg.planning.app_json geopkg.catalogue.repositories geopkg.sources.download
     geopkg.index.choice geopkg.index.known geopkg.index.mirrors
     geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.package_sources
     geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
@@ -35,13 +35,13 @@ _RARE = """
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
-    geopkg.planning.planner geopkg.committing geopkg.registry.run_as_owner geopkg.registry.lock
+    geopkg.planning.planner geopkg.planning.apply geopkg.registry.run_as_owner geopkg.registry.lock
     geopkg.registry.changes geopkg.registry.commit geopkg.acquire.checking
     """.split()
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """
     geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
-    geopkg.provisioning.lock geopkg.provisioning.project geopkg.provisioning.stick
+    geopkg.provisioning.lock_file geopkg.provisioning.project_file geopkg.provisioning.vendor_checks
     geopkg.provisioning.watched_paths
     """.split()
 

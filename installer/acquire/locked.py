@@ -12,7 +12,7 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate
 from ..errors import ExitCode, make_error, results_or_raise
 from ..limits import format_size
-from ..provisioning.lock import (
+from ..provisioning.lock_file import (
     LockedPackages,
     Project,
     candidate_from_installed,
@@ -20,7 +20,7 @@ from ..provisioning.lock import (
     lock_candidate,
     locked_origin,
 )
-from ..provisioning.project import ProjectEntry
+from ..provisioning.project_file import ProjectEntry
 from ..settings import Settings
 from ..sources.cache.vendor import PackageKey
 from ..sources.source import parse_source

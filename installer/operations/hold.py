@@ -7,9 +7,9 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..committing import apply_plan
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
+from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..results import Result
 from ..settings import Settings

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from .. import committing
 from ..acquire.acquirer import Session
 from ..acquire.gathering import Gathering
-from ..planning import app_file, planner
+from ..planning import app_json, apply, planner
 from ..results import Result
 from ..settings import InstallPolicy, Selection, Settings
 
@@ -17,10 +16,10 @@ def install(
     store = settings.open_store_for_writing()
     gathering = Gathering(sources, selection)
     if terms.app_json is not None:
-        terms = terms._replace(app_json=app_file.find_app_json(terms.app_json))
+        terms = terms._replace(app_json=app_json.find_app_json(terms.app_json))
 
     with Session(settings) as session:
         outcomes = gathering.outcomes(session, settings)
         make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
         into = [terms.into] if terms.into else []
-        return session.add_warnings(committing.apply_plan(store, make_plan, settings, into))
+        return session.add_warnings(apply.apply_plan(store, make_plan, settings, into))

@@ -10,10 +10,13 @@ from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..errors import GeopkgError
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
-from ..planning.differences import describe_differences
-from ..planning.direction import downgrade_warnings, is_implicit_downgrade
-from ..planning.held_back import HeldBack
 from ..planning.plan import Plan
+from ..planning.version_changes import (
+    HeldBack,
+    describe_differences,
+    downgrade_warnings,
+    is_implicit_downgrade,
+)
 from ..results import Result
 from ..settings import Settings
 

@@ -9,11 +9,11 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
-from ..committing import apply_plan, declined_error, store_changed_error
 from ..diagnostics import listed
 from ..errors import ExitCode, GeopkgError, make_error
 from ..interaction import DataChoice, Interaction
 from ..inventory.lookup import find_record, require_record
+from ..planning.apply import apply_plan, declined_error, store_changed_error
 from ..planning.dependencies import check_no_dependents
 from ..planning.plan import Plan
 from ..planning.removal import plan_removal

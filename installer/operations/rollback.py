@@ -11,16 +11,16 @@ from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..committing import apply_plan
 from ..diagnostics import package_command
 from ..errors import ExitCode, attribute_errors_to, make_error
 from ..inventory.descriptions import describe_record, manifest_details
 from ..inventory.lookup import require_record
+from ..planning.apply import apply_plan
 from ..planning.collisions import CollisionChecker
-from ..planning.differences import describe_differences
 from ..planning.next_receipt import build_receipt, get_pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import plan_user_files, set_aside_warnings, user_file_details
+from ..planning.version_changes import describe_differences
 from ..registry.layout import find_previous_file
 from ..results import Result
 from ..settings import InstallPolicy, Settings, cache_folder

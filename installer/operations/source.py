@@ -18,13 +18,13 @@ from geopkg.registry.view import StoreView
 
 from ..acquire import acquirer as acquiring
 from ..acquire import recognising
-from ..committing import apply_plan
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
 from ..index import known, mirrors
 from ..inventory.descriptions import with_store_details
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
+from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..redaction import default_source_name, redact, strip_credentials
 from ..registry.package_sources import INDEX_SOURCE_TYPE, IndexList, MirrorEntry

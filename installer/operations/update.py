@@ -8,16 +8,20 @@ from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Session
 from ..acquire.updates import Inquiry, News, ask_for_updates
-from ..committing import apply_plan
 from ..diagnostics import attach_package, error, package_command
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
-from ..planning.copies import Destination
-from ..planning.direction import downgrade_warnings, held_error, is_implicit_downgrade
-from ..planning.held_back import HeldBack
+from ..planning.apply import apply_plan
+from ..planning.collisions import Destination
 from ..planning.plan import Plan, Question
 from ..planning.planner import Planner
+from ..planning.version_changes import (
+    HeldBack,
+    downgrade_warnings,
+    held_error,
+    is_implicit_downgrade,
+)
 from ..results import Result
 from ..settings import InstallPolicy, Settings, choose_platform
 from ..sources.request import parse_ref

@@ -7,7 +7,6 @@ from geopkg.registry.view import StoreView
 
 from ..acquire.acquirer import Session
 from ..acquire.again import fetch_original
-from ..committing import apply_plan
 from ..diagnostics import has_errors
 from ..errors import ExitCode
 from ..inventory.audit import (
@@ -18,6 +17,7 @@ from ..inventory.audit import (
 )
 from ..inventory.descriptions import with_store_details
 from ..inventory.lookup import select_records
+from ..planning.apply import apply_plan
 from ..planning.repair import RepairPlanner
 from ..results import Result
 from ..settings import Settings

@@ -1,18 +1,13 @@
-"""Decides whether a package may have its folder."""
+"""A package may be installed into several projects. This tells which copy a command means.
+
+Decides whether a package may have its folder.
+"""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
-
-from geopkg.registry import disk
-from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
-from geopkg.registry.package import Package
-from geopkg.registry.records import Record, reserve_copy_number
-from geopkg.registry.registrations import read_registration
-from geopkg.registry.root import is_same_folder
-from geopkg.registry.view import StoreView
+from typing import NamedTuple
 
 from ..candidate import Candidate
 from ..checks.paths import fold_path
@@ -20,12 +15,48 @@ from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warn
 from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
+from ..registry import disk
+from ..registry.installed import InstalledPackage
 from ..registry.kept_data import KeptData
+from ..registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from ..registry.package import Package
+from ..registry.records import Record, reserve_copy_number
+from ..registry.registrations import read_registration
+from ..registry.root import is_same_folder
+from ..registry.view import StoreView
 from ..settings import InstallPolicy
 from ..sources.source import is_same_source
-from .copies import Destination, copy_to_replace
 from .nesting import NestingChecker, check_contains_no_package
 from .next_receipt import get_pinned_key
+
+
+class Destination(NamedTuple):
+    format: str
+    id: str
+    into: str
+    """Empty for the store's own folder."""
+
+    @classmethod
+    def of(cls, package: Package | Record, into: Path | str | None) -> "Destination":
+        return cls(package.format, package.id, str(into or ""))
+
+
+def copy_to_replace(
+    copies: Sequence[Record], target: Destination, moves: bool, spoken_for: Collection[Destination]
+) -> Record | None:
+    """Of the records with the target's id. None means that the target is one more copy.
+
+    With `moves`, a sole copy elsewhere comes along, unless the command wants it where it is.
+    """
+    for record in copies:
+        if is_same_folder(record.into, target.into):
+            return record
+    free = [each for each in copies if Destination.of(each, each.into) not in spoken_for]
+    are_all_in_projects = target.into and all(each.into for each in free)
+    if free and (not are_all_in_projects or (moves and len(free) == 1)):
+        return free[0]
+    return None
+
 
 Key = tuple[str, str]
 

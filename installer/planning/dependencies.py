@@ -15,7 +15,7 @@ from geopkg.registry.view import StoreView
 from .. import versions
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import ExitCode, make_error
-from .copies import Destination
+from .collisions import Destination
 
 
 class LocatedPackage(NamedTuple):

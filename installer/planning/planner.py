@@ -1,35 +1,33 @@
-"""The plan step for install, update and sync: collisions, trust, consent, and what to write."""
+"""The plan step for install, update and sync: collisions, trust, consent, and what to write.
+
+What the user should know about how the arriving packages will fare in Geogram.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
-from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM
-from geopkg.registry.package import Package
-from geopkg.registry.receipts import Receipt
-from geopkg.registry.view import StoreView
-
 from ..candidate import Candidate, require_signature
-from ..diagnostics import Diagnostic, listed, warning
+from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..inventory.descriptions import describe_record, manifest_details
+from ..registry.changes import Change, InstallPackage, UpdateRecord
+from ..registry.installed import InstalledPackage
+from ..registry.layout import GEOGRAM
+from ..registry.package import Package
+from ..registry.receipts import Receipt
+from ..registry.view import StoreView
 from ..settings import InstallPolicy
-from . import app_file
-from .collisions import CollisionChecker, source_change_warnings
+from . import app_json
+from .collisions import CollisionChecker, Destination, source_change_warnings
 from .consent import (
     check_for_misspelled_names,
     check_permissions_allowed,
     check_trust,
     consent_required_error,
 )
-from .copies import Destination
 from .dependencies import dependency_warnings
-from .differences import describe_differences
-from .direction import check_version_change
-from .host import host_warnings
 from .next_receipt import (
     build_receipt,
     get_pinned_key,
@@ -39,6 +37,7 @@ from .next_receipt import (
 )
 from .plan import Plan, Question
 from .user_files import plan_user_files, set_aside_warnings, user_file_details
+from .version_changes import check_version_change, describe_differences
 
 
 class Planner:
@@ -193,6 +192,26 @@ def plan_install(
     planner.plan.raise_failures()
     if terms.app_json is not None:
         packages = [each.package for each in outcomes if isinstance(each, Candidate)]
-        app_file.plan_app_json_edit(planner.plan, terms.app_json, packages)
+        app_json.plan_app_json_edit(planner.plan, terms.app_json, packages)
     planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
     return planner.finish()
+
+
+def host_warnings(view: StoreView, arriving: Sequence[Receipt]) -> Iterator[Diagnostic]:
+    root = view.store.root
+    if root.profile is not None:
+        for receipt in arriving:
+            yield from attach_package(receipt.package.id, _runs_on_this_machine(receipt.package))
+
+    folders = [view.package_folder(each.record) for each in arriving if not each.record.into]
+    if folders and root.profile_not_found:
+        message = f"no Geogram profile was found, so this goes to {listed(folders, 3)}"
+        hint = "for Geogram to load packages, pass --root with the folder that has its config.json"
+        yield warning("profile-not-found", message, hint)
+
+
+def _runs_on_this_machine(package: Package) -> Iterator[Diagnostic]:
+    if package.format == GEOGRAM and package.target is None and "desktop" not in package.platforms:
+        message = f"{package.id} is for {listed(package.platforms)}, and not for desktop"
+        hint = "Geogram will not run it here; if the profile is for another device, pass --platform"
+        yield warning("platform-unsupported", message, hint)

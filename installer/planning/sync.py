@@ -17,20 +17,20 @@ from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, error
 from ..inventory.audit import PackageAudit
 from ..inventory.descriptions import describe_record
-from ..provisioning.lock import (
+from ..provisioning.lock_file import (
     LockedPackage,
     Project,
     candidate_from_installed,
     encode_lock,
     lock_candidate,
 )
-from ..provisioning.project import ProjectEntry
+from ..provisioning.project_file import ProjectEntry
 from ..results import PackageResult, Result
 from ..settings import InstallPolicy
 from ..sources.pasted.requests import following
 from ..sources.request import Requirement
 from ..sources.source import is_index_address, parse_source, source_identity
-from .copies import Destination
+from .collisions import Destination
 from .dependencies import LocatedPackage, check_no_dependents
 from .plan import Plan
 from .planner import Planner

@@ -11,7 +11,7 @@ from geopkg.registry.store import Store
 
 from ..candidate import Candidate
 from ..sources.cache.vendor import PACKAGES_FOLDER
-from .lock import Project
+from .lock_file import Project
 
 
 def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:

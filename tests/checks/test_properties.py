@@ -17,7 +17,7 @@ from geopkg.checks.package_files import collect_package_files
 from geopkg.cli.output import format_diagnostic
 from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
-from geopkg.provisioning.project import read_project_entries
+from geopkg.provisioning.project_file import read_project_entries
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
 from geopkg.sources.git.ref_resolution import resolve_ref

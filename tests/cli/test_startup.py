@@ -39,7 +39,7 @@ def test_a_short_command_loads_no_step_that_it_does_not_take(geopkg, place, comm
 def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
     geopkg.ok("install", folder(app()))
     imported = imported_by("permissions", "notes")
-    assert "geopkg.committing" in imported
+    assert "geopkg.planning.apply" in imported
     assert "filelock" not in imported
 
 

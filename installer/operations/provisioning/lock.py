@@ -9,16 +9,16 @@ from ...acquire.locked import as_it_is_now
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
 from ...errors import ExitCode, make_error, results_or_raise, usage_error
-from ...planning.direction import downgrade_warnings
-from ...provisioning.lock import (
+from ...planning.version_changes import downgrade_warnings
+from ...provisioning.discovery import find_project_file, with_project_root
+from ...provisioning.lock_file import (
     LockedPackage,
     Project,
     describe_locked_package,
     is_live_local_source,
     lock_candidate,
 )
-from ...provisioning.project import ProjectEntry
-from ...provisioning.whereabouts import find_project_file, with_project_root
+from ...provisioning.project_file import ProjectEntry
 from ...results import Result
 from ...settings import Settings
 from ...sources.git.ref_resolution import is_floating_ref

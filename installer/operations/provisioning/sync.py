@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from geopkg.registry.store import Store
 
-from ... import committing
 from ...acquire import acquirer as acquiring
 from ...acquire import locked
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import with_store_details
+from ...planning import apply
 from ...planning import sync as planning
-from ...provisioning import lock, stick, watched_paths
+from ...provisioning import lock_file, vendor_checks, watched_paths
+from ...provisioning.discovery import find_project_file, with_project_root
 from ...provisioning.stamp import SyncStamp
-from ...provisioning.whereabouts import find_project_file, with_project_root
 from ...results import Result
 from ...settings import InstallPolicy, Settings, cache_folder, cache_size_limit, choose_platform
 
@@ -50,9 +50,9 @@ def _sync(file: Path, options: SyncOptions, terms: InstallPolicy, settings: Sett
     ):
         return with_store_details(store, Result(packages))
 
-    project = lock.Project.read(file, options.platform)
+    project = lock_file.Project.read(file, options.platform)
     if settings.vendor is not None:
-        stick.check_folder_exists(settings.vendor)
+        vendor_checks.check_folder_exists(settings.vendor)
     if options.check:
         return _check(store, project, options, terms, settings)
     if options.locked and (stale := project.stale_lock_error()):
@@ -62,16 +62,16 @@ def _sync(file: Path, options: SyncOptions, terms: InstallPolicy, settings: Sett
         try:
             candidates = locked.acquire_project(session, project, store)
         except GeopkgError as failure:
-            raise stick.explain_fetch_failure(failure, settings.vendor, project) from None
+            raise vendor_checks.explain_fetch_failure(failure, settings.vendor, project) from None
         if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
             raise stale
         locked.cache_vendored(session, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
-        result = session.add_warnings(committing.apply_plan(store, make_plan, settings, into))
+        result = session.add_warnings(apply.apply_plan(store, make_plan, settings, into))
         locked.adopt_indexes(session, project, candidates)
 
-    warnings = stick.unused_folder_warnings(settings.vendor, project)
+    warnings = vendor_checks.unused_folder_warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
         inputs = [str(file), *watched_paths.source_paths(project, candidates, settings.vendor)]
         outputs = watched_paths.store_paths(store, project, candidates)
@@ -98,7 +98,7 @@ def _stamp_key(
 
 def _check(
     store: Store,
-    project: lock.Project,
+    project: lock_file.Project,
     options: SyncOptions,
     terms: InstallPolicy,
     settings: Settings,

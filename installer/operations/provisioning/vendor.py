@@ -10,8 +10,8 @@ from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
 from ...errors import results_or_raise
-from ...provisioning.lock import LockedPackages, Project, describe_locked_package
-from ...provisioning.whereabouts import find_project_file, with_project_root
+from ...provisioning.discovery import find_project_file, with_project_root
+from ...provisioning.lock_file import LockedPackages, Project, describe_locked_package
 from ...results import Result
 from ...settings import Settings
 from ...sources.cache.vendor import PackageKey, VendorFolder

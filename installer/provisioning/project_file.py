@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from geopkg.registry.root import absolute_path
-
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import parse_format_name
 from ..index import mirrors
 from ..nostr.keys import validate_npub
 from ..redaction import strip_credentials
+from ..registry.root import absolute_path
 from ..settings import choose_platform, parse_name_list
 from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import pasted_request

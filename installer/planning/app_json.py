@@ -1,8 +1,11 @@
-"""Adds bundles to an app.json's `allowedBundles`, and changes no other byte."""
+"""Plans what `--app-json` asks for: that an app loads the bundles that are being installed.
+
+Adds bundles to an app.json's `allowedBundles`, and changes no other byte.
+"""
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +13,34 @@ from .. import limits
 from ..checks.json_reader import JsonNode, read_json
 from ..checks.source_text import EditableText
 from ..diagnostics import error
-from ..errors import ExitCode, GeopkgError
+from ..errors import ExitCode, GeopkgError, usage_error
+from ..registry.changes import WriteFile
+from ..registry.package import Package
+from ..registry.systems import paths
+from .plan import Plan
+
+
+def find_app_json(path: Path) -> Path:
+    """Before anything is fetched. An app's folder stands for its app.json."""
+    file = paths.real_path(path / "app.json" if path.is_dir() else path)
+    AppJson(file)
+    return file
+
+
+def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
+    bundles = [package for package in packages if package.format == "mapapps"]
+    if not bundles:
+        raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
+    # The host loads what an allowed bundle needs.
+    needed = {each.name for bundle in bundles for each in bundle.requires if not each.optional}
+    names = list(dict.fromkeys(bundle.id for bundle in bundles))
+
+    app = AppJson(file)
+    added = app.allow_bundles([name for name in names if name not in needed] or names)
+    if added:
+        plan.changes.append(WriteFile(file, app.encode()))
+    plan.details |= {"app_json": str(file), "bundles_allowed": added}
+
 
 _CODE = "app-file-unusable"
 _COMMENTS_TO_END_OF_LINE = re.compile(rb"(?:[ \t]*/\*.*?\*/)*[ \t]*(?://[^\r\n]*)?(?=[\r\n])")

@@ -7,16 +7,15 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Self
 
-from geopkg.registry import disk
-from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM
-from geopkg.registry.receipts import Origin
-
 from .. import limits, versions
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, make_error
 from ..redaction import strip_credentials
+from ..registry import disk
+from ..registry.installed import InstalledPackage
+from ..registry.layout import GEOGRAM
+from ..registry.receipts import Origin
 from ..results import PackageResult
 from ..sources.cache.vendor import PackageKey
 from ..sources.git.refs import BRANCHES
@@ -24,7 +23,7 @@ from ..sources.pasted.names import wish_in
 from ..sources.pasted.requests import following
 from ..sources.source import is_index_address, is_same_source
 from ..tree import normalise_path
-from .project import LockKey, ProjectEntry, read_project_entries
+from .project_file import LockKey, ProjectEntry, read_project_entries
 from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml
 
 # A file that is cut off between two packages is still TOML. These comments give it away.

@@ -1,13 +1,23 @@
-"""Whether a package may leave the version that it is at: not if it is held, nor downwards."""
+"""Whether a package may leave the version that it is at: not if it is held, nor downwards.
 
-from geopkg.registry.installed import InstalledPackage
+The versions that an update does not take, and why.
+
+What a new version changes, for the user to see.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, package_command, warning
 from ..errors import ExitCode, GeopkgError, make_error
+from ..inventory.descriptions import hook_summaries
+from ..registry.installed import InstalledPackage
 from ..settings import InstallPolicy
 from ..sources.git.ref_resolution import is_floating_ref
-from ..sources.git.releases import parse_tag_version
+from ..sources.git.releases import Release, parse_tag_version
 from ..sources.source import is_same_source
 from ..versions import is_lower
 
@@ -83,3 +93,63 @@ def _is_asked_for(old: InstalledPackage, candidate: Candidate) -> bool:
         return False
     is_on_disk = not (origin.commit or origin.tag) and "://" not in origin.source
     return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)
+
+
+HeldBackReason = Literal["pin", "hold", "downgrade"]
+
+
+class HeldBack(NamedTuple):
+    id: str
+    folder_name: str
+    format: str
+    version: str
+    ref: str | None
+    reason: HeldBackReason
+    available_version: str | None = None
+    available_tag: str | None = None
+
+    @classmethod
+    def from_installed(
+        cls, installed: InstalledPackage, reason: HeldBackReason, offer: Candidate | None = None
+    ) -> HeldBack:
+        record = installed.record
+        ref = installed.receipt.origin.ref if installed.receipt else None
+        available = (offer.package.version, offer.origin.tag) if offer else (None, None)
+        return cls(
+            record.id, record.folder_name, record.format, record.version, ref, reason, *available
+        )
+
+    @classmethod
+    def from_pin(
+        cls, installed: InstalledPackage, beyond: Release, taken: Candidate | None
+    ) -> HeldBack:
+        entry = cls.from_installed(installed, "pin")
+        entry = entry._replace(available_version=beyond.version.text, available_tag=beyond.tag)
+        return entry._replace(ref=taken.origin.ref) if taken else entry
+
+
+def describe_differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
+    package = candidate.package
+    before = old.receipt.package if old.receipt else None
+    held = before.permission_names if before else old.record.granted_permissions
+    hooks_before, hooks = hook_summaries(before) if before else [], hook_summaries(package)
+    return {
+        "previous_version": old.record.version,
+        "previous_commit": old.record.get_string("commit_hash"),
+        "previous_ref": old.receipt.origin.ref if old.receipt else None,
+        "downgrade": is_downgrade(old, candidate),
+        "permissions_added": [name for name in package.permission_names if name not in held],
+        "permissions_removed": [name for name in held if name not in package.permission_names],
+        "hooks_added": [hook for hook in hooks if hook not in hooks_before],
+        "hooks_removed": [hook for hook in hooks_before if hook not in hooks],
+        **(_of_files(old.receipt.files, candidate.digests) if old.receipt else {}),
+    }
+
+
+def _of_files(before: Mapping[str, str], after: Mapping[str, str]) -> dict[str, list[str]]:
+    staying = before.keys() & after.keys()
+    return {
+        "files_added": sorted(after.keys() - staying),
+        "files_changed": sorted(path for path in staying if before[path] != after[path]),
+        "files_removed": sorted(before.keys() - staying),
+    }

@@ -6,12 +6,11 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from geopkg.registry.root import absolute_path
-from geopkg.registry.systems import users
-
 from .. import limits
+from ..registry.root import absolute_path
+from ..registry.systems import users
 from ..settings import Settings
-from . import project
+from . import project_file
 
 FILE_NAME = "geopkg.toml"
 
@@ -32,7 +31,7 @@ def with_project_root(file: Path, settings: Settings) -> Settings:
     """The file's root comes after the options, and before the environment."""
     if settings.root is not None or settings.profile is not None or not _may_name_root(file):
         return settings
-    return settings._replace(root=project.read_project_root(file))
+    return settings._replace(root=project_file.read_project_root(file))
 
 
 def _is_trusted(file: Path, here: Path) -> bool:
