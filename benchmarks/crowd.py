@@ -5,7 +5,7 @@ import string
 from pathlib import Path
 
 from geopkg.candidate import Candidate
-from geopkg.index.draft import IndexEditor
+from geopkg.index.editor import IndexEditor
 from geopkg.nostr.keys import PublicKey, SecretKey
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Origin

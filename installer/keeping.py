@@ -7,10 +7,10 @@ from .candidate import Candidate, require_signature
 from .diagnostics import Diagnostic, attach_package, warning
 from .errors import ExitCode, GeopkgError, attribute_errors_to, collect_diagnostics
 from .index.choice import default_version
-from .index.draft import IndexEditor
+from .index.editor import IndexEditor
 from .index.folder import IndexFolder
-from .index.heads import SignedHead
 from .index.model import PackageEntry, VersionEntry
+from .index.trust import SignedHead
 from .inventory.descriptions import describe_package
 from .results import PackageResult, Result
 

@@ -21,10 +21,10 @@ _RARE = """
     bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
     btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_json geopkg.catalogue.repositories geopkg.sources.download
-    geopkg.index.choice geopkg.index.known geopkg.index.mirrors
+    geopkg.planning.app_json geopkg.search.repositories geopkg.sources.download
+    geopkg.index.choice geopkg.index.client geopkg.index.mirrors
     geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.package_sources
-    geopkg.acquire.inquiries geopkg.catalogue.asking geopkg.sources.network.routes
+    geopkg.acquire.inquiries geopkg.search.query geopkg.sources.network.routes
     geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
     geopkg.sources.git.without_git geopkg.sources.git.without_git geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.builtin.client geopkg.sources.git.builtin.daemon

@@ -17,7 +17,7 @@ from geopkg.registry.systems import paths
 from .. import limits, startup
 from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..formats.table import TIZEN_MANIFEST, parse_format_name
-from ..index import known
+from ..index import client
 from ..registry import package_sources
 from ..results import Result
 from ..sandbox.pool import CheckerPool
@@ -75,7 +75,7 @@ class Session:
         )
         self.pool = settings.checkers or CheckerPool()
         self.settings = settings
-        self._indexes: known.IndexClient | None = None
+        self._indexes: client.IndexClient | None = None
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -97,11 +97,11 @@ class Session:
         return replace(result, diagnostics=(*notices, *result.diagnostics))
 
     @property
-    def indexes(self) -> known.IndexClient:
+    def indexes(self) -> client.IndexClient:
         """There must be only one, or each would ask the mirrors."""
         with self._lock:
             if self._indexes is None:
-                self._indexes = known.IndexClient(self._index_list, self.fetcher)
+                self._indexes = client.IndexClient(self._index_list, self.fetcher)
             return self._indexes
 
     def preconnect_to_indexes(self, requests: int) -> None:

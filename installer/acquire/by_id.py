@@ -5,9 +5,6 @@ from dataclasses import replace
 from itertools import chain
 
 from ..candidate import Candidate, require_signature
-from ..catalogue import repositories
-from ..catalogue.asking import select_best_offers
-from ..catalogue.offers import Offer
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
     ExitCode,
@@ -20,6 +17,9 @@ from ..errors import (
 )
 from ..formats.table import format_mismatch_error, parse_format_name
 from ..nostr.keys import validate_npub
+from ..search import repositories
+from ..search.offers import Offer
+from ..search.query import select_best_offers
 from ..settings import Selection, Settings
 from ..sources.request import Requirement, Wish
 from .acquirer import Session

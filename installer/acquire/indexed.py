@@ -7,8 +7,7 @@ from ..diagnostics import attach_package, listed, package_command, quoted, sugge
 from ..errors import ExitCode, fetch_error, make_error, usage_error
 from ..formats.table import FORMATS, format_mismatch_error
 from ..index import choice
-from ..index.fetching import download_version
-from ..index.known import IndexClient
+from ..index.client import IndexClient, download_version
 from ..index.model import PackageEntry, VersionEntry
 from ..sources.cache.vendor import PackageKey
 from ..sources.fetcher import Fetcher

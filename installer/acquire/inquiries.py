@@ -9,10 +9,9 @@ from itertools import chain
 from geopkg.registry.package_sources import RELAY_SOURCE_TYPE, SourceList
 
 from .. import limits
-from ..catalogue.asking import QueryResult, SourceQuerier, drop_deleted_offers
-from ..catalogue.deletions import Deletions
-from ..catalogue.indexes import IndexQuerier
 from ..errors import results_or_raise
+from ..search.announcements import Deletions
+from ..search.query import IndexQuerier, QueryResult, SourceQuerier, drop_deleted_offers
 from ..settings import Settings
 from .acquirer import Session
 

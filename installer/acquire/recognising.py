@@ -4,10 +4,10 @@ import os
 
 from ..diagnostics import command_line, warning
 from ..errors import ExitCode, GeopkgError
-from ..index.faults import wrong_key_error
-from ..index.heads import HEAD_FILE, SignedHead
-from ..index.known import IndexClient
+from ..index.client import IndexClient
+from ..index.errors import wrong_key_error
 from ..index.mirrors import WebMirror, parse_index_location, require_index_location
+from ..index.trust import HEAD_FILE, SignedHead
 from ..redaction import redact, strip_credentials
 from ..sources.network.urls import Endpoint, is_http_url
 from ..sources.pasted.pages import KNOWN_HOSTS, RAW_FILES_HOST

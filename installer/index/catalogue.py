@@ -13,7 +13,7 @@ from typing import Any, Generic
 import msgspec
 
 from .. import limits
-from .faults import malformed_error
+from .errors import malformed_error
 from .model import Blob, CatalogueNode, Item, Shard
 from .once import OnceCache
 

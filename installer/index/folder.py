@@ -15,9 +15,9 @@ from geopkg.registry.systems import files, paths
 from ..errors import GeopkgError
 from ..registry import disk, lock
 from .catalogue import Catalogue
-from .heads import HEAD_FILE, SignedHead
 from .mirrors import FolderMirror
 from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary
+from .trust import HEAD_FILE, SignedHead
 
 _OWN = ".geopkg"
 # A reader on a slow link, or behind a cache, may still be at an earlier edition.

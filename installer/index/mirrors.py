@@ -1,30 +1,36 @@
-"""One copy of an index, in a folder or on the web. Nothing that it gives is believed unchecked."""
+"""One copy of an index, in a folder or on the web. Nothing that it gives is believed unchecked.
+
+Asks all the mirrors of an index for their heads at once.
+"""
 
 import os
+import queue
+import threading
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
-
-from geopkg.registry.systems import paths
 
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
 from ..redaction import redact
+from ..registry.systems import paths
 from ..sources import download
 from ..sources.cache.partial import PartialDownloads
 from ..sources.fetcher import Fetcher
 from ..sources.network.client import HttpClient, HttpRequest
-from ..sources.network.errors import TransferError
+from ..sources.network.errors import ReadTimeoutError, TransferError
+from ..sources.network.policy import NetworkPolicy
 from ..sources.network.routes import find_download_route
 from ..sources.network.urls import is_http_url
 from ..sources.request import Requirement
 from ..sources.source import SourceId, parse_source
-from .faults import index_changed_error, missing_file_error, no_index_error, package_changed_error
-from .heads import HEAD_FILE
+from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
+from .trust import HEAD_FILE, SignedHead
 
 PAGE_FILE = "index.html"
 
@@ -173,3 +179,42 @@ def _folder_of(path: str) -> str:
     """People paste the address of the page."""
     folder, _, name = path.rpartition("/")
     return (folder if name in (HEAD_FILE, PAGE_FILE) else path).rstrip("/")
+
+
+HeadResults = dict[Mirror, SignedHead | GeopkgError]
+FetchHead = Callable[[Mirror, Callable[[], bool]], SignedHead]
+"""Gives a head that can be used, or raises. It retries while its second argument says so."""
+
+_POLL_SECONDS = 0.05
+
+
+def poll_heads(mirrors: Sequence[Mirror], ask: FetchHead, network: NetworkPolicy) -> HeadResults:
+    """Once one has answered well, the others are not tried again, nor waited for long."""
+    arrived: queue.SimpleQueue[tuple[Mirror, SignedHead | BaseException]] = queue.SimpleQueue()
+    is_served = threading.Event()
+
+    def ask_one(mirror: Mirror) -> None:
+        try:
+            head = ask(mirror, lambda: not is_served.is_set())
+        except BaseException as failure:
+            arrived.put((mirror, failure))
+        else:
+            is_served.set()
+            arrived.put((mirror, head))
+
+    for mirror in mirrors:
+        threading.Thread(target=ask_one, args=(mirror,), daemon=True).start()
+
+    grace = min(network.timeout, limits.MIRROR_SECONDS)
+    answers: HeadResults = {}
+    deadline = float("inf")
+    while len(answers) < len(mirrors) and time.monotonic() < deadline:
+        network.raise_if_cancelled()
+        with suppress(queue.Empty):
+            mirror, answer = arrived.get(timeout=_POLL_SECONDS)
+            if not isinstance(answer, SignedHead | GeopkgError):
+                raise answer
+            answers[mirror] = answer
+            if isinstance(answer, SignedHead):
+                deadline = min(deadline, time.monotonic() + grace)
+    return {mirror: answers.get(mirror) or ReadTimeoutError(mirror, grace) for mirror in mirrors}

@@ -10,7 +10,7 @@ from msgspec import Struct
 from geopkg.registry.package import Permission
 
 from ..diagnostics import quoted
-from .faults import malformed_error
+from .errors import malformed_error
 
 CATALOGUE_DIR = "catalogue"
 PAGES_DIR = "pages"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from .. import limits
 from ..tree import FileEntry, Tree, normalise_path
-from .faults import malformed_error
+from .errors import malformed_error
 
 if sys.version_info >= (3, 14):
     from compression import zstd

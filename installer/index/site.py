@@ -21,9 +21,9 @@ from ..sources.source import index_address
 from .catalogue import Catalogue
 from .choice import default_version, sort_versions
 from .folder import IndexFolder
-from .heads import SignedHead
 from .mirrors import PAGE_FILE
 from .model import PAGES_DIR, IndexFile, PackageEntry, Shard
+from .trust import SignedHead
 
 _MARK = '<meta name="generator" content="geopkg">'
 _CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"

@@ -23,13 +23,13 @@ from ..errors import (
 )
 from ..index import site
 from ..index.catalogue import encode_node
-from ..index.draft import IndexEditor, read_own_head
+from ..index.client import IndexClient
+from ..index.editor import IndexEditor, read_own_head
 from ..index.folder import IndexFolder
-from ..index.heads import Edition, SignedHead
-from ..index.known import IndexClient
-from ..index.mirroring import Replicator
 from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
+from ..index.replicator import Replicator
+from ..index.trust import Edition, SignedHead
 from ..keeping import IndexEdit, describe_index
 from ..nostr.keys import SecretKey, validate_npub
 from ..registry.package_sources import IndexList

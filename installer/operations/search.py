@@ -12,20 +12,20 @@ from geopkg.registry.package_sources import SourceList
 from .. import startup
 from ..acquire import inquiries
 from ..acquire.acquirer import Session
-from ..catalogue import asking
 from ..diagnostics import warning
 from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
 from ..redaction import redact
 from ..registry.package_sources import INDEX_SOURCE_TYPE
 from ..results import PackageResult, Result
+from ..search import query
 from ..settings import Settings
 
 if TYPE_CHECKING:
     from geopkg.registry.changes import WriteFile
     from geopkg.registry.layout import Layout
 
-    from ..catalogue.offers import Offer
+    from ..search.offers import Offer
 
 
 def search(words: Sequence[str], settings: Settings) -> Result:
@@ -41,7 +41,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
 
     installed = {(record.format, record.id): record for record in store.records()}
     packages = []
-    for offer, reply in asking.select_best_offers(replies):
+    for offer, reply in query.select_best_offers(replies):
         if offer.matches_terms(terms):
             record = installed.get((offer.format, offer.id))
             # Another author's package of the same id is not the one that is installed.
@@ -66,7 +66,7 @@ def _as_checked(urls: set[str], layout: Layout) -> WriteFile:
 
 
 def _describe(
-    offer: Offer, reply: asking.QueryResult, installed_version: str | None
+    offer: Offer, reply: query.QueryResult, installed_version: str | None
 ) -> PackageResult:
     details = {
         "name": offer.name,

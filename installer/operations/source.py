@@ -20,7 +20,7 @@ from ..acquire import acquirer as acquiring
 from ..acquire import recognising
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
-from ..index import known, mirrors
+from ..index import client, mirrors
 from ..inventory.descriptions import with_store_details
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
@@ -35,7 +35,7 @@ from ..sources.reading import Interpretation
 from ..sources.source import is_same_source
 
 if TYPE_CHECKING:
-    from ..index.heads import SignedHead
+    from ..index.trust import SignedHead
 
 
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
@@ -113,7 +113,7 @@ def _add_index(
         _check_name(new.name, [each for each in _every_source(view) if not _is_at(each, url)])
         listed = listed.with_sources([*listed.sources, new])
         plan = Plan(
-            [(known.remember_head(listed, head) if head else listed).plan_write(view.layout)]
+            [(client.remember_head(listed, head) if head else listed).plan_write(view.layout)]
         )
         if staying != hosts.sources:
             plan.changes.append(hosts.plan_write(staying))

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from geopkg.index.heads import HEAD_FILE
+from geopkg.index.trust import HEAD_FILE
 from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file, nginx, server_process
 from support.links import NetworkLink
 from support.node import run_node

@@ -9,10 +9,10 @@ import pytest
 from msgspec.structs import replace
 
 from geopkg import limits
-from geopkg.index import heads, packs
+from geopkg.index import packs, trust
 from geopkg.index.folder import IndexFolder
-from geopkg.index.heads import HEAD_FILE, SignedHead
 from geopkg.index.model import Blob, IndexFile
+from geopkg.index.trust import HEAD_FILE, SignedHead
 from support.indexes import MAINTAINER, NPUB, MaintainedIndex, corrupt_file
 from support.keys import AUTHOR, STRANGER
 from support.packages import app, read, write
@@ -216,7 +216,7 @@ def test_an_installed_version_never_changes(geopkg, index, site):
 def test_a_later_format_is_refused_by_name(geopkg, index, monkeypatch):
     edition = IndexFolder(index.path).read_head().edition
     with monkeypatch.context() as later:
-        later.setattr(heads, "FORMAT_VERSION", 2)
+        later.setattr(trust, "FORMAT_VERSION", 2)
         write(index.path, {HEAD_FILE: SignedHead.sign(edition, MAINTAINER).data})
     before = read(index.path)
     assert geopkg("source", "add", index.path).outcome == (3, "index-too-new")

@@ -13,9 +13,9 @@ from unittest import mock
 
 from msgspec.structs import replace
 
-from geopkg.index.draft import IndexEditor
+from geopkg.index.editor import IndexEditor
 from geopkg.index.folder import IndexFolder
-from geopkg.index.heads import HEAD_FILE
+from geopkg.index.trust import HEAD_FILE
 from geopkg.nostr.keys import SecretKey
 from support.packages import write
 from support.servers import find_free_port, is_listening, require_program, wait_until

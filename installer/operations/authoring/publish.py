@@ -17,15 +17,6 @@ from ...acquire.acquirer import Session
 from ...acquire.working_copy import read_working_copy
 from ...authoring.secret_keys import load_secret_key
 from ...candidate import require_signature
-from ...catalogue.announcements import (
-    build_search_filter,
-    create_announcement,
-    get_announcement_kind,
-    is_network_repository,
-    parse_announcement,
-    select_current_announcements,
-)
-from ...catalogue.deletions import Deletions, fetch_deletions
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, collect_diagnostics, make_error
 from ...inventory.descriptions import describe_package
@@ -34,6 +25,16 @@ from ...nostr.relay import RelayConnection, run_on_relay
 from ...nostr.relay_urls import validate_relay_url
 from ...redaction import redact, strip_credentials
 from ...results import Result
+from ...search.announcements import (
+    Deletions,
+    build_search_filter,
+    create_announcement,
+    fetch_deletions,
+    get_announcement_kind,
+    is_network_repository,
+    parse_announcement,
+    select_current_announcements,
+)
 from ...settings import Settings
 
 # Some relays accept an event before they have written it.

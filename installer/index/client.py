@@ -1,30 +1,116 @@
-"""The indexes that a store trusts, each asked for its newest edition once in a command."""
+"""One edition of an index, read from the cache and from whichever mirror has a file.
+
+The indexes that a store trusts, each asked for its newest edition once in a command.
+
+Gets the files of one version: by deltas from a version that is at hand, or else whole.
+"""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from geopkg.registry import changes
-from geopkg.registry.layout import Layout
-
-from ..diagnostics import Diagnostic, command_line, warning
-from ..errors import ExitCode, GeopkgError, fetch_error, make_error
+from .. import limits
+from ..diagnostics import Diagnostic, command_line, error, quoted, warning
+from ..errors import (
+    ExitCode,
+    GeopkgError,
+    fetch_error,
+    make_error,
+    results_or_raise,
+    validation_error,
+)
 from ..redaction import default_source_name, strip_credentials
+from ..registry import changes
 from ..registry.json_files import STORE_DAMAGED
+from ..registry.layout import Layout
 from ..registry.package_sources import IndexList, MirrorEntry
+from ..registry.receipts import content_hash
 from ..registry.text_encoding import decode_text
+from ..sources.cache.cache import Cache
+from ..sources.cache.storage import INDEXES_BUCKET
 from ..sources.fetcher import Fetcher
 from ..sources.network.urls import is_http_url
-from .faults import combine_errors, not_cached_error
-from .heads import SignedHead
-from .mirrors import Mirror, create_mirror
+from ..tree import Tree
+from . import packs
+from .errors import combine_errors, malformed_error, not_cached_error
+from .mirrors import HeadResults, Mirror, create_mirror, poll_heads
+from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Shard, VersionEntry
 from .once import OnceCache
-from .polling import HeadResults, poll_heads
-from .reader import IndexReader
+from .trust import SignedHead
+
+OnMirrorFailure = Callable[[Mirror, GeopkgError], None]
+ParallelMap = Callable[[Callable[[Any], object], Sequence[Any]], Sequence[object]]
+"""Does jobs side by side, and gives a refusal as that job's result."""
+
+
+class IndexReader:
+    def __init__(
+        self, head: SignedHead, mirrors: Sequence[Mirror], cache: Cache, pass_over: OnMirrorFailure
+    ) -> None:
+        self.head = head
+        self.catalogue, self.summaries = head.edition.open_catalogues(self._read_node)
+        self._mirrors = list(mirrors)
+        self._cache = cache
+        self._pass_over = pass_over
+        self._fetched: OnceCache[Blob, bytes] = OnceCache()
+
+    @property
+    def is_cache_only(self) -> bool:
+        return not self._mirrors
+
+    def prefilter_summaries(
+        self, terms: Sequence[str], each: ParallelMap
+    ) -> Iterator[PackageSummary]:
+        self._prefetch(self.summaries.shards(), each)
+        return self.summaries.prefilter(terms)
+
+    def find_with_neighbours(self, ids: Sequence[str], each: ParallelMap) -> Iterator[PackageEntry]:
+        """For an id that is not there, its neighbours, of which one may have been meant."""
+        self._prefetch(set(map(self.catalogue.shard_for, ids)), each)
+        for package_id in ids:
+            found = self.catalogue.find(package_id)
+            yield from [found] if found else self.catalogue.packages_near(package_id)
+
+    def _read_node(self, blob: Blob) -> bytes:
+        def fetch() -> bytes:
+            data = self.read(IndexFile.node(blob))
+            self._cache.save(INDEXES_BUCKET, blob.sha256, data)
+            return data
+
+        return self._cache.load(INDEXES_BUCKET, blob.sha256, bytes) or self._fetched.get(
+            blob, fetch
+        )
+
+    def read(self, file: IndexFile) -> bytes:
+        failures: dict[Mirror, GeopkgError] = {}
+        for mirror in self._mirrors:
+            try:
+                data = mirror.read(file)
+            except GeopkgError as failure:
+                failures[mirror] = failure
+                continue
+            self._put_last(failures)
+            return data
+        if failures:
+            raise combine_errors(list(failures.values()))
+        raise not_cached_error(f"{file.path} of the index {quoted(self.head.edition.name)}")
+
+    def _prefetch(self, shards: Iterable[Shard], each: ParallelMap) -> None:
+        lacking = [
+            one.node for one in shards if not self._cache.has(INDEXES_BUCKET, one.node.sha256)
+        ]
+        if len(lacking) > 1 and self._mirrors:
+            results_or_raise(each(self._read_node, lacking))
+
+    def _put_last(self, failures: dict[Mirror, GeopkgError]) -> None:
+        self._mirrors = sorted(self._mirrors, key=failures.__contains__)
+        for mirror, failure in failures.items():
+            self._pass_over(mirror, failure)
 
 
 class IndexClient:
@@ -208,3 +294,57 @@ def _last_head(listed: IndexList, npub: str) -> SignedHead | None:
         message = f"what the store remembers of the index {npub} is damaged"
         hint = "remove its sources with `geopkg source remove`, and add them again"
         raise make_error(ExitCode.STORE, STORE_DAMAGED, message, hint) from fault
+
+
+FindDeltaBase = Callable[[str], Tree | None]
+"""The files that have a content hash, if this machine has them."""
+
+# Each delta is a round trip, which on a slow link takes as long as this many bytes.
+_REQUEST_COST = 8 * limits.KB
+
+
+def download_version(
+    index: IndexReader,
+    listed: PackageEntry,
+    version: VersionEntry,
+    at_hand: FindDeltaBase,
+    max_size: int,
+) -> Tree:
+    if version.unpacked_size > max_size:
+        size, limit = map(limits.format_size, (version.unpacked_size, max_size))
+        message = f"{listed.id} {version.version} is {size}, over the limit of {limit}"
+        raise validation_error(error("package-too-large", message, "--max-size raises the limit"))
+
+    base, deltas = _way_to(version, listed, at_hand, max_size)
+    if base is None:
+        data = packs.decompress(index.read(IndexFile.pack(version.pack)), max_size)
+    else:
+        data = packs.serialize(base)
+        for delta in deltas:
+            data = packs.decompress(index.read(IndexFile.pack(delta.pack)), max_size, data)
+
+    tree = packs.parse(data)
+    if content_hash(tree.digests()) != version.content_hash:
+        raise malformed_error(
+            f"the files of {listed.id} {version.version} are not those that it lists"
+        )
+    return tree
+
+
+def _way_to(
+    version: VersionEntry, listed: PackageEntry, at_hand: FindDeltaBase, max_size: int
+) -> tuple[Tree | None, list[Delta]]:
+    """The files to start from and the deltas to apply, if that is cheaper than the whole."""
+    usable = (each for each in listed.versions if each.unpacked_size <= max_size)
+    leading_to = {each.content_hash: each.delta for each in usable if each.is_offered}
+    deltas: list[Delta] = []
+    wanted, room = version.content_hash, version.pack.size + _REQUEST_COST
+    while delta := leading_to.pop(wanted, None):
+        room -= delta.pack.size + _REQUEST_COST
+        if room <= 0:
+            break
+        deltas.insert(0, delta)
+        if base := at_hand(delta.base):
+            return base, deltas
+        wanted = delta.base
+    return None, []

@@ -12,7 +12,7 @@ from ..diagnostics import quoted
 from ..errors import fetch_error
 from ..nostr.keys import PublicKey, SecretKey
 from .catalogue import Catalogue, ReadBlob
-from .faults import (
+from .errors import (
     index_changed_error,
     key_reused_error,
     malformed_error,

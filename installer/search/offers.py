@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from geopkg.registry.layout import GEOGRAM
-
+from ..registry.layout import GEOGRAM
 from ..sources.git.releases import split_words
 from ..sources.source import is_index_address
 

@@ -9,10 +9,10 @@ from ..errors import GeopkgError, append_hint, results_or_raise
 from ..redaction import redact
 from ..tree import Tree
 from . import packs, site
+from .client import IndexReader, ParallelMap
 from .folder import IndexFolder
-from .heads import SignedHead
 from .model import IndexFile, PackageEntry, VersionEntry
-from .reader import IndexReader, ParallelMap
+from .trust import SignedHead
 
 SecretCheck = Callable[[Tree, str], list[Diagnostic]]
 """Checks a package's files for secrets. It is also given the author's npub."""

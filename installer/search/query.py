@@ -1,4 +1,7 @@
-"""Asks one source what it offers, falling back on its last answer."""
+"""Asks one source what it offers, falling back on its last answer.
+
+Asks an index what it offers, falling back on what the cache has of it.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -6,30 +9,34 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-from geopkg.registry.package_sources import (
+from .. import versions
+from ..diagnostics import Diagnostic, attach_package, quoted, warning
+from ..errors import ExitCode, GeopkgError, fetch_error
+from ..index import choice
+from ..index.client import IndexClient, IndexReader, ParallelMap
+from ..index.model import PackageSummary
+from ..nostr.events import NostrEvent
+from ..registry.package_sources import (
     ANNOUNCEMENT_KIND,
     GIT_SOURCE_TYPE,
     RELAY_SOURCE_TYPE,
     PackageSource,
 )
-
-from .. import versions
-from ..diagnostics import Diagnostic, attach_package, quoted, warning
-from ..errors import GeopkgError, fetch_error
-from ..nostr.events import NostrEvent
 from ..sources.fetcher import Fetcher
 from ..sources.pasted import settling
 from ..sources.pasted.requests import check_is_whole, pasted_request
 from ..sources.reading import Interpretation
+from ..sources.source import index_address
 from . import repositories
 from .announcements import (
+    Deletions,
     build_search_filter,
+    fetch_deletions,
     get_announcement_kind,
     parse_announcement,
     select_current_announcements,
 )
-from .deletions import Deletions, fetch_deletions
-from .offers import Offer
+from .offers import Offer, contains_all_terms
 
 if TYPE_CHECKING:
     from ..nostr.relay import RelayConnection
@@ -184,3 +191,64 @@ def _beats(offer: Offer, reply: QueryResult, other: Offer, others_reply: QueryRe
         return others_reply.is_stale
     is_lower = versions.is_lower(offer.version, other.version)
     return not other.is_in_index if is_lower is None else not is_lower
+
+
+_IndexQuery = Callable[[IndexReader], list[Offer]]
+
+
+@dataclass(frozen=True)
+class IndexQuerier:
+    indexes: IndexClient
+    parallel_map: ParallelMap
+
+    def query_ids(self, ids: Sequence[str], npub: str) -> QueryResult:
+        """It costs only their shards. A withdrawn package is there, so that it can say so."""
+
+        def question(index: IndexReader) -> list[Offer]:
+            found = index.find_with_neighbours(ids, self.parallel_map)
+            return [
+                _offer(npub, PackageSummary.from_entry(listed, choice.default_version(listed)))
+                for listed in found
+            ]
+
+        return self._ask(npub, question, ids[0])
+
+    def query_terms(self, terms: Sequence[str], npub: str) -> QueryResult:
+        return self._ask(npub, partial(self._mentioning, terms))
+
+    def _mentioning(self, terms: Sequence[str], index: IndexReader) -> list[Offer]:
+        return [
+            _offer(index.head.edition.npub, one)
+            for one in index.prefilter_summaries(terms, self.parallel_map)
+            if contains_all_terms(terms, one.id, one.name, one.description, one.author, one.signer)
+            and not one.withdrawn
+        ]
+
+    def _ask(self, npub: str, question: _IndexQuery, likely_id: str | None = None) -> QueryResult:
+        source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
+        try:
+            index = self.indexes.open(npub, prefetch_id=likely_id)
+            return QueryResult(source, question(index), is_stale=index.is_cache_only)
+        except GeopkgError as failure:
+            last = None
+            with suppress(GeopkgError):
+                remembered = self.indexes.open_cached(npub)
+                last = question(remembered) if remembered else None
+            if failure.exit_code == ExitCode.FETCH:
+                return _stale_result(source, last, failure)
+            return QueryResult(source, last or [], is_stale=True, trust_error=failure)
+
+
+def _offer(npub: str, summary: PackageSummary) -> Offer:
+    return Offer(
+        id=summary.id,
+        name=summary.name,
+        version=summary.version,
+        description=summary.description,
+        kind=summary.kind,
+        repository=index_address(npub, summary.id),
+        npub=summary.signer,
+        author=summary.author,
+        folder_name=summary.folder_name,
+        format=summary.format,
+    )
