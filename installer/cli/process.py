@@ -23,8 +23,7 @@ def main() -> NoReturn:
 
     try:
         checkers = startup.start_checkers(sys.argv[1:])
-        from .app import run
-        from .menu import COMMANDS
+        from .app import COMMANDS, run
 
         startup.defer(f"geopkg.operations.{module}" for module in COMMANDS.values())
         is_completing = "_GEOPKG_COMPLETE" in os.environ

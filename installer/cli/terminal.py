@@ -8,10 +8,8 @@ from contextlib import contextmanager
 from ..interaction import DataChoice, Interaction, Progress
 from ..limits import format_size
 from ..results import Result
-from .changes import as_terms, file_changes
-from .output import note, warn_early
-from .summaries import agreement, heading
-from .text import columns_of, facts, plain, styled, wrapped
+from .output import columns_of, facts, note, plain, styled, warn_early, wrapped
+from .summaries import agreement, as_terms, file_changes, heading
 
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from geopkg.cli.app import COMMANDS
 from geopkg.cli.hints import adapt_hint
-from geopkg.cli.menu import COMMANDS
 from support.hints import all_commands, find_command, find_unknown_names, option_flags
 from support.packages import PROJECT, app, under
 

@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 from geopkg.acquire.exports import ExportCheck
-from geopkg.cli.menu import COMMANDS
+from geopkg.cli.app import COMMANDS
 from support.command import documented_codes
 from support.indexes import MAINTAINER, MaintainedIndex
 from support.packages import FIXTURES, PROJECT, app, write

@@ -7,7 +7,7 @@ from functools import cache
 
 import pytest
 
-from geopkg.cli.menu import COMMANDS
+from geopkg.cli.app import COMMANDS
 from support.packages import PROJECT
 
 # Each may import only those before it.

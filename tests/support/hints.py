@@ -6,8 +6,7 @@ from functools import cache
 
 import typer
 
-from geopkg.cli.app import build_app
-from geopkg.cli.habits import normalize_arguments
+from geopkg.cli.app import build_app, normalize_arguments
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 

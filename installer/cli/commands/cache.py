@@ -4,9 +4,8 @@ from typer import Typer
 
 from ...limits import format_size
 from ...operations import cache as operation
-from ..groups import typer_command
-from ..output import Essential, Report, say
-from ..text import plain
+from ..options import typer_command
+from ..output import Essential, Report, plain, say
 
 cache_command = Typer(help="Show or empty the cache of fetched packages.")
 

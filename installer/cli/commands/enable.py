@@ -7,9 +7,9 @@ from typer import Option
 from ...operations import enable as operation
 from ...settings import Settings, parse_name_list
 from .. import options as o
-from ..changes import show_changes
 from ..completion import extended_apps
 from ..output import Report
+from ..summaries import show_changes
 
 Apps = Annotated[
     list[str] | None,

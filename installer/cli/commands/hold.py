@@ -3,8 +3,8 @@
 from ...operations import hold as operation
 from ...settings import Settings
 from .. import options as o
-from ..changes import show_changes
 from ..output import Report
+from ..summaries import show_changes
 
 
 def hold_command(names: o.Names, settings: Settings = o.changing) -> Report:

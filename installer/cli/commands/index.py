@@ -13,10 +13,9 @@ from ...operations import index as operation
 from ...results import Result
 from ...settings import Selection, Settings
 from .. import options as o
-from ..groups import typer_command
-from ..output import Report, say
+from ..options import typer_command
+from ..output import Report, counted, facts, plain, say, styled
 from ..terminal import Terminal
-from ..text import counted, facts, plain, styled
 
 index_command = Typer(help="Keep a signed folder of packages, or copy one.")
 

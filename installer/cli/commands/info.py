@@ -10,8 +10,7 @@ from ...results import Result
 from ...settings import Settings
 from .. import options as o
 from .. import summaries
-from ..output import Report, say
-from ..text import facts, styled
+from ..output import Report, facts, say, styled
 
 
 def info_command(

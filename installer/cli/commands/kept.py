@@ -11,8 +11,7 @@ from ...results import Result
 from ...settings import Settings
 from .. import completion
 from .. import options as o
-from ..output import Report, say
-from ..text import counted, plain, table
+from ..output import Report, counted, plain, say, table
 
 
 def kept_command(

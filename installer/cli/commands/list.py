@@ -6,8 +6,7 @@ from ...operations import list as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
 from .. import options as o
-from ..output import Report, say
-from ..text import plain, table
+from ..output import Report, plain, say, table
 
 _HEADINGS: tuple[str, ...] = ("PACKAGE", "VERSION", "REF", "KIND", "STATE", "NAME", "SOURCE")
 _REF = _HEADINGS.index("REF")

@@ -6,9 +6,8 @@ from ...operations import outdated as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..changes import all_is_well, show_held_back
-from ..output import Essential, Report, say
-from ..text import table
+from ..output import Essential, Report, say, table
+from ..summaries import all_is_well, show_held_back
 
 
 def outdated_command(

@@ -9,10 +9,9 @@ from ...operations import permissions as operation
 from ...results import Result
 from ...settings import Settings, parse_name_list
 from .. import options as o
-from ..changes import show_changes
 from ..completion import declared_permissions
-from ..output import Report, say
-from ..text import plain, table
+from ..output import Report, plain, say, table
+from ..summaries import show_changes
 
 
 def permissions_command(

@@ -9,8 +9,8 @@ from geopkg.registry.root import absolute_path
 from ...operations import remove as operation
 from ...settings import Settings
 from .. import options as o
-from ..changes import show_changes
 from ..output import Report
+from ..summaries import show_changes
 
 
 def remove_command(

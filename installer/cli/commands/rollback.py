@@ -3,8 +3,8 @@
 from ...operations import rollback as operation
 from ...settings import Settings
 from .. import options as o
-from ..changes import show_changes
 from ..output import Report
+from ..summaries import show_changes
 
 
 def rollback_command(name: o.Name, settings: Settings = o.changing) -> Report:

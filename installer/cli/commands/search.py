@@ -9,8 +9,7 @@ from ...operations import search as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
 from .. import options as o
-from ..output import Report, say
-from ..text import facts, plain, styled
+from ..output import Report, facts, plain, say, styled
 
 
 def search_command(

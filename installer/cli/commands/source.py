@@ -10,9 +10,8 @@ from ...registry.package_sources import INDEX_SOURCE_TYPE
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..groups import typer_command
-from ..output import Report, say
-from ..text import plain, table
+from ..options import typer_command
+from ..output import Report, plain, say, table
 
 source_command = Typer(help="Keep the list of places that `search` asks.")
 

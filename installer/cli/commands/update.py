@@ -8,8 +8,8 @@ from ...operations import update as operation
 from ...results import Result
 from ...settings import InstallPolicy, Settings
 from .. import options as o
-from ..changes import all_is_well, show_changes, show_held_back
 from ..output import Report, say
+from ..summaries import all_is_well, show_changes, show_held_back
 
 
 def update_command(

@@ -11,10 +11,9 @@ from ...results import Result
 from ...settings import Selection, Settings
 from .. import options as o
 from .. import sarif as scanning
-from ..groups import Json
-from ..output import Report, say, say_json
+from ..options import Json
+from ..output import Report, counted, plain, say, say_json, styled
 from ..summaries import requirement_of
-from ..text import counted, plain, styled
 
 
 def validate_command(

@@ -8,9 +8,8 @@ from ...operations import verify as operation
 from ...results import Result
 from ...settings import Settings
 from .. import options as o
-from ..changes import show_changes
-from ..output import Report, say
-from ..text import counted
+from ..output import Report, counted, say
+from ..summaries import show_changes
 
 
 def verify_command(

@@ -11,8 +11,7 @@ from .... import shell
 from ....operations.authoring import init as operation
 from ....results import Result
 from ...completion import core_apps
-from ...output import Report, say
-from ...text import plain
+from ...output import Report, plain, say
 
 
 def init_command(

@@ -7,8 +7,7 @@ from typer import Argument
 
 from ....operations.authoring import keygen as operation
 from ....results import Result
-from ...output import Report, say
-from ...text import plain
+from ...output import Report, plain, say
 
 
 def keygen_command(

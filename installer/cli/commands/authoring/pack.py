@@ -9,9 +9,8 @@ from ....operations.authoring import pack as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import Report, say
+from ...output import Report, plain, say
 from ...summaries import files_taken
-from ...text import plain
 
 
 def pack_command(

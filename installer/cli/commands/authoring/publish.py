@@ -8,8 +8,7 @@ from ....operations.authoring import publish as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import Report, say
-from ...text import plain
+from ...output import Report, plain, say
 
 
 def publish_command(

@@ -8,9 +8,8 @@ from ....operations.provisioning import lock as operation
 from ....results import PackageResult, Result
 from ....settings import Settings
 from ... import options as o
-from ...output import Report, say
+from ...output import Report, plain, say
 from ...summaries import tag_of
-from ...text import plain
 
 
 def lock_command(

@@ -11,11 +11,10 @@ from ....operations.provisioning import sync as operation
 from ....results import Result
 from ....settings import InstallPolicy, Settings
 from ... import options as o
-from ...changes import show_changes
-from ...groups import Json, Quiet
-from ...output import Report, say
+from ...options import Json, Quiet
+from ...output import Report, plain, say, wrapped
+from ...summaries import show_changes
 from ...terminal import Terminal
-from ...text import plain, wrapped
 
 
 def sync_command(

@@ -10,8 +10,7 @@ from ....operations.provisioning import vendor as operation
 from ....results import Result
 from ....settings import Settings
 from ... import options as o
-from ...output import Report, say
-from ...text import counted, facts, plain
+from ...output import Report, counted, facts, plain, say
 
 
 def vendor_command(
