@@ -21,26 +21,26 @@ _RARE = """
     bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
     btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_json geopkg.search.repositories geopkg.sources.download
+    geopkg.planning.app_json geopkg.search.repositories geopkg.sources.network.download
     geopkg.index.choice geopkg.index.client geopkg.index.mirrors
-    geopkg.acquire.indexed geopkg.acquire.recognising geopkg.registry.package_sources
-    geopkg.acquire.inquiries geopkg.search.query geopkg.sources.network.routes
-    geopkg.acquire.by_id geopkg.acquire.siblings geopkg.sources.pasted.settling
+    geopkg.resolve.indexed geopkg.index.detect geopkg.registry.package_sources
+    geopkg.resolve.inquiries geopkg.search.query geopkg.sources.network.routes
+    geopkg.search.lookup geopkg.resolve.siblings geopkg.resolve.disambiguate
     geopkg.sources.git.without_git geopkg.sources.git.without_git geopkg.sources.network.connections
     geopkg.sources.git.system geopkg.sources.git.builtin.client geopkg.sources.git.builtin.daemon
     geopkg.sources.git.builtin.http_server geopkg.sources.git.repository
     geopkg.sources.network.errors geopkg.sources.network.preconnect geopkg.cli.sarif
-    geopkg.sources.network.netrc_file geopkg.acquire.installed_sources
+    geopkg.sources.network.netrc_file geopkg.export.installed
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
-    msgspec geopkg.versions geopkg.acquire.at_hand geopkg.acquire.picker geopkg.acquire.seeker
+    msgspec geopkg.versions geopkg.inventory.store_reader geopkg.resolve.picker geopkg.resolve.seeker
     geopkg.planning.planner geopkg.planning.apply geopkg.registry.run_as_owner geopkg.registry.lock
-    geopkg.registry.changes geopkg.registry.commit geopkg.acquire.checking
+    geopkg.registry.changes geopkg.registry.commit geopkg.resolve.checker
     """.split()
 _COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
 _BUSY_SYNC = """
-    geopkg.acquire.acquirer geopkg.acquire.locked geopkg.planning.sync geopkg.registry.disk
+    geopkg.resolve.session geopkg.provisioning.fetch geopkg.planning.sync geopkg.registry.disk
     geopkg.provisioning.lock_file geopkg.provisioning.project_file geopkg.provisioning.vendor_checks
     geopkg.provisioning.watched_paths
     """.split()

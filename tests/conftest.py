@@ -18,9 +18,9 @@ import trustme
 import typer
 from hypothesis import HealthCheck, settings
 
-from geopkg.acquire import acquirer as session
 from geopkg.cli import app
 from geopkg.registry import disk
+from geopkg.resolve import session
 from geopkg.sandbox.pool import CheckerPool
 from support.command import Geopkg
 from support.links import NetworkLink

@@ -18,16 +18,16 @@ from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
 from ..redaction import redact
 from ..registry.systems import paths
-from ..sources import download
+from ..requirements.requirement import Requirement
+from ..source_id import SourceId, parse_source
 from ..sources.cache.partial import PartialDownloads
 from ..sources.fetcher import Fetcher
+from ..sources.network import download
 from ..sources.network.client import HttpClient, HttpRequest
 from ..sources.network.errors import ReadTimeoutError, TransferError
 from ..sources.network.policy import NetworkPolicy
 from ..sources.network.routes import find_download_route
 from ..sources.network.urls import is_http_url
-from ..sources.request import Requirement
-from ..sources.source import SourceId, parse_source
 from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead

@@ -1,4 +1,7 @@
-"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of whoever keeps an index."""
+"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of whoever keeps an index.
+
+One command's changes to an index, and what it has to say of them.
+"""
 
 import os
 import re
@@ -7,33 +10,36 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
-from ..acquire.acquirer import Session
-from ..acquire.exports import ExportCheck
-from ..acquire.gathering import Gathering
-from ..acquire.upstreams import newer_than
 from ..authoring.secret_keys import load_secret_key
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, has_errors, quoted
+from ..candidate import Candidate, require_signature
+from ..diagnostics import Diagnostic, attach_package, has_errors, quoted, warning
 from ..errors import (
     ExitCode,
     GeopkgError,
+    attribute_errors_to,
+    collect_diagnostics,
     make_error,
     results_or_raise,
     usage_error,
 )
+from ..export.secrets import ExportCheck
 from ..index import site
 from ..index.catalogue import encode_node
+from ..index.choice import default_version
 from ..index.client import IndexClient
 from ..index.editor import IndexEditor, read_own_head
 from ..index.folder import IndexFolder
 from ..index.mirrors import require_index_location
-from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
+from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry, VersionEntry
 from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
-from ..keeping import IndexEdit, describe_index
+from ..inventory.descriptions import describe_package
 from ..nostr.keys import SecretKey, validate_npub
 from ..registry.package_sources import IndexList
-from ..results import Result
+from ..resolve.gathering import Gathering
+from ..resolve.session import Session
+from ..resolve.upstreams import newer_than
+from ..results import PackageResult, Result
 from ..settings import Selection, Settings, lock_timeout
 
 _LONGEST_NAME = 100
@@ -155,3 +161,99 @@ def _checked_text(noun: str, text: str, longest: int) -> str:
         hint = f"give 1 to {longest} characters of plain text"
         raise usage_error(f"{quoted(text)} cannot be the {noun}", hint)
     return text
+
+
+class IndexEdit:
+    def __init__(self, draft: IndexEditor) -> None:
+        self.failures: list[GeopkgError] = []
+        """Of packages that are left out, while the others go in."""
+        self._draft = draft
+        self._packages: list[PackageResult] = []
+        self._warnings: list[Diagnostic] = []
+
+    def add(self, candidate: Candidate, *, only_signed: bool, may_restore: bool) -> None:
+        """Only a package that is asked for by itself comes back from a withdrawal."""
+        package = candidate.package
+        if not may_restore and self._draft.is_withdrawn(candidate):
+            message = f"{package.id} {package.version} stays withdrawn"
+            hint = "adding it by itself brings it back"
+            self._warnings += attach_package(package.id, [warning("withdrawn", message, hint)])
+            self._packages.append(describe_package(package, "unchanged"))
+            return
+        try:
+            with attribute_errors_to(package.id):
+                if only_signed:
+                    require_signature(package, None)
+                self._add(candidate)
+        except GeopkgError as failure:
+            self.failures.append(failure)
+
+    def update(
+        self, listed: PackageEntry, candidate: Candidate | None, warnings: Sequence[Diagnostic]
+    ) -> None:
+        self._warnings += warnings
+        if candidate is None or self._draft.is_withdrawn(candidate):
+            self._packages.append(_of_version(listed, default_version(listed), "unchanged"))
+            return
+        try:
+            with attribute_errors_to(listed.id):
+                self._add(candidate)
+        except GeopkgError as failure:
+            cause = failure.diagnostics[0]
+            # Between releases, a branch or a folder has new files under the last version's number.
+            if cause.code == "version-published" and candidate.origin.tag is None:
+                self.update(listed, None, [replace(cause, severity="warning")])
+            else:
+                self.fail(listed, failure)
+
+    def fail(self, listed: PackageEntry, failure: GeopkgError) -> None:
+        self._packages.append(_of_version(listed, default_version(listed), "failed"))
+        self.failures.append(failure)
+
+    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> None:
+        before = self._draft.find(package_id)
+        listed = self._draft.withdraw(package_id, number, reason)
+        for version in listed.versions:
+            if number in (None, version.version):
+                action = "unchanged" if before and version in before.versions else "withdrawn"
+                self._packages.append(_of_version(listed, version, action))
+
+    def publish(self) -> Result:
+        diagnostics = [*self._warnings, *self._draft.publish(), *collect_diagnostics(self.failures)]
+        return replace(
+            describe_index(self._draft.folder, self._draft.head, diagnostics),
+            packages=tuple(self._packages),
+            exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
+        )
+
+    def _add(self, candidate: Candidate) -> None:
+        action, origin = self._draft.add(candidate), candidate.origin
+        details = {"source": origin.source, "path": origin.path}
+        self._packages.append(
+            describe_package(
+                candidate.package, action, content_hash=candidate.content_hash, **details
+            )
+        )
+        if action != "unchanged":
+            self._warnings += candidate.warnings
+
+
+def describe_index(
+    folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **more: object
+) -> Result:
+    edition = head.edition
+    index = {
+        "folder": str(folder.path),
+        "name": edition.name,
+        "npub": edition.npub,
+        "serial": edition.serial,
+        "packages": edition.packages,
+    }
+    return Result((), tuple(diagnostics), folder.has_changed, details={"index": index, **more})
+
+
+def _of_version(listed: PackageEntry, version: VersionEntry, action: str) -> PackageResult:
+    details = {"name": version.name, "withdrawn": version.withdrawn}
+    return PackageResult(
+        listed.id, version.folder_name, version.version, listed.format, action, details
+    )

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..acquire.acquirer import Session
-from ..acquire.gathering import Gathering
 from ..planning import app_json, apply, planner
+from ..resolve.gathering import Gathering
+from ..resolve.session import Session
 from ..results import Result
 from ..settings import InstallPolicy, Selection, Settings
 

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Session
-from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..errors import GeopkgError
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
@@ -17,6 +15,8 @@ from ..planning.version_changes import (
     downgrade_warnings,
     is_implicit_downgrade,
 )
+from ..resolve.session import Session
+from ..resolve.updates import Inquiry, News, ask_for_updates
 from ..results import Result
 from ..settings import Settings
 

@@ -10,13 +10,13 @@ from geopkg.registry import commit as transacting
 from geopkg.registry.package_sources import SourceList
 
 from .. import startup
-from ..acquire import inquiries
-from ..acquire.acquirer import Session
 from ..diagnostics import warning
 from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
 from ..redaction import redact
 from ..registry.package_sources import INDEX_SOURCE_TYPE
+from ..resolve import inquiries
+from ..resolve.session import Session
 from ..results import PackageResult, Result
 from ..search import query
 from ..settings import Settings

@@ -16,11 +16,9 @@ from geopkg.registry.package_sources import (
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from ..acquire import acquirer as acquiring
-from ..acquire import recognising
 from ..diagnostics import quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error, usage_error
-from ..index import client, mirrors
+from ..index import client, detect, mirrors
 from ..inventory.descriptions import with_store_details
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
@@ -28,11 +26,12 @@ from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..redaction import default_source_name, redact, strip_credentials
 from ..registry.package_sources import INDEX_SOURCE_TYPE, IndexList, MirrorEntry
+from ..requirements.parse import check_is_whole, pasted_request
+from ..requirements.requirement import Interpretation
+from ..resolve import session as acquiring
 from ..results import Result
 from ..settings import Settings
-from ..sources.pasted.requests import check_is_whole, pasted_request
-from ..sources.reading import Interpretation
-from ..sources.source import is_same_source
+from ..source_id import is_same_source
 
 if TYPE_CHECKING:
     from ..index.trust import SignedHead
@@ -44,11 +43,11 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
         return _add_to_hosts_list(RELAY_SOURCE_TYPE, validate_relay_url(url), name, settings)
 
     with acquiring.Session(settings) as session:
-        location = recognising.detect_index(url, npub, session)
+        location = detect.detect_index(url, npub, session)
         if location is None:
             result = _add_to_hosts_list(GIT_SOURCE_TYPE, _repository(url), name, settings)
         else:
-            npub, head = recognising.verify_new_index(session.indexes, location, npub)
+            npub, head = detect.verify_new_index(session.indexes, location, npub)
             result = _add_index(strip_credentials(location), name, npub, head, settings)
     return session.add_warnings(result)
 

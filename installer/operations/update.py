@@ -6,8 +6,6 @@ from typing import NamedTuple
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Session
-from ..acquire.updates import Inquiry, News, ask_for_updates
 from ..diagnostics import attach_package, error, package_command
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import describe_record
@@ -22,9 +20,11 @@ from ..planning.version_changes import (
     held_error,
     is_implicit_downgrade,
 )
+from ..requirements.requirement import parse_ref
+from ..resolve.session import Session
+from ..resolve.updates import Inquiry, News, ask_for_updates
 from ..results import Result
 from ..settings import InstallPolicy, Settings, choose_platform
-from ..sources.request import parse_ref
 
 Key = tuple[str, str]
 

@@ -1,11 +1,11 @@
 """`validate`: the same checks as an install, and no store."""
 
-from ..acquire.acquirer import Session, selected_requests
-from ..acquire.checking import Checked
 from ..errors import ExitCode, results_or_raise
 from ..formats.discovery import locate_in_source
 from ..inventory.descriptions import describe_package
 from ..planning.dependencies import LocatedPackage, ProviderIndex
+from ..resolve.checker import Checked
+from ..resolve.session import Session, selected_requests
 from ..results import PackageResult, Result
 from ..settings import Selection, Settings
 

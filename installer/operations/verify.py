@@ -5,8 +5,6 @@ from functools import partial
 
 from geopkg.registry.view import StoreView
 
-from ..acquire.acquirer import Session
-from ..acquire.again import fetch_original
 from ..diagnostics import has_errors
 from ..errors import ExitCode
 from ..inventory.audit import (
@@ -19,6 +17,8 @@ from ..inventory.descriptions import with_store_details
 from ..inventory.lookup import select_records
 from ..planning.apply import apply_plan
 from ..planning.repair import RepairPlanner
+from ..resolve.again import fetch_original
+from ..resolve.session import Session
 from ..results import Result
 from ..settings import Settings
 

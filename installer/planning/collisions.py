@@ -25,7 +25,7 @@ from ..registry.registrations import read_registration
 from ..registry.root import is_same_folder
 from ..registry.view import StoreView
 from ..settings import InstallPolicy
-from ..sources.source import is_same_source
+from ..source_id import is_same_source
 from .nesting import NestingChecker, check_contains_no_package
 from .next_receipt import get_pinned_key
 

@@ -15,7 +15,7 @@ from ..candidate import Candidate
 from ..redaction import strip_credentials
 from ..registry.json_files import utc_timestamp
 from ..settings import InstallPolicy
-from ..sources.source import is_same_source
+from ..source_id import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
 

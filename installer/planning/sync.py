@@ -25,11 +25,11 @@ from ..provisioning.lock_file import (
     lock_candidate,
 )
 from ..provisioning.project_file import ProjectEntry
+from ..requirements.parse import following
+from ..requirements.requirement import Requirement
 from ..results import PackageResult, Result
 from ..settings import InstallPolicy
-from ..sources.pasted.requests import following
-from ..sources.request import Requirement
-from ..sources.source import is_index_address, parse_source, source_identity
+from ..source_id import is_index_address, parse_source, source_identity
 from .collisions import Destination
 from .dependencies import LocatedPackage, check_no_dependents
 from .plan import Plan

@@ -16,9 +16,9 @@ from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.descriptions import hook_summaries
 from ..registry.installed import InstalledPackage
 from ..settings import InstallPolicy
+from ..source_id import is_same_source
 from ..sources.git.ref_resolution import is_floating_ref
 from ..sources.git.releases import Release, parse_tag_version
-from ..sources.source import is_same_source
 from ..versions import is_lower
 
 

@@ -16,12 +16,11 @@ from ..registry import disk
 from ..registry.installed import InstalledPackage
 from ..registry.layout import GEOGRAM
 from ..registry.receipts import Origin
+from ..requirements.parse import following, wish_in
 from ..results import PackageResult
+from ..source_id import is_index_address, is_same_source
 from ..sources.cache.vendor import PackageKey
 from ..sources.git.refs import BRANCHES
-from ..sources.pasted.names import wish_in
-from ..sources.pasted.requests import following
-from ..sources.source import is_index_address, is_same_source
 from ..tree import normalise_path
 from .project_file import LockKey, ProjectEntry, read_project_entries
 from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml

@@ -12,12 +12,16 @@ from ..index import mirrors
 from ..nostr.keys import validate_npub
 from ..redaction import strip_credentials
 from ..registry.root import absolute_path
+from ..requirements.parse import pasted_request, wish_in
+from ..requirements.requirement import (
+    Interpretation,
+    Requirement,
+    parse_path,
+    parse_ref,
+    parse_sha256,
+)
 from ..settings import choose_platform, parse_name_list
-from ..sources.pasted.names import wish_in
-from ..sources.pasted.requests import pasted_request
-from ..sources.reading import Interpretation
-from ..sources.request import Requirement, parse_path, parse_ref, parse_sha256
-from ..sources.source import is_index_address, parse_source
+from ..source_id import is_index_address, parse_source
 from .toml_file import Table, TomlFile, raise_if_invalid
 
 T = TypeVar("T")

@@ -15,7 +15,7 @@ from ..nostr.events import NostrEvent
 from ..nostr.keys import PublicKey, SecretKey
 from ..registry.package import Package
 from ..registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
-from ..sources.source import parse_source
+from ..source_id import parse_source
 from .offers import Offer
 
 TOPIC = "geogram-package"

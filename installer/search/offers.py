@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..registry.layout import GEOGRAM
+from ..source_id import is_index_address
 from ..sources.git.releases import split_words
-from ..sources.source import is_index_address
 
 
 @dataclass(frozen=True)

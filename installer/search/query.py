@@ -22,11 +22,11 @@ from ..registry.package_sources import (
     RELAY_SOURCE_TYPE,
     PackageSource,
 )
+from ..requirements.parse import check_is_whole, pasted_request
+from ..requirements.requirement import Interpretation
+from ..resolve import disambiguate
+from ..source_id import index_address
 from ..sources.fetcher import Fetcher
-from ..sources.pasted import settling
-from ..sources.pasted.requests import check_is_whole, pasted_request
-from ..sources.reading import Interpretation
-from ..sources.source import index_address
 from . import repositories
 from .announcements import (
     Deletions,
@@ -94,7 +94,9 @@ class SourceQuerier:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT_SOURCE_TYPE:
-            request = settling.settled(pasted_request(source.url, Interpretation()), self.fetcher)
+            request = disambiguate.settled(
+                pasted_request(source.url, Interpretation()), self.fetcher
+            )
             return QueryResult(
                 source, repositories.list_offers(check_is_whole(request), self.fetcher)
             )

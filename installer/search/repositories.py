@@ -8,8 +8,8 @@ from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
 from ..registry.layout import GEOGRAM
+from ..requirements.requirement import Requirement
 from ..sources.fetcher import Fetcher
-from ..sources.request import Requirement
 from ..tree import join_path
 from .offers import Offer
 

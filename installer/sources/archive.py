@@ -24,7 +24,7 @@ from ..tree import (
     is_macos_metadata,
     normalise_path,
 )
-from .spool import Spool
+from .cache.spool import Spool
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -15,23 +15,23 @@ from urllib.parse import quote
 from geopkg.registry.systems import paths
 
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
+from ..requirements.requirement import Requirement
+from ..source_id import SourceId
 from ..tree import LocalRevision, Revision, Tree
-from . import download as downloading
 from .cache.cache import Cache, CachedResolution
 from .cache.partial import PartialDownloads
+from .cache.spool import Spool
 from .cache.vendor import PackageKey, VendorFolder
-from .folder import is_bare_repository, read_folder, unreadable_error
+from .directory import is_bare_repository, read_folder, unreadable_error
 from .git import repository as repositories
 from .git import system
 from .git.delta_bases import DeltaBase, find_cached_bases
 from .git.ref_resolution import is_floating_ref, resolve_ref
 from .git.refs import Refs, RefTarget
 from .holdings import Fetched, History, Holdings
+from .network import download
 from .network.access import NetworkAccess
 from .network.urls import get_url_credentials
-from .request import Requirement
-from .source import SourceId
-from .spool import Spool
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 
@@ -151,7 +151,7 @@ class Fetcher:
 
         arrivals = stack.enter_context(PartialDownloads(self.cache, request.source.identity))
         return self._open_file(
-            request, downloading.Download(request, self.access, arrivals).fetch(stack), stack
+            request, download.Download(request, self.access, arrivals).fetch(stack), stack
         )
 
     def _open_local(self, request: Requirement, stack: ExitStack) -> Holdings:

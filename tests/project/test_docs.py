@@ -10,8 +10,8 @@ from unittest import mock
 
 import pytest
 
-from geopkg.acquire.exports import ExportCheck
 from geopkg.cli.app import COMMANDS
+from geopkg.export.secrets import ExportCheck
 from support.command import documented_codes
 from support.indexes import MAINTAINER, MaintainedIndex
 from support.packages import FIXTURES, PROJECT, app, write

@@ -6,7 +6,7 @@ import pkgutil
 from contextlib import contextmanager
 from functools import cache
 
-from geopkg.acquire import checking
+from geopkg.resolve import checker
 from support.posix import IS_ROOT, skip_unless_posix
 
 NOBODY = 65534
@@ -24,7 +24,7 @@ def import_all_modules():
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
         importlib.import_module(name)
-    checking._rules_version()
+    checker._rules_version()
 
 
 def chown_tree(folder, user):

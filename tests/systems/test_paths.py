@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from geopkg.registry.systems import paths
-from geopkg.sources.source import path_in_url
+from geopkg.source_id import path_in_url
 from support.packages import app, bundle, read, write
 from support.systems import imitated, pretend, unhindered
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Session
-from ...acquire.working_copy import read_working_copy
 from ...authoring.zips import build_zip, is_written_by_pack
 from ...errors import ExitCode, GeopkgError, make_error
+from ...export.working_copy import read_working_copy
 from ...inventory.descriptions import describe_package
+from ...resolve.session import Session
 from ...results import Result
 from ...settings import Settings
 

@@ -13,17 +13,17 @@ from geopkg.registry.package import Package
 from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
 from ... import limits
-from ...acquire.acquirer import Session
-from ...acquire.working_copy import read_working_copy
 from ...authoring.secret_keys import load_secret_key
 from ...candidate import require_signature
 from ...diagnostics import Diagnostic, quoted, warning
 from ...errors import ExitCode, GeopkgError, collect_diagnostics, make_error
+from ...export.working_copy import read_working_copy
 from ...inventory.descriptions import describe_package
 from ...nostr.keys import SecretKey
 from ...nostr.relay import RelayConnection, run_on_relay
 from ...nostr.relay_urls import validate_relay_url
 from ...redaction import redact, strip_credentials
+from ...resolve.session import Session
 from ...results import Result
 from ...search.announcements import (
     Deletions,

@@ -6,16 +6,16 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Session
-from ...acquire.working_copy import read_working_copy
 from ...authoring.manifest_editor import ManifestEditor
 from ...authoring.secret_keys import load_secret_key
 from ...errors import ExitCode, make_error
+from ...export.working_copy import read_working_copy
 from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
 from ...inventory.descriptions import describe_package
 from ...nostr.keys import PublicKey, SecretKey
 from ...registry.json_files import utc_timestamp
+from ...resolve.session import Session
 from ...results import Result
 from ...settings import Settings
 

@@ -17,7 +17,7 @@ from ...redaction import strip_credentials
 from ...registry.package_sources import IndexList
 from ...results import Result
 from ...settings import Settings
-from ...sources.source import is_index_address, parse_source
+from ...source_id import is_index_address, parse_source
 
 _PREAMBLE = "# The packages that this machine should have. `geopkg sync` installs them.\n"
 

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 from geopkg.registry.store import Store
 
-from ...acquire import acquirer as acquiring
-from ...acquire import locked
 from ...errors import ExitCode, GeopkgError
 from ...inventory.descriptions import with_store_details
 from ...planning import apply
 from ...planning import sync as planning
-from ...provisioning import lock_file, vendor_checks, watched_paths
+from ...provisioning import fetch, lock_file, vendor_checks, watched_paths
 from ...provisioning.discovery import find_project_file, with_project_root
 from ...provisioning.stamp import SyncStamp
+from ...resolve import session as acquiring
 from ...results import Result
 from ...settings import InstallPolicy, Settings, cache_folder, cache_size_limit, choose_platform
 
@@ -60,16 +59,16 @@ def _sync(file: Path, options: SyncOptions, terms: InstallPolicy, settings: Sett
 
     with acquiring.Session(settings) as session:
         try:
-            candidates = locked.acquire_project(session, project, store)
+            candidates = fetch.acquire_project(session, project, store)
         except GeopkgError as failure:
             raise vendor_checks.explain_fetch_failure(failure, settings.vendor, project) from None
         if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
             raise stale
-        locked.cache_vendored(session, project)
+        fetch.cache_vendored(session, project)
         make_plan = partial(planning.plan_sync, project, candidates, terms, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
         result = session.add_warnings(apply.apply_plan(store, make_plan, settings, into))
-        locked.adopt_indexes(session, project, candidates)
+        fetch.adopt_indexes(session, project, candidates)
 
     warnings = vendor_checks.unused_folder_warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
@@ -104,8 +103,8 @@ def _check(
     settings: Settings,
 ) -> Result:
     with acquiring.Session(settings) as session:
-        fresh = locked.current_pins(session, project)
-    locked.check_installed_limits(project, store, settings)
+        fresh = fetch.current_pins(session, project)
+    fetch.check_installed_limits(project, store, settings)
     stale = project.stale_lock_error(fresh) if project.lock is not None or options.locked else None
 
     survey = store.read(lambda: planning.DriftReport(store, project, terms, options.prune))

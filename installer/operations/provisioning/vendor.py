@@ -4,14 +4,14 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute_path
 
-from ...acquire.acquirer import Session
-from ...acquire.exports import WARNING_CODES, ExportCheck
-from ...acquire.locked import acquire_project
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
 from ...errors import results_or_raise
+from ...export.secrets import WARNING_CODES, ExportCheck
 from ...provisioning.discovery import find_project_file, with_project_root
+from ...provisioning.fetch import acquire_project
 from ...provisioning.lock_file import LockedPackages, Project, describe_locked_package
+from ...resolve.session import Session
 from ...results import Result
 from ...settings import Settings
 from ...sources.cache.vendor import PackageKey, VendorFolder

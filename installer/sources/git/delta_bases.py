@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
+from ...requirements.requirement import Requirement
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..request import Requirement
 
 
 class DeltaBase(NamedTuple):

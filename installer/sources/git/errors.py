@@ -4,9 +4,9 @@ import re
 
 from ...diagnostics import quoted
 from ...errors import GeopkgError, fetch_error
+from ...source_id import SourceId
 from ..network.errors import RateLimitError, TransientError
 from ..network.urls import Endpoint
-from ..source import SourceId
 
 _NEEDS_LOGIN = (
     "terminal prompts disabled",

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from ... import limits
 from ...tree import FileEntry
+from ..cache.spool import Spool
 from ..network.errors import listing_too_long_error
-from ..spool import Spool
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]
 

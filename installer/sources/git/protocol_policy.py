@@ -7,8 +7,8 @@ geopkg narrows that policy to the protocols in `GIT_SCHEMES`, because remote hel
 import os
 
 from ...errors import fetch_error
+from ...source_id import GIT_SCHEMES
 from ..network.urls import Endpoint
-from ..source import GIT_SCHEMES
 from .command import GitCommand
 from .config import GitConfig, is_true
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ... import startup
+from ...source_id import SourceId
 from ..network import routes
 from ..network.access import NetworkAccess
 from ..network.credentials import Credential
 from ..network.routes import find_git_route
 from ..network.urls import Endpoint, get_url_credentials
-from ..source import SourceId
 from . import errors
 from .command import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols

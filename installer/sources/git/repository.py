@@ -13,13 +13,13 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from ...errors import GeopkgError, fetch_error
+from ...source_id import SourceId
 from ...tree import Revision
 from ..cache.cache import Cache
 from ..network.access import NetworkAccess
 from ..network.errors import IncompatibleServerError
 from ..network.routes import find_git_route, find_proxy
 from ..network.urls import Endpoint, get_url_credentials
-from ..source import SourceId
 from . import system
 from .builtin import client, daemon, http_server
 from .command import GitMissingError

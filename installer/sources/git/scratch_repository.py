@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ... import limits
 from ...registry.systems import files
+from ...source_id import SourceId
 from ..network.access import NetworkAccess
-from ..source import SourceId
 from . import errors, trace
 from .command import GitCommand, GitResult, make_bare_repository, run_git
 from .refs import RefPrefixes, Refs, RefTarget

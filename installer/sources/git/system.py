@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from ... import limits
+from ...source_id import SourceId
 from ...tree import EntryKind, FileEntry, Revision, check_file_count
 from ..network.access import NetworkAccess
-from ..source import SourceId
 from . import errors
 from .delta_bases import DeltaBase
 from .objects import GitObject, ObjectStore

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 from urllib.parse import urljoin, urlsplit
 
+from ...source_id import SourceId
 from ..git.config import GitConfig
-from ..source import SourceId
 from .access import NetworkAccess
 from .credentials import Credential
 from .errors import IncompatibleServerError

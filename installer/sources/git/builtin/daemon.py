@@ -6,10 +6,10 @@ from functools import partial
 from urllib.parse import unquote, urlsplit
 
 from .... import limits, startup
+from ....source_id import SourceId
 from ...network.errors import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
 from ...network.urls import Endpoint
-from ...source import SourceId
 from ..refs import RefPrefixes, Refs
 from . import protocol
 from .protocol import Capabilities, PacketReader, ProtocolError, RequestRefusedError

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .... import __version__, limits
 from ....errors import GeopkgError, fetch_error
+from ....source_id import SourceId
 from ...network import errors
 from ...network.access import NetworkAccess
 from ...network.client import HttpClient, HttpRequest
 from ...network.routes import find_git_route
 from ...network.urls import get_host_key
-from ...source import SourceId
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
 from . import protocol

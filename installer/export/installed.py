@@ -1,0 +1,155 @@
+"""Reads an installed package as a source for an export, without the user's files.
+
+The folder of an installed package also holds the user's `data/` and whatever they have added. An
+export takes only the files that the package's receipt lists.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+
+from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
+from ..errors import GeopkgError, validation_error
+from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
+from ..registry import contents
+from ..registry.errors import RegistryError
+from ..registry.installed import InstalledPackage
+from ..registry.layout import STATE_DIR_IN_PROFILE
+from ..registry.receipts import Receipt, is_data_path
+from ..registry.records import Record
+from ..registry.systems import paths
+from ..registry.view import StoreView
+from ..settings import Settings
+from ..sources.holdings import Fetched
+from ..tree import FileEntry, LocalRevision, Revision, join_path
+
+# How many levels above a package to look for its project's store. In a map.apps project, a bundle
+# is at src/main/js/bundles/NAME.
+_PARENT_LEVELS = 5
+
+
+class InstalledSources:
+    """Finds the installed packages in a source folder, and removes the user's files from them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._packages_in = cache(self._read_store)
+        self._roots_in = cache(find_roots_in)
+
+    def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
+        """Return the listing of `folder`, with only the installed files of each package in it."""
+        top = paths.real_path(folder)
+        entries = revision.select(revision.paths)
+        warnings = {}
+        for root in dict.fromkeys(self._roots(folder, revision)):
+            view, packages = self._packages_in(root)
+            # geopkg's own folder has previous versions, and the user's edits that were set aside.
+            if (state := _relative(paths.real_path(view.layout.state_dir), top)) is not None:
+                entries = _without(entries, state)
+
+            for location, record in packages.items():
+                path = _relative(location, top)
+                if path is not None and not _is_working_copy(view.installed(record)):
+                    entries, warnings[path] = _as_installed(view.installed(record), entries, path)
+        return Fetched(LocalRevision(entries), warnings=warnings)
+
+    def _roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
+        """Yield the roots of the stores that may have installed a package in `folder`."""
+        yield from find_roots_above(folder)
+
+        # A folder's listing skips any ordinary store inside it, but includes Geogram profiles.
+        marker = f"/{STATE_DIR_IN_PROFILE}/"
+        profiles = {path.partition(marker)[0] for path in revision.paths if marker in path}
+        yield from (folder / path for path in sorted(profiles))
+
+        # Nothing in an --into folder names its store, so try the current one and those nearby.
+        # An export does not otherwise need them, so a fault in one is no reason to fail.
+        parents = folder.parents[:_PARENT_LEVELS]
+        others = [root for parent in parents for root in self._roots_in(parent)]
+        with suppress(GeopkgError, RegistryError):
+            others.append(self._settings.open_store().root.path)
+        for root in others:
+            with suppress(GeopkgError, RegistryError, OSError):
+                self._packages_in(root)
+                yield root
+
+    def _read_store(self, root: Path) -> tuple[StoreView, dict[Path, Record]]:
+        view = StoreView(Settings(root).open_store())
+        return view, records_by_folder(view)
+
+
+def _as_installed(
+    installed: InstalledPackage, entries: Mapping[str, FileEntry], path: str
+) -> tuple[dict[str, FileEntry], list[Diagnostic]]:
+    """Replace the entries below `path` with the files that were installed there."""
+    record, receipt = installed.record, installed.receipt
+    if receipt is None:
+        message = f"geopkg did not install {record.id}, so it cannot tell which files are yours"
+        found = warning("receipt-missing", message, "data/ is left out, but check the other files")
+        prefix = join_path(path, "")
+        others = {
+            name: entry
+            for name, entry in entries.items()
+            if not (
+                name.startswith(prefix) and is_data_path(record.format, name.removeprefix(prefix))
+            )
+        }
+        return others, attach_package(record.id, [found])
+
+    files, changed_data = _installed_files(installed.folder, receipt)
+    entries = _without(entries, path) | {
+        join_path(path, name): each for name, each in files.items()
+    }
+    left_out = [*installed.contents.extra_files, *changed_data]
+    if not left_out:
+        return entries, []
+    message = f"files that were added or changed after the install are left out: {listed(left_out)}"
+    hint = "export the package from its own source to get exactly its author's files"
+    return entries, attach_package(record.id, [warning("files-left-out", message, hint)])
+
+
+def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
+    """Return the files that the receipt lists, and those of them in data/ that have changed.
+
+    An app may change the data files that it ships with, so those are left out. Any other file
+    that has changed is an error, which is raised when that file is read.
+    """
+    files, changed_data = {}, []
+    for name, digest in receipt.files.items():
+        file = folder / name
+        if is_data_path(receipt.package.format, name) and contents.hash_file(file) != digest:
+            changed_data.append(name)
+        else:
+            size = file.stat().st_size if file.is_file() else 0
+            files[name] = FileEntry(size, partial(_read_unchanged, folder, name, digest))
+    return files, changed_data
+
+
+def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
+    if (folder / name).is_file():
+        data = (folder / name).read_bytes()
+        if hashlib.sha256(data).hexdigest() == digest:
+            return data
+    message = f"{quoted(name)} in {folder} was edited or deleted after it was installed"
+    hint = "`geopkg verify --repair` restores it; to publish an edit, make it in the source"
+    raise validation_error(error("file-changed", message, hint, name))
+
+
+def _is_working_copy(installed: InstalledPackage) -> bool:
+    """Whether the package's folder is a link to its source, where its author is working."""
+    receipt, folder = installed.receipt, installed.folder
+    return receipt is not None and folder.is_symlink() and receipt.origin.is_at(folder)
+
+
+def _relative(location: Path, top: Path) -> str | None:
+    """Return the path of `location` in a listing of `top`, or None if it is outside."""
+    # Comparing strings is much quicker, and this is called for every installed package.
+    is_inside = str(location).startswith(str(top)) and location.is_relative_to(top)
+    return "/".join(location.relative_to(top).parts) if is_inside else None
+
+
+def _without(entries: Mapping[str, FileEntry], folder: str) -> dict[str, FileEntry]:
+    prefix = join_path(folder, "")
+    return {path: entry for path, entry in entries.items() if not path.startswith(prefix)}

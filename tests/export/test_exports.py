@@ -1,0 +1,231 @@
+"""Every command that exports a package applies the same rule to private files."""
+
+import io
+import zipfile
+from unittest import mock
+
+import pytest
+import trustme
+
+from geopkg.export.secrets import ExportCheck
+from geopkg.nostr.keys import SecretKey
+from geopkg.sources.cache.vendor import PackageKey, VendorFolder
+from support.indexes import MAINTAINER, MaintainedIndex
+from support.keys import AUTHOR, STRANGER, signed
+from support.packages import Link, app, bundle, read, write
+
+PEM_KEY = trustme.CA().private_key_pem.bytes().decode()
+NIP19_EXAMPLE = SecretKey.parse("67dea2ed018072d675f5415ecfaed7d2597555e202d85b3d65ea4e58d2d92ffa")
+PACKAGE_FILES = {"main.js", "manifest.json"}
+
+
+@pytest.fixture(params=["pack", "index add", "index update", "vendor"])
+def export(request, geopkg, place, project):
+    """Exports a source with one command. Returns the result, and the files that were exported."""
+    write(place, {"club.nsec": MAINTAINER.nsec})
+    key = ("--key-file", "club.nsec")
+
+    def in_zips():
+        files = {}
+        for path, data in read(place / "out").items():
+            if path.endswith(".zip") and "0.0.1" not in path:
+                with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                    files |= {name: archive.read(name) for name in archive.namelist()}
+        return files
+
+    def by_pack(source):
+        return geopkg("pack", source, "--output", "out/package.zip"), in_zips()
+
+    def by_index_add(source):
+        geopkg.ok("index", "init", "out", "--name", "Club", *key)
+        return geopkg("index", "add", "out", source, *key), in_zips()
+
+    def by_index_update(source):
+        # An earlier, harmless version is published from the same path, with no store in sight.
+        top = geopkg.root if source.is_relative_to(geopkg.root) else source
+        top.rename(place / "hidden")
+        result, _ = by_index_add(write(source, app(version="0.0.1")))
+        assert result.code == 0
+        top.rename(place / "earlier")
+        (place / "hidden").rename(top)
+        return geopkg("index", "update", "out", *key), in_zips()
+
+    def by_vendor(source):
+        project(source)
+        result, files = geopkg("vendor", "out"), {}
+        for package in result.json["packages"]:
+            listing = VendorFolder(place / "out").load_package(
+                PackageKey("", package["content_hash"], "")
+            )
+            files |= {path: entry.read() for path, entry in listing.entries.items()}
+        return result, files
+
+    return {
+        "pack": by_pack,
+        "index add": by_index_add,
+        "index update": by_index_update,
+        "vendor": by_vendor,
+    }[request.param]
+
+
+def test_a_secret_key_is_never_exported(export, folder, place):
+    result, _ = export(folder(app(files={"club.nsec": MAINTAINER.nsec, "other": STRANGER.nsec})))
+    assert result.outcome == (1, "secret-in-package", "secret-in-package")
+    assert not any(b"nsec1" in data for data in read(place / "out").values())
+    assert STRANGER.nsec not in result.out
+
+
+def test_a_likely_private_file_is_a_warning(export, folder):
+    result, files = export(folder(app(files={".env": "TOKEN=1", "certs/author.p12": "x"})))
+    assert (result.code, result.warnings) == (0, ["file-unwanted"])
+    assert '".env", "certs/author.p12"' in result.finding("file-unwanted")["message"]
+    assert ".env" in files
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("notes.txt", f"My key is {STRANGER.nsec}.\n"),
+        ("notes.txt", STRANGER.nsec.upper()),
+        ("notes.txt", f"\ufeff{STRANGER.nsec}\r\n".encode("utf-16-le")),
+        ("deploy.sh", f"export GEOPKG_NSEC='{STRANGER.raw.hex()}'"),
+        ("club.key", STRANGER.raw.hex()),
+        ("mine", AUTHOR.raw.hex()),
+        ("config.json", {"signing": MAINTAINER.raw.hex()}),
+        ("server.pem", PEM_KEY),
+        ("account.json", {"private_key": PEM_KEY}),
+        ("example", NIP19_EXAMPLE.nsec),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_a_key_is_found_however_it_is_written(geopkg, folder, place, name, content):
+    write(place, {"club.nsec": MAINTAINER.nsec})
+    source = folder(app(files={name: content}, author={"npub": AUTHOR.public.npub}))
+    result = geopkg("sign", source, "--key-file", "club.nsec", "--force")
+    assert result.outcome == (1, "secret-in-package")
+    assert result.finding("secret-in-package")["file"] == name
+
+
+def test_what_only_resembles_a_key_is_exported(geopkg, folder):
+    files = {
+        "map.sha256": "ab" * 32,
+        "pubkey.txt": AUTHOR.public.raw.hex(),
+        "form.html": f'<input placeholder="{NIP19_EXAMPLE.nsec}"> or nsec1{"q" * 58}',
+        "lib.js": 'const pem = "-----BEGIN PRIVATE KEY-----" + body + "-----END PRIVATE KEY-----";',
+        "ca.pem": trustme.CA().cert_pem.bytes(),
+        ".gitignore": "*.nsec\n",
+        "club.nsec": MAINTAINER.nsec,
+    }
+    result = geopkg.ok("pack", folder(app(files=files)))
+    assert (result.warnings, "club.nsec" in result.json["files"]) == ([], False)
+
+
+def test_a_key_in_a_repository_holds_back_only_its_own_package(geopkg, repo, monkeypatch):
+    repo.commit({"a/key": STRANGER.nsec, "a/manifest.json": bundle()["manifest.json"]})
+    write(repo.folder / "b", app())
+    repo.commit(read(repo.folder))
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
+    geopkg.ok("index", "init", "out", "--name", "Club")
+    result = geopkg("index", "add", "out", repo.url, "--all")
+    assert (result.outcome, result.actions) == ((1, "secret-in-package"), {"notes": "added"})
+    assert result.finding("secret-in-package")["file"] == "a/key"
+
+
+@pytest.fixture(params=["plain root", "profile"])
+def installed(request, geopkg, folder, place, monkeypatch):
+    """Installs files, lets the app write its data, and returns the package's folder."""
+    if request.param == "profile":
+        (geopkg.installed / "_geopkg").mkdir(parents=True)  # geopkg then uses a profile's layout
+
+    def install(files):
+        geopkg.ok("install", folder(files))
+        monkeypatch.setenv("GEOPKG_ROOT", str(place / "another-root"))
+        return write(geopkg.installed / "notes", {"data/log.json": "private"})
+
+    return install
+
+
+def test_an_installed_package_is_exported_as_it_was_installed(export, installed):
+    original = signed(app(files={"data/seed.json": "{}"}))
+    result, files = export(installed(original))
+    assert (result.code, result.warnings, files) == (0, [], original)
+
+
+def test_what_the_user_added_or_the_app_changed_is_left_out(export, installed):
+    source = installed(app(files={"data/settings.json": "{}"}))
+    write(source, {"diary.txt": "private", "data/settings.json": "private", "link": Link("/")})
+    result, files = export(source)
+    assert (result.code, result.warnings, set(files)) == (0, ["files-left-out"], PACKAGE_FILES)
+
+
+def test_an_edited_package_is_refused(export, installed):
+    result, files = export(write(installed(app()), {"main.js": "export function render() {}"}))
+    assert (result.outcome, files) == ((1, "file-changed"), {})
+
+
+def test_a_whole_store_gives_only_its_packages(geopkg, folder, installed, place, monkeypatch):
+    source = folder(app("other"))
+    geopkg.ok("install", source)
+    geopkg.ok("install", write(source, app("other", version="2.0.0")))
+    installed(app())
+    monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
+    geopkg.ok("index", "init", "out", "--name", "Club")
+    packages = geopkg.ok("index", "add", "out", geopkg.root, "--all").json["packages"]
+    assert [(each["path"], each["version"]) for each in packages] == [
+        ("installed/notes", "1.0.0"),
+        ("installed/other", "2.0.0"),
+    ]
+    assert not any(b"log.json" in data for data in read(place / "out").values())
+
+
+def test_a_link_to_an_installed_package_is_recognised(geopkg, installed, place):
+    (place / "shortcut").symlink_to(installed(app()))
+    assert set(geopkg.ok("pack", "shortcut").json["files"]) == PACKAGE_FILES
+
+
+@pytest.mark.parametrize("options", [[], ["--root", "store"]])
+def test_a_package_in_an_into_folder_is_recognised(geopkg, folder, place, project, options):
+    geopkg.ok("install", folder(bundle()), "--into", "bundles", *options)
+    write(place / "bundles/ruler", {"passwords.txt": "private"})
+    project(place / "bundles/ruler")
+    assert geopkg.ok("vendor", "out").warnings == ["files-left-out"]
+    assert not any(b"private" in data for data in read(place / "out").values())
+
+
+def test_a_package_that_the_host_installed_is_exported_without_its_data(geopkg):
+    record = {"id": "org.example.notes", "folder_name": "notes"}
+    write(geopkg.installed, {"registry.json": {"version": "1.0", "packages": [record]}})
+    result = geopkg.ok("pack", write(geopkg.installed / "notes", app(files={"data/log": "mine"})))
+    assert (set(result.json["files"]), result.warnings) == (PACKAGE_FILES, ["receipt-missing"])
+
+
+def test_a_damaged_store_does_not_stop_the_export_of_another_folder(geopkg, folder):
+    write(geopkg.installed, {"registry.json": "{"})
+    geopkg.ok("pack", folder(app()))
+
+
+def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
+    geopkg, installed, project, place
+):
+    project(installed(app()))
+    geopkg.ok("lock")
+    geopkg.ok("sync", "--locked")
+    assert geopkg("vendor", "out", "--locked").outcome == (1, "lock-stale")
+    assert not (place / "out").exists()
+
+
+def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, place):
+    index = MaintainedIndex(geopkg, place / "index")
+    with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
+        index.add(app(), app(version="2.0.0", files={"club.nsec": MAINTAINER.nsec}))
+    clean, leaking = index.listed().versions
+
+    for _ in range(2):
+        result = geopkg("index", "mirror", index.path, "copy")
+        assert (result.outcome, result.warnings) == ((1, "secret-in-package"), [])
+    copied = read(place / "copy")
+    assert all(file.path in copied for file in clean.payload_files)
+    assert not any(file.path in copied for file in leaking.payload_files)
+
+    index("remove", "org.example.notes", "--version", "2.0.0")
+    geopkg.ok("index", "mirror", index.path, "copy")

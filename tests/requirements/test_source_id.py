@@ -1,0 +1,109 @@
+import pytest
+from semver import Version
+
+from geopkg import GeopkgError
+from geopkg.redaction import redact
+from geopkg.source_id import is_same_source, parse_source
+from geopkg.versions import VersionRange
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("https://example.org/a.git", "git"),
+        ("git+ssh://git@example.org:2222/a", "git"),
+        ("git@example.org:me/a.git", "git"),
+        ("github:me/a", "git"),
+        ("file:///srv/a", "git"),
+        ("https://example.org/a.tar.gz?download=1", "download"),
+        ("./a.zip", "local"),
+        ("--upload-pack=x", "local"),
+    ],
+)
+def test_a_source_is_told_by_its_form(text, kind):
+    assert parse_source(text).kind == kind
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "ext::sh -c x",
+        "ftp://example.org/a",
+        "ssh://-oProxyCommand=x/a",
+        "https://",
+        "github:a",
+        "https://me:12#secret@example.org/a",
+        "a\nb",
+    ],
+)
+def test_what_could_run_a_program_or_means_nothing_is_refused(text):
+    with pytest.raises(GeopkgError) as refused:
+        parse_source(text)
+    assert (refused.value.exit_code, refused.value.diagnostics[0].code) == (2, "source-invalid")
+
+
+def test_a_ref_cannot_pass_for_an_option(geopkg, repo):
+    assert geopkg("install", repo.url, "--ref=--upload-pack=x").outcome == (2, "usage")
+
+
+def test_spellings_of_one_repository_are_one_source():
+    for other in (
+        "https://t@GitHub.com/me/a/",
+        "git@github.com:me/a.git",
+        "https://github.com:443/Me/a",
+    ):
+        assert is_same_source("github:me/a", other)
+    assert not is_same_source("https://example.org/a", "https://example.org:8443/a")
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("at https://token@example.org/a", "at https://example.org/a"),
+        ("https://me:p@ss@example.org/a", "https://example.org/a"),
+        ("ssh://git:secret@example.org/a", "ssh://git@example.org/a"),
+        ("https://example.org/a.zip?private_token=x&v=2", "https://example.org/a.zip?v=2"),
+        ("http://me:ab/SECRET@nas/a.git", "http://nas/a.git"),
+        ("http://me:12/SECRET@example.org/a.git", "http://example.org/a.git"),
+        ("http://me:a@b/SECRET@127.0.0.1:80/a.git", "http://127.0.0.1:80/a.git"),
+        ("https://ab/SECRET@example.org/a.git", "https://example.org/a.git"),
+        ("https://example.org/a.zip?jwt=x", "https://example.org/a.zip?jwt=..."),
+    ],
+)
+def test_credentials_are_taken_out(text, shown):
+    assert redact(text) == shown
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "http://nas:3000/a.git@v1.0/b",
+        "https://example.org/me@example.org/a.git",
+        "ssh://git@example.org/me@example.org/a.git",
+        "file:///home/me@example.org/a.git",
+        "cannot reach http://nas:3000: ask me@example.org",
+    ],
+)
+def test_an_at_sign_alone_is_no_credential(text):
+    assert redact(text) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "inside", "outside"),
+    [
+        ("^1.2", "1.9.0", "2.0.0"),
+        ("^0.2.3", "0.2.9", "0.3.0"),
+        ("^3.x", "3.1.0", "4.0.0"),
+        ("~1.2.3", "1.2.9", "1.3.0"),
+        (">4", "5.0.0", "4.9.0"),
+        ("[1.2.3,2)", "1.2.3", "2.0.0"),
+        ("1.2 - 1.4", "1.4.9", "1.5.0"),
+        ("1.x || >=3", "3.0.0", "2.0.0"),
+        ("*", "0.0.1", "1.0.0-rc1"),
+        ("^2.0.0-rc1", "2.0.0-rc2", "2.1.0-rc1"),
+    ],
+)
+def test_ranges_mean_what_they_do_in_npm(text, inside, outside):
+    assert Version.parse(inside) in VersionRange.parse(text)
+    assert Version.parse(outside) not in VersionRange.parse(text)
