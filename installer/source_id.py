@@ -10,9 +10,9 @@ from urllib.parse import unquote, urlsplit
 
 from .diagnostics import quoted
 from .errors import ExitCode, GeopkgError, make_error
+from .network.urls import DEFAULT_PORTS, is_http_url
 from .redaction import has_delimiter_in_login, strip_credentials
 from .registry.systems import paths
-from .sources.network.urls import DEFAULT_PORTS, is_http_url
 
 SourceKind = Literal["git", "download", "local", "index"]
 

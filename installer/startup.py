@@ -21,16 +21,16 @@ _RARE = """
     bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
     btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_json geopkg.search.repositories geopkg.sources.network.download
+    geopkg.planning.app_json geopkg.search.repositories geopkg.network.download
     geopkg.index.choice geopkg.index.client geopkg.index.mirrors
     geopkg.resolve.indexed geopkg.index.detect geopkg.registry.package_sources
-    geopkg.resolve.inquiries geopkg.search.query geopkg.sources.network.routes
+    geopkg.resolve.inquiries geopkg.search.query geopkg.network.routes
     geopkg.search.lookup geopkg.resolve.siblings geopkg.resolve.disambiguate
-    geopkg.sources.git.without_git geopkg.sources.git.without_git geopkg.sources.network.connections
-    geopkg.sources.git.system geopkg.sources.git.builtin.client geopkg.sources.git.builtin.daemon
-    geopkg.sources.git.builtin.http_server geopkg.sources.git.repository
-    geopkg.sources.network.errors geopkg.sources.network.preconnect geopkg.cli.sarif
-    geopkg.sources.network.netrc_file geopkg.export.installed
+    geopkg.git.without_git geopkg.git.without_git geopkg.network.connections
+    geopkg.git.system geopkg.git.builtin.client geopkg.git.builtin.daemon
+    geopkg.git.builtin.http_server geopkg.git.repository
+    geopkg.network.errors geopkg.network.preconnect geopkg.cli.sarif
+    geopkg.network.netrc_file geopkg.export.installed
     """.split()
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """

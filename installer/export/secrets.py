@@ -15,9 +15,9 @@ from .. import limits
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
 from ..errors import GeopkgError, validation_error
+from ..network.policy import NetworkPolicy
 from ..nostr.keys import SecretKey
 from ..sources.directory import list_untracked_files
-from ..sources.network.policy import NetworkPolicy
 from ..tree import Tree, join_path
 
 WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")

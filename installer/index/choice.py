@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ..diagnostics import listed as in_a_row
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
-from ..sources.git.ref_resolution import LATEST
+from ..git.ref_resolution import LATEST
 from ..versions import LooseVersion, VersionRange
 from .model import MAX_REASON_LENGTH, PackageEntry, VersionEntry
 

@@ -15,6 +15,8 @@ from functools import partial
 from typing import Any
 
 from .. import limits
+from ..cache.cache import Cache
+from ..cache.storage import INDEXES_BUCKET
 from ..diagnostics import Diagnostic, command_line, error, quoted, warning
 from ..errors import (
     ExitCode,
@@ -24,6 +26,7 @@ from ..errors import (
     results_or_raise,
     validation_error,
 )
+from ..network.urls import is_http_url
 from ..redaction import default_source_name, strip_credentials
 from ..registry import changes
 from ..registry.json_files import STORE_DAMAGED
@@ -31,10 +34,7 @@ from ..registry.layout import Layout
 from ..registry.package_sources import IndexList, MirrorEntry
 from ..registry.receipts import content_hash
 from ..registry.text_encoding import decode_text
-from ..sources.cache.cache import Cache
-from ..sources.cache.storage import INDEXES_BUCKET
 from ..sources.fetcher import Fetcher
-from ..sources.network.urls import is_http_url
 from ..tree import Tree
 from . import packs
 from .errors import combine_errors, malformed_error, not_cached_error

@@ -4,10 +4,10 @@ import os
 
 from ..diagnostics import command_line, warning
 from ..errors import ExitCode, GeopkgError
+from ..network.urls import Endpoint, is_http_url
 from ..redaction import redact, strip_credentials
 from ..requirements.web_pages import KNOWN_HOSTS, RAW_FILES_HOST
 from ..resolve.session import Session
-from ..sources.network.urls import Endpoint, is_http_url
 from .client import IndexClient
 from .errors import wrong_key_error
 from .mirrors import WebMirror, parse_index_location, require_index_location

@@ -14,20 +14,20 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from .. import limits
+from ..cache.partial import PartialDownloads
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
+from ..network import download
+from ..network.client import HttpClient, HttpRequest
+from ..network.errors import ReadTimeoutError, TransferError
+from ..network.policy import NetworkPolicy
+from ..network.routes import find_download_route
+from ..network.urls import is_http_url
 from ..redaction import redact
 from ..registry.systems import paths
 from ..requirements.requirement import Requirement
 from ..source_id import SourceId, parse_source
-from ..sources.cache.partial import PartialDownloads
 from ..sources.fetcher import Fetcher
-from ..sources.network import download
-from ..sources.network.client import HttpClient, HttpRequest
-from ..sources.network.errors import ReadTimeoutError, TransferError
-from ..sources.network.policy import NetworkPolicy
-from ..sources.network.routes import find_download_route
-from ..sources.network.urls import is_http_url
 from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead

@@ -15,9 +15,9 @@ from .. import limits, shell
 from ..diagnostics import Diagnostic, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.table import FORMATS, RISK_ORDER
+from ..network.urls import Endpoint, is_http_url
 from ..requirements.parse import is_plain_id
 from ..source_id import index_address
-from ..sources.network.urls import Endpoint, is_http_url
 from .catalogue import Catalogue
 from .choice import default_version, sort_versions
 from .folder import IndexFolder

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import GeopkgError
+from ..git.delta_bases import DeltaBase, may_select_path
 from ..registry.errors import RegistryError
 from ..registry.receipts import Receipt
 from ..registry.records import Record
@@ -21,7 +22,6 @@ from ..registry.view import StoreView
 from ..requirements.requirement import Requirement
 from ..settings import Settings
 from ..source_id import source_identity
-from ..sources.git.delta_bases import DeltaBase, may_select_path
 from ..tree import FileEntry, Tree
 
 _FAULTS = (OSError, ValueError, RegistryError, GeopkgError)

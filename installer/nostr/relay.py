@@ -19,12 +19,12 @@ from websockets.sync.client import ClientConnection, connect
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
+from ..network import connections, errors, routes
+from ..network.access import NetworkAccess
+from ..network.policy import NetworkPolicy
+from ..network.routes import Route, find_download_route
+from ..network.urls import Endpoint
 from ..redaction import strip_credentials
-from ..sources.network import connections, errors, routes
-from ..sources.network.access import NetworkAccess
-from ..sources.network.policy import NetworkPolicy
-from ..sources.network.routes import Route, find_download_route
-from ..sources.network.urls import Endpoint
 from .events import NostrEvent
 from .keys import SecretKey
 

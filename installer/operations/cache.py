@@ -1,8 +1,8 @@
 """`cache dir` and `cache clean`."""
 
+from ..cache import storage
 from ..results import Result
 from ..settings import cache_folder
-from ..sources.cache import storage
 
 
 def locate() -> Result:

@@ -10,6 +10,8 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
+from ..cache.cache import Cache
+from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, attribute_errors_to, make_error
@@ -24,8 +26,6 @@ from ..planning.version_changes import describe_differences
 from ..registry.layout import find_previous_file
 from ..results import Result
 from ..settings import InstallPolicy, Settings, cache_folder
-from ..sources.cache.cache import Cache
-from ..sources.cache.vendor import PackageKey
 from ..tree import LocalRevision, join_path
 
 Recall = Callable[[PackageKey], LocalRevision | None]

@@ -13,12 +13,12 @@ from typing import Any, Literal, NamedTuple
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, package_command, warning
 from ..errors import ExitCode, GeopkgError, make_error
+from ..git.ref_resolution import is_floating_ref
+from ..git.releases import Release, parse_tag_version
 from ..inventory.descriptions import hook_summaries
 from ..registry.installed import InstalledPackage
 from ..settings import InstallPolicy
 from ..source_id import is_same_source
-from ..sources.git.ref_resolution import is_floating_ref
-from ..sources.git.releases import Release, parse_tag_version
 from ..versions import is_lower
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..errors import ExitCode, make_error, results_or_raise
 from ..limits import format_size
@@ -14,7 +15,6 @@ from ..registry.view import StoreView
 from ..resolve.session import Session
 from ..settings import Settings
 from ..source_id import parse_source
-from ..sources.cache.vendor import PackageKey
 from ..tree import Tree, join_path
 from ..versions import is_host_too_old
 from .lock_file import (

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Self
 
 from .. import limits, versions
+from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, make_error
+from ..git.refs import BRANCHES
 from ..redaction import strip_credentials
 from ..registry import disk
 from ..registry.installed import InstalledPackage
@@ -19,8 +21,6 @@ from ..registry.receipts import Origin
 from ..requirements.parse import following, wish_in
 from ..results import PackageResult
 from ..source_id import is_index_address, is_same_source
-from ..sources.cache.vendor import PackageKey
-from ..sources.git.refs import BRANCHES
 from ..tree import normalise_path
 from .project_file import LockKey, ProjectEntry, read_project_entries
 from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml

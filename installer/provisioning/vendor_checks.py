@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from ..cache.vendor import VendorFolder, is_vendor_folder
 from ..diagnostics import Diagnostic, error, warning
 from ..errors import ExitCode, GeopkgError, usage_error
 from ..registry import disk
-from ..sources.cache.vendor import VendorFolder, is_vendor_folder
 from .lock_file import Project
 
 _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"

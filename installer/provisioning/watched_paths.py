@@ -9,8 +9,8 @@ from geopkg.registry.contents import parent_folders
 from geopkg.registry.layout import DATA_DIR, GEOGRAM
 from geopkg.registry.store import Store
 
+from ..cache.vendor import PACKAGES_FOLDER
 from ..candidate import Candidate
-from ..sources.cache.vendor import PACKAGES_FOLDER
 from .lock_file import Project
 
 

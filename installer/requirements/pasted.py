@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 from ..errors import GeopkgError
+from ..git.refs import is_full_id
+from ..network.urls import Endpoint
 from ..redaction import has_malformed_login
 from ..source_id import (
     ARCHIVE_SUFFIXES,
@@ -14,8 +16,6 @@ from ..source_id import (
     path_in_url,
     resolve_local_path,
 )
-from ..sources.git.refs import is_full_id
-from ..sources.network.urls import Endpoint
 from . import other_tools, web_pages
 from .other_tools import unwrapped
 from .requirement import Interpretation

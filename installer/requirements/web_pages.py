@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-from ..sources.network.urls import Endpoint
+from ..network.urls import Endpoint
 from .requirement import Interpretation
 
 # On these a repository's path has two parts, so whatever follows them is a page.

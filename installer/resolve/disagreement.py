@@ -7,8 +7,8 @@ from .. import shell
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import GeopkgError
+from ..git.releases import Release, Releases
 from ..requirements.requirement import Requirement
-from ..sources.git.releases import Release, Releases
 from ..sources.holdings import History
 from ..versions import LooseVersion
 from .labels import Label

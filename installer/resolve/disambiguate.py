@@ -1,14 +1,14 @@
 """Asks the remote which reading of a pasted source is the right one."""
 
 from ..errors import ExitCode, GeopkgError, append_hint
+from ..git import ref_resolution
+from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
+from ..network.errors import TransferError
 from ..requirements.parse import following
 from ..requirements.pasted import is_shorthand
 from ..requirements.requirement import Interpretation, Requirement, parse_ref
 from ..source_id import parse_source
 from ..sources.fetcher import Fetcher
-from ..sources.git import ref_resolution
-from ..sources.git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
-from ..sources.network.errors import TransferError
 
 # Of all the refusals, the one that shows that we were at the right address is the one to tell.
 _TELLING = ("ref-not-found", "source-needs-login")

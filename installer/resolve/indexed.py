@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from ..cache.vendor import PackageKey
 from ..diagnostics import attach_package, listed, package_command, quoted, suggest, warning
 from ..errors import ExitCode, fetch_error, make_error, usage_error
 from ..formats.table import FORMATS, format_mismatch_error
@@ -12,7 +13,6 @@ from ..index.model import PackageEntry, VersionEntry
 from ..inventory.store_reader import InstalledFiles
 from ..requirements.requirement import Requirement, Wish
 from ..source_id import index_address
-from ..sources.cache.vendor import PackageKey
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise
 from ..tree import LocalRevision, Tree

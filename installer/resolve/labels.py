@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..git.releases import PackageNames, split_words
 from ..registry.package import Dependency, Package
 from ..requirements.requirement import Requirement
-from ..sources.git.releases import PackageNames, split_words
 
 
 class Label(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error
 from ..formats.discovery import PackageLocation
+from ..git.ref_resolution import is_floating_ref
+from ..git.refs import RefTarget
+from ..git.releases import parse_release_tag
 from ..requirements.requirement import Interpretation, Requirement
-from ..sources.git.ref_resolution import is_floating_ref
-from ..sources.git.refs import RefTarget
-from ..sources.git.releases import parse_release_tag
 from ..sources.holdings import Fetched, Holdings
 from .labels import Label
 from .picker import Picker

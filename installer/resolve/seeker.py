@@ -7,14 +7,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..cache.cache import Cache
 from ..candidate import Candidate
 from ..diagnostics import command_line
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, append_hint
+from ..git.ref_resolution import is_floating_ref
+from ..git.refs import RefTarget
+from ..git.releases import Releases
 from ..requirements.requirement import Requirement
-from ..sources.cache.cache import Cache
-from ..sources.git.ref_resolution import is_floating_ref
-from ..sources.git.refs import RefTarget
-from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
 from ..versions import is_lower
 from .disagreement import tag_warnings

@@ -12,11 +12,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from .. import limits, startup
+from ..cache.cache import Cache
+from ..cache.vendor import PackageKey, VendorFolder
 from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..export import installed
 from ..formats.table import TIZEN_MANIFEST, parse_format_name
+from ..git.delta_bases import DeltaBase
 from ..index import client
 from ..inventory import store_reader
+from ..network.access import NetworkAccess
+from ..network.policy import NetworkPolicy
 from ..registry import commit as transacting
 from ..registry import package_sources
 from ..registry.systems import paths
@@ -25,13 +30,8 @@ from ..requirements.requirement import Interpretation, Requirement
 from ..results import Result
 from ..sandbox.pool import CheckerPool
 from ..settings import Selection, Settings, cache_folder, cache_size_limit
-from ..sources.cache.cache import Cache
-from ..sources.cache.vendor import PackageKey, VendorFolder
 from ..sources.fetcher import Fetcher, not_cached
-from ..sources.git.delta_bases import DeltaBase
 from ..sources.holdings import Fetched, History, Holdings
-from ..sources.network.access import NetworkAccess
-from ..sources.network.policy import NetworkPolicy
 from ..tree import Revision, join_path
 from . import checker, disambiguate, indexed, picker, seeker, siblings
 

@@ -1,11 +1,11 @@
 """Takes several packages of a source, each at its own release where tags bear names."""
 
+from ..cache.cache import Cache
 from ..candidate import Candidate
 from ..errors import GeopkgError
 from ..formats.discovery import PackageLocation
+from ..git.releases import Releases
 from ..requirements.requirement import Requirement
-from ..sources.cache.cache import Cache
-from ..sources.git.releases import Releases
 from ..sources.holdings import Fetched, History, Holdings
 from .family import family_in
 from .labels import Label

@@ -11,13 +11,13 @@ from typing import NamedTuple
 from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, make_error
+from ..git.ref_resolution import is_floating_ref
+from ..git.refs import RefTarget
+from ..git.releases import Release, parse_tag_version
 from ..index import choice
 from ..registry.installed import InstalledPackage
 from ..registry.layout import GEOGRAM
 from ..requirements.requirement import Requirement
-from ..sources.git.ref_resolution import is_floating_ref
-from ..sources.git.refs import RefTarget
-from ..sources.git.releases import Release, parse_tag_version
 from ..sources.holdings import History, Holdings
 from ..versions import LooseVersion, is_lower
 from .again import recorded_request

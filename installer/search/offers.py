@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..git.releases import split_words
 from ..registry.layout import GEOGRAM
 from ..source_id import is_index_address
-from ..sources.git.releases import split_words
 
 
 @dataclass(frozen=True)

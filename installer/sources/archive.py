@@ -14,6 +14,7 @@ from functools import partial
 from typing import IO, Any, NoReturn, cast
 
 from .. import limits
+from ..cache.spool import Spool
 from ..diagnostics import error, quoted
 from ..errors import GeopkgError, fetch_error, validation_error
 from ..tree import (
@@ -24,7 +25,6 @@ from ..tree import (
     is_macos_metadata,
     normalise_path,
 )
-from .cache.spool import Spool
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import GeopkgError, fetch_error
+from ..git import without_git
+from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
+from ..network.policy import NetworkPolicy
 from ..registry.layout import STATE_DIR
 from ..registry.systems import paths
 from ..registry.systems.files import fresh_stat
 from ..tree import FileEntry, LocalRevision, check_file_count
-from .git import without_git
-from .git.command import GitCommand, GitMissingError, make_bare_repository, run_git
-from .network.policy import NetworkPolicy
 
 _UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
 _IGNORED = (*_UNTRACKED, "--ignored", "--directory")

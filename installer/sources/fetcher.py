@@ -14,24 +14,23 @@ from urllib.parse import quote
 
 from geopkg.registry.systems import paths
 
+from ..cache.cache import Cache, CachedResolution
+from ..cache.partial import PartialDownloads
+from ..cache.spool import Spool
+from ..cache.vendor import PackageKey, VendorFolder
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
+from ..git import repository, system
+from ..git.delta_bases import DeltaBase, find_cached_bases
+from ..git.ref_resolution import is_floating_ref, resolve_ref
+from ..git.refs import Refs, RefTarget
+from ..network import download
+from ..network.access import NetworkAccess
+from ..network.urls import get_url_credentials
 from ..requirements.requirement import Requirement
 from ..source_id import SourceId
 from ..tree import LocalRevision, Revision, Tree
-from .cache.cache import Cache, CachedResolution
-from .cache.partial import PartialDownloads
-from .cache.spool import Spool
-from .cache.vendor import PackageKey, VendorFolder
 from .directory import is_bare_repository, read_folder, unreadable_error
-from .git import repository as repositories
-from .git import system
-from .git.delta_bases import DeltaBase, find_cached_bases
-from .git.ref_resolution import is_floating_ref, resolve_ref
-from .git.refs import Refs, RefTarget
 from .holdings import Fetched, History, Holdings
-from .network import download
-from .network.access import NetworkAccess
-from .network.urls import get_url_credentials
 
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 
@@ -55,7 +54,7 @@ class Fetcher:
         self._max_size = max_size
         self._installed = installed
         self._versions_in = versions_in
-        self._repositories: dict[str, repositories.RemoteRepository] = {}
+        self._repositories: dict[str, repository.RemoteRepository] = {}
 
     @contextmanager
     def reach(self, request: Requirement) -> Iterator[Holdings]:
@@ -134,11 +133,9 @@ class Fetcher:
                 return versions
         return []
 
-    def repository(self, url: str, source: SourceId) -> repositories.RemoteRepository:
+    def repository(self, url: str, source: SourceId) -> repository.RemoteRepository:
         if url not in self._repositories:
-            new = repositories.RemoteRepository(
-                url, source, self.access, self.cache, self._max_size
-            )
+            new = repository.RemoteRepository(url, source, self.access, self.cache, self._max_size)
             self._repositories.setdefault(url, new)  # another thread may have been quicker
         return self._repositories[url]
 

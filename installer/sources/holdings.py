@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple, Protocol
 
+from ..cache.vendor import PackageKey
 from ..diagnostics import Diagnostic
+from ..git import ref_resolution
+from ..git.refs import HEAD, TAGS, RefPrefixes, Refs, RefTarget
+from ..git.releases import Release, Releases
 from ..tree import Revision
-from .cache.vendor import PackageKey
-from .git import ref_resolution
-from .git.refs import HEAD, TAGS, RefPrefixes, Refs, RefTarget
-from .git.releases import Release, Releases
 
 
 class Promise(NamedTuple):

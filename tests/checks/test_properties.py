@@ -11,10 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geopkg import GeopkgError
+from geopkg.cache.spool import Spool
 from geopkg.checks.package_files import collect_package_files
 from geopkg.cli.output import format_diagnostic
 from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
+from geopkg.git.ref_resolution import resolve_ref
+from geopkg.git.refs import Refs
 from geopkg.provisioning.project_file import read_project_entries
 from geopkg.requirements.parse import pasted_request
 from geopkg.requirements.requirement import Interpretation
@@ -22,9 +25,6 @@ from geopkg.resolve.packing import packing_of
 from geopkg.resolve.session import Session
 from geopkg.settings import Settings
 from geopkg.sources.archive import read_archive
-from geopkg.sources.cache.spool import Spool
-from geopkg.sources.git.ref_resolution import resolve_ref
-from geopkg.sources.git.refs import Refs
 from geopkg.tree import FileEntry, LocalRevision
 from support.archives import make_tar, make_zip
 from support.packages import Link, app, as_bytes, fixture

@@ -7,9 +7,9 @@ from unittest import mock
 import pytest
 import trustme
 
+from geopkg.cache.vendor import PackageKey, VendorFolder
 from geopkg.export.secrets import ExportCheck
 from geopkg.nostr.keys import SecretKey
-from geopkg.sources.cache.vendor import PackageKey, VendorFolder
 from support.indexes import MAINTAINER, MaintainedIndex
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import Link, app, bundle, read, write

@@ -2,8 +2,8 @@
 
 import pytest
 
-from geopkg.sources.git.refs import RefTarget
-from geopkg.sources.git.releases import PackageNames, Releases
+from geopkg.git.refs import RefTarget
+from geopkg.git.releases import PackageNames, Releases
 from support.packages import app, bundle, under, write
 
 

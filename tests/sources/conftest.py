@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from geopkg.sources.network import policy
+from geopkg.network import policy
 from support.packages import app
 from support.servers import get_server_fixture
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute_path
 
+from ...cache.vendor import PackageKey, VendorFolder
 from ...candidate import Candidate
 from ...diagnostics import Diagnostic, warning
 from ...errors import results_or_raise
@@ -14,7 +15,6 @@ from ...provisioning.lock_file import LockedPackages, Project, describe_locked_p
 from ...resolve.session import Session
 from ...results import Result
 from ...settings import Settings
-from ...sources.cache.vendor import PackageKey, VendorFolder
 
 
 def vendor(

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from geopkg.sources.git.config import GitConfig
+from geopkg.git.config import GitConfig
 from support.packages import app, write
 
 

@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
-from geopkg.sources.git.command import GitCommand
-from geopkg.sources.git.config import GitConfig
-from geopkg.sources.git.protocol_policy import restrict_protocols
+from geopkg.git.command import GitCommand
+from geopkg.git.config import GitConfig
+from geopkg.git.protocol_policy import restrict_protocols
 from support.packages import app
 
 REFUSED = (3, "protocol-not-allowed")

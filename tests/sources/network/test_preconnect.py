@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from geopkg.sources.network.preconnect import Preconnector
-from geopkg.sources.network.urls import Endpoint
+from geopkg.network.preconnect import Preconnector
+from geopkg.network.urls import Endpoint
 from support.packages import app
 
 ORDER_OF_EVENTS = """

@@ -1,7 +1,7 @@
 import pytest
 
-from geopkg.sources.network.routes import find_proxy
-from geopkg.sources.network.urls import Endpoint
+from geopkg.network.routes import find_proxy
+from geopkg.network.urls import Endpoint
 from support.archives import make_zip
 from support.links import NetworkLink, Proxy
 from support.packages import app

@@ -1,0 +1,179 @@
+"""One git source as one command sees it: fetched directly where that is exact, and else by git.
+
+Finds what the user has asked of git that only git can do exactly.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import cached_property, partial
+from typing import TypeVar
+
+from ..cache.cache import Cache
+from ..errors import GeopkgError, fetch_error
+from ..network.access import NetworkAccess
+from ..network.errors import IncompatibleServerError
+from ..network.routes import find_git_route, find_proxy
+from ..network.urls import Endpoint, get_url_credentials
+from ..source_id import SourceId
+from ..tree import Revision
+from . import system
+from .builtin import client, daemon, http_server
+from .command import GitMissingError
+from .config import GitConfig, is_true
+from .delta_bases import DeltaBase
+from .protocol_policy import check_protocol
+from .refs import RefPrefixes, Refs, RefTarget
+
+T = TypeVar("T")
+
+
+class RemoteRepository:
+    def __init__(
+        self, url: str, source: SourceId, access: NetworkAccess, cache: Cache, max_size: int
+    ) -> None:
+        self._url = url
+        self._source = source
+        self._access = access
+        self._cache = cache
+        self._max_size = max_size
+        self._refs: dict[RefPrefixes, Refs] = {}
+        self._lock = threading.Lock()
+
+        config = access.git.config(url)
+        self._real_url = config.rewrite_url(url)
+        check_protocol(self._real_url, config)
+        self._endpoint = Endpoint.parse(self._real_url)
+        self._builtin_error: GeopkgError | None = None
+        """Why a source of a kind that we can fetch needs git. Without git, it is the error."""
+        is_direct = self._endpoint.is_http or self._endpoint.scheme == "git"
+        if is_direct and (reason := _reason_to_use_system_git(self._real_url, config)):
+            message = f"{source} needs git, because {reason}, and git is not installed"
+            self._builtin_error = fetch_error("git-missing", message, "install git and try again")
+
+    def list_refs(self, prefixes: RefPrefixes) -> Refs:
+        """One command asks a remote once, and so sees it at one moment."""
+        with self._lock:
+            for asked, refs in self._refs.items():
+                if all(prefix.startswith(asked) for prefix in prefixes):
+                    return refs
+            self._refs[prefixes] = self._run_with_either_client(
+                partial(self._list_refs_over_http, prefixes),
+                lambda: self._list_refs_of_daemon(prefixes) or self._git.list_refs(prefixes),
+            )
+            return self._refs[prefixes]
+
+    def fetch_revision(
+        self,
+        target: RefTarget,
+        path: str | None,
+        earlier: Callable[[], Sequence[DeltaBase]],
+        stack: ExitStack,
+    ) -> Revision:
+        """It can be read until `stack` closes."""
+        return self._run_with_either_client(
+            lambda: self._client.fetch_revision(target, path, earlier(), stack),
+            lambda: self._git.fetch_revision(target, path, earlier, self._max_size, stack),
+        )
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        """It costs the list of commits. False if the remote no longer has `commit`."""
+        return self._run_with_either_client(
+            lambda: self._client.descends_from(commit, ancestor),
+            lambda: self._git.descends_from(commit, ancestor),
+        )
+
+    def _list_refs_over_http(self, prefixes: RefPrefixes) -> Refs:
+        return self._access.network.run_with_retries(
+            str(self._source), partial(self._server.list_refs, prefixes)
+        )
+
+    def _list_refs_of_daemon(self, prefixes: RefPrefixes) -> Refs | None:
+        if self._endpoint.scheme != "git" or self._builtin_error is not None:
+            return None
+        return daemon.list_refs(self._real_url, self._source, self._access.network, prefixes)
+
+    def _run_with_either_client(self, directly: Callable[[], T], with_git: Callable[[], T]) -> T:
+        if self._endpoint.is_http and self._builtin_error is None:
+            try:
+                return directly()
+            except IncompatibleServerError as fault:
+                self._builtin_error = fault
+        try:
+            return with_git()
+        except GitMissingError as missing:
+            raise self._builtin_error or missing from None
+
+    @cached_property
+    def _server(self) -> http_server.HttpServer:
+        return http_server.HttpServer(self._real_url, self._source, self._access)
+
+    @cached_property
+    def _client(self) -> client.BuiltinClient:
+        return client.BuiltinClient(self._server, self._access.network, self._cache, self._max_size)
+
+    @cached_property
+    def _git(self) -> system.SystemClient:
+        return system.SystemClient(self._url, self._source, self._access)
+
+
+_FORCE_SYSTEM_GIT = "GEOPKG_SYSTEM_GIT"
+
+_SUPPORTED_HTTP_SETTINGS = "proxy sslcainfo sslcapath sslverify extraheader useragent".split()
+# These tune curl, or concern pushing and serving. geopkg has a rule of its own for slow links.
+_IGNORED_HTTP_SETTINGS = """
+    postbuffer version maxrequests minsessions lowspeedlimit lowspeedtime sslbackend
+    getanyfile uploadpack receivepack maxrequestbuffer
+    """.split()
+_HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
+_SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
+_UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
+
+
+def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
+    """None if geopkg can talk to the server itself. `url` is what `insteadOf` has made of it."""
+    if is_true(os.environ.get(_FORCE_SYSTEM_GIT)):
+        return f"{_FORCE_SYSTEM_GIT} is set"
+    if "?" in url or "#" in url:
+        return "its address has a query or a fragment"
+    if setting := _find_unsupported_setting(config):
+        return f"git's {setting} is set"
+    if Endpoint.parse(url).scheme == "git":
+        return "it is reached through a proxy" if _has_daemon_proxy(url, config) else None
+
+    if get_url_credentials(url)[1] is not None and config.get("transfer.credentialsinurl") == "die":
+        return "git's transfer.credentialsInUrl is set"
+    if setting := _find_unsupported_http_setting(url, config):
+        return f"git's {setting} is set"
+    name, password = get_url_credentials(find_git_route(url, config).proxy or "")
+    return "the proxy's password must be asked for" if name and password is None else None
+
+
+def _find_unsupported_setting(config: GitConfig) -> str | None:
+    if is_true(config.get("fetch.fsckobjects") or config.get("transfer.fsckobjects")):
+        return "fsckObjects"
+    if config.get("protocol.version") not in (None, "2"):
+        return "protocol.version"
+    keys = (f"remote.origin.{name}" for name in _UNSUPPORTED_REMOTE_SETTINGS)
+    return next((key for key in keys if config.get(key) is not None), None)
+
+
+def _find_unsupported_http_setting(url: str, config: GitConfig) -> str | None:
+    for name in os.environ:
+        if name.startswith(_HTTP_VARIABLE_PREFIXES) and name not in _SUPPORTED_HTTP_VARIABLES:
+            return name
+    for name, values in config.section_for_url("http", url).items():
+        follows_redirects = name == "followredirects" and is_true(values[-1])
+        if (
+            name not in (*_SUPPORTED_HTTP_SETTINGS, *_IGNORED_HTTP_SETTINGS)
+            and not follows_redirects
+        ):
+            return f"http.{name}"
+    return None
+
+
+def _has_daemon_proxy(url: str, config: GitConfig) -> bool:
+    return config.has_git_proxy or find_proxy(Endpoint.parse(url)) is not None

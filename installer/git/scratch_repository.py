@@ -1,0 +1,161 @@
+"""Fetches from one git remote into a scratch repository, with few processes and round trips."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from .. import limits
+from ..network.access import NetworkAccess
+from ..registry.systems import files
+from ..source_id import SourceId
+from . import errors, trace
+from .command import GitCommand, GitResult, make_bare_repository, run_git
+from .refs import RefPrefixes, Refs, RefTarget
+from .remote_runner import RemoteRunner
+
+_FETCH_SETTINGS = (
+    "gc.auto=0",
+    "maintenance.auto=false",
+    "fetch.unpackLimit=1",  # one pack, not a file for each object
+    "fetch.writeCommitGraph=false",
+    "fetch.negotiationAlgorithm=noop",
+    "core.fsync=none",
+    f"core.hooksPath={os.devnull}",
+    "pack.threads=1",
+)
+_PARTIAL_SETTINGS = ("remote.origin.promisor=true", "remote.origin.partialclonefilter=blob:none")
+_FETCH = ("fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no")
+_BRANCHES_AND_TAGS = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
+_SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectformat = sha256\n"
+
+
+class ScratchRepository:
+    def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
+        self.source = source
+        self._scratch = scratch
+        self._network = access.network
+        self._runner = RemoteRunner(url, source, scratch, access)
+        self.has_every_blob = True
+        make_bare_repository(scratch)
+
+    def list_refs(self, prefixes: RefPrefixes) -> Refs:
+        """At least those that start with one of the prefixes."""
+        if self._runner.is_on_network and (refs := self._only_refs(prefixes)):
+            return refs
+        # Version 0 of the protocol lists the refs unasked, which saves a round trip.
+        command = GitCommand(["-c", "protocol.version=0", "ls-remote", "origin"])
+        listing = self._runner.run(command, self._run, _never)
+        return Refs.parse(listing.stdout.decode("utf-8", "replace"))
+
+    def _only_refs(self, prefixes: RefPrefixes) -> Refs | None:
+        traced = ""
+
+        def run(command: GitCommand) -> GitResult:
+            nonlocal traced
+            outcome = self._run(command)
+            traced = outcome.stderr
+            return replace(outcome, stderr=trace.without_packets(traced))
+
+        arguments = [*_FETCH, "origin", *trace.refspecs(prefixes)]
+        self._runner.run(GitCommand(arguments, environment=trace.TRACING), run, trace.has_listed)
+        return trace.refs_in(traced)
+
+    def fetch(self, target: RefTarget, *, with_blobs: bool) -> str:
+        """Fetch a commit without its history, if the server can. Returns its full id."""
+        if target.needs_history:
+            return self.fetch_history(target)
+        self._set_object_format(target)
+
+        settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
+        arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
+        arguments += ["origin", target.tip]
+        outcome = self._run_fetch(settings, arguments, may_be_refused=True)
+        if outcome.ok:
+            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.stderr
+            return target.commit
+        return self.fetch_history(target)
+
+    def fetch_history(self, target: RefTarget, refspecs: Sequence[str] = _BRANCHES_AND_TAGS) -> str:
+        self._set_object_format(target)
+        self._run_fetch(
+            _FETCH_SETTINGS, [*_FETCH, "origin", *refspecs, *filter(None, [target.other_ref])]
+        )
+        name = target.commit + target.ancestry
+        found = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
+        if not found.ok:
+            raise errors.commit_not_found(self.source, name)
+        return found.stdout.decode().strip()
+
+    def fetch_commits(self, target: RefTarget) -> None:
+        """The history with no files, if the server can leave them out."""
+        self._set_object_format(target)
+        arguments = [*_FETCH, "--filter=blob:none", "origin", *_BRANCHES_AND_TAGS]
+        self._run_fetch([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        return self._run(GitCommand(["merge-base", "--is-ancestor", ancestor, commit])).ok
+
+    def fetch_blobs(self, blobs: Iterable[str]) -> None:
+        arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]
+        settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
+        if not self._run_fetch(settings, arguments, list(blobs), may_be_refused=True).ok:
+            # It filters, but will not send single objects: forget all and take everything.
+            packs = self._scratch / "objects" / "pack"
+            for name in os.listdir(packs):
+                files.unlink(packs / name)
+            (self._scratch / "shallow").unlink(missing_ok=True)
+            self._run_fetch(_FETCH_SETTINGS, [*_FETCH, "origin", *_BRANCHES_AND_TAGS])
+
+    def query(
+        self,
+        arguments: list[str],
+        lines: Sequence[str] = (),
+        largest: int = limits.SOURCE_LISTING_SIZE,
+    ) -> bytes:
+        """Ask the scratch repository, without the network."""
+        outcome = self._run(GitCommand(arguments, max_output=largest), lines)
+        if not outcome.ok:
+            raise errors.error_from_stderr(self.source, outcome.stderr)
+        return outcome.stdout
+
+    def _set_object_format(self, target: RefTarget) -> None:
+        if target.id_length == 64:
+            (self._scratch / "config").write_text(_SHA256_CONFIG)
+
+    def _run_fetch(
+        self,
+        settings: Sequence[str],
+        arguments: list[str],
+        lines: Sequence[str] = (),
+        may_be_refused: bool = False,
+    ) -> GitResult:
+        options = [word for setting in settings for word in ("-c", setting)]
+        command = GitCommand([*options, *arguments], bytes_received=self._pack_bytes)
+        is_expected = errors.is_refused_request if may_be_refused else _never
+        return self._runner.run(command, partial(self._run, lines=lines), is_expected)
+
+    def _run(self, command: GitCommand, lines: Sequence[str] = ()) -> GitResult:
+        command = command.with_options(f"--git-dir={self._scratch}")
+        with ExitStack() as stack:
+            if lines:
+                # A file, because a pipe would need a thread to feed it.
+                stdin = stack.enter_context(tempfile.TemporaryFile(dir=self._scratch))
+                stdin.write("".join(f"{line}\n" for line in lines).encode())
+                stdin.seek(0)
+                command = replace(command, stdin=stdin.fileno())
+            return run_git(command, self._network)
+
+    def _pack_bytes(self) -> int:
+        total = 0
+        for entry in os.scandir(self._scratch / "objects" / "pack"):
+            with suppress(FileNotFoundError):  # git renames a pack when it is complete
+                total += files.fresh_stat(entry).st_size
+        return total
+
+
+def _never(complaint: str) -> bool:
+    return False

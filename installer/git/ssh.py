@@ -1,0 +1,119 @@
+"""The ssh command that git runs: the user's own, kept from guessing and from asking twice."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from ..network.urls import Endpoint
+from ..registry.systems import processes
+from .config import GitConfig
+
+_PROBE_SECONDS = 10
+_ANY_HOST = "geopkg-any-host"
+_LONGEST_SOCKET_PATH = 86
+# In case we are killed, and cannot end the shared connection ourselves.
+_SHARED_SECONDS = 60
+
+
+class SshCommands:
+    def __init__(self, sockets: Path) -> None:
+        self._sockets = sockets
+        self._shared: dict[str, tuple[str, Path]] = {}
+        self._refused: set[str] = set()
+        self._settings: dict[tuple[str, str], str | None] = {}
+
+    def record_refusal(self, url: str) -> None:
+        """The user was asked, and did not get in. They are not asked again for each package."""
+        self._refused.add(_account(url))
+
+    def is_refused(self, url: str) -> bool:
+        return _account(url) in self._refused
+
+    def build_command(
+        self, url: str, config: GitConfig, tunnel: str | None, may_prompt: bool
+    ) -> str | None:
+        """None if the user's command is not OpenSSH, and so takes none of its options."""
+        command, host, account = _users_command(config), Endpoint.parse(url).host, _account(url)
+        if not self._is_openssh(command, host, config):
+            return None
+
+        options = []
+        if tunnel is not None and not self._has_own_proxy(command, host):
+            options.append(f"ProxyCommand={tunnel.replace('%', '%%')} %h %p")
+        socket = self._sockets / f"ssh{len(self._shared)}"
+        if (
+            may_prompt
+            and processes.SUPPORTS_SSH_MULTIPLEXING
+            and len(bytes(socket)) <= _LONGEST_SOCKET_PATH
+        ):
+            self._shared.setdefault(account, (command, socket))
+            options += ["ControlMaster=auto", f"ControlPersist={_SHARED_SECONDS}"]
+        elif not may_prompt and "sshpass" not in command:
+            options.append("BatchMode=yes")  # with no terminal, ssh would try empty passwords
+        if account in self._shared:
+            options.append(f'ControlPath="{self._shared[account][1]}"')
+        return " ".join([command, *(f"-o {shlex.quote(option)}" for option in options)])
+
+    def is_configured_for(self, host: str, config: GitConfig) -> bool:
+        """Whether the user's ssh treats this name unlike any other. One that will not say may."""
+        command = _users_command(config)
+        if shutil.which(command) is None and command == "ssh":
+            return False
+        own, usual = (self._read_settings(command, each) for each in (host, _ANY_HOST))
+        return own is None or usual is None or own.replace(host, "") != usual.replace(_ANY_HOST, "")
+
+    def close(self) -> None:
+        for command, socket in self._shared.values():
+            if socket.exists():
+                _run(command, "-S", str(socket), "-O", "exit", "shared")
+
+    def _is_openssh(self, command: str, host: str, config: GitConfig) -> bool:
+        """Decided as git decides it."""
+        variant = os.environ.get("GIT_SSH_VARIANT") or config.get("ssh.variant") or "auto"
+        if variant != "auto":
+            return variant == "ssh"
+        program = ""
+        with suppress(ValueError, IndexError):
+            program = Path(shlex.split(command)[0]).name.lower().removesuffix(".exe")
+        if program in ("ssh", "plink", "tortoiseplink"):
+            return program == "ssh"
+        return self._read_settings(command, host) is not None
+
+    def _has_own_proxy(self, command: str, host: str) -> bool:
+        lines = (self._read_settings(command, host) or "").splitlines()
+        return any(line.startswith(("proxycommand ", "proxyjump ")) for line in lines)
+
+    def _read_settings(self, command: str, host: str) -> str | None:
+        if (command, host) not in self._settings:
+            self._settings[command, host] = _run(command, "-G", host)
+        return self._settings[command, host]
+
+
+def _account(url: str) -> str:
+    """The user, the host and the port."""
+    return url.split("/")[2] if "://" in url else url.partition(":")[0]
+
+
+def _users_command(config: GitConfig) -> str:
+    command = os.environ.get("GIT_SSH_COMMAND") or config.get("core.sshcommand")
+    return command or shlex.quote(os.environ.get("GIT_SSH") or "ssh")
+
+
+def _run(command: str, *arguments: str) -> str | None:
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    try:
+        ssh = processes.start(
+            processes.build_shell_command(command, arguments), detached=True, **streams
+        )
+    except (OSError, ValueError):
+        return None
+    with ssh:
+        try:
+            printed, _ = ssh.communicate(timeout=_PROBE_SECONDS)
+        except subprocess.TimeoutExpired:
+            processes.kill_tree(ssh, detached=True)
+            return None
+    return printed.decode("utf-8", "replace") if ssh.returncode == 0 else None

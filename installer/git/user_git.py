@@ -1,0 +1,72 @@
+"""Asks the user's git what it would do: its configuration, and its logins."""
+
+import os
+import threading
+from pathlib import Path
+
+from ..errors import fetch_error
+from ..network.policy import NetworkPolicy
+from . import without_git
+from .command import (
+    GitCommand,
+    GitMissingError,
+    GitResult,
+    PromptMode,
+    make_bare_repository,
+    run_git,
+)
+from .config import GitConfig
+
+
+class UserGit:
+    def __init__(self, scratch: Path, network: NetworkPolicy) -> None:
+        self._scratch = scratch
+        self._network = network
+        self._configs: dict[str, GitConfig] = {}
+        self._lock = threading.Lock()
+        # A fetch runs in an empty repository too, so the same `includeIf` rules apply to both.
+        make_bare_repository(scratch)
+
+    def config(self, url: str) -> GitConfig:
+        with self._lock:
+            common = self._config("")
+            return self._config(url) if common.depends_on_url else common
+
+    def run_credential(
+        self, url: str, action: str, text: bytes, prompts: PromptMode = "none"
+    ) -> bytes:
+        """Run `git credential`. Nothing, if it has no answer."""
+        reader, writer = os.pipe()  # a secret does not belong in a file
+        with open(reader, "rb") as stdin:
+            with open(writer, "wb") as stream:
+                stream.write(text)
+            command = GitCommand(
+                ["credential", action],
+                stdin.fileno(),
+                remote_name="git's credential helper",
+                prompts=prompts,
+            )
+            try:
+                outcome = self._run(url, command)
+            except GitMissingError:
+                return b""
+        return outcome.stdout if outcome.ok else b""
+
+    def _config(self, url: str) -> GitConfig:
+        if url not in self._configs:
+            self._configs[url] = self._read_config(url)
+        return self._configs[url]
+
+    def _read_config(self, url: str) -> GitConfig:
+        try:
+            outcome = self._run(url, GitCommand(["config", "--list", "--null"]))
+        except GitMissingError:
+            return without_git.read_config()
+        if not outcome.ok:
+            message = f"git cannot read its configuration: {outcome.stderr.strip()}"
+            raise fetch_error("git-failed", message, "`git config --list` shows the fault")
+        return GitConfig.parse(outcome.stdout)
+
+    def _run(self, url: str, command: GitCommand) -> GitResult:
+        remote = ["-c", f"remote.origin.url={url}"] if url else []
+        return run_git(command.with_options(f"--git-dir={self._scratch}", *remote), self._network)
