@@ -13,13 +13,14 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import ParamSpec, TypeVar, get_args, get_origin
 
+from geopkg.registry.root import absolute_path
+
 from .errors import translate_errors, usage_error
 from .operations import install as installing
 from .operations import remove as removing
 from .operations import validate as validating
 from .operations.list import list_installed
 from .operations.provisioning import sync as syncing
-from .registry.root import absolute_path
 from .results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 

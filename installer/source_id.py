@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote, urlsplit
 
+from geopkg.registry.systems import paths
+
 from .diagnostics import quoted
 from .errors import ExitCode, GeopkgError, make_error
 from .network.urls import DEFAULT_PORTS, is_http_url
 from .redaction import has_delimiter_in_login, strip_credentials
-from .registry.systems import paths
 
 SourceKind = Literal["git", "download", "local", "index"]
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from PIL import Image
 
+from geopkg.registry.json_files import encode_json
 from geopkg.registry.root import absolute_path
 
 from ..checks.fields import Constraint, OneOf
@@ -19,7 +20,6 @@ from ..formats.geogram import spec
 from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint
 from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
-from ..registry.json_files import encode_json
 
 OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)
 

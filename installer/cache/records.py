@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import msgspec
 
-from ..registry import disk
-from ..registry.errors import format_too_new_error
+from geopkg.registry import disk
+from geopkg.registry.errors import format_too_new_error
 
 T = TypeVar("T")
 

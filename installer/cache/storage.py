@@ -16,8 +16,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from geopkg.registry import disk
+
 from .. import limits
-from ..registry import disk
 from . import records, vendor
 
 # A crate stays while any of its files is needed, so a large file has one of its own.

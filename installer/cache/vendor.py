@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ..registry import disk
+from geopkg.registry import disk
+
 from ..tree import FileEntry, LocalRevision, Tree, join_path
 from . import records
 

@@ -15,11 +15,12 @@ import tree_sitter_json
 from tree_sitter import Language, Parser
 from tree_sitter import Node as Syntax
 
+from geopkg.registry.json_files import describe_json_error
+from geopkg.registry.text_encoding import UndecodableError, decode_text
+
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import GeopkgError, validation_error
-from ..registry.json_files import describe_json_error
-from ..registry.text_encoding import UndecodableError, decode_text
 from .source_text import Locatable, SourceText, undecodable_error
 
 Step = str | int

@@ -8,9 +8,10 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from geopkg.registry.layout import is_plain_name
+
 from .. import limits
 from ..diagnostics import Diagnostic, Severity, error, listed, quoted, suggest, warning
-from ..registry.layout import is_plain_name
 from ..tree import Tree, normalise_path
 from .source_text import Locatable
 

@@ -9,15 +9,16 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
-from ..diagnostics import Diagnostic, Severity
-from ..redaction import redact
-from ..registry.text_encoding import (
+from geopkg.registry.text_encoding import (
     BYTE_ORDER_MARK,
     SAVE_AS_UTF8_HINT,
     UndecodableError,
     decode_text,
     detect_encoding,
 )
+
+from ..diagnostics import Diagnostic, Severity
+from ..redaction import redact
 
 _CONTEXT = 60
 _LONGEST_SECRET = 2000

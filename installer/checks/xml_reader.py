@@ -10,10 +10,11 @@ from xml.parsers import expat
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
+from geopkg.registry.text_encoding import UndecodableError, decode_text, detect_encoding
+
 from .. import limits
 from ..diagnostics import Diagnostic, error
 from ..errors import validation_error
-from ..registry.text_encoding import UndecodableError, decode_text, detect_encoding
 from .json_reader import too_deep_error
 from .source_text import Locatable, SourceText, undecodable_error
 

@@ -10,17 +10,18 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
+from geopkg.registry import contents
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import STATE_DIR_IN_PROFILE
+from geopkg.registry.receipts import Receipt, is_data_path
+from geopkg.registry.records import Record
+from geopkg.registry.systems import paths
+from geopkg.registry.view import StoreView
+
 from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
 from ..errors import GeopkgError, validation_error
 from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
-from ..registry import contents
-from ..registry.errors import RegistryError
-from ..registry.installed import InstalledPackage
-from ..registry.layout import STATE_DIR_IN_PROFILE
-from ..registry.receipts import Receipt, is_data_path
-from ..registry.records import Record
-from ..registry.systems import paths
-from ..registry.view import StoreView
 from ..settings import Settings
 from ..sources.holdings import Fetched
 from ..tree import FileEntry, LocalRevision, Revision, join_path

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package import Package
+from geopkg.registry.root import absolute_path
+
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, usage_error, validation_error
 from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
-from ..registry.layout import GEOGRAM
-from ..registry.package import Package
-from ..registry.root import absolute_path
 from ..requirements.requirement import Requirement
 from ..resolve.packing import packing_of
 from ..resolve.session import Session

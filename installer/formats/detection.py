@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from geopkg.registry.text_encoding import detect_encoding
+
 from ..checks.json_reader import JsonNode, read_json
 from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
-from ..registry.text_encoding import detect_encoding
 from .table import FORMATS, JSON_MANIFEST
 
 _GEOGRAM = {"kind", "folder_name", "entry_points"}

@@ -21,12 +21,13 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Literal
 
+from geopkg.registry.systems import processes
+
 from .. import limits
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError
 from ..network.errors import ReadTimeoutError, download_too_large_error, listing_too_long_error
 from ..network.policy import NetworkPolicy
-from ..registry.systems import processes
 
 PromptMode = Literal["none", "askpass", "terminal"]
 

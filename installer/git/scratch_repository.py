@@ -8,9 +8,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry.systems import files
+
 from .. import limits
 from ..network.access import NetworkAccess
-from ..registry.systems import files
 from ..source_id import SourceId
 from . import errors, trace
 from .command import GitCommand, GitResult, make_bare_repository, run_git

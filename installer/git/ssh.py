@@ -7,8 +7,9 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+from geopkg.registry.systems import processes
+
 from ..network.urls import Endpoint
-from ..registry.systems import processes
 from .config import GitConfig
 
 _PROBE_SECONDS = 10

@@ -9,8 +9,9 @@ from pathlib import Path
 import dulwich.ignore
 from dulwich.config import StackedConfig
 
+from geopkg.registry.systems import paths
+
 from ..errors import fetch_error
-from ..registry.systems import paths
 from .config import GitConfig
 
 

@@ -14,6 +14,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from geopkg.registry import changes
+from geopkg.registry.json_files import STORE_DAMAGED
+from geopkg.registry.layout import Layout
+from geopkg.registry.package_sources import IndexList, MirrorEntry
+from geopkg.registry.receipts import content_hash
+from geopkg.registry.text_encoding import decode_text
+
 from .. import limits
 from ..cache.cache import Cache
 from ..cache.storage import INDEXES_BUCKET
@@ -28,12 +35,6 @@ from ..errors import (
 )
 from ..network.urls import is_http_url
 from ..redaction import default_source_name, strip_credentials
-from ..registry import changes
-from ..registry.json_files import STORE_DAMAGED
-from ..registry.layout import Layout
-from ..registry.package_sources import IndexList, MirrorEntry
-from ..registry.receipts import content_hash
-from ..registry.text_encoding import decode_text
 from ..sources.fetcher import Fetcher
 from ..tree import Tree
 from . import packs

@@ -10,13 +10,14 @@ from typing import Self
 
 from msgspec.structs import replace
 
+from geopkg.registry.package import Package
+
 from ..authoring.zips import build_zip
 from ..candidate import Candidate
 from ..checks.images import make_thumbnail
 from ..diagnostics import Diagnostic, listed, quoted, suggest
 from ..errors import ExitCode, GeopkgError, make_error
 from ..nostr.keys import SecretKey
-from ..registry.package import Package
 from ..settings import lock_timeout
 from ..tree import Tree
 from ..versions import is_lower

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
+from geopkg.registry import disk, lock
 from geopkg.registry.systems import files, paths
 
 from ..errors import GeopkgError
-from ..registry import disk, lock
 from .catalogue import Catalogue
 from .mirrors import FolderMirror
 from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary

@@ -13,6 +13,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from geopkg.registry.systems import paths
+
 from .. import limits
 from ..cache.partial import PartialDownloads
 from ..diagnostics import quoted
@@ -24,7 +26,6 @@ from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
 from ..network.urls import is_http_url
 from ..redaction import redact
-from ..registry.systems import paths
 from ..requirements.requirement import Requirement
 from ..source_id import SourceId, parse_source
 from ..sources.fetcher import Fetcher

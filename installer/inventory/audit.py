@@ -9,6 +9,7 @@ from geopkg.registry import disk
 from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.json_files import STORE_DAMAGED
 from geopkg.registry.layout import GEOGRAM, HOST_METADATA_DIR, Layout
 from geopkg.registry.receipts import read_receipt_unless_damaged
 from geopkg.registry.records import Record
@@ -21,7 +22,6 @@ from ..diagnostics import Diagnostic, attach_package, error, quoted, warning
 from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE
 from ..limits import format_size
-from ..registry.json_files import STORE_DAMAGED
 from ..results import PackageResult
 from .descriptions import describe_record
 

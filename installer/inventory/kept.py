@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
+from geopkg.registry import disk, layout
+from geopkg.registry.kept_data import KeptData, has_fingerprint, partition_known_paths
 from geopkg.registry.receipts import read_receipt_unless_damaged
 from geopkg.registry.view import StoreView
 
-from ..registry import disk, layout
-from ..registry.kept_data import KeptData, has_fingerprint, partition_known_paths
 from .lookup import manifest_name
 
 KeptKind = Literal["data", "set-aside", "previous"]

@@ -7,6 +7,7 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.json_files import JsonObject, read_json_object
 from geopkg.registry.layout import Layout
 from geopkg.registry.package import Permission
 from geopkg.registry.records import Record
@@ -18,7 +19,6 @@ from ..diagnostics import listed, quoted, suggest
 from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
-from ..registry.json_files import JsonObject, read_json_object
 
 
 def find_record(records: Sequence[Record], name: str) -> Record | None:

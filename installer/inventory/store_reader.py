@@ -11,14 +11,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.receipts import Receipt
+from geopkg.registry.records import Record
+from geopkg.registry.systems import paths
+from geopkg.registry.systems.files import O_NOFOLLOW_NONBLOCK
+from geopkg.registry.view import StoreView
+
 from ..errors import GeopkgError
 from ..git.delta_bases import DeltaBase, may_select_path
-from ..registry.errors import RegistryError
-from ..registry.receipts import Receipt
-from ..registry.records import Record
-from ..registry.systems import paths
-from ..registry.systems.files import O_NOFOLLOW_NONBLOCK
-from ..registry.view import StoreView
 from ..requirements.requirement import Requirement
 from ..settings import Settings
 from ..source_id import source_identity

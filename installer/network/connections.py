@@ -19,9 +19,10 @@ from urllib3.contrib import socks
 from urllib3.exceptions import HTTPError
 from urllib3.util.wait import wait_for_read, wait_for_write
 
+from geopkg.registry.systems import networking
+
 from .. import __version__, limits, startup
 from ..errors import GeopkgError
-from ..registry.systems import networking
 from . import errors
 from .credentials import Credential
 from .errors import IncompatibleServerError, download_too_large_error

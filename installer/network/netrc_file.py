@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..registry.text_encoding import BYTE_ORDER_MARK, detect_encoding
+from geopkg.registry.text_encoding import BYTE_ORDER_MARK, detect_encoding
 
 _WORD = re.compile(r'"(?P<quoted>(?:[^"\\]|\\.)*+)"|[^ \t\f\v]+')
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}

@@ -10,9 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from geopkg.registry.systems import networking
+
 from ..errors import GeopkgError, fetch_error
 from ..git.config import ConfigSection, GitConfig, is_true
-from ..registry.systems import networking
 from .urls import Endpoint
 
 

@@ -8,9 +8,10 @@ from typing import Self
 import bech32
 from btclib_secp256k1 import keys, ssa, xonly
 
+from geopkg.registry.text_encoding import UndecodableError, decode_text
+
 from ..diagnostics import quoted
 from ..errors import usage_error
-from ..registry.text_encoding import UndecodableError, decode_text
 
 
 @dataclass(frozen=True)

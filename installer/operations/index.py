@@ -10,6 +10,8 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
+from geopkg.registry.package_sources import IndexList
+
 from ..authoring.secret_keys import load_secret_key
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, attach_package, has_errors, quoted, warning
@@ -35,7 +37,6 @@ from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
 from ..inventory.descriptions import describe_package
 from ..nostr.keys import SecretKey, validate_npub
-from ..registry.package_sources import IndexList
 from ..resolve.gathering import Gathering
 from ..resolve.session import Session
 from ..resolve.upstreams import newer_than

@@ -1,7 +1,8 @@
 """`list`: what the registries hold."""
 
+from geopkg.registry.receipt_summary import read_receipt_summary
+
 from ..inventory.descriptions import describe_record, with_store_details
-from ..registry.receipt_summary import read_receipt_summary
 from ..results import PackageResult, Result
 from ..settings import Settings
 

@@ -7,6 +7,7 @@ from functools import cache
 from geopkg.registry import contents
 from geopkg.registry.changes import InstallPackage
 from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import find_previous_file
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
@@ -23,7 +24,6 @@ from ..planning.next_receipt import build_receipt, get_pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import plan_user_files, set_aside_warnings, user_file_details
 from ..planning.version_changes import describe_differences
-from ..registry.layout import find_previous_file
 from ..results import Result
 from ..settings import InstallPolicy, Settings, cache_folder
 from ..tree import LocalRevision, join_path

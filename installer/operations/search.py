@@ -7,14 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from geopkg.registry import commit as transacting
-from geopkg.registry.package_sources import SourceList
+from geopkg.registry.package_sources import INDEX_SOURCE_TYPE, SourceList
 
 from .. import startup
 from ..diagnostics import warning
 from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
 from ..redaction import redact
-from ..registry.package_sources import INDEX_SOURCE_TYPE
 from ..resolve import inquiries
 from ..resolve.session import Session
 from ..results import PackageResult, Result

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 
 from geopkg.registry.package_sources import (
     GIT_SOURCE_TYPE,
+    INDEX_SOURCE_TYPE,
     RELAY_SOURCE_TYPE,
+    IndexList,
+    MirrorEntry,
     PackageSource,
     SourceList,
 )
@@ -25,7 +28,6 @@ from ..nostr.relay_urls import is_relay_url, validate_relay_url
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..redaction import default_source_name, redact, strip_credentials
-from ..registry.package_sources import INDEX_SOURCE_TYPE, IndexList, MirrorEntry
 from ..requirements.parse import check_is_whole, pasted_request
 from ..requirements.requirement import Interpretation
 from ..resolve import session as acquiring

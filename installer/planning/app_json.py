@@ -9,14 +9,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from geopkg.registry.changes import WriteFile
+from geopkg.registry.package import Package
+from geopkg.registry.systems import paths
+
 from .. import limits
 from ..checks.json_reader import JsonNode, read_json
 from ..checks.source_text import EditableText
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError, usage_error
-from ..registry.changes import WriteFile
-from ..registry.package import Package
-from ..registry.systems import paths
 from .plan import Plan
 
 

@@ -4,15 +4,16 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
+from geopkg.registry import disk
+from geopkg.registry.changes import InstallPackage, WriteFile, affected_package_folders
+from geopkg.registry.commit import commit
+from geopkg.registry.store import Store
+from geopkg.registry.view import StoreView
+
 from ..errors import ExitCode, GeopkgError, make_error
 from ..interaction import Interaction
 from ..inventory.audit import store_size_warnings
 from ..inventory.descriptions import store_warnings
-from ..registry import disk
-from ..registry.changes import InstallPackage, WriteFile, affected_package_folders
-from ..registry.commit import commit
-from ..registry.store import Store
-from ..registry.view import StoreView
 from ..results import Result
 from ..settings import Settings
 from .plan import Plan, Question

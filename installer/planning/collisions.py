@@ -9,21 +9,22 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from geopkg.registry import disk
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.kept_data import KeptData
+from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from geopkg.registry.package import Package
+from geopkg.registry.records import Record, reserve_copy_number
+from geopkg.registry.registrations import read_registration
+from geopkg.registry.root import is_same_folder
+from geopkg.registry.view import StoreView
+
 from ..candidate import Candidate
 from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
-from ..registry import disk
-from ..registry.installed import InstalledPackage
-from ..registry.kept_data import KeptData
-from ..registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
-from ..registry.package import Package
-from ..registry.records import Record, reserve_copy_number
-from ..registry.registrations import read_registration
-from ..registry.root import is_same_folder
-from ..registry.view import StoreView
 from ..settings import InstallPolicy
 from ..source_id import is_same_source
 from .nesting import NestingChecker, check_contains_no_package

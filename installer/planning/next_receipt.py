@@ -5,6 +5,7 @@ from typing import Any
 
 from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.json_files import utc_timestamp
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
@@ -13,7 +14,6 @@ from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
 from ..redaction import strip_credentials
-from ..registry.json_files import utc_timestamp
 from ..settings import InstallPolicy
 from ..source_id import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke

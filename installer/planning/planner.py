@@ -8,16 +8,17 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import Receipt
+from geopkg.registry.view import StoreView
+
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..inventory.descriptions import describe_record, manifest_details
-from ..registry.changes import Change, InstallPackage, UpdateRecord
-from ..registry.installed import InstalledPackage
-from ..registry.layout import GEOGRAM
-from ..registry.package import Package
-from ..registry.receipts import Receipt
-from ..registry.view import StoreView
 from ..settings import InstallPolicy
 from . import app_json
 from .collisions import CollisionChecker, Destination, source_change_warnings

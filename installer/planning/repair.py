@@ -6,6 +6,7 @@ from dataclasses import replace
 from geopkg.registry.changes import Change, InstallPackage, SetAsideFile, UpdateRecord, WriteFile
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.json_files import STORE_DAMAGED, utc_timestamp
 from geopkg.registry.records import Registry
 from geopkg.registry.view import StoreView
 
@@ -22,7 +23,6 @@ from ..inventory.audit import (
     missing_receipt_warnings,
 )
 from ..inventory.lookup import select_records
-from ..registry.json_files import STORE_DAMAGED, utc_timestamp
 from ..results import PackageResult
 from ..settings import InstallPolicy
 from .next_receipt import build_receipt

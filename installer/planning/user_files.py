@@ -9,6 +9,7 @@ from typing import Any
 from geopkg.registry import disk
 from geopkg.registry.changes import InstallPackage, OldFolderPlan
 from geopkg.registry.contents import FolderContents, parent_folders, scan_folder
+from geopkg.registry.disk import mount_point_error
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
@@ -16,7 +17,6 @@ from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, make_error, store_diagnostic
 from ..inventory.lookup import manifest_name
-from ..registry.disk import mount_point_error
 from .nesting import check_contains_no_package
 
 

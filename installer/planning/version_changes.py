@@ -10,13 +10,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from geopkg.registry.installed import InstalledPackage
+
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, attach_package, package_command, warning
 from ..errors import ExitCode, GeopkgError, make_error
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import Release, parse_tag_version
 from ..inventory.descriptions import hook_summaries
-from ..registry.installed import InstalledPackage
 from ..settings import InstallPolicy
 from ..source_id import is_same_source
 from ..versions import is_lower

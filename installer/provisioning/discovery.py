@@ -6,9 +6,10 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from geopkg.registry.root import absolute_path
+from geopkg.registry.systems import users
+
 from .. import limits
-from ..registry.root import absolute_path
-from ..registry.systems import users
 from ..settings import Settings
 from . import project_file
 

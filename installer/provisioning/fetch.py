@@ -4,14 +4,15 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.receipts import content_hash
+from geopkg.registry.store import Store
+from geopkg.registry.view import StoreView
+
 from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..errors import ExitCode, make_error, results_or_raise
 from ..limits import format_size
-from ..registry.layout import GEOGRAM
-from ..registry.receipts import content_hash
-from ..registry.store import Store
-from ..registry.view import StoreView
 from ..resolve.session import Session
 from ..settings import Settings
 from ..source_id import parse_source

@@ -7,6 +7,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Self
 
+from geopkg.registry import disk
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.receipts import Origin
+
 from .. import limits, versions
 from ..cache.vendor import PackageKey
 from ..candidate import Candidate
@@ -14,10 +19,6 @@ from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, make_error
 from ..git.refs import BRANCHES
 from ..redaction import strip_credentials
-from ..registry import disk
-from ..registry.installed import InstalledPackage
-from ..registry.layout import GEOGRAM
-from ..registry.receipts import Origin
 from ..requirements.parse import following, wish_in
 from ..results import PackageResult
 from ..source_id import is_index_address, is_same_source

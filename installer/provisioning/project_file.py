@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from geopkg.registry.root import absolute_path
+
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import parse_format_name
 from ..index import mirrors
 from ..nostr.keys import validate_npub
 from ..redaction import strip_credentials
-from ..registry.root import absolute_path
 from ..requirements.parse import pasted_request, wish_in
 from ..requirements.requirement import (
     Interpretation,

@@ -11,12 +11,12 @@ from typing import Any
 import tomli_w
 
 from geopkg.registry.errors import format_too_new_error
+from geopkg.registry.text_encoding import UndecodableError, decode_text
 
 from .. import limits
 from ..checks.source_text import SourceText, undecodable_error
 from ..diagnostics import Diagnostic, error, quoted, suggest
 from ..errors import ExitCode, GeopkgError
-from ..registry.text_encoding import UndecodableError, decode_text
 
 FORMAT_VERSION = 1
 INVALID_FILE_CODE = "project-invalid"

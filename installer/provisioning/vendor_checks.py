@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from geopkg.registry import disk
+
 from ..cache.vendor import VendorFolder, is_vendor_folder
 from ..diagnostics import Diagnostic, error, warning
 from ..errors import ExitCode, GeopkgError, usage_error
-from ..registry import disk
 from .lock_file import Project
 
 _BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"

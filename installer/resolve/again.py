@@ -3,9 +3,10 @@
 import os
 from dataclasses import replace
 
+from geopkg.registry.installed import InstalledPackage
+
 from ..candidate import Candidate
 from ..errors import ExitCode, attribute_errors_to, fetch_error, make_error
-from ..registry.installed import InstalledPackage
 from ..requirements.requirement import Requirement
 from .session import Session
 

@@ -7,6 +7,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
+from geopkg.registry import disk
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import content_hash
+from geopkg.registry.text_encoding import UndecodableError, decode_text
+
 from .. import __version__
 from ..checks.package_files import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
@@ -14,10 +19,6 @@ from ..errors import ExitCode, GeopkgError, validation_error
 from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
-from ..registry import disk
-from ..registry.package import Package
-from ..registry.receipts import content_hash
-from ..registry.text_encoding import UndecodableError, decode_text
 from ..requirements.requirement import Requirement
 from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool

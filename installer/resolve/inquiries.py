@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+from geopkg.registry.package_sources import RELAY_SOURCE_TYPE, SourceList
+
 from .. import limits
 from ..errors import results_or_raise
-from ..registry.package_sources import RELAY_SOURCE_TYPE, SourceList
 from ..search.announcements import Deletions
 from ..search.query import IndexQuerier, QueryResult, SourceQuerier, drop_deleted_offers
 from ..settings import Settings

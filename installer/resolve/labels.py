@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from geopkg.registry.package import Dependency, Package
+
 from ..git.releases import PackageNames, split_words
-from ..registry.package import Dependency, Package
 from ..requirements.requirement import Requirement
 
 

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import Origin, content_hash
+
 from ..candidate import Candidate
 from ..diagnostics import attach_package
 from ..errors import ExitCode, GeopkgError, SeveralPackagesError, make_error, validation_error
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..inventory.store_reader import InstalledFiles
-from ..registry.package import Package
-from ..registry.receipts import Origin, content_hash
 from ..requirements.requirement import Requirement
 from ..sources.fetcher import Fetcher
 from ..sources.holdings import Fetched, Promise

@@ -11,6 +11,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from geopkg.registry import commit as transacting
+from geopkg.registry import package_sources
+from geopkg.registry.systems import paths
+
 from .. import limits, startup
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey, VendorFolder
@@ -22,9 +26,6 @@ from ..index import client
 from ..inventory import store_reader
 from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
-from ..registry import commit as transacting
-from ..registry import package_sources
-from ..registry.systems import paths
 from ..requirements.parse import pasted_request
 from ..requirements.requirement import Interpretation, Requirement
 from ..results import Result
@@ -33,11 +34,13 @@ from ..settings import Selection, Settings, cache_folder, cache_size_limit
 from ..sources.fetcher import Fetcher, not_cached
 from ..sources.holdings import Fetched, History, Holdings
 from ..tree import Revision, join_path
-from . import checker, disambiguate, indexed, picker, seeker, siblings
+from . import checker as checking
+from . import disambiguate, indexed, picker, seeker, siblings
 
 if TYPE_CHECKING:
+    from geopkg.registry.receipts import Origin
+
     from ..candidate import Candidate
-    from ..registry.receipts import Origin
     from .labels import Label
 
 T = TypeVar("T")
@@ -120,8 +123,8 @@ class Session:
         return picker.Picker(self.checker, self.fetcher, self._installed_files)
 
     @cached_property
-    def checker(self) -> checker.Checker:
-        return checker.Checker(self.settings, self.fetcher, self.pool)
+    def checker(self) -> checking.Checker:
+        return checking.Checker(self.settings, self.fetcher, self.pool)
 
     @cached_property
     def _installed_files(self) -> store_reader.InstalledFiles:
@@ -181,7 +184,7 @@ class Session:
         with self.reach(request) as (request, holdings):
             return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
 
-    def inspect(self, request: Requirement) -> list[checker.Checked]:
+    def inspect(self, request: Requirement) -> list[checking.Checked]:
         with self.reach(request, is_one_of_many=False) as (request, holdings):
             fetched = self.seeker(request, holdings).everything()
             return self.picker.inspect(request, fetched)

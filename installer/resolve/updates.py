@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+from geopkg.registry.installed import InstalledPackage
+from geopkg.registry.layout import GEOGRAM
+
 from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, make_error
@@ -15,8 +18,6 @@ from ..git.ref_resolution import is_floating_ref
 from ..git.refs import RefTarget
 from ..git.releases import Release, parse_tag_version
 from ..index import choice
-from ..registry.installed import InstalledPackage
-from ..registry.layout import GEOGRAM
 from ..requirements.requirement import Requirement
 from ..sources.holdings import History, Holdings
 from ..versions import LooseVersion, is_lower

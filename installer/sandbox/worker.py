@@ -5,10 +5,11 @@ import os
 import pickle
 import sys
 
+from geopkg.registry.systems import resource_limits
+
 from .. import limits, startup
 from ..errors import GeopkgError
 from ..formats.protocol import CheckInput, FormatCheck, Verdict
-from ..registry.systems import resource_limits
 from ..tree import FileEntry, Tree
 from .jobs import NOW_PARSING, READY, CheckJob
 

@@ -8,13 +8,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from geopkg.registry.package import Package
+from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
+
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
 from ..formats.geogram.spec import ID_PATTERN
 from ..nostr.events import NostrEvent
 from ..nostr.keys import PublicKey, SecretKey
-from ..registry.package import Package
-from ..registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
 from ..source_id import parse_source
 from .offers import Offer
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from geopkg.registry.layout import GEOGRAM
+
 from ..git.releases import split_words
-from ..registry.layout import GEOGRAM
 from ..source_id import is_index_address
 
 

@@ -9,6 +9,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
+from geopkg.registry.package_sources import (
+    ANNOUNCEMENT_KIND,
+    GIT_SOURCE_TYPE,
+    RELAY_SOURCE_TYPE,
+    PackageSource,
+)
+
 from .. import versions
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import ExitCode, GeopkgError, fetch_error
@@ -16,12 +23,6 @@ from ..index import choice
 from ..index.client import IndexClient, IndexReader, ParallelMap
 from ..index.model import PackageSummary
 from ..nostr.events import NostrEvent
-from ..registry.package_sources import (
-    ANNOUNCEMENT_KIND,
-    GIT_SOURCE_TYPE,
-    RELAY_SOURCE_TYPE,
-    PackageSource,
-)
 from ..requirements.parse import check_is_whole, pasted_request
 from ..requirements.requirement import Interpretation
 from ..resolve import disambiguate

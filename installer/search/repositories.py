@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 
+from geopkg.registry.layout import GEOGRAM
+
 from ..checks.json_reader import JsonNode, read_json
 from ..errors import ExitCode, GeopkgError
 from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
-from ..registry.layout import GEOGRAM
 from ..requirements.requirement import Requirement
 from ..sources.fetcher import Fetcher
 from ..tree import join_path

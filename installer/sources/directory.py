@@ -7,13 +7,14 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from geopkg.registry.layout import STATE_DIR
+from geopkg.registry.systems import paths
+from geopkg.registry.systems.files import fresh_stat
+
 from ..errors import GeopkgError, fetch_error
 from ..git import without_git
 from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
 from ..network.policy import NetworkPolicy
-from ..registry.layout import STATE_DIR
-from ..registry.systems import paths
-from ..registry.systems.files import fresh_stat
 from ..tree import FileEntry, LocalRevision, check_file_count
 
 _UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")

@@ -3,9 +3,10 @@
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 
+from geopkg.registry.text_encoding import UndecodableError, decode_text, detect_encoding
+
 from ... import limits
 from ...diagnostics import Diagnostic, error, quoted, suggest
-from ...registry.text_encoding import UndecodableError, decode_text, detect_encoding
 from ...tree import Tree, normalise_path
 from ..paths import check_reference
 from ..source_text import SourceText, undecodable_error

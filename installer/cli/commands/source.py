@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from geopkg.registry.package_sources import INDEX_SOURCE_TYPE
+
 from ...operations import source as operation
-from ...registry.package_sources import INDEX_SOURCE_TYPE
 from ...results import Result
 from ...settings import Settings
 from .. import options as o

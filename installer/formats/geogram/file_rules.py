@@ -5,12 +5,13 @@ Geogram's rules on entry points, hook functions and what the code asks of the ho
 
 from collections.abc import Iterator
 
+from geopkg.registry.layout import DATA_DIR
+
 from ...checks.images import decode_image
 from ...checks.javascript.graph import ModuleGraph
 from ...checks.json_reader import JsonNode
 from ...checks.paths import check_reference
 from ...diagnostics import Diagnostic, Severity, error, quoted, warning
-from ...registry.layout import DATA_DIR
 from ...tree import Tree, normalise_path
 from ..protocol import CheckInput
 from . import spec

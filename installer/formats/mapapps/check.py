@@ -6,12 +6,13 @@ The rules on a map.apps bundle's own properties, beyond their shapes.
 from collections.abc import Iterator
 from dataclasses import replace
 
+from geopkg.registry.package import Package
+
 from ...checks.fields import check_fields, find_duplicates, missing_field_error
 from ...checks.json_reader import JsonNode, read_json
 from ...checks.paths import check_folder_name
 from ...diagnostics import Diagnostic, quoted
 from ...errors import GeopkgError
-from ...registry.package import Package
 from ...tree import join_path, normalise_paths
 from ...versions import VersionRange, coerce_to_release
 from ..detection import detect_format, is_library

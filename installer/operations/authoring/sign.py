@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from geopkg.registry import disk
+from geopkg.registry.json_files import utc_timestamp
 from geopkg.registry.root import absolute_path
 
 from ...authoring.manifest_editor import ManifestEditor
@@ -14,7 +15,6 @@ from ...formats.geogram.signature import compute_package_digest
 from ...formats.table import JSON_MANIFEST
 from ...inventory.descriptions import describe_package
 from ...nostr.keys import PublicKey, SecretKey
-from ...registry.json_files import utc_timestamp
 from ...resolve.session import Session
 from ...results import Result
 from ...settings import Settings

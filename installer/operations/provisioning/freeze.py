@@ -6,6 +6,7 @@ from functools import cache
 
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
+from geopkg.registry.package_sources import IndexList
 from geopkg.registry.receipts import Origin
 from geopkg.registry.view import StoreView
 
@@ -14,7 +15,6 @@ from ...inventory.descriptions import describe_record, with_store_details
 from ...inventory.lookup import declared_permissions
 from ...provisioning.toml_file import Table, render_toml
 from ...redaction import strip_credentials
-from ...registry.package_sources import IndexList
 from ...results import Result
 from ...settings import Settings
 from ...source_id import is_index_address, parse_source
