@@ -85,11 +85,11 @@ class TopMenu(Menu):
                 (name.ljust(width), self.commands[name].get_short_help_str(formatter.width))
                 for name in names.split()
             ]
-            with formatter.section_for_url(audience):
+            with formatter.section(audience):
                 formatter.write_dl(rows)
 
         aliases = (f"{alias}={name}" for alias, name in ALIASES.items() if name in COMMANDS)
-        with formatter.section_for_url("Other names"):
+        with formatter.section("Other names"):
             formatter.write_text(", ".join(aliases))
 
 

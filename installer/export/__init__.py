@@ -1,0 +1,1 @@
+"""Rules for commands that copy a package to somewhere other people can read it."""
