@@ -18,9 +18,9 @@ from geopkg.registry.root import absolute_path
 from .errors import translate_errors, usage_error
 from .operations import install as installing
 from .operations import remove as removing
+from .operations import sync as syncing
 from .operations import validate as validating
 from .operations.list import list_installed
-from .operations.provisioning import sync as syncing
 from .results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 

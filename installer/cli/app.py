@@ -29,17 +29,11 @@ AUDIENCES = {
     "Sharing packages": "index",
     "Writing packages": "init validate keygen sign pack publish schema types",
 }
-_FOLDERS = {
-    **dict.fromkeys("sync lock vendor freeze".split(), "provisioning."),
-    **dict.fromkeys("init keygen sign pack publish schema types".split(), "authoring."),
-}
-_OPPOSITES = {"disable": "enable", "unhold": "hold"}
+_SHARED_MODULES = {"disable": "enable", "unhold": "hold", "types": "schema"}
 
 # Each command's module has the same name in `commands` and in `operations`.
 COMMANDS = {
-    name: _FOLDERS.get(name, "") + _OPPOSITES.get(name, name)
-    for names in AUDIENCES.values()
-    for name in names.split()
+    name: _SHARED_MODULES.get(name, name) for names in AUDIENCES.values() for name in names.split()
 }
 ALIASES = {
     "add": "install",

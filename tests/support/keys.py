@@ -5,7 +5,7 @@ import tempfile
 from unittest import mock
 
 from geopkg.nostr.keys import SecretKey
-from geopkg.operations.authoring.sign import sign
+from geopkg.operations.sign import sign
 from geopkg.settings import Settings
 from support.packages import read, write
 

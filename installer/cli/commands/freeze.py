@@ -7,11 +7,11 @@ from typer import Option
 
 from geopkg.registry.systems import console
 
-from ....operations.provisioning import freeze as operation
-from ....results import Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Essential, Report, say
+from ...operations import freeze
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Essential, Report, say
 
 
 def freeze_command(
@@ -23,7 +23,7 @@ def freeze_command(
     Example:
       geopkg freeze > geopkg.toml
     """
-    return operation.freeze(exact, settings), Essential(_show)
+    return freeze.freeze(exact, settings), Essential(_show)
 
 
 def _show(result: Result) -> None:

@@ -7,17 +7,17 @@ from geopkg.registry import disk
 from geopkg.registry.json_files import utc_timestamp
 from geopkg.registry.root import absolute_path
 
-from ...authoring.manifest_editor import ManifestEditor
-from ...authoring.secret_keys import load_secret_key
-from ...errors import ExitCode, make_error
-from ...export.working_copy import read_working_copy
-from ...formats.geogram.signature import compute_package_digest
-from ...formats.table import JSON_MANIFEST
-from ...inventory.descriptions import describe_package
-from ...nostr.keys import PublicKey, SecretKey
-from ...resolve.session import Session
-from ...results import Result
-from ...settings import Settings
+from ..authoring.manifest_editor import ManifestEditor
+from ..authoring.secret_keys import load_secret_key
+from ..errors import ExitCode, make_error
+from ..export.working_copy import read_working_copy
+from ..formats.geogram.signature import compute_package_digest
+from ..formats.table import JSON_MANIFEST
+from ..inventory.descriptions import describe_package
+from ..nostr.keys import PublicKey, SecretKey
+from ..resolve.session import Session
+from ..results import Result
+from ..settings import Settings
 
 _MENDED_BY_SIGNING = ("signature-invalid", "npub-invalid")
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from ....operations.authoring import publish as operation
-from ....results import Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Report, plain, say
+from ...operations import publish
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Report, plain, say
 
 
 def publish_command(
@@ -27,7 +27,7 @@ def publish_command(
       geopkg publish my-weather --relay wss://relay.example.org
     """
     settings = settings._replace(timeout=timeout, max_size=max_size)
-    return operation.publish(folder, relays, key_file, settings), _show
+    return publish.publish(folder, relays, key_file, settings), _show
 
 
 def _show(result: Result) -> None:

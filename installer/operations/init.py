@@ -8,10 +8,10 @@ from geopkg.registry import disk
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.root import absolute_path
 
-from ...authoring.scaffold import OPTIONAL_FILES, PackageTemplate
-from ...diagnostics import listed
-from ...errors import ExitCode, make_error
-from ...results import PackageResult, Result
+from ..authoring.scaffold import OPTIONAL_FILES, PackageTemplate
+from ..diagnostics import listed
+from ..errors import ExitCode, make_error
+from ..results import PackageResult, Result
 
 
 def init(

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .... import shell
-from ....operations.authoring import init as operation
-from ....results import Result
-from ...completion import core_apps
-from ...output import Report, plain, say
+from ... import shell
+from ...operations import init
+from ...results import Result
+from ..completion import core_apps
+from ..output import Report, plain, say
 
 
 def init_command(
@@ -36,7 +36,7 @@ def init_command(
       geopkg init my-weather
       geopkg init tracker-tides --kind extension --extends tracker
     """
-    result = operation.init(folder, kind, extends or [], id, repository)
+    result = init.init(folder, kind, extends or [], id, repository)
     return result, partial(_show, folder)
 
 

@@ -4,25 +4,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...candidate import Candidate
-from ...diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
-from ...errors import ExitCode, make_error, results_or_raise, usage_error
-from ...git.ref_resolution import is_floating_ref
-from ...planning.version_changes import downgrade_warnings
-from ...provisioning.discovery import find_project_file, with_project_root
-from ...provisioning.fetch import as_it_is_now
-from ...provisioning.lock_file import (
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
+from ..errors import ExitCode, make_error, results_or_raise, usage_error
+from ..git.ref_resolution import is_floating_ref
+from ..planning.version_changes import downgrade_warnings
+from ..provisioning.discovery import find_project_file, with_project_root
+from ..provisioning.fetch import as_it_is_now
+from ..provisioning.lock_file import (
     LockedPackage,
     Project,
     describe_locked_package,
     is_live_local_source,
     lock_candidate,
 )
-from ...provisioning.project_file import ProjectEntry
-from ...resolve.session import Session
-from ...results import Result
-from ...settings import Settings
-from ...versions import is_lower
+from ..provisioning.project_file import ProjectEntry
+from ..resolve.session import Session
+from ..results import Result
+from ..settings import Settings
+from ..versions import is_lower
 
 
 class LockOptions(NamedTuple):

@@ -7,14 +7,14 @@ from typer import Option
 
 from geopkg.registry.root import absolute_path
 
-from ....operations.provisioning import sync as operation
-from ....results import Result
-from ....settings import InstallPolicy, Settings
-from ... import options as o
-from ...options import Json, Quiet
-from ...output import Report, plain, say, wrapped
-from ...summaries import show_changes
-from ...terminal import Terminal
+from ...operations import sync
+from ...results import Result
+from ...settings import InstallPolicy, Settings
+from .. import options as o
+from ..options import Json, Quiet
+from ..output import Report, plain, say, wrapped
+from ..summaries import show_changes
+from ..terminal import Terminal
 
 
 def sync_command(
@@ -42,12 +42,12 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = operation.SyncOptions(file, locked, prune, check, platform)
+    options = sync.SyncOptions(file, locked, prune, check, platform)
     terminal = Terminal(as_json, quiet, summarise=False)
     settings = settings._replace(
         interaction=terminal, vendor=absolute_path(vendor) if vendor else None
     )
-    result = operation.sync(options, terms._replace(yes=yes), settings)
+    result = sync.sync(options, terms._replace(yes=yes), settings)
     return result, _show_check if check else _show
 
 

@@ -12,20 +12,20 @@ from geopkg.registry.errors import RegistryError
 from geopkg.registry.package import Package
 from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
-from ... import limits
-from ...authoring.secret_keys import load_secret_key
-from ...candidate import require_signature
-from ...diagnostics import Diagnostic, quoted, warning
-from ...errors import ExitCode, GeopkgError, collect_diagnostics, make_error
-from ...export.working_copy import read_working_copy
-from ...inventory.descriptions import describe_package
-from ...nostr.keys import SecretKey
-from ...nostr.relay import RelayConnection, run_on_relay
-from ...nostr.relay_urls import validate_relay_url
-from ...redaction import redact, strip_credentials
-from ...resolve.session import Session
-from ...results import Result
-from ...search.announcements import (
+from .. import limits
+from ..authoring.secret_keys import load_secret_key
+from ..candidate import require_signature
+from ..diagnostics import Diagnostic, quoted, warning
+from ..errors import ExitCode, GeopkgError, collect_diagnostics, make_error
+from ..export.working_copy import read_working_copy
+from ..inventory.descriptions import describe_package
+from ..nostr.keys import SecretKey
+from ..nostr.relay import RelayConnection, run_on_relay
+from ..nostr.relay_urls import validate_relay_url
+from ..redaction import redact, strip_credentials
+from ..resolve.session import Session
+from ..results import Result
+from ..search.announcements import (
     Deletions,
     build_search_filter,
     create_announcement,
@@ -35,7 +35,7 @@ from ...search.announcements import (
     parse_announcement,
     select_current_announcements,
 )
-from ...settings import Settings
+from ..settings import Settings
 
 # Some relays accept an event before they have written it.
 _SECONDS_TO_STORE = 0.5

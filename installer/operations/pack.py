@@ -8,13 +8,13 @@ from pathlib import Path
 from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
-from ...authoring.zips import build_zip, is_written_by_pack
-from ...errors import ExitCode, GeopkgError, make_error
-from ...export.working_copy import read_working_copy
-from ...inventory.descriptions import describe_package
-from ...resolve.session import Session
-from ...results import Result
-from ...settings import Settings
+from ..authoring.zips import build_zip, is_written_by_pack
+from ..errors import ExitCode, GeopkgError, make_error
+from ..export.working_copy import read_working_copy
+from ..inventory.descriptions import describe_package
+from ..resolve.session import Session
+from ..results import Result
+from ..settings import Settings
 
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:

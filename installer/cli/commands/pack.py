@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-from ....operations.authoring import pack as operation
-from ....results import Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Report, plain, say
-from ...summaries import files_taken
+from ...operations import pack
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Report, plain, say
+from ..summaries import files_taken
 
 
 def pack_command(
@@ -25,7 +25,7 @@ def pack_command(
     Example:
       geopkg pack my-weather --output my-weather.zip
     """
-    return operation.pack(folder, output, Settings(max_size=max_size)), _show
+    return pack.pack(folder, output, Settings(max_size=max_size)), _show
 
 
 def _show(result: Result) -> None:

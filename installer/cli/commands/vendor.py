@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument
 
-from ....operations.provisioning import vendor as operation
-from ....results import Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Report, counted, facts, plain, say
+from ...operations import vendor
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Report, counted, facts, plain, say
 
 
 def vendor_command(
@@ -25,7 +25,7 @@ def vendor_command(
     Example:
       geopkg vendor /media/stick/vendor --locked
     """
-    return operation.vendor(folder, file, locked, platform, settings), _show
+    return vendor.vendor(folder, file, locked, platform, settings), _show
 
 
 def _show(result: Result) -> None:

@@ -4,17 +4,17 @@ from pathlib import Path
 
 from geopkg.registry.root import absolute_path
 
-from ...cache.vendor import PackageKey, VendorFolder
-from ...candidate import Candidate
-from ...diagnostics import Diagnostic, warning
-from ...errors import results_or_raise
-from ...export.secrets import WARNING_CODES, ExportCheck
-from ...provisioning.discovery import find_project_file, with_project_root
-from ...provisioning.fetch import acquire_project
-from ...provisioning.lock_file import LockedPackages, Project, describe_locked_package
-from ...resolve.session import Session
-from ...results import Result
-from ...settings import Settings
+from ..cache.vendor import PackageKey, VendorFolder
+from ..candidate import Candidate
+from ..diagnostics import Diagnostic, warning
+from ..errors import results_or_raise
+from ..export.secrets import WARNING_CODES, ExportCheck
+from ..provisioning.discovery import find_project_file, with_project_root
+from ..provisioning.fetch import acquire_project
+from ..provisioning.lock_file import LockedPackages, Project, describe_locked_package
+from ..resolve.session import Session
+from ..results import Result
+from ..settings import Settings
 
 
 def vendor(

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from geopkg.registry.store import Store
 
-from ...errors import ExitCode, GeopkgError
-from ...inventory.descriptions import with_store_details
-from ...planning import apply
-from ...planning import sync as planning
-from ...provisioning import fetch, lock_file, vendor_checks, watched_paths
-from ...provisioning.discovery import find_project_file, with_project_root
-from ...provisioning.stamp import SyncStamp
-from ...resolve import session as acquiring
-from ...results import Result
-from ...settings import InstallPolicy, Settings, cache_folder, cache_size_limit, choose_platform
+from ..errors import ExitCode, GeopkgError
+from ..inventory.descriptions import with_store_details
+from ..planning import apply
+from ..planning import sync as planning
+from ..provisioning import fetch, lock_file, vendor_checks, watched_paths
+from ..provisioning.discovery import find_project_file, with_project_root
+from ..provisioning.stamp import SyncStamp
+from ..resolve import session as acquiring
+from ..results import Result
+from ..settings import InstallPolicy, Settings, cache_folder, cache_size_limit, choose_platform
 
 
 class SyncOptions(NamedTuple):

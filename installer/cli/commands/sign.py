@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Option
 
-from ....operations.authoring import sign as operation
-from ....results import Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Report, plain, say
-from ...summaries import files_taken
+from ...operations import sign
+from ...results import Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Report, plain, say
+from ..summaries import files_taken
 
 
 def sign_command(
@@ -24,7 +24,7 @@ def sign_command(
       geopkg sign my-weather --key-file ~/.geopkg.nsec
     """
     settings = Settings(max_size=max_size)
-    return operation.sign(folder, key_file, force, settings), _show
+    return sign.sign(folder, key_file, force, settings), _show
 
 
 def _show(result: Result) -> None:

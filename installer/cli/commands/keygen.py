@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument
 
-from ....operations.authoring import keygen as operation
-from ....results import Result
-from ...output import Report, plain, say
+from ...operations import keygen
+from ...results import Result
+from ..output import Report, plain, say
 
 
 def keygen_command(
@@ -20,7 +20,7 @@ def keygen_command(
     Example:
       geopkg keygen ~/.geopkg.nsec
     """
-    return operation.keygen(file), _show
+    return keygen.keygen(file), _show
 
 
 def _show(result: Result) -> None:

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ....operations.provisioning import lock as operation
-from ....results import PackageResult, Result
-from ....settings import Settings
-from ... import options as o
-from ...output import Report, plain, say
-from ...summaries import tag_of
+from ...operations import lock
+from ...results import PackageResult, Result
+from ...settings import Settings
+from .. import options as o
+from ..output import Report, plain, say
+from ..summaries import tag_of
 
 
 def lock_command(
@@ -29,8 +29,8 @@ def lock_command(
       geopkg lock --upgrade
       geopkg lock --upgrade ham-logbook
     """
-    options = operation.LockOptions(file, upgrade, names or [], allow_downgrade, platform)
-    return operation.lock(options, settings), _show
+    options = lock.LockOptions(file, upgrade, names or [], allow_downgrade, platform)
+    return lock.lock(options, settings), _show
 
 
 def _show(result: Result) -> None:

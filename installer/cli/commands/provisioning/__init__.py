@@ -1,1 +1,0 @@
-"""The commands that work from a geopkg.toml, or write one."""
