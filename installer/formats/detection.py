@@ -1,4 +1,4 @@
-"""Tells the formats apart."""
+"""Detects the format of a manifest.json from its keys and the files beside it."""
 
 import re
 from collections.abc import Callable, Collection
@@ -11,77 +11,91 @@ from ..diagnostics import Diagnostic, error
 from ..errors import GeopkgError
 from .table import FORMATS, JSON_MANIFEST
 
-_GEOGRAM = {"kind", "folder_name", "entry_points"}
-_BROWSER = {"manifest_version", "background", "content_scripts"}
-_MAPAPPS = {"components", "layer", "i18n", "bundle", "productName", "layout-widgets"}
-_WEB_APP = {"start_url", "short_name", "display"}
-_TIZENPORTAL = {"navigationMode", "viewportLock"}
-_TIZENPORTAL_BESIDE_DISPLAY_NAME = {"requires", "provides", "options", "features"}
+_GEOGRAM_KEYS = {"kind", "folder_name", "entry_points"}
+_BROWSER_EXTENSION_KEYS = {"manifest_version", "background", "content_scripts"}
+_MAPAPPS_KEYS = {"components", "layer", "i18n", "bundle", "productName", "layout-widgets"}
+_WEB_APP_KEYS = {"start_url", "short_name", "display"}
+_TIZENPORTAL_KEYS = {"navigationMode", "viewportLock"}
+# These count only in a manifest that also has "displayName".
+_WEAK_TIZENPORTAL_KEYS = {"requires", "provides", "options", "features"}
 
 
 @dataclass(frozen=True)
 class Detection:
+    """The format of a manifest, or the reason why none was detected."""
+
     format: str | None
     diagnostic: Diagnostic | None = None
-    """Why there is no format."""
+    """The error to report when `format` is None."""
     is_foreign: bool = False
-    """The manifest is sound, but is none of ours."""
+    """The manifest is readable, but belongs to another tool, such as a browser."""
     is_library: bool = False
-    """A map.apps manifest that says that it is no bundle."""
+    """It is a map.apps manifest with `"bundle": false`."""
 
 
-def detect_format(data: bytes, has_beside: Callable[[str], bool]) -> Detection:
-    """`data` is a manifest.json. `has_beside` knows its folder's files and subfolders."""
-    unreadable, says_no_bundle = None, False
+def detect_format(data: bytes, has_sibling: Callable[[str], bool]) -> Detection:
+    """Detect the format of the manifest.json whose content is `data`.
+
+    `has_sibling` tells whether the manifest's folder has a file or subfolder of a given name.
+    """
+    read_error, declares_library = None, False
     try:
         root = read_json(JSON_MANIFEST, data, allow_comments=True).root
         keys: Collection[str] = root.value.keys()
         has_app = isinstance(root["app"].value, dict)
         has_app_entry = bool(root["app"]["launch"]["local_path"] or root["app"]["main"])
-        says_no_bundle = is_library(root)
+        declares_library = is_library(root)
     except GeopkgError as failure:
         # Guess from what look like keys, so that the right format reports the syntax error.
-        unreadable = failure.diagnostics[0]
-        keys = set(
-            re.findall(r'"([\w-]{1,40})"\s*:', data.decode(detect_encoding(data), "replace"))
-        )
+        read_error = failure.diagnostics[0]
+        text = data.decode(detect_encoding(data), "replace")
+        keys = set(re.findall(r'"([\w-]{1,40})"\s*:', text))
         has_app = has_app_entry = "local_path" in keys
 
-    format = _first_match(set(keys), has_app, has_app_entry, has_beside)
+    format = _match_format(set(keys), has_app, has_app_entry, has_sibling)
     if format in FORMATS:
-        return Detection(format, is_library=says_no_bundle and format == "mapapps")
-    if unreadable is not None:
-        return Detection(None, unreadable)
+        return Detection(format, is_library=declares_library and format == "mapapps")
+    if read_error is not None:
+        return Detection(None, read_error)
     if format == "browser":
         message = f"{JSON_MANIFEST} is a browser extension's, which geopkg does not install"
-        found = error("browser-extension", message, "load it in the browser instead", JSON_MANIFEST)
+        hint = "load it in the browser instead"
+        diagnostic = error("browser-extension", message, hint, JSON_MANIFEST)
     else:
         message = f"{JSON_MANIFEST} is not of a format that geopkg recognises"
         hint = f"name one with --format: {', '.join(FORMATS)}"
-        found = error("format-unknown", message, hint, JSON_MANIFEST)
-    return Detection(None, found, is_foreign=True)
+        diagnostic = error("format-unknown", message, hint, JSON_MANIFEST)
+    return Detection(None, diagnostic, is_foreign=True)
 
 
 def is_library(bundle: JsonNode) -> bool:
-    """Of a map.apps manifest: it has no layer or texts of its own, and is not started."""
+    """Return whether a map.apps manifest says `"bundle": false`.
+
+    Such a library has no layer or translations by default, and the host does not start it.
+    """
     return bundle["bundle"].value in (False, "false")
 
 
-def _first_match(
-    keys: set[str], has_app: bool, has_app_entry: bool, has_beside: Callable[[str], bool]
+def _match_format(
+    keys: set[str], has_app: bool, has_app_entry: bool, has_sibling: Callable[[str], bool]
 ) -> str:
+    """Return the format of the first test that matches, or "" if none does.
+
+    "browser" and "web" stand for the manifests of browser extensions and web apps, which geopkg
+    does not install.
+    """
     has_display_name = "displayName" in keys
-    signs = (
-        ("geogram", keys & _GEOGRAM),
+    tests = (
+        ("geogram", keys & _GEOGRAM_KEYS),
         ("mapapps", "Bundle-SymbolicName" in keys),
         ("crosswalk", has_app_entry or any(key.startswith("xwalk_") for key in keys)),
-        ("browser", keys & _BROWSER),
-        ("mapapps", keys & _MAPAPPS),
+        ("browser", keys & _BROWSER_EXTENSION_KEYS),
+        ("mapapps", keys & _MAPAPPS_KEYS),
         ("crosswalk", has_app and "name" in keys),
-        ("crosswalk" if "version" in keys else "web", keys & _WEB_APP),
-        ("tizenportal", has_display_name and has_beside("main.js")),
-        ("tizenportal", has_display_name and keys & _TIZENPORTAL_BESIDE_DISPLAY_NAME),
-        ("tizenportal", keys & _TIZENPORTAL),
-        ("mapapps", any(map(has_beside, ("module.js", "module.ts", "nls")))),
+        ("crosswalk" if "version" in keys else "web", keys & _WEB_APP_KEYS),
+        ("tizenportal", has_display_name and has_sibling("main.js")),
+        ("tizenportal", has_display_name and keys & _WEAK_TIZENPORTAL_KEYS),
+        ("tizenportal", keys & _TIZENPORTAL_KEYS),
+        ("mapapps", any(map(has_sibling, ("module.js", "module.ts", "nls")))),
     )
-    return next((format for format, is_shown in signs if is_shown), "")
+    return next((format for format, matches in tests if matches), "")

@@ -1,4 +1,4 @@
-"""Finds the packages in a source, wherever they are."""
+"""Finds the packages in a source, in any of its folders."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,9 +18,10 @@ _TEST_FOLDERS = {"test", "tests"}
 
 @dataclass(frozen=True)
 class PackageLocation:
-    """A folder with a manifest in it."""
+    """A folder of a source that has a manifest, and the format that was detected for it."""
 
     path: str
+    """Relative to the top of the source, and empty for the top itself."""
     detection: Detection
 
     @property
@@ -30,16 +31,27 @@ class PackageLocation:
 
 
 class PackageScanner:
+    """Searches one revision of a source for packages.
+
+    If `format` is given, only that format's manifests are looked for, and detection is skipped.
+    """
+
     def __init__(self, revision: Revision, format: str | None) -> None:
         self._revision = revision
         self._format = format
-        self._names = [FORMATS[format].manifest] if format else [TIZEN_MANIFEST, JSON_MANIFEST]
+        self._manifest_names = (
+            [FORMATS[format].manifest] if format else [TIZEN_MANIFEST, JSON_MANIFEST]
+        )
 
     def has_manifest(self, folder: str) -> bool:
-        return any(join_path(folder, name) in self._revision.paths for name in self._names)
+        return any(join_path(folder, name) in self._revision.paths for name in self._manifest_names)
 
     def resolve_folder(self, path: str) -> str:
-        """The path of a file, as its web page has it, stands for the package that it is in."""
+        """Return the folder that `path` stands for.
+
+        A file's path, as pasted from its web page, stands for the nearest folder above it that has
+        a manifest or, failing that, for its parent. Any other path is returned unchanged.
+        """
         if path not in self._revision.paths or self._revision.select([path])[path].kind != "file":
             return path
         parts = path.split("/")
@@ -47,96 +59,103 @@ class PackageScanner:
         return next(filter(self.has_manifest, folders), folders[0])
 
     def list_files(self, folder: str, *, with_build_output: bool = False) -> list[str]:
-        """The files that make the package in `folder`."""
+        """Return the paths of the files of the package in `folder`, from the top of the source.
+
+        A Tizen project's build output is left out, unless `with_build_output` is set.
+        """
         paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
-        if with_build_output or (self._format or self._tizen_at(folder)) != "tizen":
+        if with_build_output or (self._format or self._detect_tizen(folder)) != "tizen":
             return paths
         prefix = join_path(folder, "")
-        built = find_build_output([path.removeprefix(prefix) for path in paths])
-        return [path for path in paths if path.removeprefix(prefix) not in built]
+        build_output = find_build_output([path.removeprefix(prefix) for path in paths])
+        return [path for path in paths if path.removeprefix(prefix) not in build_output]
 
     def find_at(self, folder: str) -> PackageLocation | None:
-        sites = self._identify([folder] if self.has_manifest(folder) else [])
-        return sites[0] if sites else None
+        """Return the location of the manifest that is directly in `folder`, if there is one."""
+        locations = self._detect_all([folder] if self.has_manifest(folder) else [])
+        return locations[0] if locations else None
 
     def find_all(self, folder: str) -> list[PackageLocation]:
-        """Raises GeopkgError if there is none. Other tools' manifests are left out."""
-        sites = self._identify(self._folders_with_manifests(folder))
-        if not sites:
-            raise self._nothing_at(folder)
-        packages = tuple(join_path(site.path, "") for site in sites if site.detection.format)
+        """Return the packages in and below `folder`. Raises GeopkgError if there is no manifest.
 
-        def is_ours(site: PackageLocation) -> bool:
-            # An unreadable manifest is a broken package's, unless it is just a file of another.
-            is_broken = not site.detection.is_foreign and not site.path.startswith(packages)
-            return bool(site.detection.format) or is_broken
+        Other tools' manifests and auxiliary map.apps manifests are left out, unless that would
+        leave nothing. So the result is never empty, but it may hold a location with no format.
+        """
+        locations = self._detect_all(self._find_manifest_folders(folder))
+        if not locations:
+            raise self._no_manifest_error(folder)
+        package_prefixes = tuple(
+            join_path(location.path, "") for location in locations if location.detection.format
+        )
 
-        ours = list(filter(is_ours, sites))
-        bundles = {site.path for site in ours if site.detection.format == "mapapps"}
-        own = [site for site in ours if not _is_accessory(site, bundles)]
-        return own or ours or sites[:1]
+        def is_package(location: PackageLocation) -> bool:
+            if location.detection.format:
+                return True
+            if location.detection.is_foreign:
+                return False
+            # An unreadable manifest is a broken package, unless it is a data file inside another.
+            return not location.path.startswith(package_prefixes)
 
-    def _folders_with_manifests(self, top: str) -> list[str]:
+        packages = list(filter(is_package, locations))
+        bundles = {location.path for location in packages if location.detection.format == "mapapps"}
+        standalone = [location for location in packages if not _is_auxiliary(location, bundles)]
+        return standalone or packages or locations[:1]
+
+    def _find_manifest_folders(self, top: str) -> list[str]:
         prefix = join_path(top, "")
         folders = set()
         for path in self._revision.paths_under(top):
             folder, _, name = path.rpartition("/")
-            if name in self._names:
-                inner = path.removeprefix(prefix).split("/")
-                if _SKIPPED_FOLDERS.isdisjoint(inner):
+            if name in self._manifest_names:
+                parts = path.removeprefix(prefix).split("/")
+                if _SKIPPED_FOLDERS.isdisjoint(parts):
                     folders.add(folder)
         return sorted(folders)
 
-    def _identify(self, folders: list[str]) -> list[PackageLocation]:
-        known = {folder: self._format or self._tizen_at(folder) for folder in folders}
+    def _detect_all(self, folders: list[str]) -> list[PackageLocation]:
+        """Detect the format in each folder, selecting all the manifests to read in one batch."""
+        known = {folder: self._format or self._detect_tizen(folder) for folder in folders}
         unknown = [join_path(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
         manifests = self._revision.select(unknown)
-        sites = []
+        locations = []
         for folder, format in known.items():
             if format:
-                sites.append(PackageLocation(folder, Detection(format)))
+                detection = Detection(format)
             else:
-                sites.append(PackageLocation(folder, self._detect(folder, manifests)))
-        return sites
+                detection = self._detect_json_manifest(folder, manifests)
+            locations.append(PackageLocation(folder, detection))
+        return locations
 
-    def _tizen_at(self, folder: str) -> str | None:
+    def _detect_tizen(self, folder: str) -> str | None:
         return "tizen" if join_path(folder, TIZEN_MANIFEST) in self._revision.paths else None
 
-    def _detect(self, folder: str, manifests: dict[str, FileEntry]) -> Detection:
+    def _detect_json_manifest(self, folder: str, manifests: dict[str, FileEntry]) -> Detection:
         entry = manifests[join_path(folder, JSON_MANIFEST)]
         entry = follow_link(self._revision, folder, JSON_MANIFEST) or entry
-        if fault := check_manifest_file(JSON_MANIFEST, entry):
-            return Detection(None, fault)
+        if finding := check_manifest_file(JSON_MANIFEST, entry):
+            return Detection(None, finding)
         return detect_format(entry.read(), lambda name: self._exists(join_path(folder, name)))
 
     def _exists(self, path: str) -> bool:
         return path in self._revision.paths or bool(self._revision.paths_under(path))
 
-    def _nothing_at(self, folder: str) -> GeopkgError:
+    def _no_manifest_error(self, folder: str) -> GeopkgError:
         where = f"in {quoted(folder)}" if folder else "in the source"
-        message = f"there is no {' or '.join(self._names)} {where}"
-        return validation_error(error("manifest-missing", message, self._hint(folder)))
+        message = f"there is no {' or '.join(self._manifest_names)} {where}"
+        return validation_error(error("manifest-missing", message, self._no_manifest_hint(folder)))
 
-    def _hint(self, folder: str) -> str:
+    def _no_manifest_hint(self, folder: str) -> str:
         for path in self._revision.paths:
             parent, _, name = path.rpartition("/")
-            if parent == folder and name.lower().removesuffix(".txt") in self._names:
+            if parent == folder and name.lower().removesuffix(".txt") in self._manifest_names:
                 return f"rename {quoted(path)}: the name must be exact, and in lower case"
-        if elsewhere := [each or "." for each in self._folders_with_manifests("")]:
+        if elsewhere := [other or "." for other in self._find_manifest_folders("")]:
             return suggest(folder, elsewhere[:500], f"it has packages at: {listed(elsewhere)}")
         return "check the source and its ref, or start a package with `geopkg init`"
 
 
-def _is_accessory(site: PackageLocation, bundles: set[str]) -> bool:
-    """A map.apps manifest that is there for a bundle's settings, or for a project's tests."""
-    parent, _, name = site.path.rpartition("/")
-    if name in ("config", *_TEST_FOLDERS) and parent in bundles:
-        return site.detection.format in ("mapapps", None)
-    return site.detection.is_library and not _TEST_FOLDERS.isdisjoint(site.path.split("/"))
-
-
 def check_manifest_file(name: str, entry: FileEntry | None) -> Diagnostic | None:
-    """Why a manifest cannot even be read."""
+    """Return an error if the manifest is missing, not a regular file, or too large to read."""
     if entry is None or entry.kind != "file":
         code = "link-refused" if entry and entry.kind == "link" else "manifest-missing"
         return error(
@@ -148,14 +167,25 @@ def check_manifest_file(name: str, entry: FileEntry | None) -> Diagnostic | None
     return None
 
 
-def locate_in_source(site: PackageLocation, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Name files from the top of the source, and give whole-file findings its first line."""
+def locate_in_source(location: PackageLocation, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Rewrite a package's findings so that their paths start at the top of the source.
+
+    A finding with no file is placed in the manifest, and one with no position at line 1, column 1.
+    """
     return [
         replace(
-            found,
-            file=join_path(site.path, found.file or site.manifest_name),
-            line=found.line or 1,
-            column=found.column or 1,
+            finding,
+            file=join_path(location.path, finding.file or location.manifest_name),
+            line=finding.line or 1,
+            column=finding.column or 1,
         )
-        for found in findings
+        for finding in findings
     ]
+
+
+def _is_auxiliary(location: PackageLocation, bundles: set[str]) -> bool:
+    """Return whether a map.apps manifest only serves a bundle's settings or a project's tests."""
+    parent, _, name = location.path.rpartition("/")
+    if name in ("config", *_TEST_FOLDERS) and parent in bundles:
+        return location.detection.format in ("mapapps", None)
+    return location.detection.is_library and not _TEST_FOLDERS.isdisjoint(location.path.split("/"))

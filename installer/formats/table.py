@@ -1,4 +1,8 @@
-"""The formats that geopkg knows. This module imports none of them."""
+"""The table of formats that geopkg supports.
+
+Short commands such as `geopkg list` load this module, so it must not import the formats themselves,
+which load pydantic.
+"""
 
 from typing import NamedTuple
 
@@ -9,17 +13,21 @@ JSON_MANIFEST = "manifest.json"
 TIZEN_MANIFEST = "tizen-manifest.xml"
 
 RISK_ORDER = ("high", "medium", "low", "unrated")
-"""Of permissions, in the order in which they are shown."""
+"""The risk levels of permissions, in the order in which they are shown."""
 
 
 class Format(NamedTuple):
+    """What the rest of geopkg needs to know about a format."""
+
     title: str
+    """The name shown to users."""
     manifest: str
+    """The file name of a package's manifest."""
     next_step: str = ""
     """What is left for the user to do before the host runs an installed package."""
 
 
-# Each name is also that of a folder here, whose `check.check` fits `protocol.Check`.
+# Each key is also the name of a subpackage, whose `check.check` is a `protocol.FormatCheck`.
 FORMATS = {
     "geogram": Format("Geogram", JSON_MANIFEST),
     "mapapps": Format("map.apps", JSON_MANIFEST, "add the bundle to your app's allowedBundles"),
@@ -30,12 +38,16 @@ FORMATS = {
 
 
 def parse_format_name(name: str | None) -> str | None:
+    """Return the key in `FORMATS` for a name that a user typed, such as "map.apps".
+
+    None is passed through. An unknown name is a usage error.
+    """
     if name is None:
         return None
-    plain = name.strip().lower().replace(".", "")
-    if plain not in FORMATS:
+    key = name.strip().lower().replace(".", "")
+    if key not in FORMATS:
         raise usage_error(f"{quoted(name)} is not a format", f"use one of: {', '.join(FORMATS)}")
-    return plain
+    return key
 
 
 def format_mismatch_error(package_id: str, actual: str, requested: str) -> GeopkgError:
