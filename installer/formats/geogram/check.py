@@ -1,4 +1,4 @@
-"""Applies all of Geogram's rules, and says what the manifest describes."""
+"""Checks a Geogram app or extension and builds its `Package`."""
 
 from collections import defaultdict
 from typing import Any
@@ -8,46 +8,51 @@ from geopkg.registry.package import Package, Permission, SignatureState
 
 from ...checks.fields import check_fields
 from ...checks.json_reader import JsonNode, read_json
+from ...diagnostics import Diagnostic
 from ...nostr.keys import PublicKey
 from ...redaction import redact
-from ...tree import normalise_paths
+from ...tree import Tree, normalise_paths
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
-from . import field_rules, file_rules, hook_rules, spec
-from .file_rules import check_scripts
+from . import spec
+from .field_rules import check_field_values, check_host_version, check_platforms, list_permissions
+from .file_rules import check_files, check_scripts
+from .hook_rules import check_hooks, list_extensions
 from .model import Manifest
 from .signature import find_signature_problem
 
 
-def check(subject: CheckInput) -> Verdict:
-    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
+def check(check_input: CheckInput) -> Verdict:
+    document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     manifest = document.root
-
-    state: SignatureState = "verified" if manifest["signature"] else "unsigned"
-    signature_findings = []
-    if manifest["signature"] and (
-        reason := find_signature_problem(manifest, subject.tree.digests())
-    ):
-        state = "invalid"
-        message, hint = f"the signature is invalid: {reason}", "its author should sign it again"
-        signature_findings.append(
-            manifest["signature"].key.warning("signature-invalid", message, hint)
-        )
-
+    signature_state, signature_findings = _check_signature(manifest, check_input.tree)
     return Verdict.from_rules(
-        _describe(manifest, state, subject.platform),
+        _build_package(manifest, signature_state, check_input.platform),
         document.check_duplicate_keys(),
         check_fields(manifest, Manifest),
-        *(rule(manifest) for rule in (*field_rules.RULES, *hook_rules.RULES)),
-        field_rules.host_is_new_enough(manifest, subject.host_version),
-        *(rule(manifest, subject.tree) for rule in file_rules.RULES),
-        *(rule(manifest, subject) for rule in field_rules.TARGET_RULES),
-        check_scripts(manifest, subject),
+        check_field_values(manifest),
+        check_hooks(manifest),
+        check_host_version(manifest, check_input.host_version),
+        check_files(manifest, check_input.tree),
+        check_platforms(manifest, check_input),
+        check_scripts(manifest, check_input),
         signature_findings,
     )
 
 
-def _describe(manifest: JsonNode, signature: SignatureState, target: str | None) -> Package:
+def _check_signature(manifest: JsonNode, tree: Tree) -> tuple[SignatureState, list[Diagnostic]]:
+    """Return the state of the package's signature, with a warning if it is invalid."""
+    signature = manifest["signature"]
+    if not signature:
+        return "unsigned", []
+    if reason := find_signature_problem(manifest, tree.digests()):
+        message = f"the signature is invalid: {reason}"
+        hint = "its author should sign it again"
+        return "invalid", [signature.key.warning("signature-invalid", message, hint)]
+    return "verified", []
+
+
+def _build_package(manifest: JsonNode, signature: SignatureState, target: str | None) -> Package:
     npub = manifest["author"]["npub"].text
     key = PublicKey.from_npub(npub)
     return Package(
@@ -68,9 +73,9 @@ def _describe(manifest: JsonNode, signature: SignatureState, target: str | None)
         target=target,
         permissions=tuple(
             Permission(name, spec.PERMISSIONS.get(name, "unrated"))
-            for name in field_rules.permissions_on(manifest, target)
+            for name in list_permissions(manifest, target)
         ),
-        hooks=_hooks_by_app(manifest),
+        hooks=_group_hooks_by_app(manifest),
         icons=normalise_paths(manifest["icon"].text),
         translations={
             language: {key: texts[key].text for key in ("name", "description") if texts[key].text}
@@ -79,9 +84,9 @@ def _describe(manifest: JsonNode, signature: SignatureState, target: str | None)
     )
 
 
-def _hooks_by_app(manifest: JsonNode) -> dict[str, list[dict[str, Any]]]:
+def _group_hooks_by_app(manifest: JsonNode) -> dict[str, list[dict[str, Any]]]:
     hooks: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for extension in hook_rules.extensions(manifest):
+    for extension in list_extensions(manifest):
         values = [hook.value for hook in extension["hooks"].elements()]
         hooks[extension["app"].text].extend(value for value in values if isinstance(value, dict))
     return dict(hooks)

@@ -1,14 +1,10 @@
-"""Geogram's rules on the manifest's own fields, beyond their shapes.
-
-Geogram's rules that depend on the target. With none, the target is every declared platform.
-"""
+"""Geogram's rules on the manifest's fields, beyond what the model checks."""
 
 import re
 from collections.abc import Iterator
 
 from packaging.licenses import canonicalize_license_expression
 
-from ... import versions
 from ...checks.fields import find_duplicates
 from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, listed, quoted
@@ -20,32 +16,82 @@ from . import spec
 _GIT_URL = re.compile(r"(git\+)?(https?|ssh|git|file)://\S+|[\w.+-]+@[\w.-]+:\S+")
 
 
-def at_least_one_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
-    tables = [manifest["entry_points"], *(each["entry_points"] for each in overrides(manifest))]
-    for table in tables:
+def check_field_values(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Apply the rules that need nothing but the manifest."""
+    yield from _check_entry_point_declared(manifest)
+    yield from _check_app_interface(manifest)
+    yield from _check_esp32_cli(manifest)
+    yield from _check_override_platforms(manifest)
+    yield from _check_repeated_values(manifest)
+    yield from _check_language_codes(manifest)
+    yield from _check_repository(manifest)
+    yield from _check_npub(manifest)
+    yield from _check_licence(manifest)
+
+
+def check_host_version(manifest: JsonNode, host_version: str | None) -> Iterator[Diagnostic]:
+    """Check "min_geogram_version" against the version of the host, if that is known."""
+    if not host_version:
+        return
+
+    # Imported here because semver is slow to load, and most checks have no host version.
+    from ...versions import is_host_too_old
+
+    minimum = manifest["min_geogram_version"]
+    if is_host_too_old(host_version, minimum.text):
+        message = f"the package needs Geogram {minimum.text}, and this is {host_version}"
+        yield minimum.error("host-too-old", message, "update Geogram, or take an older version")
+
+
+def check_platforms(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
+    """Check that the package suits the target platform or, with none, every declared platform."""
+    yield from _check_target_supported(manifest, check_input.platform)
+    yield from _check_size(manifest, check_input.tree.size, check_input.platform)
+
+
+def list_overrides(manifest: JsonNode) -> list[JsonNode]:
+    """Return the objects in "platform_overrides"."""
+    return list(manifest["platform_overrides"].members().values())
+
+
+def list_permissions(manifest: JsonNode, target: str | None) -> list[str]:
+    """Return the package's permissions on `target` or, if that is None, on any platform."""
+    if target is None:
+        sections = [manifest, *list_overrides(manifest)]
+        names = [name for section in sections for name in section["permissions"].texts()]
+    else:
+        names = _get_platform_value(manifest, target, "permissions").texts()
+    return list(dict.fromkeys(names))
+
+
+def _check_entry_point_declared(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require at least one entry point in "entry_points", and in each override of it."""
+    for section in (manifest, *list_overrides(manifest)):
+        table = section["entry_points"]
         if isinstance(table.value, dict) and not any(table[key] for key in spec.ENTRY_FUNCTIONS):
             hint = 'add "gui", "api" or "cli", as in "gui": "main.js"'
-            yield table.error(
-                "entry-point-required", f"{table.dotted_path} names no entry point", hint
-            )
+            message = f"{table.dotted_path} names no entry point"
+            yield table.error("entry-point-required", message, hint)
 
 
-def app_has_an_interface(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_app_interface(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Warn of an app that has only an api entry point."""
     table = manifest["entry_points"]
     if manifest["kind"].text == "app" and table["api"] and not (table["gui"] or table["cli"]):
         message = "the app has neither a gui nor a cli entry point, so nobody can open it"
         yield table.warning("app-without-interface", message, 'add "gui": "main.js"')
 
 
-def esp32_has_a_cli(manifest: JsonNode) -> Iterator[Diagnostic]:
-    table = on_platform(manifest, "esp32", "entry_points")
+def _check_esp32_cli(manifest: JsonNode) -> Iterator[Diagnostic]:
+    table = _get_platform_value(manifest, "esp32", "entry_points")
     for platform in manifest["platforms"].elements():
         if platform.text == "esp32" and not table["cli"]:
             message = "esp32 has only a console, and the package has no cli entry point for it"
             yield platform.error("esp32-needs-cli", message, 'add "cli", or drop the platform')
 
 
-def overrides_are_of_declared_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_override_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Check that each override is for a platform that the package declares."""
     declared = manifest["platforms"].texts()
     for platform, override in manifest["platform_overrides"].members().items():
         if platform in spec.PLATFORMS and platform not in declared:
@@ -53,14 +99,15 @@ def overrides_are_of_declared_platforms(manifest: JsonNode) -> Iterator[Diagnost
             yield override.key.error("override-undeclared", message, 'add it to "platforms"')
 
 
-def lists_have_no_repeats(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_repeated_values(manifest: JsonNode) -> Iterator[Diagnostic]:
     for key in ("platforms", "permissions"):
-        for repeat in find_duplicates(manifest[key].elements()):
-            message = f"{quoted(repeat.text)} is listed twice"
-            yield repeat.warning("value-repeated", message, "remove one of them")
+        for duplicate in find_duplicates(manifest[key].elements()):
+            message = f"{quoted(duplicate.text)} is listed twice"
+            yield duplicate.warning("value-repeated", message, "remove one of them")
 
 
-def languages_are_iso_639_1(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_language_codes(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require ISO 639-1 codes in "translations". One with a region, such as "pt-BR", only warns."""
     for code, translation in manifest["translations"].members().items():
         if code in spec.LANGUAGES:
             continue
@@ -72,21 +119,21 @@ def languages_are_iso_639_1(manifest: JsonNode) -> Iterator[Diagnostic]:
             yield translation.key.error("language-unknown", message, 'use two letters, as in "pt"')
 
 
-def repository_is_a_git_url(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_repository(manifest: JsonNode) -> Iterator[Diagnostic]:
     repository = manifest["repository"]
     if repository.text.strip() and not _GIT_URL.fullmatch(repository.text):
         message = f"{quoted(repository.text)} does not look like a git URL"
         yield repository.warning("repository-unusual", message, "give what `git clone` would take")
 
 
-def npub_decodes(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_npub(manifest: JsonNode) -> Iterator[Diagnostic]:
     npub = manifest["author"]["npub"]
     if npub.is_text and PublicKey.from_npub(npub.text) is None:
         message = "author.npub is not a valid NOSTR public key"
         yield npub.warning("npub-invalid", message, "`geopkg sign` fills in the right one")
 
 
-def licence_is_spdx(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_licence(manifest: JsonNode) -> Iterator[Diagnostic]:
     licence = manifest["license"]
     if not licence.is_text:
         return
@@ -98,43 +145,9 @@ def licence_is_spdx(manifest: JsonNode) -> Iterator[Diagnostic]:
         yield licence.warning("license-unknown", message, 'use one such as "MIT" or "Apache-2.0"')
 
 
-def host_is_new_enough(manifest: JsonNode, host_version: str | None) -> Iterator[Diagnostic]:
-    wanted = manifest["min_geogram_version"]
-    if host_version and versions.is_host_too_old(host_version, wanted.text):
-        message = f"the package needs Geogram {wanted.text}, and this is {host_version}"
-        yield wanted.error("host-too-old", message, "update Geogram, or take an older version")
-
-
-def overrides(manifest: JsonNode) -> list[JsonNode]:
-    return list(manifest["platform_overrides"].members().values())
-
-
-def on_platform(manifest: JsonNode, platform: str, key: str) -> JsonNode:
-    """An override replaces the manifest's own value, even with an empty one."""
-    return manifest["platform_overrides"][platform][key] or manifest[key]
-
-
-def declared_permissions(manifest: JsonNode) -> list[str]:
-    """All that the package can come to hold, on any platform."""
-    holders = [manifest, *overrides(manifest)]
-    return list(dict.fromkeys(name for each in holders for name in each["permissions"].texts()))
-
-
-RULES = (
-    at_least_one_entry_point,
-    app_has_an_interface,
-    esp32_has_a_cli,
-    overrides_are_of_declared_platforms,
-    lists_have_no_repeats,
-    languages_are_iso_639_1,
-    repository_is_a_git_url,
-    npub_decodes,
-    licence_is_spdx,
-)
-
-
-def target_is_supported(manifest: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
-    target, declared = subject.platform, manifest["platforms"]
+def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[Diagnostic]:
+    """Check that the package declares the target, and has an entry point that runs there."""
+    declared = manifest["platforms"]
     if target is None or not declared.texts():
         return
     if target not in declared.texts():
@@ -143,21 +156,19 @@ def target_is_supported(manifest: JsonNode, subject: CheckInput) -> Iterator[Dia
         yield declared.error("platform-unsupported", message, hint)
         return
 
-    # An extension is reached through its hooks, and esp32 has a rule of its own.
-    table, usable = (
-        on_platform(manifest, target, "entry_points"),
-        spec.ENTRY_POINTS_BY_PLATFORM[target],
-    )
-    needs_one = manifest["kind"].text == "app" and target != "esp32"
-    if table and needs_one and not any(table[key] for key in usable):
+    table = _get_platform_value(manifest, target, "entry_points")
+    usable = spec.ENTRY_POINTS_BY_PLATFORM[target]
+    # An extension is reached through its hooks, and `_check_esp32_cli` covers esp32.
+    needs_entry_point = manifest["kind"].text == "app" and target != "esp32"
+    if table and needs_entry_point and not any(table[key] for key in usable):
         message = f"{target} runs only {' and '.join(usable)} entry points, and there is none"
         yield table.error("platform-unsupported", message, "its author has to add one")
 
 
-def size_suits_the_platforms(manifest: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
-    size = subject.tree.size
+def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[Diagnostic]:
+    """Apply the size limit of the target or, with no target, those of all declared platforms."""
     for platform in manifest["platforms"].elements():
-        if subject.platform not in (None, platform.text):
+        if target not in (None, platform.text):
             continue
         if platform.text == "esp32" and size > spec.MAX_ESP32_SIZE:
             message = (
@@ -172,10 +183,6 @@ def size_suits_the_platforms(manifest: JsonNode, subject: CheckInput) -> Iterato
             yield platform.warning("web-large", message, "a browser will be slow to load it")
 
 
-def permissions_on(manifest: JsonNode, target: str | None) -> list[str]:
-    if target is None:
-        return declared_permissions(manifest)
-    return list(dict.fromkeys(on_platform(manifest, target, "permissions").texts()))
-
-
-TARGET_RULES = (target_is_supported, size_suits_the_platforms)
+def _get_platform_value(manifest: JsonNode, platform: str, key: str) -> JsonNode:
+    """Return a field's value on a platform. An override replaces it, even with an empty value."""
+    return manifest["platform_overrides"][platform][key] or manifest[key]

@@ -1,6 +1,6 @@
-"""Geogram's rules on the icon and the data folder.
+"""Geogram's rules on a package's files: the icon, the data folder and the scripts.
 
-Geogram's rules on entry points, hook functions and what the code asks of the host.
+What the scripts ask of the host is checked by `runtime.linter`, which this module starts.
 """
 
 from collections.abc import Iterator
@@ -15,114 +15,127 @@ from ...diagnostics import Diagnostic, Severity, error, quoted, warning
 from ...tree import Tree, normalise_path
 from ..protocol import CheckInput
 from . import spec
-from .field_rules import declared_permissions, overrides
-from .hook_rules import extensions, hooks, is_identifier
+from .field_rules import list_overrides, list_permissions
+from .hook_rules import is_identifier, list_extensions, list_hooks
 from .runtime.linter import RuntimeLinter
 from .runtime.rule_types import ManifestInfo
 
 
-def icon_is_a_png(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+def check_files(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Check the icon and the data folder."""
+    yield from _check_icon(manifest, tree)
+    yield from _check_data_folder(tree)
+
+
+def check_scripts(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
+    """Check that the entry points exist, parse and export their functions, and lint their code."""
+    hook_entry_points = [hook["entry_point"] for hook in list_hooks(manifest)]
+    # For each script that exists, maps its path as the manifest has it to its path in the tree.
+    script_paths: dict[str, str] = {}
+    for entry_point in [*_list_entry_points(manifest), *hook_entry_points]:
+        if not entry_point.is_text:
+            continue
+        if finding := check_reference(check_input.tree, entry_point.text, "the entry point"):
+            yield entry_point.locate(finding)
+        elif entry_point.text.endswith(".js"):
+            script_paths[entry_point.text] = normalise_path(entry_point.text) or ""
+            yield from _check_outside_data(entry_point, script_paths[entry_point.text])
+
+    linter = RuntimeLinter(_summarise_manifest(manifest))
+    scripts = ModuleGraph(check_input.tree, check_input.on_script, linter)
+    yield from scripts.check(script_paths.values())
+    yield from _check_entry_point_exports(manifest, scripts, script_paths)
+    yield from _check_hook_exports(manifest, scripts, script_paths)
+    yield from _check_dynamic_loading(scripts)
+    yield from linter.report(scripts)
+
+
+def _check_icon(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Check that the icon is a valid PNG, and warn if it is not of the recommended size."""
     icon = manifest["icon"]
     if not icon.is_text:
         return
-    if fault := check_reference(tree, icon.text, "the icon"):
-        yield icon.locate(fault)
+    if finding := check_reference(tree, icon.text, "the icon"):
+        yield icon.locate(finding)
         return
 
-    picture = decode_image(icon.text, tree.read(normalise_path(icon.text) or ""), ["PNG"], "error")
-    if picture.diagnostic:
-        yield icon.locate(picture.diagnostic)
-    elif picture.size != spec.ICON_SIZE:
-        message = f"the icon is {picture.size[0]} x {picture.size[1]} pixels"
+    image = decode_image(icon.text, tree.read(normalise_path(icon.text) or ""), ["PNG"], "error")
+    if image.diagnostic:
+        yield icon.locate(image.diagnostic)
+    elif image.size != spec.ICON_SIZE:
+        message = f"the icon is {image.size[0]} x {image.size[1]} pixels"
         yield icon.warning("icon-size", message, "256 x 256 is recommended")
 
 
-def data_is_a_folder(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    tops = {path.partition("/")[:2] for path in tree.files}
-    for name, slash in sorted(tops):
+def _check_data_folder(tree: Tree) -> Iterator[Diagnostic]:
+    """Reject a file named "data", and any other spelling of it, such as "Data/", at the top."""
+    top_entries = {path.partition("/")[:2] for path in tree.files}
+    for name, slash in sorted(top_entries):
         if name.lower() == DATA_DIR and (name, slash) != (DATA_DIR, "/"):
             message = f"{quoted(name + slash)} takes the place of data/, where the app writes"
             yield error("data-folder-taken", message, "rename it", name)
 
 
-RULES = (icon_is_a_png, data_is_a_folder)
-
-
-def check_scripts(manifest: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
-    found: dict[str, str] = {}
-    for named in [*_entry_points(manifest), *(hook["entry_point"] for hook in hooks(manifest))]:
-        if not named.is_text:
-            continue
-        if fault := check_reference(subject.tree, named.text, "the entry point"):
-            yield named.locate(fault)
-        elif named.text.endswith(".js"):
-            found[named.text] = normalise_path(named.text) or ""
-            yield from _code_is_not_data(named, found[named.text])
-
-    inspection = RuntimeLinter(_claims(manifest))
-    scripts = ModuleGraph(subject.tree, subject.on_script, inspection)
-    yield from scripts.check(found.values())
-    yield from _entry_points_export_their_functions(manifest, scripts, found)
-    yield from _hook_functions_are_exported(manifest, scripts, found)
-    yield from _code_needs_no_loader(scripts)
-    yield from inspection.findings(scripts)
-
-
-def _claims(manifest: JsonNode) -> ManifestInfo:
-    drawn = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
+def _summarise_manifest(manifest: JsonNode) -> ManifestInfo:
+    visible_hooks = [
+        hook for hook in list_hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES
+    ]
     return ManifestInfo(
         folder_name=manifest["folder_name"].text,
         is_app=manifest["kind"].text == "app",
-        extended_apps=tuple(each["app"].text for each in extensions(manifest)),
-        permissions=tuple(declared_permissions(manifest)),
+        extended_apps=tuple(extension["app"].text for extension in list_extensions(manifest)),
+        permissions=tuple(list_permissions(manifest, target=None)),
         platforms=tuple(manifest["platforms"].texts()),
-        drawing_functions=frozenset(
-            [*spec.RENDER_FUNCTIONS, *(hook["function"].text for hook in drawn)]
+        render_functions=frozenset(
+            [*spec.RENDER_FUNCTIONS, *(hook["function"].text for hook in visible_hooks)]
         ),
     )
 
 
-def _entry_points(manifest: JsonNode) -> list[JsonNode]:
-    holders = [manifest, *overrides(manifest)]
-    return [holder["entry_points"][key] for holder in holders for key in spec.ENTRY_FUNCTIONS]
+def _list_entry_points(manifest: JsonNode) -> list[JsonNode]:
+    """Return the gui, api and cli nodes of the manifest and of each override, even absent ones."""
+    sections = [manifest, *list_overrides(manifest)]
+    return [section["entry_points"][key] for section in sections for key in spec.ENTRY_FUNCTIONS]
 
 
-def _code_is_not_data(named: JsonNode, path: str) -> Iterator[Diagnostic]:
+def _check_outside_data(entry_point: JsonNode, path: str) -> Iterator[Diagnostic]:
     if path.startswith(f"{DATA_DIR}/"):
         message = f"{quoted(path)} is in data/, whose files an update never replaces"
-        yield named.warning("code-in-data", message, "move it out of data/")
+        yield entry_point.warning("code-in-data", message, "move it out of data/")
 
 
-def _entry_points_export_their_functions(
-    manifest: JsonNode, scripts: ModuleGraph, found: dict[str, str]
+def _check_entry_point_exports(
+    manifest: JsonNode, scripts: ModuleGraph, script_paths: dict[str, str]
 ) -> Iterator[Diagnostic]:
     checked = set()
-    for named in _entry_points(manifest):
-        function = spec.ENTRY_FUNCTIONS[str(named.path[-1])]
-        if named.text not in found or (named.text, function) in checked:
+    for entry_point in _list_entry_points(manifest):
+        function = spec.ENTRY_FUNCTIONS[str(entry_point.path[-1])]
+        if entry_point.text not in script_paths or (entry_point.text, function) in checked:
             continue
-        checked.add((named.text, function))
+        checked.add((entry_point.text, function))
         # The host calls an extension's hooks, and its own sample extensions have no render.
         is_optional = function == "render" and manifest["kind"].text == "extension"
         severity: Severity = "warning" if is_optional else "error"
-        if fault := _export_fault(scripts, found[named.text], function, "entry", severity):
-            yield named.locate(fault)
+        path = script_paths[entry_point.text]
+        if finding := _check_export(scripts, path, function, "entry", severity):
+            yield entry_point.locate(finding)
 
 
-def _hook_functions_are_exported(
-    manifest: JsonNode, scripts: ModuleGraph, found: dict[str, str]
+def _check_hook_exports(
+    manifest: JsonNode, scripts: ModuleGraph, script_paths: dict[str, str]
 ) -> Iterator[Diagnostic]:
-    for hook in hooks(manifest):
-        function, path = hook["function"], found.get(hook["entry_point"].text)
+    for hook in list_hooks(manifest):
+        function, path = hook["function"], script_paths.get(hook["entry_point"].text)
         if path is None or not is_identifier(function.text):
             continue
-        if fault := _export_fault(scripts, path, function.text, "hook", "error"):
-            yield function.locate(fault)
+        if finding := _check_export(scripts, path, function.text, "hook", "error"):
+            yield function.locate(finding)
 
 
-def _export_fault(
+def _check_export(
     scripts: ModuleGraph, path: str, name: str, role: str, severity: Severity
 ) -> Diagnostic | None:
+    """Return a finding unless `path` exports a function `name`. `role` is "entry" or "hook"."""
     export = scripts.resolve_export(path, name)
     if export is None:
         code = "hook-not-exported" if role == "hook" else "entry-not-exported"
@@ -134,9 +147,10 @@ def _export_fault(
     return None
 
 
-def _code_needs_no_loader(scripts: ModuleGraph) -> Iterator[Diagnostic]:
+def _check_dynamic_loading(scripts: ModuleGraph) -> Iterator[Diagnostic]:
+    """Warn of `require()` and `import()`, which the host has switched off."""
     for path, use in scripts.loader_uses():
         if use.name in ("require", "import"):
             message = f"the host has {use.name}() switched off"
-            found = warning("loader-unavailable", message, "use an import statement")
-            yield scripts.locate(path, found, use.span)
+            finding = warning("loader-unavailable", message, "use an import statement")
+            yield scripts.locate(path, finding, use.span)

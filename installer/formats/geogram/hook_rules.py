@@ -1,10 +1,4 @@
-"""Geogram's rules on what an extension hooks into.
-
-Checks that a data type's `schema` is a JSON Schema, of any draft from 4 to 2020-12.
-
-A validator of the meta-schemas would add about a fifth to a whole check by loading, so only the
-types of the keywords' values are checked. The tests compare that with such a validator.
-"""
+"""Geogram's rules on an extension's hooks into the core apps."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -14,8 +8,75 @@ from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, listed, quoted, suggest
 from . import spec
 
+# The vocabulary of JSON Schema, for the "schema" of a data_type hook.
+_JSON_TYPES = ("array", "boolean", "integer", "null", "number", "object", "string")
+_SUBSCHEMA_KEYWORDS = """
+    additionalItems additionalProperties contains else if items not propertyNames then
+    unevaluatedItems unevaluatedProperties
+    """.split()
+_SUBSCHEMA_LIST_KEYWORDS = ("allOf", "anyOf", "oneOf", "prefixItems")
+_SUBSCHEMA_MAP_KEYWORDS = (
+    "$defs",
+    "definitions",
+    "dependentSchemas",
+    "patternProperties",
+    "properties",
+)
+_COUNT_KEYWORDS = (
+    "maxItems",
+    "maxLength",
+    "maxProperties",
+    "minItems",
+    "minLength",
+    "minProperties",
+)
+# For each keyword, how messages describe its value, and the types that the value may have.
+_KEYWORD_TYPES: dict[str, tuple[str, tuple[type, ...]]] = {
+    **dict.fromkeys(("enum", "required", *_SUBSCHEMA_LIST_KEYWORDS), ("a list", (list,))),
+    **dict.fromkeys(_SUBSCHEMA_MAP_KEYWORDS, ("an object", (dict,))),
+    **dict.fromkeys(
+        ("maximum", "minimum", "multipleOf", *_COUNT_KEYWORDS), ("a number", (int, float))
+    ),
+    **dict.fromkeys(("exclusiveMaximum", "exclusiveMinimum"), ("a number", (int, float, bool))),
+    **dict.fromkeys(("$ref", "description", "format", "pattern", "title"), ("a string", (str,))),
+    "type": ("a type's name, or a list of them", (str, list)),
+    "uniqueItems": ("true or false", (bool,)),
+}
 
-def only_extensions_extend(manifest: JsonNode) -> Iterator[Diagnostic]:
+
+def check_hooks(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Check "extends", the hooks in it and their translations."""
+    yield from _check_extends(manifest)
+    yield from _check_apps_extendable(manifest)
+    yield from _check_hook_ids(manifest)
+    yield from _check_function_names(manifest)
+    yield from _check_widget_slots(manifest)
+    yield from _check_type_specific_keys(manifest)
+    yield from _check_gui_entry_point(manifest)
+    yield from _check_tab_order(manifest)
+    yield from _check_data_schemas(manifest)
+    yield from _check_translations(manifest)
+
+
+def list_extensions(manifest: JsonNode) -> list[JsonNode]:
+    """Return the entries of "extends". An app has none, since its "extends" is ignored."""
+    return [] if manifest["kind"].text == "app" else manifest["extends"].elements()
+
+
+def list_hooks(manifest: JsonNode) -> list[JsonNode]:
+    """Return the hooks of all the entries of "extends"."""
+    return [
+        hook for extension in list_extensions(manifest) for hook in extension["hooks"].elements()
+    ]
+
+
+def is_identifier(name: str) -> bool:
+    """Return whether `name` has the form of a JavaScript identifier."""
+    return name.replace("$", "_").isidentifier()
+
+
+def _check_extends(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require "extends" of an extension, and warn if an app has it."""
     kind, extends = manifest["kind"].text, manifest["extends"]
     if kind == "extension" and extends.value in (None, []):
         message = 'an extension needs "extends", with at least one core app'
@@ -25,30 +86,31 @@ def only_extensions_extend(manifest: JsonNode) -> Iterator[Diagnostic]:
         yield extends.key.warning("extends-ignored", message, 'make the kind "extension"')
 
 
-def apps_load_extensions(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for extension in extensions(manifest):
+def _check_apps_extendable(manifest: JsonNode) -> Iterator[Diagnostic]:
+    for extension in list_extensions(manifest):
         app = extension["app"]
         if app.text in spec.UNEXTENDABLE_APPS:
             message = f'the host does not list "{app.text}" among the apps that can be extended'
             yield app.warning("app-not-extendable", message, "these hooks may never be called")
 
 
-def hook_ids_are_unique(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for repeat in find_duplicates(hook["id"] for hook in hooks(manifest)):
-        message = f"two hooks have the id {quoted(repeat.text)}"
-        yield repeat.error("hook-id-repeated", message, "give each hook an id of its own")
+def _check_hook_ids(manifest: JsonNode) -> Iterator[Diagnostic]:
+    for duplicate in find_duplicates(hook["id"] for hook in list_hooks(manifest)):
+        message = f"two hooks have the id {quoted(duplicate.text)}"
+        yield duplicate.error("hook-id-repeated", message, "give each hook an id of its own")
 
 
-def functions_are_identifiers(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for hook in hooks(manifest):
+def _check_function_names(manifest: JsonNode) -> Iterator[Diagnostic]:
+    for hook in list_hooks(manifest):
         function = hook["function"]
         if function.text.strip() and not is_identifier(function.text):
             message = f"{quoted(function.text)} is not a JavaScript identifier"
             yield function.error("hook-function-invalid", message, "give only the function's name")
 
 
-def widgets_have_a_slot(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for extension in extensions(manifest):
+def _check_widget_slots(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require each widget hook to name a slot that its app has."""
+    for extension in list_extensions(manifest):
         app = extension["app"].text
         slots = spec.SLOTS.get(app, spec.DEFAULT_SLOTS)
         for hook in extension["hooks"].elements():
@@ -60,156 +122,128 @@ def widgets_have_a_slot(manifest: JsonNode) -> Iterator[Diagnostic]:
                 yield slot.error("slot-required", "a widget hook needs a slot", hint)
             elif slot.is_text and app in spec.CORE_APPS:
                 known = OneOf(f"a slot of {app}", slots, "slot-unknown")
-                if fault := known.check(slot.text):
-                    yield slot.locate(fault)
+                if finding := known.check(slot.text):
+                    yield slot.locate(finding)
 
 
-def keys_suit_the_hook_type(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for hook in hooks(manifest):
-        for key, owner in spec.HOOK_TYPE_OF_KEY.items():
-            if hook[key] and hook["type"].text in spec.HOOK_TYPES and hook["type"].text != owner:
-                message = f'"{key}" means something only to a {owner} hook'
+def _check_type_specific_keys(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Warn of keys that belong to another type of hook, such as "slot" on a tab."""
+    for hook in list_hooks(manifest):
+        actual_type = hook["type"].text
+        for key, hook_type in spec.HOOK_TYPE_OF_KEY.items():
+            if hook[key] and actual_type in spec.HOOK_TYPES and actual_type != hook_type:
+                message = f'"{key}" means something only to a {hook_type} hook'
                 yield hook[key].key.warning("hook-key-ignored", message, "remove it")
 
 
-def visible_hooks_have_a_gui(manifest: JsonNode) -> Iterator[Diagnostic]:
-    visible = [hook for hook in hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES]
+def _check_gui_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require a gui entry point if any hook shows widgets."""
+    visible = [
+        hook for hook in list_hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES
+    ]
     if visible and not manifest["entry_points"]["gui"]:
         kind = visible[0]["type"]
         message = f"a {kind.text} hook needs the extension to have a gui entry point"
         yield kind.error("hook-needs-gui", message, 'add "gui" to entry_points')
 
 
-def tabs_follow_another(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """A tab may follow one of the app's own, whose ids are not published."""
-    for extension in extensions(manifest):
-        own = extension["hooks"].elements()
-        follows = {hook["id"].text: _followed(hook) for hook in own}
-        for hook in own:
-            id, before, passed = hook["id"].text, _followed(hook), set()
-            while before in follows and before != id and before not in passed:
-                passed.add(before)
-                before = follows[before or ""]
+def _check_tab_order(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Warn of a tab whose chain of "after:" positions leads back to itself.
+
+    An unknown id is allowed: a tab may follow one of the app's own, whose ids are not published.
+    """
+    for extension in list_extensions(manifest):
+        hooks = extension["hooks"].elements()
+        predecessors = {hook["id"].text: _get_preceding_tab(hook) for hook in hooks}
+        for hook in hooks:
+            id = hook["id"].text
+            before = _get_preceding_tab(hook)
+            visited = set()
+            while before in predecessors and before != id and before not in visited:
+                visited.add(before)
+                before = predecessors[before or ""]
             if before == id:
                 message = f"the tab {quoted(id)} is placed after itself"
                 hint = 'name a tab that does not follow it, or use "start" or "end"'
                 yield hook["position"].warning("hook-position-circular", message, hint)
 
 
-def _followed(hook: JsonNode) -> str | None:
+def _get_preceding_tab(hook: JsonNode) -> str | None:
+    """Return the id in a position of the form "after:<id>", or None for any other position."""
     position = hook["position"].text
     return position.removeprefix("after:") if position.startswith("after:") else None
 
 
-def schemas_are_json_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
-    for hook in hooks(manifest):
-        if isinstance(hook["schema"].value, dict):
-            yield from _check_schema(hook["schema"])
-
-
-def translated_hooks_exist(manifest: JsonNode) -> Iterator[Diagnostic]:
-    ids: dict[str, list[str]] = {}
-    for extension in extensions(manifest):
-        own = [hook["id"].text for hook in extension["hooks"].elements()]
-        ids.setdefault(extension["app"].text, []).extend(own)
+def _check_translations(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Warn of translations for apps that are not extended, or hooks that do not exist."""
+    ids_by_app: dict[str, list[str]] = {}
+    for extension in list_extensions(manifest):
+        hook_ids = [hook["id"].text for hook in extension["hooks"].elements()]
+        ids_by_app.setdefault(extension["app"].text, []).extend(hook_ids)
 
     for translation in manifest["translations"].members().values():
         for extension in translation["extends"].elements():
             app = extension["app"]
-            if app.is_text and app.text not in ids:
-                yield _nothing_to_translate(app, "extended app", list(ids))
+            if app.is_text and app.text not in ids_by_app:
+                yield _warn_of_unused_translation(app, "extended app", list(ids_by_app))
                 continue
-            known = ids[app.text] if app.is_text else list(chain(*ids.values()))
+            known = ids_by_app[app.text] if app.is_text else list(chain(*ids_by_app.values()))
             for hook in extension["hooks"].elements():
                 if hook["id"].is_text and hook["id"].text not in known:
-                    yield _nothing_to_translate(hook["id"], "hook", known)
+                    yield _warn_of_unused_translation(hook["id"], "hook", known)
 
 
-def _nothing_to_translate(name: JsonNode, noun: str, known: list[str]) -> Diagnostic:
+def _warn_of_unused_translation(name: JsonNode, noun: str, known: list[str]) -> Diagnostic:
     message = f"there is no {noun} {quoted(name.text)} to translate"
     hint = suggest(name.text, known[:200], "remove the translation")
     return name.warning("translation-unused", message, hint)
 
 
-def extensions(manifest: JsonNode) -> list[JsonNode]:
-    return [] if manifest["kind"].text == "app" else manifest["extends"].elements()
-
-
-def hooks(manifest: JsonNode) -> list[JsonNode]:
-    return [hook for each in extensions(manifest) for hook in each["hooks"].elements()]
-
-
-def is_identifier(name: str) -> bool:
-    return name.replace("$", "_").isidentifier()
-
-
-RULES = (
-    only_extensions_extend,
-    apps_load_extensions,
-    hook_ids_are_unique,
-    functions_are_identifiers,
-    widgets_have_a_slot,
-    keys_suit_the_hook_type,
-    visible_hooks_have_a_gui,
-    tabs_follow_another,
-    schemas_are_json_schemas,
-    translated_hooks_exist,
-)
-
-
-_TYPES = ("array", "boolean", "integer", "null", "number", "object", "string")
-_ONE_SCHEMA = """
-    additionalItems additionalProperties contains else if items not propertyNames then
-    unevaluatedItems unevaluatedProperties
-    """.split()
-_LISTED_SCHEMAS = ("allOf", "anyOf", "oneOf", "prefixItems")
-_NAMED_SCHEMAS = ("$defs", "definitions", "dependentSchemas", "patternProperties", "properties")
-_COUNTS = ("maxItems", "maxLength", "maxProperties", "minItems", "minLength", "minProperties")
-_VALUES: dict[str, tuple[str, tuple[type, ...]]] = {
-    **dict.fromkeys(("enum", "required", *_LISTED_SCHEMAS), ("a list", (list,))),
-    **dict.fromkeys(_NAMED_SCHEMAS, ("an object", (dict,))),
-    **dict.fromkeys(("maximum", "minimum", "multipleOf", *_COUNTS), ("a number", (int, float))),
-    **dict.fromkeys(("exclusiveMaximum", "exclusiveMinimum"), ("a number", (int, float, bool))),
-    **dict.fromkeys(("$ref", "description", "format", "pattern", "title"), ("a string", (str,))),
-    "type": ("a type's name, or a list of them", (str, list)),
-    "uniqueItems": ("true or false", (bool,)),
-}
+def _check_data_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
+    for hook in list_hooks(manifest):
+        if isinstance(hook["schema"].value, dict):
+            yield from _check_schema(hook["schema"])
 
 
 def _check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
+    """Check that `schema` is a JSON Schema, of any draft from 4 to 2020-12.
+
+    Loading a meta-schema validator would make a whole check about a fifth slower, so this mainly
+    checks the types of the keywords' values. The tests compare the result with such a validator.
+    """
     if not isinstance(schema.value, dict | bool):
-        yield _fault(schema, "an object", 'write it as {"type": "string"}')
+        yield _warn_of_invalid_schema(schema, "an object", 'write it as {"type": "string"}')
 
     for keyword, node in schema.members().items():
-        noun, types = _VALUES.get(keyword, ("", (type(node.value),)))
+        noun, types = _KEYWORD_TYPES.get(keyword, ("", (type(node.value),)))
         if type(node.value) not in types:
-            yield _fault(node, noun, f"make it {noun}")
+            yield _warn_of_invalid_schema(node, noun, f"make it {noun}")
         else:
-            yield from _check_value(keyword, node)
-            for inner in _schemas_in(keyword, node):
-                yield from _check_schema(inner)
+            yield from _check_keyword_value(keyword, node)
+            for subschema in _list_subschemas(keyword, node):
+                yield from _check_schema(subschema)
 
 
-def _schemas_in(keyword: str, node: JsonNode) -> list[JsonNode]:
-    if keyword in _LISTED_SCHEMAS or (keyword == "items" and isinstance(node.value, list)):
+def _list_subschemas(keyword: str, node: JsonNode) -> list[JsonNode]:
+    if keyword in _SUBSCHEMA_LIST_KEYWORDS or (keyword == "items" and isinstance(node.value, list)):
         return node.elements()
-    if keyword in _NAMED_SCHEMAS:
+    if keyword in _SUBSCHEMA_MAP_KEYWORDS:
         return list(node.members().values())
-    return [node] if keyword in _ONE_SCHEMA else []
+    return [node] if keyword in _SUBSCHEMA_KEYWORDS else []
 
 
-def _check_value(keyword: str, node: JsonNode) -> Iterator[Diagnostic]:
+def _check_keyword_value(keyword: str, node: JsonNode) -> Iterator[Diagnostic]:
     if keyword == "type":
         for name in node.elements() or [node]:
-            if name.text not in _TYPES:
-                hint = suggest(name.text, _TYPES, f"use one of: {listed(_TYPES)}")
-                yield _fault(name, "the name of a type", hint)
+            if name.text not in _JSON_TYPES:
+                hint = suggest(name.text, _JSON_TYPES, f"use one of: {listed(_JSON_TYPES)}")
+                yield _warn_of_invalid_schema(name, "the name of a type", hint)
     elif keyword == "required" and len(node.texts()) < len(node.elements()):
-        yield _fault(node, "a list of names", "name the properties in quotes")
-    elif keyword in _COUNTS and (node.value < 0 or node.value % 1):
-        yield _fault(node, "a whole number from 0", "correct it")
+        yield _warn_of_invalid_schema(node, "a list of names", "name the properties in quotes")
+    elif keyword in _COUNT_KEYWORDS and (node.value < 0 or node.value % 1):
+        yield _warn_of_invalid_schema(node, "a whole number from 0", "correct it")
 
 
-def _fault(node: JsonNode, wanted: str, hint: str) -> Diagnostic:
-    message = f"this is no JSON Schema: {quoted(node.dotted_path)} must be {wanted}"
+def _warn_of_invalid_schema(node: JsonNode, expected: str, hint: str) -> Diagnostic:
+    message = f"this is no JSON Schema: {quoted(node.dotted_path)} must be {expected}"
     return node.warning("schema-invalid", message, hint)

@@ -1,6 +1,6 @@
-"""The fields of a Geogram manifest. The checks and the JSON Schema both come from here.
+"""The fields of a Geogram manifest as pydantic models, and the JSON Schema made from them.
 
-The JSON Schema of a Geogram manifest, for editors.
+The models' names, docstrings and field descriptions appear in the output of `geopkg schema`.
 """
 
 import re
@@ -16,23 +16,27 @@ from ...diagnostics import Diagnostic, error, quoted, warning
 from . import spec
 
 _NUMBER = r"(0|[1-9][0-9]{0,14})"
-_LABEL = r"(0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)"
-_SEMVER = (
-    rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}(-{_LABEL}(\.{_LABEL})*)?(\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?"
-)
+_PRERELEASE_PART = r"(0|[1-9][0-9]*|[0-9]*[A-Za-z-][0-9A-Za-z-]*)"
+_PRERELEASE = rf"(-{_PRERELEASE_PART}(\.{_PRERELEASE_PART})*)?"
+_BUILD = r"(\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?"
+_SEMVER = rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}{_PRERELEASE}{_BUILD}"
 
 
 class FolderNameConstraint(Constraint):
+    """A folder name that fits Geogram's pattern and is not reserved."""
+
     _PATTERN = r"[a-z](-?[a-z0-9])+"
 
     def check(self, text: str) -> Diagnostic | None:
         if text.lower() in spec.RESERVED_NAMES:
             message = f"the folder name {quoted(text)} is reserved for Geogram itself"
             return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
-        if harm := RESERVED_FOLDER_NAMES.get(text):
-            message = f"the folder name {quoted(text)} cannot be used in a Geogram profile: {harm}"
+        if conflict := RESERVED_FOLDER_NAMES.get(text):
+            message = (
+                f"the folder name {quoted(text)} cannot be used in a Geogram profile: {conflict}"
+            )
             return warning("folder-name-reserved", message, f'try "my-{text}"')
-        if reason := self._reason(text):
+        if reason := self._find_problem(text):
             hint = 'use 2 to 64 of a-z, 0-9 and single hyphens, as in "my-weather"'
             return error("folder-name-invalid", f"the folder name {quoted(text)} {reason}", hint)
         return None
@@ -41,11 +45,11 @@ class FolderNameConstraint(Constraint):
         reserved = {"enum": list(spec.RESERVED_NAMES)}
         return {"pattern": f"^{self._PATTERN}$", "maxLength": 64, "not": reserved}
 
-    def _reason(self, text: str) -> str | None:
+    def _find_problem(self, text: str) -> str | None:
         if not 2 <= len(text) <= 64:
             return "is too short" if len(text) < 2 else "is too long"
-        if stray := re.search(r"[^a-z0-9-]", text):
-            return f"has {stray[0]!r} in it"
+        if bad_character := re.search(r"[^a-z0-9-]", text):
+            return f"has {bad_character[0]!r} in it"
         if not text[0].isalpha():
             return "does not start with a letter"
         if not re.fullmatch(self._PATTERN, text):
@@ -160,25 +164,27 @@ class Manifest(ManifestModel):
 
 
 def build_json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a Geogram manifest, for editors."""
     schema = Manifest.model_json_schema()
     definitions = schema["$defs"]
-    for shape in (schema, *definitions.values()):
-        del shape["additionalProperties"]  # an unknown key is only a warning
+    for definition in (schema, *definitions.values()):
+        del definition["additionalProperties"]  # an unknown key is only a warning
 
     # Rules that span fields, and so are not in the models.
     definitions["Hook"]["if"] = {"properties": {"type": {"const": "widget"}}}
-    definitions["Hook"]["then"] = _requires("slot", type="string")
+    definitions["Hook"]["then"] = _require_key("slot", type="string")
     definitions["EntryPoints"]["anyOf"] = [
-        _requires(key, type="string") for key in spec.ENTRY_FUNCTIONS
+        _require_key(key, type="string") for key in spec.ENTRY_FUNCTIONS
     ]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "Geogram package manifest",
-        "if": _requires("kind", const="extension"),
-        "then": _requires("extends", type="array", minItems=1),
+        "if": _require_key("kind", const="extension"),
+        "then": _require_key("extends", type="array", minItems=1),
     }
 
 
-def _requires(key: str, **rules: object) -> dict[str, Any]:
+def _require_key(key: str, **rules: object) -> dict[str, Any]:
+    """Return a schema that requires `key` to be present and to satisfy `rules`."""
     return {"required": [key], "properties": {key: rules}}

@@ -1,4 +1,4 @@
-"""Which bytes a package's signature covers. docs/signatures.md specifies the same."""
+"""Computes and verifies a package's signature, as docs/signatures.md specifies it."""
 
 import hashlib
 import json
@@ -14,12 +14,17 @@ from ..table import JSON_MANIFEST
 
 
 def compute_package_digest(manifest: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
-    """`digests` has the SHA-256 of every file. The manifest's own is replaced."""
-    every = {**digests, JSON_MANIFEST: hashlib.sha256(canonicalize_manifest(manifest)).hexdigest()}
-    return hashlib.sha256("".join(every[path] for path in sorted(every)).encode()).digest()
+    """Return the SHA-256 digest that the author signs.
+
+    `digests` maps the path of every file to its SHA-256 in hex. The manifest's entry is replaced by
+    the hash of its canonical form.
+    """
+    hashes = {**digests, JSON_MANIFEST: hashlib.sha256(canonicalize_manifest(manifest)).hexdigest()}
+    return hashlib.sha256("".join(hashes[path] for path in sorted(hashes)).encode()).digest()
 
 
 def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
+    """Return the manifest as canonical JSON (RFC 8785), without its signature's hash and sig."""
     signature = manifest["signature"].items()
     covered = {key: value for key, value in signature if key not in ("hash", "sig")}
     # To RFC 8785, as to JavaScript, every number is a double.
@@ -28,7 +33,7 @@ def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
 
 
 def find_signature_problem(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
-    """None if the manifest's signature is its author's, and covers exactly these files."""
+    """Return why the signature is invalid, or None if it is the author's and covers these files."""
     signature = manifest["signature"]
     key = PublicKey.from_npub(manifest["author"]["npub"].text)
     if key is None:

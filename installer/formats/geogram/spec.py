@@ -1,4 +1,4 @@
-"""The lists and numbers of Geogram's specification."""
+"""The lists and limits that Geogram's specification defines."""
 
 from typing import TYPE_CHECKING
 
@@ -9,17 +9,21 @@ if TYPE_CHECKING:
 
 KINDS = ("app", "extension")
 PLATFORMS = ("desktop", "mobile", "web", "esp32")
+# The kinds of entry point that each platform runs.
 ENTRY_POINTS_BY_PLATFORM = {
     "desktop": ("gui", "api", "cli"),
     "mobile": ("gui", "api"),
     "web": ("gui", "api"),
     "esp32": ("cli",),
 }
+# The function that each kind of entry point must export.
 ENTRY_FUNCTIONS = {"gui": "render", "api": "init", "cli": "main"}
+# The functions that the host calls to get a widget tree.
 RENDER_FUNCTIONS = ("render", "renderItem", "renderEditor")
 
 ID_PATTERN = r"[a-z][a-z0-9]*(\.[a-z][a-z0-9]*)*(\.[a-z][a-z0-9-]*)"
 
+# The apps that are built into Geogram, which extensions hook into.
 CORE_APPS = tuple(
     """
     alerts backup blog chat console contacts documents email events files flasher forum groups
@@ -43,9 +47,12 @@ PERMISSIONS: "dict[str, Risk]" = {
 }
 
 HOOK_TYPES = ("tab", "settings", "data_type", "action", "widget")
+# The types of hook that show widgets, and so need a gui entry point.
 VISIBLE_HOOK_TYPES = ("tab", "settings", "widget")
+# Keys that apply to only one type of hook.
 HOOK_TYPE_OF_KEY = {"position": "tab", "schema": "data_type", "context": "action", "slot": "widget"}
 ACTION_CONTEXTS = ("global", "item", "selection")
+# Where a widget hook may go. An app that is not in `SLOTS` has the default ones.
 DEFAULT_SLOTS = ("header", "footer")
 SLOTS = {
     "tracker": ("header", "footer", "detail", "map-overlay"),
@@ -58,7 +65,9 @@ SLOTS = {
 
 ICON_SIZE = (256, 256)
 MAX_ESP32_SIZE = 512 * KB
+# A larger package for the web gets a warning.
 MAX_WEB_SIZE = 5 * MB
+# For the whole of installed/.
 MAX_INSTALLED_SIZE = 500 * MB
 
 # ISO 639-1

@@ -1,1 +1,5 @@
-"""Geogram's JavaScript runtime: its API as data, and what is checked and printed from that."""
+"""Geogram's JavaScript runtime.
+
+`api` describes it as data. From that, `linter` warns of code that would fail inside the host, and
+`typings` generates geogram.d.ts.
+"""

@@ -1,6 +1,6 @@
-"""What the global `geogram` offers. Types are written as TypeScript writes them.
+"""Geogram's JavaScript API as data: the global `geogram`, its events and the widgets.
 
-The widgets that the host draws, and the values that their properties take.
+Types are written in TypeScript's notation.
 """
 
 from typing import Literal, NamedTuple
@@ -9,24 +9,34 @@ Role = Literal["path", "written-path", "url", "fetch-options", "dialog", "event"
 
 
 class Parameter(NamedTuple):
+    """A parameter of a function of the API."""
+
     name: str
     type: str = "string"
     role: Role | None = None
-    """Which of the host's rules the value is subject to."""
+    """What the value is used for, which selects a check in `call_rules`."""
     is_optional: bool = False
     choices: tuple[str, ...] = ()
 
 
 class Call(NamedTuple):
+    """A function of the API, such as `geogram.storage.read`."""
+
     summary: str
+    """Its doc comment in geogram.d.ts."""
     parameters: tuple[Parameter, ...]
     result: str = "void"
     permission: str | None = None
+    """The permission that a package needs to call it."""
 
 
 class Event(NamedTuple):
+    """An event that the host sends to `geogram.events.on`."""
+
     payload: tuple[str, ...] = ()
+    """The names of the fields of its data."""
     permission: str | None = None
+    """The permission that a package needs to subscribe."""
 
 
 _PATH = Parameter("path", role="path")
@@ -38,6 +48,7 @@ _MAYBE_TEXT = "Promise<string | null>"
 _FLAG = "Promise<boolean>"
 _ENTRIES = "Promise<Entry[]>"
 
+# The functions in each namespace of `geogram`.
 CALLS = {
     "storage": {
         "read": Call("A file's text, or null if it is absent.", (_PATH,), _MAYBE_TEXT, "storage"),
@@ -99,11 +110,12 @@ CALLS = {
         ),
     },
 }
+# The fields of `geogram.app`.
 APP_FIELDS = ("id", "name", "version", "folderName", "kind", "platform", "geogramVersion", "locale")
-# The host's documents mention these, and give them no members or disagree about them.
+# The host's documents mention these, but list no members or contradict each other.
 UNDOCUMENTED_NAMESPACES = ("camera", "contacts", "geolocation", "net", "notifications")
 
-# Each key ends in "?" if it is optional.
+# The API's object types, with the type of each field. An optional field's name ends in "?".
 RECORDS = {
     "Entry": {"name": "string", "isDirectory": "boolean", "size": "number"},
     "FetchOptions": {
@@ -123,6 +135,7 @@ RECORDS = {
     "HandlerEvent": {"widgetId": "string", "type": "string", "value?": "any"},
     "HookContext": {"app": "string", "data?": "any", "selectedItems?": "any"},
 }
+# In milliseconds.
 MAX_FETCH_TIMEOUT = 60_000
 
 EVENTS = {
@@ -138,7 +151,8 @@ EVENTS = {
 
 _USE_FETCH = "use geogram.network.fetch"
 _USE_STORAGE = "use geogram.storage"
-# With what to do instead. The host's documents name the first five.
+# Browser and Node globals that the host lacks, each with a hint on what to use instead. The host's
+# documents name the first five.
 ABSENT_GLOBALS = {
     "window": "use globalThis, or geogram.ui for the screen",
     "document": "return a widget tree, or use geogram.ui",
@@ -155,10 +169,11 @@ ABSENT_GLOBALS = {
 }
 
 
-_FLEX = "children mainAxisAlignment crossAxisAlignment spacing"
-_PROPERTIES = {
-    "Column": _FLEX,
-    "Row": _FLEX,
+_FLEX_PROPERTIES = "children mainAxisAlignment crossAxisAlignment spacing"
+# The widgets that the host can draw, each with the properties that are specific to it.
+_WIDGET_PROPERTIES = {
+    "Column": _FLEX_PROPERTIES,
+    "Row": _FLEX_PROPERTIES,
     "Stack": "children alignment",
     "Wrap": "children spacing runSpacing",
     "ScrollView": "children direction",
@@ -191,9 +206,13 @@ _PROPERTIES = {
     "BottomNavBar": "items selectedIndex onChanged",
     "AppBar": "title actions",
 }
-# These are the main ones. The host's documents do not say what becomes of any other.
-WIDGETS = {name: ("id", "key", "visible", *own.split()) for name, own in _PROPERTIES.items()}
+# The main properties of each widget. The host's documents do not say what it does with others.
+WIDGETS = {
+    name: ("id", "key", "visible", *properties.split())
+    for name, properties in _WIDGET_PROPERTIES.items()
+}
 
+# Properties that hold one widget, a list of widgets, and the name of a handler function.
 CHILD_PROPERTIES = ("child", "leading", "trailing")
 CHILD_LIST_PROPERTIES = ("children", "actions")
 HANDLER_PROPERTIES = ("onPressed", "onTap", "onLongPress", "onChanged", "onDeleted", "onItemBuild")

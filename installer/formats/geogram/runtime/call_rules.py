@@ -1,6 +1,6 @@
-"""The rules on which members of `geogram` a package may use.
+"""The rules on a package's use of the global `geogram`: members, permissions and arguments.
 
-The rules on what is passed to the host, where the source shows it.
+An argument is checked only as far as its value can be read from the source.
 """
 
 import ipaddress
@@ -26,119 +26,136 @@ from . import api
 from .members import MemberUse
 from .rule_types import CodeWarning, ManifestInfo, warn_at
 
-_OF_EVERY_OBJECT = ("constructor", "hasOwnProperty", "toString", "valueOf")
+_OBJECT_PROTOTYPE_MEMBERS = ("constructor", "hasOwnProperty", "toString", "valueOf")
+_HTTPS = "https://"
+_HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)")
 
 
 def check_members(
-    code: ParsedModule, members: list[MemberUse], claims: ManifestInfo
+    module: ParsedModule, members: list[MemberUse], manifest: ManifestInfo
 ) -> Iterator[CodeWarning]:
+    """Warn of members that the host lacks, undeclared permissions, and arguments that it refuses.
+
+    A missing member is not reported if the code first tests whether it exists.
+    """
     absent: dict[tuple[str, ...], list[MemberUse]] = defaultdict(list)
     for member in members:
-        if _is_absent(member, claims):
+        if _is_absent(member, manifest):
             absent[member.path].append(member)
-        yield from permission_remarks(member.node, member.name, _permission(member), claims)
+        permission = _get_required_permission(member)
+        yield from _check_permission(member.node, member.name, permission, manifest)
         call = api.CALLS.get(member.path[0], {}).get(member.path[-1]) if member.path[1:] else None
         if call is not None:
-            yield from check_arguments(code, member, call, claims)
+            yield from _check_arguments(module, member, call, manifest)
 
     for path, mentions in absent.items():
-        probes = find_existence_checks(code, path[-1], [member.node for member in mentions])
-        if not is_guarded(code, mentions[0].node, probes):
-            yield _absence(mentions[0])
+        existence_checks = find_existence_checks(
+            module, path[-1], [member.node for member in mentions]
+        )
+        if not is_guarded(module, mentions[0].node, existence_checks):
+            yield _warn_of_absent_member(mentions[0])
 
 
-def _siblings(member: MemberUse) -> Collection[str] | None:
-    """All that its owner has. None if that is not known."""
+def _list_siblings(member: MemberUse) -> Collection[str] | None:
+    """Return all members of the object that `member` is read from, or None if they are unknown."""
     if len(member.path) == 1:
         return [*api.CALLS, "app"]
     return api.APP_FIELDS if member.path[0] == "app" else api.CALLS.get(member.path[0])
 
 
-def _is_absent(member: MemberUse, claims: ManifestInfo) -> bool:
+def _is_absent(member: MemberUse, manifest: ManifestInfo) -> bool:
+    """Return whether the host certainly does not offer `member` to this package."""
     if member.path == ("host",):
-        return claims.is_app
-    if member.path[0] in api.UNDOCUMENTED_NAMESPACES or member.path[-1] in _OF_EVERY_OBJECT:
+        return manifest.is_app
+    if member.path[0] in api.UNDOCUMENTED_NAMESPACES:
         return False
-    siblings = _siblings(member)
+    if member.path[-1] in _OBJECT_PROTOTYPE_MEMBERS:
+        return False
+    siblings = _list_siblings(member)
     return siblings is not None and member.path[-1] not in siblings
 
 
-def _absence(member: MemberUse) -> CodeWarning:
+def _warn_of_absent_member(member: MemberUse) -> CodeWarning:
     node: Node = member.node.child_by_field_name("property") or member.node
     if member.path == ("host",):
         message = "geogram.host is only for extensions, and this is an app"
         hint = 'use geogram.storage, or make the kind "extension"'
         return warn_at(node, "host-unavailable", message, hint)
-    siblings = _siblings(member) or ()
+    siblings = _list_siblings(member) or ()
     hint = suggest(member.path[-1], siblings, f"there are: {listed(siblings)}")
     return warn_at(node, "api-unknown", f"the host has no {member.name[:80]}", hint)
 
 
-def _permission(member: MemberUse) -> str | None:
-    """That of a call, or the one that all calls of a namespace need."""
+def _get_required_permission(member: MemberUse) -> str | None:
+    """Return the permission that a function needs, or that all functions of a namespace share."""
     calls = api.CALLS.get(member.path[0], {})
-    meant = [call for name, call in calls.items() if member.path[1:] in ((), (name,))]
-    needed = {call.permission for call in meant}
+    matching = [call for name, call in calls.items() if member.path[1:] in ((), (name,))]
+    needed = {call.permission for call in matching}
     return needed.pop() if len(needed) == 1 else None
 
 
-_SECURE = "https://"
-_HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)")
-
-
-class _Argument(NamedTuple):
-    code: ParsedModule
-    node: Node
-    claims: ManifestInfo
-
-    @property
-    def value(self) -> Node:
-        return self.code.resolve_value(self.node)
-
-    @property
-    def start(self) -> StringPrefix:
-        return find_string_prefix(self.code, self.node) or StringPrefix("", is_whole=False)
-
-    def refused(self, message: str, hint: str) -> CodeWarning:
-        return warn_at(self.node, "argument-refused", message, hint)
-
-
-def check_arguments(
-    code: ParsedModule, member: MemberUse, call: api.Call, claims: ManifestInfo
-) -> Iterator[CodeWarning]:
-    arguments = member.arguments
-    if arguments is None or not is_fully_known(arguments):
-        return
-    given = list_elements(arguments)
-    if lacking := [each.name for each in call.parameters[len(given) :] if not each.is_optional]:
-        message = f"{member.name} is called without its {' and '.join(lacking)}"
-        hint = f"it takes: {listed(each.name for each in call.parameters)}"
-        yield warn_at(member.node, "argument-refused", message, hint)
-
-    for parameter, node in zip(call.parameters, given, strict=False):
-        argument = _Argument(code, node, claims)
-        wanted, found = _kind_of_type(parameter.type), describe_literal_type(argument.value)
-        if wanted and found and found != wanted:
-            message = f"{member.name} takes {wanted} as its {parameter.name}, not {found}"
-            is_data = wanted == "a string" and found in ("an object", "a list")
-            yield argument.refused(message, "use JSON.stringify()" if is_data else f"pass {wanted}")
-        elif parameter.choices:
-            yield from _one_of(argument, parameter.choices)
-        elif parameter.role in _RULES:
-            yield from _RULES[parameter.role](argument)
-
-
-def permission_remarks(
-    node: Node, use: str, needed: str | None, claims: ManifestInfo
+def _check_permission(
+    node: Node, use: str, needed: str | None, manifest: ManifestInfo
 ) -> list[CodeWarning]:
-    if needed is None or needed in claims.permissions:
+    """Warn, once for each permission, if `needed` is not declared. `use` names what needs it."""
+    if needed is None or needed in manifest.permissions:
         return []
     message = f'{use} needs the permission "{needed}", which is not declared'
     hint = f'add "{needed}" to "permissions"'
     return [warn_at(node, "permission-undeclared", message, hint, topic=needed)]
 
 
-def _kind_of_type(type: str) -> str | None:
+class _Argument(NamedTuple):
+    """An argument of a call, with the context that its checks need."""
+
+    module: ParsedModule
+    node: Node
+    manifest: ManifestInfo
+
+    @property
+    def value(self) -> Node:
+        """The argument's expression, with constants resolved."""
+        return self.module.resolve_value(self.node)
+
+    @property
+    def prefix(self) -> StringPrefix:
+        """The known beginning of the string, which is empty if nothing is known."""
+        return find_string_prefix(self.module, self.node) or StringPrefix("", is_whole=False)
+
+    def warn_refused(self, message: str, hint: str) -> CodeWarning:
+        return warn_at(self.node, "argument-refused", message, hint)
+
+
+def _check_arguments(
+    module: ParsedModule, member: MemberUse, call: api.Call, manifest: ManifestInfo
+) -> Iterator[CodeWarning]:
+    """Check the number, types and values of the arguments, if `member` is called here."""
+    arguments = member.arguments
+    if arguments is None or not is_fully_known(arguments):
+        return
+    given = list_elements(arguments)
+    omitted = call.parameters[len(given) :]
+    if missing := [parameter.name for parameter in omitted if not parameter.is_optional]:
+        message = f"{member.name} is called without its {' and '.join(missing)}"
+        hint = f"it takes: {listed(parameter.name for parameter in call.parameters)}"
+        yield warn_at(member.node, "argument-refused", message, hint)
+
+    for parameter, node in zip(call.parameters, given, strict=False):
+        argument = _Argument(module, node, manifest)
+        expected, actual = _describe_type(parameter.type), describe_literal_type(argument.value)
+        if expected and actual and actual != expected:
+            message = f"{member.name} takes {expected} as its {parameter.name}, not {actual}"
+            is_data = expected == "a string" and actual in ("an object", "a list")
+            hint = "use JSON.stringify()" if is_data else f"pass {expected}"
+            yield argument.warn_refused(message, hint)
+        elif parameter.choices:
+            yield from _check_message_type(argument, parameter.choices)
+        elif parameter.role in _RULES_BY_ROLE:
+            yield from _RULES_BY_ROLE[parameter.role](argument)
+
+
+def _describe_type(type: str) -> str | None:
+    """Return the kind of value that a TypeScript type needs, in the words used for literals."""
     if type in ("string", "Name"):
         return "a string"
     if type.startswith("Listener"):
@@ -146,43 +163,47 @@ def _kind_of_type(type: str) -> str | None:
     return None if type == "unknown" else "an object"
 
 
-def _one_of(argument: _Argument, choices: tuple[str, ...]) -> Iterator[CodeWarning]:
-    text, is_whole = argument.start
-    if is_whole and (fault := OneOf("a type of message", choices).check(text)):
-        yield argument.refused(fault.message, fault.hint)
+def _check_message_type(argument: _Argument, choices: tuple[str, ...]) -> Iterator[CodeWarning]:
+    text, is_whole = argument.prefix
+    if is_whole and (finding := OneOf("a type of message", choices).check(text)):
+        yield argument.warn_refused(finding.message, finding.hint)
 
 
-def _path(argument: _Argument) -> Iterator[CodeWarning]:
-    text, is_whole = argument.start
+def _check_path(argument: _Argument) -> Iterator[CodeWarning]:
+    """Warn of a path that is absolute or has a `..` segment."""
+    text, is_whole = argument.prefix
     folders = text.split("/") if is_whole else text.split("/")[:-1]
     if text.startswith("/") or re.match("[A-Za-z]:/", text) or ".." in folders:
         message = f"the host refuses the path {quoted(text)}, which leaves the package's folder"
-        yield argument.refused(message, 'use a relative path with no ".." in it')
+        yield argument.warn_refused(message, 'use a relative path with no ".." in it')
 
 
-def _written_path(argument: _Argument) -> Iterator[CodeWarning]:
-    own = f"extensions/{argument.claims.folder_name}/"
-    text, is_whole = argument.start
-    if text.startswith(own):
-        yield from _path(argument)
-    elif is_whole or not own.startswith(text):
+def _check_written_path(argument: _Argument) -> Iterator[CodeWarning]:
+    """Warn of a write outside the extension's own folder in the extended app."""
+    allowed_prefix = f"extensions/{argument.manifest.folder_name}/"
+    text, is_whole = argument.prefix
+    if text.startswith(allowed_prefix):
+        yield from _check_path(argument)
+    elif is_whole or not allowed_prefix.startswith(text):
         message = f"an extension may not write to {quoted(text)}"
-        yield argument.refused(message, f"start the path with {quoted(own)}")
+        yield argument.warn_refused(message, f"start the path with {quoted(allowed_prefix)}")
 
 
-def _url(argument: _Argument) -> Iterator[CodeWarning]:
-    text, is_whole = argument.start
+def _check_url(argument: _Argument) -> Iterator[CodeWarning]:
+    """Warn of a URL that is not HTTPS, or that has a local or private address."""
+    text, is_whole = argument.prefix
     url = text.lower()
-    if url.startswith(_SECURE):
+    if url.startswith(_HTTPS):
         host = _HOST_IN_URL.match(url)
+        # The host name is complete only if the string ends or a delimiter follows it.
         if host and (is_whole or host[2]) and _is_private(host[1]):
             message = f"the host blocks {quoted(text)}, which is a local or private address"
-            yield argument.refused(message, "use a public address")
-    elif url.startswith("http:") and "esp32" in argument.claims.platforms:
+            yield argument.warn_refused(message, "use a public address")
+    elif url.startswith("http:") and "esp32" in argument.manifest.platforms:
         return  # the host's documents disagree about this platform
-    elif is_whole or not _SECURE.startswith(url):
+    elif is_whole or not _HTTPS.startswith(url):
         message = f"the host refuses {quoted(text)}, since it fetches only over HTTPS"
-        yield argument.refused(message, f'start the URL with "{_SECURE}"')
+        yield argument.warn_refused(message, f'start the URL with "{_HTTPS}"')
 
 
 def _is_private(host: str) -> bool:
@@ -193,59 +214,65 @@ def _is_private(host: str) -> bool:
     return address.is_private or address.is_link_local
 
 
-def _fetch_options(argument: _Argument) -> Iterator[CodeWarning]:
+def _check_fetch_options(argument: _Argument) -> Iterator[CodeWarning]:
     options = read_properties(argument.value) if argument.value.type == "object" else {}
     for key, node in options.items():
         option = argument._replace(node=node)
         if key == "body" and option.value.type in ("object", "array"):
-            yield option.refused("a request's body has to be a string", "use JSON.stringify()")
+            yield option.warn_refused("a request's body has to be a string", "use JSON.stringify()")
         elif key == "timeout" and option.value.type == "number":
             written = node_text(option.value)
             if written.isdecimal() and float(written) > api.MAX_FETCH_TIMEOUT:
                 message = "the timeout is longer than the host allows"
-                yield option.refused(message, f"use at most {api.MAX_FETCH_TIMEOUT}")
+                yield option.warn_refused(message, f"use at most {api.MAX_FETCH_TIMEOUT}")
 
 
-def _dialog(argument: _Argument) -> Iterator[CodeWarning]:
-    options = argument.node  # a constant's object could have been added to
+def _check_dialog(argument: _Argument) -> Iterator[CodeWarning]:
+    """Warn of required dialog options that an object literal lacks."""
+    # A constant is not resolved, since the code may have added properties to its object.
+    options = argument.node
     if options.type != "object" or not is_fully_known(options):
         return
     for key in api.RECORDS["DialogOptions"]:
         if not key.endswith("?") and key not in read_properties(options):
-            yield argument.refused(f'the dialog has no "{key}"', f'add "{key}"')
+            yield argument.warn_refused(f'the dialog has no "{key}"', f'add "{key}"')
 
 
-def _event(argument: _Argument) -> Iterator[CodeWarning]:
-    name, is_whole = argument.start
+def _check_event(argument: _Argument) -> Iterator[CodeWarning]:
+    """Check the permission for a host event, and warn of a name that looks like a typo of one."""
+    name, is_whole = argument.prefix
     sender = name.partition(":")[0]
-    if not is_whole or sender == argument.claims.folder_name:
+    if not is_whole or sender == argument.manifest.folder_name:
         return
     if event := api.EVENTS.get(name):
         use = f"the event {quoted(name)}"
-        yield from permission_remarks(argument.node, use, event.permission, argument.claims)
+        yield from _check_permission(argument.node, use, event.permission, argument.manifest)
         return
-    # Packages send events too, so only what looks like one of the host's can be a slip.
-    own = [each for each in api.EVENTS if each.partition(":")[0] == sender.lower()]
-    if meant := closest_match(name, own):
+    # Packages send events too, so an unknown name is reported only if it resembles a host event.
+    similar_events = [
+        event_name for event_name in api.EVENTS if event_name.partition(":")[0] == sender.lower()
+    ]
+    if suggestion := closest_match(name, similar_events):
         message = f"the host sends no event {quoted(name)}"
-        yield warn_at(argument.node, "api-unknown", message, f'did you mean "{meant}"?')
+        yield warn_at(argument.node, "api-unknown", message, f'did you mean "{suggestion}"?')
 
 
-def _app(argument: _Argument) -> Iterator[CodeWarning]:
-    app, is_whole = argument.start
-    extended = argument.claims.extended_apps
-    if is_whole and app not in extended and not argument.claims.is_app:
+def _check_app(argument: _Argument) -> Iterator[CodeWarning]:
+    """Warn if an extension accesses the files of an app that it does not extend."""
+    app, is_whole = argument.prefix
+    extended = argument.manifest.extended_apps
+    if is_whole and app not in extended and not argument.manifest.is_app:
         message = f"the extension does not extend {quoted(app)}, so it cannot reach its files"
         hint = suggest(app, extended, 'add the app to "extends"')
         yield warn_at(argument.node, "host-unavailable", message, hint)
 
 
-_RULES: dict[api.Role | None, Callable[[_Argument], Iterator[CodeWarning]]] = {
-    "path": _path,
-    "written-path": _written_path,
-    "url": _url,
-    "fetch-options": _fetch_options,
-    "dialog": _dialog,
-    "event": _event,
-    "app": _app,
+_RULES_BY_ROLE: dict[api.Role | None, Callable[[_Argument], Iterator[CodeWarning]]] = {
+    "path": _check_path,
+    "written-path": _check_written_path,
+    "url": _check_url,
+    "fetch-options": _check_fetch_options,
+    "dialog": _check_dialog,
+    "event": _check_event,
+    "app": _check_app,
 }

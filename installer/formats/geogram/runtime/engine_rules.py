@@ -1,4 +1,4 @@
-"""The rules on what the host's engine lacks: browser and Node globals, and newer syntax."""
+"""The rules on what Geogram's JavaScript engine lacks: browser and Node globals, and new syntax."""
 
 import re
 from collections.abc import Iterator
@@ -17,53 +17,60 @@ from ....checks.javascript.nodes import is_field
 from .api import ABSENT_GLOBALS
 from .rule_types import CodeWarning, warn_at
 
-# Each word is another pass over every file, so only these make a library worth a syntax tree.
-_COMMONEST = ("window", "document", "fetch", "XMLHttpRequest", "localStorage")
-# Code that tests for one of these takes the answer for all of a browser, or all of Node.
-_SIGNS_OF_A_HOST = ("window", "document", "navigator", "process")
-_TYPEOF = re.compile(rb"typeof[\s(]+\Z")
-_OWNER = re.compile(rb"(?<!globalThis)(?<!\.\.)\.\Z")
+# Each name costs another pass over every file, so only these cause an imported file to be parsed.
+_COMMON_GLOBALS = ("window", "document", "fetch", "XMLHttpRequest", "localStorage")
+# Code tests for one of these to learn whether it runs in a browser or in Node, and then relies on
+# that environment's other globals too.
+_ENVIRONMENT_GLOBALS = ("window", "document", "navigator", "process")
+_AFTER_TYPEOF = re.compile(rb"typeof[\s(]+\Z")
+# Matches before a property of some object other than `globalThis`.
+_AFTER_DOT = re.compile(rb"(?<!globalThis)(?<!\.\.)\.\Z")
 
 
-def suspects(source: bytes) -> Iterator[int]:
+def find_suspects(source: bytes) -> Iterator[int]:
+    """Yield the offsets of text that may be newer syntax, or a use of a common missing global."""
     yield from editions.find_suspects(source)
-    for name in _COMMONEST:
+    for name in _COMMON_GLOBALS:
         for offset in find_word_offsets(name, source):
             before = source[max(offset - 16, 0) : offset]
-            if _TYPEOF.search(before):
-                break  # what follows is guarded
-            if not _OWNER.search(before):
+            if _AFTER_TYPEOF.search(before):
+                break  # every later use counts as guarded
+            if not _AFTER_DOT.search(before):
                 yield offset
 
 
-def check_globals(code: ParsedModule) -> Iterator[CodeWarning]:
-    mentions = {name: code.find_global_references(name) for name in ABSENT_GLOBALS}
+def check_globals(module: ParsedModule) -> Iterator[CodeWarning]:
+    """Warn of the first unguarded use of each global that the host lacks."""
+    mentions = {name: module.find_global_references(name) for name in ABSENT_GLOBALS}
     mentions = {name: nodes for name, nodes in mentions.items() if nodes}
-    probes = {name: find_existence_checks(code, name, nodes) for name, nodes in mentions.items()}
-    asks_for_its_host = any(map(probes.get, _SIGNS_OF_A_HOST))
+    existence_checks = {
+        name: find_existence_checks(module, name, nodes) for name, nodes in mentions.items()
+    }
+    detects_environment = any(map(existence_checks.get, _ENVIRONMENT_GLOBALS))
 
     for name, nodes in mentions.items():
         for node in nodes:
-            if is_guarded(code, node, probes[name]) or _cannot_throw(node):
+            if is_guarded(module, node, existence_checks[name]) or _cannot_throw(node):
                 continue
-            if not (asks_for_its_host and is_conditional(code, node)):
+            if not (detects_environment and is_conditional(module, node)):
                 message = f"the host has no global {name}"
                 yield warn_at(node, "global-absent", message, ABSENT_GLOBALS[name])
                 break
 
 
-def check_edition(code: ParsedModule) -> Iterator[CodeWarning]:
-    if found := editions.find_first_newer_feature(code):
-        novelty, node = found
-        message = f"{novelty.name} is ES{novelty.edition}, and the host promises only ES2020"
-        hint = f"{novelty.advice}, or build for ES2020; only a file's first case is shown"
+def check_edition(module: ParsedModule) -> Iterator[CodeWarning]:
+    """Warn of the first syntax in the module that is newer than ES2020."""
+    if found := editions.find_first_newer_feature(module):
+        feature, node = found
+        message = f"{feature.name} is ES{feature.edition}, and the host promises only ES2020"
+        hint = f"{feature.advice}, or build for ES2020; only a file's first case is shown"
         yield warn_at(node, "syntax-too-new", message, hint)
 
 
 def _cannot_throw(node: Node) -> bool:
-    """`globalThis.name` is merely undefined, until it is called or looked into."""
+    """Return whether `node` only reads `globalThis.name`, which gives undefined and no error."""
     parent = node.parent or node
-    is_needed = any(
+    is_dereferenced = any(
         is_field(parent, field, node) for field in ("object", "function", "constructor")
     )
-    return node.type == "member_expression" and not is_needed
+    return node.type == "member_expression" and not is_dereferenced

@@ -1,4 +1,4 @@
-"""Applies the rules on code to each module of a package, as it is read."""
+"""Lints a package's code for what would fail inside Geogram, without running it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,67 +14,86 @@ from .call_rules import check_members
 from .members import find_member_uses
 from .rule_types import CodeWarning, ManifestInfo
 
-_MOST_SUGGESTIONS = 300
+_MAX_SUGGESTIONS = 300
 
 
 class RuntimeLinter:
-    def __init__(self, claims: ManifestInfo) -> None:
-        self._claims = claims
-        self._remarks: dict[str, list[CodeWarning]] = {}
+    """Collects warnings about each module as it is parsed, and reports them at the end.
+
+    Handlers can be checked only once every module has been read, since a widget may name a function
+    of another file.
+    """
+
+    def __init__(self, manifest: ManifestInfo) -> None:
+        self._manifest = manifest
+        self._warnings: dict[str, list[CodeWarning]] = {}
         self._handlers: dict[str, list[tuple[str, CodeWarning]]] = {}
         self._functions: set[str] = set()
 
     def suspects(self, source: bytes) -> Iterator[int]:
+        """Yield the offsets of text that, if it is code, makes a module worth parsing."""
         yield from find_word_offsets("geogram", source)
-        yield from engine_rules.suspects(source)
-        yield from widget_rules.suspects(source)
+        yield from engine_rules.find_suspects(source)
+        yield from widget_rules.find_suspects(source)
 
     def inspect(self, path: str, code: ParsedModule) -> None:
+        """Apply the rules to one module, and keep the warnings for `report`."""
         members = find_member_uses(code)
-        trees = widget_rules.WidgetTreeChecker(code, members, self._claims)
+        trees = widget_rules.WidgetTreeChecker(code, members, self._manifest)
         self._handlers[path] = trees.handlers
-        self._functions.update(_reachable_names(code))
-        self._remarks[path] = [
-            *check_members(code, members, self._claims),
+        self._functions.update(_find_handler_names(code))
+        self._warnings[path] = [
+            *check_members(code, members, self._manifest),
             *engine_rules.check_globals(code),
             *engine_rules.check_edition(code),
-            *trees.remarks,
+            *trees.warnings,
         ]
 
-    def findings(self, scripts: ModuleGraph) -> Iterator[Diagnostic]:
-        """They are only warnings, so however many there are, they never fail the package."""
-        for count, (path, remark) in enumerate(self._distinct(scripts)):
+    def report(self, scripts: ModuleGraph) -> Iterator[Diagnostic]:
+        """Yield the collected warnings, with their files and positions.
+
+        They stop at `limits.CODE_WARNINGS`, so that they alone cannot reach `limits.FINDINGS`,
+        which would fail the package.
+        """
+        for count, (path, code_warning) in enumerate(self._distinct_warnings(scripts)):
             if count == limits.CODE_WARNINGS:
                 message = f"the code has more than {count} warnings, and the rest are not shown"
                 yield warning("too-many-findings", message, "mend these, and check again")
                 return
-            yield scripts.locate(path, remark.finding, remark.span)
+            yield scripts.locate(path, code_warning.finding, code_warning.span)
 
-    def _distinct(self, scripts: ModuleGraph) -> Iterator[tuple[str, CodeWarning]]:
+    def _distinct_warnings(self, scripts: ModuleGraph) -> Iterator[tuple[str, CodeWarning]]:
+        """Yield each warning with its module's path, skipping repeated warnings and topics."""
         functions = self._functions | scripts.exported_names()
-        said: set[object] = set()
-        for path, remarks in self._remarks.items():
-            unknown = [each for each in self._handlers[path] if each[0] not in functions]
-            for remark in chain(remarks, _with_hints(unknown, functions)):
-                topic = remark.topic or (path, remark.span, remark.finding.message)
-                if topic not in said:
-                    said.add(topic)
-                    yield path, remark
+        seen: set[object] = set()
+        for path, code_warnings in self._warnings.items():
+            handlers = self._handlers[path]
+            unknown = [(name, pending) for name, pending in handlers if name not in functions]
+            for code_warning in chain(code_warnings, _add_handler_hints(unknown, functions)):
+                identity = (path, code_warning.span, code_warning.finding.message)
+                topic = code_warning.topic or identity
+                if topic not in seen:
+                    seen.add(topic)
+                    yield path, code_warning
 
 
-def _reachable_names(code: ParsedModule) -> Iterator[str]:
-    """The host's documents disagree on whether a handler is exported, so it need not be."""
-    for name, value in code.structure.top_level_bindings().items():
+def _find_handler_names(module: ParsedModule) -> Iterator[str]:
+    """Yield the names that could be handlers: top-level functions and properties of `globalThis`.
+
+    They need not be exported, because the host's documents disagree on whether a handler must be.
+    """
+    for name, value in module.structure.top_level_bindings().items():
         if value.kind != "not-function":
             yield name
-    for node in code.find_global_references("globalThis"):
+    for node in module.find_global_references("globalThis"):
         yield node_text(node.parent and node.parent.child_by_field_name("property"))
 
 
-def _with_hints(
+def _add_handler_hints(
     handlers: list[tuple[str, CodeWarning]], functions: set[str]
 ) -> Iterator[CodeWarning]:
-    choices = sorted(functions)[:_MOST_SUGGESTIONS] if handlers else []
-    for name, remark in handlers:
+    """Yield the warnings about unknown handlers, each suggesting a function with a similar name."""
+    choices = sorted(functions)[:_MAX_SUGGESTIONS] if handlers else []
+    for name, code_warning in handlers:
         hint = suggest(name, choices, "export a function of exactly that name")
-        yield remark._replace(finding=replace(remark.finding, hint=hint))
+        yield code_warning._replace(finding=replace(code_warning.finding, hint=hint))

@@ -1,4 +1,4 @@
-"""What the rules on code know of the package, and what they answer."""
+"""What the rules on a package's code take as input, and the warnings that they return."""
 
 from typing import NamedTuple
 
@@ -10,25 +10,28 @@ from ....diagnostics import Diagnostic, warning
 
 
 class ManifestInfo(NamedTuple):
-    """What the manifest says that the package is and does."""
+    """The parts of the manifest that the rules on code need."""
 
     folder_name: str
     is_app: bool
     extended_apps: tuple[str, ...]
     permissions: tuple[str, ...]
     platforms: tuple[str, ...]
-    drawing_functions: frozenset[str]
-    """The names of those that the host calls for a widget tree."""
+    render_functions: frozenset[str]
+    """The names of the functions that the host calls to get a widget tree."""
 
 
 class CodeWarning(NamedTuple):
+    """A warning, and the bytes of a module's source that it is about."""
+
     finding: Diagnostic
     span: Span
     topic: str | None = None
-    """Of the remarks on one topic, a package gets only the first."""
+    """Of the warnings that share a topic, only the first in the package is reported."""
 
 
 def warn_at(
     node: Node, code: str, message: str, hint: str, topic: str | None = None
 ) -> CodeWarning:
+    """Return a warning that points at `node`. `code` is the diagnostic code."""
     return CodeWarning(warning(code, message, hint), node_span(node), topic)

@@ -1,4 +1,4 @@
-"""Writes the host's API as TypeScript declarations, for editors and `tsc`."""
+"""Generates TypeScript declarations of Geogram's API, for editors and `tsc`."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -38,58 +38,65 @@ _HELPERS = (
 
 
 def generate_typings() -> str:
-    lines = [*_api(), *_records(), *_events(), *_widgets(), *_HELPERS]
-    return _TEMPLATE % {"types": "\n".join(_indented(lines))}
+    """Return the text of geogram.d.ts."""
+    lines = [
+        *_declare_api(),
+        *_declare_records(),
+        *_declare_events(),
+        *_declare_widgets(),
+        *_HELPERS,
+    ]
+    return _TEMPLATE % {"types": "\n".join(_indent(lines))}
 
 
-def _api() -> Iterator[str]:
+def _declare_api() -> Iterator[str]:
     members = [f"readonly {name}: {name.title()};" for name in (*api.CALLS, "app")]
     members += [f"readonly {name}?: any;" for name in api.UNDOCUMENTED_NAMESPACES]
-    yield from _interface("Api", members)
+    yield from _declare_interface("Api", members)
     for namespace, calls in api.CALLS.items():
-        methods = (line for name, call in calls.items() for line in _method(name, call))
-        yield from _interface(namespace.title(), methods)
-    yield from _interface("App", (f"readonly {field}: string;" for field in api.APP_FIELDS))
+        methods = (line for name, call in calls.items() for line in _declare_method(name, call))
+        yield from _declare_interface(namespace.title(), methods)
+    yield from _declare_interface("App", (f"readonly {field}: string;" for field in api.APP_FIELDS))
 
 
-def _method(name: str, call: api.Call) -> Iterator[str]:
+def _declare_method(name: str, call: api.Call) -> Iterator[str]:
     needs = f' Needs the permission "{call.permission}".' if call.permission else ""
     yield f"/** {call.summary}{needs} */"
-    is_generic = any(each.type == "Name" for each in call.parameters)
+    is_generic = any(parameter.type == "Name" for parameter in call.parameters)
     generic = "<Name extends EventName>" if is_generic else ""
-    yield f"{name}{generic}({', '.join(map(_parameter, call.parameters))}): {call.result};"
+    yield f"{name}{generic}({', '.join(map(_format_parameter, call.parameters))}): {call.result};"
 
 
-def _parameter(parameter: api.Parameter) -> str:
+def _format_parameter(parameter: api.Parameter) -> str:
     mark = "?" if parameter.is_optional else ""
-    return f"{parameter.name}{mark}: {_union(parameter.choices) or parameter.type}"
+    return f"{parameter.name}{mark}: {_format_union(parameter.choices) or parameter.type}"
 
 
-def _records() -> Iterator[str]:
+def _declare_records() -> Iterator[str]:
     for name, fields in api.RECORDS.items():
-        yield from _interface(name, (f"{field}: {type};" for field, type in fields.items()))
+        yield from _declare_interface(name, (f"{field}: {type};" for field, type in fields.items()))
 
 
-def _events() -> Iterator[str]:
+def _declare_events() -> Iterator[str]:
     members = []
     for name, event in api.EVENTS.items():
         payload = "".join(f" {field}: any;" for field in event.payload)
         members.append(f'"{name}": {{{payload} }};')
-    yield from _interface("Payloads", members)
+    yield from _declare_interface("Payloads", members)
 
 
-def _widgets() -> Iterator[str]:
+def _declare_widgets() -> Iterator[str]:
     yield "type Widget = Properties & ("
     for name, properties in api.WIDGETS.items():
-        members = "".join(f" {each}?: {_type_of(each)};" for each in properties)
+        members = "".join(f" {key}?: {_format_property_type(key)};" for key in properties)
         yield f'  | {{ type: "{name}";{members} }}'
     yield "  | { type: string & {} }"
     yield ");"
 
 
-def _type_of(property: str) -> str:
+def _format_property_type(property: str) -> str:
     if property in api.PROPERTY_CHOICES:
-        return f"{_union(api.PROPERTY_CHOICES[property])} | (string & {{}})"
+        return f"{_format_union(api.PROPERTY_CHOICES[property])} | (string & {{}})"
     if property in api.CHILD_PROPERTIES:
         return "Child"
     if property in api.CHILD_LIST_PROPERTIES:
@@ -97,13 +104,13 @@ def _type_of(property: str) -> str:
     return "string" if property in (*api.HANDLER_PROPERTIES, "id", "color") else "any"
 
 
-def _union(choices: Iterable[str]) -> str:
+def _format_union(choices: Iterable[str]) -> str:
     return " | ".join(map(json.dumps, choices))
 
 
-def _interface(name: str, members: Iterable[str]) -> list[str]:
-    return [f"interface {name} {{", *_indented(members), "}", ""]
+def _declare_interface(name: str, members: Iterable[str]) -> list[str]:
+    return [f"interface {name} {{", *_indent(members), "}", ""]
 
 
-def _indented(lines: Iterable[str]) -> list[str]:
+def _indent(lines: Iterable[str]) -> list[str]:
     return [line and f"  {line}" for line in lines]
