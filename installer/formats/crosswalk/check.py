@@ -1,4 +1,4 @@
-"""Applies all of Crosswalk's rules, and says what the manifest describes."""
+"""Checks a Crosswalk application and builds its `Package`."""
 
 import hashlib
 import re
@@ -21,25 +21,26 @@ from .model import Manifest
 _VERSION_KEYS = ("xwalk_app_version", "xwalk_version", "version")
 _DEFAULT_VERSION = "0.1"
 _PERMISSION_KEYS = ("permissions", "xwalk_permissions", "xwalk_android_permissions")
-_TEMPLATE_MARK = re.compile(r"\{\{.{0,80}\}\}|<%.{0,80}%>|\$\{.{0,80}\}|@[A-Z_]+@|^%[A-Z_]+%$")
-_REMOTE = re.compile(r"(?i)(https?:|data:)")
+_PLACEHOLDER = re.compile(r"\{\{.{0,80}\}\}|<%.{0,80}%>|\$\{.{0,80}\}|@[A-Z_]+@|^%[A-Z_]+%$")
+_REMOTE_URL = re.compile(r"(?i)(https?:|data:)")
 
 
-def check(subject: CheckInput) -> Verdict:
-    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
+def check(check_input: CheckInput) -> Verdict:
+    document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     manifest = document.root
     return Verdict.from_rules(
-        _describe(manifest, subject.tree),
+        _build_package(manifest, check_input.tree),
         document.check_duplicate_keys(),
         check_fields(manifest, Manifest, allow_unknown_keys=True),
-        _has_a_version(manifest),
-        _template_is_filled_in(manifest),
-        _entry_point_exists(manifest, subject.tree),
-        _icons_decode(manifest, subject.tree),
+        _check_version(manifest),
+        _check_placeholders(manifest),
+        _check_entry_points(manifest, check_input.tree),
+        _check_icons(manifest, check_input.tree),
     )
 
 
-def _has_a_version(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_version(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Require a version, except in the W3C form, for which the packager has a default."""
     if manifest.first_present(*_VERSION_KEYS):
         return
     if manifest["start_url"]:
@@ -51,14 +52,16 @@ def _has_a_version(manifest: JsonNode) -> Iterator[Diagnostic]:
         yield missing_field_error(manifest, "version")
 
 
-def _template_is_filled_in(manifest: JsonNode) -> Iterator[Diagnostic]:
+def _check_placeholders(manifest: JsonNode) -> Iterator[Diagnostic]:
+    """Report values that a project template left unfilled, such as `{{name}}`."""
     for key in ("name", "xwalk_package_id", "start_url", *_VERSION_KEYS):
-        if _TEMPLATE_MARK.search(manifest[key].text):
+        if _PLACEHOLDER.search(manifest[key].text):
             message = f"{quoted(manifest[key].text)} is a template's placeholder"
             yield manifest[key].error("template-unfilled", message, "put the real value there")
 
 
-def _entry_point_exists(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+def _check_entry_points(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Require an entry point. The one that the host uses must exist, and none may point outside."""
     main = manifest["app"]["main"]
     by_precedence = [
         [main["source"]],
@@ -66,63 +69,74 @@ def _entry_point_exists(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
         [manifest["app"]["launch"]["local_path"]],
         [manifest["start_url"]],
     ]
-    given = [files for files in by_precedence if any(file.text for file in files)]
-    if not given:
+    declared = [files for files in by_precedence if any(file.text for file in files)]
+    if not declared:
         hint = 'add "start_url": "index.html", or app.launch.local_path'
         yield manifest["app"].error("entry-point-required", "the app has no entry point", hint)
 
-    for files in given:
+    for files in declared:
         for file in files:
-            path = _local_path(file, tree)
+            path = _resolve_local_path(file, tree)
             if path is None:
                 continue
-            if files is not given[0]:  # the host ignores it, so it need not exist
+            if files is not declared[0]:  # the host ignores it, so it need not exist
                 if normalise_path(path) is None:
                     yield file.locate(path_escape_error(path, "the entry point"))
-            elif fault := check_reference(tree, path, "the entry point"):
-                yield file.locate(fault)
+            elif finding := check_reference(tree, path, "the entry point"):
+                yield file.locate(finding)
 
 
-def _icons_decode(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+def _check_icons(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Check that each local icon exists and, unless it is an SVG or ICO file, that it decodes."""
     by_size = list(manifest["icons"].members().values())
     yield from (wrong_type_error(icon, "a string") for icon in by_size if not icon.is_text)
 
     decoded = set()
-    for icon in _icons(manifest):
-        path = _local_path(icon, tree)
+    for icon in _list_icons(manifest):
+        path = _resolve_local_path(icon, tree)
         if path is None:
             continue
-        fault = check_reference(tree, path, "the icon", severity="warning")
+        finding = check_reference(tree, path, "the icon", severity="warning")
         file = normalise_path(path) or ""
-        if fault is None and file not in decoded and not file.endswith((".svg", ".ico")):
+        if finding is None and file not in decoded and not file.endswith((".svg", ".ico")):
             decoded.add(file)
-            fault = decode_image(path, tree.read(file), ALL_IMAGE_FORMATS, "warning").diagnostic
-        if fault:
-            yield icon.locate(fault)
+            finding = decode_image(path, tree.read(file), ALL_IMAGE_FORMATS, "warning").diagnostic
+        if finding:
+            yield icon.locate(finding)
 
 
-def _icons(manifest: JsonNode) -> list[JsonNode]:
+def _list_icons(manifest: JsonNode) -> list[JsonNode]:
+    """Return the icons' paths, whether "icons" maps sizes to paths or is a W3C list of objects."""
     icons = manifest["icons"]
-    return [*icons.members().values(), *(each["src"] for each in icons.elements())]
+    return [*icons.members().values(), *(icon["src"] for icon in icons.elements())]
 
 
-def _local_path(node: JsonNode, tree: Tree) -> str | None:
-    """The file that a URL names. None if it is on the web."""
-    if not node.is_text or (_REMOTE.match(node.text) and node.path[0] != "app"):
+def _resolve_local_path(node: JsonNode, tree: Tree) -> str | None:
+    """Return the path of the file that a URL names, or None if it is remote or is not a string.
+
+    Values under "app" are always local paths.
+    """
+    if not node.is_text or (_REMOTE_URL.match(node.text) and node.path[0] != "app"):
         return None
     if node.text in tree:
         return node.text
     path = unquote(re.split("[?#]", node.text)[0])
     if node.path[0] == "app":
         return path
-    path = path.removeprefix("/")  # in a URL, that is the top of the app
-    return f"{path.rstrip('/') or '.'}/index.html" if path in ("", ".") or path[-1] == "/" else path
+    path = path.removeprefix("/")  # in a URL, a leading slash means the top of the app
+    if path in ("", ".") or path.endswith("/"):
+        return f"{path.rstrip('/') or '.'}/index.html"
+    return path
 
 
-def _describe(manifest: JsonNode, tree: Tree) -> Package:
-    folder = _folder_for(manifest["name"].text)
-    lists = [manifest[key] for key in _PERMISSION_KEYS]
-    permissions = [name for each in lists for name in (*each.texts(), each.text) if name]
+def _build_package(manifest: JsonNode, tree: Tree) -> Package:
+    folder = _derive_folder_name(manifest["name"].text)
+    permissions = []
+    for key in _PERMISSION_KEYS:
+        node = manifest[key]  # a list of names, or a single name
+        permissions += [name for name in (*node.texts(), node.text) if name]
+    icon_paths = [_resolve_local_path(icon, tree) or "" for icon in _list_icons(manifest)]
+
     return Package(
         format="crosswalk",
         id=manifest["xwalk_package_id"].text or folder,
@@ -131,14 +145,15 @@ def _describe(manifest: JsonNode, tree: Tree) -> Package:
         version=manifest.first_present(*_VERSION_KEYS).text or _DEFAULT_VERSION,
         description=manifest.first_present("description", "xwalk_description").text,
         permissions=tuple(map(Permission, dict.fromkeys(permissions))),
-        icons=normalise_paths(*(_local_path(icon, tree) or "" for icon in _icons(manifest))),
+        icons=normalise_paths(*icon_paths),
     )
 
 
-def _folder_for(name: str) -> str:
-    """The name is display text, in any script."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain.lower()))
+def _derive_folder_name(name: str) -> str:
+    """Turn the app's display name, which may be in any script, into a valid folder name."""
+    decomposed = unicodedata.normalize("NFKD", name)
+    unaccented = "".join(char for char in decomposed if not unicodedata.combining(char))
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", unaccented.lower()))
     folder = "-".join(words)[:48].rstrip("-")
     if find_name_problem(folder):
         return f"app-{folder or hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,4 +1,4 @@
-"""The fields of a Crosswalk manifest, in its first form and its later, W3C one."""
+"""The fields of a Crosswalk manifest, in both its original form and its later W3C form."""
 
 from typing import Annotated, Any
 
@@ -35,6 +35,8 @@ _ORIENTATION = usually_one_of(
 
 
 class _DottedIntegers(Constraint):
+    """A Crosswalk version: one to four numbers from 0 to 65535."""
+
     def check(self, text: str) -> Diagnostic | None:
         parts = text.split(".")
         if len(parts) <= 4 and all(map(self._is_part, parts)):
@@ -48,6 +50,8 @@ class _DottedIntegers(Constraint):
 
 
 class _Permission(Constraint):
+    """A known permission, in any letter case."""
+
     def check(self, text: str) -> Diagnostic | None:
         if text.lower() in (name.lower() for name in _PERMISSIONS):
             return None
@@ -55,7 +59,7 @@ class _Permission(Constraint):
 
 
 def _icons_as_list(value: object) -> object:
-    """The first form maps sizes to paths. The rule on icons checks that one."""
+    """Skip the original form, which maps sizes to paths. `check._check_icons` validates that."""
     return [] if isinstance(value, dict) else value
 
 

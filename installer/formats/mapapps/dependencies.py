@@ -1,4 +1,4 @@
-"""The other bundles that a map.apps bundle needs."""
+"""Reads the dependencies of a map.apps bundle, and marks those that the host provides."""
 
 import re
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from geopkg.registry.package import Dependency
 
 from ...checks.json_reader import JsonNode
 
-# map.apps ships some two hundred bundles. These are their families, and the loose ones among them.
-_HOST_FAMILIES = re.compile(
+# map.apps ships about two hundred bundles. Most have one of these prefixes, and `_HOST_BUNDLES`
+# names the others.
+_HOST_PREFIXES = re.compile(
     r"(@arcgis/|@conterra/|apprt|ags|ct\b|d(ojo|ijit|grid|store)|esri|font-|map\b|mapapps|"
     r"selection|search-|result|store-|system|template|theme|tool|window|vue|coordinate|"
     r"geometry|printing|popups|basemap|dataform|dataview|editing|legend|locator|measurement|"
@@ -30,22 +31,30 @@ _HOST_BUNDLES = frozenset(
 
 @dataclass(frozen=True)
 class DeclaredDependency:
+    """A dependency, and the place in the manifest where its version range is written."""
+
     dependency: Dependency
     range: JsonNode
 
 
 def read_dependencies(bundle: JsonNode) -> Iterator[DeclaredDependency]:
+    """Yield required and optional dependencies, including those in the legacy "Require-Bundle"."""
     for key in ("dependencies", "optionalDependencies"):
-        for name, wanted in bundle[key].members().items():
-            yield _requirement(name, wanted.text, wanted, optional=key != "dependencies")
+        optional = key == "optionalDependencies"
+        for name, range_node in bundle[key].members().items():
+            yield _make_dependency(name, range_node.text, range_node, optional)
 
     for entry in bundle["Require-Bundle"].elements():
-        wanted = entry["version"]
-        # In this older notation a bare version is the least that will do.
-        text = f">={wanted.text}" if wanted.text[:1].isdigit() else wanted.text
-        yield _requirement(entry["name"].text, text, wanted, entry["policy"].text == "optional")
+        range_node = entry["version"]
+        # In this notation, a bare version is a minimum.
+        range_text = f">={range_node.text}" if range_node.text[:1].isdigit() else range_node.text
+        optional = entry["policy"].text == "optional"
+        yield _make_dependency(entry["name"].text, range_text, range_node, optional)
 
 
-def _requirement(name: str, text: str, node: JsonNode, optional: bool) -> DeclaredDependency:
-    from_host = name in _HOST_BUNDLES or _HOST_FAMILIES.fullmatch(name) is not None
-    return DeclaredDependency(Dependency(name, text.strip() or "*", optional, from_host), node)
+def _make_dependency(
+    name: str, range_text: str, node: JsonNode, optional: bool
+) -> DeclaredDependency:
+    from_host = name in _HOST_BUNDLES or _HOST_PREFIXES.fullmatch(name) is not None
+    dependency = Dependency(name, range_text.strip() or "*", optional, from_host)
+    return DeclaredDependency(dependency, node)

@@ -8,30 +8,43 @@ from ...diagnostics import Diagnostic, quoted
 from ...tree import Tree, join_path, normalise_path
 from ..detection import is_library
 from ..protocol import CheckInput
-from .layer import Layer, holds_module
+from .layer import Layer, has_module
 from .model import has_placeholder
 
 _THEME_KEYS = ("cssThemes", "CSS-Themes", "cssThemesExtension", "CSS-Themes-Extension")
 _STYLE_SOURCES = (".less", ".scss", ".sass")
 
 
-def layer_and_languages_exist(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
+def check_files(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
+    """Check that the files and classes that the manifest names exist inside the bundle."""
+    yield from _check_layer_and_i18n(bundle, check_input.tree)
+    yield from _check_paths(bundle)
+    yield from _check_style_sheets(bundle, check_input.tree)
+    yield from _check_classes(bundle, check_input)
+
+
+def _check_layer_and_i18n(bundle: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Check that the layer and the translation files exist.
+
+    They default to "module" and "nls/bundle", except in a library.
+    """
     layer, languages = bundle["layer"], bundle["i18n"]
     if layer.text or not (layer or is_library(bundle)):
-        yield from _source_exists(subject.tree, layer, layer.text or "module", '"layer": ""')
+        yield from _check_source_file(tree, layer, layer.text or "module", '"layer": ""')
 
     if not (languages or is_library(bundle)):
-        yield from _source_exists(subject.tree, languages, "nls/bundle", '"i18n": []')
+        yield from _check_source_file(tree, languages, "nls/bundle", '"i18n": []')
     for entry in languages.elements():
         if entry.text:
             name = entry.text if normalise_path(entry.text) is None else f"nls/{entry.text}"
-            yield from _source_exists(subject.tree, entry, name, '"i18n": []')
+            yield from _check_source_file(tree, entry, name, '"i18n": []')
 
 
-def paths_stay_inside(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
+def _check_paths(bundle: JsonNode) -> Iterator[Diagnostic]:
+    """Check that the paths of code, style sheets and the icon stay inside the bundle."""
     paths = [bundle["main"], bundle["activator"]]
     paths.extend(component["impl"] for component in bundle["components"].elements())
-    paths.extend(_style_sheets(bundle))
+    paths.extend(_list_style_sheets(bundle))
     for path in paths:
         if normalise_path(path.text) is None:
             yield path.locate(path_escape_error(path.text, "the path"))
@@ -40,49 +53,54 @@ def paths_stay_inside(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnos
         yield url.locate(path_escape_error(url.text, "the icon"))
 
 
-def style_sheets_exist(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
-    for sheet in _style_sheets(bundle):
+def _check_style_sheets(bundle: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
+    """Warn of missing style sheets, except those that are remote, placeholders or generated."""
+    for sheet in _list_style_sheets(bundle):
         path = normalise_path(sheet.text)
         if not path or has_placeholder(sheet.text) or ":" in sheet.text:
             continue
-        if _is_built(subject.tree, path):
+        if _is_generated(tree, path):
             continue
-        if fault := check_reference(
-            subject.tree, sheet.text, "the style sheet", severity="warning"
-        ):
-            yield sheet.locate(fault)
+        if finding := check_reference(tree, sheet.text, "the style sheet", severity="warning"):
+            yield sheet.locate(finding)
 
 
-def code_can_be_found(bundle: JsonNode, subject: CheckInput) -> Iterator[Diagnostic]:
-    tree, name = subject.tree, bundle["name"].text
-    layer = Layer(
-        tree, normalise_path(bundle["layer"].text or "module") or "", name, subject.on_script
-    )
+def _check_classes(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
+    """Warn of missing modules that the layer loads, and missing classes that the manifest names."""
+    tree, name = check_input.tree, bundle["name"].text
+    layer_stem = normalise_path(bundle["layer"].text or "module") or ""
+    layer = Layer(tree, layer_stem, name, check_input.on_script)
     yield from layer.missing_files
 
     stems = {path.rpartition("/")[2].partition(".")[0] for path in tree.files}
-    named = [each["impl"] or each["name"] for each in bundle["components"].elements()]
-    for node in [bundle["activator"], *named]:
-        path = _own_path(node.text, name)
-        if path and not (holds_module(tree, path) or path in stems or layer.may_define(path)):
+    class_names = [
+        component["impl"] or component["name"] for component in bundle["components"].elements()
+    ]
+    for node in [bundle["activator"], *class_names]:
+        path = _resolve_class_path(node.text, name)
+        if path and not (has_module(tree, path) or path in stems or layer.may_define(path)):
             message = f"the class {quoted(node.text)} is in no file, and not in the layer"
             yield node.warning("impl-not-found", message, "add it, or correct the name")
 
 
-def _is_built(tree: Tree, sheet: str) -> bool:
-    """From a source of the same name or, in a theme, from the host's styles and its settings."""
+def _is_generated(tree: Tree, sheet: str) -> bool:
+    """Return whether the build generates a style sheet.
+
+    It does so from a Less or Sass file of the same name or, in a theme, from the host's styles and
+    the theme's settings.
+    """
     sources = [sheet.removesuffix(".css") + suffix for suffix in _STYLE_SOURCES]
     settings = join_path(sheet.rpartition("/")[0], "themeSettings.less")
     return any(path in tree for path in (*sources, settings))
 
 
-def _style_sheets(bundle: JsonNode) -> list[JsonNode]:
+def _list_style_sheets(bundle: JsonNode) -> list[JsonNode]:
     themes = [theme for key in _THEME_KEYS for theme in bundle[key].elements()]
     return [file for theme in themes for file in theme["files"].elements()]
 
 
-def _own_path(impl: str, bundle_name: str) -> str | None:
-    """Where in this bundle a class should be. None if it is another bundle's."""
+def _resolve_class_path(impl: str, bundle_name: str) -> str | None:
+    """Return the path in this bundle of a class's module, or None if the name points elsewhere."""
     if has_placeholder(impl) or ("." in impl and "/" not in impl):
         return None
     if impl.startswith(f"{bundle_name}/"):
@@ -90,14 +108,15 @@ def _own_path(impl: str, bundle_name: str) -> str | None:
     return normalise_path(impl) if impl.startswith("./") or "/" not in impl else None
 
 
-def _source_exists(tree: Tree, node: JsonNode, name: str, switch: str) -> Iterator[Diagnostic]:
+def _check_source_file(
+    tree: Tree, node: JsonNode, name: str, off_setting: str
+) -> Iterator[Diagnostic]:
+    """Require the module `name` as .js or .ts. `off_setting` is how a manifest does without it."""
     stem = name.removesuffix(".js")
     if f"{normalise_path(stem)}.ts" in tree:
         return
-    if fault := check_reference(tree, f"{stem}.js", "the file"):
-        hint = f"add it, as .js or .ts, or switch it off with {switch}"
-        is_plain = fault.code == "file-missing" and not fault.hint.startswith("did you mean")
-        yield node.error(fault.code, fault.message, hint if is_plain else fault.hint)
-
-
-RULES = (layer_and_languages_exist, paths_stay_inside, style_sheets_exist, code_can_be_found)
+    if finding := check_reference(tree, f"{stem}.js", "the file"):
+        hint = finding.hint
+        if finding.code == "file-missing" and not hint.startswith("did you mean"):
+            hint = f"add it, as .js or .ts, or switch it off with {off_setting}"
+        yield node.error(finding.code, finding.message, hint)

@@ -1,4 +1,4 @@
-"""A bundle's layer: the module that loads all of its classes."""
+"""Reads a map.apps bundle's layer, which is the module that loads all of its classes."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -14,11 +14,17 @@ from ...tree import Tree, normalise_path
 
 _LAYER_SUFFIXES = (".js", ".ts", "")
 _MODULE_SUFFIXES = (".js", ".ts", ".tsx", ".jsx", ".mjs", ".vue", ".d.ts", "/index.js", "/index.ts")
-# A built layer holds the modules that it loads, in Dojo's cache or under their names.
-_BUILT = re.compile(rb"require\(\s*\{\s*cache\s*:|define\(\s*[\"']")
+# A built layer contains the modules that it loads, in Dojo's cache or as named AMD modules.
+_BUILT_LAYER = re.compile(rb"require\(\s*\{\s*cache\s*:|define\(\s*[\"']")
 
 
 class Layer:
+    """The layer of a bundle, read from `stem` with a .js, a .ts or no suffix.
+
+    `missing_files` has a finding for each of the bundle's modules that the layer loads but that
+    does not exist.
+    """
+
     def __init__(
         self, tree: Tree, stem: str, bundle_name: str, on_script: Callable[[str], None]
     ) -> None:
@@ -27,45 +33,58 @@ class Layer:
         self._text = b""
         self.missing_files: list[Diagnostic] = []
 
-        for path in (stem + suffix for suffix in _LAYER_SUFFIXES if stem + suffix in tree):
-            on_script(path)
-            self._read(SourceText(path, tree.read(path)))
+        for suffix in _LAYER_SUFFIXES:
+            path = stem + suffix
+            if path in tree:
+                on_script(path)
+                self._read(SourceText(path, tree.read(path)))
 
     def may_define(self, name: str) -> bool:
-        """It may be TypeScript, so the test is loose: a name that it never mentions is absent."""
+        """Return whether the layer mentions `name`, or has an `export *` that could supply it.
+
+        The test is loose because the layer may be TypeScript, which is not parsed exactly.
+        """
         return b"export *" in self._text or bool(find_word_offsets(name, self._text))
 
     def _read(self, text: SourceText) -> None:
-        if _BUILT.search(text.data):
+        if _BUILT_LAYER.search(text.data):
             self._text += text.data
             return
-        working = bytearray(text.data)
-        for specifier, holder in _loads(parse_javascript(text.data)):
-            if fault := self._fault(node_text(specifier), text.file.rpartition("/")[0]):
-                self.missing_files.append(text.locate(fault, *node_span(specifier)))
-                start, end = node_span(holder)
-                working[start:end] = b" " * (end - start)  # what fails to load defines nothing
-        self._text += working
+        folder = text.file.rpartition("/")[0]
+        remaining = bytearray(text.data)
+        for specifier, import_node in _find_imports(parse_javascript(text.data)):
+            if finding := self._check_specifier(node_text(specifier), folder):
+                self.missing_files.append(text.locate(finding, *node_span(specifier)))
+                # Blank out the failed import, so that `may_define` does not count its names.
+                start, end = node_span(import_node)
+                remaining[start:end] = b" " * (end - start)
+        self._text += remaining
 
-    def _fault(self, specifier: str, folder: str) -> Diagnostic | None:
-        written = specifier.rpartition("!")[2]  # after a plugin such as dojo/text
+    def _check_specifier(self, specifier: str, folder: str) -> Diagnostic | None:
+        """Return a finding if an import names a module of this bundle that does not exist."""
+        written = specifier.rpartition("!")[2]  # drop a loader plugin, such as "dojo/text!"
         if written.startswith(f"{self._bundle_name}/"):
             written, folder = written.removeprefix(f"{self._bundle_name}/"), ""
         elif not written.startswith(("./", "../")):
             return None
         path = normalise_path(written, folder)
-        if not path or holds_module(self._tree, path):
-            return None  # outside lies another bundle
+        if not path or has_module(self._tree, path):
+            return None  # a path that leaves the bundle names another bundle's module
         return check_reference(self._tree, written, "the layer's module", folder, "warning")
 
 
-def holds_module(tree: Tree, path: str) -> bool:
+def has_module(tree: Tree, path: str) -> bool:
+    """Return whether `path` names a module in the tree, with or without its suffix."""
     stem = path.removesuffix(".js")
     return path in tree or any(stem + suffix in tree for suffix in _MODULE_SUFFIXES)
 
 
-def _loads(program: Node) -> Iterator[tuple[Node, Node]]:
-    """Each string that names a module, in an import or in AMD's list, and what it stands in."""
+def _find_imports(program: Node) -> Iterator[tuple[Node, Node]]:
+    """Yield each module specifier of an import, a re-export or an AMD `define` list.
+
+    With it comes the node to blank out if the module is missing: the statement or, in AMD, the
+    string.
+    """
     for statement in program.named_children:
         if source := statement.child_by_field_name("source"):
             yield source, statement
@@ -76,4 +95,4 @@ def _loads(program: Node) -> Iterator[tuple[Node, Node]]:
         arguments = call.child_by_field_name("arguments")
         for argument in arguments.named_children if arguments else ():
             if argument.type == "array":
-                yield from ((each, each) for each in argument.children if each.type == "string")
+                yield from ((item, item) for item in argument.children if item.type == "string")

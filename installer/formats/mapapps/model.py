@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from ...checks.fields import CamelCaseModel, NonBlankStr, OneOf, StrOrList
 
-# Each current key, and the older one that means the same.
+# Maps each current key to the legacy key that means the same.
 LEGACY_KEYS = {
     "name": "Bundle-SymbolicName",
     "version": "Bundle-Version",
@@ -31,7 +31,9 @@ LEGACY_KEYS = {
 }
 
 
-def _unquoted(value: object) -> object:
+# Real manifests use looser types than the documented ones. These validators turn such values into
+# the documented type. Only the type matters, since the validated model is discarded.
+def _text_as_flag(value: object) -> object:
     return {"true": True, "false": False}.get(value, value) if isinstance(value, str) else value
 
 
@@ -40,15 +42,15 @@ def _flag_as_name(value: object) -> object:
 
 
 def _flag_as_object(value: object) -> object:
-    return {} if isinstance(_unquoted(value), bool) else value
+    return {} if isinstance(_text_as_flag(value), bool) else value
 
 
 def _object_as_list(value: object) -> object:
     return [value] if isinstance(value, dict) else value
 
 
-def _only_element(value: object) -> object:
-    """JavaScript takes a list of one text for that text."""
+def _unwrap_single_element(value: object) -> object:
+    """Accept a list of one string, which JavaScript coerces to that string."""
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
@@ -56,13 +58,13 @@ def _digits_as_number(value: object) -> object:
     return 0 if isinstance(value, str) and value.isdecimal() else value
 
 
-Flag = Annotated[bool, BeforeValidator(_unquoted)]
+Flag = Annotated[bool, BeforeValidator(_text_as_flag)]
 Number = Annotated[int, BeforeValidator(_digits_as_number)]
 
 
 class Reference(CamelCaseModel):
     name: NonBlankStr
-    providing: Annotated[NonBlankStr, BeforeValidator(_only_element)]
+    providing: Annotated[NonBlankStr, BeforeValidator(_unwrap_single_element)]
     filter: str | None = None
     policy: Annotated[str, OneOf("a binding policy", ("static", "dynamic"))] | None = None
     cardinality: Annotated[str, OneOf("a cardinality", ("0..1", "1..1", "0..n", "1..n"))] = "1..1"
@@ -152,5 +154,5 @@ class Bundle(CamelCaseModel):
 
 
 def has_placeholder(text: str) -> bool:
-    """The host or the build puts something else in its place."""
+    """Return whether the text has a placeholder that the host or the build replaces."""
     return "${" in text or "@@" in text

@@ -1,4 +1,4 @@
-"""What a build leaves in a Tizen project's folder, and people then commit."""
+"""Recognises build output that was committed with a Tizen project."""
 
 from collections.abc import Collection
 
@@ -6,21 +6,25 @@ _DOTNET_SOURCES = (".csproj", ".fsproj", ".vbproj", ".cs")
 _DOTNET_OUTPUT = ("bin", "obj", ".vs")
 _NATIVE_PROJECTS = ("project_def.prop", ".tproject")
 _NATIVE_OUTPUT = ("Debug", "Release")
-# A built package has a bin/ too, but its programs lie directly in that.
+# Not all of bin/: an already built package keeps its programs directly in that folder.
 _ALWAYS_OUTPUT = ("obj", "bin/Debug", "bin/Release")
 
 
 def find_build_output(paths: Collection[str]) -> set[str]:
-    """Of a package's paths, those in a folder that its tools fill, beside what they build from."""
+    """Return those of a package's paths that are build output.
+
+    A folder such as bin/ or Debug/ counts as output if it is beside the sources or project file
+    that it is built from. The paths are relative to the package's folder.
+    """
     folders = set(_ALWAYS_OUTPUT)
     for path in paths:
         folder, slash, name = path.rpartition("/")
         if name.endswith(_DOTNET_SOURCES):
-            folders.update(folder + slash + each for each in _DOTNET_OUTPUT)
+            folders.update(folder + slash + output for output in _DOTNET_OUTPUT)
         elif name in _NATIVE_PROJECTS:
-            folders.update(folder + slash + each for each in _NATIVE_OUTPUT)
-    return {path for path in paths if not folders.isdisjoint(_folders_around(path))}
+            folders.update(folder + slash + output for output in _NATIVE_OUTPUT)
+    return {path for path in paths if not folders.isdisjoint(_parent_folders(path))}
 
 
-def _folders_around(path: str) -> list[str]:
+def _parent_folders(path: str) -> list[str]:
     return [path[:index] for index, letter in enumerate(path) if letter == "/"]

@@ -1,7 +1,4 @@
-"""Applies all of Tizen's rules, and says what the manifest describes.
-
-Recognises the Tizen folder of a project that is written for several platforms.
-"""
+"""Checks a Tizen application and builds its `Package`."""
 
 import re
 from collections.abc import Iterator
@@ -20,59 +17,72 @@ from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE, check_element
 
 _RESOURCE_FOLDERS = ("shared/res", "res", "")
+_PROJECT_FILES = (".csproj", ".fsproj", "project_def.prop")
+_FLUTTER_PROGRAMS = ("runner", "Runner.dll")
+_OUTSIDE_REFERENCE = re.compile(rb"<(?:ProjectReference\s+Include|Import\s+Project)=\"\.\.[\\/]")
+# A MAUI build generates icons and splash screens for each screen density, under these names.
+_GENERATED_IMAGE = re.compile(
+    r"(\w+dpi/)?[^/]+\.(low|medium|x{0,2}high)\.png|splash/[^/]+\.\w+dpi\.(portrait|landscape)\.png"
+)
 
 
-def check(subject: CheckInput) -> Verdict:
-    manifest = read_xml(TIZEN_MANIFEST, subject.tree.read(TIZEN_MANIFEST))
+def check(check_input: CheckInput) -> Verdict:
+    manifest = read_xml(TIZEN_MANIFEST, check_input.tree.read(TIZEN_MANIFEST))
     if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
         message = "the root element is not Tizen's <manifest>"
         hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
         raise validation_error(manifest.error("xml-root", message, hint))
 
     verdict = Verdict.from_rules(
-        _describe(manifest),
+        _build_package(manifest),
         check_element(manifest),
         check_folder_name(manifest["package"], manifest["package"].text),
-        _has_applications(manifest),
-        _placeholders_are_noted(manifest),
-        _executables_stay_inside(manifest),
-        _widgets_fit_the_profile(manifest),
-        _images_exist(manifest, subject.tree),
+        _check_applications(manifest),
+        _check_placeholders(manifest),
+        _check_executable_paths(manifest),
+        _check_widget_sizes(manifest),
+        _check_images(manifest, check_input.tree),
     )
-    project = larger_project(manifest, subject.tree, subject.folder_name)
-    return replace(verdict, notices=tuple(part_notices(manifest, project)))
+    project = _detect_parent_project(manifest, check_input.tree, check_input.folder_name)
+    return replace(verdict, notices=tuple(_warn_of_parent_project(manifest, project)))
 
 
-def _has_applications(manifest: XmlElement) -> Iterator[Diagnostic]:
+def _check_applications(manifest: XmlElement) -> Iterator[Diagnostic]:
+    """Require at least one application, and a different appid for each."""
     applications = manifest.children_named(*APPLICATIONS)
     if not applications:
         hint = "add a <ui-application>, or one of the other kinds"
         yield manifest.error("application-required", "the package has no application", hint)
-    for repeat in find_duplicates(application["appid"] for application in applications):
-        message = f"two applications have the appid {quoted(repeat.text)}"
-        yield repeat.error("appid-repeated", message, "give each an appid of its own")
+    for duplicate in find_duplicates(application["appid"] for application in applications):
+        message = f"two applications have the appid {quoted(duplicate.text)}"
+        yield duplicate.error("appid-repeated", message, "give each an appid of its own")
 
 
-def _placeholders_are_noted(manifest: XmlElement) -> Iterator[Diagnostic]:
+def _check_placeholders(manifest: XmlElement) -> Iterator[Diagnostic]:
+    """Warn if the package id or an appid is a placeholder that a .NET MAUI build fills in."""
     values = [
         manifest["package"],
-        *(each["appid"] for each in manifest.children_named(*APPLICATIONS)),
+        *(app["appid"] for app in manifest.children_named(*APPLICATIONS)),
     ]
-    if unfilled := [value for value in values if is_placeholder(value.text)]:
+    if unfilled := [value for value in values if _is_maui_placeholder(value.text)]:
         message = f"{quoted(unfilled[0].text)} is a placeholder that a .NET MAUI build fills in"
         hint = "it is recorded as it stands; the real id is the ApplicationId in the .csproj"
         yield unfilled[0].warning("placeholder", message, hint)
 
 
-def _executables_stay_inside(manifest: XmlElement) -> Iterator[Diagnostic]:
-    """They are build products, so a source repository need not have them."""
+def _check_executable_paths(manifest: XmlElement) -> Iterator[Diagnostic]:
+    """Check that "exec" and "license" paths stay inside the package.
+
+    The files need not exist: they are build products, which a source repository may not have.
+    """
     for element in manifest.descendants():
         for path in (element["exec"], element["license"]):
             if normalise_path(path.text) is None:
                 yield path.locate(path_escape_error(path.text, f"the {path.name} path"))
 
 
-def _widgets_fit_the_profile(manifest: XmlElement) -> Iterator[Diagnostic]:
+def _check_widget_sizes(manifest: XmlElement) -> Iterator[Diagnostic]:
+    """Warn of 4xN widget sizes in a package that is only for wearables."""
     if {profile["name"].text for profile in manifest.children_named("profile")} != {"wearable"}:
         return
     for element in manifest.descendants():
@@ -81,24 +91,26 @@ def _widgets_fit_the_profile(manifest: XmlElement) -> Iterator[Diagnostic]:
             yield element.warning("value-unknown", message, 'use "2x2"')
 
 
-def _images_exist(manifest: XmlElement, tree: Tree) -> Iterator[Diagnostic]:
+def _check_images(manifest: XmlElement, tree: Tree) -> Iterator[Diagnostic]:
+    """Warn of each missing image, except those that the build generates."""
     names = {path.rpartition("/")[2] for path in tree.files if path.startswith(("shared/", "res/"))}
     reported = set()
-    for noun, image in _images(manifest):
+    for noun, image in _list_images(manifest):
         written = image.text
-        if not written or written in reported or is_rendered_by_the_build(written):
+        if not written or written in reported or _is_generated_image(written):
             continue
         reported.add(written)
         # An image may be under a folder for its screen density, which the manifest leaves out.
         places = [normalise_path(written, folder) for folder in _RESOURCE_FOLDERS]
         is_present = written in names or any(place in tree.files for place in places)
-        if not is_present and (
-            fault := check_reference(tree, written, noun, "shared/res", "warning")
-        ):
-            yield image.locate(fault)
+        if is_present:
+            continue
+        if finding := check_reference(tree, written, noun, "shared/res", "warning"):
+            yield image.locate(finding)
 
 
-def _images(manifest: XmlElement) -> Iterator[tuple[str, XmlElement | XmlAttribute]]:
+def _list_images(manifest: XmlElement) -> Iterator[tuple[str, XmlElement | XmlAttribute]]:
+    """Yield each reference to an image, with the noun that messages use for it."""
     for element in manifest.descendants():
         if element.name == "icon":
             yield "the icon", element
@@ -108,23 +120,20 @@ def _images(manifest: XmlElement) -> Iterator[tuple[str, XmlElement | XmlAttribu
             yield "the splash image", element["src"]
 
 
-def _describe(manifest: XmlElement) -> Package:
+def _build_package(manifest: XmlElement) -> Package:
     package = manifest["package"].text
-    labels = [
-        label
-        for each in manifest.children_named(*APPLICATIONS)
-        for label in each.children_named("label")
-    ]
-    holders = [each for each in manifest.descendants() if each.name == "privileges"]
-    privileges = [each.text for holder in holders for each in holder.children if each.text]
+    applications = manifest.children_named(*APPLICATIONS)
+    labels = [label for app in applications for label in app.children_named("label")]
+    descriptions = manifest.children_named("description")
+    icon = next((element.text for element in manifest.descendants() if element.name == "icon"), "")
 
-    icon = next((each.text for each in manifest.descendants() if each.name == "icon"), "")
+    privileges = []
+    for element in manifest.descendants():
+        if element.name == "privileges":
+            privileges += [child.text for child in element.children if child.text]
 
     translations: dict[str, dict[str, str]] = {}
-    for key, elements in (
-        ("name", labels),
-        ("description", manifest.children_named("description")),
-    ):
+    for key, elements in (("name", labels), ("description", descriptions)):
         for element in elements:
             if language := element["xml:lang"].text:
                 translations.setdefault(language, {}).setdefault(key, element.text)
@@ -133,10 +142,10 @@ def _describe(manifest: XmlElement) -> Package:
         format="tizen",
         id=package,
         folder_name=package,
-        name=_plainest(labels) or package,
+        name=_default_text(labels) or package,
         version=manifest["version"].text,
-        description=_plainest(manifest.children_named("description")),
-        author=_plainest(manifest.children_named("author")),
+        description=_default_text(descriptions),
+        author=_default_text(manifest.children_named("author")),
         min_host_version=manifest["api-version"].text,
         platforms=tuple(profile["name"].text for profile in manifest.children_named("profile")),
         permissions=tuple(map(Permission, dict.fromkeys(privileges))),
@@ -145,46 +154,41 @@ def _describe(manifest: XmlElement) -> Package:
     )
 
 
-def _plainest(elements: list[XmlElement]) -> str:
-    """The text that is in no particular language or, failing that, the first."""
+def _default_text(elements: list[XmlElement]) -> str:
+    """Return the text of the first element with no language or, failing that, of the first one."""
     unmarked = [element for element in elements if not element["xml:lang"]]
     return next((element.text for element in unmarked + elements), "")
 
 
-_PROJECT_FILES = (".csproj", ".fsproj", "project_def.prop")
-_FLUTTER_PROGRAMS = ("runner", "Runner.dll")
-_OUTSIDE_PROJECT = re.compile(rb"<(?:ProjectReference\s+Include|Import\s+Project)=\"\.\.[\\/]")
-# MAUI renders its icons and splash screens for each density, under these names.
-_RENDERED_IMAGE = re.compile(
-    r"(\w+dpi/)?[^/]+\.(low|medium|x{0,2}high)\.png|splash/[^/]+\.\w+dpi\.(portrait|landscape)\.png"
-)
+def _detect_parent_project(manifest: XmlElement, tree: Tree, folder_name: str) -> str | None:
+    """Return the kind of cross-platform project that the package is the Tizen part of, if any.
 
+    Only the package's own files and the name of its folder are available as evidence.
+    """
+    top_files = [path for path in tree.files if "/" not in path]
+    project_text = b"".join(tree.read(path) for path in top_files if path.endswith(_PROJECT_FILES))
+    programs = [app["exec"].text for app in manifest.children_named(*APPLICATIONS)]
 
-def larger_project(manifest: XmlElement, tree: Tree, folder_name: str) -> str | None:
-    """What kind of project the package is a part of, as far as its own files tell."""
-    at_top = [path for path in tree.files if "/" not in path]
-    projects = b"".join(tree.read(path) for path in at_top if path.endswith(_PROJECT_FILES))
-    programs = [each["exec"].text for each in manifest.children_named(*APPLICATIONS)]
-
-    is_maui_folder = folder_name == "Tizen" and not projects
-    if is_maui_folder or is_placeholder(manifest["package"].text):
+    is_maui_folder = folder_name == "Tizen" and not project_text
+    if is_maui_folder or _is_maui_placeholder(manifest["package"].text):
         return ".NET MAUI"
-    is_flutter_folder = folder_name == "tizen" and any(map(programs.count, _FLUTTER_PROGRAMS))
-    if is_flutter_folder or b"flutter" in projects.lower():
+    runs_flutter = any(program in _FLUTTER_PROGRAMS for program in programs)
+    is_flutter_folder = folder_name == "tizen" and runs_flutter
+    if is_flutter_folder or b"flutter" in project_text.lower():
         return "Flutter"
-    return ".NET" if _OUTSIDE_PROJECT.search(projects) else None
+    return ".NET" if _OUTSIDE_REFERENCE.search(project_text) else None
 
 
-def part_notices(manifest: XmlElement, project: str | None) -> Iterator[Diagnostic]:
+def _warn_of_parent_project(manifest: XmlElement, project: str | None) -> Iterator[Diagnostic]:
     if project is not None:
         message = f"this is only the Tizen part of a {project} project, and cannot be built alone"
         hint = "the rest is not installed: clone the repository to build the app"
         yield manifest.warning("part-of-project", message, hint)
 
 
-def is_placeholder(text: str) -> bool:
+def _is_maui_placeholder(text: str) -> bool:
     return text.startswith("maui-") and "placeholder" in text
 
 
-def is_rendered_by_the_build(image: str) -> bool:
-    return is_placeholder(image) or _RENDERED_IMAGE.fullmatch(image) is not None
+def _is_generated_image(image: str) -> bool:
+    return _is_maui_placeholder(image) or _GENERATED_IMAGE.fullmatch(image) is not None

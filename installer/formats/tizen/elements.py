@@ -1,7 +1,4 @@
-"""The elements and attributes of a Tizen manifest, as data.
-
-Checks each element of a Tizen manifest against the table of elements.
-"""
+"""The elements and attributes of a Tizen manifest as a table, and the check that applies it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -18,27 +15,30 @@ APPLICATIONS = (
     "widget-application",
     "component-based-application",
 )
+_UNKNOWN_NAME_HINT = "the platform may ignore it; remove it if it is a slip"
 
 
 @dataclass(frozen=True)
-class ElementSpec:
-    """What an element of one name may hold. An attribute with no constraint takes any text."""
+class _ElementSpec:
+    """The attributes, children and text that an element may have."""
 
     required: Mapping[str, Constraint | None] = field(default_factory=dict)
+    """The required attributes, with their constraints. None allows any text."""
     optional: Mapping[str, Constraint | None] = field(default_factory=dict)
     children: tuple[str, ...] = ()
     single: tuple[str, ...] = ()
+    """Children that it is an error to repeat."""
     expected: tuple[str, ...] = ()
-    """Children that the specification requires, and that real packages all have."""
+    """Children that the specification requires and real packages all have. Omitting one warns."""
     expected_once: tuple[str, ...] = ()
-    """Children that the specification allows only once, though a second stops nothing."""
-    may_be_blank: str | None = None
+    """Children that the specification allows only once. A second is harmless, so it only warns."""
+    blank_allowed: str | None = None
     """A required attribute that Tizen Studio's templates leave empty."""
-    text_may_be: str | None = None
+    given_as_text: str | None = None
     """A required attribute whose value some packages give as the element's text."""
     text: Constraint | None = None
     is_open: bool = False
-    """The specification does not describe it, so nothing in it counts as unknown."""
+    """The specification does not describe the element, so nothing in it counts as unknown."""
 
 
 class _Version(Constraint):
@@ -64,6 +64,7 @@ class _UpdatePeriod(Constraint):
 
 
 def _usual_form(noun: str, pattern: str, example: str) -> Matches:
+    """Return a constraint that only warns if a value does not match `pattern`."""
     return Matches(noun, pattern, f'write it as "{example}"', "value-unknown", "warning")
 
 
@@ -112,10 +113,10 @@ _APP_CHILDREN = (
     "privileges",
 )
 _WIDGET_OPTIONAL = {"update-period": _UpdatePeriod(), "setup-appid": _ID, "max-instance": _COUNT}
-_NAMED = ElementSpec(required={"name": None})
+_NAMED = _ElementSpec(required={"name": None})
 
-ELEMENTS = {
-    "manifest": ElementSpec(
+_ELEMENTS = {
+    "manifest": _ElementSpec(
         required={"package": _ID, "version": _Version()},
         optional={
             "api-version": _API_VERSION,
@@ -145,45 +146,45 @@ ELEMENTS = {
         expected=("profile",),
         expected_once=("author",),
     ),
-    "author": ElementSpec(optional={"email": None, "href": None}),
-    "description": ElementSpec(optional={"xml:lang": _LANGUAGE}),
-    "profile": ElementSpec(required={"name": _PROFILE}, may_be_blank="name"),
-    "ui-application": ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
-    "service-application": ElementSpec(
+    "author": _ElementSpec(optional={"email": None, "href": None}),
+    "description": _ElementSpec(optional={"xml:lang": _LANGUAGE}),
+    "profile": _ElementSpec(required={"name": _PROFILE}, blank_allowed="name"),
+    "ui-application": _ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, _APP_CHILDREN),
+    "service-application": _ElementSpec(
         _APP_REQUIRED, {**_APP_OPTIONAL, "auto-restart": _FLAG, "on-boot": _FLAG}, _APP_CHILDREN
     ),
-    "watch-application": ElementSpec(
+    "watch-application": _ElementSpec(
         _APP_REQUIRED,
         {**_APP_OPTIONAL, "ambient-support": _FLAG, "setup-appid": _ID},
         _APP_CHILDREN,
         expected=("label", "icon"),
     ),
-    "widget-application": ElementSpec(
+    "widget-application": _ElementSpec(
         _APP_REQUIRED,
         {**_APP_OPTIONAL, **_WIDGET_OPTIONAL, "main": _FLAG},
         (*_APP_CHILDREN, "support-size", "widget-class"),
         expected=("label", "support-size"),
     ),
-    "component-based-application": ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
-    "widget-class": ElementSpec(
+    "component-based-application": _ElementSpec(_APP_REQUIRED, _APP_OPTIONAL, is_open=True),
+    "widget-class": _ElementSpec(
         {"classid": None},
         _WIDGET_OPTIONAL,
         ("label", "icon", "support-size", "metadata"),
         expected=("label", "support-size"),
     ),
-    "support-size": ElementSpec(
+    "support-size": _ElementSpec(
         optional={"preview": None, "frame": _FLAG},
         text=usually_one_of("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
     ),
-    "label": ElementSpec(optional={"xml:lang": _LANGUAGE}),
-    "icon": ElementSpec(
+    "label": _ElementSpec(optional={"xml:lang": _LANGUAGE}),
+    "icon": _ElementSpec(
         optional={
             "section": usually_one_of("an icon section", "account", "account-small"),
             "xml:lang": _LANGUAGE,
             "dpi": None,
         }
     ),
-    "app-control": ElementSpec(
+    "app-control": _ElementSpec(
         optional={"id": None, "visibility": None},
         children=("operation", "uri", "mime", "privilege"),
     ),
@@ -191,8 +192,8 @@ ELEMENTS = {
     "uri": _NAMED,
     "mime": _NAMED,
     "category": _NAMED,
-    "metadata": ElementSpec({"key": None}, {"value": None}),
-    "datacontrol": ElementSpec(
+    "metadata": _ElementSpec({"key": None}, {"value": None}),
+    "datacontrol": _ElementSpec(
         required={
             "providerid": None,
             "access": usually_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
@@ -201,7 +202,7 @@ ELEMENTS = {
         optional={"trusted": _FLAG},
         children=("privilege",),
     ),
-    "background-category": ElementSpec(
+    "background-category": _ElementSpec(
         required={
             "value": usually_one_of(
                 "a background category",
@@ -210,8 +211,8 @@ ELEMENTS = {
             )
         }
     ),
-    "splash-screens": ElementSpec(children=("splash-screen",)),
-    "splash-screen": ElementSpec(
+    "splash-screens": _ElementSpec(children=("splash-screen",)),
+    "splash-screen": _ElementSpec(
         required={"src": None},
         optional={
             "type": usually_one_of("a splash screen type", "img", "edj"),
@@ -222,25 +223,26 @@ ELEMENTS = {
             "color-depth": None,
         },
     ),
-    "shortcut-list": ElementSpec(children=("shortcut",)),
-    "shortcut": ElementSpec(
+    "shortcut-list": _ElementSpec(children=("shortcut",)),
+    "shortcut": _ElementSpec(
         {"appid": _ID}, {"extra_data": None, "extra_key": None}, ("icon", "label")
     ),
-    "account": ElementSpec(children=("account-provider",)),
-    "account-provider": ElementSpec(
+    "account": _ElementSpec(children=("account-provider",)),
+    "account-provider": _ElementSpec(
         required={"appid": _ID, "multiple-accounts-support": _FLAG},
         optional={"providerid": None},
         children=("icon", "iconsmall", "label", "capability"),
     ),
-    "capability": ElementSpec(text=_URI),
-    "privileges": ElementSpec(children=("privilege", "appdefined-privilege")),
-    "privilege": ElementSpec(text=_URI),
-    "provides-appdefined-privileges": ElementSpec(children=("appdefined-privilege",)),
-    "appdefined-privilege": ElementSpec(optional={"license": None}, text=_URI),
-    "feature": ElementSpec(required={"name": _URI}, text_may_be="name"),
+    "capability": _ElementSpec(text=_URI),
+    "privileges": _ElementSpec(children=("privilege", "appdefined-privilege")),
+    "privilege": _ElementSpec(text=_URI),
+    "provides-appdefined-privileges": _ElementSpec(children=("appdefined-privilege",)),
+    "appdefined-privilege": _ElementSpec(optional={"license": None}, text=_URI),
+    "feature": _ElementSpec(required={"name": _URI}, given_as_text="name"),
 }
 
-# What the platform's own schema (manifest.xsd of pkgmgr-info) has beyond the specification.
+# For each element, the attributes and children that are not in the specification but are in the
+# platform's own schema (manifest.xsd of pkgmgr-info). They are accepted without checks.
 _PLATFORM_ONLY = {
     "manifest": """
         appsetting backend-installer csc_path nodisplay-setting preload root_path size
@@ -262,76 +264,74 @@ _PLATFORM_ONLY = {
 }
 
 
-def is_the_platforms(name: str, holder: str) -> bool:
-    """Of an attribute or a child element, which is then accepted as it stands."""
-    return name in _PLATFORM_ONLY.get(holder, "").split()
-
-
-_IGNORED = "the platform may ignore it; remove it if it is a slip"
-
-
 def check_element(element: XmlElement) -> Iterator[Diagnostic]:
-    kind = ELEMENTS.get(element.name)
-    if kind is None:
+    """Check an element and its descendants against the table. One not in the table is skipped."""
+    spec = _ELEMENTS.get(element.name)
+    if spec is None:
         return
-    yield from _check_attributes(element, kind)
-    yield from _check_text(element, kind)
-    yield from _count_children(element, kind)
+    yield from _check_attributes(element, spec)
+    yield from _check_text(element, spec)
+    yield from _check_child_counts(element, spec)
 
     for child in element.children:
-        if child.name in kind.children:
+        if child.name in spec.children:
             yield from check_element(child)
-        elif child.namespace == element.namespace and _is_unknown(child.name, element, kind):
+        elif child.namespace == element.namespace and _is_unknown(child.name, element, spec):
             message = f"unknown element {quoted(child.name)} in <{element.name}>"
-            yield child.warning(
-                "element-unknown", message, suggest(child.name, kind.children, _IGNORED)
-            )
+            hint = suggest(child.name, spec.children, _UNKNOWN_NAME_HINT)
+            yield child.warning("element-unknown", message, hint)
 
 
-def _check_text(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
-    if kind.text is None:
+def _check_text(element: XmlElement, spec: _ElementSpec) -> Iterator[Diagnostic]:
+    if spec.text is None:
         return
     if not element.text:
         message = f"<{element.name}> is empty"
         yield element.warning("field-empty", message, "give it its value, or remove it")
-    elif fault := kind.text.check(element.text):
-        yield element.locate(fault)
+    elif finding := spec.text.check(element.text):
+        yield element.locate(finding)
 
 
-def _count_children(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
-    for name in (*kind.single, *kind.expected_once):
-        severity: Severity = "error" if name in kind.single else "warning"
+def _check_child_counts(element: XmlElement, spec: _ElementSpec) -> Iterator[Diagnostic]:
+    for name in (*spec.single, *spec.expected_once):
+        severity: Severity = "error" if name in spec.single else "warning"
         for extra in element.children_named(name)[1:]:
             message = f"<{element.name}> may have only one <{name}>"
             yield extra.report(severity, "element-repeated", message, "merge it into the first")
 
-    for name in kind.expected:
-        is_left_to_classes = bool(element.children_named("widget-class"))
-        if not (element.children_named(name) or is_left_to_classes):
+    # In a widget application with classes, the classes carry these children instead.
+    for name in spec.expected:
+        has_widget_classes = bool(element.children_named("widget-class"))
+        if not (element.children_named(name) or has_widget_classes):
             message = f"<{element.name}> has no <{name}>"
             yield element.warning("element-missing", message, "add one: Tizen requires it")
 
 
-def _check_attributes(element: XmlElement, kind: ElementSpec) -> Iterator[Diagnostic]:
-    for name in kind.required:
-        if element[name].text or (name == kind.may_be_blank and element[name]):
+def _check_attributes(element: XmlElement, spec: _ElementSpec) -> Iterator[Diagnostic]:
+    for name in spec.required:
+        if element[name].text or (name == spec.blank_allowed and element[name]):
             continue
         message = f'<{element.name}> lacks its required attribute "{name}"'
-        if name == kind.text_may_be and "://" in element.text:
+        if name == spec.given_as_text and "://" in element.text:
             hint = f'the platform may ignore it: move its text into {name}="..."'
             yield element[name].warning("field-missing", message, hint)
         else:
             yield element[name].error("field-missing", message, f'add {name}="..."')
 
-    known = {**kind.required, **kind.optional}
+    known = {**spec.required, **spec.optional}
     for name in element.attributes:
         attribute, constraint = element[name], known.get(name)
-        if constraint and attribute.text and (fault := constraint.check(attribute.text)):
-            yield attribute.locate(fault)
-        elif name not in known and not name.startswith("{") and _is_unknown(name, element, kind):
+        if constraint and attribute.text and (finding := constraint.check(attribute.text)):
+            yield attribute.locate(finding)
+        elif name not in known and not name.startswith("{") and _is_unknown(name, element, spec):
             message = f"unknown attribute {quoted(name)} on <{element.name}>"
-            yield attribute.warning("key-unknown", message, suggest(name, known, _IGNORED))
+            hint = suggest(name, known, _UNKNOWN_NAME_HINT)
+            yield attribute.warning("key-unknown", message, hint)
 
 
-def _is_unknown(name: str, holder: XmlElement, kind: ElementSpec) -> bool:
-    return not (kind.is_open or is_the_platforms(name, holder.name))
+def _is_unknown(name: str, parent: XmlElement, spec: _ElementSpec) -> bool:
+    return not (spec.is_open or _is_platform_only(name, parent.name))
+
+
+def _is_platform_only(name: str, parent: str) -> bool:
+    return name in _PLATFORM_ONLY.get(parent, "").split()

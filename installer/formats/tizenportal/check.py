@@ -1,4 +1,4 @@
-"""Applies all of TizenPortal's rules, and says what the manifest describes."""
+"""Checks a TizenPortal bundle and builds its `Package`."""
 
 from collections.abc import Iterator
 
@@ -13,31 +13,33 @@ from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from .model import OPTION_TYPES, Bundle
 
-_MAIN = "main.js"
+_MAIN_SCRIPT = "main.js"
+# The types that an option's default may have. Other kinds of option take a string.
 _DEFAULT_TYPES = {"toggle": (bool,), "number": (int, float)}
 
 
-def check(subject: CheckInput) -> Verdict:
-    document = read_json(JSON_MANIFEST, subject.tree.read(JSON_MANIFEST))
+def check(check_input: CheckInput) -> Verdict:
+    document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     bundle = document.root
     return Verdict.from_rules(
-        _describe(bundle),
+        _build_package(bundle),
         document.check_duplicate_keys(),
         check_fields(bundle, Bundle),
         check_folder_name(bundle["name"], bundle["name"].text),
-        _option_keys_are_unique(bundle),
-        _options_can_be_shown(bundle),
-        _main_has_a_default_export(subject),
+        _check_option_keys(bundle),
+        _check_option_values(bundle),
+        _check_main_script(check_input),
     )
 
 
-def _option_keys_are_unique(bundle: JsonNode) -> Iterator[Diagnostic]:
-    for repeat in find_duplicates(option["key"] for option in bundle["options"].elements()):
-        message = f"two options have the key {quoted(repeat.text)}"
-        yield repeat.error("option-repeated", message, "give each option a key of its own")
+def _check_option_keys(bundle: JsonNode) -> Iterator[Diagnostic]:
+    for duplicate in find_duplicates(option["key"] for option in bundle["options"].elements()):
+        message = f"two options have the key {quoted(duplicate.text)}"
+        yield duplicate.error("option-repeated", message, "give each option a key of its own")
 
 
-def _options_can_be_shown(bundle: JsonNode) -> Iterator[Diagnostic]:
+def _check_option_values(bundle: JsonNode) -> Iterator[Diagnostic]:
+    """Warn of a select option with no choices, and of a default that its option cannot have."""
     for option in bundle["options"].elements():
         kind, default = option["type"], option["default"]
         choices = [choice["value"].value for choice in option["options"].elements()]
@@ -45,24 +47,27 @@ def _options_can_be_shown(bundle: JsonNode) -> Iterator[Diagnostic]:
             hint = 'add "options": [{"value": ..., "label": ...}]'
             yield kind.warning("option-unusable", "the select option has nothing to choose", hint)
         elif default and kind.text in OPTION_TYPES:
-            suits = type(default.value) in _DEFAULT_TYPES.get(kind.text, (str,))
-            if not (default.value in choices if kind.text == "select" else suits):
+            has_right_type = type(default.value) in _DEFAULT_TYPES.get(kind.text, (str,))
+            if not (default.value in choices if kind.text == "select" else has_right_type):
                 message = f"the default is not a value that this {kind.text} option can have"
                 yield default.warning("option-unusable", message, "change the default")
 
 
-def _main_has_a_default_export(subject: CheckInput) -> Iterator[Diagnostic]:
-    if fault := check_reference(subject.tree, _MAIN, "the bundle's code"):
-        yield fault
+def _check_main_script(check_input: CheckInput) -> Iterator[Diagnostic]:
+    """Check that main.js exists, parses and has a default export."""
+    if finding := check_reference(check_input.tree, _MAIN_SCRIPT, "the bundle's code"):
+        yield finding
         return
-    scripts = ModuleGraph(subject.tree, subject.on_script, has_host_imports=True)
-    yield from scripts.check([_MAIN])
-    if scripts.resolve_export(_MAIN, "default") is None:
-        hint = scripts.missing_export_hint(_MAIN, "default")
-        yield error("entry-not-exported", f"{_MAIN} has no default export", hint, _MAIN)
+    scripts = ModuleGraph(check_input.tree, check_input.on_script, has_host_imports=True)
+    yield from scripts.check([_MAIN_SCRIPT])
+    if scripts.resolve_export(_MAIN_SCRIPT, "default") is None:
+        hint = scripts.missing_export_hint(_MAIN_SCRIPT, "default")
+        yield error(
+            "entry-not-exported", f"{_MAIN_SCRIPT} has no default export", hint, _MAIN_SCRIPT
+        )
 
 
-def _describe(bundle: JsonNode) -> Package:
+def _build_package(bundle: JsonNode) -> Package:
     name = bundle["name"].text
     return Package(
         format="tizenportal",
@@ -73,6 +78,6 @@ def _describe(bundle: JsonNode) -> Package:
         kind="bundle",
         description=bundle["description"].text,
         author=bundle["author"].text,
-        requires=tuple(Dependency(each) for each in bundle["requires"].texts()),
+        requires=tuple(Dependency(required) for required in bundle["requires"].texts()),
         provides=(name, *bundle["provides"].texts()),
     )

@@ -1,4 +1,4 @@
-"""The fields of a TizenPortal bundle."""
+"""The fields of a TizenPortal bundle's manifest."""
 
 from typing import Annotated, Any
 
@@ -15,8 +15,9 @@ from ...checks.fields import (
 
 OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea")
 
-_MODE = OneOf("a navigation mode", ("directional", "geometric", "polyfill"))
-_LOCK = OneOf('true, false or "force"', ("force",))
+_NAVIGATION_MODE = OneOf("a navigation mode", ("directional", "geometric", "polyfill"))
+_VIEWPORT_LOCK = OneOf('true, false or "force"', ("force",))
+_SPEED = usually_one_of("a speed", "fast", "medium", "slow")
 _NAME = Matches(
     "in the usual style of a name",
     r"[a-z0-9]+(-[a-z0-9]+)*",
@@ -34,23 +35,25 @@ _VERSION = Matches(
 
 
 def _mode_as_object(value: object) -> object:
+    """Expand the short form of "navigationMode", which is only the name of the mode."""
     if not isinstance(value, str):
         return value
-    if fault := _MODE.check(value):
-        raise ConstraintError(fault)
+    if finding := _NAVIGATION_MODE.check(value):
+        raise ConstraintError(finding)
     return {"mode": value}
 
 
 def _force_as_flag(value: object) -> object:
+    """Accept "force" as a value of "viewportLock", which is otherwise a boolean."""
     if not isinstance(value, str):
         return value
-    if fault := _LOCK.check(value):
-        raise ConstraintError(fault)
+    if finding := _VIEWPORT_LOCK.check(value):
+        raise ConstraintError(finding)
     return True
 
 
 class Navigation(CamelCaseModel):
-    mode: Annotated[str, _MODE]
+    mode: Annotated[str, _NAVIGATION_MODE]
     required: bool | None = None
 
 
@@ -75,9 +78,7 @@ class Features(CamelCaseModel):
     focus_outline_mode: str | None = None
     focus_transitions: bool | None = None
     focus_transition_mode: str | None = None
-    focus_transition_speed: Annotated[str, usually_one_of("a speed", "fast", "medium", "slow")] = (
-        "medium"
-    )
+    focus_transition_speed: Annotated[str, _SPEED] = "medium"
     tabindex_injection: bool | None = None
     scroll_into_view: bool | None = None
     safe_area: bool | None = None
