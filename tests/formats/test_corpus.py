@@ -1,4 +1,4 @@
-"""Real manifests, where GEOPKG_CORPUS names a folder of them."""
+"""Checks real manifests, if GEOPKG_CORPUS names a folder of them."""
 
 import csv
 import os
@@ -18,14 +18,15 @@ SCRIPT = "".join(f"export function {name}() {{}}\n" for name in FUNCTIONS) + "ex
 pytestmark = pytest.mark.skipif(not CORPUS, reason="GEOPKG_CORPUS is not set")
 
 
-def entries():
+def read_corpus_index():
     if not CORPUS:
         return []
     with Path(CORPUS, "index.tsv").open(newline="") as index:
         return [(row["folder"], row["verdict"]) for row in csv.DictReader(index, delimiter="\t")]
 
 
-def with_stand_ins(name):
+def load_with_stub_files(name):
+    """Return a corpus entry's manifest, and a stub for each other file that its package has."""
     entry = Path(CORPUS, name)
     files = {}
     for path in (entry / "files.txt").read_text().splitlines():
@@ -34,15 +35,15 @@ def with_stand_ins(name):
     return files | {file.name: file.read_bytes() for file in entry.glob("*manifest.*")}
 
 
-@pytest.mark.parametrize(("name", "verdict"), entries())
-def test_a_real_manifest_gets_its_verdict(check, name, verdict):
-    result = check(with_stand_ins(name), "--path", ".")
+@pytest.mark.parametrize(("name", "verdict"), read_corpus_index())
+def test_a_real_manifest_gets_the_expected_verdict(check, name, verdict):
+    result = check(load_with_stub_files(name), "--path", ".")
     assert ("error" if result.errors else "ok") == verdict
     assert result.package["format"] == name.partition("/")[0]
 
 
 @pytest.mark.parametrize("name", ["geogram/example-app", "geogram/example-extension"])
-def test_the_specs_examples_install_once_their_signature_is_excused(geopkg, folder, name):
-    source = folder(with_stand_ins(name))
+def test_the_specs_examples_install_only_with_allow_bad_signature(geopkg, folder, name):
+    source = folder(load_with_stub_files(name))
     assert geopkg("install", source, "--yes").outcome == (5, "signature-invalid")
     assert geopkg("install", source, "--yes", "--allow-bad-signature").changed

@@ -1,13 +1,15 @@
+"""Detecting a manifest's format, and finding the packages in a source."""
+
 import pytest
 
 from support.packages import Link, app, bundle, under
 
-BROWSER = {"manifest.json": {"name": "x", "version": "1", "manifest_version": 3}}
-TWO = under("apps/one", app("one")) | under("apps/two", app("two"))
+BROWSER_EXTENSION = {"manifest.json": {"name": "x", "version": "1", "manifest_version": 3}}
+TWO_APPS = under("apps/one", app("one")) | under("apps/two", app("two"))
 
 
 @pytest.mark.parametrize(
-    ("keys", "beside", "format"),
+    ("keys", "sibling", "format"),
     [
         ({"folder_name": "x", "components": []}, "", "geogram"),
         ({"Bundle-SymbolicName": "x", "xwalk_hosts": []}, "", "mapapps"),
@@ -22,12 +24,12 @@ TWO = under("apps/one", app("one")) | under("apps/two", app("two"))
         ({"name": "x"}, "nls/bundle.js", "mapapps"),
     ],
 )
-def test_the_format_is_detected(check, keys, beside, format):
-    assert check({"manifest.json": keys, beside or "other": ""}).package["format"] == format
+def test_the_format_is_detected(check, keys, sibling, format):
+    assert check({"manifest.json": keys, sibling or "other": ""}).package["format"] == format
 
 
-def test_a_browser_extension_is_refused_by_name(check):
-    assert check(BROWSER).outcome == (1, "browser-extension")
+def test_a_browser_extension_is_refused_with_its_own_code(check):
+    assert check(BROWSER_EXTENSION).outcome == (1, "browser-extension")
 
 
 def test_an_unknown_manifest_asks_for_the_format(check):
@@ -37,11 +39,14 @@ def test_an_unknown_manifest_asks_for_the_format(check):
 
 
 def test_validate_reports_on_every_package_and_skips_build_folders(check):
-    files = TWO | under("broken", {"manifest.json": "{"}) | under("web", BROWSER)
+    files = TWO_APPS | under("broken", {"manifest.json": "{"}) | under("web", BROWSER_EXTENSION)
     for skipped in ("node_modules/x", "a/bin", "obj", "target/classes"):
         files |= under(skipped, bundle())
     result = check(files)
-    verdicts = {each["path"]: each["action"] for each in result.json["packages"]}
+    verdicts = {
+        package_result["path"]: package_result["action"]
+        for package_result in result.json["packages"]
+    }
     assert verdicts == {"apps/one": "valid", "apps/two": "valid", "broken": "invalid"}
     assert result.finding("manifest-syntax")["file"] == "broken/manifest.json"
 
@@ -64,7 +69,7 @@ def test_a_manifest_that_is_linked_out_of_its_package_is_refused(check):
 
 
 @pytest.mark.parametrize("package", [app, bundle])
-def test_an_lfs_pointer_that_nothing_names_is_a_warning(check, package):
+def test_an_unreferenced_lfs_pointer_is_a_warning(check, package):
     pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
     result = check(package(files={"tiles/a.png": pointer, "tiles/b.png": pointer}))
     assert (result.code, result.warnings) == (0, ["file-in-lfs"])

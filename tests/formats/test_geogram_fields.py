@@ -1,6 +1,8 @@
+"""The rules on the fields of a Geogram manifest."""
+
 import pytest
 
-from support.packages import ABSENT, RENDER, app, extension, fixture, hook
+from support.packages import ABSENT, app, fixture, hook
 
 REQUIRED = (
     "kind id name version folder_name description repository entry_points platforms permissions"
@@ -76,7 +78,7 @@ def test_a_broken_rule_is_an_error(check, fields, code):
         ({"extends": [{"app": "chat", "hooks": [hook()]}]}, "extends-ignored"),
     ],
 )
-def test_what_the_host_can_live_with_is_a_warning(check, fields, code):
+def test_a_problem_that_the_host_tolerates_is_a_warning(check, fields, code):
     result = check(app(**fields))
     assert (result.code, result.warnings) == (0, [code])
 
@@ -94,7 +96,7 @@ def test_what_the_host_can_live_with_is_a_warning(check, fields, code):
         {"repository": "git@example.org:me/notes.git"},
     ],
 )
-def test_what_the_spec_allows_has_no_finding(check, fields):
+def test_values_that_the_spec_allows_are_accepted(check, fields):
     assert check(app(**fields), "--strict").outcome == (0,)
 
 
@@ -112,7 +114,7 @@ def test_all_35_reserved_names_are_refused_in_any_case(check):
         assert "folder-name-reserved" in check(files).errors
 
 
-def test_a_folder_name_that_windows_keeps_for_a_device_is_refused(check):
+def test_a_windows_device_name_is_refused_as_a_folder_name(check):
     assert check(app(folder_name="aux")).outcome == (1, "folder-name-invalid")
 
 
@@ -120,7 +122,7 @@ def test_strict_fails_on_a_warning(check):
     assert check(app(colour="red"), "--strict").code == 1
 
 
-def test_an_app_that_nobody_can_open_is_a_warning(check):
+def test_an_app_with_only_an_api_entry_point_is_a_warning(check):
     files = app(entry_points={"api": "main.js"}, files={"main.js": "export function init() {}"})
     assert check(files).warnings == ["app-without-interface"]
 
@@ -131,7 +133,7 @@ def test_an_override_can_supply_the_cli_for_esp32(check):
     assert check(files, "--strict").code == 0
 
 
-def test_the_hosts_version_counts_only_when_it_is_known(check, monkeypatch):
+def test_the_host_version_is_checked_only_when_it_is_known(check, monkeypatch):
     files = app(min_geogram_version="2.1.0")
     assert check(files).package["min_host_version"] == "2.1.0"
     assert check(files, "--geogram-version", "2.1.0").code == 0
@@ -139,10 +141,13 @@ def test_the_hosts_version_counts_only_when_it_is_known(check, monkeypatch):
     assert check(files).outcome == (1, "host-too-old")
 
 
-def test_all_findings_come_at_once_each_at_its_place(check):
+def test_all_findings_are_reported_together_with_their_positions(check):
     result = check(fixture("broken/geogram-fields"))
-    places = [(each["code"], each["line"], each["column"]) for each in result.json["diagnostics"]]
-    assert places == [
+    positions = [
+        (finding["code"], finding["line"], finding["column"])
+        for finding in result.json["diagnostics"]
+    ]
+    assert positions == [
         ("field-missing", 1, 1),
         ("id-invalid", 3, 9),
         ("version-invalid", 5, 14),
@@ -151,58 +156,3 @@ def test_all_findings_come_at_once_each_at_its_place(check):
         ("permission-unknown", 10, 19),
     ]
     assert result.finding("permission-unknown")["hint"] == 'did you mean "network"?'
-
-
-@pytest.mark.parametrize(
-    ("files", "code"),
-    [
-        (extension(extends=ABSENT), "extends-required"),
-        (extension(extends=[]), "extends-required"),
-        (extension(apps=["trackr"]), "app-unknown"),
-        (extension(apps=["installed"]), "app-unknown"),
-        (extension(extends=[{"app": "chat", "hooks": []}]), "field-empty"),
-        (extension(hooks=[hook(type="menu")]), "hook-type-unknown"),
-        (extension(hooks=[hook(), hook()]), "hook-id-repeated"),
-        (extension(hooks=[hook()], apps=["chat", "tracker"]), "hook-id-repeated"),
-        (extension(hooks=[hook(function="render()")]), "hook-function-invalid"),
-        (extension(hooks=[hook(function="other")]), "hook-not-exported"),
-        (extension(hooks=[hook(entry_point="other.js")]), "file-missing"),
-        (extension(hooks=[hook(position="middle")]), "value-invalid"),
-        (extension(hooks=[hook(type="action", context="all")]), "value-invalid"),
-        (extension(hooks=[hook(type="data_type", schema=[])]), "field-type"),
-        (extension(hooks=[hook(type="widget")]), "slot-required"),
-        (extension(hooks=[hook(type="widget", slot="sidebar")]), "slot-unknown"),
-        (extension(hooks=[hook(type="widget", slot="detail")], apps=["blog"]), "slot-unknown"),
-        (extension(entry_points={"cli": "cli.js"}, files=CLI), "hook-needs-gui"),
-        *(
-            (extension(hooks=[hook(**{key: ABSENT})]), "field-missing")
-            for key in ("type", "id", "label", "entry_point", "function")
-        ),
-    ],
-)
-def test_a_broken_hook_rule_is_an_error(check, files, code):
-    assert check(files).outcome == (1, code)
-
-
-@pytest.mark.parametrize(
-    ("files", "code"),
-    [
-        (extension(apps=["flasher"]), "app-not-extendable"),
-        (extension(hooks=[hook(slot="header")]), "hook-key-ignored"),
-        (
-            extension(
-                hooks=[hook(function="tab")], files={"main.js": RENDER.replace("render", "tab")}
-            ),
-            "entry-not-exported",
-        ),
-    ],
-)
-def test_a_doubtful_hook_is_a_warning(check, files, code):
-    result = check(files)
-    assert (result.code, result.warnings) == (0, [code])
-
-
-def test_an_action_needs_no_gui_and_each_app_has_its_slots(check):
-    action = hook(type="action", entry_point="cli.js", function="main", context="item")
-    assert check(extension(hooks=[action], entry_points={"cli": "cli.js"}, files=CLI)).code == 0
-    assert check(extension(hooks=[hook(type="widget", slot="sidebar")], apps=["reader"])).code == 0

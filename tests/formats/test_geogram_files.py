@@ -1,3 +1,5 @@
+"""The rules on the files of a Geogram package: its icon, paths, size and data folder."""
+
 import struct
 import zlib
 
@@ -17,13 +19,16 @@ def png_chunk(kind, body):
     return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
-def png_declaring(width, height, pixels):
+def make_png(width, height, pixels):
+    """Return a PNG with valid checksums, whose image data need not match its declared size."""
     header = png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, 0))
     return b"\x89PNG\r\n\x1a\n" + header + png_chunk(b"IDAT", pixels) + png_chunk(b"IEND", b"")
 
 
-def padded(files, size):
-    return files | {"pad.bin": bytes(size - sum(len(as_bytes(each)) for each in files.values()))}
+def pad_to_size(files, size):
+    return files | {
+        "pad.bin": bytes(size - sum(len(as_bytes(content)) for content in files.values()))
+    }
 
 
 @pytest.mark.parametrize(
@@ -33,13 +38,13 @@ def padded(files, size):
         (b"", "icon-format", "not a PNG"),
         (image()[:200], "icon-damaged", "cut off"),
         (image()[:-12], "icon-damaged", "cut off"),
-        (png_declaring(256, 256, b"sound checksums, but no pixels"), "icon-damaged", "damaged"),
-        (png_declaring(60000, 60000, zlib.compress(b"")), "icon-too-large", "60000 x 60000"),
+        (make_png(256, 256, b"sound checksums, but no pixels"), "icon-damaged", "damaged"),
+        (make_png(60000, 60000, zlib.compress(b"")), "icon-too-large", "60000 x 60000"),
         (LFS_POINTER, "file-in-lfs", "Git LFS"),
     ],
     ids=["jpeg", "empty", "cut", "no end", "no pixels", "huge", "lfs"],
 )
-def test_a_bad_icon_is_refused_by_name(check, data, code, words):
+def test_a_bad_icon_is_refused_with_the_reason(check, data, code, words):
     result = check(with_icon(data))
     assert result.outcome == (1, code)
     assert words in result.finding(code)["message"]
@@ -68,25 +73,25 @@ def test_an_entry_point_is_a_js_file(check):
 
 
 def test_ten_megabytes_pass_and_one_byte_more_does_not(check):
-    assert check(padded(app(), 10 * MB)).code == 0
-    assert check(padded(app(), 10 * MB + 1)).outcome == (1, "package-too-large")
-    assert check(padded(app(), 10 * MB + 1), "--max-size", "11MB").code == 0
+    assert check(pad_to_size(app(), 10 * MB)).code == 0
+    assert check(pad_to_size(app(), 10 * MB + 1)).outcome == (1, "package-too-large")
+    assert check(pad_to_size(app(), 10 * MB + 1), "--max-size", "11MB").code == 0
 
 
-def test_a_size_that_cannot_be_read_is_wrong_usage(geopkg):
+def test_an_unparsable_max_size_is_a_usage_error(geopkg):
     assert geopkg("validate", "--max-size", "large").outcome == (2, "usage")
 
 
-def test_esp32_holds_512_kilobytes(check):
+def test_a_package_for_esp32_is_limited_to_512_kilobytes(check):
     code = {"main.js": "export function main() {}"}
     files = app(platforms=["esp32"], entry_points={"cli": "main.js"}, files=code)
-    assert check(padded(files, 512 * KB)).code == 0
-    assert check(padded(files, 512 * KB + 1)).outcome == (1, "esp32-too-large")
+    assert check(pad_to_size(files, 512 * KB)).code == 0
+    assert check(pad_to_size(files, 512 * KB + 1)).outcome == (1, "esp32-too-large")
 
 
 def test_over_five_megabytes_for_web_is_a_warning(check):
-    assert check(padded(app(platforms=["web"]), 5 * MB)).warnings == []
-    assert check(padded(app(platforms=["web"]), 5 * MB + 1)).warnings == ["web-large"]
+    assert check(pad_to_size(app(platforms=["web"]), 5 * MB)).warnings == []
+    assert check(pad_to_size(app(platforms=["web"]), 5 * MB + 1)).warnings == ["web-large"]
 
 
 def test_links_count_towards_the_size(check):
@@ -95,7 +100,7 @@ def test_links_count_towards_the_size(check):
 
 
 @pytest.mark.parametrize("path", ["data", "Data/seed.json"])
-def test_nothing_takes_the_place_of_the_data_folder(check, path):
+def test_a_path_that_collides_with_the_data_folder_is_refused(check, path):
     assert check(app(files={path: "x"})).outcome == (1, "data-folder-taken")
 
 

@@ -1,29 +1,89 @@
+"""The rules on the hooks of a Geogram extension."""
+
 import jsonschema
 import pytest
 
-from support.packages import extension, hook
+from support.packages import ABSENT, RENDER, extension, hook
+
+CLI = {"cli.js": "export function main() {}"}
 
 
-def translating(**fields):
+def with_translation(**fields):
     return extension(translations={"pt": {"extends": [fields]}})
 
 
-def ordered(**positions):
+def with_tabs_after(**positions):
+    """Return an extension with a tab for each keyword, after the tab that its value names."""
     return extension(hooks=[hook(id=id, position=f"after:{to}") for id, to in positions.items()])
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        (extension(extends=ABSENT), "extends-required"),
+        (extension(extends=[]), "extends-required"),
+        (extension(apps=["trackr"]), "app-unknown"),
+        (extension(apps=["installed"]), "app-unknown"),
+        (extension(extends=[{"app": "chat", "hooks": []}]), "field-empty"),
+        (extension(hooks=[hook(type="menu")]), "hook-type-unknown"),
+        (extension(hooks=[hook(), hook()]), "hook-id-repeated"),
+        (extension(hooks=[hook()], apps=["chat", "tracker"]), "hook-id-repeated"),
+        (extension(hooks=[hook(function="render()")]), "hook-function-invalid"),
+        (extension(hooks=[hook(function="other")]), "hook-not-exported"),
+        (extension(hooks=[hook(entry_point="other.js")]), "file-missing"),
+        (extension(hooks=[hook(position="middle")]), "value-invalid"),
+        (extension(hooks=[hook(type="action", context="all")]), "value-invalid"),
+        (extension(hooks=[hook(type="data_type", schema=[])]), "field-type"),
+        (extension(hooks=[hook(type="widget")]), "slot-required"),
+        (extension(hooks=[hook(type="widget", slot="sidebar")]), "slot-unknown"),
+        (extension(hooks=[hook(type="widget", slot="detail")], apps=["blog"]), "slot-unknown"),
+        (extension(entry_points={"cli": "cli.js"}, files=CLI), "hook-needs-gui"),
+        *(
+            (extension(hooks=[hook(**{key: ABSENT})]), "field-missing")
+            for key in ("type", "id", "label", "entry_point", "function")
+        ),
+    ],
+)
+def test_a_broken_hook_rule_is_an_error(check, files, code):
+    assert check(files).outcome == (1, code)
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        (extension(apps=["flasher"]), "app-not-extendable"),
+        (extension(hooks=[hook(slot="header")]), "hook-key-ignored"),
+        (
+            extension(
+                hooks=[hook(function="tab")], files={"main.js": RENDER.replace("render", "tab")}
+            ),
+            "entry-not-exported",
+        ),
+    ],
+)
+def test_a_minor_hook_problem_is_a_warning(check, files, code):
+    result = check(files)
+    assert (result.code, result.warnings) == (0, [code])
+
+
+def test_an_action_needs_no_gui_and_each_app_has_its_slots(check):
+    action = hook(type="action", entry_point="cli.js", function="main", context="item")
+    assert check(extension(hooks=[action], entry_points={"cli": "cli.js"}, files=CLI)).code == 0
+    assert check(extension(hooks=[hook(type="widget", slot="sidebar")], apps=["reader"])).code == 0
 
 
 @pytest.mark.parametrize(
     ("files", "warnings"),
     [
-        (translating(app="tracker", hooks=[{"id": "tracker-tab", "label": "Aba"}]), []),
-        (translating(hooks=[{"id": "gone", "label": "Aba"}]), ["translation-unused"]),
-        (translating(app="chat", hooks=[{"id": "tracker-tab"}]), ["translation-unused"]),
-        (ordered(a="b", b="map"), []),
-        (ordered(a="a"), ["hook-position-circular"]),
-        (ordered(a="b", b="a", c="a"), ["hook-position-circular"] * 2),
+        (with_translation(app="tracker", hooks=[{"id": "tracker-tab", "label": "Aba"}]), []),
+        (with_translation(hooks=[{"id": "gone", "label": "Aba"}]), ["translation-unused"]),
+        (with_translation(app="chat", hooks=[{"id": "tracker-tab"}]), ["translation-unused"]),
+        (with_tabs_after(a="b", b="map"), []),
+        (with_tabs_after(a="a"), ["hook-position-circular"]),
+        (with_tabs_after(a="b", b="a", c="a"), ["hook-position-circular"] * 2),
     ],
 )
-def test_what_names_a_hook_names_another_that_exists(check, files, warnings):
+def test_unused_translations_and_circular_tab_positions_are_warnings(check, files, warnings):
     result = check(files)
     assert (result.code, result.warnings) == (0, warnings)
 

@@ -1,4 +1,4 @@
-"""What would fail inside the host, found without running anything."""
+"""The warnings about code that would fail inside Geogram."""
 
 import pytest
 
@@ -8,22 +8,28 @@ EVERY_PERMISSION = ["storage", "network", "host_read", "host_write"]
 SAVE = "export function save() {}\n"
 
 
-def running(source, package=extension, **fields):
+def with_entry_point(source, package=extension, **fields):
+    """Return a package whose main.js has `source` after a one-line `render`."""
     fields = {"permissions": EVERY_PERMISSION, **fields}
     return package(files={"main.js": RENDER + source}, **fields)
 
 
-def importing(source):
-    """A file that is only imported gets a syntax tree only if it looks suspect."""
+def with_imported_file(source):
+    """Return an extension that imports `source`.
+
+    Unlike an entry point, an imported file is parsed only if a text search finds something suspect
+    in it.
+    """
     files = {"main.js": RENDER + "import './lib.js';", "lib.js": source}
     return extension(files=files, permissions=EVERY_PERMISSION)
 
 
 def column(*children):
+    """Return a module that builds a Column widget with these children."""
     return f'export const view = () => ({{ type: "Column", children: [{", ".join(children)}] }});'
 
 
-# The place of each finding is marked with a bar.
+# Sources for each diagnostic code. A "|" marks the position of the expected warning.
 MISTAKES = {
     "api-unknown": [
         "geogram.storage.|readd('a');",
@@ -138,26 +144,26 @@ HARMLESS = [
 
 
 @pytest.mark.parametrize(
-    ("code", "marked"), [(code, each) for code, cases in MISTAKES.items() for each in cases]
+    ("code", "marked"), [(code, case) for code, cases in MISTAKES.items() for case in cases]
 )
-def test_a_mistake_gets_one_warning_at_its_place(check, code, marked):
+def test_a_mistake_gets_one_warning_at_its_position(check, code, marked):
     before = marked.partition("|")[0].split("\n")
     source = marked.replace("|", "", 1)
     for files, file, first_line in (
-        (running(source), "main.js", 1),
-        (importing(source), "lib.js", 0),
+        (with_entry_point(source), "main.js", 1),
+        (with_imported_file(source), "lib.js", 0),
     ):
         result = check(files)
         assert (result.code, result.warnings) == (0, [code])
-        found = result.finding(code)
-        place = (file, first_line + len(before), len(before[-1]) + 1)
-        assert (found["file"], found["line"], found["column"]) == place
+        finding = result.finding(code)
+        position = (file, first_line + len(before), len(before[-1]) + 1)
+        assert (finding["file"], finding["line"], finding["column"]) == position
 
 
 @pytest.mark.parametrize("source", HARMLESS)
-def test_what_may_well_work_has_no_finding(check, source):
-    assert check(running(source)).json["diagnostics"] == []
-    assert check(importing(source)).json["diagnostics"] == []
+def test_code_that_may_work_has_no_finding(check, source):
+    assert check(with_entry_point(source)).json["diagnostics"] == []
+    assert check(with_imported_file(source)).json["diagnostics"] == []
 
 
 @pytest.mark.parametrize(
@@ -171,23 +177,23 @@ def test_what_may_well_work_has_no_finding(check, source):
     ],
 )
 def test_rarer_mistakes_are_found_in_an_entry_point(check, source, code):
-    assert check(running(source)).warnings == [code]
+    assert check(with_entry_point(source)).warnings == [code]
 
 
 @pytest.mark.parametrize(
-    ("source", "meant"),
+    ("source", "suggestion"),
     [
         ("geogram.storage.readd('a')", "read"),
         (column("{ type: 'button' }"), "Button"),
         (SAVE + column("{ type: 'Button', onPressed: 'saves' }"), "save"),
     ],
 )
-def test_a_slip_gets_a_suggestion(check, source, meant):
-    [found] = check(running(source)).json["diagnostics"]
-    assert found["hint"] == f'did you mean "{meant}"?'
+def test_a_typo_gets_a_suggestion(check, source, suggestion):
+    [finding] = check(with_entry_point(source)).json["diagnostics"]
+    assert finding["hint"] == f'did you mean "{suggestion}"?'
 
 
-def test_what_render_returns_is_a_widget(check):
+def test_the_result_of_render_is_checked_as_a_widget(check):
     source = "export function render() { return { type: 'Page' }; }"
     assert check(app(files={"main.js": source})).warnings == ["widget-unknown"]
 
@@ -201,14 +207,19 @@ def test_a_handler_may_be_in_another_file(check):
     assert check(app(files=files), "--strict").outcome == (0,)
 
 
-def test_an_app_has_no_host(check):
-    assert check(running("geogram.host.list('chat');", app)).warnings == ["host-unavailable"]
-    assert check(running("if (geogram.host) geogram.host.list('chat');", app)).warnings == []
+def test_geogram_host_is_unavailable_to_an_app(check):
+    assert check(with_entry_point("geogram.host.list('chat');", app)).warnings == [
+        "host-unavailable"
+    ]
+    assert (
+        check(with_entry_point("if (geogram.host) geogram.host.list('chat');", app)).warnings == []
+    )
 
 
-def test_plain_http_is_let_pass_where_the_documents_disagree(check):
+def test_plain_http_is_allowed_on_esp32(check):
+    """The host's documents disagree on whether this platform requires HTTPS."""
     source = "export function main() { geogram.network.fetch('http://example.org'); }"
-    files = running(source, app, platforms=["esp32"], entry_points={"cli": "main.js"})
+    files = with_entry_point(source, app, platforms=["esp32"], entry_points={"cli": "main.js"})
     assert check(files).warnings == []
 
 
@@ -224,20 +235,20 @@ def test_plain_http_is_let_pass_where_the_documents_disagree(check):
     ],
 )
 def test_using_the_host_without_the_permission_is_one_warning(check, use, permission):
-    [found] = check(running(use, permissions=[])).json["diagnostics"]
-    assert (found["code"], found["hint"]) == (
+    [finding] = check(with_entry_point(use, permissions=[])).json["diagnostics"]
+    assert (finding["code"], finding["hint"]) == (
         "permission-undeclared",
         f'add "{permission}" to "permissions"',
     )
-    assert check(running(use, permissions=[permission])).warnings == []
+    assert check(with_entry_point(use, permissions=[permission])).warnings == []
 
 
 def test_any_number_of_warnings_leaves_a_package_valid(check):
-    result = check(running("geogram.storage.read('/');\n" * 1100))
+    result = check(with_entry_point("geogram.storage.read('/');\n" * 1100))
     assert (result.code, len(result.warnings)) == (0, 201)
     assert "too-many-findings" in result.warnings
 
 
-def test_a_tree_of_any_depth_can_be_checked(check):
+def test_a_widget_tree_of_any_depth_can_be_checked(check):
     chain = [f"const w{n + 1} = {{ type: 'Card', child: w{n} }};" for n in range(600)]
-    assert check(running("\n".join(chain) + "geogram.ui.render(w600);")).outcome == (0,)
+    assert check(with_entry_point("\n".join(chain) + "geogram.ui.render(w600);")).outcome == (0,)

@@ -1,3 +1,5 @@
+"""The rules of the map.apps format."""
+
 import pytest
 
 from support.packages import ABSENT, bundle, fixture, under
@@ -13,11 +15,11 @@ def reference(**fields):
     return component(references=[{"name": "map", "providing": "map.Model", **fields}])
 
 
-def layered(source, file="module.js", **fields):
+def with_layer(source, file="module.js", **fields):
     return bundle(layer=ABSENT, files={file: source, **CLASS}, **fields)
 
 
-def test_the_examples_get_their_verdicts(check):
+def test_the_example_passes_and_the_broken_one_fails(check):
     assert check(fixture("mapapps/grid-locator"), "--strict").outcome == (0,)
     assert check(fixture("broken/mapapps")).outcome == (1, "file-missing", "value-invalid")
 
@@ -71,16 +73,16 @@ def test_a_broken_rule_is_an_error(check, files, code):
         (bundle(activator="Activator"), "impl-not-found"),
         (component(impl="./Gone"), "impl-not-found"),
         (bundle(cssThemesExtension=[{"name": "*", "files": ["./css/a.css"]}]), "file-missing"),
-        (layered('import "./Gone";'), "file-missing"),
-        (layered('export { default as X } from "./tool";'), "file-missing"),
-        (layered('import type { A } from "ruler/Gone";', "module.ts"), "file-missing"),
-        (layered('define([".", "./Tool", "dojo/text!./a.html"], {});'), "file-missing"),
+        (with_layer('import "./Gone";'), "file-missing"),
+        (with_layer('export { default as X } from "./tool";'), "file-missing"),
+        (with_layer('import type { A } from "ruler/Gone";', "module.ts"), "file-missing"),
+        (with_layer('define([".", "./Tool", "dojo/text!./a.html"], {});'), "file-missing"),
         (bundle(files=under("config", bundle("ruler-config", layer=ABSENT))), "file-missing"),
         (bundle(dependancies={}), "key-unknown"),
         (under("bundles/other", bundle()), "name-unlike-folder"),
     ],
 )
-def test_what_is_doubtful_is_a_warning(check, files, code):
+def test_a_minor_problem_is_a_warning(check, files, code):
     result = check(files)
     assert (result.code, result.warnings) == (0, [code])
 
@@ -104,24 +106,24 @@ def test_what_is_doubtful_is_a_warning(check, files, code):
         bundle(version=ABSENT, bundle=False),
         bundle(dependencies={"moment": "^2", "geojson": "^4", "domains-system": "^4"}),
         bundle(files={"a.less": ""}, cssThemes=[{"files": ["a.css", "https://example.org/b.css"]}]),
-        layered('import "./Tool"; import "./Tool.js"; import "../other/X"; // import "./Gone";'),
-        layered('define([".", "ct/X", /* "./Gone", */ "./Tool"], {});'),
-        layered('require({cache: {"ruler/A": function () {}}}); define(["./A"], {});'),
+        with_layer('import "./Tool"; import "./Tool.js"; import "../other/X"; // import "./Gone";'),
+        with_layer('define([".", "ct/X", /* "./Gone", */ "./Tool"], {});'),
+        with_layer('require({cache: {"ruler/A": function () {}}}); define(["./A"], {});'),
         under("ruler/config", bundle("ruler-config")),
     ],
 )
-def test_what_real_bundles_do_has_no_finding(check, files):
+def test_variations_seen_in_real_bundles_are_accepted(check, files):
     assert check(files, "--strict").outcome == (0,)
 
 
-def test_older_keys_mix_with_new_ones_and_keep_their_places(check):
+def test_legacy_keys_mix_with_current_ones_and_keep_their_positions(check):
     text = """{ /* older */ "Bundle-SymbolicName": "ruler", "version": "1.0.0", "layer": "",
       "Bundle-Localization": [], // no texts
       "Components": [{"name": "http://x", "impl": "ct/X", "configPolicy": "never"}] }"""
     result = check({"manifest.json": text})
-    found = result.finding("value-invalid")
+    finding = result.finding("value-invalid")
     assert (result.package["id"], result.errors) == ("ruler", ["value-invalid"])
-    assert (found["pointer"], found["line"], found["column"]) == (
+    assert (finding["pointer"], finding["line"], finding["column"]) == (
         "/Components/0/configPolicy",
         3,
         75,
@@ -137,27 +139,27 @@ def test_a_snapshot_meets_a_dependency_on_that_snapshot(check):
 @pytest.mark.parametrize(
     "source", ['export { default as Gone } from "./Gone";', 'define(["./Gone"], {});']
 )
-def test_a_class_is_not_found_if_the_layer_loads_it_from_nowhere(check, source):
-    result = check(layered(source, components=[{"name": "Gone"}]))
+def test_a_class_is_not_found_if_the_layer_loads_it_from_a_missing_file(check, source):
+    result = check(with_layer(source, components=[{"name": "Gone"}]))
     assert result.warnings == ["impl-not-found", "file-missing"]
-    found = result.finding("file-missing")
-    assert (found["file"], found["column"]) == ("module.js", source.index('"./Gone') + 1)
+    finding = result.finding("file-missing")
+    assert (finding["file"], finding["column"]) == ("module.js", source.index('"./Gone') + 1)
 
 
 @pytest.mark.parametrize(
-    "beside",
+    "other_files",
     [
         {"tests/manifest.json": {"name": "tests", "bundle": False}},
         under("ruler/config", bundle("ruler-config")),
     ],
 )
-def test_tests_and_settings_are_no_packages_of_their_own(geopkg, folder, beside):
-    source = folder(under("bundles", under("ruler", bundle()) | beside))
+def test_tests_and_config_folders_are_not_separate_packages(geopkg, folder, other_files):
+    source = folder(under("bundles", under("ruler", bundle()) | other_files))
     assert geopkg.ok("validate", source, "--strict").actions == {"ruler": "valid"}
     assert geopkg.ok("install", source).actions == {"ruler": "installed"}
 
 
-def test_settings_that_are_asked_for_by_path_are_still_a_package(geopkg, folder):
+def test_a_config_folder_is_a_package_when_it_is_selected_by_path(geopkg, folder):
     source = folder(bundle(files=under("config", bundle("ruler-config"))))
     geopkg.ok("install", source, "--path", "config")
     assert geopkg.ok("update").actions == {"ruler-config": "unchanged"}
