@@ -1,1 +1,1 @@
-"""The command line: it parses, asks and prints. Nothing else does."""
+"""The command line. It is the only part of geopkg that parses arguments, prompts or prints."""

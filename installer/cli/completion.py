@@ -1,4 +1,7 @@
-"""What the shell offers for an argument. It changes nothing, waits for nothing and never fails."""
+"""Shell completion for arguments and options.
+
+These functions never write to the store or wait for its lock, and they ignore errors in it.
+"""
 
 from __future__ import annotations
 
@@ -18,79 +21,88 @@ from ..formats.table import FORMATS
 from ..inventory import lookup
 from ..settings import Settings
 
-_FAULTS = (GeopkgError, RegistryError, OSError)
-# The shell puts an offer on the command line as it is.
-_SAFE = re.compile(r"\w[\w.:/+,-]*")
+_IGNORED_ERRORS = (GeopkgError, RegistryError, OSError)
+# The shell inserts a completion without quoting it, so only such words are offered.
+_NEEDS_NO_QUOTES = re.compile(r"\w[\w.:/+,-]*")
 
 
-def names(context: Context, incomplete: str) -> list[str]:
-    """Folder names, and ids once no folder name fits."""
+def package_names(context: Context, incomplete: str) -> list[str]:
+    """Offer the installed packages' folder names or, if none matches, their ids."""
     records: list[Record] = []
-    with suppress(*_FAULTS):
-        records = _view(context).records()
-    given = _given(context)
-    records = [each for each in records if each.folder_name not in given]
-    folders = _offers((each.folder_name for each in records), incomplete)
-    return folders or _offers((each.id for each in records), incomplete)
+    with suppress(*_IGNORED_ERRORS):
+        records = _open_view(context).records()
+    typed = _typed_names(context)
+    records = [record for record in records if record.folder_name not in typed]
+    folders = _complete((record.folder_name for record in records), incomplete)
+    return folders or _complete((record.id for record in records), incomplete)
 
 
 def formats(incomplete: str) -> list[str]:
-    return _offers(FORMATS, incomplete)
+    return _complete(FORMATS, incomplete)
 
 
 def platforms(incomplete: str) -> list[str]:
-    return _offers(spec.PLATFORMS, incomplete)
+    return _complete(spec.PLATFORMS, incomplete)
 
 
 def core_apps(incomplete: str) -> list[str]:
-    return _offers(spec.CORE_APPS, incomplete)
+    return _complete(spec.CORE_APPS, incomplete)
 
 
 def permissions(incomplete: str) -> list[str]:
-    return _next_in_list(spec.PERMISSIONS, incomplete)
+    return _complete_list(spec.PERMISSIONS, incomplete)
 
 
 def declared_permissions(context: Context, incomplete: str) -> list[str]:
+    """Offer the permissions of the package already typed, or all of Geogram's if there is none."""
     declared: list[str] = []
-    with suppress(*_FAULTS):
-        view = _view(context)
-        for record in _named(view, context):
-            found = lookup.declared_permissions(view.installed(record))
-            declared += (each.name.rpartition("/")[2] for each in found)
-    return _next_in_list(declared if _given(context) else spec.PERMISSIONS, incomplete)
+    with suppress(*_IGNORED_ERRORS):
+        view = _open_view(context)
+        for record in _typed_records(view, context):
+            package_permissions = lookup.declared_permissions(view.installed(record))
+            declared += (permission.name.rpartition("/")[2] for permission in package_permissions)
+    return _complete_list(declared if _typed_names(context) else spec.PERMISSIONS, incomplete)
 
 
 def extended_apps(context: Context, incomplete: str) -> list[str]:
+    """Offer the apps that the typed packages extend, or every core app if there are none."""
     apps: list[str] = []
-    with suppress(*_FAULTS):
-        view = _view(context)
-        apps = [app for record in _named(view, context) for app in view.registrations(record)]
-    return _next_in_list(apps if _given(context) else spec.CORE_APPS, incomplete)
+    with suppress(*_IGNORED_ERRORS):
+        view = _open_view(context)
+        apps = [
+            app for record in _typed_records(view, context) for app in view.registrations(record)
+        ]
+    return _complete_list(apps if _typed_names(context) else spec.CORE_APPS, incomplete)
 
 
-def _view(context: Context) -> viewing.StoreView:
+def _open_view(context: Context) -> viewing.StoreView:
     return viewing.StoreView(
         Settings(context.params.get("root"), context.params.get("profile")).open_store()
     )
 
 
-def _given(context: Context) -> list[str]:
-    """While an option lacks its value, the arguments before it are left unparsed."""
+def _typed_names(context: Context) -> list[str]:
+    """Return the package names that are already on the command line.
+
+    While an option still lacks its value, typer leaves the arguments before it in `context.args`.
+    """
     parsed = context.params.get("names") or [context.params.get("name")]
     return [*filter(None, parsed), *context.args]
 
 
-def _named(view: viewing.StoreView, context: Context) -> Iterator[Record]:
-    return filter(None, (lookup.find_record(view.records(), name) for name in _given(context)))
-
-
-def _next_in_list(choices: Iterable[str], incomplete: str) -> list[str]:
-    done, comma, _ = incomplete.rpartition(",")
-    others = (each for each in choices if each not in done.split(","))
-    return _offers((done + comma + each for each in others), incomplete)
-
-
-def _offers(choices: Iterable[str], incomplete: str) -> list[str]:
-    return sorted(
-        {each for each in choices if each.startswith(incomplete) and _SAFE.fullmatch(each)}
+def _typed_records(view: viewing.StoreView, context: Context) -> Iterator[Record]:
+    return filter(
+        None, (lookup.find_record(view.records(), name) for name in _typed_names(context))
     )
+
+
+def _complete_list(choices: Iterable[str], incomplete: str) -> list[str]:
+    """Complete the last item of a comma-separated list, without repeating an earlier item."""
+    earlier, comma, _ = incomplete.rpartition(",")
+    unused = (choice for choice in choices if choice not in earlier.split(","))
+    return _complete((earlier + comma + choice for choice in unused), incomplete)
+
+
+def _complete(choices: Iterable[str], incomplete: str) -> list[str]:
+    matches = {choice for choice in choices if choice.startswith(incomplete)}
+    return sorted(filter(_NEEDS_NO_QUOTES.fullmatch, matches))

@@ -1,9 +1,12 @@
-"""Lets commands share a group of options, which reaches each of them as one value.
+"""The arguments and options that several commands share, and the adapter from commands to typer.
 
-Typer reads a command's options from its signature. A group is a function whose parameters are
-options, or other groups; `typer_command` puts them all into the signature that typer sees.
+Typer reads a command's options from its signature, and has no way to share a set of them. So an
+option group here is a function whose parameters are options or other groups. A command names the
+group as a parameter's default, and receives what the function returns:
 
-The arguments and options that several commands take, so that each means one thing.
+    def list_command(settings: Settings = options.store_settings) -> CommandOutput: ...
+
+`typer_command` expands the groups into the signature that typer sees.
 """
 
 from collections.abc import Callable
@@ -18,85 +21,32 @@ from ..errors import GeopkgError, translate_errors
 from ..settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 from . import completion
 from .hints import adapt_hints
-from .output import Report, report
+from .output import CommandOutput, print_result
 from .terminal import Terminal
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only problems.")]
 
-
-class _Group(NamedTuple):
-    function: Callable[..., Any]
-
-
-def option_group(function: Callable[..., object]) -> Any:
-    """A parameter that has the result as its default is given what `function` returns."""
-    return _Group(function)
-
-
-def typer_command(command: Callable[..., Report]) -> Callable[..., None]:
-    """The command as typer takes it: with all its options, and printing its result."""
-
-    def run(**values: Any) -> None:
-        flags = {flag for option in values["context"].command.params for flag in option.opts}
-        try:
-            with translate_errors():
-                result, show = _call(command, values)
-        except GeopkgError as failure:
-            failure.diagnostics = adapt_hints(failure.diagnostics, flags)
-            raise
-        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags))
-        report(result, values["as_json"], show, quiet=values["quiet"])
-        raise Exit(result.exit_code)
-
-    options = _options(command)
-    for name, option in _options(_of_every_command).items():
-        options.pop(name, None)
-        options[name] = option
-    vars(run)["__signature__"] = Signature(list(options.values()))
-    run.__annotations__ = {name: option.annotation for name, option in options.items()}
-    run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)  # not to be wrapped
-    return run
-
-
-def _of_every_command(context: Context, as_json: Json = False, quiet: Quiet = False) -> None:
-    """Only its signature is used."""
-
-
-def _options(function: Callable[..., object]) -> dict[str, Parameter]:
-    options: dict[str, Parameter] = {}
-    for name, parameter in signature(function).parameters.items():
-        if isinstance(parameter.default, _Group):
-            options |= _options(parameter.default.function)
-        else:
-            options[name] = parameter.replace(kind=Parameter.KEYWORD_ONLY)
-    return options
-
-
-def _call(function: Callable[..., object], values: dict[str, Any]) -> Any:
-    arguments = {}
-    for name, parameter in signature(function).parameters.items():
-        is_group = isinstance(parameter.default, _Group)
-        arguments[name] = _call(parameter.default.function, values) if is_group else values[name]
-    return function(**arguments)
-
-
 Name = Annotated[
     str,
     Argument(
-        metavar="NAME", help="A package's folder name or id.", autocompletion=completion.names
+        metavar="NAME",
+        help="A package's folder name or id.",
+        autocompletion=completion.package_names,
     ),
 ]
 Names = Annotated[
     list[str],
-    Argument(metavar="NAME...", help="Folder names or ids.", autocompletion=completion.names),
+    Argument(
+        metavar="NAME...", help="Folder names or ids.", autocompletion=completion.package_names
+    ),
 ]
 NamesOrAll = Annotated[
     list[str] | None,
     Argument(
         metavar="NAME...",
         help="Folder names or ids. Default: all.",
-        autocompletion=completion.names,
+        autocompletion=completion.package_names,
     ),
 ]
 Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
@@ -189,40 +139,74 @@ KeyFile = Annotated[
 IndexKey = Annotated[
     str | None, Option("--npub", metavar="NPUB", help="The key that the index must have.")
 ]
-Every = Annotated[bool, Option("--all", help="Take every package there.")]
+AllPackages = Annotated[bool, Option("--all", help="Take every package there.")]
 
-HERE = Path()
+CURRENT_FOLDER = Path()
 
 
-@option_group
+class _OptionGroup(NamedTuple):
+    function: Callable[..., Any]
+
+
+def _option_group(function: Callable[..., object]) -> Any:
+    """Turn a function into an option group, for use as the default of a parameter."""
+    return _OptionGroup(function)
+
+
+@_option_group
 def terminal(as_json: Json = False, quiet: Quiet = False) -> Terminal:
     return Terminal(as_json, quiet)
 
 
-@option_group
-def in_store(root: Root = None, profile: Profile = None, screen: Terminal = terminal) -> Settings:
-    return Settings(root, profile, screen)
+@_option_group
+def store_settings(
+    root: Root = None, profile: Profile = None, interaction: Terminal = terminal
+) -> Settings:
+    """The options of a command that uses a store."""
+    return Settings(root, profile, interaction)
 
 
-@option_group
-def fetching(
+@_option_group
+def write_settings(dry_run: DryRun = False, store: Settings = store_settings) -> Settings:
+    """The options of a command that changes the installed packages."""
+    return store._replace(dry_run=dry_run)
+
+
+@_option_group
+def fetch_settings(
     context: Context,
     offline: Offline = False,
     timeout: Timeout = None,
     max_size: MaxSize = None,
     geogram_version: GeogramVersion = None,
-    screen: Terminal = terminal,
+    interaction: Terminal = terminal,
 ) -> Settings:
-    settings = Settings(None, None, screen, offline, timeout, max_size, geogram_version)
-    return settings._replace(checkers=context.obj)
+    """The options of a command that fetches and checks packages."""
+    return Settings(
+        interaction=interaction,
+        offline=offline,
+        timeout=timeout,
+        max_size=max_size,
+        geogram_version=geogram_version,
+        checkers=context.obj,
+    )
 
 
-@option_group
-def fetching_into_store(fetch: Settings = fetching, store: Settings = in_store) -> Settings:
+@_option_group
+def fetch_and_store_settings(
+    fetch: Settings = fetch_settings, store: Settings = store_settings
+) -> Settings:
     return fetch._replace(root=store.root, profile=store.profile)
 
 
-@option_group
+@_option_group
+def fetch_and_write_settings(
+    dry_run: DryRun = False, settings: Settings = fetch_and_store_settings
+) -> Settings:
+    return settings._replace(dry_run=dry_run)
+
+
+@_option_group
 def selection(
     ref: Ref = None,
     paths: PackagePaths = None,
@@ -233,30 +217,80 @@ def selection(
     return Selection(ref, tuple(paths or ()), sha256, format, platform=platform)
 
 
-@option_group
-def trust(
-    required: RequireSignature = False, bad: AllowBadSignature = False, new: AllowNewKey = False
+@_option_group
+def signature_policy(
+    require_signature: RequireSignature = False,
+    allow_bad_signature: AllowBadSignature = False,
+    allow_new_key: AllowNewKey = False,
 ) -> InstallPolicy:
-    return InstallPolicy(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
+    return InstallPolicy(
+        require_signature=require_signature,
+        allow_bad_signature=allow_bad_signature,
+        allow_new_key=allow_new_key,
+    )
 
 
-@option_group
-def consent(
+@_option_group
+def install_policy(
     yes: Yes = False,
     allow: Allow = None,
-    down: AllowDowngrade = False,
-    terms: InstallPolicy = trust,
+    allow_downgrade: AllowDowngrade = False,
+    policy: InstallPolicy = signature_policy,
 ) -> InstallPolicy:
-    return terms._replace(yes=yes, allow=parse_name_list(allow), allow_downgrade=down)
+    return policy._replace(yes=yes, allow=parse_name_list(allow), allow_downgrade=allow_downgrade)
 
 
-@option_group
-def changing(dry_run: DryRun = False, store: Settings = in_store) -> Settings:
-    return store._replace(dry_run=dry_run)
+def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
+    """Wrap a command function for typer.
+
+    The wrapper's signature has the command's own options, those of its groups, `--json` and
+    `--quiet`. It calls the command, adapts the hints to it, prints the result and exits.
+    """
+
+    def run(**values: Any) -> None:
+        flags = {flag for option in values["context"].command.params for flag in option.opts}
+        try:
+            with translate_errors():
+                result, show = _call_with_groups(command, values)
+        except GeopkgError as failure:
+            failure.diagnostics = adapt_hints(failure.diagnostics, flags)
+            raise
+        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags))
+        print_result(result, values["as_json"], show, quiet=values["quiet"])
+        raise Exit(result.exit_code)
+
+    parameters = _flatten_parameters(command)
+    for name, parameter in _flatten_parameters(_common_options).items():
+        parameters.pop(name, None)  # so that these come last in the help
+        parameters[name] = parameter
+    vars(run)["__signature__"] = Signature(list(parameters.values()))
+    run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+    # typer does not rewrap a paragraph that starts with "\b".
+    run.__doc__ = (getdoc(command) or "").replace("Example", "\b\nExample", 1)
+    return run
 
 
-@option_group
-def fetching_and_changing(
-    dry_run: DryRun = False, settings: Settings = fetching_into_store
-) -> Settings:
-    return settings._replace(dry_run=dry_run)
+def _common_options(context: Context, as_json: Json = False, quiet: Quiet = False) -> None:
+    """Declares the parameters that every command has. It is never called."""
+
+
+def _flatten_parameters(function: Callable[..., object]) -> dict[str, Parameter]:
+    """Return the function's parameters, with each option group replaced by its options."""
+    parameters: dict[str, Parameter] = {}
+    for name, parameter in signature(function).parameters.items():
+        if isinstance(parameter.default, _OptionGroup):
+            parameters |= _flatten_parameters(parameter.default.function)
+        else:
+            parameters[name] = parameter.replace(kind=Parameter.KEYWORD_ONLY)
+    return parameters
+
+
+def _call_with_groups(function: Callable[..., object], values: dict[str, Any]) -> Any:
+    """Call the function with the parsed option values, calling its option groups first."""
+    arguments = {}
+    for name, parameter in signature(function).parameters.items():
+        if isinstance(parameter.default, _OptionGroup):
+            arguments[name] = _call_with_groups(parameter.default.function, values)
+        else:
+            arguments[name] = values[name]
+    return function(**arguments)

@@ -1,6 +1,6 @@
-"""Lays out text for a terminal. Whatever a package wrote stays text.
+"""Prints results to stdout and diagnostics to stderr, and lays out text for a terminal.
 
-Results go to stdout, and diagnostics to stderr, where they read like a compiler's.
+Text from a package or a server must go through `sanitize` before it is printed.
 """
 
 import json
@@ -17,187 +17,219 @@ from ..diagnostics import Diagnostic
 from ..redaction import redact
 from ..results import Result
 
+ShowFunction = Callable[[Result], None]
+"""Prints a result for a person to read."""
+CommandOutput = tuple[Result, ShowFunction]
+"""What a command returns: its result, and the function that prints it unless `--json` is given."""
+Fields = list[tuple[str, object]]
+"""Labels with their values, for `format_fields`."""
+
 _STYLES = {"bold": "1", "dim": "2", "red": "1;31", "green": "32", "yellow": "1;33", "blue": "1;34"}
-# Ordinary in writing, though Python does not call them printable.
-_HARMLESS = "\u00a0\u200c\u200d\u202f\u3000"
-_GAP = "  "
-_TIE = "\0"
-_NARROWEST_COLUMN = 12
+_SEVERITY_COLORS = {"error": "red", "warning": "yellow"}
+# Warnings that only inform, which `--quiet` hides.
+_NOTICE_CODES = ("unsigned", "store-migrated", "relay-notice", "announcement-ignored")
+# Spaces and joiners that are normal in writing, although `str.isprintable` rejects them.
+_HARMLESS_CHARACTERS = "\u00a0\u200c\u200d\u202f\u3000"
+_COLUMN_GAP = "  "
+_MIN_COLUMN_WIDTH = 12
+# Replaces the spaces in a command while text is wrapped, so that no line breaks inside it.
+_SPACE_PLACEHOLDER = "\0"
+
+# The code, message and package of each diagnostic that `print_diagnostic_early` has printed.
+_already_printed: set[tuple[str, str, str | None]] = set()
 
 
-def plain(text: object) -> str:
-    """With no credentials, and with control characters shown instead of obeyed."""
-    shown = redact(str(text))
-    if shown.isprintable():
-        return shown
-    return "".join(c if c.isprintable() or c in _HARMLESS else ascii(c)[1:-1] for c in shown)
+class AlwaysShown:
+    """Wraps a show function whose output is the command's purpose, so `--quiet` keeps it."""
 
-
-def styled(text: str, style: str, stream: TextIO) -> str:
-    if not stream.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
-        return text
-    return f"\x1b[{_STYLES[style]}m{text}\x1b[0m"
-
-
-def width_of(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    shown = (character for character in text if not unicodedata.combining(character))
-    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in shown)
-
-
-def columns_of(stream: TextIO) -> int | None:
-    """None for a pipe or a file, where a line is better whole."""
-    return max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
-
-
-def wrapped(lead: str, text: str, stream: TextIO, indent: str = "  ") -> str:
-    """`text`, broken to fit a terminal after `lead`. Paths, URLs and commands stay whole."""
-    columns = columns_of(stream)
-    if columns is None or not text:
-        return text
-    lines = textwrap.wrap(
-        re.sub(r"`geopkg [^`]*`", lambda command: command[0].replace(" ", _TIE), text),
-        columns,
-        initial_indent=" " * len(lead),
-        subsequent_indent=indent,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return "\n".join(lines)[len(lead) :].replace(_TIE, " ")
-
-
-def table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
-    """On a terminal each row is one line, and only its first cell is sure to be whole."""
-    cells = [list(headings), *(list(map(plain, row)) for row in rows)]
-    widths = [max(map(width_of, set(column))) for column in zip(*cells, strict=True)]
-    if columns := columns_of(stream):
-        widths = _squeezed(widths, columns)
-    lines = [_GAP.join(map(_fitted, row, widths)).rstrip() for row in cells]
-    return "\n".join([styled(lines[0], "bold", stream), *lines[1:]])
-
-
-def facts(pairs: Sequence[tuple[str, object]], stream: TextIO) -> str:
-    """Labelled values. A list has a line for each item, and what is empty is left out."""
-    shown = [(label, value) for label, value in pairs if value]
-    width = max((len(label) for label, _ in shown), default=0)
-    lines = []
-    for label, value in shown:
-        for index, item in enumerate(value if isinstance(value, list) else [value]):
-            lead = f"  {'' if index else label:{width}}{_GAP}"
-            text = wrapped(lead, plain(item), stream, " " * len(lead))
-            lines.append(styled(lead, "dim", stream) + text)
-    return "\n".join(lines)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def _squeezed(widths: list[int], columns: int) -> list[int]:
-    """Narrow the widest columns but the first. If that is not enough, do without the last."""
-    narrowed = [widths[0], *(min(width, columns) for width in widths[1:])]
-    while len(narrowed) > 1 and sum(narrowed) + len(_GAP) * (len(narrowed) - 1) > columns:
-        widest = max(range(1, len(narrowed)), key=narrowed.__getitem__)
-        if narrowed[widest] <= _NARROWEST_COLUMN:
-            return _squeezed(widths[:-1], columns)
-        narrowed[widest] -= 1
-    return narrowed
-
-
-def _fitted(text: str, width: int) -> str:
-    if text.isascii() and len(text) <= width:
-        return text.ljust(width)
-    if width_of(text) > width:
-        # The end of a URL or a path tells more than its start.
-        keeps_end = "/" in text and " " not in text
-        kept = text[-width:] if keeps_end else text[:width]
-        while width_of(kept) > width - 3:
-            kept = kept[1:] if keeps_end else kept[:-1]
-        text = f"...{kept}" if keeps_end else f"{kept}..."
-    return text + " " * (width - width_of(text))
-
-
-Show = Callable[[Result], None]
-Report = tuple[Result, Show]
-"""What a command returns: its result, and how to show that to a person."""
-
-_COLOURS = {"error": "red", "warning": "yellow"}
-_NO_PROBLEMS = ("unsigned", "store-migrated", "relay-notice", "announcement-ignored")
-
-_warned: set[tuple[str, str, str | None]] = set()
-
-
-def say(text: str) -> None:
-    sys.stdout.write(f"{text}\n")
-
-
-def note(text: str) -> None:
-    sys.stderr.write(f"{text}\n")
-
-
-def say_json(document: object) -> None:
-    say(json.dumps(document, indent=2 if sys.stdout.isatty() else None))
-
-
-def warn_early(found: Diagnostic) -> None:
-    """Before a question that it bears on. The report then leaves it out."""
-    _warned.add((found.code, found.message, found.package))
-    note(format_diagnostic(found))
-
-
-class Essential:
-    """Marks output that is the command's whole purpose, and so is printed under `--quiet` too."""
-
-    def __init__(self, show: Show) -> None:
+    def __init__(self, show: ShowFunction) -> None:
         self._show = show
 
     def __call__(self, result: Result) -> None:
         self._show(result)
 
 
-def report(result: Result, as_json: bool, show: Show | None = None, quiet: bool = False) -> None:
+def print_result(
+    result: Result, as_json: bool, show: ShowFunction | None = None, quiet: bool = False
+) -> None:
+    """Print the result as one JSON document, or else print its diagnostics and call `show`."""
     if as_json:
-        say_json(result.to_json())
+        print_json(result.to_json())
         return
     for diagnostic in result.diagnostics:
-        is_mere_notice = diagnostic.severity == "warning" and diagnostic.code in _NO_PROBLEMS
-        is_told = (diagnostic.code, diagnostic.message, diagnostic.package) in _warned
-        if not (is_told or (quiet and is_mere_notice)):
-            note(format_diagnostic(diagnostic))
-    if show is not None and (not quiet or isinstance(show, Essential)):
+        is_notice = diagnostic.severity == "warning" and diagnostic.code in _NOTICE_CODES
+        is_printed = (diagnostic.code, diagnostic.message, diagnostic.package) in _already_printed
+        if not (is_printed or (quiet and is_notice)):
+            print_err(format_diagnostic(diagnostic))
+    if show is not None and (not quiet or isinstance(show, AlwaysShown)):
         show(result)
 
 
-def format_diagnostic(found: Diagnostic) -> str:
-    label, colour = f"{found.severity}[{found.code}]:", _COLOURS[found.severity]
-    message = wrapped(f"{label} ", plain(found.message), sys.stderr)
-    lines = [f"{styled(label, colour, sys.stderr)} {message}"]
+def print_diagnostic_early(diagnostic: Diagnostic) -> None:
+    """Print a diagnostic before a question that it affects. `print_result` will not repeat it."""
+    _already_printed.add((diagnostic.code, diagnostic.message, diagnostic.package))
+    print_err(format_diagnostic(diagnostic))
 
-    margin = " " * max(len(str(found.line or "")), 2)
-    if found.file is not None:
-        position = f":{found.line}:{found.column}" if found.line else ""
-        lines.append(f"{margin}{styled('-->', 'blue', sys.stderr)} {plain(found.file)}{position}")
-    if found.package and plain(found.package) not in plain(found.message):
-        lines.append(f"{margin}{styled(' in', 'blue', sys.stderr)} {plain(found.package)}")
-    if found.excerpt is not None:
-        lines.extend(_excerpt(found.excerpt, f"{found.line:>{len(margin)}}", colour))
-    if found.hint:
-        hint = wrapped("hint: ", plain(found.hint), sys.stderr)
-        lines.append(f"{styled('hint:', 'bold', sys.stderr)} {hint}")
+
+def print_out(text: str) -> None:
+    sys.stdout.write(f"{text}\n")
+
+
+def print_err(text: str) -> None:
+    sys.stderr.write(f"{text}\n")
+
+
+def print_json(document: object) -> None:
+    print_out(json.dumps(document, indent=2 if sys.stdout.isatty() else None))
+
+
+def sanitize(text: object) -> str:
+    """Make text safe to print: remove credentials, and write control characters as escapes."""
+    redacted = redact(str(text))
+    if redacted.isprintable():
+        return redacted
+    return "".join(
+        char if char.isprintable() or char in _HARMLESS_CHARACTERS else ascii(char)[1:-1]
+        for char in redacted
+    )
+
+
+def colorize(text: str, style: str, stream: TextIO) -> str:
+    """Add the escape codes of `style`, if `stream` is a terminal that wants color."""
+    if not stream.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\x1b[{_STYLES[style]}m{text}\x1b[0m"
+
+
+def pluralize(number: int, noun: str) -> str:
+    """Return the number with its noun, such as "1 file" or "2 files"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def terminal_width(stream: TextIO) -> int | None:
+    """Return the number of columns, or None for a pipe or a file, where lines are not wrapped."""
+    return max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
+
+
+def wrap_text(prefix: str, text: str, stream: TextIO, indent: str = "  ") -> str:
+    """Wrap `text` to the terminal's width. Paths, URLs and geopkg commands are never broken.
+
+    The first line leaves room for `prefix`, which the caller prints. Later lines get `indent`.
+    """
+    width = terminal_width(stream)
+    if width is None or not text:
+        return text
+    text = re.sub(r"`geopkg [^`]*`", lambda match: match[0].replace(" ", _SPACE_PLACEHOLDER), text)
+    lines = textwrap.wrap(
+        text,
+        width,
+        initial_indent=" " * len(prefix),
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines)[len(prefix) :].replace(_SPACE_PLACEHOLDER, " ")
+
+
+def format_fields(fields: Sequence[tuple[str, object]], stream: TextIO) -> str:
+    """Lay out labels and values in two columns.
+
+    A list gets a line for each item. A field with an empty value is left out.
+    """
+    nonempty = [(label, value) for label, value in fields if value]
+    width = max((len(label) for label, _ in nonempty), default=0)
+    lines = []
+    for label, value in nonempty:
+        items = value if isinstance(value, list) else [value]
+        for index, item in enumerate(items):
+            prefix = f"  {'' if index else label:{width}}{_COLUMN_GAP}"
+            text = wrap_text(prefix, sanitize(item), stream, " " * len(prefix))
+            lines.append(colorize(prefix, "dim", stream) + text)
+    return "\n".join(lines)
+
+
+def format_table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
+    """Lay out a table with one line for each row.
+
+    To fit a terminal, any column but the first may be truncated or dropped.
+    """
+    cells = [list(headings), *(list(map(sanitize, row)) for row in rows)]
+    widths = [max(map(_display_width, set(column))) for column in zip(*cells, strict=True)]
+    if available := terminal_width(stream):
+        widths = _shrink_columns(widths, available)
+    lines = [_COLUMN_GAP.join(map(_fit_cell, row, widths)).rstrip() for row in cells]
+    return "\n".join([colorize(lines[0], "bold", stream), *lines[1:]])
+
+
+def format_diagnostic(diagnostic: Diagnostic) -> str:
+    """Lay out a diagnostic as a compiler would: message, location, source line and hint."""
+    label = f"{diagnostic.severity}[{diagnostic.code}]:"
+    color = _SEVERITY_COLORS[diagnostic.severity]
+    message = wrap_text(f"{label} ", sanitize(diagnostic.message), sys.stderr)
+    lines = [f"{colorize(label, color, sys.stderr)} {message}"]
+
+    margin = " " * max(len(str(diagnostic.line or "")), 2)
+    if diagnostic.file is not None:
+        arrow = colorize("-->", "blue", sys.stderr)
+        position = f":{diagnostic.line}:{diagnostic.column}" if diagnostic.line else ""
+        lines.append(f"{margin}{arrow} {sanitize(diagnostic.file)}{position}")
+    if diagnostic.package and sanitize(diagnostic.package) not in sanitize(diagnostic.message):
+        package = sanitize(diagnostic.package)
+        lines.append(f"{margin}{colorize(' in', 'blue', sys.stderr)} {package}")
+    if diagnostic.excerpt is not None:
+        line_number = f"{diagnostic.line:>{len(margin)}}"
+        lines.extend(_format_excerpt(diagnostic.excerpt, line_number, color))
+    if diagnostic.hint:
+        hint = wrap_text("hint: ", sanitize(diagnostic.hint), sys.stderr)
+        lines.append(f"{colorize('hint:', 'bold', sys.stderr)} {hint}")
     return "\n".join([*lines, ""])
 
 
-def _excerpt(excerpt: tuple[str, str, str], number: str, colour: str) -> list[str]:
-    before, at, after = (plain(part.replace("\t", "    ")) for part in excerpt)
-    if columns := columns_of(sys.stderr):
-        room = columns - len(number) - len(" | ")
-        at = at[: room - 10]
-        if len(before) + len(at) > room:
-            before = "..." + before[len(before) + len(at) - room + 3 :]
-        after = after[: room - len(before) - len(at)]
+def _format_excerpt(excerpt: tuple[str, str, str], line_number: str, color: str) -> list[str]:
+    """Return the lines that show the source, with carets under the problem."""
+    before, marked, after = (sanitize(part.replace("\t", "    ")) for part in excerpt)
+    if width := terminal_width(sys.stderr):
+        room = width - len(line_number) - len(" | ")
+        marked = marked[: room - 10]
+        if len(before) + len(marked) > room:
+            before = "..." + before[len(before) + len(marked) - room + 3 :]
+        after = after[: room - len(before) - len(marked)]
 
-    bar = styled(f"{' ' * len(number)} |", "blue", sys.stderr)
-    carets = styled("^" * max(width_of(at), 1), colour, sys.stderr)
-    source = f"{styled(f'{number} |', 'blue', sys.stderr)} {before}{at}{after}"
-    return [bar, source, f"{bar} {' ' * width_of(before)}{carets}"]
+    gutter = colorize(f"{' ' * len(line_number)} |", "blue", sys.stderr)
+    carets = colorize("^" * max(_display_width(marked), 1), color, sys.stderr)
+    source = f"{colorize(f'{line_number} |', 'blue', sys.stderr)} {before}{marked}{after}"
+    return [gutter, source, f"{gutter} {' ' * _display_width(before)}{carets}"]
+
+
+def _display_width(text: str) -> int:
+    """Return the columns that `text` takes: two for a wide character, none for a combining one."""
+    if text.isascii():
+        return len(text)
+    visible = (char for char in text if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
+
+
+def _shrink_columns(widths: list[int], available: int) -> list[int]:
+    """Narrow the widest columns, except the first. If that is not enough, drop the last column."""
+    narrowed = [widths[0], *(min(width, available) for width in widths[1:])]
+    gaps = len(_COLUMN_GAP) * (len(narrowed) - 1)
+    while len(narrowed) > 1 and sum(narrowed) + gaps > available:
+        widest = max(range(1, len(narrowed)), key=narrowed.__getitem__)
+        if narrowed[widest] <= _MIN_COLUMN_WIDTH:
+            return _shrink_columns(widths[:-1], available)
+        narrowed[widest] -= 1
+    return narrowed
+
+
+def _fit_cell(text: str, width: int) -> str:
+    """Pad or truncate `text` to exactly `width` columns."""
+    if text.isascii() and len(text) <= width:
+        return text.ljust(width)
+    if _display_width(text) > width:
+        # The end of a URL or a path is more informative than its start.
+        keep_end = "/" in text and " " not in text
+        kept = text[-width:] if keep_end else text[:width]
+        while _display_width(kept) > width - 3:
+            kept = kept[1:] if keep_end else kept[:-1]
+        text = f"...{kept}" if keep_end else f"{kept}..."
+    return text + " " * (width - _display_width(text))

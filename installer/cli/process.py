@@ -12,7 +12,7 @@ from geopkg.registry.systems import console
 
 from .. import startup
 
-_INTERRUPTED = 130
+_EXIT_INTERRUPTED = 130
 
 
 def main() -> NoReturn:
@@ -29,7 +29,7 @@ def main() -> NoReturn:
         is_completing = "_GEOPKG_COMPLETE" in os.environ
         code = run(sys.argv[1:] or ([] if is_completing else ["--help"]), checkers)
     except KeyboardInterrupt:
-        code = _INTERRUPTED
+        code = _EXIT_INTERRUPTED
 
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
@@ -40,39 +40,46 @@ def main() -> NoReturn:
 
 
 def _treat_signals_as_ctrl_c() -> None:
-    for number in console.termination_signals():  # git runs apart from us, so we must end it
+    """Raise KeyboardInterrupt for the signals that ask a process to stop.
+
+    git does not receive our signals, so we must live long enough to end it.
+    """
+    for number in console.termination_signals():
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
 
 
 def _make_streams_safe() -> None:
     for name in ("stdin", "stdout", "stderr"):
-        if getattr(sys, name) is None:  # closed by whoever started us
+        if getattr(sys, name) is None:  # the parent process closed it
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), "r+", closefd=False))
-    sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+    sys.stdout, sys.stderr = _tolerant_stream(sys.stdout), _tolerant_stream(sys.stderr)
     console.enable_ansi_escapes()
 
 
-def _forgiving(stream: TextIO) -> TextIO:
+def _tolerant_stream(stream: TextIO) -> TextIO:
+    """Return a stream that survives unencodable characters and a closed pipe."""
     if not isinstance(stream, io.TextIOWrapper):
         return stream
     if stream.isatty():
         stream.reconfigure(errors="backslashreplace")
         return stream
-    pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
-    is_prompt = stream.line_buffering or stream.write_through
-    # Not the locale's encoding: what goes to a file or a program is UTF-8 on every system.
+    pipe = io.BufferedWriter(_TolerantPipe(stream.fileno(), "w", closefd=False))
+    flush_each_line = stream.line_buffering or stream.write_through
+    # Output to a file or a program is UTF-8 on every system, unless the stream is set to ASCII.
     encoding = "ascii" if stream.encoding == "ascii" else "utf-8"
-    return io.TextIOWrapper(pipe, encoding, "backslashreplace", "\n", line_buffering=is_prompt)
+    return io.TextIOWrapper(
+        pipe, encoding, "backslashreplace", "\n", line_buffering=flush_each_line
+    )
 
 
-class _Pipe(io.FileIO):
-    """A reader that has seen enough, as `head` has, is no reason to stop or to fail."""
+class _TolerantPipe(io.FileIO):
+    """Discards output once a reader such as `head` has exited, so the command can finish."""
 
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
-        except OSError as fault:
-            if fault.errno not in (errno.EPIPE, errno.EINVAL):  # the latter is Windows's word
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports EINVAL
                 raise
             return len(data)

@@ -1,4 +1,4 @@
-"""Diagnostics as SARIF 2.1.0, for code scanning."""
+"""Converts diagnostics to SARIF 2.1.0, the format that code scanning services read."""
 
 import os
 import re
@@ -12,13 +12,17 @@ from .. import __version__
 from ..diagnostics import Diagnostic
 
 
-def sarif_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
-    codes = sorted({found.code for found in diagnostics})
-    meanings = _meanings()
-    rules = [_rule(code, meanings.get(code), diagnostics) for code in codes]
+def build_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
+    """Return the SARIF document for the diagnostics from validating `source`."""
+    codes = sorted({diagnostic.code for diagnostic in diagnostics})
+    descriptions = _read_rule_descriptions()
+    rules = [_build_rule(code, descriptions.get(code), diagnostics) for code in codes]
     driver = {"name": "geopkg", "version": __version__, "rules": rules}
-    folder = _from_here(source)
-    results = [_result(found, codes.index(found.code), folder) for found in diagnostics]
+    folder = _relative_folder(source)
+    results = [
+        _build_result(diagnostic, codes.index(diagnostic.code), folder)
+        for diagnostic in diagnostics
+    ]
     return {
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
@@ -28,45 +32,51 @@ def sarif_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
     }
 
 
-def _meanings() -> dict[str, str]:
-    """From the tables of the manual's page on rules, which ships in the package."""
+def _read_rule_descriptions() -> dict[str, str]:
+    """Return each code's description, from the tables in docs/rules.md, which geopkg ships."""
     page = (resources.files("geopkg.docs") / "rules.md").read_text(encoding="utf-8")
-    plain = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
-    return dict(re.findall(r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$", plain, re.MULTILINE))
+    without_links = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
+    table_row = r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$"
+    return dict(re.findall(table_row, without_links, re.MULTILINE))
 
 
-def _rule(code: str, meaning: str | None, diagnostics: Sequence[Diagnostic]) -> dict[str, Any]:
-    """GitHub requires all three texts."""
+def _build_rule(
+    code: str, description: str | None, diagnostics: Sequence[Diagnostic]
+) -> dict[str, Any]:
+    """Describe one diagnostic code. GitHub requires both descriptions and the help text."""
     title = code.replace("-", " ").capitalize()
-    meaning = f"{meaning or title}."
-    hint = next(found.hint for found in diagnostics if found.code == code)
+    description = f"{description or title}."
+    hint = next(diagnostic.hint for diagnostic in diagnostics if diagnostic.code == code)
     return {
         "id": code,
         "shortDescription": {"text": title},
-        "fullDescription": {"text": meaning},
-        "help": {"text": f"{meaning} Each finding has a hint, such as: {hint}"},
+        "fullDescription": {"text": description},
+        "help": {"text": f"{description} Each finding has a hint, such as: {hint}"},
     }
 
 
-def _from_here(source: str) -> Path:
-    """Scanners resolve a path from the checkout, which is where CI runs us."""
+def _relative_folder(source: str) -> Path:
+    """Return the source's path relative to the working folder, or "." if it is not below it.
+
+    Scanners resolve paths from the root of the checkout, which is the working folder in CI.
+    """
     folder = Path(os.path.abspath(source))
     is_below = os.path.isdir(source) and folder.is_relative_to(Path.cwd())
     return folder.relative_to(Path.cwd()) if is_below else Path()
 
 
-def _result(found: Diagnostic, rule_index: int, folder: Path) -> dict[str, Any]:
-    uri = quote((folder / (found.file or "")).as_posix(), errors="replace")
-    place = {
+def _build_result(diagnostic: Diagnostic, rule_index: int, folder: Path) -> dict[str, Any]:
+    uri = quote((folder / (diagnostic.file or "")).as_posix(), errors="replace")
+    location = {
         "artifactLocation": {"uri": uri},
-        "region": {"startLine": found.line or 1, "startColumn": found.column or 1},
+        "region": {"startLine": diagnostic.line or 1, "startColumn": diagnostic.column or 1},
     }
     # In a SARIF message, square brackets make a link.
-    text = f"{found.message}\nhint: {found.hint}".replace("[", "\\[").replace("]", "\\]")
+    text = f"{diagnostic.message}\nhint: {diagnostic.hint}".replace("[", "\\[").replace("]", "\\]")
     return {
-        "ruleId": found.code,
+        "ruleId": diagnostic.code,
         "ruleIndex": rule_index,
-        "level": found.severity,
+        "level": diagnostic.severity,
         "message": {"text": text},
-        "locations": [{"physicalLocation": place}],
+        "locations": [{"physicalLocation": location}],
     }

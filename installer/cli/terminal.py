@@ -1,4 +1,4 @@
-"""Progress, summaries and questions, all on stderr."""
+"""Shows progress and plans, and asks questions, all on stderr."""
 
 import sys
 import threading
@@ -7,14 +7,22 @@ from contextlib import contextmanager
 
 from ..interaction import DataChoice, Interaction, Progress
 from ..limits import format_size
-from ..results import Result
-from .output import columns_of, facts, note, plain, styled, warn_early, wrapped
-from .summaries import agreement, as_terms, file_changes, heading
+from ..results import PackageResult, Result
+from .output import (
+    colorize,
+    format_fields,
+    print_diagnostic_early,
+    print_err,
+    sanitize,
+    terminal_width,
+    wrap_text,
+)
+from .summaries import capitalize_labels, consent_fields, file_change_fields, format_heading
 
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"
-# A yes out of habit gets the answer that loses nothing.
-_FATES: dict[DataChoice, tuple[str, ...]] = {
+# "yes" keeps the data, so that someone who types it out of habit loses nothing.
+_DATA_ANSWERS: dict[DataChoice, tuple[str, ...]] = {
     "keep": ("k", "keep", "y", "yes"),
     "delete": ("d", "delete"),
     "cancel": ("c", "cancel", "n", "no", ""),
@@ -22,37 +30,39 @@ _FATES: dict[DataChoice, tuple[str, ...]] = {
 
 
 class Terminal(Interaction):
-    def __init__(self, as_json: bool, quiet: bool, *, summarise: bool = True) -> None:
+    """The command line's `Interaction`. It can ask only if stdin and stderr are terminals."""
+
+    def __init__(self, as_json: bool, quiet: bool, *, show_packages: bool = True) -> None:
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
-        self.shows_progress = columns_of(sys.stderr) is not None and not quiet
-        self._summarise = summarise
+        self.shows_progress = terminal_width(sys.stderr) is not None and not quiet
+        self._show_packages = show_packages
         self._is_quiet = quiet or (as_json and not self.can_ask)
-        self._frames = 0
-        self._screen = threading.RLock()
+        self._frames_drawn = 0
+        self._screen_lock = threading.RLock()
 
     def show_progress(self, progress: Progress) -> None:
-        if not self._screen.acquire(blocking=False):
+        if not self._screen_lock.acquire(blocking=False):
             return
         try:
-            self._frames += 1
+            self._frames_drawn += 1
             amounts = f"{format_size(progress.received)}, {format_size(progress.rate)}/s"
-            done = f"{_SPINNER[self._frames % 4]} {progress.done} of {progress.total} done"
-            line = f"{done}, {amounts}, fetching {plain(progress.source)}"
-            sys.stderr.write(_ERASE_LINE + line[: (columns_of(sys.stderr) or 80) - 1])
+            done = f"{_SPINNER[self._frames_drawn % 4]} {progress.done} of {progress.total} done"
+            line = f"{done}, {amounts}, fetching {sanitize(progress.source)}"
+            sys.stderr.write(_ERASE_LINE + line[: (terminal_width(sys.stderr) or 80) - 1])
             sys.stderr.flush()
         finally:
-            self._screen.release()
+            self._screen_lock.release()
 
     def clear_progress(self) -> None:
-        with self._screen:
-            if self._frames:
-                self._frames = 0
+        with self._screen_lock:
+            if self._frames_drawn:
+                self._frames_drawn = 0
                 sys.stderr.write(_ERASE_LINE)
                 sys.stderr.flush()
 
     @contextmanager
     def pause_progress(self) -> Iterator[None]:
-        with self._screen:
+        with self._screen_lock:
             self.clear_progress()
             yield
 
@@ -60,44 +70,54 @@ class Terminal(Interaction):
         self.clear_progress()
         if self._is_quiet and not will_ask:
             return
+
         profile, root = plan.details["profile"], plan.details["root"]
         if profile:
-            note(plain(f"Changing the Geogram profile {profile}: {root}"))
-        for package in plan.packages if self._summarise else ():
-            asks_for_more = package.details.get("permissions_added")
-            if package.action in ("installed", "updated") or asks_for_more:
-                note(styled(heading(package), "bold", sys.stderr))
-                files = file_changes(package.details, with_names=False) if will_ask else []
-                note(facts([*agreement(package), *as_terms(files)], sys.stderr) + "\n")
-        for found in plan.diagnostics if will_ask else ():
-            # What is set aside is told once it has been, with the place where it really is.
-            if found.severity == "warning" and found.code != "files-set-aside":
-                warn_early(found)
+            print_err(sanitize(f"Changing the Geogram profile {profile}: {root}"))
+        if self._show_packages:
+            for package in plan.packages:
+                _show_planned_package(package, will_ask)
+        if will_ask:
+            for diagnostic in plan.diagnostics:
+                # Set-aside files are reported after the commit, when their real path is known.
+                if diagnostic.severity == "warning" and diagnostic.code != "files-set-aside":
+                    print_diagnostic_early(diagnostic)
 
     def confirm(self, question: str) -> bool:
-        return self._ask(f"{question} [y/N]").lower() in ("y", "yes")
+        return _prompt(f"{question} [y/N]").lower() in ("y", "yes")
 
-    def ask_about_data(self, of_data: str) -> DataChoice:
-        note(wrapped("", plain(of_data), sys.stderr))
+    def ask_about_data(self, description: str) -> DataChoice:
+        print_err(wrap_text("", sanitize(description), sys.stderr))
         while True:
-            answer = self._ask("Keep it, delete it, or cancel the removal? [k/d/C]").lower()
-            for fate, spellings in _FATES.items():
+            answer = _prompt("Keep it, delete it, or cancel the removal? [k/d/C]").lower()
+            for choice, spellings in _DATA_ANSWERS.items():
                 if answer in spellings:
-                    return fate
+                    return choice
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:
         if not self.can_ask:
             return None
         self.clear_progress()
         for number, option in enumerate(options, 1):
-            note(f"{number:>4}  {plain(option)}")
+            print_err(f"{number:>4}  {sanitize(option)}")
         numbers = [str(number) for number in range(1, len(options) + 1)]
-        while answer := self._ask(f"{question} [1-{len(options)}]"):
+        while answer := _prompt(f"{question} [1-{len(options)}]"):
             if answer in numbers:
                 return numbers.index(answer)
         return None
 
-    def _ask(self, question: str) -> str:
-        sys.stderr.write(wrapped("", plain(question), sys.stderr) + " ")
-        sys.stderr.flush()
-        return sys.stdin.buffer.readline().decode(errors="replace").strip()
+
+def _show_planned_package(package: PackageResult, will_ask: bool) -> None:
+    """Describe a package that is about to be installed, updated or given more permissions."""
+    if package.action in ("installed", "updated") or package.details.get("permissions_added"):
+        print_err(colorize(format_heading(package), "bold", sys.stderr))
+        fields = consent_fields(package)
+        if will_ask:
+            fields += capitalize_labels(file_change_fields(package.details, with_names=False))
+        print_err(format_fields(fields, sys.stderr) + "\n")
+
+
+def _prompt(question: str) -> str:
+    sys.stderr.write(wrap_text("", sanitize(question), sys.stderr) + " ")
+    sys.stderr.flush()
+    return sys.stdin.buffer.readline().decode(errors="replace").strip()

@@ -1,1 +1,6 @@
-"""Each command parses its options, calls the operation of its name and prints the result."""
+"""One module for each command.
+
+`app.py` loads the module by name and takes its `<name>_command`. That function passes the options
+to the operation of the same name, and returns the result with a function that prints it. Its
+docstring is the `--help` text.
+"""

@@ -6,9 +6,9 @@ from typer import Option
 
 from ...operations import enable as operation
 from ...settings import Settings, parse_name_list
-from .. import options as o
+from .. import options
 from ..completion import extended_apps
-from ..output import Report
+from ..output import CommandOutput
 from ..summaries import show_changes
 
 Apps = Annotated[
@@ -17,7 +17,9 @@ Apps = Annotated[
 ]
 
 
-def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
+def enable_command(
+    names: options.Names, apps: Apps = None, settings: Settings = options.write_settings
+) -> CommandOutput:
     """Let the host load packages again.
 
     Examples:
@@ -27,7 +29,9 @@ def enable_command(names: o.Names, apps: Apps = None, settings: Settings = o.cha
     return operation.set_enabled(names, True, parse_name_list(apps), settings), show_changes
 
 
-def disable_command(names: o.Names, apps: Apps = None, settings: Settings = o.changing) -> Report:
+def disable_command(
+    names: options.Names, apps: Apps = None, settings: Settings = options.write_settings
+) -> CommandOutput:
     """Switch packages off, keeping their files and data.
 
     Examples:

@@ -7,28 +7,28 @@ from typer import Option
 
 from geopkg.registry.systems import console
 
-from ...operations import freeze
+from ...operations import freeze as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Essential, Report, say
+from .. import options
+from ..output import AlwaysShown, CommandOutput, print_out
 
 
 def freeze_command(
     exact: Annotated[bool, Option("--exact", help="Give each commit as the ref.")] = False,
-    settings: Settings = o.in_store,
-) -> Report:
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Print the geopkg.toml for what is installed.
 
     Example:
       geopkg freeze > geopkg.toml
     """
-    return freeze.freeze(exact, settings), Essential(_show)
+    return operation.freeze(exact, settings), AlwaysShown(_show)
 
 
 def _show(result: Result) -> None:
     text = result.details["toml"].rstrip("\n")
     if console.may_garble_non_ascii(sys.stdout.encoding):
-        # Only its strings hold more than ASCII, and there TOML reads an escape as the character.
-        text = "".join(each if each.isascii() else f"\\U{ord(each):08x}" for each in text)
-    say(text)
+        # Non-ASCII characters occur only inside strings, where TOML accepts escapes.
+        text = "".join(char if char.isascii() else f"\\U{ord(char):08x}" for char in text)
+    print_out(text)

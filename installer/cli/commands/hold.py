@@ -2,12 +2,14 @@
 
 from ...operations import hold as operation
 from ...settings import Settings
-from .. import options as o
-from ..output import Report
+from .. import options
+from ..output import CommandOutput
 from ..summaries import show_changes
 
 
-def hold_command(names: o.Names, settings: Settings = o.changing) -> Report:
+def hold_command(
+    names: options.Names, settings: Settings = options.write_settings
+) -> CommandOutput:
     """Keep packages at the versions that they are at.
 
     Example:
@@ -16,7 +18,9 @@ def hold_command(names: o.Names, settings: Settings = o.changing) -> Report:
     return operation.set_held(names, True, settings), show_changes
 
 
-def unhold_command(names: o.Names, settings: Settings = o.changing) -> Report:
+def unhold_command(
+    names: options.Names, settings: Settings = options.write_settings
+) -> CommandOutput:
     """Let held packages be updated again.
 
     Example:

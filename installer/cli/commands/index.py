@@ -12,25 +12,24 @@ from ...limits import format_size
 from ...operations import index as operation
 from ...results import Result
 from ...settings import Selection, Settings
-from .. import options as o
-from ..options import typer_command
-from ..output import Report, counted, facts, plain, say, styled
+from .. import options
+from ..output import CommandOutput, colorize, format_fields, pluralize, print_out, sanitize
 from ..terminal import Terminal
 
 index_command = Typer(help="Keep a signed folder of packages, or copy one.")
 
-Folder = Annotated[Path, Argument(metavar="DIR", help="The index's folder.")]
+IndexFolder = Annotated[Path, Argument(metavar="DIR", help="The index's folder.")]
 
 _VERBS = {"added": "Added", "restored": "Restored", "withdrawn": "Withdrew"}
 
 
 @index_command.command("init")
-@typer_command
+@options.typer_command
 def init(
-    folder: Folder,
+    folder: IndexFolder,
     name: Annotated[str, Option("--name", metavar="NAME", help="The title of its page.")],
-    key_file: o.KeyFile = None,
-) -> Report:
+    key_file: options.KeyFile = None,
+) -> CommandOutput:
     """Start an index. Its key identifies it, so use that key for no other.
 
     Example:
@@ -40,21 +39,21 @@ def init(
 
 
 @index_command.command("add")
-@typer_command
+@options.typer_command
 def add(
-    folder: Folder,
+    folder: IndexFolder,
     sources: Annotated[
         list[str], Argument(metavar="SOURCE...", help="Anything that `install` takes.")
     ],
-    ref: o.Ref = None,
-    paths: o.PackagePaths = None,
-    every_package: o.Every = False,
-    format: o.Format = None,
-    sha256: o.Sha256 = None,
-    only_signed: o.RequireSignature = False,
-    key_file: o.KeyFile = None,
-    settings: Settings = o.fetching,
-) -> Report:
+    ref: options.Ref = None,
+    paths: options.PackagePaths = None,
+    every_package: options.AllPackages = False,
+    format: options.Format = None,
+    sha256: options.Sha256 = None,
+    require_signature: options.RequireSignature = False,
+    key_file: options.KeyFile = None,
+    settings: Settings = options.fetch_settings,
+) -> CommandOutput:
     """Check packages as an install would, and publish them.
 
     Examples:
@@ -63,14 +62,18 @@ def add(
     """
     selection = Selection(ref, tuple(paths or ()), sha256, format, every_package)
     result = operation.add(
-        absolute_path(folder), sources, selection, only_signed, key_file, settings
+        absolute_path(folder), sources, selection, require_signature, key_file, settings
     )
     return result, _show
 
 
 @index_command.command("update")
-@typer_command
-def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fetching) -> Report:
+@options.typer_command
+def update(
+    folder: IndexFolder,
+    key_file: options.KeyFile = None,
+    settings: Settings = options.fetch_settings,
+) -> CommandOutput:
     """Ask each package's source for a newer version, and publish it.
 
     Example:
@@ -80,9 +83,9 @@ def update(folder: Folder, key_file: o.KeyFile = None, settings: Settings = o.fe
 
 
 @index_command.command("remove")
-@typer_command
+@options.typer_command
 def remove(
-    folder: Folder,
+    folder: IndexFolder,
     package_id: Annotated[str, Argument(metavar="ID", help="The package's id.")],
     versions: Annotated[
         list[str] | None,
@@ -91,49 +94,49 @@ def remove(
     reason: Annotated[
         str | None, Option("--reason", metavar="TEXT", help="What its users are told.")
     ] = None,
-    key_file: o.KeyFile = None,
-) -> Report:
+    key_file: options.KeyFile = None,
+) -> CommandOutput:
     """Withdraw a package, or one version of it.
 
     Example:
       geopkg index remove packages org.example.tides --version 1.2.0 --reason "loses data"
     """
-    return operation.remove(
-        absolute_path(folder), package_id, versions or [], reason, key_file
-    ), _show
+    result = operation.remove(absolute_path(folder), package_id, versions or [], reason, key_file)
+    return result, _show
 
 
 @index_command.command("mirror")
-@typer_command
+@options.typer_command
 def mirror(
     origin: Annotated[str, Argument(metavar="URL-OR-DIR", help="The index to copy.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="The copy, new or to be refreshed.")],
-    npub: o.IndexKey = None,
-    timeout: o.Timeout = None,
-    screen: Terminal = o.terminal,
-) -> Report:
+    npub: options.IndexKey = None,
+    timeout: options.Timeout = None,
+    interaction: Terminal = options.terminal,
+) -> CommandOutput:
     """Copy an index, fetching only what is new. It needs no key.
 
     Example:
       geopkg index mirror https://example.org/packages /media/stick/packages
     """
-    settings = Settings(interaction=screen, timeout=timeout)
+    settings = Settings(interaction=interaction, timeout=timeout)
     return operation.mirror(origin, absolute_path(folder), npub, settings), _show_with_key
 
 
 def _show(result: Result) -> None:
     for package in result.packages:
         if verb := _VERBS.get(package.action):
-            say(f"{styled(verb, 'green', sys.stdout)} {plain(package.id)} {plain(package.version)}")
+            name = f"{sanitize(package.id)} {sanitize(package.version)}"
+            print_out(f"{colorize(verb, 'green', sys.stdout)} {name}")
     index = result.details["index"]
-    state = f"edition {index['serial']}, with {counted(index['packages'], 'package')}"
-    say(plain(f"{index['folder']} is {'now' if result.changed else 'still'} {state}"))
+    state = f"edition {index['serial']}, with {pluralize(index['packages'], 'package')}"
+    print_out(sanitize(f"{index['folder']} is {'now' if result.changed else 'still'} {state}"))
 
 
 def _show_with_key(result: Result) -> None:
     _show(result)
     details = result.details
-    fetched = details.get("files_fetched") and (
-        f"{counted(details['files_fetched'], 'file')}, {format_size(details['bytes_fetched'])}"
-    )
-    say(facts([("fetched", fetched), ("key", details["index"]["npub"])], sys.stdout))
+    fetched = ""
+    if file_count := details.get("files_fetched"):
+        fetched = f"{pluralize(file_count, 'file')}, {format_size(details['bytes_fetched'])}"
+    print_out(format_fields([("fetched", fetched), ("key", details["index"]["npub"])], sys.stdout))

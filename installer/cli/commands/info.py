@@ -8,18 +8,17 @@ from typer import Option
 from ...operations import info as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from .. import summaries
-from ..output import Report, facts, say, styled
+from .. import options, summaries
+from ..output import CommandOutput, Fields, colorize, format_fields, print_out
 
 
 def info_command(
-    name: o.Name,
+    name: options.Name,
     language: Annotated[
         str | None, Option("--language", metavar="CODE", help="Default: the locale's.")
     ] = None,
-    settings: Settings = o.in_store,
-) -> Report:
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Show all that is known about a package.
 
     Examples:
@@ -32,8 +31,9 @@ def info_command(
 def _show(result: Result) -> None:
     [package] = result.packages
     details = package.details
-    say(styled(summaries.heading(package), "bold", sys.stdout))
-    known: summaries.Facts = [
+    requires = details.get("requires", [])
+    print_out(colorize(summaries.format_heading(package), "bold", sys.stdout))
+    fields: Fields = [
         ("Id", package.id),
         ("Description", details.get("description")),
         ("Author", details.get("author")),
@@ -41,21 +41,21 @@ def _show(result: Result) -> None:
         ("State", "enabled" if details["enabled"] else "disabled"),
         ("Held", "yes" if details["held"] else ""),
         ("Off in", ", ".join(details["disabled_in"])),
-        ("Source", summaries.source_of(details)),
-        ("Tag", summaries.tag_of(details)),
+        ("Source", summaries.format_source(details)),
+        ("Tag", summaries.git_tag(details)),
         ("Follows", details.get("ref")),
         ("Repository", details.get("repository")),
-        ("Signature", summaries.signature_of(package)),
+        ("Signature", summaries.format_signature(package)),
         ("Pinned key", details["pinned_key"] if not details["signature_verified"] else ""),
-        ("Platforms", summaries.platforms_of(details)),
-        ("Needs", summaries.requirement_of(package)),
-        ("Depends on", [f"{each['name']} {each['range']}" for each in details.get("requires", [])]),
-        ("Permissions", summaries.by_risk(details) or "none"),
-        ("Hooks", summaries.hooks_of(details.get("hooks", []))),
+        ("Platforms", summaries.format_platforms(details)),
+        ("Needs", summaries.format_host_version(package)),
+        ("Depends on", [f"{dependency['name']} {dependency['range']}" for dependency in requires]),
+        ("Permissions", summaries.format_permissions(details) or "none"),
+        ("Hooks", summaries.format_hooks(details.get("hooks", []))),
         ("Folder", details["folder"]),
         ("Data", details["data"]),
         ("Installed", details["installed_at"]),
         ("Updated", details["updated_at"]),
         ("Rollback to", details["rollback_version"]),
     ]
-    say(facts(known, sys.stdout))
+    print_out(format_fields(fields, sys.stdout))

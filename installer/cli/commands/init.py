@@ -8,10 +8,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ... import shell
-from ...operations import init
+from ...operations import init as operation
 from ...results import Result
 from ..completion import core_apps
-from ..output import Report, plain, say
+from ..output import CommandOutput, print_out, sanitize
 
 
 def init_command(
@@ -29,26 +29,26 @@ def init_command(
     repository: Annotated[
         str | None, Option(metavar="URL", help="Where it will be pushed.")
     ] = None,
-) -> Report:
+) -> CommandOutput:
     """Create a working Geogram package.
 
     Examples:
       geopkg init my-weather
       geopkg init tracker-tides --kind extension --extends tracker
     """
-    result = init.init(folder, kind, extends or [], id, repository)
+    result = operation.init(folder, kind, extends or [], id, repository)
     return result, partial(_show, folder)
 
 
 def _show(folder: Path, result: Result) -> None:
-    say(plain(f"Created {result.packages[0].id} in {folder}"))
-    where = shell.quote(os.path.join(".", folder))
+    print_out(sanitize(f"Created {result.packages[0].id} in {folder}"))
+    path = shell.quote(os.path.join(".", folder))
     steps = {
         f"edit {shell.quote(str(folder / 'main.js'))}": "your editor completes the geogram API",
-        f"geopkg validate {where} --strict": "finds what would fail in Geogram",
-        f"geopkg install {where}": "tries it",
-        f"geopkg sign {where} --key-file KEY": "before a release; geopkg keygen KEY makes one",
+        f"geopkg validate {path} --strict": "finds what would fail in Geogram",
+        f"geopkg install {path}": "tries it",
+        f"geopkg sign {path} --key-file KEY": "before a release; geopkg keygen KEY makes one",
     }
-    say("Next:")
+    print_out("Next:")
     for step, purpose in steps.items():
-        say(plain(f"  {step}  # {purpose}"))
+        print_out(sanitize(f"  {step}  # {purpose}"))

@@ -8,8 +8,8 @@ from geopkg.registry.root import absolute_path
 
 from ...operations import install as operation
 from ...settings import InstallPolicy, Selection, Settings
-from .. import options as o
-from ..output import Report
+from .. import options
+from ..output import CommandOutput
 from ..summaries import show_changes
 
 
@@ -21,8 +21,8 @@ def install_command(
             help="A git URL or web page, github:owner/name, folder, bundle, archive, id or name.",
         ),
     ],
-    selection: Selection = o.selection,
-    every_package: o.Every = False,
+    selection: Selection = options.selection,
+    every_package: options.AllPackages = False,
     into: Annotated[
         str | None, Option(metavar="DIR", help="Install into a host's own folder.")
     ] = None,
@@ -32,12 +32,12 @@ def install_command(
     author: Annotated[
         str | None, Option(metavar="NPUB", help="Whose package an id means, if several claim it.")
     ] = None,
-    terms: InstallPolicy = o.consent,
+    policy: InstallPolicy = options.install_policy,
     force: Annotated[
         bool, Option("--force", help="Replace the same id from another source.")
     ] = False,
-    settings: Settings = o.fetching_and_changing,
-) -> Report:
+    settings: Settings = options.fetch_and_write_settings,
+) -> CommandOutput:
     """Fetch, check and install packages, all or nothing.
 
     Examples:
@@ -46,6 +46,6 @@ def install_command(
       geopkg install https://example.org/apps.git --path apps/weather --yes
     """
     selection = selection._replace(every_package=every_package, author=author)
-    terms = terms._replace(force=force, into=absolute_path(into) if into else None)
-    terms = terms._replace(app_json=absolute_path(app_json) if app_json else None)
-    return operation.install(sources, selection, terms, settings), show_changes
+    policy = policy._replace(force=force, into=absolute_path(into) if into else None)
+    policy = policy._replace(app_json=absolute_path(app_json) if app_json else None)
+    return operation.install(sources, selection, policy, settings), show_changes

@@ -9,9 +9,8 @@ from ...limits import format_size
 from ...operations import kept as operation
 from ...results import Result
 from ...settings import Settings
-from .. import completion
-from .. import options as o
-from ..output import Report, counted, plain, say, table
+from .. import completion, options
+from ..output import CommandOutput, format_table, pluralize, print_out, sanitize
 
 
 def kept_command(
@@ -20,7 +19,7 @@ def kept_command(
         Argument(
             metavar="NAME...",
             help="Only what is kept for these packages. Default: all.",
-            autocompletion=completion.names,
+            autocompletion=completion.package_names,
         ),
     ] = None,
     kinds: Annotated[
@@ -28,9 +27,9 @@ def kept_command(
     ] = None,
     delete: Annotated[bool, Option("--delete", help="Delete what is listed.")] = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Delete it without asking.")] = False,
-    missing_ok: o.MissingOk = False,
-    settings: Settings = o.changing,
-) -> Report:
+    missing_ok: options.MissingOk = False,
+    settings: Settings = options.write_settings,
+) -> CommandOutput:
     """List or delete kept data, set-aside files and old versions.
 
     Examples:
@@ -38,25 +37,25 @@ def kept_command(
       geopkg kept ham-logbook --delete
       geopkg kept --kind previous --delete --yes
     """
-    which = operation.KeptFilter(names or [], kinds or [], missing_ok)
+    kept_filter = operation.KeptFilter(names or [], kinds or [], missing_ok)
     if delete:
-        return operation.delete_kept(which, yes, settings), _show
-    return operation.list_kept(which, settings), _show
+        return operation.delete_kept(kept_filter, yes, settings), _show
+    return operation.list_kept(kept_filter, settings), _show
 
 
 def _show(result: Result) -> None:
     details = result.details
     if not details["kept"]:
-        say(f"Nothing is kept in {plain(details['root'])}")
+        print_out(f"Nothing is kept in {sanitize(details['root'])}")
         return
 
     rows = []
-    for each in details["kept"]:
-        first, *others = each["paths"]
-        name = f"{each['name']} {each['version'] or ''}".strip()
-        rows.append((name, each["kind"], format_size(each["size"]), first))
+    for item in details["kept"]:
+        first, *others = item["paths"]
+        name = f"{item['name']} {item['version'] or ''}".strip()
+        rows.append((name, item["kind"], format_size(item["size"]), first))
         rows += [("", "", "", path) for path in others]
-    say(table(("PACKAGE", "KIND", "SIZE", "PLACE"), rows, sys.stdout))
+    print_out(format_table(("PACKAGE", "KIND", "SIZE", "PLACE"), rows, sys.stdout))
 
     verb = "Deleted" if result.changed else "Would delete" if details.get("dry_run") else "Kept:"
-    say(f"{verb} {counted(len(details['kept']), 'item')}, {format_size(details['size'])}")
+    print_out(f"{verb} {pluralize(len(details['kept']), 'item')}, {format_size(details['size'])}")

@@ -5,25 +5,27 @@ from typing import Annotated
 
 from typer import Argument
 
-from ...operations import keygen
+from ...operations import keygen as operation
 from ...results import Result
-from ..output import Report, plain, say
+from ..output import CommandOutput, print_out, sanitize
 
 
 def keygen_command(
     file: Annotated[
         Path | None, Argument(metavar="FILE", help="Default: key.nsec in your config folder.")
     ] = None,
-) -> Report:
+) -> CommandOutput:
     """Make a signing key that only you can read.
 
     Example:
       geopkg keygen ~/.geopkg.nsec
     """
-    return keygen.keygen(file), _show
+    return operation.keygen(file), _show
 
 
 def _show(result: Result) -> None:
-    file = plain(result.details["key_file"])
-    say(f"Wrote the secret key to {file}" if result.changed else f"{file} already holds a key")
-    say(f"Public key: {result.details['npub']}")
+    file = sanitize(result.details["key_file"])
+    print_out(
+        f"Wrote the secret key to {file}" if result.changed else f"{file} already holds a key"
+    )
+    print_out(f"Public key: {result.details['npub']}")

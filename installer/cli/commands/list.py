@@ -5,14 +5,14 @@ import sys
 from ...operations import list as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, plain, say, table
+from .. import options
+from ..output import CommandOutput, format_table, print_out, sanitize
 
 _HEADINGS: tuple[str, ...] = ("PACKAGE", "VERSION", "REF", "KIND", "STATE", "NAME", "SOURCE")
-_REF = _HEADINGS.index("REF")
+_REF_COLUMN = _HEADINGS.index("REF")
 
 
-def list_command(settings: Settings = o.in_store) -> Report:
+def list_command(settings: Settings = options.store_settings) -> CommandOutput:
     """Show the installed packages.
 
     Examples:
@@ -23,16 +23,20 @@ def list_command(settings: Settings = o.in_store) -> Report:
 
 
 def _show(result: Result) -> None:
-    if not result.packages:
-        say(f"No packages are installed in {plain(result.details['root'])}")
+    packages = result.packages
+    if not packages:
+        print_out(f"No packages are installed in {sanitize(result.details['root'])}")
         return
-    rows = [_HEADINGS, *map(_row, result.packages)]
-    if not any(package.details["ref"] for package in result.packages):
-        rows = [row[:_REF] + row[_REF + 1 :] for row in rows]
-    if len({(each.format, each.id) for each in result.packages}) < len(result.packages):
-        folders = ["INTO", *(each.details["into"] or "" for each in result.packages)]
+
+    rows = [_HEADINGS, *map(_row, packages)]
+    if not any(package.details["ref"] for package in packages):
+        rows = [row[:_REF_COLUMN] + row[_REF_COLUMN + 1 :] for row in rows]
+    # Copies of one package differ only in the folder that they were installed into.
+    has_copies = len({(package.format, package.id) for package in packages}) < len(packages)
+    if has_copies:
+        folders = ["INTO", *(package.details["into"] or "" for package in packages)]
         rows = [(*row, folder) for row, folder in zip(rows, folders, strict=True)]
-    say(table(rows[0], rows[1:], sys.stdout))
+    print_out(format_table(rows[0], rows[1:], sys.stdout))
 
 
 def _row(package: PackageResult) -> tuple[str, ...]:

@@ -4,24 +4,24 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...operations import lock
+from ...operations import lock as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, plain, say
-from ..summaries import tag_of
+from .. import options
+from ..output import CommandOutput, print_out, sanitize
+from ..summaries import git_tag
 
 
 def lock_command(
     names: Annotated[
         list[str] | None, Argument(metavar="NAME...", help="What to upgrade. Default: all.")
     ] = None,
-    file: o.ProjectFile = None,
+    file: options.ProjectFile = None,
     upgrade: Annotated[bool, Option("--upgrade", help="Ask the sources again.")] = False,
-    allow_downgrade: o.AllowDowngrade = False,
-    platform: o.Platform = None,
-    settings: Settings = o.fetching_into_store,
-) -> Report:
+    allow_downgrade: options.AllowDowngrade = False,
+    platform: options.Platform = None,
+    settings: Settings = options.fetch_and_store_settings,
+) -> CommandOutput:
     """Write geopkg.lock: each package's commit and hash.
 
     Examples:
@@ -29,23 +29,23 @@ def lock_command(
       geopkg lock --upgrade
       geopkg lock --upgrade ham-logbook
     """
-    options = lock.LockOptions(file, upgrade, names or [], allow_downgrade, platform)
-    return lock.lock(options, settings), _show
+    lock_options = operation.LockOptions(file, upgrade, names or [], allow_downgrade, platform)
+    return operation.lock(lock_options, settings), _show
 
 
 def _show(result: Result) -> None:
     for package in result.packages:
         if package.action == "locked":
-            say(plain(_locked(package)))
-    file = plain(result.details["lock_file"])
-    say(f"Wrote {file}" if result.changed else f"{file} is up to date")
+            print_out(sanitize(_format_locked(package)))
+    file = sanitize(result.details["lock_file"])
+    print_out(f"Wrote {file}" if result.changed else f"{file} is up to date")
 
 
-def _locked(package: PackageResult) -> str:
+def _format_locked(package: PackageResult) -> str:
     details = package.details
-    before = details["previous_version"]
-    change = f"{before} -> " if before not in (None, package.version) else ""
+    previous = details["previous_version"]
+    change = f"{previous} -> " if previous not in (None, package.version) else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
-    tag = f", tag {details['tag']}" if tag_of(details) else ""
-    down = ": a downgrade" if details.get("downgrade") else ""
-    return f"Locked {package.folder_name} {change}{package.version}{commit}{tag}{down}"
+    tag = f", tag {details['tag']}" if git_tag(details) else ""
+    downgrade = ": a downgrade" if details.get("downgrade") else ""
+    return f"Locked {package.folder_name} {change}{package.version}{commit}{tag}{downgrade}"

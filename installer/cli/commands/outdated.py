@@ -5,38 +5,38 @@ import sys
 from ...operations import outdated as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Essential, Report, say, table
-from ..summaries import all_is_well, show_held_back
+from .. import options
+from ..output import AlwaysShown, CommandOutput, format_table, print_out
+from ..summaries import format_no_updates, show_held_back
+
+_HEADINGS = ("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS")
 
 
 def outdated_command(
-    names: o.NamesOrAll = None, settings: Settings = o.fetching_into_store
-) -> Report:
+    names: options.NamesOrAll = None, settings: Settings = options.fetch_and_store_settings
+) -> CommandOutput:
     """Show which packages `update` would change.
 
     Example:
       geopkg outdated
     """
     result = operation.outdated(names or [], settings)
-    return result, Essential(_show) if result.packages else _show
+    return result, AlwaysShown(_show) if result.packages else _show
 
 
 def _show(result: Result) -> None:
     rows = [
         (
-            each.folder_name,
-            f"{each.version} {each.details['commit_hash'][:7]}",
-            f"{each.details['latest_version']} {each.details['latest_commit'][:7]}",
-            each.details["ref"] or "",
-            ", ".join(each.details["permissions_added"]),
+            package.folder_name,
+            f"{package.version} {package.details['commit_hash'][:7]}",
+            f"{package.details['latest_version']} {package.details['latest_commit'][:7]}",
+            package.details["ref"] or "",
+            ", ".join(package.details["permissions_added"]),
         )
-        for each in result.packages
+        for package in result.packages
     ]
     if rows:
-        say(
-            table(("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS"), rows, sys.stdout)
-        )
+        print_out(format_table(_HEADINGS, rows, sys.stdout))
     elif result.ok:
-        say(all_is_well(result))
+        print_out(format_no_updates(result))
     show_held_back(result)

@@ -8,14 +8,14 @@ from typer import Option
 from ...operations import permissions as operation
 from ...results import Result
 from ...settings import Settings, parse_name_list
-from .. import options as o
+from .. import options
 from ..completion import declared_permissions
-from ..output import Report, plain, say, table
+from ..output import CommandOutput, format_table, print_out, sanitize
 from ..summaries import show_changes
 
 
 def permissions_command(
-    name: o.Name,
+    name: options.Name,
     grant: Annotated[
         list[str] | None,
         Option(metavar="P,Q", help="Grant these.", autocompletion=declared_permissions),
@@ -24,8 +24,8 @@ def permissions_command(
         list[str] | None,
         Option(metavar="P,Q", help="Revoke these.", autocompletion=declared_permissions),
     ] = None,
-    settings: Settings = o.changing,
-) -> Report:
+    settings: Settings = options.write_settings,
+) -> CommandOutput:
     """Show, grant or revoke a package's permissions.
 
     Examples:
@@ -41,12 +41,12 @@ def permissions_command(
 def _show(result: Result) -> None:
     [package] = result.packages
     rows = [
-        (each["name"], each["risk"], "granted" if each["granted"] else "revoked")
-        for each in package.details["permissions"]
+        (permission["name"], permission["risk"], "granted" if permission["granted"] else "revoked")
+        for permission in package.details["permissions"]
     ]
     if package.action != "unchanged":
         show_changes(result)
     if rows:
-        say(table(("PERMISSION", "RISK", "STATE"), rows, sys.stdout))
+        print_out(format_table(("PERMISSION", "RISK", "STATE"), rows, sys.stdout))
     else:
-        say(f"{plain(package.folder_name)} declares no permissions")
+        print_out(f"{sanitize(package.folder_name)} declares no permissions")

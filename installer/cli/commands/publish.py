@@ -4,35 +4,35 @@ from typing import Annotated
 
 from typer import Option
 
-from ...operations import publish
+from ...operations import publish as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, plain, say
+from .. import options
+from ..output import CommandOutput, print_out, sanitize
 
 
 def publish_command(
     relays: Annotated[
         list[str], Option("--relay", metavar="URL", help="A relay. May be repeated.")
     ],
-    folder: o.Folder = o.HERE,
-    key_file: o.KeyFile = None,
-    timeout: o.Timeout = None,
-    max_size: o.MaxSize = None,
-    settings: Settings = o.in_store,
-) -> Report:
+    folder: options.Folder = options.CURRENT_FOLDER,
+    key_file: options.KeyFile = None,
+    timeout: options.Timeout = None,
+    max_size: options.MaxSize = None,
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Announce a signed package on NOSTR relays.
 
     Example:
       geopkg publish my-weather --relay wss://relay.example.org
     """
     settings = settings._replace(timeout=timeout, max_size=max_size)
-    return publish.publish(folder, relays, key_file, settings), _show
+    return operation.publish(folder, relays, key_file, settings), _show
 
 
 def _show(result: Result) -> None:
     [package] = result.packages
     for relay in result.details["relays"]:
         if relay["accepted"]:
-            said = f": {relay['message'][:200]}" if relay["message"] else ""
-            say(plain(f"{relay['url']} accepted {package.id} {package.version}{said}"))
+            reply = f": {relay['message'][:200]}" if relay["message"] else ""
+            print_out(sanitize(f"{relay['url']} accepted {package.id} {package.version}{reply}"))

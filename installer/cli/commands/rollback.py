@@ -2,12 +2,14 @@
 
 from ...operations import rollback as operation
 from ...settings import Settings
-from .. import options as o
-from ..output import Report
+from .. import options
+from ..output import CommandOutput
 from ..summaries import show_changes
 
 
-def rollback_command(name: o.Name, settings: Settings = o.changing) -> Report:
+def rollback_command(
+    name: options.Name, settings: Settings = options.write_settings
+) -> CommandOutput:
     """Restore the previous version, with no network.
 
     Example:

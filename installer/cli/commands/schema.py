@@ -1,29 +1,26 @@
-"""`geopkg schema`.
-
-`geopkg types`.
-"""
+"""`geopkg schema` and `geopkg types`."""
 
 import json
 
-from ...operations import schema
-from ..output import Essential, Report, say
+from ...operations import schema as operation
+from ..output import AlwaysShown, CommandOutput, print_out
 
 
-def schema_command() -> Report:
+def schema_command() -> CommandOutput:
     """Print the JSON Schema of a Geogram manifest.
 
     Example:
       geopkg schema > geogram.schema.json
     """
-    result = schema.schema()
-    return result, Essential(lambda _: say(json.dumps(result.details["schema"], indent=2)))
+    result = operation.schema()
+    return result, AlwaysShown(lambda _: print_out(json.dumps(result.details["schema"], indent=2)))
 
 
-def types_command() -> Report:
+def types_command() -> CommandOutput:
     """Print Geogram's API as TypeScript declarations, for your editor.
 
     Example:
       geopkg types > geogram.d.ts
     """
-    result = schema.types()
-    return result, Essential(lambda _: say(result.details["types"].rstrip()))
+    result = operation.types()
+    return result, AlwaysShown(lambda _: print_out(result.details["types"].rstrip()))

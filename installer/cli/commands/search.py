@@ -8,18 +8,18 @@ from typer import Argument
 from ...operations import search as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, facts, plain, say, styled
+from .. import options
+from ..output import CommandOutput, Fields, colorize, format_fields, print_out, sanitize
 
 
 def search_command(
     words: Annotated[
         list[str] | None, Argument(metavar="WORDS", help="All must occur. Default: list all.")
     ] = None,
-    offline: o.Offline = False,
-    timeout: o.Timeout = None,
-    settings: Settings = o.in_store,
-) -> Report:
+    offline: options.Offline = False,
+    timeout: options.Timeout = None,
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Ask every source for packages.
 
     Example:
@@ -32,13 +32,13 @@ def search_command(
 def _show(result: Result) -> None:
     # Not a table: the author's key has to be shown whole, and takes most of a line.
     for package in result.packages:
-        say(styled(plain(f"{package.id} {package.version}"), "bold", sys.stdout))
-        say(facts(_offer_facts(package), sys.stdout))
+        print_out(colorize(sanitize(f"{package.id} {package.version}"), "bold", sys.stdout))
+        print_out(format_fields(_package_fields(package), sys.stdout))
     if not result.packages:
-        say("No package was found")
+        print_out("No package was found")
 
 
-def _offer_facts(package: PackageResult) -> list[tuple[str, object]]:
+def _package_fields(package: PackageResult) -> Fields:
     details = package.details
     return [
         ("Name", details["name"]),

@@ -4,32 +4,32 @@ from typing import Annotated
 
 from typer import Option
 
-from ...operations import sign
+from ...operations import sign as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, plain, say
-from ..summaries import files_taken
+from .. import options
+from ..output import CommandOutput, print_out, sanitize
+from ..summaries import format_file_list
 
 
 def sign_command(
-    folder: o.Folder = o.HERE,
-    key_file: o.KeyFile = None,
+    folder: options.Folder = options.CURRENT_FOLDER,
+    key_file: options.KeyFile = None,
     force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
-    max_size: o.MaxSize = None,
-) -> Report:
+    max_size: options.MaxSize = None,
+) -> CommandOutput:
     """Write the package's signature into its manifest.
 
     Example:
       geopkg sign my-weather --key-file ~/.geopkg.nsec
     """
     settings = Settings(max_size=max_size)
-    return sign.sign(folder, key_file, force, settings), _show
+    return operation.sign(folder, key_file, force, settings), _show
 
 
 def _show(result: Result) -> None:
-    say(files_taken(result.details["files"]))
+    print_out(format_file_list(result.details["files"]))
     [package] = result.packages
     verb = "Signed" if result.changed else "Already signed:"
-    say(plain(f"{verb} {package.id} {package.version}"))
-    say(f"Public key: {package.details['author_npub']}")
+    print_out(sanitize(f"{verb} {package.id} {package.version}"))
+    print_out(f"Public key: {package.details['author_npub']}")

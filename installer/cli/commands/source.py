@@ -10,26 +10,25 @@ from geopkg.registry.package_sources import INDEX_SOURCE_TYPE
 from ...operations import source as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..options import typer_command
-from ..output import Report, plain, say, table
+from .. import options
+from ..output import CommandOutput, format_table, print_out, sanitize
 
 source_command = Typer(help="Keep the list of places that `search` asks.")
 
 
 @source_command.command("add")
-@typer_command
+@options.typer_command
 def add(
     url: Annotated[
         str,
         Argument(metavar="URL", help="An index's URL or folder, a git repository, or a relay."),
     ],
     name: Annotated[str | None, Option("--name", metavar="NAME", help="What to call it.")] = None,
-    npub: o.IndexKey = None,
-    offline: o.Offline = False,
-    timeout: o.Timeout = None,
-    settings: Settings = o.in_store,
-) -> Report:
+    npub: options.IndexKey = None,
+    offline: options.Offline = False,
+    timeout: options.Timeout = None,
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Add an index, a git repository of packages, or a NOSTR relay.
 
     Examples:
@@ -43,8 +42,8 @@ def add(
 
 
 @source_command.command("list")
-@typer_command
-def show(settings: Settings = o.in_store) -> Report:
+@options.typer_command
+def list_sources(settings: Settings = options.store_settings) -> CommandOutput:
     """Show the sources.
 
     Example:
@@ -54,14 +53,14 @@ def show(settings: Settings = o.in_store) -> Report:
 
 
 @source_command.command("remove")
-@typer_command
+@options.typer_command
 def remove(
     name: Annotated[
         str, Argument(metavar="NAME", help="The source's name or URL, or an index's key.")
     ],
-    missing_ok: o.MissingOk = False,
-    settings: Settings = o.in_store,
-) -> Report:
+    missing_ok: options.MissingOk = False,
+    settings: Settings = options.store_settings,
+) -> CommandOutput:
     """Remove a source. Packages from it stay installed.
 
     Example:
@@ -71,12 +70,16 @@ def remove(
 
 
 def _show(result: Result) -> None:
-    rows = [(each["name"], each["type"], each["url"]) for each in result.details["sources"]]
-    say(table(("SOURCE", "TYPE", "URL"), rows, sys.stdout) if rows else "No source is configured")
+    sources = result.details["sources"]
+    if not sources:
+        print_out("No source is configured")
+        return
+
+    rows = [(source["name"], source["type"], source["url"]) for source in sources]
+    print_out(format_table(("SOURCE", "TYPE", "URL"), rows, sys.stdout))
+    # The keys go below the table, which would truncate them.
     keys = {
-        each["name"]: each["npub"]
-        for each in result.details["sources"]
-        if each["type"] == INDEX_SOURCE_TYPE
+        source["name"]: source["npub"] for source in sources if source["type"] == INDEX_SOURCE_TYPE
     }
-    for name, npub in keys.items():  # a table would cut it short
-        say(plain(f"The key of {name} is {npub}"))
+    for name, npub in keys.items():
+        print_out(sanitize(f"The key of {name} is {npub}"))

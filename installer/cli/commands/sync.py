@@ -7,19 +7,18 @@ from typer import Option
 
 from geopkg.registry.root import absolute_path
 
-from ...operations import sync
+from ...operations import sync as operation
 from ...results import Result
 from ...settings import InstallPolicy, Settings
-from .. import options as o
-from ..options import Json, Quiet
-from ..output import Report, plain, say, wrapped
+from .. import options
+from ..output import CommandOutput, print_out, sanitize, wrap_text
 from ..summaries import show_changes
 from ..terminal import Terminal
 
 
 def sync_command(
-    file: o.ProjectFile = None,
-    locked: o.Locked = False,
+    file: options.ProjectFile = None,
+    locked: options.Locked = False,
     prune: Annotated[bool, Option("--prune", help="Remove what is not listed.")] = False,
     check: Annotated[bool, Option("--check", help="Change nothing; exit 1 on drift.")] = False,
     vendor: Annotated[
@@ -29,12 +28,12 @@ def sync_command(
         bool,
         Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
     ] = False,
-    platform: o.Platform = None,
-    terms: InstallPolicy = o.trust,
-    settings: Settings = o.fetching_and_changing,
-    as_json: Json = False,
-    quiet: Quiet = False,
-) -> Report:
+    platform: options.Platform = None,
+    policy: InstallPolicy = options.signature_policy,
+    settings: Settings = options.fetch_and_write_settings,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> CommandOutput:
     """Make the store match geopkg.toml, all or nothing.
 
     Examples:
@@ -42,21 +41,21 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    options = sync.SyncOptions(file, locked, prune, check, platform)
-    terminal = Terminal(as_json, quiet, summarise=False)
+    sync_options = operation.SyncOptions(file, locked, prune, check, platform)
+    terminal = Terminal(as_json, quiet, show_packages=False)
     settings = settings._replace(
         interaction=terminal, vendor=absolute_path(vendor) if vendor else None
     )
-    result = sync.sync(options, terms._replace(yes=yes), settings)
+    result = operation.sync(sync_options, policy._replace(yes=yes), settings)
     return result, _show_check if check else _show
 
 
 def _show(result: Result) -> None:
     show_changes(result)
     if result.changed:
-        where = f"{result.details['root']} now matches {result.details['file']}"
-        say(wrapped("", plain(where), sys.stdout))
+        message = f"{result.details['root']} now matches {result.details['file']}"
+        print_out(wrap_text("", sanitize(message), sys.stdout))
 
 
 def _show_check(result: Result) -> None:
-    say("The store matches the file" if result.ok else "The store differs from the file")
+    print_out("The store matches the file" if result.ok else "The store differs from the file")

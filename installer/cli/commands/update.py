@@ -7,21 +7,21 @@ from typer import Option
 from ...operations import update as operation
 from ...results import Result
 from ...settings import InstallPolicy, Settings
-from .. import options as o
-from ..output import Report, say
-from ..summaries import all_is_well, show_changes, show_held_back
+from .. import options
+from ..output import CommandOutput, print_out
+from ..summaries import format_no_updates, show_changes, show_held_back
 
 
 def update_command(
-    names: o.NamesOrAll = None,
+    names: options.NamesOrAll = None,
     ref: Annotated[
         str | None,
         Option("--ref", metavar="REF", help="Follow this tag, branch, commit or range, or latest."),
     ] = None,
-    platform: o.Platform = None,
-    terms: InstallPolicy = o.consent,
-    settings: Settings = o.fetching_and_changing,
-) -> Report:
+    platform: options.Platform = None,
+    policy: InstallPolicy = options.install_policy,
+    settings: Settings = options.fetch_and_write_settings,
+) -> CommandOutput:
     """Update packages within the ref they were installed by.
 
     Examples:
@@ -29,13 +29,13 @@ def update_command(
       geopkg update ham-logbook --allow network
       geopkg update ham-logbook --ref '^2'
     """
-    options = operation.UpdateOptions(names or [], ref, platform)
-    return operation.update(options, terms, settings), _show
+    update_options = operation.UpdateOptions(names or [], ref, platform)
+    return operation.update(update_options, policy, settings), _show
 
 
 def _show(result: Result) -> None:
     if any(package.action != "unchanged" for package in result.packages):
         show_changes(result)
     else:
-        say(all_is_well(result))
+        print_out(format_no_updates(result))
     show_held_back(result)

@@ -7,25 +7,24 @@ from typer import Argument, Exit, Option
 
 from ...errors import GeopkgError, usage_error
 from ...operations import validate as operation
-from ...results import Result
+from ...results import PackageResult, Result
 from ...settings import Selection, Settings
-from .. import options as o
-from .. import sarif as scanning
-from ..options import Json
-from ..output import Report, counted, plain, say, say_json, styled
-from ..summaries import requirement_of
+from .. import options
+from .. import sarif as sarif_output
+from ..output import CommandOutput, colorize, pluralize, print_json, print_out, sanitize
+from ..summaries import format_host_version
 
 
 def validate_command(
     source: Annotated[
         str, Argument(metavar="SOURCE", help="Any source that `install` takes, but an id.")
     ] = ".",
-    selection: Selection = o.selection,
+    selection: Selection = options.selection,
     strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
     sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
-    settings: Settings = o.fetching,
-    as_json: Json = False,
-) -> Report:
+    settings: Settings = options.fetch_settings,
+    as_json: options.Json = False,
+) -> CommandOutput:
     """Check every package in a source, installing nothing.
 
     Examples:
@@ -42,23 +41,27 @@ def validate_command(
         result = operation.validate(source, selection, strict, settings)
     except GeopkgError as failure:
         result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
-    say_json(scanning.sarif_log(result.diagnostics, source))
+    print_json(sarif_output.build_log(result.diagnostics, source))
     raise Exit(result.exit_code)
 
 
 def _show(result: Result) -> None:
     for package in result.packages:
-        verdict = styled(
-            f"{package.action:7}", "green" if package.action == "valid" else "red", sys.stdout
-        )
-        needs = requirement_of(package) if package.format == "geogram" else ""
-        notes = ", ".join(
-            filter(None, [package.format, package.details["path"], needs and f"needs {needs}"])
-        )
-        name = f"{package.id} {package.version}".strip() or "(no readable manifest)"
-        say(f"{verdict} {plain(name)}" + (f" ({plain(notes)})" if notes else ""))
+        print_out(_format_verdict(package))
 
-    errors = sum(found.severity == "error" for found in result.diagnostics)
+    errors = sum(diagnostic.severity == "error" for diagnostic in result.diagnostics)
     warnings = len(result.diagnostics) - errors
-    counts = (counted(errors, "error"), counted(warnings, "warning"))
-    say(f"{counted(len(result.packages), 'package')}: {', '.join(counts)}")
+    counts = f"{pluralize(errors, 'error')}, {pluralize(warnings, 'warning')}"
+    print_out(f"{pluralize(len(result.packages), 'package')}: {counts}")
+
+
+def _format_verdict(package: PackageResult) -> str:
+    color = "green" if package.action == "valid" else "red"
+    verdict = colorize(f"{package.action:7}", color, sys.stdout)
+    name = f"{package.id} {package.version}".strip() or "(no readable manifest)"
+
+    notes = [package.format, package.details["path"]]
+    if package.format == "geogram" and (host_version := format_host_version(package)):
+        notes.append(f"needs {host_version}")
+    remark = ", ".join(filter(None, notes))
+    return f"{verdict} {sanitize(name)}" + (f" ({sanitize(remark)})" if remark else "")

@@ -7,16 +7,16 @@ from typer import Option
 from ...operations import verify as operation
 from ...results import Result
 from ...settings import Settings
-from .. import options as o
-from ..output import Report, counted, say
+from .. import options
+from ..output import CommandOutput, pluralize, print_out
 from ..summaries import show_changes
 
 
 def verify_command(
-    names: o.NamesOrAll = None,
+    names: options.NamesOrAll = None,
     repair: Annotated[bool, Option("--repair", help="Restore what differs.")] = False,
-    settings: Settings = o.fetching_and_changing,
-) -> Report:
+    settings: Settings = options.fetch_and_write_settings,
+) -> CommandOutput:
     """Compare the store with what was installed.
 
     Examples:
@@ -35,6 +35,5 @@ def _show(result: Result) -> None:
     states = [f"{actions.count(action)} {action}" for action in dict.fromkeys(actions)]
     if result.details.get("dry_run"):
         states = [state.replace("repaired", "to repair") for state in states]
-    say(
-        f"Checked {counted(len(actions), 'package')}" + (f": {', '.join(states)}" if states else "")
-    )
+    summary = f": {', '.join(states)}" if states else ""
+    print_out(f"Checked {pluralize(len(actions), 'package')}{summary}")
