@@ -27,7 +27,8 @@ __all__ = [
     "validate",
 ]
 
-_HOMES = {
+# The module that defines each public type. The functions are all in `api`.
+_MODULES = {
     "Diagnostic": "diagnostics",
     "ExitCode": "errors",
     "GeopkgError": "errors",
@@ -37,10 +38,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    # Every command imports this module, and must not pay for the parts that it does not use.
+    # Every command imports this module, so the public names are loaded only when they are used.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+    return getattr(import_module(f".{_MODULES.get(name, 'api')}", __name__), name)
 
 
 def __dir__() -> list[str]:

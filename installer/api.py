@@ -1,8 +1,7 @@
-"""Checks the arguments of a public function against its annotations.
+"""The public functions. They never print or prompt, and they raise only `GeopkgError`.
 
-The public functions. None of them prints or prompts; each raises only `GeopkgError`.
-
-A keyword is its command's option with `_` for `-`. `--from` is `vendor`, since Python has the word.
+Each keyword is the command's option of the same name, with `_` for `-`. The exception is `--from`,
+which is `vendor` because `from` is reserved in Python.
 """
 
 import os
@@ -16,10 +15,10 @@ from typing import ParamSpec, TypeVar, get_args, get_origin
 from geopkg.registry.root import absolute_path
 
 from .errors import translate_errors, usage_error
-from .operations import install as installing
-from .operations import remove as removing
-from .operations import sync as syncing
-from .operations import validate as validating
+from .operations import install as install_operation
+from .operations import remove as remove_operation
+from .operations import sync as sync_operation
+from .operations import validate as validate_operation
 from .operations.list import list_installed
 from .results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
@@ -27,7 +26,7 @@ from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_NAMES = {
+_TYPE_DESCRIPTIONS = {
     str: "a string",
     Path: "a path",
     bool: "True or False",
@@ -38,58 +37,23 @@ _NAMES = {
 }
 
 
-def check_arguments(function: Callable[P, R]) -> Callable[P, R]:
-    """Raises only GeopkgError, also for an argument of the wrong type."""
-    parameters = signature(function)
+def _public(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function check the types of its arguments, and raise only `GeopkgError`."""
+    declared = signature(function)
 
     @wraps(function)
-    def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
-        call = parameters.bind(*arguments, **keywords)
+    def wrapper(*arguments: P.args, **keywords: P.kwargs) -> R:
+        call = declared.bind(*arguments, **keywords)
         for name, value in call.arguments.items():
-            call.arguments[name] = _checked(function.__name__, parameters.parameters[name], value)
+            parameter = declared.parameters[name]
+            call.arguments[name] = _check_argument(function.__name__, parameter, value)
         with translate_errors():
             return function(*call.args, **call.kwargs)
 
-    return checked
+    return wrapper
 
 
-def _checked(function: str, parameter: Parameter, value: object) -> object:
-    if isinstance(value, Iterator):
-        value = tuple(value)  # checking would use it up
-    annotation = parameter.annotation
-    kinds = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
-    kinds = tuple(get_origin(kind) or kind for kind in kinds)
-    are_several = parameter.kind is Parameter.VAR_POSITIONAL
-
-    for each in value if are_several and isinstance(value, tuple) else [value]:
-        if not any(_fits(each, kind) for kind in kinds):
-            expected = " or ".join(_NAMES[kind] for kind in kinds)
-            what = f"each of {parameter.name}" if are_several else parameter.name
-            message = f"{function}(): {what} must be {expected}, not {_described(each)}"
-            hint = "pass several one by one, or with *" if are_several else None
-            raise usage_error(message, hint or f"see help(geopkg.{function})")
-    return value
-
-
-def _fits(value: object, kind: type) -> bool:
-    if kind is bool:  # but not "no", which is true
-        return value is None or isinstance(value, int)
-    if kind in (int, float):
-        return isinstance(value, int | kind) and not isinstance(value, bool)
-    if kind is Path:
-        return isinstance(value, os.PathLike) and _fits(os.fspath(value), str)
-    if kind is Iterable:
-        return isinstance(value, Iterable) and all(isinstance(each, str) for each in value)
-    return isinstance(value, kind) and not (isinstance(value, str) and "\0" in value)
-
-
-def _described(value: object) -> str:
-    if isinstance(value, str) and "\0" in value:
-        return "text with a NUL in it"
-    return type(value).__name__
-
-
-@check_arguments
+@_public
 def install(
     *sources: str | Path,
     root: str | Path | None = None,
@@ -116,12 +80,15 @@ def install(
     geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
-    """Install one package from each source, or with `all` every one, all or nothing.
+    """Install one package from each source or, with `all`, every package in it.
 
-    A package that asks for permissions needs them named in `allow`, or needs `yes`. `path` may
-    be a list, to install several packages from each source.
+    If any package fails, none is installed. A package that asks for permissions needs them named in
+    `allow`, or needs `yes`. `path` may be a list, to install several packages from each source.
     """
-    terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(
+    policy = InstallPolicy(
+        require_signature=require_signature,
+        allow_bad_signature=allow_bad_signature,
+        allow_new_key=allow_new_key,
         yes=yes,
         allow=parse_name_list([allow] if isinstance(allow, str) else allow),
         force=force,
@@ -129,13 +96,15 @@ def install(
         into=absolute_path(into) if into else None,
         app_json=absolute_path(app_json) if app_json else None,
     )
-    selection = Selection(ref, _paths(path), sha256, format, all, author, platform)
-    settings = _fetching(offline, timeout, max_size, geogram_version)
+    selection = Selection(ref, _as_paths(path), sha256, format, all, author, platform)
+    settings = _fetch_settings(offline, timeout, max_size, geogram_version)
     settings = settings._replace(root=root, profile=profile, dry_run=dry_run)
-    return installing.install([os.fspath(each) for each in sources], selection, terms, settings)
+    return install_operation.install(
+        [os.fspath(source) for source in sources], selection, policy, settings
+    )
 
 
-@check_arguments
+@_public
 def remove(
     *names: str,
     root: str | Path | None = None,
@@ -147,20 +116,23 @@ def remove(
     into: str | Path | None = None,
     dry_run: bool = False,
 ) -> Result:
-    """Remove packages by folder name or id. One that has user data needs `keep_data` or `yes`."""
-    options = removing.RemoveOptions(
+    """Remove packages by folder name or id.
+
+    If a package has user data, pass `keep_data` to keep it or `yes` to delete it.
+    """
+    options = remove_operation.RemoveOptions(
         yes, keep_data, missing_ok, force, absolute_path(into) if into else None
     )
-    return removing.remove(names, options, Settings(root, profile, dry_run=dry_run))
+    return remove_operation.remove(names, options, Settings(root, profile, dry_run=dry_run))
 
 
-@check_arguments
+@_public
 def installed(*, root: str | Path | None = None, profile: str | None = None) -> list[PackageResult]:
-    """The installed packages of every format, sorted by folder name."""
+    """Return the installed packages of every format, sorted by folder name."""
     return list(list_installed(Settings(root, profile)).packages)
 
 
-@check_arguments
+@_public
 def validate(
     source: str | Path = ".",
     *,
@@ -175,13 +147,16 @@ def validate(
     max_size: int | str | None = None,
     geogram_version: str | None = None,
 ) -> Result:
-    """Check every package in a source. An invalid one makes `ok` false, and does not raise."""
-    selection = Selection(ref, _paths(path), sha256, format, platform=platform)
-    settings = _fetching(offline, timeout, max_size, geogram_version)
-    return validating.validate(os.fspath(source), selection, strict, settings)
+    """Check every package in a source, without installing anything.
+
+    An invalid package makes the result's `ok` false. It does not raise.
+    """
+    selection = Selection(ref, _as_paths(path), sha256, format, platform=platform)
+    settings = _fetch_settings(offline, timeout, max_size, geogram_version)
+    return validate_operation.validate(os.fspath(source), selection, strict, settings)
 
 
-@check_arguments
+@_public
 def sync(
     file: str | Path | None = None,
     *,
@@ -202,19 +177,27 @@ def sync(
     geogram_version: str | None = None,
     dry_run: bool = False,
 ) -> Result:
-    """Make the root match a geopkg.toml, all or nothing. With `check`, drift makes `ok` false."""
-    options = syncing.SyncOptions(file, locked, prune, check, platform)
-    terms = _trust(require_signature, allow_bad_signature, allow_new_key)._replace(yes=yes)
-    settings = _fetching(offline, timeout, max_size, geogram_version)._replace(
+    """Make the installed packages match a geopkg.toml, in one transaction.
+
+    With `check`, nothing is changed, and any difference makes the result's `ok` false.
+    """
+    options = sync_operation.SyncOptions(file, locked, prune, check, platform)
+    policy = InstallPolicy(
+        require_signature=require_signature,
+        allow_bad_signature=allow_bad_signature,
+        allow_new_key=allow_new_key,
+        yes=yes,
+    )
+    settings = _fetch_settings(offline, timeout, max_size, geogram_version)._replace(
         root=root,
         profile=profile,
         vendor=absolute_path(vendor) if vendor else None,
         dry_run=dry_run,
     )
-    return syncing.sync(options, terms, settings)
+    return sync_operation.sync(options, policy, settings)
 
 
-def _fetching(
+def _fetch_settings(
     offline: bool, timeout: float | None, max_size: int | str | None, geogram_version: str | None
 ) -> Settings:
     size = None if max_size is None else parse_size(max_size)
@@ -223,11 +206,45 @@ def _fetching(
     )
 
 
-def _trust(required: bool, bad: bool, new: bool) -> InstallPolicy:
-    return InstallPolicy(require_signature=required, allow_bad_signature=bad, allow_new_key=new)
-
-
-def _paths(path: str | Path | Iterable[str] | None) -> tuple[str, ...]:
+def _as_paths(path: str | Path | Iterable[str] | None) -> tuple[str, ...]:
     if isinstance(path, str | os.PathLike):
         return (os.fspath(path),)
     return tuple(path or ())
+
+
+def _check_argument(function_name: str, parameter: Parameter, value: object) -> object:
+    """Return the value to pass on, or raise a usage error if it does not fit its annotation."""
+    if isinstance(value, Iterator):
+        value = tuple(value)  # checking an iterator would consume it
+    annotation = parameter.annotation
+    allowed_types = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    allowed_types = tuple(get_origin(allowed) or allowed for allowed in allowed_types)
+    is_variadic = parameter.kind is Parameter.VAR_POSITIONAL
+
+    items = value if is_variadic and isinstance(value, tuple) else [value]
+    for item in items:
+        if not any(_has_type(item, allowed) for allowed in allowed_types):
+            expected = " or ".join(_TYPE_DESCRIPTIONS[allowed] for allowed in allowed_types)
+            subject = f"each of {parameter.name}" if is_variadic else parameter.name
+            message = f"{function_name}(): {subject} must be {expected}, not {_describe_type(item)}"
+            hint = "pass several one by one, or with *" if is_variadic else None
+            raise usage_error(message, hint or f"see help(geopkg.{function_name})")
+    return value
+
+
+def _has_type(value: object, expected: type) -> bool:
+    if expected is bool:  # 0, 1 and None are accepted, but not a string: "no" would count as true
+        return value is None or isinstance(value, int)
+    if expected in (int, float):
+        return isinstance(value, int | expected) and not isinstance(value, bool)
+    if expected is Path:
+        return isinstance(value, os.PathLike) and _has_type(os.fspath(value), str)
+    if expected is Iterable:
+        return isinstance(value, Iterable) and all(isinstance(item, str) for item in value)
+    return isinstance(value, expected) and not (isinstance(value, str) and "\0" in value)
+
+
+def _describe_type(value: object) -> str:
+    if isinstance(value, str) and "\0" in value:
+        return "text with a NUL in it"
+    return type(value).__name__

@@ -1,4 +1,4 @@
-"""A finding: what is wrong, where, and what to do next."""
+"""`Diagnostic`, an error or warning, and the helpers that build its message and its hint."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,12 +10,16 @@ from .redaction import redact
 
 Severity = Literal["error", "warning"]
 
-_LONGEST_QUOTE = 80
+_MAX_QUOTE_LENGTH = 80
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One error or warning. `code` is stable; `message` and `hint` are for people."""
+    """One error or warning: what is wrong, where, and what to do next.
+
+    `code` is stable, for programs. `message` and `hint` are for people, and credentials are removed
+    from them.
+    """
 
     severity: Severity
     code: str
@@ -29,7 +33,7 @@ class Diagnostic:
     package: str | None = None
     """The source or the installed package that it concerns."""
     excerpt: tuple[str, str, str] | None = field(default=None, repr=False, compare=False)
-    """The line's text before, at and after the fault."""
+    """The source line in three parts: before the problem, the problem itself, and after it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "message", redact(self.message))
@@ -63,29 +67,33 @@ def has_errors(diagnostics: Iterable[Diagnostic]) -> bool:
 
 
 def attach_package(package: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    return [replace(found, package=found.package or package) for found in diagnostics]
+    """Return the diagnostics with `package` set on those that name no package yet."""
+    return [
+        replace(diagnostic, package=diagnostic.package or package) for diagnostic in diagnostics
+    ]
 
 
 def quoted(text: object) -> str:
-    """Someone else's text, short enough to stand in a sentence."""
-    shown = redact(str(text))
-    if len(shown) > _LONGEST_QUOTE:
-        shown = shown[:_LONGEST_QUOTE] + "..."
-    return f'"{shown}"'
+    """Put untrusted text in quotes for a message, without credentials and cut short if long."""
+    redacted = redact(str(text))
+    if len(redacted) > _MAX_QUOTE_LENGTH:
+        redacted = redacted[:_MAX_QUOTE_LENGTH] + "..."
+    return f'"{redacted}"'
 
 
 def command_line(*words: str) -> str:
-    """A command for a hint, which is safe to paste whatever a package has called things."""
+    """Format a geopkg command for a hint, quoted so that it is safe to paste into a shell."""
     return f"`{shell.join(['geopkg', *words])}`"
 
 
 def package_command(command: str, name: str, *options: str) -> str:
-    """Like `command_line`, for a command on one package, whose name may look like an option."""
+    """Format a command on one package. A name that looks like an option goes after `--`."""
     arguments = [*options, "--", name] if name.startswith("-") else [name, *options]
     return command_line(*command.split(), *arguments)
 
 
 def listed(items: Iterable[object], limit: int = 12) -> str:
+    """Join the items with commas. Beyond `limit`, only count them: "a, b and 3 more"."""
     names = [str(item) for item in items]
     if len(names) > limit:
         return f"{', '.join(names[:limit])} and {len(names) - limit} more"
@@ -93,7 +101,8 @@ def listed(items: Iterable[object], limit: int = 12) -> str:
 
 
 def closest_match(word: str, choices: Iterable[str]) -> str | None:
-    if len(word) > 2 * _LONGEST_QUOTE:
+    """Return the choice that `word` is probably a misspelling of, ignoring case."""
+    if len(word) > 2 * _MAX_QUOTE_LENGTH:
         return None
     by_folded = {choice.casefold(): choice for choice in choices}
     matches = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1, cutoff=0.8)
@@ -101,6 +110,6 @@ def closest_match(word: str, choices: Iterable[str]) -> str | None:
 
 
 def suggest(word: str, choices: Iterable[str], otherwise: str) -> str:
-    """A hint: the choice that `word` was probably meant to be, if there is one."""
+    """Return a "did you mean" hint if `word` resembles one of the choices, else `otherwise`."""
     match = closest_match(word, choices)
     return f'did you mean "{match}"?' if match else otherwise

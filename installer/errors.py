@@ -1,4 +1,4 @@
-"""The error that every refusal is, and the exit codes of the command-line contract."""
+"""`GeopkgError`, the exit codes, and helpers that create, combine and convert errors."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class ExitCode(IntEnum):
-    """What kind of thing went wrong. The command exits with the same number."""
+    """The kind of failure. The command line exits with the same number."""
 
     OK = 0
     INVALID = 1
@@ -29,7 +29,10 @@ class ExitCode(IntEnum):
 
 
 class GeopkgError(Exception):
-    """A refusal or a failure. Nothing was changed."""
+    """An operation failed or was refused, and changed nothing.
+
+    `diagnostics` say why, and `exit_code` gives the kind of failure.
+    """
 
     def __init__(self, exit_code: ExitCode, diagnostics: Iterable[Diagnostic]) -> None:
         self.exit_code = exit_code
@@ -37,22 +40,23 @@ class GeopkgError(Exception):
         super().__init__(exit_code, self.diagnostics)
 
     def __str__(self) -> str:
-        errors = [found for found in self.diagnostics if found.severity == "error"]
-        return "; ".join(found.message for found in errors or self.diagnostics)
+        errors = [diagnostic for diagnostic in self.diagnostics if diagnostic.severity == "error"]
+        return "; ".join(diagnostic.message for diagnostic in errors or self.diagnostics)
 
 
 class SeveralPackagesError(GeopkgError):
-    """The user has to choose, and a terminal can be asked to."""
+    """A source holds several packages, and the user must choose among `paths`."""
 
     def __init__(self, paths: list[str]) -> None:
-        shown = listed((path or "." for path in paths), limit=500)
-        message = f"the source holds {len(paths)} packages: {shown}"
+        path_list = listed((path or "." for path in paths), limit=500)
+        message = f"the source holds {len(paths)} packages: {path_list}"
         hint = "choose one with --path; --all takes them all"
         super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
         self.paths = paths
 
 
 def make_error(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:
+    """Return an exception with a single error diagnostic."""
     return GeopkgError(exit_code, [error(code, message, hint)])
 
 
@@ -69,7 +73,7 @@ def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
 
 
 def append_hint(failure: GeopkgError, step: str | None) -> GeopkgError:
-    """The same refusal, with one more thing to try."""
+    """Return the error with `step` added to the hint of its last diagnostic."""
     if step is None:
         return failure
     *others, last = failure.diagnostics
@@ -77,12 +81,18 @@ def append_hint(failure: GeopkgError, step: str | None) -> GeopkgError:
 
 
 def collect_diagnostics(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
-    """One error that has stopped many packages, as a dead host's does, is told once."""
-    return [found for failure in dict.fromkeys(failures) for found in failure.diagnostics]
+    """Return the diagnostics of all the errors.
+
+    One exception can stop many packages, for example when a host is down. It is included once.
+    """
+    return [diagnostic for failure in dict.fromkeys(failures) for diagnostic in failure.diagnostics]
 
 
 def results_or_raise(outcomes: Sequence[T | GeopkgError]) -> list[T]:
-    """The results, unless any is a refusal: then all of those, with the first one's exit code."""
+    """Return the outcomes if none of them is an error.
+
+    Otherwise raise one error with all their diagnostics and the first one's exit code.
+    """
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
     if failures:
         raise GeopkgError(failures[0].exit_code, collect_diagnostics(failures))
@@ -91,7 +101,7 @@ def results_or_raise(outcomes: Sequence[T | GeopkgError]) -> list[T]:
 
 @contextmanager
 def attribute_errors_to(package: str) -> Iterator[None]:
-    """Say which package a refusal is about."""
+    """Name `package` in the diagnostics of a `GeopkgError` that the block raises."""
     try:
         yield
     except GeopkgError as failure:
@@ -99,26 +109,28 @@ def attribute_errors_to(package: str) -> Iterator[None]:
         raise
 
 
-def store_diagnostic(fault: RegistryError) -> Diagnostic:
-    file = str(fault.file) if fault.file else None
+def store_diagnostic(failure: RegistryError) -> Diagnostic:
+    """Convert an error of the store into a diagnostic."""
+    file = str(failure.file) if failure.file else None
     return Diagnostic(
-        "error", fault.code, fault.message, fault.hint, file, fault.line, fault.column
+        "error", failure.code, failure.message, failure.hint, file, failure.line, failure.column
     )
 
 
 @contextmanager
 def translate_errors() -> Iterator[None]:
-    """Let only GeopkgError out: the store and the system raise errors of their own."""
+    """Convert the store's errors and `OSError` into `GeopkgError`."""
     try:
         yield
-    except UnknownProfileError as fault:
-        raise GeopkgError(ExitCode.USAGE, [store_diagnostic(fault)]) from fault
-    except RegistryError as fault:
-        raise GeopkgError(ExitCode.STORE, [store_diagnostic(fault)]) from fault
-    except OSError as fault:
-        message = f"cannot use {fault.filename or 'a working file'}: {fault.strerror or fault}"
+    except UnknownProfileError as failure:
+        raise GeopkgError(ExitCode.USAGE, [store_diagnostic(failure)]) from failure
+    except RegistryError as failure:
+        raise GeopkgError(ExitCode.STORE, [store_diagnostic(failure)]) from failure
+    except OSError as failure:
+        file = failure.filename or "a working file"
+        message = f"cannot use {file}: {failure.strerror or failure}"
         hint = (
             "check the path, its permissions and the free space there and in the temporary folder"
         )
-        hint = fault.hint if isinstance(fault, FileInUseError) else hint
-        raise make_error(ExitCode.STORE, "file-inaccessible", message, hint) from fault
+        hint = failure.hint if isinstance(failure, FileInUseError) else hint
+        raise make_error(ExitCode.STORE, "file-inaccessible", message, hint) from failure

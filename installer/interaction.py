@@ -1,4 +1,4 @@
-"""How an operation reaches whoever started it."""
+"""The interface through which an operation shows progress and asks the user questions."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -7,43 +7,52 @@ from typing import Literal, NamedTuple
 from .results import Result
 
 DataChoice = Literal["keep", "delete", "cancel"]
+"""What to do with the user's data when its package is removed."""
 
 
 class Progress(NamedTuple):
+    """The state of a batch of fetches, of which `done` out of `total` have finished."""
+
     done: int
     total: int
     received: int
+    """Bytes received so far."""
     rate: int
-    """In bytes a second."""
+    """Bytes per second."""
     source: str
-    """The one that has been waited for longest."""
+    """The source that has been fetching for longest."""
 
 
 class Interaction:
-    """Nobody is watching: nothing is shown and nothing can be asked. A terminal overrides this."""
+    """Shows nothing and declines every question, as the Python API needs.
+
+    The command line overrides it in `cli.terminal.Terminal`.
+    """
 
     can_ask = False
     shows_progress = False
 
     def show_progress(self, progress: Progress) -> None:
-        """The fetching is taking a while."""
+        """Draw or update the progress line. Called repeatedly during a slow fetch."""
 
     def clear_progress(self) -> None:
-        """The fetching is over."""
+        """Erase the progress line."""
 
     def pause_progress(self) -> AbstractContextManager[object]:
         """Leave the terminal to another program, such as git asking for a password."""
         return nullcontext()
 
     def show_plan(self, plan: Result, *, will_ask: bool) -> None:
-        """These changes are about to be made."""
+        """Describe the changes about to be made. `will_ask` says that questions follow."""
 
     def confirm(self, question: str) -> bool:
+        """Ask a question that is answered with yes or no."""
         return False
 
-    def ask_about_data(self, of_data: str) -> DataChoice:
-        """Where only yes or no can be asked, the question is whether to delete."""
-        return "delete" if self.confirm(f"{of_data} Delete it?") else "cancel"
+    def ask_about_data(self, description: str) -> DataChoice:
+        """Ask what to do with the user's data. By default, ask only whether to delete it."""
+        return "delete" if self.confirm(f"{description} Delete it?") else "cancel"
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:
+        """Ask the user to pick an option. Return its index, or None if none was picked."""
         return None

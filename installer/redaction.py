@@ -1,8 +1,9 @@
-"""Takes credentials out of URLs, wherever in a text they stand."""
+"""Removes credentials from text: logins and tokens in URLs, and NOSTR secret keys."""
 
 import re
 
-# Over HTTP a token is often given as the user name, so that goes too. An ssh user is no secret.
+# Over HTTP a token is often given as the user name, so the whole login is removed. In other URLs,
+# such as ssh's, the user name is not a secret and only the password is removed.
 _WEB_LOGIN = r"(?i)\b((?:https?|wss?|ftps?)://)[^/\s]*@"
 _PASSWORD = r"(://[^/\s:@]*):[^/\s]*@"
 _SECRET_PARAMETER = (
@@ -11,8 +12,8 @@ _SECRET_PARAMETER = (
 )
 _SECRET_KEY = r"nsec1[a-z0-9]{20,}"
 
-# A password with a "/" or a space in it tears its URL apart. That shows as a port that is no
-# number, or as a host that does not look like one, followed by one that does.
+# An unescaped "/" or space in a password makes a URL parse wrongly. The login then looks like a
+# host with a port that is not a number, or like an invalid host followed by "@" and a valid one.
 _HOST = r"(?:localhost|[0-9]+(?:\.[0-9]+){3}|(?:[\w-]+\.)+[A-Za-z]{2,}|\[[\w:.]+\])(?::[0-9]+)?"
 _LOGIN_AS_PORT = r"(?<=://)[^/\s:@\[\"']*:(?![0-9]+(?:[/?#\s\"',;:)]|$)|\s).{0,2000}@"
 _LOGIN_AS_HOST = rf"(?<=://)(?!/|(?:[^/\s@]*@)?{_HOST}[/?#])[^\s/?#]*[/?#]\S{{0,2000}}@(?={_HOST}/)"
@@ -20,7 +21,7 @@ _LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt
 
 
 def strip_credentials(text: str) -> str:
-    """What is surely secret is left out, so that an address still leads where it did."""
+    """Remove what is certainly secret. A URL keeps its location, so the result can be stored."""
     if "nsec1" in text:
         text = re.sub(_SECRET_KEY, "nsec1...", text)
     if "://" not in text:
@@ -36,7 +37,7 @@ def strip_credentials(text: str) -> str:
 
 
 def redact(text: str) -> str:
-    """For showing: what only may be secret is left out too."""
+    """Remove everything that might be secret, for display. A URL may no longer be usable."""
     text = strip_credentials(text)
     if "://" not in text:
         return text
@@ -48,16 +49,17 @@ def redact(text: str) -> str:
 
 
 def default_source_name(address: str) -> str:
-    """What a source is called, unless it is given a name."""
+    """Return the name for a source that the user did not name: its address without the scheme."""
     return redact(address).rpartition("://")[2]
 
 
 def has_malformed_login(url: str) -> bool:
+    """Whether the URL's login seems to hold an unescaped "/", "?" or "#"."""
     return (
         has_delimiter_in_login(url) or re.search(_LOGIN_AS_HOST, strip_credentials(url)) is not None
     )
 
 
 def has_delimiter_in_login(url: str) -> bool:
-    """A "#" or "?" in a password would make a host of the name before it."""
+    """Whether the login holds a "#" or "?", so that a parser would take the user for the host."""
     return re.match(r"[^/]*://[^/]*[#?][^/]*@", url) is not None

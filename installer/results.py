@@ -1,4 +1,4 @@
-"""What an operation reports."""
+"""The results that operations return, and their JSON form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from .errors import ExitCode
 
 @dataclass(frozen=True)
 class PackageResult:
-    """One package, and what was done with it or, in a dry run, what would be."""
+    """One package in a result. `action` says what was done to it or, in a dry run, would be."""
 
     id: str
     folder_name: str
@@ -18,7 +18,7 @@ class PackageResult:
     format: str
     action: str
     details: Mapping[str, Any] = field(default_factory=dict)
-    """The further fields that `--json` shows for this command."""
+    """The other fields that `--json` shows for this command."""
 
     def to_json(self) -> dict[str, object]:
         return {
@@ -33,14 +33,14 @@ class PackageResult:
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of an operation: the same facts as the command's `--json` document."""
+    """The outcome of an operation. It holds the same data as the command's `--json` output."""
 
     packages: tuple[PackageResult, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
     changed: bool = False
     exit_code: ExitCode = ExitCode.OK
     details: Mapping[str, Any] = field(default_factory=dict)
-    """The further top-level fields that `--json` shows for this command."""
+    """The other top-level fields that `--json` shows for this command."""
 
     @property
     def ok(self) -> bool:

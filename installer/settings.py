@@ -1,4 +1,4 @@
-"""The options that operations take, and the environment variables behind them."""
+"""The options that operations take, and the environment variables that supply their defaults."""
 
 import os
 import re
@@ -21,12 +21,12 @@ from .interaction import Interaction
 if TYPE_CHECKING:
     from .sandbox.pool import CheckerPool
 
-_LONGEST_WAIT = 7 * 24 * 3600
-_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
+_MAX_TIMEOUT_SECONDS = 7 * 24 * 3600
+_SIZE_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
 
 
 class Settings(NamedTuple):
-    """What all operations share."""
+    """The options that all operations share: which store to use, how to fetch, and whom to ask."""
 
     root: str | Path | None = None
     profile: str | None = None
@@ -37,26 +37,34 @@ class Settings(NamedTuple):
     """The value of `--max-size`, if it was given. `size_limit` applies the default."""
     geogram_version: str | None = None
     vendor: Path | None = None
+    """The vendor folder given with `sync --from`."""
     dry_run: bool = False
     checkers: "CheckerPool | None" = None
-    """Started before the command had loaded, if it was sure to need them."""
+    """The pool of checking processes, if it was started early, while the command was loading."""
 
     def open_store(self) -> Store:
-        if self.root == "":  # most likely an unset variable, which must not mean the default
+        """Return the store that `root` and `profile` select, or else the default one."""
+        if self.root == "":  # probably an unset shell variable, so do not use the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         root = find_root(self.root, self.profile)
         return Store(root, list(FORMATS), lock_timeout(), startup.load_for_writing)
 
     def open_store_for_writing(self) -> Store:
+        """Return the store, migrated to the current layout unless this is a dry run."""
         store = self.open_store()
         if not self.dry_run:
             store.migrate_if_needed()
         return store
 
     def network_timeout(self, default: float = limits.NETWORK_SECONDS) -> float:
-        """How many seconds a server may stay silent."""
-        seconds = _seconds("GEOPKG_TIMEOUT", default) if self.timeout is None else self.timeout
-        if not 0 < seconds <= _LONGEST_WAIT:
+        """Return the seconds that a server may stay silent.
+
+        Precedence: `--timeout`, then GEOPKG_TIMEOUT, then `default`.
+        """
+        seconds = self.timeout
+        if seconds is None:
+            seconds = _seconds_from_environment("GEOPKG_TIMEOUT", default)
+        if not 0 < seconds <= _MAX_TIMEOUT_SECONDS:
             raise usage_error(f"a timeout of {seconds:g} s is out of range", "try 30")
         return seconds
 
@@ -67,11 +75,12 @@ class Settings(NamedTuple):
 
     @property
     def may_ask(self) -> bool:
-        """A dry run plans as if its questions would be answered."""
+        """Whether a plan may hold questions. A dry run may, because it never asks them."""
         return self.dry_run or self.interaction.can_ask
 
     @property
     def host_version(self) -> str | None:
+        """The version of Geogram to check packages against, from the option or GEOGRAM_VERSION."""
         version = (self.geogram_version or os.environ.get("GEOGRAM_VERSION", "")).strip()
         if version and not re.fullmatch(r"v?[0-9]{1,9}(\.[0-9]{1,9}){0,2}([-+][\w.+-]+)?", version):
             hint = "give it as 2.1.0, in --geogram-version or GEOGRAM_VERSION"
@@ -88,23 +97,27 @@ class Selection(NamedTuple):
     sha256: str | None = None
     format: str | None = None
     every_package: bool = False
+    """The value of `--all`."""
     author: str | None = None
+    """The npub that decides which package an id means, if several authors claim it."""
     platform: str | None = None
     is_for_every_platform: bool = False
-    """As what goes into an index is, whatever this machine's own target."""
+    """Ignore `platform` and GEOPKG_PLATFORM. An index takes packages for every platform."""
 
     @property
     def target_platform(self) -> str | None:
+        """The platform that the packages must support, or None for any."""
         return None if self.is_for_every_platform else choose_platform(self.platform)
 
 
 class InstallPolicy(NamedTuple):
-    """What the user has agreed to, and whom they trust."""
+    """What the user has consented to, which signatures they accept, and how to install."""
 
     yes: bool = False
     allow: frozenset[str] | None = None
+    """The permissions that the user consents to, or None if they gave no list."""
     allow_is_exhaustive: bool = False
-    """Otherwise `allow` adds to the consent that was given before."""
+    """Whether `allow` replaces the consent given earlier, as in `sync`, or adds to it."""
     carry_extras: bool = True
     """Whether files that the user added stay in the folder, or are set aside."""
     force: bool = False
@@ -113,42 +126,49 @@ class InstallPolicy(NamedTuple):
     allow_bad_signature: bool = False
     allow_new_key: bool = False
     signer: str | None = None
-    """The npub that must have signed. Naming it accepts it in place of a pinned key."""
+    """The npub that must have signed the package. It is accepted in place of a pinned key."""
     into: Path | None = None
+    """A host's own folder to install into, in place of the store's."""
     app_json: Path | None = None
-    """The map.apps app that is to load the bundles."""
+    """The app.json of a map.apps app, whose `allowedBundles` gets the installed bundles."""
     enabled: bool | None = None
+    """Whether the package is to be enabled. None keeps its state."""
     revoke: frozenset[str] = frozenset()
+    """Permissions to revoke, in addition to those already revoked."""
     disabled_in: frozenset[str] = frozenset()
-    """These two add to what the user has revoked, or switched off, before."""
+    """Apps in which to disable the package, in addition to those where it is disabled already."""
 
 
 def parse_name_list(values: Iterable[str] | None) -> frozenset[str] | None:
-    """Read `--allow a,b --allow c`."""
+    """Parse a repeatable, comma-separated option, such as `--allow a,b --allow c`."""
     if values is None:
         return None
     names = (name.strip() for value in values for name in value.split(","))
     return frozenset(filter(None, names))
 
 
-def choose_platform(*named: str | None) -> str | None:
-    """The first that is named, or else GEOPKG_PLATFORM's."""
+def choose_platform(*choices: str | None) -> str | None:
+    """Return the first choice that is not None, or else GEOPKG_PLATFORM, in lower case.
+
+    An unknown platform is a usage error.
+    """
     variable = os.environ.get("GEOPKG_PLATFORM", "").strip() or None
-    name = next((each for each in (*named, variable) if each is not None), None)
+    name = next((choice for choice in (*choices, variable) if choice is not None), None)
     if name is not None and name.strip().lower() not in PLATFORMS:
-        origin = "" if name in named else " in GEOPKG_PLATFORM"
+        origin = "" if name in choices else " in GEOPKG_PLATFORM"
         hint = f"use one of: {', '.join(PLATFORMS)}"
         raise usage_error(f"{quoted(name)}{origin} is not a platform", hint)
     return name and name.strip().lower()
 
 
 def lock_timeout() -> float:
-    return _seconds("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
+    """Return the seconds to wait for the store's lock."""
+    return _seconds_from_environment("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
 
 
 def cache_folder() -> Path:
-    named = os.environ.get("GEOPKG_CACHE")
-    return absolute_path(named or platformdirs.user_cache_dir("geopkg", appauthor=False))
+    configured = os.environ.get("GEOPKG_CACHE")
+    return absolute_path(configured or platformdirs.user_cache_dir("geopkg", appauthor=False))
 
 
 def cache_size_limit() -> int:
@@ -157,15 +177,16 @@ def cache_size_limit() -> int:
 
 
 def parse_size(value: object, origin: str = "") -> int:
+    """Parse a size such as "20MB" into bytes. `origin` tells an error where it came from."""
     text = str(value)
     match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
     if match is None:
         hint = "write it as 20MB, 512KB or in bytes"
         raise usage_error(f"{quoted(text)}{origin} is not a size", hint)
-    return int(float(match[1]) * _UNITS[match[2]])
+    return int(float(match[1]) * _SIZE_UNITS[match[2]])
 
 
-def _seconds(variable: str, default: float) -> float:
+def _seconds_from_environment(variable: str, default: float) -> float:
     text = os.environ.get(variable, "").strip()
     if not text:
         return default

@@ -56,11 +56,11 @@ def main() -> None:
     except ValueError:
         module.fail_json(msg="geopkg gave no JSON", rc=code, stdout=stdout, stderr=stderr)
 
-    facts = {key: document[key] for key in ("packages", "diagnostics")}
+    returned = {key: document[key] for key in ("packages", "diagnostics")}
     if code != 0:
-        errors = [found for found in document["diagnostics"] if found["severity"] == "error"]
-        module.fail_json(msg="; ".join(found["message"] for found in errors), rc=code, **facts)
-    module.exit_json(changed=document.get("would_change", document["changed"]), **facts)
+        errors = [item for item in document["diagnostics"] if item["severity"] == "error"]
+        module.fail_json(msg="; ".join(item["message"] for item in errors), rc=code, **returned)
+    module.exit_json(changed=document.get("would_change", document["changed"]), **returned)
 
 
 if __name__ == "__main__":

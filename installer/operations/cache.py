@@ -1,4 +1,4 @@
-"""`cache dir` and `cache clean`."""
+"""`cache dir` and `cache clean`: show the cache's folder, and empty it."""
 
 from ..cache import storage
 from ..results import Result

@@ -1,4 +1,4 @@
-"""`enable` and its opposite, `disable`: whether the host loads a package, or one app does."""
+"""`enable` and `disable`: set whether the host loads a package, everywhere or in some apps."""
 
 from collections.abc import Sequence
 
@@ -20,16 +20,17 @@ from ..settings import Settings
 def set_enabled(
     names: Sequence[str], enabled: bool, apps: frozenset[str] | None, settings: Settings
 ) -> Result:
+    """Enable or disable the named packages: in `apps` only or, if that is None, altogether."""
+
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in select_installed(view, names):
             if apps is not None:
-                change = _in_some_apps(view, installed, enabled, apps)
+                change = _change_for_apps(view, installed, enabled, apps)
             else:
                 record = installed.record.with_fields(enabled=enabled)
-                change = UpdateRecord(
-                    record, installed.receipt, () if enabled else installed.disabled_in
-                )
+                disabled_in = () if enabled else installed.disabled_in
+                change = UpdateRecord(record, installed.receipt, disabled_in)
 
             action = "unchanged"
             if is_change_needed(view, installed, change):
@@ -42,22 +43,23 @@ def set_enabled(
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
-def _in_some_apps(
+def _change_for_apps(
     view: StoreView, installed: InstalledPackage, enabled: bool, apps: frozenset[str]
 ) -> UpdateRecord:
+    """Return the change that enables or disables an extension in these apps only."""
     record, receipt = installed.record, installed.receipt
-    extended = list(receipt.package.hooks if receipt else view.registrations(record))
-    if not apps:  # most likely an unset variable, which must not mean every app
+    extended_apps = list(receipt.package.hooks if receipt else view.registrations(record))
+    if not apps:  # probably an unset shell variable, so do not take it to mean every app
         raise usage_error("--app is given, but empty", "name an app, or leave it out")
-    for app in sorted(apps.difference(extended)):
+    for app in sorted(apps.difference(extended_apps)):
         message = f"{record.id} does not extend the app {quoted(app)}"
-        hint = suggest(app, extended, f"it extends: {listed(extended) or 'none'}")
+        hint = suggest(app, extended_apps, f"it extends: {listed(extended_apps) or 'none'}")
         raise make_error(ExitCode.USAGE, "app-not-extended", message, hint)
 
     if enabled:
-        # A package that was off everywhere comes on in these apps alone.
-        off = set(installed.disabled_in if record.enabled else extended) - apps
+        # A package that was disabled altogether stays disabled in its other apps.
+        disabled_in = set(installed.disabled_in if record.enabled else extended_apps) - apps
         record = record.with_fields(enabled=True)
     else:
-        off = {*apps, *installed.disabled_in}
-    return UpdateRecord(record, receipt, tuple(sorted(off)))
+        disabled_in = {*apps, *installed.disabled_in}
+    return UpdateRecord(record, receipt, tuple(sorted(disabled_in)))

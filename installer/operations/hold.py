@@ -1,4 +1,4 @@
-"""`hold` and its opposite, `unhold`: whether a package stays at its version."""
+"""`hold` and `unhold`: set whether a package is kept at its version."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
         for installed in select_installed(view, names):
             action = "unchanged"
             if installed.is_held != held:
-                plan.changes.append(_change(installed, held))
+                plan.changes.append(_hold_change(installed, held))
                 action = "held" if held else "unheld"
             plan.packages.append(describe_record(installed.record, action, held=held))
         return plan
@@ -29,11 +29,11 @@ def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
-def _change(installed: InstalledPackage, held: bool) -> UpdateRecord:
-    if installed.receipt is None:
-        return UpdateRecord(
-            installed.record.with_fields(held=held or None), None, installed.disabled_in
-        )
-    return UpdateRecord(
-        installed.record, replace(installed.receipt, held=held), installed.disabled_in
-    )
+def _hold_change(installed: InstalledPackage, held: bool) -> UpdateRecord:
+    """Return the change that stores the hold: in the receipt or, without one, in the record."""
+    record, receipt = installed.record, installed.receipt
+    if receipt is None:
+        record = record.with_fields(held=held or None)
+    else:
+        receipt = replace(receipt, held=held)
+    return UpdateRecord(record, receipt, installed.disabled_in)

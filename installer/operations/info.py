@@ -1,4 +1,4 @@
-"""`info`: all that is known about one installed package."""
+"""`info`: describe one installed package in full."""
 
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..settings import Settings
 
 
 def info(name: str, language: str | None, settings: Settings) -> Result:
+    """Describe a package, with its texts in `language` or the locale's, if it has them."""
     store = settings.open_store()
     package = store.read(lambda: _describe(StoreView(store), name, language))
     return with_store_details(store, Result((package,)))
@@ -38,7 +39,10 @@ def _describe(view: StoreView, name: str, language: str | None) -> PackageResult
             "tag": receipt.origin.tag,
             "content_hash": receipt.content_hash,
             "files": len(receipt.files),
-            "requires": [{"name": d.name, "range": d.range} for d in receipt.package.requires],
+            "requires": [
+                {"name": dependency.name, "range": dependency.range}
+                for dependency in receipt.package.requires
+            ],
         }
     details |= {
         "folder": str(installed.folder),

@@ -1,4 +1,4 @@
-"""`kept`: show what geopkg has held on to, and delete it on request."""
+"""`kept`: list or delete kept data, set-aside files and previous versions."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -20,78 +20,83 @@ from ..settings import Settings
 
 
 class KeptFilter(NamedTuple):
-    """What is empty does not narrow the choice."""
+    """Selects kept items by package name and by kind. An empty list matches everything."""
 
     names: Sequence[str] = ()
     kinds: Sequence[str] = ()
     missing_ok: bool = False
+    """Whether to accept a name for which nothing is kept."""
 
 
-def list_kept(which: KeptFilter, settings: Settings) -> Result:
+def list_kept(kept_filter: KeptFilter, settings: Settings) -> Result:
     store = settings.open_store()
 
-    def look() -> Result:
-        chosen = _chosen(StoreView(store), which)
-        return Result(diagnostics=tuple(_warnings(chosen)), details=_describe(chosen))
+    def read() -> Result:
+        items = _select_items(StoreView(store), kept_filter)
+        return Result(diagnostics=tuple(_changed_file_warnings(items)), details=_describe(items))
 
-    return with_store_details(store, store.read(look))
+    return with_store_details(store, store.read(read))
 
 
-def delete_kept(which: KeptFilter, yes: bool, settings: Settings) -> Result:
+def delete_kept(kept_filter: KeptFilter, yes: bool, settings: Settings) -> Result:
+    """Delete the selected items. Unless `yes` is true, the user must confirm."""
+
     def make_plan(view: StoreView) -> Plan:
-        chosen = _chosen(view, which)
-        paths = [path for each in chosen for path in each.paths]
+        items = _select_items(view, kept_filter)
+        paths = [path for item in items for path in item.paths]
         check_no_mount_points(view, paths)
 
-        plan = Plan(diagnostics=list(_warnings(chosen)), details=_describe(chosen))
-        plan.changes += map(DeletePath, [*paths, *(each.note for each in chosen if each.note)])
+        plan = Plan(diagnostics=list(_changed_file_warnings(items)), details=_describe(items))
+        plan.changes += map(DeletePath, [*paths, *(item.note for item in items if item.note)])
         if paths and not yes:
-            what = f"{format_size(plan.details['size'])} in {listed(paths)}"
+            summary = f"{format_size(plan.details['size'])} in {listed(paths)}"
             if not settings.may_ask:
-                message = f"this would delete {what}"
+                message = f"this would delete {summary}"
                 raise make_error(ExitCode.CONSENT, "consent-required", message, "pass --yes")
-            plan.questions.append(Question(f"Delete {what}?"))
+            plan.questions.append(Question(f"Delete {summary}?"))
         return plan
 
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
-def _chosen(view: StoreView, which: KeptFilter) -> list[KeptItem]:
-    for kind in which.kinds:
+def _select_items(view: StoreView, kept_filter: KeptFilter) -> list[KeptItem]:
+    names, kinds = kept_filter.names, kept_filter.kinds or KEPT_KINDS
+    for kind in kinds:
         if kind not in KEPT_KINDS:
             raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KEPT_KINDS)}")
-    found = [each for each in find_kept_items(view) if each.kind in (which.kinds or KEPT_KINDS)]
+    items = [item for item in find_kept_items(view) if item.kind in kinds]
 
-    for name in () if which.missing_ok else which.names:
-        if not any(each.matches_name(name) for each in found):
-            hint = suggest(name, [each.name for each in found], "`geopkg kept` shows what is")
+    for name in names:
+        if not kept_filter.missing_ok and not any(item.matches_name(name) for item in items):
+            hint = suggest(name, [item.name for item in items], "`geopkg kept` shows what is")
             message = f"nothing is kept for {quoted(name)}"
             raise make_error(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
-    return [each for each in found if not which.names or any(map(each.matches_name, which.names))]
+    return [item for item in items if not names or any(map(item.matches_name, names))]
 
 
-def _warnings(chosen: list[KeptItem]) -> Iterator[Diagnostic]:
-    for each in chosen:
-        if each.added_or_changed:
-            files = listed(each.added_or_changed, 5)
-            message = f"these were added or changed after {each.name} was removed: {files}"
+def _changed_file_warnings(items: list[KeptItem]) -> Iterator[Diagnostic]:
+    for item in items:
+        if item.added_or_changed:
+            files = listed(item.added_or_changed, 5)
+            message = f"these were added or changed after {item.name} was removed: {files}"
             hint = "geopkg does not delete them; if you do not need them, delete them yourself"
             yield warning("files-not-kept", message, hint)
 
 
-def _describe(chosen: list[KeptItem]) -> dict[str, Any]:
-    chosen = [each for each in chosen if each.paths]
-    sizes = [sum(map(disk.total_size, each.paths)) for each in chosen]
-    items = [
+def _describe(items: list[KeptItem]) -> dict[str, Any]:
+    """Return the result's details: each item that has paths, and the total size."""
+    items = [item for item in items if item.paths]
+    sizes = [sum(map(disk.total_size, item.paths)) for item in items]
+    described = [
         {
-            "kind": each.kind,
-            "name": each.name,
-            "id": each.id,
-            "format": each.format,
-            "version": each.version,
-            "paths": [str(path) for path in each.paths],
+            "kind": item.kind,
+            "name": item.name,
+            "id": item.id,
+            "format": item.format,
+            "version": item.version,
+            "paths": [str(path) for path in item.paths],
             "size": size,
         }
-        for each, size in zip(chosen, sizes, strict=True)
+        for item, size in zip(items, sizes, strict=True)
     ]
-    return {"kept": items, "size": sum(sizes)}
+    return {"kept": described, "size": sum(sizes)}

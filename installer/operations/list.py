@@ -1,4 +1,4 @@
-"""`list`: what the registries hold."""
+"""`list`: report the installed packages of every format."""
 
 from geopkg.registry.receipt_summary import read_receipt_summary
 
@@ -10,14 +10,15 @@ from ..settings import Settings
 def list_installed(settings: Settings) -> Result:
     store = settings.open_store()
 
-    def look() -> list[PackageResult]:
-        found = []
+    def read_packages() -> list[PackageResult]:
+        packages = []
         for format in store.formats:
-            receipts = store.layout.receipts_dir(format)
+            receipts_dir = store.layout.receipts_dir(format)
             for record in store.registry(format):
-                ref, held = read_receipt_summary(receipts, record)
-                found.append(describe_record(record, "listed", ref=ref, held=held))
-        return found
+                ref, held = read_receipt_summary(receipts_dir, record)
+                packages.append(describe_record(record, "listed", ref=ref, held=held))
+        return packages
 
-    packages = sorted(store.read(look), key=lambda each: (each.folder_name.lower(), each.format))
+    packages = store.read(read_packages)
+    packages.sort(key=lambda package: (package.folder_name.lower(), package.format))
     return with_store_details(store, Result(tuple(packages)))

@@ -1,4 +1,4 @@
-"""`permissions`: show, grant and revoke those that a package declares."""
+"""`permissions`: show, grant and revoke the permissions that a package declares."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -21,38 +21,55 @@ from ..settings import Settings
 def set_permissions(
     name: str, grant: Collection[str], revoke: Collection[str], settings: Settings
 ) -> Result:
+    """Grant and revoke permissions, and report the state of every declared one.
+
+    If `grant` and `revoke` are both empty, this only reports.
+    """
+
     def make_plan(view: StoreView) -> Plan:
         installed = view.installed(require_record(view.records(), name))
         declared = declared_permissions(installed)
-        names = [permission.name for permission in declared]
-        held = installed.record.granted_permissions
+        declared_names = [permission.name for permission in declared]
+        granted = _granted_after(installed, declared_names, grant, revoke)
 
-        adding = {_full_name(installed, each, names) for each in grant}
-        dropping = {_full_name(installed, each, [*names, *held]) for each in revoke}
-        if both := adding & dropping:
-            raise usage_error(f"{listed(both)} cannot be both granted and revoked", "choose one")
-        wanted = adding.union(held) - dropping
-        granted = [each for each in dict.fromkeys([*names, *held]) if each in wanted]
-
-        plan, record = Plan(), installed.record
-        if set(granted) != set(held):
-            record, receipt = record.with_fields(permissions_granted=granted), installed.receipt
+        plan = Plan()
+        record, receipt = installed.record, installed.receipt
+        if set(granted) != set(record.granted_permissions):
+            record = record.with_fields(permissions_granted=granted)
             if receipt is not None:
-                receipt = replace(
-                    receipt, revoked=tuple(sorted(receipt.withheld_permissions(record)))
-                )
+                revoked = tuple(sorted(receipt.withheld_permissions(record)))
+                receipt = replace(receipt, revoked=revoked)
             plan.changes.append(UpdateRecord(record, receipt, installed.disabled_in))
 
-        rows = permission_states(declared, record)
+        states = permission_states(declared, record)
         action = "reconfigured" if plan.changes else "unchanged"
-        plan.packages.append(describe_record(record, action, permissions=rows))
+        plan.packages.append(describe_record(record, action, permissions=states))
         return plan
 
     store = settings.open_store_for_writing() if grant or revoke else settings.open_store()
     return apply_plan(store, make_plan, settings)
 
 
+def _granted_after(
+    installed: InstalledPackage,
+    declared: list[str],
+    grant: Collection[str],
+    revoke: Collection[str],
+) -> list[str]:
+    """Return the permissions that the package has after the change, in the declared order."""
+    current = installed.record.granted_permissions
+    # The record may grant a permission that the package does not declare. It can be revoked too.
+    known = [*declared, *current]
+    to_grant = {_full_name(installed, given, declared) for given in grant}
+    to_revoke = {_full_name(installed, given, known) for given in revoke}
+    if both := to_grant & to_revoke:
+        raise usage_error(f"{listed(both)} cannot be both granted and revoked", "choose one")
+    granted = to_grant.union(current) - to_revoke
+    return [name for name in dict.fromkeys(known) if name in granted]
+
+
 def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> str:
+    """Return the declared permission that `given` names, in full or by an alias."""
     for name in declared:
         if given in permission_aliases(name):
             return name

@@ -1,4 +1,7 @@
-"""`remove`: a package's files, registrations and record, and its data only with consent."""
+"""`remove`: delete a package's files, registrations and record.
+
+The user's data is deleted only with their consent.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,37 +23,41 @@ from ..planning.removal import plan_removal
 from ..results import Result
 from ..settings import Settings
 
-Answers = dict[str, DataChoice]
-
 
 @dataclass(frozen=True)
 class RemoveOptions:
     yes: bool = False
+    """Delete the user's data without asking."""
     keep_data: bool = False
     missing_ok: bool = False
     force: bool = False
+    """Remove a package even if another depends on it."""
     into: Path | None = None
+    """Remove only the copy that was installed into this folder."""
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
+    """Remove the named packages in one transaction, after asking what to do with their data."""
     store = settings.open_store_for_writing()
-    leaving = partial(_leaving, names, options)
+    select_packages = partial(_select_packages, names, options)
     must_ask = not (options.yes or options.keep_data or settings.dry_run)
 
-    def questions() -> list[str | None]:
+    def read_questions() -> list[str | None]:
         view = StoreView(store)
-        return [_question(view, installed) for installed in leaving(view)]
+        return [_data_question(view, installed) for installed in select_packages(view)]
 
     interaction = settings.interaction
-    answers = _ask(store.read(questions), interaction) if must_ask and interaction.can_ask else {}
+    answers = {}
+    if must_ask and interaction.can_ask:
+        answers = _ask_about_data(store.read(read_questions), interaction)
 
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
-        for installed in leaving(view):
+        for installed in select_packages(view):
             with plan.collect_failure():
-                question = _question(view, installed) if must_ask else None
+                question = _data_question(view, installed) if must_ask else None
                 if question and question not in answers:
-                    raise _unanswered(view, installed, interaction)
+                    raise _unanswered_error(view, installed, interaction)
                 keep_data = answers[question] == "keep" if question else options.keep_data
                 plan_removal(plan, view, installed, keep_data)
         plan.raise_failures()
@@ -59,24 +66,30 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
     return apply_plan(store, make_plan, settings)
 
 
-def _leaving(
+def _select_packages(
     names: Sequence[str], options: RemoveOptions, view: StoreView
 ) -> list[InstalledPackage]:
-    find, records = find_record if options.missing_ok else require_record, view.records()
+    """Return the packages to remove. Unless forced, refuse if another package depends on one."""
+    find = find_record if options.missing_ok else require_record
+    records = view.records()
     if options.into is not None:
-        records = [each for each in records if is_same_folder(each.into, str(options.into))]
-    leaving = dict.fromkeys(filter(None, (find(records, name) for name in names)))
+        records = [record for record in records if is_same_folder(record.into, str(options.into))]
+    selected = dict.fromkeys(filter(None, (find(records, name) for name in names)))
     if not options.force:
-        check_no_dependents(view, leaving)
-    return [view.installed(record) for record in leaving]
+        check_no_dependents(view, selected)
+    return [view.installed(record) for record in selected]
 
 
-def _question(view: StoreView, installed: InstalledPackage) -> str | None:
+def _data_question(view: StoreView, installed: InstalledPackage) -> str | None:
+    """Return the text that tells the user about the package's data, or None if it has none.
+
+    The text is also the key of the answer, so an answer holds only while the text is the same.
+    """
     data = view.find_user_files(installed)
     return f"{installed.record.folder_name} has your data in {listed(data)}." if data else None
 
 
-def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
+def _ask_about_data(questions: list[str | None], interaction: Interaction) -> dict[str, DataChoice]:
     answers = {}
     for question in filter(None, questions):
         answers[question] = interaction.ask_about_data(question)
@@ -85,9 +98,13 @@ def _ask(questions: list[str | None], interaction: Interaction) -> Answers:
     return answers
 
 
-def _unanswered(
+def _unanswered_error(
     view: StoreView, installed: InstalledPackage, interaction: Interaction
 ) -> GeopkgError:
+    """Return the error for data that the user has not decided about.
+
+    If the user could be asked, the store has changed since they were.
+    """
     if interaction.can_ask:
         return store_changed_error()
     data = listed(view.find_user_files(installed), 3)

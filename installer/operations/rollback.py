@@ -1,4 +1,4 @@
-"""`rollback`: the previous version's files, with today's data and choices."""
+"""`rollback`: restore a package's previous version, keeping the user's data and settings."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,67 +28,75 @@ from ..results import Result
 from ..settings import InstallPolicy, Settings, cache_folder
 from ..tree import LocalRevision, join_path
 
-Recall = Callable[[PackageKey], LocalRevision | None]
+_CacheLookup = Callable[[PackageKey], LocalRevision | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
-    # Asked once: the second plan may be made as the store's owner, to whom the cache is closed.
-    recall = cache(Cache(cache_folder()).load_package)
+    """Restore the previous version without using the network. Doing it twice changes nothing."""
+    # Remember the first lookup. When root works in another user's store, the plan is made a second
+    # time as that user, who cannot read root's cache.
+    load_cached = cache(Cache(cache_folder()).load_package)
 
     def make_plan(view: StoreView) -> Plan:
         current = view.installed(require_record(view.records(), name))
         previous = view.read_previous_receipt(current.record)
         if previous is not None:
             with attribute_errors_to(current.record.id):
-                return _restore(view, current, previous, recall)
+                return _plan_rollback(view, current, previous, load_cached)
         if current.receipt is not None and current.receipt.rolled_back:
             return Plan(packages=[describe_record(current.record, "unchanged")])
         message = f"no previous version of {current.record.id} is kept"
-        hint = f"{_with_ref(current)} fetches the one that you want"
+        hint = f"{_update_command(current)} fetches the one that you want"
         raise make_error(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)
 
 
-def _restore(view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall) -> Plan:
-    candidate = _previous_files(view, current, previous, recall)
+def _plan_rollback(
+    view: StoreView, current: InstalledPackage, previous: Receipt, load_cached: _CacheLookup
+) -> Plan:
+    candidate = _load_previous_version(view, current, previous, load_cached)
     receipt = build_receipt(candidate, current, InstallPolicy(into=current.into))
-    # Going back to an unsigned version must not make the next update's signer a stranger.
-    pinned = previous.pinned_key or get_pinned_key(current)
-    receipt = replace(receipt, pinned_key=pinned, rolled_back=True)
+    # Keep the pinned key even if the previous version is unsigned, so that the next update is
+    # still checked against it.
+    pinned_key = previous.pinned_key or get_pinned_key(current)
+    receipt = replace(receipt, pinned_key=pinned_key, rolled_back=True)
 
     folder = view.package_folder(receipt.record)
     if folder != current.folder:
         CollisionChecker(view).check_folder_available(receipt.package, folder, current.folder)
-    place = InstallPackage(receipt, candidate.files, replaces=current)
-    place = plan_user_files(place, view, carry_extras=True)
+    change = InstallPackage(receipt, candidate.files, replaces=current)
+    change = plan_user_files(change, view, carry_extras=True)
 
     details = manifest_details(receipt.package) | describe_differences(current, candidate)
     details["held"] = receipt.held
     result = describe_record(
-        receipt.record, "rolled-back", **details, **user_file_details(place, view)
+        receipt.record, "rolled-back", **details, **user_file_details(change, view)
     )
-    return Plan([place], [result], set_aside_warnings(receipt.package.id, place.old_folder))
+    return Plan([change], [result], set_aside_warnings(receipt.package.id, change.old_folder))
 
 
-def _with_ref(current: InstalledPackage) -> str:
+def _update_command(current: InstalledPackage) -> str:
     return package_command("update", current.record.folder_name, "--ref", "TAG")
 
 
-def _previous_files(
-    view: StoreView, current: InstalledPackage, previous: Receipt, recall: Recall
+def _load_previous_version(
+    view: StoreView, current: InstalledPackage, previous: Receipt, load_cached: _CacheLookup
 ) -> Candidate:
-    kept_in = view.layout.previous_version_dir(*current.record.key)
+    """Return the previous version from the store's copy or, if that is damaged, from the cache."""
+    previous_dir = view.layout.previous_version_dir(*current.record.key)
     package, origin = previous.package, previous.origin
     digests = previous.owned_files
-    copies = {path: find_previous_file(kept_in, path, digest) for path, digest in digests.items()}
+    copies = {
+        path: find_previous_file(previous_dir, path, digest) for path, digest in digests.items()
+    }
     stored = Candidate.from_files(previous, copies)
     if all(contents.hash_file(file) == digests[path] for path, file in copies.items()):
         return stored
 
-    if cached := recall(PackageKey(origin.commit, previous.content_hash, origin.path)):
+    if cached := load_cached(PackageKey(origin.commit, previous.content_hash, origin.path)):
         files = {path: cached.entries[join_path(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
     message = f"the kept copy of {package.id} {package.version} is damaged"
-    hint = f"{_with_ref(current)} fetches it again"
+    hint = f"{_update_command(current)} fetches it again"
     raise make_error(ExitCode.STORE, "store-damaged", message, hint)
