@@ -1,4 +1,4 @@
-"""Gives every test a home, a root and a cache of its own."""
+"""Shared fixtures. Every test gets a home, a root and a cache of its own."""
 
 import gc
 import itertools
@@ -42,9 +42,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-_HOMES = ("HOME", "USERPROFILE", "WIN_PD_OVERRIDE_LOCAL_APPDATA")  # the last is platformdirs's
-_MEMORY = "/dev/shm"
-_OUTSIDE_INFLUENCE = (
+# platformdirs reads the last of these on Windows.
+_HOME_VARIABLES = ("HOME", "USERPROFILE", "WIN_PD_OVERRIDE_LOCAL_APPDATA")
+_RAM_DISK = "/dev/shm"
+_CLEARED_VARIABLE_PREFIXES = (
     "GEOPKG_",
     "GEOGRAM_",
     "GIT_",
@@ -60,7 +61,7 @@ _OUTSIDE_INFLUENCE = (
 
 @pytest.fixture(scope="session", autouse=True)
 def one_checking_process():
-    """Commands run in this process share it, which saves each test a third of a second."""
+    """Share one checking process among in-process commands. It saves 0.3 s in each test."""
     pool = CheckerPool(size=1)
     pool.prestart()
     with (
@@ -73,7 +74,7 @@ def one_checking_process():
 
 @pytest.fixture(scope="session", autouse=True)
 def one_parser_for_each_command():
-    """Building it anew would take a sixth of each command that is run in this process."""
+    """Build each command's parser once. Building takes a sixth of an in-process command's time."""
     build = cache(lambda *name, build=app.build_app: build(list(name)))
     with (
         mock.patch.object(app, "build_app", lambda arguments: build(*arguments[:1])),
@@ -83,30 +84,33 @@ def one_parser_for_each_command():
 
 
 def pytest_xdist_auto_num_workers():
-    """One more than there are cores, since many tests wait for a server or the disk."""
+    """Use one more worker than there are cores, since many tests wait for a server or the disk."""
     return min((os.cpu_count() or 1) + 1, 8)
 
 
 def pytest_collection_finish():
-    """Collections would walk all that the libraries have loaded, again and again."""
+    """Keep the garbage collector from rescanning every object that the imports created."""
     gc.freeze()
     gc.set_threshold(20_000)
 
 
 @pytest.fixture
 def temporary_folder():
-    """In memory where there is room, since each transaction would wait for the disk."""
-    is_roomy = (
-        IS_POSIX and os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 1024**3
+    """The parent of `place`: a RAM disk if there is room, since each transaction flushes."""
+    has_space = (
+        IS_POSIX
+        and os.access(_RAM_DISK, os.W_OK)
+        and shutil.disk_usage(_RAM_DISK).free > 2 * 1024**3
     )
-    can_run_programs = is_roomy and not os.statvfs(_MEMORY).f_flag & os.ST_NOEXEC
-    return _MEMORY if can_run_programs else tempfile.gettempdir()
+    can_run_programs = has_space and not os.statvfs(_RAM_DISK).f_flag & os.ST_NOEXEC
+    return _RAM_DISK if can_run_programs else tempfile.gettempdir()
 
 
 @pytest.fixture
 def other_disk(place):
+    """A temporary folder on a different file system from `place`."""
     skip_unless_posix()
-    for parent in filter(os.path.isdir, (_MEMORY, tempfile.gettempdir())):
+    for parent in filter(os.path.isdir, (_RAM_DISK, tempfile.gettempdir())):
         if os.stat(parent).st_dev != place.stat().st_dev:
             with tempfile.TemporaryDirectory(dir=parent) as folder:
                 Path(folder).chmod(0o777)
@@ -117,13 +121,18 @@ def other_disk(place):
 
 @pytest.fixture(autouse=True)
 def place(monkeypatch, temporary_folder):
-    """Not pytest's own temporary folder, which another user could not enter."""
+    """The test's scratch and working folder, which holds its `home`, `root` and `cache`.
+
+    pytest's `tmp_path` would not do, because other users cannot enter it.
+    """
     folder = Path(tempfile.mkdtemp(prefix="test-geopkg-", dir=temporary_folder)).resolve()
     for name in list(os.environ):
-        if name.startswith(_OUTSIDE_INFLUENCE) or name.lower().endswith(("_proxy", "_askpass")):
+        if name.startswith(_CLEARED_VARIABLE_PREFIXES) or name.lower().endswith(
+            ("_proxy", "_askpass")
+        ):
             monkeypatch.delenv(name)
     for name, value in {
-        **dict.fromkeys(_HOMES, folder / "home"),
+        **dict.fromkeys(_HOME_VARIABLES, folder / "home"),
         "GEOPKG_ROOT": folder / "root",
         "GEOPKG_CACHE": folder / "cache",
         "GEOPKG_TRACEBACK": "1",
@@ -140,11 +149,13 @@ def place(monkeypatch, temporary_folder):
 
 @pytest.fixture
 def geopkg(place):
+    """Runs geopkg commands on the test's root."""
     return Geopkg(place / "root")
 
 
 @pytest.fixture
 def unprivileged(place):
+    """Like `geopkg`, but acts as an ordinary user when root runs the tests."""
     skip_unless_posix()
     command = Geopkg(place / "root")
     command.identity = partial(ordinary_user, place)
@@ -153,19 +164,21 @@ def unprivileged(place):
 
 @pytest.fixture
 def folder(place):
-    """Writes a package to a new folder."""
+    """A function that writes a package's files to a new folder, and returns the folder."""
     numbers = itertools.count(1)
     return lambda files: write(place / f"source-{next(numbers)}", files)
 
 
 @pytest.fixture
 def check(geopkg, folder):
-    """Validates a package, and sees that each finding says where it is."""
+    """A function that validates a package, and asserts that each diagnostic has a location."""
 
     def validate(files, *options):
         result = geopkg("validate", folder(files), *options)
-        for found in result.json["diagnostics"]:
-            assert found["code"] == "manifest-missing" or (found["file"] and found["line"]), found
+        for diagnostic in result.json["diagnostics"]:
+            assert diagnostic["code"] == "manifest-missing" or (
+                diagnostic["file"] and diagnostic["line"]
+            ), diagnostic
         return result
 
     return validate
@@ -173,34 +186,39 @@ def check(geopkg, folder):
 
 @pytest.fixture
 def repo(place):
+    """An empty git repository, which the server fixtures serve as `package.git`."""
     return Repository(place / "served" / "package.git")
 
 
 @pytest.fixture
 def new_repo(place):
+    """A function that creates another served git repository, given its name."""
     return lambda name: Repository(place / "served" / f"{name}.git")
 
 
 @pytest.fixture
 def daemon(place):
+    """A `git://` server for the test's repositories."""
     with serving(GitDaemon(place / "served")) as server:
         yield server
 
 
 @pytest.fixture
 def web(place):
+    """An HTTP server for the test's repositories and for other routes."""
     with serving(WebServer(place / "served")) as server:
         yield server
 
 
 @pytest.fixture(scope="session")
 def authority():
+    """A private certificate authority."""
     return trustme.CA()
 
 
 @pytest.fixture
 def tls(authority, place, monkeypatch):
-    """A server's context, from a private authority that git is told to trust."""
+    """A server's TLS context, certified by `authority`, which git is told to trust."""
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1", "packages.test").configure_cert(context)
     authority.cert_pem.write_to_path(place / "authority.pem")
@@ -210,7 +228,7 @@ def tls(authority, place, monkeypatch):
 
 @pytest.fixture
 def https(place, tls):
-    """Like the large hosts, it allows partial clone."""
+    """An HTTPS server that allows partial clone, as the large git hosts do."""
     with serving(WebServer(place / "served", tls)) as server:
         server.allows_filter = True
         yield server
@@ -218,6 +236,7 @@ def https(place, tls):
 
 @pytest.fixture
 def sshd(place, monkeypatch):
+    """An ssh server for the test's repositories, with git set up to reach it."""
     with serving(SshServer(place / "served")) as server:
         monkeypatch.setenv("GIT_SSH_COMMAND", server.client)
         yield server
@@ -225,7 +244,7 @@ def sshd(place, monkeypatch):
 
 @pytest.fixture
 def started():
-    """Starts a server, and stops it after the test."""
+    """A function that starts a server, and stops it after the test."""
     with ExitStack() as stack:
         yield lambda server: stack.enter_context(serving(server))
 
@@ -237,6 +256,8 @@ def link(https, started):
 
 @pytest.fixture
 def git_config(place):
+    """A function that adds a setting to the test's global git configuration."""
+
     def add(key, value):
         command = ["git", "config", "--file", place / "home/.gitconfig", "--add", key, str(value)]
         subprocess.run(command, check=True)
@@ -246,10 +267,13 @@ def git_config(place):
 
 @pytest.fixture
 def project(place):
-    """Writes geopkg.toml. A package is a table, or just its source."""
+    """A function that writes geopkg.toml. Each package is a dict, or just its source."""
 
     def write_project(*packages, folder=place):
-        tables = [each if isinstance(each, dict) else {"source": str(each)} for each in packages]
+        tables = [
+            package if isinstance(package, dict) else {"source": str(package)}
+            for package in packages
+        ]
         folder.mkdir(exist_ok=True)
         (folder / "geopkg.toml").write_text(tomli_w.dumps({"package": tables}))
         return folder / "geopkg.toml"

@@ -1,3 +1,5 @@
+"""The public Python API."""
+
 from inspect import signature
 from pathlib import Path
 
@@ -15,14 +17,14 @@ def test_the_public_names_are_these_and_each_is_documented():
     assert all(getattr(geopkg, name).__doc__ for name in geopkg.__all__)
 
 
-def test_the_functions_do_what_the_commands_do_in_silence(folder, place, capfd):
+def test_the_functions_do_what_the_commands_do_and_print_nothing(folder, place, capfd):
     source, root = folder(app(permissions=["storage"])), place / "api"
-    with pytest.raises(geopkg.GeopkgError, match="needs your consent") as refused:
+    with pytest.raises(geopkg.GeopkgError, match="needs your consent") as raised:
         geopkg.install(source, root=root)
-    assert refused.value.exit_code is geopkg.ExitCode.CONSENT
+    assert raised.value.exit_code is geopkg.ExitCode.CONSENT
 
     assert geopkg.install(source, root=root, allow=["storage"]).changed
-    assert [(each.id, each.version) for each in geopkg.installed(root=root)] == [
+    assert [(package.id, package.version) for package in geopkg.installed(root=root)] == [
         ("org.example.notes", "1.0.0")
     ]
     assert geopkg.remove("notes", root=root).packages[0].action == "removed"
@@ -36,27 +38,29 @@ def test_the_functions_do_what_the_commands_do_in_silence(folder, place, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_fault_of_the_store_is_the_same_error(place):
+def test_a_store_failure_raises_geopkg_error(place):
     write(place, {"file": ""})
-    with pytest.raises(geopkg.GeopkgError) as refused:
+    with pytest.raises(geopkg.GeopkgError) as raised:
         geopkg.installed(root=place / "file")
-    assert refused.value.exit_code == 6
+    assert raised.value.exit_code == 6
 
 
 @pytest.mark.parametrize("name", ["install", "remove", "installed", "validate", "sync"])
 def test_a_function_takes_every_option_of_its_command(name):
     flags = option_flags(find_command([name.replace("installed", "list")]))
-    of_output = {"--help", "--json", "--quiet", "--sarif"}
-    keywords = {flag[2:].replace("-", "_") for flag in flags - of_output if flag.startswith("--")}
+    output_flags = {"--help", "--json", "--quiet", "--sarif"}
+    keywords = {
+        flag[2:].replace("-", "_") for flag in flags - output_flags if flag.startswith("--")
+    }
     parameters = set(signature(getattr(geopkg, name)).parameters) - {"sources", "source", "names"}
-    assert parameters == {"vendor" if each == "from" else each for each in keywords}
+    assert parameters == {"vendor" if word == "from" else word for word in keywords}
 
 
 def test_the_options_have_their_effect(folder):
     source = folder(under("a", app(min_geogram_version="2.0.0")) | under("b", app("other")))
     small = geopkg.validate(source, path=Path("b"), max_size="0.1KB")
     old_host = geopkg.validate(source, geogram_version="1.0.0")
-    assert [each.diagnostics[0].code for each in (small, old_host)] == [
+    assert [result.diagnostics[0].code for result in (small, old_host)] == [
         "package-too-large",
         "host-too-old",
     ]
@@ -83,6 +87,6 @@ def test_the_options_have_their_effect(folder):
     ],
 )
 def test_an_argument_of_the_wrong_type_is_named(call, words):
-    with pytest.raises(geopkg.GeopkgError, match=words) as refused:
+    with pytest.raises(geopkg.GeopkgError, match=words) as raised:
         call()
-    assert refused.value.exit_code is geopkg.ExitCode.USAGE
+    assert raised.value.exit_code is geopkg.ExitCode.USAGE

@@ -1,4 +1,4 @@
-"""What people type without looking it up."""
+"""Command-line conventions: aliases, suggestions, help, `--quiet`, completion and pipes."""
 
 import os
 
@@ -26,16 +26,16 @@ def test_other_tools_names_for_commands_work(geopkg, folder):
         ("install --git URL --tag v1", "here that is `geopkg install URL --ref v1 --json`"),
     ],
 )
-def test_a_near_miss_is_pointed_the_right_way(geopkg, line, hint):
+def test_a_mistyped_or_foreign_command_gets_a_suggestion(geopkg, line, hint):
     assert geopkg(*line.split()).finding("usage")["hint"] == hint
 
 
-def test_help_and_version(geopkg):
+def test_help_is_grouped_and_fits_80_columns_and_the_version_is_shown(geopkg):
     assert geopkg.text("-V").out == f"geopkg {package.__version__}\n"
     assert geopkg.text("help", "rm").out == geopkg.text("remove", "--help").out
     shown = geopkg.text("help").out
-    marks = ["Using packages", " hold ", "Provisioning machines", " sync ", "Writing", " sign "]
-    assert sorted(marks, key=shown.index) == marks
+    landmarks = ["Using packages", " hold ", "Provisioning machines", " sync ", "Writing", " sign "]
+    assert sorted(landmarks, key=shown.index) == landmarks
     assert max(map(len, shown.splitlines())) <= 80
     assert "..." not in shown.partition("Using packages")[2]
 
@@ -60,7 +60,7 @@ def test_quiet_prints_only_problems(geopkg, folder, project):
 def test_completion_offers_names_permissions_formats_and_apps(geopkg, folder, place):
     tides = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
     geopkg.ok("install", folder(tides), folder(app()), "--yes")
-    for line, offers in {
+    for line, completions in {
         "rm ": "notes tides",
         "update notes ": "tides",
         "info org.example.t": "org.example.tides",
@@ -72,7 +72,7 @@ def test_completion_offers_names_permissions_formats_and_apps(geopkg, folder, pl
     }.items():
         words = {"COMP_WORDS": f"geopkg {line}", "COMP_CWORD": str(line.count(" ") + 1)}
         result = geopkg.process(env=os.environ | words | {"_GEOPKG_COMPLETE": "complete_bash"})
-        assert (result.out.split(), result.err) == (offers.split(), ""), line
+        assert (result.out.split(), result.err) == (completions.split(), ""), line
 
 
 @pytest.mark.parametrize("options", [[], ["--json"]])

@@ -1,4 +1,8 @@
-"""A hint names only what its command has. `Run.json` checks each that any test provokes too."""
+"""A hint names only commands and options that exist.
+
+These tests read the hints from the source. `CommandResult.json` also checks every hint that any
+test provokes.
+"""
 
 import ast
 import re
@@ -11,8 +15,8 @@ from support.hints import all_commands, find_command, find_unknown_names, option
 from support.packages import PROJECT, app, under
 
 COMMAND_BUILDERS = ("command_line", "package_command")
-# Outside `operations`, these are used by some commands alone.
-ONLY_FOR = {
+# Modules outside `operations` that only certain commands use.
+COMMANDS_USING = {
     "authoring/secret_keys.py": {
         "sign",
         "publish",
@@ -30,8 +34,8 @@ def literal(node):
     return node.value if isinstance(node, ast.Constant) else "X"
 
 
-def texts_in(file):
-    """Every sentence of a module that is no docstring, with `X` for what is filled in."""
+def strings_in(file):
+    """Yield a module's strings, except docstrings, with `X` for each interpolated value."""
     nodes = list(ast.walk(ast.parse(file.read_text())))
     skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
     for node in nodes:
@@ -45,42 +49,44 @@ def texts_in(file):
             yield f"run `geopkg {' '.join(words)}`" if words[0] != "X" else ""
 
 
-def printers_of(name):
-    """The commands that may print a hint of this module."""
-    names = next((names for start, names in ONLY_FOR.items() if name.startswith(start)), COMMANDS)
+def commands_that_print(name):
+    """Return the commands that may print a hint from the module with this path."""
+    names = next(
+        (names for start, names in COMMANDS_USING.items() if name.startswith(start)), COMMANDS
+    )
     if name.startswith("operations/"):
         module = name.removeprefix("operations/").removesuffix(".py").replace("/", ".")
-        names = [each for each in COMMANDS if COMMANDS[each] == module]
+        names = [command for command in COMMANDS if COMMANDS[command] == module]
     return [words for words in all_commands() if words[0] in names or " ".join(words) in names]
 
 
-def every_hint():
+def all_hints():
     for top in ("installer", "registry"):
         for file in sorted((PROJECT / top).rglob("*.py")):
             name = file.relative_to(PROJECT / top).as_posix()
-            for text in texts_in(file) if not name.startswith("cli/") else ():
+            for text in strings_in(file) if not name.startswith("cli/") else ():
                 if re.search(r"`geopkg |(^|\s)--[a-z]", text) and " " in text.strip():
                     yield name, text
 
 
 def test_every_command_and_option_that_a_hint_names_exists_where_it_is_printed():
-    hints = list(every_hint())
+    hints = list(all_hints())
     assert len(hints) > 70
     wrong = [
         (name, hint, words)
         for name, hint in hints
-        for words in printers_of(name)
+        for words in commands_that_print(name)
         if find_unknown_names(adapt_hint(hint, option_flags(find_command(words))), words)
     ]
     assert wrong == []
 
 
 @pytest.mark.parametrize("hint", ["pass --allow", "run `geopkg mend`", "`geopkg lock --prune`"])
-def test_that_check_can_fail(hint):
+def test_an_unknown_command_or_option_in_a_hint_is_detected(hint):
     assert find_unknown_names(hint, ["sync"])
 
 
-def test_sync_names_the_keys_of_its_file(geopkg, project, folder):
+def test_a_hint_from_sync_names_the_key_in_geopkg_toml(geopkg, project, folder):
     project(folder(app(permissions=["storage"])))
     assert 'allow = ["storage"]' in geopkg("sync").finding("consent-required")["hint"]
     project(folder(under("a", app()) | under("b", app("other"))))

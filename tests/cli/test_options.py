@@ -49,7 +49,7 @@ IDS = ("id in an index", "name in an index", "index address", "id in a repositor
 
 
 @pytest.fixture
-def source_of(geopkg, place, repo, web, started):
+def publish_as(geopkg, place, repo, web, started):
     """Publishes files as one kind of source, and returns what a user would type for it."""
 
     def publish(kind, files):
@@ -82,13 +82,13 @@ def source_of(geopkg, place, repo, web, started):
         yield publish
 
 
-def flags_of(command):
+def long_flags(command):
     options = find_command(command.split()).params
     return {option.opts[0] for option in options if option.opts[0].startswith("--")}
 
 
-def without_possible_effect(kind):
-    """The options that this kind of source satisfies by its nature."""
+def inapplicable_flags(kind):
+    """Return the options that cannot change the result for this kind of source."""
     flags = {"--all"}  # it needs a source with several packages, and has its own test
     if kind in LOCAL:
         flags.add("--offline")
@@ -105,10 +105,10 @@ def without_possible_effect(kind):
     ],
 )
 def test_every_option_has_an_effect_or_is_refused(
-    geopkg, place, source_of, monkeypatch, command, kind
+    geopkg, place, publish_as, monkeypatch, command, kind
 ):
     files = app(permissions=["storage"], min_geogram_version="3.0.0", license="Unheard of")
-    source = source_of(kind, signed(files) if "relay" in kind else files)
+    source = publish_as(kind, signed(files) if "relay" in kind else files)
     write(place, {"app.json": {"load": {"allowedBundles": []}}})
     monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     geopkg.ok("index", "init", "root/own-index", "--name", "Own")
@@ -129,15 +129,15 @@ def test_every_option_has_an_effect_or_is_refused(
     baseline = result_with()
     assert baseline[0] == (0,)
     # An option that is in neither table raises KeyError, so a new one cannot be overlooked.
-    flags = flags_of(command) - INDEPENDENT_OF_THE_SOURCE - without_possible_effect(kind)
+    flags = long_flags(command) - INDEPENDENT_OF_THE_SOURCE - inapplicable_flags(kind)
     ignored = [flag for flag in flags if result_with(flag, *EFFECTIVE_ARGUMENTS[flag]) == baseline]
     assert ignored == []
     assert result_with() == baseline
 
 
 @pytest.mark.parametrize("kind", ADDRESSES)
-def test_several_paths_or_all_take_several_packages(geopkg, place, source_of, kind):
-    source = source_of(kind, under("a", app("one")) | under("b", app("two")) | under("c", app()))
+def test_several_paths_or_all_take_several_packages(geopkg, place, publish_as, kind):
+    source = publish_as(kind, under("a", app("one")) | under("b", app("two")) | under("c", app()))
     paths = ("--path", "a", "--path", "c", "--path", "./a")
     index = MaintainedIndex(geopkg, place / "index")
 
@@ -151,12 +151,12 @@ def test_several_paths_or_all_take_several_packages(geopkg, place, source_of, ki
 
 
 @pytest.mark.parametrize("kind", IDS)
-def test_an_id_takes_its_own_format(geopkg, source_of, kind):
-    geopkg.ok("install", source_of(kind, signed(app())), "--format", "Geogram")
+def test_an_id_is_accepted_with_its_real_format(geopkg, publish_as, kind):
+    geopkg.ok("install", publish_as(kind, signed(app())), "--format", "Geogram")
 
 
-def test_a_project_entry_cannot_misstate_the_format_of_an_id(geopkg, source_of, project):
-    project({"source": source_of("id in an index", app()), "format": "tizen"})
+def test_a_project_entry_cannot_misstate_the_format_of_an_id(geopkg, publish_as, project):
+    project({"source": publish_as("id in an index", app()), "format": "tizen"})
     assert geopkg("sync").outcome == (2, "usage")
 
 
@@ -173,14 +173,14 @@ def test_several_versions_can_be_withdrawn_at_once(geopkg, place):
     index = MaintainedIndex(geopkg, place / "index")
     index.add(*(app(version=f"{major}.0.0") for major in (1, 2, 3)))
     assert index("remove", ID, "--version", "1.0.0", "--version", "3.0.0").code == 0
-    assert [each.version for each in index.listed().versions if each.is_offered] == ["2.0.0"]
+    assert [entry.version for entry in index.listed().versions if entry.is_offered] == ["2.0.0"]
 
 
 def test_a_new_extension_can_extend_several_apps(geopkg, place):
     geopkg.ok("init", "tides", "--extends", "tracker", "--extends", "chat")
     geopkg.ok("validate", "tides", "--strict")
     manifest = json.loads((place / "tides/manifest.json").read_text())
-    assert [each["app"] for each in manifest["extends"]] == ["tracker", "chat"]
+    assert [entry["app"] for entry in manifest["extends"]] == ["tracker", "chat"]
 
 
 def test_another_name_for_a_listed_source_is_a_warning(geopkg):

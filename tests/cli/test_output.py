@@ -1,3 +1,5 @@
+"""What the command line prints and asks, on a terminal and in a pipe."""
+
 import os
 import subprocess
 import sys
@@ -38,28 +40,28 @@ def test_list_is_a_table(geopkg, place):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help_with_examples_and_json_on_wrong_usage(geopkg, name):
     command = [name, *{"cache": ["dir"], "source": ["add"], "index": ["add"]}.get(name, [])]
-    shown = geopkg.text(*command, "--help")
-    assert (shown.code, "Example" in shown.out) == (0, True)
-    assert max(map(len, shown.out.splitlines())) <= 80
+    output = geopkg.text(*command, "--help")
+    assert (output.code, "Example" in output.out) == (0, True)
+    assert max(map(len, output.out.splitlines())) <= 80
     assert geopkg(*command, "--no-such-option").outcome == (2, "usage")
 
 
-def test_a_packages_text_stays_text(geopkg, folder):
+def test_control_characters_from_a_package_are_escaped(geopkg, folder):
     files = extension(name=HOSTILE, author={"name": HOSTILE}, hooks=[hook(label=HOSTILE)])
     source = folder(
         extension(**{HOSTILE: 1}) | {"manifest.json": files["manifest.json"] | {HOSTILE: 1}}
     )
     for command in (["validate", source], ["install", source], ["list"], ["info", "tides"]):
         result = geopkg.text(*command)
-        shown = result.out + result.err
-        assert "[bold red]x[/]" in shown
-        assert shown.replace("\n", "").isprintable()
+        output = result.out + result.err
+        assert "[bold red]x[/]" in output
+        assert output.replace("\n", "").isprintable()
 
 
-def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
+def test_install_shows_the_permissions_and_asks_on_a_terminal(geopkg, monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     source = FIXTURES / "geogram/tracker-aprs"
-    code, shown = run_on_terminal("install", source, typed="\n")
+    code, output = run_on_terminal("install", source, typed="\n")
     assert (code, geopkg.root.exists()) == (5, False)
     for words in (
         "The geopkg examples",
@@ -68,28 +70,28 @@ def test_a_terminal_sees_the_terms_and_is_asked(geopkg, monkeypatch):
         "[y/N]",
         "declined",
     ):
-        assert words in shown
-    assert "\x1b[" not in shown.replace("\x1b[K", "")
+        assert words in output
+    assert "\x1b[" not in output.replace("\x1b[K", "")
 
     monkeypatch.delenv("NO_COLOR")
     monkeypatch.setenv("TERM", "xterm")
-    code, shown = run_on_terminal("install", source, typed="y\n")
-    assert (code, "\x1b[32mInstalled" in shown) == (0, True)
+    code, output = run_on_terminal("install", source, typed="y\n")
+    assert (code, "\x1b[32mInstalled" in output) == (0, True)
 
 
 def test_a_warning_comes_once_and_before_the_question(geopkg, repo):
     repo.commit(app(), "v2.0.0")
-    shown = run_on_terminal("install", repo.url, typed="y\n")[1]
-    assert shown.count("tag-mismatch") == shown.partition("[y/N]")[0].count("tag-mismatch") == 1
+    output = run_on_terminal("install", repo.url, typed="y\n")[1]
+    assert output.count("tag-mismatch") == output.partition("[y/N]")[0].count("tag-mismatch") == 1
 
 
 def test_a_command_in_a_hint_is_never_broken_across_lines(geopkg):
     address = "https://example.org/a-club-with-a-long-name/and-its-repository.git"
-    shown = run_on_terminal("install", f"{address}#v1", "--ref", "v2")[1]
-    assert f"`geopkg install {address} --ref v2`" in shown
+    output = run_on_terminal("install", f"{address}#v1", "--ref", "v2")[1]
+    assert f"`geopkg install {address} --ref v2`" in output
 
 
-def test_a_terminal_chooses_among_packages(geopkg, folder):
+def test_the_user_chooses_among_packages_on_a_terminal(geopkg, folder):
     source = folder(under("a", app("one")) | under("b", app("two")))
     assert run_on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
     assert list(geopkg.records()) == ["two"]
@@ -131,7 +133,7 @@ def test_a_table_fits_80_columns(geopkg, folder, monkeypatch):
     assert max(map(len, run_on_terminal("list")[1].splitlines())) <= 80
 
 
-def test_version_and_completion(geopkg):
+def test_a_real_process_prints_the_version_and_completes_commands(geopkg):
     assert geopkg.process("--version").out == f"geopkg {package.__version__}\n"
     words = {"_GEOPKG_COMPLETE": "complete_bash", "COMP_WORDS": "geopkg ins", "COMP_CWORD": "1"}
     assert geopkg.process(env=os.environ | words).out == "install\n"
@@ -148,7 +150,7 @@ def test_list_and_an_idle_sync_import_nothing_heavy(geopkg, place, command):
     assert not imported & {"git", "PIL", "pydantic", "quickjs", "tree_sitter", "rich", "msgspec"}
 
 
-def test_a_closed_pipe_or_an_ascii_terminal_is_no_fault(geopkg, folder):
+def test_a_closed_pipe_or_an_ascii_terminal_causes_no_error(geopkg, folder):
     geopkg.ok("install", folder(app(name="Diário")))
     assert (
         "Di\\xe1rio" in geopkg.process("list", env=os.environ | {"PYTHONIOENCODING": "ascii"}).out
@@ -173,13 +175,13 @@ def test_a_broken_installation_is_explained_without_a_traceback(geopkg, folder, 
     assert "it is damaged" in result.finding("internal-error")["message"]
 
 
-def test_a_package_cannot_stand_in_for_pythons_modules(geopkg, folder, place):
+def test_a_package_cannot_shadow_python_modules(geopkg, folder, place):
     source = folder(app(files={"quickjs.py": f"open('{place}/ran', 'w')"}))
     assert geopkg.process("validate", cwd=source).code == 0
     assert not (place / "ran").exists()
 
 
-def test_closed_streams_are_no_fault(geopkg, folder):
+def test_install_works_with_closed_standard_streams(geopkg, folder):
     assert (
         geopkg.process("install", folder(app()), preexec_fn=lambda: os.closerange(0, 3)).code == 0
     )

@@ -93,7 +93,7 @@ def test_removing_credentials_does_not_undo_the_quoting(paste):
 
 
 @pytest.mark.parametrize("text", HOSTILE)
-def test_fitting_a_hint_to_a_command_leaves_quoted_text_whole(text):
+def test_adapting_a_hint_leaves_quoted_text_unchanged(text):
     for hint in (f"pass --allow {shell.quote(text)}", f"run `geopkg hold {shell.quote(text)}`"):
         assert adapt_hint(f"{hint}; or pass --force", {"--allow"}) == hint
 

@@ -2,6 +2,8 @@ import pytest
 
 from support.packages import extension, write
 
+APPS = ["tracker", "chat"]
+
 
 def test_enable_and_disable_change_every_registration_once(geopkg, folder):
     geopkg.ok("install", folder(extension(apps=["tracker", "chat"])))
@@ -12,9 +14,6 @@ def test_enable_and_disable_change_every_registration_once(geopkg, folder):
         assert [*states, geopkg.records()["tides"]["enabled"]] == [enabled] * 3
 
 
-APPS = ["tracker", "chat"]
-
-
 @pytest.fixture
 def source(geopkg, folder):
     source = folder(extension(apps=APPS, permissions=["camera"]))
@@ -22,13 +21,13 @@ def source(geopkg, folder):
     return source
 
 
-def switches(geopkg):
+def enabled_states(geopkg):
     return [geopkg.registration(name, "tides")["enabled"] for name in APPS]
 
 
-def test_what_the_host_switched_off_in_one_app_stays_off(geopkg, source, project):
-    off = geopkg.registration("chat", "tides") | {"enabled": False}
-    write(geopkg.root, {"extensions/chat/tides.json": off})
+def test_an_extension_that_the_host_disabled_in_one_app_stays_disabled(geopkg, source, project):
+    disabled = geopkg.registration("chat", "tides") | {"enabled": False}
+    write(geopkg.root, {"extensions/chat/tides.json": disabled})
     write(source, extension(version="2.0.0", apps=APPS, permissions=["camera"]))
     project(source)
     for command in (
@@ -39,18 +38,18 @@ def test_what_the_host_switched_off_in_one_app_stays_off(geopkg, source, project
         "sync",
     ):
         geopkg.ok(*command.split())
-        assert (switches(geopkg), geopkg("verify").outcome) == ([True, False], (0,))
+        assert (enabled_states(geopkg), geopkg("verify").outcome) == ([True, False], (0,))
 
     (geopkg.root / "extensions/chat/tides.json").unlink()
     geopkg.ok("verify", "--repair")
-    assert (switches(geopkg), geopkg("info", "tides").package["disabled_in"]) == (
+    assert (enabled_states(geopkg), geopkg("info", "tides").package["disabled_in"]) == (
         [True, False],
         ["chat"],
     )
 
-    write(geopkg.root, {"extensions/chat/tides.json": off | {"enabled": True}})
+    write(geopkg.root, {"extensions/chat/tides.json": disabled | {"enabled": True}})
     geopkg.ok("verify", "--repair")
-    assert switches(geopkg) == [True, True]
+    assert enabled_states(geopkg) == [True, True]
 
 
 @pytest.mark.parametrize(
@@ -62,11 +61,11 @@ def test_what_the_host_switched_off_in_one_app_stays_off(geopkg, source, project
         (["disable --app chat", "enable"], [True, True]),
     ],
 )
-def test_one_app_can_be_switched_alone(geopkg, source, commands, expected):
+def test_an_extension_can_be_enabled_or_disabled_in_one_app(geopkg, source, commands, expected):
     for command in commands:
         assert geopkg.ok(*command.split(), "tides").changed
         assert not geopkg.ok(*command.split(), "tides").changed
-    assert (switches(geopkg), geopkg.records()["tides"]["enabled"]) == (expected, True)
+    assert (enabled_states(geopkg), geopkg.records()["tides"]["enabled"]) == (expected, True)
     assert geopkg("verify").outcome == (0,)
 
 

@@ -1,7 +1,7 @@
 from support.packages import extension, fixture, hook
 
 
-def test_info_speaks_the_users_language_where_it_can(geopkg, folder, monkeypatch):
+def test_info_uses_the_users_language_if_the_package_has_it(geopkg, folder, monkeypatch):
     geopkg.ok("install", folder(fixture("geogram/ham-logbook")), "--yes")
     for locale, name in (("pt_BR.UTF-8", "Diário de Rádio"), ("de_DE", "Ham Logbook")):
         monkeypatch.setenv("LANG", locale)
@@ -9,7 +9,7 @@ def test_info_speaks_the_users_language_where_it_can(geopkg, folder, monkeypatch
     assert "Registe contactos" in geopkg.text("info", "ham-logbook", "--language", "pt").out
 
 
-def test_hook_labels_are_translated_by_id_or_by_place(geopkg, folder):
+def test_hook_labels_are_translated_by_id_or_by_position(geopkg, folder):
     translations = {
         "pt": {"extends": [{"app": "tracker", "hooks": [{"id": "b", "label": "Marés"}]}]},
         "de": {"extends": [{"hooks": [{"label": "Gezeiten"}]}]},
@@ -17,5 +17,5 @@ def test_hook_labels_are_translated_by_id_or_by_place(geopkg, folder):
     hooks = [hook(id="a"), hook(id="b")]
     geopkg.ok("install", folder(extension(hooks=hooks, translations=translations)))
     for language, labels in (("pt", ["Tab", "Marés"]), ("de", ["Gezeiten", "Tab"])):
-        shown = geopkg("info", "tides", "--language", language).package["hooks"]
-        assert [each["label"] for each in shown] == labels
+        translated = geopkg("info", "tides", "--language", language).package["hooks"]
+        assert [item["label"] for item in translated] == labels

@@ -44,7 +44,7 @@ def test_files_are_read_only_but_shipped_data_is_not(geopkg, folder):
     assert (geopkg.installed / "notes/data/seed.json").stat().st_mode & 0o200
 
 
-def test_installing_what_is_there_changes_nothing(geopkg, folder):
+def test_installing_an_installed_package_changes_nothing(geopkg, folder):
     source = folder(extension(permissions=["camera"]))
     geopkg.ok("install", source, source, "--yes")
     before = geopkg.state()
@@ -52,7 +52,7 @@ def test_installing_what_is_there_changes_nothing(geopkg, folder):
     assert (again.changed, again.actions, geopkg.state()) == (False, {"tides": "unchanged"}, before)
 
 
-def test_another_version_replaces_it_and_keeps_its_data(geopkg, folder):
+def test_installing_another_version_keeps_the_data(geopkg, folder):
     source = folder(app(files={"old.js": "", "data/a": "shipped"}))
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"data/a": "mine"})
@@ -70,14 +70,14 @@ def test_several_sources_are_one_transaction(geopkg, folder):
     assert not geopkg.root.exists()
 
 
-def test_a_dry_run_is_the_plan_and_changes_nothing(geopkg, folder):
+def test_a_dry_run_reports_the_plan_and_changes_nothing(geopkg, folder):
     result = geopkg.ok("install", folder(app(permissions=["camera"])), "--dry-run")
     assert (result.changed, result.json["would_change"]) == (False, True)
     assert result.package["permissions"] == [{"name": "camera", "risk": "high"}]
     assert not geopkg.root.exists()
 
 
-def test_installing_again_mends_an_edited_file_and_saves_the_edit(geopkg, folder):
+def test_reinstalling_repairs_an_edited_file_and_saves_the_edit(geopkg, folder):
     source = folder(app())
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"main.js": "my edit"})

@@ -12,7 +12,7 @@ from support.servers import wait_until
 
 
 @pytest.fixture(autouse=True)
-def one_of_each(geopkg, folder):
+def one_item_of_each_kind(geopkg, folder):
     notes = folder(app())
     geopkg.ok("install", notes, folder(extension()))
     write(geopkg.root, {"installed/tides/data/log": "123", "tracker/extensions/tides/a": "45"})
@@ -21,18 +21,18 @@ def one_of_each(geopkg, folder):
     geopkg.ok("install", write(notes, app(version="2.0.0")))
 
 
-def listed(geopkg, *options):
-    return {each["kind"]: each for each in geopkg.ok("kept", *options).json["kept"]}
+def kept_by_kind(geopkg, *options):
+    return {item["kind"]: item for item in geopkg.ok("kept", *options).json["kept"]}
 
 
 def test_each_kind_is_listed_with_its_size(geopkg):
-    kept = listed(geopkg)
+    kept = kept_by_kind(geopkg)
     assert (kept["data"]["id"], kept["data"]["size"]) == ("org.example.tides", 5)
     assert (kept["set-aside"]["name"], kept["set-aside"]["size"]) == ("notes", len("my edit"))
     [previous] = kept["previous"]["paths"]
     assert kept["previous"]["size"] == sum(map(len, read(previous).values()))
     assert "notes 1.0.0  previous" in geopkg.text("kept").out
-    assert list(listed(geopkg, "notes")) == ["set-aside", "previous"]
+    assert list(kept_by_kind(geopkg, "notes")) == ["set-aside", "previous"]
 
 
 def test_nothing_is_deleted_without_consent(geopkg):
@@ -49,7 +49,7 @@ def test_only_what_is_chosen_is_deleted(geopkg, folder):
     geopkg.ok("kept", "org.example.tides", "--delete", "--yes")
     assert [path for path in snapshot(geopkg.root) if "tides" in path] == []
     geopkg.ok("kept", "--kind", "previous", "--delete", "--yes")
-    assert list(listed(geopkg)) == ["set-aside"]
+    assert list(kept_by_kind(geopkg)) == ["set-aside"]
     assert geopkg("rollback", "notes").outcome == (7, "no-previous-version")
 
     assert geopkg.ok("kept", "--delete", "--yes").changed
@@ -57,17 +57,17 @@ def test_only_what_is_chosen_is_deleted(geopkg, folder):
     assert (geopkg("verify").outcome, read(geopkg.installed)["notes/data/log"]) == ((0,), b"in use")
 
 
-def test_data_that_the_host_has_put_to_use_again_is_not_on_offer(geopkg, folder):
+def test_data_that_the_host_uses_again_is_not_listed(geopkg, folder):
     records = [*geopkg.records().values(), {"id": "org.other.tides", "folder_name": "tides"}]
     write(geopkg.installed, {"registry.json": {"version": "1.0", "packages": records}})
-    assert "data" not in listed(geopkg)
+    assert "data" not in kept_by_kind(geopkg)
     geopkg.ok("install", folder(extension(folder_name="currents")))
     assert read(geopkg.installed / "tides") == {"data/log": b"123"}
 
 
 @pytest.fixture
 def kept_bundle(geopkg, folder, place):
-    """The folder of a removed bundle, in which three files of the user's were kept."""
+    """The folder of a removed bundle, in which three of the user's files were kept."""
     geopkg.ok("install", folder(bundle(files={"lib/a.js": ""})), "--into", "bundles")
     kept = write(place / "bundles/ruler", {"notes.txt": "1", "lib/mine.js": "2", "maps/a": "3"})
     geopkg.ok("remove", "ruler", "--keep-data")
@@ -83,7 +83,7 @@ def test_only_what_was_kept_is_deleted(geopkg, request, monkeypatch, is_large):
     expected = read(write(kept, own))
     del expected["lib/mine.js"], expected["maps/a"]
 
-    assert listed(geopkg, "ruler")["data"]["paths"] == [f"{kept}/lib/mine.js", f"{kept}/maps"]
+    assert kept_by_kind(geopkg, "ruler")["data"]["paths"] == [f"{kept}/lib/mine.js", f"{kept}/maps"]
     assert geopkg.ok("kept", "ruler", "--delete", "--yes").warnings == ["files-not-kept"]
     assert read(kept) == expected
     assert geopkg("kept", "ruler").outcome == (7, "not-kept")
@@ -124,7 +124,9 @@ def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder,
         (bundle("own"), {"manifest.json", "notes.txt", "lib/mine.js", "maps/a"}),
     ],
 )
-def test_an_old_note_is_read_with_caution(geopkg, kept_bundle, place, monkeypatch, written, left):
+def test_a_note_without_fingerprints_never_deletes_newer_files(
+    geopkg, kept_bundle, place, monkeypatch, written, left
+):
     monkeypatch.setattr(inventory, "_TOLERANCE_SECONDS", 0)
     file = geopkg.root / ".geopkg/kept/mapapps/ruler.json"
     note = json.loads(file.read_text())

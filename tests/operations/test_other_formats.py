@@ -1,3 +1,5 @@
+"""Installing and managing packages of formats other than Geogram's."""
+
 import os
 
 import pytest
@@ -18,25 +20,25 @@ def test_every_lifecycle_command_works_on_every_format(
     geopkg, repo, place, example, name, uses_into
 ):
     format, files = example.partition("/")[0], fixture(example)
-    theirs = {"theirs/a.js": b"someone's"}
-    shelf = write(place / "bundles", theirs) if uses_into else geopkg.root / format
+    foreign_files = {"theirs/a.js": b"someone's"}
+    parent = write(place / "bundles", foreign_files) if uses_into else geopkg.root / format
     repo.commit(files)
-    geopkg.ok("install", repo.url, "--yes", *(["--into", shelf] if uses_into else []))
-    assert (read(shelf / name), list(geopkg.records(format))) == (files, [name])
+    geopkg.ok("install", repo.url, "--yes", *(["--into", parent] if uses_into else []))
+    assert (read(parent / name), list(geopkg.records(format))) == (files, [name])
     assert geopkg("list").package["format"] == format
     assert not geopkg.installed.exists()
 
     repo.commit(files | {"data/new.txt": "same version, new commit"})
     assert geopkg("update").actions == {name: "updated"}
-    assert (shelf / name / "data/new.txt").exists()
+    assert (parent / name / "data/new.txt").exists()
     geopkg.ok("rollback", name)
     geopkg.ok("disable", name)
-    write(shelf / name, dict.fromkeys(files, "damaged"))
+    write(parent / name, dict.fromkeys(files, "damaged"))
     geopkg.ok("verify", "--repair")
-    assert (read(shelf / name), geopkg("info", name).package["enabled"]) == (files, False)
+    assert (read(parent / name), geopkg("info", name).package["enabled"]) == (files, False)
 
     geopkg.ok("remove", name)
-    assert os.listdir(shelf) == (["theirs"] if uses_into else ["registry.json"])
+    assert os.listdir(parent) == (["theirs"] if uses_into else ["registry.json"])
 
 
 def test_into_may_be_on_another_file_system(geopkg, folder, other_disk):
@@ -48,7 +50,7 @@ def test_into_may_be_on_another_file_system(geopkg, folder, other_disk):
     assert (os.listdir(other_disk), geopkg("verify").code) == (["ruler"], 0)
 
 
-def test_into_takes_no_folder_that_is_there_and_no_geogram_package(geopkg, folder, place):
+def test_into_refuses_an_existing_folder_and_a_geogram_package(geopkg, folder, place):
     write(place / "bundles", {"Ruler/a.js": ""})
     assert geopkg("install", folder(bundle()), "--into", "bundles").outcome == (4, "folder-taken")
     assert geopkg("install", folder(app()), "--into", "bundles").outcome == (2, "usage")

@@ -13,14 +13,14 @@ def source(geopkg, folder):
 
 
 @pytest.mark.parametrize("name", ["tides", "org.example.tides"])
-def test_files_registrations_and_record_all_go(geopkg, source, name):
+def test_remove_deletes_the_files_registrations_and_record(geopkg, source, name):
     assert geopkg("remove", name).actions == {"tides": "removed"}
     assert list(geopkg.state()) == ["installed/registry.json"]
     assert geopkg.records() == {}
 
 
 @pytest.mark.parametrize("path", [*DATA, "installed/tides/my-notes.txt"])
-def test_user_data_goes_only_with_consent(geopkg, source, path):
+def test_user_data_is_deleted_only_with_consent(geopkg, source, path):
     write(geopkg.root, {path: "mine"})
     before = geopkg.state()
     assert geopkg("remove", "tides").outcome == (5, "consent-required")
@@ -30,7 +30,7 @@ def test_user_data_goes_only_with_consent(geopkg, source, path):
     assert list(geopkg.state()) == ["installed/registry.json"]
 
 
-def test_kept_data_is_there_for_the_same_id_only(geopkg, source, folder):
+def test_kept_data_is_reused_only_by_the_same_id(geopkg, source, folder):
     write(geopkg.root, DATA)
     geopkg.ok("remove", "tides", "--keep-data")
     assert read(geopkg.installed / "tides") == {"data/log": b"mine"}

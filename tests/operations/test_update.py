@@ -6,8 +6,8 @@ import pytest
 from support.packages import app, extension, hook, read, write
 
 
-def test_the_whole_life_of_an_extension(geopkg, repo):
-    home = geopkg.installed / "tides"
+def test_the_host_sees_a_consistent_extension_from_install_to_removal(geopkg, repo):
+    package_folder = geopkg.installed / "tides"
     first = extension(apps=["tracker", "chat"], permissions=["storage"], files={"old.js": ""})
     repo.commit(first, "v1.0.0")
     geopkg.ok("install", repo.url, "--allow", "storage")
@@ -22,8 +22,8 @@ def test_the_whole_life_of_an_extension(geopkg, repo):
             permissions,
             installed_at,
         )
-        assert json.loads((home / "manifest.json").read_text())["version"] == version
-        assert (home / "old.js").exists() == (version == "1.0.0")
+        assert json.loads((package_folder / "manifest.json").read_text())["version"] == version
+        assert (package_folder / "old.js").exists() == (version == "1.0.0")
         assert sorted(read(geopkg.root / "extensions")) == [f"{name}/tides.json" for name in apps]
         for name in apps:
             registration = geopkg.registration(name, "tides")
@@ -44,7 +44,7 @@ def test_the_whole_life_of_an_extension(geopkg, repo):
     geopkg.ok("disable", "tides")
     assert_host_sees("1.0.0", ["chat", "tracker"], ["storage"], enabled=False)
 
-    write(home, {"main.js": "damaged"})
+    write(package_folder, {"main.js": "damaged"})
     (geopkg.root / "extensions/chat/tides.json").unlink()
     assert geopkg("verify").outcome == (1, "file-changed", "registration-differs")
     geopkg.ok("cache", "clean")
@@ -97,9 +97,9 @@ def test_an_update_shows_what_changes_and_keeps_the_users_choices(geopkg, repo):
         extension(version="1.1.0", permissions=["storage", "camera"], hooks=[hook(id="new")])
     )
 
-    shown = geopkg.text("update", "--dry-run").out
+    output = geopkg.text("update", "--dry-run").out
     for words in ("1.0.0 -> 1.1.0", "Dropped permissions  network", "(new)", "(tracker-tab)"):
-        assert words in shown
+        assert words in output
     package = geopkg.ok("update").package
     assert (package["permissions_granted"], package["enabled"]) == (["storage"], False)
 
@@ -123,7 +123,7 @@ def test_a_revoked_permission_stays_revoked_after_a_version_without_it(geopkg, r
         (app("bad", folder_name="good"), (4, "folder-taken")),
     ],
 )
-def test_a_failed_update_keeps_the_old_version_and_holds_back_no_other(
+def test_a_failed_update_keeps_the_old_version_and_does_not_block_others(
     geopkg, new_repo, newer, outcome
 ):
     bad, good = new_repo("bad"), new_repo("good")
@@ -140,7 +140,7 @@ def test_a_failed_update_keeps_the_old_version_and_holds_back_no_other(
     assert geopkg("verify").code == 0
 
 
-def test_added_files_move_along_unless_the_new_version_needs_their_place(geopkg, folder):
+def test_added_files_are_kept_unless_the_new_version_needs_their_path(geopkg, folder):
     source = folder(app())
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"mine.txt": "kept", "LIB": "in the way"})
@@ -153,10 +153,10 @@ def test_added_files_move_along_unless_the_new_version_needs_their_place(geopkg,
 def test_an_update_takes_no_more_connections_than_an_install(geopkg, repo, daemon):
     repo.commit(app())
     geopkg.ok("install", f"{daemon.url}/package.git")
-    for_the_install = daemon.connections
+    install_connections = daemon.connections
     repo.commit(app(version="2.0.0"))
     assert geopkg.ok("update").changed
-    assert daemon.connections == 2 * for_the_install
+    assert daemon.connections == 2 * install_connections
 
 
 def test_an_update_counts_its_files_and_a_dry_run_names_them(geopkg, folder):

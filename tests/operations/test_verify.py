@@ -27,6 +27,7 @@ def deleting(path):
 
 @pytest.fixture
 def installed(geopkg, repo):
+    """Install version 1.0.0, empty the cache, and commit 2.0.0. Returns the installed files."""
     repo.commit(extension(files={"lib/a.js": ""}))
     geopkg.ok("install", repo.url)
     geopkg.ok("cache", "clean")
@@ -66,7 +67,7 @@ def test_damage_is_found_and_repaired_from_the_recorded_commit(geopkg, installed
     assert not geopkg.ok("verify", "--repair").changed
 
 
-def test_the_users_data_is_no_damage_and_survives_repair(geopkg, installed):
+def test_user_data_is_not_damage_and_survives_repair(geopkg, installed):
     write(geopkg.installed / "tides", {"data/log": "mine"})
     assert geopkg("verify", "tides").code == 0
     write(geopkg.installed / "tides", {"main.js": "edit", "extra.js": "extra"})
@@ -75,7 +76,7 @@ def test_the_users_data_is_no_damage_and_survives_repair(geopkg, installed):
     assert geopkg.set_aside() == {"main.js": b"edit", "extra.js": b"extra"}
 
 
-def test_a_damaged_registry_is_rebuilt_and_kept_beside(geopkg, installed):
+def test_a_damaged_registry_is_rebuilt_and_a_copy_is_kept(geopkg, installed):
     geopkg.ok("disable", "tides")
     records = geopkg.records()
     write(geopkg.installed, {"registry.json": '{"packages": [{"id'})
@@ -86,7 +87,7 @@ def test_a_damaged_registry_is_rebuilt_and_kept_beside(geopkg, installed):
     assert kept.read_text() == '{"packages": [{"id'
 
 
-def test_what_is_not_ours_is_reported_and_left(geopkg, installed):
+def test_foreign_folders_and_repeated_records_are_reported_but_not_repaired(geopkg, installed):
     write(geopkg.installed, {"stray/a": "someone's"})
     edit_registry(geopkg.root, lambda records: records.append(records[0]))
     outcome = (1, "record-repeated", "record-repeated", "folder-stray")
@@ -94,7 +95,7 @@ def test_what_is_not_ours_is_reported_and_left(geopkg, installed):
     assert read(geopkg.installed / "stray") == {"a": b"someone's"}
 
 
-def test_a_source_that_has_changed_or_gone_repairs_nothing(geopkg, folder):
+def test_repair_fails_if_the_source_has_changed_or_gone(geopkg, folder):
     source = folder(app())
     geopkg.ok("install", source)
     geopkg.ok("cache", "clean")

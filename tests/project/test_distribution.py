@@ -15,25 +15,27 @@ from support.repositories import Repository
 
 # Installers find their index and their cache through the real home folder.
 REAL_ENVIRONMENT = dict(os.environ)
-LOCKED = dict.fromkeys(
+CONSTRAINTS = dict.fromkeys(
     ("UV_CONSTRAINT", "UV_BUILD_CONSTRAINT"), (PROJECT / "constraints.txt").as_uri()
 )
 
 
 @pytest.fixture
 def temporary_folder():
-    """On the disk, as uv's cache is, from which it links what it installs."""
+    """Use the disk, because uv links the files that it installs from its cache there."""
     return tempfile.gettempdir()
 
 
-def tool(*arguments):
+def run_module(*arguments):
     command = [sys.executable, "-m", *arguments]
-    done = subprocess.run(command, env=REAL_ENVIRONMENT | LOCKED, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    process = subprocess.run(
+        command, env=REAL_ENVIRONMENT | CONSTRAINTS, capture_output=True, text=True
+    )
+    assert process.returncode == 0, process.stdout + process.stderr
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon, web, way):
+@pytest.mark.parametrize("method", ["wheel", "git"])
+def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon, web, method):
     copy = Repository(place / "copy")
     compiled = shutil.ignore_patterns("*.pyc")
     for name in ("installer", "registry", "docs"):
@@ -45,12 +47,14 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
 
     programs = Path(sysconfig.get_path("scripts", "venv", {"base": place / "env"}))
     python = programs / Path(sys.executable).name
-    tool("venv", "--without-pip", place / "env")
-    if way == "wheel":
-        tool("uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder)
-        tool("uv", "pip", "install", "--python", python, *(place / "dist").glob("*.whl"))
+    run_module("venv", "--without-pip", place / "env")
+    if method == "wheel":
+        run_module(
+            "uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder
+        )
+        run_module("uv", "pip", "install", "--python", python, *(place / "dist").glob("*.whl"))
     else:
-        tool("uv", "pip", "install", "--python", python, f"git+{copy.url}")
+        run_module("uv", "pip", "install", "--python", python, f"git+{copy.url}")
     shutil.rmtree(copy.folder)
 
     def geopkg(*arguments):

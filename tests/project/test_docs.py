@@ -1,4 +1,4 @@
-"""The manual's examples run as written, and its lists are whole."""
+"""The manual's examples run as written, its lists are complete, and its links work."""
 
 import os
 import re
@@ -20,7 +20,8 @@ from support.relays import real_relay
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
+def code_blocks(page, language):
+    """Return all of a page's code blocks in one language, joined into one script."""
     found = re.findall(
         rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.DOTALL
     )
@@ -31,9 +32,9 @@ def blocks(page, language):
 def run_shell(script, **variables):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, **variables}
-    done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    process = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
 
 
 @pytest.fixture(autouse=True)
@@ -41,39 +42,43 @@ def checkout(place):
     shutil.copytree(FIXTURES, place / "fixtures")
 
 
-def test_the_tour():
-    assert run_shell(blocks("commands.md", "sh")).endswith("Removed tracker-aprs 0.5.0\n")
+def test_the_examples_of_commands_run():
+    assert run_shell(code_blocks("commands.md", "sh")).endswith("Removed tracker-aprs 0.5.0\n")
 
 
-def test_provisioning(place):
-    run_shell(blocks("provisioning.md", "sh"))
+def test_the_examples_of_provisioning_run(place):
+    run_shell(code_blocks("provisioning.md", "sh"))
     assert (place / "station/another-store/installed/ham-logbook/main.js").exists()
-    shown = subprocess.check_output([sys.executable, "-c", blocks("provisioning.md", "python")])
-    assert shown == b"True ['org.example.ham-logbook']\n"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code_blocks("provisioning.md", "python")]
+    )
+    assert output == b"True ['org.example.ham-logbook']\n"
 
 
-def test_indexes(place):
-    run_shell(blocks("indexes.md", "sh"))
+def test_the_examples_of_indexes_run(place):
+    run_shell(code_blocks("indexes.md", "sh"))
     assert (place / "elsewhere/installed/ham-logbook/main.js").exists()
 
 
-def test_the_authors_guide(place, repo, daemon):
+def test_the_examples_for_authors_run(place, repo, daemon):
     repo.git("config", "core.bare", "true")
     repo.git("config", "daemon.receivepack", "true")
     write(place / "home", {".gitconfig": "[user]\nname = Test\nemail = test@example.org\n"})
     with real_relay(place / "relay") as url:
-        run_shell(blocks("authors.md", "sh"), REPOSITORY=f"{daemon.url}/package.git", RELAY=url)
+        run_shell(
+            code_blocks("authors.md", "sh"), REPOSITORY=f"{daemon.url}/package.git", RELAY=url
+        )
     assert (place / "elsewhere/installed/my-weather/main.js").exists()
     assert (place / "my-weather-0.1.0.zip").exists()
 
 
 def test_every_documented_code_is_in_the_source_and_has_a_test():
-    def text_of(*folders):
+    def read_sources(*folders):
         return "".join(
-            file.read_text() for each in folders for file in (PROJECT / each).rglob("*.py")
+            file.read_text() for folder in folders for file in (PROJECT / folder).rglob("*.py")
         )
 
-    for text in (text_of("installer", "registry"), text_of("tests")):
+    for text in (read_sources("installer", "registry"), read_sources("tests")):
         assert [code for code in sorted(documented_codes()) if f'"{code}' not in text] == []
 
 
@@ -82,21 +87,21 @@ def test_the_manual_mentions_every_command():
     assert [name for name in COMMANDS if not re.search(rf"(`|geopkg ){name}\b", manual)] == []
 
 
-def headings_of(page):
+def heading_anchors(page):
     titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
+def test_every_link_has_a_target(page):
     for file, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists()
-        assert not heading or heading in headings_of(target)
+        assert not heading or heading in heading_anchors(target)
 
 
 def test_the_search_for_published_keys_finds_them(geopkg, place):
-    [command] = re.findall("GEOPKG_NSEC=.*", blocks("installing.md", "sh"))
+    [command] = re.findall("GEOPKG_NSEC=.*", code_blocks("installing.md", "sh"))
     write(place, {"club.nsec": f"{MAINTAINER.nsec}\n"})
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
         MaintainedIndex(geopkg, place / "packages").add(
@@ -104,6 +109,6 @@ def test_the_search_for_published_keys_finds_them(geopkg, place):
             app("env", {"config/.env": "TOKEN=1"}),
             app("hex", {"notes.txt": MAINTAINER.raw.hex()}),
         )
-    shown = run_shell(f"{command} 2>&1 || true")
-    found = re.findall(r"(?s)\[([a-z-]+)\]:.*?org\.example\.(\w+) 1\.0\.0", shown)
+    output = run_shell(f"{command} 2>&1 || true")
+    found = re.findall(r"(?s)\[([a-z-]+)\]:.*?org\.example\.(\w+) 1\.0\.0", output)
     assert found == [("file-unwanted", "env"), ("secret-in-package", "hex")]

@@ -21,7 +21,7 @@ from support.packages import PROJECT, app, bundle, extension, under, write
 
 FIRST, SECOND = "068f9aa", "f0c919e"
 
-# Commands run in this order, in one folder. A step in brackets changes the surroundings.
+# Commands run in this order, in one folder. A step in brackets changes files or tags.
 COMMON = """
     validate notes
     validate broken
@@ -64,7 +64,7 @@ COMMON = """
     sign new --key-file author.nsec
     list --no-such-option
     """
-# The second release broke these by mistake, so only the first is a model for them.
+# The second release broke these by mistake, so they are compared only with the first.
 ONLY_FIRST = """
     install {url}/tagged.git --root more
     install {private_url}/notes.git --root more
@@ -105,9 +105,11 @@ def differences(old, new, where=""):
 
 
 def without_new_warnings(new, old):
-    known = {each["code"] for each in old["diagnostics"]}
-    found = [d for d in new["diagnostics"] if d["severity"] == "error" or d["code"] in known]
-    return new | {"diagnostics": found}
+    known = {diagnostic["code"] for diagnostic in old["diagnostics"]}
+    kept = [
+        item for item in new["diagnostics"] if item["severity"] == "error" or item["code"] in known
+    ]
+    return new | {"diagnostics": kept}
 
 
 @pytest.fixture
@@ -129,8 +131,8 @@ def released(place, commit):
 
 
 @pytest.fixture
-def surroundings(place, new_repo, web, started):
-    """Sets up the servers. Returns the values for the script's blanks, and its special steps."""
+def scenario(place, new_repo, web, started):
+    """Set up the servers. Returns the values of the script's placeholders, and its other steps."""
     notes, tagged = new_repo("notes"), new_repo("tagged")
     notes.commit(app(), "v1.0.0")
     notes.commit(app(version="1.1.0"))
@@ -167,9 +169,9 @@ def surroundings(place, new_repo, web, started):
 
 @pytest.mark.parametrize("commit", SCRIPTS)
 def test_a_script_for_a_released_version_still_works(
-    geopkg, place, monkeypatch, commit, released, surroundings
+    geopkg, place, monkeypatch, commit, released, scenario
 ):
-    blanks, steps = surroundings
+    placeholders, steps = scenario
     lines = ["[start]", *filter(None, map(str.strip, SCRIPTS[commit].splitlines()))]
     monkeypatch.setenv("GEOPKG_ROOT", "root")
     monkeypatch.setenv("GEOPKG_CACHE", "cache")
@@ -183,7 +185,7 @@ def test_a_script_for_a_released_version_still_works(
             if line in steps:
                 steps[line](folder)
                 continue
-            result = run(*shlex.split(line.format(**blanks)), "--json")
+            result = run(*shlex.split(line.format(**placeholders)), "--json")
             text = re.sub(r"-[\d-]{10}T\d{6}Z-\w{4}", "", result.out.replace(str(folder), "."))
             results.append((line, json.loads(text) | {"exit code": result.code}))
         return results
@@ -201,7 +203,7 @@ def test_a_script_for_a_released_version_still_works(
     ]
     assert changes == []
 
-    # What the released version stored is still in order.
+    # The current version accepts what the released version stored.
     monkeypatch.chdir(place / "old")
     geopkg.ok("verify")
     assert not geopkg.ok("sync", "--locked", "--offline", "--root", "station").changed

@@ -1,4 +1,4 @@
-"""Runs the command, in this process for speed or in its own where that matters."""
+"""Runs geopkg commands: in this process for speed, or in a subprocess where that matters."""
 
 import io
 import json
@@ -19,12 +19,15 @@ COMMAND = [sys.executable, "-m", "geopkg"]
 
 @cache
 def documented_codes():
+    """Return the diagnostic codes that docs/rules.md lists."""
     page = (PROJECT / "docs" / "rules.md").read_text()
     return set(re.findall(r"^\| `([a-z0-9-]+)` \|", page, re.MULTILINE))
 
 
 @dataclass
 class CommandResult:
+    """A finished command's exit code and output, with shortcuts into its JSON."""
+
     code: int
     out: str
     err: str
@@ -32,14 +35,15 @@ class CommandResult:
 
     @cached_property
     def json(self):
+        """The parsed output. Asserts that each diagnostic is documented and has a usable hint."""
         document = json.loads(self.out)
         assert document["ok"] == (self.code == 0)
-        for found in document["diagnostics"]:
-            assert found["hint"], found
-            assert not self.arguments or find_unknown_names(found["hint"], self.arguments) == [], (
-                found
+        for item in document["diagnostics"]:
+            assert item["hint"], item
+            assert not self.arguments or find_unknown_names(item["hint"], self.arguments) == [], (
+                item
             )
-            assert found["code"] in documented_codes(), found
+            assert item["code"] in documented_codes(), item
         return document
 
     @property
@@ -48,12 +52,14 @@ class CommandResult:
 
     @property
     def package(self):
+        """The only package in the result."""
         [package] = self.json["packages"]
         return package
 
     @property
     def actions(self):
-        return {each["folder_name"]: each["action"] for each in self.json["packages"]}
+        """Maps each package's folder name to its action."""
+        return {package["folder_name"]: package["action"] for package in self.json["packages"]}
 
     @property
     def errors(self):
@@ -61,6 +67,7 @@ class CommandResult:
 
     @property
     def warnings(self):
+        """The codes of the warnings, except "unsigned", which nearly every test package gets."""
         return [code for code in self._codes("warning") if code != "unsigned"]
 
     @property
@@ -69,13 +76,16 @@ class CommandResult:
         return (self.code, *self.errors)
 
     def finding(self, code):
-        return next(found for found in self.json["diagnostics"] if found["code"] == code)
+        """Return the first diagnostic with this code."""
+        return next(item for item in self.json["diagnostics"] if item["code"] == code)
 
     def _codes(self, severity):
-        return [each["code"] for each in self.json["diagnostics"] if each["severity"] == severity]
+        return [item["code"] for item in self.json["diagnostics"] if item["severity"] == severity]
 
 
 class Geopkg:
+    """Runs commands, and reads the store at `root`. Calling it runs a command with `--json`."""
+
     def __init__(self, root):
         self.root = root
         self.installed = root / "installed"
@@ -85,40 +95,49 @@ class Geopkg:
         return self.text(*arguments, "--json")
 
     def ok(self, *arguments):
+        """Run a command with `--json`, and assert that it succeeds."""
         result = self(*arguments)
         assert result.code == 0, result.json["diagnostics"]
         return result
 
     def text(self, *arguments):
+        """Run a command in this process, without adding `--json`."""
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), self.identity():
             code = run([str(argument) for argument in arguments])
         return CommandResult(code, out.getvalue(), err.getvalue(), tuple(map(str, arguments)))
 
     def start(self, *arguments, **options):
+        """Start a command in a subprocess. `options` go to `Popen`."""
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         command = [*COMMAND, *map(os.fspath, arguments)]
         return subprocess.Popen(command, text=True, **pipes | options)
 
     def process(self, *arguments, **options):
+        """Run a command in a subprocess, and wait for it."""
         return wait_for_result(self.start(*arguments, **options))
 
-    def records(self, shelf="installed"):
-        registry = json.loads((self.root / shelf / "registry.json").read_bytes())
+    def records(self, folder="installed"):
+        """Return the records in a folder's registry.json, by folder name."""
+        registry = json.loads((self.root / folder / "registry.json").read_bytes())
         return {record["folder_name"]: record for record in registry["packages"]}
 
     def registration(self, app, name):
+        """Return the file that registers the extension `name` with `app`."""
         return json.loads((self.root / "extensions" / app / f"{name}.json").read_bytes())
 
     def state(self):
+        """Return the contents of every file under the root, except the lock."""
         return {path: data for path, data in read(self.root).items() if path != ".geopkg/lock"}
 
     def set_aside(self):
+        """Return the contents of the files that were set aside, by their path in the package."""
         saved = read(self.root / ".geopkg" / "set-aside")
         return {path.partition("/")[2]: data for path, data in saved.items()}
 
 
 def wait_for_result(process):
+    """Wait for a process from `Geopkg.start`, and assert that it printed no traceback."""
     try:
         out, err = process.communicate(timeout=120)
     finally:

@@ -12,13 +12,13 @@ _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 
 
 @cache
-def top():
+def _top_command():
     return typer.main.get_command(build_app([]))
 
 
 def find_command(words):
-    """The command that these words start with. None if there is no such command."""
-    command, words = top(), list(words)
+    """Return the command that these words start with, or None if there is none."""
+    command, words = _top_command(), list(words)
     while hasattr(command, "commands") and words and not words[0].startswith("-"):
         command = command.get_command(None, words.pop(0))
     return command
@@ -29,7 +29,8 @@ def option_flags(command):
 
 
 def all_commands(group=None, path=()):
-    for name, command in (group or top()).commands.items():
+    """Yield the words of every command and subcommand, such as `("source", "add")`."""
+    for name, command in (group or _top_command()).commands.items():
         if hasattr(command, "commands"):
             yield from all_commands(command, (*path, name))
         else:
@@ -37,7 +38,10 @@ def all_commands(group=None, path=()):
 
 
 def find_unknown_names(hint, printed_by):
-    """What the hint names that does not exist. A bare option must be the printing command's."""
+    """Return the commands and options that the hint names but that do not exist.
+
+    An option outside backticks must belong to the command whose arguments are `printed_by`.
+    """
     unknown = []
     for line in re.findall(r"`geopkg ([^`]*)`", hint):
         words = shlex.split(line)
@@ -45,5 +49,5 @@ def find_unknown_names(hint, printed_by):
         flags = [word.partition("=")[0] for word in words if _OPTION.match(word)]
         unknown += [line] if command is None else sorted(set(flags) - option_flags(command))
     bare = _OPTION.findall(re.sub(r"""`[^`]*`|"[^"]*\"""", "", hint))
-    command = find_command(normalize_arguments(list(printed_by))) or top()
+    command = find_command(normalize_arguments(list(printed_by))) or _top_command()
     return unknown + sorted(set(bare) - option_flags(command))

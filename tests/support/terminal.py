@@ -1,4 +1,4 @@
-"""Runs the command on a real pseudo-terminal, 80 columns wide."""
+"""Runs geopkg on a real pseudo-terminal."""
 
 import os
 import select
@@ -12,7 +12,7 @@ from support.servers import require_program
 
 
 def run_on_terminal(*arguments, typed=""):
-    """The exit code, and all that appeared on the screen."""
+    """Run a command on 80 columns with `typed` as input. Return its exit code and its output."""
     termios = pytest.importorskip("termios")
     screen, device = os.openpty()
     termios.tcsetwinsize(device, (24, 80))
@@ -24,32 +24,36 @@ def run_on_terminal(*arguments, typed=""):
     process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)
     os.close(device)
     os.write(screen, typed.encode() + b"\x04")
-    shown = b""
+    output = b""
     try:
         while chunk := os.read(screen, 65536):
-            shown += chunk
-    except OSError:  # how Linux says that the other end has closed
+            output += chunk
+    except OSError:  # Linux raises EIO when the other end has closed
         pass
     os.close(screen)
-    return process.wait(), shown.decode().replace("\r\n", "\n")
+    return process.wait(), output.decode().replace("\r\n", "\n")
 
 
 def run_with_answers(*arguments, answers):
-    """With the terminal as its own, as git and ssh need. Each prompt in `answers` is answered."""
+    """Run a command, and type the value in `answers` whenever its key appears as a prompt.
+
+    The terminal is the process's controlling terminal, which git and ssh need in order to prompt.
+    Returns the exit code and the output.
+    """
     require_program("setsid")
     screen, device = os.openpty()
     command = ["setsid", "--ctty", "--wait", *COMMAND, *map(os.fspath, arguments)]
     process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)
     os.close(device)
-    shown = unanswered = ""
+    output = unanswered = ""
     with suppress(OSError):
         while process.poll() is None or select.select([screen], [], [], 0)[0]:
             if select.select([screen], [], [], 0.1)[0]:
                 text = os.read(screen, 65536).decode()
-                shown, unanswered = shown + text, unanswered + text
+                output, unanswered = output + text, unanswered + text
             for prompt, answer in answers.items():
                 if prompt in unanswered and unanswered.endswith(": "):
                     os.write(screen, f"{answer}\n".encode())
                     unanswered = ""
     os.close(screen)
-    return process.wait(), shown
+    return process.wait(), output
