@@ -1,3 +1,5 @@
+"""Syntax, imports and exports of a package's JavaScript."""
+
 import pytest
 
 from support.packages import RENDER, app
@@ -5,8 +7,10 @@ from support.packages import RENDER, app
 LIBRARY = {"lib.js": "export function draw() {}\nexport const render = draw;\nexport const N = 1;"}
 
 
-def main(source, **files):
-    return app(files={**LIBRARY, "main.js": source, **{f"{k}.js": v for k, v in files.items()}})
+def app_with_main(source, **files):
+    """Return an app with `source` as main.js, the library, and a NAME.js for each keyword."""
+    scripts = {f"{name}.js": text for name, text in files.items()}
+    return app(files={**LIBRARY, "main.js": source, **scripts})
 
 
 @pytest.mark.parametrize(
@@ -29,8 +33,8 @@ def main(source, **files):
         "export function render() { return a?.b ?? 10n + '\0'; }",
     ],
 )
-def test_every_form_of_export_counts(check, source):
-    assert check(main(source), "--strict").outcome == (0,)
+def test_every_form_of_export_is_recognised(check, source):
+    assert check(app_with_main(source), "--strict").outcome == (0,)
 
 
 @pytest.mark.parametrize(
@@ -57,11 +61,11 @@ def test_every_form_of_export_counts(check, source):
     ],
 )
 def test_what_the_host_could_not_load_or_call_is_an_error(check, source, code):
-    assert check(main(source)).outcome == (1, code)
+    assert check(app_with_main(source)).outcome == (1, code)
 
 
 @pytest.mark.parametrize(("key", "function"), [("api", "init"), ("cli", "main")])
-def test_each_entry_point_has_its_function(check, key, function):
+def test_each_entry_point_must_export_its_function(check, key, function):
     result = check(app(entry_points={"gui": "main.js", key: "main.js"}))
     assert f'"{function}"' in result.finding("entry-not-exported")["message"]
 
@@ -75,15 +79,16 @@ def test_each_entry_point_has_its_function(check, key, function):
         ("export { nothing };", 2, 10),
     ],
 )
-def test_a_syntax_error_is_found_at_its_place_in_an_imported_file(check, source, line, column):
-    result = check(main(RENDER + "import './other.js';", other=f"// first\r\n{source}"))
-    found = result.finding("script-syntax")
-    assert (found["file"], found["line"], found["column"]) == ("other.js", line, column)
+def test_a_syntax_error_in_an_imported_file_has_its_line_and_column(check, source, line, column):
+    result = check(app_with_main(RENDER + "import './other.js';", other=f"// first\r\n{source}"))
+    diagnostic = result.finding("script-syntax")
+    position = (diagnostic["file"], diagnostic["line"], diagnostic["column"])
+    assert position == ("other.js", line, column)
 
 
 @pytest.mark.parametrize("source", ["with (a) {}", "/* open", "`open", "return 1;", "a = 010;"])
-def test_modules_are_strict_and_must_be_whole(check, source):
-    assert check(main(RENDER + source)).outcome == (1, "script-syntax")
+def test_sloppy_mode_and_unterminated_code_are_syntax_errors(check, source):
+    assert check(app_with_main(RENDER + source)).outcome == (1, "script-syntax")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +101,9 @@ def test_modules_are_strict_and_must_be_whole(check, source):
     ],
 )
 def test_an_imported_name_in_a_comment_or_string_is_not_exported(check, hidden):
-    files = main(RENDER + "import { f } from './other.js';", other=f"function f() {{}}\n{hidden}")
+    files = app_with_main(
+        RENDER + "import { f } from './other.js';", other=f"function f() {{}}\n{hidden}"
+    )
     assert check(files).outcome == (1, "import-not-exported")
 
 
@@ -112,35 +119,39 @@ def test_an_imported_name_in_a_comment_or_string_is_not_exported(check, hidden):
     ],
 )
 def test_an_import_is_found_however_it_is_laid_out(check, statement):
-    assert check(main(RENDER + "import './other.js';", other=statement)).errors == ["file-missing"]
+    files = app_with_main(RENDER + "import './other.js';", other=statement)
+    assert check(files).errors == ["file-missing"]
 
 
-def test_a_file_that_nothing_imports_is_not_judged(check):
-    assert check(main(RENDER, notes="this is not JavaScript")).code == 0
+def test_a_file_that_nothing_imports_is_not_checked(check):
+    assert check(app_with_main(RENDER, notes="this is not JavaScript")).code == 0
 
 
 def test_imports_may_form_a_cycle(check):
-    assert check(main(RENDER + "import './other.js';", other="import './main.js';")).code == 0
+    files = app_with_main(RENDER + "import './other.js';", other="import './main.js';")
+    assert check(files).code == 0
 
 
 def test_commonjs_is_named_as_the_cause(check):
-    result = check(main("module.exports = { render() {} };"))
-    assert "module.exports is CommonJS" in result.finding("entry-not-exported")["hint"]
+    result = check(app_with_main("module.exports = { render() {} };"))
+    hint = result.finding("entry-not-exported")["hint"]
+    assert "module.exports is CommonJS" in hint
+    assert hint.endswith("write `export`")
 
 
 @pytest.mark.parametrize("data", [RENDER.encode("utf-16"), (RENDER + "'é'").encode("cp1252")])
-def test_a_script_that_is_not_utf8_says_so(check, data):
-    assert check(main(data)).outcome == (1, "script-encoding")
+def test_a_script_that_is_not_utf8_is_an_encoding_error(check, data):
+    assert check(app_with_main(data)).outcome == (1, "script-encoding")
 
 
 @pytest.mark.parametrize("call", ["require('./lib.js')", "import('./lib.js')"])
-def test_loaders_that_the_host_switches_off_are_a_warning(check, call):
-    assert check(main(RENDER + call)).warnings == ["loader-unavailable"]
+def test_require_and_dynamic_import_are_warnings(check, call):
+    assert check(app_with_main(RENDER + call)).warnings == ["loader-unavailable"]
 
 
 def test_code_is_never_run(check):
-    assert check(main(RENDER + "for (;;) {}")).code == 0
-    assert check(main(RENDER + "throw new Error('ran');")).code == 0
+    assert check(app_with_main(RENDER + "for (;;) {}")).code == 0
+    assert check(app_with_main(RENDER + "throw new Error('ran');")).code == 0
 
 
 KEYWORDS = """
@@ -159,12 +170,12 @@ def test_any_word_may_name_an_export(check):
         "whole": "export * as void from './again.js';",
     }
     source = f"import {{ {imported} }} from './again.js'; import {{ void as v }} from './whole.js';"
-    assert check(main(source + RENDER, **files), "--strict").outcome == (0,)
+    assert check(app_with_main(source + RENDER, **files), "--strict").outcome == (0,)
 
 
 @pytest.mark.parametrize("name", ["finally", "Catch", "other"])
 def test_a_missing_name_is_caught_beside_a_keyword(check, name):
     source = f"import {{ catch as c, {name} as n }} from './words.js';" + RENDER
-    result = check(main(source, words="const a = 1; export { a as catch };"))
+    result = check(app_with_main(source, words="const a = 1; export { a as catch };"))
     assert result.errors == ["import-not-exported"]
     assert f'export "{name}"' in result.finding("import-not-exported")["message"]

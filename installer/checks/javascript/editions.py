@@ -1,4 +1,7 @@
-"""Finds syntax that came after ES2020. QuickJS has moved on, and would accept all of it."""
+"""Finds syntax that is newer than ES2020, the edition that the host supports.
+
+The QuickJS that geopkg uses is newer than that, so its syntax check accepts such code.
+"""
 
 import re
 from collections.abc import Iterator
@@ -12,6 +15,8 @@ from .nodes import FUNCTION_TYPES, node_text
 
 
 class SyntaxFeature(NamedTuple):
+    """A piece of syntax, the year of the edition that added it, and how to do without it."""
+
     name: str
     edition: int
     advice: str
@@ -26,11 +31,11 @@ _AWAIT = SyntaxFeature("await at the top level", 2022, "move it into an async fu
 _QUOTED_NAME = SyntaxFeature("a quoted import or export name", 2022, "use an identifier")
 _ATTRIBUTES = SyntaxFeature("an import attribute", 2025, "import a .js file, with no attributes")
 _USING = SyntaxFeature("a using declaration", 2026, "use try and finally")
-_FLAGS = {
+_REGEX_FLAGS = {
     "d": SyntaxFeature("the flag d of a regular expression", 2022, "leave it out"),
     "v": SyntaxFeature("the flag v of a regular expression", 2024, "use the flag u"),
 }
-_BY_NODE = {
+_FEATURE_BY_NODE_TYPE = {
     "field_definition": _FIELD,
     "class_static_block": _STATIC_BLOCK,
     "private_property_identifier": _PRIVATE,
@@ -39,11 +44,11 @@ _BY_NODE = {
     **dict.fromkeys(("??=", "||=", "&&="), _ASSIGNMENT),
 }
 
-_OPERATOR = re.compile(rb"=(?<=\?\?=|\|\|=|&&=)")
+_LOGICAL_ASSIGNMENT_OPERATOR = re.compile(rb"=(?<=\?\?=|\|\|=|&&=)")
 _HASH = re.compile(rb"#[A-Za-z_$]")
 _UNDERSCORE = re.compile(rb"_(?<=[\da-fA-F]_)[\da-fA-F][\da-fA-F_]*+n?\b")
 _NUMBER_SO_FAR = re.compile(rb"(?<![\w$])\d\w*\Z")
-_NEW_FLAG = re.compile(rb"/[gimsuy]*[dv][dgimsuvy]*(?![\w$/])")
+_NEW_REGEX_FLAG = re.compile(rb"/[gimsuy]*[dv][dgimsuvy]*(?![\w$/])")
 _QUOTED_SPECIFIER = re.compile(rb"as(?<![\w$]as)(?:\s*[\"']|(?<=[\"'] as)|(?<=[\"']as))")
 _NEW_KEYWORDS = (re.compile(rb"using +[\w$]+ *="), re.compile(rb"with *\{"))
 _CLASS_OPENING = re.compile(
@@ -52,72 +57,87 @@ _CLASS_OPENING = re.compile(
     re.DOTALL,
 )
 _FIELD_START = rb"(?:static\s*\{|(?:static\s+)?(?!static\b)[\w$]++[ \t]*[=;}\r\n])"
-_LONGEST_NUMBER = 40
+_MAX_NUMBER_LENGTH = 40
 
 
 def find_suspects(source: bytes) -> Iterator[int]:
-    """Where a file may have the commoner novelties, if what stands there is code."""
-    yield from _operators_and_names(source)
-    yield from _likely_fields(source)
+    """Yield the offsets that look like the more common new features, without parsing.
+
+    They may be in comments or strings. See `reader.Inspector` for how suspects are used.
+    """
+    yield from _find_operator_and_name_offsets(source)
+    yield from _find_likely_fields(source)
     awaits = find_word_offsets("await", source)
     first_async = source.find(b"async") if awaits else -1
     for offset in awaits:
         line = source[max(offset - 200, 0) : offset].rpartition(b"\n")[2]
-        is_outermost = len(line) < 200 and not line[:1].isspace() and b"async" not in line
-        if is_outermost or not 0 <= first_async < offset:
+        looks_top_level = len(line) < 200 and not line[:1].isspace() and b"async" not in line
+        if looks_top_level or not 0 <= first_async < offset:
             yield offset
 
 
-def find_first_newer_feature(code: ParsedModule) -> tuple[SyntaxFeature, Node] | None:
-    return min(_novelties(code), key=lambda found: found[1].start_byte, default=None)
+def find_first_newer_feature(module: ParsedModule) -> tuple[SyntaxFeature, Node] | None:
+    """Return the module's first feature that is newer than ES2020, and its node."""
+    return min(_find_features(module), key=lambda pair: pair[1].start_byte, default=None)
 
 
-def _novelties(code: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
-    """The first of each kind, at least."""
-    for offset in _operators_and_names(code.source):
-        node = code.node_at(offset)
-        if novelty := _SEPARATOR if node.type == "number" else _BY_NODE.get(node.type):
-            yield novelty, node
+def _find_features(module: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
+    """Yield uses of newer features, in no order. The earliest is always among them."""
+    for offset in _find_operator_and_name_offsets(module.source):
+        node = module.node_at(offset)
+        feature = _SEPARATOR if node.type == "number" else _FEATURE_BY_NODE_TYPE.get(node.type)
+        if feature:
+            yield feature, node
             break
-    for keyword in code.find_tokens("class"):
+    for keyword in module.find_tokens("class"):
         body = keyword.parent.child_by_field_name("body") if keyword.parent else None
-        yield from _among(body.named_children if body else [])
-    for keyword in code.find_tokens("await"):
-        if keyword.type == "await" and FUNCTION_TYPES.isdisjoint(
-            n.type for n in code.ancestors(keyword)
-        ):
+        yield from _features_among(body.named_children if body else [])
+    for keyword in module.find_tokens("await"):
+        if keyword.type != "await":
+            continue
+        if FUNCTION_TYPES.isdisjoint(ancestor.type for ancestor in module.ancestors(keyword)):
             yield _AWAIT, keyword
             break
-    yield from _rarer_novelties(code)
+    yield from _find_rare_features(module)
 
 
-def _rarer_novelties(code: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
-    for match in _NEW_FLAG.finditer(code.source):
-        node = code.node_at(match.start() + 1)
+def _find_rare_features(module: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
+    for match in _NEW_REGEX_FLAG.finditer(module.source):
+        node = module.node_at(match.start() + 1)
         if node.type == "regex_flags":
-            yield _FLAGS["d" if "d" in node_text(node) else "v"], node
-    for match in _QUOTED_SPECIFIER.finditer(code.source):
-        if (keyword := code.node_at(match.start())).type == "as":
+            yield _REGEX_FLAGS["d" if "d" in node_text(node) else "v"], node
+    for match in _QUOTED_SPECIFIER.finditer(module.source):
+        if (keyword := module.node_at(match.start())).type == "as":
             yield _QUOTED_NAME, keyword
     for pattern in _NEW_KEYWORDS:
-        keywords = (code.node_at(match.start()) for match in pattern.finditer(code.source))
-        yield from _among([keyword.parent for keyword in keywords if keyword.parent])
+        keywords = (module.node_at(match.start()) for match in pattern.finditer(module.source))
+        yield from _features_among([keyword.parent for keyword in keywords if keyword.parent])
 
 
-def _among(nodes: list[Node]) -> Iterator[tuple[SyntaxFeature, Node]]:
-    return ((_BY_NODE[node.type], node) for node in nodes if node.type in _BY_NODE)
+def _features_among(nodes: list[Node]) -> Iterator[tuple[SyntaxFeature, Node]]:
+    for node in nodes:
+        if node.type in _FEATURE_BY_NODE_TYPE:
+            yield _FEATURE_BY_NODE_TYPE[node.type], node
 
 
-def _operators_and_names(source: bytes) -> list[int]:
-    offsets = [match.start() for each in (_OPERATOR, _HASH) for match in each.finditer(source)]
+def _find_operator_and_name_offsets(source: bytes) -> list[int]:
+    """Return where the text looks like a logical assignment, a `#name` or a number with `_`."""
+    offsets = [
+        match.start()
+        for pattern in (_LOGICAL_ASSIGNMENT_OPERATOR, _HASH)
+        for match in pattern.finditer(source)
+    ]
     for match in _UNDERSCORE.finditer(source):
-        if _NUMBER_SO_FAR.search(source, max(match.start() - _LONGEST_NUMBER, 0), match.start()):
+        if _NUMBER_SO_FAR.search(source, max(match.start() - _MAX_NUMBER_LENGTH, 0), match.start()):
             offsets.append(match.start())
     return sorted(offsets)
 
 
-def _likely_fields(source: bytes) -> Iterator[int]:
-    """A class's first member, and those that are indented as it is."""
+def _find_likely_fields(source: bytes) -> Iterator[int]:
+    """Yield, for each class, the offset of the first member that looks like a field.
+
+    Members after the first are recognised by having the same indentation.
+    """
     for opening in _CLASS_OPENING.finditer(source):
         first = opening.end()
         _, is_on_its_own_line, indent = opening[0].rpartition(b"\n")

@@ -1,4 +1,4 @@
-"""A package's modules: what they import, and what they really export."""
+"""Follows the imports between a package's modules, and checks that each one resolves."""
 
 import codecs
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +15,13 @@ from .structure import Export, Import, LoaderUse, ModuleInfo, Span
 
 
 class ModuleGraph:
-    """Parses each file when it is first needed."""
+    """The JavaScript modules of one package. Call `check` first, which loads them.
+
+    `on_script` is called with each file's path before it is parsed, so that a crash can be blamed
+    on that file. `inspector` adds a format's own rules. `has_host_imports` is for a host that
+    builds the package with a bundler: imports of libraries, of files outside the package, and of
+    paths without `.js` are then not errors.
+    """
 
     def __init__(
         self,
@@ -33,19 +39,25 @@ class ModuleGraph:
         self._modules: dict[str, ModuleInfo] = {}
 
     def check(self, roots: Iterable[str]) -> Iterator[Diagnostic]:
-        """Every root and all that it imports must parse, and every import must resolve."""
+        """Load `roots` and everything that they import, and yield the errors.
+
+        Every module must parse, every import must resolve, and every imported name must be
+        exported.
+        """
         level = list(dict.fromkeys(roots))
         seen = set(level)
         for depth in range(limits.IMPORT_DEPTH + 1):
             yield from filter(None, [self._load(path, depth == 0) for path in level])
-            following = []
-            for path, each in self._imports(level):
-                if fault := self._import_fault(path, each):
-                    yield self.locate(path, fault, each.span)
-                elif (target := self._resolve(path, each.specifier)) and target not in seen:
+            next_level = []
+            for path, imported in self._list_imports(level):
+                if diagnostic := self._check_import(path, imported):
+                    yield self.locate(path, diagnostic, imported.span)
+                    continue
+                target = self._resolve_import(path, imported.specifier)
+                if target and target not in seen:
                     seen.add(target)
-                    following.append(target)
-            level = following
+                    next_level.append(target)
+            level = next_level
             if not level:
                 break
         else:
@@ -55,98 +67,108 @@ class ModuleGraph:
         yield from self._check_imported_names()
 
     def resolve_export(self, path: str, name: str) -> Export | None:
-        """What `name` is, through any re-exports. Where a fault hides that, it is "unknown"."""
-        return self._find(path, name, wants_nature=True)
+        """Return what the module at `path` exports as `name`, following re-exports.
+
+        Return None if there is no such export. If a module on the way could not be loaded, return
+        an export of the kind "unknown", so that one problem does not cause further errors.
+        """
+        return self._find_export(path, name, needs_kind=True)
 
     def missing_export_hint(self, path: str, name: str) -> str:
+        """Return the hint for an error that says that `path` does not export `name`."""
         module = self._modules[path]
         if any(use.name == "module.exports" for use in module.loader_uses):
-            return (
-                "module.exports is CommonJS, and the host loads ES modules: write `resolve_export`"
-            )
+            return "module.exports is CommonJS, and the host loads ES modules: write `export`"
         form = "export default ..." if name == "default" else f"export function {name[:80]}() {{}}"
         return suggest(name, list(module.exports)[:500], f"add `{form}`")
 
     def exported_names(self) -> set[str]:
-        """Of all modules, less what is plainly no function."""
-        every = (each for module in self._modules.values() for each in module.exports.items())
-        return {name for name, export in every if export.kind != "not-function"}
+        """Return the names that any module exports, except those known not to be functions."""
+        return {
+            name
+            for module in self._modules.values()
+            for name, export in module.exports.items()
+            if export.kind != "not-function"
+        }
 
     def loader_uses(self) -> Iterator[tuple[str, LoaderUse]]:
+        """Yield the uses of `require`, `import()` and `module.exports`, each with its path."""
         for path, module in self._modules.items():
             for use in module.loader_uses:
                 yield path, use
 
-    def locate(self, path: str, finding: Diagnostic, span: Span) -> Diagnostic:
-        return self._texts[path].locate(finding, *span)
+    def locate(self, path: str, diagnostic: Diagnostic, span: Span) -> Diagnostic:
+        """Return `diagnostic`, located at `span` in the loaded module `path`."""
+        return self._texts[path].locate(diagnostic, *span)
 
-    def _load(self, path: str, wants_everything: bool) -> Diagnostic | None:
-        if unreadable := self._read(path):
+    def _load(self, path: str, is_root: bool) -> Diagnostic | None:
+        """Read and parse one module. Return the error if either step fails."""
+        if unreadable := self._read_text(path):
             return unreadable
         self._on_script(path)
         text = self._texts[path]
         source = _without_shebang(text.data)
-        self._modules[path] = read_module(path, source, wants_everything, self._inspector)
+        self._modules[path] = read_module(path, source, is_root, self._inspector)
 
-        fault = self._modules[path].failure
-        if fault is None:
+        failure = self._modules[path].failure
+        if failure is None:
             return None
-        code = "script-too-complex" if fault.is_limit else "script-syntax"
+        code = "script-too-complex" if failure.is_limit else "script-syntax"
         hint = "the host loads it as an ES module; correct it here"
         return text.locate(
-            error(code, f"{path} does not parse: {fault.message}", hint), fault.offset
+            error(code, f"{path} does not parse: {failure.message}", hint), failure.offset
         )
 
-    def _read(self, path: str) -> Diagnostic | None:
+    def _read_text(self, path: str) -> Diagnostic | None:
         data = self._tree.read(path)
-        if detect_encoding(data) != "utf-8":
-            message = (
-                f"{path} is saved as {detect_encoding(data).upper()}, and the host reads UTF-8"
-            )
+        encoding = detect_encoding(data)
+        if encoding != "utf-8":
+            message = f"{path} is saved as {encoding.upper()}, and the host reads UTF-8"
             return error("script-encoding", message, "save the file as UTF-8", path)
         try:
             decode_text(data)
-        except UndecodableError as fault:
-            return undecodable_error("script-encoding", path, fault)
+        except UndecodableError as cause:
+            return undecodable_error("script-encoding", path, cause)
         self._texts[path] = SourceText(path, data.removeprefix(codecs.BOM_UTF8))
         return None
 
-    def _imports(self, paths: Iterable[str]) -> list[tuple[str, Import]]:
+    def _list_imports(self, paths: Iterable[str]) -> list[tuple[str, Import]]:
         loaded = [path for path in paths if path in self._modules]
-        return [(path, each) for path in loaded for each in self._modules[path].imports]
+        return [(path, imported) for path in loaded for imported in self._modules[path].imports]
 
-    def _resolve(self, importer: str, specifier: str) -> str | None:
+    def _resolve_import(self, importer: str, specifier: str) -> str | None:
+        """Return the path of the module that an import names, if it is one to be parsed."""
         if not specifier.startswith(("./", "../")):
             return None
         path = normalise_path(specifier, importer.rpartition("/")[0])
         if self._has_host_imports and not (path or "").endswith((".js", ".mjs")):
-            return None  # a bundler reads it, in ways of its own
+            return None  # not JavaScript: the host's bundler has its own loader for it
         return path if path is not None and path in self._tree else None
 
-    def _import_fault(self, importer: str, each: Import) -> Diagnostic | None:
+    def _check_import(self, importer: str, imported: Import) -> Diagnostic | None:
         folder = importer.rpartition("/")[0]
         if self._has_host_imports:
-            path = normalise_path(each.specifier, folder)
-            if not each.specifier.startswith(".") or path is None or f"{path}.js" in self._tree:
+            path = normalise_path(imported.specifier, folder)
+            if not imported.specifier.startswith(".") or path is None or f"{path}.js" in self._tree:
                 return None
-        if not each.specifier.startswith(("./", "../", "/")):
-            message = f"the import {quoted(each.specifier)} is not a path inside the package"
+        if not imported.specifier.startswith(("./", "../", "/")):
+            message = f"the import {quoted(imported.specifier)} is not a path inside the package"
             hint = 'the host has no package loader: ship the file and import it as "./name.js"'
             return error("import-not-relative", message, hint)
-        return check_reference(self._tree, each.specifier, "the import", folder)
+        return check_reference(self._tree, imported.specifier, "the import", folder)
 
     def _check_imported_names(self) -> Iterator[Diagnostic]:
-        for path, each in self._imports(list(self._modules)):
-            target = self._resolve(path, each.specifier)
-            for name, span in each.names:
-                if target and self._find(target, name, wants_nature=False) is None:
+        for path, imported in self._list_imports(list(self._modules)):
+            target = self._resolve_import(path, imported.specifier)
+            for name, span in imported.names:
+                if target and self._find_export(target, name, needs_kind=False) is None:
                     message = f"{target} does not export {quoted(name)}"
-                    found = error(
-                        "import-not-exported", message, self.missing_export_hint(target, name)
-                    )
-                    yield self.locate(path, found, span)
+                    hint = self.missing_export_hint(target, name)
+                    diagnostic = error("import-not-exported", message, hint)
+                    yield self.locate(path, diagnostic, span)
 
-    def _find(self, path: str, name: str, wants_nature: bool) -> Export | None:
+    def _find_export(self, path: str, name: str, needs_kind: bool) -> Export | None:
+        """Look up an export. Named re-exports are followed only if its kind is needed."""
         pending: list[tuple[str | None, str]] = [(path, name)]
         seen = set()
         while pending:
@@ -154,28 +176,35 @@ class ModuleGraph:
             if (current, name) in seen:
                 continue
             seen.add((current, name))
-            module = self._module_that_knows(current, name, wants_nature) if current else None
+            module = self._get_module_for_lookup(current, name, needs_kind) if current else None
             if current is None or module is None:
                 return Export()
 
-            found = module.exports.get(name)
-            if found is not None and (found.origin is None or not wants_nature):
-                return found
-            if found is not None and found.origin is not None:
-                pending.append((self._resolve(current, found.origin[0]), found.origin[1]))
+            export = module.exports.get(name)
+            if export is not None and (export.origin is None or not needs_kind):
+                return export
+            if export is not None and export.origin is not None:
+                specifier, original_name = export.origin
+                pending.append((self._resolve_import(current, specifier), original_name))
             elif name != "default":
-                pending.extend((self._resolve(current, star), name) for star in module.star_exports)
+                for specifier in module.star_exports:
+                    pending.append((self._resolve_import(current, specifier), name))
         return None
 
-    def _module_that_knows(self, path: str, name: str, wants_nature: bool) -> ModuleInfo | None:
+    def _get_module_for_lookup(self, path: str, name: str, needs_kind: bool) -> ModuleInfo | None:
+        """Return a loaded module, after parsing it fully if skimming it left `name` unanswered.
+
+        Return None if the module is not loaded or does not parse.
+        """
         module = self._modules.get(path)
         if module is None or module.failure is not None:
             return None
-        if not module.is_complete and (wants_nature or name not in module.exports):
+        if not module.is_complete and (needs_kind or name not in module.exports):
             self._on_script(path)
             self._modules[path] = read_module_structure(_without_shebang(self._texts[path].data))
         return self._modules[path]
 
 
 def _without_shebang(source: bytes) -> bytes:
+    """Turn a `#!` line into a comment of the same length."""
     return b"//" + source[2:] if source.startswith(b"#!") else source

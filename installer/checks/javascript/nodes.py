@@ -1,4 +1,4 @@
-"""A module's syntax tree, and what its nodes say."""
+"""Parses JavaScript with tree-sitter, and reads values from the nodes of the syntax tree."""
 
 import re
 
@@ -18,7 +18,7 @@ FUNCTION_TYPES = frozenset(
     }
 )
 
-_LISTED_NAMES = re.compile(
+_IMPORTED_OR_EXPORTED_NAMES = re.compile(
     rb"((?:import|export)\s*(?:[\w$]+\s*,\s*)?)"
     rb"(\{(?:[^{}/]|//[^\n]*|/\*.*?\*/)*+\}|\*\s*as\s+\w+)",
     re.DOTALL,
@@ -32,21 +32,27 @@ _KEYWORD = re.compile(rb"\b(?:%b)\b" % b"|".join(_KEYWORDS))
 
 
 def parse_javascript(source: bytes) -> Node:
-    """A keyword that is imported or exported is masked in the tree: read that from `source`."""
+    """Parse a module, and return the root node of its syntax tree.
+
+    JavaScript allows a keyword as the name of an import or export, but the grammar does not. Such
+    keywords are capitalised in the tree, so read these names from `source` by their offsets.
+    """
     program = _parser.parse(source).root_node
     if program.has_error:
-        masked = _LISTED_NAMES.sub(lambda names: _mask(names[1], names[2]), source)
+        masked = _IMPORTED_OR_EXPORTED_NAMES.sub(_mask_keywords, source)
         if masked != source:
             return _parser.parse(masked).root_node
     return program
 
 
-def _mask(opening: bytes, names: bytes) -> bytes:
-    """Any word may name an export, but the grammar takes a keyword there for a syntax error."""
+def _mask_keywords(match: re.Match[bytes]) -> bytes:
+    """Capitalise the keywords among the names, to make them identifiers of the same length."""
+    opening, names = match.groups()
     return opening + _KEYWORD.sub(lambda word: word[0].title(), names)
 
 
 def node_text(node: Node | None) -> str:
+    """Return a node's source text, without the quotes if it is a string. None gives ""."""
     if node is None:
         return ""
     text = (node.text or b"").decode("utf-8", "replace")
@@ -54,12 +60,13 @@ def node_text(node: Node | None) -> str:
 
 
 def node_span(node: Node) -> tuple[int, int]:
+    """Return a node's start and end, as byte offsets."""
     return node.start_byte, node.end_byte
 
 
 def list_elements(node: Node | None) -> list[Node]:
-    """Of an array, an object or a call's arguments."""
-    return [each for each in node.named_children if each.type != "comment"] if node else []
+    """Return the elements of an array, an object or an argument list, without comments."""
+    return [child for child in node.named_children if child.type != "comment"] if node else []
 
 
 def strip_parentheses(node: Node) -> Node:
@@ -69,20 +76,22 @@ def strip_parentheses(node: Node) -> Node:
 
 
 def is_field(parent: Node, field: str, node: Node) -> bool:
+    """Whether `node` is the child of `parent` that the grammar calls `field`."""
     return parent.child_by_field_name(field) == node
 
 
 def read_properties(literal: Node) -> dict[str, Node]:
-    """The values of an object's plainly named properties."""
-    found = {}
+    """Return an object literal's values by key. Computed and numeric keys are left out."""
+    properties = {}
     for member in list_elements(literal):
         key = member.child_by_field_name("key") or member.child_by_field_name("name") or member
         if key.type.endswith("property_identifier") or key.type == "string":
-            found[node_text(key)] = strip_parentheses(member.child_by_field_name("value") or member)
-    return found
+            value = member.child_by_field_name("value") or member
+            properties[node_text(key)] = strip_parentheses(value)
+    return properties
 
 
 def is_fully_known(literal: Node) -> bool:
-    """Whether an object, an array or a call's arguments hold nothing beyond what is written out."""
-    parts = (each.child_by_field_name("key") or each for each in literal.named_children)
+    """Whether an object, an array or an argument list has no spread and no computed key."""
+    parts = (child.child_by_field_name("key") or child for child in literal.named_children)
     return not any(part.type in ("spread_element", "computed_property_name") for part in parts)

@@ -1,7 +1,4 @@
-"""What the parsers report about one module. Spans are offsets in bytes.
-
-Reads a module's imports and exports from its syntax tree.
-"""
+"""Describes a module's imports and exports, and reads them from its syntax tree."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -10,49 +7,13 @@ from tree_sitter import Node
 
 from .nodes import FUNCTION_TYPES, node_span, node_text, strip_parentheses
 
+# A start and an end, as byte offsets in a module's source.
 Span = tuple[int, int]
 ValueKind = Literal["function", "not-function", "unknown"]
 
 
-class ParseFailure(NamedTuple):
-    message: str
-    offset: int = 0
-    is_limit: bool = False
-
-
-class Import(NamedTuple):
-    """An import, or a re-export: either way the host loads the module."""
-
-    specifier: str
-    span: Span
-    names: tuple[tuple[str, Span], ...] = ()
-
-
-class Export(NamedTuple):
-    kind: ValueKind = "unknown"
-    origin: tuple[str, str] | None = None
-    """The specifier and the name there, if another module defines it."""
-
-
-class LoaderUse(NamedTuple):
-    """Of something that the host withholds, such as `require`."""
-
-    name: str
-    span: Span
-
-
-class ModuleInfo(NamedTuple):
-    failure: ParseFailure | None
-    imports: tuple[Import, ...] = ()
-    exports: dict[str, Export] = {}  # noqa: RUF012 - never changed
-    star_exports: tuple[str, ...] = ()
-    loader_uses: tuple[LoaderUse, ...] = ()
-    is_complete: bool = False
-    """If not, the module may have exports beyond these."""
-
-
-# A class is among these because calling one without `new` throws.
-_NOT_FUNCTIONS = {
+# Node types whose value cannot be called. A class counts, because calling one without `new` throws.
+_NON_FUNCTION_TYPES = {
     "array",
     "class",
     "class_declaration",
@@ -67,16 +28,66 @@ _NOT_FUNCTIONS = {
     "unary_expression",
     "undefined",
 }
-_VARIABLES = ("lexical_declaration", "variable_declaration")
-_MOST_ALIASES = 50
+_VARIABLE_DECLARATIONS = ("lexical_declaration", "variable_declaration")
+_MAX_ALIAS_DEPTH = 50
+
+
+class ParseFailure(NamedTuple):
+    """Why a module does not parse."""
+
+    message: str
+    offset: int = 0
+    """The byte offset of the error, or -1 if QuickJS gave no position."""
+    is_limit: bool = False
+    """Whether the parser ran out of stack or memory, instead of finding a syntax error."""
+
+
+class Import(NamedTuple):
+    """An `import` or an `export ... from` statement. Both make the host load another module."""
+
+    specifier: str
+    span: Span
+    """The position of the specifier."""
+    names: tuple[tuple[str, Span], ...] = ()
+    """The names that the other module must export, each with its position in this module."""
+
+
+class Export(NamedTuple):
+    """What is known about an exported value, or the value of a top-level name."""
+
+    kind: ValueKind = "unknown"
+    origin: tuple[str, str] | None = None
+    """If the value comes from another module: that module's specifier, and its name there."""
+
+
+class LoaderUse(NamedTuple):
+    """A use of `require`, `import()` or `module.exports`, which the host does not provide."""
+
+    name: str
+    span: Span
+
+
+class ModuleInfo(NamedTuple):
+    """What `read_module` found out about one module."""
+
+    failure: ParseFailure | None
+    imports: tuple[Import, ...] = ()
+    exports: dict[str, Export] = {}  # noqa: RUF012 - never changed
+    star_exports: tuple[str, ...] = ()
+    """The specifier of each `export * from` statement."""
+    loader_uses: tuple[LoaderUse, ...] = ()
+    is_complete: bool = False
+    """False if the module was only skimmed: `exports` may lack names, and has no kinds."""
 
 
 class ModuleStructure:
+    """The imports, exports and declarations at the top level of a module."""
+
     def __init__(self, program: Node, source: bytes) -> None:
         self._source = source
         self.imports: list[Import] = []
         self.star_exports: list[str] = []
-        # A string stands for the local name whose value it has.
+        # In both dictionaries, a string value is an alias: the name of another local.
         self._locals: dict[str, Export | str] = {}
         self._exported: dict[str, Export | str] = {}
 
@@ -89,13 +100,15 @@ class ModuleStructure:
                 self._declare(statement)
 
     def exports(self) -> dict[str, Export]:
-        return {name: self._settle(value) for name, value in self._exported.items()}
+        """Return the exported values by name, with local aliases resolved."""
+        return {name: self._resolve_aliases(value) for name, value in self._exported.items()}
 
     def top_level_bindings(self) -> dict[str, Export]:
-        return {name: self._settle(value) for name, value in self._locals.items()}
+        """Return the value of each name that the top level declares or imports."""
+        return {name: self._resolve_aliases(value) for name, value in self._locals.items()}
 
-    def _settle(self, value: Export | str) -> Export:
-        for _ in range(_MOST_ALIASES):
+    def _resolve_aliases(self, value: Export | str) -> Export:
+        for _ in range(_MAX_ALIAS_DEPTH):
             if isinstance(value, Export):
                 return value
             value = self._locals.get(value, Export())
@@ -106,13 +119,13 @@ class ModuleStructure:
         if source is None:
             return
         specifier, names = node_text(source), []
-        for part in _within(statement, "import_clause"):
+        for part in _contents_of(statement, "import_clause"):
             if part.type == "identifier":
                 names.append(("default", node_span(part)))
                 self._locals[node_text(part)] = Export(origin=(specifier, "default"))
             elif part.type == "namespace_import":
                 self._locals[node_text(part.named_children[-1])] = Export("not-function")
-            for name, span, alias in self._specifiers(part):
+            for name, span, alias in self._read_specifiers(part):
                 names.append((name, span))
                 self._locals[alias] = Export(origin=(specifier, name))
         self.imports.append(Import(specifier, node_span(source), tuple(names)))
@@ -127,11 +140,11 @@ class ModuleStructure:
         declared = self._declare(declaration) if declaration else []
         if any(child.type == "default" for child in statement.children):
             value = statement.child_by_field_name("value")
-            self._exported["default"] = declared[0] if declared else _value_of(value)
+            self._exported["default"] = declared[0] if declared else _classify(value)
             return
         self._exported.update({name: name for name in declared})
         for clause in statement.named_children:
-            self._exported.update({alias: name for name, _, alias in self._specifiers(clause)})
+            self._exported.update({alias: name for name, _, alias in self._read_specifiers(clause)})
 
     def _read_re_export(self, statement: Node, source: Node) -> None:
         specifier, names = node_text(source), []
@@ -139,57 +152,61 @@ class ModuleStructure:
             if part.type == "*":
                 self.star_exports.append(specifier)
             elif part.type == "namespace_export":
-                self._exported[self._name(part.children[-1])] = Export("not-function")
-            for name, span, alias in self._specifiers(part):
+                self._exported[self._read_name(part.children[-1])] = Export("not-function")
+            for name, span, alias in self._read_specifiers(part):
                 names.append((name, span))
                 self._exported[alias] = Export(origin=(specifier, name))
         self.imports.append(Import(specifier, node_span(source), tuple(names)))
 
-    def _specifiers(self, clause: Node) -> Iterator[tuple[str, Span, str]]:
-        """Each `name as alias` between the braces."""
+    def _read_specifiers(self, clause: Node) -> Iterator[tuple[str, Span, str]]:
+        """Yield (name, span of the name, alias) for each `name as alias` between the braces."""
         if clause.type not in ("named_imports", "export_clause"):
             return
         for specifier in clause.named_children:
             words = [child for child in specifier.children if child.type != "comment"]
             if specifier.type.endswith("_specifier") and words:
-                yield self._name(words[0]), node_span(words[0]), self._name(words[-1])
+                yield self._read_name(words[0]), node_span(words[0]), self._read_name(words[-1])
 
-    def _name(self, node: Node) -> str:
+    def _read_name(self, node: Node) -> str:
+        """Read a name from the source, since `parse_javascript` may have masked it in the tree."""
         name = self._source[node.start_byte : node.end_byte].decode()
         return name[1:-1] if node.type == "string" else name
 
     def _declare(self, statement: Node) -> list[str]:
+        """Record the names that a statement declares, and return them."""
         declared: dict[str, Export | str] = {}
-        if statement.type in _VARIABLES:
+        if statement.type in _VARIABLE_DECLARATIONS:
             is_constant = statement.children[0].type == "const"
             for declarator in statement.named_children:
-                declared.update(_variables(declarator, is_constant))
+                declared.update(_read_declarator(declarator, is_constant))
         elif statement.type.endswith("_declaration"):
-            declared[node_text(statement.child_by_field_name("name"))] = _value_of(statement)
+            declared[node_text(statement.child_by_field_name("name"))] = _classify(statement)
         self._locals.update(declared)
         return list(declared)
 
 
-def _within(node: Node, kind: str) -> list[Node]:
-    holders = [child for child in node.named_children if child.type == kind]
-    return [part for holder in holders for part in holder.named_children]
+def _contents_of(node: Node, node_type: str) -> list[Node]:
+    """Return the contents of those children of `node` that have the given type."""
+    containers = [child for child in node.named_children if child.type == node_type]
+    return [part for container in containers for part in container.named_children]
 
 
-def _variables(declarator: Node, is_constant: bool) -> dict[str, Export | str]:
+def _read_declarator(declarator: Node, is_constant: bool) -> dict[str, Export | str]:
     target = declarator.child_by_field_name("name")
     if target is None:
         return {}
     if target.type != "identifier":
-        return dict.fromkeys(_bound_by(target), Export())
+        return dict.fromkeys(_names_bound_by(target), Export())
 
     value = declarator.child_by_field_name("value")
     is_placeholder = value is None or value.type in ("null", "undefined")
     if is_placeholder and not is_constant:
-        return {node_text(target): Export()}  # it is surely assigned later
-    return {node_text(target): _value_of(value)}
+        return {node_text(target): Export()}  # presumably assigned later, so its kind is unknown
+    return {node_text(target): _classify(value)}
 
 
-def _bound_by(pattern: Node) -> Iterator[str]:
+def _names_bound_by(pattern: Node) -> Iterator[str]:
+    """Yield the names that a destructuring pattern declares."""
     pending = [pattern]
     while pending:
         node = pending.pop()
@@ -201,16 +218,17 @@ def _bound_by(pattern: Node) -> Iterator[str]:
             pending.extend(node.named_children)
 
 
-def _value_of(node: Node | None) -> Export | str:
+def _classify(node: Node | None) -> Export | str:
+    """Return what kind of value an expression has or, for an identifier, its name."""
     if node is None:
         return Export()
     node = strip_parentheses(node)
     if node.type == "identifier":
         return node_text(node)
 
-    nature: ValueKind = "unknown"
+    kind: ValueKind = "unknown"
     if node.type in FUNCTION_TYPES:
-        nature = "function"
-    elif node.type in _NOT_FUNCTIONS:
-        nature = "not-function"
-    return Export(nature)
+        kind = "function"
+    elif node.type in _NON_FUNCTION_TYPES:
+        kind = "not-function"
+    return Export(kind)

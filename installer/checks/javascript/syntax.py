@@ -1,4 +1,4 @@
-"""Asks QuickJS whether a module parses. It compiles the code, and can never run it."""
+"""Checks a module's syntax by compiling it with QuickJS. The code is never run."""
 
 import re
 from functools import cache
@@ -8,13 +8,15 @@ import quickjs  # type: ignore[import-untyped]
 from ... import limits
 from .structure import ParseFailure
 
-# No loader is set, so linking fails at this import, after the parse and before any evaluation.
-# It goes first: after the code, an unclosed comment or template could swallow it.
+# Every module is compiled behind this import. No loader is set, so linking fails at it, after
+# parsing and before any evaluation. It comes first because an unclosed comment or template in the
+# code could swallow it otherwise.
 _UNLOADABLE = "geopkg:never"
 _GUARD = f'import "{_UNLOADABLE}";\n'
-_PARSED = f"ReferenceError: could not load module '{_UNLOADABLE}'"
+_LINK_FAILURE = f"ReferenceError: could not load module '{_UNLOADABLE}'"
 
-_NEVER_CODE = 0x01
+# A control character, which is a syntax error anywhere but in a comment or a literal.
+_INVALID_IN_CODE = 0x01
 _POSITION = re.compile(r"at <input>:(\d+):(\d+)")
 _PLAIN_EXPORT = re.compile(
     rb"\nexport(?: +(?:async +)?(?:function *\*? +|const +|let +|var +|class +)([\w$]+)(?=[ (={;])"
@@ -23,57 +25,67 @@ _PLAIN_EXPORT = re.compile(
 
 
 def find_syntax_error(source: bytes) -> ParseFailure | None:
-    report = _compile(source, limits.SCRIPT_STACK_SIZE)
-    if report is None:
+    """Return why `source` does not parse as an ES module, or None if it does."""
+    error_text = _compile(source, limits.SCRIPT_STACK_SIZE)
+    if error_text is None:
         return None
-    # In places QuickJS passes a full stack off as a syntax error, which then moves with the limit.
-    is_overflow = not report.startswith("SyntaxError") or "stack overflow" in report
-    if is_overflow or report != _compile(source, 2 * limits.SCRIPT_STACK_SIZE):
-        return ParseFailure(
-            "it is nested too deeply, or is too large for the host's engine", 0, True
-        )
-    headline = report.partition("\n")[0].removeprefix("SyntaxError: ")
-    return ParseFailure(headline.replace("token in expression: ''", "end"), _offset(source, report))
+    # QuickJS sometimes reports a stack overflow as an ordinary syntax error. Such an error changes
+    # when the stack is larger, whereas a real one stays the same.
+    is_overflow = not error_text.startswith("SyntaxError") or "stack overflow" in error_text
+    if is_overflow or error_text != _compile(source, 2 * limits.SCRIPT_STACK_SIZE):
+        message = "it is nested too deeply, or is too large for the host's engine"
+        return ParseFailure(message, is_limit=True)
+    headline = error_text.partition("\n")[0].removeprefix("SyntaxError: ")
+    message = headline.replace("token in expression: ''", "end")
+    return ParseFailure(message, _find_error_offset(source, error_text))
 
 
 def scan_exports(source: bytes, suspects: list[int]) -> list[str] | None:
-    """The names of the plainly written exports, if the module parses, without a syntax tree.
+    """Return the names of the simply written exports, without building a syntax tree.
 
-    A pattern proposes the names, and QuickJS confirms them: each gets a marker declared before it,
-    and a marker that lands in a comment or a string cannot be exported. In turn, each suspect
-    offset gets a sign that parses only in a comment or a string. None proves nothing.
+    Return None unless the module parses, every match is real code, and every offset in `suspects`
+    is in a comment or a string. None does not mean that the module is invalid: the caller must
+    parse it fully. One compilation of an altered copy tests all three conditions:
+
+    - A regular expression finds the exports. A marker constant is declared before each one, and all
+      markers are exported. That fails if a marker has landed in a comment or a string.
+    - Each suspect is overwritten with a character that is a syntax error in code.
     """
     if b"geopkg$" in source:
         return None
-    spoilt = bytearray(b"\n" + source)
+    altered = bytearray(b"\n" + source)
     for offset in suspects:
-        spoilt[offset + 1] = _NEVER_CODE
+        altered[offset + 1] = _INVALID_IN_CODE
 
     names: list[bytes] = []
     markers: list[bytes] = []
 
-    def mark(match: re.Match[bytes]) -> bytes:
+    def add_marker(match: re.Match[bytes]) -> bytes:
         if match[3] is None:
             names.append(match[1] or match[2])
         else:
-            names.extend(each.split()[-1] for each in match[3].split(b",") if each.strip())
+            names.extend(
+                specifier.split()[-1] for specifier in match[3].split(b",") if specifier.strip()
+            )
         markers.append(b"geopkg$%d" % len(markers))
         return b"\nconst %b = 0;%b" % (markers[-1], match[0])
 
-    marked = _PLAIN_EXPORT.sub(mark, bytes(spoilt))
-    report = _compile(b"export {%b};%b" % (b",".join(markers), marked), limits.SCRIPT_STACK_SIZE)
-    return [name.decode() for name in names] if report is None else None
+    marked = _PLAIN_EXPORT.sub(add_marker, bytes(altered))
+    error_text = _compile(
+        b"export {%b};%b" % (b",".join(markers), marked), limits.SCRIPT_STACK_SIZE
+    )
+    return [name.decode() for name in names] if error_text is None else None
 
 
-def _compile(source: bytes, stack: int) -> str | None:
-    """What QuickJS objects to, if anything."""
+def _compile(source: bytes, stack_size: int) -> str | None:
+    """Compile `source` with a stack of `stack_size` bytes. Return QuickJS's error, if any."""
     context = _context()
-    context.set_max_stack_size(stack)
+    context.set_max_stack_size(stack_size)
     try:
-        # The binding stops at a NUL, which is legal wherever another control character is.
+        # The binding would stop at a NUL. Another control character is legal in the same places.
         context.module(_GUARD + source.decode().replace("\0", "\x01"))
     except quickjs.JSException as failure:
-        if str(failure).startswith(_PARSED):
+        if str(failure).startswith(_LINK_FAILURE):
             return None
         _context.cache_clear()
         return str(failure)
@@ -82,16 +94,20 @@ def _compile(source: bytes, stack: int) -> str | None:
 
 @cache
 def _context() -> quickjs.Context:
-    """Making one costs half as much as compiling a file. A module that fails to link is freed."""
+    """Return the shared context. Creating one costs half as much as compiling a file.
+
+    Reuse is safe, because QuickJS frees a module that fails to link.
+    """
     context = quickjs.Context()
     context.set_memory_limit(limits.CHECK_MEMORY // 2)
     return context
 
 
-def _offset(source: bytes, report: str) -> int:
-    position = _POSITION.search(report)
+def _find_error_offset(source: bytes, error_text: str) -> int:
+    """Return the byte offset in `source` that an error refers to, or -1 if it has none."""
+    position = _POSITION.search(error_text)
     if position is None:
         return -1
     line, column = int(position[1]) - _GUARD.count("\n"), int(position[2])
-    start = sum(len(each) + 1 for each in source.split(b"\n")[: line - 1])
+    start = sum(len(text) + 1 for text in source.split(b"\n")[: line - 1])
     return min(start + column - 1, len(source))
