@@ -1,1 +1,4 @@
-"""Checks that formats share. They read a tree, and never write, print or run its code."""
+"""Building blocks for the format checkers: manifests, fields, paths, images and JavaScript.
+
+Everything here only reads a package. Nothing writes files, prints, or runs the package's code.
+"""

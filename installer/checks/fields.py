@@ -1,8 +1,7 @@
-"""Rules on one string, stated once for the check, its message and the JSON Schema.
+"""Validates a manifest's fields with pydantic, and turns pydantic's errors into diagnostics.
 
-Checks a manifest against a pydantic model, and words the result for people.
-
-Finds what a manifest names twice.
+A format describes its manifest as a `ManifestModel`, annotates string fields with `Constraint`s,
+and calls `check_fields`.
 """
 
 import re
@@ -27,21 +26,70 @@ from pydantic_core import CoreSchema, ErrorDetails, PydanticKnownError, core_sch
 from ..diagnostics import Diagnostic, Severity, closest_match, listed, quoted, suggest
 from .json_reader import JsonNode
 
+# Keyed by pydantic's error type.
+_EXPECTED_TYPE_NAMES = {
+    "string_type": "a string",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "list_type": "a list",
+    "dict_type": "an object",
+    "model_type": "an object",
+}
+_ACTUAL_TYPE_NAMES = {
+    str: "a string",
+    bool: "a boolean",
+    int: "a number",
+    float: "a number",
+    list: "a list",
+    dict: "an object",
+    type(None): "null",
+}
+
+
+class _HasText(Protocol):
+    @property
+    def text(self) -> str: ...
+
+
+T = TypeVar("T", bound=_HasText)
+
+
+class ManifestModel(BaseModel):
+    """The base class for pydantic models of a manifest, or of an object inside one.
+
+    Unknown keys are set to "forbid" only so that pydantic reports them. `check_fields` turns those
+    reports into warnings.
+    """
+
+    model_config = ConfigDict(strict=True, extra="forbid", defer_build=True)
+
+
+class CamelCaseModel(ManifestModel):
+    """A `ManifestModel` for a format whose keys are in camel case."""
+
+    model_config = ConfigDict(alias_generator=to_camel)
+
 
 class ConstraintError(ValueError):
-    """Carries a finding through pydantic."""
+    """Raised inside a pydantic validator to pass a ready-made diagnostic to `check_fields`."""
 
-    def __init__(self, finding: Diagnostic) -> None:
-        self.finding = finding
+    def __init__(self, diagnostic: Diagnostic) -> None:
+        self.diagnostic = diagnostic
 
 
 class Constraint(ABC):
-    """Use it by calling `check`, or in a model as `Annotated[str, constraint]`."""
+    """A rule for one string, which supplies both the check and its JSON Schema keywords.
+
+    Call `check` directly, or attach the rule to a model field with `Annotated[str, constraint]`.
+    """
 
     @abstractmethod
-    def check(self, text: str) -> Diagnostic | None: ...
+    def check(self, text: str) -> Diagnostic | None:
+        """Return a diagnostic, not yet located in a file, if `text` breaks the rule."""
 
     def json_schema(self) -> dict[str, Any]:
+        """Return the JSON Schema keywords that express the rule, if there are any."""
         return {}
 
     def __get_pydantic_core_schema__(
@@ -55,14 +103,17 @@ class Constraint(ABC):
         return {**handler(schema), **self.json_schema()}
 
     def _validate(self, text: str) -> str:
-        if finding := self.check(text):
-            raise ConstraintError(finding)
+        if diagnostic := self.check(text):
+            raise ConstraintError(diagnostic)
         return text
 
 
 @dataclass(frozen=True)
 class OneOf(Constraint):
+    """Requires a string to be one of `choices`."""
+
     noun: str
+    """Completes the message "... is not <noun>", as in "a kind of package"."""
     choices: Sequence[str]
     code: str = "value-invalid"
     severity: Severity = "error"
@@ -79,7 +130,10 @@ class OneOf(Constraint):
 
 @dataclass(frozen=True)
 class Matches(Constraint):
+    """Requires a whole string to match the regular expression `pattern`."""
+
     noun: str
+    """Completes the message "... is not <noun>"."""
     pattern: str
     hint: str
     code: str = "value-invalid"
@@ -88,8 +142,8 @@ class Matches(Constraint):
     def check(self, text: str) -> Diagnostic | None:
         if re.fullmatch(self.pattern, text):
             return None
-        is_only_spaced = re.fullmatch(self.pattern, text.strip())
-        hint = "remove the spaces around it" if is_only_spaced else self.hint
+        matches_if_stripped = re.fullmatch(self.pattern, text.strip())
+        hint = "remove the spaces around it" if matches_if_stripped else self.hint
         return Diagnostic(self.severity, self.code, f"{quoted(text)} is not {self.noun}", hint)
 
     def json_schema(self) -> dict[str, Any]:
@@ -97,150 +151,122 @@ class Matches(Constraint):
 
 
 def usually_one_of(noun: str, *choices: str) -> OneOf:
-    """A list that the host is known to go beyond."""
+    """Return a `OneOf` that only warns, for when the host accepts values beyond the known ones."""
     return OneOf(noun, choices, "value-unknown", "warning")
 
 
-_EXPECTED = {
-    "string_type": "a string",
-    "bool_type": "true or false",
-    "int_type": "a whole number",
-    "float_type": "a number",
-    "list_type": "a list",
-    "dict_type": "an object",
-    "model_type": "an object",
-}
-_FOUND = {
-    str: "a string",
-    bool: "a boolean",
-    int: "a number",
-    float: "a number",
-    list: "a list",
-    dict: "an object",
-    type(None): "null",
-}
-
-
-class ManifestModel(BaseModel):
-    """Unknown keys are "forbidden" only so that pydantic tells us of them: they are warnings."""
-
-    model_config = ConfigDict(strict=True, extra="forbid", defer_build=True)
-
-
-class CamelCaseModel(ManifestModel):
-    """For a format whose keys are in camel case."""
-
-    model_config = ConfigDict(alias_generator=to_camel)
-
-
-def _not_blank(text: str) -> str:
+def _reject_blank(text: str) -> str:
     if not text.strip():
         raise PydanticKnownError("string_too_short", {"min_length": 1})
     return text
 
 
-def _as_list(value: object) -> object:
+def _wrap_in_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-NOT_BLANK = AfterValidator(_not_blank)
+NOT_BLANK = AfterValidator(_reject_blank)
 NonBlankStr = Annotated[str, Field(min_length=1), NOT_BLANK]
-StrOrList = Annotated[list[str], BeforeValidator(_as_list)]
+StrOrList = Annotated[list[str], BeforeValidator(_wrap_in_list)]
 
 
 def check_fields(
-    node: JsonNode, shape: type[ManifestModel], *, allow_unknown_keys: bool = False
+    node: JsonNode, model: type[ManifestModel], *, allow_unknown_keys: bool = False
 ) -> Iterator[Diagnostic]:
-    """In an open format any key may be meant, so only what looks like a typo is reported."""
+    """Validate `node` against `model`, and yield a located diagnostic for each problem.
+
+    An unknown key is a warning. With `allow_unknown_keys`, it is reported only if it looks like a
+    misspelling of a known key that is absent.
+    """
     try:
-        shape.model_validate(node.value)
+        model.model_validate(node.value)
     except ValidationError as failure:
-        faults = failure.errors(include_url=False, include_input=False)
+        problems = failure.errors(include_url=False, include_input=False)
     else:
         return
 
-    for fault in faults:
-        path = fault["loc"]
-        if path[-1:] == ("[key]",):
-            yield _explain(node.at(path[:-1]).key, fault)
-        elif fault["type"] == "missing":
+    for problem in problems:
+        path = problem["loc"]
+        if path[-1:] == ("[key]",):  # pydantic's marker for a problem with a mapping's key
+            yield _to_diagnostic(node.at(path[:-1]).key, problem)
+        elif problem["type"] == "missing":
             yield missing_field_error(node.at(path[:-1]), str(path[-1]))
-        elif fault["type"] != "extra_forbidden":
-            yield _explain(node.at(path), fault)
+        elif problem["type"] != "extra_forbidden":
+            yield _to_diagnostic(node.at(path), problem)
         else:
             present = node.at(path[:-1]).value
-            absent = [key for key in _keys_at(shape, path[:-1]) if key not in present]
-            meant = closest_match(str(path[-1]), absent)
-            if meant or not allow_unknown_keys:
-                yield _unknown_key(node.at(path).key, meant)
-
-
-def missing_field_error(holder: JsonNode, key: str) -> Diagnostic:
-    absent = holder[key]
-    present = list(holder.value)[:200] if isinstance(holder.value, dict) else []
-    near = closest_match(key, [each for each in present if each != key])
-    hint = f'did you mean {quoted(near)} to be "{key}"?' if near else f'add "{key}"'
-    return absent.error(
-        "field-missing", f"the required field {quoted(absent.dotted_path)} is missing", hint
-    )
-
-
-def wrong_type_error(node: JsonNode, expected: str) -> Diagnostic:
-    message = f"{quoted(node.dotted_path)} must be {expected}, not {_FOUND[type(node.value)]}"
-    return node.error("field-type", message, f"make it {expected}")
-
-
-def _explain(node: JsonNode, fault: ErrorDetails) -> Diagnostic:
-    kind, context, label = fault["type"], fault.get("ctx", {}), quoted(node.dotted_path)
-    if isinstance(context.get("error"), ConstraintError):
-        finding: Diagnostic = context["error"].finding
-        return node.locate(finding)
-    if kind in ("string_too_short", "too_short"):
-        return node.error("field-empty", f"{label} is empty", "give it at least one value")
-    if kind == "string_too_long":
-        most = context["max_length"]
-        message = f"{label} has {len(node.text)} characters, and may have {most}"
-        return node.error("field-too-long", message, f"shorten it to {most} characters")
-    return wrong_type_error(node, _EXPECTED.get(kind, fault["msg"]))
-
-
-def _unknown_key(key: JsonNode, meant: str | None) -> Diagnostic:
-    hint = f'did you mean "{meant}"?' if meant else "the host ignores it; remove it if it is a slip"
-    return key.warning("key-unknown", f"unknown key {quoted(key.dotted_path)}", hint)
-
-
-def _keys_at(shape: type[ManifestModel], path: tuple[str | int, ...]) -> list[str]:
-    keys = _fields(shape)
-    for step in path:
-        # Any other step is an index, or a key of a mapping, and leads to the same model.
-        if step in keys and (inner := _shape_within(keys[str(step)])):
-            keys = _fields(inner)
-    return list(keys)
-
-
-def _fields(shape: type[ManifestModel]) -> dict[str, Any]:
-    return {field.alias or name: field.annotation for name, field in shape.model_fields.items()}
-
-
-def _shape_within(annotation: object) -> type[ManifestModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, ManifestModel):
-        return annotation
-    return next(filter(None, map(_shape_within, get_args(annotation))), None)
-
-
-class _HasText(Protocol):
-    @property
-    def text(self) -> str: ...
-
-
-T = TypeVar("T", bound=_HasText)
+            absent = [key for key in _known_keys_at(model, path[:-1]) if key not in present]
+            suggestion = closest_match(str(path[-1]), absent)
+            if suggestion or not allow_unknown_keys:
+                yield _unknown_key_warning(node.at(path).key, suggestion)
 
 
 def find_duplicates(values: Iterable[T]) -> Iterator[T]:
-    """Each value whose text an earlier one had."""
+    """Yield each value whose text repeats that of an earlier value. Empty text is ignored."""
     seen = set()
     for value in values:
         if value.text in seen:
             yield value
         elif value.text:
             seen.add(value.text)
+
+
+def missing_field_error(parent: JsonNode, key: str) -> Diagnostic:
+    """Return the error for a required `key` that the object `parent` lacks."""
+    absent = parent[key]
+    present = list(parent.value)[:200] if isinstance(parent.value, dict) else []
+    similar = closest_match(key, [other for other in present if other != key])
+    hint = f'did you mean {quoted(similar)} to be "{key}"?' if similar else f'add "{key}"'
+    return absent.error(
+        "field-missing", f"the required field {quoted(absent.dotted_path)} is missing", hint
+    )
+
+
+def wrong_type_error(node: JsonNode, expected: str) -> Diagnostic:
+    """Return the error for a value of the wrong type. `expected` is a phrase such as "a list"."""
+    actual = _ACTUAL_TYPE_NAMES[type(node.value)]
+    message = f"{quoted(node.dotted_path)} must be {expected}, not {actual}"
+    return node.error("field-type", message, f"make it {expected}")
+
+
+def _to_diagnostic(node: JsonNode, problem: ErrorDetails) -> Diagnostic:
+    kind, context, label = problem["type"], problem.get("ctx", {}), quoted(node.dotted_path)
+    if isinstance(context.get("error"), ConstraintError):
+        diagnostic: Diagnostic = context["error"].diagnostic
+        return node.locate(diagnostic)
+    if kind in ("string_too_short", "too_short"):
+        return node.error("field-empty", f"{label} is empty", "give it at least one value")
+    if kind == "string_too_long":
+        max_length = context["max_length"]
+        message = f"{label} has {len(node.text)} characters, and may have {max_length}"
+        return node.error("field-too-long", message, f"shorten it to {max_length} characters")
+    return wrong_type_error(node, _EXPECTED_TYPE_NAMES.get(kind, problem["msg"]))
+
+
+def _unknown_key_warning(key: JsonNode, suggestion: str | None) -> Diagnostic:
+    if suggestion:
+        hint = f'did you mean "{suggestion}"?'
+    else:
+        hint = "the host ignores it; remove it if it is a slip"
+    return key.warning("key-unknown", f"unknown key {quoted(key.dotted_path)}", hint)
+
+
+def _known_keys_at(model: type[ManifestModel], path: tuple[str | int, ...]) -> list[str]:
+    """Return the keys that `model` defines for the object at `path`."""
+    keys = _field_types(model)
+    for step in path:
+        # Any other step is an index, or a key of a mapping, and leads to the same model.
+        if step in keys and (nested := _find_nested_model(keys[str(step)])):
+            keys = _field_types(nested)
+    return list(keys)
+
+
+def _field_types(model: type[ManifestModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _find_nested_model(annotation: object) -> type[ManifestModel] | None:
+    """Return the first model inside a type annotation such as `list[Hook] | None`."""
+    if isinstance(annotation, type) and issubclass(annotation, ManifestModel):
+        return annotation
+    return next(filter(None, map(_find_nested_model, get_args(annotation))), None)

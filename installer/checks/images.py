@@ -1,4 +1,4 @@
-"""Checks that an image is what it should be, by decoding its pixels."""
+"""Validates icons by decoding their pixels, and makes thumbnails of them."""
 
 import importlib
 import io
@@ -11,7 +11,8 @@ from PIL.ImageFile import ImageFile
 from .. import limits
 from ..diagnostics import Diagnostic, Severity, quoted
 
-# Each format's first bytes, and Pillow's name for it. `Image.open` would import every plugin.
+# Each format's magic bytes, and the name of its Pillow plugin. Plugins are loaded by name because
+# `Image.open` would import all of them.
 _FORMATS = {
     "PNG": (rb"\x89PNG\r\n\x1a\n", "Png"),
     "JPEG": (rb"\xff\xd8\xff", "Jpeg"),
@@ -24,6 +25,8 @@ ALL_IMAGE_FORMATS = tuple(_FORMATS)
 
 @dataclass(frozen=True)
 class DecodedImage:
+    """An image's width and height, or the diagnostic that says why it is unusable."""
+
     size: tuple[int, int] = (0, 0)
     diagnostic: Diagnostic | None = None
 
@@ -31,46 +34,55 @@ class DecodedImage:
 def decode_image(
     path: str, data: bytes, allowed: Collection[str], severity: Severity
 ) -> DecodedImage:
-    def faulty(code: str, problem: str, hint: str) -> DecodedImage:
+    """Decode an icon, and check that it is intact, not too large, and in an `allowed` format.
+
+    `path` is used only in messages. Any problem is reported with the given `severity`.
+    """
+
+    def rejected(code: str, problem: str, hint: str) -> DecodedImage:
         return DecodedImage(
             diagnostic=Diagnostic(severity, code, f"the icon {quoted(path)} {problem}", hint)
         )
 
-    wanted = " or ".join(allowed)
-    found = _format_of(data)
-    if found not in allowed:
-        problem = f"is a {found}, not a {wanted}" if found else f"is not a {wanted} image"
-        return faulty(
-            "icon-format", problem, f"export it as {wanted}; renaming does not convert it"
+    expected = " or ".join(allowed)
+    actual = _detect_format(data)
+    if actual not in allowed:
+        problem = f"is a {actual}, not a {expected}" if actual else f"is not a {expected} image"
+        return rejected(
+            "icon-format", problem, f"export it as {expected}; renaming does not convert it"
         )
 
     try:
-        image = _open(found, data)
+        image = _open(actual, data)
         width, height = image.size
         if width * height > limits.ICON_PIXELS:
             problem = f"declares {width} x {height} pixels, over {limits.ICON_PIXELS:,} in all"
-            return faulty("icon-too-large", problem, "scale it down to 256 x 256")
-        image.verify()  # checksums and the end marker, which decoding does not look at
-        _open(found, data).load()
-    except Exception as fault:  # Pillow's decoders raise nearly every kind of error
-        return faulty("icon-damaged", f"is cut off or damaged: {fault}", "export it again")
+            return rejected("icon-too-large", problem, "scale it down to 256 x 256")
+        image.verify()  # checks the checksums and the end marker, which decoding skips
+        _open(actual, data).load()
+    except Exception as cause:  # Pillow's decoders raise nearly every kind of error
+        return rejected("icon-damaged", f"is cut off or damaged: {cause}", "export it again")
     return DecodedImage((width, height))
 
 
 def make_thumbnail(data: bytes, side: int) -> bytes | None:
-    """A PNG of at most that width and height. None unless `data` is a sound image."""
+    """Return a PNG of at most `side` by `side` pixels, or None if `data` is not a valid image."""
     if decode_image("", data, ALL_IMAGE_FORMATS, "warning").diagnostic:
         return None
-    picture = _open(_format_of(data), data).convert("RGBA")
-    picture.thumbnail((side, side))
-    picture.info.clear()
+    image = _open(_detect_format(data), data).convert("RGBA")
+    image.thumbnail((side, side))
+    image.info.clear()
     buffer = io.BytesIO()
-    picture.save(buffer, "PNG", optimize=True)
+    image.save(buffer, "PNG", optimize=True)
     return buffer.getvalue()
 
 
-def _format_of(data: bytes) -> str:
-    return next((name for name, (magic, _) in _FORMATS.items() if re.match(magic, data, re.S)), "")
+def _detect_format(data: bytes) -> str:
+    """Return the format that the magic bytes indicate, or "" if there is none."""
+    for name, (magic, _) in _FORMATS.items():
+        if re.match(magic, data, re.DOTALL):
+            return name
+    return ""
 
 
 def _open(format: str, data: bytes) -> ImageFile:

@@ -1,6 +1,7 @@
-"""A JSON value that knows where in its file it stands.
+"""Reads a JSON manifest into nodes that know their position in the file.
 
-Reads a JSON manifest, however an editor saved it.
+The standard library parses the values. tree-sitter parses the file again, only when a position is
+needed.
 """
 
 import json
@@ -13,7 +14,7 @@ from typing import Any
 
 import tree_sitter_json
 from tree_sitter import Language, Parser
-from tree_sitter import Node as Syntax
+from tree_sitter import Node as SyntaxNode
 
 from geopkg.registry.json_files import describe_json_error
 from geopkg.registry.text_encoding import UndecodableError, decode_text
@@ -23,81 +24,41 @@ from ..diagnostics import Diagnostic, error, quoted
 from ..errors import GeopkgError, validation_error
 from .source_text import Locatable, SourceText, undecodable_error
 
-Step = str | int
+# One step of a path into a document: an object's key or an array's index.
+PathStep = str | int
 
-# It may be unterminated, so that no text is ever scanned twice.
-STRING = rb'"(?:[^"\\]++|\\.)*+"?'
-
-
-class JsonPositions:
-    """Parses the file a second time, for positions, but only once there is something to report."""
-
-    def __init__(self, text: SourceText, without_comments: bytes) -> None:
-        self.text = text
-        self._data = without_comments
-        self._members: dict[int, dict[Step, tuple[Syntax, Syntax]]] = {}
-
-    def span(self, path: tuple[Step, ...], of_key: bool) -> tuple[int, int]:
-        """Where a value is or, if it is absent, where the nearest thing that holds it opens."""
-        key = value = self._root
-        for step in path:
-            if step not in self._members_of(value):
-                return value.start_byte, value.start_byte + 1
-            key, value = self._members_of(value)[step]
-        found = key if of_key else value
-        return found.start_byte, found.end_byte
-
-    def find_duplicate_keys(self) -> Iterator[tuple[Step, ...]]:
-        pending: list[tuple[tuple[Step, ...], Syntax]] = [((), self._root)]
-        while pending:
-            path, holder = pending.pop()
-            seen = set()
-            for step, _, value in _children(holder):
-                if step in seen:
-                    yield (*path, step)
-                seen.add(step)
-                pending.append(((*path, step), value))
-
-    @cached_property
-    def _root(self) -> Syntax:
-        parser = Parser(Language(tree_sitter_json.language()))
-        # The grammar lacks the plus sign of an exponent.
-        data = re.sub(b"(%b)|[+]" % STRING, lambda match: match[1] or b"-", self._data)
-        document = parser.parse(data).root_node
-        return document.named_children[0] if document.named_children else document
-
-    def _members_of(self, holder: Syntax) -> dict[Step, tuple[Syntax, Syntax]]:
-        if holder.id not in self._members:
-            self._members[holder.id] = {
-                step: (key, value) for step, key, value in _children(holder)
-            }
-        return self._members[holder.id]
-
-
-def _children(holder: Syntax) -> Iterator[tuple[Step, Syntax, Syntax]]:
-    for index, child in enumerate(holder.named_children):
-        key, value = child.child_by_field_name("key"), child.child_by_field_name("value")
-        if holder.type == "array":
-            yield index, child, child
-        elif holder.type == "object" and key and value and not key.has_error:
-            yield json.loads(key.text or b'""'), key, value
+# A string token. The closing quote is optional, so that an unterminated string is scanned once and
+# not again from each later quote.
+_STRING = rb'"(?:[^"\\]++|\\.)*+"?'
+_STRING_OR_COMMENT = re.compile(_STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_STRING_OR_BRACKET = re.compile(_STRING + rb"|[\[\]{}]", re.DOTALL)
+_STRING_OR_NUMBER = re.compile(_STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
+_HINTS = {
+    "a comment": "the host's JSON parser would stop at it: remove the comment",
+    "a trailing comma": "the host's JSON parser would stop at it: remove the comma",
+}
 
 
 @dataclass(frozen=True)
 class JsonNode(Locatable):
-    """Looking up what is absent gives a node that is false, so rules need not guard each step."""
+    """A value in a JSON document, which can report a diagnostic at its own position.
+
+    Indexing never raises. An absent or null value gives a falsy node, so a rule can write
+    `manifest["author"]["npub"]` without checking each step.
+    """
 
     value: Any
-    path: tuple[Step, ...]
-    positions: JsonPositions
+    path: tuple[PathStep, ...]
+    positions: "_Positions"
     is_key: bool = False
-    original_keys: Mapping[Step, str] | None = None
-    """The key in the file, for each key of `value` that was renamed."""
+    """Whether diagnostics point at the key instead of the value."""
+    original_keys: Mapping[PathStep, str] | None = None
+    """For each key that `with_renamed_keys` renamed, the key as it is written in the file."""
 
     def __bool__(self) -> bool:
         return self.value is not None
 
-    def __getitem__(self, step: Step) -> "JsonNode":
+    def __getitem__(self, step: PathStep) -> "JsonNode":
         value = None
         if isinstance(self.value, dict):
             value = self.value.get(step)
@@ -108,11 +69,12 @@ class JsonNode(Locatable):
 
     @property
     def key(self) -> "JsonNode":
+        """The node for this value's key."""
         return JsonNode(self.path[-1], self.path, self.positions, is_key=True)
 
     @property
     def text(self) -> str:
-        """The value if it is a string. A wrong type is reported once, by the shape check."""
+        """The value if it is a string, and otherwise "". `check_fields` reports wrong types."""
         return self.value if isinstance(self.value, str) else ""
 
     @property
@@ -121,65 +83,69 @@ class JsonNode(Locatable):
 
     @property
     def dotted_path(self) -> str:
-        """How a message names this value: `extends[0].app`."""
+        """The path as messages show it, such as `extends[0].app`."""
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         return "".join(steps).removeprefix(".")
 
     @property
     def span(self) -> tuple[int, int]:
+        """The start and end of this node in the file, as byte offsets."""
         return self.positions.span(self.path, self.is_key)
 
     def members(self) -> dict[str, "JsonNode"]:
+        """Return an object's members by key, or nothing if this is not an object."""
         return {key: self[key] for key in self.value} if isinstance(self.value, dict) else {}
 
     def elements(self) -> list["JsonNode"]:
+        """Return an array's elements, or nothing if this is not an array."""
         count = len(self.value) if isinstance(self.value, list) else 0
         return [self[index] for index in range(count)]
 
     def texts(self) -> list[str]:
+        """Return those of an array's elements that are strings."""
         return [element.text for element in self.elements() if element.is_text]
 
     def first_present(self, *keys: str) -> "JsonNode":
-        """The first of several spellings that is present."""
+        """Return the first of `keys` that is present, or else a falsy node for the first key."""
         return next((self[key] for key in keys if self[key]), self[keys[0]])
 
     def with_renamed_keys(self, older_keys: Mapping[str, str]) -> "JsonNode":
-        """This object with older keys under their current names. Findings keep their places."""
+        """Return a copy of this object in which legacy keys have their current names.
+
+        `older_keys` maps each current name to its legacy name. A key is not renamed if the current
+        name has a value too. Diagnostics still point at the key that is in the file.
+        """
         value = dict(self.value)
-        spellings: dict[Step, str] = {}
+        original_keys: dict[PathStep, str] = {}
         for current, older in older_keys.items():
             if older in value and value.get(current) is None:
                 value[current] = value.pop(older)
-                spellings[current] = older
-        return replace(self, value=value, original_keys=spellings)
+                original_keys[current] = older
+        return replace(self, value=value, original_keys=original_keys)
 
-    def at(self, path: tuple[Step, ...]) -> "JsonNode":
+    def at(self, path: tuple[PathStep, ...]) -> "JsonNode":
+        """Return the descendant at `path`, relative to this node."""
         node = self
         for step in path:
             node = node[step]
         return node
 
-    def locate(self, finding: Diagnostic) -> Diagnostic:
+    def locate(self, diagnostic: Diagnostic) -> Diagnostic:
+        """Return `diagnostic` with this node's position and JSON Pointer (RFC 6901)."""
         steps = (str(step).replace("~", "~0").replace("/", "~1") for step in self.path)
-        pointed = replace(finding, pointer="".join(f"/{step}" for step in steps))
-        return self.positions.text.locate(pointed, *self.span)
-
-
-_STRING_OR_COMMENT = re.compile(STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_STRING_OR_BRACKET = re.compile(STRING + rb"|[\[\]{}]", re.DOTALL)
-_STRING_OR_NUMBER = re.compile(STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
-_HINTS = {
-    "a comment": "the host's JSON parser would stop at it: remove the comment",
-    "a trailing comma": "the host's JSON parser would stop at it: remove the comma",
-}
+        with_pointer = replace(diagnostic, pointer="".join(f"/{step}" for step in steps))
+        return self.positions.text.locate(with_pointer, *self.span)
 
 
 @dataclass(frozen=True)
 class JsonDocument:
+    """A parsed JSON manifest, whose root is always an object."""
+
     root: JsonNode
     has_duplicate_keys: bool
 
     def check_duplicate_keys(self) -> Iterator[Diagnostic]:
+        """Yield a warning for each key that is repeated within an object."""
         if not self.has_duplicate_keys:
             return
         for path in self.root.positions.find_duplicate_keys():
@@ -188,90 +154,163 @@ class JsonDocument:
 
 
 def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDocument:
-    """Raises GeopkgError if the file does not hold one JSON object."""
+    """Parse `data`, in any Unicode encoding, as a JSON object. `file` names it in diagnostics.
+
+    Raises GeopkgError if it cannot be decoded, is nested too deeply, or is not one JSON object.
+    """
     try:
         text = SourceText(file, decode_text(data).encode())
-    except UndecodableError as fault:
-        raise validation_error(undecodable_error("manifest-encoding", file, fault)) from fault
+    except UndecodableError as cause:
+        raise validation_error(undecodable_error("manifest-encoding", file, cause)) from cause
 
-    plain = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if allow_comments else text.data
-    _check_nesting(text, plain)
-    value, has_repeated_keys = _parse(text, plain)
-    root = JsonNode(value, (), JsonPositions(text, plain))
+    json_bytes = _STRING_OR_COMMENT.sub(_blank_comment, text.data) if allow_comments else text.data
+    _check_nesting(text, json_bytes)
+    value, has_duplicate_keys = _parse(text, json_bytes)
+    root = JsonNode(value, (), _Positions(text, json_bytes))
     if not isinstance(value, dict):
         message = f"{file} does not hold a JSON object"
         raise validation_error(
             root.error("manifest-syntax", message, 'it should read {"name": ...}')
         )
-    if b"\\ud" in plain.lower():
-        _check_escapes(text, plain)
-    return JsonDocument(root, has_repeated_keys)
+    if b"\\ud" in json_bytes.lower():
+        _check_surrogates(text, json_bytes)
+    return JsonDocument(root, has_duplicate_keys)
+
+
+def too_deep_error(file: str) -> Diagnostic:
+    """Return the error for a manifest, JSON or XML, that is nested beyond the limit."""
+    message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
+    return error("manifest-too-deep", message, "move such data to a file of its own")
 
 
 def _blank_comment(match: re.Match[bytes]) -> bytes:
+    """Replace a comment with spaces, keeping offsets. Leave strings and unclosed comments alone."""
     token = match[0]
     if token.startswith(b'"') or (token.startswith(b"/*") and not token.endswith(b"*/")):
         return token
     return re.sub(rb"[^\r\n]", b" ", token)
 
 
-def _check_nesting(text: SourceText, plain: bytes) -> None:
-    if plain.count(b"[") + plain.count(b"{") <= limits.MANIFEST_NESTING:
+def _check_nesting(text: SourceText, json_bytes: bytes) -> None:
+    """Raise GeopkgError if the nesting is over the limit, before the parser recurses into it."""
+    if json_bytes.count(b"[") + json_bytes.count(b"{") <= limits.MANIFEST_NESTING:
         return
     depth = 0
-    for token in _STRING_OR_BRACKET.finditer(plain):
-        depth += (token[0] in (b"[", b"{")) - (token[0] in (b"]", b"}"))
+    for token in _STRING_OR_BRACKET.finditer(json_bytes):
+        if token[0] in (b"[", b"{"):
+            depth += 1
+        elif token[0] in (b"]", b"}"):
+            depth -= 1
         if depth > limits.MANIFEST_NESTING:
             raise validation_error(text.locate(too_deep_error(text.file), token.start()))
 
 
-def too_deep_error(file: str) -> Diagnostic:
-    message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
-    return error("manifest-too-deep", message, "move such data to a file of its own")
-
-
-def _parse(text: SourceText, plain: bytes) -> tuple[object, bool]:
-    has_repeated_keys = False
+def _parse(text: SourceText, json_bytes: bytes) -> tuple[object, bool]:
+    """Return the parsed value, and whether any object has a duplicate key."""
+    has_duplicate_keys = False
 
     def make_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        nonlocal has_repeated_keys
+        nonlocal has_duplicate_keys
         members = dict(pairs)
-        has_repeated_keys |= len(members) < len(pairs)
+        has_duplicate_keys |= len(members) < len(pairs)
         return members
 
-    def refuse_number(number: str) -> GeopkgError:
-        tokens = _STRING_OR_NUMBER.finditer(plain)
-        start = next((each.start() for each in tokens if each[0].startswith(number.encode())), 0)
+    def number_error(number: str) -> GeopkgError:
+        tokens = _STRING_OR_NUMBER.finditer(json_bytes)
+        matching = (token for token in tokens if token[0].startswith(number.encode()))
+        start = next((token.start() for token in matching), 0)
         return _syntax_error(text, f"{quoted(number)} is not a number that JSON can hold", start)
 
-    def make_number(number: str) -> float:
+    def parse_number(number: str) -> float:
         if not math.isfinite(float(number)):
-            raise refuse_number(number)
+            raise number_error(number)
         return int(number) if number.lstrip("-").isdigit() else float(number)
 
     try:
         value = json.loads(
-            plain.decode(),
+            json_bytes.decode(),
             object_pairs_hook=make_object,
-            parse_int=make_number,
-            parse_float=make_number,
-            parse_constant=make_number,
+            parse_int=parse_number,
+            parse_float=parse_number,
+            parse_constant=parse_number,
         )
-    except json.JSONDecodeError as fault:
-        cause, before = describe_json_error(fault), fault.doc[: fault.pos]
-        if cause == "a trailing comma" and not fault.doc.startswith(",", fault.pos):
-            before = before.rstrip()[:-1]
-        raise _syntax_error(text, cause, len(before.encode())) from fault
-    return value, has_repeated_keys
+    except json.JSONDecodeError as failure:
+        cause, before = describe_json_error(failure), failure.doc[: failure.pos]
+        if cause == "a trailing comma" and not failure.doc.startswith(",", failure.pos):
+            before = before.rstrip()[:-1]  # point at the comma, and not at what follows it
+        raise _syntax_error(text, cause, len(before.encode())) from failure
+    return value, has_duplicate_keys
 
 
-def _check_escapes(text: SourceText, plain: bytes) -> None:
-    for token in re.finditer(STRING, plain):
+def _check_surrogates(text: SourceText, json_bytes: bytes) -> None:
+    """Raise GeopkgError if a string has an escape for an unpaired surrogate."""
+    for token in re.finditer(_STRING, json_bytes):
         if re.search("[\ud800-\udfff]", json.loads(token[0])):
             raise _syntax_error(text, "an escape that is half of a character", token.start())
 
 
 def _syntax_error(text: SourceText, cause: str, offset: int) -> GeopkgError:
     hint = _HINTS.get(cause, "correct the JSON here; the cause may be just before")
-    found = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
-    return validation_error(text.locate(found, offset))
+    diagnostic = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
+    return validation_error(text.locate(diagnostic, offset))
+
+
+class _Positions:
+    """Finds the byte offsets of keys and values. The file is parsed on first use."""
+
+    def __init__(self, text: SourceText, without_comments: bytes) -> None:
+        self.text = text
+        self._data = without_comments
+        self._members: dict[int, dict[PathStep, tuple[SyntaxNode, SyntaxNode]]] = {}
+
+    def span(self, path: tuple[PathStep, ...], of_key: bool) -> tuple[int, int]:
+        """Return the start and end of the value at `path`, or of its key if `of_key` is set.
+
+        If the value is absent, return the first byte of the nearest enclosing value that exists.
+        """
+        key = value = self._root
+        for step in path:
+            if step not in self._index_members(value):
+                return value.start_byte, value.start_byte + 1
+            key, value = self._index_members(value)[step]
+        target = key if of_key else value
+        return target.start_byte, target.end_byte
+
+    def find_duplicate_keys(self) -> Iterator[tuple[PathStep, ...]]:
+        """Yield the path of each key that repeats an earlier key of the same object."""
+        pending: list[tuple[tuple[PathStep, ...], SyntaxNode]] = [((), self._root)]
+        while pending:
+            path, container = pending.pop()
+            seen = set()
+            for step, _, value in _iter_members(container):
+                if step in seen:
+                    yield (*path, step)
+                seen.add(step)
+                pending.append(((*path, step), value))
+
+    @cached_property
+    def _root(self) -> SyntaxNode:
+        parser = Parser(Language(tree_sitter_json.language()))
+        # The grammar rejects "+" in an exponent. A "-" in its place keeps every offset.
+        data = re.sub(b"(%b)|[+]" % _STRING, lambda match: match[1] or b"-", self._data)
+        document = parser.parse(data).root_node
+        return document.named_children[0] if document.named_children else document
+
+    def _index_members(
+        self, container: SyntaxNode
+    ) -> dict[PathStep, tuple[SyntaxNode, SyntaxNode]]:
+        if container.id not in self._members:
+            self._members[container.id] = {
+                step: (key, value) for step, key, value in _iter_members(container)
+            }
+        return self._members[container.id]
+
+
+def _iter_members(container: SyntaxNode) -> Iterator[tuple[PathStep, SyntaxNode, SyntaxNode]]:
+    """Yield (step, key node, value node) for each member. An array element is its own key node."""
+    for index, child in enumerate(container.named_children):
+        key, value = child.child_by_field_name("key"), child.child_by_field_name("value")
+        if container.type == "array":
+            yield index, child, child
+        elif container.type == "object" and key and value and not key.has_error:
+            yield json.loads(key.text or b'""'), key, value

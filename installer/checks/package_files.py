@@ -1,4 +1,4 @@
-"""Takes one package's files from a revision, refusing what cannot be installed safely."""
+"""Collects one package's files from a revision, and rejects those that are unsafe to install."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,14 @@ from ..errors import validation_error
 from ..tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
 from .paths import check_paths
 
-_MOST_LINK_HOPS = 32
-_LONGEST_LINK = 4096
+_MAX_LINK_HOPS = 32
+_MAX_LINK_SIZE = 4096
 
 
 @dataclass(frozen=True)
 class PackageFiles:
+    """A package's regular files, and the diagnostics about its paths, links and submodules."""
+
     tree: Tree
     findings: list[Diagnostic]
 
@@ -21,7 +23,12 @@ class PackageFiles:
 def collect_package_files(
     revision: Revision, folder: str, paths: list[str], max_size: int
 ) -> PackageFiles:
-    """Raises GeopkgError past a limit, having read no file."""
+    """Build the tree of the package in `folder` from `paths`, which are paths in the revision.
+
+    A link to a file in the package becomes a copy of that file. Raises GeopkgError if the package
+    has too many files or is larger than `max_size`. Both limits are checked against the listing,
+    before any file is read.
+    """
     prefix = join_path(folder, "")
     if len(paths) > limits.PACKAGE_FILES:
         message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
@@ -38,25 +45,25 @@ def collect_package_files(
     _check_size(entries, max_size)
 
     files, submodules = {}, []
-    findings = list(check_paths(entries))
+    diagnostics = list(check_paths(entries))
     for path, entry in entries.items():
         if entry.kind == "file":
             files[path] = entry
         elif entry.kind == "submodule":
             submodules.append(path)
             message = f"the submodule {quoted(path)} is not installed"
-            findings.append(warning("submodule-skipped", message, "commit what is needed", path))
+            diagnostics.append(warning("submodule-skipped", message, "commit what is needed", path))
         elif entry.kind == "special":
             message = f"{quoted(path)} is a device, pipe or socket"
-            findings.append(error("file-special", message, "a package holds only files", path))
+            diagnostics.append(error("file-special", message, "a package holds only files", path))
         elif target := follow_link(revision, folder, path):
             files[path] = target
         else:
             message = f"{quoted(path)} is a link to something other than a file in the package"
-            findings.append(error("link-refused", message, "put a copy in its place", path))
+            diagnostics.append(error("link-refused", message, "put a copy in its place", path))
 
     _check_size(files, max_size)  # again, now that links count as copies
-    return PackageFiles(Tree(files, tuple(submodules)), findings)
+    return PackageFiles(Tree(files, tuple(submodules)), diagnostics)
 
 
 def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
@@ -70,14 +77,17 @@ def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
 
 
 def follow_link(revision: Revision, folder: str, path: str) -> FileEntry | None:
-    """The file that `path` leads to, unless it leaves the package in `folder` on the way."""
-    for _ in range(_MOST_LINK_HOPS):
-        whole = join_path(folder, path)
-        if whole not in revision.paths or is_macos_metadata(whole):
+    """Return the regular file that `path`, relative to `folder`, is or links to.
+
+    Return None if a link leaves `folder`, is broken, loops, or ends at anything but a file.
+    """
+    for _ in range(_MAX_LINK_HOPS):
+        full_path = join_path(folder, path)
+        if full_path not in revision.paths or is_macos_metadata(full_path):
             return None
-        entry = revision.select([whole])[whole]
-        if entry.kind != "link" or entry.size > _LONGEST_LINK:
+        entry = revision.select([full_path])[full_path]
+        if entry.kind != "link" or entry.size > _MAX_LINK_SIZE:
             return entry if entry.kind == "file" else None
-        written = entry.read().decode("utf-8", "surrogateescape")
-        path = normalise_path(written, path.rpartition("/")[0]) or ""
+        target = entry.read().decode("utf-8", "surrogateescape")
+        path = normalise_path(target, path.rpartition("/")[0]) or ""
     return None

@@ -1,6 +1,7 @@
-"""Puts a finding at a place in a file, with the line to show beneath it.
+"""The text of a manifest or script, addressed by UTF-8 byte offsets as the parsers report them.
 
-A user's text file that is changed in places, and saved again as they saved it.
+`SourceText` turns an offset into a diagnostic's line, column and excerpt. `EditableText` replaces
+the text between two offsets.
 """
 
 from abc import ABC, abstractmethod
@@ -20,17 +21,21 @@ from geopkg.registry.text_encoding import (
 from ..diagnostics import Diagnostic, Severity
 from ..redaction import redact
 
-_CONTEXT = 60
+_EXCERPT_CHARACTERS = 60
+# This much text on each side is redacted before an excerpt is shortened, so that the cut cannot
+# leave part of a secret unrecognised.
 _LONGEST_SECRET = 2000
 
 
 class Locatable(ABC):
-    """A place in a manifest that a rule can point at, whatever the manifest's syntax."""
+    """A part of a manifest, JSON or XML, that a diagnostic can point at."""
 
     @abstractmethod
-    def locate(self, finding: Diagnostic) -> Diagnostic: ...
+    def locate(self, diagnostic: Diagnostic) -> Diagnostic:
+        """Return a copy of `diagnostic` with the file and position of this part."""
 
     def report(self, severity: Severity, code: str, message: str, hint: str) -> Diagnostic:
+        """Return a new diagnostic that points at this part."""
         return self.locate(Diagnostic(severity, code, message, hint))
 
     def error(self, code: str, message: str, hint: str) -> Diagnostic:
@@ -41,28 +46,35 @@ class Locatable(ABC):
 
 
 class SourceText:
-    """A file's text. Offsets count UTF-8 bytes, as the parsers do; columns count characters."""
+    """A file's name and its UTF-8 text. Offsets count bytes, and columns count characters."""
 
     def __init__(self, file: str, data: bytes) -> None:
         self.file = file
         self.data = data
 
     def offset(self, line: int, column: int) -> int:
-        start, end = self._bounds(min(max(line, 1), len(self._line_starts)))
+        """Return the byte offset of a line and column, both counted from 1."""
+        start, end = self._line_bounds(min(max(line, 1), len(self._line_starts)))
         return start + len(_decode(self.data[start:end])[: column - 1].encode())
 
-    def locate(self, finding: Diagnostic, start: int, end: int | None = None) -> Diagnostic:
+    def locate(self, diagnostic: Diagnostic, start: int, end: int | None = None) -> Diagnostic:
+        """Return a copy of `diagnostic` with the position and an excerpt of `start` to `end`.
+
+        The highlighted range is one character by default, and never goes past the end of the line.
+        """
         line = bisect_right(self._line_starts, start)
-        line_start, line_end = self._bounds(line)
+        line_start, line_end = self._line_bounds(line)
         end = min(start + 1 if end is None else end, line_end)
         while end < line_end and self.data[end] & 0xC0 == 0x80:
-            end += 1  # not in the middle of a character
+            end += 1  # skip UTF-8 continuation bytes, so as not to split a character
 
         before = _decode(self.data[line_start:start])
-        at = _decode(self.data[start : min(end, start + _LONGEST_SECRET)])
+        highlighted = _decode(self.data[start : min(end, start + _LONGEST_SECRET)])
         after = _decode(self.data[max(start, end) : min(line_end, end + _LONGEST_SECRET)])
-        excerpt = _excerpt(before[-_LONGEST_SECRET:], at, after)
-        return replace(finding, file=self.file, line=line, column=len(before) + 1, excerpt=excerpt)
+        excerpt = _make_excerpt(before[-_LONGEST_SECRET:], highlighted, after)
+        return replace(
+            diagnostic, file=self.file, line=line, column=len(before) + 1, excerpt=excerpt
+        )
 
     @cached_property
     def _line_starts(self) -> list[int]:
@@ -70,7 +82,8 @@ class SourceText:
         ended = lines if self.data.endswith((b"\r", b"\n")) else lines[:-1]
         return [0, *accumulate(map(len, ended))]
 
-    def _bounds(self, line: int) -> tuple[int, int]:
+    def _line_bounds(self, line: int) -> tuple[int, int]:
+        """Return the offsets at which a line starts and ends, without its line break."""
         start = self._line_starts[line - 1]
         end = self._line_starts[line] if line < len(self._line_starts) else len(self.data)
         while end > start and self.data[end - 1] in b"\r\n":
@@ -78,41 +91,49 @@ class SourceText:
         return start, end
 
 
-def undecodable_error(code: str, file: str, fault: UndecodableError) -> Diagnostic:
-    message = f"{file} is not readable text: {fault}"
-    return Diagnostic("error", code, message, SAVE_AS_UTF8_HINT, file, fault.line, fault.column)
+class EditableText:
+    """A user's text file that can be edited, and then saved in its original encoding."""
+
+    def __init__(self, content: bytes) -> None:
+        try:
+            self._encoding, text = detect_encoding(content), decode_text(content)
+            has_mark = content.startswith(BYTE_ORDER_MARK.encode(self._encoding))
+        except UndecodableError:
+            # Latin-1 round-trips any bytes, so text in an unknown code page is preserved.
+            self._encoding, text, has_mark = "latin-1", content.decode("latin-1"), False
+        self._byte_order_mark = BYTE_ORDER_MARK if has_mark else ""
+        self.data = text.encode()
+        """The text as UTF-8. The offsets that `splice` takes refer to this."""
+
+    def splice(self, start: int, end: int, text: str) -> None:
+        """Replace the bytes from `start` to `end` with `text`."""
+        self.data = self.data[:start] + text.encode() + self.data[end:]
+
+    def encode(self) -> bytes:
+        """Return the file's new content, with its original encoding and byte order mark."""
+        return (self._byte_order_mark + self.data.decode()).encode(self._encoding)
+
+
+def undecodable_error(code: str, file: str, cause: UndecodableError) -> Diagnostic:
+    """Return the error for a file that cannot be decoded, located at the first bad byte."""
+    message = f"{file} is not readable text: {cause}"
+    return Diagnostic("error", code, message, SAVE_AS_UTF8_HINT, file, cause.line, cause.column)
 
 
 def _decode(data: bytes) -> str:
     return data.decode("utf-8", "replace")
 
 
-def _excerpt(before: str, at: str, after: str) -> tuple[str, str, str] | None:
-    parts = [redact(part) for part in (before, at, after)]
-    if "".join(parts) != redact(before + at + after):
-        return None  # a secret straddles the cut
-    before, at, after = parts
-    if len(before) > _CONTEXT:
-        before = "..." + before[-_CONTEXT:]
-    if len(at) > _CONTEXT:
-        return before, at[:_CONTEXT], "..."
-    return before, at, after if len(after) <= _CONTEXT else after[:_CONTEXT] + "..."
-
-
-class EditableText:
-    def __init__(self, saved: bytes) -> None:
-        try:
-            self._encoding, text = detect_encoding(saved), decode_text(saved)
-            is_marked = saved.startswith(BYTE_ORDER_MARK.encode(self._encoding))
-        except UndecodableError:
-            # Any code page comes back from this one unchanged.
-            self._encoding, text, is_marked = "latin-1", saved.decode("latin-1"), False
-        self._mark = BYTE_ORDER_MARK if is_marked else ""
-        self.data = text.encode()
-        """As UTF-8, in which the parsers count offsets."""
-
-    def splice(self, start: int, end: int, text: str) -> None:
-        self.data = self.data[:start] + text.encode() + self.data[end:]
-
-    def encode(self) -> bytes:
-        return (self._mark + self.data.decode()).encode(self._encoding)
+def _make_excerpt(before: str, highlighted: str, after: str) -> tuple[str, str, str] | None:
+    """Redact and shorten the three parts of a line. Return None if a secret would be shown."""
+    parts = [redact(part) for part in (before, highlighted, after)]
+    if "".join(parts) != redact(before + highlighted + after):
+        return None  # a secret spans two parts, so redacting each part alone misses it
+    before, highlighted, after = parts
+    if len(before) > _EXCERPT_CHARACTERS:
+        before = "..." + before[-_EXCERPT_CHARACTERS:]
+    if len(highlighted) > _EXCERPT_CHARACTERS:
+        return before, highlighted[:_EXCERPT_CHARACTERS], "..."
+    if len(after) > _EXCERPT_CHARACTERS:
+        after = after[:_EXCERPT_CHARACTERS] + "..."
+    return before, highlighted, after

@@ -1,4 +1,4 @@
-"""Reads an XML manifest into elements that know where they stand."""
+"""Reads an XML manifest into elements that know their position in the file."""
 
 import codecs
 import re
@@ -26,17 +26,22 @@ _XML_NAMESPACE = "{http://www.w3.org/XML/1998/namespace}"
 
 @dataclass(eq=False)
 class XmlElement(Locatable):
+    """An XML element. `element["name"]` gives an attribute, which is falsy if it is absent."""
+
     namespace: str
     name: str
     attributes: dict[str, str]
     pointer: str
+    """The element's path in XPath style, such as `/manifest/author[1]`."""
     source: SourceText
     offset: int
+    """The byte offset of the start tag in `source`."""
     children: list["XmlElement"] = field(default_factory=list)
     text_chunks: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
+        """The element's own text, without that of its children or surrounding whitespace."""
         return "".join(self.text_chunks).strip()
 
     def __getitem__(self, name: str) -> "XmlAttribute":
@@ -50,17 +55,18 @@ class XmlElement(Locatable):
             yield child
             yield from child.descendants()
 
-    def locate(self, finding: Diagnostic) -> Diagnostic:
-        return self.source.locate(replace(finding, pointer=self.pointer), *self.name_span())
+    def locate(self, diagnostic: Diagnostic) -> Diagnostic:
+        return self.source.locate(replace(diagnostic, pointer=self.pointer), *self.name_span())
 
     def name_span(self) -> tuple[int, int]:
+        """Return the byte offsets of the `<name` that begins the start tag."""
         match = _TAG_NAME.match(self.source.data, self.offset)
         return match.span() if match else (self.offset, self.offset + 1)
 
 
 @dataclass(frozen=True)
 class XmlAttribute(Locatable):
-    """False if the element lacks it."""
+    """An attribute of an element. It is falsy if the element does not have it."""
 
     element: XmlElement
     name: str
@@ -72,7 +78,8 @@ class XmlAttribute(Locatable):
     def text(self) -> str:
         return self.element.attributes.get(self.name, "").strip()
 
-    def locate(self, finding: Diagnostic) -> Diagnostic:
+    def locate(self, diagnostic: Diagnostic) -> Diagnostic:
+        """Return `diagnostic` at the attribute's value, or at the element if it is absent."""
         source = self.element.source
         span = self.element.name_span()
         position = span[1]
@@ -82,47 +89,61 @@ class XmlAttribute(Locatable):
                 break
             position = match.end()
         pointer = f"{self.element.pointer}/@{self.name}"
-        return source.locate(replace(finding, pointer=pointer), *span)
+        return source.locate(replace(diagnostic, pointer=pointer), *span)
 
 
 def read_xml(file: str, data: bytes) -> XmlElement:
-    """Raises GeopkgError if the file is not well-formed, or has a DOCTYPE."""
+    """Parse `data` and return the root element. `file` names it in diagnostics.
+
+    Raises GeopkgError if it cannot be decoded, is not well-formed, is nested too deeply, or has a
+    DOCTYPE.
+    """
     source = SourceText(file, _decode(file, data).encode())
-    # A blank line before the declaration is a slip that changes no meaning.
-    builder = _Builder(source, skipped=len(source.data) - len(source.data.lstrip()))
+    # XML forbids whitespace before the declaration, but it is a harmless mistake, so skip it.
+    builder = _TreeBuilder(source, skipped=len(source.data) - len(source.data.lstrip()))
     try:
         builder.parser.feed(source.data.lstrip())
         builder.parser.close()
-    except ParseError as fault:
-        message = f"{file} is not well-formed XML: {expat.ErrorString(fault.code)}"
-        found = error("manifest-syntax", message, "correct the XML here, or just before")
+    except ParseError as cause:
+        message = f"{file} is not well-formed XML: {expat.ErrorString(cause.code)}"
+        diagnostic = error("manifest-syntax", message, "correct the XML here, or just before")
         offset = builder.skipped + max(builder.expat.ErrorByteIndex, 0)
-        raise validation_error(source.locate(found, offset)) from fault
-    except DefusedXmlException as fault:
+        raise validation_error(source.locate(diagnostic, offset)) from cause
+    except DefusedXmlException as cause:
         hint = "remove it: entities can read other files, or expand without end"
-        found = error("xml-doctype", f"{file} has a DOCTYPE", hint)
+        diagnostic = error("xml-doctype", f"{file} has a DOCTYPE", hint)
         start = max(source.data.find(b"<!DOCTYPE"), 0)
-        raise validation_error(source.locate(found, start, start + len("<!DOCTYPE"))) from fault
+        raise validation_error(
+            source.locate(diagnostic, start, start + len("<!DOCTYPE"))
+        ) from cause
     return builder.root
 
 
 def _decode(file: str, data: bytes) -> str:
-    """Editors change the encoding and leave the declaration, so the bytes are believed first."""
+    """Decode the file as Unicode, or failing that in the encoding that it declares.
+
+    The declaration comes second because editors change a file's encoding without updating it.
+    """
     try:
         return decode_text(data)
-    except UndecodableError as fault:
+    except UndecodableError as cause:
         declared = _DECLARED_ENCODING.match(data)
         try:
             if declared and detect_encoding(data) == "utf-8":
                 text = decode_text(data, codecs.lookup(declared[1].decode()).name)
-                text.encode()
+                text.encode()  # raises if the codec produced unpaired surrogates
                 return text
         except (LookupError, ValueError):
             pass
-        raise validation_error(undecodable_error("manifest-encoding", file, fault)) from fault
+        raise validation_error(undecodable_error("manifest-encoding", file, cause)) from cause
 
 
-class _Builder:
+class _TreeBuilder:
+    """The parser's target, which builds `XmlElement`s from its callbacks.
+
+    `skipped` is the number of leading bytes of `source` that the parser is not given.
+    """
+
     root: XmlElement
 
     def __init__(self, source: SourceText, skipped: int) -> None:
@@ -130,27 +151,28 @@ class _Builder:
         self.parser = DefusedXMLParser(target=self, encoding="utf-8", forbid_dtd=True)
         self.expat: Any = self.parser.parser
         self._source = source
-        self._open: list[tuple[XmlElement, dict[str, int]]] = []
+        # Each open element, with how many children of each name it has so far.
+        self._stack: list[tuple[XmlElement, dict[str, int]]] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         offset = self.skipped + self.expat.CurrentByteIndex
-        if len(self._open) >= limits.MANIFEST_NESTING:
+        if len(self._stack) >= limits.MANIFEST_NESTING:
             raise validation_error(self._source.locate(too_deep_error(self._source.file), offset))
 
         namespace, _, name = tag.removeprefix("{").rpartition("}")
         named = {key.replace(_XML_NAMESPACE, "xml:"): value for key, value in attributes.items()}
         element = XmlElement(namespace, name, named, f"/{name}", self._source, offset)
-        if self._open:
-            parent, counts = self._open[-1]
+        if self._stack:
+            parent, counts = self._stack[-1]
             counts[name] = counts.get(name, 0) + 1
             element.pointer = f"{parent.pointer[:1000]}/{name}[{counts[name]}]"
             parent.children.append(element)
         else:
             self.root = element
-        self._open.append((element, {}))
+        self._stack.append((element, {}))
 
     def end(self, tag: str) -> None:
-        self._open.pop()
+        self._stack.pop()
 
     def data(self, text: str) -> None:
-        self._open[-1][0].text_chunks.append(text)
+        self._stack[-1][0].text_chunks.append(text)

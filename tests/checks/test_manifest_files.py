@@ -1,4 +1,4 @@
-"""Manifests as editors save them, and as people mistype them."""
+"""Manifests in different encodings and line endings, and with common syntax mistakes."""
 
 import codecs
 import json
@@ -14,7 +14,7 @@ PACKAGES = {
     "tizenportal/night-reader": "manifest.json",
     "crosswalk/morse-trainer": "manifest.json",
 }
-SAVINGS = {
+ENCODERS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
@@ -24,31 +24,33 @@ SAVINGS = {
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "stray spaces": lambda text: ("\n " + text.replace("\n", " \t\n")).encode(),
 }
-CLEAN = as_bytes(app()["manifest.json"]).decode()
+VALID_MANIFEST = as_bytes(app()["manifest.json"]).decode()
 
 
 @pytest.mark.parametrize("name", PACKAGES)
-def test_however_it_was_saved_the_result_is_the_same(check, name):
+def test_encoding_and_line_endings_do_not_change_the_result(check, name):
     files, manifest = fixture(name), PACKAGES[name]
-    clean = check(files).json
-    for saving, save in SAVINGS.items():
-        assert check(files | {manifest: save(files[manifest].decode())}).json == clean, saving
+    expected = check(files).json
+    for encoding, encode in ENCODERS.items():
+        encoded = encode(files[manifest].decode())
+        assert check(files | {manifest: encoded}).json == expected, encoding
 
 
-@pytest.mark.parametrize("saving", ["bom", "utf-16", "crlf"])
-def test_the_host_gets_a_copy_that_it_can_read(geopkg, folder, saving):
+@pytest.mark.parametrize("encoding", ["bom", "utf-16", "crlf"])
+def test_the_installed_manifest_is_utf8(geopkg, folder, encoding):
     text = as_bytes(app(name="Diário")["manifest.json"]).decode()
-    geopkg.ok("install", folder(app(files={"manifest.json": SAVINGS[saving](text)})))
+    geopkg.ok("install", folder(app(files={"manifest.json": ENCODERS[encoding](text)})))
     copy = (geopkg.installed / "notes" / "manifest.json").read_bytes()
     assert json.loads(copy.decode("utf-8"))["name"] == "Diário"
     assert geopkg("verify").code == 0
 
 
-@pytest.mark.parametrize("saving", ["bom", "utf-16", "crlf", "cr"])
-def test_positions_count_characters_whatever_the_saving(check, saving):
-    text = CLEAN.replace('"version": "1.0.0"', '"é😀": 1e+5, "version": "one"')
-    found = check(app(files={"manifest.json": SAVINGS[saving](text)})).finding("version-invalid")
-    assert (found["line"], found["column"]) == (5, 26)
+@pytest.mark.parametrize("encoding", ["bom", "utf-16", "crlf", "cr"])
+def test_columns_count_characters_in_any_encoding(check, encoding):
+    text = VALID_MANIFEST.replace('"version": "1.0.0"', '"é😀": 1e+5, "version": "one"')
+    result = check(app(files={"manifest.json": ENCODERS[encoding](text)}))
+    diagnostic = result.finding("version-invalid")
+    assert (diagnostic["line"], diagnostic["column"]) == (5, 26)
 
 
 @pytest.mark.parametrize("name", ["geogram/ham-logbook", "tizen/field-compass"])
@@ -69,38 +71,38 @@ def test_xml_may_declare_an_old_code_page(check):
 @pytest.mark.parametrize(
     ("text", "cause", "line"),
     [
-        (CLEAN.replace("[]\n", "[],\n"), "a trailing comma", 15),
-        (CLEAN.replace('"app",', '"app", // what it is'), "a comment", 2),
-        (CLEAN.replace('"app",', '/* what */ "app",'), "a comment", 2),
-        (CLEAN.replace('"app"', "\u201capp\u201d"), "straight double quotes", 2),
-        (CLEAN.replace('"app"', "NaN"), "not a number", 2),
-        (CLEAN.replace('"app"', "9" * 5000), "not a number", 2),
-        (CLEAN.replace('"app"', '"\\ud800"'), "half of a character", 2),
-        (CLEAN + ",", "after the brace", 17),
-        (CLEAN[:-2], "ends too early", 16),
+        (VALID_MANIFEST.replace("[]\n", "[],\n"), "a trailing comma", 15),
+        (VALID_MANIFEST.replace('"app",', '"app", // what it is'), "a comment", 2),
+        (VALID_MANIFEST.replace('"app",', '/* what */ "app",'), "a comment", 2),
+        (VALID_MANIFEST.replace('"app"', "\u201capp\u201d"), "straight double quotes", 2),
+        (VALID_MANIFEST.replace('"app"', "NaN"), "not a number", 2),
+        (VALID_MANIFEST.replace('"app"', "9" * 5000), "not a number", 2),
+        (VALID_MANIFEST.replace('"app"', '"\\ud800"'), "half of a character", 2),
+        (VALID_MANIFEST + ",", "after the brace", 17),
+        (VALID_MANIFEST[:-2], "ends too early", 16),
         ("", "empty", 1),
         ("[]", "not hold a JSON object", 1),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
-def test_json_that_the_host_would_choke_on_says_why(check, text, cause, line):
+def test_invalid_json_is_reported_with_its_cause_and_line(check, text, cause, line):
     result = check(app(files={"manifest.json": text}))
-    found = result.finding("manifest-syntax")
-    assert (result.code, found["line"]) == (1, line)
-    assert cause in found["message"]
+    diagnostic = result.finding("manifest-syntax")
+    assert (result.code, diagnostic["line"]) == (1, line)
+    assert cause in diagnostic["message"]
 
 
-def test_a_repeated_key_is_a_warning_at_the_one_that_counts(check):
-    text = CLEAN.replace('"name"', '"name": "First",\n  "name"')
+def test_a_duplicate_key_is_reported_at_its_last_occurrence(check):
+    text = VALID_MANIFEST.replace('"name"', '"name": "First",\n  "name"')
     result = check(app(files={"manifest.json": text}))
     assert (result.finding("key-repeated")["line"], result.package["name"]) == (5, "Notes")
 
 
 def test_a_key_in_another_case_is_pointed_out(check):
-    result = check(app(files={"manifest.json": CLEAN.replace('"version"', '"Version"')}))
+    result = check(app(files={"manifest.json": VALID_MANIFEST.replace('"version"', '"Version"')}))
     assert result.finding("key-unknown")["hint"] == 'did you mean "version"?'
 
 
 def test_a_manifest_named_in_another_case_is_pointed_out(check):
-    result = check({"Manifest.json": CLEAN})
+    result = check({"Manifest.json": VALID_MANIFEST})
     assert 'rename "Manifest.json"' in result.finding("manifest-missing")["hint"]

@@ -1,3 +1,5 @@
+"""File names, links and special files in a package."""
+
 import os
 
 import pytest
@@ -34,7 +36,7 @@ def test_names_that_collide_on_macos_and_windows_are_refused(check, one, other):
     assert check(app(files={one: "x", other: "y"})).outcome == (1, "path-collision")
 
 
-def test_ordinary_odd_names_are_fine(check):
+def test_unusual_but_portable_names_are_accepted(check):
     names = [".gitignore", "console.js", "a b/ü.txt", "日本語.md", "-rf", "[x]$(y)"]
     assert check(app(files=dict.fromkeys(names, "x"))).code == 0
 
