@@ -1,4 +1,8 @@
-"""A read-only view of files that looks the same for a commit, a folder and an archive."""
+"""Read-only views of files, which work the same for a git commit, a folder and an archive.
+
+A `Revision` is everything in a source, and a `Tree` is the files of one package. Paths are relative
+and use forward slashes, and "" is the top folder.
+"""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -17,13 +21,13 @@ EntryKind = Literal["file", "link", "submodule", "special"]
 
 
 class FileEntry(NamedTuple):
-    """A file whose size is known before its bytes are read. A link's bytes are its target."""
+    """A file whose size is known before it is read. For a link, `read` returns the target."""
 
     size: int
     read: Callable[[], bytes]
     kind: EntryKind = "file"
     digest: str | None = None
-    """The SHA-256, once the bytes are held where they can no longer change."""
+    """The SHA-256 in hex. It is set only once the bytes are stored where they cannot change."""
 
     @classmethod
     def from_bytes(cls, data: bytes, kind: EntryKind = "file") -> "FileEntry":
@@ -31,38 +35,48 @@ class FileEntry(NamedTuple):
 
 
 class Revision(ABC):
-    """All that a source holds at one moment. Naming files is cheap; selecting may download."""
+    """All the files of a source at one moment.
+
+    Listing `paths` is cheap, but `select` may have to download the files.
+    """
 
     commit: str
+    """The id of the git commit, or "" if there is none."""
     paths: Collection[str]
     legacy_paths: Mapping[str, str] = MappingProxyType({})
-    """What geopkg 1.0 called a file, where it misread the name."""
+    """For each file whose name geopkg 1.0 decoded wrongly, the path that 1.0 gave it."""
 
     @abstractmethod
-    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]: ...
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
+        """Return the entries for `paths`, downloading them if necessary."""
 
     def paths_under(self, folder: str) -> list[str]:
+        """Return the sorted paths of all files under `folder`, at any depth."""
         if not folder:
-            return self._in_order
-        # "0" is the character after "/".
-        start, end = (bisect_left(self._in_order, folder + mark) for mark in "/0")
-        return self._in_order[start:end]
+            return self._sorted_paths
+        start = bisect_left(self._sorted_paths, folder + "/")
+        end = bisect_left(self._sorted_paths, folder + "0")  # "0" is the character after "/"
+        return self._sorted_paths[start:end]
 
     def prefetch(self, *packages: list[str]) -> None:
-        """These paths will be selected, so one download may as well bring them all."""
+        """Download the files of several packages together. Each argument is one package's paths."""
         self.select(path for paths in packages for path in paths)
 
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
-        """A revision that downloads files can tell before they have all arrived."""
+        """Whether `paths` are already known to total more than `size` bytes.
+
+        A revision that downloads its files starts the download here, and abandons it if it grows
+        far too large. False does not mean that the files fit.
+        """
         return False
 
     @cached_property
-    def _in_order(self) -> list[str]:
+    def _sorted_paths(self) -> list[str]:
         return sorted(self.paths)
 
 
 class LocalRevision(Revision):
-    """A revision whose files are all at hand."""
+    """A revision whose files can all be read without a download."""
 
     def __init__(self, entries: Mapping[str, FileEntry], commit: str = "") -> None:
         self.entries = entries
@@ -75,10 +89,11 @@ class LocalRevision(Revision):
 
 @dataclass(frozen=True)
 class Tree:
-    """One package's regular files, by their paths inside it."""
+    """One package's regular files, keyed by their paths inside the package."""
 
     files: Mapping[str, FileEntry]
     submodules: tuple[str, ...] = ()
+    """The paths of the package's git submodules, whose files are not fetched."""
 
     def __contains__(self, path: str) -> bool:
         return path in self.files
@@ -91,22 +106,25 @@ class Tree:
         return self.files[path].read()
 
     def digests(self) -> dict[str, str]:
+        """Return each file's SHA-256 in hex, sorted by path."""
         return {
             path: entry.digest or hashlib.sha256(entry.read()).hexdigest()
             for path, entry in sorted(self.files.items())
         }
 
     def subtree(self, folder: str) -> "Tree":
+        """Return the files under `folder`, with paths relative to it."""
         prefix = f"{folder}/"
-        below = (path for path in self.files if path.startswith(prefix))
-        return Tree({path.removeprefix(prefix): self.files[path] for path in below})
+        paths = (path for path in self.files if path.startswith(prefix))
+        return Tree({path.removeprefix(prefix): self.files[path] for path in paths})
 
     def with_file(self, path: str, data: bytes) -> "Tree":
+        """Return a copy of this tree in which `path` holds `data`."""
         return Tree({**self.files, path: FileEntry.from_bytes(data)}, self.submodules)
 
 
 def is_macos_metadata(path: str) -> bool:
-    """Whether macOS made this file beside the author's own."""
+    """Whether `path` is a metadata file that macOS adds to folders and archives."""
     name = path.rpartition("/")[2]
     return name == ".DS_Store" or name.startswith("._") or path.startswith("__MACOSX/")
 
@@ -116,7 +134,10 @@ def join_path(folder: str, path: str) -> str:
 
 
 def normalise_path(path: str, folder: str = "") -> str | None:
-    """Resolve `path` from `folder`, without touching a disk. None if it leaves the tree."""
+    """Resolve `path` relative to `folder`, without using the file system.
+
+    Backslashes count as separators. Return None if the path is absolute or leaves the tree.
+    """
     if path.startswith(("/", "\\")) or path[1:2] == ":":
         return None
     parts = folder.split("/") if folder else []
@@ -130,12 +151,13 @@ def normalise_path(path: str, folder: str = "") -> str | None:
     return "/".join(parts)
 
 
-def normalise_paths(*written: str) -> tuple[str, ...]:
-    """Those that can name a file of the tree, each once."""
-    return tuple(dict.fromkeys(filter(None, map(normalise_path, written))))
+def normalise_paths(*paths: str) -> tuple[str, ...]:
+    """Normalise paths, dropping duplicates and any that are empty or leave the tree."""
+    return tuple(dict.fromkeys(filter(None, map(normalise_path, paths))))
 
 
 def check_file_count(count: int) -> None:
+    """Raise GeopkgError if a source with `count` files is over the limit."""
     if count > limits.SOURCE_FILES:
         message = f"the source has more than {limits.SOURCE_FILES:,} files"
         raise validation_error(

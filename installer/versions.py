@@ -1,4 +1,4 @@
-"""Semantic versions, and ranges of them in npm's notation or as intervals such as `[1.2,2)`."""
+"""Parses and compares versions, and matches them against ranges."""
 
 import operator
 import re
@@ -17,24 +17,28 @@ _LOOSE = re.compile(
     r"[vV]?([0-9]{1,15}(?:\.[0-9]{1,15}){0,3})"
     r"(?:(?:-|[._]?(?=[A-Za-z]))([0-9A-Za-z.-]+))?(?:\+[0-9A-Za-z.-]+)?"
 )
-_SAYS_STABLE = ("final", "release", "stable", "ga")
+_STABLE_SUFFIXES = ("final", "release", "stable", "ga")
 _FIRST_YEAR = 1970
-_LONGEST = 256
+_MAX_LENGTH = 256
 
+# A comparison operator, and the version to compare with.
 Bound = tuple[Callable[[Version, Version], bool], Version]
 
 
 def parse_version(text: str) -> Version | None:
-    """A strict semantic version, or None."""
-    if len(text) > _LONGEST or not text.isascii() or text != text.strip():
+    """Parse a strict semantic version. Return None if `text` is not one."""
+    if len(text) > _MAX_LENGTH or not text.isascii() or text != text.strip():
         return None
     return Version.parse(text) if Version.is_valid(text) else None
 
 
 def coerce_to_release(text: str) -> Version | None:
-    """The release that a loosely written version stands for: `1.2-SNAPSHOT` is 1.2.0."""
+    """Return the release that a loosely written version stands for, or None if there is none.
+
+    For example, `1.2-SNAPSHOT` gives 1.2.0.
+    """
     try:
-        partial = _Partial.parse(text)
+        partial = _PartialVersion.parse(text)
     except ValueError:
         return None
     return partial.lowest.finalize_version() if partial.numbers else None
@@ -42,29 +46,32 @@ def coerce_to_release(text: str) -> Version | None:
 
 def is_host_too_old(host_version: str, minimum: str) -> bool:
     """Whether the host is older than a package's minimum. False if either cannot be parsed."""
-    least = parse_version(minimum)
+    required = parse_version(minimum)
     host = parse_version(host_version.removeprefix("v")) or coerce_to_release(host_version)
-    return least is not None and host is not None and host < least
+    return required is not None and host is not None and host < required
 
 
 @dataclass(frozen=True, order=True)
 class LooseVersion:
-    """A version as tags and manifests really have it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""
+    """A version as real tags and manifests write it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""
 
     version: Version
+    """The first three numbers, padded with zeros, and any pre-release."""
     fourth: int
+    """The fourth number, or 0."""
     numbers: tuple[int, ...] = field(compare=False)
-    """Those that are written."""
+    """The numbers as written, without padding."""
     text: str = field(compare=False)
+    """The version as written, without a leading "v"."""
 
     @classmethod
     def parse(cls, text: str) -> "LooseVersion | None":
-        match = _LOOSE.fullmatch(text.strip()) if len(text) <= _LONGEST else None
+        match = _LOOSE.fullmatch(text.strip()) if len(text) <= _MAX_LENGTH else None
         if match is None:
             return None
         numbers = tuple(map(int, match[1].split(".")))
         major, minor, patch, fourth = (*numbers, 0, 0, 0)[:4]
-        prerelease = match[2] if match[2] and match[2].lower() not in _SAYS_STABLE else None
+        prerelease = match[2] if match[2] and match[2].lower() not in _STABLE_SUFFIXES else None
         return cls(Version(major, minor, patch, prerelease), fourth, numbers, match[0].lstrip("vV"))
 
     @property
@@ -73,30 +80,42 @@ class LooseVersion:
 
     @property
     def is_date(self) -> bool:
-        """A year in a strict semantic version is its author's way of counting."""
+        """Whether this is a date, such as `2024.01.15`, instead of a version number.
+
+        A strict semantic version is never a date: if it starts with a year, that is how its author
+        numbers releases.
+        """
         return self.starts_with_year and parse_version(self.text) is None
 
     def is_prefix_of(self, other: "LooseVersion") -> bool:
-        """`1.4` is a true name for 1.4.2, and `3.4.5` for 3.4.5-SNAPSHOT."""
+        """Whether the numbers of `other` start with this version's. Pre-releases are ignored.
+
+        For example, `1.4` is a prefix of 1.4.2, and `3.4.5` of 3.4.5-SNAPSHOT.
+        """
         return (*other.numbers, 0, 0, 0)[: len(self.numbers)] == self.numbers
 
 
 def is_lower(version: str, than: str) -> bool | None:
-    """None if they are equal, or cannot be compared."""
-    one, other = LooseVersion.parse(version), LooseVersion.parse(than)
-    return None if one is None or other is None or one == other else one < other
+    """Whether `version` is lower than `than`. None if they are equal or either is unparsable."""
+    left, right = LooseVersion.parse(version), LooseVersion.parse(than)
+    if left is None or right is None or left == right:
+        return None
+    return left < right
 
 
 @dataclass(frozen=True)
 class VersionRange:
+    """A range in npm's notation, such as `^1.2 || 2.x`, or an interval, such as `[1.2,2)`."""
+
     alternatives: tuple[tuple[Bound, ...], ...]
+    """A version is in the range if it satisfies every bound of any one alternative."""
 
     @classmethod
     def parse(cls, text: str) -> "VersionRange | None":
-        if len(text) > _LONGEST:
+        if len(text) > _MAX_LENGTH:
             return None
         try:
-            return cls(tuple(tuple(_bounds(part.strip())) for part in text.split("||")))
+            return cls(tuple(tuple(_parse_bounds(part.strip())) for part in text.split("||")))
         except ValueError:
             return None
 
@@ -105,16 +124,16 @@ class VersionRange:
 
 
 @dataclass(frozen=True)
-class _Partial:
-    """A version with some of its three numbers left open."""
+class _PartialVersion:
+    """A version in which trailing numbers may be missing or wildcards: `1`, `1.2` or `1.x`."""
 
     numbers: tuple[int, ...]
     prerelease: str | None
 
     @classmethod
-    def parse(cls, text: str) -> "_Partial":
+    def parse(cls, text: str) -> "_PartialVersion":
         match = _PARTIAL.fullmatch(text.strip())
-        if match is None or len(text) > _LONGEST:
+        if match is None or len(text) > _MAX_LENGTH:
             raise ValueError(text)
         numbers = []
         for part in match.group(1, 2, 3):
@@ -129,9 +148,9 @@ class _Partial:
         return Version(major, minor, patch, self.prerelease)
 
     def after(self, fixed: int) -> Version:
-        """The first release that differs within the first `fixed` numbers."""
+        """Increment the number at position `fixed`, and zero the rest: 1.2.3 and 2 give 1.3.0."""
         numbers = (*self.numbers[: fixed - 1], self.numbers[fixed - 1] + 1)
-        return _Partial(numbers, None).lowest
+        return _PartialVersion(numbers, None).lowest
 
 
 def _satisfies(version: Version, bounds: tuple[Bound, ...]) -> bool:
@@ -144,7 +163,8 @@ def _satisfies(version: Version, bounds: tuple[Bound, ...]) -> bool:
     return any(limit.prerelease and limit.finalize_version() == release for _, limit in bounds)
 
 
-def _bounds(text: str) -> list[Bound]:
+def _parse_bounds(text: str) -> list[Bound]:
+    """Parse one alternative of a range. Raises ValueError if it is malformed."""
     if interval := _INTERVAL.fullmatch(text):
         return _interval_bounds(*(part.strip() for part in interval.groups()))
 
@@ -159,17 +179,20 @@ def _bounds(text: str) -> list[Bound]:
 def _interval_bounds(opening: str, low: str, high: str, closing: str) -> list[Bound]:
     bounds: list[Bound] = []
     if low:
-        bounds.append((operator.ge if opening == "[" else operator.gt, _Partial.parse(low).lowest))
+        compare = operator.ge if opening == "[" else operator.gt
+        bounds.append((compare, _PartialVersion.parse(low).lowest))
     if high:
-        bounds.append((operator.le if closing == "]" else operator.lt, _Partial.parse(high).lowest))
+        compare = operator.le if closing == "]" else operator.lt
+        bounds.append((compare, _PartialVersion.parse(high).lowest))
     return bounds
 
 
 def _comparator_bounds(text: str) -> list[Bound]:
+    """Return the bounds for one comparator, such as `>=1.2`, `^1.2.3` or `1.x`."""
     match = _COMPARATOR.fullmatch(text.strip())
     if match is None:
         raise ValueError(text)
-    sign, partial = match[1], _Partial.parse(match[2])
+    symbol, partial = match[1], _PartialVersion.parse(match[2])
     given = len(partial.numbers)
     if given == 0:
         return []
@@ -182,8 +205,10 @@ def _comparator_bounds(text: str) -> list[Bound]:
         at_most = (operator.lt, partial.after(given))
         above = (operator.ge, partial.after(given))
 
-    first_non_zero = next((at + 1 for at, number in enumerate(partial.numbers) if number), given)
-    by_sign: dict[str, list[Bound]] = {
+    first_non_zero = next(
+        (index + 1 for index, number in enumerate(partial.numbers) if number), given
+    )
+    by_symbol: dict[str, list[Bound]] = {
         ">=": [at_least],
         ">": [above],
         "<=": [at_most],
@@ -191,4 +216,4 @@ def _comparator_bounds(text: str) -> list[Bound]:
         "^": [at_least, (operator.lt, partial.after(first_non_zero))],
         "~": [at_least, (operator.lt, partial.after(min(given, 2)))],
     }
-    return by_sign.get(sign, [at_least, at_most])
+    return by_symbol.get(symbol, [at_least, at_most])

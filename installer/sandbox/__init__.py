@@ -1,5 +1,5 @@
-"""Runs the formats' checks in processes of their own.
+"""Runs the format checks in worker processes, called checkers.
 
-A parser that crashes or runs away then takes down its process, and not the command. The checks
-also load while git is on the network, and run on every core.
+If a parser crashes or exceeds its time or memory, only the worker dies, and the command reports a
+diagnostic. Workers also load their modules while a download is in progress, and use every core.
 """

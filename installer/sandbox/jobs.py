@@ -1,15 +1,19 @@
-"""What is sent to a checking process."""
+"""The messages that the pool and its workers exchange."""
 
 from typing import NamedTuple
 
 from .. import limits
 
+# A worker's first reply, sent once it has loaded.
 READY = "ready"
-# Before each script, a worker writes this and its path to stderr, which outlives the worker.
+# Before it parses a script, a worker writes this marker and the script's path to stderr. If the
+# worker dies, the pool reads the last marker to tell which file caused it.
 NOW_PARSING = b"\nnow parsing: "
 
 
 class CheckJob(NamedTuple):
+    """A package for a worker to check: its files, and the other fields of the checks' input."""
+
     format: str
     files: dict[str, bytes]
     submodules: tuple[str, ...]
@@ -19,5 +23,5 @@ class CheckJob(NamedTuple):
 
     @property
     def cpu_time_limit(self) -> float:
-        """The processor time that it may take."""
+        """The seconds of processor time that the check may take: a base, plus one for each MB."""
         return limits.CHECK_SECONDS + sum(map(len, self.files.values())) / limits.MB

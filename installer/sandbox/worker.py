@@ -1,4 +1,4 @@
-"""The checking process: reads jobs from stdin, and writes verdicts to stdout."""
+"""The checker process: reads pickled jobs from stdin, and writes pickled results to stdout."""
 
 import importlib
 import os
@@ -14,29 +14,34 @@ from ..tree import FileEntry, Tree
 from .jobs import NOW_PARSING, READY, CheckJob
 
 
-def judge(job: CheckJob) -> Verdict:
+def _run_job(job: CheckJob) -> Verdict:
+    """Run the checks of the job's format, under the job's time limit."""
     files = {path: FileEntry(len(data), data.__bytes__) for path, data in job.files.items()}
     tree = Tree(files, job.submodules)
-    subject = CheckInput(tree, job.folder_name, job.host_version, job.platform, _watch)
+    check_input = CheckInput(
+        tree, job.folder_name, job.host_version, job.platform, _report_current_script
+    )
     check: FormatCheck = importlib.import_module(f"geopkg.formats.{job.format}.check").check
-    _watch("")
+    _report_current_script("")
     resource_limits.limit_cpu_time(job.cpu_time_limit)
     try:
-        return check(subject).with_lfs_warnings(tree)
+        return check(check_input).with_lfs_warnings(tree)
     except GeopkgError as failure:
         return Verdict(None, failure.diagnostics)
 
 
-def _watch(path: str) -> None:
+def _report_current_script(path: str) -> None:
+    """Tell the pool which script is about to be parsed. "" means none."""
     os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
 
 
-def _reply(answer: object) -> None:
-    sys.stdout.buffer.write(pickle.dumps(answer))
+def _reply(message: object) -> None:
+    sys.stdout.buffer.write(pickle.dumps(message))
     sys.stdout.buffer.flush()
 
 
 def serve() -> None:
+    """Limit this process's memory, load the checks, and run jobs until stdin closes."""
     resource_limits.disable_crash_reports()
     resource_limits.limit_memory(limits.CHECK_MEMORY)
     startup.prepare_checker()
@@ -46,7 +51,7 @@ def serve() -> None:
             job = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
-        _reply(judge(job))
+        _reply(_run_job(job))
 
 
 if __name__ == "__main__":
