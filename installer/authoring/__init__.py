@@ -1,1 +1,1 @@
-"""What authors need: a starting point, their secret key, and edits to their manifest."""
+"""Support for the authoring commands: new packages, secret keys, manifest edits and zips."""

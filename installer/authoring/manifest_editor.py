@@ -1,4 +1,4 @@
-"""Changes one member of a JSON manifest, and not a byte of the rest."""
+"""Edits a JSON manifest without reformatting it."""
 
 import json
 import re
@@ -10,6 +10,8 @@ from ..formats.table import JSON_MANIFEST
 
 
 class ManifestEditor:
+    """Sets members of a JSON manifest. All other bytes, and the encoding, stay as they are."""
+
     def __init__(self, data: bytes) -> None:
         self._text = EditableText(data)
         self._newline = "\r\n" if b"\r\n" in self._text.data else "\n"
@@ -18,35 +20,40 @@ class ManifestEditor:
 
     @property
     def value(self) -> dict[str, Any]:
-        value: dict[str, Any] = self._root().value
+        """The manifest's content, with the edits so far."""
+        value: dict[str, Any] = self._parse().value
         return value
 
-    def set(self, holder_path: tuple[str, ...], key: str, value: object) -> None:
-        holder = self._root().at(holder_path)
-        if key in holder.value:
-            if holder.value[key] != value:
+    def set(self, parent_path: tuple[str, ...], key: str, value: object) -> None:
+        """Set `key` in the object at `parent_path`. A new key goes last, indented to match."""
+        parent = self._parse().at(parent_path)
+        if key in parent.value:
+            if parent.value[key] != value:
                 self._text.splice(
-                    *holder[key].span, self._render(value, self._gap_before(holder[key]))
+                    *parent[key].span, self._render(value, self._indentation_before(parent[key]))
                 )
-        elif holder.value:
-            last = max(holder.members().values(), key=lambda member: member.span)
-            gap, end = self._gap_before(last), last.span[1]
-            self._text.splice(end, end, f',{gap or " "}"{key}": {self._render(value, gap)}')
+        elif parent.value:
+            last = max(parent.members().values(), key=lambda member: member.span)
+            indentation, end = self._indentation_before(last), last.span[1]
+            self._text.splice(
+                end, end, f',{indentation or " "}"{key}": {self._render(value, indentation)}'
+            )
         else:
-            self._text.splice(*holder.span, json.dumps({key: value}))
+            self._text.splice(*parent.span, json.dumps({key: value}))
 
     def encode(self) -> bytes:
+        """Return the edited file, in its original encoding."""
         return self._text.encode()
 
-    def _root(self) -> JsonNode:
+    def _parse(self) -> JsonNode:
         return read_json(JSON_MANIFEST, self._text.data).root
 
-    def _gap_before(self, member: JsonNode) -> str:
-        """The line break and indent before a member's key. Empty if it shares its line."""
+    def _indentation_before(self, member: JsonNode) -> str:
+        """Return the line break and indent before a member's key, or "" if it is in mid-line."""
         before = self._text.data[: member.key.span[0]]
         line = before[before.rfind(b"\n") + 1 :]
         return "" if line.strip() else self._newline + line.decode()
 
-    def _render(self, value: object, gap: str) -> str:
-        text = json.dumps(value, indent=self._indent if gap else None, ensure_ascii=False)
-        return text.replace("\n", gap)
+    def _render(self, value: object, indentation: str) -> str:
+        text = json.dumps(value, indent=self._indent if indentation else None, ensure_ascii=False)
+        return text.replace("\n", indentation)

@@ -1,4 +1,4 @@
-"""The files of a new package."""
+"""Generates the files of a new Geogram package, for `geopkg init`."""
 
 import hashlib
 import io
@@ -21,6 +21,7 @@ from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint
 from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
 
+# If the folder already has one of these, `init` keeps it instead of failing.
 OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)
 
 _DEFAULT_APP = "tracker"
@@ -39,8 +40,8 @@ node_modules/
 .idea/
 .vscode/
 """
-# The host promises ES2020, and has neither a browser's globals nor Node's.
-_EDITOR_SETTINGS = {
+# The host supports ES2020, and has neither a browser's globals nor Node's.
+_JSCONFIG = {
     "compilerOptions": {
         "checkJs": True,
         "strict": False,
@@ -51,7 +52,7 @@ _EDITOR_SETTINGS = {
         "types": [],
     }
 }
-_APP = """\
+_APP_SCRIPT = """\
 // The host calls render() for the widgets to show.
 /** @returns {Geogram.Widget} */
 export function render() {
@@ -61,7 +62,7 @@ export function render() {
   };
 }
 """
-_TAB = """
+_TAB_SCRIPT = """
 // The manifest's tab hook names this function.
 export function renderTab() {
   return render();
@@ -71,10 +72,13 @@ export function renderTab() {
 
 @dataclass(frozen=True)
 class PackageTemplate:
+    """The settings of a new package, from which its files are generated."""
+
     id: str
     folder_name: str
     kind: str
     extends: tuple[str, ...]
+    """The apps that the package adds a tab to. It is ignored unless `kind` is "extension"."""
     repository: str
     version: str = "0.1.0"
 
@@ -87,18 +91,22 @@ class PackageTemplate:
         id: str | None,
         repository: str | None,
     ) -> Self:
+        """Build a template from `init`'s options, with defaults based on the folder's name.
+
+        Raises GeopkgError if an option is invalid.
+        """
         extends = list(dict.fromkeys(filter(None, extends)))
         kind = kind or ("extension" if extends else "app")
         if kind == "app" and extends:
             raise usage_error("an app cannot extend another", "use --kind extension")
-        name = _folder_name(absolute_path(folder).name)
+        name = _make_folder_name(absolute_path(folder).name)
         apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
         extendable = OneOf("an app that can be extended", apps)
         return cls(
-            id=_checked(id or f"com.example.{name}", ID_CONSTRAINT),
+            id=_validate_option(id or f"com.example.{name}", ID_CONSTRAINT),
             folder_name=name,
-            kind=_checked(kind, OneOf("a kind of package", spec.KINDS)),
-            extends=tuple(_checked(app, extendable) for app in extends or [_DEFAULT_APP]),
+            kind=_validate_option(kind, OneOf("a kind of package", spec.KINDS)),
+            extends=tuple(_validate_option(app, extendable) for app in extends or [_DEFAULT_APP]),
             repository=repository or f"https://example.org/{name}.git",
         )
 
@@ -107,14 +115,15 @@ class PackageTemplate:
         return self.folder_name.replace("-", " ").title()
 
     def files(self) -> dict[str, bytes]:
-        script = _APP % self.name + (_TAB if self.kind == "extension" else "")
+        """Return the content of each file, by name."""
+        script = _APP_SCRIPT % self.name + (_TAB_SCRIPT if self.kind == "extension" else "")
         return {
             JSON_MANIFEST: encode_json(self._manifest()),
             "main.js": script.encode(),
-            "icon.png": _icon(self.id),
+            "icon.png": _draw_icon(self.id),
             ".gitattributes": _GITATTRIBUTES.encode(),
             ".gitignore": _GITIGNORE.encode(),
-            "jsconfig.json": encode_json(_EDITOR_SETTINGS),
+            "jsconfig.json": encode_json(_JSCONFIG),
             typings.FILE_NAME: typings.generate_typings().encode(),
         }
 
@@ -133,10 +142,12 @@ class PackageTemplate:
             "icon": "icon.png",
         }
         if self.kind == "extension":
-            manifest["extends"] = [{"app": app, "hooks": [self._tab(app)]} for app in self.extends]
+            manifest["extends"] = [
+                {"app": app, "hooks": [self._tab_hook(app)]} for app in self.extends
+            ]
         return manifest
 
-    def _tab(self, app: str) -> dict[str, str]:
+    def _tab_hook(self, app: str) -> dict[str, str]:
         """Return the tab hook for one app. Hook ids must be unique within the package."""
         suffix = "tab" if app == self.extends[0] else f"{app}-tab"
         return {
@@ -148,21 +159,23 @@ class PackageTemplate:
         }
 
 
-def _checked(text: str, constraint: Constraint) -> str:
-    if fault := constraint.check(text):
-        raise usage_error(fault.message, fault.hint)
+def _validate_option(text: str, constraint: Constraint) -> str:
+    """Return `text`, or raise a usage error if it breaks `constraint`."""
+    if diagnostic := constraint.check(text):
+        raise usage_error(diagnostic.message, diagnostic.hint)
     return text
 
 
-def _folder_name(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    slug = "-".join(re.findall("[a-z0-9]+", plain)) or "package"
+def _make_folder_name(name: str) -> str:
+    """Turn any name into a valid `folder_name`. A "my-" prefix avoids the reserved ones."""
+    ascii_name = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    slug = "-".join(re.findall("[a-z0-9]+", ascii_name)) or "package"
     slug = slug[:60].rstrip("-")
     return f"my-{slug}" if FolderNameConstraint().check(slug) else slug
 
 
-def _icon(package_id: str) -> bytes:
-    """A mirrored pattern drawn from the id, so that new packages can be told apart."""
+def _draw_icon(package_id: str) -> bytes:
+    """Return a PNG of a symmetric pattern derived from the id, so that new packages differ."""
     seed = hashlib.sha256(package_id.encode()).digest()
     colour = tuple(40 + channel // 2 for channel in seed[:3])
     image = Image.new("RGB", (8, 8), "white")

@@ -1,4 +1,7 @@
-"""Where a secret key comes from. Never from an argument, which other users can see."""
+"""Loads the author's secret key from a file or the environment.
+
+A key is never accepted as a command-line argument, because other users can see those.
+"""
 
 import os
 from pathlib import Path
@@ -9,27 +12,35 @@ from ..nostr.keys import SecretKey
 
 
 def load_secret_key(file: Path | None) -> SecretKey:
+    """Return the key in `file` or, if that is None, in GEOPKG_NSEC.
+
+    Raises GeopkgError if there is no valid key.
+    """
     if file is not None:
-        key, place = read_key_file(file), str(file)
+        key, origin = read_key_file(file), str(file)
     elif text := os.environ.get("GEOPKG_NSEC", "").strip():
-        key, place = SecretKey.parse(text), "GEOPKG_NSEC"
+        key, origin = SecretKey.parse(text), "GEOPKG_NSEC"
     else:
-        raise _unusable("no secret key is given")
+        raise _unusable_key_error("no secret key is given")
     if key is None:
-        raise _unusable(f"{place} does not hold a secret key")
+        raise _unusable_key_error(f"{origin} does not hold a secret key")
     return key
 
 
 def read_key_file(file: Path) -> SecretKey | None:
+    """Return the key in `file`, or None if it holds none.
+
+    Raises GeopkgError if it is unreadable.
+    """
     try:
         with open(os.path.expanduser(file), "rb") as stream:
             return SecretKey.from_key_file(stream.read(limits.KEY_FILE_SIZE))
-    except OSError as fault:
-        # If the key itself was given in place of its file, it must not be repeated.
+    except OSError as cause:
+        # The user may have passed the key itself instead of a path. Never print it.
         name = "the key file" if SecretKey.parse(file.name) else file
-        raise _unusable(f"cannot read {name}: {fault.strerror}") from fault
+        raise _unusable_key_error(f"cannot read {name}: {cause.strerror}") from cause
 
 
-def _unusable(message: str) -> GeopkgError:
+def _unusable_key_error(message: str) -> GeopkgError:
     hint = "pass --key-file or set GEOPKG_NSEC; `geopkg keygen` makes a key"
     return make_error(ExitCode.USAGE, "key-unusable", message, hint)

@@ -1,4 +1,4 @@
-"""The zip that phones install from."""
+"""Builds a package's zip file, which is what phones install from."""
 
 import io
 import stat
@@ -14,7 +14,11 @@ _DATE = (1980, 1, 1, 0, 0, 0)
 
 
 def build_zip(tree: Tree, *, compressed: bool) -> bytes:
-    """Only a plain one is the same everywhere: deflate's output differs between builds of zlib."""
+    """Return a zip of `tree`, with a fixed order, dates and permissions.
+
+    Only an uncompressed zip is reproducible everywhere, because deflate's output differs between
+    builds of zlib.
+    """
     method = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -34,5 +38,7 @@ def is_written_by_pack(file: Path) -> bool:
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return False
     has_manifest = any(member.filename == JSON_MANIFEST for member in members)
-    metadata = {(each.date_time, each.compress_type, each.external_attr) for each in members}
+    metadata = {
+        (member.date_time, member.compress_type, member.external_attr) for member in members
+    }
     return has_manifest and metadata == {(_DATE, zipfile.ZIP_STORED, _ATTRIBUTES)}

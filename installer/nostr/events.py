@@ -9,15 +9,18 @@ import msgspec
 
 from .keys import PublicKey, SecretKey
 
-# NIP-01 escapes these seven characters and no others, which no JSON library does.
+# NIP-01 escapes exactly these seven characters. JSON libraries escape more, which would change the
+# id, so events are serialized by hand.
 _ESCAPES = str.maketrans(
     {"\n": "\\n", '"': '\\"', "\\": "\\\\", "\r": "\\r", "\t": "\\t", "\b": "\\b", "\f": "\\f"}
 )
-_END_OF_TIME = 2**53
+_MAX_TIMESTAMP = 2**53
 
 
 @dataclass(frozen=True)
 class NostrEvent:
+    """An event, with the fields that are sent to relays. `id`, `pubkey` and `sig` are in hex."""
+
     id: str
     pubkey: str
     created_at: int
@@ -30,21 +33,22 @@ class NostrEvent:
     def create_signed(
         cls, key: SecretKey, created_at: int, kind: int, tags: list[list[str]], content: str
     ) -> Self:
+        """Build an event, and sign it with `key`."""
         draft = cls("", key.public.raw.hex(), created_at, kind, tags, content, "")
-        digest = draft._digest()
+        digest = draft._compute_id()
         return replace(draft, id=digest.hex(), sig=key.sign(digest))
 
     @classmethod
     def parse_verified(cls, value: object) -> Self | None:
-        """The event, if that is what `value` is and its id and signature are right."""
+        """Convert decoded JSON to an event. Return None if it is malformed or wrongly signed."""
         try:
             event = msgspec.convert(value, cls)
-            digest = event._digest()
+            digest = event._compute_id()
         except ValueError:
             return None
         if event.id != digest.hex() or not re.fullmatch("[0-9a-f]{64}", event.pubkey):
             return None
-        if not 0 <= event.created_at < _END_OF_TIME:
+        if not 0 <= event.created_at < _MAX_TIMESTAMP:
             return None
         return event if event.author.has_signed(digest, event.sig) else None
 
@@ -53,17 +57,22 @@ class NostrEvent:
         return PublicKey(bytes.fromhex(self.pubkey))
 
     def tag_values(self, name: str) -> list[str]:
+        """Return the first value of each tag called `name`."""
         return [tag[1] for tag in self.tags if len(tag) > 1 and tag[0] == name]
 
     def supersedes(self, other: "NostrEvent") -> bool:
-        """Of two versions of a replaceable event the later counts, and in a tie the lower id."""
+        """Whether this version of a replaceable event replaces `other`.
+
+        The later one wins, and in a tie the one with the lower id.
+        """
         return (self.created_at, other.id) > (other.created_at, self.id)
 
-    def _digest(self) -> bytes:
-        tags = ",".join(f"[{','.join(map(_string, tag))}]" for tag in self.tags)
-        fields = f"{_string(self.pubkey)},{self.created_at},{self.kind},[{tags}]"
-        return hashlib.sha256(f"[0,{fields},{_string(self.content)}]".encode()).digest()
+    def _compute_id(self) -> bytes:
+        """Return the SHA-256 of the event's NIP-01 serialization, which is what gets signed."""
+        tags = ",".join(f"[{','.join(map(_serialize_string, tag))}]" for tag in self.tags)
+        fields = f"{_serialize_string(self.pubkey)},{self.created_at},{self.kind},[{tags}]"
+        return hashlib.sha256(f"[0,{fields},{_serialize_string(self.content)}]".encode()).digest()
 
 
-def _string(text: str) -> str:
+def _serialize_string(text: str) -> str:
     return f'"{text.translate(_ESCAPES)}"'

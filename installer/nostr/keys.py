@@ -1,4 +1,4 @@
-"""Keys in their NIP-19 spelling, and BIP-340 signatures by them."""
+"""NOSTR keys: their NIP-19 encodings (npub and nsec), and BIP-340 Schnorr signatures."""
 
 import os
 import re
@@ -16,18 +16,22 @@ from ..errors import usage_error
 
 @dataclass(frozen=True)
 class PublicKey:
+    """A 32-byte public key."""
+
     raw: bytes
 
     @classmethod
     def from_npub(cls, npub: str) -> Self | None:
-        raw = _decode("npub", npub)
+        """Decode an `npub1...` string. Return None if it is not one."""
+        raw = _decode_bech32("npub", npub)
         return cls(raw) if raw else None
 
     @property
     def npub(self) -> str:
-        return _encode("npub", self.raw)
+        return _encode_bech32("npub", self.raw)
 
     def has_signed(self, digest: bytes, signature: str) -> bool:
+        """Whether `signature`, in hex, is this key's valid signature of `digest`."""
         if not re.fullmatch(r"[0-9a-fA-F]{128}", signature):
             return False
         try:
@@ -38,23 +42,25 @@ class PublicKey:
 
 @dataclass(frozen=True)
 class SecretKey:
+    """A 32-byte secret key. Its `repr` does not show the key."""
+
     raw: bytes = field(repr=False)
 
     @classmethod
     def generate(cls) -> Self:
-        # About one in 2**128 of such numbers is no key.
+        # About one random number in 2**128 is not a valid key. In that case, try again.
         return cls.parse(os.urandom(32).hex()) or cls.generate()
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
-        """Read an nsec, or the same 32 bytes in hexadecimal."""
+        """Decode an `nsec1...` string or 64 hex digits. Return None if it is not a valid key."""
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", text)
-        raw = bytes.fromhex(text) if is_hex else _decode("nsec", text)
+        raw = bytes.fromhex(text) if is_hex else _decode_bech32("nsec", text)
         return cls(raw) if raw and keys.prvkey_verify(raw) else None
 
     @classmethod
     def from_key_file(cls, content: bytes) -> Self | None:
-        """Read a file's content that is one key and nothing else, in any Unicode encoding."""
+        """Parse a file that holds only a key, in any Unicode encoding. Return None otherwise."""
         try:
             return cls.parse(decode_text(content).strip())
         except UndecodableError:
@@ -62,7 +68,7 @@ class SecretKey:
 
     @property
     def nsec(self) -> str:
-        return _encode("nsec", self.raw)
+        return _encode_bech32("nsec", self.raw)
 
     @property
     def public(self) -> PublicKey:
@@ -70,10 +76,12 @@ class SecretKey:
         return PublicKey(raw)
 
     def sign(self, digest: bytes) -> str:
+        """Return the signature of `digest`, in hex."""
         return ssa.sign(digest, self.raw, os.urandom(32)).hex()
 
 
 def validate_npub(text: str) -> str:
+    """Return an npub in its canonical form. Raises GeopkgError if `text` is not an npub."""
     key = PublicKey.from_npub(text.strip())
     if key is None:
         hint = "a public key starts with npub1 and has 63 characters"
@@ -81,11 +89,11 @@ def validate_npub(text: str) -> str:
     return key.npub
 
 
-def _decode(prefix: str, text: str) -> bytes | None:
-    found, words = bech32.bech32_decode(text)
-    raw = bech32.convertbits(words, 5, 8, False) if found == prefix and words else None
+def _decode_bech32(prefix: str, text: str) -> bytes | None:
+    actual_prefix, words = bech32.bech32_decode(text)
+    raw = bech32.convertbits(words, 5, 8, False) if actual_prefix == prefix and words else None
     return bytes(raw) if raw and len(raw) == 32 else None
 
 
-def _encode(prefix: str, raw: bytes) -> str:
+def _encode_bech32(prefix: str, raw: bytes) -> str:
     return bech32.bech32_encode(prefix, bech32.convertbits(raw, 8, 5) or [])

@@ -1,6 +1,7 @@
-"""A short conversation with one relay, bounded in silence, messages and bytes.
+"""A client for NOSTR relays, which queries and publishes events over a WebSocket.
 
-Walks back through a relay's events. Relays cap each answer, and do not say at what.
+Relays are not trusted. Every event is verified, and each connection has a timeout and limits on the
+number and size of its messages.
 """
 
 import json
@@ -19,10 +20,11 @@ from websockets.sync.client import ClientConnection, connect
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
-from ..network import connections, errors, routes
 from ..network.access import NetworkAccess
+from ..network.connections import create_ssl_context
+from ..network.errors import classify_exception, classify_status
 from ..network.policy import NetworkPolicy
-from ..network.routes import Route, find_download_route
+from ..network.routes import Route, find_download_route, unusable_proxy_error
 from ..network.urls import Endpoint
 from ..redaction import strip_credentials
 from .events import NostrEvent
@@ -30,13 +32,18 @@ from .keys import SecretKey
 
 T = TypeVar("T")
 
-_PAGE = 500
-# Geogram's relay counts to the limit before it looks at tags, so only a large one reaches far.
-_DEEP_PAGE = 100_000
+_PAGE_SIZE = 500
+# Geogram's relay applies a query's limit before its tag filters, so only a very large limit finds
+# older events there.
+_LARGE_PAGE_SIZE = 100_000
 _AUTH_KIND = 22242
-# Not every relay says whether it has taken a login.
+# How long to wait for a challenge, or for the reply to a login, which not every relay sends.
 _AUTH_SECONDS = 1.0
 _POLL_SECONDS = 0.2
+
+# A page of at least this many events, all from one second, has probably been cut off by the relay.
+_LIKELY_CAP = 10
+_TOO_MANY_IN_ONE_SECOND = "it may have more events in one second than it sends in one answer"
 
 _logger = logging.getLogger(__name__)
 _logger.addHandler(logging.NullHandler())
@@ -44,13 +51,19 @@ _logger.addHandler(logging.NullHandler())
 
 @dataclass
 class RelayResult:
+    """The events that a relay returned for one query."""
+
     events: dict[str, NostrEvent] = field(default_factory=dict)
+    """The verified events, by id."""
     invalid_events: set[str] = field(default_factory=set)
+    """The `repr` of each event that was malformed, or had a wrong id or signature."""
     gap_reason: str | None = None
-    """Why events may be missing."""
+    """Why some matching events may be missing, or None if there is no sign of that."""
 
 
 class RelayConnection:
+    """An open connection to a relay. `run_on_relay` creates one."""
+
     def __init__(
         self, url: str, socket: ClientConnection, network: NetworkPolicy, timeout: float
     ) -> None:
@@ -60,38 +73,51 @@ class RelayConnection:
         self._network = network
         self._timeout = timeout
         self._deadline = time.monotonic() + timeout
-        self._messages = 0
-        self._bytes = 0
+        self._message_count = 0
+        self._byte_count = 0
         self._challenge: str | None = None
-        self._deep_page = _DEEP_PAGE
+        self._large_page_size = _LARGE_PAGE_SIZE
 
     def query(self, filter: Mapping[str, Any]) -> RelayResult:
-        """The stored events that match, each with its id and signature checked."""
-        answer = RelayResult()
-        first = self._one_page({**filter, "limit": _PAGE}, answer)
+        """Return the stored events that match a NIP-01 filter, from as many pages as it takes.
 
-        def page_until(until: int | None) -> list[NostrEvent]:
-            return self._deep(filter if until is None else {**filter, "until": until}, answer)
+        Raises GeopkgError if the first page fails or the relay sends too much. If a later page is
+        refused or times out, the result has the events so far and a `gap_reason`.
+        """
+        result = RelayResult()
+        first_page = self._fetch_page({**filter, "limit": _PAGE_SIZE}, result)
+
+        def fetch_until(until: int | None) -> list[NostrEvent]:
+            return self._fetch_large_page(
+                filter if until is None else {**filter, "until": until}, result
+            )
 
         try:
-            if first or any(key.startswith("#") for key in filter):
-                answer.gap_reason = page_to_the_end(first, page_until)
+            if first_page or any(key.startswith("#") for key in filter):
+                result.gap_reason = _fetch_remaining_pages(first_page, fetch_until)
         except GeopkgError as failure:
             if failure.diagnostics[0].code == "relay-excessive":
                 raise
-            answer.gap_reason = str(failure)
-        return answer
+            result.gap_reason = str(failure)
+        return result
 
     def try_query(self, filter: Mapping[str, Any]) -> list[NostrEvent]:
-        """Like `query`, for when a relay that takes events but answers no search is no fault."""
-        with self._within(self._timeout / 2):
+        """Like `query`, with a shorter timeout, but return no events if it fails.
+
+        Some relays accept events but do not answer queries.
+        """
+        with self._best_effort(self._timeout / 2):
             return list(self.query(filter).events.values())
         return []
 
     def authenticate(self, key: SecretKey, *, expects_challenge: bool = False) -> bool:
-        """Answer the relay's NIP-42 challenge. False if there is none that is still open."""
+        """Answer the relay's NIP-42 challenge. Return False if there is no unanswered challenge.
+
+        With `expects_challenge`, wait briefly for one. True does not mean that the relay has
+        accepted the login.
+        """
         if expects_challenge:
-            with self._within(_AUTH_SECONDS):
+            with self._best_effort(_AUTH_SECONDS):
                 while self._challenge is None:
                     self._receive()
         challenge, self._challenge = self._challenge, None
@@ -100,42 +126,49 @@ class RelayConnection:
         tags = [["relay", strip_credentials(self._url)], ["challenge", challenge]]
         event = NostrEvent.create_signed(key, int(time.time()), _AUTH_KIND, tags, "")
         self._send("AUTH", asdict(event))
-        with self._within(_AUTH_SECONDS):
-            self._verdict_on(event)
+        with self._best_effort(_AUTH_SECONDS):
+            self._wait_for_ok(event)
         return True
 
     def publish(self, event: NostrEvent, key: SecretKey) -> str:
-        """Returns what the relay said in accepting it, which may be nothing."""
-        self._send("EVENT", asdict(event))
-        is_accepted, said = self._verdict_on(event)
-        if not is_accepted and self.authenticate(
-            key, expects_challenge=said.startswith("auth-required")
-        ):
-            self._send("EVENT", asdict(event))
-            is_accepted, said = self._verdict_on(event)
-        if not is_accepted:
-            message = f"{self._url} refused the announcement: {quoted(said)}"
-            raise fetch_error("relay-refused", message, "try another relay, or ask its operator")
-        return said
+        """Send `event`, and return the relay's message of acceptance, which may be empty.
 
-    def _verdict_on(self, event: NostrEvent) -> tuple[bool, str]:
+        If the relay rejects it and has sent a challenge, log in with `key` and try once more.
+        Raises GeopkgError if the event is still rejected.
+        """
+        self._send("EVENT", asdict(event))
+        is_accepted, reason = self._wait_for_ok(event)
+        needs_login = reason.startswith("auth-required")
+        if not is_accepted and self.authenticate(key, expects_challenge=needs_login):
+            self._send("EVENT", asdict(event))
+            is_accepted, reason = self._wait_for_ok(event)
+        if not is_accepted:
+            message = f"{self._url} refused the announcement: {quoted(reason)}"
+            raise fetch_error("relay-refused", message, "try another relay, or ask its operator")
+        return reason
+
+    def _wait_for_ok(self, event: NostrEvent) -> tuple[bool, str]:
+        """Wait for the OK message about `event`. Return whether it was accepted, and the reason."""
         while True:
             match self._receive():
-                case ["OK", event.id, True, *said]:
-                    return True, str(said[0]) if said else ""
-                case ["OK", event.id | "", False, *said]:
-                    return False, str(said[0]) if said else ""
+                case ["OK", event.id, True, *reason]:
+                    return True, str(reason[0]) if reason else ""
+                case ["OK", event.id | "", False, *reason]:
+                    return False, str(reason[0]) if reason else ""
 
-    def _deep(self, filter: Mapping[str, Any], answer: RelayResult) -> list[NostrEvent]:
+    def _fetch_large_page(self, filter: Mapping[str, Any], result: RelayResult) -> list[NostrEvent]:
+        """Fetch a page with a very large limit, or the normal one if the relay refuses that."""
         try:
-            return self._one_page({**filter, "limit": self._deep_page}, answer)
+            return self._fetch_page({**filter, "limit": self._large_page_size}, result)
         except GeopkgError as failure:
-            if self._deep_page == _PAGE or failure.diagnostics[0].code != "relay-refused":
+            was_refused = failure.diagnostics[0].code == "relay-refused"
+            if self._large_page_size == _PAGE_SIZE or not was_refused:
                 raise
-        self._deep_page = _PAGE
-        return self._one_page({**filter, "limit": _PAGE}, answer)
+        self._large_page_size = _PAGE_SIZE
+        return self._fetch_page({**filter, "limit": _PAGE_SIZE}, result)
 
-    def _one_page(self, filter: Mapping[str, Any], answer: RelayResult) -> list[NostrEvent]:
+    def _fetch_page(self, filter: Mapping[str, Any], result: RelayResult) -> list[NostrEvent]:
+        """Send one request, and return its valid events after adding them to `result`."""
         subscription = os.urandom(8).hex()
         self._send("REQ", subscription, filter)
         events = []
@@ -143,25 +176,27 @@ class RelayConnection:
             match self._receive():
                 case ["EVENT", name, value] if name == subscription:
                     if event := NostrEvent.parse_verified(value):
-                        if event.id not in answer.events:  # chatter buys a relay no time
+                        if event.id not in result.events:  # only new events extend the deadline
                             self._deadline = time.monotonic() + self._timeout
-                        events.append(answer.events.setdefault(event.id, event))
+                        events.append(result.events.setdefault(event.id, event))
                     else:
-                        answer.invalid_events.add(repr(value))
+                        result.invalid_events.add(repr(value))
                 case ["EOSE", name, *_] if name == subscription:
                     self._deadline = time.monotonic() + self._timeout
                     with suppress(ConnectionClosed):
                         self._send("CLOSE", subscription)
                     return events
-                case ["CLOSED", name, *said] if name == subscription:
-                    raise _search_refused(self._url, said[0] if said else "")
-                case ["NOTICE", str(said)] if filter["limit"] > _PAGE and "limit" in said.lower():
-                    self.notices = [each for each in self.notices if each != said]
-                    raise _search_refused(self._url, said)
+                case ["CLOSED", name, *reason] if name == subscription:
+                    raise _search_refused_error(self._url, reason[0] if reason else "")
+                case ["NOTICE", str(reason)] if (
+                    filter["limit"] > _PAGE_SIZE and "limit" in reason.lower()
+                ):
+                    self.notices = [notice for notice in self.notices if notice != reason]
+                    raise _search_refused_error(self._url, reason)
 
     @contextmanager
-    def _within(self, seconds: float) -> Iterator[None]:
-        """For what the conversation can do without."""
+    def _best_effort(self, seconds: float) -> Iterator[None]:
+        """Run an optional step with its own timeout, and ignore any GeopkgError that it raises."""
         self._deadline = time.monotonic() + seconds
         with suppress(GeopkgError):
             yield
@@ -171,13 +206,16 @@ class RelayConnection:
         self._socket.send(json.dumps(message))
 
     def _receive(self) -> object:
-        text = self._next_text()
-        self._messages += 1
-        self._bytes += len(text)
+        """Return the next message, or None if it is not JSON. Record notices and challenges."""
+        text = self._receive_raw()
+        self._message_count += 1
+        self._byte_count += len(text)
         self._network.progress.add_bytes(len(text))
-        if self._messages > limits.RELAY_MESSAGES or self._bytes > limits.RELAY_BYTES:
+        if self._message_count > limits.RELAY_MESSAGES or self._byte_count > limits.RELAY_BYTES:
             size = limits.format_size(limits.RELAY_BYTES)
-            raise _excessive(self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all")
+            raise _excessive_error(
+                self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all"
+            )
         try:
             message = json.loads(text)
         except (ValueError, RecursionError):
@@ -189,20 +227,23 @@ class RelayConnection:
                 self._challenge = challenge
         return message
 
-    def _next_text(self) -> str | bytes:
+    def _receive_raw(self) -> str | bytes:
         while time.monotonic() < self._deadline:
             self._network.raise_if_cancelled()
             with suppress(TimeoutError):
                 return self._socket.recv(timeout=_POLL_SECONDS)
-        said = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
-        message = f"timed out: {self._url} sent nothing of use for {self._timeout:g} s{said}"
+        last_notice = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
+        message = f"timed out: {self._url} sent nothing of use for {self._timeout:g} s{last_notice}"
         raise fetch_error("source-timeout", message, "try again; --timeout gives it longer")
 
 
 def run_on_relay(
-    url: str, access: NetworkAccess, timeout: float, conversation: Callable[[RelayConnection], T]
+    url: str, access: NetworkAccess, timeout: float, action: Callable[[RelayConnection], T]
 ) -> T:
-    """If the connection drops, the conversation starts again."""
+    """Connect to a relay, call `action` with the connection, and return its result.
+
+    If the connection drops, `action` is called again on a new one, so it must be safe to repeat.
+    """
     route = find_download_route(url, access.git.config(url))
     network = access.network
 
@@ -211,13 +252,12 @@ def run_on_relay(
         try:
             with _connect(url, route, timeout) as socket:
                 relay = RelayConnection(url, socket, network, timeout)
-                return conversation(relay)
-        except (OSError, ValueError, WebSocketException) as fault:
-            if failure := _refusal(url, fault):
-                raise failure from fault
-            raise errors.classify_exception(
-                fault, url, route.proxy, timeout, relay is not None
-            ) from fault
+                return action(relay)
+        except (OSError, ValueError, WebSocketException) as cause:
+            if failure := _translate_error(url, cause):
+                raise failure from cause
+            was_connected = relay is not None
+            raise classify_exception(cause, url, route.proxy, timeout, was_connected) from cause
 
     return network.run_with_retries(url, attempt)
 
@@ -226,70 +266,76 @@ def _connect(url: str, route: Route, timeout: float) -> AbstractContextManager[C
     return connect(
         url,
         proxy=route.proxy,
-        ssl=connections.create_ssl_context(route.tls)
-        if Endpoint.parse(url).scheme == "wss"
-        else None,
+        ssl=create_ssl_context(route.tls) if Endpoint.parse(url).scheme == "wss" else None,
         open_timeout=timeout,
         close_timeout=_POLL_SECONDS,
-        ping_interval=None,  # on a slow link, the answer would wait behind the events
+        ping_interval=None,  # on a slow link, the pong would be stuck behind the events
         max_size=limits.RELAY_MESSAGE_SIZE,
         logger=_logger,
     )
 
 
-def _refusal(url: str, fault: Exception) -> GeopkgError | None:
-    match fault:
-        case InvalidStatus(response=response):
-            retry_after = next(iter(response.headers.get_all("Retry-After")), None)
-            return errors.classify_status(response.status_code, retry_after, url)
-        case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
-            return _excessive(
-                url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
-            )
-        case InvalidProxy():
-            return routes.unusable_proxy_error(f"the proxy cannot lead to a relay: {fault.msg}")
-    return None
-
-
-def _search_refused(url: str, said: object) -> GeopkgError:
-    message = f"{url} refused the search: {quoted(said)}"
-    return fetch_error("relay-refused", message, "try another relay")
-
-
-def _excessive(url: str, limit: str) -> GeopkgError:
-    return fetch_error("relay-excessive", f"{url} sent more than {limit}", "try another relay")
-
-
-# So many in one second, and nothing else in the answer, is likelier a cap than chance.
-_LIKELY_CAP = 10
-_CROWDED = "it may have more events in one second than it sends in one answer"
-
-
-def page_to_the_end(
-    first: list[NostrEvent], page_until: Callable[[int | None], list[NostrEvent]]
+def _fetch_remaining_pages(
+    first_page: list[NostrEvent], fetch_until: Callable[[int | None], list[NostrEvent]]
 ) -> str | None:
-    """Returns why events may be missing, if they may.
+    """Page backwards in time from `first_page`. Return why events may be missing, or None.
 
-    `until` takes in its own second, so nothing is lost where a page ends within one.
+    Relays cap the size of a page without saying at what, so a short page does not mark the end.
+    `fetch_until` returns the events up to and including a timestamp. Each request therefore
+    overlaps the last second of the previous page, and nothing is lost if a page ends in the middle
+    of a second.
     """
-    seen, fullest = {event.id for event in first}, len(first)
-    until = min((event.created_at for event in first), default=None)
-    gap, has_skipped = None, False
-    while page := page_until(until):
+    seen = {event.id for event in first_page}
+    largest_page = len(first_page)
+    until = min((event.created_at for event in first_page), default=None)
+    gap_reason = None
+    skipped_a_second = False
+    while page := fetch_until(until):
         times = [event.created_at for event in page]
-        is_news = not seen.issuperset(event.id for event in page)
+        has_new_events = not seen.issuperset(event.id for event in page)
         seen.update(event.id for event in page)
-        if has_skipped and is_news:
-            gap = _CROWDED  # the page before was full, or it would have had these
-        if is_news:
-            until, fullest, has_skipped = min(times), max(fullest, len(page)), False
+        if skipped_a_second and has_new_events:
+            gap_reason = _TOO_MANY_IN_ONE_SECOND  # the previous page was capped before these
+        if has_new_events:
+            until = min(times)
+            largest_page = max(largest_page, len(page))
+            skipped_a_second = False
             continue
 
         if until is None or max(times) > until:
-            return "it ignores requests for older events" if len(page) >= _LIKELY_CAP else gap
-        if len(page) < max(fullest, 2):
+            if len(page) >= _LIKELY_CAP:
+                return "it ignores requests for older events"
+            return gap_reason
+        if len(page) < max(largest_page, 2):
             break
+
+        # The page may be full, and has nothing new, so the only way on is to skip this second.
         if len(page) >= _LIKELY_CAP:
-            gap = _CROWDED
-        until, has_skipped = until - 1, True
-    return gap
+            gap_reason = _TOO_MANY_IN_ONE_SECOND
+        until -= 1
+        skipped_a_second = True
+    return gap_reason
+
+
+def _translate_error(url: str, cause: Exception) -> GeopkgError | None:
+    """Return the error for a failure that is specific to WebSockets, or None for any other."""
+    match cause:
+        case InvalidStatus(response=response):
+            retry_after = next(iter(response.headers.get_all("Retry-After")), None)
+            return classify_status(response.status_code, retry_after, url)
+        case ConnectionClosed(sent=Close(code=CloseCode.MESSAGE_TOO_BIG)):
+            return _excessive_error(
+                url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
+            )
+        case InvalidProxy():
+            return unusable_proxy_error(f"the proxy cannot lead to a relay: {cause.msg}")
+    return None
+
+
+def _search_refused_error(url: str, reason: object) -> GeopkgError:
+    message = f"{url} refused the search: {quoted(reason)}"
+    return fetch_error("relay-refused", message, "try another relay")
+
+
+def _excessive_error(url: str, limit: str) -> GeopkgError:
+    return fetch_error("relay-excessive", f"{url} sent more than {limit}", "try another relay")

@@ -1,4 +1,4 @@
-"""What a relay's address looks like."""
+"""Recognises and validates relay URLs, without loading the WebSocket client."""
 
 from urllib.parse import urlsplit
 
@@ -7,10 +7,12 @@ from ..errors import usage_error
 
 
 def is_relay_url(url: str) -> bool:
+    """Whether `url` has a WebSocket scheme. The rest of it is not checked."""
     return url.strip().lower().startswith(("ws://", "wss://"))
 
 
 def validate_relay_url(url: str) -> str:
+    """Return `url` without surrounding spaces. Raises GeopkgError unless it is a relay URL."""
     try:
         parts = urlsplit(url.strip())
         if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:

@@ -1,4 +1,4 @@
-"""`init`: a new package that works, and passes every check."""
+"""`geopkg init`: create a working package that passes every check."""
 
 import os
 from collections.abc import Sequence
@@ -17,12 +17,16 @@ from ..results import PackageResult, Result
 def init(
     folder: Path, kind: str | None, extends: Sequence[str], id: str | None, repository: str | None
 ) -> Result:
-    blueprint = PackageTemplate.for_folder(folder, kind, extends, id, repository)
+    """Write a new package into `folder`.
+
+    No file is overwritten. If writing fails, the files written so far are removed.
+    """
+    template = PackageTemplate.for_folder(folder, kind, extends, id, repository)
     folder = absolute_path(folder)
-    files = blueprint.files()
+    files = template.files()
     existing = [name for name in files if os.path.lexists(folder / name)]
-    if in_the_way := [name for name in existing if name not in OPTIONAL_FILES]:
-        message = f"{folder} already has {listed(in_the_way)}"
+    if conflicts := [name for name in existing if name not in OPTIONAL_FILES]:
+        message = f"{folder} already has {listed(conflicts)}"
         raise make_error(ExitCode.CONFLICT, "file-exists", message, "init never overwrites a file")
 
     os.makedirs(folder, exist_ok=True)
@@ -36,8 +40,8 @@ def init(
             os.unlink(folder / name)
         raise
 
-    details = {"kind": blueprint.kind, "folder": str(folder), "files": written}
+    details = {"kind": template.kind, "folder": str(folder), "files": written}
     package = PackageResult(
-        blueprint.id, blueprint.folder_name, blueprint.version, GEOGRAM, "created", details
+        template.id, template.folder_name, template.version, GEOGRAM, "created", details
     )
     return Result((package,), changed=True)

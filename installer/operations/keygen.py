@@ -1,4 +1,4 @@
-"""`keygen`: a signing key that only its owner can read."""
+"""`geopkg keygen`: create a signing key, in a file that only its owner can read."""
 
 import os
 from pathlib import Path
@@ -15,7 +15,10 @@ from ..results import Result
 
 
 def keygen(file: Path | None) -> Result:
-    """An existing key is reported, and never replaced."""
+    """Write a new secret key to `file`, by default in the user's configuration folder.
+
+    If the file already holds a key, report that key and change nothing.
+    """
     file = absolute_path(
         file or platformdirs.user_config_path("geopkg", appauthor=False) / "key.nsec"
     )

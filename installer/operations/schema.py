@@ -1,7 +1,4 @@
-"""`schema`: the JSON Schema of a Geogram manifest.
-
-`types`: Geogram's API as TypeScript declarations.
-"""
+"""`geopkg schema` and `geopkg types`: descriptions of Geogram for an author's editor."""
 
 from ..formats.geogram.model import build_json_schema
 from ..formats.geogram.runtime.typings import generate_typings
@@ -9,8 +6,10 @@ from ..results import Result
 
 
 def schema() -> Result:
+    """Return the JSON Schema of a Geogram manifest."""
     return Result(details={"schema": build_json_schema()})
 
 
 def types() -> Result:
+    """Return Geogram's API as TypeScript declarations."""
     return Result(details={"types": generate_typings()})

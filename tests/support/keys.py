@@ -1,4 +1,4 @@
-"""Two fixed keys, and packages signed with them."""
+"""Two fixed secret keys, and a helper that signs a package with one."""
 
 import os
 import tempfile
@@ -14,6 +14,7 @@ STRANGER = SecretKey(bytes(31) + b"\x07")
 
 
 def signed(files, key=AUTHOR):
+    """Return a package's files as they are after `geopkg sign` with `key`."""
     with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ, GEOPKG_NSEC=key.nsec):
         folder = write(name, files)
         sign(folder, None, False, Settings())

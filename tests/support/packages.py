@@ -1,4 +1,8 @@
-"""Builds packages as dictionaries of files, so that a test shows only what is special."""
+"""Builds packages as dictionaries of files, so that a test shows only what is special.
+
+A file's content is bytes, a string, a dictionary (written as JSON) or a `Link`. The builders take
+extra files in `files`, and manifest fields as keyword arguments.
+"""
 
 import io
 import json
@@ -14,12 +18,13 @@ from support.posix import skip_unless_posix
 
 PROJECT = Path(__file__).parents[2]
 FIXTURES = PROJECT / "fixtures"
+# Pass this as the value of a field or a file to leave it out.
 ABSENT = object()
 RENDER = "export function render() { return {}; }\n"
 
 
 class Link(str):
-    """A symbolic link's target."""
+    """File content that stands for a symbolic link to this target."""
 
 
 def without_absent(mapping):
@@ -27,6 +32,7 @@ def without_absent(mapping):
 
 
 def app(slug="notes", files=None, **fields):
+    """Return the files of a valid Geogram app."""
     manifest = {
         "kind": "app",
         "id": f"org.example.{slug}",
@@ -44,21 +50,25 @@ def app(slug="notes", files=None, **fields):
 
 
 def hook(**fields):
+    """Return a valid tab hook for an extension's manifest."""
     base = {"type": "tab", "id": "tab", "label": "Tab", "entry_point": "main.js"}
     return without_absent(base | {"function": "render"} | fields)
 
 
 def extension(slug="tides", files=None, hooks=None, apps=("tracker",), **fields):
+    """Return the files of a valid Geogram extension, with hooks for each of `apps`."""
     extends = [{"app": name, "hooks": hooks or [hook(id=f"{name}-tab")]} for name in apps]
     return app(slug, files, **{"kind": "extension", "extends": extends, **fields})
 
 
 def bundle(name="ruler", files=None, **fields):
+    """Return the files of a valid map.apps bundle."""
     manifest = {"name": name, "version": "1.0.0", "layer": "", "i18n": [], **fields}
     return {"manifest.json": without_absent(manifest), **(files or {})}
 
 
 def under(folder, files):
+    """Return `files` with their paths moved into `folder`."""
     return {f"{folder}/{path}": content for path, content in files.items()}
 
 
@@ -75,7 +85,7 @@ def as_bytes(content):
 
 
 def write(folder, files):
-    """Make `folder` hold these files, beside any that it has."""
+    """Write `files` into `folder`, keeping any other files that it has, and return its path."""
     for path, content in files.items():
         file = Path(folder, path)
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -90,34 +100,36 @@ def write(folder, files):
 
 
 def read(folder, skip=(".git",)):
-    """Every file below `folder`, for comparing one state of it with another."""
-    found = {}
+    """Return the bytes of each regular file under `folder`, by relative path."""
+    files = {}
     for current, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if name not in skip]
         for file in (Path(current, name) for name in names):
             if stat.S_ISREG(file.lstat().st_mode):
-                found[file.relative_to(folder).as_posix()] = file.read_bytes()
-    return found
+                files[file.relative_to(folder).as_posix()] = file.read_bytes()
+    return files
 
 
 def snapshot(folder):
-    """Like `read`, with everything: a folder is None, and a link is its target."""
-    found = {}
+    """Like `read`, but also record folders (as None), links (as `Link`) and special files."""
+    entries = {}
     for path in sorted(Path(folder).rglob("*")):
         name = path.relative_to(folder).as_posix()
         if path.is_symlink():
-            found[name] = Link(os.readlink(path))
+            entries[name] = Link(os.readlink(path))
         elif path.is_file():
-            found[name] = path.read_bytes()
+            entries[name] = path.read_bytes()
         else:
-            found[name] = None if path.is_dir() else stat.S_IFMT(path.lstat().st_mode)
-    return found
+            entries[name] = None if path.is_dir() else stat.S_IFMT(path.lstat().st_mode)
+    return entries
 
 
 def fixture(name):
+    """Return the files of the example package `fixtures/<name>`."""
     return read(FIXTURES / name)
 
 
 def with_fields(files, **fields):
+    """Return a copy of a package's files, with these manifest fields changed."""
     manifest = json.loads(as_bytes(files["manifest.json"]))
     return {**files, "manifest.json": without_absent(manifest | fields)}

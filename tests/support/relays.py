@@ -1,4 +1,4 @@
-"""The real nostr-relay, and relays that follow a script."""
+"""NOSTR relays for tests: the real nostr-relay, and fake relays that follow a script."""
 
 import json
 import subprocess
@@ -38,7 +38,11 @@ gunicorn: {{bind: "127.0.0.1:{port}", workers: 1}}
 
 @contextmanager
 def real_relay(folder, writer=None, cap=6000):
-    """With a `writer`, it takes events only from that key, after a login."""
+    """Run nostr-relay in `folder`, and yield its URL.
+
+    With `writer`, it accepts events only from that key, after a login. `cap` is the most events
+    that it returns for one request.
+    """
     pytest.importorskip("nostr_relay", reason="nostr-relay has no wheels for this Python")
     port = find_free_port()
     config = _CONFIG.format(port=port, login=writer is not None, cap=cap, own_key="1" * 64)
@@ -50,7 +54,7 @@ def real_relay(folder, writer=None, cap=6000):
         wait_until(lambda: process.poll() is not None or is_listening(port))
         assert process.poll() is None, (folder / "log").read_text()
         if writer is not None:
-            with connect(f"ws://127.0.0.1:{port}"):  # by then it has made its tables
+            with connect(f"ws://127.0.0.1:{port}"):  # once it accepts, its tables exist
                 role = ["role", "set", "-p", writer.public.raw.hex(), "-r", "aw"]
                 subprocess.run([*command, *role], cwd=folder, check=True, capture_output=True)
         yield f"ws://127.0.0.1:{port}"
@@ -61,7 +65,7 @@ def real_relay(folder, writer=None, cap=6000):
 
 @contextmanager
 def scripted_relay(script):
-    """`script` is given each message from the client, and yields the replies."""
+    """Run a fake relay, and yield its URL. `script` takes each message and yields the replies."""
 
     def handle(socket):
         with suppress(ConnectionClosed):
@@ -75,7 +79,10 @@ def scripted_relay(script):
 
 
 def replying_with(*events):
-    """Sends them all to any search for announcements, whatever its filter."""
+    """Return a script that answers any search for announcements with all of `events`.
+
+    Requests for deletions and for older pages get no events.
+    """
 
     def script(verb, subscription, *filters):
         if verb == "REQ":
@@ -87,7 +94,11 @@ def replying_with(*events):
 
 
 class StoringScript:
-    """A script that stores events and answers by the filter, and deletes nothing."""
+    """A script that stores events and answers requests by their filter. It ignores deletions.
+
+    `cap` is the most events in one reply. With `limits_before_tags`, it applies the limit before
+    the tag filters, as Geogram's relay does.
+    """
 
     def __init__(self, *events, cap=10**6, limits_before_tags=False):
         self.events = list(events)
@@ -121,12 +132,14 @@ class StoringScript:
 
 
 def event(kind, tags, key=AUTHOR, at=2000):
+    """Return a signed event with no content, as a dictionary."""
     return asdict(NostrEvent.create_signed(key, at, kind, tags, ""))
 
 
 def announcement(
     repository="git://127.0.0.1:1/a", key=AUTHOR, at=1000, slug="notes", event_kind=30078, **fields
 ):
+    """Return a signed package announcement, as a dictionary. `fields` go into its content."""
     content = {"id": f"org.example.{slug}", "name": slug.title(), "version": "1.0.0", "kind": "app"}
     content |= {"description": 'Takes "notes"\n', "repository": repository, **fields}
     tags = [["d", f"org.example.{slug}"], ["t", "geogram-package"]]

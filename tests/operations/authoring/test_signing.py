@@ -1,3 +1,5 @@
+"""`geopkg sign` and `geopkg keygen`, and agreement with a signer written in JavaScript."""
+
 import hashlib
 import json
 import re
@@ -11,30 +13,30 @@ from support.node import run_node
 from support.packages import PROJECT, app, read, write
 
 # The last two names sort one way by code point, and the other way in UTF-16.
-AWKWARD = app(name="Diário \u2028😀", size=1e21, files={"B.txt": "b", "\uff5e": "x", "😀": "y"})
-BODY = json.dumps(app()["manifest.json"], indent="\t")
+UNICODE_APP = app(name="Diário \u2028😀", size=1e21, files={"B.txt": "b", "\uff5e": "x", "😀": "y"})
+MANIFEST_TEXT = json.dumps(app()["manifest.json"], indent="\t")
 
 
 @pytest.fixture
 def node():
     def run(*arguments):
-        done = run_node("signature.js", *arguments)
-        assert done.returncode == 0, done.stderr
-        return done.stdout.strip()
+        process = run_node("signature.js", *arguments)
+        assert process.returncode == 0, process.stderr
+        return process.stdout.strip()
 
     return run
 
 
 def test_our_signature_verifies_in_another_implementation(node, folder):
-    source = folder(signed(AWKWARD))
+    source = folder(signed(UNICODE_APP))
     assert node("verify", source, AUTHOR.public.raw.hex()) == "true"
     assert node("verify", write(source, {"B.txt": "c"}), AUTHOR.public.raw.hex()) == "false"
 
 
 def test_another_implementations_signature_verifies_here(node, geopkg, folder):
-    manifest = AWKWARD["manifest.json"] | {"author": {"npub": AUTHOR.public.npub}}
-    source = folder(AWKWARD | {"manifest.json": manifest})
-    node("sign", source, AUTHOR.raw.hex(), *AWKWARD)
+    manifest = UNICODE_APP["manifest.json"] | {"author": {"npub": AUTHOR.public.npub}}
+    source = folder(UNICODE_APP | {"manifest.json": manifest})
+    node("sign", source, AUTHOR.raw.hex(), *UNICODE_APP)
     assert geopkg("validate", source).package["signature"] == "verified"
 
 
@@ -52,10 +54,10 @@ def test_the_documented_vector_is_right(check):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (BODY + "\n", "utf-8"),
-        (BODY.replace("\n", "\r\n"), "utf-8-sig"),
-        (BODY.replace("\t", "    "), "utf-16"),
-        (json.dumps(json.loads(BODY)), "utf-8"),
+        (MANIFEST_TEXT + "\n", "utf-8"),
+        (MANIFEST_TEXT.replace("\n", "\r\n"), "utf-8-sig"),
+        (MANIFEST_TEXT.replace("\t", "    "), "utf-16"),
+        (json.dumps(json.loads(MANIFEST_TEXT)), "utf-8"),
     ],
     ids=["tabs", "bom and crlf", "utf-16", "one line"],
 )
@@ -78,11 +80,11 @@ def test_signing_only_adds_to_the_manifest(geopkg, folder, monkeypatch, text, en
 
 
 def test_keygen_makes_a_private_key_once_and_never_shows_it(geopkg, place):
-    made = geopkg.text("keygen", "keys/mine")
+    result = geopkg.text("keygen", "keys/mine")
     secret = (place / "keys/mine").read_text().strip()
     assert (place / "keys/mine").stat().st_mode & 0o777 == 0o600
-    assert SecretKey.parse(secret).public.npub in made.out
-    assert secret[5:] not in made.out + made.err
+    assert SecretKey.parse(secret).public.npub in result.out
+    assert secret[5:] not in result.out + result.err
     assert not geopkg.ok("keygen", "keys/mine").changed
     assert geopkg("keygen", write(place, {"other": "text"}) / "other").outcome == (4, "file-exists")
 

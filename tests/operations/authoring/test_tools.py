@@ -1,3 +1,5 @@
+"""The authoring tools: `init`, `pack`, `schema`, `types` and `validate --sarif`."""
+
 import json
 import os
 import shutil
@@ -40,7 +42,7 @@ def test_a_new_package_passes_every_check_and_installs(geopkg, name, options, ki
     assert geopkg.ok("install", name).package["kind"] == kind
 
 
-def test_init_keeps_secrets_out_and_says_what_is_next(geopkg, place):
+def test_init_ignores_secret_files_and_prints_the_next_step(geopkg, place):
     assert "geopkg validate './my app' --strict" in geopkg.text("init", "my app").out
     write(place / "my app", {".env": "TOKEN=1", "node_modules/a/b.js": "", "lib/a.js~": ""})
     for root, environment in (("with-git", {}), ("without-git", {"PATH": ""})):
@@ -56,10 +58,10 @@ def test_tsc_accepts_the_examples_and_rejects_a_misspelt_call(geopkg, place):
     assert (place / "new/geogram.d.ts").read_text() == geopkg.text("types", "-q").out
     shutil.copytree(FIXTURES / "geogram", place / "new/examples")
     write(place / "new", {"slip.js": "export const text = geogram.storage.readd('a');"})
-    done = run_node("node_modules/typescript/bin/tsc", "--project", "new/jsconfig.json")
-    [complaint] = done.stdout.splitlines()
-    assert complaint.startswith("new/slip.js(1,37)")
-    assert "Did you mean 'read'?" in complaint
+    process = run_node("node_modules/typescript/bin/tsc", "--project", "new/jsconfig.json")
+    [error_line] = process.stdout.splitlines()
+    assert error_line.startswith("new/slip.js(1,37)")
+    assert "Did you mean 'read'?" in error_line
 
 
 def test_init_never_overwrites(geopkg, place):
@@ -80,7 +82,7 @@ def test_pack_gives_the_same_bytes_and_keeps_the_signature(geopkg, folder, place
     assert geopkg("install", "b.zip", "--sha256", packed["sha256"], "--require-signature").changed
 
 
-def test_a_zip_never_ends_up_inside_the_next(geopkg, folder, monkeypatch):
+def test_pack_leaves_its_previous_zip_out_of_the_package(geopkg, folder, monkeypatch):
     monkeypatch.chdir(folder(app()))
     for options in ([], ["--output", "here.zip"]):
         geopkg.ok("pack", *options)
@@ -123,7 +125,7 @@ def test_an_independent_validator_agrees_with_the_schema(geopkg):
         assert not is_valid(files["manifest.json"]), files
 
 
-def test_sarif_places_each_finding_relative_to_the_checkout(geopkg, place):
+def test_sarif_locations_are_relative_to_the_checkout(geopkg, place):
     write(place / "my apps/tides", fixture("broken/geogram-hooks"))
     result = geopkg.text("validate", "my apps", "--sarif")
     log = json.loads(result.out)
@@ -144,33 +146,37 @@ def test_sarif_places_each_finding_relative_to_the_checkout(geopkg, place):
 
 
 @pytest.mark.parametrize("command", ["sign", "pack"])
-def test_what_is_taken_is_listed_and_strays_are_named(geopkg, repo, monkeypatch, command):
+def test_included_files_are_listed_and_unwanted_ones_are_warned_about(
+    geopkg, repo, monkeypatch, command
+):
     geopkg.ok("keygen", "my.nsec")
     monkeypatch.setenv("GEOPKG_NSEC", Path("my.nsec").read_text().strip())
     repo.commit(app(files={".env.example": ""}))
     assert geopkg.ok(command, repo.folder).warnings == []
 
-    strays = [".env", "lib/main.js~", "node_modules/a/b.js.bak", "notes.txt"]
-    write(repo.folder, dict.fromkeys(strays, "x"))
+    unwanted = [".env", "lib/main.js~", "node_modules/a/b.js.bak", "notes.txt"]
+    write(repo.folder, dict.fromkeys(unwanted, "x"))
     result = geopkg.ok(command, repo.folder).json
-    named = {each["file"]: each["code"] for each in result["diagnostics"]}
-    assert named == dict.fromkeys(strays, "file-unwanted") | {"notes.txt": "file-untracked"}
-    assert result["files"] == sorted([".env.example", "main.js", "manifest.json", *strays])
+    code_by_file = {each["file"]: each["code"] for each in result["diagnostics"]}
+    assert code_by_file == dict.fromkeys(unwanted, "file-unwanted") | {
+        "notes.txt": "file-untracked"
+    }
+    assert result["files"] == sorted([".env.example", "main.js", "manifest.json", *unwanted])
     assert "7 files:\n  .env\n" in geopkg.text(command, repo.folder).out
 
 
-def test_a_report_that_lands_in_a_signed_package_is_no_part_of_it(geopkg, folder):
+def test_a_sarif_report_inside_a_signed_package_does_not_break_its_signature(geopkg, folder):
     source = folder(signed(app()))
     with (source / "geopkg.sarif").open("w") as report:
-        done = geopkg.process("validate", "--strict", "--sarif", cwd=source, stdout=report)
-    assert done.code == 0
+        process = geopkg.process("validate", "--strict", "--sarif", cwd=source, stdout=report)
+    assert process.code == 0
     assert json.loads((source / "geopkg.sarif").read_text())["runs"][0]["results"] == []
 
 
 @pytest.mark.parametrize(
     "output", ["my.nsec", "link", "photos.zip", "notes/main.js", "notes-1.0.0.zip", "pipe"]
 )
-def test_pack_overwrites_no_file_of_the_users(geopkg, place, output):
+def test_pack_never_overwrites_a_users_file(geopkg, place, output):
     write(place, under("notes", app()) | {"link": Link("my.nsec"), "notes-1.0.0.zip": "mine"})
     geopkg.ok("keygen", "my.nsec")
     with geopkg.identity():
