@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import tree_sitter_json
 from tree_sitter import Language, Parser
 from tree_sitter import Node as SyntaxNode
 
@@ -290,6 +289,8 @@ class _Positions:
 
     @cached_property
     def _root(self) -> SyntaxNode:
+        import tree_sitter_json  # takes 2 ms, and a manifest with no diagnostics never needs it
+
         parser = Parser(Language(tree_sitter_json.language()))
         # The grammar rejects "+" in an exponent. A "-" in its place keeps every offset.
         data = re.sub(b"(%b)|[+]" % _STRING, lambda match: match[1] or b"-", self._data)

@@ -1,4 +1,8 @@
-"""NOSTR keys: their NIP-19 encodings (npub and nsec), and BIP-340 Schnorr signatures."""
+"""NOSTR keys: their NIP-19 encodings (npub and nsec), and BIP-340 Schnorr signatures.
+
+The curve library is imported inside the methods that use it. It takes about 6 ms to load, and most
+commands only decode an npub, or meet no key at all.
+"""
 
 import os
 import re
@@ -6,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import bech32
-from btclib_secp256k1 import keys, ssa, xonly
 
 from geopkg.registry.text_encoding import UndecodableError, decode_text
 
@@ -32,6 +35,8 @@ class PublicKey:
 
     def has_signed(self, digest: bytes, signature: str) -> bool:
         """Whether `signature`, in hex, is this key's valid signature of `digest`."""
+        from btclib_secp256k1 import ssa  # slow to load
+
         if not re.fullmatch(r"[0-9a-fA-F]{128}", signature):
             return False
         try:
@@ -54,6 +59,8 @@ class SecretKey:
     @classmethod
     def parse(cls, text: str) -> Self | None:
         """Decode an `nsec1...` string or 64 hex digits. Return None if it is not a valid key."""
+        from btclib_secp256k1 import keys  # slow to load
+
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", text)
         raw = bytes.fromhex(text) if is_hex else _decode_bech32("nsec", text)
         return cls(raw) if raw and keys.prvkey_verify(raw) else None
@@ -72,11 +79,15 @@ class SecretKey:
 
     @property
     def public(self) -> PublicKey:
+        from btclib_secp256k1 import xonly  # slow to load
+
         raw, _parity = xonly.from_prvkey(self.raw)
         return PublicKey(raw)
 
     def sign(self, digest: bytes) -> str:
         """Return the signature of `digest`, in hex."""
+        from btclib_secp256k1 import ssa  # slow to load
+
         return ssa.sign(digest, self.raw, os.urandom(32)).hex()
 
 
