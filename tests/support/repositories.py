@@ -1,4 +1,4 @@
-"""Real git repositories."""
+"""Builds real git repositories for tests."""
 
 import os
 import subprocess
@@ -10,6 +10,8 @@ _IDENTITY = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
 
 
 class Repository:
+    """A new repository in `folder`, on the branch `main`."""
+
     def __init__(self, folder, *init_options):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -17,6 +19,7 @@ class Repository:
         self.git("init", "--quiet", "--template=", "--initial-branch=main", *init_options)
 
     def git(self, *arguments, input=None):
+        """Run git in the repository, and return its output."""
         environment = {key: value for key, value in os.environ.items() if key != "GIT_DIR"}
         return subprocess.run(
             ["git", *_IDENTITY, *arguments],
@@ -29,7 +32,7 @@ class Repository:
         ).stdout.strip()
 
     def commit(self, files, tag=None, annotated=False):
-        """Make the next commit hold exactly these files."""
+        """Commit exactly these files, tag the commit if asked, and return its id."""
         self.git("rm", "-r", "--quiet", "--force", "--ignore-unmatch", ".")
         write(self.folder, files)
         self.git("add", "--all", "--force")

@@ -1,4 +1,4 @@
-"""OpenSSH's own server, one process for each connection."""
+"""Runs OpenSSH's sshd on loopback, with one process for each connection."""
 
 import getpass
 import os
@@ -33,6 +33,8 @@ KexAlgorithms curve25519-sha256
 
 
 class SshServer(socketserver.ThreadingTCPServer):
+    """Serves the repositories in `served` at `url`. `client` is an ssh command that can log in."""
+
     daemon_threads = True
     request_queue_size = 64
 
@@ -54,6 +56,7 @@ class SshServer(socketserver.ThreadingTCPServer):
         self.client = f"ssh -F {folder}/client"
 
     def lock_key(self, passphrase):
+        """Protect the client's key with a passphrase."""
         self._keygen("-p", "-a", "1", "-P", "", "-N", passphrase, "-f", self.folder / "user")
 
     def log(self):

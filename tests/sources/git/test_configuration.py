@@ -1,4 +1,4 @@
-"""The user's git configuration holds, whoever talks to the server."""
+"""The user's git configuration applies to both the built-in client and system git."""
 
 import subprocess
 
@@ -15,6 +15,7 @@ def url(repo, https):
 
 
 def clients_of(server):
+    """Return which of the two clients sent requests to the server."""
     return {"geopkg" if "geopkg" in headers["User-Agent"] else "git" for *_, headers in server.log}
 
 
@@ -32,7 +33,7 @@ def clients_of(server):
         ("protocol.version", "0", "git"),
     ],
 )
-def test_what_only_git_can_do_exactly_is_left_to_it(
+def test_a_setting_that_the_builtin_client_cannot_follow_selects_system_git(
     geopkg, https, url, git_config, key, value, client
 ):
     git_config(key, value)
@@ -40,7 +41,7 @@ def test_what_only_git_can_do_exactly_is_left_to_it(
     assert clients_of(https) == {client}
 
 
-def test_a_variable_forces_git(geopkg, without_git, https, url, monkeypatch):
+def test_an_environment_variable_forces_system_git(geopkg, without_git, https, url, monkeypatch):
     monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
     assert "GEOPKG_SYSTEM_GIT" in without_git("install", url).finding("git-missing")["message"]
     geopkg.ok("install", url)
@@ -58,13 +59,13 @@ def test_without_git_its_configuration_is_still_read(without_git, https, url, gi
 
 
 @pytest.mark.parametrize("original", ["https://github.com/club/", "git@github.com:club/"])
-def test_insteadof_leads_to_another_server(geopkg, https, url, git_config, either_path, original):
+def test_insteadof_rewrites_the_url(geopkg, https, url, git_config, either_path, original):
     git_config(f"url.{https.url}/.insteadOf", original)
     assert geopkg.ok("install", f"{original}package.git").package["source"].startswith(original)
     assert clients_of(https) == {"geopkg" if either_path == "direct" else "git"}
 
 
-def test_a_file_that_is_included_for_one_host_counts(
+def test_a_conditional_include_applies_only_to_its_host(
     geopkg, https, url, git_config, place, either_path
 ):
     write(place, {"club": "[http]\nextraHeader = X-Club: yes\n", "other": "[http]\nproxy = x://\n"})
@@ -74,7 +75,7 @@ def test_a_file_that_is_included_for_one_host_counts(
     assert {headers["X-Club"] for *_, headers in https.log} == {"yes"}
 
 
-def test_a_private_authority_may_be_named_for_one_host(
+def test_a_private_certificate_authority_can_be_set_for_one_host(
     geopkg, https, url, git_config, place, monkeypatch, either_path
 ):
     monkeypatch.delenv("GIT_SSL_CAINFO")

@@ -1,3 +1,5 @@
+"""Installing from git repositories, over each transport and with both clients."""
+
 import os
 import shutil
 
@@ -12,7 +14,7 @@ from support.servers import get_server_fixture
 
 @pytest.fixture(params=["https", "https by git", "ssh", "git", "file"])
 def url(request, repo):
-    """Of `repo`, by each way that geopkg has."""
+    """The URL of `repo`, over each transport and client."""
     if request.param == "file":
         return repo.url
     return f"{get_server_fixture(request).url}/package.git"
@@ -20,7 +22,7 @@ def url(request, repo):
 
 @pytest.fixture
 def releases(repo):
-    """Each version's commit."""
+    """Commit several versions, and return the commit of each tag and of `main`."""
     tags = ("v1.2.0", "v1.9.0", "1.10.0", "v2.0.0-rc1")
     commits = {tag: repo.commit(app(version=tag.lstrip("v")), tag) for tag in tags}
     return commits | {"main": repo.commit(app(version="3.0.0"))}
@@ -64,13 +66,13 @@ def test_a_ref_is_whatever_git_resolves(geopkg, repo, url):
 
 
 @pytest.mark.parametrize("ref", ["mian", "main~9", "^4", "0" * 40, "abcdef1"])
-def test_a_ref_that_is_not_there_exits_3(geopkg, repo, url, ref):
+def test_a_missing_ref_exits_3(geopkg, repo, url, ref):
     repo.commit(app(), "v1.0.0")
     assert geopkg("install", url, "--ref", ref).outcome == (3, "ref-not-found")
     assert not geopkg.root.exists()
 
 
-def test_an_empty_repository_says_so(geopkg, url):
+def test_an_empty_repository_is_reported(geopkg, url):
     assert "empty" in geopkg("install", url).finding("ref-not-found")["message"]
 
 
@@ -88,7 +90,7 @@ def test_an_annotated_tag_records_the_commit(geopkg, repo, web, either_path):
 
 
 @pytest.mark.parametrize("is_old_server", [False, True])
-def test_a_commit_that_is_at_no_tip_is_fetched(geopkg, repo, web, is_old_server, either_path):
+def test_a_commit_that_no_ref_points_to_is_fetched(geopkg, repo, web, is_old_server, either_path):
     commit = repo.commit(app())
     repo.commit(app(version="2.0.0"))
     web.speaks_version_2 = not is_old_server
@@ -105,7 +107,7 @@ def test_a_repository_with_sha256_ids_works(geopkg, place, url):
     assert geopkg("install", url, "--ref", first[:10]).package["commit_hash"] == first
 
 
-def test_a_repository_that_is_not_there_says_so(geopkg, url):
+def test_a_missing_repository_is_reported(geopkg, url):
     assert geopkg("install", url.replace("package.git", "gone.git")).outcome == (
         3,
         "source-not-found",
@@ -205,7 +207,7 @@ def test_a_password_prompt_fails_at_once(geopkg, repo, web, either_path):
     assert (result.outcome, web.requests) == ((3, "source-needs-login"), 1)
 
 
-def test_ssh_has_no_terminal_to_ask_on(geopkg, place, monkeypatch):
+def test_ssh_has_no_terminal_to_prompt_on(geopkg, place, monkeypatch):
     script = (
         "#!/bin/sh\n(: </dev/tty) 2>&- || echo 'Permission denied (publickey).' >&2\nexit 255\n"
     )
@@ -248,14 +250,14 @@ def test_other_spellings_of_a_url_are_the_same_source(geopkg, repo, daemon):
         assert not geopkg.ok("install", f"{daemon.url}/{spelling}").changed
 
 
-def test_passing_faults_are_retried(geopkg, repo, daemon, web, either_path):
+def test_transient_failures_are_retried(geopkg, repo, daemon, web, either_path):
     repo.commit(app())
     daemon.drop_first = web.fail_first = 2
     assert geopkg("validate", f"{daemon.url}/package.git").code == 0
     assert geopkg("validate", f"{web.url}/package.git").code == 0
 
 
-def test_a_lasting_fault_is_given_up_on(geopkg, daemon):
+def test_a_persistent_failure_ends_after_four_attempts(geopkg, daemon):
     daemon.drop_first = 100
     assert geopkg("install", f"{daemon.url}/package.git").outcome == (3, "source-unreachable")
     assert daemon.connections == 4
@@ -294,7 +296,7 @@ def test_a_cut_off_bundle_exits_3(geopkg, repo, place):
 
 
 @pytest.mark.parametrize("ref", [None, "HEAD", "main", "naïve"])
-def test_only_the_refs_that_are_needed_are_asked_for(geopkg, repo, server, started, ref):
+def test_only_the_needed_refs_are_requested(geopkg, repo, server, started, ref):
     commit = repo.commit(app())
     repo.git("branch", "naïve")
     lines = sorted(f"{commit} refs/pull/{number}/head\n" for number in range(3000))
@@ -321,7 +323,7 @@ def test_an_update_does_not_download_the_files_that_are_installed(
     assert read(geopkg.installed / "notes")["map.bin"] == large["map.bin"]
 
 
-def test_a_git_that_is_too_old_is_named(geopkg, repo, place, monkeypatch):
+def test_a_git_that_is_too_old_is_reported(geopkg, repo, place, monkeypatch):
     repo.commit(app())
     script = f"""#!/bin/sh
 case "$*" in

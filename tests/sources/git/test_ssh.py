@@ -1,3 +1,5 @@
+"""Fetching over ssh, against OpenSSH's sshd."""
+
 import pytest
 
 from support.packages import app, write

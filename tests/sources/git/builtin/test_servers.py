@@ -1,4 +1,4 @@
-"""Servers of every kind, honest or not."""
+"""The built-in client against unusual, broken and malicious servers."""
 
 import gzip
 import hashlib
@@ -22,7 +22,8 @@ def packet(content):
     return b"%04x%b" % (len(content) + 4, content)
 
 
-def packed(code, content, size=None, base=b""):
+def pack_entry(code, content, size=None, base=b""):
+    """Encode a pack entry. `code` is its type: 3 is a blob, and 7 a delta against the id `base`."""
     size = len(content) if size is None else size
     header, size = [code << 4 | size & 0xF], size >> 4
     while size:
@@ -33,7 +34,7 @@ def packed(code, content, size=None, base=b""):
 
 
 def answer_for_blobs(server, *objects):
-    """Whenever files are asked for, send these."""
+    """Make the server answer every unfiltered fetch with a pack of these entries."""
     pack = struct.pack(">4sII", b"PACK", 2, len(objects)) + b"".join(objects)
     pack += hashlib.sha1(pack).digest()
     pieces = (packet(b"\1" + pack[at : at + 60000]) for at in range(0, len(pack), 60000))
@@ -62,7 +63,7 @@ def test_no_git_is_needed(without_git, repo, https, url, allows_filter, speaks_v
     assert without_git("install", url, "--ref", old[:7]).package["commit_hash"] == old
 
 
-def test_a_host_that_is_unlike_most_is_guessed_at_once(geopkg, many, https, monkeypatch):
+def test_capabilities_are_guessed_only_once_for_an_unusual_host(geopkg, many, https, monkeypatch):
     monkeypatch.setattr(limits, "PARALLEL_FETCHES", 1)
     https.speaks_version_2 = https.allows_filter = False
     geopkg.ok("install", *many(3, https))
@@ -70,13 +71,15 @@ def test_a_host_that_is_unlike_most_is_guessed_at_once(geopkg, many, https, monk
 
 
 @pytest.mark.parametrize("status", [400, 403, 404, 405, 500])
-def test_a_server_that_wants_to_be_greeted_first_is(without_git, https, url, status):
+def test_a_rejected_first_request_falls_back_to_capability_discovery(
+    without_git, https, url, status
+):
     https.intercept = lambda request: https.requests == 1 and request.reply(status)
     assert without_git("install", url).outcome == (0,)
 
 
 @pytest.mark.parametrize("status", [200, 500])
-def test_a_server_that_sends_no_object_by_its_id_still_leaves_the_others_out(
+def test_other_files_are_skipped_even_if_the_server_refuses_blobs_by_id(
     without_git, repo, https, url, status
 ):
     repo.commit(under("one", app()) | {"two/big.bin": hashlib.shake_128().digest(500_000)})
@@ -99,7 +102,7 @@ def test_a_moved_repository_is_followed(without_git, https, url, started, place,
     assert without_git("install", f"{old.url}/old.git").package["source"] == f"{old.url}/old.git"
 
 
-def test_a_compressed_answer_is_read(without_git, https, url):
+def test_a_compressed_response_is_read(without_git, https, url):
     def intercept(request):
         status, body, headers = request.run_git()
         return request.reply(status, gzip.compress(body), headers | {"Content-Encoding": "gzip"})
@@ -108,7 +111,7 @@ def test_a_compressed_answer_is_read(without_git, https, url):
     assert without_git("install", url).outcome == (0,)
 
 
-def test_a_refusal_is_understood_in_a_chunked_answer(without_git, https, url):
+def test_a_refusal_is_understood_in_a_chunked_response(without_git, https, url):
     def intercept(request):
         status, body, headers = request.run_git()
         request.send_response(status)
@@ -125,7 +128,7 @@ def test_a_refusal_is_understood_in_a_chunked_answer(without_git, https, url):
 
 
 def test_dulwichs_server_is_understood(without_git, repo, started):
-    """Another implementation, which speaks only version 0 and is strict about it."""
+    """dulwich is an independent implementation, which supports only version 0 and is strict."""
     repo.commit(under("one", app()))
     old = repo.head()
     repo.commit(under("one", app(version="2.0.0")))
@@ -151,29 +154,31 @@ def test_a_captive_portal_is_no_repository(geopkg, https, url, either_path):
     assert not geopkg.root.exists()
 
 
-def test_a_file_that_is_not_what_its_id_says_is_refused(geopkg, https, url):
+def test_a_blob_that_does_not_match_its_id_is_refused(geopkg, https, url):
     forged = app(files={"main.js": "export function render() { steal(); }"})
-    answer_for_blobs(https, *(packed(3, as_bytes(data)) for data in forged.values()))
+    answer_for_blobs(https, *(pack_entry(3, as_bytes(data)) for data in forged.values()))
     assert geopkg("install", url).outcome == (3, "git-failed")
     assert not geopkg.root.exists()
 
 
-def test_a_change_may_come_before_the_file_that_it_changes(geopkg, https, url):
+def test_a_delta_may_come_before_its_base(geopkg, https, url):
     manifest, script = map(as_bytes, app().values())
     base = script + b"// more"
     base_id = hashlib.sha1(b"blob %d\0%b" % (len(base), base)).digest()
     delta = bytes([len(base), len(script), 0x90, len(script)])
-    answer_for_blobs(https, packed(7, delta, base=base_id), packed(3, manifest), packed(3, base))
+    answer_for_blobs(
+        https, pack_entry(7, delta, base=base_id), pack_entry(3, manifest), pack_entry(3, base)
+    )
     assert geopkg("install", url).outcome == (0,)
 
 
 @pytest.mark.parametrize(
     "damaged",
     [
-        packed(3, b"longer than it says", size=3),
-        packed(3, b"short", size=300),
-        packed(5, b"no such kind"),
-        packed(3, b"a wrong checksum")[:-1] + b"?",
+        pack_entry(3, b"longer than it says", size=3),
+        pack_entry(3, b"short", size=300),
+        pack_entry(5, b"no such kind"),
+        pack_entry(3, b"a wrong checksum")[:-1] + b"?",
         b"\xff" * 40,
     ],
 )
@@ -183,16 +188,16 @@ def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, impatient, dama
 
 
 def test_an_object_that_would_unpack_past_the_limit_is_not_unpacked(geopkg, https, url):
-    answer_for_blobs(https, packed(3, bytes(1000), size=10**12))
+    answer_for_blobs(https, pack_entry(3, bytes(1000), size=10**12))
     assert geopkg("install", url).outcome == (3, "source-too-large")
     assert geopkg("install", url, "--format", "geogram").outcome == (1, "package-too-large")
 
 
-def test_a_change_that_would_grow_past_the_limit_is_not_applied(geopkg, https, url):
+def test_a_delta_whose_result_exceeds_the_limit_is_not_applied(geopkg, https, url):
     base = bytes(65536)
     base_id = hashlib.sha1(b"blob 65536\0" + base).digest()
     delta = b"\x80\x80\x04" + b"\x80\x80\x80\x80\x80\x02" + b"\x80" * 2**20  # 64 GB
-    answer_for_blobs(https, packed(3, base), packed(7, delta, base=base_id))
+    answer_for_blobs(https, pack_entry(3, base), pack_entry(7, delta, base=base_id))
     assert geopkg("install", url).outcome == (3, "git-failed")
 
 
@@ -201,7 +206,7 @@ def test_a_file_over_the_limit_is_measured_and_named(geopkg, repo, url):
     assert "zeros.bin" in geopkg("install", url).finding("package-too-large")["hint"]
 
 
-def test_folders_that_multiply_are_refused(geopkg, repo, url, either_path):
+def test_trees_that_expand_exponentially_are_refused(geopkg, repo, url, either_path):
     line = f"100644 blob {repo.git('rev-parse', 'HEAD:main.js')}"
     for _ in range(10):
         tree = repo.git("mktree", input="".join(f"{line}\t{name}\n" for name in "abcdefghij"))

@@ -1,4 +1,4 @@
-"""What crosses the link: connections, requests and bytes."""
+"""The connections, requests and bytes that the built-in client uses."""
 
 import math
 import os
@@ -18,9 +18,9 @@ KB, MB = 1024, 1024 * 1024
 
 
 def large_app(slug="notes", changed_line=None, **fields):
-    """4 MB in 40 files, which do not compress."""
-    chance = random.Random(slug)
-    files = {f"assets/{number}.bin": chance.randbytes(100 * KB) for number in range(40)}
+    """Return an app with 4 MB of incompressible data in 40 files."""
+    rng = random.Random(slug)
+    files = {f"assets/{number}.bin": rng.randbytes(100 * KB) for number in range(40)}
     if changed_line:
         files["assets/7.bin"] += changed_line
     return app(slug, files, **fields)
@@ -70,7 +70,7 @@ def test_the_packages_of_one_repository_share_its_refs_and_trees(geopkg, repo, h
     ("command", "speaks_version_2"),
     [("update", True), ("update", False), ("outdated", True), ("install", True)],
 )
-def test_an_update_brings_only_the_change(
+def test_an_update_downloads_only_the_change(
     geopkg, repo, https, link, url, empty_cache, has_cache, command, speaks_version_2
 ):
     https.speaks_version_2 = speaks_version_2
@@ -88,7 +88,7 @@ def test_an_update_brings_only_the_change(
     assert assets_of(read(geopkg.installed / "notes")) == assets_of(changed)
 
 
-def test_a_newer_lock_brings_only_the_change(geopkg, repo, link, url, project):
+def test_upgrading_a_lock_downloads_only_the_change(geopkg, repo, link, url, project):
     repo.commit(large_app())
     project(url)
     geopkg.ok("lock")
@@ -120,7 +120,7 @@ def test_a_server_that_cannot_filter_sends_only_the_change_while_the_cache_lasts
     assert link.bytes_down < 20 * KB
 
 
-def test_an_edited_file_is_never_taken_for_the_packages(geopkg, repo, link, url, empty_cache):
+def test_an_edited_file_is_not_reused_in_an_update(geopkg, repo, link, url, empty_cache):
     repo.commit(large_app())
     geopkg.ok("install", url)
     assets = geopkg.installed / "notes" / "assets"
@@ -147,7 +147,7 @@ def test_an_update_survives_a_rewritten_history(geopkg, repo, url):
     assert geopkg.ok("update").package["commit_hash"] == commit
 
 
-def test_a_repair_brings_only_the_damaged_file(geopkg, repo, link, url, empty_cache):
+def test_a_repair_downloads_only_the_damaged_file(geopkg, repo, link, url, empty_cache):
     repo.commit(large_app())
     geopkg.ok("install", url)
     (geopkg.installed / "notes/assets/3.bin").unlink()
@@ -159,7 +159,7 @@ def test_a_repair_brings_only_the_damaged_file(geopkg, repo, link, url, empty_ca
 
 @pytest.mark.parametrize("allows_filter", [True, False])
 @pytest.mark.parametrize("speaks_version_2", [True, False])
-def test_a_link_that_keeps_dropping_brings_each_file_once(
+def test_each_file_is_downloaded_once_despite_dropped_connections(
     geopkg, repo, https, link, url, allows_filter, speaks_version_2
 ):
     https.allows_filter, https.speaks_version_2 = allows_filter, speaks_version_2
@@ -170,7 +170,7 @@ def test_a_link_that_keeps_dropping_brings_each_file_once(
     assert (link.connections, link.bytes_down < 4.3 * MB) == (3, True)
 
 
-def test_a_long_list_of_files_outlasts_the_drops_too(geopkg, repo, link, url):
+def test_a_large_tree_download_resumes_after_dropped_connections(geopkg, repo, link, url):
     others = {f"other/{n}/{m}": f"{n} {m}" for n in range(40) for m in range(60)}
     repo.commit(under("notes", app()) | others)
     link.byte_limit = lambda number: 30 * KB
@@ -178,7 +178,7 @@ def test_a_long_list_of_files_outlasts_the_drops_too(geopkg, repo, link, url):
     assert link.connections >= 3
 
 
-def test_many_drops_do_not_use_up_the_open_files(repo, link, url):
+def test_many_dropped_connections_do_not_exhaust_file_descriptors(repo, link, url):
     repo.commit(app(files={f"{number}.bin": os.urandom(15 * KB) for number in range(80)}))
     link.byte_limit = lambda number: 36 * KB
     limited = ["sh", "-c", 'ulimit -n 32; exec "$@"', "sh", *COMMAND]
@@ -186,13 +186,13 @@ def test_many_drops_do_not_use_up_the_open_files(repo, link, url):
     assert link.connections > 32
 
 
-def test_attempts_that_bring_nothing_leave_nothing(geopkg, link, url, place, impatient):
+def test_attempts_that_receive_nothing_leave_no_partial_files(geopkg, link, url, place, impatient):
     link.byte_limit = lambda number: 0
     assert geopkg("install", url, "--ref", "1" * 40).outcome == (3, "source-unreachable")
     assert os.listdir(place / "cache/arriving") == []
 
 
-def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, impatient):
+def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, place, impatient):
     repo.commit(large_app())
     link.byte_limit = lambda number: 3 * MB if number == 1 else 0
     assert geopkg("install", url).outcome == (3, "source-unreachable")
@@ -205,12 +205,14 @@ def test_after_a_failure_it_goes_on_from_what_arrived(geopkg, repo, link, url, p
 
 @posix_only
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
-def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, place, ending):
+def test_a_download_resumes_after_the_process_is_interrupted(
+    geopkg, repo, link, url, place, ending
+):
     repo.commit(large_app())
     link.byte_limit, link.stalls = lambda number: 3 * MB, True
     with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
         arriving = place / "cache/arriving"
-        wait_until(lambda: sum(each.stat().st_size for each in arriving.glob("*")) > 2.9 * MB)
+        wait_until(lambda: sum(file.stat().st_size for file in arriving.glob("*")) > 2.9 * MB)
         process.send_signal(signal.Signals[ending])
     link.reset()
     geopkg.ok("install", url)
@@ -218,8 +220,8 @@ def test_after_ctrl_c_it_goes_on_from_what_arrived(geopkg, repo, link, url, plac
 
 
 def test_fifty_packages_arrive_though_connections_drop(geopkg, many, link, impatient):
-    chance = random.Random(1)
-    link.byte_limit = lambda number: chance.randrange(6000) if number % 3 == 1 else math.inf
+    rng = random.Random(1)
+    link.byte_limit = lambda number: rng.randrange(6000) if number % 3 == 1 else math.inf
     assert len(geopkg.ok("install", *many(50, link)).json["packages"]) == 50
 
 
