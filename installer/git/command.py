@@ -1,10 +1,7 @@
-"""Runs git so that it cannot prompt, hang, outlive us or touch the caller's repository.
+"""Runs git as a subprocess, and collects its output.
 
-Collects what a program prints, while it runs.
-
-`communicate` would do, but on Windows it shows nothing until the program has ended.
-
-Tells a git whose server is silent from one whose server is slow.
+git cannot prompt unless the command allows it, and never sees the repository of a git hook that
+started geopkg. It is killed if it stalls, exceeds a size limit, or geopkg is interrupted.
 """
 
 from __future__ import annotations
@@ -30,6 +27,7 @@ from ..network.errors import ReadTimeoutError, download_too_large_error, listing
 from ..network.policy import NetworkPolicy
 
 PromptMode = Literal["none", "askpass", "terminal"]
+"""How git may ask the user: not at all, only through an askpass program, or on the terminal too."""
 
 # A git hook sets these for its own repository. The user's configuration stays: it holds their
 # credentials, proxies and insteadOf rules.
@@ -64,6 +62,8 @@ _PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
     "terminal": {},
 }
 _POLL_SECONDS = 0.2
+_CHUNK_SIZE = 65536
+_SAMPLES_PER_TIMEOUT = 10
 
 _environment_lock = threading.Lock()
 
@@ -78,18 +78,21 @@ class GitMissingError(GeopkgError):
 
 @dataclass(frozen=True)
 class GitCommand:
+    """The arguments of one git command, and how to run it."""
+
     arguments: Sequence[str]
     stdin: int | None = None
-    """A descriptor."""
+    """A file descriptor for git to read from."""
     max_output: int = limits.SOURCE_LISTING_SIZE
     remote_name: str | None = None
-    """Names the server, if the command talks to one and so may stall."""
+    """The name of the server or helper that git waits for. If it is set, git can time out."""
     bytes_received: Callable[[], int] | None = None
-    """Measures the download, if the command is one."""
+    """For a download, returns the number of bytes that git has stored so far."""
     prompts: PromptMode = "none"
     environment: Mapping[str, str] = field(default_factory=dict)
 
     def with_options(self, *options: str) -> GitCommand:
+        """Return a copy with `options` in front, where git expects its global options."""
         return replace(self, arguments=[*options, *self.arguments])
 
     def with_environment(self, environment: Mapping[str, str]) -> GitCommand:
@@ -97,7 +100,7 @@ class GitCommand:
 
     @property
     def has_own_session(self) -> bool:
-        """Then there is no controlling terminal, so that not even ssh can ask for anything."""
+        """Whether git runs with no controlling terminal, so that not even ssh can prompt."""
         return self.prompts != "terminal"
 
 
@@ -109,31 +112,35 @@ class GitResult:
 
 
 def make_bare_repository(folder: Path) -> None:
-    """All that git needs of one, without the process and the templates of `git init`."""
+    """Create a minimal bare repository, without the process and the templates of `git init`."""
     os.makedirs(folder / "objects" / "pack")
     os.mkdir(folder / "refs")
     (folder / "HEAD").write_bytes(b"ref: refs/heads/geopkg-unborn\n")
 
 
 def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
+    """Run git to completion and return its result, whether it succeeded or not.
+
+    Raises GitMissingError if git is not installed, and GeopkgError if it stalls or exceeds a limit.
+    """
     network.raise_if_cancelled()
     try:
         process = _start(command)
-    except (FileNotFoundError, ImportError) as fault:  # GitPython looks for git as it is imported
-        raise GitMissingError from fault
+    except (FileNotFoundError, ImportError) as missing:  # GitPython looks for git as it is imported
+        raise GitMissingError from missing
 
     kill = partial(processes.kill_tree, process, detached=command.has_own_session)
     try:
         with network.on_cancel(kill):
-            output, complaint = _wait(process, command, network)
+            stdout, stderr = _wait(process, command, network)
     except BaseException:
         kill()
         process.wait()
         raise
     network.raise_if_cancelled()
-    if process.returncode < 0:  # a connection that drops early kills git without a word
-        complaint += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
-    return GitResult(process.returncode == 0, output, complaint.decode("utf-8", "replace"))
+    if process.returncode < 0:  # an early disconnect can kill git with no message
+        stderr += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
+    return GitResult(process.returncode == 0, stdout, stderr.decode("utf-8", "replace"))
 
 
 def _start(command: GitCommand) -> subprocess.Popen[bytes]:
@@ -184,7 +191,10 @@ def _start_directly(
 
 @contextmanager
 def _outside_any_repository() -> Iterator[None]:
-    """GitPython can add to the environment that git inherits, but cannot take from it."""
+    """Hide the variables that point git at a repository, while a process is started.
+
+    They are removed from our own environment because GitPython can only add to the inherited one.
+    """
     with _environment_lock:
         hidden = {
             name: os.environ.pop(name) for name in _REPOSITORY_VARIABLES if name in os.environ
@@ -198,27 +208,29 @@ def _outside_any_repository() -> Iterator[None]:
 def _wait(
     process: subprocess.Popen[bytes], command: GitCommand, network: NetworkPolicy
 ) -> tuple[bytes, bytes]:
-    silence, counted = _StallDetector(process, network.timeout), 0
-    output, complaint = _PipeReader(process.stdout), _PipeReader(process.stderr)
+    """Wait for git to exit, enforcing the limits, and return its stdout and stderr."""
+    stall_detector, counted = _StallDetector(process, network.timeout), 0
+    stdout, stderr = _PipeReader(process.stdout), _PipeReader(process.stderr)
     while True:
-        has_ended = _ends_soon(process, output, complaint)
-        printed_size = len(output.data) + (0 if has_ended else len(complaint.data))
+        has_ended = _ends_soon(process, stdout, stderr)
+        printed_size = len(stdout.data) + (0 if has_ended else len(stderr.data))
         received = command.bytes_received() if command.bytes_received else 0
         network.progress.add_bytes(max(received - counted, 0))
         counted = received
         _check_sizes(command, received, printed_size)
         if has_ended:
-            return bytes(output.data), bytes(complaint.data)
+            return bytes(stdout.data), bytes(stderr.data)
         network.raise_if_cancelled()
         is_watched = command.remote_name is not None and command.has_own_session
-        if is_watched and silence.has_stalled(printed_size + received):
+        if is_watched and stall_detector.has_stalled(printed_size + received):
             raise ReadTimeoutError(
                 command.remote_name, network.timeout, server_responded=received > 0
             )
 
 
 def _ends_soon(process: subprocess.Popen[bytes], *streams: _PipeReader) -> bool:
-    if not all(each.ends_within(_POLL_SECONDS) for each in streams):
+    """Wait briefly, and return whether the process has closed its pipes and exited."""
+    if not all(stream.ends_within(_POLL_SECONDS) for stream in streams):
         return False
     with suppress(subprocess.TimeoutExpired):
         process.wait(_POLL_SECONDS)
@@ -232,10 +244,12 @@ def _check_sizes(command: GitCommand, received: int, printed: int) -> None:
         raise listing_too_long_error(command.max_output)
 
 
-_CHUNK_SIZE = 65536
-
-
 class _PipeReader:
+    """Collects a pipe's output on a thread, so that its size can be watched as it grows.
+
+    `Popen.communicate` cannot be used: on Windows it gives no output until the process has exited.
+    """
+
     def __init__(self, pipe: IO[bytes] | None) -> None:
         assert pipe is not None
         self.data = bytearray()
@@ -248,36 +262,37 @@ class _PipeReader:
 
     def _read(self, pipe: IO[bytes]) -> None:
         with pipe:
-            while piece := os.read(pipe.fileno(), _CHUNK_SIZE):
-                self.data += piece
-
-
-_SAMPLES = 10
+            while chunk := os.read(pipe.fileno(), _CHUNK_SIZE):
+                self.data += chunk
 
 
 class _StallDetector:
-    """git shows nothing until it has a whole packet, which may be 64 KB.
+    """Tells a server that has stopped answering from one that is only slow.
 
-    So while it shows nothing, we ask the system how much it and its helpers have read.
+    git shows no progress until it has a whole packet, which can be 64 KB. So while git shows none,
+    this samples the system's I/O counters for git and its child processes.
     """
 
     def __init__(self, git: subprocess.Popen[bytes], timeout: float) -> None:
         self._git = git
         self._timeout = timeout
-        self._shown = 0
+        self._progress = 0
         self._traffic: int | None = None
-        self._since = self._sampled = time.monotonic()
+        self._last_activity = self._last_sample = time.monotonic()
 
-    def has_stalled(self, shown: int) -> bool:
-        """`shown` is the size of all that git has printed or stored."""
+    def has_stalled(self, progress: int) -> bool:
+        """Whether git has been idle for longer than the timeout.
+
+        `progress` is the number of bytes that git has printed or stored so far.
+        """
         now = time.monotonic()
-        if shown != self._shown:
-            self._shown, self._traffic = shown, None
-            self._since = self._sampled = now
-        elif now - self._sampled > self._timeout / _SAMPLES:
-            earlier, self._traffic = self._traffic, processes.count_io_bytes(self._git)
-            self._sampled = now
-            if earlier is not None and earlier != self._traffic:
-                self._since = now
-            return earlier is not None and now - self._since > self._timeout
+        if progress != self._progress:
+            self._progress, self._traffic = progress, None
+            self._last_activity = self._last_sample = now
+        elif now - self._last_sample > self._timeout / _SAMPLES_PER_TIMEOUT:
+            previous, self._traffic = self._traffic, processes.count_io_bytes(self._git)
+            self._last_sample = now
+            if previous is not None and previous != self._traffic:
+                self._last_activity = now
+            return previous is not None and now - self._last_activity > self._timeout
         return False

@@ -1,4 +1,4 @@
-"""The user's git configuration, as it applies to one URL."""
+"""Parses the user's git configuration, and looks up the settings that apply to a URL."""
 
 import os
 import re
@@ -8,35 +8,39 @@ from urllib.parse import unquote, urlsplit
 from ..network.urls import Endpoint, get_url_credentials
 
 ConfigSection = dict[str, list[str]]
-"""Each name's values, of which the last counts unless it takes several."""
+"""The values of each setting, in order. The last one wins, unless the setting is multi-valued."""
 
 
 class GitConfig:
+    """The settings of all of git's configuration files, in the order that git reads them."""
+
     def __init__(self, entries: Iterable[tuple[str, str]]) -> None:
         """A key is `section.name` or `section.subsection.name`, as `git config --list` has it."""
         self._entries = list(entries)
 
     @classmethod
     def parse(cls, listing: bytes) -> "GitConfig":
-        """Read what `git config --list --null` prints."""
+        """Parse the output of `git config --list --null`."""
         items = listing.decode("utf-8", "surrogateescape").split("\0")[:-1]
         parts = (item.partition("\n") for item in items)
         return cls((key, value if newline else "true") for key, newline, value in parts)
 
     @property
     def depends_on_url(self) -> bool:
+        """Whether an `includeIf` rule makes the configuration depend on the remote's URL."""
         return any(key.startswith("includeif.hasconfig:") for key, _ in self._entries)
 
     @property
     def has_git_proxy(self) -> bool:
-        """Whether the user has a program of their own that connects git:// for them."""
+        """Whether the user has set a proxy command for git:// connections."""
         return "GIT_PROXY_COMMAND" in os.environ or self.get("core.gitproxy") is not None
 
     def get(self, key: str) -> str | None:
+        """Return the last value of `key`, whose section and name must be in lower case."""
         return next((value for name, value in reversed(self._entries) if name == key), None)
 
     def rewrite_url(self, url: str) -> str:
-        """After the `insteadOf` rule with the longest match."""
+        """Apply the `insteadOf` rule with the longest matching prefix, if there is one."""
         matches = [
             (prefix, key.removeprefix("url.").removesuffix(".insteadof"))
             for key, prefix in self._entries
@@ -46,30 +50,37 @@ class GitConfig:
         return replacement + url.removeprefix(prefix)
 
     def section_for_url(self, section: str, url: str) -> ConfigSection:
-        """`section.name` and `section.<url>.name`. A closer match hides those that follow it."""
-        found: ConfigSection = {}
-        best: dict[str, tuple[int, ...]] = {}
+        """Return the settings `section.name` and `section.<pattern>.name` that apply to `url`.
+
+        As in git, a value is skipped if an earlier one of that name matched the URL more closely.
+        """
+        settings: ConfigSection = {}
+        best_ranks: dict[str, tuple[int, ...]] = {}
         for key, value in self._entries:
             if key.startswith(f"{section}."):
                 pattern, _, name = key.removeprefix(f"{section}.").rpartition(".")
-                closeness = _match_rank(pattern, url) if pattern else ()
-                if closeness is not None and closeness >= best.get(name, ()):
-                    best[name] = closeness
-                    found.setdefault(name, []).append(value)
-        return found
+                rank = _match_rank(pattern, url) if pattern else ()
+                if rank is not None and rank >= best_ranks.get(name, ()):
+                    best_ranks[name] = rank
+                    settings.setdefault(name, []).append(value)
+        return settings
 
 
 def is_true(value: str | None) -> bool:
+    """Whether git reads `value` as the boolean true."""
     return value is not None and value.lower() not in ("", "0", "false", "no", "off")
 
 
 def _match_rank(pattern: str, url: str) -> tuple[int, ...] | None:
-    """None unless the pattern matches. git ranks by host, then path, then user name."""
+    """Return how closely a URL pattern matches `url`, or None if it does not match.
+
+    git ranks matches by host, then by path, then by user name.
+    """
     wanted, actual = Endpoint.parse(pattern), Endpoint.parse(url)
     host = re.escape(wanted.host).replace(r"\*", "[^.]+")
     if not wanted.host or wanted._replace(host=actual.host) != actual:
         return None
-    folder, path = (unquote(urlsplit(each).path).rstrip("/") for each in (pattern, url))
+    folder, path = (unquote(urlsplit(text).path).rstrip("/") for text in (pattern, url))
     name = get_url_credentials(pattern)[0]
     is_below = f"{path}/".startswith(f"{folder}/")
     if re.fullmatch(host, actual.host) and is_below and name in (None, get_url_credentials(url)[0]):

@@ -1,4 +1,7 @@
-"""Explains why git failed. Its messages are English, because we fix its locale."""
+"""Classifies git's failures by their stderr, and builds the errors that the user sees.
+
+The phrases can be matched in English because `command.py` runs git in the C locale.
+"""
 
 import re
 
@@ -63,7 +66,7 @@ _TRANSIENT = (
     "could not resolve proxy",
     "proxy connect aborted",
     "socks",
-    # In the TLS handshake or after it, in the words of GnuTLS, OpenSSL and Schannel.
+    # How GnuTLS, OpenSSL and Schannel report a connection that drops during or after the handshake.
     "non-properly terminated",
     "error in the pull function",
     "error in the push function",
@@ -79,43 +82,47 @@ _OLDEST_GIT = (2, 29)
 _LONGEST_CAUSE = 300
 
 
-def needs_login(complaint: str) -> bool:
-    return _mentions(complaint, _NEEDS_LOGIN)
+def needs_login(stderr: str) -> bool:
+    """Whether git failed because a password, a key or a known host key was missing or rejected."""
+    return _mentions(stderr, _NEEDS_LOGIN)
 
 
-def is_refused_request(complaint: str) -> bool:
-    """Whether the server would not send one commit by its id, but may send its whole history."""
-    return _mentions(complaint, _REFUSED_REQUEST)
+def is_refused_request(stderr: str) -> bool:
+    """Whether the server refused a shallow or by-id fetch, so that a full fetch may still work."""
+    return _mentions(stderr, _REFUSED_REQUEST)
 
 
-def may_be_too_old(complaint: str) -> bool:
-    return _mentions(complaint, ("usage: git", "unknown option"))
+def may_be_too_old(stderr: str) -> bool:
+    """Whether git rejected its command line, as an old version would."""
+    return _mentions(stderr, ("usage: git", "unknown option"))
 
 
-def check_version(printed: bytes) -> None:
-    version = _VERSION.search(printed)
+def check_version(output: bytes) -> None:
+    """Raise GeopkgError if the output of `git version` shows a git that is too old."""
+    version = _VERSION.search(output)
     if version and (int(version[1]), int(version[2])) < _OLDEST_GIT:
         oldest = ".".join(map(str, _OLDEST_GIT))
         message = f"this source needs git {oldest} or newer, and this is git {version[0].decode()}"
         raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
 
 
-def error_from_stderr(source: SourceId, complaint: str) -> GeopkgError:
-    cause = _summarize(complaint)
-    if needs_login(complaint):
+def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
+    """Return the error for a failed git command. Its type tells the caller whether to retry."""
+    cause = _summarize(stderr)
+    if needs_login(stderr):
         return fetch_error(
             "source-needs-login",
             f"{source} asks for a password or key, or does not exist: {cause}",
             "geopkg never prompts without a terminal; set up a git credential helper or ssh key",
         )
-    if _mentions(complaint, _NOT_FOUND):
+    if _mentions(stderr, _NOT_FOUND):
         message = f"there is no git repository at {source}: {cause}"
         return fetch_error("source-not-found", message, "check the address and your access to it")
-    if status := _TRANSIENT_STATUS.search(complaint):
+    if status := _TRANSIENT_STATUS.search(stderr):
         if status[1] in ("429", "503"):
             return RateLimitError(Endpoint.parse(str(source)).authority, int(status[1]))
         return TransientError(f"cannot reach {source}: {cause}", server_responded=True)
-    if source.is_remote and _mentions(complaint, _TRANSIENT):
+    if source.is_remote and _mentions(stderr, _TRANSIENT):
         return TransientError(f"cannot reach {source}: {cause}")
     hint = "try `git clone` on the same address to see more"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
@@ -131,14 +138,15 @@ def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
     return fetch_error("git-failed", message, "run `git fsck` on that repository")
 
 
-def _mentions(complaint: str, phrases: tuple[str, ...]) -> bool:
-    lowered = complaint.lower()
+def _mentions(stderr: str, phrases: tuple[str, ...]) -> bool:
+    lowered = stderr.lower()
     return any(phrase in lowered for phrase in phrases)
 
 
-def _summarize(complaint: str) -> str:
+def _summarize(stderr: str) -> str:
+    """Join git's error lines into one short line, without its progress reports and advice."""
     lines = []
-    for line in complaint.splitlines():
+    for line in stderr.splitlines():
         is_progress = "objects:" in line or "deltas:" in line or line.startswith("remote: Total")
         if line.startswith("Please make sure"):
             break

@@ -1,4 +1,4 @@
-"""The git objects that one fetch has. Each id is computed here, so none is taken on trust."""
+"""Holds the git objects of one fetch. Ids are computed here, never taken from the server."""
 
 import hashlib
 import re
@@ -12,7 +12,7 @@ from ..tree import FileEntry
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]
 
-# Sixteen fetches run at once.
+# The memory of one store. It is small because sixteen fetches run at once.
 _MEMORY_BYTES = 4 * limits.MB
 
 
@@ -22,7 +22,10 @@ class GitObject(NamedTuple):
 
 
 class ObjectStore(dict[str, GitObject]):
-    """By id. Of a blob that no package of `max_size` could hold, only the size is kept."""
+    """Git objects by id, kept in memory or in a temporary file until the store is closed.
+
+    For a blob that is too large for a package of `max_size` bytes, only the size is kept.
+    """
 
     def __init__(self, id_length: int, max_size: int) -> None:
         self.id_bytes = id_length // 2
@@ -34,19 +37,21 @@ class ObjectStore(dict[str, GitObject]):
         self._spool.close()
 
     def add(self, kind: ObjectKind, data: bytes) -> str:
+        """Add an object and return its id."""
         return self.add_chunks(kind, len(data), [data])
 
-    def add_chunks(self, kind: ObjectKind, size: int, pieces: Iterable[bytes]) -> str:
+    def add_chunks(self, kind: ObjectKind, size: int, chunks: Iterable[bytes]) -> str:
+        """Add an object of `size` bytes from its chunks, and return its id."""
         can_hold = self.can_hold(kind, size)
         if not can_hold and kind != "blob":
             raise listing_too_long_error()
 
         digest = hashlib.new(self._algorithm, b"%b %d\0" % (kind.encode(), size))
         held = []
-        for piece in pieces:
-            digest.update(piece)
+        for chunk in chunks:
+            digest.update(chunk)
             if can_hold:
-                held.append(piece)
+                held.append(chunk)
 
         object_id = digest.hexdigest()
         if object_id not in self:
@@ -55,6 +60,7 @@ class ObjectStore(dict[str, GitObject]):
         return object_id
 
     def can_hold(self, kind: ObjectKind, size: int) -> bool:
+        """Whether an object of this kind and size is small enough for its content to be kept."""
         return size <= (self._largest_blob if kind == "blob" else limits.SOURCE_LISTING_SIZE)
 
     def has(self, kind: ObjectKind, object_id: str) -> bool:
@@ -64,39 +70,45 @@ class ObjectStore(dict[str, GitObject]):
         return self[object_id].entry.read()
 
     def first_header_id(self, object_id: str) -> str:
-        """A commit starts with its tree, and a tag with what it marks."""
+        """Return the id in an object's first header: a commit's tree, or a tag's target."""
         first_line = self.read(object_id).partition(b"\n")[0]
         return first_line.partition(b" ")[2].decode("ascii", "replace")
 
     def peel_to_commit(self, object_id: str) -> str | None:
+        """Follow annotated tags to a commit. Return None if that commit is not in the store."""
         while self.has("tag", object_id):
             object_id = self.first_header_id(object_id)
         return object_id if self.has("commit", object_id) else None
 
-    def parents_of(self, commit: str) -> list[str]:
+    def _parents_of(self, commit: str) -> list[str]:
+        """Return those of the commit's parents that are in the store."""
         lines = self.read(commit).partition(b"\n\n")[0].decode("ascii", "replace").split("\n")
-        named = (line.removeprefix("parent ") for line in lines if line.startswith("parent "))
-        return [parent for parent in named if self.has("commit", parent)]
+        parents = (line.removeprefix("parent ") for line in lines if line.startswith("parent "))
+        return [parent for parent in parents if self.has("commit", parent)]
 
-    def find_ancestor(self, commit: str, steps: str) -> str | None:
-        """`~3` goes to the first parent three times, and `^2` to the second parent."""
-        for sign, digits in re.findall(r"([~^])([0-9]*)", steps):
+    def find_ancestor(self, commit: str, ancestry: str) -> str | None:
+        """Return the commit that a suffix such as `~3^2` leads to, or None if there is none.
+
+        `~3` follows the first parent three times, and `^2` goes to the second parent.
+        """
+        for sign, digits in re.findall(r"([~^])([0-9]*)", ancestry):
             number = int(digits or 1)
-            times, which = (number, 1) if sign == "~" else (min(number, 1), number)
+            times, parent_number = (number, 1) if sign == "~" else (min(number, 1), number)
             for _ in range(times):
-                parents = self.parents_of(commit)
-                if len(parents) < which:
+                parents = self._parents_of(commit)
+                if len(parents) < parent_number:
                     return None
-                commit = parents[which - 1]
+                commit = parents[parent_number - 1]
         return commit
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
+        """Whether `ancestor` is `commit` or is reachable from it through the stored commits."""
         seen: set[str] = set()
-        ahead = {commit} if self.has("commit", commit) else set()
-        while ahead and ancestor not in ahead:
-            seen |= ahead
-            ahead = {parent for each in ahead for parent in self.parents_of(each)} - seen
-        return bool(ahead)
+        frontier = {commit} if self.has("commit", commit) else set()
+        while frontier and ancestor not in frontier:
+            seen |= frontier
+            frontier = {parent for child in frontier for parent in self._parents_of(child)} - seen
+        return bool(frontier)
 
 
 def _not_held() -> bytes:

@@ -1,4 +1,4 @@
-"""Runs the git commands that talk to one remote, under geopkg's network policy."""
+"""Runs the git commands that contact a remote, with geopkg's logins, proxies and retries."""
 
 import os
 import re
@@ -12,7 +12,6 @@ from .. import startup
 from ..network import routes
 from ..network.access import NetworkAccess
 from ..network.credentials import Credential
-from ..network.routes import find_git_route
 from ..network.urls import Endpoint, get_url_credentials
 from ..source_id import SourceId
 from . import errors
@@ -22,7 +21,7 @@ from .protocol_policy import check_protocol, restrict_protocols
 RunFunction = Callable[[GitCommand], GitResult]
 
 _TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{routes.__package__}.tunnel"])
-# The login goes by the environment, which other users cannot list as they can a command line.
+# The login is passed in the environment, because other users can see a command line.
 _CREDENTIAL_HELPER = (
     """!f() { test "$1" != get || printf 'username=%s\\npassword=%s\\n' """
     """"$GEOPKG_LOGIN_NAME" "$GEOPKG_LOGIN_SECRET"; }; f"""
@@ -31,13 +30,15 @@ _LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(htt
 
 
 class RemoteRunner:
+    """Runs git commands against one URL, which the commands know as the remote `origin`."""
+
     def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
         self._url = url
         self._source = source
         self._scratch = scratch
         self._access = access
         self._config = access.git.config(url)
-        self._real_url = self._config.rewrite_url(url)
+        self._real_url = self._config.rewrite_url(url)  # after the `insteadOf` rules
         self._endpoint = Endpoint.parse(self._real_url)
         self._logins: dict[Endpoint, Credential] = {}
         if source.kind != "download":
@@ -50,7 +51,11 @@ class RemoteRunner:
     def run(
         self, command: GitCommand, run: RunFunction, is_expected: Callable[[str], bool]
     ) -> GitResult:
-        """`is_expected` says of git's complaint that the caller will deal with it."""
+        """Run `command` by calling `run`, logging in and retrying as needed.
+
+        A failure is returned if `is_expected` accepts git's stderr. Any other failure raises
+        GeopkgError.
+        """
         startup.use_the_wait("git")
         # As a setting, the URL can never be read as an option, and is never written to disk.
         command = command.with_options("-c", f"remote.origin.url={self._url}")
@@ -61,87 +66,94 @@ class RemoteRunner:
             command = restrict_protocols(command, self._real_url, self._config)
 
         def attempt() -> GitResult:
-            outcome = self._run_once(command, run)
-            if not outcome.ok and errors.needs_login(outcome.stderr):
-                outcome = self._log_in(command, run, outcome)
-            if outcome.ok or is_expected(outcome.stderr):
-                return outcome
-            if ".netrc" in outcome.stderr:  # git rejects the file without naming the line
+            result = self._run_once(command, run)
+            if not result.ok and errors.needs_login(result.stderr):
+                result = self._log_in(command, run, result)
+            if result.ok or is_expected(result.stderr):
+                return result
+            if ".netrc" in result.stderr:  # git rejects the file without naming the line
                 self._access.credentials.check_netrc(self._url)
-            if errors.may_be_too_old(outcome.stderr):
+            if errors.may_be_too_old(result.stderr):
                 errors.check_version(run_git(GitCommand(["version"]), self._access.network).stdout)
-            raise errors.error_from_stderr(self._source, outcome.stderr)
+            raise errors.error_from_stderr(self._source, result.stderr)
 
         return self._access.network.run_with_retries(str(self._source), attempt)
 
-    def _log_in(self, command: GitCommand, run: RunFunction, outcome: GitResult) -> GitResult:
-        wanted = _LOGIN_URL.search(outcome.stderr)
-        if wanted is None:
-            return self._let_git_prompt(command, run, outcome)
-        endpoint = Endpoint.parse(wanted[1])
-        url = self._real_url if endpoint == self._endpoint else wanted[1]
+    def _log_in(self, command: GitCommand, run: RunFunction, result: GitResult) -> GitResult:
+        """Rerun a command that failed for lack of a login, and return the last result."""
+        match = _LOGIN_URL.search(result.stderr)
+        if match is None:
+            return self._let_git_prompt(command, run, result)
+        endpoint = Endpoint.parse(match[1])
+        url = self._real_url if endpoint == self._endpoint else match[1]
         if get_url_credentials(url)[1] is not None:
-            return outcome
+            return result
 
-        def trial(login: Credential) -> bool | None:
-            nonlocal outcome
+        def try_login(login: Credential) -> bool | None:
+            nonlocal result
             self._logins[endpoint] = login
-            outcome = self._run_once(command, run)
-            if _LOGIN_URL.search(outcome.stderr):
+            result = self._run_once(command, run)
+            if _LOGIN_URL.search(result.stderr):
                 return False
-            return outcome.ok or errors.is_refused_request(outcome.stderr) or None
+            return result.ok or errors.is_refused_request(result.stderr) or None
 
-        self._access.credentials.authenticate(url, self._url, trial)
-        return outcome
+        self._access.credentials.authenticate(url, self._url, try_login)
+        return result
 
     def _let_git_prompt(
-        self, command: GitCommand, run: RunFunction, outcome: GitResult
+        self, command: GitCommand, run: RunFunction, result: GitResult
     ) -> GitResult:
-        """For ssh, or the passphrase of a certificate. Parallel fetches take turns."""
+        """Rerun a command and let it prompt, for ssh or for a certificate's passphrase.
+
+        Parallel fetches prompt one at a time.
+        """
         interaction, ssh = self._access.network.interaction, self._access.ssh
         if not interaction.can_ask:
-            wants_passphrase = "could not read" in outcome.stderr and self._endpoint.is_http
-            return (
-                self._run_once(replace(command, prompts="askpass"), run)
-                if wants_passphrase
-                else outcome
-            )
+            wants_passphrase = "could not read" in result.stderr and self._endpoint.is_http
+            if wants_passphrase:
+                return self._run_once(replace(command, prompts="askpass"), run)
+            return result
         with interaction.pause_progress():
             if ssh.is_refused(self._real_url):
-                return outcome
-            outcome = self._run_once(replace(command, prompts="terminal"), run)
-            if not outcome.ok and errors.needs_login(outcome.stderr):
+                return result
+            result = self._run_once(replace(command, prompts="terminal"), run)
+            if not result.ok and errors.needs_login(result.stderr):
                 ssh.record_refusal(self._real_url)
-            return outcome
+            return result
 
     def _run_once(self, command: GitCommand, run: RunFunction) -> GitResult:
-        return run(
-            self._with_logins(command).with_environment(self._transport_environment(command))
-        )
+        environment = self._transport_environment(command)
+        return run(self._with_logins(command).with_environment(environment))
 
     def _with_logins(self, command: GitCommand) -> GitCommand:
-        """The user's helpers are left out where they would store what they did not supply."""
-        for endpoint, login in list(self._logins.items())[-1:]:
+        """Give the command the latest login, through a credential helper of our own.
+
+        The user's helpers are disabled for a login that comes from geopkg or from the URL, because
+        git would ask them to store it.
+        """
+        if self._logins:
+            endpoint, login = list(self._logins.items())[-1]
             key = f"credential.{endpoint}.helper"
             secrets = {"GEOPKG_LOGIN_NAME": login.name, "GEOPKG_LOGIN_SECRET": login.secret}
-            command = (
-                command.with_options("-c", f"{key}={_CREDENTIAL_HELPER}")
-                .with_options("-c", f"{key}=")
-                .with_environment(secrets)
-            )
+            # The empty value comes first, and clears the list of helpers.
+            command = command.with_options("-c", f"{key}=", "-c", f"{key}={_CREDENTIAL_HELPER}")
+            command = command.with_environment(secrets)
         if self._endpoint.is_http and get_url_credentials(self._real_url) != (None, None):
             command = command.with_options("-c", f"credential.{self._endpoint}.helper=")
         return command
 
     def _transport_environment(self, command: GitCommand) -> dict[str, str]:
-        """git knows of proxies only for HTTP, and there it overlooks HTTP_PROXY."""
+        """Return the environment variables that set git's proxy and ssh command.
+
+        git applies proxy variables only to HTTP, and even there it ignores the upper-case
+        HTTP_PROXY. So git:// and ssh go through geopkg's tunnel program.
+        """
         if self._endpoint.is_http:
-            find_git_route(
+            routes.find_git_route(
                 self._real_url, self._config
-            )  # refuses a proxy that curl would pass over
-            return (
-                {"http_proxy": named} if (named := routes.get_proxy_variable("http_proxy")) else {}
-            )
+            )  # raises if curl cannot use the proxy
+            http_proxy = routes.get_proxy_variable("http_proxy")
+            return {"http_proxy": http_proxy} if http_proxy else {}
 
         proxy = routes.find_proxy(self._endpoint)
         environment = {"GEOPKG_TUNNEL_PROXY": proxy} if proxy else {}
@@ -157,9 +169,8 @@ class RemoteRunner:
         elif self._endpoint.scheme == "ssh":
             may_prompt = command.prompts == "terminal"
             tunnel = _TUNNEL_COMMAND if proxy else None
-            if ssh := self._access.ssh.build_command(
-                self._real_url, self._config, tunnel, may_prompt
-            ):
+            ssh = self._access.ssh.build_command(self._real_url, self._config, tunnel, may_prompt)
+            if ssh:
                 environment["GIT_SSH_COMMAND"] = ssh
             elif proxy:
                 raise routes.unusable_proxy_error(

@@ -1,6 +1,7 @@
-"""One git source as one command sees it: fetched directly where that is exact, and else by git.
+"""Lists and fetches from a remote repository, choosing the built-in client or system git.
 
-Finds what the user has asked of git that only git can do exactly.
+The built-in client is used over HTTP, and to list refs over git://, unless the user has a git
+setting that it cannot follow exactly or it does not understand the server.
 """
 
 from __future__ import annotations
@@ -30,8 +31,22 @@ from .refs import RefPrefixes, Refs, RefTarget
 
 T = TypeVar("T")
 
+_FORCE_SYSTEM_GIT = "GEOPKG_SYSTEM_GIT"
+
+_SUPPORTED_HTTP_SETTINGS = "proxy sslcainfo sslcapath sslverify extraheader useragent".split()
+# These tune curl, or concern pushing and serving. geopkg has its own rule for slow connections.
+_IGNORED_HTTP_SETTINGS = """
+    postbuffer version maxrequests minsessions lowspeedlimit lowspeedtime sslbackend
+    getanyfile uploadpack receivepack maxrequestbuffer
+    """.split()
+_HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
+_SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
+_UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
+
 
 class RemoteRepository:
+    """A git remote, as one geopkg command sees it. Several threads may share it."""
+
     def __init__(
         self, url: str, source: SourceId, access: NetworkAccess, cache: Cache, max_size: int
     ) -> None:
@@ -48,21 +63,26 @@ class RemoteRepository:
         check_protocol(self._real_url, config)
         self._endpoint = Endpoint.parse(self._real_url)
         self._builtin_error: GeopkgError | None = None
-        """Why a source of a kind that we can fetch needs git. Without git, it is the error."""
-        is_direct = self._endpoint.is_http or self._endpoint.scheme == "git"
-        if is_direct and (reason := _reason_to_use_system_git(self._real_url, config)):
+        """Why the built-in client cannot handle this URL. It is raised if git is missing too."""
+        is_builtin_protocol = self._endpoint.is_http or self._endpoint.scheme == "git"
+        if is_builtin_protocol and (reason := _reason_to_use_system_git(self._real_url, config)):
             message = f"{source} needs git, because {reason}, and git is not installed"
             self._builtin_error = fetch_error("git-missing", message, "install git and try again")
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        """One command asks a remote once, and so sees it at one moment."""
+        """List at least the refs that start with one of the prefixes.
+
+        Listings are remembered, so a command sees the same refs each time that it asks.
+        """
         with self._lock:
-            for asked, refs in self._refs.items():
-                if all(prefix.startswith(asked) for prefix in prefixes):
+            for listed_prefixes, refs in self._refs.items():
+                if all(prefix.startswith(listed_prefixes) for prefix in prefixes):
                     return refs
             self._refs[prefixes] = self._run_with_either_client(
                 partial(self._list_refs_over_http, prefixes),
-                lambda: self._list_refs_of_daemon(prefixes) or self._git.list_refs(prefixes),
+                lambda: (
+                    self._list_refs_of_daemon(prefixes) or self._system_client.list_refs(prefixes)
+                ),
             )
             return self._refs[prefixes]
 
@@ -70,20 +90,29 @@ class RemoteRepository:
         self,
         target: RefTarget,
         path: str | None,
-        earlier: Callable[[], Sequence[DeltaBase]],
+        find_bases: Callable[[], Sequence[DeltaBase]],
         stack: ExitStack,
     ) -> Revision:
-        """It can be read until `stack` closes."""
+        """Fetch a commit, whose files can then be read until `stack` closes.
+
+        `path` is the package's folder: "" for the top, or None if it is not known yet. `find_bases`
+        returns the versions on this machine, whose files need not be downloaded.
+        """
         return self._run_with_either_client(
-            lambda: self._client.fetch_revision(target, path, earlier(), stack),
-            lambda: self._git.fetch_revision(target, path, earlier, self._max_size, stack),
+            lambda: self._builtin_client.fetch_revision(target, path, find_bases(), stack),
+            lambda: self._system_client.fetch_revision(
+                target, path, find_bases, self._max_size, stack
+            ),
         )
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
-        """It costs the list of commits. False if the remote no longer has `commit`."""
+        """Whether `commit` descends from `ancestor`. False if the remote no longer has `commit`.
+
+        This downloads the repository's list of commits.
+        """
         return self._run_with_either_client(
-            lambda: self._client.descends_from(commit, ancestor),
-            lambda: self._git.descends_from(commit, ancestor),
+            lambda: self._builtin_client.descends_from(commit, ancestor),
+            lambda: self._system_client.descends_from(commit, ancestor),
         )
 
     def _list_refs_over_http(self, prefixes: RefPrefixes) -> Refs:
@@ -96,14 +125,17 @@ class RemoteRepository:
             return None
         return daemon.list_refs(self._real_url, self._source, self._access.network, prefixes)
 
-    def _run_with_either_client(self, directly: Callable[[], T], with_git: Callable[[], T]) -> T:
+    def _run_with_either_client(
+        self, with_builtin: Callable[[], T], with_system_git: Callable[[], T]
+    ) -> T:
+        """Use the built-in client if it can handle this remote, and system git otherwise."""
         if self._endpoint.is_http and self._builtin_error is None:
             try:
-                return directly()
-            except IncompatibleServerError as fault:
-                self._builtin_error = fault
+                return with_builtin()
+            except IncompatibleServerError as error:
+                self._builtin_error = error
         try:
-            return with_git()
+            return with_system_git()
         except GitMissingError as missing:
             raise self._builtin_error or missing from None
 
@@ -112,29 +144,19 @@ class RemoteRepository:
         return http_server.HttpServer(self._real_url, self._source, self._access)
 
     @cached_property
-    def _client(self) -> client.BuiltinClient:
+    def _builtin_client(self) -> client.BuiltinClient:
         return client.BuiltinClient(self._server, self._access.network, self._cache, self._max_size)
 
     @cached_property
-    def _git(self) -> system.SystemClient:
+    def _system_client(self) -> system.SystemClient:
         return system.SystemClient(self._url, self._source, self._access)
 
 
-_FORCE_SYSTEM_GIT = "GEOPKG_SYSTEM_GIT"
-
-_SUPPORTED_HTTP_SETTINGS = "proxy sslcainfo sslcapath sslverify extraheader useragent".split()
-# These tune curl, or concern pushing and serving. geopkg has a rule of its own for slow links.
-_IGNORED_HTTP_SETTINGS = """
-    postbuffer version maxrequests minsessions lowspeedlimit lowspeedtime sslbackend
-    getanyfile uploadpack receivepack maxrequestbuffer
-    """.split()
-_HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
-_SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
-_UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
-
-
 def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
-    """None if geopkg can talk to the server itself. `url` is what `insteadOf` has made of it."""
+    """Return why the built-in client cannot be used, or None if it can.
+
+    `url` is the address after `insteadOf` rules have been applied.
+    """
     if is_true(os.environ.get(_FORCE_SYSTEM_GIT)):
         return f"{_FORCE_SYSTEM_GIT} is set"
     if "?" in url or "#" in url:
@@ -167,10 +189,8 @@ def _find_unsupported_http_setting(url: str, config: GitConfig) -> str | None:
             return name
     for name, values in config.section_for_url("http", url).items():
         follows_redirects = name == "followredirects" and is_true(values[-1])
-        if (
-            name not in (*_SUPPORTED_HTTP_SETTINGS, *_IGNORED_HTTP_SETTINGS)
-            and not follows_redirects
-        ):
+        is_known = name in _SUPPORTED_HTTP_SETTINGS or name in _IGNORED_HTTP_SETTINGS
+        if not (is_known or follows_redirects):
             return f"http.{name}"
     return None
 

@@ -1,4 +1,7 @@
-"""Fetches from one git remote into a scratch repository, with few processes and round trips."""
+"""Fetches from a remote into a temporary bare repository, with the system's git.
+
+The fetches are arranged to need few processes and few round trips.
+"""
 
 import os
 import tempfile
@@ -35,38 +38,42 @@ _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectforma
 
 
 class ScratchRepository:
+    """A bare repository in the folder `scratch`, whose remote `origin` is `url`."""
+
     def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
         self.source = source
         self._scratch = scratch
         self._network = access.network
         self._runner = RemoteRunner(url, source, scratch, access)
         self.has_every_blob = True
+        """False after a partial fetch, whose files have to be fetched with `fetch_blobs`."""
         make_bare_repository(scratch)
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        """At least those that start with one of the prefixes."""
-        if self._runner.is_on_network and (refs := self._only_refs(prefixes)):
+        """List at least the remote's refs that start with one of the prefixes."""
+        if self._runner.is_on_network and (refs := self._list_matching_refs(prefixes)):
             return refs
-        # Version 0 of the protocol lists the refs unasked, which saves a round trip.
+        # In protocol version 0 the server starts by listing its refs, which saves a round trip.
         command = GitCommand(["-c", "protocol.version=0", "ls-remote", "origin"])
         listing = self._runner.run(command, self._run, _never)
         return Refs.parse(listing.stdout.decode("utf-8", "replace"))
 
-    def _only_refs(self, prefixes: RefPrefixes) -> Refs | None:
+    def _list_matching_refs(self, prefixes: RefPrefixes) -> Refs | None:
+        """List only the matching refs. Return None if the server uses the dumb protocol."""
         traced = ""
 
         def run(command: GitCommand) -> GitResult:
             nonlocal traced
-            outcome = self._run(command)
-            traced = outcome.stderr
-            return replace(outcome, stderr=trace.without_packets(traced))
+            result = self._run(command)
+            traced = result.stderr
+            return replace(result, stderr=trace.without_packets(traced))
 
         arguments = [*_FETCH, "origin", *trace.refspecs(prefixes)]
         self._runner.run(GitCommand(arguments, environment=trace.TRACING), run, trace.has_listed)
         return trace.refs_in(traced)
 
     def fetch(self, target: RefTarget, *, with_blobs: bool) -> str:
-        """Fetch a commit without its history, if the server can. Returns its full id."""
+        """Fetch a commit, without its history if the server allows that. Return its full id."""
         if target.needs_history:
             return self.fetch_history(target)
         self._set_object_format(target)
@@ -74,25 +81,26 @@ class ScratchRepository:
         settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
         arguments += ["origin", target.tip]
-        outcome = self._run_fetch(settings, arguments, may_be_refused=True)
-        if outcome.ok:
-            self.has_every_blob = with_blobs or "filtering not recognized" in outcome.stderr
+        result = self._run_fetch(settings, arguments, may_be_refused=True)
+        if result.ok:
+            self.has_every_blob = with_blobs or "filtering not recognized" in result.stderr
             return target.commit
         return self.fetch_history(target)
 
     def fetch_history(self, target: RefTarget, refspecs: Sequence[str] = _BRANCHES_AND_TAGS) -> str:
+        """Fetch the refs with all their history and files, and return the target's full id."""
         self._set_object_format(target)
         self._run_fetch(
             _FETCH_SETTINGS, [*_FETCH, "origin", *refspecs, *filter(None, [target.other_ref])]
         )
         name = target.commit + target.ancestry
-        found = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
-        if not found.ok:
+        result = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
+        if not result.ok:
             raise errors.commit_not_found(self.source, name)
-        return found.stdout.decode().strip()
+        return result.stdout.decode().strip()
 
     def fetch_commits(self, target: RefTarget) -> None:
-        """The history with no files, if the server can leave them out."""
+        """Fetch the history, without the files if the server can leave them out."""
         self._set_object_format(target)
         arguments = [*_FETCH, "--filter=blob:none", "origin", *_BRANCHES_AND_TAGS]
         self._run_fetch([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
@@ -101,10 +109,11 @@ class ScratchRepository:
         return self._run(GitCommand(["merge-base", "--is-ancestor", ancestor, commit])).ok
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
+        """Fetch blobs by id, or the whole repository if the server refuses that."""
         arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]
         settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
         if not self._run_fetch(settings, arguments, list(blobs), may_be_refused=True).ok:
-            # It filters, but will not send single objects: forget all and take everything.
+            # The server filters but will not send single objects. Start again with a full fetch.
             packs = self._scratch / "objects" / "pack"
             for name in os.listdir(packs):
                 files.unlink(packs / name)
@@ -115,15 +124,16 @@ class ScratchRepository:
         self,
         arguments: list[str],
         lines: Sequence[str] = (),
-        largest: int = limits.SOURCE_LISTING_SIZE,
+        max_output: int = limits.SOURCE_LISTING_SIZE,
     ) -> bytes:
-        """Ask the scratch repository, without the network."""
-        outcome = self._run(GitCommand(arguments, max_output=largest), lines)
-        if not outcome.ok:
-            raise errors.error_from_stderr(self.source, outcome.stderr)
-        return outcome.stdout
+        """Run a local git command, with `lines` as its input, and return its output."""
+        result = self._run(GitCommand(arguments, max_output=max_output), lines)
+        if not result.ok:
+            raise errors.error_from_stderr(self.source, result.stderr)
+        return result.stdout
 
     def _set_object_format(self, target: RefTarget) -> None:
+        """Make this a SHA-256 repository if the target's id is that long."""
         if target.id_length == 64:
             (self._scratch / "config").write_text(_SHA256_CONFIG)
 
@@ -158,5 +168,5 @@ class ScratchRepository:
         return total
 
 
-def _never(complaint: str) -> bool:
+def _never(stderr: str) -> bool:
     return False

@@ -1,4 +1,4 @@
-"""The ssh command that git runs: the user's own, kept from guessing and from asking twice."""
+"""Builds the ssh command that git runs: the user's own, with options for prompts and proxies."""
 
 import os
 import shlex
@@ -15,19 +15,25 @@ from .config import GitConfig
 _PROBE_SECONDS = 10
 _ANY_HOST = "geopkg-any-host"
 _LONGEST_SOCKET_PATH = 86
-# In case we are killed, and cannot end the shared connection ourselves.
+# An idle shared connection ends after this time, in case geopkg is killed before it can end it.
 _SHARED_SECONDS = 60
 
 
 class SshCommands:
+    """Builds ssh commands, and shares a connection that prompted so that it prompts only once.
+
+    The control sockets of shared connections are created in the folder `sockets`.
+    """
+
     def __init__(self, sockets: Path) -> None:
         self._sockets = sockets
         self._shared: dict[str, tuple[str, Path]] = {}
+        """The ssh command and the control socket of each account's shared connection."""
         self._refused: set[str] = set()
         self._settings: dict[tuple[str, str], str | None] = {}
 
     def record_refusal(self, url: str) -> None:
-        """The user was asked, and did not get in. They are not asked again for each package."""
+        """Record that the user was prompted and refused, so they are not asked for each package."""
         self._refused.add(_account(url))
 
     def is_refused(self, url: str) -> bool:
@@ -36,7 +42,10 @@ class SshCommands:
     def build_command(
         self, url: str, config: GitConfig, tunnel: str | None, may_prompt: bool
     ) -> str | None:
-        """None if the user's command is not OpenSSH, and so takes none of its options."""
+        """Return a value for GIT_SSH_COMMAND. `tunnel` is a command that connects through a proxy.
+
+        Returns None if the user's command is not OpenSSH, and so takes none of its options.
+        """
         command, host, account = _users_command(config), Endpoint.parse(url).host, _account(url)
         if not self._is_openssh(command, host, config):
             return None
@@ -59,20 +68,21 @@ class SshCommands:
         return " ".join([command, *(f"-o {shlex.quote(option)}" for option in options)])
 
     def is_configured_for(self, host: str, config: GitConfig) -> bool:
-        """Whether the user's ssh treats this name unlike any other. One that will not say may."""
+        """Whether the user's ssh has settings for this host name. True if ssh cannot tell us."""
         command = _users_command(config)
         if shutil.which(command) is None and command == "ssh":
             return False
-        own, usual = (self._read_settings(command, each) for each in (host, _ANY_HOST))
+        own, usual = (self._read_settings(command, name) for name in (host, _ANY_HOST))
         return own is None or usual is None or own.replace(host, "") != usual.replace(_ANY_HOST, "")
 
     def close(self) -> None:
+        """End the shared connections."""
         for command, socket in self._shared.values():
             if socket.exists():
                 _run(command, "-S", str(socket), "-O", "exit", "shared")
 
     def _is_openssh(self, command: str, host: str, config: GitConfig) -> bool:
-        """Decided as git decides it."""
+        """Whether the command is OpenSSH, by the rules of git's `ssh.variant`."""
         variant = os.environ.get("GIT_SSH_VARIANT") or config.get("ssh.variant") or "auto"
         if variant != "auto":
             return variant == "ssh"
@@ -88,13 +98,14 @@ class SshCommands:
         return any(line.startswith(("proxycommand ", "proxyjump ")) for line in lines)
 
     def _read_settings(self, command: str, host: str) -> str | None:
+        """Return the settings that `ssh -G` prints for the host, or None if that fails."""
         if (command, host) not in self._settings:
             self._settings[command, host] = _run(command, "-G", host)
         return self._settings[command, host]
 
 
 def _account(url: str) -> str:
-    """The user, the host and the port."""
+    """Return the part of an ssh URL that holds the user, the host and the port."""
     return url.split("/")[2] if "://" in url else url.partition(":")[0]
 
 
@@ -104,6 +115,7 @@ def _users_command(config: GitConfig) -> str:
 
 
 def _run(command: str, *arguments: str) -> str | None:
+    """Run the ssh command, and return its output, or None if it fails."""
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     try:
         ssh = processes.start(
@@ -113,8 +125,8 @@ def _run(command: str, *arguments: str) -> str | None:
         return None
     with ssh:
         try:
-            printed, _ = ssh.communicate(timeout=_PROBE_SECONDS)
+            output, _ = ssh.communicate(timeout=_PROBE_SECONDS)
         except subprocess.TimeoutExpired:
             processes.kill_tree(ssh, detached=True)
             return None
-    return printed.decode("utf-8", "replace") if ssh.returncode == 0 else None
+    return output.decode("utf-8", "replace") if ssh.returncode == 0 else None

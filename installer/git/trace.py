@@ -10,7 +10,7 @@ import re
 
 from .refs import HEAD, RefPrefixes, Refs
 
-# The trace of curl goes nowhere, but each write to it is a sign of life.
+# curl's trace is discarded, but writing it counts as I/O, so a slow server does not look stalled.
 TRACING = {"GIT_TRACE_PACKET": "2", "GIT_TRACE_BARE": "1", "GIT_TRACE_CURL": os.devnull}
 
 _ABSENT = f"refs/geopkg/{os.urandom(8).hex()}"
@@ -20,16 +20,20 @@ _OCTAL = re.compile(rb"\\(?:37777777)?([2367][0-7]{2})")
 
 
 def refspecs(prefixes: RefPrefixes) -> list[str]:
-    patterns = (each if each == HEAD else f"+{each}*:refs/{n}/*" for n, each in enumerate(prefixes))
+    """Return refspecs that make git list the refs with these prefixes, and then fail."""
+    patterns = (
+        prefix if prefix == HEAD else f"+{prefix}*:refs/{n}/*" for n, prefix in enumerate(prefixes)
+    )
     return [_ABSENT, *patterns]
 
 
-def has_listed(complaint: str) -> bool:
-    return f"couldn't find remote ref {_ABSENT}" in complaint
+def has_listed(stderr: str) -> bool:
+    """Whether the fetch failed in the intended way, after the server listed its refs."""
+    return f"couldn't find remote ref {_ABSENT}" in stderr
 
 
 def refs_in(trace: str) -> Refs | None:
-    """None if the server did not speak in packets, as a dumb one does not."""
+    """Parse the refs in a trace. Return None if it has no packets, as with a dumb server."""
     received = [text for direction, text in _PACKET.findall(trace) if direction == "<"]
     if "0000" not in received:
         return None
@@ -38,5 +42,6 @@ def refs_in(trace: str) -> Refs | None:
     return Refs.parse(listing.decode("utf-8", "replace"))
 
 
-def without_packets(complaint: str) -> str:
-    return _PACKET.sub("", complaint)
+def without_packets(stderr: str) -> str:
+    """Remove the trace from git's stderr, leaving its messages."""
+    return _PACKET.sub("", stderr)

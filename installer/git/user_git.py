@@ -1,4 +1,4 @@
-"""Asks the user's git what it would do: its configuration, and its logins."""
+"""Reads the user's git configuration and stored credentials, by asking their git."""
 
 import os
 import threading
@@ -19,6 +19,8 @@ from .config import GitConfig
 
 
 class UserGit:
+    """The user's git setup. Its commands run in an empty repository in the folder `scratch`."""
+
     def __init__(self, scratch: Path, network: NetworkPolicy) -> None:
         self._scratch = scratch
         self._network = network
@@ -28,6 +30,7 @@ class UserGit:
         make_bare_repository(scratch)
 
     def config(self, url: str) -> GitConfig:
+        """Return the configuration for fetching `url`. This works even if git is not installed."""
         with self._lock:
             common = self._config("")
             return self._config(url) if common.depends_on_url else common
@@ -35,7 +38,10 @@ class UserGit:
     def run_credential(
         self, url: str, action: str, text: bytes, prompts: PromptMode = "none"
     ) -> bytes:
-        """Run `git credential`. Nothing, if it has no answer."""
+        """Run `git credential ACTION` with `text` as its input, and return its output.
+
+        The output is empty if git is missing or has no answer.
+        """
         reader, writer = os.pipe()  # a secret does not belong in a file
         with open(reader, "rb") as stdin:
             with open(writer, "wb") as stream:
@@ -47,10 +53,10 @@ class UserGit:
                 prompts=prompts,
             )
             try:
-                outcome = self._run(url, command)
+                result = self._run(url, command)
             except GitMissingError:
                 return b""
-        return outcome.stdout if outcome.ok else b""
+        return result.stdout if result.ok else b""
 
     def _config(self, url: str) -> GitConfig:
         if url not in self._configs:
@@ -59,13 +65,13 @@ class UserGit:
 
     def _read_config(self, url: str) -> GitConfig:
         try:
-            outcome = self._run(url, GitCommand(["config", "--list", "--null"]))
+            result = self._run(url, GitCommand(["config", "--list", "--null"]))
         except GitMissingError:
             return without_git.read_config()
-        if not outcome.ok:
-            message = f"git cannot read its configuration: {outcome.stderr.strip()}"
+        if not result.ok:
+            message = f"git cannot read its configuration: {result.stderr.strip()}"
             raise fetch_error("git-failed", message, "`git config --list` shows the fault")
-        return GitConfig.parse(outcome.stdout)
+        return GitConfig.parse(result.stdout)
 
     def _run(self, url: str, command: GitCommand) -> GitResult:
         remote = ["-c", f"remote.origin.url={url}"] if url else []

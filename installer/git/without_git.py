@@ -1,7 +1,4 @@
-"""Reads git's configuration where git is not installed. A proxy may be set there all the same.
-
-Applies a folder's .gitignore files on a machine that has no git.
-"""
+"""Reads git's configuration and .gitignore files with dulwich, where git is not installed."""
 
 import os
 from pathlib import Path
@@ -16,14 +13,15 @@ from .config import GitConfig
 
 
 def read_config() -> GitConfig:
+    """Read git's configuration files, which may set a proxy even on a machine without git."""
     try:
         files = StackedConfig.default_backends()
-    except (OSError, ValueError) as fault:
-        message = f"cannot read git's configuration: {fault}"
-        raise fetch_error("git-failed", message, "correct or delete that file") from fault
+    except (OSError, ValueError) as error:
+        message = f"cannot read git's configuration: {error}"
+        raise fetch_error("git-failed", message, "correct or delete that file") from error
 
     entries = []
-    for file in reversed(files):  # dulwich lists the one that counts most first
+    for file in reversed(files):  # dulwich lists the file with the highest precedence first
         for section in file.sections():
             for name, value in file.items(section):
                 key = b".".join([section[0].lower(), *section[1:], name.lower()])
@@ -32,14 +30,18 @@ def read_config() -> GitConfig:
 
 
 def find_ignored_paths(folder: Path) -> set[str]:
+    """Return the relative paths that the .gitignore files in `folder` exclude.
+
+    An ignored folder is listed without its contents.
+    """
     top = paths.add_long_prefix(folder)
     rules = dulwich.ignore.IgnoreFilterManager(top, [], ignorecase=False)
     ignored: set[str] = set()
     for current, folders, files in os.walk(top):
-        inside = Path(current).relative_to(top)
+        relative = Path(current).relative_to(top)
         for name in (*folders, *files):
-            path = (inside / name).as_posix()
+            path = (relative / name).as_posix()
             if rules.is_ignored(f"{path}/" if name in folders else path):
                 ignored.add(path)
-        folders[:] = [name for name in folders if (inside / name).as_posix() not in ignored]
+        folders[:] = [name for name in folders if (relative / name).as_posix() not in ignored]
     return ignored

@@ -1,7 +1,6 @@
-"""A commit whose files are downloaded when they are selected, unless they are at hand.
+"""Fetches a commit over HTTP, downloading only the trees and files that this machine lacks."""
 
-Fetches from one source over HTTP, with all that this machine already has of it.
-"""
+from __future__ import annotations
 
 import threading
 from collections.abc import Collection, Iterable, Sequence
@@ -24,27 +23,93 @@ from .pack import PackTooLargeError, max_pack_size
 from .protocol import FetchRequest
 from .trees import CachedTrees, TreeFetcher, TreeListing
 
-# An id goes up in the request, and may come down again in a tree.
-_BYTES_TO_NAME_ONE = 60
+_TREES_BUCKET = "trees"
+# The cost of excluding one object: its id is sent in the request, and may come back in a tree.
+_BYTES_PER_HAVE = 60
+
+
+class BuiltinClient:
+    """Does the work of `RemoteRepository` for one repository on a smart HTTP server."""
+
+    def __init__(
+        self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
+    ) -> None:
+        self._server = server
+        self._source = server.source
+        self._network = network
+        self._cache = cache
+        self._max_size = max_size
+        self._trees_lock = threading.Lock()
+
+    def fetch_revision(
+        self, target: RefTarget, path: str | None, bases: Sequence[DeltaBase], stack: ExitStack
+    ) -> BuiltinRevision:
+        """Fetch a commit's trees. Its files can then be selected and read until `stack` closes."""
+        objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
+        blobs_by_commit: dict[str, set[str]] = {}
+        for commit, read_files in bases:
+            blobs = {objects.add("blob", data) for data in read_files()}
+            blobs_by_commit.setdefault(commit, set()).update(blobs)
+
+        partial_packs = stack.enter_context(
+            PartialDownloads(self._cache, f"{self._source.identity} {path}")
+        )
+        downloader = PackDownloader(self._server, self._network, partial_packs, objects)
+        tree_fetcher = TreeFetcher(downloader, target, max_pack_size(self._max_size))
+        with self._trees_lock:  # so that the packages of one repository share one listing
+            cached_trees = self._cache.load(_TREES_BUCKET, self._source.identity, CachedTrees)
+            cached_commit = cached_trees.add_to(objects) if cached_trees else None
+            downloader.load_partial_packs()
+            # Blobs are fetched later, by id, unless we need every blob that the server would send.
+            with_blobs = path == "" and (cached_commit in blobs_by_commit or not blobs_by_commit)
+            commit, listing = tree_fetcher.fetch(cached_commit, with_blobs=with_blobs)
+            if commit != cached_commit:
+                cached_trees = CachedTrees.of(objects, commit, listing)
+                self._cache.save(_TREES_BUCKET, self._source.identity, cached_trees)
+
+        base_blobs = {
+            base_commit: blobs
+            for base_commit, blobs in blobs_by_commit.items()
+            if base_commit != commit and len(base_commit) == len(commit) and is_full_id(base_commit)
+        }
+        return BuiltinRevision(
+            downloader, target.with_commit(commit), listing, base_blobs, self._max_size
+        )
+
+    def descends_from(self, commit: str, ancestor: str) -> bool:
+        """Whether `commit` descends from `ancestor`. False if the history is too large to read."""
+        with (
+            closing(ObjectStore(len(commit), self._max_size)) as objects,
+            PartialDownloads(self._cache, f"{self._source.identity} history") as partial_packs,
+        ):
+            downloader = PackDownloader(self._server, self._network, partial_packs, objects)
+            tree_fetcher = TreeFetcher(downloader, RefTarget(commit), max_pack_size(self._max_size))
+            try:
+                downloader.retry(tree_fetcher.fetch_commits)
+            except PackTooLargeError:
+                return False
+            return objects.descends_from(commit, ancestor)
 
 
 class BuiltinRevision(Revision):
+    """A commit whose trees have been fetched. Missing files are fetched when they are selected."""
+
     def __init__(
         self,
-        transfers: PackDownloader,
+        downloader: PackDownloader,
         target: RefTarget,
-        outline: TreeListing,
-        earlier: dict[str, set[str]],
+        listing: TreeListing,
+        base_blobs: dict[str, set[str]],
         max_size: int,
     ) -> None:
-        """`earlier` has the blobs that we hold of other commits."""
+        """`base_blobs` maps other commits to the ids of their blobs that we already have."""
         self.commit = target.commit
         self._tip = target.tip
-        self.paths = outline.files.keys()
-        self._transfers = transfers
-        self._objects = transfers.objects
-        self._outline = outline
-        self._earlier = earlier
+        self.paths = listing.files.keys()
+        self._downloader = downloader
+        self._objects = downloader.objects
+        self._listing = listing
+        self._base_blobs = base_blobs
         self._max_size = max_size
         self._too_large: set[frozenset[str]] = set()
 
@@ -54,13 +119,16 @@ class BuiltinRevision(Revision):
             self._download(paths, None)
         except PackTooLargeError:
             limit = limits.format_size(limits.UNPACKED_SIZE)
-            message = f"what {self._transfers.server.source} sends unpacks to more than {limit}"
+            message = f"what {self._downloader.server.source} sends unpacks to more than {limit}"
             hint = "keep the package in a smaller repository"
             raise fetch_error("source-too-large", message, hint) from None
         return {path: self._entry(path) for path in paths}
 
     def prefetch(self, *packages: list[str]) -> None:
-        paths = [path for each in packages if len(each) <= limits.PACKAGE_FILES for path in each]
+        paths = []
+        for package in packages:
+            if len(package) <= limits.PACKAGE_FILES:
+                paths += package
         self.is_known_to_exceed(paths, self._max_size * len(packages))
 
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
@@ -72,113 +140,56 @@ class BuiltinRevision(Revision):
         return True
 
     def _entry(self, path: str) -> FileEntry:
-        blob, kind = self._outline.files[path]
+        blob, kind = self._listing.files[path]
         if kind == "submodule":
             return FileEntry(0, bytes, kind)
         return self._objects[blob].entry._replace(kind=kind)
 
     def _missing(self, paths: Iterable[str]) -> dict[str, str]:
-        """The blob of each path that lacks it."""
-        files = ((path, *self._outline.files[path]) for path in paths)
+        """Return the blob id of each of the paths whose blob has not arrived."""
+        files = ((path, *self._listing.files[path]) for path in paths)
         return {
             path: blob
             for path, blob, kind in files
             if kind != "submodule" and not self._objects.has("blob", blob)
         }
 
-    def _download(self, paths: Collection[str], most: int | None) -> None:
+    def _download(self, paths: Collection[str], max_bytes: int | None) -> None:
         if self._missing(paths):
-            self._transfers.retry(partial(self._ask_for, paths, most))
+            self._downloader.retry(partial(self._fetch_missing, paths, max_bytes))
 
-    def _ask_for(self, paths: Collection[str], most: int | None) -> None:
-        """From the cheapest question to the one that every server answers."""
-        transfers = self._transfers
+    def _fetch_missing(self, paths: Collection[str], max_bytes: int | None) -> None:
+        """Fetch the missing files, trying the cheapest request first and the full history last."""
+        downloader = self._downloader
 
-        def blobs() -> list[str]:
+        def missing_blobs() -> list[str]:
             return list(dict.fromkeys(self._missing(paths).values()))
 
-        def only_missing(bases: Sequence[str] = ()) -> FetchRequest:
-            others = self._outline.objects_excluding(self._missing(paths))
+        def request_missing(bases: Sequence[str] = ()) -> FetchRequest:
+            others = self._listing.objects_excluding(self._missing(paths))
             return FetchRequest([self._tip], shallow=True, bases=bases, haves=others)
 
-        if self._earlier and self._changes_may_be_smaller(wish := only_missing([*self._earlier])):
-            with suppress(PackTooLargeError):
-                transfers.fetch(wish, most)
-        transfers.fetch_by_id(blobs, most=most)
-        if blobs():
-            transfers.fetch(only_missing())
-        if blobs():
-            transfers.fetch(FetchRequest([self._tip], shallow=True))
-        if blobs():
-            transfers.fetch_history()
-        if blobs():
-            raise errors.files_not_sent(transfers.server.source, self.commit)
+        if self._base_blobs:
+            request = request_missing(list(self._base_blobs))
+            if self._deltas_may_be_smaller(request):
+                with suppress(PackTooLargeError):
+                    downloader.fetch(request, max_bytes)
+        downloader.fetch_by_id(missing_blobs, max_bytes=max_bytes)
+        if missing_blobs():
+            downloader.fetch(request_missing())
+        if missing_blobs():
+            downloader.fetch(FetchRequest([self._tip], shallow=True))
+        if missing_blobs():
+            downloader.fetch_history()
+        if missing_blobs():
+            raise errors.files_not_sent(downloader.server.source, self.commit)
 
-    def _changes_may_be_smaller(self, wish: FetchRequest) -> bool:
-        """To get changes, we must ask for the commit and name all that we do not want of it."""
-        current = {blob for blob, _ in self._outline.files.values()}
-        replaced = set().union(*self._earlier.values()) - current
+    def _deltas_may_be_smaller(self, request: FetchRequest) -> bool:
+        """Whether fetching deltas against the bases may cost less than fetching whole blobs.
+
+        To get deltas, we must request the commit and list everything in it that we do not want.
+        """
+        current = {blob for blob, _ in self._listing.files.values()}
+        replaced = set().union(*self._base_blobs.values()) - current
         saving = sum(self._objects[blob].entry.size for blob in replaced)
-        return saving > limits.KB + _BYTES_TO_NAME_ONE * len(wish.haves)
-
-
-_TREES_BUCKET = "trees"
-
-
-class BuiltinClient:
-    def __init__(
-        self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
-    ) -> None:
-        self._server = server
-        self._source = server.source
-        self._network = network
-        self._cache = cache
-        self._max_size = max_size
-        self._listing = threading.Lock()
-
-    def fetch_revision(
-        self, target: RefTarget, path: str | None, earlier: Sequence[DeltaBase], stack: ExitStack
-    ) -> BuiltinRevision:
-        """It can be read until `stack` closes."""
-        objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
-        held: dict[str, set[str]] = {}
-        for commit, files in earlier:
-            held.setdefault(commit, set()).update(objects.add("blob", data) for data in files())
-
-        arrivals = stack.enter_context(
-            PartialDownloads(self._cache, f"{self._source.identity} {path}")
-        )
-        transfers = PackDownloader(self._server, self._network, arrivals, objects)
-        lister = TreeFetcher(transfers, target, max_pack_size(self._max_size))
-        with self._listing:  # so that the packages of one repository share one listing
-            skeleton = self._cache.load(_TREES_BUCKET, self._source.identity, CachedTrees)
-            base = skeleton.add_to(objects) if skeleton else None
-            transfers.load_partial_packs()
-            # Files wait until we know which are wanted, unless that is sure to be all that come.
-            with_blobs = path == "" and (base in held or not held)
-            commit, outline = lister.fetch(base, with_blobs=with_blobs)
-            if commit != base:
-                skeleton = CachedTrees.of(objects, commit, outline)
-                self._cache.save(_TREES_BUCKET, self._source.identity, skeleton)
-
-        others = {
-            each: blobs
-            for each, blobs in held.items()
-            if each != commit and len(each) == len(commit) and is_full_id(each)
-        }
-        return BuiltinRevision(
-            transfers, target.with_commit(commit), outline, others, self._max_size
-        )
-
-    def descends_from(self, commit: str, ancestor: str) -> bool:
-        with (
-            closing(ObjectStore(len(commit), self._max_size)) as objects,
-            PartialDownloads(self._cache, f"{self._source.identity} history") as arrivals,
-        ):
-            transfers = PackDownloader(self._server, self._network, arrivals, objects)
-            lister = TreeFetcher(transfers, RefTarget(commit), max_pack_size(self._max_size))
-            try:
-                transfers.retry(lister.fetch_commits)
-            except PackTooLargeError:
-                return False
-            return objects.descends_from(commit, ancestor)
+        return saving > limits.KB + _BYTES_PER_HAVE * len(request.haves)

@@ -1,4 +1,7 @@
-"""Lists the refs of a git:// repository in one round trip, where git needs two to leave any out."""
+"""Lists the refs of a git:// repository.
+
+This takes one round trip, where git needs two to list only some of the refs.
+"""
 
 import socket
 from collections.abc import Iterator
@@ -11,51 +14,64 @@ from ...network.policy import NetworkPolicy
 from ...network.urls import Endpoint
 from ...source_id import SourceId
 from ..refs import RefPrefixes, Refs
-from . import protocol
-from .protocol import Capabilities, PacketReader, ProtocolError, RequestRefusedError
+from .protocol import (
+    FLUSH,
+    Capabilities,
+    PacketReader,
+    ProtocolError,
+    RequestRefusedError,
+    encode_ls_refs,
+    encode_packet,
+)
 
 
 def list_refs(
     url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes
 ) -> Refs | None:
-    """None if the server is of a kind that is better left to git."""
+    """List at least the refs with these prefixes. Return None if git should do it instead."""
     try:
-        return network.run_with_retries(str(source), partial(_ask, url, source, network, prefixes))
+        return network.run_with_retries(
+            str(source), partial(_request_refs, url, source, network, prefixes)
+        )
     except (RequestRefusedError, ProtocolError):
         return None
 
 
-def _ask(url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes) -> Refs | None:
+def _request_refs(
+    url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes
+) -> Refs | None:
     endpoint = Endpoint.parse(url)
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
-    question = (
-        protocol.encode_packet(greeting)
-        + protocol.encode_ls_refs(prefixes, "sha1")
-        + protocol.FLUSH
-    )
+    request = encode_packet(greeting) + encode_ls_refs(prefixes, "sha1") + FLUSH
+    address = (endpoint.host, endpoint.port)
 
     startup.use_the_wait("git", "geopkg.git.system")
     try:
-        with socket.create_connection((endpoint.host, endpoint.port), network.timeout) as link:
-            link.sendall(question)
-            answer = PacketReader(_chunks(link, network), source)
-            lines = answer.read_lines()
-            abilities = Capabilities.parse(lines)
-            if abilities.version == 2 and abilities.algorithm != "sha1":
-                return None
-            return Refs.parse("\n".join(answer.read_lines() if abilities.version == 2 else lines))
-    except TimeoutError as fault:
-        raise ReadTimeoutError(source, network.timeout) from fault
+        with socket.create_connection(address, network.timeout) as connection:
+            connection.sendall(request)
+            response = PacketReader(_chunks(connection, network), source)
+            lines = response.read_lines()
+            capabilities = Capabilities.parse(lines)
+            if capabilities.version == 2:  # in version 0, the first lines already hold the refs
+                if capabilities.algorithm != "sha1":
+                    return None
+                lines = response.read_lines()
+            return Refs.parse("\n".join(lines))
+    except TimeoutError as error:
+        raise ReadTimeoutError(source, network.timeout) from error
     except UnicodeError:
         return None
-    except OSError as fault:
-        raise TransientError(f"cannot reach {source}: {fault}") from fault
+    except OSError as error:
+        raise TransientError(f"cannot reach {source}: {error}") from error
 
 
-def _chunks(link: socket.socket, network: NetworkPolicy) -> Iterator[bytes]:
-    """We stop reading at the end of the answer, so the end of the connection is always a cut."""
-    while chunk := link.recv(64 * limits.KB):
+def _chunks(connection: socket.socket, network: NetworkPolicy) -> Iterator[bytes]:
+    """Yield the data that arrives on the socket.
+
+    The reader stops at the end of the response, so reaching the end of the stream is an error.
+    """
+    while chunk := connection.recv(64 * limits.KB):
         network.progress.add_bytes(len(chunk))
         yield chunk
         network.raise_if_cancelled()

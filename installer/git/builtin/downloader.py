@@ -1,4 +1,4 @@
-"""Brings packs from a server, and loses nothing of one that is cut off."""
+"""Downloads packs into an object store, keeping what arrived of any that is cut off."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,72 +18,87 @@ T = TypeVar("T")
 
 
 class PackDownloader:
+    """Fetches packs from `server` into `objects`.
+
+    Each pack is written to the cache as it arrives, so that a later command can resume from it.
+    """
+
     def __init__(
         self,
         server: HttpServer,
         network: NetworkPolicy,
-        arrivals: PartialDownloads,
+        partial_packs: PartialDownloads,
         objects: ObjectStore,
     ) -> None:
         self.server = server
         self.objects = objects
         self.last_refusal = "it gave no reason"
         self._network = network
-        self._arrivals = arrivals
+        self._partial_packs = partial_packs
 
     def load_partial_packs(self) -> None:
-        """What an earlier command had received when it ended."""
-        for _, file in self._arrivals.open_existing():
+        """Load the objects from the packs that an interrupted command left in the cache."""
+        for _, file in self._partial_packs.open_existing():
             with suppress(PackTooLargeError):
                 self._unpack(file)
 
     def retry(self, attempt: Callable[[], T]) -> T:
-        """Each attempt should ask only for what is still missing."""
+        """Call `attempt`, and retry it after network failures, without limit while objects arrive.
+
+        Each attempt should request only what is still missing.
+        """
         return self._network.run_with_retries(
             str(self.server.source), attempt, self.objects.__len__
         )
 
-    def fetch(self, wish: FetchRequest, most: int | None = None) -> bool:
-        """Whether the server has answered. Past `most` bytes, raises TooMuchError."""
-        part = self._arrivals.create("pack")
+    def fetch(self, request: FetchRequest, max_bytes: int | None = None) -> bool:
+        """Download and unpack one pack. Return False if the server refused the request.
 
-        def keep(piece: bytes) -> None:
-            part.append(piece)
-            if most is not None and part.size > most:
+        Raises PackTooLargeError once the pack exceeds `max_bytes`.
+        """
+        part = self._partial_packs.create("pack")
+
+        def write(chunk: bytes) -> None:
+            part.append(chunk)
+            if max_bytes is not None and part.size > max_bytes:
                 raise PackTooLargeError
 
         try:
-            self.server.fetch(wish, keep)
+            self.server.fetch(request, write)
         except RequestRefusedError as refusal:
             self.last_refusal = str(refusal)
             return False
         except (TransferError, PackTooLargeError):
-            self._unpack(part.stream, most)
+            self._unpack(part.stream, max_bytes)
             raise
 
-        if not self._unpack(part.stream, most):
+        if not self._unpack(part.stream, max_bytes):
             message = f"what {self.server.source} sent is damaged"
             raise TransientError(message, server_responded=True)
         return True
 
     def fetch_by_id(
-        self, missing: Callable[[], list[str]], filter: str | None = None, most: int | None = None
+        self,
+        missing: Callable[[], list[str]],
+        filter: str | None = None,
+        max_bytes: int | None = None,
     ) -> None:
-        """For as long as that helps."""
-        asked: list[str] = []
-        while (
-            (wanted := missing())
-            and wanted != asked
-            and self.fetch(FetchRequest(wanted, filter=filter), most)
-        ):
-            asked = wanted
+        """Request the missing objects by id, until none is left or a request brings no new ones."""
+        requested: list[str] = []
+        while (wanted := missing()) and wanted != requested:
+            if not self.fetch(FetchRequest(wanted, filter=filter), max_bytes):
+                return
+            requested = wanted
 
-    def fetch_history(self, filter: str | None = None, further: Sequence[str] = ()) -> bool:
-        """The one question that every server answers."""
-        tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *further]))
+    def fetch_history(self, filter: str | None = None, extra_tips: Sequence[str] = ()) -> bool:
+        """Fetch the history of all branches and tags, and of `extra_tips`. Return False if refused.
+
+        This is the last resort: with no filter, every server accepts it.
+        """
+        tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *extra_tips]))
         return not tips or self.fetch(FetchRequest(tips, filter=filter))
 
-    def _unpack(self, file: IO[bytes], most: int | None = None) -> bool:
-        room = max(limits.UNPACKED_SIZE, most or 0)
-        with file:  # a bad link leaves hundreds of them
-            return unpack(file, self.objects, room, self._network.raise_if_cancelled)
+    def _unpack(self, file: IO[bytes], max_bytes: int | None = None) -> bool:
+        budget = max(limits.UNPACKED_SIZE, max_bytes or 0)
+        with file:  # closed at once, because an unreliable connection leaves hundreds of packs
+            return unpack(file, self.objects, budget, self._network.raise_if_cancelled)

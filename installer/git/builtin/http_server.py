@@ -1,7 +1,7 @@
-"""One repository on a smart HTTP server.
+"""Sends requests to one repository on a smart HTTP server. See gitprotocol-http(5).
 
-git first asks what the server can do, which costs a round trip. We assume that it is like most,
-and ask only once that has failed.
+git starts by asking for the server's capabilities, which costs a round trip. This client assumes
+the common capabilities, and asks only if a request then fails.
 """
 
 from __future__ import annotations
@@ -16,15 +16,14 @@ from typing import TYPE_CHECKING, TypeVar
 
 from ... import __version__, limits
 from ...errors import GeopkgError, fetch_error
-from ...network import errors
 from ...network.access import NetworkAccess
 from ...network.client import HttpClient, HttpRequest
+from ...network.errors import TRANSIENT_STATUSES, is_rate_limited
 from ...network.routes import find_git_route
 from ...network.urls import get_host_key
 from ...source_id import SourceId
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
-from . import protocol
 from .protocol import (
     COMMON_CAPABILITIES,
     Capabilities,
@@ -32,6 +31,7 @@ from .protocol import (
     PacketReader,
     ProtocolError,
     RequestRefusedError,
+    encode_ls_refs,
 )
 
 if TYPE_CHECKING:
@@ -52,89 +52,93 @@ _HEADERS = {
 
 
 class HttpServer:
+    """The client's side of one repository's `git-upload-pack` service."""
+
     def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
         self.source = source
         self._url = url.rstrip("/")
         self._host = get_host_key(url)
         config = access.git.config(source.location)
         check_redirect = partial(check_protocol, config=config, is_redirect=True)
-        self._visit = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
-        self._unusual_hosts = access.hosts_needing_discovery
-        self._is_doubted = False
-        self._abilities: Capabilities | None = None
-        self._announced_refs = Refs()
+        self._http = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+        self._hosts_needing_discovery = access.hosts_needing_discovery
+        self._has_guess_failed = False
+        self._capabilities: Capabilities | None = None
+        self._advertised_refs = Refs()
         self._listed: dict[RefPrefixes, Refs] = {}
-        self._failed: set[bytes] = set()
+        self._failed_requests: set[bytes] = set()
         self._lock = threading.Lock()
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        def ask(abilities: Capabilities) -> Refs:
-            if abilities.version == 0:
-                return self._announced_refs
-            with self._post(protocol.encode_ls_refs(prefixes, abilities.algorithm)) as answer:
-                return Refs.parse("\n".join(answer.read_lines()))
+        """List at least the refs that start with one of the prefixes."""
+
+        def send(capabilities: Capabilities) -> Refs:
+            if capabilities.version == 0:
+                return self._advertised_refs
+            with self._post(encode_ls_refs(prefixes, capabilities.algorithm)) as reader:
+                return Refs.parse("\n".join(reader.read_lines()))
 
         if prefixes not in self._listed:
             try:
-                self._listed[prefixes] = self._as_it_can(ask, COMMON_CAPABILITIES)
+                self._listed[prefixes] = self._with_capabilities(send, COMMON_CAPABILITIES)
             except RequestRefusedError as refusal:
                 raise ProtocolError(self.source, f"does not list its refs: {refusal}") from None
         return self._listed[prefixes]
 
-    def fetch(self, wish: FetchRequest, keep: Callable[[bytes], None]) -> None:
-        """Gives `keep` the pack as it arrives. Raises RefusedError."""
+    def fetch(self, request: FetchRequest, write: Callable[[bytes], None]) -> None:
+        """Request a pack, and pass it to `write` as it arrives. May raise RequestRefusedError."""
 
-        def ask(abilities: Capabilities) -> None:
-            with self._post(wish.encode(abilities)) as answer:
-                answer.read_pack(keep)
+        def send(capabilities: Capabilities) -> None:
+            with self._post(request.encode(capabilities)) as reader:
+                reader.read_pack(write)
 
-        is_sha256 = len(wish.wants[0]) == 64
-        self._as_it_can(
-            ask,
-            replace(COMMON_CAPABILITIES, algorithm="sha256") if is_sha256 else COMMON_CAPABILITIES,
-        )
+        algorithm = "sha256" if len(request.wants[0]) == 64 else "sha1"
+        self._with_capabilities(send, replace(COMMON_CAPABILITIES, algorithm=algorithm))
 
     @property
     def _is_guessing(self) -> bool:
-        return not self._is_doubted and self._host not in self._unusual_hosts
+        """Whether requests still assume the common capabilities."""
+        return not self._has_guess_failed and self._host not in self._hosts_needing_discovery
 
-    def _as_it_can(self, ask: Callable[[Capabilities], T], guess: Capabilities) -> T:
+    def _with_capabilities(self, send: Callable[[Capabilities], T], guess: Capabilities) -> T:
+        """Call `send` with the guessed capabilities or, once a guess has failed, the real ones."""
         if self._is_guessing:
             try:
-                return ask(guess)
+                return send(guess)
             except (RequestRefusedError, ProtocolError):
-                self._is_doubted = True
+                self._has_guess_failed = True
             except GeopkgError:
-                self._is_doubted = True  # a server may hang up on what it does not understand
+                self._has_guess_failed = True  # a server may hang up on what it does not understand
                 raise
         with self._lock:
-            self._abilities = self._abilities or self._discover()
-        return ask(self._abilities)
+            self._capabilities = self._capabilities or self._discover()
+        return send(self._capabilities)
 
     def _discover(self) -> Capabilities:
-        with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as reply:
-            if reply.status in (404, 410):
-                reply.discard()
+        """Ask for the server's capabilities, and note whether guesses would fail on this host."""
+        with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as response:
+            if response.status in (404, 410):
+                response.discard()
                 message = f"there is no git repository at {self.source}"
                 hint = "check the address and your access to it"
                 raise fetch_error("source-not-found", message, hint)
-            answer = self._answer_in(reply, "advertisement")
-            lines = answer.read_lines()
+            reader = self._open_reader(response, "advertisement")
+            lines = reader.read_lines()
             if lines and lines[0].startswith("# service="):
-                lines = answer.read_lines()
-            answer.finish()
+                lines = reader.read_lines()
+            reader.finish()
 
-        abilities = Capabilities.parse(lines)
-        if abilities.version == 0:
-            if lines and "side-band-64k" not in abilities.features:
+        capabilities = Capabilities.parse(lines)
+        if capabilities.version == 0:
+            if lines and "side-band-64k" not in capabilities.features:
                 raise ProtocolError(self.source, "speaks a form of the protocol that is too old")
-            self._announced_refs = Refs.parse("\n".join(lines))
+            self._advertised_refs = Refs.parse("\n".join(lines))
 
-        url = _repository_of(reply.url)
-        if url != self._url or abilities.version != 2 or "filter" not in abilities.features:
-            self._unusual_hosts.add(self._host)
+        url = _repository_url(response.url)
+        if url != self._url or capabilities.version != 2 or "filter" not in capabilities.features:
+            self._hosts_needing_discovery.add(self._host)
         self._url = url
-        return abilities
+        return capabilities
 
     @contextmanager
     def _post(self, body: bytes) -> Iterator[PacketReader]:
@@ -145,41 +149,47 @@ class HttpServer:
         if len(body) > limits.KB:
             body = gzip.compress(body, mtime=0)
             headers["Content-Encoding"] = "gzip"
-        with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as reply:
-            if reply.status == 500 and not self._is_guessing:
-                self._check_first_failure(body, reply)
-            answer = self._answer_in(reply, "result")
+        with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as response:
+            if response.status == 500 and not self._is_guessing:
+                self._refuse_if_repeated(body, response)
+            reader = self._open_reader(response, "result")
             try:
-                yield answer
+                yield reader
             except RequestRefusedError:
-                reply.discard()
+                response.discard()
                 raise
-            answer.finish()
+            reader.finish()
 
-    def _check_first_failure(self, body: bytes, reply: HttpResponse) -> None:
-        """Some servers fail at a question that they do not allow. Once may be chance."""
-        if body in self._failed:
-            reply.discard()
+    def _refuse_if_repeated(self, body: bytes, response: HttpResponse) -> None:
+        """Treat a second status 500 for the same request as a refusal.
+
+        Some servers answer 500 to a request that they do not allow, but a single 500 may be
+        transient.
+        """
+        if body in self._failed_requests:
+            response.discard()
             raise RequestRefusedError("HTTP status 500")
-        self._failed.add(body)
+        self._failed_requests.add(body)
 
     def _send(self, request: HttpRequest) -> HttpResponse:
-        return self._visit.request(request, realm=_repository_of)
+        return self._http.request(request, realm=_repository_url)
 
-    def _answer_in(self, reply: HttpResponse, kind: str) -> PacketReader:
-        status = reply.status
-        if status == 200 and reply.headers.get("Content-Type", "").startswith(_CONTENT_TYPE + kind):
-            return PacketReader(reply.iter_chunks(decoded=True), self.source)
+    def _open_reader(self, response: HttpResponse, kind: str) -> PacketReader:
+        """Return a reader for the response's packets, or raise if it is not in git's protocol."""
+        status = response.status
+        content_type = response.headers.get("Content-Type", "")
+        if status == 200 and content_type.startswith(_CONTENT_TYPE + kind):
+            return PacketReader(response.iter_chunks(decoded=True), self.source)
 
-        # A server that does not understand a guess may well call that an error of its own.
-        is_passing = status in errors.TRANSIENT_STATUSES and not self._is_guessing
-        if is_passing or status in (401, 407) or errors.is_rate_limited(status, reply.retry_after):
-            raise reply.to_error()
-        reply.discard()
+        # A server may report a wrong guess as an internal error, so that is not retried.
+        is_transient = status in TRANSIENT_STATUSES and not self._is_guessing
+        if is_transient or status in (401, 407) or is_rate_limited(status, response.retry_after):
+            raise response.to_error()
+        response.discard()
         if status == 200:
             raise ProtocolError(self.source, "is not served by git's smart protocol")
         raise ProtocolError(self.source, f"answered with HTTP status {status}")
 
 
-def _repository_of(url: str) -> str:
+def _repository_url(url: str) -> str:
     return url.partition("?")[0].removesuffix(_SERVICE).removesuffix("/info/refs")

@@ -1,6 +1,7 @@
-"""Takes the objects out of a pack, or out of as much of one as has arrived.
+"""Reads the objects in a pack file, even if only part of it has arrived.
 
-git and dulwich both index a pack whole or not at all, and hold no limit while they inflate it.
+git and dulwich are not used for this, because both read only whole packs, and neither limits how
+much it decompresses.
 """
 
 import os
@@ -30,46 +31,59 @@ _ZLIB_OVERHEAD = 64
 
 
 class PackTooLargeError(Exception):
-    """A pack is larger than what was asked for can be."""
+    """A pack exceeds a limit on its size, its unpacked size or its number of objects."""
 
 
 class _DamagedPackError(Exception):
-    pass
+    """The pack is cut off or corrupt at the current position."""
 
 
 def max_pack_size(size: int) -> int:
-    """The most that files of this size can take in a pack, with room to spare."""
+    """Return a generous upper bound on the size of a pack that holds `size` bytes of files."""
     return 2 * size + limits.MB
 
 
-def unpack(file: IO[bytes], objects: ObjectStore, room: int, check: Callable[[], None]) -> bool:
-    """Whether the pack was whole. A change to an object that we lack is passed over."""
+def unpack(
+    file: IO[bytes], objects: ObjectStore, budget: int, check_running: Callable[[], None]
+) -> bool:
+    """Add a pack's objects to `objects`, and return whether the pack was complete.
+
+    A delta whose base we lack is skipped. Raises PackTooLargeError beyond `budget` unpacked bytes.
+    `check_running` is called before each object, and may raise to stop the work.
+    """
     file.flush()
-    is_whole = False
+    is_complete = False
     with open(file.fileno(), "rb", closefd=False) as stream:
         stream.seek(0)
-        pack = _PackReader(stream, objects, room, check)
+        pack = _PackReader(stream, objects, budget, check_running)
         with suppress(_DamagedPackError):
-            for _ in range(pack.count()):
-                pack.take_object()
-            is_whole = True
+            for _ in range(pack.read_header()):
+                pack.read_object()
+            is_complete = True
         with suppress(_DamagedPackError):
-            pack.take_early_deltas()
-    return is_whole
+            pack.apply_deferred_deltas()
+    return is_complete
 
 
 class _PackReader:
+    """Reads a pack's objects one at a time. See gitformat-pack(5)."""
+
     def __init__(
-        self, stream: IO[bytes], objects: ObjectStore, room: int, check: Callable[[], None]
+        self,
+        stream: IO[bytes],
+        objects: ObjectStore,
+        budget: int,
+        check_running: Callable[[], None],
     ) -> None:
         self._stream = stream
         self._objects = objects
-        self._room = room
-        self._check = check
-        self._ids: dict[int, str] = {}
-        self._early: dict[_Base, list[int]] = defaultdict(list)
+        self._budget = budget
+        self._check_running = check_running
+        self._ids_by_offset: dict[int, str] = {}
+        self._deferred: dict[_Base, list[int]] = defaultdict(list)
 
-    def count(self) -> int:
+    def read_header(self) -> int:
+        """Read the pack's header, and return the number of objects."""
         signature, version, count = _HEADER.unpack(self._read(_HEADER.size))
         if signature != b"PACK" or version not in (2, 3):
             raise _DamagedPackError
@@ -77,41 +91,47 @@ class _PackReader:
             raise PackTooLargeError
         return int(count)
 
-    def take_object(self) -> None:
-        self._check()
+    def read_object(self) -> None:
+        """Read the object at the current position. A delta with no base yet is deferred."""
+        self._check_running()
         offset = self._stream.tell()
-        first, *rest = self._number()
+        first, *rest = self._read_digits()
         code, size = first >> 4, first & 0xF | _little_endian(rest) << 4
         self._spend(size)
 
         if code in _KINDS:
-            self._ids[offset] = self._objects.add_chunks(_KINDS[code], size, self._inflate(size))
+            self._ids_by_offset[offset] = self._objects.add_chunks(
+                _KINDS[code], size, self._inflate(size)
+            )
             return
         if code == _DELTA_BY_OFFSET:
-            base: _Base = offset - _distance(self._number())
+            base: _Base = offset - _distance(self._read_digits())
         elif code == _DELTA_BY_ID:
             base = self._read(self._objects.id_bytes).hex()
         else:
             raise _DamagedPackError
-        if object_id := self._take_delta(self._find(base), size):
-            self._ids[offset] = object_id
+        if object_id := self._read_delta(self._find(base), size):
+            self._ids_by_offset[offset] = object_id
         elif self._find(base) is None:
-            self._early[base].append(offset)
+            self._deferred[base].append(offset)
 
-    def take_early_deltas(self) -> None:
-        """Those that came before their bases."""
-        ready = [base for base in self._early if self._find(base)]
+    def apply_deferred_deltas(self) -> None:
+        """Apply the deltas that came before their bases."""
+        ready = [base for base in self._deferred if self._find(base)]
         while ready:
-            for offset in self._early.pop(ready.pop(), ()):
+            for offset in self._deferred.pop(ready.pop(), ()):
                 self._stream.seek(offset)
-                self.take_object()
-                if offset in self._ids:
-                    ready += [offset, self._ids[offset]]
+                self.read_object()
+                if offset in self._ids_by_offset:
+                    ready += [offset, self._ids_by_offset[offset]]
 
     def _find(self, base: _Base) -> GitObject | None:
-        return self._objects.get(self._ids.get(base, "") if isinstance(base, int) else base)
+        return self._objects.get(
+            self._ids_by_offset.get(base, "") if isinstance(base, int) else base
+        )
 
-    def _take_delta(self, base: GitObject | None, size: int) -> str | None:
+    def _read_delta(self, base: GitObject | None, size: int) -> str | None:
+        """Read a delta and return the id of its result, or None if it had to be skipped."""
         objects = self._objects
         if base is None or not objects.can_hold(base.kind, max(base.entry.size, size)):
             for _ in self._inflate(size):
@@ -125,28 +145,29 @@ class _PackReader:
         self._spend(result_size)
         try:
             return objects.add(base.kind, b"".join(apply_delta(base.entry.read(), delta)))
-        except ApplyDeltaError as fault:
-            raise _DamagedPackError from fault
+        except ApplyDeltaError as error:
+            raise _DamagedPackError from error
 
     def _inflate(self, size: int) -> Iterator[bytes]:
+        """Yield `size` decompressed bytes, and leave the stream just after the compressed data."""
         inflater = zlib.decompressobj()
         while not inflater.eof:
             packed = inflater.unconsumed_tail or self._stream.read(
                 min(size + _ZLIB_OVERHEAD, _CHUNK_SIZE)
             )
             try:
-                piece = inflater.decompress(packed, _CHUNK_SIZE)
-            except zlib.error as fault:
-                raise _DamagedPackError from fault
-            size -= len(piece)
-            if size < 0 or not (packed or piece):
+                chunk = inflater.decompress(packed, _CHUNK_SIZE)
+            except zlib.error as error:
+                raise _DamagedPackError from error
+            size -= len(chunk)
+            if size < 0 or not (packed or chunk):
                 raise _DamagedPackError
-            yield piece
+            yield chunk
         if size:
             raise _DamagedPackError
         self._stream.seek(-len(inflater.unused_data), os.SEEK_CUR)
 
-    def _number(self) -> list[int]:
+    def _read_digits(self) -> list[int]:
         return _digits(iter(lambda: self._read(1)[0], None))
 
     def _read(self, size: int) -> bytes:
@@ -156,13 +177,13 @@ class _PackReader:
         return data
 
     def _spend(self, size: int) -> None:
-        self._room -= size
-        if self._room < 0:
+        self._budget -= size
+        if self._budget < 0:
             raise PackTooLargeError
 
 
 def _digits(data: Iterator[int]) -> list[int]:
-    """A number has seven bits in each byte. The eighth says that another byte follows."""
+    """Read the 7-bit digits of a variable-length number. A byte's top bit means more follow."""
     digits = []
     for _, byte in zip(range(_LONGEST_NUMBER), data, strict=False):
         digits.append(byte & ~_MORE)
@@ -176,6 +197,7 @@ def _little_endian(digits: list[int]) -> int:
 
 
 def _distance(digits: list[int]) -> int:
+    """Decode how far before a delta its base lies in the pack."""
     distance = digits[0]
     for digit in digits[1:]:
         distance = (distance + 1) << 7 | digit
@@ -183,6 +205,7 @@ def _distance(digits: list[int]) -> int:
 
 
 def _result_size(delta: bytes) -> int:
+    """Return the size of the object that a delta produces, from the delta's header."""
     data = iter(delta)
     _digits(data)  # the size of the base
     return _little_endian(_digits(data))

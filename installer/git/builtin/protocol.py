@@ -1,6 +1,7 @@
-"""The framing of git's protocol: each packet follows its length, in four hexadecimal digits.
+"""Encodes requests and reads responses in git's wire protocol, versions 0 and 2.
 
-What we ask a server for, and how that is put to each kind of server.
+Both are made of packets ("pkt-lines"), each of which starts with its length in four hexadecimal
+digits. See gitprotocol-v2(5) and gitprotocol-pack(5).
 """
 
 import re
@@ -11,144 +12,42 @@ from ... import limits
 from ...network.errors import IncompatibleServerError, TransientError, listing_too_long_error
 
 FLUSH = b"0000"
-DELIMITER = b"0001"
-
-_LENGTH = re.compile(rb"[0-9a-fA-F]{4}")
-_PACK, _FATAL = b"\1", b"\3"
-_LONGEST_REASON = 300
-
-
-class RequestRefusedError(Exception):
-    """The server will not answer this question, but may answer another."""
-
-
-class ProtocolError(IncompatibleServerError):
-    def __init__(self, source: object, what: str) -> None:
-        hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
-        super().__init__("git-failed", f"{source} {what}", hint)
-
-
-def encode_packet(content: bytes) -> bytes:
-    return b"%04x%b" % (len(FLUSH) + len(content), content)
-
-
-def encode_lines(lines: Iterable[str]) -> bytes:
-    return b"".join(encode_packet(f"{line}\n".encode()) for line in lines)
-
-
-def encode_command(name: str, algorithm: str, arguments: Iterable[str]) -> bytes:
-    """A request in version 2 of the protocol."""
-    features = [] if algorithm == "sha1" else [f"object-format={algorithm}"]
-    return (
-        encode_lines([f"command={name}", *features]) + DELIMITER + encode_lines(arguments) + FLUSH
-    )
-
-
-def encode_ls_refs(prefixes: Iterable[str], algorithm: str) -> bytes:
-    return encode_command(
-        "ls-refs", algorithm, ["peel", *(f"ref-prefix {each}" for each in prefixes)]
-    )
-
-
-class PacketReader:
-    """Reads an answer as it arrives."""
-
-    def __init__(self, chunks: Iterator[bytes], source: object) -> None:
-        self._chunks = chunks
-        self._source = source
-        self._chunk = b""
-        self._position = 0
-
-    def read_lines(self) -> list[str]:
-        """Up to the next flush."""
-        if self._has_ended():
-            raise RequestRefusedError("it gave no answer")
-        lines, size = [], 0
-        while (length := self._length()) is not None:
-            size += length + len(FLUSH)
-            if size > limits.SOURCE_LISTING_SIZE:
-                raise listing_too_long_error()
-            packet = self._read(length)
-            if (reason := _refusal_in(packet)) is not None:
-                raise RequestRefusedError(reason)
-            lines.append(packet.decode("utf-8", "replace").rstrip("\n"))
-        return lines
-
-    def read_pack(self, keep: Callable[[bytes], None]) -> None:
-        """Pass on the pack, piece by piece: half a packet is worth keeping on a link that drops.
-
-        What comes before it tells of history that we share, which we have no use for.
-        """
-        has_begun = False
-        while has_begun or not self._has_ended():
-            length = self._length()
-            if length is None and has_begun:
-                return
-            if not length:
-                continue
-            band = self._read(1)
-            if band == _PACK:
-                has_begun = True
-                for piece in self._pieces(length - 1):
-                    keep(piece)
-            elif (reason := _refusal_in(band + self._read(length - 1))) is not None:
-                if not has_begun:
-                    raise RequestRefusedError(reason)
-                message = f"{self._source} broke off the transfer: {reason}"
-                raise TransientError(message, server_responded=True)
-        raise RequestRefusedError("it sent no files")
-
-    def finish(self) -> None:
-        """Read to the end, so that the connection can be used again."""
-        next(self._chunks, None)
-
-    def _length(self) -> int | None:
-        """Of the next packet's content. None for a flush or a delimiter."""
-        digits = self._read(len(FLUSH))
-        if not _LENGTH.fullmatch(digits):
-            raise ProtocolError(self._source, "does not answer in git's protocol")
-        length = int(digits, 16) - len(FLUSH)
-        return length if length >= 0 else None
-
-    def _read(self, size: int) -> bytes:
-        return b"".join(self._pieces(size))
-
-    def _pieces(self, size: int) -> Iterator[bytes]:
-        while size:
-            if self._has_ended():
-                message = f"the transfer from {self._source} was cut off"
-                raise TransientError(message, server_responded=True)
-            piece = self._chunk[self._position : self._position + size]
-            self._position += len(piece)
-            size -= len(piece)
-            yield piece
-
-    def _has_ended(self) -> bool:
-        if self._position == len(self._chunk):
-            self._chunk, self._position = next(self._chunks, b""), 0
-        return not self._chunk
-
-
-def _refusal_in(packet: bytes) -> str | None:
-    for mark in (b"ERR ", _FATAL):
-        if packet.startswith(mark):
-            return packet.removeprefix(mark)[:_LONGEST_REASON].decode("utf-8", "replace").strip()
-    return None
-
+_DELIMITER = b"0001"
 
 NO_BLOBS = "blob:none"
 ONLY_COMMITS = "tree:0"
 
+_LENGTH = re.compile(rb"[0-9a-fA-F]{4}")
+_PACK_BAND, _ERROR_BAND = b"\1", b"\3"
+_LONGEST_REASON = 300
+
+
+class RequestRefusedError(Exception):
+    """The server refused this request, but may accept a different one."""
+
+
+class ProtocolError(IncompatibleServerError):
+    """The built-in client cannot use the server's response. System git may still be able to."""
+
+    def __init__(self, source: object, problem: str) -> None:
+        hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
+        super().__init__("git-failed", f"{source} {problem}", hint)
+
 
 @dataclass(frozen=True)
 class Capabilities:
+    """What a server supports: its protocol version, its features and its hash algorithm."""
+
     version: int
     features: frozenset[str]
     algorithm: str = "sha1"
 
     @classmethod
     def parse(cls, lines: list[str]) -> "Capabilities":
-        """Version 2 has a line for each. Version 0 has them behind the first ref."""
+        """Parse a server's advertisement.
+
+        Version 2 has one line for each capability. Version 0 lists them after the first ref.
+        """
         if lines[:1] == ["version 2"]:
             version, words = 2, " ".join(lines[1:]).replace("fetch=", "").split()
         else:
@@ -164,31 +63,148 @@ COMMON_CAPABILITIES = Capabilities(2, frozenset({"shallow", "filter"}))
 
 @dataclass(frozen=True)
 class FetchRequest:
+    """A request for a pack with the objects `wants` and all that they refer to."""
+
     wants: Sequence[str]
     shallow: bool = False
+    """Whether to leave out the history."""
     filter: str | None = None
-    """A server that cannot filter sends more."""
+    """A partial clone filter, such as NO_BLOBS. A server that cannot filter sends everything."""
     bases: Sequence[str] = ()
-    """Commits whose files the server may leave out, or send only the changes to."""
+    """Commits that we have. The server may leave out their files, or send deltas against them."""
     haves: Sequence[str] = ()
     """Trees and blobs to leave out."""
 
-    def encode(self, abilities: Capabilities) -> bytes:
-        wants = [f"want {each}" for each in self.wants]
-        haves = [f"have {each}" for each in (*self.bases, *self.haves)]
+    def encode(self, capabilities: Capabilities) -> bytes:
+        """Encode the request, leaving out the options that the server does not support."""
+        wants = [f"want {object_id}" for object_id in self.wants]
+        haves = [f"have {object_id}" for object_id in (*self.bases, *self.haves)]
         options = ["thin-pack", "ofs-delta", "no-progress"]
         bounds = []
-        if "shallow" in abilities.features:
-            bounds += [f"shallow {each}" for each in self.bases]
+        if "shallow" in capabilities.features:
+            bounds += [f"shallow {object_id}" for object_id in self.bases]
             bounds += ["deepen 1"] if self.shallow else []
-        if self.filter and "filter" in abilities.features:
+        if self.filter and "filter" in capabilities.features:
             # dulwich's server, which speaks version 0, loses commits under any finer filter.
-            bounds.append(f"filter {self.filter if abilities.version == 2 else NO_BLOBS}")
+            bounds.append(f"filter {self.filter if capabilities.version == 2 else NO_BLOBS}")
 
-        if abilities.version == 2:
+        if capabilities.version == 2:
             arguments = [*options, *wants, *bounds, *haves, "done"]
-            return encode_command("fetch", abilities.algorithm, arguments)
+            return encode_command("fetch", capabilities.algorithm, arguments)
 
-        options += ["side-band-64k", "shallow", "filter", f"object-format={abilities.algorithm}"]
-        wants[0] = " ".join([wants[0], *(each for each in options if each in abilities.features)])
+        options += ["side-band-64k", "shallow", "filter", f"object-format={capabilities.algorithm}"]
+        wants[0] = " ".join(
+            [wants[0], *(option for option in options if option in capabilities.features)]
+        )
         return encode_lines([*wants, *bounds]) + FLUSH + encode_lines([*haves, "done"])
+
+
+def encode_packet(content: bytes) -> bytes:
+    return b"%04x%b" % (len(FLUSH) + len(content), content)
+
+
+def encode_lines(lines: Iterable[str]) -> bytes:
+    return b"".join(encode_packet(f"{line}\n".encode()) for line in lines)
+
+
+def encode_command(name: str, algorithm: str, arguments: Iterable[str]) -> bytes:
+    """Encode a request in protocol version 2. `algorithm` is the repository's hash algorithm."""
+    features = [] if algorithm == "sha1" else [f"object-format={algorithm}"]
+    return (
+        encode_lines([f"command={name}", *features]) + _DELIMITER + encode_lines(arguments) + FLUSH
+    )
+
+
+def encode_ls_refs(prefixes: Iterable[str], algorithm: str) -> bytes:
+    """Encode a request for the refs that start with one of the prefixes."""
+    return encode_command(
+        "ls-refs", algorithm, ["peel", *(f"ref-prefix {prefix}" for prefix in prefixes)]
+    )
+
+
+class PacketReader:
+    """Reads a server's response as it arrives. `source` names the server in errors."""
+
+    def __init__(self, chunks: Iterator[bytes], source: object) -> None:
+        self._chunks = chunks
+        self._source = source
+        self._chunk = b""
+        self._position = 0
+
+    def read_lines(self) -> list[str]:
+        """Read the text packets up to the next flush or delimiter."""
+        if self._has_ended():
+            raise RequestRefusedError("it gave no answer")
+        lines, size = [], 0
+        while (length := self._length()) is not None:
+            size += length + len(FLUSH)
+            if size > limits.SOURCE_LISTING_SIZE:
+                raise listing_too_long_error()
+            packet = self._read(length)
+            if (reason := _refusal_in(packet)) is not None:
+                raise RequestRefusedError(reason)
+            lines.append(packet.decode("utf-8", "replace").rstrip("\n"))
+        return lines
+
+    def read_pack(self, write: Callable[[bytes], None]) -> None:
+        """Pass the pack to `write` as it arrives, so that even half a packet survives a disconnect.
+
+        The sections before the pack describe the history that we share with the server, and are
+        skipped.
+        """
+        has_begun = False
+        while has_begun or not self._has_ended():
+            length = self._length()
+            if length is None and has_begun:
+                return
+            if not length:
+                continue
+            band = self._read(1)
+            if band == _PACK_BAND:
+                has_begun = True
+                for chunk in self._pieces(length - 1):
+                    write(chunk)
+            elif (reason := _refusal_in(band + self._read(length - 1))) is not None:
+                if not has_begun:
+                    raise RequestRefusedError(reason)
+                message = f"{self._source} broke off the transfer: {reason}"
+                raise TransientError(message, server_responded=True)
+        raise RequestRefusedError("it sent no files")
+
+    def finish(self) -> None:
+        """Read to the end, so that the connection can be used again."""
+        next(self._chunks, None)
+
+    def _length(self) -> int | None:
+        """Read the length of the next packet's content. Return None for a flush or a delimiter."""
+        digits = self._read(len(FLUSH))
+        if not _LENGTH.fullmatch(digits):
+            raise ProtocolError(self._source, "does not answer in git's protocol")
+        length = int(digits, 16) - len(FLUSH)
+        return length if length >= 0 else None
+
+    def _read(self, size: int) -> bytes:
+        return b"".join(self._pieces(size))
+
+    def _pieces(self, size: int) -> Iterator[bytes]:
+        while size:
+            if self._has_ended():
+                message = f"the transfer from {self._source} was cut off"
+                raise TransientError(message, server_responded=True)
+            chunk = self._chunk[self._position : self._position + size]
+            self._position += len(chunk)
+            size -= len(chunk)
+            yield chunk
+
+    def _has_ended(self) -> bool:
+        if self._position == len(self._chunk):
+            self._chunk, self._position = next(self._chunks, b""), 0
+        return not self._chunk
+
+
+def _refusal_in(packet: bytes) -> str | None:
+    """Return the server's message if this is an error packet."""
+    for mark in (b"ERR ", _ERROR_BAND):
+        if packet.startswith(mark):
+            return packet.removeprefix(mark)[:_LONGEST_REASON].decode("utf-8", "replace").strip()
+    return None
