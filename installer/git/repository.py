@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ..cache.cache import Cache
 from ..errors import GeopkgError, fetch_error
@@ -21,13 +21,17 @@ from ..network.routes import find_git_route, find_proxy
 from ..network.urls import Endpoint, get_url_credentials
 from ..source_id import SourceId
 from ..tree import Revision
-from . import system
-from .builtin import client, daemon, http_server
+from .builtin import daemon
+from .builtin.http_server import HttpServer
 from .command import GitMissingError
 from .config import GitConfig, is_true
 from .delta_bases import DeltaBase
 from .protocol_policy import check_protocol
 from .refs import RefPrefixes, Refs, RefTarget
+
+if TYPE_CHECKING:
+    from .builtin.client import BuiltinClient
+    from .system import SystemClient
 
 T = TypeVar("T")
 
@@ -140,16 +144,21 @@ class RemoteRepository:
             raise self._builtin_error or missing from None
 
     @cached_property
-    def _server(self) -> http_server.HttpServer:
-        return http_server.HttpServer(self._real_url, self._source, self._access)
+    def _server(self) -> HttpServer:
+        return HttpServer(self._real_url, self._source, self._access)
 
     @cached_property
-    def _builtin_client(self) -> client.BuiltinClient:
-        return client.BuiltinClient(self._server, self._access.network, self._cache, self._max_size)
+    def _builtin_client(self) -> BuiltinClient:
+        # Not imported at the top, so that dulwich loads while the server is listing its refs.
+        from .builtin.client import BuiltinClient
+
+        return BuiltinClient(self._server, self._access.network, self._cache, self._max_size)
 
     @cached_property
-    def _system_client(self) -> system.SystemClient:
-        return system.SystemClient(self._url, self._source, self._access)
+    def _system_client(self) -> SystemClient:
+        from .system import SystemClient  # most remotes never need it
+
+        return SystemClient(self._url, self._source, self._access)
 
 
 def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..errors import fetch_error
 from ..network.policy import NetworkPolicy
-from . import without_git
 from .command import (
     GitCommand,
     GitMissingError,
@@ -67,7 +66,9 @@ class UserGit:
         try:
             result = self._run(url, GitCommand(["config", "--list", "--null"]))
         except GitMissingError:
-            return without_git.read_config()
+            from .without_git import read_config  # dulwich is slow to import
+
+            return read_config()
         if not result.ok:
             message = f"git cannot read its configuration: {result.stderr.strip()}"
             raise fetch_error("git-failed", message, "`git config --list` shows the fault")
