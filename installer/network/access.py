@@ -1,4 +1,4 @@
-"""All that one command needs to reach its sources."""
+"""The resources that all fetches of one command share."""
 
 from __future__ import annotations
 
@@ -7,17 +7,28 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import GeopkgError
 from ..git.ssh import SshCommands
 from ..git.user_git import UserGit
-from . import connections, preconnect, routes
 from .credentials import CredentialManager
 from .policy import NetworkPolicy
+from .routes import find_download_route
 from .urls import Endpoint
+
+if TYPE_CHECKING:
+    from .connections import ConnectionPool
+    from .preconnect import Preconnector
 
 
 class NetworkAccess:
+    """Everything that one command needs to reach its sources.
+
+    It owns the HTTP and ssh connections, the credentials, the user's git configuration and a
+    temporary folder. Call `close` when the command has finished fetching.
+    """
+
     def __init__(self, network: NetworkPolicy) -> None:
         self.network = network
         self._scratch = tempfile.TemporaryDirectory(prefix="geopkg-", ignore_cleanup_errors=True)
@@ -26,46 +37,64 @@ class NetworkAccess:
         self.credentials = CredentialManager(self.git, network)
         self.ssh = SshCommands(self.scratch)
         self.hosts_needing_discovery: set[str] = set()
-        """Those whose git server has turned out not to be like most."""
-        self._connections: connections.ConnectionPool | None = None
-        self._head_start: preconnect.Preconnector | None = None
+        """Hosts whose git server redirects, or lacks protocol version 2 or partial clone.
+
+        The git client asks these for their capabilities first, instead of assuming them.
+        """
+        self._pool: ConnectionPool | None = None
+        self._preconnector: Preconnector | None = None
         self._lock = threading.Lock()
 
     def start_connecting(self, url: str, count: int) -> None:
-        """So many requests will go to `url` at once, when the code that makes them has loaded."""
-        with suppress(GeopkgError):  # the request itself will explain
-            if routes.find_download_route(url, self.git.config(url)).proxy is None:
-                self._first().start(Endpoint.parse(url), count)
+        """Open `count` connections to the host of `url` in the background, for later requests.
 
-    def get_connection_pool(self, url: str, proxy: str | None) -> connections.ConnectionPool:
-        """For a request that is about to go to `url`."""
+        Does nothing if the host is reached through a proxy.
+        """
+        with suppress(GeopkgError):  # the request itself will report the same error
+            route = find_download_route(url, self.git.config(url))
+            if route.proxy is None:
+                self._get_preconnector().start(Endpoint.parse(url), count)
+
+    def get_connection_pool(self, url: str, proxy: str | None) -> ConnectionPool:
+        """Return the shared pool, for a request that is about to go to `url` through `proxy`."""
         with self._lock:
-            if self._connections is None:
+            if self._pool is None:
+                preconnector = self._get_preconnector()
                 if proxy is None:
-                    self._first().start(Endpoint.parse(url))
-                self._connections = connections.ConnectionPool(self.network, self._first())
-            return self._connections
+                    preconnector.start(Endpoint.parse(url))
+
+                # urllib3 is slow to import, so the connection is opened in the meantime.
+                from .connections import ConnectionPool
+
+                self._pool = ConnectionPool(self.network, preconnector)
+            return self._pool
 
     def is_host_alias(self, address: str) -> bool:
-        """Whether git or ssh is set up for the name in `name:path`."""
+        """Return whether the user's git or ssh configuration defines the `name` in `name:path`."""
         config = self.git.config(address)
         is_rewritten = config.rewrite_url(address) != address
         return is_rewritten or self.ssh.is_configured_for(Endpoint.parse(address).host, config)
 
     @contextmanager
     def scratch_folder(self) -> Iterator[Path]:
+        """Create an empty temporary folder, and delete it when the block ends."""
         with tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
 
     def close(self) -> None:
+        """Stop reporting progress, close all connections and delete the temporary folder."""
         self.network.progress.close()
         self.ssh.close()
-        if self._connections is not None:
-            self._connections.close()
-        if self._head_start is not None:
-            self._head_start.close()
+        if self._pool is not None:
+            self._pool.close()
+        if self._preconnector is not None:
+            self._preconnector.close()
         self._scratch.cleanup()
 
-    def _first(self) -> preconnect.Preconnector:
-        self._head_start = self._head_start or preconnect.Preconnector(self.network.timeout)
-        return self._head_start
+    def _get_preconnector(self) -> Preconnector:
+        if self._preconnector is None:
+            # Imported here, so that a command that uses no network does not load `socket`.
+            from .preconnect import Preconnector
+
+            self._preconnector = Preconnector(self.network.timeout)
+        return self._preconnector

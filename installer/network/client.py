@@ -1,6 +1,7 @@
-"""One HTTP request, which can be made up before the library that sends it has loaded.
+"""The HTTP client, which adds redirects and authentication to the connection pool's requests.
 
-The requests for one source, with their redirects and logins.
+Importing this module does not import urllib3, so that the first connection can be opened while
+urllib3 loads.
 """
 
 from __future__ import annotations
@@ -18,109 +19,133 @@ from .errors import IncompatibleServerError
 from .routes import Route
 from .urls import Endpoint, get_url_credentials, remove_userinfo
 
-
-@dataclass(frozen=True)
-class HttpRequest:
-    url: str
-    headers: Mapping[str, str] = field(default_factory=dict)
-    body: bytes | None = None
-    """With one, it is a POST."""
-
-
 if TYPE_CHECKING:
     from .connections import HttpResponse
 
-_REDIRECTS = (301, 302, 303, 307, 308)
-_MOST_REDIRECTS = 20
+_REDIRECT_STATUSES = (301, 302, 303, 307, 308)
+_MAX_REDIRECTS = 20
+_UNSUPPORTED_AUTH_SCHEMES = ("negotiate", "ntlm", "digest ")
+
+
+@dataclass(frozen=True)
+class HttpRequest:
+    """A GET request, or a POST request if it has a body."""
+
+    url: str
+    headers: Mapping[str, str] = field(default_factory=dict)
+    body: bytes | None = None
 
 
 class HttpClient:
+    """Makes the HTTP requests for one source.
+
+    It does not retry: run its requests inside `NetworkPolicy.run_with_retries`.
+    """
+
     def __init__(
         self,
         source: SourceId,
         access: NetworkAccess,
-        route: Callable[[str, GitConfig], Route],
+        find_route: Callable[[str, GitConfig], Route],
         *,
         may_log_in: bool = True,
         check_redirect: Callable[[str], None] = lambda url: None,
     ) -> None:
-        """`check_redirect` is given each redirect's target, and raises to refuse it."""
-        self._check_redirect = check_redirect
-        self._may_log_in = may_log_in
+        """Create a client.
+
+        `find_route` is `find_git_route` or `find_download_route`. Without `may_log_in`, the client
+        sends only a password that is in the URL. `check_redirect` is given the target of each
+        redirect, and raises to refuse it.
+        """
         self._source = source
         self._access = access
-        self._route = route
+        self._find_route = find_route
+        self._may_log_in = may_log_in
+        self._check_redirect = check_redirect
         self._config = access.git.config(source.location)
-        self._logins: dict[Endpoint, Credential] = {}
+        self._credentials: dict[Endpoint, Credential] = {}
 
     def request(self, request: HttpRequest, *, realm: Callable[[str], str] = str) -> HttpResponse:
-        """Only a GET is redirected. `realm` gives the address that a URL's login is kept under."""
-        for _ in range(_MOST_REDIRECTS):
-            reply = self._send_with_login(request, realm)
-            location = reply.headers.get("Location")
-            if reply.status not in _REDIRECTS or location is None or request.body is not None:
-                return reply
-            reply.discard()
-            request = replace(request, url=self._redirected(request.url, location))
-            self._check_redirect(request.url)
-        raise self._misled("in a circle")
+        """Send a request, and return the final response, whatever its status.
 
-    def _send_with_login(self, request: HttpRequest, realm: Callable[[str], str]) -> HttpResponse:
+        Authenticates if the server asks for that, and follows the redirects of a GET. `realm` maps
+        a request's URL to the URL whose credentials apply, such as that of its git repository.
+        """
+        for _ in range(_MAX_REDIRECTS):
+            response = self._send_with_credentials(request, realm)
+            location = response.headers.get("Location")
+            is_post = request.body is not None
+            if response.status not in _REDIRECT_STATUSES or location is None or is_post:
+                return response
+            response.discard()
+            request = replace(request, url=self._resolve_redirect(request.url, location))
+            self._check_redirect(request.url)
+        raise self._redirect_error("in a circle")
+
+    def _send_with_credentials(
+        self, request: HttpRequest, realm: Callable[[str], str]
+    ) -> HttpResponse:
+        """Send a request. If it gets status 401, repeat it with each credential in turn."""
         endpoint = Endpoint.parse(request.url)
-        route = self._route(request.url, self._config)
+        route = self._find_route(request.url, self._config)
         name, password = get_url_credentials(request.url)
         if password is not None:
-            self._logins[endpoint] = Credential(name or "", password)
+            self._credentials[endpoint] = Credential(name or "", password)
 
-        def send(login: Credential | None) -> HttpResponse:
-            connections = self._access.get_connection_pool(request.url, route.proxy)
-            return connections.send(
-                request.url, request.headers, request.body, route, login, str(self._source)
+        def send(credential: Credential | None) -> HttpResponse:
+            pool = self._access.get_connection_pool(request.url, route.proxy)
+            return pool.send(
+                request.url, request.headers, request.body, route, credential, str(self._source)
             )
 
-        reply = send(self._logins.get(endpoint))
-        if reply.status != 401 or endpoint in self._logins or not self._may_log_in:
-            return reply
-        reply.discard()
-        self._check_scheme(reply)
+        response = send(self._credentials.get(endpoint))
+        if response.status != 401 or endpoint in self._credentials or not self._may_log_in:
+            return response
+        response.discard()
+        self._check_auth_scheme(response)
 
-        def trial(login: Credential) -> bool | None:
-            nonlocal reply
-            reply = send(login)
-            if reply.status == 401:
-                reply.discard()
+        def try_credential(credential: Credential) -> bool | None:
+            nonlocal response
+            response = send(credential)
+            if response.status == 401:
+                response.discard()
                 return False
-            self._logins[endpoint] = login
-            return reply.status < 400 or None
+            self._credentials[endpoint] = credential
+            return True if response.status < 400 else None
 
-        self._access.credentials.authenticate(realm(request.url), self._source.location, trial)
-        return reply
+        self._access.credentials.authenticate(
+            realm(request.url), self._source.location, try_credential
+        )
+        return response
 
-    def _check_scheme(self, reply: HttpResponse) -> None:
-        challenge = reply.headers.get("WWW-Authenticate", "Basic")
-        if any(scheme in challenge.lower() for scheme in ("negotiate", "ntlm", "digest ")):
+    def _check_auth_scheme(self, response: HttpResponse) -> None:
+        challenge = response.headers.get("WWW-Authenticate", "Basic").lower()
+        if any(scheme in challenge for scheme in _UNSUPPORTED_AUTH_SCHEMES):
             message = f"{self._source} asks for a kind of login that only git can give"
-            raise IncompatibleServerError(
-                "source-needs-login", message, "fetch it yourself, or install git"
-            )
+            hint = "fetch it yourself, or install git"
+            raise IncompatibleServerError("source-needs-login", message, hint)
 
-    def _redirected(self, url: str, location: str) -> str:
+    def _resolve_redirect(self, url: str, location: str) -> str:
+        """Return the URL that a Location header leads to, refusing a downgrade from HTTPS.
+
+        Credentials in `url` carry over only to the same endpoint, or to its HTTPS counterpart.
+        """
         try:
             target = urljoin(remove_userinfo(url), location)
-        except ValueError as fault:
-            raise self._misled("to something that is no URL") from fault
+        except ValueError as error:
+            raise self._redirect_error("to something that is no URL") from error
+
         old, new = Endpoint.parse(url), Endpoint.parse(target)
         if new.scheme not in ("https", old.scheme):
-            raise self._misled(f"to {target}, which is less safe")
+            raise self._redirect_error(f"to {target}, which is less safe")
 
-        is_upgrade = new.scheme != old.scheme and new.authority == old.authority
+        is_https_upgrade = new.scheme != old.scheme and new.authority == old.authority
         userinfo = urlsplit(url).netloc.rpartition("@")[0]
-        if userinfo and (new == old or is_upgrade):
+        if userinfo and (new == old or is_https_upgrade):
             return remove_userinfo(target).replace("://", f"://{userinfo}@", 1)
         return target
 
-    def _misled(self, where: str) -> IncompatibleServerError:
-        message = f"{self._source} redirects {where}"
-        return IncompatibleServerError(
-            "download-failed", message, "give the final address, if you trust it"
-        )
+    def _redirect_error(self, destination: str) -> IncompatibleServerError:
+        message = f"{self._source} redirects {destination}"
+        hint = "give the final address, if you trust it"
+        return IncompatibleServerError("download-failed", message, hint)

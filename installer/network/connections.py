@@ -1,7 +1,10 @@
-"""Single HTTP requests, over connections that all the fetches of a command share.
+"""Sends single HTTP requests with urllib3, over connections that a command's fetches share.
 
-TLS that waits for as long as bytes are arriving.
+This module also sets up TLS. Redirects and authentication are in `client.py`, and retries are in
+`policy.py`.
 """
+
+from __future__ import annotations
 
 import socket
 import ssl
@@ -15,7 +18,6 @@ from typing import Any, TypeVar
 
 import urllib3
 from urllib3.connection import HTTPConnection, HTTPSConnection
-from urllib3.contrib import socks
 from urllib3.exceptions import HTTPError
 from urllib3.util.wait import wait_for_read, wait_for_write
 
@@ -23,29 +25,112 @@ from geopkg.registry.systems import networking
 
 from .. import __version__, limits, startup
 from ..errors import GeopkgError
-from . import errors
 from .credentials import Credential
-from .errors import IncompatibleServerError, download_too_large_error
+from .errors import (
+    IncompatibleServerError,
+    classify_exception,
+    classify_status,
+    download_too_large_error,
+)
 from .policy import NetworkPolicy
 from .preconnect import Preconnector
 from .routes import Route, TlsSettings
 from .urls import Endpoint, get_url_credentials, remove_userinfo
 
-_FAULTS = (HTTPError, HTTPException, OSError, ValueError)
-_CHUNK = 256 * limits.KB
-_LONGEST_IGNORED_BODY = 16 * limits.KB
-_MOST_HOSTS = 64
-_SLOWEST_UPLOAD = limits.KB  # a second; the server is silent until it has the whole request
+T = TypeVar("T")
+
+_NETWORK_EXCEPTIONS = (HTTPError, HTTPException, OSError, ValueError)
+_CHUNK_SIZE = 256 * limits.KB
+_MAX_DISCARDED_BODY = 16 * limits.KB
+_MAX_HOSTS = 64
+_MIN_UPLOAD_RATE = limits.KB  # bytes per second
+
+
+class ConnectionPool:
+    """Keeps HTTP connections open for reuse. Any number of threads may use it at once."""
+
+    def __init__(self, network: NetworkPolicy, preconnector: Preconnector) -> None:
+        self._network = network
+        self._preconnector = preconnector
+        self._managers: dict[tuple[str | None, TlsSettings | None], urllib3.PoolManager] = {}
+        self._lock = threading.Lock()
+
+    def send(
+        self,
+        url: str,
+        headers: Mapping[str, str],
+        body: bytes | None,
+        route: Route,
+        credential: Credential | None,
+        source: str,
+    ) -> HttpResponse:
+        """Send a GET, or a POST if there is a body, and return once the response's headers arrive.
+
+        The response may have any status. A network failure raises a GeopkgError whose message
+        names `source`.
+        """
+        network = self._network
+        network.raise_if_cancelled()
+
+        all_headers = urllib3.HTTPHeaderDict({"User-Agent": f"geopkg/{__version__}", **headers})
+        if credential is not None:
+            all_headers["Authorization"] = credential.header
+        all_headers.update(urllib3.HTTPHeaderDict(route.headers))
+
+        # The server sends nothing until it has the whole request, so allow time for the upload.
+        upload_seconds = len(body or b"") // _MIN_UPLOAD_RATE
+        timeout = urllib3.Timeout(connect=network.timeout, read=network.timeout + upload_seconds)
+        classify = partial(
+            classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
+        )
+        try:
+            manager = self._get_manager(route, url)
+            startup.use_the_wait("geopkg.git.builtin.client")
+            response = manager.urlopen(
+                "GET" if body is None else "POST",
+                remove_userinfo(url),
+                body=body,
+                headers=all_headers,
+                timeout=timeout,
+                retries=False,
+                redirect=False,
+                preload_content=False,
+            )
+        except _NETWORK_EXCEPTIONS as error:
+            raise classify(error, server_responded=False) from error
+        return HttpResponse(
+            response, url, source, network, partial(classify, server_responded=True)
+        )
+
+    def close(self) -> None:
+        for manager in list(self._managers.values()):
+            manager.clear()
+
+    def _get_manager(self, route: Route, url: str) -> urllib3.PoolManager:
+        """Return the urllib3 manager for the route's proxy and TLS settings."""
+        # Loading the CA certificates takes about 0.1 s, so direct plain HTTP goes without them.
+        is_plain_http = route.proxy is None and Endpoint.parse(url).scheme == "http"
+        tls = None if is_plain_http else route.tls
+        key = (route.proxy, tls)
+        with self._lock:
+            if key not in self._managers:
+                self._managers[key] = _create_manager(route.proxy, tls, self._preconnector)
+            return self._managers[key]
 
 
 class HttpResponse:
+    """A response whose headers have arrived and whose body is still to be read.
+
+    Close it, or use it in a `with` block, to release its connection.
+    """
+
     def __init__(
         self,
         response: urllib3.BaseHTTPResponse,
         url: str,
         source: str,
         network: NetworkPolicy,
-        explain: Callable[[Exception], GeopkgError],
+        classify: Callable[[Exception], GeopkgError],
     ) -> None:
         self.url = url
         self.status = response.status
@@ -54,23 +139,27 @@ class HttpResponse:
         self._response = response
         self._source = source
         self._network = network
-        self._explain = explain
+        self._classify = classify
         self._is_decoded = False
 
-    def __enter__(self) -> "HttpResponse":
+    def __enter__(self) -> HttpResponse:
         return self
 
-    def __exit__(self, *failure: object) -> None:
+    def __exit__(self, *exc_info: object) -> None:
         self.close()
 
     def iter_chunks(self, *, decoded: bool) -> Iterator[bytes]:
-        """The body as it arrives."""
-        received, self._is_decoded = 0, decoded
+        """Yield the body as it arrives. With `decoded`, undo its Content-Encoding.
+
+        Raises GeopkgError if the connection fails or the body exceeds the download limit.
+        """
+        self._is_decoded = decoded
+        received = 0
         while True:
             try:
-                chunk = self._response.read1(_CHUNK, decode_content=decoded)
-            except _FAULTS as fault:
-                raise self._explain(fault) from fault
+                chunk = self._response.read1(_CHUNK_SIZE, decode_content=decoded)
+            except _NETWORK_EXCEPTIONS as error:
+                raise self._classify(error) from error
             if not chunk:
                 return
             received += len(chunk)
@@ -81,149 +170,126 @@ class HttpResponse:
             self._network.raise_if_cancelled()
 
     def to_error(self) -> GeopkgError:
+        """Discard the response, and return the error that its status stands for."""
         self.discard()
-        return errors.classify_status(self.status, self.retry_after, self._source)
+        return classify_status(self.status, self.retry_after, self._source)
 
     def discard(self) -> None:
-        """Read past a short body that says nothing, so that its connection can be used again."""
-        with suppress(*_FAULTS):
-            self._response.read(_LONGEST_IGNORED_BODY, decode_content=self._is_decoded)
+        """Close the response, first reading a short body so that the connection can be reused."""
+        with suppress(*_NETWORK_EXCEPTIONS):
+            self._response.read(_MAX_DISCARDED_BODY, decode_content=self._is_decoded)
         self.close()
 
     def close(self) -> None:
-        """A body that was read to its end has given its connection back already."""
+        """Close the response. Its connection stays open only if the body was read to its end."""
         self._response.close()
         self._response.release_conn()
 
 
-class ConnectionPool:
-    def __init__(self, network: NetworkPolicy, head_start: Preconnector) -> None:
-        self._network = network
-        self._head_start = head_start
-        self._pools: dict[tuple[str | None, TlsSettings | None], urllib3.PoolManager] = {}
-        self._lock = threading.Lock()
+def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
+    """Create a client context that verifies certificates as `tls` says.
 
-    def close(self) -> None:
-        for pools in list(self._pools.values()):
-            pools.clear()
+    Raises IncompatibleServerError if the CA certificates that it names cannot be read.
+    """
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if not tls.verify:
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+        return context
 
-    def send(
-        self,
-        url: str,
-        extra_headers: Mapping[str, str],
-        body: bytes | None,
-        route: Route,
-        login: Credential | None,
-        source: str,
-    ) -> HttpResponse:
-        network = self._network
-        network.raise_if_cancelled()
-        headers = urllib3.HTTPHeaderDict({"User-Agent": f"geopkg/{__version__}", **extra_headers})
-        if login is not None:
-            headers["Authorization"] = login.header
-        headers.update(urllib3.HTTPHeaderDict(route.headers))
-
-        upload_seconds = len(body or b"") // _SLOWEST_UPLOAD
-        timeout = urllib3.Timeout(connect=network.timeout, read=network.timeout + upload_seconds)
-        explain = partial(
-            errors.classify_exception, source=source, proxy=route.proxy, timeout=network.timeout
-        )
+    # As in curl, a trusted certificate need not be a root: an intermediate one is enough.
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    if tls.use_system_cas:
+        networking.load_system_certificates(context)
+    if tls.ca_file or tls.ca_folder:
         try:
-            pools = self._pools_for(route, url)
-            startup.use_the_wait("geopkg.git.builtin.client")
-            response = pools.urlopen(
-                "GET" if body is None else "POST",
-                remove_userinfo(url),
-                body=body,
-                headers=headers,
-                timeout=timeout,
-                retries=False,
-                redirect=False,
-                preload_content=False,
-            )
-        except _FAULTS as fault:
-            raise explain(fault, server_responded=False) from fault
-        return HttpResponse(response, url, source, network, partial(explain, server_responded=True))
-
-    def _pools_for(self, route: Route, url: str) -> urllib3.PoolManager:
-        """Loading the authorities takes a tenth of a second, which plain HTTP is spared."""
-        is_plain = route.proxy is None and Endpoint.parse(url).scheme == "http"
-        with self._lock:
-            key = (route.proxy, None if is_plain else route.tls)
-            if key not in self._pools:
-                self._pools[key] = _new_pools(*key, self._head_start)
-            return self._pools[key]
+            context.load_verify_locations(tls.ca_file, tls.ca_folder)
+        except OSError as error:
+            message = f"cannot read the certificates in {tls.ca_file or tls.ca_folder}: {error}"
+            hint = "correct git's http.sslCAInfo, or GIT_SSL_CAINFO"
+            raise IncompatibleServerError("download-failed", message, hint) from error
+    return context
 
 
-class _DirectPools(urllib3.PoolManager):
-    """urllib3 is given sockets as its own SOCKS support does it: through `_new_conn`."""
+def _create_manager(
+    proxy: str | None, tls: TlsSettings | None, preconnector: Preconnector
+) -> urllib3.PoolManager:
+    """Create a urllib3 manager. `tls` is None for plain HTTP without a proxy."""
+    options: dict[str, Any] = {"num_pools": _MAX_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
+    if tls is None:
+        return _PreconnectedManager(preconnector, **options)
 
-    def __init__(self, head_start: Preconnector, **options: Any) -> None:
+    context = create_ssl_context(tls)
+    context.sslsocket_class = _IdleTimeoutSocket
+    options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
+    if not tls.verify:
+        urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
+    if proxy is None:
+        return _PreconnectedManager(preconnector, **options)
+
+    name, password = get_url_credentials(proxy)
+    proxy_url = remove_userinfo(proxy)
+    if proxy.startswith("socks"):
+        from urllib3.contrib.socks import SOCKSProxyManager  # loads PySocks, which is rarely needed
+
+        return SOCKSProxyManager(proxy_url, name, password, **options)
+
+    headers = {"Proxy-Authorization": Credential(name, password or "").header} if name else None
+    proxy_context = None
+    if proxy.startswith("https"):
+        # git's http.sslVerify is about the server, so the proxy's certificate is always verified.
+        proxy_context = create_ssl_context(replace(tls, use_system_cas=True, verify=True))
+    return urllib3.ProxyManager(
+        proxy_url, proxy_headers=headers, proxy_ssl_context=proxy_context, **options
+    )
+
+
+class _PreconnectedManager(urllib3.PoolManager):
+    """A manager for direct connections, which uses the preconnector's sockets before it opens any.
+
+    urllib3 has no public way to supply a socket. This overrides the private method `_new_conn`, as
+    urllib3's own SOCKS support does.
+    """
+
+    def __init__(self, preconnector: Preconnector, **options: Any) -> None:
         super().__init__(**options)
 
-        class Plain(HTTPConnection):
+        class PlainConnection(HTTPConnection):
             def _new_conn(self) -> socket.socket:
-                return head_start.take(self.host, self.port) or super()._new_conn()
+                return preconnector.take(self.host, self.port) or super()._new_conn()
 
-        class Secure(Plain, HTTPSConnection):
+        class SecureConnection(PlainConnection, HTTPSConnection):
             pass
 
         class PlainPool(urllib3.HTTPConnectionPool):
-            ConnectionCls = Plain
+            ConnectionCls = PlainConnection
 
         class SecurePool(urllib3.HTTPSConnectionPool):
-            ConnectionCls = Secure
+            ConnectionCls = SecureConnection
 
         self.pool_classes_by_scheme = {"http": PlainPool, "https": SecurePool}
 
 
-def _new_pools(
-    proxy: str | None, trust: TlsSettings | None, head_start: Preconnector
-) -> urllib3.PoolManager:
-    options: dict[str, Any] = {"num_pools": _MOST_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
-    if trust is None:
-        return _DirectPools(head_start, **options)
-    context = create_ssl_context(trust)
-    context.sslsocket_class = IdleTimeoutSocket
-    options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
-    if not trust.is_checked:
-        urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
-    if proxy is None:
-        return _DirectPools(head_start, **options)
+class _IdleTimeoutSocket(ssl.SSLSocket):
+    """A TLS socket that times out only when no bytes at all are arriving.
 
-    name, password = get_url_credentials(proxy)
-    if proxy.startswith("socks"):
-        return socks.SOCKSProxyManager(remove_userinfo(proxy), name, password, **options)
-    headers = {"Proxy-Authorization": Credential(name, password or "").header} if name else None
-    own_context = (
-        create_ssl_context(replace(trust, with_system=True, is_checked=True))
-        if proxy.startswith("https")
-        else None
-    )
-    return urllib3.ProxyManager(
-        remove_userinfo(proxy), proxy_headers=headers, proxy_ssl_context=own_context, **options
-    )
-
-
-T = TypeVar("T")
-
-
-class IdleTimeoutSocket(ssl.SSLSocket):
-    """Python's timeout is for a whole record of 16 KB, which a slow link needs minutes for."""
+    Python applies the timeout to a whole TLS record of up to 16 KB, which can take minutes on a
+    slow connection.
+    """
 
     def do_handshake(self, block: bool = False) -> None:
-        self._patiently(partial(super().do_handshake, block))
+        self._run_with_idle_timeout(partial(super().do_handshake, block))
 
     def read(self, len: int = 1024, buffer: Any = None) -> bytes:
-        return self._patiently(partial(super().read, len, buffer))
+        return self._run_with_idle_timeout(partial(super().read, len, buffer))
 
-    def _patiently(self, step: Callable[[], T]) -> T:
+    def _run_with_idle_timeout(self, operation: Callable[[], T]) -> T:
         timeout = self.gettimeout()
         self.setblocking(False)
         try:
             while True:
                 try:
-                    return step()
+                    return operation()
                 except ssl.SSLWantReadError:
                     wait = wait_for_read
                 except ssl.SSLWantWriteError:
@@ -232,23 +298,3 @@ class IdleTimeoutSocket(ssl.SSLSocket):
                     raise TimeoutError("timed out")
         finally:
             self.settimeout(timeout)
-
-
-def create_ssl_context(trust: TlsSettings) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    if not trust.is_checked:
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_NONE
-        return context
-
-    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # as curl: any named one is enough
-    if trust.with_system:
-        networking.load_system_certificates(context)
-    if trust.file or trust.folder:
-        try:
-            context.load_verify_locations(trust.file, trust.folder)
-        except OSError as fault:
-            message = f"cannot read the certificates in {trust.file or trust.folder}: {fault}"
-            hint = "correct git's http.sslCAInfo, or GIT_SSL_CAINFO"
-            raise IncompatibleServerError("download-failed", message, hint) from fault
-    return context

@@ -1,4 +1,6 @@
-"""Finds the login for a host, and asks for it once however many packages need it."""
+"""Finds the user name and password for an HTTP host, in the places where git looks for them."""
+
+from __future__ import annotations
 
 import base64
 import os
@@ -14,133 +16,175 @@ from ..errors import fetch_error
 from ..git.command import PromptMode
 from ..git.config import is_true
 from ..git.user_git import UserGit
-from . import netrc_file
+from .netrc_file import NetrcFile, read_netrc_files
 from .policy import NetworkPolicy
 from .urls import Endpoint, get_url_credentials
-
-Trial = Callable[["Credential"], bool | None]
-"""Whether the server took the login. None if its answer does not tell."""
 
 _IS_PROBING = ContextVar("is_probing", default=False)
 
 
 @dataclass(frozen=True)
 class Credential:
+    """A user name with its password or token, for HTTP Basic authentication."""
+
     name: str
     secret: str = field(repr=False)
-    from_git: bytes = field(default=b"", repr=False)
-    """What `git credential` gave. Nothing else is ever handed to a helper to store."""
+    helper_output: bytes = field(default=b"", repr=False)
+    """What `git credential fill` printed, if the credential came from there.
+
+    Only such a credential is ever given to git's credential helpers to store.
+    """
 
     @property
     def header(self) -> str:
+        """The value of the Authorization header."""
         pair = f"{self.name}:{self.secret}".encode("utf-8", "surrogateescape")
         return f"Basic {base64.b64encode(pair).decode()}"
 
 
+TryCredential = Callable[[Credential], bool | None]
+"""Repeats a request with a credential, and returns whether the server accepted the credential.
+
+It returns None if the response does not show that, as with a server error.
+"""
+
+
 @dataclass
 class _Realm:
-    """The addresses for which git would find the same login."""
+    """The state of authentication for a set of URLs that git would use one credential for."""
 
     untried: Iterator[Credential]
     current: Credential | None = None
-    is_proven: bool = False
+    is_accepted: bool = False
+    """Whether the server has accepted `current`."""
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class CredentialManager:
+    """Finds credentials and remembers which work, so that the user is asked once for each host."""
+
     def __init__(self, git: UserGit, network: NetworkPolicy) -> None:
         self._git = git
         self._network = network
         self._realms: dict[str, _Realm] = {}
-        self._accounts: set[tuple[Endpoint, str | None]] = set()
+        self._account_names: set[tuple[Endpoint, str | None]] = set()
 
-    def authenticate(self, url: str, source: str, trial: Trial) -> None:
-        """`url` has asked for a login, on the way to `source`. Try each until one serves."""
-        realm = self._realm(url, source)
-        if _IS_PROBING.get() and not realm.is_proven:
+    def authenticate(self, url: str, source: str, try_credential: TryCredential) -> None:
+        """Call `try_credential` with each credential for `url`, until the server accepts one.
+
+        `url` is the address that asked for authentication. `source` is the address being fetched,
+        which may have redirected there. If no credential works, this returns normally, unless a
+        .netrc file has a mistake in it.
+        """
+        realm = self._get_realm(url, source)
+        if _IS_PROBING.get() and not realm.is_accepted:
             return
+
         with realm.lock:  # so that a wrong password is sent once, and not once for each package
-            if not realm.is_proven:
-                self._prove(realm, source, trial)
-                if realm.is_proven and realm.current and realm.current.from_git:
-                    self._accounts.add((Endpoint.parse(url), get_url_credentials(url)[0]))
+            if not realm.is_accepted:
+                self._find_working_credential(realm, source, try_credential)
+                if realm.is_accepted and realm.current and realm.current.helper_output:
+                    self._account_names.add(_get_account_key(url))
                 return
         assert realm.current is not None
-        trial(realm.current)
+        try_credential(realm.current)
 
     @contextmanager
     def probing(self) -> Iterator[None]:
-        """Forges ask for a login at any address that is not there, so a guess goes without."""
-        before = _IS_PROBING.set(True)
+        """Within the block, use only credentials that have already worked, and never prompt.
+
+        This is for trying an address that may not exist. Hosts such as GitHub ask for a password
+        at any such address.
+        """
+        token = _IS_PROBING.set(True)
         try:
             yield
         finally:
-            _IS_PROBING.reset(before)
+            _IS_PROBING.reset(token)
 
     def has_account_name(self, url: str) -> bool:
-        """Whether the name in the URL has needed a password, and so is no token."""
-        return (Endpoint.parse(url), get_url_credentials(url)[0]) in self._accounts
+        """Return whether the name in `https://name@host` is known to be an account, not a token.
+
+        That is known once the name has worked together with a password from `git credential`.
+        """
+        return _get_account_key(url) in self._account_names
 
     def check_netrc(self, source: str) -> None:
         """Raise GeopkgError, naming the line, if a part of .netrc cannot be read."""
-        if problems := [each for file in self._netrc_files for each in file.problems]:
+        problems = [problem for file in self._netrc_files for problem in file.problems]
+        if problems:
             message = f"cannot log in to {source}: {problems[0]}"
             raise fetch_error("source-needs-login", message, "correct that file and try again")
 
-    def _prove(self, realm: _Realm, source: str, trial: Trial) -> None:
-        while login := realm.current or next(realm.untried, None):
-            realm.current = login
-            is_taken = trial(login)
-            if is_taken is None:
-                return
-            if login.from_git:
-                self._git.run_credential(
-                    source, "approve" if is_taken else "reject", login.from_git
-                )
-            if is_taken:
-                realm.is_proven = True
+    def _find_working_credential(
+        self, realm: _Realm, source: str, try_credential: TryCredential
+    ) -> None:
+        while credential := realm.current or next(realm.untried, None):
+            realm.current = credential
+            is_accepted = try_credential(credential)
+            if is_accepted is None:
+                return  # the next request tries the same credential again
+            if credential.helper_output:
+                action = "approve" if is_accepted else "reject"
+                self._git.run_credential(source, action, credential.helper_output)
+            if is_accepted:
+                realm.is_accepted = True
                 return
             realm.current = None
 
-        self.check_netrc(source)  # no login worked, and a mistake there is the likeliest reason
+        self.check_netrc(source)  # nothing worked, and a mistake there is the likeliest reason
 
     @cached_property
-    def _netrc_files(self) -> "list[netrc_file.NetrcFile]":
-        return netrc_file.read_netrc_files()
+    def _netrc_files(self) -> list[NetrcFile]:
+        return read_netrc_files()
 
-    def _realm(self, url: str, source: str) -> _Realm:
+    def _get_realm(self, url: str, source: str) -> _Realm:
         settings = self._git.config(source).section_for_url("credential", url)
-        path = urlsplit(url).path if is_true(settings.get("usehttppath", [""])[-1]) else ""
-        key = repr((Endpoint.parse(url), get_url_credentials(url)[0], path, settings))
-        return self._realms.setdefault(key, _Realm(self._candidates(url, source)))
+        uses_path = is_true(settings.get("usehttppath", [""])[-1])
+        path = urlsplit(url).path if uses_path else ""
+        key = repr((_get_account_key(url), path, settings))
+        return self._realms.setdefault(key, _Realm(self._iter_credentials(url, source)))
 
-    def _candidates(self, url: str, source: str) -> Iterator[Credential]:
-        """In git's order: the URL's name as a token, ~/.netrc, the helpers, and then the user."""
-        name = get_url_credentials(url)[0]
+    def _iter_credentials(self, url: str, source: str) -> Iterator[Credential]:
+        """Yield the credentials to try, in git's order, looking for each only when it is needed.
+
+        The order is: the name in the URL as a token, .netrc, credential helpers, and the user.
+        """
+        name, _ = get_url_credentials(url)
         if name:
             yield Credential(name, "")
-        host = Endpoint.parse(url).host
-        listed = [
-            Credential(*each) for file in self._netrc_files for each in file.logins(host, name)
-        ]
-        yield from dict.fromkeys(listed)
 
-        stored = self._fill(url, source, "none")
+        host = Endpoint.parse(url).host
+        logins = [login for file in self._netrc_files for login in file.logins(host, name)]
+        for username, password in dict.fromkeys(logins):
+            yield Credential(username, password)
+
+        stored = self._run_credential_fill(url, source, "none")
         if stored is not None:
             yield stored
-        if not self._network.interaction.can_ask:
-            asked = self._fill(url, source, "askpass")
-        else:
-            with self._network.interaction.pause_progress():
-                asked = self._fill(url, source, "terminal")
-        if asked is not None and asked != stored:
-            yield asked
 
-    def _fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
-        question = os.fsencode(f"url={url.partition('?')[0]}\n\n")
-        answer = self._git.run_credential(source, "fill", question, prompts)
-        lines = answer.decode("utf-8", "surrogateescape").split("\n")
-        fields = dict(line.partition("=")[::2] for line in lines)
+        if self._network.interaction.can_ask:
+            with self._network.interaction.pause_progress():
+                entered = self._run_credential_fill(url, source, "terminal")
+        else:
+            entered = self._run_credential_fill(url, source, "askpass")
+        if entered is not None and entered != stored:
+            yield entered
+
+    def _run_credential_fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
+        """Ask `git credential fill` for a credential. `prompts` says how it may ask the user."""
+        request = os.fsencode(f"url={url.partition('?')[0]}\n\n")
+        output = self._git.run_credential(source, "fill", request, prompts)
+
+        fields = {}
+        for line in output.decode("utf-8", "surrogateescape").split("\n"):
+            key, _, value = line.partition("=")
+            fields[key] = value
         if "password" not in fields:
             return None
-        return Credential(fields.get("username", ""), fields["password"], answer)
+        return Credential(fields.get("username", ""), fields["password"], output)
+
+
+def _get_account_key(url: str) -> tuple[Endpoint, str | None]:
+    name, _ = get_url_credentials(url)
+    return Endpoint.parse(url), name

@@ -1,11 +1,9 @@
-"""The ways in which a transfer fails. Its kind decides whether it is tried again.
+"""Network errors, and how exceptions and HTTP statuses are mapped to them.
 
-Sorts what libraries and servers say into the kinds of failure, at any stage of a transfer.
+An error's class decides whether `NetworkPolicy.run_with_retries` tries again.
 """
 
-import email.utils
 import re
-import ssl
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,17 +13,25 @@ from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError, fetch_error
 from .urls import Endpoint
 
+TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
+_RATE_LIMIT_STATUSES = (429, 503)
+
+# TLS errors that a retry cannot fix. Any other means that the connection was cut or corrupted.
+_TLS_MISMATCH = re.compile(r"VERSION|PROTOCOL|HANDSHAKE_FAILURE|CERTIFICATE|UNKNOWN_CA|TOO_SMALL")
+_PROXY_REFUSAL = re.compile(r"(?:failed:|HTTP) 40[37]|authentication|not allowed by ruleset", re.I)
+
 
 class TransferError(GeopkgError):
-    """The link or the server failed us, and may do better later."""
+    """A failure of the connection or the server. The same request may succeed later."""
 
     def __init__(self, code: str, message: str, hint: str, server_responded: bool) -> None:
         super().__init__(ExitCode.FETCH, [error(code, message, hint)])
         self.server_responded = server_responded
+        """Whether the server sent anything before the failure, which shows that it is up."""
 
 
 class TransientError(TransferError):
-    """A failure that may be gone in a moment."""
+    """A failure that is worth retrying at once, such as a dropped connection or status 502."""
 
     def __init__(self, message: str, *, server_responded: bool = False) -> None:
         hint = "check the address and the network; --offline uses what is in the cache"
@@ -33,26 +39,32 @@ class TransientError(TransferError):
 
 
 class ReadTimeoutError(TransferError):
+    """The server sent nothing for the whole timeout, while connecting or during a transfer."""
+
     def __init__(self, source: object, seconds: float, *, server_responded: bool = False) -> None:
         message = f"timed out: {source} sent nothing for {seconds:g} s"
-        super().__init__(
-            "source-timeout", message, "try again; --timeout gives it longer", server_responded
-        )
+        hint = "try again; --timeout gives it longer"
+        super().__init__("source-timeout", message, hint, server_responded)
 
 
 class RateLimitError(TransferError):
-    """The server wants fewer requests, from all of our fetches."""
+    """The server is overloaded or limits requests. All fetches from that host then pause."""
 
-    def __init__(self, host: str, status: int, wait: float | None = None) -> None:
-        asked = f", and asks for a pause of {wait:.0f} s" if wait else ""
-        message = f"{host} is busy or limits requests (HTTP status {status}){asked}"
+    def __init__(self, host: str, status: int, retry_after: float | None = None) -> None:
+        pause = f", and asks for a pause of {retry_after:.0f} s" if retry_after else ""
+        message = f"{host} is busy or limits requests (HTTP status {status}){pause}"
         hint = "run the command again later: it goes on from what has arrived"
         super().__init__("source-unreachable", message, hint, server_responded=True)
-        self.wait = wait
+        self.retry_after = retry_after
+        """How many seconds the server asked us to wait, if it said."""
 
 
 class IncompatibleServerError(GeopkgError):
-    """We cannot talk to this server, and trying again would not help. git might know how."""
+    """geopkg's own client cannot use this server or proxy, so a retry would not help.
+
+    Examples are an untrusted certificate and an unsupported authentication scheme. For a git
+    source, this error makes geopkg fall back to system git.
+    """
 
     def __init__(self, code: str, message: str, hint: str) -> None:
         super().__init__(ExitCode.FETCH, [error(code, message, hint)])
@@ -69,49 +81,49 @@ def listing_too_long_error(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgErr
     return fetch_error("source-too-large", message, "keep the package in a smaller repository")
 
 
-RATE_LIMIT_STATUSES = (429, 503)
-TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
-
-# The two ends cannot agree. Any other TLS error is a connection that was cut or garbled.
-_TLS_MISMATCH = re.compile(r"VERSION|PROTOCOL|HANDSHAKE_FAILURE|CERTIFICATE|UNKNOWN_CA|TOO_SMALL")
-_PROXY_REFUSAL = re.compile(r"(?:failed:|HTTP) 40[37]|authentication|not allowed by ruleset", re.I)
-
-
 def classify_exception(
-    fault: Exception, source: str, proxy: str | None, timeout: float, server_responded: bool
+    exception: Exception, source: str, proxy: str | None, timeout: float, server_responded: bool
 ) -> GeopkgError:
-    chain = list(_chain(fault))
-    cause = next((each for each in reversed(chain) if isinstance(each, OSError)), chain[-1])
+    """Convert an exception from urllib3, websockets or a socket into the error to raise.
+
+    `server_responded` says whether the exception came after the server had begun its response.
+    """
+    import ssl  # slow to import, and a command that uses no network imports this module too
+
+    chain = list(_iter_exception_chain(exception))
+    os_errors = [link for link in chain if isinstance(link, OSError)]
+    root_cause = os_errors[-1] if os_errors else chain[-1]
     target = f"{source} through the proxy {Endpoint.parse(proxy)}" if proxy else source
-    if any(isinstance(each, TimeoutError) for each in chain):
+
+    if any(isinstance(link, TimeoutError) for link in chain):
         return ReadTimeoutError(target, timeout, server_responded=server_responded)
     if server_responded:
         return TransientError(f"the transfer from {target} was cut off", server_responded=True)
 
-    message = f"cannot reach {target}: {cause}"
-    if proxy and any(_PROXY_REFUSAL.search(str(each)) for each in chain):
-        return IncompatibleServerError(
-            "proxy-unusable", message, "check the proxy's login and its rules"
-        )
-    is_mismatch = isinstance(cause, ssl.SSLError) and _TLS_MISMATCH.search(str(cause))
-    if is_mismatch or isinstance(fault, ValueError):
-        return IncompatibleServerError(
-            "download-failed", message, "check the address and its certificate"
-        )
+    message = f"cannot reach {target}: {root_cause}"
+    if proxy and any(_PROXY_REFUSAL.search(str(link)) for link in chain):
+        hint = "check the proxy's login and its rules"
+        return IncompatibleServerError("proxy-unusable", message, hint)
+
+    is_tls_mismatch = isinstance(root_cause, ssl.SSLError) and _TLS_MISMATCH.search(str(root_cause))
+    if is_tls_mismatch or isinstance(exception, ValueError):
+        hint = "check the address and its certificate"
+        return IncompatibleServerError("download-failed", message, hint)
     return TransientError(message)
 
 
 def classify_status(status: int, retry_after: str | None, source: str) -> GeopkgError:
+    """Convert an unexpected HTTP status, with its Retry-After header, into the error to raise."""
     message = f"{source} answered with HTTP status {status}"
     if is_rate_limited(status, retry_after):
-        return RateLimitError(Endpoint.parse(source).authority, status, _seconds_in(retry_after))
+        host = Endpoint.parse(source).authority
+        return RateLimitError(host, status, _parse_retry_after(retry_after))
     if status in TRANSIENT_STATUSES:
         return TransientError(message, server_responded=True)
     if status == 407:
         message = f"the proxy that leads to {source} wants a login"
-        return IncompatibleServerError(
-            "proxy-unusable", message, "put the login in the proxy's URL"
-        )
+        hint = "put the login in the proxy's URL"
+        return IncompatibleServerError("proxy-unusable", message, hint)
     if status in (401, 403):
         message = f"{source} asks for a password or key, or does not exist (HTTP status {status})"
         hint = "check your login; with no terminal, set up a git credential helper"
@@ -120,12 +132,15 @@ def classify_status(status: int, retry_after: str | None, source: str) -> Geopkg
 
 
 def is_rate_limited(status: int, retry_after: str | None) -> bool:
-    return status in RATE_LIMIT_STATUSES or (status >= 400 and retry_after is not None)
+    """Return whether a response with this status and Retry-After header asks us to slow down."""
+    return status in _RATE_LIMIT_STATUSES or (status >= 400 and retry_after is not None)
 
 
-def _seconds_in(retry_after: str | None) -> float | None:
-    """The header holds seconds, or a date."""
-    text = (retry_after or "").strip()
+def _parse_retry_after(header: str | None) -> float | None:
+    """Return the seconds to wait. The header holds either a number of seconds or a date."""
+    import email.utils  # slow to import, and rarely needed
+
+    text = (header or "").strip()
     if re.fullmatch(r"[0-9]{1,20}(\.[0-9]+)?", text):
         return float(text)
     with suppress(ValueError, OverflowError):
@@ -134,7 +149,8 @@ def _seconds_in(retry_after: str | None) -> float | None:
     return None
 
 
-def _chain(fault: BaseException | None) -> Iterator[BaseException]:
-    while fault is not None and not isinstance(fault, GeopkgError):
-        yield fault
-        fault = fault.__cause__ or fault.__context__
+def _iter_exception_chain(exception: BaseException | None) -> Iterator[BaseException]:
+    """Yield an exception and its causes, outermost first, stopping at one of geopkg's own."""
+    while exception is not None and not isinstance(exception, GeopkgError):
+        yield exception
+        exception = exception.__cause__ or exception.__context__

@@ -57,13 +57,13 @@ class NetrcFile:
 
         # geopkg 1.1.0 used Python's parser, so a file may rely on its backslash escapes.
         with suppress(OSError, ValueError, netrc.NetrcParseError):
-            found = netrc.netrc(self.path).authenticators(host)
-            if found and found[2] and username in (None, found[0]):
-                yield found[0], found[2]
+            login, _, password = netrc.netrc(self.path).authenticators(host) or ("", "", "")
+            if password and username in (None, login):
+                yield login, password
 
     def _parse(self, text: str) -> None:
         entry = _Entry(None)  # collects stray words before the first entry, and is then dropped
-        for keyword, value in self._keywords(text):
+        for keyword, value in self._iter_keywords(text):
             if keyword in ("machine", "default"):
                 entry = _Entry(value.lower() if keyword == "machine" else None)
                 self._entries.append(entry)
@@ -72,7 +72,7 @@ class NetrcFile:
             elif keyword == "password":
                 entry.password = value
 
-    def _keywords(self, text: str) -> Iterator[tuple[str, str]]:
+    def _iter_keywords(self, text: str) -> Iterator[tuple[str, str]]:
         """Yield each keyword with its value, skipping comments, macros and unknown words."""
         pending, pending_line = None, 0  # a keyword's value may be on a later line
         in_macro = False
@@ -84,7 +84,7 @@ class NetrcFile:
             for match in _WORD.finditer(line):
                 word = match[0].lower()
                 if pending is not None:
-                    yield pending, self._value(match, number)
+                    yield pending, self._read_value(match, number)
                     pending = None
                 elif word.startswith("#") or word == "macdef":
                     in_macro = word == "macdef"
@@ -97,9 +97,9 @@ class NetrcFile:
         if pending is not None:
             self._report(pending_line, f'"{pending}" has no value')
 
-    def _value(self, match: re.Match[str], line: int) -> str:
+    def _read_value(self, match: re.Match[str], line: int) -> str:
         if match["quoted"] is not None:
-            return re.sub(r"\\(.)", lambda each: _ESCAPES.get(each[1], each[1]), match["quoted"])
+            return re.sub(r"\\(.)", _unescape, match["quoted"])
         if match[0].startswith('"'):
             # curl before 7.84 had no quoting and took the word literally, so it is still tried.
             self._report(line, "a quotation mark is not closed")
@@ -114,6 +114,10 @@ def read_netrc_files() -> list[NetrcFile]:
     names = [os.environ.get("NETRC", ""), "~/.netrc", "~/_netrc"]
     paths = dict.fromkeys(os.path.expanduser(name) for name in names)
     return [NetrcFile(Path(path)) for path in paths if os.path.isfile(path)]
+
+
+def _unescape(escape: re.Match[str]) -> str:
+    return _ESCAPES.get(escape[1], escape[1])
 
 
 def _decode(data: bytes) -> str:

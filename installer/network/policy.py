@@ -1,9 +1,6 @@
-"""What all the fetches from one host have learnt about it.
+"""Runs fetches under one policy: the timeout, retries, rate limits, cancellation and progress."""
 
-Counts what has arrived, and tells whoever is watching.
-
-What all fetches of one command share: patience, retries and a way to stop them.
-"""
+from __future__ import annotations
 
 import threading
 import time
@@ -17,218 +14,264 @@ from ..interaction import Interaction, Progress
 from .errors import RateLimitError, ReadTimeoutError, TransferError
 from .urls import get_host_key
 
+T = TypeVar("T")
+
+# Seconds to wait before each retry.
+_RETRY_DELAYS = (0.2, 0.6, 1.8)
+# Further retries for a host that has already served a request, and so is known to exist.
+_EXTRA_RETRY_DELAYS = (4.0, 8.0)
+# The shortest pause after the first, second and third rate-limit response in a row.
 _RATE_LIMIT_DELAYS = (0.5, 1.0, 2.0)
 _POLL_SECONDS = 0.05
 
+_PROGRESS_INTERVAL_SECONDS = 0.2
+_SAMPLES_IN_RATE = 15
 
-class Host:
-    def __init__(self, longest_pause: float, check_running: Callable[[], None]) -> None:
-        self.answers = 0
-        self.has_worked = False
-        self._longest_pause = longest_pause
-        self._check_running = check_running
-        self._changed = threading.Condition()
+
+class NetworkPolicy:
+    """The timeout, retry rules and cancellation that all fetches of one command share."""
+
+    def __init__(self, timeout: float, interaction: Interaction) -> None:
+        self.timeout = timeout
+        """How many seconds a server may send nothing. It does not limit a whole transfer."""
+        self.interaction = interaction
+        self.progress = ProgressTracker(interaction)
+        self._hosts: dict[str, _HostState] = {}
+        self._cancelled = threading.Event()
+        self._cancel_callbacks: set[Callable[[], None]] = set()
+
+    def run_with_retries(
+        self, url: str, attempt: Callable[[], T], measure_progress: Callable[[], int] = lambda: 0
+    ) -> T:
+        """Call `attempt`, which fetches from `url`, and retry it if it raises TransferError.
+
+        For a transfer that can resume, `measure_progress` returns how much has been saved so far.
+        An attempt that increases that number is retried at once, and resets the count of failures.
+
+        If the retries run out and the host responded to no fetch during them, it is taken to be
+        down: every other fetch from it fails with the same error.
+        """
+        new_host = _HostState(max(self.timeout, limits.BUSY_SECONDS), self.raise_if_cancelled)
+        host = self._hosts.setdefault(get_host_key(url), new_host)
+        failures = 0
+        responses_before = host.response_count
+
+        with self.progress.fetching(url):
+            while True:
+                progress_before = measure_progress()
+                try:
+                    with host.request_slot():
+                        return attempt()
+                except TransferError as error:
+                    if host.fatal_error is not None:
+                        raise host.fatal_error from None
+                    if isinstance(error, RateLimitError):
+                        continue  # `request_slot` waits until the pause is over
+                    if measure_progress() > progress_before:
+                        failures = 0
+                        responses_before = host.response_count
+                        continue
+                    delays = _get_retry_delays(error, host)
+                    if failures >= len(delays):
+                        is_host_down = host.response_count == responses_before
+                        raise (host.give_up(error) if is_host_down else error) from None
+                self._cancelled.wait(delays[failures])
+                failures += 1
+
+    def cancel(self) -> None:
+        """Make every fetch, in any thread, stop at its next call of `raise_if_cancelled`."""
+        self._cancelled.set()
+        for callback in self._cancel_callbacks.copy():
+            callback()
+
+    def raise_if_cancelled(self) -> None:
+        """Raise KeyboardInterrupt if `cancel` has been called."""
+        if self._cancelled.is_set():
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def on_cancel(self, callback: Callable[[], None]) -> Iterator[None]:
+        """Have `cancel` call `callback` while the block runs, for example to kill a process."""
+        self._cancel_callbacks.add(callback)
+        try:
+            yield
+        finally:
+            self._cancel_callbacks.discard(callback)
+
+
+def _get_retry_delays(error: TransferError, host: _HostState) -> tuple[float, ...]:
+    if isinstance(error, ReadTimeoutError):
+        return ()  # the timeout says how long to wait, and retries would multiply it
+    if host.has_succeeded:
+        return _RETRY_DELAYS + _EXTRA_RETRY_DELAYS
+    return _RETRY_DELAYS
+
+
+class _HostState:
+    """Tracks one host's health across all fetches, and limits how many of them run at once.
+
+    After a rate-limit response, every fetch pauses and then only one may run. Each success raises
+    that limit by one.
+    """
+
+    def __init__(self, max_pause: float, raise_if_cancelled: Callable[[], None]) -> None:
+        self.response_count = 0
+        """How many attempts the server responded to, other than with a rate limit."""
+        self.has_succeeded = False
+        self.fatal_error: TransferError | None = None
+        """The error with which geopkg gave up on this host."""
+
+        self._max_pause = max_pause
+        self._raise_if_cancelled = raise_if_cancelled
+        self._condition = threading.Condition()
         self._queue: deque[object] = deque()
         self._running = 0
-        self._most_running = limits.PARALLEL_FETCHES
-        self.failure: TransferError | None = None
+        self._max_running = limits.PARALLEL_FETCHES
 
-        self._refusals = 0
-        self._paused_for = 0.0
+        # These two are reset by the first success after a pause.
+        self._pause_count = 0
+        self._total_pause = 0.0
         self._paused_at = self._paused_until = float("-inf")
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Wait until the host may be asked, and learn from how that goes."""
-        self._wait_for_turn()
+    def request_slot(self) -> Iterator[None]:
+        """Wait until an attempt may start, and record how the attempt in the block ends."""
+        self._wait_for_slot()
         started = time.monotonic()
         try:
             yield
-        except RateLimitError as busy:
-            self._back_off(busy, started)
+        except RateLimitError as error:
+            self._back_off(error, started)
             raise
-        except TransferError as fault:
-            self.answers += fault.server_responded
+        except TransferError as error:
+            if error.server_responded:
+                self.response_count += 1
             raise
         else:
-            self._recover(started)
+            self._record_success(started)
         finally:
-            with self._changed:
+            with self._condition:
                 self._running -= 1
-                self._changed.notify_all()
+                self._condition.notify_all()
 
-    def give_up(self, failure: TransferError) -> TransferError:
-        """Every fetch from here now fails with one and the same error, which is reported once."""
-        with self._changed:
-            self.failure = self.failure or failure
-            return self.failure
+    def give_up(self, error: TransferError) -> TransferError:
+        """Make all further attempts fail, and return the error that they fail with.
 
-    def _wait_for_turn(self) -> None:
+        They all raise the same exception object, so that it is reported only once.
+        """
+        with self._condition:
+            self.fatal_error = self.fatal_error or error
+            return self.fatal_error
+
+    def _wait_for_slot(self) -> None:
+        """Wait for a free slot. Attempts start in the order in which they began to wait."""
         ticket = object()
-        with self._changed:
+        with self._condition:
             self._queue.append(ticket)
             try:
                 while not self._may_start(ticket):
-                    self._changed.wait(_POLL_SECONDS)
+                    self._condition.wait(_POLL_SECONDS)
             finally:
                 self._queue.remove(ticket)
             self._running += 1
 
     def _may_start(self, ticket: object) -> bool:
-        self._check_running()
-        if self.failure is not None:
-            raise self.failure
-        has_room = self._running < self._most_running and self._queue[0] is ticket
-        return has_room and time.monotonic() >= self._paused_until
+        self._raise_if_cancelled()
+        if self.fatal_error is not None:
+            raise self.fatal_error
+        is_next = self._queue[0] is ticket
+        has_free_slot = self._running < self._max_running
+        return is_next and has_free_slot and time.monotonic() >= self._paused_until
 
-    def _back_off(self, busy: RateLimitError, started: float) -> None:
-        """Pause, and then let one request find out whether the host is ready."""
-        with self._changed:
+    def _back_off(self, error: RateLimitError, started: float) -> None:
+        """Pause all attempts, after which a single one tests whether the host is ready."""
+        with self._condition:
             now = time.monotonic()
-            pause = max(
-                busy.wait or 0, _RATE_LIMIT_DELAYS[min(self._refusals, len(_RATE_LIMIT_DELAYS) - 1)]
-            )
-            if started > self._paused_at:  # otherwise it was under way when the host first refused
-                self._refusals += 1
-                self._paused_for += pause
-                self._paused_at = now
-            elif busy.wait is None:
-                return
-            if (
-                self._refusals > len(_RATE_LIMIT_DELAYS)
-                or max(pause, self._paused_for) > self._longest_pause
-            ):
-                self.give_up(busy)
-            self._paused_until = max(self._paused_until, now + pause)
-            self._most_running = 1
+            min_pause = _RATE_LIMIT_DELAYS[min(self._pause_count, len(_RATE_LIMIT_DELAYS) - 1)]
+            pause = max(error.retry_after or 0, min_pause)
 
-    def _recover(self, started: float) -> None:
-        with self._changed:
-            self.answers += 1
-            self.has_worked = True
+            # An attempt that was already running when the last pause began does not count as a new
+            # refusal. It can only extend that pause, with a Retry-After header.
             if started > self._paused_at:
-                self._refusals, self._paused_for = 0, 0.0
-                self._most_running += 1
+                self._pause_count += 1
+                self._total_pause += pause
+                self._paused_at = now
+            elif error.retry_after is None:
+                return
 
+            is_too_long = max(pause, self._total_pause) > self._max_pause
+            if is_too_long or self._pause_count > len(_RATE_LIMIT_DELAYS):
+                self.give_up(error)
+            self._paused_until = max(self._paused_until, now + pause)
+            self._max_running = 1
 
-_TICK_SECONDS = 0.2
-_TICKS_IN_RATE = 15
+    def _record_success(self, started: float) -> None:
+        with self._condition:
+            self.response_count += 1
+            self.has_succeeded = True
+            if started > self._paused_at:
+                self._pause_count = 0
+                self._total_pause = 0.0
+                self._max_running += 1
 
 
 class ProgressTracker:
+    """Counts finished jobs and received bytes, and reports them from a background thread."""
+
     def __init__(self, interaction: Interaction) -> None:
         self._interaction = interaction
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        self._sources: list[str] = []
-        self._done = self._total = self._received = 0
+        self._active_sources: list[str] = []
+        self._finished_jobs = 0
+        self._total_jobs = 0
+        self._received_bytes = 0
         if interaction.shows_progress:
-            threading.Thread(target=self._report, daemon=True).start()
+            threading.Thread(target=self._report_until_closed, daemon=True).start()
 
-    def add_jobs(self, jobs: int) -> None:
+    def add_jobs(self, count: int) -> None:
+        """Raise the total in "3 of 10 done" by `count`."""
         with self._lock:
-            self._total += jobs
+            self._total_jobs += count
 
     def finish_job(self) -> None:
         with self._lock:
-            self._done += 1
+            self._finished_jobs += 1
 
     def add_bytes(self, size: int) -> None:
         with self._lock:
-            self._received += size
+            self._received_bytes += size
 
     @contextmanager
-    def watching(self, source: str) -> Iterator[None]:
+    def fetching(self, source: str) -> Iterator[None]:
+        """Mark `source` as being fetched. Progress is shown only while some source is."""
         with self._lock:
-            self._sources.append(source)
+            self._active_sources.append(source)
         try:
             yield
         finally:
             with self._lock:
-                self._sources.remove(source)
+                self._active_sources.remove(source)
 
     def close(self) -> None:
+        """Stop reporting. Nothing more is shown once this has returned."""
         with self._lock:
             self._closed.set()
 
-    def _report(self) -> None:
-        recent = deque([(time.monotonic(), 0)], maxlen=_TICKS_IN_RATE)
-        while not self._closed.wait(_TICK_SECONDS):
-            # Under the lock, so that no line is drawn after the last fetch, over a question.
+    def _report_until_closed(self) -> None:
+        samples = deque([(time.monotonic(), 0)], maxlen=_SAMPLES_IN_RATE)
+        while not self._closed.wait(_PROGRESS_INTERVAL_SECONDS):
+            # Holding the lock keeps a line from being drawn after the last fetch, over a prompt.
             with self._lock:
-                now, (then, earlier) = time.monotonic(), recent[0]
-                recent.append((now, self._received))
-                if self._sources and not self._closed.is_set():
-                    rate = int((self._received - earlier) / (now - then))
-                    total = max(self._total, self._done + 1)
-                    progress = Progress(self._done, total, self._received, rate, self._sources[0])
-                    self._interaction.show_progress(progress)
+                now = time.monotonic()
+                oldest_time, oldest_bytes = samples[0]
+                samples.append((now, self._received_bytes))
+                if self._active_sources and not self._closed.is_set():
+                    rate = (self._received_bytes - oldest_bytes) / (now - oldest_time)
+                    self._report(int(rate))
 
-
-T = TypeVar("T")
-
-_RETRY_DELAYS = (0.2, 0.6, 1.8)
-# A host that has worked is there, so a link that drops is worth more patience.
-_EXTRA_RETRY_DELAYS = (4.0, 8.0)
-
-
-class NetworkPolicy:
-    def __init__(self, timeout: float, interaction: Interaction) -> None:
-        self.timeout = timeout
-        self.interaction = interaction
-        self.progress = ProgressTracker(interaction)
-        self._hosts: dict[str, Host] = {}
-        self._stopped = threading.Event()
-        self._on_stop: set[Callable[[], None]] = set()
-
-    def cancel(self) -> None:
-        """Make every fetch, in any thread, give up at its next check."""
-        self._stopped.set()
-        for end in self._on_stop.copy():
-            end()
-
-    def raise_if_cancelled(self) -> None:
-        if self._stopped.is_set():
-            raise KeyboardInterrupt
-
-    @contextmanager
-    def on_cancel(self, end: Callable[[], None]) -> Iterator[None]:
-        self._on_stop.add(end)
-        try:
-            yield
-        finally:
-            self._on_stop.discard(end)
-
-    def run_with_retries(
-        self, url: str, attempt: Callable[[], T], gained: Callable[[], int] = int
-    ) -> T:
-        """`gained` measures what is kept from one attempt to the next. While it grows, we go on."""
-        new_host = Host(max(self.timeout, limits.BUSY_SECONDS), self.raise_if_cancelled)
-        host = self._hosts.setdefault(get_host_key(url), new_host)
-        failures, answers = 0, host.answers
-        with self.progress.watching(url):
-            while True:
-                before = gained()
-                try:
-                    with host.turn():
-                        return attempt()
-                except TransferError as fault:
-                    if host.failure is not None:
-                        raise host.failure from None
-                    if isinstance(fault, RateLimitError):
-                        continue  # the host now holds every fetch back
-                    if gained() > before:
-                        failures, answers = 0, host.answers
-                        continue
-                    pauses = _pauses_after(fault, host)
-                    if failures >= len(pauses):
-                        is_gone = host.answers == answers
-                        raise (host.give_up(fault) if is_gone else fault) from None
-                self._stopped.wait(pauses[failures])
-                failures += 1
-
-
-def _pauses_after(fault: TransferError, host: Host) -> tuple[float, ...]:
-    if isinstance(fault, ReadTimeoutError):
-        return ()  # the caller has said how long to wait, and a retry would multiply that
-    return _RETRY_DELAYS + _EXTRA_RETRY_DELAYS if host.has_worked else _RETRY_DELAYS
+    def _report(self, rate: int) -> None:
+        total = max(self._total_jobs, self._finished_jobs + 1)
+        source = self._active_sources[0]
+        progress = Progress(self._finished_jobs, total, self._received_bytes, rate, source)
+        self._interaction.show_progress(progress)

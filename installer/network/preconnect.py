@@ -1,4 +1,4 @@
-"""Opens a command's first connections while the code that will use them is still loading."""
+"""Opens a command's first TCP connections in the background, while urllib3 is being imported."""
 
 import socket
 import threading
@@ -8,46 +8,57 @@ from .urls import Endpoint
 
 
 class Preconnector:
+    """Opens sockets ahead of time, and holds them until the connection pool takes them."""
+
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._opening: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
+        self._sockets: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
 
     def start(self, endpoint: Endpoint, count: int = 1) -> None:
-        """Only the first call for an endpoint counts."""
+        """Start opening `count` connections to an HTTP endpoint, unless that was done before."""
         key = (endpoint.host, endpoint.port)
-        if endpoint.is_http and _has_one_spelling(endpoint.host) and key not in self._opening:
-            self._opening[key] = [Future() for _ in range(count)]
-            for opening in self._opening[key].copy():
-                threading.Thread(target=self._open, args=(endpoint, opening), daemon=True).start()
+        if not endpoint.is_http or not _is_canonical_host(endpoint.host) or key in self._sockets:
+            return
+        self._sockets[key] = [Future() for _ in range(count)]
+        for future in self._sockets[key].copy():  # another thread may already be taking them
+            threading.Thread(target=self._connect, args=(endpoint, future), daemon=True).start()
 
     def take(self, host: str, port: int) -> socket.socket | None:
-        """A connection to there, while any is left. Raises what opening it raised."""
+        """Hand over a socket for this host and port, or return None if none is left.
+
+        Waits until the socket is connected. If connecting failed, raises that exception.
+        """
         try:
-            opening = self._opening[host, port].pop()
+            future = self._sockets[host, port].pop()
         except LookupError:
             return None
-        return opening.result()
+        return future.result()
 
     def close(self) -> None:
-        while self._opening:
-            for opening in self._opening.popitem()[1]:
-                opening.add_done_callback(_discard)
+        """Close the sockets that nobody took, without waiting for those still connecting."""
+        while self._sockets:
+            _, futures = self._sockets.popitem()
+            for future in futures:
+                future.add_done_callback(_close_socket)
 
-    def _open(self, endpoint: Endpoint, opening: Future[socket.socket]) -> None:
+    def _connect(self, endpoint: Endpoint, future: Future[socket.socket]) -> None:
         try:
-            link = socket.create_connection((endpoint.host, endpoint.port), self._timeout)
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        except Exception as fault:
-            opening.set_exception(fault)
+            connection = socket.create_connection((endpoint.host, endpoint.port), self._timeout)
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except Exception as error:
+            future.set_exception(error)
         else:
-            opening.set_result(link)
+            future.set_result(connection)
 
 
-def _has_one_spelling(host: str) -> bool:
-    """urllib3 encodes other letters in its own way, and asks for a name without its final dot."""
+def _is_canonical_host(host: str) -> bool:
+    """Return whether urllib3 will call `take` with this same spelling of the host.
+
+    urllib3 encodes a name that is not ASCII, and drops a final dot.
+    """
     return bool(host) and host.isascii() and not host.endswith(".")
 
 
-def _discard(opening: Future[socket.socket]) -> None:
-    if opening.exception() is None:
-        opening.result().close()
+def _close_socket(future: Future[socket.socket]) -> None:
+    if future.exception() is None:
+        future.result().close()

@@ -1,6 +1,7 @@
-"""How to reach a URL: through which proxy, trusting whom, and saying what.
+"""Chooses the proxy, TLS settings and extra headers for a URL.
 
-Which proxy leads to an address. One that is set is used, or the command stops.
+They come from git's configuration, the environment and the system's settings. A proxy that is set
+but cannot be used is an error: geopkg never falls back to a direct connection.
 """
 
 import ipaddress
@@ -16,74 +17,8 @@ from ..errors import GeopkgError, fetch_error
 from ..git.config import ConfigSection, GitConfig, is_true
 from .urls import Endpoint
 
-
-@dataclass(frozen=True)
-class TlsSettings:
-    file: str | None = None
-    folder: str | None = None
-    with_system: bool = True
-    is_checked: bool = True
-
-
-@dataclass(frozen=True)
-class Route:
-    proxy: str | None
-    tls: TlsSettings
-    headers: tuple[tuple[str, str], ...] = ()
-
-
-def find_git_route(url: str, config: GitConfig) -> Route:
-    """The way that git itself would take."""
-    settings = config.section_for_url("http", url)
-    file, folder = _authorities(settings)
-    is_checked = is_true(_last(settings, "sslverify", "true"))
-    is_checked &= "GIT_SSL_NO_VERIFY" not in os.environ
-    # git for Windows always names a file, and with this backend trusts the system all the same.
-    with_system = not (file or folder) or _last(settings, "sslbackend") == "schannel"
-    trust = TlsSettings(file, folder, with_system, is_checked)
-    proxy = find_proxy(Endpoint.parse(url), _last(settings, "proxy"))
-    return Route(proxy, trust, _headers(settings))
-
-
-def find_download_route(url: str, config: GitConfig) -> Route:
-    """Downloads and relays take git's proxy and authorities, but nothing that lowers a guard."""
-    settings = config.section_for_url(
-        "http", url.replace("ws", "http", 1) if url.startswith("ws") else url
-    )
-    file, folder = (
-        each if each and os.path.exists(each) else None for each in _authorities(settings)
-    )
-    return Route(
-        find_proxy(Endpoint.parse(url), _last(settings, "proxy") or None), TlsSettings(file, folder)
-    )
-
-
-def _authorities(settings: ConfigSection) -> tuple[str | None, str | None]:
-    def named(name: str) -> str | None:
-        path = os.environ.get(f"GIT_SSL_{name.upper()}") or _last(settings, f"ssl{name}")
-        return os.path.expanduser(path) if path else None
-
-    return named("cainfo"), named("capath")
-
-
-def _headers(settings: ConfigSection) -> tuple[tuple[str, str], ...]:
-    headers = []
-    for line in settings.get("extraheader", ()):
-        name, _, value = line.partition(":")
-        if line:
-            headers.append((name.strip(), value.strip()))
-        else:
-            headers.clear()
-    if agent := os.environ.get("GIT_HTTP_USER_AGENT") or _last(settings, "useragent"):
-        headers.append(("User-Agent", agent))
-    return tuple(headers)
-
-
-def _last(settings: ConfigSection, name: str, default: str | None = None) -> str | None:
-    return settings[name][-1] if name in settings else default
-
-
-_VARIABLES = {
+# For each URL scheme, the `<prefix>_proxy` variables that apply to it, in order of precedence.
+_PROXY_VARIABLE_PREFIXES = {
     "https": ("https", "all"),
     "http": ("http", "all"),
     "wss": ("wss", "socks", "https", "all"),
@@ -91,27 +26,95 @@ _VARIABLES = {
     "ssh": ("all",),
     "git": ("all",),
 }
-_KINDS = ("http", "https", "socks4", "socks4a", "socks5", "socks5h")
-_DEFAULT_PORT = 1080  # curl's, and so git's
+_PROXY_SCHEMES = ("http", "https", "socks4", "socks4a", "socks5", "socks5h")
+_DEFAULT_PROXY_PORT = 1080  # the same as in curl, and so in git
 
 
-def find_proxy(endpoint: Endpoint, configured: str | None = None) -> str | None:
-    """`configured` comes before the variables, and if it is empty means no proxy."""
-    if _is_exempt(endpoint):
+@dataclass(frozen=True)
+class TlsSettings:
+    """Whether to verify a server's certificate, and which certificate authorities to trust."""
+
+    ca_file: str | None = None
+    ca_folder: str | None = None
+    use_system_cas: bool = True
+    verify: bool = True
+
+
+@dataclass(frozen=True)
+class Route:
+    """How to reach a URL."""
+
+    proxy: str | None
+    """The proxy's URL, or None for a direct connection."""
+    tls: TlsSettings
+    headers: tuple[tuple[str, str], ...] = ()
+    """Headers to add to every request."""
+
+
+def find_git_route(url: str, config: GitConfig) -> Route:
+    """Return the route that git itself would use for `url`.
+
+    Raises GeopkgError if the proxy setting is invalid.
+    """
+    settings = config.section_for_url("http", url)
+    ca_file = _get_ca_location(settings, "cainfo")
+    ca_folder = _get_ca_location(settings, "capath")
+    # Git for Windows always sets a CA file, but its schannel backend trusts the system anyway.
+    use_system_cas = (
+        not (ca_file or ca_folder) or _get_setting(settings, "sslbackend") == "schannel"
+    )
+    verify = (
+        is_true(_get_setting(settings, "sslverify", "true"))
+        and "GIT_SSL_NO_VERIFY" not in os.environ
+    )
+    tls = TlsSettings(ca_file, ca_folder, use_system_cas, verify)
+    proxy = find_proxy(Endpoint.parse(url), _get_setting(settings, "proxy"))
+    return Route(proxy, tls, _get_extra_headers(settings))
+
+
+def find_download_route(url: str, config: GitConfig) -> Route:
+    """Return the route for a URL that is not a git repository: a download, an index or a relay.
+
+    It uses git's proxy, and trusts git's CA certificates as well as the system's. It ignores git's
+    extra headers, and the settings that turn off verification or the proxy. Raises GeopkgError if
+    the proxy setting is invalid.
+    """
+    http_url = url.replace("ws", "http", 1) if url.startswith("ws") else url
+    settings = config.section_for_url("http", http_url)
+    tls = TlsSettings(
+        ca_file=_none_if_missing(_get_ca_location(settings, "cainfo")),
+        ca_folder=_none_if_missing(_get_ca_location(settings, "capath")),
+    )
+    proxy = find_proxy(Endpoint.parse(url), _get_setting(settings, "proxy") or None)
+    return Route(proxy, tls)
+
+
+def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> str | None:
+    """Return the URL of the proxy for `endpoint`, or None for a direct connection.
+
+    Precedence: `no_proxy`, then `git_proxy`, then the `*_proxy` variables, then the system's
+    settings. `git_proxy` is the value of git's `http.proxy`, where an empty string means no proxy.
+    Raises GeopkgError if the chosen setting is not a valid proxy URL.
+    """
+    if _matches_no_proxy(endpoint):
         return None
-    if configured is not None:
-        return _checked(configured, "git's http.proxy") if configured else None
-    for prefix in _VARIABLES.get(endpoint.scheme, ()):
+    if git_proxy is not None:
+        return _normalize_proxy_url(git_proxy, "git's http.proxy") if git_proxy else None
+
+    prefixes = _PROXY_VARIABLE_PREFIXES.get(endpoint.scheme, ())
+    for prefix in prefixes:
         if proxy := get_proxy_variable(f"{prefix}_proxy"):
-            return _checked(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
-    of_the_system = networking.get_system_proxies(endpoint.host)
-    for prefix in _VARIABLES.get(endpoint.scheme, ()):
-        if proxy := of_the_system.get(prefix, ""):
-            return _checked(proxy, "the system's settings", is_socks=prefix == "socks")
+            return _normalize_proxy_url(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
+
+    system_proxies = networking.get_system_proxies(endpoint.host)
+    for prefix in prefixes:
+        if proxy := system_proxies.get(prefix, ""):
+            return _normalize_proxy_url(proxy, "the system's settings", is_socks=prefix == "socks")
     return None
 
 
 def get_proxy_variable(name: str) -> str:
+    """Return the environment variable `name`, or else its upper-case form, or else ""."""
     return (os.environ.get(name) or os.environ.get(name.upper()) or "").strip()
 
 
@@ -120,23 +123,28 @@ def unusable_proxy_error(reason: str) -> GeopkgError:
     return fetch_error("proxy-unusable", reason, hint)
 
 
-def _checked(proxy: str, origin: str, is_socks: bool = False) -> str:
+def _normalize_proxy_url(proxy: str, setting_name: str, is_socks: bool = False) -> str:
+    """Validate a proxy setting, and fill in its default scheme and port."""
     scheme, _, rest = proxy.rpartition("://")
     scheme = scheme.lower() or "http"
     if scheme == "socks" or (is_socks and scheme == "http"):
         scheme = "socks5h"
+
     with suppress(ValueError):
         parts = urlsplit(f"{scheme}://{rest}")
-        if scheme in _KINDS and parts.hostname:
-            default = "" if parts.port or scheme == "https" else f":{_DEFAULT_PORT}"
-            return f"{scheme}://{parts.netloc.removesuffix(':')}{default}"
-    # The text itself may hold a password, in a place where it could not be told from the rest.
+        if scheme in _PROXY_SCHEMES and parts.hostname:
+            default_port = "" if parts.port or scheme == "https" else f":{_DEFAULT_PROXY_PORT}"
+            return f"{scheme}://{parts.netloc.removesuffix(':')}{default_port}"
+
+    # The message does not quote the value: a password in a malformed URL cannot be redacted.
+    schemes = ", ".join(_PROXY_SCHEMES)
     raise unusable_proxy_error(
-        f"the proxy in {origin} is not a URL that starts with one of {', '.join(_KINDS)}"
+        f"the proxy in {setting_name} is not a URL that starts with one of {schemes}"
     )
 
 
-def _is_exempt(endpoint: Endpoint) -> bool:
+def _matches_no_proxy(endpoint: Endpoint) -> bool:
+    """Return whether `no_proxy` lists the endpoint's host, a parent domain or its IP network."""
     names = (endpoint.host, f"{endpoint.host}:{endpoint.port}")
     for pattern in re.findall(r"[^,\s]+", get_proxy_variable("no_proxy").lower()):
         domain = pattern.removeprefix("*").strip(".[]")
@@ -146,3 +154,32 @@ def _is_exempt(endpoint: Endpoint) -> bool:
             if ipaddress.ip_address(endpoint.host) in ipaddress.ip_network(pattern, strict=False):
                 return True
     return False
+
+
+def _get_ca_location(settings: ConfigSection, name: str) -> str | None:
+    """Return the path in the variable `GIT_SSL_<NAME>`, or else in git's `http.ssl<name>`."""
+    path = os.environ.get(f"GIT_SSL_{name.upper()}") or _get_setting(settings, f"ssl{name}")
+    return os.path.expanduser(path) if path else None
+
+
+def _none_if_missing(path: str | None) -> str | None:
+    return path if path and os.path.exists(path) else None
+
+
+def _get_extra_headers(settings: ConfigSection) -> tuple[tuple[str, str], ...]:
+    """Return the headers that git's `http.extraHeader` and `http.userAgent` add."""
+    headers = []
+    for line in settings.get("extraheader", ()):
+        if line:
+            name, _, value = line.partition(":")
+            headers.append((name.strip(), value.strip()))
+        else:
+            headers.clear()  # as in git, an empty value resets the list
+    if agent := os.environ.get("GIT_HTTP_USER_AGENT") or _get_setting(settings, "useragent"):
+        headers.append(("User-Agent", agent))
+    return tuple(headers)
+
+
+def _get_setting(settings: ConfigSection, name: str, default: str | None = None) -> str | None:
+    """Return a setting's last value, which is the one that git uses."""
+    return settings[name][-1] if name in settings else default

@@ -1,4 +1,4 @@
-"""The parts of a URL that decide how it is reached."""
+"""Reads the scheme, host, port and credentials out of URLs and git addresses."""
 
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -7,32 +7,41 @@ DEFAULT_PORTS = {"https": 443, "http": 80, "wss": 443, "ws": 80, "ssh": 22, "git
 
 
 class Endpoint(NamedTuple):
+    """The scheme, host and port that a URL connects to."""
+
     scheme: str
     host: str
     port: int | None
+    """The port in the URL, or else the scheme's default port if it has one."""
 
     @classmethod
     def parse(cls, url: str) -> "Endpoint":
-        """Takes whatever git does. A path, or something that is no URL, has no host."""
+        """Parse any address that git accepts: a URL, `user@host:path` or a local path.
+
+        Never raises. A local path has the scheme "file" and an empty host. A malformed URL has an
+        empty scheme and an empty host.
+        """
         if "://" not in url:
             host, colon, _ = url.partition(":")
             if not colon or "/" in host:
                 return cls("file", "", None)
             return cls("ssh", host.rpartition("@")[2].lower(), DEFAULT_PORTS["ssh"])
+
         try:
             parts = urlsplit(url.replace("git+ssh://", "ssh://", 1))
-            return cls(
-                parts.scheme, parts.hostname or "", parts.port or DEFAULT_PORTS.get(parts.scheme)
-            )
+            port = parts.port or DEFAULT_PORTS.get(parts.scheme)
+            return cls(parts.scheme, parts.hostname or "", port)
         except ValueError:
             return cls("", "", None)
 
     @property
     def is_http(self) -> bool:
+        """Whether the scheme is HTTP or HTTPS."""
         return self.scheme in ("http", "https")
 
     @property
     def authority(self) -> str:
+        """`host:port` as a URL spells it, without the port if that is the scheme's default."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return host if self.port == DEFAULT_PORTS.get(self.scheme) else f"{host}:{self.port}"
 
@@ -45,22 +54,26 @@ def is_http_url(location: str) -> bool:
 
 
 def get_host_key(url: str) -> str:
-    """Each source on this disk is a host of its own."""
+    """Return a key that is the same for all URLs on one server, such as "https://example.org".
+
+    A local path is its own key, so that one failing folder does not affect the others.
+    """
     endpoint = Endpoint.parse(url)
     return str(endpoint) if endpoint.host else url
 
 
 def get_url_credentials(url: str) -> tuple[str | None, str | None]:
-    """The name and the password that a URL holds."""
+    """Return the percent-decoded user name and password in a URL. A missing one is None."""
     parts = urlsplit(url)
     name, password = parts.username, parts.password
-    return name and _unquoted(name), password and _unquoted(password)
+    return name and _percent_decode(name), password and _percent_decode(password)
 
 
 def remove_userinfo(url: str) -> str:
+    """Return the URL without its `name:password@` part."""
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
 
-def _unquoted(text: str) -> str:
+def _percent_decode(text: str) -> str:
     return unquote(text, errors="surrogateescape")
