@@ -1,1 +1,1 @@
-"""What is kept for next time: the cache, and vendor folders."""
+"""Local copies of what was fetched: the cache, partial downloads and vendor folders."""

@@ -1,4 +1,8 @@
-"""Packages kept for next time, each file once. The cache only saves time: its faults are misses."""
+"""The cache of packages and of other results that are slow to get.
+
+The cache only saves time, so it never makes a command fail. A damaged or unreadable entry is a
+miss, and a failed write is ignored. `storage.py` describes the layout on disk.
+"""
 
 import os
 import threading
@@ -9,25 +13,31 @@ from typing import TypeVar
 
 from ..tree import FileEntry, LocalRevision, Tree
 from . import records, storage
-from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, BlobSlice, FileList
+from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, RESOLUTIONS_BUCKET, BlobSlice, FileList
 from .vendor import PackageKey, VendorFolder
 
 T = TypeVar("T")
 
-_MOST_RESOLUTIONS = 200
+_MAX_OLDER_RESOLUTIONS = 200
 
 
 @dataclass(frozen=True)
 class CachedResolution:
-    """What a ref meant when a package was last fetched by it."""
+    """What a request for a package resolved to, so that it can be repeated offline."""
 
     ref: str | None
+    """The ref that was asked for."""
     tag: str | None
+    """The tag that was chosen."""
     sha256: str | None
+    """The checksum that an archive was required to have."""
     commit: str
+    """Empty if the source is not a git repository."""
     content_hash: str
     path: str
+    """The package's folder in the source."""
     path_was_given: bool
+    """Whether the request named that folder, as opposed to geopkg finding it."""
 
     @property
     def package_key(self) -> PackageKey:
@@ -35,84 +45,102 @@ class CachedResolution:
 
 
 class Cache:
+    """Reads and writes one cache folder, which other threads and processes may use at once."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._added: list[int] = []
-        self._places: dict[str, BlobSlice] | None = None
-        # Reading takes turns too: threads that each hash many small files only hinder each other.
-        self._turn = threading.Lock()
+        self._added_sizes: list[int] = []
+        self._slices_by_digest: dict[str, BlobSlice] | None = None
+        # Reads take the lock too, since threads that hash many small files slow each other down.
+        self._package_lock = threading.Lock()
 
-    def load_package(self, address: PackageKey) -> LocalRevision | None:
-        with self._turn:
-            listing = self._listed(address.record_key, address)
-            if listing is None and address.commit and address.content_hash:
-                listing = self._listed(address._replace(commit="").record_key, address)
-        # Version 1.0 laid the cache out as a vendor folder.
-        return listing or VendorFolder(self.folder).load_package(address, refuse_newer=False)
+    def load_package(self, key: PackageKey) -> LocalRevision | None:
+        """Return a package's files, or None unless all of them are cached and intact."""
+        with self._package_lock:
+            listing = self._load_listing(key.record_key, key)
+            if listing is None and key.commit and key.content_hash:
+                content_key = key._replace(commit="")
+                listing = self._load_listing(content_key.record_key, key)
+        # geopkg 1.0 laid the cache out as a vendor folder.
+        return listing or VendorFolder(self.folder).load_package(key, refuse_newer=False)
 
-    def save_package(self, address: PackageKey, tree: Tree) -> None:
+    def save_package(self, key: PackageKey, tree: Tree) -> None:
+        """Cache a package. Files whose contents are already cached are not stored again."""
         digests = tree.digests()
-        with self._turn, suppress(OSError):
-            places = self._known_places()
-            held = storage.read_blob_slices(
-                self.folder / BLOBS_BUCKET, filter(None, map(places.get, digests.values()))
-            )
-            new = {
-                digest: tree.read(path) for path, digest in digests.items() if digest not in held
+        blobs_folder = self.folder / BLOBS_BUCKET
+        with self._package_lock, suppress(OSError):
+            slices = self._get_slices_by_digest()
+            known = [slices[digest] for digest in digests.values() if digest in slices]
+            intact = storage.read_blob_slices(blobs_folder, known)
+            missing = {
+                digest: tree.read(path) for path, digest in digests.items() if digest not in intact
             }
-            places |= storage.write_blobs(self.folder / BLOBS_BUCKET, new, self.count_added_file)
-            files = {path: places[digest] for path, digest in digests.items()}
-            self.save(FILE_LISTS_BUCKET, address.record_key, FileList(files, tree.submodules))
+            slices.update(storage.write_blobs(blobs_folder, missing, self.count_added_file))
+
+            files = {path: slices[digest] for path, digest in digests.items()}
+            self.save(FILE_LISTS_BUCKET, key.record_key, FileList(files, tree.submodules))
 
     def load_resolutions(self, identity: str) -> list[CachedResolution]:
-        """Newest first."""
-        return self.load("remotes", identity, list[CachedResolution]) or []
+        """Return the resolutions of the source with this identity, newest first."""
+        return self.load(RESOLUTIONS_BUCKET, identity, list[CachedResolution]) or []
 
-    def save_resolution(self, identity: str, new: CachedResolution) -> None:
-        known = self.load_resolutions(identity)
-        if known[:1] != [new]:
-            others = [old for old in known[:_MOST_RESOLUTIONS] if old != new]
-            self.save("remotes", identity, [new, *others])
+    def save_resolution(self, identity: str, resolution: CachedResolution) -> None:
+        """Make `resolution` the newest one of the source with this identity."""
+        saved = self.load_resolutions(identity)
+        if saved and saved[0] == resolution:
+            return
+        older = [other for other in saved[:_MAX_OLDER_RESOLUTIONS] if other != resolution]
+        self.save(RESOLUTIONS_BUCKET, identity, [resolution, *older])
 
-    def has(self, section: str, key: str) -> bool:
-        """Quick, and blind to damage."""
-        return os.path.exists(records.get_path(self.folder / section, key))
+    def has(self, bucket: str, key: str) -> bool:
+        """Return whether a record's file exists, without checking that it is intact."""
+        return os.path.exists(records.get_path(self.folder / bucket, key))
 
-    def load(self, section: str, key: str, kind: type[T]) -> T | None:
-        file = records.get_path(self.folder / section, key)
-        value = records.read(file, key, kind)
+    def load(self, bucket: str, key: str, value_type: type[T]) -> T | None:
+        """Return the value saved under `key`, or None on a miss."""
+        file = records.get_path(self.folder / bucket, key)
+        value = records.read(file, key, value_type)
         if value is not None:
             with suppress(OSError):
-                os.utime(file)  # trimming goes by this
+                os.utime(file)  # marks it as recently used, for `trim`
         return value
 
-    def save(self, section: str, key: str, value: object) -> None:
+    def save(self, bucket: str, key: str, value: object) -> None:
+        """Save any value that msgspec can encode.
+
+        A new bucket must be added to the list in `storage.py`, or it is never trimmed or cleaned.
+        """
         with suppress(OSError, UnicodeEncodeError):
-            self.count_added_file(records.save(self.folder / section, key, value, durable=False))
+            size = records.save(self.folder / bucket, key, value, durable=False)
+            self.count_added_file(size)
 
     def count_added_file(self, size: int) -> None:
-        """A file of this size has been added."""
-        self._added.append(storage.size_on_disk(size))
+        """Note that a file of `size` bytes was written to the cache, so that `trim` counts it."""
+        self._added_sizes.append(storage.size_on_disk(size))
 
     def trim(self, limit: int) -> None:
-        if self._added:
+        """If this command grew the cache beyond `limit` bytes, evict the least recently used."""
+        if self._added_sizes:
             with suppress(OSError):
-                storage.trim(self.folder, sum(self._added), limit)
+                storage.trim(self.folder, sum(self._added_sizes), limit)
 
-    def _listed(self, key: str, address: PackageKey) -> LocalRevision | None:
-        listed = self.load(FILE_LISTS_BUCKET, key, FileList)
-        if listed is None:
+    def _load_listing(self, record_key: str, key: PackageKey) -> LocalRevision | None:
+        file_list = self.load(FILE_LISTS_BUCKET, record_key, FileList)
+        if file_list is None:
             return None
-        contents = storage.read_blob_slices(self.folder / BLOBS_BUCKET, listed.files.values())
+
+        contents = storage.read_blob_slices(self.folder / BLOBS_BUCKET, file_list.files.values())
         files = {}
-        for path, place in listed.files.items():
-            data = contents.get(place.digest)
+        for path, blob_slice in file_list.files.items():
+            data = contents.get(blob_slice.digest)
             if data is None:
                 return None
-            files[path] = FileEntry(len(data), data.__bytes__, digest=place.digest)
-        return address.make_listing(files, listed.submodules)
+            files[path] = FileEntry(len(data), data.__bytes__, digest=blob_slice.digest)
+        return key.make_listing(files, file_list.submodules)
 
-    def _known_places(self) -> dict[str, BlobSlice]:
-        if self._places is None:
-            self._places = {place.digest: place for place in storage.iter_blob_slices(self.folder)}
-        return self._places
+    def _get_slices_by_digest(self) -> dict[str, BlobSlice]:
+        """Return where each cached file is. The first call reads every package's file list."""
+        if self._slices_by_digest is None:
+            slices = storage.iter_blob_slices(self.folder)
+            self._slices_by_digest = {blob_slice.digest: blob_slice for blob_slice in slices}
+        return self._slices_by_digest

@@ -1,4 +1,6 @@
-"""What has arrived of a transfer, written as it comes so that the next command can go on."""
+"""Saves downloads in the cache as they arrive, so that a later command can resume them."""
+
+from __future__ import annotations
 
 import os
 import shutil
@@ -17,82 +19,96 @@ from .storage import PARTIAL_BUCKET
 _FORMAT_VERSION = 1
 
 
-class PartialFile:
-    """Bytes that are only added to. They go to a temporary file if the cache cannot take them."""
+class PartialDownloads:
+    """The partial files of one download, which `key` identifies. Use it in a `with` block.
 
-    def __init__(self, file: Path, files: ExitStack) -> None:
-        self.file = file
+    If the block ends with a network failure or Ctrl-C, the files stay in the cache. Otherwise they
+    are deleted: after a success they are not needed, and any other error would only happen again.
+
+    A process writes only to files that it created, so no lock is needed.
+    """
+
+    def __init__(self, cache: Cache, key: str) -> None:
+        self._cache = cache
+        self._folder = cache.folder / PARTIAL_BUCKET
+        # Each file is named PREFIX-LABEL-UNIQUE.geopkg.
+        self._prefix = records.get_path(self._folder, f"{_FORMAT_VERSION} {key}").stem
+        self._open_files = ExitStack()
+        self._used_paths: list[Path] = []
+        self._created: list[PartialFile] = []
+
+    def __enter__(self) -> PartialDownloads:
+        return self
+
+    def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> None:
+        self._open_files.close()
+        if not isinstance(error, TransferError | KeyboardInterrupt):
+            _delete(self._used_paths)
+        elif self._created:
+            _delete([file.path for file in self._created if not file.size])
+            self._cache.count_added_file(sum(file.size for file in self._created))
+
+    def open_existing(self) -> Iterator[tuple[str, IO[bytes]]]:
+        """Yield the label and an open stream of each file that earlier attempts left.
+
+        Files with the same label come oldest first. Each is opened only when it is reached.
+        """
+        with suppress(OSError):
+            for name in sorted(os.listdir(self._folder)):
+                if name.startswith(f"{self._prefix}-"):
+                    path = self._folder / name
+                    self._used_paths.append(path)
+                    label = name.split("-")[1]
+                    yield label, self._open_files.enter_context(path.open("rb"))
+
+    def create(self, label: str) -> PartialFile:
+        """Start a new file. `label` is a word without hyphens, which `open_existing` gives back."""
+        unique = f"{time.time_ns()}{os.urandom(4).hex()}"  # the time makes names sort by age
+        path = self._folder / f"{self._prefix}-{label}-{unique}{records.SUFFIX}"
+        self._used_paths.append(path)
+        file = PartialFile(path, self._open_files)
+        self._created.append(file)
+        return file
+
+    def delete_older(self) -> None:
+        """Delete every file that was opened or created here, except the latest."""
+        _delete(self._used_paths[:-1])
+
+
+class PartialFile:
+    """A file that a download appends to.
+
+    If the cache is full or cannot be written, the bytes go to a temporary file instead.
+    """
+
+    def __init__(self, path: Path, open_files: ExitStack) -> None:
+        self.path = path
         self.size = 0
-        self._files = files
+        self._open_files = open_files
         try:
-            os.makedirs(file.parent, exist_ok=True)
-            self.stream: IO[bytes] = files.enter_context(file.open("x+b", buffering=0))
+            os.makedirs(path.parent, exist_ok=True)
+            self.stream: IO[bytes] = open_files.enter_context(path.open("x+b", buffering=0))
         except OSError:
-            self.stream = self._temporary_file()
+            self.stream = self._open_temporary_file()
 
     def append(self, data: bytes) -> None:
         with suppress(OSError):
             if self.stream.write(data) == len(data):
                 self.size += len(data)
                 return
-        full, self.stream = self.stream, self._temporary_file()
-        full.truncate(self.size)
-        full.seek(0)
-        shutil.copyfileobj(full, self.stream)
+
+        # The write failed or was incomplete, so copy the good bytes and continue elsewhere.
+        failed_stream, self.stream = self.stream, self._open_temporary_file()
+        failed_stream.truncate(self.size)
+        failed_stream.seek(0)
+        shutil.copyfileobj(failed_stream, self.stream)
         self.size += self.stream.write(data)
 
-    def _temporary_file(self) -> IO[bytes]:
-        return self._files.enter_context(tempfile.TemporaryFile())
+    def _open_temporary_file(self) -> IO[bytes]:
+        return self._open_files.enter_context(tempfile.TemporaryFile())
 
 
-class PartialDownloads:
-    """Each process writes files of its own, and reads those that others have left."""
-
-    def __init__(self, cache: Cache, key: str) -> None:
-        self._cache = cache
-        self._stem = records.get_path(
-            cache.folder / PARTIAL_BUCKET, f"{_FORMAT_VERSION} {key}"
-        ).with_suffix("")
-        self._files = ExitStack()
-        self._used: list[Path] = []
-        self._parts: list[PartialFile] = []
-
-    def open_existing(self) -> Iterator[tuple[str, IO[bytes]]]:
-        """Each with the label that it was given, and opened only when it is reached."""
+def _delete(paths: list[Path]) -> None:
+    for path in paths:
         with suppress(OSError):
-            for name in sorted(os.listdir(self._stem.parent)):
-                if name.startswith(f"{self._stem.name}-"):
-                    file = self._stem.with_name(name)
-                    self._used.append(file)
-                    yield name.split("-")[1], self._files.enter_context(file.open("rb"))
-
-    def create(self, label: str) -> PartialFile:
-        # The time puts them in order.
-        unique = f"{time.time_ns()}{os.urandom(4).hex()}"
-        self._used.append(
-            self._stem.with_name(f"{self._stem.name}-{label}-{unique}{records.SUFFIX}")
-        )
-        self._parts.append(PartialFile(self._used[-1], self._files))
-        return self._parts[-1]
-
-    def delete_older(self) -> None:
-        """The newest part makes all the others needless."""
-        _delete(self._used[:-1])
-
-    def __enter__(self) -> "PartialDownloads":
-        return self
-
-    def __exit__(self, kind: object, failure: BaseException | None, trace: object) -> None:
-        """It is kept after a failure of the link, or Ctrl-C. Any other would only come again."""
-        self._files.close()
-        if not isinstance(failure, TransferError | KeyboardInterrupt):
-            _delete(self._used)
-        elif self._parts:
-            _delete([part.file for part in self._parts if not part.size])
-            self._cache.count_added_file(sum(part.size for part in self._parts))
-
-
-def _delete(files: list[Path]) -> None:
-    for file in files:
-        with suppress(OSError):
-            file.unlink()
+            path.unlink()

@@ -1,15 +1,14 @@
-"""Values in a folder, one file each.
+"""Reads and writes records: files that each hold one value under a string key.
 
-Every file appears by one rename and carries a checksum, so several processes can share the
-folder without a lock, and a damaged record reads as a missing one.
+A record is the line `geopkg VERSION CHECKSUM`, followed by the value in MessagePack. It is written
+with an atomic rename, so several processes can share a folder without a lock. The checksum covers
+the key and the value, so a damaged or misplaced record reads as a missing one.
 """
 
 import hashlib
 import os
 from pathlib import Path
 from typing import TypeVar
-
-import msgspec
 
 from geopkg.registry import disk
 from geopkg.registry.errors import format_too_new_error
@@ -23,10 +22,15 @@ _MAGIC = b"geopkg"
 
 
 def get_path(folder: Path, key: str) -> Path:
+    """Return the path of the record for `key`, which is named by a hash of the key."""
     return folder / f"{_checksum(key, b'').decode()[:40]}{SUFFIX}"
 
 
-def read(file: Path, key: str, kind: type[T], *, refuse_newer: bool = False) -> T | None:
+def read(file: Path, key: str, value_type: type[T], *, refuse_newer: bool = False) -> T | None:
+    """Return a record's value, or None if it is missing, damaged or in another format version.
+
+    With `refuse_newer`, a record in a newer format version raises an error instead.
+    """
     try:
         header, _, body = file.read_bytes().partition(b"\n")
         magic, version, checksum = header.split()
@@ -34,26 +38,39 @@ def read(file: Path, key: str, kind: type[T], *, refuse_newer: bool = False) -> 
             raise format_too_new_error(file, int(version))
         if int(version) != _FORMAT_VERSION or checksum != _checksum(key, body):
             return None
-        return msgspec.msgpack.decode(body, type=kind)
+        return _decode(body, value_type)
+    except (OSError, ValueError):
+        return None
+
+
+def read_unverified(file: Path, value_type: type[T]) -> T | None:
+    """Read a record whose key is not known, and whose checksum therefore cannot be verified."""
+    try:
+        _, _, body = file.read_bytes().partition(b"\n")
+        return _decode(body, value_type)
     except (OSError, ValueError):
         return None
 
 
 def save(folder: Path, key: str, value: object, *, durable: bool) -> int:
-    """Returns the size of the file."""
-    body = msgspec.msgpack.encode(value)
+    """Write a record, and return the size of its file. With `durable`, flush it to the disk."""
+    body = _encode(value)
     header = b"%b %d %b\n" % (_MAGIC, _FORMAT_VERSION, _checksum(key, body))
     os.makedirs(folder, exist_ok=True)
     disk.write_atomically(get_path(folder, key), header + body, durable=durable)
     return len(header) + len(body)
 
 
-def peek(file: Path, kind: type[T]) -> T | None:
-    """A record whose key is not known, and whose checksum therefore cannot be checked."""
-    try:
-        return msgspec.msgpack.decode(file.read_bytes().partition(b"\n")[2], type=kind)
-    except (OSError, ValueError):
-        return None
+def _encode(value: object) -> bytes:
+    import msgspec  # slow to import, and not needed until a record is read or written
+
+    return msgspec.msgpack.encode(value)
+
+
+def _decode(body: bytes, value_type: type[T]) -> T:
+    import msgspec  # as in `_encode`
+
+    return msgspec.msgpack.decode(body, type=value_type)
 
 
 def _checksum(key: str, body: bytes) -> bytes:

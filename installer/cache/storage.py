@@ -1,9 +1,11 @@
-"""The contents of the cached files, each once.
+"""The cache's layout on disk, and how the cache is trimmed and cleaned.
 
-A package's new small files share one crate. A file for each would take ten times as long to
-write and read, and on a memory card several times the room.
+The cache folder has one subfolder, called a bucket, for each kind of entry. Most buckets hold
+records (see `records.py`). A package is a `FileList` record that points into blobs, which hold the
+contents of files. A file that several packages or versions share is stored once.
 
-The folders of the cache, and how much is in them.
+All the new small files of a package go into one blob. A separate file for each would take ten
+times as long to write and read, and several times the space on a memory card.
 """
 
 import hashlib
@@ -21,166 +23,210 @@ from geopkg.registry import disk
 from .. import limits
 from . import records, vendor
 
-# A crate stays while any of its files is needed, so a large file has one of its own.
-_LARGE = 64 * limits.KB
+BLOBS_BUCKET = "files"
+FILE_LISTS_BUCKET = "lists"
+RESOLUTIONS_BUCKET = "remotes"
+PARTIAL_BUCKET = "arriving"
+INDEXES_BUCKET = "indexes"
+_SIZE_LOG_BUCKET = "tally"
+# The buckets whose files are evicted by age. A blob is evicted once no file list points into it.
+_ENTRY_BUCKETS = (
+    FILE_LISTS_BUCKET,
+    PARTIAL_BUCKET,
+    INDEXES_BUCKET,
+    vendor.PACKAGES_FOLDER,  # packages cached by geopkg 1.0
+    RESOLUTIONS_BUCKET,
+    "trees",  # the git trees of each source's last fetched commit
+    "accounts",  # URLs whose user name is known not to be a token
+    "verdicts",  # the results of checking packages
+    "answers",  # the packages that each search source offered
+    "stamps",  # the state after each project's last sync
+    "versions",  # the versions in the manifests of a commit
+    "ancestors",  # whether one commit descends from another
+)
+
+# The name of a cache entry, a partial download or the size log, or of a temporary copy of one.
+_CACHE_FILE_NAME = re.compile(r"\.?([0-9a-f]{40}(-.+)?|sizes)\.geopkg(\.[0-9a-f]{8}\.tmp)?")
+# A blob stays as long as any file in it is needed, so a large file gets a blob to itself.
+_LARGE_FILE_SIZE = 64 * limits.KB
+_BLOCK_SIZE = 4096
+# Trimming goes below the limit, so that the next command need not trim again.
+_TRIM_TO_FRACTION = 0.9
 
 
 class BlobSlice(NamedTuple):
+    """Where one file's contents are: the bytes from `start` to `end` of a blob."""
+
     digest: str
     """The file's SHA-256."""
-    crate: str
+    blob: str
     start: int
     end: int
 
 
-def get_blob_path(folder: Path, crate: str) -> Path:
-    return folder / f"{crate}{records.SUFFIX}"
-
-
-def read_blob_slices(folder: Path, places: Iterable[BlobSlice]) -> dict[str, bytes]:
-    """By digest. What is missing or damaged is left out."""
-
-    @cache
-    def whole(crate: str) -> bytes:
-        with suppress(OSError):
-            return get_blob_path(folder, crate).read_bytes() if crate.isalnum() else b""
-        return b""
-
-    found = {}
-    for digest, crate, start, end in places:
-        data = whole(crate)[start:end]
-        if hashlib.sha256(data).hexdigest() == digest:
-            found[digest] = data
-    return found
-
-
-def write_blobs(
-    folder: Path, files: Mapping[str, bytes], count: Callable[[int], None]
-) -> dict[str, BlobSlice]:
-    """Both by digest. `count` is told the size of each new crate."""
-    small = [digest for digest, data in files.items() if len(data) < _LARGE]
-    large = [[digest] for digest, data in files.items() if len(data) >= _LARGE]
-    os.makedirs(folder, exist_ok=True)
-
-    places = {}
-    for digests in filter(None, [small, *large]):
-        crate = hashlib.sha256("".join(digests).encode()).hexdigest()[:40]
-        content = bytearray()
-        for digest in digests:
-            start = len(content)
-            content += files[digest]
-            places[digest] = BlobSlice(digest, crate, start, len(content))
-        disk.write_atomically(get_blob_path(folder, crate), bytes(content), durable=False)
-        count(len(content))
-    return places
-
-
-BLOBS_BUCKET = "files"
-FILE_LISTS_BUCKET = "lists"
-PARTIAL_BUCKET = "arriving"
-INDEXES_BUCKET = "indexes"
-_TALLY = "tally"
-_RECORDS = (
-    *(FILE_LISTS_BUCKET, PARTIAL_BUCKET, INDEXES_BUCKET, vendor.PACKAGES_FOLDER),
-    *("remotes", "trees", "accounts", "verdicts", "answers", "stamps"),
-    *("versions", "ancestors"),
-)
-# The name of a cache entry, a partial download or the size log, or of a temporary copy of one.
-_OWN_NAME = re.compile(r"\.?([0-9a-f]{40}(-.+)?|sizes)\.geopkg(\.[0-9a-f]{8}\.tmp)?")
-_BLOCK = 4096
-# Trimming goes below the limit, so that the next command need not trim again.
-_TRIM_TO = 0.9
-
-
 @dataclass(frozen=True)
 class FileList:
-    """A package, as the place of each of its files."""
+    """A cached package: for each file's path, where its contents are."""
 
     files: dict[str, BlobSlice]
     submodules: tuple[str, ...]
 
 
+def read_blob_slices(folder: Path, slices: Iterable[BlobSlice]) -> dict[str, bytes]:
+    """Return the contents of the slices by digest, leaving out any that is missing or damaged."""
+
+    @cache
+    def read_blob(blob: str) -> bytes:
+        if not blob.isalnum():  # a damaged file list must not lead outside the folder
+            return b""
+        try:
+            return _get_blob_path(folder, blob).read_bytes()
+        except OSError:
+            return b""
+
+    contents = {}
+    for digest, blob, start, end in slices:
+        data = read_blob(blob)[start:end]
+        if hashlib.sha256(data).hexdigest() == digest:
+            contents[digest] = data
+    return contents
+
+
+def write_blobs(
+    folder: Path, files: Mapping[str, bytes], on_written: Callable[[int], None]
+) -> dict[str, BlobSlice]:
+    """Store `files`, which maps digests to contents, and return each digest's slice.
+
+    `on_written` is called with the size of each new blob.
+    """
+    small = [digest for digest, data in files.items() if len(data) < _LARGE_FILE_SIZE]
+    groups = [small] if small else []
+    groups += [[digest] for digest, data in files.items() if len(data) >= _LARGE_FILE_SIZE]
+    os.makedirs(folder, exist_ok=True)
+
+    slices = {}
+    for digests in groups:
+        blob = hashlib.sha256("".join(digests).encode()).hexdigest()[:40]
+        content = bytearray()
+        for digest in digests:
+            start = len(content)
+            content += files[digest]
+            slices[digest] = BlobSlice(digest, blob, start, len(content))
+        disk.write_atomically(_get_blob_path(folder, blob), bytes(content), durable=False)
+        on_written(len(content))
+    return slices
+
+
+def iter_blob_slices(cache_folder: Path) -> Iterator[BlobSlice]:
+    """Yield the slices of every cached package, starting with the least recently used package."""
+    list_files = _iter_cache_files(cache_folder / FILE_LISTS_BUCKET)
+    for file, _ in sorted(list_files, key=_get_last_use):
+        if file_list := records.read_unverified(file, FileList):
+            yield from file_list.files.values()
+
+
 def size_on_disk(size: int) -> int:
-    return -(-size // _BLOCK) * _BLOCK
+    """Round a file's size up to a whole number of disk blocks."""
+    blocks = (size + _BLOCK_SIZE - 1) // _BLOCK_SIZE
+    return blocks * _BLOCK_SIZE
 
 
-def iter_blob_slices(cache: Path) -> Iterator[BlobSlice]:
-    """Oldest first."""
-    for record, _ in sorted(
-        _own_files(cache / FILE_LISTS_BUCKET), key=lambda each: each[1].st_mtime_ns
-    ):
-        if listed := records.peek(record, FileList):
-            yield from listed.files.values()
-
-
-def clean(cache: Path) -> int:
-    """Delete what geopkg keeps here, and nothing else. Returns the bytes freed."""
+def clean(cache_folder: Path) -> int:
+    """Delete the cache's files, and nothing else in its folder. Return the bytes freed."""
     freed = 0
-    for section in (*_RECORDS, BLOBS_BUCKET, _TALLY):
-        files = list(_own_files(cache / section))
+    for bucket in (*_ENTRY_BUCKETS, BLOBS_BUCKET, _SIZE_LOG_BUCKET):
+        files = list(_iter_cache_files(cache_folder / bucket))
         for file, status in files:
             with suppress(FileNotFoundError):
                 file.unlink()
                 freed += status.st_size
-        if files or section == PARTIAL_BUCKET:  # any other empty folder may be the user's
+        # Finished downloads leave their bucket empty. Any other empty folder may be the user's.
+        if files or bucket == PARTIAL_BUCKET:
             with suppress(OSError):
-                (cache / section).rmdir()
+                (cache_folder / bucket).rmdir()
     return freed
 
 
-def trim(cache: Path, added: int, limit: int) -> None:
-    """A running tally spares most commands a look at every file."""
-    tally = cache / _TALLY / f"sizes{records.SUFFIX}"
+def trim(cache_folder: Path, added: int, limit: int) -> None:
+    """Record that `added` bytes were written, and evict entries if the cache exceeds `limit`.
+
+    Each command appends what it added to a size log. The files themselves are measured only if the
+    log's total exceeds the limit, or if the log is missing, damaged or long.
+    """
+    size_log = cache_folder / _SIZE_LOG_BUCKET / f"sizes{records.SUFFIX}"
     with suppress(FileNotFoundError, ValueError):
-        if tally.stat().st_size < _BLOCK:
-            with tally.open("a") as stream:  # other processes append to it too
+        if size_log.stat().st_size < _BLOCK_SIZE:
+            with size_log.open("a") as stream:  # other processes append to it too
                 stream.write(f"{added}\n")
-            if sum(map(int, tally.read_text().split())) <= limit:
+            if sum(map(int, size_log.read_text().split())) <= limit:
                 return
 
-    size = _keep_newest(cache, limit)
-    os.makedirs(tally.parent, exist_ok=True)
-    tally.write_text(f"{size}\n")
+    size = _evict(cache_folder, limit)
+    os.makedirs(size_log.parent, exist_ok=True)
+    size_log.write_text(f"{size}\n")
 
 
-def _keep_newest(cache: Path, limit: int) -> int:
-    """Drop whole packages and records, the least recently used first. Returns what is left."""
-    unclaimed = {
-        file: size_on_disk(status.st_size) for file, status in _own_files(cache / BLOBS_BUCKET)
+def _evict(cache_folder: Path, limit: int) -> int:
+    """If the cache exceeds `limit`, keep only the most recently used entries that fit.
+
+    Returns the size of what is left.
+    """
+    unclaimed_blobs = {
+        file: size_on_disk(status.st_size)
+        for file, status in _iter_cache_files(cache_folder / BLOBS_BUCKET)
     }
-    found = [each for section in _RECORDS for each in _own_files(cache / section)]
-    total = sum(unclaimed.values()) + sum(size_on_disk(status.st_size) for _, status in found)
-    if total <= limit:
-        return total
+    entries = [
+        entry for bucket in _ENTRY_BUCKETS for entry in _iter_cache_files(cache_folder / bucket)
+    ]
+    entries_size = sum(size_on_disk(status.st_size) for _, status in entries)
+    total_size = entries_size + sum(unclaimed_blobs.values())
+    if total_size <= limit:
+        return total_size
 
-    kept = 0
-    for record, status in sorted(found, key=lambda each: -each[1].st_mtime_ns):
-        files = unclaimed.keys() & _files_named_by(record, cache)
-        size = size_on_disk(status.st_size) + sum(unclaimed[file] for file in files)
-        if kept + size > limit * _TRIM_TO:
-            record.unlink(missing_ok=True)
+    # Each entry that is kept claims its blobs, so a shared blob is counted only once.
+    kept_size = 0
+    for file, status in sorted(entries, key=_get_last_use, reverse=True):
+        blobs = unclaimed_blobs.keys() & _find_referenced_blobs(file, cache_folder)
+        size = size_on_disk(status.st_size) + sum(unclaimed_blobs[blob] for blob in blobs)
+        if kept_size + size > limit * _TRIM_TO_FRACTION:
+            file.unlink(missing_ok=True)
             continue
-        kept += size
-        for file in files:
-            del unclaimed[file]
-    for file in unclaimed:
-        file.unlink(missing_ok=True)
-    return kept
+        kept_size += size
+        for blob in blobs:
+            del unclaimed_blobs[blob]
+
+    for blob in unclaimed_blobs:
+        blob.unlink(missing_ok=True)
+    return kept_size
 
 
-def _files_named_by(record: Path, cache: Path) -> set[Path]:
-    listed = records.peek(record, FileList) if record.parent.name == FILE_LISTS_BUCKET else None
-    names = {place.crate for place in listed.files.values()} if listed else set()
-    return {get_blob_path(cache / BLOBS_BUCKET, name) for name in names}
+def _find_referenced_blobs(entry: Path, cache_folder: Path) -> set[Path]:
+    """Return the blobs that an entry points into. Only a file list has any."""
+    if entry.parent.name != FILE_LISTS_BUCKET:
+        return set()
+    file_list = records.read_unverified(entry, FileList)
+    if file_list is None:
+        return set()
+    blobs = {blob_slice.blob for blob_slice in file_list.files.values()}
+    return {_get_blob_path(cache_folder / BLOBS_BUCKET, blob) for blob in blobs}
 
 
-def _own_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
-    """Yield the cache's files in one section. GEOPKG_CACHE may name a folder with other files."""
+def _get_blob_path(folder: Path, blob: str) -> Path:
+    return folder / f"{blob}{records.SUFFIX}"
+
+
+def _get_last_use(entry: tuple[Path, os.stat_result]) -> int:
+    _, status = entry
+    return status.st_mtime_ns
+
+
+def _iter_cache_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+    """Yield the cache's files in one bucket. GEOPKG_CACHE may name a folder with other files."""
     # geopkg 1.0's cache has the layout of a vendor folder. The marker shows a real vendor folder.
     if folder.name == vendor.PACKAGES_FOLDER and os.path.exists(folder.parent / vendor.MARKER_FILE):
         return
     with suppress(FileNotFoundError, NotADirectoryError):
         for name in os.listdir(folder):
-            if _OWN_NAME.fullmatch(name):
+            if _CACHE_FILE_NAME.fullmatch(name):
                 with suppress(FileNotFoundError):  # another process is trimming too
                     yield folder / name, (folder / name).lstat()

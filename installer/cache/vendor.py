@@ -1,4 +1,7 @@
-"""A vendor folder: each package whole in one file, which suits a stick."""
+"""Vendor folders, which `geopkg vendor` writes and `geopkg sync --from` installs from.
+
+Unlike the cache, a vendor folder holds each package whole in one file, which suits a USB stick.
+"""
 
 import os
 from collections.abc import Mapping
@@ -18,11 +21,16 @@ _MARKER_TEXT = b"`geopkg vendor` wrote this folder. `geopkg sync --from` install
 
 
 class PackageKey(NamedTuple):
-    """Which package is meant: a folder of a commit or, with no commit, of some content."""
+    """Identifies a package in the cache or in a vendor folder.
+
+    A package from git is stored under its commit and path. Any other has an empty `commit`, and is
+    stored under its content hash and path.
+    """
 
     commit: str
     content_hash: str
     path: str
+    """The package's folder in its source, or "" if it is at the top."""
 
     @property
     def record_key(self) -> str:
@@ -31,6 +39,7 @@ class PackageKey(NamedTuple):
     def make_listing(
         self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]
     ) -> LocalRevision:
+        """Present the package's files as a revision of its source, with them under `path`."""
         entries = {join_path(self.path, name): entry for name, entry in files.items()}
         entries |= {
             join_path(self.path, name): FileEntry(0, bytes, "submodule") for name in submodules
@@ -39,12 +48,14 @@ class PackageKey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Snapshot:
+class _StoredPackage:
     files: dict[str, bytes]
     submodules: tuple[str, ...]
 
 
 class VendorFolder:
+    """Reads and writes the packages in one vendor folder."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -54,23 +65,27 @@ class VendorFolder:
         with suppress(FileExistsError):
             disk.create(self.folder / MARKER_FILE, _MARKER_TEXT)
 
-    def load_package(
-        self, address: PackageKey, *, refuse_newer: bool = True
-    ) -> LocalRevision | None:
-        file = records.get_path(self.folder / PACKAGES_FOLDER, address.record_key)
-        snapshot = records.read(file, address.record_key, _Snapshot, refuse_newer=refuse_newer)
-        if snapshot is None:
-            return None
-        files = {name: FileEntry.from_bytes(data) for name, data in snapshot.files.items()}
-        return address.make_listing(files, snapshot.submodules)
+    def load_package(self, key: PackageKey, *, refuse_newer: bool = True) -> LocalRevision | None:
+        """Return a package's files, or None if the package is missing or damaged.
 
-    def save_package(self, address: PackageKey, tree: Tree) -> None:
+        A package in a newer format version raises an error, unless `refuse_newer` is false.
+        """
+        file = records.get_path(self.folder / PACKAGES_FOLDER, key.record_key)
+        package = records.read(file, key.record_key, _StoredPackage, refuse_newer=refuse_newer)
+        if package is None:
+            return None
+        files = {name: FileEntry.from_bytes(data) for name, data in package.files.items()}
+        return key.make_listing(files, package.submodules)
+
+    def save_package(self, key: PackageKey, tree: Tree) -> None:
+        """Write a package, and flush it to the disk."""
         files = {name: tree.read(name) for name in sorted(tree.files)}
-        snapshot = _Snapshot(files, tree.submodules)
-        records.save(self.folder / PACKAGES_FOLDER, address.record_key, snapshot, durable=True)
+        package = _StoredPackage(files, tree.submodules)
+        records.save(self.folder / PACKAGES_FOLDER, key.record_key, package, durable=True)
 
 
 def is_vendor_folder(folder: Path) -> bool:
+    """Return whether `folder` holds at least one vendored package."""
     try:
         return any(name.endswith(records.SUFFIX) for name in os.listdir(folder / PACKAGES_FOLDER))
     except OSError:
