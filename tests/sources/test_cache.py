@@ -1,3 +1,5 @@
+"""The cache: offline use, deduplication, eviction and cleaning."""
+
 import os
 import shutil
 
@@ -8,7 +10,7 @@ from support.command import wait_for_result
 from support.packages import app, read, snapshot, under, write
 
 
-def test_the_remote_decides_unless_offline(geopkg, repo, place):
+def test_refs_are_resolved_from_the_cache_only_when_offline(geopkg, repo, place):
     repo.commit(app(), "v1.0.0")
     geopkg.ok("install", repo.url)
     repo.commit(app(version="1.1.0"), "v1.1.0")
@@ -26,7 +28,7 @@ def test_offline_uses_no_network_even_on_a_miss(geopkg, repo, daemon):
     assert daemon.connections == 0
 
 
-def test_a_download_is_at_hand_offline(geopkg, web):
+def test_a_download_can_be_installed_again_offline(geopkg, web):
     web.routes["/a.zip"] = make_zip(under("a/b", app()) | {"README": ""})
     geopkg.ok("install", f"{web.url}/a.zip")
     assert geopkg("install", f"{web.url}/a.zip", "--offline", "--root", "b").changed
@@ -54,7 +56,7 @@ def test_a_damaged_entry_is_noticed_and_fetched_again(geopkg, repo, place):
     assert geopkg("install", repo.url, "--offline", "--root", "c").code == 0
 
 
-def test_a_remembered_verdict_does_not_excuse_an_older_host(geopkg, folder):
+def test_a_cached_check_result_does_not_skip_the_host_version_check(geopkg, folder):
     source = folder(app(min_geogram_version="2.0.0"))
     geopkg.ok("install", source)
     assert geopkg("install", source, "--geogram-version", "1.0.0").errors == ["host-too-old"]
@@ -62,12 +64,12 @@ def test_a_remembered_verdict_does_not_excuse_an_older_host(geopkg, folder):
 
 def test_several_processes_share_one_cache(geopkg, repo, place):
     repo.commit(app())
-    started = [geopkg.start("install", repo.url, "--root", f"root{n}") for n in range(4)]
-    assert [wait_for_result(process).code for process in started] == [0] * 4
+    processes = [geopkg.start("install", repo.url, "--root", f"root{n}") for n in range(4)]
+    assert [wait_for_result(process).code for process in processes] == [0] * 4
     assert geopkg("install", repo.url, "--offline").code == 0
 
 
-def test_a_cache_that_cannot_be_written_is_done_without(geopkg, folder, place):
+def test_an_install_succeeds_if_the_cache_cannot_be_written(geopkg, folder, place):
     (place / "cache").write_text("a file")
     assert geopkg("install", folder(app())).outcome == (0,)
 
@@ -91,7 +93,7 @@ def cache_size(place):
     return sum(map(len, read(place / "cache").values()))
 
 
-def test_a_file_is_held_once_whatever_has_it(geopkg, repo, place):
+def test_a_large_file_shared_by_packages_and_versions_is_stored_once(geopkg, repo, place):
     large = {"map.bin": os.urandom(300_000)}
     for version in ("1.0.0", "2.0.0"):
         repo.commit(app(version=version, files=large), f"v{version}")
@@ -102,7 +104,7 @@ def test_a_file_is_held_once_whatever_has_it(geopkg, repo, place):
     assert geopkg.ok("install", repo.url, "--offline", "--ref", "v1.0.0").changed
 
 
-def test_small_files_are_held_once_too(geopkg, repo, place):
+def test_small_files_shared_by_versions_are_stored_once(geopkg, repo, place):
     small = {f"{number}.bin": os.urandom(10_000) for number in range(30)}
     for version in ("1.0.0", "2.0.0"):
         repo.commit(app(version=version, files=small), f"v{version}")
@@ -113,7 +115,7 @@ def test_small_files_are_held_once_too(geopkg, repo, place):
         assert small.items() <= read(place / ref / "installed/notes").items()
 
 
-def test_the_cache_drops_what_was_used_longest_ago(geopkg, new_repo, place, monkeypatch):
+def test_the_least_recently_used_package_is_evicted(geopkg, new_repo, place, monkeypatch):
     monkeypatch.setenv("GEOPKG_CACHE_SIZE", "1MB")
     shared = {"shared.bin": os.urandom(100_000)}
     urls = {}
@@ -128,42 +130,42 @@ def test_the_cache_drops_what_was_used_longest_ago(geopkg, new_repo, place, monk
     assert codes == {"one": 0, "two": 3, "three": 0, "four": 0}
 
 
-def test_a_size_that_is_none_is_refused(geopkg, folder, monkeypatch):
+def test_an_invalid_cache_size_is_refused(geopkg, folder, monkeypatch):
     monkeypatch.setenv("GEOPKG_CACHE_SIZE", "plenty")
     assert "GEOPKG_CACHE_SIZE" in geopkg("install", folder(app())).finding("usage")["message"]
 
 
 @pytest.mark.parametrize("was_installed", [False, True])
-def test_after_a_sync_from_a_stick_a_repair_needs_no_stick(
+def test_a_sync_from_a_vendor_folder_fills_the_cache_for_a_later_repair(
     geopkg, repo, project, place, was_installed
 ):
     repo.commit(under("apps/notes", app()))
     project(repo.url)
-    geopkg.ok("vendor", "stick")
+    geopkg.ok("vendor", "vendor")
     if was_installed:
         geopkg.ok("sync")
     geopkg.ok("cache", "clean")
     shutil.rmtree(repo.folder)
 
-    geopkg.ok("sync", "--offline", "--from", "stick")
-    shutil.rmtree(place / "stick")
+    geopkg.ok("sync", "--offline", "--from", "vendor")
+    shutil.rmtree(place / "vendor")
     (geopkg.installed / "notes/main.js").unlink()
     assert geopkg.ok("verify", "--repair", "--offline").actions == {"notes": "repaired"}
 
 
-@pytest.mark.parametrize("by", ["cleaning", "trimming"])
-def test_only_the_caches_own_files_are_deleted(geopkg, project, folder, place, monkeypatch, by):
+@pytest.mark.parametrize("action", ["cleaning", "trimming"])
+def test_only_the_caches_own_files_are_deleted(geopkg, project, folder, place, monkeypatch, action):
     project(folder(app()))
-    geopkg.ok("vendor", "stick")
-    write(place / "stick", {"files/survey.geopkg": "mine", "lists/a.geopkg.tmp": "mine"})
-    (place / "stick/trees").mkdir()
-    before = snapshot(place / "stick")
+    geopkg.ok("vendor", "vendor")
+    write(place / "vendor", {"files/survey.geopkg": "mine", "lists/a.geopkg.tmp": "mine"})
+    (place / "vendor/trees").mkdir()
+    before = snapshot(place / "vendor")
 
-    monkeypatch.setenv("GEOPKG_CACHE", "stick")
-    if by == "trimming":
+    monkeypatch.setenv("GEOPKG_CACHE", "vendor")
+    if action == "trimming":
         monkeypatch.setenv("GEOPKG_CACHE_SIZE", "1")
     geopkg.ok("install", folder(app("other")))
-    if by == "cleaning":
+    if action == "cleaning":
         geopkg.ok("cache", "clean")
-        assert snapshot(place / "stick") == before
-    assert before.items() <= snapshot(place / "stick").items()
+        assert snapshot(place / "vendor") == before
+    assert before.items() <= snapshot(place / "vendor").items()

@@ -9,6 +9,7 @@ from support.packages import Link, as_bytes
 
 
 def make_zip(files, compression=zipfile.ZIP_DEFLATED, extras=None):
+    """Return a zip of `files`. `extras` maps a path to the bytes of its "extra" field."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path, content in files.items():
@@ -21,6 +22,7 @@ def make_zip(files, compression=zipfile.ZIP_DEFLATED, extras=None):
 
 
 def make_tar(files, compression="gz", extra=()):
+    """Return a tar of `files`, followed by the members in `extra`, which have no contents."""
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode=f"w:{compression}") as archive:
         for path, content in files.items():
@@ -36,6 +38,7 @@ def make_tar(files, compression="gz", extra=()):
 
 
 def make_tar_member(path, kind, target=""):
+    """Return a member whose type is `kind`, such as `tarfile.SYMTYPE`. `target` is for links."""
     member = tarfile.TarInfo(path)
     member.type, member.linkname = kind, target
     return member

@@ -1,4 +1,4 @@
-"""What lies between geopkg and a server: a link that is slow or drops, and proxies."""
+"""TCP forwarders to put between geopkg and a server: a slow or unreliable link, and proxies."""
 
 import math
 import socket
@@ -12,7 +12,10 @@ from support.servers import basic_auth_header
 
 
 class NetworkLink(socketserver.ThreadingTCPServer):
-    """Relays to the server at `url`, and counts what passes."""
+    """Forwards connections to the loopback server at `url`, and counts connections and bytes.
+
+    Give geopkg the link's own `url` in place of the server's.
+    """
 
     daemon_threads = True
     request_queue_size = 64
@@ -24,13 +27,15 @@ class NetworkLink(socketserver.ThreadingTCPServer):
         self.connections = 0
         self.bytes_down = self.bytes_up = 0
         self.rate = math.inf
+        """The download speed, in bytes per second."""
         self.byte_limit = lambda number: math.inf
-        """How many bytes the connection with this number may bring, before it is cut."""
+        """Maps a connection's number, from 1, to how many bytes it downloads before it is cut."""
         self.stalls = False
-        """Whether such a connection falls silent instead."""
+        """Whether a connection at its limit stays open and silent, instead of being cut."""
         self._lock = threading.Lock()
 
     def reset(self):
+        """Set the counters back to zero."""
         self.connections = self.bytes_down = self.bytes_up = 0
 
     def finish_request(self, client, address):
@@ -39,19 +44,22 @@ class NetworkLink(socketserver.ThreadingTCPServer):
             byte_limit = self.byte_limit(self.connections)
         with suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if (port := self.negotiate(client)) is None:
+            if (port := self._negotiate(client)) is None:
                 return
             with socket.create_connection(("127.0.0.1", port)) as server:
                 server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                upward = threading.Thread(target=self._up, args=(client, server), daemon=True)
-                upward.start()
-                if not self._down(server, client, byte_limit) and self.stalls:
-                    upward.join()
+                upload = threading.Thread(
+                    target=self._forward_up, args=(client, server), daemon=True
+                )
+                upload.start()
+                if not self._forward_down(server, client, byte_limit) and self.stalls:
+                    upload.join()
 
-    def negotiate(self, client):
+    def _negotiate(self, client):
+        """Return the port to forward this client to, or None to hang up."""
         return self.port
 
-    def _up(self, client, server):
+    def _forward_up(self, client, server):
         with suppress(OSError):
             while data := client.recv(65536):
                 self.bytes_up += len(data)
@@ -59,8 +67,8 @@ class NetworkLink(socketserver.ThreadingTCPServer):
         with suppress(OSError):
             server.shutdown(socket.SHUT_WR)
 
-    def _down(self, server, client, byte_limit):
-        """Whether the server had finished."""
+    def _forward_down(self, server, client, byte_limit):
+        """Forward up to `byte_limit` bytes. Return whether the server finished before that."""
         while byte_limit > 0:
             data = server.recv(int(min(65536, byte_limit, self.rate / 20)))
             if not data:
@@ -73,30 +81,34 @@ class NetworkLink(socketserver.ThreadingTCPServer):
 
 
 class Proxy(NetworkLink):
-    """SOCKS5 or HTTP. Every name leads to loopback, so only through it does `*.test` exist."""
+    """A SOCKS5 or HTTP proxy. It resolves every host name to loopback, even those in `.test`."""
 
     def __init__(self, scheme, login=None):
         super().__init__(f"{scheme}://127.0.0.1:1")
         self.login = login
         self.hosts = set()
+        """The hosts that clients asked to connect to."""
 
-    def negotiate(self, client):
+    def _negotiate(self, client):
         is_socks = self.url.startswith("socks")
-        return self._socks(client) if is_socks else self._connect(client)
+        return self._negotiate_socks(client) if is_socks else self._negotiate_http(client)
 
-    def _socks(self, client):
+    def _negotiate_socks(self, client):
         def read(size):
             return client.recv(size, socket.MSG_WAITALL)
 
-        read(read(2)[1])
-        client.sendall(b"\5\0")
-        is_name = read(4)[3] == 3
+        _, method_count = read(2)
+        read(method_count)
+        client.sendall(b"\5\0")  # no authentication is required
+
+        _, _, _, address_type = read(4)
+        is_name = address_type == 3
         self.hosts.add(read(read(1)[0]).decode() if is_name else socket.inet_ntoa(read(4)))
         port = int.from_bytes(read(2))
-        client.sendall(b"\5\0\0\1" + bytes(6))
+        client.sendall(b"\5\0\0\1" + bytes(6))  # connected
         return port
 
-    def _connect(self, client):
+    def _negotiate_http(self, client):
         head = b""
         while not head.endswith(b"\r\n\r\n") and (byte := client.recv(1)):
             head += byte

@@ -22,6 +22,7 @@ def find_free_port():
 
 
 def require_program(program):
+    """Return a program's path, or skip the test. With TEST_REQUIRE_<PROGRAM> set, fail instead."""
     path = shutil.which(program, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
     if path is None:
         assert not os.environ.get(f"TEST_REQUIRE_{program.upper()}"), f"{program} is not installed"
@@ -44,6 +45,7 @@ def is_listening(port):
 
 @contextmanager
 def serving(server):
+    """Run a `socketserver` server in a background thread while the block runs."""
     thread = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True)
     thread.start()
     try:
@@ -54,7 +56,7 @@ def serving(server):
 
 
 class GitDaemon(socketserver.ThreadingTCPServer):
-    """`git daemon`, one process for each connection, so that faults can be put in between."""
+    """Serves `git://` by running `git daemon` for each connection, so that tests can add faults."""
 
     daemon_threads = True
     request_queue_size = 64
@@ -66,8 +68,11 @@ class GitDaemon(socketserver.ThreadingTCPServer):
         self.url = f"git://127.0.0.1:{self.server_address[1]}"
         self.connections = 0
         self.drop_first = 0
+        """How many of the first connections to close at once."""
         self.is_silent = False
+        """Whether to accept connections and never answer."""
         self.hang_ups = 0
+        """How many of those silent connections the client has closed."""
 
     def finish_request(self, request, client_address):
         self.connections += 1
@@ -93,34 +98,42 @@ class WebServer(ThreadingHTTPServer):
         self.tls = tls
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_address[1]}"
         self.routes = {}
+        """Maps a path to the bytes to serve, or to a function that replies to the request."""
         self.intercept = lambda request: False
-        """Is given every request first, and says whether it has answered."""
+        """Is given each request before `routes` is, and returns whether it has replied."""
         self.login = None
+        """The `name:password` that every request must have, if any."""
         self.speaks_version_2 = True
+        """Whether git may use protocol version 2."""
         self.allows_filter = False
+        """Whether git allows partial clone."""
         self.fail_first = 0
+        """How many of the first requests get status 503."""
         self.log = []
+        """The method, path and headers of each request."""
         self.bytes_sent = 0
 
     @property
     def requests(self):
+        """How many requests have been received."""
         return len(self.log)
 
     def finish_request(self, request, client_address):
         request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with suppress(OSError), self._secured(request) as connection:
+        with suppress(OSError), self._wrap_in_tls(request) as connection:
             super().finish_request(connection, client_address)
 
-    def _secured(self, request):
+    def _wrap_in_tls(self, request):
         return self.tls.wrap_socket(request, server_side=True) if self.tls else nullcontext(request)
 
 
 def basic_auth_header(login):
+    """Return the Authorization header for `name:password`."""
     return f"Basic {base64.b64encode(login.encode()).decode()}"
 
 
 def file_route(data, headers=None):
-    """Serves a file as web servers do, ranges included."""
+    """Return a route for `WebServer.routes` that serves `data` and supports Range requests."""
 
     def serve(request):
         if not request.headers["Range"]:
@@ -135,6 +148,8 @@ def file_route(data, headers=None):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """The request object that `intercept` and routes are given."""
+
     protocol_version = "HTTP/1.1"
 
     def log_message(self, *arguments):
@@ -162,6 +177,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.do_GET()
 
     def reply(self, status, body=b"", headers=None):
+        """Send a response. Returns True, so that an `intercept` can return the result."""
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **(headers or {})}.items():
             self.send_header(name, value)
@@ -171,6 +187,7 @@ class _Handler(BaseHTTPRequestHandler):
         return True
 
     def run_git(self):
+        """Pass the request to `git http-backend`, and return its status, body and headers."""
         path, _, query = self.path.partition("?")
         protocol = self.headers["Git-Protocol"] if self.server.speaks_version_2 else ""
         environment = {
@@ -196,7 +213,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def get_server_fixture(request):
-    """The fixture for the way of fetching that `request.param` names."""
+    """Return the server fixture for the git transport that `request.param` names."""
     if request.param == "https by git":
         request.getfixturevalue("monkeypatch").setenv("GEOPKG_SYSTEM_GIT", "1")
     names = {"ssh": "sshd", "git": "daemon"}

@@ -1,3 +1,5 @@
+"""HTTP authentication: credentials from the URL, from git's helpers and from the user."""
+
 import os
 
 import pytest
@@ -11,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("either_path")
 
 
 @pytest.fixture
-def private(https, repo):
+def private_url(https, repo):
     repo.commit(app())
     https.login = "me:s3cret"
     return f"{https.url}/package.git"
@@ -19,6 +21,8 @@ def private(https, repo):
 
 @pytest.fixture
 def askpass(place, monkeypatch):
+    """Installs an askpass program. The setter returns a function that lists the prompts so far."""
+
     def answer_with(password):
         script = f'echo "$1" >>{place}/asked\ncase "$1" in U*) echo me;; *) echo {password};; esac'
         write(place, {"askpass": f"#!/bin/sh\n{script}\n"})
@@ -30,8 +34,8 @@ def askpass(place, monkeypatch):
 
 
 @pytest.fixture
-def stored(git_config, place, https):
-    """Sets up git's own `store` helper with these logins."""
+def credential_store(git_config, place, https):
+    """Fills git's `store` helper. The setter returns a function that reads the helper's file."""
 
     def store(*logins):
         git_config("credential.helper", "store")
@@ -42,94 +46,102 @@ def stored(git_config, place, https):
     return store
 
 
-def test_askpass_is_run_once_for_a_host(geopkg, private, https, many, askpass):
-    asked = askpass("s3cret")
+def test_askpass_is_run_once_for_a_host(geopkg, private_url, https, many, askpass):
+    list_prompts = askpass("s3cret")
     geopkg.ok("install", *many(5, https))
-    assert asked() == ["Username", "Password"]
+    assert list_prompts() == ["Username", "Password"]
 
 
-def test_a_wrong_password_is_asked_for_and_sent_once(geopkg, private, https, many, askpass):
-    asked = askpass("wrong")
+def test_a_wrong_password_is_asked_for_and_sent_once(geopkg, private_url, https, many, askpass):
+    list_prompts = askpass("wrong")
     assert set(geopkg("install", *many(5, https)).errors) == {"source-needs-login"}
-    assert asked() == ["Username", "Password"]
-    assert [headers["Authorization"] for *_, headers in https.log].count(
-        basic_auth_header("me:wrong")
-    ) == 1
+    assert list_prompts() == ["Username", "Password"]
+    sent = [headers["Authorization"] for *_, headers in https.log]
+    assert sent.count(basic_auth_header("me:wrong")) == 1
 
 
-def test_a_terminal_is_asked_once_and_the_helper_told(private, https, many, stored):
-    kept = stored()
-    answers = {"Username": "me", "Password": "s3cret"}
-    code, shown = run_with_answers("install", *many(3, https), "--yes", answers=answers)
-    assert (code, shown.count("Username"), shown.count("Password")) == (0, 1, 1)
-    assert "me:s3cret@" in kept()
-
-
-def test_a_stale_login_is_erased_and_another_asked_for(geopkg, private, stored, askpass):
-    kept = stored("me:stale")
-    askpass("s3cret")
-    geopkg.ok("install", private)
-    assert ("stale" in kept(), "s3cret" in kept()) == (False, True)
-
-
-@pytest.mark.parametrize("given", ["me:s3cret", "s3cret"])
-def test_a_token_in_the_url_reaches_no_helper_and_no_file(
-    geopkg, private, https, stored, place, given
+def test_a_password_is_prompted_for_once_and_stored_by_the_helper(
+    private_url, https, many, credential_store
 ):
-    stored()
-    https.login = given if ":" in given else f"{given}:"
-    result = geopkg.ok("install", private.replace("//", f"//{given}@"))
+    read_store = credential_store()
+    answers = {"Username": "me", "Password": "s3cret"}
+    code, screen = run_with_answers("install", *many(3, https), "--yes", answers=answers)
+    assert (code, screen.count("Username"), screen.count("Password")) == (0, 1, 1)
+    assert "me:s3cret@" in read_store()
+
+
+def test_a_rejected_password_is_erased_and_a_new_one_is_asked_for(
+    geopkg, private_url, credential_store, askpass
+):
+    read_store = credential_store("me:stale")
+    askpass("s3cret")
+    geopkg.ok("install", private_url)
+    assert ("stale" in read_store(), "s3cret" in read_store()) == (False, True)
+
+
+@pytest.mark.parametrize("userinfo", ["me:s3cret", "s3cret"])
+def test_a_token_in_the_url_is_never_printed_or_credential_store(
+    geopkg, private_url, https, credential_store, place, userinfo
+):
+    credential_store()
+    https.login = userinfo if ":" in userinfo else f"{userinfo}:"
+    result = geopkg.ok("install", private_url.replace("//", f"//{userinfo}@"))
     assert "s3cret" not in result.out
     assert [path for path, data in read(place).items() if b"s3cret" in data] == []
 
 
 @pytest.mark.parametrize("command", ["install", "sync"])
-def test_an_account_in_the_url_picks_the_login_of_an_update_too(
-    geopkg, private, repo, stored, project, command
+def test_an_account_name_in_the_url_selects_the_password_for_updates_too(
+    geopkg, private_url, repo, credential_store, project, command
 ):
-    url = private.replace("//", "//me@")
+    url = private_url.replace("//", "//me@")
     project(url)
-    stored("other:theirs", "me:s3cret")
+    credential_store("other:theirs", "me:s3cret")
     geopkg.ok(*(["install", url] if command == "install" else ["sync"]))
     assert not geopkg.ok("sync", "--check").changed
 
-    kept = stored("other:theirs", "me:s3cret")
+    read_store = credential_store("other:theirs", "me:s3cret")
     repo.commit(app(version="2.0.0"))
     assert geopkg.ok("update").package["version"] == "2.0.0"
-    assert "other:theirs" in kept()
+    assert "other:theirs" in read_store()
     assert geopkg.records()["notes"]["source"] == url
 
 
-def test_logins_that_git_keeps_by_path_stay_apart(geopkg, https, many, stored, git_config, place):
+def test_use_http_path_gives_each_repository_its_own_password(
+    geopkg, https, many, credential_store, git_config, place
+):
     urls = many(2, https)
-    stored()
+    credential_store()
     git_config("credential.useHttpPath", "true")
     lines = [url.replace("//", f"//me:for-p{number}@") for number, url in enumerate(urls)]
     write(place / "home", {".git-credentials": "\n".join(lines) + "\n"})
 
-    def guard(request):
-        is_right = request.headers["Authorization"] == basic_auth_header(
-            f"me:for-{request.path[1:3]}"
-        )
+    def require_own_password(request):
+        expected = basic_auth_header(f"me:for-{request.path[1:3]}")
+        is_right = request.headers["Authorization"] == expected
         return not is_right and request.reply(401, headers={"WWW-Authenticate": "Basic"})
 
-    https.intercept = guard
+    https.intercept = require_own_password
     assert geopkg("install", *urls).outcome == (0,)
 
 
 @pytest.mark.parametrize("name", ["package.git", "a.zip"])
-def test_a_redirect_keeps_the_login_on_its_host_only(geopkg, private, https, tls, started, name):
-    is_gits_choice = name.endswith(".git") and "GEOPKG_SYSTEM_GIT" in os.environ
-    elsewhere = started(WebServer(https.folder, tls))
-    https.routes["/a.zip"] = elsewhere.routes["/a.zip"] = make_zip(app())
+def test_a_redirect_sends_credentials_only_to_the_same_host(
+    geopkg, private_url, https, tls, started, name
+):
+    is_fetched_by_git = name.endswith(".git") and "GEOPKG_SYSTEM_GIT" in os.environ
+    other_server = started(WebServer(https.folder, tls))
+    https.routes["/a.zip"] = other_server.routes["/a.zip"] = make_zip(app())
 
     def redirect(request):
         first, _, rest = request.path[1:].partition("/")
-        target = {"same": f"/{rest}", "other": f"{elsewhere.url}/{rest}"}.get(first)
+        target = {"same": f"/{rest}", "other": f"{other_server.url}/{rest}"}.get(first)
         return target and request.reply(301, headers={"Location": target})
 
     https.intercept = redirect
     base = https.url.replace("//", "//me:s3cret@")
     geopkg.ok("validate", f"{base}/same/{name}")
     geopkg.ok("validate", f"{base}/other/{name}")
-    assert is_gits_choice or {each["Authorization"] for *_, each in elsewhere.log} == {None}
+    assert is_fetched_by_git or {headers["Authorization"] for *_, headers in other_server.log} == {
+        None
+    }

@@ -1,4 +1,4 @@
-"""A .netrc that logs git in also logs geopkg in."""
+"""geopkg can log in with any .netrc file that git can log in with."""
 
 import os
 import subprocess
@@ -12,7 +12,7 @@ ENTRY = b"machine 127.0.0.1 login me password s3cret\n"
 
 
 @pytest.fixture
-def private(web, repo):
+def private_url(web, repo):
     repo.commit(app())
     web.login = "me:s3cret"
     return f"{web.url}/package.git"
@@ -20,8 +20,8 @@ def private(web, repo):
 
 def git_can_log_in(url):
     environment = os.environ | {"GIT_TERMINAL_PROMPT": "0"}
-    done = subprocess.run(["git", "ls-remote", url], env=environment, capture_output=True)
-    return done.returncode == 0
+    process = subprocess.run(["git", "ls-remote", url], env=environment, capture_output=True)
+    return process.returncode == 0
 
 
 @pytest.mark.parametrize(
@@ -40,11 +40,13 @@ def git_can_log_in(url):
         ("machine 127.0.0.1 login me password sé\u00a0cret".encode(), "sé\u00a0cret"),
     ],
 )
-def test_what_git_reads_is_read(geopkg, web, private, place, content, password):
+def test_a_netrc_that_works_for_git_works_for_geopkg(
+    geopkg, web, private_url, place, content, password
+):
     web.login = f"me:{password}"
     write(place / "home", {".netrc": content})
-    assert git_can_log_in(private)
-    geopkg.ok("install", private)
+    assert git_can_log_in(private_url)
+    geopkg.ok("install", private_url)
 
 
 @pytest.mark.parametrize(
@@ -60,36 +62,36 @@ def test_what_git_reads_is_read(geopkg, web, private, place, content, password):
         (b"machine 127.0.0.1 login me password old\n" + ENTRY, "s3cret"),
     ],
 )
-def test_more_is_read_than_some_versions_of_git_read(
-    geopkg, web, private, place, content, password
+def test_a_netrc_that_some_versions_of_git_reject_still_works(
+    geopkg, web, private_url, place, content, password
 ):
     web.login = f"me:{password}"
     write(place / "home", {".netrc": content})
-    geopkg.ok("install", private)
+    geopkg.ok("install", private_url)
 
 
-def test_the_name_in_the_url_chooses_the_entry(geopkg, private, place):
+def test_the_name_in_the_url_chooses_the_entry(geopkg, private_url, place):
     write(place / "home", {".netrc": ENTRY + b"machine 127.0.0.1 login you password other"})
-    geopkg.ok("install", private.replace("//", "//me@"))
+    geopkg.ok("install", private_url.replace("//", "//me@"))
 
 
-def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private, place):
+def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private_url, place):
     web.routes["/notes.zip"] = make_zip(app())
     write(place / "home", {"_netrc": b"#comment\n" + ENTRY})
     geopkg.ok("install", f"{web.url}/notes.zip")
 
 
-def test_another_hosts_password_is_never_sent(geopkg, web, private, place):
+def test_another_hosts_password_is_never_sent(geopkg, web, private_url, place):
     write(place / "home", {".netrc": b"machine 127.0.0.1\nmachine other login me password s3cret"})
-    assert geopkg("install", private).outcome == (3, "source-needs-login")
+    assert geopkg("install", private_url).outcome == (3, "source-needs-login")
     assert not any(headers["Authorization"] for *_, headers in web.log)
 
 
 @pytest.mark.usefixtures("either_path")
 @pytest.mark.parametrize("ending", ['password "s3cret', "password"])
-def test_a_line_that_cannot_be_read_is_named(geopkg, private, place, ending):
+def test_the_error_names_the_malformed_line(geopkg, private_url, place, ending):
     write(place / "home", {".netrc": f"# mine\nmachine 127.0.0.1\nlogin me {ending}\n"})
-    result = geopkg("install", private)
+    result = geopkg("install", private_url)
     assert result.outcome == (3, "source-needs-login")
     assert f"line 3 of {place}/home/.netrc" in result.finding("source-needs-login")["message"]
     assert "s3cret" not in result.out

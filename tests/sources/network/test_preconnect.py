@@ -1,3 +1,5 @@
+"""Opening the first connections while urllib3 is still being imported."""
+
 import socket
 import subprocess
 import sys
@@ -8,7 +10,8 @@ from geopkg.network.preconnect import Preconnector
 from geopkg.network.urls import Endpoint
 from support.packages import app
 
-ORDER_OF_EVENTS = """
+# Runs geopkg, and prints whether it starts to connect without waiting for urllib3's import.
+WATCHING_SCRIPT = """
 import sys, threading
 from geopkg.cli.process import main
 
@@ -33,32 +36,32 @@ def listener():
 
 def test_the_first_connection_does_not_wait_for_the_http_library(geopkg, repo, link):
     repo.commit(app())
-    command = [sys.executable, "-c", ORDER_OF_EVENTS, "install", f"{link.url}/package.git", "--yes"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "connecting first: True" in printed
+    command = [sys.executable, "-c", WATCHING_SCRIPT, "install", f"{link.url}/package.git", "--yes"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "connecting first: True" in output
     assert link.connections == 1
 
 
-def test_a_connection_for_one_port_is_not_given_for_another_and_is_closed(listener):
+def test_a_socket_is_not_given_out_for_another_port_and_is_closed_if_unused(listener):
     host, port = listener.getsockname()
-    head_start = Preconnector(10)
-    head_start.start(Endpoint("https", host, port))
-    assert head_start.take(host, port + 1) is None
-    head_start.close()
+    preconnector = Preconnector(10)
+    preconnector.start(Endpoint("https", host, port))
+    assert preconnector.take(host, port + 1) is None
+    preconnector.close()
     with listener.accept()[0] as accepted:
         accepted.settimeout(10)
         assert accepted.recv(1) == b""
 
 
 @pytest.mark.parametrize("host", ["localhost.", "bücher.localhost"])
-def test_no_connection_is_begun_for_a_name_that_urllib3_would_not_ask_for(host):
-    head_start = Preconnector(10)
-    head_start.start(Endpoint("https", host, 443))
-    assert head_start.take(host, 443) is None
+def test_a_host_that_urllib3_spells_differently_is_not_preconnected(host):
+    preconnector = Preconnector(10)
+    preconnector.start(Endpoint("https", host, 443))
+    assert preconnector.take(host, 443) is None
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Linux ignores callers past a full backlog")
-def test_a_host_that_never_accepts_is_a_silent_one(geopkg, listener):
+@pytest.mark.skipif(sys.platform != "linux", reason="Linux ignores connections past a full backlog")
+def test_a_host_that_never_accepts_the_connection_times_out(geopkg, listener):
     host, port = listener.getsockname()
     with socket.create_connection((host, port)):
         result = geopkg("install", f"https://{host}:{port}/a.git", "--timeout", "0.5")

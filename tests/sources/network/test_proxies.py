@@ -1,3 +1,5 @@
+"""Choosing a proxy, and using it for git, downloads and relays."""
+
 import pytest
 
 from geopkg.network.routes import find_proxy
@@ -8,7 +10,8 @@ from support.packages import app
 from support.relays import announcement, replying_with, scripted_relay
 
 
-def hidden(url):
+def behind_proxy(url):
+    """Give the URL a host name that only the test proxy can resolve."""
     return url.replace("127.0.0.1", "packages.test")
 
 
@@ -25,17 +28,17 @@ def test_git_goes_through_all_proxy_on_every_transport(
 
 @pytest.mark.parametrize("scheme", ["socks5h", "http"])
 @pytest.mark.parametrize("setting", ["ALL_PROXY", "https_proxy", "http.proxy"])
-def test_git_downloads_and_relays_take_the_same_proxy(
+def test_git_downloads_and_relays_use_the_same_proxy(
     geopkg, repo, https, started, monkeypatch, git_config, scheme, setting
 ):
     proxy = started(Proxy(scheme))
     (git_config if "." in setting else monkeypatch.setenv)(setting, proxy.url)
     repo.commit(app())
     https.routes["/a.zip"] = make_zip(app())
-    geopkg.ok("validate", hidden(f"{https.url}/package.git"))
-    geopkg.ok("validate", hidden(f"{https.url}/a.zip"))
+    geopkg.ok("validate", behind_proxy(f"{https.url}/package.git"))
+    geopkg.ok("validate", behind_proxy(f"{https.url}/a.zip"))
     with scripted_relay(replying_with(announcement())) as relay:
-        geopkg.ok("source", "add", hidden(relay))
+        geopkg.ok("source", "add", behind_proxy(relay))
         assert geopkg.ok("search").package["id"] == "org.example.notes"
     assert proxy.hosts == {"packages.test"}
 
@@ -45,7 +48,7 @@ def test_git_downloads_and_relays_take_the_same_proxy(
     ("proxy", "code"),
     [("socks5h://127.0.0.1:1", "source-unreachable"), ("gopher://me:s3/cret@x", "proxy-unusable")],
 )
-def test_a_proxy_that_fails_is_never_gone_around(geopkg, link, daemon, monkeypatch, proxy, code):
+def test_a_failing_proxy_is_never_bypassed(geopkg, link, daemon, monkeypatch, proxy, code):
     monkeypatch.setenv("ALL_PROXY", proxy)
     for source in (f"{link.url}/a.git", f"{link.url}/a.zip", f"{daemon.url}/a.git"):
         result = geopkg("install", source)
@@ -57,7 +60,9 @@ def test_a_proxy_that_fails_is_never_gone_around(geopkg, link, daemon, monkeypat
 
 
 @pytest.mark.usefixtures("either_path")
-def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
+def test_a_proxy_that_requires_a_password_gets_it_from_its_url(
+    geopkg, repo, https, started, monkeypatch
+):
     repo.commit(app())
     https.routes["/a.zip"] = make_zip(app())
     proxy = started(Proxy("http", login="me:p@ss"))
@@ -65,7 +70,7 @@ def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
     assert geopkg("validate", f"{https.url}/a.zip").outcome == (3, "proxy-unusable")
     monkeypatch.setenv("https_proxy", proxy.url.replace("//", "//me:p%40ss@"))
     for name in ("a.zip", "package.git"):
-        assert geopkg("validate", hidden(f"{https.url}/{name}")).code == 0
+        assert geopkg("validate", behind_proxy(f"{https.url}/{name}")).code == 0
 
 
 @pytest.mark.parametrize(
@@ -82,7 +87,7 @@ def test_a_proxy_may_want_a_login(geopkg, repo, https, started, monkeypatch):
         ("", "me@example.org:a", False),
     ],
 )
-def test_no_proxy_names_hosts_domains_and_networks(monkeypatch, no_proxy, url, is_direct):
+def test_no_proxy_matches_hosts_domains_and_networks(monkeypatch, no_proxy, url, is_direct):
     monkeypatch.setenv("all_proxy", "proxy.example")
     monkeypatch.setenv("NO_PROXY", no_proxy)
     assert find_proxy(Endpoint.parse(url)) == (None if is_direct else "http://proxy.example:1080")

@@ -1,3 +1,5 @@
+"""Retries, rate limits, timeouts, cancellation and progress."""
+
 import email.utils
 import math
 import os
@@ -19,7 +21,7 @@ from support.terminal import run_on_terminal
 
 @pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize("cut_at", [0, 30, 700, 1500, 2500, 4000, 20_000])
-def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server, started, cut_at):
+def test_a_connection_that_drops_at_any_stage_is_retried(geopkg, repo, server, started, cut_at):
     repo.commit(app(files={"a.bin": os.urandom(30_000)}))
     link = started(NetworkLink(server.url))
     link.byte_limit = lambda number: cut_at if number % 2 else math.inf
@@ -28,7 +30,7 @@ def test_a_connection_that_drops_at_any_stage_is_made_again(geopkg, repo, server
 
 
 @pytest.mark.parametrize("cut_at", [0, 200])
-def test_a_relay_that_drops_is_asked_again(geopkg, started, cut_at):
+def test_a_dropped_relay_connection_is_retried(geopkg, started, cut_at):
     with scripted_relay(replying_with(announcement())) as relay:
         link = started(NetworkLink(relay))
         link.byte_limit = lambda number: cut_at if number == 1 else math.inf
@@ -38,7 +40,7 @@ def test_a_relay_that_drops_is_asked_again(geopkg, started, cut_at):
 
 
 @pytest.mark.usefixtures("either_path")
-def test_a_certificate_that_nobody_vouches_for_is_not_retried(geopkg, link, monkeypatch):
+def test_an_untrusted_certificate_is_not_retried(geopkg, link, monkeypatch):
     monkeypatch.delenv("GIT_SSL_CAINFO")
     assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "download-failed")
     assert link.connections == 1
@@ -55,7 +57,7 @@ def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
 
 
 @pytest.mark.usefixtures("impatient")
-def test_one_failing_address_does_not_condemn_its_host(geopkg, https):
+def test_one_failing_url_does_not_fail_the_others_on_its_host(geopkg, https):
     for number in range(20):
         https.routes[f"/p{number}.zip"] = make_zip(app(f"p{number}"))
     urls = [f"{https.url}{path}" for path in https.routes]
@@ -66,17 +68,17 @@ def test_one_failing_address_does_not_condemn_its_host(geopkg, https):
 
 
 @pytest.mark.parametrize("is_date", [False, True])
-def test_retry_after_holds_back_every_fetch_from_the_host(geopkg, https, is_date):
+def test_retry_after_pauses_every_fetch_from_the_host(geopkg, https, is_date):
     opens_at = []
 
-    def limit(request):
+    def rate_limit(request):
         opens_at.append(math.ceil(time.time()) + 1)
         if time.time() >= opens_at[0]:
             return False
         date = email.utils.formatdate(opens_at[0], usegmt=True)
         return request.reply(429, headers={"Retry-After": date if is_date else "2"})
 
-    https.intercept = limit
+    https.intercept = rate_limit
     for number in range(30):
         https.routes[f"/p{number}.zip"] = make_zip(app(f"p{number}"))
     geopkg.ok("install", *(f"{https.url}{path}" for path in https.routes))
@@ -85,7 +87,7 @@ def test_retry_after_holds_back_every_fetch_from_the_host(geopkg, https, is_date
 
 @pytest.mark.usefixtures("either_path")
 @pytest.mark.parametrize("headers", [{}, {"Retry-After": "3600"}])
-def test_a_host_that_keeps_limiting_is_reported_once(geopkg, https, headers):
+def test_a_host_that_keeps_rate_limiting_is_reported_once(geopkg, https, headers):
     https.intercept = lambda request: request.reply(429, headers=headers)
     result = geopkg("install", *(f"{https.url}/p{number}.git" for number in range(50)))
     assert result.outcome == (3, "source-unreachable")
@@ -94,7 +96,7 @@ def test_a_host_that_keeps_limiting_is_reported_once(geopkg, https, headers):
 
 
 @pytest.mark.parametrize("transport", ["https", "daemon", "sshd"])
-def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transport):
+def test_a_slow_transfer_does_not_time_out(geopkg, repo, started, request, transport):
     """Each TLS record and each of git's packets takes longer than the timeout."""
     repo.commit(app(files={"a.bin": os.urandom(17_000)}))
     link = started(NetworkLink(request.getfixturevalue(transport).url))
@@ -102,7 +104,7 @@ def test_a_slow_link_is_not_a_silent_one(geopkg, repo, started, request, transpo
     assert geopkg("install", f"{link.url}/package.git", "--timeout", "2.5").outcome == (0,)
 
 
-def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
+def test_a_slow_relay_does_not_time_out_while_it_sends_events(geopkg, started):
     events = [announcement(slug=f"p{number}") for number in range(30)]
     with scripted_relay(replying_with(*events)) as relay:
         link = started(NetworkLink(relay))
@@ -111,7 +113,7 @@ def test_a_slow_relay_is_waited_for_while_it_sends_events(geopkg, started):
         assert len(geopkg("search", "--timeout", "1.5").json["packages"]) == 30
 
 
-def test_silence_in_the_middle_of_a_transfer_times_out(geopkg, repo, server, started):
+def test_a_transfer_that_stalls_times_out(geopkg, repo, server, started):
     repo.commit(app(files={"a.bin": os.urandom(200_000)}))
     link = started(NetworkLink(server.url))
     link.byte_limit, link.stalls = lambda number: 100_000, True
@@ -136,5 +138,5 @@ def test_progress_shows_packages_bytes_and_rate(link, https):
     https.routes["/a.zip"] = make_zip(app("one"))
     https.routes["/b.zip"] = make_zip(app("two", files={"a.bin": os.urandom(60_000)}))
     link.rate = 30_000
-    _, shown = run_on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
-    assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", shown)
+    _, screen = run_on_terminal("install", f"{link.url}/a.zip", f"{link.url}/b.zip", "--yes")
+    assert re.search(r"1 of 2 done, [\d.]+ KB, [\d.]+ KB/s, fetching https://", screen)
