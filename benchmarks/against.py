@@ -8,18 +8,19 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from contenders import GEOPKG, Machine, Sample
-from hosts import git_daemon, https_host
-from network import Conditions, Link, link_to
+from links import Conditions, Link, start_link
+from machine import GEOPKG, Machine, Sample
 from packages import make_repository
+from servers import git_daemon, https_git_server
 
 NAMES = [f"package{number}" for number in range(50)]
 SHORT_REPEATS = 8
 
-Work = Callable[[], Sample]
+Measurement = Callable[[], Sample]
 
 
-def one_round(folder: Path, link: Link, geopkg: str) -> Iterator[tuple[str, Work]]:
+def run_round(folder: Path, link: Link, geopkg: str) -> Iterator[tuple[str, Measurement]]:
+    """Yield the name of each measurement, and a function that takes it with `geopkg`."""
     new_machine = partial(Machine, folder, link, geopkg=geopkg)
     fifty = new_machine(NAMES)
     yield "sync 50, cold", fifty.sync
@@ -44,20 +45,20 @@ def main() -> None:
         folder = Path(temporary)
         for name in NAMES:
             make_repository(folder / "served" / f"{name}.git", name)
-        host = https_host if options.https else git_daemon
+        start_server = https_git_server if options.https else git_daemon
         conditions = Conditions(0.05, delays_connecting=options.https)
-        with host(folder) as server, link_to(server, conditions) as link:
+        with start_server(folder) as server, start_link(server, conditions) as link:
             commands = [GEOPKG, options.other]
             for _ in range(options.rounds):
-                commands.reverse()  # neither always goes first
-                rounds = [one_round(folder, link, command) for command in commands]
+                commands.reverse()  # so that neither always goes first
+                rounds = [run_round(folder, link, command) for command in commands]
                 for pair in zip(*rounds, strict=True):
-                    for command, (name, work) in zip(commands, pair, strict=True):
-                        seconds[name][command].append(work().seconds)
+                    for command, (name, measure) in zip(commands, pair, strict=True):
+                        seconds[name][command].append(measure().seconds)
 
-    for name, taken in seconds.items():
-        ours, theirs = taken[GEOPKG], taken[options.other]
-        ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+    for name, times_by_command in seconds.items():
+        ours, theirs = times_by_command[GEOPKG], times_by_command[options.other]
+        ratios = [our_time / their_time for our_time, their_time in zip(ours, theirs, strict=True)]
         low, middle, high = statistics.quantiles(ratios)
         times = f"{statistics.median(ours):.3f} s against {statistics.median(theirs):.3f} s"
         print(f"{name:16} {times}: {middle:.2f} x (quartiles {low:.2f} and {high:.2f})")

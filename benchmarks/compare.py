@@ -10,38 +10,42 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from chart import draw
-from contenders import Machine, Sample
-from hosts import https_host
-from network import Conditions, Link, link_to
+from chart import draw_chart
+from links import Conditions, Link, start_link
+from machine import Machine, Sample
 from packages import make_repository
+from servers import https_git_server
 
-RIVALS = ("npm", "pnpm", "bun")
+OTHER_TOOLS = ("npm", "pnpm", "bun")
 SHORT_REPEATS = 5
 
-ONE_FAR = "1 package, 600 ms round trip"
+ONE_HIGH_LATENCY = "1 package, 600 ms round trip"
 ONE = "1 package, 50 ms"
 FIFTY = "50 packages, 50 ms"
 
 Timings = Iterator[tuple[tuple[str, str], Sample]]
-"""Each sample follows the work, and who did it."""
+"""Samples, run after the name of its scenario and of the tool or variant that was timed."""
 
 
-def side_by_side(work: str, machine: Callable[[], Machine], rivals: list[str]) -> Timings:
-    yield (work, "geopkg"), machine().install()
-    yield (work, "git clone"), machine().clone()
-    for tool in rivals:
-        yield (work, tool), machine().install_with(tool)
+def time_each_tool(
+    scenario: str, machine: Callable[[], Machine], other_tools: list[str]
+) -> Timings:
+    yield (scenario, "geopkg"), machine().install()
+    yield (scenario, "git clone"), machine().clone()
+    for tool in other_tools:
+        yield (scenario, tool), machine().install_with(tool)
 
 
-def one_round(folder: Path, near: Link, far: Link, names: list[str], rivals: list[str]) -> Timings:
+def run_round(
+    folder: Path, near: Link, far: Link, names: list[str], other_tools: list[str]
+) -> Timings:
     def machine(count: int, link: Link = near) -> Machine:
         return Machine(folder, link, names[:count])
 
-    yield from side_by_side(ONE_FAR, partial(machine, 1, far), rivals)
+    yield from time_each_tool(ONE_HIGH_LATENCY, partial(machine, 1, far), other_tools)
     for _ in range(SHORT_REPEATS):
-        yield from side_by_side(ONE, partial(machine, 1), rivals)
-    yield from side_by_side(FIFTY, partial(machine, 50), rivals)
+        yield from time_each_tool(ONE, partial(machine, 1), other_tools)
+    yield from time_each_tool(FIFTY, partial(machine, 50), other_tools)
 
     fifty = machine(50)
     yield ("sync", "50, cold"), fifty.sync()
@@ -56,19 +60,20 @@ def one_round(folder: Path, near: Link, far: Link, names: list[str], rivals: lis
         yield ("idle", "list 1000"), fifty.list_1000()
 
 
-def report(work: str, samples: dict[str, list[Sample]]) -> dict[str, float]:
-    medians = {who: median(each.seconds for each in taken) for who, taken in samples.items()}
+def report(scenario: str, samples: dict[str, list[Sample]]) -> dict[str, float]:
+    """Print one scenario's results, and return run tool's median time."""
+    medians = {tool: median(run.seconds for run in runs) for tool, runs in samples.items()}
     baseline = "git clone" if "git clone" in medians else next(iter(medians))
-    print(f"{work}, with ratios to {baseline}")
-    for who, taken in samples.items():
-        times = [each.seconds for each in taken]
+    print(f"{scenario}, with ratios to {baseline}")
+    for tool, runs in samples.items():
+        times = [run.seconds for run in runs]
         columns = (
-            f"  {who:18}",
-            f"{medians[who]:7.3f} s ({min(times):6.3f} to {max(times):6.3f})",
-            f"{medians[who] / medians[baseline]:6.2f} x",
-            f"{max(each.traffic.connections for each in taken):4} connections",
-            f"{median(each.traffic.bytes for each in taken) / 1024:7.0f} KB",
-            f"{max(each.megabytes for each in taken):5.0f} MB of memory",
+            f"  {tool:18}",
+            f"{medians[tool]:7.3f} s ({min(times):6.3f} to {max(times):6.3f})",
+            f"{medians[tool] / medians[baseline]:6.2f} x",
+            f"{max(run.traffic.connections for run in runs):4} connections",
+            f"{median(run.traffic.bytes for run in runs) / 1024:7.0f} KB",
+            f"{max(run.megabytes for run in runs):5.0f} MB of memory",
         )
         print(*columns)
     return medians
@@ -78,11 +83,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--most", type=int, default=500, help="packages in the largest sync")
-    parser.add_argument("--rivals", nargs="*", default=RIVALS, choices=RIVALS)
+    parser.add_argument("--rivals", nargs="*", default=OTHER_TOOLS, choices=OTHER_TOOLS)
     parser.add_argument("--chart", type=Path, help="where to write the SVG")
     options = parser.parse_args()
-    if absent := [tool for tool in options.rivals if not shutil.which(tool)]:
-        parser.error(f"not on the PATH: {', '.join(absent)}")
+    if missing := [tool for tool in options.rivals if not shutil.which(tool)]:
+        parser.error(f"not on the PATH: {', '.join(missing)}")
 
     samples: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     names = [f"package{number}" for number in range(max(options.most, 50))]
@@ -91,19 +96,21 @@ def main() -> None:
         for name in names:
             make_repository(folder / "served" / f"{name}.git", name)
         with (
-            https_host(folder) as host,
-            link_to(host, Conditions(0.05)) as near,
-            link_to(host, Conditions(0.6)) as far,
+            https_git_server(folder) as server,
+            start_link(server, Conditions(0.05)) as near,
+            start_link(server, Conditions(0.6)) as far,
         ):
             # This compiles Python's bytecode, as installing geopkg would have.
             Machine(folder, near, names[:1]).install()
             for _ in range(options.rounds):
-                for (work, who), sample in one_round(folder, near, far, names, options.rivals):
-                    samples[work][who].append(sample)
+                for (scenario, tool), sample in run_round(folder, near, far, names, options.rivals):
+                    samples[scenario][tool].append(sample)
 
-    medians = {work: report(work, taken) for work, taken in samples.items()}
+    medians = {scenario: report(scenario, runs) for scenario, runs in samples.items()}
     if options.chart:
-        options.chart.write_text(draw({work: medians[work] for work in (ONE_FAR, ONE, FIFTY)}))
+        options.chart.write_text(
+            draw_chart({scenario: medians[scenario] for scenario in (ONE_HIGH_LATENCY, ONE, FIFTY)})
+        )
 
 
 if __name__ == "__main__":

@@ -23,13 +23,17 @@ export function {name}(readings, options = {{}}) {{
 """
 
 
-def make_repository(folder: Path, name: str, more: Mapping[str, bytes] | None = None) -> None:
+def make_repository(
+    folder: Path, name: str, extra_files: Mapping[str, bytes] | None = None
+) -> None:
+    """Create a bare repository with one package, tagged TAG."""
     init = ["git", "init", "--quiet", "--bare", "--template=", "--initial-branch=main", folder]
     subprocess.run(init, check=True)
-    commit(folder, {**_files(name), **(more or {})}, TAG)
+    commit(folder, {**_make_files(name), **(extra_files or {})}, TAG)
 
 
 def commit(folder: Path, files: Mapping[str, bytes], tag: str, parent: str | None = None) -> None:
+    """Commit `files` to the main branch of a bare repository, and tag the commit."""
     stream = b"commit refs/heads/main\ncommitter Benchmark <b@example.org> 0 +0000\ndata 0\n"
     stream += b"from %b\n" % parent.encode() if parent else b""
     for path, data in files.items():
@@ -39,15 +43,15 @@ def commit(folder: Path, files: Mapping[str, bytes], tag: str, parent: str | Non
     subprocess.run(load, input=stream, check=True)
 
 
-def _files(name: str) -> dict[str, bytes]:
-    """Each package differs from every other, so that no cache helps within a cold run."""
-    dice = random.Random(name)
-    modules = {f"lib/part{number}.js": _module(dice) for number in range(1, MODULES)}
+def _make_files(name: str) -> dict[str, bytes]:
+    """Return a package's files. No two packages share any, so a cold run gets no cache hits."""
+    rng = random.Random(name)
+    modules = {f"lib/part{number}.js": _make_module(rng) for number in range(1, MODULES)}
     imports = [
         f'import {{ step0 as part{n} }} from "./{path}";\n' for n, path in enumerate(modules)
     ]
     render = 'export const render = () => geogram.storage.read("state");\n'
-    modules["main.js"] = "".join(imports) + render + _module(dice)
+    modules["main.js"] = "".join(imports) + render + _make_module(rng)
 
     manifest = {
         "kind": "app",
@@ -64,7 +68,7 @@ def _files(name: str) -> dict[str, bytes]:
         "license": "MIT",
     }
     icon = io.BytesIO()
-    Image.new("RGB", (256, 256), tuple(dice.randbytes(3))).save(icon, "PNG")
+    Image.new("RGB", (256, 256), tuple(rng.randbytes(3))).save(icon, "PNG")
     return {
         **{path: text.encode() for path, text in modules.items()},
         "icon.png": icon.getvalue(),
@@ -73,13 +77,13 @@ def _files(name: str) -> dict[str, bytes]:
     }
 
 
-def _module(dice: random.Random) -> str:
+def _make_module(rng: random.Random) -> str:
     functions: list[str] = []
     while sum(map(len, functions)) < MODULE_BYTES:
         values = {
-            "limit": dice.randrange(1000),
-            "scale": dice.random(),
-            "word": dice.randbytes(6).hex(),
+            "limit": rng.randrange(1000),
+            "scale": rng.random(),
+            "word": rng.randbytes(6).hex(),
         }
         functions.append(_FUNCTION.format(name=f"step{len(functions)}", **values))
     return "".join(functions)

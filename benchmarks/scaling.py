@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from contenders import GEOPKG, Machine
+from machine import GEOPKG, Machine
 
 Files = dict[str, str]
 
@@ -57,6 +57,7 @@ def with_packages(count: int) -> Files:
     return {f"p{n}/{path}": text for n in range(count) for path, text in package(f"p{n}").items()}
 
 
+# For each dimension, the function that builds a source of a given size, and the smaller size.
 DIMENSIONS: dict[str, tuple[Callable[[int], Files], int]] = {
     "files": (with_files, 990),
     "imported modules": (with_modules, 990),
@@ -67,6 +68,7 @@ DIMENSIONS: dict[str, tuple[Callable[[int], Files], int]] = {
 
 
 def measure(folder: Path, files: Files) -> float:
+    """Return the median time, in seconds, to install `files` from a local folder."""
     source = folder / "source"
     shutil.rmtree(source, ignore_errors=True)
     for path, text in files.items():
@@ -74,7 +76,7 @@ def measure(folder: Path, files: Files) -> float:
         (source / path).write_text(text)
     command = (GEOPKG, "install", str(source), "--all", "--root", "root")
     samples = [Machine(folder, None, []).time(*command) for _ in range(ROUNDS)]
-    return statistics.median(each.seconds for each in samples)
+    return statistics.median(sample.seconds for sample in samples)
 
 
 def main() -> None:

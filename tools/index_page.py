@@ -1,4 +1,7 @@
-"""Photographs the page of an index of the fixtures: `./run python tools/index_page.py`."""
+"""Makes docs/index_page.png, a screenshot of an index's web page in its light and dark themes.
+
+Run it with `./run python tools/index_page.py`. It needs Chromium.
+"""
 
 import os
 import subprocess
@@ -28,7 +31,7 @@ FRAMES = """<!doctype html>
 SIZE = (1196, 892)
 
 
-def photograph(home: Path) -> Image.Image:
+def take_screenshot(home: Path) -> Image.Image:
     os.environ.update(HOME=str(home), GEOPKG_ROOT=str(home / "root"))
     index = MaintainedIndex(Geopkg(home / "root"), home / "index")
     index.add(*(signed(fixture(f"geogram/{name}")) for name in ("tracker-aprs", "ham-logbook")))
@@ -47,5 +50,5 @@ def photograph(home: Path) -> Image.Image:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        picture = photograph(Path(temporary)).quantize(128, Image.Quantize.FASTOCTREE)
+        picture = take_screenshot(Path(temporary)).quantize(128, Image.Quantize.FASTOCTREE)
     picture.save(PROJECT / "docs/index_page.png", optimize=True)

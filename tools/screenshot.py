@@ -1,4 +1,7 @@
-"""Draws the README's picture from real output: `./run python tools/screenshot.py`."""
+"""Makes docs/screenshot.svg, the README's picture of a terminal, from geopkg's real output.
+
+Run it with `./run python tools/screenshot.py`.
+"""
 
 import os
 import re
@@ -30,7 +33,8 @@ COLOURS = {
 LINE_HEIGHT = 17
 
 
-def transcript() -> str:
+def record_session() -> str:
+    """Run COMMANDS on a terminal, and return what it showed, with the colour codes."""
     with tempfile.TemporaryDirectory() as home:
         os.environ.update(HOME=home, GEOPKG_ROOT=f"{home}/root", GEOPKG_CACHE=home, TERM="xterm")
         os.environ.pop("NO_COLOR", None)
@@ -41,16 +45,17 @@ def transcript() -> str:
 
         screens = []
         for command in COMMANDS:
-            shown = run_on_terminal(*command.split(), typed="y\n")[1].replace("[y/N] ", "[y/N] y\n")
-            screens.append(f"\x1b[1m$ geopkg {command}\x1b[0m\n{shown}")
+            _, output = run_on_terminal(*command.split(), typed="y\n")
+            output = output.replace("[y/N] ", "[y/N] y\n")
+            screens.append(f"\x1b[1m$ geopkg {command}\x1b[0m\n{output}")
         return "\n".join(screens)
 
 
-def as_svg(screen: str) -> str:
-    def coloured(match: re.Match[str]) -> str:
+def render_svg(screen: str) -> str:
+    def to_tspan(match: re.Match[str]) -> str:
         return f'<tspan fill="{COLOURS[match[1]]}">{match[2]}</tspan>'
 
-    lines = re.sub(r"\x1b\[([\d;]+)m(.*?)\x1b\[0m", coloured, escape(screen)).splitlines()
+    lines = re.sub(r"\x1b\[([\d;]+)m(.*?)\x1b\[0m", to_tspan, escape(screen)).splitlines()
     size = f'width="660" height="{LINE_HEIGHT * (len(lines) + 2)}"'
     rows = [
         f'<text x="16" y="{LINE_HEIGHT * number}" xml:space="preserve">{line}</text>'
@@ -62,4 +67,4 @@ def as_svg(screen: str) -> str:
 
 
 if __name__ == "__main__":
-    (PROJECT / "docs/screenshot.svg").write_text(as_svg(transcript()))
+    (PROJECT / "docs/screenshot.svg").write_text(render_svg(record_session()))

@@ -1,4 +1,4 @@
-"""Serves on loopback: repositories as a git host or `git daemon` does, and files with nginx."""
+"""The benchmarks' servers on loopback: git over HTTPS, `git daemon`, and nginx for indexes."""
 
 import multiprocessing
 import os
@@ -16,10 +16,10 @@ from typing import Any
 
 import trustme
 
-AUTHORITY = "authority.pem"
-REQUESTS = "requests.log"
+CA_FILE = "authority.pem"
+REQUEST_LOG = "requests.log"
 
-_NGINX = """
+_NGINX_CONFIG = """
 daemon off;
 master_process off;
 pid {folder}/nginx.pid;
@@ -36,15 +36,16 @@ http {{
 }}
 """
 
-_PROGRAMS = subprocess.check_output(["git", "--exec-path"], text=True).strip()
-_ANY_WRAPPER = 32 + zlib.MAX_WBITS
+_GIT_EXEC_PATH = subprocess.check_output(["git", "--exec-path"], text=True).strip()
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 @contextmanager
 def git_daemon(folder: Path) -> Iterator[str]:
-    port = _free_port()
+    """Serve the repositories in `folder`/served over `git://`, and yield the URL."""
+    port = _find_free_port()
     options = ["--listen=127.0.0.1", f"--port={port}", "--max-connections=0", "--export-all"]
-    command = [f"{_PROGRAMS}/git-daemon", *options, f"--base-path={folder / 'served'}"]
+    command = [f"{_GIT_EXEC_PATH}/git-daemon", *options, f"--base-path={folder / 'served'}"]
     daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     try:
         time.sleep(0.5)
@@ -54,26 +55,36 @@ def git_daemon(folder: Path) -> Iterator[str]:
 
 
 @contextmanager
-def https_host(folder: Path) -> Iterator[str]:
-    """Smart HTTP over TLS, with keep-alive and partial clone. Writes AUTHORITY into `folder`."""
-    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    _certificate(folder).configure_cert(tls)
+def https_git_server(folder: Path) -> Iterator[str]:
+    """Serve the repositories in `folder`/served over HTTPS, and yield the URL.
 
-    with _Host(folder / "served", tls) as host:
-        process = multiprocessing.get_context("fork").Process(target=host.serve_forever)
+    The server allows keep-alive and partial clone. Its CA certificate is added to `folder`/CA_FILE.
+    """
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    _issue_certificate(folder).configure_cert(tls)
+
+    with _GitServer(folder / "served", tls) as server:
+        process = multiprocessing.get_context("fork").Process(target=server.serve_forever)
         process.start()
         try:
-            yield f"https://127.0.0.1:{host.server_address[1]}"
+            yield f"https://127.0.0.1:{server.server_address[1]}"
         finally:
             process.terminate()
 
 
 @contextmanager
-def nginx_host(folder: Path) -> Iterator[str]:
-    """`folder`/www over TLS. Each line of REQUESTS has a path, and the bytes in and out."""
-    port = _free_port()
-    _certificate(folder).private_key_and_cert_chain_pem.write_to_path(str(folder / "nginx.pem"))
-    (folder / "nginx.conf").write_text(_NGINX.format(folder=folder, port=port, log=REQUESTS))
+def nginx_server(folder: Path) -> Iterator[str]:
+    """Serve the files in `folder`/www over HTTPS, and yield the URL.
+
+    Each line of `folder`/REQUEST_LOG has a request's path, and the bytes received and sent.
+    """
+    port = _find_free_port()
+    _issue_certificate(folder).private_key_and_cert_chain_pem.write_to_path(
+        str(folder / "nginx.pem")
+    )
+    (folder / "nginx.conf").write_text(
+        _NGINX_CONFIG.format(folder=folder, port=port, log=REQUEST_LOG)
+    )
     program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or "nginx"
     server = subprocess.Popen([program, "-p", folder, "-c", "nginx.conf", "-e", "nginx.errors"])
     try:
@@ -83,18 +94,18 @@ def nginx_host(folder: Path) -> Iterator[str]:
         server.terminate()
 
 
-def _free_port() -> int:
+def _find_free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
 
 
-def _certificate(folder: Path) -> trustme.LeafCert:
+def _issue_certificate(folder: Path) -> trustme.LeafCert:
     authority = trustme.CA()
-    authority.cert_pem.write_to_path(str(folder / AUTHORITY), append=True)
+    authority.cert_pem.write_to_path(str(folder / CA_FILE), append=True)
     return authority.issue_cert("127.0.0.1")
 
 
-class _Host(ThreadingHTTPServer):
+class _GitServer(ThreadingHTTPServer):
     request_queue_size = 1024
 
     def __init__(self, served: Path, tls: ssl.SSLContext) -> None:
@@ -110,7 +121,7 @@ class _Host(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
-    server: _Host
+    server: _GitServer
 
     def log_message(self, format: str, *arguments: Any) -> None:
         pass
@@ -118,15 +129,15 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         body = self.rfile.read(int(self.headers["Content-Length"] or 0))
         if self.headers["Content-Encoding"]:
-            body = zlib.decompress(body, _ANY_WRAPPER)
-        head, _, answer = self._run_git(body).partition(b"\r\n\r\n")
+            body = zlib.decompress(body, _GZIP_OR_ZLIB)
+        head, _, content = self._run_git(body).partition(b"\r\n\r\n")
         headers = dict(line.split(": ", 1) for line in head.decode().splitlines())
 
         self.send_response(int(headers.pop("Status", "200")[:3]))
-        for name, value in (headers | {"Content-Length": str(len(answer))}).items():
+        for name, value in (headers | {"Content-Length": str(len(content))}).items():
             self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(answer)
+        self.wfile.write(content)
 
     def do_POST(self) -> None:
         self.do_GET()
@@ -144,5 +155,5 @@ class _Handler(BaseHTTPRequestHandler):
             "REQUEST_METHOD": self.command,
             "CONTENT_TYPE": self.headers["Content-Type"] or "",
         }
-        command = [f"{_PROGRAMS}/git-http-backend"]
+        command = [f"{_GIT_EXEC_PATH}/git-http-backend"]
         return subprocess.run(command, input=body, env=environment, capture_output=True).stdout

@@ -1,4 +1,4 @@
-"""A relay on loopback that delays what passes, counts it, and may drop connections."""
+"""Simulates a network link: a TCP forwarder that adds latency, counts and cuts connections."""
 
 import asyncio
 import math
@@ -17,30 +17,37 @@ _CONNECTIONS, _BYTES, _CUTS = range(3)
 
 @dataclass(frozen=True)
 class Conditions:
+    """How a link behaves."""
+
     round_trip: float
+    """In seconds."""
     delays_connecting: bool = True
-    allowance: Callable[[], float] = lambda: math.inf
-    """How many bytes the next connection brings before it is cut."""
+    """Whether opening a connection costs a round trip, as TCP's handshake does."""
+    byte_limit: Callable[[], float] = lambda: math.inf
+    """Returns how many bytes the next connection may download before it is cut."""
 
 
 class Traffic(NamedTuple):
     connections: int = 0
     bytes: int = 0
-    """Both ways, with TLS and without TCP's own headers."""
+    """In both directions, including TLS overhead but not TCP's headers."""
     cuts: int = 0
+    """How many connections were cut."""
 
 
 class Link:
+    """Forwards connections from its own `url` to a server. Create one with `start_link`."""
+
     def __init__(self, server: str, conditions: Conditions, listener: socket.socket) -> None:
         self.url = f"{urlsplit(server).scheme}://127.0.0.1:{listener.getsockname()[1]}"
         self._port = urlsplit(server).port
         self._conditions = conditions
         self._listener = listener
         self._counts = _PROCESSES.RawArray("q", len(Traffic._fields))
-        self._running: set[object] = set()  # asyncio holds its tasks only weakly
+        self._tasks: set[object] = set()  # asyncio holds its tasks only weakly
 
-    def take_counts(self) -> Traffic:
-        """Since they were last taken."""
+    def take_traffic(self) -> Traffic:
+        """Return the traffic since the last call, and reset the counters."""
         traffic = Traffic(*self._counts)
         self._counts[:] = Traffic()
         return traffic
@@ -50,30 +57,30 @@ class Link:
         await server.serve_forever()
 
     async def _connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._running.add(asyncio.current_task())
+        self._tasks.add(asyncio.current_task())
         self._counts[_CONNECTIONS] += 1
         conditions = self._conditions
-        # On loopback, TCP's handshake is over at once. So the first bytes wait for as long instead.
+        # TCP's handshake takes no time on loopback, so the first bytes are delayed to imitate it.
         connected = time.monotonic() + conditions.round_trip * conditions.delays_connecting
         # Otherwise Nagle's algorithm would add a delay of its own.
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._port)
+        server_reader, server_writer = await asyncio.open_connection("127.0.0.1", self._port)
         await asyncio.gather(
-            self._delay(reader, far_writer, connected, math.inf),
-            self._delay(far_reader, writer, connected, conditions.allowance()),
+            self._forward(reader, server_writer, connected, math.inf),
+            self._forward(server_reader, writer, connected, conditions.byte_limit()),
         )
         writer.close()
-        far_writer.close()
-        self._running.remove(asyncio.current_task())
+        server_writer.close()
+        self._tasks.remove(asyncio.current_task())
 
-    async def _delay(
+    async def _forward(
         self,
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         connected: float,
-        allowance: float,
+        byte_limit: float,
     ) -> None:
-        """Each piece arrives half a round trip late, and holds up none behind it."""
+        """Forward one direction, delaying each chunk independently by half a round trip."""
         in_flight: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue()
 
         def send(data: bytes) -> None:
@@ -82,11 +89,11 @@ class Link:
 
         delivery = asyncio.create_task(_deliver(in_flight, writer))
         with suppress(OSError):
-            while allowance > 0 and (data := await reader.read(int(min(1 << 16, allowance)))):
-                allowance -= len(data)
+            while byte_limit > 0 and (data := await reader.read(int(min(1 << 16, byte_limit)))):
+                byte_limit -= len(data)
                 self._counts[_BYTES] += len(data)
                 send(data)
-        self._counts[_CUTS] += allowance <= 0
+        self._counts[_CUTS] += byte_limit <= 0
         send(b"")
         await delivery
 
@@ -98,18 +105,22 @@ async def _deliver(
         due, data = await in_flight.get()
         await asyncio.sleep(due - time.monotonic())
         with suppress(OSError, RuntimeError):
-            writer.write(data) if data else writer.write_eof()
+            if data:
+                writer.write(data)
+            else:
+                writer.write_eof()
         if not data:
             return
 
 
 @contextmanager
-def link_to(server: str, conditions: Conditions) -> Iterator[Link]:
+def start_link(server: str, conditions: Conditions) -> Iterator[Link]:
+    """Run a link to the URL `server` in a separate process while the block runs."""
     with socket.create_server(("127.0.0.1", 0), backlog=1024) as listener:
         link = Link(server, conditions, listener)
-        relay = _PROCESSES.Process(target=lambda: asyncio.run(link.serve()))
-        relay.start()
+        process = _PROCESSES.Process(target=lambda: asyncio.run(link.serve()))
+        process.start()
         try:
             yield link
         finally:
-            relay.terminate()
+            process.terminate()

@@ -1,4 +1,4 @@
-"""How each tool is run, in a new folder with an empty cache, and timed."""
+"""Runs and times each tool, in a new home folder with an empty cache."""
 
 import json
 import os
@@ -9,13 +9,13 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from hosts import AUTHORITY
-from network import Link, Traffic
+from links import Link, Traffic
 from packages import TAG
+from servers import CA_FILE
 
 GEOPKG = str(Path(sys.executable).with_name("geopkg"))
 
-_INSTALL = {
+_INSTALL_COMMANDS = {
     "npm": ["npm", "install", "--no-audit", "--no-fund", "--no-update-notifier"],
     "pnpm": ["pnpm", "install"],
     "bun": ["bun", "install"],
@@ -24,6 +24,8 @@ _INSTALL = {
 
 @dataclass(frozen=True)
 class Sample:
+    """The measurements of one command."""
+
     seconds: float
     megabytes: float
     """The peak resident size of the largest process."""
@@ -31,7 +33,11 @@ class Sample:
 
 
 class Machine:
-    """A new home folder, and so a cold start for every tool."""
+    """Simulates a new machine: a working folder and a home folder in which every cache is empty.
+
+    Its methods run one command each and return its measurements. `names` are the repositories to
+    install, from the server behind `link`.
+    """
 
     def __init__(
         self, parent: Path, link: Link | None, names: list[str], geopkg: str = GEOPKG
@@ -45,18 +51,24 @@ class Machine:
             "HOME": str(self.folder / "home"),
             "pnpm_config_update_notifier": "false",
             "DO_NOT_TRACK": "1",
-            "GIT_SSL_CAINFO": str(parent / AUTHORITY),
+            "GIT_SSL_CAINFO": str(parent / CA_FILE),
         }
         (self.folder / "home").mkdir()
 
     def time(self, *command: str, stdin: str = "") -> Sample:
-        with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as log:
-            given.write(stdin)
-            given.seek(0)
+        """Run and measure any command. Exits the benchmark if the command fails."""
+        with tempfile.TemporaryFile("w+") as input_file, tempfile.TemporaryFile("w+") as log:
+            input_file.write(stdin)
+            input_file.seek(0)
             os.sync()  # so that no run pays for the writes of the one before
             started = time.perf_counter()
             process = subprocess.Popen(
-                command, cwd=self.folder, env=self._environment, stdin=given, stdout=log, stderr=log
+                command,
+                cwd=self.folder,
+                env=self._environment,
+                stdin=input_file,
+                stdout=log,
+                stderr=log,
             )
             _, status, usage = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - started
@@ -64,35 +76,40 @@ class Machine:
             log.seek(0)
             if process.returncode != 0:
                 raise SystemExit(f"{' '.join(command)} failed:\n{log.read()}")
-        traffic = self._link.take_counts() if self._link else Traffic()
+        traffic = self._link.take_traffic() if self._link else Traffic()
         return Sample(seconds, usage.ru_maxrss / 1024, traffic)
 
     def clone(self) -> Sample:
+        """Make a shallow clone of each repository, 16 at a time."""
         command = ("xargs", "-n1", "-P16", "git", "clone", "--quiet", "--depth", "1")
-        return self._checked(self.time(*command, stdin="\n".join(self._urls.values())), ".")
+        return self._check_installed(self.time(*command, stdin="\n".join(self._urls.values())), ".")
 
     def install_with(self, tool: str) -> Sample:
+        """Install the repositories with npm, pnpm or bun."""
         # Without "git+", an https:// address would be taken for an archive's.
         urls = {name: url.replace("https:", "git+https:") for name, url in self._urls.items()}
         dependencies = {name: f"{url}#{TAG}" for name, url in urls.items()}
         (self.folder / "package.json").write_text(json.dumps({"dependencies": dependencies}))
-        return self._checked(self.time(*_INSTALL[tool], "--ignore-scripts"), "node_modules")
+        return self._check_installed(
+            self.time(*_INSTALL_COMMANDS[tool], "--ignore-scripts"), "node_modules"
+        )
 
     def install(self) -> Sample:
         sample = self.time(self._geopkg, "install", *self._urls.values(), "--yes", "--root", "root")
-        return self._checked(sample, "root/installed")
+        return self._check_installed(sample, "root/installed")
 
     def validate(self) -> Sample:
-        """After `install`, so that no network is part of it."""
+        """Validate the packages that `install` left on disk, which needs no network."""
         return self.time(self._geopkg, "validate", "root/installed")
 
     def run(self, *arguments: str) -> Sample:
+        """Run a geopkg command on this machine's root."""
         return self.geopkg(*arguments, "--root", "root")
 
     def geopkg(self, *arguments: str) -> Sample:
         return self.time(self._geopkg, *arguments)
 
-    def empty_cache(self) -> None:
+    def clean_cache(self) -> None:
         self.time(self._geopkg, "cache", "clean")
 
     def sync(self, root: str = "root") -> Sample:
@@ -103,10 +120,12 @@ class Machine:
                 for url in self._urls.values()
             )
             project.write_text("".join(tables))
-        return self._checked(self.time(self._geopkg, "sync", "--root", root), f"{root}/installed")
+        return self._check_installed(
+            self.time(self._geopkg, "sync", "--root", root), f"{root}/installed"
+        )
 
     def list_1000(self) -> Sample:
-        """After `sync`. Copies of one record and its receipt will do."""
+        """List a root of 1000 packages, made by copying a record that `sync` has installed."""
         file = self.folder / "large/installed/registry.json"
         if not file.exists():
             registry = json.loads((self.folder / "root/installed/registry.json").read_text())
@@ -128,7 +147,8 @@ class Machine:
             file = self.folder / "large" / receipts / f"{copy['folder_name']}.json"
             file.write_text(text.replace(record["id"], copy["id"]))
 
-    def _checked(self, sample: Sample, folder: str) -> Sample:
+    def _check_installed(self, sample: Sample, folder: str) -> Sample:
+        """Return `sample`, after making sure that every package arrived in `folder`."""
         for name in self._urls:
             if not (self.folder / folder / name / "lib/part39.js").is_file():
                 raise SystemExit(f"{name} is missing from {self.folder / folder}")
