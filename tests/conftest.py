@@ -8,17 +8,15 @@ import ssl
 import subprocess
 import tempfile
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import pytest
 import tomli_w
 import trustme
-import typer
 from hypothesis import HealthCheck, settings
 
-from geopkg.cli import app
 from geopkg.registry import disk
 from geopkg.resolve import session
 from geopkg.sandbox.pool import CheckerPool
@@ -70,17 +68,6 @@ def one_checking_process():
     ):
         yield
     pool.close()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def one_parser_for_each_command():
-    """Build each command's parser once. Building takes a sixth of an in-process command's time."""
-    build = cache(lambda *name, build=app.build_app: build(list(name)))
-    with (
-        mock.patch.object(app, "build_app", lambda arguments: build(*arguments[:1])),
-        mock.patch.object(typer.main, "get_command", cache(typer.main.get_command)),
-    ):
-        yield
 
 
 def pytest_xdist_auto_num_workers():

@@ -1,39 +1,21 @@
-"""The list of commands, the typer app that is built from it, and the handling of every error."""
+"""Parses the command line, loads the command that it names, and handles every error."""
 
 import importlib
 import os
 import sys
+from functools import cache
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
 from ..diagnostics import command_line, quoted, suggest
 from ..errors import ExitCode, GeopkgError, make_error, translate_errors, usage_error
 from ..results import Result
+from .commands import COMMANDS
 from .options import typer_command
 from .output import print_out, print_result
-
-# The commands, under the headings that `geopkg --help` shows.
-_HELP_SECTIONS = {
-    "Using packages": """
-        install list info search outdated update rollback hold unhold enable disable permissions
-        remove verify kept source cache
-        """,
-    "Provisioning machines": "sync lock vendor freeze",
-    "Sharing packages": "index",
-    "Writing packages": "init validate keygen sign pack publish schema types",
-}
-# These commands are defined in another command's module.
-_SHARED_MODULES = {"disable": "enable", "unhold": "hold", "types": "schema"}
-
-COMMANDS = {
-    name: _SHARED_MODULES.get(name, name)
-    for names in _HELP_SECTIONS.values()
-    for name in names.split()
-}
-"""Maps each command to its module, which has the same name in `commands` and in `operations`."""
 
 _ALIASES = {
     "add": "install",
@@ -95,27 +77,30 @@ def run(arguments: list[str], checkers: object = None) -> int:
 
 
 def build_app(arguments: list[str]) -> typer.Typer:
-    """Build the typer app with the command that `arguments` name, or else with every command.
-
-    Each command takes a few milliseconds to load and build.
-    """
-    requested = _resolve_command_name(arguments[0]) if arguments else None
+    """Build the top-level typer app. It loads a command only when the command is used."""
+    names_a_command = bool(arguments and _resolve_command_name(arguments[0]))
     app = typer.Typer(
         cls=_TopLevelGroup,
-        add_completion=requested is None,
+        add_completion=not names_a_command,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_top_level_options)
-    for name in [requested] if requested else COMMANDS:
-        module = importlib.import_module(f".commands.{COMMANDS[name]}", __package__)
-        command = getattr(module, f"{name}_command")
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name, cls=_AliasGroup)
-        else:
-            app.command(name)(typer_command(command))
     return app
+
+
+@cache
+def load_command(name: str) -> Any:
+    """Import a command's module, and return the command with all its options, ready to parse."""
+    module = importlib.import_module(f".commands.{COMMANDS[name].module}", __package__)
+    command = getattr(module, f"{name}_command")
+    app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name, cls=_AliasGroup)
+    else:
+        app.command(name)(typer_command(command))
+    return typer.main.get_group(app).commands[name]
 
 
 def normalize_arguments(arguments: list[str]) -> list[str]:
@@ -131,9 +116,10 @@ def normalize_arguments(arguments: list[str]) -> list[str]:
         return [*(word for word in rest[1:] if word != "help"), "--help"]
     if rest == ["version"]:
         return ["--version"]
-    if not rest or _resolve_command_name(rest[0]) is None:
+    command = _resolve_command_name(rest[0]) if rest else None
+    if command is None:
         return arguments
-    command_words = 2 if rest[0] in ("source", "cache", "index") else 1
+    command_words = 2 if COMMANDS[command].has_subcommands else 1
     return [*rest[:command_words], *leading, *rest[command_words:]]
 
 
@@ -188,15 +174,30 @@ class _AliasGroup(TyperGroup):
 
 
 class _TopLevelGroup(_AliasGroup):
-    """The `geopkg` command itself. Its help lists the commands in sections, then the aliases."""
+    """The `geopkg` command itself.
+
+    It holds a placeholder for each command, which is enough to list, suggest and complete the
+    names. `resolve_command` loads the real command.
+    """
+
+    def __init__(self, **attributes: Any) -> None:
+        super().__init__(**attributes)
+        # Completion offers the names in this order, with the groups of subcommands last.
+        for name in sorted(COMMANDS, key=lambda name: COMMANDS[name].has_subcommands):
+            self.add_command(TyperCommand(name, help=COMMANDS[name].summary))
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, _, rest = super().resolve_command(ctx, args)
+        return name, load_command(name) if name else None, rest
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List the commands in their sections, and then the aliases."""
         width = max(map(len, COMMANDS))
-        for heading, names in _HELP_SECTIONS.items():
-            rows = [
-                (name.ljust(width), self.commands[name].get_short_help_str(formatter.width))
-                for name in names.split()
-            ]
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for name, command in COMMANDS.items():
+            summary = self.commands[name].get_short_help_str(formatter.width)
+            sections.setdefault(command.section, []).append((name.ljust(width), summary))
+        for heading, rows in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(rows)
 

@@ -23,9 +23,9 @@ def main() -> NoReturn:
 
     try:
         checkers = startup.start_checkers(sys.argv[1:])
-        from .app import COMMANDS, run
+        # Imported here, so that the checking process is already starting while typer loads.
+        from .app import run
 
-        startup.defer(f"geopkg.operations.{module}" for module in COMMANDS.values())
         is_completing = "_GEOPKG_COMPLETE" in os.environ
         code = run(sys.argv[1:] or ([] if is_completing else ["--help"]), checkers)
     except KeyboardInterrupt:

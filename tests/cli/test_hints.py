@@ -9,7 +9,7 @@ import re
 
 import pytest
 
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.commands import COMMANDS
 from geopkg.cli.hints import adapt_hint
 from support.hints import all_commands, find_command, find_unknown_names, option_flags
 from support.packages import PROJECT, app, under
@@ -55,8 +55,8 @@ def commands_that_print(name):
         (names for start, names in COMMANDS_USING.items() if name.startswith(start)), COMMANDS
     )
     if name.startswith("operations/"):
-        module = name.removeprefix("operations/").removesuffix(".py").replace("/", ".")
-        names = [command for command in COMMANDS if COMMANDS[command] == module]
+        module = name.removeprefix("operations/").removesuffix(".py")
+        names = [command for command in COMMANDS if COMMANDS[command].module == module]
     return [words for words in all_commands() if words[0] in names or " ".join(words) in names]
 
 

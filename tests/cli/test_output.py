@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import geopkg as package
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.commands import COMMANDS
 from support.packages import FIXTURES, app, extension, fixture, hook, under, write
 from support.terminal import run_on_terminal
 

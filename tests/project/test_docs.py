@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.commands import COMMANDS
 from geopkg.export.secrets import ExportCheck
 from support.command import documented_codes
 from support.indexes import MAINTAINER, MaintainedIndex

@@ -6,14 +6,19 @@ from functools import cache
 
 import typer
 
-from geopkg.cli.app import build_app, normalize_arguments
+from geopkg.cli.app import build_app, load_command, normalize_arguments
+from geopkg.cli.commands import COMMANDS
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 
 
 @cache
 def _top_command():
-    return typer.main.get_command(build_app([]))
+    """Return the `geopkg` command, with the real commands in place of its placeholders."""
+    top = typer.main.get_command(build_app([]))
+    for name in COMMANDS:
+        top.add_command(load_command(name))
+    return top
 
 
 def find_command(words):
