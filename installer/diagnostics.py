@@ -1,8 +1,8 @@
 """`Diagnostic`, an error or warning, and the helpers that build its message and its hint."""
 
-import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Literal
 
 from . import shell
@@ -105,7 +105,7 @@ def closest_match(word: str, choices: Iterable[str]) -> str | None:
     if len(word) > 2 * _MAX_QUOTE_LENGTH:
         return None
     by_folded = {choice.casefold(): choice for choice in choices}
-    matches = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1, cutoff=0.8)
+    matches = get_close_matches(word.strip().casefold(), by_folded, n=1, cutoff=0.8)
     return by_folded[matches[0]] if matches else None
 
 

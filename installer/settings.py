@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import platformdirs
-
 from geopkg.registry.root import absolute_path, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
@@ -167,8 +165,13 @@ def lock_timeout() -> float:
 
 
 def cache_folder() -> Path:
-    configured = os.environ.get("GEOPKG_CACHE")
-    return absolute_path(configured or platformdirs.user_cache_dir("geopkg", appauthor=False))
+    """Return GEOPKG_CACHE, or else the system's usual place for a cache."""
+    if configured := os.environ.get("GEOPKG_CACHE"):
+        return absolute_path(configured)
+
+    import platformdirs  # slow to import, and commands such as `list` never use the cache
+
+    return absolute_path(platformdirs.user_cache_dir("geopkg", appauthor=False))
 
 
 def cache_size_limit() -> int:

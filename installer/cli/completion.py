@@ -1,6 +1,7 @@
 """Shell completion for arguments and options.
 
-These functions never write to the store or wait for its lock, and they ignore errors in it.
+These functions never write to the store or wait for its lock, and they ignore errors in it. Every
+command imports this module, so the code that reads the store is imported only when it is needed.
 """
 
 from __future__ import annotations
@@ -8,18 +9,20 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from typer import Context
 
-from geopkg.registry import view as viewing
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.records import Record
 
 from ..errors import GeopkgError
 from ..formats.geogram import spec
 from ..formats.table import FORMATS
-from ..inventory import lookup
 from ..settings import Settings
+
+if TYPE_CHECKING:
+    from geopkg.registry.view import StoreView
 
 _IGNORED_ERRORS = (GeopkgError, RegistryError, OSError)
 # The shell inserts a completion without quoting it, so only such words are offered.
@@ -55,6 +58,8 @@ def permissions(incomplete: str) -> list[str]:
 
 def declared_permissions(context: Context, incomplete: str) -> list[str]:
     """Offer the permissions of the package already typed, or all of Geogram's if there is none."""
+    from ..inventory import lookup
+
     declared: list[str] = []
     with suppress(*_IGNORED_ERRORS):
         view = _open_view(context)
@@ -69,16 +74,16 @@ def extended_apps(context: Context, incomplete: str) -> list[str]:
     apps: list[str] = []
     with suppress(*_IGNORED_ERRORS):
         view = _open_view(context)
-        apps = [
-            app for record in _typed_records(view, context) for app in view.registrations(record)
-        ]
+        records = _typed_records(view, context)
+        apps = [app for record in records for app in view.registrations(record)]
     return _complete_list(apps if _typed_names(context) else spec.CORE_APPS, incomplete)
 
 
-def _open_view(context: Context) -> viewing.StoreView:
-    return viewing.StoreView(
-        Settings(context.params.get("root"), context.params.get("profile")).open_store()
-    )
+def _open_view(context: Context) -> StoreView:
+    from geopkg.registry.view import StoreView
+
+    settings = Settings(context.params.get("root"), context.params.get("profile"))
+    return StoreView(settings.open_store())
 
 
 def _typed_names(context: Context) -> list[str]:
@@ -90,10 +95,11 @@ def _typed_names(context: Context) -> list[str]:
     return [*filter(None, parsed), *context.args]
 
 
-def _typed_records(view: viewing.StoreView, context: Context) -> Iterator[Record]:
-    return filter(
-        None, (lookup.find_record(view.records(), name) for name in _typed_names(context))
-    )
+def _typed_records(view: StoreView, context: Context) -> Iterator[Record]:
+    from ..inventory import lookup
+
+    records = (lookup.find_record(view.records(), name) for name in _typed_names(context))
+    return filter(None, records)
 
 
 def _complete_list(choices: Iterable[str], incomplete: str) -> list[str]:

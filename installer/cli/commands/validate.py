@@ -10,7 +10,6 @@ from ...operations import validate as operation
 from ...results import PackageResult, Result
 from ...settings import Selection, Settings
 from .. import options
-from .. import sarif as sarif_output
 from ..output import CommandOutput, colorize, pluralize, print_json, print_out, sanitize
 from ..summaries import format_host_version
 
@@ -37,11 +36,13 @@ def validate_command(
     if not sarif:
         return operation.validate(source, selection, strict, settings), _show
 
+    from ..sarif import build_log  # its importlib.resources is slow to import
+
     try:
         result = operation.validate(source, selection, strict, settings)
     except GeopkgError as failure:
         result = Result(diagnostics=failure.diagnostics, exit_code=failure.exit_code)
-    print_json(sarif_output.build_log(result.diagnostics, source))
+    print_json(build_log(result.diagnostics, source))
     raise Exit(result.exit_code)
 
 
