@@ -1,1 +1,9 @@
-"""A package index: a signed folder of static files. docs/indexes.md gives its format."""
+"""Reading and writing a package index: a signed folder of static files.
+
+docs/indexes.md specifies the format. As in TUF, one signed file (the head) lists the hashes of
+other files, which list the hashes of the rest, so no mirror has to be trusted.
+
+Format and verification, with no I/O: `model`, `catalogue`, `packs`, `trust` and `errors`.
+Reading: `client` reads an index from its `mirrors`.
+Writing: `editor` and `replicator` write a `folder`, and `site` generates its web pages.
+"""

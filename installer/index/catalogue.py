@@ -1,4 +1,8 @@
-"""A list of packages, in shards by id, so that one package costs one shard to read or change."""
+"""Reads and updates a catalogue: a list of packages, sorted by id and split into shards.
+
+Looking up or changing one package needs only the root node and one shard. The caller supplies
+the functions that read and write the nodes.
+"""
 
 import gzip
 import math
@@ -14,116 +18,144 @@ import msgspec
 
 from .. import limits
 from .errors import malformed_error
-from .model import Blob, CatalogueNode, Item, Shard
+from .model import Blob, CatalogueNode, EntryT, Shard
 from .once import OnceCache
 
 ReadBlob = Callable[[Blob], bytes]
+"""Returns the verified bytes of a node."""
 WriteBlob = Callable[[bytes], Blob]
+"""Stores the bytes of a node, and returns their hash and size."""
 
-# Before compression. A shard that grows past it is split.
-_SHARD_SIZE = 48 * limits.KB
-_GZIP = 16 + zlib.MAX_WBITS
+# A shard that grows past this size, measured before compression, is split.
+_MAX_SHARD_SIZE = 48 * limits.KB
+_GZIP_WBITS = 16 + zlib.MAX_WBITS
 
 
-class Catalogue(Generic[Item]):
-    def __init__(self, root: Blob, kind: type[CatalogueNode[Item]], read: ReadBlob) -> None:
-        self._kind: type[CatalogueNode[Item]] = kind
+class Catalogue(Generic[EntryT]):
+    """One edition's package entries or summaries. Nodes are read on first use.
+
+    Methods raise GeopkgError if a node cannot be read or is malformed.
+    """
+
+    def __init__(self, root: Blob, node_type: type[CatalogueNode[EntryT]], read: ReadBlob) -> None:
+        self._node_type: type[CatalogueNode[EntryT]] = node_type
         self._root = root
         self._read = read
-        self._nodes: OnceCache[Blob, CatalogueNode[Item]] = OnceCache()
-        self._unpacked = 0
+        self._nodes: OnceCache[Blob, CatalogueNode[EntryT]] = OnceCache()
+        self._decompressed_size = 0
+
+    def __iter__(self) -> Iterator[EntryT]:
+        for shard in self.shards():
+            yield from self.packages_in(shard)
+
+    def find(self, package_id: str) -> EntryT | None:
+        """Return the package with this id, reading only its shard."""
+        for entry in self.packages_near(package_id):
+            if entry.id == package_id:
+                return entry
+        return None
+
+    def packages_near(self, package_id: str) -> tuple[EntryT, ...]:
+        """Return the packages of the shard where this id belongs, whether or not it is there."""
+        return self.packages_in(self.shard_for(package_id))
+
+    def packages_in(self, shard: Shard) -> tuple[EntryT, ...]:
+        return self._load_node(shard.node).packages
+
+    def prefilter(self, terms: Iterable[str]) -> Iterator[EntryT]:
+        """Yield the packages that may match all the search terms. The caller must test each.
+
+        A shard whose raw text lacks one of the words is never decoded, which saves most of a
+        search's time.
+        """
+        words = [word for term in terms for word in re.findall(r"\w+", term.casefold())]
+        for shard in self.shards():
+            text = self._read_json(shard.node)
+            folded = text.decode("utf-8", "replace").casefold()
+            if all(word in folded for word in words):
+                yield from self._decode_node(text).packages
 
     def shards(self) -> tuple[Shard, ...]:
-        shards = self._node(self._root).shards
+        """Return the shards in order of id. In a small catalogue, the root is the only shard."""
+        shards = self._load_node(self._root).shards
         if len(shards) > limits.INDEX_SHARDS:
             raise malformed_error(f"it has more than {limits.INDEX_SHARDS:,} shards")
         return shards or (Shard("", self._root),)
 
+    def shard_for(self, package_id: str) -> Shard:
+        """Return the shard where this id belongs."""
+        shards = self.shards()
+        next_position = bisect_right(shards, package_id, key=attrgetter("first"))
+        return shards[max(next_position - 1, 0)]
+
     def node_blobs(self) -> set[Blob]:
+        """Return the blobs of the root and of every shard."""
         return {self._root, *(shard.node for shard in self.shards())}
 
-    def packages_in(self, shard: Shard) -> tuple[Item, ...]:
-        return self._node(shard.node).packages
+    def write_changes(self, changes: Iterable[EntryT], write: WriteBlob) -> Blob:
+        """Write a new catalogue in which `changes` are added or replaced, and return its root.
 
-    def __iter__(self) -> Iterator[Item]:
-        for shard in self.shards():
-            yield from self.packages_in(shard)
-
-    def prefilter(self, terms: Iterable[str]) -> Iterator[Item]:
-        """Less the shards whose very text lacks a term, which saves most of the time."""
-        words = [word for term in terms for word in re.findall(r"\w+", term.casefold())]
-        for shard in self.shards():
-            text = self._inflated(shard.node)
-            folded = text.decode("utf-8", "replace").casefold()
-            if all(word in folded for word in words):
-                yield from self._decoded(text).packages
-
-    def find(self, package_id: str) -> Item | None:
-        return next(
-            (each for each in self.packages_near(package_id) if each.id == package_id), None
-        )
-
-    def packages_near(self, package_id: str) -> tuple[Item, ...]:
-        """The packages of the shard in which that id belongs."""
-        return self.packages_in(self.shard_for(package_id))
-
-    def write_changes(self, changes: Iterable[Item], write: WriteBlob) -> Blob:
-        """The root of a catalogue that has these too, in place of any with their ids."""
-        arriving: dict[Shard, list[Item]] = defaultdict(list)
-        for listed in changes:
-            arriving[self.shard_for(listed.id)].append(listed)
+        Only the affected shards are written. This object still describes the old catalogue.
+        """
+        changes_by_shard: dict[Shard, list[EntryT]] = defaultdict(list)
+        for entry in changes:
+            changes_by_shard[self.shard_for(entry.id)].append(entry)
 
         shards: list[Shard] = []
         for shard in self.shards():
-            shards += self._merged(shard, arriving[shard], write) if shard in arriving else [shard]
-        return (
-            shards[0].node
-            if len(shards) == 1
-            else write(encode_node(CatalogueNode(shards=tuple(shards))))
-        )
+            if shard in changes_by_shard:
+                shards += self._rewrite_shard(shard, changes_by_shard[shard], write)
+            else:
+                shards.append(shard)
 
-    def shard_for(self, package_id: str) -> Shard:
-        shards = self.shards()
-        after = bisect_right(shards, package_id, key=attrgetter("first"))
-        return shards[max(after - 1, 0)]
+        if len(shards) == 1:
+            return shards[0].node
+        return write(encode_node(CatalogueNode(shards=tuple(shards))))
 
-    def _merged(self, shard: Shard, arriving: list[Item], write: WriteBlob) -> Iterator[Shard]:
-        by_id = {each.id: each for each in (*self.packages_in(shard), *arriving)}
-        for part in _split([by_id[key] for key in sorted(by_id)]):
+    def _rewrite_shard(
+        self, shard: Shard, changes: list[EntryT], write: WriteBlob
+    ) -> Iterator[Shard]:
+        """Write the shard with its changes, as several shards if it has grown too large."""
+        by_id = {entry.id: entry for entry in (*self.packages_in(shard), *changes)}
+        entries = [by_id[package_id] for package_id in sorted(by_id)]
+        for part in _split_evenly(entries):
             yield Shard(part[0].id, write(encode_node(CatalogueNode(packages=part))))
 
-    def _node(self, blob: Blob) -> CatalogueNode[Item]:
-        return self._nodes.get(blob, lambda: self._decoded(self._inflated(blob)))
+    def _load_node(self, blob: Blob) -> CatalogueNode[EntryT]:
+        return self._nodes.get_or_compute(blob, lambda: self._decode_node(self._read_json(blob)))
 
-    def _inflated(self, blob: Blob) -> bytes:
-        inflater = zlib.decompressobj(_GZIP)
+    def _read_json(self, blob: Blob) -> bytes:
+        """Read and decompress a node, limiting both its size and the total for the catalogue."""
+        decompressor = zlib.decompressobj(_GZIP_WBITS)
         try:
-            text = inflater.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
-        except zlib.error as fault:
-            raise malformed_error(f"its list of packages is not gzip: {fault}") from fault
-        self._unpacked += len(text)
-        if inflater.unconsumed_tail or self._unpacked > limits.UNPACKED_SIZE:
+            text = decompressor.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
+        except zlib.error as cause:
+            raise malformed_error(f"its list of packages is not gzip: {cause}") from cause
+        self._decompressed_size += len(text)
+        if decompressor.unconsumed_tail or self._decompressed_size > limits.UNPACKED_SIZE:
             raise malformed_error("its list of packages is longer than geopkg reads")
         return text
 
-    def _decoded(self, text: bytes) -> CatalogueNode[Item]:
+    def _decode_node(self, text: bytes) -> CatalogueNode[EntryT]:
         try:
-            return msgspec.json.decode(text, type=self._kind)
-        except (ValueError, RecursionError) as fault:
-            raise malformed_error(f"its list of packages cannot be read: {fault}") from fault
+            return msgspec.json.decode(text, type=self._node_type)
+        except (ValueError, RecursionError) as cause:
+            raise malformed_error(f"its list of packages cannot be read: {cause}") from cause
 
 
 def encode_node(node: CatalogueNode[Any]) -> bytes:
+    """Return a node as gzipped JSON. It has no timestamp, so equal nodes have equal hashes."""
     return gzip.compress(msgspec.json.encode(node), mtime=0)
 
 
-def _split(packages: list[Item]) -> Iterator[tuple[Item, ...]]:
-    """Into parts of about one size."""
-    sizes = [len(msgspec.json.encode(each)) for each in packages]
-    share = sum(sizes) / math.ceil(sum(sizes) / _SHARD_SIZE)
-    start = filled = 0
+def _split_evenly(entries: list[EntryT]) -> Iterator[tuple[EntryT, ...]]:
+    """Split entries into consecutive parts of similar size, each small enough for a shard."""
+    sizes = [len(msgspec.json.encode(entry)) for entry in entries]
+    part_count = math.ceil(sum(sizes) / _MAX_SHARD_SIZE)
+    target_size = sum(sizes) / part_count
+    start = part_size = 0
     for end, size in enumerate(sizes, 1):
-        filled += size
-        if filled >= share or end == len(packages):
-            yield tuple(packages[start:end])
-            start, filled = end, 0
+        part_size += size
+        if part_size >= target_size or end == len(entries):
+            yield tuple(entries[start:end])
+            start, part_size = end, 0

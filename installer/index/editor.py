@@ -1,7 +1,4 @@
-"""The next edition of an index, and the rules on what may go into it.
-
-Makes the files of one version of a package.
-"""
+"""Edits an index for its maintainer: adds and withdraws versions, and signs the next edition."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,12 +24,15 @@ from .folder import IndexFolder
 from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Upstream, VersionEntry
 from .trust import SignedHead
 
-_LONGEST_NAME = 256
-_SEE_PAGE = "its page shows the ids that it has"
+_MAX_IDENTIFIER_LENGTH = 256
+_MAX_FIELD_LENGTH = 200
+_MAX_DESCRIPTION_LENGTH = 1000
+# Twice the size at which the page shows icons, for high-density screens.
+_ICON_PIXELS = 96
 
 
 def read_own_head(path: Path, key: SecretKey) -> SignedHead:
-    """Raises GeopkgError unless there is an index there, and the key is its keeper's."""
+    """Return the head of the index in `path`. Raises GeopkgError unless `key` signed it."""
     head = IndexFolder(path).read_head()
     if head.edition.npub != key.public.npub:
         message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
@@ -42,186 +42,221 @@ def read_own_head(path: Path, key: SecretKey) -> SignedHead:
 
 
 class IndexEditor:
+    """Collects changes to an index. Readers see none of them until `publish` is called."""
+
     def __init__(self, folder: IndexFolder, key: SecretKey) -> None:
         self.folder = folder
         self.head = read_own_head(folder.path, key)
         self._key = key
         self._catalogue, self._summaries = folder.open_catalogues(self.head)
-        self._touched: dict[str, PackageEntry] = {}
+        self._pending: dict[str, PackageEntry] = {}
+        """By id, the entries for the next edition. Some may equal the current ones."""
 
     @classmethod
     @contextmanager
     def open(cls, path: Path, key: SecretKey) -> Iterator[Self]:
-        read_own_head(path, key)  # before the lock leaves anything in a folder that is no index
+        """Lock the index in `path` for editing. Raises GeopkgError unless `key` is its key."""
+        # Check first, because locking would create files in a folder that is not an index.
+        read_own_head(path, key)
         with IndexFolder.open_locked(path, lock_timeout()) as folder:
             yield cls(folder, key)
 
     def find(self, package_id: str) -> PackageEntry | None:
-        return self._touched.get(package_id) or self._catalogue.find(package_id)
+        """Return a package's entry, including changes that are not published yet."""
+        return self._pending.get(package_id) or self._catalogue.find(package_id)
 
     def is_withdrawn(self, candidate: Candidate) -> bool:
-        """That version is, or the whole package."""
-        old = self.find(candidate.package.id)
-        if old is None:
+        """Whether the candidate's version is withdrawn or, if it is new, all the others are."""
+        entry = self.find(candidate.package.id)
+        if entry is None:
             return False
-        same = old.find_version(candidate.package.version)
-        return not (old if same is None else same).is_offered
+        version = entry.find_version(candidate.package.version)
+        if version is None:
+            return not entry.is_offered
+        return not version.is_offered
 
     def add(self, candidate: Candidate) -> str:
-        """Returns the action."""
-        _check_fit(candidate)
-        package = candidate.package
-        old = self.find(package.id)
-        same = _check_against(old, candidate) if old else None
-        others = [each for each in old.versions if each is not same] if old else []
-        if (
-            same is not None
-            and same.is_offered
-            and all(map(self.folder.is_intact, same.payload_files))
-        ):
-            action, version = "unchanged", same
-        else:
-            action = "restored" if same else "added"
-            version = write_version(self.folder, candidate, _before(package.version, others))
+        """Add a version and write its files. Returns "added", "restored" or "unchanged".
 
-        versions = (
-            old.versions if old and version is same else tuple(sort_versions([*others, version]))
-        )
-        is_highest = all(not each.is_offered for each in versions[versions.index(version) + 1 :])
-        upstream = _upstream_of(candidate)
-        # A commit that changes no file is not worth an edition, which every user would fetch.
-        if old and (not is_highest or (version is same and _ask_alike(old.upstream, upstream))):
-            upstream = old.upstream
-        self._touched[package.id] = PackageEntry(
+        "restored" means that the version was withdrawn, or that its files were missing or damaged.
+        Raises GeopkgError if the package cannot be published or conflicts with the index.
+        """
+        package = candidate.package
+        _check_publishable(package)
+        entry = self.find(package.id)
+        if entry is not None:
+            _check_no_conflict(entry, candidate)
+
+        versions = entry.versions if entry else ()
+        existing = entry.find_version(package.version) if entry else None
+        if existing is not None and self._is_available(existing):
+            action, version = "unchanged", existing
+        else:
+            action = "restored" if existing else "added"
+            others = [other for other in versions if other is not existing]
+            delta_base = _choose_delta_base(package.version, others)
+            version = _write_version(self.folder, candidate, delta_base)
+            versions = tuple(sort_versions([*others, version]))
+
+        upstream = _make_upstream(candidate)
+        if entry is not None:
+            # The upstream is the source of the highest version. A commit that changes no file is
+            # not recorded, because that would make a new edition for every user to fetch.
+            higher = versions[versions.index(version) + 1 :]
+            is_superseded = any(other.is_offered for other in higher)
+            is_same = action == "unchanged" and _is_same_but_for_commit(entry.upstream, upstream)
+            if is_superseded or is_same:
+                upstream = entry.upstream
+
+        self._pending[package.id] = PackageEntry(
             id=package.id, format=package.format, versions=versions, upstream=upstream
         )
         return action
 
     def withdraw(self, package_id: str, number: str | None, reason: str | None) -> PackageEntry:
-        """One version, or all. Without a reason, one that has been given stays."""
-        old = self.find(package_id)
-        if old is None:
-            named = [each.id for each in self._summaries if each.folder_name == package_id]
-            ids = (each.id for each in self._summaries)
-            hint = suggest(package_id, ids, f"give its id: {listed(named)}" if named else _SEE_PAGE)
-            message = f"{quoted(package_id)} is not in the index"
-            raise make_error(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
-        numbers = [each.version for each in old.versions]
+        """Withdraw one version, or all if `number` is None, and return the updated entry.
+
+        Without a `reason`, any earlier one is kept. Raises GeopkgError if the index has no such
+        package or version.
+        """
+        entry = self.find(package_id)
+        if entry is None:
+            raise self._unknown_package_error(package_id)
+        numbers = [version.version for version in entry.versions]
         if number is not None and number not in numbers:
             message = f"the index has no version {quoted(number)} of {package_id}"
-            raise make_error(
-                ExitCode.NOT_INSTALLED, "not-in-index", message, f"it has {listed(numbers)}"
-            )
+            hint = f"it has {listed(numbers)}"
+            raise make_error(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
 
-        def withdrawn(version: VersionEntry) -> VersionEntry:
-            if number not in (None, version.version):
-                return version
-            return replace(version, withdrawn=reason or version.withdrawn or "")
-
-        self._touched[package_id] = replace(old, versions=tuple(map(withdrawn, old.versions)))
-        return self._touched[package_id]
+        versions = []
+        for version in entry.versions:
+            if number in (None, version.version):
+                versions.append(replace(version, withdrawn=reason or version.withdrawn or ""))
+            else:
+                versions.append(version)
+        self._pending[package_id] = replace(entry, versions=tuple(versions))
+        return self._pending[package_id]
 
     def publish(self) -> list[Diagnostic]:
-        """With no change, it only finishes what a command that was killed had left undone."""
-        before = {key: self._catalogue.find(key) for key in self._touched}
-        changes = [each for each in self._touched.values() if each != before[each.id]]
+        """Sign and publish the changes as the next edition, and return any warnings.
+
+        With no changes it makes no new edition, but finishes the work of an interrupted command.
+        """
+        previous = {package_id: self._catalogue.find(package_id) for package_id in self._pending}
+        changes = [entry for entry in self._pending.values() if entry != previous[entry.id]]
         if changes:
             edition = self.head.edition
-            summaries = [PackageSummary.from_entry(each, default_version(each)) for each in changes]
-            following = replace(
+            new_id_count = sum(previous[entry.id] is None for entry in changes)
+            summaries = [
+                PackageSummary.from_entry(entry, default_version(entry)) for entry in changes
+            ]
+            next_edition = replace(
                 edition,
                 serial=edition.serial + 1,
-                packages=edition.packages + sum(before[each.id] is None for each in changes),
+                packages=edition.packages + new_id_count,
                 catalogue=self._catalogue.write_changes(changes, self.folder.store_node),
                 summaries=self._summaries.write_changes(summaries, self.folder.store_node),
             )
-            self.head = SignedHead.sign(following, self._key)
-        gone = [file for each in self._touched.values() for file in each.withdrawn_files()]
-        return site.publish_edition(self.folder, self.head, gone)
+            self.head = SignedHead.sign(next_edition, self._key)
+        withdrawn = [file for entry in self._pending.values() for file in entry.withdrawn_files()]
+        return site.publish_edition(self.folder, self.head, withdrawn)
+
+    def _is_available(self, version: VersionEntry) -> bool:
+        return version.is_offered and all(map(self.folder.is_intact, version.payload_files))
+
+    def _unknown_package_error(self, package_id: str) -> GeopkgError:
+        # The maintainer may have typed a folder name, or misspelt the id.
+        matches = [summary.id for summary in self._summaries if summary.folder_name == package_id]
+        hint = (
+            f"give its id: {listed(matches)}" if matches else "its page shows the ids that it has"
+        )
+        hint = suggest(package_id, (summary.id for summary in self._summaries), hint)
+        message = f"{quoted(package_id)} is not in the index"
+        return make_error(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
 
 
-def _check_fit(candidate: Candidate) -> None:
-    package = candidate.package
+def _check_publishable(package: Package) -> None:
+    """Raise GeopkgError if the signature is invalid, or the id or version is not plain text."""
     if package.signature == "invalid":
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
-        raise make_error(
-            ExitCode.CONSENT, "signature-invalid", message, "ask its author to sign it"
-        )
-    for noun, text in (("id", package.id), ("version", package.version)):
-        if not 0 < len(text) <= _LONGEST_NAME or not text.isprintable() or text != text.strip():
-            message = f"an index cannot list a package whose {noun} is {quoted(text)}"
-            hint = f"its manifest needs a short {noun} of plain text"
-            raise make_error(ExitCode.INVALID, f"{noun}-invalid", message, hint)
+        hint = "ask its author to sign it"
+        raise make_error(ExitCode.CONSENT, "signature-invalid", message, hint)
+    for field, text in (("id", package.id), ("version", package.version)):
+        is_plain = text.isprintable() and text == text.strip()
+        if not is_plain or not 0 < len(text) <= _MAX_IDENTIFIER_LENGTH:
+            message = f"an index cannot list a package whose {field} is {quoted(text)}"
+            hint = f"its manifest needs a short {field} of plain text"
+            raise make_error(ExitCode.INVALID, f"{field}-invalid", message, hint)
 
 
-def _check_against(old: PackageEntry, candidate: Candidate) -> VersionEntry | None:
-    """Raises GeopkgError if it may not go in. Returns its version, if that is already there."""
+def _check_no_conflict(entry: PackageEntry, candidate: Candidate) -> None:
+    """Raise GeopkgError if adding it would change an id's format or key, or a version's files."""
     package = candidate.package
-    if old.format != package.format:
-        message = f"the index has a {old.format} package with the id {old.id}"
+    if entry.format != package.format:
+        message = f"the index has a {entry.format} package with the id {entry.id}"
         raise make_error(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
 
-    same = old.find_version(package.version)
-    if same is not None and same.content_hash == candidate.content_hash:
-        return same
-    _check_signer(old, candidate)
-    if same is not None:
-        message = f"{old.id} {same.version} is already published, with other files"
+    existing = entry.find_version(package.version)
+    if existing is not None and existing.content_hash == candidate.content_hash:
+        return
+    _check_signer(entry, package)
+    if existing is not None:
+        message = f"{entry.id} {existing.version} is already published, with other files"
         hint = "a published version never changes: ask its author for a new number"
         raise make_error(ExitCode.CONFLICT, "version-published", message, hint)
-    return None
 
 
-def _check_signer(old: PackageEntry, candidate: Candidate) -> None:
-    """A withdrawn version counts too: its users have pinned that key."""
-    package = candidate.package
-    pinned = next((each.signer for each in old.versions if each.signer), None)
+def _check_signer(entry: PackageEntry, package: Package) -> None:
+    """Raise GeopkgError if a published version is signed, and `package` is not by the same key.
+
+    Withdrawn versions count too, because their users have pinned that key.
+    """
+    pinned = next((version.signer for version in entry.versions if version.signer), None)
     if pinned not in (None, package.signer):
-        now = f"is signed by {package.signer}" if package.signer else "is unsigned"
-        message = f"the index has {old.id} signed by {pinned}, but {package.version} {now}"
+        status = f"is signed by {package.signer}" if package.signer else "is unsigned"
+        message = f"the index has {entry.id} signed by {pinned}, but {package.version} {status}"
         hint = "an id keeps its author's key; another author needs another id"
         raise make_error(ExitCode.CONSENT, "key-changed", message, hint)
 
 
-def _before(number: str, others: list[VersionEntry]) -> VersionEntry | None:
-    lower = [each for each in others if each.is_offered and not is_lower(number, each.version)]
-    return lower[-1] if lower else None
+def _choose_delta_base(number: str, versions: list[VersionEntry]) -> VersionEntry | None:
+    """Return the highest offered version not above `number`: most users will update from it."""
+    for version in reversed(versions):
+        if version.is_offered and not is_lower(number, version.version):
+            return version
+    return None
 
 
-def _upstream_of(candidate: Candidate) -> Upstream | None:
+def _make_upstream(candidate: Candidate) -> Upstream | None:
     origin = candidate.origin
     if not (origin.source + origin.path).isprintable():
         return None
     return Upstream(origin.source, origin.ref, origin.path, origin.sha256, origin.commit)
 
 
-def _ask_alike(one: Upstream | None, other: Upstream | None) -> bool:
-    return one is not None and other is not None and replace(one, commit=other.commit) == other
+def _is_same_but_for_commit(old: Upstream | None, new: Upstream | None) -> bool:
+    return old is not None and new is not None and replace(old, commit=new.commit) == new
 
 
-# Twice what the page shows, for a phone's screen.
-_ICON_SIDE = 96
-_LONGEST_LINE = 200
-_LONGEST_DESCRIPTION = 1000
-
-
-def write_version(
-    folder: IndexFolder, candidate: Candidate, before: VersionEntry | None
+def _write_version(
+    folder: IndexFolder, candidate: Candidate, delta_base: VersionEntry | None
 ) -> VersionEntry:
-    """`before` is the one from which people are likeliest to come."""
-    package, tree = candidate.package, candidate.read_tree()
-    files, archive = packs.serialize(tree), build_zip(tree, compressed=True)
-    pack = _keep_pack(folder, packs.compress(files))
+    """Write a version's zip, pack, delta and icon, and return its entry for the catalogue."""
+    package = candidate.package
+    tree = candidate.read_tree()
+    serialized = packs.serialize(tree)
+    archive = build_zip(tree, compressed=True)
+    pack = _store_pack(folder, packs.compress(serialized))
     version = VersionEntry(
         version=package.version,
-        name=_line(package.name),
+        name=_truncate(package.name),
         folder_name=package.folder_name,
         kind=package.kind,
-        description=_line(package.description, _LONGEST_DESCRIPTION),
-        author=_line(package.author),
-        license=_line(package.license),
-        repository=package.repository if len(package.repository) <= _LONGEST_LINE else "",
-        min_host_version=_line(package.min_host_version),
+        description=_truncate(package.description, _MAX_DESCRIPTION_LENGTH),
+        author=_truncate(package.author),
+        license=_truncate(package.license),
+        repository=package.repository if len(package.repository) <= _MAX_FIELD_LENGTH else "",
+        min_host_version=_truncate(package.min_host_version),
         platforms=package.platforms,
         permissions=package.permissions,
         signer=package.signer or "",
@@ -229,38 +264,43 @@ def write_version(
         unpacked_size=tree.size,
         zip=Blob.from_bytes(archive),
         pack=pack,
-        delta=_keep_delta(folder, files, before, pack.size) if before else None,
-        icon=_keep_icon(folder, package, tree),
+        delta=_store_delta(folder, serialized, delta_base, pack.size) if delta_base else None,
+        icon=_store_icon(folder, package, tree),
     )
     folder.store(version.zip_file, archive)
     return version
 
 
-def _keep_pack(folder: IndexFolder, pack: bytes) -> Blob:
+def _store_pack(folder: IndexFolder, pack: bytes) -> Blob:
     return folder.store(IndexFile.pack(Blob.from_bytes(pack)), pack)
 
 
-def _keep_delta(
-    folder: IndexFolder, files: bytes, before: VersionEntry, whole: int
+def _store_delta(
+    folder: IndexFolder, serialized: bytes, base: VersionEntry, pack_size: int
 ) -> Delta | None:
+    """Store a delta from `base`, if that can be read and the delta is smaller than the pack."""
     try:
-        base = packs.decompress(
-            folder.mirror.read(IndexFile.pack(before.pack)), before.unpacked_size
-        )
+        base_pack = folder.mirror.read(IndexFile.pack(base.pack))
+        serialized_base = packs.decompress(base_pack, base.unpacked_size)
     except GeopkgError:
-        return None  # the whole pack will do
-    delta = packs.compress(files, base)
-    return Delta(before.content_hash, _keep_pack(folder, delta)) if len(delta) < whole else None
+        return None  # clients can download the whole pack instead
+    delta = packs.compress(serialized, serialized_base)
+    if len(delta) >= pack_size:
+        return None
+    return Delta(base.content_hash, _store_pack(folder, delta))
 
 
-def _keep_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None:
-    """Drawn anew, so that no bytes of a package are ever served as a picture."""
+def _store_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None:
+    """Store a thumbnail of the package's largest icon file that can be decoded.
+
+    The image is encoded again, so that a package's own bytes are never served as an image.
+    """
     paths = [path for path in package.icons if path in tree]
     for path in sorted(paths, key=lambda path: -tree.files[path].size):
-        if picture := make_thumbnail(tree.read(path), _ICON_SIDE):
-            return folder.store(IndexFile.icon(Blob.from_bytes(picture)), picture)
+        if thumbnail := make_thumbnail(tree.read(path), _ICON_PIXELS):
+            return folder.store(IndexFile.icon(Blob.from_bytes(thumbnail)), thumbnail)
     return None
 
 
-def _line(text: str, longest: int = _LONGEST_LINE) -> str:
-    return text if len(text) <= longest else f"{text[: longest - 3]}..."
+def _truncate(text: str, max_length: int = _MAX_FIELD_LENGTH) -> str:
+    return text if len(text) <= max_length else f"{text[: max_length - 3]}..."

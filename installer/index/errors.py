@@ -1,62 +1,74 @@
-"""Why an index, or one copy of it, is not believed."""
+"""The errors for an index or a mirror that cannot be used or trusted."""
 
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error
 
-_ANOTHER_COPY = "use another mirror, or have this one mended with `geopkg index mirror`"
+_MIRROR_HINT = "use another mirror, or have this one mended with `geopkg index mirror`"
 
 
 def malformed_error(reason: str) -> GeopkgError:
-    """Of what the index's own key has signed."""
+    """Correctly signed data is invalid, so another mirror would not help."""
     return fetch_error("index-malformed", f"the index is malformed: {reason}", "tell its keeper")
 
 
-def index_changed_error(location: str, how: str) -> GeopkgError:
-    message = f"the index at {location} is not as its keeper signed it: {how}"
-    return make_error(ExitCode.CONSENT, "index-changed", message, _ANOTHER_COPY)
+def index_changed_error(location: str, reason: str) -> GeopkgError:
+    """The head or a catalogue node fails verification."""
+    message = f"the index at {location} is not as its keeper signed it: {reason}"
+    return make_error(ExitCode.CONSENT, "index-changed", message, _MIRROR_HINT)
 
 
-def key_reused_error(location: str, name: str, known: str) -> GeopkgError:
-    message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(known)}"
+def key_reused_error(location: str, name: str, seen_name: str) -> GeopkgError:
+    """Two indexes with different names are signed by the same key."""
+    message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(seen_name)}"
     hint = "a key identifies one index, so ask its keeper to give the other a key of its own"
     return make_error(ExitCode.CONSENT, "index-changed", message, hint)
 
 
 def package_changed_error(location: str, path: str) -> GeopkgError:
+    """A zip, pack or icon does not match the hash in the catalogue."""
     message = f"the package file {path} at {location} is not the one that the index lists"
-    return make_error(ExitCode.CONSENT, "package-changed", message, _ANOTHER_COPY)
+    return make_error(ExitCode.CONSENT, "package-changed", message, _MIRROR_HINT)
 
 
-def wrong_key_error(location: str, found: str, expected: str) -> GeopkgError:
-    message = f"the index at {location} is signed by {found}, not by {expected}"
+def wrong_key_error(location: str, actual: str, expected: str) -> GeopkgError:
+    """The index is signed by a key other than the trusted one."""
+    message = f"the index at {location} is signed by {actual}, not by {expected}"
     hint = "ask its keeper which key is right; to trust a new one, remove the old source first"
     return make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
 
 
-def rollback_error(location: str, serial: int, seen: int) -> GeopkgError:
-    message = f"the index at {location} is edition {serial}, older than edition {seen}"
+def rollback_error(location: str, serial: int, seen_serial: int) -> GeopkgError:
+    """A mirror serves an older edition than one that has already been seen."""
+    message = f"the index at {location} is edition {serial}, older than edition {seen_serial}"
     hint = "bring it up to date with `geopkg index mirror`, or use a mirror that is"
     return make_error(ExitCode.CONSENT, "index-outdated", message, hint)
 
 
 def missing_file_error(location: str, path: str) -> GeopkgError:
-    return fetch_error("index-incomplete", f"the index at {location} lacks {path}", _ANOTHER_COPY)
+    """A mirror lacks a file that the edition refers to."""
+    return fetch_error("index-incomplete", f"the index at {location} lacks {path}", _MIRROR_HINT)
 
 
-def no_index_error(location: str, sign: str) -> GeopkgError:
+def no_index_error(location: str, reason: str) -> GeopkgError:
+    """The location has no head."""
     hint = "check the address, or that the stick is in; `geopkg index init` makes an index"
-    return fetch_error("source-not-found", f"there is no index at {location}: {sign}", hint)
+    return fetch_error("source-not-found", f"there is no index at {location}: {reason}", hint)
 
 
 def not_cached_error(what: str) -> GeopkgError:
+    """Something is not in the cache, and no mirror can be used, as with `--offline`."""
     hint = "fetch it once without --offline, or bring a copy from `geopkg index mirror`"
     return fetch_error("not-cached", f"{what} is not in the cache, and cannot be fetched", hint)
 
 
 def combine_errors(failures: list[GeopkgError]) -> GeopkgError:
-    """One error for all that went wrong. A lie counts for more than a silence."""
-    ordered = sorted(failures, key=lambda each: each.exit_code != ExitCode.CONSENT)
+    """Merge the errors of several mirrors into one.
+
+    Verification failures come first and decide the exit code, since they matter more than an
+    unreachable mirror.
+    """
+    ordered = sorted(failures, key=lambda failure: failure.exit_code != ExitCode.CONSENT)
     if len(ordered) == 1:
         return ordered[0]
-    diagnostics = [found for failure in ordered for found in failure.diagnostics]
+    diagnostics = [diagnostic for failure in ordered for diagnostic in failure.diagnostics]
     return GeopkgError(ordered[0].exit_code, diagnostics)

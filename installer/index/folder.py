@@ -1,6 +1,7 @@
-"""Writes an index's folder so that a reader, or a kill, finds one whole edition or the other.
+"""Writes an index's folder, so that it always holds one complete edition, even after a crash.
 
-Every file but the head is named by its contents, and appears by a rename before the head does.
+Catalogue nodes and package files are named by their hashes, so new ones never disturb the current
+edition. They are written and flushed first, and then one rename replaces the head.
 """
 
 import os
@@ -19,132 +20,149 @@ from .mirrors import FolderMirror
 from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary
 from .trust import HEAD_FILE, SignedHead
 
-_OWN = ".geopkg"
-# A reader on a slow link, or behind a cache, may still be at an earlier edition.
+_STATE_DIR = ".geopkg"
+# Old editions stay readable, because a client on a slow link or behind a cache may still use one.
 _EDITIONS_KEPT = 20
-# Nothing is ever deleted that has another kind of name.
-_DRAFT = re.compile(r"[0-9a-f]{16}")
-_EDITION = re.compile(r"[0-9]+\.json")
-_OF_A_NODE = re.compile(r"([0-9a-f]{64})(?:\.html|\.js)?")
+# Cleaning up deletes only files whose names match these, so the maintainer's own files are safe.
+_TEMP_NAME = re.compile(r"[0-9a-f]{16}")
+_EDITION_NAME = re.compile(r"[0-9]+\.json")
+_NODE_OR_PAGE_NAME = re.compile(r"([0-9a-f]{64})(?:\.html|\.js)?")
 
 
 class IndexFolder:
+    """The local folder of an index. To write to it, use `open_locked`."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.mirror = FolderMirror(str(path))
-        self._drafts = path / _OWN / "drafts"
-        self._editions = path / _OWN / "editions"
+        self._temp_dir = path / _STATE_DIR / "drafts"
+        self._editions_dir = path / _STATE_DIR / "editions"
+        """Holds a copy of each recent head, so that `collect_garbage` knows what to keep."""
         self._unflushed: list[Path] = []
         self.has_changed = False
+        """Whether this object has written or deleted a published file."""
 
     @classmethod
     @contextmanager
     def open_locked(cls, path: Path, timeout: float) -> Iterator[Self]:
+        """Create and lock the folder, and delete temporary files that an earlier run left."""
         folder = cls(path)
-        disk.make_folders(folder._drafts)
-        with lock.file_lock(path / _OWN / "lock", timeout):
-            for name in filter(_DRAFT.fullmatch, disk.list_names(folder._drafts)):
-                files.unlink(folder._drafts / name)
+        disk.make_folders(folder._temp_dir)
+        with lock.file_lock(path / _STATE_DIR / "lock", timeout):
+            for name in filter(_TEMP_NAME.fullmatch, disk.list_names(folder._temp_dir)):
+                files.unlink(folder._temp_dir / name)
             yield folder
 
     def is_index(self) -> bool:
         return disk.exists(self.path / HEAD_FILE)
 
     def read_head(self) -> SignedHead:
-        return SignedHead.verify(self.mirror.head(), str(self.path))
+        """Read and verify the current head. Raises GeopkgError if it is missing or invalid."""
+        return SignedHead.verify(self.mirror.read_head(), str(self.path))
 
     def open_catalogues(
         self, head: SignedHead
     ) -> tuple[Catalogue[PackageEntry], Catalogue[PackageSummary]]:
+        """Return an edition's full catalogue and its summaries, read from this folder."""
         return head.edition.open_catalogues(lambda blob: self.mirror.read(IndexFile.node(blob)))
 
     def open_catalogue(self, head: SignedHead) -> Catalogue[PackageEntry]:
+        """Return an edition's full catalogue, read from this folder."""
         return self.open_catalogues(head)[0]
 
     def node_blobs(self, head: SignedHead) -> set[Blob]:
+        """Return the blobs of all the nodes in an edition's two catalogues."""
         catalogue, summaries = self.open_catalogues(head)
         return catalogue.node_blobs() | summaries.node_blobs()
 
     def has_file(self, path: str) -> bool:
-        """An empty file is what a power cut leaves."""
+        """Whether the file exists and is not empty. A power cut can leave an empty file."""
         try:
             return os.stat(paths.add_long_prefix(os.path.join(self.path, path))).st_size > 0
         except FileNotFoundError:
             return False
 
     def is_intact(self, file: IndexFile) -> bool:
+        """Whether the file exists with the right hash. If so, it is flushed with the next head."""
         try:
             self.mirror.read(file)
         except GeopkgError:
             return False
-        self._unflushed.append(self.path / file.path)  # whoever wrote it may have been killed
+        # The command that wrote it may have been killed before it flushed it.
+        self._unflushed.append(self.path / file.path)
         return True
 
     def store(self, file: IndexFile, data: bytes) -> Blob:
+        """Write the file unless an intact copy is already there, and return its blob."""
         if not self.is_intact(file):
             self.write(file.path, data)
         return file.blob
 
     def store_node(self, data: bytes) -> Blob:
+        """Store an encoded catalogue node under its hash, and return its blob."""
         return self.store(IndexFile.node(Blob.from_bytes(data)), data)
 
     def write(self, path: str, data: bytes) -> None:
-        """It is durable once the next edition is."""
+        """Write a file atomically. It is not flushed to disk until the next `write_durably`."""
         target = self.path / path
         os.makedirs(target.parent, exist_ok=True)
-        files.replace(self._draft(data), target)
+        files.replace(self._write_temp(data), target)
         self._unflushed.append(target)
         self.has_changed = True
 
     def write_durably(self, path: str, data: bytes) -> None:
-        """Durably, and only after all that has been written so far."""
+        """Flush all earlier writes, then write and flush this file unless it is unchanged."""
         target = self.path / path
         written, self._unflushed = self._unflushed, []
         folders = {folder for file in written for folder in (file.parent, file.parent.parent)}
         disk.sync_all([*written, *folders])
         if target.is_file() and target.read_bytes() == data:
             return
-        draft = self._draft(data)
-        disk.sync(draft)
-        files.replace(draft, target)
+        temp_file = self._write_temp(data)
+        disk.sync(temp_file)
+        files.replace(temp_file, target)
         disk.sync(target.parent)
         self.has_changed = True
 
     def publish_head(self, head: SignedHead) -> None:
-        """This is the moment at which the index changes."""
+        """Replace the head. This is the commit point, after which readers get the new edition."""
         self.write_durably(HEAD_FILE, head.data)
-        record = self._editions / f"{head.edition.serial}.json"
-        if not record.exists():
-            os.makedirs(self._editions, exist_ok=True)
-            files.replace(self._draft(head.data), record)
+        saved_head = self._editions_dir / f"{head.edition.serial}.json"
+        if not saved_head.exists():
+            os.makedirs(self._editions_dir, exist_ok=True)
+            files.replace(self._write_temp(head.data), saved_head)
 
     def delete_files(self, unwanted: Iterable[IndexFile]) -> None:
+        """Delete these files, ignoring any that are already gone."""
         for file in unwanted:
             with suppress(FileNotFoundError):
                 files.unlink(self.path / file.path)
                 self.has_changed = True
 
     def collect_garbage(self, head: SignedHead) -> None:
-        """Delete the lists and pages that only forgotten editions had."""
-        records = list(filter(_EDITION.fullmatch, disk.list_names(self._editions)))
-        records.sort(key=lambda name: int(name.removesuffix(".json")))
-        if len(records) < 2 * _EDITIONS_KEPT:
+        """Delete the catalogue nodes and shard pages that no recent edition uses.
+
+        It does nothing until there are twice as many editions as it keeps.
+        """
+        saved_heads = list(filter(_EDITION_NAME.fullmatch, disk.list_names(self._editions_dir)))
+        saved_heads.sort(key=lambda name: int(name.removesuffix(".json")))
+        if len(saved_heads) < 2 * _EDITIONS_KEPT:
             return
         live = self.node_blobs(head)
-        for name in records[-_EDITIONS_KEPT:]:
+        for name in saved_heads[-_EDITIONS_KEPT:]:
             with suppress(GeopkgError):
-                earlier = SignedHead.verify((self._editions / name).read_bytes(), name)
+                earlier = SignedHead.verify((self._editions_dir / name).read_bytes(), name)
                 live |= self.node_blobs(earlier)
 
-        digests = {blob.sha256 for blob in live}
+        live_digests = {blob.sha256 for blob in live}
         for folder in (self.path / CATALOGUE_DIR, self.path / PAGES_DIR):
             for name in disk.list_names(folder):
-                if (match := _OF_A_NODE.fullmatch(name)) and match[1] not in digests:
+                if (match := _NODE_OR_PAGE_NAME.fullmatch(name)) and match[1] not in live_digests:
                     files.unlink(folder / name)
-        for name in records[:-_EDITIONS_KEPT]:
-            files.unlink(self._editions / name)
+        for name in saved_heads[:-_EDITIONS_KEPT]:
+            files.unlink(self._editions_dir / name)
 
-    def _draft(self, data: bytes) -> Path:
-        draft = self._drafts / os.urandom(8).hex()
-        disk.create(draft, data)
-        return draft
+    def _write_temp(self, data: bytes) -> Path:
+        temp_file = self._temp_dir / os.urandom(8).hex()
+        disk.create(temp_file, data)
+        return temp_file

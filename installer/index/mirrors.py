@@ -1,7 +1,4 @@
-"""One copy of an index, in a folder or on the web. Nothing that it gives is believed unchecked.
-
-Asks all the mirrors of an index for their heads at once.
-"""
+"""The mirrors of an index, in folders or on the web: locating, reading and polling them."""
 
 import os
 import queue
@@ -19,8 +16,8 @@ from .. import limits
 from ..cache.partial import PartialDownloads
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
-from ..network import download
 from ..network.client import HttpClient, HttpRequest
+from ..network.download import Download
 from ..network.errors import ReadTimeoutError, TransferError
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
@@ -35,11 +32,17 @@ from .trust import HEAD_FILE, SignedHead
 
 PAGE_FILE = "index.html"
 
-# A server may compress what it sends, and what does not shrink then grows a little.
-_SLACK = 64 * limits.KB
+# A server may compress its responses, which makes incompressible files a little larger.
+_COMPRESSION_OVERHEAD = 64 * limits.KB
+_POLL_SECONDS = 0.05
+
+ShouldRetry = Callable[[], bool]
+"""Called after a failed request, to decide whether another attempt is still useful."""
 
 
 class Mirror(ABC):
+    """An untrusted copy of an index, at a URL or a path. `str()` gives that without credentials."""
+
     def __init__(self, location: str) -> None:
         self.location = location
 
@@ -47,14 +50,17 @@ class Mirror(ABC):
         return redact(self.location)
 
     @abstractmethod
-    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes: ...
+    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+        """Return the head file, not yet verified. Raises GeopkgError if it cannot be read."""
 
     def read(self, file: IndexFile) -> bytes:
+        """Return a file's contents. Raises GeopkgError unless they match its hash and size."""
         is_node = file.path.startswith(CATALOGUE_DIR)
-        if not 0 <= file.blob.size <= (limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE):
+        max_size = limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE
+        if not 0 <= file.blob.size <= max_size:
             message = f"{file.path} at {self} is larger than geopkg downloads"
             raise fetch_error("download-too-large", message, "tell the index's keeper")
-        data = self._bytes_of(file)
+        data = self._read_unverified(file)
         if Blob.from_bytes(data) == file.blob:
             return data
         if is_node:
@@ -62,82 +68,90 @@ class Mirror(ABC):
         raise package_changed_error(str(self), file.path)
 
     @abstractmethod
-    def _bytes_of(self, file: IndexFile) -> bytes:
-        """Of a file that is too long, any part will do that is not the right one."""
+    def _read_unverified(self, file: IndexFile) -> bytes:
+        """Return a file's contents or, if it is too long, any bytes that fail verification."""
 
 
 class FolderMirror(Mirror):
-    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
-        data = self._start_of(HEAD_FILE, limits.INDEX_HEAD_SIZE + 1)
+    """A mirror in a local folder, such as one on a USB stick."""
+
+    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+        data = self._read_prefix(HEAD_FILE, limits.INDEX_HEAD_SIZE + 1)
         if data is None:
-            is_there = os.path.isdir(self.location)
-            raise no_index_error(
-                str(self), f"it has no {HEAD_FILE}" if is_there else "no such folder"
-            )
+            reason = f"it has no {HEAD_FILE}" if os.path.isdir(self.location) else "no such folder"
+            raise no_index_error(str(self), reason)
         return data
 
-    def _bytes_of(self, file: IndexFile) -> bytes:
-        data = self._start_of(file.path, file.blob.size + 1)
+    def _read_unverified(self, file: IndexFile) -> bytes:
+        data = self._read_prefix(file.path, file.blob.size + 1)
         if data is None:
             raise missing_file_error(str(self), file.path)
         return data
 
-    def _start_of(self, path: str, size: int) -> bytes | None:
+    def _read_prefix(self, path: str, size: int) -> bytes | None:
+        """Return the first `size` bytes of a file, or None if there is no such file."""
         file = paths.long_path(self.location) / path
         try:
             if not file.is_file():
                 return None
             with file.open("rb") as stream:
                 return stream.read(size)
-        except OSError as fault:
-            message = f"cannot read {file}: {fault.strerror or fault}"
-            raise fetch_error("source-unreachable", message, "check the disk") from fault
+        except OSError as cause:
+            message = f"cannot read {file}: {cause.strerror or cause}"
+            raise fetch_error("source-unreachable", message, "check the disk") from cause
 
 
 class WebMirror(Mirror):
+    """A mirror on an HTTP server. `may_log_in` applies only to the request for the head."""
+
     def __init__(self, location: str, fetcher: Fetcher, *, may_log_in: bool = True) -> None:
         super().__init__(location)
         self._fetcher = fetcher
         self._may_log_in = may_log_in
 
-    def head(self, is_worth_retrying: Callable[[], bool] = lambda: True) -> bytes:
-        source = self._source_of(HEAD_FILE)
-        visit = HttpClient(
+    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+        source = self._source_for(HEAD_FILE)
+        client = HttpClient(
             source, self._fetcher.access, find_download_route, may_log_in=self._may_log_in
         )
 
         def attempt() -> bytes:
             try:
-                return self._ask_for_head(visit, source.location)
-            except TransferError as fault:
-                if is_worth_retrying():
+                return self._request_head(client, source.location)
+            except TransferError as cause:
+                if should_retry():
                     raise
-                raise GeopkgError(fault.exit_code, fault.diagnostics) from fault
+                # Only a TransferError is retried.
+                raise GeopkgError(cause.exit_code, cause.diagnostics) from cause
 
         return self._fetcher.access.network.run_with_retries(str(source), attempt)
 
-    def _ask_for_head(self, visit: HttpClient, url: str) -> bytes:
-        """Never by its date: a server's clock may be wrong, and the answer is small anyway."""
-        with visit.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as reply:
-            if reply.status in (404, 410):
-                reply.discard()
+    def _request_head(self, client: HttpClient, url: str) -> bytes:
+        """Request the head once, bypassing HTTP caches.
+
+        It sends no If-Modified-Since: the server's clock may be wrong, and the file is small.
+        """
+        with client.request(HttpRequest(url, {"Cache-Control": "no-cache"})) as response:
+            if response.status in (404, 410):
+                response.discard()
                 raise no_index_error(str(self), f"it has no {HEAD_FILE}")
-            if reply.status != 200:
-                raise reply.to_error()
+            if response.status != 200:
+                raise response.to_error()
             data = b""
-            for chunk in reply.iter_chunks(decoded=True):
+            for chunk in response.iter_chunks(decoded=True):
                 data += chunk
                 if len(data) > limits.INDEX_HEAD_SIZE:
                     break
             return data
 
-    def _bytes_of(self, file: IndexFile) -> bytes:
+    def _read_unverified(self, file: IndexFile) -> bytes:
         fetcher, blob = self._fetcher, file.blob
-        request = Requirement(self._source_of(file.path), sha256=blob.sha256)
+        request = Requirement(self._source_for(file.path), sha256=blob.sha256)
+        max_size = blob.size + _COMPRESSION_OVERHEAD
         try:
-            with PartialDownloads(fetcher.cache, blob.sha256) as arrivals, ExitStack() as files:
-                transfer = download.Download(request, fetcher.access, arrivals, blob.size + _SLACK)
-                return transfer.fetch(files).read(blob.size + 1)
+            with PartialDownloads(fetcher.cache, blob.sha256) as partials, ExitStack() as stack:
+                transfer = Download(request, fetcher.access, partials, max_size)
+                return transfer.fetch(stack).read(blob.size + 1)
         except GeopkgError as failure:
             code = failure.diagnostics[0].code
             if code == "source-not-found":
@@ -146,22 +160,27 @@ class WebMirror(Mirror):
                 return b""
             raise
 
-    def _source_of(self, path: str) -> SourceId:
+    def _source_for(self, path: str) -> SourceId:
         parts = urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
         return SourceId("download", url, url)
 
 
 def create_mirror(location: str, fetcher: Fetcher) -> Mirror:
+    """Return the mirror for a URL or a folder, without contacting it."""
     return WebMirror(location, fetcher) if is_http_url(location) else FolderMirror(location)
 
 
 def parse_index_location(text: str, base: Path | None = None) -> str | None:
-    """The URL or absolute path of the index that `text` names, if it can name one."""
+    """Return the URL or absolute path of an index's folder, or None if `text` is neither.
+
+    `text` may also name the head or index.html, since people paste the address of the page.
+    A relative path starts from `base`.
+    """
     source = parse_source(text, base)
     if source.is_web:
         parts = urlsplit(source.location)
-        return parts._replace(path=_folder_of(parts.path), fragment="").geturl()
+        return parts._replace(path=_strip_file_name(parts.path), fragment="").geturl()
     path = source.local_path
     if path is None:
         return None
@@ -170,52 +189,58 @@ def parse_index_location(text: str, base: Path | None = None) -> str | None:
 
 
 def require_index_location(text: str, base: Path | None = None) -> str:
+    """Like `parse_index_location`, but raise a usage error instead of returning None."""
     location = parse_index_location(text, base)
     if location is None:
         raise usage_error(f"{quoted(text)} cannot be an index", "give a web address or a folder")
     return location
 
 
-def _folder_of(path: str) -> str:
-    """People paste the address of the page."""
+def _strip_file_name(path: str) -> str:
+    """Remove the name of the head or the page, and any trailing slash, from a URL's path."""
     folder, _, name = path.rpartition("/")
     return (folder if name in (HEAD_FILE, PAGE_FILE) else path).rstrip("/")
 
 
 HeadResults = dict[Mirror, SignedHead | GeopkgError]
-FetchHead = Callable[[Mirror, Callable[[], bool]], SignedHead]
-"""Gives a head that can be used, or raises. It retries while its second argument says so."""
-
-_POLL_SECONDS = 0.05
+"""For each mirror, its head or the reason why it has no usable one."""
 
 
-def poll_heads(mirrors: Sequence[Mirror], ask: FetchHead, network: NetworkPolicy) -> HeadResults:
-    """Once one has answered well, the others are not tried again, nor waited for long."""
-    arrived: queue.SimpleQueue[tuple[Mirror, SignedHead | BaseException]] = queue.SimpleQueue()
-    is_served = threading.Event()
+def poll_heads(
+    mirrors: Sequence[Mirror],
+    fetch_head: Callable[[Mirror, ShouldRetry], SignedHead],
+    network: NetworkPolicy,
+) -> HeadResults:
+    """Call `fetch_head` for all the mirrors in parallel, and return the results in their order.
 
-    def ask_one(mirror: Mirror) -> None:
+    Once one mirror has given a usable head, the others stop retrying and get a short grace period.
+    Any that has not finished by then is reported as timed out.
+    """
+    finished: queue.SimpleQueue[tuple[Mirror, SignedHead | BaseException]] = queue.SimpleQueue()
+    has_usable_head = threading.Event()
+
+    def poll_mirror(mirror: Mirror) -> None:
         try:
-            head = ask(mirror, lambda: not is_served.is_set())
+            head = fetch_head(mirror, lambda: not has_usable_head.is_set())
         except BaseException as failure:
-            arrived.put((mirror, failure))
+            finished.put((mirror, failure))
         else:
-            is_served.set()
-            arrived.put((mirror, head))
+            has_usable_head.set()
+            finished.put((mirror, head))
 
     for mirror in mirrors:
-        threading.Thread(target=ask_one, args=(mirror,), daemon=True).start()
+        threading.Thread(target=poll_mirror, args=(mirror,), daemon=True).start()
 
     grace = min(network.timeout, limits.MIRROR_SECONDS)
-    answers: HeadResults = {}
+    results: HeadResults = {}
     deadline = float("inf")
-    while len(answers) < len(mirrors) and time.monotonic() < deadline:
+    while len(results) < len(mirrors) and time.monotonic() < deadline:
         network.raise_if_cancelled()
         with suppress(queue.Empty):
-            mirror, answer = arrived.get(timeout=_POLL_SECONDS)
-            if not isinstance(answer, SignedHead | GeopkgError):
-                raise answer
-            answers[mirror] = answer
-            if isinstance(answer, SignedHead):
+            mirror, result = finished.get(timeout=_POLL_SECONDS)
+            if not isinstance(result, SignedHead | GeopkgError):
+                raise result
+            results[mirror] = result
+            if isinstance(result, SignedHead):
                 deadline = min(deadline, time.monotonic() + grace)
-    return {mirror: answers.get(mirror) or ReadTimeoutError(mirror, grace) for mirror in mirrors}
+    return {mirror: results.get(mirror) or ReadTimeoutError(mirror, grace) for mirror in mirrors}

@@ -1,4 +1,4 @@
-"""What the files of an index hold, and where each one lies."""
+"""The data that an index publishes, and the path of each kind of file."""
 
 import hashlib
 import re
@@ -16,13 +16,13 @@ CATALOGUE_DIR = "catalogue"
 PAGES_DIR = "pages"
 MAX_REASON_LENGTH = 500
 
-_DIGEST = re.compile("[0-9a-f]{64}")
-_UNFIT_FOR_A_NAME = re.compile(r"[^A-Za-z0-9.-]+")
-_LONGEST_STEM = 80
+_SHA256_HEX = re.compile("[0-9a-f]{64}")
+_UNSAFE_NAME_CHARACTERS = re.compile(r"[^A-Za-z0-9.-]+")
+_MAX_STEM_LENGTH = 80
 
 
 class Blob(Struct, frozen=True, gc=False):
-    """Some bytes, as whoever has them can recognise them."""
+    """The hash and size that a file must have."""
 
     sha256: str
     size: int
@@ -33,13 +33,18 @@ class Blob(Struct, frozen=True, gc=False):
 
     @property
     def name(self) -> str:
-        """Checked here, where it becomes part of a path, so that reading a list stays quick."""
-        if not _DIGEST.fullmatch(self.sha256):
+        """The hash, for use in a file name. Raises GeopkgError if it is not a SHA-256.
+
+        It is validated here rather than on decoding, so that reading a catalogue stays fast.
+        """
+        if not _SHA256_HEX.fullmatch(self.sha256):
             raise malformed_error(f"{quoted(self.sha256)} is not a SHA-256")
         return self.sha256
 
 
 class IndexFile(NamedTuple):
+    """A file of an index: its path from the top of the index, and its expected contents."""
+
     path: str
     blob: Blob
 
@@ -57,12 +62,16 @@ class IndexFile(NamedTuple):
 
 
 class Delta(Struct, frozen=True, gc=False):
+    """A pack that is compressed against another version, so it holds only the differences."""
+
     base: str
-    """The content hash of the version that it starts from."""
+    """The content hash of that other version."""
     pack: Blob
 
 
 class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """One published version of a package: metadata from its manifest, and its files' hashes."""
+
     version: str
     name: str
     folder_name: str
@@ -75,35 +84,39 @@ class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
     platforms: tuple[str, ...] = ()
     permissions: tuple[Permission, ...] = ()
     signer: str = ""
+    """The npub of the author who signed the package. Empty if it is unsigned."""
     content_hash: str
     unpacked_size: int
     zip: Blob
+    """The package's files as a zip, for browsers and other programs."""
     pack: Blob
+    """The same files as a pack, which is what geopkg downloads."""
     delta: Delta | None = None
     icon: Blob | None = None
     withdrawn: str | None = None
-    """The keeper's reason, which may be empty."""
+    """None unless the version is withdrawn. Then it is the reason, which may be empty."""
 
     @property
     def is_offered(self) -> bool:
+        """Whether the version can be downloaded, that is, has not been withdrawn."""
         return self.withdrawn is None
 
     @property
     def zip_file(self) -> IndexFile:
-        """Its name is what a phone shows after the download."""
-        stem = _UNFIT_FOR_A_NAME.sub("-", f"{self.folder_name}-{self.version}").lstrip(".-")
+        """The zip. It has a readable name, because a browser shows that after the download."""
+        stem = _UNSAFE_NAME_CHARACTERS.sub("-", f"{self.folder_name}-{self.version}").lstrip(".-")
         digest = self.zip.name
-        return IndexFile(f"zips/{digest[:2]}/{stem[:_LONGEST_STEM]}-{digest[:12]}.zip", self.zip)
+        return IndexFile(f"zips/{digest[:2]}/{stem[:_MAX_STEM_LENGTH]}-{digest[:12]}.zip", self.zip)
 
     @property
     def payload_files(self) -> list[IndexFile]:
-        """The files that hold the package, and that go when it is withdrawn."""
+        """The zip, the pack and any delta: the files that a withdrawal deletes."""
         deltas = [IndexFile.pack(self.delta.pack)] if self.delta else []
         return [self.zip_file, IndexFile.pack(self.pack), *deltas]
 
 
 class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
-    """Where the keeper asks for newer versions."""
+    """The source that a package was added from, where `index update` looks for new versions."""
 
     source: str
     ref: str | None = None
@@ -113,7 +126,7 @@ class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
-    """A package, with every version that has been published."""
+    """A package in the catalogue, with all its versions, lowest first, withdrawn ones included."""
 
     id: str
     format: str
@@ -126,13 +139,15 @@ class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
 
     @property
     def is_offered(self) -> bool:
+        """Whether at least one version has not been withdrawn."""
         return any(version.is_offered for version in self.versions)
 
     def find_version(self, number: str) -> VersionEntry | None:
-        return next((each for each in self.versions if each.version == number), None)
+        """Return the version with exactly this number, even if it is withdrawn."""
+        return next((version for version in self.versions if version.version == number), None)
 
     def published_files(self) -> Iterator[IndexFile]:
-        """All that a whole copy of the index has of it."""
+        """Yield the files that a complete mirror holds for this package."""
         for version in self.versions:
             if version.is_offered:
                 yield from version.payload_files
@@ -140,13 +155,17 @@ class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
                 yield IndexFile.icon(version.icon)
 
     def withdrawn_files(self) -> Iterator[IndexFile]:
+        """Yield the files of the withdrawn versions, which a mirror should not hold."""
         for version in self.versions:
             if not version.is_offered:
                 yield from version.payload_files
 
 
 class PackageSummary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
-    """What a search needs of a package's newest version."""
+    """The fields of a package's default version that a search needs.
+
+    Summaries have a catalogue of their own, which is much smaller because it holds no file hashes.
+    """
 
     id: str
     format: str
@@ -160,10 +179,10 @@ class PackageSummary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     withdrawn: bool = False
 
     @classmethod
-    def from_entry(cls, listed: PackageEntry, version: VersionEntry) -> Self:
+    def from_entry(cls, entry: PackageEntry, version: VersionEntry) -> Self:
         return cls(
-            id=listed.id,
-            format=listed.format,
+            id=entry.id,
+            format=entry.format,
             version=version.version,
             name=version.name,
             folder_name=version.folder_name,
@@ -175,17 +194,22 @@ class PackageSummary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
         )
 
 
-Item = TypeVar("Item", PackageEntry, PackageSummary)
+EntryT = TypeVar("EntryT", PackageEntry, PackageSummary)
 
 
 class Shard(Struct, frozen=True, gc=False):
+    """A reference from a catalogue's root to the node that holds one range of ids."""
+
     first: str
-    """No id in it is lower, and none in the shard before it is as high."""
+    """The lowest id in the shard. The range ends before the next shard's `first`."""
     node: Blob
 
 
-class CatalogueNode(Struct, Generic[Item], frozen=True, omit_defaults=True):
-    """A shard has packages. The root has shards or, in a small index, the packages itself."""
+class CatalogueNode(Struct, Generic[EntryT], frozen=True, omit_defaults=True):
+    """One file of a catalogue.
 
-    packages: tuple[Item, ...] = ()
+    A shard's node holds packages. The root holds shards or, in a small index, all the packages.
+    """
+
+    packages: tuple[EntryT, ...] = ()
     shards: tuple[Shard, ...] = ()

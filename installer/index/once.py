@@ -1,4 +1,4 @@
-"""Lets threads that need the same thing share one attempt at it."""
+"""A thread-safe cache that computes each value only once."""
 
 import threading
 from collections.abc import Callable
@@ -10,18 +10,23 @@ V = TypeVar("V")
 
 
 class OnceCache(Generic[K, V]):
+    """Remembers a result or an exception for each key, so that threads do not repeat work."""
+
     def __init__(self) -> None:
-        self._outcomes: dict[K, Future[V]] = {}
+        self._futures: dict[K, Future[V]] = {}
         self._lock = threading.Lock()
 
-    def get(self, key: K, make: Callable[[], V]) -> V:
-        """What the first caller's `make` returned, or raised."""
+    def get_or_compute(self, key: K, compute: Callable[[], V]) -> V:
+        """Return the value for `key`, calling `compute` only if this is the first call for it.
+
+        Other callers wait for that call, and get the same result or the same exception.
+        """
         with self._lock:
-            is_first = key not in self._outcomes
-            outcome = self._outcomes.setdefault(key, Future())
+            is_first = key not in self._futures
+            future = self._futures.setdefault(key, Future())
         if is_first:
             try:
-                outcome.set_result(make())
+                future.set_result(compute())
             except BaseException as failure:
-                outcome.set_exception(failure)
-        return outcome.result()
+                future.set_exception(failure)
+        return future.result()

@@ -1,4 +1,7 @@
-"""A package's files as one Zstandard frame: whole, or as a change to another version's."""
+"""The pack format: all of a package's files in one Zstandard frame.
+
+A delta is a pack that is compressed with another version's files as the prefix.
+"""
 
 import sys
 from collections.abc import Mapping
@@ -12,14 +15,19 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-# Higher levels take ten times as long to save a tenth.
-_LEVEL = 12
-_WINDOW_LOGS = range(10, 28)
-_MOST_FRAMING = limits.PACKAGE_FILES * (limits.PATH_BYTES + 16)
+# Higher levels take ten times as long, and save only a tenth of the size.
+_COMPRESSION_LEVEL = 12
+_MIN_WINDOW_LOG = 10
+_MAX_WINDOW_LOG = 27
+# The most that paths, sizes and separators can add to the contents of a package's files.
+_MAX_FRAMING_SIZE = limits.PACKAGE_FILES * (limits.PATH_BYTES + 16)
 
 
 def serialize(tree: Tree) -> bytes:
-    """The same files always give the same bytes, so that a reader can rebuild a delta's base."""
+    """Join the files into one byte string: for each, its path, NUL, size, NUL and contents.
+
+    The result is deterministic, so a client can rebuild a delta's base from files that it has.
+    """
     parts = []
     for path in sorted(tree.files):
         data = tree.read(path)
@@ -28,46 +36,54 @@ def serialize(tree: Tree) -> bytes:
 
 
 def parse(data: bytes) -> Tree:
+    """Reverse `serialize`. Raises GeopkgError for bad framing, unsafe paths or too many files."""
     files: dict[str, FileEntry] = {}
-    at = 0
+    offset = 0
     try:
-        while at < len(data):
-            name_end = data.index(0, at)
-            size_end = data.index(0, name_end + 1)
-            path, size = data[at:name_end].decode(), int(data[name_end + 1 : size_end])
-            at = size_end + 1 + size
-            is_plain = path and normalise_path(path) == path
-            if not is_plain or size < 0 or at > len(data) or len(files) >= limits.PACKAGE_FILES:
+        while offset < len(data):
+            path_end = data.index(0, offset)
+            size_end = data.index(0, path_end + 1)
+            path, size = data[offset:path_end].decode(), int(data[path_end + 1 : size_end])
+            offset = size_end + 1 + size
+            is_safe_path = path and normalise_path(path) == path
+            is_valid_size = size >= 0 and offset <= len(data)
+            if not is_safe_path or not is_valid_size or len(files) >= limits.PACKAGE_FILES:
                 raise ValueError(path)
-            files[path] = FileEntry.from_bytes(data[size_end + 1 : at])
-    except ValueError as fault:
-        raise malformed_error("a pack does not hold a package's files") from fault
+            files[path] = FileEntry.from_bytes(data[size_end + 1 : offset])
+    except ValueError as cause:
+        raise malformed_error("a pack does not hold a package's files") from cause
     return Tree(files)
 
 
 def compress(data: bytes, base: bytes | None = None) -> bytes:
+    """Compress serialized files into a pack or, given the serialized `base`, into a delta."""
     if base is None:
-        return zstd.compress(data, _LEVEL)
-    reach = (len(base) + len(data)).bit_length()
+        return zstd.compress(data, _COMPRESSION_LEVEL)
+    # The window must span both versions, so that the data can refer to any part of the base.
+    needed_log = (len(base) + len(data)).bit_length()
+    window_log = min(max(needed_log, _MIN_WINDOW_LOG), _MAX_WINDOW_LOG)
     options: Mapping[int, int] = {
-        zstd.CompressionParameter.compression_level: _LEVEL,
-        zstd.CompressionParameter.window_log: min(max(reach, _WINDOW_LOGS[0]), _WINDOW_LOGS[-1]),
+        zstd.CompressionParameter.compression_level: _COMPRESSION_LEVEL,
+        zstd.CompressionParameter.window_log: window_log,
         zstd.CompressionParameter.enable_long_distance_matching: True,
     }
-    return zstd.compress(data, options=options, zstd_dict=_prefix(base))
+    return zstd.compress(data, options=options, zstd_dict=_as_prefix(base))
 
 
-def decompress(pack: bytes, size: int, base: bytes | None = None) -> bytes:
-    """`size` is the most that the files may have together."""
+def decompress(pack: bytes, max_size: int, base: bytes | None = None) -> bytes:
+    """Reverse `compress`. `max_size` limits the total size of the files.
+
+    Raises GeopkgError if the pack is corrupt, truncated or too large.
+    """
     try:
-        reader = zstd.ZstdDecompressor(None if base is None else _prefix(base))
-        data = reader.decompress(pack, max(size, 0) + _MOST_FRAMING)
-    except (zstd.ZstdError, ValueError) as fault:
-        raise malformed_error(f"a pack cannot be read: {fault}") from fault
-    if not reader.eof:
+        decompressor = zstd.ZstdDecompressor(None if base is None else _as_prefix(base))
+        data = decompressor.decompress(pack, max(max_size, 0) + _MAX_FRAMING_SIZE)
+    except (zstd.ZstdError, ValueError) as cause:
+        raise malformed_error(f"a pack cannot be read: {cause}") from cause
+    if not decompressor.eof:
         raise malformed_error("a pack is cut off, or is larger than the index says")
     return data
 
 
-def _prefix(base: bytes) -> tuple[zstd.ZstdDict, int]:
+def _as_prefix(base: bytes) -> tuple[zstd.ZstdDict, int]:
     return zstd.ZstdDict(base, is_raw=True).as_prefix

@@ -1,4 +1,4 @@
-"""Copies an edition of an index into a folder, fetching only what that lacks."""
+"""Creates or refreshes a mirror in a local folder, for `geopkg index mirror`."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,91 +15,109 @@ from .model import IndexFile, PackageEntry, VersionEntry
 from .trust import SignedHead
 
 SecretCheck = Callable[[Tree, str], list[Diagnostic]]
-"""Checks a package's files for secrets. It is also given the author's npub."""
+"""Checks a package's files for secrets. The second argument is the author's npub."""
 
 
 class Replicator:
+    """Copies one edition of an index into a folder, fetching only missing or damaged files."""
+
     def __init__(
-        self, index: IndexReader, folder: IndexFolder, each: ParallelMap, check: SecretCheck
+        self,
+        index: IndexReader,
+        folder: IndexFolder,
+        parallel_map: ParallelMap,
+        check_secrets: SecretCheck,
     ) -> None:
-        self._check = check
         self.fetched_files: list[IndexFile] = []
         self._index = index
         self._folder = folder
-        self._each = each
+        self._parallel_map = parallel_map
+        self._check_secrets = check_secrets
 
     def run(self, origin: str, *, is_key_given: bool) -> list[Diagnostic]:
-        """What has arrived stays if it fails, and the folder's edition is still the old one."""
-        head = self._index.head
-        if (earlier := self._earlier(is_key_given)) is not None:
-            head.check_no_rollback(earlier.edition, redact(origin))
-        self._bring(
-            [IndexFile.node(head.edition.catalogue), IndexFile.node(head.edition.summaries)]
-        )
-        self._bring([IndexFile.node(blob) for blob in self._folder.node_blobs(head)])
-        catalogue = self._folder.open_catalogue(head)
-        findings, refused = self._fetch_and_check_packs(list(catalogue))
-        self._bring(
-            [file for each in catalogue for file in each.published_files() if file not in refused]
-        )
-        withdrawn = [file for listed in catalogue for file in listed.withdrawn_files()]
-        return [*findings, *site.publish_edition(self._folder, head, withdrawn)]
+        """Copy and publish the edition, and return diagnostics about secrets and the page.
 
-    def _earlier(self, is_key_given: bool) -> SignedHead | None:
-        """The folder's own head pins the key. If that is damaged, the key has to be stated."""
+        `origin` is the index's location, for messages. `is_key_given` means that the user passed
+        `--npub`. If the copy fails, the folder keeps its old edition and the files fetched so far.
+        """
+        head = self._index.head
+        local_head = self._read_local_head(is_key_given)
+        if local_head is not None:
+            head.check_no_rollback(local_head.edition, redact(origin))
+
+        # The roots name the shards, and the shards name the packages' files.
+        roots = (head.edition.catalogue, head.edition.summaries)
+        self._fetch_missing([IndexFile.node(blob) for blob in roots])
+        self._fetch_missing([IndexFile.node(blob) for blob in self._folder.node_blobs(head)])
+        entries = list(self._folder.open_catalogue(head))
+        diagnostics, refused = self._fetch_and_check_packs(entries)
+        published = [file for entry in entries for file in entry.published_files()]
+        self._fetch_missing([file for file in published if file not in refused])
+
+        withdrawn = [file for entry in entries for file in entry.withdrawn_files()]
+        return [*diagnostics, *site.publish_edition(self._folder, head, withdrawn)]
+
+    def _read_local_head(self, is_key_given: bool) -> SignedHead | None:
+        """Return the head that the folder already has, if any.
+
+        That head pins the index's key, so a damaged one is an error unless the user gave the key.
+        """
         try:
             return self._folder.read_head() if self._folder.is_index() else None
         except GeopkgError as failure:
             if is_key_given:
                 return None
-            step = "`geopkg index mirror --npub` states the key, and mends it"
-            raise append_hint(failure, step) from None
+            hint = "`geopkg index mirror --npub` states the key, and mends it"
+            raise append_hint(failure, hint) from None
 
     def _fetch_and_check_packs(
-        self, packages: list[PackageEntry]
+        self, entries: list[PackageEntry]
     ) -> tuple[list[Diagnostic], set[IndexFile]]:
         """Fetch the pack of each version that the folder lacks, and check its files for secrets.
 
-        Returns the findings, and the files that must not be copied because they hold a key.
+        Returns the diagnostics, and the files that must not be copied because they hold a key.
         """
         missing = {
-            IndexFile.pack(version.pack): (listed, version)
-            for listed in packages
-            for version in listed.versions
+            IndexFile.pack(version.pack): (entry, version)
+            for entry in entries
+            for version in entry.versions
             if version.is_offered and not self._folder.has_file(IndexFile.pack(version.pack).path)
         }
-        found_in: dict[IndexFile, list[Diagnostic]] = {}
+        diagnostics_by_pack: dict[IndexFile, list[Diagnostic]] = {}
 
         def fetch(pack: IndexFile) -> None:
             _, version = missing[pack]
-            found_in[pack] = self._fetch_unless_secret(version)
+            diagnostics_by_pack[pack] = self._fetch_and_check_pack(version)
 
-        results_or_raise(self._each(fetch, list(missing)))
+        results_or_raise(self._parallel_map(fetch, list(missing)))
 
-        findings: list[Diagnostic] = []
+        diagnostics: list[Diagnostic] = []
         refused: set[IndexFile] = set()
-        for pack, (listed, version) in missing.items():
-            findings += attach_package(f"{listed.id} {version.version}", found_in[pack])
-            if has_errors(found_in[pack]):
+        for pack, (entry, version) in missing.items():
+            label = f"{entry.id} {version.version}"
+            diagnostics += attach_package(label, diagnostics_by_pack[pack])
+            if has_errors(diagnostics_by_pack[pack]):
                 refused.update(version.payload_files)
-        return findings, refused
+        return diagnostics, refused
 
-    def _fetch_unless_secret(self, version: VersionEntry) -> list[Diagnostic]:
+    def _fetch_and_check_pack(self, version: VersionEntry) -> list[Diagnostic]:
+        """Fetch a version's pack, and write it to the folder unless it holds a secret key."""
         file = IndexFile.pack(version.pack)
         data = self._index.read(file)
-        size = min(version.unpacked_size, limits.UNPACKED_SIZE)
-        findings = []
+        max_size = min(version.unpacked_size, limits.UNPACKED_SIZE)
+        diagnostics = []
         with suppress(GeopkgError):  # a malformed pack is copied as it is; an install reports it
-            findings = self._check(packs.parse(packs.decompress(data, size)), version.signer)
-        if not has_errors(findings):
+            tree = packs.parse(packs.decompress(data, max_size))
+            diagnostics = self._check_secrets(tree, version.signer)
+        if not has_errors(diagnostics):
             self._folder.write(file.path, data)
             self.fetched_files.append(file)
-        return findings
+        return diagnostics
 
-    def _bring(self, files: list[IndexFile]) -> None:
-        """What is there is hashed, and so a stick that has rotted is mended."""
-        lacking = [file for file in dict.fromkeys(files) if not self._folder.is_intact(file)]
-        results_or_raise(self._each(self._fetch, lacking))
+    def _fetch_missing(self, files: list[IndexFile]) -> None:
+        """Fetch the files that the folder lacks. The others are hashed, so damage is repaired."""
+        missing = [file for file in dict.fromkeys(files) if not self._folder.is_intact(file)]
+        results_or_raise(self._parallel_map(self._fetch, missing))
 
     def _fetch(self, file: IndexFile) -> None:
         self._folder.write(file.path, self._index.read(file))

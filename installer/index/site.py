@@ -1,4 +1,8 @@
-"""Generates an index's web pages from its catalogue alone, so a mirror can generate its own."""
+"""Generates an index's web pages, and publishes an edition together with them.
+
+The pages are not signed. They depend only on the head and the catalogue, so each mirror generates
+its own instead of copying them.
+"""
 
 import base64
 import hashlib
@@ -7,6 +11,7 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -25,40 +30,37 @@ from .mirrors import PAGE_FILE
 from .model import PAGES_DIR, IndexFile, PackageEntry, Shard
 from .trust import SignedHead
 
-_MARK = '<meta name="generator" content="geopkg">'
+_GENERATOR_TAG = '<meta name="generator" content="geopkg">'
 _CHECKSUM_COMMENT = "\n<!-- If you edit this page, geopkg stops updating it. SHA-256: {} -->"
 _CHECKSUM = re.compile(_CHECKSUM_COMMENT.format("[0-9a-f]{64}").encode())
 _INSTALL_COMMAND = re.compile(rb'(?<=<code class="command">)geopkg install [^<]*')
 # With more packages than this, each shard gets a page, and index.html shows the first shard.
-_MOST_ON_ONE_PAGE = 300
-_LONGEST_SUMMARY = 160
+_MAX_SINGLE_PAGE_PACKAGES = 300
+_MAX_SUMMARY_LENGTH = 160
 
 
 def publish_edition(
     folder: IndexFolder, head: SignedHead, withdrawn: Iterable[IndexFile] = ()
 ) -> list[Diagnostic]:
-    """Make `head` the edition that readers get, and update the page unless it has been edited."""
+    """Make `head` the folder's current edition, update the pages and delete `withdrawn` files.
+
+    If the user has edited or replaced index.html, it is left alone and a warning is returned.
+    """
     old_page = _read_page(folder)
     may_replace = _is_unedited(old_page, folder)
     catalogue = folder.open_catalogue(head)
-    if head.edition.packages > _MOST_ON_ONE_PAGE:
-        # Shard pages beside a first page with no checksum may be from geopkg 1.1.0.
+    if head.edition.packages > _MAX_SINGLE_PAGE_PACKAGES:
+        # If index.html has no checksum, the shard pages may be from geopkg 1.1.0.
         rewrite = may_replace and not _CHECKSUM.search(old_page)
         _write_shard_pages(folder, head, catalogue, rewrite=rewrite)
-    page = _with_checksum(_first_page(head, catalogue))
+    page = _add_checksum(_render_main_page(head, catalogue))
+
     folder.publish_head(head)
     if may_replace:
         folder.write_durably(PAGE_FILE, page)
     folder.delete_files(withdrawn)
     folder.collect_garbage(head)
-    if may_replace:
-        return []
-    reason = "has been edited" if _MARK.encode() in old_page else "was not written by geopkg"
-    message = (
-        f"{folder.path / PAGE_FILE} {reason}, so it was not updated with this edition's packages"
-    )
-    hint = "to get a new page, move that file away and run this command again"
-    return [warning("page-kept", message, hint)]
+    return [] if may_replace else [_page_kept_warning(folder.path / PAGE_FILE, old_page)]
 
 
 def check_no_user_page(folder: IndexFolder) -> None:
@@ -68,43 +70,52 @@ def check_no_user_page(folder: IndexFolder) -> None:
         raise make_error(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
 
 
+def _page_kept_warning(path: Path, page: bytes) -> Diagnostic:
+    reason = "has been edited" if _GENERATOR_TAG.encode() in page else "was not written by geopkg"
+    message = f"{path} {reason}, so it was not updated with this edition's packages"
+    hint = "to get a new page, move that file away and run this command again"
+    return warning("page-kept", message, hint)
+
+
 def _read_page(folder: IndexFolder) -> bytes:
-    """Return the first page, or nothing. Line ends are normalised, since git may convert them."""
+    """Return index.html, empty if missing. Line ends are normalised, as git may convert them."""
     try:
         return (folder.path / PAGE_FILE).read_bytes().replace(b"\r\n", b"\n")
     except FileNotFoundError:
         return b""
 
 
-def _with_checksum(page: bytes) -> bytes:
+def _add_checksum(page: bytes) -> bytes:
     """Add a comment with the page's hash, by which a later command can detect an edit."""
     digest = hashlib.sha256(page.replace(b"\r\n", b"\n")).hexdigest()
-    return page.replace(_MARK.encode(), (_MARK + _CHECKSUM_COMMENT.format(digest)).encode(), 1)
+    return page.replace(
+        _GENERATOR_TAG.encode(), (_GENERATOR_TAG + _CHECKSUM_COMMENT.format(digest)).encode(), 1
+    )
 
 
 def _is_unedited(page: bytes, folder: IndexFolder) -> bool:
-    """Whether `page` is exactly what geopkg wrote. A power cut can leave it empty."""
+    """Whether `page` is exactly what geopkg wrote, or is empty, as a power cut can leave it."""
     if not page:
         return True
     if _CHECKSUM.search(page):
-        return page == _with_checksum(_CHECKSUM.sub(b"", page, count=1))
+        return page == _add_checksum(_CHECKSUM.sub(b"", page, count=1))
 
     # geopkg 1.1.0 wrote no checksum, so compare with the page of the folder's current edition.
     # That version quoted some install commands differently.
     try:
         head = folder.read_head()
-        expected = _first_page(head, folder.open_catalogue(head)).replace(b"\r\n", b"\n")
+        expected = _render_main_page(head, folder.open_catalogue(head)).replace(b"\r\n", b"\n")
     except GeopkgError:
         return False
     return _INSTALL_COMMAND.sub(b"", page) == _INSTALL_COMMAND.sub(b"", expected)
 
 
-def _first_page(head: SignedHead, catalogue: Catalogue[PackageEntry]) -> bytes:
-    if head.edition.packages <= _MOST_ON_ONE_PAGE:
-        packages = sorted(catalogue, key=lambda each: default_version(each).name.casefold())
-        return _render(head, packages, base="", shards=())
+def _render_main_page(head: SignedHead, catalogue: Catalogue[PackageEntry]) -> bytes:
+    if head.edition.packages <= _MAX_SINGLE_PAGE_PACKAGES:
+        packages = sorted(catalogue, key=lambda entry: default_version(entry).name.casefold())
+        return _render_page(head, packages, base="", shards=())
     shards = catalogue.shards()
-    return _render(head, catalogue.packages_in(shards[0]), base="", shards=shards)
+    return _render_page(head, catalogue.packages_in(shards[0]), base="", shards=shards)
 
 
 def _write_shard_pages(
@@ -114,40 +125,46 @@ def _write_shard_pages(
     for shard in catalogue.shards():
         stem = f"{PAGES_DIR}/{shard.node.name}"
         if rewrite or not all(folder.has_file(stem + suffix) for suffix in (".html", ".js")):
-            inside = catalogue.packages_in(shard)
-            folder.write(f"{stem}.html", _render(head, inside, base="../", shards=()))
-            folder.write(f"{stem}.js", _search_data(shard, inside))
+            packages = catalogue.packages_in(shard)
+            folder.write(f"{stem}.html", _render_page(head, packages, base="../", shards=()))
+            folder.write(f"{stem}.js", _render_search_data(shard, packages))
 
 
-def _search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes:
+def _render_search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes:
     """Return a shard's search data as JavaScript, because a file:// page cannot fetch JSON."""
     rows = []
-    for listed in packages:
-        version = default_version(listed)
+    for entry in packages:
+        version = default_version(entry)
         if version.is_offered:
-            summary = version.description[:_LONGEST_SUMMARY]
-            rows.append([listed.id, version.name, summary, version.author])
+            summary = version.description[:_MAX_SUMMARY_LENGTH]
+            rows.append([entry.id, version.name, summary, version.author])
     return f"geopkgListed({json.dumps(shard.node.name)}, {json.dumps(rows)});\n".encode()
 
 
-def _render(
+def _render_page(
     head: SignedHead, packages: Iterable[PackageEntry], base: str, shards: Sequence[Shard]
 ) -> bytes:
-    cards = [_card(listed, head.edition.npub) for listed in packages]
-    return _template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()
+    """Render a page. `base` leads to the top of the index, and `shards` are the pages to link."""
+    cards = [_build_card(entry, head.edition.npub) for entry in packages]
+    return (
+        _load_template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()
+    )
 
 
-def _card(listed: PackageEntry, npub: str) -> dict[str, Any]:
-    version = default_version(listed)
-    name = listed.id if is_plain_id(listed.id) else index_address(npub, listed.id)
-    format = FORMATS.get(listed.format)
+def _build_card(entry: PackageEntry, npub: str) -> dict[str, Any]:
+    """Return the values that the template shows for one package."""
+    version = default_version(entry)
+    name = entry.id if is_plain_id(entry.id) else index_address(npub, entry.id)
+    format = FORMATS.get(entry.format)
     return {
-        "id": listed.id,
-        "host": format.title if format else listed.format,
+        "id": entry.id,
+        "host": format.title if format else entry.format,
         "now": version,
         "icon": IndexFile.icon(version.icon).path if version.icon else None,
-        "versions": sort_versions(listed.versions)[::-1],
-        "permissions": sorted(version.permissions, key=lambda each: RISK_ORDER.index(each.risk)),
+        "versions": sort_versions(entry.versions)[::-1],
+        "permissions": sorted(
+            version.permissions, key=lambda permission: RISK_ORDER.index(permission.risk)
+        ),
         "command": shell.join(["geopkg", "install", name]),
         "link": version.repository if _is_web_address(version.repository) else None,
     }
@@ -158,7 +175,7 @@ def _is_web_address(text: str) -> bool:
 
 
 @cache
-def _template() -> jinja2.Template:
+def _load_template() -> jinja2.Template:
     folder = files(__package__) / "page"
     style, script = ((folder / name).read_text("utf-8") for name in ("style.css", "search.js"))
     environment = jinja2.Environment(
@@ -166,14 +183,15 @@ def _template() -> jinja2.Template:
     )
     environment.filters["size"] = limits.format_size
     constants = {
-        "mark": _MARK,
+        "mark": _GENERATOR_TAG,
         "style": style,
         "script": script,
-        "style_hash": _hash_for_policy(style),
-        "script_hash": _hash_for_policy(script),
+        "style_hash": _csp_hash(style),
+        "script_hash": _csp_hash(script),
     }
     return environment.from_string((folder / "page.html").read_text("utf-8"), constants)
 
 
-def _hash_for_policy(text: str) -> str:
+def _csp_hash(text: str) -> str:
+    """Return the hash by which the Content-Security-Policy allows an inline script or style."""
     return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"

@@ -88,7 +88,7 @@ class MaintainedIndex:
     def sign_in(self, *packages):
         """Publish these entries as they are, which no command would."""
         with IndexEditor.open(self.path, self.key) as draft:
-            draft._touched.update({each.id: each for each in packages})
+            draft._pending.update({each.id: each for each in packages})
             draft.publish()
 
     def fill(self, count):
