@@ -1,6 +1,7 @@
-"""The event in which an author announces a package.
+"""The Nostr events by which an author announces a package, and deletes an announcement (NIP-09).
 
-The event in which an author takes an announcement back, as NIP-09 defines it.
+An announcement is an addressable event whose `d` tag is the package's id. Its address is its kind,
+its author and that id, and a newer event with the same address replaces it.
 """
 
 import json
@@ -19,12 +20,61 @@ from ..nostr.keys import PublicKey, SecretKey
 from ..source_id import parse_source
 from .offers import Offer
 
-TOPIC = "geogram-package"
-_FIELDS = ("id", "name", "version", "description", "kind", "repository")
+if TYPE_CHECKING:
+    from ..nostr.relay import RelayConnection
+
+_TOPIC = "geogram-package"
+_CONTENT_FIELDS = ("id", "name", "version", "description", "kind", "repository")
+
+_DELETION_KIND = 5
+# Relays refuse a filter that is too long.
+_MAX_AUTHORS_PER_FILTER = 100
+# The device that sent a deletion may have a clock behind that of the one that announced.
+_MAX_CLOCK_SKEW = 24 * 3600
+
+
+def create_announcement(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
+    """Return a signed event of this kind that announces the package."""
+    content = json.dumps({name: getattr(package, name) for name in _CONTENT_FIELDS})
+    tags = [["d", package.id], ["t", _TOPIC]]
+    return NostrEvent.create_signed(key, created_at, kind, tags, content)
+
+
+def parse_announcement(event: NostrEvent) -> Offer | None:
+    """Return the offer in an announcement, or None if it is malformed or its repository unsafe.
+
+    The event must have a `d` tag, as those from `select_current_announcements` do.
+    """
+    try:
+        content = json.loads(event.content)
+        fields = {name: content[name] for name in _CONTENT_FIELDS}
+        "".join(fields.values()).encode()  # raises unless every field is a valid Unicode string
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    if fields["id"] != event.tag_values("d")[0] or not re.fullmatch(ID_PATTERN, fields["id"]):
+        return None
+    if not is_network_repository(fields["repository"]):
+        return None
+    return Offer(**fields, npub=event.author.npub, announced_at=event.created_at, event_id=event.id)
+
+
+def is_network_repository(text: str) -> bool:
+    """Whether `text` is the URL of a remote git repository.
+
+    An announcement may name nothing else, so that a stranger cannot make geopkg read local files.
+    """
+    try:
+        source = parse_source(text)
+    except GeopkgError:
+        return False
+    return source.kind == "git" and source.is_remote
 
 
 def get_announcement_kind(source: PackageSource) -> int:
-    """The kind of the announcements on that relay. The file may have been written by hand."""
+    """Return the event kind of announcements on a relay: its `filter_kind`, or the default.
+
+    Raises GeopkgError if that is not a number, since sources.json may have been edited by hand.
+    """
     kind = source.fields.get("filter_kind")
     if kind is None:
         return ANNOUNCEMENT_KIND
@@ -36,97 +86,77 @@ def get_announcement_kind(source: PackageSource) -> int:
 
 
 def build_search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
-    filter: dict[str, Any] = {"kinds": [kind], "#t": [TOPIC]}
-    return {**filter, "#d": list(package_ids)} if package_ids else filter
-
-
-def create_announcement(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
-    content = json.dumps({name: getattr(package, name) for name in _FIELDS})
-    tags = [["d", package.id], ["t", TOPIC]]
-    return NostrEvent.create_signed(key, created_at, kind, tags, content)
+    """Return a NIP-01 filter for the announcements of these packages or, by default, of all."""
+    search_filter: dict[str, Any] = {"kinds": [kind], "#t": [_TOPIC]}
+    if package_ids:
+        search_filter["#d"] = list(package_ids)
+    return search_filter
 
 
 def select_current_announcements(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
-    """A relay may keep replaced events, and may send what was not asked for."""
+    """Return the newest announcement for each author and package id, ignoring other events.
+
+    A relay may keep replaced events, and may send events that do not match the filter.
+    """
     newest: dict[tuple[str, str], NostrEvent] = {}
     for event in events:
-        names = event.tag_values("d")
-        if event.kind == kind and names and TOPIC in event.tag_values("t"):
-            address = (event.pubkey, names[0])
+        package_ids = event.tag_values("d")
+        if event.kind == kind and package_ids and _TOPIC in event.tag_values("t"):
+            address = (event.pubkey, package_ids[0])
             if address not in newest or event.supersedes(newest[address]):
                 newest[address] = event
     return list(newest.values())
 
 
-def parse_announcement(event: NostrEvent) -> Offer | None:
-    try:
-        content = json.loads(event.content)
-        fields = {name: content[name] for name in _FIELDS}
-        "".join(fields.values()).encode()
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return None
-    if fields["id"] != event.tag_values("d")[0] or not re.fullmatch(ID_PATTERN, fields["id"]):
-        return None
-    if not is_network_repository(fields["repository"]):
-        return None
-    return Offer(**fields, npub=event.author.npub, announced_at=event.created_at, event_id=event.id)
-
-
-def is_network_repository(text: str) -> bool:
-    """A stranger's announcement must never make geopkg read this machine's disk."""
-    try:
-        source = parse_source(text)
-    except GeopkgError:
-        return False
-    return source.kind == "git" and source.is_remote
-
-
-if TYPE_CHECKING:
-    from ..nostr.relay import RelayConnection
-
-_DELETION_KIND = 5
-# Relays refuse a filter that is too long.
-_MOST_AUTHORS = 100
-# A deletion may come from a device whose clock is behind that of the one that announced.
-_CLOCK_ERROR = 24 * 3600
-
-
 def fetch_deletions(npubs: Iterable[str], since: int, relay: "RelayConnection") -> list[NostrEvent]:
-    """By author, since a deletion may name an event or an address, and need not say its kind."""
+    """Ask a relay for these authors' deletions that may affect events from `since` onwards.
+
+    The filter is by author, because a deletion may name its target by event id or by address, and
+    need not state the target's kind.
+    """
     authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
+    earliest = max(since - _MAX_CLOCK_SKEW, 0)
     events = []
-    for start in range(0, len(authors), _MOST_AUTHORS):
-        some = authors[start : start + _MOST_AUTHORS]
-        events += relay.try_query(
-            {"kinds": [_DELETION_KIND], "authors": some, "since": max(since - _CLOCK_ERROR, 0)}
-        )
+    for start in range(0, len(authors), _MAX_AUTHORS_PER_FILTER):
+        batch = authors[start : start + _MAX_AUTHORS_PER_FILTER]
+        events += relay.try_query({"kinds": [_DELETION_KIND], "authors": batch, "since": earliest})
     return events
 
 
 class Deletions:
+    """Tells which announcements a set of deletion events has deleted."""
+
     def __init__(self, events: Iterable[NostrEvent]) -> None:
-        self._latest: dict[tuple[str, str], int] = {}
+        self._deleted_at: dict[tuple[str, str], int] = {}
+        """The time of the latest deletion, by its author and the event id or address it names."""
         for event in events:
-            if event.kind == _DELETION_KIND:
-                npub = event.author.npub
-                for target in (*event.tag_values("e"), *map(_with_npub, event.tag_values("a"))):
-                    earlier = self._latest.get((npub, target), 0)
-                    self._latest[npub, target] = max(earlier, event.created_at)
+            if event.kind != _DELETION_KIND:
+                continue
+            npub = event.author.npub
+            addresses = map(_normalise_address, event.tag_values("a"))
+            for target in (*event.tag_values("e"), *addresses):
+                previous = self._deleted_at.get((npub, target), 0)
+                self._deleted_at[npub, target] = max(previous, event.created_at)
 
     def is_deleted(self, offer: Offer, kind: int) -> bool:
-        """Only its own author's count, and one by address spares what was announced later."""
-        is_named = (offer.npub, offer.event_id) in self._latest
-        return is_named or offer.announced_at <= self.last_deleted_at(offer.npub, offer.id, kind)
+        """Whether the offer's own author has deleted its announcement.
+
+        A deletion by address does not affect an announcement that was made after it.
+        """
+        if (offer.npub, offer.event_id) in self._deleted_at:
+            return True
+        return offer.announced_at <= self.last_deleted_at(offer.npub, offer.id, kind)
 
     def last_deleted_at(self, npub: str, package_id: str, kind: int) -> int:
-        """When the address was last deleted. Negative if it never was."""
-        return self._latest.get((npub, f"{kind}:{npub}:{package_id}"), -1)
+        """Return when the author last deleted this package's address, or -1 if never."""
+        return self._deleted_at.get((npub, f"{kind}:{npub}:{package_id}"), -1)
 
 
-def _with_npub(address: str) -> str:
+def _normalise_address(address: str) -> str:
+    """Turn `KIND:HEX_KEY:ID` into `KIND:NPUB:ID`, or into "" if the key is invalid."""
     kind, _, rest = address.partition(":")
-    key, _, name = rest.partition(":")
+    key, _, package_id = rest.partition(":")
     try:
-        return f"{kind}:{PublicKey(bytes.fromhex(key)).npub}:{name}"
+        return f"{kind}:{PublicKey(bytes.fromhex(key)).npub}:{package_id}"
     except ValueError:
         return ""

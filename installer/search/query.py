@@ -1,9 +1,9 @@
-"""Asks one source what it offers, falling back on its last answer.
+"""Queries relays, git repositories and indexes for their offers, and merges the results.
 
-Asks an index what it offers, falling back on what the cache has of it.
+A source that cannot be reached is not an error: its cached offers are used, with a warning.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,19 +16,18 @@ from geopkg.registry.package_sources import (
     PackageSource,
 )
 
-from .. import versions
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import ExitCode, GeopkgError, fetch_error
-from ..index import choice
+from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
 from ..index.model import PackageSummary
 from ..nostr.events import NostrEvent
 from ..requirements.parse import check_is_whole, pasted_request
 from ..requirements.requirement import Interpretation
-from ..resolve import disambiguate
+from ..resolve.disambiguate import settled
 from ..source_id import index_address
 from ..sources.fetcher import Fetcher
-from . import repositories
+from ..versions import is_lower
 from .announcements import (
     Deletions,
     build_search_filter,
@@ -38,218 +37,264 @@ from .announcements import (
     select_current_announcements,
 )
 from .offers import Offer, contains_all_terms
+from .repositories import list_offers
 
 if TYPE_CHECKING:
-    from ..nostr.relay import RelayConnection
+    from ..nostr.relay import RelayConnection, RelayResult
 
 T = TypeVar("T")
+
+_OFFERS_BUCKET = "answers"
 
 
 @dataclass(frozen=True)
 class QueryResult:
+    """What one source offers."""
+
     source: PackageSource
     offers: list[Offer]
     is_stale: bool = False
+    """Whether the source could not be used, so that any offers come from the cache."""
     warnings: list[Diagnostic] = field(default_factory=list)
     trust_error: GeopkgError | None = None
-    """Why what the source has just said is not believed."""
+    """For an index, why it was rejected, such as a bad signature or a rollback."""
     deletions: list[NostrEvent] = field(default_factory=list)
-    """A relay's, by the authors that have been looked up there."""
+    """For a relay, its deletion events by `checked_authors`."""
     checked_authors: frozenset[str] = frozenset()
+    """For a relay, the npubs whose deletions have been requested from it."""
 
 
 @dataclass(frozen=True)
 class SourceQuerier:
+    """Queries the sources in sources.json: relays and git repositories."""
+
     fetcher: Fetcher
     relay_timeout: float
     offline: bool
     package_ids: Sequence[str] = ()
-    """Those that are wanted, if not all are."""
+    """The ids to ask relays for. If it is empty, they are asked for all packages."""
 
     def query(self, source: PackageSource) -> QueryResult:
-        cache, kind = self.fetcher.cache, source.fields.get("filter_kind")
-        key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
-        last = cache.load("answers", key, list[Offer])
+        """Return and cache a source's offers. If that fails, return the cached ones as stale."""
+        cache = self.fetcher.cache
+        kind = source.fields.get("filter_kind")
+        cache_key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
+        cached = cache.load(_OFFERS_BUCKET, cache_key, list[Offer])
         try:
-            reply = self._ask_now(source)
+            result = self._query_live(source)
         except GeopkgError as failure:
-            return _stale_result(source, last, failure)
+            return _stale_result(source, cached, failure)
 
-        is_partial = source.type == RELAY_SOURCE_TYPE and bool(self.package_ids)
-        others = [offer for offer in last or [] if is_partial and offer.id not in self.package_ids]
-        cache.save("answers", key, [*others, *reply.offers])
-        return reply
+        # A query for some ids says nothing about the others, so those stay in the cache.
+        kept = []
+        if source.type == RELAY_SOURCE_TYPE and self.package_ids:
+            kept = [offer for offer in cached or [] if offer.id not in self.package_ids]
+        cache.save(_OFFERS_BUCKET, cache_key, [*kept, *result.offers])
+        return result
 
     def fetch_more_deletions(
-        self, relays: list[QueryResult], reply: QueryResult
+        self, relay_results: list[QueryResult], result: QueryResult
     ) -> list[NostrEvent]:
-        """A relay that has deleted an announcement knows what those that still have it do not."""
-        offers = [each for other in relays for each in other.offers]
-        authors = {each.npub for each in offers} - reply.checked_authors
-        if authors and not reply.is_stale:
+        """Ask the relay of `result` for deletions by the authors that only other relays listed.
+
+        A relay that has applied a deletion no longer lists the announcement, while a relay that
+        never received the deletion still does. Failures are ignored.
+        """
+        offers = [offer for other in relay_results for offer in other.offers]
+        authors = {offer.npub for offer in offers} - result.checked_authors
+        if authors and not result.is_stale:
+            fetch = partial(fetch_deletions, authors, _earliest_announcement_time(offers))
             with suppress(GeopkgError):
-                return self._talk(reply.source, partial(fetch_deletions, authors, _oldest(offers)))
+                return self._run_on_relay(result.source, fetch)
         return []
 
-    def _ask_now(self, source: PackageSource) -> QueryResult:
+    def _query_live(self, source: PackageSource) -> QueryResult:
         if self.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT_SOURCE_TYPE:
-            request = disambiguate.settled(
-                pasted_request(source.url, Interpretation()), self.fetcher
-            )
-            return QueryResult(
-                source, repositories.list_offers(check_is_whole(request), self.fetcher)
-            )
+            return self._query_repository(source)
         if source.type == RELAY_SOURCE_TYPE:
-            return self._ask_relay(source)
+            kind = get_announcement_kind(source)
+            return self._run_on_relay(source, partial(self._query_relay, source, kind))
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
-    def _talk(self, source: PackageSource, conversation: "Callable[[RelayConnection], T]") -> T:
+    def _query_repository(self, source: PackageSource) -> QueryResult:
+        request = settled(pasted_request(source.url, Interpretation()), self.fetcher)
+        return QueryResult(source, list_offers(check_is_whole(request), self.fetcher))
+
+    def _run_on_relay(self, source: PackageSource, action: "Callable[[RelayConnection], T]") -> T:
+        # Imported here because websockets is slow to load, and many stores have no relay.
         from ..nostr.relay import run_on_relay
 
-        return run_on_relay(source.url, self.fetcher.access, self.relay_timeout, conversation)
+        return run_on_relay(source.url, self.fetcher.access, self.relay_timeout, action)
 
-    def _ask_relay(self, source: PackageSource) -> QueryResult:
-        return self._talk(source, partial(self._reply_of, source, get_announcement_kind(source)))
-
-    def _reply_of(self, source: PackageSource, kind: int, relay: "RelayConnection") -> QueryResult:
-        answer = relay.query(build_search_filter(kind, self.package_ids))
-        read = [
-            parse_announcement(each)
-            for each in select_current_announcements(answer.events.values(), kind)
-        ]
-        offers = list(filter(None, read))
+    def _query_relay(
+        self, source: PackageSource, kind: int, relay: "RelayConnection"
+    ) -> QueryResult:
+        response = relay.query(build_search_filter(kind, self.package_ids))
+        announcements = select_current_announcements(response.events.values(), kind)
+        offers = [offer for offer in map(parse_announcement, announcements) if offer]
         authors = frozenset(offer.npub for offer in offers)
-        deletions = fetch_deletions(authors, _oldest(offers), relay)
+        deletions = fetch_deletions(authors, _earliest_announcement_time(offers), relay)
 
-        warnings = [
-            warning("relay-notice", f"{source.name} says {quoted(notice)}", "no action is needed")
-            for notice in relay.notices
-        ]
-        for count, what in (
-            (len(answer.invalid_events), "with a wrong id or signature"),
-            (read.count(None), "that are malformed, or name no network repository"),
-        ):
-            if count:
-                message = f"{source.name} sent announcements {what}: {count} ignored"
-                warnings.append(warning("announcement-ignored", message, "no action is needed"))
-        if answer.gap_reason is not None:
-            message = f"{source.name} may have more packages than it has shown: {answer.gap_reason}"
-            hint = "a package that you know the id of can still be installed"
-            warnings.append(warning("relay-incomplete", message, hint))
-
-        warnings = attach_package(source.name, warnings)
-        reply = QueryResult(
+        unusable_count = len(announcements) - len(offers)
+        warnings = _relay_warnings(source.name, relay.notices, response, unusable_count)
+        result = QueryResult(
             source, offers, warnings=warnings, deletions=deletions, checked_authors=authors
         )
-        return drop_deleted_offers(reply, Deletions(deletions))
-
-
-def _oldest(offers: list[Offer]) -> int:
-    return min((offer.announced_at for offer in offers), default=0)
-
-
-def drop_deleted_offers(reply: QueryResult, deletions: Deletions) -> QueryResult:
-    if reply.source.type != RELAY_SOURCE_TYPE or not reply.offers:
-        return reply
-    kind = get_announcement_kind(reply.source)
-    return replace(
-        reply, offers=[each for each in reply.offers if not deletions.is_deleted(each, kind)]
-    )
-
-
-def _stale_result(
-    source: PackageSource, last: list[Offer] | None, failure: GeopkgError
-) -> QueryResult:
-    outcome = "it has no earlier answer" if last is None else "using its last answer"
-    message = f"{source.name} did not answer ({outcome}): {failure}"
-    found = warning("source-dead", message, failure.diagnostics[0].hint)
-    return QueryResult(source, last or [], True, attach_package(source.name, [found]))
-
-
-def select_best_offers(replies: list[QueryResult]) -> list[tuple[Offer, QueryResult]]:
-    """For each id and claimant, the newest announcement; a git source's listing comes after it.
-
-    An index comes before both, unless its version is lower: it is the quickest to install from.
-    """
-    every = [(offer, reply) for reply in replies for offer in reply.offers]
-    every.sort(key=_precedence)
-    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, QueryResult]] = {}
-    for offer, reply in every:
-        key = (offer.id, offer.publisher)
-        if key not in best or (offer.is_in_index and _beats(offer, reply, *best[key])):
-            best[key] = (offer, reply)
-    return [best[key] for key in sorted(best)]
-
-
-def _precedence(pair: tuple[Offer, QueryResult]) -> tuple[bool, int, str, bool]:
-    offer, reply = pair
-    return offer.is_in_index, -offer.announced_at, offer.event_id, reply.is_stale
-
-
-def _beats(offer: Offer, reply: QueryResult, other: Offer, others_reply: QueryResult) -> bool:
-    if reply.is_stale != others_reply.is_stale:
-        return others_reply.is_stale
-    is_lower = versions.is_lower(offer.version, other.version)
-    return not other.is_in_index if is_lower is None else not is_lower
-
-
-_IndexQuery = Callable[[IndexReader], list[Offer]]
+        return drop_deleted_offers(result, Deletions(deletions))
 
 
 @dataclass(frozen=True)
 class IndexQuerier:
+    """Queries the store's indexes, each of which is identified by its npub."""
+
     indexes: IndexClient
     parallel_map: ParallelMap
 
     def query_ids(self, ids: Sequence[str], npub: str) -> QueryResult:
-        """It costs only their shards. A withdrawn package is there, so that it can say so."""
+        """Return an index's offers for these ids, reading only their shards.
 
-        def question(index: IndexReader) -> list[Offer]:
-            found = index.find_with_neighbours(ids, self.parallel_map)
+        Withdrawn packages are included, so that an install can explain the withdrawal. For an
+        unknown id, the other packages in its shard are included as possible corrections.
+        """
+
+        def find_offers(index: IndexReader) -> list[Offer]:
             return [
-                _offer(npub, PackageSummary.from_entry(listed, choice.default_version(listed)))
-                for listed in found
+                _make_index_offer(npub, PackageSummary.from_entry(entry, default_version(entry)))
+                for entry in index.find_with_neighbours(ids, self.parallel_map)
             ]
 
-        return self._ask(npub, question, ids[0])
+        return self._query(npub, find_offers, prefetch_id=ids[0])
 
     def query_terms(self, terms: Sequence[str], npub: str) -> QueryResult:
-        return self._ask(npub, partial(self._mentioning, terms))
+        """Return an index's offers that match all the search terms and are not withdrawn."""
 
-    def _mentioning(self, terms: Sequence[str], index: IndexReader) -> list[Offer]:
-        return [
-            _offer(index.head.edition.npub, one)
-            for one in index.prefilter_summaries(terms, self.parallel_map)
-            if contains_all_terms(terms, one.id, one.name, one.description, one.author, one.signer)
-            and not one.withdrawn
-        ]
+        def find_offers(index: IndexReader) -> list[Offer]:
+            return [
+                _make_index_offer(index.head.edition.npub, summary)
+                for summary in index.prefilter_summaries(terms, self.parallel_map)
+                if _matches_terms(summary, terms) and not summary.withdrawn
+            ]
 
-    def _ask(self, npub: str, question: _IndexQuery, likely_id: str | None = None) -> QueryResult:
+        return self._query(npub, find_offers)
+
+    def _query(
+        self,
+        npub: str,
+        find_offers: Callable[[IndexReader], list[Offer]],
+        prefetch_id: str | None = None,
+    ) -> QueryResult:
+        """Run `find_offers` on the index's newest edition or, failing that, on the cached one."""
         source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
         try:
-            index = self.indexes.open(npub, prefetch_id=likely_id)
-            return QueryResult(source, question(index), is_stale=index.is_cache_only)
+            index = self.indexes.open(npub, prefetch_id=prefetch_id)
+            return QueryResult(source, find_offers(index), is_stale=index.is_cache_only)
         except GeopkgError as failure:
-            last = None
+            cached = None
             with suppress(GeopkgError):
-                remembered = self.indexes.open_cached(npub)
-                last = question(remembered) if remembered else None
+                if cached_index := self.indexes.open_cached(npub):
+                    cached = find_offers(cached_index)
             if failure.exit_code == ExitCode.FETCH:
-                return _stale_result(source, last, failure)
-            return QueryResult(source, last or [], is_stale=True, trust_error=failure)
+                return _stale_result(source, cached, failure)
+            return QueryResult(source, cached or [], is_stale=True, trust_error=failure)
 
 
-def _offer(npub: str, summary: PackageSummary) -> Offer:
+def drop_deleted_offers(result: QueryResult, deletions: Deletions) -> QueryResult:
+    """Return the result without deleted announcements. Only a relay's result can change."""
+    if result.source.type != RELAY_SOURCE_TYPE or not result.offers:
+        return result
+    kind = get_announcement_kind(result.source)
+    offers = [offer for offer in result.offers if not deletions.is_deleted(offer, kind)]
+    return replace(result, offers=offers)
+
+
+def select_best_offers(results: list[QueryResult]) -> list[tuple[Offer, QueryResult]]:
+    """Return one offer for each package id and publisher, with its result, sorted by id.
+
+    The newest announcement is preferred to older ones and to a git repository's listing. An index
+    is the fastest to install from, so it is preferred to both, unless its version is lower or only
+    its result is stale.
+    """
+    pairs = [(offer, result) for result in results for offer in result.offers]
+    best: dict[tuple[str, tuple[str, ...]], tuple[Offer, QueryResult]] = {}
+    for offer, result in sorted(pairs, key=_precedence):
+        key = (offer.id, offer.publisher)
+        if key not in best or (offer.is_in_index and _index_offer_wins(offer, result, *best[key])):
+            best[key] = (offer, result)
+    return [best[key] for key in sorted(best)]
+
+
+def _precedence(pair: tuple[Offer, QueryResult]) -> tuple[bool, int, str, bool]:
+    """Sort key: announcements, newest first, then git repositories, then indexes."""
+    offer, result = pair
+    return offer.is_in_index, -offer.announced_at, offer.event_id, result.is_stale
+
+
+def _index_offer_wins(
+    offer: Offer, result: QueryResult, best_offer: Offer, best_result: QueryResult
+) -> bool:
+    """Whether an index's offer replaces the best one so far."""
+    if result.is_stale != best_result.is_stale:
+        return best_result.is_stale
+    has_lower_version = is_lower(offer.version, best_offer.version)
+    if has_lower_version is None:  # the versions are equal, or cannot be compared
+        return not best_offer.is_in_index
+    return not has_lower_version
+
+
+def _stale_result(
+    source: PackageSource, cached: list[Offer] | None, failure: GeopkgError
+) -> QueryResult:
+    """Return the result for a source that failed: any cached offers, and a warning."""
+    outcome = "it has no earlier answer" if cached is None else "using its last answer"
+    message = f"{source.name} did not answer ({outcome}): {failure}"
+    warnings = [warning("source-dead", message, failure.diagnostics[0].hint)]
+    return QueryResult(
+        source, cached or [], is_stale=True, warnings=attach_package(source.name, warnings)
+    )
+
+
+def _relay_warnings(
+    name: str, notices: Iterable[str], response: "RelayResult", unusable_count: int
+) -> list[Diagnostic]:
+    """Return warnings for a relay's notices, its ignored events and any gap in its response."""
+    warnings = [
+        warning("relay-notice", f"{name} says {quoted(notice)}", "no action is needed")
+        for notice in notices
+    ]
+    for count, problem in (
+        (len(response.invalid_events), "with a wrong id or signature"),
+        (unusable_count, "that are malformed, or name no network repository"),
+    ):
+        if count:
+            message = f"{name} sent announcements {problem}: {count} ignored"
+            warnings.append(warning("announcement-ignored", message, "no action is needed"))
+    if response.gap_reason is not None:
+        message = f"{name} may have more packages than it has shown: {response.gap_reason}"
+        hint = "a package that you know the id of can still be installed"
+        warnings.append(warning("relay-incomplete", message, hint))
+    return attach_package(name, warnings)
+
+
+def _earliest_announcement_time(offers: list[Offer]) -> int:
+    return min((offer.announced_at for offer in offers), default=0)
+
+
+def _matches_terms(summary: PackageSummary, terms: Sequence[str]) -> bool:
+    texts = (summary.id, summary.name, summary.description, summary.author, summary.signer)
+    return contains_all_terms(terms, *texts)
+
+
+def _make_index_offer(index_npub: str, summary: PackageSummary) -> Offer:
     return Offer(
         id=summary.id,
         name=summary.name,
         version=summary.version,
         description=summary.description,
         kind=summary.kind,
-        repository=index_address(npub, summary.id),
+        repository=index_address(index_npub, summary.id),
         npub=summary.signer,
         author=summary.author,
         folder_name=summary.folder_name,
