@@ -5,16 +5,18 @@ from support.indexes import FileServer, MaintainedIndex
 
 @pytest.fixture
 def index(geopkg, place):
+    """A new, empty index."""
     return MaintainedIndex(geopkg, place / "index")
 
 
 @pytest.fixture
-def served(index, started):
+def server(index, started):
+    """A web server for the index."""
     return started(FileServer(index.path))
 
 
 @pytest.fixture
-def site(geopkg, served):
-    """The index on the web, as a source of the store."""
-    geopkg.ok("source", "add", served.url)
-    return served
+def added_server(geopkg, server):
+    """The index's web server, already added to the store's sources."""
+    geopkg.ok("source", "add", server.url)
+    return server

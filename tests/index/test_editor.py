@@ -1,4 +1,4 @@
-"""`index init`, `add`, `update` and `remove`."""
+"""Maintaining an index: `index init`, `add`, `update` and `remove`."""
 
 import shutil
 
@@ -12,7 +12,7 @@ from support.keys import AUTHOR, STRANGER, signed
 from support.packages import app, bundle, read, under, write
 
 
-def published(index):
+def read_published(index):
     return read(index.path, skip=[".geopkg"])
 
 
@@ -22,13 +22,13 @@ def test_init_is_idempotent_and_keeps_its_name_and_key(geopkg, index, monkeypatc
     assert index("init", "--name", "\x1b[2J").outcome == (2, "usage")
     assert geopkg("index", "update", index.path).outcome == (2, "key-unusable")
 
-    before, index.key = published(index), STRANGER
+    before, index.key = read_published(index), STRANGER
     for command in (["init", "--name", "A"], ["add", "x"], ["update"], ["remove", "a.b"]):
         assert index(*command).outcome == (5, "index-key-changed")
-    assert published(index) == before
+    assert read_published(index) == before
 
 
-def test_no_file_of_the_keepers_is_overwritten_or_published(geopkg, index, place):
+def test_the_maintainers_own_files_are_not_overwritten_or_published(geopkg, index, place):
     write(place, {"www/index.html": "mine", "key": MAINTAINER.nsec, "new/key": MAINTAINER.nsec})
     init = ("index", "init", "--name", "Club", "--key-file")
     assert geopkg(*init, "key", "www").outcome == (4, "folder-taken")
@@ -39,7 +39,7 @@ def test_no_file_of_the_keepers_is_overwritten_or_published(geopkg, index, place
 
     write(index.path, {"index.html": "mine"})
     assert index.add(app()).warnings == ["page-kept"]
-    assert published(index)["index.html"] == b"mine"
+    assert read_published(index)["index.html"] == b"mine"
 
 
 def test_add_takes_a_ref_a_path_or_all_and_keeps_earlier_versions(index, repo):
@@ -49,14 +49,14 @@ def test_add_takes_a_ref_a_path_or_all_and_keeps_earlier_versions(index, repo):
     assert index("add", repo.url).outcome == (2, "several-packages")
     assert index("add", repo.url, "--path", "a").actions == {"notes": "added"}
     assert index("add", repo.url, "--path", "a", "--ref", "v1.0.0").changed
-    every = index("add", repo.url, "--all")
-    assert every.outcome == (1, "version-invalid")
-    assert every.actions == {"notes": "unchanged", "ruler": "added"}
+    add_all = index("add", repo.url, "--all")
+    assert add_all.outcome == (1, "version-invalid")
+    assert add_all.actions == {"notes": "unchanged", "ruler": "added"}
     assert (index.versions(), index.head["packages"]) == (["1.0.0", "1.1.0"], 2)
     assert index.listed().upstream.ref is None
 
 
-def test_what_goes_in_is_for_every_platform(index, monkeypatch):
+def test_add_ignores_the_local_platform(index, monkeypatch):
     monkeypatch.setenv("GEOPKG_PLATFORM", "mobile")
     index.add(app(platforms=["desktop"]))
     assert index.listed().versions[0].platforms == ("desktop",)
@@ -73,7 +73,7 @@ def test_what_goes_in_is_for_every_platform(index, monkeypatch):
         (lambda: app(version="2.0.0", files={"main.js": "export ("}), (1, "script-syntax")),
     ],
 )
-def test_a_refusal_publishes_nothing_of_the_command(index, files, outcome):
+def test_add_publishes_nothing_if_one_package_is_refused(index, files, outcome):
     index.add(signed(app()))
     head = index.head
     assert index("add", index.source(app("other")), index.source(files())).outcome == outcome
@@ -83,7 +83,7 @@ def test_a_refusal_publishes_nothing_of_the_command(index, files, outcome):
 def test_an_unsigned_id_takes_the_first_key_that_signs_it(index):
     assert index("add", index.source(app()), "--require-signature").code == 5
     index.add(app(), signed(app(version="1.1.0")))
-    assert [each.signer for each in index.listed().versions] == ["", AUTHOR.public.npub]
+    assert [version.signer for version in index.listed().versions] == ["", AUTHOR.public.npub]
 
 
 def test_update_publishes_what_it_can(index, new_repo):
@@ -102,11 +102,8 @@ def test_update_publishes_what_it_can(index, new_repo):
     result = index("update")
     assert result.outcome == (3, "source-not-found", "version-published")
     assert result.warnings == ["version-published", "ref-holds-back"]
-    assert [slug for slug, action in result.actions.items() if action != "unchanged"] == [
-        "gone",
-        "moved",
-        "notes",
-    ]
+    affected = [slug for slug, action in result.actions.items() if action != "unchanged"]
+    assert affected == ["gone", "moved", "notes"]
     assert [index.versions(slug) for slug in ("notes", "pinned")] == [["1.0.0", "2.0.0"], ["1.0.0"]]
 
 
@@ -125,62 +122,62 @@ def test_a_withdrawn_version_loses_its_files_and_keeps_its_number(index):
     assert index(*remove, "--reason", "loses data").actions == {"notes": "withdrawn"}
     assert not index(*remove).changed
     assert not index("update").changed
-    assert [path for path in published(index) if "1.1.0" in path] == []
-    assert b"loses data" in published(index)["index.html"]
+    assert [path for path in read_published(index) if "1.1.0" in path] == []
+    assert b"loses data" in read_published(index)["index.html"]
 
     other = index.source(app(version="1.1.0", files={"more.txt": ""}))
     assert index("add", other).outcome == (4, "version-published")
-    swept = index("add", index.source(app(version="1.1.0")), "--all")
-    assert (swept.warnings, swept.changed) == (["withdrawn"], False)
+    add_all = index("add", index.source(app(version="1.1.0")), "--all")
+    assert (add_all.warnings, add_all.changed) == (["withdrawn"], False)
     assert index.add(app(version="1.1.0")).actions == {"notes": "restored"}
-    assert (
-        "org.example.notes" in index("remove", "org.example.note").finding("not-in-index")["hint"]
-    )
+    misspelt = index("remove", "org.example.note")
+    assert "org.example.notes" in misspelt.finding("not-in-index")["hint"]
     assert "org.example.notes" in index("remove", "notes").finding("not-in-index")["hint"]
     assert index("remove", "org.example.notes", "--version", "3").outcome == (7, "not-in-index")
 
 
-def test_a_keeper_never_signs_what_someone_else_has_changed(index):
+def test_add_restores_a_corrupt_zip_and_refuses_a_corrupt_catalogue(index):
     index.add(app())
     zip_file = index.path / index.listed().versions[0].zip_file.path
-    whole = zip_file.read_bytes()
+    original = zip_file.read_bytes()
     corrupt_file(zip_file)
     assert index.add(app()).actions == {"notes": "restored"}
-    assert zip_file.read_bytes() == whole
+    assert zip_file.read_bytes() == original
 
     corrupt_file(index.path / "catalogue" / index.head["catalogue"]["sha256"])
     assert index("add", index.source(app("other"))).outcome == (5, "index-changed")
 
 
-def test_one_more_package_rewrites_one_shard(index):
+def test_adding_a_package_rewrites_one_shard(index):
     index.add(app())
     index.fill(400)
-    shards, before = index.catalogue().shards(), published(index)
+    shards, before = index.catalogue().shards(), read_published(index)
     index.add(app("other"))
-    new = sorted(path.partition("/")[0] for path in published(index).keys() - before.keys())
+    new = sorted(path.partition("/")[0] for path in read_published(index).keys() - before.keys())
     assert len(shards) > 3
     assert len(set(shards) - set(index.catalogue().shards())) == 1
-    assert new.count("catalogue") <= 6  # of each list: the root, and a shard or its halves
-    assert [each.id for each in index.catalogue()] == sorted(each.id for each in index.catalogue())
+    assert new.count("catalogue") <= 6  # per catalogue: the root, and one shard or its halves
+    ids = [entry.id for entry in index.catalogue()]
+    assert ids == sorted(ids)
 
 
-def test_the_lists_of_recent_editions_stay_and_older_ones_go(index, monkeypatch):
+def test_only_the_catalogues_of_recent_editions_are_kept(index, monkeypatch):
     monkeypatch.setattr(index_folder, "_EDITIONS_KEPT", 2)
-    mine = {"catalogue/notes.txt": b"1", ".geopkg/drafts/a": b"2", ".geopkg/editions/a": b"3"}
-    write(index.path, mine)
+    own_files = {"catalogue/notes.txt": b"1", ".geopkg/drafts/a": b"2", ".geopkg/editions/a": b"3"}
+    write(index.path, own_files)
     roots = []
     for number in range(3):
         index.add(app(f"p{number}"))
         roots += [index.head[name]["sha256"] for name in ("catalogue", "summaries")]
     assert set(read(index.path / "catalogue")) == {"notes.txt", *roots[-4:]}
-    assert mine.items() <= read(index.path).items()
+    assert own_files.items() <= read(index.path).items()
 
 
-def test_two_commands_at_once_both_land(geopkg, index):
+def test_two_concurrent_adds_are_both_published(geopkg, index):
     with index.as_maintainer():
         sources = [index.source(app(slug)) for slug in ("one", "two")]
-        running = [geopkg.start("index", "add", index.path, each) for each in sources]
-    assert [wait_for_result(each).code for each in running] == [0, 0]
+        running = [geopkg.start("index", "add", index.path, source) for source in sources]
+    assert [wait_for_result(process).code for process in running] == [0, 0]
     assert (index.head["serial"], len(list(index.catalogue()))) == (3, 2)
 
 
@@ -217,10 +214,10 @@ def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
     assert serials == sorted(serials) and set(serials) == {2, 3}
 
 
-def test_the_text_names_the_key_and_what_was_done(geopkg, index):
+def test_text_output_shows_the_key_and_the_changes(geopkg, index):
     with index.as_maintainer():
-        shown = geopkg.text("index", "init", index.path, "--name", "Valley Radio Club").out
-        assert NPUB in shown
+        output = geopkg.text("index", "init", index.path, "--name", "Valley Radio Club").out
+        assert NPUB in output
         assert geopkg.text("index", "add", index.path, index.source(app())).out == (
             f"Added org.example.notes 1.0.0\n{index.path} is now edition 2, with 1 package\n"
         )
@@ -231,8 +228,8 @@ def test_an_edited_page_is_kept_by_every_command(geopkg, index, place, edit):
     index.add(app())
     geopkg.ok("index", "mirror", index.path, "copy")
     edited = (index.path / "index.html").read_bytes().replace(*edit)
-    for each in (index.path, place / "copy"):
-        write(each, {"index.html": edited})
+    for folder in (index.path, place / "copy"):
+        write(folder, {"index.html": edited})
 
     for result in (
         index.add(app("other")),
@@ -241,7 +238,9 @@ def test_an_edited_page_is_kept_by_every_command(geopkg, index, place, edit):
         geopkg("index", "mirror", index.path, "copy"),
     ):
         assert (result.code, result.warnings) == (0, ["page-kept"])
-    assert {(each / "index.html").read_bytes() for each in (index.path, place / "copy")} == {edited}
+    assert {(folder / "index.html").read_bytes() for folder in (index.path, place / "copy")} == {
+        edited
+    }
 
     (index.path / "index.html").unlink()
     assert index("update").warnings == []

@@ -1,4 +1,4 @@
-"""`index mirror`, and real web servers."""
+"""`geopkg index mirror`, and reading an index from real web servers."""
 
 import os
 import socket
@@ -22,24 +22,24 @@ def python_server(root):
     return server_process([sys.executable, "-m", "http.server", *options], port)
 
 
-def current(folder):
-    """Less the keeper's own files, and the lists of earlier editions."""
+def read_current_files(folder):
+    """Read an index's files, except its private state and catalogue nodes, which may be old."""
     return read(folder, skip=[".geopkg", "catalogue"])
 
 
-@pytest.mark.parametrize("server", [nginx, python_server])
-def test_from_the_fixtures_by_way_of_a_stick_to_a_machine_with_nothing(
-    geopkg, index, place, monkeypatch, server
+@pytest.mark.parametrize("start_server", [nginx, python_server])
+def test_a_mirror_provisions_every_format_without_network_or_git(
+    geopkg, index, place, monkeypatch, start_server
 ):
     added = index("add", *(FIXTURES / name for name in FORMATS), "--all").json["packages"]
-    assert {each["format"] for each in added} == set(FORMATS)
-    with server(index.path) as url:
+    assert {package["format"] for package in added} == set(FORMATS)
+    with start_server(index.path) as url:
         geopkg.ok("source", "add", url, "--npub", NPUB)
-        geopkg.ok("install", *(each["id"] for each in added), "--yes")
+        geopkg.ok("install", *(package["id"] for package in added), "--yes")
         write(place, {"geopkg.toml": geopkg.ok("freeze").json["toml"]})
         geopkg.ok("lock")
         geopkg.ok("index", "mirror", url, "stick")
-    assert current(place / "stick") == current(index.path)
+    assert read_current_files(place / "stick") == read_current_files(index.path)
 
     monkeypatch.setenv("GEOPKG_CACHE", str(place / "second-cache"))
     monkeypatch.setenv("PATH", str(place / "nothing"))
@@ -48,19 +48,19 @@ def test_from_the_fixtures_by_way_of_a_stick_to_a_machine_with_nothing(
     geopkg.ok("source", "add", "stick", *second)
     result = geopkg.ok("sync", "--locked", "--offline", *second)
     assert list(result.actions.values()) == ["installed"] * len(added)
-    for each in added:
-        shelf = "installed" if each["format"] == "geogram" else each["format"]
-        installed = read(place / "second" / shelf / each["folder_name"])
-        assert installed == read(os.path.join(each["source"], each["path"]))
+    for package in added:
+        format_dir = "installed" if package["format"] == "geogram" else package["format"]
+        installed = read(place / "second" / format_dir / package["folder_name"])
+        assert installed == read(os.path.join(package["source"], package["path"]))
     assert geopkg.ok("outdated", "--offline", *second).json["packages"] == []
 
 
-def test_a_refresh_fetches_only_what_is_new_and_mends_what_has_rotted(geopkg, index, served, place):
+def test_a_refresh_fetches_only_new_and_corrupt_files(geopkg, index, server, place):
     def refresh():
-        served.take()
-        result = geopkg.ok("index", "mirror", served.url, "stick")
-        assert current(place / "stick") == current(index.path)
-        return result.changed, sorted(path.split("/")[1] for path, _ in served.take())
+        server.take_requests()
+        result = geopkg.ok("index", "mirror", server.url, "stick")
+        assert read_current_files(place / "stick") == read_current_files(index.path)
+        return result.changed, sorted(path.split("/")[1] for path, _ in server.take_requests())
 
     index.add(app(), app("other"))
     refresh()
@@ -73,11 +73,11 @@ def test_a_refresh_fetches_only_what_is_new_and_mends_what_has_rotted(geopkg, in
     assert refresh() == (True, ["catalogue", "catalogue", HEAD_FILE])
 
     write(place / "stick", {HEAD_FILE: ""})
-    assert geopkg("index", "mirror", served.url, "stick").outcome == (5, "index-changed")
-    assert geopkg.ok("index", "mirror", served.url, "stick", "--npub", NPUB).changed
+    assert geopkg("index", "mirror", server.url, "stick").outcome == (5, "index-changed")
+    assert geopkg.ok("index", "mirror", server.url, "stick", "--npub", NPUB).changed
 
 
-def test_a_mirror_draws_its_own_page(geopkg, index, place):
+def test_a_mirror_generates_its_own_page(geopkg, index, place):
     page = (index.path / "index.html").read_text()
     write(index.path, {"index.html": "<script>stolen()</script>"})
     geopkg.ok("index", "mirror", index.path, "stick")
@@ -85,13 +85,13 @@ def test_a_mirror_draws_its_own_page(geopkg, index, place):
     assert geopkg("index", "mirror", "git://127.0.0.1:1/a", "stick").outcome == (2, "usage")
 
 
-@pytest.mark.parametrize("tail", ["", "/", "#top", "?from=stick", "/index.html?from=stick#top"])
-def test_a_file_url_names_the_index_whatever_a_browser_has_added(geopkg, index, place, tail):
-    geopkg.ok("index", "mirror", index.path.as_uri() + tail, "stick")
+@pytest.mark.parametrize("suffix", ["", "/", "#top", "?from=stick", "/index.html?from=stick#top"])
+def test_a_file_url_may_have_a_page_name_query_or_fragment(geopkg, index, place, suffix):
+    geopkg.ok("index", "mirror", index.path.as_uri() + suffix, "stick")
     assert (place / "stick" / HEAD_FILE).read_bytes() == (index.path / HEAD_FILE).read_bytes()
 
 
-def test_a_download_that_is_cut_off_goes_on(geopkg, index, web, started):
+def test_an_interrupted_download_is_resumed(geopkg, index, web, started):
     index.add(app(files={"map.bin": os.urandom(400_000)}))
     web.routes = {f"/{path}": file_route(data) for path, data in read(index.path).items()}
     link = started(NetworkLink(web.url))
@@ -107,15 +107,17 @@ def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
     web.routes = {f"/{path}": data for path, data in read(index.path).items()}
     web.login = "club:s3cret"
     url = web.url.replace("://", f"://{web.login}@")
-    shown = geopkg.text("index", "mirror", url, "stick").out + geopkg.text("source", "add", url).out
-    assert "index  " in shown and "s3cret" not in shown
+    output = (
+        geopkg.text("index", "mirror", url, "stick").out + geopkg.text("source", "add", url).out
+    )
+    assert "index  " in output and "s3cret" not in output
     assert [path for path, data in read(place).items() if b"s3cret" in data] == []
 
 
-def test_another_program_can_read_it_by_the_manual(geopkg, place):
+def test_an_independent_reader_can_follow_the_documented_format(geopkg, place):
     index = MaintainedIndex(geopkg, place / "index", name='Rádio "Clube"')
     index.add(app(), app(version="1.1.0+b"))
     index.fill(300)
-    done = run_node("index.js", index.path, MAINTAINER.public.raw.hex(), "org.example.notes")
-    assert done.returncode == 0, done.stderr
-    assert geopkg.ok("install", done.stdout.strip()).package["version"] == "1.1.0+b"
+    process = run_node("index.js", index.path, MAINTAINER.public.raw.hex(), "org.example.notes")
+    assert process.returncode == 0, process.stderr
+    assert geopkg.ok("install", process.stdout.strip()).package["version"] == "1.1.0+b"

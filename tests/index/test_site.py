@@ -1,4 +1,4 @@
-"""The page, in a real browser."""
+"""An index's web page, tested in a real browser, and its icons."""
 
 import json
 import shlex
@@ -16,9 +16,10 @@ MARKUP = '"></script><img src=x onerror=alert(1)>{{7*7}}'
 
 
 def visit(url, words, place):
-    done = run_node("page.js", require_program("chromium"), url, words, place)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    """Open the page in Chromium, search for `words`, and return what page.js observed."""
+    process = run_node("page.js", require_program("chromium"), url, words, place)
+    assert process.returncode == 0, process.stderr
+    return json.loads(process.stdout)
 
 
 @pytest.mark.parametrize("kind", ["small, from nginx", "large, from a disk"])
@@ -34,29 +35,29 @@ def test_a_visitor_searches_and_downloads_a_zip_that_installs(geopkg, index, pla
         index.fill(400)
 
     with nginx(index.path) if is_small else nullcontext(index.path.as_uri()) as url:
-        seen = visit(f"{url}/index.html", "MAREES tides", place)
-        geopkg.ok(*shlex.split(seen["command"])[1:])
+        page = visit(f"{url}/index.html", "MAREES tides", place)
+        geopkg.ok(*shlex.split(page["command"])[1:])
 
-    assert seen["command"] == f"geopkg source add {url}/ --npub {NPUB}"
-    assert [each for each in seen["requests"] if not each.startswith(url)] == []
-    assert (seen["faults"], seen["schemes"].count("javascript:")) == ([], 0)
-    assert seen["text"].count(MARKUP) == 3
-    assert seen["overflow"] <= 0
-    assert len(set(seen["backgrounds"])) == 2
+    assert page["command"] == f"geopkg source add {url}/ --npub {NPUB}"
+    assert [request for request in page["requests"] if not request.startswith(url)] == []
+    assert (page["faults"], page["schemes"].count("javascript:")) == ([], 0)
+    assert page["text"].count(MARKUP) == 3
+    assert page["overflow"] <= 0
+    assert len(set(page["backgrounds"])) == 2
 
-    card = seen["card"]
-    assert (seen["status"], seen["iconWidth"]) == ("1 package found", 96)
+    card = page["card"]
+    assert (page["status"], page["iconWidth"]) == ("1 package found", 96)
     assert card.index("camera high risk") < card.index("storage low risk")
     assert AUTHOR.public.npub in card and "geopkg install org.example.tides" in card
-    assert geopkg.ok("install", seen["file"], "--yes").package["signature_verified"]
+    assert geopkg.ok("install", page["file"], "--yes").package["signature_verified"]
 
 
-def test_each_format_has_its_icon_drawn_anew(index):
+def test_icons_of_every_format_are_encoded_again_as_png(index):
     index("add", FIXTURES / "tizen", FIXTURES / "crosswalk")
     disguised = image("GIF") + b"<script>alert(1)</script>"
     index.add(bundle(files={"i.gif": disguised}, icon={"url": "/i.gif"}))
     index.add(bundle("vector", {"i.svg": "<svg onload='alert(1)'/>"}, icon={"url": "/i.svg"}))
-    icons = {each.id: each.versions[0].icon for each in index.catalogue()}
+    icons = {entry.id: entry.versions[0].icon for entry in index.catalogue()}
     assert [name for name, icon in icons.items() if icon is None] == ["vector"]
     for file in index.path.glob("icons/*/*"):
         assert file.read_bytes().startswith(b"\x89PNG") and b"script" not in file.read_bytes()

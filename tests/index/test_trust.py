@@ -1,4 +1,4 @@
-"""What is refused, and which mirror is believed."""
+"""Verifying an index: tampering, wrong keys, rollbacks, and choosing among mirrors."""
 
 import gzip
 import json
@@ -30,15 +30,15 @@ def edit_head(index):
     write(index.path, {HEAD_FILE: index.head | {"serial": 99}})
 
 
-def cut_head(index):
+def truncate_head(index):
     write(index.path, {HEAD_FILE: (index.path / HEAD_FILE).read_bytes()[:100]})
 
 
-def edit_list(index):
+def corrupt_catalogue(index):
     corrupt_file(index.path / "catalogue" / index.head["catalogue"]["sha256"])
 
 
-def edit_pack(index):
+def corrupt_pack(index):
     corrupt_file(index.path / IndexFile.pack(index.listed().versions[0].pack).path)
 
 
@@ -47,7 +47,7 @@ def pad_pack(index):
     write(index.path, {path: (index.path / path).read_bytes() + bytes(500_000)})
 
 
-def lose_pack(index):
+def delete_packs(index):
     shutil.rmtree(index.path / "packs")
 
 
@@ -56,61 +56,61 @@ def lose_pack(index):
     ("change", "outcome"),
     [
         (edit_head, (5, "index-changed")),
-        (cut_head, (5, "index-changed")),
-        (edit_list, (5, "index-changed")),
-        (edit_pack, (5, "package-changed")),
+        (truncate_head, (5, "index-changed")),
+        (corrupt_catalogue, (5, "index-changed")),
+        (corrupt_pack, (5, "package-changed")),
         (pad_pack, (5, "package-changed")),
-        (lose_pack, (3, "index-incomplete")),
+        (delete_packs, (3, "index-incomplete")),
     ],
 )
-def test_a_changed_file_is_refused_and_another_mirror_serves(
-    geopkg, index, served, change, outcome, on_the_web
+def test_a_changed_file_is_refused_and_another_mirror_is_used(
+    geopkg, index, server, change, outcome, on_the_web
 ):
-    location = served.url if on_the_web else index.path
+    location = server.url if on_the_web else index.path
     geopkg.ok("source", "add", location)
     index.add(app())
-    sound = index.copy("sound")
+    intact = index.copy("intact")
     change(index)
     assert geopkg("install", NOTES).errors[-1:] == list(outcome[1:])
     assert geopkg("index", "mirror", location, "copy").outcome == outcome
     assert not geopkg.installed.exists()
 
-    geopkg.ok("source", "add", sound)
+    geopkg.ok("source", "add", intact)
     assert geopkg.ok("install", NOTES).changed
 
 
-def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, site, place):
+def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, added_server, place):
     index.add(app())
     geopkg.ok("install", NOTES)
-    geopkg.ok("index", "mirror", site.url, "copy")
+    geopkg.ok("index", "mirror", added_server.url, "copy")
     refused = (5, "index-key-changed")
     wrong = ("--npub", STRANGER.public.npub)
     assert geopkg("source", "add", index.path, *wrong).outcome == refused
-    assert geopkg("index", "mirror", site.url, "new", *wrong).outcome == refused
+    assert geopkg("index", "mirror", added_server.url, "new", *wrong).outcome == refused
 
     replace_with(index.path, MaintainedIndex(geopkg, place / "other", STRANGER).path)
     for command in (
         ["search"],
         ["outdated"],
         ["install", NOTES],
-        ["source", "add", site.url],
-        ["source", "add", site.url, *wrong],
-        ["index", "mirror", site.url, "copy"],
+        ["source", "add", added_server.url],
+        ["source", "add", added_server.url, *wrong],
+        ["index", "mirror", added_server.url, "copy"],
     ):
         assert geopkg(*command).outcome == refused
-    geopkg.ok("source", "remove", site.url)
-    geopkg.ok("source", "add", site.url)
+    geopkg.ok("source", "remove", added_server.url)
+    geopkg.ok("source", "add", added_server.url)
 
 
-def test_an_older_edition_is_refused_whatever_the_cache_has(geopkg, index, site):
+def test_a_rollback_is_refused_even_after_the_cache_is_cleaned(geopkg, index, added_server):
     index.add(app())
     old = index.copy("old")
     index.add(app(version="1.1.0"))
     geopkg.ok("search")
-    geopkg.ok("index", "mirror", site.url, "copy")
+    geopkg.ok("index", "mirror", added_server.url, "copy")
     replace_with(index.path, old)
     geopkg.ok("cache", "clean")
-    for command in (["search"], ["install", NOTES], ["index", "mirror", site.url, "copy"]):
+    for command in (["search"], ["install", NOTES], ["index", "mirror", added_server.url, "copy"]):
         assert geopkg(*command).outcome == (5, "index-outdated")
     assert geopkg("source", "add", old).errors == ["index-outdated"] * 2
 
@@ -118,26 +118,26 @@ def test_an_older_edition_is_refused_whatever_the_cache_has(geopkg, index, site)
     assert geopkg("search").outcome == (5, "index-changed")
 
 
-def test_one_key_is_one_index(geopkg, index, site, place):
+def test_a_second_index_with_the_same_key_is_refused(geopkg, index, added_server, place):
     second = MaintainedIndex(geopkg, place / "second", name="Another")
     second.add(app())
     assert geopkg("source", "add", second.path).outcome == (5, "index-changed")
 
 
-def test_a_stale_stick_is_passed_over_but_still_spares_a_download(geopkg, index, served):
+def test_an_outdated_folder_mirror_warns_but_still_saves_a_download(geopkg, index, server):
     index.add(app())
     stick = index.copy("stick")
     index.add(app("other"))
-    geopkg.ok("source", "add", served.url)
+    geopkg.ok("source", "add", server.url)
     assert geopkg.ok("source", "add", stick).warnings == ["mirror-skipped"]
     assert geopkg.ok("install", NOTES).warnings == ["mirror-skipped"]
     assert geopkg.ok("validate", f"index:{NPUB}/{NOTES}").warnings == ["mirror-skipped"]
-    assert [path for path, _ in served.take() if "packs" in path] == []
+    assert [path for path, _ in server.take_requests() if "packs" in path] == []
     assert geopkg.ok("install", "org.example.other").changed
     assert geopkg("outdated", "--offline").errors == ["index-outdated"]
 
 
-def test_a_mirror_that_is_down_or_silent_gives_way(geopkg, index, web, monkeypatch):
+def test_an_unreachable_or_silent_mirror_is_skipped(geopkg, index, web, monkeypatch):
     monkeypatch.setattr(limits, "MIRROR_SECONDS", 0.3)
     index.add(app())
     done = threading.Event()
@@ -150,7 +150,7 @@ def test_a_mirror_that_is_down_or_silent_gives_way(geopkg, index, web, monkeypat
     assert result.warnings == ["mirror-skipped"] * 2
 
 
-def test_an_index_that_is_gone_leaves_its_last_answer(geopkg, index):
+def test_a_missing_index_is_searched_from_the_cache(geopkg, index):
     index.add(app())
     geopkg.ok("source", "add", index.path)
     shutil.rmtree(index.path)
@@ -160,7 +160,7 @@ def test_an_index_that_is_gone_leaves_its_last_answer(geopkg, index):
 
 
 @pytest.mark.parametrize(
-    ("claims", "outcome"),
+    ("fields", "outcome"),
     [
         ({"version": "6.6.6"}, (5, "id-mismatch")),
         ({"signer": AUTHOR.public.npub}, (5, "id-mismatch")),
@@ -169,10 +169,12 @@ def test_an_index_that_is_gone_leaves_its_last_answer(geopkg, index):
         ({"pack": Blob("0" * 64, 2**40)}, (3, "download-too-large")),
     ],
 )
-def test_the_keeper_cannot_vouch_for_what_a_package_is_not(geopkg, index, site, claims, outcome):
+def test_a_signed_entry_that_misdescribes_its_package_is_refused(
+    geopkg, index, added_server, fields, outcome
+):
     index.add(app())
-    listed = index.listed()
-    index.sign_in(replace(listed, versions=(replace(listed.versions[0], **claims),)))
+    entry = index.listed()
+    index.publish_entries(replace(entry, versions=(replace(entry.versions[0], **fields),)))
     assert geopkg("install", NOTES).outcome == outcome
 
 
@@ -181,12 +183,12 @@ def test_the_keeper_cannot_vouch_for_what_a_package_is_not(geopkg, index, site, 
     [b"../out\01\0x", b"a\09\0x", b"a\0-4\0", b"\xff\00\0", bytes(20 * limits.MB)],
     ids=["escaping", "cut", "backwards", "not text", "bomb"],
 )
-def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
+def test_a_malformed_or_unsafe_pack_is_refused(geopkg, index, added_server, files):
     index.add(app())
-    listed, pack = index.listed(), packs.compress(files)
+    entry, pack = index.listed(), packs.compress(files)
     write(index.path, {IndexFile.pack(Blob.from_bytes(pack)).path: pack})
-    index.sign_in(
-        replace(listed, versions=(replace(listed.versions[0], pack=Blob.from_bytes(pack)),))
+    index.publish_entries(
+        replace(entry, versions=(replace(entry.versions[0], pack=Blob.from_bytes(pack)),))
     )
     assert geopkg("install", NOTES).outcome == (3, "index-malformed")
 
@@ -196,7 +198,7 @@ def test_a_pack_holds_only_plain_files(geopkg, index, site, files):
     [b"[]", b'{"packages": [{"id": "a", "format": "x", "versions": []}]}', b" " * 17 * limits.MB],
     ids=["a list", "no version", "bomb"],
 )
-def test_a_signed_list_that_cannot_be_read_is_named(geopkg, index, node):
+def test_a_signed_but_unreadable_catalogue_is_reported_as_malformed(geopkg, index, node):
     folder = IndexFolder(index.path)
     edition = replace(
         folder.read_head().edition, catalogue=folder.store_node(gzip.compress(node, 1))
@@ -205,15 +207,15 @@ def test_a_signed_list_that_cannot_be_read_is_named(geopkg, index, node):
     assert geopkg("source", "add", index.path).outcome == (3, "index-malformed")
 
 
-def test_an_installed_version_never_changes(geopkg, index, site):
+def test_an_installed_version_never_changes(geopkg, index, added_server):
     index.add(app(), app(version="2.0.0"))
     geopkg.ok("install", f"{NOTES}@1.0.0")
-    listed = index.listed()
-    index.sign_in(replace(listed, versions=(replace(listed.versions[1], version="1.0.0"),)))
+    entry = index.listed()
+    index.publish_entries(replace(entry, versions=(replace(entry.versions[1], version="1.0.0"),)))
     assert geopkg("update").outcome == (5, "package-changed")
 
 
-def test_a_later_format_is_refused_by_name(geopkg, index, monkeypatch):
+def test_a_newer_format_version_is_refused(geopkg, index, monkeypatch):
     edition = IndexFolder(index.path).read_head().edition
     with monkeypatch.context() as later:
         later.setattr(trust, "FORMAT_VERSION", 2)
@@ -232,9 +234,9 @@ def test_a_head_survives_an_upload_as_text(geopkg, index, encoding):
     assert geopkg.ok("search").warnings == []
 
 
-def test_a_damaged_memory_is_the_stores_fault_and_can_be_mended(geopkg, index, site):
+def test_a_damaged_saved_head_is_a_store_error_and_can_be_reset(geopkg, index, added_server):
     file = geopkg.root / ".geopkg/indexes.json"
     file.write_text(file.read_text().replace("Valley", "Volley"))
     assert geopkg("install", NOTES).outcome == (6, "store-damaged")
     geopkg.ok("source", "remove", NPUB)
-    geopkg.ok("source", "add", site.url)
+    geopkg.ok("source", "add", added_server.url)

@@ -7,7 +7,7 @@ from support.relays import scripted_relay
 
 @pytest.fixture
 def relay(geopkg):
-    """Starts a scripted relay, and adds it as a source."""
+    """A function that starts a scripted relay, adds it as a source, and returns its URL."""
     with ExitStack() as stack:
 
         def start(script):

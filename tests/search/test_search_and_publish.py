@@ -1,3 +1,5 @@
+"""`search`, `publish` and installing by id, with relays and git repositories as sources."""
+
 import itertools
 import json
 import shutil
@@ -10,11 +12,11 @@ from support.packages import app, read, under
 from support.relays import StoringScript, announcement, real_relay, replying_with
 
 
-def found(result):
-    return [(each["id"], each["version"]) for each in result.json["packages"]]
+def ids_and_versions(result):
+    return [(package["id"], package["version"]) for package in result.json["packages"]]
 
 
-def test_from_an_empty_folder_to_another_machine(geopkg, repo, daemon, place):
+def test_a_new_package_can_be_published_found_and_installed_elsewhere(geopkg, repo, daemon, place):
     work, key = place / "weather", ("--key-file", "key.nsec")
     npub = geopkg.ok("keygen", "key.nsec").json["npub"]
     geopkg.ok("init", work, "--repository", f"{daemon.url}/package.git")
@@ -42,7 +44,7 @@ def test_from_an_empty_folder_to_another_machine(geopkg, repo, daemon, place):
         assert geopkg.ok("search", *other).package["installed"]
 
 
-def test_sources_are_kept_in_the_hosts_format_and_none_by_default(geopkg):
+def test_there_are_no_default_sources_and_added_ones_use_the_hosts_format(geopkg):
     assert geopkg.ok("search").warnings == ["no-sources"]
     assert geopkg("install", "org.example.notes").outcome == (3, "source-not-found")
     geopkg.ok("source", "add", "ws://127.0.0.1:1", "--name", "club")
@@ -67,24 +69,24 @@ def test_sources_are_kept_in_the_hosts_format_and_none_by_default(geopkg):
 def test_a_git_repository_of_packages_is_a_source(geopkg, repo):
     repo.commit(under("a", app()) | under("b", app("tides")) | under("c", {"manifest.json": "{"}))
     geopkg.ok("source", "add", repo.url)
-    assert found(geopkg("search", "tides test")) == [("org.example.tides", "1.0.0")]
+    assert ids_and_versions(geopkg("search", "tides test")) == [("org.example.tides", "1.0.0")]
     assert geopkg.ok("install", "org.example.tides").package["path"] == "b"
 
     shutil.rmtree(repo.folder)
     result = geopkg.ok("search")
     assert result.warnings == ["source-dead"]
-    assert [(each["stale"], each["installed"]) for each in result.json["packages"]] == [
+    assert [(package["stale"], package["installed"]) for package in result.json["packages"]] == [
         (True, False),
         (True, True),
     ]
 
 
-def test_each_authors_newest_counts_and_a_tie_goes_to_the_lower_id(geopkg, relay):
+def test_the_newest_announcement_wins_and_a_tie_goes_to_the_lower_event_id(geopkg, relay):
     tied = [announcement(at=2000, version=version) for version in ("2.0.0", "2.0.1")]
     winner = json.loads(min(tied, key=lambda event: event["id"])["content"])["version"]
     relay(replying_with(tied[0], announcement(at=1000, version="9.0.0")))
     relay(replying_with(announcement(at=1500), tied[1]))
-    assert found(geopkg("search")) == [("org.example.notes", winner)]
+    assert ids_and_versions(geopkg("search")) == [("org.example.notes", winner)]
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,7 @@ def test_each_authors_newest_counts_and_a_tie_goes_to_the_lower_id(geopkg, relay
 def test_a_forged_or_unsafe_announcement_is_ignored(geopkg, relay, event):
     relay(replying_with(event, announcement(slug="sound")))
     result = geopkg.ok("search")
-    assert (found(result), result.warnings) == (
+    assert (ids_and_versions(result), result.warnings) == (
         [("org.example.sound", "1.0.0")],
         ["announcement-ignored"],
     )
@@ -119,17 +121,19 @@ def test_a_forged_or_unsafe_announcement_is_ignored(geopkg, relay, event):
         (lambda: signed(app("other")), "id-mismatch"),
     ],
 )
-def test_the_package_must_have_that_id_and_that_signer(geopkg, relay, repo, daemon, files, code):
+def test_a_package_must_have_the_announced_id_and_signer(geopkg, relay, repo, daemon, files, code):
     repo.commit(files())
     relay(replying_with(announcement(f"{daemon.url}/package")))
     options = ("--yes", "--allow-bad-signature", "--allow-new-key")
     assert geopkg("install", "org.example.notes", *options).outcome == (5, code)
 
 
-def test_two_authors_of_one_id_are_both_listed_and_never_guessed(geopkg, relay, repo, daemon):
+def test_two_authors_of_one_id_are_both_listed_and_install_needs_a_choice(
+    geopkg, relay, repo, daemon
+):
     repo.commit(under("a", signed(app())) | under("b", app("other")))
     relay(replying_with(announcement(f"{daemon.url}/package"), announcement(key=STRANGER, at=5000)))
-    assert len(found(geopkg("search"))) == 2
+    assert len(ids_and_versions(geopkg("search"))) == 2
     message = geopkg("install", "org.example.notes").finding("several-authors")["message"]
     assert AUTHOR.public.npub in message and STRANGER.public.npub in message
     assert geopkg.ok("install", "org.example.notes", "--author", AUTHOR.public.npub).changed
@@ -146,28 +150,28 @@ def test_two_authors_of_one_id_are_both_listed_and_never_guessed(geopkg, relay, 
     ],
     ids=["silent", "notice", "closed", "oversized", "endless"],
 )
-def test_a_bad_relay_is_a_warning_and_holds_back_no_other(geopkg, relay, script, words):
+def test_a_bad_relay_is_a_warning_and_other_relays_are_still_used(geopkg, relay, script, words):
     relay(script)
     relay(replying_with(announcement()))
     result = geopkg.ok("search", "--timeout", "3" if words in ("timed out", "slow down") else "30")
-    assert len(found(result)) == 1
+    assert len(ids_and_versions(result)) == 1
     assert words in result.finding("source-dead")["message"]
 
 
-def test_the_conversation_follows_nip_01_past_a_relays_own_limit(geopkg, relay):
+def test_search_follows_nip_01_and_pages_past_a_relays_limit(geopkg, relay):
     events = [announcement(slug=f"p{number}", at=5000 - number // 2) for number in range(250)]
-    heard = []
+    received = []
 
     def capped(verb, subscription, *filters):
-        heard.append((verb, *filters))
+        received.append((verb, *filters))
         if verb == "REQ":
-            yield ["NOTICE", "welcome"] if len(heard) == 1 else ["EOSE", "another subscription"]
+            yield ["NOTICE", "welcome"] if len(received) == 1 else ["EOSE", "another subscription"]
             yield from StoringScript(*events, cap=100)(verb, subscription, *filters)
 
     relay(capped)
     result = geopkg.ok("search")
-    assert (len(found(result)), result.warnings) == (250, ["relay-notice"])
-    assert heard[:2] == [
+    assert (len(ids_and_versions(result)), result.warnings) == (250, ["relay-notice"])
+    assert received[:2] == [
         ("REQ", {"kinds": [30078], "#t": ["geogram-package"], "limit": 500}),
         ("CLOSE",),
     ]

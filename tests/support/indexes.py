@@ -1,4 +1,4 @@
-"""An index that a test keeps with the real commands, and web servers for it."""
+"""An index that tests maintain with the real commands, and web servers for it."""
 
 import itertools
 import json
@@ -43,7 +43,7 @@ http {{
 
 
 class MaintainedIndex:
-    """The keeper has a cache of their own, so that what a user gets is really fetched."""
+    """An index in a folder. Calling it runs `geopkg index COMMAND` there, as the maintainer."""
 
     def __init__(self, geopkg, path, key=MAINTAINER, name="Valley Radio Club"):
         self.path = path
@@ -57,22 +57,27 @@ class MaintainedIndex:
             return self._geopkg("index", command, self.path, *arguments)
 
     def as_maintainer(self):
-        cache = str(self.path.parent / "keepers-cache")
+        """Use the index's key and a separate cache, so that a user's commands really download."""
+        cache = str(self.path.parent / "maintainers-cache")
         return mock.patch.dict(os.environ, GEOPKG_NSEC=self.key.nsec, GEOPKG_CACHE=cache)
 
     def source(self, files):
+        """Write a package into a new folder beside the index, and return the folder."""
         return write(f"{self.path}-source-{next(self._numbers)}", files)
 
     def add(self, *packages):
+        """Run `index add` on these packages, which must succeed."""
         result = self("add", *map(self.source, packages))
         assert result.code == 0, result.json["diagnostics"]
         return result
 
     def copy(self, name):
+        """Copy the index to a sibling folder, and return its path."""
         return Path(shutil.copytree(self.path, self.path.with_name(name)))
 
     @property
     def head(self):
+        """The head file, as parsed JSON."""
         return json.loads((self.path / HEAD_FILE).read_text())
 
     def catalogue(self):
@@ -80,21 +85,22 @@ class MaintainedIndex:
         return folder.open_catalogue(folder.read_head())
 
     def listed(self, slug="notes"):
+        """Return the catalogue's entry for `org.example.SLUG`."""
         return self.catalogue().find(f"org.example.{slug}")
 
     def versions(self, slug="notes"):
-        return [each.version for each in self.listed(slug).versions]
+        return [version.version for version in self.listed(slug).versions]
 
-    def sign_in(self, *packages):
-        """Publish these entries as they are, which no command would."""
-        with IndexEditor.open(self.path, self.key) as draft:
-            draft._pending.update({each.id: each for each in packages})
-            draft.publish()
+    def publish_entries(self, *entries):
+        """Sign and publish these catalogue entries, bypassing the checks of `index add`."""
+        with IndexEditor.open(self.path, self.key) as editor:
+            editor._pending.update({entry.id: entry for entry in entries})
+            editor.publish()
 
     def fill(self, count):
-        """With entries that share the files of `notes`, so they can be listed but not installed."""
+        """Add copies of the `notes` entry under new ids. They can be listed but not installed."""
         notes = self.listed()
-        self.sign_in(
+        self.publish_entries(
             *(
                 replace(
                     notes,
@@ -107,40 +113,42 @@ class MaintainedIndex:
 
 
 def corrupt_file(file):
+    """Flip one bit in the middle of the file."""
     data = bytearray(file.read_bytes())
     data[len(data) // 2] ^= 1
     file.write_bytes(data)
 
 
 class FileServer(ThreadingHTTPServer):
-    """What `python -m http.server` runs: no ranges, and a connection for each request."""
+    """Serves a folder like `python -m http.server`, with no ranges or keep-alive. Logs paths."""
 
     request_queue_size = 64
 
     def __init__(self, folder):
-        super().__init__(("127.0.0.1", 0), partial(_Files, directory=folder))
+        super().__init__(("127.0.0.1", 0), partial(_LoggingHandler, directory=folder))
         self.url = f"http://127.0.0.1:{self.server_address[1]}"
-        self.asked = []
+        self.requested_paths = []
         self._folder = folder
 
-    def take(self):
-        """The size of each file that has been asked for since the last call."""
-        paths, self.asked = self.asked, []
+    def take_requests(self):
+        """Return the path and file size of each request since the last call."""
+        paths, self.requested_paths = self.requested_paths, []
         files = [(path, self._folder / path.lstrip("/")) for path in paths]
         return [(path, file.stat().st_size if file.exists() else 0) for path, file in files]
 
 
-class _Files(SimpleHTTPRequestHandler):
+class _LoggingHandler(SimpleHTTPRequestHandler):
     def log_message(self, *arguments):
         pass
 
     def do_GET(self):
-        self.server.asked.append(self.path)
+        self.server.requested_paths.append(self.path)
         super().do_GET()
 
 
 @contextmanager
 def server_process(command, port):
+    """Run a web server, and yield its URL once it is listening."""
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
         wait_until(lambda: process.poll() is not None or is_listening(port))
@@ -152,7 +160,7 @@ def server_process(command, port):
 
 
 def nginx(root):
-    """It compresses all that it sends, as some CDNs do."""
+    """Serve a folder with nginx, compressing every response as some CDNs do."""
     port, folder = find_free_port(), root.with_name("nginx")
     write(folder, {"conf": _NGINX.format(folder=folder, port=port, root=root)})
     return server_process(
