@@ -1,7 +1,8 @@
-"""Decides whose each thing in a package's folder is. No other module does.
+"""Sorts the contents of a package's folder into geopkg's files and the user's.
 
-A regular file with the recorded bytes at a recorded path is geopkg's, and so is a folder on the way
-to such a path. All else, of any type, is the user's.
+No other module makes this decision. A regular file is geopkg's if its path and its hash match the
+receipt, and so are the parent folders of the receipt's paths. Everything else, of any file type, is
+the user's.
 """
 
 import hashlib
@@ -17,25 +18,32 @@ from .layout import DATA_DIR, GEOGRAM
 
 @dataclass(frozen=True)
 class FolderContents:
+    """A package's folder compared with the files that geopkg installed. Paths are relative."""
+
     folder: Path
     intact: tuple[str, ...] = ()
+    """Installed files that still have their recorded hash."""
     changed: tuple[str, ...] = ()
+    """Installed files that were edited, became unreadable, or were replaced by a link or a pipe."""
     missing: tuple[str, ...] = ()
     added: tuple[str, ...] = ()
-    """A folder stands for all that is in it, so that it is moved whole or not at all."""
+    """Paths that geopkg did not install. An added folder is one entry, so that it is moved whole.
+    """
     data: tuple[str, ...] = ()
-    """The folder in which the app writes, if there is one."""
+    """`("data",)` if a Geogram app has its data folder here, and otherwise empty."""
 
     @property
     def is_broken(self) -> bool:
+        """Whether any installed file is changed or missing."""
         return bool(self.changed or self.missing)
 
     @cached_property
     def extra_files(self) -> list[str]:
-        """What was added, file by file. A host could load these, as it could no empty folder."""
+        """`added`, expanded to files. Empty folders are left out, since a host cannot load them."""
         return sorted(file for path in self.added for file in self.list_files_at(path))
 
     def list_files_at(self, path: str) -> list[str]:
+        """Return all files below the relative `path`, or just `path` if it is not a folder."""
         if not disk.is_real_folder(self.folder / path):
             return [path]
         try:
@@ -45,9 +53,12 @@ class FolderContents:
 
 
 def scan_folder(folder: Path, format: str, installed: Mapping[str, str]) -> FolderContents:
-    """`installed` has the SHA-256 of each file that geopkg put there. `folder` may be a link."""
+    """Compare `folder` with `installed`, the SHA-256 of each file that geopkg put there.
+
+    `folder` itself may be a link. Links inside it are not followed.
+    """
     intact, changed, added, data = [], [], [], []
-    for path, entry in _entries(folder, parent_folders(installed)):
+    for path, entry in _scan_entries(folder, parent_folders(installed)):
         if format == GEOGRAM and path == DATA_DIR:
             data.append(path)
         elif path not in installed or entry.is_dir(follow_symlinks=False):
@@ -58,11 +69,18 @@ def scan_folder(folder: Path, format: str, installed: Mapping[str, str]) -> Fold
             changed.append(path)
 
     missing = set(installed).difference(intact, changed)
-    lists = (intact, changed, missing, added, data)
-    return FolderContents(folder, *(tuple(sorted(paths)) for paths in lists))
+    return FolderContents(
+        folder,
+        intact=tuple(sorted(intact)),
+        changed=tuple(sorted(changed)),
+        missing=tuple(sorted(missing)),
+        added=tuple(sorted(added)),
+        data=tuple(data),
+    )
 
 
-def _entries(folder: Path, to_enter: set[str]) -> Iterator[tuple[str, os.DirEntry[str]]]:
+def _scan_entries(folder: Path, descend_into: set[str]) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """Yield the entries of `folder`, with each folder in `descend_into` replaced by its entries."""
     pending = [""] if folder.is_dir() else []
     while pending:
         prefix = pending.pop()
@@ -70,14 +88,14 @@ def _entries(folder: Path, to_enter: set[str]) -> Iterator[tuple[str, os.DirEntr
             entries = list(scan)
         for entry in entries:
             path = prefix + entry.name
-            if path in to_enter and entry.is_dir(follow_symlinks=False):
+            if path in descend_into and entry.is_dir(follow_symlinks=False):
                 pending.append(f"{path}/")
             else:
                 yield path, entry
 
 
 def parent_folders(paths: Iterable[str]) -> set[str]:
-    """Every folder on the way to any of them."""
+    """Return every ancestor of these relative paths: "a/b/c" gives "a" and "a/b"."""
     folders: set[str] = set()
     for path in paths:
         while (path := path.rpartition("/")[0]) and path not in folders:
@@ -86,7 +104,7 @@ def parent_folders(paths: Iterable[str]) -> set[str]:
 
 
 def hash_file(file: Path) -> str | None:
-    """A readable, regular file's SHA-256. Anything else has none."""
+    """Return the SHA-256 of a readable regular file, or None for anything else."""
     if file.is_symlink() or not file.is_file():
         return None
     try:
@@ -97,16 +115,19 @@ def hash_file(file: Path) -> str | None:
 
 
 def has_content(path: Path) -> bool:
-    """The host makes an empty data folder for each package, and that alone is nobody's work."""
+    """Whether `path` exists and is not just an empty folder.
+
+    The host creates an empty data folder for every package, which does not count as user data.
+    """
     try:
         return bool(os.listdir(path)) if disk.is_real_folder(path) else os.path.lexists(path)
     except PermissionError:
         return True
 
 
-def list_files_except(folder: Path, known: Collection[str]) -> list[str]:
-    """All in `folder` but folders, the `known` paths and whatever is below those."""
+def list_files_except(folder: Path, excluded: Collection[str]) -> list[str]:
+    """Return the relative paths of all non-folders below `folder`, except in `excluded` trees."""
     if not disk.is_real_folder(folder):
         return []
-    found = disk.walk(folder, skip=set(known))
-    return sorted(path for path, entry in found if not entry.is_dir(follow_symlinks=False))
+    entries = disk.walk(folder, skip=set(excluded))
+    return sorted(path for path, entry in entries if not entry.is_dir(follow_symlinks=False))

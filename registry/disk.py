@@ -1,6 +1,6 @@
-"""File-system steps that the standard library leaves half done.
+"""File-system operations that are durable, careful with links, and aware of mount points.
 
-Where other file systems are mounted. No rename crosses a mount point, and none moves one.
+To "sync" is to flush to the disk, so that a change survives a power cut.
 """
 
 import errno
@@ -21,16 +21,19 @@ from .systems import files, paths, users
 READ_ONLY = 0o444
 WRITABLE = 0o666
 
-# Past this many, one flush of the file system beats a flush for each file. Below, a flush of
-# everything could wait on other programs' writes for much longer than ours would take.
-_MOST_SINGLE_SYNCS = 32
+# Above this many files, flushing the whole file system once is faster than flushing each file.
+# For fewer it can be much slower, because it also waits for other programs' writes.
+_MAX_INDIVIDUAL_SYNCS = 32
 
-_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | files.O_BINARY
+_CREATE_FLAGS = os.O_WRONLY | os.O_CREAT | os.O_EXCL | files.O_BINARY
+
+_MOUNTINFO = Path("/proc/self/mountinfo")
+_MOUNT_POINT_FIELD = 4
 
 
 def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
-    """Write a new file; fail rather than overwrite."""
-    descriptor = os.open(path, _CREATE, mode)
+    """Write a new file. Raises FileExistsError if `path` exists."""
+    descriptor = os.open(path, _CREATE_FLAGS, mode)
     try:
         remaining = memoryview(data)
         while remaining:
@@ -40,27 +43,33 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
-    """Replace one file so that a reader sees all of the old or all of the new."""
+    """Create or replace a file so that readers see either all of the old data or all of the new.
+
+    A link is followed, and the file keeps its mode. With `durable`, the write is also flushed.
+    """
     path = paths.real_path(path)
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
+    temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
-        create(draft, data)
+        create(temporary, data)
         with suppress(FileNotFoundError):
-            shutil.copymode(path, draft)
-        users.preserve_owner(path, draft)
+            shutil.copymode(path, temporary)
+        users.preserve_owner(path, temporary)
         if durable:
-            sync(draft)
-        files.replace(draft, path)
+            sync(temporary)
+        files.replace(temporary, path)
     except BaseException:
         with suppress(OSError):
-            files.unlink(draft)
+            files.unlink(temporary)
         raise
     if durable:
         sync(path.parent)
 
 
 def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, os.DirEntry[str]]]:
-    """Yield everything below `folder`, with its relative path. Links are not followed."""
+    """Yield the relative path and the entry of everything below `folder`.
+
+    Links are not followed. The relative paths in `skip` are neither yielded nor entered.
+    """
     pending = [(paths.add_long_prefix(folder), "")]
     while pending:
         current, base = pending.pop()
@@ -73,6 +82,7 @@ def walk(folder: str | Path, skip: Container[str] = ()) -> Iterator[tuple[str, o
 
 
 def list_names(folder: Path) -> list[str]:
+    """Return the sorted names in `folder`, or an empty list if there is no such folder."""
     try:
         return sorted(os.listdir(folder))
     except (FileNotFoundError, NotADirectoryError):
@@ -80,9 +90,9 @@ def list_names(folder: Path) -> list[str]:
 
 
 def list_first_entries(folder: Path) -> list[Path]:
-    """Return the first 200 paths in `folder`, or none if it cannot be listed.
+    """Return the first 200 paths in `folder`, or an empty list if it cannot be listed.
 
-    This is for a search of the surroundings, which must neither fail nor take long.
+    This is for searching nearby folders, which must neither fail nor take long.
     """
     try:
         return [folder / name for name in sorted(os.listdir(folder))[:200]]
@@ -91,7 +101,10 @@ def list_first_entries(folder: Path) -> list[Path]:
 
 
 def exists(path: Path) -> bool:
-    # os.path.lexists answers False to any error, and a wrong answer here would lose files.
+    """Whether `path` exists, even as a broken link. Raises OSError if that cannot be determined.
+
+    `os.path.lexists` returns False on any error, and a wrong answer here would lose files.
+    """
     try:
         os.lstat(path)
     except (FileNotFoundError, NotADirectoryError):
@@ -100,20 +113,23 @@ def exists(path: Path) -> bool:
 
 
 def nearest_existing_folder(path: Path) -> Path:
-    """`path`, or else the closest folder above it that exists."""
-    return next((each for each in (path, *path.parents) if os.path.isdir(each)), path)
+    """Return `path` if it is a folder, or else its closest ancestor that is."""
+    for folder in (path, *path.parents):
+        if os.path.isdir(folder):
+            return folder
+    return path
 
 
 def make_folders(folder: Path) -> None:
-    """Make whatever is missing of the path, durably."""
+    """Create `folder` and its missing parents, and flush them."""
     existing = nearest_existing_folder(folder)
     if existing != folder:
         os.makedirs(folder, exist_ok=True)
-        sync_all(each for each in folder.parents if each.is_relative_to(existing))
+        sync_all(parent for parent in folder.parents if parent.is_relative_to(existing))
 
 
 def total_size(path: Path) -> int:
-    """The bytes in its files, as far as they can be seen. Links are not followed."""
+    """Return the bytes in a file or a tree, skipping link targets and unreadable parts."""
     if not is_real_folder(path):
         return path.lstat().st_size if exists(path) else 0
     total = 0
@@ -129,27 +145,35 @@ def total_size(path: Path) -> int:
 
 
 def is_real_folder(path: Path) -> bool:
+    """Whether `path` is a folder, and not a link to one."""
     return path.is_dir() and not path.is_symlink()
 
 
 def make_folder_writable(folder: str | Path) -> None:
-    """Give the owner back the right to move a folder and what it holds."""
+    """Give the owner full access to a folder, so that it and its entries can be moved.
+
+    Does nothing to a file or a link.
+    """
     mode = os.lstat(folder).st_mode
     if stat.S_ISDIR(mode) and mode & stat.S_IRWXU != stat.S_IRWXU:
         os.chmod(folder, mode | stat.S_IRWXU)
 
 
 def copy(source: Path, target: Path) -> None:
-    """Copy anything, with its mode and times. Links stay links."""
+    """Copy a file of any type or a whole tree, with modes and times. Links are copied as links."""
     if is_real_folder(source):
-        ends = paths.add_long_prefix(source), paths.add_long_prefix(target)
-        shutil.copytree(*ends, symlinks=True, copy_function=files.copy_file)
+        shutil.copytree(
+            paths.add_long_prefix(source),
+            paths.add_long_prefix(target),
+            symlinks=True,
+            copy_function=files.copy_file,
+        )
     else:
         files.copy_file(source, target)
 
 
 def move(source: Path, target: Path) -> None:
-    """Durably, and to another disk too."""
+    """Move a file or a tree and flush the move. Between file systems, it copies and deletes."""
     make_folders(target.parent)
     try:
         files.rename(source, target)
@@ -163,7 +187,7 @@ def move(source: Path, target: Path) -> None:
 
 
 def delete(path: Path) -> None:
-    """Delete a file or a whole folder, read-only or not. A missing one is no error."""
+    """Delete a file or a tree, even if it is read-only. A missing path is not an error."""
     if not is_real_folder(path):
         with suppress(FileNotFoundError):
             files.unlink(path)
@@ -180,74 +204,82 @@ def delete(path: Path) -> None:
 
 
 def sync(path: str | Path) -> None:
+    """Flush one file or folder."""
     files.flush([path])
 
 
 def sync_all(written: Iterable[str | Path]) -> None:
-    """Flush those of these files and folders that exist, as one batch for each disk."""
+    """Flush these files and folders, in one batch for each disk. Missing paths are skipped."""
     by_device = defaultdict(list)
     for path in written:
         with suppress(FileNotFoundError, NotADirectoryError):
             by_device[os.stat(path).st_dev].append(path)
     for batch in by_device.values():
-        if len(batch) <= _MOST_SINGLE_SYNCS or not files.flush_file_system(batch[0]):
+        if len(batch) <= _MAX_INDIVIDUAL_SYNCS or not files.flush_file_system(batch[0]):
             files.flush(batch)
 
 
 def sync_trees(folders: Iterable[Path]) -> None:
-    """Make these folders durable, and everything in them."""
+    """Flush these folders, everything in them, and their parents."""
     for folder in folders:
-        below = (
+        descendants = (
             entry.path
             for _, entry in walk(folder)
             if entry.is_file(follow_symlinks=False) or entry.is_dir(follow_symlinks=False)
         )
-        first = list(islice(below, _MOST_SINGLE_SYNCS + 1))
-        if len(first) <= _MOST_SINGLE_SYNCS or not files.flush_file_system(folder):
-            sync_all([*first, *below, folder, folder.parent])
-
-
-_TABLE = Path("/proc/self/mountinfo")
-_MOUNT_POINT_FIELD = 4
+        first_few = list(islice(descendants, _MAX_INDIVIDUAL_SYNCS + 1))
+        if len(first_few) <= _MAX_INDIVIDUAL_SYNCS or not files.flush_file_system(folder):
+            sync_all([*first_few, *descendants, folder, folder.parent])
 
 
 class MountTable:
-    """Linux lists them, which shows too where one device is mounted twice, as in a container."""
+    """Knows where file systems are mounted. A rename can neither cross nor move a mount point.
+
+    On Linux it reads the kernel's table, which also shows one device that is mounted twice, as is
+    common in containers. Other systems have only device numbers to go by.
+    """
 
     def find_mount_points(self, path: Path) -> list[Path]:
-        """The mount points at or below `path`. A link has none: it is moved or deleted alone."""
+        """Return the mount points at or below `path`.
+
+        A link has none, because it is moved or deleted without its target. Without the kernel's
+        table, only `path` and its direct children are examined.
+        """
         if path.is_symlink():
             return []
-        if self._points is None:
-            nearby = [path, *(path / name for name in list_names(path))]
-            return [each for each in nearby if os.path.ismount(each)]
+        if self._mount_points is None:
+            candidates = [path, *(path / name for name in list_names(path))]
+            return [candidate for candidate in candidates if os.path.ismount(candidate)]
         real = paths.real_path(path)
-        below = (point for point in self._points if point.is_relative_to(real))
+        below = (point for point in self._mount_points if point.is_relative_to(real))
         return [path / point.relative_to(real) for point in sorted(below)]
 
     def can_rename(self, folder: Path, other: Path) -> bool:
-        """From one folder to the other. Neither need exist yet."""
-        return self._mount_of(folder) == self._mount_of(other)
+        """Whether a file can be renamed from `folder` into `other`. Neither has to exist yet."""
+        return self._identify_mount(folder) == self._identify_mount(other)
 
-    def _mount_of(self, folder: Path) -> tuple[int, Path | None]:
+    def _identify_mount(self, folder: Path) -> tuple[int, Path | None]:
+        """Return the device number of `folder` and, if it is known, its mount point."""
         real = paths.real_path(nearest_existing_folder(folder))
-        points = (each for each in (real, *real.parents) if each in (self._points or ()))
-        return real.stat().st_dev, next(points, None)
+        known_points = self._mount_points or ()
+        enclosing = (path for path in (real, *real.parents) if path in known_points)
+        return real.stat().st_dev, next(enclosing, None)
 
     @cached_property
-    def _points(self) -> set[Path] | None:
+    def _mount_points(self) -> set[Path] | None:
         try:
-            lines = _TABLE.read_bytes().splitlines()
+            lines = _MOUNTINFO.read_bytes().splitlines()
         except OSError:
             return None
-        return {_unescaped(line.split(b" ")[_MOUNT_POINT_FIELD]) for line in lines}
+        return {_unescape_mount_point(line.split(b" ")[_MOUNT_POINT_FIELD]) for line in lines}
+
+
+def _unescape_mount_point(field: bytes) -> Path:
+    """Decode the octal escapes with which mountinfo writes spaces and similar characters."""
+    unescaped = re.sub(rb"\\([0-7]{3})", lambda match: bytes([int(match[1], 8)]), field)
+    return Path(os.fsdecode(unescaped))
 
 
 def mount_point_error(mount_point: Path) -> RegistryError:
     message = f"{mount_point} is a mount point, which can be neither moved nor deleted"
     return RegistryError("mount-in-the-way", message, "unmount it, and run this command again")
-
-
-def _unescaped(field: bytes) -> Path:
-    plain = re.sub(rb"\\([0-7]{3})", lambda match: bytes([int(match[1], 8)]), field)
-    return Path(os.fsdecode(plain))

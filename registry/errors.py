@@ -1,4 +1,4 @@
-"""The one error that the store raises, and the notices that it leaves."""
+"""The errors that the store raises, and the notices that it passes on to the user."""
 
 import errno
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-_HINTS = {
+_HINTS_BY_ERRNO = {
     errno.ENOSPC: "free some space on that disk",
     errno.EROFS: "mount that disk for writing",
     errno.EBUSY: "it is a mount point or in use: unmount it, or close what uses it",
@@ -15,13 +15,28 @@ _HINTS = {
     errno.EACCES: "check its owner and permissions, and those of its folder",
     errno.EPERM: "check its owner and permissions, and those of its folder",
 }
-_ANY_CAUSE = (
+_DEFAULT_HINT = (
     "check the disk's free space and the folder's permissions; --root chooses another store"
 )
 
 
+@dataclass(eq=False)
+class RegistryError(Exception):
+    """The store cannot be used: it is damaged, inaccessible, locked, or from a newer geopkg.
+
+    `code` is the diagnostic code. `file`, `line` and `column` locate the problem, if known.
+    """
+
+    code: str
+    message: str
+    hint: str
+    file: Path | None = None
+    line: int | None = None
+    column: int | None = None
+
+
 class FileInUseError(OSError):
-    """Windows will not move or delete what is open."""
+    """Windows refused to move or delete a file or folder because a program has it open."""
 
     hint = "close Geogram and whatever else uses it; if nothing does, check its permissions"
 
@@ -31,23 +46,11 @@ class FileInUseError(OSError):
 
 
 class Notice(NamedTuple):
-    """Something that the store did of its own accord, and that the user has to hear of."""
+    """A warning for the user about something the store did unasked, such as migrating."""
 
     code: str
     message: str
     hint: str
-
-
-@dataclass(eq=False)
-class RegistryError(Exception):
-    """The store is unreadable, unwritable or busy."""
-
-    code: str
-    message: str
-    hint: str
-    file: Path | None = None
-    line: int | None = None
-    column: int | None = None
 
 
 def format_too_new_error(file: Path, version: object) -> RegistryError:
@@ -61,11 +64,11 @@ def format_too_new_error(file: Path, version: object) -> RegistryError:
 
 @contextmanager
 def translate_os_errors(root: Path) -> Iterator[None]:
-    """Turn the operating system's errors into ones that name the store and the cause."""
+    """Re-raise any OSError as a RegistryError with a hint. `root` is named if no file is."""
     try:
         yield
     except OSError as error:
         message = f"cannot use {error.filename or root}: {error.strerror or error}"
-        usual_hint = _HINTS.get(error.errno or 0, _ANY_CAUSE)
+        usual_hint = _HINTS_BY_ERRNO.get(error.errno or 0, _DEFAULT_HINT)
         hint = error.hint if isinstance(error, FileInUseError) else usual_hint
         raise RegistryError("store-inaccessible", message, hint) from error

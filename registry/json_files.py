@@ -1,4 +1,9 @@
-"""Reads and writes the JSON files that geopkg shares with the host and with people."""
+"""Reads and writes JSON files that the host or a person may also edit, such as registry.json.
+
+It accepts any Unicode encoding, and explains what is wrong with a damaged file. In each function,
+`hint` is the advice that such an error gives. `state_files` builds on this module for the files
+that only geopkg uses.
+"""
 
 import json
 import time
@@ -11,38 +16,39 @@ from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 JsonObject = dict[str, Any]
 
 FORMAT_VERSION = "1.0"
+"""The version of the host's registry.json and sources.json."""
 STORE_DAMAGED = "store-damaged"
 
 
 def utc_timestamp() -> str:
+    """Return the current time as stored files have it, such as "2025-01-31T12:00:00Z"."""
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
 
 
 def damaged_file_error(
     file: Path, cause: str, hint: str, line: int | None = None, column: int | None = None
 ) -> RegistryError:
-    return RegistryError(
-        STORE_DAMAGED, f"{file.name} is damaged: {cause}", hint, file, line, column
-    )
+    message = f"{file.name} is damaged: {cause}"
+    return RegistryError(STORE_DAMAGED, message, hint, file, line, column)
 
 
 def read_json_object(file: Path, hint: str) -> JsonObject | None:
-    """Return the object that `file` holds, or None if there is no such file."""
+    """Return the JSON object in `file`, or None if it is missing. Raises if it is damaged."""
     try:
         data = file.read_bytes()
     except FileNotFoundError:
         return None
 
     try:
-        document = json.loads(decode_text(data), object_pairs_hook=_without_repeats)
+        document = json.loads(decode_text(data), object_pairs_hook=_reject_duplicate_keys)
     except UndecodableError as error:
+        cause = str(error)
         raise damaged_file_error(
-            file, str(error), SAVE_AS_UTF8_HINT, error.line, error.column
+            file, cause, SAVE_AS_UTF8_HINT, error.line, error.column
         ) from error
     except json.JSONDecodeError as error:
-        raise damaged_file_error(
-            file, describe_json_error(error), hint, error.lineno, error.colno
-        ) from error
+        cause = describe_json_error(error)
+        raise damaged_file_error(file, cause, hint, error.lineno, error.colno) from error
     except (ValueError, RecursionError) as error:
         raise damaged_file_error(file, str(error), hint) from error
 
@@ -52,7 +58,10 @@ def read_json_object(file: Path, hint: str) -> JsonObject | None:
 
 
 def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str) -> JsonObject:
-    """Read `{"version": ..., key: [...]}`, in which each item has the `required` strings."""
+    """Read and check a file of the form `{"version": ..., key: [...]}`, and return all of it.
+
+    Each item of the list must have the `required` string fields. A missing file has an empty list.
+    """
     document = read_json_object(file, hint)
     if document is None:
         return {"version": FORMAT_VERSION, key: []}
@@ -62,9 +71,8 @@ def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str) -
     if major != "1":
         if major.isdecimal():
             raise format_too_new_error(file, version)
-        raise damaged_file_error(
-            file, f'"version" is {json.dumps(version)}, not "{FORMAT_VERSION}"', hint
-        )
+        cause = f'"version" is {json.dumps(version)}, not "{FORMAT_VERSION}"'
+        raise damaged_file_error(file, cause, hint)
 
     if not isinstance(document.get(key), list):
         raise damaged_file_error(file, f'it has no "{key}" list', hint)
@@ -76,13 +84,17 @@ def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str) -
 
 
 def encode_json(document: object) -> bytes:
+    """Return `document` as indented UTF-8 JSON that ends in a newline."""
     text = json.dumps(document, indent=2, ensure_ascii=False) + "\n"
-    # A lone surrogate that someone else stored goes back out as the escape that it came from.
+    # UTF-8 cannot encode a lone surrogate, so write one back as the JSON escape it was read from.
     return text.encode("utf-8", "backslashreplace")
 
 
 def describe_json_error(error: json.JSONDecodeError) -> str:
-    """Name the slips that people make in JSON, where the parser says only what it expected."""
+    """Describe a syntax error by its likely cause, such as a comment or a trailing comma.
+
+    The parser's own message only says what it expected.
+    """
     before = error.doc[: error.pos].rstrip()
     after = error.doc[error.pos :]
     if not error.doc.strip():
@@ -106,7 +118,7 @@ def describe_json_error(error: json.JSONDecodeError) -> str:
     return error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> JsonObject:
+def _reject_duplicate_keys(pairs: list[tuple[str, Any]]) -> JsonObject:
     members = dict(pairs)
     if len(members) < len(pairs):
         # Writing the file back would silently drop one of the two values.

@@ -1,9 +1,10 @@
-"""Records which files a folder holds, so that files added or changed later can be told apart.
+"""The user data that `remove --keep-data` leaves behind, so that a reinstall can adopt it.
 
-A fingerprint is a file's SHA-256, which survives copying the store. User data can be very large,
-so beyond a total of `_HASH_BUDGET_BYTES`, a file's size and modification time are used instead.
+The data stays where it was. A note in the state folder records whose it is, and a fingerprint of
+each file, so that files which are added or changed later can be told from those that were kept.
 
-The data that `remove --keep-data` leaves, so that the same package may have it back.
+A fingerprint is normally the file's SHA-256, which survives copying the store. User data can be
+very large, so beyond a total of `_HASH_BUDGET_BYTES`, size and modification time are used instead.
 """
 
 import os
@@ -22,44 +23,101 @@ Fingerprints = dict[str, str]
 """Maps each relative path to its fingerprint. The path "" is the top folder, link or file."""
 
 _HASH_BUDGET_BYTES = 32 * 1024 * 1024
-_FOLDER = "folder"
-_HASH = "sha256:"
+_FOLDER_FINGERPRINT = "folder"
+_HASH_PREFIX = "sha256:"
+
+
+@dataclass(frozen=True)
+class KeptNote:
+    """The stored note about one removed package's data. `into` and `store` are as in its record."""
+
+    id: str
+    into: str = ""
+    store: str = ""
+    folder_name: str = ""
+    """The name of the package's folder. Empty if that is also the name of the note."""
+    files: Fingerprints | None = None
+    """What was kept in the package's folder. None in a note from geopkg 1.1.0 or earlier."""
+    files_in_apps: dict[str, Fingerprints] = field(default_factory=dict)
+    """By core app, what was kept in the extension's data folder inside that app."""
+
+
+@dataclass(frozen=True)
+class KeptData:
+    """A removed package's data: its note, and the place where the data is now."""
+
+    id: str
+    format: str
+    folder: Path
+    """The package's former folder. It does not exist if all the data was inside core apps."""
+    storage_name: str
+    """The name of the note, without ".json". See `Record.storage_name`."""
+    note: KeptNote = field(compare=False)
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.format, self.storage_name
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether `folder` does not exist."""
+        return not disk.exists(self.folder)
+
+
+def read_kept_data(layout: Layout, format: str, relocator: Relocator) -> dict[str, KeptData]:
+    """Read a format's notes, by storage name. Data that another store owns is left out."""
+    hint = "delete it, and move the kept folder away"
+    kept = {}
+    for file_name in disk.list_names(layout.kept_notes_dir(format)):
+        if not file_name.endswith(".json"):
+            continue
+        name = file_name.removesuffix(".json")
+        note = state_files.load(layout.kept_note_file(format, name), KeptNote, hint)
+        if note is None:
+            continue
+
+        folder_name = note.folder_name if is_plain_name(note.folder_name) else name
+        into, store = relocator.locate(format, folder_name, IntoLocation(note.into, note.store))
+        if relocator.other_store(store) is None:
+            folder = paths.long_path(into or layout.packages_dir(format)) / folder_name
+            kept[name] = KeptData(note.id, format, folder, name, note)
+    return kept
 
 
 def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprints:
-    """Return the fingerprints of the `selected` paths, of all below them, and of their parents."""
+    """Fingerprint the `selected` paths under `top`, everything below them, and their parents."""
     fingerprints: Fingerprints = {}
-    remaining = _HASH_BUDGET_BYTES
+    budget = _HASH_BUDGET_BYTES
     for start in selected:
-        fingerprints |= dict.fromkeys(["", *contents.parent_folders([start])], _FOLDER)
+        fingerprints |= dict.fromkeys(["", *contents.parent_folders([start])], _FOLDER_FINGERPRINT)
         for name, path in _walk(top, start):
             size = path.lstat().st_size
-            digest = contents.hash_file(path) if size <= remaining else None
+            digest = contents.hash_file(path) if size <= budget else None
             if digest is not None:
-                remaining -= size
-            fingerprints[name] = _HASH + digest if digest else _from_status(path)
+                budget -= size
+            fingerprints[name] = _HASH_PREFIX + digest if digest else _stat_fingerprint(path)
     return fingerprints
 
 
 def has_fingerprint(path: Path, fingerprint: str | None) -> bool:
     """Whether `path` still has this fingerprint."""
-    if fingerprint is not None and fingerprint.startswith(_HASH):
-        return contents.hash_file(path) == fingerprint.removeprefix(_HASH)
-    return _from_status(path) == fingerprint
+    if fingerprint is not None and fingerprint.startswith(_HASH_PREFIX):
+        return contents.hash_file(path) == fingerprint.removeprefix(_HASH_PREFIX)
+    return _stat_fingerprint(path) == fingerprint
 
 
 def partition_known_paths(
     top: Path, is_known: Callable[[str, Path], bool]
 ) -> tuple[list[Path], list[Path]]:
-    """Divide everything at `top` into the known and the unknown, each as few paths as possible.
+    """Split the tree at `top` into known and unknown paths, each list as short as possible.
 
-    `is_known` is given each relative and absolute path. A folder is returned as known only if
+    `is_known` is called with each relative and absolute path. A folder is returned as known only if
     everything in it is known.
     """
     verdicts = {name: is_known(name, path) for name, path in _walk(top, "")}
     unknown = {name for name, verdict in verdicts.items() if not verdict}
     if not unknown:
-        return [top] if verdicts else [], []
+        return ([top] if verdicts else []), []
     if "" in unknown:
         return [], [top]
 
@@ -68,22 +126,24 @@ def partition_known_paths(
     others = sorted(verdicts.keys() - split_folders)
     topmost = [name for name in others if name.rpartition("/")[0] in split_folders]
     known_paths = [top / name for name in topmost if name not in unknown]
-    return known_paths, [top / name for name in topmost if name in unknown]
+    unknown_paths = [top / name for name in topmost if name in unknown]
+    return known_paths, unknown_paths
 
 
-def _from_status(path: Path) -> str:
+def _stat_fingerprint(path: Path) -> str:
+    """Return a fingerprint that does not require reading the file."""
     status = path.lstat()
     if stat.S_ISLNK(status.st_mode):
         return f"link:{os.readlink(path)}"
     if stat.S_ISDIR(status.st_mode):
-        return _FOLDER
+        return _FOLDER_FINGERPRINT
     if stat.S_ISREG(status.st_mode):
         return f"file:{status.st_size}:{status.st_mtime_ns}"
     return "special"
 
 
 def _walk(top: Path, start: str) -> Iterator[tuple[str, Path]]:
-    """Yield `start` and all below it. Links and folders that cannot be read are not entered."""
+    """Yield `start` and everything below it. Links and unreadable folders are not entered."""
     pending = [start]
     while pending:
         name = pending.pop()
@@ -93,53 +153,4 @@ def _walk(top: Path, start: str) -> Iterator[tuple[str, Path]]:
         yield name, path
         if disk.is_real_folder(path):
             with suppress(PermissionError):
-                pending += [f"{name}/{each}" if name else each for each in disk.list_names(path)]
-
-
-@dataclass(frozen=True)
-class KeptNote:
-    id: str
-    into: str = ""
-    store: str = ""
-    folder_name: str = ""
-    """If it is not the note's own name."""
-    files: Fingerprints | None = None
-    """What was kept in the package's folder. None in a note from geopkg 1.1.0 or earlier."""
-    files_in_apps: dict[str, Fingerprints] = field(default_factory=dict)
-    """What was kept in an extension's folder inside each core app."""
-
-
-@dataclass(frozen=True)
-class KeptData:
-    id: str
-    format: str
-    folder: Path
-    """It is not there if the package had data only inside core apps."""
-    storage_name: str
-    """The name of its note."""
-    note: KeptNote = field(compare=False)
-
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.format, self.storage_name
-
-    @property
-    def is_gone(self) -> bool:
-        return not disk.exists(self.folder)
-
-
-def read_kept_data(layout: Layout, format: str, relocator: Relocator) -> dict[str, KeptData]:
-    """By slot, which is the folder's name unless several copies have left data."""
-    found = {}
-    for file in disk.list_names(layout.kept_notes_dir(format)):
-        name = file.removesuffix(".json")
-        hint = "delete it, and move the kept folder away"
-        if name != file and (
-            note := state_files.load(layout.kept_note_file(format, name), KeptNote, hint)
-        ):
-            folder_name = note.folder_name if is_plain_name(note.folder_name) else name
-            into, store = relocator.locate(format, folder_name, IntoLocation(note.into, note.store))
-            if relocator.other_store(store) is None:
-                folder = paths.long_path(into or layout.packages_dir(format)) / folder_name
-                found[name] = KeptData(note.id, format, folder, name, note)
-    return found
+                pending += [f"{name}/{child}" if name else child for child in disk.list_names(path)]

@@ -1,4 +1,7 @@
-"""What a manifest says, in terms that hold for every format."""
+"""A package's metadata, in the same shape for every manifest format.
+
+These dataclasses are stored in receipts, so their field names are part of that file format.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -15,15 +18,19 @@ class Permission:
 
 @dataclass(frozen=True)
 class Dependency:
+    """A requirement on a name in some package's `provides`, within a range of versions."""
+
     name: str
     range: str = "*"
     optional: bool = False
     from_host: bool = False
-    """The host normally ships it, so its absence from the store means nothing."""
+    """The host normally ships it, so it does not have to be in the store."""
 
 
 @dataclass(frozen=True)
 class Package:
+    """What a checked manifest says about its package."""
+
     format: str
     id: str
     folder_name: str
@@ -33,22 +40,24 @@ class Package:
     description: str = ""
     author: str = ""
     npub: str = ""
+    """The author's Nostr public key, as the manifest claims it. `signer` is the verified one."""
     license: str = ""
     repository: str = ""
     min_host_version: str = ""
     signature: SignatureState = "unsigned"
     platforms: tuple[str, ...] = ()
     target: str | None = None
-    """The one platform that it was checked for, and whose permissions these are."""
+    """The one platform that the package was checked for, to which `permissions` apply."""
     permissions: tuple[Permission, ...] = ()
     requires: tuple[Dependency, ...] = ()
     provides: tuple[str, ...] = ()
+    """The names by which other packages can depend on this one."""
     hooks: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    """Each extended app's hooks, exactly as the manifest has them."""
+    """An extension's hooks for each core app, exactly as the manifest has them."""
     translations: dict[str, dict[str, str]] = field(default_factory=dict)
-    """A language's "name" and "description", where the manifest gives them."""
+    """The "name" and "description" in each language, where the manifest gives them."""
     icons: tuple[str, ...] = ()
-    """The paths at which the manifest says that an icon is. They need not be there."""
+    """The paths of the icons that the manifest names. The files need not exist."""
 
     @property
     def permission_names(self) -> list[str]:
@@ -56,4 +65,5 @@ class Package:
 
     @property
     def signer(self) -> str | None:
+        """The author's npub if the signature was verified, and otherwise None."""
         return self.npub if self.signature == "verified" else None

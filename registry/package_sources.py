@@ -1,6 +1,7 @@
-"""The host's sources.json: the places where packages can be searched for.
+"""The sources that a user adds with `geopkg source add`, which are searched for packages.
 
-The indexes that a store takes packages from. The host's sources.json has no type for them.
+Git repositories and Nostr relays are listed in the host's sources.json (`SourceList`). That file
+has no type for indexes, so those are listed in geopkg's own indexes.json (`IndexList`).
 """
 
 from __future__ import annotations
@@ -13,11 +14,16 @@ from .layout import Layout
 
 GIT_SOURCE_TYPE = "git"
 RELAY_SOURCE_TYPE = "nostr_relay"
+INDEX_SOURCE_TYPE = "index"
+
 ANNOUNCEMENT_KIND = 30078
+"""The kind of the Nostr events that announce packages."""
 
 
 @dataclass(frozen=True)
 class PackageSource:
+    """One entry of sources.json. It keeps any fields that geopkg does not know."""
+
     fields: JsonObject
 
     @classmethod
@@ -41,10 +47,13 @@ class PackageSource:
         return str(self.fields.get("name") or self.url)
 
     def checked_now(self) -> PackageSource:
+        """Return a copy whose `last_checked` is the current time."""
         return PackageSource({**self.fields, "last_checked": utc_timestamp()})
 
 
 class SourceList:
+    """The contents of sources.json, which is read when this object is created."""
+
     def __init__(self, layout: Layout) -> None:
         self._file = layout.sources_file
         hint = "mend the file, or move it away and add the sources again"
@@ -52,18 +61,14 @@ class SourceList:
         self.sources = [PackageSource(fields) for fields in self._document["sources"]]
 
     def plan_write(self, sources: list[PackageSource]) -> changes.WriteFile:
+        """Return the change that replaces the file's list of sources with `sources`."""
         document = {**self._document, "sources": [source.fields for source in sources]}
         return changes.WriteFile(self._file, encode_json(document))
 
 
-INDEX_SOURCE_TYPE = "index"
-
-_HINT = "move the file away, and add the indexes again with `geopkg source add`"
-
-
 @dataclass(frozen=True)
 class MirrorEntry:
-    """One mirror. All that have the same key are the same index."""
+    """One mirror of an index. Mirrors with the same `npub` serve the same index."""
 
     url: str
     name: str
@@ -77,6 +82,7 @@ class MirrorEntry:
         return cls(url, name, npub, now, now)
 
     def checked_now(self) -> MirrorEntry:
+        """Return a copy whose `last_checked` is the current time."""
         return replace(self, last_checked=utc_timestamp())
 
     def as_source(self) -> PackageSource:
@@ -85,29 +91,34 @@ class MirrorEntry:
 
 @dataclass(frozen=True)
 class IndexList:
+    """The contents of indexes.json."""
+
     sources: list[MirrorEntry] = field(default_factory=list)
     heads: dict[str, str] = field(default_factory=dict)
-    """By key, the signed text of the newest edition that has been seen."""
+    """For each index's npub, the signed text of the newest head that has been seen."""
 
     @classmethod
     def read(cls, layout: Layout) -> IndexList:
-        return state_files.load(layout.indexes_file, cls, _HINT) or cls()
+        hint = "move the file away, and add the indexes again with `geopkg source add`"
+        return state_files.load(layout.indexes_file, cls, hint) or cls()
 
     @property
     def npubs(self) -> list[str]:
-        return list(dict.fromkeys(each.npub for each in self.sources))
+        """The public key of each index, once, in the order of `sources`."""
+        return list(dict.fromkeys(source.npub for source in self.sources))
 
     def mirrors_of(self, npub: str) -> list[MirrorEntry]:
-        return [each for each in self.sources if each.npub == npub]
+        return [source for source in self.sources if source.npub == npub]
 
     def find_mirror(self, url: str) -> MirrorEntry | None:
-        return next((each for each in self.sources if each.url == url), None)
+        return next((source for source in self.sources if source.url == url), None)
 
     def with_sources(self, sources: list[MirrorEntry]) -> IndexList:
-        """An index is forgotten with its last mirror."""
-        keys = {each.npub for each in sources}
-        heads = {npub: head for npub, head in self.heads.items() if npub in keys}
+        """Return a copy with these mirrors. An index left without a mirror loses its head too."""
+        npubs = {source.npub for source in sources}
+        heads = {npub: head for npub, head in self.heads.items() if npub in npubs}
         return replace(self, sources=sources, heads=heads)
 
     def plan_write(self, layout: Layout) -> changes.WriteFile:
+        """Return the change that saves this list."""
         return changes.WriteFile(layout.indexes_file, state_files.dump(self))

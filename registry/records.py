@@ -1,4 +1,7 @@
-"""A registry.json and its records, in the host's format. Keys that we don't know are kept."""
+"""registry.json: the host's list of installed packages, with one record for each.
+
+The host and people edit this file too, so keys that geopkg does not know are preserved.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import chain, count
@@ -10,20 +13,11 @@ from .layout import GEOGRAM
 REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"
 
 
-def numbered_name(name: str, copy: int | None) -> str:
-    return name if copy is None else f"{name}~{copy}"
-
-
-def reserve_copy_number(name: str, taken: set[str]) -> int | None:
-    """Adds a free slot to `taken`, whose names are case-folded. None if it is the name itself."""
-    numbers = chain([None], count(2))
-    number = next(each for each in numbers if numbered_name(name, each).casefold() not in taken)
-    taken.add(numbered_name(name, number).casefold())
-    return number
-
-
 class Record:
-    """One installed package. Others write records too, so any field may be absent or odd."""
+    """One package's entry in registry.json.
+
+    Other programs write records too, so any field may be missing or have the wrong type.
+    """
 
     __slots__ = ("fields", "format")
 
@@ -32,6 +26,7 @@ class Record:
         self.fields = fields
 
     def get_string(self, key: str) -> str:
+        """Return the field `key`, or "" if it is missing or not a string."""
         value = self.fields.get(key)
         return value if isinstance(value, str) else ""
 
@@ -45,19 +40,23 @@ class Record:
 
     @property
     def key(self) -> tuple[str, str]:
-        """What tells it from every other record under the root."""
+        """The format and the storage name, which identify the record within the store."""
         return self.format, self.storage_name
 
     @property
     def storage_name(self) -> str:
-        """The name under which its receipt and its previous version are filed."""
+        """The name under which the package's receipt and previous version are stored.
+
+        It is the folder name. Copies of a package in several `--into` folders share that name, so
+        all but the first have a number added.
+        """
         copy = self.fields.get("copy")
         is_numbered = self.format != GEOGRAM and isinstance(copy, int)
         return numbered_name(self.folder_name, copy if is_numbered else None)
 
     @property
     def into(self) -> str:
-        """The host's own folder, if the package was installed into one."""
+        """The folder that was given with `--into`, or "" if the package is in the store's own."""
         return self.get_string("into") if self.format != GEOGRAM else ""
 
     @property
@@ -70,7 +69,7 @@ class Record:
 
     @property
     def is_held(self) -> bool:
-        """Noted here only for a package that has no receipt to note it in."""
+        """Whether the record says "held". Only a package without a receipt stores its hold here."""
         return self.fields.get("held") is True
 
     @property
@@ -88,7 +87,7 @@ class Record:
         return [permission for permission in value if isinstance(permission, str)]
 
     def with_fields(self, **fields: object) -> "Record":
-        """Return a copy with these fields set; None takes a field away."""
+        """Return a copy with these fields set. A value of None removes the field."""
         merged = {**self.fields, **fields}
         for key, value in fields.items():
             if value is None:
@@ -97,6 +96,8 @@ class Record:
 
 
 class Registry:
+    """The contents of one format's registry.json. Iterating gives its records."""
+
     def __init__(self, format: str, document: JsonObject | None = None) -> None:
         self.format = format
         self._document = document or {"version": FORMAT_VERSION, "packages": []}
@@ -104,21 +105,27 @@ class Registry:
 
     @classmethod
     def read(cls, format: str, file: Path) -> "Registry":
+        """Read `file`. A missing file is an empty registry; a damaged one raises RegistryError."""
         return cls(format, read_list_file(file, "packages", ("id", "folder_name"), REPAIR_HINT))
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._records)
 
     def with_added(self, records: list[Record]) -> "Registry":
+        """Return a copy with `records` appended."""
         fields = [record.fields for record in (*self._records, *records)]
         return Registry(self.format, {**self._document, "packages": fields})
 
     def map_records(self, change: Callable[[Record], Record]) -> "Registry":
+        """Return a copy in which each record has been passed through `change`."""
         fields = [change(record).fields for record in self._records]
         return Registry(self.format, {**self._document, "packages": fields})
 
     def encode_with(self, changes: dict[str, Record | None]) -> bytes:
-        """The file's bytes once each named slot has its new record, or none."""
+        """Return the file's new contents after `changes`, keeping the order of existing records.
+
+        `changes` maps a storage name to its new record, or to None to remove the record.
+        """
         pending = dict(changes)
         records = []
         for record in self._records:
@@ -128,3 +135,19 @@ class Registry:
                 records.append(replacement)
         records.extend(record for record in pending.values() if record)
         return encode_json({**self._document, "packages": [record.fields for record in records]})
+
+
+def numbered_name(name: str, copy: int | None) -> str:
+    """Return the storage name of a copy: "name" for the first, and then "name~2" and so on."""
+    return name if copy is None else f"{name}~{copy}"
+
+
+def reserve_copy_number(name: str, taken: set[str]) -> int | None:
+    """Return the first copy number whose storage name is free, and add that name to `taken`.
+
+    `taken` holds case-folded storage names. The result is None if `name` itself is free.
+    """
+    numbers = chain([None], count(2))
+    number = next(n for n in numbers if numbered_name(name, n).casefold() not in taken)
+    taken.add(numbered_name(name, number).casefold())
+    return number

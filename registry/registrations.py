@@ -1,4 +1,8 @@
-"""The files through which a core app learns of an extension's hooks."""
+"""Registrations: the files that tell a Geogram core app about an extension's hooks.
+
+An extension has one for each app that it extends, at `extensions/<app>/<folder name>.json`. The
+`existing` parameters map each app to the registration file that the extension has there now.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +16,7 @@ from .records import Record
 
 
 def read_registration(file: Path) -> JsonObject:
-    """What the file holds; nothing, if it is missing or damaged."""
+    """Return a registration's contents, or an empty object if it is missing or damaged."""
     try:
         return read_json_object(file, "") or {}
     except (RegistryError, IsADirectoryError):
@@ -20,57 +24,64 @@ def read_registration(file: Path) -> JsonObject:
 
 
 def find_disabled_apps(
-    record: Record, receipt: Receipt | None, present: Mapping[str, Path]
+    record: Record, receipt: Receipt | None, existing: Mapping[str, Path]
 ) -> tuple[str, ...]:
-    """The apps in which the user does not want the extension, though it may be on in others.
+    """Return the core apps in which the user has disabled this extension.
 
-    The host switches by editing a registration, so that counts. Where it cannot tell, because it
-    is gone or the whole package is off, the receipt remembers.
+    The host enables and disables an extension by editing its registration, so that takes
+    precedence. The receipt decides if the registration is missing, or if the whole package is
+    disabled, since every registration then says "disabled".
     """
     apps = set(receipt.disabled_in if receipt else ())
-    for app, file in present.items() if record.enabled else ():
-        state = read_registration(file).get("enabled")
-        if state is False:
-            apps.add(app)
-        elif state is True:
-            apps.discard(app)
+    if record.enabled:
+        for app, file in existing.items():
+            enabled = read_registration(file).get("enabled")
+            if enabled is False:
+                apps.add(app)
+            elif enabled is True:
+                apps.discard(app)
     return tuple(sorted(apps))
 
 
 def plan_registration_changes(
-    layout: Layout, wanted: UpdateRecord, present: Mapping[str, Path]
+    layout: Layout, update: UpdateRecord, existing: Mapping[str, Path]
 ) -> dict[Path, JsonObject | None]:
-    """What has to be written to each file that is wrong. None means that it has to go."""
-    right = _registrations_for(layout, wanted, present)
+    """Return the registrations that do not match `update`, each with its correct contents.
+
+    None means that the file should be deleted.
+    """
+    expected = _expected_registrations(layout, update, existing)
     changes: dict[Path, JsonObject | None] = {
-        file: content for file, content in right.items() if read_registration(file) != content
+        file: content for file, content in expected.items() if read_registration(file) != content
     }
-    if wanted.receipt is not None:  # without one, nothing says which files the package should have
-        changes |= dict.fromkeys(file for file in present.values() if file not in right)
+    # Only the receipt says which apps the package extends, so without one nothing is deleted.
+    if update.receipt is not None:
+        changes |= dict.fromkeys(file for file in existing.values() if file not in expected)
     return changes
 
 
-def _registrations_for(
-    layout: Layout, wanted: UpdateRecord, present: Mapping[str, Path]
+def _expected_registrations(
+    layout: Layout, update: UpdateRecord, existing: Mapping[str, Path]
 ) -> dict[Path, JsonObject]:
-    """What each of a package's registrations should hold, keeping what others added to them."""
-    record, receipt = wanted.record, wanted.receipt
-    right = {}
-    for app in receipt.package.hooks if receipt else present:
+    """Return what each registration should contain, preserving keys that others have added."""
+    record, receipt = update.record, update.receipt
+    expected = {}
+    apps = receipt.package.hooks if receipt else existing
+    for app in apps:
         file = layout.registration_file(app, record.folder_name)
-        held = read_registration(present.get(app, file))
-        enabled = record.enabled and app not in wanted.disabled_in
+        current = read_registration(existing.get(app, file))
+        enabled = record.enabled and app not in update.disabled_in
         if receipt is not None:
-            right[file] = {
-                **held,
+            expected[file] = {
+                **current,
                 "extension_id": receipt.package.id,
                 "folder_name": record.folder_name,
                 "name": receipt.package.name,
                 "version": receipt.package.version,
                 "enabled": enabled,
                 "hooks": receipt.package.hooks[app],
-                "registered_at": held.get("registered_at") or utc_timestamp(),
+                "registered_at": current.get("registered_at") or utc_timestamp(),
             }
-        elif held:
-            right[file] = {**held, "enabled": enabled}
-    return right
+        elif current:
+            expected[file] = {**current, "enabled": enabled}
+    return expected

@@ -1,4 +1,7 @@
-"""Decides which folder a command works on."""
+"""Finds the root: the folder whose store a command works on.
+
+Geogram's data folder holds config.json and `devices/<callsign>/`, one folder for each profile.
+"""
 
 import os
 from contextlib import suppress
@@ -13,8 +16,8 @@ from .layout import REGISTRY_FILE, STATE_DIR, Layout, is_plain_name
 from .systems import paths
 from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
-_CONFIG = "config.json"
-_DEVICES = "devices"
+_CONFIG_FILE = "config.json"
+_PROFILES_DIR = "devices"
 _CONFIG_FOLDERS = (
     ".config/geogram",
     "AppData/Local/geogram",
@@ -23,55 +26,69 @@ _CONFIG_FOLDERS = (
 
 
 class Root(NamedTuple):
+    """The result of `find_root`."""
+
     path: Path
     profile: str | None = None
+    """The callsign of the Geogram profile, if the root is one."""
     profile_not_found: bool = False
-    """One was looked for, and none was found."""
+    """A Geogram profile was looked for, but there is none."""
     notices: tuple[Notice, ...] = ()
 
 
 class UnknownProfileError(RegistryError):
-    """The profile that was asked for is not one of Geogram's."""
-
-
-def absolute_path(path: str | Path) -> Path:
-    return paths.long_path(os.path.abspath(os.path.expanduser(path)))
-
-
-def is_same_folder(one: str, other: str) -> bool:
-    """Of two `into` folders, which need not exist. An empty one stands for the store's own."""
-    return one == other or bool(one and other and os.path.realpath(one) == os.path.realpath(other))
+    """`--profile` names a profile that Geogram does not have."""
 
 
 def find_root(explicit: str | Path | None, profile: str | None) -> Root:
-    variable = os.environ.get("GEOPKG_ROOT")
+    """Choose the root, given the values of `--root` and `--profile`.
+
+    Precedence: `--root`, then `--profile`, then GEOPKG_ROOT, then Geogram's active profile, and
+    finally geopkg's own data folder.
+    """
+    from_environment = os.environ.get("GEOPKG_ROOT")
     with translate_os_errors(Path.home()):
         if explicit:
-            return _named_root(absolute_path(explicit), profile)
-        if variable and profile is None:
-            return _named_root(absolute_path(variable), None)
+            return _resolve_given_root(absolute_path(explicit), profile)
+        if from_environment and profile is None:
+            return _resolve_given_root(absolute_path(from_environment), None)
 
-        # A typed --profile beats the variable, which can then only say where Geogram's folder is.
-        base = (
-            absolute_path(variable)
-            if variable and _is_base(absolute_path(variable))
-            else _geogram_base()
-        )
-        if found := _profile_in(base, profile):
-            return found
-    return Root(
-        absolute_path(platformdirs.user_data_dir("geopkg", appauthor=False)), profile_not_found=True
+        # With --profile, GEOPKG_ROOT counts only if it names Geogram's data folder.
+        if from_environment and _is_geogram_dir(absolute_path(from_environment)):
+            geogram_dir = absolute_path(from_environment)
+        else:
+            geogram_dir = _find_geogram_dir()
+        if root := _find_profile(geogram_dir, profile):
+            return root
+
+    fallback = platformdirs.user_data_dir("geopkg", appauthor=False)
+    return Root(absolute_path(fallback), profile_not_found=True)
+
+
+def absolute_path(path: str | Path) -> Path:
+    """Expand `~` and make `path` absolute, without resolving links."""
+    return paths.long_path(os.path.abspath(os.path.expanduser(path)))
+
+
+def is_same_folder(first: str, second: str) -> bool:
+    """Whether two `into` values name the same folder, which need not exist.
+
+    The empty string means the store's own folder, and equals only itself.
+    """
+    return first == second or bool(
+        first and second and os.path.realpath(first) == os.path.realpath(second)
     )
 
 
-def _named_root(folder: Path, profile: str | None) -> Root:
-    if _is_base(folder) and not _holds_a_store(folder):
-        return _profile_in(folder, profile) or Root(folder, profile_not_found=True)
+def _resolve_given_root(folder: Path, profile: str | None) -> Root:
+    """Interpret a folder that the user named: Geogram's data folder, a profile or a plain root."""
+    if _is_geogram_dir(folder) and not _has_store(folder):
+        return _find_profile(folder, profile) or Root(folder, profile_not_found=True)
 
     root = Root(folder)
-    for spelling in (folder, paths.real_path(folder)):
-        if spelling.parent.name == _DEVICES and os.path.isfile(spelling.parents[1] / _CONFIG):
-            root = _profile_root(spelling.parents[1], spelling.name)._replace(path=folder)
+    for path in (folder, paths.real_path(folder)):
+        if path.parent.name == _PROFILES_DIR and os.path.isfile(path.parents[1] / _CONFIG_FILE):
+            root = _profile_root(path.parents[1], path.name)._replace(path=folder)
             break
     if profile is not None and profile.casefold() != (root.profile or "").casefold():
         message = f"--profile has no effect, because --root names the store in {folder}"
@@ -79,26 +96,26 @@ def _named_root(folder: Path, profile: str | None) -> Root:
     return root
 
 
-def _is_base(folder: Path) -> bool:
-    return os.path.isfile(folder / _CONFIG) and os.path.isdir(folder / _DEVICES)
+def _is_geogram_dir(folder: Path) -> bool:
+    return os.path.isfile(folder / _CONFIG_FILE) and os.path.isdir(folder / _PROFILES_DIR)
 
 
-def _holds_a_store(folder: Path) -> bool:
-    signs = [folder / STATE_DIR, Layout(folder).sources_file]
+def _has_store(folder: Path) -> bool:
+    markers = [folder / STATE_DIR, Layout(folder).sources_file]
     with suppress(OSError):
-        signs += [folder / name / REGISTRY_FILE for name in os.listdir(folder)]
-    return any(map(os.path.exists, signs))
+        markers += [folder / name / REGISTRY_FILE for name in os.listdir(folder)]
+    return any(map(os.path.exists, markers))
 
 
-def _profile_in(base: Path, wanted: str | None) -> Root | None:
-    config = read_json_object(
-        base / _CONFIG, "start Geogram to mend it, or name a store with --root"
-    )
-    callsign = _choose_callsign(config or {}, wanted, base)
-    return None if callsign is None else _profile_root(base, callsign)
+def _find_profile(geogram_dir: Path, wanted: str | None) -> Root | None:
+    hint = "start Geogram to mend it, or name a store with --root"
+    config = read_json_object(geogram_dir / _CONFIG_FILE, hint)
+    callsign = _choose_callsign(config or {}, wanted, geogram_dir)
+    return None if callsign is None else _profile_root(geogram_dir, callsign)
 
 
-def _geogram_base() -> Path:
+def _find_geogram_dir() -> Path:
+    """Return Geogram's data folder: from GEOGRAM_DATA_DIR, from data_dir.txt, or the default."""
     if variable := os.environ.get("GEOGRAM_DATA_DIR"):
         return absolute_path(variable)
     for folder in _CONFIG_FOLDERS:
@@ -106,15 +123,16 @@ def _geogram_base() -> Path:
         if not pointer.is_file():
             continue
         try:
-            named = decode_text(pointer.read_bytes()).strip()
+            target = decode_text(pointer.read_bytes()).strip()
         except UndecodableError as error:
             raise RegistryError("store-damaged", str(error), SAVE_AS_UTF8_HINT, pointer) from error
-        if named:
-            return absolute_path(named)
+        if target:
+            return absolute_path(target)
     return absolute_path("~/.local/share/geogram")
 
 
-def _choose_callsign(config: JsonObject, wanted: str | None, base: Path) -> str | None:
+def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) -> str | None:
+    """Return the callsign of the `wanted` profile, or else of the active or the first one."""
     listed = config.get("profiles")
     profiles = [
         profile
@@ -133,19 +151,20 @@ def _choose_callsign(config: JsonObject, wanted: str | None, base: Path) -> str 
         if callsign.casefold() == wanted.casefold():
             return callsign
     hint = f"its profiles are {', '.join(callsigns)}" if callsigns else "pass --root instead"
-    message = f'Geogram has no profile "{wanted}" in {base}'
+    message = f'Geogram has no profile "{wanted}" in {geogram_dir}'
     raise UnknownProfileError("profile-unknown", message, hint)
 
 
-def _profile_root(base: Path, callsign: str) -> Root:
+def _profile_root(geogram_dir: Path, callsign: str) -> Root:
+    """Return a profile's root. Raises if the callsign is unsafe or the profile is encrypted."""
     if not is_plain_name(callsign):
         message = f'the callsign "{callsign}" cannot be a folder name'
-        raise RegistryError("store-damaged", message, "pass --root", base / _CONFIG)
-    if (base / _DEVICES / f"{callsign}.sqlite").exists():
+        raise RegistryError("store-damaged", message, "pass --root", geogram_dir / _CONFIG_FILE)
+    if (geogram_dir / _PROFILES_DIR / f"{callsign}.sqlite").exists():
         raise RegistryError(
             "profile-encrypted",
             f"the Geogram profile {callsign} is encrypted, so its files are inside a database "
             "that only Geogram can open",
             "turn off its encryption in Geogram, or choose another with --profile",
         )
-    return Root(base / _DEVICES / callsign, callsign)
+    return Root(geogram_dir / _PROFILES_DIR / callsign, callsign)

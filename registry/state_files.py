@@ -1,4 +1,7 @@
-"""Reads and writes the versioned JSON files that only geopkg uses."""
+"""Reads and writes the JSON files that only geopkg uses, such as receipts and the journal.
+
+Each file holds one dataclass and a `format_version`.
+"""
 
 from pathlib import Path
 from typing import TypeVar
@@ -14,7 +17,10 @@ FORMAT_VERSION = 1
 
 
 def load(file: Path, kind: type[T], hint: str) -> T | None:
-    """Return the dataclass that `file` holds, or None if there is no such file."""
+    """Read `file` as the dataclass `kind`, or return None if it is missing.
+
+    Raises RegistryError if the file is from a newer geopkg, or, with `hint`, if it is damaged.
+    """
     document = read_json_object(file, hint)
     if document is None:
         return None
@@ -32,8 +38,10 @@ def load(file: Path, kind: type[T], hint: str) -> T | None:
 
 
 def dump(value: object) -> bytes:
+    """Return the dataclass `value` as JSON, with the format version added."""
     document = {"format_version": FORMAT_VERSION, **msgspec.to_builtins(value)}
     try:
         return msgspec.json.format(msgspec.json.encode(document)) + b"\n"
     except UnicodeEncodeError:
-        return encode_json(document)  # a file name that is not UTF-8; slower, but it loses nothing
+        # A file name is not valid UTF-8. The slower encoder can write it without loss.
+        return encode_json(document)

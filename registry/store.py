@@ -1,4 +1,4 @@
-"""Opens a root, and lets it be read whole, with the lock only where that is needed."""
+"""`Store`, the entry point for reading a root consistently and for locking it to write."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from . import lock as locking
-from . import run_as_owner
+from . import run_as_owner as ownership
 from .errors import Notice, translate_os_errors
 from .layout import GEOGRAM, Layout
 from .records import Record, Registry
@@ -18,11 +18,18 @@ from .relocation import Relocator
 from .root import Root
 
 T = TypeVar("T")
+_ChangeStamp = list[tuple[int, int, int]]
 
 DEFAULT_LOCK_TIMEOUT = 30.0
 
 
 class Store:
+    """The packages that are installed under one root.
+
+    Read inside `read` and write inside `locked`. Warnings for the user collect in `notices`.
+    `before_acting_as_owner` is called before root switches to the user who owns the store.
+    """
+
     def __init__(
         self,
         root: Root,
@@ -36,115 +43,123 @@ class Store:
         self.relocator = Relocator(root.path)
         self._lock_timeout = lock_timeout
         self._before_acting_as_owner = before_acting_as_owner
-        self._home = Layout.detect(root.path, is_profile=root.profile is not None)
-        self._plain = Layout(root.path)
-        self.layout = self._current_layout()
+        # A profile can have the plain layout until it is migrated to its proper one.
+        self._proper_layout = Layout.detect(root.path, is_profile=root.profile is not None)
+        self._plain_layout = Layout(root.path)
+        self.layout = self._find_current_layout()
 
     def registry(self, format: str) -> Registry:
+        """Read a format's registry.json, with `into` folders corrected if the store has moved."""
         registry = Registry.read(format, self.layout.registry_file(format))
-        return (
-            registry if format == GEOGRAM else registry.map_records(self.relocator.relocate_record)
-        )
+        if format == GEOGRAM:
+            return registry
+        return registry.map_records(self.relocator.relocate_record)
 
     def records(self) -> list[Record]:
-        """Every record of every format."""
+        """Read the records of every format."""
         return self.read(
-            lambda: [each for format in self.formats for each in self.registry(format)]
+            lambda: [record for format in self.formats for record in self.registry(format)]
         )
 
-    def read(self, look: Callable[[], T]) -> T:
-        """Call `look` on a store that no transaction is changing.
+    def read(self, reader: Callable[[], T]) -> T:
+        """Return the result of calling `reader` while no transaction is changing the store.
 
-        The lock is taken only if a transaction shows itself, so reading creates no files
-        and needs no right to write.
+        It first tries without the lock, so that reading creates no files and needs no write
+        access. If a transaction was unfinished or ran meanwhile, it takes the lock and calls
+        `reader` under it. So `reader` may be called twice.
         """
         with translate_os_errors(self.root.path):
-            before = self._generation()
-            self.layout = self._current_layout()
-            if not self._is_unsettled():
+            stamp = self._read_change_stamp()
+            self.layout = self._find_current_layout()
+            if not self._needs_recovery():
                 try:
-                    seen = look()
+                    result = reader()
                 except Exception:
-                    if self._is_still(before):
+                    if self._is_unchanged_since(stamp):
                         raise
                 else:
-                    if self._is_still(before):
-                        return seen
+                    if self._is_unchanged_since(stamp):
+                        return result
         with self.lock.hold():
-            self.layout = self._home
-            return look()
+            self.layout = self._proper_layout
+            return reader()
+
+    @contextmanager
+    def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:
+        """Hold the lock, in order to write under the root and in the `outside` package folders."""
+        with self.lock.hold(), self.lock.as_owner(outside):
+            self.layout = self._proper_layout
+            yield
 
     def migrate_if_needed(self) -> None:
-        """What a command that may change the store does first, though it then finds no work."""
-        if self._home.find_folders_to_migrate(self.formats) and os.access(self.root.path, os.W_OK):
+        """Move a profile to the profile layout, unless it has it already or is read-only.
+
+        A command that may change the store calls this first, even if it then has nothing to do.
+        """
+        if self._find_folders_to_migrate() and os.access(self.root.path, os.W_OK):
             with self.lock.hold():
-                self.layout = self._home
+                self.layout = self._proper_layout
 
     def restore_ownership(self) -> None:
-        """If root is at work in another's store, leave nothing there that is root's."""
+        """If root is working in another user's store, give that user all of root's files in it."""
         if self.run_as_owner is not None:
             with translate_os_errors(self.root.path):
                 self.run_as_owner.restore_ownership()
 
     @cached_property
-    def run_as_owner(self) -> run_as_owner.RunAsOwner | None:
-        folders = {
-            *self._home.managed_folders(self.formats),
-            *self._home.find_folders_to_migrate(self.formats),
-        }
+    def run_as_owner(self) -> ownership.RunAsOwner | None:
+        """None unless this process is root and the store belongs to another user."""
+        folders = self._proper_layout.managed_folders(self.formats)
+        folders.update(self._find_folders_to_migrate())
         with translate_os_errors(self.root.path):
-            return run_as_owner.run_as_owner_if_needed(
+            return ownership.run_as_owner_if_needed(
                 self.root.path, folders, self._before_acting_as_owner
             )
 
     @cached_property
     def lock(self) -> locking.StoreLock:
         return locking.StoreLock(
-            self._home, self.formats, self._lock_timeout, self.notices, self.run_as_owner
+            self._proper_layout, self.formats, self._lock_timeout, self.notices, self.run_as_owner
         )
 
-    @contextmanager
-    def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:
-        """Hold the lock, in order to write under the root and in the `outside` package folders."""
-        with self.lock.hold(), self.lock.as_owner(outside):
-            self.layout = self._home
-            yield
+    def _find_folders_to_migrate(self) -> dict[Path, Path]:
+        return self._proper_layout.find_folders_to_migrate(self.formats)
 
-    def _current_layout(self) -> Layout:
-        """A store that has yet to be migrated is read as it lies."""
-        home = self._home
-        if not home.find_folders_to_migrate(self.formats):
-            return home
-        signs = [home.registry_file(each) for each in self.formats if each != GEOGRAM]
-        return (
-            home if any(map(os.path.exists, [home.receipts_dir(GEOGRAM), *signs])) else self._plain
-        )
+    def _find_current_layout(self) -> Layout:
+        """Return the layout to read from, which is the plain one in a profile never migrated."""
+        proper = self._proper_layout
+        if not self._find_folders_to_migrate():
+            return proper
+        registries = [proper.registry_file(format) for format in self.formats if format != GEOGRAM]
+        was_migrated = any(map(os.path.exists, [proper.receipts_dir(GEOGRAM), *registries]))
+        return proper if was_migrated else self._plain_layout
 
-    def _is_unsettled(self) -> bool:
+    def _needs_recovery(self) -> bool:
+        """Whether there is a journal, or other leftovers that this user is able to clean up."""
         if self._has_journal():
             return True
-        untidy = [each for each in (self._home, self._plain) if os.path.lexists(each.work_dir)]
-        if self.layout is self._home and self._home.find_folders_to_migrate(self.formats):
-            untidy.append(self._home)
-        return any(os.access(layout.state_dir, os.W_OK) for layout in untidy)
+        layouts = (self._proper_layout, self._plain_layout)
+        with_leftovers = [layout for layout in layouts if os.path.lexists(layout.work_dir)]
+        if self.layout is self._proper_layout and self._find_folders_to_migrate():
+            with_leftovers.append(self._proper_layout)
+        return any(os.access(layout.state_dir, os.W_OK) for layout in with_leftovers)
 
     def _has_journal(self) -> bool:
-        return os.path.lexists(self._home.journal_file) or os.path.lexists(self._plain.journal_file)
+        layouts = (self._proper_layout, self._plain_layout)
+        return any(os.path.lexists(layout.journal_file) for layout in layouts)
 
-    def _is_still(self, before: list[tuple[int, int, int]]) -> bool:
-        return not self._has_journal() and self._generation() == before
+    def _is_unchanged_since(self, stamp: _ChangeStamp) -> bool:
+        return not self._has_journal() and self._read_change_stamp() == stamp
 
-    def _generation(self) -> list[tuple[int, int, int]]:
-        """Differs after any transaction: each makes files in the state folder."""
-        marks = []
-        for path in (
-            self._home.state_dir,
-            self._plain.state_dir,
-            *map(self._home.registry_file, self.formats),
-        ):
+    def _read_change_stamp(self) -> _ChangeStamp:
+        """Return a value that every transaction changes, by creating files in the state folder."""
+        state_dirs = (self._proper_layout.state_dir, self._plain_layout.state_dir)
+        registries = map(self._proper_layout.registry_file, self.formats)
+        stamp = []
+        for path in (*state_dirs, *registries):
             try:
                 status = os.stat(path)
             except FileNotFoundError:
                 continue
-            marks.append((status.st_ino, status.st_mtime_ns, status.st_size))
-        return marks
+            stamp.append((status.st_ino, status.st_mtime_ns, status.st_size))
+        return stamp

@@ -3,7 +3,7 @@
 import codecs
 
 # UTF-32's little-endian mark starts with UTF-16's, so it has to be tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -11,7 +11,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 
-# Our files all open with ASCII, so without a mark the zero bytes give the encoding away.
+# The files that geopkg reads all start with ASCII. So in a file without a byte-order mark, the
+# encoding can be told from which of the first four bytes are zero.
 _ZERO_PATTERNS = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
@@ -24,7 +25,7 @@ SAVE_AS_UTF8_HINT = "it may be in an old code page such as Windows-1252: save th
 
 
 class UndecodableError(ValueError):
-    """Bytes that are not text in the encoding that the file appears to have."""
+    """The bytes are not valid in the file's encoding. `line` and `column` locate the bad byte."""
 
     def __init__(self, data: bytes, error: UnicodeDecodeError, encoding: str) -> None:
         super().__init__(f"byte 0x{data[error.start]:02X} is not valid {encoding.upper()}")
@@ -34,7 +35,8 @@ class UndecodableError(ValueError):
 
 
 def detect_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the codec that the byte-order mark or the first bytes indicate, or else "utf-8"."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     zeros = tuple(byte == 0 for byte in data[:4])
@@ -45,7 +47,10 @@ def detect_encoding(data: bytes) -> str:
 
 
 def decode_text(data: bytes, encoding: str | None = None) -> str:
-    """Return the text without its byte-order mark. Line ends stay as they are."""
+    """Decode `data` and drop its byte-order mark. Line endings are left unchanged.
+
+    The encoding is detected unless it is given. Raises UndecodableError.
+    """
     encoding = encoding or detect_encoding(data)
     try:
         return data.decode(encoding).lstrip(BYTE_ORDER_MARK)

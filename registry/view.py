@@ -1,17 +1,17 @@
-"""What is installed at one moment: records, receipts, folders and registrations together."""
+"""`StoreView`, a snapshot of a store's records, receipts, folders and registrations."""
 
 import os
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 
-from . import disk, layout
+from . import disk
 from .contents import has_content
 from .disk import MountTable
 from .installed import InstalledPackage
 from .json_files import damaged_file_error
 from .kept_data import KeptData, read_kept_data
-from .layout import GEOGRAM, HOST_METADATA_DIR, is_plain_name
+from .layout import GEOGRAM, HOST_METADATA_DIR, PREVIOUS_RECEIPT_FILE, is_plain_name
 from .receipts import Receipt, read_receipt
 from .records import REPAIR_HINT, Record, Registry
 from .registrations import find_disabled_apps
@@ -20,7 +20,10 @@ from .systems import paths
 
 
 class StoreView:
-    """Reads each file once. Make a new one inside `Store.read` or `Store.locked`."""
+    """Reads a store on demand, and caches what it has read.
+
+    The cache is never refreshed, so create a new view inside each `Store.read` or `Store.locked`.
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -37,54 +40,62 @@ class StoreView:
         return self.registries[format]
 
     def records(self) -> list[Record]:
+        """Return the records of every format."""
         return [record for format in self.formats for record in self.registry(format)]
 
     def installed(self, record: Record) -> InstalledPackage:
+        """Return the package that `record` describes. Raises if its receipt is damaged."""
         if record not in self._installed:
             folder = self.package_folder(record)
             receipt = read_receipt(self.layout.receipt_file(*record.key))
             if receipt is not None and receipt.package.id != record.id:
-                receipt = None  # of an earlier package, which the host has since replaced
-            self._installed[record] = self._with(record, receipt, folder)
+                receipt = None  # it describes an earlier package, which the host has replaced
+            self._installed[record] = self._build_installed(record, receipt, folder)
         return self._installed[record]
 
     def ignore_receipt(self, record: Record) -> InstalledPackage:
-        """From now on, treat the record's receipt as absent: it is damaged."""
-        self._installed[record] = self._with(record, None, self.package_folder(record))
+        """Like `installed`, but treat the record's damaged receipt as absent, now and later."""
+        self._installed[record] = self._build_installed(record, None, self.package_folder(record))
         return self._installed[record]
 
     def package_folder(self, record: Record) -> Path:
+        """Return the path of a package's folder. Raises if the record names an unsafe one."""
         registry = self.layout.registry_file(record.format)
         name = record.folder_name
-        if not is_plain_name(name) or registry.with_name(name) in self._not_packages:
+        if not is_plain_name(name) or registry.with_name(name) in self._reserved_paths:
             cause = f'the folder_name of {record.id}, "{name}", cannot be a package\'s folder'
             raise damaged_file_error(registry, cause, "correct or delete that record")
 
         into = record.into
         if into and not Path(into).is_absolute():
-            raise damaged_file_error(
-                registry, f'"into" of {record.id} is not an absolute path', REPAIR_HINT
-            )
+            cause = f'"into" of {record.id} is not an absolute path'
+            raise damaged_file_error(registry, cause, REPAIR_HINT)
         return (paths.long_path(into) if into else registry.parent) / name
 
     def read_previous_receipt(self, record: Record) -> Receipt | None:
+        """Return the receipt of the version that `rollback` would restore, if there is one."""
         folder = self.layout.previous_version_dir(*record.key)
-        receipt = read_receipt(folder / layout.PREVIOUS_RECEIPT_FILE)
+        receipt = read_receipt(folder / PREVIOUS_RECEIPT_FILE)
         return receipt if receipt and receipt.package.id == record.id else None
 
     def kept_data(self, format: str) -> dict[str, KeptData]:
+        """Return the data that removed packages have left behind, by storage name."""
         if format not in self._kept:
             noted = read_kept_data(self.layout, format, self.store.relocator)
-            # The host may have installed a package there since, and then the data is that one's.
+            # If the host has since installed a package in that folder, the data is that package's.
             names = {kept.folder.name for kept in noted.values()}
             in_use = {
-                self.package_folder(r) for r in self.registry(format) if r.folder_name in names
+                self.package_folder(record)
+                for record in self.registry(format)
+                if record.folder_name in names
             }
-            self._kept[format] = {name: k for name, k in noted.items() if k.folder not in in_use}
+            self._kept[format] = {
+                name: kept for name, kept in noted.items() if kept.folder not in in_use
+            }
         return self._kept[format]
 
     def registrations(self, record: Record) -> dict[str, Path]:
-        """By the app that each is with."""
+        """Return an extension's registration files, by core app."""
         if record.format != GEOGRAM:
             return {}
         files = self.all_registrations.get(record.folder_name, [])
@@ -92,45 +103,50 @@ class StoreView:
 
     @cached_property
     def all_registrations(self) -> dict[str, list[Path]]:
-        found = defaultdict(list)
+        """Every registration file in the store, by the folder name of its extension."""
+        files = defaultdict(list)
         for app in disk.list_names(self.layout.extensions_dir):
             if app == HOST_METADATA_DIR:
                 continue
-            for name in disk.list_names(self.layout.extensions_dir / app):
+            app_dir = self.layout.extensions_dir / app
+            for name in disk.list_names(app_dir):
                 if name.endswith(".json"):
-                    found[name.removesuffix(".json")].append(
-                        self.layout.extensions_dir / app / name
-                    )
-        return dict(found)
+                    files[name.removesuffix(".json")].append(app_dir / name)
+        return dict(files)
 
     def find_extension_data(self, format: str, folder_name: str) -> list[Path]:
-        """The folders that core apps keep for an extension."""
+        """Return an extension's data folders inside core apps: `<app>/extensions/<folder name>`."""
         if format != GEOGRAM:
             return []
-        candidates = [home / folder_name for home in self._extension_homes]
+        candidates = [parent / folder_name for parent in self._extension_data_dirs]
         return [path for path in candidates if path.is_symlink() or path.exists()]
 
     def find_user_files(self, installed: InstalledPackage) -> list[Path]:
-        """All that is the user's and would go with the package. Edits are always set aside."""
+        """Return the user's files and folders that would be deleted along with the package.
+
+        Edited package files are not included, because those are always set aside.
+        """
         if installed.other_store is not None:
             return []
-        folder, held = installed.folder, installed.contents
-        homes = [
-            *(folder / path for path in held.data),
-            *self.find_extension_data(*installed.record.key),
-        ]
-        found = [*filter(has_content, homes), *(folder / path for path in held.added)]
-        return [folder, *found] if folder.is_symlink() else found
+        folder, contents = installed.folder, installed.contents
+        data_folders = [folder / path for path in contents.data]
+        data_folders += self.find_extension_data(*installed.record.key)
+        added = [folder / path for path in contents.added]
+        user_files = [*filter(has_content, data_folders), *added]
+        return [folder, *user_files] if folder.is_symlink() else user_files
 
-    def _with(self, record: Record, receipt: Receipt | None, folder: Path) -> InstalledPackage:
+    def _build_installed(
+        self, record: Record, receipt: Receipt | None, folder: Path
+    ) -> InstalledPackage:
         disabled_in = find_disabled_apps(record, receipt, self.registrations(record))
-        belongs_to = (
-            self.store.relocator.other_store(record.get_string("store")) if record.into else None
-        )
-        return InstalledPackage(record, receipt, folder, disabled_in, belongs_to)
+        other_store = None
+        if record.into:
+            other_store = self.store.relocator.other_store(record.get_string("store"))
+        return InstalledPackage(record, receipt, folder, disabled_in, other_store)
 
     @cached_property
-    def _not_packages(self) -> set[Path]:
+    def _reserved_paths(self) -> set[Path]:
+        """The store's own files and folders, which no record may claim as its package's folder."""
         layout = self.layout
         return {
             layout.sources_file,
@@ -139,8 +155,9 @@ class StoreView:
         }
 
     @cached_property
-    def _extension_homes(self) -> list[Path]:
+    def _extension_data_dirs(self) -> list[Path]:
+        """The `extensions` folder of each core app that has one."""
         not_apps = self.layout.managed_folders(self.formats)
         apps = [self.layout.root / name for name in disk.list_names(self.layout.root)]
-        homes = [app / "extensions" for app in apps if app not in not_apps]
-        return [home for home in homes if os.path.isdir(home)]
+        candidates = [app / "extensions" for app in apps if app not in not_apps]
+        return [folder for folder in candidates if os.path.isdir(folder)]
