@@ -1,6 +1,6 @@
-"""Carries out a plan's changes as one transaction.
+"""Applies a plan's changes to the store, in one transaction.
 
-Builds a package's next folder in private, and swaps it for the live one.
+This module turns each change into file operations. `transaction` makes them atomic.
 """
 
 import os
@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from . import disk, layout, state_files
+from . import disk, state_files
 from .changes import (
     Change,
     DeletePath,
@@ -26,7 +26,7 @@ from .errors import RegistryError
 from .installed import InstalledPackage
 from .json_files import encode_json
 from .kept_data import KeptNote, take_fingerprints
-from .layout import GEOGRAM, Layout
+from .layout import GEOGRAM, PREVIOUS_RECEIPT_FILE, Layout, previous_file_name
 from .receipts import is_data_path
 from .records import Record, numbered_name, reserve_copy_number
 from .registrations import plan_registration_changes
@@ -37,204 +37,238 @@ from .view import StoreView
 
 
 def commit(view: StoreView, changes: Iterable[Change]) -> None:
-    """`view` was made under the store's lock, which the caller still holds."""
+    """Apply all of `changes`, or none of them.
+
+    The caller must hold the store's lock, and must have created `view` while holding it.
+    """
     with view.store.lock.transaction() as transaction:
-        writer = _Writer(view, transaction)
+        stager = _ChangeStager(view, transaction)
         for change in changes:
-            writer.stage(change)
-        writer.stage_bookkeeping()
+            stager.stage(change)
+        stager.stage_pending_files()
         transaction.commit()
 
 
 def write_if_possible(store: Store, make_change: Callable[[Layout], WriteFile]) -> None:
-    """For what a command learns in passing: a read-only store can still be searched."""
+    """Lock the store and write one file, ignoring any RegistryError.
+
+    This is for optional updates, such as when a source was last checked. A search must still work
+    in a read-only store.
+    """
     with suppress(RegistryError), store.locked():
         commit(StoreView(store), [make_change(store.layout)])
 
 
-class _Writer:
+class _ChangeStager:
+    """Adds changes to a transaction: folders at once, and single files when all are known."""
+
     def __init__(self, view: StoreView, transaction: Transaction) -> None:
         self._view = view
         self._layout = view.layout
         self._transaction = transaction
-        # A later change to a file overrides an earlier one, as when a package takes over the
-        # folder name of one that the same command removes.
-        self._files: dict[Path, bytes | None] = {}
-        self._records: dict[str, dict[str, Record | None]] = defaultdict(dict)
-        self._kept_slots: dict[str, set[str]] = defaultdict(set)
+        # Each file's new contents, or None to delete it. A later change overrides an earlier one,
+        # as when a package takes the folder name of another that the same command removes.
+        self._pending_files: dict[Path, bytes | None] = {}
+        # By format and storage name, each new record, or None to remove it.
+        self._pending_records: dict[str, dict[str, Record | None]] = defaultdict(dict)
+        # By format, the case-folded names of the kept-data notes that this transaction writes.
+        self._new_note_names: dict[str, set[str]] = defaultdict(set)
 
     def stage(self, change: Change) -> None:
         match change:
             case InstallPackage():
-                self._place(change)
+                self._install(change)
             case UpdateRecord():
-                self._record(change, change.record)
+                self._write_metadata(change, change.record)
             case RemovePackage():
                 self._remove(change)
             case DeletePath(path):
-                self._transaction.discard(path)
+                self._transaction.delete(path)
             case WriteFile(path, data):
-                self._files[path] = data
-            case SetAsideFile(path, shelter):
-                self._files[shelter] = path.read_bytes()
-                self._files[path] = None
+                self._pending_files[path] = data
+            case SetAsideFile(path, destination):
+                self._pending_files[destination] = path.read_bytes()
+                self._pending_files[path] = None
 
-    def stage_bookkeeping(self) -> None:
-        # The registries go last, so that the host is never told of a folder that is not there yet.
-        for format, records in self._records.items():
+    def stage_pending_files(self) -> None:
+        """Add the collected files and registries to the transaction, after the last change."""
+        # The registries go last, so that the host never sees a record before its folder exists.
+        for format, records in self._pending_records.items():
             file = self._layout.registry_file(format)
-            self._files.pop(file, None)
-            self._files[file] = self._view.registry(format).encode_with(records)
+            self._pending_files.pop(file, None)
+            self._pending_files[file] = self._view.registry(format).encode_with(records)
 
-        for path, data in self._files.items():
+        for path, data in self._pending_files.items():
             if data is None:
-                self._transaction.discard(path, spare=())
+                self._transaction.delete(path, deletable=())
             else:
                 self._transaction.write(path, data)
 
-    def _place(self, change: InstallPackage) -> None:
-        record, former = change.receipt.record, change.old_key
+    def _install(self, change: InstallPackage) -> None:
+        record, old_key = change.receipt.record, change.old_key
         if change.replaces and change.keep_previous:
-            self._keep_previous(change.replaces, record)
+            self._save_previous_version(change.replaces, record)
         elif change.replaces is None or change.receipt.rolled_back:
-            self._transaction.discard(self._layout.previous_version_dir(*record.key))
-        self._place_files(change, self._view.package_folder(record))
+            self._transaction.delete(self._layout.previous_version_dir(*record.key))
+        self._install_files(change, self._view.package_folder(record))
+        self._rename_extension_data(old_key, record.folder_name)
 
-        self._rename_extension_data(former, record.folder_name)
         if change.adopts is not None:
-            self._files[self._layout.kept_note_file(*former)] = None
-        if (stale := self._view.kept_data(record.format).get(record.folder_name)) and stale.is_gone:
-            self._files[self._layout.kept_note_file(*stale.key)] = None
-        if change.replaces and former != record.key:
-            self._forget(change.replaces.record)
-        before = change.replaces.record if change.replaces else record
-        self._record(UpdateRecord(record, change.receipt, change.receipt.disabled_in), before)
+            self._pending_files[self._layout.kept_note_file(*old_key)] = None
+        kept_here = self._view.kept_data(record.format).get(record.folder_name)
+        if kept_here and kept_here.is_gone:
+            self._pending_files[self._layout.kept_note_file(*kept_here.key)] = None
 
-    def _place_files(self, change: InstallPackage, folder: Path) -> None:
-        handover, format = change.old_folder, change.receipt.package.format
-        old = FolderReplacement(self._transaction, handover) if handover else None
-        staged = old.next_folder(folder) if old else StagedFolder(self._transaction, folder)
-        seeds = {}
+        if change.replaces and old_key != record.key:
+            self._delete_metadata(change.replaces.record)
+        old_record = change.replaces.record if change.replaces else record
+        update = UpdateRecord(record, change.receipt, change.receipt.disabled_in)
+        self._write_metadata(update, old_record)
+
+    def _install_files(self, change: InstallPackage, folder: Path) -> None:
+        if change.old_folder is None:
+            old_folder = None
+            staged = _StagedFolder(self._transaction, folder)
+        else:
+            old_folder = _OldFolder(self._transaction, change.old_folder)
+            staged = old_folder.stage_replacement(folder)
+
+        # The files that a package ships in data/ are writable, and never overwrite the user's.
+        has_user_data = change.old_folder is not None and bool(change.old_folder.contents.data)
+        default_data = {}
         for path, read in change.files.items():
-            if not is_data_path(format, path):
-                staged.add(path, read())
-            elif handover and handover.contents.data:
-                seeds[path] = read
+            if not is_data_path(change.receipt.package.format, path):
+                staged.add_file(path, read())
+            elif has_user_data:
+                default_data[path] = read
             else:
-                staged.add(path, read(), disk.WRITABLE)
+                staged.add_file(path, read(), disk.WRITABLE)
 
-        if old is None:
+        if old_folder is None:
             self._transaction.put_in(staged.path, folder)
         else:
-            old.supply_missing_data(seeds)
-            old.give_way_to(staged, folder)
+            old_folder.add_missing_data(default_data)
+            old_folder.replace_with(staged, folder)
 
-    def _keep_previous(self, old: InstalledPackage, record: Record) -> None:
-        live = self._layout.previous_version_dir(*record.key)
-        self._transaction.discard(live)
+    def _save_previous_version(self, old: InstalledPackage, new_record: Record) -> None:
+        """Save the receipt and the unmodified files of `old`, for `rollback`."""
+        destination = self._layout.previous_version_dir(*new_record.key)
+        self._transaction.delete(destination)
         if old.receipt is None:
             return
-        staged = StagedFolder(self._transaction, live)
-        staged.add(layout.PREVIOUS_RECEIPT_FILE, state_files.dump(old.receipt))
-        digests, folder = old.receipt.files, self._transaction.resolve(old.folder)
-        paths = {
-            layout.previous_file_name(path, digests[path]): path for path in old.contents.intact
+
+        staged = _StagedFolder(self._transaction, destination)
+        staged.add_file(PREVIOUS_RECEIPT_FILE, state_files.dump(old.receipt))
+        folder = self._transaction.resolve(old.folder)
+        # Dotfiles with equal contents share one saved name, and are written only once.
+        sources = {
+            previous_file_name(path, old.receipt.files[path]): path for path in old.contents.intact
         }
-        for name, path in paths.items():
-            staged.add(name, (folder / path).read_bytes())
-        self._transaction.put_in(staged.path, live)
+        for saved_name, path in sources.items():
+            staged.add_file(saved_name, (folder / path).read_bytes())
+        self._transaction.put_in(staged.path, destination)
 
     def _remove(self, change: RemovePackage) -> None:
-        installed, handover, keep_in = change.installed, change.old_folder, change.keep_data_in
-        record = installed.record
+        record, keep_in = change.installed.record, change.keep_data_in
+        self._remove_files(change)
+        if keep_in is not None:
+            self._rename_extension_data(record.key, keep_in.name)
+            self._write_kept_note(record.format, self._build_kept_note(change), keep_in)
+        else:
+            for path in self._view.find_extension_data(*record.key):
+                self._transaction.delete(path)
+        self._delete_metadata(record)
 
-        if handover is not None:
-            old = FolderReplacement(self._transaction, handover)
-            if keep_in is not None and (handover.carry_over or handover.in_place):
-                old.give_way_to(old.next_folder(keep_in), keep_in)
+    def _remove_files(self, change: RemovePackage) -> None:
+        installed, plan, keep_in = change.installed, change.old_folder, change.keep_data_in
+        if plan is not None:
+            old_folder = _OldFolder(self._transaction, plan)
+            if keep_in is not None and (plan.carry_over or plan.in_place):
+                old_folder.replace_with(old_folder.stage_replacement(keep_in), keep_in)
             else:
-                old.end()
+                old_folder.delete()
         elif keep_in is None and installed.other_store is None:
-            self._transaction.discard(installed.folder)
+            self._transaction.delete(installed.folder)  # a link, whose target stays
         elif keep_in is not None and keep_in != installed.folder:
             self._transaction.move(installed.folder, keep_in)
 
-        if keep_in is not None:
-            self._rename_extension_data(record.key, keep_in.name)
-            self._note_kept(record.format, self._describe_kept(change), keep_in)
-        else:
-            for path in self._view.find_extension_data(*record.key):
-                self._transaction.discard(path)
-        self._forget(record)
-
-    def _describe_kept(self, change: RemovePackage) -> KeptNote:
+    def _build_kept_note(self, change: RemovePackage) -> KeptNote:
         """Return the note that lists exactly what this removal leaves behind."""
         record, folder = change.installed.record, change.installed.folder
+        kept_paths = change.old_folder.carry_over if change.old_folder else [""]
         in_apps = self._view.find_extension_data(*record.key)
         return KeptNote(
             id=record.id,
             into=record.into,
             store=str(self._layout.root) if record.into else "",
-            files=take_fingerprints(
-                folder, change.old_folder.carry_over if change.old_folder else [""]
-            ),
+            files=take_fingerprints(folder, kept_paths),
             files_in_apps={path.parents[1].name: take_fingerprints(path) for path in in_apps},
         )
 
-    def _note_kept(self, format: str, note: KeptNote, folder: Path) -> None:
-        """Another project's copy may have left data under the same name."""
-        kept = self._view.kept_data(format).values()
-        others = (each.storage_name for each in kept if format != GEOGRAM and each.folder != folder)
-        number = reserve_copy_number(
-            folder.name, {*map(str.casefold, others), *self._kept_slots[format]}
-        )
-        slot = numbered_name(folder.name, number)
-        self._kept_slots[format].add(slot.casefold())
-        note = replace(note, folder_name=folder.name) if number else note
-        self._files[self._layout.kept_note_file(format, slot)] = state_files.dump(note)
+    def _write_kept_note(self, format: str, note: KeptNote, folder: Path) -> None:
+        """Write `note`, numbered if a copy in another `into` folder has left data too."""
+        taken = set(self._new_note_names[format])
+        for kept in self._view.kept_data(format).values():
+            if format != GEOGRAM and kept.folder != folder:
+                taken.add(kept.storage_name.casefold())
 
-    def _rename_extension_data(self, former: tuple[str, str], name: str) -> None:
-        if name != former[1]:
-            for data in self._view.find_extension_data(*former):
-                self._transaction.move(data, data.with_name(name))
+        number = reserve_copy_number(folder.name, taken)
+        name = numbered_name(folder.name, number)
+        self._new_note_names[format].add(name.casefold())
+        if number is not None:
+            note = replace(note, folder_name=folder.name)
+        self._pending_files[self._layout.kept_note_file(format, name)] = state_files.dump(note)
 
-    def _forget(self, record: Record) -> None:
-        self._transaction.discard(self._layout.previous_version_dir(*record.key))
-        for path in (
-            self._layout.receipt_file(*record.key),
-            *self._view.registrations(record).values(),
-        ):
-            self._files[path] = None
-        self._records[record.format][record.storage_name] = None
+    def _rename_extension_data(self, old_key: tuple[str, str], new_name: str) -> None:
+        format, old_name = old_key
+        if new_name != old_name:
+            for folder in self._view.find_extension_data(format, old_name):
+                self._transaction.move(folder, folder.with_name(new_name))
 
-    def _record(self, change: UpdateRecord, before: Record) -> None:
-        record, present = change.record, self._view.registrations(before)
-        for file, content in plan_registration_changes(self._layout, change, present).items():
-            self._files[file] = None if content is None else encode_json(content)
+    def _write_metadata(self, update: UpdateRecord, old_record: Record) -> None:
+        """Write a package's registrations, receipt and record."""
+        existing = self._view.registrations(old_record)
+        for file, content in plan_registration_changes(self._layout, update, existing).items():
+            self._pending_files[file] = None if content is None else encode_json(content)
 
+        record = update.record
         if record.into and not record.get_string("store"):
             record = record.with_fields(store=str(self._layout.root))
-        if change.receipt is not None:
-            receipt = replace(change.receipt, fields=record.fields, disabled_in=change.disabled_in)
-            self._files[self._layout.receipt_file(*record.key)] = state_files.dump(receipt)
-        self._records[record.format][record.storage_name] = record
+        if update.receipt is not None:
+            receipt = replace(update.receipt, fields=record.fields, disabled_in=update.disabled_in)
+            self._pending_files[self._layout.receipt_file(*record.key)] = state_files.dump(receipt)
+        self._pending_records[record.format][record.storage_name] = record
+
+    def _delete_metadata(self, record: Record) -> None:
+        """Delete a package's previous version, receipt, registrations and record."""
+        self._transaction.delete(self._layout.previous_version_dir(*record.key))
+        self._pending_files[self._layout.receipt_file(*record.key)] = None
+        for file in self._view.registrations(record).values():
+            self._pending_files[file] = None
+        self._pending_records[record.format][record.storage_name] = None
 
 
-class StagedFolder:
+class _StagedFolder:
+    """A new folder that is built in a staging folder, from which it can be renamed to `near`."""
+
     def __init__(self, transaction: Transaction, near: Path) -> None:
         self.path = transaction.new_staging_path(near)
         self._transaction = transaction
         self._subfolders = {""}
         os.mkdir(self.path)
 
-    def add(self, path: str, data: bytes, mode: int = disk.READ_ONLY) -> None:
-        disk.create(self._make_room(path), data, mode)
+    def add_file(self, path: str, data: bytes, mode: int = disk.READ_ONLY) -> None:
+        disk.create(self._prepare_path(path), data, mode)
 
-    def take(self, folder: Path, names: Iterable[str]) -> set[str]:
-        """By renaming, however large they are. Returns those that had to be copied instead."""
+    def move_in(self, folder: Path, relative_paths: Iterable[str]) -> set[str]:
+        """Have the transaction rename these paths from `folder` into this one.
+
+        A rename is fast however large the data is. Paths on another file system have to be copied
+        instead, and those are returned.
+        """
         copied = set()
-        for path in names:
-            source, target = folder / path, paths.long_path(self._make_room(path))
+        for path in relative_paths:
+            source, target = folder / path, paths.long_path(self._prepare_path(path))
             if self._transaction.mounts.can_rename(source.parent, self.path):
                 disk.make_folder_writable(source.parent)
                 self._transaction.move(source, target)
@@ -243,7 +277,8 @@ class StagedFolder:
                 copied.add(path)
         return copied
 
-    def _make_room(self, path: str) -> str:
+    def _prepare_path(self, path: str) -> str:
+        """Create the parents of the relative `path`, and return it as an absolute path."""
         parent = path.rpartition("/")[0]
         if parent not in self._subfolders:
             os.makedirs(self.path / parent, exist_ok=True)
@@ -251,73 +286,84 @@ class StagedFolder:
         return paths.add_long_prefix(f"{self.path}{os.sep}{path}")
 
 
-class FolderReplacement:
-    """A folder gives way to the next, or to none, and the user's files go where the plan says."""
+class _OldFolder:
+    """Replaces or deletes an existing package folder, as its `OldFolderPlan` says.
 
-    def __init__(self, transaction: Transaction, handover: OldFolderPlan) -> None:
+    Creating it stages the files that are set aside. Then call `replace_with` or `delete`.
+    """
+
+    def __init__(self, transaction: Transaction, plan: OldFolderPlan) -> None:
         self._transaction = transaction
-        self._handover = handover
-        held = handover.contents
-        self._old = transaction.resolve(held.folder) if handover.in_place else held.folder
-        self._spare = {*held.intact, *held.changed, *held.added, *held.data}
+        self._plan = plan
+        contents = plan.contents
+        self._path = transaction.resolve(contents.folder) if plan.in_place else contents.folder
+        # Only what the plan saw may be deleted. The journal sets aside anything written since.
+        self._planned = {*contents.intact, *contents.changed, *contents.added, *contents.data}
         self._moved: set[str] = set()
-        if handover.set_aside_dir is not None:
-            shelter = StagedFolder(transaction, handover.set_aside_dir)
-            self._give(shelter, handover.set_aside)
-            transaction.put_in(shelter.path, handover.set_aside_dir)
+        if plan.set_aside_dir is not None:
+            set_aside = _StagedFolder(transaction, plan.set_aside_dir)
+            self._move_to(set_aside, plan.set_aside)
+            transaction.put_in(set_aside.path, plan.set_aside_dir)
 
-    def next_folder(self, live: Path) -> StagedFolder:
-        near = self._old / live.name if self._handover.in_place else live
-        return StagedFolder(self._transaction, near)
+    def stage_replacement(self, destination: Path) -> _StagedFolder:
+        """Return an empty staged folder on the file system where its contents will end up."""
+        near = self._path / destination.name if self._plan.in_place else destination
+        return _StagedFolder(self._transaction, near)
 
-    def supply_missing_data(self, seeds: FileReaders) -> None:
-        """Add to the user's data/ those of a package's own data files that it lacks."""
-        for path, read in seeds.items():
-            if _is_vacant(self._old, path):
-                file = self._old / path
-                staged = self._transaction.new_staging_path(
-                    file if self._handover.in_place else self._old
-                )
+    def add_missing_data(self, default_data: FileReaders) -> None:
+        """Add the package's own data files to the user's data/, except those that exist there."""
+        for path, read in default_data.items():
+            if _is_vacant(self._path, path):
+                file = self._path / path
+                near = file if self._plan.in_place else self._path
+                staged = self._transaction.new_staging_path(near)
                 disk.create(staged, read())
                 self._transaction.put_in(staged, file)
 
-    def give_way_to(self, staged: StagedFolder, live: Path) -> None:
-        if not self._handover.in_place:
-            self._give(staged, self._handover.carry_over)
-            self.end()
-            self._transaction.put_in(staged.path, live)
+    def replace_with(self, staged: _StagedFolder, destination: Path) -> None:
+        """Replace this folder by one at `destination`, with `staged` and the carried-over paths."""
+        if not self._plan.in_place:
+            self._move_to(staged, self._plan.carry_over)
+            self.delete()
+            self._transaction.put_in(staged.path, destination)
             return
 
-        self._exchange_entries(staged)
-        if live != self._handover.contents.folder:
-            self._transaction.move(self._handover.contents.folder, live)
+        self._replace_entries(staged)
+        if destination != self._plan.contents.folder:
+            self._transaction.move(self._plan.contents.folder, destination)
 
-    def end(self) -> None:
-        self._transaction.discard(self._old, sorted(self._spare - self._moved))
+    def delete(self) -> None:
+        self._transaction.delete(self._path, sorted(self._planned - self._moved))
 
-    def _exchange_entries(self, staged: StagedFolder) -> None:
-        carry = self._handover.carry_over
-        self._give(staged, [path for path in carry if "/" in path])
-        disk.make_folder_writable(self._old)
+    def _replace_entries(self, staged: _StagedFolder) -> None:
+        """Swap the folder's top-level entries for the staged ones, leaving the folder itself."""
+        # A top-level path that is carried over stays put. A deeper one has to move into `staged`,
+        # because its parent is replaced.
+        carry_over = self._plan.carry_over
+        self._move_to(staged, [path for path in carry_over if "/" in path])
+        disk.make_folder_writable(self._path)
 
-        known = [*self._spare, *self._handover.contents.missing]
-        leaving = {path.partition("/")[0] for path in known}.difference(carry, self._moved)
-        spare = sorted(self._spare - self._moved)
-        for name in sorted(leaving):
-            within = [
-                path.removeprefix(f"{name}/") for path in spare if path.startswith(f"{name}/")
-            ]
-            self._transaction.discard(self._old / name, None if name in self._spare else within)
+        known = [*self._planned, *self._plan.contents.missing]
+        top_level = {path.partition("/")[0] for path in known}
+        deletable = sorted(self._planned - self._moved)
+        for name in sorted(top_level.difference(carry_over, self._moved)):
+            if name in self._planned:
+                self._transaction.delete(self._path / name)
+            else:
+                prefix = f"{name}/"
+                below = [path.removeprefix(prefix) for path in deletable if path.startswith(prefix)]
+                self._transaction.delete(self._path / name, below)
+
         for name in disk.list_names(staged.path):
-            self._transaction.put_in(staged.path / name, self._old / name)
+            self._transaction.put_in(staged.path / name, self._path / name)
 
-    def _give(self, staged: StagedFolder, given: Sequence[str]) -> None:
-        copied = staged.take(self._old, given)
-        self._moved.update(path for path in given if path not in copied)
+    def _move_to(self, staged: _StagedFolder, relative_paths: Sequence[str]) -> None:
+        copied = staged.move_in(self._path, relative_paths)
+        self._moved.update(path for path in relative_paths if path not in copied)
 
 
 def _is_vacant(folder: Path, path: str) -> bool:
-    """Whether a file can go there without replacing anything or passing through a link."""
+    """Whether a file can be put at `path` without replacing anything or following a link."""
     current = folder
     for part in path.split("/"):
         if not disk.is_real_folder(current):

@@ -1,12 +1,14 @@
-"""The renames of a transaction, and which of them have to wait for which.
+"""The journal, which makes a list of renames atomic across crashes and power cuts.
 
-Each has one end at a private path, which nothing else uses. Whether that path exists says whether
-the step has happened, so nothing is written down between steps.
+The steps are written to journal.json before the first one runs, and the file is deleted after the
+last. A command that finds a journal completes the transaction if every step is done, and otherwise
+undoes it. Undoing can itself be interrupted and restarted.
 
-The journal: a transaction's renames, written down first so that they can be undone.
+The journal is never rewritten. Each rename has one end at a private path that nothing else uses, so
+whether that path exists shows whether the step has happened.
 
-It is never rewritten, and undoing can itself be interrupted and begun again. Each wave of renames
-is flushed before the next begins, in either direction, so a power cut reorders none that matter.
+Steps run in waves of independent renames. Each wave is flushed before the next begins, also when
+undoing, so a power cut cannot reorder steps that depend on each other.
 """
 
 import os
@@ -17,7 +19,6 @@ from pathlib import Path
 from typing import Literal
 
 from . import contents, disk, staging_dirs, state_files
-from .disk import exists
 from .errors import Notice, RegistryError
 from .layout import REGISTRY_FILE, Layout
 from .systems import files
@@ -27,14 +28,26 @@ Action = Literal["make-folder", "take-out", "put-in", "replace"]
 
 @dataclass(frozen=True)
 class Step:
-    """Paths are relative to the root, unless they lie outside it."""
+    """One step of a transaction, as journal.json stores it.
+
+    `live` is the path that the host sees. Paths are relative to the root, unless they lie outside
+    it.
+
+    - "make-folder" creates the folder `live`.
+    - "take-out" renames `live` to `private`.
+    - "put-in" renames `private` to `live`.
+    - "replace" renames `private` over the file `live`. `backup` is a copy of the old file.
+    """
 
     action: Action
     live: str
     private: str = ""
     backup: str = ""
     spare: tuple[str, ...] | None = field(default=None, kw_only=True)
-    """What may be deleted of a folder that is left at `private`. None stands for all of it."""
+    """If a folder is left at `private`, the paths in it that may be deleted. None means all.
+
+    Any other file in that folder is set aside.
+    """
 
     @property
     def paths(self) -> list[str]:
@@ -50,76 +63,27 @@ class Step:
             files.replace(private, live)
 
     def is_done(self, root: Path) -> bool:
-        """Right only while no later step is done, since that may have moved what this one did."""
+        """Whether this step has happened.
+
+        The answer is reliable only if no later step is done, since that may have moved these paths.
+        """
         if self.action == "make-folder":
             return os.path.isdir(root / self.live)
         if self.action == "take-out":
-            return exists(root / self.private)
-        if self.action == "replace" and not exists(root / self.backup):
+            return disk.exists(root / self.private)
+        if self.action == "replace" and not disk.exists(root / self.backup):
             return False
-        return not exists(root / self.private)
-
-
-def are_all_done(steps: Sequence[Step], root: Path) -> bool:
-    """Each is looked at: a disk may have lost one rename and kept a later one."""
-    moved_to: dict[Path, Path] = {}
-
-    def whereabouts(path: Path) -> Path:
-        for folder in (path, *path.parents):
-            if folder in moved_to:
-                return moved_to[folder] / path.relative_to(folder)
-        return path
-
-    for step in reversed(steps):
-        live, private = root / step.live, root / step.private
-        if step.action == "take-out":
-            moved_to[live] = whereabouts(private)
-            if not exists(moved_to[live]):
-                return False
-        elif step.action != "make-folder":
-            if not step.is_done(root):
-                return False
-            moved_to[private] = whereabouts(live)
-    return True
-
-
-def group_into_waves(steps: Sequence[Step]) -> list[list[Step]]:
-    """No two steps of a wave touch the same tree, so a disk may keep any of them without the rest.
-
-    A registry waits for all that came before it: the host must not hear of a folder too early.
-    """
-    waves: list[list[Step]] = []
-    last_at: dict[str, int] = {}
-    last_below: dict[str, int] = {}
-    for step in steps:
-        paths = [path.casefold() for path in step.paths]
-        above = [folder for path in paths for folder in _folders_above(path)]
-        earlier = [last_at.get(path, -1) for path in (*paths, *above)]
-        earlier += [last_below.get(path, -1) for path in paths]
-
-        number = len(waves) if os.path.basename(step.live) == REGISTRY_FILE else max(earlier) + 1
-        if number == len(waves):
-            waves.append([])
-        waves[number].append(step)
-        last_at.update(dict.fromkeys(paths, number))
-        for folder in above:
-            last_below[folder] = max(number, last_below.get(folder, -1))
-    return waves
-
-
-def _folders_above(path: str) -> list[str]:
-    folders = []
-    while path := path.rpartition(os.sep)[0]:
-        folders.append(path)
-    return folders
+        return not disk.exists(root / self.private)
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _JournalFile:
     steps: list[Step]
 
 
 class Journal:
+    """Runs, completes or undoes one transaction's steps. Warnings are appended to `notices`."""
+
     def __init__(self, layout: Layout, steps: list[Step], notices: list[Notice]) -> None:
         self._layout = layout
         self._root = layout.root
@@ -127,16 +91,16 @@ class Journal:
         self._notices = notices
 
     def run(self) -> None:
-        """Take every step, or leave things as they were and raise."""
+        """Write the journal and apply every step. On any failure, undo the steps and re-raise."""
         layout = self._layout
-        draft = layout.work_dir / "journal.json"
-        disk.delete(draft)
-        disk.create(draft, state_files.dump(_Stored(self._steps)))
-        disk.sync_all([draft, layout.work_dir, layout.state_dir])
+        temporary = layout.work_dir / "journal.json"
+        disk.delete(temporary)
+        disk.create(temporary, state_files.dump(_JournalFile(self._steps)))
+        disk.sync_all([temporary, layout.work_dir, layout.state_dir])
         try:
-            files.replace(draft, layout.journal_file)
+            files.replace(temporary, layout.journal_file)
             disk.sync_all([layout.work_dir, layout.state_dir])
-            for wave in group_into_waves(self._steps):
+            for wave in _group_into_waves(self._steps):
                 for step in wave:
                     step.apply(self._root)
                 self._flush(wave)
@@ -146,37 +110,40 @@ class Journal:
                 self._undo()
             raise
 
-    def settle(self) -> None:
-        """Finish an interrupted transaction if all its steps were taken; otherwise undo it."""
-        self._check_workspaces()
-        if are_all_done(self._steps, self._root):
+    def resume(self) -> None:
+        """Complete an interrupted transaction if all its steps are done, or else undo it."""
+        self._check_staging_dirs_exist()
+        if _are_all_done(self._steps, self._root):
             self._flush(self._steps)
             self._close()
         else:
             self._undo()
 
-    def _check_workspaces(self) -> None:
-        """On a disk that is not mounted, a step that was taken looks like one that was not."""
+    def _check_staging_dirs_exist(self) -> None:
+        """Raise if a staging folder is missing, as it is when its disk is not mounted.
+
+        The steps that use that folder could not then be told apart as done or not done.
+        """
         for step in self._steps:
-            workspace = staging_dirs.find_staging_dir(self._layout, self._root / step.private)
-            if workspace is not None and not disk.exists(workspace):
+            staging_dir = staging_dirs.find_staging_dir(self._layout, self._root / step.private)
+            if staging_dir is not None and not disk.exists(staging_dir):
                 raise RegistryError(
                     "store-inaccessible",
-                    f"an interrupted command left files in {workspace}, which is not there",
-                    f"mount its disk; if it is gone for good, {_by_hand(self._layout)}",
+                    f"an interrupted command left files in {staging_dir}, which is not there",
+                    f"mount its disk; if it is gone for good, {_recovery_hint(self._layout)}",
                     self._layout.journal_file,
                 )
 
     def _undo(self) -> None:
-        for wave in reversed(group_into_waves(self._steps)):
+        for wave in reversed(_group_into_waves(self._steps)):
             for step in reversed(wave):
                 if step.is_done(self._root):
-                    self._take_back(step)
+                    self._undo_step(step)
             self._flush(wave)
         self._close()
 
-    def _take_back(self, step: Step) -> None:
-        """The host may have run since the interruption, and made or removed any live path."""
+    def _undo_step(self, step: Step) -> None:
+        """Reverse one step. Since the interruption, the host may have changed any live path."""
         live, private = self._root / step.live, self._root / step.private
         if step.action == "make-folder":
             with suppress(OSError):  # someone else has put something in it
@@ -196,32 +163,102 @@ class Journal:
         disk.sync_all(self._root / folder for folder in sorted(folders))
 
     def _close(self) -> None:
-        """What someone wrote into a folder since it was last looked at must not go with it."""
+        """Delete the journal, which ends the transaction.
+
+        The staging folders are deleted next. So first set aside any files that someone wrote into
+        a folder between its last scan and its move to a staging folder.
+        """
         for step in self._steps:
+            if step.spare is None:
+                continue
             private = self._root / step.private
-            if step.spare is not None and (
-                unknown := contents.list_files_except(private, step.spare)
-            ):
-                self._set_aside(private, unknown, self._root / step.live)
+            if unexpected := contents.list_files_except(private, step.spare):
+                self._set_aside(private, unexpected, self._root / step.live)
         files.unlink(self._layout.journal_file)
 
-    def _set_aside(self, folder: Path, paths: list[str], home: Path) -> None:
-        shelter = self._layout.new_set_aside_dir(home.name)
+    def _set_aside(self, folder: Path, paths: list[str], origin: Path) -> None:
+        """Move `paths` out of `folder`, and tell the user, who knew that folder as `origin`."""
+        set_aside_dir = self._layout.new_set_aside_dir(origin.name)
         for path in paths:
-            disk.move(folder / path, shelter / path)
-        message = f"what was written in {home} during a change is set aside"
-        self._notices.append(Notice("files-set-aside", message, f"look for it in {shelter}"))
+            disk.move(folder / path, set_aside_dir / path)
+        message = f"what was written in {origin} during a change is set aside"
+        self._notices.append(Notice("files-set-aside", message, f"look for it in {set_aside_dir}"))
 
 
 def recover(layout: Layout, notices: list[Notice]) -> None:
-    """Deal with whatever an earlier command left. The caller holds the lock."""
-    stored = state_files.load(layout.journal_file, _Stored, _by_hand(layout))
+    """Complete or undo an interrupted transaction, and delete leftover staging folders.
+
+    The caller must hold the store's lock.
+    """
+    stored = state_files.load(layout.journal_file, _JournalFile, _recovery_hint(layout))
     if stored is not None:
-        Journal(layout, stored.steps, notices).settle()
+        Journal(layout, stored.steps, notices).resume()
     staging_dirs.delete_staging_dirs(layout)
 
 
-def _by_hand(layout: Layout) -> str:
+def _are_all_done(steps: Sequence[Step], root: Path) -> bool:
+    """Whether every step has happened.
+
+    Each step is checked, because a disk may have lost one rename and kept a later one. The check
+    runs backwards, so that it can follow a path through the later steps that moved it.
+    """
+    moved_to: dict[Path, Path] = {}
+
+    def final_location(path: Path) -> Path:
+        for folder in (path, *path.parents):
+            if folder in moved_to:
+                return moved_to[folder] / path.relative_to(folder)
+        return path
+
+    for step in reversed(steps):
+        live, private = root / step.live, root / step.private
+        if step.action == "take-out":
+            moved_to[live] = final_location(private)
+            if not disk.exists(moved_to[live]):
+                return False
+        elif step.action != "make-folder":
+            if not step.is_done(root):
+                return False
+            moved_to[private] = final_location(live)
+    return True
+
+
+def _group_into_waves(steps: Sequence[Step]) -> list[list[Step]]:
+    """Group the steps so that each comes in a later wave than the steps it depends on.
+
+    A step depends on an earlier one that touches the same path, an ancestor or a descendant. So
+    a disk may keep any subset of a wave. A registry.json always starts a new wave, because the host
+    must not see a record before its folder exists.
+    """
+    waves: list[list[Step]] = []
+    last_wave_at: dict[str, int] = {}  # the last wave that touched this very path
+    last_wave_below: dict[str, int] = {}  # the last wave that touched something inside it
+    for step in steps:
+        paths = [path.casefold() for path in step.paths]
+        ancestors = [folder for path in paths for folder in _ancestors(path)]
+        depends_on = [last_wave_at.get(path, -1) for path in (*paths, *ancestors)]
+        depends_on += [last_wave_below.get(path, -1) for path in paths]
+
+        is_registry = os.path.basename(step.live) == REGISTRY_FILE
+        number = len(waves) if is_registry else max(depends_on) + 1
+        if number == len(waves):
+            waves.append([])
+        waves[number].append(step)
+
+        last_wave_at.update(dict.fromkeys(paths, number))
+        for folder in ancestors:
+            last_wave_below[folder] = max(number, last_wave_below.get(folder, -1))
+    return waves
+
+
+def _ancestors(path: str) -> list[str]:
+    folders = []
+    while path := path.rpartition(os.sep)[0]:
+        folders.append(path)
+    return folders
+
+
+def _recovery_hint(layout: Layout) -> str:
     return (
         f"move what you need out of {layout.work_dir}, "
         "then delete the journal and run `geopkg verify --repair`"

@@ -1,7 +1,4 @@
-"""Takes a store's lock, and puts the store in order for whoever asked for it.
-
-Lets one geopkg at a time write in a folder.
-"""
+"""The lock that lets one geopkg process at a time write in a store or another folder."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -17,80 +14,97 @@ from .transaction import Transaction
 
 
 class StoreLock:
+    """A store's write lock. Taking it also recovers from interruptions and migrates the layout."""
+
     def __init__(
         self,
         layout: Layout,
         formats: Sequence[str],
         timeout: float,
         notices: list[Notice],
-        deputy: RunAsOwner | None,
+        run_as_owner: RunAsOwner | None,
     ) -> None:
         self._layout = layout
-        self._plain = Layout(layout.root)
+        self._plain_layout = Layout(layout.root)
         self._formats = formats
         self._timeout = timeout
         self._notices = notices
-        self._deputy = deputy
+        self._run_as_owner = run_as_owner
 
     @contextmanager
     def hold(self) -> Iterator[None]:
-        """By then an interrupted transaction is finished or undone, and an old layout migrated."""
-        with translate_os_errors(self._layout.root), ExitStack() as held:
-            with self.as_owner(to_recover=True):
-                self._take(self._layout, held)
+        """Hold the lock, waiting for it if necessary.
+
+        Before the block runs, an interrupted transaction is completed or undone, and a profile that
+        has the plain layout is migrated.
+        """
+        with translate_os_errors(self._layout.root), ExitStack() as locks:
+            with self.as_owner(for_recovery=True):
+                self._lock_and_recover(self._layout, locks)
                 if self._layout.find_folders_to_migrate(self._formats):
                     self._migrate()
             yield
 
     def as_owner(
-        self, outside: Collection[Path] = (), *, to_recover: bool = False
+        self, outside: Collection[Path] = (), *, for_recovery: bool = False
     ) -> AbstractContextManager[None]:
-        """For the store's owner, if that is someone else."""
-        if self._deputy is None:
+        """Write on behalf of the store's owner, if root is running in another user's store.
+
+        `outside` lists the package folders outside the root that will be written.
+        """
+        if self._run_as_owner is None:
             return nullcontext()
-        return self._deputy.writing(outside, as_root=to_recover and self._was_root_interrupted())
+        as_root = for_recovery and self._was_root_interrupted()
+        return self._run_as_owner.writing(outside, as_root=as_root)
 
     def transaction(self) -> Transaction:
-        return Transaction(self._layout, self._notices, self._deputy)
+        """Return a new transaction. The caller must hold the lock."""
+        return Transaction(self._layout, self._notices, self._run_as_owner)
 
-    def _take(self, layout: Layout, held: ExitStack) -> None:
-        if self._deputy is not None:
+    def _lock_and_recover(self, layout: Layout, locks: ExitStack) -> None:
+        if self._run_as_owner is not None:
             for path in (layout.lock_file, layout.work_dir, layout.set_aside_dir):
-                self._deputy.check_writable(path)
+                self._run_as_owner.check_writable(path)
         disk.make_folders(layout.state_dir)
-        held.enter_context(file_lock(layout.lock_file, self._timeout))
+        locks.enter_context(file_lock(layout.lock_file, self._timeout))
         journal.recover(layout, self._notices)
 
     def _migrate(self) -> None:
-        with ExitStack() as held:
-            if self._plain.state_dir.is_dir():
-                self._take(self._plain, held)
+        with ExitStack() as locks:
+            if self._plain_layout.state_dir.is_dir():
+                self._lock_and_recover(self._plain_layout, locks)
             moves = self._layout.find_folders_to_migrate(self._formats)
             self._notices.append(migration.migrate(self._layout, moves, self.transaction))
-        migration.delete_old_state_dir(self._plain)
+        migration.delete_old_state_dir(self._plain_layout)
 
     def _was_root_interrupted(self) -> bool:
-        """Only root can finish what root began, and it must obey no journal but its own."""
-        layouts = (self._layout, self._plain)
-        left = [
+        """Whether an interrupted transaction left files behind, and all of them are root's.
+
+        Recovering from such a transaction needs root's rights. But root must never follow a
+        journal that another user could have written.
+        """
+        leftovers = [
             path
-            for each in layouts
-            for path in (each.work_dir, each.journal_file)
+            for layout in (self._layout, self._plain_layout)
+            for path in (layout.work_dir, layout.journal_file)
             if disk.exists(path)
         ]
-        return bool(left) and all(map(is_owned_by_root, left))
+        return bool(leftovers) and all(map(is_owned_by_root, leftovers))
 
 
 @contextmanager
-def file_lock(lock: Path, timeout: float) -> Iterator[None]:
-    """The system frees the lock of a process that dies, so none is ever stale."""
+def file_lock(path: Path, timeout: float) -> Iterator[None]:
+    """Hold an exclusive lock on the file `path`. Raises RegistryError after `timeout` seconds.
+
+    The operating system releases the lock when its process dies, so a lock is never stale.
+    """
     try:
-        held = filelock.FileLock(lock).acquire(timeout, poll_interval=0.02)
+        acquired = filelock.FileLock(path).acquire(timeout, poll_interval=0.02)
     except filelock.Timeout as error:
         raise RegistryError(
             "store-busy",
-            f"another geopkg has held {lock} for {timeout:g} s",
+            f"another geopkg has held {path} for {timeout:g} s",
             "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
         ) from error
-    with held:
+    with acquired:
         yield

@@ -1,4 +1,7 @@
-"""Moves a store in a profile out of the layout of a plain root, in one transaction."""
+"""Migrates a store inside a Geogram profile from the plain layout to the profile layout.
+
+`Layout` describes the two. All the folders move in one transaction.
+"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -11,59 +14,76 @@ from .layout import Layout
 from .systems import paths
 from .transaction import Transaction
 
-# Down to a package's own entry: receipts, then a format, then the name.
-_STATE_DEPTH = 2
+# How many levels of the state folder are merged. In receipts/<format>/<name> the first two are,
+# and a package's own entry is moved whole.
+_STATE_MERGE_DEPTH = 2
 
 
-def migrate(layout: Layout, moves: dict[Path, Path], begin: Callable[[], Transaction]) -> Notice:
-    """The caller holds the locks of both layouts, and has settled both journals."""
+def migrate(
+    layout: Layout, moves: dict[Path, Path], begin_transaction: Callable[[], Transaction]
+) -> Notice:
+    """Apply `moves`, from `Layout.find_folders_to_migrate`, and return a notice for the user.
+
+    The caller must hold the locks of both layouts, and must have recovered both journals.
+    """
     old = Layout(layout.root)
     mounts = MountTable()
     for folder in moves:
         for point in mounts.find_mount_points(folder):
             raise mount_point_error(point)
-    _anchor_links([folder for folder in moves if folder != old.state_dir], begin)
+    _make_links_absolute([folder for folder in moves if folder != old.state_dir], begin_transaction)
 
-    with begin() as transaction:
+    with begin_transaction() as transaction:
         mover = _Mover(transaction, layout.new_set_aside_dir("store"))
         for source, target in moves.items():
             if source != old.state_dir:
-                mover.bring(source, target)
+                mover.merge(source, target)
         for name in disk.list_names(old.state_dir):
             if old.state_dir / name not in (old.lock_file, old.work_dir):
-                mover.bring(old.state_dir / name, layout.state_dir / name, _STATE_DEPTH)
+                mover.merge(old.state_dir / name, layout.state_dir / name, _STATE_MERGE_DEPTH)
         transaction.commit()
 
     moved = ", ".join(f"{source.name} to {target.name}" for source, target in moves.items())
     message = f"folders that Geogram would show as tiles moved into {layout.installed_dir}: {moved}"
     if mover.has_set_aside:
-        return Notice("store-migrated", message, f"what was in both places is in {mover.shelter}")
-    return Notice("store-migrated", message, "change any script of yours that names them")
+        hint = f"what was in both places is in {mover.set_aside_dir}"
+    else:
+        hint = "change any script of yours that names them"
+    return Notice("store-migrated", message, hint)
 
 
 def delete_old_state_dir(old: Layout) -> None:
-    """Only the lock and empty folders are, once the lock is released."""
+    """Delete the plain layout's state folder, after the migration has released its lock.
+
+    Only the lock file and empty folders are left in it by then.
+    """
     disk.delete(old.state_dir)
     disk.sync(old.root)
 
 
 class _Mover:
-    def __init__(self, transaction: Transaction, shelter: Path) -> None:
-        self.shelter = shelter
+    """Adds the moves of a migration to a transaction, without ever overwriting anything."""
+
+    def __init__(self, transaction: Transaction, set_aside_dir: Path) -> None:
+        self.set_aside_dir = set_aside_dir
         self.has_set_aside = False
         self._transaction = transaction
         self._root = transaction.layout.root
 
-    def bring(self, source: Path, target: Path, depth: int = 0) -> None:
-        """The target exists only if an earlier geopkg has been run here since a migration."""
+    def merge(self, source: Path, target: Path, depth: int = 0) -> None:
+        """Move `source` to `target`. If that exists, merge `depth` levels and set aside conflicts.
+
+        The target exists only if an older geopkg has been run here after an earlier migration.
+        """
         if not disk.exists(target):
             self._move(source, target)
         elif depth and disk.is_real_folder(source):
             for name in disk.list_names(source):
-                self.bring(source / name, target / name, depth - 1)
+                self.merge(source / name, target / name, depth - 1)
         else:
             self.has_set_aside = True
-            self._move(source, self.shelter / str(source.relative_to(self._root)).lstrip("."))
+            without_dot = str(source.relative_to(self._root)).lstrip(".")
+            self._move(source, self.set_aside_dir / without_dot)
 
     def _move(self, source: Path, target: Path) -> None:
         if self._transaction.mounts.can_rename(source.parent, target.parent):
@@ -72,21 +92,23 @@ class _Mover:
         staged = self._transaction.new_staging_path(target)
         disk.copy(source, staged)
         self._transaction.put_in(staged, target)
-        self._transaction.discard(source)
+        self._transaction.delete(source)
 
 
-def _anchor_links(folders: list[Path], begin: Callable[[], Transaction]) -> None:
-    """A relative link that leads out of a folder would lead elsewhere once the folder has moved."""
-    with begin() as transaction:
-        for link, target in [each for folder in folders for each in _links_out_of(folder)]:
+def _make_links_absolute(folders: list[Path], begin_transaction: Callable[[], Transaction]) -> None:
+    """Rewrite the relative links that point out of `folders`, which moving them would break."""
+    with begin_transaction() as transaction:
+        links = [link for folder in folders for link in _find_escaping_links(folder)]
+        for link, target in links:
             staged = transaction.new_staging_path(link)
             staged.symlink_to(target)
-            transaction.discard(link)
+            transaction.delete(link)
             transaction.put_in(staged, link)
         transaction.commit()
 
 
-def _links_out_of(folder: Path) -> Iterator[tuple[Path, Path]]:
+def _find_escaping_links(folder: Path) -> Iterator[tuple[Path, Path]]:
+    """Yield each relative link at or below `folder` that points outside it, with its target."""
     links = [folder]
     if not folder.is_symlink():
         links = [folder / path for path, entry in disk.walk(folder) if entry.is_symlink()]

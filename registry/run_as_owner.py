@@ -1,10 +1,12 @@
-"""Root at work in a store that belongs to someone else, such as a service account.
+"""Lets root safely change a store that belongs to another user, such as a service account.
 
-Root takes on the owner's identity while it writes. So what it makes is theirs, whatever the umask,
-and nothing that they put in the store can lead it to where they could not write themselves.
+Root switches to the owner's user and groups while it writes. So new files belong to the owner
+whatever the umask is, and nothing that the owner puts in the store can trick root into writing
+where the owner could not.
 
-Where someone else's folder bars the owner's way, as above a container's volume, root keeps its
-rights, and gives the owner what it made afterwards. Either way it refuses their links.
+Sometimes the owner cannot reach the store, because a parent folder belongs to someone else, as
+above a container's volume. Then root keeps its rights, checks each path itself, and changes the
+ownership afterwards. In both cases it refuses to follow the owner's links out of the store.
 """
 
 import os
@@ -18,108 +20,142 @@ from .systems import users
 
 
 class RunAsOwner:
+    """Writes in the store at `root` on behalf of its owner. Get one from `run_as_owner_if_needed`.
+
+    `before_switching` is called before each switch of user. It can import modules while Python's
+    own files, which may be readable only by root, are still accessible.
+    """
+
     def __init__(
-        self, root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
+        self, root: Path, managed_folders: Collection[Path], before_switching: Callable[[], None]
     ) -> None:
-        """`prepare` is called while Python's own files, which may be root's, can still be read."""
         self._root = root
-        self._own_folders = own_folders
-        self._prepare = prepare
+        self._managed_folders = managed_folders
+        self._before_switching = before_switching
         status = disk.nearest_existing_folder(root).stat()
         self._owner = status.st_uid
-        self._groups = _groups_of(self._owner, status.st_gid)
-        self._allowed: list[Path] | None = None
+        self._groups = _choose_groups(self._owner, status.st_gid)
+        # While root keeps its rights: the folders outside the store that it may write. Else None.
+        self._allowed_outside: list[Path] | None = None
 
     def can_switch_user(self) -> bool:
-        """Root in a confined container has no right to, and so no more rights than anyone."""
+        """Whether root may switch users. In a confined container it has no special rights."""
         try:
-            with self._identity():
+            with self._switch_to_owner():
                 return True
         except OSError:
             return False
 
     @contextmanager
     def writing(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
-        """`outside` has the package folders beyond the root that are to be written."""
+        """Run the block as the owner, or as root if the owner is blocked or `as_root` is set.
+
+        `outside` lists the package folders outside the root that will be written.
+        """
         parents = [disk.nearest_existing_folder(folder.parent) for folder in outside]
-        to_enter = dict.fromkeys(parents, os.W_OK | os.X_OK)
-        to_enter[disk.nearest_existing_folder(self._root)] = os.X_OK
-        with self._identity():
-            is_barred = any(self._is_barred(*each) for each in to_enter.items())
+        needed_access = dict.fromkeys(parents, os.W_OK | os.X_OK)
+        needed_access[disk.nearest_existing_folder(self._root)] = os.X_OK
+        with self._switch_to_owner():
+            is_blocked = any(
+                self._is_blocked_by_another_user(folder, access)
+                for folder, access in needed_access.items()
+            )
 
-        if not (as_root or is_barred):
-            self.restore_ownership()
-            try:
-                with self._identity():
-                    yield
-            except PermissionError as error:
-                self.check_writable(
-                    Path(os.fsdecode(error.filename or self._root))
-                )  # a link may be why
-                raise
-            return
-
-        made = [_first_missing(folder) for folder in (self._root, *outside)]
-        self._allowed = list(outside)
-        try:
+        with self._writing_as_root(outside) if as_root or is_blocked else self._writing_as_owner():
             yield
-        finally:
-            self._allowed = None
-            self.restore_ownership([*outside, *filter(None, made)])
 
     def check_writable(self, path: Path, *, follow: bool = True) -> None:
-        """Raises unless `path` may be written. As the owner, the system has the last word."""
+        """Raise RegistryError if writing `path` would leave the store in an unsafe way.
+
+        With `follow`, `path` itself is checked as a link too, and not only its parents. While
+        running as the owner, paths outside the store are left to the operating system's permission
+        checks.
+        """
         is_inside = path.is_relative_to(self._root)
-        if not is_inside and self._allowed is None:
+        if not is_inside and self._allowed_outside is None:
             return
 
         real_root = os.path.realpath(self._root)
-        for link in _links_on_the_way(path if follow else path.parent):
+        for link in _links_in_path(path if follow else path.parent):
             target = Path(os.path.realpath(link))
             if self._root.is_relative_to(link) or target.is_relative_to(real_root):
                 continue
-            # They can move a link of root's within the store, so there it must lead to their own.
-            if not is_owned_by_root(link) or (is_inside and _owner_of(target) != self._owner):
-                raise _not_followed(link)
-            if is_inside and self._allowed is not None:
-                self._allowed.append(target)
+            # Only root's links are followed. The owner can move one of those around inside the
+            # store, so a link there must also point to something that the owner owns.
+            if not is_owned_by_root(link) or (is_inside and _get_owner(target) != self._owner):
+                raise _link_not_followed_error(link)
+            if is_inside and self._allowed_outside is not None:
+                self._allowed_outside.append(target)
 
-        if not is_inside and not any(path.is_relative_to(each) for each in self._allowed or ()):
+        allowed = self._allowed_outside or ()
+        if not is_inside and not any(path.is_relative_to(folder) for folder in allowed):
             message = f"{path} is outside the store, and its owner could not change it"
             raise RegistryError("store-inaccessible", message, "give it to the store's owner")
 
     def is_owners_folder(self, folder: Path) -> bool:
-        return disk.is_real_folder(folder) and _owner_of(folder) == self._owner
+        """Whether `folder` is a real folder, not a link, and belongs to the store's owner."""
+        return disk.is_real_folder(folder) and _get_owner(folder) == self._owner
 
     def restore_ownership(self, outside: Collection[Path] = ()) -> None:
-        """Give the owner all of root's in the store, which would lock them out of it."""
-        tops = [folder for folder in self._own_folders if folder.parent == self._root]
-        for top in filter(disk.is_real_folder, [*tops, *outside]):
-            users.chown_root_files(top, self._owner, self._groups[0])
+        """Give the owner all of root's files in the store and in the `outside` folders.
 
-    def _is_barred(self, folder: Path, need: int) -> bool:
-        """By someone else: a folder of their own that they have closed earns them nothing."""
-        for each in (*reversed(folder.parents), folder):
-            if not os.access(each, need if each == folder else os.X_OK, effective_ids=True):
-                return _owner_of(each) != self._owner
+        Files that belong to root could lock the owner out of their own store.
+        """
+        top_level = [folder for folder in self._managed_folders if folder.parent == self._root]
+        for tree in filter(disk.is_real_folder, [*top_level, *outside]):
+            users.chown_root_files(tree, self._owner, self._groups[0])
+
+    @contextmanager
+    def _writing_as_owner(self) -> Iterator[None]:
+        self.restore_ownership()
+        try:
+            with self._switch_to_owner():
+                yield
+        except PermissionError as error:
+            # If a link out of the store is the cause, report that instead.
+            self.check_writable(Path(os.fsdecode(error.filename or self._root)))
+            raise
+
+    @contextmanager
+    def _writing_as_root(self, outside: Collection[Path]) -> Iterator[None]:
+        new_folders = [_topmost_missing(folder) for folder in (self._root, *outside)]
+        self._allowed_outside = list(outside)
+        try:
+            yield
+        finally:
+            self._allowed_outside = None
+            self.restore_ownership([*outside, *filter(None, new_folders)])
+
+    def _is_blocked_by_another_user(self, folder: Path, access: int) -> bool:
+        """Whether a folder that is not the owner's denies the owner `access` to `folder`.
+
+        The owner's own folders do not count, or the owner could gain root's rights by closing one.
+        """
+        for path in (*reversed(folder.parents), folder):
+            if not os.access(path, access if path == folder else os.X_OK, effective_ids=True):
+                return _get_owner(path) != self._owner
         return False
 
-    def _identity(self) -> AbstractContextManager[None]:
-        self._prepare()
+    def _switch_to_owner(self) -> AbstractContextManager[None]:
+        self._before_switching()
         return users.switch_user(self._owner, self._groups)
 
 
 def run_as_owner_if_needed(
-    root: Path, own_folders: Collection[Path], prepare: Callable[[], None]
+    root: Path, managed_folders: Collection[Path], before_switching: Callable[[], None]
 ) -> RunAsOwner | None:
+    """Return a `RunAsOwner` if this process is root and another user owns the store, else None.
+
+    Raises RegistryError if the store belongs to root but is reached through another user's link.
+    """
     if users.current_uid() != users.ROOT_UID:
         return None
     if disk.nearest_existing_folder(root).stat().st_uid != users.ROOT_UID:
-        deputy = RunAsOwner(root, own_folders, prepare)
-        return deputy if deputy.can_switch_user() else None
-    for link in _links_on_the_way(root):
+        run_as_owner = RunAsOwner(root, managed_folders, before_switching)
+        return run_as_owner if run_as_owner.can_switch_user() else None
+    for link in _links_in_path(root):
         if not is_owned_by_root(link):
-            raise _not_followed(link)
+            raise _link_not_followed_error(link)
     return None
 
 
@@ -127,28 +163,33 @@ def is_owned_by_root(path: Path) -> bool:
     return os.path.lexists(path) and path.lstat().st_uid == users.ROOT_UID
 
 
-def _groups_of(user: int, group_of_store: int) -> list[int]:
-    """The first is for new files. Root's own group is never taken from the folder."""
-    groups = [] if group_of_store == users.ROOT_UID else [group_of_store]
+def _choose_groups(user: int, store_group: int) -> list[int]:
+    """Return the groups to run with. New files get the first.
+
+    That is the group of the store's folder, unless the folder has root's group.
+    """
+    groups = [] if store_group == users.ROOT_UID else [store_group]
     return [*groups, *users.get_groups(user)] or [user]
 
 
-def _owner_of(path: Path) -> int | None:
+def _get_owner(path: Path) -> int | None:
     try:
         return path.stat().st_uid
     except OSError:
         return None
 
 
-def _links_on_the_way(path: Path) -> list[Path]:
-    return [each for each in (*reversed(path.parents), path) if os.path.islink(each)]
+def _links_in_path(path: Path) -> list[Path]:
+    """Return the links among `path` and its ancestors, outermost first."""
+    return [part for part in (*reversed(path.parents), path) if os.path.islink(part)]
 
 
-def _first_missing(folder: Path) -> Path | None:
-    return next((each for each in (*reversed(folder.parents), folder) if not each.exists()), None)
+def _topmost_missing(folder: Path) -> Path | None:
+    """Return the outermost folder that creating `folder` would create, if any."""
+    return next((path for path in (*reversed(folder.parents), folder) if not path.exists()), None)
 
 
-def _not_followed(link: Path) -> RegistryError:
+def _link_not_followed_error(link: Path) -> RegistryError:
     return RegistryError(
         "link-not-followed",
         f"{link} is a link to {os.readlink(link)}, and root follows no user's link out of a store",

@@ -1,4 +1,9 @@
-"""The private folders in which a transaction builds what is new, and leaves what is old."""
+"""Staging folders, in which a transaction builds new files and leaves the ones it replaces.
+
+The main one is inside `Layout.work_dir`. A rename cannot cross file systems, so a transaction may
+also need external ones beside their destinations. A pointer file in `work_dir` names each of those,
+so that it can be found and deleted after a crash.
+"""
 
 import os
 from contextlib import suppress
@@ -8,43 +13,51 @@ from . import disk
 from .layout import Layout
 from .systems import paths
 
-_OUTPOST = "geopkg-work-"
-_OUTPOST_NOTE = ".outpost"
+_EXTERNAL_PREFIX = "geopkg-work-"
+_POINTER_SUFFIX = ".outpost"
 
 
-def create_external_staging_dir(layout: Layout, inside: Path) -> Path:
-    """Make a workspace in a folder that a rename from the root's own might not reach."""
+def create_external_staging_dir(layout: Layout, parent: Path) -> Path:
+    """Create a staging folder inside `parent`, and return it."""
     name = os.urandom(6).hex()
-    mark = "_" if layout.in_profile and inside.is_relative_to(layout.root) else "."
-    outpost, note = inside / f"{mark}{_OUTPOST}{name}", layout.work_dir / f"{name}{_OUTPOST_NOTE}"
-    disk.create(note, os.fsencode(outpost))
-    disk.sync_all([note, layout.work_dir, layout.state_dir])
-    os.mkdir(outpost)
-    return outpost
+    # A dot hides the folder, but Geogram drops dotted names when it encrypts a profile.
+    first_character = "_" if layout.in_profile and parent.is_relative_to(layout.root) else "."
+    staging_dir = parent / f"{first_character}{_EXTERNAL_PREFIX}{name}"
+
+    pointer = layout.work_dir / f"{name}{_POINTER_SUFFIX}"
+    disk.create(pointer, os.fsencode(staging_dir))
+    disk.sync_all([pointer, layout.work_dir, layout.state_dir])
+    os.mkdir(staging_dir)
+    return staging_dir
 
 
-def find_staging_dir(layout: Layout, private: Path) -> Path | None:
-    for folder in private.parents:
-        if folder.parent == layout.work_dir or _is_outpost(folder):
+def find_staging_dir(layout: Layout, path: Path) -> Path | None:
+    """Return the staging folder that contains `path`, or None if it is not in one."""
+    for folder in path.parents:
+        if folder.parent == layout.work_dir or _is_external(folder):
             return folder
     return None
 
 
 def delete_staging_dirs(layout: Layout) -> None:
-    """Unless a journal still needs them. What fails waits for next time."""
+    """Delete every staging folder, unless a journal still needs them.
+
+    Errors are ignored, since the next command tries again.
+    """
     with suppress(OSError):
         if disk.exists(layout.journal_file) or not disk.exists(layout.work_dir):
             return
-        # The journal's removal must reach the disk before the files that it names go.
+        # The journal's deletion must reach the disk before the files that it names are deleted.
         disk.sync(layout.state_dir)
-        notes = [name for name in disk.list_names(layout.work_dir) if name.endswith(_OUTPOST_NOTE)]
-        for note in notes:
-            outpost = paths.long_path(os.fsdecode((layout.work_dir / note).read_bytes()))
-            if _is_outpost(outpost):
-                disk.delete(outpost)
-                disk.sync_all([outpost.parent])
+        for name in disk.list_names(layout.work_dir):
+            if not name.endswith(_POINTER_SUFFIX):
+                continue
+            staging_dir = paths.long_path(os.fsdecode((layout.work_dir / name).read_bytes()))
+            if _is_external(staging_dir):
+                disk.delete(staging_dir)
+                disk.sync_all([staging_dir.parent])
         disk.delete(layout.work_dir)
 
 
-def _is_outpost(folder: Path) -> bool:
-    return folder.name.startswith((f".{_OUTPOST}", f"_{_OUTPOST}"))
+def _is_external(folder: Path) -> bool:
+    return folder.name.startswith((f".{_EXTERNAL_PREFIX}", f"_{_EXTERNAL_PREFIX}"))

@@ -1,4 +1,4 @@
-"""Stages files privately and collects the renames that will make them live, all or nothing."""
+"""`Transaction`, which collects file operations and then applies all of them or none."""
 
 import os
 import shutil
@@ -17,112 +17,130 @@ from .systems import paths
 
 
 class Transaction:
-    """Nothing outside the workspaces changes until `commit`. The caller holds the lock."""
+    """Builds new files in staging folders, and lists the renames that will put them in place.
 
-    def __init__(self, layout: Layout, notices: list[Notice], deputy: RunAsOwner | None) -> None:
+    A "live" path is one that the host can see. No live file is created, moved or deleted until
+    `commit`. Use the transaction as a context manager, which deletes the staging folders at the
+    end. The caller must hold the store's lock.
+    """
+
+    def __init__(
+        self, layout: Layout, notices: list[Notice], run_as_owner: RunAsOwner | None
+    ) -> None:
         self.mounts = MountTable()
         self.layout = layout
         self._notices = notices
-        self._deputy = deputy
+        self._run_as_owner = run_as_owner
         self._steps: list[Step] = []
-        self._workspace = layout.work_dir / os.urandom(6).hex()
-        self._workspaces: dict[Path, Path] = {}
-        self._folders_made: set[Path] = set()
-        self._discarded: set[Path] = set()
-        self._slots_used = 0
+        self._main_staging_dir = layout.work_dir / os.urandom(6).hex()
+        self._staging_dirs: dict[Path, Path] = {}  # by the live folder that each one serves
+        self._ensured_folders: set[Path] = set()
+        self._deleted: set[Path] = set()
+        self._staging_path_count = 0
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *failure: object) -> None:
+    def __exit__(self, *exception_info: object) -> None:
         staging_dirs.delete_staging_dirs(self.layout)
 
     def resolve(self, path: Path) -> Path:
-        """Where `path` really is."""
-        self._check(path, follow=True)
+        """Return `path` with its links resolved, after checking that they may be followed."""
+        self._check_writable(path, follow=True)
         return paths.real_path(path)
 
     def new_staging_path(self, near: Path) -> Path:
-        """An unused private path from which a rename can reach `near`."""
-        self._check(near)
-        self._slots_used += 1
-        return self._workspace_for(near.parent) / str(self._slots_used)
+        """Return an unused path in a staging folder, from which a rename can reach `near`."""
+        self._check_writable(near)
+        self._staging_path_count += 1
+        return self._get_staging_dir(near.parent) / str(self._staging_path_count)
 
-    def move(self, live: Path, to: Path) -> None:
-        """Rename into a staged folder, or to another path that is vacant before the transaction."""
-        self._check(live)
-        if set(to.parents).isdisjoint(self._workspaces.values()):
-            self._check(to)
+    def move(self, live: Path, destination: Path) -> None:
+        """Rename `live` into a staged folder, or to a path that was vacant from the start."""
+        self._check_writable(live)
+        if set(destination.parents).isdisjoint(self._staging_dirs.values()):
+            self._check_writable(destination)
         disk.make_folder_writable(live)
-        self._make_folders(to.parent)
-        self._add("take-out", live, to)
+        self._ensure_folder(destination.parent)
+        self._add_step("take-out", live, destination)
 
-    def discard(self, live: Path, spare: Iterable[str] | None = None) -> None:
-        """Delete it. Of a folder, all but the `spare` paths is set aside, if those are named."""
-        if live not in self._discarded and os.path.lexists(live):
-            self._discarded.add(live)
-            self._add("take-out", live, self.new_staging_path(live), spare=spare)
+    def delete(self, live: Path, deletable: Iterable[str] | None = None) -> None:
+        """Delete a file or folder, if it exists.
+
+        If `deletable` is given, only those relative paths in the folder are deleted. Any other
+        files that it has by then are set aside for the user.
+        """
+        if live not in self._deleted and os.path.lexists(live):
+            self._deleted.add(live)
+            self._add_step("take-out", live, self.new_staging_path(live), deletable=deletable)
             disk.make_folder_writable(live)
 
     def put_in(self, staged: Path, live: Path) -> None:
-        self._check(live)
-        self._make_folders(live.parent)
-        self._add("put-in", live, staged, spare=contents.list_files_except(staged, ()))
+        """Rename a staged file or folder to `live`, which must be vacant when this step runs."""
+        self._check_writable(live)
+        self._ensure_folder(live.parent)
+        self._add_step("put-in", live, staged, deletable=contents.list_files_except(staged, ()))
 
     def write(self, live: Path, data: bytes) -> None:
         """Create or replace a file in one rename, so that the host never finds it missing."""
         staged = self.new_staging_path(live)
         disk.create(staged, data)
         if not live.is_file():
-            self.discard(live, spare=())
+            self.delete(live, deletable=())
             self.put_in(staged, live)
             return
 
         backup = self.new_staging_path(live)
-        self._check(live, follow=True)
+        self._check_writable(live, follow=True)
         disk.create(backup, live.read_bytes())
         shutil.copymode(live, backup)
         shutil.copymode(live, staged)
-        self._add("replace", live, staged, backup)
+        self._add_step("replace", live, staged, backup)
 
     def commit(self) -> None:
+        """Flush the staged files, and then apply all the steps through the journal."""
         if self._steps:
-            self._workspace_for(self.layout.state_dir)
-            disk.sync_trees(sorted(set(self._workspaces.values())))
+            self._get_staging_dir(self.layout.state_dir)  # the journal is first written in work_dir
+            disk.sync_trees(sorted(set(self._staging_dirs.values())))
             Journal(self.layout, self._steps, self._notices).run()
 
-    def _check(self, path: Path, *, follow: bool = False) -> None:
-        if self._deputy is not None:
-            self._deputy.check_writable(path, follow=follow)
+    def _check_writable(self, path: Path, *, follow: bool = False) -> None:
+        if self._run_as_owner is not None:
+            self._run_as_owner.check_writable(path, follow=follow)
 
-    def _make_folders(self, folder: Path) -> None:
-        if folder not in self._folders_made and not folder.is_dir():
-            self._make_folders(folder.parent)
-            self._add("make-folder", folder)
-        self._folders_made.add(folder)
+    def _ensure_folder(self, folder: Path) -> None:
+        """Add the steps that create `folder` and its parents, where they are missing."""
+        if folder not in self._ensured_folders and not folder.is_dir():
+            self._ensure_folder(folder.parent)
+            self._add_step("make-folder", folder)
+        self._ensured_folders.add(folder)
 
-    def _add(self, action: Action, *ends: Path, spare: Iterable[str] | None = None) -> None:
-        inside = os.path.join(str(self.layout.root), "")
-        step = Step(action, *(str(path).removeprefix(inside) for path in ends))
-        self._steps.append(step if spare is None else replace(step, spare=tuple(spare)))
+    def _add_step(
+        self, action: Action, *step_paths: Path, deletable: Iterable[str] | None = None
+    ) -> None:
+        root_prefix = os.path.join(str(self.layout.root), "")
+        step = Step(action, *(str(path).removeprefix(root_prefix) for path in step_paths))
+        self._steps.append(step if deletable is None else replace(step, spare=tuple(deletable)))
 
-    def _workspace_for(self, folder: Path) -> Path:
-        if not self._workspaces:
-            os.makedirs(self._workspace)
-            self._workspaces[self.layout.state_dir] = self._workspace
-        if folder in self._workspaces:
-            return self._workspaces[folder]
+    def _get_staging_dir(self, folder: Path) -> Path:
+        """Return the staging folder for files that go into `folder`, creating it on first use."""
+        if not self._staging_dirs:
+            os.makedirs(self._main_staging_dir)
+            self._staging_dirs[self.layout.state_dir] = self._main_staging_dir
+        if folder in self._staging_dirs:
+            return self._staging_dirs[folder]
 
         if not folder.is_dir():
-            workspace = self._workspace_for(folder.parent)
-        elif self._is_in_reach(folder):
-            workspace = self._workspace
+            staging_dir = self._get_staging_dir(folder.parent)
+        elif self._can_use_main_staging_dir(folder):
+            staging_dir = self._main_staging_dir
         else:
-            workspace = staging_dirs.create_external_staging_dir(self.layout, folder)
-        self._workspaces[folder] = workspace
-        return workspace
+            staging_dir = staging_dirs.create_external_staging_dir(self.layout, folder)
+        self._staging_dirs[folder] = staging_dir
+        return staging_dir
 
-    def _is_in_reach(self, folder: Path) -> bool:
-        # Outside the root, a new folder should take the group and access rules of its neighbours.
+    def _can_use_main_staging_dir(self, folder: Path) -> bool:
+        # Outside the root, files are staged beside their destination even on the same file system,
+        # so that they inherit that folder's group and access rules.
         is_inside = folder.is_relative_to(self.layout.root)
-        return is_inside and self.mounts.can_rename(folder, self._workspace)
+        return is_inside and self.mounts.can_rename(folder, self._main_staging_dir)
