@@ -1,4 +1,5 @@
-"""All that differs between Linux, macOS and Windows. No other module asks which it runs on.
+"""Everything that differs between Linux, macOS and Windows. No other module checks the platform.
 
-It stands here because the store needs it, and the store imports nothing from the installer.
+This package is part of the store because the store needs it, and the store imports nothing from the
+rest of geopkg.
 """

@@ -1,4 +1,4 @@
-"""Opening, renaming, deleting and flushing files, on each system."""
+"""Platform differences in opening, renaming, deleting and flushing files."""
 
 import ctypes
 import errno
@@ -23,56 +23,115 @@ if sys.platform == "win32":
 else:
     O_BINARY = 0
     O_NOFOLLOW_NONBLOCK = os.O_NOFOLLOW | os.O_NONBLOCK
-    """With these flags, opening neither follows a link nor waits at a pipe."""
+    """Flags with which `os.open` neither follows a link nor blocks on a named pipe."""
 
-# Windows's codes for "access denied", "sharing violation" and "lock violation". The first is what
-# a folder gives while any file in it is open.
-_IN_USE = (5, 32, 33)
-_PAUSES = (0.01, 0.03, 0.06, 0.1, 0.3, 0.5, 1.0, 1.0)
-_OBTAIN_DIR = 0x2000  # the flag with which Windows's C library opens a folder
+# Windows's codes for "access denied", "sharing violation" and "lock violation". A folder gives the
+# first while any file in it is open.
+_IN_USE_WINERRORS = (5, 32, 33)
+_RETRY_DELAYS = (0.01, 0.03, 0.06, 0.1, 0.3, 0.5, 1.0, 1.0)
+_OBTAIN_DIR = 0x2000  # the flag that lets Windows's C library open a folder
 
-# How file systems say that they cannot flush such a thing: FUSE, SMB and some for folders.
-_CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+# The errors that mean "flushing is not supported", as on FUSE and SMB, and sometimes for folders.
+_FLUSH_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 
 
 def rename(source: Path, target: Path) -> None:
-    """To a vacant path."""
-    _patiently(partial(os.rename, source, target), source)
+    """Rename `source` to `target`, which must not exist."""
+    _retry_while_in_use(partial(os.rename, source, target), source)
 
 
 def replace(source: Path, target: Path) -> None:
-    with _unprotected(target):
-        _patiently(partial(os.replace, source, target), target)
+    """Rename `source` to `target`, atomically replacing any file there, even a read-only one."""
+    with _temporarily_writable(target):
+        _retry_while_in_use(partial(os.replace, source, target), target)
 
 
 def unlink(file: str | Path) -> None:
-    with _unprotected(file):
-        _patiently(partial(os.unlink, file), file)
+    """Delete a file or a link, even a read-only one."""
+    with _temporarily_writable(file):
+        _retry_while_in_use(partial(os.unlink, file), file)
 
 
 def clear_read_only(path: str | Path) -> None:
-    if _is_protected(path):
+    """Make a read-only file writable on Windows, which would otherwise refuse to delete it."""
+    if _is_read_only_on_windows(path):
         os.chmod(path, stat.S_IRUSR | stat.S_IWUSR)
 
 
-def _patiently(step: Callable[[], None], path: str | Path) -> None:
-    """On Windows an open file is in the way, and a virus scanner opens every new one briefly."""
-    pauses = list(_PAUSES)
+def copy_file(source: str | Path, target: str | Path) -> None:
+    """Copy anything but a folder. Files keep their mode and times, and links stay links."""
+    status = os.lstat(source)
+    if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
+        shutil.copy2(source, target, follow_symlinks=False)
+    elif sys.platform != "win32":  # a pipe, socket or device is recreated, and never read
+        os.mknod(target, status.st_mode, status.st_rdev)
+
+
+def fresh_stat(entry: os.DirEntry[str]) -> os.stat_result:
+    """Return the current `lstat` of a directory entry.
+
+    On Windows, `entry.stat()` comes from the folder's listing, which has a stale size and no inode.
+    """
+    return os.lstat(entry.path)
+
+
+def change_time_ns(status: os.stat_result) -> int:
+    """Return when a file last changed.
+
+    This is ctime, which ordinary programs cannot set back. On Windows ctime is the creation time,
+    so the later of ctime and mtime is used.
+    """
+    if sys.platform == "win32":
+        return max(status.st_ctime_ns, status.st_mtime_ns)
+    return status.st_ctime_ns
+
+
+def flush(paths: Sequence[str | Path]) -> None:
+    """Flush these files and folders to the disk. They must all be on the same disk."""
+    for number, path in enumerate(paths, 1):
+        if sys.platform == "win32":
+            _flush_on_windows(path)
+        else:
+            _flush_on_posix(path, is_last=number == len(paths))
+
+
+def flush_file_system(folder: str | Path) -> bool:
+    """Flush the whole file system that holds `folder`. Return False if that is not supported."""
+    if sys.platform != "linux":
+        return False
+
+    libc = ctypes.CDLL(None, use_errno=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        error_number = ctypes.get_errno() if libc.syncfs(descriptor) != 0 else 0
+    finally:
+        os.close(descriptor)
+    if error_number and error_number not in _FLUSH_UNSUPPORTED:
+        raise OSError(error_number, os.strerror(error_number), str(folder))
+    return not error_number
+
+
+def _retry_while_in_use(operation: Callable[[], None], path: str | Path) -> None:
+    """Run `operation`, retrying for about three seconds while Windows says that `path` is in use.
+
+    An open file cannot be moved or deleted there, and virus scanners briefly open every new file.
+    """
+    delays = list(_RETRY_DELAYS)
     while True:
         try:
-            return step()
+            return operation()
         except PermissionError as error:
-            if getattr(error, "winerror", None) not in _IN_USE:
+            if getattr(error, "winerror", None) not in _IN_USE_WINERRORS:
                 raise
-            if not pauses:
+            if not delays:
                 raise FileInUseError(str(path)) from error
-            time.sleep(pauses.pop(0))
+            time.sleep(delays.pop(0))
 
 
 @contextmanager
-def _unprotected(file: str | Path) -> Iterator[None]:
-    """Windows will not delete, replace or flush a read-only file."""
-    if not _is_protected(file):
+def _temporarily_writable(file: str | Path) -> Iterator[None]:
+    """Lift a file's read-only flag on Windows, which blocks deleting, replacing and flushing it."""
+    if not _is_read_only_on_windows(file):
         yield
         return
     mode = os.stat(file).st_mode
@@ -84,42 +143,12 @@ def _unprotected(file: str | Path) -> Iterator[None]:
             os.chmod(file, mode)
 
 
-def _is_protected(file: str | Path) -> bool:
+def _is_read_only_on_windows(file: str | Path) -> bool:
     if sys.platform == "win32":
         with suppress(OSError):
             mode = os.lstat(file).st_mode
             return stat.S_ISREG(mode) and not mode & stat.S_IWUSR
     return False
-
-
-def copy_file(source: str | Path, target: str | Path) -> None:
-    """Anything but a folder, with its mode and times. A link stays a link."""
-    status = os.lstat(source)
-    if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
-        shutil.copy2(source, target, follow_symlinks=False)
-    elif sys.platform != "win32":  # a pipe, a socket or a device, which must not be read
-        os.mknod(target, status.st_mode, status.st_rdev)
-
-
-def fresh_stat(entry: os.DirEntry[str]) -> os.stat_result:
-    """What `entry.stat` has on Windows comes from the folder: an old size, and no identity."""
-    return os.lstat(entry.path)
-
-
-def change_time_ns(status: os.stat_result) -> int:
-    """No ordinary program can set ctime back, but on Windows that is the time of creation."""
-    if sys.platform == "win32":
-        return max(status.st_ctime_ns, status.st_mtime_ns)
-    return status.st_ctime_ns
-
-
-def flush(paths: Sequence[str | Path]) -> None:
-    """Make these files and folders durable. All are on one disk."""
-    for number, path in enumerate(paths, 1):
-        if sys.platform == "win32":
-            _flush_on_windows(path)
-        else:
-            _flush_on_posix(path, is_last=number == len(paths))
 
 
 def _flush_on_posix(path: str | Path, is_last: bool) -> None:
@@ -130,9 +159,10 @@ def _flush_on_posix(path: str | Path, is_last: bool) -> None:
             os.sync()
         return
     try:
-        _fsync(descriptor, _CANNOT_FLUSH)
-        # There, fsync only hands the data to the drive. This empties the drive's whole cache, and
-        # is slow, so it comes once. Network and FUSE file systems refuse it, in various words.
+        _fsync(descriptor, _FLUSH_UNSUPPORTED)
+        # On macOS, fsync only hands the data to the drive. F_FULLFSYNC empties the drive's whole
+        # cache, which is slow, so it is done once for each batch. Network and FUSE file systems
+        # refuse it, with various errors.
         if sys.platform == "darwin" and is_last:
             with suppress(OSError):
                 fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
@@ -141,36 +171,20 @@ def _flush_on_posix(path: str | Path, is_last: bool) -> None:
 
 
 def _flush_on_windows(path: str | Path) -> None:
-    """It flushes only what is open for writing, which permissions or a reader may forbid."""
+    """Flush `path` if it can be opened for writing, which permissions or a reader may prevent."""
     flags = os.O_RDWR | (_OBTAIN_DIR if os.path.isdir(path) else 0)
-    with suppress(PermissionError), _unprotected(path):
+    with suppress(PermissionError), _temporarily_writable(path):
         descriptor = os.open(path, flags)
         try:
-            # The C library has one word for every failure, and FAT cannot flush a folder.
-            _fsync(descriptor, (errno.EBADF, *_CANNOT_FLUSH) if flags & _OBTAIN_DIR else ())
+            # FAT cannot flush a folder, and the C library reports every failure as EBADF.
+            _fsync(descriptor, (errno.EBADF, *_FLUSH_UNSUPPORTED) if flags & _OBTAIN_DIR else ())
         finally:
             os.close(descriptor)
 
 
-def _fsync(descriptor: int, harmless: Sequence[int]) -> None:
+def _fsync(descriptor: int, ignored_errnos: Sequence[int]) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in harmless:
+        if error.errno not in ignored_errnos:
             raise
-
-
-def flush_file_system(folder: str | Path) -> bool:
-    """False where that cannot be done in one call."""
-    if sys.platform != "linux":
-        return False
-
-    libc = ctypes.CDLL(None, use_errno=True)
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        number = ctypes.get_errno() if libc.syncfs(descriptor) != 0 else 0
-    finally:
-        os.close(descriptor)
-    if number and number not in _CANNOT_FLUSH:
-        raise OSError(number, os.strerror(number), str(folder))
-    return not number

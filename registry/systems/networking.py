@@ -1,4 +1,4 @@
-"""The proxies and the certificate authorities that each system is set up with."""
+"""The operating system's proxy settings and trusted certificate authorities."""
 
 from __future__ import annotations
 
@@ -12,19 +12,25 @@ if TYPE_CHECKING:
 if sys.platform in ("darwin", "win32"):
     import urllib.request
 
-_MACOS_AUTHORITIES = "/etc/ssl/cert.pem"
+_MACOS_CA_FILE = "/etc/ssl/cert.pem"
 
 
 def get_system_proxies(host: str) -> dict[str, str]:
-    """By scheme, from the system's settings. Linux has only the variables."""
+    """Return the proxy URLs, by scheme, that the settings of macOS or Windows give for `host`.
+
+    The result is empty on Linux, which configures proxies only through environment variables.
+    """
     if sys.platform in ("darwin", "win32") and not urllib.request.proxy_bypass(host):
         return urllib.request.getproxies()
     return {}
 
 
 def load_system_certificates(context: ssl.SSLContext) -> None:
-    """Python finds Linux's authorities and Windows's. Its own build for macOS comes with none."""
+    """Make `context` trust the system's certificate authorities.
+
+    Python finds them by itself on Linux and Windows, but its official build for macOS does not.
+    """
     context.load_default_certs()
-    is_told = "SSL_CERT_FILE" in os.environ
-    if sys.platform == "darwin" and not is_told and os.path.exists(_MACOS_AUTHORITIES):
-        context.load_verify_locations(_MACOS_AUTHORITIES)
+    is_overridden = "SSL_CERT_FILE" in os.environ
+    if sys.platform == "darwin" and not is_overridden and os.path.exists(_MACOS_CA_FILE):
+        context.load_verify_locations(_MACOS_CA_FILE)

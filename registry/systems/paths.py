@@ -1,4 +1,8 @@
-"""How paths are spelled. Windows takes one of 260 characters or more only with a prefix."""
+"""Platform differences in paths: long paths on Windows, and file URLs.
+
+Windows accepts a path of 260 characters or more only with the extended-length prefix. The functions
+here never add that prefix on other systems.
+"""
 
 import os
 import re
@@ -6,66 +10,74 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-_PREFIX = "\\\\?\\"
-_SHARE_PREFIX = f"{_PREFIX}UNC\\"
-_SHARE = "\\\\"
-_DEVICE = "\\\\.\\"
-_LONGEST_PLAIN = 240  # a folder's path must leave room for a file's short name
+_LONG_PREFIX = "\\\\?\\"
+_LONG_UNC_PREFIX = f"{_LONG_PREFIX}UNC\\"
+_UNC_PREFIX = "\\\\"
+_DEVICE_PREFIX = "\\\\.\\"
+_MAX_UNPREFIXED_LENGTH = 240  # below 260, since a folder must leave room for an 8.3 file name
 
-# Before Python 3.12, only the system's own kind of Path can have subclasses.
+# Before Python 3.12, only the concrete PosixPath or WindowsPath can be subclassed.
 if TYPE_CHECKING:
     _SystemPath = Path
 else:
     _SystemPath = type(Path())
 
 
-class _PathOfAnyLength(_SystemPath):
-    """The system is given the prefix where it needs it. People and stored files never see it.
+class _LongPath(_SystemPath):
+    """A path that adds the prefix when it is passed to the operating system, if it is long.
 
-    From Python 3.13 on, `glob` and `iterdir` go round it: use `os.listdir`.
+    `str()` has no prefix, so messages and stored files never show it. From Python 3.13 on, `glob`
+    and `iterdir` bypass `__fspath__`, so use `os.listdir` instead.
     """
 
     def __fspath__(self) -> str:
         text = str(self)
-        units = len(text.encode("utf-16-le", "surrogatepass")) // 2
-        return add_long_prefix(text) if units > _LONGEST_PLAIN else text
+        utf16_length = len(text.encode("utf-16-le", "surrogatepass")) // 2
+        return add_long_prefix(text) if utf16_length > _MAX_UNPREFIXED_LENGTH else text
 
 
 def long_path(path: str | Path) -> Path:
-    """This path works at any length, and so does each that is made from it with `/`."""
-    return _PathOfAnyLength(strip_long_prefix(path)) if sys.platform == "win32" else Path(path)
+    """Return a Path that works at any length, as do the paths that are derived from it with `/`."""
+    return _LongPath(strip_long_prefix(path)) if sys.platform == "win32" else Path(path)
 
 
 def real_path(path: str | Path) -> Path:
-    """The same, with no link in it."""
+    """Return `path` with all links resolved, as a `long_path`."""
     return long_path(os.path.realpath(long_path(path)))
 
 
 def add_long_prefix(path: str | Path) -> str:
-    """For the functions that join names to a path by themselves, as `os.scandir` does."""
+    """Return `path` as a string, which on Windows is absolute and has the prefix even if short.
+
+    Use this for functions that append names to a path themselves, such as `os.scandir`.
+    """
     if sys.platform != "win32":
         return str(path)
-    whole = os.path.abspath(strip_long_prefix(path))  # after the prefix, "/" and ".." mean nothing
-    if whole.startswith(_DEVICE):
-        return whole
-    if whole.startswith(_SHARE):
-        return _SHARE_PREFIX + whole.removeprefix(_SHARE)
-    return _PREFIX + whole
+    # Normalize first, because Windows does not interpret "/" or ".." after the prefix.
+    absolute = os.path.abspath(strip_long_prefix(path))
+    if absolute.startswith(_DEVICE_PREFIX):
+        return absolute
+    if absolute.startswith(_UNC_PREFIX):
+        return _LONG_UNC_PREFIX + absolute.removeprefix(_UNC_PREFIX)
+    return _LONG_PREFIX + absolute
 
 
 def strip_long_prefix(path: str | Path) -> str:
     text = str(path)
-    if text.startswith(_SHARE_PREFIX):
-        return _SHARE + text.removeprefix(_SHARE_PREFIX)
-    return text.removeprefix(_PREFIX)
+    if text.startswith(_LONG_UNC_PREFIX):
+        return _UNC_PREFIX + text.removeprefix(_LONG_UNC_PREFIX)
+    return text.removeprefix(_LONG_PREFIX)
 
 
 def from_file_url(host: str, path: str) -> str | None:
-    """What a file URL with this host and unquoted path names, if that is on this machine."""
+    """Return the path that a file URL names, given its host and its unquoted path.
+
+    Another host means a network share on Windows. On other systems the result is then None.
+    """
     is_local = host.lower() in ("", "localhost")
     if sys.platform != "win32":
         return path if is_local else None
-    if re.fullmatch("[A-Za-z]:", host):  # file://C:/x, as git for Windows takes it
+    if re.fullmatch("[A-Za-z]:", host):  # file://C:/x, which Git for Windows accepts
         path = host + path
     elif not is_local:
         path = f"//{host}{path}"

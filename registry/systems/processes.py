@@ -1,4 +1,4 @@
-"""Starting, watching and ending other programs, on each system."""
+"""Platform differences in starting, monitoring and killing child processes."""
 
 from __future__ import annotations
 
@@ -15,97 +15,116 @@ from typing import Any
 
 import psutil
 
-_WITHOUT_CONSOLE = 0x08000000  # CREATE_NO_WINDOW
-_WATCH_SECONDS = 0.25
+_CREATE_NO_WINDOW = 0x08000000
+_POLL_SECONDS = 0.25
 _M_ARENA_MAX = -8
 
 SUPPORTS_SSH_MULTIPLEXING = sys.platform != "win32"
-"""Windows's ssh cannot keep a connection for the next."""
+"""Whether ssh can reuse one connection for several commands. Windows's ssh cannot."""
 
 
 def start(arguments: Sequence[str], *, detached: bool, **options: Any) -> subprocess.Popen[bytes]:
-    """One that is `detached` has no terminal to ask on, and gets no Ctrl-C."""
+    """Start a program, passing `options` to `subprocess.Popen`.
+
+    A `detached` process has no terminal to prompt on, and does not receive Ctrl-C.
+    """
     if sys.platform == "win32":
-        # Without this it looks first in the current folder, which may be a package with a git.exe.
+        # Or else Windows searches the current folder first, which may be a package with a git.exe.
         os.environ["NODEFAULTCURRENTDIRECTORYINEXEPATH"] = "1"
-        return subprocess.Popen(arguments, creationflags=_WITHOUT_CONSOLE * detached, **options)
+        return subprocess.Popen(arguments, creationflags=_CREATE_NO_WINDOW * detached, **options)
     return subprocess.Popen(arguments, start_new_session=detached, **options)
 
 
 def build_shell_command(command: str, arguments: Sequence[str]) -> list[str]:
-    """git gives a command to sh. On Windows it has one of its own, which is not on the PATH."""
+    """Return the argument list that runs the shell `command` with `arguments`, as git would.
+
+    git passes such a command to sh. Its sh for Windows is not on the PATH, so there the command is
+    split into words instead.
+    """
     if sys.platform == "win32":
         return [*shlex.split(command), *arguments]
     return ["sh", "-c", f'{command} "$@"', command, *arguments]
 
 
 def kill_tree(process: subprocess.Popen[bytes], *, detached: bool) -> None:
-    """With all that it has started."""
+    """Kill a process and its descendants. `detached` must be as it was for `start`."""
     if detached and sys.platform != "win32":
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
-    elif process.returncode is None:  # or else its number may be another's by now
-        for each in _family_of(process):
+    elif process.returncode is None:  # once it has exited, its pid may have been reused
+        for member in _list_process_tree(process):
             with suppress(psutil.Error):
-                each.kill()
+                member.kill()
 
 
 def count_io_bytes(process: subprocess.Popen[bytes]) -> int:
-    """The bytes that it and its helpers have read and written. macOS keeps no such count."""
+    """Return how many bytes a process and its descendants have read and written. On macOS, 0."""
     total = 0
-    for each in _family_of(process):
+    for member in _list_process_tree(process):
         with suppress(psutil.Error, AttributeError):
-            counters = each.io_counters()._asdict()  # type: ignore[attr-defined, unused-ignore]
-            # A timer in git interrupts its reads every second, so calls show nothing.
+            counters = member.io_counters()._asdict()  # type: ignore[attr-defined, unused-ignore]
+            # Counts of calls are left out. A timer interrupts git's reads every second, so they
+            # rise even when no data arrives.
             total += sum(n for name, n in counters.items() if not name.endswith("_count"))
     return total
 
 
 @contextmanager
 def enforce_limits(process: subprocess.Popen[bytes], seconds: float, memory: int) -> Iterator[None]:
-    """Ends it if it takes more processor time or memory. On Linux, `confinement` does it all."""
+    """Kill `process` if it exceeds `seconds` of CPU time or `memory` bytes during the block.
+
+    This does nothing on Linux, where the process limits itself with `resource_limits`.
+    """
     if sys.platform == "linux":
         yield
         return
 
-    is_over = threading.Event()
+    finished = threading.Event()
 
     def watch() -> None:
-        before = None
-        while not is_over.wait(_WATCH_SECONDS):
-            spent, size = _usage_of(process)
-            before = spent if before is None else before
-            if spent - before > seconds or size > memory:
+        cpu_at_start = None
+        while not finished.wait(_POLL_SECONDS):
+            cpu_seconds, size = _measure_usage(process)
+            cpu_at_start = cpu_seconds if cpu_at_start is None else cpu_at_start
+            if cpu_seconds - cpu_at_start > seconds or size > memory:
                 kill_tree(process, detached=False)
 
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
-        is_over.set()
+        finished.set()
 
 
-def _usage_of(process: subprocess.Popen[bytes]) -> tuple[float, int]:
-    """Of its family: on Windows, the python.exe of an environment only starts the real one."""
+def _measure_usage(process: subprocess.Popen[bytes]) -> tuple[float, int]:
+    """Return the CPU seconds and the resident bytes of a process and its descendants.
+
+    Descendants count because on Windows, a virtual environment's python.exe only launches the real
+    one.
+    """
     seconds, size = 0.0, 0
-    for each in _family_of(process):
+    for member in _list_process_tree(process):
         with suppress(psutil.Error):
-            times = each.cpu_times()
+            times = member.cpu_times()
             seconds += times.user + times.system
-            size += each.memory_info().rss
+            size += member.memory_info().rss
     return seconds, size
 
 
-def _family_of(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
+def _list_process_tree(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
     try:
-        head = psutil.Process(process.pid)
-        return [head, *head.children(recursive=True)]
+        parent = psutil.Process(process.pid)
+        return [parent, *parent.children(recursive=True)]
     except psutil.Error:
         return []
 
 
 def limit_malloc_arenas() -> None:
-    """glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB cap."""
+    """Make all threads share two of glibc's malloc arenas.
+
+    By default glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB
+    limit.
+    """
     if sys.platform == "linux":
         with suppress(AttributeError):  # not glibc
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)

@@ -1,4 +1,7 @@
-"""The limits that a process can set on itself. `processes.held_to` makes up for the rest."""
+"""Limits that a process sets on itself.
+
+Where a system lacks one, the parent process enforces it with `processes.enforce_limits`.
+"""
 
 import signal
 import sys
@@ -10,7 +13,7 @@ else:
 
 
 def disable_crash_reports() -> None:
-    """With no core file, and no dialog that waits for someone to close it."""
+    """Make a crash write no core file, and show no dialog that waits to be closed."""
     if sys.platform == "win32":
         msvcrt.SetErrorMode(msvcrt.SEM_NOGPFAULTERRORBOX)
     else:
@@ -18,6 +21,7 @@ def disable_crash_reports() -> None:
 
 
 def limit_memory(size: int) -> None:
+    """Limit the address space to `size` bytes, unless it has a lower limit. Linux only."""
     if sys.platform == "linux":
         soft, hard = resource.getrlimit(resource.RLIMIT_AS)
         if not 0 < soft < size:
@@ -25,6 +29,9 @@ def limit_memory(size: int) -> None:
 
 
 def limit_cpu_time(seconds: float) -> None:
-    """Processor time from now on, so that a busy machine refuses nothing."""
+    """End this process after `seconds` more of CPU time. Does nothing on Windows.
+
+    CPU time is used and not elapsed time, so that a busy machine does not make a check fail.
+    """
     if sys.platform != "win32":
-        signal.setitimer(signal.ITIMER_PROF, seconds)  # unhandled, its signal ends us
+        signal.setitimer(signal.ITIMER_PROF, seconds)  # SIGPROF is fatal by default

@@ -1,4 +1,4 @@
-"""Who owns a file, and acting as someone else. Windows has neither root nor such owners."""
+"""File ownership, and running as another user. Neither applies on Windows."""
 
 import os
 import stat
@@ -14,13 +14,17 @@ ROOT_UID = 0
 
 
 def current_uid() -> int | None:
+    """Return the effective user id, or None on Windows."""
     if sys.platform == "win32":
         return None
     return os.geteuid()
 
 
 def get_groups(user: int) -> list[int]:
-    """Their own is first. A container's user, whom the system does not know, has none."""
+    """Return a user's group ids, with the primary group first.
+
+    The list is empty for a user without an account, as is common in containers.
+    """
     if sys.platform != "win32":
         with suppress(KeyError):
             account = pwd.getpwuid(user)
@@ -30,7 +34,10 @@ def get_groups(user: int) -> list[int]:
 
 @contextmanager
 def switch_user(user: int, groups: Sequence[int]) -> Iterator[None]:
-    """For root. New files get the first of the groups."""
+    """Run the block with another effective user and groups. Only root can do this.
+
+    New files get the first of the `groups`.
+    """
     if sys.platform == "win32":
         raise PermissionError("Windows has no root")
     own_group, own_groups = os.getegid(), os.getgroups()
@@ -45,32 +52,42 @@ def switch_user(user: int, groups: Sequence[int]) -> Iterator[None]:
         os.setgroups(own_groups)
 
 
-def preserve_owner(path: Path, draft: Path) -> None:
-    """What root writes in a user's folder must not be closed to that user."""
+def preserve_owner(path: Path, replacement: Path) -> None:
+    """When running as root, give `replacement` the owner of `path`, or else of its folder.
+
+    Otherwise a file that root writes in a user's folder could be inaccessible to that user.
+    """
     if sys.platform != "win32" and current_uid() == ROOT_UID:
         status = (path if path.exists() else path.parent).stat()
         with suppress(OSError):  # a file system without owners
-            os.lchown(draft, status.st_uid, status.st_gid)
+            os.lchown(replacement, status.st_uid, status.st_gid)
 
 
 def chown_root_files(top: Path, user: int, group: int) -> None:
-    """All of root's in a tree. By descriptor, so that no folder can be swapped for a link."""
+    """Give `user` and `group` the folders and files under `top` that belong to root.
+
+    It works on file descriptors, so that nobody can swap a folder for a link meanwhile. It does not
+    enter other file systems.
+    """
     if sys.platform == "win32":
         return
     device = top.lstat().st_dev
-    for _, folders, files, folder in os.fwalk(top):
-        status = os.fstat(folder)
+    for _, subfolders, files, descriptor in os.fwalk(top):
+        status = os.fstat(descriptor)
         if status.st_dev != device:
-            folders.clear()
+            subfolders.clear()
             continue
         if status.st_uid == ROOT_UID:
-            os.fchown(folder, user, group)
+            os.fchown(descriptor, user, group)
         for name in files:
             with suppress(FileNotFoundError):  # the host has just deleted it
-                if _is_roots_alone(os.lstat(name, dir_fd=folder)):
-                    os.chown(name, user, group, dir_fd=folder, follow_symlinks=False)
+                if _is_safe_to_chown(os.lstat(name, dir_fd=descriptor)):
+                    os.chown(name, user, group, dir_fd=descriptor, follow_symlinks=False)
 
 
-def _is_roots_alone(status: os.stat_result) -> bool:
-    """A second name may be the user's hard link to a file that was never theirs."""
+def _is_safe_to_chown(status: os.stat_result) -> bool:
+    """Whether this is a regular file of root's that has only one name.
+
+    A file with several names may be a user's hard link to a file that they must not get.
+    """
     return status.st_uid == ROOT_UID and stat.S_ISREG(status.st_mode) and status.st_nlink == 1

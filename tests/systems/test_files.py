@@ -12,7 +12,7 @@ pytestmark = imitated
 
 @pytest.fixture
 def impatient(patch):
-    patch.setattr(files, "_PAUSES", (0, 0, 0))
+    patch.setattr(files, "_RETRY_DELAYS", (0, 0, 0))
 
 
 @pytest.fixture

@@ -21,9 +21,9 @@ def url(https, repo, patch):
 
 
 def test_macos_trusts_the_systems_authorities_and_no_others(macos, geopkg, url, place, patch):
-    patch.setattr(networking, "_MACOS_AUTHORITIES", str(place / "none.pem"))
+    patch.setattr(networking, "_MACOS_CA_FILE", str(place / "none.pem"))
     assert geopkg("install", url).outcome == (3, "git-failed")
-    patch.setattr(networking, "_MACOS_AUTHORITIES", str(place / "authority.pem"))
+    patch.setattr(networking, "_MACOS_CA_FILE", str(place / "authority.pem"))
     assert geopkg("install", url).outcome == (0,)
 
 
