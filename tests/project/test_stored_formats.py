@@ -1,4 +1,4 @@
-"""What users stored with a release opens whole in every later one."""
+"""Files that any earlier release stored can still be read. The samples are in tests/stored/."""
 
 import os
 import shutil
@@ -16,7 +16,7 @@ def version_1(place):
 
 
 @pytest.mark.parametrize("as_profile", [False, True])
-def test_the_store_opens_whole(geopkg, folder, place, monkeypatch, as_profile):
+def test_a_version_1_store_is_read(geopkg, folder, place, monkeypatch, as_profile):
     if as_profile:
         write(place / "base", {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
         (place / "base/devices").mkdir()
@@ -30,7 +30,7 @@ def test_the_store_opens_whole(geopkg, folder, place, monkeypatch, as_profile):
         "^1",
         AUTHOR.public.npub,
     )
-    assert [each["url"] for each in geopkg("source", "list").json["sources"]] == [
+    assert [entry["url"] for entry in geopkg("source", "list").json["sources"]] == [
         "wss://relay.example.org"
     ]
 
@@ -42,15 +42,15 @@ def test_the_store_opens_whole(geopkg, folder, place, monkeypatch, as_profile):
         "notes/data/note.txt": b"kept\n",
         "tides/data/log.txt": b"high water at 06:42\n",
     }
-    beside = [] if as_profile else [".geopkg", "mapapps"]
-    assert set(os.listdir(geopkg.root)) == {"installed", "extensions", *beside}
+    plain_layout_folders = [] if as_profile else [".geopkg", "mapapps"]
+    assert set(os.listdir(geopkg.root)) == {"installed", "extensions", *plain_layout_folders}
 
 
-def test_the_profile_opens_whole(geopkg, folder, place, monkeypatch):
+def test_a_version_1_profile_is_read(geopkg, folder, place, monkeypatch):
     shutil.copytree(PROJECT / "tests/stored/v1-profile/base", place / "base")
     monkeypatch.setenv("GEOPKG_ROOT", "base")
     assert geopkg.ok("verify").actions == {"tides": "intact", "ruler": "intact"}
-    kept = [(each["kind"], each["name"]) for each in geopkg("kept").json["kept"]]
+    kept = [(entry["kind"], entry["name"]) for entry in geopkg("kept").json["kept"]]
     assert kept == [("data", "notes"), ("set-aside", "notes"), ("previous", "tides")]
 
     geopkg.ok("rollback", "tides")
@@ -65,16 +65,16 @@ def test_the_profile_opens_whole(geopkg, folder, place, monkeypatch):
     assert read(geopkg("info", "notes").package["folder"])["data/note.txt"] == b"kept\n"
 
 
-def test_the_copies_of_a_bundle_open_whole(geopkg, place, monkeypatch):
+def test_several_copies_of_a_bundle_are_read(geopkg, place, monkeypatch):
     site = shutil.copytree(PROJECT / "tests/stored/v1-copies/site", place / "site")
     monkeypatch.setenv("GEOPKG_ROOT", "site/store")
-    copies = [(each["into"], each["action"]) for each in geopkg.ok("verify").json["packages"]]
+    copies = [(entry["into"], entry["action"]) for entry in geopkg.ok("verify").json["packages"]]
     assert copies == [(str(site / "one"), "intact"), (str(site / "two"), "intact")]
-    kept = sorted(path for each in geopkg("kept").json["kept"] for path in each["paths"])
+    kept = sorted(path for entry in geopkg("kept").json["kept"] for path in entry["paths"])
     assert kept == [str(site / "four/ruler"), str(site / "three/ruler")]
 
 
-def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
+def test_the_lock_file_and_vendor_folder_are_read(geopkg):
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
     result = geopkg.ok("sync", "--locked", "--offline", "--from", "vendor", "--root", "new")
     assert result.actions == {"tides": "installed", "ruler": "installed"}
@@ -93,9 +93,11 @@ def test_the_lock_file_and_vendor_folder_open_whole(geopkg):
         ("vendor/packages/*", b"geopkg 1", "sync --offline --from vendor --root new"),
     ],
 )
-def test_a_file_from_a_newer_version_is_refused_untouched(geopkg, place, pattern, old, command):
+def test_a_file_from_a_newer_version_is_refused_and_left_unchanged(
+    geopkg, place, pattern, old, command
+):
     if "journal" not in pattern:
-        geopkg.ok("list")  # settles the interrupted removal
+        geopkg.ok("list")  # recovers from the sample's interrupted removal
     for file in place.glob(pattern):
         file.write_bytes(file.read_bytes().replace(old, old[:-1] + b"2", 1))
     before = read(place)
@@ -103,20 +105,20 @@ def test_a_file_from_a_newer_version_is_refused_untouched(geopkg, place, pattern
     assert before.items() <= read(place).items()
 
 
-def test_the_cache_opens_whole(geopkg, place):
+def test_a_version_1_cache_is_read(geopkg, place):
     shutil.copytree(PROJECT / "tests/stored/v1-cache/cache", place / "cache")
     for version in ("1.0.0", "1.1.0"):
         source = ("https://example.org/notes.git", "--ref", f"v{version}")
         assert geopkg.ok("install", *source, "--offline").package["version"] == version
 
 
-def test_a_cache_that_is_laid_out_as_a_vendor_folder_opens_whole(geopkg, place):
+def test_a_cache_that_is_laid_out_as_a_vendor_folder_is_read(geopkg, place):
     (place / "vendor").rename(place / "cache")
     result = geopkg.ok("sync", "--locked", "--offline", "--root", "new")
     assert result.actions == {"tides": "installed", "ruler": "installed"}
 
 
-def test_a_hold_and_a_pasted_source_open_whole(geopkg, place, monkeypatch):
+def test_a_hold_and_a_pasted_source_are_read(geopkg, place, monkeypatch):
     monkeypatch.chdir(shutil.copytree(PROJECT / "tests/stored/v1-held", place / "station"))
     notes = geopkg.ok("info", "notes", "--root", "store").package
     assert (notes["held"], notes["tag"], notes["path"]) == (True, "notes-v1.0.0", "apps/notes")
@@ -125,7 +127,7 @@ def test_a_hold_and_a_pasted_source_open_whole(geopkg, place, monkeypatch):
     assert (notes["source"], notes["ref"]) == ("https://example.org/club/apps", "notes-v1.0.0")
 
 
-def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch):
+def test_an_index_and_a_store_that_uses_it_are_read(geopkg, place, monkeypatch):
     monkeypatch.chdir(shutil.copytree(PROJECT / "tests/stored/v1-index", place / "club"))
     monkeypatch.setenv("GEOPKG_ROOT", "store")
     monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
@@ -134,7 +136,7 @@ def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch
     assert not geopkg.ok("index", "mirror", "index", "copy").json["diagnostics"]
 
     geopkg.ok("source", "add", "index", "--offline")
-    assert [each["npub"] for each in geopkg("source", "list").json["sources"]] == [NPUB] * 2
+    assert [entry["npub"] for entry in geopkg("source", "list").json["sources"]] == [NPUB] * 2
     assert geopkg.ok("search", "--offline").package["version"] == "1.1.0"
     assert geopkg.ok("update", "--offline").package["version"] == "1.1.0"
     assert geopkg("install", "org.example.notes@1.2.0", "--offline").outcome == (3, "withdrawn")
@@ -145,7 +147,7 @@ def test_an_index_and_a_store_that_uses_it_open_whole(geopkg, place, monkeypatch
     assert geopkg("search", "--offline").outcome == (6, "format-too-new")
 
 
-def test_a_note_that_lists_the_kept_files_opens_whole(geopkg, place, monkeypatch):
+def test_a_note_that_lists_the_kept_files_is_read(geopkg, place, monkeypatch):
     store = shutil.copytree(PROJECT / "tests/stored/v1-kept/store", place / "store")
     monkeypatch.setenv("GEOPKG_ROOT", "store")
     write(store, {"installed/tides/data/new.txt": "mine"})

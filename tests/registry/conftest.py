@@ -9,7 +9,7 @@ from support.users import import_all_modules
 
 @pytest.fixture
 def temporary_folder(temporary_folder):
-    """In memory however little there is: a thousand transactions would each wait for the disk."""
+    """Use memory even if little is free, or a thousand transactions would wait for the disk."""
     return "/dev/shm" if IS_POSIX and os.access("/dev/shm", os.W_OK) else temporary_folder
 
 

@@ -1,3 +1,5 @@
+"""Several geopkg processes use one store at the same time, or one of them is interrupted."""
+
 import signal
 from functools import partial
 
@@ -14,7 +16,7 @@ from support.posix import posix_only
 from support.servers import wait_until
 
 
-def test_twenty_installs_at_once_lose_no_record(geopkg, folder):
+def test_twenty_concurrent_installs_lose_no_record(geopkg, folder):
     sources = [folder(extension(f"p{number}")) for number in range(20)]
     started = [geopkg.start("install", source) for source in sources]
     assert [wait_for_result(process).code for process in started] == [0] * 20
@@ -22,7 +24,7 @@ def test_twenty_installs_at_once_lose_no_record(geopkg, folder):
     assert geopkg("verify").code == 0
 
 
-def test_of_rivals_for_one_folder_exactly_one_wins(geopkg, folder):
+def test_only_one_of_several_concurrent_installs_into_one_folder_succeeds(geopkg, folder):
     started = [geopkg.start("install", folder(app(id=f"org.rival{n}.notes"))) for n in range(4)]
     assert sorted(wait_for_result(process).code for process in started) == [0, 4, 4, 4]
     assert geopkg("verify").code == 0
@@ -43,25 +45,29 @@ def test_ctrl_c_exits_130_and_leaves_no_git_behind(geopkg, daemon, place, monkey
     daemon.is_silent = True
     (place / "tmp").mkdir()
     monkeypatch.setenv("TMPDIR", str(place / "tmp"))
-    # A test run that was started in the background would pass on that it ignores the signal.
-    heed = partial(signal.signal, number, signal.SIG_DFL)
+    # If pytest was started in the background it ignores the signal, and geopkg would inherit that.
+    restore_default_handler = partial(signal.signal, number, signal.SIG_DFL)
     process = geopkg.start(
-        "install", f"{daemon.url}/a", f"{daemon.url}/b", "--json", preexec_fn=heed
+        "install",
+        f"{daemon.url}/a",
+        f"{daemon.url}/b",
+        "--json",
+        preexec_fn=restore_default_handler,
     )
     wait_until(lambda: daemon.connections == 2)
     process.send_signal(number)
 
     assert wait_for_result(process).outcome == (130, "interrupted")
-    wait_until(lambda: daemon.hang_ups == 2)  # a git that lived on would hold its connection
+    wait_until(lambda: daemon.hang_ups == 2)  # a surviving git would keep its connection open
     assert not geopkg.root.exists()
     assert list((place / "tmp").iterdir()) == []
 
 
-def test_consent_does_not_cover_what_appeared_while_the_user_was_reading(geopkg, folder):
+def test_confirmation_does_not_cover_files_that_appeared_during_the_prompt(geopkg, folder):
     geopkg.ok("install", folder(extension()))
     write(geopkg.installed, {"tides/data/log": "mine"})
 
-    class SlowReader(Interaction):
+    class WritesDuringPrompt(Interaction):
         can_ask = True
 
         def confirm(self, question):
@@ -69,6 +75,6 @@ def test_consent_does_not_cover_what_appeared_while_the_user_was_reading(geopkg,
             return True
 
     with pytest.raises(GeopkgError) as refused:
-        remove(["tides"], RemoveOptions(), Settings(interaction=SlowReader()))
+        remove(["tides"], RemoveOptions(), Settings(interaction=WritesDuringPrompt()))
     assert refused.value.diagnostics[0].code == "store-changed"
     assert list(geopkg.records()) == ["tides"]

@@ -1,4 +1,4 @@
-"""The host and people edit registry.json too."""
+"""registry.json is shared with the host and with people, who may edit or damage it."""
 
 import json
 
@@ -6,7 +6,7 @@ import pytest
 
 from support.packages import app, as_bytes, extension, read, write
 
-THEIRS = {"id": "org.host.café", "folder_name": "cafe", "version": "1.0.0", "pinned": True}
+HOST_RECORD = {"id": "org.host.café", "folder_name": "cafe", "version": "1.0.0", "pinned": True}
 
 
 @pytest.fixture
@@ -14,15 +14,15 @@ def geopkg(unprivileged):
     return unprivileged
 
 
-def registry(*records, **more):
-    return {"installed/registry.json": {"version": "1.0", "packages": list(records), **more}}
+def registry(*records, **extra_keys):
+    return {"installed/registry.json": {"version": "1.0", "packages": list(records), **extra_keys}}
 
 
-def test_keys_and_records_that_we_did_not_write_are_kept(geopkg, folder):
+def test_keys_and_records_that_geopkg_did_not_write_are_kept(geopkg, folder):
     source = folder(extension())
     geopkg.ok("install", source)
-    ours = geopkg.records()["tides"] | {"favourite": True}
-    write(geopkg.root, registry(THEIRS, ours, synced="yesterday"))
+    record = geopkg.records()["tides"] | {"favourite": True}
+    write(geopkg.root, registry(HOST_RECORD, record, synced="yesterday"))
     write(
         geopkg.root,
         {"extensions/tracker/tides.json": geopkg.registration("tracker", "tides") | {"order": 3}},
@@ -30,7 +30,7 @@ def test_keys_and_records_that_we_did_not_write_are_kept(geopkg, folder):
 
     geopkg.ok("install", write(source, extension(version="2.0.0")))
     document = json.loads((geopkg.installed / "registry.json").read_text())
-    assert (document["synced"], document["packages"][0]) == ("yesterday", THEIRS)
+    assert (document["synced"], document["packages"][0]) == ("yesterday", HOST_RECORD)
     assert document["packages"][1]["favourite"] is True
     assert geopkg.registration("tracker", "tides")["order"] == 3
 
@@ -63,11 +63,11 @@ def test_a_permission_that_the_host_revoked_stays_revoked(geopkg, folder):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
-def test_however_it_was_saved_it_reads_the_same(geopkg, folder, encoding):
-    text = as_bytes({"version": "1.0", "packages": [THEIRS]}).decode().replace("\n", " \r\n")
+def test_the_registry_is_read_in_any_unicode_encoding(geopkg, folder, encoding):
+    text = as_bytes({"version": "1.0", "packages": [HOST_RECORD]}).decode().replace("\n", " \r\n")
     write(geopkg.installed, {"registry.json": text.encode(encoding)})
     geopkg.ok("install", folder(app()))
-    assert geopkg.records()["cafe"] == THEIRS
+    assert geopkg.records()["cafe"] == HOST_RECORD
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_however_it_was_saved_it_reads_the_same(geopkg, folder, encoding):
         ('{"packages": [], "by": "é"}'.encode("cp1252"), "not valid UTF-8"),
     ],
 )
-def test_a_damaged_registry_is_named_and_left_as_it_is(geopkg, folder, content, cause):
+def test_a_damaged_registry_is_reported_and_left_unchanged(geopkg, folder, content, cause):
     write(geopkg.installed, {"registry.json": content})
     for command in (["list"], ["install", folder(app())]):
         result = geopkg(*command)
@@ -91,14 +91,14 @@ def test_a_damaged_registry_is_named_and_left_as_it_is(geopkg, folder, content, 
 
 
 @pytest.mark.parametrize("name", ["..", "../../home", "", "registry.json"])
-def test_a_record_cannot_steer_a_removal(geopkg, name):
+def test_a_record_with_an_unsafe_folder_name_is_not_removed(geopkg, name):
     write(geopkg.root, registry({"id": "org.bad", "folder_name": name}))
     before = geopkg.state()
     assert geopkg("remove", "org.bad", "--yes").outcome == (6, "store-damaged")
     assert geopkg.state() == before
 
 
-def test_a_store_that_cannot_be_written_can_be_read(geopkg, folder):
+def test_a_read_only_store_can_be_read(geopkg, folder):
     geopkg.ok("install", folder(app()))
     for path in (geopkg.root / ".geopkg", geopkg.installed):
         path.chmod(0o555)

@@ -1,4 +1,8 @@
-"""Random commands: against a model of the store, and against a user who does as they please."""
+"""Stateful property tests, which run random sequences of commands.
+
+`StoreModel` compares the store with a simple model. `UserFilesModel` checks that no file of the
+user's is lost, whatever the user does to the package folders between commands.
+"""
 
 import itertools
 import os
@@ -32,20 +36,22 @@ SHIPPED = {
     "2.0.0": {"maps/world.txt": "", "data/seed": ""},
     "3.0.0": {"lib": "", "Maps/world.txt": ""},
 }
-MARK = re.compile("mine-[0-9]+")
-PLANT = {
+MARKER = re.compile("mine-[0-9]+")
+CREATE_BY_TYPE = {
     "file": lambda path: path.with_suffix(".txt").write_text(path.name),
     "link": lambda path: path.with_suffix(".link").symlink_to(path.name),
     "folder": Path.mkdir,
     "pipe": lambda path: os.mkfifo(path),
     "socket": lambda path: os.mknod(path, stat.S_IFSOCK),
 }
-TYPES = st.sampled_from(list(PLANT))
-PLACES = st.sampled_from(["", "data", "data/deep", "lib", "maps", ".git/refs", "tracker"])
+FILE_TYPES = st.sampled_from(list(CREATE_BY_TYPE))
+SUBFOLDERS = st.sampled_from(["", "data", "data/deep", "lib", "maps", ".git/refs", "tracker"])
 
 
 @dataclass(frozen=True)
 class Expected:
+    """What the model expects of one installed package."""
+
     version: str
     previous: str | None = None
     rolled_back: bool = False
@@ -54,7 +60,7 @@ class Expected:
     edited: bool = False
 
 
-class Store(RuleBasedStateMachine):
+class StoreModel(RuleBasedStateMachine):
     def __init__(self, geopkg, place):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp(dir=place))
@@ -107,14 +113,14 @@ class Store(RuleBasedStateMachine):
             self.change(name, version=old.previous, previous=None, rolled_back=True, edited=False)
 
     @rule(name=NAMES, enabled=st.booleans(), granted=st.booleans())
-    def switch(self, name, enabled, granted):
+    def set_enabled_and_granted(self, name, enabled, granted):
         self.run("enable" if enabled else "disable", name)
         self.run("permissions", name, "--grant" if granted else "--revoke", "camera")
         if name in self.installed:
             self.change(name, enabled=enabled, granted=granted)
 
     @rule(name=NAMES, data=st.binary(min_size=1, max_size=4), edits_code=st.booleans())
-    def use(self, name, data, edits_code):
+    def write_user_data(self, name, data, edits_code):
         if name in self.installed:
             write(self.geopkg.installed / name, {"data/log": data})
             self.data[name] = data
@@ -131,38 +137,38 @@ class Store(RuleBasedStateMachine):
             self.change(name, edited=False)
 
     @invariant()
-    def the_store_is_as_the_model_says(self):
-        seen = {
-            each["folder_name"]: (
-                each["version"],
-                each["enabled"],
-                bool(each["permissions_granted"]),
-                each["action"] == "damaged",
+    def the_store_matches_the_model(self):
+        actual = {
+            package["folder_name"]: (
+                package["version"],
+                package["enabled"],
+                bool(package["permissions_granted"]),
+                package["action"] == "damaged",
             )
-            for each in self.run("verify").json["packages"]
+            for package in self.run("verify").json["packages"]
         }
-        assert seen == {
-            name: (each.version, each.enabled, each.granted, each.edited)
-            for name, each in self.installed.items()
+        assert actual == {
+            name: (package.version, package.enabled, package.granted, package.edited)
+            for name, package in self.installed.items()
         }
         files = read(self.geopkg.installed).items()
         assert {path[:3]: data for path, data in files if "/data/" in path} == self.data
         assert set(read(self.geopkg.root / "extensions")) == {
             f"{app}/{name}.json"
-            for name, each in self.installed.items()
-            for app in APPS[each.version]
+            for name, package in self.installed.items()
+            for app in APPS[package.version]
         }
 
 
-class Belongings(RuleBasedStateMachine):
-    """Each thing of the user's has a mark, in its bytes, its target or its name, to be found by."""
+class UserFilesModel(RuleBasedStateMachine):
+    """Tracks each user file by a unique marker in its name, its contents or its link target."""
 
     def __init__(self, geopkg, place):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp(dir=place))
         self.world = self.folder / "world"
         write(self.world, {"base/config.json": {"profiles": [{"callsign": "X1A"}]}})
-        self.marks = (f"mine-{number}" for number in itertools.count())
+        self.markers = (f"mine-{number}" for number in itertools.count())
         self.type = type(geopkg)
 
     @initialize(in_profile=st.booleans())
@@ -170,50 +176,55 @@ class Belongings(RuleBasedStateMachine):
         self.geopkg = self.type(self.world / ("base/devices/X1A" if in_profile else "root"))
         self.state = self.geopkg.root / ("installed/_geopkg" if in_profile else ".geopkg")
         for name in ("one", "two"):
-            self.arrive(name, "1.0.0", "install")
+            self.install_version(name, "1.0.0", "install")
 
-    def whereabouts(self):
-        found = {}
-        for path, held in snapshot(self.world).items():
+    def locate_markers(self):
+        locations = {}
+        for path, content in snapshot(self.world).items():
             texts = (
                 os.path.basename(path),
-                held.decode() if isinstance(held, bytes) else str(held),
+                content.decode() if isinstance(content, bytes) else str(content),
             )
-            for mark in filter(MARK.fullmatch, texts):
-                found[mark] = str(self.world / path)
-        return found
+            for marker in filter(MARKER.fullmatch, texts):
+                locations[marker] = str(self.world / path)
+        return locations
 
     def run(self, *arguments, may_delete=False):
-        before = self.whereabouts()
+        """Run a command, and assert that it reported every user file that it moved or deleted."""
+        before = self.locate_markers()
         result = self.geopkg(*arguments, "--root", self.geopkg.root)
-        after = self.whereabouts()
+        after = self.locate_markers()
 
         packages = result.json["packages"]
-        deleted = [path for each in packages for path in each.get("data_deleted", [])]
-        deleted += [path for each in result.json.get("kept", []) for path in each["paths"]]
-        homes = [
-            each[key] for each in packages for key in ("set_aside_in", "moved_to") if key in each
+        deleted = [path for entry in packages for path in entry.get("data_deleted", [])]
+        deleted += [path for entry in result.json.get("kept", []) for path in entry["paths"]]
+        reported_destinations = [
+            entry[key] for entry in packages for key in ("set_aside_in", "moved_to") if key in entry
         ]
-        homes += [
-            str(self.in_tracker(each["folder_name"])) for each in packages if "moved_to" in each
+        reported_destinations += [
+            str(self.tracker_data_folder(entry["folder_name"]))
+            for entry in packages
+            if "moved_to" in entry
         ]
-        for mark, path in before.items():
-            if mark not in after:
-                assert may_delete, (mark, path)
-                assert any(Path(path).is_relative_to(each) for each in deleted), (mark, path)
-            elif after[mark] != path:
-                assert any(Path(after[mark]).is_relative_to(each) for each in homes), (mark, path)
+        for marker, path in before.items():
+            if marker not in after:
+                assert may_delete, (marker, path)
+                assert any(Path(path).is_relative_to(entry) for entry in deleted), (marker, path)
+            elif after[marker] != path:
+                assert any(
+                    Path(after[marker]).is_relative_to(entry) for entry in reported_destinations
+                ), (marker, path)
         return result
 
-    def in_tracker(self, folder_name):
+    def tracker_data_folder(self, folder_name):
         return self.geopkg.root / "tracker/extensions" / folder_name
 
-    def home(self, name):
-        folders = [self.geopkg.installed / each for each in (name, f"{name}-renamed")]
-        return next((each for each in folders if each.is_dir()), None)
+    def find_package_folder(self, name):
+        folders = [self.geopkg.installed / folder for folder in (name, f"{name}-renamed")]
+        return next((folder for folder in folders if folder.is_dir()), None)
 
     @rule(name=NAMES, version=VERSIONS, command=st.sampled_from(["install", "update", "sync"]))
-    def arrive(self, name, version, command):
+    def install_version(self, name, version, command):
         folder_name = f"{name}-renamed" if version == "3.0.0" else name
         disk.delete(self.folder / name)
         files = extension(name, SHIPPED[version], version=version, folder_name=folder_name)
@@ -242,16 +253,20 @@ class Belongings(RuleBasedStateMachine):
     def delete_what_is_kept(self, kind):
         self.run("kept", "--kind", kind, "--delete", "--yes", may_delete=kind != "previous")
 
-    @rule(name=NAMES, things=st.lists(st.tuples(PLACES, TYPES), min_size=1, max_size=4))
-    def plant(self, name, things):
-        if (home := self.home(name)) is None:
+    @rule(name=NAMES, files=st.lists(st.tuples(SUBFOLDERS, FILE_TYPES), min_size=1, max_size=4))
+    def add_user_files(self, name, files):
+        if (package_folder := self.find_package_folder(name)) is None:
             return
-        for place, type in things:
-            folder = self.in_tracker(home.name) if place == "tracker" else home / place
-            mark = next(self.marks)
+        for subfolder, type in files:
+            folder = (
+                self.tracker_data_folder(package_folder.name)
+                if subfolder == "tracker"
+                else package_folder / subfolder
+            )
+            marker = next(self.markers)
             with suppress(FileExistsError, NotADirectoryError, FileNotFoundError):
                 folder.mkdir(parents=True, exist_ok=True)
-                PLANT[type](folder / mark)
+                CREATE_BY_TYPE[type](folder / marker)
 
     @rule(
         name=NAMES,
@@ -259,22 +274,24 @@ class Belongings(RuleBasedStateMachine):
         is_link=st.booleans(),
     )
     def overwrite(self, name, path, is_link):
-        if (home := self.home(name)) and (home / path).parent.is_dir():
-            disk.delete(home / path)
-            mark = next(self.marks)
-            write(home, {path: Link(mark) if is_link else mark})
+        if (package_folder := self.find_package_folder(name)) and (
+            package_folder / path
+        ).parent.is_dir():
+            disk.delete(package_folder / path)
+            marker = next(self.markers)
+            write(package_folder, {path: Link(marker) if is_link else marker})
 
     @rule(name=NAMES)
     def move_to_another_disk(self, name):
-        if (home := self.home(name)) and not home.is_symlink():
-            home.symlink_to(shutil.move(home, tempfile.mkdtemp(dir=self.world)))
+        if (package_folder := self.find_package_folder(name)) and not package_folder.is_symlink():
+            package_folder.symlink_to(shutil.move(package_folder, tempfile.mkdtemp(dir=self.world)))
 
-    @rule(what=st.sampled_from(["receipts", "kept", "previous"]))
-    def lose(self, what):
-        disk.delete(self.state / what)
+    @rule(name=st.sampled_from(["receipts", "kept", "previous"]))
+    def delete_state(self, name):
+        disk.delete(self.state / name)
 
 
-@pytest.mark.parametrize("machine_type", [Store, Belongings])
-def test_random_commands_keep_the_stores_promises(geopkg, place, machine_type):
+@pytest.mark.parametrize("machine_type", [StoreModel, UserFilesModel])
+def test_random_commands_preserve_the_invariants(geopkg, place, machine_type):
     runs = settings(max_examples=settings.default.max_examples // 4, stateful_step_count=30)
     run_state_machine_as_test(lambda: machine_type(geopkg, place), settings=runs)

@@ -1,4 +1,4 @@
-"""geopkg is a guest in a Geogram profile, and moves a store that lies there in the open."""
+"""The store's layout inside a Geogram profile, and the migration to it from the plain layout."""
 
 import itertools
 import os
@@ -11,7 +11,7 @@ import pytest
 from geopkg.registry import disk
 from support import faults
 from support.packages import PROJECT, Link, app, bundle, extension, read, snapshot, write
-from support.power_cuts import Recording
+from support.power_cuts import DiskRecording
 from support.users import import_all_modules
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -27,19 +27,19 @@ def geopkg(geopkg, place, monkeypatch):
     return command
 
 
-def become_a_profile(geopkg):
+def turn_root_into_profile(geopkg):
     write(geopkg.root.parents[1], {"config.json": CONFIG})
 
 
 def encrypt_and_decrypt(folder):
-    """As Geogram does: only files come back, and none with a dotted part in its path."""
+    """Simulate Geogram's encryption, which keeps only files, and drops every dotted path."""
     kept = {path: data for path, data in read(folder, ()).items() if "/." not in f"/{path}"}
     disk.delete(folder)
     write(folder, kept)
 
 
 def test_nothing_is_added_at_the_top_and_nothing_is_lost_to_encryption(geopkg, folder):
-    become_a_profile(geopkg)
+    turn_root_into_profile(geopkg)
     source = folder(extension(files={".eslintrc": "{}", "lib/.keep": "{}"}))
     geopkg.ok("install", source, folder(bundle()))
     write(geopkg.installed, {"tides/main.js": "my edit"})
@@ -56,8 +56,8 @@ def test_nothing_is_added_at_the_top_and_nothing_is_lost_to_encryption(geopkg, f
     assert read(geopkg.installed / "tides")[".eslintrc"] == b"{}"
 
 
-def test_what_the_host_writes_on_a_refresh_is_no_damage(geopkg, folder):
-    become_a_profile(geopkg)
+def test_the_hosts_metadata_folders_are_not_reported_as_damage(geopkg, folder):
+    turn_root_into_profile(geopkg)
     geopkg.ok("install", folder(extension()))
     write(geopkg.root, {"installed/extra/tree.json": "[]", "extensions/extra/tree.json": "[]"})
     assert geopkg("verify").outcome == (0,)
@@ -65,20 +65,20 @@ def test_what_the_host_writes_on_a_refresh_is_no_damage(geopkg, folder):
 
 
 def test_a_copy_of_a_profile_opens_anywhere(geopkg, folder, place):
-    become_a_profile(geopkg)
+    turn_root_into_profile(geopkg)
     geopkg.ok("install", folder(bundle()))
     shutil.copytree(geopkg.root, place / "backup")
     assert geopkg.ok("verify", "--root", "backup").actions == {"ruler": "intact"}
 
 
 @pytest.fixture
-def old_store(geopkg, folder):
+def unmigrated_store(geopkg, folder):
     geopkg.ok("install", folder(bundle()), folder(app()))
     write(geopkg.root, {"mapapps/ruler/mine": "mine", "tizen/photo": "a shared folder of mine"})
-    become_a_profile(geopkg)
+    turn_root_into_profile(geopkg)
 
 
-def test_looking_moves_nothing_and_any_changing_command_does(geopkg, old_store):
+def test_only_commands_that_can_change_the_store_migrate_it(geopkg, unmigrated_store):
     before = snapshot(geopkg.root)
     for command in ("list", "info ruler", "freeze", "update --dry-run", "permissions notes"):
         geopkg.ok(*command.split())
@@ -89,12 +89,12 @@ def test_looking_moves_nothing_and_any_changing_command_does(geopkg, old_store):
     assert geopkg("info", "ruler").package["data"] == [f"{geopkg.installed}/_mapapps/ruler/mine"]
 
 
-def test_a_store_that_cannot_be_written_is_used_as_it_lies(geopkg, old_store, unprivileged):
+def test_a_read_only_store_is_used_without_migrating(geopkg, unmigrated_store, unprivileged):
     geopkg.root.chmod(0o555)
     assert unprivileged.ok("update").actions == {"notes": "unchanged", "ruler": "unchanged"}
 
 
-def test_relative_links_still_lead_to_the_same_place(geopkg, old_store, place):
+def test_relative_links_keep_their_targets_after_migration(geopkg, unmigrated_store, place):
     write(place / "base", {"maps/a": "mine"})
     write(
         geopkg.root,
@@ -105,7 +105,7 @@ def test_relative_links_still_lead_to_the_same_place(geopkg, old_store, place):
     assert ((folder / "maps/a").read_text(), os.readlink(folder / "b")) == ("mine", "mine")
 
 
-def test_installed_may_be_on_another_disk(geopkg, old_store, tmp_path):
+def test_installed_may_be_on_another_disk(geopkg, unmigrated_store, tmp_path):
     other = Path(shutil.move(geopkg.installed, tempfile.mkdtemp(dir=tmp_path)))
     geopkg.installed.symlink_to(other)
     geopkg.ok("update")
@@ -114,22 +114,27 @@ def test_installed_may_be_on_another_disk(geopkg, old_store, tmp_path):
     assert read(other)["_mapapps/ruler/mine"] == b"mine"
 
 
-def test_what_an_earlier_geopkg_wrote_since_is_merged_or_set_aside(geopkg, old_store):
+def test_files_from_an_older_geopkg_after_migration_are_merged_or_set_aside(
+    geopkg, unmigrated_store
+):
     geopkg.ok("update")
     receipt = (geopkg.installed / "_geopkg/receipts/geogram/notes.json").rename("receipt")
-    late = {".geopkg/receipts/geogram/notes.json": receipt.read_bytes()}
-    write(geopkg.root, late | {"mapapps/registry.json": "later", "mapapps/other/a": "later too"})
+    written_later = {".geopkg/receipts/geogram/notes.json": receipt.read_bytes()}
+    write(
+        geopkg.root,
+        written_later | {"mapapps/registry.json": "later", "mapapps/other/a": "later too"},
+    )
     assert geopkg.ok("verify", "notes").warnings == ["store-migrated"]
     assert sorted(os.listdir(geopkg.root)) == ["installed", "tizen"]
     assert {b"later", b"later too", b"mine"} <= set(read(geopkg.installed).values())
 
 
 class TestAnInterruptedMigration:
-    """Of the stored sample, which has an unfinished journal of its own."""
+    """Migrates the stored version 1 sample, which also has an unfinished journal."""
 
     COMMAND = ("enable", "tides")
 
-    def start_again(self, geopkg):
+    def reset_store(self, geopkg):
         disk.delete(geopkg.root)
         shutil.copytree(PROJECT / "tests/stored/v1/root", geopkg.root)
         write(geopkg.root, {".geopkg/set-aside/tides-1/main.js": "my edit"})
@@ -137,13 +142,13 @@ class TestAnInterruptedMigration:
     @pytest.fixture
     def migrated(self, geopkg):
         import_all_modules()
-        become_a_profile(geopkg)
-        self.start_again(geopkg)
+        turn_root_into_profile(geopkg)
+        self.reset_store(geopkg)
         geopkg.ok(*self.COMMAND)
         assert sorted(os.listdir(geopkg.root)) == ["extensions", "installed"]
         return snapshot(geopkg.root)
 
-    def assert_is_whole(self, geopkg, migrated):
+    def assert_recovers(self, geopkg, migrated):
         result = geopkg.ok("verify")
         assert result.actions == {"tides": "intact", "ruler": "intact"}
         assert "receipt-missing" not in result.warnings
@@ -153,18 +158,18 @@ class TestAnInterruptedMigration:
     @pytest.mark.parametrize("fault", [faults.kill, faults.full_disk])
     def test_loses_nothing_at_any_step(self, geopkg, migrated, fault):
         for step in itertools.count(1):
-            self.start_again(geopkg)
+            self.reset_store(geopkg)
             if faults.run_with_fault(geopkg, self.COMMAND, step, fault) is None:
                 break
-            self.assert_is_whole(geopkg, migrated)
+            self.assert_recovers(geopkg, migrated)
         assert step > 30
 
     def test_loses_nothing_to_a_power_cut(self, geopkg, migrated):
-        self.start_again(geopkg)
-        recording = Recording(geopkg.root)
+        self.reset_store(geopkg)
+        recording = DiskRecording(geopkg.root)
         recording.run(lambda: geopkg.ok(*self.COMMAND))
         states = [state for state, _ in recording.states(samples=8)]
         for state in states:
             recording.restore(state)
-            self.assert_is_whole(geopkg, migrated)
+            self.assert_recovers(geopkg, migrated)
         assert len(states) > 30

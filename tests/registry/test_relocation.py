@@ -1,4 +1,4 @@
-"""A project that holds a store, and the folder that it installs into, is copied or moved."""
+"""A project that contains a store and its `--into` folder is copied or moved."""
 
 import json
 import shutil
@@ -8,12 +8,12 @@ import pytest
 from support.packages import bundle, read, snapshot, write
 
 
-def without_the_root(project):
-    """As version 1 of the stored files has it."""
+def remove_store_fields(project):
+    """Make the files look as an early geopkg wrote them, with no `store` beside `into`."""
     for file in (project / "store").rglob("*.json"):
         document = json.loads(file.read_bytes())
-        for holder in [document, document.get("fields", {}), *document.get("packages", [])]:
-            holder.pop("store", None)
+        for fields in [document, document.get("fields", {}), *document.get("packages", [])]:
+            fields.pop("store", None)
         write(file.parent, {file.name: document})
 
 
@@ -26,13 +26,13 @@ def original(geopkg, folder, place):
     return write(place / "original", {"geopkg.toml": entry, "web/bundles/ruler/mine": "mine"})
 
 
-@pytest.mark.parametrize("is_old", [False, True])
+@pytest.mark.parametrize("lacks_store_field", [False, True])
 @pytest.mark.parametrize(
     "command", ["remove ruler --yes", "update", "verify --repair", "sync -f deep/copy/geopkg.toml"]
 )
-def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, is_old):
-    if is_old:
-        without_the_root(original)
+def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, lacks_store_field):
+    if lacks_store_field:
+        remove_store_fields(original)
     copy, before = shutil.copytree(original, place / "deep/copy"), snapshot(original)
     assert geopkg("list", "--root", copy / "store").package["into"] == f"{copy}/web/bundles"
     geopkg.ok(*command.split(), "--root", copy / "store")
@@ -41,7 +41,7 @@ def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, 
     assert geopkg("list", "--root", original / "store").package["into"] == f"{original}/web/bundles"
 
 
-def test_kept_data_and_a_lost_record_are_the_copys_too(geopkg, original, place):
+def test_kept_data_and_a_rebuilt_record_refer_to_the_copy(geopkg, original, place):
     copy = shutil.copytree(original, place / "copy")
     (copy / "store/mapapps/registry.json").unlink()
     assert (
@@ -66,7 +66,7 @@ def test_a_copy_of_the_store_alone_leaves_the_folder_to_the_original(geopkg, ori
 
 
 @pytest.mark.parametrize(("moved", "root"), [("original", "new/store"), ("original/store", "new")])
-def test_what_was_moved_goes_on_working(geopkg, original, place, moved, root):
+def test_a_moved_project_or_store_keeps_working(geopkg, original, place, moved, root):
     (place / moved).rename(place / "new")
     into = geopkg.ok("update", "--root", root).package["into"]
     assert read(into)["ruler/mine"] == b"mine"

@@ -1,3 +1,5 @@
+"""How the root is chosen from the options, the environment and Geogram's profiles."""
+
 import pytest
 
 from support.packages import app, write
@@ -9,31 +11,35 @@ CONFIG = {
 
 
 @pytest.fixture
-def base(place, monkeypatch):
+def geogram_dir(place, monkeypatch):
     monkeypatch.delenv("GEOPKG_ROOT")
     return place / "home/.local/share/geogram"
 
 
-def test_without_geogram_the_root_is_geopkgs_own_and_an_install_says_so(geopkg, base, folder):
-    assert geopkg("list").json["root"] == str(base.with_name("geopkg"))
+def test_without_geogram_the_root_is_geopkgs_data_folder_and_install_warns(
+    geopkg, geogram_dir, folder
+):
+    assert geopkg("list").json["root"] == str(geogram_dir.with_name("geopkg"))
     notice = geopkg.ok("install", folder(app())).finding("profile-not-found")
-    assert str(base.with_name("geopkg") / "installed/notes") in notice["message"]
+    assert str(geogram_dir.with_name("geopkg") / "installed/notes") in notice["message"]
 
 
-def test_the_active_profile_is_found_and_named(geopkg, base, folder):
-    write(base, {"config.json": CONFIG})
+def test_the_active_profile_is_used_and_reported(geopkg, geogram_dir, folder):
+    write(geogram_dir, {"config.json": CONFIG})
     assert "Geogram profile X1BBBB" in geopkg.text("install", folder(app())).err
-    assert (base / "devices/X1BBBB/installed/notes/main.js").exists()
+    assert (geogram_dir / "devices/X1BBBB/installed/notes/main.js").exists()
     assert geopkg("list", "--profile", "x1aaaa").json["packages"] == []
     assert geopkg("list", "--profile", "X1CCCC").outcome == (2, "profile-unknown")
 
 
-def test_the_first_profile_is_active_if_none_is(geopkg, base):
-    write(base, {"config.json": CONFIG | {"activeProfileId": "gone"}})
+def test_the_first_profile_is_used_if_none_is_active(geopkg, geogram_dir):
+    write(geogram_dir, {"config.json": CONFIG | {"activeProfileId": "gone"}})
     assert geopkg("list").json["profile"] == "X1AAAA"
 
 
-def test_each_way_of_naming_the_root_overrides_the_last(geopkg, base, place, monkeypatch):
+def test_the_ways_of_naming_the_root_have_an_order_of_precedence(
+    geopkg, geogram_dir, place, monkeypatch
+):
     for name in ("variable", "pointer"):
         write(place / name, {"config.json": CONFIG})
     write(place / "home", {".config/geogram/data_dir.txt": f"\ufeff{place}/pointer\r\n"})
@@ -46,18 +52,18 @@ def test_each_way_of_naming_the_root_overrides_the_last(geopkg, base, place, mon
     assert geopkg("list", "--root", "given").json["root"] == f"{place}/given"
 
 
-def test_an_encrypted_profile_is_refused(geopkg, base):
-    write(base, {"config.json": CONFIG, "devices/X1BBBB.sqlite": ""})
-    for options in ([], ["--root", base], ["--root", base / "devices/X1BBBB"]):
+def test_an_encrypted_profile_is_refused(geopkg, geogram_dir):
+    write(geogram_dir, {"config.json": CONFIG, "devices/X1BBBB.sqlite": ""})
+    for options in ([], ["--root", geogram_dir], ["--root", geogram_dir / "devices/X1BBBB"]):
         assert geopkg("list", *options).outcome == (6, "profile-encrypted")
 
 
-def test_an_empty_root_is_not_the_default_one(geopkg):
+def test_an_empty_root_option_is_a_usage_error(geopkg):
     assert geopkg("list", "--root", "").outcome == (2, "usage")
 
 
-def test_a_typed_profile_beats_the_variable(geopkg, base, folder, place, monkeypatch):
-    write(base, {"config.json": CONFIG})
+def test_the_profile_option_overrides_geopkg_root(geopkg, geogram_dir, folder, place, monkeypatch):
+    write(geogram_dir, {"config.json": CONFIG})
     monkeypatch.setenv("GEOPKG_ROOT", str(place / "root"))
     geopkg.ok("install", folder(app()))
     assert geopkg("remove", "notes", "--profile", "X1AAAA", "--yes").outcome == (7, "not-installed")
@@ -67,7 +73,7 @@ def test_a_typed_profile_beats_the_variable(geopkg, base, folder, place, monkeyp
     assert list(geopkg.records()) == ["notes"]
 
 
-def test_a_base_folder_leads_to_its_profile_unless_it_holds_a_store(geopkg, place, monkeypatch):
+def test_geograms_data_folder_means_its_profile_unless_it_holds_a_store(geopkg, place, monkeypatch):
     station = write(place / "station", {"config.json": CONFIG, "devices/X1BBBB/chat/a": ""})
     monkeypatch.setenv("GEOPKG_ROOT", str(station))
     for options in ([], ["--root", station], ["--root", station / "devices/X1BBBB"]):

@@ -1,4 +1,4 @@
-"""Root changes a store that a service account owns. Each command is a process of its own."""
+"""Root changes a store that a service account owns. Each command runs in its own process."""
 
 import os
 import subprocess
@@ -26,7 +26,7 @@ def as_root(geopkg, *arguments, umask=0o077):
     return geopkg.process(*arguments, "--json", umask=umask)
 
 
-def not_the_owners(*folders):
+def paths_with_wrong_owner(*folders):
     paths = [path for folder in folders for path in (folder, *folder.rglob("*"))]
     return [
         path for path in paths if (path.lstat().st_uid, path.lstat().st_gid) != (NOBODY, NOBODY)
@@ -34,7 +34,9 @@ def not_the_owners(*folders):
 
 
 @pytest.mark.parametrize("umask", [0o027, 0o077], ids=oct)
-def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folder, place, umask):
+def test_everything_that_root_writes_belongs_to_the_owner(
+    geopkg, store, project, folder, place, umask
+):
     source = folder(extension(files={"data/seed": "1", "lib/a.js": ""}))
     project(source, {"source": str(folder(bundle())), "into": "web/bundles"})
     assert as_root(geopkg, "sync", umask=umask).changed
@@ -42,7 +44,7 @@ def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folde
     write(source, extension(version="2.0.0"))
     for command in ("sync", "rollback tides", "remove ruler"):
         assert as_root(geopkg, *command.split(), umask=umask).outcome == (0,)
-        assert not_the_owners(store, place / "web") == []
+        assert paths_with_wrong_owner(store, place / "web") == []
     assert (place / "geopkg.lock").stat().st_uid == 0
 
     place.chmod(0o755)
@@ -54,19 +56,21 @@ def test_all_that_root_writes_is_the_owners_to_use(geopkg, store, project, folde
         os.seteuid(0)
 
 
-def test_a_lock_file_in_the_owners_folder_is_theirs(geopkg, store, project, folder, place):
+def test_a_lock_file_in_the_owners_folder_belongs_to_the_owner(
+    geopkg, store, project, folder, place
+):
     file = project(folder(app()), folder=place / "theirs")
     chown_tree(file.parent, NOBODY)
     assert as_root(geopkg, "sync", "--file", file).changed
-    assert not_the_owners(file.parent) == []
+    assert paths_with_wrong_owner(file.parent) == []
 
 
-def test_a_new_store_belongs_to_whoever_has_the_folder_above(geopkg, store, folder):
+def test_a_new_store_belongs_to_the_owner_of_its_parent_folder(geopkg, store, folder):
     assert as_root(geopkg, "install", folder(app()), "--root", store / "new/store").changed
-    assert not_the_owners(store) == []
+    assert paths_with_wrong_owner(store) == []
 
 
-def test_what_root_left_there_earlier_is_handed_back(geopkg, project, folder, place):
+def test_files_that_root_left_earlier_are_given_to_the_owner(geopkg, project, folder, place):
     place.chmod(0o755)
     project(folder(extension()))
     geopkg.ok("sync")
@@ -76,7 +80,7 @@ def test_what_root_left_there_earlier_is_handed_back(geopkg, project, folder, pl
     os.chown(geopkg.root, NOBODY, NOBODY)
     geopkg.ok("cache", "clean")
     assert as_root(geopkg, "sync").outcome == (0,)
-    assert not_the_owners(geopkg.root) == [geopkg.installed / "tides/data/hard-link"]
+    assert paths_with_wrong_owner(geopkg.root) == [geopkg.installed / "tides/data/hard-link"]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +95,7 @@ def test_what_root_left_there_earlier_is_handed_back(geopkg, project, folder, pl
         ".geopkg/receipts",
     ],
 )
-def test_no_link_of_the_owners_is_followed_out_of_the_store(geopkg, store, folder, place, link):
+def test_the_owners_links_are_not_followed_out_of_the_store(geopkg, store, folder, place, link):
     source = folder(extension())
     assert as_root(geopkg, "install", source).changed
     (store / link).touch()
@@ -108,7 +112,7 @@ def test_no_link_of_the_owners_is_followed_out_of_the_store(geopkg, store, folde
     assert {path.stat().st_uid for path in outside.rglob("*")} == {0}
 
 
-def test_a_record_cannot_send_root_to_delete_what_the_owner_could_not(geopkg, store, place):
+def test_a_record_cannot_make_root_delete_what_the_owner_could_not(geopkg, store, place):
     write(place / "etc", {"ssh/key": "root's"})
     record = {"id": "ssh", "folder_name": "ssh", "into": str(place / "etc")}
     write(store, {"mapapps/registry.json": {"version": "1.0", "packages": [record]}})
@@ -117,7 +121,7 @@ def test_a_record_cannot_send_root_to_delete_what_the_owner_could_not(geopkg, st
     assert read(place / "etc") == {"ssh/key": b"root's"}
 
 
-def test_the_store_itself_may_not_be_a_users_link_to_a_folder_of_roots(geopkg, folder, place):
+def test_a_store_that_is_a_users_link_to_a_root_owned_folder_is_refused(geopkg, folder, place):
     (place / "etc").mkdir()
     geopkg.root.symlink_to(place / "etc")
     os.lchown(geopkg.root, NOBODY, NOBODY)
@@ -132,10 +136,13 @@ def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place
     disk.copy(PROJECT / "tests/stored/v1/root", profile)
     chown_tree(store, NOBODY)
     assert as_root(geopkg, "verify").actions == {"tides": "intact", "ruler": "intact"}
-    assert (sorted(os.listdir(profile)), not_the_owners(store)) == (["extensions", "installed"], [])
+    assert (sorted(os.listdir(profile)), paths_with_wrong_owner(store)) == (
+        ["extensions", "installed"],
+        [],
+    )
 
 
-def test_root_without_its_rights_works_like_any_user(geopkg, folder):
+def test_root_in_a_user_namespace_works_like_any_user(geopkg, folder):
     geopkg.root.mkdir()
     geopkg.root.chmod(0o777)
     chown_tree(geopkg.root, NOBODY)

@@ -1,4 +1,8 @@
-"""Runs the command so that one of its file-system steps goes wrong."""
+"""Fault injection: runs a geopkg command so that one of its file-system steps fails.
+
+A step is any change to a file system, or a flush. A fault is a function that runs just before a
+step, and raises or kills the process.
+"""
 
 import errno
 import os
@@ -13,10 +17,18 @@ from unittest import mock
 
 from support.posix import skip_unless_posix
 
-_CHANGES = ("os.mkdir", "os.rename", "os.remove", "os.rmdir", "os.chmod", "os.utime", "os.symlink")
-_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
-_UNAUDITED = ("write", "fsync")
-_STATE = re.compile(r"/[._]geopkg(/|$)")
+_CHANGING_AUDIT_EVENTS = (
+    "os.mkdir",
+    "os.rename",
+    "os.remove",
+    "os.rmdir",
+    "os.chmod",
+    "os.utime",
+    "os.symlink",
+)
+_WRITE_FLAGS = os.O_WRONLY | os.O_RDWR | os.O_CREAT
+_FUNCTIONS_WITHOUT_AUDIT_EVENT = ("write", "fsync")
+_STATE_DIR = re.compile(r"/[._]geopkg(/|$)")
 _NOT_REACHED = 99
 KILLED = -9
 
@@ -37,36 +49,41 @@ def ctrl_c():
     raise KeyboardInterrupt
 
 
-def run_with_fault(geopkg, arguments, step, fault, *, lasting=1):
-    """The exit code, or None if there is no such step. The fault hits `lasting` steps in a row."""
-    steps = _Steps(step, fault, lasting)
+def run_with_fault(geopkg, arguments, step, fault, *, duration=1):
+    """Run a command, and inject `fault` at `duration` consecutive steps, starting at number `step`.
+
+    Return the exit code, or None if the command has fewer steps than that.
+    """
+    injector = _FaultInjector(step, fault, duration)
 
     def run():
-        with before_each_step(steps.take):
+        with before_each_step(injector.on_step):
             code = type(geopkg)(geopkg.root).text(*arguments).code
-        return code if steps.taken >= step else _NOT_REACHED
+        return code if injector.steps_seen >= step else _NOT_REACHED
 
-    with geopkg.identity(), _own_temporary_folder():
-        code = _in_child(run) if fault is kill else run()
+    with geopkg.identity(), _private_temporary_folder():
+        code = _run_in_child(run) if fault is kill else run()
     return None if code == _NOT_REACHED else code
 
 
 def kill_before_deleting(geopkg, arguments, name):
-    def take(event, path):
+    """Run a command, and kill it just before it deletes a file called `name`."""
+
+    def on_step(event, path):
         if event == "os.remove" and os.path.basename(path) == name and os.path.exists(path):
             kill()
 
     def run():
-        with before_each_step(take):
+        with before_each_step(on_step):
             return type(geopkg)(geopkg.root).text(*arguments).code
 
-    with geopkg.identity(), _own_temporary_folder():
-        assert _in_child(run) == KILLED
+    with geopkg.identity(), _private_temporary_folder():
+        assert _run_in_child(run) == KILLED
 
 
 @contextmanager
-def _own_temporary_folder():
-    """A fault can stop the command from clearing its temporary files away."""
+def _private_temporary_folder():
+    """Redirect temporary files, because a fault can keep the command from deleting its own."""
     with (
         tempfile.TemporaryDirectory(prefix="faulted-") as temporary,
         mock.patch.object(tempfile, "tempdir", temporary),
@@ -74,7 +91,7 @@ def _own_temporary_folder():
         yield
 
 
-def _in_child(run):
+def _run_in_child(run):
     skip_unless_posix()
     child = os.fork()
     if child == 0:
@@ -88,7 +105,10 @@ def _in_child(run):
 
 @cache
 def _listeners():
-    """An audit hook sees every call, however it is made, but can never be taken away."""
+    """Install one audit hook, and return the list whose first listener it calls.
+
+    An audit hook sees every call, however it is made, but can never be removed.
+    """
     listeners = []
     sys.addaudithook(lambda *event: listeners and listeners[0](*event))
     return listeners
@@ -96,13 +116,13 @@ def _listeners():
 
 @contextmanager
 def before_each_step(notify):
-    """Calls `notify(name, first argument)` before each change to a file system, and each flush."""
+    """Call `notify(event name, first argument)` before each file-system step in the block."""
 
     def audit(event, arguments):
-        if event in _CHANGES or (event == "open" and arguments[2] & _WRITING):
+        if event in _CHANGING_AUDIT_EVENTS or (event == "open" and arguments[2] & _WRITE_FLAGS):
             notify(event, arguments[0])
 
-    def announced(function):
+    def notifying(function):
         def call(*arguments):
             notify(function.__name__, arguments[0])
             return function(*arguments)
@@ -111,22 +131,28 @@ def before_each_step(notify):
 
     _listeners().append(audit)
     try:
-        with mock.patch.multiple(os, **{name: announced(getattr(os, name)) for name in _UNAUDITED}):
+        with mock.patch.multiple(
+            os, **{name: notifying(getattr(os, name)) for name in _FUNCTIONS_WITHOUT_AUDIT_EVENT}
+        ):
             yield
     finally:
         _listeners().clear()
 
 
-class _Steps:
-    """Counts from the first write to the store's own folder: none comes before it in the root."""
+class _FaultInjector:
+    """Counts steps, and runs the fault at the chosen ones.
 
-    def __init__(self, step, fault, lasting):
-        self.taken = 0
-        self._step, self._fault, self._lasting = step, fault, lasting
+    Counting starts at the first write to the state folder, since nothing in the root changes
+    earlier.
+    """
+
+    def __init__(self, step, fault, duration):
+        self.steps_seen = 0
+        self._step, self._fault, self._duration = step, fault, duration
         self._has_begun = False
 
-    def take(self, event, path):
-        self._has_begun |= bool(_STATE.search(str(path)))
-        self.taken += self._has_begun
-        if 0 <= self.taken - self._step < self._lasting:
+    def on_step(self, event, path):
+        self._has_begun |= bool(_STATE_DIR.search(str(path)))
+        self.steps_seen += self._has_begun
+        if 0 <= self.steps_seen - self._step < self._duration:
             self._fault()

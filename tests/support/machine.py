@@ -1,4 +1,4 @@
-"""A machine in use, on which one command is interrupted again and again."""
+"""Scenarios for the crash tests: a store that is in use, and one command to interrupt in it."""
 
 import itertools
 import json
@@ -12,9 +12,9 @@ from support import faults
 from support.packages import app, bundle, extension, snapshot, with_fields, write
 
 IS_THOROUGH = "TEST_EFFORT" in os.environ
-DATA = {"installed/tides/data/log": "mine", "tracker/extensions/tides/cache": "mine too"}
-NEWER = extension(version="2.0.0", apps=["tracker", "wallet"], files={"data/seed": "new"})
-PROJECT = """
+_USER_DATA = {"installed/tides/data/log": "mine", "tracker/extensions/tides/cache": "mine too"}
+_NEWER_VERSION = extension(version="2.0.0", apps=["tracker", "wallet"], files={"data/seed": "new"})
+_PROJECT_FILE = """
 [[package]]
 source = "../tides"
 [[package]]
@@ -32,23 +32,26 @@ COMMANDS = {
     "remove with data": ["remove", "tides", "--yes"],
     "sync": ["sync", "--file", "machine/geopkg.toml", "--prune"],
 }
-_SHELTER_SUFFIX = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}")
+_SET_ASIDE_SUFFIX = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}")
 
 
 class Machine:
-    """A store, and a host's own folder on a second disk, that can be put back as they were."""
+    """A store and an `--into` folder on a simulated second disk, set up for one of `COMMANDS`.
 
-    def __init__(self, geopkg, place, name, shelf):
-        self.geopkg, self.command, self.shelf = geopkg, COMMANDS[name], shelf
+    Creating it runs the command once, to learn the `old_contents` and the `new_contents`.
+    """
+
+    def __init__(self, geopkg, place, name, backups_dir):
+        self.geopkg, self.command, self.backups_dir = geopkg, COMMANDS[name], backups_dir
         self.disks = [place / "machine", place / "card"]
         geopkg.root = place / "machine/root"
         geopkg.installed = geopkg.root / "installed"
         self._prepare(place, name)
 
-        self.start = self.save()
-        self.old = self.contents()
+        self.initial_backup = self.save()
+        self.old_contents = self.contents()
         assert geopkg.ok(*self.command).changed
-        self.new = self.contents()
+        self.new_contents = self.contents()
         assert set(geopkg("verify").errors) <= {"file-changed", "file-extra"}
 
     def _prepare(self, place, name):
@@ -56,17 +59,19 @@ class Machine:
         write(place / "notes", app())
         write(place / "ruler", bundle())
         geopkg.ok("install", write(place / "tides", extension(apps=["tracker", "chat"])))
-        write(geopkg.root, DATA)
+        write(geopkg.root, _USER_DATA)
         write(geopkg.installed, {"tides/main.js": "edited", os.fsdecode(b"tides/caf\xe9"): "mine"})
         (geopkg.installed / "tides/exports").mkdir()
-        write(place, {"machine/geopkg.toml": PROJECT, "card/bundles/theirs/a.js": "someone's"})
-        write(place / "tides", NEWER)
+        write(
+            place, {"machine/geopkg.toml": _PROJECT_FILE, "card/bundles/theirs/a.js": "someone's"}
+        )
+        write(place / "tides", _NEWER_VERSION)
         if name == "rollback":
             geopkg.ok("update")
         if name == "sync":
             geopkg.ok("install", "notes")
         if name == "update under a new name":
-            write(place / "tides", with_fields(NEWER, folder_name="currents"))
+            write(place / "tides", with_fields(_NEWER_VERSION, folder_name="currents"))
         if name == "update through a link":
             moved = shutil.move(geopkg.installed / "tides", place / "card")
             (geopkg.installed / "tides").symlink_to(moved)
@@ -76,50 +81,55 @@ class Machine:
             write(place / "ruler", bundle(version="2.0.0"))
 
     def save(self):
-        saved = tempfile.mkdtemp(dir=self.shelf)
+        """Back up both disks, and return the backup for `restore`."""
+        backup = tempfile.mkdtemp(dir=self.backups_dir)
         for folder in self.disks:
-            shutil.copytree(folder, f"{saved}/{folder.name}", symlinks=True)
-        return saved
+            shutil.copytree(folder, f"{backup}/{folder.name}", symlinks=True)
+        return backup
 
-    def restore(self, saved):
+    def restore(self, backup):
         for folder in self.disks:
             disk.delete(folder)
-            shutil.copytree(f"{saved}/{folder.name}", folder, symlinks=True)
+            shutil.copytree(f"{backup}/{folder.name}", folder, symlinks=True)
 
     def contents(self):
-        """Files, links and folders, empty ones too."""
+        """Return every file, link and folder on both disks, ignoring timestamps and the lock."""
 
-        def timeless(members):
+        def without_timestamps(members):
             return {key: value for key, value in members.items() if not key.endswith("_at")}
 
         return {
-            f"{folder.name}/{_SHELTER_SUFFIX.sub('', path)}": (
-                json.loads(data, object_hook=timeless) if path.endswith(".json") else data
+            f"{folder.name}/{_SET_ASIDE_SUFFIX.sub('', path)}": (
+                json.loads(data, object_hook=without_timestamps) if path.endswith(".json") else data
             )
             for folder in self.disks
             for path, data in snapshot(folder).items()
             if not path.endswith("geopkg/lock")
         }
 
-    def settled(self):
-        """What the next command leaves: the old state or the new, and nothing in between."""
+    def recover(self):
+        """Run a command that triggers recovery. Assert that the result is wholly old or new.
+
+        Return "old" or "new".
+        """
         self.geopkg.ok("list")
         contents = self.contents()
-        if contents != self.new:
-            assert contents == self.old
-        return "new" if contents == self.new else "old"
+        if contents != self.new_contents:
+            assert contents == self.old_contents
+        return "new" if contents == self.new_contents else "old"
 
-    def each_step(self, saved, command, fault, lasting=1, first=1, stride=1):
+    def inject_at_each_step(self, backup, command, fault, duration=1, first=1, stride=1):
+        """For each step: restore `backup`, run with `fault` there, and yield the exit code."""
         for step in itertools.count(first, stride):
-            self.restore(saved)
-            code = faults.run_with_fault(self.geopkg, command, step, fault, lasting=lasting)
+            self.restore(backup)
+            code = faults.run_with_fault(self.geopkg, command, step, fault, duration=duration)
             if code is None:
                 return
             yield code
 
-    def interruptions(self):
-        """Leaves the machine in each state in which a kill has left a journal."""
-        for _ in self.each_step(self.start, self.command, faults.kill):
+    def interrupted_states(self):
+        """Kill the command at each step in turn, and yield whenever that leaves a journal."""
+        for _ in self.inject_at_each_step(self.initial_backup, self.command, faults.kill):
             if self.is_interrupted:
                 yield
 

@@ -1,4 +1,4 @@
-"""For tests that need what Windows lacks: owners, modes, links, pipes, signals, terminals or sh."""
+"""Skips tests that need what Windows lacks: owners, modes, links, pipes, signals, ttys or sh."""
 
 import os
 

@@ -1,7 +1,7 @@
-"""What disks may hold after a power cut: all that was flushed, and any part of the rest.
+"""Simulates power cuts: a disk keeps everything that was flushed, and any subset of the rest.
 
-The model promises no more than POSIX does. A file's bytes are safe once the file is flushed, a
-name once its folder is, and a rename once both of its folders are. A rename is never torn.
+The model guarantees no more than POSIX does. A file's contents are safe once the file is flushed, a
+name once its folder is, and a rename once both of its folders are. A rename is never half done.
 """
 
 import itertools
@@ -16,12 +16,16 @@ from geopkg.registry import disk
 from geopkg.registry.systems import files
 from support import faults
 
-_MOST_TRIED_IN_FULL = 5
+_MAX_EXHAUSTIVE_CHANGES = 5
 
 
 @dataclass
-class Change:
-    """To one file or folder, which is known by a number as an inode is."""
+class _DiskChange:
+    """A change to the contents or the name of one file or folder.
+
+    A node is a number that identifies a file, like an inode. A name is a folder's node and a
+    string. The change is safe once all the nodes in `unflushed` have been flushed.
+    """
 
     node: int
     unflushed: set[int]
@@ -31,52 +35,60 @@ class Change:
     disk: int = field(default=0, kw_only=True)
 
 
-class Recording:
-    """Learns of changes by looking before each step, so it does not matter how they are made."""
+class DiskRecording:
+    """Records a command's changes to some folders, each of which stands for a disk.
+
+    It rescans the folders before each step, so it does not matter how a change is made.
+    """
 
     def __init__(self, *disks):
         self._disks = disks
         self._counter = itertools.count()
         self._nodes, self._disk_of = {}, {}
         self._folders, self._links = set(), {}
-        self._names, self._contents = self._look()
+        self._names, self._contents = self._scan()
         self._start = dict(self._names), dict(self._contents)
-        self._tops = [self._node(os.lstat(each)) for each in disks]
+        self._root_nodes = [self._node(os.lstat(folder)) for folder in disks]
         self._changes = []
         self._cuts = []
 
     def run(self, command):
+        """Call `command` while recording, and return its result."""
         real_fsync = os.fsync
 
         def fsync(descriptor):
-            self._note_changes()
+            self._record_changes()
             status = os.fstat(descriptor)
             for change in self._changes:
                 change.unflushed.discard(self._nodes.get((status.st_dev, status.st_ino)))
             real_fsync(descriptor)
 
         with (
-            faults.before_each_step(lambda *_: self._note_changes(is_flush=False)),
+            faults.before_each_step(lambda *_: self._record_changes(is_flush=False)),
             mock.patch.object(os, "fsync", fsync),
             mock.patch.object(files, "flush_file_system", return_value=False),
         ):
             result = command()
-        self._note_changes()
+        self._record_changes()
         return result
 
     def states(self, samples):
-        """Each different state, and whether the command had finished when the power went."""
+        """Yield each distinct state that a cut could leave, and whether the command had finished.
+
+        A state maps each path to a file's bytes, a link's target, or None for a folder.
+        """
         seen = set()
-        cuts = [(*cut, False) for cut in self._cuts] + [(*self._cut(), True)]
+        cuts = [(*cut, False) for cut in self._cuts] + [(*self._current_cut(), True)]
         for count, pending, is_finished in cuts:
-            for lost in self._subsets(pending, samples):
-                state = self._state(count, lost)
+            for lost in self._choose_lost_changes(pending, samples):
+                state = self._replay(count, lost)
                 key = (is_finished, frozenset(state.items()))
                 if key not in seen:
                     seen.add(key)
                     yield state, is_finished
 
     def restore(self, state):
+        """Replace the contents of the disks with `state`."""
         for folder in self._disks:
             disk.delete(folder)
         for path, content in state.items():
@@ -87,22 +99,28 @@ class Recording:
             else:
                 Path(path).write_bytes(content)
 
-    def _subsets(self, pending, samples):
-        if len(pending) <= _MOST_TRIED_IN_FULL:
+    def _choose_lost_changes(self, pending, samples):
+        """Yield the subsets of the unflushed changes to lose: all of them, if there are few.
+
+        Otherwise: none, all, each disk's, each rename alone, all but each rename, and random
+        samples.
+        """
+        if len(pending) <= _MAX_EXHAUSTIVE_CHANGES:
             for size in range(len(pending) + 1):
                 yield from map(set, itertools.combinations(pending, size))
             return
         yield from (set(), set(pending))
         for number in range(len(self._disks)):
-            yield {each for each in pending if self._changes[each].disk == number}
+            yield {index for index in pending if self._changes[index].disk == number}
         renames = [i for i in pending if self._changes[i].old_name and self._changes[i].new_name]
-        for each in renames:
-            yield from ({each}, set(pending) - {each})
-        chance = random.Random(len(pending))
+        for index in renames:
+            yield from ({index}, set(pending) - {index})
+        generator = random.Random(len(pending))
         for _ in range(samples):
-            yield {each for each in pending if chance.random() < 0.5}
+            yield {index for index in pending if generator.random() < 0.5}
 
-    def _state(self, count, lost):
+    def _replay(self, count, lost):
+        """Return the state after the first `count` changes, without the `lost` ones."""
         names, contents = map(dict, self._start)
         for index, change in enumerate(self._changes[:count]):
             if index in lost:
@@ -115,38 +133,42 @@ class Recording:
                 names[change.new_name] = change.node
 
         state = {}
-        pending = list(zip(map(str, self._disks), self._tops, strict=True))
+        pending = list(zip(map(str, self._disks), self._root_nodes, strict=True))
         for path, node in pending:
             is_folder = node in self._folders
             state[path] = None if is_folder else self._links.get(node, contents.get(node, b""))
             pending += [
-                (f"{path}/{name}", each) for (at, name), each in names.items() if at == node
+                (f"{path}/{name}", child)
+                for (parent, name), child in names.items()
+                if parent == node
             ]
         return state
 
-    def _cut(self):
+    def _current_cut(self):
         pending = [index for index, change in enumerate(self._changes) if change.unflushed]
         return len(self._changes), pending
 
-    def _note_changes(self, is_flush=True):
-        names, contents = self._look()
-        gone = {node: name for name, node in self._names.items() if names.get(name) != node}
-        come = {node: name for name, node in names.items() if self._names.get(name) != node}
-        for node in sorted({*gone, *come}):
-            old, new = gone.get(node), come.get(node)
+    def _record_changes(self, is_flush=True):
+        names, contents = self._scan()
+        removed_names = {
+            node: name for name, node in self._names.items() if names.get(name) != node
+        }
+        added_names = {node: name for name, node in names.items() if self._names.get(name) != node}
+        for node in sorted({*removed_names, *added_names}):
+            old, new = removed_names.get(node), added_names.get(node)
             if new or old not in names:  # else a rename has replaced it, in one step
                 folders = {name[0] for name in (old, new) if name}
                 self._changes.append(
-                    Change(node, folders, None, old, new, disk=self._disk_of[node])
+                    _DiskChange(node, folders, None, old, new, disk=self._disk_of[node])
                 )
         for node, content in contents.items():
             if content != self._contents.get(node, b""):
-                self._changes.append(Change(node, {node}, content, disk=self._disk_of[node]))
+                self._changes.append(_DiskChange(node, {node}, content, disk=self._disk_of[node]))
         self._names, self._contents = names, contents
 
-        # Most is at stake just before a flush. A cut at any earlier step leaves a part of that.
+        # Cuts just before a flush are enough: an earlier cut has a subset of the same changes.
         if is_flush and (not self._cuts or self._cuts[-1][0] < len(self._changes)):
-            self._cuts.append(self._cut())
+            self._cuts.append(self._current_cut())
 
     def _node(self, status):
         key = (status.st_dev, status.st_ino)
@@ -156,7 +178,7 @@ class Recording:
             self._folders.add(self._nodes[key])
         return self._nodes[key]
 
-    def _look(self):
+    def _scan(self):
         names, contents, present = {}, {}, set()
         for number, top in enumerate(self._disks):
             present.add(self._node(os.lstat(top)))
@@ -168,7 +190,7 @@ class Recording:
                     self._links[node] = os.readlink(entry.path)
                 elif entry.is_file():
                     contents[node] = Path(entry.path).read_bytes()
-        # A number that the file system uses again belongs to another file.
+        # Forget deleted files, because the file system may reuse their inode numbers.
         present.update(names.values())
         self._nodes = {key: node for key, node in self._nodes.items() if node in present}
         return names, contents

@@ -1,4 +1,4 @@
-"""Makes this system behave as Windows or macOS does, in the ways that geopkg has to allow for."""
+"""Simulates, on Linux, the behaviours of Windows and macOS that geopkg has to handle."""
 
 import builtins
 import errno
@@ -19,30 +19,30 @@ import pytest
 from geopkg.registry import systems
 from geopkg.registry.systems import files
 
-_LIFTED = ContextVar("lifted", default=False)
+_SUSPENDED = ContextVar("lifted", default=False)
 
-imitated = pytest.mark.skipif(sys.platform != "linux", reason="Linux imitates the other systems")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Linux imitates the other systems")
 
 
-def pretend(platform, monkeypatch):
-    """Only geopkg is told: the libraries would call what is not there."""
-    told = SimpleNamespace(**vars(sys) | {"platform": platform})
-    for found in pkgutil.iter_modules(systems.__path__, f"{systems.__name__}."):
-        monkeypatch.setattr(import_module(found.name), "sys", told, raising=False)
+def fake_platform(platform, monkeypatch):
+    """Fake `sys.platform` for geopkg only. Libraries would call functions that Linux lacks."""
+    fake_sys = SimpleNamespace(**vars(sys) | {"platform": platform})
+    for module in pkgutil.iter_modules(systems.__path__, f"{systems.__name__}."):
+        monkeypatch.setattr(import_module(module.name), "sys", fake_sys, raising=False)
 
 
 @contextmanager
-def unhindered():
-    """For what the test itself does to the disk."""
-    token = _LIFTED.set(True)
+def simulation_suspended():
+    """Lift the read-only and path-length rules, for the test's own access to the disk."""
+    token = _SUSPENDED.set(True)
     try:
         yield
     finally:
-        _LIFTED.reset(token)
+        _SUSPENDED.reset(token)
 
 
 class WindowsProcess(subprocess.Popen):
-    """It has no session, and shows nothing of its output until it has ended."""
+    """A Popen as on Windows: it starts no session, and a timeout gives no partial output."""
 
     def __init__(self, *arguments, creationflags=0, start_new_session=False, **options):
         super().__init__(*arguments, **options)
@@ -54,40 +54,45 @@ class WindowsProcess(subprocess.Popen):
             raise subprocess.TimeoutExpired(self.args, timeout) from None
 
 
-def refusal(path, winerror=5):
+def _access_denied(path, winerror=5):
     error = PermissionError(errno.EACCES, "Access is denied", os.fspath(path))
     error.winerror = winerror
     return error
 
 
 class MacosDrive:
-    """What has reached its cache, and what has left it."""
+    """Simulates macOS, where fsync reaches only the drive's cache and F_FULLFSYNC empties that.
+
+    `cached` and `stored` list the inodes that are in the cache and on the disk.
+    """
 
     F_FULLFSYNC = 51
 
     def __init__(self, monkeypatch):
         self.cached, self.stored = [], []
-        self.emptyings = 0
+        self.full_syncs = 0
         self.is_remote = False
-        monkeypatch.setattr(os, "fsync", lambda each: self.cached.append(os.fstat(each).st_ino))
+        monkeypatch.setattr(
+            os, "fsync", lambda descriptor: self.cached.append(os.fstat(descriptor).st_ino)
+        )
         monkeypatch.setattr(files, "fcntl", self, raising=False)
 
     def fcntl(self, descriptor, command):
         if self.is_remote or command != self.F_FULLFSYNC:
             raise OSError(errno.ENOTSUP, "Operation not supported")
-        self.emptyings += 1
+        self.full_syncs += 1
         self.stored, self.cached = self.stored + self.cached, []
 
 
 class WindowsDisk:
-    """Its rules for deleting, renaming and flushing."""
+    """Enforces Windows's rules for deleting, renaming and flushing files."""
 
     _OBTAIN_DIR = 0x2000
 
     def __init__(self, monkeypatch):
         self.open_files = set()
-        """Those that another program has open."""
-        self.on_refusal = lambda: None
+        """The files that another program has open."""
+        self.on_denial = lambda: None
         self.flushed = set()
         self._real = SimpleNamespace(**vars(os))
         for name in ("unlink", "rename", "replace", "open", "fsync"):
@@ -104,11 +109,11 @@ class WindowsDisk:
 
     def _replace(self, source, target):
         if stat.S_ISDIR(self._mode(target)):
-            raise refusal(source)
+            raise _access_denied(source)
         self._check_writable(target)
-        if any(file.is_relative_to(end) for file in self.open_files for end in (source, target)):
-            self.on_refusal()
-            raise refusal(source, 5 if stat.S_ISDIR(self._mode(source)) else 32)
+        if any(file.is_relative_to(path) for file in self.open_files for path in (source, target)):
+            self.on_denial()
+            raise _access_denied(source, 5 if stat.S_ISDIR(self._mode(source)) else 32)
         self._real.replace(source, target)
 
     def _open(self, path, flags, *arguments, **options):
@@ -127,8 +132,8 @@ class WindowsDisk:
 
     def _check_writable(self, path, dir_fd=None):
         mode = self._mode(path, dir_fd)
-        if stat.S_ISREG(mode) and not mode & stat.S_IWUSR and not _LIFTED.get():
-            raise refusal(path)
+        if stat.S_ISREG(mode) and not mode & stat.S_IWUSR and not _SUSPENDED.get():
+            raise _access_denied(path)
 
     def _mode(self, path, dir_fd=None):
         try:
@@ -137,70 +142,76 @@ class WindowsDisk:
             return 0
 
 
-class LongestPath:
-    """Windows's limit on a path that lacks the prefix. It then says that there is no such file."""
+class WindowsPathLimit:
+    """Enforces Windows's length limit on unprefixed paths, which it reports as "not found"."""
 
     _PREFIX = "\\\\?\\"
     _LIMIT = 260
-    _OF_ONE_PATH = "stat lstat open scandir listdir mkdir rmdir unlink chmod utime access readlink"
+    _ONE_PATH_FUNCTIONS = (
+        "stat lstat open scandir listdir mkdir rmdir unlink chmod utime access readlink"
+    )
 
     def __init__(self, monkeypatch):
         self.refused = []
-        for name in [*self._OF_ONE_PATH.split(), "listxattr"]:
-            monkeypatch.setattr(os, name, self._limited(getattr(os, name)))
+        for name in [*self._ONE_PATH_FUNCTIONS.split(), "listxattr"]:
+            monkeypatch.setattr(os, name, self._with_limit(getattr(os, name)))
         for name in ("rename", "replace"):
-            monkeypatch.setattr(os, name, self._limited(getattr(os, name), count=2))
+            monkeypatch.setattr(os, name, self._with_limit(getattr(os, name), count=2))
         for module in (io, builtins):
-            monkeypatch.setattr(module, "open", self._limited(module.open))
-        monkeypatch.setattr(os, "scandir", self._keeping_the_prefix(os.scandir))
-        monkeypatch.setattr(os.path, "realpath", self._resolving(os.path.realpath))
+            monkeypatch.setattr(module, "open", self._with_limit(module.open))
+        monkeypatch.setattr(os, "scandir", self._wrap_scandir(os.scandir))
+        monkeypatch.setattr(os.path, "realpath", self._wrap_realpath(os.path.realpath))
         monkeypatch.setattr(os.path, "isabs", self._is_absolute)
-        # Here filelock takes a path apart by this system's rules, and would spoil the prefix.
-        monkeypatch.setattr(filelock, "FileLock", self._limited(unhindered()(_UnhinderedLock)))
+        # filelock would split a path by Linux's rules here, and so corrupt the prefix.
+        monkeypatch.setattr(
+            filelock, "FileLock", self._with_limit(simulation_suspended()(_LockWithoutLimit))
+        )
 
     def _is_absolute(self, path):
         return os.fsdecode(path).startswith(("/", self._PREFIX))
 
-    def _limited(self, function, count=1):
+    def _with_limit(self, function, count=1):
         def call(*arguments, **options):
-            paths = [self._checked(each) for each in arguments[:count]]
+            paths = [self._check_length(path) for path in arguments[:count]]
             return function(*paths, *arguments[count:], **options)
 
         return call
 
-    def _checked(self, path):
+    def _check_length(self, path):
         if not isinstance(path, str | os.PathLike):
             return path
         text = os.fspath(path)
-        if len(text) >= self._LIMIT and not text.startswith(self._PREFIX) and not _LIFTED.get():
+        if len(text) >= self._LIMIT and not text.startswith(self._PREFIX) and not _SUSPENDED.get():
             self.refused.append(text)
             raise FileNotFoundError(errno.ENOENT, "The system cannot find the path", text)
         return text.removeprefix(self._PREFIX)
 
-    def _resolving(self, realpath):
+    def _wrap_realpath(self, realpath):
         def call(path, **options):
-            text = self._checked(path)
-            with unhindered():
+            text = self._check_length(path)
+            with simulation_suspended():
                 return os.fspath(path).removesuffix(text) + realpath(text, **options)
 
         return call
 
-    def _keeping_the_prefix(self, scandir):
+    def _wrap_scandir(self, scandir):
         def call(folder):
             if not str(folder).startswith(self._PREFIX):
                 return scandir(folder)
             with scandir(folder) as entries:
-                return _Scan([_Entry(each, self._PREFIX + each.path) for each in entries])
+                return _ScandirResult(
+                    [_PrefixedDirEntry(entry, self._PREFIX + entry.path) for entry in entries]
+                )
 
         return call
 
 
-class _UnhinderedLock(filelock.FileLock):
-    acquire = unhindered()(filelock.FileLock.acquire)
-    release = unhindered()(filelock.FileLock.release)
+class _LockWithoutLimit(filelock.FileLock):
+    acquire = simulation_suspended()(filelock.FileLock.acquire)
+    release = simulation_suspended()(filelock.FileLock.release)
 
 
-class _Entry:
+class _PrefixedDirEntry:
     def __init__(self, entry, path):
         self._entry, self.path = entry, path
 
@@ -211,7 +222,7 @@ class _Entry:
         return self.path
 
 
-class _Scan(nullcontext):
+class _ScandirResult(nullcontext):
     def __init__(self, entries):
         super().__init__(iter(entries))
 

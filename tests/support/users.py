@@ -1,4 +1,4 @@
-"""Lets a test that root started act as an ordinary user, whom file permissions bind."""
+"""Lets tests that run as root act as an ordinary user, so that file permissions apply."""
 
 import importlib
 import os
@@ -17,9 +17,9 @@ _IMPORTED_LATE = """
 
 @cache
 def import_all_modules():
-    """Python and the checkout may be in a folder that only root can read."""
-    folders = ["geopkg", "geopkg.registry"]
-    for name in folders:
+    """Import everything now, since Python and the checkout may be readable only by root."""
+    packages = ["geopkg", "geopkg.registry"]
+    for name in packages:
         for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
             importlib.import_module(module.name)
     for name in _IMPORTED_LATE:
@@ -36,7 +36,7 @@ def chown_tree(folder, user):
 
 @contextmanager
 def ordinary_user(folder):
-    """Within this, the process owns `folder` and has no special rights."""
+    """Run the block as a user who owns `folder` and has no special rights."""
     skip_unless_posix()
     if not IS_ROOT:
         yield

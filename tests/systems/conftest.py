@@ -6,22 +6,22 @@ import git
 import pytest
 
 from geopkg.registry.systems import networking
-from support.systems import LongestPath, MacosDrive, WindowsDisk, WindowsProcess, pretend
+from support.systems import MacosDrive, WindowsDisk, WindowsPathLimit, WindowsProcess, fake_platform
 
 
 @pytest.fixture
 def patch(place):
-    """Undone before the test's folder is cleared away, unlike `monkeypatch`."""
+    """Like `monkeypatch`, but undone before the test's folder is deleted."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(networking, "urllib", urllib, raising=False)  # as on those systems
+        patch.setattr(networking, "urllib", urllib, raising=False)  # imported only off Linux
         yield patch
 
 
 @pytest.fixture
 def windows(patch):
-    pretend("win32", patch)
+    fake_platform("win32", patch)
     disk = WindowsDisk(patch)
-    disk.longest_path = LongestPath(patch)
+    disk.path_limit = WindowsPathLimit(patch)
     patch.setattr(subprocess, "Popen", WindowsProcess)
     patch.setattr(git.cmd, "safer_popen", WindowsProcess)
     patch.delattr(os, "killpg")
@@ -30,5 +30,5 @@ def windows(patch):
 
 @pytest.fixture
 def macos(patch):
-    pretend("darwin", patch)
+    fake_platform("darwin", patch)
     return MacosDrive(patch)

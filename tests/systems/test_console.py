@@ -1,12 +1,14 @@
+"""Non-ASCII output under the encodings that Windows and non-UTF-8 locales use."""
+
 import os
 import tomllib
 
 import pytest
 
 from support.packages import app, write
-from support.systems import imitated
+from support.systems import linux_only
 
-pytestmark = imitated
+pytestmark = linux_only
 
 
 @pytest.fixture
@@ -17,7 +19,7 @@ def source(geopkg, place):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp932", "utf-16", "ascii"])
-def test_what_freeze_writes_to_a_file_is_what_sync_reads(geopkg, source, place, encoding):
+def test_sync_reads_the_output_of_freeze_in_any_encoding(geopkg, source, place, encoding):
     with (place / "geopkg.toml").open("wb") as file:
         geopkg.process("freeze", stdout=file, env=os.environ | {"PYTHONIOENCODING": encoding})
     assert geopkg.ok("sync", "--root", "another").actions == {"notes": "installed"}
@@ -28,6 +30,6 @@ def test_redirected_text_is_utf_8_in_any_locale(geopkg, source):
     assert "Diário" in geopkg.process("list", env=environment, encoding="utf-8").out
 
 
-def test_what_freeze_prints_on_windows_survives_powershell(source, windows, geopkg):
+def test_the_output_of_freeze_survives_recoding_by_powershell(source, windows, geopkg):
     recoded = geopkg.text("freeze").out.encode().decode("cp437")
     assert tomllib.loads(recoded)["package"][0]["source"] == str(source)

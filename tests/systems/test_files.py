@@ -1,3 +1,5 @@
+"""Renaming, deleting and flushing files under the simulated rules of Windows and macOS."""
+
 from types import SimpleNamespace
 
 import pytest
@@ -5,13 +7,13 @@ import pytest
 from geopkg.registry import disk
 from geopkg.registry.systems import files
 from support.packages import app, read, write
-from support.systems import imitated
+from support.systems import linux_only
 
-pytestmark = imitated
+pytestmark = linux_only
 
 
 @pytest.fixture
-def impatient(patch):
+def no_retry_delays(patch):
     patch.setattr(files, "_RETRY_DELAYS", (0, 0, 0))
 
 
@@ -43,15 +45,15 @@ def test_one_read_only_file_is_deleted(windows, place):
 @pytest.mark.parametrize("file", ["notes/main.js", "notes/data/log.txt", "registry.json"])
 def test_a_file_that_is_open_for_a_moment_is_waited_for(windows, geopkg, outdated, file):
     windows.open_files.add(geopkg.installed / file)
-    windows.on_refusal = windows.open_files.clear
+    windows.on_denial = windows.open_files.clear
     assert geopkg.ok("update").package["version"] == "2.0.0"
     assert windows.open_files == set()
 
 
 @pytest.mark.parametrize("command", [["update"], ["remove", "notes", "--yes"]])
 @pytest.mark.parametrize("file", ["notes/main.js", "notes/data/log.txt", "registry.json"])
-def test_a_file_that_stays_open_is_named_and_nothing_changes(
-    windows, impatient, geopkg, outdated, command, file
+def test_a_file_that_stays_open_is_reported_and_nothing_changes(
+    windows, no_retry_delays, geopkg, outdated, command, file
 ):
     before = geopkg.state()
     windows.open_files.add(geopkg.installed / file)
@@ -66,7 +68,9 @@ def test_a_file_that_stays_open_is_named_and_nothing_changes(
     assert geopkg.ok(*command).changed
 
 
-def test_an_index_that_a_server_holds_open_stays_whole(windows, impatient, geopkg, folder, place):
+def test_an_index_that_a_server_holds_open_is_left_unchanged(
+    windows, no_retry_delays, geopkg, folder, place
+):
     geopkg.ok("keygen", "key")
     geopkg.ok("index", "init", "index", "--name", "Club", "--key-file", "key")
     head = (place / "index/geopkg-index.json").read_bytes()
@@ -83,7 +87,7 @@ def test_windows_flushes_every_installed_file_and_folder(windows, geopkg, folder
     assert not (geopkg.installed / "notes/main.js").stat().st_mode & 0o200
 
 
-def test_a_file_changes_with_its_contents_though_windows_keeps_its_ctime(windows):
+def test_the_change_time_on_windows_follows_mtime(windows):
     assert files.change_time_ns(SimpleNamespace(st_ctime_ns=1, st_mtime_ns=2)) == 2
 
 
@@ -91,10 +95,10 @@ def test_macos_empties_the_drives_cache_but_not_for_each_file(macos, geopkg, fol
     geopkg.ok("install", folder(app(files={f"lib/{n}.txt": "x" for n in range(100)})))
     assert macos.cached == []
     assert {path.stat().st_ino for path in geopkg.installed.rglob("*")} <= set(macos.stored)
-    assert macos.emptyings < 20
+    assert macos.full_syncs < 20
 
 
-def test_macos_installs_on_a_disk_that_has_no_such_cache(macos, geopkg, folder):
+def test_macos_installs_on_a_disk_that_refuses_a_full_sync(macos, geopkg, folder):
     macos.is_remote = True
     geopkg.ok("install", folder(app()))
     assert "main.js" in read(geopkg.installed / "notes")

@@ -1,3 +1,5 @@
+"""Use of the operating system's certificate authorities and proxy settings."""
+
 import urllib.request
 
 import pytest
@@ -6,14 +8,14 @@ import trustme
 from geopkg.registry.systems import networking
 from support.links import Proxy
 from support.packages import app
-from support.systems import imitated
+from support.systems import linux_only
 
-pytestmark = imitated
+pytestmark = linux_only
 
 
 @pytest.fixture
 def url(https, repo, patch):
-    """Of a server whose authority neither git nor Python is told of."""
+    """The URL of a package on a server whose certificate neither git nor Python trusts."""
     for name in ("GIT_SSL_CAINFO", "SSL_CERT_FILE"):
         patch.delenv(name, raising=False)
     repo.commit(app())
@@ -27,7 +29,7 @@ def test_macos_trusts_the_systems_authorities_and_no_others(macos, geopkg, url, 
     assert geopkg("install", url).outcome == (0,)
 
 
-def test_git_for_windows_backend_trusts_the_system_beside_its_own_file(
+def test_the_schannel_backend_trusts_the_system_as_well_as_gits_ca_file(
     geopkg, url, git_config, place, patch
 ):
     trustme.CA().cert_pem.write_to_path(place / "bundle.pem")

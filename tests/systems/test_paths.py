@@ -1,3 +1,5 @@
+"""File URLs and paths longer than 260 characters, on simulated Windows."""
+
 import ntpath
 from types import SimpleNamespace
 
@@ -6,16 +8,16 @@ import pytest
 from geopkg.registry.systems import paths
 from geopkg.source_id import path_in_url
 from support.packages import app, bundle, read, write
-from support.systems import imitated, pretend, unhindered
+from support.systems import fake_platform, linux_only, simulation_suspended
 
-pytestmark = imitated
+pytestmark = linux_only
 
 DEEP = "/".join(["folder-with-a-long-name"] * 12)
 
 
 @pytest.fixture
-def windows_spelling(patch):
-    pretend("win32", patch)
+def windows_paths(patch):
+    fake_platform("win32", patch)
     patch.setattr(paths, "os", SimpleNamespace(path=ntpath))
 
 
@@ -30,11 +32,11 @@ def windows_spelling(patch):
         ("file:////server/share/x", r"\\server\share\x"),
     ],
 )
-def test_a_file_url_names_a_drive_or_a_share_on_windows(windows_spelling, url, path):
+def test_a_file_url_names_a_drive_or_a_share_on_windows(windows_paths, url, path):
     assert path_in_url(url) == path
 
 
-def test_elsewhere_a_file_url_has_no_drive_and_no_host():
+def test_on_posix_a_file_url_has_no_drive_and_no_host():
     assert path_in_url("file:///C:/x") == "/C:/x"
     assert path_in_url("file://server/share") is None
 
@@ -43,14 +45,14 @@ def test_elsewhere_a_file_url_has_no_drive_and_no_host():
     ("path", "prefixed"),
     [(r"C:\a/b\..\c", r"\\?\C:\a\c"), (r"\\server\share/a", r"\\?\UNC\server\share\a")],
 )
-def test_the_prefix_goes_on_once_and_comes_off_again(windows_spelling, path, prefixed):
+def test_the_long_prefix_is_added_once_and_can_be_stripped(windows_paths, path, prefixed):
     assert paths.add_long_prefix(path) == paths.add_long_prefix(prefixed) == prefixed
     assert paths.strip_long_prefix(prefixed) == ntpath.normpath(path)
 
 
 @pytest.mark.parametrize("store", ["root", f"{DEEP}/root"])
-def test_a_package_lives_its_whole_life_past_260_characters(windows, geopkg, place, store):
-    limit, root = windows.longest_path, place / store
+def test_a_package_can_be_managed_at_paths_past_260_characters(windows, geopkg, place, store):
+    limit, root = windows.path_limit, place / store
     installed = root / "installed/notes"
 
     def run(*arguments):
@@ -58,10 +60,10 @@ def test_a_package_lives_its_whole_life_past_260_characters(windows, geopkg, pla
         assert "\\\\?" not in result.out
         return result
 
-    with unhindered():
+    with simulation_suspended():
         source = write(place / "source", app(files={f"{DEEP}/a.txt": "1", f"{DEEP}/b.txt": "1"}))
     run("install", source)
-    with unhindered():
+    with simulation_suspended():
         write(installed, {f"data/{DEEP}/log": "data", f"{DEEP}/b.txt": "edited"})
         write(source, app(version="2.0.0", files={f"{DEEP}/a.txt": "2"}))
     run("update")
@@ -73,7 +75,7 @@ def test_a_package_lives_its_whole_life_past_260_characters(windows, geopkg, pla
     run("install", source)
 
     assert limit.refused == []
-    with unhindered():
+    with simulation_suspended():
         assert read(installed)[f"{DEEP}/a.txt"] == b"2"
         assert read(installed)[f"data/{DEEP}/log"] == b"data"
         assert b"edited" in read(root / ".geopkg/set-aside").values()
@@ -81,17 +83,17 @@ def test_a_package_lives_its_whole_life_past_260_characters(windows, geopkg, pla
 
 
 def test_a_project_syncs_into_a_folder_past_260_characters(windows, geopkg, project, place):
-    limit = windows.longest_path
-    with unhindered():
+    limit = windows.path_limit
+    with simulation_suspended():
         source = write(place / "source", bundle(files={f"{DEEP}/a.txt": "1"}))
         (place / DEEP / "bundles").mkdir(parents=True)
     project({"source": str(source), "into": f"{DEEP}/bundles"})
     assert [geopkg.ok("sync").changed for _ in range(2)] == [True, False]
-    with unhindered():
+    with simulation_suspended():
         (place / DEEP / "bundles/ruler" / DEEP / "a.txt").unlink()
     assert geopkg.ok("sync").changed
     geopkg.ok("remove", "ruler", "--yes")
 
     assert limit.refused == []
-    with unhindered():
+    with simulation_suspended():
         assert read(place / DEEP) == {}
