@@ -75,9 +75,9 @@ def is_same_folder(first: str, second: str) -> bool:
 
     The empty string means the store's own folder, and equals only itself.
     """
-    return first == second or bool(
-        first and second and os.path.realpath(first) == os.path.realpath(second)
-    )
+    if not first or not second:
+        return first == second
+    return first == second or os.path.realpath(first) == os.path.realpath(second)
 
 
 def _resolve_given_root(folder: Path, profile: str | None) -> Root:

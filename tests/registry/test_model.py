@@ -198,10 +198,10 @@ class UserFilesModel(RuleBasedStateMachine):
         packages = result.json["packages"]
         deleted = [path for entry in packages for path in entry.get("data_deleted", [])]
         deleted += [path for entry in result.json.get("kept", []) for path in entry["paths"]]
-        reported_destinations = [
+        moved_to = [
             entry[key] for entry in packages for key in ("set_aside_in", "moved_to") if key in entry
         ]
-        reported_destinations += [
+        moved_to += [
             str(self.tracker_data_folder(entry["folder_name"]))
             for entry in packages
             if "moved_to" in entry
@@ -209,19 +209,18 @@ class UserFilesModel(RuleBasedStateMachine):
         for marker, path in before.items():
             if marker not in after:
                 assert may_delete, (marker, path)
-                assert any(Path(path).is_relative_to(entry) for entry in deleted), (marker, path)
+                assert any(Path(path).is_relative_to(tree) for tree in deleted), (marker, path)
             elif after[marker] != path:
-                assert any(
-                    Path(after[marker]).is_relative_to(entry) for entry in reported_destinations
-                ), (marker, path)
+                new_path = Path(after[marker])
+                assert any(new_path.is_relative_to(tree) for tree in moved_to), (marker, path)
         return result
 
     def tracker_data_folder(self, folder_name):
         return self.geopkg.root / "tracker/extensions" / folder_name
 
     def find_package_folder(self, name):
-        folders = [self.geopkg.installed / folder for folder in (name, f"{name}-renamed")]
-        return next((folder for folder in folders if folder.is_dir()), None)
+        candidates = [self.geopkg.installed / name, self.geopkg.installed / f"{name}-renamed"]
+        return next((folder for folder in candidates if folder.is_dir()), None)
 
     @rule(name=NAMES, version=VERSIONS, command=st.sampled_from(["install", "update", "sync"]))
     def install_version(self, name, version, command):
@@ -258,11 +257,10 @@ class UserFilesModel(RuleBasedStateMachine):
         if (package_folder := self.find_package_folder(name)) is None:
             return
         for subfolder, type in files:
-            folder = (
-                self.tracker_data_folder(package_folder.name)
-                if subfolder == "tracker"
-                else package_folder / subfolder
-            )
+            if subfolder == "tracker":
+                folder = self.tracker_data_folder(package_folder.name)
+            else:
+                folder = package_folder / subfolder
             marker = next(self.markers)
             with suppress(FileExistsError, NotADirectoryError, FileNotFoundError):
                 folder.mkdir(parents=True, exist_ok=True)
@@ -274,17 +272,15 @@ class UserFilesModel(RuleBasedStateMachine):
         is_link=st.booleans(),
     )
     def overwrite(self, name, path, is_link):
-        if (package_folder := self.find_package_folder(name)) and (
-            package_folder / path
-        ).parent.is_dir():
-            disk.delete(package_folder / path)
+        if (folder := self.find_package_folder(name)) and (folder / path).parent.is_dir():
+            disk.delete(folder / path)
             marker = next(self.markers)
-            write(package_folder, {path: Link(marker) if is_link else marker})
+            write(folder, {path: Link(marker) if is_link else marker})
 
     @rule(name=NAMES)
     def move_to_another_disk(self, name):
-        if (package_folder := self.find_package_folder(name)) and not package_folder.is_symlink():
-            package_folder.symlink_to(shutil.move(package_folder, tempfile.mkdtemp(dir=self.world)))
+        if (folder := self.find_package_folder(name)) and not folder.is_symlink():
+            folder.symlink_to(shutil.move(folder, tempfile.mkdtemp(dir=self.world)))
 
     @rule(name=st.sampled_from(["receipts", "kept", "previous"]))
     def delete_state(self, name):

@@ -100,10 +100,10 @@ class DiskRecording:
                 Path(path).write_bytes(content)
 
     def _choose_lost_changes(self, pending, samples):
-        """Yield the subsets of the unflushed changes to lose: all of them, if there are few.
+        """Yield the subsets of the unflushed changes to lose: every subset, if there are few.
 
-        Otherwise: none, all, each disk's, each rename alone, all but each rename, and random
-        samples.
+        With many changes, it loses none, all, those of each disk, each rename alone, everything but
+        each rename, and then random samples.
         """
         if len(pending) <= _MAX_EXHAUSTIVE_CHANGES:
             for size in range(len(pending) + 1):

@@ -19,9 +19,9 @@ import pytest
 from geopkg.registry import systems
 from geopkg.registry.systems import files
 
-_SUSPENDED = ContextVar("lifted", default=False)
+_SUSPENDED = ContextVar("suspended", default=False)
 
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Linux imitates the other systems")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the simulations need Linux")
 
 
 def fake_platform(platform, monkeypatch):
