@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field, replace
 
-from . import changes, state_files
+from . import state_files
+from .changes import WriteFile
 from .json_files import JsonObject, encode_json, read_list_file, utc_timestamp
 from .layout import Layout
 
@@ -60,10 +61,10 @@ class SourceList:
         self._document = read_list_file(self._file, "sources", ("type", "url"), hint)
         self.sources = [PackageSource(fields) for fields in self._document["sources"]]
 
-    def plan_write(self, sources: list[PackageSource]) -> changes.WriteFile:
+    def plan_write(self, sources: list[PackageSource]) -> WriteFile:
         """Return the change that replaces the file's list of sources with `sources`."""
         document = {**self._document, "sources": [source.fields for source in sources]}
-        return changes.WriteFile(self._file, encode_json(document))
+        return WriteFile(self._file, encode_json(document))
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,6 @@ class IndexList:
         heads = {npub: head for npub, head in self.heads.items() if npub in npubs}
         return replace(self, sources=sources, heads=heads)
 
-    def plan_write(self, layout: Layout) -> changes.WriteFile:
+    def plan_write(self, layout: Layout) -> WriteFile:
         """Return the change that saves this list."""
-        return changes.WriteFile(layout.indexes_file, state_files.dump(self))
+        return WriteFile(layout.indexes_file, state_files.dump(self))

@@ -8,8 +8,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import platformdirs
-
 from .errors import Notice, RegistryError, translate_os_errors
 from .json_files import JsonObject, read_json_object
 from .layout import REGISTRY_FILE, STATE_DIR, Layout, is_plain_name
@@ -60,6 +58,8 @@ def find_root(explicit: str | Path | None, profile: str | None) -> Root:
             geogram_dir = _find_geogram_dir()
         if root := _find_profile(geogram_dir, profile):
             return root
+
+    import platformdirs  # slow to import, and needed only when there is no other root
 
     fallback = platformdirs.user_data_dir("geopkg", appauthor=False)
     return Root(absolute_path(fallback), profile_not_found=True)

@@ -1,12 +1,11 @@
 """Reads and writes the JSON files that only geopkg uses, such as receipts and the journal.
 
-Each file holds one dataclass and a `format_version`.
+Each file holds one dataclass and a `format_version`. msgspec is slow to import, so it is imported
+on first use: many modules need the stored dataclasses without reading or writing a file.
 """
 
 from pathlib import Path
 from typing import TypeVar
-
-import msgspec
 
 from .errors import format_too_new_error
 from .json_files import damaged_file_error, encode_json, read_json_object
@@ -31,6 +30,8 @@ def load(file: Path, kind: type[T], hint: str) -> T | None:
     if version > FORMAT_VERSION:
         raise format_too_new_error(file, version)
 
+    import msgspec
+
     try:
         return msgspec.convert(document, kind)
     except ValueError as error:
@@ -39,6 +40,8 @@ def load(file: Path, kind: type[T], hint: str) -> T | None:
 
 def dump(value: object) -> bytes:
     """Return the dataclass `value` as JSON, with the format version added."""
+    import msgspec
+
     document = {"format_version": FORMAT_VERSION, **msgspec.to_builtins(value)}
     try:
         return msgspec.json.format(msgspec.json.encode(document)) + b"\n"

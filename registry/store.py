@@ -7,15 +7,17 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from . import lock as locking
-from . import run_as_owner as ownership
 from .errors import Notice, translate_os_errors
 from .layout import GEOGRAM, Layout
 from .records import Record, Registry
 from .relocation import Relocator
 from .root import Root
+
+if TYPE_CHECKING:
+    from .lock import StoreLock
+    from .run_as_owner import RunAsOwner
 
 T = TypeVar("T")
 _ChangeStamp = list[tuple[int, int, int]]
@@ -107,18 +109,20 @@ class Store:
                 self.run_as_owner.restore_ownership()
 
     @cached_property
-    def run_as_owner(self) -> ownership.RunAsOwner | None:
+    def run_as_owner(self) -> RunAsOwner | None:
         """None unless this process is root and the store belongs to another user."""
+        from .run_as_owner import run_as_owner_if_needed  # only writing needs it
+
         folders = self._proper_layout.managed_folders(self.formats)
         folders.update(self._find_folders_to_migrate())
         with translate_os_errors(self.root.path):
-            return ownership.run_as_owner_if_needed(
-                self.root.path, folders, self._before_acting_as_owner
-            )
+            return run_as_owner_if_needed(self.root.path, folders, self._before_acting_as_owner)
 
     @cached_property
-    def lock(self) -> locking.StoreLock:
-        return locking.StoreLock(
+    def lock(self) -> StoreLock:
+        from .lock import StoreLock  # slow to import, and reading rarely needs it
+
+        return StoreLock(
             self._proper_layout, self.formats, self._lock_timeout, self.notices, self.run_as_owner
         )
 

@@ -1,6 +1,5 @@
 """Platform differences in opening, renaming, deleting and flushing files."""
 
-import ctypes
 import errno
 import os
 import shutil
@@ -99,6 +98,8 @@ def flush_file_system(folder: str | Path) -> bool:
     """Flush the whole file system that holds `folder`. Return False if that is not supported."""
     if sys.platform != "linux":
         return False
+
+    import ctypes  # slow to import, and needed only for large batches of files
 
     libc = ctypes.CDLL(None, use_errno=True)
     descriptor = os.open(folder, os.O_RDONLY)

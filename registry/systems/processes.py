@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import shlex
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import psutil
+if TYPE_CHECKING:
+    import psutil
+
+T = TypeVar("T")
 
 _CREATE_NO_WINDOW = 0x08000000
 _POLL_SECONDS = 0.25
@@ -52,21 +54,22 @@ def kill_tree(process: subprocess.Popen[bytes], *, detached: bool) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
     elif process.returncode is None:  # once it has exited, its pid may have been reused
-        for member in _list_process_tree(process):
-            with suppress(psutil.Error):
-                member.kill()
+        _map_process_tree(process, lambda member: member.kill())
 
 
 def count_io_bytes(process: subprocess.Popen[bytes]) -> int:
     """Return how many bytes a process and its descendants have read and written. On macOS, 0."""
-    total = 0
-    for member in _list_process_tree(process):
-        with suppress(psutil.Error, AttributeError):
+
+    def count(member: psutil.Process) -> int:
+        try:
             counters = member.io_counters()._asdict()  # type: ignore[attr-defined, unused-ignore]
-            # Counts of calls are left out. A timer interrupts git's reads every second, so they
-            # rise even when no data arrives.
-            total += sum(n for name, n in counters.items() if not name.endswith("_count"))
-    return total
+        except AttributeError:
+            return 0
+        # Counts of calls are left out. A timer interrupts git's reads every second, so they rise
+        # even when no data arrives.
+        return sum(value for name, value in counters.items() if not name.endswith("_count"))
+
+    return sum(_map_process_tree(process, count))
 
 
 @contextmanager
@@ -96,29 +99,6 @@ def enforce_limits(process: subprocess.Popen[bytes], seconds: float, memory: int
         finished.set()
 
 
-def _measure_usage(process: subprocess.Popen[bytes]) -> tuple[float, int]:
-    """Return the CPU seconds and the resident bytes of a process and its descendants.
-
-    Descendants count because on Windows, a virtual environment's python.exe only launches the real
-    one.
-    """
-    seconds, size = 0.0, 0
-    for member in _list_process_tree(process):
-        with suppress(psutil.Error):
-            times = member.cpu_times()
-            seconds += times.user + times.system
-            size += member.memory_info().rss
-    return seconds, size
-
-
-def _list_process_tree(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
-    try:
-        parent = psutil.Process(process.pid)
-        return [parent, *parent.children(recursive=True)]
-    except psutil.Error:
-        return []
-
-
 def limit_malloc_arenas() -> None:
     """Make all threads share two of glibc's malloc arenas.
 
@@ -126,5 +106,37 @@ def limit_malloc_arenas() -> None:
     limit.
     """
     if sys.platform == "linux":
+        import ctypes  # slow to import, and needed only here
+
         with suppress(AttributeError):  # not glibc
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
+
+
+def _measure_usage(process: subprocess.Popen[bytes]) -> tuple[float, int]:
+    """Return the CPU seconds and the resident bytes of a process and its descendants.
+
+    Descendants count because on Windows, a virtual environment's python.exe only launches the real
+    one.
+    """
+    usage = _map_process_tree(process, lambda member: (member.cpu_times(), member.memory_info()))
+    seconds = sum(times.user + times.system for times, _ in usage)
+    return seconds, sum(memory.rss for _, memory in usage)
+
+
+def _map_process_tree(
+    process: subprocess.Popen[bytes], function: Callable[[psutil.Process], T]
+) -> list[T]:
+    """Call `function` on a process and each descendant, skipping any that are gone or protected."""
+    import psutil  # slow to import, and most commands never inspect a process
+
+    try:
+        parent = psutil.Process(process.pid)
+        members = [parent, *parent.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+    results = []
+    for member in members:
+        with suppress(psutil.Error):
+            results.append(function(member))
+    return results
