@@ -1,5 +1,6 @@
 """Reads the scheme, host, port and credentials out of URLs and git addresses."""
 
+import os
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -23,7 +24,8 @@ class Endpoint(NamedTuple):
         """
         if "://" not in url:
             host, colon, _ = url.partition(":")
-            if not colon or "/" in host:
+            drive, _ = os.path.splitdrive(url)  # as in git, "C:" is a drive only on Windows
+            if drive or not colon or "/" in host:
                 return cls("file", "", None)
             return cls("ssh", host.rpartition("@")[2].lower(), DEFAULT_PORTS["ssh"])
 
