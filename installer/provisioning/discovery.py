@@ -1,6 +1,7 @@
-"""Which geopkg.toml is meant, and which store it is for. A sync with nothing to do stops here."""
+"""Finds the geopkg.toml that a command should use, and the store root that it names.
 
-from __future__ import annotations
+A sync with nothing to do loads this module, so it must stay cheap to import.
+"""
 
 import os
 from contextlib import suppress
@@ -11,42 +12,59 @@ from geopkg.registry.systems import users
 
 from .. import limits
 from ..settings import Settings
-from . import project_file
 
 FILE_NAME = "geopkg.toml"
 
 
 def find_project_file(given: str | Path | None) -> Path:
-    """The one that is named, or else the nearest from here upwards."""
+    """Return the path of the project file, which may not exist.
+
+    `given` is the file or its folder. Without it, search the working directory and then its
+    parents, skipping files in the parents that belong to another user.
+    """
     if given is not None:
         path = absolute_path(given)
         return path / FILE_NAME if path.is_dir() else path
-    here = Path.cwd()
-    if os.path.lexists(here / FILE_NAME):
-        return here / FILE_NAME
-    above = (folder / FILE_NAME for folder in here.parents)
-    return next((file for file in above if _is_trusted(file, here)), here / FILE_NAME)
+
+    cwd = Path.cwd()
+    if os.path.lexists(cwd / FILE_NAME):
+        return cwd / FILE_NAME
+    for folder in cwd.parents:
+        if _is_trusted(folder / FILE_NAME, cwd):
+            return folder / FILE_NAME
+    return cwd / FILE_NAME
 
 
 def with_project_root(file: Path, settings: Settings) -> Settings:
-    """The file's root comes after the options, and before the environment."""
-    if settings.root is not None or settings.profile is not None or not _may_name_root(file):
+    """Return `settings` with the `root` that the project file sets, if it sets one.
+
+    Precedence: `--root` and `--profile`, then the project file, then the environment.
+    """
+    if settings.root is not None or settings.profile is not None or not _may_set_root(file):
         return settings
-    return settings._replace(root=project_file.read_project_root(file))
+
+    # Imported here because it is slow to load, and a sync with nothing to do rarely needs it.
+    from .project_file import read_project_root
+
+    return settings._replace(root=read_project_root(file))
 
 
-def _is_trusted(file: Path, here: Path) -> bool:
-    """Anyone can leave a file in a shared folder such as /tmp, and it decides what is installed."""
+def _is_trusted(file: Path, cwd: Path) -> bool:
+    """Return whether `file` belongs to root, the current user or the owner of `cwd`.
+
+    Anyone can leave a geopkg.toml in a shared folder such as /tmp, and so choose what is installed.
+    """
     with suppress(OSError):
-        trusted = (users.ROOT_UID, users.current_uid(), here.stat().st_uid)
-        return file.is_file() and file.lstat().st_uid in trusted
+        trusted_uids = (users.ROOT_UID, users.current_uid(), cwd.stat().st_uid)
+        return file.is_file() and file.lstat().st_uid in trusted_uids
     return False
 
 
-def _may_name_root(file: Path) -> bool:
-    """It spares most files a parse. Without its zeros, UTF-16 reads as ASCII."""
+def _may_set_root(file: Path) -> bool:
+    """Return whether the file contains the word "root". If not, there is no need to parse it."""
     with suppress(OSError):
         if file.is_file():
             with file.open("rb") as stream:
-                return b"root" in stream.read(limits.PROJECT_FILE_SIZE).replace(b"\0", b"")
+                data = stream.read(limits.PROJECT_FILE_SIZE)
+            return b"root" in data.replace(b"\0", b"")  # without its zeros, UTF-16 reads as ASCII
     return False

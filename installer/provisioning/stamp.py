@@ -1,7 +1,8 @@
-"""Lets a sync with nothing to do prove that from file status alone, as git's index does.
+"""Detects that a sync has nothing to do from file status alone, as git's index does.
 
-A stamp lists every file and folder that a finished sync depended on. Any write changes a file's
-time of change, and any new name changes its folder's.
+A stamp is a file in the cache. It lists every file and folder that a finished sync depended on,
+with a checksum of their status. Writing to a file updates its change time, and adding an entry to
+a folder updates the folder's, so either one invalidates the stamp.
 """
 
 import hashlib
@@ -18,40 +19,56 @@ from geopkg.registry.systems import files, paths
 from .. import __version__
 from ..results import PackageResult, Result
 
+# Change time, modification time, size and inode. Empty for a path that does not exist.
+_FileStatus = tuple[int, ...]
+
 
 class SyncStamp:
-    def __init__(self, cache: Path, question: object) -> None:
-        name = hashlib.sha256(ascii((__version__, question)).encode()).hexdigest()[:40]
+    """The stamp for one combination of project, store and options."""
+
+    def __init__(self, cache: Path, key: object) -> None:
+        """Create this before the sync reads its inputs, so that later edits are noticed.
+
+        The `repr` of `key` must cover every setting that can change the sync's result.
+        """
+        name = hashlib.sha256(ascii((__version__, key)).encode()).hexdigest()[:40]
         self._file = cache / "stamps" / f"{name}.geopkg"
-        self._started = time.time_ns()
+        self._started_at = time.time_ns()
 
     def read_if_current(self) -> tuple[PackageResult, ...] | None:
-        """The packages of the last sync, if nothing has been touched since."""
+        """Return the last sync's packages, or None if the stamp is missing, damaged or stale."""
         try:
             checksum, _, body = self._file.read_bytes().partition(b"\n")
             stored = json.loads(body)
-            if checksum == _checksum(body, [_mark(path) for path in stored["paths"]]):
+            if checksum == _checksum(body, [_file_status(path) for path in stored["paths"]]):
                 return tuple(PackageResult(**package) for package in stored["packages"])
         except (OSError, ValueError, LookupError, TypeError):
             pass
         return None
 
     def write(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
-        """Writes nothing if a path has changed since the time when it was known to be right."""
-        written = time.time_ns() if result.changed else self._started
-        packages = [vars(each) for each in result.packages]
+        """Record a finished sync, which read the paths in `inputs` and maintains `outputs`.
+
+        Nothing is written if a path has changed since it was last known to be correct. I/O errors
+        are ignored, because a missing stamp only makes the next sync slower.
+        """
+        written_at = time.time_ns() if result.changed else self._started_at
+        packages = [vars(package) for package in result.packages]
         with suppress(OSError):
-            settled = dict.fromkeys(outputs, written) | dict.fromkeys(inputs, self._started)
-            marks = [_mark(path) for path in settled]
-            times = zip(marks, settled.values(), strict=True)
-            if any(mark and mark[0] > known_at for mark, known_at in times):
-                return
-            body = json.dumps({"paths": list(settled), "packages": packages}).encode()
+            correct_at = dict.fromkeys(outputs, written_at)
+            correct_at |= dict.fromkeys(inputs, self._started_at)
+            statuses = [_file_status(path) for path in correct_at]
+            for status, deadline in zip(statuses, correct_at.values(), strict=True):
+                if status and status[0] > deadline:
+                    return
+
+            body = json.dumps({"paths": list(correct_at), "packages": packages}).encode()
+            data = _checksum(body, statuses) + b"\n" + body
             os.makedirs(self._file.parent, exist_ok=True)
-            disk.write_atomically(self._file, _checksum(body, marks) + b"\n" + body, durable=False)
+            disk.write_atomically(self._file, data, durable=False)
 
 
-def _mark(path: str) -> tuple[int, ...]:
+def _file_status(path: str) -> _FileStatus:
     try:
         status = os.stat(paths.add_long_prefix(path))
     except (FileNotFoundError, NotADirectoryError):
@@ -59,5 +76,5 @@ def _mark(path: str) -> tuple[int, ...]:
     return files.change_time_ns(status), status.st_mtime_ns, status.st_size, status.st_ino
 
 
-def _checksum(body: bytes, marks: list[tuple[int, ...]]) -> bytes:
-    return hashlib.sha256(body + repr(marks).encode()).hexdigest().encode()
+def _checksum(body: bytes, statuses: list[_FileStatus]) -> bytes:
+    return hashlib.sha256(body + repr(statuses).encode()).hexdigest().encode()

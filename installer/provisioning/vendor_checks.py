@@ -1,4 +1,4 @@
-"""What can be wrong with a vendor folder that was carried here, and with what came beside it."""
+"""Explains why `sync --from` could not use a vendor folder."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from ..diagnostics import Diagnostic, error, warning
 from ..errors import ExitCode, GeopkgError, usage_error
 from .lock_file import Project
 
-_BRING_THE_LOCK = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
+_BRING_LOCK_FILE_HINT = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
 
 
 def check_folder_exists(folder: Path) -> None:
@@ -21,20 +21,23 @@ def check_folder_exists(folder: Path) -> None:
 def explain_fetch_failure(
     failure: GeopkgError, folder: Path | None, project: Project
 ) -> GeopkgError:
-    """A fetch that fails is only the symptom, if the stick should have made it needless."""
+    """Return the error to raise for a failed fetch, blaming the vendor folder if it is at fault.
+
+    With a complete vendor folder and its lock file, no fetch would have been needed.
+    """
     if failure.exit_code != ExitCode.FETCH or folder is None:
         return failure
     if not is_vendor_folder(folder):
         cause = error("usage", _empty_folder_message(folder), _suggest_folder(folder))
         return GeopkgError(ExitCode.USAGE, [cause, *failure.diagnostics])
-    if not (causes := _causes(folder, project)):
+    if not (causes := _find_missing_packages(folder, project)):
         return failure
-    others = [found for found in failure.diagnostics if found.code != "not-cached"]
+    others = [diagnostic for diagnostic in failure.diagnostics if diagnostic.code != "not-cached"]
     return GeopkgError(ExitCode.FETCH, [*causes, *others])
 
 
 def unused_folder_warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
-    """Return the reason, if there is one, why a successful sync could not use the folder."""
+    """Warn if a successful sync could not use the vendor folder, and say why."""
     if folder is None or not project.entries:
         return []
     if not is_vendor_folder(folder):
@@ -42,7 +45,7 @@ def unused_folder_warnings(folder: Path | None, project: Project) -> list[Diagno
     if project.lock is not None:
         return []
     message = f"the lock file {project.lock_file} was missing, so the versions were chosen anew"
-    return [warning("lock-stale", message, _BRING_THE_LOCK)]
+    return [warning("lock-stale", message, _BRING_LOCK_FILE_HINT)]
 
 
 def _empty_folder_message(folder: Path) -> str:
@@ -50,28 +53,34 @@ def _empty_folder_message(folder: Path) -> str:
 
 
 def _suggest_folder(folder: Path) -> str:
-    meant = next(filter(is_vendor_folder, _neighbours(folder)), None)
-    return f"did you mean {meant}?" if meant else "name the folder that `geopkg vendor` wrote"
+    """Return a hint that names a nearby vendor folder, if there is one."""
+    for path in _nearby_paths(folder):
+        if is_vendor_folder(path):
+            return f"did you mean {path}?"
+    return "name the folder that `geopkg vendor` wrote"
 
 
-def _causes(folder: Path, project: Project) -> list[Diagnostic]:
+def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
+    """Return an error for each entry that the folder cannot supply, or for a missing lock file."""
     if project.lock is None:
         message = f"the lock file {project.lock_file} is missing, so {folder} cannot be used"
-        return [error("not-cached", message, _BRING_THE_LOCK)]
+        return [error("not-cached", message, _BRING_LOCK_FILE_HINT)]
 
     causes = []
     for entry in project.entries:
-        pin = project.find_locked(entry)
-        if pin is None:
+        locked = project.find_locked(entry)
+        if locked is None:
             message = f"{project.lock_file} is out of date: it lacks {entry.lock_key.source}"
-            causes.append(error("not-cached", message, _BRING_THE_LOCK))
-        elif VendorFolder(folder).load_package(pin.address) is None:
-            message = f"{pin.id} {pin.package_version} is not in {folder}, or is damaged there"
+            causes.append(error("not-cached", message, _BRING_LOCK_FILE_HINT))
+        elif VendorFolder(folder).load_package(locked.address) is None:
+            package = f"{locked.id} {locked.package_version}"
+            message = f"{package} is not in {folder}, or is damaged there"
             hint = "is it another project's vendor folder? `geopkg vendor` brings it up to date"
             causes.append(error("not-cached", message, hint))
     return causes
 
 
-def _neighbours(folder: Path) -> list[Path]:
-    nearest = next((each for each in (folder, folder.parent) if each.is_dir()), folder)
-    return [folder.parent, *disk.list_first_entries(nearest)]
+def _nearby_paths(folder: Path) -> list[Path]:
+    """Return the folder's parent and its children, or its siblings if it does not exist."""
+    existing = next((path for path in (folder, folder.parent) if path.is_dir()), folder)
+    return [folder.parent, *disk.list_first_entries(existing)]

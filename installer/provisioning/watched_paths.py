@@ -1,7 +1,10 @@
-"""Every path that a finished sync depends on, for its stamp."""
+"""Lists the paths that a finished sync depends on, for `SyncStamp` to watch.
+
+This is separate from `stamp` because a sync with nothing to do must not load these imports.
+"""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from geopkg.registry import disk
@@ -15,28 +18,39 @@ from .lock_file import Project
 
 
 def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:
+    """Yield what a sync maintains: the lock file, the store's metadata and the installed files.
+
+    `candidates` has one package for each of the project's entries, in the same order.
+    """
     layout = store.layout
-    apps = [layout.extensions_dir / name for name in disk.list_names(layout.extensions_dir)]
-    registries = map(layout.registry_file, store.formats)
-    yield from map(
-        str, (project.lock_file, layout.journal_file, layout.extensions_dir, *apps, *registries)
-    )
+    yield str(project.lock_file)
+    yield str(layout.journal_file)
+    yield str(layout.extensions_dir)
+    for app in disk.list_names(layout.extensions_dir):
+        yield str(layout.extensions_dir / app)
+    for format in store.formats:
+        yield str(layout.registry_file(format))
     if any(entry.request.index_url for entry in project.entries):
         yield str(layout.indexes_file)  # sync adds such an entry's index to the store's sources
-    copies = (each for format in store.formats for each in store.registry(format) if each.into)
-    yield from (str(layout.receipt_file(*record.key)) for record in copies)
+
+    # The receipt of a package installed with `into` may have a copy number in its name.
+    for format in store.formats:
+        for record in store.registry(format):
+            if record.into:
+                yield str(layout.receipt_file(*record.key))
 
     for entry, candidate in zip(project.entries, candidates, strict=True):
         package = candidate.package
         yield str(layout.receipt_file(package.format, package.folder_name))
-        yield from (
-            str(layout.registration_file(app, package.folder_name)) for app in package.hooks
-        )
+        for app in package.hooks:
+            yield str(layout.registration_file(app, package.folder_name))
+
         folder = (entry.into or layout.packages_dir(package.format)) / package.folder_name
         yield str(folder)
-        # The user's empty folders too, since a file that appears in one is drift.
+        # Walk the folder to include the user's empty folders: a file that appears in one is drift.
         unwatched = [DATA_DIR] if package.format == GEOGRAM else []
-        yield from (entry.path for _, entry in disk.walk(folder, skip=unwatched))
+        for _, child in disk.walk(folder, skip=unwatched):
+            yield child.path
 
 
 def source_paths(
@@ -50,8 +64,6 @@ def source_paths(
         if source.kind == "local" and not candidate.origin.commit:
             yield source.location
             folder = os.path.join(source.location, candidate.origin.path)
-            yield from _with_folders(folder, candidate.digests)
-
-
-def _with_folders(top: str, paths: Collection[str]) -> list[str]:
-    return [top, *(f"{top}/{path}" for path in (*paths, *parent_folders(paths)))]
+            yield folder
+            for path in (*candidate.digests, *parent_folders(candidate.digests)):
+                yield f"{folder}/{path}"
