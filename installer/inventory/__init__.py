@@ -1,1 +1,1 @@
-"""Reads what is installed: finds it by name, describes it and audits it."""
+"""Read-only queries about installed packages: looking them up, describing and auditing them."""

@@ -1,4 +1,7 @@
-"""Compares records, receipts, folders and registrations with each other."""
+"""Finds inconsistencies between records, receipts, package folders and registrations.
+
+`geopkg verify` reports them, and `planning.repair` plans how to fix them.
+"""
 
 import os
 from collections import Counter
@@ -25,38 +28,74 @@ from ..limits import format_size
 from ..results import PackageResult
 from .descriptions import describe_record
 
-# The rest of a record is the user's or the host's to change.
+# Record fields that must match the receipt. The user or the host may change the others.
 _FIXED_FIELDS = ("kind", "version", "source", "commit_hash", "author_npub", "signature_verified")
-_REPAIR = "`geopkg verify --repair` restores it"
+_RESTORE_HINT = "`geopkg verify --repair` restores it"
+_SET_ASIDE_HINT = "`geopkg verify --repair` sets it aside"
 
 
 class PackageAudit:
-    """Of one package."""
+    """The result of checking one package's files, record and registrations against its receipt.
+
+    Attributes:
+        installed: The package. A damaged receipt is treated as absent.
+        problems: An error for each inconsistency.
+    """
 
     def __init__(self, view: StoreView, record: Record) -> None:
-        self.problems: list[Diagnostic] = []
-        self.lost_its_receipt = False
+        problems: list[Diagnostic] = []
+        self._is_receipt_damaged = False
         try:
             self.installed = view.installed(record)
-        except RegistryError as fault:
-            if fault.code != STORE_DAMAGED:
+        except RegistryError as exception:
+            if exception.code != STORE_DAMAGED:
                 raise
             self.installed = view.ignore_receipt(record)
-            self.lost_its_receipt = True
-            self.problems.append(store_diagnostic(fault))
+            self._is_receipt_damaged = True
+            problems.append(store_diagnostic(exception))
 
-        self.problems.extend(_file_problems(self.installed))
-        self.problems.extend(_record_problems(self.installed))
-        self.problems.extend(_registration_problems(view, self.installed))
-        self.problems = attach_package(record.id, self.problems)
+        problems.extend(_file_problems(self.installed))
+        problems.extend(_record_problems(self.installed))
+        problems.extend(_registration_problems(view, self.installed))
+        self.problems = attach_package(record.id, problems)
 
     @property
     def needs_refetch(self) -> bool:
+        """Whether a repair needs the package's original files from its source or the cache."""
         installed = self.installed
-        return self.lost_its_receipt or installed.drift.is_broken or not installed.folder.is_dir()
+        return (
+            self._is_receipt_damaged or installed.drift.is_broken or not installed.folder.is_dir()
+        )
+
+
+def describe_audit(audit: PackageAudit, action: str, **extra_details: object) -> PackageResult:
+    """Return the result entry for an audited package, with its changed, missing and extra files."""
+    drift = audit.installed.drift
+    return describe_record(
+        audit.installed.record,
+        action,
+        files_changed=list(drift.changed),
+        files_missing=list(drift.missing),
+        files_extra=list(drift.extra_files),
+        **extra_details,
+    )
+
+
+def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
+    """Warn if the package has no receipt, so that its files could not be verified."""
+    record = audit.installed.record
+    if audit.installed.receipt is not None:
+        return []
+    message = f"geopkg did not install {record.id}, so it cannot tell whether its files changed"
+    hint = "install it again with geopkg"
+    return attach_package(record.id, [warning("receipt-missing", message, hint)])
 
 
 def corrected_record(installed: InstalledPackage) -> Record:
+    """Return the package's record as it should be according to its receipt.
+
+    This restores the fixed fields and drops granted permissions that the package does not declare.
+    """
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         return record
@@ -66,80 +105,91 @@ def corrected_record(installed: InstalledPackage) -> Record:
     return record.with_fields(**fixed, permissions_granted=granted, enabled=record.enabled)
 
 
+def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
+    """Yield the problems that concern the store as a whole, rather than one recorded package."""
+    for format in view.formats:
+        registry_file = str(view.layout.registry_file(format))
+        lost_names = {record.folder_name for record in find_lost_records(view, format)}
+        for name in sorted(lost_names):
+            message = f"{quoted(name)} is installed, but the registry has no record of it"
+            yield error("record-missing", message, _RESTORE_HINT, registry_file)
+        yield from find_unrepairable_problems(view, format, lost_names)
+
+    yield from store_size_warnings(view.layout)
+    for file in find_orphaned_registrations(view):
+        message = "a registration names an extension that is not installed"
+        yield error("registration-stray", message, _SET_ASIDE_HINT, str(file))
+
+
 def find_lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> list[Record]:
-    """From the receipts. One with no folder is only a trace of a package that the host removed."""
+    """Return the records that have a receipt but are missing from the registry.
+
+    With `need_folder`, skip those whose folder is gone too: the host has removed those packages.
+    """
     recorded = {record.storage_name for record in view.registry(format)}
-    found = []
-    for name in disk.list_names(view.layout.receipts_dir(format)):
-        if name.endswith(".json") and name.removesuffix(".json") not in recorded:
-            # The folder of a damaged one shows up as a stray.
-            receipt = read_receipt_unless_damaged(view.layout.receipts_dir(format) / name)
-            record = receipt and view.store.relocator.relocate_record(receipt.record)
-            if record and (not need_folder or view.package_folder(record).is_dir()):
-                found.append(record)
-    return found
+    receipts_dir = view.layout.receipts_dir(format)
+    lost = []
+    for name in disk.list_names(receipts_dir):
+        if not name.endswith(".json") or name.removesuffix(".json") in recorded:
+            continue
+        receipt = read_receipt_unless_damaged(receipts_dir / name)
+        if receipt is None:
+            continue  # its folder is reported as a stray folder instead
+        record = view.store.relocator.relocate_record(receipt.record)
+        if not need_folder or view.package_folder(record).is_dir():
+            lost.append(record)
+    return lost
 
 
 def find_orphaned_registrations(view: StoreView) -> list[Path]:
+    """Return the registration files of extensions that have no record."""
     recorded = {record.folder_name for record in view.registry(GEOGRAM)}
     by_name = view.all_registrations.items()
     return [file for name, files in by_name if name not in recorded for file in files]
 
 
-def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
-    """What is wrong between packages, and so belongs to none."""
-    for format in view.formats:
-        lost = {record.folder_name for record in find_lost_records(view, format)}
-        for name in sorted(lost):
-            message = f"{quoted(name)} is installed, but the registry has no record of it"
-            yield error("record-missing", message, _REPAIR, str(view.layout.registry_file(format)))
-        yield from find_unrepairable_problems(view, format, lost)
-    yield from store_size_warnings(view.layout)
-    for file in find_orphaned_registrations(view):
-        message = "a registration names an extension that is not installed"
-        yield error(
-            "registration-stray", message, "`geopkg verify --repair` sets it aside", str(file)
-        )
+def find_unrepairable_problems(
+    view: StoreView, format: str, lost_names: set[str]
+) -> Iterator[Diagnostic]:
+    """Yield the problems that only the user can fix: duplicate records and stray folders.
+
+    `lost_names` are the folder names of lost records, which do not count as stray.
+    """
+    records = list(view.registry(format))
+    registry_file = view.layout.registry_file(format)
+
+    id_counts = Counter((record.id, record.into) for record in records)
+    name_counts = Counter(fold_path(record.storage_name) for record in records)
+    duplicates = [package_id for (package_id, _), count in id_counts.items() if count > 1]
+    duplicates += [name for name, count in name_counts.items() if count > 1]
+    for duplicate in duplicates:
+        message = f"more than one record has {quoted(duplicate)}"
+        hint = "remove the package, and install it again"
+        yield error("record-repeated", message, hint, str(registry_file))
+
+    known_names = {
+        HOST_METADATA_DIR,
+        *lost_names,
+        *(record.folder_name for record in records),
+        *view.kept_data(format),
+    }
+    managed_folders = view.layout.managed_folders(view.formats)
+    for name in disk.list_names(registry_file.parent):
+        folder = registry_file.parent / name
+        if name not in known_names and folder.is_dir() and folder not in managed_folders:
+            message = f"no record says whose the folder {quoted(name)} is"
+            hint = "move it away: geopkg deletes only its own"
+            yield error("folder-stray", message, hint, str(folder))
 
 
 def store_size_warnings(layout: Layout) -> list[Diagnostic]:
+    """Warn if installed/ is larger than Geogram allows."""
     size = disk.total_size(real_path(layout.installed_dir))
     if size <= MAX_INSTALLED_SIZE:
         return []
     limit = format_size(MAX_INSTALLED_SIZE)
     message = f"{layout.installed_dir} holds {format_size(size)}, and Geogram allows it {limit}"
     return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
-
-
-def find_unrepairable_problems(
-    view: StoreView, format: str, lost: set[str]
-) -> Iterator[Diagnostic]:
-    records, registry = list(view.registry(format)), view.layout.registry_file(format)
-    ids = [(each.id, each.into) for each in records]
-    for values in (ids, [(fold_path(each.storage_name), "") for each in records]):
-        for value in (value for (value, _), count in Counter(values).items() if count > 1):
-            message = f"more than one record has {quoted(value)}"
-            yield error(
-                "record-repeated",
-                message,
-                "remove the package, and install it again",
-                str(registry),
-            )
-
-    known = {
-        HOST_METADATA_DIR,
-        *lost,
-        *(record.folder_name for record in records),
-        *view.kept_data(format),
-    }
-    ours = view.layout.managed_folders(view.formats)
-    for name in disk.list_names(registry.parent):
-        folder = registry.parent / name
-        if name not in known and folder.is_dir() and folder not in ours:
-            message = f"no record says whose the folder {quoted(name)} is"
-            yield error(
-                "folder-stray", message, "move it away: geopkg deletes only its own", str(folder)
-            )
 
 
 def _file_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
@@ -149,56 +199,34 @@ def _file_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
         yield error("folder-missing", message, "mount its disk, or delete the link", str(folder))
         return
     if not folder.is_dir():
-        yield error(
-            "folder-missing", f"the folder {quoted(folder.name)} is gone", _REPAIR, str(folder)
-        )
+        message = f"the folder {quoted(folder.name)} is gone"
+        yield error("folder-missing", message, _RESTORE_HINT, str(folder))
         return
-    for code, paths, state in (
-        ("file-changed", drift.changed, "has changed"),
-        ("file-missing", drift.missing, "is missing"),
-        ("file-extra", drift.extra_files, "is not part of the package"),
+
+    for code, paths, state, hint in (
+        ("file-changed", drift.changed, "has changed", _RESTORE_HINT),
+        ("file-missing", drift.missing, "is missing", _RESTORE_HINT),
+        ("file-extra", drift.extra_files, "is not part of the package", _SET_ASIDE_HINT),
     ):
-        hint = "`geopkg verify --repair` sets it aside" if code == "file-extra" else _REPAIR
         for path in paths:
             yield error(code, f"{folder.name}/{path} {state}", hint, str(folder / path))
 
 
 def _record_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
-    held, right = installed.record.fields, corrected_record(installed).fields
-    for key in dict.fromkeys([*right, *held]):
-        if held.get(key) != right.get(key):
-            message = (
-                f'the record has "{key}": {quoted(held.get(key))}, not {quoted(right.get(key))}'
-            )
-            yield error("record-differs", message, _REPAIR)
+    actual_fields = installed.record.fields
+    expected_fields = corrected_record(installed).fields
+    for key in dict.fromkeys([*expected_fields, *actual_fields]):
+        actual, expected = actual_fields.get(key), expected_fields.get(key)
+        if actual != expected:
+            message = f'the record has "{key}": {quoted(actual)}, not {quoted(expected)}'
+            yield error("record-differs", message, _RESTORE_HINT)
 
 
 def _registration_problems(view: StoreView, installed: InstalledPackage) -> Iterator[Diagnostic]:
-    present = view.registrations(installed.record)
-    as_recorded = UpdateRecord(installed.record, installed.receipt, installed.disabled_in)
-    for file in plan_registration_changes(view.layout, as_recorded, present):
-        state = "disagrees with the record" if file in present.values() else "is missing"
+    """Yield an error for each registration that saving the unchanged record would alter."""
+    existing = view.registrations(installed.record)
+    unchanged = UpdateRecord(installed.record, installed.receipt, installed.disabled_in)
+    for file in plan_registration_changes(view.layout, unchanged, existing):
+        state = "disagrees with the record" if file in existing.values() else "is missing"
         message = f"the registration with {file.parent.name} {state}"
-        yield error("registration-differs", message, _REPAIR, str(file))
-
-
-def describe_audit(audit: PackageAudit, action: str, **more: object) -> PackageResult:
-    drift = audit.installed.drift
-    return describe_record(
-        audit.installed.record,
-        action,
-        files_changed=list(drift.changed),
-        files_missing=list(drift.missing),
-        files_extra=list(drift.extra_files),
-        **more,
-    )
-
-
-def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
-    record = audit.installed.record
-    if audit.installed.receipt is not None:
-        return []
-    message = f"geopkg did not install {record.id}, so it cannot tell whether its files changed"
-    return attach_package(
-        record.id, [warning("receipt-missing", message, "install it again with geopkg")]
-    )
+        yield error("registration-differs", message, _RESTORE_HINT, str(file))

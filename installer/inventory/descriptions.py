@@ -1,4 +1,8 @@
-"""The facts that results give about a package. `list` needs only this, so it stays light."""
+"""Builds the `PackageResult` entries and details that commands report.
+
+The keys are part of the JSON output. `geopkg list` loads this module, so it must stay cheap to
+import.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,28 +21,21 @@ if TYPE_CHECKING:
 
 
 def with_store_details(store: Store, result: Result) -> Result:
-    """The result, with where the store is and what the store has to say."""
+    """Return `result` with the store's root, profile and warnings added."""
     details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
-    is_reported = any(found.code == "folder-name-reserved" for found in result.diagnostics)
-    harmful_names = () if is_reported else _harmful_names(result.packages)
-    diagnostics = (*store_warnings(store), *harmful_names, *result.diagnostics)
-    return replace(result, details=details, diagnostics=diagnostics)
+    diagnostics = store_warnings(store)
+    if not any(diagnostic.code == "folder-name-reserved" for diagnostic in result.diagnostics):
+        diagnostics.extend(_reserved_name_warnings(result.packages))
+    return replace(result, details=details, diagnostics=(*diagnostics, *result.diagnostics))
 
 
 def store_warnings(store: Store) -> list[Diagnostic]:
+    """Return the notices that the store has collected so far, as warnings."""
     return [warning(*notice) for notice in store.notices]
 
 
-def _harmful_names(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
-    for package in packages:
-        harm = RESERVED_FOLDER_NAMES.get(package.folder_name) if package.format == GEOGRAM else None
-        if harm and package.action not in ("removed", "found", "missing"):
-            message = f"{package.id} is in installed/{package.folder_name}. In a profile, {harm}"
-            hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
-            yield from attach_package(package.id, [warning("folder-name-reserved", message, hint)])
-
-
-def describe_record(record: Record, action: str, **more: object) -> PackageResult:
+def describe_record(record: Record, action: str, **extra_details: object) -> PackageResult:
+    """Return the result entry for an installed package, from its registry record."""
     details = {
         "name": record.get_string("name"),
         "kind": record.get_string("kind"),
@@ -51,7 +48,7 @@ def describe_record(record: Record, action: str, **more: object) -> PackageResul
         "installed_at": record.get_string("installed_at"),
         "updated_at": record.get_string("updated_at"),
         "into": record.get_string("into") or None,
-        **more,
+        **extra_details,
     }
     return PackageResult(
         record.id, record.folder_name, record.version, record.format, action, details
@@ -59,6 +56,7 @@ def describe_record(record: Record, action: str, **more: object) -> PackageResul
 
 
 def manifest_details(package: "Package") -> dict[str, Any]:
+    """Return the details of a result entry that come from the package's manifest."""
     return {
         "name": package.name,
         "kind": package.kind,
@@ -70,28 +68,48 @@ def manifest_details(package: "Package") -> dict[str, Any]:
         "platform": package.target,
         "min_host_version": package.min_host_version or None,
         "signature": package.signature,
-        "permissions": [{"name": each.name, "risk": each.risk} for each in package.permissions],
+        "permissions": [
+            {"name": permission.name, "risk": permission.risk} for permission in package.permissions
+        ],
         "hooks": hook_summaries(package),
     }
 
 
-def describe_package(package: "Package", action: str, **more: object) -> PackageResult:
-    details = {**manifest_details(package), **more}
+def describe_package(package: "Package", action: str, **extra_details: object) -> PackageResult:
+    """Return the result entry for a package that need not be installed, from its manifest."""
+    details = {**manifest_details(package), **extra_details}
     return PackageResult(
         package.id, package.folder_name, package.version, package.format, action, details
     )
 
 
 def permission_states(declared: "list[Permission]", record: Record) -> list[dict[str, Any]]:
+    """Return each declared permission's name and risk, and whether the record grants it."""
     return [
-        {"name": each.name, "risk": each.risk, "granted": each.name in record.granted_permissions}
-        for each in declared
+        {
+            "name": permission.name,
+            "risk": permission.risk,
+            "granted": permission.name in record.granted_permissions,
+        }
+        for permission in declared
     ]
 
 
 def hook_summaries(package: "Package") -> list[dict[str, str]]:
+    """Return the app, type, id and label of each hook that an extension declares."""
     return [
         {"app": app, **{key: str(hook.get(key, "")) for key in ("type", "id", "label")}}
         for app, hooks in package.hooks.items()
         for hook in hooks
     ]
+
+
+def _reserved_name_warnings(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
+    """Warn about installed packages whose folder names have a special meaning to Geogram."""
+    for package in packages:
+        if package.format != GEOGRAM or package.action in ("removed", "found", "missing"):
+            continue
+        if reason := RESERVED_FOLDER_NAMES.get(package.folder_name):
+            message = f"{package.id} is in installed/{package.folder_name}. In a profile, {reason}"
+            hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
+            yield from attach_package(package.id, [warning("folder-name-reserved", message, hint)])

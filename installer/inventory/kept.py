@@ -1,8 +1,15 @@
-"""All that geopkg holds on to in case the user wants it back."""
+"""Lists what geopkg has kept in case the user wants it back, for `geopkg kept`.
+
+There are three kinds of item:
+
+- "data": the user's files that `remove --keep-data` left in place.
+- "set-aside": files that geopkg moved out of the way, and copies of damaged registries.
+- "previous": the version of a package that `rollback` would restore.
+"""
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -15,112 +22,129 @@ from .lookup import manifest_name
 
 KeptKind = Literal["data", "set-aside", "previous"]
 KEPT_KINDS: tuple[KeptKind, ...] = get_args(KeptKind)
-IsKept = Callable[[str, Path], bool]
-"""Given a relative and an absolute path, tells whether the removal left that path there."""
+_KeptPredicate = Callable[[str, Path], bool]
+"""Takes a path in relative and absolute form. Returns whether the removal left it there."""
 
-_WHEN_SET_ASIDE = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
-# Copying a store, or changing its owner, gives its files new times in any order.
+# The timestamp and random digits that make the name of a set-aside folder unique.
+_SET_ASIDE_SUFFIX = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
+# Copying a store, or changing its owner, updates its files' timestamps in no particular order.
 _TOLERANCE_SECONDS = 2
 
 
 @dataclass(frozen=True)
 class KeptItem:
+    """One item in the output of `geopkg kept`."""
+
     kind: KeptKind
     name: str
     paths: tuple[Path, ...]
+    """The files and folders that make up the item, and are deleted with it."""
     format: str | None = None
     id: str | None = None
     version: str | None = None
     note: Path | None = None
-    """Ours, which goes with it."""
+    """The file in which geopkg recorded the kept data. It is deleted with the item."""
     added_or_changed: tuple[Path, ...] = ()
     """Paths that the user has added or changed since the removal. They are never deleted."""
 
     def matches_name(self, name: str) -> bool:
-        known = [self.name, self.id, f"{self.format}:{self.name}"]
+        """Return whether a name that the user typed refers to this item, ignoring case."""
+        aliases = [self.name, self.id, f"{self.format}:{self.name}"]
         if self.kind != "data":
-            known += [path.name for path in self.paths]
-        return name.rstrip("/").casefold() in (each.casefold() for each in known if each)
+            aliases += [path.name for path in self.paths]
+        return name.rstrip("/").casefold() in (alias.casefold() for alias in aliases if alias)
 
 
 def find_kept_items(view: StoreView) -> list[KeptItem]:
-    found = list(_set_aside(view))
+    """Return everything that the store has kept, sorted by kind and name."""
+    items = list(_find_set_aside(view))
     for format in view.formats:
-        found += [*_data(view, format), *_previous_versions(view, format)]
-    return sorted(found, key=lambda each: (KEPT_KINDS.index(each.kind), each.name))
+        items += _find_kept_data(view, format)
+        items += _find_previous_versions(view, format)
+    return sorted(items, key=lambda item: (KEPT_KINDS.index(item.kind), item.name))
 
 
-def _data(view: StoreView, format: str) -> Iterator[KeptItem]:
+def has_new_manifest(kept: KeptData) -> bool:
+    """Return whether someone has put a package in the kept folder, judging by a new manifest."""
+    manifest = manifest_name(kept.format)
+    is_new = manifest not in (kept.note.files or {})
+    return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
+
+
+def _find_kept_data(view: StoreView, format: str) -> Iterator[KeptItem]:
     for kept in view.kept_data(format).values():
         note = view.layout.kept_note_file(*kept.key)
-        paths: list[Path] = []
-        newer: list[Path] = []
-        for top in (kept.folder, *view.find_extension_data(*kept.key)):
+        kept_paths: list[Path] = []
+        newer_paths: list[Path] = []
+        for folder in (kept.folder, *view.find_extension_data(*kept.key)):
             if kept.note.files is None:
-                is_kept = _test_by_times(kept, top, note, view.layout.root)
+                is_kept = _timestamp_predicate(kept, folder, note, view.layout.root)
             else:
-                is_kept = _test_by_fingerprints(kept, top)
-            known, unknown = partition_known_paths(top, is_kept)
-            paths += known
-            newer += unknown
-        if paths or newer:
-            entry = KeptItem("data", kept.folder.name, tuple(paths), format, kept.id, note=note)
-            yield replace(entry, added_or_changed=tuple(newer))
+                is_kept = _fingerprint_predicate(kept, folder)
+            known, unknown = partition_known_paths(folder, is_kept)
+            kept_paths += known
+            newer_paths += unknown
+
+        if kept_paths or newer_paths:
+            yield KeptItem(
+                kind="data",
+                name=kept.folder.name,
+                paths=tuple(kept_paths),
+                format=format,
+                id=kept.id,
+                note=note,
+                added_or_changed=tuple(newer_paths),
+            )
 
 
-def _test_by_fingerprints(kept: KeptData, top: Path) -> IsKept:
-    """Return a test that compares a path below `top` with the fingerprints in the note."""
-    if top == kept.folder:
+def _fingerprint_predicate(kept: KeptData, folder: Path) -> _KeptPredicate:
+    """Return a predicate that compares a path below `folder` with the fingerprints in the note."""
+    if folder == kept.folder:
         fingerprints = kept.note.files or {}
     else:
-        fingerprints = kept.note.files_in_apps.get(top.parent.parent.name, {})
+        app = folder.parent.parent.name  # the folder is ROOT/APP/extensions/NAME
+        fingerprints = kept.note.files_in_apps.get(app, {})
     return lambda name, path: has_fingerprint(path, fingerprints.get(name))
 
 
-def _test_by_times(kept: KeptData, top: Path, note: Path, root: Path) -> IsKept:
-    """Return a test for a note from geopkg 1.1.0 or earlier, which lists no files.
+def _timestamp_predicate(kept: KeptData, folder: Path, note: Path, root: Path) -> _KeptPredicate:
+    """Return a predicate for a note from geopkg 1.1.0 or earlier, which lists no files.
 
     A path counts as kept if it is older than the note. Nothing in the package's folder does if a
     manifest has appeared there.
     """
-    if top == kept.folder and has_new_manifest(kept):
+    if folder == kept.folder and has_new_manifest(kept):
         return lambda name, path: False
-    noted = note.stat()
+    note_status = note.stat()
     may_be_a_copy = kept.note.store != str(root)
-    last_written = noted.st_mtime + (_TOLERANCE_SECONDS if may_be_a_copy else 0)
-    last_moved = noted.st_ctime + _TOLERANCE_SECONDS  # a move changes ctime, but not mtime
+    last_written = note_status.st_mtime + (_TOLERANCE_SECONDS if may_be_a_copy else 0)
+    last_moved = note_status.st_ctime + _TOLERANCE_SECONDS  # a move changes ctime, but not mtime
 
     def is_older(name: str, path: Path) -> bool:
         status = path.lstat()
         if status.st_mtime > last_written:
-            # A folder is modified when an entry is added to it, so its entries must decide.
+            # Adding an entry updates a folder's mtime, so judge a folder by its entries.
             return disk.is_real_folder(path)
         return status.st_ctime <= last_moved
 
     return is_older
 
 
-def has_new_manifest(kept: KeptData) -> bool:
-    """Whether a manifest has appeared in the kept folder: someone has written a package there."""
-    manifest = manifest_name(kept.format)
-    is_new = manifest not in (kept.note.files or {})
-    return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
+def _find_set_aside(view: StoreView) -> Iterator[KeptItem]:
+    set_aside_dir = view.layout.set_aside_dir
+    for name in disk.list_names(set_aside_dir):
+        yield KeptItem("set-aside", _SET_ASIDE_SUFFIX.sub("", name), (set_aside_dir / name,))
+
+    for registry_file in map(view.layout.registry_file, view.formats):
+        for name in disk.list_names(registry_file.parent):
+            if name.startswith(f"{registry_file.name}.damaged-"):
+                yield KeptItem("set-aside", registry_file.name, (registry_file.with_name(name),))
 
 
-def _set_aside(view: StoreView) -> Iterator[KeptItem]:
-    for name in disk.list_names(view.layout.set_aside_dir):
-        yield KeptItem(
-            "set-aside", _WHEN_SET_ASIDE.sub("", name), (view.layout.set_aside_dir / name,)
-        )
-    for registry in map(view.layout.registry_file, view.formats):
-        for name in disk.list_names(registry.parent):
-            if name.startswith(f"{registry.name}.damaged-"):
-                yield KeptItem("set-aside", registry.name, (registry.with_name(name),))
-
-
-def _previous_versions(view: StoreView, format: str) -> Iterator[KeptItem]:
+def _find_previous_versions(view: StoreView, format: str) -> Iterator[KeptItem]:
     for name in disk.list_names(view.layout.all_previous_versions_dir(format)):
         folder = view.layout.previous_version_dir(format, name)
         receipt = read_receipt_unless_damaged(folder / layout.PREVIOUS_RECEIPT_FILE)
-        facts = (receipt.package.id, receipt.package.version) if receipt else (None, None)
-        yield KeptItem("previous", name, (folder,), format, *facts)
+        package_id = receipt.package.id if receipt else None
+        version = receipt.package.version if receipt else None
+        yield KeptItem("previous", name, (folder,), format, package_id, version)

@@ -1,4 +1,8 @@
-"""Finds the installed packages that the user names, and what they declare."""
+"""Looks up installed packages by name, finds stores on disk, and reads installed manifests.
+
+A name is a package's folder name or id, or the path of a package installed with `--into`. A prefix,
+as in `tizen:name`, restricts it to one format.
+"""
 
 import os
 from collections.abc import Sequence
@@ -22,97 +26,73 @@ from ..formats.table import FORMATS, JSON_MANIFEST
 
 
 def find_record(records: Sequence[Record], name: str) -> Record | None:
-    """For what is done to one copy of a package."""
-    copies = copies_named(records, name)
+    """Return the one record that `name` refers to, or None.
+
+    Raises GeopkgError if it refers to several packages, or to several copies of one.
+    """
+    copies = _find_copies(records, name)
     if len(copies) > 1:
-        folders = listed(os.path.join(each.into, each.folder_name) for each in copies)
+        folders = listed(os.path.join(record.into, record.folder_name) for record in copies)
         message = f"{quoted(name)} is installed into more than one folder"
-        raise make_error(
-            ExitCode.USAGE, "name-ambiguous", message, f"name one by its path: {folders}"
-        )
+        hint = f"name one by its path: {folders}"
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, hint)
     return copies[0] if copies else None
 
 
-def copies_named(records: Sequence[Record], name: str) -> list[Record]:
-    """By folder name, id or `into` path. `tizen:name` settles a name that two formats have."""
-    format, colon, bare = name.partition(":")
-    if colon and any(record.format == format for record in records):
-        records, name = [record for record in records if record.format == format], bare
-
-    found = [record for record in records if name in (record.folder_name, record.id)]
-    if not found:
-        wanted = name.strip().rstrip("/").casefold()
-        found = [
-            each for each in records if wanted in (each.folder_name.casefold(), each.id.casefold())
-        ]
-    if not found and os.path.dirname(name) and name.isprintable():
-        found = [each for each in records if _is_at(each, name)]
-    choices = sorted({f"{record.format}:{record.folder_name}" for record in found})
-    if len(choices) > 1:
-        message = f"{quoted(name)} names more than one package"
-        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
-    return list({record.key: record for record in reversed(found)}.values())[::-1]
-
-
-def _is_at(record: Record, path: str) -> bool:
-    into, name = os.path.split(str(absolute_path(path)))
-    return name == record.folder_name and is_same_folder(into, record.into)
-
-
 def require_record(records: Sequence[Record], name: str) -> Record:
+    """Like `find_record`, but raise GeopkgError if no record matches."""
     record = find_record(records, name)
     if record is None:
-        raise _not_installed(records, name)
+        raise _not_installed_error(records, name)
     return record
 
 
 def select_records(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
-    """With every copy of each."""
-    found = []
+    """Return every copy of each named package, or all the records if `names` is empty.
+
+    Raises GeopkgError if a name matches no package, or several different ones.
+    """
+    selected = []
     for name in names:
-        copies = copies_named(records, name)
+        copies = _find_copies(records, name)
         if not copies:
-            raise _not_installed(records, name)
-        found += copies
-    return list(dict.fromkeys(found if names else records))
-
-
-def _not_installed(records: Sequence[Record], name: str) -> GeopkgError:
-    known = [each for record in records for each in (record.folder_name, record.id)]
-    hint = suggest(name, known, "`geopkg list` shows what is")
-    return make_error(
-        ExitCode.NOT_INSTALLED, "not-installed", f"{quoted(name)} is not installed", hint
-    )
+            raise _not_installed_error(records, name)
+        selected += copies
+    return list(dict.fromkeys(selected if names else records))
 
 
 def select_installed(view: StoreView, names: Sequence[str]) -> list[InstalledPackage]:
+    """Like `select_records`, but return each package with its receipt and folder."""
     return [view.installed(record) for record in select_records(view.records(), names)]
 
 
 def records_by_folder(view: StoreView) -> dict[Path, Record]:
-    """Return each record of the store under the real path of its folder, with links resolved."""
+    """Map the real path of each package's folder, with links resolved, to its record."""
     return {paths.real_path(view.package_folder(record)): record for record in view.records()}
 
 
 def find_roots_above(folder: Path) -> list[Path]:
-    """Return the roots of the stores that contain `folder`, as it is spelt or as it really is."""
+    """Return the roots of the stores that contain `folder`, before or after resolving links."""
     spellings = (folder, paths.real_path(folder))
-    above = dict.fromkeys(parent for each in spellings for parent in (each, *each.parents))
-    return [parent for parent in above if _is_root(parent)]
+    ancestors = dict.fromkeys(parent for path in spellings for parent in (path, *path.parents))
+    return [ancestor for ancestor in ancestors if _is_store_root(ancestor)]
 
 
 def find_roots_in(folder: Path) -> list[Path]:
     """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
-    return [child for child in disk.list_first_entries(folder) if _is_root(child)]
+    return [child for child in disk.list_first_entries(folder) if _is_store_root(child)]
 
 
-def _is_root(folder: Path) -> bool:
-    layout = Layout.detect(folder)
-    return any(os.path.isfile(layout.registry_file(format)) for format in FORMATS)
+def manifest_name(format: str) -> str:
+    """Return the file name of a format's manifest."""
+    return FORMATS[format].manifest
 
 
 def read_installed_manifest(installed: InstalledPackage) -> JsonObject:
-    """Empty if it cannot be read. The user may have edited it, so any value may be odd."""
+    """Return the JSON manifest in a package's folder, or an empty object if it cannot be read.
+
+    It is not validated. The user may have edited it, so any value may have any type.
+    """
     try:
         return read_json_object(installed.folder / JSON_MANIFEST, "") or {}
     except (RegistryError, OSError):
@@ -120,15 +100,65 @@ def read_installed_manifest(installed: InstalledPackage) -> JsonObject:
 
 
 def declared_permissions(installed: InstalledPackage) -> list[Permission]:
+    """Return the permissions that an installed package declares.
+
+    Without a receipt, these are the ones in its manifest plus the ones that its record grants.
+    """
     if installed.receipt is not None:
         return list(installed.receipt.package.permissions)
-    listed = read_installed_manifest(installed).get("permissions")
-    in_manifest = (
-        [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
-    )
-    names = dict.fromkeys([*in_manifest, *installed.record.granted_permissions])
-    return [Permission(name, PERMISSIONS.get(name, "unrated")) for name in names]
+
+    in_manifest = read_installed_manifest(installed).get("permissions")
+    if not isinstance(in_manifest, list):
+        in_manifest = []
+    names = [name for name in in_manifest if isinstance(name, str)]
+    names += installed.record.granted_permissions
+    return [Permission(name, PERMISSIONS.get(name, "unrated")) for name in dict.fromkeys(names)]
 
 
-def manifest_name(format: str) -> str:
-    return FORMATS[format].manifest
+def _find_copies(records: Sequence[Record], name: str) -> list[Record]:
+    """Return the record of each installed copy of the package that `name` refers to.
+
+    Tries an exact match, then a case-insensitive one, then a path. Raises GeopkgError if the name
+    matches different packages.
+    """
+    format, colon, unprefixed = name.partition(":")
+    if colon and any(record.format == format for record in records):
+        records = [record for record in records if record.format == format]
+        name = unprefixed
+
+    matches = [record for record in records if name in (record.folder_name, record.id)]
+    if not matches:
+        folded = name.strip().rstrip("/").casefold()
+        matches = [
+            record
+            for record in records
+            if folded in (record.folder_name.casefold(), record.id.casefold())
+        ]
+    if not matches and os.path.dirname(name) and name.isprintable():
+        matches = [record for record in records if _is_installed_at(record, name)]
+
+    choices = sorted({f"{record.format}:{record.folder_name}" for record in matches})
+    if len(choices) > 1:
+        message = f"{quoted(name)} names more than one package"
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
+
+    # A damaged registry may have several records with one key. Use the first of them.
+    by_key = {record.key: record for record in reversed(matches)}
+    return list(reversed(by_key.values()))
+
+
+def _is_installed_at(record: Record, path: str) -> bool:
+    into, name = os.path.split(str(absolute_path(path)))
+    return name == record.folder_name and is_same_folder(into, record.into)
+
+
+def _not_installed_error(records: Sequence[Record], name: str) -> GeopkgError:
+    known_names = [alias for record in records for alias in (record.folder_name, record.id)]
+    message = f"{quoted(name)} is not installed"
+    hint = suggest(name, known_names, "`geopkg list` shows what is")
+    return make_error(ExitCode.NOT_INSTALLED, "not-installed", message, hint)
+
+
+def _is_store_root(folder: Path) -> bool:
+    layout = Layout.detect(folder)
+    return any(os.path.isfile(layout.registry_file(format)) for format in FORMATS)

@@ -1,4 +1,4 @@
-"""An installed package's texts in the user's language."""
+"""Picks the translation of an installed package's texts that suits the user's language."""
 
 import os
 import re
@@ -15,58 +15,72 @@ from .lookup import read_installed_manifest
 def translated_details(
     installed: InstalledPackage, package: Package, language: str | None
 ) -> dict[str, Any]:
-    code = _best_of(package.translations, language)
+    """Return the result details that have a translation, or nothing if no translation fits.
+
+    If `language` is None, the user's locale variables decide.
+    """
+    code = _choose_language(package.translations, language)
     if code is None:
         return {}
-    labels = dict(_hook_labels(installed, code)) if package.hooks else {}
+    labels = dict(_read_hook_labels(installed, code)) if package.hooks else {}
     hooks = [
         hook | {"label": labels.get(hook["id"], hook["label"])} for hook in hook_summaries(package)
     ]
     return {**package.translations[code], "hooks": hooks}
 
 
-def _hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
-    """From the manifest, since receipts lack them. One with no id stands where its hook does."""
+def _read_hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
+    """Yield each hook's id and translated label, from the manifest: receipts do not store them.
+
+    A translation without an id applies to the hook at the same position in `extends`.
+    """
     manifest = read_installed_manifest(installed)
-    extensions = _at(manifest, "translations", code, "extends")
-    for outer, extension in enumerate(extensions if isinstance(extensions, list) else []):
-        hooks = _at(extension, "hooks")
-        for inner, hook in enumerate(hooks if isinstance(hooks, list) else []):
-            id = _at(hook, "id") or _at(manifest, "extends", outer, "hooks", inner, "id")
-            label = _at(hook, "label")
-            if isinstance(id, str) and isinstance(label, str):
-                yield id, label
+    extensions = _get_nested(manifest, "translations", code, "extends")
+    for extension_index, extension in enumerate(extensions if isinstance(extensions, list) else []):
+        hooks = _get_nested(extension, "hooks")
+        for hook_index, hook in enumerate(hooks if isinstance(hooks, list) else []):
+            original = _get_nested(manifest, "extends", extension_index, "hooks", hook_index)
+            hook_id = _get_nested(hook, "id") or _get_nested(original, "id")
+            label = _get_nested(hook, "label")
+            if isinstance(hook_id, str) and isinstance(label, str):
+                yield hook_id, label
 
 
-def _at(value: Any, *steps: str | int) -> object:
+def _get_nested(value: Any, *keys: str | int) -> object:
+    """Follow `keys` into unvalidated JSON. Return None if any of them is missing."""
     try:
-        for step in steps:
-            value = value[step]
+        for key in keys:
+            value = value[key]
     except (LookupError, TypeError):
         return None
     return value
 
 
-def _best_of(codes: Iterable[str], language: str | None) -> str | None:
-    available = {_tag(code): code for code in codes}
-    for wanted in map(_tag, [language] if language else _user_languages()):
-        bare = wanted.partition("-")[0]
-        related = (tag for tag in available if tag.partition("-")[0] == bare)
-        for tag in (wanted, bare, *related):
+def _choose_language(codes: Iterable[str], language: str | None) -> str | None:
+    """Return the one of `codes` that best matches `language`, or else the user's locale.
+
+    For "pt-BR", this prefers "pt-BR", then "pt", then any other variant of "pt".
+    """
+    available = {_language_tag(code): code for code in codes}
+    for wanted in map(_language_tag, [language] if language else _user_languages()):
+        primary = wanted.partition("-")[0]
+        related = (tag for tag in available if tag.partition("-")[0] == primary)
+        for tag in (wanted, primary, *related):
             if tag in available:
                 return available[tag]
-        if bare == "en":
-            break  # most manifests are written in it, and so list no translation
+        if primary == "en":
+            break  # most manifests are in English, so the untranslated text is the best match
     return None
 
 
 def _user_languages() -> list[str]:
-    """In the order in which gettext looks."""
+    """Return the user's preferred languages, from the variables that gettext reads."""
     for variable in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"):
         if value := os.environ.get(variable):
             return value.split(":")
     return []
 
 
-def _tag(locale: str) -> str:
+def _language_tag(locale: str) -> str:
+    """Normalise a locale name for comparison: "pt_BR.UTF-8" becomes "pt-br"."""
     return re.split("[.@]", locale)[0].lower().replace("_", "-")
