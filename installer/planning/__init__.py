@@ -1,1 +1,5 @@
-"""The plan step: collisions, consent, trust and what would change. Nothing here writes."""
+"""Decides which changes a command makes to the store, and applies them.
+
+Start with `plan.Plan`, `planner.Planner` and `apply.apply_plan`. Only `apply` writes anything. The
+other modules just read the store, so `--dry-run` can report a plan without applying it.
+"""

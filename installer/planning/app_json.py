@@ -1,6 +1,6 @@
-"""Plans what `--app-json` asks for: that an app loads the bundles that are being installed.
+"""Implements `install --app-json`: adds map.apps bundles to an app's `allowedBundles`.
 
-Adds bundles to an app.json's `allowedBundles`, and changes no other byte.
+The edit only inserts text, so the file keeps its formatting, comments and encoding.
 """
 
 import json
@@ -20,44 +20,58 @@ from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError, usage_error
 from .plan import Plan
 
+_ERROR_CODE = "app-file-unusable"
+_COMMENTS_TO_END_OF_LINE = re.compile(rb"(?:[ \t]*/\*.*?\*/)*[ \t]*(?://[^\r\n]*)?(?=[\r\n])")
+_LINE_BREAK_AND_INDENT = re.compile(rb"(?:\r\n|\r|\n)[ \t]*\Z")
+
 
 def find_app_json(path: Path) -> Path:
-    """Before anything is fetched. An app's folder stands for its app.json."""
+    """Return the real path of an app.json, given the file or the app's folder.
+
+    Raises GeopkgError if the file is unusable. Call this before fetching, to fail early.
+    """
     file = paths.real_path(path / "app.json" if path.is_dir() else path)
-    AppJson(file)
+    _AppJson(file)
     return file
 
 
 def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
+    """Add a change to `plan` that allows the map.apps bundles among `packages` in the app."""
     bundles = [package for package in packages if package.format == "mapapps"]
     if not bundles:
         raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
-    # The host loads what an allowed bundle needs.
-    needed = {each.name for bundle in bundles for each in bundle.requires if not each.optional}
-    names = list(dict.fromkeys(bundle.id for bundle in bundles))
 
-    app = AppJson(file)
-    added = app.allow_bundles([name for name in names if name not in needed] or names)
+    # The host loads the dependencies of an allowed bundle, so those need no entry.
+    required = {
+        dependency.name
+        for bundle in bundles
+        for dependency in bundle.requires
+        if not dependency.optional
+    }
+    names = list(dict.fromkeys(bundle.id for bundle in bundles))
+    top_level_names = [name for name in names if name not in required]
+
+    app = _AppJson(file)
+    added = app.allow_bundles(top_level_names or names)
     if added:
         plan.changes.append(WriteFile(file, app.encode()))
     plan.details |= {"app_json": str(file), "bundles_allowed": added}
 
 
-_CODE = "app-file-unusable"
-_COMMENTS_TO_END_OF_LINE = re.compile(rb"(?:[ \t]*/\*.*?\*/)*[ \t]*(?://[^\r\n]*)?(?=[\r\n])")
-_BREAK_AND_INDENT = re.compile(rb"(?:\r\n|\r|\n)[ \t]*\Z")
+class _AppJson:
+    """An app.json that is edited in memory."""
 
-
-class AppJson:
     def __init__(self, file: Path) -> None:
-        """Raises GeopkgError unless the file has a list of allowed bundles."""
+        """Read the file. Raises GeopkgError unless it has a list of allowed bundles."""
         self._file = file
         self._text = EditableText(self._read())
-        self._allowed()
+        self._parse_allowed_bundles()
 
     def allow_bundles(self, names: Iterable[str]) -> list[str]:
-        """Returns those that were not allowed before. An entry may have a version after an @."""
-        present = {re.sub(r"(?<=.)@.*", "", each) for each in self._allowed().texts()}
+        """Append the names that are not yet in the list, and return them."""
+        # An entry may end in a version, as in "ruler@^1.0.0".
+        entries = self._parse_allowed_bundles().texts()
+        present = {re.sub(r"(?<=.)@.*", "", entry) for entry in entries}
         added = [name for name in names if name not in present]
         for name in added:
             self._append(json.dumps(name))
@@ -67,41 +81,46 @@ class AppJson:
         return self._text.encode()
 
     def _append(self, entry: str) -> None:
-        allowed, text = self._allowed(), self._text.data
-        opening, closing = allowed.span
+        """Append JSON text to the list, laid out like the list's last element."""
+        allowed = self._parse_allowed_bundles()
+        list_start, list_end = allowed.span
         if not allowed.value:
-            self._insert(opening + 1, entry)
+            self._insert(list_start + 1, entry)
             return
-        start, end = allowed.elements()[-1].span
-        own_line = _BREAK_AND_INDENT.search(text, opening, start)
-        if own_line is None:
-            self._insert(end, f", {entry}")
+
+        text = self._text.data
+        last_start, last_end = allowed.elements()[-1].span
+        line_break = _LINE_BREAK_AND_INDENT.search(text, list_start, last_start)
+        if line_break is None:
+            self._insert(last_end, f", {entry}")
             return
-        comments = _COMMENTS_TO_END_OF_LINE.match(text, end, closing)
-        self._insert(comments.end() if comments else end, own_line[0].decode() + entry)
-        self._insert(end, ",")
+
+        # Comments that follow the last element stay on its line.
+        comments = _COMMENTS_TO_END_OF_LINE.match(text, last_end, list_end)
+        self._insert(comments.end() if comments else last_end, line_break[0].decode() + entry)
+        self._insert(last_end, ",")
 
     def _insert(self, offset: int, text: str) -> None:
         self._text.splice(offset, offset, text)
 
-    def _allowed(self) -> JsonNode:
+    def _parse_allowed_bundles(self) -> JsonNode:
         try:
             root = read_json(str(self._file), self._text.data, allow_comments=True).root
         except GeopkgError as failure:
-            faults = [replace(found, code=_CODE) for found in failure.diagnostics]
-            raise GeopkgError(ExitCode.USAGE, faults) from failure
+            errors = [replace(diagnostic, code=_ERROR_CODE) for diagnostic in failure.diagnostics]
+            raise GeopkgError(ExitCode.USAGE, errors) from failure
         allowed = root["load"]["allowedBundles"] or root["allowedBundles"]
         if not isinstance(allowed.value, list):
-            raise self._unusable("has no list load.allowedBundles", "add one, or name another file")
+            raise self._error("has no list load.allowedBundles", "add one, or name another file")
         return allowed
 
     def _read(self) -> bytes:
         if not self._file.is_file():
-            raise self._unusable("is not a file", "name the app.json of your app")
+            raise self._error("is not a file", "name the app.json of your app")
         if self._file.stat().st_size > limits.PROJECT_FILE_SIZE:
             limit = limits.format_size(limits.PROJECT_FILE_SIZE)
-            raise self._unusable(f"is larger than {limit}", "add the bundle to it by hand")
+            raise self._error(f"is larger than {limit}", "add the bundle to it by hand")
         return self._file.read_bytes()
 
-    def _unusable(self, fault: str, hint: str) -> GeopkgError:
-        return GeopkgError(ExitCode.USAGE, [error(_CODE, f"{self._file} {fault}", hint)])
+    def _error(self, problem: str, hint: str) -> GeopkgError:
+        return GeopkgError(ExitCode.USAGE, [error(_ERROR_CODE, f"{self._file} {problem}", hint)])

@@ -1,4 +1,4 @@
-"""The one way in which a plan reaches the store."""
+"""Applies a plan: asks its questions, takes the store's lock and commits its changes."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -26,10 +26,16 @@ def apply_plan(
     into: Collection[Path] = (),
     on_decline: Callable[[Question], None] | None = None,
 ) -> Result:
-    """Plan, ask, then plan again under the lock, so that nobody waits on a user who is reading.
+    """Make a plan, get the user's consent, commit it, and return the result.
 
-    `into` has the folders outside the root that the user has named in this very command.
-    A no ends it all, unless `on_decline` sees to it that the next plan does without that part.
+    The plan is made twice: once to show and ask about, and again under the store's lock, so that
+    the lock is not held while the user reads. A dry run stops after the first plan.
+
+    Args:
+        make_plan: Builds the plan from a view of the store. It may be called several times.
+        into: The folders outside the root that the user named in this command.
+        on_decline: Called for each declined question. It must make `make_plan` leave that part
+            out. Without it, declining a question cancels the command.
     """
     try:
         plan = store.read(lambda: make_plan(StoreView(store)))
@@ -39,8 +45,8 @@ def apply_plan(
             return replace(result, details={**result.details, **preview})
 
         if plan.changes:
-            _ask(plan, store, settings.interaction, on_decline)
-            plan = _commit(plan, store, make_plan, into)
+            _ask_questions(plan, store, settings.interaction, on_decline)
+            plan = _replan_and_commit(plan, store, make_plan, into)
             if any(isinstance(change, InstallPackage) for change in plan.changes):
                 plan.diagnostics += store_size_warnings(store.layout)
         else:
@@ -52,54 +58,73 @@ def apply_plan(
 
 
 def store_changed_error() -> GeopkgError:
+    """Return the error for a plan that needs an answer to a question that was not asked."""
     message = "another command changed the store while you were being asked"
     return make_error(ExitCode.STORE, "store-changed", message, "run this one again")
 
 
 def declined_error() -> GeopkgError:
+    """Return the error for a command that the user cancelled at a prompt."""
     return make_error(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
 
 
-def _ask(
-    plan: Plan, store: Store, interaction: Interaction, on_no: Callable[[Question], None] | None
+def _ask_questions(
+    plan: Plan,
+    store: Store,
+    interaction: Interaction,
+    on_decline: Callable[[Question], None] | None,
 ) -> None:
     interaction.show_plan(plan.to_result(store), will_ask=bool(plan.questions))
     for question in plan.questions:
         if interaction.confirm(question.text):
             continue
-        if on_no is None:
+        if on_decline is None:
             raise declined_error()
-        on_no(question)
+        on_decline(question)
 
 
-def _commit(
-    agreed: Plan, store: Store, make_plan: Callable[[StoreView], Plan], into: Collection[Path]
+def _replan_and_commit(
+    approved: Plan, store: Store, make_plan: Callable[[StoreView], Plan], into: Collection[Path]
 ) -> Plan:
-    with store.locked(_folders_outside(agreed, store, into)):
+    """Plan again under the lock, commit that plan and return it."""
+    with store.locked(_allowed_outside_folders(approved, store, into)):
         view = StoreView(store)
         final = make_plan(view)
-        if not set(final.questions) <= set(agreed.questions):
+        if not set(final.questions) <= set(approved.questions):
             raise store_changed_error()
-        apart = _callers_own(final, store)
+        root_writes = _files_to_write_as_root(final, store)
         if final.changes:
-            commit(view, [change for change in final.changes if change not in apart])
-    for change in apart:
+            commit(view, [change for change in final.changes if change not in root_writes])
+
+    for change in root_writes:
         disk.write_atomically(change.path, change.data)
     return final
 
 
-def _folders_outside(plan: Plan, store: Store, named: Collection[Path]) -> list[Path]:
-    """The owner can write any `into` in a record, so that alone never brings root's rights."""
-    if (deputy := store.run_as_owner) is None:
+def _allowed_outside_folders(plan: Plan, store: Store, into: Collection[Path]) -> list[Path]:
+    """Return the package folders outside the store that root may write for the store's owner.
+
+    The owner can put any `into` path in a record, so a record alone must not grant root's rights.
+    The command must have named the folder's parent, or the folder must already be the owner's.
+    """
+    run_as_owner = store.run_as_owner
+    if run_as_owner is None:
         return []
-    folders = [folder for change in plan.changes for folder in affected_package_folders(change)]
-    folders = [folder for folder in folders if not folder.is_relative_to(store.root.path)]
-    return [each for each in folders if each.parent in named or deputy.is_owners_folder(each)]
+    return [
+        folder
+        for change in plan.changes
+        for folder in affected_package_folders(change)
+        if not folder.is_relative_to(store.root.path)
+        and (folder.parent in into or run_as_owner.is_owners_folder(folder))
+    ]
 
 
-def _callers_own(plan: Plan, store: Store) -> list[WriteFile]:
-    """A project's lock file, which the store's owner may have no right to write."""
+def _files_to_write_as_root(plan: Plan, store: Store) -> list[WriteFile]:
+    """Return the writes outside the store, if root is acting as the store's owner.
+
+    The owner may have no right to write these files, such as a project's lock file.
+    """
     if store.run_as_owner is None:
         return []
-    files = [change for change in plan.changes if isinstance(change, WriteFile)]
-    return [each for each in files if not each.path.is_relative_to(store.root.path)]
+    writes = [change for change in plan.changes if isinstance(change, WriteFile)]
+    return [write for write in writes if not write.path.is_relative_to(store.root.path)]

@@ -1,10 +1,11 @@
-"""A package may be installed into several projects. This tells which copy a command means.
+"""Detects conflicts over a package's id or folder, and finds the package that it replaces.
 
-Decides whether a package may have its folder.
+A package that is not a Geogram package can be installed into several folders with `--into`. Each
+of these installs is a copy, with a record of its own.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -32,188 +33,245 @@ from .next_receipt import get_pinned_key
 
 
 class Destination(NamedTuple):
+    """Identifies one copy of a package, by its id and the folder that it is installed into."""
+
     format: str
     id: str
     into: str
-    """Empty for the store's own folder."""
+    """The `--into` folder, or "" for the store's own folder."""
 
     @classmethod
     def of(cls, package: Package | Record, into: Path | str | None) -> "Destination":
         return cls(package.format, package.id, str(into or ""))
 
 
-def copy_to_replace(
-    copies: Sequence[Record], target: Destination, moves: bool, spoken_for: Collection[Destination]
-) -> Record | None:
-    """Of the records with the target's id. None means that the target is one more copy.
+class _RecordIndex(NamedTuple):
+    """The records of one format."""
 
-    With `moves`, a sole copy elsewhere comes along, unless the command wants it where it is.
-    """
-    for record in copies:
-        if is_same_folder(record.into, target.into):
-            return record
-    free = [each for each in copies if Destination.of(each, each.into) not in spoken_for]
-    are_all_in_projects = target.into and all(each.into for each in free)
-    if free and (not are_all_in_projects or (moves and len(free) == 1)):
-        return free[0]
-    return None
-
-
-Key = tuple[str, str]
+    by_id: dict[str, list[Record]]
+    by_folded_name: dict[str, Record]
 
 
 class CollisionChecker:
-    """Who has which id and which folder, counting the earlier packages of the same command."""
+    """Checks the packages of one command against the store and against each other.
+
+    For each package, call `check_replacement`, then `check_folder_available` if it needs a new
+    folder, and then `reserve`, so that later packages are checked against it.
+    """
 
     def __init__(self, view: StoreView, destinations: Collection[Destination] = ()) -> None:
-        """`destinations` are those of a command that may move packages between folders."""
+        """`destinations` are the copies that the command wants, so none of them is moved away."""
         self._view = view
-        self._spoken_for = set(destinations)
-        self._slots = cache(self._slots_in_use)
-        self._names_in = cache(lambda folder: {fold_path(n): n for n in disk.list_names(folder)})
-        self._registered = cache(self._read_registry)
         self._nesting = NestingChecker(view)
-        self._planned_ids: dict[Key, dict[str, Candidate]] = defaultdict(dict)
-        self._planned_folders: dict[Key, Candidate] = {}
-        self._released: set[Record] = set()
-        self._vacated: set[Path] = set()
+        self._reserved_destinations = set(destinations)
+
+        # The packages planned so far: by format and id and then by `into`, and by `_folder_keys`.
+        self._planned_by_id: dict[tuple[str, str], dict[str, Candidate]] = defaultdict(dict)
+        self._planned_by_folder: dict[tuple[str, str], Candidate] = {}
+
+        # What the command removes, which is therefore free for its other packages.
+        self._removed_records: set[Record] = set()
+        self._removed_paths: set[Path] = set()
+
+        self._record_index = cache(self._build_record_index)
+        self._storage_names = cache(self._find_storage_names)
+        self._folder_entries = cache(_list_by_folded_name)
 
     def mark_removed(self, installed: InstalledPackage) -> None:
-        """The same command removes this package whole."""
-        self._released.add(installed.record)
-        self._vacated.update(
-            [installed.folder, *self._view.registrations(installed.record).values()]
-        )
+        """Free the id, folder and registrations of a package that the command removes entirely."""
+        self._removed_records.add(installed.record)
+        self._removed_paths.add(installed.folder)
+        self._removed_paths.update(self._view.registrations(installed.record).values())
 
     def is_duplicate(self, candidate: Candidate) -> bool:
-        """Whether the command has already asked for this very package."""
-        planned = self._planned_ids[candidate.package.format, candidate.package.id]
+        """Return whether the same files from the same source are already planned."""
+        planned = self._planned_by_id[candidate.package.format, candidate.package.id]
         return any(
             earlier.digests == candidate.digests
-            and _same_place(earlier.origin.source, earlier.origin.path, candidate)
+            and _comes_from(candidate, earlier.origin.source, earlier.origin.path)
             for earlier in planned.values()
         )
 
     def find_record_to_replace(self, target: Destination, force: bool) -> Record | None:
-        by_id, _ = self._registered(target.format)
-        copies = [each for each in by_id.get(target.id, ()) if each not in self._released]
-        return copy_to_replace(copies, target, force, self._spoken_for)
+        """Return the record that an install at `target` would replace, or None for a new copy.
+
+        A copy at the target is always the one. Otherwise the answer may be a copy elsewhere, which
+        would have to move: a package cannot be both in the store's own folder and in an `--into`
+        folder, and `force` moves a sole copy instead of adding a second.
+        """
+        records = self._record_index(target.format).by_id.get(target.id, ())
+        copies = [record for record in records if record not in self._removed_records]
+        for record in copies:
+            if is_same_folder(record.into, target.into):
+                return record
+
+        movable = [
+            record
+            for record in copies
+            if Destination.of(record, record.into) not in self._reserved_destinations
+        ]
+        can_coexist = target.into and all(record.into for record in movable)
+        if movable and (not can_coexist or (force and len(movable) == 1)):
+            return movable[0]
+        return None
 
     def check_replacement(
-        self, candidate: Candidate, folder: Path, terms: InstallPolicy
+        self, candidate: Candidate, folder: Path, policy: InstallPolicy
     ) -> InstalledPackage | None:
-        """The installed version that this one would replace. Raises if it may not."""
-        self._check_within_command(candidate, folder, terms.into)
-        record = self.find_record_to_replace(
-            Destination.of(candidate.package, terms.into), terms.force
-        )
+        """Return the installed package that `candidate` replaces, or None if there is none.
+
+        Raises GeopkgError if the candidate conflicts with a planned package or, without `--force`,
+        if the installed package came from another source or is in another parent folder.
+        """
+        self._check_against_planned(candidate, folder, policy.into)
+        target = Destination.of(candidate.package, policy.into)
+        record = self.find_record_to_replace(target, policy.force)
         if record is None:
             return None
 
         installed = self._view.installed(record)
-        if not terms.force:
-            _check_same_origin(installed, candidate, folder)
-        self._spoken_for.add(Destination.of(record, record.into))
+        if not policy.force:
+            _check_same_source(installed, candidate)
+            _check_same_parent_folder(installed, folder)
+        self._reserved_destinations.add(Destination.of(record, record.into))
         return installed
 
-    def allocate_copy_number(self, package: Package) -> int | None:
-        """For a new record, if another copy is filed under its folder's name."""
-        if package.format == GEOGRAM:
-            return None
-        return reserve_copy_number(package.folder_name, self._slots(package.format))
-
     def find_kept_data(self, package: Package, folder: Path) -> KeptData | None:
-        """The data that a removal left for this id, under whatever name it had then."""
-        kept = [
-            each for each in self._view.kept_data(package.format).values() if each.id == package.id
+        """Return the data that `remove --keep-data` left for this id, under any folder name.
+
+        Raises GeopkgError if another package has since been installed inside that data's folder.
+        """
+        # Adopting data moves its whole folder, so skip one in which the user has put a package.
+        matches = [
+            kept
+            for kept in self._view.kept_data(package.format).values()
+            if kept.id == package.id and (kept.folder == folder or not has_new_manifest(kept))
         ]
-        # Adopting data moves its whole folder, which must not take the user's own package along.
-        kept = [each for each in kept if each.folder == folder or not has_new_manifest(each)]
-        by_id, _ = self._registered(package.format)
-        is_shared = package.id in by_id or self._planned_ids[package.format, package.id] or kept[1:]
-        if is_shared and package.format != GEOGRAM:
-            kept = [each for each in kept if each.folder.parent == folder.parent]  # each project's
-        if not kept:
+        has_other_copies = (
+            package.id in self._record_index(package.format).by_id
+            or self._planned_by_id[package.format, package.id]
+            or len(matches) > 1
+        )
+        if has_other_copies and package.format != GEOGRAM:
+            # Each copy adopts only the data that was left in its own parent folder.
+            matches = [kept for kept in matches if kept.folder.parent == folder.parent]
+        if not matches:
             return None
-        best = min(kept, key=lambda each: each.folder.name != folder.name)
-        check_contains_no_package(self._view, best.folder, self._released)
+
+        best = next((kept for kept in matches if kept.folder.name == folder.name), matches[0])
+        check_contains_no_package(self._view, best.folder, self._removed_records)
         return best
 
-    def check_folder_available(self, package: Package, folder: Path, former: Path | None) -> None:
-        """Raises unless the package may take `folder`, coming with its data from `former`."""
+    def check_folder_available(
+        self, package: Package, folder: Path, old_folder: Path | None
+    ) -> None:
+        """Raise GeopkgError unless the package can be installed at `folder`.
+
+        `old_folder` is where the package or its kept data is at present, if anywhere.
+        """
         if package.format == GEOGRAM and self._view.layout.in_profile:
-            _check_name_in_profile(package)
+            _check_name_not_reserved(package)
 
         if folder.parent != self._view.layout.packages_dir(package.format):
-            self._nesting.check_not_inside_package(folder, self._released)
+            self._nesting.check_not_inside_package(folder, self._removed_records)
         self._nesting.check_and_reserve(folder, package.id)
 
-        _, by_folder = self._registered(package.format)
-        holder = by_folder.get(fold_path(package.folder_name))
-        if holder is not None and holder.id != package.id and holder not in self._released:
-            message = f"the folder {quoted(holder.folder_name)} belongs to {holder.id}"
-            raise _conflict("folder-taken", message, f"remove {holder.id} first, or rename one")
-
-        name = self._names_in(folder.parent).get(fold_path(folder.name))
-        there = [folder.parent / name] if name else []
-        kept = self._view.kept_data(package.format).get(package.folder_name)
-        if (kept and kept.folder != former) or (former and former.name != folder.name):
-            there += self._view.find_extension_data(package.format, package.folder_name)
-
-        for path in there:
-            # Only a folder that is built anew can take the place of one that the command removes.
-            if path == former or (path in self._vacated and not (former and former.is_symlink())):
-                continue
-            if kept is not None:
-                message = f"{path} holds data that was kept for {kept.id}"
-                raise _conflict("folder-taken", message, "move it away, or delete it")
-            message = f"{path} exists, and no record says whose it is"
-            raise _conflict("folder-taken", message, "move it away: geopkg deletes only its own")
-
+        self._check_name_not_recorded(package)
+        self._check_no_files_in_the_way(package, folder, old_folder)
         if package.format == GEOGRAM:
             self._check_registrations(package)
 
     def reserve(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
-        self._planned_ids[candidate.package.format, candidate.package.id][str(into or "")] = (
-            candidate
-        )
-        for key in _folder_keys(candidate.package, folder):
-            self._planned_folders[key] = candidate
+        """Record that the command installs `candidate` at `folder`."""
+        package = candidate.package
+        self._planned_by_id[package.format, package.id][str(into or "")] = candidate
+        for key in _folder_keys(package, folder):
+            self._planned_by_folder[key] = candidate
 
-    def _check_within_command(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
+    def allocate_copy_number(self, package: Package) -> int | None:
+        """Reserve a storage name for a new record, and return its copy number if it needs one.
+
+        The number keeps the receipts of copies with the same folder name apart.
+        """
+        if package.format == GEOGRAM:
+            return None
+        return reserve_copy_number(package.folder_name, self._storage_names(package.format))
+
+    def _check_against_planned(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
         package = candidate.package
         hint = "install only one of them"
-        for elsewhere, other in self._planned_ids[package.format, package.id].items():
-            if into and elsewhere and not is_same_folder(str(into), elsewhere):
-                continue
-            message = f"{_place(other)} and {_place(candidate)} both have the id {package.id}"
-            raise _conflict("id-taken", message, hint)
+        for other_into, other in self._planned_by_id[package.format, package.id].items():
+            if into and other_into and not is_same_folder(str(into), other_into):
+                continue  # copies in different `into` folders can coexist
+            sources = f"{_describe_origin(other)} and {_describe_origin(candidate)}"
+            raise _conflict_error("id-taken", f"{sources} both have the id {package.id}", hint)
+
         for key in _folder_keys(package, folder):
-            rival = self._planned_folders.get(key)
+            rival = self._planned_by_folder.get(key)
             if rival and (rival.package.format, rival.package.id) != (package.format, package.id):
                 message = f"{rival.package.id} and {package.id} both want {quoted(folder.name)}"
-                raise _conflict("folder-taken", message, hint)
+                raise _conflict_error("folder-taken", message, hint)
+
+    def _check_name_not_recorded(self, package: Package) -> None:
+        """Raise GeopkgError if a package with another id has the same folder name."""
+        by_folded_name = self._record_index(package.format).by_folded_name
+        owner = by_folded_name.get(fold_path(package.folder_name))
+        if owner is not None and owner.id != package.id and owner not in self._removed_records:
+            message = f"the folder {quoted(owner.folder_name)} belongs to {owner.id}"
+            hint = f"remove {owner.id} first, or rename one"
+            raise _conflict_error("folder-taken", message, hint)
+
+    def _check_no_files_in_the_way(
+        self, package: Package, folder: Path, old_folder: Path | None
+    ) -> None:
+        """Raise GeopkgError if the package would take over files that are not its own."""
+        existing_name = self._folder_entries(folder.parent).get(fold_path(folder.name))
+        existing = [folder.parent / existing_name] if existing_name else []
+
+        kept = self._view.kept_data(package.format).get(package.folder_name)
+        is_renamed = old_folder is not None and old_folder.name != folder.name
+        if is_renamed or (kept and kept.folder != old_folder):
+            existing += self._view.find_extension_data(package.format, package.folder_name)
+
+        # Only a newly built folder can replace one that the command removes, and a link is not one.
+        is_linked = old_folder is not None and old_folder.is_symlink()
+        for path in existing:
+            if path == old_folder or (path in self._removed_paths and not is_linked):
+                continue
+            if kept is not None:
+                message = f"{path} holds data that was kept for {kept.id}"
+                hint = "move it away, or delete it"
+            else:
+                message = f"{path} exists, and no record says whose it is"
+                hint = "move it away: geopkg deletes only its own"
+            raise _conflict_error("folder-taken", message, hint)
 
     def _check_registrations(self, package: Package) -> None:
+        """Raise GeopkgError if another extension is registered under this folder name."""
         for file in self._view.all_registrations.get(package.folder_name, []):
             owner = read_registration(file).get("extension_id", package.id)
-            if owner != package.id and file not in self._vacated:
+            if owner != package.id and file not in self._removed_paths:
                 message = f"{file} registers another extension, {quoted(owner)}, under this name"
-                raise _conflict("folder-taken", message, "`geopkg verify --repair` sets it aside")
+                hint = "`geopkg verify --repair` sets it aside"
+                raise _conflict_error("folder-taken", message, hint)
 
-    def _slots_in_use(self, format: str) -> set[str]:
-        records = self._view.registry(format)
-        return {each.storage_name.casefold() for each in records if each not in self._released}
+    def _find_storage_names(self, format: str) -> set[str]:
+        return {
+            record.storage_name.casefold()
+            for record in self._view.registry(format)
+            if record not in self._removed_records
+        }
 
-    def _read_registry(self, format: str) -> tuple[dict[str, list[Record]], dict[str, Record]]:
-        by_id: dict[str, list[Record]] = {}
+    def _build_record_index(self, format: str) -> _RecordIndex:
+        index = _RecordIndex(by_id={}, by_folded_name={})
         for record in self._view.registry(format):
-            by_id.setdefault(record.id, []).insert(0, record)
-        return by_id, {fold_path(each.folder_name): each for each in self._view.registry(format)}
+            index.by_id.setdefault(record.id, []).insert(0, record)
+            index.by_folded_name[fold_path(record.folder_name)] = record
+        return index
 
 
 def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -> list[Diagnostic]:
-    """A file from a stick takes the place of a repository, which had been bringing updates."""
+    """Warn if a package from git is replaced by one that is not, which ends its git updates."""
     if old is None or candidate.origin.commit or not old.record.get_string("commit_hash"):
         return []
     source = old.record.get_string("source")
@@ -224,55 +282,70 @@ def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -
     return attach_package(old.record.id, [warning("source-replaced", message, hint)])
 
 
-def _check_name_in_profile(package: Package) -> None:
-    """Refuse a folder name that Geogram would misinterpret. Outside a profile it does no harm."""
-    if harm := RESERVED_FOLDER_NAMES.get(package.folder_name):
+def _check_name_not_reserved(package: Package) -> None:
+    """Raise GeopkgError for a folder name that has a special meaning in a Geogram profile."""
+    if reason := RESERVED_FOLDER_NAMES.get(package.folder_name):
         name = quoted(package.folder_name)
-        message = f"the folder name {name} cannot be used in a Geogram profile: {harm}"
+        message = f"the folder name {name} cannot be used in a Geogram profile: {reason}"
         hint = "use a version with another folder name, or ask its author for one"
         raise make_error(ExitCode.INVALID, "folder-name-reserved", message, hint)
 
 
-def _check_same_origin(installed: InstalledPackage, candidate: Candidate, folder: Path) -> None:
+def _check_same_source(installed: InstalledPackage, candidate: Candidate) -> None:
+    """Raise GeopkgError if the candidate may be an unrelated package that has the same id."""
+    # A version signed by the pinned key is the same package, whatever its source.
+    signer = candidate.package.signer
+    if signer is not None and signer == get_pinned_key(installed):
+        return
+
     record, receipt = installed.record, installed.receipt
     source = record.get_string("source")
-    # Unless someone has asked for a path, the author may move the package within its source.
-    is_tied = receipt and (receipt.origin.path_was_given or candidate.origin.path_was_given)
-    paths = [receipt.origin.path] if receipt else []
-    paths += [] if is_tied else [candidate.origin.path]
-    # A version that the pinned key has signed is the same package, however it got here.
-    is_vouched_for = (
-        candidate.package.signer is not None
-        and candidate.package.signer == get_pinned_key(installed)
-    )
-    if not is_vouched_for and not any(_same_place(source, path, candidate) for path in paths):
-        was = _with_path(redact(source), receipt.origin.path if receipt else "")
-        message = f"{record.id} was installed from {was or 'elsewhere'}, not {_place(candidate)}"
-        raise _conflict("source-differs", message, "pass --force to replace it, keeping its data")
+    accepted_paths = [receipt.origin.path] if receipt else []
+    # Unless the user gave a path, the author may move the package within its source.
+    if not (receipt and (receipt.origin.path_was_given or candidate.origin.path_was_given)):
+        accepted_paths.append(candidate.origin.path)
+    if any(_comes_from(candidate, source, path) for path in accepted_paths):
+        return
+
+    old_origin = _describe_source(redact(source), receipt.origin.path if receipt else "")
+    new_origin = _describe_origin(candidate)
+    message = f"{record.id} was installed from {old_origin or 'elsewhere'}, not {new_origin}"
+    raise _conflict_error("source-differs", message, "pass --force to replace it, keeping its data")
+
+
+def _check_same_parent_folder(installed: InstalledPackage, folder: Path) -> None:
     if installed.folder.parent != folder.parent:
-        message = f"{record.id} is already installed, at {installed.folder}"
-        raise _conflict("id-taken", message, "give the same folder with --into; --force moves it")
+        message = f"{installed.record.id} is already installed, at {installed.folder}"
+        hint = "give the same folder with --into; --force moves it"
+        raise _conflict_error("id-taken", message, hint)
 
 
-def _same_place(source: str, path: str, candidate: Candidate) -> bool:
+def _comes_from(candidate: Candidate, source: str, path: str) -> bool:
+    """Return whether the candidate was found at `path` within `source`."""
     origin = candidate.origin
     if path == origin.path:
         return is_same_source(source, origin.source)
-    # A local folder may be named whole, or as a path within its parent.
+    # A local folder can be given as the source itself, or as a path within its parent.
     return is_same_source(f"{source}/{path}", f"{origin.source}/{origin.path}")
 
 
-def _folder_keys(package: Package, folder: Path) -> list[Key]:
-    return [(package.format, fold_path(folder.name)), (str(folder.parent), fold_path(folder.name))]
+def _folder_keys(package: Package, folder: Path) -> list[tuple[str, str]]:
+    """Return the keys under which a folder name must be unique: per format, and per parent."""
+    name = fold_path(folder.name)
+    return [(package.format, name), (str(folder.parent), name)]
 
 
-def _place(candidate: Candidate) -> str:
-    return _with_path(candidate.origin.source, candidate.origin.path)
+def _list_by_folded_name(folder: Path) -> dict[str, str]:
+    return {fold_path(name): name for name in disk.list_names(folder)}
 
 
-def _with_path(source: str, path: str) -> str:
+def _describe_origin(candidate: Candidate) -> str:
+    return _describe_source(candidate.origin.source, candidate.origin.path)
+
+
+def _describe_source(source: str, path: str) -> str:
     return f"{source} ({path})" if path else source
 
 
-def _conflict(code: str, message: str, hint: str) -> GeopkgError:
+def _conflict_error(code: str, message: str, hint: str) -> GeopkgError:
     return make_error(ExitCode.CONFLICT, code, message, hint)

@@ -1,4 +1,8 @@
-"""What packages need of each other."""
+"""Checks the dependencies between bundles.
+
+An unmet dependency is only a warning, because the host may supply it. Removing a package that
+another one needs is an error.
+"""
 
 import os
 from collections import defaultdict
@@ -12,15 +16,17 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from .. import versions
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import ExitCode, make_error
-from .collisions import Destination
+from ..versions import VersionRange, coerce_to_release
 
 
 class LocatedPackage(NamedTuple):
+    """A package, and the folder that it is or will be installed into."""
+
     package: Package
     into: str = ""
+    """The `--into` folder, or "" for the store's own folder."""
 
     @classmethod
     def from_receipt(cls, receipt: Receipt) -> "LocatedPackage":
@@ -28,106 +34,132 @@ class LocatedPackage(NamedTuple):
 
 
 class ProviderIndex:
+    """A set of packages, indexed by the dependency names that they provide."""
+
     def __init__(self, packages: Iterable[LocatedPackage]) -> None:
         self._by_name: dict[tuple[str, str], list[LocatedPackage]] = defaultdict(list)
-        for each in packages:
-            for name in each.package.provides:
-                self._by_name[each.package.format, name].append(each)
+        for located in packages:
+            for name in located.package.provides:
+                self._by_name[located.package.format, name].append(located)
 
-    def find_providers(self, user: LocatedPackage, needed: Dependency) -> list[LocatedPackage]:
-        """Where its own project has one, those of other projects do not count."""
-        found = self._by_name.get((user.package.format, needed.name), [])
-        return [each for each in found if each.into == user.into] or found
+    def find_providers(
+        self, dependent: LocatedPackage, dependency: Dependency
+    ) -> list[LocatedPackage]:
+        """Return the packages that provide a dependency, at any version.
 
-    def unmet_dependency_warnings(self, user: LocatedPackage, where: str) -> Iterator[Diagnostic]:
-        package, into = user
-        for needed in package.requires:
-            near = (
-                each
-                for each in self.find_providers(user, needed)
-                if each.into in ("", into) or not into
-            )
-            found = [each.package for each in near]
-            subject = f"{package.id} needs {quoted(needed.name)}"
-            if found and not any(_satisfies(provider, needed) for provider in found):
-                message = f"{subject} at {needed.range}, but the one {where} is {found[0].version}"
-                yield warning("dependency-unmet", message, "install a version in that range")
-            elif not (found or needed.optional or needed.from_host or _is_beside(into, needed)):
+        If any are in the same folder as `dependent`, return only those.
+        """
+        providers = self._by_name.get((dependent.package.format, dependency.name), [])
+        return [provider for provider in providers if provider.into == dependent.into] or providers
+
+    def unmet_dependency_warnings(
+        self, dependent: LocatedPackage, where: str
+    ) -> Iterator[Diagnostic]:
+        """Warn about each dependency that is missing, or present only at the wrong version.
+
+        `where` describes the indexed packages in the message, as in "nothing {where} provides it".
+        """
+        package, into = dependent
+        for dependency in package.requires:
+            # A package in one `into` folder cannot use a provider in another.
+            providers = [
+                provider.package
+                for provider in self.find_providers(dependent, dependency)
+                if not into or provider.into in ("", into)
+            ]
+            subject = f"{package.id} needs {quoted(dependency.name)}"
+            if providers:
+                if not any(_satisfies(provider, dependency) for provider in providers):
+                    version = providers[0].version
+                    message = f"{subject} at {dependency.range}, but the one {where} is {version}"
+                    yield warning("dependency-unmet", message, "install a version in that range")
+            elif not (dependency.optional or dependency.from_host or _exists_in(into, dependency)):
                 message = f"{subject}, and nothing {where} provides it"
                 yield warning("dependency-unmet", message, "install it too, unless the host has it")
 
 
-def dependency_warnings(view: StoreView, arriving: Sequence[Receipt]) -> list[Diagnostic]:
-    """What the arriving packages lack, and what they break for those already there."""
-    formats = {each.package.format for each in arriving if each.package.provides}
-    placed = {
-        each.record.key: LocatedPackage.from_receipt(each)
-        for each in (*_receipts(view, formats), *arriving)
+def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Diagnostic]:
+    """Warn about the unmet dependencies of the incoming packages, and of those that use them."""
+    formats = {receipt.package.format for receipt in incoming if receipt.package.provides}
+    packages_after = {
+        receipt.record.key: LocatedPackage.from_receipt(receipt)
+        for receipt in (*_read_bundle_receipts(view, formats), *incoming)
     }
-    providers = ProviderIndex(placed.values())
+    providers = ProviderIndex(packages_after.values())
 
-    names = {name for each in arriving for name in each.package.provides}
-    keys = {each.record.key for each in arriving}
-    findings = []
-    for key, each in placed.items():
-        if key in keys or any(needed.name in names for needed in each.package.requires):
-            where = f"installed in {each.into}" if each.into else "installed"
-            findings.extend(
-                attach_package(each.package.id, providers.unmet_dependency_warnings(each, where))
-            )
-    return findings
+    incoming_keys = {receipt.record.key for receipt in incoming}
+    incoming_names = {name for receipt in incoming for name in receipt.package.provides}
+    warnings = []
+    for key, located in packages_after.items():
+        required_names = {dependency.name for dependency in located.package.requires}
+        if key in incoming_keys or required_names & incoming_names:
+            where = f"installed in {located.into}" if located.into else "installed"
+            unmet = providers.unmet_dependency_warnings(located, where)
+            warnings += attach_package(located.package.id, unmet)
+    return warnings
 
 
 def check_no_dependents(
-    view: StoreView, leaving: Collection[Record], arriving: Sequence[LocatedPackage] = ()
+    view: StoreView, removed: Collection[Record], incoming: Sequence[LocatedPackage] = ()
 ) -> None:
-    """What is `arriving` takes the place of all that has its id."""
-    installed = list(
-        map(LocatedPackage.from_receipt, _receipts(view, {record.format for record in leaving}))
-    )
-    gone = {Destination.of(record, record.into) for record in leaving}
-    renewed = {(each.package.format, each.package.id) for each in arriving}
-    staying = [
-        each
-        for each in installed
-        if Destination.of(*each) not in gone
-        and (each.package.format, each.package.id) not in renewed
-    ]
-    before, after = ProviderIndex(installed), ProviderIndex([*staying, *arriving])
+    """Raise GeopkgError if removing these packages leaves a required dependency with no provider.
 
-    for user in (*staying, *arriving):
-        for needed in user.package.requires:
-            lost, left = before.find_providers(user, needed), after.find_providers(user, needed)
-            if lost and lost[0].into == user.into and not arriving:
-                left = [each for each in left if each.into == user.into]
-            if lost and not needed.optional and not left:
-                message = f"{user.package.id} needs {lost[0].package.id}"
+    `incoming` are the packages that the same command installs. Each replaces every installed copy
+    with its id.
+    """
+    receipts = _read_bundle_receipts(view, {record.format for record in removed})
+    installed = [LocatedPackage.from_receipt(receipt) for receipt in receipts]
+    removed_copies = {(record.format, record.id, record.into) for record in removed}
+    replaced_ids = {(package.format, package.id) for package, _ in incoming}
+    remaining = [
+        LocatedPackage(package, into)
+        for package, into in installed
+        if (package.format, package.id, into) not in removed_copies
+        and (package.format, package.id) not in replaced_ids
+    ]
+    index_before = ProviderIndex(installed)
+    index_after = ProviderIndex([*remaining, *incoming])
+
+    for dependent in (*remaining, *incoming):
+        for dependency in dependent.package.requires:
+            before = index_before.find_providers(dependent, dependency)
+            if dependency.optional or not before:
+                continue
+            after = index_after.find_providers(dependent, dependency)
+            if before[0].into == dependent.into and not incoming:
+                # A copy in another folder is no substitute for one in the dependent's own folder.
+                after = [provider for provider in after if provider.into == dependent.into]
+            if not after:
+                message = f"{dependent.package.id} needs {before[0].package.id}"
                 hint = "keep both or remove both; `geopkg remove --force` removes just the one"
                 raise make_error(ExitCode.CONFLICT, "still-needed", message, hint)
 
 
-def _receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
+def _read_bundle_receipts(view: StoreView, formats: Iterable[str]) -> list[Receipt]:
     # Only bundles have dependencies, and reading a thousand other receipts would be slow.
-    records = [each for format in formats for each in view.registry(format)]
     bundles = [
-        view.installed(record) for record in records if record.get_string("kind") == "bundle"
+        view.installed(record)
+        for format in formats
+        for record in view.registry(format)
+        if record.get_string("kind") == "bundle"
     ]
-    return [installed.receipt for installed in bundles if installed.receipt]
+    return [bundle.receipt for bundle in bundles if bundle.receipt]
 
 
-def _satisfies(provider: Package, needed: Dependency) -> bool:
-    # A snapshot stands for the release that it leads to, on either side.
-    wanted = versions.VersionRange.parse(needed.range.replace("-SNAPSHOT", ""))
-    version = versions.coerce_to_release(provider.version)
-    if wanted is None or version is None or needed.range == provider.version:
+def _satisfies(provider: Package, dependency: Dependency) -> bool:
+    """Return whether the provider's version is in range. Whatever cannot be parsed is accepted."""
+    # A snapshot counts as its release, both in the range and in the provider's version.
+    version_range = VersionRange.parse(dependency.range.replace("-SNAPSHOT", ""))
+    version = coerce_to_release(provider.version)
+    if version_range is None or version is None or dependency.range == provider.version:
         return True
-    return version in wanted
+    return version in version_range
 
 
-def _is_beside(into: str, needed: Dependency) -> bool:
-    """A host's own folder may have bundles that geopkg did not put there."""
+def _exists_in(into: str, dependency: Dependency) -> bool:
+    """Return whether `into` has a folder for the dependency, which geopkg need not have made."""
     return (
         bool(into)
-        and is_plain_name(needed.name)
-        and os.path.isdir(paths.long_path(into) / needed.name)
+        and is_plain_name(dependency.name)
+        and os.path.isdir(paths.long_path(into) / dependency.name)
     )

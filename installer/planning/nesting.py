@@ -23,12 +23,12 @@ class NestingChecker:
 
     def __init__(self, view: StoreView) -> None:
         self._view = view
-        self._view_of = cache(lambda root: StoreView(Settings(root).open_store()))
-        self._folders_in = cache(records_by_folder)
-        self._planned: dict[Path, str] = {}
-        """The id of the package that is planned for each folder."""
-        self._planned_below: dict[Path, Path] = {}
-        """For each folder above a planned one, that planned folder."""
+        self._open_view = cache(lambda root: StoreView(Settings(root).open_store()))
+        self._records_by_folder = cache(records_by_folder)
+        self._reserved: dict[Path, str] = {}
+        """Maps each reserved folder to the id of its package."""
+        self._reserved_below: dict[Path, Path] = {}
+        """Maps each ancestor of a reserved folder to that folder."""
 
     def check_not_inside_package(self, folder: Path, removed: Container[Record]) -> None:
         """Raise GeopkgError if `folder` is inside a package or a store's own folder.
@@ -36,29 +36,31 @@ class NestingChecker:
         `removed` has the packages that the same command removes.
         """
         parent = paths.real_path(folder.parent)
-        above = [parent, *parent.parents]
+        ancestors = [parent, *parent.parents]
         own_root = self._view.layout.root
         other_roots = [root for root in find_roots_above(folder.parent) if root != own_root]
-        for view in (self._view, *map(self._view_of, other_roots)):
-            if paths.real_path(view.layout.state_dir) in above:
-                raise _nested(folder, view.layout.state_dir, "geopkg's own folder")
-            for location in above:
-                record = self._folders_in(view).get(location)
+        for view in (self._view, *map(self._open_view, other_roots)):
+            if paths.real_path(view.layout.state_dir) in ancestors:
+                raise _nesting_error(folder, view.layout.state_dir, "geopkg's own folder")
+            for location in ancestors:
+                record = self._records_by_folder(view).get(location)
                 if record is not None and record not in removed:
-                    raise _nested(folder, location, f"the folder of {record.id}")
-            if data := _extension_data_among(above, paths.real_path(view.layout.root)):
-                raise _nested(folder, data, "an extension's data folder")
+                    raise _nesting_error(folder, location, f"the folder of {record.id}")
+            real_root = paths.real_path(view.layout.root)
+            if data_folder := _find_extension_data_folder(ancestors, real_root):
+                raise _nesting_error(folder, data_folder, "an extension's data folder")
 
     def check_and_reserve(self, folder: Path, package_id: str) -> None:
         """Reserve a folder. Raises GeopkgError if it is inside or around a reserved one."""
         location = paths.real_path(folder)
         for parent in location.parents:
-            if parent in self._planned:
-                raise _nested(folder, parent, f"the folder of {self._planned[parent]}")
-        if location in self._planned_below:
-            raise _nested(self._planned_below[location], folder, f"the folder of {package_id}")
-        self._planned[location] = package_id
-        self._planned_below |= dict.fromkeys(location.parents, folder)
+            if parent in self._reserved:
+                raise _nesting_error(folder, parent, f"the folder of {self._reserved[parent]}")
+        if location in self._reserved_below:
+            inner = self._reserved_below[location]
+            raise _nesting_error(inner, folder, f"the folder of {package_id}")
+        self._reserved[location] = package_id
+        self._reserved_below |= dict.fromkeys(location.parents, folder)
 
 
 def check_contains_no_package(
@@ -71,16 +73,16 @@ def check_contains_no_package(
     """
     location = paths.real_path(folder.parent) / folder.name
     for record in view.records():
-        is_inside = record.into and paths.real_path(view.package_folder(record)).is_relative_to(
-            location
-        )
-        if is_inside and record not in removed:
+        if not record.into:
+            continue
+        package_folder = paths.real_path(view.package_folder(record))
+        if package_folder.is_relative_to(location) and record not in removed:
             message = f"{record.id} is installed inside another package's folder, at {folder}"
             hint = "move it out with `geopkg install SOURCE --into DIR --force`"
             raise make_error(ExitCode.CONFLICT, "folder-taken", message, hint)
 
 
-def _extension_data_among(folders: list[Path], root: Path) -> Path | None:
+def _find_extension_data_folder(folders: list[Path], root: Path) -> Path | None:
     """Return the one of `folders` that is ROOT/APP/extensions/NAME, which a removal deletes."""
     for folder in folders:
         app = folder.parent.parent
@@ -89,7 +91,7 @@ def _extension_data_among(folders: list[Path], root: Path) -> Path | None:
     return None
 
 
-def _nested(inner: Path, outer: Path, description: str) -> GeopkgError:
+def _nesting_error(inner: Path, outer: Path, description: str) -> GeopkgError:
     message = f"{inner} would be inside {outer}, which is {description}"
     hint = "choose a folder outside it with --into"
     return make_error(ExitCode.CONFLICT, "folder-taken", message, hint)

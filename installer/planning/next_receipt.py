@@ -1,4 +1,8 @@
-"""What a package takes over from the version before it: its record, and the user's choices."""
+"""Builds the receipt and record for a package that is about to be installed.
+
+The user's choices carry over from the installed version: revoked permissions, the pinned key, a
+hold, and where the package is disabled. `old` is that installed version, or None if there is none.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +11,7 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.json_files import utc_timestamp
 from geopkg.registry.package import Package, Permission
-from geopkg.registry.receipts import Receipt
+from geopkg.registry.receipts import Origin, Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import plan_registration_changes
 from geopkg.registry.view import StoreView
@@ -19,108 +23,133 @@ from ..source_id import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
 
-def get_pinned_key(old: InstalledPackage | None) -> str | None:
-    if old is None:
-        return None
-    return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
-
-
-def known_permissions(old: InstalledPackage | None, package: Package) -> list[str]:
-    """Those that the user has already decided on, one way or the other."""
-    if old is None:
-        return []
-    if old.receipt is not None:
-        return [*old.receipt.package.permission_names, *old.receipt.revoked]
-    return (
-        package.permission_names
-        if old.record.version == package.version
-        else old.record.granted_permissions
-    )
-
-
-def permissions_needing_consent(
-    old: InstalledPackage | None, package: Package, terms: InstallPolicy
-) -> list[Permission]:
-    known = [*known_permissions(old, package), *permissions_to_revoke(package, terms)]
-    return [permission for permission in package.permissions if permission.name not in known]
-
-
 def build_receipt(
-    candidate: Candidate, old: InstalledPackage | None, terms: InstallPolicy
+    candidate: Candidate, old: InstalledPackage | None, policy: InstallPolicy
 ) -> Receipt:
-    package, origin = candidate.package, candidate.origin
-    before = old.record if old else Record(package.format, {})
-    is_same = has_same_content(candidate, old)
-    names_account = strip_credentials(origin.source) != origin.source
-    if is_same and not names_account and is_same_source(before.get_string("source"), origin.source):
-        origin = replace(origin, source=before.get_string("source"))  # another spelling is no news
-    if old and old.receipt and not origin.tag and old.receipt.origin == origin:
-        origin = replace(origin, tag=old.receipt.origin.tag)  # a lock file does not know it
+    """Return the receipt to store for `candidate`. It includes the new registry record."""
+    package = candidate.package
+    old_record = old.record if old else Record(package.format, {})
+    is_same_content = has_same_content(candidate, old)
+    origin = _origin_to_record(candidate, old)
 
-    # The host revokes by editing the record, so the record is what counts.
-    revoked = set(known_permissions(old, package)).difference(before.granted_permissions)
-    revoked.update(permissions_to_revoke(package, terms))
+    # The host revokes a permission by editing the record, so trust the record over the receipt.
+    revoked = set(_decided_permissions(old, package)).difference(old_record.granted_permissions)
+    revoked.update(permissions_to_revoke(package, policy))
+
     now = utc_timestamp()
-    is_updated = not is_same or before.get_string("commit_hash") != origin.commit
-    record = before.with_fields(
+    is_updated = not is_same_content or old_record.get_string("commit_hash") != origin.commit
+    record = old_record.with_fields(
         id=package.id,
         folder_name=package.folder_name,
         kind=package.kind,
         name=package.name,
         version=package.version,
-        installed_at=before.get_string("installed_at") or now,
-        updated_at=now if is_updated else before.get_string("updated_at") or now,
+        installed_at=old_record.get_string("installed_at") or now,
+        updated_at=now if is_updated else old_record.get_string("updated_at") or now,
         source=origin.source,
         commit_hash=origin.commit,
         author_npub=package.npub or None,
         signature_verified=package.signature == "verified",
         permissions_granted=[name for name in package.permission_names if name not in revoked],
-        enabled=before.enabled if terms.enabled is None else terms.enabled,
-        into=str(terms.into) if terms.into else None,
-        held=None,
+        enabled=old_record.enabled if policy.enabled is None else policy.enabled,
+        into=str(policy.into) if policy.into else None,
+        held=None,  # the receipt stores the hold
     )
-    if before.into and not record.into:
-        record = record.with_fields(store=None)
-    is_trial = (
-        is_local_edit_of_signed_package(candidate, get_pinned_key(old)) and not terms.allow_new_key
-    )
-    keeps_pin = is_same or is_trial
+    if old_record.into and not record.into:
+        record = record.with_fields(store=None)  # only a record with `into` has this field
+
+    old_key = get_pinned_key(old)
+    is_local_edit = is_local_edit_of_signed_package(candidate, old_key)
+    keeps_old_key = is_same_content or (is_local_edit and not policy.allow_new_key)
     return Receipt(
         package=package,
         origin=origin,
         files=candidate.digests,
         fields=record.fields,
         revoked=tuple(sorted(revoked)),
-        pinned_key=get_pinned_key(old) if keeps_pin else package.signer,
-        rolled_back=bool(is_same and old and old.receipt and old.receipt.rolled_back),
-        disabled_in=tuple(sorted(terms.disabled_in.union(old.disabled_in if old else ()))),
+        pinned_key=old_key if keeps_old_key else package.signer,
+        rolled_back=bool(is_same_content and old and old.receipt and old.receipt.rolled_back),
+        disabled_in=tuple(sorted(policy.disabled_in.union(old.disabled_in if old else ()))),
         held=old is not None and old.is_held,
     )
 
 
+def get_pinned_key(old: InstalledPackage | None) -> str | None:
+    """Return the npub that must sign the package's next version, if there is one."""
+    if old is None:
+        return None
+    return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
+
+
+def permissions_needing_consent(
+    old: InstalledPackage | None, package: Package, policy: InstallPolicy
+) -> list[Permission]:
+    """Return the package's permissions that the user has neither granted nor revoked yet."""
+    decided = [*_decided_permissions(old, package), *permissions_to_revoke(package, policy)]
+    return [permission for permission in package.permissions if permission.name not in decided]
+
+
 def has_same_content(candidate: Candidate, old: InstalledPackage | None) -> bool:
+    """Return whether the old receipt lists exactly the candidate's files and hashes."""
     return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
 
 
 def is_change_needed(view: StoreView, old: InstalledPackage, change: UpdateRecord) -> bool:
-    """Whether anything in the store disagrees with the change yet."""
-    # What the host has changed in the record reaches the receipt with the next real change.
+    """Return whether `change` would alter the package's record, receipt or registrations.
+
+    The receipt's copy of the record is not compared. If the host has edited the record, that copy
+    catches up with the next real change.
+    """
     return bool(
-        _comparable(change.record) != _comparable(old.record)
-        or _own_part(change.receipt) != _own_part(old.receipt)
+        _comparable_record(change.record) != _comparable_record(old.record)
+        or _comparable_receipt(change.receipt) != _comparable_receipt(old.receipt)
         or change.disabled_in != old.disabled_in
-        or _revoked(change.record, change.receipt) != _revoked(old.record, old.receipt)
+        or _withheld(change.record, change.receipt) != _withheld(old.record, old.receipt)
         or plan_registration_changes(view.layout, change, view.registrations(old.record))
     )
 
 
-def _comparable(record: Record) -> dict[str, Any]:
+def _origin_to_record(candidate: Candidate, old: InstalledPackage | None) -> Origin:
+    """Return the candidate's origin, reusing the old source and tag where they are equivalent."""
+    origin = candidate.origin
+    if old is None or old.receipt is None:
+        return origin
+
+    # Another spelling of the same source is not a change, unless it includes credentials.
+    old_source = old.record.get_string("source")
+    has_credentials = strip_credentials(origin.source) != origin.source
+    if (
+        has_same_content(candidate, old)
+        and not has_credentials
+        and is_same_source(old_source, origin.source)
+    ):
+        origin = replace(origin, source=old_source)
+
+    # A candidate from a lock file has no tag, because lock files do not store one.
+    if not origin.tag and old.receipt.origin == origin:
+        origin = replace(origin, tag=old.receipt.origin.tag)
+    return origin
+
+
+def _decided_permissions(old: InstalledPackage | None, package: Package) -> list[str]:
+    """Return the names of the permissions that the user has already granted or revoked."""
+    if old is None:
+        return []
+    if old.receipt is not None:
+        return [*old.receipt.package.permission_names, *old.receipt.revoked]
+    # There is no receipt, so assume that the same version declared the same permissions.
+    if old.record.version == package.version:
+        return package.permission_names
+    return old.record.granted_permissions
+
+
+def _comparable_record(record: Record) -> dict[str, Any]:
     return {**record.fields, "permissions_granted": sorted(record.granted_permissions)}
 
 
-def _revoked(record: Record, receipt: Receipt | None) -> set[str]:
-    return receipt.withheld_permissions(record) if receipt else set()
-
-
-def _own_part(receipt: Receipt | None) -> object:
+def _comparable_receipt(receipt: Receipt | None) -> object:
     return receipt and (receipt.origin, receipt.pinned_key, receipt.files, receipt.package.target)
+
+
+def _withheld(record: Record, receipt: Receipt | None) -> set[str]:
+    return receipt.withheld_permissions(record) if receipt else set()

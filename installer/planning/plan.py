@@ -1,4 +1,4 @@
-"""A plan: the changes to make, what to ask first, and what to report."""
+"""The `Plan` type, which every command that changes the store builds."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,35 +15,41 @@ from ..results import PackageResult, Result
 
 
 class Question(NamedTuple):
+    """A yes-or-no question that the user must answer before a plan is applied."""
+
     text: str
     package_id: str = ""
-    """The id of the one package that it is about."""
+    """The package to leave out if the user declines, where the command supports that."""
 
 
 @dataclass
 class Plan:
+    """The changes that a command will make, what it must ask first, and what it will report."""
+
     changes: list[Change] = field(default_factory=list)
     packages: list[PackageResult] = field(default_factory=list)
+    """The result entry for each package, including those that do not change."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
-    """What the user has to agree to first."""
     failures: list[GeopkgError] = field(default_factory=list)
-    """Of packages that are left out, while the others go ahead."""
+    """The errors of packages that are left out. The rest of the plan can still be applied."""
     details: dict[str, Any] = field(default_factory=dict)
+    """Extra top-level fields for the result."""
 
     @contextmanager
     def collect_failure(self) -> Iterator[None]:
-        """Note a package's refusal, and carry on with the next."""
+        """Catch a GeopkgError in the block and add it to `failures`, so planning can go on."""
         try:
             yield
         except GeopkgError as failure:
             self.failures.append(failure)
 
     def raise_failures(self) -> None:
-        """All or nothing: raise every refusal so far."""
+        """Raise the failures so far as one GeopkgError, for a command that is all-or-nothing."""
         results_or_raise(self.failures)
 
     def to_result(self, store: Store) -> Result:
+        """Return the result to report. The first failure decides the exit code."""
         result = Result(
             packages=tuple(self.packages),
             diagnostics=(*self.diagnostics, *collect_diagnostics(self.failures)),

@@ -1,7 +1,4 @@
-"""The plan step for install, update and sync: collisions, trust, consent, and what to write.
-
-What the user should know about how the arriving packages will fare in Geogram.
-"""
+"""Plans the installation of checked packages, for `install`, `update` and `sync`."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +8,7 @@ from pathlib import Path
 from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
-from geopkg.registry.package import Package
+from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
@@ -20,7 +17,6 @@ from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..inventory.descriptions import describe_record, manifest_details
 from ..settings import InstallPolicy
-from . import app_json
 from .collisions import CollisionChecker, Destination, source_change_warnings
 from .consent import (
     check_for_misspelled_names,
@@ -41,178 +37,236 @@ from .user_files import plan_user_files, set_aside_warnings, user_file_details
 from .version_changes import check_version_change, describe_differences
 
 
+def plan_install(
+    outcomes: Sequence[Candidate | GeopkgError],
+    policy: InstallPolicy,
+    can_ask: bool,
+    view: StoreView,
+) -> Plan:
+    """Plan `geopkg install`. Raises GeopkgError unless every candidate can be installed.
+
+    The errors among `outcomes` are packages that failed before planning. They become the plan's
+    failures, and do not stop the candidates.
+    """
+    candidates = [outcome for outcome in outcomes if isinstance(outcome, Candidate)]
+    planner = Planner(view, can_ask)
+    for candidate in candidates:
+        if not planner.collisions.is_duplicate(candidate):
+            planner.add_package(candidate, policy)
+    planner.plan.raise_failures()
+
+    if policy.app_json is not None:
+        # Imported here because it loads a JSON parser that no other part of planning needs.
+        from .app_json import plan_app_json_edit
+
+        packages = [candidate.package for candidate in candidates]
+        plan_app_json_edit(planner.plan, policy.app_json, packages)
+
+    planner.plan.failures += [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
+    return planner.finish()
+
+
 class Planner:
+    """Builds a plan one package at a time. Call `add_package` for each, and then `finish`."""
+
     def __init__(
         self, view: StoreView, can_ask: bool, destinations: Collection[Destination] = ()
     ) -> None:
+        """Start an empty plan.
+
+        If `can_ask` is false, a package that needs consent fails instead of adding a question.
+        See `CollisionChecker` for `destinations`.
+        """
         self.plan = Plan()
         self.collisions = CollisionChecker(view, destinations)
         self._view = view
         self._can_ask = can_ask
-        self._arriving: list[Receipt] = []
+        self._incoming: list[Receipt] = []
+        """The receipts of the packages whose files the plan writes."""
 
-    def add_package(self, candidate: Candidate, terms: InstallPolicy) -> None:
-        """Add the package to the plan, or its refusal to the plan's failures."""
-        with self.plan.collect_failure(), attribute_errors_to(candidate.package.id):
-            folder = self._folder_for(candidate.package, terms)
-            old = self.collisions.check_replacement(candidate, folder, terms)
-            kept = None if old else self.collisions.find_kept_data(candidate.package, folder)
+    def add_package(self, candidate: Candidate, policy: InstallPolicy) -> None:
+        """Plan to install or update a package. If it is refused, add to the plan's failures."""
+        package = candidate.package
+        with self.plan.collect_failure(), attribute_errors_to(package.id):
+            folder = self._target_folder(package, policy)
+            old = self.collisions.check_replacement(candidate, folder, policy)
+            kept = None if old else self.collisions.find_kept_data(package, folder)
             if old is None or old.folder != folder:
-                former = old.folder if old else kept.folder if kept else None
-                self.collisions.check_folder_available(candidate.package, folder, former)
-            self.collisions.reserve(candidate, folder, terms.into)
-            if old is not None and not has_same_content(candidate, old):
-                check_version_change(old, candidate, terms)
-            self._check_terms(candidate, old, terms)
+                existing = old or kept
+                old_folder = existing.folder if existing else None
+                self.collisions.check_folder_available(package, folder, old_folder)
+            self.collisions.reserve(candidate, folder, policy.into)
 
-            receipt = build_receipt(candidate, old, terms)
-            if old is None and (number := self.collisions.allocate_copy_number(candidate.package)):
+            if old is not None and not has_same_content(candidate, old):
+                check_version_change(old, candidate, policy)
+            new_permissions = permissions_needing_consent(old, package, policy)
+            _check_policy(candidate, old, new_permissions, policy)
+            self._request_consent(package, old, new_permissions, policy)
+
+            receipt = build_receipt(candidate, old, policy)
+            if old is None and (number := self.collisions.allocate_copy_number(package)):
                 receipt = replace(receipt, fields={**receipt.fields, "copy": number})
-            place = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
-            action, change = self._change_for(place, folder, terms.carry_extras)
-            self._add(candidate, place, action, change)
+            install = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
+            action, change = self._choose_change(install, folder, policy.carry_extras)
+            self._add_result(candidate, install, action, change)
+            if change is not None:
+                self._add_change(candidate, old, change)
 
     def finish(self) -> Plan:
-        self.plan.diagnostics.extend(_unsigned_warnings([each.package for each in self._arriving]))
-        self.plan.diagnostics.extend(dependency_warnings(self._view, self._arriving))
-        self.plan.diagnostics.extend(host_warnings(self._view, self._arriving))
+        """Add the warnings that depend on all the packages together, and return the plan."""
+        self.plan.diagnostics += _unsigned_warnings(self._incoming)
+        self.plan.diagnostics += dependency_warnings(self._view, self._incoming)
+        self.plan.diagnostics += _platform_warnings(self._view, self._incoming)
+        self.plan.diagnostics += _missing_profile_warnings(self._view, self._incoming)
         return self.plan
 
-    def _folder_for(self, package: Package, terms: InstallPolicy) -> Path:
-        if terms.into and package.format == GEOGRAM:
+    def _target_folder(self, package: Package, policy: InstallPolicy) -> Path:
+        if policy.into and package.format == GEOGRAM:
             message = "Geogram loads packages only from installed/, so they take no `into`"
             raise usage_error(message, "choose the profile with --root or --profile")
-        return (terms.into or self._view.layout.packages_dir(package.format)) / package.folder_name
+        return (policy.into or self._view.layout.packages_dir(package.format)) / package.folder_name
 
-    def _check_terms(
-        self, candidate: Candidate, old: InstalledPackage | None, terms: InstallPolicy
+    def _request_consent(
+        self,
+        package: Package,
+        old: InstalledPackage | None,
+        new_permissions: list[Permission],
+        policy: InstallPolicy,
     ) -> None:
-        package = candidate.package
-        wanted = permissions_needing_consent(old, package, terms)
-        check_for_misspelled_names(package, terms)
-        try:
-            if terms.require_signature or terms.signer:
-                require_signature(package, terms.signer)
-            if terms.allow is not None:
-                asked = list(package.permissions) if terms.allow_is_exhaustive else wanted
-                check_permissions_allowed(package, asked, terms)
-            if not has_same_content(candidate, old):
-                check_trust(candidate, get_pinned_key(old), terms)
-        except GeopkgError as failure:
-            causes = [found for found in candidate.warnings if found.code == "signature-invalid"]
-            raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure
+        """Add a question for a new package or new permissions, unless an option gave consent.
 
-        if terms.yes or terms.allow is not None:
+        Raises GeopkgError if there are new permissions and the user cannot be asked.
+        """
+        if policy.yes or policy.allow is not None:
             return
         if self._can_ask and old is None:
             self.plan.questions.append(Question(f"Install {package.name} {package.version}?"))
-        elif self._can_ask and wanted:
-            names = listed(permission.name for permission in wanted)
+        elif self._can_ask and new_permissions:
+            names = listed(permission.name for permission in new_permissions)
             text = f"Update {package.name} to {package.version}, and allow {names}?"
             self.plan.questions.append(Question(text, package.id))
-        elif wanted:
-            raise consent_required_error(package, wanted, terms)
+        elif new_permissions:
+            raise consent_required_error(package, new_permissions, policy)
 
-    def _change_for(
-        self, place: InstallPackage, folder: Path, carry_extras: bool
+    def _choose_change(
+        self, install: InstallPackage, folder: Path, carry_extras: bool
     ) -> tuple[str, Change | None]:
-        old, receipt = place.replaces, place.receipt
-        amend = UpdateRecord(receipt.record, receipt, receipt.disabled_in)
+        """Return the action to report, and the smallest change that has the effect of `install`.
+
+        That is the install itself if files must be written, or else a record update, or None.
+        """
+        old, receipt = install.replaces, install.receipt
+        record_update = UpdateRecord(receipt.record, receipt, receipt.disabled_in)
         if old is None:
             action = "installed"
         elif old.receipt is None or old.receipt.files != receipt.files:
-            action, place = "updated", replace(place, keep_previous=True)
+            action = "updated"
+            install = replace(install, keep_previous=True)
         elif old.folder != folder:
-            # The previous version is kept under the folder's name, and would be left behind.
-            action, place = "moved", replace(place, keep_previous=old.folder.name != folder.name)
+            action = "moved"
+            # The previous version is stored under the folder's name, so a rename would orphan it.
+            install = replace(install, keep_previous=old.folder.name != folder.name)
         elif old.drift.is_broken or (old.drift.extra_files and not carry_extras):
             action = "repaired"
-        elif is_change_needed(self._view, old, amend):
-            is_newer = old.receipt.origin.commit != receipt.origin.commit
-            return "updated" if is_newer else "reconfigured", amend
+        elif is_change_needed(self._view, old, record_update):
+            is_other_commit = old.receipt.origin.commit != receipt.origin.commit
+            return "updated" if is_other_commit else "reconfigured", record_update
         else:
             return "unchanged", None
-        return action, plan_user_files(place, self._view, carry_extras)
+        return action, plan_user_files(install, self._view, carry_extras)
 
-    def _add(
-        self, candidate: Candidate, place: InstallPackage, action: str, change: Change | None
+    def _add_result(
+        self, candidate: Candidate, install: InstallPackage, action: str, change: Change | None
     ) -> None:
-        package, receipt = candidate.package, place.receipt
-        details = manifest_details(package) | {
+        old, receipt = install.replaces, install.receipt
+        details = manifest_details(candidate.package) | {
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,
             "tag": receipt.origin.tag,
+            "key_is_new": self._is_new_key(candidate.package, old),
         }
-        details["key_is_new"] = self._is_new_key(package, place.replaces)
-        # The same files ask for other permissions on another platform.
-        if place.replaces is not None and action in ("updated", "reconfigured"):
-            details |= describe_differences(place.replaces, candidate)
+        # A reconfigured package can differ too: its permissions depend on the target platform.
+        if old is not None and action in ("updated", "reconfigured"):
+            details |= describe_differences(old, candidate)
         if isinstance(change, InstallPackage):
             details |= user_file_details(change, self._view)
         self.plan.packages.append(describe_record(receipt.record, action, **details))
 
-        if change is not None:
-            self.plan.changes.append(change)
-            self.plan.diagnostics.extend(source_change_warnings(place.replaces, candidate))
+    def _add_change(
+        self, candidate: Candidate, old: InstalledPackage | None, change: Change
+    ) -> None:
+        self.plan.changes.append(change)
+        self.plan.diagnostics += source_change_warnings(old, candidate)
         if isinstance(change, InstallPackage):
-            self._arriving.append(receipt)
-            self.plan.diagnostics.extend(
-                [*candidate.warnings, *set_aside_warnings(package.id, change.old_folder)]
-            )
+            self._incoming.append(change.receipt)
+            self.plan.diagnostics += candidate.warnings
+            self.plan.diagnostics += set_aside_warnings(candidate.package.id, change.old_folder)
 
     def _is_new_key(self, package: Package, old: InstalledPackage | None) -> bool:
-        """Anyone can make a key, so a valid signature by a stranger's proves little."""
-        return (
-            package.signer not in (None, get_pinned_key(old))
-            and package.signer not in self._signers
-        )
+        """Return whether the package is signed by a key that this store has not seen.
+
+        The user is told, because anyone can make a key and sign with it.
+        """
+        signer = package.signer
+        return signer not in (None, get_pinned_key(old)) and signer not in self._known_signers
 
     @cached_property
-    def _signers(self) -> set[str | None]:
+    def _known_signers(self) -> set[str | None]:
         return {record.signer for record in self._view.registry(GEOGRAM)}
 
 
-def _unsigned_warnings(packages: list[Package]) -> Iterator[Diagnostic]:
-    ids = [each.id for each in packages if each.format == GEOGRAM and each.signature == "unsigned"]
+def _check_policy(
+    candidate: Candidate,
+    old: InstalledPackage | None,
+    new_permissions: list[Permission],
+    policy: InstallPolicy,
+) -> None:
+    """Raise GeopkgError if the policy forbids the package's signature or permissions."""
+    package = candidate.package
+    check_for_misspelled_names(package, policy)
+    try:
+        if policy.require_signature or policy.signer:
+            require_signature(package, policy.signer)
+        if policy.allow is not None:
+            requested = list(package.permissions) if policy.allow_is_exhaustive else new_permissions
+            check_permissions_allowed(package, requested, policy)
+        if not has_same_content(candidate, old):
+            check_trust(candidate, get_pinned_key(old), policy)
+    except GeopkgError as failure:
+        # If the signature is invalid, include the warning that says why.
+        causes = [cause for cause in candidate.warnings if cause.code == "signature-invalid"]
+        raise GeopkgError(ExitCode.CONSENT, [*causes, *failure.diagnostics]) from failure
+
+
+def _unsigned_warnings(incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
+    ids = [
+        receipt.package.id
+        for receipt in incoming
+        if receipt.package.format == GEOGRAM and receipt.package.signature == "unsigned"
+    ]
     if ids:
         message = f"no signature proves who wrote {listed(ids, 5)}"
         yield warning("unsigned", message, "--require-signature refuses unsigned packages")
 
 
-def plan_install(
-    outcomes: Sequence[Candidate | GeopkgError],
-    terms: InstallPolicy,
-    can_ask: bool,
-    view: StoreView,
-) -> Plan:
-    """The candidates go in all together or not at all. Their broken siblings are reported."""
-    planner = Planner(view, can_ask)
-    for outcome in outcomes:
-        if isinstance(outcome, Candidate) and not planner.collisions.is_duplicate(outcome):
-            planner.add_package(outcome, terms)
-    planner.plan.raise_failures()
-    if terms.app_json is not None:
-        packages = [each.package for each in outcomes if isinstance(each, Candidate)]
-        app_json.plan_app_json_edit(planner.plan, terms.app_json, packages)
-    planner.plan.failures += [each for each in outcomes if isinstance(each, GeopkgError)]
-    return planner.finish()
+def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
+    """Warn about packages that go into a Geogram profile here, but do not run on a desktop."""
+    if view.store.root.profile is None:
+        return
+    hint = "Geogram will not run it here; if the profile is for another device, pass --platform"
+    for receipt in incoming:
+        package = receipt.package
+        is_for_this_machine = package.format == GEOGRAM and package.target is None
+        if is_for_this_machine and "desktop" not in package.platforms:
+            message = f"{package.id} is for {listed(package.platforms)}, and not for desktop"
+            yield from attach_package(package.id, [warning("platform-unsupported", message, hint)])
 
 
-def host_warnings(view: StoreView, arriving: Sequence[Receipt]) -> Iterator[Diagnostic]:
-    root = view.store.root
-    if root.profile is not None:
-        for receipt in arriving:
-            yield from attach_package(receipt.package.id, _runs_on_this_machine(receipt.package))
-
-    folders = [view.package_folder(each.record) for each in arriving if not each.record.into]
-    if folders and root.profile_not_found:
+def _missing_profile_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
+    """Warn if packages go into a fallback root because no Geogram profile was found."""
+    records = [receipt.record for receipt in incoming]
+    folders = [view.package_folder(record) for record in records if not record.into]
+    if folders and view.store.root.profile_not_found:
         message = f"no Geogram profile was found, so this goes to {listed(folders, 3)}"
         hint = "for Geogram to load packages, pass --root with the folder that has its config.json"
         yield warning("profile-not-found", message, hint)
-
-
-def _runs_on_this_machine(package: Package) -> Iterator[Diagnostic]:
-    if package.format == GEOGRAM and package.target is None and "desktop" not in package.platforms:
-        message = f"{package.id} is for {listed(package.platforms)}, and not for desktop"
-        hint = "Geogram will not run it here; if the profile is for another device, pass --platform"
-        yield warning("platform-unsupported", message, hint)

@@ -11,43 +11,63 @@ from geopkg.registry.view import StoreView
 from ..diagnostics import Diagnostic, attach_package, warning
 from ..inventory.descriptions import describe_record
 from .plan import Plan
-from .user_files import build_handover, check_no_mount_points, set_aside_details, set_aside_warnings
+from .user_files import (
+    build_old_folder_plan,
+    check_no_mount_points,
+    set_aside_details,
+    set_aside_warnings,
+)
 
 
 def plan_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_data: bool) -> bool:
-    """Returns whether the package's place stays taken."""
+    """Add a package's removal to `plan`. Edited files are set aside, whatever `keep_data` says.
+
+    Returns whether something stays behind: kept data, or a folder that belongs to another store.
+    """
     record, folder = installed.record, installed.folder
-    data = view.find_user_files(installed)
-    is_ours = installed.other_store is None
-    keeps = is_ours and keep_data and bool(data or view.mounts.find_mount_points(folder))
-    keep_in = _place_to_keep(view, installed) if keeps else None
-    if keep_in is None:
+    user_files = view.find_user_files(installed)
+    owns_folder = installed.other_store is None
+    keeps_data = (
+        owns_folder and keep_data and bool(user_files or view.mounts.find_mount_points(folder))
+    )
+    kept_folder = _choose_kept_folder(view, installed) if keeps_data else None
+    if kept_folder is None:
         check_no_mount_points(view, view.find_extension_data(*record.key))
 
-    handover = None
-    if is_ours and not folder.is_symlink():
-        handover = _handover(view, installed, keeps)
-        plan.diagnostics.extend(set_aside_warnings(record.id, handover))
+    old_folder = None
+    if owns_folder and not folder.is_symlink():
+        old_folder = _plan_old_folder(view, installed, keeps_data)
+        plan.diagnostics += set_aside_warnings(record.id, old_folder)
     else:
-        plan.diagnostics.extend(attach_package(record.id, [_left_whole(installed)]))
-        data = [path for path in data if keeps or folder not in path.parents]
+        plan.diagnostics += attach_package(record.id, [_folder_left_warning(installed)])
+        # Nothing inside the folder is deleted, so do not report it as deleted.
+        user_files = [path for path in user_files if keeps_data or folder not in path.parents]
 
-    shown = [str(_renamed(path, folder, keep_in or folder)) for path in data]
-    fate = {"data_kept": shown if keeps else [], "data_deleted": [] if keeps else shown}
-    plan.changes.append(RemovePackage(installed, handover, keep_in))
-    plan.packages.append(describe_record(record, "removed", **fate, **set_aside_details(handover)))
-    return keeps or not is_ours
+    reported = [str(_path_after_rename(path, folder, kept_folder or folder)) for path in user_files]
+    result = describe_record(
+        record,
+        "removed",
+        data_kept=reported if keeps_data else [],
+        data_deleted=[] if keeps_data else reported,
+        **set_aside_details(old_folder),
+    )
+    plan.changes.append(RemovePackage(installed, old_folder, kept_folder))
+    plan.packages.append(result)
+    return keeps_data or not owns_folder
 
 
-def _handover(view: StoreView, installed: InstalledPackage, keeps: bool) -> OldFolderPlan:
-    held = installed.contents
-    if not keeps:
+def _plan_old_folder(
+    view: StoreView, installed: InstalledPackage, keeps_data: bool
+) -> OldFolderPlan:
+    contents = installed.contents
+    if not keeps_data:
         check_no_mount_points(view, [installed.folder])
-    return build_handover(view, held, [*held.data, *held.added] if keeps else [], held.changed)
+    carry_over = [*contents.data, *contents.added] if keeps_data else []
+    return build_old_folder_plan(view, contents, carry_over, set_aside=contents.changed)
 
 
-def _place_to_keep(view: StoreView, installed: InstalledPackage) -> Path:
-    """The package's own folder, unless its very name does harm."""
+def _choose_kept_folder(view: StoreView, installed: InstalledPackage) -> Path:
+    """Return where the data stays: the package's folder, renamed if Geogram reserves its name."""
     record, folder = installed.record, installed.folder
     if record.format != GEOGRAM or folder.name not in RESERVED_FOLDER_NAMES:
         return folder
@@ -55,15 +75,19 @@ def _place_to_keep(view: StoreView, installed: InstalledPackage) -> Path:
     return folder.with_name(f"_kept-{folder.name}")
 
 
-def _renamed(path: Path, folder: Path, new_folder: Path) -> Path:
-    """`path` is in the package's folder, or is its folder inside a core app."""
+def _path_after_rename(path: Path, folder: Path, new_folder: Path) -> Path:
+    """Return where `path` will be once the package's folder is renamed to `new_folder`."""
     if path.is_relative_to(folder):
         return new_folder / path.relative_to(folder)
+    # Otherwise it is the extension's data folder in a core app, which is renamed to match.
     return path.with_name(new_folder.name)
 
 
-def _left_whole(installed: InstalledPackage) -> Diagnostic:
-    """Behind a link may be someone's working copy."""
+def _folder_left_warning(installed: InstalledPackage) -> Diagnostic:
+    """Explain why the files stay: they are another store's, or are behind a link.
+
+    A link may lead to someone's working copy, so a removal never deletes through one.
+    """
     folder = installed.folder
     if installed.other_store is not None:
         message = f"{folder} is left, since it belongs to the store in {installed.other_store}"

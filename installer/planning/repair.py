@@ -1,4 +1,7 @@
-"""Plans a repair: makes the store agree with its receipts again, losing nothing."""
+"""Plans `verify --repair`, which makes the store match its receipts again.
+
+Edited files, extra files and damaged registries are set aside, not deleted.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,14 +33,20 @@ from .plan import Plan
 from .user_files import plan_user_files, set_aside_details, set_aside_warnings
 
 Originals = dict[tuple[str, str], Candidate | GeopkgError]
+"""For each record key, the package's original files, or the error from fetching them."""
 
 
 class RepairPlanner:
+    """Audits the named packages, or the whole store if `names` is empty, and plans their repair.
+
+    Fetch each package in `audits` that `needs_refetch`, and pass the results to `plan`.
+    """
+
     def __init__(self, view: StoreView, names: Sequence[str]) -> None:
         self._view = view
         self._is_whole_store = not names
         self._plan = Plan()
-        self._recovered: set[tuple[str, str]] = set()
+        self._recovered_keys: set[tuple[str, str]] = set()
         for format in view.formats:
             self._recover_records(format)
         self.audits = [
@@ -45,44 +54,49 @@ class RepairPlanner:
         ]
 
     def plan(self, originals: Originals) -> Plan:
+        """Return the repair plan. A package that cannot be repaired is one of its failures."""
         for audit in self.audits:
-            outcome = describe_audit(audit, "damaged")
+            result = describe_audit(audit, "damaged")
             with self._plan.collect_failure():
-                outcome = self._mend(audit, originals)
-            self._plan.packages.append(outcome)
+                result = self._repair_package(audit, originals)
+            self._plan.packages.append(result)
         if self._is_whole_store:
-            self._tidy()
+            self._plan_store_cleanup()
         return self._plan
 
     def _recover_records(self, format: str) -> None:
-        """Put lost records back into the view, so that they are audited like any other."""
+        """Plan to rebuild a damaged or incomplete registry from the receipts.
+
+        The recovered records are added to the view too, so that they are audited like the others.
+        """
         view, file = self._view, self._view.layout.registry_file(format)
         is_damaged = False
         try:
             view.registry(format)
-        except RegistryError as fault:
-            if fault.code != STORE_DAMAGED:
+        except RegistryError as exception:
+            if exception.code != STORE_DAMAGED:
                 raise
             is_damaged = True
             view.registries[format] = Registry(format)
-            copy = file.with_name(f"{file.name}.damaged-{utc_timestamp().replace(':', '')}")
-            self._plan.changes.append(WriteFile(copy, file.read_bytes()))
-            message = f"{fault.message}; it is rebuilt from the receipts"
-            hint = f"the damaged file is kept as {copy.name}"
+            backup = file.with_name(f"{file.name}.damaged-{utc_timestamp().replace(':', '')}")
+            self._plan.changes.append(WriteFile(backup, file.read_bytes()))
+            message = f"{exception.message}; it is rebuilt from the receipts"
+            hint = f"the damaged file is kept as {backup.name}"
             self._plan.diagnostics.append(warning("registry-rebuilt", message, hint, str(file)))
 
         if is_damaged or self._is_whole_store:
             lost = find_lost_records(view, format, need_folder=not is_damaged)
             view.registries[format] = view.registry(format).with_added(lost)
-            self._recovered.update(record.key for record in lost)
+            self._recovered_keys.update(record.key for record in lost)
             if lost or is_damaged:
                 self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
 
-    def _mend(self, audit: PackageAudit, originals: Originals) -> PackageResult:
+    def _repair_package(self, audit: PackageAudit, originals: Originals) -> PackageResult:
+        """Add the change that fixes one package's problems, if any, and return its result."""
         installed = audit.installed
         if not audit.problems:
             self._plan.diagnostics.extend(missing_receipt_warnings(audit))
-            is_recovered = installed.record.key in self._recovered
+            is_recovered = installed.record.key in self._recovered_keys
             return describe_audit(audit, "repaired" if is_recovered else "intact")
 
         record, receipt = corrected_record(installed), installed.receipt
@@ -91,14 +105,17 @@ class RepairPlanner:
             original = originals.get(record.key)
             if not isinstance(original, Candidate):
                 raise original or validation_error(*audit.problems)
-            change = self._restoration(installed, original)
+            change = self._plan_reinstall(installed, original)
         elif receipt is not None and installed.drift.extra_files:
-            change = self._restoration(installed, Candidate.from_folder(receipt, installed.folder))
+            # The package's own files are intact, so it can be reinstalled from its folder.
+            intact = Candidate.from_folder(receipt, installed.folder)
+            change = self._plan_reinstall(installed, intact)
         self._plan.changes.append(change)
-        handover = change.old_folder if isinstance(change, InstallPackage) else None
-        return describe_audit(audit, "repaired", **set_aside_details(handover))
+        old_folder = change.old_folder if isinstance(change, InstallPackage) else None
+        return describe_audit(audit, "repaired", **set_aside_details(old_folder))
 
-    def _restoration(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
+    def _plan_reinstall(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
+        """Return a change that restores the original files, setting edited and extra ones aside."""
         if installed.receipt is None:
             receipt = build_receipt(original, installed, InstallPolicy(into=installed.into))
         elif installed.receipt.files == original.digests:
@@ -108,18 +125,20 @@ class RepairPlanner:
             message = f"another command changed {installed.record.id} while it was being fetched"
             raise make_error(ExitCode.STORE, "store-changed", message, "run this one again")
 
-        place = InstallPackage(receipt, original.files, replaces=installed)
-        place = plan_user_files(place, self._view, carry_extras=False)
-        self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, place.old_folder))
-        return place
+        install = InstallPackage(receipt, original.files, replaces=installed)
+        install = plan_user_files(install, self._view, carry_extras=False)
+        self._plan.diagnostics.extend(set_aside_warnings(installed.record.id, install.old_folder))
+        return install
 
-    def _tidy(self) -> None:
+    def _plan_store_cleanup(self) -> None:
+        """Set aside orphaned registrations, and report the problems that a repair cannot fix."""
         for file in find_orphaned_registrations(self._view):
-            shelter = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
-            self._plan.changes.append(SetAsideFile(file, shelter))
+            destination = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
+            self._plan.changes.append(SetAsideFile(file, destination))
             message = "a registration of an extension that is not installed is set aside"
-            found = warning("files-set-aside", message, f"look for it at {shelter}", str(file))
-            self._plan.diagnostics.append(found)
+            hint = f"look for it at {destination}"
+            self._plan.diagnostics.append(warning("files-set-aside", message, hint, str(file)))
+
         for format in self._view.formats:
             if problems := list(find_unrepairable_problems(self._view, format, set())):
                 self._plan.failures.append(validation_error(*problems))

@@ -1,8 +1,7 @@
-"""Compares the root with a project: the plan for a sync, or just the differences."""
+"""Compares the store with a project: plans `sync`, or reports drift for `sync --check`."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -36,50 +35,43 @@ from .plan import Plan
 from .planner import Planner
 from .removal import plan_removal
 
-_SYNC = "`geopkg sync` puts it right"
-# The fields of a package's result that `differences` and `placement_details` add.
+_SYNC_HINT = "`geopkg sync` puts it right"
+# Matches the result details that `describe_differences` and `user_file_details` add.
 _CHANGE_FIELDS = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
-
-
-def _terms_of(entry: ProjectEntry, terms: InstallPolicy) -> InstallPolicy:
-    return terms._replace(
-        allow=entry.allow,
-        allow_is_exhaustive=True,
-        carry_extras=False,
-        force=True,  # the file is the authority on where a package comes from, and goes
-        signer=entry.npub,
-        into=entry.into,
-        enabled=entry.enabled,
-        revoke=entry.revoke,
-        disabled_in=entry.disabled_in,
-    )
 
 
 def plan_sync(
     project: Project,
     candidates: list[Candidate],
-    terms: InstallPolicy,
+    policy: InstallPolicy,
     prune: bool,
     view: StoreView,
 ) -> Plan:
-    arriving = [
+    """Plan to install the project's packages and update its lock file.
+
+    `candidates` has one package for each entry, in the same order. With `prune`, packages that the
+    project does not list are removed. Raises GeopkgError if any package is refused.
+    """
+    incoming = [
         LocatedPackage(candidate.package, str(entry.into or ""))
         for entry, candidate in zip(project.entries, candidates, strict=True)
     ]
-    destinations = [Destination.of(*each) for each in arriving]
+    destinations = [Destination.of(package, into) for package, into in incoming]
     planner = Planner(view, can_ask=False, destinations=destinations)
     if prune:
         listed = {
-            planner.collisions.find_record_to_replace(each, force=True) for each in destinations
+            planner.collisions.find_record_to_replace(destination, force=True)
+            for destination in destinations
         }
-        leaving = [record for record in view.records() if record not in listed]
-        check_no_dependents(view, leaving, arriving)
-        for installed in map(view.installed, leaving):
-            if not plan_removal(planner.plan, view, installed, keep_data=not terms.yes):
+        unlisted = [record for record in view.records() if record not in listed]
+        check_no_dependents(view, unlisted, incoming)
+        for installed in map(view.installed, unlisted):
+            leaves_files = plan_removal(planner.plan, view, installed, keep_data=not policy.yes)
+            if not leaves_files:
                 planner.collisions.mark_removed(installed)
 
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        planner.add_package(candidate, _terms_of(entry, terms))
+        planner.add_package(candidate, _policy_for_entry(entry, policy))
     planner.plan.raise_failures()
 
     lock = project.build_lock(candidates)
@@ -105,98 +97,142 @@ def as_unchanged_result(result: Result) -> Result:
 
 
 class DriftReport:
-    def __init__(self, store: Store, project: Project, terms: InstallPolicy, prune: bool) -> None:
+    """The differences between the store and a project, found without fetching anything.
+
+    Attributes:
+        packages: Result entries with the action "unchanged", "drifted" or "missing" or, with
+            `prune`, "unlisted".
+        diagnostics: An error for each difference.
+    """
+
+    def __init__(self, store: Store, project: Project, policy: InstallPolicy, prune: bool) -> None:
         self.packages: list[PackageResult] = []
         self.diagnostics: list[Diagnostic] = []
-        self._view = view = StoreView(store)
-        self._terms = terms
-        self._unlisted = dict.fromkeys(view.records())
+        self._view = StoreView(store)
+        self._policy = policy
+        self._unlisted = dict.fromkeys(self._view.records())
+        """The records that no entry has matched so far, as an ordered set."""
 
-        wanted = [
-            (entry, pin) if (pin := project.find_locked(entry)) else self._pin_from_store(entry)
-            for entry in project.entries
-        ]
-        destinations = [_destination(entry, pin) for entry, pin in wanted if pin]
-        self._planner = Planner(view, can_ask=False, destinations=destinations)
-        for entry, pin in wanted:
-            self._compare(entry, pin)
-        for record in self._unlisted if prune else ():
-            self.packages.append(describe_record(record, "unlisted"))
-            self._report(record.id, f"{record.id} is installed, but is not listed")
+        expected: list[tuple[ProjectEntry, LockedPackage | None]] = []
+        for entry in project.entries:
+            locked = project.find_locked(entry)
+            expected.append((entry, locked) if locked else self._lock_from_store(entry))
 
-    def _compare(self, entry: ProjectEntry, pin: LockedPackage | None) -> None:
-        claims = self._planner.collisions
-        record = (
-            claims.find_record_to_replace(_destination(entry, pin), force=True) if pin else None
-        )
-        if pin is None or record is None or record not in self._unlisted:
-            name = pin.id if pin else entry.lock_key.source
-            if pin is not None:
-                facts = (pin.id, pin.folder_name, pin.package_version, pin.package_format)
-                self.packages.append(PackageResult(*facts, action="missing"))
-            self._report(name, f"{name} is listed, but is not installed")
+        destinations = [_destination(entry, locked) for entry, locked in expected if locked]
+        self._planner = Planner(self._view, can_ask=False, destinations=destinations)
+        for entry, locked in expected:
+            self._compare_entry(entry, locked)
+
+        if prune:
+            for record in self._unlisted:
+                self.packages.append(describe_record(record, "unlisted"))
+                self._report_drift(record.id, f"{record.id} is installed, but is not listed")
+
+    def _compare_entry(self, entry: ProjectEntry, locked: LockedPackage | None) -> None:
+        if locked is None:
+            self._report_missing(entry.lock_key.source)
+            return
+
+        destination = _destination(entry, locked)
+        record = self._planner.collisions.find_record_to_replace(destination, force=True)
+        if record is None or record not in self._unlisted:
+            missing = PackageResult(
+                locked.id,
+                locked.folder_name,
+                locked.package_version,
+                locked.package_format,
+                action="missing",
+            )
+            self.packages.append(missing)
+            self._report_missing(locked.id)
             return
 
         del self._unlisted[record]
-        known = len(self.diagnostics)
+        count_before = len(self.diagnostics)
         audit = PackageAudit(self._view, record)
-        self.diagnostics.extend(replace(found, hint=_SYNC) for found in audit.problems)
-        candidate = candidate_from_installed(audit.installed, entry, pin)
+        self.diagnostics += [replace(problem, hint=_SYNC_HINT) for problem in audit.problems]
+        candidate = candidate_from_installed(audit.installed, entry, locked)
         if candidate is None:
-            message = f"{record.id} {record.version} is not the locked {pin.package_version}"
-            self._report(record.id, f"{message}, or has other files or another platform")
+            message = f"{record.id} {record.version} is not the locked {locked.package_version}"
+            self._report_drift(record.id, f"{message}, or has other files or another platform")
         elif not audit.problems:
             self._compare_settings(entry, candidate)
-        self.packages.append(
-            describe_record(record, "drifted" if self.diagnostics[known:] else "unchanged")
-        )
+
+        has_drifted = len(self.diagnostics) > count_before
+        self.packages.append(describe_record(record, "drifted" if has_drifted else "unchanged"))
 
     def _compare_settings(self, entry: ProjectEntry, candidate: Candidate) -> None:
+        """Plan a sync of an intact package, and report drift if it would fail or change it."""
         plan, name = self._planner.plan, candidate.package.id
-        changes = len(plan.changes)
-        self._planner.add_package(candidate, _terms_of(entry, self._terms))
+        count_before = len(plan.changes)
+        self._planner.add_package(candidate, _policy_for_entry(entry, self._policy))
         if plan.failures:
-            self.diagnostics.extend(plan.failures.pop().diagnostics)
-        elif len(plan.changes) > changes:
-            self._report(
-                name, f"{name} differs from its entry in its source, its place or its settings"
-            )
+            self.diagnostics += plan.failures.pop().diagnostics
+        elif len(plan.changes) > count_before:
+            message = f"{name} differs from its entry in its source, its place or its settings"
+            self._report_drift(name, message)
 
-    def _pin_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
-        """With nothing locked, whatever was installed by the same request will do."""
-        unsettled = entry.request
-        readings = (each for each in unsettled.interpretations if not each.problem)
-        requests = [following(unsettled, each) for each in readings] or [unsettled]
-        for request in [*requests, *self._from_indexes(unsettled)]:
-            for record in self._by_source[source_identity(str(request.source))]:
+    def _lock_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
+        """Treat an installed package that satisfies an unlocked entry as the locked one.
+
+        Returns the entry too, with its source narrowed to the meaning that matched.
+        """
+        for requirement in self._possible_requirements(entry.request):
+            for record in self._records_by_source[source_identity(str(requirement.source))]:
                 installed = self._view.installed(record)
-                if installed.receipt is not None and _answers(installed.receipt, request):
-                    stored = Candidate.from_folder(installed.receipt, installed.folder)
-                    return replace(entry, request=request), lock_candidate(entry, stored)
+                if installed.receipt is not None and _satisfies(installed.receipt, requirement):
+                    candidate = Candidate.from_folder(installed.receipt, installed.folder)
+                    return replace(entry, request=requirement), lock_candidate(entry, candidate)
         return entry, None
 
-    def _from_indexes(self, request: Requirement) -> Iterator[Requirement]:
-        if (wish := request.wish) is not None:
-            for source in filter(is_index_address, list(self._by_source)):
-                if parse_source(source).index_key_and_id[1] == wish.name:
-                    yield request.in_index_at(source)
+    def _possible_requirements(self, requirement: Requirement) -> list[Requirement]:
+        """Return each thing that an ambiguous source, or a bare package id, could mean."""
+        possible = [
+            following(requirement, interpretation)
+            for interpretation in requirement.interpretations
+            if not interpretation.problem
+        ] or [requirement]
+        if requirement.wish is not None:
+            for source in filter(is_index_address, self._records_by_source):
+                if parse_source(source).index_key_and_id[1] == requirement.wish.name:
+                    possible.append(requirement.in_index_at(source))
+        return possible
 
     @cached_property
-    def _by_source(self) -> dict[str, list[Record]]:
-        found = defaultdict(list)
+    def _records_by_source(self) -> dict[str, list[Record]]:
+        by_source = defaultdict(list)
         for record in self._view.records():
-            found[source_identity(record.get_string("source"))].append(record)
-        return found
+            by_source[source_identity(record.get_string("source"))].append(record)
+        return by_source
 
-    def _report(self, package: str, message: str) -> None:
-        self.diagnostics.extend(attach_package(package, [error("drift", message, _SYNC)]))
+    def _report_missing(self, name: str) -> None:
+        self._report_drift(name, f"{name} is listed, but is not installed")
+
+    def _report_drift(self, package: str, message: str) -> None:
+        self.diagnostics += attach_package(package, [error("drift", message, _SYNC_HINT)])
 
 
-def _destination(entry: ProjectEntry, pin: LockedPackage) -> Destination:
-    return Destination(pin.package_format, pin.id, str(entry.into or ""))
+def _policy_for_entry(entry: ProjectEntry, policy: InstallPolicy) -> InstallPolicy:
+    """Combine the command's policy with the settings of one entry of geopkg.toml."""
+    return policy._replace(
+        allow=entry.allow,
+        allow_is_exhaustive=True,
+        carry_extras=False,
+        force=True,  # geopkg.toml decides a package's source and folder, whatever is installed
+        signer=entry.npub,
+        into=entry.into,
+        enabled=entry.enabled,
+        revoke=entry.revoke,
+        disabled_in=entry.disabled_in,
+    )
 
 
-def _answers(receipt: Receipt, request: Requirement) -> bool:
+def _destination(entry: ProjectEntry, locked: LockedPackage) -> Destination:
+    return Destination(locked.package_format, locked.id, str(entry.into or ""))
+
+
+def _satisfies(receipt: Receipt, requirement: Requirement) -> bool:
+    """Return whether a package from the requirement's source has the required ref and path."""
     origin = receipt.origin
-    exact = receipt.package.version if request.source.kind == "index" else origin.commit
-    return request.ref in (origin.ref, exact) and request.path in (None, origin.path)
+    exact_ref = receipt.package.version if requirement.source.kind == "index" else origin.commit
+    return requirement.ref in (origin.ref, exact_ref) and requirement.path in (None, origin.path)

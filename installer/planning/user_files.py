@@ -1,4 +1,8 @@
-"""Decides what becomes of the user's files when a package's folder is replaced or removed."""
+"""Decides what happens to the user's files when a package's folder is replaced or removed.
+
+A file is either carried over, which keeps it in the package's folder, or set aside, which moves it
+to a backup folder that `geopkg kept` lists.
+"""
 
 import os
 from collections.abc import Collection, Iterable, Iterator
@@ -20,134 +24,168 @@ from ..inventory.lookup import manifest_name
 from .nesting import check_contains_no_package
 
 
-def plan_user_files(place: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
-    """Added files move along, if there is room for them. All else is set aside, never lost."""
-    receipt, old = place.receipt, place.replaces
-    holder = old or place.adopts
-    if holder is None:
-        return place
+def plan_user_files(install: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
+    """Return `install` with a plan for the user's files in the folder that it replaces or adopts.
+
+    The data folder is carried over, and edited files are set aside. With `carry_extras`, files that
+    the user added are carried over unless the new version needs their paths. Otherwise they are set
+    aside too. Raises GeopkgError if the folder cannot be replaced safely.
+    """
+    receipt, old = install.receipt, install.replaces
+    existing = old or install.adopts
+    if existing is None:
+        return install
     if old is not None and old.other_store is not None:
         message = f"{old.folder} belongs to the store in {old.other_store}, of which this is a copy"
         hint = "remove the package here, which leaves that folder, and install it into another"
         raise make_error(ExitCode.CONFLICT, "store-copied", message, hint)
 
     if old is not None and old.receipt is not None:
-        held = old.contents
+        contents = old.contents
     else:
-        # Nothing says which files were installed, so only those equal to the new ones are spare.
-        held = scan_folder(holder.folder, receipt.package.format, receipt.owned_files)
+        # No receipt lists the installed files, so only those identical to new ones may be deleted.
+        contents = scan_folder(existing.folder, receipt.package.format, receipt.owned_files)
+        # If a package is being replaced, the "added" files may be the old version's own.
         carry_extras = carry_extras and old is None
-    folder = view.package_folder(receipt.record)
-    if held.folder.is_symlink():
-        _check_link(place, held, folder)
-    elif held.folder != folder:
-        check_no_mount_points(view, [held.folder])
-    if held.folder.name != folder.name:
-        check_no_mount_points(view, view.find_extension_data(*place.old_key))
 
-    wanted = [path for path in held.added if carry_extras or not held.list_files_at(path)]
-    carry, set_aside = list(held.data), [*held.changed, *set(held.added).difference(wanted)]
-    for path, has_room in _Room(receipt.files).for_each(held.folder, wanted):
-        (carry if has_room else set_aside).append(path)
-    return replace(place, old_folder=build_handover(view, held, carry, set_aside))
+    new_folder = view.package_folder(receipt.record)
+    if contents.folder.is_symlink():
+        _check_can_follow_link(install, contents, new_folder)
+    elif contents.folder != new_folder:
+        check_no_mount_points(view, [contents.folder])
+    if contents.folder.name != new_folder.name:
+        check_no_mount_points(view, view.find_extension_data(*install.old_key))
+
+    # Folders with no files in them are harmless, so they stay even without `carry_extras`.
+    to_keep = [path for path in contents.added if carry_extras or not contents.list_files_at(path)]
+    carry_over = list(contents.data)
+    set_aside = [*contents.changed, *set(contents.added).difference(to_keep)]
+    for path, is_free in _NewVersionPaths(receipt.files).classify(contents.folder, to_keep):
+        if is_free:
+            carry_over.append(path)
+        else:
+            set_aside.append(path)
+    return replace(install, old_folder=build_old_folder_plan(view, contents, carry_over, set_aside))
 
 
-def build_handover(
-    view: StoreView, held: FolderContents, carry: Collection[str], set_aside: Collection[str]
+def build_old_folder_plan(
+    view: StoreView,
+    contents: FolderContents,
+    carry_over: Collection[str],
+    set_aside: Collection[str],
 ) -> OldFolderPlan:
-    real = paths.real_path(held.folder)
-    if real.exists() and not real.is_dir():
-        message = f"{held.folder} is a file, where the package's folder was"
+    """Return the plan for a folder that is replaced or removed. Paths are relative to it.
+
+    Raises GeopkgError if a file has taken the folder's place, or if the plan would disturb another
+    package or a mount point.
+    """
+    folder = contents.folder
+    real_folder = paths.real_path(folder)
+    if real_folder.exists() and not real_folder.is_dir():
+        message = f"{folder} is a file, where the package's folder was"
         raise make_error(ExitCode.CONFLICT, "folder-taken", message, "move it away")
 
     for path in set_aside:
-        if disk.is_real_folder(held.folder / path):
-            check_contains_no_package(view, held.folder / path)
+        if disk.is_real_folder(folder / path):
+            check_contains_no_package(view, folder / path)
 
-    mount_points = view.mounts.find_mount_points(real)
+    mount_points = view.mounts.find_mount_points(real_folder)
     for point in mount_points:
-        if point != real and point.relative_to(real).parts[0] not in carry:
-            raise _mount_refusal(point)
+        if point != real_folder and point.relative_to(real_folder).parts[0] not in carry_over:
+            raise _mount_point_error(point)
+
     return OldFolderPlan(
-        held,
-        carry_over=tuple(carry),
+        contents,
+        carry_over=tuple(carry_over),
         set_aside=tuple(sorted(set_aside)),
-        set_aside_dir=view.layout.new_set_aside_dir(held.folder.name) if set_aside else None,
-        in_place=bool(mount_points) or held.folder.is_symlink(),
+        set_aside_dir=view.layout.new_set_aside_dir(folder.name) if set_aside else None,
+        in_place=bool(mount_points) or folder.is_symlink(),
     )
 
 
 def check_no_mount_points(view: StoreView, paths: Iterable[Path]) -> None:
-    """These are to be moved or deleted whole."""
+    """Raise GeopkgError if a path that is to be moved or deleted is, or contains, a mount point."""
     for path in paths:
         for point in view.mounts.find_mount_points(path):
-            raise _mount_refusal(point)
+            raise _mount_point_error(point)
 
 
-def set_aside_warnings(package_id: str, handover: OldFolderPlan | None) -> list[Diagnostic]:
-    if handover is None or handover.set_aside_dir is None:
+def set_aside_warnings(package_id: str, old_folder: OldFolderPlan | None) -> list[Diagnostic]:
+    """Warn if any files are set aside, and say where to find them."""
+    if old_folder is None or old_folder.set_aside_dir is None:
         return []
-    message = f"files that were edited or added are set aside: {listed(handover.set_aside, 5)}"
-    found = warning("files-set-aside", message, f"look for them in {handover.set_aside_dir}")
-    return attach_package(package_id, [found])
+    message = f"files that were edited or added are set aside: {listed(old_folder.set_aside, 5)}"
+    hint = f"look for them in {old_folder.set_aside_dir}"
+    return attach_package(package_id, [warning("files-set-aside", message, hint)])
 
 
-def set_aside_details(handover: OldFolderPlan | None) -> dict[str, Any]:
-    if handover is None or handover.set_aside_dir is None:
+def set_aside_details(old_folder: OldFolderPlan | None) -> dict[str, Any]:
+    """Return the result details that say which files are set aside, and where."""
+    if old_folder is None or old_folder.set_aside_dir is None:
         return {}
-    return {"set_aside": list(handover.set_aside), "set_aside_in": str(handover.set_aside_dir)}
+    return {"set_aside": list(old_folder.set_aside), "set_aside_in": str(old_folder.set_aside_dir)}
 
 
-def user_file_details(place: InstallPackage, view: StoreView) -> dict[str, Any]:
-    """Where the user's files have gone, if any have."""
-    details = set_aside_details(place.old_folder)
-    folder = view.package_folder(place.receipt.record)
-    if place.old_folder and place.old_folder.contents.folder != folder:
-        details |= {"moved_from": str(place.old_folder.contents.folder), "moved_to": str(folder)}
+def user_file_details(install: InstallPackage, view: StoreView) -> dict[str, Any]:
+    """Return the result details for files that are set aside, and for a folder that moves."""
+    old_folder = install.old_folder
+    details = set_aside_details(old_folder)
+    new_folder = view.package_folder(install.receipt.record)
+    if old_folder and old_folder.contents.folder != new_folder:
+        details |= {"moved_from": str(old_folder.contents.folder), "moved_to": str(new_folder)}
     return details
 
 
-class _Room:
-    """Which paths a new version leaves free, on a file system that may ignore case."""
+class _NewVersionPaths:
+    """The paths that a new version occupies. Case is ignored, as some file systems ignore it."""
 
     def __init__(self, files: Collection[str]) -> None:
-        self._files = set(map(fold_path, files))
+        self._folded_files = set(map(fold_path, files))
         self._folders = parent_folders(files)
         self._folded_folders = set(map(fold_path, self._folders))
 
-    def for_each(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
-        """A folder that the new version has too is shared, and so is judged entry by entry."""
+    def classify(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
+        """Yield each of the user's paths in `folder`, and whether the new version leaves it free.
+
+        A subfolder that the new version has too is merged, so its entries are yielded instead.
+        """
         for path in paths:
-            key = fold_path(path)
-            if key in self._files or not self._files.isdisjoint(parent_folders([key])):
-                yield path, False
-            elif key not in self._folded_folders:
+            folded = fold_path(path)
+            if not self._folded_files.isdisjoint({folded, *parent_folders([folded])}):
+                yield path, False  # the new version has a file here, or at one of its parents
+            elif folded not in self._folded_folders:
                 yield path, True
             elif path in self._folders and disk.is_real_folder(folder / path):
-                inside = (f"{path}/{name}" for name in disk.list_names(folder / path))
-                yield from self.for_each(folder, inside)
+                children = (f"{path}/{name}" for name in disk.list_names(folder / path))
+                yield from self.classify(folder, children)
             else:
                 yield path, False
 
 
-def _check_link(place: InstallPackage, held: FolderContents, destination: Path) -> None:
-    """A link is followed only to the package itself, as when its folder went to another disk."""
-    link, receipt = held.folder, place.receipt
-    is_ours = manifest_name(receipt.package.format) in held.intact or not held.extra_files
+def _check_can_follow_link(
+    install: InstallPackage, contents: FolderContents, new_folder: Path
+) -> None:
+    """Raise GeopkgError unless it is safe to write through a package folder that is a link.
+
+    The link must lead to the installed package itself, as when it was moved to another disk.
+    """
+    link, receipt = contents.folder, install.receipt
+    has_intact_manifest = manifest_name(receipt.package.format) in contents.intact
+    looks_unrelated = not has_intact_manifest and contents.extra_files
 
     if not link.is_dir():
         reason, hint = "which is not there", "mount its disk, or delete the link"
     elif receipt.origin.is_at(link):
         reason, hint = "the package's own source", "delete the link to have a copy installed"
-    elif place.replaces is not None and not is_ours:
+    elif install.replaces is not None and looks_unrelated:
         reason, hint = "which does not hold the installed manifest", "delete or correct the link"
-    elif link.parent != destination.parent:
-        reason, hint = f"and cannot move to {destination.parent}", "put the folder in its place"
+    elif link.parent != new_folder.parent:
+        reason, hint = f"and cannot move to {new_folder.parent}", "put the folder in its place"
     else:
         return
     message = f"{link} is a link to {os.readlink(link)}, {reason}"
     raise make_error(ExitCode.STORE, "folder-linked", message, hint)
 
 
-def _mount_refusal(point: Path) -> GeopkgError:
+def _mount_point_error(point: Path) -> GeopkgError:
     return GeopkgError(ExitCode.STORE, [store_diagnostic(mount_point_error(point))])

@@ -1,8 +1,6 @@
-"""Whether a package may leave the version that it is at: not if it is held, nor downwards.
+"""Decides whether a package may change version, and describes the change.
 
-The versions that an update does not take, and why.
-
-What a new version changes, for the user to see.
+A hold blocks any change, and a downgrade needs the user to ask for it.
 """
 
 from __future__ import annotations
@@ -22,84 +20,13 @@ from ..settings import InstallPolicy
 from ..source_id import is_same_source
 from ..versions import is_lower
 
-
-def is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
-    """By the manifests or, where their author does not count in them, by tags or history."""
-    by_manifest = is_lower(candidate.package.version, old.record.version)
-    if by_manifest is not None or old.receipt is None:
-        return bool(by_manifest)
-    if old.receipt.files == candidate.digests:
-        return False
-    new, before = (
-        parse_tag_version(each.tag or "") for each in (candidate.origin, old.receipt.origin)
-    )
-    return bool(new and before and new < before) or candidate.is_older_commit
-
-
-def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
-    """Whether the question that was asked at install now has a lower answer."""
-    return is_floating_ref(candidate.origin.ref, candidate.origin.tag) and is_downgrade(
-        old, candidate
-    )
-
-
-def check_version_change(old: InstalledPackage, candidate: Candidate, terms: InstallPolicy) -> None:
-    if old.is_held:
-        raise held_error(old)
-    if terms.allow_downgrade or terms.force or not is_downgrade(old, candidate):
-        return
-    if not _is_asked_for(old, candidate):
-        record = old.record
-        message = _downgrade(record.id, record.version, candidate)
-        raise make_error(
-            ExitCode.CONFLICT, "downgrade", message, "if you mean it, pass --allow-downgrade"
-        )
-
-
-def held_error(installed: InstalledPackage) -> GeopkgError:
-    record = installed.record
-    hint = f"{package_command('unhold', record.folder_name)} lets it change"
-    return make_error(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
-
-
-def downgrade_warnings(
-    version: str, candidate: Candidate, command: str | None = None
-) -> list[Diagnostic]:
-    """That the package stays at `version`."""
-    name = candidate.package.id
-    command = command or package_command("update", name, "--allow-downgrade")
-    message = f"{_downgrade(name, version, candidate)}, so it is held back"
-    cause = (
-        "a tag may have been deleted, or put on an old commit; " if candidate.origin.commit else ""
-    )
-    return attach_package(
-        name, [warning("downgrade", message, f"{cause}{command} goes down all the same")]
-    )
-
-
-def _downgrade(name: str, version: str, candidate: Candidate) -> str:
-    tag = f" (tag {candidate.origin.tag})" if candidate.origin.tag else ""
-    offered = candidate.package.version + tag
-    if candidate.package.version == version:
-        offered = f"an older state of {offered}"
-    return f"{name} is at {version}, and its source offers {offered}: that is a downgrade"
-
-
-def _is_asked_for(old: InstalledPackage, candidate: Candidate) -> bool:
-    """The user has named the version: by a ref, by dropping one, or as the files on their disk."""
-    origin = candidate.origin
-    if origin.ref is not None or origin.sha256 is not None:
-        return True
-    if not is_same_source(old.record.get_string("source"), origin.source):
-        return False
-    is_on_disk = not (origin.commit or origin.tag) and "://" not in origin.source
-    return is_on_disk or (old.receipt is not None and old.receipt.origin.ref is not None)
-
-
 HeldBackReason = Literal["pin", "hold", "downgrade"]
+"""The package's ref excludes a newer release, it is held, or its source offers a lower version."""
 
 
 class HeldBack(NamedTuple):
+    """A package that `update` does not move to an available version. These fields are in JSON."""
+
     id: str
     folder_name: str
     format: str
@@ -111,46 +38,144 @@ class HeldBack(NamedTuple):
 
     @classmethod
     def from_installed(
-        cls, installed: InstalledPackage, reason: HeldBackReason, offer: Candidate | None = None
+        cls, installed: InstalledPackage, reason: HeldBackReason, available: Candidate | None = None
     ) -> HeldBack:
+        """Describe a package that stays as it is. `available` is the version not taken."""
         record = installed.record
-        ref = installed.receipt.origin.ref if installed.receipt else None
-        available = (offer.package.version, offer.origin.tag) if offer else (None, None)
         return cls(
-            record.id, record.folder_name, record.format, record.version, ref, reason, *available
+            id=record.id,
+            folder_name=record.folder_name,
+            format=record.format,
+            version=record.version,
+            ref=installed.receipt.origin.ref if installed.receipt else None,
+            reason=reason,
+            available_version=available.package.version if available else None,
+            available_tag=available.origin.tag if available else None,
         )
 
     @classmethod
     def from_pin(
-        cls, installed: InstalledPackage, beyond: Release, taken: Candidate | None
+        cls, installed: InstalledPackage, excluded: Release, update: Candidate | None
     ) -> HeldBack:
+        """Describe a package whose ref rules out a newer release.
+
+        `update` is the version within the ref that the package moves to instead, if there is one.
+        """
         entry = cls.from_installed(installed, "pin")
-        entry = entry._replace(available_version=beyond.version.text, available_tag=beyond.tag)
-        return entry._replace(ref=taken.origin.ref) if taken else entry
+        entry = entry._replace(available_version=excluded.version.text, available_tag=excluded.tag)
+        return entry._replace(ref=update.origin.ref) if update else entry
+
+
+def check_version_change(
+    old: InstalledPackage, candidate: Candidate, policy: InstallPolicy
+) -> None:
+    """Raise GeopkgError if `old` is held, or if this is a downgrade that was not asked for."""
+    if old.is_held:
+        raise held_error(old)
+    if policy.allow_downgrade or policy.force or not _is_downgrade(old, candidate):
+        return
+    if not _is_explicitly_requested(old, candidate):
+        message = _downgrade_message(old.record.id, old.record.version, candidate)
+        hint = "if you mean it, pass --allow-downgrade"
+        raise make_error(ExitCode.CONFLICT, "downgrade", message, hint)
+
+
+def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
+    """Return whether a floating ref, such as a range or no ref, resolved to a lower version."""
+    origin = candidate.origin
+    return is_floating_ref(origin.ref, origin.tag) and _is_downgrade(old, candidate)
+
+
+def held_error(installed: InstalledPackage) -> GeopkgError:
+    """Return the error for an attempt to change a package that `geopkg hold` has frozen."""
+    record = installed.record
+    hint = f"{package_command('unhold', record.folder_name)} lets it change"
+    return make_error(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
+
+
+def downgrade_warnings(
+    version: str, candidate: Candidate, command: str | None = None
+) -> list[Diagnostic]:
+    """Warn that a package stays at `version` because `candidate` would be a downgrade.
+
+    The hint suggests `command`, which defaults to `geopkg update --allow-downgrade`.
+    """
+    name = candidate.package.id
+    command = command or package_command("update", name, "--allow-downgrade")
+    message = f"{_downgrade_message(name, version, candidate)}, so it is held back"
+    hint = f"{command} goes down all the same"
+    if candidate.origin.commit:
+        hint = f"a tag may have been deleted, or put on an old commit; {hint}"
+    return attach_package(name, [warning("downgrade", message, hint)])
 
 
 def describe_differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
-    package = candidate.package
-    before = old.receipt.package if old.receipt else None
-    held = before.permission_names if before else old.record.granted_permissions
-    hooks_before, hooks = hook_summaries(before) if before else [], hook_summaries(package)
+    """Return the result details that say how `candidate` differs from the installed version.
+
+    The lists of files are left out if the installed version has no receipt.
+    """
+    record, receipt = old.record, old.receipt
+    old_permissions = receipt.package.permission_names if receipt else record.granted_permissions
+    new_permissions = candidate.package.permission_names
+    old_hooks = hook_summaries(receipt.package) if receipt else []
+    new_hooks = hook_summaries(candidate.package)
     return {
-        "previous_version": old.record.version,
-        "previous_commit": old.record.get_string("commit_hash"),
-        "previous_ref": old.receipt.origin.ref if old.receipt else None,
-        "downgrade": is_downgrade(old, candidate),
-        "permissions_added": [name for name in package.permission_names if name not in held],
-        "permissions_removed": [name for name in held if name not in package.permission_names],
-        "hooks_added": [hook for hook in hooks if hook not in hooks_before],
-        "hooks_removed": [hook for hook in hooks_before if hook not in hooks],
-        **(_of_files(old.receipt.files, candidate.digests) if old.receipt else {}),
+        "previous_version": record.version,
+        "previous_commit": record.get_string("commit_hash"),
+        "previous_ref": receipt.origin.ref if receipt else None,
+        "downgrade": _is_downgrade(old, candidate),
+        "permissions_added": [name for name in new_permissions if name not in old_permissions],
+        "permissions_removed": [name for name in old_permissions if name not in new_permissions],
+        "hooks_added": [hook for hook in new_hooks if hook not in old_hooks],
+        "hooks_removed": [hook for hook in old_hooks if hook not in new_hooks],
+        **(_describe_file_changes(receipt.files, candidate.digests) if receipt else {}),
     }
 
 
-def _of_files(before: Mapping[str, str], after: Mapping[str, str]) -> dict[str, list[str]]:
-    staying = before.keys() & after.keys()
+def _is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
+    """Return whether the candidate is older than the installed package.
+
+    The manifests' versions decide. If they are equal or cannot be compared, as when an author does
+    not bump them, the tags or the git history decide.
+    """
+    by_manifest = is_lower(candidate.package.version, old.record.version)
+    if by_manifest is not None or old.receipt is None:
+        return bool(by_manifest)
+    if old.receipt.files == candidate.digests:
+        return False
+    new_tag = parse_tag_version(candidate.origin.tag or "")
+    old_tag = parse_tag_version(old.receipt.origin.tag or "")
+    return bool(new_tag and old_tag and new_tag < old_tag) or candidate.is_older_commit
+
+
+def _is_explicitly_requested(old: InstalledPackage, candidate: Candidate) -> bool:
+    """Return whether the user chose this version, so that a downgrade to it is intended.
+
+    They did if they gave a ref or a checksum. With the same source as before, they also did if it
+    is local files, or if they dropped the ref that the package was installed with.
+    """
+    origin = candidate.origin
+    if origin.ref is not None or origin.sha256 is not None:
+        return True
+    if not is_same_source(old.record.get_string("source"), origin.source):
+        return False
+    is_local_files = not (origin.commit or origin.tag) and "://" not in origin.source
+    had_ref = old.receipt is not None and old.receipt.origin.ref is not None
+    return is_local_files or had_ref
+
+
+def _downgrade_message(name: str, version: str, candidate: Candidate) -> str:
+    tag = f" (tag {candidate.origin.tag})" if candidate.origin.tag else ""
+    offered = candidate.package.version + tag
+    if candidate.package.version == version:
+        offered = f"an older state of {offered}"
+    return f"{name} is at {version}, and its source offers {offered}: that is a downgrade"
+
+
+def _describe_file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, list[str]]:
+    common = old.keys() & new.keys()
     return {
-        "files_added": sorted(after.keys() - staying),
-        "files_changed": sorted(path for path in staying if before[path] != after[path]),
-        "files_removed": sorted(before.keys() - staying),
+        "files_added": sorted(new.keys() - common),
+        "files_changed": sorted(path for path in common if old[path] != new[path]),
+        "files_removed": sorted(old.keys() - common),
     }
