@@ -1,3 +1,5 @@
+"""`install --app-json`, which adds bundles to a map.apps app."""
+
 import pytest
 
 from support.packages import app, bundle, under
@@ -7,11 +9,13 @@ APP = '// Grüße\n{"load": {/* "ruler" */ "allowedBundles": %s}, "b": [1.0]}\n'
 
 @pytest.fixture
 def install(geopkg, folder, place):
-    def with_app(data, *options, files=None):
+    """A function that writes an app.json, and installs a bundle with `--app-json`."""
+
+    def install_into_app(data, *options, files=None):
         (place / "app.json").write_bytes(data)
         return geopkg("install", folder(files or bundle()), "--app-json", "app.json", *options)
 
-    return with_app
+    return install_into_app
 
 
 @pytest.mark.parametrize(
@@ -36,7 +40,7 @@ def test_the_bundle_is_added_in_the_files_own_style(install, place, before, afte
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_the_encoding_stays(install, place, encoding):
+def test_the_files_encoding_is_preserved(install, place, encoding):
     install((APP % "[]").encode(encoding))
     assert (place / "app.json").read_bytes() == (APP % '["ruler"]').encode(encoding)
 
@@ -46,13 +50,13 @@ def test_only_the_bundle_that_needs_the_others_is_added(install):
     assert install((APP % "[]").encode(), files=files).json["bundles_allowed"] == ["ruler"]
 
 
-def test_an_installed_bundle_can_be_added_later_and_once(geopkg, folder, place):
+def test_an_installed_bundle_can_be_added_later_but_only_once(geopkg, folder, place):
     source = folder(bundle())
     geopkg.ok("install", source)
     (place / "app.json").write_text(APP % "[]")
-    again = ("install", source, "--app-json", place)
-    assert "Would add ruler to" in geopkg.text(*again, "--dry-run").out
-    assert [geopkg.ok(*again).changed for _ in range(2)] == [True, False]
+    command = ("install", source, "--app-json", place)
+    assert "Would add ruler to" in geopkg.text(*command, "--dry-run").out
+    assert [geopkg.ok(*command).changed for _ in range(2)] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -64,6 +68,8 @@ def test_an_installed_bundle_can_be_added_later_and_once(geopkg, folder, place):
         (APP % "[]", bundle(layer="gone"), (1, "file-missing")),
     ],
 )
-def test_a_refusal_changes_neither(install, geopkg, place, text, files, outcome):
+def test_a_refusal_changes_neither_the_app_nor_the_store(
+    install, geopkg, place, text, files, outcome
+):
     assert install(text.encode(), files=files).outcome == outcome
     assert ((place / "app.json").read_text(), geopkg.root.exists()) == (text, False)

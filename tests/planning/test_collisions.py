@@ -1,3 +1,5 @@
+"""Conflicts over ids and folders, and packages nested inside each other."""
+
 from unittest import mock
 
 import pytest
@@ -16,18 +18,20 @@ def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
 
 
 @pytest.mark.parametrize(
-    ("second", "code", "alone", "forced"),
+    ("second", "code", "unforced", "forced"),
     [
         (app(id="org.other.notes"), "folder-taken", (4, "folder-taken"), (4, "folder-taken")),
         (app(folder_name="jottings"), "id-taken", (4, "source-differs"), (0,)),
     ],
 )
-def test_one_folder_has_one_id_and_one_id_one_folder(geopkg, folder, second, code, alone, forced):
+def test_two_packages_cannot_share_a_folder_or_an_id(
+    geopkg, folder, second, code, unforced, forced
+):
     sources = folder(app()), folder(second)
     assert geopkg("install", *sources).outcome == (4, code)
     assert not geopkg.root.exists()
     geopkg.ok("install", sources[0])
-    assert geopkg("install", sources[1]).outcome == alone
+    assert geopkg("install", sources[1]).outcome == unforced
     assert geopkg("install", sources[1], "--force").outcome == forced
     assert [record["id"] for record in geopkg.records().values()] == ["org.example.notes"]
 
@@ -82,7 +86,7 @@ def test_two_entries_of_a_project_cannot_be_nested(geopkg, folder, project, plac
     assert not (place / "bundles").exists()
 
 
-def test_a_package_cannot_come_back_around_another(geopkg, folder, place):
+def test_a_package_cannot_adopt_kept_data_that_contains_another_package(geopkg, folder, place):
     outer = folder(bundle("outer"))
     geopkg.ok("install", outer, "--into", "bundles")
     write(place / "bundles/outer", {"notes.txt": "mine"})

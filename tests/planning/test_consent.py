@@ -1,3 +1,5 @@
+"""Signatures, pinned keys and consent to permissions."""
+
 import json
 
 import pytest
@@ -5,11 +7,11 @@ import pytest
 from support.keys import AUTHOR, STRANGER, signed
 from support.packages import ABSENT, RENDER, app, with_fields, without_absent, write
 
-PLAIN = app(files={"lib/a.txt": "text"})
+UNSIGNED = app(files={"lib/a.txt": "text"})
 
 
-def test_a_verified_package_is_recorded_as_such(geopkg, folder):
-    result = geopkg.ok("install", folder(signed(PLAIN)), "--require-signature")
+def test_a_verified_signature_is_recorded(geopkg, folder):
+    result = geopkg.ok("install", folder(signed(UNSIGNED)), "--require-signature")
     record = geopkg.records()["notes"]
     assert (record["signature_verified"], record["author_npub"]) == (True, AUTHOR.public.npub)
     assert result.json["diagnostics"] == []
@@ -42,15 +44,17 @@ def with_signature(files, **fields):
         lambda files: with_fields(files, signature={}),
     ],
 )
-def test_any_change_makes_the_signature_invalid_and_yes_does_not_excuse_it(geopkg, folder, tamper):
-    source = folder(tamper(signed(PLAIN)))
+def test_any_change_invalidates_the_signature_and_yes_does_not_override_that(
+    geopkg, folder, tamper
+):
+    source = folder(tamper(signed(UNSIGNED)))
     assert geopkg("install", source, "--yes").outcome == (5, "signature-invalid")
     assert geopkg.ok("install", source, "--allow-bad-signature").package["signature"] == "invalid"
     assert geopkg.records()["notes"]["signature_verified"] is False
 
 
 def test_the_manifests_layout_and_encoding_are_not_signed(check):
-    files = signed(PLAIN)
+    files = signed(UNSIGNED)
     text = json.dumps(json.loads(files["manifest.json"]), sort_keys=True)
     assert (
         check(files | {"manifest.json": text.encode("utf-16")}).package["signature"] == "verified"
@@ -59,7 +63,7 @@ def test_the_manifests_layout_and_encoding_are_not_signed(check):
 
 @pytest.mark.parametrize("key", [STRANGER, None])
 def test_the_key_of_a_verified_install_is_pinned(geopkg, repo, key):
-    repo.commit(signed(PLAIN))
+    repo.commit(signed(UNSIGNED))
     geopkg.ok("install", repo.url)
     repo.commit(signed(app(version="1.1.0")))
     geopkg.ok("update")
@@ -71,27 +75,27 @@ def test_the_key_of_a_verified_install_is_pinned(geopkg, repo, key):
     assert geopkg("info", "notes").package["pinned_key"] == (key and key.public.npub)
 
 
-def test_trying_an_edit_of_a_signed_folder_takes_one_flag_and_keeps_the_pin(geopkg, folder):
-    source = folder(signed(PLAIN))
+def test_a_local_edit_needs_only_allow_bad_signature_and_keeps_the_pinned_key(geopkg, folder):
+    source = folder(signed(UNSIGNED))
     geopkg.ok("install", source)
     for text in ("one", "two"):
         (source / "edit.txt").write_text(text)
         assert geopkg("install", source).outcome == (5, "signature-invalid")
         assert geopkg.ok("install", source, "--allow-bad-signature").changed
 
-    write(source, signed(PLAIN, STRANGER))
+    write(source, signed(UNSIGNED, STRANGER))
     assert geopkg("install", source, "--allow-bad-signature").outcome == (5, "key-changed")
 
 
-def test_an_altered_version_from_afar_still_takes_both(geopkg, repo):
-    repo.commit(signed(PLAIN))
+def test_an_altered_version_from_a_repository_also_needs_allow_new_key(geopkg, repo):
+    repo.commit(signed(UNSIGNED))
     geopkg.ok("install", repo.url)
     repo.commit(signed(app(version="2.0.0")) | {"edit.txt": ""})
     assert geopkg("update", "--allow-bad-signature").outcome == (5, "key-changed")
 
 
-def test_rolling_back_to_an_unsigned_version_keeps_the_pin(geopkg, repo):
-    for files in (PLAIN, signed(app(version="1.1.0"))):
+def test_rolling_back_to_an_unsigned_version_keeps_the_pinned_key(geopkg, repo):
+    for files in (UNSIGNED, signed(app(version="1.1.0"))):
         repo.commit(files)
         geopkg.ok("install", repo.url)
     geopkg.ok("rollback", "notes")
@@ -110,6 +114,6 @@ def test_without_a_terminal_permissions_need_consent(geopkg, folder):
     assert granted.package["permissions_granted"] == ["storage", "camera"]
 
 
-def test_a_platforms_own_permissions_need_consent_too(geopkg, folder):
+def test_platform_specific_permissions_need_consent_too(geopkg, folder):
     source = folder(app(platform_overrides={"desktop": {"permissions": ["camera"]}}))
     assert geopkg("install", source).outcome == (5, "consent-required")

@@ -1,4 +1,4 @@
-"""One bundle in several projects."""
+"""One bundle installed into several projects' folders with `--into`."""
 
 import pytest
 
@@ -10,18 +10,19 @@ def ruler(version):
 
 
 def versions(place):
-    files = (place / each / "ruler/version.txt" for each in ("one", "two"))
+    """Return the version in each of the two projects, or None where there is no copy."""
+    files = (place / into / "ruler/version.txt" for into in ("one", "two"))
     return [file.read_text() if file.exists() else None for file in files]
 
 
 @pytest.fixture
-def twice(geopkg, repo):
+def two_copies(geopkg, repo):
     repo.commit(ruler("1.0.0"), "v1.0.0")
     for into in ("one", "two"):
         assert geopkg.ok("install", repo.url, "--into", into).actions == {"ruler": "installed"}
 
 
-def test_each_copy_is_listed_updated_and_rolled_back(geopkg, repo, place, twice):
+def test_each_copy_is_listed_updated_and_rolled_back(geopkg, repo, place, two_copies):
     assert not geopkg.ok("install", repo.url, "--into", "two").changed
     assert str(place / "two") in geopkg.text("list").out
     repo.commit(ruler("1.1.0"), "v1.1.0")
@@ -36,7 +37,7 @@ def test_each_copy_is_listed_updated_and_rolled_back(geopkg, repo, place, twice)
     assert geopkg("verify").outcome == (0,)
 
 
-def test_a_removal_has_to_say_which_copy(geopkg, place, twice):
+def test_remove_needs_to_be_told_which_copy(geopkg, place, two_copies):
     assert str(place / "two/ruler") in geopkg("remove", "ruler").finding("name-ambiguous")["hint"]
     geopkg.ok("remove", "ruler", "--into", "one")
     assert (versions(place), geopkg("verify").outcome) == ([None, "1.0.0"], (0,))
@@ -44,7 +45,7 @@ def test_a_removal_has_to_say_which_copy(geopkg, place, twice):
     assert (versions(place), geopkg.records("mapapps")) == ([None, None], {})
 
 
-def test_each_project_keeps_its_own_data(geopkg, repo, place, twice):
+def test_each_project_keeps_its_own_data(geopkg, repo, place, two_copies):
     for into in ("one", "two"):
         write(place / into, {"ruler/mine.txt": into})
     geopkg.ok("remove", "one/ruler", "two/ruler", "--keep-data")
@@ -55,34 +56,34 @@ def test_each_project_keeps_its_own_data(geopkg, repo, place, twice):
     assert (mine, geopkg("kept").json["kept"]) == ([b"one", b"two", None], [])
 
 
-def test_a_damaged_registry_and_a_damaged_copy_are_repaired(geopkg, place, twice):
+def test_a_damaged_registry_and_a_damaged_copy_are_repaired(geopkg, place, two_copies):
     (geopkg.root / "mapapps/registry.json").write_text("{")
     (place / "two/ruler/version.txt").unlink()
     geopkg.ok("verify", "--repair")
     assert (versions(place), len(geopkg.ok("verify").json["packages"])) == (["1.0.0"] * 2, 2)
 
 
-def test_a_link_to_a_project_is_no_other_project(geopkg, repo, place, twice):
+def test_a_link_to_a_project_does_not_count_as_another_project(geopkg, repo, place, two_copies):
     (place / "link").symlink_to("one")
     assert geopkg("install", repo.url, "--into", "link").outcome == (4, "id-taken")
     assert geopkg("install", repo.url).outcome == (4, "id-taken")
 
 
-def test_a_dependency_is_met_within_its_project(geopkg, folder, twice):
-    user = folder(bundle("user", dependencies={"ruler": "^1"}))
-    assert geopkg.ok("install", user, "--into", "three").warnings == ["dependency-unmet"]
-    geopkg.ok("install", user, "--into", "one", "--force")
+def test_a_dependency_is_met_within_its_project(geopkg, folder, two_copies):
+    dependent = folder(bundle("user", dependencies={"ruler": "^1"}))
+    assert geopkg.ok("install", dependent, "--into", "three").warnings == ["dependency-unmet"]
+    geopkg.ok("install", dependent, "--into", "one", "--force")
     assert geopkg("remove", "one/ruler").outcome == (4, "still-needed")
     geopkg.ok("remove", "two/ruler")
 
 
-def test_a_project_file_can_say_the_same(geopkg, repo, place, project, twice):
+def test_a_project_file_can_list_several_copies(geopkg, repo, place, project, two_copies):
     (place / "geopkg.toml").write_text(geopkg.text("freeze").out)
     assert geopkg("sync", "--check", "--prune").outcome == (0,)
 
     project(*({"source": repo.url, "into": into} for into in ("new", "one", "two")))
     assert geopkg("sync", "--check").code == 1
-    actions = [each["action"] for each in geopkg.ok("sync").json["packages"]]
+    actions = [package["action"] for package in geopkg.ok("sync").json["packages"]]
     assert actions == ["installed", "unchanged", "unchanged"]
 
     project({"source": repo.url, "into": "two"})

@@ -1,16 +1,18 @@
+"""Dependencies between bundles, on install and on removal."""
+
 from support.packages import bundle, fixture, with_fields, write
 
 
 def test_dependencies_are_checked_against_what_is_installed(geopkg, folder):
-    user = folder(bundle("user", dependencies={"ruler": "^2.0.0", "map-widget": "^4"}))
-    assert geopkg("install", user, "--dry-run").warnings == ["dependency-unmet"]
+    dependent = folder(bundle("user", dependencies={"ruler": "^2.0.0", "map-widget": "^4"}))
+    assert geopkg("install", dependent, "--dry-run").warnings == ["dependency-unmet"]
     ruler = folder(bundle(version="2.1.0-SNAPSHOT"))
-    assert geopkg("install", user, ruler).warnings == []
+    assert geopkg("install", dependent, ruler).warnings == []
     write(ruler, bundle(version="3.0.0"))
     assert "is 3.0.0" in geopkg("update").finding("dependency-unmet")["message"]
 
 
-def test_what_another_package_needs_is_removed_only_with_it_or_by_force(geopkg, folder):
+def test_a_dependency_is_removed_only_with_its_dependent_or_by_force(geopkg, folder):
     provider = fixture("tizenportal/night-reader")
     sources = (
         folder(provider),

@@ -1,4 +1,4 @@
-"""The target platform, and what else decides how a package fares in Geogram."""
+"""Rules that come from Geogram itself: target platforms, reserved folder names and size limits."""
 
 import os
 
@@ -8,7 +8,7 @@ from geopkg.limits import KB, MB
 from support.keys import STRANGER, signed
 from support.packages import app, bundle, read, write
 
-EVERYWHERE = {
+ALL_PLATFORMS = {
     "platforms": ["desktop", "mobile", "web", "esp32"],
     "entry_points": {"gui": "main.js", "cli": "cli.js"},
     "permissions": ["storage", "network"],
@@ -28,15 +28,15 @@ LARGE = CLI | {"map.bin": bytes(600 * KB)}
     ],
 )
 def test_only_the_targets_permissions_are_asked_and_granted(geopkg, folder, options, granted):
-    source = folder(app(files=CLI, **EVERYWHERE))
+    source = folder(app(files=CLI, **ALL_PLATFORMS))
     geopkg.ok("install", source, *options, "--allow", ",".join(granted))
-    write(source, app(files=CLI, version="2.0.0", **EVERYWHERE))
+    write(source, app(files=CLI, version="2.0.0", **ALL_PLATFORMS))
     assert geopkg.ok("update").package["permissions_granted"] == granted
     assert geopkg("verify").outcome == (0,)
 
 
 def test_another_target_needs_consent_to_its_permissions(geopkg, repo):
-    repo.commit(app(files=CLI, **EVERYWHERE))
+    repo.commit(app(files=CLI, **ALL_PLATFORMS))
     geopkg.ok("install", repo.url, "--platform", "esp32")
     for command in (["install", repo.url], ["update"]):
         assert geopkg(*command, "--platform", "mobile").outcome == (5, "consent-required")
@@ -57,8 +57,8 @@ def test_another_target_needs_consent_to_its_permissions(geopkg, repo):
             "web",
             (1, "platform-unsupported"),
         ),
-        (app(files=LARGE, **EVERYWHERE), "esp32", (1, "esp32-too-large")),
-        (app(files=LARGE, **EVERYWHERE), "desktop", (0,)),
+        (app(files=LARGE, **ALL_PLATFORMS), "esp32", (1, "esp32-too-large")),
+        (app(files=LARGE, **ALL_PLATFORMS), "desktop", (0,)),
         (bundle(), "esp32", (0,)),
         (app(), "android", (2, "usage")),
     ],
@@ -70,7 +70,7 @@ def test_the_target_decides_whether_a_package_fits(geopkg, folder, files, target
 
 
 def test_a_package_is_repaired_and_frozen_for_its_own_target(geopkg, folder, place, monkeypatch):
-    geopkg.ok("install", folder(app(files=LARGE, **EVERYWHERE)), "--platform", "mobile", "--yes")
+    geopkg.ok("install", folder(app(files=LARGE, **ALL_PLATFORMS)), "--platform", "mobile", "--yes")
     monkeypatch.setenv("GEOPKG_PLATFORM", "esp32")
     write(geopkg.installed, {"notes/main.js": "damaged"})
     geopkg.ok("verify", "--repair")
@@ -78,8 +78,10 @@ def test_a_package_is_repaired_and_frozen_for_its_own_target(geopkg, folder, pla
     assert geopkg.ok("sync", "--root", "elsewhere").package["permissions_granted"] == ["camera"]
 
 
-def test_the_flag_beats_the_file_and_the_file_the_variable(geopkg, repo, place, monkeypatch):
-    repo.commit(app(files=CLI, **EVERYWHERE))
+def test_platform_precedence_is_flag_then_project_file_then_environment(
+    geopkg, repo, place, monkeypatch
+):
+    repo.commit(app(files=CLI, **ALL_PLATFORMS))
     entry = f'[[package]]\nsource = "{repo.url}"\n'
 
     def target(*options):
@@ -100,7 +102,7 @@ def test_the_flag_beats_the_file_and_the_file_the_variable(geopkg, repo, place, 
     assert geopkg("sync").finding("project-invalid")["line"] == 2
 
 
-def test_a_profile_on_this_machine_is_warned_of_a_package_for_another(geopkg, folder, place):
+def test_installing_a_non_desktop_package_into_a_profile_warns(geopkg, folder, place):
     write(place / "base", {"config.json": {"profiles": [{"callsign": "X1A"}]}, "devices/X1A/a": ""})
     command = ("install", folder(app(platforms=["mobile", "web"])), "--dry-run")
     assert geopkg.ok(*command, "--root", "base").warnings == ["platform-unsupported"]
@@ -111,12 +113,12 @@ def test_a_profile_on_this_machine_is_warned_of_a_package_for_another(geopkg, fo
 
 def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, folder):
     packages = [signed(app("one")), signed(app("two")), signed(app("three"), STRANGER)]
-    shown = [geopkg.text("install", folder(files)).err for files in packages]
-    assert ["new to this store" in text for text in shown] == [True, False, True]
+    outputs = [geopkg.text("install", folder(files)).err for files in packages]
+    assert ["new to this store" in text for text in outputs] == [True, False, True]
 
 
 @pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "its own files")])
-def test_a_folder_name_that_misleads_the_host_is_refused_in_a_profile(
+def test_a_reserved_folder_name_is_refused_in_a_profile(
     geopkg, folder, project, profile, name, reason
 ):
     source = folder(app(name))
@@ -128,7 +130,7 @@ def test_a_folder_name_that_misleads_the_host_is_refused_in_a_profile(
 
 
 @pytest.mark.parametrize("name", ["main", "extra"])
-def test_elsewhere_such_a_name_is_a_warning(geopkg, folder, project, name):
+def test_a_reserved_folder_name_is_only_a_warning_outside_a_profile(geopkg, folder, project, name):
     source = folder(app(name))
     project(source)
     assert geopkg.ok("validate", source).warnings == ["folder-name-reserved"]
@@ -147,7 +149,7 @@ def profile(place):
 
 @pytest.mark.parametrize("name", ["main", "extra"])
 @pytest.mark.parametrize("is_removed_first", [False, True])
-def test_one_that_is_installed_gets_a_warning_and_a_way_out(
+def test_a_package_installed_under_a_reserved_name_can_be_renamed_with_its_data(
     geopkg, folder, profile, monkeypatch, name, is_removed_first
 ):
     monkeypatch.setenv("GEOPKG_ROOT", str(profile))
@@ -172,7 +174,7 @@ def test_one_that_is_installed_gets_a_warning_and_a_way_out(
     assert sorted(os.listdir(geopkg.installed)) == ["_geopkg", "notes", "registry.json"]
 
 
-def test_there_is_a_warning_past_500_megabytes(geopkg, folder):
+def test_a_store_over_500_megabytes_gets_a_warning(geopkg, folder):
     geopkg.ok("install", folder(app()))
     maps = write(geopkg.installed, {"notes/data/maps": ""}) / "notes/data/maps"
     os.truncate(maps, 500 * MB - sum(map(len, read(geopkg.installed).values())))

@@ -1,4 +1,4 @@
-"""Downgrades, pins and holds."""
+"""Downgrades, pinned refs and holds."""
 
 import pytest
 
@@ -10,7 +10,7 @@ from support.terminal import run_on_terminal
 
 
 @pytest.fixture
-def at_two(geopkg, repo):
+def installed_v2(geopkg, repo):
     repo.commit(app(), "v1.0.0")
     repo.commit(app(version="2.0.0"), "v2.0.0")
     geopkg.ok("install", repo.url)
@@ -20,7 +20,7 @@ def version(geopkg):
     return geopkg.records()["notes"]["version"]
 
 
-def test_a_deleted_tag_holds_the_package_back(geopkg, repo, at_two):
+def test_a_deleted_tag_holds_the_package_back(geopkg, repo, installed_v2):
     repo.git("tag", "--delete", "v2.0.0")
     for command in ("outdated", "update"):
         result = geopkg.ok(command)
@@ -42,7 +42,9 @@ def test_a_deleted_tag_holds_the_package_back(geopkg, repo, at_two):
         "install URL --ref v1.0.0",
     ],
 )
-def test_going_down_takes_a_flag_or_a_ref_and_is_called_a_downgrade(geopkg, repo, at_two, command):
+def test_a_downgrade_needs_a_flag_or_a_ref_and_is_reported_as_one(
+    geopkg, repo, installed_v2, command
+):
     repo.git("tag", "--delete", "v2.0.0")
     words = command.replace("URL", repo.url).split()
     package = geopkg.ok(*words, "--dry-run").package
@@ -50,7 +52,7 @@ def test_going_down_takes_a_flag_or_a_ref_and_is_called_a_downgrade(geopkg, repo
     assert "Downgraded notes 2.0.0 -> 1.0.0" in geopkg.text(*words).out
 
 
-def test_tags_tell_the_direction_where_the_manifest_does_not(geopkg, repo):
+def test_tags_reveal_a_downgrade_when_the_manifest_version_is_the_same(geopkg, repo):
     repo.commit(app(), "v1.0.0")
     repo.commit(app(files={"fix.js": ""}), "v1.0.1")
     geopkg.ok("install", repo.url)
@@ -76,7 +78,7 @@ def test_a_first_tag_on_an_old_commit_holds_the_package_back(geopkg, repo, url, 
     assert geopkg.ok("update").package["files_added"] == ["more.js"]
 
 
-def test_a_branch_that_was_asked_for_is_followed_downwards_too(geopkg, repo):
+def test_a_requested_branch_is_followed_even_to_a_lower_version(geopkg, repo):
     repo.commit(app(version="2.0.0"))
     geopkg.ok("install", repo.url, "--ref", "main")
     repo.commit(app())
@@ -84,21 +86,21 @@ def test_a_branch_that_was_asked_for_is_followed_downwards_too(geopkg, repo):
 
 
 @pytest.mark.parametrize("ref", ["v1.0.0", "^1", "commit"])
-def test_what_lies_beyond_a_pin_is_told(geopkg, repo, ref):
+def test_outdated_reports_a_release_that_the_ref_excludes(geopkg, repo, ref):
     ref = ref.replace("commit", repo.commit(app(), "v1.0.0"))
     geopkg.ok("install", repo.url, "--ref", ref)
     assert geopkg.ok("outdated").json["held_back"] == []
     repo.commit(app(version="2.0.0"), "v2.0.0")
 
-    shown = geopkg.text("outdated").out
-    assert "Everything is up to date" in shown
-    assert "2.0.0 is beyond the pin" in shown
-    assert "`geopkg update notes --ref v2.0.0`" in shown
+    output = geopkg.text("outdated").out
+    assert "Everything is up to date" in output
+    assert "2.0.0 is beyond the pin" in output
+    assert "`geopkg update notes --ref v2.0.0`" in output
     assert geopkg.ok("list").package["ref"] == ref
     assert geopkg.text("list").out.split()[9] == ref[:7]
 
 
-def test_update_tells_of_a_pin_in_the_one_request_that_it_makes(geopkg, repo, https):
+def test_update_reports_an_excluded_release_without_an_extra_request(geopkg, repo, https):
     repo.commit(app(), "v1.0.0")
     repo.commit(app(version="2.0.0"), "v2.0.0")
     geopkg.ok("install", f"{https.url}/package.git", "--ref", "v1.0.0")
@@ -107,7 +109,7 @@ def test_update_tells_of_a_pin_in_the_one_request_that_it_makes(geopkg, repo, ht
     assert https.requests == requests + 1
 
 
-def test_a_branch_is_no_pin_and_takes_one_request_too(geopkg, repo, https):
+def test_a_branch_is_not_reported_as_a_pin_and_needs_one_request(geopkg, repo, https):
     repo.commit(app())
     repo.git("branch", "stable")
     repo.commit(app(version="2.0.0"), "v2.0.0")
@@ -117,7 +119,7 @@ def test_a_branch_is_no_pin_and_takes_one_request_too(geopkg, repo, https):
     assert https.requests == requests + 1
 
 
-def test_update_changes_the_ref_without_the_url(geopkg, repo, at_two):
+def test_update_changes_the_ref_without_the_url(geopkg, repo, installed_v2):
     assert geopkg("update", "--ref", "^2").outcome == (2, "usage")
     assert geopkg("update", "notes", "--ref", "nothing").outcome == (3, "ref-not-found")
     assert geopkg.ok("update", "notes", "--ref", "^2").package["action"] == "reconfigured"
@@ -150,7 +152,7 @@ def test_a_hold_keeps_a_bad_version_from_returning(geopkg, repo, project):
 
 
 @pytest.mark.parametrize("command", ["disable notes", "verify --repair", "rollback notes"])
-def test_a_hold_outlasts_other_changes(geopkg, repo, at_two, command):
+def test_a_hold_survives_other_changes(geopkg, repo, installed_v2, command):
     repo.commit(app(version="3.0.0"), "v3.0.0")
     geopkg.ok("update")
     geopkg.ok("hold", "notes")
@@ -159,7 +161,7 @@ def test_a_hold_outlasts_other_changes(geopkg, repo, at_two, command):
     assert geopkg.ok("list").package["held"] is True
 
 
-def test_another_programs_package_can_be_held_too(geopkg, repo, at_two):
+def test_a_package_without_a_receipt_can_be_held(geopkg, repo, installed_v2):
     (geopkg.root / ".geopkg/receipts/geogram/notes.json").unlink()
     geopkg.ok("hold", "notes")
     repo.commit(app(version="3.0.0"), "v3.0.0")
@@ -193,13 +195,13 @@ def test_an_archive_that_replaces_a_repository_says_where_updates_came_from(geop
     assert repo.url in geopkg.ok("install", "a.zip").finding("source-replaced")["hint"]
 
 
-def test_declining_one_packages_permission_leaves_the_others_going(geopkg, folder):
+def test_declining_one_packages_permission_still_updates_the_others(geopkg, folder):
     sources = {name: folder(app(name)) for name in ("aa", "bb", "cc")}
     geopkg.ok("install", *sources.values())
     for name, permissions in {"aa": ["camera"], "bb": ["storage"], "cc": []}.items():
         write(sources[name], app(name, version="2.0.0", permissions=permissions))
 
-    code, shown = run_on_terminal("update", typed="n\ny\n")
+    code, output = run_on_terminal("update", typed="n\ny\n")
     versions = [record["version"] for record in geopkg.records().values()]
     assert (code, versions) == (5, ["1.0.0", "2.0.0", "2.0.0"])
-    assert "Update Aa to 2.0.0, and allow camera?" in shown
+    assert "Update Aa to 2.0.0, and allow camera?" in output

@@ -1,48 +1,50 @@
+"""Reading geopkg.toml and geopkg.lock, and reporting errors in them."""
+
 import os
 
 import pytest
 
 from support.packages import app, write
 
-GOOD = '[[package]]\nsource = "café"\n'
+VALID_ENTRY = '[[package]]\nsource = "café"\n'
 
 
 @pytest.mark.parametrize(
     ("text", "line", "words"),
     [
-        (GOOD + '\n[[package]]\nref = "main"\n', 4, 'has no "source"'),
-        (GOOD + 'alow = ["storage"]\n', 3, 'did you mean "allow"'),
-        (GOOD.replace("source", "Source"), 2, 'did you mean "source"'),
-        (GOOD + 'allow = "storage"\n', 3, "a list of strings"),
-        (GOOD + 'enabled = "no"\n', 3, "true or false"),
-        (GOOD + "ref = 1.2\n", 3, "a string"),
-        (GOOD + 'format = "android"\n', 3, "not a format"),
-        (GOOD + 'npub = "me"\n', 3, "not a NOSTR public key"),
-        (GOOD + 'sha256 = "abc"\n', 3, "not a SHA-256"),
-        (GOOD + 'path = "../x"\n', 3, "leads out"),
-        (GOOD + GOOD, 4, "listed twice"),
-        ("# mine\n" + GOOD.replace("package", "packages"), 2, 'did you mean "package"'),
+        (VALID_ENTRY + '\n[[package]]\nref = "main"\n', 4, 'has no "source"'),
+        (VALID_ENTRY + 'alow = ["storage"]\n', 3, 'did you mean "allow"'),
+        (VALID_ENTRY.replace("source", "Source"), 2, 'did you mean "source"'),
+        (VALID_ENTRY + 'allow = "storage"\n', 3, "a list of strings"),
+        (VALID_ENTRY + 'enabled = "no"\n', 3, "true or false"),
+        (VALID_ENTRY + "ref = 1.2\n", 3, "a string"),
+        (VALID_ENTRY + 'format = "android"\n', 3, "not a format"),
+        (VALID_ENTRY + 'npub = "me"\n', 3, "not a NOSTR public key"),
+        (VALID_ENTRY + 'sha256 = "abc"\n', 3, "not a SHA-256"),
+        (VALID_ENTRY + 'path = "../x"\n', 3, "leads out"),
+        (VALID_ENTRY + VALID_ENTRY, 4, "listed twice"),
+        ("# mine\n" + VALID_ENTRY.replace("package", "packages"), 2, 'did you mean "package"'),
         ('[package]\nsource = "a"\n', 1, "double brackets"),
-        (GOOD + "ref = main\n", 3, "not valid TOML"),
-        (GOOD.replace(" =", "\u00a0="), 2, "no-break space"),
-        (GOOD + 'root = "store"\n', 3, "above the first"),
-        ("root = 1\n" + GOOD, 1, "a string"),
+        (VALID_ENTRY + "ref = main\n", 3, "not valid TOML"),
+        (VALID_ENTRY.replace(" =", "\u00a0="), 2, "no-break space"),
+        (VALID_ENTRY + 'root = "store"\n', 3, "above the first"),
+        ("root = 1\n" + VALID_ENTRY, 1, "a string"),
         ("", 1, "empty"),
-        (GOOD.encode("cp1252"), 2, "Windows-1252"),
+        (VALID_ENTRY.encode("cp1252"), 2, "Windows-1252"),
     ],
 )
-def test_a_mistake_gets_its_line(geopkg, place, text, line, words):
+def test_an_error_is_reported_with_its_line_number(geopkg, place, text, line, words):
     write(place, {"geopkg.toml": text})
     result = geopkg("sync")
-    found = result.json["diagnostics"][-1]
-    assert (result.code, found["code"], found["line"]) == (2, "project-invalid", line)
-    assert words in found["message"] + found["hint"]
+    diagnostic = result.json["diagnostics"][-1]
+    assert (result.code, diagnostic["code"], diagnostic["line"]) == (2, "project-invalid", line)
+    assert words in diagnostic["message"] + diagnostic["hint"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_however_the_files_were_saved_they_mean_the_same(geopkg, place, encoding):
+def test_encoding_line_endings_and_extra_spaces_do_not_matter(geopkg, place, encoding):
     write(place / "café", app())
-    write(place, {"geopkg.toml": GOOD})
+    write(place, {"geopkg.toml": VALID_ENTRY})
     geopkg.ok("lock")
     for file in (place / "geopkg.toml", place / "geopkg.lock"):
         text = file.read_text().replace('"café"', '" café "' if "toml" in file.name else '"café"')
@@ -52,19 +54,19 @@ def test_however_the_files_were_saved_they_mean_the_same(geopkg, place, encoding
 
 def test_an_accented_path_is_found_in_either_encoding_and_any_locale(geopkg, place):
     write(place / "café", app(files={"ü.txt": ""}))
-    write(place, {"geopkg.toml": GOOD.replace("é", "e\u0301")})
+    write(place, {"geopkg.toml": VALID_ENTRY.replace("é", "e\u0301")})
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     assert geopkg.process("sync", env=os.environ | ascii_only).code == 0
     assert (geopkg.installed / "notes/ü.txt").exists()
 
 
-def test_a_missing_file_is_named(geopkg):
+def test_a_missing_project_file_is_an_error(geopkg):
     assert geopkg("sync").outcome == (2, "project-unreadable")
 
 
 def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
     write(place / "café", app())
-    write(place, {"geopkg.toml": GOOD, "geopkg.lock": "<<<<<<< HEAD\n"})
+    write(place, {"geopkg.toml": VALID_ENTRY, "geopkg.lock": "<<<<<<< HEAD\n"})
     assert geopkg("sync").outcome == (2, "project-invalid")
     geopkg.ok("lock", "--upgrade")
     assert geopkg("sync", "--locked").changed

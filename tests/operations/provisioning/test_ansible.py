@@ -1,3 +1,5 @@
+"""The example Ansible playbook, run against three local stores."""
+
 import re
 import subprocess
 import sys
@@ -18,21 +20,21 @@ def test_the_example_playbook_changes_only_what_has_drifted(geopkg, project, rep
     inventory += f"ansible_remote_tmp={place}/remote\n"
     write(place, {"inventory.ini": inventory})
 
-    def play(*options):
-        """For each host, how many tasks changed something and how many failed."""
+    def run_playbook(*options):
+        """Run the playbook, and return each host's counts of changed and failed tasks."""
         command = [BIN / "ansible-playbook", "-i", "inventory.ini", "-e", f"project={place}"]
         command += [PROJECT / "ansible/playbook.yml", *options]
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-        recap = re.findall(r"changed=(\d+) +unreachable=0 +failed=(\d+)", done.stdout)
-        assert len(recap) == 3, done.stdout + done.stderr
+        process = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        recap = re.findall(r"changed=(\d+) +unreachable=0 +failed=(\d+)", process.stdout)
+        assert len(recap) == 3, process.stdout + process.stderr
         return [(int(changed), int(failed)) for changed, failed in recap]
 
-    assert play() == [(2, 0)] * 3
+    assert run_playbook() == [(2, 0)] * 3
     assert all((place / host / "installed/notes/main.js").exists() for host in HOSTS)
-    assert play() == [(0, 0)] * 3
+    assert run_playbook() == [(0, 0)] * 3
 
     write(
         place, {"bravo/installed/notes/main.js": "edited", "charlie/installed/registry.json": "{"}
     )
-    assert play("--check") == [(0, 0), (1, 0), (0, 1)]
+    assert run_playbook("--check") == [(0, 0), (1, 0), (0, 1)]
     assert read(place / "bravo/installed/notes")["main.js"] == b"edited"

@@ -1,4 +1,4 @@
-"""The lock file, and the folder that is carried with it."""
+"""`lock` and `vendor`, and how commands find the project file."""
 
 import os
 import shutil
@@ -11,16 +11,17 @@ from support.posix import IS_ROOT
 
 @pytest.fixture
 def repositories(geopkg, project, new_repo):
-    made = {name: new_repo(name) for name in ("one", "two")}
-    for name, repo in made.items():
+    """Two repositories, listed in a locked project."""
+    repos = {name: new_repo(name) for name in ("one", "two")}
+    for name, repo in repos.items():
         repo.commit(app(name), "v1.0.0")
-    project(*(repo.url for repo in made.values()))
+    project(*(repo.url for repo in repos.values()))
     geopkg.ok("lock")
-    return made
+    return repos
 
 
 def versions(result):
-    return [each["version"] for each in result.json["packages"]]
+    return [package["version"] for package in result.json["packages"]]
 
 
 def test_only_the_named_packages_are_upgraded(geopkg, repositories):
@@ -32,7 +33,7 @@ def test_only_the_named_packages_are_upgraded(geopkg, repositories):
     assert versions(geopkg.ok("lock", "--upgrade", "org.example.one")) == ["2.0.0", "2.0.0"]
 
 
-def test_an_upgrade_goes_down_only_when_it_is_allowed_to(geopkg, repositories):
+def test_an_upgrade_downgrades_only_with_allow_downgrade(geopkg, repositories):
     repositories["one"].commit(app("one", version="0.9.0"), "v0.9.0")
     repositories["one"].git("tag", "--delete", "v1.0.0")
     result = geopkg.ok("lock", "--upgrade")
@@ -40,7 +41,7 @@ def test_an_upgrade_goes_down_only_when_it_is_allowed_to(geopkg, repositories):
     assert "a downgrade" in geopkg.text("lock", "--upgrade", "--allow-downgrade").out
 
 
-def test_vendor_reports_a_lock_that_it_rewrites_and_locked_forbids_that(
+def test_vendor_reports_rewriting_the_lock_file_and_locked_forbids_it(
     geopkg, repositories, project, place
 ):
     assert not geopkg.ok("vendor", "stick", "--locked").json["lock_written"]
@@ -49,12 +50,12 @@ def test_vendor_reports_a_lock_that_it_rewrites_and_locked_forbids_that(
     assert geopkg("vendor", "other", "--locked").outcome == (1, "lock-stale")
     assert ((place / "geopkg.lock").read_bytes(), (place / "other").exists()) == (before, False)
 
-    shown = geopkg.text("vendor", "stick")
-    assert "rewritten" in shown.err
-    assert f"Wrote {place}/geopkg.lock" in shown.out
+    output = geopkg.text("vendor", "stick")
+    assert "rewritten" in output.err
+    assert f"Wrote {place}/geopkg.lock" in output.out
 
 
-def test_a_lock_that_is_cut_off_anywhere_names_the_way_out(geopkg, repositories, place):
+def test_a_truncated_lock_file_is_refused_with_a_hint_that_works(geopkg, repositories, place):
     file = place / "geopkg.lock"
     whole = file.read_bytes()
     between_packages = whole.rindex(b"[[package]]")
@@ -68,45 +69,47 @@ def test_a_lock_that_is_cut_off_anywhere_names_the_way_out(geopkg, repositories,
     assert file.read_bytes() == whole
 
 
-def test_what_is_wrong_with_a_stick_is_reported_as_that(geopkg, repositories, place):
+def test_an_unusable_vendor_folder_is_reported_as_the_cause(geopkg, repositories, place):
     geopkg.ok("vendor", "stick/vendor")
     shutil.rmtree(place / "cache")
 
-    def complaint(folder):
-        found = geopkg("sync", "--offline", "--from", folder).json["diagnostics"][0]
-        return f"{found['message']}: {found['hint']}"
+    def first_diagnostic(folder):
+        diagnostic = geopkg("sync", "--offline", "--from", folder).json["diagnostics"][0]
+        return f"{diagnostic['message']}: {diagnostic['hint']}"
 
     for wrong in ("stick", "stick/vendor/packages", "stick/vendro"):
-        assert "vendor folder" in complaint(wrong)
-        assert f"did you mean {place}/stick/vendor?" in complaint(wrong)
+        assert "vendor folder" in first_diagnostic(wrong)
+        assert f"did you mean {place}/stick/vendor?" in first_diagnostic(wrong)
     next((place / "stick/vendor/packages").iterdir()).unlink()
-    assert f"1.0.0 is not in {place}/stick/vendor" in complaint("stick/vendor")
+    assert f"1.0.0 is not in {place}/stick/vendor" in first_diagnostic("stick/vendor")
     (place / "geopkg.lock").unlink()
-    assert "geopkg.lock is missing" in complaint("stick/vendor")
+    assert "geopkg.lock is missing" in first_diagnostic("stick/vendor")
     assert geopkg.ok("sync", "--from", "stick/vendor").warnings == ["lock-stale"]
 
 
 @pytest.fixture
-def station(place, monkeypatch):
-    """A project that names its root, seen from a folder inside it."""
+def nested_project(place, monkeypatch):
+    """A project that sets its own root. The working directory is a folder inside it."""
     text = 'root = "store"\n[[package]]\nsource = "deep/notes"\n'
-    write(place / "station", {"geopkg.toml": text.encode("utf-16")})
-    monkeypatch.chdir(write(place / "station/deep/notes", app()))
-    return place / "station"
+    write(place / "site", {"geopkg.toml": text.encode("utf-16")})
+    monkeypatch.chdir(write(place / "site/deep/notes", app()))
+    return place / "site"
 
 
-def test_the_file_is_found_above_and_may_name_the_root(geopkg, station, place):
-    assert geopkg.ok("lock").json["lock_file"] == str(station / "geopkg.lock")
-    assert geopkg.ok("sync").json["root"] == str(station / "store")
+def test_the_project_file_is_found_in_a_parent_folder_and_can_set_the_root(
+    geopkg, nested_project, place
+):
+    assert geopkg.ok("lock").json["lock_file"] == str(nested_project / "geopkg.lock")
+    assert geopkg.ok("sync").json["root"] == str(nested_project / "store")
     assert not geopkg.ok("sync").changed
     assert geopkg.ok("sync", "--root", place / "other").changed
     assert not geopkg.root.exists()
     assert geopkg("sync", "--file", "geopkg.toml").outcome == (2, "project-unreadable")
 
 
-@pytest.mark.skipif(not IS_ROOT, reason="only root can give a file away")
-def test_a_strangers_file_above_is_not_obeyed(geopkg, station):
-    os.chown(station / "geopkg.toml", 12345, -1)
+@pytest.mark.skipif(not IS_ROOT, reason="only root can change a file's owner")
+def test_another_users_project_file_in_a_parent_folder_is_ignored(geopkg, nested_project):
+    os.chown(nested_project / "geopkg.toml", 12345, -1)
     assert geopkg.process("sync", "--json").outcome == (2, "project-unreadable")
 
 

@@ -1,3 +1,5 @@
+"""`sync`, with `freeze` and `vendor` where they feed it."""
+
 import hashlib
 import os
 import shutil
@@ -14,13 +16,16 @@ from support.packages import app, bundle, extension, read, under, write
 
 @pytest.fixture
 def synced(geopkg, project, repo):
+    """Sync a project with one extension, and return the store's state."""
     repo.commit(extension(files={"lib/a.js": ""}), "v1.0.0")
     project(repo.url)
     assert geopkg.ok("sync").actions == {"tides": "installed"}
     return geopkg.state()
 
 
-def test_every_key_has_its_effect_and_paths_are_relative_to_the_file(geopkg, project, repo, place):
+def test_every_entry_key_is_applied_and_paths_are_relative_to_the_project_file(
+    geopkg, project, repo, place
+):
     repo.commit(under("a", signed(app(permissions=["storage"]))) | under("b", app("b")), "v1.2.0")
     repo.commit({}, "v2.0.0")
     archive = make_zip(
@@ -51,7 +56,7 @@ def test_every_key_has_its_effect_and_paths_are_relative_to_the_file(geopkg, pro
         ({"allow": ["camera"], "npub": STRANGER.public.npub}, "signer-mismatch"),
     ],
 )
-def test_it_is_all_or_nothing(geopkg, project, folder, place, entry, code):
+def test_one_refused_package_stops_the_whole_sync(geopkg, project, folder, place, entry, code):
     project(
         folder(app("good")), {"source": str(folder(signed(app(permissions=["camera"])))), **entry}
     )
@@ -60,7 +65,7 @@ def test_it_is_all_or_nothing(geopkg, project, folder, place, entry, code):
     assert not (place / "geopkg.lock").exists()
 
 
-def test_the_lock_holds_against_a_moved_tag_until_it_is_upgraded(geopkg, synced, repo):
+def test_a_moved_tag_is_ignored_until_the_lock_file_is_upgraded(geopkg, synced, repo):
     locked = repo.head()
     moved = repo.commit(extension(files={"fix.js": ""}), "v1.0.0")
     geopkg.ok("cache", "clean")
@@ -72,7 +77,7 @@ def test_the_lock_holds_against_a_moved_tag_until_it_is_upgraded(geopkg, synced,
     assert geopkg.ok("sync").actions == {"tides": "updated"}
 
 
-def test_the_lock_is_sorted_and_the_same_whatever_the_order(geopkg, project, folder, place):
+def test_the_lock_file_does_not_depend_on_the_order_of_entries(geopkg, project, folder, place):
     sources = [folder(app(name)) for name in ("zulu", "alfa")]
     texts = []
     for order in (sources, sources[::-1]):
@@ -81,7 +86,10 @@ def test_the_lock_is_sorted_and_the_same_whatever_the_order(geopkg, project, fol
         geopkg.ok("lock")
         texts.append((place / "geopkg.lock").read_text())
     assert texts[0] == texts[1]
-    assert [each["folder_name"] for each in tomllib.loads(texts[0])["package"]] == ["alfa", "zulu"]
+    assert [package["folder_name"] for package in tomllib.loads(texts[0])["package"]] == [
+        "alfa",
+        "zulu",
+    ]
     assert not geopkg.root.exists()
 
 
@@ -98,7 +106,7 @@ def test_locked_fails_on_a_missing_or_stale_lock(geopkg, project, folder):
     assert geopkg("sync", "--locked").outcome == (1, "lock-stale")
 
 
-def test_a_download_that_has_changed_under_its_lock_is_refused(geopkg, project, web):
+def test_a_download_that_differs_from_the_lock_file_is_refused(geopkg, project, web):
     web.routes["/a.zip"] = make_zip(app())
     project(f"{web.url}/a.zip")
     geopkg.ok("lock")
@@ -107,7 +115,7 @@ def test_a_download_that_has_changed_under_its_lock_is_refused(geopkg, project, 
     assert geopkg("sync").outcome == (5, "content-mismatch")
 
 
-def same_size_and_time(geopkg):
+def edit_keeping_size_and_mtime(geopkg):
     file = geopkg.installed / "tides/main.js"
     status = file.stat()
     file.chmod(0o644)
@@ -116,9 +124,9 @@ def same_size_and_time(geopkg):
 
 
 @pytest.mark.parametrize(
-    "disturb",
+    "cause_drift",
     [
-        same_size_and_time,
+        edit_keeping_size_and_mtime,
         lambda geopkg: write(geopkg.installed, {"tides/lib/extra.js": ""}),
         lambda geopkg: disk.delete(geopkg.installed / "tides/lib"),
         lambda geopkg: disk.delete(geopkg.root / "extensions/tracker/tides.json"),
@@ -126,18 +134,20 @@ def same_size_and_time(geopkg):
         lambda geopkg: geopkg.ok("remove", "tides"),
     ],
 )
-def test_check_sees_any_drift_and_sync_mends_it(geopkg, synced, disturb):
+def test_check_detects_drift_and_sync_repairs_it(geopkg, synced, cause_drift):
     assert not geopkg.ok("sync").changed
     assert geopkg("sync", "--check").code == 0
-    disturb(geopkg)
-    disturbed = geopkg.state()
+    cause_drift(geopkg)
+    drifted = geopkg.state()
     assert geopkg("sync", "--check").code == 1
-    assert geopkg.state() == disturbed
+    assert geopkg.state() == drifted
     assert geopkg.ok("sync").changed
     assert geopkg("sync", "--check").code == 0
 
 
-def test_prune_removes_what_is_not_listed_and_keeps_its_data_unless_told(geopkg, synced, folder):
+def test_prune_removes_unlisted_packages_and_deletes_their_data_only_with_yes(
+    geopkg, synced, folder
+):
     source = folder(app())
     geopkg.ok("install", source)
     write(geopkg.installed, {"notes/data/log": "mine"})
@@ -151,7 +161,7 @@ def test_prune_removes_what_is_not_listed_and_keeps_its_data_unless_told(geopkg,
     assert not (geopkg.installed / "notes").exists()
 
 
-def test_a_pruned_packages_folder_can_go_to_another(geopkg, synced, project, folder):
+def test_another_package_can_take_a_pruned_packages_folder(geopkg, synced, project, folder):
     project(folder(extension(id="org.other.tides")))
     assert geopkg("sync").outcome == (4, "folder-taken")
     geopkg.ok("sync", "--prune")
@@ -190,13 +200,13 @@ def test_a_vendor_folder_provisions_a_machine_with_no_network(
     assert (len(result.actions), web.requests, geopkg("verify").code) == (3, requests, 0)
 
 
-def test_one_package_cannot_be_wanted_in_the_store_and_in_a_project(geopkg, project, folder):
+def test_a_package_cannot_be_listed_both_with_and_without_into(geopkg, project, folder):
     source = folder(bundle())
     project({"source": str(source)}, {"source": f"{source}/", "into": "b"})
     assert geopkg("sync").outcome == (4, "id-taken")
 
 
-def test_freeze_carries_what_was_revoked_and_switched_off(geopkg, folder, place):
+def test_freeze_records_revoked_permissions_and_disabled_apps(geopkg, folder, place):
     files = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
     geopkg.ok("install", folder(files), "--yes")
     geopkg.ok("permissions", "tides", "--revoke", "camera")
@@ -221,7 +231,7 @@ def test_freeze_carries_what_was_revoked_and_switched_off(geopkg, folder, place)
         ({"revoke": ["camera"], "disabled_in": ["Tracker"]}, (2, "app-not-extended")),
     ],
 )
-def test_what_is_revoked_needs_no_consent_and_must_be_spelt_right(
+def test_revoked_permissions_need_no_consent_and_typos_are_refused(
     geopkg, project, folder, entry, outcome
 ):
     project({"source": str(folder(extension(permissions=["camera"]))), **entry})
@@ -269,7 +279,7 @@ def test_an_option_has_the_same_effect_with_and_without_the_cache(
     assert (geopkg("sync", "--check", *options).code == 0) == (outcome == (0,))
 
 
-def test_the_default_size_limit_spares_what_is_installed(geopkg, project, repo):
+def test_the_default_size_limit_does_not_apply_to_installed_packages(geopkg, project, repo):
     repo.commit(app(files={"map.bin": bytes(11 * MB)}))
     project(repo.url)
     geopkg.ok("sync", "--max-size", "20MB")
