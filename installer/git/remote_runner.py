@@ -49,7 +49,10 @@ class RemoteRunner:
         return bool(self._endpoint.host)
 
     def run(
-        self, command: GitCommand, run: RunFunction, is_expected: Callable[[str], bool]
+        self,
+        command: GitCommand,
+        run: RunFunction,
+        is_expected: Callable[[str], bool] | None = None,
     ) -> GitResult:
         """Run `command` by calling `run`, logging in and retrying as needed.
 
@@ -69,7 +72,7 @@ class RemoteRunner:
             result = self._run_once(command, run)
             if not result.ok and errors.needs_login(result.stderr):
                 result = self._log_in(command, run, result)
-            if result.ok or is_expected(result.stderr):
+            if result.ok or (is_expected and is_expected(result.stderr)):
                 return result
             if ".netrc" in result.stderr:  # git rejects the file without naming the line
                 self._access.credentials.check_netrc(self._url)

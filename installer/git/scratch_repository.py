@@ -16,7 +16,7 @@ from geopkg.registry.systems import files
 from .. import limits
 from ..network.access import NetworkAccess
 from ..source_id import SourceId
-from . import errors, trace
+from . import errors, ref_listing
 from .command import GitCommand, GitResult, make_bare_repository, run_git
 from .refs import RefPrefixes, Refs, RefTarget
 from .remote_runner import RemoteRunner
@@ -51,26 +51,7 @@ class ScratchRepository:
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
         """List at least the remote's refs that start with one of the prefixes."""
-        if self._runner.is_on_network and (refs := self._list_matching_refs(prefixes)):
-            return refs
-        # In protocol version 0 the server starts by listing its refs, which saves a round trip.
-        command = GitCommand(["-c", "protocol.version=0", "ls-remote", "origin"])
-        listing = self._runner.run(command, self._run, _never)
-        return Refs.parse(listing.stdout.decode("utf-8", "replace"))
-
-    def _list_matching_refs(self, prefixes: RefPrefixes) -> Refs | None:
-        """List only the matching refs. Return None if the server uses the dumb protocol."""
-        traced = ""
-
-        def run(command: GitCommand) -> GitResult:
-            nonlocal traced
-            result = self._run(command)
-            traced = result.stderr
-            return replace(result, stderr=trace.without_packets(traced))
-
-        arguments = [*_FETCH, "origin", *trace.refspecs(prefixes)]
-        self._runner.run(GitCommand(arguments, environment=trace.TRACING), run, trace.has_listed)
-        return trace.refs_in(traced)
+        return ref_listing.list_refs(self._runner, self._run, prefixes)
 
     def fetch(self, target: RefTarget, *, with_blobs: bool) -> str:
         """Fetch a commit, without its history if the server allows that. Return its full id."""
@@ -146,7 +127,7 @@ class ScratchRepository:
     ) -> GitResult:
         options = [word for setting in settings for word in ("-c", setting)]
         command = GitCommand([*options, *arguments], bytes_received=self._pack_bytes)
-        is_expected = errors.is_refused_request if may_be_refused else _never
+        is_expected = errors.is_refused_request if may_be_refused else None
         return self._runner.run(command, partial(self._run, lines=lines), is_expected)
 
     def _run(self, command: GitCommand, lines: Sequence[str] = ()) -> GitResult:
@@ -166,7 +147,3 @@ class ScratchRepository:
             with suppress(FileNotFoundError):  # git renames a pack when it is complete
                 total += files.fresh_stat(entry).st_size
         return total
-
-
-def _never(stderr: str) -> bool:
-    return False
