@@ -1,4 +1,4 @@
-"""Runs git as a subprocess, and collects its output.
+"""Runs git as a subprocess, and collects its output. All of geopkg's git commands start here.
 
 git cannot prompt unless the command allows it, and never sees the repository of a git hook that
 started geopkg. It is killed if it stalls, exceeds a size limit, or geopkg is interrupted.
@@ -11,8 +11,8 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -64,8 +64,6 @@ _PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
 _POLL_SECONDS = 0.2
 _CHUNK_SIZE = 65536
 _SAMPLES_PER_TIMEOUT = 10
-
-_environment_lock = threading.Lock()
 
 
 class GitMissingError(GeopkgError):
@@ -126,7 +124,7 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
     network.raise_if_cancelled()
     try:
         process = _start(command)
-    except (FileNotFoundError, ImportError) as missing:  # GitPython looks for git as it is imported
+    except FileNotFoundError as missing:
         raise GitMissingError from missing
 
     kill = partial(processes.kill_tree, process, detached=command.has_own_session)
@@ -144,65 +142,21 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
 
 
 def _start(command: GitCommand) -> subprocess.Popen[bytes]:
-    # Importing GitPython takes as long as listing a remote's refs, so only a fetch waits for it.
-    # On Windows it hides the console, on which git may have to ask.
-    is_quiet_fetch = command.bytes_received and command.has_own_session
-    start = _start_with_gitpython if is_quiet_fetch else _start_directly
-    arguments = [os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git"), *command.arguments]
-    return start(
-        arguments,
-        {**_BASE_ENVIRONMENT, **_PROMPT_ENVIRONMENT[command.prompts], **command.environment},
-        command,
-    )
-
-
-def _start_with_gitpython(
-    arguments: list[str], settings: dict[str, str], command: GitCommand
-) -> subprocess.Popen[bytes]:
-    from git import Git
-
-    with _outside_any_repository():
-        handle = Git().execute(
-            arguments,
-            istream=command.stdin,
-            as_process=True,
-            env=settings,
-            start_new_session=True,
-        )
-    process, handle.proc = handle.proc, None  # the handle would end it on being collected
-    assert process is not None
-    return process
-
-
-def _start_directly(
-    arguments: list[str], settings: dict[str, str], command: GitCommand
-) -> subprocess.Popen[bytes]:
-    with _outside_any_repository():
-        environment = os.environ | settings
+    program = os.environ.get("GIT_PYTHON_GIT_EXECUTABLE", "git")  # the one that GitPython looks for
+    environment = os.environ.copy()
+    for name in _REPOSITORY_VARIABLES:
+        environment.pop(name, None)
+    environment |= _BASE_ENVIRONMENT
+    environment |= _PROMPT_ENVIRONMENT[command.prompts]
+    environment |= command.environment
     return processes.start(
-        arguments,
+        [program, *command.arguments],
         stdin=command.stdin or subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=environment,
         detached=command.has_own_session,
     )
-
-
-@contextmanager
-def _outside_any_repository() -> Iterator[None]:
-    """Hide the variables that point git at a repository, while a process is started.
-
-    They are removed from our own environment because GitPython can only add to the inherited one.
-    """
-    with _environment_lock:
-        hidden = {
-            name: os.environ.pop(name) for name in _REPOSITORY_VARIABLES if name in os.environ
-        }
-        try:
-            yield
-        finally:
-            os.environ.update(hidden)
 
 
 def _wait(

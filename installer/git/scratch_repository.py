@@ -1,15 +1,18 @@
-"""Fetches from a remote into a temporary bare repository, with the system's git.
+"""Fetches from a remote into a temporary bare repository, and reads it, with GitPython.
 
 The fetches are arranged to need few processes and few round trips.
 """
 
+from __future__ import annotations
+
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from geopkg.registry.systems import files
 
@@ -17,9 +20,12 @@ from .. import limits
 from ..network.access import NetworkAccess
 from ..source_id import SourceId
 from . import errors, ref_listing
-from .command import GitCommand, GitResult, make_bare_repository, run_git
+from .command import GitCommand, GitMissingError, GitResult, make_bare_repository, run_git
 from .refs import RefPrefixes, Refs, RefTarget
 from .remote_runner import RemoteRunner
+
+if TYPE_CHECKING:
+    from .gitpython import ManagedGit
 
 _FETCH_SETTINGS = (
     "gc.auto=0",
@@ -32,7 +38,6 @@ _FETCH_SETTINGS = (
     "pack.threads=1",
 )
 _PARTIAL_SETTINGS = ("remote.origin.promisor=true", "remote.origin.partialclonefilter=blob:none")
-_FETCH = ("fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no")
 _BRANCHES_AND_TAGS = ("+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*")
 _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectformat = sha256\n"
 
@@ -59,10 +64,7 @@ class ScratchRepository:
             return self.fetch_history(target)
         self._set_object_format(target)
 
-        settings = [*_FETCH_SETTINGS] if with_blobs else [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
-        arguments = [*_FETCH, "--depth=1", *([] if with_blobs else ["--filter=blob:none"])]
-        arguments += ["origin", target.tip]
-        result = self._run_fetch(settings, arguments, may_be_refused=True)
+        result = self._fetch([target.tip], depth=1, with_blobs=with_blobs, may_be_refused=True)
         if result.ok:
             self.has_every_blob = with_blobs or "filtering not recognized" in result.stderr
             return target.commit
@@ -71,11 +73,9 @@ class ScratchRepository:
     def fetch_history(self, target: RefTarget, refspecs: Sequence[str] = _BRANCHES_AND_TAGS) -> str:
         """Fetch the refs with all their history and files, and return the target's full id."""
         self._set_object_format(target)
-        self._run_fetch(
-            _FETCH_SETTINGS, [*_FETCH, "origin", *refspecs, *filter(None, [target.other_ref])]
-        )
+        self._fetch([*refspecs, *filter(None, [target.other_ref])])
         name = target.commit + target.ancestry
-        result = self._run(GitCommand(["rev-parse", "--verify", "--quiet", f"{name}^{{commit}}"]))
+        result: GitResult = self._git().rev_parse(f"{name}^{{commit}}", verify=True, quiet=True)
         if not result.ok:
             raise errors.commit_not_found(self.source, name)
         return result.stdout.decode().strip()
@@ -83,32 +83,36 @@ class ScratchRepository:
     def fetch_commits(self, target: RefTarget) -> None:
         """Fetch the history, without the files if the server can leave them out."""
         self._set_object_format(target)
-        arguments = [*_FETCH, "--filter=blob:none", "origin", *_BRANCHES_AND_TAGS]
-        self._run_fetch([*_FETCH_SETTINGS, *_PARTIAL_SETTINGS], arguments)
+        self._fetch(_BRANCHES_AND_TAGS, with_blobs=False)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
-        return self._run(GitCommand(["merge-base", "--is-ancestor", ancestor, commit])).ok
+        result: GitResult = self._git().merge_base(ancestor, commit, is_ancestor=True)
+        return result.ok
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
         """Fetch blobs by id, or the whole repository if the server refuses that."""
-        arguments = [*_FETCH, "--filter=blob:none", "--stdin", "origin"]
-        settings = [*_FETCH_SETTINGS, *_PARTIAL_SETTINGS]
-        if not self._run_fetch(settings, arguments, list(blobs), may_be_refused=True).ok:
+        if not self._fetch(object_ids=list(blobs), with_blobs=False, may_be_refused=True).ok:
             # The server filters but will not send single objects. Start again with a full fetch.
             packs = self._scratch / "objects" / "pack"
             for name in os.listdir(packs):
                 files.unlink(packs / name)
             (self._scratch / "shallow").unlink(missing_ok=True)
-            self._run_fetch(_FETCH_SETTINGS, [*_FETCH, "origin", *_BRANCHES_AND_TAGS])
+            self._fetch(_BRANCHES_AND_TAGS)
 
-    def query(
-        self,
-        arguments: list[str],
-        lines: Sequence[str] = (),
-        max_output: int = limits.SOURCE_LISTING_SIZE,
-    ) -> bytes:
-        """Run a local git command, with `lines` as its input, and return its output."""
-        result = self._run(GitCommand(arguments, max_output=max_output), lines)
+    def list_files(self, commit: str, *, with_sizes: bool) -> bytes:
+        """Return the output of `git ls-tree -r -z` for a commit."""
+        result = self._git().ls_tree(f"{commit}^{{commit}}", r=True, z=True, long=with_sizes)
+        return self._checked_output(result)
+
+    def list_objects(self) -> bytes:
+        """Return one line for each object that has been fetched: its id, its kind and its size."""
+        return self._checked_output(self._git().cat_file(batch_check=True, batch_all_objects=True))
+
+    def read_objects(self, object_ids: Sequence[str], max_output: int) -> bytes:
+        """Return the output of `git cat-file --batch`: each object after a header line."""
+        return self._checked_output(self._git(object_ids, max_output).cat_file(batch=True))
+
+    def _checked_output(self, result: GitResult) -> bytes:
         if not result.ok:
             raise errors.error_from_stderr(self.source, result.stderr)
         return result.stdout
@@ -118,17 +122,46 @@ class ScratchRepository:
         if target.id_length == 64:
             (self._scratch / "config").write_text(_SHA256_CONFIG)
 
-    def _run_fetch(
+    def _fetch(
         self,
-        settings: Sequence[str],
-        arguments: list[str],
-        lines: Sequence[str] = (),
+        refspecs: Sequence[str] = (),
+        *,
+        object_ids: Sequence[str] = (),
+        depth: int | None = None,
+        with_blobs: bool = True,
         may_be_refused: bool = False,
     ) -> GitResult:
-        options = [word for setting in settings for word in ("-c", setting)]
-        command = GitCommand([*options, *arguments], bytes_received=self._pack_bytes)
+        """Run `git fetch`. A failure raises, unless it is a refusal and `may_be_refused` is set."""
         is_expected = errors.is_refused_request if may_be_refused else None
-        return self._runner.run(command, partial(self._run, lines=lines), is_expected)
+
+        def run(arguments: Sequence[str]) -> GitResult:
+            command = GitCommand(arguments, bytes_received=self._pack_bytes)
+            return self._runner.run(command, partial(self._run, lines=object_ids), is_expected)
+
+        git = _load_gitpython(run)
+        settings = _FETCH_SETTINGS if with_blobs else _FETCH_SETTINGS + _PARTIAL_SETTINGS
+        result: GitResult = git(c=settings).fetch(
+            "origin",
+            *refspecs,
+            progress=True,
+            no_tags=True,
+            no_write_fetch_head=True,
+            recurse_submodules="no",
+            depth=depth,
+            filter=None if with_blobs else "blob:none",
+            stdin=bool(object_ids),
+        )
+        return result
+
+    def _git(
+        self, lines: Sequence[str] = (), max_output: int = limits.SOURCE_LISTING_SIZE
+    ) -> ManagedGit:
+        """Return GitPython's interface for a local command, which gets `lines` as its input."""
+
+        def run(arguments: Sequence[str]) -> GitResult:
+            return self._run(GitCommand(arguments, max_output=max_output), lines)
+
+        return _load_gitpython(run)
 
     def _run(self, command: GitCommand, lines: Sequence[str] = ()) -> GitResult:
         command = command.with_options(f"--git-dir={self._scratch}")
@@ -147,3 +180,12 @@ class ScratchRepository:
             with suppress(FileNotFoundError):  # git renames a pack when it is complete
                 total += files.fresh_stat(entry).st_size
         return total
+
+
+def _load_gitpython(run: Callable[[Sequence[str]], GitResult]) -> ManagedGit:
+    # Imported late, so that it loads in the background while the server is listing its refs.
+    try:
+        from .gitpython import ManagedGit
+    except ImportError as error:  # GitPython looks for git when it is imported
+        raise GitMissingError from error
+    return ManagedGit(run)

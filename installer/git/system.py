@@ -133,8 +133,7 @@ class SystemRevision(Revision):
         return entries
 
     def _list_files(self, with_sizes: bool) -> None:
-        options = ["-r", "-z", "--long"] if with_sizes else ["-r", "-z"]
-        listing = self._repository.query(["ls-tree", *options, f"{self.commit}^{{commit}}"])
+        listing = self._repository.list_files(self.commit, with_sizes=with_sizes)
         check_file_count(listing.count(b"\0"))
         for line in listing.split(b"\0")[:-1]:
             fields, _, path = line.partition(b"\t")
@@ -146,8 +145,7 @@ class SystemRevision(Revision):
 
     def _measure_blobs(self) -> None:
         # Asking about a blob by name would make git download it, one request at a time.
-        listing = self._repository.query(["cat-file", "--batch-check", "--batch-all-objects"])
-        for line in listing.decode().splitlines():
+        for line in self._repository.list_objects().decode().splitlines():
             name, kind, size = line.split()
             if kind == "blob":
                 self._sizes[name] = int(size)
@@ -175,7 +173,7 @@ class SystemRevision(Revision):
         if blob not in self._loaded:
             batch = self._batches[blob]
             max_output = sum(self._sizes[member] + _HEADER_BYTES for member in batch)
-            output = self._repository.query(["cat-file", "--batch"], batch, max_output)
+            output = self._repository.read_objects(batch, max_output)
             self._loaded = {}
             end = -1
             for member in batch:
