@@ -17,15 +17,17 @@ import tomli_w
 import trustme
 from hypothesis import HealthCheck, settings
 
+from geopkg.network import policy
 from geopkg.registry import disk
 from geopkg.resolve import session
 from geopkg.sandbox.pool import CheckerPool
 from support.command import Geopkg
 from support.links import NetworkLink
+from support.packages import app as make_app
 from support.packages import write
 from support.posix import IS_POSIX, skip_unless_posix
 from support.repositories import Repository
-from support.servers import GitDaemon, WebServer, serving
+from support.servers import GitDaemon, WebServer, get_server_fixture, serving
 from support.ssh import SshServer
 from support.users import ordinary_user
 
@@ -266,3 +268,46 @@ def project(place):
         return folder / "geopkg.toml"
 
     return write_project
+
+
+@pytest.fixture(params=["direct", "system git"])
+def git_client(request, monkeypatch):
+    """Run a test with the built-in git client, and again with system git."""
+    if request.param == "system git":
+        monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
+    return request.param
+
+
+@pytest.fixture(params=["https", "https by git", "ssh", "git"])
+def server(request):
+    """Run a test once for each way of serving its repositories."""
+    return get_server_fixture(request)
+
+
+@pytest.fixture
+def without_git(geopkg):
+    """Return a function that runs geopkg with no git on its PATH."""
+
+    def run(*arguments):
+        return geopkg.process(*arguments, "--json", env={**os.environ, "PATH": ""})
+
+    return run
+
+
+@pytest.fixture
+def no_retry_delays(monkeypatch):
+    """Remove the delays between retries, but keep their number."""
+    monkeypatch.setattr(policy, "_RETRY_DELAYS", (0,) * len(policy._RETRY_DELAYS))
+    monkeypatch.setattr(policy, "_EXTRA_RETRY_DELAYS", (0,) * len(policy._EXTRA_RETRY_DELAYS))
+
+
+@pytest.fixture
+def make_repositories(new_repo):
+    """Return a function that creates `count` repositories, and returns their URLs."""
+
+    def make(count, server):
+        for number in range(count):
+            new_repo(f"p{number}").commit(make_app(f"p{number}"))
+        return [f"{server.url}/p{number}.git" for number in range(count)]
+
+    return make

@@ -9,7 +9,7 @@ from support.archives import make_tar, make_zip
 from support.packages import app, read
 from support.servers import file_route
 
-pytestmark = pytest.mark.usefixtures("impatient")
+pytestmark = pytest.mark.usefixtures("no_retry_delays")
 
 MB = 1024**2
 

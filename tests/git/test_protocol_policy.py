@@ -17,7 +17,7 @@ def package(repo):
     repo.commit(app())
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 @pytest.mark.parametrize(
     ("settings", "is_allowed"),
     [
@@ -71,7 +71,7 @@ def test_the_policy_applies_to_the_rewritten_address(geopkg, web, https, git_con
     geopkg.ok("install", f"{web.url}/package.git")
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 @pytest.mark.parametrize("policy", ["never", "user"])
 def test_a_redirect_cannot_lead_to_a_forbidden_protocol(geopkg, web, https, git_config, policy):
     web.intercept = lambda request: request.reply(301, b"", {"Location": https.url + request.path})

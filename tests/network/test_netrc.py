@@ -87,7 +87,7 @@ def test_another_hosts_password_is_never_sent(geopkg, web, private_url, place):
     assert not any(headers["Authorization"] for *_, headers in web.log)
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 @pytest.mark.parametrize("ending", ['password "s3cret', "password"])
 def test_the_error_names_the_malformed_line(geopkg, private_url, place, ending):
     write(place / "home", {".netrc": f"# mine\nmachine 127.0.0.1\nlogin me {ending}\n"})

@@ -47,8 +47,8 @@ def test_one_package_takes_one_connection(geopkg, repo, https, link, url, option
     assert (link.connections, https.requests) == (1, requests)
 
 
-def test_fifty_packages_share_sixteen_connections(geopkg, many, https, link):
-    urls = many(50, link)
+def test_fifty_packages_share_sixteen_connections(geopkg, make_repositories, https, link):
+    urls = make_repositories(50, link)
     geopkg.ok("install", *urls)
     assert (link.connections <= 16, https.requests) == (True, 150)
 
@@ -186,13 +186,15 @@ def test_many_dropped_connections_do_not_exhaust_file_descriptors(repo, link, ur
     assert link.connections > 32
 
 
-def test_attempts_that_receive_nothing_leave_no_partial_files(geopkg, link, url, place, impatient):
+def test_attempts_that_receive_nothing_leave_no_partial_files(
+    geopkg, link, url, place, no_retry_delays
+):
     link.byte_limit = lambda number: 0
     assert geopkg("install", url, "--ref", "1" * 40).outcome == (3, "source-unreachable")
     assert os.listdir(place / "cache/arriving") == []
 
 
-def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, place, impatient):
+def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, place, no_retry_delays):
     repo.commit(large_app())
     link.byte_limit = lambda number: 3 * MB if number == 1 else 0
     assert geopkg("install", url).outcome == (3, "source-unreachable")
@@ -219,10 +221,12 @@ def test_a_download_resumes_after_the_process_is_interrupted(
     assert link.bytes_down < 1.2 * MB
 
 
-def test_fifty_packages_arrive_though_connections_drop(geopkg, many, link, impatient):
+def test_fifty_packages_arrive_though_connections_drop(
+    geopkg, make_repositories, link, no_retry_delays
+):
     rng = random.Random(1)
     link.byte_limit = lambda number: rng.randrange(6000) if number % 3 == 1 else math.inf
-    assert len(geopkg.ok("install", *many(50, link)).json["packages"]) == 50
+    assert len(geopkg.ok("install", *make_repositories(50, link)).json["packages"]) == 50
 
 
 def test_the_download_of_a_package_far_over_the_limit_is_stopped(geopkg, repo, link, url):

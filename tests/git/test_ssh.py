@@ -20,10 +20,10 @@ def test_with_no_terminal_no_password_is_tried(geopkg, sshd, place, monkeypatch,
     assert "Failed" not in sshd.log()
 
 
-def test_a_passphrase_is_asked_for_once(geopkg, sshd, many):
+def test_a_passphrase_is_asked_for_once(geopkg, sshd, make_repositories):
     sshd.lock_key("open sesame")
     answers = {"passphrase": "open sesame"}
-    code, shown = run_with_answers("install", *many(3, sshd), "--yes", answers=answers)
+    code, shown = run_with_answers("install", *make_repositories(3, sshd), "--yes", answers=answers)
     assert (code, shown.count("passphrase")) == (0, 1)
     assert sshd.log().count("Accepted publickey") == 1
     wait_until(lambda: "Disconnected from user" in sshd.log(), seconds=20)

@@ -63,10 +63,12 @@ def test_no_git_is_needed(without_git, repo, https, url, allows_filter, speaks_v
     assert without_git("install", url, "--ref", old[:7]).package["commit_hash"] == old
 
 
-def test_capabilities_are_guessed_only_once_for_an_unusual_host(geopkg, many, https, monkeypatch):
+def test_capabilities_are_guessed_only_once_for_an_unusual_host(
+    geopkg, make_repositories, https, monkeypatch
+):
     monkeypatch.setattr(limits, "PARALLEL_FETCHES", 1)
     https.speaks_version_2 = https.allows_filter = False
-    geopkg.ok("install", *many(3, https))
+    geopkg.ok("install", *make_repositories(3, https))
     assert [method for method, *_ in https.log] == ["POST", *["GET", "POST"] * 3]
 
 
@@ -148,7 +150,7 @@ def test_a_dumb_server_is_left_to_git(geopkg, without_git, repo, https, url):
     assert geopkg.ok("install", f"{https.url}/dumb.git").package["commit_hash"] == repo.head()
 
 
-def test_a_captive_portal_is_no_repository(geopkg, https, url, either_path):
+def test_a_captive_portal_is_no_repository(geopkg, https, url, git_client):
     https.intercept = lambda request: request.reply(200, b"<html>Pay first</html>\n")
     assert geopkg("install", url).code == 3
     assert not geopkg.root.exists()
@@ -182,7 +184,7 @@ def test_a_delta_may_come_before_its_base(geopkg, https, url):
         b"\xff" * 40,
     ],
 )
-def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, impatient, damaged):
+def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, no_retry_delays, damaged):
     answer_for_blobs(https, damaged)
     assert "damaged" in geopkg("install", url).finding("source-unreachable")["message"]
 
@@ -206,7 +208,7 @@ def test_a_file_over_the_limit_is_measured_and_named(geopkg, repo, url):
     assert "zeros.bin" in geopkg("install", url).finding("package-too-large")["hint"]
 
 
-def test_trees_that_expand_exponentially_are_refused(geopkg, repo, url, either_path):
+def test_trees_that_expand_exponentially_are_refused(geopkg, repo, url, git_client):
     line = f"100644 blob {repo.git('rev-parse', 'HEAD:main.js')}"
     for _ in range(10):
         tree = repo.git("mktree", input="".join(f"{line}\t{name}\n" for name in "abcdefghij"))
@@ -216,7 +218,7 @@ def test_trees_that_expand_exponentially_are_refused(geopkg, repo, url, either_p
 
 
 @pytest.mark.parametrize("name", ["..", ".git"])
-def test_a_name_that_git_would_not_check_out_is_refused(geopkg, repo, url, name, either_path):
+def test_a_name_that_git_would_not_check_out_is_refused(geopkg, repo, url, name, git_client):
     entries = repo.git("ls-tree", "HEAD")
     inner = repo.git("rev-parse", "HEAD^{tree}")
     tree = repo.git("mktree", input=f"{entries}\n040000 tree {inner}\t{name}\n")

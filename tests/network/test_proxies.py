@@ -43,7 +43,7 @@ def test_git_downloads_and_relays_use_the_same_proxy(
     assert proxy.hosts == {"packages.test"}
 
 
-@pytest.mark.usefixtures("impatient")
+@pytest.mark.usefixtures("no_retry_delays")
 @pytest.mark.parametrize(
     ("proxy", "code"),
     [("socks5h://127.0.0.1:1", "source-unreachable"), ("gopher://me:s3/cret@x", "proxy-unusable")],
@@ -59,7 +59,7 @@ def test_a_failing_proxy_is_never_bypassed(geopkg, link, daemon, monkeypatch, pr
     assert link.connections == daemon.connections == 0
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 def test_a_proxy_that_requires_a_password_gets_it_from_its_url(
     geopkg, repo, https, started, monkeypatch
 ):

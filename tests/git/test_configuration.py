@@ -59,14 +59,14 @@ def test_without_git_its_configuration_is_still_read(without_git, https, url, gi
 
 
 @pytest.mark.parametrize("original", ["https://github.com/club/", "git@github.com:club/"])
-def test_insteadof_rewrites_the_url(geopkg, https, url, git_config, either_path, original):
+def test_insteadof_rewrites_the_url(geopkg, https, url, git_config, git_client, original):
     git_config(f"url.{https.url}/.insteadOf", original)
     assert geopkg.ok("install", f"{original}package.git").package["source"].startswith(original)
-    assert clients_of(https) == {"geopkg" if either_path == "direct" else "git"}
+    assert clients_of(https) == {"geopkg" if git_client == "direct" else "git"}
 
 
 def test_a_conditional_include_applies_only_to_its_host(
-    geopkg, https, url, git_config, place, either_path
+    geopkg, https, url, git_config, place, git_client
 ):
     write(place, {"club": "[http]\nextraHeader = X-Club: yes\n", "other": "[http]\nproxy = x://\n"})
     git_config(f"includeIf.hasconfig:remote.*.url:{https.url}/**.path", place / "club")
@@ -76,7 +76,7 @@ def test_a_conditional_include_applies_only_to_its_host(
 
 
 def test_a_private_certificate_authority_can_be_set_for_one_host(
-    geopkg, https, url, git_config, place, monkeypatch, either_path
+    geopkg, https, url, git_config, place, monkeypatch, git_client
 ):
     monkeypatch.delenv("GIT_SSL_CAINFO")
     assert geopkg("install", url).outcome == (3, "git-failed")

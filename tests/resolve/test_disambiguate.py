@@ -69,7 +69,7 @@ def test_an_address_that_is_a_repository_keeps_its_meaning(geopkg, place, url, h
 
 
 def test_nobody_is_asked_to_log_in_at_an_address_that_is_only_a_guess(
-    geopkg, url, https, place, monkeypatch, either_path
+    geopkg, url, https, place, monkeypatch, git_client
 ):
     def as_forges_do(request):
         return "@" in request.path and request.reply(401, b"", {"WWW-Authenticate": "Basic"})

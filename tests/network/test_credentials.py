@@ -9,7 +9,7 @@ from support.packages import app, read, write
 from support.servers import WebServer, basic_auth_header
 from support.terminal import run_with_answers
 
-pytestmark = pytest.mark.usefixtures("either_path")
+pytestmark = pytest.mark.usefixtures("git_client")
 
 
 @pytest.fixture
@@ -46,26 +46,30 @@ def credential_store(git_config, place, https):
     return store
 
 
-def test_askpass_is_run_once_for_a_host(geopkg, private_url, https, many, askpass):
+def test_askpass_is_run_once_for_a_host(geopkg, private_url, https, make_repositories, askpass):
     list_prompts = askpass("s3cret")
-    geopkg.ok("install", *many(5, https))
+    geopkg.ok("install", *make_repositories(5, https))
     assert list_prompts() == ["Username", "Password"]
 
 
-def test_a_wrong_password_is_asked_for_and_sent_once(geopkg, private_url, https, many, askpass):
+def test_a_wrong_password_is_asked_for_and_sent_once(
+    geopkg, private_url, https, make_repositories, askpass
+):
     list_prompts = askpass("wrong")
-    assert set(geopkg("install", *many(5, https)).errors) == {"source-needs-login"}
+    assert set(geopkg("install", *make_repositories(5, https)).errors) == {"source-needs-login"}
     assert list_prompts() == ["Username", "Password"]
     sent = [headers["Authorization"] for *_, headers in https.log]
     assert sent.count(basic_auth_header("me:wrong")) == 1
 
 
 def test_a_password_is_prompted_for_once_and_stored_by_the_helper(
-    private_url, https, many, credential_store
+    private_url, https, make_repositories, credential_store
 ):
     read_store = credential_store()
     answers = {"Username": "me", "Password": "s3cret"}
-    code, screen = run_with_answers("install", *many(3, https), "--yes", answers=answers)
+    code, screen = run_with_answers(
+        "install", *make_repositories(3, https), "--yes", answers=answers
+    )
     assert (code, screen.count("Username"), screen.count("Password")) == (0, 1, 1)
     assert "me:s3cret@" in read_store()
 
@@ -108,9 +112,9 @@ def test_an_account_name_in_the_url_selects_the_password_for_updates_too(
 
 
 def test_use_http_path_gives_each_repository_its_own_password(
-    geopkg, https, many, credential_store, git_config, place
+    geopkg, https, make_repositories, credential_store, git_config, place
 ):
-    urls = many(2, https)
+    urls = make_repositories(2, https)
     credential_store()
     git_config("credential.useHttpPath", "true")
     lines = [url.replace("//", f"//me:for-p{number}@") for number, url in enumerate(urls)]

@@ -83,14 +83,14 @@ def test_the_default_branch_may_have_any_name(geopkg, repo, url):
     assert geopkg("install", url).package["commit_hash"] == commit
 
 
-def test_an_annotated_tag_records_the_commit(geopkg, repo, web, either_path):
+def test_an_annotated_tag_records_the_commit(geopkg, repo, web, git_client):
     commit = repo.commit(app(), "v1.0.0", annotated=True)
     web.speaks_version_2 = False
     assert geopkg("install", f"{web.url}/package.git").package["commit_hash"] == commit
 
 
 @pytest.mark.parametrize("is_old_server", [False, True])
-def test_a_commit_that_no_ref_points_to_is_fetched(geopkg, repo, web, is_old_server, either_path):
+def test_a_commit_that_no_ref_points_to_is_fetched(geopkg, repo, web, is_old_server, git_client):
     commit = repo.commit(app())
     repo.commit(app(version="2.0.0"))
     web.speaks_version_2 = not is_old_server
@@ -127,7 +127,7 @@ def test_links_and_odd_names_are_read_as_committed(geopkg, repo, url):
     assert [installed[name] for name in files] == [b"a", b"", b"a", b"a"]
 
 
-def test_history_is_not_downloaded(geopkg, repo, web, either_path):
+def test_history_is_not_downloaded(geopkg, repo, web, git_client):
     repo.commit(app(files={"old.bin": os.urandom(500_000)}))
     repo.commit(app())
     geopkg.ok("install", f"{web.url}/package.git")
@@ -136,7 +136,7 @@ def test_history_is_not_downloaded(geopkg, repo, web, either_path):
 
 @pytest.mark.parametrize("options", [["--path", "one"], []])
 def test_other_files_are_not_downloaded_where_the_server_can_filter(
-    geopkg, repo, web, options, either_path
+    geopkg, repo, web, options, git_client
 ):
     repo.commit(under("one", app()) | {"two/big.bin": os.urandom(500_000)})
     repo.git("config", "uploadpack.allowFilter", "true")
@@ -145,7 +145,7 @@ def test_other_files_are_not_downloaded_where_the_server_can_filter(
     assert geopkg("verify").code == 0
 
 
-def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo, web, either_path):
+def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo, web, git_client):
     repo.commit(under("one", app()))
     repo.git("config", "uploadpack.allowFilter", "true")
     web.speaks_version_2 = False
@@ -200,7 +200,7 @@ def test_gits_messages_are_read_in_english(geopkg, place, monkeypatch):
     assert set((place / "seen").read_text().splitlines()) == {"C C"}
 
 
-def test_a_password_prompt_fails_at_once(geopkg, repo, web, either_path):
+def test_a_password_prompt_fails_at_once(geopkg, repo, web, git_client):
     repo.commit(app())
     web.login = "me:secret"
     result = geopkg.process("install", f"{web.url}/package.git", "--json")
@@ -217,7 +217,7 @@ def test_ssh_has_no_terminal_to_prompt_on(geopkg, place, monkeypatch):
 
 
 def test_a_token_in_the_url_is_used_but_never_printed_or_stored(
-    geopkg, repo, web, place, either_path
+    geopkg, repo, web, place, git_client
 ):
     repo.commit(app())
     web.login = "me:s3cret"
@@ -250,7 +250,7 @@ def test_other_spellings_of_a_url_are_the_same_source(geopkg, repo, daemon):
         assert not geopkg.ok("install", f"{daemon.url}/{spelling}").changed
 
 
-def test_transient_failures_are_retried(geopkg, repo, daemon, web, either_path):
+def test_transient_failures_are_retried(geopkg, repo, daemon, web, git_client):
     repo.commit(app())
     daemon.drop_first = web.fail_first = 2
     assert geopkg("validate", f"{daemon.url}/package.git").code == 0

@@ -19,7 +19,7 @@ from support.servers import wait_until
 from support.terminal import run_on_terminal
 
 
-@pytest.mark.usefixtures("impatient")
+@pytest.mark.usefixtures("no_retry_delays")
 @pytest.mark.parametrize("cut_at", [0, 30, 700, 1500, 2500, 4000, 20_000])
 def test_a_connection_that_drops_at_any_stage_is_retried(geopkg, repo, server, started, cut_at):
     repo.commit(app(files={"a.bin": os.urandom(30_000)}))
@@ -39,7 +39,7 @@ def test_a_dropped_relay_connection_is_retried(geopkg, started, cut_at):
     assert (len(result.json["packages"]), result.warnings, link.connections) == (1, [], 2)
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 def test_an_untrusted_certificate_is_not_retried(geopkg, link, monkeypatch):
     monkeypatch.delenv("GIT_SSL_CAINFO")
     assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "download-failed")
@@ -48,7 +48,7 @@ def test_an_untrusted_certificate_is_not_retried(geopkg, link, monkeypatch):
     assert link.connections <= 3
 
 
-@pytest.mark.usefixtures("impatient")
+@pytest.mark.usefixtures("no_retry_delays")
 def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
     link.byte_limit = lambda number: 0
     result = geopkg("install", *(f"{link.url}/p{number}.zip" for number in range(100)))
@@ -56,7 +56,7 @@ def test_a_dead_host_is_given_up_on_and_reported_once(geopkg, link):
     assert link.connections <= 16 * 4
 
 
-@pytest.mark.usefixtures("impatient")
+@pytest.mark.usefixtures("no_retry_delays")
 def test_one_failing_url_does_not_fail_the_others_on_its_host(geopkg, https):
     for number in range(20):
         https.routes[f"/p{number}.zip"] = make_zip(app(f"p{number}"))
@@ -85,7 +85,7 @@ def test_retry_after_pauses_every_fetch_from_the_host(geopkg, https, is_date):
     assert https.requests <= 30 + 16
 
 
-@pytest.mark.usefixtures("either_path")
+@pytest.mark.usefixtures("git_client")
 @pytest.mark.parametrize("headers", [{}, {"Retry-After": "3600"}])
 def test_a_host_that_keeps_rate_limiting_is_reported_once(geopkg, https, headers):
     https.intercept = lambda request: request.reply(429, headers=headers)
