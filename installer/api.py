@@ -21,7 +21,7 @@ from .operations import sync as sync_operation
 from .operations import validate as validate_operation
 from .operations.list import list_installed
 from .results import PackageResult, Result
-from .settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
+from .settings import InstallPolicy, Selection, Settings, SyncOptions, parse_name_list, parse_size
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -181,7 +181,7 @@ def sync(
 
     With `check`, nothing is changed, and any difference makes the result's `ok` false.
     """
-    options = sync_operation.SyncOptions(file, locked, prune, check, platform)
+    options = SyncOptions(file, locked, prune, check, platform)
     policy = InstallPolicy(
         require_signature=require_signature,
         allow_bad_signature=allow_bad_signature,

@@ -108,6 +108,16 @@ class Selection(NamedTuple):
         return None if self.is_for_every_platform else choose_platform(self.platform)
 
 
+class SyncOptions(NamedTuple):
+    """The options of `sync`, under the names of its flags."""
+
+    file: str | Path | None = None
+    locked: bool = False
+    prune: bool = False
+    check: bool = False
+    platform: str | None = None
+
+
 class InstallPolicy(NamedTuple):
     """What the user has consented to, which signatures they accept, and how to install."""
 

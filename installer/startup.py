@@ -23,9 +23,9 @@ _RARE = """
     PIL.ExifTags tree_sitter_json urllib3.contrib.socks
     geopkg.planning.app_json geopkg.search.repositories geopkg.network.download
     geopkg.index.choice geopkg.index.client geopkg.index.mirrors
-    geopkg.resolve.indexed geopkg.index.detect geopkg.registry.package_sources
-    geopkg.resolve.inquiries geopkg.search.query geopkg.network.routes
-    geopkg.search.lookup geopkg.resolve.siblings geopkg.resolve.disambiguate
+    geopkg.index.detect geopkg.registry.package_sources
+    geopkg.search.query geopkg.network.routes
+    geopkg.search.lookup geopkg.resolve.disambiguate
     geopkg.git.without_git geopkg.network.connections
     geopkg.git.system geopkg.git.builtin.client geopkg.git.builtin.daemon
     geopkg.git.builtin.http_server geopkg.git.repository
@@ -35,7 +35,6 @@ _RARE = """
 # `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
 _AFTER_FETCHING = """
     msgspec geopkg.versions geopkg.inventory.store_reader
-    geopkg.resolve.picker geopkg.resolve.seeker
     geopkg.planning.planner geopkg.planning.apply geopkg.registry.run_as_owner geopkg.registry.lock
     geopkg.registry.changes geopkg.registry.commit geopkg.resolve.checker
     """.split()

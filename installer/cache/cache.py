@@ -47,8 +47,10 @@ class CachedResolution:
 class Cache:
     """Reads and writes one cache folder, which other threads and processes may use at once."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, vendor: VendorFolder | None = None) -> None:
+        """Packages are looked for in `vendor` first, if there is one. It is never written to."""
         self.folder = folder
+        self.vendor = vendor
         self._added_sizes: list[int] = []
         self._slices_by_digest: dict[str, BlobSlice] | None = None
         # Reads take the lock too, since threads that hash many small files slow each other down.
@@ -56,6 +58,8 @@ class Cache:
 
     def load_package(self, key: PackageKey) -> LocalRevision | None:
         """Return a package's files, or None unless all of them are cached and intact."""
+        if self.vendor is not None and (vendored := self.vendor.load_package(key)):
+            return vendored
         with self._package_lock:
             listing = self._load_listing(key.record_key, key)
             if listing is None and key.commit and key.content_hash:

@@ -1,4 +1,4 @@
-"""Holds fetched bytes where they cannot change, without letting memory grow with their number."""
+"""Keeps private copies of fetched files until they are installed."""
 
 import hashlib
 import tempfile
@@ -13,8 +13,10 @@ _MEMORY_BYTES = 32 * limits.MB
 
 
 class Spool:
+    """Stores file contents in memory up to a limit, and after that in a temporary file."""
+
     def __init__(self, memory: int = _MEMORY_BYTES) -> None:
-        self._room = memory
+        self._memory_left = memory
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -23,15 +25,16 @@ class Spool:
             self._file.close()
 
     def store_tree(self, tree: Tree) -> Tree:
-        """Read every file once, so that what is checked is exactly what is installed."""
+        """Copy every file into the spool, so that what is checked is exactly what is installed."""
         files = {path: self.store(entry.read(), entry.digest) for path, entry in tree.files.items()}
         return Tree(files, tree.submodules)
 
     def store(self, data: bytes, digest: str | None = None) -> FileEntry:
+        """Store the bytes, and return an entry that reads them. `digest` is their SHA-256."""
         digest = digest or hashlib.sha256(data).hexdigest()
         with self._lock:
-            if len(data) <= self._room:
-                self._room -= len(data)
+            if len(data) <= self._memory_left:
+                self._memory_left -= len(data)
                 return FileEntry(len(data), data.__bytes__, digest=digest)
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed in close()

@@ -23,7 +23,7 @@ from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, war
 from ..errors import GeopkgError, validation_error
 from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
 from ..settings import Settings
-from ..sources.holdings import Fetched
+from ..sources.base import Snapshot
 from ..tree import FileEntry, LocalRevision, Revision, join_path
 
 # How many levels above a package to look for its project's store. In a map.apps project, a bundle
@@ -31,32 +31,34 @@ from ..tree import FileEntry, LocalRevision, Revision, join_path
 _PARENT_LEVELS = 5
 
 
-class InstalledSources:
-    """Finds the installed packages in a source folder, and removes the user's files from them."""
+class UserFileFilter:
+    """A `FolderFilter` that removes the user's files from any installed package in a folder."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._packages_in = cache(self._read_store)
-        self._roots_in = cache(find_roots_in)
+        self._load_packages = cache(self._read_store)
+        self._find_roots_in = cache(find_roots_in)
 
-    def without_user_files(self, folder: Path, revision: Revision) -> Fetched:
+    def __call__(self, folder: Path, revision: Revision) -> Snapshot:
         """Return the listing of `folder`, with only the installed files of each package in it."""
         top = paths.real_path(folder)
         entries = revision.select(revision.paths)
         warnings = {}
-        for root in dict.fromkeys(self._roots(folder, revision)):
-            view, packages = self._packages_in(root)
+        for root in dict.fromkeys(self._find_roots(folder, revision)):
+            view, packages = self._load_packages(root)
             # geopkg's own folder has previous versions, and the user's edits that were set aside.
-            if (state := _relative(paths.real_path(view.layout.state_dir), top)) is not None:
-                entries = _without(entries, state)
+            if (state := _relative_path(paths.real_path(view.layout.state_dir), top)) is not None:
+                entries = _drop_folder(entries, state)
 
             for location, record in packages.items():
-                path = _relative(location, top)
+                path = _relative_path(location, top)
                 if path is not None and not _is_working_copy(view.installed(record)):
-                    entries, warnings[path] = _as_installed(view.installed(record), entries, path)
-        return Fetched(LocalRevision(entries), warnings=warnings)
+                    entries, warnings[path] = _replace_with_installed(
+                        view.installed(record), entries, path
+                    )
+        return Snapshot(LocalRevision(entries), warnings=warnings)
 
-    def _roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
+    def _find_roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
         """Yield the roots of the stores that may have installed a package in `folder`."""
         yield from find_roots_above(folder)
 
@@ -68,12 +70,12 @@ class InstalledSources:
         # Nothing in an --into folder names its store, so try the current one and those nearby.
         # An export does not otherwise need them, so a fault in one is no reason to fail.
         parents = folder.parents[:_PARENT_LEVELS]
-        others = [root for parent in parents for root in self._roots_in(parent)]
+        others = [root for parent in parents for root in self._find_roots_in(parent)]
         with suppress(GeopkgError, RegistryError):
             others.append(self._settings.open_store().root.path)
         for root in others:
             with suppress(GeopkgError, RegistryError, OSError):
-                self._packages_in(root)
+                self._load_packages(root)
                 yield root
 
     def _read_store(self, root: Path) -> tuple[StoreView, dict[Path, Record]]:
@@ -81,7 +83,7 @@ class InstalledSources:
         return view, records_by_folder(view)
 
 
-def _as_installed(
+def _replace_with_installed(
     installed: InstalledPackage, entries: Mapping[str, FileEntry], path: str
 ) -> tuple[dict[str, FileEntry], list[Diagnostic]]:
     """Replace the entries below `path` with the files that were installed there."""
@@ -99,8 +101,8 @@ def _as_installed(
         }
         return others, attach_package(record.id, [found])
 
-    files, changed_data = _installed_files(installed.folder, receipt)
-    entries = _without(entries, path) | {
+    files, changed_data = _list_installed_files(installed.folder, receipt)
+    entries = _drop_folder(entries, path) | {
         join_path(path, name): each for name, each in files.items()
     }
     left_out = [*installed.contents.extra_files, *changed_data]
@@ -111,7 +113,7 @@ def _as_installed(
     return entries, attach_package(record.id, [warning("files-left-out", message, hint)])
 
 
-def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
+def _list_installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
     """Return the files that the receipt lists, and those of them in data/ that have changed.
 
     An app may change the data files that it ships with, so those are left out. Any other file
@@ -124,11 +126,11 @@ def _installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntr
             changed_data.append(name)
         else:
             size = file.stat().st_size if file.is_file() else 0
-            files[name] = FileEntry(size, partial(_read_unchanged, folder, name, digest))
+            files[name] = FileEntry(size, partial(_read_unedited, folder, name, digest))
     return files, changed_data
 
 
-def _read_unchanged(folder: Path, name: str, digest: str) -> bytes:
+def _read_unedited(folder: Path, name: str, digest: str) -> bytes:
     if (folder / name).is_file():
         data = (folder / name).read_bytes()
         if hashlib.sha256(data).hexdigest() == digest:
@@ -144,13 +146,13 @@ def _is_working_copy(installed: InstalledPackage) -> bool:
     return receipt is not None and folder.is_symlink() and receipt.origin.is_at(folder)
 
 
-def _relative(location: Path, top: Path) -> str | None:
+def _relative_path(location: Path, top: Path) -> str | None:
     """Return the path of `location` in a listing of `top`, or None if it is outside."""
     # Comparing strings is much quicker, and this is called for every installed package.
     is_inside = str(location).startswith(str(top)) and location.is_relative_to(top)
     return "/".join(location.relative_to(top).parts) if is_inside else None
 
 
-def _without(entries: Mapping[str, FileEntry], folder: str) -> dict[str, FileEntry]:
+def _drop_folder(entries: Mapping[str, FileEntry], folder: str) -> dict[str, FileEntry]:
     prefix = join_path(folder, "")
     return {path: entry for path, entry in entries.items() if not path.startswith(prefix)}

@@ -60,7 +60,7 @@ class ExportCheck:
         """`signing_key` is the key that the command uses. It is recognised in hexadecimal too."""
         from_variable = SecretKey.parse(os.environ.get("GEOPKG_NSEC", "").strip())
         self._own_keys = [key for key in (signing_key, from_variable) if key is not None]
-        self._untracked_in = cache(lambda folder: list_untracked_files(Path(folder), network))
+        self._list_untracked = cache(lambda folder: list_untracked_files(Path(folder), network))
 
     def check(self, candidate: Candidate) -> Candidate:
         """Return the candidate with the rule's warnings added. Raises GeopkgError for a key."""
@@ -92,7 +92,7 @@ class ExportCheck:
                 errors.append(_secret_key_error(join_path(path, name)))
             else:
                 other_paths.append(join_path(path, name))
-        untracked = self._untracked_in(folder) if folder else set()
+        untracked = self._list_untracked(folder) if folder else set()
         return [*errors, *_private_file_warnings(other_paths, untracked, join_path(path, ""))]
 
     def _holds_secret_key(self, path: str, data: bytes, author_npub: str) -> bool:
@@ -148,15 +148,15 @@ def _private_file_warnings(
         matches = re.compile(pattern, re.DOTALL).fullmatch
         if found := sorted(path for path in others if matches(path.removeprefix(prefix))):
             others.difference_update(found)
-            message = f"the package includes {description}: {_named(found)}"
+            message = f"the package includes {description}: {_format_paths(found)}"
             hint = "delete it, or name it in .gitignore; if git tracks it, `git rm --cached` it too"
             yield warning("file-unwanted", message, hint, found[0])
 
     if found := sorted(others.intersection(untracked)):
-        message = f"the package includes what git does not track: {_named(found)}"
+        message = f"the package includes what git does not track: {_format_paths(found)}"
         hint = "commit it, or name it in .gitignore: an install from git would lack it"
         yield warning("file-untracked", message, hint, found[0])
 
 
-def _named(paths: list[str]) -> str:
+def _format_paths(paths: list[str]) -> str:
     return listed(map(quoted, paths), _MAX_PATHS_IN_MESSAGE)

@@ -13,7 +13,7 @@ from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
 from ..requirements.requirement import Requirement
-from ..resolve.packing import packing_of
+from ..resolve.releases import find_shared_version
 from ..resolve.session import Session
 from ..tree import LocalRevision, Tree
 from .secrets import ExportCheck, raise_if_secret_key
@@ -21,12 +21,14 @@ from .secrets import ExportCheck, raise_if_secret_key
 
 @dataclass(frozen=True)
 class WorkingCopy:
+    """A checked package from its author's folder, ready to be packed, signed or published."""
+
     package: Package
     tree: Tree
     warnings: list[Diagnostic]
-    """From checking the package."""
+    """Warnings from checking the package."""
     export_warnings: list[Diagnostic]
-    """About files that may be private, or that were left out."""
+    """Warnings about files that may be private, or that were left out."""
 
 
 def read_working_copy(
@@ -40,25 +42,27 @@ def read_working_copy(
     if not folder.is_dir():
         raise fetch_error("source-not-found", f"there is no folder {folder}", "check the path")
 
-    with session.reach(Requirement.parse(str(folder)), is_one_of_many=False) as (request, holdings):
-        fetched = session.seeker(request, holdings).everything()
-        paths = [path for path in fetched.revision.paths if folder / path != leave_out]
-        revision = LocalRevision(fetched.revision.select(paths))
-    finder = PackageScanner(revision, None)
-    site = finder.find_at("") or finder.find_all("")[0]
-    if site.path:
-        hint = f"name the package's own folder, such as {quoted(folder / site.path)}"
+    session.pool.prestart()
+    requirement = Requirement.from_record(str(folder))
+    with session.open_source(requirement) as source:
+        snapshot = source.open(find_shared_version(session, source, requirement), None)
+        paths = [path for path in snapshot.revision.paths if folder / path != leave_out]
+        revision = LocalRevision(snapshot.revision.select(paths))
+    scanner = PackageScanner(revision, None)
+    location = scanner.find_at("") or scanner.find_all("")[0]
+    if location.path:
+        hint = f"name the package's own folder, such as {quoted(folder / location.path)}"
         raise validation_error(error("manifest-missing", f"there is no manifest in {folder}", hint))
-    if site.detection.format not in (GEOGRAM, None):
-        title = FORMATS[site.detection.format or GEOGRAM].title
+    if location.detection.format not in (GEOGRAM, None):
+        title = FORMATS[location.detection.format or GEOGRAM].title
         raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
 
-    checked = session.checker.check(packing_of(revision, site), site, to_keep=True)
-    if checked.package is None or not checked.is_valid:
-        raise validation_error(*checked.findings)
+    result = session.checker.check(revision, location, keep_files=True)
+    if result.package is None or not result.is_valid:
+        raise validation_error(*result.findings)
 
-    export_check = ExportCheck(session.fetcher.access.network, key)
-    findings = export_check.findings(checked.tree, checked.package.npub, str(folder))
+    export_check = ExportCheck(session.network, key)
+    findings = export_check.findings(result.tree, result.package.npub, str(folder))
     raise_if_secret_key(findings)
-    findings += fetched.warnings.get("", [])
-    return WorkingCopy(checked.package, checked.tree, checked.findings, findings)
+    findings += snapshot.warnings.get("", [])
+    return WorkingCopy(result.package, result.tree, result.findings, findings)

@@ -25,13 +25,33 @@ class Format(NamedTuple):
     """The file name of a package's manifest."""
     next_step: str = ""
     """What is left for the user to do before the host runs an installed package."""
+    has_target_platform: bool = False
+    """A package is checked for one platform, and its permissions depend on that platform."""
+    has_min_host_version: bool = False
+    """A package can name the oldest Geogram that runs it, which `--geogram-version` checks."""
+    has_workspaces: bool = False
+    """A repository often has a main package and its dependencies, which are installed together."""
+    excludes_build_output: bool = False
+    """What the format's SDK builds inside a project's folder is no part of the package."""
 
 
 # Each key is also the name of a subpackage, whose `check.check` is a `protocol.FormatCheck`.
 FORMATS = {
-    "geogram": Format("Geogram", JSON_MANIFEST),
-    "mapapps": Format("map.apps", JSON_MANIFEST, "add the bundle to your app's allowedBundles"),
-    "tizen": Format("Tizen", TIZEN_MANIFEST, "build the .tpk with the Tizen SDK to deploy it"),
+    "geogram": Format(
+        "Geogram", JSON_MANIFEST, has_target_platform=True, has_min_host_version=True
+    ),
+    "mapapps": Format(
+        "map.apps",
+        JSON_MANIFEST,
+        "add the bundle to your app's allowedBundles",
+        has_workspaces=True,
+    ),
+    "tizen": Format(
+        "Tizen",
+        TIZEN_MANIFEST,
+        "build the .tpk with the Tizen SDK to deploy it",
+        excludes_build_output=True,
+    ),
     "tizenportal": Format("TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to compile it in"),
     "crosswalk": Format("Crosswalk", JSON_MANIFEST, "package it with crosswalk-pkg to deploy it"),
 }

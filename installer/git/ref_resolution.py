@@ -1,15 +1,15 @@
-"""What a ref means on a remote: one commit, or a choice among its releases."""
+"""Resolves a ref against a remote's refs: to one commit, or to the releases that match it."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
-from .. import versions
 from ..diagnostics import listed, quoted, suggest
 from ..errors import GeopkgError, fetch_error
+from ..versions import VersionRange
 from .refs import (
     HEAD,
     STANDARD_REFS,
@@ -20,33 +20,38 @@ from .refs import (
     expand_ref_name,
     is_full_id,
 )
-from .releases import Release, Releases, parse_release_tag
+from .releases import Release, find_releases, parse_release_tag
 
 ListRefs = Callable[[RefPrefixes], Refs]
-"""Gives at least the refs that start with one of the prefixes."""
+"""Lists a remote's refs: at least those that start with one of the prefixes."""
 
 LATEST = "latest"
 
-_NOT_IN_A_NAME = re.compile(r"[ ~^:?*\[\\]|\.\.|@\{|//|(?:^|/)\.|\.lock/|^[/<>=]")
+_INVALID_IN_REF_NAME = re.compile(r"[ ~^:?*\[\\]|\.\.|@\{|//|(?:^|/)\.|\.lock/|^[/<>=]")
 _ANCESTRY = re.compile(r"([^~^]+)((?:[~^][0-9]{0,6}|\^\{(?:commit|tag)?\})+)")
 _PEELING = re.compile(r"\^\{\w*\}|[~^]0(?![0-9])")
-# An id, alone or as `git describe` ends in it.
+# A commit id, by itself or at the end of the output of `git describe`.
 _COMMIT = re.compile(r"(?:.+-g)?([0-9a-fA-F]{4,64})")
 _SHORTEST_CERTAIN_ID = 7
 
 
-def resolve_ref(
-    ref: str | None,
-    list_refs: ListRefs,
-    manifest_agrees: Callable[[Release], bool] = lambda release: True,
-) -> RefTarget | Releases:
+class MatchingReleases(NamedTuple):
+    """The result of a ref that leaves the choice of a version to geopkg."""
+
+    releases: list[Release]
+    """The tags that match the ref, highest first."""
+    find_fallback: Callable[[], RefTarget]
+    """Returns the default branch, for when no tag is usable. For a range it raises GeopkgError."""
+
+
+def resolve_ref(ref: str | None, list_refs: ListRefs) -> RefTarget | MatchingReleases:
     """Return the commit that `ref` names, or the releases among which it leaves the choice.
 
-    It asks for the refs that most likely answer, and for more only if those do not.
+    It asks the remote for the likeliest refs first, and for more only if those do not match.
     """
     if ref is None:
-        tags = list_refs((HEAD, TAGS)).tags
-        return Releases(tags, None, lambda: _resolve_default_branch(list_refs), manifest_agrees)
+        releases = find_releases(list_refs((HEAD, TAGS)).tags, None)
+        return MatchingReleases(releases, lambda: _resolve_default_branch(list_refs))
     if is_full_id(ref):
         return RefTarget(ref.lower())
     if ref in (HEAD, "@"):
@@ -54,46 +59,46 @@ def resolve_ref(
     if target := find_named_ref(ref, list_refs):
         return target
     if ref == LATEST:
-        return resolve_ref(None, list_refs, manifest_agrees)
+        return resolve_ref(None, list_refs)
 
     commit = _COMMIT.fullmatch(ref)
-    if (wanted := versions.VersionRange.parse(ref)) and not _is_surely_a_commit(commit, ref):
-        tags = list_refs((TAGS,)).tags
-        releases = Releases(
-            tags, wanted, lambda: _raise_no_matching_tag(ref, list_refs), manifest_agrees
-        )
-        if releases.all or commit is None:
-            return releases
+    if (wanted := VersionRange.parse(ref)) and not _is_surely_a_commit(commit, ref):
+        releases = find_releases(list_refs((TAGS,)).tags, wanted)
+        if releases or commit is None:
+            return MatchingReleases(releases, lambda: _raise_no_matching_tag(ref, list_refs))
     if commit is not None:
         return _resolve_short_id(commit[1].lower(), list_refs(STANDARD_REFS))
-    if steps := _ANCESTRY.fullmatch(ref):
-        return _resolve_ancestor(steps[1], steps[2], list_refs)
+    if ancestry := _ANCESTRY.fullmatch(ref):
+        return _resolve_ancestor(ancestry[1], ancestry[2], list_refs)
     raise _ref_not_found(ref, list_refs)
 
 
 def find_named_ref(name: str, list_refs: ListRefs) -> RefTarget | None:
-    if not (prefixes := likely_prefixes(name)):
+    """Return the tag, branch or other ref with exactly this name, if the remote has one."""
+    prefixes = likely_prefixes(name)
+    if not prefixes:
         return None
     if target := list_refs(prefixes).find(name):
         return target
-    is_no_word = _COMMIT.fullmatch(name) or name == LATEST or versions.VersionRange.parse(name)
-    return list_refs(
-        STANDARD_REFS if is_no_word else (*STANDARD_REFS, *expand_ref_name(name))
-    ).find(name)
+    # Text that has another meaning is not looked for outside the branches and tags.
+    has_other_meaning = _COMMIT.fullmatch(name) or name == LATEST or VersionRange.parse(name)
+    other_names = () if has_other_meaning else expand_ref_name(name)
+    return list_refs((*STANDARD_REFS, *other_names)).find(name)
 
 
 def likely_prefixes(name: str | None) -> RefPrefixes:
-    if name is None or _NOT_IN_A_NAME.search(name):
+    """Return the full names to ask a remote for first. Empty if `name` cannot be a ref's name."""
+    if name is None or _INVALID_IN_REF_NAME.search(name):
         return ()
-    # As a prefix, `refs/p` would bring the refs of all pull requests.
+    # As a prefix, `refs/p` would match the refs of all pull requests.
     return expand_ref_name(name) if "/" in name else expand_ref_name(name)[:2]
 
 
 def is_floating_ref(ref: str | None, tag: str | None) -> bool:
-    """Whether the ref left the choice of a version to geopkg, which then chose `tag`."""
-    return ref is None or (
-        ref != tag and (ref == LATEST or bool(tag and versions.VersionRange.parse(ref)))
-    )
+    """Whether `ref` left the choice of a version to geopkg. `tag` is the tag that it led to."""
+    if ref is None:
+        return True
+    return ref != tag and (ref == LATEST or bool(tag and VersionRange.parse(ref)))
 
 
 def _is_surely_a_commit(commit: re.Match[str] | None, ref: str) -> bool:
@@ -108,12 +113,12 @@ def _resolve_short_id(prefix: str, refs: Refs) -> RefTarget:
     return RefTarget(prefix, full_length=len(tips[0].commit) if tips else None)
 
 
-def _resolve_ancestor(name: str, steps: str, list_refs: ListRefs) -> RefTarget:
+def _resolve_ancestor(name: str, ancestry: str, list_refs: ListRefs) -> RefTarget:
     start = resolve_ref(name, list_refs)
     if not isinstance(start, RefTarget):
         raise _ref_not_found(name, list_refs)
-    steps = _PEELING.sub("", steps)
-    return replace(start, tag=None, ancestry=steps) if steps else start
+    ancestry = _PEELING.sub("", ancestry)
+    return replace(start, tag=None, ancestry=ancestry) if ancestry else start
 
 
 def _resolve_default_branch(list_refs: ListRefs) -> RefTarget:
@@ -133,10 +138,7 @@ def _resolve_default_branch(list_refs: ListRefs) -> RefTarget:
 def _raise_no_matching_tag(ref: str, list_refs: ListRefs) -> NoReturn:
     refs = list_refs(STANDARD_REFS)
     hint = _describe_refs(refs)
-    releases = [
-        each for tag, target in refs.tags.items() for each in parse_release_tag(tag, target)
-    ]
-    if any(each.needs_manifest for each in releases):
+    if any(release.is_short_tag for tag in refs.tags for release in parse_release_tag(tag)):
         hint += "; a short tag such as v2 matches only if its manifest has that version"
     raise fetch_error("ref-not-found", f"no tag of the package matches {quoted(ref)}", hint)
 
@@ -144,7 +146,7 @@ def _raise_no_matching_tag(ref: str, list_refs: ListRefs) -> NoReturn:
 def _ref_not_found(ref: str, list_refs: ListRefs) -> GeopkgError:
     refs = list_refs(STANDARD_REFS)
     names = [*refs.tags, *refs.branches][:1000]
-    # A clone's `origin/main` is the remote's own `main`.
+    # What a clone calls `origin/main` is `main` on the remote.
     hint = suggest(ref.removeprefix("origin/"), names, _describe_refs(refs))
     return fetch_error("ref-not-found", f"the repository has no tag or branch {quoted(ref)}", hint)
 

@@ -1,11 +1,14 @@
-"""A remote's refs, and the commits that they lead to."""
+"""The list of a remote's refs, and the commits that they lead to."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
 
+from ..source_id import Version
+
 RefPrefixes = tuple[str, ...]
+"""Selects the refs whose full names start with one of these strings."""
 
 HEAD, BRANCHES, TAGS = "HEAD", "refs/heads/", "refs/tags/"
 STANDARD_REFS = (HEAD, BRANCHES, TAGS)
@@ -18,47 +21,51 @@ _FULL_ID = re.compile(r"[0-9a-fA-F]{40}|[0-9a-fA-F]{64}")
 
 
 @dataclass(frozen=True)
-class RefTarget:
-    commit: str
-    """May be abbreviated, if that is how the user gave it."""
-    tag: str | None = None
+class RefTarget(Version):
+    """The commit that a ref leads to, with the details that are needed to fetch it."""
+
     tag_object: str | None = None
+    """The id of the annotated tag that points to the commit."""
     full_length: int | None = None
-    """Of the repository's ids, if the commit is abbreviated."""
+    """The length of the repository's object ids, if the commit is abbreviated."""
     ancestry: str = ""
-    """The way from `commit` to the ancestor that is meant, as in `~2^2`."""
+    """A suffix such as `~2^2`, if an ancestor of `commit` is meant."""
     other_ref: str | None = None
-    """The ref that leads to it, if that is neither a branch nor a tag."""
+    """The ref's full name, if it is neither a branch nor a tag."""
 
     @property
     def id_length(self) -> int:
+        """The number of digits in the repository's object ids: 40 for SHA-1, 64 for SHA-256."""
         return self.full_length or len(self.commit)
 
     @property
     def tip(self) -> str:
-        """What a ref names. Some servers send nothing else by its id."""
+        """The object that the ref points to directly. Some servers send only these by id."""
         return self.tag_object or self.commit
 
     @property
     def needs_history(self) -> bool:
-        """Whether it takes the list of commits to say which one is meant."""
+        """Whether the commit can be identified only after fetching the list of commits."""
         return bool(self.ancestry) or not is_full_id(self.commit)
 
     def with_commit(self, commit: str) -> RefTarget:
+        """Return this target with the full id that its abbreviation or ancestry resolved to."""
         return RefTarget(commit) if self.ancestry else replace(self, commit=commit)
 
 
 @dataclass
 class Refs:
+    """The refs that a remote has listed. Branches and tags are keyed by their short names."""
+
     head: RefTarget | None = None
     branches: dict[str, RefTarget] = field(default_factory=dict)
     tags: dict[str, RefTarget] = field(default_factory=dict)
     others: dict[str, str] = field(default_factory=dict)
-    """The ids of the rest, such as those of pull requests, by their full names."""
+    """The object ids of all other refs, such as pull requests, by full name."""
 
     @classmethod
     def parse(cls, listing: str) -> Refs:
-        """Read what `git ls-remote` prints, or a server sends in either version of the protocol."""
+        """Parse the output of `git ls-remote`, or a server's list in either protocol version."""
         refs = cls()
         for object_id, name, is_peeled, peeled in _REF_LINE.findall(listing):
             if name == HEAD:
@@ -79,9 +86,11 @@ class Refs:
         return refs
 
     def find(self, name: str) -> RefTarget | None:
+        """Return the ref with this short or full name. As in git, a tag comes before a branch."""
         return next(filter(None, map(self._find_full_name, expand_ref_name(name))), None)
 
     def tips(self) -> list[str]:
+        """Return the ids that HEAD, the branches and the tags point to, each once."""
         targets = filter(None, [self.head, *self.branches.values(), *self.tags.values()])
         return list(dict.fromkeys(each.tip for each in targets))
 
@@ -96,7 +105,7 @@ class Refs:
 
 
 def expand_ref_name(name: str) -> RefPrefixes:
-    """All that git takes a name to be short for, the likeliest first."""
+    """Return the full names that `name` may be short for, likeliest first."""
     if name == HEAD:
         return (HEAD,)
     if name.startswith("refs/"):
@@ -106,4 +115,5 @@ def expand_ref_name(name: str) -> RefPrefixes:
 
 
 def is_full_id(ref: str | None) -> bool:
+    """Whether `ref` is an unabbreviated SHA-1 or SHA-256 object id."""
     return ref is not None and _FULL_ID.fullmatch(ref) is not None

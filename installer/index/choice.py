@@ -1,9 +1,8 @@
-"""Which of a package's versions a ref means."""
+"""Chooses among the versions of a package in an index."""
 
 from collections.abc import Iterable
 
-from ..diagnostics import listed as in_a_row
-from ..diagnostics import quoted
+from ..diagnostics import listed, quoted
 from ..errors import GeopkgError, fetch_error
 from ..git.ref_resolution import LATEST
 from ..versions import LooseVersion, VersionRange
@@ -11,7 +10,7 @@ from .model import MAX_REASON_LENGTH, PackageEntry, VersionEntry
 
 
 def sort_versions(versions: Iterable[VersionEntry]) -> list[VersionEntry]:
-    """Lowest first. What cannot be compared stays in the order in which it was published."""
+    """Sort from lowest to highest. Unparsable versions come first, in their own order."""
 
     def rank(version: VersionEntry) -> tuple[LooseVersion, ...]:
         number = LooseVersion.parse(version.version)
@@ -20,40 +19,45 @@ def sort_versions(versions: Iterable[VersionEntry]) -> list[VersionEntry]:
     return sorted(versions, key=rank)
 
 
-def default_version(listed: PackageEntry) -> VersionEntry:
-    """The highest stable one that is offered, or the nearest thing to that."""
-    if len(listed.versions) == 1:
-        return listed.versions[0]
-    ordered = sort_versions(listed.versions)
+def default_version(entry: PackageEntry) -> VersionEntry:
+    """Return the highest version, preferring those that are not withdrawn, and then stable ones."""
+    if len(entry.versions) == 1:
+        return entry.versions[0]
+    ordered = sort_versions(entry.versions)
     offered = [each for each in ordered if each.is_offered] or ordered
     return ([each for each in offered if _is_stable(each)] or offered)[-1]
 
 
-def select_version(listed: PackageEntry, ref: str | None) -> VersionEntry:
-    """A withdrawn one, if nothing else answers."""
+def select_version(entry: PackageEntry, ref: str | None) -> VersionEntry:
+    """Return the highest version that matches `ref`. A withdrawn one is the last resort.
+
+    Raises GeopkgError if none matches.
+    """
     if ref in (None, LATEST):
-        return default_version(listed)
-    ordered = sort_versions(listed.versions)
-    answers = [each for each in ordered if ref in (each.version, f"v{each.version}")]
-    if not answers and (wanted := VersionRange.parse(str(ref))):
+        return default_version(entry)
+    ordered = sort_versions(entry.versions)
+    matches = [each for each in ordered if ref in (each.version, f"v{each.version}")]
+    if not matches and (wanted := VersionRange.parse(str(ref))):
         numbers = ((each, LooseVersion.parse(each.version)) for each in ordered)
-        answers = [each for each, number in numbers if number and number.version in wanted]
-    if not answers:
-        offered = in_a_row(each.version for each in reversed(ordered) if each.is_offered)
-        message = f"the index has no version of {listed.id} that matches {quoted(ref)}"
+        matches = [each for each, number in numbers if number and number.version in wanted]
+    if not matches:
+        offered = listed(each.version for each in reversed(ordered) if each.is_offered)
+        message = f"the index has no version of {entry.id} that matches {quoted(ref)}"
         raise fetch_error("ref-not-found", message, f"it offers {offered or 'none'}")
-    return ([each for each in answers if each.is_offered] or answers)[-1]
+    return ([each for each in matches if each.is_offered] or matches)[-1]
 
 
-def describe_withdrawal(listed: PackageEntry, version: VersionEntry) -> str:
+def describe_withdrawal(entry: PackageEntry, version: VersionEntry) -> str:
+    """Return a sentence that says that the version was withdrawn, with the maintainer's reason."""
     reason = f': "{version.withdrawn[:MAX_REASON_LENGTH]}"' if version.withdrawn else ""
-    return f"{listed.id} {version.version} has been withdrawn from its index{reason}"
+    return f"{entry.id} {version.version} has been withdrawn from its index{reason}"
 
 
-def withdrawn_error(listed: PackageEntry, version: VersionEntry) -> GeopkgError:
-    other = default_version(listed)
+def withdrawn_error(entry: PackageEntry, version: VersionEntry) -> GeopkgError:
+    """Return the error for a request for a version that has been withdrawn."""
+    other = default_version(entry)
     hint = f"it still offers {other.version}" if other.is_offered else "ask the index's keeper"
-    return fetch_error("withdrawn", describe_withdrawal(listed, version), hint)
+    return fetch_error("withdrawn", describe_withdrawal(entry, version), hint)
 
 
 def _is_stable(version: VersionEntry) -> bool:

@@ -32,13 +32,13 @@ from ..errors import (
     results_or_raise,
     validation_error,
 )
+from ..network.access import NetworkAccess
 from ..network.urls import is_http_url
 from ..redaction import default_source_name, strip_credentials
-from ..sources.fetcher import Fetcher
 from ..tree import Tree
 from . import packs
 from .errors import combine_errors, malformed_error, not_cached_error
-from .mirrors import HeadResults, Mirror, ShouldRetry, create_mirror, poll_heads
+from .mirrors import FolderMirror, HeadResults, Mirror, ShouldRetry, WebMirror, poll_heads
 from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Shard, VersionEntry
 from .once import OnceCache
 from .trust import SignedHead
@@ -59,13 +59,17 @@ class IndexClient:
     at most once. The client never writes to the store: see `plan_save`.
     """
 
-    def __init__(self, index_list: IndexList, fetcher: Fetcher) -> None:
+    def __init__(
+        self, index_list: IndexList, access: NetworkAccess, cache: Cache, is_offline: bool
+    ) -> None:
         self.index_list = index_list
         """The store's mirrors, pinned keys and last seen heads, as the command found them."""
         self.warnings: list[Diagnostic] = []
         self.has_unsaved_changes = False
         """Whether there is a new edition or mirror for `plan_save` to record."""
-        self._fetcher = fetcher
+        self._access = access
+        self._cache = cache
+        self._is_offline = is_offline
         self._fetched_heads: OnceCache[str, SignedHead] = OnceCache()
         self._readers: OnceCache[tuple[str, ...], IndexReader] = OnceCache()
         self._current_heads: dict[str, SignedHead] = {}
@@ -103,11 +107,13 @@ class IndexClient:
             return known.npub
         return self.fetch_head(self.open_mirror(location)).edition.npub
 
-    def open_mirror(self, location: str) -> Mirror:
+    def open_mirror(self, location: str, *, may_log_in: bool = True) -> Mirror:
         """Return the mirror at a location. Raises GeopkgError for a web mirror when offline."""
         if not self._may_contact(location):
             raise not_cached_error(f"the index at {location}")
-        return create_mirror(location, self._fetcher)
+        if is_http_url(location):
+            return WebMirror(location, self._access, self._cache, may_log_in=may_log_in)
+        return FolderMirror(location)
 
     def fetch_head(self, mirror: Mirror, should_retry: ShouldRetry = lambda: True) -> SignedHead:
         """Return a mirror's head, with its signature verified but its key not yet checked."""
@@ -159,7 +165,7 @@ class IndexClient:
 
         prefetch = self._start_prefetch(last_seen, mirrors, prefetch_id)
         fetch_head = partial(self._fetch_trusted_head, npub, last_seen)
-        results = poll_heads(mirrors, fetch_head, self._fetcher.access.network)
+        results = poll_heads(mirrors, fetch_head, self._access.network)
         heads = [result for result in results.values() if isinstance(result, SignedHead)]
         if not heads:
             return self._fall_back_to_cache(last_seen, results)
@@ -188,7 +194,7 @@ class IndexClient:
         """Return a cache-only reader if offline with no mirror present, or raise their errors."""
         failures = [result for result in results.values() if isinstance(result, GeopkgError)]
         all_missing = all(failure.diagnostics[0].code == "source-not-found" for failure in failures)
-        if self._fetcher.is_offline and last_seen is not None and all_missing:
+        if self._is_offline and last_seen is not None and all_missing:
             return self._create_reader(last_seen, [])
         raise combine_errors(failures)
 
@@ -232,10 +238,10 @@ class IndexClient:
         return thread
 
     def _may_contact(self, location: str) -> bool:
-        return not (self._fetcher.is_offline and is_http_url(location))
+        return not (self._is_offline and is_http_url(location))
 
     def _create_reader(self, head: SignedHead, mirrors: list[Mirror]) -> IndexReader:
-        return IndexReader(head, mirrors, self._fetcher.cache, self._warn_skipped)
+        return IndexReader(head, mirrors, self._cache, self._warn_skipped)
 
     def _warn_skipped(self, mirror: Mirror, failure: GeopkgError) -> None:
         if mirror.location not in self._skipped_locations:

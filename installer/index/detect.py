@@ -1,4 +1,4 @@
-"""Finds out whether what is given to `source add` is an index, and which."""
+"""Works out whether the address given to `source add` is an index, and checks that index."""
 
 import os
 
@@ -7,51 +7,56 @@ from ..errors import ExitCode, GeopkgError
 from ..network.urls import Endpoint, is_http_url
 from ..redaction import redact, strip_credentials
 from ..requirements.web_pages import KNOWN_HOSTS, RAW_FILES_HOST
-from ..resolve.session import Session
 from .client import IndexClient
 from .errors import wrong_key_error
-from .mirrors import WebMirror, parse_index_location, require_index_location
+from .mirrors import parse_index_location, require_index_location
 from .trust import HEAD_FILE, SignedHead
 
-_OUT_OF_REACH = ("source-unreachable", "source-timeout", "not-cached")
+_UNREACHABLE_CODES = ("source-unreachable", "source-timeout", "not-cached")
 
 
-def detect_index(text: str, npub: str | None, session: Session) -> str | None:
-    """Its location, or None if it is to be taken for a git repository."""
+def detect_index(indexes: IndexClient, text: str, npub: str | None) -> str | None:
+    """Return the index's location, or None if `text` should be taken for a git repository.
+
+    An address that is given with a key is always an index.
+    """
     if npub is not None:
         return require_index_location(text)
     location = parse_index_location(text)
-    if location is None or session.indexes.index_list.find_mirror(strip_credentials(location)):
+    if location is None or indexes.index_list.find_mirror(strip_credentials(location)):
         return location
     if not is_http_url(location):
         return location if os.path.lexists(os.path.join(location, HEAD_FILE)) else None
     if _is_surely_git(location):
         return None
-    return location if _answers_as_an_index(location, session) else None
+    return location if _has_index_head(indexes, location) else None
 
 
 def verify_new_index(
     indexes: IndexClient, location: str, npub: str | None
 ) -> tuple[str, SignedHead | None]:
-    """The key and the newest head. If the key is known, the index need not be within reach."""
+    """Return the key and the newest head of the index at `location`, after checking them.
+
+    If the key is given or already known, an unreachable index is only a warning, with no head.
+    """
     known = indexes.index_list.find_mirror(strip_credentials(location))
     if known is not None and npub not in (None, known.npub):
         raise wrong_key_error(redact(location), str(npub), known.npub)
     npub = npub or indexes.resolve_key(location)
     try:
-        own = indexes.fetch_head(indexes.open_mirror(location))
+        head = indexes.fetch_head(indexes.open_mirror(location))
     except GeopkgError as failure:
-        if failure.diagnostics[0].code not in _OUT_OF_REACH:
+        if failure.diagnostics[0].code not in _UNREACHABLE_CODES:
             raise
         message = f"the index could not be checked: {failure}"
         indexes.warnings.append(
             warning("source-unverified", message, "it is checked when it is used")
         )
         return npub, None
-    own.check_key(npub, redact(location))
+    head.check_key(npub, redact(location))
     index = indexes.open(npub, extra_mirror=location)
-    own.check_consistent(index.head.edition, redact(location))
-    index.catalogue.shards()  # the roots, which the next command would have to wait for
+    head.check_consistent(index.head.edition, redact(location))
+    index.catalogue.shards()  # cache both roots now, so that the next command need not wait
     index.summaries.shards()
     return npub, index.head
 
@@ -61,21 +66,19 @@ def _is_surely_git(url: str) -> bool:
     return url.endswith(".git") or (host in KNOWN_HOSTS and host != RAW_FILES_HOST)
 
 
-def _answers_as_an_index(url: str, session: Session) -> bool:
-    """Nobody is asked for a password on a guess."""
-    indexes = session.indexes
+def _has_index_head(indexes: IndexClient, url: str) -> bool:
+    """Whether the URL serves an index's head. This is only a guess, so it asks for no password."""
     try:
-        indexes.open_mirror(url)  # offline, this refuses
-        indexes.fetch_head(WebMirror(url, session.fetcher, may_log_in=False))
+        indexes.fetch_head(indexes.open_mirror(url, may_log_in=False))
     except GeopkgError as failure:
         code = failure.diagnostics[0].code
         if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):
             raise
         if code != "source-not-found":
             message = f"it is listed as a git repository, since it could not be asked: {failure}"
-            again = command_line("source", "add", url, "--npub", "KEY")
+            command = command_line("source", "add", url, "--npub", "KEY")
             indexes.warnings.append(
-                warning("source-unverified", message, f"if it is an index, {again}")
+                warning("source-unverified", message, f"if it is an index, {command}")
             )
         return False
     return True

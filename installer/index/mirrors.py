@@ -13,19 +13,17 @@ from urllib.parse import urlsplit
 from geopkg.registry.systems import paths
 
 from .. import limits
-from ..cache.partial import PartialDownloads
+from ..cache.cache import Cache
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error, usage_error
+from ..network.access import NetworkAccess
 from ..network.client import HttpClient, HttpRequest
-from ..network.download import Download
+from ..network.download import download_file
 from ..network.errors import ReadTimeoutError, TransferError
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
-from ..network.urls import is_http_url
 from ..redaction import redact
-from ..requirements.requirement import Requirement
 from ..source_id import SourceId, parse_source
-from ..sources.fetcher import Fetcher
 from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead
@@ -104,16 +102,17 @@ class FolderMirror(Mirror):
 class WebMirror(Mirror):
     """A mirror on an HTTP server. `may_log_in` applies only to the request for the head."""
 
-    def __init__(self, location: str, fetcher: Fetcher, *, may_log_in: bool = True) -> None:
+    def __init__(
+        self, location: str, access: NetworkAccess, cache: Cache, *, may_log_in: bool = True
+    ) -> None:
         super().__init__(location)
-        self._fetcher = fetcher
+        self._access = access
+        self._cache = cache
         self._may_log_in = may_log_in
 
     def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
         source = self._source_for(HEAD_FILE)
-        client = HttpClient(
-            source, self._fetcher.access, find_download_route, may_log_in=self._may_log_in
-        )
+        client = HttpClient(source, self._access, find_download_route, may_log_in=self._may_log_in)
 
         def attempt() -> bytes:
             try:
@@ -124,7 +123,7 @@ class WebMirror(Mirror):
                 # Only a TransferError is retried.
                 raise GeopkgError(cause.exit_code, cause.diagnostics) from cause
 
-        return self._fetcher.access.network.run_with_retries(str(source), attempt)
+        return self._access.network.run_with_retries(str(source), attempt)
 
     def _request_head(self, client: HttpClient, url: str) -> bytes:
         """Request the head once, bypassing HTTP caches.
@@ -145,13 +144,19 @@ class WebMirror(Mirror):
             return data
 
     def _read_unverified(self, file: IndexFile) -> bytes:
-        fetcher, blob = self._fetcher, file.blob
-        request = Requirement(self._source_for(file.path), sha256=blob.sha256)
-        max_size = blob.size + _COMPRESSION_OVERHEAD
+        blob = file.blob
         try:
-            with PartialDownloads(fetcher.cache, blob.sha256) as partials, ExitStack() as stack:
-                transfer = Download(request, fetcher.access, partials, max_size)
-                return transfer.fetch(stack).read(blob.size + 1)
+            with ExitStack() as stack:
+                stream = download_file(
+                    self._source_for(file.path),
+                    self._access,
+                    self._cache,
+                    stack,
+                    sha256=blob.sha256,
+                    size_limit=blob.size + _COMPRESSION_OVERHEAD,
+                    resume_key=blob.sha256,
+                )
+                return stream.read(blob.size + 1)
         except GeopkgError as failure:
             code = failure.diagnostics[0].code
             if code == "source-not-found":
@@ -164,11 +169,6 @@ class WebMirror(Mirror):
         parts = urlsplit(self.location)
         url = parts._replace(path=f"{parts.path}/{path}").geturl()
         return SourceId("download", url, url)
-
-
-def create_mirror(location: str, fetcher: Fetcher) -> Mirror:
-    """Return the mirror for a URL or a folder, without contacting it."""
-    return WebMirror(location, fetcher) if is_http_url(location) else FolderMirror(location)
 
 
 def parse_index_location(text: str, base: Path | None = None) -> str | None:

@@ -1,4 +1,4 @@
-"""Offers the installed files to a fetch, which then needs only what has changed."""
+"""`StoreReader`: the only view of the store that fetching has."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from geopkg.registry.errors import RegistryError
+from geopkg.registry.package_sources import IndexList, PackageSource, SourceList
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
@@ -25,79 +26,87 @@ from ..settings import Settings
 from ..source_id import source_identity
 from ..tree import FileEntry, Tree
 
-_FAULTS = (OSError, ValueError, RegistryError, GeopkgError)
+_READ_ERRORS = (OSError, ValueError, RegistryError, GeopkgError)
 
 
-class InstalledFiles:
-    """It takes no lock and reports no fault: whatever it cannot read is downloaded."""
+class StoreReader:
+    """Read-only access to a store's configured sources and installed files.
+
+    An operation creates one and gives it to its `Session`. Nothing is read until it is needed.
+    Installed packages only save downloads, so they are read without the store's lock, and one that
+    cannot be read is skipped.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._lock = threading.Lock()
-        self._by_source: dict[str, list[tuple[StoreView, Record]]] | None = None
+        self._records_by_source: dict[str, list[tuple[StoreView, Record]]] | None = None
 
-    def of(self, request: Requirement) -> list[DeltaBase]:
-        found = []
-        for folder, receipt in self._receipts(request):
-            files = [os.path.join(folder, path) for path in receipt.files]
-            found.append(DeltaBase(receipt.origin.commit, partial(self._read, files)))
-        return found
+    @cached_property
+    def index_list(self) -> IndexList:
+        """The indexes that the user has added, with their keys and mirrors."""
+        store = self._settings.open_store()
+        return store.read(lambda: IndexList.read(store.layout))
 
-    def content_hashes(self, request: Requirement, commit: str) -> set[str]:
-        receipts = (receipt for _, receipt in self._receipts(request))
-        return {each.content_hash for each in receipts if each.origin.commit == commit}
+    def list_sources(self) -> list[PackageSource]:
+        """Return the git repositories and relays that the user has added."""
+        store = self._settings.open_store()
+        return store.read(lambda: SourceList(store.layout).sources)
 
-    def versions(self, request: Requirement) -> dict[str, str]:
-        """The content hash of each version that is installed from there."""
-        return {each.package.version: each.content_hash for _, each in self._receipts(request)}
+    def find_receipts(self, requirement: Requirement) -> list[Receipt]:
+        """Return the receipts of the packages installed from the requirement's source and path."""
+        return [receipt for _, receipt in self._find_installed(requirement)]
 
-    def tree(self, request: Requirement, content: str) -> Tree | None:
-        """None unless the files with that content hash are all as they were installed."""
-        for folder, receipt in self._receipts(request):
-            if receipt.content_hash == content:
-                contents = self._read([os.path.join(folder, path) for path in receipt.files])
-                tree = Tree(
-                    dict(zip(receipt.files, map(FileEntry.from_bytes, contents), strict=False))
-                )
+    def find_delta_bases(self, requirement: Requirement) -> list[DeltaBase]:
+        """Return the installed versions whose files a git fetch for the requirement can reuse."""
+        return [
+            DeltaBase(receipt.origin.commit, partial(self._read_files, folder, receipt))
+            for folder, receipt in self._find_installed(requirement)
+        ]
+
+    def read_installed_tree(self, requirement: Requirement, content_hash: str) -> Tree | None:
+        """Return the files of the installed package with this hash, unless any has changed."""
+        for folder, receipt in self._find_installed(requirement):
+            if receipt.content_hash == content_hash:
+                entries = map(FileEntry.from_bytes, self._read_files(folder, receipt))
+                tree = Tree(dict(zip(receipt.files, entries, strict=False)))
                 if tree.digests() == receipt.files:
                     return tree
         return None
 
-    def _receipts(self, request: Requirement) -> list[tuple[Path, Receipt]]:
-        found = []
-        for view, record in self._records().get(request.source.identity, ()):
-            with suppress(*_FAULTS):
+    def _find_installed(self, requirement: Requirement) -> list[tuple[Path, Receipt]]:
+        matches = []
+        for view, record in self._load_records().get(requirement.source.identity, ()):
+            with suppress(*_READ_ERRORS):
                 installed = view.installed(record)
                 receipt = installed.receipt
-                if receipt is not None and may_select_path(request.path, receipt.origin.path):
-                    found.append((installed.folder, receipt))
-        return found
+                if receipt is not None and may_select_path(requirement.path, receipt.origin.path):
+                    matches.append((installed.folder, receipt))
+        return matches
 
-    def _records(self) -> dict[str, list[tuple[StoreView, Record]]]:
+    def _load_records(self) -> dict[str, list[tuple[StoreView, Record]]]:
         with self._lock:
-            if self._by_source is None:
-                self._by_source = defaultdict(list)
-                with suppress(*_FAULTS):
+            if self._records_by_source is None:
+                self._records_by_source = defaultdict(list)
+                with suppress(*_READ_ERRORS):
                     view = StoreView(self._settings.open_store())
                     for record in view.records():
-                        self._by_source[source_identity(record.get_string("source"))].append(
-                            (view, record)
-                        )
-            return self._by_source
+                        identity = source_identity(record.get_string("source"))
+                        self._records_by_source[identity].append((view, record))
+            return self._records_by_source
 
-    def _read(self, files: list[str]) -> Iterator[bytes]:
-        room = self._settings.size_limit
-        for file in files:
-            with (
-                suppress(OSError),
-                open(paths.add_long_prefix(file), "rb", opener=_open_carefully) as stream,
-            ):
+    def _read_files(self, folder: Path, receipt: Receipt) -> Iterator[bytes]:
+        """Yield the contents of the receipt's files that can be read, up to the size limit."""
+        bytes_left = self._settings.size_limit
+        for path in receipt.files:
+            file = paths.add_long_prefix(os.path.join(folder, path))
+            with suppress(OSError), open(file, "rb", opener=_open_without_following) as stream:
                 status = os.fstat(stream.fileno())
-                if stat.S_ISREG(status.st_mode) and status.st_size <= room:
-                    room -= status.st_size
+                if stat.S_ISREG(status.st_mode) and status.st_size <= bytes_left:
+                    bytes_left -= status.st_size
                     yield stream.read(status.st_size)
 
 
-def _open_carefully(file: str, flags: int) -> int:
-    """The user may have put a link or a pipe in a file's place."""
+def _open_without_following(file: str, flags: int) -> int:
+    """Open a file without following a link or waiting on a pipe that has taken its place."""
     return os.open(file, flags | O_NOFOLLOW_NONBLOCK)

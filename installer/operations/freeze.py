@@ -1,4 +1,4 @@
-"""`freeze`: the geopkg.toml for what is installed."""
+"""`freeze`: print a geopkg.toml that lists what is installed."""
 
 import os
 from collections.abc import Callable
@@ -23,14 +23,15 @@ _PREAMBLE = "# The packages that this machine should have. `geopkg sync` install
 
 
 def freeze(exact: bool, settings: Settings) -> Result:
+    """Describe the installed packages as a geopkg.toml. `exact` pins each to its commit."""
     store = settings.open_store()
 
-    def look() -> Result:
+    def read() -> Result:
         view = StoreView(store)
         records = sorted(view.records(), key=lambda record: (record.format, record.folder_name))
         usable = [record for record in records if record.get_string("source")]
         indexes = cache(lambda: IndexList.read(view.layout))
-        tables = [_table(view.installed(record), indexes, exact) for record in usable]
+        tables = [_make_table(view.installed(record), indexes, exact) for record in usable]
         text = render_toml(_PREAMBLE, tables)
         left_out = [
             warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
@@ -40,10 +41,12 @@ def freeze(exact: bool, settings: Settings) -> Result:
         packages = tuple(describe_record(record, "listed") for record in usable)
         return Result(packages, tuple(left_out), details={"toml": text})
 
-    return with_store_details(store, store.read(look))
+    return with_store_details(store, store.read(read))
 
 
-def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact: bool) -> Table:
+def _make_table(
+    installed: InstalledPackage, indexes: Callable[[], IndexList], exact: bool
+) -> Table:
     record, receipt = installed.record, installed.receipt
     origin = receipt.origin if receipt else Origin(record.get_string("source"))
     is_in_index = is_index_address(origin.source)
@@ -58,7 +61,7 @@ def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact:
     )
     return {
         "source": strip_credentials(origin.source),
-        "index": _mirror_of(indexes(), origin.source) if is_in_index else None,
+        "index": _choose_mirror(indexes(), origin.source) if is_in_index else None,
         "ref": exact_ref if exact_ref and is_exact else origin.ref,
         "path": origin.path or None,
         "sha256": origin.sha256,
@@ -73,8 +76,8 @@ def _table(installed: InstalledPackage, indexes: Callable[[], IndexList], exact:
     }
 
 
-def _mirror_of(indexes: IndexList, source: str) -> str | None:
-    """One on the web, if there is one: another machine can reach that."""
+def _choose_mirror(indexes: IndexList, source: str) -> str | None:
+    """Return a mirror of the package's index, preferring a URL, which other machines can reach."""
     npub, _ = parse_source(source).index_key_and_id
     urls = [each.url for each in indexes.mirrors_of(npub)]
     return min(urls, key=os.path.isabs, default=None)

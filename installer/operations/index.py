@@ -1,54 +1,57 @@
-"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of whoever keeps an index.
-
-One command's changes to an index, and what it has to say of them.
-"""
+"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of an index's maintainer."""
 
 import os
 import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from geopkg.registry.package_sources import IndexList
 
 from ..authoring.secret_keys import load_secret_key
-from ..candidate import Candidate, require_signature
-from ..diagnostics import Diagnostic, attach_package, has_errors, quoted, warning
+from ..diagnostics import Diagnostic, attach_package, command_line, has_errors, quoted, warning
 from ..errors import (
     ExitCode,
     GeopkgError,
     attribute_errors_to,
-    collect_diagnostics,
     make_error,
     results_or_raise,
     usage_error,
 )
+from ..export.installed import UserFileFilter
 from ..export.secrets import ExportCheck
 from ..index import site
 from ..index.catalogue import encode_node
-from ..index.choice import default_version
+from ..index.changes import IndexChanges, describe_index
+from ..index.choice import sort_versions
 from ..index.client import IndexClient
 from ..index.editor import IndexEditor, read_own_head
 from ..index.folder import IndexFolder
 from ..index.mirrors import require_index_location
-from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry, VersionEntry
+from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
-from ..inventory.descriptions import describe_package
 from ..nostr.keys import SecretKey, validate_npub
-from ..resolve.gathering import Gathering
+from ..requirements.parse import parse_arguments
+from ..requirements.requirement import PathMatch, Requirement
+from ..resolve.resolved import Resolved
 from ..resolve.session import Session
-from ..resolve.upstreams import newer_than
-from ..results import PackageResult, Result
+from ..resolve.updates import Update, find_update
+from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
+from ..source_id import Version
+from ..sources.base import Metadata
+from .fetching import fetch_requirements, open_session
 
-_LONGEST_NAME = 100
+_MAX_NAME_LENGTH = 100
 
 
 def init(path: Path, name: str, key_file: Path | None) -> Result:
-    key, name = _key_for(path, key_file), _checked_text("name", name, _LONGEST_NAME)
-    with _to_write(path) as folder:
+    """Create an empty index in `path`. Running it again with the same name changes nothing."""
+    key, name = _load_key(path, key_file), _parse_text("name", name, _MAX_NAME_LENGTH)
+    with _open_or_create(path) as folder:
         if folder.is_index():
             head = read_own_head(path, key)
         else:
@@ -69,85 +72,130 @@ def add(
     key_file: Path | None,
     settings: Settings,
 ) -> Result:
-    """All or nothing, except that with every package wanted, a broken one is only reported."""
-    key = _key_for(path, key_file)
-    read_own_head(path, key)  # before anything is fetched
-    is_sweeping = selection.every_package
-    gathering = Gathering(sources, selection._replace(is_for_every_platform=True))
-    with Session(settings, for_export=True) as session:
-        export_check = ExportCheck(session.fetcher.access.network, key)
-        outcomes = list(map(export_check.try_check, gathering.outcomes(session, settings)))
-        with IndexEditor.open(path, key) as draft:
-            edit = IndexEdit(draft)
+    """Add packages to an index, all or nothing. With `--all`, a broken package is only reported."""
+    key = _load_key(path, key_file)
+    read_own_head(path, key)  # check the key before anything is fetched
+    requirements = parse_arguments(sources, selection._replace(is_for_every_platform=True))
+    with open_session(settings, UserFileFilter(settings)) as session:
+        export_check = ExportCheck(session.network, key)
+        fetched = fetch_requirements(session, requirements, selection)
+        outcomes = [export_check.try_check(outcome) for outcome in fetched]
+        with IndexEditor.open(path, key) as editor:
+            changes = IndexChanges(editor)
             for outcome in outcomes:
                 if isinstance(outcome, GeopkgError):
-                    edit.failures.append(outcome)
+                    changes.failures.append(outcome)
                 else:
-                    edit.add(outcome, only_signed=only_signed, may_restore=not is_sweeping)
-            if not is_sweeping:
-                results_or_raise(edit.failures)
-            return session.add_warnings(edit.publish())
+                    may_restore = not selection.every_package
+                    changes.add(outcome, only_signed=only_signed, may_restore=may_restore)
+            if not selection.every_package:
+                results_or_raise(changes.failures)
+            return session.add_warnings(changes.publish())
 
 
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
-    """It publishes what it can. Sources are asked before the lock is taken."""
-    key = _key_for(path, key_file)
-    packages = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
-    with Session(settings, for_export=True) as session:
-        export_check = ExportCheck(session.fetcher.access.network, key)
-
-        def fetch_newer(listed: PackageEntry) -> tuple[Candidate | None, list[Diagnostic]]:
-            candidate, warnings = newer_than(listed, session)
-            return (export_check.check(candidate) if candidate else None), warnings
-
-        answers = session.map(fetch_newer, packages)
-        with IndexEditor.open(path, key) as draft:
-            edit = IndexEdit(draft)
-            for listed, answer in zip(packages, answers, strict=True):
-                if isinstance(answer, GeopkgError):
-                    edit.fail(listed, answer)
+    """Add the new versions that the packages' sources have. One failure does not stop the rest."""
+    key = _load_key(path, key_file)
+    entries = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
+    with open_session(settings, UserFileFilter(settings)) as session:
+        # The sources are asked before the index is locked, since that may take long.
+        find = partial(_find_upstream_update, session, ExportCheck(session.network, key))
+        updates = session.map(find, entries)
+        with IndexEditor.open(path, key) as editor:
+            changes = IndexChanges(editor)
+            for entry, outcome in zip(entries, updates, strict=True):
+                if isinstance(outcome, GeopkgError):
+                    changes.fail(entry, outcome)
                 else:
-                    edit.update(listed, *answer)
-            return session.add_warnings(edit.publish())
+                    changes.update(entry, outcome.candidate, _pinned_ref_warnings(entry, outcome))
+            return session.add_warnings(changes.publish())
 
 
 def remove(
     path: Path, package_id: str, versions: Sequence[str], reason: str | None, key_file: Path | None
 ) -> Result:
-    key = _key_for(path, key_file)
-    reason = reason if reason is None else _checked_text("reason", reason, MAX_REASON_LENGTH)
-    with IndexEditor.open(path, key) as draft:
-        edit = IndexEdit(draft)
+    """Withdraw the given versions of a package, or all its versions if none is given."""
+    key = _load_key(path, key_file)
+    reason = reason if reason is None else _parse_text("reason", reason, MAX_REASON_LENGTH)
+    with IndexEditor.open(path, key) as editor:
+        changes = IndexChanges(editor)
         if not versions:
-            edit.withdraw(package_id, None, reason)
+            changes.withdraw(package_id, None, reason)
         for version in dict.fromkeys(versions):
-            edit.withdraw(package_id, version, reason)
-        return edit.publish()
+            changes.withdraw(package_id, version, reason)
+        return changes.publish()
 
 
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
+    """Copy the index at `origin` into `path`, fetching only the files that are missing there."""
     location, npub = require_index_location(origin), npub if npub is None else validate_npub(npub)
-    with Session(settings) as session:
-        indexes = IndexClient(IndexList(), session.fetcher)
+    with open_session(settings) as session:
+        indexes = IndexClient(IndexList(), session.access, session.cache, settings.offline)
         index = indexes.open(npub or indexes.resolve_key(location), extra_mirror=location)
-        with _to_write(path) as folder:
-            export_check = ExportCheck(session.fetcher.access.network)
-            copy = Replicator(index, folder, session.map, export_check.findings)
-            findings = copy.run(location, is_key_given=npub is not None)
-    size = sum(file.blob.size for file in copy.fetched_files)
-    more = {"files_fetched": len(copy.fetched_files), "bytes_fetched": size}
+        with _open_or_create(path) as folder:
+            export_check = ExportCheck(session.network)
+            replicator = Replicator(index, folder, session.map, export_check.findings)
+            findings = replicator.run(location, is_key_given=npub is not None)
+    size = sum(file.blob.size for file in replicator.fetched_files)
+    counts = {"files_fetched": len(replicator.fetched_files), "bytes_fetched": size}
     exit_code = ExitCode.INVALID if has_errors(findings) else ExitCode.OK
-    return replace(describe_index(folder, index.head, findings, **more), exit_code=exit_code)
+    return replace(describe_index(folder, index.head, findings, **counts), exit_code=exit_code)
 
 
-def _to_write(path: Path) -> AbstractContextManager[IndexFolder]:
-    """For the two commands that may start an index."""
+def _find_upstream_update(
+    session: Session, export_check: ExportCheck, entry: PackageEntry
+) -> Update:
+    """Ask the source that a package was added from for a newer version."""
+    upstream = entry.upstream
+    if upstream is None or upstream.sha256 or not entry.is_offered:
+        return Update()
+    highest = sort_versions(entry.versions)[-1]
+    package = Metadata(
+        id=entry.id,
+        version=highest.version,
+        name=highest.name,
+        folder_name=highest.folder_name,
+        format=entry.format,
+        path=upstream.path,
+    )
+    with attribute_errors_to(entry.id):
+        requirement = Requirement.from_record(upstream.source, upstream.ref, upstream.path)
+    requirement = replace(requirement, format=entry.format, path_match=PathMatch.HINT)
+    current = Resolved(requirement, Version(upstream.commit), upstream.path)
+
+    session.pool.prestart()
+    with attribute_errors_to(str(requirement.source)):
+        update = find_update(session, current, package, always_fetch=not upstream.commit)
+        if update.candidate is None:
+            return update
+        if update.candidate.package.id != entry.id:
+            message = f"the source of {entry.id} now holds {update.candidate.package.id}"
+            hint = "add that one with `geopkg index add`, or withdraw this one"
+            raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
+    return replace(update, candidate=export_check.check(update.candidate))
+
+
+def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic]:
+    """Warn if the ref that a package was added with keeps it from its newest release."""
+    upstream, release = entry.upstream, update.excluded_release
+    if upstream is None or release is None:
+        return []
+    message = f"{entry.id} was added with the ref {upstream.ref}, and {release.tag} is beyond that"
+    path_option = ("--path", upstream.path) if upstream.path else ()
+    command = command_line("index", "add", "DIR", upstream.source, *path_option)
+    hint = f"{command} follows the newest release"
+    return attach_package(entry.id, [warning("ref-holds-back", message, hint)])
+
+
+def _open_or_create(path: Path) -> AbstractContextManager[IndexFolder]:
+    """Lock a folder that is an index or is about to become one."""
     if not IndexFolder(path).is_index():
         site.check_no_user_page(IndexFolder(path))
     return IndexFolder.open_locked(path, lock_timeout())
 
 
-def _key_for(path: Path, key_file: Path | None) -> SecretKey:
+def _load_key(path: Path, key_file: Path | None) -> SecretKey:
+    """Load the maintainer's secret key. A key file inside the index is refused."""
     if key_file is not None:
         file = Path(os.path.realpath(os.path.expanduser(key_file)))
         if file.is_relative_to(os.path.realpath(path)):
@@ -156,105 +204,10 @@ def _key_for(path: Path, key_file: Path | None) -> SecretKey:
     return load_secret_key(key_file)
 
 
-def _checked_text(noun: str, text: str, longest: int) -> str:
+def _parse_text(noun: str, text: str, max_length: int) -> str:
+    """Collapse the white space in a name or a reason, and check that it is short, plain text."""
     text = " ".join(text.split())
-    if not 0 < len(text) <= longest or re.search(r"[\0-\37\177-\237\ud800-\udfff]", text):
-        hint = f"give 1 to {longest} characters of plain text"
+    if not 0 < len(text) <= max_length or re.search(r"[\0-\37\177-\237\ud800-\udfff]", text):
+        hint = f"give 1 to {max_length} characters of plain text"
         raise usage_error(f"{quoted(text)} cannot be the {noun}", hint)
     return text
-
-
-class IndexEdit:
-    def __init__(self, draft: IndexEditor) -> None:
-        self.failures: list[GeopkgError] = []
-        """Of packages that are left out, while the others go in."""
-        self._draft = draft
-        self._packages: list[PackageResult] = []
-        self._warnings: list[Diagnostic] = []
-
-    def add(self, candidate: Candidate, *, only_signed: bool, may_restore: bool) -> None:
-        """Only a package that is asked for by itself comes back from a withdrawal."""
-        package = candidate.package
-        if not may_restore and self._draft.is_withdrawn(candidate):
-            message = f"{package.id} {package.version} stays withdrawn"
-            hint = "adding it by itself brings it back"
-            self._warnings += attach_package(package.id, [warning("withdrawn", message, hint)])
-            self._packages.append(describe_package(package, "unchanged"))
-            return
-        try:
-            with attribute_errors_to(package.id):
-                if only_signed:
-                    require_signature(package, None)
-                self._add(candidate)
-        except GeopkgError as failure:
-            self.failures.append(failure)
-
-    def update(
-        self, listed: PackageEntry, candidate: Candidate | None, warnings: Sequence[Diagnostic]
-    ) -> None:
-        self._warnings += warnings
-        if candidate is None or self._draft.is_withdrawn(candidate):
-            self._packages.append(_of_version(listed, default_version(listed), "unchanged"))
-            return
-        try:
-            with attribute_errors_to(listed.id):
-                self._add(candidate)
-        except GeopkgError as failure:
-            cause = failure.diagnostics[0]
-            # Between releases, a branch or a folder has new files under the last version's number.
-            if cause.code == "version-published" and candidate.origin.tag is None:
-                self.update(listed, None, [replace(cause, severity="warning")])
-            else:
-                self.fail(listed, failure)
-
-    def fail(self, listed: PackageEntry, failure: GeopkgError) -> None:
-        self._packages.append(_of_version(listed, default_version(listed), "failed"))
-        self.failures.append(failure)
-
-    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> None:
-        before = self._draft.find(package_id)
-        listed = self._draft.withdraw(package_id, number, reason)
-        for version in listed.versions:
-            if number in (None, version.version):
-                action = "unchanged" if before and version in before.versions else "withdrawn"
-                self._packages.append(_of_version(listed, version, action))
-
-    def publish(self) -> Result:
-        diagnostics = [*self._warnings, *self._draft.publish(), *collect_diagnostics(self.failures)]
-        return replace(
-            describe_index(self._draft.folder, self._draft.head, diagnostics),
-            packages=tuple(self._packages),
-            exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
-        )
-
-    def _add(self, candidate: Candidate) -> None:
-        action, origin = self._draft.add(candidate), candidate.origin
-        details = {"source": origin.source, "path": origin.path}
-        self._packages.append(
-            describe_package(
-                candidate.package, action, content_hash=candidate.content_hash, **details
-            )
-        )
-        if action != "unchanged":
-            self._warnings += candidate.warnings
-
-
-def describe_index(
-    folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **more: object
-) -> Result:
-    edition = head.edition
-    index = {
-        "folder": str(folder.path),
-        "name": edition.name,
-        "npub": edition.npub,
-        "serial": edition.serial,
-        "packages": edition.packages,
-    }
-    return Result((), tuple(diagnostics), folder.has_changed, details={"index": index, **more})
-
-
-def _of_version(listed: PackageEntry, version: VersionEntry, action: str) -> PackageResult:
-    details = {"name": version.name, "withdrawn": version.withdrawn}
-    return PackageResult(
-        listed.id, version.folder_name, version.version, listed.format, action, details
-    )

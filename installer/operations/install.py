@@ -1,25 +1,28 @@
-"""`install`: fetch, check, plan, commit."""
+"""`install`: parse the arguments, fetch and check the packages, plan, and commit."""
 
 from collections.abc import Sequence
 from functools import partial
 
-from ..planning import app_json, apply, planner
-from ..resolve.gathering import Gathering
-from ..resolve.session import Session
+from ..planning.app_json import find_app_json
+from ..planning.apply import apply_plan
+from ..planning.planner import plan_install
+from ..requirements.parse import parse_arguments
 from ..results import Result
 from ..settings import InstallPolicy, Selection, Settings
+from .fetching import fetch_requirements, open_session
 
 
 def install(
-    sources: Sequence[str], selection: Selection, terms: InstallPolicy, settings: Settings
+    sources: Sequence[str], selection: Selection, policy: InstallPolicy, settings: Settings
 ) -> Result:
+    """Install packages from the sources, all or nothing."""
     store = settings.open_store_for_writing()
-    gathering = Gathering(sources, selection)
-    if terms.app_json is not None:
-        terms = terms._replace(app_json=app_json.find_app_json(terms.app_json))
+    requirements = parse_arguments(sources, selection)
+    if policy.app_json is not None:
+        policy = policy._replace(app_json=find_app_json(policy.app_json))
 
-    with Session(settings) as session:
-        outcomes = gathering.outcomes(session, settings)
-        make_plan = partial(planner.plan_install, outcomes, terms, settings.may_ask)
-        into = [terms.into] if terms.into else []
-        return session.add_warnings(apply.apply_plan(store, make_plan, settings, into))
+    with open_session(settings) as session:
+        outcomes = fetch_requirements(session, requirements, selection)
+        make_plan = partial(plan_install, outcomes, policy, settings.may_ask)
+        result = apply_plan(store, make_plan, settings, [policy.into] if policy.into else [])
+        return session.add_warnings(result)

@@ -1,6 +1,7 @@
-"""`outdated`: what `update` would change, and what it would not."""
+"""`outdated`: report what `update` would change, and what it would hold back."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
@@ -15,31 +16,35 @@ from ..planning.version_changes import (
     downgrade_warnings,
     is_implicit_downgrade,
 )
-from ..resolve.session import Session
-from ..resolve.updates import Inquiry, News, ask_for_updates
+from ..resolve.installed import find_installed_update
+from ..resolve.updates import Update
 from ..results import Result
 from ..settings import Settings
+from .fetching import open_session
 
 
 def outdated(names: Sequence[str], settings: Settings) -> Result:
+    """Report the available updates of the named packages, or of all. Nothing is installed."""
     store = settings.open_store()
-    chosen = store.read(lambda: select_installed(StoreView(store), names))
-    with Session(settings) as session:
-        answers = ask_for_updates(chosen, session, Inquiry(is_thorough=True))
+    selected = store.read(lambda: select_installed(StoreView(store), names))
+    with open_session(settings) as session:
+        find = partial(find_installed_update, session, include_pinned=True)
+        updates = session.map(find, selected)
 
     plan = Plan()
     held_back: list[HeldBack] = []
-    for installed, news in zip(chosen, answers, strict=True):
-        if isinstance(news, GeopkgError):
-            plan.failures.append(news)
+    for installed, update in zip(selected, updates, strict=True):
+        if isinstance(update, GeopkgError):
+            plan.failures.append(update)
         else:
-            held_back += _add(plan, installed, news)
+            held_back += _report_package(plan, installed, update)
     plan.details["held_back"] = [each._asdict() for each in held_back]
     return session.add_warnings(plan.to_result(store))
 
 
-def _add(plan: Plan, installed: InstalledPackage, news: News) -> list[HeldBack]:
-    candidate = news.candidate
+def _report_package(plan: Plan, installed: InstalledPackage, update: Update) -> list[HeldBack]:
+    """Add one package's update to the report, and return any newer version that it is kept from."""
+    candidate = update.candidate
     if installed.is_held:
         return [HeldBack.from_installed(installed, "hold", candidate)]
     if candidate and is_implicit_downgrade(installed, candidate):
@@ -55,4 +60,6 @@ def _add(plan: Plan, installed: InstalledPackage, news: News) -> list[HeldBack]:
             "ref": candidate.origin.ref,
         }
         plan.packages.append(describe_record(installed.record, "outdated", **latest))
-    return [HeldBack.from_pin(installed, news.beyond, candidate)] if news.beyond else []
+    if update.excluded_release is None:
+        return []
+    return [HeldBack.from_pin(installed, update.excluded_release, candidate)]

@@ -1,4 +1,4 @@
-"""`pack`: the zip that phones install from."""
+"""`pack`: write a package as the zip file that phones install from."""
 
 import hashlib
 import os
@@ -10,28 +10,34 @@ from geopkg.registry.root import absolute_path
 
 from ..authoring.zips import build_zip, is_written_by_pack
 from ..errors import ExitCode, GeopkgError, make_error
+from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..inventory.descriptions import describe_package
-from ..resolve.session import Session
 from ..results import Result
 from ..settings import Settings
+from .fetching import open_session
 
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
+    """Check the package in `folder` and zip it. `output` is a file, or a folder to put it in."""
     folder, output = absolute_path(folder), output and absolute_path(output)
     if output is not None and not output.is_dir():
         _check_may_replace(output)  # first, since the file is about to be left out of the package
-    with Session(settings, for_export=True) as session:
-        own = read_working_copy(folder, session, leave_out=output)
-        if faults := [found for found in own.warnings if found.code == "signature-invalid"]:
-            cause = replace(faults[0], severity="error")
-            raise GeopkgError(ExitCode.CONSENT, [cause, *own.export_warnings])
-        data = build_zip(own.tree, compressed=False)
+    with open_session(settings, UserFileFilter(settings)) as session:
+        working_copy = read_working_copy(folder, session, leave_out=output)
+        if invalid := [
+            finding for finding in working_copy.warnings if finding.code == "signature-invalid"
+        ]:
+            cause = replace(invalid[0], severity="error")
+            raise GeopkgError(ExitCode.CONSENT, [cause, *working_copy.export_warnings])
+        data = build_zip(working_copy.tree, compressed=False)
 
     if output is None or output.is_dir():
         # Inside the package, the zip would become one of its files and break its signature.
         here = folder.parent if Path.cwd().is_relative_to(folder.resolve()) else Path.cwd()
-        output = (output or here) / f"{own.package.folder_name}-{own.package.version}.zip"
+        output = (
+            output or here
+        ) / f"{working_copy.package.folder_name}-{working_copy.package.version}.zip"
         _check_may_replace(output)
     changed = not output.is_file() or output.read_bytes() != data
     if changed:
@@ -42,10 +48,15 @@ def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
         "file": str(output),
         "sha256": hashlib.sha256(data).hexdigest(),
         "size": len(data),
-        "files": sorted(own.tree.files),
+        "files": sorted(working_copy.tree.files),
     }
-    package = describe_package(own.package, "packed" if changed else "unchanged")
-    return Result((package,), (*own.warnings, *own.export_warnings), changed, details=details)
+    package = describe_package(working_copy.package, "packed" if changed else "unchanged")
+    return Result(
+        (package,),
+        (*working_copy.warnings, *working_copy.export_warnings),
+        changed,
+        details=details,
+    )
 
 
 def _check_may_replace(output: Path) -> None:

@@ -17,13 +17,13 @@ from ..authoring.secret_keys import load_secret_key
 from ..candidate import require_signature
 from ..diagnostics import Diagnostic, quoted, warning
 from ..errors import ExitCode, GeopkgError, collect_diagnostics, make_error
+from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..inventory.descriptions import describe_package
 from ..nostr.keys import SecretKey
 from ..nostr.relay import RelayConnection, run_on_relay
 from ..nostr.relay_urls import validate_relay_url
 from ..redaction import redact, strip_credentials
-from ..resolve.session import Session
 from ..results import Result
 from ..search.announcements import (
     Deletions,
@@ -36,23 +36,27 @@ from ..search.announcements import (
     select_current_announcements,
 )
 from ..settings import Settings
+from .fetching import open_session
 
 # Some relays accept an event before they have written it.
 _SECONDS_TO_STORE = 0.5
 
 
-class _Sent(NamedTuple):
+class _Delivery(NamedTuple):
+    """The outcome of sending the announcement to one relay."""
+
     changed: bool
     event_id: str
     message: str
     hidden: str | None = None
-    """Why a stranger did not see it."""
+    """Why an anonymous search did not find the announcement, if it did not."""
 
 
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
+    """Announce the package in `folder` on each relay, and check that others can find it there."""
     urls = [validate_relay_url(url) for url in dict.fromkeys(urls)]
     key = load_secret_key(key_file)
-    with Session(settings, for_export=True) as session:
+    with open_session(settings, UserFileFilter(settings)) as session:
         package = read_working_copy(folder, session, key).package
         require_signature(package, key.public.npub)
         if not is_network_repository(package.repository):
@@ -62,46 +66,57 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
 
         timeout = settings.network_timeout(limits.RELAY_SECONDS)
 
-        def send_to(url: str) -> _Sent:
-            kind, access = _kind_at(url, settings), session.fetcher.access
-            sent = run_on_relay(url, access, timeout, partial(_announce_on, package, key, kind))
+        def send_to(url: str) -> _Delivery:
+            kind, access = _get_event_kind(url, settings), session.access
+            delivery = run_on_relay(url, access, timeout, partial(_announce, package, key, kind))
             try:
-                is_shown = run_on_relay(url, access, timeout, partial(_shows, package, kind, sent))
+                is_shown = run_on_relay(
+                    url, access, timeout, partial(_is_visible, package, kind, delivery)
+                )
             except GeopkgError as failure:
-                return sent._replace(hidden=str(failure))
-            return sent if is_shown else sent._replace(hidden="a search does not find it")
+                return delivery._replace(hidden=str(failure))
+            return delivery if is_shown else delivery._replace(hidden="a search does not find it")
 
         outcomes = session.map(send_to, urls)
 
     failures = [outcome for outcome in outcomes if isinstance(outcome, GeopkgError)]
-    relays = [_report(url, outcome) for url, outcome in zip(urls, outcomes, strict=True)]
+    relays = [_describe_relay(url, outcome) for url, outcome in zip(urls, outcomes, strict=True)]
     changed = any(relay["changed"] for relay in relays)
     action = "published" if changed else "failed" if failures else "unchanged"
     return Result(
         packages=(describe_package(package, action, author_npub=package.npub),),
-        diagnostics=(*chain(*map(_warnings, urls, outcomes)), *collect_diagnostics(failures)),
+        diagnostics=(
+            *chain(*map(_hidden_warnings, urls, outcomes)),
+            *collect_diagnostics(failures),
+        ),
         changed=changed,
         exit_code=failures[0].exit_code if failures else ExitCode.OK,
         details={"relays": relays},
     )
 
 
-def _kind_at(url: str, settings: Settings) -> int:
-    """The one that this machine searches there. Publishing itself needs no store."""
+def _get_event_kind(url: str, settings: Settings) -> int:
+    """Return the event kind that this machine searches for on the relay, or else the default.
+
+    Publishing needs no store, so a store that cannot be read is not an error.
+    """
     sources = []
     with suppress(GeopkgError, RegistryError):
         store = settings.open_store()
         sources = store.read(lambda: SourceList(store.layout).sources)
-    here = [each for each in sources if each.url.rstrip("/") == strip_credentials(url).rstrip("/")]
-    return get_announcement_kind(here[0]) if here else ANNOUNCEMENT_KIND
+    matching = [
+        each for each in sources if each.url.rstrip("/") == strip_credentials(url).rstrip("/")
+    ]
+    return get_announcement_kind(matching[0]) if matching else ANNOUNCEMENT_KIND
 
 
-def _announce_on(package: Package, key: SecretKey, kind: int, relay: RelayConnection) -> _Sent:
+def _announce(package: Package, key: SecretKey, kind: int, relay: RelayConnection) -> _Delivery:
+    """Publish the announcement, unless the relay already has the same one."""
     author, npub = key.public.raw.hex(), key.public.npub
-    own = {**build_search_filter(kind, [package.id]), "authors": [author]}
-    stored = relay.try_query(own)
+    own_filter = {**build_search_filter(kind, [package.id]), "authors": [author]}
+    stored = relay.try_query(own_filter)
     if not stored and relay.authenticate(key):  # it may show an announcement only to its author
-        stored = relay.try_query(own)
+        stored = relay.try_query(own_filter)
     ours = [
         each
         for each in select_current_announcements(stored, kind)
@@ -118,20 +133,20 @@ def _announce_on(package: Package, key: SecretKey, kind: int, relay: RelayConnec
     event = create_announcement(package, key, kind, max(now, max(earlier) + 1))
     offer = parse_announcement(ours[0]) if ours and ours[0].content == event.content else None
     if offer is not None and not deletions.is_deleted(offer, kind):
-        return _Sent(False, offer.event_id, "already announced")
-    return _Sent(True, event.id, relay.publish(event, key))
+        return _Delivery(False, offer.event_id, "already announced")
+    return _Delivery(True, event.id, relay.publish(event, key))
 
 
-def _shows(package: Package, kind: int, sent: _Sent, relay: RelayConnection) -> bool:
-    """Asked as a stranger's geopkg would ask: on a new connection, with no login."""
+def _is_visible(package: Package, kind: int, delivery: _Delivery, relay: RelayConnection) -> bool:
+    """Whether a search on a new connection, with no login, finds the announcement."""
     for pause in (0, _SECONDS_TO_STORE):
         time.sleep(pause)
-        if sent.event_id in relay.query(build_search_filter(kind, [package.id])).events:
+        if delivery.event_id in relay.query(build_search_filter(kind, [package.id])).events:
             return True
     return False
 
 
-def _warnings(url: str, outcome: _Sent | GeopkgError) -> list[Diagnostic]:
+def _hidden_warnings(url: str, outcome: _Delivery | GeopkgError) -> list[Diagnostic]:
     if isinstance(outcome, GeopkgError) or outcome.hidden is None:
         return []
     message = f"{url} has the announcement, but may hide it from others: {outcome.hidden}"
@@ -139,13 +154,13 @@ def _warnings(url: str, outcome: _Sent | GeopkgError) -> list[Diagnostic]:
     return [warning("announcement-hidden", message, hint)]
 
 
-def _report(url: str, outcome: _Sent | GeopkgError) -> dict[str, object]:
-    sent = outcome if isinstance(outcome, _Sent) else None
+def _describe_relay(url: str, outcome: _Delivery | GeopkgError) -> dict[str, object]:
+    delivery = outcome if isinstance(outcome, _Delivery) else None
     return {
         "url": redact(url),
-        "accepted": sent is not None,
-        "changed": sent is not None and sent.changed,
-        "event_id": sent and sent.event_id,
-        "message": sent.message if sent else str(outcome),
-        "visible": sent is not None and sent.hidden is None,
+        "accepted": delivery is not None,
+        "changed": delivery is not None and delivery.changed,
+        "event_id": delivery and delivery.event_id,
+        "message": delivery.message if delivery else str(outcome),
+        "visible": delivery is not None and delivery.hidden is None,
     }

@@ -1,6 +1,7 @@
-"""`update`: ask each source again, and take what can be taken."""
+"""`update`: ask each package's source for a newer version, and install those that are allowed."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from geopkg.registry.installed import InstalledPackage
@@ -21,50 +22,55 @@ from ..planning.version_changes import (
     is_implicit_downgrade,
 )
 from ..requirements.requirement import parse_ref
-from ..resolve.session import Session
-from ..resolve.updates import Inquiry, News, ask_for_updates
+from ..resolve.installed import find_installed_update
+from ..resolve.updates import Update
 from ..results import Result
 from ..settings import InstallPolicy, Settings, choose_platform
-
-Key = tuple[str, str]
+from .fetching import open_session
 
 
 class UpdateOptions(NamedTuple):
+    """The arguments of `update`. With no names, every package is updated."""
+
     names: Sequence[str] = ()
     ref: str | None = None
     platform: str | None = None
 
 
-def update(options: UpdateOptions, terms: InstallPolicy, settings: Settings) -> Result:
-    inquiry = Inquiry(parse_ref(options.ref), choose_platform(options.platform))
-    if inquiry.ref is not None:
+def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) -> Result:
+    """Update the named packages, or all. One that fails does not stop the others."""
+    ref, platform = parse_ref(options.ref), choose_platform(options.platform)
+    if ref is not None:
         if not options.names:
             raise usage_error("a ref is one package's", "name it: `geopkg update NAME --ref REF`")
-        terms = terms._replace(allow_downgrade=True)
+        policy = policy._replace(allow_downgrade=True)
 
     store = settings.open_store_for_writing()
-    chosen = store.read(lambda: select_installed(StoreView(store), options.names))
-    free = [each for each in chosen if not each.is_held]
-    with Session(settings) as session:
-        answers = ask_for_updates(free, session, inquiry)
-        news = {each.record.key: answer for each, answer in zip(free, answers, strict=True)}
-        updates = _Updates(chosen, news, terms, settings.may_ask, inquiry.ref is not None)
-        result = apply_plan(store, updates.plan, settings, on_decline=updates.decline)
+    selected = store.read(lambda: select_installed(StoreView(store), options.names))
+    unheld = [installed for installed in selected if not installed.is_held]
+    with open_session(settings) as session:
+        find = partial(find_installed_update, session, ref=ref, platform=platform)
+        keys = [installed.record.key for installed in unheld]
+        updates = dict(zip(keys, session.map(find, unheld), strict=True))
+        planner = _UpdatePlanner(selected, updates, policy, settings.may_ask, ref is not None)
+        result = apply_plan(store, planner.plan, settings, on_decline=planner.decline)
     return session.add_warnings(result)
 
 
-class _Updates:
+class _UpdatePlanner:
+    """Plans the updates that were found. After the user declines one, it plans without that."""
+
     def __init__(
         self,
-        chosen: list[InstalledPackage],
-        news: dict[Key, News | GeopkgError],
-        terms: InstallPolicy,
+        selected: list[InstalledPackage],
+        updates: dict[tuple[str, str], Update | GeopkgError],
+        policy: InstallPolicy,
         can_ask: bool,
         changes_ref: bool,
     ) -> None:
-        self._chosen = chosen
-        self._news = news
-        self._terms = terms
+        self._selected = selected
+        self._updates = updates
+        self._policy = policy
         self._can_ask = can_ask
         self._changes_ref = changes_ref
         self._declined: set[str] = set()
@@ -77,45 +83,46 @@ class _Updates:
         plan = planner.plan
         held_back: list[HeldBack] = []
         present = {Destination.of(record, record.into) for record in view.records()}
-        for installed in self._chosen:
+        for installed in self._selected:
             record = installed.record
             if Destination.of(record, record.into) not in present:
                 continue  # removed while we were fetching
-            failures, packages = len(plan.failures), len(plan.packages)
+            failure_count, package_count = len(plan.failures), len(plan.packages)
             with plan.collect_failure():
-                held_back += self._add(planner, installed)
-            if len(plan.packages) == packages:
-                action = "failed" if len(plan.failures) > failures else "unchanged"
+                held_back += self._plan_package(planner, installed)
+            if len(plan.packages) == package_count:
+                action = "failed" if len(plan.failures) > failure_count else "unchanged"
                 plan.packages.append(describe_record(record, action))
         plan.details["held_back"] = [each._asdict() for each in held_back]
         return planner.finish()
 
-    def _add(self, planner: Planner, installed: InstalledPackage) -> list[HeldBack]:
+    def _plan_package(self, planner: Planner, installed: InstalledPackage) -> list[HeldBack]:
+        """Plan one package's update, and return any newer version that it is kept from."""
         if installed.is_held:
             if self._changes_ref:
                 raise held_error(installed)
             return [HeldBack.from_installed(installed, "hold")]
-        news = self._news[installed.record.key]
-        if isinstance(news, GeopkgError):
-            raise news
+        update = self._updates[installed.record.key]
+        if isinstance(update, GeopkgError):
+            raise update
         if installed.record.id in self._declined:
-            raise _declined(installed)
+            raise _declined_error(installed)
 
-        candidate, terms = news.candidate, self._terms
-        if candidate and is_implicit_downgrade(installed, candidate) and not terms.allow_downgrade:
-            planner.plan.diagnostics += downgrade_warnings(installed.record.version, candidate)
-            return [HeldBack.from_installed(installed, "downgrade", candidate)]
+        candidate, policy = update.candidate, self._policy
         if candidate is not None:
-            planner.add_package(
-                candidate, terms._replace(into=installed.into, allow_downgrade=True)
-            )
-        return [HeldBack.from_pin(installed, news.beyond, candidate)] if news.beyond else []
+            if is_implicit_downgrade(installed, candidate) and not policy.allow_downgrade:
+                planner.plan.diagnostics += downgrade_warnings(installed.record.version, candidate)
+                return [HeldBack.from_installed(installed, "downgrade", candidate)]
+            policy = policy._replace(into=installed.into, allow_downgrade=True)
+            planner.add_package(candidate, policy)
+        if update.excluded_release is None:
+            return []
+        return [HeldBack.from_pin(installed, update.excluded_release, candidate)]
 
 
-def _declined(installed: InstalledPackage) -> GeopkgError:
+def _declined_error(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
     message = f"you declined, so {record.id} stays at {record.version}"
     hint = f"{package_command('hold', record.folder_name)} keeps it there without asking again"
-    return GeopkgError(
-        ExitCode.CONSENT, attach_package(record.id, [error("declined", message, hint)])
-    )
+    diagnostics = attach_package(record.id, [error("declined", message, hint)])
+    return GeopkgError(ExitCode.CONSENT, diagnostics)

@@ -1,31 +1,36 @@
-"""`validate`: the same checks as an install, and no store."""
+"""`validate`: run the checks of an install, without installing anything."""
+
+from functools import partial
+from itertools import chain
 
 from ..errors import ExitCode, results_or_raise
 from ..formats.discovery import locate_in_source
 from ..inventory.descriptions import describe_package
 from ..planning.dependencies import LocatedPackage, ProviderIndex
-from ..resolve.checker import Checked
-from ..resolve.session import Session, selected_requests
+from ..requirements.parse import parse_address
+from ..resolve.checker import CheckResult
+from ..resolve.pipeline import check_all
 from ..results import PackageResult, Result
 from ..settings import Selection, Settings
+from .fetching import open_session
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
-    requests = selected_requests(source, selection)
-    with Session(settings) as session:
-        found = results_or_raise(session.map(session.inspect, requests))
+    """Check the packages in a source. With `strict`, a warning makes a package invalid too."""
+    requirements = parse_address(source, selection)
+    with open_session(settings) as session:
+        per_path = results_or_raise(session.map(partial(check_all, session), requirements))
     # Two paths may lead to the same package.
-    reports = {report.site.path: report for reports in found for report in reports}.values()
+    reports = {report.location.path: report for report in chain(*per_path)}.values()
 
-    siblings = ProviderIndex(LocatedPackage(report.package) for report in reports if report.package)
+    providers = ProviderIndex(LocatedPackage(each.package) for each in reports if each.package)
     packages, diagnostics = [], []
     for report in reports:
-        unmet = (
-            siblings.unmet_dependency_warnings(LocatedPackage(report.package), "in this source")
-            if report.package
-            else []
-        )
-        findings = [*report.findings, *locate_in_source(report.site, unmet)]
+        findings = list(report.findings)
+        if report.package is not None:
+            located = LocatedPackage(report.package)
+            unmet = providers.unmet_dependency_warnings(located, "in this source")
+            findings += locate_in_source(report.location, unmet)
         passes = not findings if strict else report.is_valid
         packages.append(_describe(report, "valid" if passes else "invalid"))
         diagnostics.extend(findings)
@@ -35,8 +40,8 @@ def validate(source: str, selection: Selection, strict: bool, settings: Settings
     return session.add_warnings(Result(tuple(packages), tuple(diagnostics), exit_code=exit_code))
 
 
-def _describe(report: Checked, action: str) -> PackageResult:
+def _describe(report: CheckResult, action: str) -> PackageResult:
     if report.package is not None:
-        return describe_package(report.package, action, path=report.site.path)
-    format = report.site.detection.format or ""
-    return PackageResult("", "", "", format, action, {"path": report.site.path})
+        return describe_package(report.package, action, path=report.location.path)
+    format = report.location.detection.format or ""
+    return PackageResult("", "", "", format, action, {"path": report.location.path})

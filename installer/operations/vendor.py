@@ -8,18 +8,23 @@ from ..cache.vendor import PackageKey, VendorFolder
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, warning
 from ..errors import results_or_raise
+from ..export.installed import UserFileFilter
 from ..export.secrets import WARNING_CODES, ExportCheck
 from ..provisioning.discovery import find_project_file, with_project_root
-from ..provisioning.fetch import acquire_project
+from ..provisioning.fetch import fetch_project
 from ..provisioning.lock_file import LockedPackages, Project, describe_locked_package
-from ..resolve.session import Session
 from ..results import Result
 from ..settings import Settings
+from .fetching import open_session
 
 
 def vendor(
     folder: Path, file: str | Path | None, locked: bool, platform: str | None, settings: Settings
 ) -> Result:
+    """Copy the project's packages into `folder`, and bring the lock file up to date.
+
+    With `locked`, a lock file that is out of date is an error instead.
+    """
     file = find_project_file(file)
     settings = with_project_root(file, settings)
     project = Project.read(file, platform)
@@ -28,9 +33,9 @@ def vendor(
 
     target = VendorFolder(absolute_path(folder))
     packages = []
-    with Session(settings, for_export=True) as session:
-        candidates = acquire_project(session, project, None)
-        export_check = ExportCheck(session.fetcher.access.network)
+    with open_session(settings, UserFileFilter(settings)) as session:
+        candidates = fetch_project(session, project, None)
+        export_check = ExportCheck(session.network)
         candidates = results_or_raise([export_check.try_check(each) for each in candidates])
         lock = project.build_lock(candidates)
         if locked and (stale := project.stale_lock_error(lock)):
@@ -38,11 +43,8 @@ def vendor(
         target.create()
         for entry, candidate in zip(project.entries, candidates, strict=True):
             action = "vendored" if _copy_to(target, candidate) else "unchanged"
-            packages.append(
-                describe_locked_package(
-                    entry, lock[entry.lock_key], action, project.find_locked(entry), candidate
-                )
-            )
+            new, old = lock[entry.lock_key], project.find_locked(entry)
+            packages.append(describe_locked_package(entry, new, action, old, candidate))
 
     is_relocked = project.write_lock(lock)
     details = {
@@ -53,12 +55,12 @@ def vendor(
     changed = is_relocked or any(each.action == "vendored" for each in packages)
     every_warning = (found for candidate in candidates for found in candidate.warnings)
     warnings = [found for found in every_warning if found.code in WARNING_CODES]
-    warnings += _rewriting(project, lock)
+    warnings += _rewritten_lock_warnings(project, lock)
     result = Result(tuple(packages), tuple(warnings), changed, details=details)
     return session.add_warnings(result)
 
 
-def _rewriting(project: Project, lock: LockedPackages) -> tuple[Diagnostic, ...]:
+def _rewritten_lock_warnings(project: Project, lock: LockedPackages) -> tuple[Diagnostic, ...]:
     stale = project.stale_lock_error(lock) if project.lock is not None else None
     if stale is None:
         return ()
@@ -67,9 +69,10 @@ def _rewriting(project: Project, lock: LockedPackages) -> tuple[Diagnostic, ...]
 
 
 def _copy_to(target: VendorFolder, candidate: Candidate) -> bool:
+    """Save the package in the vendor folder unless it is there, and return whether it was saved."""
     origin = candidate.origin
-    address = PackageKey(origin.commit, candidate.content_hash, origin.path)
-    if target.load_package(address) is not None:
+    key = PackageKey(origin.commit, candidate.content_hash, origin.path)
+    if target.load_package(key) is not None:
         return False
-    target.save_package(address, candidate.read_tree())
+    target.save_package(key, candidate.read_tree())
     return True

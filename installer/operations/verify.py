@@ -1,4 +1,4 @@
-"""`verify`: report how the store differs from what was installed or, with `--repair`, mend it."""
+"""`verify`: report how the store differs from what was installed or, with `--repair`, fix it."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,21 +16,25 @@ from ..inventory.audit import (
 from ..inventory.descriptions import with_store_details
 from ..inventory.lookup import select_records
 from ..planning.apply import apply_plan
+from ..planning.plan import Plan
 from ..planning.repair import RepairPlanner
-from ..resolve.again import fetch_original
-from ..resolve.session import Session
+from ..resolve.installed import fetch_original
 from ..results import Result
 from ..settings import Settings
+from .fetching import open_session
 
 
 def verify(names: Sequence[str], settings: Settings) -> Result:
+    """Compare the named packages, or the whole store, with their receipts."""
     store = settings.open_store()
 
-    def look() -> Result:
+    def read() -> Result:
         view = StoreView(store)
         audits = [PackageAudit(view, record) for record in select_records(view.records(), names)]
         diagnostics = [
-            found for audit in audits for found in audit.problems or missing_receipt_warnings(audit)
+            problem
+            for audit in audits
+            for problem in audit.problems or missing_receipt_warnings(audit)
         ]
         if not names:
             diagnostics.extend(find_store_problems(view))
@@ -42,18 +46,21 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
             exit_code=ExitCode.INVALID if has_errors(diagnostics) else ExitCode.OK,
         )
 
-    return with_store_details(store, store.read(look))
+    return with_store_details(store, store.read(read))
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
+    """Restore damaged packages and records, fetching the original files where necessary."""
     store = settings.open_store_for_writing()
     audits = store.read(lambda: RepairPlanner(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_refetch]
 
-    with Session(settings) as session:
+    with open_session(settings) as session:
         fetched = session.map(partial(fetch_original, session), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
-        result = apply_plan(
-            store, lambda view: RepairPlanner(view, names).plan(originals), settings
-        )
+
+        def make_plan(view: StoreView) -> Plan:
+            return RepairPlanner(view, names).plan(originals)
+
+        result = apply_plan(store, make_plan, settings)
     return session.add_warnings(result)

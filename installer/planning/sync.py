@@ -1,6 +1,5 @@
 """Compares the store with a project: plans `sync`, or reports drift for `sync --check`."""
 
-import re
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
@@ -24,7 +23,6 @@ from ..provisioning.lock_file import (
     lock_candidate,
 )
 from ..provisioning.project_file import ProjectEntry
-from ..requirements.parse import following
 from ..requirements.requirement import Requirement
 from ..results import PackageResult, Result
 from ..settings import InstallPolicy
@@ -36,8 +34,14 @@ from .planner import Planner
 from .removal import plan_removal
 
 _SYNC_HINT = "`geopkg sync` puts it right"
-# Matches the result details that `describe_differences` and `user_file_details` add.
-_CHANGE_FIELDS = re.compile(r"(previous|moved|files)_.*|.*_(added|removed)|set_aside.*|downgrade")
+# The result details that `describe_differences` and `user_file_details` add.
+_CHANGE_FIELDS = frozenset(
+    """
+    previous_version previous_commit previous_ref downgrade permissions_added permissions_removed
+    hooks_added hooks_removed files_added files_changed files_removed set_aside set_aside_in
+    moved_from moved_to
+    """.split()
+)
 
 
 def plan_sync(
@@ -89,7 +93,7 @@ def as_unchanged_result(result: Result) -> Result:
             details = {
                 field: value
                 for field, value in package.details.items()
-                if not _CHANGE_FIELDS.fullmatch(field)
+                if field not in _CHANGE_FIELDS
             }
             details["key_is_new"] = False
             packages.append(replace(package, action="unchanged", details=details))
@@ -177,25 +181,23 @@ class DriftReport:
 
         Returns the entry too, with its source narrowed to the meaning that matched.
         """
-        for requirement in self._possible_requirements(entry.request):
+        for requirement in self._possible_requirements(entry):
             for record in self._records_by_source[source_identity(str(requirement.source))]:
                 installed = self._view.installed(record)
                 if installed.receipt is not None and _satisfies(installed.receipt, requirement):
                     candidate = Candidate.from_folder(installed.receipt, installed.folder)
-                    return replace(entry, request=requirement), lock_candidate(entry, candidate)
+                    return replace(entry, requirement=requirement), lock_candidate(entry, candidate)
         return entry, None
 
-    def _possible_requirements(self, requirement: Requirement) -> list[Requirement]:
+    def _possible_requirements(self, entry: ProjectEntry) -> list[Requirement]:
         """Return each thing that an ambiguous source, or a bare package id, could mean."""
-        possible = [
-            following(requirement, interpretation)
-            for interpretation in requirement.interpretations
-            if not interpretation.problem
-        ] or [requirement]
-        if requirement.wish is not None:
-            for source in filter(is_index_address, self._records_by_source):
-                if parse_source(source).index_key_and_id[1] == requirement.wish.name:
-                    possible.append(requirement.in_index_at(source))
+        requirement = entry.requirement
+        if requirement.source.kind != "name":
+            return requirement.list_possibilities()
+        possible = [entry.as_folder] if entry.as_folder else []
+        for source in filter(is_index_address, self._records_by_source):
+            if parse_source(source).index_key_and_id[1] == requirement.source.location:
+                possible.append(requirement.with_source(source))
         return possible
 
     @cached_property

@@ -62,7 +62,7 @@ class HeldBack(NamedTuple):
         `update` is the version within the ref that the package moves to instead, if there is one.
         """
         entry = cls.from_installed(installed, "pin")
-        entry = entry._replace(available_version=excluded.version.text, available_tag=excluded.tag)
+        entry = entry._replace(available_version=excluded.number.text, available_tag=excluded.tag)
         return entry._replace(ref=update.origin.ref) if update else entry
 
 

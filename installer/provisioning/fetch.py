@@ -1,117 +1,134 @@
-"""Gets the packages that a project names, at the versions that its lock file names."""
+"""Fetches the packages that a project lists, at the versions in its lock file."""
 
 from collections import defaultdict
-from dataclasses import replace
-from functools import partial
 
-from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.receipts import content_hash
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
+from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..errors import ExitCode, make_error, results_or_raise
+from ..formats.table import FORMATS
 from ..limits import format_size
+from ..resolve.pipeline import fetch_one
+from ..resolve.prepare import prepare
 from ..resolve.session import Session
 from ..settings import Settings
 from ..source_id import parse_source
 from ..tree import Tree, join_path
 from ..versions import is_host_too_old
 from .lock_file import (
+    LockedPackage,
     LockedPackages,
     Project,
     candidate_from_installed,
     is_live_local_source,
     lock_candidate,
-    locked_origin,
+    resolve_from_lock,
 )
-from .project_file import ProjectEntry
+from .project_file import LockKey, ProjectEntry
 
 
-def acquire_project(session: Session, project: Project, store: Store | None) -> list[Candidate]:
-    """One for each entry. What `store` has whole is taken from there."""
-    at_hand = store.read(lambda: _installed_as_locked(StoreView(store), project)) if store else {}
+def fetch_project(session: Session, project: Project, store: Store | None) -> list[Candidate]:
+    """Return a candidate for each entry, at its locked version if it has one.
 
-    def candidate_for(entry: ProjectEntry) -> Candidate:
-        if entry in at_hand:
-            _check_limits(at_hand[entry], session.settings)
-            return at_hand[entry]
-        pin = project.find_locked(entry)
-        if pin is None or is_live_local_source(entry, pin):
-            return as_it_is_now(session, project, entry)
-        return session.pinned(entry.request, locked_origin(entry, pin), pin.content_hash)
+    A package that is already intact in `store` is taken from there, and not fetched.
+    """
+    installed = _find_installed_as_locked(store, project) if store else {}
 
-    return results_or_raise(session.map(candidate_for, project.entries))
+    def fetch(entry: ProjectEntry) -> Candidate:
+        if entry in installed:
+            _check_limits(installed[entry], session.settings)
+            return installed[entry]
+        locked = project.find_locked(entry)
+        if locked is None or is_live_local_source(entry, locked):
+            return fetch_entry(session, entry, locked)
+        return prepare(session, resolve_from_lock(entry, locked))
+
+    return results_or_raise(session.map(fetch, project.entries))
+
+
+def fetch_entry(
+    session: Session, entry: ProjectEntry, locked: LockedPackage | None = None
+) -> Candidate:
+    """Resolve an entry afresh and fetch it. `locked` is only used to keep an old content hash."""
+    requirement = entry.requirement
+    if requirement.source.kind == "name":
+        from ..search.lookup import find_in_indexes  # loads the index client
+
+        session.pool.prestart()
+        requirement = find_in_indexes(session, requirement)
+    return fetch_one(session, requirement, locked_hash=locked.content_hash if locked else None)
+
+
+def lock_local_sources(session: Session, project: Project) -> LockedPackages:
+    """Return what the lock file would record now for its local folders and archives."""
+    local = []
+    for entry in project.entries:
+        locked = project.find_locked(entry)
+        if locked is not None and is_live_local_source(entry, locked):
+            local.append(entry)
+
+    def lock(entry: ProjectEntry) -> tuple[LockKey, LockedPackage]:
+        candidate = fetch_entry(session, entry, project.find_locked(entry))
+        return entry.lock_key, lock_candidate(entry, candidate)
+
+    return dict(results_or_raise(session.map(lock, local)))
 
 
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
     """Raise GeopkgError if a locked and installed package breaks a limit that the user gave."""
     if settings.max_size is not None or settings.host_version is not None:
-        for candidate in store.read(
-            lambda: _installed_as_locked(StoreView(store), project)
-        ).values():
+        for candidate in _find_installed_as_locked(store, project).values():
             _check_limits(candidate, settings)
 
 
-def cache_vendored(session: Session, project: Project) -> None:
-    """Copy the locked packages from a vendor folder, so that a repair can do without it."""
-    vendor = session.fetcher.vendor
-    if vendor is None:
+def cache_vendored(cache: Cache, project: Project) -> None:
+    """Copy the locked packages from the vendor folder to the cache, for later repairs."""
+    if cache.vendor is None:
         return
-    for pin in filter(None, map(project.find_locked, project.entries)):
-        address = pin.address
-        if listing := vendor.load_package(address):
-            prefix = join_path(address.path, "")
-            tree = Tree({path.removeprefix(prefix): each for path, each in listing.entries.items()})
-            # By content alone: only the commit's own source may say what the commit holds.
-            by_content = PackageKey("", content_hash(tree.digests()), address.path)
-            session.fetcher.cache.save_package(by_content, tree)
+    for locked in filter(None, map(project.find_locked, project.entries)):
+        if revision := cache.vendor.load_package(locked.package_key):
+            prefix = join_path(locked.package_path, "")
+            tree = Tree(
+                {path.removeprefix(prefix): each for path, each in revision.entries.items()}
+            )
+            # The key has no commit: only a commit's own source may say what the commit holds.
+            key = PackageKey("", content_hash(tree.digests()), locked.package_path)
+            cache.save_package(key, tree)
 
 
-def adopt_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
-    """An index that an entry names becomes a source, so that a repair or an update finds it."""
+def register_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
+    """Make each index that an entry names a source, so that a repair or an update finds it."""
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        if mirror := entry.request.index_url:
+        if url := entry.requirement.index_url:
             npub, _ = parse_source(candidate.origin.source).index_key_and_id
-            session.indexes.register_mirror(mirror, npub)
+            session.get_index_client().register_mirror(url, npub)
 
 
-def current_pins(session: Session, project: Project) -> LockedPackages:
-    """What the locked folders and archives on this disk hold now. It uses no network."""
-    live = [
-        each
-        for each in project.entries
-        if (pin := project.find_locked(each)) and is_live_local_source(each, pin)
-    ]
-    current = results_or_raise(session.map(partial(as_it_is_now, session, project), live))
-    return {
-        entry.lock_key: lock_candidate(entry, each)
-        for entry, each in zip(live, current, strict=True)
-    }
+def _find_installed_as_locked(store: Store, project: Project) -> dict[ProjectEntry, Candidate]:
+    """Return the entries that are installed with their locked content, with no file damaged."""
 
+    def read() -> dict[ProjectEntry, Candidate]:
+        view = StoreView(store)
+        copies = defaultdict(list)
+        for record in view.records():
+            copies[record.format, record.id].append(record)
 
-def as_it_is_now(session: Session, project: Project, entry: ProjectEntry) -> Candidate:
-    pin = project.find_locked(entry)
-    return session.one(replace(entry.request, locked_content=pin.content_hash if pin else None))
+        candidates = {}
+        for entry in project.entries:
+            locked = project.find_locked(entry)
+            if locked is None or is_live_local_source(entry, locked):
+                continue
+            for installed in map(view.installed, copies[locked.package_format, locked.id]):
+                candidate = candidate_from_installed(installed, entry, locked)
+                if candidate is not None and not installed.drift.is_broken:
+                    candidates[entry] = candidate
+        return candidates
 
-
-def _installed_as_locked(view: StoreView, project: Project) -> dict[ProjectEntry, Candidate]:
-    """The packages that need no fetching, because the root has them whole."""
-    copies = defaultdict(list)
-    for record in view.records():
-        copies[record.format, record.id].append(record)
-    found = {}
-    for entry in project.entries:
-        pin = project.find_locked(entry)
-        if pin is None or is_live_local_source(entry, pin):
-            continue
-        for installed in map(view.installed, copies[pin.package_format, pin.id]):
-            if (
-                candidate := candidate_from_installed(installed, entry, pin)
-            ) and not installed.drift.is_broken:
-                found[entry] = candidate
-    return found
+    return store.read(read)
 
 
 def _check_limits(installed: Candidate, settings: Settings) -> None:
@@ -120,7 +137,7 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     The default size limit does not apply, since the user may have raised the limit to install it.
     """
     package, host_version = installed.package, settings.host_version
-    minimum = package.min_host_version if package.format == GEOGRAM else ""
+    minimum = package.min_host_version if FORMATS[package.format].has_min_host_version else ""
     if host_version and is_host_too_old(host_version, minimum):
         message = f"{package.id} needs Geogram {minimum}, and this is {host_version}"
         hint = "update Geogram, or take an older version"
@@ -132,6 +149,5 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     if size > settings.max_size:
         limit = format_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
-        raise make_error(
-            ExitCode.INVALID, "package-too-large", message, "--max-size raises the limit"
-        )
+        hint = "--max-size raises the limit"
+        raise make_error(ExitCode.INVALID, "package-too-large", message, hint)

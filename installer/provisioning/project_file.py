@@ -1,4 +1,4 @@
-"""geopkg.toml: the packages that a machine should have."""
+"""Reads geopkg.toml, which lists the packages that a machine should have."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,18 +10,16 @@ from geopkg.registry.root import absolute_path
 from ..diagnostics import Diagnostic, quoted
 from ..errors import GeopkgError, usage_error
 from ..formats.table import parse_format_name
-from ..index import mirrors
 from ..nostr.keys import validate_npub
 from ..redaction import strip_credentials
-from ..requirements.parse import pasted_request, wish_in
+from ..requirements.parse import is_package_name, parse_address, parse_name, split_name
 from ..requirements.requirement import (
-    Interpretation,
     Requirement,
     parse_path,
     parse_ref,
     parse_sha256,
 )
-from ..settings import choose_platform, parse_name_list
+from ..settings import Selection, choose_platform, parse_name_list
 from ..source_id import is_index_address, parse_source
 from .toml_file import Table, TomlFile, raise_if_invalid
 
@@ -46,7 +44,7 @@ _TYPES = {
 
 
 class LockKey(NamedTuple):
-    """The part of an entry that decides which files are fetched. The lock is keyed by it."""
+    """The keys of an entry that decide which files are fetched, as the lock file repeats them."""
 
     source: str
     ref: str | None = None
@@ -58,10 +56,14 @@ class LockKey(NamedTuple):
 
 @dataclass(frozen=True)
 class ProjectEntry:
+    """One `[[package]]` table: what to fetch, and how to install it."""
+
     lock_key: LockKey
-    request: Requirement
+    requirement: Requirement
     is_ambiguous: bool
-    """It takes the remote, or the lock file, to say what its source means."""
+    """The source was pasted, and only the remote or the lock file can say what it means."""
+    as_folder: Requirement | None
+    """For a source that looks like an id: what it means if it is a folder that is missing here."""
     allow: frozenset[str] | None
     into: Path | None
     npub: str | None
@@ -71,36 +73,40 @@ class ProjectEntry:
 
 
 def read_project_entries(file: Path, platform: str | None = None) -> list[ProjectEntry]:
-    """Raises GeopkgError with every mistake in the file. `platform` beats the file's own."""
+    """Read the packages in a geopkg.toml. `platform` overrides any that the file names.
+
+    Raises GeopkgError with every mistake in the file.
+    """
     toml = TomlFile(file, _SETTINGS)
-    for_all = _setting(toml, "platform", choose_platform)
-    _root_in(toml, file)
+    default_platform = _read_setting(toml, "platform", choose_platform)
+    _read_root(toml, file)
     entries: dict[tuple[LockKey, Path | None], ProjectEntry] = {}
-    mistakes: list[Diagnostic] = []
+    all_errors: list[Diagnostic] = []
     for index, table in enumerate(toml.tables):
-        faults = list(toml.check_table(index, _TYPES, required=["source"]))
-        if not faults:
-            values, faults = _read_values(toml, index, file.parent)
-        if not faults:
-            entry = _entry(table, values, choose_platform(platform, values["platform"], for_all))
+        errors = list(toml.check_table(index, _TYPES, required=["source"]))
+        if not errors:
+            values, errors = _parse_values(toml, index, file.parent)
+        if not errors:
+            target = choose_platform(platform, values["platform"], default_platform)
+            entry = _make_entry(table, values, target, file.parent)
             if entries.setdefault((entry.lock_key, entry.into), entry) is not entry:
-                faults = [
-                    toml.error_at(index, "source", "this package is listed twice", "remove one")
-                ]
-        mistakes.extend(faults)
-    raise_if_invalid(mistakes)
+                message = "this package is listed twice"
+                errors = [toml.error_at(index, "source", message, "remove one")]
+        all_errors.extend(errors)
+    raise_if_invalid(all_errors)
     return list(entries.values())
 
 
 def read_project_root(file: Path) -> Path | None:
-    return _root_in(TomlFile(file, _SETTINGS), file)
+    """Return the store root that a geopkg.toml names, if it names one."""
+    return _read_root(TomlFile(file, _SETTINGS), file)
 
 
-def _root_in(toml: TomlFile, file: Path) -> Path | None:
-    return _setting(toml, "root", lambda text: _checked_folder(text, file.parent))
+def _read_root(toml: TomlFile, file: Path) -> Path | None:
+    return _read_setting(toml, "root", lambda text: _parse_folder(text, file.parent))
 
 
-def _setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
+def _read_setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
     if key not in toml.settings:
         return None
     try:
@@ -109,76 +115,91 @@ def _setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | None:
         return read(toml.settings[key].strip())
     except GeopkgError as failure:
         [cause] = failure.diagnostics
-        mistake = toml.error_at(None, key, cause.message, cause.hint)
-        raise GeopkgError(failure.exit_code, [mistake]) from failure
+        located = toml.error_at(None, key, cause.message, cause.hint)
+        raise GeopkgError(failure.exit_code, [located]) from failure
 
 
-def _read_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
+def _parse_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
+    """Parse an entry's strings. Return the values, and an error for each that is invalid."""
     table = toml.tables[index]
-    readers: dict[str, Callable[[str], Any]] = {
+    parsers: dict[str, Callable[[str], Any]] = {
         "ref": parse_ref,
         "path": parse_path,
         "format": parse_format_name,
         "sha256": parse_sha256,
-        "into": lambda text: _checked_folder(text, base),
+        "into": lambda text: _parse_folder(text, base),
         "npub": validate_npub,
         "platform": choose_platform,
-        "index": lambda text: mirrors.require_index_location(text, base),
+        "index": lambda text: _parse_index(text, base),
     }
-    values: Table = dict.fromkeys(readers)
-    readers["source"] = lambda text: _request(text, values, base)
-    faults = []
-    for key in filter(table.__contains__, readers):
+    values: Table = dict.fromkeys(parsers)
+    parsers["source"] = lambda text: _parse_source(text, values, base)
+    errors = []
+    for key in filter(table.__contains__, parsers):
         try:
-            values[key] = readers[key](table[key].strip())
+            values[key] = parsers[key](table[key].strip())
         except GeopkgError as failure:
             cause = failure.diagnostics[0]
-            faults.append(toml.error_at(index, key, cause.message, cause.hint))
-    return values, faults
+            errors.append(toml.error_at(index, key, cause.message, cause.hint))
+    return values, errors
 
 
-def _request(text: str, values: Table, base: Path) -> Requirement:
-    beside, mirror = (
-        Interpretation("", values["ref"], values["path"], values["sha256"]),
-        values["index"],
+def _parse_source(text: str, values: Table, base: Path) -> Requirement:
+    """Parse an entry's `source` together with its other values. The platform is set later."""
+    selection = Selection(
+        ref=values["ref"],
+        paths=() if values["path"] is None else (values["path"],),
+        sha256=values["sha256"],
+        format=values["format"],
+        is_for_every_platform=True,
     )
-    if is_index_address(text):
-        return replace(pasted_request(text, beside, base), index_url=mirror)
-    wish = wish_in(text, beside.ref, base, whatever_exists=mirror is not None)
-    if wish is not None:
-        # Until an index or the lock file says otherwise, it may be a folder that is elsewhere.
-        folder = Requirement(parse_source(text, base), beside.ref, beside.path, beside.sha256)
-        return replace(folder, wish=wish, index_url=mirror)
-    if mirror is not None:
+    index_url = values["index"]
+    # With an "index", the text is an id even if a folder has the same name.
+    if is_package_name(text, base) or (index_url is not None and split_name(text)):
+        [requirement] = parse_name(text, selection)
+    elif index_url is None or is_index_address(text):
+        [requirement] = parse_address(text, selection, base)
+    else:
         message = f'{quoted(text)} is not a package\'s id, so it takes no "index"'
         raise usage_error(message, "give the id, or the source that `geopkg freeze` prints")
-    return pasted_request(text, beside, base)
+    return replace(requirement, index_url=index_url)
 
 
-def _entry(table: Table, values: Table, platform: str | None) -> ProjectEntry:
-    selection = {key: values[key] for key in ("ref", "path", "format", "sha256")}
+def _parse_index(text: str, base: Path) -> str:
+    from ..index.mirrors import require_index_location  # slow to import, and rarely needed
+
+    return require_index_location(text, base)
+
+
+def _make_entry(table: Table, values: Table, platform: str | None, base: Path) -> ProjectEntry:
+    text = table["source"].strip()
+    keys = {key: values[key] for key in ("ref", "path", "format", "sha256")}
     if "index" in table:
-        selection["index_at"] = strip_credentials(table["index"].strip())
+        keys["index_at"] = strip_credentials(table["index"].strip())
+
+    requirement: Requirement = replace(values["source"], platform=platform)
+    as_folder = None
+    if requirement.source.kind == "name" and "index" not in table:
+        as_folder = replace(requirement, source=parse_source(text, base), ref=values["ref"])
     return ProjectEntry(
-        lock_key=LockKey(strip_credentials(table["source"].strip()), **selection),
-        request=replace(
-            values["source"], format=values["format"], platform=platform, path_may_be_a_name=True
-        ),
-        is_ambiguous=bool(values["source"].interpretations),
-        allow=_names(table["allow"]) if "allow" in table else None,
+        lock_key=LockKey(strip_credentials(text), **keys),
+        requirement=requirement,
+        is_ambiguous=bool(requirement.interpretations),
+        as_folder=as_folder,
+        allow=_parse_names(table["allow"]) if "allow" in table else None,
         into=values["into"],
         npub=values["npub"],
         enabled=table.get("enabled", True),
-        revoke=_names(table.get("revoke", [])),
-        disabled_in=_names(table.get("disabled_in", [])),
+        revoke=_parse_names(table.get("revoke", [])),
+        disabled_in=_parse_names(table.get("disabled_in", [])),
     )
 
 
-def _names(texts: list[str]) -> frozenset[str]:
+def _parse_names(texts: list[str]) -> frozenset[str]:
     return parse_name_list(texts) or frozenset()
 
 
-def _checked_folder(text: str, base: Path) -> Path:
+def _parse_folder(text: str, base: Path) -> Path:
     if not text or not text.isprintable():
         raise usage_error(f"{quoted(text)} is not a folder", "give a path, relative to this file")
     return absolute_path(text if text.startswith("~") else base / text)

@@ -72,7 +72,7 @@ def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
         if locked is None:
             message = f"{project.lock_file} is out of date: it lacks {entry.lock_key.source}"
             causes.append(error("not-cached", message, _BRING_LOCK_FILE_HINT))
-        elif VendorFolder(folder).load_package(locked.address) is None:
+        elif VendorFolder(folder).load_package(locked.package_key) is None:
             package = f"{locked.id} {locked.package_version}"
             message = f"{package} is not in {folder}, or is damaged there"
             hint = "is it another project's vendor folder? `geopkg vendor` brings it up to date"

@@ -30,7 +30,7 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
         yield str(layout.extensions_dir / app)
     for format in store.formats:
         yield str(layout.registry_file(format))
-    if any(entry.request.index_url for entry in project.entries):
+    if any(entry.requirement.index_url for entry in project.entries):
         yield str(layout.indexes_file)  # sync adds such an entry's index to the store's sources
 
     # The receipt of a package installed with `into` may have a copy number in its name.
@@ -60,7 +60,7 @@ def source_paths(
     if vendor is not None:
         yield str(vendor / PACKAGES_FOLDER)
     for entry, candidate in zip(project.entries, candidates, strict=True):
-        source = entry.request.source
+        source = entry.requirement.source
         if source.kind == "local" and not candidate.origin.commit:
             yield source.location
             folder = os.path.join(source.location, candidate.origin.path)

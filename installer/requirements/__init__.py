@@ -1,1 +1,1 @@
-"""Understands a source as people paste it, with its ref and its path run into the address."""
+"""Parses what users type and paste into requirements. Nothing here uses the network."""

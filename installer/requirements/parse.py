@@ -1,92 +1,145 @@
-"""Makes a request of a pasted source and the options beside it, dropping no part of either.
+"""Turns source arguments and their options into requirements.
 
-Tells a package's id or name from an address.
+This is the only module that reads `--ref`, `--path`, `--sha256`, `--format` and `--platform`, or
+the same keys of geopkg.toml, so every kind of source gets all of them.
 """
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..diagnostics import command_line, quoted
 from ..errors import ExitCode, make_error, usage_error
+from ..formats.table import parse_format_name
+from ..settings import Selection
 from ..source_id import ARCHIVE_SUFFIXES, SourceId, parse_source, resolve_local_path
-from .other_tools import unwrapped
-from .pasted import readings_of
-from .requirement import Interpretation, Requirement, Wish, parse_path, parse_ref, parse_sha256
+from .other_tools import rejoin_arguments, unwrap_address
+from .pasted import list_interpretations
+from .requirement import (
+    Interpretation,
+    PathMatch,
+    Requirement,
+    parse_path,
+    parse_ref,
+    parse_sha256,
+)
+
+_NAME = r"[^\W_][\w .-]*"
+_NAME_AND_REF = re.compile(rf"(?P<name>{_NAME})(?:(?:@|==)(?P<ref>[^:\0-\37\ud800-\udfff]+))?")
 
 
-def pasted_request(text: str, beside: Interpretation, base: Path | None = None) -> Requirement:
-    """If the remote has a say in what the text means, the request is left unsettled."""
-    beside = Interpretation(
-        ref=parse_ref(beside.ref),
-        path=parse_path(beside.path),
-        sha256=parse_sha256(beside.sha256),
-    )
-    is_archive = beside.sha256 is not None
-    readings = tuple(each.merge(beside) for each in readings_of(text, base, is_archive))
-    first = readings[0]
-    request = Requirement(parse_source(first.address, base, is_archive=first.sha256 is not None))
-    is_in_doubt = len(readings) > 1 or (request.source.kind == "git" and first.ref != beside.ref)
-    if is_in_doubt and not all(each.problem for each in readings):
-        return replace(request, interpretations=readings)
-    return following(request, first, request.source)
+def parse_arguments(arguments: Sequence[str], selection: Selection) -> list[Requirement]:
+    """Parse the SOURCE arguments of `install` or `index add`, which may be package names too.
+
+    There is one requirement for each source and each `--path`.
+    """
+    requirements = []
+    for text in rejoin_arguments(arguments):
+        if is_package_name(text):
+            requirements += parse_name(text, selection)
+        else:
+            requirements += parse_address(text, selection)
+
+    names = [each.source.location for each in requirements if each.source.kind == "name"]
+    if selection.author is not None and not names:
+        raise usage_error("--author applies only to a package id", "leave it out")
+    if selection.sha256 is not None and names:
+        name = quoted(names[0])
+        message = f"--sha256 applies only to an archive or a bundle, and {name} is neither"
+        raise usage_error(message, "give the file's path or URL, or leave the option out")
+    return requirements
 
 
-def following(
-    request: Requirement, reading: Interpretation, source: SourceId | None = None
-) -> Requirement:
-    if reading.problem is not None:
-        message = f"{quoted(reading.address)} cannot be taken as it is given: {reading.problem}"
-        raise make_error(
-            ExitCode.USAGE, "source-invalid", message, f"{reading.install_command} would do"
-        )
-    return replace(
-        request,
-        source=source or parse_source(reading.address),
-        ref=parse_ref(reading.ref),
-        path=parse_path(reading.path),
-        sha256=parse_sha256(reading.sha256),
-        name=reading.name,
-        suggestion=reading.suggestion,
-        interpretations=(),
-    )
+def parse_address(text: str, selection: Selection, base: Path | None = None) -> list[Requirement]:
+    """Parse a URL, a path or a pasted command into one requirement for each selected path.
+
+    A relative path starts at `base`. If only the remote can tell what the text means, the
+    requirements have `interpretations`, among which `resolve.disambiguate` chooses.
+    """
+    requirements = []
+    for options in _parse_options(selection):
+        parts = list_interpretations(text, base, is_archive=options.sha256 is not None)
+        interpretations = tuple(each.merge(options) for each in parts)
+        first = interpretations[0]
+        source = parse_source(first.address, base, is_archive=first.sha256 is not None)
+        requirement = _new_requirement(source, selection)
+
+        has_pasted_ref = source.kind == "git" and first.ref != options.ref
+        is_ambiguous = len(interpretations) > 1 or has_pasted_ref
+        if is_ambiguous and not all(each.problem for each in interpretations):
+            requirements.append(replace(requirement, interpretations=interpretations))
+        else:
+            requirements.append(requirement.with_interpretation(first, source))
+    return requirements
 
 
-def check_is_whole(request: Requirement) -> Requirement:
-    """For the list of sources, where there is no place for a ref or a path."""
-    first = (
-        request.interpretations[0]
-        if request.interpretations
-        else Interpretation(str(request.source))
-    )
-    if any((first.ref, first.path, request.ref, request.path)):
+def parse_name(text: str, selection: Selection) -> list[Requirement]:
+    """Parse `NAME` or `NAME@REF` into one requirement for each selected path.
+
+    `text` must look like a package name. `search.lookup` finds the source that offers it.
+    """
+    name, ref = split_name(text) or (text, None)
+    if ref is not None and selection.ref not in (None, ref):
+        message = f"the ref is given both as {quoted(ref)} and as {quoted(selection.ref)}"
+        raise usage_error(message, f"{command_line('install', text)} would do")
+
+    source = SourceId("name", name, name)
+    return [
+        _new_requirement(source, selection).with_interpretation(options, source)
+        for options in _parse_options(selection._replace(ref=ref or selection.ref))
+    ]
+
+
+def parse_whole_source(text: str) -> Requirement:
+    """Parse the address of a source to search, which takes no options."""
+    [requirement] = parse_address(text, Selection(is_for_every_platform=True))
+    return requirement
+
+
+def check_is_whole_source(requirement: Requirement) -> None:
+    """Raise GeopkgError if there is a ref or a path, for which the list of sources has no field."""
+    first = next(iter(requirement.interpretations), Interpretation(str(requirement.source)))
+    if first.ref or first.path or requirement.ref or requirement.path:
         message = "a source is a whole repository, with no ref or path"
         command = command_line("source", "add", first.address)
         raise make_error(ExitCode.USAGE, "source-invalid", message, f"{command} would do")
-    return request
 
 
-_NAME = r"[^\W_][\w .-]*"
-_WISH = re.compile(rf"(?P<name>{_NAME})(?:(?:@|==)(?P<ref>[^:\0-\37\ud800-\udfff]+))?")
+def is_package_name(text: str, base: Path | None = None) -> bool:
+    """Whether `text` is a package's id or name. A file or folder of that name takes precedence."""
+    parts = split_name(text)
+    if parts is None:
+        return False
+    return not any(os.path.lexists(resolve_local_path(path, base)) for path in (text, parts[0]))
 
 
-def wish_in(
-    text: str, ref: str | None, base: Path | None = None, *, whatever_exists: bool = False
-) -> Wish | None:
-    """An id or a name, perhaps with `@ref`, unless a file or folder is meant."""
-    match = _WISH.fullmatch(text)
-    if match is None or not is_plain_id(match["name"]) or unwrapped(text).address != text:
+def split_name(text: str) -> tuple[str, str | None] | None:
+    """Split `NAME`, `NAME@REF` or `NAME==REF`. Return None if the text has another form."""
+    match = _NAME_AND_REF.fullmatch(text)
+    if match is None or not is_plain_id(match["name"]) or unwrap_address(text).address != text:
         return None
-    exists = any(os.path.lexists(resolve_local_path(each, base)) for each in (text, match["name"]))
-    if exists and not whatever_exists:
-        return None
-    if match["ref"] is not None and ref not in (None, match["ref"]):
-        message = f"the ref is given both as {quoted(match['ref'])} and as {quoted(ref)}"
-        raise usage_error(message, f"{command_line('install', text)} would do")
-    return Wish(match["name"], match["ref"] or ref)
+    return match["name"], match["ref"]
 
 
-def is_plain_id(text: str) -> bool:
-    """Whether it can stand alone as a source."""
-    return re.fullmatch(_NAME, text) is not None and not text.endswith((*ARCHIVE_SUFFIXES, ".git"))
+def is_plain_id(package_id: str) -> bool:
+    """Whether `geopkg install ID` would take this id for a name, and not for a file or URL."""
+    is_word = re.fullmatch(_NAME, package_id) is not None
+    return is_word and not package_id.endswith((*ARCHIVE_SUFFIXES, ".git"))
+
+
+def _parse_options(selection: Selection) -> list[Interpretation]:
+    """Validate the options that pasted text can also give. There is one result for each path."""
+    ref, sha256 = parse_ref(selection.ref), parse_sha256(selection.sha256)
+    paths = [parse_path(path) for path in selection.paths] or [None]
+    return [Interpretation(ref=ref, path=path, sha256=sha256) for path in paths]
+
+
+def _new_requirement(source: SourceId, selection: Selection) -> Requirement:
+    return Requirement(
+        source,
+        format=parse_format_name(selection.format),
+        platform=selection.target_platform,
+        path_match=PathMatch.FOLDER_OR_NAME,
+    )

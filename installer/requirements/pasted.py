@@ -1,4 +1,4 @@
-"""All that a pasted source can mean, in the order in which to try it. It uses no network."""
+"""Lists the possible meanings of a pasted source, in the order in which to try them."""
 
 import os
 import re
@@ -16,8 +16,8 @@ from ..source_id import (
     path_in_url,
     resolve_local_path,
 )
-from . import other_tools, web_pages
-from .other_tools import unwrapped
+from . import web_pages
+from .other_tools import parse_fragment, parse_query, split_at_signs, unwrap_address
 from .requirement import Interpretation
 
 _SHORTHANDS = {
@@ -35,181 +35,186 @@ _GITHUB_PAGE = re.compile(r"github:([\w-]+/[\w.-]+/[^@#?].*)")
 _OWNER_AND_NAME = re.compile(r"[A-Za-z0-9][\w-]*/[\w.-]+([@#].+)?")
 _WITHOUT_SCHEME = re.compile(r"(?:www\.)?((?:[\w-]+\.)+[\w-]+)(/.+)")
 _SCP_WITH_SCHEME = re.compile(r"(?:git\+)?ssh://([\w.-]+@[\w.-]+:(?![0-9]*/).+)|git\+(git@.+)")
-_START = re.compile(r"([\w+]+://[^/]*|[^/:]+:)(.*)")
-_LOOKS_LIKE_A_REF = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
+_ORIGIN_AND_PATH = re.compile(r"([\w+]+://[^/]*|[^/:]+:)(.*)")
+_VERSION_LIKE = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
 
 
-def readings_of(text: str, base: Path | None, is_archive: bool) -> list[Interpretation]:
+def list_interpretations(text: str, base: Path | None, is_archive: bool) -> list[Interpretation]:
+    """Return at least one meaning of `text`, likeliest first.
+
+    A relative path starts at `base`. With `is_archive`, a web address is taken for a file even if
+    it has no archive's suffix.
+    """
     if is_index_address(text):
         return [Interpretation(text)]
     if _exists(text, base) or len(text) > MAX_SOURCE_LENGTH:
-        return [Interpretation(_plain_folder(text))]
-    outer = unwrapped(text)
-    return [each.merge(outer) for each in _of_address(outer.address, base, is_archive)]
+        return [Interpretation(_file_url_to_folder(text))]
+    outer = unwrap_address(text)
+    return [each.merge(outer) for each in _interpret_address(outer.address, base, is_archive)]
 
 
 def is_shorthand(address: str) -> bool:
-    """As written, it is also the form of an ssh address."""
+    """Whether the address is like `gitlab:owner/name`, which could also name an ssh host."""
     return _SHORTHAND.fullmatch(address) is not None
 
 
-def _of_address(text: str, base: Path | None, is_archive: bool) -> list[Interpretation]:
+def _interpret_address(text: str, base: Path | None, is_archive: bool) -> list[Interpretation]:
     if _exists(text, base) or has_malformed_login(text):
-        return [Interpretation(_plain_folder(text))]
+        return [Interpretation(_file_url_to_folder(text))]
     if page := _GITHUB_PAGE.fullmatch(text):
-        return _of_remote(f"https://github.com/{page[1]}", is_archive)
+        return _interpret_remote(f"https://github.com/{page[1]}", is_archive)
     if (short := _SHORTHAND.fullmatch(text)) and ("/" in short[2] or short[1] == "gist"):
-        meant = _of_remote(_SHORTHANDS[short[1]].format(short[2]) + (short[3] or ""), is_archive)
-        own = [] if short[1] == "github" else _of_remote(text, is_archive)
-        return [*(each._replace(suggestion=meant[0].install_command) for each in own), *meant]
+        url = _SHORTHANDS[short[1]].format(short[2]) + (short[3] or "")
+        public = _interpret_remote(url, is_archive)
+        as_ssh_host = [] if short[1] == "github" else _interpret_remote(text, is_archive)
+        suggestion = public[0].install_command
+        return [*(each._replace(suggestion=suggestion) for each in as_ssh_host), *public]
     if scp := _SCP_WITH_SCHEME.fullmatch(text):
-        return _of_remote(scp[1] or scp[2], is_archive)
-    if local := _of_path(re.sub(r"^(?:file|link):(?!//)", "", text), base):
+        return _interpret_remote(scp[1] or scp[2], is_archive)
+    if local := _interpret_local_path(re.sub(r"^(?:file|link):(?!//)", "", text), base):
         return [local]
-    if _START.fullmatch(text):
-        return _of_remote(re.sub(r"(?<=://)www\.(?=github\.com/)", "", text), is_archive)
+    if _ORIGIN_AND_PATH.fullmatch(text):
+        return _interpret_remote(re.sub(r"(?<=://)www\.(?=github\.com/)", "", text), is_archive)
 
-    bare = _WITHOUT_SCHEME.fullmatch(text)
-    if bare and bare[1] in web_pages.KNOWN_HOSTS and not _exists(bare[1], base):
-        return _of_remote(f"https://{bare[1]}{bare[2]}", is_archive)
-    # A mistyped folder must never turn into a stranger's repository.
-    if bare:
-        return [Interpretation(text, suggestion=Interpretation(f"https://{text}").install_command)]
+    schemeless = _WITHOUT_SCHEME.fullmatch(text)
+    if schemeless and schemeless[1] in web_pages.KNOWN_HOSTS and not _exists(schemeless[1], base):
+        return _interpret_remote(f"https://{schemeless[1]}{schemeless[2]}", is_archive)
+
+    # From here on, only suggest a remote: a mistyped folder must not fetch a stranger's package.
+    if schemeless:
+        return [Interpretation(text, suggestion=_install_command(f"https://{text}"))]
     if _OWNER_AND_NAME.fullmatch(text) and not _exists(text.partition("/")[0], base):
-        return [Interpretation(text, suggestion=Interpretation(f"github:{text}").install_command)]
+        return [Interpretation(text, suggestion=_install_command(f"github:{text}"))]
     return [Interpretation(text)]
 
 
-def _of_path(text: str, base: Path | None) -> Interpretation | None:
-    """The longest start of the text that is on this disk."""
+def _interpret_local_path(text: str, base: Path | None) -> Interpretation | None:
+    """Split `path@ref#fragment` after the longest path that exists. Return None if none does."""
     if "://" in text and not re.match(r"(?i)(?:git\+)?file://", text):
         return None
-    for end in reversed([*(sign.start() for sign in re.finditer(r"(?<=.)[#@]", text)), len(text)]):
+    separators = [sign.start() for sign in re.finditer(r"(?<=.)[#@]", text)]
+    for end in reversed([*separators, len(text)]):
         if text[end - 1 : end + 1] == "/@":
-            continue  # a scope, as in node_modules/@club/demo
+            continue  # an npm scope, as in node_modules/@club/demo
         if _exists(text[:end], base):
             ref, _, fragment = text[end:].removeprefix("@").partition("#")
-            said, bare = other_tools.of_fragment(fragment)
-            found = (
-                Interpretation(_plain_folder(text[:end]), ref or None)
-                .merge(said)
-                .merge(Interpretation(ref=bare))
-            )
-            return _without_ref_of_archive(found)
+            settings, word = parse_fragment(fragment)
+            local = Interpretation(_file_url_to_folder(text[:end]), ref or None)
+            return _refuse_ref_of_archive(local.merge(settings).merge(Interpretation(ref=word)))
     return None
 
 
-def _of_remote(text: str, is_archive: bool) -> list[Interpretation]:
+def _interpret_remote(text: str, is_archive: bool) -> list[Interpretation]:
     address, _, fragment = text.partition("#")
-    said, bare = other_tools.of_fragment(fragment)
-    file, _, ref = address.rpartition("@")
-    if _is_file(address, is_archive or said.sha256 is not None):
-        raw = web_pages.raw_address(address)
-        found = Interpretation(
-            address, bare, suggestion=raw and Interpretation(raw).install_command
-        ).merge(said)
-        return [_without_ref_of_archive(found)]
-    if _is_file(file, is_archive=False) and file.lower().endswith(ARCHIVE_SUFFIXES):
-        return [
-            _without_ref_of_archive(
-                Interpretation(file, ref).merge(said).merge(Interpretation(ref=bare))
-            )
-        ]
+    settings, word = parse_fragment(fragment)
+    if _is_download(address, is_archive or settings.sha256 is not None):
+        suggestion = _install_command(web_pages.get_raw_file_url(address))
+        download = Interpretation(address, word, suggestion=suggestion)
+        return [_refuse_ref_of_archive(download.merge(settings))]
 
-    readings = [each.merge(said) for each in _of_repository(address, bare)]
+    file, _, ref = address.rpartition("@")
+    if _is_download(file, is_archive=False) and file.lower().endswith(ARCHIVE_SUFFIXES):
+        download = Interpretation(file, ref).merge(settings).merge(Interpretation(ref=word))
+        return [_refuse_ref_of_archive(download)]
+
+    interpretations = [each.merge(settings) for each in _interpret_repository(address, word)]
     if fragment and not _is_web(address):
         # git takes a "#" for part of the path, except over HTTP.
-        readings.insert(
-            0 if text.endswith(".git") else len(readings), Interpretation(text, is_literal=True)
-        )
-    return readings
+        position = 0 if text.endswith(".git") else len(interpretations)
+        interpretations.insert(position, Interpretation(text, is_literal=True))
+    return interpretations
 
 
-def _of_repository(address: str, bare: str | None) -> list[Interpretation]:
-    plain, _, query = address.partition("?")
-    split = _START.fullmatch(plain)
+def _interpret_repository(address: str, word: str | None) -> list[Interpretation]:
+    """Interpret a repository's URL, or that of one of its pages. `word` came after the `#`."""
+    url, _, query = address.partition("?")
+    split = _ORIGIN_AND_PATH.fullmatch(url)
     if split is None:
-        return [Interpretation(address, bare)]
-    start, path = split.groups()
-    asked = other_tools.of_query(query)
-    if "tab=" in query and _is_heading(bare):
-        bare = None
-    elif asked and asked.ref and is_full_id(bare):
-        asked = Interpretation(
-            path=asked.path
-        )  # as in Cargo.lock: the commit that the ref had led to
+        return [Interpretation(address, word)]
+    origin, path = split.groups()
 
-    literal = _with_word(
-        Interpretation(plain).merge(asked) if asked else Interpretation(address), bare
-    )
+    settings = parse_query(query)
+    if "tab=" in query and _may_be_heading(word):
+        word = None
+    elif settings and settings.ref and is_full_id(word):
+        # Cargo.lock has both the ref and the commit that it led to. The commit is more exact.
+        settings = Interpretation(path=settings.path)
+
+    as_written = Interpretation(url).merge(settings) if settings else Interpretation(address)
+    literal = _interpret_fragment_word(as_written, word)
     if path.rstrip("/").endswith(".git"):
         return literal
-    word = Interpretation(
-        ref=None if _is_heading(bare) else bare, is_branch="ref_type=heads" in query
+
+    page_ref = Interpretation(
+        ref=None if _may_be_heading(word) else word, is_branch="ref_type=heads" in query
     )
-    shown = web_pages.of_page(start, path) if _is_web(address) else []
-    others = [each.merge(word).merge(asked or Interpretation()) for each in shown]
-    others += [
-        each.merge(Interpretation(ref=bare)) for each in other_tools.after_at_signs(start, path)
-    ]
+    pages = web_pages.interpret_page_url(origin, path) if _is_web(address) else []
+    others = [page.merge(page_ref).merge(settings or Interpretation()) for page in pages]
+    others += [each.merge(Interpretation(ref=word)) for each in split_at_signs(origin, path)]
     if not others:
-        home = web_pages.likely_repository(start, path) if _is_web(address) else None
-        return [
-            each._replace(suggestion=home and Interpretation(home).install_command)
-            for each in literal
-        ]
-    if Endpoint.parse(start).host in (*web_pages.TWO_PART_HOSTS, web_pages.RAW_FILES_HOST):
+        repository = web_pages.guess_repository_url(origin, path) if _is_web(address) else None
+        return [each._replace(suggestion=_install_command(repository)) for each in literal]
+
+    endpoint = Endpoint.parse(origin)
+    if endpoint.host in (*web_pages.OWNER_AND_NAME_HOSTS, web_pages.RAW_FILES_HOST):
         return others
 
-    # Over ssh, a forge's refusal of a name cannot be told from a link that has dropped.
+    # Over ssh, an unknown repository looks like a dropped connection, so do not try it first.
     literal = [each._replace(is_literal=True) for each in literal]
-    is_unlikely = "/-/" in path or Endpoint.parse(start).scheme == "ssh"
-    return others + literal if is_unlikely else literal + others
+    is_literal_unlikely = "/-/" in path or endpoint.scheme == "ssh"
+    return others + literal if is_literal_unlikely else literal + others
 
 
-def _with_word(reading: Interpretation, bare: str | None) -> list[Interpretation]:
-    found = reading.merge(Interpretation(ref=bare))
-    if bare == "readme" and reading.ref is None:  # how npm links to a package's home
-        return [found._replace(is_guess=True), reading]
-    name, _, version = (bare or "").rpartition("@")
-    if name and reading.ref is None:  # a tag, or else cargo's name for a package at a version
-        return [
-            found._replace(is_guess=True),
-            reading.merge(Interpretation(ref=version, name=name)),
-        ]
-    return [found]
+def _interpret_fragment_word(address: Interpretation, word: str | None) -> list[Interpretation]:
+    """Return the meanings of `address#word`. The word is usually a ref."""
+    as_ref = address.merge(Interpretation(ref=word))
+    if word == "readme" and address.ref is None:  # how npm links to a package's home page
+        return [as_ref._replace(is_guess=True), address]
+    name, _, version = (word or "").rpartition("@")
+    if name and address.ref is None:  # a tag, or else cargo's `name@version`
+        as_package = address.merge(Interpretation(ref=version, name=name))
+        return [as_ref._replace(is_guess=True), as_package]
+    return [as_ref]
 
 
-def _without_ref_of_archive(reading: Interpretation) -> Interpretation:
-    name = reading.address.partition("?")[0].lower()
-    if reading.ref is None or name.endswith(".bundle") or not name.endswith(ARCHIVE_SUFFIXES):
-        return reading
-    return reading._replace(ref=None, problem="an archive has no refs")
+def _refuse_ref_of_archive(interpretation: Interpretation) -> Interpretation:
+    file = interpretation.address.partition("?")[0].lower()
+    is_archive = file.endswith(ARCHIVE_SUFFIXES) and not file.endswith(".bundle")
+    if is_archive and interpretation.ref is not None:
+        return interpretation._replace(ref=None, problem="an archive has no refs")
+    return interpretation
 
 
-def _is_heading(word: str | None) -> bool:
-    return word is not None and not (_LOOKS_LIKE_A_REF.fullmatch(word) or is_full_id(word))
+def _install_command(address: str | None) -> str | None:
+    return address and Interpretation(address).install_command
+
+
+def _may_be_heading(word: str | None) -> bool:
+    """Whether the word after `#` may be the anchor of a heading: it is no version or commit."""
+    return word is not None and not (_VERSION_LIKE.fullmatch(word) or is_full_id(word))
 
 
 def _is_web(address: str) -> bool:
     return re.match(r"(?i)(?:git\+)?https?://", address) is not None
 
 
-def _is_file(address: str, is_archive: bool) -> bool:
+def _is_download(address: str, is_archive: bool) -> bool:
     try:
         return _is_web(address) and parse_source(address, is_archive=is_archive).kind == "download"
     except GeopkgError:
         return False
 
 
-def _plain_folder(text: str) -> str:
-    """To pip and npm, a file URL may name a folder that is no repository."""
+def _file_url_to_folder(text: str) -> str:
+    """Turn a file URL into a path if it names a plain folder, as pip and npm allow."""
     folder = (path_in_url(text) or "").rstrip(os.sep)
-    signs = (f"{folder}/.git", f"{folder}/HEAD", f"{folder}.git")
-    return folder if os.path.isdir(folder) and not any(map(os.path.lexists, signs)) else text
+    repository_files = (f"{folder}/.git", f"{folder}/HEAD", f"{folder}.git")
+    is_plain_folder = os.path.isdir(folder) and not any(map(os.path.lexists, repository_files))
+    return folder if is_plain_folder else text
 
 
 def _exists(text: str, base: Path | None) -> bool:
+    """Whether the text is the path or file URL of something on this machine."""
     if path := path_in_url(text):
         return any(os.path.lexists(path + suffix) for suffix in ("", ".git"))
     try:

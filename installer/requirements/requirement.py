@@ -1,104 +1,63 @@
-"""One way of understanding a pasted source: its address, and all else that it says.
-
-Which package is wanted from a source, and the checks of what says so.
-"""
+"""`Requirement`: which package the user asked for, and from where."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ..diagnostics import command_line, quoted
-from ..errors import usage_error
+from ..errors import ExitCode, make_error, usage_error
 from ..source_id import SourceId, parse_source
 from ..tree import normalise_path
 
 
-class Interpretation(NamedTuple):
-    address: str = ""
-    ref: str | None = None
-    path: str | None = None
-    sha256: str | None = None
-    name: str | None = None
-    is_branch: bool = False
-    """A tag of the same name is not meant."""
-    is_guess: bool = False
-    """It is the right one only if the remote has a ref of exactly that name."""
-    is_literal: bool = False
-    """The address is as it was written, so it is the right one if anything answers there."""
-    problem: str | None = None
-    """Why it cannot be followed without dropping a part."""
-    suggestion: str | None = None
-    """The command that was probably meant, if nothing is found at this address."""
+class PathMatch(Enum):
+    """How strictly a requirement's `path` is to be taken."""
 
-    def merge(self, other: Interpretation) -> Interpretation:
-        """With what another part of the same source says. Where they differ, that one wins."""
-        said = {key: value for key, value in other._asdict().items() if value not in (None, False)}
-        said.pop("address", None)
-        for key in ("ref", "path", "sha256", "name"):
-            mine = getattr(self, key)
-            if mine is not None and said.get(key, mine) != mine:
-                said["flaw"] = (
-                    f"the {key} is given both as {quoted(mine)} and as {quoted(said[key])}"
-                )
-        return self._replace(**said)
-
-    @property
-    def install_command(self) -> str:
-        """That says the same, each part in its own place."""
-        words = ["install", self.address]
-        for flag, value in (("--ref", self.ref), ("--path", self.path), ("--sha256", self.sha256)):
-            words += [flag, value] if value else []
-        return command_line(*words)
-
-
-class Wish(NamedTuple):
-    """A package that is asked for by its id or name, of whichever source offers it."""
-
-    name: str
-    ref: str | None
+    FOLDER_OR_NAME = auto()
+    """The user just gave it. If the source has no such folder, it may be a package's name."""
+    FOLDER = auto()
+    """The user gave it at install time. The package must still be in that folder."""
+    HINT = auto()
+    """The package was last seen there. If it has moved, look for it elsewhere in the source."""
 
 
 @dataclass(frozen=True)
 class Requirement:
+    """A request for one package, or for the packages of one source.
+
+    Every way of asking produces one of these: a command's arguments, an entry of geopkg.toml, the
+    receipt of an installed package, and the upstream of a package in an index.
+    """
+
     source: SourceId
     ref: str | None = None
+    """A tag, branch, commit or version range. None means the newest release."""
     path: str | None = None
+    """The package's folder inside the source. "" is the top folder, and None is any folder."""
     sha256: str | None = None
+    """The checksum that an archive or a git bundle must have."""
     format: str | None = None
+    """The manifest format. None means that it is detected."""
     platform: str | None = None
-    path_was_found: bool = False
-    """Nobody asked for the path: it is where the package has been seen."""
-    path_may_be_a_name: bool = False
-    """A person gave it, so if the source has no such folder, it may be what a package is called."""
+    """The platform to check the package for. None means all that it declares."""
+    path_match: PathMatch = PathMatch.FOLDER
     name: str | None = None
-    """What a pasted source calls the package."""
-    suggestion: str | None = None
-    """The command that was probably meant, if the source is not there."""
-    interpretations: tuple[Interpretation, ...] = ()
-    """If there are any, the remote has yet to say which of them is meant."""
-    locked_content: str | None = None
-    """The content hash that a lock file or a receipt has for the package."""
-    wish: Wish | None = None
-    """If there is one, the source is no folder, and an index has yet to say what it means."""
+    """The package's name, if a pasted source included one, as in `demo @ git+https://...`."""
     index_url: str | None = None
-    """Where a project says that the package's index is."""
+    """Where the package's index is, if an entry of geopkg.toml says so."""
+    suggestion: str | None = None
+    """A command to suggest if the source turns out not to exist."""
+    interpretations: tuple[Interpretation, ...] = ()
+    """The possible meanings of an ambiguous pasted source, likeliest first.
 
-    def with_path_hint(self, path: str) -> Requirement:
-        return replace(self, path=path, path_was_found=True)
-
-    def in_index_at(self, address: str) -> Requirement:
-        """Now that it is known which index has the package."""
-        ref = self.wish.ref if self.wish else self.ref
-        return replace(self, source=parse_source(address), ref=ref, wish=None)
-
-    @property
-    def has_explicit_path(self) -> bool:
-        return self.path is not None and not self.path_was_found
+    While there are any, `source` is only a guess, and `ref` and `path` are not set.
+    """
 
     @classmethod
-    def parse(
+    def from_record(
         cls,
         source: str,
         ref: str | None = None,
@@ -106,12 +65,106 @@ class Requirement:
         sha256: str | None = None,
         format: str | None = None,
     ) -> Requirement:
-        """For a source that is nothing but an address, as a recorded one is."""
-        parsed = parse_source(source, is_archive=sha256 is not None)
-        return cls(parsed, parse_ref(ref), parse_path(path), parse_sha256(sha256), format)
+        """Build a requirement from stored values, where `source` is a plain address or path."""
+        source_id = parse_source(source, is_archive=sha256 is not None)
+        return cls(source_id, parse_ref(ref), parse_path(path), parse_sha256(sha256), format)
+
+    @property
+    def has_explicit_path(self) -> bool:
+        """Whether the user chose the path, so that other folders must not be searched."""
+        return self.path is not None and self.path_match is not PathMatch.HINT
+
+    @property
+    def has_definite_source(self) -> bool:
+        """Whether the source is known, and is neither a package name nor an ambiguous address."""
+        return self.source.kind != "name" and not self.interpretations
+
+    def with_path_hint(self, path: str) -> Requirement:
+        """Return a copy that looks for the package at `path` first, and then anywhere."""
+        return replace(self, path=path, path_match=PathMatch.HINT)
+
+    def with_source(self, address: str) -> Requirement:
+        """Return a copy that asks the source at `address`, with the same options."""
+        return replace(self, source=parse_source(address))
+
+    def with_interpretation(
+        self, chosen: Interpretation, source: SourceId | None = None
+    ) -> Requirement:
+        """Return the requirement that results from choosing one meaning of a pasted source.
+
+        Pass `source` if the address has already been parsed. Raises GeopkgError if that meaning
+        cannot be followed without ignoring part of what was pasted.
+        """
+        if chosen.problem is not None:
+            message = f"{quoted(chosen.address)} cannot be taken as it is given: {chosen.problem}"
+            hint = f"{chosen.install_command} would do"
+            raise make_error(ExitCode.USAGE, "source-invalid", message, hint)
+        return replace(
+            self,
+            source=source or parse_source(chosen.address),
+            ref=parse_ref(chosen.ref),
+            path=parse_path(chosen.path),
+            sha256=parse_sha256(chosen.sha256),
+            name=chosen.name,
+            suggestion=chosen.suggestion,
+            interpretations=(),
+        )
+
+    def list_possibilities(self) -> list[Requirement]:
+        """Return each definite requirement that this one could mean."""
+        usable = [each for each in self.interpretations if each.problem is None]
+        return [self.with_interpretation(each) for each in usable] or [self]
+
+
+class Interpretation(NamedTuple):
+    """One way to split pasted text into an address, a ref and a path.
+
+    In `.../tree/feature/x/app`, for example, the branch may be `feature` or `feature/x`. The
+    parser also uses this type for the separate parts of the text, and joins them with `merge`.
+    The values have not been validated yet.
+    """
+
+    address: str = ""
+    ref: str | None = None
+    path: str | None = None
+    sha256: str | None = None
+    name: str | None = None
+    is_branch: bool = False
+    """The ref is a branch, even if a tag has the same name."""
+    is_guess: bool = False
+    """This meaning applies only if the remote has a ref of exactly that name."""
+    is_literal: bool = False
+    """The whole text is the address. This meaning applies if a repository answers there."""
+    problem: str | None = None
+    """Why this meaning cannot be followed without ignoring part of the text."""
+    suggestion: str | None = None
+    """A command to suggest if nothing is found at the address."""
+
+    def merge(self, other: Interpretation) -> Interpretation:
+        """Add the values that `other` sets, except its address. A contradiction is a `problem`."""
+        values = {
+            key: value for key, value in other._asdict().items() if value not in (None, False)
+        }
+        values.pop("address", None)
+        for key in ("ref", "path", "sha256", "name"):
+            own_value = getattr(self, key)
+            if own_value is not None and values.get(key, own_value) != own_value:
+                both = f"{quoted(own_value)} and as {quoted(values[key])}"
+                values["problem"] = f"the {key} is given both as {both}"
+        return self._replace(**values)
+
+    @property
+    def install_command(self) -> str:
+        """The `geopkg install` command that says the same with separate options."""
+        words = ["install", self.address]
+        for flag, value in (("--ref", self.ref), ("--path", self.path), ("--sha256", self.sha256)):
+            if value:
+                words += [flag, value]
+        return command_line(*words)
 
 
 def parse_ref(ref: str | None) -> str | None:
+    """Strip a ref. Raises GeopkgError if it is empty, unprintable or looks like an option."""
     if ref is None:
         return None
     ref = ref.strip()
@@ -121,16 +174,18 @@ def parse_ref(ref: str | None) -> str | None:
 
 
 def parse_path(path: str | None) -> str | None:
+    """Normalise a path inside a source. Raises GeopkgError if it leads out of the source."""
     if path is None:
         return None
-    inside = normalise_path(path)
-    if inside is None:
+    normalised = normalise_path(path)
+    if normalised is None:
         message = f"the path {quoted(path)} leads out of the source"
         raise usage_error(message, "give the package's folder, relative to the top of the source")
-    return inside
+    return normalised
 
 
 def parse_sha256(digest: str | None) -> str | None:
+    """Return a SHA-256 as 64 lower-case digits. Raises GeopkgError if the text is not one."""
     if digest is None:
         return None
     digest = digest.strip().lower().removeprefix("sha256:")

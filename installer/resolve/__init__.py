@@ -1,1 +1,1 @@
-"""From a request to a candidate: joins the fetch step to the check step."""
+"""Turns requirements into checked packages. Start reading at `pipeline.py`."""

@@ -1,11 +1,12 @@
-"""Has one package checked by a checking process, and remembers the verdict."""
+"""Sends packages and manifests to the checker processes, and caches their verdicts."""
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from geopkg.registry import disk
 from geopkg.registry.package import Package
@@ -13,29 +14,41 @@ from geopkg.registry.receipts import content_hash
 from geopkg.registry.text_encoding import UndecodableError, decode_text
 
 from .. import __version__
+from ..cache.cache import Cache
+from ..cache.spool import Spool
 from ..checks.package_files import collect_package_files, follow_link
 from ..diagnostics import Diagnostic, has_errors
 from ..errors import ExitCode, GeopkgError, validation_error
-from ..formats.discovery import PackageLocation, check_manifest_file, locate_in_source
+from ..formats.discovery import (
+    PackageLocation,
+    PackageScanner,
+    check_manifest_file,
+    locate_in_source,
+)
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
 from ..requirements.requirement import Requirement
 from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool
 from ..settings import Settings
-from ..sources.fetcher import Fetcher
+from ..sources.base import Metadata
 from ..tree import Revision, Tree, join_path
-from .labels import Label
-from .packing import Packing
+
+Workspace = Mapping[PackageLocation, Metadata | None]
+"""The packages of one source, with None for each whose manifest is unreadable or was not read."""
 
 
 @dataclass(frozen=True)
-class Checked:
-    site: PackageLocation
+class CheckResult:
+    """The outcome of checking one package."""
+
+    location: PackageLocation
     package: Package | None
+    """None if the manifest could not be read."""
     tree: Tree
     findings: list[Diagnostic]
     notices: Sequence[Diagnostic] = ()
+    """Warnings for whoever installs the package, which `validate` does not show."""
 
     @property
     def is_valid(self) -> bool:
@@ -47,102 +60,157 @@ class Checked:
 
 
 class Checker:
-    def __init__(self, settings: Settings, fetcher: Fetcher, pool: CheckerPool) -> None:
-        self._max_size = settings.size_limit
-        self._host_version = settings.host_version
-        self._fetcher = fetcher
-        self._pool = pool
+    """Checks packages and reads manifests, in separate processes with limited time and memory."""
 
-    def label(self, revision: Revision, site: PackageLocation) -> Label | None:
-        """From the manifest alone. None if that cannot be read."""
-        format, file = site.detection.format, join_path(site.path, site.manifest_name)
-        entry = (
-            follow_link(revision, site.path, site.manifest_name) or revision.select([file])[file]
-        )
-        if format is None or check_manifest_file(site.manifest_name, entry):
-            return None
-        job = CheckJob(format, {}, (), "", None, None)
-        package = self._judge(job, Tree({site.manifest_name: entry})).package
-        if package is None or not package.id:
-            return None
-        return Label.of(package, site.path)
+    def __init__(self, settings: Settings, cache: Cache, spool: Spool, pool: CheckerPool) -> None:
+        self._settings = settings
+        self._cache = cache
+        self._spool = spool
+        self._pool = pool
+        self._workspaces: WeakKeyDictionary[Revision, dict[tuple[str, str | None], Workspace]]
+        self._workspaces = WeakKeyDictionary()
 
     def check(
         self,
-        packing: Packing,
-        site: PackageLocation,
-        request: Requirement | None = None,
+        revision: Revision,
+        location: PackageLocation,
+        requirement: Requirement | None = None,
         *,
-        to_keep: bool,
-    ) -> Checked:
-        """`to_keep` holds the files beyond the revision's life."""
+        keep_files: bool,
+        paths: list[str] | None = None,
+    ) -> CheckResult:
+        """Check the package at `location`. An invalid package is a result, and not an error.
+
+        With `keep_files`, the result's files stay readable after the source has closed. `paths`
+        overrides which of the revision's files belong to the package.
+        """
+        if paths is None:
+            paths = PackageScanner(revision, location.detection.format).list_files(location.path)
         try:
-            return self._take_and_judge(packing, site, request, to_keep)
-        except GeopkgError as failure:
-            if failure.exit_code != ExitCode.INVALID:
-                raise  # the source's fault, and not the package's
-            return Checked(site, None, Tree({}), locate_in_source(site, failure.diagnostics))
+            return self._check(revision, location, paths, requirement, keep_files)
+        except GeopkgError as error:
+            if error.exit_code != ExitCode.INVALID:
+                raise  # the source failed, and not the package
+            findings = locate_in_source(location, error.diagnostics)
+            return CheckResult(location, None, Tree({}), findings)
 
-    def _take_and_judge(
-        self, packing: Packing, site: PackageLocation, request: Requirement | None, to_keep: bool
-    ) -> Checked:
-        format = site.detection.format
+    def read_metadata(self, revision: Revision, location: PackageLocation) -> Metadata | None:
+        """Read a package's manifest and no other file. Return None if it is unreadable."""
+        format, manifest = location.detection.format, location.manifest_name
+        file = join_path(location.path, manifest)
+        entry = follow_link(revision, location.path, manifest) or revision.select([file])[file]
+        if format is None or check_manifest_file(manifest, entry):
+            return None
+        job = CheckJob(format, {}, (), "", None, None)
+        package = self._run(job, Tree({manifest: entry})).package
+        if package is None or not package.id:
+            return None
+        return summarise_package(package, location.path)
+
+    def read_workspace(self, revision: Revision, folder: str, format: str | None) -> Workspace:
+        """Read the manifest of every package at or below `folder`.
+
+        The result is remembered, since each package of a source may ask about all the others.
+        """
+        workspaces = self._workspaces.setdefault(revision, {})
+        if (folder, format) not in workspaces:
+            workspaces[folder, format] = self._read_workspace(revision, folder, format)
+        return workspaces[folder, format]
+
+    def _read_workspace(self, revision: Revision, folder: str, format: str | None) -> Workspace:
+        try:
+            locations = PackageScanner(revision, format).find_all(folder)
+        except GeopkgError as error:
+            if error.exit_code != ExitCode.INVALID:
+                raise
+            return {}
+        # Download all the manifests in one request.
+        revision.select(join_path(each.path, each.manifest_name) for each in locations)
+        return {location: self.read_metadata(revision, location) for location in locations}
+
+    def _check(
+        self,
+        revision: Revision,
+        location: PackageLocation,
+        paths: list[str],
+        requirement: Requirement | None,
+        keep_files: bool,
+    ) -> CheckResult:
+        format, manifest = location.detection.format, location.manifest_name
         if format is None:
-            raise validation_error(*filter(None, [site.detection.diagnostic]))
-        taken = collect_package_files(packing.revision, site.path, packing.paths, self._max_size)
-        if fault := check_manifest_file(
-            site.manifest_name, taken.tree.files.get(site.manifest_name)
-        ):
-            raise validation_error(*taken.findings, fault)
+            raise validation_error(*filter(None, [location.detection.diagnostic]))
+        files = collect_package_files(revision, location.path, paths, self._settings.size_limit)
+        if problem := check_manifest_file(manifest, files.tree.files.get(manifest)):
+            raise validation_error(*files.findings, problem)
 
-        tree = self._fetcher.spool.store_tree(taken.tree) if to_keep else taken.tree
-        tree = _with_plain_manifest(tree, site.manifest_name)
-        top, platform = (_top(request), request.platform) if request else ("", None)
-        folder_name = site.path.rpartition("/")[2] or top
-        job = CheckJob(format, {}, tree.submodules, folder_name, self._host_version, platform)
-        verdict = self._remembered(job, tree) if to_keep else self._judge(job, tree)
+        tree = self._spool.store_tree(files.tree) if keep_files else files.tree
+        tree = _convert_manifest_to_utf8(tree, manifest)
+        folder_name = _get_folder_name(location, requirement)
+        platform = requirement.platform if requirement else None
+        host_version = self._settings.host_version
+        job = CheckJob(format, {}, tree.submodules, folder_name, host_version, platform)
+        verdict = self._run_or_load(job, tree) if keep_files else self._run(job, tree)
 
-        findings = locate_in_source(site, [*taken.findings, *verdict.findings])
-        findings.sort(key=lambda found: (found.file or "", found.line or 0, found.column or 0))
-        return Checked(
-            site, verdict.package, tree, findings, locate_in_source(site, verdict.notices)
-        )
+        findings = locate_in_source(location, [*files.findings, *verdict.findings])
+        findings.sort(key=lambda each: (each.file or "", each.line or 0, each.column or 0))
+        notices = locate_in_source(location, verdict.notices)
+        return CheckResult(location, verdict.package, tree, findings, notices)
 
-    def _remembered(self, job: CheckJob, tree: Tree) -> Verdict:
+    def _run_or_load(self, job: CheckJob, tree: Tree) -> Verdict:
+        """Return the cached verdict on these files, or run the check. Errors are never cached."""
         key = repr((_rules_version(), job, content_hash(tree.digests())))
-        verdict = self._fetcher.cache.load("verdicts", key, Verdict)
+        verdict = self._cache.load("verdicts", key, Verdict)
         if verdict is None:
-            verdict = self._judge(job, tree)
+            verdict = self._run(job, tree)
             if not has_errors(verdict.findings):
-                self._fetcher.cache.save("verdicts", key, verdict)
+                self._cache.save("verdicts", key, verdict)
         return verdict
 
-    def _judge(self, job: CheckJob, tree: Tree) -> Verdict:
+    def _run(self, job: CheckJob, tree: Tree) -> Verdict:
         return self._pool.check(job._replace(files={path: tree.read(path) for path in tree.files}))
 
 
-def _with_plain_manifest(tree: Tree, manifest: str) -> Tree:
-    """Hosts read JSON as UTF-8 with no byte-order mark, so that is the copy they get."""
+def summarise_package(package: Package, path: str) -> Metadata:
+    """Return the metadata of a checked package whose folder in its source is `path`."""
+    return Metadata(
+        id=package.id,
+        version=package.version,
+        name=package.name,
+        folder_name=package.folder_name,
+        format=package.format,
+        path=path,
+        requires=package.requires,
+    )
+
+
+def _convert_manifest_to_utf8(tree: Tree, manifest: str) -> Tree:
+    """Re-encode a JSON manifest as UTF-8 with no byte-order mark, which is what hosts read."""
     if manifest != JSON_MANIFEST:
         return tree
     data = tree.read(manifest)
     try:
-        plain = decode_text(data).encode()
+        converted = decode_text(data).encode()
     except UndecodableError:
-        return tree  # the format reports it
-    return tree if plain == data else tree.with_file(manifest, plain)
+        return tree  # the format's check reports it
+    return tree if converted == data else tree.with_file(manifest, converted)
+
+
+def _get_folder_name(location: PackageLocation, requirement: Requirement | None) -> str:
+    """Return the name of the package's folder, for rules that compare it with the manifest.
+
+    The name of a source's top folder is arbitrary, unless that is in a host project's `bundles`.
+    """
+    if location.path or requirement is None:
+        return location.path.rpartition("/")[2]
+    folder = Path(requirement.source.location)
+    is_in_project = requirement.source.kind == "local" and folder.parent.name == "bundles"
+    return folder.name if is_in_project else ""
 
 
 @cache
 def _rules_version() -> str:
-    """Changes with the rules, even in a checkout whose version number stays."""
+    """Return a cache key that changes with the rules, even in a checkout of the same version."""
     source = Path(os.path.dirname(os.path.dirname(__file__)))
     files = [entry for name in ("checks", "formats") for _, entry in disk.walk(source / name)]
     newest = max(entry.stat().st_mtime_ns for entry in files if entry.name.endswith(".py"))
     return f"{__version__} {sys.version_info[:2]} {newest}"
-
-
-def _top(request: Requirement) -> str:
-    """The name of a source's own folder says nothing, unless it stands in a host's project."""
-    folder = Path(request.source.location)
-    return folder.name if request.source.kind == "local" and folder.parent.name == "bundles" else ""

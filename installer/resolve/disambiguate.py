@@ -1,126 +1,143 @@
-"""Asks the remote which reading of a pasted source is the right one."""
+"""Asks the remote which meaning of an ambiguous pasted source is the right one."""
 
 from ..errors import ExitCode, GeopkgError, append_hint
-from ..git import ref_resolution
+from ..git.ref_resolution import find_named_ref, likely_prefixes, resolve_ref
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
 from ..network.errors import TransferError
-from ..requirements.parse import following
 from ..requirements.pasted import is_shorthand
 from ..requirements.requirement import Interpretation, Requirement, parse_ref
 from ..source_id import parse_source
-from ..sources.fetcher import Fetcher
+from .session import Session
 
-# Of all the refusals, the one that shows that we were at the right address is the one to tell.
-_TELLING = ("ref-not-found", "source-needs-login")
-
-
-def settled(request: Requirement, fetcher: Fetcher) -> Requirement:
-    if not request.interpretations:
-        return request
-    readings = _possible(request.interpretations, fetcher)
-    if fetcher.is_offline:
-        return following(request, _as_before(readings, fetcher))
-    return following(
-        request, _first_that_is_there(_literal_last_if_locked(readings, fetcher), fetcher)
-    )
+# These errors show that a repository exists at the address, so they are reported before others.
+_MOST_INFORMATIVE_CODES = ("ref-not-found", "source-needs-login")
 
 
-def _literal_last_if_locked(
-    readings: list[Interpretation], fetcher: Fetcher
+def disambiguate(session: Session, requirement: Requirement) -> Requirement:
+    """Return the requirement with one of its interpretations chosen, or as it is if it has none."""
+    if not requirement.interpretations:
+        return requirement
+    interpretations = _settle_shorthand(session, requirement.interpretations)
+    if session.settings.offline:
+        chosen = _choose_from_cache(session, interpretations)
+    else:
+        chosen = _choose_first_existing(session, _probe_literal_address(session, interpretations))
+    return requirement.with_interpretation(chosen)
+
+
+def add_suggestion(error: GeopkgError, requirement: Requirement) -> GeopkgError:
+    """Add the command that was probably meant to an error, if the source could not be reached."""
+    is_unreachable = error.exit_code == ExitCode.FETCH and _get_code(error) != "ref-not-found"
+    return _suggest(error, requirement.suggestion) if is_unreachable else error
+
+
+def _settle_shorthand(
+    session: Session, interpretations: tuple[Interpretation, ...]
 ) -> list[Interpretation]:
-    """Nobody is asked for a password just to learn that an address is no repository."""
-    literal = [each for each in readings if each.address == readings[0].address]
-    others = readings[len(literal) :]
-    if not readings[0].is_literal or not others:
-        return readings
+    """Decide whether `gitlab:o/r` means gitlab.com, or a host called `gitlab` that is set up here.
+
+    Only this machine's settings decide. Falling back from one to the other on a network failure
+    could fetch a stranger's package.
+    """
+    as_ssh_host = [each for each in interpretations if is_shorthand(each.address)]
+    if as_ssh_host and session.access.is_host_alias(as_ssh_host[0].address):
+        return as_ssh_host
+    return [each for each in interpretations if each not in as_ssh_host]
+
+
+def _probe_literal_address(
+    session: Session, interpretations: list[Interpretation]
+) -> list[Interpretation]:
+    """Try the address as it was written, without logging in, and return what is left to try.
+
+    If it needs a login it is tried last, so that nobody is asked for a password for a web page.
+    """
+    first = interpretations[0]
+    literal = [each for each in interpretations if each.address == first.address]
+    others = interpretations[len(literal) :]
+    if not first.is_literal or not others:
+        return interpretations
     try:
-        with fetcher.access.credentials.probing():
-            _confirmed(readings[0], fetcher)
-    except GeopkgError as failure:
-        if isinstance(failure, TransferError) and not failure.server_responded:
+        with session.access.credentials.probing():
+            _confirm(session, first)
+    except GeopkgError as error:
+        if _is_host_down(error):
             raise
-        return others + literal if _code(failure) == "source-needs-login" else others
+        return others + literal if _get_code(error) == "source-needs-login" else others
     return literal
 
 
-def _first_that_is_there(readings: list[Interpretation], fetcher: Fetcher) -> Interpretation:
-    failures: dict[str, GeopkgError] = {}
+def _choose_first_existing(
+    session: Session, interpretations: list[Interpretation]
+) -> Interpretation:
+    failed_addresses: dict[str, GeopkgError] = {}
     missing_refs = []
-    for reading in readings:
-        if reading.address in failures:
+    for interpretation in interpretations:
+        if interpretation.address in failed_addresses:
             continue
         try:
-            if confirmed := _confirmed(reading, fetcher):
+            if confirmed := _confirm(session, interpretation):
                 return confirmed
-        except GeopkgError as failure:
-            if failure.exit_code != ExitCode.FETCH:
+        except GeopkgError as error:
+            if error.exit_code != ExitCode.FETCH:
                 raise
-            if _code(failure) == "ref-not-found":
-                missing_refs.append(append_hint(failure, _without_ref(reading)))
+            if _get_code(error) == "ref-not-found":
+                command = interpretation._replace(ref=None).install_command
+                missing_refs.append(append_hint(error, f"{command} takes its newest release"))
                 continue
-            failures[reading.address] = append_hint(failure, _instead(reading.suggestion))
-            if isinstance(failure, TransferError) and not failure.server_responded:
+            failed_addresses[interpretation.address] = _suggest(error, interpretation.suggestion)
+            if _is_host_down(error):
                 break
-    refusals = [*missing_refs, *failures.values()]
-    raise next((each for each in refusals if _code(each) in _TELLING), refusals[0])
+    errors = [*missing_refs, *failed_addresses.values()]
+    raise next((each for each in errors if _get_code(each) in _MOST_INFORMATIVE_CODES), errors[0])
 
 
-def explained(failure: GeopkgError, request: Requirement) -> GeopkgError:
-    """With the command that was probably meant, if the source was not to be had."""
-    is_absent = failure.exit_code == ExitCode.FETCH and _code(failure) != "ref-not-found"
-    return append_hint(failure, _instead(request.suggestion) if is_absent else None)
+def _confirm(session: Session, interpretation: Interpretation) -> Interpretation | None:
+    """Return the interpretation if the remote has its ref, or None if it was a wrong guess.
 
-
-def _possible(readings: tuple[Interpretation, ...], fetcher: Fetcher) -> list[Interpretation]:
-    """`gitlab:o/r` is the public host's, unless this machine has a `gitlab` of its own.
-
-    It is never the one because the other did not answer, which would bring a stranger's package.
+    Raises GeopkgError if there is no repository, or if a ref that was not a guess is missing.
     """
-    own = [each for each in readings if is_shorthand(each.address)]
-    if own and fetcher.access.is_host_alias(own[0].address):
-        return own
-    return [each for each in readings if each not in own]
-
-
-def _confirmed(reading: Interpretation, fetcher: Fetcher) -> Interpretation | None:
-    """None for a wrong guess. Raises GeopkgError if the address or the ref leads nowhere."""
-    source = parse_source(reading.address)
+    source = parse_source(interpretation.address)
     if source.kind != "git":
-        return reading
-    list_refs, ref = fetcher.repository(source.location, source).list_refs, parse_ref(reading.ref)
-    if (reading.is_literal and not reading.is_guess) or ref is None or is_full_id(ref):
-        list_refs((HEAD, *(ref_resolution.likely_prefixes(ref) or [TAGS])))
-        return reading
+        return interpretation
+    list_refs = session.get_repository(source.location, source).list_refs
+    ref, is_guess = parse_ref(interpretation.ref), interpretation.is_guess
+    if (interpretation.is_literal and not is_guess) or ref is None or is_full_id(ref):
+        # Only the address is in doubt. Ask for the refs that the resolver will need next.
+        list_refs((HEAD, *(likely_prefixes(ref) or [TAGS])))
+        return interpretation
 
-    if reading.is_branch:
-        refs = list_refs(ref_resolution.likely_prefixes(ref) or STANDARD_REFS)
+    if interpretation.is_branch:
+        refs = list_refs(likely_prefixes(ref) or STANDARD_REFS)
         if ref in refs.branches:
-            return reading._replace(ref=BRANCHES + ref if ref in refs.tags else ref)
-    if reading.is_guess:
-        return (
-            None
-            if reading.is_branch or not ref_resolution.find_named_ref(ref, list_refs)
-            else reading
-        )
-    ref_resolution.resolve_ref(ref, list_refs)
-    return reading
+            return interpretation._replace(ref=BRANCHES + ref if ref in refs.tags else ref)
+    if is_guess:
+        exists = not interpretation.is_branch and find_named_ref(ref, list_refs) is not None
+        return interpretation if exists else None
+    resolve_ref(ref, list_refs)
+    return interpretation
 
 
-def _as_before(readings: list[Interpretation], fetcher: Fetcher) -> Interpretation:
-    for reading in readings:
-        earlier = fetcher.cache.load_resolutions(parse_source(reading.address).identity)
-        if any(not reading.is_guess or reading.ref in (each.ref, each.tag) for each in earlier):
-            return reading
-    return next(each for each in readings if not each.is_guess)
+def _choose_from_cache(session: Session, interpretations: list[Interpretation]) -> Interpretation:
+    """Return the first interpretation that was fetched before, or else the first sure one."""
+    for interpretation in interpretations:
+        identity = parse_source(interpretation.address).identity
+        for resolution in session.cache.load_resolutions(identity):
+            if not interpretation.is_guess or interpretation.ref in (
+                resolution.ref,
+                resolution.tag,
+            ):
+                return interpretation
+    return next(each for each in interpretations if not each.is_guess)
 
 
-def _without_ref(reading: Interpretation) -> str:
-    return f"{reading._replace(ref=None).install_command} takes its newest release"
+def _suggest(error: GeopkgError, command: str | None) -> GeopkgError:
+    return append_hint(error, command and f"perhaps you meant {command}")
 
 
-def _instead(command: str | None) -> str | None:
-    return command and f"perhaps you meant {command}"
+def _is_host_down(error: GeopkgError) -> bool:
+    return isinstance(error, TransferError) and not error.server_responded
 
 
-def _code(failure: GeopkgError) -> str:
-    return failure.diagnostics[-1].code
+def _get_code(error: GeopkgError) -> str:
+    return error.diagnostics[-1].code

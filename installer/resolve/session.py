@@ -1,280 +1,251 @@
-"""Fetches and checks packages, many at once."""
+"""`Session`: the resources that one command's fetches share, and the choice of a `Source`."""
 
 from __future__ import annotations
 
+import hashlib
 import os
+import shutil
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Self, TypeVar
+from io import BufferedIOBase
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Self, TypeVar, cast
 
-from geopkg.registry import commit as transacting
-from geopkg.registry import package_sources
 from geopkg.registry.systems import paths
 
 from .. import limits, startup
 from ..cache.cache import Cache
-from ..cache.vendor import PackageKey, VendorFolder
-from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
-from ..export import installed
-from ..formats.table import TIZEN_MANIFEST, parse_format_name
-from ..git.delta_bases import DeltaBase
-from ..index import client
-from ..inventory import store_reader
+from ..cache.spool import Spool
+from ..cache.vendor import VendorFolder
+from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
+from ..git.repository import RemoteRepository
+from ..inventory.store_reader import StoreReader
 from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
-from ..requirements.parse import pasted_request
-from ..requirements.requirement import Interpretation, Requirement
+from ..requirements.requirement import Requirement
 from ..results import Result
 from ..sandbox.pool import CheckerPool
-from ..settings import Selection, Settings, cache_folder, cache_size_limit
-from ..sources.fetcher import Fetcher, not_cached
-from ..sources.holdings import Fetched, History, Holdings
-from ..tree import Revision, join_path
-from . import checker as checking
-from . import disambiguate, indexed, picker, seeker, siblings
+from ..settings import Settings, cache_folder, cache_size_limit
+from ..source_id import SourceId
+from ..sources.base import Source
+from ..sources.cache import CacheSource
+from ..sources.directory import DirectorySource, FolderFilter, is_bare_repository, unreadable_error
+from ..sources.git import BundleSource, RepositorySource
+from .checker import Checker
 
 if TYPE_CHECKING:
-    from geopkg.registry.receipts import Origin
-
-    from ..candidate import Candidate
-    from .labels import Label
+    from ..index.client import IndexClient
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_CTRL_C_SECONDS = 0.2
-# After Ctrl-C. A thread that waits for a server by then has nothing to put away.
-_GRACE_SECONDS = 0.3
+_BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
+# On Windows, Ctrl-C does not interrupt a wait for a thread, so each wait is this short.
+_POLL_SECONDS = 0.2
+# How long jobs may take to clean up after Ctrl-C. One that takes longer is waiting for a server.
+_CANCEL_GRACE_SECONDS = 0.3
 
 
 class Session:
-    """Candidates can be read only while this is open."""
+    """Owns the connections, the cache and the checker processes of one command.
 
-    def __init__(self, settings: Settings, *, for_export: bool = False) -> None:
-        """With `for_export`, a source that is an installed package is read without user files."""
-        self._installed_sources: installed.InstalledSources | None = None
-        if for_export:
-            self._installed_sources = installed.InstalledSources(settings)
-        vendor = VendorFolder(settings.vendor) if settings.vendor else None
-        self._cache_size = cache_size_limit()
-        self._network = NetworkPolicy(settings.network_timeout(), settings.interaction)
-        self.fetcher = Fetcher(
-            NetworkAccess(self._network),
-            Cache(cache_folder()),
-            vendor,
-            settings.offline,
-            settings.size_limit,
-            self._installed_versions,
-            self._versions_in,
-        )
-        self.pool = settings.checkers or CheckerPool()
+    Fetched packages can be read only until the session closes. A session never writes to the
+    store, and reads it only through the `StoreReader` that it is given.
+    """
+
+    def __init__(
+        self, settings: Settings, store: StoreReader, folder_filter: FolderFilter | None = None
+    ) -> None:
+        """`folder_filter`, if given, chooses which files of a local folder may be used."""
         self.settings = settings
-        self._indexes: client.IndexClient | None = None
+        self.store = store
+        self._folder_filter = folder_filter
+        self._cache_size_limit = cache_size_limit()
+        self.network = NetworkPolicy(settings.network_timeout(), settings.interaction)
+        self.access = NetworkAccess(self.network)
+        self.cache = Cache(
+            cache_folder(), VendorFolder(settings.vendor) if settings.vendor else None
+        )
+        self._spool = Spool()
+        self.pool = settings.checkers or CheckerPool()
+        self.checker = Checker(settings, self.cache, self._spool, self.pool)
+        self.index_client: IndexClient | None = None
+        """None until `get_index_client` has been called."""
+        self._repositories: dict[str, RemoteRepository] = {}
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *failure: object) -> None:
+    def __exit__(self, *exception: object) -> None:
         self.pool.close()
-        self.fetcher.access.close()
-        self.fetcher.spool.close()
-        self.fetcher.cache.trim(self._cache_size)
+        self.access.close()
+        self._spool.close()
+        self.cache.trim(self._cache_size_limit)
         self.settings.interaction.clear_progress()
-        if self._indexes and self._indexes.has_unsaved_changes and not self.settings.dry_run:
-            with suppress(GeopkgError):  # another command may have left a damaged head
-                transacting.write_if_possible(self.settings.open_store(), self._indexes.plan_save)
-
-    def add_warnings(self, result: Result) -> Result:
-        """With the warnings that are about no fetched package, such as a mirror's being down."""
-        notices = self._indexes.warnings if self._indexes else []
-        return replace(result, diagnostics=(*notices, *result.diagnostics))
-
-    @property
-    def indexes(self) -> client.IndexClient:
-        """There must be only one, or each would ask the mirrors."""
-        with self._lock:
-            if self._indexes is None:
-                self._indexes = client.IndexClient(self._index_list, self.fetcher)
-            return self._indexes
-
-    def preconnect_to_indexes(self, requests: int) -> None:
-        """Connect to each mirror now, so that a round trip passes while their code loads."""
-        for source in [] if self.settings.offline else self._index_list.sources:
-            if not os.path.isabs(source.url):
-                self.fetcher.access.start_connecting(source.url, requests)
-
-    @cached_property
-    def _index_list(self) -> package_sources.IndexList:
-        store = self.settings.open_store()
-        return store.read(lambda: package_sources.IndexList.read(store.layout))
-
-    @cached_property
-    def indexed(self) -> indexed.Indexed:
-        installed, max_size = self._installed_files, self.settings.size_limit
-        return indexed.Indexed(self.indexes, self.fetcher, installed, max_size)
-
-    @cached_property
-    def picker(self) -> picker.Picker:
-        return picker.Picker(self.checker, self.fetcher, self._installed_files)
-
-    @cached_property
-    def checker(self) -> checking.Checker:
-        return checking.Checker(self.settings, self.fetcher, self.pool)
-
-    @cached_property
-    def _installed_files(self) -> store_reader.InstalledFiles:
-        return store_reader.InstalledFiles(self.settings)
-
-    def _installed_versions(self, request: Requirement) -> list[DeltaBase]:
-        return self._installed_files.of(request)
-
-    def _versions_in(self, revision: Revision, format: str | None) -> list[str]:
-        labels = self.picker.labels_below(revision, "", format).values()
-        return [label.version for label in labels if label]
 
     def map(self, job: Callable[[T], R], items: Sequence[T]) -> list[R | GeopkgError]:
-        """Do the jobs side by side. One's refusal is its result, and does not stop the others."""
+        """Run `job` on each item in parallel. A GeopkgError is returned in place of its result."""
 
-        def attempt(item: T) -> R | GeopkgError:
+        def run(item: T) -> R | GeopkgError:
             try:
                 return job(item)
-            except GeopkgError as failure:
-                return failure
+            except GeopkgError as error:
+                return error
             finally:
-                self._network.progress.finish_job()
+                self.network.progress.finish_job()
 
-        self._network.progress.add_jobs(len(items))
+        self.network.progress.add_jobs(len(items))
         startup.expect_threads(len(items))
         threads = ThreadPoolExecutor(limits.PARALLEL_FETCHES)
-        jobs = []
+        futures = []
         try:
             for item in items:
-                jobs.append(threads.submit(attempt, item))
-            return [_result_of(each) for each in jobs]
+                futures.append(threads.submit(run, item))
+            return [_wait_for(future) for future in futures]
         except BaseException:
-            self._network.cancel()
+            self.network.cancel()
             self.pool.close()
-            wait([each for each in jobs if not each.cancel()], _GRACE_SECONDS)
+            wait([future for future in futures if not future.cancel()], _CANCEL_GRACE_SECONDS)
             raise
         finally:
             threads.shutdown(wait=False)
 
-    def one(self, request: Requirement) -> Candidate:
-        with self.reach(request) as (request, holdings):
-            return self.seeker(request, holdings).candidate()
-
-    def one_with_its_needs(self, request: Requirement) -> list[Candidate]:
-        with self.reach(request) as (request, holdings):
-            try:
-                return [self.seeker(request, holdings).candidate()]
-            except SeveralPackagesError:
-                cache = self.fetcher.cache
-                if request.name is None and (
-                    family := siblings.bundle_with_its_needs(request, holdings, self.picker, cache)
-                ):
-                    return family
-                raise
-
-    def every(self, request: Requirement) -> list[Candidate | GeopkgError]:
-        with self.reach(request) as (request, holdings):
-            return siblings.every_package(request, holdings, self.picker, self.fetcher.cache)
-
-    def inspect(self, request: Requirement) -> list[checking.Checked]:
-        with self.reach(request, is_one_of_many=False) as (request, holdings):
-            fetched = self.seeker(request, holdings).everything()
-            return self.picker.inspect(request, fetched)
-
-    def settled(self, request: Requirement) -> Requirement:
-        if request.wish is not None:
-            return self.indexed.settled(request, request.wish)
-        return disambiguate.settled(request, self.fetcher) if request.interpretations else request
-
-    def seeker(
-        self, request: Requirement, holdings: Holdings, known: Label | None = None
-    ) -> seeker.Seeker:
-        return seeker.Seeker(request, holdings, self.picker, self.fetcher.cache, known)
-
-    def pinned(self, request: Requirement, origin: Origin, content: str) -> Candidate:
-        """Exactly what was fetched once before, from the cache if it is there."""
-        exact = replace(request, ref=origin.commit or request.ref, path=origin.path)
-        with attribute_errors_to(str(request.source)):
-            if listing := self.fetcher.recall(PackageKey(origin.commit, content, origin.path)):
-                recalled = Fetched(listing, cached_path=origin.path)
-                try:
-                    return self.picker.exactly(exact, recalled, origin, content)
-                except GeopkgError:
-                    # The record may be of a time when build output was part of the package.
-                    may_lack_files = join_path(origin.path, TIZEN_MANIFEST) in listing.paths
-                    if self.settings.offline or not may_lack_files:
-                        raise
-            if request.source.kind == "index":
-                self.pool.prestart()
-                exact, fetched = self.indexed.fetch(replace(exact, locked_content=content))
-                return self.picker.exactly(exact, fetched, origin, content)
-            if self.settings.offline and request.source.kind != "local":
-                raise not_cached(exact)
-
-            self.pool.prestart()
-            with self.fetcher.open(exact) as fetched:
-                return self.picker.exactly(exact, fetched, origin, content)
-
     @contextmanager
-    def reach(
-        self, request: Requirement, *, is_one_of_many: bool = True
-    ) -> Iterator[tuple[Requirement, Holdings]]:
-        """The server is asked first, so that all that checks a package loads during the wait."""
-        self.pool.prestart()
-        request = self.settled(request)
+    def open_source(self, requirement: Requirement) -> Iterator[Source]:
+        """Open the `Source` for a requirement whose source is definite."""
+        with ExitStack() as stack:
+            match requirement.source.kind:
+                case "git":
+                    yield self._open_repository(requirement, requirement.source.location, stack)
+                case "download":
+                    yield self._open_download(requirement, stack)
+                case "index":
+                    yield self._open_index(requirement)
+                case _:
+                    yield self._open_local(requirement, stack)
+
+    def get_repository(self, url: str, source: SourceId) -> RemoteRepository:
+        """Return the session's one client for a git URL, so that its refs are listed only once."""
+        if url not in self._repositories:
+            size_limit = self.settings.size_limit
+            repository = RemoteRepository(url, source, self.access, self.cache, size_limit)
+            self._repositories.setdefault(url, repository)  # another thread may have been first
+        return self._repositories[url]
+
+    def get_index_client(self) -> IndexClient:
+        """Return the session's one index client, so that each mirror is asked only once."""
+        from ..index.client import IndexClient  # slow to import, and most commands use no index
+
+        with self._lock:
+            if self.index_client is None:
+                index_list, is_offline = self.store.index_list, self.settings.offline
+                self.index_client = IndexClient(index_list, self.access, self.cache, is_offline)
+            return self.index_client
+
+    def preconnect_to_indexes(self, connections: int) -> None:
+        """Start connecting to each index mirror, so that this overlaps with loading its client."""
+        if self.settings.offline:
+            return
+        for mirror in self.store.index_list.sources:
+            if not os.path.isabs(mirror.url):
+                self.access.start_connecting(mirror.url, connections)
+
+    def add_warnings(self, result: Result) -> Result:
+        """Return `result` with the session's own warnings, such as that a mirror was skipped."""
+        warnings = self.index_client.warnings if self.index_client else []
+        return replace(result, diagnostics=(*warnings, *result.diagnostics))
+
+    def _open_repository(self, requirement: Requirement, url: str, stack: ExitStack) -> Source:
+        _check_has_no_sha256(requirement)
+        if self.settings.offline:
+            return CacheSource(requirement, self.cache)
+        repository = self.get_repository(url, requirement.source)
+        return RepositorySource(repository, requirement, self.cache, self.store, stack)
+
+    def _open_download(self, requirement: Requirement, stack: ExitStack) -> Source:
+        from ..network.download import download_file  # loads the HTTP client
+
+        if self.settings.offline:
+            return CacheSource(requirement, self.cache)
+        source, sha256 = requirement.source, requirement.sha256
+        stream = download_file(source, self.access, self.cache, stack, sha256=sha256)
+        return self._open_file(requirement, stream, stack)
+
+    def _open_index(self, requirement: Requirement) -> Source:
+        from ..sources.index import IndexSource  # loads the index client
+
+        indexes, size_limit = self.get_index_client(), self.settings.size_limit
+        return IndexSource(requirement, indexes, self.cache, self.store, size_limit)
+
+    def _open_local(self, requirement: Requirement, stack: ExitStack) -> Source:
+        path = paths.long_path(requirement.source.location)
         try:
-            with (
-                attribute_errors_to(str(request.source)) if is_one_of_many else nullcontext(),
-                self._open(request) as (request, holdings),
-            ):
-                if isinstance(holdings, History) and not holdings.named_releases:
-                    holdings.package_at(holdings.common_target, request.path or "")
-                yield request, holdings
-        except GeopkgError as failure:
-            if request.suggestion is None:
-                raise
-            raise disambiguate.explained(failure, request) from None
+            if path.is_file() and path.suffix in (".json", ".xml"):
+                raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")
+            if path.is_file():
+                stream = stack.enter_context(path.open("rb"))
+                return self._open_file(requirement, stream, stack, path)
+            if not path.is_dir():
+                hint = "check the path; a remote source needs its scheme, as in https://..."
+                raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
+        except OSError as error:
+            raise unreadable_error(error) from error
 
-    @contextmanager
-    def _open(self, request: Requirement) -> Iterator[tuple[Requirement, Holdings]]:
-        if request.source.kind == "index":
-            yield self.indexed.fetch(request)
-        else:
-            with self.fetcher.reach(request) as holdings:
-                yield request, self._without_user_files(request, holdings)
+        if requirement.ref is not None or is_bare_repository(path):
+            return self._open_repository(requirement, path.as_uri(), stack)
+        _check_has_no_sha256(requirement)
+        scratch = stack.enter_context(self.access.scratch_folder())
+        return DirectorySource(path, scratch, self.network, self._folder_filter)
 
-    def _without_user_files(self, request: Requirement, holdings: Holdings) -> Holdings:
-        if self._installed_sources is None or not isinstance(holdings, Fetched):
-            return holdings
-        if request.source.kind != "local" or not os.path.isdir(request.source.location):
-            return holdings
-        folder = paths.long_path(request.source.location)
-        return self._installed_sources.without_user_files(folder, holdings.revision)
+    def _open_file(
+        self,
+        requirement: Requirement,
+        stream: BufferedIOBase,
+        stack: ExitStack,
+        file: Path | None = None,
+    ) -> Source:
+        """Open an archive or a git bundle. `file` is its path, unless it was downloaded."""
+        # Both are slow to import, and most sources need neither.
+        from ..git.system import GitBundle
+        from ..sources.archive import ArchiveSource
+
+        _check_sha256(requirement, stream)
+        is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
+        stream.seek(0)
+        if not is_bundle:
+            if requirement.ref is not None:
+                raise usage_error("an archive has no refs", "leave the ref out")
+            return ArchiveSource(cast(IO[bytes], stream), self._spool, self.settings.size_limit)
+
+        if file is None:
+            file = stack.enter_context(self.access.scratch_folder()) / "bundle"
+            with file.open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+        return BundleSource(GitBundle(file, requirement.source, self.access, stack), self.cache)
 
 
-def selected_requests(source: str, selection: Selection) -> list[Requirement]:
-    """Combine a source with the options beside it. There is one request for each `--path`."""
-    format = parse_format_name(selection.format)
-    requests = []
-    for path in selection.paths or [None]:
-        request = pasted_request(source, Interpretation("", selection.ref, path, selection.sha256))
-        requests.append(
-            replace(
-                request, format=format, platform=selection.target_platform, path_may_be_a_name=True
-            )
-        )
-    return requests
+def _check_has_no_sha256(requirement: Requirement) -> None:
+    if requirement.sha256 is not None:
+        hint = "for git, name the commit as the ref"
+        raise usage_error("sha256 applies only to an archive or a bundle", hint)
 
 
-def _result_of(job: Future[R]) -> R:
-    while not job.done():
-        wait([job], _CTRL_C_SECONDS)  # on Windows, Ctrl-C does not end a wait
-    return job.result()
+def _check_sha256(requirement: Requirement, stream: BufferedIOBase) -> None:
+    if requirement.sha256 is None:
+        return
+    digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    stream.seek(0)
+    if digest != requirement.sha256:
+        message = f"the SHA-256 of {requirement.source} is {digest}, not {requirement.sha256}"
+        hint = "the file is damaged or is not the one you expect; get it again from its author"
+        raise make_error(ExitCode.CONSENT, "sha256-mismatch", message, hint)
+
+
+def _wait_for(future: Future[R]) -> R:
+    while not future.done():
+        wait([future], _POLL_SECONDS)
+    return future.result()

@@ -1,117 +1,143 @@
-"""Installing by id or name: from the offers to one package, signed by whoever offered it."""
+"""Finds the source of a package that is asked for by its id or name."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
     ExitCode,
     GeopkgError,
-    SeveralPackagesError,
     attribute_errors_to,
     collect_diagnostics,
+    fetch_error,
     make_error,
     results_or_raise,
 )
-from ..formats.table import format_mismatch_error, parse_format_name
+from ..formats.table import format_mismatch_error
 from ..nostr.keys import validate_npub
-from ..requirements.requirement import Requirement, Wish
-from ..resolve.inquiries import ADD_A_SOURCE, ask_for_names, is_id
+from ..requirements.requirement import Requirement, parse_path
+from ..resolve.pipeline import fetch_one
 from ..resolve.session import Session
-from ..settings import Selection, Settings
-from . import repositories
+from ..source_id import index_address
 from .offers import Offer
-from .query import select_best_offers
+from .query import ADD_A_SOURCE_HINT, is_package_id, query_names, select_best_offers
 
 
-def acquire_offers(
-    wishes: Sequence[Wish], selection: Selection, session: Session, settings: Settings
+def fetch_by_name(
+    session: Session, requirements: Sequence[Requirement], author: str | None
 ) -> list[Candidate]:
-    """Each wish is for an id, or for a name that only one id has."""
-    author = None if selection.author is None else validate_npub(selection.author)
-    format = parse_format_name(selection.format)
+    """Look names up in all the configured sources, and fetch the packages that they offer.
+
+    `author` is the npub that must have signed them. A name must match exactly one package.
+    """
+    author = None if author is None else validate_npub(author)
     session.pool.prestart()
-    replies = ask_for_names([wish.name for wish in wishes], session, settings)
-    every = [offer for offer, _ in select_best_offers(replies) if author in (None, offer.npub)]
-    warnings = [found for reply in replies for found in reply.warnings]
-    refusals = [reply.trust_error for reply in replies if reply.trust_error]
+    results = query_names(
+        session, list(dict.fromkeys(each.source.location for each in requirements))
+    )
+    offers = [offer for offer, _ in select_best_offers(results) if author in (None, offer.npub)]
+    warnings = [warning for result in results for warning in result.warnings]
+    trust_errors = [result.trust_error for result in results if result.trust_error]
 
-    def acquire(wish: Wish) -> list[Candidate]:
-        offers = [offer for offer in every if offer.id == wish.name]
-        if not (offers or is_id(wish.name)):
-            offers = [offer for offer in every if offer.matches_name(wish.name)]
-        if not offers and refusals:
-            raise refusals[0]
-        if not offers:
-            missing = _not_offered(wish.name, author, every, bool(replies))
+    def fetch(requirement: Requirement) -> Candidate:
+        name = requirement.source.location
+        matching = _filter_by_name(offers, name)
+        if not matching and trust_errors:
+            raise trust_errors[0]
+        if not matching:
+            missing = _not_offered_error(name, author, offers, has_sources=bool(results))
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
-        if format is not None:
-            offers = _in_format(format, offers)
-        with attribute_errors_to(_the_only_id(wish.name, offers)):
-            offer, with_ref = _the_only(offers), selection._replace(ref=wish.ref)
-            return [_checked(offer, path, with_ref, session) for path in selection.paths or [None]]
+        offer = _choose_offer(requirement, matching)
+        with attribute_errors_to(offer.id):
+            return _fetch_offer(session, requirement, offer, has_author=author is not None)
 
-    first, *others = chain(*results_or_raise(session.map(acquire, wishes)))
-    warnings += [replace(found, severity="warning") for found in collect_diagnostics(refusals)]
+    first, *others = results_or_raise(session.map(fetch, list(dict.fromkeys(requirements))))
+    warnings += [replace(each, severity="warning") for each in collect_diagnostics(trust_errors)]
     return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 
 
-def _not_offered(name: str, author: str | None, every: list[Offer], was_asked: bool) -> Diagnostic:
-    by = f" by {author}" if author else ""
-    message = f"no source offers {quoted(name)}{by}, and no folder has that name"
-    hint = "`geopkg search` shows what they offer" if was_asked else ADD_A_SOURCE
-    known = (offer.id if is_id(name) else offer.id.rpartition(".")[2] for offer in every)
-    hint = suggest(name, known, hint)
-    return error("source-not-found", message, hint)
+def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
+    """Return the requirement with its id replaced by the address in the one index that has it.
+
+    An entry of geopkg.toml is looked up only in indexes and only by its exact id, and an index
+    that cannot be reached is an error. An unattended sync must not guess.
+    """
+    indexes, package_id = session.get_index_client(), requirement.source.location
+    url = requirement.index_url
+    npubs = [indexes.resolve_key(url)] if url else indexes.index_list.npubs
+    addresses = [
+        index_address(npub, package_id)
+        for npub in npubs
+        if indexes.open(npub, url, package_id).catalogue.find(package_id)
+    ]
+    if len(addresses) > 1:
+        message = f"{len(addresses)} indexes have {package_id}"
+        hint = f"write the one that you mean as the source: {listed(addresses)}"
+        raise make_error(ExitCode.USAGE, "several-authors", message, hint)
+    if not addresses:
+        message = f"there is no file or folder {package_id}, and no index has {package_id}"
+        hint = 'check the path; for an id, give the entry an "index", or use `geopkg source add`'
+        raise fetch_error("source-not-found", message, hint)
+    return requirement.with_source(addresses[0])
 
 
-def _in_format(format: str, offers: list[Offer]) -> list[Offer]:
-    """Return the offers that have the format. Raises GeopkgError if there are none."""
-    matching = [offer for offer in offers if offer.format == format]
-    if not matching:
-        raise format_mismatch_error(offers[0].id, offers[0].format, format)
-    return matching
+def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
+    """Return the offers with this id or, if there are none, those with this name."""
+    by_id = [offer for offer in offers if offer.id == name]
+    if by_id or is_package_id(name):
+        return by_id
+    return [offer for offer in offers if offer.matches_name(name)]
 
 
-def _checked(offer: Offer, path: str | None, selection: Selection, session: Session) -> Candidate:
-    candidate = _fetch(offer, path, selection, session)
+def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
+    """Return the one offer in the requirement's format. Raises GeopkgError if there is not one."""
+    if requirement.format is not None:
+        in_format = [offer for offer in offers if offer.format == requirement.format]
+        if not in_format:
+            raise format_mismatch_error(offers[0].id, offers[0].format, requirement.format)
+        offers = in_format
+
+    ids = sorted({offer.id for offer in offers})
+    if len(ids) > 1:
+        message = f"{len(ids)} packages are called {quoted(requirement.source.location)}"
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
+    if len(offers) > 1:
+        claims = [
+            f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers
+        ]
+        message = f"{len(offers)} authors claim {ids[0]}: {'; '.join(claims[:50])}"
+        hint = "choose with --author NPUB, or install from the repository's URL"
+        with attribute_errors_to(ids[0]):
+            raise make_error(ExitCode.USAGE, "several-authors", message, hint)
+    return offers[0]
+
+
+def _fetch_offer(
+    session: Session, requirement: Requirement, offer: Offer, *, has_author: bool
+) -> Candidate:
+    """Fetch from the offer's source, and check that the package is the one that was offered."""
+    requirement = replace(requirement.with_source(offer.repository), format=offer.format)
+    offered_path = parse_path(offer.path)
+    if requirement.path is None and offered_path is not None:
+        requirement = requirement.with_path_hint(offered_path)
+
+    # An announcement names only a repository, so the id says which of its packages is meant.
+    candidate = fetch_one(session, requirement, package_id=offer.id)
     if candidate.package.id != offer.id:
         message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
         raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
-    # An index names each version's signer, and a version before the first signature has none.
-    if offer.npub and (selection.author or not offer.is_in_index):
+    # An index lists each version's signer, and versions from before the first signature have none.
+    if offer.npub and (has_author or not offer.is_in_index):
         require_signature(candidate.package, offer.npub)
     return candidate
 
 
-def _the_only_id(name: str, offers: list[Offer]) -> str:
-    ids = sorted({offer.id for offer in offers})
-    if len(ids) > 1:
-        message = f"{len(ids)} packages are called {quoted(name)}"
-        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
-    return ids[0]
-
-
-def _the_only(offers: list[Offer]) -> Offer:
-    if len(offers) == 1:
-        return offers[0]
-    claims = [f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers]
-    message = f"{len(offers)} authors claim {offers[0].id}: {'; '.join(claims[:50])}"
-    hint = "choose with --author NPUB, or install from the repository's URL"
-    raise make_error(ExitCode.USAGE, "several-authors", message, hint)
-
-
-def _fetch(offer: Offer, path: str | None, selection: Selection, session: Session) -> Candidate:
-    folder = offer.path if path is None else path
-    request = Requirement.parse(offer.repository, selection.ref, folder, format=offer.format)
-    request = replace(request, platform=selection.target_platform, path_was_found=path is None)
-    try:
-        return session.one(request)
-    except SeveralPackagesError:
-        # An announcement names a repository, and not a place in it.
-        for found in repositories.list_offers(request, session.fetcher):
-            if found.id == offer.id:
-                return session.one(request.with_path_hint(found.path or ""))
-        raise
+def _not_offered_error(
+    name: str, author: str | None, offers: list[Offer], *, has_sources: bool
+) -> Diagnostic:
+    by_author = f" by {author}" if author else ""
+    message = f"no source offers {quoted(name)}{by_author}, and no folder has that name"
+    hint = "`geopkg search` shows what they offer" if has_sources else ADD_A_SOURCE_HINT
+    choices = (each.id if is_package_id(name) else each.id.rpartition(".")[2] for each in offers)
+    return error("source-not-found", message, suggest(name, choices, hint))

@@ -3,10 +3,12 @@
 A source that cannot be reached is not an error: its cached offers are used, with a warning.
 """
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, TypeVar
 
 from geopkg.registry.package_sources import (
@@ -16,17 +18,15 @@ from geopkg.registry.package_sources import (
     PackageSource,
 )
 
+from .. import limits
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
-from ..errors import ExitCode, GeopkgError, fetch_error
+from ..errors import ExitCode, GeopkgError, fetch_error, results_or_raise
 from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
 from ..index.model import PackageSummary
 from ..nostr.events import NostrEvent
-from ..requirements.parse import check_is_whole, pasted_request
-from ..requirements.requirement import Interpretation
-from ..resolve.disambiguate import settled
+from ..resolve.session import Session
 from ..source_id import index_address
-from ..sources.fetcher import Fetcher
 from ..versions import is_lower
 from .announcements import (
     Deletions,
@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from ..nostr.relay import RelayConnection, RelayResult
 
 T = TypeVar("T")
+
+ADD_A_SOURCE_HINT = "add an index, a git repository or a relay with `geopkg source add`"
 
 _OFFERS_BUCKET = "answers"
 
@@ -64,19 +66,64 @@ class QueryResult:
     """For a relay, the npubs whose deletions have been requested from it."""
 
 
+def query_terms(session: Session, terms: Sequence[str]) -> list[QueryResult]:
+    """Query every configured source. Only indexes filter their offers by `terms`."""
+    indexes = IndexQuerier(session.get_index_client(), session.map)
+    return _query_all(session, (), partial(indexes.query_terms, terms))
+
+
+def query_names(session: Session, names: Sequence[str]) -> list[QueryResult]:
+    """Query every configured source for packages with these ids or names.
+
+    An index is first asked as if each were an id, which needs only one shard. All its summaries
+    are read only if a name is still not found.
+    """
+    indexes = IndexQuerier(session.get_index_client(), session.map)
+    relay_ids = names if all(map(is_package_id, names)) else ()
+    results = _query_all(session, relay_ids, partial(indexes.query_ids, names))
+    found_ids = {offer.id for result in results for offer in result.offers}
+    if all(name in found_ids or is_package_id(name) for name in names):
+        return results
+
+    npubs = session.get_index_client().index_list.npubs
+    complete = results_or_raise(session.map(partial(indexes.query_terms, ()), npubs))
+    # The first query has already reported any problem with these indexes.
+    return [*results, *(replace(each, warnings=[], trust_error=None) for each in complete)]
+
+
+def is_package_id(name: str) -> bool:
+    """Whether the text looks like a reverse-domain id, and not like a package's short name."""
+    return "." in name and " " not in name
+
+
+def _query_all(
+    session: Session, relay_ids: Sequence[str], query_index: Callable[[str], QueryResult]
+) -> list[QueryResult]:
+    """Query all sources in parallel, and drop announcements that any relay knows to be deleted."""
+    timeout = session.settings.network_timeout(limits.RELAY_SECONDS)
+    querier = SourceQuerier(session, timeout, relay_ids)
+    queries = [partial(querier.query, source) for source in session.store.list_sources()]
+    queries += [partial(query_index, npub) for npub in session.store.index_list.npubs]
+    results: list[QueryResult] = results_or_raise(session.map(operator.call, queries))
+
+    relays = [result for result in results if result.source.type == RELAY_SOURCE_TYPE]
+    more = results_or_raise(session.map(partial(querier.fetch_more_deletions, relays), relays))
+    deletions = Deletions(chain(*more, *(result.deletions for result in relays)))
+    return [drop_deleted_offers(result, deletions) for result in results]
+
+
 @dataclass(frozen=True)
 class SourceQuerier:
     """Queries the sources in sources.json: relays and git repositories."""
 
-    fetcher: Fetcher
+    session: Session
     relay_timeout: float
-    offline: bool
     package_ids: Sequence[str] = ()
     """The ids to ask relays for. If it is empty, they are asked for all packages."""
 
     def query(self, source: PackageSource) -> QueryResult:
         """Return and cache a source's offers. If that fails, return the cached ones as stale."""
-        cache = self.fetcher.cache
+        cache = self.session.cache
         kind = source.fields.get("filter_kind")
         cache_key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
         cached = cache.load(_OFFERS_BUCKET, cache_key, list[Offer])
@@ -109,25 +156,21 @@ class SourceQuerier:
         return []
 
     def _query_live(self, source: PackageSource) -> QueryResult:
-        if self.offline:
+        if self.session.settings.offline:
             raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
         if source.type == GIT_SOURCE_TYPE:
-            return self._query_repository(source)
+            return QueryResult(source, list_offers(self.session, source.url))
         if source.type == RELAY_SOURCE_TYPE:
             kind = get_announcement_kind(source)
             return self._run_on_relay(source, partial(self._query_relay, source, kind))
         message = f"geopkg cannot ask a source of type {quoted(source.type)}"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
-    def _query_repository(self, source: PackageSource) -> QueryResult:
-        request = settled(pasted_request(source.url, Interpretation()), self.fetcher)
-        return QueryResult(source, list_offers(check_is_whole(request), self.fetcher))
-
     def _run_on_relay(self, source: PackageSource, action: "Callable[[RelayConnection], T]") -> T:
         # Imported here because websockets is slow to load, and many stores have no relay.
         from ..nostr.relay import run_on_relay
 
-        return run_on_relay(source.url, self.fetcher.access, self.relay_timeout, action)
+        return run_on_relay(source.url, self.session.access, self.relay_timeout, action)
 
     def _query_relay(
         self, source: PackageSource, kind: int, relay: "RelayConnection"

@@ -9,35 +9,41 @@ from ..errors import ExitCode, GeopkgError
 from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..nostr.keys import PublicKey
-from ..requirements.requirement import Requirement
-from ..sources.fetcher import Fetcher
+from ..requirements.parse import check_is_whole_source, parse_whole_source
+from ..resolve.disambiguate import disambiguate
+from ..resolve.session import Session
+from ..resolve.workspaces import open_shared_revision
 from ..tree import join_path
 from .offers import Offer
 
 
-def list_offers(request: Requirement, fetcher: Fetcher) -> list[Offer]:
-    with fetcher.open(request) as fetched:
+def list_offers(session: Session, url: str) -> list[Offer]:
+    """Return an offer for each Geogram package in the newest release of the repository."""
+    requirement = disambiguate(session, parse_whole_source(url))
+    check_is_whole_source(requirement)
+    with session.open_source(requirement) as source:
+        revision = open_shared_revision(session, source, requirement)
         try:
-            sites = PackageScanner(fetched.revision, None).find_all("")
-        except GeopkgError as failure:
-            if failure.exit_code != ExitCode.INVALID:
+            locations = PackageScanner(revision, None).find_all("")
+        except GeopkgError as error:
+            if error.exit_code != ExitCode.INVALID:
                 raise
             return []
 
-        files = {
-            join_path(site.path, JSON_MANIFEST): site.path
-            for site in sites
-            if site.detection.format == GEOGRAM
+        folders = {
+            join_path(location.path, JSON_MANIFEST): location.path
+            for location in locations
+            if location.detection.format == GEOGRAM
         }
         offers = []
-        for file, entry in fetched.revision.select(files).items():
+        for file, entry in revision.select(folders).items():
             with suppress(GeopkgError):  # one broken manifest does not hide the others
                 manifest = read_json(file, entry.read()).root
-                offers.append(_offer(manifest, str(request.source), files[file]))
+                offers.append(_make_offer(manifest, str(requirement.source), folders[file]))
         return [offer for offer in offers if offer.id]
 
 
-def _offer(manifest: JsonNode, repository: str, path: str) -> Offer:
+def _make_offer(manifest: JsonNode, repository: str, path: str) -> Offer:
     key = PublicKey.from_npub(manifest["author"]["npub"].text) if manifest["signature"] else None
     return Offer(
         id=manifest["id"].text,

@@ -1,1 +1,4 @@
-"""Fetching: git, folders, archives and the cache. Nothing here knows a manifest format."""
+"""The kinds of source: git, archives, folders, indexes and the cache.
+
+Each implements `base.Source`. `Session.open_source` in `resolve/session.py` chooses among them.
+"""

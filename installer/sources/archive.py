@@ -1,4 +1,4 @@
-"""Reads zip and tar archives without unpacking them to disk, within limits."""
+"""Zip and tar archives as sources. They are read within size limits, and never unpacked to disk."""
 
 import bz2
 import gzip
@@ -17,6 +17,7 @@ from .. import limits
 from ..cache.spool import Spool
 from ..diagnostics import error, quoted
 from ..errors import GeopkgError, fetch_error, validation_error
+from ..source_id import Version
 from ..tree import (
     EntryKind,
     FileEntry,
@@ -25,13 +26,14 @@ from ..tree import (
     is_macos_metadata,
     normalise_path,
 )
+from .base import Snapshot, Source
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (
+_READ_ERRORS = (
     EOFError,
     LookupError,
     MemoryError,
@@ -54,23 +56,36 @@ _LONG_HEADERS = (
 )
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 _UNICODE_PATH_TAG = 0x7075
-_REMAKE = "make the archive again from inside the package's folder, or use `geopkg pack`"
+_RECREATE_HINT = "make the archive again from inside the package's folder, or use `geopkg pack`"
+
+
+class ArchiveSource(Source):
+    """A zip or tar archive, from a local file or a download."""
+
+    def __init__(self, stream: IO[bytes], spool: Spool, largest_file: int) -> None:
+        self._snapshot = Snapshot(read_archive(stream, spool, largest_file))
+
+    def open(self, version: Version, path: str | None) -> Snapshot:
+        return self._snapshot
 
 
 def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> LocalRevision:
-    """`stream` must stay open while the listing is used."""
+    """List an archive's files. `stream` must stay open while they are read.
+
+    Raises GeopkgError if the archive is damaged, too large, or has a path that leads out of it.
+    """
     start = stream.read(tarfile.BLOCKSIZE)
     stream.seek(0)
-    contents = _Contents()
-    with _damage_explained():
+    contents = _ArchiveContents()
+    with _translate_read_errors():
         # A plain tar starts with a file's name, which can look like another format's signature.
         if _is_tar_header(start):
             _read_tar(stream, contents, spool, largest_file)
         elif start.startswith(b"PK"):
             _read_zip(stream, contents)
         else:
-            _read_tar(_decompressed(stream, start), contents, spool, largest_file)
-    return contents.listing()
+            _read_tar(_decompress(stream, start), contents, spool, largest_file)
+    return contents.to_revision()
 
 
 def _is_tar_header(block: bytes) -> bool:
@@ -81,48 +96,53 @@ def _is_tar_header(block: bytes) -> bool:
     return True
 
 
-class _Contents:
+class _ArchiveContents:
+    """Collects an archive's entries, and enforces the limits on their number and size."""
+
     def __init__(self) -> None:
         self.entries: dict[str, FileEntry] = {}
-        self.former_paths: dict[str, str] = {}
+        self.legacy_paths: dict[str, str] = {}
         self._count = 0
         self._size = 0
 
-    def admit(self, name: str, size: int) -> str:
-        """Count an entry before its bytes are read, and return its clean path."""
+    def count_entry(self, name: str, size: int) -> str:
+        """Count an entry against the limits before it is read, and return its normalised path."""
         self._count += 1
         self._size += size
         check_file_count(self._count)
         if self._size > limits.UNPACKED_SIZE or size < 0:
-            _refuse_size(limits.UNPACKED_SIZE)
+            _raise_too_large(limits.UNPACKED_SIZE)
 
         path = normalise_path(name)
         if path is None or ".." in name.replace("\\", "/").split("/"):
             message = f"the archive's entry {quoted(name)} leads out of it"
-            raise validation_error(error("path-escapes", message, _REMAKE))
+            raise validation_error(error("path-escapes", message, _RECREATE_HINT))
         return path
 
     def add(self, path: str, entry: FileEntry) -> None:
         if path in self.entries or not path:
             message = f"the archive has {quoted(path)} twice, or an entry with no name"
-            raise validation_error(error("path-collision", message, _REMAKE))
+            raise validation_error(error("path-collision", message, _RECREATE_HINT))
         if not is_macos_metadata(path):
             self.entries[path] = entry
 
-    def listing(self) -> LocalRevision:
-        """It looks inside the one folder that many archives wrap everything in."""
-        depth = 1 if _is_wrapped(self.entries) else 0
+    def to_revision(self) -> LocalRevision:
+        """Return the files. If they are all in one top folder, that is removed from their paths."""
+        depth = 1 if _has_single_top_folder(self.entries) else 0
 
         def inner(path: str) -> str:
             return path.split("/", depth)[-1]
 
-        listing = LocalRevision({inner(path): entry for path, entry in self.entries.items()})
-        listing.legacy_paths = {inner(new): inner(old) for new, old in self.former_paths.items()}
-        return listing
+        revision = LocalRevision({inner(path): entry for path, entry in self.entries.items()})
+        revision.legacy_paths = {inner(new): inner(old) for new, old in self.legacy_paths.items()}
+        return revision
 
 
-class _Metered:
-    """Both libraries believe the lengths in a header, and read that much in one piece."""
+class _LimitedReader:
+    """A stream that refuses very large reads.
+
+    zipfile and tarfile trust the lengths in a header, and read that much in one piece.
+    """
 
     def __init__(self, stream: IO[bytes], largest_read: int) -> None:
         self._stream = stream
@@ -130,9 +150,9 @@ class _Metered:
 
     def read(self, size: int = -1) -> bytes:
         if size > self._largest_read:
-            _refuse_size(self._largest_read)
+            _raise_too_large(self._largest_read)
         if self._stream.tell() > 2 * limits.UNPACKED_SIZE:  # headers count, as well as files
-            _refuse_size(limits.UNPACKED_SIZE)
+            _raise_too_large(limits.UNPACKED_SIZE)
         return self._stream.read(size)
 
     def __getattr__(self, name: str) -> object:
@@ -140,35 +160,40 @@ class _Metered:
 
 
 class _TarMember(tarfile.TarInfo):
-    """Newer Pythons gather a long header in small reads, which `_Metered` would let by."""
+    """A tar entry that refuses an oversized extended header.
+
+    Newer Pythons read such a header in small pieces, which `_LimitedReader` would allow.
+    """
 
     def _proc_member(self, archive: tarfile.TarFile) -> Any:
         if self.type in _LONG_HEADERS and self.size > limits.SOURCE_LISTING_SIZE:
-            _refuse_size(limits.SOURCE_LISTING_SIZE)
+            _raise_too_large(limits.SOURCE_LISTING_SIZE)
         return super()._proc_member(archive)  # type: ignore[misc]  # tarfile's hook for subclasses
 
 
-def _read_zip(stream: IO[bytes], contents: _Contents) -> None:
-    archive = zipfile.ZipFile(cast(IO[bytes], _Metered(stream, limits.SOURCE_LISTING_SIZE)))
+def _read_zip(stream: IO[bytes], contents: _ArchiveContents) -> None:
+    archive = zipfile.ZipFile(cast(IO[bytes], _LimitedReader(stream, limits.SOURCE_LISTING_SIZE)))
     for member in archive.infolist():
-        in_header = _header_name(member)
-        name = _unicode_path(member) or in_header
-        path = contents.admit(name, member.file_size)
+        in_header = _read_header_name(member)
+        name = _read_unicode_path(member) or in_header
+        path = contents.count_entry(name, member.file_size)
         if name.endswith(("/", "\\")):
             continue
         if member.flag_bits & _ENCRYPTED_FLAG:
-            raise _damaged(f"{quoted(name)} is encrypted")
+            raise _unreadable_archive_error(f"{quoted(name)} is encrypted")
         # zipfile bounds what it inflates at once, but not what bzip2 and LZMA give it.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise _damaged(f"{quoted(name)} is compressed with something other than deflate")
+            raise _unreadable_archive_error(
+                f"{quoted(name)} is compressed with something other than deflate"
+            )
         read = partial(_read_zip_member, archive, member)
         contents.add(path, FileEntry(member.file_size, read, _zip_kind(member)))
         if name != in_header:
-            contents.former_paths[path] = normalise_path(in_header) or path
+            contents.legacy_paths[path] = normalise_path(in_header) or path
 
 
-def _unicode_path(member: zipfile.ZipInfo) -> str | None:
-    """Info-ZIP's extra field, for a header whose name is in a local code page (APPNOTE 4.6.9)."""
+def _read_unicode_path(member: zipfile.ZipInfo) -> str | None:
+    """Return the UTF-8 name in Info-ZIP's extra field, if there is a valid one (APPNOTE 4.6.9)."""
     if member.flag_bits & _UTF8_FLAG:
         return None
     # The checksum shows whether a tool has renamed the entry and left this field behind.
@@ -184,7 +209,7 @@ def _unicode_path(member: zipfile.ZipInfo) -> str | None:
     return None
 
 
-def _header_name(member: zipfile.ZipInfo) -> str:
+def _read_header_name(member: zipfile.ZipInfo) -> str:
     if not member.flag_bits & _UTF8_FLAG:
         with suppress(UnicodeError):  # macOS and Info-ZIP write UTF-8 without saying so
             return member.orig_filename.encode("cp437").decode("utf-8")
@@ -199,40 +224,44 @@ def _zip_kind(member: zipfile.ZipInfo) -> EntryKind:
 
 
 def _read_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    with _damage_explained(), archive.open(member) as stream:
+    with _translate_read_errors(), archive.open(member) as stream:
         data = b"".join(iter(partial(stream.read, limits.MB), b""))
     if len(data) != member.file_size:
-        raise _damaged(f"{quoted(member.filename)} is shorter than it claims")
+        raise _unreadable_archive_error(f"{quoted(member.filename)} is shorter than it claims")
     return data
 
 
-def _decompressed(stream: IO[bytes], start: bytes) -> IO[bytes]:
+def _decompress(stream: IO[bytes], start: bytes) -> IO[bytes]:
     for magic, open_compressed in _DECOMPRESSORS.items():
         if start.startswith(magic):
             return cast(IO[bytes], open_compressed(stream))
     return stream
 
 
-def _read_tar(stream: IO[bytes], contents: _Contents, spool: Spool, largest_file: int) -> None:
-    metered = cast(IO[bytes], _Metered(stream, max(largest_file, limits.MB)))
-    with tarfile.open(fileobj=metered, mode="r:", tarinfo=_TarMember, encoding="utf-8") as archive:
+def _read_tar(
+    stream: IO[bytes], contents: _ArchiveContents, spool: Spool, largest_file: int
+) -> None:
+    limited = cast(IO[bytes], _LimitedReader(stream, max(largest_file, limits.MB)))
+    with tarfile.open(fileobj=limited, mode="r:", tarinfo=_TarMember, encoding="utf-8") as archive:
         for member in archive:
-            path = contents.admit(member.name, member.size)
+            path = contents.count_entry(member.name, member.size)
             if member.isdir():
                 continue
-            if member.size > largest_file:  # no package can hold it, so only its size matters
-                contents.add(path, FileEntry(member.size, partial(_refuse_size, largest_file)))
+            if member.size > largest_file:  # too large for any package, so it is never read
+                contents.add(path, FileEntry(member.size, partial(_raise_too_large, largest_file)))
             else:
                 contents.add(path, _tar_entry(archive, member, contents, spool))
         # tarfile takes a missing or damaged header for the end, and gzip's checksum comes last.
         stream.seek(archive.offset)
         padding = stream.read(limits.MB)
         if not padding or padding.strip(b"\0"):
-            raise _damaged("it is cut off or damaged after its last readable entry")
+            raise _unreadable_archive_error(
+                "it is cut off or damaged after its last readable entry"
+            )
 
 
 def _tar_entry(
-    archive: tarfile.TarFile, member: tarfile.TarInfo, contents: _Contents, spool: Spool
+    archive: tarfile.TarFile, member: tarfile.TarInfo, contents: _ArchiveContents, spool: Spool
 ) -> FileEntry:
     if member.issym():
         return FileEntry.from_bytes(member.linkname.encode("utf-8", "surrogateescape"), "link")
@@ -240,13 +269,13 @@ def _tar_entry(
         original = contents.entries.get(normalise_path(member.linkname) or "")
         if original is None:
             message = f"the archive's {quoted(member.name)} is a link to something outside it"
-            raise validation_error(error("link-refused", message, _REMAKE))
+            raise validation_error(error("link-refused", message, _RECREATE_HINT))
         return original
     stream = archive.extractfile(member) if member.isreg() else None
     return spool.store(stream.read()) if stream else FileEntry(0, bytes, "special")
 
 
-def _is_wrapped(paths: Iterable[str]) -> bool:
+def _has_single_top_folder(paths: Iterable[str]) -> bool:
     tops = {path.partition("/")[:2] for path in paths}
     if len(tops) != 1:
         return False
@@ -255,19 +284,19 @@ def _is_wrapped(paths: Iterable[str]) -> bool:
 
 
 @contextmanager
-def _damage_explained() -> Iterator[None]:
+def _translate_read_errors() -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as fault:
-        raise _damaged(str(fault) or type(fault).__name__) from fault
+    except _READ_ERRORS as cause:
+        raise _unreadable_archive_error(str(cause) or type(cause).__name__) from cause
 
 
-def _damaged(cause: str) -> GeopkgError:
+def _unreadable_archive_error(cause: str) -> GeopkgError:
     message = f"the file is not a readable zip archive, tar archive or git bundle: {cause}"
     return fetch_error("archive-unreadable", message, "copy or download it again")
 
 
-def _refuse_size(limit: int) -> NoReturn:
+def _raise_too_large(limit: int) -> NoReturn:
     message = f"the archive unpacks to more than the limit of {limits.format_size(limit)}"
     raise validation_error(
         error("archive-too-large", message, "leave out what the package does not need")

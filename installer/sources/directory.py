@@ -1,8 +1,8 @@
-"""A local folder's files as they are now, less what git ignores."""
+"""A local folder as a source."""
 
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,24 +12,59 @@ from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import fresh_stat
 
 from ..errors import GeopkgError, fetch_error
-from ..git import without_git
 from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
 from ..network.policy import NetworkPolicy
-from ..tree import FileEntry, LocalRevision, check_file_count
+from ..source_id import Version
+from ..tree import FileEntry, LocalRevision, Revision, check_file_count
+from .base import Snapshot, Source
 
-_UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
-_IGNORED = (*_UNTRACKED, "--ignored", "--directory")
+_LIST_UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")
+_LIST_IGNORED = (*_LIST_UNTRACKED, "--ignored", "--directory")
 _STANDARD_OUTPUT = 1
+
+
+FolderFilter = Callable[[Path, Revision], Snapshot]
+"""Takes a folder and its files, and returns the files that may be used."""
+
+
+class DirectorySource(Source):
+    """A local folder as it is now, without the files that git ignores."""
+
+    def __init__(
+        self, folder: Path, scratch: Path, network: NetworkPolicy, file_filter: FolderFilter | None
+    ) -> None:
+        """List the folder. `scratch` is an empty temporary folder, in which git may work."""
+        revision = _list_folder(folder, scratch / "git", network)
+        self._snapshot = file_filter(folder, revision) if file_filter else Snapshot(revision)
+
+    def open(self, version: Version, path: str | None) -> Snapshot:
+        return self._snapshot
 
 
 def is_bare_repository(folder: Path) -> bool:
     return (folder / "HEAD").is_file() and (folder / "objects").is_dir()
 
 
-def read_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRevision:
+def list_untracked_files(folder: Path, network: NetworkPolicy) -> set[str]:
+    """Return the files that git neither tracks nor ignores. Empty outside a git repository."""
+    folder = paths.real_path(folder)
+    if not _is_in_repository(folder):
+        return set()
+    return _list_with_git(folder, _LIST_UNTRACKED, network) or set()
+
+
+def unreadable_error(error: OSError) -> GeopkgError:
+    """Return the error to report when a local source cannot be read."""
+    message = f"cannot read {error.filename}: {error.strerror}"
+    return fetch_error("source-unreadable", message, "check the path and its permissions")
+
+
+def _list_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRevision:
     folder = paths.real_path(folder)
     try:
-        ignored = _ignored_by_repository(folder, network) if _is_in_repository(folder) else None
+        ignored = (
+            _find_ignored_by_repository(folder, network) if _is_in_repository(folder) else None
+        )
         if ignored is not None:
             return LocalRevision(_walk(folder, ignored))
 
@@ -37,70 +72,70 @@ def read_folder(folder: Path, scratch: Path, network: NetworkPolicy) -> LocalRev
             entries = _walk(folder, set())
             if not any(path.endswith("/.gitignore") for path in entries):
                 return LocalRevision(entries)
-        return LocalRevision(_walk(folder, _ignored_by_own_rules(folder, scratch, network)))
+        return LocalRevision(_walk(folder, _find_ignored_by_gitignore(folder, scratch, network)))
     except OSError as error:
         raise unreadable_error(error) from error
-
-
-def list_untracked_files(folder: Path, network: NetworkPolicy) -> set[str]:
-    folder = paths.real_path(folder)
-    return (_ask_git(folder, _UNTRACKED, network) or set()) if _is_in_repository(folder) else set()
 
 
 def _is_in_repository(folder: Path) -> bool:
     return any((parent / ".git").exists() for parent in (folder, *folder.parents))
 
 
-def unreadable_error(error: OSError) -> GeopkgError:
-    message = f"cannot read {error.filename}: {error.strerror}"
-    return fetch_error("source-unreadable", message, "check the path and its permissions")
-
-
-def _ignored_by_repository(folder: Path, network: NetworkPolicy) -> set[str] | None:
-    """None if git will not say, or if the folder is itself ignored and so no part of the work."""
-    ignored = _ask_git(folder, _IGNORED, network)
+def _find_ignored_by_repository(folder: Path, network: NetworkPolicy) -> set[str] | None:
+    """Return the paths that git ignores. None if git fails, or if it ignores the whole folder."""
+    ignored = _list_with_git(folder, _LIST_IGNORED, network)
     return None if ignored is None or "." in ignored else ignored
 
 
-def _ignored_by_own_rules(folder: Path, scratch: Path, network: NetworkPolicy) -> set[str]:
+def _find_ignored_by_gitignore(folder: Path, scratch: Path, network: NetworkPolicy) -> set[str]:
+    """Return the paths that the folder's own .gitignore files name, without any repository."""
     make_bare_repository(scratch)
-    question = [f"--git-dir={scratch}", "--work-tree=.", *_IGNORED]
+    ls_files = [f"--git-dir={scratch}", "--work-tree=.", *_LIST_IGNORED]
     try:
-        return _ask_git(folder, question, network) or set()
+        return _list_with_git(folder, ls_files, network) or set()
     except GitMissingError:
-        return without_git.find_ignored_paths(folder)
+        from ..git.without_git import find_ignored_paths  # loads dulwich
+
+        return find_ignored_paths(folder)
 
 
-def _ask_git(folder: Path, question: Sequence[str], network: NetworkPolicy) -> set[str] | None:
+def _list_with_git(
+    folder: Path, ls_files: Sequence[str], network: NetworkPolicy
+) -> set[str] | None:
     # A folder may come with its own .git/config, in which fsmonitor names a program to run.
     settings = ["-c", "core.fsmonitor=false", "-c", "core.longpaths=true"]
-    arguments = ["-C", str(folder), *settings, *question]
-    outcome = run_git(GitCommand(arguments), network)
-    if not outcome.ok:
+    arguments = ["-C", str(folder), *settings, *ls_files]
+    result = run_git(GitCommand(arguments), network)
+    if not result.ok:
         return None
-    return {os.fsdecode(path).rstrip("/") for path in outcome.stdout.split(b"\0") if path}
+    return {os.fsdecode(path).rstrip("/") for path in result.stdout.split(b"\0") if path}
 
 
 def _walk(folder: Path, ignored: set[str]) -> dict[str, FileEntry]:
-    entries, output = {}, _output_file()
+    entries, output = {}, _stat_redirected_output()
     pending = [(paths.add_long_prefix(folder), "")]
     while pending:
         current, prefix = pending.pop()
         with os.scandir(current) as scan:
-            for found in scan:
-                path = prefix + found.name
-                if found.name == ".git" or path in ignored or _is_our_output(found, output):
+            for item in scan:
+                path = prefix + item.name
+                if item.name == ".git" or path in ignored or _is_our_output(item, output):
                     continue
-                if not found.is_dir(follow_symlinks=False):
-                    entries[path] = _entry(found)
+                if not item.is_dir(follow_symlinks=False):
+                    entries[path] = _make_entry(item)
                     check_file_count(len(entries))
-                elif not os.path.isdir(os.path.join(found.path, STATE_DIR)):  # a trial store
-                    pending.append((found.path, f"{path}/"))
+                elif not os.path.isdir(
+                    os.path.join(item.path, STATE_DIR)
+                ):  # skip a store inside it
+                    pending.append((item.path, f"{path}/"))
     return entries
 
 
-def _output_file() -> os.stat_result | None:
-    """The file that a shell has just emptied for this command, as in `validate > report`."""
+def _stat_redirected_output() -> os.stat_result | None:
+    """Return the status of the empty file that stdout goes to, as in `validate > report`.
+
+    That file is left out, because it grows while the command runs.
+    """
     with suppress(OSError):
         status = os.fstat(_STANDARD_OUTPUT)
         if stat.S_ISREG(status.st_mode) and status.st_size == 0:
@@ -108,22 +143,22 @@ def _output_file() -> os.stat_result | None:
     return None
 
 
-def _is_our_output(found: os.DirEntry[str], output: os.stat_result | None) -> bool:
-    if output is None or found.inode() != output.st_ino:
+def _is_our_output(item: os.DirEntry[str], output: os.stat_result | None) -> bool:
+    if output is None or item.inode() != output.st_ino:
         return False
-    return os.path.samestat(fresh_stat(found), output)
+    return os.path.samestat(fresh_stat(item), output)
 
 
-def _entry(found: os.DirEntry[str]) -> FileEntry:
-    status = fresh_stat(found)
+def _make_entry(item: os.DirEntry[str]) -> FileEntry:
+    status = fresh_stat(item)
     if stat.S_ISLNK(status.st_mode):
-        return FileEntry.from_bytes(os.fsencode(os.readlink(found.path)), "link")
+        return FileEntry.from_bytes(os.fsencode(os.readlink(item.path)), "link")
     if not stat.S_ISREG(status.st_mode):
         return FileEntry(0, bytes, "special")
-    return FileEntry(status.st_size, partial(_read, found.path, status.st_size))
+    return FileEntry(status.st_size, partial(_read_file, item.path, status.st_size))
 
 
-def _read(path: str, size: int) -> bytes:
+def _read_file(path: str, size: int) -> bytes:
     try:
         with open(path, "rb") as stream:
             data = stream.read(size + 1)

@@ -18,12 +18,10 @@ from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
 from geopkg.git.ref_resolution import resolve_ref
 from geopkg.git.refs import Refs
+from geopkg.operations.fetching import open_session
 from geopkg.provisioning.project_file import read_project_entries
-from geopkg.requirements.parse import pasted_request
-from geopkg.requirements.requirement import Interpretation
-from geopkg.resolve.packing import packing_of
-from geopkg.resolve.session import Session
-from geopkg.settings import Settings
+from geopkg.requirements.parse import parse_address
+from geopkg.settings import Selection, Settings
 from geopkg.sources.archive import read_archive
 from geopkg.tree import FileEntry, LocalRevision
 from support.archives import make_tar, make_zip
@@ -94,17 +92,17 @@ def with_bytes_changed(draw, data):
 
 
 @pytest.fixture
-def judge():
-    with Session(Settings()) as session:
+def check_package():
+    with open_session(Settings()) as session:
 
         def check(files, format):
-            listing = LocalRevision(
+            revision = LocalRevision(
                 {path: FileEntry.from_bytes(as_bytes(data)) for path, data in files.items()}
             )
-            site = PackageScanner(listing, format).find_at("")
-            checked = session.checker.check(packing_of(listing, site), site, to_keep=True)
-            assert checked.package is not None or not checked.is_valid
-            for found in checked.findings:
+            location = PackageScanner(revision, format).find_at("")
+            result = session.checker.check(revision, location, keep_files=True)
+            assert result.package is not None or not result.is_valid
+            for found in result.findings:
                 assert found.line >= 1 and found.column >= 1 and found.hint
                 assert "\x1b" not in format_diagnostic(found)
 
@@ -113,30 +111,32 @@ def judge():
 
 @pytest.mark.parametrize("example", JSON_EXAMPLES)
 @given(data=st.data())
-def test_json_manifests_with_any_values(judge, example, data):
+def test_json_manifests_with_any_values(check_package, example, data):
     files = fixture(example)
     clean = json.loads(re.sub(rb"(?m)^ *//.*", b"", files["manifest.json"]))
     manifest = data.draw(with_values_changed(clean))
     detect_format(manifest, files.__contains__)
-    judge(files | {"manifest.json": manifest}, example.partition("/")[0])
+    check_package(files | {"manifest.json": manifest}, example.partition("/")[0])
 
 
 @given(data=st.data())
-def test_tizen_manifests_with_any_values(judge, data):
+def test_tizen_manifests_with_any_values(check_package, data):
     files = fixture("tizen/field-compass")
     text = files["tizen-manifest.xml"].decode()
     old = data.draw(
         st.sampled_from(re.findall(r'(?<==")[^"]+|(?<=>)[^<\s][^<]*|(?<=<)[\w-]+', text))
     )
-    judge(files | {"tizen-manifest.xml": text.replace(old, data.draw(TEXTS))}, "tizen")
+    check_package(files | {"tizen-manifest.xml": text.replace(old, data.draw(TEXTS))}, "tizen")
 
 
 @pytest.mark.parametrize("example", [*JSON_EXAMPLES, "tizen/field-compass"])
 @given(data=st.data())
-def test_packages_with_any_bytes(judge, example, data):
+def test_packages_with_any_bytes(check_package, example, data):
     files = fixture(example)
     path = data.draw(st.sampled_from(sorted(files, key=lambda path: "manifest" not in path)))
-    judge(files | {path: data.draw(with_bytes_changed(files[path]))}, example.partition("/")[0])
+    check_package(
+        files | {path: data.draw(with_bytes_changed(files[path]))}, example.partition("/")[0]
+    )
 
 
 FILES = app(files={"lib/link": Link("../main.js"), "é" * 60: "long name"})
@@ -156,8 +156,8 @@ FILES = app(files={"lib/link": Link("../main.js"), "é" * 60: "long name"})
 def test_archives_with_any_bytes(archive, data):
     stream = io.BytesIO(data.draw(with_bytes_changed(archive)))
     try:
-        listing = read_archive(stream, Spool(), 10_000)
-        taken = collect_package_files(listing, "", listing.paths_under(""), 10_000)
+        revision = read_archive(stream, Spool(), 10_000)
+        taken = collect_package_files(revision, "", revision.paths_under(""), 10_000)
         assert sum(len(taken.tree.read(path)) for path in taken.tree.files) <= 10_000
     except GeopkgError as refused:
         assert refused.exit_code in (1, 3)
@@ -172,10 +172,10 @@ PIECES = (
 @given(*[st.lists(st.sampled_from(PIECES.split()) | TEXTS, max_size=6).map("".join)] * 3)
 def test_any_source_ref_and_path(source, ref, path):
     try:
-        request = pasted_request(source, Interpretation("", ref or None, path))
-        assert not any(each.address.startswith("-") for each in request.interpretations)
-        assert not request.source.location.startswith("-")
-        resolve_ref(request.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
+        [requirement] = parse_address(source, Selection(ref or None, (path,)))
+        assert not any(each.address.startswith("-") for each in requirement.interpretations)
+        assert not requirement.source.location.startswith("-")
+        resolve_ref(requirement.ref, lambda _: Refs.parse(f"{'a' * 40}\trefs/tags/v1.0.0\n"))
     except GeopkgError as refused:
         assert refused.exit_code in (2, 3)
 

@@ -113,7 +113,7 @@ def test_a_unicode_path_cannot_lead_out(geopkg, place):
 def test_what_was_locked_under_a_misread_name_keeps_it(geopkg, place, project):
     (place / "a.zip").write_bytes(with_unicode_path("lib/щи.txt"))
     project("a.zip")
-    with mock.patch.object(archive, "_unicode_path", return_value=None):
+    with mock.patch.object(archive, "_read_unicode_path", return_value=None):
         geopkg.ok("lock")
     shutil.rmtree(place / "cache")
     geopkg.ok("sync", "--locked")

@@ -3,7 +3,8 @@
 import pytest
 
 from geopkg.git.refs import RefTarget
-from geopkg.git.releases import PackageNames, Releases
+from geopkg.git.releases import find_releases
+from geopkg.resolve.releases import ReleaseSelector, TagNames
 from support.packages import app, bundle, under, write
 
 
@@ -35,8 +36,9 @@ def chosen(geopkg, *arguments):
     ],
 )
 def test_versions_are_read_as_people_write_them(tags, highest):
-    releases = Releases({tag: RefTarget(tag) for tag in tags.split()}, None, pytest.fail)
-    assert releases.candidates_for(PackageNames.of(["demo"], [])).confirmed.tag == highest
+    releases = find_releases({tag: RefTarget(tag) for tag in tags.split()}, None)
+    selector = ReleaseSelector(releases, is_confirmed=lambda release: True)
+    assert selector.shortlist(TagNames.from_strings(["demo"], [])).confirmed.tag == highest
 
 
 def test_a_short_tag_is_a_release(geopkg, repo):

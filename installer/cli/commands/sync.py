@@ -9,7 +9,7 @@ from geopkg.registry.root import absolute_path
 
 from ...operations import sync as operation
 from ...results import Result
-from ...settings import InstallPolicy, Settings
+from ...settings import InstallPolicy, Settings, SyncOptions
 from .. import options
 from ..output import CommandOutput, print_out, sanitize, wrap_text
 from ..summaries import show_changes
@@ -41,7 +41,7 @@ def sync_command(
       geopkg sync --check
       geopkg sync --offline --from vendor
     """
-    sync_options = operation.SyncOptions(file, locked, prune, check, platform)
+    sync_options = SyncOptions(file, locked, prune, check, platform)
     terminal = Terminal(as_json, quiet, show_packages=False)
     settings = settings._replace(
         interaction=terminal, vendor=absolute_path(vendor) if vendor else None

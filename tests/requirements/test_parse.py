@@ -1,20 +1,19 @@
-"""What a text may mean, before any remote is asked."""
+"""What pasted text may mean, before any remote is asked."""
 
 import pytest
 
 from geopkg import GeopkgError
-from geopkg.requirements.parse import pasted_request
-from geopkg.requirements.requirement import Interpretation
+from geopkg.requirements.parse import parse_whole_source
 from geopkg.source_id import parse_source
 
 SHA = "0123456789" * 4
 HUB, LAB, TEA = "https://github.com/o/r", "https://gitlab.com/g/sub/r", "https://codeberg.org/o/r"
 
 
-def likeliest(text):
-    request = pasted_request(text, Interpretation())
-    first = request.interpretations[0] if request.interpretations else request
-    return request.source.identity, first.ref, first.path
+def parse_likeliest(text):
+    requirement = parse_whole_source(text)
+    first = requirement.interpretations[0] if requirement.interpretations else requirement
+    return requirement.source.identity, first.ref, first.path
 
 
 @pytest.mark.parametrize(
@@ -58,7 +57,7 @@ def likeliest(text):
     ],
 )
 def test_a_repository_on_github(text, ref, path):
-    assert likeliest(text) == ("github.com/o/r", ref, path)
+    assert parse_likeliest(text) == ("github.com/o/r", ref, path)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +75,7 @@ def test_a_repository_on_github(text, ref, path):
     ],
 )
 def test_a_page_of_gitlab_or_gitea(page, repository, ref, path):
-    assert likeliest(repository + page) == (repository.removeprefix("https://"), ref, path)
+    assert parse_likeliest(repository + page) == (repository.removeprefix("https://"), ref, path)
 
 
 @pytest.mark.parametrize(
@@ -95,9 +94,9 @@ def test_a_page_of_gitlab_or_gitea(page, repository, ref, path):
     ],
 )
 def test_a_download_is_one_when_it_is_recorded_too(text):
-    request = pasted_request(text, Interpretation())
-    assert (request.source, request.ref) == (parse_source(text), None)
-    assert request.source.kind == "download"
+    requirement = parse_whole_source(text)
+    assert (requirement.source, requirement.ref) == (parse_source(text), None)
+    assert requirement.source.kind == "download"
 
 
 @pytest.mark.parametrize(
@@ -115,7 +114,7 @@ def test_a_download_is_one_when_it_is_recorded_too(text):
 )
 def test_a_part_that_cannot_be_followed_is_refused_with_the_command_that_would_do(text, command):
     with pytest.raises(GeopkgError) as refused:
-        pasted_request(text, Interpretation())
+        parse_whole_source(text)
     [found] = refused.value.diagnostics
     assert (refused.value.exit_code, found.code) == (2, "source-invalid")
     assert f"`geopkg {command}" in found.hint

@@ -1,0 +1,122 @@
+"""Applies one command's changes to an index, and reports what happened to each package."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..candidate import Candidate, require_signature
+from ..diagnostics import Diagnostic, attach_package, warning
+from ..errors import ExitCode, GeopkgError, attribute_errors_to, collect_diagnostics
+from ..inventory.descriptions import describe_package
+from ..results import PackageResult, Result
+from .choice import default_version
+from .editor import IndexEditor
+from .folder import IndexFolder
+from .model import PackageEntry, VersionEntry
+from .trust import SignedHead
+
+
+class IndexChanges:
+    """Passes changes to an `IndexEditor`, and collects the results, warnings and failures."""
+
+    def __init__(self, editor: IndexEditor) -> None:
+        self.failures: list[GeopkgError] = []
+        """The errors of the packages that are left out. The others are still published."""
+        self._editor = editor
+        self._packages: list[PackageResult] = []
+        self._warnings: list[Diagnostic] = []
+
+    def add(self, candidate: Candidate, *, only_signed: bool, may_restore: bool) -> None:
+        """Add a package. A withdrawn one comes back only with `may_restore`."""
+        package = candidate.package
+        if not may_restore and self._editor.is_withdrawn(candidate):
+            message = f"{package.id} {package.version} stays withdrawn"
+            hint = "adding it by itself brings it back"
+            self._warnings += attach_package(package.id, [warning("withdrawn", message, hint)])
+            self._packages.append(describe_package(package, "unchanged"))
+            return
+        try:
+            with attribute_errors_to(package.id):
+                if only_signed:
+                    require_signature(package, None)
+                self._add(candidate)
+        except GeopkgError as failure:
+            self.failures.append(failure)
+
+    def update(
+        self, entry: PackageEntry, candidate: Candidate | None, warnings: Sequence[Diagnostic]
+    ) -> None:
+        """Add the candidate that `index update` found, or report the package as unchanged."""
+        self._warnings += warnings
+        if candidate is None or self._editor.is_withdrawn(candidate):
+            self._packages.append(_describe_version(entry, default_version(entry), "unchanged"))
+            return
+        try:
+            with attribute_errors_to(entry.id):
+                self._add(candidate)
+        except GeopkgError as failure:
+            cause = failure.diagnostics[0]
+            # Between releases, a branch or a folder has new files under the last version's number.
+            if cause.code == "version-published" and candidate.origin.tag is None:
+                self.update(entry, None, [replace(cause, severity="warning")])
+            else:
+                self.fail(entry, failure)
+
+    def fail(self, entry: PackageEntry, failure: GeopkgError) -> None:
+        """Report that a package could not be updated."""
+        self._packages.append(_describe_version(entry, default_version(entry), "failed"))
+        self.failures.append(failure)
+
+    def withdraw(self, package_id: str, number: str | None, reason: str | None) -> None:
+        """Withdraw one version of a package, or all if `number` is None."""
+        before = self._editor.find(package_id)
+        entry = self._editor.withdraw(package_id, number, reason)
+        for version in entry.versions:
+            if number in (None, version.version):
+                action = "unchanged" if before and version in before.versions else "withdrawn"
+                self._packages.append(_describe_version(entry, version, action))
+
+    def publish(self) -> Result:
+        """Sign and write the new edition, and return the command's result."""
+        diagnostics = [
+            *self._warnings,
+            *self._editor.publish(),
+            *collect_diagnostics(self.failures),
+        ]
+        return replace(
+            describe_index(self._editor.folder, self._editor.head, diagnostics),
+            packages=tuple(self._packages),
+            exit_code=self.failures[0].exit_code if self.failures else ExitCode.OK,
+        )
+
+    def _add(self, candidate: Candidate) -> None:
+        action, origin = self._editor.add(candidate), candidate.origin
+        details = {
+            "content_hash": candidate.content_hash,
+            "source": origin.source,
+            "path": origin.path,
+        }
+        self._packages.append(describe_package(candidate.package, action, **details))
+        if action != "unchanged":
+            self._warnings += candidate.warnings
+
+
+def describe_index(
+    folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **details: object
+) -> Result:
+    """Return a result with the `index` object that every index command reports."""
+    edition = head.edition
+    index = {
+        "folder": str(folder.path),
+        "name": edition.name,
+        "npub": edition.npub,
+        "serial": edition.serial,
+        "packages": edition.packages,
+    }
+    return Result((), tuple(diagnostics), folder.has_changed, details={"index": index, **details})
+
+
+def _describe_version(entry: PackageEntry, version: VersionEntry, action: str) -> PackageResult:
+    details = {"name": version.name, "withdrawn": version.withdrawn}
+    return PackageResult(
+        entry.id, version.folder_name, version.version, entry.format, action, details
+    )

@@ -1,0 +1,79 @@
+"""The steps that every command that fetches has in common."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import chain
+
+from geopkg.registry.commit import write_if_possible
+
+from ..candidate import Candidate
+from ..errors import GeopkgError, SeveralPackagesError, results_or_raise
+from ..inventory.store_reader import StoreReader
+from ..requirements.requirement import Requirement
+from ..resolve.disambiguate import disambiguate
+from ..resolve.pipeline import fetch_all, fetch_one, fetch_with_dependencies
+from ..resolve.session import Session
+from ..settings import Selection, Settings
+from ..sources.directory import FolderFilter
+
+
+@contextmanager
+def open_session(
+    settings: Settings, folder_filter: FolderFilter | None = None
+) -> Iterator[Session]:
+    """Open a session for one command. Afterwards, record in the store any newer index it saw.
+
+    That record lets later commands detect a mirror that serves an older edition, so it is written
+    even if this command fails.
+    """
+    session = Session(settings, StoreReader(settings), folder_filter)
+    try:
+        with session:
+            yield session
+    finally:
+        indexes = session.index_client
+        if indexes is not None and indexes.has_unsaved_changes and not settings.dry_run:
+            with suppress(GeopkgError):  # another command may have left a damaged record
+                write_if_possible(settings.open_store(), indexes.plan_save)
+
+
+def fetch_requirements(
+    session: Session, requirements: Sequence[Requirement], selection: Selection
+) -> list[Candidate | GeopkgError]:
+    """Fetch and check the packages that the SOURCE arguments of a command ask for.
+
+    With `--all`, a broken package is returned as its error. Any other failure is raised.
+    """
+    named = [each for each in requirements if each.source.kind == "name"]
+    addressed = [each for each in requirements if each.source.kind != "name"]
+
+    outcomes: list[Candidate | GeopkgError] = []
+    if selection.every_package:
+        outcomes += chain(*results_or_raise(session.map(partial(fetch_all, session), addressed)))
+    else:
+        outcomes += _fetch_or_ask(session, addressed)
+
+    if named:
+        # Two connections: one for an index's head, and one for the part of its list to prefetch.
+        session.preconnect_to_indexes(connections=2)
+        from ..search.lookup import fetch_by_name  # loads while those connections open
+
+        outcomes += fetch_by_name(session, named, selection.author)
+    return outcomes
+
+
+def _fetch_or_ask(session: Session, requirements: list[Requirement]) -> list[Candidate]:
+    """Fetch each requirement. If a source has several packages, let a user at a terminal choose."""
+    outcomes = session.map(partial(fetch_with_dependencies, session), requirements)
+    for position, (requirement, outcome) in enumerate(zip(requirements, outcomes, strict=True)):
+        if not isinstance(outcome, SeveralPackagesError):
+            continue
+        question = f"Which package of {requirement.source}?"
+        choice = session.settings.interaction.choose(
+            question, [each or "." for each in outcome.paths]
+        )
+        if choice is not None:
+            chosen = disambiguate(session, requirement).with_path_hint(outcome.paths[choice])
+            outcomes[position] = [fetch_one(session, chosen)]
+    return list(chain(*results_or_raise(outcomes)))

@@ -1,0 +1,72 @@
+"""The part of `sync` that runs when its stamp is missing or out of date, and `sync --check`."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from geopkg.registry.store import Store
+
+from ..errors import ExitCode, GeopkgError
+from ..inventory.descriptions import with_store_details
+from ..planning.apply import apply_plan
+from ..planning.sync import DriftReport, as_unchanged_result, plan_sync
+from ..provisioning import fetch, vendor_checks, watched_paths
+from ..provisioning.lock_file import Project
+from ..provisioning.stamp import SyncStamp
+from ..results import Result
+from ..settings import InstallPolicy, Settings, SyncOptions
+from .fetching import open_session
+
+
+def run_full_sync(
+    file: Path,
+    store: Store,
+    stamp: SyncStamp,
+    options: SyncOptions,
+    policy: InstallPolicy,
+    settings: Settings,
+) -> Result:
+    """Read the project, fetch its packages, apply the plan, and write a new stamp."""
+    project = Project.read(file, options.platform)
+    if settings.vendor is not None:
+        vendor_checks.check_folder_exists(settings.vendor)
+    if options.check:
+        return _report_drift(store, project, options, policy, settings)
+    if options.locked and (stale := project.stale_lock_error()):
+        raise stale
+
+    with open_session(settings) as session:
+        try:
+            candidates = fetch.fetch_project(session, project, store)
+        except GeopkgError as error:
+            raise vendor_checks.explain_fetch_failure(error, settings.vendor, project) from None
+        if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
+            raise stale
+        fetch.cache_vendored(session.cache, project)
+        make_plan = partial(plan_sync, project, candidates, policy, options.prune)
+        into = {entry.into for entry in project.entries if entry.into}
+        result = session.add_warnings(apply_plan(store, make_plan, settings, into))
+        fetch.register_indexes(session, project, candidates)
+
+    warnings = vendor_checks.unused_folder_warnings(settings.vendor, project)
+    if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
+        inputs = [str(file), *watched_paths.source_paths(project, candidates, settings.vendor)]
+        outputs = watched_paths.store_paths(store, project, candidates)
+        stamp.write(inputs, outputs, as_unchanged_result(result))
+    return replace(result, diagnostics=(*warnings, *result.diagnostics))
+
+
+def _report_drift(
+    store: Store, project: Project, options: SyncOptions, policy: InstallPolicy, settings: Settings
+) -> Result:
+    """Report how the store and the lock file differ from the project. This uses no network."""
+    with open_session(settings) as session:
+        local_sources = fetch.lock_local_sources(session, project)
+    fetch.check_installed_limits(project, store, settings)
+    needs_lock = project.lock is not None or options.locked
+    stale = project.stale_lock_error(local_sources) if needs_lock else None
+
+    drift = store.read(lambda: DriftReport(store, project, policy, options.prune))
+    diagnostics = (*(stale.diagnostics if stale else ()), *drift.diagnostics)
+    exit_code = ExitCode.INVALID if diagnostics else ExitCode.OK
+    return with_store_details(store, Result(tuple(drift.packages), diagnostics, False, exit_code))

@@ -1,0 +1,152 @@
+"""Finds the wanted package's folder in one version of a source, even if the package has moved."""
+
+from collections.abc import Callable
+
+from ..diagnostics import quoted
+from ..errors import ExitCode, GeopkgError, make_error
+from ..formats.discovery import PackageLocation, PackageScanner
+from ..git.ref_resolution import is_floating_ref
+from ..git.releases import parse_release_tag, split_words
+from ..requirements.requirement import Interpretation, PathMatch, Requirement
+from ..source_id import Version
+from ..sources.base import Metadata, Source
+from ..tree import Revision
+from .releases import TagNames
+from .resolved import Resolved
+from .session import Session
+
+_Predicate = Callable[[Metadata], bool]
+
+
+class PackageFinder:
+    """Finds the packages that match a requirement in one version of a source."""
+
+    def __init__(
+        self, session: Session, source: Source, requirement: Requirement, version: Version
+    ) -> None:
+        self._session = session
+        self._source = source
+        self._requirement = requirement
+        self._version = version
+
+    def find(self, known: Metadata | None, *, prefetch: bool = True) -> list[Resolved]:
+        """Return the matching packages. More than one means that the user has to choose.
+
+        `known` is the package that is meant, if it has been seen before: it is recognised by its
+        id. With `prefetch`, its files are downloaded together with its manifest. Raises
+        GeopkgError if there is no package.
+        """
+        requirement = self._requirement
+        snapshot = self._source.open(self._version, requirement.path or "")
+        named_paths = find_paths_by_name(self._session, requirement, snapshot.revision)
+        if len(named_paths) > 1:
+            return [Resolved(requirement, self._version, path, snapshot) for path in named_paths]
+        if named_paths:
+            requirement = requirement.with_path_hint(named_paths[0])
+
+        is_wanted = self._match_known_or_named(known)
+        is_wanted_elsewhere = None if requirement.has_explicit_path else is_wanted
+        folder = (requirement.path or "") if snapshot.cached_path is None else snapshot.cached_path
+        try:
+            locations = scan_folder(
+                snapshot.revision, folder, requirement.format, prefetch=prefetch
+            )
+        except GeopkgError as error:
+            is_missing = error.exit_code == ExitCode.INVALID
+            if is_missing and (moved := self._search(is_wanted_elsewhere)):
+                return moved
+            raise
+
+        matches = [Resolved(requirement, self._version, each.path, snapshot) for each in locations]
+        if len(matches) > 1:
+            return self._search(is_wanted or self._match_tag_name()) or matches
+        if is_wanted is None:
+            return matches
+
+        package = self._session.checker.read_metadata(snapshot.revision, locations[0])
+        if package is None or is_wanted(package):
+            return matches
+        if moved := self._search(is_wanted_elsewhere):
+            return moved
+        if known is None:
+            raise _wrong_name_error(requirement, package)
+        return matches  # the caller reports that the id has changed
+
+    def _match_known_or_named(self, known: Metadata | None) -> _Predicate | None:
+        name = self._requirement.name
+        if known is not None:
+            return lambda package: package.id == known.id
+        if name is not None:
+            return lambda package: _is_called(package, name)
+        return None
+
+    def _match_tag_name(self) -> _Predicate | None:
+        """Match the package that the user's ref names: `--ref demo-v1.2.0` asks for demo."""
+        tag, source = self._version.tag, self._requirement.source
+        if tag is None or is_floating_ref(self._requirement.ref, tag):
+            return None
+        named = [release for release in parse_release_tag(tag) if release.prefix]
+        if not named:
+            return None
+        return lambda package: any(map(TagNames.from_package(package, source).may_match, named))
+
+    def _search(self, is_wanted: _Predicate | None) -> list[Resolved]:
+        """Return the wanted packages below the user's path or, with none, in the whole source."""
+        if is_wanted is None:
+            return []
+        requirement, snapshot = self._requirement, self._source.open(self._version, None)
+        folder = (requirement.path or "") if requirement.has_explicit_path else ""
+        packages = self._session.checker.read_workspace(
+            snapshot.revision, folder, requirement.format
+        )
+        return [
+            Resolved(
+                requirement.with_path_hint(location.path), self._version, location.path, snapshot
+            )
+            for location, package in packages.items()
+            if package and is_wanted(package)
+        ]
+
+
+def scan_folder(
+    revision: Revision, folder: str, format: str | None, *, prefetch: bool
+) -> list[PackageLocation]:
+    """Return the package in `folder` or, if it has no manifest, all the packages below it.
+
+    With `prefetch`, the folder's files are downloaded together with its manifest. Raises
+    GeopkgError if there is no package.
+    """
+    scanner = PackageScanner(revision, format)
+    folder = scanner.resolve_folder(folder)
+    if prefetch and scanner.has_manifest(folder):
+        revision.prefetch(scanner.list_files(folder))
+    location = scanner.find_at(folder)
+    if location is None or location.detection.is_foreign:
+        return scanner.find_all(folder)
+    return [location]
+
+
+def find_paths_by_name(session: Session, requirement: Requirement, revision: Revision) -> list[str]:
+    """If `--path` is a package's name and not a folder, return the folders of those packages."""
+    name = requirement.path
+    if not name or requirement.path_match is not PathMatch.FOLDER_OR_NAME:
+        return []
+    if name in revision.paths or revision.paths_under(name):
+        return []
+    workspace = session.checker.read_workspace(revision, "", requirement.format)
+    called = {each.path: package for each, package in workspace.items() if package}
+    called = {path: package for path, package in called.items() if _is_called(package, name)}
+    return [path for path, package in called.items() if package.id == name] or list(called)
+
+
+def _is_called(package: Metadata, name: str) -> bool:
+    other_names = (package.id, (package.path or "").rpartition("/")[2])
+    return package.matches_name(name) or split_words(name) in map(split_words, other_names)
+
+
+def _wrong_name_error(requirement: Requirement, package: Metadata) -> GeopkgError:
+    source, name = str(requirement.source), quoted(requirement.name)
+    message = f"{source} holds {package.id}, and no package named {name}"
+    unnamed = Interpretation(source, requirement.ref, requirement.path, requirement.sha256)
+    hint = f"{unnamed.install_command} takes that one"
+    return make_error(ExitCode.USAGE, "source-invalid", message, hint)

@@ -1,0 +1,139 @@
+"""Goes back to the source of an installed package, to update it or to fetch it again."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+
+from geopkg.registry.installed import InstalledPackage
+
+from ..candidate import Candidate
+from ..diagnostics import package_command
+from ..errors import ExitCode, GeopkgError, attribute_errors_to, fetch_error, make_error
+from ..formats.table import FORMATS
+from ..requirements.requirement import PathMatch, Requirement
+from ..source_id import Version
+from ..sources.base import Metadata
+from .pipeline import fetch_one
+from .prepare import prepare
+from .resolved import Resolved
+from .session import Session
+from .updates import Update, find_update
+
+
+def find_installed_update(
+    session: Session,
+    installed: InstalledPackage,
+    *,
+    ref: str | None = None,
+    platform: str | None = None,
+    include_pinned: bool = False,
+) -> Update:
+    """Ask an installed package's source for an update. `ref` and `platform` replace its own.
+
+    A package that is pinned to a commit or a checksum cannot change, so its source is not asked.
+    With `include_pinned`, a repository is still asked which releases the commit excludes.
+    """
+    record = installed.record
+    with attribute_errors_to(record.id):
+        current = _read_resolved(installed)
+        recorded = current.requirement
+        if not FORMATS[record.format].has_target_platform:
+            platform = None
+        requirement = replace(
+            recorded, ref=ref or recorded.ref, platform=platform or recorded.platform
+        )
+        if requirement != recorded:
+            return _fetch_update(
+                session, installed, replace(current, requirement=requirement), True
+            )
+
+        is_at_commit = recorded.ref is not None and recorded.ref.lower() == current.version.commit
+        if not is_at_commit and recorded.sha256 is None:
+            return _fetch_update(session, installed, current, False)
+        if is_at_commit and include_pinned and recorded.source.kind != "download":
+            with suppress(GeopkgError):  # the commit is still right if its source has gone
+                return _fetch_update(session, installed, current, False)
+        return Update()
+
+
+def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
+    """Fetch exactly the files that were installed, so that a repair can restore them."""
+    record, receipt = installed.record, installed.receipt
+    with attribute_errors_to(record.id):
+        current = _read_resolved(installed)
+        if receipt is not None:
+            origin = receipt.origin
+            version = Version(origin.commit, origin.tag, content_hash=receipt.content_hash)
+            return prepare(session, replace(current, version=version))
+
+        # With no receipt there is no content hash, so compare what the record says instead.
+        at_commit = replace(current.requirement, ref=current.version.commit or None)
+        candidate = fetch_one(session, at_commit)
+        package = candidate.package
+        recorded = (record.id, record.folder_name, record.version)
+        if (package.id, package.folder_name, package.version) != recorded:
+            message = f"the source no longer holds {record.id} {record.version}"
+            raise make_error(ExitCode.CONSENT, "content-mismatch", message, "install it again")
+        return replace(candidate, origin=replace(candidate.origin, ref=None))
+
+
+def _read_resolved(installed: InstalledPackage) -> Resolved:
+    """Return what was asked for at install time, and what that resolved to."""
+    record, receipt = installed.record, installed.receipt
+    commit = record.get_string("commit_hash")
+    if receipt is not None:
+        origin = receipt.origin
+        requirement = replace(
+            Requirement.from_record(origin.source, origin.ref, origin.path, origin.sha256),
+            format=record.format,
+            platform=receipt.package.target,
+            path_match=PathMatch.FOLDER if origin.path_was_given else PathMatch.HINT,
+        )
+        return Resolved(requirement, Version(commit, origin.tag), requirement.path or "")
+
+    # Another program wrote the record, which has only the source and the commit.
+    source = record.get_string("source")
+    if source:
+        requirement = Requirement.from_record(source, format=record.format)
+        if requirement.source.kind != "local" or os.path.isabs(source):
+            return Resolved(requirement, Version(commit), "")
+    message = f"the record of {record.id} names no source that geopkg can fetch"
+    raise fetch_error("source-not-found", message, "`geopkg install SOURCE --force` records one")
+
+
+def _fetch_update(
+    session: Session, installed: InstalledPackage, current: Resolved, has_new_options: bool
+) -> Update:
+    """Find an update. Unless the options are new, one with the installed files does not count."""
+    record = installed.record
+    package = Metadata(
+        id=record.id,
+        version=record.version,
+        name=record.get_string("name"),
+        folder_name=record.folder_name,
+        format=record.format,
+        path=current.path,
+    )
+    update = find_update(session, current, package, always_fetch=has_new_options)
+    candidate = update.candidate
+    if candidate is None:
+        return update
+
+    if candidate.package.id != record.id:
+        message = f"the source of {record.id} now holds {candidate.package.id}"
+        removal = package_command("remove", record.folder_name)
+        hint = f"if you want that one, {removal} and install it"
+        raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
+    if not has_new_options and _is_installed(candidate, installed, current.version.commit):
+        return replace(update, candidate=None)
+    return update
+
+
+def _is_installed(candidate: Candidate, installed: InstalledPackage, commit: str) -> bool:
+    """Whether the candidate has the commit, the path and the files that are already installed."""
+    receipt = installed.receipt
+    if candidate.origin.commit != commit:
+        return False
+    if receipt is None:
+        return bool(commit)
+    return receipt.files == candidate.digests and receipt.origin.path == candidate.origin.path

@@ -1,0 +1,61 @@
+"""Reproduces the content hashes that geopkg 1.0 computed.
+
+Version 1.0 included Tizen's build output in a package, and misread some file names in zip archives.
+Receipts and lock files from then must stay valid for as long as their sources do not change.
+"""
+
+from geopkg.registry.receipts import content_hash
+
+from ..formats.discovery import PackageScanner
+from ..formats.table import FORMATS
+from ..tree import LocalRevision, Revision, join_path
+from .checker import CheckResult
+from .resolved import Resolved
+from .session import Session
+
+
+def check_as_recorded(
+    session: Session, resolved: Resolved, revision: Revision, result: CheckResult
+) -> CheckResult:
+    """Return `result`, or the package as 1.0 read it if only that has the recorded content hash."""
+    legacy = _list_legacy_files(revision, result)
+    if legacy is None:
+        return result
+
+    if resolved.version.content_hash:
+        recorded = {resolved.version.content_hash}
+    else:
+        receipts = session.store.find_receipts(resolved.requirement)
+        recorded = {each.content_hash for each in receipts if each.origin.commit == revision.commit}
+    if not recorded or content_hash(result.digests) in recorded:
+        return result
+
+    legacy_revision, paths = legacy
+    legacy_result = session.checker.check(
+        legacy_revision, result.location, resolved.requirement, keep_files=True, paths=paths
+    )
+    return legacy_result if content_hash(legacy_result.digests) in recorded else result
+
+
+def may_lack_recorded_files(cached: Revision, path: str) -> bool:
+    """Whether a cached package may lack build output that 1.0 counted in its content hash."""
+    manifests = [each.manifest for each in FORMATS.values() if each.excludes_build_output]
+    return any(join_path(path, manifest) in cached.paths for manifest in manifests)
+
+
+def _list_legacy_files(
+    revision: Revision, result: CheckResult
+) -> tuple[Revision, list[str]] | None:
+    """Return the package's files as 1.0 named and chose them, or None if they are the same."""
+    folder = result.location.path
+    scanner = PackageScanner(revision, result.location.detection.format)
+    paths = scanner.list_files(folder, with_build_output=True)
+    if revision.legacy_paths.keys().isdisjoint(paths):
+        return None if paths == scanner.list_files(folder) else (revision, paths)
+
+    depth = join_path(folder, "").count("/")
+    entries = {}
+    for path, entry in revision.select(paths).items():
+        legacy_path = revision.legacy_paths.get(path, path)
+        entries[join_path(folder, legacy_path.split("/", depth)[-1])] = entry
+    return LocalRevision(entries, revision.commit), list(entries)

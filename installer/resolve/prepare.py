@@ -1,0 +1,148 @@
+"""The prepare step: downloads a resolved package, verifies and checks it, and caches it."""
+
+from dataclasses import replace
+from urllib.parse import quote
+
+from geopkg.registry.package import Package
+from geopkg.registry.receipts import content_hash
+
+from ..cache.cache import CachedResolution
+from ..cache.vendor import PackageKey
+from ..candidate import Candidate
+from ..diagnostics import attach_package
+from ..errors import (
+    ExitCode,
+    GeopkgError,
+    SeveralPackagesError,
+    attribute_errors_to,
+    make_error,
+    validation_error,
+)
+from ..network.urls import get_url_credentials
+from ..source_id import SourceId
+from ..sources.base import Metadata, Snapshot
+from .checker import CheckResult
+from .finder import scan_folder
+from .legacy import check_as_recorded, may_lack_recorded_files
+from .resolved import Resolved
+from .session import Session
+
+
+def prepare(session: Session, resolved: Resolved) -> Candidate:
+    """Fetch and check a resolved package. Raises GeopkgError if it is invalid.
+
+    A package that comes from a lock file or a receipt, and not from the resolver, is looked for in
+    the cache first, and must have the recorded content hash.
+    """
+    if resolved.snapshot is not None:
+        return _check_and_cache(session, resolved, resolved.snapshot)
+    with attribute_errors_to(str(resolved.requirement.source)):
+        candidate = _fetch_exactly(session, _pin_to_commit(resolved))
+    return replace(candidate, origin=resolved.to_origin(candidate.origin.source))
+
+
+def _pin_to_commit(resolved: Resolved) -> Resolved:
+    """Ask for the exact commit and folder, so that the cache does not take them for the newest."""
+    ref = resolved.version.commit or resolved.requirement.ref
+    requirement = replace(resolved.requirement, ref=ref, path=resolved.path)
+    return Resolved(requirement, replace(resolved.version, tag=None), resolved.path)
+
+
+def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
+    version, path = resolved.version, resolved.path
+    cached = session.cache.load_package(
+        PackageKey(version.commit, version.content_hash or "", path)
+    )
+    if cached is not None:
+        try:
+            return _check_exactly(session, resolved, Snapshot(cached, cached_path=path))
+        except GeopkgError:
+            if not may_lack_recorded_files(cached, path):
+                raise
+
+    session.pool.prestart()
+    with session.open_source(resolved.requirement) as source:
+        requirement = replace(
+            resolved.requirement, format=source.format or resolved.requirement.format
+        )
+        return _check_exactly(
+            session, replace(resolved, requirement=requirement), source.open(version, None)
+        )
+
+
+def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
+    candidate = _check_and_cache(session, resolved, snapshot)
+    if candidate.content_hash != resolved.version.content_hash:
+        message = f"the files of {candidate.package.id} are not the ones that were recorded"
+        hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
+        raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
+    return candidate
+
+
+def _check_and_cache(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
+    requirement, revision = resolved.requirement, snapshot.revision
+    locations = scan_folder(revision, resolved.path, requirement.format, prefetch=True)
+    if len(locations) > 1:
+        raise SeveralPackagesError([location.path for location in locations])
+    result = session.checker.check(revision, locations[0], requirement, keep_files=True)
+    result = check_as_recorded(session, resolved, revision, result)
+
+    findings = attach_package(str(requirement.source), [*result.findings, *result.notices])
+    findings += snapshot.warnings.get(result.location.path, [])
+    if result.package is None or not result.is_valid:
+        raise validation_error(*findings)
+    if snapshot.expected is not None:
+        _check_matches_index(result.package, snapshot.expected)
+
+    _save_to_cache(session, resolved, snapshot, result)
+    origin = resolved.to_origin(_get_address_to_record(session, requirement.source))
+    origin = replace(origin, commit=revision.commit, path=result.location.path)
+    files = {path: entry.read for path, entry in result.tree.files.items()}
+    return Candidate(result.package, origin, result.digests, files, tuple(findings))
+
+
+def _check_matches_index(package: Package, expected: Metadata) -> None:
+    listed = (expected.id, expected.version, expected.npub or "no key")
+    actual = (package.id, package.version, package.signer or "no key")
+    if actual != listed:
+        message = "the index lists {} {} by {}, but the package is {} {} by {}".format(
+            *listed, *actual
+        )
+        raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")
+
+
+def _save_to_cache(
+    session: Session, resolved: Resolved, snapshot: Snapshot, result: CheckResult
+) -> None:
+    """Cache the package's files, and what the requirement resolved to, for use offline."""
+    requirement = resolved.requirement
+    key = PackageKey(snapshot.revision.commit, content_hash(result.digests), result.location.path)
+    if snapshot.cached_path is None:
+        session.cache.save_package(key, result.tree)
+    if not session.settings.offline and (key.commit or requirement.source.is_remote):
+        resolution = CachedResolution(
+            ref=requirement.ref,
+            tag=resolved.version.tag,
+            sha256=requirement.sha256,
+            commit=key.commit,
+            content_hash=key.content_hash,
+            path=key.path,
+            path_was_given=requirement.path is not None,
+        )
+        session.cache.save_resolution(requirement.source.identity, resolution)
+
+
+def _get_address_to_record(session: Session, source: SourceId) -> str:
+    """Return the source's address without secrets, for the receipt.
+
+    A user name is kept, because it selects the credentials for an update.
+    """
+    name, password = get_url_credentials(source.location) if source.is_web else (None, None)
+    if not name or password is not None:
+        return str(source)
+    # The name could be a token. It is known not to be one only if a password was needed with it.
+    if session.access.credentials.has_account_name(source.location):
+        session.cache.save("accounts", source.location, True)
+    elif not session.cache.load("accounts", source.location, bool):
+        return str(source)
+    return str(source).replace("://", f"://{quote(name, safe='')}@", 1)

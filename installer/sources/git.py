@@ -1,0 +1,125 @@
+"""Git repositories and git bundles as sources. The transports are in the `git` package."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ..cache.cache import Cache
+from ..cache.vendor import PackageKey
+from ..git.delta_bases import DeltaBase, find_cached_bases
+from ..git.ref_resolution import MatchingReleases, likely_prefixes, resolve_ref
+from ..git.refs import HEAD, TAGS, RefTarget
+from ..git.releases import Release, find_releases
+from ..git.repository import RemoteRepository
+from ..inventory.store_reader import StoreReader
+from ..requirements.requirement import Requirement
+from ..source_id import Version
+from ..tree import Revision
+from .base import Metadata, Snapshot, Source
+
+if TYPE_CHECKING:
+    from ..git.system import GitBundle
+
+
+class _GitSource(Source):
+    """What repositories and bundles share: resolving refs, and fetching each commit only once."""
+
+    def __init__(self, repository: RemoteRepository | GitBundle, package_cache: Cache) -> None:
+        self._repository = repository
+        self._cache = package_cache
+        self._resolve_ref = cache(lambda ref: resolve_ref(ref, repository.list_refs))
+        self._revisions: dict[tuple[str, str], Revision] = {}
+
+    def list_releases(self, ref: str | None) -> Sequence[Release]:
+        result = self._resolve_ref(ref)
+        return result.releases if isinstance(result, MatchingReleases) else ()
+
+    def find_version(self, ref: str | None) -> Version:
+        result = self._resolve_ref(ref)
+        return result.find_fallback() if isinstance(result, MatchingReleases) else result
+
+    def find_head(self) -> Version | None:
+        return self._repository.list_refs((HEAD,)).head
+
+    def open(self, version: Version, path: str | None) -> Snapshot:
+        if not version.commit:  # it was a plain folder when it was locked or installed
+            version = self.find_version(None)
+        target = version if isinstance(version, RefTarget) else RefTarget(version.commit)
+        key = (target.commit, target.ancestry)
+        if key not in self._revisions:
+            self._revisions[key] = self._fetch_revision(target)
+        return Snapshot(self._revisions[key])
+
+    def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
+        means_an_ancestor = isinstance(version, RefTarget) and bool(version.ancestry)
+        return means_an_ancestor or version.commit != current.commit
+
+    def list_releases_beyond(self, ref: str) -> Sequence[Release]:
+        # Call this before resolving the ref: one request then answers both questions.
+        refs = self._repository.list_refs((HEAD, TAGS, *likely_prefixes(ref)))
+        named = refs.find(ref)
+        follows_a_branch = ref in (HEAD, "@") or (named is not None and named.tag is None)
+        return () if follows_a_branch else find_releases(refs.tags, None)
+
+    def is_ancestor(self, commit: str, descendant: str) -> bool:
+        # Finding out costs the list of commits, and the answer never changes.
+        key = f"{commit}..{descendant}"
+        answer = self._cache.load("ancestors", key, bool)
+        if answer is None:
+            answer = self._repository.descends_from(descendant, commit)
+            self._cache.save("ancestors", key, answer)
+        return answer
+
+    @abstractmethod
+    def _fetch_revision(self, target: RefTarget) -> Revision: ...
+
+
+class RepositorySource(_GitSource):
+    """A git repository. It is contacted only when needed, and cached packages are not fetched."""
+
+    _repository: RemoteRepository
+
+    def __init__(
+        self,
+        repository: RemoteRepository,
+        requirement: Requirement,
+        package_cache: Cache,
+        store: StoreReader,
+        stack: ExitStack,
+    ) -> None:
+        """Fetched files stay readable until `stack` closes."""
+        super().__init__(repository, package_cache)
+        self._requirement = requirement
+        self._store = store
+        self._stack = stack
+        self._load_cached = cache(package_cache.load_package)
+
+    def open(self, version: Version, path: str | None) -> Snapshot:
+        is_exact_commit = isinstance(version, RefTarget) and not version.needs_history
+        if path is not None and is_exact_commit:
+            cached = self._load_cached(PackageKey(version.commit, "", path))
+            if cached is not None:
+                return Snapshot(cached, cached_path=path)
+        return super().open(version, path)
+
+    def _fetch_revision(self, target: RefTarget) -> Revision:
+        path = self._requirement.path
+        return self._repository.fetch_revision(target, path, self._find_delta_bases, self._stack)
+
+    def _find_delta_bases(self) -> list[DeltaBase]:
+        requirement = self._requirement
+        cached = find_cached_bases(self._cache, requirement.source, requirement.path)
+        return [*self._store.find_delta_bases(requirement), *cached]
+
+
+class BundleSource(_GitSource):
+    """A file made by `git bundle`, which is read like a repository."""
+
+    _repository: GitBundle
+
+    def _fetch_revision(self, target: RefTarget) -> Revision:
+        return self._repository.fetch_revision(target)

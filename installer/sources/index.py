@@ -1,0 +1,135 @@
+"""One package of an index as a source. The index's own protocol is in the `index` package."""
+
+from collections.abc import Sequence
+
+from ..cache.cache import Cache
+from ..cache.vendor import PackageKey
+from ..diagnostics import attach_package, package_command, quoted, suggest, warning
+from ..errors import ExitCode, fetch_error, make_error, usage_error
+from ..formats.table import FORMATS, format_mismatch_error
+from ..git.releases import Release
+from ..index.choice import default_version, describe_withdrawal, select_version, withdrawn_error
+from ..index.client import IndexClient, download_version
+from ..index.model import PackageEntry, VersionEntry
+from ..inventory.store_reader import StoreReader
+from ..requirements.requirement import Requirement
+from ..source_id import Version
+from ..tree import LocalRevision, Tree
+from ..versions import LooseVersion
+from .base import Metadata, Snapshot, Source
+
+
+class IndexSource(Source):
+    """The published versions of one package in an index."""
+
+    def __init__(
+        self,
+        requirement: Requirement,
+        indexes: IndexClient,
+        cache: Cache,
+        store: StoreReader,
+        size_limit: int,
+    ) -> None:
+        """Look the package up in its index. Raises GeopkgError if it is not listed there."""
+        if requirement.path or requirement.sha256:
+            message = "a package of an index is taken whole, with no path or checksum"
+            raise usage_error(message, "leave that out")
+        self._requirement = requirement
+        self._indexes = indexes
+        self._cache = cache
+        self._store = store
+        self._size_limit = size_limit
+        self._snapshots: dict[str, Snapshot] = {}
+
+        receipts = store.find_receipts(requirement)
+        npub, package_id = requirement.source.index_key_and_id
+        # Prefetching assumes that the index has not changed, which an update must not assume.
+        self._index = indexes.open(npub, requirement.index_url, None if receipts else package_id)
+        self._entry = self._find_entry(package_id)
+        self._check_unchanged({each.package.version: each.content_hash for each in receipts})
+
+    @property
+    def format(self) -> str:
+        entry, requested = self._entry, self._requirement.format
+        if entry.format not in FORMATS:
+            message = f"{entry.id} has the format {quoted(entry.format)}, which is unknown"
+            raise make_error(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
+        if requested is not None and requested != entry.format:
+            raise format_mismatch_error(entry.id, entry.format, requested)
+        return entry.format
+
+    def find_version(self, ref: str | None) -> Version:
+        listed = select_version(self._entry, ref)
+        return Version(tag=listed.version, content_hash=listed.content_hash)
+
+    def open(self, version: Version, path: str | None) -> Snapshot:
+        listed = self._find_listed(version)
+        if not listed.is_offered:
+            raise withdrawn_error(self._entry, listed)
+        if listed.version not in self._snapshots:
+            self._snapshots[listed.version] = self._fetch(listed)
+        return self._snapshots[listed.version]
+
+    def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
+        """Compare version numbers. This also warns if the current version has been withdrawn."""
+        installed = self._entry.find_version(package.version)
+        if installed is not None and not installed.is_offered:
+            message = describe_withdrawal(self._entry, installed)
+            hint = "it stays installed until you update or remove it"
+            self._indexes.warnings += attach_package(
+                package.id, [warning("withdrawn", message, hint)]
+            )
+        return self._find_listed(version).is_offered and version.tag != package.version
+
+    def list_releases_beyond(self, ref: str) -> Sequence[Release]:
+        newest = default_version(self._entry)
+        number = LooseVersion.parse(newest.version)
+        if number is None or not newest.is_offered:
+            return ()
+        return [Release(number, newest.version, "", Version(tag=newest.version), is_listed=True)]
+
+    def _find_entry(self, package_id: str) -> PackageEntry:
+        entry = self._index.catalogue.find(package_id)
+        if entry is None:
+            similar = (each.id for each in self._index.catalogue.packages_near(package_id))
+            hint = suggest(package_id, similar, "`geopkg search` shows what it has")
+            raise fetch_error("source-not-found", f"the index lacks {quoted(package_id)}", hint)
+        return entry
+
+    def _check_unchanged(self, installed_hashes: dict[str, str]) -> None:
+        """Raise GeopkgError if the index now lists other files for an installed version."""
+        entry = self._entry
+        for listed in entry.versions:
+            if installed_hashes.get(listed.version, listed.content_hash) != listed.content_hash:
+                message = f"the index now has other files under {entry.id} {listed.version}"
+                removal = package_command("remove", entry.id)
+                hint = f"ask its keeper why; to take them, {removal} first"
+                raise make_error(ExitCode.CONSENT, "package-changed", message, hint)
+
+    def _find_listed(self, version: Version) -> VersionEntry:
+        for listed in self._entry.versions:
+            if listed.content_hash == version.content_hash and version.tag in (
+                None,
+                listed.version,
+            ):
+                return listed
+        message = f"the index has no version of {self._entry.id} with the files that were recorded"
+        hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
+        raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
+
+    def _fetch(self, listed: VersionEntry) -> Snapshot:
+        expected = Metadata(id=self._entry.id, version=listed.version, npub=listed.signer)
+        if cached := self._load_cached(listed.content_hash):
+            return Snapshot(cached, cached_path="", expected=expected)
+        tree = download_version(
+            self._index, self._entry, listed, self._find_delta_base, self._size_limit
+        )
+        return Snapshot(LocalRevision(tree.files), expected=expected)
+
+    def _find_delta_base(self, content_hash: str) -> Tree | None:
+        if cached := self._load_cached(content_hash):
+            return Tree(cached.entries)
+        return self._store.read_installed_tree(self._requirement, content_hash)
+
+    def _load_cached(self, content_hash: str) -> LocalRevision | None:
+        return self._cache.load_package(PackageKey("", content_hash, ""))
