@@ -1,12 +1,12 @@
 """`Candidate`: the result of fetching, and the input of planning."""
 
 import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Self
 
-from geopkg.registry.changes import FileReaders
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, Receipt, content_hash
 
@@ -24,7 +24,8 @@ class Candidate:
     """Where it came from, as the receipt will record it."""
     digests: dict[str, str]
     """The SHA-256 of each file, by path."""
-    files: FileReaders
+    files: Mapping[str, Callable[[], bytes]]
+    """A function that reads each file, by path."""
     warnings: tuple[Diagnostic, ...] = ()
     is_older_commit: bool = False
     """Whether its commit is known to be an ancestor of the installed package's commit."""

@@ -45,7 +45,7 @@ class Settings(NamedTuple):
         if self.root == "":  # probably an unset shell variable, so do not use the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         root = find_root(self.root, self.profile)
-        return Store(root, list(FORMATS), lock_timeout(), startup.load_for_writing)
+        return Store(root, list(FORMATS), lock_timeout(), startup.preload_for_writing)
 
     def open_store_for_writing(self) -> Store:
         """Return the store, migrated to the current layout unless this is a dry run."""

@@ -1,123 +1,75 @@
-"""Decides what is loaded when. Most of a short command's time is imports.
+"""Overlaps slow imports with other waiting. Most of a short command's time is imports.
 
-Every other module imports what it needs at its top. In geopkg's own processes, the modules named
-here are stand-ins until one of their names is used. So `import x` of one costs nothing, while
-`from x import y` loads it at once, which is slower and still right. A program that imports
-geopkg gets no stand-ins.
+Commands are loaded by name, and a few slow modules are imported inside the functions that use them.
+This module imports those early, at moments when the time costs nothing. Only `preload_for_writing`
+affects correctness; the rest is for speed.
 """
 
 import gc
 import os
-import sys
 import threading
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from types import ModuleType
 
-# Many commands use none of these.
-_RARE = """
-    bz2 ctypes difflib lzma platformdirs psutil rfc8785 subprocess tomli_w
-    btclib_secp256k1.keys btclib_secp256k1.ssa btclib_secp256k1.xonly
-    PIL.ExifTags tree_sitter_json urllib3.contrib.socks
-    geopkg.planning.app_json geopkg.search.repositories geopkg.network.download
-    geopkg.index.choice geopkg.index.client geopkg.index.mirrors
-    geopkg.index.detect geopkg.registry.package_sources
-    geopkg.search.query geopkg.network.routes
-    geopkg.search.lookup geopkg.resolve.disambiguate
-    geopkg.git.without_git geopkg.network.connections
-    geopkg.git.system geopkg.git.builtin.client geopkg.git.builtin.daemon
-    geopkg.git.builtin.http_server geopkg.git.repository
-    geopkg.network.errors geopkg.network.preconnect geopkg.cli.sarif
-    geopkg.network.netrc_file geopkg.export.installed
-    """.split()
-# `list` and a sync with nothing to do use none of these, and a fetch can begin without them.
-_AFTER_FETCHING = """
-    msgspec geopkg.versions geopkg.inventory.store_reader
-    geopkg.planning.planner geopkg.planning.apply geopkg.registry.run_as_owner geopkg.registry.lock
-    geopkg.registry.changes geopkg.registry.commit geopkg.resolve.checker
-    """.split()
-_COMPLETING = ["geopkg.inventory.lookup", "geopkg.registry.view"]
-_BUSY_SYNC = """
-    geopkg.resolve.session geopkg.provisioning.fetch geopkg.planning.sync geopkg.registry.disk
-    geopkg.provisioning.lock_file geopkg.provisioning.project_file geopkg.provisioning.vendor_checks
-    geopkg.provisioning.watched_paths
-    """.split()
+# What a commit imports inside its functions.
+_WRITING_MODULES = ("msgspec", "ctypes", "geopkg.registry.lock", "geopkg.registry.run_as_owner")
+# What an install needs only after the server's first reply.
+_AFTER_FIRST_REPLY = ("geopkg.registry.view", "geopkg.planning.planner", "geopkg.planning.apply")
 
-_FEW_THREADS = 4
-_replacing = threading.Lock()
-_only_lists = threading.Event()
+_is_preloading_disabled = threading.Event()
 
 
-class _StandIn(ModuleType):
-    """importlib's LazyLoader does the same, but is not safe among threads before Python 3.12.3."""
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(_load(self.__name__), name)
-
-
-def prepare_command() -> None:
-    gc.set_threshold(100_000)  # what imports make is never garbage
-    defer([*_RARE, *_AFTER_FETCHING, *_BUSY_SYNC, *_COMPLETING])
+def tune_garbage_collector() -> None:
+    """Collect rarely, since nothing that imports create is garbage."""
+    gc.set_threshold(100_000)
 
 
 def start_checkers(arguments: list[str]) -> object:
-    """One takes as long to load as everything else, so it starts first, on another core."""
-    if arguments[:1] in (["install"], ["add"], ["validate"]):
-        with suppress(OSError):  # the command will try again, and explain
-            checkers = _load("geopkg.sandbox.pool").CheckerPool()
-            checkers.prestart()
-            return checkers
+    """Start a checker process if the command is sure to need one, and return its pool or None.
+
+    A checker takes as long to load as the command itself, so it starts first, on another core.
+    """
+    if arguments[:1] not in (["install"], ["add"], ["validate"]):
+        return None
+    from .sandbox.pool import CheckerPool
+
+    with suppress(OSError):  # the command will try again, and report the error
+        checkers = CheckerPool()
+        checkers.prestart()
+        return checkers
     return None
 
 
-def prepare_checker() -> None:
-    """A checking process starts while git is on the network, and gets ready for most packages."""
-    # Looking for them reads the metadata of every installed distribution.
+def preload_checker() -> None:
+    """In a checker process, load the rules for Geogram packages before the first job arrives."""
+    # To look for plugins, pydantic would read the metadata of every installed distribution.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
-    prepare_command()
-    _load("geopkg.formats.geogram.check")
-    _load("PIL.PngImagePlugin")
-    _load("geopkg.formats.geogram.model").Manifest.model_rebuild()
-
-
-def defer(names: Iterable[str]) -> None:
-    for name in names:
-        sys.modules.setdefault(name, _StandIn(name))
+    tune_garbage_collector()
+    import_module("geopkg.formats.geogram.check")
+    import_module("PIL.PngImagePlugin")
+    import_module("geopkg.formats.geogram.model").Manifest.model_rebuild()
 
 
 @cache
-def use_the_wait(*first: str) -> None:
-    """A server has been asked, so load what its answer will need."""
+def preload_in_background(*first: str) -> None:
+    """Import what an install needs next, starting with `first`, while a server is replying."""
 
-    def load_all() -> None:
-        for name in (*first, *_AFTER_FETCHING, "ctypes"):
-            with suppress(ImportError):  # whoever needs it will say so
-                _load(name)
+    def import_all() -> None:
+        for name in (*first, *_AFTER_FIRST_REPLY, *_WRITING_MODULES):
+            with suppress(ImportError):  # the code that needs it will report this
+                import_module(name)
 
-    if not _only_lists.is_set():
-        threading.Thread(target=load_all).start()
-
-
-def expect_no_packages() -> None:
-    """Then the wait for a server is no time to load what checks and installs one."""
-    _only_lists.set()
+    if not _is_preloading_disabled.is_set():
+        threading.Thread(target=import_all).start()
 
 
-def load_for_writing() -> None:
-    """Root is about to act as another user, who may not be allowed to read Python's files."""
-    for name in (*_AFTER_FETCHING, "ctypes", "geopkg.registry.disk"):
-        _load(name)
+def disable_background_preloading() -> None:
+    """Make `preload_in_background` do nothing, for a command that installs no package."""
+    _is_preloading_disabled.set()
 
 
-def expect_threads(count: int) -> None:
-    if count > _FEW_THREADS:
-        _load("geopkg.registry.systems.processes").limit_malloc_arenas()
-
-
-def _load(name: str) -> ModuleType:
-    with _replacing:
-        if isinstance(sys.modules.get(name), _StandIn):
-            del sys.modules[name]
-    return import_module(name)
+def preload_for_writing() -> None:
+    """Import all that a commit needs, before root switches to a user who may be unable to."""
+    for name in _WRITING_MODULES:
+        import_module(name)

@@ -17,7 +17,7 @@ _EXIT_INTERRUPTED = 130
 
 def main() -> NoReturn:
     console.restart_in_utf8_mode_if_needed()
-    startup.prepare_command()
+    startup.tune_garbage_collector()
     _treat_signals_as_ctrl_c()
     _make_streams_safe()
 

@@ -59,7 +59,7 @@ class RemoteRunner:
         A failure is returned if `is_expected` accepts git's stderr. Any other failure raises
         GeopkgError.
         """
-        startup.use_the_wait("git")
+        startup.preload_in_background("git")
         # As a setting, the URL can never be read as an option, and is never written to disk.
         command = command.with_options("-c", f"remote.origin.url={self._url}")
         command = replace(command, remote_name=str(self._source))

@@ -10,14 +10,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from geopkg.registry.errors import RegistryError
-from geopkg.registry.package_sources import IndexList, PackageSource, SourceList
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import O_NOFOLLOW_NONBLOCK
-from geopkg.registry.view import StoreView
 
 from ..errors import GeopkgError
 from ..git.delta_bases import DeltaBase, may_select_path
@@ -25,6 +24,11 @@ from ..requirements.requirement import Requirement
 from ..settings import Settings
 from ..source_id import source_identity
 from ..tree import FileEntry, Tree
+
+# The store's readers are slow to import, and a fetch needs none before its first request.
+if TYPE_CHECKING:
+    from geopkg.registry.package_sources import IndexList, PackageSource
+    from geopkg.registry.view import StoreView
 
 _READ_ERRORS = (OSError, ValueError, RegistryError, GeopkgError)
 
@@ -45,11 +49,15 @@ class StoreReader:
     @cached_property
     def index_list(self) -> IndexList:
         """The indexes that the user has added, with their keys and mirrors."""
+        from geopkg.registry.package_sources import IndexList
+
         store = self._settings.open_store()
         return store.read(lambda: IndexList.read(store.layout))
 
     def list_sources(self) -> list[PackageSource]:
         """Return the git repositories and relays that the user has added."""
+        from geopkg.registry.package_sources import SourceList
+
         store = self._settings.open_store()
         return store.read(lambda: SourceList(store.layout).sources)
 
@@ -85,6 +93,8 @@ class StoreReader:
         return matches
 
     def _load_records(self) -> dict[str, list[tuple[StoreView, Record]]]:
+        from geopkg.registry.view import StoreView
+
         with self._lock:
             if self._records_by_source is None:
                 self._records_by_source = defaultdict(list)

@@ -85,7 +85,7 @@ class ConnectionPool:
         )
         try:
             manager = self._get_manager(route, url)
-            startup.use_the_wait("geopkg.git.builtin.client")
+            startup.preload_in_background("geopkg.git.builtin.client")
             response = manager.urlopen(
                 "GET" if body is None else "POST",
                 remove_userinfo(url),

@@ -5,8 +5,6 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
 
-from geopkg.registry.commit import write_if_possible
-
 from ..candidate import Candidate
 from ..errors import GeopkgError, SeveralPackagesError, results_or_raise
 from ..inventory.store_reader import StoreReader
@@ -34,6 +32,8 @@ def open_session(
     finally:
         indexes = session.index_client
         if indexes is not None and indexes.has_unsaved_changes and not settings.dry_run:
+            from geopkg.registry.commit import write_if_possible  # slow to import, rarely needed
+
             with suppress(GeopkgError):  # another command may have left a damaged record
                 write_if_possible(settings.open_store(), indexes.plan_save)
 

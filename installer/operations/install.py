@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..planning.app_json import find_app_json
-from ..planning.apply import apply_plan
-from ..planning.planner import plan_install
 from ..requirements.parse import parse_arguments
 from ..results import Result
 from ..settings import InstallPolicy, Selection, Settings
@@ -19,10 +16,17 @@ def install(
     store = settings.open_store_for_writing()
     requirements = parse_arguments(sources, selection)
     if policy.app_json is not None:
+        from ..planning.app_json import find_app_json  # loads a JSON editor
+
         policy = policy._replace(app_json=find_app_json(policy.app_json))
 
     with open_session(settings) as session:
         outcomes = fetch_requirements(session, requirements, selection)
+
+        # Imported here, so that the first request goes out before planning has loaded.
+        from ..planning.apply import apply_plan
+        from ..planning.planner import plan_install
+
         make_plan = partial(plan_install, outcomes, policy, settings.may_ask)
         result = apply_plan(store, make_plan, settings, [policy.into] if policy.into else [])
         return session.add_warnings(result)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 def search(words: Sequence[str], settings: Settings) -> Result:
     """Return the offers that match all the words, and note when each source last answered."""
-    startup.expect_no_packages()
+    startup.disable_background_preloading()
     store = settings.open_store()
     terms = [term for word in words for term in word.split()]
     with open_session(settings) as session:

@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Self, TypeVar, cast
 
 from geopkg.registry.systems import paths
+from geopkg.registry.systems.processes import limit_malloc_arenas
 
-from .. import limits, startup
+from .. import limits
 from ..cache.cache import Cache
 from ..cache.spool import Spool
 from ..cache.vendor import VendorFolder
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 R = TypeVar("R")
 
+# With more threads than this, a memory arena for each would waste much memory.
+_FEW_THREADS = 4
 _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 # On Windows, Ctrl-C does not interrupt a wait for a thread, so each wait is this short.
 _POLL_SECONDS = 0.2
@@ -99,7 +102,8 @@ class Session:
                 self.network.progress.finish_job()
 
         self.network.progress.add_jobs(len(items))
-        startup.expect_threads(len(items))
+        if len(items) > _FEW_THREADS:
+            limit_malloc_arenas()
         threads = ThreadPoolExecutor(limits.PARALLEL_FETCHES)
         futures = []
         try:

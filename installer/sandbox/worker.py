@@ -44,7 +44,7 @@ def serve() -> None:
     """Limit this process's memory, load the checks, and run jobs until stdin closes."""
     resource_limits.disable_crash_reports()
     resource_limits.limit_memory(limits.CHECK_MEMORY)
-    startup.prepare_checker()
+    startup.preload_checker()
     _reply(READY)
     while True:
         try:

@@ -46,7 +46,7 @@ def _request_refs(
     request = encode_packet(greeting) + encode_ls_refs(prefixes, "sha1") + FLUSH
     address = (endpoint.host, endpoint.port)
 
-    startup.use_the_wait("git", "geopkg.git.system")
+    startup.preload_in_background("git", "geopkg.git.system")
     try:
         with socket.create_connection(address, network.timeout) as connection:
             connection.sendall(request)
