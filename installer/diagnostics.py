@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Literal
 
+from geopkg.registry.hints import Flag, Hint
+
 from . import shell
 from .redaction import redact
 
@@ -34,6 +36,8 @@ class Diagnostic:
     """The source or the installed package that it concerns."""
     excerpt: tuple[str, str, str] | None = field(default=None, repr=False, compare=False)
     """The source line in three parts: before the problem, the problem itself, and after it."""
+    _hint_data: Hint | None = field(default=None, repr=False, compare=False)
+    """The `Hint` that `hint` was formatted from, if it was not a plain string."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "message", redact(self.message))
@@ -54,12 +58,41 @@ class Diagnostic:
         }
 
 
-def error(code: str, message: str, hint: str, file: str | None = None) -> Diagnostic:
-    return Diagnostic("error", code, message, hint, file)
+def error(code: str, message: str, hint: str | Hint, file: str | None = None) -> Diagnostic:
+    return make_diagnostic("error", code, message, hint, file)
 
 
-def warning(code: str, message: str, hint: str, file: str | None = None) -> Diagnostic:
-    return Diagnostic("warning", code, message, hint, file)
+def warning(code: str, message: str, hint: str | Hint, file: str | None = None) -> Diagnostic:
+    return make_diagnostic("warning", code, message, hint, file)
+
+
+def make_diagnostic(
+    severity: Severity, code: str, message: str, hint: str | Hint, file: str | None = None
+) -> Diagnostic:
+    if isinstance(hint, str):
+        return Diagnostic(severity, code, message, hint, file)
+    return Diagnostic(severity, code, message, format_hint(hint), file, _hint_data=hint)
+
+
+def get_hint(diagnostic: Diagnostic) -> Hint:
+    """Return a diagnostic's hint as data, to extend it or to pass it on to another diagnostic."""
+    return diagnostic._hint_data or Hint.of(diagnostic.hint)
+
+
+def with_hint(diagnostic: Diagnostic, hint: Hint) -> Diagnostic:
+    """Return a copy of a diagnostic with another hint."""
+    return replace(diagnostic, hint=format_hint(hint), _hint_data=hint)
+
+
+def format_hint(hint: Hint) -> str:
+    """Return a hint as text, with each option's value quoted for a shell."""
+    return "; ".join("".join(map(_format_hint_part, clause)) for clause in hint.clauses)
+
+
+def _format_hint_part(part: str | Flag) -> str:
+    if isinstance(part, str):
+        return part
+    return part.name if part.value is None else f"{part.name} {shell.quote(part.value)}"
 
 
 def has_errors(diagnostics: Iterable[Diagnostic]) -> bool:

@@ -7,9 +7,10 @@ from enum import IntEnum
 from typing import TypeVar
 
 from geopkg.registry.errors import FileInUseError, RegistryError
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.root import UnknownProfileError
 
-from .diagnostics import Diagnostic, attach_package, error, listed
+from .diagnostics import Diagnostic, attach_package, error, get_hint, listed, with_hint
 
 T = TypeVar("T")
 
@@ -50,21 +51,21 @@ class SeveralPackagesError(GeopkgError):
     def __init__(self, paths: list[str]) -> None:
         path_list = listed((path or "." for path in paths), limit=500)
         message = f"the source holds {len(paths)} packages: {path_list}"
-        hint = "choose one with --path; --all takes them all"
+        hint = Hint.of("choose one with ", Flag("--path")).then(Flag("--all"), " takes them all")
         super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
         self.paths = paths
 
 
-def make_error(exit_code: ExitCode, code: str, message: str, hint: str) -> GeopkgError:
+def make_error(exit_code: ExitCode, code: str, message: str, hint: str | Hint) -> GeopkgError:
     """Return an exception with a single error diagnostic."""
     return GeopkgError(exit_code, [error(code, message, hint)])
 
 
-def usage_error(message: str, hint: str) -> GeopkgError:
+def usage_error(message: str, hint: str | Hint) -> GeopkgError:
     return make_error(ExitCode.USAGE, "usage", message, hint)
 
 
-def fetch_error(code: str, message: str, hint: str) -> GeopkgError:
+def fetch_error(code: str, message: str, hint: str | Hint) -> GeopkgError:
     return make_error(ExitCode.FETCH, code, message, hint)
 
 
@@ -72,12 +73,10 @@ def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
-def append_hint(failure: GeopkgError, step: str | None) -> GeopkgError:
-    """Return the error with `step` added to the hint of its last diagnostic."""
-    if step is None:
-        return failure
+def append_hint(failure: GeopkgError, *clause: str | Flag) -> GeopkgError:
+    """Return the error with one more clause in the hint of its last diagnostic."""
     *others, last = failure.diagnostics
-    return GeopkgError(failure.exit_code, [*others, replace(last, hint=f"{last.hint}; {step}")])
+    return GeopkgError(failure.exit_code, [*others, with_hint(last, get_hint(last).then(*clause))])
 
 
 def collect_diagnostics(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
@@ -112,9 +111,8 @@ def attribute_errors_to(package: str) -> Iterator[None]:
 def store_diagnostic(failure: RegistryError) -> Diagnostic:
     """Convert an error of the store into a diagnostic."""
     file = str(failure.file) if failure.file else None
-    return Diagnostic(
-        "error", failure.code, failure.message, failure.hint, file, failure.line, failure.column
-    )
+    diagnostic = error(failure.code, failure.message, failure.hint, file)
+    return replace(diagnostic, line=failure.line, column=failure.column)
 
 
 @contextmanager

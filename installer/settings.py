@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.root import absolute_path, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
@@ -81,7 +82,9 @@ class Settings(NamedTuple):
         """The version of Geogram to check packages against, from the option or GEOGRAM_VERSION."""
         version = (self.geogram_version or os.environ.get("GEOGRAM_VERSION", "")).strip()
         if version and not re.fullmatch(r"v?[0-9]{1,9}(\.[0-9]{1,9}){0,2}([-+][\w.+-]+)?", version):
-            hint = "give it as 2.1.0, in --geogram-version or GEOGRAM_VERSION"
+            hint = Hint.of(
+                "give it as 2.1.0, in ", Flag("--geogram-version"), " or GEOGRAM_VERSION"
+            )
             raise usage_error(f"{quoted(version)} is not a version of Geogram", hint)
         return version or None
 

@@ -15,9 +15,6 @@ _NEEDS_NO_QUOTES = re.compile(r"(?:[\w./]|--[\w-]+=)[\w@%+=:,./-]*(?<!,)|-[\w-]*
 _FITS_SINGLE_QUOTES = re.compile("[^'\u2018-\u201b]+")
 _FITS_DOUBLE_QUOTES = re.compile('[^"\u201c-\u201e$`\\\\!]+')
 
-QUOTED_WORD = r"""\w?(?:'[^']*'|"[^"]*")+"""
-"""A regular expression for a word that `quote` has put in quotes."""
-
 
 def quote(word: str) -> str:
     """Return `word` as one argument of a command, without any credentials that it holds."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from .hints import Flag, Hint
+
 _HINTS_BY_ERRNO = {
     errno.ENOSPC: "free some space on that disk",
     errno.EROFS: "mount that disk for writing",
@@ -15,8 +17,8 @@ _HINTS_BY_ERRNO = {
     errno.EACCES: "check its owner and permissions, and those of its folder",
     errno.EPERM: "check its owner and permissions, and those of its folder",
 }
-_DEFAULT_HINT = (
-    "check the disk's free space and the folder's permissions; --root chooses another store"
+_DEFAULT_HINT = Hint.of("check the disk's free space and the folder's permissions").then(
+    Flag("--root"), " chooses another store"
 )
 
 
@@ -29,7 +31,7 @@ class RegistryError(Exception):
 
     code: str
     message: str
-    hint: str
+    hint: str | Hint
     file: Path | None = None
     line: int | None = None
     column: int | None = None

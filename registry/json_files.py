@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import RegistryError, format_too_new_error
+from .hints import Hint
 from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 
 JsonObject = dict[str, Any]
@@ -26,13 +27,13 @@ def utc_timestamp() -> str:
 
 
 def damaged_file_error(
-    file: Path, cause: str, hint: str, line: int | None = None, column: int | None = None
+    file: Path, cause: str, hint: str | Hint, line: int | None = None, column: int | None = None
 ) -> RegistryError:
     message = f"{file.name} is damaged: {cause}"
     return RegistryError(STORE_DAMAGED, message, hint, file, line, column)
 
 
-def read_json_object(file: Path, hint: str) -> JsonObject | None:
+def read_json_object(file: Path, hint: str | Hint) -> JsonObject | None:
     """Return the JSON object in `file`, or None if it is missing. Raises if it is damaged."""
     try:
         data = file.read_bytes()
@@ -57,7 +58,7 @@ def read_json_object(file: Path, hint: str) -> JsonObject | None:
     return document
 
 
-def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str) -> JsonObject:
+def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str | Hint) -> JsonObject:
     """Read and check a file of the form `{"version": ..., key: [...]}`, and return all of it.
 
     Each item of the list must have the `required` string fields. A missing file has an empty list.

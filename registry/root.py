@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import Notice, RegistryError, translate_os_errors
+from .hints import Flag, Hint
 from .json_files import JsonObject, read_json_object
 from .layout import REGISTRY_FILE, STATE_DIR, Layout, is_plain_name
 from .systems import paths
@@ -108,7 +109,7 @@ def _has_store(folder: Path) -> bool:
 
 
 def _find_profile(geogram_dir: Path, wanted: str | None) -> Root | None:
-    hint = "start Geogram to mend it, or name a store with --root"
+    hint = Hint.of("start Geogram to mend it, or name a store with ", Flag("--root"))
     config = read_json_object(geogram_dir / _CONFIG_FILE, hint)
     callsign = _choose_callsign(config or {}, wanted, geogram_dir)
     return None if callsign is None else _profile_root(geogram_dir, callsign)
@@ -150,7 +151,9 @@ def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) 
     for callsign in callsigns:
         if callsign.casefold() == wanted.casefold():
             return callsign
-    hint = f"its profiles are {', '.join(callsigns)}" if callsigns else "pass --root instead"
+    hint = Hint.of("pass ", Flag("--root"), " instead")
+    if callsigns:
+        hint = Hint.of(f"its profiles are {', '.join(callsigns)}")
     message = f'Geogram has no profile "{wanted}" in {geogram_dir}'
     raise UnknownProfileError("profile-unknown", message, hint)
 
@@ -159,12 +162,15 @@ def _profile_root(geogram_dir: Path, callsign: str) -> Root:
     """Return a profile's root. Raises if the callsign is unsafe or the profile is encrypted."""
     if not is_plain_name(callsign):
         message = f'the callsign "{callsign}" cannot be a folder name'
-        raise RegistryError("store-damaged", message, "pass --root", geogram_dir / _CONFIG_FILE)
+        hint = Hint.of("pass ", Flag("--root"))
+        raise RegistryError("store-damaged", message, hint, geogram_dir / _CONFIG_FILE)
     if (geogram_dir / _PROFILES_DIR / f"{callsign}.sqlite").exists():
         raise RegistryError(
             "profile-encrypted",
             f"the Geogram profile {callsign} is encrypted, so its files are inside a database "
             "that only Geogram can open",
-            "turn off its encryption in Geogram, or choose another with --profile",
+            Hint.of(
+                "turn off its encryption in Geogram, or choose another with ", Flag("--profile")
+            ),
         )
     return Root(geogram_dir / _PROFILES_DIR / callsign, callsign)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from geopkg.registry.hints import Flag, Hint
+
 from .. import limits
 from ..diagnostics import Diagnostic, error, quoted, warning
 from ..errors import validation_error
@@ -39,7 +41,8 @@ def collect_package_files(
     if revision.is_known_to_exceed(paths, max_size):
         limit = limits.format_size(max_size)
         message = f"the package is far over the limit of {limit}, so its download was stopped"
-        raise validation_error(error("package-too-large", message, "--max-size raises the limit"))
+        hint = Hint.of(Flag("--max-size"), " raises the limit")
+        raise validation_error(error("package-too-large", message, hint))
 
     entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
     _check_size(entries, max_size)
@@ -72,7 +75,9 @@ def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
         largest = max(entries, key=lambda path: entries[path].size)
         limit = limits.format_size(max_size)
         message = f"the package is {size:,} bytes, over the limit of {limit} ({max_size:,} bytes)"
-        hint = f"its largest file is {quoted(largest)}; --max-size raises the limit"
+        hint = Hint.of(f"its largest file is {quoted(largest)}").then(
+            Flag("--max-size"), " raises the limit"
+        )
         raise validation_error(error("package-too-large", message, hint))
 
 

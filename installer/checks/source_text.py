@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
+from geopkg.registry.hints import Hint
 from geopkg.registry.text_encoding import (
     BYTE_ORDER_MARK,
     SAVE_AS_UTF8_HINT,
@@ -18,7 +19,7 @@ from geopkg.registry.text_encoding import (
     detect_encoding,
 )
 
-from ..diagnostics import Diagnostic, Severity
+from ..diagnostics import Diagnostic, Severity, make_diagnostic
 from ..redaction import redact
 
 _EXCERPT_CHARACTERS = 60
@@ -34,14 +35,14 @@ class Locatable(ABC):
     def locate(self, diagnostic: Diagnostic) -> Diagnostic:
         """Return a copy of `diagnostic` with the file and position of this part."""
 
-    def report(self, severity: Severity, code: str, message: str, hint: str) -> Diagnostic:
+    def report(self, severity: Severity, code: str, message: str, hint: str | Hint) -> Diagnostic:
         """Return a new diagnostic that points at this part."""
-        return self.locate(Diagnostic(severity, code, message, hint))
+        return self.locate(make_diagnostic(severity, code, message, hint))
 
-    def error(self, code: str, message: str, hint: str) -> Diagnostic:
+    def error(self, code: str, message: str, hint: str | Hint) -> Diagnostic:
         return self.report("error", code, message, hint)
 
-    def warning(self, code: str, message: str, hint: str) -> Diagnostic:
+    def warning(self, code: str, message: str, hint: str | Hint) -> Diagnostic:
         return self.report("warning", code, message, hint)
 
 

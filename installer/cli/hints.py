@@ -1,62 +1,55 @@
-"""Adapts a hint to the command that prints it.
+"""Adapts a `Hint` to the command that prints it. Hints are written as for `install`."""
 
-The same error can come from several commands, which have different options. Hints are written for
-`install`, with "; " between their clauses.
-"""
+import json
+from collections.abc import Callable, Collection, Iterable
 
-import re
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from geopkg.registry.hints import Clause, Flag, Hint
 
-from ..diagnostics import Diagnostic
-from ..shell import QUOTED_WORD
+from ..diagnostics import Diagnostic, command_line, get_hint, with_hint
 
-# The options that a hint may name though its command lacks them. `install` has them all.
-_SHARED_OPTIONS = """
-    --all --allow --allow-bad-signature --allow-downgrade --allow-new-key --author --force --format
-    --geogram-version --into --max-size --offline --path --platform --profile --ref
-    --require-signature --root --sha256 --timeout --yes
-    """.split()
 # The options that have a key of the same name in geopkg.toml.
 _PROJECT_FILE_OPTIONS = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")
-# Text that is never split or rewritten: a command in backticks, a quoted argument, or a quotation.
-_VERBATIM = rf"""`(?:{QUOTED_WORD}|[^`])*+`|(?<= ){QUOTED_WORD}|"[^"]*\""""
-_OPTION = re.compile(rf"{_VERBATIM}|(?<!\S)(--[a-z][a-z0-9-]*)")
-_REF_AND_VALUE = re.compile(r"(?<=with )--ref ([\w./@+-]+)$")
-_CLAUSE = re.compile(rf"(?:{_VERBATIM}|;(?! )|[^;])+")
 
 
 def adapt_hints(
     diagnostics: Iterable[Diagnostic], options: Collection[str]
 ) -> tuple[Diagnostic, ...]:
     """Return the diagnostics with their hints adapted to a command that has these options."""
-    return tuple(
-        replace(diagnostic, hint=adapt_hint(diagnostic.hint, options))
-        if "--" in diagnostic.hint
-        else diagnostic
-        for diagnostic in diagnostics
-    )
+    return tuple(with_hint(each, adapt_hint(get_hint(each), options)) for each in diagnostics)
 
 
-def adapt_hint(hint: str, options: Collection[str]) -> str:
+def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
     """Drop the clauses that name an option which is not among `options`.
 
     For a command that reads geopkg.toml, an option is first replaced by its key in that file. If no
     clause would remain, all are kept, and each missing option is shown as one of `install`.
     """
-    missing = set(_SHARED_OPTIONS).difference(options)
+
+    def is_missing(part: str | Flag) -> bool:
+        return isinstance(part, Flag) and part.name not in options
+
+    def reword(clause: Clause, describe: Callable[[Flag], str | Flag]) -> Clause:
+        return tuple(
+            describe(part) if isinstance(part, Flag) and is_missing(part) else part
+            for part in clause
+        )
+
+    clauses = hint.clauses
     if "--file" in options:
-        replaceable = missing & {*_PROJECT_FILE_OPTIONS}
-        keys = {flag: f'"{flag[2:]}" in geopkg.toml' for flag in replaceable}
-        hint = _replace_options(_REF_AND_VALUE.sub(r'ref = "\1" in geopkg.toml', hint), keys)
-
-    clauses = [clause.strip() for clause in _CLAUSE.findall(hint)]
-    usable = [clause for clause in clauses if missing.isdisjoint(_OPTION.findall(clause))]
-    if usable == clauses:
-        return hint
-    as_install_commands = {flag: f"`geopkg install {flag}`" for flag in missing}
-    return "; ".join(usable) or _replace_options(hint, as_install_commands)
+        clauses = tuple(reword(clause, _as_project_key) for clause in clauses)
+    usable = tuple(clause for clause in clauses if not any(map(is_missing, clause)))
+    return Hint(usable or tuple(reword(clause, _as_install_command) for clause in clauses))
 
 
-def _replace_options(hint: str, replacements: dict[str, str]) -> str:
-    return _OPTION.sub(lambda match: replacements.get(match[1], match[0]), hint)
+def _as_project_key(flag: Flag) -> str | Flag:
+    if flag.name not in _PROJECT_FILE_OPTIONS:
+        return flag
+    key = flag.name.removeprefix("--")
+    if flag.value is None:
+        return f'"{key}" in geopkg.toml'
+    return f"{key} = {json.dumps(flag.value, ensure_ascii=False)} in geopkg.toml"
+
+
+def _as_install_command(flag: Flag) -> str:
+    values = [] if flag.value is None else [flag.value]
+    return command_line("install", flag.name, *values)

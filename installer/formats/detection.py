@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.text_encoding import detect_encoding
 
 from ..checks.json_reader import JsonNode, read_json
@@ -63,8 +64,8 @@ def detect_format(data: bytes, has_sibling: Callable[[str], bool]) -> Detection:
         diagnostic = error("browser-extension", message, hint, JSON_MANIFEST)
     else:
         message = f"{JSON_MANIFEST} is not of a format that geopkg recognises"
-        hint = f"name one with --format: {', '.join(FORMATS)}"
-        diagnostic = error("format-unknown", message, hint, JSON_MANIFEST)
+        advice = Hint.of("name one with ", Flag("--format"), f": {', '.join(FORMATS)}")
+        diagnostic = error("format-unknown", message, advice, JSON_MANIFEST)
     return Detection(None, diagnostic, is_foreign=True)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
+from geopkg.registry.hints import Flag, Hint
+
 from ..diagnostics import listed, quoted, suggest
 from ..errors import GeopkgError, fetch_error
 from ..versions import VersionRange
@@ -131,7 +133,7 @@ def _resolve_default_branch(list_refs: ListRefs) -> RefTarget:
         return next(iter(tips.values()))
     if not tips:
         raise fetch_error("ref-not-found", "the repository is empty", "push a commit to it")
-    hint = f"choose one with --ref: {listed(tips)}"
+    hint = Hint.of("choose one with ", Flag("--ref"), f": {listed(tips)}")
     raise fetch_error("ref-not-found", "the repository has no default branch", hint)
 
 

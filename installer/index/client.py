@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 from geopkg.registry.changes import WriteFile
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.json_files import STORE_DAMAGED
 from geopkg.registry.layout import Layout
 from geopkg.registry.package_sources import IndexList, MirrorEntry
@@ -23,7 +24,7 @@ from geopkg.registry.text_encoding import decode_text
 from .. import limits
 from ..cache.cache import Cache
 from ..cache.storage import INDEXES_BUCKET
-from ..diagnostics import Diagnostic, command_line, error, quoted, warning
+from ..diagnostics import Diagnostic, command_line, error, get_hint, quoted, warning
 from ..errors import (
     ExitCode,
     GeopkgError,
@@ -247,7 +248,9 @@ class IndexClient:
         if mirror.location not in self._skipped_locations:
             self._skipped_locations.add(mirror.location)
             message = f"a mirror was passed over: {failure}"
-            self.warnings.append(warning("mirror-skipped", message, failure.diagnostics[0].hint))
+            self.warnings.append(
+                warning("mirror-skipped", message, get_hint(failure.diagnostics[0]))
+            )
 
 
 class IndexReader:
@@ -348,7 +351,8 @@ def download_version(
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
         message = f"{entry.id} {version.version} is {size}, over the limit of {limit}"
-        raise validation_error(error("package-too-large", message, "--max-size raises the limit"))
+        hint = Hint.of(Flag("--max-size"), " raises the limit")
+        raise validation_error(error("package-too-large", message, hint))
 
     base, deltas = _find_delta_chain(entry, version, find_base, max_size)
     if base is None:

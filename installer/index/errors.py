@@ -1,5 +1,7 @@
 """The errors for an index or a mirror that cannot be used or trusted."""
 
+from geopkg.registry.hints import Flag, Hint
+
 from ..diagnostics import quoted
 from ..errors import ExitCode, GeopkgError, fetch_error, make_error
 
@@ -57,7 +59,9 @@ def no_index_error(location: str, reason: str) -> GeopkgError:
 
 def not_cached_error(what: str) -> GeopkgError:
     """Something is not in the cache, and no mirror can be used, as with `--offline`."""
-    hint = "fetch it once without --offline, or bring a copy from `geopkg index mirror`"
+    hint = Hint.of(
+        "fetch it once without ", Flag("--offline"), ", or bring a copy from `geopkg index mirror`"
+    )
     return fetch_error("not-cached", f"{what} is not in the cache, and cannot be fetched", hint)
 
 

@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
+from geopkg.registry.hints import Flag, Hint
+
 from .. import limits
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError, fetch_error
@@ -24,7 +26,7 @@ _PROXY_REFUSAL = re.compile(r"(?:failed:|HTTP) 40[37]|authentication|not allowed
 class TransferError(GeopkgError):
     """A failure of the connection or the server. The same request may succeed later."""
 
-    def __init__(self, code: str, message: str, hint: str, server_responded: bool) -> None:
+    def __init__(self, code: str, message: str, hint: str | Hint, server_responded: bool) -> None:
         super().__init__(ExitCode.FETCH, [error(code, message, hint)])
         self.server_responded = server_responded
         """Whether the server sent anything before the failure, which shows that it is up."""
@@ -34,7 +36,8 @@ class TransientError(TransferError):
     """A failure that is worth retrying at once, such as a dropped connection or status 502."""
 
     def __init__(self, message: str, *, server_responded: bool = False) -> None:
-        hint = "check the address and the network; --offline uses what is in the cache"
+        hint = Hint.of("check the address and the network")
+        hint = hint.then(Flag("--offline"), " uses what is in the cache")
         super().__init__("source-unreachable", message, hint, server_responded)
 
 
@@ -43,7 +46,7 @@ class ReadTimeoutError(TransferError):
 
     def __init__(self, source: object, seconds: float, *, server_responded: bool = False) -> None:
         message = f"timed out: {source} sent nothing for {seconds:g} s"
-        hint = "try again; --timeout gives it longer"
+        hint = Hint.of("try again").then(Flag("--timeout"), " gives it longer")
         super().__init__("source-timeout", message, hint, server_responded)
 
 

@@ -17,6 +17,8 @@ from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus,
 from websockets.frames import Close, CloseCode
 from websockets.sync.client import ClientConnection, connect
 
+from geopkg.registry.hints import Flag, Hint
+
 from .. import limits
 from ..diagnostics import quoted
 from ..errors import GeopkgError, fetch_error
@@ -234,7 +236,8 @@ class RelayConnection:
                 return self._socket.recv(timeout=_POLL_SECONDS)
         last_notice = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
         message = f"timed out: {self._url} sent nothing of use for {self._timeout:g} s{last_notice}"
-        raise fetch_error("source-timeout", message, "try again; --timeout gives it longer")
+        hint = Hint.of("try again").then(Flag("--timeout"), " gives it longer")
+        raise fetch_error("source-timeout", message, hint)
 
 
 def run_on_relay(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geopkg.registry import disk
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.kept_data import KeptData
 from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
@@ -310,13 +311,16 @@ def _check_same_source(installed: InstalledPackage, candidate: Candidate) -> Non
     old_origin = _describe_source(redact(source), receipt.origin.path if receipt else "")
     new_origin = _describe_origin(candidate)
     message = f"{record.id} was installed from {old_origin or 'elsewhere'}, not {new_origin}"
-    raise _conflict_error("source-differs", message, "pass --force to replace it, keeping its data")
+    hint = Hint.of("pass ", Flag("--force"), " to replace it, keeping its data")
+    raise _conflict_error("source-differs", message, hint)
 
 
 def _check_same_parent_folder(installed: InstalledPackage, folder: Path) -> None:
     if installed.folder.parent != folder.parent:
         message = f"{installed.record.id} is already installed, at {installed.folder}"
-        hint = "give the same folder with --into; --force moves it"
+        hint = Hint.of("give the same folder with ", Flag("--into")).then(
+            Flag("--force"), " moves it"
+        )
         raise _conflict_error("id-taken", message, hint)
 
 
@@ -347,5 +351,5 @@ def _describe_source(source: str, path: str) -> str:
     return f"{source} ({path})" if path else source
 
 
-def _conflict_error(code: str, message: str, hint: str) -> GeopkgError:
+def _conflict_error(code: str, message: str, hint: str | Hint) -> GeopkgError:
     return make_error(ExitCode.CONFLICT, code, message, hint)

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable
 
+from geopkg.registry.hints import Clause, Flag, Hint
 from geopkg.registry.package import Package, Permission
 
-from .. import shell
 from ..candidate import Candidate
 from ..diagnostics import closest_match, listed, quoted
 from ..errors import ExitCode, GeopkgError, make_error
@@ -17,7 +17,7 @@ def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPol
     package = candidate.package
     if package.signature == "invalid" and not policy.allow_bad_signature:
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
-        hint = "if you trust the source all the same, pass --allow-bad-signature"
+        hint = Hint.of("if you trust the source all the same, pass ", Flag("--allow-bad-signature"))
         raise _consent_error("signature-invalid", message, hint)
     if is_local_edit_of_signed_package(candidate, pinned_key):
         return
@@ -25,7 +25,7 @@ def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPol
     if pinned_key and package.signer != pinned_key and not (policy.allow_new_key or policy.signer):
         state = f"is signed by {package.signer}" if package.signer else "has no valid signature"
         message = f"{package.id} was signed by {pinned_key}, but this version {state}"
-        hint = "if its author confirms the change, pass --allow-new-key"
+        hint = Hint.of("if its author confirms the change, pass ", Flag("--allow-new-key"))
         raise _consent_error("key-changed", message, hint)
 
 
@@ -50,7 +50,7 @@ def check_permissions_allowed(
     ]
     if not_allowed:
         message = f"{package.id} asks for more than is allowed: {_list_with_risks(not_allowed)}"
-        hint = f"if you agree to them, {_allow_hint(package, requested, policy)}"
+        hint = Hint.of("if you agree to them, ", *_allow_clause(package, requested, policy))
         raise _consent_error("permission-not-allowed", message, hint)
 
 
@@ -59,7 +59,7 @@ def consent_required_error(
 ) -> GeopkgError:
     """Return the error for permissions that need consent when the user cannot be asked."""
     message = f"{package.id} needs your consent to: {_list_with_risks(requested)}"
-    hint = f"{_allow_hint(package, requested, policy)}, or pass --yes"
+    hint = Hint.of(*_allow_clause(package, requested, policy), ", or pass ", Flag("--yes"))
     return _consent_error("consent-required", message, hint)
 
 
@@ -101,13 +101,13 @@ def _full_names_by_alias(package: Package) -> dict[str, str]:
     return {alias: name for name in package.permission_names for alias in permission_aliases(name)}
 
 
-def _allow_hint(package: Package, requested: list[Permission], policy: InstallPolicy) -> str:
+def _allow_clause(package: Package, requested: list[Permission], policy: InstallPolicy) -> Clause:
     """Say how to allow the permissions: in geopkg.toml for a sync, or else with `--allow`."""
     if policy.allow_is_exhaustive:
         revoked = permissions_to_revoke(package, policy)
         names = [name for name in package.permission_names if name not in revoked]
-        return f"write allow = {json.dumps(names)} in its entry of geopkg.toml"
-    return f"pass --allow {shell.quote(','.join(permission.name for permission in requested))}"
+        return (f"write allow = {json.dumps(names)} in its entry of geopkg.toml",)
+    return "pass ", Flag("--allow", ",".join(permission.name for permission in requested))
 
 
 def _list_with_risks(permissions: Iterable[Permission]) -> str:
@@ -118,5 +118,5 @@ def _list_with_risks(permissions: Iterable[Permission]) -> str:
     return listed(labels)
 
 
-def _consent_error(code: str, message: str, hint: str) -> GeopkgError:
+def _consent_error(code: str, message: str, hint: str | Hint) -> GeopkgError:
     return make_error(ExitCode.CONSENT, code, message, hint)

@@ -8,6 +8,7 @@ from collections.abc import Container
 from functools import cache
 from pathlib import Path
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
@@ -93,5 +94,5 @@ def _find_extension_data_folder(folders: list[Path], root: Path) -> Path | None:
 
 def _nesting_error(inner: Path, outer: Path, description: str) -> GeopkgError:
     message = f"{inner} would be inside {outer}, which is {description}"
-    hint = "choose a folder outside it with --into"
+    hint = Hint.of("choose a folder outside it with ", Flag("--into"))
     return make_error(ExitCode.CONFLICT, "folder-taken", message, hint)

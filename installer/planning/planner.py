@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package, Permission
@@ -123,7 +124,8 @@ class Planner:
     def _target_folder(self, package: Package, policy: InstallPolicy) -> Path:
         if policy.into and package.format == GEOGRAM:
             message = "Geogram loads packages only from installed/, so they take no `into`"
-            raise usage_error(message, "choose the profile with --root or --profile")
+            hint = Hint.of("choose the profile with ", Flag("--root"), " or ", Flag("--profile"))
+            raise usage_error(message, hint)
         return (policy.into or self._view.layout.packages_dir(package.format)) / package.folder_name
 
     def _request_consent(
@@ -246,14 +248,16 @@ def _unsigned_warnings(incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
     ]
     if ids:
         message = f"no signature proves who wrote {listed(ids, 5)}"
-        yield warning("unsigned", message, "--require-signature refuses unsigned packages")
+        hint = Hint.of(Flag("--require-signature"), " refuses unsigned packages")
+        yield warning("unsigned", message, hint)
 
 
 def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
     """Warn about packages that go into a Geogram profile here, but do not run on a desktop."""
     if view.store.root.profile is None:
         return
-    hint = "Geogram will not run it here; if the profile is for another device, pass --platform"
+    hint = Hint.of("Geogram will not run it here")
+    hint = hint.then("if the profile is for another device, pass ", Flag("--platform"))
     for receipt in incoming:
         package = receipt.package
         is_for_this_machine = package.format == GEOGRAM and package.target is None
@@ -268,5 +272,9 @@ def _missing_profile_warnings(view: StoreView, incoming: Sequence[Receipt]) -> I
     folders = [view.package_folder(record) for record in records if not record.into]
     if folders and view.store.root.profile_not_found:
         message = f"no Geogram profile was found, so this goes to {listed(folders, 3)}"
-        hint = "for Geogram to load packages, pass --root with the folder that has its config.json"
+        hint = Hint.of(
+            "for Geogram to load packages, pass ",
+            Flag("--root"),
+            " with the folder that has its config.json",
+        )
         yield warning("profile-not-found", message, hint)

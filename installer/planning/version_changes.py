@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
 
 from ..candidate import Candidate
@@ -76,7 +77,7 @@ def check_version_change(
         return
     if not _is_explicitly_requested(old, candidate):
         message = _downgrade_message(old.record.id, old.record.version, candidate)
-        hint = "if you mean it, pass --allow-downgrade"
+        hint = Hint.of("if you mean it, pass ", Flag("--allow-downgrade"))
         raise make_error(ExitCode.CONFLICT, "downgrade", message, hint)
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.receipts import content_hash
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
@@ -149,5 +150,5 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     if size > settings.max_size:
         limit = format_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
-        hint = "--max-size raises the limit"
-        raise make_error(ExitCode.INVALID, "package-too-large", message, hint)
+        raise_limit = Hint.of(Flag("--max-size"), " raises the limit")
+        raise make_error(ExitCode.INVALID, "package-too-large", message, raise_limit)

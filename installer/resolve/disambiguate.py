@@ -132,7 +132,7 @@ def _choose_from_cache(session: Session, interpretations: list[Interpretation]) 
 
 
 def _suggest(error: GeopkgError, command: str | None) -> GeopkgError:
-    return append_hint(error, command and f"perhaps you meant {command}")
+    return append_hint(error, f"perhaps you meant {command}") if command else error
 
 
 def _is_host_down(error: GeopkgError) -> bool:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from geopkg.registry.hints import Flag, Hint
+
 from .. import limits, shell
 from ..diagnostics import Diagnostic, attach_package, quoted, warning
 from ..errors import GeopkgError
@@ -162,13 +164,13 @@ def check_tag_version(
     if package.path and _is_other_packages_tag(session, source, requirement, chosen[0]):
         return []
 
-    hint = "ask its author to make them agree"
+    hint = Hint.of("ask its author to make them agree")
     names = TagNames.from_package(package, requirement.source)
     for lower in releases[releases.index(chosen[0]) + 1 :]:
         is_other_commit = lower.version.commit != chosen[0].version.commit
         if is_other_commit and (not lower.prefix or names.may_match(lower)):
-            next_tag = shell.quote(lower.tag)
-            hint = f"the next tag is {next_tag}; choose it with --ref {next_tag}"
+            hint = Hint.of(f"the next tag is {shell.quote(lower.tag)}")
+            hint = hint.then("choose it with ", Flag("--ref", lower.tag))
             break
     message = (
         f"the tag {quoted(tag)} and the manifest disagree: "

@@ -1,5 +1,7 @@
 """The resolve step: chooses a version of a source, and finds the wanted package in it."""
 
+from geopkg.registry.hints import Flag
+
 from ..diagnostics import command_line
 from ..errors import ExitCode, GeopkgError, append_hint
 from ..git.ref_resolution import is_floating_ref
@@ -47,7 +49,7 @@ class Resolver:
         except GeopkgError as error:
             if error.diagnostics[-1].code != "manifest-missing":
                 raise
-            raise append_hint(error, self._suggest_where_to_look(version)) from None
+            raise self._suggest_where_to_look(error, version) from None
 
     def choose_version(self) -> Version:
         """Return the version that the requirement's ref means for the wanted package."""
@@ -145,11 +147,12 @@ class Resolver:
     def _finder(self, version: Version) -> PackageFinder:
         return PackageFinder(self._session, self._source, self._requirement, version)
 
-    def _suggest_where_to_look(self, version: Version) -> str | None:
+    def _suggest_where_to_look(self, error: GeopkgError, version: Version) -> GeopkgError:
         requirement = self._requirement
         if self._known is not None and requirement.has_explicit_path:
-            words = ("install", str(requirement.source), "--path", "DIR", "--force")
-            return f"its path was asked for, so if it has moved, use {command_line(*words)}"
+            command = command_line("install", str(requirement.source), "--path", "DIR", "--force")
+            return append_hint(error, f"its path was asked for, so if it has moved, use {command}")
         if version.commit and version.tag and is_floating_ref(requirement.ref, version.tag):
-            return f"that is at the tag {version.tag}, so choose a newer state with --ref HEAD"
-        return None
+            advice = f"that is at the tag {version.tag}, so choose a newer state with "
+            return append_hint(error, advice, Flag("--ref", "HEAD"))
+        return error

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from geopkg.registry.hints import Flag, Hint
+
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import (
@@ -107,7 +109,9 @@ def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
             f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers
         ]
         message = f"{len(offers)} authors claim {ids[0]}: {'; '.join(claims[:50])}"
-        hint = "choose with --author NPUB, or install from the repository's URL"
+        hint = Hint.of(
+            "choose with ", Flag("--author", "NPUB"), ", or install from the repository's URL"
+        )
         with attribute_errors_to(ids[0]):
             raise make_error(ExitCode.USAGE, "several-authors", message, hint)
     return offers[0]

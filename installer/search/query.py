@@ -11,6 +11,7 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, TypeVar
 
+from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.package_sources import (
     ANNOUNCEMENT_KIND,
     GIT_SOURCE_TYPE,
@@ -19,7 +20,7 @@ from geopkg.registry.package_sources import (
 )
 
 from .. import limits
-from ..diagnostics import Diagnostic, attach_package, quoted, warning
+from ..diagnostics import Diagnostic, attach_package, get_hint, quoted, warning
 from ..errors import ExitCode, GeopkgError, fetch_error, results_or_raise
 from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
@@ -157,7 +158,8 @@ class SourceQuerier:
 
     def _query_live(self, source: PackageSource) -> QueryResult:
         if self.session.settings.offline:
-            raise fetch_error("not-cached", "geopkg is offline", "leave out --offline to ask it")
+            hint = Hint.of("leave out ", Flag("--offline"), " to ask it")
+            raise fetch_error("not-cached", "geopkg is offline", hint)
         if source.type == GIT_SOURCE_TYPE:
             return QueryResult(source, list_offers(self.session, source.url))
         if source.type == RELAY_SOURCE_TYPE:
@@ -293,7 +295,7 @@ def _stale_result(
     """Return the result for a source that failed: any cached offers, and a warning."""
     outcome = "it has no earlier answer" if cached is None else "using its last answer"
     message = f"{source.name} did not answer ({outcome}): {failure}"
-    warnings = [warning("source-dead", message, failure.diagnostics[0].hint)]
+    warnings = [warning("source-dead", message, get_hint(failure.diagnostics[0]))]
     return QueryResult(
         source, cached or [], is_stale=True, warnings=attach_package(source.name, warnings)
     )

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from geopkg.registry.hints import Flag, Hint
+
 from ..cache.cache import Cache, CachedResolution
 from ..cache.vendor import PackageKey
 from ..errors import GeopkgError, fetch_error
@@ -61,7 +63,9 @@ class CacheSource(Source):
         source, ref = self._requirement.source, self._requirement.ref
         wanted = f"{source} at {ref}" if ref else str(source)
         message = f"{wanted} is missing from the cache, or damaged there, and geopkg is offline"
-        hint = "fetch it once without --offline, or bring it with `geopkg vendor`"
+        hint = Hint.of(
+            "fetch it once without ", Flag("--offline"), ", or bring it with `geopkg vendor`"
+        )
         return fetch_error("not-cached", message, hint)
 
 

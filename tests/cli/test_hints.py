@@ -11,6 +11,8 @@ import pytest
 
 from geopkg.cli.commands import COMMANDS
 from geopkg.cli.hints import adapt_hint
+from geopkg.diagnostics import format_hint
+from geopkg.registry.hints import Flag, Hint
 from support.hints import all_commands, find_command, find_unknown_names, option_flags
 from support.packages import PROJECT, app, under
 
@@ -26,6 +28,7 @@ COMMANDS_USING = {
         "index remove",
     },
     "authoring/scaffold.py": {"init"},
+    "operations/full_sync.py": {"sync"},
     "provisioning/": {"sync", "lock", "vendor"},
 }
 
@@ -34,19 +37,44 @@ def literal(node):
     return node.value if isinstance(node, ast.Constant) else "X"
 
 
-def strings_in(file):
-    """Yield a module's strings, except docstrings, with `X` for each interpolated value."""
+def is_call(node, *names):
+    return isinstance(node, ast.Call) and ast.unparse(node.func).endswith(names)
+
+
+def hint_part(node):
+    return Flag(*map(literal, node.args)) if is_call(node, "Flag") else text_of(node)
+
+
+def text_of(node):
+    return "".join(map(literal, node.values)) if isinstance(node, ast.JoinedStr) else literal(node)
+
+
+def find_messages(nodes):
+    """Yield the nodes that are a diagnostic's message, which may name any option."""
+    for node in nodes:
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "message":
+            yield from ast.walk(node.value)
+        elif is_call(node, "usage_error"):
+            yield from ast.walk(node.args[0])
+
+
+def hints_in(file):
+    """Yield a module's hint clauses and other strings, with `X` for each interpolated value."""
     nodes = list(ast.walk(ast.parse(file.read_text())))
     skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    skipped.update(find_messages(nodes))
     for node in nodes:
         if isinstance(node, ast.JoinedStr):
             skipped.update(node.values)
-            yield "".join(map(literal, node.values))
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in skipped:
-            yield node.value
+        if node in skipped:
+            continue
+        if is_call(node, "Hint.of", ".then", "append_hint"):
+            yield Hint.of(*map(hint_part, node.args))
+        elif isinstance(node, ast.JoinedStr | ast.Constant) and isinstance(text_of(node), str):
+            yield Hint.of(text_of(node))
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in COMMAND_BUILDERS:
             words = list(map(literal, node.args))
-            yield f"run `geopkg {' '.join(words)}`" if words[0] != "X" else ""
+            yield Hint.of(f"run `geopkg {' '.join(words)}`" if words[0] != "X" else "")
 
 
 def commands_that_print(name):
@@ -56,7 +84,7 @@ def commands_that_print(name):
     )
     if name.startswith("operations/"):
         module = name.removeprefix("operations/").removesuffix(".py")
-        names = [command for command in COMMANDS if COMMANDS[command].module == module]
+        names = [command for command in COMMANDS if COMMANDS[command].module == module] or names
     return [words for words in all_commands() if words[0] in names or " ".join(words) in names]
 
 
@@ -64,9 +92,14 @@ def all_hints():
     for top in ("installer", "registry"):
         for file in sorted((PROJECT / top).rglob("*.py")):
             name = file.relative_to(PROJECT / top).as_posix()
-            for text in strings_in(file) if not name.startswith("cli/") else ():
+            for hint in hints_in(file) if not name.startswith("cli/") else ():
+                text = format_hint(hint)
                 if re.search(r"`geopkg |(^|\s)--[a-z]", text) and " " in text.strip():
-                    yield name, text
+                    yield name, hint
+
+
+def adapt(hint, options):
+    return format_hint(adapt_hint(hint, options))
 
 
 def test_every_command_and_option_that_a_hint_names_exists_where_it_is_printed():
@@ -76,7 +109,7 @@ def test_every_command_and_option_that_a_hint_names_exists_where_it_is_printed()
         (name, hint, words)
         for name, hint in hints
         for words in commands_that_print(name)
-        if find_unknown_names(adapt_hint(hint, option_flags(find_command(words))), words)
+        if find_unknown_names(adapt(hint, option_flags(find_command(words))), words)
     ]
     assert wrong == []
 
@@ -92,3 +125,25 @@ def test_a_hint_from_sync_names_the_key_in_geopkg_toml(geopkg, project, folder):
     project(folder(under("a", app()) | under("b", app("other"))))
     hint = geopkg("sync").finding("several-packages")["hint"]
     assert hint == 'choose one with "path" in geopkg.toml'
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"--ref", "--all"}, "choose it with --ref 'a b'; --all takes them all"),
+        ({"--ref"}, "choose it with --ref 'a b'"),
+        ({"--file"}, 'choose it with ref = "a b" in geopkg.toml'),
+        (
+            set(),
+            "choose it with `geopkg install --ref 'a b'`; `geopkg install --all` takes them all",
+        ),
+    ],
+)
+def test_a_hint_gives_only_advice_that_the_command_can_follow(options, expected):
+    hint = Hint.of("choose it with ", Flag("--ref", "a b")).then(Flag("--all"), " takes them all")
+    assert adapt(hint, options) == expected
+
+
+def test_text_that_looks_like_an_option_is_never_dropped_or_rewritten():
+    text = "the tag is a; --force --ref b"
+    assert adapt(Hint.of(text), {"--file"}) == text

@@ -10,7 +10,8 @@ import pytest
 
 from geopkg import shell
 from geopkg.cli.hints import adapt_hint
-from geopkg.diagnostics import warning
+from geopkg.diagnostics import format_hint, warning
+from geopkg.registry.hints import Flag, Hint
 from support.indexes import NPUB, MaintainedIndex
 from support.packages import write
 from support.posix import skip_unless_posix
@@ -94,8 +95,13 @@ def test_removing_credentials_does_not_undo_the_quoting(paste):
 
 @pytest.mark.parametrize("text", HOSTILE)
 def test_adapting_a_hint_leaves_quoted_text_unchanged(text):
-    for hint in (f"pass --allow {shell.quote(text)}", f"run `geopkg hold {shell.quote(text)}`"):
-        assert adapt_hint(f"{hint}; or pass --force", {"--allow"}) == hint
+    quoted = shell.quote(text)
+    for hint, expected in (
+        (Hint.of("pass ", Flag("--allow", text)), f"pass --allow {quoted}"),
+        (Hint.of(f"run `geopkg hold {quoted}`"), f"run `geopkg hold {quoted}`"),
+    ):
+        adapted = adapt_hint(hint.then("or pass ", Flag("--force")), {"--allow"})
+        assert format_hint(adapted) == expected
 
 
 def test_a_package_name_is_never_taken_for_an_option(geopkg, folder, paste):

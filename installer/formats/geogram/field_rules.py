@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from packaging.licenses import canonicalize_license_expression
 
+from geopkg.registry.hints import Flag, Hint
+
 from ...checks.fields import find_duplicates
 from ...checks.json_reader import JsonNode
 from ...diagnostics import Diagnostic, listed, quoted
@@ -152,7 +154,9 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
         return
     if target not in declared.texts():
         message = f"the package is for {listed(declared.texts())}, and the target is {target}"
-        hint = "ask its author for that platform, or name another with --platform"
+        hint = Hint.of(
+            "ask its author for that platform, or name another with ", Flag("--platform")
+        )
         yield declared.error("platform-unsupported", message, hint)
         return
 
@@ -174,8 +178,9 @@ def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[D
             message = (
                 f"the package is {size:,} bytes; esp32 holds {format_size(spec.MAX_ESP32_SIZE)}"
             )
-            hint = "make it smaller or drop the platform; to install it elsewhere, pass --platform"
-            yield platform.error("esp32-too-large", message, hint)
+            advice = Hint.of("make it smaller or drop the platform")
+            advice = advice.then("to install it elsewhere, pass ", Flag("--platform"))
+            yield platform.error("esp32-too-large", message, advice)
         elif platform.text == "web" and size > spec.MAX_WEB_SIZE:
             message = (
                 f"the package is {size:,} bytes, over {format_size(spec.MAX_WEB_SIZE)} for web"
