@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..diagnostics import package_command
-from ..formats.table import FORMATS, RISK_ORDER
+from ..formats.table import FORMATS, RISK_ORDER, get_format
 from ..results import PackageResult, Result
 from .output import Fields, colorize, format_fields, pluralize, print_out, sanitize, wrap_text
 
@@ -144,7 +144,9 @@ def format_signature(package: PackageResult) -> str:
     if details["signature_verified"]:
         remark = ", by a key that is new to this store" if details.get("key_is_new") else ""
         return f"verified{remark}, {details['author_npub']}"
-    return str(details.get("signature", "unsigned")) if package.format == "geogram" else ""
+    if not get_format(package.format).supports_signatures:
+        return ""
+    return str(details.get("signature", "unsigned"))
 
 
 def format_platforms(details: Mapping[str, Any]) -> str:
@@ -199,7 +201,8 @@ def _show_change(package: PackageResult, is_dry_run: bool, has_app_json: bool) -
     print_out(f"{verb} {sanitize(package.folder_name)} {_format_versions(package)}")
 
     fields = _change_fields(package, is_dry_run)
-    if package.format == "mapapps" and has_app_json:  # --app-json has done the next step
+    if has_app_json and get_format(package.format).supports_app_json:
+        # --app-json has already done the next step.
         fields = [(label, value) for label, value in fields if label != "next"]
     if is_dry_run:
         fields = capitalize_labels(fields)

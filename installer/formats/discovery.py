@@ -9,7 +9,7 @@ from ..diagnostics import Diagnostic, error, listed, quoted, suggest
 from ..errors import GeopkgError, validation_error
 from ..tree import FileEntry, Revision, is_macos_metadata, join_path
 from .detection import Detection, detect_format
-from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST
+from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST, get_format
 from .tizen.build_output import find_build_output
 
 _SKIPPED_FOLDERS = {"node_modules", "bin", "obj", "target", "__MACOSX"}
@@ -64,7 +64,8 @@ class PackageScanner:
         A Tizen project's build output is left out, unless `with_build_output` is set.
         """
         paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
-        if with_build_output or (self._format or self._detect_tizen(folder)) != "tizen":
+        format = get_format(self._format or self._detect_tizen(folder) or "")
+        if with_build_output or not format.excludes_build_output:
             return paths
         prefix = join_path(folder, "")
         build_output = find_build_output([path.removeprefix(prefix) for path in paths])

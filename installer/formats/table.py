@@ -25,6 +25,18 @@ class Format(NamedTuple):
     """The file name of a package's manifest."""
     next_step: str = ""
     """What is left for the user to do before the host runs an installed package."""
+    supports_into: bool = True
+    """`--into` can install a package outside the store, so there can be several copies of it."""
+    supports_app_json: bool = False
+    """`--app-json` can add a package to the app that is to load it."""
+    supports_signatures: bool = False
+    """A manifest can carry its author's signature, so the lack of one is worth a warning."""
+    supports_extensions: bool = False
+    """A package is an app or an extension, and an extension registers hooks in other apps."""
+    has_data_folder: bool = False
+    """The `data/` folder inside an installed package belongs to the user."""
+    has_reserved_folder_names: bool = False
+    """The host gives a special meaning to some names of package folders."""
     has_target_platform: bool = False
     """A package is checked for one platform, and its permissions depend on that platform."""
     has_min_host_version: bool = False
@@ -38,12 +50,21 @@ class Format(NamedTuple):
 # Each key is also the name of a subpackage, whose `check.check` is a `protocol.FormatCheck`.
 FORMATS = {
     "geogram": Format(
-        "Geogram", JSON_MANIFEST, has_target_platform=True, has_min_host_version=True
+        "Geogram",
+        JSON_MANIFEST,
+        supports_into=False,
+        supports_signatures=True,
+        supports_extensions=True,
+        has_data_folder=True,
+        has_reserved_folder_names=True,
+        has_target_platform=True,
+        has_min_host_version=True,
     ),
     "mapapps": Format(
         "map.apps",
         JSON_MANIFEST,
         "add the bundle to your app's allowedBundles",
+        supports_app_json=True,
         has_workspaces=True,
     ),
     "tizen": Format(
@@ -55,6 +76,15 @@ FORMATS = {
     "tizenportal": Format("TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to compile it in"),
     "crosswalk": Format("Crosswalk", JSON_MANIFEST, "package it with crosswalk-pkg to deploy it"),
 }
+DEFAULT_FORMAT = "geogram"
+"""The format that announcements have, and that `geopkg freeze` does not write out."""
+
+_UNKNOWN_FORMAT = Format("unknown", JSON_MANIFEST)
+
+
+def get_format(name: str) -> Format:
+    """Return the facts about a format. A name that is not in the table has the defaults."""
+    return FORMATS.get(name, _UNKNOWN_FORMAT)
 
 
 def parse_format_name(name: str | None) -> str | None:

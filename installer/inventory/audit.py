@@ -13,7 +13,7 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.json_files import STORE_DAMAGED
-from geopkg.registry.layout import GEOGRAM, HOST_METADATA_DIR, Layout
+from geopkg.registry.layout import HOST_METADATA_DIR, Layout
 from geopkg.registry.receipts import read_receipt_unless_damaged
 from geopkg.registry.records import Record
 from geopkg.registry.registrations import plan_registration_changes
@@ -24,6 +24,7 @@ from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, error, quoted, warning
 from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE
+from ..formats.table import FORMATS
 from ..limits import format_size
 from ..results import PackageResult
 from .descriptions import describe_record
@@ -143,7 +144,8 @@ def find_lost_records(view: StoreView, format: str, *, need_folder: bool = True)
 
 def find_orphaned_registrations(view: StoreView) -> list[Path]:
     """Return the registration files of extensions that have no record."""
-    recorded = {record.folder_name for record in view.registry(GEOGRAM)}
+    formats = [name for name, format in FORMATS.items() if format.supports_extensions]
+    recorded = {record.folder_name for name in formats for record in view.registry(name)}
     by_name = view.all_registrations.items()
     return [file for name, files in by_name if name not in recorded for file in files]
 

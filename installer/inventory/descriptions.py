@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
 from ..diagnostics import Diagnostic, attach_package, warning
+from ..formats.table import get_format
 from ..redaction import strip_credentials
 from ..results import PackageResult, Result
 
@@ -107,7 +108,8 @@ def hook_summaries(package: "Package") -> list[dict[str, str]]:
 def _reserved_name_warnings(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:
     """Warn about installed packages whose folder names have a special meaning to Geogram."""
     for package in packages:
-        if package.format != GEOGRAM or package.action in ("removed", "found", "missing"):
+        has_reserved_names = get_format(package.format).has_reserved_folder_names
+        if not has_reserved_names or package.action in ("removed", "found", "missing"):
             continue
         if reason := RESERVED_FOLDER_NAMES.get(package.folder_name):
             message = f"{package.id} is in installed/{package.folder_name}. In a profile, {reason}"

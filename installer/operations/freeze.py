@@ -5,12 +5,12 @@ from collections.abc import Callable
 from functools import cache
 
 from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package_sources import IndexList
 from geopkg.registry.receipts import Origin
 from geopkg.registry.view import StoreView
 
 from ..diagnostics import warning
+from ..formats.table import DEFAULT_FORMAT
 from ..inventory.descriptions import describe_record, with_store_details
 from ..inventory.lookup import declared_permissions
 from ..provisioning.toml_file import Table, render_toml
@@ -65,7 +65,7 @@ def _make_table(
         "ref": exact_ref if exact_ref and is_exact else origin.ref,
         "path": origin.path or None,
         "sha256": origin.sha256,
-        "format": None if record.format == GEOGRAM else record.format,
+        "format": None if record.format == DEFAULT_FORMAT else record.format,
         "into": str(installed.into) if installed.into else None,
         "platform": receipt.package.target if receipt else None,
         "npub": record.signer,

@@ -18,6 +18,7 @@ from ..checks.json_reader import JsonNode, read_json
 from ..checks.source_text import EditableText
 from ..diagnostics import error
 from ..errors import ExitCode, GeopkgError, usage_error
+from ..formats.table import get_format
 from .plan import Plan
 
 _ERROR_CODE = "app-file-unusable"
@@ -37,7 +38,7 @@ def find_app_json(path: Path) -> Path:
 
 def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
     """Add a change to `plan` that allows the map.apps bundles among `packages` in the app."""
-    bundles = [package for package in packages if package.format == "mapapps"]
+    bundles = [package for package in packages if get_format(package.format).supports_app_json]
     if not bundles:
         raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
 

@@ -14,7 +14,7 @@ from geopkg.registry import disk
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.kept_data import KeptData
-from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 from geopkg.registry.package import Package
 from geopkg.registry.records import Record, reserve_copy_number
 from geopkg.registry.registrations import read_registration
@@ -25,6 +25,7 @@ from ..candidate import Candidate
 from ..checks.paths import fold_path
 from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warning
 from ..errors import ExitCode, GeopkgError, make_error
+from ..formats.table import get_format
 from ..inventory.kept import has_new_manifest
 from ..redaction import redact
 from ..settings import InstallPolicy
@@ -153,7 +154,7 @@ class CollisionChecker:
             or self._planned_by_id[package.format, package.id]
             or len(matches) > 1
         )
-        if has_other_copies and package.format != GEOGRAM:
+        if has_other_copies and get_format(package.format).supports_into:
             # Each copy adopts only the data that was left in its own parent folder.
             matches = [kept for kept in matches if kept.folder.parent == folder.parent]
         if not matches:
@@ -170,7 +171,7 @@ class CollisionChecker:
 
         `old_folder` is where the package or its kept data is at present, if anywhere.
         """
-        if package.format == GEOGRAM and self._view.layout.in_profile:
+        if get_format(package.format).has_reserved_folder_names and self._view.layout.in_profile:
             _check_name_not_reserved(package)
 
         if folder.parent != self._view.layout.packages_dir(package.format):
@@ -179,7 +180,7 @@ class CollisionChecker:
 
         self._check_name_not_recorded(package)
         self._check_no_files_in_the_way(package, folder, old_folder)
-        if package.format == GEOGRAM:
+        if get_format(package.format).supports_extensions:
             self._check_registrations(package)
 
     def reserve(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
@@ -194,7 +195,7 @@ class CollisionChecker:
 
         The number keeps the receipts of copies with the same folder name apart.
         """
-        if package.format == GEOGRAM:
+        if not get_format(package.format).supports_into:
             return None
         return reserve_copy_number(package.folder_name, self._storage_names(package.format))
 

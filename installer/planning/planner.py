@@ -8,7 +8,6 @@ from pathlib import Path
 from geopkg.registry.changes import Change, InstallPackage, UpdateRecord
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
@@ -16,6 +15,7 @@ from geopkg.registry.view import StoreView
 from ..candidate import Candidate, require_signature
 from ..diagnostics import Diagnostic, attach_package, listed, warning
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
+from ..formats.table import FORMATS, get_format
 from ..inventory.descriptions import describe_record, manifest_details
 from ..settings import InstallPolicy
 from .collisions import CollisionChecker, Destination, source_change_warnings
@@ -122,7 +122,7 @@ class Planner:
         return self.plan
 
     def _target_folder(self, package: Package, policy: InstallPolicy) -> Path:
-        if policy.into and package.format == GEOGRAM:
+        if policy.into and not get_format(package.format).supports_into:
             message = "Geogram loads packages only from installed/, so they take no `into`"
             hint = Hint.of("choose the profile with ", Flag("--root"), " or ", Flag("--profile"))
             raise usage_error(message, hint)
@@ -214,7 +214,8 @@ class Planner:
 
     @cached_property
     def _known_signers(self) -> set[str | None]:
-        return {record.signer for record in self._view.registry(GEOGRAM)}
+        formats = [name for name, format in FORMATS.items() if format.supports_signatures]
+        return {record.signer for name in formats for record in self._view.registry(name)}
 
 
 def _check_policy(
@@ -244,7 +245,8 @@ def _unsigned_warnings(incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
     ids = [
         receipt.package.id
         for receipt in incoming
-        if receipt.package.format == GEOGRAM and receipt.package.signature == "unsigned"
+        if get_format(receipt.package.format).supports_signatures
+        and receipt.package.signature == "unsigned"
     ]
     if ids:
         message = f"no signature proves who wrote {listed(ids, 5)}"
@@ -260,7 +262,9 @@ def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator
     hint = hint.then("if the profile is for another device, pass ", Flag("--platform"))
     for receipt in incoming:
         package = receipt.package
-        is_for_this_machine = package.format == GEOGRAM and package.target is None
+        is_for_this_machine = (
+            get_format(package.format).has_target_platform and package.target is None
+        )
         if is_for_this_machine and "desktop" not in package.platforms:
             message = f"{package.id} is for {listed(package.platforms)}, and not for desktop"
             yield from attach_package(package.id, [warning("platform-unsupported", message, hint)])

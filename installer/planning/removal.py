@@ -5,10 +5,11 @@ from pathlib import Path
 
 from geopkg.registry.changes import OldFolderPlan, RemovePackage
 from geopkg.registry.installed import InstalledPackage
-from geopkg.registry.layout import GEOGRAM, RESERVED_FOLDER_NAMES
+from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 from geopkg.registry.view import StoreView
 
 from ..diagnostics import Diagnostic, attach_package, warning
+from ..formats.table import get_format
 from ..inventory.descriptions import describe_record
 from .plan import Plan
 from .user_files import (
@@ -69,7 +70,8 @@ def _plan_old_folder(
 def _choose_kept_folder(view: StoreView, installed: InstalledPackage) -> Path:
     """Return where the data stays: the package's folder, renamed if Geogram reserves its name."""
     record, folder = installed.record, installed.folder
-    if record.format != GEOGRAM or folder.name not in RESERVED_FOLDER_NAMES:
+    has_reserved_names = get_format(record.format).has_reserved_folder_names
+    if not has_reserved_names or folder.name not in RESERVED_FOLDER_NAMES:
         return folder
     check_no_mount_points(view, [folder, *view.find_extension_data(*record.key)])
     return folder.with_name(f"_kept-{folder.name}")

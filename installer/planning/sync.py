@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from geopkg.registry.changes import WriteFile
+from geopkg.registry.hints import Hint
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
@@ -12,7 +13,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..candidate import Candidate
-from ..diagnostics import Diagnostic, attach_package, error
+from ..diagnostics import Diagnostic, attach_package, error, with_hint
 from ..inventory.audit import PackageAudit
 from ..inventory.descriptions import describe_record
 from ..provisioning.lock_file import (
@@ -154,7 +155,7 @@ class DriftReport:
         del self._unlisted[record]
         count_before = len(self.diagnostics)
         audit = PackageAudit(self._view, record)
-        self.diagnostics += [replace(problem, hint=_SYNC_HINT) for problem in audit.problems]
+        self.diagnostics += [with_hint(problem, Hint.of(_SYNC_HINT)) for problem in audit.problems]
         candidate = candidate_from_installed(audit.installed, entry, locked)
         if candidate is None:
             message = f"{record.id} {record.version} is not the locked {locked.package_version}"

@@ -11,7 +11,7 @@ from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..errors import ExitCode, make_error, results_or_raise
-from ..formats.table import FORMATS
+from ..formats.table import get_format
 from ..limits import format_size
 from ..resolve.pipeline import fetch_one
 from ..resolve.prepare import prepare
@@ -138,7 +138,7 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     The default size limit does not apply, since the user may have raised the limit to install it.
     """
     package, host_version = installed.package, settings.host_version
-    minimum = package.min_host_version if FORMATS[package.format].has_min_host_version else ""
+    minimum = package.min_host_version if get_format(package.format).has_min_host_version else ""
     if host_version and is_host_too_old(host_version, minimum):
         message = f"{package.id} needs Geogram {minimum}, and this is {host_version}"
         hint = "update Geogram, or take an older version"

@@ -15,7 +15,7 @@ from ..cache.vendor import PackageKey
 from ..candidate import Candidate
 from ..diagnostics import Diagnostic, error, listed
 from ..errors import ExitCode, GeopkgError, make_error
-from ..formats.table import FORMATS
+from ..formats.table import get_format
 from ..git.refs import BRANCHES
 from ..redaction import strip_credentials
 from ..requirements.parse import split_name
@@ -296,7 +296,10 @@ def candidate_from_installed(
     if receipt is None or receipt.content_hash != locked.content_hash:
         return None
     package = receipt.package
-    if FORMATS[package.format].has_target_platform and package.target != entry.requirement.platform:
+    if (
+        get_format(package.format).has_target_platform
+        and package.target != entry.requirement.platform
+    ):
         return None
     origin = resolve_from_lock(entry, locked).to_origin()
     return replace(Candidate.from_folder(receipt, installed.folder), origin=origin)

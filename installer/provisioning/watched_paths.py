@@ -9,11 +9,12 @@ from pathlib import Path
 
 from geopkg.registry import disk
 from geopkg.registry.contents import parent_folders
-from geopkg.registry.layout import DATA_DIR, GEOGRAM
+from geopkg.registry.layout import DATA_DIR
 from geopkg.registry.store import Store
 
 from ..cache.vendor import PACKAGES_FOLDER
 from ..candidate import Candidate
+from ..formats.table import get_format
 from .lock_file import Project
 
 
@@ -48,7 +49,7 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
         folder = (entry.into or layout.packages_dir(package.format)) / package.folder_name
         yield str(folder)
         # Walk the folder to include the user's empty folders: a file that appears in one is drift.
-        unwatched = [DATA_DIR] if package.format == GEOGRAM else []
+        unwatched = [DATA_DIR] if get_format(package.format).has_data_folder else []
         for _, child in disk.walk(folder, skip=unwatched):
             yield child.path
 

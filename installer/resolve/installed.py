@@ -9,7 +9,7 @@ from geopkg.registry.installed import InstalledPackage
 from ..candidate import Candidate
 from ..diagnostics import package_command
 from ..errors import ExitCode, GeopkgError, attribute_errors_to, fetch_error, make_error
-from ..formats.table import FORMATS
+from ..formats.table import get_format
 from ..requirements.requirement import PathMatch, Requirement
 from ..source_id import Version
 from ..sources.base import Metadata
@@ -37,7 +37,7 @@ def find_installed_update(
     with attribute_errors_to(record.id):
         current = _read_resolved(installed)
         recorded = current.requirement
-        if not FORMATS[record.format].has_target_platform:
+        if not get_format(record.format).has_target_platform:
             platform = None
         requirement = replace(
             recorded, ref=ref or recorded.ref, platform=platform or recorded.platform

@@ -1,7 +1,7 @@
 """Lists the packages of a source that has several, and works out which of them to install."""
 
 from ..formats.discovery import PackageLocation, PackageScanner
-from ..formats.table import FORMATS
+from ..formats.table import get_format
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from ..tree import Revision
@@ -94,7 +94,7 @@ def _select_main_package(workspace: Workspace) -> Workspace:
     by_id = {package.id: (location, package) for location, package in workspace.items() if package}
     has_unreadable_or_duplicate = len(by_id) < len(workspace)
     formats = {package.format for _, package in by_id.values()}
-    if has_unreadable_or_duplicate or not all(FORMATS[each].has_workspaces for each in formats):
+    if has_unreadable_or_duplicate or not all(get_format(each).has_workspaces for each in formats):
         return {}
     main = _find_unrequired_package(dict(by_id.values()))
     if main is None:

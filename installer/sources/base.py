@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Dependency
 
 from ..diagnostics import Diagnostic
+from ..formats.table import DEFAULT_FORMAT
 from ..git.releases import Release, split_words
 from ..source_id import Version
 from ..tree import Revision
@@ -25,7 +25,7 @@ class Metadata:
     version: str
     name: str = ""
     folder_name: str = ""
-    format: str = GEOGRAM
+    format: str = DEFAULT_FORMAT
     kind: str = ""
     description: str = ""
     author: str = ""

@@ -2,6 +2,7 @@
 
 import sys
 
+from ...formats.table import get_format
 from ...operations import list as operation
 from ...results import PackageResult, Result
 from ...settings import Settings
@@ -47,7 +48,7 @@ def _row(package: PackageResult) -> tuple[str, ...]:
         package.folder_name,
         package.version,
         ref[:7] if ref == details["commit_hash"] else ref,
-        details["kind"] if package.format == "geogram" else package.format,
+        details["kind"] if get_format(package.format).supports_extensions else package.format,
         f"{state}, held" if details["held"] else state,
         details["name"],
         details["source"],

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ...errors import GeopkgError, usage_error
+from ...formats.table import get_format
 from ...operations import validate as operation
 from ...results import PackageResult, Result
 from ...settings import Selection, Settings
@@ -62,7 +63,9 @@ def _format_verdict(package: PackageResult) -> str:
     name = f"{package.id} {package.version}".strip() or "(no readable manifest)"
 
     notes = [package.format, package.details["path"]]
-    if package.format == "geogram" and (host_version := format_host_version(package)):
+    if get_format(package.format).has_min_host_version and (
+        host_version := format_host_version(package)
+    ):
         notes.append(f"needs {host_version}")
     remark = ", ".join(filter(None, notes))
     return f"{verdict} {sanitize(name)}" + (f" ({sanitize(remark)})" if remark else "")
