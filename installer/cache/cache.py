@@ -114,7 +114,7 @@ class Cache:
 
         A new bucket must be added to the list in `storage.py`, or it is never trimmed or cleaned.
         """
-        with suppress(OSError, UnicodeEncodeError):
+        with suppress(OSError, UnicodeEncodeError, OverflowError):
             size = records.save(self.folder / bucket, key, value, durable=False)
             self.count_added_file(size)
 

@@ -9,13 +9,13 @@ from geopkg.registry.root import absolute_path
 
 from ..diagnostics import Diagnostic, error, quoted
 from ..errors import fetch_error, usage_error, validation_error
-from ..formats.discovery import PackageScanner
+from ..formats.discovery import PackageLocation, PackageScanner
 from ..formats.table import FORMATS
 from ..nostr.keys import SecretKey
 from ..requirements.requirement import Requirement
 from ..resolve.releases import find_shared_version
 from ..resolve.session import Session
-from ..tree import LocalRevision, Tree
+from ..tree import LocalRevision, Revision, Tree
 from .secrets import ExportCheck, raise_if_secret_key
 
 
@@ -48,16 +48,7 @@ def read_working_copy(
         snapshot = source.open(find_shared_version(session, source, requirement), None)
         paths = [path for path in snapshot.revision.paths if folder / path != leave_out]
         revision = LocalRevision(snapshot.revision.select(paths))
-    scanner = PackageScanner(revision, None)
-    location = scanner.find_at("") or scanner.find_all("")[0]
-    if location.path:
-        hint = f"name the package's own folder, such as {quoted(folder / location.path)}"
-        raise validation_error(error("manifest-missing", f"there is no manifest in {folder}", hint))
-    if location.detection.format not in (GEOGRAM, None):
-        title = FORMATS[location.detection.format or GEOGRAM].title
-        raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
-
-    result = session.checker.check(revision, location, keep_files=True)
+        result = session.checker.check(revision, _locate_package(folder, revision), keep_files=True)
     if result.package is None or not result.is_valid:
         raise validation_error(*result.findings)
 
@@ -66,3 +57,16 @@ def read_working_copy(
     raise_if_secret_key(findings)
     findings += snapshot.warnings.get("", [])
     return WorkingCopy(result.package, result.tree, result.findings, findings)
+
+
+def _locate_package(folder: Path, revision: Revision) -> PackageLocation:
+    """Return the package at the top of the folder. It must be a Geogram package."""
+    scanner = PackageScanner(revision, None)
+    location = scanner.find_at("") or scanner.find_all("")[0]
+    if location.path:
+        hint = f"name the package's own folder, such as {quoted(folder / location.path)}"
+        raise validation_error(error("manifest-missing", f"there is no manifest in {folder}", hint))
+    if location.detection.format not in (GEOGRAM, None):
+        title = FORMATS[location.detection.format or GEOGRAM].title
+        raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
+    return location

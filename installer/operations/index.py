@@ -165,7 +165,9 @@ def _find_upstream_update(
 
     session.pool.prestart()
     with attribute_errors_to(str(requirement.source)):
-        update = find_update(session, current, package, always_fetch=not upstream.commit)
+        update = find_update(
+            session, current, package, is_installed=False, always_fetch=not upstream.commit
+        )
         if update.candidate is None:
             return update
         if update.candidate.package.id != entry.id:

@@ -43,16 +43,15 @@ def find_installed_update(
             recorded, ref=ref or recorded.ref, platform=platform or recorded.platform
         )
         if requirement != recorded:
-            return _fetch_update(
-                session, installed, replace(current, requirement=requirement), True
-            )
+            current = replace(current, requirement=requirement)
+            return _fetch_update(session, installed, current, has_new_options=True)
 
         is_at_commit = recorded.ref is not None and recorded.ref.lower() == current.version.commit
         if not is_at_commit and recorded.sha256 is None:
-            return _fetch_update(session, installed, current, False)
+            return _fetch_update(session, installed, current)
         if is_at_commit and include_pinned and recorded.source.kind != "download":
             with suppress(GeopkgError):  # the commit is still right if its source has gone
-                return _fetch_update(session, installed, current, False)
+                return _fetch_update(session, installed, current)
         return Update()
 
 
@@ -102,7 +101,11 @@ def _read_resolved(installed: InstalledPackage) -> Resolved:
 
 
 def _fetch_update(
-    session: Session, installed: InstalledPackage, current: Resolved, has_new_options: bool
+    session: Session,
+    installed: InstalledPackage,
+    current: Resolved,
+    *,
+    has_new_options: bool = False,
 ) -> Update:
     """Find an update. Unless the options are new, one with the installed files does not count."""
     record = installed.record
@@ -114,7 +117,7 @@ def _fetch_update(
         format=record.format,
         path=current.path,
     )
-    update = find_update(session, current, package, always_fetch=has_new_options)
+    update = find_update(session, current, package, is_installed=True, always_fetch=has_new_options)
     candidate = update.candidate
     if candidate is None:
         return update
@@ -124,7 +127,9 @@ def _fetch_update(
         removal = package_command("remove", record.folder_name)
         hint = f"if you want that one, {removal} and install it"
         raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
-    if not has_new_options and _is_installed(candidate, installed, current.version.commit):
+    # An index has already compared version numbers, so its candidate always counts.
+    is_wanted = has_new_options or current.requirement.source.kind == "index"
+    if not is_wanted and _is_installed(candidate, installed, current.version.commit):
         return replace(update, candidate=None)
     return update
 

@@ -24,6 +24,7 @@ from ..sources.base import Metadata, Snapshot
 from .checker import CheckResult
 from .finder import scan_folder
 from .legacy import check_as_recorded, may_lack_recorded_files
+from .releases import find_shared_version
 from .resolved import Resolved
 from .session import Session
 
@@ -49,7 +50,7 @@ def _pin_to_commit(resolved: Resolved) -> Resolved:
 
 
 def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
-    version, path = resolved.version, resolved.path
+    requirement, version, path = resolved.requirement, resolved.version, resolved.path
     cached = session.cache.load_package(
         PackageKey(version.commit, version.content_hash or "", path)
     )
@@ -61,13 +62,13 @@ def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
                 raise
 
     session.pool.prestart()
-    with session.open_source(resolved.requirement) as source:
-        requirement = replace(
-            resolved.requirement, format=source.format or resolved.requirement.format
-        )
-        return _check_exactly(
-            session, replace(resolved, requirement=requirement), source.open(version, None)
-        )
+    with session.open_source(requirement) as source:
+        requirement = replace(requirement, format=source.format or requirement.format)
+        if not version.commit and requirement.source.kind in ("git", "local"):
+            # No commit was recorded, but a folder may have become a repository since.
+            version = find_shared_version(session, source, requirement)
+        snapshot = source.open(version, None)
+        return _check_exactly(session, replace(resolved, requirement=requirement), snapshot)
 
 
 def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
@@ -81,7 +82,8 @@ def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> 
 
 def _check_and_cache(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
     requirement, revision = resolved.requirement, snapshot.revision
-    locations = scan_folder(revision, resolved.path, requirement.format, prefetch=True)
+    is_first_look = resolved.snapshot is None
+    locations = scan_folder(revision, resolved.path, requirement.format, prefetch=is_first_look)
     if len(locations) > 1:
         raise SeveralPackagesError([location.path for location in locations])
     result = session.checker.check(revision, locations[0], requirement, keep_files=True)

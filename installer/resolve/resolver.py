@@ -54,8 +54,10 @@ class Resolver:
     def choose_version(self) -> Version:
         """Return the version that the requirement's ref means for the wanted package."""
         if self._selector.has_named_tags and self._package is None:
-            for position, version in enumerate(self._list_likely_versions()):
-                self._package = self._identify_package(version, prefetch=position == 0)
+            likely = self._list_likely_versions()
+            for version in dict.fromkeys([*likely, *self._list_newest_versions()]):
+                # Download the package's files only at a version that will probably be chosen.
+                self._package = self._identify_package(version, prefetch=version in likely[:1])
                 if self.is_ambiguous:
                     return version
                 if self._package is not None:
@@ -68,13 +70,13 @@ class Resolver:
         return self._skip_other_packages_short_tag(version)
 
     def _list_likely_versions(self) -> list[Version]:
-        """Return the versions in which to look for the package, the likeliest choice first."""
+        """Return the releases that are probably the package's, judging by its path alone."""
         shortlist = self._selector.shortlist(TagNames.guess(self._requirement))
-        versions = [each.version for each in (*shortlist.unconfirmed, shortlist.confirmed) if each]
-        if head := self._source.find_head():
-            versions.append(head)
-        versions.append(self._selector.releases[0].version)
-        return list(dict.fromkeys(versions))
+        return [each.version for each in (*shortlist.unconfirmed, shortlist.confirmed) if each]
+
+    def _list_newest_versions(self) -> list[Version]:
+        head, highest = self._source.find_head(), self._selector.releases[0].version
+        return [head, highest] if head else [highest]
 
     def _choose_own_release(self, package: Metadata) -> Version:
         names = TagNames.from_package(package, self._requirement.source)

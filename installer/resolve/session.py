@@ -119,8 +119,11 @@ class Session:
             threads.shutdown(wait=False)
 
     @contextmanager
-    def open_source(self, requirement: Requirement) -> Iterator[Source]:
-        """Open the `Source` for a requirement whose source is definite."""
+    def open_source(self, requirement: Requirement, *, is_update: bool = False) -> Iterator[Source]:
+        """Open the `Source` for a requirement whose source is definite.
+
+        `is_update` means that the package is installed, and a new version is being looked for.
+        """
         with ExitStack() as stack:
             match requirement.source.kind:
                 case "git":
@@ -128,7 +131,7 @@ class Session:
                 case "download":
                     yield self._open_download(requirement, stack)
                 case "index":
-                    yield self._open_index(requirement)
+                    yield self._open_index(requirement, is_update)
                 case _:
                     yield self._open_local(requirement, stack)
 
@@ -179,11 +182,11 @@ class Session:
         stream = download_file(source, self.access, self.cache, stack, sha256=sha256)
         return self._open_file(requirement, stream, stack)
 
-    def _open_index(self, requirement: Requirement) -> Source:
+    def _open_index(self, requirement: Requirement, is_update: bool) -> Source:
         from ..sources.index import IndexSource  # loads the index client
 
         indexes, size_limit = self.get_index_client(), self.settings.size_limit
-        return IndexSource(requirement, indexes, self.cache, self.store, size_limit)
+        return IndexSource(requirement, indexes, self.cache, self.store, size_limit, is_update)
 
     def _open_local(self, requirement: Requirement, stack: ExitStack) -> Source:
         path = paths.long_path(requirement.source.location)

@@ -1,8 +1,10 @@
 """Asks whether a package's source has a newer version, for `update`, `outdated` and indexes."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from ..candidate import Candidate
+from ..errors import attribute_errors_to
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import Release, parse_tag_version
 from ..source_id import Version
@@ -26,23 +28,32 @@ class Update:
 
 
 def find_update(
-    session: Session, current: Resolved, package: Metadata, *, always_fetch: bool = False
+    session: Session,
+    current: Resolved,
+    package: Metadata,
+    *,
+    is_installed: bool,
+    always_fetch: bool,
 ) -> Update:
     """Resolve the requirement of `current` again, and fetch the result if it may be different.
 
-    `package` describes what was fetched at `current`. The candidate's files can still be the same,
-    since a folder or an archive has no version to compare, and its id can be different.
+    `package` describes what was fetched at `current`, and is either installed or published in an
+    index. With `always_fetch`, the result is fetched even if its version is the same. A candidate
+    may have the same files as before, since a folder has no version to compare, or another id.
     """
     requirement = current.requirement
-    with session.open_source(requirement) as source:
+    with session.open_source(requirement, is_update=is_installed) as source:
         newest = _find_newest_release(session, source, current, package)
         version = Resolver(session, source, requirement, package).choose_version()
 
         candidate = None
         if source.may_be_update(version, current.version, package) or always_fetch:
             requirement = replace(requirement, format=source.format or requirement.format)
-            candidate = fetch_from_source(session, source, requirement, package)
-            if _is_older_commit(source, candidate, current.version, package):
+            # Errors in the files of an index name the index. All others name the package.
+            is_index = requirement.source.kind == "index"
+            with attribute_errors_to(str(requirement.source)) if is_index else nullcontext():
+                candidate = fetch_from_source(session, source, requirement, package)
+            if is_installed and _is_older_commit(source, candidate, current.version, package):
                 candidate = replace(candidate, is_older_commit=True)
 
     number = candidate.package.version if candidate else package.version

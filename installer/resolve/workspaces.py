@@ -37,11 +37,14 @@ def find_main_package(session: Session, source: Source, requirement: Requirement
 def find_path_by_id(
     session: Session, source: Source, requirement: Requirement, package_id: str
 ) -> str | None:
-    """Return the folder of the first package in the source that has this id."""
+    """Return the folder of the first package in the source that has this id.
+
+    Formats are detected, so that another tool's manifest with the same id is not taken for it.
+    """
     revision = open_shared_revision(session, source, requirement)
-    packages = session.checker.read_workspace(revision, "", requirement.format)
+    packages = session.checker.read_workspace(revision, "", None)
     for location, package in packages.items():
-        if package is not None and package.id == package_id:
+        if package and package.id == package_id and requirement.format in (None, package.format):
             return location.path
     return None
 

@@ -1,7 +1,9 @@
 """Finds the source of a package that is asked for by its id or name."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from geopkg.registry.hints import Flag, Hint
 
@@ -42,19 +44,24 @@ def fetch_by_name(
     warnings = [warning for result in results for warning in result.warnings]
     trust_errors = [result.trust_error for result in results if result.trust_error]
 
-    def fetch(requirement: Requirement) -> Candidate:
-        name = requirement.source.location
+    def fetch(group: list[Requirement]) -> list[Candidate]:
+        name = group[0].source.location
         matching = _filter_by_name(offers, name)
         if not matching and trust_errors:
             raise trust_errors[0]
         if not matching:
             missing = _not_offered_error(name, author, offers, has_sources=bool(results))
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
-        offer = _choose_offer(requirement, matching)
+        offer = _choose_offer(group[0], matching)
         with attribute_errors_to(offer.id):
-            return _fetch_offer(session, requirement, offer, has_author=author is not None)
+            has_author = author is not None
+            return [_fetch_offer(session, each, offer, has_author=has_author) for each in group]
 
-    first, *others = results_or_raise(session.map(fetch, list(dict.fromkeys(requirements))))
+    # Requirements that differ only in their path share one offer, and fail together.
+    groups = defaultdict(list)
+    for requirement in dict.fromkeys(requirements):
+        groups[requirement.source, requirement.ref].append(requirement)
+    first, *others = chain(*results_or_raise(session.map(fetch, list(groups.values()))))
     warnings += [replace(each, severity="warning") for each in collect_diagnostics(trust_errors)]
     return [replace(first, warnings=(*warnings, *first.warnings)), *others]
 

@@ -46,8 +46,6 @@ class _GitSource(Source):
         return self._repository.list_refs((HEAD,)).head
 
     def open(self, version: Version, path: str | None) -> Snapshot:
-        if not version.commit:  # it was a plain folder when it was locked or installed
-            version = self.find_version(None)
         target = version if isinstance(version, RefTarget) else RefTarget(version.commit)
         key = (target.commit, target.ancestry)
         if key not in self._revisions:

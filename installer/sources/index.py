@@ -29,8 +29,12 @@ class IndexSource(Source):
         cache: Cache,
         store: StoreReader,
         size_limit: int,
+        is_update: bool,
     ) -> None:
-        """Look the package up in its index. Raises GeopkgError if it is not listed there."""
+        """Look the package up in its index. Raises GeopkgError if it is not listed there.
+
+        `is_update` means that the package is installed, and a new version is being looked for.
+        """
         if requirement.path or requirement.sha256:
             message = "a package of an index is taken whole, with no path or checksum"
             raise usage_error(message, "leave that out")
@@ -39,12 +43,13 @@ class IndexSource(Source):
         self._cache = cache
         self._store = store
         self._size_limit = size_limit
+        self._is_update = is_update
         self._snapshots: dict[str, Snapshot] = {}
 
         receipts = store.find_receipts(requirement)
         npub, package_id = requirement.source.index_key_and_id
         # Prefetching assumes that the index has not changed, which an update must not assume.
-        self._index = indexes.open(npub, requirement.index_url, None if receipts else package_id)
+        self._index = indexes.open(npub, requirement.index_url, None if is_update else package_id)
         self._entry = self._find_entry(package_id)
         self._check_unchanged({each.package.version: each.content_hash for each in receipts})
 
@@ -71,9 +76,9 @@ class IndexSource(Source):
         return self._snapshots[listed.version]
 
     def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
-        """Compare version numbers. This also warns if the current version has been withdrawn."""
+        """Compare version numbers. This also warns if an installed version has been withdrawn."""
         installed = self._entry.find_version(package.version)
-        if installed is not None and not installed.is_offered:
+        if self._is_update and installed is not None and not installed.is_offered:
             message = describe_withdrawal(self._entry, installed)
             hint = "it stays installed until you update or remove it"
             self._indexes.warnings += attach_package(

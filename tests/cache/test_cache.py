@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from geopkg.cache.cache import Cache
 from support.archives import make_zip
 from support.command import wait_for_result
 from support.packages import app, read, snapshot, under, write
@@ -169,3 +170,9 @@ def test_only_the_caches_own_files_are_deleted(geopkg, project, folder, place, m
         geopkg.ok("cache", "clean")
         assert snapshot(place / "vendor") == before
     assert before.items() <= snapshot(place / "vendor").items()
+
+
+def test_a_value_that_cannot_be_encoded_is_not_cached(place):
+    cache = Cache(place / "cache")
+    cache.save("verdicts", "key", -(2**63) - 1)
+    assert cache.load("verdicts", "key", int) is None

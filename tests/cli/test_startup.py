@@ -1,4 +1,4 @@
-"""What a command loads. Each runs in a process of its own, since that is where it is tuned."""
+"""Which modules a command imports. Each command here runs in a process of its own."""
 
 import importlib.util
 import subprocess
@@ -28,7 +28,7 @@ def imported_by(*arguments):
 
 
 @pytest.mark.parametrize("command", ["list", "sync", "--help"])
-def test_a_short_command_loads_no_step_that_it_does_not_take(geopkg, place, command):
+def test_a_short_command_imports_no_slow_module(geopkg, place, command):
     write(place, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
     geopkg.ok("sync")
     imported = imported_by(command)
@@ -43,6 +43,26 @@ def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
     assert "filelock" not in imported
 
 
-def test_every_module_that_is_named_for_later_exists():
-    names = [*startup._RARE, *startup._AFTER_FETCHING, *startup._BUSY_SYNC, *startup._COMPLETING]
+def test_every_module_that_is_preloaded_by_name_exists():
+    names = [*startup._WRITING_MODULES, *startup._AFTER_FIRST_REPLY]
     assert [name for name in names if importlib.util.find_spec(name) is None] == []
+
+
+def test_every_entry_of_sys_modules_is_a_real_module(folder):
+    """A placeholder would make a missing module seem present, and has no `__spec__`."""
+    script = """
+import sys
+from geopkg.cli import app, process
+
+def run_and_list(*arguments, run=app.run):
+    code = run(*arguments)
+    modules = [each for each in sys.modules.values() if type(each).__module__.startswith("geopkg")]
+    print("placeholders:", modules)
+    return code
+
+app.run = run_and_list
+process.main()
+"""
+    command = [sys.executable, "-c", script, "validate", folder(app())]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert output.endswith("placeholders: []\n")

@@ -1,0 +1,50 @@
+"""The pipeline downloads only what it needs, and fetches again exactly what was recorded."""
+
+import random
+import shutil
+
+from support.packages import app, write
+
+NOISE_SIZE = 200_000
+WEB_APP_MANIFEST = {"name": "Site", "start_url": "/", "display": "standalone", "icons": []}
+
+
+def noise(seed):
+    return random.Random(seed).randbytes(NOISE_SIZE)
+
+
+def test_learning_a_packages_name_does_not_download_it_from_the_default_branch(geopkg, repo, link):
+    repo.commit(app() | {"noise": noise(1)}, "notes-v1.0.0")
+    repo.commit(app(version="1.1.0") | {"noise": noise(2)})
+    assert geopkg.ok("install", f"{link.url}/package.git").package["version"] == "1.0.0"
+    assert link.bytes_down < 1.5 * NOISE_SIZE
+
+
+def test_a_folder_with_another_tools_manifest_is_refused_without_downloading_it(geopkg, repo, link):
+    repo.commit({"site/manifest.json": WEB_APP_MANIFEST, "site/noise": noise(1)}, "v1.0.0")
+    assert geopkg("install", f"{link.url}/package.git").outcome == (1, "format-unknown")
+    assert link.bytes_down < NOISE_SIZE / 2
+
+
+def test_a_repair_uses_the_newest_release_of_a_folder_that_became_a_repository(geopkg, repo, place):
+    source = write(place / "source", app())
+    geopkg.ok("install", source)
+
+    repo.commit(app(), "v1.0.0")
+    repo.commit(app(version="1.1.0"))
+    shutil.rmtree(source)
+    repo.git("clone", "--quiet", "--bare", ".", str(source))
+    geopkg.ok("cache", "clean")
+    (geopkg.installed / "notes" / "main.js").unlink()
+    assert geopkg.ok("verify", "--repair").actions == {"notes": "repaired"}
+
+
+def test_an_unknown_id_is_reported_once_for_all_its_paths(geopkg):
+    result = geopkg("install", "org.example.nothing", "--path", "a", "--path", "b")
+    assert [each["code"] for each in result.json["diagnostics"]] == ["source-not-found"]
+
+
+def test_pack_reads_a_bare_repository(geopkg, repo, place):
+    repo.commit(app(), "v1.0.0")
+    repo.git("clone", "--quiet", "--bare", ".", str(place / "bare.git"))
+    assert geopkg.ok("pack", place / "bare.git").actions == {"notes": "packed"}
