@@ -4,12 +4,12 @@ import random
 import string
 from pathlib import Path
 
-from geopkg.candidate import Candidate
 from geopkg.index.editor import IndexEditor
+from geopkg.models.candidate import Candidate
+from geopkg.models.tree import FileEntry, Tree
 from geopkg.nostr.keys import PublicKey, SecretKey
 from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Origin
-from geopkg.tree import FileEntry, Tree
 
 _PACKAGES_PER_AUTHOR = 5
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api import install, installed, remove, sync, validate
-    from .diagnostics import Diagnostic
-    from .errors import ExitCode, GeopkgError
-    from .results import PackageResult, Result
+    from .reporting.diagnostics import Diagnostic
+    from .reporting.errors import ExitCode, GeopkgError
+    from .reporting.results import PackageResult, Result
 
 __version__ = "1.2.0"
 
@@ -29,11 +29,11 @@ __all__ = [
 
 # The module that defines each public type. The functions are all in `api`.
 _MODULES = {
-    "Diagnostic": "diagnostics",
-    "ExitCode": "errors",
-    "GeopkgError": "errors",
-    "PackageResult": "results",
-    "Result": "results",
+    "Diagnostic": "reporting.diagnostics",
+    "ExitCode": "reporting.errors",
+    "GeopkgError": "reporting.errors",
+    "PackageResult": "reporting.results",
+    "Result": "reporting.results",
 }
 
 

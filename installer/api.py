@@ -14,13 +14,13 @@ from typing import ParamSpec, TypeVar, get_args, get_origin
 
 from geopkg.registry.root import absolute_path
 
-from .errors import translate_errors, usage_error
 from .operations import install as install_operation
 from .operations import remove as remove_operation
 from .operations import sync as sync_operation
 from .operations import validate as validate_operation
 from .operations.list import list_installed
-from .results import PackageResult, Result
+from .reporting.errors import translate_errors, usage_error
+from .reporting.results import PackageResult, Result
 from .settings import InstallPolicy, Selection, Settings, SyncOptions, parse_name_list, parse_size
 
 P = ParamSpec("P")

@@ -11,11 +11,11 @@ from geopkg.registry.root import absolute_path, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
 from . import limits, startup
-from .diagnostics import quoted
-from .errors import usage_error
 from .formats.geogram.spec import PLATFORMS
 from .formats.table import FORMATS
-from .interaction import Interaction
+from .reporting.diagnostics import quoted
+from .reporting.errors import usage_error
+from .reporting.interaction import Interaction
 
 if TYPE_CHECKING:
     from .sandbox.pool import CheckerPool

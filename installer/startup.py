@@ -25,22 +25,6 @@ def tune_garbage_collector() -> None:
     gc.set_threshold(100_000)
 
 
-def start_checkers(arguments: list[str]) -> object:
-    """Start a checker process if the command is sure to need one, and return its pool or None.
-
-    A checker takes as long to load as the command itself, so it starts first, on another core.
-    """
-    if arguments[:1] not in (["install"], ["add"], ["validate"]):
-        return None
-    from .sandbox.pool import CheckerPool
-
-    with suppress(OSError):  # the command will try again, and report the error
-        checkers = CheckerPool()
-        checkers.prestart()
-        return checkers
-    return None
-
-
 def preload_checker() -> None:
     """In a checker process, load the rules for Geogram packages before the first job arrives."""
     # To look for plugins, pydantic would read the metadata of every installed distribution.

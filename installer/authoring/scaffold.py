@@ -15,11 +15,11 @@ from geopkg.registry.json_files import encode_json
 from geopkg.registry.root import absolute_path
 
 from ..checks.fields import Constraint, OneOf
-from ..errors import usage_error
 from ..formats.geogram import spec
 from ..formats.geogram.model import ID_CONSTRAINT, FolderNameConstraint
 from ..formats.geogram.runtime import typings
 from ..formats.table import JSON_MANIFEST
+from ..reporting.errors import usage_error
 
 # If the folder already has one of these, `init` keeps it instead of failing.
 OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)

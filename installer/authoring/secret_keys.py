@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 
 from .. import limits
-from ..errors import ExitCode, GeopkgError, make_error
 from ..nostr.keys import SecretKey
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 
 
 def load_secret_key(file: Path | None) -> SecretKey:

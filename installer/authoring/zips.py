@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 
 from ..formats.table import JSON_MANIFEST
-from ..tree import Tree
+from ..models.tree import Tree
 
 _UNIX = 3
 _ATTRIBUTES = (stat.S_IFREG | 0o644) << 16

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ..tree import FileEntry, LocalRevision, Tree
+from ..models.tree import FileEntry, LocalRevision, Tree
 from . import records, storage
 from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, RESOLUTIONS_BUCKET, BlobSlice, FileList
 from .vendor import PackageKey, VendorFolder

@@ -7,7 +7,7 @@ from functools import partial
 from typing import IO
 
 from .. import limits
-from ..tree import FileEntry, Tree
+from ..models.tree import FileEntry, Tree
 
 _MEMORY_BYTES = 32 * limits.MB
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from geopkg.registry import disk
 
-from ..tree import FileEntry, LocalRevision, Tree, join_path
+from ..models.tree import FileEntry, LocalRevision, Tree, join_path
 from . import records
 
 PACKAGES_FOLDER = "packages"

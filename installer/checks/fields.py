@@ -23,7 +23,7 @@ from pydantic import (
 from pydantic.alias_generators import to_camel
 from pydantic_core import CoreSchema, ErrorDetails, PydanticKnownError, core_schema
 
-from ..diagnostics import Diagnostic, Severity, closest_match, listed, quoted, suggest
+from ..reporting.diagnostics import Diagnostic, Severity, closest_match, listed, quoted, suggest
 from .json_reader import JsonNode
 
 # Keyed by pydantic's error type.

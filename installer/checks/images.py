@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from PIL.ImageFile import ImageFile
 
 from .. import limits
-from ..diagnostics import Diagnostic, Severity, quoted
+from ..reporting.diagnostics import Diagnostic, Severity, quoted
 
 # Each format's magic bytes, and the name of its Pillow plugin. Plugins are loaded by name because
 # `Image.open` would import all of them.

@@ -19,8 +19,8 @@ from geopkg.registry.json_files import describe_json_error
 from geopkg.registry.text_encoding import UndecodableError, decode_text
 
 from .. import limits
-from ..diagnostics import Diagnostic, error, quoted
-from ..errors import GeopkgError, validation_error
+from ..reporting.diagnostics import Diagnostic, error, quoted
+from ..reporting.errors import GeopkgError, validation_error
 from .source_text import Locatable, SourceText, undecodable_error
 
 # One step of a path into a document: an object's key or an array's index.

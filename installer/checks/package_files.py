@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
-from ..diagnostics import Diagnostic, error, quoted, warning
-from ..errors import validation_error
-from ..tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
+from ..models.tree import FileEntry, Revision, Tree, is_macos_metadata, join_path, normalise_path
+from ..reporting.diagnostics import Diagnostic, error, quoted, warning
+from ..reporting.errors import validation_error
 from .paths import check_paths
 
 _MAX_LINK_HOPS = 32

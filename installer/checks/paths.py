@@ -12,8 +12,8 @@ from itertools import islice
 from geopkg.registry.layout import is_plain_name
 
 from .. import limits
-from ..diagnostics import Diagnostic, Severity, error, listed, quoted, suggest, warning
-from ..tree import Tree, normalise_path
+from ..models.tree import Tree, normalise_path
+from ..reporting.diagnostics import Diagnostic, Severity, error, listed, quoted, suggest, warning
 from .source_text import Locatable
 
 _LFS_POINTER = b"version https://git-lfs."

@@ -19,8 +19,8 @@ from geopkg.registry.text_encoding import (
     detect_encoding,
 )
 
-from ..diagnostics import Diagnostic, Severity, make_diagnostic
-from ..redaction import redact
+from ..reporting.diagnostics import Diagnostic, Severity, make_diagnostic
+from ..reporting.redaction import redact
 
 _EXCERPT_CHARACTERS = 60
 # This much text on each side is redacted before an excerpt is shortened, so that the cut cannot

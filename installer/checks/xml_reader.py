@@ -13,8 +13,8 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 from geopkg.registry.text_encoding import UndecodableError, decode_text, detect_encoding
 
 from .. import limits
-from ..diagnostics import Diagnostic, error
-from ..errors import validation_error
+from ..reporting.diagnostics import Diagnostic, error
+from ..reporting.errors import validation_error
 from .json_reader import too_deep_error
 from .source_text import Locatable, SourceText, undecodable_error
 

@@ -10,9 +10,9 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
-from ..diagnostics import command_line, quoted, suggest
-from ..errors import ExitCode, GeopkgError, make_error, translate_errors, usage_error
-from ..results import Result
+from ..reporting.diagnostics import command_line, quoted, suggest
+from ..reporting.errors import ExitCode, GeopkgError, make_error, translate_errors, usage_error
+from ..reporting.results import Result
 from .commands import COMMANDS
 from .options import typer_command
 from .output import print_out, print_result

@@ -16,9 +16,9 @@ from typer import Context
 from geopkg.registry.errors import RegistryError
 from geopkg.registry.records import Record
 
-from ..errors import GeopkgError
 from ..formats.geogram import spec
 from ..formats.table import FORMATS
+from ..reporting.errors import GeopkgError
 from ..settings import Settings
 
 if TYPE_CHECKING:

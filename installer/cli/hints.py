@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from geopkg.registry.hints import Clause, Flag, Hint
 
-from ..diagnostics import Diagnostic, command_line, get_hint, with_hint
+from ..reporting.diagnostics import Diagnostic, command_line, get_hint, with_hint
 
 # The options that have a key of the same name in geopkg.toml.
 _PROJECT_FILE_OPTIONS = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")

@@ -17,7 +17,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Context, Exit, Option
 
-from ..errors import GeopkgError, translate_errors
+from ..reporting.errors import GeopkgError, translate_errors
 from ..settings import InstallPolicy, Selection, Settings, parse_name_list, parse_size
 from . import completion
 from .hints import adapt_hints

@@ -13,9 +13,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import TextIO
 
-from ..diagnostics import Diagnostic
-from ..redaction import redact
-from ..results import Result
+from ..reporting.diagnostics import Diagnostic
+from ..reporting.redaction import redact
+from ..reporting.results import Result
 
 ShowFunction = Callable[[Result], None]
 """Prints a result for a person to read."""

@@ -22,7 +22,7 @@ def main() -> NoReturn:
     _make_streams_safe()
 
     try:
-        checkers = startup.start_checkers(sys.argv[1:])
+        checkers = _start_checkers(sys.argv[1:])
         # Imported here, so that the checking process is already starting while typer loads.
         from .app import run
 
@@ -37,6 +37,22 @@ def main() -> NoReturn:
     # Everything is closed by now. Python's own shutdown would take a tenth of a short run, and
     # after a Ctrl-C during an import it would die of the signal instead of exiting.
     os._exit(code)
+
+
+def _start_checkers(arguments: list[str]) -> object:
+    """Start a checker process if the command is sure to need one, and return its pool or None.
+
+    A checker takes as long to load as the command itself, so it starts first, on another core.
+    """
+    if arguments[:1] not in (["install"], ["add"], ["validate"]):
+        return None
+    from ..sandbox.pool import CheckerPool  # other commands do not need it yet
+
+    with suppress(OSError):  # the command will try again, and report the error
+        checkers = CheckerPool()
+        checkers.prestart()
+        return checkers
+    return None
 
 
 def _treat_signals_as_ctrl_c() -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from .. import __version__
-from ..diagnostics import Diagnostic
+from ..reporting.diagnostics import Diagnostic
 
 
 def build_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from ..diagnostics import package_command
 from ..formats.table import FORMATS, RISK_ORDER, get_format
-from ..results import PackageResult, Result
+from ..reporting.diagnostics import package_command
+from ..reporting.results import PackageResult, Result
 from .output import Fields, colorize, format_fields, pluralize, print_out, sanitize, wrap_text
 
 # The words for each action: when it has been done, and in a dry run.

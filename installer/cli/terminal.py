@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..interaction import DataChoice, Interaction, Progress
 from ..limits import format_size
-from ..results import PackageResult, Result
+from ..reporting.interaction import DataChoice, Interaction, Progress
+from ..reporting.results import PackageResult, Result
 from .output import (
     colorize,
     format_fields,

@@ -19,12 +19,12 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
-from ..errors import GeopkgError, validation_error
 from ..inventory.lookup import find_roots_above, find_roots_in, records_by_folder
+from ..models.tree import FileEntry, LocalRevision, Revision, join_path
+from ..reporting.diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
+from ..reporting.errors import GeopkgError, validation_error
 from ..settings import Settings
 from ..sources.base import Snapshot
-from ..tree import FileEntry, LocalRevision, Revision, join_path
 
 # How many levels above a package to look for its project's store. In a map.apps project, a bundle
 # is at src/main/js/bundles/NAME.

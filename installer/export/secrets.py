@@ -12,13 +12,13 @@ from functools import cache
 from pathlib import Path
 
 from .. import limits
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
-from ..errors import GeopkgError, validation_error
+from ..models.candidate import Candidate
+from ..models.tree import Tree, join_path
 from ..network.policy import NetworkPolicy
 from ..nostr.keys import SecretKey
+from ..reporting.diagnostics import Diagnostic, attach_package, error, listed, quoted, warning
+from ..reporting.errors import GeopkgError, validation_error
 from ..sources.directory import list_untracked_files
-from ..tree import Tree, join_path
 
 WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")
 """The warnings that are about exporting a package, and not about its validity."""

@@ -7,15 +7,15 @@ from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.root import absolute_path
 
-from ..diagnostics import Diagnostic, error, quoted
-from ..errors import fetch_error, usage_error, validation_error
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..formats.table import FORMATS
+from ..models.tree import LocalRevision, Revision, Tree
 from ..nostr.keys import SecretKey
+from ..reporting.diagnostics import Diagnostic, error, quoted
+from ..reporting.errors import fetch_error, usage_error, validation_error
 from ..requirements.requirement import Requirement
 from ..resolve.releases import find_shared_version
 from ..resolve.session import Session
-from ..tree import LocalRevision, Revision, Tree
 from .secrets import ExportCheck, raise_if_secret_key
 
 

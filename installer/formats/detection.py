@@ -8,8 +8,8 @@ from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.text_encoding import detect_encoding
 
 from ..checks.json_reader import JsonNode, read_json
-from ..diagnostics import Diagnostic, error
-from ..errors import GeopkgError
+from ..reporting.diagnostics import Diagnostic, error
+from ..reporting.errors import GeopkgError
 from .table import FORMATS, JSON_MANIFEST
 
 _GEOGRAM_KEYS = {"kind", "folder_name", "entry_points"}

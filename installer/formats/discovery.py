@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from .. import limits
 from ..checks.package_files import follow_link
-from ..diagnostics import Diagnostic, error, listed, quoted, suggest
-from ..errors import GeopkgError, validation_error
-from ..tree import FileEntry, Revision, is_macos_metadata, join_path
+from ..models.tree import FileEntry, Revision, is_macos_metadata, join_path
+from ..reporting.diagnostics import Diagnostic, error, listed, quoted, suggest
+from ..reporting.errors import GeopkgError, validation_error
 from .detection import Detection, detect_format
 from .table import FORMATS, JSON_MANIFEST, TIZEN_MANIFEST, get_format
 from .tizen.build_output import find_build_output

@@ -9,8 +9,8 @@ from geopkg.registry.package import Package
 
 from .. import limits
 from ..checks.paths import check_lfs_pointers
-from ..diagnostics import Diagnostic, error
-from ..tree import Tree
+from ..models.tree import Tree
+from ..reporting.diagnostics import Diagnostic, error
 
 
 @dataclass(frozen=True)

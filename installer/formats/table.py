@@ -6,8 +6,8 @@ which load pydantic.
 
 from typing import NamedTuple
 
-from ..diagnostics import quoted
-from ..errors import GeopkgError, usage_error
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import GeopkgError, usage_error
 
 JSON_MANIFEST = "manifest.json"
 TIZEN_MANIFEST = "tizen-manifest.xml"

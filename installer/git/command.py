@@ -21,10 +21,10 @@ from typing import IO, Literal
 from geopkg.registry.systems import processes
 
 from .. import limits
-from ..diagnostics import error
-from ..errors import ExitCode, GeopkgError
 from ..network.errors import ReadTimeoutError, download_too_large_error, listing_too_long_error
 from ..network.policy import NetworkPolicy
+from ..reporting.diagnostics import error
+from ..reporting.errors import ExitCode, GeopkgError
 
 PromptMode = Literal["none", "askpass", "terminal"]
 """How git may ask the user: not at all, only through an askpass program, or on the terminal too."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from urllib.parse import unquote, urlsplit
 
-from ..network.urls import Endpoint, get_url_credentials
+from ..models.urls import Endpoint, get_url_credentials
 
 ConfigSection = dict[str, list[str]]
 """The values of each setting, in order. The last one wins, unless the setting is multi-valued."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..source_id import SourceId
+from ..models.source_id import SourceId
 
 
 class DeltaBase(NamedTuple):

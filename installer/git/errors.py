@@ -5,11 +5,11 @@ The phrases can be matched in English because `command.py` runs git in the C loc
 
 import re
 
-from ..diagnostics import quoted
-from ..errors import GeopkgError, fetch_error
+from ..models.source_id import SourceId
+from ..models.urls import Endpoint
 from ..network.errors import RateLimitError, TransientError
-from ..network.urls import Endpoint
-from ..source_id import SourceId
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import GeopkgError, fetch_error
 
 _NEEDS_LOGIN = (
     "terminal prompts disabled",

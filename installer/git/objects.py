@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from .. import limits
 from ..cache.spool import Spool
+from ..models.tree import FileEntry
 from ..network.errors import listing_too_long_error
-from ..tree import FileEntry
 
 ObjectKind = Literal["commit", "tree", "blob", "tag"]
 

@@ -6,9 +6,9 @@ geopkg narrows that policy to the protocols in `GIT_SCHEMES`, because remote hel
 
 import os
 
-from ..errors import fetch_error
-from ..network.urls import Endpoint
-from ..source_id import GIT_SCHEMES
+from ..models.source_id import GIT_SCHEMES
+from ..models.urls import Endpoint
+from ..reporting.errors import fetch_error
 from .command import GitCommand
 from .config import GitConfig, is_true
 

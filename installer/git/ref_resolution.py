@@ -9,9 +9,9 @@ from typing import NamedTuple, NoReturn
 
 from geopkg.registry.hints import Flag, Hint
 
-from ..diagnostics import listed, quoted, suggest
-from ..errors import GeopkgError, fetch_error
-from ..versions import VersionRange
+from ..models.versions import VersionRange
+from ..reporting.diagnostics import listed, quoted, suggest
+from ..reporting.errors import GeopkgError, fetch_error
 from .refs import (
     HEAD,
     STANDARD_REFS,

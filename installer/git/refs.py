@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 
-from ..source_id import Version
+from ..models.source_id import Version
 
 RefPrefixes = tuple[str, ...]
 """Selects the refs whose full names start with one of these strings."""

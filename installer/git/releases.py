@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..source_id import Version
-from ..versions import LooseVersion, VersionRange, parse_version
+from ..models.source_id import Version
+from ..models.versions import LooseVersion, VersionRange, parse_version
 
 # A plain number is a build number or a date, unless a "v" comes before it.
 _VERSION_START = re.compile(

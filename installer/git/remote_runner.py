@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import startup
+from ..models.source_id import SourceId
+from ..models.urls import Endpoint, get_url_credentials
 from ..network import routes
 from ..network.access import NetworkAccess
 from ..network.credentials import Credential
-from ..network.urls import Endpoint, get_url_credentials
-from ..source_id import SourceId
 from . import errors
 from .command import GitCommand, GitResult, run_git
 from .protocol_policy import check_protocol, restrict_protocols

@@ -14,13 +14,13 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar
 
 from ..cache.cache import Cache
-from ..errors import GeopkgError, fetch_error
+from ..models.source_id import SourceId
+from ..models.tree import Revision
+from ..models.urls import Endpoint, get_url_credentials
 from ..network.access import NetworkAccess
 from ..network.errors import IncompatibleServerError
 from ..network.routes import find_git_route, find_proxy
-from ..network.urls import Endpoint, get_url_credentials
-from ..source_id import SourceId
-from ..tree import Revision
+from ..reporting.errors import GeopkgError, fetch_error
 from .builtin import daemon
 from .builtin.http_server import HttpServer
 from .command import GitMissingError

@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING
 from geopkg.registry.systems import files
 
 from .. import limits
+from ..models.source_id import SourceId
 from ..network.access import NetworkAccess
-from ..source_id import SourceId
 from . import errors, ref_listing
 from .command import GitCommand, GitMissingError, GitResult, make_bare_repository, run_git
 from .refs import RefPrefixes, Refs, RefTarget

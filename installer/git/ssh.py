@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geopkg.registry.systems import processes
 
-from ..network.urls import Endpoint
+from ..models.urls import Endpoint
 from .config import GitConfig
 
 _PROBE_SECONDS = 10

@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 
 from .. import limits
+from ..models.source_id import SourceId
+from ..models.tree import EntryKind, FileEntry, Revision, check_file_count
 from ..network.access import NetworkAccess
-from ..source_id import SourceId
-from ..tree import EntryKind, FileEntry, Revision, check_file_count
 from . import errors
 from .delta_bases import DeltaBase
 from .objects import GitObject, ObjectStore

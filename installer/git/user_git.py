@@ -4,8 +4,8 @@ import os
 import threading
 from pathlib import Path
 
-from ..errors import fetch_error
 from ..network.policy import NetworkPolicy
+from ..reporting.errors import fetch_error
 from .command import (
     GitCommand,
     GitMissingError,

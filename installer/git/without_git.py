@@ -8,7 +8,7 @@ from dulwich.config import StackedConfig
 
 from geopkg.registry.systems import paths
 
-from ..errors import fetch_error
+from ..reporting.errors import fetch_error
 from .config import GitConfig
 
 

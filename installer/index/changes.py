@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..candidate import Candidate, require_signature
-from ..diagnostics import Diagnostic, attach_package, warning
-from ..errors import ExitCode, GeopkgError, attribute_errors_to, collect_diagnostics
 from ..inventory.descriptions import describe_package
-from ..results import PackageResult, Result
+from ..models.candidate import Candidate, require_signature
+from ..reporting.diagnostics import Diagnostic, attach_package, warning
+from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, collect_diagnostics
+from ..reporting.results import PackageResult, Result
 from .choice import default_version
 from .editor import IndexEditor
 from .folder import IndexFolder

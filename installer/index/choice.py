@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from ..diagnostics import listed, quoted
-from ..errors import GeopkgError, fetch_error
 from ..git.ref_resolution import LATEST
-from ..versions import LooseVersion, VersionRange
+from ..models.versions import LooseVersion, VersionRange
+from ..reporting.diagnostics import listed, quoted
+from ..reporting.errors import GeopkgError, fetch_error
 from .model import MAX_REASON_LENGTH, PackageEntry, VersionEntry
 
 

@@ -24,8 +24,11 @@ from geopkg.registry.text_encoding import decode_text
 from .. import limits
 from ..cache.cache import Cache
 from ..cache.storage import INDEXES_BUCKET
-from ..diagnostics import Diagnostic, command_line, error, get_hint, quoted, warning
-from ..errors import (
+from ..models.tree import Tree
+from ..models.urls import is_http_url
+from ..network.access import NetworkAccess
+from ..reporting.diagnostics import Diagnostic, command_line, error, get_hint, quoted, warning
+from ..reporting.errors import (
     ExitCode,
     GeopkgError,
     fetch_error,
@@ -33,10 +36,7 @@ from ..errors import (
     results_or_raise,
     validation_error,
 )
-from ..network.access import NetworkAccess
-from ..network.urls import is_http_url
-from ..redaction import default_source_name, strip_credentials
-from ..tree import Tree
+from ..reporting.redaction import default_source_name, strip_credentials
 from . import packs
 from .errors import combine_errors, malformed_error, not_cached_error
 from .mirrors import FolderMirror, HeadResults, Mirror, ShouldRetry, WebMirror, poll_heads

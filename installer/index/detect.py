@@ -2,10 +2,10 @@
 
 import os
 
-from ..diagnostics import command_line, warning
-from ..errors import ExitCode, GeopkgError
-from ..network.urls import Endpoint, is_http_url
-from ..redaction import redact, strip_credentials
+from ..models.urls import Endpoint, is_http_url
+from ..reporting.diagnostics import command_line, warning
+from ..reporting.errors import ExitCode, GeopkgError
+from ..reporting.redaction import redact, strip_credentials
 from ..requirements.web_pages import KNOWN_HOSTS, RAW_FILES_HOST
 from .client import IndexClient
 from .errors import wrong_key_error

@@ -10,14 +10,14 @@ from msgspec.structs import replace
 from geopkg.registry.package import Package
 
 from ..authoring.zips import build_zip
-from ..candidate import Candidate
 from ..checks.images import make_thumbnail
-from ..diagnostics import Diagnostic, listed, quoted, suggest
-from ..errors import ExitCode, GeopkgError, make_error
+from ..models.candidate import Candidate
+from ..models.tree import Tree
+from ..models.versions import is_lower
 from ..nostr.keys import SecretKey
+from ..reporting.diagnostics import Diagnostic, listed, quoted, suggest
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import lock_timeout
-from ..tree import Tree
-from ..versions import is_lower
 from . import packs, site
 from .choice import default_version, sort_versions
 from .folder import IndexFolder

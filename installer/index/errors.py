@@ -2,8 +2,8 @@
 
 from geopkg.registry.hints import Flag, Hint
 
-from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, fetch_error, make_error
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error
 
 _MIRROR_HINT = "use another mirror, or have this one mended with `geopkg index mirror`"
 

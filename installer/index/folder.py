@@ -14,7 +14,7 @@ from typing import Self
 from geopkg.registry import disk, lock
 from geopkg.registry.systems import files, paths
 
-from ..errors import GeopkgError
+from ..reporting.errors import GeopkgError
 from .catalogue import Catalogue
 from .mirrors import FolderMirror
 from .model import CATALOGUE_DIR, PAGES_DIR, Blob, IndexFile, PackageEntry, PackageSummary

@@ -14,16 +14,16 @@ from geopkg.registry.systems import paths
 
 from .. import limits
 from ..cache.cache import Cache
-from ..diagnostics import quoted
-from ..errors import GeopkgError, fetch_error, usage_error
+from ..models.source_id import SourceId, parse_source
 from ..network.access import NetworkAccess
 from ..network.client import HttpClient, HttpRequest
 from ..network.download import download_file
 from ..network.errors import ReadTimeoutError, TransferError
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
-from ..redaction import redact
-from ..source_id import SourceId, parse_source
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import GeopkgError, fetch_error, usage_error
+from ..reporting.redaction import redact
 from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from geopkg.registry.package import Permission
 
-from ..diagnostics import quoted
+from ..reporting.diagnostics import quoted
 from .errors import malformed_error
 
 CATALOGUE_DIR = "catalogue"

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 
 from .. import limits
-from ..tree import FileEntry, Tree, normalise_path
+from ..models.tree import FileEntry, Tree, normalise_path
 from .errors import malformed_error
 
 if sys.version_info >= (3, 14):

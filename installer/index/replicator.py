@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .. import limits
-from ..diagnostics import Diagnostic, attach_package, has_errors
-from ..errors import GeopkgError, append_hint, results_or_raise
-from ..redaction import redact
-from ..tree import Tree
+from ..models.tree import Tree
+from ..reporting.diagnostics import Diagnostic, attach_package, has_errors
+from ..reporting.errors import GeopkgError, append_hint, results_or_raise
+from ..reporting.redaction import redact
 from . import packs, site
 from .client import IndexReader, ParallelMap
 from .folder import IndexFolder

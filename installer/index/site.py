@@ -16,13 +16,14 @@ from typing import Any
 
 import jinja2
 
-from .. import limits, shell
-from ..diagnostics import Diagnostic, warning
-from ..errors import ExitCode, GeopkgError, make_error
+from .. import limits
 from ..formats.table import FORMATS, RISK_ORDER
-from ..network.urls import Endpoint, is_http_url
+from ..models.source_id import index_address
+from ..models.urls import Endpoint, is_http_url
+from ..reporting import shell
+from ..reporting.diagnostics import Diagnostic, warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..requirements.parse import is_plain_id
-from ..source_id import index_address
 from .catalogue import Catalogue
 from .choice import default_version, sort_versions
 from .folder import IndexFolder

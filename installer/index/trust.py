@@ -12,9 +12,9 @@ import msgspec
 import rfc8785
 
 from .. import limits
-from ..diagnostics import quoted
-from ..errors import fetch_error
 from ..nostr.keys import PublicKey, SecretKey
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import fetch_error
 from .catalogue import Catalogue, ReadBlob
 from .errors import (
     index_changed_error,

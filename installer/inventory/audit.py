@@ -21,12 +21,12 @@ from geopkg.registry.systems.paths import real_path
 from geopkg.registry.view import StoreView
 
 from ..checks.paths import fold_path
-from ..diagnostics import Diagnostic, attach_package, error, quoted, warning
-from ..errors import store_diagnostic
 from ..formats.geogram.spec import MAX_INSTALLED_SIZE
 from ..formats.table import FORMATS
 from ..limits import format_size
-from ..results import PackageResult
+from ..reporting.diagnostics import Diagnostic, attach_package, error, quoted, warning
+from ..reporting.errors import store_diagnostic
+from ..reporting.results import PackageResult
 from .descriptions import describe_record
 
 # Record fields that must match the receipt. The user or the host may change the others.

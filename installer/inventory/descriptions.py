@@ -12,10 +12,10 @@ from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
-from ..diagnostics import Diagnostic, attach_package, warning
 from ..formats.table import get_format
-from ..redaction import strip_credentials
-from ..results import PackageResult, Result
+from ..reporting.diagnostics import Diagnostic, attach_package, warning
+from ..reporting.redaction import strip_credentials
+from ..reporting.results import PackageResult, Result
 
 if TYPE_CHECKING:
     from geopkg.registry.package import Package, Permission

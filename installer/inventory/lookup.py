@@ -19,10 +19,10 @@ from geopkg.registry.root import absolute_path, is_same_folder
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.geogram.spec import PERMISSIONS
 from ..formats.table import FORMATS, JSON_MANIFEST
+from ..reporting.diagnostics import listed, quoted, suggest
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 
 
 def find_record(records: Sequence[Record], name: str) -> Record | None:

@@ -18,12 +18,12 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import O_NOFOLLOW_NONBLOCK
 
-from ..errors import GeopkgError
 from ..git.delta_bases import DeltaBase, may_select_path
+from ..models.source_id import source_identity
+from ..models.tree import FileEntry, Tree
+from ..reporting.errors import GeopkgError
 from ..requirements.requirement import Requirement
 from ..settings import Settings
-from ..source_id import source_identity
-from ..tree import FileEntry, Tree
 
 # The store's readers are slow to import, and a fetch needs none before its first request.
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import GeopkgError
 from ..git.ssh import SshCommands
 from ..git.user_git import UserGit
+from ..models.urls import Endpoint
+from ..reporting.errors import GeopkgError
 from .credentials import CredentialManager
 from .policy import NetworkPolicy
 from .routes import find_download_route
-from .urls import Endpoint
 
 if TYPE_CHECKING:
     from .connections import ConnectionPool

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 from urllib.parse import urljoin, urlsplit
 
 from ..git.config import GitConfig
-from ..source_id import SourceId
+from ..models.source_id import SourceId
+from ..models.urls import Endpoint, get_url_credentials, remove_userinfo
 from .access import NetworkAccess
 from .credentials import Credential
 from .errors import IncompatibleServerError
 from .routes import Route
-from .urls import Endpoint, get_url_credentials, remove_userinfo
 
 if TYPE_CHECKING:
     from .connections import HttpResponse

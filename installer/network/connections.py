@@ -24,7 +24,8 @@ from urllib3.util.wait import wait_for_read, wait_for_write
 from geopkg.registry.systems import networking
 
 from .. import __version__, limits, startup
-from ..errors import GeopkgError
+from ..models.urls import Endpoint, get_url_credentials, remove_userinfo
+from ..reporting.errors import GeopkgError
 from .credentials import Credential
 from .errors import (
     IncompatibleServerError,
@@ -35,7 +36,6 @@ from .errors import (
 from .policy import NetworkPolicy
 from .preconnect import Preconnector
 from .routes import Route, TlsSettings
-from .urls import Endpoint, get_url_credentials, remove_userinfo
 
 T = TypeVar("T")
 

@@ -12,13 +12,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from urllib.parse import urlsplit
 
-from ..errors import fetch_error
 from ..git.command import PromptMode
 from ..git.config import is_true
 from ..git.user_git import UserGit
+from ..models.urls import Endpoint, get_url_credentials
+from ..reporting.errors import fetch_error
 from .netrc_file import NetrcFile, read_netrc_files
 from .policy import NetworkPolicy
-from .urls import Endpoint, get_url_credentials
 
 _IS_PROBING = ContextVar("is_probing", default=False)
 

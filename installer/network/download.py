@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, cast
 from .. import limits
 from ..cache.cache import Cache
 from ..cache.partial import PartialDownloads, PartialFile
-from ..errors import fetch_error
-from ..source_id import SourceId
+from ..models.source_id import SourceId
+from ..reporting.errors import fetch_error
 from .access import NetworkAccess
 from .client import HttpClient, HttpRequest
 from .errors import TransientError, download_too_large_error

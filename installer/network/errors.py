@@ -11,9 +11,9 @@ from contextlib import suppress
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
-from ..diagnostics import error
-from ..errors import ExitCode, GeopkgError, fetch_error
-from .urls import Endpoint
+from ..models.urls import Endpoint
+from ..reporting.diagnostics import error
+from ..reporting.errors import ExitCode, GeopkgError, fetch_error
 
 TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
 _RATE_LIMIT_STATUSES = (429, 503)

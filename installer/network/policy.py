@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from .. import limits
-from ..interaction import Interaction, Progress
+from ..models.urls import get_host_key
+from ..reporting.interaction import Interaction, Progress
 from .errors import RateLimitError, ReadTimeoutError, TransferError
-from .urls import get_host_key
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import socket
 import threading
 from concurrent.futures import Future
 
-from .urls import Endpoint
+from ..models.urls import Endpoint
 
 
 class Preconnector:

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 from geopkg.registry.systems import networking
 
-from ..errors import GeopkgError, fetch_error
 from ..git.config import ConfigSection, GitConfig, is_true
-from .urls import Endpoint
+from ..models.urls import Endpoint
+from ..reporting.errors import GeopkgError, fetch_error
 
 # For each URL scheme, the `<prefix>_proxy` variables that apply to it, in order of precedence.
 _PROXY_VARIABLE_PREFIXES = {

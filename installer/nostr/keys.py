@@ -13,8 +13,8 @@ import bech32
 
 from geopkg.registry.text_encoding import UndecodableError, decode_text
 
-from ..diagnostics import quoted
-from ..errors import usage_error
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import usage_error
 
 
 @dataclass(frozen=True)

@@ -20,15 +20,15 @@ from websockets.sync.client import ClientConnection, connect
 from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
-from ..diagnostics import quoted
-from ..errors import GeopkgError, fetch_error
+from ..models.urls import Endpoint
 from ..network.access import NetworkAccess
 from ..network.connections import create_ssl_context
 from ..network.errors import classify_exception, classify_status
 from ..network.policy import NetworkPolicy
 from ..network.routes import Route, find_download_route, unusable_proxy_error
-from ..network.urls import Endpoint
-from ..redaction import strip_credentials
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import GeopkgError, fetch_error
+from ..reporting.redaction import strip_credentials
 from .events import NostrEvent
 from .keys import SecretKey
 

@@ -2,8 +2,8 @@
 
 from urllib.parse import urlsplit
 
-from ..diagnostics import quoted
-from ..errors import usage_error
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import usage_error
 
 
 def is_relay_url(url: str) -> bool:

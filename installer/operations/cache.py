@@ -1,7 +1,7 @@
 """`cache dir` and `cache clean`: show the cache's folder, and empty it."""
 
 from ..cache import storage
-from ..results import Result
+from ..reporting.results import Result
 from ..settings import cache_folder
 
 

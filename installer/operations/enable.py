@@ -6,14 +6,14 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.apply import apply_plan
 from ..planning.next_receipt import is_change_needed
 from ..planning.plan import Plan
-from ..results import Result
+from ..reporting.diagnostics import listed, quoted, suggest
+from ..reporting.errors import ExitCode, make_error, usage_error
+from ..reporting.results import Result
 from ..settings import Settings
 
 

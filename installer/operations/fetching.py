@@ -5,9 +5,9 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
 
-from ..candidate import Candidate
-from ..errors import GeopkgError, SeveralPackagesError, results_or_raise
 from ..inventory.store_reader import StoreReader
+from ..models.candidate import Candidate
+from ..reporting.errors import GeopkgError, SeveralPackagesError, results_or_raise
 from ..requirements.requirement import Requirement
 from ..resolve.disambiguate import disambiguate
 from ..resolve.pipeline import fetch_all, fetch_one, fetch_with_dependencies

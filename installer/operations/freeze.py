@@ -9,15 +9,15 @@ from geopkg.registry.package_sources import IndexList
 from geopkg.registry.receipts import Origin
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import warning
 from ..formats.table import DEFAULT_FORMAT
 from ..inventory.descriptions import describe_record, with_store_details
 from ..inventory.lookup import declared_permissions
+from ..models.source_id import is_index_address, parse_source
 from ..provisioning.toml_file import Table, render_toml
-from ..redaction import strip_credentials
-from ..results import Result
+from ..reporting.diagnostics import warning
+from ..reporting.redaction import strip_credentials
+from ..reporting.results import Result
 from ..settings import Settings
-from ..source_id import is_index_address, parse_source
 
 _PREAMBLE = "# The packages that this machine should have. `geopkg sync` installs them.\n"
 

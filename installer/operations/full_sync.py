@@ -6,14 +6,14 @@ from pathlib import Path
 
 from geopkg.registry.store import Store
 
-from ..errors import ExitCode, GeopkgError
 from ..inventory.descriptions import with_store_details
 from ..planning.apply import apply_plan
 from ..planning.sync import DriftReport, as_unchanged_result, plan_sync
 from ..provisioning import fetch, vendor_checks, watched_paths
 from ..provisioning.lock_file import Project
 from ..provisioning.stamp import SyncStamp
-from ..results import Result
+from ..reporting.errors import ExitCode, GeopkgError
+from ..reporting.results import Result
 from ..settings import InstallPolicy, Settings, SyncOptions
 from .fetching import open_session
 

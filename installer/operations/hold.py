@@ -11,7 +11,7 @@ from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
-from ..results import Result
+from ..reporting.results import Result
 from ..settings import Settings
 
 

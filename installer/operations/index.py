@@ -11,15 +11,6 @@ from pathlib import Path
 from geopkg.registry.package_sources import IndexList
 
 from ..authoring.secret_keys import load_secret_key
-from ..diagnostics import Diagnostic, attach_package, command_line, has_errors, quoted, warning
-from ..errors import (
-    ExitCode,
-    GeopkgError,
-    attribute_errors_to,
-    make_error,
-    results_or_raise,
-    usage_error,
-)
 from ..export.installed import UserFileFilter
 from ..export.secrets import ExportCheck
 from ..index import site
@@ -33,15 +24,31 @@ from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
+from ..models.source_id import Version
 from ..nostr.keys import SecretKey, validate_npub
+from ..reporting.diagnostics import (
+    Diagnostic,
+    attach_package,
+    command_line,
+    has_errors,
+    quoted,
+    warning,
+)
+from ..reporting.errors import (
+    ExitCode,
+    GeopkgError,
+    attribute_errors_to,
+    make_error,
+    results_or_raise,
+    usage_error,
+)
+from ..reporting.results import Result
 from ..requirements.parse import parse_arguments
 from ..requirements.requirement import PathMatch, Requirement
 from ..resolve.resolved import Resolved
 from ..resolve.session import Session
 from ..resolve.updates import Update, find_update
-from ..results import Result
 from ..settings import Selection, Settings, lock_timeout
-from ..source_id import Version
 from ..sources.base import Metadata
 from .fetching import fetch_requirements, open_session
 

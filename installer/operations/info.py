@@ -13,7 +13,7 @@ from ..inventory.descriptions import (
 from ..inventory.lookup import declared_permissions, require_record
 from ..inventory.translations import translated_details
 from ..planning.next_receipt import get_pinned_key
-from ..results import PackageResult, Result
+from ..reporting.results import PackageResult, Result
 from ..settings import Settings
 
 

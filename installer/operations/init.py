@@ -9,9 +9,9 @@ from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.root import absolute_path
 
 from ..authoring.scaffold import OPTIONAL_FILES, PackageTemplate
-from ..diagnostics import listed
-from ..errors import ExitCode, make_error
-from ..results import PackageResult, Result
+from ..reporting.diagnostics import listed
+from ..reporting.errors import ExitCode, make_error
+from ..reporting.results import PackageResult, Result
 
 
 def init(

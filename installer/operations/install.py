@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
+from ..reporting.results import Result
 from ..requirements.parse import parse_arguments
-from ..results import Result
 from ..settings import InstallPolicy, Selection, Settings
 from .fetching import fetch_requirements, open_session
 

@@ -7,15 +7,15 @@ from geopkg.registry import disk
 from geopkg.registry.changes import DeletePath
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, listed, quoted, suggest, warning
-from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import with_store_details
 from ..inventory.kept import KEPT_KINDS, KeptItem, find_kept_items
 from ..limits import format_size
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan, Question
 from ..planning.user_files import check_no_mount_points
-from ..results import Result
+from ..reporting.diagnostics import Diagnostic, listed, quoted, suggest, warning
+from ..reporting.errors import ExitCode, make_error, usage_error
+from ..reporting.results import Result
 from ..settings import Settings
 
 

@@ -9,9 +9,9 @@ from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
 from ..authoring.secret_keys import read_key_file
-from ..errors import ExitCode, make_error
 from ..nostr.keys import SecretKey
-from ..results import Result
+from ..reporting.errors import ExitCode, make_error
+from ..reporting.results import Result
 
 
 def keygen(file: Path | None) -> Result:

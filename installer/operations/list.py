@@ -3,7 +3,7 @@
 from geopkg.registry.receipt_summary import read_receipt_summary
 
 from ..inventory.descriptions import describe_record, with_store_details
-from ..results import PackageResult, Result
+from ..reporting.results import PackageResult, Result
 from ..settings import Settings
 
 

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, command_line, listed, package_command, quoted, suggest
-from ..errors import ExitCode, make_error, results_or_raise, usage_error
 from ..git.ref_resolution import is_floating_ref
+from ..models.candidate import Candidate
+from ..models.versions import is_lower
 from ..planning.version_changes import downgrade_warnings
 from ..provisioning.discovery import find_project_file, with_project_root
 from ..provisioning.fetch import fetch_entry
@@ -19,9 +18,17 @@ from ..provisioning.lock_file import (
     lock_candidate,
 )
 from ..provisioning.project_file import ProjectEntry
-from ..results import Result
+from ..reporting.diagnostics import (
+    Diagnostic,
+    command_line,
+    listed,
+    package_command,
+    quoted,
+    suggest,
+)
+from ..reporting.errors import ExitCode, make_error, results_or_raise, usage_error
+from ..reporting.results import Result
 from ..settings import Settings
-from ..versions import is_lower
 from .fetching import open_session
 
 

@@ -6,7 +6,6 @@ from functools import partial
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..errors import GeopkgError
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.plan import Plan
@@ -16,9 +15,10 @@ from ..planning.version_changes import (
     downgrade_warnings,
     is_implicit_downgrade,
 )
+from ..reporting.errors import GeopkgError
+from ..reporting.results import Result
 from ..resolve.installed import find_installed_update
 from ..resolve.updates import Update
-from ..results import Result
 from ..settings import Settings
 from .fetching import open_session
 

@@ -9,11 +9,11 @@ from geopkg.registry import disk
 from geopkg.registry.root import absolute_path
 
 from ..authoring.zips import build_zip, is_written_by_pack
-from ..errors import ExitCode, GeopkgError, make_error
 from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..inventory.descriptions import describe_package
-from ..results import Result
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.results import Result
 from ..settings import Settings
 from .fetching import open_session
 

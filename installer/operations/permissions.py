@@ -7,14 +7,14 @@ from geopkg.registry.changes import UpdateRecord
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import listed, quoted, suggest
-from ..errors import ExitCode, make_error, usage_error
 from ..inventory.descriptions import describe_record, permission_states
 from ..inventory.lookup import declared_permissions, require_record
 from ..planning.apply import apply_plan
 from ..planning.consent import permission_aliases
 from ..planning.plan import Plan
-from ..results import Result
+from ..reporting.diagnostics import listed, quoted, suggest
+from ..reporting.errors import ExitCode, make_error, usage_error
+from ..reporting.results import Result
 from ..settings import Settings
 
 

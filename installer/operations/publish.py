@@ -14,17 +14,17 @@ from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, SourceList
 
 from .. import limits
 from ..authoring.secret_keys import load_secret_key
-from ..candidate import require_signature
-from ..diagnostics import Diagnostic, quoted, warning
-from ..errors import ExitCode, GeopkgError, collect_diagnostics, make_error
 from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..inventory.descriptions import describe_package
+from ..models.candidate import require_signature
 from ..nostr.keys import SecretKey
 from ..nostr.relay import RelayConnection, run_on_relay
 from ..nostr.relay_urls import validate_relay_url
-from ..redaction import redact, strip_credentials
-from ..results import Result
+from ..reporting.diagnostics import Diagnostic, quoted, warning
+from ..reporting.errors import ExitCode, GeopkgError, collect_diagnostics, make_error
+from ..reporting.redaction import redact, strip_credentials
+from ..reporting.results import Result
 from ..search.announcements import (
     Deletions,
     build_search_filter,

@@ -12,15 +12,15 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import listed
-from ..errors import ExitCode, GeopkgError, make_error
-from ..interaction import DataChoice, Interaction
 from ..inventory.lookup import find_record, require_record
 from ..planning.apply import apply_plan, declined_error, store_changed_error
 from ..planning.dependencies import check_no_dependents
 from ..planning.plan import Plan
 from ..planning.removal import plan_removal
-from ..results import Result
+from ..reporting.diagnostics import listed
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.interaction import DataChoice, Interaction
+from ..reporting.results import Result
 from ..settings import Settings
 
 

@@ -13,20 +13,20 @@ from geopkg.registry.view import StoreView
 
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..candidate import Candidate
-from ..diagnostics import package_command
-from ..errors import ExitCode, attribute_errors_to, make_error
 from ..inventory.descriptions import describe_record, manifest_details
 from ..inventory.lookup import require_record
+from ..models.candidate import Candidate
+from ..models.tree import LocalRevision, join_path
 from ..planning.apply import apply_plan
 from ..planning.collisions import CollisionChecker
 from ..planning.next_receipt import build_receipt, get_pinned_key
 from ..planning.plan import Plan
 from ..planning.user_files import plan_user_files, set_aside_warnings, user_file_details
 from ..planning.version_changes import describe_differences
-from ..results import Result
+from ..reporting.diagnostics import package_command
+from ..reporting.errors import ExitCode, attribute_errors_to, make_error
+from ..reporting.results import Result
 from ..settings import InstallPolicy, Settings, cache_folder
-from ..tree import LocalRevision, join_path
 
 _CacheLookup = Callable[[PackageKey], LocalRevision | None]
 

@@ -2,7 +2,7 @@
 
 from ..formats.geogram.model import build_json_schema
 from ..formats.geogram.runtime.typings import generate_typings
-from ..results import Result
+from ..reporting.results import Result
 
 
 def schema() -> Result:

@@ -10,11 +10,11 @@ from geopkg.registry.commit import write_if_possible
 from geopkg.registry.package_sources import INDEX_SOURCE_TYPE, SourceList
 
 from .. import startup
-from ..diagnostics import warning
-from ..errors import ExitCode, collect_diagnostics
 from ..inventory.descriptions import with_store_details
-from ..redaction import redact
-from ..results import PackageResult, Result
+from ..reporting.diagnostics import warning
+from ..reporting.errors import ExitCode, collect_diagnostics
+from ..reporting.redaction import redact
+from ..reporting.results import PackageResult, Result
 from ..search.query import ADD_A_SOURCE_HINT, QueryResult, query_terms, select_best_offers
 from ..settings import Settings
 from .fetching import open_session

@@ -9,14 +9,14 @@ from geopkg.registry.root import absolute_path
 
 from ..authoring.manifest_editor import ManifestEditor
 from ..authoring.secret_keys import load_secret_key
-from ..errors import ExitCode, make_error
 from ..export.installed import UserFileFilter
 from ..export.working_copy import read_working_copy
 from ..formats.geogram.signature import compute_package_digest
 from ..formats.table import JSON_MANIFEST
 from ..inventory.descriptions import describe_package
 from ..nostr.keys import PublicKey, SecretKey
-from ..results import Result
+from ..reporting.errors import ExitCode, make_error
+from ..reporting.results import Result
 from ..settings import Settings
 from .fetching import open_session
 

@@ -16,22 +16,22 @@ from geopkg.registry.package_sources import (
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import quoted, warning
-from ..errors import ExitCode, GeopkgError, make_error, usage_error
 from ..index.client import remember_head
 from ..index.detect import detect_index, verify_new_index
 from ..index.mirrors import parse_index_location
 from ..index.trust import SignedHead
 from ..inventory.descriptions import with_store_details
+from ..models.source_id import is_same_source
 from ..nostr.keys import validate_npub
 from ..nostr.relay_urls import is_relay_url, validate_relay_url
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
-from ..redaction import default_source_name, redact, strip_credentials
+from ..reporting.diagnostics import quoted, warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error, usage_error
+from ..reporting.redaction import default_source_name, redact, strip_credentials
+from ..reporting.results import Result
 from ..requirements.parse import check_is_whole_source, parse_whole_source
-from ..results import Result
 from ..settings import Settings
-from ..source_id import is_same_source
 from .fetching import open_session
 
 

@@ -11,7 +11,7 @@ from geopkg.registry.store import Store
 from ..inventory.descriptions import with_store_details
 from ..provisioning.discovery import find_project_file, with_project_root
 from ..provisioning.stamp import SyncStamp
-from ..results import Result
+from ..reporting.results import Result
 from ..settings import (
     InstallPolicy,
     Settings,

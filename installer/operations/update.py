@@ -7,8 +7,6 @@ from typing import NamedTuple
 from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import attach_package, error, package_command
-from ..errors import ExitCode, GeopkgError, usage_error
 from ..inventory.descriptions import describe_record
 from ..inventory.lookup import select_installed
 from ..planning.apply import apply_plan
@@ -21,10 +19,12 @@ from ..planning.version_changes import (
     held_error,
     is_implicit_downgrade,
 )
+from ..reporting.diagnostics import attach_package, error, package_command
+from ..reporting.errors import ExitCode, GeopkgError, usage_error
+from ..reporting.results import Result
 from ..requirements.requirement import parse_ref
 from ..resolve.installed import find_installed_update
 from ..resolve.updates import Update
-from ..results import Result
 from ..settings import InstallPolicy, Settings, choose_platform
 from .fetching import open_session
 

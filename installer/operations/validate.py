@@ -3,14 +3,14 @@
 from functools import partial
 from itertools import chain
 
-from ..errors import ExitCode, results_or_raise
 from ..formats.discovery import locate_in_source
 from ..inventory.descriptions import describe_package
 from ..planning.dependencies import LocatedPackage, ProviderIndex
+from ..reporting.errors import ExitCode, results_or_raise
+from ..reporting.results import PackageResult, Result
 from ..requirements.parse import parse_address
 from ..resolve.checker import CheckResult
 from ..resolve.pipeline import check_all
-from ..results import PackageResult, Result
 from ..settings import Selection, Settings
 from .fetching import open_session
 

@@ -5,15 +5,15 @@ from pathlib import Path
 from geopkg.registry.root import absolute_path
 
 from ..cache.vendor import PackageKey, VendorFolder
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, warning
-from ..errors import results_or_raise
 from ..export.installed import UserFileFilter
 from ..export.secrets import WARNING_CODES, ExportCheck
+from ..models.candidate import Candidate
 from ..provisioning.discovery import find_project_file, with_project_root
 from ..provisioning.fetch import fetch_project
 from ..provisioning.lock_file import LockedPackages, Project, describe_locked_package
-from ..results import Result
+from ..reporting.diagnostics import Diagnostic, warning
+from ..reporting.errors import results_or_raise
+from ..reporting.results import Result
 from ..settings import Settings
 from .fetching import open_session
 

@@ -5,8 +5,6 @@ from functools import partial
 
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import has_errors
-from ..errors import ExitCode
 from ..inventory.audit import (
     PackageAudit,
     describe_audit,
@@ -18,8 +16,10 @@ from ..inventory.lookup import select_records
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..planning.repair import RepairPlanner
+from ..reporting.diagnostics import has_errors
+from ..reporting.errors import ExitCode
+from ..reporting.results import Result
 from ..resolve.installed import fetch_original
-from ..results import Result
 from ..settings import Settings
 from .fetching import open_session
 

@@ -16,9 +16,9 @@ from geopkg.registry.systems import paths
 from .. import limits
 from ..checks.json_reader import JsonNode, read_json
 from ..checks.source_text import EditableText
-from ..diagnostics import error
-from ..errors import ExitCode, GeopkgError, usage_error
 from ..formats.table import get_format
+from ..reporting.diagnostics import error
+from ..reporting.errors import ExitCode, GeopkgError, usage_error
 from .plan import Plan
 
 _ERROR_CODE = "app-file-unusable"

@@ -10,11 +10,11 @@ from geopkg.registry.commit import commit
 from geopkg.registry.store import Store
 from geopkg.registry.view import StoreView
 
-from ..errors import ExitCode, GeopkgError, make_error
-from ..interaction import Interaction
 from ..inventory.audit import store_size_warnings
 from ..inventory.descriptions import store_warnings
-from ..results import Result
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.interaction import Interaction
+from ..reporting.results import Result
 from ..settings import Settings
 from .plan import Plan, Question
 

@@ -21,15 +21,15 @@ from geopkg.registry.registrations import read_registration
 from geopkg.registry.root import is_same_folder
 from geopkg.registry.view import StoreView
 
-from ..candidate import Candidate
 from ..checks.paths import fold_path
-from ..diagnostics import Diagnostic, attach_package, command_line, quoted, warning
-from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.table import get_format
 from ..inventory.kept import has_new_manifest
-from ..redaction import redact
+from ..models.candidate import Candidate
+from ..models.source_id import is_same_source
+from ..reporting.diagnostics import Diagnostic, attach_package, command_line, quoted, warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.redaction import redact
 from ..settings import InstallPolicy
-from ..source_id import is_same_source
 from .nesting import NestingChecker, check_contains_no_package
 from .next_receipt import get_pinned_key
 

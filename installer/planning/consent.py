@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from geopkg.registry.hints import Clause, Flag, Hint
 from geopkg.registry.package import Package, Permission
 
-from ..candidate import Candidate
-from ..diagnostics import closest_match, listed, quoted
-from ..errors import ExitCode, GeopkgError, make_error
+from ..models.candidate import Candidate
+from ..reporting.diagnostics import closest_match, listed, quoted
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
 
 

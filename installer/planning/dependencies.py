@@ -16,9 +16,9 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, attach_package, quoted, warning
-from ..errors import ExitCode, make_error
-from ..versions import VersionRange, coerce_to_release
+from ..models.versions import VersionRange, coerce_to_release
+from ..reporting.diagnostics import Diagnostic, attach_package, quoted, warning
+from ..reporting.errors import ExitCode, make_error
 
 
 class LocatedPackage(NamedTuple):

@@ -13,9 +13,9 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.geogram.spec import CORE_APPS
 from ..inventory.lookup import find_roots_above, records_by_folder
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import Settings
 
 

@@ -16,10 +16,10 @@ from geopkg.registry.records import Record
 from geopkg.registry.registrations import plan_registration_changes
 from geopkg.registry.view import StoreView
 
-from ..candidate import Candidate
-from ..redaction import strip_credentials
+from ..models.candidate import Candidate
+from ..models.source_id import is_same_source
+from ..reporting.redaction import strip_credentials
 from ..settings import InstallPolicy
-from ..source_id import is_same_source
 from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
 
-from ..diagnostics import Diagnostic
-from ..errors import ExitCode, GeopkgError, collect_diagnostics, results_or_raise
 from ..inventory.descriptions import with_store_details
-from ..results import PackageResult, Result
+from ..reporting.diagnostics import Diagnostic
+from ..reporting.errors import ExitCode, GeopkgError, collect_diagnostics, results_or_raise
+from ..reporting.results import PackageResult, Result
 
 
 class Question(NamedTuple):

@@ -12,11 +12,11 @@ from geopkg.registry.package import Package, Permission
 from geopkg.registry.receipts import Receipt
 from geopkg.registry.view import StoreView
 
-from ..candidate import Candidate, require_signature
-from ..diagnostics import Diagnostic, attach_package, listed, warning
-from ..errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..formats.table import FORMATS, get_format
 from ..inventory.descriptions import describe_record, manifest_details
+from ..models.candidate import Candidate, require_signature
+from ..reporting.diagnostics import Diagnostic, attach_package, listed, warning
+from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
 from ..settings import InstallPolicy
 from .collisions import CollisionChecker, Destination, source_change_warnings
 from .consent import (

@@ -8,9 +8,9 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 from geopkg.registry.view import StoreView
 
-from ..diagnostics import Diagnostic, attach_package, warning
 from ..formats.table import get_format
 from ..inventory.descriptions import describe_record
+from ..reporting.diagnostics import Diagnostic, attach_package, warning
 from .plan import Plan
 from .user_files import (
     build_old_folder_plan,

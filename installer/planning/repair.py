@@ -13,9 +13,6 @@ from geopkg.registry.json_files import STORE_DAMAGED, utc_timestamp
 from geopkg.registry.records import Registry
 from geopkg.registry.view import StoreView
 
-from ..candidate import Candidate
-from ..diagnostics import warning
-from ..errors import ExitCode, GeopkgError, make_error, validation_error
 from ..inventory.audit import (
     PackageAudit,
     corrected_record,
@@ -26,7 +23,10 @@ from ..inventory.audit import (
     missing_receipt_warnings,
 )
 from ..inventory.lookup import select_records
-from ..results import PackageResult
+from ..models.candidate import Candidate
+from ..reporting.diagnostics import warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error, validation_error
+from ..reporting.results import PackageResult
 from ..settings import InstallPolicy
 from .next_receipt import build_receipt
 from .plan import Plan

@@ -12,10 +12,10 @@ from geopkg.registry.store import Store
 from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, attach_package, error, with_hint
 from ..inventory.audit import PackageAudit
 from ..inventory.descriptions import describe_record
+from ..models.candidate import Candidate
+from ..models.source_id import is_index_address, parse_source, source_identity
 from ..provisioning.lock_file import (
     LockedPackage,
     Project,
@@ -24,10 +24,10 @@ from ..provisioning.lock_file import (
     lock_candidate,
 )
 from ..provisioning.project_file import ProjectEntry
+from ..reporting.diagnostics import Diagnostic, attach_package, error, with_hint
+from ..reporting.results import PackageResult, Result
 from ..requirements.requirement import Requirement
-from ..results import PackageResult, Result
 from ..settings import InstallPolicy
-from ..source_id import is_index_address, parse_source, source_identity
 from .collisions import Destination
 from .dependencies import LocatedPackage, check_no_dependents
 from .plan import Plan

@@ -18,9 +18,9 @@ from geopkg.registry.systems import paths
 from geopkg.registry.view import StoreView
 
 from ..checks.paths import fold_path
-from ..diagnostics import Diagnostic, attach_package, listed, warning
-from ..errors import ExitCode, GeopkgError, make_error, store_diagnostic
 from ..inventory.lookup import manifest_name
+from ..reporting.diagnostics import Diagnostic, attach_package, listed, warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error, store_diagnostic
 from .nesting import check_contains_no_package
 
 

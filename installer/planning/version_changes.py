@@ -11,15 +11,15 @@ from typing import Any, Literal, NamedTuple
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.installed import InstalledPackage
 
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, attach_package, package_command, warning
-from ..errors import ExitCode, GeopkgError, make_error
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import Release, parse_tag_version
 from ..inventory.descriptions import hook_summaries
+from ..models.candidate import Candidate
+from ..models.source_id import is_same_source
+from ..models.versions import is_lower
+from ..reporting.diagnostics import Diagnostic, attach_package, package_command, warning
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
-from ..source_id import is_same_source
-from ..versions import is_lower
 
 HeldBackReason = Literal["pin", "hold", "downgrade"]
 """The package's ref excludes a newer release, it is held, or its source offers a lower version."""

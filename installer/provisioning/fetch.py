@@ -9,17 +9,17 @@ from geopkg.registry.view import StoreView
 
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..candidate import Candidate
-from ..errors import ExitCode, make_error, results_or_raise
 from ..formats.table import get_format
 from ..limits import format_size
+from ..models.candidate import Candidate
+from ..models.source_id import parse_source
+from ..models.tree import Tree, join_path
+from ..models.versions import is_host_too_old
+from ..reporting.errors import ExitCode, make_error, results_or_raise
 from ..resolve.pipeline import fetch_one
 from ..resolve.prepare import prepare
 from ..resolve.session import Session
 from ..settings import Settings
-from ..source_id import parse_source
-from ..tree import Tree, join_path
-from ..versions import is_host_too_old
 from .lock_file import (
     LockedPackage,
     LockedPackages,

@@ -10,19 +10,20 @@ from typing import Self
 from geopkg.registry import disk
 from geopkg.registry.installed import InstalledPackage
 
-from .. import limits, versions
+from .. import limits
 from ..cache.vendor import PackageKey
-from ..candidate import Candidate
-from ..diagnostics import Diagnostic, error, listed
-from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.table import get_format
 from ..git.refs import BRANCHES
-from ..redaction import strip_credentials
+from ..models import versions
+from ..models.candidate import Candidate
+from ..models.source_id import Version, is_index_address, is_same_source
+from ..models.tree import normalise_path
+from ..reporting.diagnostics import Diagnostic, error, listed
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.redaction import strip_credentials
+from ..reporting.results import PackageResult
 from ..requirements.parse import split_name
 from ..resolve.resolved import Resolved
-from ..results import PackageResult
-from ..source_id import Version, is_index_address, is_same_source
-from ..tree import normalise_path
 from .project_file import LockKey, ProjectEntry, read_project_entries
 from .toml_file import FORMAT_VERSION, INVALID_FILE_CODE, TomlFile, raise_if_invalid, render_toml
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from geopkg.registry.root import absolute_path
 
-from ..diagnostics import Diagnostic, quoted
-from ..errors import GeopkgError, usage_error
 from ..formats.table import parse_format_name
+from ..models.source_id import is_index_address, parse_source
 from ..nostr.keys import validate_npub
-from ..redaction import strip_credentials
+from ..reporting.diagnostics import Diagnostic, quoted
+from ..reporting.errors import GeopkgError, usage_error
+from ..reporting.redaction import strip_credentials
 from ..requirements.parse import is_package_name, parse_address, parse_name, split_name
 from ..requirements.requirement import (
     Requirement,
@@ -20,7 +21,6 @@ from ..requirements.requirement import (
     parse_sha256,
 )
 from ..settings import Selection, choose_platform, parse_name_list
-from ..source_id import is_index_address, parse_source
 from .toml_file import Table, TomlFile, raise_if_invalid
 
 T = TypeVar("T")

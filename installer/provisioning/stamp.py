@@ -17,7 +17,7 @@ from geopkg.registry import disk
 from geopkg.registry.systems import files, paths
 
 from .. import __version__
-from ..results import PackageResult, Result
+from ..reporting.results import PackageResult, Result
 
 # Change time, modification time, size and inode. Empty for a path that does not exist.
 _FileStatus = tuple[int, ...]

@@ -15,8 +15,8 @@ from geopkg.registry.text_encoding import UndecodableError, decode_text
 
 from .. import limits
 from ..checks.source_text import SourceText, undecodable_error
-from ..diagnostics import Diagnostic, error, quoted, suggest
-from ..errors import ExitCode, GeopkgError
+from ..reporting.diagnostics import Diagnostic, error, quoted, suggest
+from ..reporting.errors import ExitCode, GeopkgError
 
 FORMAT_VERSION = 1
 INVALID_FILE_CODE = "project-invalid"

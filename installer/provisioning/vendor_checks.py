@@ -5,8 +5,8 @@ from pathlib import Path
 from geopkg.registry import disk
 
 from ..cache.vendor import VendorFolder, is_vendor_folder
-from ..diagnostics import Diagnostic, error, warning
-from ..errors import ExitCode, GeopkgError, usage_error
+from ..reporting.diagnostics import Diagnostic, error, warning
+from ..reporting.errors import ExitCode, GeopkgError, usage_error
 from .lock_file import Project
 
 _BRING_LOCK_FILE_HINT = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"

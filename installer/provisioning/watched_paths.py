@@ -13,8 +13,8 @@ from geopkg.registry.layout import DATA_DIR
 from geopkg.registry.store import Store
 
 from ..cache.vendor import PACKAGES_FOLDER
-from ..candidate import Candidate
 from ..formats.table import get_format
+from ..models.candidate import Candidate
 from .lock_file import Project
 
 

@@ -10,7 +10,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 from urllib.parse import unquote
 
-from ..diagnostics import quoted
+from ..reporting.diagnostics import quoted
 from .requirement import Interpretation
 
 _COMMAND = re.compile(

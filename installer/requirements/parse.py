@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..diagnostics import command_line, quoted
-from ..errors import ExitCode, make_error, usage_error
 from ..formats.table import parse_format_name
+from ..models.source_id import ARCHIVE_SUFFIXES, SourceId, parse_source, resolve_local_path
+from ..reporting.diagnostics import command_line, quoted
+from ..reporting.errors import ExitCode, make_error, usage_error
 from ..settings import Selection
-from ..source_id import ARCHIVE_SUFFIXES, SourceId, parse_source, resolve_local_path
 from .other_tools import rejoin_arguments, unwrap_address
 from .pasted import list_interpretations
 from .requirement import (

@@ -4,11 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from ..errors import GeopkgError
 from ..git.refs import is_full_id
-from ..network.urls import Endpoint
-from ..redaction import has_malformed_login
-from ..source_id import (
+from ..models.source_id import (
     ARCHIVE_SUFFIXES,
     MAX_SOURCE_LENGTH,
     is_index_address,
@@ -16,6 +13,9 @@ from ..source_id import (
     path_in_url,
     resolve_local_path,
 )
+from ..models.urls import Endpoint
+from ..reporting.errors import GeopkgError
+from ..reporting.redaction import has_malformed_login
 from . import web_pages
 from .other_tools import parse_fragment, parse_query, split_at_signs, unwrap_address
 from .requirement import Interpretation

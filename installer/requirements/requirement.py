@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..diagnostics import command_line, quoted
-from ..errors import ExitCode, make_error, usage_error
-from ..source_id import SourceId, parse_source
-from ..tree import normalise_path
+from ..models.source_id import SourceId, parse_source
+from ..models.tree import normalise_path
+from ..reporting.diagnostics import command_line, quoted
+from ..reporting.errors import ExitCode, make_error, usage_error
 
 
 class PathMatch(Enum):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-from ..network.urls import Endpoint
+from ..models.urls import Endpoint
 from .requirement import Interpretation
 
 # On these hosts a repository is always `owner/name`, so anything after that is a page.

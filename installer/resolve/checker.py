@@ -17,8 +17,6 @@ from .. import __version__
 from ..cache.cache import Cache
 from ..cache.spool import Spool
 from ..checks.package_files import collect_package_files, follow_link
-from ..diagnostics import Diagnostic, has_errors
-from ..errors import ExitCode, GeopkgError, validation_error
 from ..formats.discovery import (
     PackageLocation,
     PackageScanner,
@@ -27,12 +25,14 @@ from ..formats.discovery import (
 )
 from ..formats.protocol import Verdict
 from ..formats.table import JSON_MANIFEST
+from ..models.tree import Revision, Tree, join_path
+from ..reporting.diagnostics import Diagnostic, has_errors
+from ..reporting.errors import ExitCode, GeopkgError, validation_error
 from ..requirements.requirement import Requirement
 from ..sandbox.jobs import CheckJob
 from ..sandbox.pool import CheckerPool
 from ..settings import Settings
 from ..sources.base import Metadata
-from ..tree import Revision, Tree, join_path
 
 Workspace = Mapping[PackageLocation, Metadata | None]
 """The packages of one source, with None for each whose manifest is unreadable or was not read."""

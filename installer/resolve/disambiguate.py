@@ -1,12 +1,12 @@
 """Asks the remote which meaning of an ambiguous pasted source is the right one."""
 
-from ..errors import ExitCode, GeopkgError, append_hint
 from ..git.ref_resolution import find_named_ref, likely_prefixes, resolve_ref
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
+from ..models.source_id import parse_source
 from ..network.errors import TransferError
+from ..reporting.errors import ExitCode, GeopkgError, append_hint
 from ..requirements.pasted import is_shorthand
 from ..requirements.requirement import Interpretation, Requirement, parse_ref
-from ..source_id import parse_source
 from .session import Session
 
 # These errors show that a repository exists at the address, so they are reported before others.

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from ..diagnostics import quoted
-from ..errors import ExitCode, GeopkgError, make_error
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import parse_release_tag, split_words
+from ..models.source_id import Version
+from ..models.tree import Revision
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..requirements.requirement import Interpretation, PathMatch, Requirement
-from ..source_id import Version
 from ..sources.base import Metadata, Source
-from ..tree import Revision
 from .releases import TagNames
 from .resolved import Resolved
 from .session import Session

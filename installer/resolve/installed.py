@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from geopkg.registry.installed import InstalledPackage
 
-from ..candidate import Candidate
-from ..diagnostics import package_command
-from ..errors import ExitCode, GeopkgError, attribute_errors_to, fetch_error, make_error
 from ..formats.table import get_format
+from ..models.candidate import Candidate
+from ..models.source_id import Version
+from ..reporting.diagnostics import package_command
+from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, fetch_error, make_error
 from ..requirements.requirement import PathMatch, Requirement
-from ..source_id import Version
 from ..sources.base import Metadata
 from .pipeline import fetch_one
 from .prepare import prepare

@@ -8,7 +8,7 @@ from geopkg.registry.receipts import content_hash
 
 from ..formats.discovery import PackageScanner
 from ..formats.table import FORMATS
-from ..tree import LocalRevision, Revision, join_path
+from ..models.tree import LocalRevision, Revision, join_path
 from .checker import CheckResult
 from .resolved import Resolved
 from .session import Session

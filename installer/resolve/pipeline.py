@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
-from ..candidate import Candidate
-from ..errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..formats.discovery import PackageScanner
+from ..models.candidate import Candidate
+from ..models.tree import Tree
+from ..reporting.errors import GeopkgError, SeveralPackagesError, attribute_errors_to
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
-from ..tree import Tree
 from .checker import CheckResult, summarise_package
 from .disambiguate import add_suggestion, disambiguate
 from .finder import find_paths_by_name

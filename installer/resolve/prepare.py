@@ -8,9 +8,11 @@ from geopkg.registry.receipts import content_hash
 
 from ..cache.cache import CachedResolution
 from ..cache.vendor import PackageKey
-from ..candidate import Candidate
-from ..diagnostics import attach_package
-from ..errors import (
+from ..models.candidate import Candidate
+from ..models.source_id import SourceId
+from ..models.urls import get_url_credentials
+from ..reporting.diagnostics import attach_package
+from ..reporting.errors import (
     ExitCode,
     GeopkgError,
     SeveralPackagesError,
@@ -18,8 +20,6 @@ from ..errors import (
     make_error,
     validation_error,
 )
-from ..network.urls import get_url_credentials
-from ..source_id import SourceId
 from ..sources.base import Metadata, Snapshot
 from .checker import CheckResult
 from .finder import scan_folder

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 from geopkg.registry.hints import Flag, Hint
 
-from .. import limits, shell
-from ..diagnostics import Diagnostic, attach_package, quoted, warning
-from ..errors import GeopkgError
+from .. import limits
 from ..git.releases import FILLER_WORDS, Release, Words, parse_release_tag, split_words
+from ..models.source_id import SourceId, Version
+from ..models.versions import LooseVersion
+from ..reporting import shell
+from ..reporting.diagnostics import Diagnostic, attach_package, quoted, warning
+from ..reporting.errors import GeopkgError
 from ..requirements.requirement import Requirement
-from ..source_id import SourceId, Version
 from ..sources.base import Metadata, Source
-from ..versions import LooseVersion
 from .session import Session
 
 

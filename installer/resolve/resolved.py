@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from geopkg.registry.receipts import Origin
 
+from ..models.source_id import Version
 from ..requirements.requirement import Requirement
-from ..source_id import Version
 from ..sources.base import Snapshot
 
 

@@ -2,13 +2,13 @@
 
 from geopkg.registry.hints import Flag
 
-from ..diagnostics import command_line
-from ..errors import ExitCode, GeopkgError, append_hint
 from ..git.ref_resolution import is_floating_ref
+from ..models.source_id import Version
+from ..models.versions import is_lower
+from ..reporting.diagnostics import command_line
+from ..reporting.errors import ExitCode, GeopkgError, append_hint
 from ..requirements.requirement import Requirement
-from ..source_id import Version
 from ..sources.base import Metadata, Source
-from ..versions import is_lower
 from .finder import PackageFinder, scan_folder
 from .releases import TagNames, create_selector, find_shared_version
 from .resolved import Resolved

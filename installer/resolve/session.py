@@ -21,16 +21,16 @@ from .. import limits
 from ..cache.cache import Cache
 from ..cache.spool import Spool
 from ..cache.vendor import VendorFolder
-from ..errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
 from ..git.repository import RemoteRepository
 from ..inventory.store_reader import StoreReader
+from ..models.source_id import SourceId
 from ..network.access import NetworkAccess
 from ..network.policy import NetworkPolicy
+from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error, usage_error
+from ..reporting.results import Result
 from ..requirements.requirement import Requirement
-from ..results import Result
 from ..sandbox.pool import CheckerPool
 from ..settings import Settings, cache_folder, cache_size_limit
-from ..source_id import SourceId
 from ..sources.base import Source
 from ..sources.cache import CacheSource
 from ..sources.directory import DirectorySource, FolderFilter, is_bare_repository, unreadable_error

@@ -3,13 +3,13 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
-from ..candidate import Candidate
-from ..errors import attribute_errors_to
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import Release, parse_tag_version
-from ..source_id import Version
+from ..models.candidate import Candidate
+from ..models.source_id import Version
+from ..models.versions import LooseVersion
+from ..reporting.errors import attribute_errors_to
 from ..sources.base import Metadata, Source
-from ..versions import LooseVersion
 from .pipeline import fetch_from_source
 from .releases import TagNames, create_selector
 from .resolved import Resolved

@@ -2,9 +2,9 @@
 
 from ..formats.discovery import PackageLocation, PackageScanner
 from ..formats.table import get_format
+from ..models.tree import Revision
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
-from ..tree import Revision
 from .checker import Workspace
 from .releases import TagNames, create_selector, find_shared_version
 from .session import Session

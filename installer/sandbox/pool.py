@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 from geopkg.registry.systems import processes
 
 from .. import limits
-from ..diagnostics import Diagnostic, error
-from ..errors import ExitCode, GeopkgError, make_error, validation_error
+from ..reporting.diagnostics import Diagnostic, error
+from ..reporting.errors import ExitCode, GeopkgError, make_error, validation_error
 from .jobs import NOW_PARSING, READY, CheckJob
 
 if TYPE_CHECKING:

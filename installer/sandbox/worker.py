@@ -8,9 +8,9 @@ import sys
 from geopkg.registry.systems import resource_limits
 
 from .. import limits, startup
-from ..errors import GeopkgError
 from ..formats.protocol import CheckInput, FormatCheck, Verdict
-from ..tree import FileEntry, Tree
+from ..models.tree import FileEntry, Tree
+from ..reporting.errors import GeopkgError
 from .jobs import NOW_PARSING, READY, CheckJob
 
 

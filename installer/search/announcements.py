@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 from geopkg.registry.package import Package
 from geopkg.registry.package_sources import ANNOUNCEMENT_KIND, PackageSource
 
-from ..diagnostics import quoted
-from ..errors import GeopkgError, fetch_error
 from ..formats.geogram.spec import ID_PATTERN
+from ..models.source_id import parse_source
 from ..nostr.events import NostrEvent
 from ..nostr.keys import PublicKey, SecretKey
-from ..source_id import parse_source
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import GeopkgError, fetch_error
 from .offers import Offer
 
 if TYPE_CHECKING:

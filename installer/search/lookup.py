@@ -7,9 +7,12 @@ from itertools import chain
 
 from geopkg.registry.hints import Flag, Hint
 
-from ..candidate import Candidate, require_signature
-from ..diagnostics import Diagnostic, error, listed, quoted, suggest
-from ..errors import (
+from ..formats.table import format_mismatch_error
+from ..models.candidate import Candidate, require_signature
+from ..models.source_id import index_address
+from ..nostr.keys import validate_npub
+from ..reporting.diagnostics import Diagnostic, error, listed, quoted, suggest
+from ..reporting.errors import (
     ExitCode,
     GeopkgError,
     attribute_errors_to,
@@ -18,12 +21,9 @@ from ..errors import (
     make_error,
     results_or_raise,
 )
-from ..formats.table import format_mismatch_error
-from ..nostr.keys import validate_npub
 from ..requirements.requirement import Requirement, parse_path
 from ..resolve.pipeline import fetch_one
 from ..resolve.session import Session
-from ..source_id import index_address
 from .offers import Offer
 from .query import ADD_A_SOURCE_HINT, is_package_id, query_names, select_best_offers
 

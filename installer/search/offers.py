@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..source_id import is_index_address
+from ..models.source_id import is_index_address
 from ..sources.base import Metadata
 
 

@@ -20,15 +20,15 @@ from geopkg.registry.package_sources import (
 )
 
 from .. import limits
-from ..diagnostics import Diagnostic, attach_package, get_hint, quoted, warning
-from ..errors import ExitCode, GeopkgError, fetch_error, results_or_raise
 from ..index.choice import default_version
 from ..index.client import IndexClient, IndexReader, ParallelMap
 from ..index.model import PackageSummary
+from ..models.source_id import index_address
+from ..models.versions import is_lower
 from ..nostr.events import NostrEvent
+from ..reporting.diagnostics import Diagnostic, attach_package, get_hint, quoted, warning
+from ..reporting.errors import ExitCode, GeopkgError, fetch_error, results_or_raise
 from ..resolve.session import Session
-from ..source_id import index_address
-from ..versions import is_lower
 from .announcements import (
     Deletions,
     build_search_filter,

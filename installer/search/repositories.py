@@ -5,15 +5,15 @@ from contextlib import suppress
 from geopkg.registry.layout import GEOGRAM
 
 from ..checks.json_reader import JsonNode, read_json
-from ..errors import ExitCode, GeopkgError
 from ..formats.discovery import PackageScanner
 from ..formats.table import JSON_MANIFEST
+from ..models.tree import join_path
 from ..nostr.keys import PublicKey
+from ..reporting.errors import ExitCode, GeopkgError
 from ..requirements.parse import check_is_whole_source, parse_whole_source
 from ..resolve.disambiguate import disambiguate
 from ..resolve.session import Session
 from ..resolve.workspaces import open_shared_revision
-from ..tree import join_path
 from .offers import Offer
 
 

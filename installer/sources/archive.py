@@ -15,10 +15,8 @@ from typing import IO, Any, NoReturn, cast
 
 from .. import limits
 from ..cache.spool import Spool
-from ..diagnostics import error, quoted
-from ..errors import GeopkgError, fetch_error, validation_error
-from ..source_id import Version
-from ..tree import (
+from ..models.source_id import Version
+from ..models.tree import (
     EntryKind,
     FileEntry,
     LocalRevision,
@@ -26,6 +24,8 @@ from ..tree import (
     is_macos_metadata,
     normalise_path,
 )
+from ..reporting.diagnostics import error, quoted
+from ..reporting.errors import GeopkgError, fetch_error, validation_error
 from .base import Snapshot, Source
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {

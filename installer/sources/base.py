@@ -6,11 +6,11 @@ from typing import Protocol
 
 from geopkg.registry.package import Dependency
 
-from ..diagnostics import Diagnostic
 from ..formats.table import DEFAULT_FORMAT
 from ..git.releases import Release, split_words
-from ..source_id import Version
-from ..tree import Revision
+from ..models.source_id import Version
+from ..models.tree import Revision
+from ..reporting.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True, kw_only=True)

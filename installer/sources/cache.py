@@ -6,11 +6,11 @@ from geopkg.registry.hints import Flag, Hint
 
 from ..cache.cache import Cache, CachedResolution
 from ..cache.vendor import PackageKey
-from ..errors import GeopkgError, fetch_error
 from ..git.ref_resolution import MatchingReleases, is_floating_ref, resolve_ref
 from ..git.refs import Refs, RefTarget
+from ..models.source_id import Version
+from ..reporting.errors import GeopkgError, fetch_error
 from ..requirements.requirement import PathMatch, Requirement
-from ..source_id import Version
 from .base import Snapshot, Source
 
 

@@ -11,11 +11,11 @@ from geopkg.registry.layout import STATE_DIR
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import fresh_stat
 
-from ..errors import GeopkgError, fetch_error
 from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
+from ..models.source_id import Version
+from ..models.tree import FileEntry, LocalRevision, Revision, check_file_count
 from ..network.policy import NetworkPolicy
-from ..source_id import Version
-from ..tree import FileEntry, LocalRevision, Revision, check_file_count
+from ..reporting.errors import GeopkgError, fetch_error
 from .base import Snapshot, Source
 
 _LIST_UNTRACKED = ("ls-files", "-z", "--others", "--exclude-standard")

@@ -16,9 +16,9 @@ from ..git.refs import HEAD, TAGS, RefTarget
 from ..git.releases import Release, find_releases
 from ..git.repository import RemoteRepository
 from ..inventory.store_reader import StoreReader
+from ..models.source_id import Version
+from ..models.tree import Revision
 from ..requirements.requirement import Requirement
-from ..source_id import Version
-from ..tree import Revision
 from .base import Metadata, Snapshot, Source
 
 if TYPE_CHECKING:

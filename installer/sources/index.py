@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
-from ..diagnostics import attach_package, package_command, quoted, suggest, warning
-from ..errors import ExitCode, fetch_error, make_error, usage_error
 from ..formats.table import FORMATS, format_mismatch_error
 from ..git.releases import Release
 from ..index.choice import default_version, describe_withdrawal, select_version, withdrawn_error
 from ..index.client import IndexClient, download_version
 from ..index.model import PackageEntry, VersionEntry
 from ..inventory.store_reader import StoreReader
+from ..models.source_id import Version
+from ..models.tree import LocalRevision, Tree
+from ..models.versions import LooseVersion
+from ..reporting.diagnostics import attach_package, package_command, quoted, suggest, warning
+from ..reporting.errors import ExitCode, fetch_error, make_error, usage_error
 from ..requirements.requirement import Requirement
-from ..source_id import Version
-from ..tree import LocalRevision, Tree
-from ..versions import LooseVersion
 from .base import Metadata, Snapshot, Source
 
 

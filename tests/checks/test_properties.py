@@ -18,12 +18,12 @@ from geopkg.formats.detection import detect_format
 from geopkg.formats.discovery import PackageScanner
 from geopkg.git.ref_resolution import resolve_ref
 from geopkg.git.refs import Refs
+from geopkg.models.tree import FileEntry, LocalRevision
 from geopkg.operations.fetching import open_session
 from geopkg.provisioning.project_file import read_project_entries
 from geopkg.requirements.parse import parse_address
 from geopkg.settings import Selection, Settings
 from geopkg.sources.archive import read_archive
-from geopkg.tree import FileEntry, LocalRevision
 from support.archives import make_tar, make_zip
 from support.packages import Link, app, as_bytes, fixture
 

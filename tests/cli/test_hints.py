@@ -11,8 +11,8 @@ import pytest
 
 from geopkg.cli.commands import COMMANDS
 from geopkg.cli.hints import adapt_hint
-from geopkg.diagnostics import format_hint
 from geopkg.registry.hints import Flag, Hint
+from geopkg.reporting.diagnostics import format_hint
 from support.hints import all_commands, find_command, find_unknown_names, option_flags
 from support.packages import PROJECT, app, under
 

@@ -8,10 +8,10 @@ import subprocess
 
 import pytest
 
-from geopkg import shell
 from geopkg.cli.hints import adapt_hint
-from geopkg.diagnostics import format_hint, warning
 from geopkg.registry.hints import Flag, Hint
+from geopkg.reporting import shell
+from geopkg.reporting.diagnostics import format_hint, warning
 from support.indexes import NPUB, MaintainedIndex
 from support.packages import write
 from support.posix import skip_unless_posix

@@ -46,23 +46,3 @@ def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
 def test_every_module_that_is_preloaded_by_name_exists():
     names = [*startup._WRITING_MODULES, *startup._AFTER_FIRST_REPLY]
     assert [name for name in names if importlib.util.find_spec(name) is None] == []
-
-
-def test_every_entry_of_sys_modules_is_a_real_module(folder):
-    """A placeholder would make a missing module seem present, and has no `__spec__`."""
-    script = """
-import sys
-from geopkg.cli import app, process
-
-def run_and_list(*arguments, run=app.run):
-    code = run(*arguments)
-    modules = [each for each in sys.modules.values() if type(each).__module__.startswith("geopkg")]
-    print("placeholders:", modules)
-    return code
-
-app.run = run_and_list
-process.main()
-"""
-    command = [sys.executable, "-c", script, "validate", folder(app())]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert output.endswith("placeholders: []\n")

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from geopkg.models.urls import Endpoint
 from geopkg.network.preconnect import Preconnector
-from geopkg.network.urls import Endpoint
 from support.packages import app
 
 # Runs geopkg, and prints whether it starts to connect without waiting for urllib3's import.

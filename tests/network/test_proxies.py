@@ -2,8 +2,8 @@
 
 import pytest
 
+from geopkg.models.urls import Endpoint
 from geopkg.network.routes import find_proxy
-from geopkg.network.urls import Endpoint
 from support.archives import make_zip
 from support.links import NetworkLink, Proxy
 from support.packages import app

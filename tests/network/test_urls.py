@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from geopkg.network import urls
-from geopkg.network.urls import Endpoint
+from geopkg.models import urls
+from geopkg.models.urls import Endpoint
 
 
 @pytest.fixture

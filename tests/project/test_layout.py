@@ -1,54 +1,67 @@
-"""The architecture's boundaries."""
+"""The boundaries between packages that docs/architecture.md describes."""
 
 import ast
 import graphlib
-from collections import defaultdict
 from functools import cache
 
 import pytest
 
-from geopkg.cli.app import COMMANDS
+from geopkg.cli.commands import COMMANDS
 from support.packages import PROJECT
 
-# Each may import only those before it.
-LAYERS = """
-    registry startup limits redaction shell diagnostics errors results interaction tree versions
-    sources checks nostr formats sandbox settings candidate authoring index catalogue
-    provisioning inventory acquire planning committing keeping operations arguments api cli __main__
+# A layer may import only itself and the layers above it in this list. The three transports are one
+# layer: HTTP requests follow git's configuration, and git's client uses HTTP and the cache.
+LAYERS = [
+    line.split()
+    for line in """
+    registry limits startup
+    reporting
+    models
+    network cache git
+    checks
+    nostr
+    formats
+    sandbox
+    settings
+    requirements
+    authoring
+    inventory
+    index
+    sources
+    resolve
+    search
+    export
+    provisioning
+    planning
+    operations
+    api
+    cli
+    __main__
+    """.strip().splitlines()
+]
+# Some packages must not import everything that the layers would allow.
+TRANSPORTS = {"network", "cache", "git"}
+MUST_NOT_IMPORT = {
+    "checks": TRANSPORTS,
+    "formats": TRANSPORTS,
+    "sandbox": TRANSPORTS,
+    "sources": {"checks", "sandbox"},
+    "planning": {"network", "index", "sandbox", "sources", "resolve", "search"},
+}
+# The modules that fetch. They see the store only through `inventory.store_reader`.
+FETCHING = (*TRANSPORTS, "requirements", "sources", "resolve", "search")
+STORE_ACCESS = {"store", "view", "commit", "transaction", "lock", "changes"}
+# The seams: the only modules that import inside a function, to keep slow imports off short paths.
+LATE_IMPORTS = """
+    cache/records.py checks/json_reader.py cli/commands/validate.py cli/completion.py cli/process.py
+    formats/geogram/field_rules.py git/repository.py git/scratch_repository.py git/user_git.py
+    inventory/store_reader.py network/access.py network/connections.py network/errors.py
+    nostr/keys.py operations/fetching.py operations/install.py operations/sync.py
+    planning/planner.py provisioning/discovery.py provisioning/fetch.py provisioning/project_file.py
+    registry/root.py registry/state_files.py registry/store.py registry/systems/files.py
+    registry/systems/processes.py resolve/session.py search/query.py settings.py
+    sources/directory.py
     """.split()
-# A folder imports fewer of the other folders than that order allows.
-MAY_IMPORT = {
-    "sources": set(),
-    "checks": set(),
-    "nostr": {"sources"},
-    "formats": {"checks", "nostr"},
-    "sandbox": {"formats"},
-    "authoring": {"checks", "formats", "nostr"},
-    "index": {"authoring", "checks", "formats", "nostr", "sources"},
-    "catalogue": {"checks", "formats", "index", "nostr", "sources"},
-    "provisioning": {"checks", "formats", "index", "nostr", "sources"},
-    "inventory": {"checks", "formats"},
-    "acquire": {
-        "catalogue",
-        "checks",
-        "formats",
-        "index",
-        "inventory",
-        "nostr",
-        "provisioning",
-        "sandbox",
-        "sources",
-    },
-    "planning": {"checks", "formats", "inventory", "provisioning", "sources"},
-    "operations": set(LAYERS) - {"cli"},
-}
-# Imports inside functions, each at the choice of a transport or at the start of the process.
-LATE_IMPORTS = {
-    "catalogue/asking.py": ["..nostr.relay"],
-    "cli/process.py": [".app", ".menu"],
-    "sources/fetcher.py": [".archive"],
-    "sources/git/process.py": ["git"],
-}
 
 
 def nodes_in(folder):
@@ -79,26 +92,29 @@ def imports_in(folder):
 
 @pytest.fixture(scope="module")
 def graph():
-    """What each of our modules imports of the others, in a function or for types alone too."""
+    """Map each of our modules to those that it imports, even in a function or only for types."""
     nodes = nodes_in("installer") + nodes_in("registry")
     # The top package only names the public API, and is imported only for its version.
-    found = {module_of(file): set() for file, _ in nodes if module_of(file) != "geopkg"}
+    imports = {module_of(file): set() for file, _ in nodes if module_of(file) != "geopkg"}
     for file, node in nodes:
-        for name in imported_by(file, node) if module_of(file) in found else ():
-            found[module_of(file)].update({name, name.rpartition(".")[0]} & found.keys())
-    return found
+        for name in imported_by(file, node) if module_of(file) in imports else ():
+            imports[module_of(file)].update({name, name.rpartition(".")[0]} & imports.keys())
+    return imports
 
 
 def test_each_layer_imports_only_those_below_it(graph):
     def layer(module):
-        return LAYERS.index(module.split(".")[1])
+        return next(rank for rank, names in enumerate(LAYERS) if module.split(".")[1] in names)
 
     assert [
-        (one, other) for one in graph for other in graph[one] if layer(other) > layer(one)
+        (importer, imported)
+        for importer in graph
+        for imported in graph[importer]
+        if layer(imported) > layer(importer)
     ] == []
 
 
-def test_no_imports_form_a_circle(graph):
+def test_no_imports_form_a_cycle(graph):
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
@@ -108,17 +124,24 @@ def test_a_command_has_the_same_name_in_the_command_line_and_in_the_operations()
         files = (file.relative_to(top) for file in top.rglob("[a-z]*.py"))
         return {".".join(file.with_suffix("").parts) for file in files}
 
-    assert modules("cli/commands") == modules("operations") == set(COMMANDS.values())
+    commands = {command.module for command in COMMANDS.values()}
+    assert modules("cli/commands") == commands
+    assert modules("operations") == commands | {"fetching", "full_sync"}
 
 
-def test_imports_stand_at_the_top_except_at_borders():
-    late = defaultdict(list)
+def test_only_the_listed_modules_import_inside_functions():
+    late = set()
     for file, function in nodes_in("installer") + nodes_in("registry"):
         for node in ast.walk(function) if isinstance(function, ast.FunctionDef) else ():
             if isinstance(node, ast.Import | ast.ImportFrom):
-                name = file.relative_to(PROJECT).as_posix().removeprefix("installer/")
-                late[name].append(ast.unparse(node).split()[1])
-    assert {name: sorted(found) for name, found in late.items()} == LATE_IMPORTS
+                late.add(file.relative_to(PROJECT).as_posix().removeprefix("installer/"))
+    assert late == set(LATE_IMPORTS)
+
+
+def test_nothing_touches_sys_modules():
+    nodes = nodes_in("installer") + nodes_in("registry")
+    attributes = {ast.unparse(node) for _, node in nodes if isinstance(node, ast.Attribute)}
+    assert "sys.modules" not in attributes
 
 
 def test_the_registry_imports_nothing_from_the_installer():
@@ -126,33 +149,43 @@ def test_the_registry_imports_nothing_from_the_installer():
     assert {name.split(".")[1] for name in ours} == {"registry"}
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_no_step_calls_back_into_another(folder):
+@pytest.mark.parametrize("folder", MUST_NOT_IMPORT)
+def test_a_step_does_not_do_the_work_of_another(folder):
     ours = [name for name in imports_in(f"installer/{folder}") if name.startswith("geopkg.")]
-    folders = {name.split(".")[1] for name in ours} & {*MAY_IMPORT, "cli"}
-    assert folders - {folder} <= MAY_IMPORT[folder]
+    assert {name.split(".")[1] for name in ours} & MUST_NOT_IMPORT[folder] == set()
+
+
+@pytest.mark.parametrize("folder", sorted(FETCHING))
+def test_fetching_neither_opens_the_store_nor_commits(folder):
+    imports = imports_in(f"installer/{folder}")
+    from_registry = {name.split(".")[2] for name in imports if name.startswith("geopkg.registry.")}
+    assert from_registry & STORE_ACCESS == set()
+
+    nodes = nodes_in(f"installer/{folder}")
+    attributes = {node.attr for _, node in nodes if isinstance(node, ast.Attribute)}
+    assert attributes & {"open_store", "open_store_for_writing"} == set()
 
 
 def test_only_the_command_line_prints_or_prompts():
-    talkers = set()
+    printers = set()
     for file, node in nodes_in("installer") + nodes_in("registry"):
         is_call = isinstance(node, ast.Name) and node.id in ("print", "input", "typer")
         is_stream = isinstance(node, ast.Attribute) and ast.unparse(node).startswith("sys.std")
         if is_call or is_stream:
-            talkers.add(file.relative_to(PROJECT).as_posix())
-    # The checking process's streams are pipes to its parent.
-    assert {each for each in talkers if "/cli/" not in each} == {"installer/sandbox/worker.py"}
+            printers.add(file.relative_to(PROJECT).as_posix())
+    # A checker's streams are pipes to its parent process.
+    assert {each for each in printers if "/cli/" not in each} == {"installer/sandbox/worker.py"}
 
 
 def test_only_one_package_asks_which_system_this_is():
     questions = ("sys.platform", "os.name", "platform.system", "hasattr(os", "getattr(os")
-    askers = {
+    folders = {
         file.relative_to(PROJECT).parent.as_posix()
         for folder in ("installer", "registry")
         for file in (PROJECT / folder).rglob("*.py")
         if any(question in file.read_text() for question in questions)
     }
-    assert askers == {"registry/systems"}
+    assert folders == {"registry/systems"}
 
 
 def test_no_folder_is_listed_in_a_way_that_loses_the_prefix_of_a_long_path():

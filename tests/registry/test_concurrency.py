@@ -7,8 +7,8 @@ import filelock
 import pytest
 
 from geopkg import GeopkgError
-from geopkg.interaction import Interaction
 from geopkg.operations.remove import RemoveOptions, remove
+from geopkg.reporting.interaction import Interaction
 from geopkg.settings import Settings
 from support.command import wait_for_result
 from support.packages import app, extension, write

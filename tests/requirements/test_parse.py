@@ -3,8 +3,8 @@
 import pytest
 
 from geopkg import GeopkgError
+from geopkg.models.source_id import parse_source
 from geopkg.requirements.parse import parse_whole_source
-from geopkg.source_id import parse_source
 
 SHA = "0123456789" * 4
 HUB, LAB, TEA = "https://github.com/o/r", "https://gitlab.com/g/sub/r", "https://codeberg.org/o/r"

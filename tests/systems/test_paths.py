@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from geopkg.models.source_id import path_in_url
 from geopkg.registry.systems import paths
-from geopkg.source_id import path_in_url
 from support.packages import app, bundle, read, write
 from support.systems import fake_platform, linux_only, simulation_suspended
 

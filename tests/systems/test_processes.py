@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from geopkg import limits
-from geopkg.errors import GeopkgError
 from geopkg.registry.systems import files, processes
+from geopkg.reporting.errors import GeopkgError
 from geopkg.sandbox.jobs import CheckJob
 from geopkg.sandbox.pool import CheckerPool
 from support.packages import RENDER, app, as_bytes, under, write

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from geopkg.registry.text_encoding import UndecodableError, decode_text, detect_encoding
 
 from ... import limits
-from ...diagnostics import Diagnostic, error, quoted, suggest
-from ...tree import Tree, normalise_path
+from ...models.tree import Tree, normalise_path
+from ...reporting.diagnostics import Diagnostic, error, quoted, suggest
 from ..paths import check_reference
 from ..source_text import SourceText, undecodable_error
 from .reader import Inspector, read_module, read_module_structure

@@ -8,7 +8,7 @@ from typer import Option
 from geopkg.registry.systems import console
 
 from ...operations import freeze as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
 from ..output import AlwaysShown, CommandOutput, print_out

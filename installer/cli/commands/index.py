@@ -10,7 +10,7 @@ from geopkg.registry.root import absolute_path
 
 from ...limits import format_size
 from ...operations import index as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Selection, Settings
 from .. import options
 from ..output import CommandOutput, colorize, format_fields, pluralize, print_out, sanitize

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ...operations import info as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options, summaries
 from ..output import CommandOutput, Fields, colorize, format_fields, print_out

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ... import shell
 from ...operations import init as operation
-from ...results import Result
+from ...reporting import shell
+from ...reporting.results import Result
 from ..completion import core_apps
 from ..output import CommandOutput, print_out, sanitize
 

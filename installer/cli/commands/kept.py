@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ...limits import format_size
 from ...operations import kept as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import completion, options
 from ..output import CommandOutput, format_table, pluralize, print_out, sanitize

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...operations import keygen as operation
-from ...results import Result
+from ...reporting.results import Result
 from ..output import CommandOutput, print_out, sanitize
 
 

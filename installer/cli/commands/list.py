@@ -4,7 +4,7 @@ import sys
 
 from ...formats.table import get_format
 from ...operations import list as operation
-from ...results import PackageResult, Result
+from ...reporting.results import PackageResult, Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, format_table, print_out, sanitize

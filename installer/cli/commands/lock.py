@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...operations import lock as operation
-from ...results import PackageResult, Result
+from ...reporting.results import PackageResult, Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, print_out, sanitize

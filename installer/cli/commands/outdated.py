@@ -3,7 +3,7 @@
 import sys
 
 from ...operations import outdated as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
 from ..output import AlwaysShown, CommandOutput, format_table, print_out

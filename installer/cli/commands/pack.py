@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ...operations import pack as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, print_out, sanitize

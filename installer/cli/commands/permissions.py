@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ...operations import permissions as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings, parse_name_list
 from .. import options
 from ..completion import declared_permissions

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...operations import search as operation
-from ...results import PackageResult, Result
+from ...reporting.results import PackageResult, Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, Fields, colorize, format_fields, print_out, sanitize

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from geopkg.registry.package_sources import INDEX_SOURCE_TYPE
 
 from ...operations import source as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, format_table, print_out, sanitize

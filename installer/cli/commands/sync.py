@@ -8,7 +8,7 @@ from typer import Option
 from geopkg.registry.root import absolute_path
 
 from ...operations import sync as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import InstallPolicy, Settings, SyncOptions
 from .. import options
 from ..output import CommandOutput, print_out, sanitize, wrap_text

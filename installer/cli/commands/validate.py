@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from ...errors import GeopkgError, usage_error
 from ...formats.table import get_format
 from ...operations import validate as operation
-from ...results import PackageResult, Result
+from ...reporting.errors import GeopkgError, usage_error
+from ...reporting.results import PackageResult, Result
 from ...settings import Selection, Settings
 from .. import options
 from ..output import CommandOutput, colorize, pluralize, print_json, print_out, sanitize

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...operations import vendor as operation
-from ...results import Result
+from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, format_fields, pluralize, print_out, sanitize

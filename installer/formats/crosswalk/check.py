@@ -12,8 +12,8 @@ from ...checks.fields import check_fields, missing_field_error, wrong_type_error
 from ...checks.images import ALL_IMAGE_FORMATS, decode_image
 from ...checks.json_reader import JsonNode, read_json
 from ...checks.paths import check_reference, find_name_problem, path_escape_error
-from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, normalise_path, normalise_paths
+from ...models.tree import Tree, normalise_path, normalise_paths
+from ...reporting.diagnostics import Diagnostic, quoted
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from .model import Manifest

@@ -12,7 +12,7 @@ from ...checks.fields import (
     StrOrList,
     usually_one_of,
 )
-from ...diagnostics import Diagnostic, error, quoted
+from ...reporting.diagnostics import Diagnostic, error, quoted
 
 _PERMISSIONS = (
     "Contacts",

@@ -8,10 +8,10 @@ from geopkg.registry.package import Package, Permission, SignatureState
 
 from ...checks.fields import check_fields
 from ...checks.json_reader import JsonNode, read_json
-from ...diagnostics import Diagnostic
+from ...models.tree import Tree, normalise_paths
 from ...nostr.keys import PublicKey
-from ...redaction import redact
-from ...tree import Tree, normalise_paths
+from ...reporting.diagnostics import Diagnostic
+from ...reporting.redaction import redact
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from . import spec

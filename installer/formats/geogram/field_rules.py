@@ -9,9 +9,9 @@ from geopkg.registry.hints import Flag, Hint
 
 from ...checks.fields import find_duplicates
 from ...checks.json_reader import JsonNode
-from ...diagnostics import Diagnostic, listed, quoted
 from ...limits import format_size
 from ...nostr.keys import PublicKey
+from ...reporting.diagnostics import Diagnostic, listed, quoted
 from ..protocol import CheckInput
 from . import spec
 
@@ -37,7 +37,7 @@ def check_host_version(manifest: JsonNode, host_version: str | None) -> Iterator
         return
 
     # Imported here because semver is slow to load, and most checks have no host version.
-    from ...versions import is_host_too_old
+    from ...models.versions import is_host_too_old
 
     minimum = manifest["min_geogram_version"]
     if is_host_too_old(host_version, minimum.text):

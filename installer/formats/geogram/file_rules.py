@@ -11,8 +11,8 @@ from ...checks.images import decode_image
 from ...checks.javascript.graph import ModuleGraph
 from ...checks.json_reader import JsonNode
 from ...checks.paths import check_reference
-from ...diagnostics import Diagnostic, Severity, error, quoted, warning
-from ...tree import Tree, normalise_path
+from ...models.tree import Tree, normalise_path
+from ...reporting.diagnostics import Diagnostic, Severity, error, quoted, warning
 from ..protocol import CheckInput
 from . import spec
 from .field_rules import list_overrides, list_permissions

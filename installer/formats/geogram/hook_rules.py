@@ -5,7 +5,7 @@ from itertools import chain
 
 from ...checks.fields import OneOf, find_duplicates
 from ...checks.json_reader import JsonNode
-from ...diagnostics import Diagnostic, listed, quoted, suggest
+from ...reporting.diagnostics import Diagnostic, listed, quoted, suggest
 from . import spec
 
 # The vocabulary of JSON Schema, for the "schema" of a data_type hook.

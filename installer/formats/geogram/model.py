@@ -12,7 +12,7 @@ from geopkg.registry.layout import RESERVED_FOLDER_NAMES
 
 from ...checks.fields import NOT_BLANK, Constraint, ManifestModel, Matches, NonBlankStr, OneOf
 from ...checks.paths import find_name_problem
-from ...diagnostics import Diagnostic, error, quoted, warning
+from ...reporting.diagnostics import Diagnostic, error, quoted, warning
 from . import spec
 
 _NUMBER = r"(0|[1-9][0-9]{0,14})"

@@ -8,8 +8,8 @@ from typing import Any
 import rfc8785
 
 from ...checks.json_reader import JsonNode
-from ...diagnostics import listed
 from ...nostr.keys import PublicKey
+from ...reporting.diagnostics import listed
 from ..table import JSON_MANIFEST
 
 

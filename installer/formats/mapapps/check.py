@@ -11,10 +11,10 @@ from geopkg.registry.package import Package
 from ...checks.fields import check_fields, find_duplicates, missing_field_error
 from ...checks.json_reader import JsonNode, read_json
 from ...checks.paths import check_folder_name
-from ...diagnostics import Diagnostic, quoted
-from ...errors import GeopkgError
-from ...tree import join_path, normalise_paths
-from ...versions import VersionRange, coerce_to_release
+from ...models.tree import join_path, normalise_paths
+from ...models.versions import VersionRange, coerce_to_release
+from ...reporting.diagnostics import Diagnostic, quoted
+from ...reporting.errors import GeopkgError
 from ..detection import detect_format, is_library
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST

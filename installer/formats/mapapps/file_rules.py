@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ...checks.json_reader import JsonNode
 from ...checks.paths import check_reference, path_escape_error
-from ...diagnostics import Diagnostic, quoted
-from ...tree import Tree, join_path, normalise_path
+from ...models.tree import Tree, join_path, normalise_path
+from ...reporting.diagnostics import Diagnostic, quoted
 from ..detection import is_library
 from ..protocol import CheckInput
 from .layer import Layer, has_module

@@ -9,8 +9,8 @@ from ...checks.javascript.analysis import find_word_offsets
 from ...checks.javascript.nodes import node_span, node_text, parse_javascript
 from ...checks.paths import check_reference
 from ...checks.source_text import SourceText
-from ...diagnostics import Diagnostic
-from ...tree import Tree, normalise_path
+from ...models.tree import Tree, normalise_path
+from ...reporting.diagnostics import Diagnostic
 
 _LAYER_SUFFIXES = (".js", ".ts", "")
 _MODULE_SUFFIXES = (".js", ".ts", ".tsx", ".jsx", ".mjs", ".vue", ".d.ts", "/index.js", "/index.ts")

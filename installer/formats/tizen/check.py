@@ -9,9 +9,9 @@ from geopkg.registry.package import Package, Permission
 from ...checks.fields import find_duplicates
 from ...checks.paths import check_folder_name, check_reference, path_escape_error
 from ...checks.xml_reader import XmlAttribute, XmlElement, read_xml
-from ...diagnostics import Diagnostic, quoted
-from ...errors import validation_error
-from ...tree import Tree, join_path, normalise_path, normalise_paths
+from ...models.tree import Tree, join_path, normalise_path, normalise_paths
+from ...reporting.diagnostics import Diagnostic, quoted
+from ...reporting.errors import validation_error
 from ..protocol import CheckInput, Verdict
 from ..table import TIZEN_MANIFEST
 from .elements import APPLICATIONS, NAMESPACE, check_element

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ...checks.fields import Constraint, Matches, OneOf, usually_one_of
 from ...checks.xml_reader import XmlElement
-from ...diagnostics import Diagnostic, Severity, error, quoted, suggest
+from ...reporting.diagnostics import Diagnostic, Severity, error, quoted, suggest
 
 NAMESPACE = "http://tizen.org/ns/packages"
 APPLICATIONS = (

@@ -8,7 +8,7 @@ from ...checks.fields import check_fields, find_duplicates
 from ...checks.javascript.graph import ModuleGraph
 from ...checks.json_reader import JsonNode, read_json
 from ...checks.paths import check_folder_name, check_reference
-from ...diagnostics import Diagnostic, error, quoted
+from ...reporting.diagnostics import Diagnostic, error, quoted
 from ..protocol import CheckInput, Verdict
 from ..table import JSON_MANIFEST
 from .model import OPTION_TYPES, Bundle

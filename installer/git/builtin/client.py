@@ -10,9 +10,9 @@ from functools import partial
 from ... import limits
 from ...cache.cache import Cache
 from ...cache.partial import PartialDownloads
-from ...errors import fetch_error
+from ...models.tree import FileEntry, Revision
 from ...network.policy import NetworkPolicy
-from ...tree import FileEntry, Revision
+from ...reporting.errors import fetch_error
 from .. import errors
 from ..delta_bases import DeltaBase
 from ..objects import ObjectStore

@@ -9,10 +9,10 @@ from functools import partial
 from urllib.parse import unquote, urlsplit
 
 from ... import limits, startup
+from ...models.source_id import SourceId
+from ...models.urls import Endpoint
 from ...network.errors import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
-from ...network.urls import Endpoint
-from ...source_id import SourceId
 from ..refs import RefPrefixes, Refs
 from .protocol import (
     FLUSH,

@@ -15,13 +15,13 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from ... import __version__, limits
-from ...errors import GeopkgError, fetch_error
+from ...models.source_id import SourceId
+from ...models.urls import get_host_key
 from ...network.access import NetworkAccess
 from ...network.client import HttpClient, HttpRequest
 from ...network.errors import TRANSIENT_STATUSES, is_rate_limited
 from ...network.routes import find_git_route
-from ...network.urls import get_host_key
-from ...source_id import SourceId
+from ...reporting.errors import GeopkgError, fetch_error
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
 from .protocol import (

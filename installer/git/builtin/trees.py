@@ -11,8 +11,8 @@ from dulwich.errors import ObjectFormatException
 from dulwich.objects import parse_tree
 
 from ... import limits
+from ...models.tree import EntryKind, check_file_count, join_path
 from ...network.errors import listing_too_long_error
-from ...tree import EntryKind, check_file_count, join_path
 from .. import errors
 from ..objects import ObjectStore
 from ..refs import RefTarget

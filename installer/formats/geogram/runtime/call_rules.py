@@ -21,7 +21,7 @@ from ....checks.javascript.analysis import (
     is_guarded,
 )
 from ....checks.javascript.nodes import is_fully_known, list_elements, node_text, read_properties
-from ....diagnostics import closest_match, listed, quoted, suggest
+from ....reporting.diagnostics import closest_match, listed, quoted, suggest
 from . import api
 from .members import MemberUse
 from .rule_types import CodeWarning, ManifestInfo, warn_at

@@ -8,7 +8,7 @@ from .... import limits
 from ....checks.javascript.analysis import ParsedModule, find_word_offsets
 from ....checks.javascript.graph import ModuleGraph
 from ....checks.javascript.nodes import node_text
-from ....diagnostics import Diagnostic, suggest, warning
+from ....reporting.diagnostics import Diagnostic, suggest, warning
 from . import engine_rules, widget_rules
 from .call_rules import check_members
 from .members import find_member_uses

@@ -6,7 +6,7 @@ from tree_sitter import Node
 
 from ....checks.javascript.nodes import node_span
 from ....checks.javascript.structure import Span
-from ....diagnostics import Diagnostic, warning
+from ....reporting.diagnostics import Diagnostic, warning
 
 
 class ManifestInfo(NamedTuple):

@@ -15,7 +15,7 @@ from ....checks.javascript.nodes import (
     node_text,
     read_properties,
 )
-from ....diagnostics import quoted, suggest
+from ....reporting.diagnostics import quoted, suggest
 from .api import (
     CHILD_LIST_PROPERTIES,
     CHILD_PROPERTIES,

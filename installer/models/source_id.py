@@ -10,10 +10,10 @@ from urllib.parse import unquote, urlsplit
 
 from geopkg.registry.systems import paths
 
-from .diagnostics import quoted
-from .errors import ExitCode, GeopkgError, make_error
-from .network.urls import DEFAULT_PORTS, is_http_url
-from .redaction import has_delimiter_in_login, strip_credentials
+from ..reporting.diagnostics import quoted
+from ..reporting.errors import ExitCode, GeopkgError, make_error
+from ..reporting.redaction import has_delimiter_in_login, strip_credentials
+from .urls import DEFAULT_PORTS, is_http_url
 
 SourceKind = Literal["git", "download", "local", "index", "name"]
 """A git URL, the URL of a file, a path, a package in an index, or a package name to look up."""

@@ -2,9 +2,9 @@ import pytest
 from semver import Version
 
 from geopkg import GeopkgError
-from geopkg.redaction import redact
-from geopkg.source_id import is_same_source, parse_source
-from geopkg.versions import VersionRange
+from geopkg.models.source_id import is_same_source, parse_source
+from geopkg.models.versions import VersionRange
+from geopkg.reporting.redaction import redact
 
 
 @pytest.mark.parametrize(

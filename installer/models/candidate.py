@@ -10,8 +10,8 @@ from typing import Self
 from geopkg.registry.package import Package
 from geopkg.registry.receipts import Origin, Receipt, content_hash
 
-from .diagnostics import Diagnostic
-from .errors import ExitCode, make_error
+from ..reporting.diagnostics import Diagnostic
+from ..reporting.errors import ExitCode, make_error
 from .tree import FileEntry, Tree
 
 

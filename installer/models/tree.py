@@ -13,9 +13,9 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
-from . import limits
-from .diagnostics import error
-from .errors import validation_error
+from .. import limits
+from ..reporting.diagnostics import error
+from ..reporting.errors import validation_error
 
 EntryKind = Literal["file", "link", "submodule", "special"]
 

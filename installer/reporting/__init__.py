@@ -1,0 +1,1 @@
+"""What an operation tells its caller: errors, diagnostics, results, progress and questions."""
