@@ -96,11 +96,11 @@ def temporary_folder():
 
 
 @pytest.fixture
-def other_disk(place):
+def other_disk(workdir):
     """A temporary folder on a different file system from `place`."""
     skip_unless_posix()
     for parent in filter(os.path.isdir, (_RAM_DISK, tempfile.gettempdir())):
-        if os.stat(parent).st_dev != place.stat().st_dev:
+        if os.stat(parent).st_dev != workdir.stat().st_dev:
             with tempfile.TemporaryDirectory(dir=parent) as folder:
                 Path(folder).chmod(0o777)
                 yield Path(folder)
@@ -109,7 +109,7 @@ def other_disk(place):
 
 
 @pytest.fixture(autouse=True)
-def place(monkeypatch, temporary_folder):
+def workdir(monkeypatch, temporary_folder):
     """The test's scratch and working folder, which holds its `home`, `root` and `cache`.
 
     pytest's `tmp_path` would not do, because other users cannot enter it.
@@ -137,33 +137,33 @@ def place(monkeypatch, temporary_folder):
 
 
 @pytest.fixture
-def geopkg(place):
+def geopkg(workdir):
     """Runs geopkg commands on the test's root."""
-    return Geopkg(place / "root")
+    return Geopkg(workdir / "root")
 
 
 @pytest.fixture
-def unprivileged(place):
+def unprivileged(workdir):
     """Like `geopkg`, but acts as an ordinary user when root runs the tests."""
     skip_unless_posix()
-    command = Geopkg(place / "root")
-    command.identity = partial(ordinary_user, place)
+    command = Geopkg(workdir / "root")
+    command.identity = partial(ordinary_user, workdir)
     return command
 
 
 @pytest.fixture
-def folder(place):
+def write_source(workdir):
     """A function that writes a package's files to a new folder, and returns the folder."""
     numbers = itertools.count(1)
-    return lambda files: write(place / f"source-{next(numbers)}", files)
+    return lambda files: write(workdir / f"source-{next(numbers)}", files)
 
 
 @pytest.fixture
-def check(geopkg, folder):
+def check(geopkg, write_source):
     """A function that validates a package, and asserts that each diagnostic has a location."""
 
     def validate(files, *options):
-        result = geopkg("validate", folder(files), *options)
+        result = geopkg("validate", write_source(files), *options)
         for diagnostic in result.json["diagnostics"]:
             assert diagnostic["code"] == "manifest-missing" or (
                 diagnostic["file"] and diagnostic["line"]
@@ -174,28 +174,28 @@ def check(geopkg, folder):
 
 
 @pytest.fixture
-def repo(place):
+def repo(workdir):
     """An empty git repository, which the server fixtures serve as `package.git`."""
-    return Repository(place / "served" / "package.git")
+    return Repository(workdir / "served" / "package.git")
 
 
 @pytest.fixture
-def new_repo(place):
+def new_repo(workdir):
     """A function that creates another served git repository, given its name."""
-    return lambda name: Repository(place / "served" / f"{name}.git")
+    return lambda name: Repository(workdir / "served" / f"{name}.git")
 
 
 @pytest.fixture
-def daemon(place):
+def daemon(workdir):
     """A `git://` server for the test's repositories."""
-    with serving(GitDaemon(place / "served")) as server:
+    with serving(GitDaemon(workdir / "served")) as server:
         yield server
 
 
 @pytest.fixture
-def web(place):
+def web(workdir):
     """An HTTP server for the test's repositories and for other routes."""
-    with serving(WebServer(place / "served")) as server:
+    with serving(WebServer(workdir / "served")) as server:
         yield server
 
 
@@ -206,59 +206,59 @@ def authority():
 
 
 @pytest.fixture
-def tls(authority, place, monkeypatch):
+def tls(authority, workdir, monkeypatch):
     """A server's TLS context, certified by `authority`, which git is told to trust."""
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1", "packages.test").configure_cert(context)
-    authority.cert_pem.write_to_path(place / "authority.pem")
-    monkeypatch.setenv("GIT_SSL_CAINFO", str(place / "authority.pem"))
+    authority.cert_pem.write_to_path(workdir / "authority.pem")
+    monkeypatch.setenv("GIT_SSL_CAINFO", str(workdir / "authority.pem"))
     return context
 
 
 @pytest.fixture
-def https(place, tls):
+def https(workdir, tls):
     """An HTTPS server that allows partial clone, as the large git hosts do."""
-    with serving(WebServer(place / "served", tls)) as server:
+    with serving(WebServer(workdir / "served", tls)) as server:
         server.allows_filter = True
         yield server
 
 
 @pytest.fixture
-def sshd(place, monkeypatch):
+def sshd(workdir, monkeypatch):
     """An ssh server for the test's repositories, with git set up to reach it."""
-    with serving(SshServer(place / "served")) as server:
+    with serving(SshServer(workdir / "served")) as server:
         monkeypatch.setenv("GIT_SSH_COMMAND", server.client)
         yield server
 
 
 @pytest.fixture
-def started():
+def start_server():
     """A function that starts a server, and stops it after the test."""
     with ExitStack() as stack:
         yield lambda server: stack.enter_context(serving(server))
 
 
 @pytest.fixture
-def link(https, started):
-    return started(NetworkLink(https.url))
+def link(https, start_server):
+    return start_server(NetworkLink(https.url))
 
 
 @pytest.fixture
-def git_config(place):
+def git_config(workdir):
     """A function that adds a setting to the test's global git configuration."""
 
     def add(key, value):
-        command = ["git", "config", "--file", place / "home/.gitconfig", "--add", key, str(value)]
+        command = ["git", "config", "--file", workdir / "home/.gitconfig", "--add", key, str(value)]
         subprocess.run(command, check=True)
 
     return add
 
 
 @pytest.fixture
-def project(place):
+def project(workdir):
     """A function that writes geopkg.toml. Each package is a dict, or just its source."""
 
-    def write_project(*packages, folder=place):
+    def write_project(*packages, folder=workdir):
         tables = [
             package if isinstance(package, dict) else {"source": str(package)}
             for package in packages

@@ -67,7 +67,7 @@ def test_what_the_host_could_not_load_or_call_is_an_error(check, source, code):
 @pytest.mark.parametrize(("key", "function"), [("api", "init"), ("cli", "main")])
 def test_each_entry_point_must_export_its_function(check, key, function):
     result = check(app(entry_points={"gui": "main.js", key: "main.js"}))
-    assert f'"{function}"' in result.finding("entry-not-exported")["message"]
+    assert f'"{function}"' in result.diagnostic("entry-not-exported")["message"]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_each_entry_point_must_export_its_function(check, key, function):
 )
 def test_a_syntax_error_in_an_imported_file_has_its_line_and_column(check, source, line, column):
     result = check(app_with_main(RENDER + "import './other.js';", other=f"// first\r\n{source}"))
-    diagnostic = result.finding("script-syntax")
+    diagnostic = result.diagnostic("script-syntax")
     position = (diagnostic["file"], diagnostic["line"], diagnostic["column"])
     assert position == ("other.js", line, column)
 
@@ -134,7 +134,7 @@ def test_imports_may_form_a_cycle(check):
 
 def test_commonjs_is_named_as_the_cause(check):
     result = check(app_with_main("module.exports = { render() {} };"))
-    hint = result.finding("entry-not-exported")["hint"]
+    hint = result.diagnostic("entry-not-exported")["hint"]
     assert "module.exports is CommonJS" in hint
     assert hint.endswith("write `export`")
 
@@ -178,4 +178,4 @@ def test_a_missing_name_is_caught_beside_a_keyword(check, name):
     source = f"import {{ catch as c, {name} as n }} from './words.js';" + RENDER
     result = check(app_with_main(source, words="const a = 1; export { a as catch };"))
     assert result.errors == ["import-not-exported"]
-    assert f'export "{name}"' in result.finding("import-not-exported")["message"]
+    assert f'export "{name}"' in result.diagnostic("import-not-exported")["message"]

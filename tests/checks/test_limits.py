@@ -61,8 +61,8 @@ OVER_LIMIT = {
 
 
 @pytest.mark.parametrize("case", OVER_LIMIT)
-def test_exceeding_a_limit_reports_that_limit(run_capped, folder, case):
-    result = run_capped("install", folder(OVER_LIMIT[case]()))
+def test_exceeding_a_limit_reports_that_limit(run_capped, write_source, case):
+    result = run_capped("install", write_source(OVER_LIMIT[case]()))
     assert result.code == 1
     assert case.partition(",")[0] in result.errors
 
@@ -74,17 +74,17 @@ def test_at_the_limits_a_package_passes(check):
     assert check(app_with_script("[" * 200 + "]" * 200)).code == 0
 
 
-def test_too_many_files_are_refused(run_capped, place):
+def test_too_many_files_are_refused(run_capped, workdir):
     files = app(files={f"f/{number}": "" for number in range(limits.PACKAGE_FILES)})
-    (place / "a.zip").write_bytes(make_zip(files))
+    (workdir / "a.zip").write_bytes(make_zip(files))
     assert run_capped("install", "a.zip").outcome == (1, "too-many-files")
 
 
 @pytest.mark.parametrize("kind", [tarfile.REGTYPE, tarfile.XHDTYPE, tarfile.GNUTYPE_LONGNAME])
-def test_an_archive_is_refused_by_what_its_header_declares(run_capped, place, kind):
+def test_an_archive_is_refused_by_what_its_header_declares(run_capped, workdir, kind):
     member = make_tar_member("big", kind)
     member.size = 4000 * limits.MB
-    (place / "a.tgz").write_bytes(gzip.compress(member.tobuf(tarfile.GNU_FORMAT) + bytes(10_000)))
+    (workdir / "a.tgz").write_bytes(gzip.compress(member.tobuf(tarfile.GNU_FORMAT) + bytes(10_000)))
     assert run_capped("install", "a.tgz").outcome == (1, "archive-too-large")
 
 

@@ -37,9 +37,9 @@ def test_encoding_and_line_endings_do_not_change_the_result(check, name):
 
 
 @pytest.mark.parametrize("encoding", ["bom", "utf-16", "crlf"])
-def test_the_installed_manifest_is_utf8(geopkg, folder, encoding):
+def test_the_installed_manifest_is_utf8(geopkg, write_source, encoding):
     text = as_bytes(app(name="Diário")["manifest.json"]).decode()
-    geopkg.ok("install", folder(app(files={"manifest.json": ENCODERS[encoding](text)})))
+    geopkg.ok("install", write_source(app(files={"manifest.json": ENCODERS[encoding](text)})))
     copy = (geopkg.installed / "notes" / "manifest.json").read_bytes()
     assert json.loads(copy.decode("utf-8"))["name"] == "Diário"
     assert geopkg("verify").code == 0
@@ -49,7 +49,7 @@ def test_the_installed_manifest_is_utf8(geopkg, folder, encoding):
 def test_columns_count_characters_in_any_encoding(check, encoding):
     text = VALID_MANIFEST.replace('"version": "1.0.0"', '"é😀": 1e+5, "version": "one"')
     result = check(app(files={"manifest.json": ENCODERS[encoding](text)}))
-    diagnostic = result.finding("version-invalid")
+    diagnostic = result.diagnostic("version-invalid")
     assert (diagnostic["line"], diagnostic["column"]) == (5, 26)
 
 
@@ -58,7 +58,7 @@ def test_an_old_code_page_is_named_as_the_cause(check, name):
     files, manifest = fixture(name), PACKAGES[name]
     result = check(files | {manifest: files[manifest].decode().encode("cp1252")})
     assert result.outcome == (1, "manifest-encoding")
-    assert "Windows-1252" in result.finding("manifest-encoding")["hint"]
+    assert "Windows-1252" in result.diagnostic("manifest-encoding")["hint"]
 
 
 def test_xml_may_declare_an_old_code_page(check):
@@ -87,7 +87,7 @@ def test_xml_may_declare_an_old_code_page(check):
 )
 def test_invalid_json_is_reported_with_its_cause_and_line(check, text, cause, line):
     result = check(app(files={"manifest.json": text}))
-    diagnostic = result.finding("manifest-syntax")
+    diagnostic = result.diagnostic("manifest-syntax")
     assert (result.code, diagnostic["line"]) == (1, line)
     assert cause in diagnostic["message"]
 
@@ -95,14 +95,14 @@ def test_invalid_json_is_reported_with_its_cause_and_line(check, text, cause, li
 def test_a_duplicate_key_is_reported_at_its_last_occurrence(check):
     text = VALID_MANIFEST.replace('"name"', '"name": "First",\n  "name"')
     result = check(app(files={"manifest.json": text}))
-    assert (result.finding("key-repeated")["line"], result.package["name"]) == (5, "Notes")
+    assert (result.diagnostic("key-repeated")["line"], result.package["name"]) == (5, "Notes")
 
 
 def test_a_key_in_another_case_is_pointed_out(check):
     result = check(app(files={"manifest.json": VALID_MANIFEST.replace('"version"', '"Version"')}))
-    assert result.finding("key-unknown")["hint"] == 'did you mean "version"?'
+    assert result.diagnostic("key-unknown")["hint"] == 'did you mean "version"?'
 
 
 def test_a_manifest_named_in_another_case_is_pointed_out(check):
     result = check({"Manifest.json": VALID_MANIFEST})
-    assert 'rename "Manifest.json"' in result.finding("manifest-missing")["hint"]
+    assert 'rename "Manifest.json"' in result.diagnostic("manifest-missing")["hint"]

@@ -23,8 +23,8 @@ def test_a_name_that_is_not_utf8_is_refused(check):
 @pytest.mark.parametrize(
     "name", [".git", ".GIT", ".git.", ".git ", "GIT~1", ".g\u200cit", ".git::$INDEX_ALLOCATION"]
 )
-def test_a_git_entry_is_refused_in_any_spelling(geopkg, place, name):
-    (place / "a.zip").write_bytes(make_zip(app(files={f"lib/{name}/config": "x"})))
+def test_a_git_entry_is_refused_in_any_spelling(geopkg, workdir, name):
+    (workdir / "a.zip").write_bytes(make_zip(app(files={f"lib/{name}/config": "x"})))
     assert geopkg("install", "a.zip").outcome == (1, "path-git")
 
 
@@ -49,12 +49,12 @@ def test_a_link_to_a_file_inside_is_copied(geopkg, repo):
 
 
 @pytest.mark.parametrize("target", ["../outside.txt", "/outside.txt", "gone", "lib", "link", "."])
-def test_any_other_link_is_refused(check, place, target):
-    (place / "outside.txt").write_text("private")
+def test_any_other_link_is_refused(check, workdir, target):
+    (workdir / "outside.txt").write_text("private")
     assert check(app(files={"link": Link(target), "lib/a": "x"})).outcome == (1, "link-refused")
 
 
-def test_a_pipe_is_refused_without_being_opened(geopkg, folder):
-    source = folder(app())
+def test_a_pipe_is_refused_without_being_opened(geopkg, write_source):
+    source = write_source(app())
     os.mkfifo(source / "pipe")
     assert geopkg("validate", source).outcome == (1, "file-special")

@@ -181,9 +181,9 @@ def test_any_source_ref_and_path(source, ref, path):
 
 
 @given(with_bytes_changed(b'[[package]]\nsource = "a"\nref = "^1"\ninto = "b"\nallow = ["c"]\n'))
-def test_any_project_file(place, data):
-    (place / "geopkg.toml").write_bytes(data)
+def test_any_project_file(workdir, data):
+    (workdir / "geopkg.toml").write_bytes(data)
     try:
-        assert len(read_project_entries(place / "geopkg.toml")) <= 1
+        assert len(read_project_entries(workdir / "geopkg.toml")) <= 1
     except GeopkgError as refused:
         assert all(found.line for found in refused.diagnostics)

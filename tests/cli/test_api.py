@@ -17,8 +17,8 @@ def test_the_public_names_are_these_and_each_is_documented():
     assert all(getattr(geopkg, name).__doc__ for name in geopkg.__all__)
 
 
-def test_the_functions_do_what_the_commands_do_and_print_nothing(folder, place, capfd):
-    source, root = folder(app(permissions=["storage"])), place / "api"
+def test_the_functions_do_what_the_commands_do_and_print_nothing(write_source, workdir, capfd):
+    source, root = write_source(app(permissions=["storage"])), workdir / "api"
     with pytest.raises(geopkg.GeopkgError, match="needs your consent") as raised:
         geopkg.install(source, root=root)
     assert raised.value.exit_code is geopkg.ExitCode.CONSENT
@@ -29,19 +29,19 @@ def test_the_functions_do_what_the_commands_do_and_print_nothing(folder, place, 
     ]
     assert geopkg.remove("notes", root=root).packages[0].action == "removed"
 
-    write(place, {"geopkg.toml": f'[[package]]\nsource = "{source}"\nallow = ["storage"]\n'})
+    write(workdir, {"geopkg.toml": f'[[package]]\nsource = "{source}"\nallow = ["storage"]\n'})
     assert not geopkg.sync(root=root, check=True).ok
     assert geopkg.sync(root=root).changed
 
-    result = geopkg.validate(folder(app(version="x")))
+    result = geopkg.validate(write_source(app(version="x")))
     assert (result.ok, result.diagnostics[0].code) == (False, "version-invalid")
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_store_failure_raises_geopkg_error(place):
-    write(place, {"file": ""})
+def test_a_store_failure_raises_geopkg_error(workdir):
+    write(workdir, {"file": ""})
     with pytest.raises(geopkg.GeopkgError) as raised:
-        geopkg.installed(root=place / "file")
+        geopkg.installed(root=workdir / "file")
     assert raised.value.exit_code == 6
 
 
@@ -56,8 +56,8 @@ def test_a_function_takes_every_option_of_its_command(name):
     assert parameters == {"vendor" if word == "from" else word for word in keywords}
 
 
-def test_the_options_have_their_effect(folder):
-    source = folder(under("a", app(min_geogram_version="2.0.0")) | under("b", app("other")))
+def test_the_options_have_their_effect(write_source):
+    source = write_source(under("a", app(min_geogram_version="2.0.0")) | under("b", app("other")))
     small = geopkg.validate(source, path=Path("b"), max_size="0.1KB")
     old_host = geopkg.validate(source, geogram_version="1.0.0")
     assert [result.diagnostics[0].code for result in (small, old_host)] == [

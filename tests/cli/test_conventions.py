@@ -8,8 +8,8 @@ import geopkg as package
 from support.packages import app, extension, under, write
 
 
-def test_other_tools_names_for_commands_work(geopkg, folder):
-    source = folder(app())
+def test_other_tools_names_for_commands_work(geopkg, write_source):
+    source = write_source(app())
     for removal in ("rm", "uninstall"):
         assert geopkg("add", source).actions == {"notes": "installed"}
         assert geopkg("ls").actions == geopkg("show", "notes").actions == {"notes": "listed"}
@@ -27,7 +27,7 @@ def test_other_tools_names_for_commands_work(geopkg, folder):
     ],
 )
 def test_a_mistyped_or_foreign_command_gets_a_suggestion(geopkg, line, hint):
-    assert geopkg(*line.split()).finding("usage")["hint"] == hint
+    assert geopkg(*line.split()).diagnostic("usage")["hint"] == hint
 
 
 def test_help_is_grouped_and_fits_80_columns_and_the_version_is_shown(geopkg):
@@ -40,8 +40,8 @@ def test_help_is_grouped_and_fits_80_columns_and_the_version_is_shown(geopkg):
     assert "..." not in shown.partition("Using packages")[2]
 
 
-def test_quiet_prints_only_problems(geopkg, folder, project):
-    source = folder(app())
+def test_quiet_prints_only_problems(geopkg, write_source, project):
+    source = write_source(app())
     project(source)
     lines = f"install {source} -q, -q update, outdated -q, verify --quiet, lock -q, sync -q"
     for line in lines.split(", "):
@@ -57,14 +57,14 @@ def test_quiet_prints_only_problems(geopkg, folder, project):
     assert "[[package]]" in geopkg.text("freeze", "-q").out
 
 
-def test_completion_offers_names_permissions_formats_and_apps(geopkg, folder, place):
+def test_completion_offers_names_permissions_formats_and_apps(geopkg, write_source, workdir):
     tides = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
-    geopkg.ok("install", folder(tides), folder(app()), "--yes")
+    geopkg.ok("install", write_source(tides), write_source(app()), "--yes")
     for line, completions in {
         "rm ": "notes tides",
         "update notes ": "tides",
         "info org.example.t": "org.example.tides",
-        f"hold --root {place}/elsewhere ": "",
+        f"hold --root {workdir}/elsewhere ": "",
         "permissions tides --revoke ": "camera storage",
         "install x --allow storage,ca": "storage,camera",
         "install x --format ti": "tizen tizenportal",
@@ -76,14 +76,14 @@ def test_completion_offers_names_permissions_formats_and_apps(geopkg, folder, pl
 
 
 @pytest.mark.parametrize("options", [[], ["--json"]])
-def test_a_closed_pipe_does_not_fail_an_install(geopkg, folder, options):
+def test_a_closed_pipe_does_not_fail_an_install(geopkg, write_source, options):
     files = {}
     for number in range(20):
         files |= under(f"p{number}", app(f"p{number}"))
     reading, writing = os.pipe()
     os.close(reading)
     streams = {"stdout": writing, "stderr": writing}
-    assert geopkg.start("install", folder(files), "--all", *options, **streams).wait() == 0
+    assert geopkg.start("install", write_source(files), "--all", *options, **streams).wait() == 0
     assert geopkg.start("--help", **streams).wait() == 0
     os.close(writing)
     assert len(geopkg.records()) == 20

@@ -119,11 +119,11 @@ def test_an_unknown_command_or_option_in_a_hint_is_detected(hint):
     assert find_unknown_names(hint, ["sync"])
 
 
-def test_a_hint_from_sync_names_the_key_in_geopkg_toml(geopkg, project, folder):
-    project(folder(app(permissions=["storage"])))
-    assert 'allow = ["storage"]' in geopkg("sync").finding("consent-required")["hint"]
-    project(folder(under("a", app()) | under("b", app("other"))))
-    hint = geopkg("sync").finding("several-packages")["hint"]
+def test_a_hint_from_sync_names_the_key_in_geopkg_toml(geopkg, project, write_source):
+    project(write_source(app(permissions=["storage"])))
+    assert 'allow = ["storage"]' in geopkg("sync").diagnostic("consent-required")["hint"]
+    project(write_source(under("a", app()) | under("b", app("other"))))
+    hint = geopkg("sync").diagnostic("several-packages")["hint"]
     assert hint == 'choose one with "path" in geopkg.toml'
 
 

@@ -49,19 +49,19 @@ IDS = ("id in an index", "name in an index", "index address", "id in a repositor
 
 
 @pytest.fixture
-def publish_as(geopkg, place, repo, web, started):
+def publish_as(geopkg, workdir, repo, web, start_server):
     """Publishes files as one kind of source, and returns what a user would type for it."""
 
     def publish(kind, files):
         url = f"{web.url}/package.git"
         repo.commit(files)
-        repo.git("bundle", "create", place / "package.bundle", "--all")
+        repo.git("bundle", "create", workdir / "package.bundle", "--all")
         web.routes["/package.zip"] = make_zip(files)
-        write(place, {"package.zip": make_zip(files)})
+        write(workdir, {"package.zip": make_zip(files)})
         if "index" in kind:
-            index = MaintainedIndex(geopkg, place / "index")
+            index = MaintainedIndex(geopkg, workdir / "index")
             index.add(files)
-            geopkg.ok("source", "add", started(FileServer(index.path)).url)
+            geopkg.ok("source", "add", start_server(FileServer(index.path)).url)
         elif kind == "id in a repository":
             geopkg.ok("source", "add", url)
         elif kind == "id on a relay":
@@ -105,14 +105,14 @@ def inapplicable_flags(kind):
     ],
 )
 def test_every_option_has_an_effect_or_is_refused(
-    geopkg, place, publish_as, monkeypatch, command, kind
+    geopkg, workdir, publish_as, monkeypatch, command, kind
 ):
     files = app(permissions=["storage"], min_geogram_version="3.0.0", license="Unheard of")
     source = publish_as(kind, signed(files) if "relay" in kind else files)
-    write(place, {"app.json": {"load": {"allowedBundles": []}}})
+    write(workdir, {"app.json": {"load": {"allowedBundles": []}}})
     monkeypatch.setenv("GEOPKG_NSEC", MAINTAINER.nsec)
     geopkg.ok("index", "init", "root/own-index", "--name", "Own")
-    shutil.copytree(geopkg.root, place / "clean-root")
+    shutil.copytree(geopkg.root, workdir / "clean-root")
     words = {
         "install": ["install", source, "--yes"],
         "index add": ["index", "add", "root/own-index", source],
@@ -121,8 +121,8 @@ def test_every_option_has_an_effect_or_is_refused(
 
     def result_with(*arguments):
         shutil.rmtree(geopkg.root)
-        shutil.rmtree(place / "cache", ignore_errors=True)
-        shutil.copytree(place / "clean-root", geopkg.root)
+        shutil.rmtree(workdir / "cache", ignore_errors=True)
+        shutil.copytree(workdir / "clean-root", geopkg.root)
         result = geopkg(*words, *arguments)
         return result.outcome, result.changed
 
@@ -136,10 +136,10 @@ def test_every_option_has_an_effect_or_is_refused(
 
 
 @pytest.mark.parametrize("kind", ADDRESSES)
-def test_several_paths_or_all_take_several_packages(geopkg, place, publish_as, kind):
+def test_several_paths_or_all_take_several_packages(geopkg, workdir, publish_as, kind):
     source = publish_as(kind, under("a", app("one")) | under("b", app("two")) | under("c", app()))
     paths = ("--path", "a", "--path", "c", "--path", "./a")
-    index = MaintainedIndex(geopkg, place / "index")
+    index = MaintainedIndex(geopkg, workdir / "index")
 
     assert list(geopkg.ok("validate", source, *paths).actions) == ["one", "notes"]
     assert list(index("add", source, *paths).actions) == ["one", "notes"]
@@ -160,26 +160,26 @@ def test_a_project_entry_cannot_misstate_the_format_of_an_id(geopkg, publish_as,
     assert geopkg("sync").outcome == (2, "usage")
 
 
-def test_the_python_api_takes_a_list_of_paths(folder):
-    source = folder(under("a", app("one")) | under("b", app("two")) | under("c", app()))
+def test_the_python_api_takes_a_list_of_paths(write_source):
+    source = write_source(under("a", app("one")) | under("b", app("two")) | under("c", app()))
     assert len(api.install(source, path=["a", "c"]).packages) == 2
 
 
-def test_the_last_value_of_a_single_option_wins(geopkg, place):
-    assert geopkg.ok("list", "--root", "a", "--root", "b").json["root"] == str(place / "b")
+def test_the_last_value_of_a_single_option_wins(geopkg, workdir):
+    assert geopkg.ok("list", "--root", "a", "--root", "b").json["root"] == str(workdir / "b")
 
 
-def test_several_versions_can_be_withdrawn_at_once(geopkg, place):
-    index = MaintainedIndex(geopkg, place / "index")
+def test_several_versions_can_be_withdrawn_at_once(geopkg, workdir):
+    index = MaintainedIndex(geopkg, workdir / "index")
     index.add(*(app(version=f"{major}.0.0") for major in (1, 2, 3)))
     assert index("remove", ID, "--version", "1.0.0", "--version", "3.0.0").code == 0
-    assert [entry.version for entry in index.listed().versions if entry.is_offered] == ["2.0.0"]
+    assert [entry.version for entry in index.entry().versions if entry.is_offered] == ["2.0.0"]
 
 
-def test_a_new_extension_can_extend_several_apps(geopkg, place):
+def test_a_new_extension_can_extend_several_apps(geopkg, workdir):
     geopkg.ok("init", "tides", "--extends", "tracker", "--extends", "chat")
     geopkg.ok("validate", "tides", "--strict")
-    manifest = json.loads((place / "tides/manifest.json").read_text())
+    manifest = json.loads((workdir / "tides/manifest.json").read_text())
     assert [entry["app"] for entry in manifest["extends"]] == ["tracker", "chat"]
 
 

@@ -27,13 +27,15 @@ def test_a_diagnostic_reads_like_a_compilers(geopkg):
     assert result.out.endswith("1 package: 1 error, 0 warnings\n")
 
 
-def test_list_is_a_table(geopkg, place):
-    geopkg.ok("install", write(place / "a", app(name="日本語")), write(place / "b", extension()))
+def test_list_is_a_table(geopkg, workdir):
+    geopkg.ok(
+        "install", write(workdir / "a", app(name="日本語")), write(workdir / "b", extension())
+    )
     geopkg.ok("disable", "tides")
     assert geopkg.text("list").out == (
         "PACKAGE  VERSION  KIND       STATE     NAME    SOURCE\n"
-        f"notes    1.0.0    app        enabled   日本語  {place}/a\n"
-        f"tides    1.0.0    extension  disabled  Tides   {place}/b\n"
+        f"notes    1.0.0    app        enabled   日本語  {workdir}/a\n"
+        f"tides    1.0.0    extension  disabled  Tides   {workdir}/b\n"
     )
 
 
@@ -46,9 +48,9 @@ def test_every_command_has_help_with_examples_and_json_on_wrong_usage(geopkg, na
     assert geopkg(*command, "--no-such-option").outcome == (2, "usage")
 
 
-def test_control_characters_from_a_package_are_escaped(geopkg, folder):
+def test_control_characters_from_a_package_are_escaped(geopkg, write_source):
     files = extension(name=HOSTILE, author={"name": HOSTILE}, hooks=[hook(label=HOSTILE)])
-    source = folder(
+    source = write_source(
         extension(**{HOSTILE: 1}) | {"manifest.json": files["manifest.json"] | {HOSTILE: 1}}
     )
     for command in (["validate", source], ["install", source], ["list"], ["info", "tides"]):
@@ -91,8 +93,8 @@ def test_a_command_in_a_hint_is_never_broken_across_lines(geopkg):
     assert f"`geopkg install {address} --ref v2`" in output
 
 
-def test_the_user_chooses_among_packages_on_a_terminal(geopkg, folder):
-    source = folder(under("a", app("one")) | under("b", app("two")))
+def test_the_user_chooses_among_packages_on_a_terminal(geopkg, write_source):
+    source = write_source(under("a", app("one")) | under("b", app("two")))
     assert run_on_terminal("install", source, typed="7\n2\nyes\n")[0] == 0
     assert list(geopkg.records()) == ["two"]
 
@@ -109,9 +111,9 @@ def test_the_user_chooses_among_packages_on_a_terminal(geopkg, folder):
     ],
 )
 def test_remove_offers_to_keep_the_data_delete_it_or_cancel(
-    geopkg, folder, typed, code, keeps_data
+    geopkg, write_source, typed, code, keeps_data
 ):
-    geopkg.ok("install", folder(app()))
+    geopkg.ok("install", write_source(app()))
     write(geopkg.installed, {"notes/data/log": "mine"})
     assert run_on_terminal("remove", "notes", typed=typed)[0] == code
     assert (geopkg.installed / "notes/data/log").exists() == keeps_data
@@ -125,10 +127,13 @@ def test_a_long_fetch_shows_progress_on_a_terminal_only(geopkg, daemon):
     assert "fetching" not in geopkg.process(*command).err
 
 
-def test_a_table_fits_80_columns(geopkg, folder, monkeypatch):
+def test_a_table_fits_80_columns(geopkg, write_source, monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     geopkg.ok(
-        "install", folder(extension(name="N" * 64)), folder(fixture("tizen/field-compass")), "-y"
+        "install",
+        write_source(extension(name="N" * 64)),
+        write_source(fixture("tizen/field-compass")),
+        "-y",
     )
     assert max(map(len, run_on_terminal("list")[1].splitlines())) <= 80
 
@@ -140,8 +145,8 @@ def test_a_real_process_prints_the_version_and_completes_commands(geopkg):
 
 
 @pytest.mark.parametrize("command", ["list", "sync"])
-def test_list_and_an_idle_sync_import_nothing_heavy(geopkg, place, command):
-    write(place, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
+def test_list_and_an_idle_sync_import_nothing_heavy(geopkg, workdir, command):
+    write(workdir, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
     geopkg.ok("sync")
     trace = [sys.executable, "-X", "importtime", "-m", "geopkg", command]
     lines = subprocess.run(trace, capture_output=True, text=True, check=True).stderr.splitlines()
@@ -150,8 +155,8 @@ def test_list_and_an_idle_sync_import_nothing_heavy(geopkg, place, command):
     assert not imported & {"git", "PIL", "pydantic", "quickjs", "tree_sitter", "rich", "msgspec"}
 
 
-def test_a_closed_pipe_or_an_ascii_terminal_causes_no_error(geopkg, folder):
-    geopkg.ok("install", folder(app(name="Diário")))
+def test_a_closed_pipe_or_an_ascii_terminal_causes_no_error(geopkg, write_source):
+    geopkg.ok("install", write_source(app(name="Diário")))
     assert (
         "Di\\xe1rio" in geopkg.process("list", env=os.environ | {"PYTHONIOENCODING": "ascii"}).out
     )
@@ -161,28 +166,29 @@ def test_a_closed_pipe_or_an_ascii_terminal_causes_no_error(geopkg, folder):
     os.close(writing)
 
 
-def test_a_file_that_cannot_be_written_is_named(geopkg, place):
-    write(place, {"file": ""})
+def test_a_file_that_cannot_be_written_is_named(geopkg, workdir):
+    write(workdir, {"file": ""})
     result = geopkg("init", "file/inside")
     assert result.outcome == (6, "file-inaccessible")
-    assert "file/inside" in result.finding("file-inaccessible")["message"]
+    assert "file/inside" in result.diagnostic("file-inaccessible")["message"]
 
 
-def test_a_broken_installation_is_explained_without_a_traceback(geopkg, folder, place):
-    write(place / "shadow", {"quickjs.py": "raise ImportError('it is damaged')"})
-    environment = os.environ | {"PYTHONPATH": str(place / "shadow")}
-    result = geopkg.process("validate", folder(app()), "--json", env=environment)
-    assert "it is damaged" in result.finding("internal-error")["message"]
+def test_a_broken_installation_is_explained_without_a_traceback(geopkg, write_source, workdir):
+    write(workdir / "shadow", {"quickjs.py": "raise ImportError('it is damaged')"})
+    environment = os.environ | {"PYTHONPATH": str(workdir / "shadow")}
+    result = geopkg.process("validate", write_source(app()), "--json", env=environment)
+    assert "it is damaged" in result.diagnostic("internal-error")["message"]
 
 
-def test_a_package_cannot_shadow_python_modules(geopkg, folder, place):
-    source = folder(app(files={"quickjs.py": f"open('{place}/ran', 'w')"}))
+def test_a_package_cannot_shadow_python_modules(geopkg, write_source, workdir):
+    source = write_source(app(files={"quickjs.py": f"open('{workdir}/ran', 'w')"}))
     assert geopkg.process("validate", cwd=source).code == 0
-    assert not (place / "ran").exists()
+    assert not (workdir / "ran").exists()
 
 
-def test_install_works_with_closed_standard_streams(geopkg, folder):
+def test_install_works_with_closed_standard_streams(geopkg, write_source):
     assert (
-        geopkg.process("install", folder(app()), preexec_fn=lambda: os.closerange(0, 3)).code == 0
+        geopkg.process("install", write_source(app()), preexec_fn=lambda: os.closerange(0, 3)).code
+        == 0
     )
     assert list(geopkg.records()) == ["notes"]

@@ -30,23 +30,23 @@ HOSTILE = [
 
 
 @pytest.fixture(params=["bash", "pwsh"])
-def paste(request, place):
+def paste(request, workdir):
     """Runs command lines in a real shell, and returns the arguments that geopkg got from each."""
     skip_unless_posix()
     program = require_program(request.param)
-    write(place, {"bin/geopkg": "#!/bin/sh\nprintf '%s\\0' \"$@\" >>got\nprintf '\\1' >>got\n"})
-    (place / "bin/geopkg").chmod(0o755)
+    write(workdir, {"bin/geopkg": "#!/bin/sh\nprintf '%s\\0' \"$@\" >>got\nprintf '\\1' >>got\n"})
+    (workdir / "bin/geopkg").chmod(0o755)
     environment = os.environ | {
-        "PATH": f"{place}/bin:{os.environ['PATH']}",
+        "PATH": f"{workdir}/bin:{os.environ['PATH']}",
         "POWERSHELL_TELEMETRY_OPTOUT": "1",
         "POWERSHELL_UPDATECHECK": "Off",
     }
 
     def run(lines):
-        write(place, {"pasted.ps1": "\n".join(lines)})
+        write(workdir, {"pasted.ps1": "\n".join(lines)})
         subprocess.run([program, "pasted.ps1"], env=environment, capture_output=True)
-        assert not (place / "X").exists()
-        calls = (place / "got").read_bytes().decode().split("\1")[:-1]
+        assert not (workdir / "X").exists()
+        calls = (workdir / "got").read_bytes().decode().split("\1")[:-1]
         return [call.split("\0")[:-1] for call in calls]
 
     return run
@@ -57,16 +57,16 @@ def crosswalk(**fields):
     return {"manifest.json": manifest, "index.html": "<p>"}
 
 
-def test_the_consent_hint_passes_the_permission_unchanged(geopkg, folder, paste):
+def test_the_consent_hint_passes_the_permission_unchanged(geopkg, write_source, paste):
     lines = []
     for name in HOSTILE:
-        refusal = geopkg.text("install", folder(crosswalk(permissions=[name]))).err
+        refusal = geopkg.text("install", write_source(crosswalk(permissions=[name]))).err
         lines += re.findall("hint: pass (--allow .*), or pass --yes", refusal)
     assert paste(f"geopkg {line}" for line in lines) == [["--allow", name] for name in HOSTILE]
 
 
-def test_the_command_on_an_index_page_passes_the_id_unchanged(geopkg, place, paste):
-    index = MaintainedIndex(geopkg, place / "index")
+def test_the_command_on_an_index_page_passes_the_id_unchanged(geopkg, workdir, paste):
+    index = MaintainedIndex(geopkg, workdir / "index")
     index.add(*(crosswalk(xwalk_package_id=name) for name in HOSTILE))
     page = (index.path / "index.html").read_text()
     lines = map(html.unescape, re.findall('"command">(geopkg install .*?)</code>', page))
@@ -104,9 +104,9 @@ def test_adapting_a_hint_leaves_quoted_text_unchanged(text):
         assert format_hint(adapted) == expected
 
 
-def test_a_package_name_is_never_taken_for_an_option(geopkg, folder, paste):
+def test_a_package_name_is_never_taken_for_an_option(geopkg, write_source, paste):
     manifest = {"name": "--help", "displayName": "Demo", "version": "1.0.0", "description": "Demo"}
-    source = folder({"manifest.json": manifest, "main.js": "export default {};"})
+    source = write_source({"manifest.json": manifest, "main.js": "export default {};"})
     geopkg.ok("install", source)
     geopkg.ok("hold", "tizenportal:--help")
 

@@ -28,16 +28,16 @@ def imported_by(*arguments):
 
 
 @pytest.mark.parametrize("command", ["list", "sync", "--help"])
-def test_a_short_command_imports_no_slow_module(geopkg, place, command):
-    write(place, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
+def test_a_short_command_imports_no_slow_module(geopkg, workdir, command):
+    write(workdir, {"geopkg.toml": '[[package]]\nsource = "a"\n', **under("a", app())})
     geopkg.ok("sync")
     imported = imported_by(command)
     assert "geopkg.cli.app" in imported
     assert imported & HEAVY == set()
 
 
-def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, folder):
-    geopkg.ok("install", folder(app()))
+def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, write_source):
+    geopkg.ok("install", write_source(app()))
     imported = imported_by("permissions", "notes")
     assert "geopkg.planning.apply" in imported
     assert "filelock" not in imported

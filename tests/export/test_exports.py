@@ -20,14 +20,14 @@ PACKAGE_FILES = {"main.js", "manifest.json"}
 
 
 @pytest.fixture(params=["pack", "index add", "index update", "vendor"])
-def export(request, geopkg, place, project):
+def export(request, geopkg, workdir, project):
     """Exports a source with one command. Returns the result, and the files that were exported."""
-    write(place, {"club.nsec": MAINTAINER.nsec})
+    write(workdir, {"club.nsec": MAINTAINER.nsec})
     key = ("--key-file", "club.nsec")
 
     def in_zips():
         files = {}
-        for path, data in read(place / "out").items():
+        for path, data in read(workdir / "out").items():
             if path.endswith(".zip") and "0.0.1" not in path:
                 with zipfile.ZipFile(io.BytesIO(data)) as archive:
                     files |= {name: archive.read(name) for name in archive.namelist()}
@@ -43,18 +43,18 @@ def export(request, geopkg, place, project):
     def by_index_update(source):
         # An earlier, harmless version is published from the same path, with no store in sight.
         top = geopkg.root if source.is_relative_to(geopkg.root) else source
-        top.rename(place / "hidden")
+        top.rename(workdir / "hidden")
         result, _ = by_index_add(write(source, app(version="0.0.1")))
         assert result.code == 0
-        top.rename(place / "earlier")
-        (place / "hidden").rename(top)
+        top.rename(workdir / "earlier")
+        (workdir / "hidden").rename(top)
         return geopkg("index", "update", "out", *key), in_zips()
 
     def by_vendor(source):
         project(source)
         result, files = geopkg("vendor", "out"), {}
         for package in result.json["packages"]:
-            listing = VendorFolder(place / "out").load_package(
+            listing = VendorFolder(workdir / "out").load_package(
                 PackageKey("", package["content_hash"], "")
             )
             files |= {path: entry.read() for path, entry in listing.entries.items()}
@@ -68,17 +68,19 @@ def export(request, geopkg, place, project):
     }[request.param]
 
 
-def test_a_secret_key_is_never_exported(export, folder, place):
-    result, _ = export(folder(app(files={"club.nsec": MAINTAINER.nsec, "other": STRANGER.nsec})))
+def test_a_secret_key_is_never_exported(export, write_source, workdir):
+    result, _ = export(
+        write_source(app(files={"club.nsec": MAINTAINER.nsec, "other": STRANGER.nsec}))
+    )
     assert result.outcome == (1, "secret-in-package", "secret-in-package")
-    assert not any(b"nsec1" in data for data in read(place / "out").values())
+    assert not any(b"nsec1" in data for data in read(workdir / "out").values())
     assert STRANGER.nsec not in result.out
 
 
-def test_a_likely_private_file_is_a_warning(export, folder):
-    result, files = export(folder(app(files={".env": "TOKEN=1", "certs/author.p12": "x"})))
+def test_a_likely_private_file_is_a_warning(export, write_source):
+    result, files = export(write_source(app(files={".env": "TOKEN=1", "certs/author.p12": "x"})))
     assert (result.code, result.warnings) == (0, ["file-unwanted"])
-    assert '".env", "certs/author.p12"' in result.finding("file-unwanted")["message"]
+    assert '".env", "certs/author.p12"' in result.diagnostic("file-unwanted")["message"]
     assert ".env" in files
 
 
@@ -98,15 +100,15 @@ def test_a_likely_private_file_is_a_warning(export, folder):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
-def test_a_key_is_found_however_it_is_written(geopkg, folder, place, name, content):
-    write(place, {"club.nsec": MAINTAINER.nsec})
-    source = folder(app(files={name: content}, author={"npub": AUTHOR.public.npub}))
+def test_a_key_is_found_however_it_is_written(geopkg, write_source, workdir, name, content):
+    write(workdir, {"club.nsec": MAINTAINER.nsec})
+    source = write_source(app(files={name: content}, author={"npub": AUTHOR.public.npub}))
     result = geopkg("sign", source, "--key-file", "club.nsec", "--force")
     assert result.outcome == (1, "secret-in-package")
-    assert result.finding("secret-in-package")["file"] == name
+    assert result.diagnostic("secret-in-package")["file"] == name
 
 
-def test_what_only_resembles_a_key_is_exported(geopkg, folder):
+def test_what_only_resembles_a_key_is_exported(geopkg, write_source):
     files = {
         "map.sha256": "ab" * 32,
         "pubkey.txt": AUTHOR.public.raw.hex(),
@@ -116,7 +118,7 @@ def test_what_only_resembles_a_key_is_exported(geopkg, folder):
         ".gitignore": "*.nsec\n",
         "club.nsec": MAINTAINER.nsec,
     }
-    result = geopkg.ok("pack", folder(app(files=files)))
+    result = geopkg.ok("pack", write_source(app(files=files)))
     assert (result.warnings, "club.nsec" in result.json["files"]) == ([], False)
 
 
@@ -128,18 +130,18 @@ def test_a_key_in_a_repository_holds_back_only_its_own_package(geopkg, repo, mon
     geopkg.ok("index", "init", "out", "--name", "Club")
     result = geopkg("index", "add", "out", repo.url, "--all")
     assert (result.outcome, result.actions) == ((1, "secret-in-package"), {"notes": "added"})
-    assert result.finding("secret-in-package")["file"] == "a/key"
+    assert result.diagnostic("secret-in-package")["file"] == "a/key"
 
 
 @pytest.fixture(params=["plain root", "profile"])
-def installed(request, geopkg, folder, place, monkeypatch):
+def installed(request, geopkg, write_source, workdir, monkeypatch):
     """Installs files, lets the app write its data, and returns the package's folder."""
     if request.param == "profile":
         (geopkg.installed / "_geopkg").mkdir(parents=True)  # geopkg then uses a profile's layout
 
     def install(files):
-        geopkg.ok("install", folder(files))
-        monkeypatch.setenv("GEOPKG_ROOT", str(place / "another-root"))
+        geopkg.ok("install", write_source(files))
+        monkeypatch.setenv("GEOPKG_ROOT", str(workdir / "another-root"))
         return write(geopkg.installed / "notes", {"data/log.json": "private"})
 
     return install
@@ -163,8 +165,10 @@ def test_an_edited_package_is_refused(export, installed):
     assert (result.outcome, files) == ((1, "file-changed"), {})
 
 
-def test_a_whole_store_gives_only_its_packages(geopkg, folder, installed, place, monkeypatch):
-    source = folder(app("other"))
+def test_a_whole_store_gives_only_its_packages(
+    geopkg, write_source, installed, workdir, monkeypatch
+):
+    source = write_source(app("other"))
     geopkg.ok("install", source)
     geopkg.ok("install", write(source, app("other", version="2.0.0")))
     installed(app())
@@ -175,21 +179,21 @@ def test_a_whole_store_gives_only_its_packages(geopkg, folder, installed, place,
         ("installed/notes", "1.0.0"),
         ("installed/other", "2.0.0"),
     ]
-    assert not any(b"log.json" in data for data in read(place / "out").values())
+    assert not any(b"log.json" in data for data in read(workdir / "out").values())
 
 
-def test_a_link_to_an_installed_package_is_recognised(geopkg, installed, place):
-    (place / "shortcut").symlink_to(installed(app()))
+def test_a_link_to_an_installed_package_is_recognised(geopkg, installed, workdir):
+    (workdir / "shortcut").symlink_to(installed(app()))
     assert set(geopkg.ok("pack", "shortcut").json["files"]) == PACKAGE_FILES
 
 
 @pytest.mark.parametrize("options", [[], ["--root", "store"]])
-def test_a_package_in_an_into_folder_is_recognised(geopkg, folder, place, project, options):
-    geopkg.ok("install", folder(bundle()), "--into", "bundles", *options)
-    write(place / "bundles/ruler", {"passwords.txt": "private"})
-    project(place / "bundles/ruler")
+def test_a_package_in_an_into_folder_is_recognised(geopkg, write_source, workdir, project, options):
+    geopkg.ok("install", write_source(bundle()), "--into", "bundles", *options)
+    write(workdir / "bundles/ruler", {"passwords.txt": "private"})
+    project(workdir / "bundles/ruler")
     assert geopkg.ok("vendor", "out").warnings == ["files-left-out"]
-    assert not any(b"private" in data for data in read(place / "out").values())
+    assert not any(b"private" in data for data in read(workdir / "out").values())
 
 
 def test_a_package_that_the_host_installed_is_exported_without_its_data(geopkg):
@@ -199,31 +203,31 @@ def test_a_package_that_the_host_installed_is_exported_without_its_data(geopkg):
     assert (set(result.json["files"]), result.warnings) == (PACKAGE_FILES, ["receipt-missing"])
 
 
-def test_a_damaged_store_does_not_stop_the_export_of_another_folder(geopkg, folder):
+def test_a_damaged_store_does_not_stop_the_export_of_another_folder(geopkg, write_source):
     write(geopkg.installed, {"registry.json": "{"})
-    geopkg.ok("pack", folder(app()))
+    geopkg.ok("pack", write_source(app()))
 
 
 def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
-    geopkg, installed, project, place
+    geopkg, installed, project, workdir
 ):
     project(installed(app()))
     geopkg.ok("lock")
     geopkg.ok("sync", "--locked")
     assert geopkg("vendor", "out", "--locked").outcome == (1, "lock-stale")
-    assert not (place / "out").exists()
+    assert not (workdir / "out").exists()
 
 
-def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, place):
-    index = MaintainedIndex(geopkg, place / "index")
+def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, workdir):
+    index = MaintainedIndex(geopkg, workdir / "index")
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
         index.add(app(), app(version="2.0.0", files={"club.nsec": MAINTAINER.nsec}))
-    clean, leaking = index.listed().versions
+    clean, leaking = index.entry().versions
 
     for _ in range(2):
         result = geopkg("index", "mirror", index.path, "copy")
         assert (result.outcome, result.warnings) == ((1, "secret-in-package"), [])
-    copied = read(place / "copy")
+    copied = read(workdir / "copy")
     assert all(file.path in copied for file in clean.payload_files)
     assert not any(file.path in copied for file in leaking.payload_files)
 

@@ -43,7 +43,7 @@ def test_a_real_manifest_gets_the_expected_verdict(check, name, verdict):
 
 
 @pytest.mark.parametrize("name", ["geogram/example-app", "geogram/example-extension"])
-def test_the_specs_examples_install_only_with_allow_bad_signature(geopkg, folder, name):
-    source = folder(load_with_stub_files(name))
+def test_the_specs_examples_install_only_with_allow_bad_signature(geopkg, write_source, name):
+    source = write_source(load_with_stub_files(name))
     assert geopkg("install", source, "--yes").outcome == (5, "signature-invalid")
     assert geopkg("install", source, "--yes", "--allow-bad-signature").changed

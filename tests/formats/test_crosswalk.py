@@ -83,6 +83,6 @@ def test_the_folder_is_derived_from_the_name(check, name, expected):
     assert check(example_with(name=name)).package["folder_name"].startswith(expected)
 
 
-def test_a_w3c_manifest_without_a_version_gets_the_packagers_default(geopkg, folder):
-    result = geopkg.ok("install", folder(example_with(xwalk_app_version=ABSENT)), "--yes")
+def test_a_w3c_manifest_without_a_version_gets_the_packagers_default(geopkg, write_source):
+    result = geopkg.ok("install", write_source(example_with(xwalk_app_version=ABSENT)), "--yes")
     assert (result.warnings, result.package["version"]) == (["field-missing"], "0.1")

@@ -34,7 +34,7 @@ def test_a_browser_extension_is_refused_with_its_own_code(check):
 
 def test_an_unknown_manifest_asks_for_the_format(check):
     files = {"manifest.json": {"name": "ruler", "version": "1.0.0"}}
-    assert "--format" in check(files).finding("format-unknown")["hint"]
+    assert "--format" in check(files).diagnostic("format-unknown")["hint"]
     assert check(files, "--format", "map.apps").package["format"] == "mapapps"
 
 
@@ -48,7 +48,7 @@ def test_validate_reports_on_every_package_and_skips_build_folders(check):
         for package_result in result.json["packages"]
     }
     assert verdicts == {"apps/one": "valid", "apps/two": "valid", "broken": "invalid"}
-    assert result.finding("manifest-syntax")["file"] == "broken/manifest.json"
+    assert result.diagnostic("manifest-syntax")["file"] == "broken/manifest.json"
 
 
 def test_a_packages_own_data_is_not_taken_for_a_broken_package(check):
@@ -73,4 +73,4 @@ def test_an_unreferenced_lfs_pointer_is_a_warning(check, package):
     pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
     result = check(package(files={"tiles/a.png": pointer, "tiles/b.png": pointer}))
     assert (result.code, result.warnings) == (0, ["file-in-lfs"])
-    assert '"tiles/a.png", "tiles/b.png"' in result.finding("file-in-lfs")["message"]
+    assert '"tiles/a.png", "tiles/b.png"' in result.diagnostic("file-in-lfs")["message"]

@@ -24,7 +24,7 @@ def test_the_examples_have_no_findings(check, name):
 def test_a_required_field_cannot_be_left_out(check, field):
     result = check(app(**{field: ABSENT}))
     assert result.outcome == (1, "field-missing")
-    assert result.finding("field-missing")["pointer"] == f"/{field}"
+    assert result.diagnostic("field-missing")["pointer"] == f"/{field}"
 
 
 @pytest.mark.parametrize("field", [*REQUIRED.split(), "icon", "author", "license", "translations"])
@@ -155,4 +155,4 @@ def test_all_findings_are_reported_together_with_their_positions(check):
         ("platform-unknown", 9, 28),
         ("permission-unknown", 10, 19),
     ]
-    assert result.finding("permission-unknown")["hint"] == 'did you mean "network"?'
+    assert result.diagnostic("permission-unknown")["hint"] == 'did you mean "network"?'

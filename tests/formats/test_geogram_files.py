@@ -47,7 +47,7 @@ def pad_to_size(files, size):
 def test_a_bad_icon_is_refused_with_the_reason(check, data, code, words):
     result = check(with_icon(data))
     assert result.outcome == (1, code)
-    assert words in result.finding(code)["message"]
+    assert words in result.diagnostic(code)["message"]
 
 
 def test_an_icon_of_another_size_is_a_warning(check):
@@ -64,7 +64,7 @@ def test_no_path_in_the_manifest_leaves_the_package(check, path):
 def test_a_path_may_start_with_a_dot_but_must_match_in_case(check):
     assert check(app(entry_points={"gui": "./main.js"})).code == 0
     result = check(app(entry_points={"gui": "Main.js"}))
-    assert 'did you mean "main.js"' in result.finding("file-missing")["hint"]
+    assert 'did you mean "main.js"' in result.diagnostic("file-missing")["hint"]
 
 
 def test_an_entry_point_is_a_js_file(check):

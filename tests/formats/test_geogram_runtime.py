@@ -155,7 +155,7 @@ def test_a_mistake_gets_one_warning_at_its_position(check, code, marked):
     ):
         result = check(files)
         assert (result.code, result.warnings) == (0, [code])
-        finding = result.finding(code)
+        finding = result.diagnostic(code)
         position = (file, first_line + len(before), len(before[-1]) + 1)
         assert (finding["file"], finding["line"], finding["column"]) == position
 

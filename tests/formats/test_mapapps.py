@@ -121,7 +121,7 @@ def test_legacy_keys_mix_with_current_ones_and_keep_their_positions(check):
       "Bundle-Localization": [], // no texts
       "Components": [{"name": "http://x", "impl": "ct/X", "configPolicy": "never"}] }"""
     result = check({"manifest.json": text})
-    finding = result.finding("value-invalid")
+    finding = result.diagnostic("value-invalid")
     assert (result.package["id"], result.errors) == ("ruler", ["value-invalid"])
     assert (finding["pointer"], finding["line"], finding["column"]) == (
         "/Components/0/configPolicy",
@@ -142,7 +142,7 @@ def test_a_snapshot_meets_a_dependency_on_that_snapshot(check):
 def test_a_class_is_not_found_if_the_layer_loads_it_from_a_missing_file(check, source):
     result = check(with_layer(source, components=[{"name": "Gone"}]))
     assert result.warnings == ["impl-not-found", "file-missing"]
-    finding = result.finding("file-missing")
+    finding = result.diagnostic("file-missing")
     assert (finding["file"], finding["column"]) == ("module.js", source.index('"./Gone') + 1)
 
 
@@ -153,13 +153,13 @@ def test_a_class_is_not_found_if_the_layer_loads_it_from_a_missing_file(check, s
         under("ruler/config", bundle("ruler-config")),
     ],
 )
-def test_tests_and_config_folders_are_not_separate_packages(geopkg, folder, other_files):
-    source = folder(under("bundles", under("ruler", bundle()) | other_files))
+def test_tests_and_config_folders_are_not_separate_packages(geopkg, write_source, other_files):
+    source = write_source(under("bundles", under("ruler", bundle()) | other_files))
     assert geopkg.ok("validate", source, "--strict").actions == {"ruler": "valid"}
     assert geopkg.ok("install", source).actions == {"ruler": "installed"}
 
 
-def test_a_config_folder_is_a_package_when_it_is_selected_by_path(geopkg, folder):
-    source = folder(bundle(files=under("config", bundle("ruler-config"))))
+def test_a_config_folder_is_a_package_when_it_is_selected_by_path(geopkg, write_source):
+    source = write_source(bundle(files=under("config", bundle("ruler-config"))))
     geopkg.ok("install", source, "--path", "config")
     assert geopkg.ok("update").actions == {"ruler-config": "unchanged"}

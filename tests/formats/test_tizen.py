@@ -134,7 +134,7 @@ def test_variations_seen_in_real_manifests_are_accepted(check, files):
 
 
 def test_a_finding_points_at_the_attributes_value(check):
-    finding = check(with_replaced('taskmanage="true"', "taskmanage = 'sí'")).finding(
+    finding = check(with_replaced('taskmanage="true"', "taskmanage = 'sí'")).diagnostic(
         "value-invalid"
     )
     assert (finding["line"], finding["column"]) == (8, 67)
@@ -150,14 +150,18 @@ def test_a_finding_points_at_the_attributes_value(check):
         (EXAMPLE | {"a.csproj": '<ProjectReference Include="..\\App\\App.csproj" />'}, ".NET"),
     ],
 )
-def test_installing_the_tizen_part_of_a_larger_project_warns(geopkg, folder, check, files, project):
+def test_installing_the_tizen_part_of_a_larger_project_warns(
+    geopkg, write_source, check, files, project
+):
     assert check(files, "--strict").outcome == (0,)
-    source = folder(files)
+    source = write_source(files)
     for root in ("first", "cached"):
-        finding = geopkg.ok("install", source, "--yes", "--root", root).finding("part-of-project")
+        finding = geopkg.ok("install", source, "--yes", "--root", root).diagnostic(
+            "part-of-project"
+        )
         assert f"only the Tizen part of a {project} project" in finding["message"]
 
 
-def test_installing_a_standalone_project_does_not_warn(geopkg, folder):
+def test_installing_a_standalone_project_does_not_warn(geopkg, write_source):
     files = under("Tizen", EXAMPLE | {"Compass.csproj": "<Project />"})
-    assert geopkg.ok("install", folder(files), "--yes").warnings == []
+    assert geopkg.ok("install", write_source(files), "--yes").warnings == []

@@ -43,14 +43,14 @@ def test_a_setting_that_the_builtin_client_cannot_follow_selects_system_git(
 
 def test_an_environment_variable_forces_system_git(geopkg, without_git, https, url, monkeypatch):
     monkeypatch.setenv("GEOPKG_SYSTEM_GIT", "1")
-    assert "GEOPKG_SYSTEM_GIT" in without_git("install", url).finding("git-missing")["message"]
+    assert "GEOPKG_SYSTEM_GIT" in without_git("install", url).diagnostic("git-missing")["message"]
     geopkg.ok("install", url)
     assert clients_of(https) == {"git"}
 
 
 def test_without_git_a_setting_that_needs_it_is_named(without_git, url, git_config):
     git_config("http.sslCert", "mine.pem")
-    assert "http.sslcert" in without_git("install", url).finding("git-missing")["message"]
+    assert "http.sslcert" in without_git("install", url).diagnostic("git-missing")["message"]
 
 
 def test_without_git_its_configuration_is_still_read(without_git, https, url, git_config):
@@ -66,21 +66,23 @@ def test_insteadof_rewrites_the_url(geopkg, https, url, git_config, git_client, 
 
 
 def test_a_conditional_include_applies_only_to_its_host(
-    geopkg, https, url, git_config, place, git_client
+    geopkg, https, url, git_config, workdir, git_client
 ):
-    write(place, {"club": "[http]\nextraHeader = X-Club: yes\n", "other": "[http]\nproxy = x://\n"})
-    git_config(f"includeIf.hasconfig:remote.*.url:{https.url}/**.path", place / "club")
-    git_config("includeIf.hasconfig:remote.*.url:https://other.test/**.path", place / "other")
+    write(
+        workdir, {"club": "[http]\nextraHeader = X-Club: yes\n", "other": "[http]\nproxy = x://\n"}
+    )
+    git_config(f"includeIf.hasconfig:remote.*.url:{https.url}/**.path", workdir / "club")
+    git_config("includeIf.hasconfig:remote.*.url:https://other.test/**.path", workdir / "other")
     geopkg.ok("install", url)
     assert {headers["X-Club"] for *_, headers in https.log} == {"yes"}
 
 
 def test_a_private_certificate_authority_can_be_set_for_one_host(
-    geopkg, https, url, git_config, place, monkeypatch, git_client
+    geopkg, https, url, git_config, workdir, monkeypatch, git_client
 ):
     monkeypatch.delenv("GIT_SSL_CAINFO")
     assert geopkg("install", url).outcome == (3, "git-failed")
-    git_config(f"http.{https.url}.sslCAInfo", place / "authority.pem")
+    git_config(f"http.{https.url}.sslCAInfo", workdir / "authority.pem")
     assert geopkg("install", url).outcome == (0,)
 
 

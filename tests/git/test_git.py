@@ -73,7 +73,7 @@ def test_a_missing_ref_exits_3(geopkg, repo, url, ref):
 
 
 def test_an_empty_repository_is_reported(geopkg, url):
-    assert "empty" in geopkg("install", url).finding("ref-not-found")["message"]
+    assert "empty" in geopkg("install", url).diagnostic("ref-not-found")["message"]
 
 
 def test_the_default_branch_may_have_any_name(geopkg, repo, url):
@@ -98,8 +98,8 @@ def test_a_commit_that_no_ref_points_to_is_fetched(geopkg, repo, web, is_old_ser
     assert result.package["version"] == "1.0.0"
 
 
-def test_a_repository_with_sha256_ids_works(geopkg, place, url):
-    repo = Repository(place / "served" / "modern.git", "--object-format=sha256")
+def test_a_repository_with_sha256_ids_works(geopkg, workdir, url):
+    repo = Repository(workdir / "served" / "modern.git", "--object-format=sha256")
     first = repo.commit(app())
     commit = repo.commit(app(version="2.0.0"))
     url = url.replace("package.git", "modern.git")
@@ -152,17 +152,17 @@ def test_a_server_that_filters_but_sends_no_single_blob_still_works(geopkg, repo
     assert geopkg("install", f"{web.url}/package.git").outcome == (0,)
 
 
-def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, url, place):
+def test_bytes_are_as_committed_and_no_hook_or_filter_runs(geopkg, repo, url, workdir):
     files = {"a.txt": b"one\ntwo\n", ".gitattributes": "a.txt eol=crlf filter=x export-ignore\n"}
     repo.commit(app(files=files))
-    hook = write(place / "hooks", {"reference-transaction": f"#!/bin/sh\ntouch {place}/ran\n"})
+    hook = write(workdir / "hooks", {"reference-transaction": f"#!/bin/sh\ntouch {workdir}/ran\n"})
     (hook / "reference-transaction").chmod(0o755)
-    config = f'[core]\nautocrlf=true\nhooksPath={hook}\n[filter "x"]\nsmudge=touch {place}/ran\n'
-    write(place / "home", {".gitconfig": config})
+    config = f'[core]\nautocrlf=true\nhooksPath={hook}\n[filter "x"]\nsmudge=touch {workdir}/ran\n'
+    write(workdir / "home", {".gitconfig": config})
 
     geopkg.ok("install", url, "--ref", repo.head()[:8])
     assert read(geopkg.installed / "notes", skip=())["a.txt"] == b"one\ntwo\n"
-    assert not (place / "ran").exists()
+    assert not (workdir / "ran").exists()
     assert not (geopkg.installed / "notes" / ".git").exists()
 
 
@@ -188,16 +188,16 @@ def test_run_from_a_git_hook_it_leaves_that_repository_alone(geopkg, repo, new_r
     assert "GIT_DIR" in os.environ
 
 
-def test_gits_messages_are_read_in_english(geopkg, place, monkeypatch):
+def test_gits_messages_are_read_in_english(geopkg, workdir, monkeypatch):
     wrapper = (
-        f'#!/bin/sh\necho "$LC_ALL $LANGUAGE" >>{place}/seen\nexec {shutil.which("git")} "$@"\n'
+        f'#!/bin/sh\necho "$LC_ALL $LANGUAGE" >>{workdir}/seen\nexec {shutil.which("git")} "$@"\n'
     )
-    (write(place / "bin", {"git": wrapper}) / "git").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{place}/bin:{os.environ['PATH']}")
+    (write(workdir / "bin", {"git": wrapper}) / "git").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{workdir}/bin:{os.environ['PATH']}")
     monkeypatch.setenv("LC_ALL", "de_DE.UTF-8")
     monkeypatch.setenv("LANGUAGE", "de")
-    assert geopkg("install", f"file://{place}/nothing").outcome == (3, "source-not-found")
-    assert set((place / "seen").read_text().splitlines()) == {"C C"}
+    assert geopkg("install", f"file://{workdir}/nothing").outcome == (3, "source-not-found")
+    assert set((workdir / "seen").read_text().splitlines()) == {"C C"}
 
 
 def test_a_password_prompt_fails_at_once(geopkg, repo, web, git_client):
@@ -207,22 +207,22 @@ def test_a_password_prompt_fails_at_once(geopkg, repo, web, git_client):
     assert (result.outcome, web.requests) == ((3, "source-needs-login"), 1)
 
 
-def test_ssh_has_no_terminal_to_prompt_on(geopkg, place, monkeypatch):
+def test_ssh_has_no_terminal_to_prompt_on(geopkg, workdir, monkeypatch):
     script = (
         "#!/bin/sh\n(: </dev/tty) 2>&- || echo 'Permission denied (publickey).' >&2\nexit 255\n"
     )
-    (write(place, {"ssh": script}) / "ssh").chmod(0o755)
-    monkeypatch.setenv("GIT_SSH_COMMAND", str(place / "ssh"))
+    (write(workdir, {"ssh": script}) / "ssh").chmod(0o755)
+    monkeypatch.setenv("GIT_SSH_COMMAND", str(workdir / "ssh"))
     assert geopkg("install", "git@127.0.0.1:a.git").outcome == (3, "source-needs-login")
 
 
 def test_a_token_in_the_url_is_used_but_never_printed_or_stored(
-    geopkg, repo, web, place, git_client
+    geopkg, repo, web, workdir, git_client
 ):
     repo.commit(app())
     web.login = "me:s3cret"
     url = web.url.replace("//", "//me:s3cret@")
-    write(place, {"geopkg.toml": f'[[package]]\nsource = "{url}/package.git"\n'})
+    write(workdir, {"geopkg.toml": f'[[package]]\nsource = "{url}/package.git"\n'})
     runs = [
         geopkg.text("install", f"{url}/package.git"),
         geopkg.text("install", f"{url}/gone.git"),
@@ -232,13 +232,13 @@ def test_a_token_in_the_url_is_used_but_never_printed_or_stored(
     ]
     assert [run.code for run in runs] == [0, 3, 3, 2, 0]
     assert not any("s3cret" in run.out + run.err for run in runs)
-    assert [path for path, data in read(place).items() if b"s3cret" in data] == ["geopkg.toml"]
+    assert [path for path, data in read(workdir).items() if b"s3cret" in data] == ["geopkg.toml"]
 
 
-def test_the_github_shorthand_obeys_the_users_insteadof(geopkg, repo, place):
+def test_the_github_shorthand_obeys_the_users_insteadof(geopkg, repo, workdir):
     repo.commit(app())
-    rule = f'[url "file://{place}/served/"]\ninsteadOf = https://github.com/club/\n'
-    write(place / "home", {".gitconfig": rule})
+    rule = f'[url "file://{workdir}/served/"]\ninsteadOf = https://github.com/club/\n'
+    write(workdir / "home", {".gitconfig": rule})
     source = geopkg.ok("install", "github:club/package").package["source"]
     assert source == "https://github.com/club/package.git"
 
@@ -269,10 +269,10 @@ def test_a_stalled_server_times_out(geopkg, daemon):
     assert result.outcome == (3, "source-timeout")
 
 
-def test_without_git_only_fetching_fails(geopkg, repo, folder):
+def test_without_git_only_fetching_fails(geopkg, repo, write_source):
     repo.commit(app("other"))
     environment = {**os.environ, "PATH": ""}
-    assert geopkg.process("install", folder(app()), env=environment).code == 0
+    assert geopkg.process("install", write_source(app()), env=environment).code == 0
     assert geopkg.process("install", repo.url, "--json", env=environment).outcome == (
         3,
         "git-missing",
@@ -280,40 +280,40 @@ def test_without_git_only_fetching_fails(geopkg, repo, folder):
     assert geopkg.process("remove", "notes", env=environment).code == 0
 
 
-def test_a_bundle_is_a_source_with_refs(geopkg, repo, releases, place):
-    repo.git("bundle", "create", place / "all.bundle", "--all")
-    repo.git("bundle", "create", place / "main.bundle", "main")
+def test_a_bundle_is_a_source_with_refs(geopkg, repo, releases, workdir):
+    repo.git("bundle", "create", workdir / "all.bundle", "--all")
+    repo.git("bundle", "create", workdir / "main.bundle", "main")
     assert geopkg("install", "all.bundle").package["commit_hash"] == releases["1.10.0"]
     assert geopkg("install", "all.bundle", "--ref", "~1.2").package["version"] == "1.2.0"
     assert geopkg("validate", "main.bundle").package["version"] == "3.0.0"
 
 
-def test_a_cut_off_bundle_exits_3(geopkg, repo, place):
+def test_a_cut_off_bundle_exits_3(geopkg, repo, workdir):
     repo.commit(app())
-    repo.git("bundle", "create", place / "a.bundle", "--all")
-    (place / "a.bundle").write_bytes((place / "a.bundle").read_bytes()[:-60])
+    repo.git("bundle", "create", workdir / "a.bundle", "--all")
+    (workdir / "a.bundle").write_bytes((workdir / "a.bundle").read_bytes()[:-60])
     assert geopkg("install", "a.bundle").outcome == (3, "git-failed")
 
 
 @pytest.mark.parametrize("ref", [None, "HEAD", "main", "naïve"])
-def test_only_the_needed_refs_are_requested(geopkg, repo, server, started, ref):
+def test_only_the_needed_refs_are_requested(geopkg, repo, server, start_server, ref):
     commit = repo.commit(app())
     repo.git("branch", "naïve")
     lines = sorted(f"{commit} refs/pull/{number}/head\n" for number in range(3000))
     write(repo.folder, {".git/packed-refs": "".join(lines)})
-    link = started(NetworkLink(server.url))
+    link = start_server(NetworkLink(server.url))
     geopkg.ok("install", f"{link.url}/package.git", *(["--ref", ref] if ref else []))
     assert link.bytes_down < 25_000
 
 
 @pytest.mark.parametrize("options", [[], ["--path", "."]])
 def test_an_update_does_not_download_the_files_that_are_installed(
-    geopkg, repo, server, started, options
+    geopkg, repo, server, start_server, options
 ):
     repo.git("config", "uploadpack.allowFilter", "true")
     large = {"map.bin": os.urandom(500_000)}
     repo.commit(app(files=large))
-    link = started(NetworkLink(server.url))
+    link = start_server(NetworkLink(server.url))
     geopkg.ok("install", f"{link.url}/package.git", *options)
     repo.commit(app(version="2.0.0", files=large))
     geopkg.ok("cache", "clean")
@@ -323,7 +323,7 @@ def test_an_update_does_not_download_the_files_that_are_installed(
     assert read(geopkg.installed / "notes")["map.bin"] == large["map.bin"]
 
 
-def test_a_git_that_is_too_old_is_reported(geopkg, repo, place, monkeypatch):
+def test_a_git_that_is_too_old_is_reported(geopkg, repo, workdir, monkeypatch):
     repo.commit(app())
     script = f"""#!/bin/sh
 case "$*" in
@@ -332,7 +332,7 @@ version) echo "git version 2.25.1" ;;
 *) exec {shutil.which("git")} "$@" ;;
 esac
 """
-    (write(place / "bin", {"git": script}) / "git").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{place}/bin:{os.environ['PATH']}")
-    message = geopkg("install", repo.url).finding("git-too-old")["message"]
+    (write(workdir / "bin", {"git": script}) / "git").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{workdir}/bin:{os.environ['PATH']}")
+    message = geopkg("install", repo.url).diagnostic("git-too-old")["message"]
     assert "needs git 2.29 or newer, and this is git 2.25" in message

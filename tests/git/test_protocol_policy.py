@@ -45,8 +45,8 @@ def test_the_verdict_is_the_same_as_gits(
     assert (by_git.returncode == 0) == is_allowed
 
 
-def test_every_kind_of_git_source_can_be_forbidden(geopkg, repo, daemon, place, git_config):
-    repo.git("bundle", "create", place / "package.bundle", "--all")
+def test_every_kind_of_git_source_can_be_forbidden(geopkg, repo, daemon, workdir, git_config):
+    repo.git("bundle", "create", workdir / "package.bundle", "--all")
     git_config("protocol.allow", "never")
     for source in (
         [f"{daemon.url}/package.git"],
@@ -80,11 +80,11 @@ def test_a_redirect_cannot_lead_to_a_forbidden_protocol(geopkg, web, https, git_
     assert https.requests == 0
 
 
-def test_the_policy_cannot_allow_a_remote_helper(geopkg, place, git_config, monkeypatch):
+def test_the_policy_cannot_allow_a_remote_helper(geopkg, workdir, git_config, monkeypatch):
     monkeypatch.setenv("GIT_ALLOW_PROTOCOL", "ext:https")
-    git_config(f"url.ext::touch {place}/ran .insteadOf", "https://127.0.0.1:1/")
+    git_config(f"url.ext::touch {workdir}/ran .insteadOf", "https://127.0.0.1:1/")
     assert geopkg("install", "https://127.0.0.1:1/package.git").code == 3
-    assert not (place / "ran").exists()
+    assert not (workdir / "ran").exists()
 
 
 def test_a_ban_on_passwords_in_urls_is_obeyed(geopkg, web, git_config):
@@ -105,9 +105,9 @@ def test_git_is_not_redirected_to_a_protocol_that_only_the_user_may_choose(
     assert web.requests == 0
 
 
-def test_a_downloaded_bundle_is_not_a_git_transfer(geopkg, repo, web, place, git_config):
-    repo.git("bundle", "create", place / "package.bundle", "--all")
-    web.routes["/package.bundle"] = (place / "package.bundle").read_bytes()
+def test_a_downloaded_bundle_is_not_a_git_transfer(geopkg, repo, web, workdir, git_config):
+    repo.git("bundle", "create", workdir / "package.bundle", "--all")
+    web.routes["/package.bundle"] = (workdir / "package.bundle").read_bytes()
     git_config("protocol.file.allow", "never")
     geopkg.ok("install", f"{web.url}/package.bundle")
 

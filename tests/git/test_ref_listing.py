@@ -35,10 +35,10 @@ def test_listing_takes_as_many_requests_as_ls_remote_and_far_fewer_bytes(geopkg,
     assert our_bytes * 50 < git_bytes
 
 
-def test_without_a_usable_trace_ls_remote_is_used(geopkg, repo, url, place, monkeypatch):
+def test_without_a_usable_trace_ls_remote_is_used(geopkg, repo, url, workdir, monkeypatch):
     release = repo.head()
     repo.commit(app(version="2.0.0"))
     wrapper = f'#!/bin/sh\nunset GIT_TRACE_PACKET\nexec {shutil.which("git")} "$@"\n'
-    (write(place / "bin", {"git": wrapper}) / "git").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{place}/bin:{os.environ['PATH']}")
+    (write(workdir / "bin", {"git": wrapper}) / "git").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{workdir}/bin:{os.environ['PATH']}")
     assert geopkg.ok("install", url).package["commit_hash"] == release

@@ -8,13 +8,13 @@ from support.terminal import run_with_answers
 
 
 @pytest.mark.parametrize("is_wrapped", [False, True])
-def test_with_no_terminal_no_password_is_tried(geopkg, sshd, place, monkeypatch, is_wrapped):
+def test_with_no_terminal_no_password_is_tried(geopkg, sshd, workdir, monkeypatch, is_wrapped):
     (sshd.folder / "user.pub").write_text("")
     if is_wrapped:
-        write(place, {"connect": f'#!/bin/sh\nexec {sshd.client} "$@"\n'})
-        (place / "connect").chmod(0o755)
+        write(workdir, {"connect": f'#!/bin/sh\nexec {sshd.client} "$@"\n'})
+        (workdir / "connect").chmod(0o755)
         monkeypatch.delenv("GIT_SSH_COMMAND")
-        monkeypatch.setenv("GIT_SSH", str(place / "connect"))
+        monkeypatch.setenv("GIT_SSH", str(workdir / "connect"))
     assert geopkg("install", f"{sshd.url}/a.git").outcome == (3, "source-needs-login")
     assert "[preauth]" in sshd.log()
     assert "Failed" not in sshd.log()

@@ -4,15 +4,15 @@ from support.indexes import FileServer, MaintainedIndex
 
 
 @pytest.fixture
-def index(geopkg, place):
+def index(geopkg, workdir):
     """A new, empty index."""
-    return MaintainedIndex(geopkg, place / "index")
+    return MaintainedIndex(geopkg, workdir / "index")
 
 
 @pytest.fixture
-def server(index, started):
+def server(index, start_server):
     """A web server for the index."""
-    return started(FileServer(index.path))
+    return start_server(FileServer(index.path))
 
 
 @pytest.fixture

@@ -77,7 +77,7 @@ def test_search_and_install_by_id_or_name_in_any_format(geopkg, index, added_ser
     ]
     ruler = geopkg.ok("search", "ruler").package
     assert (ruler["format"], ruler["installed"]) == ("mapapps", True)
-    diagnostic = geopkg("install", "org.example.tydes").finding("source-not-found")
+    diagnostic = geopkg("install", "org.example.tydes").diagnostic("source-not-found")
     assert diagnostic["hint"] == 'did you mean "org.example.tides"?'
     assert geopkg("install", NOTES, "--path", "a").outcome == (2, "usage")
     assert geopkg.ok("validate", SOURCE).actions == {"notes": "valid"}
@@ -93,7 +93,7 @@ def test_a_ref_is_a_version_or_a_range(geopkg, index, added_server):
         "3.0.0-rc.1": "3.0.0-rc.1",
     }.items():
         assert geopkg.ok("install", f"notes@{ref}").package["version"] == version
-    missing = geopkg("install", NOTES, "--ref", "main").finding("ref-not-found")
+    missing = geopkg("install", NOTES, "--ref", "main").diagnostic("ref-not-found")
     assert missing["hint"] == "it offers 3.0.0-rc.1, 2.0.0, 1.10.0, 1.2.0"
 
 
@@ -116,7 +116,7 @@ def test_users_see_why_a_version_was_withdrawn(geopkg, index, added_server):
     for command in ("outdated", "update"):
         result = geopkg.ok(command)
         assert (result.warnings, result.changed) == (["withdrawn", "downgrade"], False)
-        assert "loses data" in result.finding("withdrawn")["message"]
+        assert "loses data" in result.diagnostic("withdrawn")["message"]
     assert geopkg("install", NOTES).outcome == (4, "downgrade")
     assert geopkg("install", f"{NOTES}@1.1.0", "--root", "root").outcome == (3, "withdrawn")
     assert geopkg.ok("update", "--allow-downgrade").package["version"] == "1.0.0"
@@ -124,7 +124,7 @@ def test_users_see_why_a_version_was_withdrawn(geopkg, index, added_server):
     index("remove", NOTES, "--reason", "abandoned")
     assert geopkg.ok("search").json["packages"] == []
     assert geopkg.ok("update").warnings == ["withdrawn"]
-    assert "abandoned" in geopkg("install", NOTES).finding("withdrawn")["message"]
+    assert "abandoned" in geopkg("install", NOTES).diagnostic("withdrawn")["message"]
 
 
 def test_repair_fetches_the_installed_version(geopkg, index, added_server):
@@ -211,22 +211,22 @@ def test_an_index_is_preferred_to_an_announcement_that_is_no_newer(geopkg, index
         assert geopkg.ok("install", NOTES).package["source"] == SOURCE
 
 
-def test_an_unsigned_id_in_two_indexes_is_ambiguous(geopkg, index, added_server, place, project):
-    other = MaintainedIndex(geopkg, place / "other", STRANGER)
+def test_an_unsigned_id_in_two_indexes_is_ambiguous(geopkg, index, added_server, workdir, project):
+    other = MaintainedIndex(geopkg, workdir / "other", STRANGER)
     for maintained in (index, other):
         maintained.add(app())
     geopkg.ok("source", "add", other.path)
-    assert SOURCE in geopkg("install", NOTES).finding("several-authors")["message"]
+    assert SOURCE in geopkg("install", NOTES).diagnostic("several-authors")["message"]
     project(NOTES)
     assert geopkg("lock").outcome == (2, "several-authors")
     assert geopkg.ok("install", SOURCE).changed
 
 
-def test_a_project_can_name_a_package_by_its_id(geopkg, index, added_server, project, place):
+def test_a_project_can_name_a_package_by_its_id(geopkg, index, added_server, project, workdir):
     index.add(app())
     project(f"{NOTES}@^1")
     geopkg.ok("lock")
-    lock = tomllib.loads((place / "geopkg.lock").read_text())
+    lock = tomllib.loads((workdir / "geopkg.lock").read_text())
     assert lock["package"][0]["resolved_source"] == SOURCE
     index.add(*releases("1.1.0", "2.0.0"))
     geopkg.ok("cache", "clean")
@@ -240,19 +240,19 @@ def test_a_project_can_name_a_package_by_its_id(geopkg, index, added_server, pro
     geopkg.ok("vendor", "stick", "--locked")
     geopkg.ok("cache", "clean")
     assert geopkg.ok("sync", "--locked", "--offline", "--from", "stick", "--root", "new").changed
-    (place / "geopkg.lock").unlink()
+    (workdir / "geopkg.lock").unlink()
     assert geopkg("sync", "--check").outcome == (0,)
 
 
 @pytest.mark.parametrize("exact", [[], ["--exact"]])
 def test_freeze_output_provisions_a_machine_with_no_sources(
-    geopkg, index, added_server, place, exact
+    geopkg, index, added_server, workdir, exact
 ):
     index.add(app())
     geopkg.ok("source", "add", index.path)
     geopkg.ok("install", NOTES)
     index.add(app(version="1.1.0"))
-    write(place, {"geopkg.toml": geopkg.ok("freeze", *exact).json["toml"]})
+    write(workdir, {"geopkg.toml": geopkg.ok("freeze", *exact).json["toml"]})
     new = ("--root", "new")
     assert geopkg.ok("sync", *new).package["version"] == ("1.0.0" if exact else "1.1.0")
     assert [source["url"] for source in geopkg("source", "list", *new).json["sources"]] == [
@@ -261,7 +261,7 @@ def test_freeze_output_provisions_a_machine_with_no_sources(
     assert not geopkg.ok("sync", "--locked", *new).changed
 
 
-def test_a_lock_file_pins_the_key_of_an_entrys_index(geopkg, index, project, place):
+def test_a_lock_file_pins_the_key_of_an_entrys_index(geopkg, index, project, workdir):
     index.add(app())
     project({"source": NOTES, "index": "index"})
     geopkg.ok("lock")
@@ -273,13 +273,13 @@ def test_a_lock_file_pins_the_key_of_an_entrys_index(geopkg, index, project, pla
 
 
 def test_a_source_locked_as_a_folder_is_not_looked_up_in_an_index(
-    geopkg, index, added_server, project, place
+    geopkg, index, added_server, project, workdir
 ):
     index.add(bundle("ruler", version="9.0.0"))
-    write(place / "ruler", bundle())
+    write(workdir / "ruler", bundle())
     project("ruler")
     geopkg.ok("vendor", "stick")
-    shutil.rmtree(place / "ruler")
+    shutil.rmtree(workdir / "ruler")
     assert geopkg.ok("sync", "--locked", "--from", "stick").package["version"] == "1.0.0"
 
     project("absent")
@@ -287,4 +287,4 @@ def test_a_source_locked_as_a_folder_is_not_looked_up_in_an_index(
     project({"source": "./ruler", "index": "index"})
     assert geopkg("sync").code == 2
     project(f"index:{STRANGER.public.npub}/ruler")
-    assert "source add" in geopkg("sync").finding("source-not-found")["hint"]
+    assert "source add" in geopkg("sync").diagnostic("source-not-found")["hint"]

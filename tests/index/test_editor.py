@@ -28,13 +28,13 @@ def test_init_is_idempotent_and_keeps_its_name_and_key(geopkg, index, monkeypatc
     assert read_published(index) == before
 
 
-def test_the_maintainers_own_files_are_not_overwritten_or_published(geopkg, index, place):
-    write(place, {"www/index.html": "mine", "key": MAINTAINER.nsec, "new/key": MAINTAINER.nsec})
+def test_the_maintainers_own_files_are_not_overwritten_or_published(geopkg, index, workdir):
+    write(workdir, {"www/index.html": "mine", "key": MAINTAINER.nsec, "new/key": MAINTAINER.nsec})
     init = ("index", "init", "--name", "Club", "--key-file")
     assert geopkg(*init, "key", "www").outcome == (4, "folder-taken")
     assert geopkg("index", "mirror", index.path, "www").outcome == (4, "folder-taken")
     assert geopkg("index", "update", "www", "--key-file", "key").outcome == (3, "source-not-found")
-    assert read(place / "www") == {"index.html": b"mine"}
+    assert read(workdir / "www") == {"index.html": b"mine"}
     assert geopkg(*init, "new/key", "new").outcome == (2, "key-unusable")
 
     write(index.path, {"index.html": "mine"})
@@ -53,13 +53,13 @@ def test_add_takes_a_ref_a_path_or_all_and_keeps_earlier_versions(index, repo):
     assert add_all.outcome == (1, "version-invalid")
     assert add_all.actions == {"notes": "unchanged", "ruler": "added"}
     assert (index.versions(), index.head["packages"]) == (["1.0.0", "1.1.0"], 2)
-    assert index.listed().upstream.ref is None
+    assert index.entry().upstream.ref is None
 
 
 def test_add_ignores_the_local_platform(index, monkeypatch):
     monkeypatch.setenv("GEOPKG_PLATFORM", "mobile")
     index.add(app(platforms=["desktop"]))
-    assert index.listed().versions[0].platforms == ("desktop",)
+    assert index.entry().versions[0].platforms == ("desktop",)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_add_publishes_nothing_if_one_package_is_refused(index, files, outcome):
 def test_an_unsigned_id_takes_the_first_key_that_signs_it(index):
     assert index("add", index.source(app()), "--require-signature").code == 5
     index.add(app(), signed(app(version="1.1.0")))
-    assert [version.signer for version in index.listed().versions] == ["", AUTHOR.public.npub]
+    assert [version.signer for version in index.entry().versions] == ["", AUTHOR.public.npub]
 
 
 def test_update_publishes_what_it_can(index, new_repo):
@@ -131,14 +131,14 @@ def test_a_withdrawn_version_loses_its_files_and_keeps_its_number(index):
     assert (add_all.warnings, add_all.changed) == (["withdrawn"], False)
     assert index.add(app(version="1.1.0")).actions == {"notes": "restored"}
     misspelt = index("remove", "org.example.note")
-    assert "org.example.notes" in misspelt.finding("not-in-index")["hint"]
-    assert "org.example.notes" in index("remove", "notes").finding("not-in-index")["hint"]
+    assert "org.example.notes" in misspelt.diagnostic("not-in-index")["hint"]
+    assert "org.example.notes" in index("remove", "notes").diagnostic("not-in-index")["hint"]
     assert index("remove", "org.example.notes", "--version", "3").outcome == (7, "not-in-index")
 
 
 def test_add_restores_a_corrupt_zip_and_refuses_a_corrupt_catalogue(index):
     index.add(app())
-    zip_file = index.path / index.listed().versions[0].zip_file.path
+    zip_file = index.path / index.entry().versions[0].zip_file.path
     original = zip_file.read_bytes()
     corrupt_file(zip_file)
     assert index.add(app()).actions == {"notes": "restored"}
@@ -182,17 +182,17 @@ def test_two_concurrent_adds_are_both_published(geopkg, index):
 
 
 @pytest.mark.parametrize("command", ["add", "remove", "mirror"])
-def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
-    index = MaintainedIndex(geopkg, place / "index")
+def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, workdir, command):
+    index = MaintainedIndex(geopkg, workdir / "index")
     index.add(app())
     old, source = index.copy("old"), index.source(app(version="1.1.0"))
     arguments = {
         "add": ("add", index.path, source),
         "remove": ("remove", index.path, "org.example.notes"),
-        "mirror": ("mirror", place / "newer", index.path),
+        "mirror": ("mirror", workdir / "newer", index.path),
     }[command]
     index("add", source)
-    index.path.rename(place / "newer")
+    index.path.rename(workdir / "newer")
 
     serials = []
     for step in range(1, 200):
@@ -206,11 +206,11 @@ def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, place, command):
             assert code in (KILLED, 6, 0)
             serials.append(index.head["serial"])
             reader = index_folder.IndexFolder(index.path)
-            assert all(map(reader.is_intact, index.listed().published_files()))
+            assert all(map(reader.is_intact, index.entry().published_files()))
             assert read(index.path)["index.html"].endswith(b"</html>")
             geopkg.ok("index", *arguments)
         assert b"Edition 3." in read(index.path)["index.html"]
-        assert not any(map(reader.is_intact, index.listed().withdrawn_files()))
+        assert not any(map(reader.is_intact, index.entry().withdrawn_files()))
     assert serials == sorted(serials) and set(serials) == {2, 3}
 
 
@@ -224,11 +224,11 @@ def test_text_output_shows_the_key_and_the_changes(geopkg, index):
 
 
 @pytest.mark.parametrize("edit", [(b"<main>", b"<main>Welcome"), (b"SHA-256: ", b"")])
-def test_an_edited_page_is_kept_by_every_command(geopkg, index, place, edit):
+def test_an_edited_page_is_kept_by_every_command(geopkg, index, workdir, edit):
     index.add(app())
     geopkg.ok("index", "mirror", index.path, "copy")
     edited = (index.path / "index.html").read_bytes().replace(*edit)
-    for folder in (index.path, place / "copy"):
+    for folder in (index.path, workdir / "copy"):
         write(folder, {"index.html": edited})
 
     for result in (
@@ -238,7 +238,7 @@ def test_an_edited_page_is_kept_by_every_command(geopkg, index, place, edit):
         geopkg("index", "mirror", index.path, "copy"),
     ):
         assert (result.code, result.warnings) == (0, ["page-kept"])
-    assert {(folder / "index.html").read_bytes() for folder in (index.path, place / "copy")} == {
+    assert {(folder / "index.html").read_bytes() for folder in (index.path, workdir / "copy")} == {
         edited
     }
 

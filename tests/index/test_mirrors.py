@@ -29,37 +29,37 @@ def read_current_files(folder):
 
 @pytest.mark.parametrize("start_server", [nginx, python_server])
 def test_a_mirror_provisions_every_format_without_network_or_git(
-    geopkg, index, place, monkeypatch, start_server
+    geopkg, index, workdir, monkeypatch, start_server
 ):
     added = index("add", *(FIXTURES / name for name in FORMATS), "--all").json["packages"]
     assert {package["format"] for package in added} == set(FORMATS)
     with start_server(index.path) as url:
         geopkg.ok("source", "add", url, "--npub", NPUB)
         geopkg.ok("install", *(package["id"] for package in added), "--yes")
-        write(place, {"geopkg.toml": geopkg.ok("freeze").json["toml"]})
+        write(workdir, {"geopkg.toml": geopkg.ok("freeze").json["toml"]})
         geopkg.ok("lock")
         geopkg.ok("index", "mirror", url, "stick")
-    assert read_current_files(place / "stick") == read_current_files(index.path)
+    assert read_current_files(workdir / "stick") == read_current_files(index.path)
 
-    monkeypatch.setenv("GEOPKG_CACHE", str(place / "second-cache"))
-    monkeypatch.setenv("PATH", str(place / "nothing"))
+    monkeypatch.setenv("GEOPKG_CACHE", str(workdir / "second-cache"))
+    monkeypatch.setenv("PATH", str(workdir / "nothing"))
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("used the network"))
-    second = ("--root", place / "second")
+    second = ("--root", workdir / "second")
     geopkg.ok("source", "add", "stick", *second)
     result = geopkg.ok("sync", "--locked", "--offline", *second)
     assert list(result.actions.values()) == ["installed"] * len(added)
     for package in added:
         format_dir = "installed" if package["format"] == "geogram" else package["format"]
-        installed = read(place / "second" / format_dir / package["folder_name"])
+        installed = read(workdir / "second" / format_dir / package["folder_name"])
         assert installed == read(os.path.join(package["source"], package["path"]))
     assert geopkg.ok("outdated", "--offline", *second).json["packages"] == []
 
 
-def test_a_refresh_fetches_only_new_and_corrupt_files(geopkg, index, server, place):
+def test_a_refresh_fetches_only_new_and_corrupt_files(geopkg, index, server, workdir):
     def refresh():
         server.take_requests()
         result = geopkg.ok("index", "mirror", server.url, "stick")
-        assert read_current_files(place / "stick") == read_current_files(index.path)
+        assert read_current_files(workdir / "stick") == read_current_files(index.path)
         return result.changed, sorted(path.split("/")[1] for path, _ in server.take_requests())
 
     index.add(app(), app("other"))
@@ -67,42 +67,42 @@ def test_a_refresh_fetches_only_new_and_corrupt_files(geopkg, index, server, pla
     assert refresh() == (False, [HEAD_FILE])
     index.add(app(version="1.1.0"))
     assert refresh() == (True, ["catalogue", "catalogue", HEAD_FILE, "packs", "packs", "zips"])
-    corrupt_file(next((place / "stick").glob("zips/*/other-*")))
+    corrupt_file(next((workdir / "stick").glob("zips/*/other-*")))
     assert refresh() == (True, [HEAD_FILE, "zips"])
     index("remove", "org.example.other")
     assert refresh() == (True, ["catalogue", "catalogue", HEAD_FILE])
 
-    write(place / "stick", {HEAD_FILE: ""})
+    write(workdir / "stick", {HEAD_FILE: ""})
     assert geopkg("index", "mirror", server.url, "stick").outcome == (5, "index-changed")
     assert geopkg.ok("index", "mirror", server.url, "stick", "--npub", NPUB).changed
 
 
-def test_a_mirror_generates_its_own_page(geopkg, index, place):
+def test_a_mirror_generates_its_own_page(geopkg, index, workdir):
     page = (index.path / "index.html").read_text()
     write(index.path, {"index.html": "<script>stolen()</script>"})
     geopkg.ok("index", "mirror", index.path, "stick")
-    assert (place / "stick/index.html").read_text() == page
+    assert (workdir / "stick/index.html").read_text() == page
     assert geopkg("index", "mirror", "git://127.0.0.1:1/a", "stick").outcome == (2, "usage")
 
 
 @pytest.mark.parametrize("suffix", ["", "/", "#top", "?from=stick", "/index.html?from=stick#top"])
-def test_a_file_url_may_have_a_page_name_query_or_fragment(geopkg, index, place, suffix):
+def test_a_file_url_may_have_a_page_name_query_or_fragment(geopkg, index, workdir, suffix):
     geopkg.ok("index", "mirror", index.path.as_uri() + suffix, "stick")
-    assert (place / "stick" / HEAD_FILE).read_bytes() == (index.path / HEAD_FILE).read_bytes()
+    assert (workdir / "stick" / HEAD_FILE).read_bytes() == (index.path / HEAD_FILE).read_bytes()
 
 
-def test_an_interrupted_download_is_resumed(geopkg, index, web, started):
+def test_an_interrupted_download_is_resumed(geopkg, index, web, start_server):
     index.add(app(files={"map.bin": os.urandom(400_000)}))
     web.routes = {f"/{path}": file_route(data) for path, data in read(index.path).items()}
-    link = started(NetworkLink(web.url))
+    link = start_server(NetworkLink(web.url))
     link.byte_limit = lambda number: 150_000
     geopkg.ok("source", "add", link.url)
     geopkg.ok("install", "org.example.notes")
     assert link.connections > 2
-    assert link.bytes_down < index.listed().versions[0].pack.size * 1.1
+    assert link.bytes_down < index.entry().versions[0].pack.size * 1.1
 
 
-def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
+def test_a_login_is_used_and_never_stored(geopkg, index, web, workdir):
     index.add(app())
     web.routes = {f"/{path}": data for path, data in read(index.path).items()}
     web.login = "club:s3cret"
@@ -111,11 +111,11 @@ def test_a_login_is_used_and_never_stored(geopkg, index, web, place):
         geopkg.text("index", "mirror", url, "stick").out + geopkg.text("source", "add", url).out
     )
     assert "index  " in output and "s3cret" not in output
-    assert [path for path, data in read(place).items() if b"s3cret" in data] == []
+    assert [path for path, data in read(workdir).items() if b"s3cret" in data] == []
 
 
-def test_an_independent_reader_can_follow_the_documented_format(geopkg, place):
-    index = MaintainedIndex(geopkg, place / "index", name='Rádio "Clube"')
+def test_an_independent_reader_can_follow_the_documented_format(geopkg, workdir):
+    index = MaintainedIndex(geopkg, workdir / "index", name='Rádio "Clube"')
     index.add(app(), app(version="1.1.0+b"))
     index.fill(300)
     process = run_node("index.js", index.path, MAINTAINER.public.raw.hex(), "org.example.notes")

@@ -15,15 +15,15 @@ from support.servers import require_program
 MARKUP = '"></script><img src=x onerror=alert(1)>{{7*7}}'
 
 
-def visit(url, words, place):
+def visit(url, words, workdir):
     """Open the page in Chromium, search for `words`, and return what page.js observed."""
-    process = run_node("page.js", require_program("chromium"), url, words, place)
+    process = run_node("page.js", require_program("chromium"), url, words, workdir)
     assert process.returncode == 0, process.stderr
     return json.loads(process.stdout)
 
 
 @pytest.mark.parametrize("kind", ["small, from nginx", "large, from a disk"])
-def test_a_visitor_searches_and_downloads_a_zip_that_installs(geopkg, index, place, kind):
+def test_a_visitor_searches_and_downloads_a_zip_that_installs(geopkg, index, workdir, kind):
     fields = {"icon": "icon.png", "permissions": ["storage", "camera"], "name": "Marées"}
     hostile = app(
         "aa", name=MARKUP, description=MARKUP + "W" * 150, repository="javascript:alert(1)"
@@ -35,7 +35,7 @@ def test_a_visitor_searches_and_downloads_a_zip_that_installs(geopkg, index, pla
         index.fill(400)
 
     with nginx(index.path) if is_small else nullcontext(index.path.as_uri()) as url:
-        page = visit(f"{url}/index.html", "MAREES tides", place)
+        page = visit(f"{url}/index.html", "MAREES tides", workdir)
         geopkg.ok(*shlex.split(page["command"])[1:])
 
     assert page["command"] == f"geopkg source add {url}/ --npub {NPUB}"

@@ -39,11 +39,11 @@ def corrupt_catalogue(index):
 
 
 def corrupt_pack(index):
-    corrupt_file(index.path / IndexFile.pack(index.listed().versions[0].pack).path)
+    corrupt_file(index.path / IndexFile.pack(index.entry().versions[0].pack).path)
 
 
 def pad_pack(index):
-    path = IndexFile.pack(index.listed().versions[0].pack).path
+    path = IndexFile.pack(index.entry().versions[0].pack).path
     write(index.path, {path: (index.path / path).read_bytes() + bytes(500_000)})
 
 
@@ -79,7 +79,7 @@ def test_a_changed_file_is_refused_and_another_mirror_is_used(
     assert geopkg.ok("install", NOTES).changed
 
 
-def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, added_server, place):
+def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, added_server, workdir):
     index.add(app())
     geopkg.ok("install", NOTES)
     geopkg.ok("index", "mirror", added_server.url, "copy")
@@ -88,7 +88,7 @@ def test_another_key_is_refused_until_the_source_is_removed(geopkg, index, added
     assert geopkg("source", "add", index.path, *wrong).outcome == refused
     assert geopkg("index", "mirror", added_server.url, "new", *wrong).outcome == refused
 
-    replace_with(index.path, MaintainedIndex(geopkg, place / "other", STRANGER).path)
+    replace_with(index.path, MaintainedIndex(geopkg, workdir / "other", STRANGER).path)
     for command in (
         ["search"],
         ["outdated"],
@@ -118,8 +118,8 @@ def test_a_rollback_is_refused_even_after_the_cache_is_cleaned(geopkg, index, ad
     assert geopkg("search").outcome == (5, "index-changed")
 
 
-def test_a_second_index_with_the_same_key_is_refused(geopkg, index, added_server, place):
-    second = MaintainedIndex(geopkg, place / "second", name="Another")
+def test_a_second_index_with_the_same_key_is_refused(geopkg, index, added_server, workdir):
+    second = MaintainedIndex(geopkg, workdir / "second", name="Another")
     second.add(app())
     assert geopkg("source", "add", second.path).outcome == (5, "index-changed")
 
@@ -173,7 +173,7 @@ def test_a_signed_entry_that_misdescribes_its_package_is_refused(
     geopkg, index, added_server, fields, outcome
 ):
     index.add(app())
-    entry = index.listed()
+    entry = index.entry()
     index.publish_entries(replace(entry, versions=(replace(entry.versions[0], **fields),)))
     assert geopkg("install", NOTES).outcome == outcome
 
@@ -185,7 +185,7 @@ def test_a_signed_entry_that_misdescribes_its_package_is_refused(
 )
 def test_a_malformed_or_unsafe_pack_is_refused(geopkg, index, added_server, files):
     index.add(app())
-    entry, pack = index.listed(), packs.compress(files)
+    entry, pack = index.entry(), packs.compress(files)
     write(index.path, {IndexFile.pack(Blob.from_bytes(pack)).path: pack})
     index.publish_entries(
         replace(entry, versions=(replace(entry.versions[0], pack=Blob.from_bytes(pack)),))
@@ -210,7 +210,7 @@ def test_a_signed_but_unreadable_catalogue_is_reported_as_malformed(geopkg, inde
 def test_an_installed_version_never_changes(geopkg, index, added_server):
     index.add(app(), app(version="2.0.0"))
     geopkg.ok("install", f"{NOTES}@1.0.0")
-    entry = index.listed()
+    entry = index.entry()
     index.publish_entries(replace(entry, versions=(replace(entry.versions[1], version="1.0.0"),)))
     assert geopkg("update").outcome == (5, "package-changed")
 

@@ -20,28 +20,30 @@ def private_url(https, repo):
 
 
 @pytest.fixture
-def askpass(place, monkeypatch):
+def askpass(workdir, monkeypatch):
     """Installs an askpass program. The setter returns a function that lists the prompts so far."""
 
     def answer_with(password):
-        script = f'echo "$1" >>{place}/asked\ncase "$1" in U*) echo me;; *) echo {password};; esac'
-        write(place, {"askpass": f"#!/bin/sh\n{script}\n"})
-        (place / "askpass").chmod(0o755)
-        monkeypatch.setenv("GIT_ASKPASS", str(place / "askpass"))
-        return lambda: [line.split()[0] for line in (place / "asked").read_text().splitlines()]
+        script = (
+            f'echo "$1" >>{workdir}/asked\ncase "$1" in U*) echo me;; *) echo {password};; esac'
+        )
+        write(workdir, {"askpass": f"#!/bin/sh\n{script}\n"})
+        (workdir / "askpass").chmod(0o755)
+        monkeypatch.setenv("GIT_ASKPASS", str(workdir / "askpass"))
+        return lambda: [line.split()[0] for line in (workdir / "asked").read_text().splitlines()]
 
     return answer_with
 
 
 @pytest.fixture
-def credential_store(git_config, place, https):
+def credential_store(git_config, workdir, https):
     """Fills git's `store` helper. The setter returns a function that reads the helper's file."""
 
     def store(*logins):
         git_config("credential.helper", "store")
         lines = [https.url.replace("//", f"//{login}@") + "\n" for login in logins]
-        write(place / "home", {".git-credentials": "".join(lines)})
-        return lambda: (place / "home/.git-credentials").read_text()
+        write(workdir / "home", {".git-credentials": "".join(lines)})
+        return lambda: (workdir / "home/.git-credentials").read_text()
 
     return store
 
@@ -85,13 +87,13 @@ def test_a_rejected_password_is_erased_and_a_new_one_is_asked_for(
 
 @pytest.mark.parametrize("userinfo", ["me:s3cret", "s3cret"])
 def test_a_token_in_the_url_is_never_printed_or_credential_store(
-    geopkg, private_url, https, credential_store, place, userinfo
+    geopkg, private_url, https, credential_store, workdir, userinfo
 ):
     credential_store()
     https.login = userinfo if ":" in userinfo else f"{userinfo}:"
     result = geopkg.ok("install", private_url.replace("//", f"//{userinfo}@"))
     assert "s3cret" not in result.out
-    assert [path for path, data in read(place).items() if b"s3cret" in data] == []
+    assert [path for path, data in read(workdir).items() if b"s3cret" in data] == []
 
 
 @pytest.mark.parametrize("command", ["install", "sync"])
@@ -112,13 +114,13 @@ def test_an_account_name_in_the_url_selects_the_password_for_updates_too(
 
 
 def test_use_http_path_gives_each_repository_its_own_password(
-    geopkg, https, make_repositories, credential_store, git_config, place
+    geopkg, https, make_repositories, credential_store, git_config, workdir
 ):
     urls = make_repositories(2, https)
     credential_store()
     git_config("credential.useHttpPath", "true")
     lines = [url.replace("//", f"//me:for-p{number}@") for number, url in enumerate(urls)]
-    write(place / "home", {".git-credentials": "\n".join(lines) + "\n"})
+    write(workdir / "home", {".git-credentials": "\n".join(lines) + "\n"})
 
     def require_own_password(request):
         expected = basic_auth_header(f"me:for-{request.path[1:3]}")
@@ -131,10 +133,10 @@ def test_use_http_path_gives_each_repository_its_own_password(
 
 @pytest.mark.parametrize("name", ["package.git", "a.zip"])
 def test_a_redirect_sends_credentials_only_to_the_same_host(
-    geopkg, private_url, https, tls, started, name
+    geopkg, private_url, https, tls, start_server, name
 ):
     is_fetched_by_git = name.endswith(".git") and "GEOPKG_SYSTEM_GIT" in os.environ
-    other_server = started(WebServer(https.folder, tls))
+    other_server = start_server(WebServer(https.folder, tls))
     https.routes["/a.zip"] = other_server.routes["/a.zip"] = make_zip(app())
 
     def redirect(request):

@@ -41,10 +41,10 @@ def git_can_log_in(url):
     ],
 )
 def test_a_netrc_that_works_for_git_works_for_geopkg(
-    geopkg, web, private_url, place, content, password
+    geopkg, web, private_url, workdir, content, password
 ):
     web.login = f"me:{password}"
-    write(place / "home", {".netrc": content})
+    write(workdir / "home", {".netrc": content})
     assert git_can_log_in(private_url)
     geopkg.ok("install", private_url)
 
@@ -63,35 +63,37 @@ def test_a_netrc_that_works_for_git_works_for_geopkg(
     ],
 )
 def test_a_netrc_that_some_versions_of_git_reject_still_works(
-    geopkg, web, private_url, place, content, password
+    geopkg, web, private_url, workdir, content, password
 ):
     web.login = f"me:{password}"
-    write(place / "home", {".netrc": content})
+    write(workdir / "home", {".netrc": content})
     geopkg.ok("install", private_url)
 
 
-def test_the_name_in_the_url_chooses_the_entry(geopkg, private_url, place):
-    write(place / "home", {".netrc": ENTRY + b"machine 127.0.0.1 login you password other"})
+def test_the_name_in_the_url_chooses_the_entry(geopkg, private_url, workdir):
+    write(workdir / "home", {".netrc": ENTRY + b"machine 127.0.0.1 login you password other"})
     geopkg.ok("install", private_url.replace("//", "//me@"))
 
 
-def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private_url, place):
+def test_a_download_logs_in_with_the_windows_file_name(geopkg, web, private_url, workdir):
     web.routes["/notes.zip"] = make_zip(app())
-    write(place / "home", {"_netrc": b"#comment\n" + ENTRY})
+    write(workdir / "home", {"_netrc": b"#comment\n" + ENTRY})
     geopkg.ok("install", f"{web.url}/notes.zip")
 
 
-def test_another_hosts_password_is_never_sent(geopkg, web, private_url, place):
-    write(place / "home", {".netrc": b"machine 127.0.0.1\nmachine other login me password s3cret"})
+def test_another_hosts_password_is_never_sent(geopkg, web, private_url, workdir):
+    write(
+        workdir / "home", {".netrc": b"machine 127.0.0.1\nmachine other login me password s3cret"}
+    )
     assert geopkg("install", private_url).outcome == (3, "source-needs-login")
     assert not any(headers["Authorization"] for *_, headers in web.log)
 
 
 @pytest.mark.usefixtures("git_client")
 @pytest.mark.parametrize("ending", ['password "s3cret', "password"])
-def test_the_error_names_the_malformed_line(geopkg, private_url, place, ending):
-    write(place / "home", {".netrc": f"# mine\nmachine 127.0.0.1\nlogin me {ending}\n"})
+def test_the_error_names_the_malformed_line(geopkg, private_url, workdir, ending):
+    write(workdir / "home", {".netrc": f"# mine\nmachine 127.0.0.1\nlogin me {ending}\n"})
     result = geopkg("install", private_url)
     assert result.outcome == (3, "source-needs-login")
-    assert f"line 3 of {place}/home/.netrc" in result.finding("source-needs-login")["message"]
+    assert f"line 3 of {workdir}/home/.netrc" in result.diagnostic("source-needs-login")["message"]
     assert "s3cret" not in result.out

@@ -17,10 +17,10 @@ def behind_proxy(url):
 
 @pytest.mark.parametrize("scheme", ["socks5h", "http"])
 def test_git_goes_through_all_proxy_on_every_transport(
-    geopkg, repo, server, started, monkeypatch, scheme
+    geopkg, repo, server, start_server, monkeypatch, scheme
 ):
     repo.commit(app())
-    proxy, link = started(Proxy(scheme)), started(NetworkLink(server.url))
+    proxy, link = start_server(Proxy(scheme)), start_server(NetworkLink(server.url))
     monkeypatch.setenv("ALL_PROXY", proxy.url)
     geopkg.ok("install", f"{link.url}/package.git")
     assert proxy.connections == link.connections > 0
@@ -29,9 +29,9 @@ def test_git_goes_through_all_proxy_on_every_transport(
 @pytest.mark.parametrize("scheme", ["socks5h", "http"])
 @pytest.mark.parametrize("setting", ["ALL_PROXY", "https_proxy", "http.proxy"])
 def test_git_downloads_and_relays_use_the_same_proxy(
-    geopkg, repo, https, started, monkeypatch, git_config, scheme, setting
+    geopkg, repo, https, start_server, monkeypatch, git_config, scheme, setting
 ):
-    proxy = started(Proxy(scheme))
+    proxy = start_server(Proxy(scheme))
     (git_config if "." in setting else monkeypatch.setenv)(setting, proxy.url)
     repo.commit(app())
     https.routes["/a.zip"] = make_zip(app())
@@ -55,17 +55,17 @@ def test_a_failing_proxy_is_never_bypassed(geopkg, link, daemon, monkeypatch, pr
         assert result.outcome == (3, code)
         assert "cret" not in result.out
     geopkg.ok("source", "add", link.url.replace("https", "wss"))
-    assert "proxy" in geopkg("search").finding("source-dead")["message"]
+    assert "proxy" in geopkg("search").diagnostic("source-dead")["message"]
     assert link.connections == daemon.connections == 0
 
 
 @pytest.mark.usefixtures("git_client")
 def test_a_proxy_that_requires_a_password_gets_it_from_its_url(
-    geopkg, repo, https, started, monkeypatch
+    geopkg, repo, https, start_server, monkeypatch
 ):
     repo.commit(app())
     https.routes["/a.zip"] = make_zip(app())
-    proxy = started(Proxy("http", login="me:p@ss"))
+    proxy = start_server(Proxy("http", login="me:p@ss"))
     monkeypatch.setenv("https_proxy", proxy.url)
     assert geopkg("validate", f"{https.url}/a.zip").outcome == (3, "proxy-unusable")
     monkeypatch.setenv("https_proxy", proxy.url.replace("//", "//me:p%40ss@"))

@@ -21,18 +21,20 @@ from support.terminal import run_on_terminal
 
 @pytest.mark.usefixtures("no_retry_delays")
 @pytest.mark.parametrize("cut_at", [0, 30, 700, 1500, 2500, 4000, 20_000])
-def test_a_connection_that_drops_at_any_stage_is_retried(geopkg, repo, server, started, cut_at):
+def test_a_connection_that_drops_at_any_stage_is_retried(
+    geopkg, repo, server, start_server, cut_at
+):
     repo.commit(app(files={"a.bin": os.urandom(30_000)}))
-    link = started(NetworkLink(server.url))
+    link = start_server(NetworkLink(server.url))
     link.byte_limit = lambda number: cut_at if number % 2 else math.inf
     geopkg.ok("install", f"{link.url}/package.git")
     assert link.connections > 1
 
 
 @pytest.mark.parametrize("cut_at", [0, 200])
-def test_a_dropped_relay_connection_is_retried(geopkg, started, cut_at):
+def test_a_dropped_relay_connection_is_retried(geopkg, start_server, cut_at):
     with scripted_relay(replying_with(announcement())) as relay:
-        link = started(NetworkLink(relay))
+        link = start_server(NetworkLink(relay))
         link.byte_limit = lambda number: cut_at if number == 1 else math.inf
         geopkg.ok("source", "add", link.url)
         result = geopkg.ok("search")
@@ -44,7 +46,7 @@ def test_an_untrusted_certificate_is_not_retried(geopkg, link, monkeypatch):
     monkeypatch.delenv("GIT_SSL_CAINFO")
     assert geopkg("install", f"{link.url}/a.zip").outcome == (3, "download-failed")
     assert link.connections == 1
-    assert "certificate" in geopkg("install", f"{link.url}/a").finding("git-failed")["message"]
+    assert "certificate" in geopkg("install", f"{link.url}/a").diagnostic("git-failed")["message"]
     assert link.connections <= 3
 
 
@@ -96,26 +98,26 @@ def test_a_host_that_keeps_rate_limiting_is_reported_once(geopkg, https, headers
 
 
 @pytest.mark.parametrize("transport", ["https", "daemon", "sshd"])
-def test_a_slow_transfer_does_not_time_out(geopkg, repo, started, request, transport):
+def test_a_slow_transfer_does_not_time_out(geopkg, repo, start_server, request, transport):
     """Each TLS record and each of git's packets takes longer than the timeout."""
     repo.commit(app(files={"a.bin": os.urandom(17_000)}))
-    link = started(NetworkLink(request.getfixturevalue(transport).url))
+    link = start_server(NetworkLink(request.getfixturevalue(transport).url))
     link.rate = 3000
     assert geopkg("install", f"{link.url}/package.git", "--timeout", "2.5").outcome == (0,)
 
 
-def test_a_slow_relay_does_not_time_out_while_it_sends_events(geopkg, started):
+def test_a_slow_relay_does_not_time_out_while_it_sends_events(geopkg, start_server):
     events = [announcement(slug=f"p{number}") for number in range(30)]
     with scripted_relay(replying_with(*events)) as relay:
-        link = started(NetworkLink(relay))
+        link = start_server(NetworkLink(relay))
         link.rate = 1500
         geopkg.ok("source", "add", link.url)
         assert len(geopkg("search", "--timeout", "1.5").json["packages"]) == 30
 
 
-def test_a_transfer_that_stalls_times_out(geopkg, repo, server, started):
+def test_a_transfer_that_stalls_times_out(geopkg, repo, server, start_server):
     repo.commit(app(files={"a.bin": os.urandom(200_000)}))
-    link = started(NetworkLink(server.url))
+    link = start_server(NetworkLink(server.url))
     link.byte_limit, link.stalls = lambda number: 100_000, True
     result = geopkg("install", f"{link.url}/package.git", "--timeout", "1")
     assert result.outcome == (3, "source-timeout")

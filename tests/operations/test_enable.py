@@ -5,8 +5,8 @@ from support.packages import extension, write
 APPS = ["tracker", "chat"]
 
 
-def test_enable_and_disable_change_every_registration_once(geopkg, folder):
-    geopkg.ok("install", folder(extension(apps=["tracker", "chat"])))
+def test_enable_and_disable_change_every_registration_once(geopkg, write_source):
+    geopkg.ok("install", write_source(extension(apps=["tracker", "chat"])))
     for command, enabled in (("disable", False), ("enable", True)):
         assert geopkg(command, "tides").changed
         assert not geopkg(command, "tides").changed
@@ -15,8 +15,8 @@ def test_enable_and_disable_change_every_registration_once(geopkg, folder):
 
 
 @pytest.fixture
-def source(geopkg, folder):
-    source = folder(extension(apps=APPS, permissions=["camera"]))
+def source(geopkg, write_source):
+    source = write_source(extension(apps=APPS, permissions=["camera"]))
     geopkg.ok("install", source, "--yes")
     return source
 
@@ -72,5 +72,5 @@ def test_an_extension_can_be_enabled_or_disabled_in_one_app(geopkg, source, comm
 def test_an_app_that_is_not_extended_is_refused(geopkg, source):
     result = geopkg("disable", "tides", "--app", "traker")
     assert result.outcome == (2, "app-not-extended")
-    assert "tracker" in result.finding("app-not-extended")["hint"]
+    assert "tracker" in result.diagnostic("app-not-extended")["hint"]
     assert geopkg("disable", "tides", "--app", "").outcome == (2, "usage")

@@ -38,22 +38,22 @@ def test_the_record_and_registrations_are_in_the_hosts_format(geopkg, repo):
     }
 
 
-def test_files_are_read_only_but_shipped_data_is_not(geopkg, folder):
-    geopkg.ok("install", folder(app(files={"data/seed.json": "{}"})))
+def test_files_are_read_only_but_shipped_data_is_not(geopkg, write_source):
+    geopkg.ok("install", write_source(app(files={"data/seed.json": "{}"})))
     assert (geopkg.installed / "notes/main.js").stat().st_mode & 0o222 == 0
     assert (geopkg.installed / "notes/data/seed.json").stat().st_mode & 0o200
 
 
-def test_installing_an_installed_package_changes_nothing(geopkg, folder):
-    source = folder(extension(permissions=["camera"]))
+def test_installing_an_installed_package_changes_nothing(geopkg, write_source):
+    source = write_source(extension(permissions=["camera"]))
     geopkg.ok("install", source, source, "--yes")
     before = geopkg.state()
     again = geopkg.ok("install", source)
     assert (again.changed, again.actions, geopkg.state()) == (False, {"tides": "unchanged"}, before)
 
 
-def test_installing_another_version_keeps_the_data(geopkg, folder):
-    source = folder(app(files={"old.js": "", "data/a": "shipped"}))
+def test_installing_another_version_keeps_the_data(geopkg, write_source):
+    source = write_source(app(files={"old.js": "", "data/a": "shipped"}))
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"data/a": "mine"})
     (source / "old.js").unlink()
@@ -64,21 +64,23 @@ def test_installing_another_version_keeps_the_data(geopkg, folder):
     assert (files["data/a"], files["data/more/b"], "old.js" in files) == (b"mine", b"new", False)
 
 
-def test_several_sources_are_one_transaction(geopkg, folder):
-    result = geopkg("install", folder(app()), folder(app("other", version="x")), "./gone")
+def test_several_sources_are_one_transaction(geopkg, write_source):
+    result = geopkg(
+        "install", write_source(app()), write_source(app("other", version="x")), "./gone"
+    )
     assert result.outcome == (1, "version-invalid", "source-not-found")
     assert not geopkg.root.exists()
 
 
-def test_a_dry_run_reports_the_plan_and_changes_nothing(geopkg, folder):
-    result = geopkg.ok("install", folder(app(permissions=["camera"])), "--dry-run")
+def test_a_dry_run_reports_the_plan_and_changes_nothing(geopkg, write_source):
+    result = geopkg.ok("install", write_source(app(permissions=["camera"])), "--dry-run")
     assert (result.changed, result.json["would_change"]) == (False, True)
     assert result.package["permissions"] == [{"name": "camera", "risk": "high"}]
     assert not geopkg.root.exists()
 
 
-def test_reinstalling_repairs_an_edited_file_and_saves_the_edit(geopkg, folder):
-    source = folder(app())
+def test_reinstalling_repairs_an_edited_file_and_saves_the_edit(geopkg, write_source):
+    source = write_source(app())
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"main.js": "my edit"})
     result = geopkg.ok("install", source)

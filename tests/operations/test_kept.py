@@ -12,9 +12,9 @@ from support.servers import wait_until
 
 
 @pytest.fixture(autouse=True)
-def one_item_of_each_kind(geopkg, folder):
-    notes = folder(app())
-    geopkg.ok("install", notes, folder(extension()))
+def one_item_of_each_kind(geopkg, write_source):
+    notes = write_source(app())
+    geopkg.ok("install", notes, write_source(extension()))
     write(geopkg.root, {"installed/tides/data/log": "123", "tracker/extensions/tides/a": "45"})
     geopkg.ok("remove", "tides", "--keep-data")
     write(geopkg.installed, {"notes/main.js": "my edit", "notes/data/log": "in use"})
@@ -45,7 +45,7 @@ def test_nothing_is_deleted_without_consent(geopkg):
     assert snapshot(geopkg.root) == before
 
 
-def test_only_what_is_chosen_is_deleted(geopkg, folder):
+def test_only_what_is_chosen_is_deleted(geopkg, write_source):
     geopkg.ok("kept", "org.example.tides", "--delete", "--yes")
     assert [path for path in snapshot(geopkg.root) if "tides" in path] == []
     geopkg.ok("kept", "--kind", "previous", "--delete", "--yes")
@@ -57,19 +57,19 @@ def test_only_what_is_chosen_is_deleted(geopkg, folder):
     assert (geopkg("verify").outcome, read(geopkg.installed)["notes/data/log"]) == ((0,), b"in use")
 
 
-def test_data_that_the_host_uses_again_is_not_listed(geopkg, folder):
+def test_data_that_the_host_uses_again_is_not_listed(geopkg, write_source):
     records = [*geopkg.records().values(), {"id": "org.other.tides", "folder_name": "tides"}]
     write(geopkg.installed, {"registry.json": {"version": "1.0", "packages": records}})
     assert "data" not in kept_by_kind(geopkg)
-    geopkg.ok("install", folder(extension(folder_name="currents")))
+    geopkg.ok("install", write_source(extension(folder_name="currents")))
     assert read(geopkg.installed / "tides") == {"data/log": b"123"}
 
 
 @pytest.fixture
-def kept_bundle(geopkg, folder, place):
+def kept_bundle(geopkg, write_source, workdir):
     """The folder of a removed bundle, in which three of the user's files were kept."""
-    geopkg.ok("install", folder(bundle(files={"lib/a.js": ""})), "--into", "bundles")
-    kept = write(place / "bundles/ruler", {"notes.txt": "1", "lib/mine.js": "2", "maps/a": "3"})
+    geopkg.ok("install", write_source(bundle(files={"lib/a.js": ""})), "--into", "bundles")
+    kept = write(workdir / "bundles/ruler", {"notes.txt": "1", "lib/mine.js": "2", "maps/a": "3"})
     geopkg.ok("remove", "ruler", "--keep-data")
     return kept
 
@@ -110,9 +110,9 @@ def test_new_modification_times_do_not_count_as_changes(geopkg, kept_bundle):
     assert not kept_bundle.exists()
 
 
-def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder, kept_bundle):
+def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, write_source, kept_bundle):
     before = read(write(kept_bundle, bundle("own")))
-    geopkg.ok("install", folder(bundle()), "--into", "other")
+    geopkg.ok("install", write_source(bundle()), "--into", "other")
     assert read(kept_bundle) == before
 
 
@@ -125,14 +125,14 @@ def test_an_install_elsewhere_does_not_move_the_users_own_bundle(geopkg, folder,
     ],
 )
 def test_a_note_without_fingerprints_never_deletes_newer_files(
-    geopkg, kept_bundle, place, monkeypatch, written, left
+    geopkg, kept_bundle, workdir, monkeypatch, written, left
 ):
     monkeypatch.setattr(inventory, "_TOLERANCE_SECONDS", 0)
     file = geopkg.root / ".geopkg/kept/mapapps/ruler.json"
     note = json.loads(file.read_text())
     del note["files"], note["files_in_apps"]
     file.write_text(json.dumps(note))
-    clock = write(place, {"clock": ""}) / "clock"
+    clock = write(workdir, {"clock": ""}) / "clock"
     wait_until(lambda: clock.touch() or clock.stat().st_ctime > file.stat().st_ctime)
     write(kept_bundle, written)
     for name in written:

@@ -1,8 +1,8 @@
 from support.packages import app
 
 
-def test_only_declared_permissions_can_be_granted(geopkg, folder):
-    geopkg.ok("install", folder(app(permissions=["storage", "camera"])), "--yes")
+def test_only_declared_permissions_can_be_granted(geopkg, write_source):
+    geopkg.ok("install", write_source(app(permissions=["storage", "camera"])), "--yes")
     assert geopkg("permissions", "notes", "--revoke", "camera").changed
     assert not geopkg("permissions", "notes", "--revoke", "camera").changed
     assert geopkg.records()["notes"]["permissions_granted"] == ["storage"]

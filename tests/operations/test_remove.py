@@ -6,8 +6,8 @@ DATA = {"installed/tides/data/log": b"mine", "tracker/extensions/tides/cache": b
 
 
 @pytest.fixture
-def source(geopkg, folder):
-    source = folder(extension(apps=["tracker", "chat"]))
+def source(geopkg, write_source):
+    source = write_source(extension(apps=["tracker", "chat"]))
     geopkg.ok("install", source)
     return source
 
@@ -30,13 +30,16 @@ def test_user_data_is_deleted_only_with_consent(geopkg, source, path):
     assert list(geopkg.state()) == ["installed/registry.json"]
 
 
-def test_kept_data_is_reused_only_by_the_same_id(geopkg, source, folder):
+def test_kept_data_is_reused_only_by_the_same_id(geopkg, source, write_source):
     write(geopkg.root, DATA)
     geopkg.ok("remove", "tides", "--keep-data")
     assert read(geopkg.installed / "tides") == {"data/log": b"mine"}
     assert geopkg("verify").code == 0
 
-    assert geopkg("install", folder(extension(id="org.other.tides"))).outcome == (4, "folder-taken")
+    assert geopkg("install", write_source(extension(id="org.other.tides"))).outcome == (
+        4,
+        "folder-taken",
+    )
     geopkg.ok("install", source)
     assert DATA.items() <= geopkg.state().items()
 
@@ -44,13 +47,13 @@ def test_kept_data_is_reused_only_by_the_same_id(geopkg, source, folder):
 def test_a_missing_name_exits_7_and_removes_nothing(geopkg, source):
     result = geopkg("remove", "tides", "tide")
     assert result.outcome == (7, "not-installed")
-    assert result.finding("not-installed")["hint"] == 'did you mean "tides"?'
+    assert result.diagnostic("not-installed")["hint"] == 'did you mean "tides"?'
     assert not geopkg.ok("remove", "tide", "--missing-ok").changed
     assert list(geopkg.records()) == ["tides"]
 
 
-def test_read_only_folders_can_be_replaced_and_removed(geopkg, folder):
-    source = folder(app(files={"lib/a.js": ""}))
+def test_read_only_folders_can_be_replaced_and_removed(geopkg, write_source):
+    source = write_source(app(files={"lib/a.js": ""}))
     geopkg.ok("install", source)
     write(geopkg.installed, {"notes/data/log": "mine"})
     for command in (["install", write(source, app(version="2.0.0"))], ["remove", "notes", "--yes"]):
@@ -60,8 +63,8 @@ def test_read_only_folders_can_be_replaced_and_removed(geopkg, folder):
     assert list(geopkg.state()) == ["installed/registry.json"]
 
 
-def test_data_that_is_a_link_is_unlinked_and_never_followed(geopkg, source, place):
-    card = write(place / "card", {"log": "mine"})
+def test_data_that_is_a_link_is_unlinked_and_never_followed(geopkg, source, workdir):
+    card = write(workdir / "card", {"log": "mine"})
     (geopkg.installed / "tides/data").symlink_to(card)
     geopkg.ok("install", write(source, extension(version="2.0.0", files={"data/seed": "x"})))
     assert (geopkg.installed / "tides/data").is_symlink()

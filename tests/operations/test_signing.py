@@ -27,15 +27,15 @@ def node():
     return run
 
 
-def test_our_signature_verifies_in_another_implementation(node, folder):
-    source = folder(signed(UNICODE_APP))
+def test_our_signature_verifies_in_another_implementation(node, write_source):
+    source = write_source(signed(UNICODE_APP))
     assert node("verify", source, AUTHOR.public.raw.hex()) == "true"
     assert node("verify", write(source, {"B.txt": "c"}), AUTHOR.public.raw.hex()) == "false"
 
 
-def test_another_implementations_signature_verifies_here(node, geopkg, folder):
+def test_another_implementations_signature_verifies_here(node, geopkg, write_source):
     manifest = UNICODE_APP["manifest.json"] | {"author": {"npub": AUTHOR.public.npub}}
-    source = folder(UNICODE_APP | {"manifest.json": manifest})
+    source = write_source(UNICODE_APP | {"manifest.json": manifest})
     node("sign", source, AUTHOR.raw.hex(), *UNICODE_APP)
     assert geopkg("validate", source).package["signature"] == "verified"
 
@@ -61,9 +61,9 @@ def test_the_documented_vector_is_right(check):
     ],
     ids=["tabs", "bom and crlf", "utf-16", "one line"],
 )
-def test_signing_only_adds_to_the_manifest(geopkg, folder, monkeypatch, text, encoding):
+def test_signing_only_adds_to_the_manifest(geopkg, write_source, monkeypatch, text, encoding):
     monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
-    source = folder(app(files={"manifest.json": text.encode(encoding)}))
+    source = write_source(app(files={"manifest.json": text.encode(encoding)}))
     assert geopkg.ok("sign", source).changed
     after = read(source)["manifest.json"]
     end = text.rindex("]") + 1
@@ -79,18 +79,21 @@ def test_signing_only_adds_to_the_manifest(geopkg, folder, monkeypatch, text, en
     assert geopkg("validate", source, "--strict").package["signature"] == "verified"
 
 
-def test_keygen_makes_a_private_key_once_and_never_shows_it(geopkg, place):
+def test_keygen_makes_a_private_key_once_and_never_shows_it(geopkg, workdir):
     result = geopkg.text("keygen", "keys/mine")
-    secret = (place / "keys/mine").read_text().strip()
-    assert (place / "keys/mine").stat().st_mode & 0o777 == 0o600
+    secret = (workdir / "keys/mine").read_text().strip()
+    assert (workdir / "keys/mine").stat().st_mode & 0o777 == 0o600
     assert SecretKey.parse(secret).public.npub in result.out
     assert secret[5:] not in result.out + result.err
     assert not geopkg.ok("keygen", "keys/mine").changed
-    assert geopkg("keygen", write(place, {"other": "text"}) / "other").outcome == (4, "file-exists")
+    assert geopkg("keygen", write(workdir, {"other": "text"}) / "other").outcome == (
+        4,
+        "file-exists",
+    )
 
 
-def test_the_key_is_never_an_argument(geopkg, folder):
-    source = folder(app())
+def test_the_key_is_never_an_argument(geopkg, write_source):
+    source = write_source(app())
     assert geopkg("sign", source).outcome == (2, "key-unusable")
     for secret in (AUTHOR.nsec, AUTHOR.raw.hex()):
         result = geopkg("sign", source, "--key-file", secret)
@@ -98,14 +101,14 @@ def test_the_key_is_never_an_argument(geopkg, folder):
 
 
 def test_sign_refuses_another_authors_package_a_broken_one_and_a_key_inside(
-    geopkg, folder, monkeypatch
+    geopkg, write_source, monkeypatch
 ):
     monkeypatch.setenv("GEOPKG_NSEC", STRANGER.nsec)
-    theirs = folder(signed(app()))
+    theirs = write_source(signed(app()))
     assert geopkg("sign", theirs).outcome == (5, "signer-mismatch")
     assert geopkg("sign", theirs, "--force").package["author_npub"] == STRANGER.public.npub
-    assert geopkg("sign", folder(app(version="x"))).outcome == (1, "version-invalid")
-    assert geopkg("sign", folder(app(files={"key": STRANGER.nsec}))).outcome == (
+    assert geopkg("sign", write_source(app(version="x"))).outcome == (1, "version-invalid")
+    assert geopkg("sign", write_source(app(files={"key": STRANGER.nsec}))).outcome == (
         1,
         "secret-in-package",
     )

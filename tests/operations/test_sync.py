@@ -24,27 +24,27 @@ def synced(geopkg, project, repo):
 
 
 def test_every_entry_key_is_applied_and_paths_are_relative_to_the_project_file(
-    geopkg, project, repo, place
+    geopkg, project, repo, workdir
 ):
     repo.commit(under("a", signed(app(permissions=["storage"]))) | under("b", app("b")), "v1.2.0")
     repo.commit({}, "v2.0.0")
     archive = make_zip(
         {"manifest.json": {"name": "ruler", "version": "1", "layer": "", "i18n": []}}
     )
-    write(place / "site", {"ruler.zip": archive})
+    write(workdir / "site", {"ruler.zip": archive})
     first = {"source": repo.url, "ref": "^1.2", "path": "a", "allow": ["storage"]}
     second = {"source": "ruler.zip", "format": "mapapps", "into": "bundles"}
     first |= {"npub": AUTHOR.public.npub, "enabled": False}
     second |= {"sha256": hashlib.sha256(archive).hexdigest()}
 
-    geopkg.ok("sync", "--file", project(first, second, folder=place / "site"))
+    geopkg.ok("sync", "--file", project(first, second, folder=workdir / "site"))
     assert geopkg.records()["notes"]["enabled"] is False
-    assert (place / "site/bundles/ruler/manifest.json").exists()
-    assert (place / "site/geopkg.lock").exists()
+    assert (workdir / "site/bundles/ruler/manifest.json").exists()
+    assert (workdir / "site/geopkg.lock").exists()
 
-    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    write(workdir, {"geopkg.toml": geopkg.text("freeze").out})
     assert geopkg("sync", "--check", "--prune").outcome == (0,)
-    frozen = tomllib.loads((place / "geopkg.toml").read_text())["package"]
+    frozen = tomllib.loads((workdir / "geopkg.toml").read_text())["package"]
     assert frozen[0] == first
 
 
@@ -56,13 +56,16 @@ def test_every_entry_key_is_applied_and_paths_are_relative_to_the_project_file(
         ({"allow": ["camera"], "npub": STRANGER.public.npub}, "signer-mismatch"),
     ],
 )
-def test_one_refused_package_stops_the_whole_sync(geopkg, project, folder, place, entry, code):
+def test_one_refused_package_stops_the_whole_sync(
+    geopkg, project, write_source, workdir, entry, code
+):
     project(
-        folder(app("good")), {"source": str(folder(signed(app(permissions=["camera"])))), **entry}
+        write_source(app("good")),
+        {"source": str(write_source(signed(app(permissions=["camera"])))), **entry},
     )
     assert geopkg("sync").outcome == (5, code)
     assert not geopkg.root.exists()
-    assert not (place / "geopkg.lock").exists()
+    assert not (workdir / "geopkg.lock").exists()
 
 
 def test_a_moved_tag_is_ignored_until_the_lock_file_is_upgraded(geopkg, synced, repo):
@@ -77,14 +80,16 @@ def test_a_moved_tag_is_ignored_until_the_lock_file_is_upgraded(geopkg, synced, 
     assert geopkg.ok("sync").actions == {"tides": "updated"}
 
 
-def test_the_lock_file_does_not_depend_on_the_order_of_entries(geopkg, project, folder, place):
-    sources = [folder(app(name)) for name in ("zulu", "alfa")]
+def test_the_lock_file_does_not_depend_on_the_order_of_entries(
+    geopkg, project, write_source, workdir
+):
+    sources = [write_source(app(name)) for name in ("zulu", "alfa")]
     texts = []
     for order in (sources, sources[::-1]):
-        (place / "geopkg.lock").unlink(missing_ok=True)
+        (workdir / "geopkg.lock").unlink(missing_ok=True)
         project(*order)
         geopkg.ok("lock")
-        texts.append((place / "geopkg.lock").read_text())
+        texts.append((workdir / "geopkg.lock").read_text())
     assert texts[0] == texts[1]
     assert [package["folder_name"] for package in tomllib.loads(texts[0])["package"]] == [
         "alfa",
@@ -93,8 +98,8 @@ def test_the_lock_file_does_not_depend_on_the_order_of_entries(geopkg, project, 
     assert not geopkg.root.exists()
 
 
-def test_locked_fails_on_a_missing_or_stale_lock(geopkg, project, folder):
-    source = folder(app())
+def test_locked_fails_on_a_missing_or_stale_lock(geopkg, project, write_source):
+    source = write_source(app())
     project(source)
     assert geopkg("sync", "--locked").outcome == (1, "lock-stale")
     geopkg.ok("sync")
@@ -146,9 +151,9 @@ def test_check_detects_drift_and_sync_repairs_it(geopkg, synced, cause_drift):
 
 
 def test_prune_removes_unlisted_packages_and_deletes_their_data_only_with_yes(
-    geopkg, synced, folder
+    geopkg, synced, write_source
 ):
-    source = folder(app())
+    source = write_source(app())
     geopkg.ok("install", source)
     write(geopkg.installed, {"notes/data/log": "mine"})
     assert not geopkg.ok("sync").changed
@@ -161,8 +166,8 @@ def test_prune_removes_unlisted_packages_and_deletes_their_data_only_with_yes(
     assert not (geopkg.installed / "notes").exists()
 
 
-def test_another_package_can_take_a_pruned_packages_folder(geopkg, synced, project, folder):
-    project(folder(extension(id="org.other.tides")))
+def test_another_package_can_take_a_pruned_packages_folder(geopkg, synced, project, write_source):
+    project(write_source(extension(id="org.other.tides")))
     assert geopkg("sync").outcome == (4, "folder-taken")
     geopkg.ok("sync", "--prune")
     assert geopkg.registration("tracker", "tides")["extension_id"] == "org.other.tides"
@@ -170,9 +175,9 @@ def test_another_package_can_take_a_pruned_packages_folder(geopkg, synced, proje
 
 
 @pytest.mark.parametrize("has_cache", [True, False])
-def test_with_nothing_to_do_git_is_not_started(geopkg, synced, place, has_cache):
+def test_with_nothing_to_do_git_is_not_started(geopkg, synced, workdir, has_cache):
     if not has_cache:
-        shutil.rmtree(place / "cache")
+        shutil.rmtree(workdir / "cache")
     result = geopkg.process("sync", "--json", env={**os.environ, "PATH": ""})
     assert (result.outcome, result.actions, geopkg.state()) == (
         (0,),
@@ -182,16 +187,16 @@ def test_with_nothing_to_do_git_is_not_started(geopkg, synced, place, has_cache)
 
 
 def test_a_vendor_folder_provisions_a_machine_with_no_network(
-    geopkg, project, repo, web, folder, place
+    geopkg, project, repo, web, write_source, workdir
 ):
     repo.commit(under("deep", app()))
     web.routes["/a.zip"] = make_zip(bundle())
-    local = folder(app("local"))
+    local = write_source(app("local"))
     project(f"{web.url}/package.git", f"{web.url}/a.zip", local)
     assert geopkg.ok("vendor", "stick").changed
     assert not geopkg.ok("vendor", "stick").changed
 
-    shutil.rmtree(place / "cache")
+    shutil.rmtree(workdir / "cache")
     shutil.rmtree(local)
     requests = web.requests
     assert geopkg("sync", "--offline").errors[0] == "not-cached"
@@ -200,18 +205,18 @@ def test_a_vendor_folder_provisions_a_machine_with_no_network(
     assert (len(result.actions), web.requests, geopkg("verify").code) == (3, requests, 0)
 
 
-def test_a_package_cannot_be_listed_both_with_and_without_into(geopkg, project, folder):
-    source = folder(bundle())
+def test_a_package_cannot_be_listed_both_with_and_without_into(geopkg, project, write_source):
+    source = write_source(bundle())
     project({"source": str(source)}, {"source": f"{source}/", "into": "b"})
     assert geopkg("sync").outcome == (4, "id-taken")
 
 
-def test_freeze_records_revoked_permissions_and_disabled_apps(geopkg, folder, place):
+def test_freeze_records_revoked_permissions_and_disabled_apps(geopkg, write_source, workdir):
     files = extension(apps=["tracker", "chat"], permissions=["storage", "camera"])
-    geopkg.ok("install", folder(files), "--yes")
+    geopkg.ok("install", write_source(files), "--yes")
     geopkg.ok("permissions", "tides", "--revoke", "camera")
     geopkg.ok("disable", "tides", "--app", "chat")
-    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    write(workdir, {"geopkg.toml": geopkg.text("freeze").out})
     assert geopkg("sync", "--check").outcome == (0,)
 
     assert geopkg.ok("sync", "--root", "elsewhere").package["permissions_granted"] == ["storage"]
@@ -232,18 +237,18 @@ def test_freeze_records_revoked_permissions_and_disabled_apps(geopkg, folder, pl
     ],
 )
 def test_revoked_permissions_need_no_consent_and_typos_are_refused(
-    geopkg, project, folder, entry, outcome
+    geopkg, project, write_source, entry, outcome
 ):
-    project({"source": str(folder(extension(permissions=["camera"]))), **entry})
+    project({"source": str(write_source(extension(permissions=["camera"]))), **entry})
     assert geopkg("sync").outcome == outcome
 
 
 def test_an_empty_vendor_folder_is_a_warning_if_the_packages_can_be_fetched(
-    geopkg, project, repo, place
+    geopkg, project, repo, workdir
 ):
     repo.commit(app())
     project(repo.url)
-    (place / "stick").mkdir()
+    (workdir / "stick").mkdir()
     assert geopkg("sync", "--from", "stick", "--offline").outcome == (2, "usage", "not-cached")
     assert geopkg("sync", "--from", "missing").outcome == (2, "usage")
     for action in ("installed", "unchanged"):
@@ -287,8 +292,10 @@ def test_the_default_size_limit_does_not_apply_to_installed_packages(geopkg, pro
     assert geopkg("sync", "--max-size", "10MB").outcome == (1, "package-too-large")
 
 
-def test_a_sync_with_nothing_to_do_reports_the_same_without_the_cache(geopkg, project, folder):
-    source = folder(signed(app()))
+def test_a_sync_with_nothing_to_do_reports_the_same_without_the_cache(
+    geopkg, project, write_source
+):
+    source = write_source(signed(app()))
     project(source)
     for change in ({}, signed(app(version="2.0.0", folder_name="renamed"))):
         write(source, change)

@@ -42,48 +42,48 @@ def test_a_new_package_passes_every_check_and_installs(geopkg, name, options, ki
     assert geopkg.ok("install", name).package["kind"] == kind
 
 
-def test_init_ignores_secret_files_and_prints_the_next_step(geopkg, place):
+def test_init_ignores_secret_files_and_prints_the_next_step(geopkg, workdir):
     assert "geopkg validate './my app' --strict" in geopkg.text("init", "my app").out
-    write(place / "my app", {".env": "TOKEN=1", "node_modules/a/b.js": "", "lib/a.js~": ""})
+    write(workdir / "my app", {".env": "TOKEN=1", "node_modules/a/b.js": "", "lib/a.js~": ""})
     for root, environment in (("with-git", {}), ("without-git", {"PATH": ""})):
         install = ("install", "./my app", "--root", root)
         assert geopkg.process(*install, env=os.environ | environment).code == 0
-        files = read(place / root / "installed/my-app")
+        files = read(workdir / root / "installed/my-app")
         assert "main.js" in files
         assert [path for path in files if "/" in path or path == ".env"] == []
 
 
-def test_tsc_accepts_the_examples_and_rejects_a_misspelt_call(geopkg, place):
+def test_tsc_accepts_the_examples_and_rejects_a_misspelt_call(geopkg, workdir):
     geopkg.ok("init", "new", "--extends", "chat")
-    assert (place / "new/geogram.d.ts").read_text() == geopkg.text("types", "-q").out
-    shutil.copytree(FIXTURES / "geogram", place / "new/examples")
-    write(place / "new", {"slip.js": "export const text = geogram.storage.readd('a');"})
+    assert (workdir / "new/geogram.d.ts").read_text() == geopkg.text("types", "-q").out
+    shutil.copytree(FIXTURES / "geogram", workdir / "new/examples")
+    write(workdir / "new", {"slip.js": "export const text = geogram.storage.readd('a');"})
     process = run_node("node_modules/typescript/bin/tsc", "--project", "new/jsconfig.json")
     [error_line] = process.stdout.splitlines()
     assert error_line.startswith("new/slip.js(1,37)")
     assert "Did you mean 'read'?" in error_line
 
 
-def test_init_never_overwrites(geopkg, place):
-    write(place / "mine", {"main.js": "mine"})
+def test_init_never_overwrites(geopkg, workdir):
+    write(workdir / "mine", {"main.js": "mine"})
     assert geopkg("init", "mine").outcome == (4, "file-exists")
-    assert read(place / "mine") == {"main.js": b"mine"}
+    assert read(workdir / "mine") == {"main.js": b"mine"}
     assert geopkg("init", "other", "--extends", "trakcer").outcome == (2, "usage")
 
 
-def test_pack_gives_the_same_bytes_and_keeps_the_signature(geopkg, folder, place):
+def test_pack_gives_the_same_bytes_and_keeps_the_signature(geopkg, write_source, workdir):
     files = signed(app(files={"lib/é.txt": "text"}))
-    one, other = folder(files), folder(dict(reversed(files.items())))
+    one, other = write_source(files), write_source(dict(reversed(files.items())))
     os.utime(other / "main.js", (0, 0))
     (other / "main.js").chmod(0o755)
     packed = geopkg.ok("pack", one).json
-    assert packed["file"] == str(place / "notes-1.0.0.zip")
+    assert packed["file"] == str(workdir / "notes-1.0.0.zip")
     assert geopkg.ok("pack", other, "-o", "b.zip").json["sha256"] == packed["sha256"]
     assert geopkg("install", "b.zip", "--sha256", packed["sha256"], "--require-signature").changed
 
 
-def test_pack_leaves_its_previous_zip_out_of_the_package(geopkg, folder, monkeypatch):
-    monkeypatch.chdir(folder(app()))
+def test_pack_leaves_its_previous_zip_out_of_the_package(geopkg, write_source, monkeypatch):
+    monkeypatch.chdir(write_source(app()))
     for options in ([], ["--output", "here.zip"]):
         geopkg.ok("pack", *options)
         again = geopkg.ok("pack", *options)
@@ -91,9 +91,12 @@ def test_pack_leaves_its_previous_zip_out_of_the_package(geopkg, folder, monkeyp
         assert zipfile.ZipFile(again.json["file"]).namelist() == ["main.js", "manifest.json"]
 
 
-def test_pack_refuses_a_broken_package_or_signature(geopkg, folder):
-    assert geopkg("pack", folder(app(version="x"))).outcome == (1, "version-invalid")
-    assert geopkg("pack", folder(signed(app()) | {"new": ""})).outcome == (5, "signature-invalid")
+def test_pack_refuses_a_broken_package_or_signature(geopkg, write_source):
+    assert geopkg("pack", write_source(app(version="x"))).outcome == (1, "version-invalid")
+    assert geopkg("pack", write_source(signed(app()) | {"new": ""})).outcome == (
+        5,
+        "signature-invalid",
+    )
 
 
 def test_an_independent_validator_agrees_with_the_schema(geopkg):
@@ -125,8 +128,8 @@ def test_an_independent_validator_agrees_with_the_schema(geopkg):
         assert not is_valid(files["manifest.json"]), files
 
 
-def test_sarif_locations_are_relative_to_the_checkout(geopkg, place):
-    write(place / "my apps/tides", fixture("broken/geogram-hooks"))
+def test_sarif_locations_are_relative_to_the_checkout(geopkg, workdir):
+    write(workdir / "my apps/tides", fixture("broken/geogram-hooks"))
     result = geopkg.text("validate", "my apps", "--sarif")
     log = json.loads(result.out)
     [run] = log["runs"]
@@ -165,8 +168,8 @@ def test_included_files_are_listed_and_unwanted_ones_are_warned_about(
     assert "7 files:\n  .env\n" in geopkg.text(command, repo.folder).out
 
 
-def test_a_sarif_report_inside_a_signed_package_does_not_break_its_signature(geopkg, folder):
-    source = folder(signed(app()))
+def test_a_sarif_report_inside_a_signed_package_does_not_break_its_signature(geopkg, write_source):
+    source = write_source(signed(app()))
     with (source / "geopkg.sarif").open("w") as report:
         process = geopkg.process("validate", "--strict", "--sarif", cwd=source, stdout=report)
     assert process.code == 0
@@ -176,21 +179,21 @@ def test_a_sarif_report_inside_a_signed_package_does_not_break_its_signature(geo
 @pytest.mark.parametrize(
     "output", ["my.nsec", "link", "photos.zip", "notes/main.js", "notes-1.0.0.zip", "pipe"]
 )
-def test_pack_never_overwrites_a_users_file(geopkg, place, output):
-    write(place, under("notes", app()) | {"link": Link("my.nsec"), "notes-1.0.0.zip": "mine"})
+def test_pack_never_overwrites_a_users_file(geopkg, workdir, output):
+    write(workdir, under("notes", app()) | {"link": Link("my.nsec"), "notes-1.0.0.zip": "mine"})
     geopkg.ok("keygen", "my.nsec")
     with geopkg.identity():
         shutil.make_archive("photos", "zip", "notes")
         os.mkfifo("pipe")
-    before = snapshot(place)
+    before = snapshot(workdir)
     options = [] if output == "notes-1.0.0.zip" else ["--output", output]
     assert geopkg("pack", "notes", *options).outcome == (4, "file-exists")
-    assert before.items() <= snapshot(place).items()
+    assert before.items() <= snapshot(workdir).items()
 
 
-def test_pack_replaces_an_empty_file_and_its_own_zip(geopkg, place):
-    write(place, {"out.zip": ""})
+def test_pack_replaces_an_empty_file_and_its_own_zip(geopkg, workdir):
+    write(workdir, {"out.zip": ""})
     for version in ("1.0.0", "2.0.0"):
-        source = write(place / "notes", app(version=version))
+        source = write(workdir / "notes", app(version=version))
         assert geopkg.ok("pack", source, "--output", "out.zip").changed
     assert geopkg.ok("validate", "out.zip").package["version"] == "2.0.0"

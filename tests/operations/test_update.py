@@ -140,8 +140,8 @@ def test_a_failed_update_keeps_the_old_version_and_does_not_block_others(
     assert geopkg("verify").code == 0
 
 
-def test_added_files_are_kept_unless_the_new_version_needs_their_path(geopkg, folder):
-    source = folder(app())
+def test_added_files_are_kept_unless_the_new_version_needs_their_path(geopkg, write_source):
+    source = write_source(app())
     geopkg.ok("install", source)
     write(geopkg.installed / "notes", {"mine.txt": "kept", "LIB": "in the way"})
     write(source, app(files={"lib/a.js": ""}))
@@ -159,8 +159,8 @@ def test_an_update_takes_no_more_connections_than_an_install(geopkg, repo, daemo
     assert daemon.connections == 2 * install_connections
 
 
-def test_an_update_counts_its_files_and_a_dry_run_names_them(geopkg, folder):
-    source = folder(app(files={"gone.js": "", "same.js": ""}))
+def test_an_update_counts_its_files_and_a_dry_run_names_them(geopkg, write_source):
+    source = write_source(app(files={"gone.js": "", "same.js": ""}))
     geopkg.ok("install", source)
     (source / "gone.js").unlink()
     write(source, app(version="2.0.0", files={"lib/a.js": "", "lib/b.js": ""}))

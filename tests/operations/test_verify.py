@@ -95,8 +95,8 @@ def test_foreign_folders_and_repeated_records_are_reported_but_not_repaired(geop
     assert read(geopkg.installed / "stray") == {"a": b"someone's"}
 
 
-def test_repair_fails_if_the_source_has_changed_or_gone(geopkg, folder):
-    source = folder(app())
+def test_repair_fails_if_the_source_has_changed_or_gone(geopkg, write_source):
+    source = write_source(app())
     geopkg.ok("install", source)
     geopkg.ok("cache", "clean")
     write(geopkg.installed, {"notes/main.js": "damaged"})

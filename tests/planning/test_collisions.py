@@ -8,10 +8,10 @@ from geopkg.planning.nesting import NestingChecker
 from support.packages import Link, app, bundle, extension, read, write
 
 
-def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
-    geopkg.ok("install", folder(app()))
+def test_another_source_is_a_conflict_unless_forced(geopkg, write_source):
+    geopkg.ok("install", write_source(app()))
     write(geopkg.installed / "notes", {"data/a": "mine"})
-    other = folder(app(version="2.0.0"))
+    other = write_source(app(version="2.0.0"))
     assert geopkg("install", other).outcome == (4, "source-differs")
     assert geopkg("install", other, "--force").package["source"] == str(other)
     assert read(geopkg.installed / "notes")["data/a"] == b"mine"
@@ -25,9 +25,9 @@ def test_another_source_is_a_conflict_unless_forced(geopkg, folder):
     ],
 )
 def test_two_packages_cannot_share_a_folder_or_an_id(
-    geopkg, folder, second, code, unforced, forced
+    geopkg, write_source, second, code, unforced, forced
 ):
-    sources = folder(app()), folder(second)
+    sources = write_source(app()), write_source(second)
     assert geopkg("install", *sources).outcome == (4, code)
     assert not geopkg.root.exists()
     geopkg.ok("install", sources[0])
@@ -37,15 +37,15 @@ def test_two_packages_cannot_share_a_folder_or_an_id(
 
 
 @pytest.mark.parametrize("stray", ["notes/mine.txt", "NOTES/mine.txt", "Notes"])
-def test_a_stray_folder_is_a_conflict_whatever_its_case(geopkg, folder, stray):
+def test_a_stray_folder_is_a_conflict_whatever_its_case(geopkg, write_source, stray):
     write(geopkg.installed, {stray: "mine"})
-    assert geopkg("install", folder(app()), "--force").outcome == (4, "folder-taken")
+    assert geopkg("install", write_source(app()), "--force").outcome == (4, "folder-taken")
     assert geopkg.state() == {f"installed/{stray}": b"mine"}
 
 
-def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
+def test_another_extensions_registration_is_not_overwritten(geopkg, write_source):
     write(geopkg.root, {"extensions/tracker/tides.json": {"extension_id": "org.other.tides"}})
-    assert geopkg("install", folder(extension())).outcome == (4, "folder-taken")
+    assert geopkg("install", write_source(extension())).outcome == (4, "folder-taken")
 
 
 @pytest.mark.parametrize(
@@ -60,48 +60,52 @@ def test_another_extensions_registration_is_not_overwritten(geopkg, folder):
         ("root/tracker/extensions/tides", []),
     ],
 )
-def test_a_package_cannot_go_inside_another(geopkg, folder, place, into, options):
-    geopkg.ok("install", folder(bundle("outer")), "--into", "bundles")
-    geopkg.ok("install", folder(app()))
-    write(place, {"link": Link("bundles/outer")})
-    result = geopkg("install", folder(bundle()), "--into", into, *options)
+def test_a_package_cannot_go_inside_another(geopkg, write_source, workdir, into, options):
+    geopkg.ok("install", write_source(bundle("outer")), "--into", "bundles")
+    geopkg.ok("install", write_source(app()))
+    write(workdir, {"link": Link("bundles/outer")})
+    result = geopkg("install", write_source(bundle()), "--into", into, *options)
     assert result.outcome == (4, "folder-taken")
-    assert not (place / into / "ruler").exists()
+    assert not (workdir / into / "ruler").exists()
     assert geopkg.ok("verify", "--repair").actions == {"notes": "intact", "outer": "intact"}
 
 
-def test_a_package_cannot_move_into_itself(geopkg, folder):
-    source = folder(bundle())
+def test_a_package_cannot_move_into_itself(geopkg, write_source):
+    source = write_source(bundle())
     geopkg.ok("install", source, "--into", "bundles")
     result = geopkg("install", source, "--into", "bundles/ruler", "--force")
     assert result.outcome == (4, "folder-taken")
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_two_entries_of_a_project_cannot_be_nested(geopkg, folder, project, place, order):
-    outer = {"source": str(folder(bundle("outer"))), "into": "bundles"}
-    inner = {"source": str(folder(bundle())), "into": "bundles/outer/lib"}
+def test_two_entries_of_a_project_cannot_be_nested(geopkg, write_source, project, workdir, order):
+    outer = {"source": str(write_source(bundle("outer"))), "into": "bundles"}
+    inner = {"source": str(write_source(bundle())), "into": "bundles/outer/lib"}
     project(*[outer, inner][::order])
     assert geopkg("sync").outcome == (4, "folder-taken")
-    assert not (place / "bundles").exists()
+    assert not (workdir / "bundles").exists()
 
 
-def test_a_package_cannot_adopt_kept_data_that_contains_another_package(geopkg, folder, place):
-    outer = folder(bundle("outer"))
+def test_a_package_cannot_adopt_kept_data_that_contains_another_package(
+    geopkg, write_source, workdir
+):
+    outer = write_source(bundle("outer"))
     geopkg.ok("install", outer, "--into", "bundles")
-    write(place / "bundles/outer", {"notes.txt": "mine"})
+    write(workdir / "bundles/outer", {"notes.txt": "mine"})
     geopkg.ok("remove", "outer", "--keep-data")
-    geopkg.ok("install", folder(bundle()), "--into", "bundles/outer")
+    geopkg.ok("install", write_source(bundle()), "--into", "bundles/outer")
     assert geopkg("install", outer, "--into", "bundles").outcome == (4, "folder-taken")
 
 
-def test_a_repair_does_not_set_aside_a_package_that_is_already_nested(geopkg, folder, place):
-    inner = folder(bundle())
-    geopkg.ok("install", folder(bundle("outer")), "--into", "bundles")
+def test_a_repair_does_not_set_aside_a_package_that_is_already_nested(
+    geopkg, write_source, workdir
+):
+    inner = write_source(bundle())
+    geopkg.ok("install", write_source(bundle("outer")), "--into", "bundles")
     with mock.patch.object(NestingChecker, "check_not_inside_package"):  # as geopkg 1.1.0 did
         geopkg.ok("install", inner, "--into", "bundles/outer/lib")
 
     assert geopkg("verify", "--repair").outcome == (4, "folder-taken")
-    assert (place / "bundles/outer/lib/ruler/manifest.json").exists()
+    assert (workdir / "bundles/outer/lib/ruler/manifest.json").exists()
     geopkg.ok("install", inner, "--into", "bundles", "--force")
     geopkg.ok("verify")

@@ -10,17 +10,17 @@ from support.packages import ABSENT, RENDER, app, with_fields, without_absent, w
 UNSIGNED = app(files={"lib/a.txt": "text"})
 
 
-def test_a_verified_signature_is_recorded(geopkg, folder):
-    result = geopkg.ok("install", folder(signed(UNSIGNED)), "--require-signature")
+def test_a_verified_signature_is_recorded(geopkg, write_source):
+    result = geopkg.ok("install", write_source(signed(UNSIGNED)), "--require-signature")
     record = geopkg.records()["notes"]
     assert (record["signature_verified"], record["author_npub"]) == (True, AUTHOR.public.npub)
     assert result.json["diagnostics"] == []
 
 
-def test_an_unsigned_package_is_a_warning_unless_a_signature_is_required(geopkg, folder):
-    source = folder(app(author={"npub": AUTHOR.public.npub}))
+def test_an_unsigned_package_is_a_warning_unless_a_signature_is_required(geopkg, write_source):
+    source = write_source(app(author={"npub": AUTHOR.public.npub}))
     assert geopkg("install", source, "--require-signature").outcome == (5, "signature-required")
-    assert geopkg.ok("install", source).finding("unsigned")["severity"] == "warning"
+    assert geopkg.ok("install", source).diagnostic("unsigned")["severity"] == "warning"
     assert geopkg.records()["notes"]["signature_verified"] is False
 
 
@@ -45,9 +45,9 @@ def with_signature(files, **fields):
     ],
 )
 def test_any_change_invalidates_the_signature_and_yes_does_not_override_that(
-    geopkg, folder, tamper
+    geopkg, write_source, tamper
 ):
-    source = folder(tamper(signed(UNSIGNED)))
+    source = write_source(tamper(signed(UNSIGNED)))
     assert geopkg("install", source, "--yes").outcome == (5, "signature-invalid")
     assert geopkg.ok("install", source, "--allow-bad-signature").package["signature"] == "invalid"
     assert geopkg.records()["notes"]["signature_verified"] is False
@@ -75,8 +75,8 @@ def test_the_key_of_a_verified_install_is_pinned(geopkg, repo, key):
     assert geopkg("info", "notes").package["pinned_key"] == (key and key.public.npub)
 
 
-def test_a_local_edit_needs_only_allow_bad_signature_and_keeps_the_pinned_key(geopkg, folder):
-    source = folder(signed(UNSIGNED))
+def test_a_local_edit_needs_only_allow_bad_signature_and_keeps_the_pinned_key(geopkg, write_source):
+    source = write_source(signed(UNSIGNED))
     geopkg.ok("install", source)
     for text in ("one", "two"):
         (source / "edit.txt").write_text(text)
@@ -103,8 +103,8 @@ def test_rolling_back_to_an_unsigned_version_keeps_the_pinned_key(geopkg, repo):
     assert geopkg("update").outcome == (5, "key-changed")
 
 
-def test_without_a_terminal_permissions_need_consent(geopkg, folder):
-    source = folder(app(permissions=["storage", "camera"]))
+def test_without_a_terminal_permissions_need_consent(geopkg, write_source):
+    source = write_source(app(permissions=["storage", "camera"]))
     assert geopkg("install", source).outcome == (5, "consent-required")
     assert geopkg("install", source, "--allow", "storage", "--yes").errors == [
         "permission-not-allowed"
@@ -114,6 +114,6 @@ def test_without_a_terminal_permissions_need_consent(geopkg, folder):
     assert granted.package["permissions_granted"] == ["storage", "camera"]
 
 
-def test_platform_specific_permissions_need_consent_too(geopkg, folder):
-    source = folder(app(platform_overrides={"desktop": {"permissions": ["camera"]}}))
+def test_platform_specific_permissions_need_consent_too(geopkg, write_source):
+    source = write_source(app(platform_overrides={"desktop": {"permissions": ["camera"]}}))
     assert geopkg("install", source).outcome == (5, "consent-required")

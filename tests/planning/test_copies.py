@@ -9,9 +9,9 @@ def ruler(version):
     return bundle(version=version, files={"version.txt": version})
 
 
-def versions(place):
+def versions(workdir):
     """Return the version in each of the two projects, or None where there is no copy."""
-    files = (place / into / "ruler/version.txt" for into in ("one", "two"))
+    files = (workdir / into / "ruler/version.txt" for into in ("one", "two"))
     return [file.read_text() if file.exists() else None for file in files]
 
 
@@ -22,63 +22,65 @@ def two_copies(geopkg, repo):
         assert geopkg.ok("install", repo.url, "--into", into).actions == {"ruler": "installed"}
 
 
-def test_each_copy_is_listed_updated_and_rolled_back(geopkg, repo, place, two_copies):
+def test_each_copy_is_listed_updated_and_rolled_back(geopkg, repo, workdir, two_copies):
     assert not geopkg.ok("install", repo.url, "--into", "two").changed
-    assert str(place / "two") in geopkg.text("list").out
+    assert str(workdir / "two") in geopkg.text("list").out
     repo.commit(ruler("1.1.0"), "v1.1.0")
     geopkg.ok("update", "two/ruler")
-    assert versions(place) == ["1.0.0", "1.1.0"]
+    assert versions(workdir) == ["1.0.0", "1.1.0"]
     geopkg.ok("update", "ruler")
-    assert versions(place) == ["1.1.0", "1.1.0"]
+    assert versions(workdir) == ["1.1.0", "1.1.0"]
 
     assert geopkg("rollback", "ruler").outcome == (2, "name-ambiguous")
-    geopkg.ok("rollback", place / "two/ruler")
-    assert versions(place) == ["1.1.0", "1.0.0"]
+    geopkg.ok("rollback", workdir / "two/ruler")
+    assert versions(workdir) == ["1.1.0", "1.0.0"]
     assert geopkg("verify").outcome == (0,)
 
 
-def test_remove_needs_to_be_told_which_copy(geopkg, place, two_copies):
-    assert str(place / "two/ruler") in geopkg("remove", "ruler").finding("name-ambiguous")["hint"]
+def test_remove_needs_to_be_told_which_copy(geopkg, workdir, two_copies):
+    assert (
+        str(workdir / "two/ruler") in geopkg("remove", "ruler").diagnostic("name-ambiguous")["hint"]
+    )
     geopkg.ok("remove", "ruler", "--into", "one")
-    assert (versions(place), geopkg("verify").outcome) == ([None, "1.0.0"], (0,))
+    assert (versions(workdir), geopkg("verify").outcome) == ([None, "1.0.0"], (0,))
     geopkg.ok("remove", "ruler")
-    assert (versions(place), geopkg.records("mapapps")) == ([None, None], {})
+    assert (versions(workdir), geopkg.records("mapapps")) == ([None, None], {})
 
 
-def test_each_project_keeps_its_own_data(geopkg, repo, place, two_copies):
+def test_each_project_keeps_its_own_data(geopkg, repo, workdir, two_copies):
     for into in ("one", "two"):
-        write(place / into, {"ruler/mine.txt": into})
+        write(workdir / into, {"ruler/mine.txt": into})
     geopkg.ok("remove", "one/ruler", "two/ruler", "--keep-data")
     assert len(geopkg("kept").json["kept"]) == 2
     for into in ("three", "two", "one"):
         geopkg.ok("install", repo.url, "--into", into)
-    mine = [read(place / into).get("ruler/mine.txt") for into in ("one", "two", "three")]
+    mine = [read(workdir / into).get("ruler/mine.txt") for into in ("one", "two", "three")]
     assert (mine, geopkg("kept").json["kept"]) == ([b"one", b"two", None], [])
 
 
-def test_a_damaged_registry_and_a_damaged_copy_are_repaired(geopkg, place, two_copies):
+def test_a_damaged_registry_and_a_damaged_copy_are_repaired(geopkg, workdir, two_copies):
     (geopkg.root / "mapapps/registry.json").write_text("{")
-    (place / "two/ruler/version.txt").unlink()
+    (workdir / "two/ruler/version.txt").unlink()
     geopkg.ok("verify", "--repair")
-    assert (versions(place), len(geopkg.ok("verify").json["packages"])) == (["1.0.0"] * 2, 2)
+    assert (versions(workdir), len(geopkg.ok("verify").json["packages"])) == (["1.0.0"] * 2, 2)
 
 
-def test_a_link_to_a_project_does_not_count_as_another_project(geopkg, repo, place, two_copies):
-    (place / "link").symlink_to("one")
+def test_a_link_to_a_project_does_not_count_as_another_project(geopkg, repo, workdir, two_copies):
+    (workdir / "link").symlink_to("one")
     assert geopkg("install", repo.url, "--into", "link").outcome == (4, "id-taken")
     assert geopkg("install", repo.url).outcome == (4, "id-taken")
 
 
-def test_a_dependency_is_met_within_its_project(geopkg, folder, two_copies):
-    dependent = folder(bundle("user", dependencies={"ruler": "^1"}))
+def test_a_dependency_is_met_within_its_project(geopkg, write_source, two_copies):
+    dependent = write_source(bundle("user", dependencies={"ruler": "^1"}))
     assert geopkg.ok("install", dependent, "--into", "three").warnings == ["dependency-unmet"]
     geopkg.ok("install", dependent, "--into", "one", "--force")
     assert geopkg("remove", "one/ruler").outcome == (4, "still-needed")
     geopkg.ok("remove", "two/ruler")
 
 
-def test_a_project_file_can_list_several_copies(geopkg, repo, place, project, two_copies):
-    (place / "geopkg.toml").write_text(geopkg.text("freeze").out)
+def test_a_project_file_can_list_several_copies(geopkg, repo, workdir, project, two_copies):
+    (workdir / "geopkg.toml").write_text(geopkg.text("freeze").out)
     assert geopkg("sync", "--check", "--prune").outcome == (0,)
 
     project(*({"source": repo.url, "into": into} for into in ("new", "one", "two")))
@@ -88,5 +90,5 @@ def test_a_project_file_can_list_several_copies(geopkg, repo, place, project, tw
 
     project({"source": repo.url, "into": "two"})
     geopkg.ok("sync", "--prune")
-    assert (versions(place), (place / "new/ruler").exists()) == ([None, "1.0.0"], False)
+    assert (versions(workdir), (workdir / "new/ruler").exists()) == ([None, "1.0.0"], False)
     assert geopkg("sync", "--check", "--prune").outcome == (0,)

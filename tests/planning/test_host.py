@@ -27,8 +27,8 @@ LARGE = CLI | {"map.bin": bytes(600 * KB)}
         (["--platform", "esp32"], []),
     ],
 )
-def test_only_the_targets_permissions_are_asked_and_granted(geopkg, folder, options, granted):
-    source = folder(app(files=CLI, **ALL_PLATFORMS))
+def test_only_the_targets_permissions_are_asked_and_granted(geopkg, write_source, options, granted):
+    source = write_source(app(files=CLI, **ALL_PLATFORMS))
     geopkg.ok("install", source, *options, "--allow", ",".join(granted))
     write(source, app(files=CLI, version="2.0.0", **ALL_PLATFORMS))
     assert geopkg.ok("update").package["permissions_granted"] == granted
@@ -63,23 +63,27 @@ def test_another_target_needs_consent_to_its_permissions(geopkg, repo):
         (app(), "android", (2, "usage")),
     ],
 )
-def test_the_target_decides_whether_a_package_fits(geopkg, folder, files, target, outcome):
-    source = folder(files)
+def test_the_target_decides_whether_a_package_fits(geopkg, write_source, files, target, outcome):
+    source = write_source(files)
     assert geopkg("validate", source, "--platform", target).outcome == outcome
     assert geopkg("install", source, "--platform", target, "--yes").outcome == outcome
 
 
-def test_a_package_is_repaired_and_frozen_for_its_own_target(geopkg, folder, place, monkeypatch):
-    geopkg.ok("install", folder(app(files=LARGE, **ALL_PLATFORMS)), "--platform", "mobile", "--yes")
+def test_a_package_is_repaired_and_frozen_for_its_own_target(
+    geopkg, write_source, workdir, monkeypatch
+):
+    geopkg.ok(
+        "install", write_source(app(files=LARGE, **ALL_PLATFORMS)), "--platform", "mobile", "--yes"
+    )
     monkeypatch.setenv("GEOPKG_PLATFORM", "esp32")
     write(geopkg.installed, {"notes/main.js": "damaged"})
     geopkg.ok("verify", "--repair")
-    write(place, {"geopkg.toml": geopkg.text("freeze").out})
+    write(workdir, {"geopkg.toml": geopkg.text("freeze").out})
     assert geopkg.ok("sync", "--root", "elsewhere").package["permissions_granted"] == ["camera"]
 
 
 def test_platform_precedence_is_flag_then_project_file_then_environment(
-    geopkg, repo, place, monkeypatch
+    geopkg, repo, workdir, monkeypatch
 ):
     repo.commit(app(files=CLI, **ALL_PLATFORMS))
     entry = f'[[package]]\nsource = "{repo.url}"\n'
@@ -88,50 +92,54 @@ def test_platform_precedence_is_flag_then_project_file_then_environment(
         geopkg.ok("sync", "--yes", *options)
         return geopkg.ok("sync", "--yes", *options).package["platform"]
 
-    write(place, {"geopkg.toml": entry})
+    write(workdir, {"geopkg.toml": entry})
     assert target() is None
     monkeypatch.setenv("GEOPKG_PLATFORM", "web")
     assert geopkg("sync", "--check").outcome == (1, "drift")
     assert target() == "web"
-    write(place, {"geopkg.toml": f'platform = "mobile"\n{entry}'})
+    write(workdir, {"geopkg.toml": f'platform = "mobile"\n{entry}'})
     assert target() == "mobile"
-    write(place, {"geopkg.toml": f'platform = "mobile"\n{entry}platform = "esp32"'})
+    write(workdir, {"geopkg.toml": f'platform = "mobile"\n{entry}platform = "esp32"'})
     assert (target(), target("--platform", "desktop")) == ("esp32", "desktop")
 
-    write(place, {"geopkg.toml": f'\nplatform = "phone"\n{entry}'})
-    assert geopkg("sync").finding("project-invalid")["line"] == 2
+    write(workdir, {"geopkg.toml": f'\nplatform = "phone"\n{entry}'})
+    assert geopkg("sync").diagnostic("project-invalid")["line"] == 2
 
 
-def test_installing_a_non_desktop_package_into_a_profile_warns(geopkg, folder, place):
-    write(place / "base", {"config.json": {"profiles": [{"callsign": "X1A"}]}, "devices/X1A/a": ""})
-    command = ("install", folder(app(platforms=["mobile", "web"])), "--dry-run")
+def test_installing_a_non_desktop_package_into_a_profile_warns(geopkg, write_source, workdir):
+    write(
+        workdir / "base", {"config.json": {"profiles": [{"callsign": "X1A"}]}, "devices/X1A/a": ""}
+    )
+    command = ("install", write_source(app(platforms=["mobile", "web"])), "--dry-run")
     assert geopkg.ok(*command, "--root", "base").warnings == ["platform-unsupported"]
     assert geopkg.ok(*command, "--root", "base", "--platform", "mobile").warnings == []
     assert geopkg.ok(*command).warnings == []
     assert "mobile, web" in geopkg.text(*command).out
 
 
-def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, folder):
+def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, write_source):
     packages = [signed(app("one")), signed(app("two")), signed(app("three"), STRANGER)]
-    outputs = [geopkg.text("install", folder(files)).err for files in packages]
+    outputs = [geopkg.text("install", write_source(files)).err for files in packages]
     assert ["new to this store" in text for text in outputs] == [True, False, True]
 
 
 @pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "its own files")])
 def test_a_reserved_folder_name_is_refused_in_a_profile(
-    geopkg, folder, project, profile, name, reason
+    geopkg, write_source, project, profile, name, reason
 ):
-    source = folder(app(name))
+    source = write_source(app(name))
     project(source)
     for command in (["install", source], ["sync"]):
         result = geopkg(*command, "--root", profile)
         assert result.outcome == (1, "folder-name-reserved")
-        assert reason in result.finding("folder-name-reserved")["message"]
+        assert reason in result.diagnostic("folder-name-reserved")["message"]
 
 
 @pytest.mark.parametrize("name", ["main", "extra"])
-def test_a_reserved_folder_name_is_only_a_warning_outside_a_profile(geopkg, folder, project, name):
-    source = folder(app(name))
+def test_a_reserved_folder_name_is_only_a_warning_outside_a_profile(
+    geopkg, write_source, project, name
+):
+    source = write_source(app(name))
     project(source)
     assert geopkg.ok("validate", source).warnings == ["folder-name-reserved"]
     geopkg.ok("lock")
@@ -141,20 +149,20 @@ def test_a_reserved_folder_name_is_only_a_warning_outside_a_profile(geopkg, fold
 
 
 @pytest.fixture
-def profile(place):
-    write(place / "base", {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
-    (place / "base/devices/X1AAAA").mkdir(parents=True)
-    return place / "base/devices/X1AAAA"
+def profile(workdir):
+    write(workdir / "base", {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
+    (workdir / "base/devices/X1AAAA").mkdir(parents=True)
+    return workdir / "base/devices/X1AAAA"
 
 
 @pytest.mark.parametrize("name", ["main", "extra"])
 @pytest.mark.parametrize("is_removed_first", [False, True])
 def test_a_package_installed_under_a_reserved_name_can_be_renamed_with_its_data(
-    geopkg, folder, profile, monkeypatch, name, is_removed_first
+    geopkg, write_source, profile, monkeypatch, name, is_removed_first
 ):
     monkeypatch.setenv("GEOPKG_ROOT", str(profile))
     geopkg.root, geopkg.installed = profile, profile / "installed"
-    source = folder(app())
+    source = write_source(app())
     geopkg.ok("install", source)
     for path in sorted(geopkg.root.rglob("*.json")):  # as an earlier geopkg would have left them
         if path.name != "manifest.json":
@@ -174,10 +182,10 @@ def test_a_package_installed_under_a_reserved_name_can_be_renamed_with_its_data(
     assert sorted(os.listdir(geopkg.installed)) == ["_geopkg", "notes", "registry.json"]
 
 
-def test_a_store_over_500_megabytes_gets_a_warning(geopkg, folder):
-    geopkg.ok("install", folder(app()))
+def test_a_store_over_500_megabytes_gets_a_warning(geopkg, write_source):
+    geopkg.ok("install", write_source(app()))
     maps = write(geopkg.installed, {"notes/data/maps": ""}) / "notes/data/maps"
     os.truncate(maps, 500 * MB - sum(map(len, read(geopkg.installed).values())))
     assert geopkg.ok("verify").warnings == []
-    assert geopkg.ok("install", folder(app("more"))).warnings == ["store-large"]
+    assert geopkg.ok("install", write_source(app("more"))).warnings == ["store-large"]
     assert geopkg.ok("verify").warnings == ["store-large"]

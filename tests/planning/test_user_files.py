@@ -15,9 +15,9 @@ from support.users import NOBODY, chown_tree
 
 
 @pytest.fixture
-def source(geopkg, folder):
+def source(geopkg, write_source):
     """The source folder of an extension that is already installed."""
-    source = folder(extension(files={"lib/a.js": ""}))
+    source = write_source(extension(files={"lib/a.js": ""}))
     geopkg.ok("install", source)
     return source
 
@@ -44,10 +44,10 @@ def create_files_of_every_type(folder):
     "command",
     ["remove tides", "remove tides --keep-data", "remove tides --yes", "sync --prune", "update"],
 )
-def test_an_edit_is_set_aside(geopkg, source, package_dir, place, command):
+def test_an_edit_is_set_aside(geopkg, source, package_dir, workdir, command):
     write(package_dir, {"main.js": "my edit"})
     write(source, extension(version="2.0.0"))
-    write(place, {"geopkg.toml": "package = []"})
+    write(workdir, {"geopkg.toml": "package = []"})
     result = geopkg.ok(*command.split())
     assert (result.warnings, result.package["set_aside"]) == (["files-set-aside"], ["main.js"])
     assert read(result.package["set_aside_in"]) == {"main.js": b"my edit"}
@@ -137,18 +137,20 @@ def test_a_folder_that_the_new_version_has_too_is_merged(geopkg, source, package
     assert geopkg.set_aside() == {"maps/world.png": b"in the way"}
 
 
-def test_files_of_every_type_follow_a_package_to_another_disk(geopkg, folder, place, other_disk):
-    source = folder(bundle(files={"lib/a.js": ""}))
+def test_files_of_every_type_follow_a_package_to_another_disk(
+    geopkg, write_source, workdir, other_disk
+):
+    source = write_source(bundle(files={"lib/a.js": ""}))
     geopkg.ok("install", source, "--into", "one")
-    user_files = create_files_of_every_type(place / "one/ruler")
+    user_files = create_files_of_every_type(workdir / "one/ruler")
     result = geopkg.ok("install", source, "--into", other_disk, "--force")
-    assert result.package["moved_from"] == str(place / "one/ruler")
+    assert result.package["moved_from"] == str(workdir / "one/ruler")
     assert user_files.items() <= snapshot(other_disk / "ruler").items()
 
     geopkg.ok("remove", "ruler", "--keep-data")
     geopkg.ok("install", source)
     assert user_files.items() <= snapshot(geopkg.root / "mapapps/ruler").items()
-    assert os.listdir(other_disk) == os.listdir(place / "one") == []
+    assert os.listdir(other_disk) == os.listdir(workdir / "one") == []
 
 
 class TestALinkedFolder:
@@ -181,14 +183,15 @@ class TestALinkedFolder:
             result = geopkg(*command.split())
             assert result.outcome == (6, "folder-linked")
             assert (
-                f"{package_dir} is a link to {moved}" in result.finding("folder-linked")["message"]
+                f"{package_dir} is a link to {moved}"
+                in result.diagnostic("folder-linked")["message"]
             )
-        assert str(moved) in geopkg("verify").finding("folder-missing")["message"]
+        assert str(moved) in geopkg("verify").diagnostic("folder-missing")["message"]
 
     def test_is_not_followed_to_a_working_copy_or_unrelated_files(
-        self, geopkg, source, package_dir, folder
+        self, geopkg, source, package_dir, write_source
     ):
-        for target in (source, folder({"thesis.txt": "mine"})):
+        for target in (source, write_source({"thesis.txt": "mine"})):
             disk.delete(package_dir)
             package_dir.symlink_to(target)
             before = snapshot(write(source, {"new.js": ""})), snapshot(target)
@@ -247,7 +250,9 @@ class TestANewFolderName:
         assert geopkg("update").outcome == (4, "folder-taken")
         assert geopkg.state() == before
 
-    def test_rollback_is_refused_if_another_package_has_the_old_name(self, geopkg, renamed, folder):
+    def test_rollback_is_refused_if_another_package_has_the_old_name(
+        self, geopkg, renamed, write_source
+    ):
         geopkg.ok("update")
-        geopkg.ok("install", folder(app("tides", id="org.other.tides")))
+        geopkg.ok("install", write_source(app("tides", id="org.other.tides")))
         assert geopkg("rollback", "currents").outcome == (4, "folder-taken")

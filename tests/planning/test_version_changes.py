@@ -171,13 +171,14 @@ def test_a_package_without_a_receipt_can_be_held(geopkg, repo, installed_v2):
 
 
 @pytest.mark.parametrize(("name", "pack"), [("pk-0.2.0.zip", make_zip), ("new.tar.gz", make_tar)])
-def test_another_archive_with_the_pinned_key_is_an_update(geopkg, place, name, pack):
+def test_another_archive_with_the_pinned_key_is_an_update(geopkg, workdir, name, pack):
     newer = app(version="0.2.0")
     write(
-        place, {"pk-0.1.0.zip": make_zip(signed(app(version="0.1.0"))), name: pack(signed(newer))}
+        workdir, {"pk-0.1.0.zip": make_zip(signed(app(version="0.1.0"))), name: pack(signed(newer))}
     )
     write(
-        place, {"unsigned.zip": make_zip(newer), "stranger.zip": make_zip(signed(newer, STRANGER))}
+        workdir,
+        {"unsigned.zip": make_zip(newer), "stranger.zip": make_zip(signed(newer, STRANGER))},
     )
     geopkg.ok("install", "pk-0.1.0.zip")
     for other in ("unsigned.zip", "stranger.zip"):
@@ -188,15 +189,15 @@ def test_another_archive_with_the_pinned_key_is_an_update(geopkg, place, name, p
     assert geopkg.ok("rollback", "notes").package["version"] == "0.1.0"
 
 
-def test_an_archive_that_replaces_a_repository_says_where_updates_came_from(geopkg, repo, place):
+def test_an_archive_that_replaces_a_repository_says_where_updates_came_from(geopkg, repo, workdir):
     repo.commit(signed(app()))
     geopkg.ok("install", repo.url)
-    write(place, {"a.zip": make_zip(signed(app(version="2.0.0")))})
-    assert repo.url in geopkg.ok("install", "a.zip").finding("source-replaced")["hint"]
+    write(workdir, {"a.zip": make_zip(signed(app(version="2.0.0")))})
+    assert repo.url in geopkg.ok("install", "a.zip").diagnostic("source-replaced")["hint"]
 
 
-def test_declining_one_packages_permission_still_updates_the_others(geopkg, folder):
-    sources = {name: folder(app(name)) for name in ("aa", "bb", "cc")}
+def test_declining_one_packages_permission_still_updates_the_others(geopkg, write_source):
+    sources = {name: write_source(app(name)) for name in ("aa", "bb", "cc")}
     geopkg.ok("install", *sources.values())
     for name, permissions in {"aa": ["camera"], "bb": ["storage"], "cc": []}.items():
         write(sources[name], app(name, version="2.0.0", permissions=permissions))

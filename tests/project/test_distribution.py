@@ -35,8 +35,8 @@ def run_module(*arguments):
 
 
 @pytest.mark.parametrize("method", ["wheel", "git"])
-def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon, web, method):
-    copy = Repository(place / "copy")
+def test_an_installed_geopkg_installs_lists_and_removes(workdir, new_repo, daemon, web, method):
+    copy = Repository(workdir / "copy")
     compiled = shutil.ignore_patterns("*.pyc")
     for name in ("installer", "registry", "docs"):
         shutil.copytree(PROJECT / name, copy.folder / name, ignore=compiled)
@@ -45,14 +45,14 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
     copy.git("add", "--all")
     copy.git("commit", "--message=A release")
 
-    programs = Path(sysconfig.get_path("scripts", "venv", {"base": place / "env"}))
+    programs = Path(sysconfig.get_path("scripts", "venv", {"base": workdir / "env"}))
     python = programs / Path(sys.executable).name
-    run_module("venv", "--without-pip", place / "env")
+    run_module("venv", "--without-pip", workdir / "env")
     if method == "wheel":
         run_module(
-            "uv", "build", "--wheel", "--python", python, "--out-dir", place / "dist", copy.folder
+            "uv", "build", "--wheel", "--python", python, "--out-dir", workdir / "dist", copy.folder
         )
-        run_module("uv", "pip", "install", "--python", python, *(place / "dist").glob("*.whl"))
+        run_module("uv", "pip", "install", "--python", python, *(workdir / "dist").glob("*.whl"))
     else:
         run_module("uv", "pip", "install", "--python", python, f"git+{copy.url}")
     shutil.rmtree(copy.folder)
@@ -70,7 +70,7 @@ def test_an_installed_geopkg_installs_lists_and_removes(place, new_repo, daemon,
 
     geopkg("keygen", "key.nsec")
     geopkg("index", "init", "index", "--name", "Club", "--key-file", "key.nsec")
-    assert "<h1><bdi>Club" in (place / "index/index.html").read_text()
+    assert "<h1><bdi>Club" in (workdir / "index/index.html").read_text()
 
-    warned = write(place / "warned", app(license="Mine"))
+    warned = write(workdir / "warned", app(license="Mine"))
     assert "Not an SPDX identifier" in geopkg("validate", warned, "--sarif")

@@ -38,38 +38,38 @@ def run_shell(script, **variables):
 
 
 @pytest.fixture(autouse=True)
-def checkout(place):
-    shutil.copytree(FIXTURES, place / "fixtures")
+def checkout(workdir):
+    shutil.copytree(FIXTURES, workdir / "fixtures")
 
 
 def test_the_examples_of_commands_run():
     assert run_shell(code_blocks("commands.md", "sh")).endswith("Removed tracker-aprs 0.5.0\n")
 
 
-def test_the_examples_of_provisioning_run(place):
+def test_the_examples_of_provisioning_run(workdir):
     run_shell(code_blocks("provisioning.md", "sh"))
-    assert (place / "station/another-store/installed/ham-logbook/main.js").exists()
+    assert (workdir / "station/another-store/installed/ham-logbook/main.js").exists()
     output = subprocess.check_output(
         [sys.executable, "-c", code_blocks("provisioning.md", "python")]
     )
     assert output == b"True ['org.example.ham-logbook']\n"
 
 
-def test_the_examples_of_indexes_run(place):
+def test_the_examples_of_indexes_run(workdir):
     run_shell(code_blocks("indexes.md", "sh"))
-    assert (place / "elsewhere/installed/ham-logbook/main.js").exists()
+    assert (workdir / "elsewhere/installed/ham-logbook/main.js").exists()
 
 
-def test_the_examples_for_authors_run(place, repo, daemon):
+def test_the_examples_for_authors_run(workdir, repo, daemon):
     repo.git("config", "core.bare", "true")
     repo.git("config", "daemon.receivepack", "true")
-    write(place / "home", {".gitconfig": "[user]\nname = Test\nemail = test@example.org\n"})
-    with real_relay(place / "relay") as url:
+    write(workdir / "home", {".gitconfig": "[user]\nname = Test\nemail = test@example.org\n"})
+    with real_relay(workdir / "relay") as url:
         run_shell(
             code_blocks("authors.md", "sh"), REPOSITORY=f"{daemon.url}/package.git", RELAY=url
         )
-    assert (place / "elsewhere/installed/my-weather/main.js").exists()
-    assert (place / "my-weather-0.1.0.zip").exists()
+    assert (workdir / "elsewhere/installed/my-weather/main.js").exists()
+    assert (workdir / "my-weather-0.1.0.zip").exists()
 
 
 def test_every_documented_code_is_in_the_source_and_has_a_test():
@@ -100,11 +100,11 @@ def test_every_link_has_a_target(page):
         assert not heading or heading in heading_anchors(target)
 
 
-def test_the_search_for_published_keys_finds_them(geopkg, place):
+def test_the_search_for_published_keys_finds_them(geopkg, workdir):
     [command] = re.findall("GEOPKG_NSEC=.*", code_blocks("installing.md", "sh"))
-    write(place, {"club.nsec": f"{MAINTAINER.nsec}\n"})
+    write(workdir, {"club.nsec": f"{MAINTAINER.nsec}\n"})
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
-        MaintainedIndex(geopkg, place / "packages").add(
+        MaintainedIndex(geopkg, workdir / "packages").add(
             app("clean"),
             app("env", {"config/.env": "TOKEN=1"}),
             app("hex", {"notes.txt": MAINTAINER.raw.hex()}),

@@ -113,7 +113,7 @@ def without_new_warnings(new, old):
 
 
 @pytest.fixture
-def released(place, commit):
+def released(workdir, commit):
     """The folder to put on PYTHONPATH in order to run the released version."""
     if commit == FIRST:
         pytest.importorskip("coincurve", reason="the first release needs it")
@@ -126,12 +126,12 @@ def released(place, commit):
         for member in tar:
             top, _, path = member.name.partition("/")
             if member.isfile() and top in layout:
-                write(place / commit / layout[top], {path: tar.extractfile(member).read()})
-    return place / commit
+                write(workdir / commit / layout[top], {path: tar.extractfile(member).read()})
+    return workdir / commit
 
 
 @pytest.fixture
-def scenario(place, new_repo, web, started):
+def scenario(workdir, new_repo, web, start_server):
     """Set up the servers. Returns the values of the script's placeholders, and its other steps."""
     notes, tagged = new_repo("notes"), new_repo("tagged")
     notes.commit(app(), "v1.0.0")
@@ -140,10 +140,10 @@ def scenario(place, new_repo, web, started):
     tagged.commit(app("tagged", version="1.4.0"), "v1.4.0")
     new_repo("several").commit(under("one", app("one")) | under("two", app("two")))
     web.routes["/packed.zip"] = make_zip(app("packed"))
-    private = started(type(web)(web.folder))
+    private = start_server(type(web)(web.folder))
     private.login = "me:a\\b"
     netrc = b"#caf\xe9\nmachine 127.0.0.1 port 1 login me password a\\b\n"
-    write(place / "home", {".netrc": netrc})
+    write(workdir / "home", {".netrc": netrc})
 
     def start(folder):
         notes.git("update-ref", "-d", "refs/tags/v1.1.0")
@@ -169,7 +169,7 @@ def scenario(place, new_repo, web, started):
 
 @pytest.mark.parametrize("commit", SCRIPTS)
 def test_a_script_for_a_released_version_still_works(
-    geopkg, place, monkeypatch, commit, released, scenario
+    geopkg, workdir, monkeypatch, commit, released, scenario
 ):
     placeholders, steps = scenario
     lines = ["[start]", *filter(None, map(str.strip, SCRIPTS[commit].splitlines()))]
@@ -191,9 +191,9 @@ def test_a_script_for_a_released_version_still_works(
         return results
 
     with mock.patch.dict(os.environ, PYTHONPATH=str(released)):
-        old_results = run_script(place / "old", geopkg.process)
+        old_results = run_script(workdir / "old", geopkg.process)
     assert list(released.rglob("app.*.pyc")), "it was not the released version that ran"
-    new_results = run_script(place / "new", geopkg.text)
+    new_results = run_script(workdir / "new", geopkg.text)
 
     assert {old["exit code"] for _, old in old_results} == {0, 1, 2, 3, 4, 5, 7}
     changes = [
@@ -204,7 +204,7 @@ def test_a_script_for_a_released_version_still_works(
     assert changes == []
 
     # The current version accepts what the released version stored.
-    monkeypatch.chdir(place / "old")
+    monkeypatch.chdir(workdir / "old")
     geopkg.ok("verify")
     assert not geopkg.ok("sync", "--locked", "--offline", "--root", "station").changed
 

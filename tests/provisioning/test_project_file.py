@@ -33,8 +33,8 @@ VALID_ENTRY = '[[package]]\nsource = "café"\n'
         (VALID_ENTRY.encode("cp1252"), 2, "Windows-1252"),
     ],
 )
-def test_an_error_is_reported_with_its_line_number(geopkg, place, text, line, words):
-    write(place, {"geopkg.toml": text})
+def test_an_error_is_reported_with_its_line_number(geopkg, workdir, text, line, words):
+    write(workdir, {"geopkg.toml": text})
     result = geopkg("sync")
     diagnostic = result.json["diagnostics"][-1]
     assert (result.code, diagnostic["code"], diagnostic["line"]) == (2, "project-invalid", line)
@@ -42,19 +42,19 @@ def test_an_error_is_reported_with_its_line_number(geopkg, place, text, line, wo
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_encoding_line_endings_and_extra_spaces_do_not_matter(geopkg, place, encoding):
-    write(place / "café", app())
-    write(place, {"geopkg.toml": VALID_ENTRY})
+def test_encoding_line_endings_and_extra_spaces_do_not_matter(geopkg, workdir, encoding):
+    write(workdir / "café", app())
+    write(workdir, {"geopkg.toml": VALID_ENTRY})
     geopkg.ok("lock")
-    for file in (place / "geopkg.toml", place / "geopkg.lock"):
+    for file in (workdir / "geopkg.toml", workdir / "geopkg.lock"):
         text = file.read_text().replace('"café"', '" café "' if "toml" in file.name else '"café"')
         file.write_bytes(text.replace("\n", " \r\n").encode(encoding))
     assert geopkg("sync", "--locked").actions == {"notes": "installed"}
 
 
-def test_an_accented_path_is_found_in_either_encoding_and_any_locale(geopkg, place):
-    write(place / "café", app(files={"ü.txt": ""}))
-    write(place, {"geopkg.toml": VALID_ENTRY.replace("é", "e\u0301")})
+def test_an_accented_path_is_found_in_either_encoding_and_any_locale(geopkg, workdir):
+    write(workdir / "café", app(files={"ü.txt": ""}))
+    write(workdir, {"geopkg.toml": VALID_ENTRY.replace("é", "e\u0301")})
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     assert geopkg.process("sync", env=os.environ | ascii_only).code == 0
     assert (geopkg.installed / "notes/ü.txt").exists()
@@ -64,9 +64,9 @@ def test_a_missing_project_file_is_an_error(geopkg):
     assert geopkg("sync").outcome == (2, "project-unreadable")
 
 
-def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
-    write(place / "café", app())
-    write(place, {"geopkg.toml": VALID_ENTRY, "geopkg.lock": "<<<<<<< HEAD\n"})
+def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, workdir):
+    write(workdir / "café", app())
+    write(workdir, {"geopkg.toml": VALID_ENTRY, "geopkg.lock": "<<<<<<< HEAD\n"})
     assert geopkg("sync").outcome == (2, "project-invalid")
     geopkg.ok("lock", "--upgrade")
     assert geopkg("sync", "--locked").changed
@@ -74,9 +74,9 @@ def test_a_damaged_lock_is_refused_until_it_is_written_again(geopkg, place):
 
 @pytest.mark.parametrize("password", ["ab/SECRET", "/SECRET", "1#SECRET", "1/SECRET", "a'?SECRET"])
 @pytest.mark.parametrize("rest", ['"', '" oops', '"\nref = 1', "", '"\n[[package]]\nsource = 1'])
-def test_a_secret_is_hidden_in_the_line_that_is_shown(geopkg, place, password, rest):
+def test_a_secret_is_hidden_in_the_line_that_is_shown(geopkg, workdir, password, rest):
     source = f"http://me:{password}@127.0.0.1:1/a.git"
-    write(place, {"geopkg.toml": f'[[package]]\nsource = "{source}{rest}\n'})
+    write(workdir, {"geopkg.toml": f'[[package]]\nsource = "{source}{rest}\n'})
     for run in (geopkg.text("sync", "--offline"), geopkg("sync", "--offline")):
         assert run.code in (2, 3)
         assert "SECRET" not in run.out + run.err

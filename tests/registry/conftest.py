@@ -14,7 +14,7 @@ def temporary_folder(temporary_folder):
 
 
 @pytest.fixture(params=COMMANDS)
-def machine(request, unprivileged, place, monkeypatch, tmp_path):
+def machine(request, unprivileged, workdir, monkeypatch, tmp_path):
     import_all_modules()
-    monkeypatch.setenv("GEOPKG_ROOT", str(place / "machine/root"))
-    return Machine(unprivileged, place, request.param, tmp_path)
+    monkeypatch.setenv("GEOPKG_ROOT", str(workdir / "machine/root"))
+    return Machine(unprivileged, workdir, request.param, tmp_path)

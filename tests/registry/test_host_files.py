@@ -18,8 +18,8 @@ def registry(*records, **extra_keys):
     return {"installed/registry.json": {"version": "1.0", "packages": list(records), **extra_keys}}
 
 
-def test_keys_and_records_that_geopkg_did_not_write_are_kept(geopkg, folder):
-    source = folder(extension())
+def test_keys_and_records_that_geopkg_did_not_write_are_kept(geopkg, write_source):
+    source = write_source(extension())
     geopkg.ok("install", source)
     record = geopkg.records()["tides"] | {"favourite": True}
     write(geopkg.root, registry(HOST_RECORD, record, synced="yesterday"))
@@ -53,8 +53,8 @@ def test_a_package_that_the_host_installed_can_be_managed(geopkg, repo):
     assert geopkg.ok("verify").warnings == []
 
 
-def test_a_permission_that_the_host_revoked_stays_revoked(geopkg, folder):
-    source = folder(app(permissions=["camera"]))
+def test_a_permission_that_the_host_revoked_stays_revoked(geopkg, write_source):
+    source = write_source(app(permissions=["camera"]))
     geopkg.ok("install", source, "--yes")
     write(geopkg.root, registry(geopkg.records()["notes"] | {"permissions_granted": []}))
     assert geopkg("verify").code == 0
@@ -63,10 +63,10 @@ def test_a_permission_that_the_host_revoked_stays_revoked(geopkg, folder):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
-def test_the_registry_is_read_in_any_unicode_encoding(geopkg, folder, encoding):
+def test_the_registry_is_read_in_any_unicode_encoding(geopkg, write_source, encoding):
     text = as_bytes({"version": "1.0", "packages": [HOST_RECORD]}).decode().replace("\n", " \r\n")
     write(geopkg.installed, {"registry.json": text.encode(encoding)})
-    geopkg.ok("install", folder(app()))
+    geopkg.ok("install", write_source(app()))
     assert geopkg.records()["cafe"] == HOST_RECORD
 
 
@@ -81,12 +81,12 @@ def test_the_registry_is_read_in_any_unicode_encoding(geopkg, folder, encoding):
         ('{"packages": [], "by": "é"}'.encode("cp1252"), "not valid UTF-8"),
     ],
 )
-def test_a_damaged_registry_is_reported_and_left_unchanged(geopkg, folder, content, cause):
+def test_a_damaged_registry_is_reported_and_left_unchanged(geopkg, write_source, content, cause):
     write(geopkg.installed, {"registry.json": content})
-    for command in (["list"], ["install", folder(app())]):
+    for command in (["list"], ["install", write_source(app())]):
         result = geopkg(*command)
         assert result.outcome == (6, "store-damaged")
-        assert cause in result.finding("store-damaged")["message"]
+        assert cause in result.diagnostic("store-damaged")["message"]
     assert geopkg.state() == {"installed/registry.json": as_bytes(content)}
 
 
@@ -98,8 +98,8 @@ def test_a_record_with_an_unsafe_folder_name_is_not_removed(geopkg, name):
     assert geopkg.state() == before
 
 
-def test_a_read_only_store_can_be_read(geopkg, folder):
-    geopkg.ok("install", folder(app()))
+def test_a_read_only_store_can_be_read(geopkg, write_source):
+    geopkg.ok("install", write_source(app()))
     for path in (geopkg.root / ".geopkg", geopkg.installed):
         path.chmod(0o555)
     assert geopkg("list").code == geopkg("verify").code == 0

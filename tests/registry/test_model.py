@@ -61,9 +61,9 @@ class Expected:
 
 
 class StoreModel(RuleBasedStateMachine):
-    def __init__(self, geopkg, place):
+    def __init__(self, geopkg, workdir):
         super().__init__()
-        self.folder = Path(tempfile.mkdtemp(dir=place))
+        self.folder = Path(tempfile.mkdtemp(dir=workdir))
         self.geopkg = type(geopkg)(self.folder / "root")
         self.installed = {}
         self.data = {}
@@ -163,9 +163,9 @@ class StoreModel(RuleBasedStateMachine):
 class UserFilesModel(RuleBasedStateMachine):
     """Tracks each user file by a unique marker in its name, its contents or its link target."""
 
-    def __init__(self, geopkg, place):
+    def __init__(self, geopkg, workdir):
         super().__init__()
-        self.folder = Path(tempfile.mkdtemp(dir=place))
+        self.folder = Path(tempfile.mkdtemp(dir=workdir))
         self.world = self.folder / "world"
         write(self.world, {"base/config.json": {"profiles": [{"callsign": "X1A"}]}})
         self.markers = (f"mine-{number}" for number in itertools.count())
@@ -288,6 +288,6 @@ class UserFilesModel(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("machine_type", [StoreModel, UserFilesModel])
-def test_random_commands_preserve_the_invariants(geopkg, place, machine_type):
+def test_random_commands_preserve_the_invariants(geopkg, workdir, machine_type):
     runs = settings(max_examples=settings.default.max_examples // 4, stateful_step_count=30)
-    run_state_machine_as_test(lambda: machine_type(geopkg, place), settings=runs)
+    run_state_machine_as_test(lambda: machine_type(geopkg, workdir), settings=runs)

@@ -18,8 +18,8 @@ def require_mounting():
 
 
 @pytest.fixture
-def source(geopkg, folder):
-    source = folder(app())
+def source(geopkg, write_source):
+    source = write_source(app())
     geopkg.ok("install", source)
     return write(source, app(version="2.0.0", files={"data/seed": "new"}))
 
@@ -36,30 +36,30 @@ def run_with_mount(volume, point, *arguments):
     return CommandResult(completed.returncode, completed.stdout, completed.stderr)
 
 
-def test_a_package_is_updated_and_removed_around_its_mounted_data(geopkg, source, place):
-    volume, point = write(place / "a volume", {"log": "mine"}), geopkg.installed / "notes/data"
+def test_a_package_is_updated_and_removed_around_its_mounted_data(geopkg, source, workdir):
+    volume, point = write(workdir / "a volume", {"log": "mine"}), geopkg.installed / "notes/data"
     assert run_with_mount(volume, point, "update").package["version"] == "2.0.0"
     assert run_with_mount(volume, point, "verify").outcome == (0,)
     assert run_with_mount(volume, point, "rollback", "notes").package["version"] == "1.0.0"
 
     refusal = run_with_mount(volume, point, "remove", "notes", "--yes")
     assert refusal.outcome == (6, "mount-in-the-way")
-    assert str(point) in refusal.finding("mount-in-the-way")["message"]
+    assert str(point) in refusal.diagnostic("mount-in-the-way")["message"]
     assert run_with_mount(volume, point, "remove", "notes", "--keep-data").changed
     assert (read(volume), read(point.parent)) == ({"log": b"mine", "seed": b"new"}, {})
 
 
 @pytest.mark.parametrize("path", ["installed", "installed/notes"])
-def test_a_package_folder_or_its_parent_may_be_a_mount_point(geopkg, source, place, path):
+def test_a_package_folder_or_its_parent_may_be_a_mount_point(geopkg, source, workdir, path):
     write(geopkg.installed, {"notes/data/log": "mine", "notes/main.js": "edited"})
-    volume = (geopkg.root / path).rename(place / "volume")
+    volume = (geopkg.root / path).rename(workdir / "volume")
     assert run_with_mount(volume, geopkg.root / path, "update").package["version"] == "2.0.0"
     assert run_with_mount(volume, geopkg.root / path, "verify").outcome == (0,)
     assert (b"mine" in read(volume).values(), geopkg.set_aside()) == (True, {"main.js": b"edited"})
 
 
 @pytest.mark.parametrize("path", ["installed/notes/data/deep/card", "chat/extensions/notes/card"])
-def test_remove_never_deletes_on_another_file_system(geopkg, source, place, path):
-    volume = write(place / "volume", {"photo": "mine"})
+def test_remove_never_deletes_on_another_file_system(geopkg, source, workdir, path):
+    volume = write(workdir / "volume", {"photo": "mine"})
     result = run_with_mount(volume, geopkg.root / path, "remove", "notes", "--yes")
     assert (result.outcome, read(volume)) == ((6, "mount-in-the-way"), {"photo": b"mine"})

@@ -71,12 +71,12 @@ def test_recovery_undoes_everything_if_a_disk_lost_flushed_renames(machine, comp
 
 
 @on_two_disks
-def test_recovery_waits_for_a_disk_that_is_not_mounted(machine, completed_steps, place):
-    (place / "card").rename(place / "unplugged")
+def test_recovery_waits_for_a_disk_that_is_not_mounted(machine, completed_steps, workdir):
+    (workdir / "card").rename(workdir / "unplugged")
     result = machine.geopkg("list")
     assert result.outcome == (6, "store-inaccessible")
-    assert "card/bundles" in result.finding("store-inaccessible")["message"]
-    (place / "unplugged").rename(place / "card")
+    assert "card/bundles" in result.diagnostic("store-inaccessible")["message"]
+    (workdir / "unplugged").rename(workdir / "card")
     assert machine.recover() == "new"
 
 
@@ -94,10 +94,10 @@ def test_what_is_written_between_a_cut_and_the_recovery_survives(machine):
     assert reported
 
 
-def test_a_first_install_survives_a_cut_once_it_has_finished(geopkg, folder, place):
-    (place / "disk").mkdir()
-    command = ("install", folder(app()), "--root", "disk/new/root")
-    recording = DiskRecording(place / "disk")
+def test_a_first_install_survives_a_cut_once_it_has_finished(geopkg, write_source, workdir):
+    (workdir / "disk").mkdir()
+    command = ("install", write_source(app()), "--root", "disk/new/root")
+    recording = DiskRecording(workdir / "disk")
     recording.run(lambda: geopkg.ok(*command))
     for state, is_finished in recording.states(SAMPLES):
         recording.restore(state)
@@ -105,8 +105,8 @@ def test_a_first_install_survives_a_cut_once_it_has_finished(geopkg, folder, pla
         assert packages == {"notes": "intact"} or not (packages or is_finished)
 
 
-def test_an_atomic_write_leaves_the_old_or_the_new_file_and_is_durable(place):
-    file = write(place / "disk", {"file": "old"}) / "file"
+def test_an_atomic_write_leaves_the_old_or_the_new_file_and_is_durable(workdir):
+    file = write(workdir / "disk", {"file": "old"}) / "file"
     recording = DiskRecording(file.parent)
     recording.run(lambda: disk.write_atomically(file, b"new"))
     outcomes = {(state[str(file)], done) for state, done in recording.states(SAMPLES)}
@@ -114,14 +114,14 @@ def test_an_atomic_write_leaves_the_old_or_the_new_file_and_is_durable(place):
 
 
 def test_installing_works_on_a_file_system_that_cannot_flush_folders(
-    geopkg, folder, project, monkeypatch
+    geopkg, write_source, project, monkeypatch
 ):
     def fsync(descriptor):
         if stat.S_ISDIR(os.fstat(descriptor).st_mode):
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
 
     monkeypatch.setattr(os, "fsync", fsync)
-    project(folder(app()))
+    project(write_source(app()))
     assert geopkg.ok("lock").changed
     assert geopkg.ok("sync").actions == {"notes": "installed"}
     assert not (geopkg.root / ".geopkg/work").exists()

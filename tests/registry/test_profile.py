@@ -20,8 +20,8 @@ CONFIG = {"profiles": [{"id": "1", "callsign": "X1AAAA"}]}
 
 
 @pytest.fixture
-def geopkg(geopkg, place, monkeypatch):
-    command = type(geopkg)(place / "base/devices/X1AAAA")
+def geopkg(geopkg, workdir, monkeypatch):
+    command = type(geopkg)(workdir / "base/devices/X1AAAA")
     command.root.mkdir(parents=True)
     monkeypatch.setenv("GEOPKG_ROOT", str(command.root))
     return command
@@ -38,10 +38,10 @@ def encrypt_and_decrypt(folder):
     write(folder, kept)
 
 
-def test_nothing_is_added_at_the_top_and_nothing_is_lost_to_encryption(geopkg, folder):
+def test_nothing_is_added_at_the_top_and_nothing_is_lost_to_encryption(geopkg, write_source):
     turn_root_into_profile(geopkg)
-    source = folder(extension(files={".eslintrc": "{}", "lib/.keep": "{}"}))
-    geopkg.ok("install", source, folder(bundle()))
+    source = write_source(extension(files={".eslintrc": "{}", "lib/.keep": "{}"}))
+    geopkg.ok("install", source, write_source(bundle()))
     write(geopkg.installed, {"tides/main.js": "my edit"})
     geopkg.ok("verify", "--repair")
     disk.delete(source)
@@ -56,24 +56,24 @@ def test_nothing_is_added_at_the_top_and_nothing_is_lost_to_encryption(geopkg, f
     assert read(geopkg.installed / "tides")[".eslintrc"] == b"{}"
 
 
-def test_the_hosts_metadata_folders_are_not_reported_as_damage(geopkg, folder):
+def test_the_hosts_metadata_folders_are_not_reported_as_damage(geopkg, write_source):
     turn_root_into_profile(geopkg)
-    geopkg.ok("install", folder(extension()))
+    geopkg.ok("install", write_source(extension()))
     write(geopkg.root, {"installed/extra/tree.json": "[]", "extensions/extra/tree.json": "[]"})
     assert geopkg("verify").outcome == (0,)
     assert not geopkg.ok("verify", "--repair").changed
 
 
-def test_a_copy_of_a_profile_opens_anywhere(geopkg, folder, place):
+def test_a_copy_of_a_profile_opens_anywhere(geopkg, write_source, workdir):
     turn_root_into_profile(geopkg)
-    geopkg.ok("install", folder(bundle()))
-    shutil.copytree(geopkg.root, place / "backup")
+    geopkg.ok("install", write_source(bundle()))
+    shutil.copytree(geopkg.root, workdir / "backup")
     assert geopkg.ok("verify", "--root", "backup").actions == {"ruler": "intact"}
 
 
 @pytest.fixture
-def unmigrated_store(geopkg, folder):
-    geopkg.ok("install", folder(bundle()), folder(app()))
+def unmigrated_store(geopkg, write_source):
+    geopkg.ok("install", write_source(bundle()), write_source(app()))
     write(geopkg.root, {"mapapps/ruler/mine": "mine", "tizen/photo": "a shared folder of mine"})
     turn_root_into_profile(geopkg)
 
@@ -94,8 +94,8 @@ def test_a_read_only_store_is_used_without_migrating(geopkg, unmigrated_store, u
     assert unprivileged.ok("update").actions == {"notes": "unchanged", "ruler": "unchanged"}
 
 
-def test_relative_links_keep_their_targets_after_migration(geopkg, unmigrated_store, place):
-    write(place / "base", {"maps/a": "mine"})
+def test_relative_links_keep_their_targets_after_migration(geopkg, unmigrated_store, workdir):
+    write(workdir / "base", {"maps/a": "mine"})
     write(
         geopkg.root,
         {"mapapps/ruler/maps": Link("../../../../maps"), "mapapps/ruler/b": Link("mine")},

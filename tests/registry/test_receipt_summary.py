@@ -21,9 +21,9 @@ ENCODERS = {
 
 
 @pytest.fixture
-def receipt(geopkg, folder):
+def receipt(geopkg, write_source):
     """Install a package and return its receipt, for the test to edit and save."""
-    geopkg.ok("install", folder(app()))
+    geopkg.ok("install", write_source(app()))
     return json.loads((geopkg.root / ".geopkg/receipts/geogram/notes.json").read_bytes())
 
 

@@ -18,22 +18,24 @@ def remove_store_fields(project):
 
 
 @pytest.fixture
-def original(geopkg, folder, place):
-    source = folder(bundle())
+def original(geopkg, write_source, workdir):
+    source = write_source(bundle())
     geopkg.ok("install", source, "--root", "original/store", "--into", "original/web/bundles")
     write(source, bundle(version="2.0.0"))
     entry = f'[[package]]\nsource = "{source}"\ninto = "web/bundles"\n'
-    return write(place / "original", {"geopkg.toml": entry, "web/bundles/ruler/mine": "mine"})
+    return write(workdir / "original", {"geopkg.toml": entry, "web/bundles/ruler/mine": "mine"})
 
 
 @pytest.mark.parametrize("lacks_store_field", [False, True])
 @pytest.mark.parametrize(
     "command", ["remove ruler --yes", "update", "verify --repair", "sync -f deep/copy/geopkg.toml"]
 )
-def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, lacks_store_field):
+def test_a_command_in_a_copy_acts_on_the_copy(
+    geopkg, original, workdir, command, lacks_store_field
+):
     if lacks_store_field:
         remove_store_fields(original)
-    copy, before = shutil.copytree(original, place / "deep/copy"), snapshot(original)
+    copy, before = shutil.copytree(original, workdir / "deep/copy"), snapshot(original)
     assert geopkg("list", "--root", copy / "store").package["into"] == f"{copy}/web/bundles"
     geopkg.ok(*command.split(), "--root", copy / "store")
     assert snapshot(original) == before
@@ -41,8 +43,8 @@ def test_a_command_in_a_copy_acts_on_the_copy(geopkg, original, place, command, 
     assert geopkg("list", "--root", original / "store").package["into"] == f"{original}/web/bundles"
 
 
-def test_kept_data_and_a_rebuilt_record_refer_to_the_copy(geopkg, original, place):
-    copy = shutil.copytree(original, place / "copy")
+def test_kept_data_and_a_rebuilt_record_refer_to_the_copy(geopkg, original, workdir):
+    copy = shutil.copytree(original, workdir / "copy")
     (copy / "store/mapapps/registry.json").unlink()
     assert (
         geopkg.ok("verify", "--repair", "--root", "copy/store")
@@ -51,12 +53,12 @@ def test_kept_data_and_a_rebuilt_record_refer_to_the_copy(geopkg, original, plac
     )
 
     geopkg.ok("remove", "ruler", "--keep-data", "--root", "original/store")
-    second, before = shutil.copytree(original, place / "second"), snapshot(original)
+    second, before = shutil.copytree(original, workdir / "second"), snapshot(original)
     geopkg.ok("install", "source-1", "--root", "second/store", "--into", "second/web/bundles")
     assert (snapshot(original), read(second)["web/bundles/ruler/mine"]) == (before, b"mine")
 
 
-def test_a_copy_of_the_store_alone_leaves_the_folder_to_the_original(geopkg, original, place):
+def test_a_copy_of_the_store_alone_leaves_the_folder_to_the_original(geopkg, original, workdir):
     shutil.copytree(original / "store", original / "spare")
     before = snapshot(original / "web")
     geopkg.ok("disable", "ruler", "--root", "original/spare")
@@ -66,8 +68,8 @@ def test_a_copy_of_the_store_alone_leaves_the_folder_to_the_original(geopkg, ori
 
 
 @pytest.mark.parametrize(("moved", "root"), [("original", "new/store"), ("original/store", "new")])
-def test_a_moved_project_or_store_keeps_working(geopkg, original, place, moved, root):
-    (place / moved).rename(place / "new")
+def test_a_moved_project_or_store_keeps_working(geopkg, original, workdir, moved, root):
+    (workdir / moved).rename(workdir / "new")
     into = geopkg.ok("update", "--root", root).package["into"]
     assert read(into)["ruler/mine"] == b"mine"
-    assert len(list(place.rglob("bundles"))) == 1
+    assert len(list(workdir.rglob("bundles"))) == 1

@@ -11,22 +11,22 @@ CONFIG = {
 
 
 @pytest.fixture
-def geogram_dir(place, monkeypatch):
+def geogram_dir(workdir, monkeypatch):
     monkeypatch.delenv("GEOPKG_ROOT")
-    return place / "home/.local/share/geogram"
+    return workdir / "home/.local/share/geogram"
 
 
 def test_without_geogram_the_root_is_geopkgs_data_folder_and_install_warns(
-    geopkg, geogram_dir, folder
+    geopkg, geogram_dir, write_source
 ):
     assert geopkg("list").json["root"] == str(geogram_dir.with_name("geopkg"))
-    notice = geopkg.ok("install", folder(app())).finding("profile-not-found")
+    notice = geopkg.ok("install", write_source(app())).diagnostic("profile-not-found")
     assert str(geogram_dir.with_name("geopkg") / "installed/notes") in notice["message"]
 
 
-def test_the_active_profile_is_used_and_reported(geopkg, geogram_dir, folder):
+def test_the_active_profile_is_used_and_reported(geopkg, geogram_dir, write_source):
     write(geogram_dir, {"config.json": CONFIG})
-    assert "Geogram profile X1BBBB" in geopkg.text("install", folder(app())).err
+    assert "Geogram profile X1BBBB" in geopkg.text("install", write_source(app())).err
     assert (geogram_dir / "devices/X1BBBB/installed/notes/main.js").exists()
     assert geopkg("list", "--profile", "x1aaaa").json["packages"] == []
     assert geopkg("list", "--profile", "X1CCCC").outcome == (2, "profile-unknown")
@@ -38,18 +38,20 @@ def test_the_first_profile_is_used_if_none_is_active(geopkg, geogram_dir):
 
 
 def test_the_ways_of_naming_the_root_have_an_order_of_precedence(
-    geopkg, geogram_dir, place, monkeypatch
+    geopkg, geogram_dir, workdir, monkeypatch
 ):
     for name in ("variable", "pointer"):
-        write(place / name, {"config.json": CONFIG})
-    write(place / "home", {".config/geogram/data_dir.txt": f"\ufeff{place}/pointer\r\n"})
-    assert geopkg("list").json["root"] == f"{place}/pointer/devices/X1BBBB"
-    monkeypatch.setenv("GEOGRAM_DATA_DIR", str(place / "variable"))
-    assert geopkg("list").json["root"] == f"{place}/variable/devices/X1BBBB"
+        write(workdir / name, {"config.json": CONFIG})
+    write(workdir / "home", {".config/geogram/data_dir.txt": f"\ufeff{workdir}/pointer\r\n"})
+    assert geopkg("list").json["root"] == f"{workdir}/pointer/devices/X1BBBB"
+    monkeypatch.setenv("GEOGRAM_DATA_DIR", str(workdir / "variable"))
+    assert geopkg("list").json["root"] == f"{workdir}/variable/devices/X1BBBB"
     monkeypatch.setenv("GEOPKG_ROOT", "named")
-    assert geopkg("list").json["root"] == f"{place}/named"
-    assert geopkg("list", "--profile", "X1AAAA").json["root"] == f"{place}/variable/devices/X1AAAA"
-    assert geopkg("list", "--root", "given").json["root"] == f"{place}/given"
+    assert geopkg("list").json["root"] == f"{workdir}/named"
+    assert (
+        geopkg("list", "--profile", "X1AAAA").json["root"] == f"{workdir}/variable/devices/X1AAAA"
+    )
+    assert geopkg("list", "--root", "given").json["root"] == f"{workdir}/given"
 
 
 def test_an_encrypted_profile_is_refused(geopkg, geogram_dir):
@@ -62,10 +64,12 @@ def test_an_empty_root_option_is_a_usage_error(geopkg):
     assert geopkg("list", "--root", "").outcome == (2, "usage")
 
 
-def test_the_profile_option_overrides_geopkg_root(geopkg, geogram_dir, folder, place, monkeypatch):
+def test_the_profile_option_overrides_geopkg_root(
+    geopkg, geogram_dir, write_source, workdir, monkeypatch
+):
     write(geogram_dir, {"config.json": CONFIG})
-    monkeypatch.setenv("GEOPKG_ROOT", str(place / "root"))
-    geopkg.ok("install", folder(app()))
+    monkeypatch.setenv("GEOPKG_ROOT", str(workdir / "root"))
+    geopkg.ok("install", write_source(app()))
     assert geopkg("remove", "notes", "--profile", "X1AAAA", "--yes").outcome == (7, "not-installed")
     assert geopkg.ok("list", "--root", "root", "--profile", "X1AAAA").warnings == [
         "profile-ignored"
@@ -73,8 +77,10 @@ def test_the_profile_option_overrides_geopkg_root(geopkg, geogram_dir, folder, p
     assert list(geopkg.records()) == ["notes"]
 
 
-def test_geograms_data_folder_means_its_profile_unless_it_holds_a_store(geopkg, place, monkeypatch):
-    station = write(place / "station", {"config.json": CONFIG, "devices/X1BBBB/chat/a": ""})
+def test_geograms_data_folder_means_its_profile_unless_it_holds_a_store(
+    geopkg, workdir, monkeypatch
+):
+    station = write(workdir / "station", {"config.json": CONFIG, "devices/X1BBBB/chat/a": ""})
     monkeypatch.setenv("GEOPKG_ROOT", str(station))
     for options in ([], ["--root", station], ["--root", station / "devices/X1BBBB"]):
         assert geopkg("list", *options).json["profile"] == "X1BBBB"

@@ -15,8 +15,8 @@ pytestmark = pytest.mark.skipif(not IS_ROOT, reason="only root can act for anoth
 
 
 @pytest.fixture(params=["open to its owner", "behind a folder of root's"])
-def store(request, geopkg, place):
-    place.chmod(0o755 if request.param == "open to its owner" else 0o700)
+def store(request, geopkg, workdir):
+    workdir.chmod(0o755 if request.param == "open to its owner" else 0o700)
     geopkg.root.mkdir()
     chown_tree(geopkg.root, NOBODY)
     return geopkg.root
@@ -35,19 +35,19 @@ def paths_with_wrong_owner(*folders):
 
 @pytest.mark.parametrize("umask", [0o027, 0o077], ids=oct)
 def test_everything_that_root_writes_belongs_to_the_owner(
-    geopkg, store, project, folder, place, umask
+    geopkg, store, project, write_source, workdir, umask
 ):
-    source = folder(extension(files={"data/seed": "1", "lib/a.js": ""}))
-    project(source, {"source": str(folder(bundle())), "into": "web/bundles"})
+    source = write_source(extension(files={"data/seed": "1", "lib/a.js": ""}))
+    project(source, {"source": str(write_source(bundle())), "into": "web/bundles"})
     assert as_root(geopkg, "sync", umask=umask).changed
     write(geopkg.installed, {"tides/main.js": "edited"})
     write(source, extension(version="2.0.0"))
     for command in ("sync", "rollback tides", "remove ruler"):
         assert as_root(geopkg, *command.split(), umask=umask).outcome == (0,)
-        assert paths_with_wrong_owner(store, place / "web") == []
-    assert (place / "geopkg.lock").stat().st_uid == 0
+        assert paths_with_wrong_owner(store, workdir / "web") == []
+    assert (workdir / "geopkg.lock").stat().st_uid == 0
 
-    place.chmod(0o755)
+    workdir.chmod(0o755)
     import_all_modules()
     os.seteuid(NOBODY)
     try:
@@ -57,24 +57,26 @@ def test_everything_that_root_writes_belongs_to_the_owner(
 
 
 def test_a_lock_file_in_the_owners_folder_belongs_to_the_owner(
-    geopkg, store, project, folder, place
+    geopkg, store, project, write_source, workdir
 ):
-    file = project(folder(app()), folder=place / "theirs")
+    file = project(write_source(app()), folder=workdir / "theirs")
     chown_tree(file.parent, NOBODY)
     assert as_root(geopkg, "sync", "--file", file).changed
     assert paths_with_wrong_owner(file.parent) == []
 
 
-def test_a_new_store_belongs_to_the_owner_of_its_parent_folder(geopkg, store, folder):
-    assert as_root(geopkg, "install", folder(app()), "--root", store / "new/store").changed
+def test_a_new_store_belongs_to_the_owner_of_its_parent_folder(geopkg, store, write_source):
+    assert as_root(geopkg, "install", write_source(app()), "--root", store / "new/store").changed
     assert paths_with_wrong_owner(store) == []
 
 
-def test_files_that_root_left_earlier_are_given_to_the_owner(geopkg, project, folder, place):
-    place.chmod(0o755)
-    project(folder(extension()))
+def test_files_that_root_left_earlier_are_given_to_the_owner(
+    geopkg, project, write_source, workdir
+):
+    workdir.chmod(0o755)
+    project(write_source(extension()))
     geopkg.ok("sync")
-    secret = write(place, {"secret": "root's"}) / "secret"
+    secret = write(workdir, {"secret": "root's"}) / "secret"
     write(geopkg.installed, {"tides/data/log": "root's"})
     (geopkg.installed / "tides/data/hard-link").hardlink_to(secret)
     os.chown(geopkg.root, NOBODY, NOBODY)
@@ -95,11 +97,13 @@ def test_files_that_root_left_earlier_are_given_to_the_owner(geopkg, project, fo
         ".geopkg/receipts",
     ],
 )
-def test_the_owners_links_are_not_followed_out_of_the_store(geopkg, store, folder, place, link):
-    source = folder(extension())
+def test_the_owners_links_are_not_followed_out_of_the_store(
+    geopkg, store, write_source, workdir, link
+):
+    source = write_source(extension())
     assert as_root(geopkg, "install", source).changed
     (store / link).touch()
-    outside = place / "outside"
+    outside = workdir / "outside"
     outside.mkdir()
     (store / link).symlink_to((store / link).rename(outside / "target"))
     os.lchown(store / link, NOBODY, NOBODY)
@@ -112,24 +116,26 @@ def test_the_owners_links_are_not_followed_out_of_the_store(geopkg, store, folde
     assert {path.stat().st_uid for path in outside.rglob("*")} == {0}
 
 
-def test_a_record_cannot_make_root_delete_what_the_owner_could_not(geopkg, store, place):
-    write(place / "etc", {"ssh/key": "root's"})
-    record = {"id": "ssh", "folder_name": "ssh", "into": str(place / "etc")}
+def test_a_record_cannot_make_root_delete_what_the_owner_could_not(geopkg, store, workdir):
+    write(workdir / "etc", {"ssh/key": "root's"})
+    record = {"id": "ssh", "folder_name": "ssh", "into": str(workdir / "etc")}
     write(store, {"mapapps/registry.json": {"version": "1.0", "packages": [record]}})
     chown_tree(store, NOBODY)
     assert as_root(geopkg, "remove", "ssh", "--yes").outcome == (6, "store-inaccessible")
-    assert read(place / "etc") == {"ssh/key": b"root's"}
+    assert read(workdir / "etc") == {"ssh/key": b"root's"}
 
 
-def test_a_store_that_is_a_users_link_to_a_root_owned_folder_is_refused(geopkg, folder, place):
-    (place / "etc").mkdir()
-    geopkg.root.symlink_to(place / "etc")
+def test_a_store_that_is_a_users_link_to_a_root_owned_folder_is_refused(
+    geopkg, write_source, workdir
+):
+    (workdir / "etc").mkdir()
+    geopkg.root.symlink_to(workdir / "etc")
     os.lchown(geopkg.root, NOBODY, NOBODY)
-    assert geopkg("install", folder(app())).outcome == (6, "link-not-followed")
-    assert os.listdir(place / "etc") == []
+    assert geopkg("install", write_source(app())).outcome == (6, "link-not-followed")
+    assert os.listdir(workdir / "etc") == []
 
 
-def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place):
+def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, workdir):
     profile = store / "devices/X1AAAA"
     write(store, {"config.json": {"profiles": [{"callsign": "X1AAAA"}]}})
     profile.parent.mkdir()
@@ -142,11 +148,11 @@ def test_root_migrates_and_recovers_a_profile_for_its_owner(geopkg, store, place
     )
 
 
-def test_root_in_a_user_namespace_works_like_any_user(geopkg, folder):
+def test_root_in_a_user_namespace_works_like_any_user(geopkg, write_source):
     geopkg.root.mkdir()
     geopkg.root.chmod(0o777)
     chown_tree(geopkg.root, NOBODY)
-    confined = ["unshare", "--map-root-user", *COMMAND, "install", folder(app())]
+    confined = ["unshare", "--map-root-user", *COMMAND, "install", write_source(app())]
     if subprocess.run([*confined[:2], "true"], capture_output=True).returncode:
         pytest.skip("this system has no user namespaces")
     assert subprocess.run(confined, capture_output=True).returncode == 0

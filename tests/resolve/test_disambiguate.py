@@ -63,28 +63,28 @@ def test_a_branchs_page_is_not_taken_for_a_tag_of_that_name(geopkg, repo, url):
 @pytest.mark.parametrize(
     "name", ["package.git@v1.0.0", "package/tree/v1.0.0", "me@club/package.git"]
 )
-def test_an_address_that_is_a_repository_keeps_its_meaning(geopkg, place, url, https, name):
-    Repository(place / "served" / name).commit(app("literal"))
+def test_an_address_that_is_a_repository_keeps_its_meaning(geopkg, workdir, url, https, name):
+    Repository(workdir / "served" / name).commit(app("literal"))
     assert geopkg.ok("install", f"{https.url}/{name}").actions == {"literal": "installed"}
 
 
 def test_nobody_is_asked_to_log_in_at_an_address_that_is_only_a_guess(
-    geopkg, url, https, place, monkeypatch, git_client
+    geopkg, url, https, workdir, monkeypatch, git_client
 ):
     def as_forges_do(request):
         return "@" in request.path and request.reply(401, b"", {"WWW-Authenticate": "Basic"})
 
     https.intercept = as_forges_do
-    (write(place, {"ask": f"#!/bin/sh\ntouch {place}/asked\n"}) / "ask").chmod(0o755)
-    monkeypatch.setenv("GIT_ASKPASS", str(place / "ask"))
+    (write(workdir, {"ask": f"#!/bin/sh\ntouch {workdir}/asked\n"}) / "ask").chmod(0o755)
+    monkeypatch.setenv("GIT_ASKPASS", str(workdir / "ask"))
     assert geopkg.ok("install", f"{url}@v1.0.0").package["version"] == "1.0.0"
-    assert not (place / "asked").exists()
+    assert not (workdir / "asked").exists()
 
 
-def test_a_private_repository_with_an_at_sign_is_still_reached(geopkg, place, https):
-    Repository(place / "served/me@club/demo").commit(app())
+def test_a_private_repository_with_an_at_sign_is_still_reached(geopkg, workdir, https):
+    Repository(workdir / "served/me@club/demo").commit(app())
     https.login = "me:secret"
-    write(place / "home", {".netrc": "machine 127.0.0.1 login me password secret\n"})
+    write(workdir / "home", {".netrc": "machine 127.0.0.1 login me password secret\n"})
     assert geopkg.ok("install", f"{https.url}/me@club/demo").changed
 
 
@@ -106,25 +106,25 @@ def test_over_ssh_a_ref_is_understood_and_a_host_of_the_users_keeps_its_name(
         assert geopkg.ok("validate", text).package["version"] == "1.0.0"
 
 
-def test_on_disk_what_exists_is_meant(geopkg, repo, url, place):
-    repo.git("bundle", "create", place / "r.bundle", "--all")
+def test_on_disk_what_exists_is_meant(geopkg, repo, url, workdir):
+    repo.git("bundle", "create", workdir / "r.bundle", "--all")
     for text in ("r.bundle#v1.0.0", f"{repo.folder}@v1.0.0", f"git+{repo.url}@v1.0.0"):
         assert geopkg.ok("validate", text).package["version"] == "1.0.0"
-    write(place / "r.bundle#v1.0.0", app("literal"))
+    write(workdir / "r.bundle#v1.0.0", app("literal"))
     assert geopkg.ok("install", "r.bundle#v1.0.0").actions == {"literal": "installed"}
     assert not geopkg.ok("install", "file:r.bundle#v1.0.0").changed
-    assert not geopkg.ok("install", (place / "r.bundle#v1.0.0").as_uri()).changed
+    assert not geopkg.ok("install", (workdir / "r.bundle#v1.0.0").as_uri()).changed
 
 
-def test_no_part_of_a_download_is_dropped(geopkg, repo, url, https, place):
-    repo.git("bundle", "create", place / "r.bundle", "--all")
+def test_no_part_of_a_download_is_dropped(geopkg, repo, url, https, workdir):
+    repo.git("bundle", "create", workdir / "r.bundle", "--all")
     archive = make_zip(under("a", app()) | under("b", app("other")))
-    https.routes |= {"/r.bundle": (place / "r.bundle").read_bytes(), "/r.zip": archive}
-    write(place, {"r.zip": archive})
+    https.routes |= {"/r.bundle": (workdir / "r.bundle").read_bytes(), "/r.zip": archive}
+    write(workdir, {"r.zip": archive})
     assert geopkg.ok("install", f"{https.url}/r.bundle#v1.0.0").package["version"] == "1.0.0"
 
     digest = hashlib.sha256(archive).hexdigest()
-    for address in (f"{https.url}/r.zip", "r.zip", f"file://{place}/r.zip"):
+    for address in (f"{https.url}/r.zip", "r.zip", f"file://{workdir}/r.zip"):
         assert geopkg("install", f"{address}#sha256={'0' * 64}").outcome == (5, "sha256-mismatch")
         right = f"{address}#sha256={digest}&subdirectory=a"
         assert geopkg.ok("install", right, "--dry-run").actions == {"notes": "installed"}
@@ -156,36 +156,36 @@ def test_what_the_shell_has_taken_apart_is_put_together(geopkg, url, line):
     assert geopkg.ok("install", *line.replace("URL", url).split()).package["version"] == "2.0.0"
 
 
-def test_a_lock_file_knows_what_a_page_meant_with_no_network(geopkg, url, https, project, place):
+def test_a_lock_file_knows_what_a_page_meant_with_no_network(geopkg, url, https, project, workdir):
     project(f"{url}/tree/feature/x/apps/demo")
     geopkg.ok("vendor", "stick")
-    shutil.rmtree(place / "cache")
+    shutil.rmtree(workdir / "cache")
     requests = https.requests
     package = geopkg.ok("sync", "--locked", "--offline", "--from", "stick").package
     assert (package["source"], package["ref"], https.requests) == (url, "feature/x", requests)
     assert geopkg("sync", "--check", "--locked").outcome == (0,)
-    (place / "geopkg.lock").unlink()
+    (workdir / "geopkg.lock").unlink()
     assert geopkg("sync", "--check").outcome == (0,)
 
 
 def test_a_source_to_search_has_no_ref(geopkg, url):
-    refused = geopkg("source", "add", f"{url}#v1.0.0").finding("source-invalid")
+    refused = geopkg("source", "add", f"{url}#v1.0.0").diagnostic("source-invalid")
     assert f"`geopkg source add {url}`" in refused["hint"]
 
 
-def test_a_name_that_one_offer_has_is_installed(geopkg, repo, new_repo, place):
+def test_a_name_that_one_offer_has_is_installed(geopkg, repo, new_repo, workdir):
     repo.commit(app("weather"), "v1.0.0")
     repo.commit(app("weather", version="2.0.0"), "v2.0.0")
     geopkg.ok("source", "add", repo.url)
     assert geopkg.ok("install", "weather").package["version"] == "2.0.0"
     assert geopkg.ok("install", "org.example.weather@^1").package["version"] == "1.0.0"
-    assert "weather" in geopkg("install", "wether").finding("source-not-found")["hint"]
+    assert "weather" in geopkg("install", "wether").diagnostic("source-not-found")["hint"]
 
     rival = new_repo("rival")
     rival.commit(app("weather", id="org.rival.weather"))
     geopkg.ok("source", "add", rival.url)
     assert geopkg("install", "weather").outcome == (2, "name-ambiguous")
-    write(place / "weather", app("local"))
+    write(workdir / "weather", app("local"))
     assert geopkg.ok("install", "weather").actions == {"local": "installed"}
 
 

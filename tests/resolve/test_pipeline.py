@@ -26,8 +26,10 @@ def test_a_folder_with_another_tools_manifest_is_refused_without_downloading_it(
     assert link.bytes_down < NOISE_SIZE / 2
 
 
-def test_a_repair_uses_the_newest_release_of_a_folder_that_became_a_repository(geopkg, repo, place):
-    source = write(place / "source", app())
+def test_a_repair_uses_the_newest_release_of_a_folder_that_became_a_repository(
+    geopkg, repo, workdir
+):
+    source = write(workdir / "source", app())
     geopkg.ok("install", source)
 
     repo.commit(app(), "v1.0.0")
@@ -44,7 +46,7 @@ def test_an_unknown_id_is_reported_once_for_all_its_paths(geopkg):
     assert [each["code"] for each in result.json["diagnostics"]] == ["source-not-found"]
 
 
-def test_pack_reads_a_bare_repository(geopkg, repo, place):
+def test_pack_reads_a_bare_repository(geopkg, repo, workdir):
     repo.commit(app(), "v1.0.0")
-    repo.git("clone", "--quiet", "--bare", ".", str(place / "bare.git"))
-    assert geopkg.ok("pack", place / "bare.git").actions == {"notes": "packed"}
+    repo.git("clone", "--quiet", "--bare", ".", str(workdir / "bare.git"))
+    assert geopkg.ok("pack", workdir / "bare.git").actions == {"notes": "packed"}

@@ -73,10 +73,10 @@ def test_a_packages_own_tags_count_and_never_a_siblings(geopkg, repo, form):
 
 @pytest.mark.parametrize("tag", ["notes-v1.2.0", "org.example.notes@1.2.0", "package-1.2.0"])
 @pytest.mark.parametrize("folder", [".", "src"])
-def test_the_only_package_is_known_by_its_manifest(geopkg, repo, https, place, tag, folder):
+def test_the_only_package_is_known_by_its_manifest(geopkg, repo, https, workdir, tag, folder):
     repo.commit(under(folder, app(version="1.2.0")), tag)
     repo.commit(under(folder, app(version="1.3.0")), "docs-5.0")
-    repo.git("bundle", "create", place / "package.bundle", "--all")
+    repo.git("bundle", "create", workdir / "package.bundle", "--all")
     assert chosen(geopkg, "install", f"{https.url}/package.git") == ("1.2.0", tag)
     assert chosen(geopkg, "install", f"{https.url}/package.git", "--offline") == ("1.2.0", tag)
     assert geopkg.ok("validate", "package.bundle").package["version"] == "1.2.0"
@@ -149,18 +149,18 @@ def test_a_path_that_was_asked_for_is_kept_to(geopkg, repo):
     repo.commit(under("new", app("demo", version="2.0.0")), "v2.0.0")
     result = geopkg("update")
     assert result.outcome == (1, "manifest-missing")
-    assert "--path DIR --force" in result.finding("manifest-missing")["hint"]
+    assert "--path DIR --force" in result.diagnostic("manifest-missing")["hint"]
 
 
 def test_a_package_that_is_younger_than_the_last_tag_names_that_cause(geopkg, repo):
     repo.commit(app(), "v1.0.0")
     repo.commit(two("1.0.0"))
-    hint = geopkg("install", repo.url, "--path", "x").finding("manifest-missing")["hint"]
+    hint = geopkg("install", repo.url, "--path", "x").diagnostic("manifest-missing")["hint"]
     assert "at the tag v1.0.0" in hint
 
 
-def test_two_copies_of_a_moved_package_are_not_guessed_between(geopkg, folder):
-    source = folder(under("a", app()) | under("b", app("other")))
+def test_two_copies_of_a_moved_package_are_not_guessed_between(geopkg, write_source):
+    source = write_source(under("a", app()) | under("b", app("other")))
     geopkg.ok("install", source, "--all")
     (source / "a").rename(source / "c")
     write(source, under("d", app()))

@@ -47,10 +47,10 @@ def test_a_tag_that_agrees_is_taken(geopkg, repo, url, tag, version):
     assert chosen(geopkg, "install", url) == (version, tag)
 
 
-def test_every_command_chooses_the_same_release(geopkg, repo, url, place, project):
+def test_every_command_chooses_the_same_release(geopkg, repo, url, workdir, project):
     repo.commit(app(version="1.0.0"), "v2")
     repo.commit(app(version="1.4.0"), "v1.4.0")
-    repo.git("bundle", "create", place / "package.bundle", "--all")
+    repo.git("bundle", "create", workdir / "package.bundle", "--all")
     project(url)
     geopkg.ok("source", "add", url)
     for command in (
@@ -67,7 +67,9 @@ def test_every_command_chooses_the_same_release(geopkg, repo, url, place, projec
 
     geopkg.ok("install", url, "--ref", "^1")
     assert geopkg.ok("outdated").json["held_back"] == []
-    assert "a short tag" in geopkg("install", url, "--ref", "^2").finding("ref-not-found")["hint"]
+    assert (
+        "a short tag" in geopkg("install", url, "--ref", "^2").diagnostic("ref-not-found")["hint"]
+    )
     geopkg.ok("install", url, "--ref", "v2")
     assert chosen(geopkg, "install", url, "--ref", "*", "--offline") == ("1.4.0", "v1.4.0")
 

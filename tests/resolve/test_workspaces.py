@@ -39,8 +39,8 @@ def test_the_one_bundle_that_nothing_needs_comes_with_what_it_needs(geopkg, repo
         bundles(intro=[]) | under("src/main/js/apps/sample/domain", bundle("domain")),
     ],
 )
-def test_what_it_does_not_need_stays_behind(geopkg, folder, files):
-    assert geopkg.ok("install", folder(files)).actions == {"intro": "installed"}
+def test_what_it_does_not_need_stays_behind(geopkg, write_source, files):
+    assert geopkg.ok("install", write_source(files)).actions == {"intro": "installed"}
 
 
 @pytest.mark.parametrize(
@@ -52,13 +52,13 @@ def test_what_it_does_not_need_stays_behind(geopkg, folder, files):
         INTRO | under("old/base", bundle("base")),
     ],
 )
-def test_where_there_is_doubt_the_user_chooses(geopkg, folder, files):
-    assert geopkg("install", folder(files)).outcome == (2, "several-packages")
+def test_where_there_is_doubt_the_user_chooses(geopkg, write_source, files):
+    assert geopkg("install", write_source(files)).outcome == (2, "several-packages")
 
 
-def test_a_broken_sibling_that_is_needed_stops_it_all(geopkg, folder):
+def test_a_broken_sibling_that_is_needed_stops_it_all(geopkg, write_source):
     files = bundles(intro=["driver"], driver={"layer": "gone"})
-    assert geopkg("install", folder(files)).outcome == (1, "file-missing")
+    assert geopkg("install", write_source(files)).outcome == (1, "file-missing")
     assert not geopkg.root.exists()
 
 
@@ -74,11 +74,14 @@ def test_a_path_may_be_a_packages_name(geopkg, repo, project, name):
         assert geopkg.ok("sync", "--root", root).actions == {"notes": "installed"}
 
 
-def test_a_folder_comes_before_a_name_and_a_name_may_be_ambiguous(geopkg, folder):
+def test_a_folder_comes_before_a_name_and_a_name_may_be_ambiguous(geopkg, write_source):
     files = under("a/x", app("notes")) | under("b/x", app("tides")) | under("notes", app("other"))
-    assert geopkg.ok("install", folder(files), "--path", "notes").package["folder_name"] == "other"
-    assert geopkg("install", folder(files), "--path", "x").outcome == (2, "several-packages")
-    assert geopkg("install", folder(files), "--path", "y").outcome == (1, "manifest-missing")
+    assert (
+        geopkg.ok("install", write_source(files), "--path", "notes").package["folder_name"]
+        == "other"
+    )
+    assert geopkg("install", write_source(files), "--path", "x").outcome == (2, "several-packages")
+    assert geopkg("install", write_source(files), "--path", "y").outcome == (1, "manifest-missing")
 
 
 def test_only_the_family_is_downloaded(geopkg, repo, link):

@@ -26,9 +26,9 @@ def run_search(geopkg):
 
 
 @pytest.fixture
-def publish(geopkg, folder, monkeypatch):
+def publish(geopkg, write_source, monkeypatch):
     monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
-    package = folder(signed(app()))
+    package = write_source(signed(app()))
     return lambda url: geopkg("publish", package, "--relay", url)
 
 
@@ -89,7 +89,7 @@ def test_search_and_publish_use_the_sources_filter_kind(geopkg, relay, publish):
     assert geopkg.ok("search").package["id"] == "org.example.notes"
 
     file.write_text(file.read_text().replace("30079", '"many"'))
-    assert "filter_kind" in geopkg.ok("search").finding("source-dead")["message"]
+    assert "filter_kind" in geopkg.ok("search").diagnostic("source-dead")["message"]
 
 
 @pytest.mark.parametrize("elsewhere", [False, True])
@@ -156,10 +156,10 @@ def test_publish_answers_a_challenge_that_comes_after_the_refusal(relay, publish
 
 
 def test_publish_and_search_work_on_a_real_relay_with_login_cap_and_deletion(
-    geopkg, publish, place
+    geopkg, publish, workdir
 ):
     now = int(time.time())
-    with real_relay(place / "relay", writer=AUTHOR, cap=50) as url, connect(url) as socket:
+    with real_relay(workdir / "relay", writer=AUTHOR, cap=50) as url, connect(url) as socket:
         result = publish(url)
         assert (result.changed, result.warnings) == (True, [])
         assert not publish(url).changed

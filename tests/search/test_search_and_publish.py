@@ -16,14 +16,16 @@ def ids_and_versions(result):
     return [(package["id"], package["version"]) for package in result.json["packages"]]
 
 
-def test_a_new_package_can_be_published_found_and_installed_elsewhere(geopkg, repo, daemon, place):
-    work, key = place / "weather", ("--key-file", "key.nsec")
+def test_a_new_package_can_be_published_found_and_installed_elsewhere(
+    geopkg, repo, daemon, workdir
+):
+    work, key = workdir / "weather", ("--key-file", "key.nsec")
     npub = geopkg.ok("keygen", "key.nsec").json["npub"]
     geopkg.ok("init", work, "--repository", f"{daemon.url}/package.git")
     geopkg.ok("sign", work, *key)
     repo.commit(read(work))
 
-    with real_relay(place / "relay") as url:
+    with real_relay(workdir / "relay") as url:
         assert geopkg.ok("publish", work, "--relay", url, *key).json["relays"][0]["accepted"]
         assert not geopkg.ok("publish", work, "--relay", url, *key).changed
         manifest = work / "manifest.json"
@@ -32,7 +34,7 @@ def test_a_new_package_can_be_published_found_and_installed_elsewhere(geopkg, re
         repo.commit(read(work))
         assert geopkg.ok("publish", work, "--relay", url, *key).changed
 
-        other = ("--root", place / "other")
+        other = ("--root", workdir / "other")
         geopkg.ok("source", "add", url, *other)
         offer = geopkg.ok("search", "WEATHER", *other).package
         assert (offer["version"], offer["author_npub"], offer["installed"]) == (
@@ -134,7 +136,7 @@ def test_two_authors_of_one_id_are_both_listed_and_install_needs_a_choice(
     repo.commit(under("a", signed(app())) | under("b", app("other")))
     relay(replying_with(announcement(f"{daemon.url}/package"), announcement(key=STRANGER, at=5000)))
     assert len(ids_and_versions(geopkg("search"))) == 2
-    message = geopkg("install", "org.example.notes").finding("several-authors")["message"]
+    message = geopkg("install", "org.example.notes").diagnostic("several-authors")["message"]
     assert AUTHOR.public.npub in message and STRANGER.public.npub in message
     assert geopkg.ok("install", "org.example.notes", "--author", AUTHOR.public.npub).changed
 
@@ -155,7 +157,7 @@ def test_a_bad_relay_is_a_warning_and_other_relays_are_still_used(geopkg, relay,
     relay(replying_with(announcement()))
     result = geopkg.ok("search", "--timeout", "3" if words in ("timed out", "slow down") else "30")
     assert len(ids_and_versions(result)) == 1
-    assert words in result.finding("source-dead")["message"]
+    assert words in result.diagnostic("source-dead")["message"]
 
 
 def test_search_follows_nip_01_and_pages_past_a_relays_limit(geopkg, relay):
@@ -177,7 +179,7 @@ def test_search_follows_nip_01_and_pages_past_a_relays_limit(geopkg, relay):
     ]
 
 
-def test_publish_reports_a_relays_reason(geopkg, relay, folder, monkeypatch):
+def test_publish_reports_a_relays_reason(geopkg, relay, write_source, monkeypatch):
     def refusing(verb, subject, *rest):
         yield ["OK", "0" * 64, True, "about another event"]
         if verb == "EVENT":
@@ -187,19 +189,22 @@ def test_publish_reports_a_relays_reason(geopkg, relay, folder, monkeypatch):
 
     monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
     url = relay(refusing)
-    result = geopkg("publish", folder(signed(app())), "--relay", url)
+    result = geopkg("publish", write_source(signed(app())), "--relay", url)
     assert result.outcome == (3, "relay-refused")
     assert "blocked: members only" in result.json["relays"][0]["message"]
 
-    assert geopkg("publish", folder(app()), "--relay", url).outcome == (5, "signature-required")
-    local = folder(signed(app(repository="file:///srv/notes")))
+    assert geopkg("publish", write_source(app()), "--relay", url).outcome == (
+        5,
+        "signature-required",
+    )
+    local = write_source(signed(app(repository="file:///srv/notes")))
     assert geopkg("publish", local, "--relay", url).outcome == (1, "repository-unusual")
 
 
-def test_publish_gives_up_on_a_relay_that_sends_too_much(geopkg, relay, folder, monkeypatch):
+def test_publish_gives_up_on_a_relay_that_sends_too_much(geopkg, relay, write_source, monkeypatch):
     monkeypatch.setenv("GEOPKG_NSEC", AUTHOR.nsec)
     url = relay(lambda *request: itertools.repeat("x" * 100_000))
-    assert geopkg("publish", folder(signed(app())), "--relay", url).outcome == (
+    assert geopkg("publish", write_source(signed(app())), "--relay", url).outcome == (
         3,
         "relay-excessive",
     )

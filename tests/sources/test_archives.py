@@ -13,9 +13,9 @@ LITTER = {"__MACOSX/notes/._main.js": "x", ".DS_Store": "x", "._notes": "x"}
 
 
 @pytest.fixture
-def install(geopkg, place):
+def install(geopkg, workdir):
     def from_archive(data, *options):
-        (place / "package.zip").write_bytes(data)
+        (workdir / "package.zip").write_bytes(data)
         return geopkg("install", "package.zip", *options)
 
     return from_archive
@@ -128,10 +128,10 @@ def test_a_stalled_download_times_out(geopkg, web):
     assert result.outcome == (3, "source-timeout")
 
 
-def test_a_bundle_can_be_downloaded(geopkg, web, repo, place):
+def test_a_bundle_can_be_downloaded(geopkg, web, repo, workdir):
     commit = repo.commit(app())
-    repo.git("bundle", "create", place / "a.bundle", "--all")
-    web.routes["/a.bundle"] = (place / "a.bundle").read_bytes()
+    repo.git("bundle", "create", workdir / "a.bundle", "--all")
+    web.routes["/a.bundle"] = (workdir / "a.bundle").read_bytes()
     assert geopkg("install", f"{web.url}/a.bundle").package["commit_hash"] == commit
 
 

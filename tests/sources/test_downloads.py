@@ -19,14 +19,14 @@ def large(size=4 * MB):
 
 
 @pytest.mark.parametrize("headers", [{"ETag": '"1"'}, {}])
-def test_a_download_that_is_cut_goes_on_by_ranges(geopkg, https, link, place, headers):
+def test_a_download_that_is_cut_goes_on_by_ranges(geopkg, https, link, workdir, headers):
     files = large()
     https.routes["/a.zip"] = file_route(make_zip(files), headers)
     link.byte_limit = lambda number: 1.5 * MB
     geopkg.ok("install", f"{link.url}/a.zip")
     assert read(geopkg.installed / "notes")["map.bin"] == files["map.bin"]
     assert (link.connections, link.bytes_down < 4.2 * MB) == (3, True)
-    assert read(place / "cache/arriving") == {}
+    assert read(workdir / "cache/arriving") == {}
 
 
 def test_the_next_command_goes_on_from_what_arrived(geopkg, https, link):
@@ -64,10 +64,10 @@ def test_a_server_without_ranges_is_not_tried_for_ever(geopkg, https, link):
     assert link.connections <= 7
 
 
-def test_a_file_that_is_refused_is_not_gone_on_from(geopkg, https, place):
+def test_a_file_that_is_refused_is_not_gone_on_from(geopkg, https, workdir):
     https.routes["/a.zip"] = file_route(make_zip(large(10_000)))
     assert geopkg("install", f"{https.url}/a.zip", "--sha256", "0" * 64).code == 5
-    assert read(place / "cache/arriving") == {}
+    assert read(workdir / "cache/arriving") == {}
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,8 @@ def test_an_encoding_cannot_unpack_past_the_limit(geopkg, https, monkeypatch):
     assert geopkg("install", f"{https.url}/a.zip").outcome == (3, "download-too-large")
 
 
-def test_a_download_needs_no_cache(geopkg, https, link, place):
-    (place / "cache").write_text("a file")
+def test_a_download_needs_no_cache(geopkg, https, link, workdir):
+    (workdir / "cache").write_text("a file")
     https.routes["/a.zip"] = file_route(make_zip(large(300_000)))
     link.byte_limit = lambda number: 200_000
     assert geopkg("install", f"{link.url}/a.zip").outcome == (0,)

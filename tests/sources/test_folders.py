@@ -22,8 +22,8 @@ def test_with_a_ref_a_folder_means_a_commit(geopkg, repo):
 
 
 @pytest.mark.parametrize("ignore_file", [".gitignore", "lib/.gitignore"])
-def test_ignore_files_count_outside_a_repository(geopkg, folder, ignore_file):
-    geopkg.ok("install", folder(app(files={ignore_file: "*.log\n", "lib/a.log": "x"})))
+def test_ignore_files_count_outside_a_repository(geopkg, write_source, ignore_file):
+    geopkg.ok("install", write_source(app(files={ignore_file: "*.log\n", "lib/a.log": "x"})))
     assert "lib/a.log" not in read(geopkg.installed / "notes")
 
 
@@ -33,25 +33,25 @@ def test_a_folder_that_its_repository_ignores_whole_is_still_a_package(geopkg, r
     assert geopkg("install", write(repo.folder / place_in_it, app())).outcome == (0,)
 
 
-def test_a_folders_git_configuration_runs_nothing(geopkg, repo, place):
+def test_a_folders_git_configuration_runs_nothing(geopkg, repo, workdir):
     repo.commit(app())
-    repo.git("config", "core.fsmonitor", f"touch {place}/ran; false")
+    repo.git("config", "core.fsmonitor", f"touch {workdir}/ran; false")
     geopkg.ok("install", repo.folder)
-    assert not (place / "ran").exists()
+    assert not (workdir / "ran").exists()
 
 
-def test_a_bare_repository_means_a_commit(geopkg, repo, place):
+def test_a_bare_repository_means_a_commit(geopkg, repo, workdir):
     commit = repo.commit(app())
-    repo.git("clone", "--bare", ".", place / "bare")
-    assert geopkg("install", place / "bare").package["commit_hash"] == commit
+    repo.git("clone", "--bare", ".", workdir / "bare")
+    assert geopkg("install", workdir / "bare").package["commit_hash"] == commit
 
 
 def test_a_missing_folder_exits_3(geopkg):
     assert geopkg("install", "./nothing").outcome == (3, "source-not-found")
 
 
-def test_an_unreadable_file_exits_3(unprivileged, folder):
-    source = folder(app())
+def test_an_unreadable_file_exits_3(unprivileged, write_source):
+    source = write_source(app())
     (source / "main.js").chmod(0)
     assert unprivileged("install", source).outcome == (3, "source-unreadable")
 
@@ -64,14 +64,16 @@ def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo, other_
     assert os.listdir(other_disk) == []
 
 
-def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, folder):
-    source = folder(app())
+def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, write_source):
+    source = write_source(app())
     assert geopkg.ok("install", source, "--root", source / "trial").changed
     assert not geopkg.ok("install", source, "--root", source / "trial").changed
 
 
-def test_naming_the_manifest_points_to_its_folder(geopkg, folder):
-    source = folder(app())
+def test_naming_the_manifest_points_to_its_folder(geopkg, write_source):
+    source = write_source(app())
     assert (
-        geopkg("validate", source / "manifest.json").finding("usage")["hint"].endswith(source.name)
+        geopkg("validate", source / "manifest.json")
+        .diagnostic("usage")["hint"]
+        .endswith(source.name)
     )

@@ -75,7 +75,7 @@ class CommandResult:
         """The exit code, then the codes of the errors."""
         return (self.code, *self.errors)
 
-    def finding(self, code):
+    def diagnostic(self, code):
         """Return the first diagnostic with this code."""
         return next(item for item in self.json["diagnostics"] if item["code"] == code)
 

@@ -84,12 +84,12 @@ class MaintainedIndex:
         folder = IndexFolder(self.path)
         return folder.open_catalogue(folder.read_head())
 
-    def listed(self, slug="notes"):
+    def entry(self, slug="notes"):
         """Return the catalogue's entry for `org.example.SLUG`."""
         return self.catalogue().find(f"org.example.{slug}")
 
     def versions(self, slug="notes"):
-        return [version.version for version in self.listed(slug).versions]
+        return [version.version for version in self.entry(slug).versions]
 
     def publish_entries(self, *entries):
         """Sign and publish these catalogue entries, bypassing the checks of `index add`."""
@@ -99,7 +99,7 @@ class MaintainedIndex:
 
     def fill(self, count):
         """Add copies of the `notes` entry under new ids. They can be listed but not installed."""
-        notes = self.listed()
+        notes = self.entry()
         self.publish_entries(
             *(
                 replace(

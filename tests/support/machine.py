@@ -41,12 +41,12 @@ class Machine:
     Creating it runs the command once, to learn the `old_contents` and the `new_contents`.
     """
 
-    def __init__(self, geopkg, place, name, backups_dir):
+    def __init__(self, geopkg, workdir, name, backups_dir):
         self.geopkg, self.command, self.backups_dir = geopkg, COMMANDS[name], backups_dir
-        self.disks = [place / "machine", place / "card"]
-        geopkg.root = place / "machine/root"
+        self.disks = [workdir / "machine", workdir / "card"]
+        geopkg.root = workdir / "machine/root"
         geopkg.installed = geopkg.root / "installed"
-        self._prepare(place, name)
+        self._prepare(workdir, name)
 
         self.initial_backup = self.save()
         self.old_contents = self.contents()
@@ -54,31 +54,31 @@ class Machine:
         self.new_contents = self.contents()
         assert set(geopkg("verify").errors) <= {"file-changed", "file-extra"}
 
-    def _prepare(self, place, name):
+    def _prepare(self, workdir, name):
         geopkg = self.geopkg
-        write(place / "notes", app())
-        write(place / "ruler", bundle())
-        geopkg.ok("install", write(place / "tides", extension(apps=["tracker", "chat"])))
+        write(workdir / "notes", app())
+        write(workdir / "ruler", bundle())
+        geopkg.ok("install", write(workdir / "tides", extension(apps=["tracker", "chat"])))
         write(geopkg.root, _USER_DATA)
         write(geopkg.installed, {"tides/main.js": "edited", os.fsdecode(b"tides/caf\xe9"): "mine"})
         (geopkg.installed / "tides/exports").mkdir()
         write(
-            place, {"machine/geopkg.toml": _PROJECT_FILE, "card/bundles/theirs/a.js": "someone's"}
+            workdir, {"machine/geopkg.toml": _PROJECT_FILE, "card/bundles/theirs/a.js": "someone's"}
         )
-        write(place / "tides", _NEWER_VERSION)
+        write(workdir / "tides", _NEWER_VERSION)
         if name == "rollback":
             geopkg.ok("update")
         if name == "sync":
             geopkg.ok("install", "notes")
         if name == "update under a new name":
-            write(place / "tides", with_fields(_NEWER_VERSION, folder_name="currents"))
+            write(workdir / "tides", with_fields(_NEWER_VERSION, folder_name="currents"))
         if name == "update through a link":
-            moved = shutil.move(geopkg.installed / "tides", place / "card")
+            moved = shutil.move(geopkg.installed / "tides", workdir / "card")
             (geopkg.installed / "tides").symlink_to(moved)
         if name == "update on another disk":
             geopkg.ok("install", "ruler", "--into", "card/bundles")
-            write(place / "card/bundles/ruler", {"notes.txt": "mine"})
-            write(place / "ruler", bundle(version="2.0.0"))
+            write(workdir / "card/bundles/ruler", {"notes.txt": "mine"})
+            write(workdir / "ruler", bundle(version="2.0.0"))
 
     def save(self):
         """Back up both disks, and return the backup for `restore`."""

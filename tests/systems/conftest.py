@@ -10,7 +10,7 @@ from support.systems import MacosDrive, WindowsDisk, WindowsPathLimit, WindowsPr
 
 
 @pytest.fixture
-def patch(place):
+def patch(workdir):
     """Like `monkeypatch`, but undone before the test's folder is deleted."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(networking, "urllib", urllib, raising=False)  # imported only off Linux

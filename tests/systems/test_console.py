@@ -12,15 +12,15 @@ pytestmark = linux_only
 
 
 @pytest.fixture
-def source(geopkg, place):
-    folder = write(place / "josé 😀", app(name="Diário"))
+def source(geopkg, workdir):
+    folder = write(workdir / "josé 😀", app(name="Diário"))
     geopkg.ok("install", folder)
     return folder
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp932", "utf-16", "ascii"])
-def test_sync_reads_the_output_of_freeze_in_any_encoding(geopkg, source, place, encoding):
-    with (place / "geopkg.toml").open("wb") as file:
+def test_sync_reads_the_output_of_freeze_in_any_encoding(geopkg, source, workdir, encoding):
+    with (workdir / "geopkg.toml").open("wb") as file:
         geopkg.process("freeze", stdout=file, env=os.environ | {"PYTHONIOENCODING": encoding})
     assert geopkg.ok("sync", "--root", "another").actions == {"notes": "installed"}
 

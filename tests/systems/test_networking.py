@@ -22,27 +22,27 @@ def url(https, repo, patch):
     return f"{https.url}/package.git"
 
 
-def test_macos_trusts_the_systems_authorities_and_no_others(macos, geopkg, url, place, patch):
-    patch.setattr(networking, "_MACOS_CA_FILE", str(place / "none.pem"))
+def test_macos_trusts_the_systems_authorities_and_no_others(macos, geopkg, url, workdir, patch):
+    patch.setattr(networking, "_MACOS_CA_FILE", str(workdir / "none.pem"))
     assert geopkg("install", url).outcome == (3, "git-failed")
-    patch.setattr(networking, "_MACOS_CA_FILE", str(place / "authority.pem"))
+    patch.setattr(networking, "_MACOS_CA_FILE", str(workdir / "authority.pem"))
     assert geopkg("install", url).outcome == (0,)
 
 
 def test_the_schannel_backend_trusts_the_system_as_well_as_gits_ca_file(
-    geopkg, url, git_config, place, patch
+    geopkg, url, git_config, workdir, patch
 ):
-    trustme.CA().cert_pem.write_to_path(place / "bundle.pem")
-    git_config("http.sslCAInfo", place / "bundle.pem")
-    patch.setenv("SSL_CERT_FILE", str(place / "authority.pem"))
+    trustme.CA().cert_pem.write_to_path(workdir / "bundle.pem")
+    git_config("http.sslCAInfo", workdir / "bundle.pem")
+    patch.setenv("SSL_CERT_FILE", str(workdir / "authority.pem"))
     assert geopkg("install", url).outcome == (3, "git-failed")
     git_config("http.sslBackend", "schannel")
     assert geopkg("install", url).outcome == (0,)
 
 
-def test_a_proxy_in_the_systems_settings_is_used(macos, geopkg, https, repo, started, patch):
+def test_a_proxy_in_the_systems_settings_is_used(macos, geopkg, https, repo, start_server, patch):
     repo.commit(app())
-    proxy = started(Proxy("http"))
+    proxy = start_server(Proxy("http"))
     patch.setattr(urllib.request, "getproxies", lambda: {"https": proxy.url})
     geopkg.ok("install", f"{https.url}/package.git")
     assert proxy.connections > 0

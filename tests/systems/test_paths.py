@@ -51,8 +51,8 @@ def test_the_long_prefix_is_added_once_and_can_be_stripped(windows_paths, path, 
 
 
 @pytest.mark.parametrize("store", ["root", f"{DEEP}/root"])
-def test_a_package_can_be_managed_at_paths_past_260_characters(windows, geopkg, place, store):
-    limit, root = windows.path_limit, place / store
+def test_a_package_can_be_managed_at_paths_past_260_characters(windows, geopkg, workdir, store):
+    limit, root = windows.path_limit, workdir / store
     installed = root / "installed/notes"
 
     def run(*arguments):
@@ -61,7 +61,7 @@ def test_a_package_can_be_managed_at_paths_past_260_characters(windows, geopkg, 
         return result
 
     with simulation_suspended():
-        source = write(place / "source", app(files={f"{DEEP}/a.txt": "1", f"{DEEP}/b.txt": "1"}))
+        source = write(workdir / "source", app(files={f"{DEEP}/a.txt": "1", f"{DEEP}/b.txt": "1"}))
     run("install", source)
     with simulation_suspended():
         write(installed, {f"data/{DEEP}/log": "data", f"{DEEP}/b.txt": "edited"})
@@ -82,18 +82,18 @@ def test_a_package_can_be_managed_at_paths_past_260_characters(windows, geopkg, 
         assert [path for path, data in read(root).items() if b"\\\\?" in data] == []
 
 
-def test_a_project_syncs_into_a_folder_past_260_characters(windows, geopkg, project, place):
+def test_a_project_syncs_into_a_folder_past_260_characters(windows, geopkg, project, workdir):
     limit = windows.path_limit
     with simulation_suspended():
-        source = write(place / "source", bundle(files={f"{DEEP}/a.txt": "1"}))
-        (place / DEEP / "bundles").mkdir(parents=True)
+        source = write(workdir / "source", bundle(files={f"{DEEP}/a.txt": "1"}))
+        (workdir / DEEP / "bundles").mkdir(parents=True)
     project({"source": str(source), "into": f"{DEEP}/bundles"})
     assert [geopkg.ok("sync").changed for _ in range(2)] == [True, False]
     with simulation_suspended():
-        (place / DEEP / "bundles/ruler" / DEEP / "a.txt").unlink()
+        (workdir / DEEP / "bundles/ruler" / DEEP / "a.txt").unlink()
     assert geopkg.ok("sync").changed
     geopkg.ok("remove", "ruler", "--yes")
 
     assert limit.refused == []
     with simulation_suspended():
-        assert read(place / DEEP) == {}
+        assert read(workdir / DEEP) == {}

@@ -20,15 +20,15 @@ pytestmark = linux_only
 
 
 @pytest.fixture
-def fake_ssh(place, repo, patch):
+def fake_ssh(workdir, repo, patch):
     """Replace ssh with a shell script, which can call `serve` to answer git. Returns the URL."""
 
     def use(script):
         repo.commit(app())
         serve = f"serve() {{ git upload-pack {repo.folder}; }}"
-        write(place, {"transport": f"#!/bin/sh\n{serve}\n{script}\n"})
-        (place / "transport").chmod(0o755)
-        patch.setenv("GIT_SSH", str(place / "transport"))
+        write(workdir, {"transport": f"#!/bin/sh\n{serve}\n{script}\n"})
+        (workdir / "transport").chmod(0o755)
+        patch.setenv("GIT_SSH", str(workdir / "transport"))
         patch.setenv("GIT_SSH_VARIANT", "simple")
         return "ssh://host.test/package.git"
 
@@ -42,14 +42,14 @@ def test_output_from_a_running_git_resets_the_timeout(windows, geopkg, fake_ssh,
     assert geopkg("install", url, "--timeout", "1").outcome == (0,)
 
 
-def test_the_size_of_a_growing_pack_is_not_read_from_a_stale_listing(windows, place):
-    (place / "pack").write_bytes(b"PACK")
-    stale = SimpleNamespace(path=str(place / "pack"), stat=lambda: SimpleNamespace(st_size=0))
+def test_the_size_of_a_growing_pack_is_not_read_from_a_stale_listing(windows, workdir):
+    (workdir / "pack").write_bytes(b"PACK")
+    stale = SimpleNamespace(path=str(workdir / "pack"), stat=lambda: SimpleNamespace(st_size=0))
     assert files.fresh_stat(stale).st_size == 4
 
 
-def test_killing_git_kills_its_children(windows, geopkg, fake_ssh, place):
-    url = fake_ssh(f"sleep 600 & echo $! >>{place}/started; wait")
+def test_killing_git_kills_its_children(windows, geopkg, fake_ssh, workdir):
+    url = fake_ssh(f"sleep 600 & echo $! >>{workdir}/started; wait")
     assert geopkg("install", url, "--timeout", "0.3").outcome == (3, "source-timeout")
 
     def is_running(pid):
@@ -58,7 +58,7 @@ def test_killing_git_kills_its_children(windows, geopkg, fake_ssh, place):
         except psutil.NoSuchProcess:
             return False
 
-    started = [int(pid) for pid in (place / "started").read_text().split()]
+    started = [int(pid) for pid in (workdir / "started").read_text().split()]
     wait_until(lambda: not any(map(is_running, started)), seconds=10)
 
 
@@ -92,12 +92,12 @@ def check_failure(script):
 
 
 @pytest.fixture
-def run_in_checker(place, patch):
+def run_in_checker(workdir, patch):
     """Make each checking process run a line of Python instead of setting its CPU timer."""
 
     def run(line):
         start = f"import os, signal\ndef instead(*timer):\n    {line}\nsignal.setitimer = instead\n"
-        patch.setenv("PYTHONPATH", str(write(place / "site", {"sitecustomize.py": start})))
+        patch.setenv("PYTHONPATH", str(write(workdir / "site", {"sitecustomize.py": start})))
 
     return run
 

@@ -96,8 +96,8 @@ def test_other_files_are_skipped_even_if_the_server_refuses_blobs_by_id(
     assert https.bytes_sent < 10_000
 
 
-def test_a_moved_repository_is_followed(without_git, https, url, started, place, tls):
-    old = started(WebServer(place, tls))
+def test_a_moved_repository_is_followed(without_git, https, url, start_server, workdir, tls):
+    old = start_server(WebServer(workdir, tls))
     old.intercept = lambda request: request.reply(
         301, headers={"Location": https.url + request.path.replace("/old", "/package")}
     )
@@ -129,14 +129,14 @@ def test_a_refusal_is_understood_in_a_chunked_response(without_git, https, url):
     assert without_git("install", url).outcome == (0,)
 
 
-def test_dulwichs_server_is_understood(without_git, repo, started):
+def test_dulwichs_server_is_understood(without_git, repo, start_server):
     """dulwich is an independent implementation, which supports only version 0 and is strict."""
     repo.commit(under("one", app()))
     old = repo.head()
     repo.commit(under("one", app(version="2.0.0")))
     with Repo(repo.folder) as served:
         application = make_wsgi_chain(DictBackend({"/": served}))
-        url = f"http://127.0.0.1:{started(make_server('127.0.0.1', 0, application)).server_port}/"
+        url = f"http://127.0.0.1:{start_server(make_server('127.0.0.1', 0, application)).server_port}/"
         assert without_git("install", url, "--ref", old).package["version"] == "1.0.0"
         assert without_git("install", url).package["version"] == "2.0.0"
 
@@ -145,7 +145,7 @@ def test_a_dumb_server_is_left_to_git(geopkg, without_git, repo, https, url):
     repo.git("update-server-info")
     files = read(repo.folder / ".git")
     https.routes = {f"/dumb.git/{path}": data for path, data in files.items()}
-    refusal = without_git("install", f"{https.url}/dumb.git").finding("git-failed")
+    refusal = without_git("install", f"{https.url}/dumb.git").diagnostic("git-failed")
     assert "smart protocol" in refusal["message"]
     assert geopkg.ok("install", f"{https.url}/dumb.git").package["commit_hash"] == repo.head()
 
@@ -186,7 +186,7 @@ def test_a_delta_may_come_before_its_base(geopkg, https, url):
 )
 def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, no_retry_delays, damaged):
     answer_for_blobs(https, damaged)
-    assert "damaged" in geopkg("install", url).finding("source-unreachable")["message"]
+    assert "damaged" in geopkg("install", url).diagnostic("source-unreachable")["message"]
 
 
 def test_an_object_that_would_unpack_past_the_limit_is_not_unpacked(geopkg, https, url):
@@ -205,7 +205,7 @@ def test_a_delta_whose_result_exceeds_the_limit_is_not_applied(geopkg, https, ur
 
 def test_a_file_over_the_limit_is_measured_and_named(geopkg, repo, url):
     repo.commit(app(files={"zeros.bin": bytes(40 * limits.MB)}))
-    assert "zeros.bin" in geopkg("install", url).finding("package-too-large")["hint"]
+    assert "zeros.bin" in geopkg("install", url).diagnostic("package-too-large")["hint"]
 
 
 def test_trees_that_expand_exponentially_are_refused(geopkg, repo, url, git_client):

@@ -187,14 +187,14 @@ def test_many_dropped_connections_do_not_exhaust_file_descriptors(repo, link, ur
 
 
 def test_attempts_that_receive_nothing_leave_no_partial_files(
-    geopkg, link, url, place, no_retry_delays
+    geopkg, link, url, workdir, no_retry_delays
 ):
     link.byte_limit = lambda number: 0
     assert geopkg("install", url, "--ref", "1" * 40).outcome == (3, "source-unreachable")
-    assert os.listdir(place / "cache/arriving") == []
+    assert os.listdir(workdir / "cache/arriving") == []
 
 
-def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, place, no_retry_delays):
+def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, workdir, no_retry_delays):
     repo.commit(large_app())
     link.byte_limit = lambda number: 3 * MB if number == 1 else 0
     assert geopkg("install", url).outcome == (3, "source-unreachable")
@@ -202,18 +202,18 @@ def test_a_download_resumes_after_a_failure(geopkg, repo, link, url, place, no_r
     link.reset()
     geopkg.ok("install", url)
     assert link.bytes_down < 1.1 * MB
-    assert os.listdir(place / "cache/arriving") == []
+    assert os.listdir(workdir / "cache/arriving") == []
 
 
 @posix_only
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_a_download_resumes_after_the_process_is_interrupted(
-    geopkg, repo, link, url, place, ending
+    geopkg, repo, link, url, workdir, ending
 ):
     repo.commit(large_app())
     link.byte_limit, link.stalls = lambda number: 3 * MB, True
     with subprocess.Popen([*COMMAND, "install", url], stderr=subprocess.DEVNULL) as process:
-        arriving = place / "cache/arriving"
+        arriving = workdir / "cache/arriving"
         wait_until(lambda: sum(file.stat().st_size for file in arriving.glob("*")) > 2.9 * MB)
         process.send_signal(signal.Signals[ending])
     link.reset()
