@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from functools import cache
 
 import pytest
@@ -192,3 +193,18 @@ def test_no_folder_is_listed_in_a_way_that_loses_the_prefix_of_a_long_path():
     nodes = nodes_in("installer") + nodes_in("registry")
     attributes = {node.attr for _, node in nodes if isinstance(node, ast.Attribute)}
     assert attributes & {"glob", "rglob", "iterdir"} == set()
+
+
+def test_the_architecture_page_names_only_paths_and_functions_that_exist():
+    page = (PROJECT / "docs" / "architecture.md").read_text().partition("## Glossary")[0]
+    quoted = set(re.findall(r"`([\w./]+)`", page))
+    paths = {name for name in quoted if "/" in name}
+    assert len(paths) > 50
+    tops = (PROJECT, PROJECT / "installer")
+    assert [path for path in paths if not any((top / path).exists() for top in tops)] == []
+
+    nodes = nodes_in("installer") + nodes_in("registry")
+    defined = {node.name for _, node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    walkthrough = page.partition("## One install")[2].partition("## Where")[0]
+    names = re.findall(r"`(?:(\w+)\.)?(\w+)(?<!json)`", walkthrough)
+    assert {part for name in names for part in name if part} - defined == set()

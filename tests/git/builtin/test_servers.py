@@ -136,7 +136,8 @@ def test_dulwichs_server_is_understood(without_git, repo, start_server):
     repo.commit(under("one", app(version="2.0.0")))
     with Repo(repo.folder) as served:
         application = make_wsgi_chain(DictBackend({"/": served}))
-        url = f"http://127.0.0.1:{start_server(make_server('127.0.0.1', 0, application)).server_port}/"
+        web_server = start_server(make_server("127.0.0.1", 0, application))
+        url = f"http://127.0.0.1:{web_server.server_port}/"
         assert without_git("install", url, "--ref", old).package["version"] == "1.0.0"
         assert without_git("install", url).package["version"] == "2.0.0"
 
