@@ -42,7 +42,7 @@ _FOREIGN_OPTIONS = {
 }
 
 
-def run(arguments: list[str], checkers: object = None) -> int:
+def run_command_line(arguments: list[str], checkers: object = None) -> int:
     """Run one command line, print its result or its error, and return the exit code.
 
     `checkers` is the pool of checking processes, if it has been started already.

@@ -24,10 +24,10 @@ def main() -> NoReturn:
     try:
         checkers = _start_checkers(sys.argv[1:])
         # Imported here, so that the checking process is already starting while typer loads.
-        from .app import run
+        from .app import run_command_line
 
         is_completing = "_GEOPKG_COMPLETE" in os.environ
-        code = run(sys.argv[1:] or ([] if is_completing else ["--help"]), checkers)
+        code = run_command_line(sys.argv[1:] or ([] if is_completing else ["--help"]), checkers)
     except KeyboardInterrupt:
         code = _EXIT_INTERRUPTED
 

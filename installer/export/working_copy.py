@@ -7,7 +7,7 @@ from geopkg.registry.layout import GEOGRAM
 from geopkg.registry.package import Package
 from geopkg.registry.root import absolute_path
 
-from ..formats.discovery import PackageLocation, PackageScanner
+from ..formats.scanner import PackageLocation, PackageScanner
 from ..formats.table import FORMATS
 from ..models.tree import LocalRevision, Revision, Tree
 from ..nostr.keys import SecretKey

@@ -140,7 +140,7 @@ def _resolve_default_branch(list_refs: ListRefs) -> RefTarget:
 def _raise_no_matching_tag(ref: str, list_refs: ListRefs) -> NoReturn:
     refs = list_refs(STANDARD_REFS)
     hint = _describe_refs(refs)
-    if any(release.is_short_tag for tag in refs.tags for release in parse_release_tag(tag)):
+    if any(release.needs_confirmation for tag in refs.tags for release in parse_release_tag(tag)):
         hint += "; a short tag such as v2 matches only if its manifest has that version"
     raise fetch_error("ref-not-found", f"no tag of the package matches {quoted(ref)}", hint)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 
 RefPrefixes = tuple[str, ...]
 """Selects the refs whose full names start with one of these strings."""
@@ -21,7 +21,7 @@ _FULL_ID = re.compile(r"[0-9a-fA-F]{40}|[0-9a-fA-F]{64}")
 
 
 @dataclass(frozen=True)
-class RefTarget(Version):
+class RefTarget(SourceVersion):
     """The commit that a ref leads to, with the details that are needed to fetch it."""
 
     tag_object: str | None = None

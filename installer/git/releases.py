@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.versions import LooseVersion, VersionRange, parse_version
 
 # A plain number is a build number or a date, unless a "v" comes before it.
@@ -27,12 +27,12 @@ class Release(NamedTuple):
     tag: str
     prefix: str
     """The package name before the number. Empty if the tag is for the whole repository."""
-    version: Version
+    version: SourceVersion
     is_listed: bool = False
     """An index lists this release, so no manifest has to confirm it."""
 
     @property
-    def is_short_tag(self) -> bool:
+    def needs_confirmation(self) -> bool:
         """Whether the tag is a release only if a manifest at the tag states its number.
 
         `v1.2.0` and `demo-v1.2.0` are always releases. Tags such as `v2`, `3.11`, `2024.05.01`
@@ -65,7 +65,7 @@ class Release(NamedTuple):
         return is_build_number or self.number.is_prefix_of(stated)
 
 
-def find_releases(tags: Mapping[str, Version], wanted: VersionRange | None) -> list[Release]:
+def find_releases(tags: Mapping[str, SourceVersion], wanted: VersionRange | None) -> list[Release]:
     """Return the releases in the range, or all stable ones if there is no range, highest first."""
     releases = []
     for tag, version in tags.items():
@@ -77,13 +77,15 @@ def find_releases(tags: Mapping[str, Version], wanted: VersionRange | None) -> l
     return sorted(releases, key=lambda release: release.sort_key)[::-1]
 
 
-def parse_release_tag(tag: str, version: Version | None = None) -> Iterator[Release]:
+def parse_release_tag(tag: str, version: SourceVersion | None = None) -> Iterator[Release]:
     """Yield each way to read the tag as a release. `api-v2-v1.0.0`, for example, has two."""
     for start in _VERSION_START.finditer(tag):
         if number := LooseVersion.parse(tag[start.end() :]):
             prefix = tag[: start.start()]
             has_name = not FILLER_WORDS.issuperset(split_words(prefix))
-            yield Release(number, tag, prefix if has_name else "", version or Version(tag=tag))
+            yield Release(
+                number, tag, prefix if has_name else "", version or SourceVersion(tag=tag)
+            )
 
 
 def parse_tag_version(tag: str) -> LooseVersion | None:

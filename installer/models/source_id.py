@@ -1,4 +1,4 @@
-"""`SourceId` says where packages come from, and `Version` says which state of that source."""
+"""`SourceId` says where packages come from, and `SourceVersion` says which state of that source."""
 
 import os
 import re
@@ -73,7 +73,7 @@ class SourceId:
 
 
 @dataclass(frozen=True)
-class Version:
+class SourceVersion:
     """Identifies one state of a source. A folder or an archive has only one, with no fields set."""
 
     commit: str = ""

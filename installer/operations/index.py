@@ -24,7 +24,7 @@ from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
 from ..index.replicator import Replicator
 from ..index.trust import Edition, SignedHead
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..nostr.keys import SecretKey, validate_npub
 from ..reporting.diagnostics import (
     Diagnostic,
@@ -168,7 +168,7 @@ def _find_upstream_update(
     with attribute_errors_to(entry.id):
         requirement = Requirement.from_record(upstream.source, upstream.ref, upstream.path)
     requirement = replace(requirement, format=entry.format, path_match=PathMatch.HINT)
-    current = Resolved(requirement, Version(upstream.commit), upstream.path)
+    current = Resolved(requirement, SourceVersion(upstream.commit), upstream.path)
 
     session.pool.prestart()
     with attribute_errors_to(str(requirement.source)):

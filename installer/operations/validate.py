@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import chain
 
-from ..formats.discovery import locate_in_source
+from ..formats.scanner import locate_in_source
 from ..inventory.descriptions import describe_package
 from ..planning.dependencies import LocatedPackage, ProviderIndex
 from ..reporting.errors import ExitCode, results_or_raise

@@ -16,7 +16,7 @@ from ..formats.table import get_format
 from ..git.refs import BRANCHES
 from ..models import versions
 from ..models.candidate import Candidate
-from ..models.source_id import Version, is_index_address, is_same_source
+from ..models.source_id import SourceVersion, is_index_address, is_same_source
 from ..models.tree import normalise_path
 from ..reporting.diagnostics import Diagnostic, error, listed
 from ..reporting.errors import ExitCode, GeopkgError, make_error
@@ -237,7 +237,7 @@ def is_live_local_source(entry: ProjectEntry, locked: LockedPackage) -> bool:
 
 def resolve_from_lock(entry: ProjectEntry, locked: LockedPackage) -> Resolved:
     """Return the exact package that the lock file records for an entry."""
-    version = Version(locked.commit, content_hash=locked.content_hash)
+    version = SourceVersion(locked.commit, content_hash=locked.content_hash)
     return Resolved(entry.requirement, version, locked.package_path)
 
 

@@ -17,13 +17,8 @@ from .. import __version__
 from ..cache.cache import Cache
 from ..cache.spool import Spool
 from ..checks.package_files import collect_package_files, follow_link
-from ..formats.discovery import (
-    PackageLocation,
-    PackageScanner,
-    check_manifest_file,
-    locate_in_source,
-)
 from ..formats.protocol import Verdict
+from ..formats.scanner import PackageLocation, PackageScanner, check_manifest_file, locate_in_source
 from ..formats.table import JSON_MANIFEST
 from ..models.tree import Revision, Tree, join_path
 from ..reporting.diagnostics import Diagnostic, has_errors

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ..formats.discovery import PackageLocation, PackageScanner
+from ..formats.scanner import PackageLocation, PackageScanner
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import parse_release_tag, split_words
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import Revision
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import ExitCode, GeopkgError, make_error
@@ -22,7 +22,7 @@ class PackageFinder:
     """Finds the packages that match a requirement in one version of a source."""
 
     def __init__(
-        self, session: Session, source: Source, requirement: Requirement, version: Version
+        self, session: Session, source: Source, requirement: Requirement, version: SourceVersion
     ) -> None:
         self._session = session
         self._source = source

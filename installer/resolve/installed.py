@@ -8,7 +8,7 @@ from geopkg.registry.installed import InstalledPackage
 
 from ..formats.table import get_format
 from ..models.candidate import Candidate
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..reporting.diagnostics import package_command
 from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, fetch_error, make_error
 from ..requirements.requirement import PathMatch, Requirement
@@ -62,7 +62,7 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
         current = _read_resolved(installed)
         if receipt is not None:
             origin = receipt.origin
-            version = Version(origin.commit, origin.tag, content_hash=receipt.content_hash)
+            version = SourceVersion(origin.commit, origin.tag, content_hash=receipt.content_hash)
             return prepare(session, replace(current, version=version))
 
         # With no receipt there is no content hash, so compare what the record says instead.
@@ -88,14 +88,14 @@ def _read_resolved(installed: InstalledPackage) -> Resolved:
             platform=receipt.package.target,
             path_match=PathMatch.FOLDER if origin.path_was_given else PathMatch.HINT,
         )
-        return Resolved(requirement, Version(commit, origin.tag), requirement.path or "")
+        return Resolved(requirement, SourceVersion(commit, origin.tag), requirement.path or "")
 
     # Another program wrote the record, which has only the source and the commit.
     source = record.get_string("source")
     if source:
         requirement = Requirement.from_record(source, format=record.format)
         if requirement.source.kind != "local" or os.path.isabs(source):
-            return Resolved(requirement, Version(commit), "")
+            return Resolved(requirement, SourceVersion(commit), "")
     message = f"the record of {record.id} names no source that geopkg can fetch"
     raise fetch_error("source-not-found", message, "`geopkg install SOURCE --force` records one")
 

@@ -6,7 +6,7 @@ Receipts and lock files from then must stay valid for as long as their sources d
 
 from geopkg.registry.receipts import content_hash
 
-from ..formats.discovery import PackageScanner
+from ..formats.scanner import PackageScanner
 from ..formats.table import FORMATS
 from ..models.tree import LocalRevision, Revision, join_path
 from .checker import CheckResult

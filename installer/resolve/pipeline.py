@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
-from ..formats.discovery import PackageScanner
+from ..formats.scanner import PackageScanner
 from ..models.candidate import Candidate
 from ..models.tree import Tree
 from ..reporting.errors import GeopkgError, SeveralPackagesError, attribute_errors_to

@@ -97,7 +97,7 @@ def _check_and_cache(session: Session, resolved: Resolved, snapshot: Snapshot) -
         _check_matches_index(result.package, snapshot.expected)
 
     _save_to_cache(session, resolved, snapshot, result)
-    origin = resolved.to_origin(_get_address_to_record(session, requirement.source))
+    origin = resolved.to_origin(_choose_address_to_record(session, requirement.source))
     origin = replace(origin, commit=revision.commit, path=result.location.path)
     files = {path: entry.read for path, entry in result.tree.files.items()}
     return Candidate(result.package, origin, result.digests, files, tuple(findings))
@@ -134,7 +134,7 @@ def _save_to_cache(
         session.cache.save_resolution(requirement.source.identity, resolution)
 
 
-def _get_address_to_record(session: Session, source: SourceId) -> str:
+def _choose_address_to_record(session: Session, source: SourceId) -> str:
     """Return the source's address without secrets, for the receipt.
 
     A user name is kept, because it selects the credentials for an update.

@@ -10,7 +10,7 @@ from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
 from ..git.releases import FILLER_WORDS, Release, Words, parse_release_tag, split_words
-from ..models.source_id import SourceId, Version
+from ..models.source_id import SourceId, SourceVersion
 from ..models.versions import LooseVersion
 from ..reporting import shell
 from ..reporting.diagnostics import Diagnostic, attach_package, quoted, warning
@@ -81,7 +81,8 @@ class ReleaseSelector:
         self.has_named_tags = any(release.prefix for release in releases)
         """Whether any tag has a package name in it."""
         self._has_ordinary_numbers = any(
-            not (release.number.starts_with_year or release.is_short_tag) for release in releases
+            not (release.number.starts_with_year or release.needs_confirmation)
+            for release in releases
         )
 
     def find_unnamed(self, among: Sequence[Release] | None = None) -> Release | None:
@@ -108,10 +109,10 @@ class ReleaseSelector:
             return max(named, unnamed, key=lambda release: release.sort_key)
         return named
 
-    def find_short_tag(self, version: Version) -> Release | None:
+    def find_short_tag(self, version: SourceVersion) -> Release | None:
         """Return the release at `version`, if that is a short tag with no package name."""
         for release in self.releases:
-            if release.version == version and release.is_short_tag and not release.prefix:
+            if release.version == version and release.needs_confirmation and not release.prefix:
                 return release
         return None
 
@@ -126,7 +127,7 @@ class ReleaseSelector:
         for skipped, release in enumerate(wanted):
             # 2024.11.15 is a valid version, but beside tags such as v1.4.0 it is probably a date.
             may_be_a_date = release.number.starts_with_year and self._has_ordinary_numbers
-            if not (release.is_short_tag or may_be_a_date):
+            if not (release.needs_confirmation or may_be_a_date):
                 return release
             if skipped < limits.SHORT_TAGS and self._is_confirmed(release):
                 return release
@@ -139,13 +140,15 @@ def create_selector(
     """Return a selector that confirms a short tag if any manifest at that tag has its number."""
 
     def is_confirmed(release: Release) -> bool:
-        numbers = _read_version_numbers(session, source, requirement, release.version)
+        numbers = _fetch_version_numbers(session, source, requirement, release.version)
         return any(map(release.is_confirmed_by, numbers))
 
     return ReleaseSelector(releases, is_confirmed)
 
 
-def find_shared_version(session: Session, source: Source, requirement: Requirement) -> Version:
+def find_shared_version(
+    session: Session, source: Source, requirement: Requirement
+) -> SourceVersion:
     """Return the version that the ref means for a package that has no tags of its own."""
     releases = source.list_releases(requirement.ref)
     release = create_selector(session, source, requirement, releases).find_unnamed()
@@ -197,8 +200,8 @@ def _is_other_packages_tag(
     return any(package and release.matches_number(package.version) for package in packages)
 
 
-def _read_version_numbers(
-    session: Session, source: Source, requirement: Requirement, version: Version
+def _fetch_version_numbers(
+    session: Session, source: Source, requirement: Requirement, version: SourceVersion
 ) -> list[str]:
     """Return the version numbers in a commit's manifests, cached so that updates fetch nothing."""
     # An update names the format and an install usually does not. They should share one entry, so

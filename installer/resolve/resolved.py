@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from geopkg.registry.receipts import Origin
 
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..requirements.requirement import Requirement
 from ..sources.base import Snapshot
 
@@ -20,7 +20,7 @@ class Resolved:
     """
 
     requirement: Requirement
-    version: Version
+    version: SourceVersion
     path: str
     """The package's folder inside the source."""
     snapshot: Snapshot | None = field(default=None, compare=False)

@@ -3,7 +3,7 @@
 from geopkg.registry.hints import Flag
 
 from ..git.ref_resolution import is_floating_ref
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.versions import is_lower
 from ..reporting.diagnostics import command_line
 from ..reporting.errors import ExitCode, GeopkgError, append_hint
@@ -51,7 +51,7 @@ class Resolver:
                 raise
             raise self._suggest_where_to_look(error, version) from None
 
-    def choose_version(self) -> Version:
+    def choose_version(self) -> SourceVersion:
         """Return the version that the requirement's ref means for the wanted package."""
         if self._selector.has_named_tags and self._package is None:
             likely = self._list_likely_versions()
@@ -69,26 +69,26 @@ class Resolver:
             version = find_shared_version(self._session, self._source, self._requirement)
         return self._skip_other_packages_short_tag(version)
 
-    def _list_likely_versions(self) -> list[Version]:
+    def _list_likely_versions(self) -> list[SourceVersion]:
         """Return the releases that are probably the package's, judging by its path alone."""
         shortlist = self._selector.shortlist(TagNames.guess(self._requirement))
         return [each.version for each in (*shortlist.unconfirmed, shortlist.confirmed) if each]
 
-    def _list_newest_versions(self) -> list[Version]:
+    def _list_newest_versions(self) -> list[SourceVersion]:
         head, highest = self._source.find_head(), self._selector.releases[0].version
         return [head, highest] if head else [highest]
 
-    def _choose_own_release(self, package: Metadata) -> Version:
+    def _choose_own_release(self, package: Metadata) -> SourceVersion:
         names = TagNames.from_package(package, self._requirement.source)
         shortlist = self._selector.shortlist(names)
         for release in shortlist.unconfirmed:
-            if release.matches_number(self._read_number(release.version, package)):
+            if release.matches_number(self._fetch_version_number(release.version, package)):
                 return release.version
         if shortlist.confirmed is not None:
             return shortlist.confirmed.version
         return self._source.find_version(self._requirement.ref)
 
-    def _skip_other_packages_short_tag(self, version: Version) -> Version:
+    def _skip_other_packages_short_tag(self, version: SourceVersion) -> SourceVersion:
         """Return `version`, or the next lower release if the package is newer there.
 
         A short tag such as `v2` counts as a release if any package at the tag confirms it. If that
@@ -98,7 +98,7 @@ class Resolver:
         if short_tag is None:
             return version
         package = self._package or self._identify_package(version, prefetch=True)
-        number = self._read_number(version, package) if package else ""
+        number = self._fetch_version_number(version, package) if package else ""
         if self.is_ambiguous or short_tag.is_confirmed_by(number):
             return version
 
@@ -106,17 +106,17 @@ class Resolver:
         if lower is None:
             return version
         package = package or self._identify_package(lower.version, prefetch=True)
-        lower_number = self._read_number(lower.version, package) if package else ""
+        lower_number = self._fetch_version_number(lower.version, package) if package else ""
         is_newer_there = is_lower(number, lower_number) if number else bool(lower_number)
         return lower.version if is_newer_there or self.is_ambiguous else version
 
-    def _identify_package(self, version: Version, *, prefetch: bool) -> Metadata | None:
+    def _identify_package(self, version: SourceVersion, *, prefetch: bool) -> Metadata | None:
         """Return the one package that matches at `version`. Several set `is_ambiguous`."""
         matches = self._find_or_empty(version, None, prefetch=prefetch)
         self.is_ambiguous = len(matches) > 1
         return self._read_metadata(matches)
 
-    def _read_number(self, version: Version, package: Metadata) -> str:
+    def _fetch_version_number(self, version: SourceVersion, package: Metadata) -> str:
         """Return the package's version number at `version`, or "" if it is not there.
 
         The answer is cached, or every update would fetch the same tag only to reject it again.
@@ -130,7 +130,7 @@ class Resolver:
         return number
 
     def _find_or_empty(
-        self, version: Version, known: Metadata | None, *, prefetch: bool
+        self, version: SourceVersion, known: Metadata | None, *, prefetch: bool
     ) -> list[Resolved]:
         try:
             return self._finder(version).find(known, prefetch=prefetch)
@@ -146,10 +146,10 @@ class Resolver:
         location = scan_folder(revision, path, self._requirement.format, prefetch=False)[0]
         return self._session.checker.read_metadata(revision, location)
 
-    def _finder(self, version: Version) -> PackageFinder:
+    def _finder(self, version: SourceVersion) -> PackageFinder:
         return PackageFinder(self._session, self._source, self._requirement, version)
 
-    def _suggest_where_to_look(self, error: GeopkgError, version: Version) -> GeopkgError:
+    def _suggest_where_to_look(self, error: GeopkgError, version: SourceVersion) -> GeopkgError:
         requirement = self._requirement
         if self._known is not None and requirement.has_explicit_path:
             command = command_line("install", str(requirement.source), "--path", "DIR", "--force")

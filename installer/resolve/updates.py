@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..git.ref_resolution import is_floating_ref
 from ..git.releases import Release, parse_tag_version
 from ..models.candidate import Candidate
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.versions import LooseVersion
 from ..reporting.errors import attribute_errors_to
 from ..sources.base import Metadata, Source
@@ -67,13 +67,13 @@ def _find_newest_release(
     requirement = current.requirement
     if requirement.ref is None:
         return None
-    releases = source.list_releases_beyond(requirement.ref)
+    releases = source.list_releases_ignoring_pin(requirement.ref)
     names = TagNames.from_package(package, requirement.source)
     selector = create_selector(session, source, requirement, releases)
     return selector.guess_newest(names, current.version.tag)
 
 
-def _is_above(release: Release, version: Version, manifest_number: str) -> bool:
+def _is_above(release: Release, version: SourceVersion, manifest_number: str) -> bool:
     """Whether `release` is higher than `version`, going by that one's tag or else its manifest."""
     if version.commit and release.version.commit == version.commit:
         return False
@@ -82,7 +82,7 @@ def _is_above(release: Release, version: Version, manifest_number: str) -> bool:
 
 
 def _is_older_commit(
-    source: Source, candidate: Candidate, current: Version, package: Metadata
+    source: Source, candidate: Candidate, current: SourceVersion, package: Metadata
 ) -> bool:
     """Whether a repository's first tag marks a commit before the current one, with its number.
 

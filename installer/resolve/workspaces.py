@@ -1,6 +1,6 @@
 """Lists the packages of a source that has several, and works out which of them to install."""
 
-from ..formats.discovery import PackageLocation, PackageScanner
+from ..formats.scanner import PackageLocation, PackageScanner
 from ..formats.table import get_format
 from ..models.tree import Revision
 from ..requirements.requirement import Requirement

@@ -5,7 +5,7 @@ from contextlib import suppress
 from geopkg.registry.layout import GEOGRAM
 
 from ..checks.json_reader import JsonNode, read_json
-from ..formats.discovery import PackageScanner
+from ..formats.scanner import PackageScanner
 from ..formats.table import JSON_MANIFEST
 from ..models.tree import join_path
 from ..nostr.keys import PublicKey

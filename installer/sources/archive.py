@@ -15,7 +15,7 @@ from typing import IO, Any, NoReturn, cast
 
 from .. import limits
 from ..cache.spool import Spool
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import (
     EntryKind,
     FileEntry,
@@ -65,7 +65,7 @@ class ArchiveSource(Source):
     def __init__(self, stream: IO[bytes], spool: Spool, largest_file: int) -> None:
         self._snapshot = Snapshot(read_archive(stream, spool, largest_file))
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         return self._snapshot
 
 

@@ -8,7 +8,7 @@ from geopkg.registry.package import Dependency
 
 from ..formats.table import DEFAULT_FORMAT
 from ..git.releases import Release, split_words
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import Revision
 from ..reporting.diagnostics import Diagnostic
 
@@ -72,28 +72,30 @@ class Source(Protocol):
         """
         return ()
 
-    def find_version(self, ref: str | None) -> Version:
+    def find_version(self, ref: str | None) -> SourceVersion:
         """Return the version that `ref` means if none of `list_releases` is chosen.
 
         Raises GeopkgError if there is none.
         """
-        return Version()
+        return SourceVersion()
 
-    def find_head(self) -> Version | None:
+    def find_head(self) -> SourceVersion | None:
         """Return the tip of the default branch, if the source has one."""
         return None
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         """Return the files at a version. Given a `path`, those outside it may be left out."""
         ...
 
     # The remaining methods are used only to check for updates.
 
-    def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
+    def may_be_update(
+        self, version: SourceVersion, current: SourceVersion, package: Metadata
+    ) -> bool:
         """Whether `version` is worth fetching when `package` is already there at `current`."""
         return True
 
-    def list_releases_beyond(self, ref: str) -> Sequence[Release]:
+    def list_releases_ignoring_pin(self, ref: str) -> Sequence[Release]:
         """Return the releases that a package pinned to `ref` may be missing, highest first."""
         return ()
 

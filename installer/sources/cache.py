@@ -8,7 +8,7 @@ from ..cache.cache import Cache, CachedResolution
 from ..cache.vendor import PackageKey
 from ..git.ref_resolution import MatchingReleases, is_floating_ref, resolve_ref
 from ..git.refs import Refs, RefTarget
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..reporting.errors import GeopkgError, fetch_error
 from ..requirements.requirement import PathMatch, Requirement
 from .base import Snapshot, Source
@@ -21,11 +21,11 @@ class CacheSource(Source):
         self._requirement = requirement
         self._cache = cache
 
-    def find_version(self, ref: str | None) -> Version:
+    def find_version(self, ref: str | None) -> SourceVersion:
         version, _ = self._best_match
         return version
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         if version.content_hash is None:
             _, snapshot = self._best_match
             return snapshot
@@ -37,11 +37,11 @@ class CacheSource(Source):
         return Snapshot(revision, cached_path=path)
 
     @cached_property
-    def _best_match(self) -> tuple[Version, Snapshot]:
+    def _best_match(self) -> tuple[SourceVersion, Snapshot]:
         """The best earlier result for the requirement whose files are still in the cache."""
         for resolution in _filter_by_ref(self._requirement, self._load_resolutions()):
             if revision := self._cache.load_package(resolution.package_key):
-                version = Version(resolution.commit, resolution.tag)
+                version = SourceVersion(resolution.commit, resolution.tag)
                 return version, Snapshot(revision, cached_path=resolution.path)
         raise self._not_cached_error()
 
@@ -86,7 +86,9 @@ def _filter_by_ref(
     return [each for each in resolutions if each.commit.startswith(version.commit)]
 
 
-def _resolve_among_cached_tags(ref: str | None, resolutions: list[CachedResolution]) -> Version:
+def _resolve_among_cached_tags(
+    ref: str | None, resolutions: list[CachedResolution]
+) -> SourceVersion:
     """Resolve a ref as if the remote had only the tags that were fetched before."""
     tags = {each.tag: RefTarget(each.commit) for each in reversed(resolutions) if each.tag}
     result = resolve_ref(ref, lambda _: Refs(tags=tags))
@@ -96,6 +98,8 @@ def _resolve_among_cached_tags(ref: str | None, resolutions: list[CachedResoluti
     # All these tags were fetched for this package, so none is another package's. But a short tag
     # that the user named with --ref was never compared with its manifest, so it comes last.
     confirmed = {each.tag for each in resolutions if is_floating_ref(each.ref, each.tag)}
-    certain = [each for each in result.releases if each.tag in confirmed or not each.is_short_tag]
+    certain = [
+        each for each in result.releases if each.tag in confirmed or not each.needs_confirmation
+    ]
     releases = certain or result.releases
     return releases[0].version if releases else result.find_fallback()

@@ -12,7 +12,7 @@ from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import fresh_stat
 
 from ..git.command import GitCommand, GitMissingError, make_bare_repository, run_git
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import FileEntry, LocalRevision, Revision, check_file_count
 from ..network.policy import NetworkPolicy
 from ..reporting.errors import GeopkgError, fetch_error
@@ -37,7 +37,7 @@ class DirectorySource(Source):
         revision = _list_folder(folder, scratch / "git", network)
         self._snapshot = file_filter(folder, revision) if file_filter else Snapshot(revision)
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         return self._snapshot
 
 

@@ -16,7 +16,7 @@ from ..git.refs import HEAD, TAGS, RefTarget
 from ..git.releases import Release, find_releases
 from ..git.repository import RemoteRepository
 from ..inventory.store_reader import StoreReader
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import Revision
 from ..requirements.requirement import Requirement
 from .base import Metadata, Snapshot, Source
@@ -38,25 +38,27 @@ class _GitSource(Source):
         result = self._resolve_ref(ref)
         return result.releases if isinstance(result, MatchingReleases) else ()
 
-    def find_version(self, ref: str | None) -> Version:
+    def find_version(self, ref: str | None) -> SourceVersion:
         result = self._resolve_ref(ref)
         return result.find_fallback() if isinstance(result, MatchingReleases) else result
 
-    def find_head(self) -> Version | None:
+    def find_head(self) -> SourceVersion | None:
         return self._repository.list_refs((HEAD,)).head
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         target = version if isinstance(version, RefTarget) else RefTarget(version.commit)
         key = (target.commit, target.ancestry)
         if key not in self._revisions:
             self._revisions[key] = self._fetch_revision(target)
         return Snapshot(self._revisions[key])
 
-    def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
+    def may_be_update(
+        self, version: SourceVersion, current: SourceVersion, package: Metadata
+    ) -> bool:
         means_an_ancestor = isinstance(version, RefTarget) and bool(version.ancestry)
         return means_an_ancestor or version.commit != current.commit
 
-    def list_releases_beyond(self, ref: str) -> Sequence[Release]:
+    def list_releases_ignoring_pin(self, ref: str) -> Sequence[Release]:
         # Call this before resolving the ref: one request then answers both questions.
         refs = self._repository.list_refs((HEAD, TAGS, *likely_prefixes(ref)))
         named = refs.find(ref)
@@ -96,7 +98,7 @@ class RepositorySource(_GitSource):
         self._stack = stack
         self._load_cached = cache(package_cache.load_package)
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         is_exact_commit = isinstance(version, RefTarget) and not version.needs_history
         if path is not None and is_exact_commit:
             cached = self._load_cached(PackageKey(version.commit, "", path))

@@ -10,7 +10,7 @@ from ..index.choice import default_version, describe_withdrawal, select_version,
 from ..index.client import IndexClient, download_version
 from ..index.model import PackageEntry, VersionEntry
 from ..inventory.store_reader import StoreReader
-from ..models.source_id import Version
+from ..models.source_id import SourceVersion
 from ..models.tree import LocalRevision, Tree
 from ..models.versions import LooseVersion
 from ..reporting.diagnostics import attach_package, package_command, quoted, suggest, warning
@@ -63,11 +63,11 @@ class IndexSource(Source):
             raise format_mismatch_error(entry.id, entry.format, requested)
         return entry.format
 
-    def find_version(self, ref: str | None) -> Version:
+    def find_version(self, ref: str | None) -> SourceVersion:
         listed = select_version(self._entry, ref)
-        return Version(tag=listed.version, content_hash=listed.content_hash)
+        return SourceVersion(tag=listed.version, content_hash=listed.content_hash)
 
-    def open(self, version: Version, path: str | None) -> Snapshot:
+    def open(self, version: SourceVersion, path: str | None) -> Snapshot:
         listed = self._find_listed(version)
         if not listed.is_offered:
             raise withdrawn_error(self._entry, listed)
@@ -75,7 +75,9 @@ class IndexSource(Source):
             self._snapshots[listed.version] = self._fetch(listed)
         return self._snapshots[listed.version]
 
-    def may_be_update(self, version: Version, current: Version, package: Metadata) -> bool:
+    def may_be_update(
+        self, version: SourceVersion, current: SourceVersion, package: Metadata
+    ) -> bool:
         """Compare version numbers. This also warns if an installed version has been withdrawn."""
         installed = self._entry.find_version(package.version)
         if self._is_update and installed is not None and not installed.is_offered:
@@ -86,12 +88,14 @@ class IndexSource(Source):
             )
         return self._find_listed(version).is_offered and version.tag != package.version
 
-    def list_releases_beyond(self, ref: str) -> Sequence[Release]:
+    def list_releases_ignoring_pin(self, ref: str) -> Sequence[Release]:
         newest = default_version(self._entry)
         number = LooseVersion.parse(newest.version)
         if number is None or not newest.is_offered:
             return ()
-        return [Release(number, newest.version, "", Version(tag=newest.version), is_listed=True)]
+        return [
+            Release(number, newest.version, "", SourceVersion(tag=newest.version), is_listed=True)
+        ]
 
     def _find_entry(self, package_id: str) -> PackageEntry:
         entry = self._index.catalogue.find(package_id)
@@ -111,7 +115,7 @@ class IndexSource(Source):
                 hint = f"ask its keeper why; to take them, {removal} first"
                 raise make_error(ExitCode.CONSENT, "package-changed", message, hint)
 
-    def _find_listed(self, version: Version) -> VersionEntry:
+    def _find_listed(self, version: SourceVersion) -> VersionEntry:
         for listed in self._entry.versions:
             if listed.content_hash == version.content_hash and version.tag in (
                 None,

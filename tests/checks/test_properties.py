@@ -15,7 +15,7 @@ from geopkg.cache.spool import Spool
 from geopkg.checks.package_files import collect_package_files
 from geopkg.cli.output import format_diagnostic
 from geopkg.formats.detection import detect_format
-from geopkg.formats.discovery import PackageScanner
+from geopkg.formats.scanner import PackageScanner
 from geopkg.git.ref_resolution import resolve_ref
 from geopkg.git.refs import Refs
 from geopkg.models.tree import FileEntry, LocalRevision

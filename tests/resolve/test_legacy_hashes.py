@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-from geopkg.formats import discovery
+from geopkg.formats import scanner
 from geopkg.sources import archive
 from support.archives import make_zip
 from support.packages import app, fixture, read, under
@@ -19,7 +19,7 @@ FOLDER = "tizen/org.example.FieldCompass"
 
 
 def as_release_1():
-    return mock.patch.object(discovery, "find_build_output", return_value=set())
+    return mock.patch.object(scanner, "find_build_output", return_value=set())
 
 
 def with_unicode_path(name, checksum_of=b"lib/\xe4\xa0.txt"):

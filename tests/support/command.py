@@ -10,7 +10,7 @@ from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from geopkg.cli.app import run
+from geopkg.cli.app import run_command_line
 from support.hints import find_unknown_names
 from support.packages import PROJECT, read
 
@@ -104,7 +104,7 @@ class Geopkg:
         """Run a command in this process, without adding `--json`."""
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), self.identity():
-            code = run([str(argument) for argument in arguments])
+            code = run_command_line([str(argument) for argument in arguments])
         return CommandResult(code, out.getvalue(), err.getvalue(), tuple(map(str, arguments)))
 
     def start(self, *arguments, **options):

@@ -14,7 +14,7 @@ from ...reporting.diagnostics import Diagnostic, quoted
 from ...reporting.errors import validation_error
 from ..protocol import CheckInput, Verdict
 from ..table import TIZEN_MANIFEST
-from .elements import APPLICATIONS, NAMESPACE, check_element
+from .element_rules import APPLICATIONS, NAMESPACE, check_element
 
 _RESOURCE_FOLDERS = ("shared/res", "res", "")
 _PROJECT_FILES = (".csproj", ".fsproj", "project_def.prop")
