@@ -37,7 +37,7 @@ class CachedResolution:
     path: str
     """The package's folder in the source."""
     path_was_given: bool
-    """Whether the request named that folder, as opposed to geopkg finding it."""
+    """Whether the requirement had a path. If not, this is the package that a plain URL means."""
 
     @property
     def package_key(self) -> PackageKey:

@@ -96,7 +96,7 @@ def cache_vendored(cache: Cache, project: Project) -> None:
             tree = Tree(
                 {path.removeprefix(prefix): each for path, each in revision.entries.items()}
             )
-            # The key has no commit: only a commit's own source may say what the commit holds.
+            # Vendored files are not verified against their commit, so cache them by content hash.
             key = PackageKey("", content_hash(tree.digests()), locked.package_path)
             cache.save_package(key, tree)
 

@@ -51,6 +51,7 @@ class LockedPackage:
     commit: str
     content_hash: str
     # What a pasted source or an id resolved to, so that a machine with no network need not ask.
+    # With compare=False, they are optional in the file, and a change does not make it stale.
     resolved_source: str | None = field(default=None, compare=False)
     resolved_ref: str | None = field(default=None, compare=False)
 

@@ -63,7 +63,7 @@ class ProjectEntry:
     is_ambiguous: bool
     """The source was pasted, and only the remote or the lock file can say what it means."""
     as_folder: Requirement | None
-    """For a source that looks like an id: what it means if it is a folder that is missing here."""
+    """If the source looks like an id: the same text as a path, for a lock that names no index."""
     allow: frozenset[str] | None
     into: Path | None
     npub: str | None
@@ -133,14 +133,20 @@ def _parse_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[D
         "index": lambda text: _parse_index(text, base),
     }
     values: Table = dict.fromkeys(parsers)
-    parsers["source"] = lambda text: _parse_source(text, values, base)
     errors = []
-    for key in filter(table.__contains__, parsers):
+
+    def parse(key: str, parser: Callable[[str], Any]) -> None:
         try:
-            values[key] = parsers[key](table[key].strip())
+            values[key] = parser(table[key].strip())
         except GeopkgError as failure:
             cause = failure.diagnostics[0]
             errors.append(toml.error_at(index, key, cause.message, cause.hint))
+
+    for key, parser in parsers.items():
+        if key in table:
+            parse(key, parser)
+    # The source comes last, because its meaning depends on the other values.
+    parse("source", lambda text: _parse_source(text, values, base))
     return values, errors
 
 

@@ -1,7 +1,7 @@
 """Turns source arguments and their options into requirements.
 
-This is the only module that reads `--ref`, `--path`, `--sha256`, `--format` and `--platform`, or
-the same keys of geopkg.toml, so every kind of source gets all of them.
+The command line and geopkg.toml both come through here, so `--ref`, `--path`, `--sha256`,
+`--format` and `--platform` reach every kind of source in the same way.
 """
 
 import os

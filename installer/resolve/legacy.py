@@ -9,30 +9,37 @@ from geopkg.registry.receipts import content_hash
 from ..formats.scanner import PackageScanner
 from ..formats.table import FORMATS
 from ..models.tree import LocalRevision, Revision, join_path
+from ..requirements.requirement import Requirement
 from .checker import CheckResult
-from .resolved import Resolved
 from .session import Session
 
 
 def check_as_recorded(
-    session: Session, resolved: Resolved, revision: Revision, result: CheckResult
+    session: Session,
+    requirement: Requirement,
+    revision: Revision,
+    result: CheckResult,
+    recorded_hash: str | None,
 ) -> CheckResult:
-    """Return `result`, or the package as 1.0 read it if only that has the recorded content hash."""
+    """Return `result`, or a check of the files as 1.0 read them if only those have the hash.
+
+    The hash to match is `recorded_hash` or, without one, that of a copy installed from this commit.
+    """
     legacy = _list_legacy_files(revision, result)
     if legacy is None:
         return result
 
-    if resolved.version.content_hash:
-        recorded = {resolved.version.content_hash}
+    if recorded_hash:
+        recorded = {recorded_hash}
     else:
-        receipts = session.store.find_receipts(resolved.requirement)
+        receipts = session.store.find_receipts(requirement)
         recorded = {each.content_hash for each in receipts if each.origin.commit == revision.commit}
     if not recorded or content_hash(result.digests) in recorded:
         return result
 
     legacy_revision, paths = legacy
     legacy_result = session.checker.check(
-        legacy_revision, result.location, resolved.requirement, keep_files=True, paths=paths
+        legacy_revision, result.location, requirement, keep_files=True, paths=paths
     )
     return legacy_result if content_hash(legacy_result.digests) in recorded else result
 

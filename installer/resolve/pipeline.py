@@ -36,7 +36,7 @@ def fetch_one(
     """Fetch and check the one package that a requirement means.
 
     If several match, take the one with `package_id`, or else raise SeveralPackagesError.
-    `locked_hash` is the content hash that it had when it was locked: see `legacy.py`.
+    For `locked_hash`, see `prepare`.
     """
     with open_requirement(session, requirement) as (source, requirement):
         matches = Resolver(session, source, requirement).resolve()
@@ -44,10 +44,7 @@ def fetch_one(
             path = find_path_by_id(session, source, requirement, package_id)
             if path is not None:
                 return fetch_from_source(session, source, requirement.with_path_hint(path))
-        if locked_hash is not None:
-            version = replace(matches[0].version, content_hash=locked_hash)
-            matches[0] = replace(matches[0], version=version)
-        return _prepare_only_match(session, source, matches)
+        return _prepare_only_match(session, source, matches, locked_hash)
 
 
 def fetch_with_dependencies(session: Session, requirement: Requirement) -> list[Candidate]:
@@ -80,9 +77,8 @@ def fetch_all(session: Session, requirement: Requirement) -> list[Candidate | Ge
 def check_all(session: Session, requirement: Requirement) -> list[CheckResult]:
     """Check the package at the requirement's path, or else all in the source. No files are kept."""
     with open_requirement(session, requirement, attribute_errors=False) as (source, requirement):
-        resolver = Resolver(session, source, requirement)
-        version = resolver.choose_version()
-        if resolver.is_ambiguous:
+        version, _, is_ambiguous = Resolver(session, source, requirement).choose_version()
+        if is_ambiguous:
             version = find_shared_version(session, source, requirement)
         revision = source.open(version, None).revision
 
@@ -132,11 +128,13 @@ def open_requirement(
         raise add_suggestion(error, requirement) from None
 
 
-def _prepare_only_match(session: Session, source: Source, matches: list[Resolved]) -> Candidate:
+def _prepare_only_match(
+    session: Session, source: Source, matches: list[Resolved], locked_hash: str | None = None
+) -> Candidate:
     if len(matches) > 1:
         raise SeveralPackagesError([match.path for match in matches])
     [resolved] = matches
-    candidate = prepare(session, resolved)
+    candidate = prepare(session, resolved, locked_hash)
     package = summarise_package(candidate.package, candidate.origin.path)
     tag = resolved.version.tag
     warnings = check_tag_version(session, source, resolved.requirement, package, tag)

@@ -29,14 +29,17 @@ from .resolved import Resolved
 from .session import Session
 
 
-def prepare(session: Session, resolved: Resolved) -> Candidate:
+def prepare(session: Session, resolved: Resolved, locked_hash: str | None = None) -> Candidate:
     """Fetch and check a resolved package. Raises GeopkgError if it is invalid.
 
     A package that comes from a lock file or a receipt, and not from the resolver, is looked for in
     the cache first, and must have the recorded content hash.
+
+    `locked_hash` is for a local folder or archive in a lock file, which is allowed to change. It is
+    not enforced, and only lets `legacy.py` reproduce a hash that geopkg 1.0 wrote.
     """
     if resolved.snapshot is not None:
-        return _check_and_cache(session, resolved, resolved.snapshot)
+        return _check_and_cache(session, resolved, resolved.snapshot, locked_hash)
     with attribute_errors_to(str(resolved.requirement.source)):
         candidate = _fetch_exactly(session, _pin_to_commit(resolved))
     return replace(candidate, origin=resolved.to_origin(candidate.origin.source))
@@ -80,14 +83,17 @@ def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> 
     return candidate
 
 
-def _check_and_cache(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
+def _check_and_cache(
+    session: Session, resolved: Resolved, snapshot: Snapshot, locked_hash: str | None = None
+) -> Candidate:
     requirement, revision = resolved.requirement, snapshot.revision
     is_first_look = resolved.snapshot is None
     locations = scan_folder(revision, resolved.path, requirement.format, prefetch=is_first_look)
     if len(locations) > 1:
         raise SeveralPackagesError([location.path for location in locations])
     result = session.checker.check(revision, locations[0], requirement, keep_files=True)
-    result = check_as_recorded(session, resolved, revision, result)
+    recorded_hash = locked_hash or resolved.version.content_hash
+    result = check_as_recorded(session, requirement, revision, result, recorded_hash)
 
     findings = attach_package(str(requirement.source), [*result.findings, *result.notices])
     findings += snapshot.warnings.get(result.location.path, [])

@@ -60,10 +60,10 @@ class TagNames(NamedTuple):
 class Shortlist(NamedTuple):
     """The releases that may be the newest of one package."""
 
-    unconfirmed: list[Release]
+    to_check: list[Release]
     """Higher releases. Each counts only if the package's manifest at that tag has its number."""
-    confirmed: Release | None
-    """The highest release that certainly applies to the package."""
+    fallback: Release | None
+    """The highest release that applies to the package without reading its manifest."""
 
 
 class ReleaseSelector:
@@ -78,8 +78,7 @@ class ReleaseSelector:
     ) -> None:
         self.releases = releases
         self._is_confirmed = is_confirmed
-        self.has_named_tags = any(release.prefix for release in releases)
-        """Whether any tag has a package name in it."""
+        self.has_named_tags = has_named_tags(releases)
         self._has_ordinary_numbers = any(
             not (release.number.starts_with_year or release.needs_confirmation)
             for release in releases
@@ -91,10 +90,10 @@ class ReleaseSelector:
 
     def shortlist(self, names: TagNames) -> Shortlist:
         """Return the releases that may be the newest of the package with these names."""
-        confirmed = self._find_highest(names.matches) or self.find_unnamed()
-        higher = self.releases[: self.releases.index(confirmed)] if confirmed else self.releases
+        fallback = self._find_highest(names.matches) or self.find_unnamed()
+        higher = self.releases[: self.releases.index(fallback)] if fallback else self.releases
         unnamed, likely = self.find_unnamed(higher), self._find_highest(names.may_match, higher)
-        return Shortlist([each for each in higher if each is unnamed or each is likely], confirmed)
+        return Shortlist([each for each in higher if each is unnamed or each is likely], fallback)
 
     def guess_newest(self, names: TagNames, current_tag: str | None) -> Release | None:
         """Return a package's newest release, judging by the tags' names.
@@ -132,6 +131,11 @@ class ReleaseSelector:
             if skipped < limits.SHORT_TAGS and self._is_confirmed(release):
                 return release
         return None
+
+
+def has_named_tags(releases: Sequence[Release]) -> bool:
+    """Whether any of the tags has a package's name in it, as `demo-v1.2.0` has."""
+    return any(release.prefix for release in releases)
 
 
 def create_selector(

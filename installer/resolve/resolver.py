@@ -1,5 +1,7 @@
 """The resolve step: chooses a version of a source, and finds the wanted package in it."""
 
+from typing import NamedTuple
+
 from geopkg.registry.hints import Flag
 
 from ..git.ref_resolution import is_floating_ref
@@ -13,6 +15,16 @@ from .finder import PackageFinder, scan_folder
 from .releases import TagNames, create_selector, find_shared_version
 from .resolved import Resolved
 from .session import Session
+
+
+class VersionChoice(NamedTuple):
+    """The version that a requirement resolves to, and what was learned while choosing it."""
+
+    version: SourceVersion
+    package: Metadata | None = None
+    """The wanted package, if it was known or its manifest had to be read."""
+    is_ambiguous: bool = False
+    """Several packages match at `version`, and the right version depends on which is meant."""
 
 
 class Resolver:
@@ -34,45 +46,48 @@ class Resolver:
         self._source = source
         self._requirement = requirement
         self._known = known
-        self._package = known
-        """The package that is meant. Choosing among named tags sets it if it was not known."""
         releases = source.list_releases(requirement.ref)
         self._selector = create_selector(session, source, requirement, releases)
-        self.is_ambiguous = False
-        """Set by `choose_version` if the choice depends on which of several packages is meant."""
 
     def resolve(self) -> list[Resolved]:
         """Return the packages that match. More than one means that the user has to choose."""
-        version = self.choose_version()
+        choice = self.choose_version()
         try:
-            return self._finder(version).find(self._package)
+            return self._finder(choice.version).find(choice.package)
         except GeopkgError as error:
             if error.diagnostics[-1].code != "manifest-missing":
                 raise
-            raise self._suggest_where_to_look(error, version) from None
+            raise self._suggest_where_to_look(error, choice.version) from None
 
-    def choose_version(self) -> SourceVersion:
-        """Return the version that the requirement's ref means for the wanted package."""
-        if self._selector.has_named_tags and self._package is None:
-            likely = self._list_likely_versions()
-            for version in dict.fromkeys([*likely, *self._list_newest_versions()]):
-                # Download the package's files only at a version that will probably be chosen.
-                self._package = self._identify_package(version, prefetch=version in likely[:1])
-                if self.is_ambiguous:
-                    return version
-                if self._package is not None:
-                    break
+    def choose_version(self) -> VersionChoice:
+        """Choose the commit or index version that the requirement's ref means for its package."""
+        choice = VersionChoice(SourceVersion(), self._known)
+        if self._selector.has_named_tags and self._known is None:
+            choice = self._identify_package_anywhere()
+            if choice.is_ambiguous:
+                return choice
 
-        if self._selector.has_named_tags and self._package is not None:
-            version = self._choose_own_release(self._package)
+        if self._selector.has_named_tags and choice.package is not None:
+            version = self._choose_own_release(choice.package)
         else:
             version = find_shared_version(self._session, self._source, self._requirement)
-        return self._skip_other_packages_short_tag(version)
+        return self._skip_other_packages_short_tag(VersionChoice(version, choice.package))
+
+    def _identify_package_anywhere(self) -> VersionChoice:
+        """Read the wanted package's manifest at the first of a few likely versions that has it."""
+        likely = self._list_likely_versions()
+        probable_choice = likely[0] if likely else None
+        for version in dict.fromkeys([*likely, *self._list_newest_versions()]):
+            # Download the package's files too, but only if they will probably be installed.
+            found = self._identify_package(version, prefetch=version == probable_choice)
+            if found.package is not None or found.is_ambiguous:
+                break
+        return found
 
     def _list_likely_versions(self) -> list[SourceVersion]:
         """Return the releases that are probably the package's, judging by its path alone."""
         shortlist = self._selector.shortlist(TagNames.guess(self._requirement))
-        return [each.version for each in (*shortlist.unconfirmed, shortlist.confirmed) if each]
+        return [each.version for each in (*shortlist.to_check, shortlist.fallback) if each]
 
     def _list_newest_versions(self) -> list[SourceVersion]:
         head, highest = self._source.find_head(), self._selector.releases[0].version
@@ -81,46 +96,51 @@ class Resolver:
     def _choose_own_release(self, package: Metadata) -> SourceVersion:
         names = TagNames.from_package(package, self._requirement.source)
         shortlist = self._selector.shortlist(names)
-        for release in shortlist.unconfirmed:
+        for release in shortlist.to_check:
             if release.matches_number(self._fetch_version_number(release.version, package)):
                 return release.version
-        if shortlist.confirmed is not None:
-            return shortlist.confirmed.version
+        if shortlist.fallback is not None:
+            return shortlist.fallback.version
         return self._source.find_version(self._requirement.ref)
 
-    def _skip_other_packages_short_tag(self, version: SourceVersion) -> SourceVersion:
-        """Return `version`, or the next lower release if the package is newer there.
+    def _skip_other_packages_short_tag(self, choice: VersionChoice) -> VersionChoice:
+        """Return `choice`, or the next lower release if the package is newer there.
 
-        A short tag such as `v2` counts as a release if any package at the tag confirms it. If that
-        was another package, the tag may be older than this package's real release.
+        A short tag such as `v2` counts as a release if any package at the tag has that number. If
+        that was another package, the tag may be older than this package's real release.
         """
-        short_tag = self._selector.find_short_tag(version)
+        short_tag = self._selector.find_short_tag(choice.version)
         if short_tag is None:
-            return version
-        package = self._package or self._identify_package(version, prefetch=True)
-        number = self._fetch_version_number(version, package) if package else ""
-        if self.is_ambiguous or short_tag.is_confirmed_by(number):
-            return version
+            return choice
+        found = choice if choice.package else self._identify_package(choice.version, prefetch=True)
+        if found.is_ambiguous:
+            return found
+        number = self._fetch_version_number(choice.version, found.package)
+        if short_tag.is_confirmed_by(number):
+            return choice
 
         lower = self._selector.find_unnamed(self._selector.list_lower(short_tag))
         if lower is None:
-            return version
-        package = package or self._identify_package(lower.version, prefetch=True)
-        lower_number = self._fetch_version_number(lower.version, package) if package else ""
+            return choice
+        found = found if found.package else self._identify_package(lower.version, prefetch=True)
+        if found.is_ambiguous:
+            return found
+        lower_number = self._fetch_version_number(lower.version, found.package)
         is_newer_there = is_lower(number, lower_number) if number else bool(lower_number)
-        return lower.version if is_newer_there or self.is_ambiguous else version
+        return choice._replace(version=lower.version) if is_newer_there else choice
 
-    def _identify_package(self, version: SourceVersion, *, prefetch: bool) -> Metadata | None:
-        """Return the one package that matches at `version`. Several set `is_ambiguous`."""
+    def _identify_package(self, version: SourceVersion, *, prefetch: bool) -> VersionChoice:
+        """Read the manifest of the package that matches at `version`, if exactly one does."""
         matches = self._find_or_empty(version, None, prefetch=prefetch)
-        self.is_ambiguous = len(matches) > 1
-        return self._read_metadata(matches)
+        return VersionChoice(version, self._read_metadata(matches), is_ambiguous=len(matches) > 1)
 
-    def _fetch_version_number(self, version: SourceVersion, package: Metadata) -> str:
+    def _fetch_version_number(self, version: SourceVersion, package: Metadata | None) -> str:
         """Return the package's version number at `version`, or "" if it is not there.
 
         The answer is cached, or every update would fetch the same tag only to reject it again.
         """
+        if package is None:
+            return ""
         key = repr((self._requirement.source.identity, version.commit, package.path, package.id))
         number = self._session.cache.load("versions", key, str)
         if number is None:

@@ -56,7 +56,7 @@ class Session:
     """Owns the connections, the cache and the checker processes of one command.
 
     Fetched packages can be read only until the session closes. A session never writes to the
-    store, and reads it only through the `StoreReader` that it is given.
+    store, and reads it only through the `StoreReader` and any filter that it is given.
     """
 
     def __init__(

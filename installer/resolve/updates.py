@@ -44,7 +44,7 @@ def find_update(
     requirement = current.requirement
     with session.open_source(requirement, is_update=is_installed) as source:
         newest = _find_newest_release(session, source, current, package)
-        version = Resolver(session, source, requirement, package).choose_version()
+        version = Resolver(session, source, requirement, package).choose_version().version
 
         candidate = None
         if source.may_be_update(version, current.version, package) or always_fetch:

@@ -6,13 +6,13 @@ from ..models.tree import Revision
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from .checker import Workspace
-from .releases import TagNames, create_selector, find_shared_version
+from .releases import TagNames, create_selector, find_shared_version, has_named_tags
 from .session import Session
 
 
 def list_all_packages(session: Session, source: Source, requirement: Requirement) -> Workspace:
     """Return every package at or below the requirement's path, as `--all` installs them."""
-    if _has_named_tags(source, requirement):
+    if has_named_tags(source.list_releases(requirement.ref)):
         return _list_with_named_tags(session, source, requirement)
     revision = open_shared_revision(session, source, requirement)
     return dict.fromkeys(scan_and_prefetch(requirement, revision))
@@ -23,7 +23,7 @@ def find_main_package(session: Session, source: Source, requirement: Requirement
 
     The result is empty if the manifests do not show which package is the main one.
     """
-    if _has_named_tags(source, requirement):
+    if has_named_tags(source.list_releases(requirement.ref)):
         return _select_main_package(_list_with_named_tags(session, source, requirement))
 
     revision = open_shared_revision(session, source, requirement)
@@ -63,10 +63,6 @@ def scan_and_prefetch(requirement: Requirement, revision: Revision) -> list[Pack
     locations = scanner.find_all(scanner.resolve_folder(requirement.path or ""))
     revision.prefetch(*(scanner.list_files(location.path) for location in locations))
     return locations
-
-
-def _has_named_tags(source: Source, requirement: Requirement) -> bool:
-    return any(release.prefix for release in source.list_releases(requirement.ref))
 
 
 def _list_with_named_tags(session: Session, source: Source, requirement: Requirement) -> Workspace:

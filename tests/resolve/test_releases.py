@@ -38,7 +38,7 @@ def chosen(geopkg, *arguments):
 def test_versions_are_read_as_people_write_them(tags, highest):
     releases = find_releases({tag: RefTarget(tag) for tag in tags.split()}, None)
     selector = ReleaseSelector(releases, is_confirmed=lambda release: True)
-    assert selector.shortlist(TagNames.from_strings(["demo"], [])).confirmed.tag == highest
+    assert selector.shortlist(TagNames.from_strings(["demo"], [])).fallback.tag == highest
 
 
 def test_a_short_tag_is_a_release(geopkg, repo):
