@@ -1,7 +1,8 @@
 """Runs git as a subprocess, and collects its output. All of geopkg's git commands start here.
 
-git cannot prompt unless the command allows it, and never sees the repository of a git hook that
-started geopkg. It is killed if it stalls, exceeds a size limit, or geopkg is interrupted.
+git cannot prompt unless the command allows it. Variables such as GIT_DIR are removed, so that if a
+git hook started geopkg, git does not act on that hook's repository. git is killed if it waits too
+long for a server, exceeds a size limit, or geopkg is interrupted.
 """
 
 from __future__ import annotations
@@ -67,6 +68,8 @@ _SAMPLES_PER_TIMEOUT = 10
 
 
 class GitMissingError(GeopkgError):
+    """The git program is not installed, or is not on the PATH."""
+
     def __init__(self) -> None:
         message = "git is not installed, or is not on the PATH"
         super().__init__(
@@ -83,7 +86,7 @@ class GitCommand:
     """A file descriptor for git to read from."""
     max_output: int = limits.SOURCE_LISTING_SIZE
     remote_name: str | None = None
-    """The name of the server or helper that git waits for. If it is set, git can time out."""
+    """The server or credential helper that git waits for. The timeout applies only if it is set."""
     bytes_received: Callable[[], int] | None = None
     """For a download, returns the number of bytes that git has stored so far."""
     prompts: PromptMode = "none"
@@ -94,6 +97,7 @@ class GitCommand:
         return replace(self, arguments=[*options, *self.arguments])
 
     def with_environment(self, environment: Mapping[str, str]) -> GitCommand:
+        """Return a copy that also sets these environment variables."""
         return replace(self, environment={**self.environment, **environment})
 
     @property
@@ -104,6 +108,8 @@ class GitCommand:
 
 @dataclass(frozen=True)
 class GitResult:
+    """The output of a finished git command. `ok` says whether its exit code was 0."""
+
     ok: bool
     stdout: bytes
     stderr: str
@@ -119,7 +125,8 @@ def make_bare_repository(folder: Path) -> None:
 def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
     """Run git to completion and return its result, whether it succeeded or not.
 
-    Raises GitMissingError if git is not installed, and GeopkgError if it stalls or exceeds a limit.
+    Raises GitMissingError if git is not installed, and GeopkgError if a server stays silent for the
+    whole timeout, or git downloads or prints too much.
     """
     network.raise_if_cancelled()
     try:
@@ -162,7 +169,11 @@ def _start(command: GitCommand) -> subprocess.Popen[bytes]:
 def _wait(
     process: subprocess.Popen[bytes], command: GitCommand, network: NetworkPolicy
 ) -> tuple[bytes, bytes]:
-    """Wait for git to exit, enforcing the limits, and return its stdout and stderr."""
+    """Wait for git to exit, counting its download as progress, and return its stdout and stderr.
+
+    Raises if git downloads or prints too much, its server stays silent for the whole timeout, or
+    the user cancels. The caller must then kill git.
+    """
     stall_detector, counted = _StallDetector(process, network.timeout), 0
     stdout, stderr = _PipeReader(process.stdout), _PipeReader(process.stderr)
     while True:
@@ -211,6 +222,7 @@ class _PipeReader:
         self._reader.start()
 
     def ends_within(self, seconds: float) -> bool:
+        """Wait up to `seconds`, and return whether the pipe has been read to its end."""
         self._reader.join(seconds)
         return not self._reader.is_alive()
 

@@ -15,7 +15,10 @@ class GitConfig:
     """The settings of all of git's configuration files, in the order that git reads them."""
 
     def __init__(self, entries: Iterable[tuple[str, str]]) -> None:
-        """A key is `section.name` or `section.subsection.name`, as `git config --list` has it."""
+        """Take the (key, value) pairs in the order that git reads them.
+
+        A key is `section.name` or `section.subsection.name`, as `git config --list` has it.
+        """
         self._entries = list(entries)
 
     @classmethod
@@ -40,7 +43,10 @@ class GitConfig:
         return next((value for name, value in reversed(self._entries) if name == key), None)
 
     def rewrite_url(self, url: str) -> str:
-        """Apply the `insteadOf` rule with the longest matching prefix, if there is one."""
+        """Return `url` as git's `url.<base>.insteadOf` settings rewrite it.
+
+        If several match, the one with the longest prefix wins.
+        """
         matches = [
             (prefix, key.removeprefix("url.").removesuffix(".insteadof"))
             for key, prefix in self._entries
@@ -50,9 +56,10 @@ class GitConfig:
         return replacement + url.removeprefix(prefix)
 
     def section_for_url(self, section: str, url: str) -> ConfigSection:
-        """Return the settings `section.name` and `section.<pattern>.name` that apply to `url`.
+        """Return the values, by name, of the settings in a section such as `http` that fit `url`.
 
-        As in git, a value is skipped if an earlier one of that name matched the URL more closely.
+        These are `http.NAME`, and `http.PATTERN.NAME` where the URL pattern matches. As in git, a
+        value is skipped if an earlier one of that name matched the URL more closely.
         """
         settings: ConfigSection = {}
         best_ranks: dict[str, tuple[int, ...]] = {}
@@ -72,7 +79,7 @@ def is_true(value: str | None) -> bool:
 
 
 def _match_rank(pattern: str, url: str) -> tuple[int, ...] | None:
-    """Return how closely a URL pattern matches `url`, or None if it does not match.
+    """Return how closely a git URL pattern matches `url` (higher is closer), or else None.
 
     git ranks matches by host, then by path, then by user name.
     """

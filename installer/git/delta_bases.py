@@ -10,7 +10,7 @@ from ..models.source_id import SourceId
 
 
 class DeltaBase(NamedTuple):
-    """A version that is installed or cached. A fetch asks only for what differs from it."""
+    """An installed or cached version of a package, so that git need send only what has changed."""
 
     commit: str
     read_files: Callable[[], Iterable[bytes]]
@@ -18,12 +18,19 @@ class DeltaBase(NamedTuple):
 
 
 def may_select_path(wanted: str | None, package_path: str) -> bool:
-    """Whether asking for the folder `wanted` may lead to the package at `package_path`."""
+    """Whether `package_path` is the repository folder `wanted` or lies below it.
+
+    Always true if `wanted` is None or empty, since any package in the repository may then be meant.
+    """
     return not wanted or f"{package_path}/".startswith(f"{wanted}/")
 
 
 def find_cached_bases(cache: Cache, source: SourceId, path: str | None) -> list[DeltaBase]:
-    """Return the most recently cached version of each package of the source at or below `path`."""
+    """Return the most recently cached version of each package in the repository `source`.
+
+    A fetch can then skip the files that have not changed. If `path` is given, only packages in or
+    below that folder count.
+    """
     newest: dict[str, PackageKey] = {}
     for resolution in cache.load_resolutions(source.identity):
         if may_select_path(path, resolution.path):

@@ -88,12 +88,15 @@ def needs_login(stderr: str) -> bool:
 
 
 def is_refused_request(stderr: str) -> bool:
-    """Whether the server refused a shallow or by-id fetch, so that a full fetch may still work."""
+    """Whether git's stderr says that the server refused a shallow fetch, or one of an object id.
+
+    A full fetch may then still work.
+    """
     return _mentions(stderr, _REFUSED_REQUEST)
 
 
 def may_be_too_old(stderr: str) -> bool:
-    """Whether git rejected its command line, as an old version would."""
+    """Whether git's stderr shows a usage error, which suggests that this git is too old."""
     return _mentions(stderr, ("usage: git", "unknown option"))
 
 
@@ -107,7 +110,10 @@ def check_version(output: bytes) -> None:
 
 
 def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
-    """Return the error for a failed git command. Its type tells the caller whether to retry."""
+    """Return the error to raise for a failed git command, judging by its stderr.
+
+    It is a TransientError or RateLimitError if a retry may help, and otherwise a plain GeopkgError.
+    """
     cause = _summarize(stderr)
     if needs_login(stderr):
         return fetch_error(
@@ -129,11 +135,13 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
 
 
 def commit_not_found(source: SourceId, commit: str) -> GeopkgError:
+    """Return the error for a commit that the repository does not have."""
     hint = "check the id; a forced push may have taken the commit away"
     return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
 
 
 def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
+    """Return the error for a server that did not send all the requested files of a commit."""
     message = f"{source} did not send all the files of commit {commit}"
     return fetch_error("git-failed", message, "run `git fsck` on that repository")
 

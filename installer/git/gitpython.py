@@ -14,9 +14,10 @@ from .command import GitResult
 
 
 class ManagedGit(Git):
-    """A GitPython `Git` whose commands, such as `git.fetch("origin", depth=1)`, go to `run`.
+    """A GitPython `Git` that hands each command to the function `run` instead of starting git.
 
-    `run` receives the arguments that follow `git`, and the command returns its result.
+    For example, `git.fetch("origin", depth=1)` calls `run(["fetch", "--depth=1", "origin"])` and
+    returns its result.
     """
 
     def __init__(self, run: Callable[[Sequence[str]], GitResult]) -> None:

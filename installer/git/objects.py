@@ -1,4 +1,7 @@
-"""Holds the git objects of one fetch. Ids are computed here, never taken from the server."""
+"""Temporary storage for the git objects (commits, trees, blobs and tags) of one fetch.
+
+Their ids are computed from their contents here, and are never taken from the server.
+"""
 
 import hashlib
 import re
@@ -17,6 +20,8 @@ _MEMORY_BYTES = 4 * limits.MB
 
 
 class GitObject(NamedTuple):
+    """A stored git object: its kind, and an entry that has its size and reads its contents."""
+
     kind: ObjectKind
     entry: FileEntry
 
@@ -41,7 +46,11 @@ class ObjectStore(dict[str, GitObject]):
         return self.add_chunks(kind, len(data), [data])
 
     def add_chunks(self, kind: ObjectKind, size: int, chunks: Iterable[bytes]) -> str:
-        """Add an object of `size` bytes from its chunks, and return its id."""
+        """Add a git object of `size` bytes from its chunks, and return its id.
+
+        Of a blob over the size limit, only the size is kept. Any other object that is too large
+        raises GeopkgError.
+        """
         can_hold = self.can_hold(kind, size)
         if not can_hold and kind != "blob":
             raise listing_too_long_error()
@@ -70,7 +79,7 @@ class ObjectStore(dict[str, GitObject]):
         return self[object_id].entry.read()
 
     def first_header_id(self, object_id: str) -> str:
-        """Return the id in an object's first header: a commit's tree, or a tag's target."""
+        """Return the id on a git object's first line: a commit's tree, or what a tag points to."""
         first_line = self.read(object_id).partition(b"\n")[0]
         return first_line.partition(b" ")[2].decode("ascii", "replace")
 

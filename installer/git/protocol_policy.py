@@ -1,7 +1,7 @@
-"""Applies the user's git policy on which protocols may be used. See git-config(1).
+"""Enforces the user's git settings on which protocols may be used, such as `protocol.allow`.
 
-geopkg narrows that policy to the protocols in `GIT_SCHEMES`, because remote helpers such as
-`ext::` run programs. It never allows a protocol that the user's policy forbids.
+On top of those, geopkg allows only https, http, ssh, git and file (`GIT_SCHEMES`), because remote
+helpers such as `ext::` run programs. See git-config(1).
 """
 
 import os
@@ -30,9 +30,11 @@ def restrict_protocols(command: GitCommand, url: str, config: GitConfig) -> GitC
 
 
 def check_protocol(url: str, config: GitConfig, *, is_redirect: bool = False) -> None:
-    """Raise GeopkgError if the user's policy forbids the protocol of `url`.
+    """Raise GeopkgError if a git setting such as `protocol.allow` forbids the protocol of `url`.
 
-    `url` is the address after `insteadOf` rules have been applied.
+    `url` is the address after `insteadOf` rules have been applied. `is_redirect` says that a server
+    chose it, which git may judge more strictly. Protocols other than https, http, ssh, git and file
+    pass this check, and are blocked when git runs.
     """
     protocol = Endpoint.parse(url).scheme
     if protocol not in GIT_SCHEMES:

@@ -36,7 +36,7 @@ _OCTAL = re.compile(rb"\\(?:37777777)?([2367][0-7]{2})")
 
 
 def list_refs(runner: RemoteRunner, run: RunFunction, prefixes: RefPrefixes) -> Refs:
-    """List at least the refs that start with one of the prefixes.
+    """Use git to list the remote's refs that start with one of the prefixes, and possibly others.
 
     `run` runs a git command in an empty repository.
     """
@@ -50,7 +50,11 @@ def list_refs(runner: RemoteRunner, run: RunFunction, prefixes: RefPrefixes) -> 
 def _list_matching_refs(
     runner: RemoteRunner, run: RunFunction, prefixes: RefPrefixes
 ) -> Refs | None:
-    """List the refs with a traced fetch. Return None if the trace holds no listing."""
+    """List refs by prefix, by reading the packet trace of a `git fetch` that is made to fail.
+
+    The fetch also names a ref that cannot exist, so git stops before it downloads anything. Returns
+    None if the trace holds no list of refs.
+    """
     trace = ""
 
     def run_and_keep_trace(command: GitCommand) -> GitResult:
@@ -72,7 +76,11 @@ def _is_intended_failure(stderr: str) -> bool:
 
 
 def _parse_trace(trace: str) -> Refs | None:
-    """Parse the refs that the server sent. Return None if it sent no packets, like a dumb one."""
+    """Parse the server's list of refs out of git's GIT_TRACE_PACKET output.
+
+    Returns None if there is no complete list, as with a server that uses git's "dumb" HTTP
+    protocol.
+    """
     received = [text for direction, text in _PACKET.findall(trace) if direction == "<"]
     if "0000" not in received:  # the flush packet, which ends a listing
         return None

@@ -1,4 +1,7 @@
-"""Resolves a ref against a remote's refs: to one commit, or to the releases that match it."""
+"""Works out what a requested ref, such as `main`, `1a2b3c4` or `^1.2`, means in a repository.
+
+The result is one commit or, for a version range, the version tags that match.
+"""
 
 from __future__ import annotations
 
@@ -38,18 +41,20 @@ _SHORTEST_CERTAIN_ID = 7
 
 
 class MatchingReleases(NamedTuple):
-    """The result of a ref that leaves the choice of a version to geopkg."""
+    """The version tags to choose from when the user gave a version range, `latest` or no ref."""
 
     releases: list[Release]
     """The tags that match the ref, highest first."""
     find_fallback: Callable[[], RefTarget]
-    """Returns the default branch, for when no tag is usable. For a range it raises GeopkgError."""
+    """Returns the default branch, for when no tag fits. For a version range, it raises instead."""
 
 
 def resolve_ref(ref: str | None, list_refs: ListRefs) -> RefTarget | MatchingReleases:
-    """Return the commit that `ref` names, or the releases among which it leaves the choice.
+    """Return the commit that `ref` names or, if it names no single one, the tags to choose from.
 
-    It asks the remote for the likeliest refs first, and for more only if those do not match.
+    A branch, a tag, a commit id or `main~2` gives a commit. A version range gives the version tags
+    in it, and `latest` or None gives all stable ones. Raises GeopkgError for an unknown name. The
+    remote is asked for the likeliest refs first, and for more only if those do not match.
     """
     if ref is None:
         releases = find_releases(list_refs((HEAD, TAGS)).tags, None)
@@ -76,7 +81,11 @@ def resolve_ref(ref: str | None, list_refs: ListRefs) -> RefTarget | MatchingRel
 
 
 def find_named_ref(name: str, list_refs: ListRefs) -> RefTarget | None:
-    """Return the tag, branch or other ref with exactly this name, if the remote has one."""
+    """Return the tag, branch or other ref with exactly this name, or None if the remote has none.
+
+    For a name that could also be a commit id, a version range or `latest`, the remote is asked only
+    for its branches and tags.
+    """
     prefixes = likely_prefixes(name)
     if not prefixes:
         return None
@@ -89,7 +98,10 @@ def find_named_ref(name: str, list_refs: ListRefs) -> RefTarget | None:
 
 
 def likely_prefixes(name: str | None) -> RefPrefixes:
-    """Return the full names to ask a remote for first. Empty if `name` cannot be a ref's name."""
+    """Return the full ref names to ask a remote for first, such as `refs/tags/v1` for `v1`.
+
+    The result is empty if `name` is None, or is not valid as the name of a git ref.
+    """
     if name is None or _INVALID_IN_REF_NAME.search(name):
         return ()
     # As a prefix, `refs/p` would match the refs of all pull requests.
@@ -97,7 +109,11 @@ def likely_prefixes(name: str | None) -> RefPrefixes:
 
 
 def is_floating_ref(ref: str | None, tag: str | None) -> bool:
-    """Whether `ref` left the choice of a version to geopkg. `tag` is the tag that it led to."""
+    """Whether the user asked for "the newest that fits": no ref, `latest` or a version range.
+
+    `tag` is the tag that `ref` resolved to, if any. A ref that is exactly that tag's name is not
+    floating, and nor is text that looks like a range but led to no tag.
+    """
     if ref is None:
         return True
     return ref != tag and (ref == LATEST or bool(tag and VersionRange.parse(ref)))

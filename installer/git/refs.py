@@ -40,16 +40,22 @@ class RefTarget(SourceVersion):
 
     @property
     def tip(self) -> str:
-        """The object that the ref points to directly. Some servers send only these by id."""
+        """The id that the ref points to directly: its annotated tag's, or else the commit's.
+
+        Some servers accept requests only for ids that a ref points to directly.
+        """
         return self.tag_object or self.commit
 
     @property
     def needs_history(self) -> bool:
-        """Whether the commit can be identified only after fetching the list of commits."""
+        """Whether the history must be fetched to find the commit, as for a short id or `main~2`."""
         return bool(self.ancestry) or not is_full_id(self.commit)
 
     def with_commit(self, commit: str) -> RefTarget:
-        """Return this target with the full id that its abbreviation or ancestry resolved to."""
+        """Return a copy with `commit`, the full id that a short id or `main~2` turned out to mean.
+
+        For an ancestor such as `main~2`, the details of the ref that it started from are dropped.
+        """
         return RefTarget(commit) if self.ancestry else replace(self, commit=commit)
 
 
@@ -105,7 +111,10 @@ class Refs:
 
 
 def expand_ref_name(name: str) -> RefPrefixes:
-    """Return the full names that `name` may be short for, likeliest first."""
+    """Return the full ref names that `name` may be short for, in the order that git tries them.
+
+    For `v1`, these are `refs/tags/v1`, `refs/heads/v1`, `refs/v1` and two under `refs/remotes/`.
+    """
     if name == HEAD:
         return (HEAD,)
     if name.startswith("refs/"):

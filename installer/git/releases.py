@@ -29,31 +29,42 @@ class Release(NamedTuple):
     """The package name before the number. Empty if the tag is for the whole repository."""
     version: SourceVersion
     is_listed: bool = False
-    """An index lists this release, so no manifest has to confirm it."""
+    """Whether a package index lists this version, so it need not be checked against a manifest."""
 
     @property
     def needs_confirmation(self) -> bool:
-        """Whether the tag is a release only if a manifest at the tag states its number.
+        """Whether this tag counts as a release only if the package's manifest has the same version.
 
-        `v1.2.0` and `demo-v1.2.0` are always releases. Tags such as `v2`, `3.11`, `2024.05.01`
-        and `release-1.2.0` are often used for other things, such as an API level or a milestone.
+        `v1.2.0` and `demo-v1.2.0` are always releases, as is any version that a package index
+        lists. Tags such as `v2`, `3.11`, `2024.05.01` and `release-1.2.0` are often used for other
+        things, such as an API level or a milestone.
         """
         written = self.number.text if self.prefix else re.sub("^[vV]", "", self.tag)
         return not self.is_listed and parse_version(written) is None
 
     @property
     def sort_key(self) -> tuple[object, ...]:
-        """Orders releases by number. A date ranks below all others, and `v2` below `v2.0.0`."""
+        """A key that orders releases by version number, lowest first.
+
+        A date such as `2024.01.15` ranks below every other version, and `v2` below `v2.0.0`.
+        """
         number = self.number
         return not number.is_date, number, len(number.numbers), bool(self.prefix), self.tag
 
     def matches_number(self, manifest_version: str) -> bool:
-        """Whether the tag's number is a manifest's version, or the start of it."""
+        """Whether the tag's version equals `manifest_version` or starts it, as `v1.4` does 1.4.2.
+
+        Pre-release suffixes are ignored.
+        """
         stated = LooseVersion.parse(manifest_version)
         return stated is not None and self.number.is_prefix_of(stated)
 
     def is_confirmed_by(self, manifest_version: str) -> bool:
-        """Whether a manifest with this version confirms that a short tag is a release."""
+        """Whether the version in the package's manifest shows that a tag such as `v2` is a release.
+
+        It does if it starts with the tag's numbers (2.1.0 for `v2`), or the tag only adds a build
+        number (1.2.3 for `1.2.3.4`). A pre-release other than -SNAPSHOT confirms no stable tag.
+        """
         stated = LooseVersion.parse(manifest_version)
         if stated is None:
             return False
@@ -66,7 +77,10 @@ class Release(NamedTuple):
 
 
 def find_releases(tags: Mapping[str, SourceVersion], wanted: VersionRange | None) -> list[Release]:
-    """Return the releases in the range, or all stable ones if there is no range, highest first."""
+    """Return the tags whose version is in the range `wanted`, highest first.
+
+    With no range, return every tag that has a version and is not a pre-release.
+    """
     releases = []
     for tag, version in tags.items():
         for release in parse_release_tag(tag, version):
@@ -78,7 +92,11 @@ def find_releases(tags: Mapping[str, SourceVersion], wanted: VersionRange | None
 
 
 def parse_release_tag(tag: str, version: SourceVersion | None = None) -> Iterator[Release]:
-    """Yield each way to read the tag as a release. `api-v2-v1.0.0`, for example, has two."""
+    """Yield each way to split a tag into a package name, which may be empty, and a version.
+
+    `api-v2-v1.0.0`, for example, may be a version of `api` or of `api-v2`. `version` identifies the
+    commit that the tag points to.
+    """
     for start in _VERSION_START.finditer(tag):
         if number := LooseVersion.parse(tag[start.end() :]):
             prefix = tag[: start.start()]

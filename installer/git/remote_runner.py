@@ -46,6 +46,7 @@ class RemoteRunner:
 
     @property
     def is_on_network(self) -> bool:
+        """Whether the URL has a host, as opposed to being a local path."""
         return bool(self._endpoint.host)
 
     def run(
@@ -54,10 +55,10 @@ class RemoteRunner:
         run: RunFunction,
         is_expected: Callable[[str], bool] | None = None,
     ) -> GitResult:
-        """Run `command` by calling `run`, logging in and retrying as needed.
+        """Run a git command by calling `run`, logging in and retrying network failures as needed.
 
-        A failure is returned if `is_expected` accepts git's stderr. Any other failure raises
-        GeopkgError.
+        If git fails and `is_expected(stderr)` is true, the failed result is returned. Any other
+        failure raises GeopkgError.
         """
         startup.preload_in_background("git")
         # As a setting, the URL can never be read as an option, and is never written to disk.
@@ -83,7 +84,11 @@ class RemoteRunner:
         return self._access.network.run_with_retries(str(self._source), attempt)
 
     def _log_in(self, command: GitCommand, run: RunFunction, result: GitResult) -> GitResult:
-        """Rerun a command that failed for lack of a login, and return the last result."""
+        """Rerun a git command that failed for lack of a login, and return the last result.
+
+        Over HTTP, each credential that can be found is tried, which may prompt the user, unless the
+        URL already has a password. Otherwise git or ssh is allowed to prompt.
+        """
         match = _LOGIN_URL.search(result.stderr)
         if match is None:
             return self._let_git_prompt(command, run, result)
@@ -106,9 +111,11 @@ class RemoteRunner:
     def _let_git_prompt(
         self, command: GitCommand, run: RunFunction, result: GitResult
     ) -> GitResult:
-        """Rerun a command and let it prompt, for ssh or for a certificate's passphrase.
+        """Rerun a failed git command, letting it prompt for ssh or for a certificate's passphrase.
 
-        Parallel fetches prompt one at a time.
+        Parallel fetches prompt one at a time. The earlier `result` is returned if a prompt for this
+        account has already failed. With no terminal, only a certificate's passphrase is asked for,
+        through an askpass program.
         """
         interaction, ssh = self._access.network.interaction, self._access.ssh
         if not interaction.can_ask:
@@ -129,10 +136,10 @@ class RemoteRunner:
         return run(self._with_logins(command).with_environment(environment))
 
     def _with_logins(self, command: GitCommand) -> GitCommand:
-        """Give the command the latest login, through a credential helper of our own.
+        """Return `command` set up to use the user name and password that were last chosen, if any.
 
-        The user's helpers are disabled for a login that comes from geopkg or from the URL, because
-        git would ask them to store it.
+        They reach git through an inline credential helper. The user's own helpers are disabled for
+        such a login, and for one in the URL, because git would ask them to store it.
         """
         if self._logins:
             endpoint, login = list(self._logins.items())[-1]
@@ -149,7 +156,8 @@ class RemoteRunner:
         """Return the environment variables that set git's proxy and ssh command.
 
         git applies proxy variables only to HTTP, and even there it ignores the upper-case
-        HTTP_PROXY. So git:// and ssh go through geopkg's tunnel program.
+        HTTP_PROXY. So git:// and ssh reach a proxy through `network/tunnel.py`, for which this may
+        write a launcher script. Raises GeopkgError if the configured proxy cannot be used.
         """
         if self._endpoint.is_http:
             routes.find_git_route(

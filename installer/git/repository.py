@@ -1,6 +1,6 @@
-"""Lists and fetches from a remote repository, choosing the built-in client or system git.
+"""Lists refs and fetches commits from a remote, with geopkg's own git client or the git program.
 
-The built-in client is used over HTTP, and to list refs over git://, unless the user has a git
+geopkg's own client is used over HTTP, and to list refs over git://, unless the user has a git
 setting that it cannot follow exactly or it does not understand the server.
 """
 
@@ -49,7 +49,11 @@ _UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack",
 
 
 class RemoteRepository:
-    """A git remote, as one geopkg command sees it. Several threads may share it."""
+    """Lists refs and fetches commits from one git remote, during one run of geopkg.
+
+    It uses geopkg's own git client where it can, and otherwise the git program. Several threads may
+    share it.
+    """
 
     def __init__(
         self, url: str, source: SourceId, access: NetworkAccess, cache: Cache, max_size: int
@@ -67,16 +71,16 @@ class RemoteRepository:
         check_protocol(self._real_url, config)
         self._endpoint = Endpoint.parse(self._real_url)
         self._builtin_error: GeopkgError | None = None
-        """Why the built-in client cannot handle this URL. It is raised if git is missing too."""
+        """Why geopkg's own git client cannot handle this URL. Raised if git is missing too."""
         is_builtin_protocol = self._endpoint.is_http or self._endpoint.scheme == "git"
         if is_builtin_protocol and (reason := _reason_to_use_system_git(self._real_url, config)):
             message = f"{source} needs git, because {reason}, and git is not installed"
             self._builtin_error = fetch_error("git-missing", message, "install git and try again")
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        """List at least the refs that start with one of the prefixes.
+        """Return the refs whose names start with one of the prefixes, and possibly others.
 
-        Listings are remembered, so a command sees the same refs each time that it asks.
+        Results are remembered, so asking again gives the same refs even if the remote has changed.
         """
         with self._lock:
             for listed_prefixes, refs in self._refs.items():
@@ -110,9 +114,10 @@ class RemoteRepository:
         )
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
-        """Whether `commit` descends from `ancestor`. False if the remote no longer has `commit`.
+        """Download the commit history, and return whether `commit` descends from `ancestor`.
 
-        This downloads the repository's list of commits.
+        Returns False if the remote no longer has `commit`, or if the history is too large for
+        geopkg's own git client to read.
         """
         return self._run_with_either_client(
             lambda: self._builtin_client.descends_from(commit, ancestor),
@@ -132,7 +137,11 @@ class RemoteRepository:
     def _run_with_either_client(
         self, with_builtin: Callable[[], T], with_system_git: Callable[[], T]
     ) -> T:
-        """Use the built-in client if it can handle this remote, and system git otherwise."""
+        """Call `with_builtin` (geopkg's own git client) if possible, and else `with_system_git`.
+
+        The first is used for HTTP remotes, unless a git setting rules it out. Once it proves
+        incompatible with the server, this call and all later ones use the git program.
+        """
         if self._endpoint.is_http and self._builtin_error is None:
             try:
                 return with_builtin()
@@ -162,9 +171,10 @@ class RemoteRepository:
 
 
 def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
-    """Return why the built-in client cannot be used, or None if it can.
+    """Return why `url` needs the git program, or None if geopkg's own git client will do.
 
-    `url` is the address after `insteadOf` rules have been applied.
+    A typical reason is a git setting that this client does not implement. `url` is the address
+    after `insteadOf` rules have been applied.
     """
     if is_true(os.environ.get(_FORCE_SYSTEM_GIT)):
         return f"{_FORCE_SYSTEM_GIT} is set"

@@ -43,7 +43,7 @@ _SHA256_CONFIG = "[core]\nrepositoryformatversion = 1\n[extensions]\nobjectforma
 
 
 class ScratchRepository:
-    """A bare repository in the folder `scratch`, whose remote `origin` is `url`."""
+    """A temporary bare repository, created in the folder `scratch`, that git fetches `url` into."""
 
     def __init__(self, url: str, source: SourceId, scratch: Path, access: NetworkAccess) -> None:
         self.source = source
@@ -55,11 +55,16 @@ class ScratchRepository:
         make_bare_repository(scratch)
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        """List at least the remote's refs that start with one of the prefixes."""
+        """Return the remote's refs that start with one of the prefixes, and possibly others."""
         return ref_listing.list_refs(self._runner, self._run, prefixes)
 
     def fetch(self, target: RefTarget, *, with_blobs: bool) -> str:
-        """Fetch a commit, without its history if the server allows that. Return its full id."""
+        """Fetch one commit and return its full id.
+
+        Without `with_blobs`, its files are left out if the server can do that. The whole repository
+        is fetched instead if the server refuses, or if `target` is a short id or an ancestor such
+        as `main~2`.
+        """
         if target.needs_history:
             return self.fetch_history(target)
         self._set_object_format(target)
@@ -71,7 +76,10 @@ class ScratchRepository:
         return self.fetch_history(target)
 
     def fetch_history(self, target: RefTarget, refspecs: Sequence[str] = _BRANCHES_AND_TAGS) -> str:
-        """Fetch the refs with all their history and files, and return the target's full id."""
+        """Fetch `refspecs` with all their history and files, and return the full id of `target`.
+
+        Raises GeopkgError if that commit is not among what was fetched.
+        """
         self._set_object_format(target)
         self._fetch([*refspecs, *filter(None, [target.other_ref])])
         name = target.commit + target.ancestry
@@ -81,11 +89,15 @@ class ScratchRepository:
         return result.stdout.decode().strip()
 
     def fetch_commits(self, target: RefTarget) -> None:
-        """Fetch the history, without the files if the server can leave them out."""
+        """Fetch the history of all branches and tags, without files if the server allows that.
+
+        `target` is used only to tell whether the repository has SHA-1 or SHA-256 ids.
+        """
         self._set_object_format(target)
         self._fetch(_BRANCHES_AND_TAGS, with_blobs=False)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
+        """Whether `commit` descends from `ancestor`. False if either has not been fetched."""
         result: GitResult = self._git().merge_base(ancestor, commit, is_ancestor=True)
         return result.ok
 
@@ -118,7 +130,7 @@ class ScratchRepository:
         return result.stdout
 
     def _set_object_format(self, target: RefTarget) -> None:
-        """Make this a SHA-256 repository if the target's id is that long."""
+        """Switch this repository to SHA-256 object ids if the commit to fetch has a 64-digit id."""
         if target.id_length == 64:
             (self._scratch / "config").write_text(_SHA256_CONFIG)
 
@@ -131,7 +143,11 @@ class ScratchRepository:
         with_blobs: bool = True,
         may_be_refused: bool = False,
     ) -> GitResult:
-        """Run `git fetch`. A failure raises, unless it is a refusal and `may_be_refused` is set."""
+        """Run `git fetch` for the refspecs or object ids, and raise GeopkgError if it fails.
+
+        With `may_be_refused`, the failed result is returned instead if the server only declined
+        this kind of request, such as a shallow fetch or one by id.
+        """
         is_expected = errors.is_refused_request if may_be_refused else None
 
         def run(arguments: Sequence[str]) -> GitResult:
@@ -156,7 +172,7 @@ class ScratchRepository:
     def _git(
         self, lines: Sequence[str] = (), max_output: int = limits.SOURCE_LISTING_SIZE
     ) -> ManagedGit:
-        """Return GitPython's interface for a local command, which gets `lines` as its input."""
+        """Return a GitPython object that runs local git commands, with `lines` on their stdin."""
 
         def run(arguments: Sequence[str]) -> GitResult:
             return self._run(GitCommand(arguments, max_output=max_output), lines)

@@ -20,9 +20,10 @@ _SHARED_SECONDS = 60
 
 
 class SshCommands:
-    """Builds ssh commands, and shares a connection that prompted so that it prompts only once.
+    """Builds the ssh command lines that git runs.
 
-    The control sockets of shared connections are created in the folder `sockets`.
+    A connection that may ask for a password is kept open and reused, so that the user is asked only
+    once. The control sockets of such connections are created in the folder `sockets`.
     """
 
     def __init__(self, sockets: Path) -> None:
@@ -33,18 +34,21 @@ class SshCommands:
         self._settings: dict[tuple[str, str], str | None] = {}
 
     def record_refusal(self, url: str) -> None:
-        """Record that the user was prompted and refused, so they are not asked for each package."""
+        """Note that logging in to this account failed after a prompt, so as not to prompt again."""
         self._refused.add(_account(url))
 
     def is_refused(self, url: str) -> bool:
+        """Whether logging in with the user, host and port of `url` has failed after a prompt."""
         return _account(url) in self._refused
 
     def build_command(
         self, url: str, config: GitConfig, tunnel: str | None, may_prompt: bool
     ) -> str | None:
-        """Return a value for GIT_SSH_COMMAND. `tunnel` is a command that connects through a proxy.
+        """Return a value for GIT_SSH_COMMAND: the user's ssh command with geopkg's options added.
 
-        Returns None if the user's command is not OpenSSH, and so takes none of its options.
+        `tunnel` is a command that connects through a proxy, and is ignored if ssh has its own
+        proxy. With `may_prompt`, the connection is kept open for later commands where ssh can do
+        that. Returns None if the user's command is not OpenSSH, and so takes none of its options.
         """
         command, host, account = _users_command(config), Endpoint.parse(url).host, _account(url)
         if not self._is_openssh(command, host, config):
@@ -68,7 +72,10 @@ class SshCommands:
         return " ".join([command, *(f"-o {shlex.quote(option)}" for option in options)])
 
     def is_configured_for(self, host: str, config: GitConfig) -> bool:
-        """Whether the user's ssh has settings for this host name. True if ssh cannot tell us."""
+        """Whether the user's ssh configuration has settings for this host, as for a `Host` alias.
+
+        False if ssh is not installed, and True if it is but `ssh -G` fails.
+        """
         command = _users_command(config)
         if shutil.which(command) is None and command == "ssh":
             return False
@@ -76,7 +83,7 @@ class SshCommands:
         return own is None or usual is None or own.replace(host, "") != usual.replace(_ANY_HOST, "")
 
     def close(self) -> None:
-        """End the shared connections."""
+        """Close the ssh connections that were kept open for reuse."""
         for command, socket in self._shared.values():
             if socket.exists():
                 _run(command, "-S", str(socket), "-O", "exit", "shared")

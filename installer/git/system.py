@@ -26,7 +26,10 @@ _HEADER_BYTES = 100
 
 
 class SystemClient:
-    """Does the work of `RemoteRepository` with git. Each call uses a new scratch repository."""
+    """Lists refs and fetches commits from one remote by running the git program.
+
+    Each call works in a new temporary repository.
+    """
 
     def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
         self._url = url
@@ -34,6 +37,7 @@ class SystemClient:
         self._access = access
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
+        """Return the refs whose names start with one of the prefixes, and possibly others."""
         with ExitStack() as stack:
             return self.open_scratch_repository(stack).list_refs(prefixes)
 
@@ -45,7 +49,12 @@ class SystemClient:
         max_size: int,
         stack: ExitStack,
     ) -> SystemRevision:
-        """Fetch a commit, whose files can then be read until `stack` closes."""
+        """Fetch a commit with the git program. Its files can then be read until `stack` closes.
+
+        `path` is the package's folder: "" for the top, or None if unknown. `find_bases` returns
+        versions already on disk, whose files need not be downloaded. `max_size` is a package's size
+        limit in bytes.
+        """
         repository = self.open_scratch_repository(stack)
         # Blobs are fetched later, by id, unless the source is local or all of them are needed.
         with_blobs = not self._source.is_remote or (path == "" and not find_bases())
@@ -60,6 +69,7 @@ class SystemClient:
         return SystemRevision(repository, commit, local_blobs)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
+        """Download the commit history, and return whether `commit` descends from `ancestor`."""
         with ExitStack() as stack:
             repository = self.open_scratch_repository(stack)
             repository.fetch_commits(RefTarget(commit))
@@ -86,16 +96,21 @@ class GitBundle:
         return self._refs
 
     def fetch_revision(self, target: RefTarget) -> SystemRevision:
+        """Unpack the bundle into a temporary repository, and return the files of `target`."""
         commit = self._repository.fetch_history(target, self._refspecs)
         return SystemRevision(self._repository, commit)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
+        """Whether `commit` descends from `ancestor`. Raises GeopkgError if `ancestor` is absent."""
         self._repository.fetch_history(RefTarget(ancestor), self._refspecs)
         return self._repository.descends_from(commit, ancestor)
 
 
 class SystemRevision(Revision):
-    """A commit in a scratch repository. Missing files are fetched when they are selected."""
+    """The files of a commit that git fetched into a temporary repository.
+
+    Contents that the fetch left out are downloaded when `select` asks for them.
+    """
 
     def __init__(
         self,
@@ -103,7 +118,10 @@ class SystemRevision(Revision):
         commit: str,
         local_blobs: Mapping[str, GitObject] | None = None,
     ) -> None:
-        """Files whose blobs are in `local_blobs` are read from there, and are not downloaded."""
+        """List the files of `commit`, which must already have been fetched into `repository`.
+
+        Files whose blob ids are in `local_blobs` are read from there, and are not downloaded.
+        """
         self.commit = commit
         self._repository = repository
         self._local_blobs = local_blobs or {}
@@ -115,6 +133,7 @@ class SystemRevision(Revision):
         self._list_files(with_sizes=repository.has_every_blob)
 
     def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
+        """Return a readable entry for each path, first downloading the files that are missing."""
         files = {path: self._files[path] for path in paths}
         blobs = list(dict.fromkeys(blob for blob, kind in files.values() if kind != "submodule"))
         blobs = [blob for blob in blobs if blob not in self._local_blobs]
@@ -159,7 +178,10 @@ class SystemRevision(Revision):
             raise errors.files_not_sent(self._repository.source, self.commit)
 
     def _assign_batches(self, blobs: list[str]) -> None:
-        """Group blobs into batches. One process reads a batch, when a blob in it is first read."""
+        """Group blob ids into batches of up to 8 MB, each of which one git process reads.
+
+        Nothing is read until one of a batch's blobs is needed. A larger blob is a batch by itself.
+        """
         batch: list[str] = []
         room = _BATCH_BYTES
         for blob in blobs:

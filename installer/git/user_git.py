@@ -18,7 +18,10 @@ from .config import GitConfig
 
 
 class UserGit:
-    """The user's git setup. Its commands run in an empty repository in the folder `scratch`."""
+    """Reads the user's git configuration, and talks to their credential helpers, by running git.
+
+    The commands run in an empty repository, which is created in the folder `scratch`.
+    """
 
     def __init__(self, scratch: Path, network: NetworkPolicy) -> None:
         self._scratch = scratch

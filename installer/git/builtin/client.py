@@ -29,7 +29,10 @@ _BYTES_PER_HAVE = 60
 
 
 class BuiltinClient:
-    """Does the work of `RemoteRepository` for one repository on a smart HTTP server."""
+    """Fetches commits from one repository over git's smart HTTP protocol, without running git.
+
+    `max_size` is the most bytes that one package's files may total.
+    """
 
     def __init__(
         self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
@@ -44,7 +47,12 @@ class BuiltinClient:
     def fetch_revision(
         self, target: RefTarget, path: str | None, bases: Sequence[DeltaBase], stack: ExitStack
     ) -> BuiltinRevision:
-        """Fetch a commit's trees. Its files can then be selected and read until `stack` closes."""
+        """Fetch a commit's file listing, and return an object that downloads files on demand.
+
+        It can be used until `stack` closes. `path` is the package's folder: "" for the top, or None
+        if unknown. `bases` are versions already on disk, whose files are not downloaded again. The
+        commit's trees are cached for the next fetch.
+        """
         objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
         blobs_by_commit: dict[str, set[str]] = {}
         for commit, read_files in bases:
@@ -77,7 +85,10 @@ class BuiltinClient:
         )
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
-        """Whether `commit` descends from `ancestor`. False if the history is too large to read."""
+        """Download the commit history, and return whether `commit` descends from `ancestor`.
+
+        Returns False if the history is too large to read.
+        """
         with (
             closing(ObjectStore(len(commit), self._max_size)) as objects,
             PartialDownloads(self._cache, f"{self._source.identity} history") as partial_packs,
@@ -92,7 +103,7 @@ class BuiltinClient:
 
 
 class BuiltinRevision(Revision):
-    """A commit whose trees have been fetched. Missing files are fetched when they are selected."""
+    """A git commit whose file names are known, and whose contents are downloaded on demand."""
 
     def __init__(
         self,
@@ -102,7 +113,11 @@ class BuiltinRevision(Revision):
         base_blobs: dict[str, set[str]],
         max_size: int,
     ) -> None:
-        """`base_blobs` maps other commits to the ids of their blobs that we already have."""
+        """Wrap the commit `target`, whose paths are in `listing`.
+
+        `base_blobs` maps other commits to the ids of their blobs that we already have, against
+        which the server can send deltas. `max_size` is one package's size limit in bytes.
+        """
         self.commit = target.commit
         self._tip = target.tip
         self.paths = listing.files.keys()
@@ -114,6 +129,7 @@ class BuiltinRevision(Revision):
         self._too_large: set[frozenset[str]] = set()
 
     def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
+        """Return a readable entry for each path, first downloading the files that are missing."""
         paths = list(paths)
         try:
             self._download(paths, None)
@@ -125,6 +141,11 @@ class BuiltinRevision(Revision):
         return {path: self._entry(path) for path in paths}
 
     def prefetch(self, *packages: list[str]) -> None:
+        """Download several packages' files in one request. Each argument is one package's paths.
+
+        A package with too many files is left out, and a download that is far too large is abandoned
+        without an error.
+        """
         paths = []
         for package in packages:
             if len(package) <= limits.PACKAGE_FILES:
@@ -132,6 +153,10 @@ class BuiltinRevision(Revision):
         self.is_known_to_exceed(paths, self._max_size * len(packages))
 
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
+        """Download the files, and return True if that was abandoned as far over `size` bytes.
+
+        False does not mean that the files fit.
+        """
         if frozenset(paths) not in self._too_large:
             with suppress(PackTooLargeError):
                 self._download(paths, max_pack_size(size))
@@ -146,7 +171,7 @@ class BuiltinRevision(Revision):
         return self._objects[blob].entry._replace(kind=kind)
 
     def _missing(self, paths: Iterable[str]) -> dict[str, str]:
-        """Return the blob id of each of the paths whose blob has not arrived."""
+        """Return the blob id, by path, of each of these files that has not been downloaded yet."""
         files = ((path, *self._listing.files[path]) for path in paths)
         return {
             path: blob
@@ -185,9 +210,10 @@ class BuiltinRevision(Revision):
             raise errors.files_not_sent(downloader.server.source, self.commit)
 
     def _deltas_may_be_smaller(self, request: FetchRequest) -> bool:
-        """Whether fetching deltas against the bases may cost less than fetching whole blobs.
+        """Whether fetching deltas against older local files may cost less than fetching whole ones.
 
-        To get deltas, we must request the commit and list everything in it that we do not want.
+        To get deltas, `request` must ask for the commit and list everything in it that we do not
+        want. That list is weighed against the size of the older files that have since changed.
         """
         current = {blob for blob, _ in self._listing.files.values()}
         replaced = set().union(*self._base_blobs.values()) - current

@@ -28,7 +28,11 @@ from .protocol import (
 def list_refs(
     url: str, source: SourceId, network: NetworkPolicy, prefixes: RefPrefixes
 ) -> Refs | None:
-    """List at least the refs with these prefixes. Return None if git should do it instead."""
+    """Ask a git:// server for the refs whose names start with `prefixes`. It may send others too.
+
+    Returns None if the server refuses, its reply is not understood or the repository uses SHA-256
+    with protocol version 2, so that the caller can run the git program instead.
+    """
     try:
         return network.run_with_retries(
             str(source), partial(_request_refs, url, source, network, prefixes)
@@ -67,9 +71,10 @@ def _request_refs(
 
 
 def _chunks(connection: socket.socket, network: NetworkPolicy) -> Iterator[bytes]:
-    """Yield the data that arrives on the socket.
+    """Yield the data that arrives on the socket, and raise ConnectionError if the server hangs up.
 
-    The reader stops at the end of the response, so reaching the end of the stream is an error.
+    The caller stops reading at the end of the response, so reaching the end of the stream means
+    that the response was cut off.
     """
     while chunk := connection.recv(64 * limits.KB):
         network.progress.add_bytes(len(chunk))

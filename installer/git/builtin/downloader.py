@@ -1,4 +1,4 @@
-"""Downloads packs into an object store, keeping what arrived of any that is cut off."""
+"""Downloads git pack files and unpacks them, keeping what arrived of any that is cut off."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class PackDownloader:
-    """Fetches packs from `server` into `objects`.
+    """Downloads git pack files from `server`, and adds the objects in them to `objects`.
 
     Each pack is written to the cache as it arrives, so that a later command can resume from it.
     """
@@ -37,14 +37,15 @@ class PackDownloader:
         self._partial_packs = partial_packs
 
     def load_partial_packs(self) -> None:
-        """Load the objects from the packs that an interrupted command left in the cache."""
+        """Recover the git objects from the pack files that an interrupted run left in the cache."""
         for _, file in self._partial_packs.open_existing():
             with suppress(PackTooLargeError):
                 self._unpack(file)
 
     def retry(self, attempt: Callable[[], T]) -> T:
-        """Call `attempt`, and retry it after network failures, without limit while objects arrive.
+        """Call `attempt`, and retry it after network failures.
 
+        A failed attempt that still brought new git objects does not count towards the retry limit.
         Each attempt should request only what is still missing.
         """
         return self._network.run_with_retries(
@@ -52,9 +53,10 @@ class PackDownloader:
         )
 
     def fetch(self, request: FetchRequest, max_bytes: int | None = None) -> bool:
-        """Download and unpack one pack. Return False if the server refused the request.
+        """Download one pack and store its objects. Return False if the server refused the request.
 
-        Raises PackTooLargeError once the pack exceeds `max_bytes`.
+        Raises PackTooLargeError once the pack exceeds `max_bytes`. The objects that arrived before
+        that, or before a network error, are kept.
         """
         part = self._partial_packs.create("pack")
 
@@ -83,7 +85,11 @@ class PackDownloader:
         filter: str | None = None,
         max_bytes: int | None = None,
     ) -> None:
-        """Request the missing objects by id, until none is left or a request brings no new ones."""
+        """Request the git objects whose ids `missing` returns, again and again until it is empty.
+
+        Stops without an error if the server refuses or a request changes nothing, so the caller
+        must check what is still missing. `filter` is a partial clone filter, such as `blob:none`.
+        """
         requested: list[str] = []
         while (wanted := missing()) and wanted != requested:
             if not self.fetch(FetchRequest(wanted, filter=filter), max_bytes):
@@ -91,9 +97,10 @@ class PackDownloader:
             requested = wanted
 
     def fetch_history(self, filter: str | None = None, extra_tips: Sequence[str] = ()) -> bool:
-        """Fetch the history of all branches and tags, and of `extra_tips`. Return False if refused.
+        """Fetch the history of all branches and tags, and of the commit ids in `extra_tips`.
 
-        This is the last resort: with no filter, every server accepts it.
+        Returns False if the server refuses. `filter` is a partial clone filter, such as
+        `blob:none`. This is the last resort: with no filter, every server accepts it.
         """
         tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *extra_tips]))
         return not tips or self.fetch(FetchRequest(tips, filter=filter))

@@ -52,7 +52,7 @@ _HEADERS = {
 
 
 class HttpServer:
-    """The client's side of one repository's `git-upload-pack` service."""
+    """A client for one repository on a git HTTP server, which lists refs and downloads packs."""
 
     def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
         self.source = source
@@ -70,7 +70,10 @@ class HttpServer:
         self._lock = threading.Lock()
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
-        """List at least the refs that start with one of the prefixes."""
+        """Return the refs whose names start with one of the prefixes, and possibly others.
+
+        The server is asked only once for the same prefixes.
+        """
 
         def send(capabilities: Capabilities) -> Refs:
             if capabilities.version == 0:
@@ -86,7 +89,11 @@ class HttpServer:
         return self._listed[prefixes]
 
     def fetch(self, request: FetchRequest, write: Callable[[bytes], None]) -> None:
-        """Request a pack, and pass it to `write` as it arrives. May raise RequestRefusedError."""
+        """Request a pack file, and pass its bytes to `write` as they arrive.
+
+        Raises RequestRefusedError if the server rejects this request, for example one for single
+        blobs.
+        """
 
         def send(capabilities: Capabilities) -> None:
             with self._post(request.encode(capabilities)) as reader:
@@ -97,11 +104,19 @@ class HttpServer:
 
     @property
     def _is_guessing(self) -> bool:
-        """Whether requests still assume the common capabilities."""
+        """Whether we still assume that the server supports what most do, instead of asking it.
+
+        That ends once such a request fails, or the host is found to redirect or lack a feature.
+        """
         return not self._has_guess_failed and self._host not in self._hosts_needing_discovery
 
     def _with_capabilities(self, send: Callable[[Capabilities], T], guess: Capabilities) -> T:
-        """Call `send` with the guessed capabilities or, once a guess has failed, the real ones."""
+        """Call `send` with the protocol features that the server is assumed or known to support.
+
+        `guess` is tried first, to save a round trip. If the server rejects it, the server is asked
+        for its real features and `send` is called again. After any failure, no guess is tried
+        again.
+        """
         if self._is_guessing:
             try:
                 return send(guess)
@@ -115,7 +130,11 @@ class HttpServer:
         return send(self._capabilities)
 
     def _discover(self) -> Capabilities:
-        """Ask for the server's capabilities, and note whether guesses would fail on this host."""
+        """Ask the server which protocol version and features it supports (`GET info/refs`).
+
+        A redirect changes the URL for later requests. If the server redirects, or lacks version 2
+        or partial clone, other repositories on its host will also ask first instead of assuming.
+        """
         with self._send(HttpRequest(self._url + _DISCOVERY, _HEADERS)) as response:
             if response.status in (404, 410):
                 response.discard()
@@ -161,7 +180,7 @@ class HttpServer:
             reader.finish()
 
     def _refuse_if_repeated(self, body: bytes, response: HttpResponse) -> None:
-        """Treat a second status 500 for the same request as a refusal.
+        """Note that the request `body` got status 500. Raise RequestRefusedError the second time.
 
         Some servers answer 500 to a request that they do not allow, but a single 500 may be
         transient.
@@ -175,7 +194,10 @@ class HttpServer:
         return self._http.request(request, realm=_repository_url)
 
     def _open_reader(self, response: HttpResponse, kind: str) -> PacketReader:
-        """Return a reader for the response's packets, or raise if it is not in git's protocol."""
+        """Return a reader for a git response, or raise if its status or content type is wrong.
+
+        `kind` is the end of the expected content type: "advertisement" or "result".
+        """
         status = response.status
         content_type = response.headers.get("Content-Type", "")
         if status == 200 and content_type.startswith(_CONTENT_TYPE + kind):

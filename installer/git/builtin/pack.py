@@ -31,7 +31,7 @@ _ZLIB_OVERHEAD = 64
 
 
 class PackTooLargeError(Exception):
-    """A pack exceeds a limit on its size, its unpacked size or its number of objects."""
+    """A git pack file exceeds a limit on its size, its unpacked size or its number of objects."""
 
 
 class _DamagedPackError(Exception):
@@ -46,10 +46,11 @@ def max_pack_size(size: int) -> int:
 def unpack(
     file: IO[bytes], objects: ObjectStore, budget: int, check_running: Callable[[], None]
 ) -> bool:
-    """Add a pack's objects to `objects`, and return whether the pack was complete.
+    """Add the objects in a git pack file to `objects`. Return False if it is cut off or corrupt.
 
-    A delta whose base we lack is skipped. Raises PackTooLargeError beyond `budget` unpacked bytes.
-    `check_running` is called before each object, and may raise to stop the work.
+    The objects before the damage are still added. A delta is skipped if we lack the object that it
+    applies to, or if it is too large to keep. Raises PackTooLargeError beyond `budget` unpacked
+    bytes. `check_running` is called before each object, and may raise to stop the work.
     """
     file.flush()
     is_complete = False
@@ -92,7 +93,10 @@ class _PackReader:
         return int(count)
 
     def read_object(self) -> None:
-        """Read the object at the current position. A delta with no base yet is deferred."""
+        """Read the object at the current position, and add it to the object store.
+
+        A delta against an object that we do not have yet is left for `apply_deferred_deltas`.
+        """
         self._check_running()
         offset = self._stream.tell()
         first, *rest = self._read_digits()
@@ -116,7 +120,7 @@ class _PackReader:
             self._deferred[base].append(offset)
 
     def apply_deferred_deltas(self) -> None:
-        """Apply the deltas that came before their bases."""
+        """Apply the deltas that were skipped because their base object came later in the pack."""
         ready = [base for base in self._deferred if self._find(base)]
         while ready:
             for offset in self._deferred.pop(ready.pop(), ()):
@@ -131,7 +135,11 @@ class _PackReader:
         )
 
     def _read_delta(self, base: GitObject | None, size: int) -> str | None:
-        """Read a delta and return the id of its result, or None if it had to be skipped."""
+        """Read a delta of `size` bytes, apply it to `base`, and store the result and return its id.
+
+        Returns None if `base` is None, or if the base, the delta or the result is too large to
+        keep.
+        """
         objects = self._objects
         if base is None or not objects.can_hold(base.kind, max(base.entry.size, size)):
             for _ in self._inflate(size):
@@ -197,7 +205,7 @@ def _little_endian(digits: list[int]) -> int:
 
 
 def _distance(digits: list[int]) -> int:
-    """Decode how far before a delta its base lies in the pack."""
+    """Decode a git OFS_DELTA's offset: how many bytes earlier in the pack its base object is."""
     distance = digits[0]
     for digit in digits[1:]:
         distance = (distance + 1) << 7 | digit

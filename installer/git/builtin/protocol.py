@@ -23,11 +23,11 @@ _LONGEST_REASON = 300
 
 
 class RequestRefusedError(Exception):
-    """The server refused this request, but may accept a different one."""
+    """The git server refused this request, but may accept another, such as a full fetch."""
 
 
 class ProtocolError(IncompatibleServerError):
-    """The built-in client cannot use the server's response. System git may still be able to."""
+    """geopkg's own git client cannot use the server's response. The git program may be able to."""
 
     def __init__(self, source: object, problem: str) -> None:
         hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
@@ -44,9 +44,10 @@ class Capabilities:
 
     @classmethod
     def parse(cls, lines: list[str]) -> "Capabilities":
-        """Parse a server's advertisement.
+        """Parse the first lines that a git server sends, in which it says what it supports.
 
-        Version 2 has one line for each capability. Version 0 lists them after the first ref.
+        Protocol version 2 has one line for each capability. Version 0 lists them after the first
+        ref.
         """
         if lines[:1] == ["version 2"]:
             version, words = 2, " ".join(lines[1:]).replace("fetch=", "").split()
@@ -63,7 +64,7 @@ COMMON_CAPABILITIES = Capabilities(2, frozenset({"shallow", "filter"}))
 
 @dataclass(frozen=True)
 class FetchRequest:
-    """A request for a pack with the objects `wants` and all that they refer to."""
+    """A request to a git server for the objects with the ids in `wants`, and all they refer to."""
 
     wants: Sequence[str]
     shallow: bool = False
@@ -73,7 +74,7 @@ class FetchRequest:
     bases: Sequence[str] = ()
     """Commits that we have. The server may leave out their files, or send deltas against them."""
     haves: Sequence[str] = ()
-    """Trees and blobs to leave out."""
+    """The ids of trees and blobs that the server should leave out."""
 
     def encode(self, capabilities: Capabilities) -> bytes:
         """Encode the request, leaving out the options that the server does not support."""
@@ -100,10 +101,12 @@ class FetchRequest:
 
 
 def encode_packet(content: bytes) -> bytes:
+    """Encode one packet ("pkt-line"): its length in four hexadecimal digits, and then `content`."""
     return b"%04x%b" % (len(FLUSH) + len(content), content)
 
 
 def encode_lines(lines: Iterable[str]) -> bytes:
+    """Encode each line, with a newline added, as one length-prefixed packet."""
     return b"".join(encode_packet(f"{line}\n".encode()) for line in lines)
 
 
@@ -123,7 +126,10 @@ def encode_ls_refs(prefixes: Iterable[str], algorithm: str) -> bytes:
 
 
 class PacketReader:
-    """Reads a server's response as it arrives. `source` names the server in errors."""
+    """Reads the length-prefixed packets of a git server's response as they arrive.
+
+    `source` names the server in errors.
+    """
 
     def __init__(self, chunks: Iterator[bytes], source: object) -> None:
         self._chunks = chunks
@@ -132,7 +138,10 @@ class PacketReader:
         self._position = 0
 
     def read_lines(self) -> list[str]:
-        """Read the text packets up to the next flush or delimiter."""
+        """Read lines of text up to the packet that ends a section (git's "flush" or "delimiter").
+
+        Raises RequestRefusedError if the server sends an error message, or nothing at all.
+        """
         if self._has_ended():
             raise RequestRefusedError("it gave no answer")
         lines, size = [], 0
@@ -147,10 +156,11 @@ class PacketReader:
         return lines
 
     def read_pack(self, write: Callable[[bytes], None]) -> None:
-        """Pass the pack to `write` as it arrives, so that even half a packet survives a disconnect.
+        """Extract the pack file from a fetch response, passing its bytes to `write` as they arrive.
 
-        The sections before the pack describe the history that we share with the server, and are
-        skipped.
+        So even half a packet survives a disconnect. The sections before the pack describe the
+        history that we share with the server, and are skipped. Raises RequestRefusedError if the
+        server sends no pack.
         """
         has_begun = False
         while has_begun or not self._has_ended():
@@ -172,11 +182,11 @@ class PacketReader:
         raise RequestRefusedError("it sent no files")
 
     def finish(self) -> None:
-        """Read to the end, so that the connection can be used again."""
+        """Consume the end of a fully parsed response, so that its connection can be used again."""
         next(self._chunks, None)
 
     def _length(self) -> int | None:
-        """Read the length of the next packet's content. Return None for a flush or a delimiter."""
+        """Read the length of the next packet's content. Return None at the end of a section."""
         digits = self._read(len(FLUSH))
         if not _LENGTH.fullmatch(digits):
             raise ProtocolError(self._source, "does not answer in git's protocol")

@@ -25,14 +25,18 @@ _LINE_BYTES = 54  # what `git ls-tree` adds to each path, so that both clients h
 
 
 class MalformedObjectError(Exception):
-    """An object matches its id, but cannot be parsed as a commit or a tree."""
+    """A git object has the right hash, but cannot be parsed as a commit or a tree."""
 
 
 class TreeFetcher:
     """Fetches one commit and its trees, with the cheapest request that the server accepts."""
 
     def __init__(self, downloader: PackDownloader, target: RefTarget, max_bytes: int) -> None:
-        """`max_bytes` is the size of the largest pack that one package can need."""
+        """Prepare to fetch the commit `target`.
+
+        A request for the commit together with its files is abandoned beyond `max_bytes`, which is
+        the size of the largest pack that one package can need.
+        """
         self._downloader = downloader
         self._objects = downloader.objects
         self._source = downloader.server.source
@@ -40,7 +44,7 @@ class TreeFetcher:
         self._max_bytes = max_bytes
 
     def fetch(self, base: str | None, *, with_blobs: bool) -> tuple[str, TreeListing]:
-        """Return the target's full commit id and its complete listing.
+        """Download the wanted commit and all its trees, and return its full id and its paths.
 
         `base` is a commit whose trees we already have. `with_blobs` fetches the files in the same
         request, which suits a package at the top of the repository.
@@ -80,7 +84,10 @@ class TreeFetcher:
         raise self._refusal()
 
     def _search_history(self) -> str:
-        """Fetch the history, and return the id of the one commit in it that the target means."""
+        """Fetch the history, and resolve the wanted commit, such as `1a2b3c` or `main~2`, in it.
+
+        Returns its full id. Raises GeopkgError if no commit matches, or several do.
+        """
         self.fetch_commits()
         target = self._target
         ids = (object_id for object_id in self._objects if object_id.startswith(target.commit))
@@ -112,7 +119,7 @@ class TreeFetcher:
 
 
 class TreeListing:
-    """The paths in a commit, as far as its trees are in the object store.
+    """The files and folders of a git commit, as far as its tree objects have been downloaded.
 
     `files` has each file's blob id and kind, and `folders` has each folder's tree id. The listing
     is complete if `missing_trees` is empty.
@@ -138,7 +145,10 @@ class TreeListing:
         self.missing_trees = [tree for tree in trees if not objects.has("tree", tree)]
 
     def objects_excluding(self, paths: Collection[str]) -> list[str]:
-        """Return the fewest trees and blobs that cover every file except those at `paths`."""
+        """Return the ids of the fewest trees and blobs that cover every file not in `paths`.
+
+        Telling a server that we have these makes it send only the files at `paths`.
+        """
         parents = {""}
         for path in paths:
             while (path := path.rpartition("/")[0]) not in parents:
@@ -153,7 +163,7 @@ class TreeListing:
         return [object_id for object_id in dict.fromkeys(siblings) if object_id not in needed]
 
     def _read_folder(self, folder: str, tree: str) -> Iterator[tuple[str, str]]:
-        """Record a folder's files, and yield the path and tree id of each subfolder."""
+        """Add a folder's files to `self.files`, and yield each subfolder's path and tree id."""
         try:
             entries = list(parse_tree(self._objects.read(tree), self._objects.id_bytes))
         except (ObjectFormatException, ValueError) as error:
@@ -182,6 +192,7 @@ class CachedTrees:
 
     @classmethod
     def of(cls, objects: ObjectStore, commit: str, listing: TreeListing) -> CachedTrees:
+        """Copy the raw bytes of `commit`, and of each tree in `listing`, out of `objects`."""
         return cls(objects.read(commit), [*map(objects.read, set(listing.folders.values()))])
 
     def add_to(self, objects: ObjectStore) -> str:
