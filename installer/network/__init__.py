@@ -1,5 +1,5 @@
-"""Network access for git, downloads and relays: HTTP, proxies, credentials, timeouts and retries.
+"""Network access for git, downloads and Nostr relays: HTTP, proxies, logins and retries.
 
-`access.NetworkAccess` holds what one command's fetches share, and `client.HttpClient` makes HTTP
-requests with it.
+`access.NetworkAccess` holds the connections and credentials that one run of geopkg shares, and
+`client.HttpClient` makes HTTP requests with it.
 """

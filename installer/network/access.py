@@ -1,4 +1,4 @@
-"""The resources that all fetches of one command share."""
+"""The connections, credentials and temporary folder shared by all downloads in one geopkg run."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class NetworkAccess:
-    """Everything that one command needs to reach its sources.
+    """Everything that one run of geopkg needs to reach git repositories and web servers.
 
     It owns the HTTP and ssh connections, the credentials, the user's git configuration and a
     temporary folder. Call `close` when the command has finished fetching.
@@ -48,7 +48,8 @@ class NetworkAccess:
     def start_connecting(self, url: str, count: int) -> None:
         """Open `count` connections to the host of `url` in the background, for later requests.
 
-        Does nothing if the host is reached through a proxy.
+        Does nothing if the host is reached through a proxy, or if connections to it were already
+        opened ahead of time.
         """
         with suppress(GeopkgError):  # the request itself will report the same error
             route = find_download_route(url, self.git.config(url))
@@ -56,7 +57,10 @@ class NetworkAccess:
                 self._get_preconnector().start(Endpoint.parse(url), count)
 
     def get_connection_pool(self, url: str, proxy: str | None) -> ConnectionPool:
-        """Return the shared pool, for a request that is about to go to `url` through `proxy`."""
+        """Return the HTTP connection pool that all requests share, creating it on the first call.
+
+        That call also starts connecting to `url` in the background, unless there is a `proxy`.
+        """
         with self._lock:
             if self._pool is None:
                 preconnector = self._get_preconnector()
@@ -70,7 +74,11 @@ class NetworkAccess:
             return self._pool
 
     def is_host_alias(self, address: str) -> bool:
-        """Return whether the user's git or ssh configuration defines the `name` in `name:path`."""
+        """Return whether the `name` in an address `name:path` is an alias that the user has set up.
+
+        It is if a git `insteadOf` rule rewrites the address, or ssh has settings for that host
+        name. It is also taken to be one if ssh fails to report its settings.
+        """
         config = self.git.config(address)
         is_rewritten = config.rewrite_url(address) != address
         return is_rewritten or self.ssh.is_configured_for(Endpoint.parse(address).host, config)

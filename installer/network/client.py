@@ -37,7 +37,7 @@ class HttpRequest:
 
 
 class HttpClient:
-    """Makes the HTTP requests for one source.
+    """Makes the HTTP requests for one repository or download, handling redirects and logins.
 
     It does not retry: run its requests inside `NetworkPolicy.run_with_retries`.
     """
@@ -51,11 +51,11 @@ class HttpClient:
         may_log_in: bool = True,
         check_redirect: Callable[[str], None] = lambda url: None,
     ) -> None:
-        """Create a client.
+        """Create a client for the repository or download `source`.
 
-        `find_route` is `find_git_route` or `find_download_route`. Without `may_log_in`, the client
-        sends only a password that is in the URL. `check_redirect` is given the target of each
-        redirect, and raises to refuse it.
+        `find_route` chooses a URL's proxy and TLS settings, and is `find_git_route` or
+        `find_download_route`. Without `may_log_in`, the client sends only a password that is in the
+        URL. `check_redirect` is given the URL that each redirect leads to, and raises to refuse it.
         """
         self._source = source
         self._access = access
@@ -85,7 +85,11 @@ class HttpClient:
     def _send_with_credentials(
         self, request: HttpRequest, realm: Callable[[str], str]
     ) -> HttpResponse:
-        """Send a request. If it gets status 401, repeat it with each credential in turn."""
+        """Send a request. On status 401, repeat it with each login that can be found, or prompt.
+
+        The 401 is returned as it is if logging in is turned off, or if a password was already sent,
+        from the URL or an earlier login. `realm` maps a URL to the one whose credentials apply.
+        """
         endpoint = Endpoint.parse(request.url)
         route = self._find_route(request.url, self._config)
         name, password = get_url_credentials(request.url)
@@ -126,9 +130,10 @@ class HttpClient:
             raise IncompatibleServerError("source-needs-login", message, hint)
 
     def _resolve_redirect(self, url: str, location: str) -> str:
-        """Return the URL that a Location header leads to, refusing a downgrade from HTTPS.
+        """Return the URL that a Location header leads to.
 
-        Credentials in `url` carry over only to the same endpoint, or to its HTTPS counterpart.
+        Raises if the scheme changes to anything but HTTPS. Credentials in `url` carry over only to
+        the same scheme, host and port, or from HTTP to HTTPS on the same host.
         """
         try:
             target = urljoin(remove_userinfo(url), location)

@@ -1,4 +1,4 @@
-"""Sends single HTTP requests with urllib3, over connections that a command's fetches share.
+"""Sends single HTTP requests with urllib3, reusing connections throughout one run of geopkg.
 
 This module also sets up TLS. Redirects and authentication are in `client.py`, and retries are in
 `policy.py`.
@@ -107,7 +107,7 @@ class ConnectionPool:
             manager.clear()
 
     def _get_manager(self, route: Route, url: str) -> urllib3.PoolManager:
-        """Return the urllib3 manager for the route's proxy and TLS settings."""
+        """Return the urllib3 PoolManager for these proxy and TLS settings, made on first use."""
         # Loading the CA certificates takes about 0.1 s, so direct plain HTTP goes without them.
         is_plain_http = route.proxy is None and Endpoint.parse(url).scheme == "http"
         tls = None if is_plain_http else route.tls
@@ -170,7 +170,7 @@ class HttpResponse:
             self._network.raise_if_cancelled()
 
     def to_error(self) -> GeopkgError:
-        """Discard the response, and return the error that its status stands for."""
+        """Close the response, and return the exception to raise for its HTTP status."""
         self.discard()
         return classify_status(self.status, self.retry_after, self._source)
 
@@ -214,7 +214,11 @@ def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
 def _create_manager(
     proxy: str | None, tls: TlsSettings | None, preconnector: Preconnector
 ) -> urllib3.PoolManager:
-    """Create a urllib3 manager. `tls` is None for plain HTTP without a proxy."""
+    """Create a urllib3 PoolManager that connects directly, or through an HTTP or SOCKS proxy.
+
+    `tls` is None for plain HTTP without a proxy. Direct connections first use the sockets that
+    `preconnector` opened ahead of time.
+    """
     options: dict[str, Any] = {"num_pools": _MAX_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
     if tls is None:
         return _PreconnectedManager(preconnector, **options)
@@ -245,7 +249,7 @@ def _create_manager(
 
 
 class _PreconnectedManager(urllib3.PoolManager):
-    """A manager for direct connections, which uses the preconnector's sockets before it opens any.
+    """A PoolManager that uses sockets opened ahead of time, if there are any, before opening more.
 
     urllib3 has no public way to supply a socket. This overrides the private method `_new_conn`, as
     urllib3's own SOCKS support does.

@@ -51,7 +51,7 @@ It returns None if the response does not show that, as with a server error.
 
 @dataclass
 class _Realm:
-    """The state of authentication for a set of URLs that git would use one credential for."""
+    """The current login and those left to try, for URLs that share a login (usually one host's)."""
 
     untried: Iterator[Credential]
     current: Credential | None = None
@@ -70,11 +70,15 @@ class CredentialManager:
         self._account_names: set[tuple[Endpoint, str | None]] = set()
 
     def authenticate(self, url: str, source: str, try_credential: TryCredential) -> None:
-        """Call `try_credential` with each credential for `url`, until the server accepts one.
+        """Call `try_credential` with each login for `url`, until the server accepts one.
+
+        Logins come from the URL, .netrc, git's credential helpers and finally a prompt. The helpers
+        are told to store or erase one that came through git. Once a login has worked, only it is
+        tried. The search also stops if `try_credential` returns None, meaning that it cannot tell.
 
         `url` is the address that asked for authentication. `source` is the address being fetched,
-        which may have redirected there. If no credential works, this returns normally, unless a
-        .netrc file has a mistake in it.
+        which may have redirected there. If no login works, this returns normally, unless a .netrc
+        file has a mistake in it.
         """
         realm = self._get_realm(url, source)
         if _IS_PROBING.get() and not realm.is_accepted:
@@ -110,7 +114,10 @@ class CredentialManager:
         return _get_account_key(url) in self._account_names
 
     def check_netrc(self, source: str) -> None:
-        """Raise GeopkgError, naming the line, if a part of .netrc cannot be read."""
+        """Raise GeopkgError, naming the line, if a part of the user's .netrc cannot be read.
+
+        `source` is the address that the message says geopkg cannot log in to.
+        """
         problems = [problem for file in self._netrc_files for problem in file.problems]
         if problems:
             message = f"cannot log in to {source}: {problems[0]}"
@@ -172,7 +179,11 @@ class CredentialManager:
             yield entered
 
     def _run_credential_fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
-        """Ask `git credential fill` for a credential. `prompts` says how it may ask the user."""
+        """Ask `git credential fill` for a login for `url`. Return None if it gives no password.
+
+        `prompts` says how git may ask the user. git's configuration is read as for fetching
+        `source`.
+        """
         request = os.fsencode(f"url={url.partition('?')[0]}\n\n")
         output = self._git.run_credential(source, "fill", request, prompts)
 

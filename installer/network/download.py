@@ -43,11 +43,11 @@ def download_file(
     size_limit: int | None = None,
     resume_key: str | None = None,
 ) -> BufferedIOBase:
-    """Download a file, and return a stream that is readable until `stack` closes.
+    """Download the file at the URL `source`, and return a stream that is open until `stack` closes.
 
-    An interrupted download is kept in the cache under `resume_key`, or else under the source's
-    identity, and the next call resumes it. Pass `sha256` if the caller will verify that checksum:
-    resuming is then safe with any server.
+    An interrupted download is kept in the cache under `resume_key`, or else under the normalized
+    URL, and the next call resumes it. `sha256` is not verified here. Pass it if the caller will
+    verify that checksum: resuming is then safe with any server.
     """
     partials = stack.enter_context(PartialDownloads(cache, resume_key or source.identity))
     download = _Download(source, access, partials, sha256, size_limit or limits.DOWNLOAD_SIZE)
@@ -55,6 +55,8 @@ def download_file(
 
 
 class _Download:
+    """One file's download over HTTP, which resumes from the bytes that earlier attempts saved."""
+
     def __init__(
         self,
         source: SourceId,
@@ -75,6 +77,10 @@ class _Download:
         self._is_encoded = False
 
     def fetch(self, stack: ExitStack) -> BufferedIOBase:
+        """Download the file, with retries, and return a stream that is open until `stack` closes.
+
+        It resumes from the largest partial copy that an earlier run left in the cache.
+        """
         if existing := list(self._partials.open_existing()):
             validator, stream = max(existing, key=lambda each: os.fstat(each[1].fileno()).st_size)
             self._start_part(validator, iter(lambda: stream.read(limits.MB), b""))
@@ -100,9 +106,10 @@ class _Download:
             return self._receive_whole(response)
 
     def _can_resume(self, part: PartialFile) -> bool:
-        """Whether it is safe to append to `part`, because a change of the file would be noticed.
+        """Whether to continue the partial download `part`, instead of starting again.
 
-        A checksum, an ETag or date, or the archive's own CRC would show it. A plain tar has no CRC.
+        It must be over 1 KB, and a change of the file on the server must be detectable: by a
+        checksum, an ETag or date, or the archive's own CRC. A plain tar has no CRC.
         """
         is_checked = self._sha256 is not None or self._validator.startswith("named")
         is_plain_tar = _read_range(part, _TAR_MAGIC_AT, len(_TAR_MAGIC)) == _TAR_MAGIC
@@ -122,7 +129,11 @@ class _Download:
         return self._start_part(_get_validator(response), response.iter_chunks(decoded=False))
 
     def _receive_rest(self, response: HttpResponse, part: PartialFile, start: int) -> bool:
-        """Append a range response to `part`. Return False if the file has changed on the server."""
+        """Append the response to a Range request from byte `start` to the partial download `part`.
+
+        The response repeats the last 1 KB of `part`. Returns False, appending nothing, if those
+        bytes or the headers show that the file has changed on the server, or the range is wrong.
+        """
         span = _RANGE.fullmatch(response.headers.get("Content-Range", ""))
         if span is None or int(span[1]) != start or _get_validator(response) != self._validator:
             return False
@@ -153,9 +164,10 @@ class _Download:
                 raise download_too_large_error(self._source)
 
     def _decode(self, stream: BufferedIOBase, stack: ExitStack) -> BufferedIOBase:
-        """Undo `Content-Encoding: gzip`, unless the bytes are not gzip or already have the hash.
+        """Undo `Content-Encoding: gzip`, returning a stream of the decompressed file.
 
-        Some servers label a .tar.gz as an encoded tar, and some label a plain file as encoded.
+        `stream` itself is returned if it is not gzip, or already has the expected SHA-256. Some
+        servers label a .tar.gz as an encoded tar, and some label a plain file as encoded.
         """
         is_gzip = stream.read(2) == b"\x1f\x8b"
         stream.seek(0)
@@ -178,9 +190,10 @@ class _Download:
 
 
 def _get_validator(response: HttpResponse) -> str:
-    """Return a token that changes when the file does, made from the response's headers.
+    """Return a hash of the ETag, date, encoding and size headers, to notice that a file changed.
 
-    It starts with "named" if there is an ETag or a date, and otherwise with "sized".
+    It starts with "named" if there is an ETag or a date. Otherwise it starts with "sized", and
+    misses a change that keeps the size.
     """
     names = [response.headers.get(name) for name in ("ETag", "Last-Modified")]
     encoding = response.headers.get("Content-Encoding")

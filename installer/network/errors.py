@@ -33,7 +33,7 @@ class TransferError(GeopkgError):
 
 
 class TransientError(TransferError):
-    """A failure that is worth retrying at once, such as a dropped connection or status 502."""
+    """A failure that is worth retrying soon, such as a dropped connection or status 502."""
 
     def __init__(self, message: str, *, server_responded: bool = False) -> None:
         hint = Hint.of("check the address and the network")
@@ -63,10 +63,10 @@ class RateLimitError(TransferError):
 
 
 class IncompatibleServerError(GeopkgError):
-    """geopkg's own client cannot use this server or proxy, so a retry would not help.
+    """geopkg's own HTTP or git client cannot use this server or proxy, so a retry would not help.
 
     Examples are an untrusted certificate and an unsupported authentication scheme. For a git
-    source, this error makes geopkg fall back to system git.
+    repository, this error makes geopkg run the git program instead.
     """
 
     def __init__(self, code: str, message: str, hint: str) -> None:
@@ -74,12 +74,14 @@ class IncompatibleServerError(GeopkgError):
 
 
 def download_too_large_error(source: object) -> GeopkgError:
+    """Return the error for a server that sends more than geopkg is willing to download."""
     limit = limits.format_size(limits.DOWNLOAD_SIZE)
     message = f"{source} sends more than the {limit} that geopkg downloads"
     return fetch_error("download-too-large", message, "fetch it yourself and install from disk")
 
 
 def listing_too_long_error(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgError:
+    """Return the error for a repository whose list of files or refs exceeds `limit` bytes."""
     message = f"the repository's list of files or refs is longer than {limits.format_size(limit)}"
     return fetch_error("source-too-large", message, "keep the package in a smaller repository")
 
@@ -153,7 +155,7 @@ def _parse_retry_after(header: str | None) -> float | None:
 
 
 def _iter_exception_chain(exception: BaseException | None) -> Iterator[BaseException]:
-    """Yield an exception and its causes, outermost first, stopping at one of geopkg's own."""
+    """Yield an exception and its causes, outermost first, stopping before any GeopkgError."""
     while exception is not None and not isinstance(exception, GeopkgError):
         yield exception
         exception = exception.__cause__ or exception.__context__

@@ -33,7 +33,7 @@ class NetrcFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problems: list[str] = []
-        """What could not be read. These never quote the file, since it holds passwords."""
+        """Messages about what could not be read. They never quote the file: it holds passwords."""
         self._entries: list[_Entry] = []
         try:
             data = path.read_bytes()
@@ -121,7 +121,10 @@ def _unescape(escape: re.Match[str]) -> str:
 
 
 def _decode(data: bytes) -> str:
-    """Decode the file. Bytes that are not UTF-8 are preserved, and are sent as they are."""
+    """Decode a .netrc file, detecting its encoding and dropping any byte order mark.
+
+    In a UTF-8 file, invalid bytes are preserved, so that a password reaches the server unchanged.
+    """
     encoding = detect_encoding(data)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     return data.decode(encoding, errors).lstrip(BYTE_ORDER_MARK)

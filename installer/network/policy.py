@@ -1,4 +1,4 @@
-"""Runs fetches under one policy: the timeout, retries, rate limits, cancellation and progress."""
+"""Timeouts, retries, rate limiting, cancellation and progress reports for all network requests."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _SAMPLES_IN_RATE = 15
 
 
 class NetworkPolicy:
-    """The timeout, retry rules and cancellation that all fetches of one command share."""
+    """The timeout, retries, cancellation and progress shared by all requests in one geopkg run."""
 
     def __init__(self, timeout: float, interaction: Interaction) -> None:
         self.timeout = timeout
@@ -43,10 +43,12 @@ class NetworkPolicy:
     def run_with_retries(
         self, url: str, attempt: Callable[[], T], measure_progress: Callable[[], int] = lambda: 0
     ) -> T:
-        """Call `attempt`, which fetches from `url`, and retry it if it raises TransferError.
+        """Call `attempt`, which fetches from `url`, and retry it a few times on a TransferError.
 
-        For a transfer that can resume, `measure_progress` returns how much has been saved so far.
-        An attempt that increases that number is retried at once, and resets the count of failures.
+        A rate limit pauses all requests to the host. A timeout is not retried, unless the attempt
+        made progress. For a transfer that can resume, `measure_progress` returns how much has been
+        saved so far. An attempt that increases that number is retried at once, and resets the count
+        of failures.
 
         If the retries run out and the host responded to no fetch during them, it is taken to be
         down: every other fetch from it fails with the same error.
@@ -79,7 +81,10 @@ class NetworkPolicy:
                 failures += 1
 
     def cancel(self) -> None:
-        """Make every fetch, in any thread, stop at its next call of `raise_if_cancelled`."""
+        """Make every fetch, in any thread, stop at its next call of `raise_if_cancelled`.
+
+        This also calls the callbacks given to `on_cancel`, which kill running git processes.
+        """
         self._cancelled.set()
         for callback in self._cancel_callbacks.copy():
             callback()
@@ -135,7 +140,12 @@ class _HostState:
 
     @contextmanager
     def request_slot(self) -> Iterator[None]:
-        """Wait until an attempt may start, and record how the attempt in the block ends."""
+        """Wait until a request to this host may start, and note how the one in the block ends.
+
+        It waits while the host is paused or too many requests are running. A rate-limit error
+        pauses the host, and a success allows one more parallel request. If geopkg has given up on
+        the host, this raises the error that made it do so.
+        """
         self._wait_for_slot()
         started = time.monotonic()
         try:
@@ -155,16 +165,21 @@ class _HostState:
                 self._condition.notify_all()
 
     def give_up(self, error: TransferError) -> TransferError:
-        """Make all further attempts fail, and return the error that they fail with.
+        """Make all further requests to this host fail with `error`, and return it.
 
-        They all raise the same exception object, so that it is reported only once.
+        If an earlier call set an error, that one is kept and returned. All requests raise the same
+        exception object, so that it is reported only once.
         """
         with self._condition:
             self.fatal_error = self.fatal_error or error
             return self.fatal_error
 
     def _wait_for_slot(self) -> None:
-        """Wait for a free slot. Attempts start in the order in which they began to wait."""
+        """Wait until the host is not paused and has room for another request, and take that place.
+
+        Requests start in the order in which they began to wait. Raises if the user cancels, or if
+        geopkg has given up on the host.
+        """
         ticket = object()
         with self._condition:
             self._queue.append(ticket)
@@ -184,7 +199,11 @@ class _HostState:
         return is_next and has_free_slot and time.monotonic() >= self._paused_until
 
     def _back_off(self, error: RateLimitError, started: float) -> None:
-        """Pause all attempts, after which a single one tests whether the host is ready."""
+        """Pause all requests to the host after a rate limit, and then allow only one at a time.
+
+        `started` is when the refused request began. After too many pauses in a row, or too long a
+        wait, all further requests to the host fail instead.
+        """
         with self._condition:
             now = time.monotonic()
             min_pause = _RATE_LIMIT_DELAYS[min(self._pause_count, len(_RATE_LIMIT_DELAYS) - 1)]
@@ -216,7 +235,7 @@ class _HostState:
 
 
 class ProgressTracker:
-    """Counts finished jobs and received bytes, and reports them from a background thread."""
+    """Counts finished downloads and received bytes, and shows progress from a background thread."""
 
     def __init__(self, interaction: Interaction) -> None:
         self._interaction = interaction
@@ -230,11 +249,12 @@ class ProgressTracker:
             threading.Thread(target=self._report_until_closed, daemon=True).start()
 
     def add_jobs(self, count: int) -> None:
-        """Raise the total in "3 of 10 done" by `count`."""
+        """Add `count` to the total that the progress display shows, as in "3 of 10 done"."""
         with self._lock:
             self._total_jobs += count
 
     def finish_job(self) -> None:
+        """Add one to the number of finished items, the 3 in "3 of 10 done"."""
         with self._lock:
             self._finished_jobs += 1
 
@@ -244,7 +264,10 @@ class ProgressTracker:
 
     @contextmanager
     def fetching(self, source: str) -> Iterator[None]:
-        """Mark `source` as being fetched. Progress is shown only while some source is."""
+        """Mark the URL `source` as being fetched while the block runs.
+
+        The progress display appears only while at least one URL is marked.
+        """
         with self._lock:
             self._active_sources.append(source)
         try:

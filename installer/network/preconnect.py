@@ -15,7 +15,11 @@ class Preconnector:
         self._sockets: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
 
     def start(self, endpoint: Endpoint, count: int = 1) -> None:
-        """Start opening `count` connections to an HTTP endpoint, unless that was done before."""
+        """Start opening `count` TCP connections to a web server, in background threads.
+
+        Does nothing if this was already done for the host and port, the scheme is not HTTP(S), or
+        the host name is one that urllib3 would spell differently.
+        """
         key = (endpoint.host, endpoint.port)
         if not endpoint.is_http or not _is_canonical_host(endpoint.host) or key in self._sockets:
             return
@@ -52,7 +56,7 @@ class Preconnector:
 
 
 def _is_canonical_host(host: str) -> bool:
-    """Return whether urllib3 will call `take` with this same spelling of the host.
+    """Return whether urllib3 leaves this host name as it is, so a socket can be looked up by it.
 
     urllib3 encodes a name that is not ASCII, and drops a final dot.
     """

@@ -42,7 +42,7 @@ class TlsSettings:
 
 @dataclass(frozen=True)
 class Route:
-    """How to reach a URL."""
+    """The proxy, TLS settings and extra headers to use for requests to a URL."""
 
     proxy: str | None
     """The proxy's URL, or None for a direct connection."""
@@ -52,7 +52,7 @@ class Route:
 
 
 def find_git_route(url: str, config: GitConfig) -> Route:
-    """Return the route that git itself would use for `url`.
+    """Return the proxy, TLS settings and extra headers that git itself would use for `url`.
 
     Raises GeopkgError if the proxy setting is invalid.
     """
@@ -73,11 +73,11 @@ def find_git_route(url: str, config: GitConfig) -> Route:
 
 
 def find_download_route(url: str, config: GitConfig) -> Route:
-    """Return the route for a URL that is not a git repository: a download, an index or a relay.
+    """Return the proxy and TLS settings for a URL that is not a git repository.
 
-    It uses git's proxy, and trusts git's CA certificates as well as the system's. It ignores git's
-    extra headers, and the settings that turn off verification or the proxy. Raises GeopkgError if
-    the proxy setting is invalid.
+    That is a file, a package index or a Nostr relay. It uses git's proxy, and trusts git's CA
+    certificates as well as the system's. It ignores git's extra headers, and git's settings that
+    turn off verification or the proxy. Raises GeopkgError if the proxy setting is invalid.
     """
     http_url = url.replace("ws", "http", 1) if url.startswith("ws") else url
     settings = config.section_for_url("http", http_url)
@@ -119,6 +119,7 @@ def get_proxy_variable(name: str) -> str:
 
 
 def unusable_proxy_error(reason: str) -> GeopkgError:
+    """Return the error for a configured proxy that cannot be used, with `reason` as its message."""
     hint = "correct the proxy, or name the host in no_proxy to reach it directly"
     return fetch_error("proxy-unusable", reason, hint)
 
