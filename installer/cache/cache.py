@@ -23,7 +23,7 @@ _MAX_OLDER_RESOLUTIONS = 200
 
 @dataclass(frozen=True)
 class CachedResolution:
-    """What a request for a package resolved to, so that it can be repeated offline."""
+    """Which commit or contents a request for a package led to, so it can be repeated offline."""
 
     ref: str | None
     """The ref that was asked for."""
@@ -37,10 +37,11 @@ class CachedResolution:
     path: str
     """The package's folder in the source."""
     path_was_given: bool
-    """Whether the requirement had a path. If not, this is the package that a plain URL means."""
+    """Whether the user named that folder. If not, this is the package that the URL alone means."""
 
     @property
     def package_key(self) -> PackageKey:
+        """The key under which the chosen package's files are cached."""
         return PackageKey(self.commit, self.content_hash, self.path)
 
 
@@ -48,7 +49,11 @@ class Cache:
     """Reads and writes one cache folder, which other threads and processes may use at once."""
 
     def __init__(self, folder: Path, vendor: VendorFolder | None = None) -> None:
-        """Packages are looked for in `vendor` first, if there is one. It is never written to."""
+        """Use `folder` as the cache.
+
+        `vendor` is a folder of packages saved by `geopkg vendor`. If given, packages are looked for
+        there first. It is never written to.
+        """
         self.folder = folder
         self.vendor = vendor
         self._added_sizes: list[int] = []
@@ -57,7 +62,11 @@ class Cache:
         self._package_lock = threading.Lock()
 
     def load_package(self, key: PackageKey) -> LocalRevision | None:
-        """Return a package's files, or None unless all of them are cached and intact."""
+        """Return a package's files, or None unless all of them are cached and intact.
+
+        The folder saved by `geopkg vendor`, if one is in use, is tried first. A package there in a
+        newer geopkg's format raises an error.
+        """
         if self.vendor is not None and (vendored := self.vendor.load_package(key)):
             return vendored
         with self._package_lock:
@@ -85,11 +94,18 @@ class Cache:
             self.save(FILE_LISTS_BUCKET, key.record_key, FileList(files, tree.submodules))
 
     def load_resolutions(self, identity: str) -> list[CachedResolution]:
-        """Return the resolutions of the source with this identity, newest first."""
+        """Return which versions earlier requests to a repository or URL led to, newest first.
+
+        `identity` is its normalized address, `SourceId.identity`.
+        """
         return self.load(RESOLUTIONS_BUCKET, identity, list[CachedResolution]) or []
 
     def save_resolution(self, identity: str, resolution: CachedResolution) -> None:
-        """Make `resolution` the newest one of the source with this identity."""
+        """Remember which version a request to a repository or URL led to, for use offline.
+
+        `identity` is its normalized address. The entry goes first in its list, of which only about
+        200 are kept.
+        """
         saved = self.load_resolutions(identity)
         if saved and saved[0] == resolution:
             return
@@ -97,11 +113,14 @@ class Cache:
         self.save(RESOLUTIONS_BUCKET, identity, [resolution, *older])
 
     def has(self, bucket: str, key: str) -> bool:
-        """Return whether a record's file exists, without checking that it is intact."""
+        """Return whether `key` has a file in the cache subfolder `bucket`. It may be damaged."""
         return os.path.exists(records.get_path(self.folder / bucket, key))
 
     def load(self, bucket: str, key: str, value_type: type[T]) -> T | None:
-        """Return the value saved under `key`, or None on a miss."""
+        """Return the value saved under `key` in the cache subfolder `bucket`, and mark it as used.
+
+        Returns None if it is missing, damaged or not a `value_type`.
+        """
         file = records.get_path(self.folder / bucket, key)
         value = records.read(file, key, value_type)
         if value is not None:
@@ -110,20 +129,24 @@ class Cache:
         return value
 
     def save(self, bucket: str, key: str, value: object) -> None:
-        """Save any value that msgspec can encode.
+        """Save any value that msgspec can encode under `key`, in the cache subfolder `bucket`.
 
-        A new bucket must be added to the list in `storage.py`, or it is never trimmed or cleaned.
+        A failed write is ignored. A new subfolder must be added to the list in `storage.py`, or its
+        files are never evicted or cleaned.
         """
         with suppress(OSError, UnicodeEncodeError, OverflowError):
             size = records.save(self.folder / bucket, key, value, durable=False)
             self.count_added_file(size)
 
     def count_added_file(self, size: int) -> None:
-        """Note that a file of `size` bytes was written to the cache, so that `trim` counts it."""
+        """Count a newly written file of `size` bytes towards the cache's size limit."""
         self._added_sizes.append(storage.size_on_disk(size))
 
     def trim(self, limit: int) -> None:
-        """If this command grew the cache beyond `limit` bytes, evict the least recently used."""
+        """Delete the least recently used entries if the cache exceeds `limit` bytes.
+
+        Does nothing unless something was written through this object.
+        """
         if self._added_sizes:
             with suppress(OSError):
                 storage.trim(self.folder, sum(self._added_sizes), limit)
@@ -143,7 +166,10 @@ class Cache:
         return key.make_listing(files, file_list.submodules)
 
     def _get_slices_by_digest(self) -> dict[str, BlobSlice]:
-        """Return where each cached file is. The first call reads every package's file list."""
+        """Return where the contents of each cached file are stored, by their SHA-256.
+
+        The first call reads the list of files of every cached package.
+        """
         if self._slices_by_digest is None:
             slices = storage.iter_blob_slices(self.folder)
             self._slices_by_digest = {blob_slice.digest: blob_slice for blob_slice in slices}

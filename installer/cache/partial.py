@@ -49,9 +49,10 @@ class PartialDownloads:
             self._cache.count_added_file(sum(file.size for file in self._created))
 
     def open_existing(self) -> Iterator[tuple[str, IO[bytes]]]:
-        """Yield the label and an open stream of each file that earlier attempts left.
+        """Yield each partial file that earlier attempts at this download left, as (label, stream).
 
-        Files with the same label come oldest first. Each is opened only when it is reached.
+        The label is the word that was given to `create`. Files with the same label come oldest
+        first. Each is opened only when it is reached.
         """
         with suppress(OSError):
             for name in sorted(os.listdir(self._folder)):
@@ -62,7 +63,11 @@ class PartialDownloads:
                     yield label, self._open_files.enter_context(path.open("rb"))
 
     def create(self, label: str) -> PartialFile:
-        """Start a new file. `label` is a word without hyphens, which `open_existing` gives back."""
+        """Create an empty file in the cache, to which this download's bytes can be appended.
+
+        `label` is any word without hyphens. It becomes part of the file's name, and `open_existing`
+        returns it with the file in a later run.
+        """
         unique = f"{time.time_ns()}{os.urandom(4).hex()}"  # the time makes names sort by age
         path = self._folder / f"{self._prefix}-{label}-{unique}{records.SUFFIX}"
         self._used_paths.append(path)
@@ -71,7 +76,7 @@ class PartialDownloads:
         return file
 
     def delete_older(self) -> None:
-        """Delete every file that was opened or created here, except the latest."""
+        """Delete the partial files that this object has opened or created, except the last one."""
         _delete(self._used_paths[:-1])
 
 
@@ -92,6 +97,7 @@ class PartialFile:
             self.stream = self._open_temporary_file()
 
     def append(self, data: bytes) -> None:
+        """Append `data`. If the write fails, move everything to a temporary file and continue."""
         with suppress(OSError):
             if self.stream.write(data) == len(data):
                 self.size += len(data)

@@ -22,14 +22,15 @@ _MAGIC = b"geopkg"
 
 
 def get_path(folder: Path, key: str) -> Path:
-    """Return the path of the record for `key`, which is named by a hash of the key."""
+    """Return the path of the file in `folder` for `key`'s value. Its name is a hash of the key."""
     return folder / f"{_checksum(key, b'').decode()[:40]}{SUFFIX}"
 
 
 def read(file: Path, key: str, value_type: type[T], *, refuse_newer: bool = False) -> T | None:
-    """Return a record's value, or None if it is missing, damaged or in another format version.
+    """Return the value that `save` wrote to `file` under `key`.
 
-    With `refuse_newer`, a record in a newer format version raises an error instead.
+    Returns None if the file is missing, damaged, for another key or in another format version. With
+    `refuse_newer`, a newer format version raises an error instead.
     """
     try:
         header, _, body = file.read_bytes().partition(b"\n")
@@ -44,7 +45,11 @@ def read(file: Path, key: str, value_type: type[T], *, refuse_newer: bool = Fals
 
 
 def read_unverified(file: Path, value_type: type[T]) -> T | None:
-    """Read a record whose key is not known, and whose checksum therefore cannot be verified."""
+    """Return the value that `save` wrote to `file`, or None if it cannot be read or decoded.
+
+    The checksum is not verified: it covers the key, and this is for callers that do not know the
+    key.
+    """
     try:
         _, _, body = file.read_bytes().partition(b"\n")
         return _decode(body, value_type)
@@ -53,7 +58,10 @@ def read_unverified(file: Path, value_type: type[T]) -> T | None:
 
 
 def save(folder: Path, key: str, value: object, *, durable: bool) -> int:
-    """Write a record, and return the size of its file. With `durable`, flush it to the disk."""
+    """Write `value` atomically, with a checksum, to the file in `folder` that is named after `key`.
+
+    Returns the file's size. With `durable`, the file is flushed to the disk.
+    """
     body = _encode(value)
     header = b"%b %d %b\n" % (_MAGIC, _FORMAT_VERSION, _checksum(key, body))
     os.makedirs(folder, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Keeps private copies of fetched files until they are installed."""
+"""Keeps copies of fetched files in memory or in a temporary file, until they are installed."""
 
 import hashlib
 import tempfile
@@ -25,12 +25,18 @@ class Spool:
             self._file.close()
 
     def store_tree(self, tree: Tree) -> Tree:
-        """Copy every file into the spool, so that what is checked is exactly what is installed."""
+        """Copy a package's files into memory or a temporary file, and return a tree of the copies.
+
+        The originals may change later, so this ensures that what is checked is what is installed.
+        """
         files = {path: self.store(entry.read(), entry.digest) for path, entry in tree.files.items()}
         return Tree(files, tree.submodules)
 
     def store(self, data: bytes, digest: str | None = None) -> FileEntry:
-        """Store the bytes, and return an entry that reads them. `digest` is their SHA-256."""
+        """Keep `data` in memory or in the temporary file, and return an entry that reads it back.
+
+        `digest` is its SHA-256, which is computed if it is not given.
+        """
         digest = digest or hashlib.sha256(data).hexdigest()
         with self._lock:
             if len(data) <= self._memory_left:

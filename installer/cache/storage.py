@@ -1,11 +1,12 @@
-"""The cache's layout on disk, and how the cache is trimmed and cleaned.
+"""The cache's layout on disk, and how the cache is kept within its size limit or emptied.
 
-The cache folder has one subfolder, called a bucket, for each kind of entry. Most buckets hold
-records (see `records.py`). A package is a `FileList` record that points into blobs, which hold the
-contents of files. A file that several packages or versions share is stored once.
+The cache folder has one subfolder, called a bucket, for each kind of entry. Most buckets hold one
+checksummed file for each key (see `records.py`). A package is stored as a `FileList`, which points
+into blobs: files that hold the contents of its files end to end. A file that several packages or
+versions share is stored once.
 
-All the new small files of a package go into one blob. A separate file for each would take ten
-times as long to write and read, and several times the space on a memory card.
+All the new small files of a package go into one blob. A separate file for each would take ten times
+as long to write and read, and several times the space on a memory card.
 """
 
 import hashlib
@@ -39,7 +40,7 @@ _ENTRY_BUCKETS = (
     "trees",  # the git trees of each source's last fetched commit
     "accounts",  # URLs whose user name is known not to be a token
     "verdicts",  # the results of checking packages
-    "answers",  # the packages that each search source offered
+    "answers",  # the packages that `geopkg search` found in each place it looked
     "stamps",  # the state after each project's last sync
     "versions",  # the versions in the manifests of a commit
     "ancestors",  # whether one commit descends from another
@@ -55,7 +56,10 @@ _TRIM_TO_FRACTION = 0.9
 
 
 class BlobSlice(NamedTuple):
-    """Where one file's contents are: the bytes from `start` to `end` of a blob."""
+    """Where a cached file's contents are: bytes `start` to `end` of the data file named `blob`.
+
+    One such data file can hold the contents of many small files, end to end.
+    """
 
     digest: str
     """The file's SHA-256."""
@@ -73,7 +77,11 @@ class FileList:
 
 
 def read_blob_slices(folder: Path, slices: Iterable[BlobSlice]) -> dict[str, bytes]:
-    """Return the contents of the slices by digest, leaving out any that is missing or damaged."""
+    """Read cached files out of the data files in `folder`, and return their contents by SHA-256.
+
+    Each slice is the byte range of one file. A file that is missing or has the wrong hash is left
+    out.
+    """
 
     @cache
     def read_blob(blob: str) -> bytes:
@@ -95,9 +103,10 @@ def read_blob_slices(folder: Path, slices: Iterable[BlobSlice]) -> dict[str, byt
 def write_blobs(
     folder: Path, files: Mapping[str, bytes], on_written: Callable[[int], None]
 ) -> dict[str, BlobSlice]:
-    """Store `files`, which maps digests to contents, and return each digest's slice.
+    """Write `files` (contents by SHA-256) into data files in `folder`, and return where each went.
 
-    `on_written` is called with the size of each new blob.
+    The small files share one data file, and each large one gets its own. `on_written` is called
+    with the size of each data file.
     """
     small = [digest for digest, data in files.items() if len(data) < _LARGE_FILE_SIZE]
     groups = [small] if small else []
@@ -118,7 +127,7 @@ def write_blobs(
 
 
 def iter_blob_slices(cache_folder: Path) -> Iterator[BlobSlice]:
-    """Yield the slices of every cached package, starting with the least recently used package."""
+    """Yield where each file of each cached package is stored, least recently used package first."""
     list_files = _iter_cache_files(cache_folder / FILE_LISTS_BUCKET)
     for file, _ in sorted(list_files, key=_get_last_use):
         if file_list := records.read_unverified(file, FileList):
@@ -148,7 +157,7 @@ def clean(cache_folder: Path) -> int:
 
 
 def trim(cache_folder: Path, added: int, limit: int) -> None:
-    """Record that `added` bytes were written, and evict entries if the cache exceeds `limit`.
+    """Note that the cache grew by `added` bytes, and delete old entries if it exceeds `limit`.
 
     Each command appends what it added to a size log. The files themselves are measured only if the
     log's total exceeds the limit, or if the log is missing, damaged or long.
@@ -167,9 +176,9 @@ def trim(cache_folder: Path, added: int, limit: int) -> None:
 
 
 def _evict(cache_folder: Path, limit: int) -> int:
-    """If the cache exceeds `limit`, keep only the most recently used entries that fit.
+    """If the cache exceeds `limit` bytes, keep only the most recently used entries that fit in 90%.
 
-    Returns the size of what is left.
+    File contents that no remaining package uses are deleted too. Returns the size of what is left.
     """
     unclaimed_blobs = {
         file: size_on_disk(status.st_size)
@@ -201,7 +210,10 @@ def _evict(cache_folder: Path, limit: int) -> int:
 
 
 def _find_referenced_blobs(entry: Path, cache_folder: Path) -> set[Path]:
-    """Return the blobs that an entry points into. Only a file list has any."""
+    """Return the paths of the data files that hold the contents of the cached package `entry`.
+
+    The set is empty if `entry` is another kind of cache file, or cannot be read.
+    """
     if entry.parent.name != FILE_LISTS_BUCKET:
         return set()
     file_list = records.read_unverified(entry, FileList)
@@ -221,7 +233,11 @@ def _get_last_use(entry: tuple[Path, os.stat_result]) -> int:
 
 
 def _iter_cache_files(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
-    """Yield the cache's files in one bucket. GEOPKG_CACHE may name a folder with other files."""
+    """Yield the path and `lstat` of each file that geopkg wrote in one subfolder of the cache.
+
+    Files with other names, and packages saved by `geopkg vendor`, are skipped, because GEOPKG_CACHE
+    may name a folder that holds more than the cache.
+    """
     # geopkg 1.0's cache has the layout of a vendor folder. The marker shows a real vendor folder.
     if folder.name == vendor.PACKAGES_FOLDER and os.path.exists(folder.parent / vendor.MARKER_FILE):
         return

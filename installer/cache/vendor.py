@@ -1,6 +1,7 @@
-"""Vendor folders, which `geopkg vendor` writes and `geopkg sync --from` installs from.
+"""Vendor folders: copies of packages, for installing them with no network.
 
-Unlike the cache, a vendor folder holds each package whole in one file, which suits a USB stick.
+`geopkg vendor` writes such a folder, and `geopkg sync --from` installs from it. Unlike the cache,
+it holds each package whole in one file, which suits a USB stick.
 """
 
 import os
@@ -21,7 +22,7 @@ _MARKER_TEXT = b"`geopkg vendor` wrote this folder. `geopkg sync --from` install
 
 
 class PackageKey(NamedTuple):
-    """Identifies a package in the cache or in a vendor folder.
+    """Identifies a package in the cache, or in a folder saved by `geopkg vendor`.
 
     A package from git is stored under its commit and path. Any other has an empty `commit`, and is
     stored under its content hash and path.
@@ -34,12 +35,17 @@ class PackageKey(NamedTuple):
 
     @property
     def record_key(self) -> str:
+        """The string that the package is stored under: `COMMIT/PATH` or `CONTENT_HASH/PATH`."""
         return f"{self.commit or self.content_hash}/{self.path}"
 
     def make_listing(
         self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]
     ) -> LocalRevision:
-        """Present the package's files as a revision of its source, with them under `path`."""
+        """Return a stored package's files laid out as in the repository or archive they came from.
+
+        The names in `files` and `submodules` are relative to the package, and get `self.path` in
+        front.
+        """
         entries = {join_path(self.path, name): entry for name, entry in files.items()}
         entries |= {
             join_path(self.path, name): FileEntry(0, bytes, "submodule") for name in submodules
@@ -54,13 +60,13 @@ class _StoredPackage:
 
 
 class VendorFolder:
-    """Reads and writes the packages in one vendor folder."""
+    """Reads and writes a folder of packages that `geopkg vendor` saves for installing offline."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def create(self) -> None:
-        """Make the folder, and mark it so that it is never cleaned as if it were a cache."""
+        """Make the folder, with a marker file so that cleaning the cache spares its packages."""
         os.makedirs(self.folder, exist_ok=True)
         with suppress(FileExistsError):
             disk.create(self.folder / MARKER_FILE, _MARKER_TEXT)
@@ -85,7 +91,7 @@ class VendorFolder:
 
 
 def is_vendor_folder(folder: Path) -> bool:
-    """Return whether `folder` holds at least one vendored package."""
+    """Return whether `folder` holds at least one package in the form that `geopkg vendor` saves."""
     try:
         return any(name.endswith(records.SUFFIX) for name in os.listdir(folder / PACKAGES_FOLDER))
     except OSError:
