@@ -1,7 +1,8 @@
-"""Reads and updates a catalogue: a list of packages, sorted by id and split into shards.
+"""Reads and updates an index's catalogue: its list of packages, sorted by id.
 
-Looking up or changing one package needs only the root node and one shard. The caller supplies
-the functions that read and write the nodes.
+The list is stored in files called nodes. Each "shard" node holds one range of ids, and the root
+node lists the shards, so looking up or changing one package needs only the root and one shard. The
+caller supplies the functions that read and write the nodes.
 """
 
 import gzip
@@ -22,9 +23,9 @@ from .model import Blob, CatalogueNode, EntryT, Shard
 from .once import OnceCache
 
 ReadBlob = Callable[[Blob], bytes]
-"""Returns the verified bytes of a node."""
+"""Returns the verified bytes of the package-list file that has this hash and size."""
 WriteBlob = Callable[[bytes], Blob]
-"""Stores the bytes of a node, and returns their hash and size."""
+"""Stores the bytes of one file of a package list, and returns their hash and size."""
 
 # A shard that grows past this size, measured before compression, is split.
 _MAX_SHARD_SIZE = 48 * limits.KB
@@ -32,9 +33,11 @@ _GZIP_WBITS = 16 + zlib.MAX_WBITS
 
 
 class Catalogue(Generic[EntryT]):
-    """One edition's package entries or summaries. Nodes are read on first use.
+    """The list of packages in one published state of an index, sorted by id.
 
-    Methods raise GeopkgError if a node cannot be read or is malformed.
+    Its items are either full entries or short summaries for searching. It is split by id into files
+    ("shards"), which a root file lists and which are read on first use. Methods raise GeopkgError
+    if a file cannot be read or is malformed.
     """
 
     def __init__(self, root: Blob, node_type: type[CatalogueNode[EntryT]], read: ReadBlob) -> None:
@@ -49,24 +52,28 @@ class Catalogue(Generic[EntryT]):
             yield from self.packages_in(shard)
 
     def find(self, package_id: str) -> EntryT | None:
-        """Return the package with this id, reading only its shard."""
+        """Return the package with this id, or None. Only the relevant part of the list is read."""
         for entry in self.packages_near(package_id):
             if entry.id == package_id:
                 return entry
         return None
 
     def packages_near(self, package_id: str) -> tuple[EntryT, ...]:
-        """Return the packages of the shard where this id belongs, whether or not it is there."""
+        """Return all the packages in the file of the list whose range of ids covers this id.
+
+        The id itself need not be among them.
+        """
         return self.packages_in(self.shard_for(package_id))
 
     def packages_in(self, shard: Shard) -> tuple[EntryT, ...]:
+        """Return the packages in one of the files that the list is split into."""
         return self._load_node(shard.node).packages
 
     def prefilter(self, terms: Iterable[str]) -> Iterator[EntryT]:
-        """Yield the packages that may match all the search terms. The caller must test each.
+        """Yield every package that matches all the search terms, along with some that do not.
 
-        A shard whose raw text lacks one of the words is never decoded, which saves most of a
-        search's time.
+        The caller must test each. The list is split into files, and a file whose raw text lacks one
+        of the words is skipped without parsing its JSON, which saves most of a search's time.
         """
         words = [word for term in terms for word in re.findall(r"\w+", term.casefold())]
         for shard in self.shards():
@@ -76,26 +83,30 @@ class Catalogue(Generic[EntryT]):
                 yield from self._decode_node(text).packages
 
     def shards(self) -> tuple[Shard, ...]:
-        """Return the shards in order of id. In a small catalogue, the root is the only shard."""
+        """Return references to the files that the list is split into, in order of package id.
+
+        A small list fits in its root file, which is then the only one returned.
+        """
         shards = self._load_node(self._root).shards
         if len(shards) > limits.INDEX_SHARDS:
             raise malformed_error(f"it has more than {limits.INDEX_SHARDS:,} shards")
         return shards or (Shard("", self._root),)
 
     def shard_for(self, package_id: str) -> Shard:
-        """Return the shard where this id belongs."""
+        """Return a reference to the file of the list whose range of ids covers this id."""
         shards = self.shards()
         next_position = bisect_right(shards, package_id, key=attrgetter("first"))
         return shards[max(next_position - 1, 0)]
 
     def node_blobs(self) -> set[Blob]:
-        """Return the blobs of the root and of every shard."""
+        """Return the hash and size of every file that stores this list, including its root."""
         return {self._root, *(shard.node for shard in self.shards())}
 
     def write_changes(self, changes: Iterable[EntryT], write: WriteBlob) -> Blob:
-        """Write a new catalogue in which `changes` are added or replaced, and return its root.
+        """Write a new version of the list, with the entries in `changes` added or replaced.
 
-        Only the affected shards are written. This object still describes the old catalogue.
+        Returns the hash and size of the new root file, which names the files that the list is split
+        into. Only the affected files are written. This object still describes the old list.
         """
         changes_by_shard: dict[Shard, list[EntryT]] = defaultdict(list)
         for entry in changes:
@@ -115,7 +126,10 @@ class Catalogue(Generic[EntryT]):
     def _rewrite_shard(
         self, shard: Shard, changes: list[EntryT], write: WriteBlob
     ) -> Iterator[Shard]:
-        """Write the shard with its changes, as several shards if it has grown too large."""
+        """Write a new copy of one file of the list, with `changes` added or replaced.
+
+        Yields a reference to it, or to several files if it has grown too large for one.
+        """
         by_id = {entry.id: entry for entry in (*self.packages_in(shard), *changes)}
         entries = [by_id[package_id] for package_id in sorted(by_id)]
         for part in _split_evenly(entries):
@@ -125,7 +139,10 @@ class Catalogue(Generic[EntryT]):
         return self._nodes.get_or_compute(blob, lambda: self._decode_node(self._read_json(blob)))
 
     def _read_json(self, blob: Blob) -> bytes:
-        """Read and decompress a node, limiting both its size and the total for the catalogue."""
+        """Read and decompress one file of the package list.
+
+        Raises GeopkgError if it, or the total read for this list so far, is over a size limit.
+        """
         decompressor = zlib.decompressobj(_GZIP_WBITS)
         try:
             text = decompressor.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
@@ -144,12 +161,18 @@ class Catalogue(Generic[EntryT]):
 
 
 def encode_node(node: CatalogueNode[Any]) -> bytes:
-    """Return a node as gzipped JSON. It has no timestamp, so equal nodes have equal hashes."""
+    """Encode one file of an index's package list as gzipped JSON.
+
+    The gzip header has no timestamp, so equal contents give equal hashes.
+    """
     return gzip.compress(msgspec.json.encode(node), mtime=0)
 
 
 def _split_evenly(entries: list[EntryT]) -> Iterator[tuple[EntryT, ...]]:
-    """Split entries into consecutive parts of similar size, each small enough for a shard."""
+    """Split entries into consecutive parts of similar size, to be stored one part to a file.
+
+    Each part's JSON is up to about `_MAX_SHARD_SIZE`, and can exceed that by one entry.
+    """
     sizes = [len(msgspec.json.encode(entry)) for entry in entries]
     part_count = math.ceil(sum(sizes) / _MAX_SHARD_SIZE)
     target_size = sum(sizes) / part_count

@@ -16,7 +16,10 @@ from .trust import SignedHead
 
 
 class IndexChanges:
-    """Passes changes to an `IndexEditor`, and collects the results, warnings and failures."""
+    """Adds and withdraws an index's packages for one command, and builds the command's result.
+
+    It passes each change to an `IndexEditor`, and collects the outcomes, warnings and failures.
+    """
 
     def __init__(self, editor: IndexEditor) -> None:
         self.failures: list[GeopkgError] = []
@@ -26,7 +29,12 @@ class IndexChanges:
         self._warnings: list[Diagnostic] = []
 
     def add(self, candidate: Candidate, *, only_signed: bool, may_restore: bool) -> None:
-        """Add a package. A withdrawn one comes back only with `may_restore`."""
+        """Add a fetched package to the index. An error goes into `failures` and is not raised.
+
+        With `only_signed`, an unsigned package is an error. Without `may_restore`, a version is
+        skipped with a warning if the maintainer has withdrawn it, or has withdrawn the whole
+        package.
+        """
         package = candidate.package
         if not may_restore and self._editor.is_withdrawn(candidate):
             message = f"{package.id} {package.version} stays withdrawn"
@@ -45,7 +53,12 @@ class IndexChanges:
     def update(
         self, entry: PackageEntry, candidate: Candidate | None, warnings: Sequence[Diagnostic]
     ) -> None:
-        """Add the candidate that `index update` found, or report the package as unchanged."""
+        """Add the version that `index update` fetched from the source of the package `entry`.
+
+        The package is reported as unchanged if `candidate` is None, or if that version or the whole
+        package is withdrawn. Other files under an already published version number are only a
+        warning, unless they come from a git tag. An error goes into `failures` and is not raised.
+        """
         self._warnings += warnings
         if candidate is None or self._editor.is_withdrawn(candidate):
             self._packages.append(_describe_version(entry, default_version(entry), "unchanged"))
@@ -62,12 +75,12 @@ class IndexChanges:
                 self.fail(entry, failure)
 
     def fail(self, entry: PackageEntry, failure: GeopkgError) -> None:
-        """Report that a package could not be updated."""
+        """List the package as "failed" in the command's result, and add the error to `failures`."""
         self._packages.append(_describe_version(entry, default_version(entry), "failed"))
         self.failures.append(failure)
 
     def withdraw(self, package_id: str, number: str | None, reason: str | None) -> None:
-        """Withdraw one version of a package, or all if `number` is None."""
+        """Mark a version of a package as no longer available, or all if `number` is None."""
         before = self._editor.find(package_id)
         entry = self._editor.withdraw(package_id, number, reason)
         for version in entry.versions:
@@ -76,7 +89,10 @@ class IndexChanges:
                 self._packages.append(_describe_version(entry, version, action))
 
     def publish(self) -> Result:
-        """Sign and write the new edition, and return the command's result."""
+        """Sign and publish the index with the collected changes, and return the command's result.
+
+        Packages that failed do not stop the others, but the first failure sets the exit code.
+        """
         diagnostics = [
             *self._warnings,
             *self._editor.publish(),
@@ -103,7 +119,10 @@ class IndexChanges:
 def describe_index(
     folder: IndexFolder, head: SignedHead, diagnostics: Sequence[Diagnostic], **details: object
 ) -> Result:
-    """Return a result with the `index` object that every index command reports."""
+    """Return a command result that describes the index, as every `geopkg index` command does.
+
+    Its `index` detail holds the folder, name, public key, serial number and count of packages.
+    """
     edition = head.edition
     index = {
         "folder": str(folder.path),

@@ -10,7 +10,7 @@ from .model import MAX_REASON_LENGTH, PackageEntry, VersionEntry
 
 
 def sort_versions(versions: Iterable[VersionEntry]) -> list[VersionEntry]:
-    """Sort from lowest to highest. Unparsable versions come first, in their own order."""
+    """Sort by version number, lowest first. Unparsable numbers come first, in the order given."""
 
     def rank(version: VersionEntry) -> tuple[LooseVersion, ...]:
         number = LooseVersion.parse(version.version)
@@ -20,7 +20,11 @@ def sort_versions(versions: Iterable[VersionEntry]) -> list[VersionEntry]:
 
 
 def default_version(entry: PackageEntry) -> VersionEntry:
-    """Return the highest version, preferring those that are not withdrawn, and then stable ones."""
+    """Return the version to use when none is asked for: the highest stable one not withdrawn.
+
+    Failing that, it is the highest one not withdrawn. If all are withdrawn, it is chosen among
+    those in the same way.
+    """
     if len(entry.versions) == 1:
         return entry.versions[0]
     ordered = sort_versions(entry.versions)
@@ -29,9 +33,10 @@ def default_version(entry: PackageEntry) -> VersionEntry:
 
 
 def select_version(entry: PackageEntry, ref: str | None) -> VersionEntry:
-    """Return the highest version that matches `ref`. A withdrawn one is the last resort.
+    """Return the highest version that matches `ref`: a number such as "v1.2.0", or a range.
 
-    Raises GeopkgError if none matches.
+    None or "latest" means the highest version, preferring stable ones. A withdrawn version is
+    returned only if no other matches. Raises GeopkgError if none matches.
     """
     if ref in (None, LATEST):
         return default_version(entry)

@@ -1,7 +1,8 @@
-"""The client side of an index: finding its newest trusted edition, and downloading from it.
+"""The client side of a package index: finding its newest trusted state, and downloading from it.
 
-`IndexClient` polls the mirrors and returns an `IndexReader` for one edition. `download_version`
-uses that reader to fetch a package's files.
+`IndexClient` asks the mirrors for the index's signed top-level file (the "head"), and returns an
+`IndexReader` for the newest published state (an "edition"). `download_version` uses that reader to
+fetch a package's files.
 """
 
 from __future__ import annotations
@@ -54,39 +55,43 @@ _REQUEST_COST = 8 * limits.KB
 
 
 class IndexClient:
-    """Opens the indexes that a store trusts, for the length of one command.
+    """Opens package indexes and checks their signatures, for the length of one command.
 
-    An index is identified by its key, and may have several mirrors. Each mirror's head is fetched
-    at most once. The client never writes to the store: see `plan_save`.
+    An index is identified by its public key, and may have several mirrors. Each mirror's signed
+    top-level file is fetched at most once. The client never writes to the store (the folder of
+    installed packages and their sources): `plan_save` returns what should be saved there.
     """
 
     def __init__(
         self, index_list: IndexList, access: NetworkAccess, cache: Cache, is_offline: bool
     ) -> None:
         self.index_list = index_list
-        """The store's mirrors, pinned keys and last seen heads, as the command found them."""
+        """The saved mirrors, keys and last seen states of the indexes, when the command began."""
         self.warnings: list[Diagnostic] = []
         self.has_unsaved_changes = False
-        """Whether there is a new edition or mirror for `plan_save` to record."""
+        """Whether there is a newer state of an index, or a new mirror, for `plan_save` to save."""
         self._access = access
         self._cache = cache
         self._is_offline = is_offline
         self._fetched_heads: OnceCache[str, SignedHead] = OnceCache()
         self._readers: OnceCache[tuple[str, ...], IndexReader] = OnceCache()
         self._current_heads: dict[str, SignedHead] = {}
-        """By URL, the head of each mirror that serves the newest edition of its index."""
+        """By URL, the signed top-level file of each mirror that has its index's newest state."""
         self._new_mirrors: dict[str, str] = {}
-        """By URL, the key of each mirror that is to be added to the store."""
+        """By URL, the index's key for each mirror that `plan_save` is to add to the sources."""
         self._skipped_locations: set[str] = set()
 
     def open(
         self, npub: str, extra_mirror: str | None = None, prefetch_id: str | None = None
     ) -> IndexReader:
-        """Return a reader for the newest trusted edition of the index with this key.
+        """Return a reader for the newest state that any mirror has of the index signed by `npub`.
 
-        `extra_mirror` is a location to use as well as the store's mirrors. `prefetch_id` is a
-        package that the caller is about to look up. Raises GeopkgError if no mirror has a usable
-        head, except that offline the last seen edition is read from the cache.
+        A mirror is rejected if it has another key, or is older than the state that was last seen.
+        If no mirror is usable it raises GeopkgError, except that in offline mode, with no local
+        mirror present, the last seen state is read from the cache.
+
+        `extra_mirror` is a URL or path to use as well as the configured mirrors. `prefetch_id` is a
+        package that the caller is about to look up, so its entry may be fetched early.
         """
         locations = [mirror.url for mirror in self.index_list.mirrors_of(npub)]
         if extra_mirror:
@@ -97,12 +102,19 @@ class IndexClient:
         return self._readers.get_or_compute((npub, *locations), open_reader)
 
     def open_cached(self, npub: str) -> IndexReader | None:
-        """Return a cache-only reader for the last seen edition, or None if none has been seen."""
+        """Return a reader for the index as it was last seen, which reads only from the cache.
+
+        Returns None if no earlier command has saved a state of the index with this public key.
+        """
         last_seen = _load_last_seen_head(self.index_list, npub)
         return None if last_seen is None else self._create_reader(last_seen, [])
 
     def resolve_key(self, location: str) -> str:
-        """Return the key pinned for a location or, on first use, the key that signed its head."""
+        """Return the public key of the index at a URL or path.
+
+        For a configured mirror, this is the key saved with it. Otherwise the index is contacted,
+        and whichever key has signed it is trusted.
+        """
         known = self.index_list.find_mirror(strip_credentials(location))
         if known:
             return known.npub
@@ -117,7 +129,11 @@ class IndexClient:
         return FolderMirror(location)
 
     def fetch_head(self, mirror: Mirror, should_retry: ShouldRetry = lambda: True) -> SignedHead:
-        """Return a mirror's head, with its signature verified but its key not yet checked."""
+        """Return a mirror's signed top-level file, which is fetched only once per command.
+
+        The signature is verified against the key that the file itself names. The caller must check
+        that this is the expected key.
+        """
 
         def fetch() -> SignedHead:
             return SignedHead.verify(mirror.read_head(should_retry), str(mirror))
@@ -125,9 +141,11 @@ class IndexClient:
         return self._fetched_heads.get_or_compute(mirror.location, fetch)
 
     def register_mirror(self, location: str, npub: str) -> None:
-        """Have `plan_save` add a mirror that a project file names to the store's sources.
+        """Note a mirror named in geopkg.toml, for `plan_save` to add to the configured sources.
 
-        It is added only if it has served the newest edition, or the index has no other mirror.
+        It is ignored if it is already configured. If the index `npub` has another configured
+        mirror, it is also ignored unless it has served the index's newest state during this
+        command.
         """
         url = strip_credentials(location)
         if self.index_list.find_mirror(url) is not None:
@@ -137,9 +155,11 @@ class IndexClient:
             self.has_unsaved_changes = True
 
     def plan_save(self, layout: Layout) -> WriteFile:
-        """Return the change that records new heads, new mirrors and check times in the store.
+        """Return a file write, not yet performed, that saves what was learnt about the indexes.
 
-        The store's list is read again, because another command may have seen a later edition.
+        That is each index's newest signed state, any new mirrors, and when each up-to-date mirror
+        was checked. The saved list is read again, because another command may have seen a later
+        state.
         """
         index_list = IndexList.read(layout)
         mirrors = [
@@ -182,7 +202,11 @@ class IndexClient:
     def _fetch_trusted_head(
         self, npub: str, last_seen: SignedHead | None, mirror: Mirror, should_retry: ShouldRetry
     ) -> SignedHead:
-        """Return a mirror's head. Raises GeopkgError if it has another key or is a rollback."""
+        """Return a mirror's signed top-level file, after checking that it can be trusted.
+
+        Raises GeopkgError if `npub` did not sign it, or it is older than or contradicts
+        `last_seen`.
+        """
         head = self.fetch_head(mirror, should_retry)
         head.check_key(npub, str(mirror))
         if last_seen is not None:
@@ -192,7 +216,11 @@ class IndexClient:
     def _fall_back_to_cache(
         self, last_seen: SignedHead | None, results: HeadResults
     ) -> IndexReader:
-        """Return a cache-only reader if offline with no mirror present, or raise their errors."""
+        """Handle an index with no usable mirror: read it from the cache, or raise their errors.
+
+        The cache is used only in offline mode, if the index has been seen before and every mirror
+        that was tried is simply absent, like an unplugged USB stick.
+        """
         failures = [result for result in results.values() if isinstance(result, GeopkgError)]
         all_missing = all(failure.diagnostics[0].code == "source-not-found" for failure in failures)
         if self._is_offline and last_seen is not None and all_missing:
@@ -200,9 +228,10 @@ class IndexClient:
         raise combine_errors(failures)
 
     def _select_mirrors(self, newest: SignedHead, results: HeadResults) -> list[Mirror]:
-        """Return the mirrors to read from, folders first, and warn about all that are not current.
+        """Return the mirrors that serve the state `newest`, and warn about all the others.
 
-        An outdated folder is still used: files are verified by hash, so it may save a download.
+        Local folders come first, and outdated ones are included too: files are verified by hash, so
+        they may save a download. The up-to-date mirrors are also noted for `plan_save`.
         """
         current, outdated = [], []
         for mirror, result in results.items():
@@ -223,9 +252,11 @@ class IndexClient:
     def _start_prefetch(
         self, last_seen: SignedHead | None, mirrors: list[Mirror], package_id: str | None
     ) -> threading.Thread | None:
-        """Start caching a package's shard from the last seen edition, if there is one mirror.
+        """Start a thread that caches a package's entry from the index as it was last seen.
 
-        The edition has usually not changed, so fetching this alongside the head saves a round trip.
+        The index has usually not changed, so fetching this while checking for a newer state saves a
+        round trip. Returns None and does nothing unless there is a `last_seen`, a `package_id` and
+        exactly one mirror.
         """
         if last_seen is None or package_id is None or len(mirrors) != 1:
             return None
@@ -254,9 +285,10 @@ class IndexClient:
 
 
 class IndexReader:
-    """Reads one edition of an index from its mirrors, and caches the catalogue nodes.
+    """Reads the files of one published state of an index, from whichever mirror has them.
 
-    `on_mirror_failure` is called when a mirror fails to supply a file that another one then does.
+    The files of the package lists are cached on disk. `on_mirror_failure` is called when a mirror
+    fails to supply a file that another one then does.
     """
 
     def __init__(
@@ -275,22 +307,27 @@ class IndexReader:
 
     @property
     def is_cache_only(self) -> bool:
-        """Whether it has no mirror to read from, in which case the edition may be out of date."""
+        """Whether it has no mirror to read from, in which case its data may be out of date."""
         return not self._mirrors
 
     def prefilter_summaries(
         self, terms: Sequence[str], parallel_map: ParallelMap
     ) -> Iterator[PackageSummary]:
-        """Fetch all the summaries, and yield those that may match. The caller must test each."""
+        """Yield the summary of every package that matches all the terms, and of some that do not.
+
+        The caller must test each. Any of the index's summaries that are not cached are fetched
+        first.
+        """
         self._prefetch_shards(self.summaries.shards(), parallel_map)
         return self.summaries.prefilter(terms)
 
     def find_with_neighbours(
         self, ids: Sequence[str], parallel_map: ParallelMap
     ) -> Iterator[PackageEntry]:
-        """Yield the entry for each id or, for an unknown id, all the entries in its shard.
+        """Yield the entry for each id or, for an unknown id, the entries that sort near it.
 
-        The caller can use those neighbours to suggest a correction.
+        Those neighbours are all the packages in the file that would list the id. The caller can use
+        them to suggest a correction.
         """
         shards = {self.catalogue.shard_for(package_id) for package_id in ids}
         self._prefetch_shards(shards, parallel_map)
@@ -344,9 +381,11 @@ def download_version(
     find_base: FindDeltaBase,
     max_size: int,
 ) -> Tree:
-    """Download a version's files, as deltas from a local version if that is cheaper than its pack.
+    """Download one version of a package from an index, and return its files.
 
-    Raises GeopkgError if the files are larger than `max_size` or have the wrong content hash.
+    If `find_base` finds another version on this machine, only the differences from it are fetched,
+    provided that this is cheaper. Raises GeopkgError if the files are larger than `max_size`, or
+    their hash is not the one that the index lists.
     """
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
@@ -372,9 +411,10 @@ def download_version(
 def _find_delta_chain(
     entry: PackageEntry, target: VersionEntry, find_base: FindDeltaBase, max_size: int
 ) -> tuple[Tree | None, list[Delta]]:
-    """Return a local version's files, and the deltas that lead from them to `target`, in order.
+    """Return the files of a version on this machine, and the patches that turn it into `target`.
 
-    Returns `(None, [])` if there is no such chain that costs less than the whole pack.
+    The patches (deltas) are in the order to apply. Returns `(None, [])` if there is no such chain
+    that costs less than downloading `target` whole.
     """
     delta_by_result = {
         version.content_hash: version.delta
@@ -396,7 +436,11 @@ def _find_delta_chain(
 
 
 def remember_head(index_list: IndexList, head: SignedHead) -> IndexList:
-    """Return the list with `head` recorded as last seen, unless it has one at least as new."""
+    """Return `index_list` with `head` stored as the newest state seen of its index.
+
+    The list is returned unchanged if it already has a state at least as new. The stored state lets
+    later commands reject a mirror that serves an older one.
+    """
     npub = head.edition.npub
     last_seen = _load_last_seen_head(index_list, npub)
     if last_seen is not None and last_seen.edition.serial >= head.edition.serial:

@@ -1,4 +1,4 @@
-"""Works out whether the address given to `source add` is an index, and checks that index."""
+"""Works out whether an address given to `geopkg source add` is a package index, and verifies it."""
 
 import os
 
@@ -16,9 +16,10 @@ _UNREACHABLE_CODES = ("source-unreachable", "source-timeout", "not-cached")
 
 
 def detect_index(indexes: IndexClient, text: str, npub: str | None) -> str | None:
-    """Return the index's location, or None if `text` should be taken for a git repository.
+    """Return `text` as an index's URL or path, or None if it should be taken for a git repository.
 
-    An address that is given with a key is always an index.
+    It is an index if a public key `npub` is given, if it is a configured mirror, or if it has a
+    geopkg-index.json. Finding that out may take an HTTP request, except for an obvious git URL.
     """
     if npub is not None:
         return require_index_location(text)
@@ -35,9 +36,11 @@ def detect_index(indexes: IndexClient, text: str, npub: str | None) -> str | Non
 def verify_new_index(
     indexes: IndexClient, location: str, npub: str | None
 ) -> tuple[str, SignedHead | None]:
-    """Return the key and the newest head of the index at `location`, after checking them.
+    """Verify an index that is being added as a source, and return its public key and newest state.
 
-    If the key is given or already known, an unreachable index is only a warning, with no head.
+    Raises GeopkgError if it is not signed by `npub` (if given), or contradicts what is already
+    known of that index. If the key is given or already known, an unreachable index only adds a
+    warning to `indexes`, and the state is None.
     """
     known = indexes.index_list.find_mirror(strip_credentials(location))
     if known is not None and npub not in (None, known.npub):
@@ -67,7 +70,11 @@ def _is_surely_git(url: str) -> bool:
 
 
 def _has_index_head(indexes: IndexClient, url: str) -> bool:
-    """Whether the URL serves an index's head. This is only a guess, so it asks for no password."""
+    """Whether the URL serves a signed geopkg-index.json. As a mere probe, it asks for no password.
+
+    If the server cannot be asked, it adds a warning to `indexes` and returns False. Raises
+    GeopkgError if the file is there, but is damaged, wrongly signed or in an unknown format.
+    """
     try:
         indexes.fetch_head(indexes.open_mirror(url, may_log_in=False))
     except GeopkgError as failure:

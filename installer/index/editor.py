@@ -1,4 +1,4 @@
-"""Edits an index for its maintainer: adds and withdraws versions, and signs the next edition."""
+"""Edits a package index for its maintainer: adds and withdraws versions, and signs the result."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,7 +32,10 @@ _ICON_PIXELS = 96
 
 
 def read_own_head(path: Path, key: SecretKey) -> SignedHead:
-    """Return the head of the index in `path`. Raises GeopkgError unless `key` signed it."""
+    """Return the signed top-level file of the index in `path`, to be edited by the owner of `key`.
+
+    Raises GeopkgError if the file is missing or invalid, or another key signed it.
+    """
     head = IndexFolder(path).read_head()
     if head.edition.npub != key.public.npub:
         message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
@@ -50,12 +53,12 @@ class IndexEditor:
         self._key = key
         self._catalogue, self._summaries = folder.open_catalogues(self.head)
         self._pending: dict[str, PackageEntry] = {}
-        """By id, the entries for the next edition. Some may equal the current ones."""
+        """By id, the entries that `publish` is to write. Some may equal the current ones."""
 
     @classmethod
     @contextmanager
     def open(cls, path: Path, key: SecretKey) -> Iterator[Self]:
-        """Lock the index in `path` for editing. Raises GeopkgError unless `key` is its key."""
+        """Lock the index in `path` for editing. Raises GeopkgError unless `key` signed it."""
         # Check first, because locking would create files in a folder that is not an index.
         read_own_head(path, key)
         with IndexFolder.open_locked(path, lock_timeout()) as folder:
@@ -66,7 +69,11 @@ class IndexEditor:
         return self._pending.get(package_id) or self._catalogue.find(package_id)
 
     def is_withdrawn(self, candidate: Candidate) -> bool:
-        """Whether the candidate's version is withdrawn or, if it is new, all the others are."""
+        """Whether the index's maintainer has withdrawn this version of the package.
+
+        For a version that the index does not list, whether the package is listed with all its
+        versions withdrawn.
+        """
         entry = self.find(candidate.package.id)
         if entry is None:
             return False
@@ -76,9 +83,10 @@ class IndexEditor:
         return not version.is_offered
 
     def add(self, candidate: Candidate) -> str:
-        """Add a version and write its files. Returns "added", "restored" or "unchanged".
+        """Add a package version and write its files. Returns "added", "restored" or "unchanged".
 
         "restored" means that the version was withdrawn, or that its files were missing or damaged.
+        Unless a higher version is available, its source becomes the one that `index update` checks.
         Raises GeopkgError if the package cannot be published or conflicts with the index.
         """
         package = candidate.package
@@ -114,10 +122,10 @@ class IndexEditor:
         return action
 
     def withdraw(self, package_id: str, number: str | None, reason: str | None) -> PackageEntry:
-        """Withdraw one version, or all if `number` is None, and return the updated entry.
+        """Mark a version as no longer available, or all if `number` is None. Returns the new entry.
 
-        Without a `reason`, any earlier one is kept. Raises GeopkgError if the index has no such
-        package or version.
+        The version stays listed, and `publish` deletes its downloads. Without a `reason`, any
+        earlier one is kept. Raises GeopkgError if the index has no such package or version.
         """
         entry = self.find(package_id)
         if entry is None:
@@ -138,9 +146,11 @@ class IndexEditor:
         return self._pending[package_id]
 
     def publish(self) -> list[Diagnostic]:
-        """Sign and publish the changes as the next edition, and return any warnings.
+        """Sign the changes and make them visible to the index's readers. Returns any warnings.
 
-        With no changes it makes no new edition, but finishes the work of an interrupted command.
+        It also updates the web pages and deletes the downloads of withdrawn versions. With no
+        changes nothing new is signed, but those steps still run, to finish an interrupted command's
+        work.
         """
         previous = {package_id: self._catalogue.find(package_id) for package_id in self._pending}
         changes = [entry for entry in self._pending.values() if entry != previous[entry.id]]
@@ -190,7 +200,11 @@ def _check_publishable(package: Package) -> None:
 
 
 def _check_no_conflict(entry: PackageEntry, candidate: Candidate) -> None:
-    """Raise GeopkgError if adding it would change an id's format or key, or a version's files."""
+    """Raise GeopkgError if the candidate contradicts what the index has published under its id.
+
+    That is, if it has another package format, is not signed by the key that signed published
+    versions, or has other files under an already published version number.
+    """
     package = candidate.package
     if entry.format != package.format:
         message = f"the index has a {entry.format} package with the id {entry.id}"
@@ -209,7 +223,7 @@ def _check_no_conflict(entry: PackageEntry, candidate: Candidate) -> None:
 def _check_signer(entry: PackageEntry, package: Package) -> None:
     """Raise GeopkgError if a published version is signed, and `package` is not by the same key.
 
-    Withdrawn versions count too, because their users have pinned that key.
+    Withdrawn versions count too, because those who installed them expect that key on updates.
     """
     pinned = next((version.signer for version in entry.versions if version.signer), None)
     if pinned not in (None, package.signer):
@@ -220,7 +234,10 @@ def _check_signer(entry: PackageEntry, package: Package) -> None:
 
 
 def _choose_delta_base(number: str, versions: list[VersionEntry]) -> VersionEntry | None:
-    """Return the highest offered version not above `number`: most users will update from it."""
+    """Choose the version from which to publish a patch to version `number`, or None.
+
+    It is the highest that is neither withdrawn nor above `number`: most users will update from it.
+    """
     for version in reversed(versions):
         if version.is_offered and not is_lower(number, version.version):
             return version
@@ -241,7 +258,11 @@ def _is_same_but_for_commit(old: Upstream | None, new: Upstream | None) -> bool:
 def _write_version(
     folder: IndexFolder, candidate: Candidate, delta_base: VersionEntry | None
 ) -> VersionEntry:
-    """Write a version's zip, pack, delta and icon, and return its entry for the catalogue."""
+    """Write a version's downloads into the index's folder, and return the entry that lists them.
+
+    They are a zip for browsers, a Zstandard archive (the "pack") for geopkg, a patch from
+    `delta_base` if that is smaller than the pack, and a thumbnail if the package has an icon.
+    """
     package = candidate.package
     tree = candidate.read_tree()
     serialized = packs.serialize(tree)
@@ -278,7 +299,11 @@ def _store_pack(folder: IndexFolder, pack: bytes) -> Blob:
 def _store_delta(
     folder: IndexFolder, serialized: bytes, base: VersionEntry, pack_size: int
 ) -> Delta | None:
-    """Store a delta from `base`, if that can be read and the delta is smaller than the pack."""
+    """Write a patch that turns the version `base` into the files in `serialized`, and describe it.
+
+    Returns None and writes nothing if `base` cannot be read, or if the patch is no smaller than
+    `pack_size`, the size of the full download.
+    """
     try:
         base_pack = folder.mirror.read(IndexFile.pack(base.pack))
         serialized_base = packs.decompress(base_pack, base.unpacked_size)

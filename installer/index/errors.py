@@ -9,56 +9,56 @@ _MIRROR_HINT = "use another mirror, or have this one mended with `geopkg index m
 
 
 def malformed_error(reason: str) -> GeopkgError:
-    """Correctly signed data is invalid, so another mirror would not help."""
+    """Return the error for correctly signed but invalid data, which no other mirror would fix."""
     return fetch_error("index-malformed", f"the index is malformed: {reason}", "tell its keeper")
 
 
 def index_changed_error(location: str, reason: str) -> GeopkgError:
-    """The head or a catalogue node fails verification."""
+    """Return the error for an index whose signed file or package list is damaged or altered."""
     message = f"the index at {location} is not as its keeper signed it: {reason}"
     return make_error(ExitCode.CONSENT, "index-changed", message, _MIRROR_HINT)
 
 
 def key_reused_error(location: str, name: str, seen_name: str) -> GeopkgError:
-    """Two indexes with different names are signed by the same key."""
+    """Return the error for two indexes with different names that are signed by the same key."""
     message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(seen_name)}"
     hint = "a key identifies one index, so ask its keeper to give the other a key of its own"
     return make_error(ExitCode.CONSENT, "index-changed", message, hint)
 
 
 def package_changed_error(location: str, path: str) -> GeopkgError:
-    """A zip, pack or icon does not match the hash in the catalogue."""
+    """Return the error for a package's archive, patch or icon whose hash is not the listed one."""
     message = f"the package file {path} at {location} is not the one that the index lists"
     return make_error(ExitCode.CONSENT, "package-changed", message, _MIRROR_HINT)
 
 
 def wrong_key_error(location: str, actual: str, expected: str) -> GeopkgError:
-    """The index is signed by a key other than the trusted one."""
+    """Return the error for an index that is signed by a key other than the trusted one."""
     message = f"the index at {location} is signed by {actual}, not by {expected}"
     hint = "ask its keeper which key is right; to trust a new one, remove the old source first"
     return make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
 
 
 def rollback_error(location: str, serial: int, seen_serial: int) -> GeopkgError:
-    """A mirror serves an older edition than one that has already been seen."""
+    """Return the error for a mirror whose copy of the index is older than one already seen."""
     message = f"the index at {location} is edition {serial}, older than edition {seen_serial}"
     hint = "bring it up to date with `geopkg index mirror`, or use a mirror that is"
     return make_error(ExitCode.CONSENT, "index-outdated", message, hint)
 
 
 def missing_file_error(location: str, path: str) -> GeopkgError:
-    """A mirror lacks a file that the edition refers to."""
+    """Return the error for a mirror that lacks a file that the index lists."""
     return fetch_error("index-incomplete", f"the index at {location} lacks {path}", _MIRROR_HINT)
 
 
 def no_index_error(location: str, reason: str) -> GeopkgError:
-    """The location has no head."""
+    """Return the error for a URL or path that has no geopkg-index.json, and so is not an index."""
     hint = "check the address, or that the stick is in; `geopkg index init` makes an index"
     return fetch_error("source-not-found", f"there is no index at {location}: {reason}", hint)
 
 
 def not_cached_error(what: str) -> GeopkgError:
-    """Something is not in the cache, and no mirror can be used, as with `--offline`."""
+    """Return the error for data that is neither cached nor fetchable, as with `--offline`."""
     hint = Hint.of(
         "fetch it once without ", Flag("--offline"), ", or bring a copy from `geopkg index mirror`"
     )

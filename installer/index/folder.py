@@ -1,7 +1,8 @@
-"""Writes an index's folder, so that it always holds one complete edition, even after a crash.
+"""Writes a package index's folder, so that it is complete and consistent even after a crash.
 
-Catalogue nodes and package files are named by their hashes, so new ones never disturb the current
-edition. They are written and flushed first, and then one rename replaces the head.
+Package lists and downloads are named by their hashes, so new ones never disturb what is already
+published. They are written and flushed first, and then one rename replaces the signed top-level
+file (the "head"), which refers to them.
 """
 
 import os
@@ -37,7 +38,7 @@ class IndexFolder:
         self.mirror = FolderMirror(str(path))
         self._temp_dir = path / _STATE_DIR / "drafts"
         self._editions_dir = path / _STATE_DIR / "editions"
-        """Holds a copy of each recent head, so that `collect_garbage` knows what to keep."""
+        """Holds a copy of each recent geopkg-index.json, to tell `collect_garbage` what to keep."""
         self._unflushed: list[Path] = []
         self.has_changed = False
         """Whether this object has written or deleted a published file."""
@@ -45,7 +46,7 @@ class IndexFolder:
     @classmethod
     @contextmanager
     def open_locked(cls, path: Path, timeout: float) -> Iterator[Self]:
-        """Create and lock the folder, and delete temporary files that an earlier run left."""
+        """Lock the folder, creating it if needed, and delete temporary files of an earlier run."""
         folder = cls(path)
         disk.make_folders(folder._temp_dir)
         with lock.file_lock(path / _STATE_DIR / "lock", timeout):
@@ -54,24 +55,35 @@ class IndexFolder:
             yield folder
 
     def is_index(self) -> bool:
+        """Whether the folder has a geopkg-index.json, valid or not."""
         return disk.exists(self.path / HEAD_FILE)
 
     def read_head(self) -> SignedHead:
-        """Read and verify the current head. Raises GeopkgError if it is missing or invalid."""
+        """Read the index's signed top-level file. Raises GeopkgError if it is missing or invalid.
+
+        The signature is verified against whichever key the file names.
+        """
         return SignedHead.verify(self.mirror.read_head(), str(self.path))
 
     def open_catalogues(
         self, head: SignedHead
     ) -> tuple[Catalogue[PackageEntry], Catalogue[PackageSummary]]:
-        """Return an edition's full catalogue and its summaries, read from this folder."""
+        """Return the two package lists that the signed file `head` names, read from this folder.
+
+        The first has every version of each package, and the second has short summaries for
+        searching.
+        """
         return head.edition.open_catalogues(lambda blob: self.mirror.read(IndexFile.node(blob)))
 
     def open_catalogue(self, head: SignedHead) -> Catalogue[PackageEntry]:
-        """Return an edition's full catalogue, read from this folder."""
+        """Return the full package list that the signed file `head` names, read from this folder."""
         return self.open_catalogues(head)[0]
 
     def node_blobs(self, head: SignedHead) -> set[Blob]:
-        """Return the blobs of all the nodes in an edition's two catalogues."""
+        """Return the hash and size of each file of the package lists that `head` refers to.
+
+        That covers both the full list and the summaries for searching.
+        """
         catalogue, summaries = self.open_catalogues(head)
         return catalogue.node_blobs() | summaries.node_blobs()
 
@@ -83,7 +95,10 @@ class IndexFolder:
             return False
 
     def is_intact(self, file: IndexFile) -> bool:
-        """Whether the file exists with the right hash. If so, it is flushed with the next head."""
+        """Whether the file exists with the right hash.
+
+        If so, it is also queued for the next `write_durably` to flush to disk.
+        """
         try:
             self.mirror.read(file)
         except GeopkgError:
@@ -93,13 +108,13 @@ class IndexFolder:
         return True
 
     def store(self, file: IndexFile, data: bytes) -> Blob:
-        """Write the file unless an intact copy is already there, and return its blob."""
+        """Write the file unless an intact copy is already there, and return its hash and size."""
         if not self.is_intact(file):
             self.write(file.path, data)
         return file.blob
 
     def store_node(self, data: bytes) -> Blob:
-        """Store an encoded catalogue node under its hash, and return its blob."""
+        """Write one file of a package list, named by its hash, and return its hash and size."""
         return self.store(IndexFile.node(Blob.from_bytes(data)), data)
 
     def write(self, path: str, data: bytes) -> None:
@@ -125,7 +140,11 @@ class IndexFolder:
         self.has_changed = True
 
     def publish_head(self, head: SignedHead) -> None:
-        """Replace the head. This is the commit point, after which readers get the new edition."""
+        """Replace the index's signed top-level file, which switches readers to the new state.
+
+        This is the commit point, so all earlier writes are flushed first. A copy of the file is
+        saved, so that `collect_garbage` knows which states are recent.
+        """
         self.write_durably(HEAD_FILE, head.data)
         saved_head = self._editions_dir / f"{head.edition.serial}.json"
         if not saved_head.exists():
@@ -140,9 +159,9 @@ class IndexFolder:
                 self.has_changed = True
 
     def collect_garbage(self, head: SignedHead) -> None:
-        """Delete the catalogue nodes and shard pages that no recent edition uses.
+        """Delete the package lists and web pages that the last 20 published states do not use.
 
-        It does nothing until there are twice as many editions as it keeps.
+        `head` is the current state. Nothing is deleted until 40 states have accumulated.
         """
         saved_heads = list(filter(_EDITION_NAME.fullmatch, disk.list_names(self._editions_dir)))
         saved_heads.sort(key=lambda name: int(name.removesuffix(".json")))

@@ -1,4 +1,4 @@
-"""The mirrors of an index, in folders or on the web: locating, reading and polling them."""
+"""Locates and reads the mirrors of a package index: its copies in local folders or on the web."""
 
 import os
 import queue
@@ -39,7 +39,7 @@ ShouldRetry = Callable[[], bool]
 
 
 class Mirror(ABC):
-    """An untrusted copy of an index, at a URL or a path. `str()` gives that without credentials."""
+    """An untrusted copy of an index. `str()` gives its URL or path, without credentials."""
 
     def __init__(self, location: str) -> None:
         self.location = location
@@ -49,7 +49,11 @@ class Mirror(ABC):
 
     @abstractmethod
     def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
-        """Return the head file, not yet verified. Raises GeopkgError if it cannot be read."""
+        """Return the bytes of the index's signed top-level file, not yet verified.
+
+        Raises GeopkgError if it cannot be read. `should_retry` is asked before a failed request is
+        repeated.
+        """
 
     def read(self, file: IndexFile) -> bytes:
         """Return a file's contents. Raises GeopkgError unless they match its hash and size."""
@@ -67,11 +71,15 @@ class Mirror(ABC):
 
     @abstractmethod
     def _read_unverified(self, file: IndexFile) -> bytes:
-        """Return a file's contents or, if it is too long, any bytes that fail verification."""
+        """Return a file's contents, without checking their hash.
+
+        A file that is longer than expected need not be read in full: any bytes that fail the
+        caller's hash check will do.
+        """
 
 
 class FolderMirror(Mirror):
-    """A mirror in a local folder, such as one on a USB stick."""
+    """A copy of a package index in a local folder, such as one on a USB stick."""
 
     def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
         data = self._read_prefix(HEAD_FILE, limits.INDEX_HEAD_SIZE + 1)
@@ -100,7 +108,11 @@ class FolderMirror(Mirror):
 
 
 class WebMirror(Mirror):
-    """A mirror on an HTTP server. `may_log_in` applies only to the request for the head."""
+    """A copy of a package index on an HTTP server.
+
+    With `may_log_in` false, the request for geopkg-index.json does not try to log in if the server
+    demands it. Requests for other files are not affected.
+    """
 
     def __init__(
         self, location: str, access: NetworkAccess, cache: Cache, *, may_log_in: bool = True
@@ -126,7 +138,7 @@ class WebMirror(Mirror):
         return self._access.network.run_with_retries(str(source), attempt)
 
     def _request_head(self, client: HttpClient, url: str) -> bytes:
-        """Request the head once, bypassing HTTP caches.
+        """Request the index's signed top-level file, with no retries and bypassing HTTP caches.
 
         It sends no If-Modified-Since: the server's clock may be wrong, and the file is small.
         """
@@ -174,8 +186,8 @@ class WebMirror(Mirror):
 def parse_index_location(text: str, base: Path | None = None) -> str | None:
     """Return the URL or absolute path of an index's folder, or None if `text` is neither.
 
-    `text` may also name the head or index.html, since people paste the address of the page.
-    A relative path starts from `base`.
+    A trailing geopkg-index.json or index.html is removed, since people paste the address of the
+    page. A relative path starts from `base`. Whether an index is there is not checked.
     """
     source = parse_source(text, base)
     if source.is_web:
@@ -189,7 +201,10 @@ def parse_index_location(text: str, base: Path | None = None) -> str | None:
 
 
 def require_index_location(text: str, base: Path | None = None) -> str:
-    """Like `parse_index_location`, but raise a usage error instead of returning None."""
+    """Return the URL or absolute path of an index's folder, as `parse_index_location` does.
+
+    Raises a usage error if `text` is neither a web address nor a path.
+    """
     location = parse_index_location(text, base)
     if location is None:
         raise usage_error(f"{quoted(text)} cannot be an index", "give a web address or a folder")
@@ -197,13 +212,13 @@ def require_index_location(text: str, base: Path | None = None) -> str:
 
 
 def _strip_file_name(path: str) -> str:
-    """Remove the name of the head or the page, and any trailing slash, from a URL's path."""
+    """Remove a trailing geopkg-index.json or index.html, and final slashes, from a URL's path."""
     folder, _, name = path.rpartition("/")
     return (folder if name in (HEAD_FILE, PAGE_FILE) else path).rstrip("/")
 
 
 HeadResults = dict[Mirror, SignedHead | GeopkgError]
-"""For each mirror, its head or the reason why it has no usable one."""
+"""For each mirror, its signed top-level file or the reason why it has no usable one."""
 
 
 def poll_heads(
@@ -211,10 +226,11 @@ def poll_heads(
     fetch_head: Callable[[Mirror, ShouldRetry], SignedHead],
     network: NetworkPolicy,
 ) -> HeadResults:
-    """Call `fetch_head` for all the mirrors in parallel, and return the results in their order.
+    """Ask all the mirrors in parallel for the index's signed top-level file, using `fetch_head`.
 
-    Once one mirror has given a usable head, the others stop retrying and get a short grace period.
-    Any that has not finished by then is reported as timed out.
+    Returns each mirror's file or error, in the order of `mirrors`. Once one has succeeded, the
+    others stop retrying and get a short grace period. Any that has not finished by then is reported
+    as timed out.
     """
     finished: queue.SimpleQueue[tuple[Mirror, SignedHead | BaseException]] = queue.SimpleQueue()
     has_usable_head = threading.Event()

@@ -50,10 +50,12 @@ class IndexFile(NamedTuple):
 
     @classmethod
     def node(cls, blob: Blob) -> "IndexFile":
+        """Return the file of a package list that has this hash and size."""
         return cls(f"{CATALOGUE_DIR}/{blob.name}", blob)
 
     @classmethod
     def pack(cls, blob: Blob) -> "IndexFile":
+        """Return the package archive or patch that has this hash and size."""
         return cls(f"packs/{blob.name[:2]}/{blob.name}", blob)
 
     @classmethod
@@ -62,10 +64,14 @@ class IndexFile(NamedTuple):
 
 
 class Delta(Struct, frozen=True, gc=False):
-    """A pack that is compressed against another version, so it holds only the differences."""
+    """A patch that turns another version of a package into this one.
+
+    It is this version's archive, compressed against the other's files, so it holds only the
+    differences.
+    """
 
     base: str
-    """The content hash of that other version."""
+    """The hash of the files of the version that the patch applies to (its `content_hash`)."""
     pack: Blob
 
 
@@ -84,13 +90,13 @@ class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
     platforms: tuple[str, ...] = ()
     permissions: tuple[Permission, ...] = ()
     signer: str = ""
-    """The npub of the author who signed the package. Empty if it is unsigned."""
+    """The public key (npub) of the author who signed the package. Empty if it is unsigned."""
     content_hash: str
     unpacked_size: int
     zip: Blob
     """The package's files as a zip, for browsers and other programs."""
     pack: Blob
-    """The same files as a pack, which is what geopkg downloads."""
+    """The same files as a Zstandard archive (see `packs`), which is what geopkg downloads."""
     delta: Delta | None = None
     icon: Blob | None = None
     withdrawn: str | None = None
@@ -103,20 +109,26 @@ class VersionEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
 
     @property
     def zip_file(self) -> IndexFile:
-        """The zip. It has a readable name, because a browser shows that after the download."""
+        """The path and hash of this version's zip archive.
+
+        Its name includes the package and version, because a browser shows it after the download.
+        """
         stem = _UNSAFE_NAME_CHARACTERS.sub("-", f"{self.folder_name}-{self.version}").lstrip(".-")
         digest = self.zip.name
         return IndexFile(f"zips/{digest[:2]}/{stem[:_MAX_STEM_LENGTH]}-{digest[:12]}.zip", self.zip)
 
     @property
     def payload_files(self) -> list[IndexFile]:
-        """The zip, the pack and any delta: the files that a withdrawal deletes."""
+        """This version's downloads: its zip, its Zstandard archive and any patch leading to it.
+
+        These are the files that are deleted when the version is withdrawn.
+        """
         deltas = [IndexFile.pack(self.delta.pack)] if self.delta else []
         return [self.zip_file, IndexFile.pack(self.pack), *deltas]
 
 
 class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
-    """The source that a package was added from, where `index update` looks for new versions."""
+    """The original source of an index's package, which `index update` checks for new versions."""
 
     source: str
     ref: str | None = None
@@ -126,7 +138,7 @@ class Upstream(Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
-    """A package in the catalogue, with all its versions, lowest first, withdrawn ones included."""
+    """A package as an index lists it: all its versions, lowest first, withdrawn ones included."""
 
     id: str
     format: str
@@ -147,7 +159,10 @@ class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
         return next((version for version in self.versions if version.version == number), None)
 
     def published_files(self) -> Iterator[IndexFile]:
-        """Yield the files that a complete mirror holds for this package."""
+        """Yield the files that a complete copy of the index holds for this package.
+
+        These are every version's icon, and the downloads of the versions that are not withdrawn.
+        """
         for version in self.versions:
             if version.is_offered:
                 yield from version.payload_files
@@ -155,16 +170,17 @@ class PackageEntry(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fal
                 yield IndexFile.icon(version.icon)
 
     def withdrawn_files(self) -> Iterator[IndexFile]:
-        """Yield the files of the withdrawn versions, which a mirror should not hold."""
+        """Yield the downloads of the withdrawn versions, which no copy of the index should keep."""
         for version in self.versions:
             if not version.is_offered:
                 yield from version.payload_files
 
 
 class PackageSummary(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
-    """The fields of a package's default version that a search needs.
+    """What a search needs to know about a package, taken from the version installed by default.
 
-    Summaries have a catalogue of their own, which is much smaller because it holds no file hashes.
+    An index lists these separately from the full entries. That list is much smaller, because it
+    holds no file hashes.
     """
 
     id: str
@@ -198,17 +214,21 @@ EntryT = TypeVar("EntryT", PackageEntry, PackageSummary)
 
 
 class Shard(Struct, frozen=True, gc=False):
-    """A reference from a catalogue's root to the node that holds one range of ids."""
+    """A reference to one of the files that an index's package list is split into.
+
+    Each such file holds the packages in one range of ids.
+    """
 
     first: str
-    """The lowest id in the shard. The range ends before the next shard's `first`."""
+    """The lowest package id in the file. Its range ends before the next file's `first`."""
     node: Blob
 
 
 class CatalogueNode(Struct, Generic[EntryT], frozen=True, omit_defaults=True):
-    """One file of a catalogue.
+    """The contents of one of the files that store an index's package list.
 
-    A shard's node holds packages. The root holds shards or, in a small index, all the packages.
+    The root file has `shards`, which refer to the other files, and those have `packages`. In a
+    small index, the root has all the packages itself.
     """
 
     packages: tuple[EntryT, ...] = ()

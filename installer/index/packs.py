@@ -1,6 +1,7 @@
-"""The pack format: all of a package's files in one Zstandard frame.
+"""The "pack" format in which an index serves a package: all its files in one Zstandard frame.
 
-A delta is a pack that is compressed with another version's files as the prefix.
+A "delta" is a patch between versions: a pack that is compressed with another version's files as the
+Zstandard prefix (a raw dictionary), so that it holds only the differences.
 """
 
 import sys
@@ -26,7 +27,8 @@ _MAX_FRAMING_SIZE = limits.PACKAGE_FILES * (limits.PATH_BYTES + 16)
 def serialize(tree: Tree) -> bytes:
     """Join the files into one byte string: for each, its path, NUL, size, NUL and contents.
 
-    The result is deterministic, so a client can rebuild a delta's base from files that it has.
+    The result is deterministic, so a client can rebuild, from files that it has, the exact bytes
+    that a patch to the next version was made against.
     """
     parts = []
     for path in sorted(tree.files):
@@ -36,7 +38,10 @@ def serialize(tree: Tree) -> bytes:
 
 
 def parse(data: bytes) -> Tree:
-    """Reverse `serialize`. Raises GeopkgError for bad framing, unsafe paths or too many files."""
+    """Split a byte string made by `serialize` back into files.
+
+    Raises GeopkgError if it is malformed, or has an unsafe path or too many files.
+    """
     files: dict[str, FileEntry] = {}
     offset = 0
     try:
@@ -56,7 +61,11 @@ def parse(data: bytes) -> Tree:
 
 
 def compress(data: bytes, base: bytes | None = None) -> bytes:
-    """Compress serialized files into a pack or, given the serialized `base`, into a delta."""
+    """Compress a package's serialized files with Zstandard.
+
+    Given `base`, the serialized files of another version, the result is a patch: it holds only the
+    differences, and decompressing it needs the same `base`.
+    """
     if base is None:
         return zstd.compress(data, _COMPRESSION_LEVEL)
     # The window must span both versions, so that the data can refer to any part of the base.
@@ -71,9 +80,10 @@ def compress(data: bytes, base: bytes | None = None) -> bytes:
 
 
 def decompress(pack: bytes, max_size: int, base: bytes | None = None) -> bytes:
-    """Reverse `compress`. `max_size` limits the total size of the files.
+    """Decompress a package's archive into serialized files. A patch also needs its `base`.
 
-    Raises GeopkgError if the pack is corrupt, truncated or too large.
+    `base` is the serialized version that the patch was made against. Raises GeopkgError if the data
+    is corrupt or truncated, or expands past `max_size` plus an allowance for the files' paths.
     """
     try:
         decompressor = zstd.ZstdDecompressor(None if base is None else _as_prefix(base))

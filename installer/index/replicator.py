@@ -1,4 +1,4 @@
-"""Creates or refreshes a mirror in a local folder, for `geopkg index mirror`."""
+"""Creates or refreshes a copy of a package index in a local folder, for `geopkg index mirror`."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,11 +15,11 @@ from .model import IndexFile, PackageEntry, VersionEntry
 from .trust import SignedHead
 
 SecretCheck = Callable[[Tree, str], list[Diagnostic]]
-"""Checks a package's files for secrets. The second argument is the author's npub."""
+"""Checks a package's files for secrets. The second argument is the author's public key."""
 
 
 class Replicator:
-    """Copies one edition of an index into a folder, fetching only missing or damaged files."""
+    """Copies an index's current state into a folder, fetching only missing or damaged files."""
 
     def __init__(
         self,
@@ -35,10 +35,15 @@ class Replicator:
         self._check_secrets = check_secrets
 
     def run(self, origin: str, *, is_key_given: bool) -> list[Diagnostic]:
-        """Copy and publish the edition, and return diagnostics about secrets and the page.
+        """Copy the index into the folder, generate its web pages and delete withdrawn downloads.
+
+        Returns diagnostics about secrets found in packages, and about a hand-edited index.html. A
+        version that contains a secret key is not copied. Raises GeopkgError if the folder holds
+        another index or a newer state. If the copy fails, the folder keeps its old state and the
+        files fetched so far.
 
         `origin` is the index's location, for messages. `is_key_given` means that the user passed
-        `--npub`. If the copy fails, the folder keeps its old edition and the files fetched so far.
+        `--npub`, which allows a damaged geopkg-index.json in the folder to be replaced.
         """
         head = self._index.head
         local_head = self._read_local_head(is_key_given)
@@ -58,9 +63,10 @@ class Replicator:
         return [*diagnostics, *site.publish_edition(self._folder, head, withdrawn)]
 
     def _read_local_head(self, is_key_given: bool) -> SignedHead | None:
-        """Return the head that the folder already has, if any.
+        """Return the signed geopkg-index.json that the destination folder already has, or None.
 
-        That head pins the index's key, so a damaged one is an error unless the user gave the key.
+        That file says which key to trust, so a damaged one raises GeopkgError. If the user gave the
+        key, it counts as missing instead.
         """
         try:
             return self._folder.read_head() if self._folder.is_index() else None
@@ -73,9 +79,10 @@ class Replicator:
     def _fetch_and_check_packs(
         self, entries: list[PackageEntry]
     ) -> tuple[list[Diagnostic], set[IndexFile]]:
-        """Fetch the pack of each version that the folder lacks, and check its files for secrets.
+        """Copy each package archive that the folder lacks, checking its files for secrets first.
 
-        Returns the diagnostics, and the files that must not be copied because they hold a key.
+        Withdrawn versions are skipped. Returns the diagnostics, and all the downloads of the
+        versions that contain a secret key, which must not be copied.
         """
         missing = {
             IndexFile.pack(version.pack): (entry, version)
@@ -101,7 +108,10 @@ class Replicator:
         return diagnostics, refused
 
     def _fetch_and_check_pack(self, version: VersionEntry) -> list[Diagnostic]:
-        """Fetch a version's pack, and write it to the folder unless it holds a secret key."""
+        """Fetch a version's archive, and write it to the folder unless it contains a secret key.
+
+        Returns what the check for secrets found.
+        """
         file = IndexFile.pack(version.pack)
         data = self._index.read(file)
         max_size = min(version.unpacked_size, limits.UNPACKED_SIZE)
@@ -115,7 +125,7 @@ class Replicator:
         return diagnostics
 
     def _fetch_missing(self, files: list[IndexFile]) -> None:
-        """Fetch the files that the folder lacks. The others are hashed, so damage is repaired."""
+        """Fetch and write those of the files that the folder lacks, or has with the wrong hash."""
         missing = [file for file in dict.fromkeys(files) if not self._folder.is_intact(file)]
         results_or_raise(self._parallel_map(self._fetch, missing))
 

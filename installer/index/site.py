@@ -1,7 +1,7 @@
-"""Generates an index's web pages, and publishes an edition together with them.
+"""Generates a package index's web pages, and publishes a new state of the index along with them.
 
-The pages are not signed. They depend only on the head and the catalogue, so each mirror generates
-its own instead of copying them.
+The pages are not signed. They depend only on the index's signed data, so each mirror generates its
+own instead of copying them.
 """
 
 import base64
@@ -43,9 +43,11 @@ _MAX_SUMMARY_LENGTH = 160
 def publish_edition(
     folder: IndexFolder, head: SignedHead, withdrawn: Iterable[IndexFile] = ()
 ) -> list[Diagnostic]:
-    """Make `head` the folder's current edition, update the pages and delete `withdrawn` files.
+    """Switch the index in `folder` to the signed state `head`, and update its web pages.
 
-    If the user has edited or replaced index.html, it is left alone and a warning is returned.
+    It then deletes the `withdrawn` files, and from time to time the package lists and pages that
+    only old states use. If the user has edited or replaced index.html, that is left alone and a
+    warning is returned.
     """
     old_page = _read_page(folder)
     may_replace = _is_unedited(old_page, folder)
@@ -65,7 +67,7 @@ def publish_edition(
 
 
 def check_no_user_page(folder: IndexFolder) -> None:
-    """Raise GeopkgError if the folder for a new index has an index.html of the user's."""
+    """Raise GeopkgError if the folder has an index.html that the user wrote or edited."""
     if not _is_unedited(_read_page(folder), folder):
         message = f"{folder.path} has an {PAGE_FILE} of its own"
         raise make_error(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
@@ -122,7 +124,10 @@ def _render_main_page(head: SignedHead, catalogue: Catalogue[PackageEntry]) -> b
 def _write_shard_pages(
     folder: IndexFolder, head: SignedHead, catalogue: Catalogue[PackageEntry], *, rewrite: bool
 ) -> None:
-    """Write the page of each shard that has none yet or, with `rewrite`, of every shard."""
+    """Write a web page and a search script for each file that the package list is split into.
+
+    Those that already have both are skipped, unless `rewrite` is set.
+    """
     for shard in catalogue.shards():
         stem = f"{PAGES_DIR}/{shard.node.name}"
         if rewrite or not all(folder.has_file(stem + suffix) for suffix in (".html", ".js")):
@@ -132,7 +137,11 @@ def _write_shard_pages(
 
 
 def _render_search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes:
-    """Return a shard's search data as JavaScript, because a file:// page cannot fetch JSON."""
+    """Return the data with which the web page searches `packages`, leaving out withdrawn ones.
+
+    It is JavaScript, because a file:// page cannot fetch JSON. `shard` is the file of the index's
+    package list that they come from.
+    """
     rows = []
     for entry in packages:
         version = default_version(entry)
@@ -145,7 +154,11 @@ def _render_search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes
 def _render_page(
     head: SignedHead, packages: Iterable[PackageEntry], base: str, shards: Sequence[Shard]
 ) -> bytes:
-    """Render a page. `base` leads to the top of the index, and `shards` are the pages to link."""
+    """Render an HTML page that lists `packages`.
+
+    `base` is the relative URL from the page to the top of the index, such as "../". `shards` are
+    the parts of a large index's package list, whose pages this one links to.
+    """
     cards = [_build_card(entry, head.edition.npub) for entry in packages]
     return (
         _load_template().render(index=head.edition, cards=cards, base=base, shards=shards).encode()

@@ -1,7 +1,7 @@
-"""Signs and verifies an index's head, and decides whether to trust an edition. It does no I/O.
+"""Signs and verifies a package index, and decides whether to trust a state of it. It does no I/O.
 
-The head is the only signed file. It holds the hashes of the catalogues, which hold the hashes of
-the packages' files, so its signature covers them all.
+The only signed file is geopkg-index.json, called the "head". It holds the hashes of the package
+lists, which hold the hashes of the packages' files, so its signature covers them all.
 """
 
 import hashlib
@@ -34,24 +34,27 @@ _SIGNATURE_PREFIX = b"geopkg-index\n"
 
 
 class Edition(msgspec.Struct, frozen=True):
-    """One state of an index, as described by the signed fields of its head."""
+    """One published state of an index: the signed fields of its geopkg-index.json."""
 
     name: str
     npub: str
     """The maintainer's public key, which identifies the index."""
     serial: int
-    """Increases by one with each change. It orders editions without relying on any clock."""
+    """Increases by one with each change. It orders an index's states without using a clock."""
     packages: int
     """The number of package ids."""
     catalogue: Blob
-    """The root node of the catalogue of full package entries."""
+    """The hash and size of the root file of the full package list."""
     summaries: Blob
-    """The root node of the catalogue of summaries."""
+    """The hash and size of the root file of the list of summaries used for searching."""
 
     def open_catalogues(
         self, read: ReadBlob
     ) -> tuple[Catalogue[PackageEntry], Catalogue[PackageSummary]]:
-        """Return the full catalogue and the summaries. Both get their nodes from `read`."""
+        """Return the index's two package lists: the full entries, and summaries for searching.
+
+        Both load their files on demand, by calling `read`.
+        """
         return (
             Catalogue(self.catalogue, CatalogueNode[PackageEntry], read),
             Catalogue(self.summaries, CatalogueNode[PackageSummary], read),
@@ -59,21 +62,24 @@ class Edition(msgspec.Struct, frozen=True):
 
 
 class SignedHead(NamedTuple):
-    """An edition, with the bytes of its correctly signed head file."""
+    """An index's top-level file, geopkg-index.json, whose signature is known to be valid.
+
+    It holds both the parsed fields and the raw bytes. The signing key is not necessarily trusted.
+    """
 
     edition: Edition
     data: bytes
 
     @classmethod
     def sign(cls, edition: Edition, key: SecretKey) -> Self:
-        """Create the head file for an edition."""
+        """Create the geopkg-index.json for this state of an index, in memory, signed with `key`."""
         document = {"format_version": FORMAT_VERSION, **msgspec.to_builtins(edition)}
         document["sig"] = key.sign(_signing_digest(document))
         return cls(edition, msgspec.json.format(msgspec.json.encode(document)) + b"\n")
 
     @classmethod
     def verify(cls, data: bytes, location: str) -> Self:
-        """Parse a head file, and check that it is signed by the key that it names.
+        """Parse an index's geopkg-index.json, and check that the key that it names has signed it.
 
         Raises GeopkgError if it is damaged, wrongly signed or in an unknown format. The caller must
         still decide whether to trust that key: see `check_key`. `location` is only for messages.
@@ -97,20 +103,21 @@ class SignedHead(NamedTuple):
             raise malformed_error(str(cause)) from cause
 
     def check_key(self, npub: str | None, location: str) -> None:
-        """Raise GeopkgError unless `npub` signed this head. None accepts any key."""
+        """Raise GeopkgError unless the public key `npub` signed the index. None accepts any key."""
         if npub not in (None, self.edition.npub):
             raise wrong_key_error(location, self.edition.npub, str(npub))
 
     def check_no_rollback(self, seen: Edition, location: str) -> None:
-        """Raise GeopkgError unless this is the edition `seen` or a later one of the same index."""
+        """Raise GeopkgError unless this is the state `seen`, or a later state of the same index."""
         self.check_consistent(seen, location)
         if self.edition.serial < seen.serial:
             raise rollback_error(location, self.edition.serial, seen.serial)
 
     def check_consistent(self, seen: Edition, location: str) -> None:
-        """Raise GeopkgError unless this edition and `seen` can belong to the same index.
+        """Raise GeopkgError unless this and `seen` can be two published states of the same index.
 
-        They need the same key and name and, if their serials are equal, the same contents.
+        They need the same key and name and, if their serial numbers are equal, the same contents.
+        Either may be the newer.
         """
         self.check_key(seen.npub, location)
         edition = self.edition
