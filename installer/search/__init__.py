@@ -1,4 +1,5 @@
-"""Finds the packages that a store's sources offer, for `geopkg search` and installing by id.
+"""Finds packages in the configured sources, for `geopkg search` and for installing by id or name.
 
-A source is an index, a git repository of packages, or a Nostr relay where authors announce theirs.
+A source is a package index, a git repository of packages, or a Nostr relay (a server of signed
+messages) where authors announce theirs.
 """

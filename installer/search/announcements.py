@@ -1,7 +1,8 @@
-"""The Nostr events by which an author announces a package, and deletes an announcement (NIP-09).
+"""The Nostr events (signed messages) by which an author announces a package, or retracts that.
 
-An announcement is an addressable event whose `d` tag is the package's id. Its address is its kind,
-its author and that id, and a newer event with the same address replaces it.
+An announcement is an "addressable" event whose `d` tag is the package's id. Its address is its kind
+(a numeric event type), its author and that id, and a newer event with the same address replaces it.
+It is retracted by a deletion event, as NIP-09 specifies.
 """
 
 import json
@@ -34,16 +35,20 @@ _MAX_CLOCK_SKEW = 24 * 3600
 
 
 def create_announcement(package: Package, key: SecretKey, kind: int, created_at: int) -> NostrEvent:
-    """Return a signed event of this kind that announces the package."""
+    """Return a signed Nostr event that gives the package's id, version, description and repository.
+
+    `kind` is the numeric event type. The event is not sent anywhere.
+    """
     content = json.dumps({name: getattr(package, name) for name in _CONTENT_FIELDS})
     tags = [["d", package.id], ["t", _TOPIC]]
     return NostrEvent.create_signed(key, created_at, kind, tags, content)
 
 
 def parse_announcement(event: NostrEvent) -> Offer | None:
-    """Return the offer in an announcement, or None if it is malformed or its repository unsafe.
+    """Return the package that a Nostr event announces, or None if the event is malformed.
 
-    The event must have a `d` tag, as those from `select_current_announcements` do.
+    It also returns None unless the package's repository is a remote git URL. The event must have a
+    `d` tag (the package's id), as those from `select_current_announcements` do.
     """
     try:
         content = json.loads(event.content)
@@ -61,7 +66,8 @@ def parse_announcement(event: NostrEvent) -> Offer | None:
 def is_network_repository(text: str) -> bool:
     """Whether `text` is the URL of a remote git repository.
 
-    An announcement may name nothing else, so that a stranger cannot make geopkg read local files.
+    A package announced on a Nostr relay may come from nowhere else, so that a stranger cannot make
+    geopkg read local files.
     """
     try:
         source = parse_source(text)
@@ -71,9 +77,10 @@ def is_network_repository(text: str) -> bool:
 
 
 def get_announcement_kind(source: PackageSource) -> int:
-    """Return the event kind of announcements on a relay: its `filter_kind`, or the default.
+    """Return the Nostr event type ("kind") under which packages are announced on this relay.
 
-    Raises GeopkgError if that is not a number, since sources.json may have been edited by hand.
+    It is the source's `filter_kind` setting, or else the default. Raises GeopkgError if that is not
+    a number, since sources.json may have been edited by hand.
     """
     kind = source.fields.get("filter_kind")
     if kind is None:
@@ -86,7 +93,10 @@ def get_announcement_kind(source: PackageSource) -> int:
 
 
 def build_search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str, Any]:
-    """Return a NIP-01 filter for the announcements of these packages or, by default, of all."""
+    """Return the query (a NIP-01 filter) that asks a Nostr relay for package announcements.
+
+    `kind` is their numeric event type. With no `package_ids`, it asks for all packages.
+    """
     search_filter: dict[str, Any] = {"kinds": [kind], "#t": [_TOPIC]}
     if package_ids:
         search_filter["#d"] = list(package_ids)
@@ -94,9 +104,10 @@ def build_search_filter(kind: int, package_ids: Sequence[str] = ()) -> dict[str,
 
 
 def select_current_announcements(events: Iterable[NostrEvent], kind: int) -> list[NostrEvent]:
-    """Return the newest announcement for each author and package id, ignoring other events.
+    """Return the newest package announcement for each author and package id among Nostr events.
 
-    A relay may keep replaced events, and may send events that do not match the filter.
+    Events that are not announcements of the type `kind` are ignored. A relay may keep replaced
+    events, and may send events that do not match the query.
     """
     newest: dict[tuple[str, str], NostrEvent] = {}
     for event in events:
@@ -109,10 +120,11 @@ def select_current_announcements(events: Iterable[NostrEvent], kind: int) -> lis
 
 
 def fetch_deletions(npubs: Iterable[str], since: int, relay: "RelayConnection") -> list[NostrEvent]:
-    """Ask a relay for these authors' deletions that may affect events from `since` onwards.
+    """Ask a Nostr relay for these authors' requests to delete events that they have published.
 
-    The filter is by author, because a deletion may name its target by event id or by address, and
-    need not state the target's kind.
+    It covers requests from a day before the Unix time `since`, to allow for wrong clocks. The query
+    is by author only, because a request may name an event by id or by kind, author and package id,
+    and need not state its kind separately.
     """
     authors = [key.raw.hex() for key in map(PublicKey.from_npub, sorted(npubs)) if key]
     earliest = max(since - _MAX_CLOCK_SKEW, 0)
@@ -124,7 +136,7 @@ def fetch_deletions(npubs: Iterable[str], since: int, relay: "RelayConnection") 
 
 
 class Deletions:
-    """Tells which announcements a set of deletion events has deleted."""
+    """Tells which package announcements their authors have retracted with Nostr deletion events."""
 
     def __init__(self, events: Iterable[NostrEvent]) -> None:
         self._deleted_at: dict[tuple[str, str], int] = {}
@@ -139,16 +151,21 @@ class Deletions:
                 self._deleted_at[npub, target] = max(previous, event.created_at)
 
     def is_deleted(self, offer: Offer, kind: int) -> bool:
-        """Whether the offer's own author has deleted its announcement.
+        """Whether the author who announced this package on a Nostr relay has since retracted that.
 
-        A deletion by address does not affect an announcement that was made after it.
+        A deletion names either the announcement's event id, or its event type (`kind`), author and
+        package id. The second form does not affect an announcement that was made after it.
         """
         if (offer.npub, offer.event_id) in self._deleted_at:
             return True
         return offer.announced_at <= self.last_deleted_at(offer.npub, offer.id, kind)
 
     def last_deleted_at(self, npub: str, package_id: str, kind: int) -> int:
-        """Return when the author last deleted this package's address, or -1 if never."""
+        """Return the Unix time when the author last retracted this package's announcements, or -1.
+
+        Only deletions that name the package id and the event type `kind` count, not those that name
+        a single event by its id.
+        """
         return self._deleted_at.get((npub, f"{kind}:{npub}:{package_id}"), -1)
 
 

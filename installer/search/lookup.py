@@ -1,4 +1,4 @@
-"""Finds the source of a package that is asked for by its id or name."""
+"""Finds where to fetch a package that is asked for only by its id or name."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -31,9 +31,10 @@ from .query import ADD_A_SOURCE_HINT, is_package_id, query_names, select_best_of
 def fetch_by_name(
     session: Session, requirements: Sequence[Requirement], author: str | None
 ) -> list[Candidate]:
-    """Look names up in all the configured sources, and fetch the packages that they offer.
+    """Look up packages by id or name in all the configured sources, and fetch them.
 
-    `author` is the npub that must have signed them. A name must match exactly one package.
+    If `author` is given, only packages signed by that public key (an npub) count. Raises
+    GeopkgError unless each name matches exactly one package.
     """
     author = None if author is None else validate_npub(author)
     session.pool.prestart()
@@ -67,10 +68,11 @@ def fetch_by_name(
 
 
 def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
-    """Return the requirement with its id replaced by the address in the one index that has it.
+    """Return the requirement, which gives only a package id, pointed at the index that lists it.
 
-    An entry of geopkg.toml is looked up only in indexes and only by its exact id, and an index
-    that cannot be reached is an error. An unattended sync must not guess.
+    It searches the index that the requirement names, or else all the configured ones, and raises
+    GeopkgError unless exactly one has the id. This is for entries of geopkg.toml, and an unattended
+    sync must not guess: so only indexes and exact ids count, and an unreachable index is an error.
     """
     indexes, package_id = session.get_index_client(), requirement.source.location
     url = requirement.index_url
@@ -92,7 +94,10 @@ def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
 
 
 def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
-    """Return the offers with this id or, if there are none, those with this name."""
+    """Return the packages whose id is `name` or, if there are none, those that have it as a name.
+
+    Text that looks like an id, such as "org.example.app", is matched only against ids.
+    """
     by_id = [offer for offer in offers if offer.id == name]
     if by_id or is_package_id(name):
         return by_id
@@ -100,7 +105,11 @@ def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
 
 
 def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
-    """Return the one offer in the requirement's format. Raises GeopkgError if there is not one."""
+    """Return the single package found for a name, or raise GeopkgError if the name is ambiguous.
+
+    It is ambiguous if `offers` has several ids or publishers. If the requirement asks for a package
+    format, only packages in that format count, and it is an error if there are none.
+    """
     if requirement.format is not None:
         in_format = [offer for offer in offers if offer.format == requirement.format]
         if not in_format:
@@ -127,7 +136,11 @@ def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
 def _fetch_offer(
     session: Session, requirement: Requirement, offer: Offer, *, has_author: bool
 ) -> Candidate:
-    """Fetch from the offer's source, and check that the package is the one that was offered."""
+    """Fetch a package that a search found, and check that it has the advertised id and signer.
+
+    For a package from an index, the signer is checked only with `has_author`, which means that the
+    user asked for a particular author.
+    """
     requirement = replace(requirement.with_source(offer.repository), format=offer.format)
     offered_path = parse_path(offer.path)
     if requirement.path is None and offered_path is not None:

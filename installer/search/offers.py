@@ -1,4 +1,4 @@
-"""`Offer`: a package that a configured source says can be installed."""
+"""`Offer`: a package that a search found in an index, a git repository or a Nostr relay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +9,17 @@ from ..sources.base import Metadata
 
 @dataclass(frozen=True, kw_only=True)
 class Offer(Metadata):
-    """A package's metadata, and its source. Offers are cached, so the field names are fixed."""
+    """A package that a source lists as installable: its metadata, and where to fetch it.
+
+    Instances are cached on disk, so the fields must not be renamed.
+    """
 
     repository: str
     """The source to install from: a git URL, or an address in an index."""
     announced_at: int = 0
-    """When it was announced on a relay, in Unix time. 0 for any other offer."""
+    """When it was announced on a Nostr relay, in Unix time. 0 if it was found elsewhere."""
     event_id: str = ""
-    """The id of the NOSTR event that announced it."""
+    """The id of the Nostr event that announced it."""
 
     @property
     def is_in_index(self) -> bool:
@@ -24,11 +27,14 @@ class Offer(Metadata):
 
     @property
     def publisher(self) -> tuple[str, ...]:
-        """The signing key or, if unsigned, the location. With the id, it identifies a package."""
+        """Who publishes the package: its author's key or, if unsigned, its repository and path.
+
+        Two search results with the same id and publisher are the same package.
+        """
         return (self.npub,) if self.npub else (self.repository, self.path or "")
 
     def matches_terms(self, terms: Sequence[str]) -> bool:
-        """Whether every search term occurs in the offer's id, name, description, author or key."""
+        """Whether each term is in the package's id, name, description, author or signing key."""
         texts = (self.id, self.name, self.description, self.author, self.npub)
         return contains_all_terms(terms, *texts)
 

@@ -1,6 +1,6 @@
-"""Queries relays, git repositories and indexes for their offers, and merges the results.
+"""Asks Nostr relays, git repositories and indexes which packages they have, and merges the answers.
 
-A source that cannot be reached is not an error: its cached offers are used, with a warning.
+A source that cannot be reached is not an error: its cached answer is used, with a warning.
 """
 
 import operator
@@ -52,32 +52,37 @@ _OFFERS_BUCKET = "answers"
 
 @dataclass(frozen=True)
 class QueryResult:
-    """What one source offers."""
+    """One source's answer to a search: the packages that it lists, and any problems."""
 
     source: PackageSource
     offers: list[Offer]
     is_stale: bool = False
-    """Whether the source could not be used, so that any offers come from the cache."""
+    """Whether the source could not be used, so that any packages listed come from the cache."""
     warnings: list[Diagnostic] = field(default_factory=list)
     trust_error: GeopkgError | None = None
     """For an index, why it was rejected, such as a bad signature or a rollback."""
     deletions: list[NostrEvent] = field(default_factory=list)
-    """For a relay, its deletion events by `checked_authors`."""
+    """For a Nostr relay, the requests by `checked_authors` to delete their earlier events."""
     checked_authors: frozenset[str] = frozenset()
-    """For a relay, the npubs whose deletions have been requested from it."""
+    """For a Nostr relay, the public keys of the authors whose deletions it has been asked for."""
 
 
 def query_terms(session: Session, terms: Sequence[str]) -> list[QueryResult]:
-    """Query every configured source. Only indexes filter their offers by `terms`."""
+    """Ask every configured source for its packages, and return one result for each source.
+
+    Indexes return only the packages that match `terms`. Git repositories and Nostr relays return
+    all of theirs, so the caller must filter those.
+    """
     indexes = IndexQuerier(session.get_index_client(), session.map)
     return _query_all(session, (), partial(indexes.query_terms, terms))
 
 
 def query_names(session: Session, names: Sequence[str]) -> list[QueryResult]:
-    """Query every configured source for packages with these ids or names.
+    """Ask every configured source for the packages with these ids or names.
 
-    An index is first asked as if each were an id, which needs only one shard. All its summaries
-    are read only if a name is still not found.
+    The results may include other packages, so the caller must filter them. An index is first asked
+    as if each were an id, which needs only a small part of its package list. If a name that does
+    not look like an id is still not found, each index adds a second result with all its packages.
     """
     indexes = IndexQuerier(session.get_index_client(), session.map)
     relay_ids = names if all(map(is_package_id, names)) else ()
@@ -100,7 +105,12 @@ def is_package_id(name: str) -> bool:
 def _query_all(
     session: Session, relay_ids: Sequence[str], query_index: Callable[[str], QueryResult]
 ) -> list[QueryResult]:
-    """Query all sources in parallel, and drop announcements that any relay knows to be deleted."""
+    """Query all the configured sources in parallel, and return one result for each.
+
+    Nostr relays are asked for the packages in `relay_ids`, or for all if it is empty, and
+    `query_index` is called with each index's key. An announcement is dropped if any relay has its
+    author's request to delete it.
+    """
     timeout = session.settings.network_timeout(limits.RELAY_SECONDS)
     querier = SourceQuerier(session, timeout, relay_ids)
     queries = [partial(querier.query, source) for source in session.store.list_sources()]
@@ -115,7 +125,7 @@ def _query_all(
 
 @dataclass(frozen=True)
 class SourceQuerier:
-    """Queries the sources in sources.json: relays and git repositories."""
+    """Asks the Nostr relays and git repositories in sources.json which packages they have."""
 
     session: Session
     relay_timeout: float
@@ -123,7 +133,11 @@ class SourceQuerier:
     """The ids to ask relays for. If it is empty, they are asked for all packages."""
 
     def query(self, source: PackageSource) -> QueryResult:
-        """Return and cache a source's offers. If that fails, return the cached ones as stale."""
+        """Ask a source which packages it has, and cache the answer.
+
+        If that fails or geopkg is offline, return any cached answer, marked stale and with a
+        warning.
+        """
         cache = self.session.cache
         kind = source.fields.get("filter_kind")
         cache_key = source.url if kind in (None, ANNOUNCEMENT_KIND) else f"{source.url} {kind}"
@@ -143,10 +157,12 @@ class SourceQuerier:
     def fetch_more_deletions(
         self, relay_results: list[QueryResult], result: QueryResult
     ) -> list[NostrEvent]:
-        """Ask the relay of `result` for deletions by the authors that only other relays listed.
+        """Ask the Nostr relay of `result` whether it has retractions of what other relays listed.
 
-        A relay that has applied a deletion no longer lists the announcement, while a relay that
-        never received the deletion still does. Failures are ignored.
+        Returns its deletion events by the authors in `relay_results` that it has not been asked
+        about. A relay that has applied a deletion no longer lists the announcement, while a relay
+        that never received the deletion still does. If the relay fails, or already has, the list is
+        empty.
         """
         offers = [offer for other in relay_results for offer in other.offers]
         authors = {offer.npub for offer in offers} - result.checked_authors
@@ -193,16 +209,16 @@ class SourceQuerier:
 
 @dataclass(frozen=True)
 class IndexQuerier:
-    """Queries the store's indexes, each of which is identified by its npub."""
+    """Searches the configured package indexes, each identified by its public key (`npub`)."""
 
     indexes: IndexClient
     parallel_map: ParallelMap
 
     def query_ids(self, ids: Sequence[str], npub: str) -> QueryResult:
-        """Return an index's offers for these ids, reading only their shards.
+        """Look up these package ids in the index with the key `npub`, without reading all of it.
 
         Withdrawn packages are included, so that an install can explain the withdrawal. For an
-        unknown id, the other packages in its shard are included as possible corrections.
+        unknown id, the packages whose ids sort near it are included as possible corrections.
         """
 
         def find_offers(index: IndexReader) -> list[Offer]:
@@ -214,7 +230,7 @@ class IndexQuerier:
         return self._query(npub, find_offers, prefetch_id=ids[0])
 
     def query_terms(self, terms: Sequence[str], npub: str) -> QueryResult:
-        """Return an index's offers that match all the search terms and are not withdrawn."""
+        """Return the packages in the index `npub` that match every term and are not withdrawn."""
 
         def find_offers(index: IndexReader) -> list[Offer]:
             return [
@@ -231,7 +247,11 @@ class IndexQuerier:
         find_offers: Callable[[IndexReader], list[Offer]],
         prefetch_id: str | None = None,
     ) -> QueryResult:
-        """Run `find_offers` on the index's newest edition or, failing that, on the cached one."""
+        """Run `find_offers` on the newest state of the index or, if that fails, on the cached one.
+
+        A failure is not raised: the result is marked stale, and has a warning if the index could
+        not be fetched, or a `trust_error` if it was rejected.
+        """
         source = self.indexes.index_list.mirrors_of(npub)[0].as_source()
         try:
             index = self.indexes.open(npub, prefetch_id=prefetch_id)
@@ -247,7 +267,10 @@ class IndexQuerier:
 
 
 def drop_deleted_offers(result: QueryResult, deletions: Deletions) -> QueryResult:
-    """Return the result without deleted announcements. Only a relay's result can change."""
+    """Return the result without the packages whose authors have retracted their announcements.
+
+    Only Nostr relays have announcements, so any other source's result is returned as it is.
+    """
     if result.source.type != RELAY_SOURCE_TYPE or not result.offers:
         return result
     kind = get_announcement_kind(result.source)
@@ -256,11 +279,14 @@ def drop_deleted_offers(result: QueryResult, deletions: Deletions) -> QueryResul
 
 
 def select_best_offers(results: list[QueryResult]) -> list[tuple[Offer, QueryResult]]:
-    """Return one offer for each package id and publisher, with its result, sorted by id.
+    """Merge the sources' results, keeping one listing of each package, sorted by id.
 
-    The newest announcement is preferred to older ones and to a git repository's listing. An index
-    is the fastest to install from, so it is preferred to both, unless its version is lower or only
-    its result is stale.
+    Each listing is paired with the result that it came from. Listings with the same id and signing
+    key (or location, if unsigned) are the same package.
+
+    The newest announcement on a Nostr relay is preferred to older ones and to a git repository's
+    listing. An index is the fastest to install from, so it is preferred to both unless its version
+    is lower. But between an index and another source, a live answer always beats a cached one.
     """
     pairs = [(offer, result) for result in results for offer in result.offers]
     best: dict[tuple[str, tuple[str, ...]], tuple[Offer, QueryResult]] = {}
@@ -272,7 +298,7 @@ def select_best_offers(results: list[QueryResult]) -> list[tuple[Offer, QueryRes
 
 
 def _precedence(pair: tuple[Offer, QueryResult]) -> tuple[bool, int, str, bool]:
-    """Sort key: announcements, newest first, then git repositories, then indexes."""
+    """Sort key for package listings: Nostr relays' (newest first), git repositories', indexes'."""
     offer, result = pair
     return offer.is_in_index, -offer.announced_at, offer.event_id, result.is_stale
 
@@ -280,7 +306,11 @@ def _precedence(pair: tuple[Offer, QueryResult]) -> tuple[bool, int, str, bool]:
 def _index_offer_wins(
     offer: Offer, result: QueryResult, best_offer: Offer, best_result: QueryResult
 ) -> bool:
-    """Whether an index's offer replaces the best one so far."""
+    """Whether an index's listing of a package should replace the best listing found so far.
+
+    A live answer beats a cached one, and then the higher version wins. If the versions are equal or
+    cannot be compared, it wins unless the best so far is also from an index.
+    """
     if result.is_stale != best_result.is_stale:
         return best_result.is_stale
     has_lower_version = is_lower(offer.version, best_offer.version)
@@ -292,7 +322,7 @@ def _index_offer_wins(
 def _stale_result(
     source: PackageSource, cached: list[Offer] | None, failure: GeopkgError
 ) -> QueryResult:
-    """Return the result for a source that failed: any cached offers, and a warning."""
+    """Return the result for a source that failed: any packages from the cache, and a warning."""
     outcome = "it has no earlier answer" if cached is None else "using its last answer"
     message = f"{source.name} did not answer ({outcome}): {failure}"
     warnings = [warning("source-dead", message, get_hint(failure.diagnostics[0]))]
@@ -304,7 +334,11 @@ def _stale_result(
 def _relay_warnings(
     name: str, notices: Iterable[str], response: "RelayResult", unusable_count: int
 ) -> list[Diagnostic]:
-    """Return warnings for a relay's notices, its ignored events and any gap in its response."""
+    """Return warnings about a Nostr relay's answer to a search.
+
+    They cover messages that the relay sent for the user, announcements that were ignored as forged
+    or unusable, and any sign that the answer is incomplete.
+    """
     warnings = [
         warning("relay-notice", f"{name} says {quoted(notice)}", "no action is needed")
         for notice in notices

@@ -1,4 +1,4 @@
-"""Lists the Geogram packages in a git repository, downloading only their manifests."""
+"""Lists the Geogram-format packages in a git repository, downloading only their manifests."""
 
 from contextlib import suppress
 
@@ -18,7 +18,10 @@ from .offers import Offer
 
 
 def list_offers(session: Session, url: str) -> list[Offer]:
-    """Return an offer for each Geogram package in the newest release of the repository."""
+    """Return a search result for each Geogram-format package in the repository's newest release.
+
+    Packages whose manifest cannot be read or has no id are left out.
+    """
     requirement = disambiguate(session, parse_whole_source(url))
     check_is_whole_source(requirement)
     with session.open_source(requirement) as source:
