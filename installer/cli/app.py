@@ -45,7 +45,7 @@ _FOREIGN_OPTIONS = {
 def run_command_line(arguments: list[str], checkers: object = None) -> int:
     """Run one command line, print its result or its error, and return the exit code.
 
-    `checkers` is the pool of checking processes, if it has been started already.
+    `checkers` is the pool of worker processes that validate packages, if it is already started.
     """
     arguments = normalize_arguments(arguments)
     try:
@@ -104,7 +104,11 @@ def load_command(name: str) -> Any:
 
 
 def normalize_arguments(arguments: list[str]) -> list[str]:
-    """Move leading options after the command, and turn `help` and `version` into options."""
+    """Rewrite other accepted spellings of a command line into the form that typer parses.
+
+    `--json list` becomes `list --json`, as do `--quiet`, `--root` and `--profile` before a command.
+    `help install` becomes `install --help`, and `version` becomes `--version`.
+    """
     leading: list[str] = []
     rest = list(arguments)
     while rest and rest[0].partition("=")[0] in (*_LEADING_FLAGS, *_LEADING_OPTIONS_WITH_VALUE):
@@ -124,7 +128,7 @@ def normalize_arguments(arguments: list[str]) -> list[str]:
 
 
 def _resolve_command_name(word: str) -> str | None:
-    """Return the command that `word` names, directly or as an alias."""
+    """Return the command that `word` is the name or an alias of ("rm" gives "remove"), or None."""
     name = _ALIASES.get(word, word)
     return name if name in COMMANDS else None
 
@@ -214,7 +218,11 @@ def _usage_hint(arguments: list[str]) -> str:
 
 
 def _translate_foreign_options(arguments: list[str]) -> str | None:
-    """Return the command with geopkg's options in place of other tools', or None if it has none."""
+    """Return a corrected command to suggest to a user who typed options of cargo, git or pip.
+
+    For example, `--branch main` becomes `--ref main`. Return None if there is no such option, or if
+    the command is not `install`, `validate` or `update`.
+    """
     command = _resolve_command_name(arguments[0]) if arguments else None
     if command not in ("install", "validate", "update"):
         return None

@@ -1,7 +1,8 @@
 """Shell completion for arguments and options.
 
-These functions never write to the store or wait for its lock, and they ignore errors in it. Every
-command imports this module, so the code that reads the store is imported only when it is needed.
+These functions never write to the store (the folder of installed packages) or wait for its lock,
+and they ignore errors in it. Every command imports this module, so the code that reads the store is
+imported only when it is needed.
 """
 
 from __future__ import annotations
@@ -30,7 +31,10 @@ _NEEDS_NO_QUOTES = re.compile(r"\w[\w.:/+,-]*")
 
 
 def package_names(context: Context, incomplete: str) -> list[str]:
-    """Offer the installed packages' folder names or, if none matches, their ids."""
+    """Complete an installed package's folder name or, if no folder name matches, its id.
+
+    Packages whose folder names are already on the command line are left out.
+    """
     records: list[Record] = []
     with suppress(*_IGNORED_ERRORS):
         records = _open_view(context).records()
@@ -41,23 +45,31 @@ def package_names(context: Context, incomplete: str) -> list[str]:
 
 
 def formats(incomplete: str) -> list[str]:
+    """Complete the name of a package format, such as "tizen"."""
     return _complete(FORMATS, incomplete)
 
 
 def platforms(incomplete: str) -> list[str]:
+    """Complete the name of a platform, such as "desktop"."""
     return _complete(spec.PLATFORMS, incomplete)
 
 
 def core_apps(incomplete: str) -> list[str]:
+    """Complete the name of one of Geogram's built-in apps, such as "tracker"."""
     return _complete(spec.CORE_APPS, incomplete)
 
 
 def permissions(incomplete: str) -> list[str]:
+    """Complete the last item of a comma-separated list of Geogram's permissions."""
     return _complete_list(spec.PERMISSIONS, incomplete)
 
 
 def declared_permissions(context: Context, incomplete: str) -> list[str]:
-    """Offer the permissions of the package already typed, or all of Geogram's if there is none."""
+    """Complete a comma-separated list of the permissions that a package's manifest asks for.
+
+    The package is the one already named on the command line. If none is named yet, the choices are
+    all of Geogram's permissions.
+    """
     from ..inventory import lookup
 
     declared: list[str] = []
@@ -70,7 +82,11 @@ def declared_permissions(context: Context, incomplete: str) -> list[str]:
 
 
 def extended_apps(context: Context, incomplete: str) -> list[str]:
-    """Offer the apps that the typed packages extend, or every core app if there are none."""
+    """Complete a comma-separated list of the Geogram apps that extension packages plug into.
+
+    The packages are those already named on the command line. If none is named yet, the choices are
+    all of Geogram's built-in apps.
+    """
     apps: list[str] = []
     with suppress(*_IGNORED_ERRORS):
         view = _open_view(context)

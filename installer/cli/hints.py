@@ -1,4 +1,7 @@
-"""Adapts a `Hint` to the command that prints it. Hints are written as for `install`."""
+"""Rewrites the advice under an error so that it names only options of the running command.
+
+The code that raises an error does not know the command, and words its hint for `geopkg install`.
+"""
 
 import json
 from collections.abc import Callable, Collection, Iterable
@@ -14,15 +17,20 @@ _PROJECT_FILE_OPTIONS = ("--allow", "--format", "--into", "--path", "--ref", "--
 def adapt_hints(
     diagnostics: Iterable[Diagnostic], options: Collection[str]
 ) -> tuple[Diagnostic, ...]:
-    """Return the diagnostics with their hints adapted to a command that has these options."""
+    """Return the errors and warnings with their advice reworded for the running command.
+
+    `options` are that command's flags, such as "--ref". Advice to pass a flag that it lacks is
+    dropped or reworded, as `adapt_hint` describes.
+    """
     return tuple(with_hint(each, adapt_hint(get_hint(each), options)) for each in diagnostics)
 
 
 def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
-    """Drop the clauses that name an option which is not among `options`.
+    """Return `hint` without the clauses that advise a flag which the running command lacks.
 
-    For a command that reads geopkg.toml, an option is first replaced by its key in that file. If no
-    clause would remain, all are kept, and each missing option is shown as one of `install`.
+    `options` are the flags that it has. If it reads geopkg.toml, a missing flag is first replaced
+    by its key in that file, if it has one: `--ref v1` becomes `ref = "v1" in geopkg.toml`. If no
+    clause would remain, all are kept, and `--ref v1` becomes `geopkg install --ref v1`.
     """
 
     def is_missing(part: str | Flag) -> bool:

@@ -149,12 +149,17 @@ class _OptionGroup(NamedTuple):
 
 
 def _option_group(function: Callable[..., object]) -> Any:
-    """Turn a function into an option group, for use as the default of a parameter."""
+    """Mark a function whose parameters are a set of options that several commands share.
+
+    A command that uses the result as a parameter's default gets all those options, and receives the
+    function's return value in that parameter.
+    """
     return _OptionGroup(function)
 
 
 @_option_group
 def terminal(as_json: Json = False, quiet: Quiet = False) -> Terminal:
+    """Build the object that shows progress and asks questions, from `--json` and `--quiet`."""
     return Terminal(as_json, quiet)
 
 
@@ -162,13 +167,13 @@ def terminal(as_json: Json = False, quiet: Quiet = False) -> Terminal:
 def store_settings(
     root: Root = None, profile: Profile = None, interaction: Terminal = terminal
 ) -> Settings:
-    """The options of a command that uses a store."""
+    """Build `Settings` from the options that choose the folder where packages are installed."""
     return Settings(root, profile, interaction)
 
 
 @_option_group
 def write_settings(dry_run: DryRun = False, store: Settings = store_settings) -> Settings:
-    """The options of a command that changes the installed packages."""
+    """Build `Settings` for a command that changes installed packages, adding `--dry-run`."""
     return store._replace(dry_run=dry_run)
 
 
@@ -181,7 +186,7 @@ def fetch_settings(
     geogram_version: GeogramVersion = None,
     interaction: Terminal = terminal,
 ) -> Settings:
-    """The options of a command that fetches and checks packages."""
+    """Build `Settings` from the options of a command that downloads and validates packages."""
     return Settings(
         interaction=interaction,
         offline=offline,
@@ -196,6 +201,7 @@ def fetch_settings(
 def fetch_and_store_settings(
     fetch: Settings = fetch_settings, store: Settings = store_settings
 ) -> Settings:
+    """Build `Settings` from the download options, plus `--root` and `--profile`."""
     return fetch._replace(root=store.root, profile=store.profile)
 
 
@@ -203,6 +209,7 @@ def fetch_and_store_settings(
 def fetch_and_write_settings(
     dry_run: DryRun = False, settings: Settings = fetch_and_store_settings
 ) -> Settings:
+    """Build `Settings` from the download options, plus `--root`, `--profile` and `--dry-run`."""
     return settings._replace(dry_run=dry_run)
 
 
@@ -214,6 +221,7 @@ def selection(
     sha256: Sha256 = None,
     platform: Platform = None,
 ) -> Selection:
+    """Collect the options that say which packages, at which version, to take from a source."""
     return Selection(ref, tuple(paths or ()), sha256, format, platform=platform)
 
 
@@ -223,6 +231,7 @@ def signature_policy(
     allow_bad_signature: AllowBadSignature = False,
     allow_new_key: AllowNewKey = False,
 ) -> InstallPolicy:
+    """Collect the options that say whether to accept a missing, invalid or changed signature."""
     return InstallPolicy(
         require_signature=require_signature,
         allow_bad_signature=allow_bad_signature,
@@ -237,14 +246,16 @@ def install_policy(
     allow_downgrade: AllowDowngrade = False,
     policy: InstallPolicy = signature_policy,
 ) -> InstallPolicy:
+    """Collect the options that consent to permissions, downgrades and unusual signatures."""
     return policy._replace(yes=yes, allow=parse_name_list(allow), allow_downgrade=allow_downgrade)
 
 
 def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
-    """Wrap a command function for typer.
+    """Wrap a command function so that typer can parse its options and run it.
 
-    The wrapper's signature has the command's own options, those of its groups, `--json` and
-    `--quiet`. It calls the command, adapts the hints to it, prints the result and exits.
+    The wrapper's signature has the command's own options, the shared sets of options that its
+    defaults name, `--json` and `--quiet`. It calls the command, rewords any error advice that names
+    a flag this command lacks, prints the result and exits with its code.
     """
 
     def run(**values: Any) -> None:
@@ -275,7 +286,11 @@ def _common_options(context: Context, as_json: Json = False, quiet: Quiet = Fals
 
 
 def _flatten_parameters(function: Callable[..., object]) -> dict[str, Parameter]:
-    """Return the function's parameters, with each option group replaced by its options."""
+    """Return the function's parameters by name, with shared sets of options expanded.
+
+    A parameter whose default is an `_OptionGroup` is replaced, recursively, by the parameters of
+    the function that the group wraps. All are made keyword-only.
+    """
     parameters: dict[str, Parameter] = {}
     for name, parameter in signature(function).parameters.items():
         if isinstance(parameter.default, _OptionGroup):
@@ -286,7 +301,11 @@ def _flatten_parameters(function: Callable[..., object]) -> dict[str, Parameter]
 
 
 def _call_with_groups(function: Callable[..., object], values: dict[str, Any]) -> Any:
-    """Call the function with the parsed option values, calling its option groups first."""
+    """Call the function, taking each argument by name from the parsed option `values`.
+
+    If a parameter's default is an `_OptionGroup`, the function that the group wraps is called in
+    the same way, and its result is the argument.
+    """
     arguments = {}
     for name, parameter in signature(function).parameters.items():
         if isinstance(parameter.default, _OptionGroup):

@@ -40,7 +40,10 @@ _already_printed: set[tuple[str, str, str | None]] = set()
 
 
 class AlwaysShown:
-    """Wraps a show function whose output is the command's purpose, so `--quiet` keeps it."""
+    """Marks a function that prints a command's result as one to run even with `--quiet`.
+
+    It is for commands whose output is their whole purpose, such as `geopkg schema`.
+    """
 
     def __init__(self, show: ShowFunction) -> None:
         self._show = show
@@ -52,7 +55,11 @@ class AlwaysShown:
 def print_result(
     result: Result, as_json: bool, show: ShowFunction | None = None, quiet: bool = False
 ) -> None:
-    """Print the result as one JSON document, or else print its diagnostics and call `show`."""
+    """Print the result as one JSON document, or else print its errors and warnings and call `show`.
+
+    `quiet` has no effect on JSON. Otherwise it hides purely informative warnings, and skips `show`
+    unless that is an `AlwaysShown`.
+    """
     if as_json:
         print_json(result.to_json())
         return
@@ -66,7 +73,10 @@ def print_result(
 
 
 def print_diagnostic_early(diagnostic: Diagnostic) -> None:
-    """Print a diagnostic before a question that it affects. `print_result` will not repeat it."""
+    """Print a warning at once, so that the user sees it before answering a question.
+
+    It is remembered, so that `print_result` does not repeat it when the command ends.
+    """
     _already_printed.add((diagnostic.code, diagnostic.message, diagnostic.package))
     print_err(format_diagnostic(diagnostic))
 
@@ -95,7 +105,10 @@ def sanitize(text: object) -> str:
 
 
 def colorize(text: str, style: str, stream: TextIO) -> str:
-    """Add the escape codes of `style`, if `stream` is a terminal that wants color."""
+    """Return `text` with the ANSI codes of `style`, such as "bold" or "red".
+
+    It is unchanged if `stream` is not a terminal, NO_COLOR is set, or TERM is "dumb".
+    """
     if not stream.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
         return text
     return f"\x1b[{_STYLES[style]}m{text}\x1b[0m"
@@ -107,14 +120,15 @@ def pluralize(number: int, noun: str) -> str:
 
 
 def terminal_width(stream: TextIO) -> int | None:
-    """Return the number of columns, or None for a pipe or a file, where lines are not wrapped."""
+    """Return the terminal's columns (at least 40), or None if `stream` is a pipe or a file."""
     return max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
 
 
 def wrap_text(prefix: str, text: str, stream: TextIO, indent: str = "  ") -> str:
-    """Wrap `text` to the terminal's width. Paths, URLs and geopkg commands are never broken.
+    """Wrap `text` to the terminal's width, or return it unchanged if `stream` is not a terminal.
 
     The first line leaves room for `prefix`, which the caller prints. Later lines get `indent`.
+    Paths, URLs and geopkg commands are never broken.
     """
     width = terminal_width(stream)
     if width is None or not text:
@@ -186,7 +200,10 @@ def format_diagnostic(diagnostic: Diagnostic) -> str:
 
 
 def _format_excerpt(excerpt: tuple[str, str, str], line_number: str, color: str) -> list[str]:
-    """Return the lines that show the source, with carets under the problem."""
+    """Return the lines that quote a line of a file, with carets under the faulty part.
+
+    `excerpt` is the text before that part, the part itself, and the text after it.
+    """
     before, marked, after = (sanitize(part.replace("\t", "    ")) for part in excerpt)
     if width := terminal_width(sys.stderr):
         room = width - len(line_number) - len(" | ")
@@ -210,7 +227,11 @@ def _display_width(text: str) -> int:
 
 
 def _shrink_columns(widths: list[int], available: int) -> list[int]:
-    """Narrow the widest columns, except the first. If that is not enough, drop the last column."""
+    """Return column widths that fit a table into `available` characters.
+
+    The widest columns are narrowed first, and the first column never. If they would become too
+    narrow to read, columns are dropped from the right, so the list may be shorter.
+    """
     narrowed = [widths[0], *(min(width, available) for width in widths[1:])]
     gaps = len(_COLUMN_GAP) * (len(narrowed) - 1)
     while len(narrowed) > 1 and sum(narrowed) + gaps > available:

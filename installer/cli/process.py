@@ -16,6 +16,7 @@ _EXIT_INTERRUPTED = 130
 
 
 def main() -> NoReturn:
+    """Run the `geopkg` command in `sys.argv`, then exit at once, skipping Python's shutdown."""
     console.restart_in_utf8_mode_if_needed()
     startup.tune_garbage_collector()
     _treat_signals_as_ctrl_c()
@@ -40,9 +41,10 @@ def main() -> NoReturn:
 
 
 def _start_checkers(arguments: list[str]) -> object:
-    """Start a checker process if the command is sure to need one, and return its pool or None.
+    """For `install` and `validate`, start a worker process that validates packages.
 
-    A checker takes as long to load as the command itself, so it starts first, on another core.
+    Return its pool, or None for other commands or if it cannot be started. A worker takes as long
+    to load as the command itself, so it starts first, on another core.
     """
     if arguments[:1] not in (["install"], ["add"], ["validate"]):
         return None
@@ -56,9 +58,10 @@ def _start_checkers(arguments: list[str]) -> object:
 
 
 def _treat_signals_as_ctrl_c() -> None:
-    """Raise KeyboardInterrupt for the signals that ask a process to stop.
+    """Make the signals that ask a process to stop, such as SIGTERM, raise KeyboardInterrupt.
 
-    git does not receive our signals, so we must live long enough to end it.
+    A git subprocess does not receive our signals, so we must live long enough to end it. A signal
+    that is already ignored or handled is left alone.
     """
     for number in console.termination_signals():
         if signal.getsignal(number) == signal.SIG_DFL:

@@ -33,7 +33,7 @@ def build_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
 
 
 def _read_rule_descriptions() -> dict[str, str]:
-    """Return each code's description, from the tables in docs/rules.md, which geopkg ships."""
+    """Map each error or warning code to its description in docs/rules.md, which geopkg ships."""
     page = (resources.files("geopkg.docs") / "rules.md").read_text(encoding="utf-8")
     without_links = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
     table_row = r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$"
@@ -43,7 +43,11 @@ def _read_rule_descriptions() -> dict[str, str]:
 def _build_rule(
     code: str, description: str | None, diagnostics: Sequence[Diagnostic]
 ) -> dict[str, Any]:
-    """Describe one diagnostic code. GitHub requires both descriptions and the help text."""
+    """Return the SARIF rule object for one error or warning code.
+
+    GitHub requires the short description, the full description and the help text. The help quotes
+    the hint of the first diagnostic with that code.
+    """
     title = code.replace("-", " ").capitalize()
     description = f"{description or title}."
     hint = next(diagnostic.hint for diagnostic in diagnostics if diagnostic.code == code)
@@ -56,9 +60,10 @@ def _build_rule(
 
 
 def _relative_folder(source: str) -> Path:
-    """Return the source's path relative to the working folder, or "." if it is not below it.
+    """Return `source` relative to the working folder, or "." if it is not a folder below that.
 
-    Scanners resolve paths from the root of the checkout, which is the working folder in CI.
+    Code scanning services resolve paths from the root of the checkout, which is the working folder
+    in CI.
     """
     folder = Path(os.path.abspath(source))
     is_below = os.path.isdir(source) and folder.is_relative_to(Path.cwd())

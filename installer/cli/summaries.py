@@ -48,9 +48,10 @@ def show_changes(result: Result) -> None:
 
 
 def show_held_back(result: Result) -> None:
-    """Print the packages that a pin or a hold keeps from being updated, and how to update them.
+    """Print the packages that were kept from updating, each with the command that would allow it.
 
-    A refused downgrade is left out, because it has a warning of its own.
+    These are the ones frozen by `geopkg hold`, and those whose ref, such as `^1.2`, excludes a
+    newer release. A refused downgrade is left out, because it has a warning of its own.
     """
     for entry in result.details["held_back"]:
         name, available = entry["folder_name"], entry["available_version"]
@@ -76,7 +77,11 @@ def format_no_updates(result: Result) -> str:
 
 
 def consent_fields(package: PackageResult) -> Fields:
-    """Return what the user sees before agreeing to an install, or to an update."""
+    """Return the labelled facts that the user sees before agreeing to an install or an update.
+
+    They include the source, the signature and the permissions. For an update, only the permissions
+    and hooks (additions to the host's apps) that are new or dropped are listed.
+    """
     details = package.details
     if "previous_version" in details:
         return [
@@ -104,7 +109,10 @@ def consent_fields(package: PackageResult) -> Fields:
 
 
 def file_change_fields(details: Mapping[str, Any], with_names: bool) -> Fields:
-    """Return the numbers of added, changed and removed files and, if asked, their names."""
+    """Return labelled rows that count an update's added, changed and removed files.
+
+    With `with_names`, further rows list the files. If no file differs, there are no rows.
+    """
     paths = {change: details.get(f"files_{change}", []) for change in _FILE_CHANGES}
     if not any(paths.values()):
         return []
@@ -114,7 +122,7 @@ def file_change_fields(details: Mapping[str, Any], with_names: bool) -> Fields:
 
 
 def capitalize_labels(fields: Fields) -> Fields:
-    """Make the labels match those of `consent_fields`, for printing the two together."""
+    """Capitalize each label, to match those of `consent_fields` when both are printed together."""
     return [(label.capitalize(), value) for label, value in fields]
 
 
@@ -128,18 +136,25 @@ def format_heading(package: PackageResult) -> str:
 
 
 def git_tag(details: Mapping[str, Any]) -> str | None:
-    """Return the package's git tag. For a package from an index, `tag` only repeats the version."""
+    """Return the git tag that the package was fetched at, or None if it has no tag or no commit.
+
+    A package from a package index has no commit, and its `tag` only repeats the version.
+    """
     return details.get("tag") if details.get("commit_hash") else None
 
 
 def format_source(details: Mapping[str, Any]) -> str:
+    """Return where a package came from, as "SOURCE (subfolder) at COMMIT" or the parts it has."""
     subfolder = f" ({details['path']})" if details.get("path") else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
     return f"{details['source']}{subfolder}{commit}"
 
 
 def format_signature(package: PackageResult) -> str:
-    """Describe the signature. This is empty for the formats that have no signatures."""
+    """Return the state of the package's signature, such as "unsigned" or "verified, npub1...".
+
+    The text is empty for a package format that has no signatures.
+    """
     details = package.details
     if details["signature_verified"]:
         remark = ", by a key that is new to this store" if details.get("key_is_new") else ""
@@ -150,20 +165,22 @@ def format_signature(package: PackageResult) -> str:
 
 
 def format_platforms(details: Mapping[str, Any]) -> str:
+    """List the platforms that a package supports, and name the one it is installed for, if any."""
     target = f" (the target is {details['platform']})" if details.get("platform") else ""
     return ", ".join(details.get("platforms", [])) + target
 
 
 def format_host_version(package: PackageResult) -> str:
-    """Describe the oldest host that runs the package, such as "Geogram 2.0.0 or newer"."""
+    """Return the app version that the package needs, such as "Geogram 2.0.0 or newer", or ""."""
     minimum = package.details.get("min_host_version")
     return f"{FORMATS[package.format].title} {minimum} or newer" if minimum else ""
 
 
 def format_permissions(details: Mapping[str, Any], only: list[str] | None = None) -> list[str]:
-    """Return a line for each level of risk, and one for each unrated permission.
+    """Return a package's permissions as lines grouped by risk, such as "high risk: a, b (revoked)".
 
-    If `only` is given, the other permissions are left out.
+    A permission with no risk rating gets a line of its own. If `only` is given, the permissions
+    that are not in it are left out.
     """
     permissions = details["permissions"]
     if only is not None:
@@ -182,6 +199,7 @@ def format_permissions(details: Mapping[str, Any], only: list[str] | None = None
 
 
 def format_hooks(hooks: list[dict[str, str]]) -> list[str]:
+    """Return a line for each hook: a tab, widget or the like that an extension adds to an app."""
     return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
 
 
@@ -211,7 +229,11 @@ def _show_change(package: PackageResult, is_dry_run: bool, has_app_json: bool) -
 
 
 def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
-    """Return the details to print under a changed package."""
+    """Return the labelled rows to print under a line such as "Updated notes 1.0 -> 1.1".
+
+    Depending on the action, they give the files that changed, the data that was kept or deleted, or
+    what to do next.
+    """
     details = package.details
     if package.action == "removed":
         return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
@@ -235,7 +257,10 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
 
 
 def _format_versions(package: PackageResult) -> str:
-    """Return the version, or "old -> new". If the two are the same, show the commits instead."""
+    """Return the package's version, or "old -> new" if the command changed it.
+
+    An update that keeps the version number shows the commits too: "1.0 (abc1234 -> def5678)".
+    """
     previous = package.details.get("previous_version")
     if previous is None or package.action == "reconfigured":
         return sanitize(package.version)

@@ -1,4 +1,4 @@
-"""Shows progress and plans, and asks questions, all on stderr."""
+"""Shows progress and the changes about to be made, and asks the user questions, all on stderr."""
 
 import sys
 import threading
@@ -30,7 +30,10 @@ _DATA_ANSWERS: dict[DataChoice, tuple[str, ...]] = {
 
 
 class Terminal(Interaction):
-    """The command line's `Interaction`. It can ask only if stdin and stderr are terminals."""
+    """Shows a command's progress and asks the user its questions, on stderr.
+
+    It can ask only if both stdin and stderr are terminals.
+    """
 
     def __init__(self, as_json: bool, quiet: bool, *, show_packages: bool = True) -> None:
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
@@ -79,7 +82,7 @@ class Terminal(Interaction):
                 _show_planned_package(package, will_ask)
         if will_ask:
             for diagnostic in plan.diagnostics:
-                # Set-aside files are reported after the commit, when their real path is known.
+                # Files moved out of the way are reported afterwards, when their new path is known.
                 if diagnostic.severity == "warning" and diagnostic.code != "files-set-aside":
                     print_diagnostic_early(diagnostic)
 
@@ -108,7 +111,11 @@ class Terminal(Interaction):
 
 
 def _show_planned_package(package: PackageResult, will_ask: bool) -> None:
-    """Describe a package that is about to be installed, updated or given more permissions."""
+    """Print the source, signature and permissions of a package that is about to be changed.
+
+    Nothing is printed unless it is to be installed, updated or given more permissions. If a
+    question follows (`will_ask`), the numbers of changed files are shown too.
+    """
     if package.action in ("installed", "updated") or package.details.get("permissions_added"):
         print_err(colorize(format_heading(package), "bold", sys.stderr))
         fields = consent_fields(package)

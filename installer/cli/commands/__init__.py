@@ -1,15 +1,16 @@
 """The table of commands, and a module for each of them.
 
 A command's module is imported only when the command is used. It defines `<name>_command`: a
-function, or a `Typer` if there are subcommands. The function passes its options to the operation,
-and returns the result with a function that prints it. Its docstring is the `--help` text.
+function, or a `Typer` if there are subcommands. The function passes its options to the module in
+`operations` that does the work, and returns the result with a function that prints it. Its
+docstring is the `--help` text.
 """
 
 from typing import NamedTuple
 
 
 class CommandInfo(NamedTuple):
-    """What is known about a command without importing it."""
+    """A command's entry in `geopkg --help`, and which module to import when it is run."""
 
     module: str
     """The name of its module, both here and in `operations`."""
