@@ -1,4 +1,7 @@
-"""`enable` and `disable`: set whether the host loads a package, everywhere or in some apps."""
+"""`enable` and `disable`: set whether the host application, such as Geogram, loads a package.
+
+An extension can also be switched on or off in only some of the apps that it extends.
+"""
 
 from collections.abc import Sequence
 
@@ -20,7 +23,11 @@ from ..settings import Settings
 def set_enabled(
     names: Sequence[str], enabled: bool, apps: frozenset[str] | None, settings: Settings
 ) -> Result:
-    """Enable or disable the named packages: in `apps` only or, if that is None, altogether."""
+    """Switch the named installed packages on or off, keeping their files.
+
+    If `apps` is given, the packages must be extensions of those Geogram apps, and are switched on
+    or off only there.
+    """
 
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
@@ -46,7 +53,10 @@ def set_enabled(
 def _change_for_apps(
     view: StoreView, installed: InstalledPackage, enabled: bool, apps: frozenset[str]
 ) -> UpdateRecord:
-    """Return the change that enables or disables an extension in these apps only."""
+    """Return the change that switches an extension on or off in only these of the apps it extends.
+
+    Raise a usage error if `apps` is empty, or names an app that the package does not extend.
+    """
     record, receipt = installed.record, installed.receipt
     extended_apps = list(receipt.package.hooks if receipt else view.registrations(record))
     if not apps:  # probably an unset shell variable, so do not take it to mean every app

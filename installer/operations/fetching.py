@@ -1,4 +1,4 @@
-"""The steps that every command that fetches has in common."""
+"""The steps shared by the commands that fetch packages: opening connections, and fetching."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,10 +20,13 @@ from ..sources.directory import FolderFilter
 def open_session(
     settings: Settings, folder_filter: FolderFilter | None = None
 ) -> Iterator[Session]:
-    """Open a session for one command. Afterwards, record in the store any newer index it saw.
+    """Open the connections, cache and worker processes with which one command fetches packages.
 
-    That record lets later commands detect a mirror that serves an older edition, so it is written
-    even if this command fails.
+    On exit, save the newest state that was seen of each package index, and any mirrors that were
+    added. Later commands use that to detect a mirror that serves an older state, so it is saved
+    even if this command fails, though not in a dry run.
+
+    `folder_filter` chooses which files of a local folder count as part of a package.
     """
     session = Session(settings, StoreReader(settings), folder_filter)
     try:
@@ -34,16 +37,17 @@ def open_session(
         if indexes is not None and indexes.has_unsaved_changes and not settings.dry_run:
             from geopkg.registry.commit import write_if_possible  # slow to import, rarely needed
 
-            with suppress(GeopkgError):  # another command may have left a damaged record
+            with suppress(GeopkgError):  # another command may have left that file damaged
                 write_if_possible(settings.open_store(), indexes.plan_save)
 
 
 def fetch_requirements(
     session: Session, requirements: Sequence[Requirement], selection: Selection
 ) -> list[Candidate | GeopkgError]:
-    """Fetch and check the packages that the SOURCE arguments of a command ask for.
+    """Fetch and validate the packages that the SOURCE arguments of a command ask for.
 
-    With `--all`, a broken package is returned as its error. Any other failure is raised.
+    If a repository or folder has several packages, a user at a terminal is asked to choose. With
+    `--all`, all are taken, and a broken one is returned as its error. Any other failure is raised.
     """
     named = [each for each in requirements if each.source.kind == "name"]
     addressed = [each for each in requirements if each.source.kind != "name"]
@@ -55,7 +59,7 @@ def fetch_requirements(
         outcomes += _fetch_or_ask(session, addressed)
 
     if named:
-        # Two connections: one for an index's head, and one for the part of its list to prefetch.
+        # One connection for an index's signed top file, and one to prefetch part of its list.
         session.preconnect_to_indexes(connections=2)
         from ..search.lookup import fetch_by_name  # loads while those connections open
 
@@ -64,7 +68,11 @@ def fetch_requirements(
 
 
 def _fetch_or_ask(session: Session, requirements: list[Requirement]) -> list[Candidate]:
-    """Fetch each requirement. If a source has several packages, let a user at a terminal choose."""
+    """Fetch each requested package, with any dependencies that are in the same source.
+
+    If a source has several packages, a user at a terminal is asked to choose one. Without a choice,
+    that is an error.
+    """
     outcomes = session.map(partial(fetch_with_dependencies, session), requirements)
     for position, (requirement, outcome) in enumerate(zip(requirements, outcomes, strict=True)):
         if not isinstance(outcome, SeveralPackagesError):

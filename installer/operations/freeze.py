@@ -23,7 +23,11 @@ _PREAMBLE = "# The packages that this machine should have. `geopkg sync` install
 
 
 def freeze(exact: bool, settings: Settings) -> Result:
-    """Describe the installed packages as a geopkg.toml. `exact` pins each to its commit."""
+    """Return a result with the text of a geopkg.toml that lists the installed packages.
+
+    `exact` pins each to its installed commit or, if it came from an index, its version. A package
+    whose source is unknown is left out with a warning.
+    """
     store = settings.open_store()
 
     def read() -> Result:
@@ -77,7 +81,10 @@ def _make_table(
 
 
 def _choose_mirror(indexes: IndexList, source: str) -> str | None:
-    """Return a mirror of the package's index, preferring a URL, which other machines can reach."""
+    """Return a configured location of the package index that `source` refers to, or None.
+
+    A URL is preferred to a local folder, because other machines can reach it.
+    """
     npub, _ = parse_source(source).index_key_and_id
     urls = [each.url for each in indexes.mirrors_of(npub)]
     return min(urls, key=os.path.isabs, default=None)

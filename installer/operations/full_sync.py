@@ -1,4 +1,8 @@
-"""The part of `sync` that runs when its stamp is missing or out of date, and `sync --check`."""
+"""The slow path of `sync`, which compares the installed packages with geopkg.toml in full.
+
+It runs for `--check` and `--dry-run`, and whenever `sync.py` cannot tell from file timestamps that
+nothing has changed since the last sync.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -26,7 +30,11 @@ def run_full_sync(
     policy: InstallPolicy,
     settings: Settings,
 ) -> Result:
-    """Read the project, fetch its packages, apply the plan, and write a new stamp."""
+    """Fetch the packages that the geopkg.toml `file` lists, and make the installed ones match.
+
+    Afterwards, save in `stamp` the status of every file involved, so that the next sync can skip
+    this work if none has changed. With `options.check`, only report the differences.
+    """
     project = Project.read(file, options.platform)
     if settings.vendor is not None:
         vendor_checks.check_folder_exists(settings.vendor)
@@ -49,7 +57,7 @@ def run_full_sync(
         fetch.register_indexes(session, project, candidates)
 
     warnings = vendor_checks.unused_folder_warnings(settings.vendor, project)
-    if not (settings.dry_run or warnings):  # a stamp would hide the warnings from the next run
+    if not (settings.dry_run or warnings):  # a skipped sync would not repeat the warnings
         inputs = [str(file), *watched_paths.source_paths(project, candidates, settings.vendor)]
         outputs = watched_paths.store_paths(store, project, candidates)
         stamp.write(inputs, outputs, as_unchanged_result(result))
@@ -59,7 +67,10 @@ def run_full_sync(
 def _report_drift(
     store: Store, project: Project, options: SyncOptions, policy: InstallPolicy, settings: Settings
 ) -> Result:
-    """Report how the store and the lock file differ from the project. This uses no network."""
+    """Report how the installed packages and geopkg.lock differ from geopkg.toml (`sync --check`).
+
+    Any difference makes the result a failure. This uses no network.
+    """
     with open_session(settings) as session:
         local_sources = fetch.lock_local_sources(session, project)
     fetch.check_installed_limits(project, store, settings)

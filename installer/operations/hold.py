@@ -1,4 +1,4 @@
-"""`hold` and `unhold`: set whether a package is kept at its version."""
+"""`hold` and `unhold`: freeze a package at its installed version, or let it be updated again."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,6 +16,8 @@ from ..settings import Settings
 
 
 def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
+    """Freeze the named packages at their versions or, if `held` is false, let them update again."""
+
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
         for installed in select_installed(view, names):
@@ -30,7 +32,11 @@ def set_held(names: Sequence[str], held: bool, settings: Settings) -> Result:
 
 
 def _hold_change(installed: InstalledPackage, held: bool) -> UpdateRecord:
-    """Return the change that stores the hold: in the receipt or, without one, in the record."""
+    """Return the change that marks a package as frozen at its version, or clears the mark.
+
+    The mark goes in the receipt (geopkg's own file about an installed package). A package that
+    geopkg did not install has none, so its entry in registry.json gets the mark.
+    """
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         record = record.with_fields(held=held or None)

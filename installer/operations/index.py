@@ -1,4 +1,7 @@
-"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of an index's maintainer."""
+"""`index init`, `add`, `update`, `remove` and `mirror`: the commands of an index's maintainer.
+
+An index is a signed folder of packages, which any static web server can serve.
+"""
 
 import os
 import re
@@ -56,7 +59,11 @@ _MAX_NAME_LENGTH = 100
 
 
 def init(path: Path, name: str, key_file: Path | None) -> Result:
-    """Create an empty index in `path`. Running it again with the same name changes nothing."""
+    """Create an empty package index in the folder `path`, signed with the maintainer's key.
+
+    If the folder is already an index with this name and key, its packages stay as they are. Another
+    name or key is an error.
+    """
     key, name = _load_key(path, key_file), _parse_text("name", name, _MAX_NAME_LENGTH)
     with _open_or_create(path) as folder:
         if folder.is_index():
@@ -79,7 +86,11 @@ def add(
     key_file: Path | None,
     settings: Settings,
 ) -> Result:
-    """Add packages to an index, all or nothing. With `--all`, a broken package is only reported."""
+    """Fetch and validate the packages in `sources`, and publish them in the index at `path`.
+
+    If one fails, none is added, except that with `--all` a broken package is reported and the
+    others are added.
+    """
     key = _load_key(path, key_file)
     read_own_head(path, key)  # check the key before anything is fetched
     requirements = parse_arguments(sources, selection._replace(is_for_every_platform=True))
@@ -101,7 +112,10 @@ def add(
 
 
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
-    """Add the new versions that the packages' sources have. One failure does not stop the rest."""
+    """Publish in the index at `path` any newer versions found where its packages were added from.
+
+    One package's failure does not stop the rest.
+    """
     key = _load_key(path, key_file)
     entries = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
     with open_session(settings, UserFileFilter(settings)) as session:
@@ -121,7 +135,10 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
 def remove(
     path: Path, package_id: str, versions: Sequence[str], reason: str | None, key_file: Path | None
 ) -> Result:
-    """Withdraw the given versions of a package, or all its versions if none is given."""
+    """Mark versions of a package as withdrawn in the index at `path`, so they cannot be downloaded.
+
+    An empty `versions` means all of them. `reason` is shown to the package's users.
+    """
     key = _load_key(path, key_file)
     reason = reason if reason is None else _parse_text("reason", reason, MAX_REASON_LENGTH)
     with IndexEditor.open(path, key) as editor:
@@ -134,7 +151,10 @@ def remove(
 
 
 def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Result:
-    """Copy the index at `origin` into `path`, fetching only the files that are missing there."""
+    """Copy the package index at `origin` into `path`, fetching only the files that `path` lacks.
+
+    `npub`, if given, is the public key that the index must be signed with.
+    """
     location, npub = require_index_location(origin), npub if npub is None else validate_npub(npub)
     with open_session(settings) as session:
         indexes = IndexClient(IndexList(), session.access, session.cache, settings.offline)
@@ -152,7 +172,12 @@ def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Res
 def _find_upstream_update(
     session: Session, export_check: ExportCheck, entry: PackageEntry
 ) -> Update:
-    """Ask the source that a package was added from for a newer version."""
+    """Look for a newer version of an index's package in the source that it was added from.
+
+    The update is empty if that source is unknown or fixed by a checksum, or if every version has
+    been withdrawn. Raise GeopkgError if the source has a package with another id, or if the new
+    version fails `export_check`, which looks for secrets in its files.
+    """
     upstream = entry.upstream
     if upstream is None or upstream.sha256 or not entry.is_offered:
         return Update()
@@ -185,7 +210,7 @@ def _find_upstream_update(
 
 
 def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic]:
-    """Warn if the ref that a package was added with keeps it from its newest release."""
+    """Warn if the ref that a package was added with, such as `^1`, excludes its newest release."""
     upstream, release = entry.upstream, update.excluded_release
     if upstream is None or release is None:
         return []
@@ -197,14 +222,20 @@ def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic
 
 
 def _open_or_create(path: Path) -> AbstractContextManager[IndexFolder]:
-    """Lock a folder that is an index or is about to become one."""
+    """Return a context manager that locks an index's folder, creating the folder if necessary.
+
+    A folder that is not yet an index is refused if it has an index.html of the user's.
+    """
     if not IndexFolder(path).is_index():
         site.check_no_user_page(IndexFolder(path))
     return IndexFolder.open_locked(path, lock_timeout())
 
 
 def _load_key(path: Path, key_file: Path | None) -> SecretKey:
-    """Load the maintainer's secret key. A key file inside the index is refused."""
+    """Load the secret key that signs the index at `path`, from `key_file` or else GEOPKG_NSEC.
+
+    A key file inside the index's folder is refused, because it would be published with it.
+    """
     if key_file is not None:
         file = Path(os.path.realpath(os.path.expanduser(key_file)))
         if file.is_relative_to(os.path.realpath(path)):
@@ -214,7 +245,10 @@ def _load_key(path: Path, key_file: Path | None) -> SecretKey:
 
 
 def _parse_text(noun: str, text: str, max_length: int) -> str:
-    """Collapse the white space in a name or a reason, and check that it is short, plain text."""
+    """Return `text` with its white space collapsed, for an index's name or a withdrawal's reason.
+
+    Raise a usage error, which calls it `noun`, if it is empty, too long or has control characters.
+    """
     text = " ".join(text.split())
     if not 0 < len(text) <= max_length or re.search(r"[\0-\37\177-\237\ud800-\udfff]", text):
         hint = f"give 1 to {max_length} characters of plain text"

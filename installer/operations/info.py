@@ -18,7 +18,11 @@ from ..settings import Settings
 
 
 def info(name: str, language: str | None, settings: Settings) -> Result:
-    """Describe a package, with its texts in `language` or the locale's, if it has them."""
+    """Report everything that is known about the installed package `name`.
+
+    Texts such as its description are in `language`, by default the locale's, if the package has
+    that translation.
+    """
     store = settings.open_store()
     package = store.read(lambda: _describe(StoreView(store), name, language))
     return with_store_details(store, Result((package,)))

@@ -1,4 +1,4 @@
-"""`geopkg init`: create a working package that passes every check."""
+"""`geopkg init`: create a starter Geogram package that works and passes validation."""
 
 import os
 from collections.abc import Sequence
@@ -17,9 +17,10 @@ from ..reporting.results import PackageResult, Result
 def init(
     folder: Path, kind: str | None, extends: Sequence[str], id: str | None, repository: str | None
 ) -> Result:
-    """Write a new package into `folder`.
+    """Write a starter Geogram package into `folder`: an app, or an extension of the apps `extends`.
 
-    No file is overwritten. If writing fails, the files written so far are removed.
+    No file is overwritten: an existing one is an error, except that optional ones such as
+    .gitignore are skipped. If writing fails, the files written so far are removed.
     """
     template = PackageTemplate.for_folder(folder, kind, extends, id, repository)
     folder = absolute_path(folder)

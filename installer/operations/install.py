@@ -1,4 +1,4 @@
-"""`install`: parse the arguments, fetch and check the packages, plan, and commit."""
+"""`install`: fetch and validate packages, work out the changes, and make them in a transaction."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -12,7 +12,11 @@ from .fetching import fetch_requirements, open_session
 def install(
     sources: Sequence[str], selection: Selection, policy: InstallPolicy, settings: Settings
 ) -> Result:
-    """Install packages from the sources, all or nothing."""
+    """Fetch, validate and install the packages in `sources`, which are URLs, paths or names.
+
+    If one fails, none is installed. The exception is that with `--all`, a package that cannot be
+    fetched or is invalid is reported, and the others are installed.
+    """
     store = settings.open_store_for_writing()
     requirements = parse_arguments(sources, selection)
     if policy.app_json is not None:

@@ -1,4 +1,8 @@
-"""`kept`: list or delete kept data, set-aside files and previous versions."""
+"""`kept`: list or delete the files that geopkg has saved in case the user wants them back.
+
+They are the data that `remove --keep-data` left, files that geopkg moved out of the way instead of
+overwriting them, and the previous versions that `rollback` would restore.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -20,15 +24,20 @@ from ..settings import Settings
 
 
 class KeptFilter(NamedTuple):
-    """Selects kept items by package name and by kind. An empty list matches everything."""
+    """Selects which leftover files `geopkg kept` lists or deletes, by package name and by kind.
+
+    The kinds are "data" (left by `remove --keep-data`), "set-aside" (moved out of the way by
+    geopkg) and "previous" (saved for `rollback`). An empty list matches everything.
+    """
 
     names: Sequence[str] = ()
     kinds: Sequence[str] = ()
     missing_ok: bool = False
-    """Whether to accept a name for which nothing is kept."""
+    """Whether a name that matches nothing is ignored. Otherwise it is an error."""
 
 
 def list_kept(kept_filter: KeptFilter, settings: Settings) -> Result:
+    """List removed packages' data, files that geopkg moved out of the way, and old versions."""
     store = settings.open_store()
 
     def read() -> Result:
@@ -39,7 +48,11 @@ def list_kept(kept_filter: KeptFilter, settings: Settings) -> Result:
 
 
 def delete_kept(kept_filter: KeptFilter, yes: bool, settings: Settings) -> Result:
-    """Delete the selected items. Unless `yes` is true, the user must confirm."""
+    """Delete the leftovers that the filter selects, after asking the user unless `yes` is true.
+
+    Leftovers are the data that `remove --keep-data` left, files that geopkg moved out of the way,
+    and previous versions. Data added or changed since its package was removed is not deleted.
+    """
 
     def make_plan(view: StoreView) -> Plan:
         items = _select_items(view, kept_filter)
@@ -84,7 +97,10 @@ def _changed_file_warnings(items: list[KeptItem]) -> Iterator[Diagnostic]:
 
 
 def _describe(items: list[KeptItem]) -> dict[str, Any]:
-    """Return the result's details: each item that has paths, and the total size."""
+    """Return the JSON fields of `geopkg kept`: each item's paths and size, and the total size.
+
+    An item with no paths is left out.
+    """
     items = [item for item in items if item.paths]
     sizes = [sum(map(disk.total_size, item.paths)) for item in items]
     described = [

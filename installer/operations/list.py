@@ -8,6 +8,7 @@ from ..settings import Settings
 
 
 def list_installed(settings: Settings) -> Result:
+    """Report the installed packages of every format, sorted by folder name."""
     store = settings.open_store()
 
     def read_packages() -> list[PackageResult]:

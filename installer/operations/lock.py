@@ -1,4 +1,4 @@
-"""`lock`: pin each entry of a geopkg.toml to a commit and its content."""
+"""`lock`: write geopkg.lock, which pins each package in geopkg.toml to a commit and a hash."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,7 +44,11 @@ class LockOptions(NamedTuple):
 
 
 def lock(options: LockOptions, settings: Settings) -> Result:
-    """Write the lock file. A locked entry keeps its version unless it is upgraded."""
+    """Write geopkg.lock, which pins each package in geopkg.toml to a commit and a content hash.
+
+    A package that is already pinned keeps its version unless `options` asks to upgrade it. A local
+    folder or archive is always read again. Nothing is installed.
+    """
     if options.names and not options.upgrade:
         command = command_line("lock", "--upgrade", *options.names)
         raise usage_error("names say which packages to upgrade", f"did you mean {command}?")
@@ -85,7 +89,12 @@ def _choose_locked(
     candidate: Candidate | None,
     allow_downgrade: bool,
 ) -> tuple[LockedPackage, list[Diagnostic]]:
-    """Return what to lock for an entry, with warnings. An upgrade does not silently go down."""
+    """Return what geopkg.lock should say about one package, and any warnings.
+
+    That is the newly fetched `candidate`, or `old` if nothing was fetched. `old` also stays, with a
+    warning, if a version range or "the newest release" led to a lower version and `allow_downgrade`
+    is false.
+    """
     if candidate is None:
         assert old is not None
         return old, []
@@ -104,7 +113,10 @@ def _choose_locked(
 
 
 def _select_entries(project: Project, names: Sequence[str]) -> set[ProjectEntry]:
-    """Return the entries with these folder names, ids or sources."""
+    """Return the entries of geopkg.toml that `names` refer to, by folder name, id or source.
+
+    Case is ignored. A name that matches none is an error.
+    """
     entries_by_name: dict[str, set[ProjectEntry]] = {}
     for entry in project.entries:
         locked = project.find_locked(entry)

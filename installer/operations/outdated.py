@@ -1,4 +1,4 @@
-"""`outdated`: report what `update` would change, and what it would hold back."""
+"""`outdated`: report what `update` would change, and the newer versions that it would not take."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -43,7 +43,12 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
 
 
 def _report_package(plan: Plan, installed: InstalledPackage, update: Update) -> list[HeldBack]:
-    """Add one package's update to the report, and return any newer version that it is kept from."""
+    """Add the package to `plan` as outdated if `geopkg update` would change it.
+
+    Return an entry for what `update` would decline to do, if anything: change a package frozen by
+    `geopkg hold`, downgrade it (which also adds a warning), or take a release that its ref
+    excludes.
+    """
     candidate = update.candidate
     if installed.is_held:
         return [HeldBack.from_installed(installed, "hold", candidate)]

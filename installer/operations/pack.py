@@ -19,7 +19,11 @@ from .fetching import open_session
 
 
 def pack(folder: Path, output: Path | None, settings: Settings) -> Result:
-    """Check the package in `folder` and zip it. `output` is a file, or a folder to put it in."""
+    """Validate the package in `folder` and zip it. `output` is a file, or a folder to put it in.
+
+    By default the zip is NAME-VERSION.zip in the working folder or, if that is inside the package,
+    next to the package. An invalid signature is an error.
+    """
     folder, output = absolute_path(folder), output and absolute_path(output)
     if output is not None and not output.is_dir():
         _check_may_replace(output)  # first, since the file is about to be left out of the package

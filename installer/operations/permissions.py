@@ -21,9 +21,10 @@ from ..settings import Settings
 def set_permissions(
     name: str, grant: Collection[str], revoke: Collection[str], settings: Settings
 ) -> Result:
-    """Grant and revoke permissions, and report the state of every declared one.
+    """Grant and revoke permissions of an installed package, and report which of them it then has.
 
-    If `grant` and `revoke` are both empty, this only reports.
+    Only those that its manifest asks for can be granted. If `grant` and `revoke` are both empty,
+    this only reports.
     """
 
     def make_plan(view: StoreView) -> Plan:
@@ -56,7 +57,11 @@ def _granted_after(
     grant: Collection[str],
     revoke: Collection[str],
 ) -> list[str]:
-    """Return the permissions that the package has after the change, in the declared order."""
+    """Return the package's current permissions plus `grant` and minus `revoke`, in manifest order.
+
+    Raise a usage error for a permission that is in both, or that the package neither asks for nor,
+    in the case of `revoke`, has.
+    """
     current = installed.record.granted_permissions
     # The record may grant a permission that the package does not declare. It can be revoked too.
     known = [*declared, *current]
@@ -69,7 +74,10 @@ def _granted_after(
 
 
 def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> str:
-    """Return the declared permission that `given` names, in full or by an alias."""
+    """Return the permission in `declared` that the user means by `given`, or raise a usage error.
+
+    A permission that is a URL, as Tizen's are, may be given by its last segment.
+    """
     for name in declared:
         if given in permission_aliases(name):
             return name

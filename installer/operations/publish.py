@@ -1,4 +1,4 @@
-"""`publish`: announce a signed package on relays."""
+"""`publish`: announce a signed package on NOSTR relays, so that `geopkg search` can find it."""
 
 import time
 from collections.abc import Sequence
@@ -43,17 +43,21 @@ _SECONDS_TO_STORE = 0.5
 
 
 class _Delivery(NamedTuple):
-    """The outcome of sending the announcement to one relay."""
+    """The outcome of sending a package's announcement to one NOSTR relay."""
 
     changed: bool
     event_id: str
     message: str
     hidden: str | None = None
-    """Why an anonymous search did not find the announcement, if it did not."""
+    """Why an anonymous search did not find the announcement, or None if it found it."""
 
 
 def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: Settings) -> Result:
-    """Announce the package in `folder` on each relay, and check that others can find it there."""
+    """Announce the signed package in `folder` on the NOSTR relays at `urls`, so others can find it.
+
+    The announcement points to the package's git repository; no files are uploaded. A relay that
+    accepts it but does not show it to an anonymous search gets a warning.
+    """
     urls = [validate_relay_url(url) for url in dict.fromkeys(urls)]
     key = load_secret_key(key_file)
     with open_session(settings, UserFileFilter(settings)) as session:
@@ -96,9 +100,10 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
 
 
 def _get_event_kind(url: str, settings: Settings) -> int:
-    """Return the event kind that this machine searches for on the relay, or else the default.
+    """Return the NOSTR event kind (a type number) to announce packages with on this relay.
 
-    Publishing needs no store, so a store that cannot be read is not an error.
+    It is the kind that `geopkg search` looks for there if the relay is a configured source, or else
+    the default. Publishing does not need the list of sources, so failing to read it is no error.
     """
     sources = []
     with suppress(GeopkgError, RegistryError):
@@ -111,7 +116,11 @@ def _get_event_kind(url: str, settings: Settings) -> int:
 
 
 def _announce(package: Package, key: SecretKey, kind: int, relay: RelayConnection) -> _Delivery:
-    """Publish the announcement, unless the relay already has the same one."""
+    """Send the relay a signed NOSTR event that announces the package.
+
+    Nothing is sent if the relay has the same announcement already, and its author has not deleted
+    it.
+    """
     author, npub = key.public.raw.hex(), key.public.npub
     own_filter = {**build_search_filter(kind, [package.id]), "authors": [author]}
     stored = relay.try_query(own_filter)
@@ -138,7 +147,10 @@ def _announce(package: Package, key: SecretKey, kind: int, relay: RelayConnectio
 
 
 def _is_visible(package: Package, kind: int, delivery: _Delivery, relay: RelayConnection) -> bool:
-    """Whether a search on a new connection, with no login, finds the announcement."""
+    """Whether a search of the relay finds the announcement just sent, trying again after a pause.
+
+    `relay` must be a new connection with no login, so that it shows what other users would see.
+    """
     for pause in (0, _SECONDS_TO_STORE):
         time.sleep(pause)
         if delivery.event_id in relay.query(build_search_filter(kind, [package.id])).events:

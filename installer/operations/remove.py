@@ -1,4 +1,4 @@
-"""`remove`: delete a package's files, registrations and record.
+"""`remove`: uninstall packages, deleting their files and the entries that tell the host of them.
 
 The user's data is deleted only with their consent.
 """
@@ -26,6 +26,8 @@ from ..settings import Settings
 
 @dataclass(frozen=True)
 class RemoveOptions:
+    """The options of `geopkg remove`."""
+
     yes: bool = False
     """Delete the user's data without asking."""
     keep_data: bool = False
@@ -37,7 +39,11 @@ class RemoveOptions:
 
 
 def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> Result:
-    """Remove the named packages in one transaction, after asking what to do with their data."""
+    """Uninstall the named packages in one transaction.
+
+    If one has user data, the user is asked whether to keep it, unless `yes` or `keep_data` decides.
+    If they cannot be asked, that is an error.
+    """
     store = settings.open_store_for_writing()
     select_packages = partial(_select_packages, names, options)
     must_ask = not (options.yes or options.keep_data or settings.dry_run)
@@ -81,9 +87,10 @@ def _select_packages(
 
 
 def _data_question(view: StoreView, installed: InstalledPackage) -> str | None:
-    """Return the text that tells the user about the package's data, or None if it has none.
+    """Return the sentence that says where the package has user data, or None if it has none.
 
-    The text is also the key of the answer, so an answer holds only while the text is the same.
+    It is shown when the user is asked whether to keep the data. Answers are looked up by this
+    sentence, so an answer no longer counts if the list of paths in it has changed.
     """
     data = view.find_user_files(installed)
     return f"{installed.record.folder_name} has your data in {listed(data)}." if data else None
@@ -101,9 +108,10 @@ def _ask_about_data(questions: list[str | None], interaction: Interaction) -> di
 def _unanswered_error(
     view: StoreView, installed: InstalledPackage, interaction: Interaction
 ) -> GeopkgError:
-    """Return the error for data that the user has not decided about.
+    """Return the error for removing a package whose data the user has not chosen to keep or delete.
 
-    If the user could be asked, the store has changed since they were.
+    Without a terminal, it says to pass `--keep-data` or `--yes`. With one, the user has been asked
+    already, so it says that the files changed in the meantime.
     """
     if interaction.can_ask:
         return store_changed_error()

@@ -32,7 +32,10 @@ _CacheLookup = Callable[[PackageKey], LocalRevision | None]
 
 
 def rollback(name: str, settings: Settings) -> Result:
-    """Restore the previous version without using the network. Doing it twice changes nothing."""
+    """Restore the version that a package had before its last update, without using the network.
+
+    A second rollback changes nothing: it neither goes further back nor undoes the first.
+    """
     # Remember the first lookup. When root works in another user's store, the plan is made a second
     # time as that user, who cannot read root's cache.
     load_cached = cache(Cache(cache_folder()).load_package)
@@ -57,8 +60,8 @@ def _plan_rollback(
 ) -> Plan:
     candidate = _load_previous_version(view, current, previous, load_cached)
     receipt = build_receipt(candidate, current, InstallPolicy(into=current.into))
-    # Keep the pinned key even if the previous version is unsigned, so that the next update is
-    # still checked against it.
+    # Remember the author's key even if the previous version is unsigned, so that the next update
+    # must still be signed with it.
     pinned_key = previous.pinned_key or get_pinned_key(current)
     receipt = replace(receipt, pinned_key=pinned_key, rolled_back=True)
 
@@ -83,7 +86,10 @@ def _update_command(current: InstalledPackage) -> str:
 def _load_previous_version(
     view: StoreView, current: InstalledPackage, previous: Receipt, load_cached: _CacheLookup
 ) -> Candidate:
-    """Return the previous version from the store's copy or, if that is damaged, from the cache."""
+    """Return the package's previous version, ready to install, from the copy saved at its update.
+
+    If that copy is damaged, use the download cache. If it is not there either, raise GeopkgError.
+    """
     previous_dir = view.layout.previous_version_dir(*current.record.key)
     package, origin = previous.package, previous.origin
     digests = previous.owned_files

@@ -1,4 +1,4 @@
-"""`geopkg schema` and `geopkg types`: descriptions of Geogram for an author's editor."""
+"""`geopkg schema` and `geopkg types`: files that let a code editor check a Geogram package."""
 
 from ..formats.geogram.model import build_json_schema
 from ..formats.geogram.runtime.typings import generate_typings

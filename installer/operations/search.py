@@ -1,4 +1,4 @@
-"""`search`: list what the configured sources offer."""
+"""`search`: find packages in the indexes, git repositories and relays added with `source add`."""
 
 from __future__ import annotations
 
@@ -27,7 +27,11 @@ if TYPE_CHECKING:
 
 
 def search(words: Sequence[str], settings: Settings) -> Result:
-    """Return the offers that match all the words, and note when each source last answered."""
+    """Return the packages in the configured sources that match all the words, or all if no words.
+
+    Each result says whether the package is installed. As a side effect, save the current time as
+    `last_checked` for each relay and git repository that answered.
+    """
     startup.disable_background_preloading()
     store = settings.open_store()
     terms = [term for word in words for term in word.split()]
@@ -60,7 +64,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
 
 
 def _mark_checked(urls: set[str], layout: Layout) -> WriteFile:
-    """Return the change that sets `last_checked` on the sources with these URLs."""
+    """Return the rewrite of sources.json that sets `last_checked` to now for these source URLs."""
     source_list = SourceList(layout)
     return source_list.plan_write(
         [each.checked_now() if each.url in urls else each for each in source_list.sources]

@@ -24,7 +24,11 @@ _FIXED_BY_SIGNING = ("signature-invalid", "npub-invalid")
 
 
 def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -> Result:
-    """Check the package in `folder` and sign it. `force` replaces another author's key."""
+    """Validate the package in `folder`, and write a signature and the public key into its manifest.
+
+    If the manifest names another author's key, that is an error unless `force` is true. A valid
+    signature by the same key is left as it is.
+    """
     key = load_secret_key(key_file)
     npub = key.public.npub
     with open_session(settings, UserFileFilter(settings)) as session:

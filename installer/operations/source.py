@@ -1,4 +1,7 @@
-"""`source add`, `list` and `remove`. Only `add` uses the network, to recognise an index."""
+"""`source add`, `list` and `remove`: manage the places in which geopkg searches for packages.
+
+Only `add` uses the network, to tell whether a URL is a package index.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -36,7 +39,11 @@ from .fetching import open_session
 
 
 def add_source(url: str, name: str | None, npub: str | None, settings: Settings) -> Result:
-    """Add a relay, an index or a git repository. `npub` is the key that an index must have."""
+    """Add a NOSTR relay, package index or git repository to the places searched for packages.
+
+    The kind is detected from `url`, which may use the network. `npub`, if given, is the public key
+    that the index must be signed with.
+    """
     npub = npub if npub is None else validate_npub(npub)
     if is_relay_url(url) and npub is None:
         return _add_to_source_list(RELAY_SOURCE_TYPE, validate_relay_url(url), name, settings)
@@ -53,7 +60,10 @@ def add_source(url: str, name: str | None, npub: str | None, settings: Settings)
 
 
 def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
-    """Remove the sources with this name, URL or index key."""
+    """Stop searching the package sources whose name, URL or index's public key is `name`.
+
+    If there is none, that is an error unless `missing_ok` is true.
+    """
 
     def make_plan(view: StoreView) -> Plan:
         plan = Plan()
@@ -77,7 +87,7 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
 
 
 def list_sources(settings: Settings) -> Result:
-    """List the configured sources, without any credentials in their URLs."""
+    """List the places that are searched for packages, without any credentials in their URLs."""
     store = settings.open_store()
     return with_store_details(store, _with_sources(Result(), store))
 
@@ -95,7 +105,10 @@ def _parse_repository(url: str) -> str:
 
 
 def _add_to_source_list(type: str, url: str, name: str | None, settings: Settings) -> Result:
-    """Add a relay or a git repository to sources.json, which Geogram reads too."""
+    """Add a NOSTR relay or a git repository to sources.json, unless its URL is already there.
+
+    The Geogram app reads that file too. A name that another source has is an error.
+    """
 
     def make_plan(view: StoreView) -> Plan:
         listed = SourceList(view.layout)
@@ -133,7 +146,10 @@ def _add_index(
 
 
 def _plan_already_listed(name: str, requested_name: str | None) -> Plan:
-    """Return a plan with no changes, which warns if `--name` asks for another name."""
+    """Return the empty plan for adding a source that is already configured, as `name`.
+
+    It carries a warning if the user asked for a different name, since the source is not renamed.
+    """
     if requested_name in (None, name):
         return Plan()
     message = f"this source is already listed as {quoted(name)}, and keeps that name"

@@ -1,6 +1,7 @@
-"""`sync`: make the store match a geopkg.toml.
+"""`sync`: make the installed packages match a geopkg.toml.
 
-This module has the quick path, for when nothing has changed. The rest is in `full_sync.py`.
+This module has the quick path, for when no file has changed since the last sync. The rest is in
+`full_sync.py`.
 """
 
 from dataclasses import replace
@@ -23,7 +24,12 @@ from ..settings import (
 
 
 def sync(options: SyncOptions, policy: InstallPolicy, settings: Settings) -> Result:
-    """Install, update and remove packages until the store matches the project, all or nothing."""
+    """Install and update packages until they match geopkg.toml, all or nothing.
+
+    Packages that it does not list are removed only with `options.prune`. With `options.check`, the
+    differences are only reported. If no file involved has changed since the last sync with the same
+    settings, this returns at once.
+    """
     file = find_project_file(options.file)
     result = _sync(file, options, policy, with_project_root(file, settings))
     return replace(result, details={**result.details, "file": str(file)})
@@ -31,7 +37,7 @@ def sync(options: SyncOptions, policy: InstallPolicy, settings: Settings) -> Res
 
 def _sync(file: Path, options: SyncOptions, policy: InstallPolicy, settings: Settings) -> Result:
     store = settings.open_store() if options.check else settings.open_store_for_writing()
-    # Reject an invalid timeout or cache size now, because a valid stamp skips the code that would.
+    # Reject an invalid timeout or cache size now, because the quick path skips the code that would.
     settings.network_timeout()
     cache_size_limit()
 
@@ -48,7 +54,10 @@ def _sync(file: Path, options: SyncOptions, policy: InstallPolicy, settings: Set
 def _stamp_key(
     file: Path, store: Store, options: SyncOptions, policy: InstallPolicy, settings: Settings
 ) -> tuple[object, ...]:
-    """Return every setting that can change the result of a sync whose files are all up to date."""
+    """Return the cache key under which a finished sync is remembered, so a repeat can be skipped.
+
+    It has every setting that could give a different result even though no file has changed.
+    """
     return (
         str(store.root.path),
         str(file),

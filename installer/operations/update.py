@@ -1,4 +1,8 @@
-"""`update`: ask each package's source for a newer version, and install those that are allowed."""
+"""`update`: ask each package's source for a newer version, and install it.
+
+A package stays within the ref that it was installed by, such as `^1.2`, unless `--ref` gives
+another. One that is frozen by `geopkg hold` is not updated.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -38,7 +42,11 @@ class UpdateOptions(NamedTuple):
 
 
 def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) -> Result:
-    """Update the named packages, or all. One that fails does not stop the others."""
+    """Update the named packages, or all, except those frozen by `geopkg hold`.
+
+    Each stays within the ref that it was installed by, such as `^1.2`, unless `options.ref` gives a
+    new one, which may also downgrade it. One that fails does not stop the others.
+    """
     ref, platform = parse_ref(options.ref), choose_platform(options.platform)
     if ref is not None:
         if not options.names:
@@ -58,7 +66,11 @@ def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) ->
 
 
 class _UpdatePlanner:
-    """Plans the updates that were found. After the user declines one, it plans without that."""
+    """Works out the changes that install the updates which have been fetched.
+
+    If the user declines one package's update, `decline` notes that, and the next call of `plan`
+    reports that package as failed and goes on with the rest.
+    """
 
     def __init__(
         self,
@@ -97,7 +109,11 @@ class _UpdatePlanner:
         return planner.finish()
 
     def _plan_package(self, planner: Planner, installed: InstalledPackage) -> list[HeldBack]:
-        """Plan one package's update, and return any newer version that it is kept from."""
+        """Add one package's update, if any, to `planner`. Raise if it failed or was declined.
+
+        Return an entry for what was deliberately not done, if anything: changing a package frozen
+        by `geopkg hold`, an unrequested downgrade, or taking a release that its ref excludes.
+        """
         if installed.is_held:
             if self._changes_ref:
                 raise held_error(installed)

@@ -16,7 +16,10 @@ from .fetching import open_session
 
 
 def validate(source: str, selection: Selection, strict: bool, settings: Settings) -> Result:
-    """Check the packages in a source. With `strict`, a warning makes a package invalid too."""
+    """Report the errors and warnings of the packages at a path or URL, installing nothing.
+
+    An invalid package makes the result a failure. With `strict`, so does a warning.
+    """
     requirements = parse_address(source, selection)
     with open_session(settings) as session:
         per_path = results_or_raise(session.map(partial(check_all, session), requirements))

@@ -1,4 +1,4 @@
-"""`vendor`: copy every locked package into a folder."""
+"""`vendor`: copy the packages of a geopkg.toml into a folder, for `sync --from` to use offline."""
 
 from pathlib import Path
 
@@ -21,9 +21,10 @@ from .fetching import open_session
 def vendor(
     folder: Path, file: str | Path | None, locked: bool, platform: str | None, settings: Settings
 ) -> Result:
-    """Copy the project's packages into `folder`, and bring the lock file up to date.
+    """Copy the packages that geopkg.toml lists into `folder`, for installing them offline.
 
-    With `locked`, a lock file that is out of date is an error instead.
+    geopkg.lock is brought up to date too. With `locked`, a lock file that is missing or out of date
+    is an error instead.
     """
     file = find_project_file(file)
     settings = with_project_root(file, settings)

@@ -1,4 +1,4 @@
-"""`verify`: report how the store differs from what was installed or, with `--repair`, fix it."""
+"""`verify`: report installed files that are missing, changed or extra. `--repair` fixes them."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,7 +25,11 @@ from .fetching import open_session
 
 
 def verify(names: Sequence[str], settings: Settings) -> Result:
-    """Compare the named packages, or the whole store, with their receipts."""
+    """Check that the named packages' files and settings are still as geopkg installed them.
+
+    With no names, check every package, and also look for problems that belong to no one package.
+    Any damage makes the result a failure. Nothing is repaired.
+    """
     store = settings.open_store()
 
     def read() -> Result:
@@ -50,7 +54,11 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
-    """Restore damaged packages and records, fetching the original files where necessary."""
+    """Put the named packages, or all, back as geopkg installed them, fetching files if necessary.
+
+    A damaged list of installed packages is rebuilt too. Edited and extra files are moved out of the
+    way, not deleted.
+    """
     store = settings.open_store_for_writing()
     audits = store.read(lambda: RepairPlanner(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_refetch]
