@@ -1,1 +1,1 @@
-"""What an operation tells its caller: errors, diagnostics, results, progress and questions."""
+"""What a command's code tells its caller: errors, warnings, results, progress and questions."""

@@ -30,7 +30,7 @@ class Diagnostic:
     line: int | None = None
     column: int | None = None
     pointer: str | None = None
-    """A JSON pointer to the value, or the path of an XML element."""
+    """Where in `file` the faulty value is: a JSON pointer, or the path of an XML element."""
     package: str | None = None
     """The source or the installed package that it concerns."""
     excerpt: tuple[str, str, str] | None = field(default=None, repr=False, compare=False)
@@ -74,7 +74,10 @@ def make_diagnostic(
 
 
 def get_hint(diagnostic: Diagnostic) -> Hint:
-    """Return a diagnostic's hint as data, to extend it or to pass it on to another diagnostic."""
+    """Return a diagnostic's advice as a `Hint`, in which command-line flags are separate from text.
+
+    Use it to extend the advice or to pass it on to another diagnostic.
+    """
     return diagnostic._hint_data or Hint.of(diagnostic.hint)
 
 
@@ -99,7 +102,10 @@ def has_errors(diagnostics: Iterable[Diagnostic]) -> bool:
 
 
 def attach_package(package: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Return the diagnostics with `package` set on those that name no package yet."""
+    """Return copies of the errors and warnings that say they are about `package`.
+
+    One that already names a package keeps that name.
+    """
     return [
         replace(diagnostic, package=diagnostic.package or package) for diagnostic in diagnostics
     ]
@@ -119,7 +125,10 @@ def command_line(*words: str) -> str:
 
 
 def package_command(command: str, name: str, *options: str) -> str:
-    """Format a command on one package. A name that looks like an option goes after `--`."""
+    """Format a command such as `geopkg update NAME --ref v2` for a hint, quoted for a shell.
+
+    A package name that starts with "-" goes last, after `--`, so that it is not read as an option.
+    """
     arguments = [*options, "--", name] if name.startswith("-") else [name, *options]
     return command_line(*command.split(), *arguments)
 
@@ -133,7 +142,7 @@ def listed(items: Iterable[object], limit: int = 12) -> str:
 
 
 def closest_match(word: str, choices: Iterable[str]) -> str | None:
-    """Return the choice that `word` is probably a misspelling of, ignoring case."""
+    """Return the choice that `word` is probably a misspelling of, ignoring case, or None."""
     from difflib import get_close_matches  # only errors need it
 
     if len(word) > 2 * _MAX_QUOTE_LENGTH:

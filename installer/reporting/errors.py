@@ -16,15 +16,15 @@ T = TypeVar("T")
 
 
 class ExitCode(IntEnum):
-    """The kind of failure. The command line exits with the same number."""
+    """Success, or the kind of failure. The command line exits with the same number."""
 
     OK = 0
-    INVALID = 1
+    INVALID = 1  # an invalid package, or a check found a difference
     USAGE = 2
-    FETCH = 3
-    CONFLICT = 4
-    CONSENT = 5
-    STORE = 6
+    FETCH = 3  # the source cannot be fetched
+    CONFLICT = 4  # with an installed package or an existing file
+    CONSENT = 5  # the user's consent or a trusted signature is missing
+    STORE = 6  # the folder of installed packages is unreadable, unwritable or busy
     NOT_INSTALLED = 7
     INTERRUPTED = 130
 
@@ -46,7 +46,10 @@ class GeopkgError(Exception):
 
 
 class SeveralPackagesError(GeopkgError):
-    """A source holds several packages, and the user must choose among `paths`."""
+    """A repository, folder or archive has several packages, and the user did not say which to take.
+
+    `paths` are their folders inside it.
+    """
 
     def __init__(self, paths: list[str]) -> None:
         path_list = listed((path or "." for path in paths), limit=500)
@@ -57,32 +60,36 @@ class SeveralPackagesError(GeopkgError):
 
 
 def make_error(exit_code: ExitCode, code: str, message: str, hint: str | Hint) -> GeopkgError:
-    """Return an exception with a single error diagnostic."""
+    """Return, without raising it, a `GeopkgError` with one message and its advice to the user."""
     return GeopkgError(exit_code, [error(code, message, hint)])
 
 
 def usage_error(message: str, hint: str | Hint) -> GeopkgError:
+    """Return the `GeopkgError` for a wrong argument or option."""
     return make_error(ExitCode.USAGE, "usage", message, hint)
 
 
 def fetch_error(code: str, message: str, hint: str | Hint) -> GeopkgError:
+    """Return the `GeopkgError` for a source that cannot be fetched."""
     return make_error(ExitCode.FETCH, code, message, hint)
 
 
 def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
+    """Return the `GeopkgError` for an invalid package, with the problems that were found."""
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
 def append_hint(failure: GeopkgError, *clause: str | Flag) -> GeopkgError:
-    """Return the error with one more clause in the hint of its last diagnostic."""
+    """Return a copy of the error with `clause` added to the advice under its last message."""
     *others, last = failure.diagnostics
     return GeopkgError(failure.exit_code, [*others, with_hint(last, get_hint(last).then(*clause))])
 
 
 def collect_diagnostics(failures: Iterable[GeopkgError]) -> list[Diagnostic]:
-    """Return the diagnostics of all the errors.
+    """Return the diagnostics of all the errors, in one list.
 
-    One exception can stop many packages, for example when a host is down. It is included once.
+    The same exception may be given for many packages, for example when a server is down. Its
+    diagnostics are included once.
     """
     return [diagnostic for failure in dict.fromkeys(failures) for diagnostic in failure.diagnostics]
 
@@ -100,7 +107,10 @@ def results_or_raise(outcomes: Sequence[T | GeopkgError]) -> list[T]:
 
 @contextmanager
 def attribute_errors_to(package: str) -> Iterator[None]:
-    """Name `package` in the diagnostics of a `GeopkgError` that the block raises."""
+    """If the block raises `GeopkgError`, mark its messages as being about `package`, and re-raise.
+
+    A message that already names a package keeps that name.
+    """
     try:
         yield
     except GeopkgError as failure:
@@ -109,7 +119,7 @@ def attribute_errors_to(package: str) -> Iterator[None]:
 
 
 def store_diagnostic(failure: RegistryError) -> Diagnostic:
-    """Convert an error of the store into a diagnostic."""
+    """Convert an exception about the folder of installed packages into a `Diagnostic`."""
     file = str(failure.file) if failure.file else None
     diagnostic = error(failure.code, failure.message, failure.hint, file)
     return replace(diagnostic, line=failure.line, column=failure.column)
@@ -117,7 +127,7 @@ def store_diagnostic(failure: RegistryError) -> Diagnostic:
 
 @contextmanager
 def translate_errors() -> Iterator[None]:
-    """Convert the store's errors and `OSError` into `GeopkgError`."""
+    """Re-raise any `RegistryError` or `OSError` from the block as a `GeopkgError`."""
     try:
         yield
     except UnknownProfileError as failure:

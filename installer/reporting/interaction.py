@@ -1,4 +1,4 @@
-"""The interface through which an operation shows progress and asks the user questions."""
+"""The interface through which a command's code shows progress and asks the user questions."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -24,9 +24,10 @@ class Progress(NamedTuple):
 
 
 class Interaction:
-    """Shows nothing and declines every question, as the Python API needs.
+    """The base class for showing progress and asking the user questions.
 
-    The command line overrides it in `cli.terminal.Terminal`.
+    It shows nothing and declines every question, as the Python API needs. The command line uses the
+    subclass `cli.terminal.Terminal`.
     """
 
     can_ask = False
@@ -39,7 +40,10 @@ class Interaction:
         """Erase the progress line."""
 
     def pause_progress(self) -> AbstractContextManager[object]:
-        """Leave the terminal to another program, such as git asking for a password."""
+        """Return a context manager that hides the progress line, to free the terminal.
+
+        It is used while another program needs the terminal, such as git asking for a password.
+        """
         return nullcontext()
 
     def show_plan(self, plan: Result, *, will_ask: bool) -> None:
@@ -50,7 +54,11 @@ class Interaction:
         return False
 
     def ask_about_data(self, description: str) -> DataChoice:
-        """Ask what to do with the user's data. By default, ask only whether to delete it."""
+        """Ask whether to keep or delete the user's data in a package being removed, or to cancel.
+
+        `description` says where the data is. This default asks only whether to delete it, and takes
+        "no" as cancel.
+        """
         return "delete" if self.confirm(f"{description} Delete it?") else "cancel"
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:

@@ -21,7 +21,10 @@ _LIKELY_SECRET = r"(?i)(?<=[?&#])([\w-]{0,40}(?:token|secret|pass|passwd|pwd|jwt
 
 
 def strip_credentials(text: str) -> str:
-    """Remove what is certainly secret. A URL keeps its location, so the result can be stored."""
+    """Remove what is certainly secret: URLs' logins and token parameters, and NOSTR secret keys.
+
+    A URL still points to the same place, so the result can be stored. For display, use `redact`.
+    """
     if "nsec1" in text:
         text = re.sub(_SECRET_KEY, "nsec1...", text)
     if "://" not in text:
@@ -37,7 +40,10 @@ def strip_credentials(text: str) -> str:
 
 
 def redact(text: str) -> str:
-    """Remove everything that might be secret, for display. A URL may no longer be usable."""
+    """Remove what might be a URL's password or token, or a NOSTR secret key, from text to show.
+
+    It removes more than `strip_credentials` does, so a URL may no longer be usable.
+    """
     text = strip_credentials(text)
     if "://" not in text:
         return text
@@ -49,17 +55,20 @@ def redact(text: str) -> str:
 
 
 def default_source_name(address: str) -> str:
-    """Return the name for a source that the user did not name: its address without the scheme."""
+    """Return a name for a package source: its address without the scheme or any credentials."""
     return redact(address).rpartition("://")[2]
 
 
 def has_malformed_login(url: str) -> bool:
-    """Whether the URL's login seems to hold an unescaped "/", "?" or "#"."""
+    """Whether the URL's `user:password@` part seems to contain an unescaped "/", "?" or "#"."""
     return (
         has_delimiter_in_login(url) or re.search(_LOGIN_AS_HOST, strip_credentials(url)) is not None
     )
 
 
 def has_delimiter_in_login(url: str) -> bool:
-    """Whether the login holds a "#" or "?", so that a parser would take the user for the host."""
+    """Whether the URL's `user:password@` part contains an unescaped "#" or "?".
+
+    A URL parser would stop there, and take the user name for the host.
+    """
     return re.match(r"[^/]*://[^/]*[#?][^/]*@", url) is not None

@@ -1,4 +1,4 @@
-"""The results that operations return, and their JSON form."""
+"""The results that geopkg's commands and API functions return, and their JSON form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,11 @@ from .errors import ExitCode
 
 @dataclass(frozen=True)
 class PackageResult:
-    """One package in a result. `action` says what was done to it or, in a dry run, would be."""
+    """What a command reports about one package.
+
+    `action` says what was done to it or, in a dry run, would be, such as "installed" or
+    "unchanged".
+    """
 
     id: str
     folder_name: str
@@ -33,7 +37,10 @@ class PackageResult:
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of an operation. It holds the same data as the command's `--json` output."""
+    """The outcome of a command or an API call: its packages, errors and warnings, and exit code.
+
+    It holds the same data as the command's `--json` output.
+    """
 
     packages: tuple[PackageResult, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()

@@ -17,12 +17,16 @@ _FITS_DOUBLE_QUOTES = re.compile('[^"\u201c-\u201e$`\\\\!]+')
 
 
 def quote(word: str) -> str:
-    """Return `word` as one argument of a command, without any credentials that it holds."""
+    """Quote `word` as one argument for a POSIX shell or PowerShell, removing any credentials."""
     return join([word])
 
 
 def join(words: Iterable[str]) -> str:
-    """Return the words as a command line, without any credentials that they hold."""
+    """Quote and join the words as a POSIX shell or PowerShell command, without credentials.
+
+    If the joined line still looks as if it has a credential, each word that needs quotes becomes
+    "...".
+    """
     words = [redact(word) for word in words]
     line = " ".join(map(_quote_word, words))
     if redact(line) == line:
