@@ -213,7 +213,10 @@ def _as_paths(path: str | Path | Iterable[str] | None) -> tuple[str, ...]:
 
 
 def _check_argument(function_name: str, parameter: Parameter, value: object) -> object:
-    """Return the value to pass on, or raise a usage error if it does not fit its annotation."""
+    """Return an API function's argument, or raise a usage error if it does not fit its annotation.
+
+    An iterator is returned as a tuple, because checking its items consumes it.
+    """
     if isinstance(value, Iterator):
         value = tuple(value)  # checking an iterator would consume it
     annotation = parameter.annotation

@@ -20,7 +20,7 @@ ICON_PIXELS = 4096 * 4096
 SCRIPT_STACK_SIZE = 512 * KB  # the stack of QuickJS's parser
 IMPORT_DEPTH = 200
 
-# A checker process.
+# A worker process that validates packages.
 CHECK_MEMORY = 900 * MB
 CHECK_SECONDS = 10  # processor time for one package, plus a second for each MB
 
@@ -28,7 +28,7 @@ CHECK_SECONDS = 10  # processor time for one package, plus a second for each MB
 SOURCE_FILES = 200_000
 SOURCE_OBJECTS = 500_000  # objects in a git pack
 SOURCE_LISTING_SIZE = 32 * MB  # a list of files or refs, a zip's directory, or a tar header
-SHORT_TAGS = 10  # how many tags such as v2 are compared with their manifests
+SHORT_TAGS = 10  # how many tags such as v2 are checked against their manifest's version
 DOWNLOAD_SIZE = 512 * MB
 UNPACKED_SIZE = 512 * MB
 NETWORK_SECONDS = 30.0  # the default for --timeout
@@ -40,10 +40,10 @@ CACHE_SIZE = 512 * MB
 PROJECT_FILE_SIZE = 4 * MB  # geopkg.toml, geopkg.lock or app.json
 KEY_FILE_SIZE = 4 * KB
 
-# An index.
-INDEX_HEAD_SIZE = 16 * KB
-INDEX_NODE_SIZE = 16 * MB
-INDEX_SHARDS = 4096
+# A package index.
+INDEX_HEAD_SIZE = 16 * KB  # the signed file that describes its current state
+INDEX_NODE_SIZE = 16 * MB  # one file of its package list, unpacked
+INDEX_SHARDS = 4096  # the files that its package list is split into
 MIRROR_SECONDS = 10.0  # the wait for other mirrors once one has answered
 
 # One connection to a NOSTR relay.

@@ -1,4 +1,4 @@
-"""The options that operations take, and the environment variables that supply their defaults."""
+"""The options that commands and API functions take, and the environment variables behind them."""
 
 import os
 import re
@@ -25,7 +25,10 @@ _SIZE_UNITS = {"": 1, "k": limits.KB, "m": limits.MB, "g": 1024 * limits.MB}
 
 
 class Settings(NamedTuple):
-    """The options that all operations share: which store to use, how to fetch, and whom to ask."""
+    """The options that all commands share: where packages are installed, and how to fetch them.
+
+    `interaction` is how a command shows progress and asks the user questions.
+    """
 
     root: str | Path | None = None
     profile: str | None = None
@@ -36,20 +39,28 @@ class Settings(NamedTuple):
     """The value of `--max-size`, if it was given. `size_limit` applies the default."""
     geogram_version: str | None = None
     vendor: Path | None = None
-    """The vendor folder given with `sync --from`."""
+    """The folder of packages, written by `geopkg vendor`, that is given with `sync --from`."""
     dry_run: bool = False
     checkers: "CheckerPool | None" = None
-    """The pool of checking processes, if it was started early, while the command was loading."""
+    """The worker processes that validate packages, if they were started as the command loaded."""
 
     def open_store(self) -> Store:
-        """Return the store that `root` and `profile` select, or else the default one."""
+        """Return the store (the folder of installed packages) that `root` and `profile` select.
+
+        If neither is set, it is GEOPKG_ROOT, else the active Geogram profile, else geopkg's own
+        data folder.
+        """
         if self.root == "":  # probably an unset shell variable, so do not use the default
             raise usage_error("the root is given, but empty", "name a folder, or leave it out")
         root = find_root(self.root, self.profile)
         return Store(root, list(FORMATS), lock_timeout(), startup.preload_for_writing)
 
     def open_store_for_writing(self) -> Store:
-        """Return the store, migrated to the current layout unless this is a dry run."""
+        """Return the store (the folder of installed packages), for a command that will change it.
+
+        If it is a Geogram profile whose folders are not yet laid out as a profile's should be, they
+        are moved first, except in a dry run.
+        """
         store = self.open_store()
         if not self.dry_run:
             store.migrate_if_needed()
@@ -74,7 +85,10 @@ class Settings(NamedTuple):
 
     @property
     def may_ask(self) -> bool:
-        """Whether a plan may hold questions. A dry run may, because it never asks them."""
+        """Whether a change that needs the user's consent may be a question instead of an error.
+
+        True at a terminal, and in a dry run, which never gets as far as asking.
+        """
         return self.dry_run or self.interaction.can_ask
 
     @property
@@ -90,24 +104,24 @@ class Settings(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """Which packages to take from a source."""
+    """The options that say which packages to take from a repository or archive, at what version."""
 
     ref: str | None = None
     paths: tuple[str, ...] = ()
-    """Each `--path`. Every one of them is taken from every source."""
+    """Each `--path`: a package's folder inside a source. All are taken from every source."""
     sha256: str | None = None
     format: str | None = None
     every_package: bool = False
     """The value of `--all`."""
     author: str | None = None
-    """The npub that decides which package an id means, if several authors claim it."""
+    """The public key (npub) of the author to choose, if several publish the same package id."""
     platform: str | None = None
     is_for_every_platform: bool = False
     """Ignore `platform` and GEOPKG_PLATFORM. An index takes packages for every platform."""
 
     @property
     def target_platform(self) -> str | None:
-        """The platform that the packages must support, or None for any."""
+        """The platform to require, from `--platform` or GEOPKG_PLATFORM, or None for any."""
         return None if self.is_for_every_platform else choose_platform(self.platform)
 
 
@@ -122,24 +136,28 @@ class SyncOptions(NamedTuple):
 
 
 class InstallPolicy(NamedTuple):
-    """What the user has consented to, which signatures they accept, and how to install."""
+    """The user's choices for an install: what they consent to, and how to set the package up.
+
+    They cover permissions, downgrades, which signatures to accept, the folder to install into, and
+    whether the package is enabled.
+    """
 
     yes: bool = False
     allow: frozenset[str] | None = None
     """The permissions that the user consents to, or None if they gave no list."""
     allow_is_exhaustive: bool = False
-    """Whether `allow` replaces the consent given earlier, as in `sync`, or adds to it."""
+    """True if `allow` replaces the consent given earlier, as in `sync`; false if it adds to it."""
     carry_extras: bool = True
-    """Whether files that the user added stay in the folder, or are set aside."""
+    """Whether files that the user added stay in the package's folder, or are moved out of it."""
     force: bool = False
     allow_downgrade: bool = False
     require_signature: bool = False
     allow_bad_signature: bool = False
     allow_new_key: bool = False
     signer: str | None = None
-    """The npub that must have signed the package. It is accepted in place of a pinned key."""
+    """The public key (npub) that must have signed it, even if another signed earlier versions."""
     into: Path | None = None
-    """A host's own folder to install into, in place of the store's."""
+    """A folder of the host application to install into, in place of geopkg's usual one."""
     app_json: Path | None = None
     """The app.json of a map.apps app, whose `allowedBundles` gets the installed bundles."""
     enabled: bool | None = None
@@ -159,9 +177,9 @@ def parse_name_list(values: Iterable[str] | None) -> frozenset[str] | None:
 
 
 def choose_platform(*choices: str | None) -> str | None:
-    """Return the first choice that is not None, or else GEOPKG_PLATFORM, in lower case.
+    """Return the first platform name that is not None, or else GEOPKG_PLATFORM, in lower case.
 
-    An unknown platform is a usage error.
+    Return None if there is neither. An unknown name is a usage error.
     """
     variable = os.environ.get("GEOPKG_PLATFORM", "").strip() or None
     name = next((choice for choice in (*choices, variable) if choice is not None), None)
@@ -173,7 +191,7 @@ def choose_platform(*choices: str | None) -> str | None:
 
 
 def lock_timeout() -> float:
-    """Return the seconds to wait for the store's lock."""
+    """Return how long to wait for another geopkg process's lock: GEOPKG_LOCK_TIMEOUT seconds."""
     return _seconds_from_environment("GEOPKG_LOCK_TIMEOUT", DEFAULT_LOCK_TIMEOUT)
 
 
@@ -188,12 +206,16 @@ def cache_folder() -> Path:
 
 
 def cache_size_limit() -> int:
+    """Return the download cache's limit in bytes: GEOPKG_CACHE_SIZE, or else the default."""
     text = os.environ.get("GEOPKG_CACHE_SIZE", "").strip()
     return parse_size(text, " in GEOPKG_CACHE_SIZE") if text else limits.CACHE_SIZE
 
 
 def parse_size(value: object, origin: str = "") -> int:
-    """Parse a size such as "20MB" into bytes. `origin` tells an error where it came from."""
+    """Parse a size such as "20MB" into bytes, or raise a usage error.
+
+    `origin` is inserted in the error's message, for example " in GEOPKG_CACHE_SIZE".
+    """
     text = str(value)
     match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
     if match is None:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
-# What a commit imports inside its functions.
+# What the code that writes installed packages imports inside its functions.
 _WRITING_MODULES = ("msgspec", "ctypes", "geopkg.registry.lock", "geopkg.registry.run_as_owner")
 # What an install needs only after the server's first reply.
 _AFTER_FIRST_REPLY = ("geopkg.registry.view", "geopkg.planning.planner", "geopkg.planning.apply")
@@ -21,12 +21,15 @@ _is_preloading_disabled = threading.Event()
 
 
 def tune_garbage_collector() -> None:
-    """Collect rarely, since nothing that imports create is garbage."""
+    """Make Python's garbage collector run rarely, since nothing that imports create is garbage."""
     gc.set_threshold(100_000)
 
 
 def preload_checker() -> None:
-    """In a checker process, load the rules for Geogram packages before the first job arrives."""
+    """In a worker process that validates packages, import the Geogram checks before the first job.
+
+    This also turns off pydantic's plugins and makes garbage collection rare, for the whole process.
+    """
     # To look for plugins, pydantic would read the metadata of every installed distribution.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     tune_garbage_collector()
@@ -37,7 +40,11 @@ def preload_checker() -> None:
 
 @cache
 def preload_in_background(*first: str) -> None:
-    """Import what an install needs next, starting with `first`, while a server is replying."""
+    """Start a thread that imports the modules `first`, and then those that an install needs later.
+
+    Call it before waiting for a server. It does nothing if it was called before with the same
+    arguments, or after `disable_background_preloading`.
+    """
 
     def import_all() -> None:
         for name in (*first, *_AFTER_FIRST_REPLY, *_WRITING_MODULES):
@@ -54,6 +61,10 @@ def disable_background_preloading() -> None:
 
 
 def preload_for_writing() -> None:
-    """Import all that a commit needs, before root switches to a user who may be unable to."""
+    """Import the modules that writing installed packages would otherwise import only when needed.
+
+    When geopkg runs as root, it switches to the user who owns the packages' folder before it
+    writes, and that user may be unable to read geopkg's own code.
+    """
     for name in _WRITING_MODULES:
         import_module(name)
