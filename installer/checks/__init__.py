@@ -1,4 +1,5 @@
-"""Building blocks for the format checkers: manifests, fields, paths, images and JavaScript.
+"""Building blocks for validating packages: manifests, fields, paths, images and JavaScript.
 
-Everything here only reads a package. Nothing writes files, prints, or runs the package's code.
+The checks of each package format are built from these. Everything here only reads a package.
+Nothing writes files, prints, or runs the package's code.
 """

@@ -1,7 +1,7 @@
-"""Validates a manifest's fields with pydantic, and turns pydantic's errors into diagnostics.
+"""Validates a manifest's fields with pydantic, and turns its errors into geopkg's own messages.
 
-A format describes its manifest as a `ManifestModel`, annotates string fields with `Constraint`s,
-and calls `check_fields`.
+Each package format describes its manifest as a `ManifestModel`, annotates string fields with
+`Constraint`s, and calls `check_fields`.
 """
 
 import re
@@ -56,10 +56,10 @@ T = TypeVar("T", bound=_HasText)
 
 
 class ManifestModel(BaseModel):
-    """The base class for pydantic models of a manifest, or of an object inside one.
+    """The base class for pydantic models of a package's manifest, or of an object inside one.
 
-    Unknown keys are set to "forbid" only so that pydantic reports them. `check_fields` turns those
-    reports into warnings.
+    Validation is strict, so "1" is not accepted as a number. Unknown keys are set to "forbid" only
+    so that pydantic reports them. `check_fields` turns those reports into warnings.
     """
 
     model_config = ConfigDict(strict=True, extra="forbid", defer_build=True)
@@ -72,21 +72,28 @@ class CamelCaseModel(ManifestModel):
 
 
 class ConstraintError(ValueError):
-    """Raised inside a pydantic validator to pass a ready-made diagnostic to `check_fields`."""
+    """Raised inside a pydantic validator when a manifest's value breaks a `Constraint`.
+
+    It carries the finished error or warning, which `check_fields` takes out of pydantic's list of
+    errors and reports unchanged, apart from adding the position in the file.
+    """
 
     def __init__(self, diagnostic: Diagnostic) -> None:
         self.diagnostic = diagnostic
 
 
 class Constraint(ABC):
-    """A rule for one string, which supplies both the check and its JSON Schema keywords.
+    """A rule for a string in a manifest, which can check a value and express itself in JSON Schema.
 
     Call `check` directly, or attach the rule to a model field with `Annotated[str, constraint]`.
     """
 
     @abstractmethod
     def check(self, text: str) -> Diagnostic | None:
-        """Return a diagnostic, not yet located in a file, if `text` breaks the rule."""
+        """Return an error or warning if `text` breaks the rule, and otherwise None.
+
+        The result has no file name or line number: the caller adds those.
+        """
 
     def json_schema(self) -> dict[str, Any]:
         """Return the JSON Schema keywords that express the rule, if there are any."""
@@ -110,7 +117,7 @@ class Constraint(ABC):
 
 @dataclass(frozen=True)
 class OneOf(Constraint):
-    """Requires a string to be one of `choices`."""
+    """A rule that a string in a manifest must be one of `choices`."""
 
     noun: str
     """Completes the message "... is not <noun>", as in "a kind of package"."""
@@ -130,7 +137,7 @@ class OneOf(Constraint):
 
 @dataclass(frozen=True)
 class Matches(Constraint):
-    """Requires a whole string to match the regular expression `pattern`."""
+    """A rule that a string in a manifest must match the regular expression `pattern` in full."""
 
     noun: str
     """Completes the message "... is not <noun>"."""
@@ -151,7 +158,11 @@ class Matches(Constraint):
 
 
 def usually_one_of(noun: str, *choices: str) -> OneOf:
-    """Return a `OneOf` that only warns, for when the host accepts values beyond the known ones."""
+    """Return a rule that gives a warning, not an error, for a string that is not in `choices`.
+
+    Use it where the application that loads the package may accept values that geopkg does not know.
+    `noun` completes the message "... is not <noun>", as in "a display mode".
+    """
     return OneOf(noun, choices, "value-unknown", "warning")
 
 
@@ -173,10 +184,10 @@ StrOrList = Annotated[list[str], BeforeValidator(_wrap_in_list)]
 def check_fields(
     node: JsonNode, model: type[ManifestModel], *, allow_unknown_keys: bool = False
 ) -> Iterator[Diagnostic]:
-    """Validate `node` against `model`, and yield a located diagnostic for each problem.
+    """Validate the JSON in `node` against `model`, and yield each problem with its line and column.
 
-    An unknown key is a warning. With `allow_unknown_keys`, it is reported only if it looks like a
-    misspelling of a known key that is absent.
+    A key that `model` does not define is a warning. With `allow_unknown_keys`, it is reported only
+    if it looks like a misspelling of a known key that is absent.
     """
     try:
         model.model_validate(node.value)
@@ -202,7 +213,7 @@ def check_fields(
 
 
 def find_duplicates(values: Iterable[T]) -> Iterator[T]:
-    """Yield each value whose text repeats that of an earlier value. Empty text is ignored."""
+    """Yield each value whose `.text` repeats that of an earlier value. Empty text is ignored."""
     seen = set()
     for value in values:
         if value.text in seen:
@@ -252,7 +263,10 @@ def _unknown_key_warning(key: JsonNode, suggestion: str | None) -> Diagnostic:
 
 
 def _known_keys_at(model: type[ManifestModel], path: tuple[str | int, ...]) -> list[str]:
-    """Return the keys that `model` defines for the object at `path`."""
+    """Return the keys that `model` allows in the nested JSON object at `path`.
+
+    `path` is a sequence of keys and list indexes, such as `("extends", 0)`.
+    """
     keys = _field_types(model)
     for step in path:
         # Any other step is an index, or a key of a mapping, and leads to the same model.

@@ -34,9 +34,11 @@ class DecodedImage:
 def decode_image(
     path: str, data: bytes, allowed: Collection[str], severity: Severity
 ) -> DecodedImage:
-    """Decode an icon, and check that it is intact, not too large, and in an `allowed` format.
+    """Check an icon by decoding it, and return its width and height, or else what is wrong.
 
-    `path` is used only in messages. Any problem is reported with the given `severity`.
+    It must be in an `allowed` format, such as "PNG", be undamaged, and have no more than
+    `limits.ICON_PIXELS` pixels. A problem is returned with the given `severity`, not raised. `path`
+    is used only in messages.
     """
 
     def rejected(code: str, problem: str, hint: str) -> DecodedImage:
@@ -66,7 +68,10 @@ def decode_image(
 
 
 def make_thumbnail(data: bytes, side: int) -> bytes | None:
-    """Return a PNG of at most `side` by `side` pixels, or None if `data` is not a valid image."""
+    """Return the image as a PNG, scaled down to fit in `side` by `side` pixels.
+
+    Return None if `data` is damaged, has too many pixels, or is not a PNG, JPEG, GIF, BMP or WebP.
+    """
     if decode_image("", data, ALL_IMAGE_FORMATS, "warning").diagnostic:
         return None
     image = _open(_detect_format(data), data).convert("RGBA")
@@ -78,7 +83,7 @@ def make_thumbnail(data: bytes, side: int) -> bytes | None:
 
 
 def _detect_format(data: bytes) -> str:
-    """Return the format that the magic bytes indicate, or "" if there is none."""
+    """Return the image format that the first bytes indicate, such as "PNG", or "" if unknown."""
     for name, (magic, _) in _FORMATS.items():
         if re.match(magic, data, re.DOTALL):
             return name

@@ -1,4 +1,4 @@
-"""Reads a JSON manifest into nodes that know their position in the file.
+"""Parses a JSON manifest so that an error about any value can give its line and column.
 
 The standard library parses the values. tree-sitter parses the file again, only when a position is
 needed.
@@ -40,10 +40,11 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class JsonNode(Locatable):
-    """A value in a JSON document, which can report a diagnostic at its own position.
+    """A value in a JSON file, together with its position there, for use in error messages.
 
-    Indexing never raises. An absent or null value gives a falsy node, so a rule can write
-    `manifest["author"]["npub"]` without checking each step.
+    Indexing never raises. An absent or null value gives a falsy node, so a caller can write
+    `manifest["author"]["npub"]` without checking each step. All other nodes are truthy, even those
+    for `false`, 0 and "".
     """
 
     value: Any
@@ -68,12 +69,15 @@ class JsonNode(Locatable):
 
     @property
     def key(self) -> "JsonNode":
-        """The node for this value's key."""
+        """A node for the key that this value is stored under, so that an error can point at it."""
         return JsonNode(self.path[-1], self.path, self.positions, is_key=True)
 
     @property
     def text(self) -> str:
-        """The value if it is a string, and otherwise "". `check_fields` reports wrong types."""
+        """The value if it is a string, and otherwise "".
+
+        A wrong type is not an error here, because `check_fields` reports it separately.
+        """
         return self.value if isinstance(self.value, str) else ""
 
     @property
@@ -82,30 +86,36 @@ class JsonNode(Locatable):
 
     @property
     def dotted_path(self) -> str:
-        """The path as messages show it, such as `extends[0].app`."""
+        """The keys and indexes that lead to this value, written like `extends[0].app`."""
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         return "".join(steps).removeprefix(".")
 
     @property
     def span(self) -> tuple[int, int]:
-        """The start and end of this node in the file, as byte offsets."""
+        """The start and end of this value or key, as byte offsets in the file's UTF-8 text.
+
+        For an absent value, this covers the first byte of the nearest enclosing value.
+        """
         return self.positions.span(self.path, self.is_key)
 
     def members(self) -> dict[str, "JsonNode"]:
-        """Return an object's members by key, or nothing if this is not an object."""
+        """Return a JSON object's values by key, or an empty dict if this is not an object."""
         return {key: self[key] for key in self.value} if isinstance(self.value, dict) else {}
 
     def elements(self) -> list["JsonNode"]:
-        """Return an array's elements, or nothing if this is not an array."""
+        """Return a JSON array's elements, or an empty list if this is not an array."""
         count = len(self.value) if isinstance(self.value, list) else 0
         return [self[index] for index in range(count)]
 
     def texts(self) -> list[str]:
-        """Return those of an array's elements that are strings."""
+        """Return the strings in a JSON array, or an empty list if this is not an array."""
         return [element.text for element in self.elements() if element.is_text]
 
     def first_present(self, *keys: str) -> "JsonNode":
-        """Return the first of `keys` that is present, or else a falsy node for the first key."""
+        """Return the value of the first of `keys` that this object has, and that is not null.
+
+        If there is none, return a falsy node that stands for the missing first key.
+        """
         return next((self[key] for key in keys if self[key]), self[keys[0]])
 
     def with_renamed_keys(self, older_keys: Mapping[str, str]) -> "JsonNode":
@@ -123,14 +133,20 @@ class JsonNode(Locatable):
         return replace(self, value=value, original_keys=original_keys)
 
     def at(self, path: tuple[PathStep, ...]) -> "JsonNode":
-        """Return the descendant at `path`, relative to this node."""
+        """Return the value reached by following the keys and indexes in `path` from this one.
+
+        The result is a falsy node if there is no such value.
+        """
         node = self
         for step in path:
             node = node[step]
         return node
 
     def locate(self, diagnostic: Diagnostic) -> Diagnostic:
-        """Return `diagnostic` with this node's position and JSON Pointer (RFC 6901)."""
+        """Return a copy of `diagnostic` that points at this value in the file.
+
+        It gets the file name, line, column, an excerpt, and a JSON Pointer (RFC 6901).
+        """
         steps = (str(step).replace("~", "~0").replace("/", "~1") for step in self.path)
         with_pointer = replace(diagnostic, pointer="".join(f"/{step}" for step in steps))
         return self.positions.text.locate(with_pointer, *self.span)
@@ -177,7 +193,7 @@ def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDo
 
 
 def too_deep_error(file: str) -> Diagnostic:
-    """Return the error for a manifest, JSON or XML, that is nested beyond the limit."""
+    """Return the error for a JSON or XML manifest that is nested too many levels deep."""
     message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
     return error("manifest-too-deep", message, "move such data to a file of its own")
 
@@ -191,7 +207,10 @@ def _blank_comment(match: re.Match[bytes]) -> bytes:
 
 
 def _check_nesting(text: SourceText, json_bytes: bytes) -> None:
-    """Raise GeopkgError if the nesting is over the limit, before the parser recurses into it."""
+    """Raise GeopkgError if arrays and objects are nested deeper than `limits.MANIFEST_NESTING`.
+
+    This counts brackets, so that it can run before the parser recurses into them.
+    """
     if json_bytes.count(b"[") + json_bytes.count(b"{") <= limits.MANIFEST_NESTING:
         return
     depth = 0
@@ -205,7 +224,11 @@ def _check_nesting(text: SourceText, json_bytes: bytes) -> None:
 
 
 def _parse(text: SourceText, json_bytes: bytes) -> tuple[object, bool]:
-    """Return the parsed value, and whether any object has a duplicate key."""
+    """Parse the JSON, and return its value and whether any object has a duplicate key.
+
+    Raises GeopkgError, with the position in `text`, for a syntax error or a number that is not
+    finite, such as `NaN` or `1e999`.
+    """
     has_duplicate_keys = False
 
     def make_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -242,7 +265,7 @@ def _parse(text: SourceText, json_bytes: bytes) -> tuple[object, bool]:
 
 
 def _check_surrogates(text: SourceText, json_bytes: bytes) -> None:
-    """Raise GeopkgError if a string has an escape for an unpaired surrogate."""
+    """Raise GeopkgError if a JSON string has an escape for half of a UTF-16 surrogate pair."""
     for token in re.finditer(_STRING, json_bytes):
         if re.search("[\ud800-\udfff]", json.loads(token[0])):
             raise _syntax_error(text, "an escape that is half of a character", token.start())
@@ -255,7 +278,10 @@ def _syntax_error(text: SourceText, cause: str, offset: int) -> GeopkgError:
 
 
 class _Positions:
-    """Finds the byte offsets of keys and values. The file is parsed on first use."""
+    """Finds where the keys and values of a JSON file are, as byte offsets.
+
+    The file is parsed with tree-sitter on first use.
+    """
 
     def __init__(self, text: SourceText, without_comments: bytes) -> None:
         self.text = text
@@ -308,7 +334,10 @@ class _Positions:
 
 
 def _iter_members(container: SyntaxNode) -> Iterator[tuple[PathStep, SyntaxNode, SyntaxNode]]:
-    """Yield (step, key node, value node) for each member. An array element is its own key node."""
+    """Yield (key or index, syntax node of the key, syntax node of the value) for each member.
+
+    `container` is a JSON object or array. An array element has no key, so its node is given twice.
+    """
     for index, child in enumerate(container.named_children):
         key, value = child.child_by_field_name("key"), child.child_by_field_name("value")
         if container.type == "array":

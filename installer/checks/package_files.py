@@ -1,4 +1,4 @@
-"""Collects one package's files from a revision, and rejects those that are unsafe to install."""
+"""Collects one package's files from a git commit, folder or archive, and reports unsafe ones."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,10 @@ _MAX_LINK_SIZE = 4096
 
 @dataclass(frozen=True)
 class PackageFiles:
-    """A package's regular files, and the diagnostics about its paths, links and submodules."""
+    """A package's regular files, and the errors and warnings from collecting them.
+
+    Those are about unsafe paths, symbolic links, devices and git submodules.
+    """
 
     tree: Tree
     findings: list[Diagnostic]
@@ -25,11 +28,15 @@ class PackageFiles:
 def collect_package_files(
     revision: Revision, folder: str, paths: list[str], max_size: int
 ) -> PackageFiles:
-    """Build the tree of the package in `folder` from `paths`, which are paths in the revision.
+    """Gather the files of the package in `folder` of a git commit, directory or archive.
 
-    A link to a file in the package becomes a copy of that file. Raises GeopkgError if the package
-    has too many files or is larger than `max_size`. Both limits are checked against the listing,
-    before any file is read.
+    `paths` lists the package's files, relative to the top of `revision`. In the result they are
+    relative to `folder`. A symbolic link to a file in the package becomes a copy of that file.
+    Other links, devices and submodules are left out. Those, and unsafe file names, are reported in
+    the result and not raised.
+
+    Raises GeopkgError if the package has too many files or is larger than `max_size` bytes. Both
+    limits are checked against the listing, before any regular file is read.
     """
     prefix = join_path(folder, "")
     if len(paths) > limits.PACKAGE_FILES:
@@ -82,9 +89,10 @@ def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
 
 
 def follow_link(revision: Revision, folder: str, path: str) -> FileEntry | None:
-    """Return the regular file that `path`, relative to `folder`, is or links to.
+    """Return the regular file at `path` in `folder`, following symbolic links if it is one.
 
-    Return None if a link leaves `folder`, is broken, loops, or ends at anything but a file.
+    Return None if `path` does not exist, or if a link leaves `folder`, is broken, loops, or ends at
+    anything but a file. macOS metadata, such as `.DS_Store`, counts as not existing.
     """
     for _ in range(_MAX_LINK_HOPS):
         full_path = join_path(folder, path)

@@ -34,7 +34,12 @@ _MAX_FOLDER_NAME_BYTES = 200
 
 
 def check_paths(paths: Iterable[str]) -> Iterator[Diagnostic]:
-    """Yield an error for each path that is too long, is not portable, or collides with another."""
+    """Yield an error for each of a package's file paths that is unsafe to create on some system.
+
+    That is a path that is too long, contains `..` or `.git`, or has a name that Windows forbids.
+    Two paths that differ only in letter case or Unicode normalisation are an error too, as is one
+    that is both a file and a folder.
+    """
     # For each folded path: how it was first spelt, and whether it is a file or a folder.
     seen: dict[str, tuple[str, bool]] = {}
     for path in paths:
@@ -58,9 +63,11 @@ def check_paths(paths: Iterable[str]) -> Iterator[Diagnostic]:
 
 
 def check_folder_name(location: Locatable, name: str) -> Iterator[Diagnostic]:
-    """Yield an error at `location` if `name` cannot be the name of the installed folder.
+    """Yield an error if `name`, from a manifest, cannot name the folder to install the package in.
 
-    This is for formats that have no rule of their own for that name. A blank name is not reported.
+    The name must be valid on every system, and not be hidden, too long, or that of one of geopkg's
+    own files. A blank name is not reported. The error points at `location` in the manifest. This is
+    for package formats that have no rule of their own for that name.
     """
     reason = find_name_problem(name)
     if (
@@ -79,7 +86,7 @@ def check_folder_name(location: Locatable, name: str) -> Iterator[Diagnostic]:
 
 
 def find_name_problem(name: str) -> str | None:
-    """Return why a file or folder name is not portable to every system, or None if it is."""
+    """Return why a file or folder name would fail on Linux, macOS or Windows, or else None."""
     if _SURROGATE.search(name):
         return "it is not UTF-8"
     if not name or len(name.encode()) > limits.NAME_BYTES:
@@ -104,10 +111,12 @@ def fold_path(path: str) -> str:
 def check_reference(
     tree: Tree, written: str, noun: str, folder: str = "", severity: Severity = "error"
 ) -> Diagnostic | None:
-    """Return a diagnostic unless the path `written`, relative to `folder`, is a usable file.
+    """Check that a path in a manifest or an import names a file in the package. None means it does.
 
-    `noun` says in the message what the path is, as in "the icon". A path that leaves the package is
-    an error whatever `severity` is.
+    `written` is the path as the author wrote it, relative to `folder`. It is reported, with
+    `severity`, if it has backslashes or if the file is missing, in a git submodule, or only a Git
+    LFS pointer. A path that leaves the package is an error whatever `severity` is. `noun` says in
+    the message what the path is, as in "the icon".
     """
     path = normalise_path(written, folder)
     subject = f"{noun} {quoted(written)}"
@@ -134,13 +143,20 @@ def check_reference(
 
 
 def path_escape_error(written: str, noun: str) -> Diagnostic:
-    """Return the error for a path that leads outside the package. `noun` says what the path is."""
+    """Return the error for the path `written`, which leads outside the package.
+
+    `noun` says in the message what the path is, as in "the icon".
+    """
     message = f"{noun} {quoted(written)} is outside the package"
     return error("path-escapes", message, "use a relative path that stays inside the package")
 
 
 def check_lfs_pointers(tree: Tree, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Return one warning for all the Git LFS pointers that `diagnostics` do not mention yet."""
+    """Return one warning that lists the files that are Git LFS pointers instead of real content.
+
+    Files that `diagnostics` already report as pointers are left out. The list is empty if that
+    leaves none.
+    """
     reported = " ".join(
         diagnostic.message for diagnostic in diagnostics if diagnostic.code == "file-in-lfs"
     )

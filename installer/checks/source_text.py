@@ -29,14 +29,14 @@ _LONGEST_SECRET = 2000
 
 
 class Locatable(ABC):
-    """A part of a manifest, JSON or XML, that a diagnostic can point at."""
+    """A JSON value, XML element or XML attribute in a manifest, which an error can point at."""
 
     @abstractmethod
     def locate(self, diagnostic: Diagnostic) -> Diagnostic:
-        """Return a copy of `diagnostic` with the file and position of this part."""
+        """Return a copy of `diagnostic` with the file, line and column of this value or element."""
 
     def report(self, severity: Severity, code: str, message: str, hint: str | Hint) -> Diagnostic:
-        """Return a new diagnostic that points at this part."""
+        """Return a new error or warning with the file, line and column of this value or element."""
         return self.locate(make_diagnostic(severity, code, message, hint))
 
     def error(self, code: str, message: str, hint: str | Hint) -> Diagnostic:
@@ -47,7 +47,10 @@ class Locatable(ABC):
 
 
 class SourceText:
-    """A file's name and its UTF-8 text. Offsets count bytes, and columns count characters."""
+    """A file's name and UTF-8 text, for turning byte offsets into positions in error messages.
+
+    Offsets count bytes, and columns count characters.
+    """
 
     def __init__(self, file: str, data: bytes) -> None:
         self.file = file
@@ -59,9 +62,10 @@ class SourceText:
         return start + len(_decode(self.data[start:end])[: column - 1].encode())
 
     def locate(self, diagnostic: Diagnostic, start: int, end: int | None = None) -> Diagnostic:
-        """Return a copy of `diagnostic` with the position and an excerpt of `start` to `end`.
+        """Return a copy of `diagnostic` that points at the bytes `start` to `end` of this file.
 
-        The highlighted range is one character by default, and never goes past the end of the line.
+        It gets the file name, line, column, and an excerpt of the line with credentials hidden. The
+        highlighted range is one character by default, and never goes past the end of the line.
         """
         line = bisect_right(self._line_starts, start)
         line_start, line_end = self._line_bounds(line)
@@ -126,7 +130,11 @@ def _decode(data: bytes) -> str:
 
 
 def _make_excerpt(before: str, highlighted: str, after: str) -> tuple[str, str, str] | None:
-    """Redact and shorten the three parts of a line. Return None if a secret would be shown."""
+    """Prepare a source line for an error message: hide credentials in it, and shorten it.
+
+    The line is given and returned in three parts. Return None if a credential spans two of them,
+    since it would then be shown.
+    """
     parts = [redact(part) for part in (before, highlighted, after)]
     if "".join(parts) != redact(before + highlighted + after):
         return None  # a secret spans two parts, so redacting each part alone misses it

@@ -48,6 +48,7 @@ class XmlElement(Locatable):
         return XmlAttribute(self, name)
 
     def children_named(self, *names: str) -> list["XmlElement"]:
+        """Return the direct children whose tag, without its namespace, is one of `names`."""
         return [child for child in self.children if child.name in names]
 
     def descendants(self) -> Iterator["XmlElement"]:
@@ -56,6 +57,7 @@ class XmlElement(Locatable):
             yield from child.descendants()
 
     def locate(self, diagnostic: Diagnostic) -> Diagnostic:
+        """Return a copy of `diagnostic` that points at this element's start tag in the file."""
         return self.source.locate(replace(diagnostic, pointer=self.pointer), *self.name_span())
 
     def name_span(self) -> tuple[int, int]:
@@ -76,10 +78,14 @@ class XmlAttribute(Locatable):
 
     @property
     def text(self) -> str:
+        """The attribute's value without surrounding whitespace, or "" if it is absent."""
         return self.element.attributes.get(self.name, "").strip()
 
     def locate(self, diagnostic: Diagnostic) -> Diagnostic:
-        """Return `diagnostic` at the attribute's value, or at the element if it is absent."""
+        """Return a copy of `diagnostic` that points at this attribute's value in the file.
+
+        If the attribute is absent, it points at the element's start tag.
+        """
         source = self.element.source
         span = self.element.name_span()
         position = span[1]
@@ -120,9 +126,10 @@ def read_xml(file: str, data: bytes) -> XmlElement:
 
 
 def _decode(file: str, data: bytes) -> str:
-    """Decode the file as Unicode, or failing that in the encoding that it declares.
+    """Decode an XML file as Unicode or, failing that, in the encoding that `<?xml ...?>` declares.
 
     The declaration comes second because editors change a file's encoding without updating it.
+    Raises GeopkgError if neither works.
     """
     try:
         return decode_text(data)
@@ -139,7 +146,7 @@ def _decode(file: str, data: bytes) -> str:
 
 
 class _TreeBuilder:
-    """The parser's target, which builds `XmlElement`s from its callbacks.
+    """Builds a tree of `XmlElement`s, with their byte offsets, from an XML parser's callbacks.
 
     `skipped` is the number of leading bytes of `source` that the parser is not given.
     """

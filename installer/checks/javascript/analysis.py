@@ -1,4 +1,7 @@
-"""Static analysis of one module: where names are used, constant values, and existence checks.
+"""Static analysis of one JavaScript file.
+
+It finds where names are used, what constants hold, and where the code tests that something exists
+before using it, as in `typeof fetch`.
 
 Walking a syntax tree from Python costs several times as much as parsing. So these functions search
 the source with a regular expression first, and look at the tree only where it matches.
@@ -53,7 +56,7 @@ _MAX_CONCATENATIONS = 20
 
 
 class _Binding(NamedTuple):
-    """The declaration of a name."""
+    """A place where JavaScript code declares a name, and the scope that the name is visible in."""
 
     node: Node
     scope: Node
@@ -68,7 +71,10 @@ class _Occurrences(NamedTuple):
 
 
 class StringPrefix(NamedTuple):
-    """The part at the start of a string that is known without running the code."""
+    """The start of a JavaScript string, as far as it is known without running the code.
+
+    For `"https://" + host`, that is "https://".
+    """
 
     text: str
     is_whole: bool
@@ -122,9 +128,10 @@ class ParsedModule:
         ]
 
     def find_references(self, declared: Node) -> list[Node]:
-        """Return the references to the `const` whose name is the node `declared`.
+        """Return the uses of a `const` variable, given the identifier in its declaration.
 
-        Return nothing if it is not a `const`, or if the module declares that name more than once.
+        The list is empty if it is not a `const`, or if the module declares that name more than
+        once.
         """
         bindings, references = self._find_occurrences(node_text(declared))
         if len(bindings) != 1 or not self._is_constant(bindings[0].node):
@@ -136,9 +143,11 @@ class ParsedModule:
         ]
 
     def resolve_value(self, node: Node) -> Node:
-        """Follow a name to the value of its `const`, or to its function declaration.
+        """Return the expression or function declaration that a JavaScript name stands for.
 
-        Return the last node that was reached, without parentheses, when it cannot be followed.
+        After `const a = "x"; const b = a;`, the name `b` gives the node of `"x"`. Only a `const` or
+        a function whose name is declared once in the module is followed. At anything else, return
+        the node that was reached, which may be `node` itself, without parentheses.
         """
         for _ in range(_MAX_ALIAS_DEPTH):
             node = strip_parentheses(node)
@@ -191,16 +200,21 @@ def find_word_offsets(name: str, source: bytes) -> tuple[int, ...]:
 
 
 def describe_literal_type(value: Node) -> str | None:
-    """Return a phrase such as "a list" for a literal or function, or None for other nodes."""
+    """Return the type of a JavaScript literal or function for a message, such as "a list".
+
+    Return None for any other expression, and for `null` and regular expressions.
+    """
     return _LITERAL_TYPE_NAMES.get(value.type)
 
 
 def find_string_prefix(
     module: ParsedModule, node: Node, depth: int = _MAX_CONCATENATIONS
 ) -> StringPrefix | None:
-    """Return the known start of a string expression, or None if it may not be a string.
+    """Return as much of the start of a JavaScript string as is known without running the code.
 
-    The prefix ends at the first escape, `${...}` or `+`. `depth` limits the recursion into `+`.
+    Names of constants are followed. The prefix ends at the first escape, `${...}` or `+`, so
+    `"https://" + host` gives "https://". Return None if the expression does not start with a string
+    literal. `depth` limits the recursion into `+`.
     """
     value = module.resolve_value(node)
     if value.type in ("string", "template_string"):
@@ -216,13 +230,20 @@ def find_string_prefix(
 
 
 def resolve_string(module: ParsedModule, node: Node | None) -> str | None:
-    """Return the value of a string expression, or None unless all of it is known."""
+    """Return the text of a JavaScript string literal, or of a `const` that holds one.
+
+    Return None for any other expression, and for a string with an escape or `${...}` in it.
+    """
     prefix = find_string_prefix(module, node) if node else None
     return prefix.text if prefix and prefix.is_whole else None
 
 
 def find_existence_checks(module: ParsedModule, name: str, references: list[Node]) -> list[Node]:
-    """Return the `references` that only test whether `name` exists, and each `"name" in x`."""
+    """Return the places where JavaScript code tests whether `name` exists, as in `typeof name`.
+
+    These are each `"name" in x` in the module, and those of `references`, the uses of the name,
+    that are safe when it is undefined.
+    """
     matches = re.finditer(rb"%b[\"'`]\s*in\b" % re.escape(name.encode()), module.source)
     strings = [module.node_at(match.start()) for match in matches]
     in_checks = [node for node in strings if node_text(node) == name]
@@ -230,7 +251,11 @@ def find_existence_checks(module: ParsedModule, name: str, references: list[Node
 
 
 def is_guarded(module: ParsedModule, use: Node, checks: list[Node]) -> bool:
-    """Whether one of the existence `checks` may run before `use`, judging by position alone."""
+    """Whether a test such as `typeof fetch` may run before `use`, a use of the tested name.
+
+    `checks` are those tests. Only position counts: one must come earlier in the file than `use` or,
+    if `use` is in a function, after the end of that function.
+    """
     if any(check.start_byte <= use.start_byte for check in checks):
         return True
     # A function may be called after a check that comes later in the file.
@@ -266,7 +291,10 @@ def _is_in_scope(binding: _Binding, node: Node) -> bool:
 
 
 def _is_existence_check(module: ParsedModule, node: Node) -> bool:
-    """Whether a reference only tests that something exists, and so cannot throw."""
+    """Whether a use of a JavaScript name is safe when the name is undefined.
+
+    Examples are `typeof x`, `a.x && ...`, `a.x?.()`, `a.x = ...` and `try { f = x; } catch {}`.
+    """
     enclosing = (
         ancestor
         for ancestor in module.ancestors(node)

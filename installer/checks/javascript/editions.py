@@ -1,4 +1,4 @@
-"""Finds syntax that is newer than ES2020, the edition that the host supports.
+"""Finds JavaScript syntax newer than ES2020, which Geogram, the app that runs it, cannot parse.
 
 The QuickJS that geopkg uses is newer than that, so its syntax check accepts such code.
 """
@@ -15,7 +15,7 @@ from .nodes import FUNCTION_TYPES, node_text
 
 
 class SyntaxFeature(NamedTuple):
-    """A piece of syntax, the year of the edition that added it, and how to do without it."""
+    """A JavaScript syntax feature, the ECMAScript year that added it, and how to do without it."""
 
     name: str
     edition: int
@@ -61,9 +61,11 @@ _MAX_NUMBER_LENGTH = 40
 
 
 def find_suspects(source: bytes) -> Iterator[int]:
-    """Yield the offsets that look like the more common new features, without parsing.
+    """Yield the byte offsets of text that looks like syntax newer than ES2020, without parsing.
 
-    They may be in comments or strings. See `reader.Inspector` for how suspects are used.
+    This is a quick search for the more common features, such as `??=`, class fields and top-level
+    `await`. A match may be in a comment or a string. If one is in real code, the caller parses the
+    file fully to make sure.
     """
     yield from _find_operator_and_name_offsets(source)
     yield from _find_likely_fields(source)
@@ -82,7 +84,10 @@ def find_first_newer_feature(module: ParsedModule) -> tuple[SyntaxFeature, Node]
 
 
 def _find_features(module: ParsedModule) -> Iterator[tuple[SyntaxFeature, Node]]:
-    """Yield uses of newer features, in no order. The earliest is always among them."""
+    """Yield uses of syntax newer than ES2020, in no order.
+
+    Not every use is yielded, but the first one in the file always is.
+    """
     for offset in _find_operator_and_name_offsets(module.source):
         node = module.node_at(offset)
         feature = _SEPARATOR if node.type == "number" else _FEATURE_BY_NODE_TYPE.get(node.type)
@@ -121,7 +126,7 @@ def _features_among(nodes: list[Node]) -> Iterator[tuple[SyntaxFeature, Node]]:
 
 
 def _find_operator_and_name_offsets(source: bytes) -> list[int]:
-    """Return where the text looks like a logical assignment, a `#name` or a number with `_`."""
+    """Return the sorted offsets of text that looks like `??=`, `||=`, `&&=`, `#name` or `1_000`."""
     offsets = [
         match.start()
         for pattern in (_LOGICAL_ASSIGNMENT_OPERATOR, _HASH)
@@ -134,9 +139,10 @@ def _find_operator_and_name_offsets(source: bytes) -> list[int]:
 
 
 def _find_likely_fields(source: bytes) -> Iterator[int]:
-    """Yield, for each class, the offset of the first member that looks like a field.
+    """Yield, for each JavaScript class, the offset of the first member that looks like a field.
 
-    Members after the first are recognised by having the same indentation.
+    This searches the text without parsing it. Members after the first are recognised by having the
+    same indentation as the first.
     """
     for opening in _CLASS_OPENING.finditer(source):
         first = opening.end()

@@ -15,12 +15,14 @@ from .structure import Export, Import, LoaderUse, ModuleInfo, Span
 
 
 class ModuleGraph:
-    """The JavaScript modules of one package. Call `check` first, which loads them.
+    """Loads a package's JavaScript files by following their imports, and checks them.
+
+    Call `check` first, since the other methods use the files that it loads.
 
     `on_script` is called with each file's path before it is parsed, so that a crash can be blamed
-    on that file. `inspector` adds a format's own rules. `has_host_imports` is for a host that
-    builds the package with a bundler: imports of libraries, of files outside the package, and of
-    paths without `.js` are then not errors.
+    on that file. `inspector` adds the rules of a particular package format. Set `has_host_imports`
+    if the application that runs the package builds it with a bundler: imports of libraries, of
+    files outside the package, and of paths without `.js` are then not errors.
     """
 
     def __init__(
@@ -39,10 +41,10 @@ class ModuleGraph:
         self._modules: dict[str, ModuleInfo] = {}
 
     def check(self, roots: Iterable[str]) -> Iterator[Diagnostic]:
-        """Load `roots` and everything that they import, and yield the errors.
+        """Load the entry point files `roots` and everything that they import, and yield the errors.
 
-        Every module must parse, every import must resolve, and every imported name must be
-        exported.
+        Every file must be UTF-8 and parse, every import must resolve, and every imported name must
+        be exported. A chain of imports may be no longer than `limits.IMPORT_DEPTH`.
         """
         level = list(dict.fromkeys(roots))
         seen = set(level)
@@ -67,15 +69,19 @@ class ModuleGraph:
         yield from self._check_imported_names()
 
     def resolve_export(self, path: str, name: str) -> Export | None:
-        """Return what the module at `path` exports as `name`, following re-exports.
+        """Return whether the export `name` of the file `path` is a function, as an `Export`.
 
-        Return None if there is no such export. If a module on the way could not be loaded, return
-        an export of the kind "unknown", so that one problem does not cause further errors.
+        Re-exports are followed. Return None if there is no such export. If a module on the way
+        could not be loaded, return an export of the kind "unknown", so that one problem does not
+        cause further errors.
         """
         return self._find_export(path, name, needs_kind=True)
 
     def missing_export_hint(self, path: str, name: str) -> str:
-        """Return the hint for an error that says that `path` does not export `name`."""
+        """Return advice on fixing the error that the file `path` does not export `name`.
+
+        It suggests replacing `module.exports`, using a similar exported name, or adding the export.
+        """
         module = self._modules[path]
         if any(use.name == "module.exports" for use in module.loader_uses):
             return "module.exports is CommonJS, and the host loads ES modules: write `export`"
@@ -83,7 +89,10 @@ class ModuleGraph:
         return suggest(name, list(module.exports)[:500], f"add `{form}`")
 
     def exported_names(self) -> set[str]:
-        """Return the names that any module exports, except those known not to be functions."""
+        """Return the names that the loaded files export, except those known not to be functions.
+
+        In a file that was not parsed fully, only simply written exports are seen.
+        """
         return {
             name
             for module in self._modules.values()
@@ -92,17 +101,24 @@ class ModuleGraph:
         }
 
     def loader_uses(self) -> Iterator[tuple[str, LoaderUse]]:
-        """Yield the uses of `require`, `import()` and `module.exports`, each with its path."""
+        """Yield (path, use) for each file's first `require`, `import()` and `module.exports`."""
         for path, module in self._modules.items():
             for use in module.loader_uses:
                 yield path, use
 
     def locate(self, path: str, diagnostic: Diagnostic, span: Span) -> Diagnostic:
-        """Return `diagnostic`, located at `span` in the loaded module `path`."""
+        """Return a copy of `diagnostic` that points at the byte range `span` of the file `path`.
+
+        The file must be one that `check` has loaded.
+        """
         return self._texts[path].locate(diagnostic, *span)
 
     def _load(self, path: str, is_root: bool) -> Diagnostic | None:
-        """Read and parse one module. Return the error if either step fails."""
+        """Read and parse one JavaScript file, and keep the result. Return the error, if any.
+
+        An entry point (`is_root`) always gets a full syntax tree. Other files get one only if
+        needed.
+        """
         if unreadable := self._read_text(path):
             return unreadable
         self._on_script(path)
@@ -137,7 +153,11 @@ class ModuleGraph:
         return [(path, imported) for path in loaded for imported in self._modules[path].imports]
 
     def _resolve_import(self, importer: str, specifier: str) -> str | None:
-        """Return the path of the module that an import names, if it is one to be parsed."""
+        """Return the path in the package that an import such as "./a.js" in `importer` refers to.
+
+        Return None if the import is not relative or the file is missing. If the package is built
+        with a bundler, also return None for anything but a `.js` or `.mjs` file.
+        """
         if not specifier.startswith(("./", "../")):
             return None
         path = normalise_path(specifier, importer.rpartition("/")[0])
@@ -168,7 +188,12 @@ class ModuleGraph:
                     yield self.locate(path, diagnostic, span)
 
     def _find_export(self, path: str, name: str, needs_kind: bool) -> Export | None:
-        """Look up an export. Named re-exports are followed only if its kind is needed."""
+        """Return the export `name` of the file `path`, or None if there is no such export.
+
+        `export * from` is always followed. `export { name } from` is followed only with
+        `needs_kind`, which says that the caller must know whether the value is a function. A file
+        that is not loaded or does not parse is assumed to have the export.
+        """
         pending: list[tuple[str | None, str]] = [(path, name)]
         seen = set()
         while pending:
@@ -192,9 +217,11 @@ class ModuleGraph:
         return None
 
     def _get_module_for_lookup(self, path: str, name: str, needs_kind: bool) -> ModuleInfo | None:
-        """Return a loaded module, after parsing it fully if skimming it left `name` unanswered.
+        """Return a loaded file's imports and exports, in enough detail to look up `name`.
 
-        Return None if the module is not loaded or does not parse.
+        A file that has only had a quick scan is parsed fully first, if the scan did not find `name`
+        or if the caller must know whether it is a function (`needs_kind`). Return None if the file
+        is not loaded or does not parse.
         """
         module = self._modules.get(path)
         if module is None or module.failure is not None:

@@ -46,7 +46,10 @@ def parse_javascript(source: bytes) -> Node:
 
 
 def _mask_keywords(match: re.Match[bytes]) -> bytes:
-    """Capitalise the keywords among the names, to make them identifiers of the same length."""
+    """Capitalise the JavaScript keywords in a matched list of imported or exported names.
+
+    `{ delete }` becomes `{ Delete }`, which tree-sitter can parse, and no offset changes.
+    """
     opening, names = match.groups()
     return opening + _KEYWORD.sub(lambda word: word[0].title(), names)
 
@@ -70,6 +73,7 @@ def list_elements(node: Node | None) -> list[Node]:
 
 
 def strip_parentheses(node: Node) -> Node:
+    """Return the expression inside any enclosing parentheses: `((a))` gives `a`."""
     while node.type == "parenthesized_expression" and (inner := list_elements(node)):
         node = inner[-1]
     return node
@@ -81,7 +85,10 @@ def is_field(parent: Node, field: str, node: Node) -> bool:
 
 
 def read_properties(literal: Node) -> dict[str, Node]:
-    """Return an object literal's values by key. Computed and numeric keys are left out."""
+    """Return the values in a JavaScript object literal, as syntax nodes by key.
+
+    Computed keys, numeric keys and spreads are left out.
+    """
     properties = {}
     for member in list_elements(literal):
         key = member.child_by_field_name("key") or member.child_by_field_name("name") or member
@@ -92,6 +99,9 @@ def read_properties(literal: Node) -> dict[str, Node]:
 
 
 def is_fully_known(literal: Node) -> bool:
-    """Whether an object, an array or an argument list has no spread and no computed key."""
+    """Whether a JavaScript object, array or argument list has no `...spread` or `[computed]` key.
+
+    If so, all its members can be listed without running the code.
+    """
     parts = (child.child_by_field_name("key") or child for child in literal.named_children)
     return not any(part.type in ("spread_element", "computed_property_name") for part in parts)

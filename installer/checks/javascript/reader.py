@@ -23,28 +23,34 @@ _IMPORT_CALL = re.compile(rb"import\s*\(")
 
 
 class Inspector(Protocol):
-    """A format's own rules for JavaScript code."""
+    """Extra checks that one package format applies to each JavaScript file of a package."""
 
     def suspects(self, source: bytes) -> Iterable[int]:
-        """Return the offsets at which a rule might apply, unless they are in a comment or string.
+        """Return the byte offsets of text that these checks may object to, from a quick search.
 
-        Each offset must be that of an ASCII character.
+        Offsets in comments and strings may be included. If any is in real code, the file is parsed
+        fully and passed to `inspect`. Each offset must be that of an ASCII character.
         """
 
     def inspect(self, path: str, module: ParsedModule) -> None:
-        """Apply the rules to a fully parsed module.
+        """Run the package format's extra checks on a fully parsed JavaScript file.
 
-        This is called for every root and every module with a suspect in its code, and possibly for
-        others.
+        This is called for every entry point, for every file in which `suspects` found something
+        outside comments and strings, and possibly for others. Files with a syntax error are
+        skipped.
         """
 
 
 def read_module(
     path: str, source: bytes, parse_fully: bool, inspector: Inspector | None
 ) -> ModuleInfo:
-    """Check a module's syntax, and return its imports, its exports and its uses of loaders.
+    """Check a JavaScript file's syntax, and return its imports and exports, or its syntax error.
 
-    The module is skimmed if that is enough, unless `parse_fully` is set.
+    The result also has its uses of `require`, `import()` and `module.exports`.
+
+    To save time, a file gets no full syntax tree if a quick scan shows that it has none of those
+    and nothing of interest to `inspector`. Some exports may then be missing from the result.
+    Otherwise, or with `parse_fully`, it is parsed fully and passed to `inspector`.
     """
     if not parse_fully:
         suspects = list(_find_loader_suspects(source))
@@ -62,9 +68,10 @@ def read_module(
 
 
 def read_module_structure(source: bytes) -> ModuleInfo:
-    """Return all the imports and exports of a module that `read_module` only skimmed.
+    """Parse a JavaScript file fully, and return all its imports and exports.
 
-    Skimming has already shown that the module parses and has no suspects in its code.
+    This is for a file that `read_module` only scanned quickly. No checks are run, because that scan
+    has shown that the syntax is valid and that no other check applies.
     """
     return _to_module_info(ModuleStructure(parse_javascript(source), source))
 
@@ -75,9 +82,11 @@ def _to_module_info(structure: ModuleStructure) -> ModuleInfo:
 
 
 def _skim(source: bytes, suspects: list[int]) -> ModuleInfo | None:
-    """Read a module with a syntax tree that goes only as far as its last import.
+    """Find a JavaScript file's imports and simply written exports without parsing all of it.
 
-    Return None if the module needs a full parse.
+    A syntax tree is built only as far as the last import. Return None if a full parse is needed:
+    the file may have a syntax error, its imports are unusually laid out, or one of the byte offsets
+    in `suspects` is outside comments and strings. This may append to `suspects`.
     """
     imports_end = 0
     for match in (match for pattern in _IMPORT_KEYWORDS for match in pattern.finditer(source)):
@@ -107,9 +116,10 @@ def _end_of_line(source: bytes, offset: int) -> int:
 
 
 def _locate_failure(source: bytes, failure: ParseFailure) -> ParseFailure:
-    """Find the offset of a syntax error for which QuickJS gave none.
+    """Return `failure` with the offset of the syntax error, for when QuickJS gave no position.
 
-    That happens for an invalid regular expression, and for an export of an undeclared name.
+    That happens for an invalid regular expression, and for an export of an undeclared name. The
+    offset is 0 if neither is found.
     """
     pending: list[Node] = [parse_javascript(source)]
     while pending:

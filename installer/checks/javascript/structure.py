@@ -43,7 +43,7 @@ class ParseFailure(NamedTuple):
 
 
 class Import(NamedTuple):
-    """An `import` or an `export ... from` statement. Both make the host load another module."""
+    """A JavaScript `import` or `export ... from` statement. Both load another module."""
 
     specifier: str
     span: Span
@@ -53,7 +53,10 @@ class Import(NamedTuple):
 
 
 class Export(NamedTuple):
-    """What is known about an exported value, or the value of a top-level name."""
+    """What is known, without running the code, about an exported or top-level JavaScript value.
+
+    That is whether it is a function and, if it is imported, where it comes from.
+    """
 
     kind: ValueKind = "unknown"
     origin: tuple[str, str] | None = None
@@ -61,14 +64,17 @@ class Export(NamedTuple):
 
 
 class LoaderUse(NamedTuple):
-    """A use of `require`, `import()` or `module.exports`, which the host does not provide."""
+    """A place where a script uses `require`, `import()` or `module.exports`.
+
+    Geogram, the application that runs the scripts, provides none of these.
+    """
 
     name: str
     span: Span
 
 
 class ModuleInfo(NamedTuple):
-    """What `read_module` found out about one module."""
+    """A JavaScript file's imports and exports, or the reason why it does not parse."""
 
     failure: ParseFailure | None
     imports: tuple[Import, ...] = ()
@@ -77,7 +83,7 @@ class ModuleInfo(NamedTuple):
     """The specifier of each `export * from` statement."""
     loader_uses: tuple[LoaderUse, ...] = ()
     is_complete: bool = False
-    """False if the module was only skimmed: `exports` may lack names, and has no kinds."""
+    """False after only a quick scan: `exports` may lack names, and their kinds are unknown."""
 
 
 class ModuleStructure:
@@ -100,11 +106,14 @@ class ModuleStructure:
                 self._declare(statement)
 
     def exports(self) -> dict[str, Export]:
-        """Return the exported values by name, with local aliases resolved."""
+        """Return what is known about each exported value, such as whether it is a function.
+
+        The keys are the exported names. An alias, as in `const b = a`, is followed within the file.
+        """
         return {name: self._resolve_aliases(value) for name, value in self._exported.items()}
 
     def top_level_bindings(self) -> dict[str, Export]:
-        """Return the value of each name that the top level declares or imports."""
+        """Return each top-level name, declared or imported, with whether it is a function."""
         return {name: self._resolve_aliases(value) for name, value in self._locals.items()}
 
     def _resolve_aliases(self, value: Export | str) -> Export:
@@ -159,7 +168,10 @@ class ModuleStructure:
         self.imports.append(Import(specifier, node_span(source), tuple(names)))
 
     def _read_specifiers(self, clause: Node) -> Iterator[tuple[str, Span, str]]:
-        """Yield (name, span of the name, alias) for each `name as alias` between the braces."""
+        """Yield (name, byte range of the name, alias) for each entry of `{ a, b as c }`.
+
+        `clause` is part of an import or export statement. Without `as`, the alias is the name.
+        """
         if clause.type not in ("named_imports", "export_clause"):
             return
         for specifier in clause.named_children:
@@ -168,12 +180,16 @@ class ModuleStructure:
                 yield self._read_name(words[0]), node_span(words[0]), self._read_name(words[-1])
 
     def _read_name(self, node: Node) -> str:
-        """Read a name from the source, since `parse_javascript` may have masked it in the tree."""
+        """Return an imported or exported name as the source spells it, without any quotes.
+
+        The tree's own text may differ, because `parse_javascript` capitalises keywords used as
+        names.
+        """
         name = self._source[node.start_byte : node.end_byte].decode()
         return name[1:-1] if node.type == "string" else name
 
     def _declare(self, statement: Node) -> list[str]:
-        """Record the names that a statement declares, and return them."""
+        """Add the names that a statement declares to the top-level names, and return them."""
         declared: dict[str, Export | str] = {}
         if statement.type in _VARIABLE_DECLARATIONS:
             is_constant = statement.children[0].type == "const"
@@ -186,7 +202,7 @@ class ModuleStructure:
 
 
 def _contents_of(node: Node, node_type: str) -> list[Node]:
-    """Return the contents of those children of `node` that have the given type."""
+    """Return the grandchildren of `node` that are under a child of the type `node_type`."""
     containers = [child for child in node.named_children if child.type == node_type]
     return [part for container in containers for part in container.named_children]
 
@@ -219,7 +235,10 @@ def _names_bound_by(pattern: Node) -> Iterator[str]:
 
 
 def _classify(node: Node | None) -> Export | str:
-    """Return what kind of value an expression has or, for an identifier, its name."""
+    """Return an `Export` that says whether an expression is a function, is not, or is unknown.
+
+    For an identifier, return its name instead, so that the caller can look it up.
+    """
     if node is None:
         return Export()
     node = strip_parentheses(node)

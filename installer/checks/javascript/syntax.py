@@ -41,15 +41,19 @@ def find_syntax_error(source: bytes) -> ParseFailure | None:
 
 
 def scan_exports(source: bytes, suspects: list[int]) -> list[str] | None:
-    """Return the names of the simply written exports, without building a syntax tree.
+    """Return the names that a JavaScript file exports, without building a syntax tree.
 
-    Return None unless the module parses, every match is real code, and every offset in `suspects`
-    is in a comment or a string. None does not mean that the module is invalid: the caller must
-    parse it fully. One compilation of an altered copy tests all three conditions:
+    Only simple forms at the start of a line are found, such as `export function f` and
+    `export { a }`. `suspects` are the byte offsets of text that would need a closer look if it were
+    code, such as the word `require`.
+
+    Return None unless the file parses, every export found is real code, and every offset in
+    `suspects` is in a comment or a string. None does not mean that the file is invalid: the caller
+    must parse it fully. One compilation of an altered copy tests all three conditions:
 
     - A regular expression finds the exports. A marker constant is declared before each one, and all
       markers are exported. That fails if a marker has landed in a comment or a string.
-    - Each suspect is overwritten with a character that is a syntax error in code.
+    - The byte at each of `suspects` is overwritten with one that is a syntax error in code.
     """
     if b"geopkg$" in source:
         return None
@@ -78,7 +82,10 @@ def scan_exports(source: bytes, suspects: list[int]) -> list[str] | None:
 
 
 def _compile(source: bytes, stack_size: int) -> str | None:
-    """Compile `source` with a stack of `stack_size` bytes. Return QuickJS's error, if any."""
+    """Compile a JavaScript module without running it. Return QuickJS's error text, or None.
+
+    `stack_size` is the most stack, in bytes, that the parser may use.
+    """
     context = _context()
     context.set_max_stack_size(stack_size)
     try:
@@ -94,9 +101,10 @@ def _compile(source: bytes, stack_size: int) -> str | None:
 
 @cache
 def _context() -> quickjs.Context:
-    """Return the shared context. Creating one costs half as much as compiling a file.
+    """Return the QuickJS context that all syntax checks share.
 
-    Reuse is safe, because QuickJS frees a module that fails to link.
+    Creating one costs half as much as compiling a file. Reuse is safe, because each compilation is
+    made to fail at an import that cannot be loaded, and QuickJS then frees the module.
     """
     context = quickjs.Context()
     context.set_memory_limit(limits.CHECK_MEMORY // 2)
@@ -104,7 +112,7 @@ def _context() -> quickjs.Context:
 
 
 def _find_error_offset(source: bytes, error_text: str) -> int:
-    """Return the byte offset in `source` that an error refers to, or -1 if it has none."""
+    """Convert the line and column in a QuickJS error to a byte offset, or -1 if it has none."""
     position = _POSITION.search(error_text)
     if position is None:
         return -1
