@@ -1,4 +1,4 @@
-"""The messages that the pool and its workers exchange."""
+"""The messages between geopkg's main process and the worker processes that validate packages."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,10 @@ NOW_PARSING = b"\nnow parsing: "
 
 
 class CheckJob(NamedTuple):
-    """A package for a worker to check: its files, and the other fields of the checks' input."""
+    """A request to a worker process to validate one package.
+
+    It holds the package's format and files, and the Geogram version and platform to check against.
+    """
 
     format: str
     files: dict[str, bytes]

@@ -1,4 +1,4 @@
-"""Starts the checker processes, hands jobs to them, and explains their crashes."""
+"""Starts the worker processes that validate packages, sends them jobs, and reports crashes."""
 
 import os
 import pickle
@@ -25,7 +25,10 @@ _PIPE_ERRORS = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
 class CheckerPool:
-    """Up to `size` checker processes, started on demand and shared by all threads."""
+    """Up to `size` worker processes that validate packages, started on demand.
+
+    All threads can share one pool.
+    """
 
     def __init__(self, size: int = min(os.cpu_count() or 1, _MAX_WORKERS)) -> None:
         self._started: list[_Worker] = []
@@ -39,14 +42,19 @@ class CheckerPool:
             self._idle.put(None)
 
     def prestart(self) -> None:
-        """Start a worker now, so that it loads in the background. Later calls do nothing."""
+        """Start one worker process ahead of need, so that it imports its modules in the background.
+
+        Only the first call does anything.
+        """
         if self._prestart_once.acquire(blocking=False):
             self._idle.put(self._idle.get() or self._start_worker())
 
     def check(self, job: CheckJob) -> "Verdict":
-        """Run `job` on a worker, waiting for one to be free, and return its result.
+        """Validate a package in a worker process, waiting for one to be free.
 
-        Raises GeopkgError if the worker runs out of time or memory, or crashes.
+        Return what the package's manifest says, and the errors and warnings found. An invalid
+        package does not raise. Raises GeopkgError if the worker runs out of time or memory, or
+        crashes.
         """
         worker = self._idle.get()
         try:
@@ -74,7 +82,7 @@ class CheckerPool:
 
 
 class _Worker:
-    """One checker process, and the pipes that carry pickled jobs and results."""
+    """One child process that validates packages, and the pipes for its pickled jobs and results."""
 
     def __init__(self) -> None:
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in stop()
@@ -91,6 +99,7 @@ class _Worker:
         self._is_ready = False
 
     def check(self, job: CheckJob) -> "Verdict":
+        """Send `job` to the process, and wait for the result. Raises GeopkgError if it dies."""
         try:
             self._is_ready = self._is_ready or pickle.load(self._replies) == READY
             self._requests.write(pickle.dumps(job))
@@ -109,7 +118,12 @@ class _Worker:
                 stream.close()
 
     def _explain_exit(self) -> GeopkgError:
-        """Wait for a worker that has stopped answering to exit, and return the error to report."""
+        """Wait for a worker process that has stopped answering to exit, and return the error.
+
+        If it was killed or ran out of memory during a job, the error blames the script that it was
+        parsing, or else the package. Anything else is an internal error. Raises KeyboardInterrupt
+        if geopkg itself stopped the worker.
+        """
         with suppress(OSError):
             self._requests.close()  # makes it exit, if it is alive and sent a garbled reply
         # Python itself exits with 0 or 1. Anything else is a signal, or a crash code on Windows.

@@ -1,4 +1,4 @@
-"""The checker process: reads pickled jobs from stdin, and writes pickled results to stdout."""
+"""The child process that validates packages. It reads pickled jobs, and writes their results."""
 
 import importlib
 import os
@@ -15,7 +15,11 @@ from .jobs import NOW_PARSING, READY, CheckJob
 
 
 def _run_job(job: CheckJob) -> Verdict:
-    """Run the checks of the job's format, under the job's time limit."""
+    """Validate the package in `job`, and return what its manifest says and the problems found.
+
+    This first sets the process's limit on processor time. A GeopkgError, such as for an unreadable
+    manifest, is returned among the problems and not raised.
+    """
     files = {path: FileEntry(len(data), data.__bytes__) for path, data in job.files.items()}
     tree = Tree(files, job.submodules)
     check_input = CheckInput(
@@ -31,7 +35,10 @@ def _run_job(job: CheckJob) -> Verdict:
 
 
 def _report_current_script(path: str) -> None:
-    """Tell the pool which script is about to be parsed. "" means none."""
+    """Write to stderr the path of the script that is about to be parsed, or "" for none.
+
+    If this process then dies, its parent reads the last path to tell which file caused it.
+    """
     os.write(sys.stderr.fileno(), NOW_PARSING + path.encode("utf-8", "replace") + b"\n")
 
 
@@ -41,7 +48,11 @@ def _reply(message: object) -> None:
 
 
 def serve() -> None:
-    """Limit this process's memory, load the checks, and run jobs until stdin closes."""
+    """Run a worker process: validate each package sent on stdin, until stdin closes.
+
+    First it turns off crash reports, limits its own memory, imports the validation code, and tells
+    its parent that it is ready.
+    """
     resource_limits.disable_crash_reports()
     resource_limits.limit_memory(limits.CHECK_MEMORY)
     startup.preload_checker()
