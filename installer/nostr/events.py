@@ -1,4 +1,4 @@
-"""Signed events, as NIP-01 defines them."""
+"""Creates and verifies NOSTR events: signed JSON messages, as the standard NIP-01 defines them."""
 
 import hashlib
 import re
@@ -19,7 +19,10 @@ _MAX_TIMESTAMP = 2**53
 
 @dataclass(frozen=True)
 class NostrEvent:
-    """An event, with the fields that are sent to relays. `id`, `pubkey` and `sig` are in hex."""
+    """A signed NOSTR message, with the fields that are sent to relay servers.
+
+    `id`, `pubkey` and `sig` are in hex.
+    """
 
     id: str
     pubkey: str
@@ -57,13 +60,14 @@ class NostrEvent:
         return PublicKey(bytes.fromhex(self.pubkey))
 
     def tag_values(self, name: str) -> list[str]:
-        """Return the first value of each tag called `name`."""
+        """Return the first value of each tag called `name`. A tag is `[name, value, ...]`."""
         return [tag[1] for tag in self.tags if len(tag) > 1 and tag[0] == name]
 
     def supersedes(self, other: "NostrEvent") -> bool:
-        """Whether this version of a replaceable event replaces `other`.
+        """Whether this event replaces `other`, given that both are versions of the same message.
 
-        The later one wins, and in a tie the one with the lower id.
+        For some kinds of event, NOSTR keeps only one version. The later one wins, and in a tie the
+        one with the lower id.
         """
         return (self.created_at, other.id) > (other.created_at, self.id)
 

@@ -1,4 +1,6 @@
-"""NOSTR keys: their NIP-19 encodings (npub and nsec), and BIP-340 Schnorr signatures.
+"""NOSTR key pairs: their text forms, and BIP-340 Schnorr signatures.
+
+As NIP-19 defines, a public key is written `npub1...` and a secret key `nsec1...`.
 
 The curve library is imported inside the methods that use it. It takes about 6 ms to load, and most
 commands only decode an npub, or meet no key at all.
@@ -25,12 +27,13 @@ class PublicKey:
 
     @classmethod
     def from_npub(cls, npub: str) -> Self | None:
-        """Decode an `npub1...` string. Return None if it is not one."""
+        """Decode a public key from its text form, `npub1...`. Return None if `npub` is not one."""
         raw = _decode_bech32("npub", npub)
         return cls(raw) if raw else None
 
     @property
     def npub(self) -> str:
+        """The key in NOSTR's text form for public keys, `npub1...`."""
         return _encode_bech32("npub", self.raw)
 
     def has_signed(self, digest: bytes, signature: str) -> bool:
@@ -67,7 +70,10 @@ class SecretKey:
 
     @classmethod
     def from_key_file(cls, content: bytes) -> Self | None:
-        """Parse a file that holds only a key, in any Unicode encoding. Return None otherwise."""
+        """Parse a file's content as one secret key, written as `nsec1...` or 64 hex digits.
+
+        Any Unicode encoding and surrounding whitespace are accepted. Return None for anything else.
+        """
         try:
             return cls.parse(decode_text(content).strip())
         except UndecodableError:
@@ -75,6 +81,7 @@ class SecretKey:
 
     @property
     def nsec(self) -> str:
+        """The key in NOSTR's text form for secret keys, `nsec1...`."""
         return _encode_bech32("nsec", self.raw)
 
     @property
@@ -92,7 +99,10 @@ class SecretKey:
 
 
 def validate_npub(text: str) -> str:
-    """Return an npub in its canonical form. Raises GeopkgError if `text` is not an npub."""
+    """Return a NOSTR public key (`npub1...`) in lower case, without surrounding spaces.
+
+    Raises GeopkgError if `text` is not such a key.
+    """
     key = PublicKey.from_npub(text.strip())
     if key is None:
         hint = "a public key starts with npub1 and has 63 characters"

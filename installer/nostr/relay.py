@@ -1,7 +1,7 @@
-"""A client for NOSTR relays, which queries and publishes events over a WebSocket.
+"""A WebSocket client for NOSTR relays, the servers that store signed messages called events.
 
-Relays are not trusted. Every event is verified, and each connection has a timeout and limits on the
-number and size of its messages.
+It queries and publishes events. Relays are not trusted: every event's signature is verified, and
+each connection has a timeout and limits on the number and size of its messages.
 """
 
 import json
@@ -53,7 +53,10 @@ _logger.addHandler(logging.NullHandler())
 
 @dataclass
 class RelayResult:
-    """The events that a relay returned for one query."""
+    """The events (signed messages) that a NOSTR server returned for one query.
+
+    It also notes the invalid ones, and whether some may be missing.
+    """
 
     events: dict[str, NostrEvent] = field(default_factory=dict)
     """The verified events, by id."""
@@ -64,7 +67,10 @@ class RelayResult:
 
 
 class RelayConnection:
-    """An open connection to a relay. `run_on_relay` creates one."""
+    """An open WebSocket to a NOSTR relay server, for querying and publishing signed messages.
+
+    `run_on_relay` creates one.
+    """
 
     def __init__(
         self, url: str, socket: ClientConnection, network: NetworkPolicy, timeout: float
@@ -81,10 +87,11 @@ class RelayConnection:
         self._large_page_size = _LARGE_PAGE_SIZE
 
     def query(self, filter: Mapping[str, Any]) -> RelayResult:
-        """Return the stored events that match a NIP-01 filter, from as many pages as it takes.
+        """Return the relay's stored events that match `filter`, from as many pages as it takes.
 
-        Raises GeopkgError if the first page fails or the relay sends too much. If a later page is
-        refused or times out, the result has the events so far and a `gap_reason`.
+        `filter` is a NOSTR query (NIP-01), such as `{"kinds": [1]}`. Raises GeopkgError if the
+        first page fails, or if the relay exceeds the limits on messages and bytes. If a later page
+        is refused or times out, the result has the events so far, and its `gap_reason` says why.
         """
         result = RelayResult()
         first_page = self._fetch_page({**filter, "limit": _PAGE_SIZE}, result)
@@ -104,19 +111,21 @@ class RelayConnection:
         return result
 
     def try_query(self, filter: Mapping[str, Any]) -> list[NostrEvent]:
-        """Like `query`, with a shorter timeout, but return no events if it fails.
+        """Return the relay's events that match `filter`, or none if it refuses or times out.
 
-        Some relays accept events but do not answer queries.
+        Some relays accept events but do not answer queries, so this waits only half the usual time
+        for a first answer. Any GeopkgError is ignored, but a dropped connection still raises.
         """
         with self._best_effort(self._timeout / 2):
             return list(self.query(filter).events.values())
         return []
 
     def authenticate(self, key: SecretKey, *, expects_challenge: bool = False) -> bool:
-        """Answer the relay's NIP-42 challenge. Return False if there is no unanswered challenge.
+        """Log in to the relay by signing, with `key`, the challenge string that it sent (NIP-42).
 
-        With `expects_challenge`, wait briefly for one. True does not mean that the relay has
-        accepted the login.
+        Return False, and send nothing, if there is no unanswered challenge. With
+        `expects_challenge`, wait briefly for one. True does not mean that the relay has accepted
+        the login.
         """
         if expects_challenge:
             with self._best_effort(_AUTH_SECONDS):
@@ -133,10 +142,10 @@ class RelayConnection:
         return True
 
     def publish(self, event: NostrEvent, key: SecretKey) -> str:
-        """Send `event`, and return the relay's message of acceptance, which may be empty.
+        """Send `event` to the relay, and return its message of acceptance, which may be empty.
 
-        If the relay rejects it and has sent a challenge, log in with `key` and try once more.
-        Raises GeopkgError if the event is still rejected.
+        If the relay rejects it and has invited a login, log in with `key` and try once more. Raises
+        GeopkgError if the event is still rejected.
         """
         self._send("EVENT", asdict(event))
         is_accepted, reason = self._wait_for_ok(event)
@@ -150,7 +159,7 @@ class RelayConnection:
         return reason
 
     def _wait_for_ok(self, event: NostrEvent) -> tuple[bool, str]:
-        """Wait for the OK message about `event`. Return whether it was accepted, and the reason."""
+        """Wait for the relay's reply to a sent `event`. Return whether it accepted it, and why."""
         while True:
             match self._receive():
                 case ["OK", event.id, True, *reason]:
@@ -159,7 +168,10 @@ class RelayConnection:
                     return False, str(reason[0]) if reason else ""
 
     def _fetch_large_page(self, filter: Mapping[str, Any], result: RelayResult) -> list[NostrEvent]:
-        """Fetch a page with a very large limit, or the normal one if the relay refuses that."""
+        """Request up to 100,000 matching events, add the valid ones to `result`, and return them.
+
+        If the relay refuses so large a limit, use the normal page size, for later calls too.
+        """
         try:
             return self._fetch_page({**filter, "limit": self._large_page_size}, result)
         except GeopkgError as failure:
@@ -170,7 +182,10 @@ class RelayConnection:
         return self._fetch_page({**filter, "limit": _PAGE_SIZE}, result)
 
     def _fetch_page(self, filter: Mapping[str, Any], result: RelayResult) -> list[NostrEvent]:
-        """Send one request, and return its valid events after adding them to `result`."""
+        """Send one query, add the validly signed events in the reply to `result`, and return them.
+
+        Invalid ones are noted in `result`. Raises GeopkgError if the relay refuses or times out.
+        """
         subscription = os.urandom(8).hex()
         self._send("REQ", subscription, filter)
         events = []
@@ -208,7 +223,11 @@ class RelayConnection:
         self._socket.send(json.dumps(message))
 
     def _receive(self) -> object:
-        """Return the next message, or None if it is not JSON. Record notices and challenges."""
+        """Wait for the relay's next message, and return it decoded, or None if it is not JSON.
+
+        A notice for the user or a login challenge is also saved on this object. Raises GeopkgError
+        on a timeout, or if the relay has sent too many messages or bytes in all.
+        """
         text = self._receive_raw()
         self._message_count += 1
         self._byte_count += len(text)
@@ -243,9 +262,10 @@ class RelayConnection:
 def run_on_relay(
     url: str, access: NetworkAccess, timeout: float, action: Callable[[RelayConnection], T]
 ) -> T:
-    """Connect to a relay, call `action` with the connection, and return its result.
+    """Connect to the NOSTR server at `url`, call `action` with the connection, return its result.
 
     If the connection drops, `action` is called again on a new one, so it must be safe to repeat.
+    Raises GeopkgError once the retries run out.
     """
     route = find_download_route(url, access.git.config(url))
     network = access.network
@@ -281,12 +301,14 @@ def _connect(url: str, route: Route, timeout: float) -> AbstractContextManager[C
 def _fetch_remaining_pages(
     first_page: list[NostrEvent], fetch_until: Callable[[int | None], list[NostrEvent]]
 ) -> str | None:
-    """Page backwards in time from `first_page`. Return why events may be missing, or None.
+    """Request ever older pages of a query's results, after `first_page`, until none is left.
+
+    Return the reason why some events may have been missed, or None if there is no sign of that.
+    `fetch_until` returns the events up to and including a timestamp, and must store them itself.
 
     Relays cap the size of a page without saying at what, so a short page does not mark the end.
-    `fetch_until` returns the events up to and including a timestamp. Each request therefore
-    overlaps the last second of the previous page, and nothing is lost if a page ends in the middle
-    of a second.
+    Each request overlaps the last second of the previous page, so that nothing is lost if a page
+    ends in the middle of a second.
     """
     seen = {event.id for event in first_page}
     largest_page = len(first_page)
@@ -321,7 +343,11 @@ def _fetch_remaining_pages(
 
 
 def _translate_error(url: str, cause: Exception) -> GeopkgError | None:
-    """Return the error for a failure that is specific to WebSockets, or None for any other."""
+    """Convert an exception of the WebSocket library to an error for the user.
+
+    This covers an HTTP error status on connecting, an oversized message and an unusable proxy.
+    Return None for any other exception.
+    """
     match cause:
         case InvalidStatus(response=response):
             retry_after = next(iter(response.headers.get_all("Retry-After")), None)

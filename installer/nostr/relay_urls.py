@@ -1,4 +1,4 @@
-"""Recognises and validates relay URLs, without loading the WebSocket client."""
+"""Validates the URLs of NOSTR servers (relays), without loading the WebSocket client."""
 
 from urllib.parse import urlsplit
 
@@ -12,7 +12,10 @@ def is_relay_url(url: str) -> bool:
 
 
 def validate_relay_url(url: str) -> str:
-    """Return `url` without surrounding spaces. Raises GeopkgError unless it is a relay URL."""
+    """Return a NOSTR server's URL without surrounding spaces.
+
+    Raises GeopkgError unless it is a well-formed `ws://` or `wss://` URL with a host.
+    """
     try:
         parts = urlsplit(url.strip())
         if is_relay_url(url) and url.isprintable() and parts.hostname and parts.port != 0:
