@@ -1,1 +1,1 @@
-"""Support for the authoring commands: new packages, secret keys, manifest edits and zips."""
+"""Support for the commands that package authors use: templates, keys, manifest edits and zips."""

@@ -10,7 +10,7 @@ from ..formats.table import JSON_MANIFEST
 
 
 class ManifestEditor:
-    """Sets members of a JSON manifest. All other bytes, and the encoding, stay as they are."""
+    """Changes or adds keys in a JSON manifest, keeping all other text and the encoding."""
 
     def __init__(self, data: bytes) -> None:
         self._text = EditableText(data)
@@ -25,7 +25,10 @@ class ManifestEditor:
         return value
 
     def set(self, parent_path: tuple[str, ...], key: str, value: object) -> None:
-        """Set `key` in the object at `parent_path`. A new key goes last, indented to match."""
+        """Set `key` to `value` in the existing JSON object that the keys in `parent_path` lead to.
+
+        An empty path is the top level. A new key goes last, indented to match.
+        """
         parent = self._parse().at(parent_path)
         if key in parent.value:
             if parent.value[key] != value:

@@ -91,9 +91,11 @@ class PackageTemplate:
         id: str | None,
         repository: str | None,
     ) -> Self:
-        """Build a template from `init`'s options, with defaults based on the folder's name.
+        """Choose the settings of a new package in `folder`, from the options of `geopkg init`.
 
-        Raises GeopkgError if an option is invalid.
+        A missing id or repository gets a placeholder based on the folder's name. `extends` names
+        the Geogram apps that the package adds a tab to. The default kind is "extension" if there
+        are any, and otherwise "app". Raises GeopkgError if an option is invalid.
         """
         extends = list(dict.fromkeys(filter(None, extends)))
         kind = kind or ("extension" if extends else "app")
@@ -112,10 +114,14 @@ class PackageTemplate:
 
     @property
     def name(self) -> str:
+        """The name to show to users: the folder name "my-app" gives "My App"."""
         return self.folder_name.replace("-", " ").title()
 
     def files(self) -> dict[str, bytes]:
-        """Return the content of each file, by name."""
+        """Generate the new package's manifest, script, icon and configuration files, by file name.
+
+        Nothing is written to disk.
+        """
         script = _APP_SCRIPT % self.name + (_TAB_SCRIPT if self.kind == "extension" else "")
         return {
             JSON_MANIFEST: encode_json(self._manifest()),
@@ -148,7 +154,10 @@ class PackageTemplate:
         return manifest
 
     def _tab_hook(self, app: str) -> dict[str, str]:
-        """Return the tab hook for one app. Hook ids must be unique within the package."""
+        """Return the manifest entry that adds the new package as a tab in the Geogram app `app`.
+
+        Such entries need ids that are unique in the package, so all but the first include `app`.
+        """
         suffix = "tab" if app == self.extends[0] else f"{app}-tab"
         return {
             "type": "tab",
@@ -167,7 +176,10 @@ def _validate_option(text: str, constraint: Constraint) -> str:
 
 
 def _make_folder_name(name: str) -> str:
-    """Turn any name into a valid `folder_name`. A "my-" prefix avoids the reserved ones."""
+    """Turn any name into one that a manifest accepts as `folder_name`: "My App" gives "my-app".
+
+    A result that would be reserved, too short, or start with a digit gets the prefix "my-".
+    """
     ascii_name = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall("[a-z0-9]+", ascii_name)) or "package"
     slug = slug[:60].rstrip("-")
@@ -175,7 +187,7 @@ def _make_folder_name(name: str) -> str:
 
 
 def _draw_icon(package_id: str) -> bytes:
-    """Return a PNG of a symmetric pattern derived from the id, so that new packages differ."""
+    """Return a placeholder PNG icon, with a pattern derived from the id so that packages differ."""
     seed = hashlib.sha256(package_id.encode()).digest()
     colour = tuple(40 + channel // 2 for channel in seed[:3])
     image = Image.new("RGB", (8, 8), "white")

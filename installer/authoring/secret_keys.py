@@ -12,7 +12,7 @@ from ..reporting.errors import ExitCode, GeopkgError, make_error
 
 
 def load_secret_key(file: Path | None) -> SecretKey:
-    """Return the key in `file` or, if that is None, in GEOPKG_NSEC.
+    """Return the author's signing key from `file` or, if that is None, from $GEOPKG_NSEC.
 
     Raises GeopkgError if there is no valid key.
     """
@@ -28,9 +28,9 @@ def load_secret_key(file: Path | None) -> SecretKey:
 
 
 def read_key_file(file: Path) -> SecretKey | None:
-    """Return the key in `file`, or None if it holds none.
+    """Return the secret signing key in `file`, or None if its content is not a valid key.
 
-    Raises GeopkgError if it is unreadable.
+    Raises GeopkgError if the file cannot be read.
     """
     try:
         with open(os.path.expanduser(file), "rb") as stream:

@@ -14,7 +14,7 @@ _DATE = (1980, 1, 1, 0, 0, 0)
 
 
 def build_zip(tree: Tree, *, compressed: bool) -> bytes:
-    """Return a zip of `tree`, with a fixed order, dates and permissions.
+    """Return a zip of a package's files, with a fixed order, dates and permissions.
 
     Only an uncompressed zip is reproducible everywhere, because deflate's output differs between
     builds of zlib.
@@ -31,7 +31,11 @@ def build_zip(tree: Tree, *, compressed: bool) -> bytes:
 
 
 def is_written_by_pack(file: Path) -> bool:
-    """Whether `file` is a zip that `geopkg pack` wrote, and that nobody has added to since."""
+    """Whether `file` looks like a zip that `geopkg pack` wrote, and so is safe to overwrite.
+
+    It must contain a manifest, and every member must be uncompressed and have the fixed date and
+    permissions that `pack` uses. A file that another tool added would not.
+    """
     try:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
