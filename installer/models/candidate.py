@@ -1,4 +1,7 @@
-"""`Candidate`: the result of fetching, and the input of planning."""
+"""Defines `Candidate`, a package that has been fetched and validated but not yet installed.
+
+Fetching produces candidates, and the code that plans an install or update consumes them.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -21,7 +24,7 @@ class Candidate:
 
     package: Package
     origin: Origin
-    """Where it came from, as the receipt will record it."""
+    """Where it came from. This is saved with the package when it is installed."""
     digests: dict[str, str]
     """The SHA-256 of each file, by path."""
     files: Mapping[str, Callable[[], bytes]]
@@ -32,12 +35,22 @@ class Candidate:
 
     @classmethod
     def from_folder(cls, receipt: Receipt, folder: Path) -> Self:
-        """Make a candidate from a package that is already installed in `folder`."""
+        """Describe the package installed in `folder` so that it can be installed again from there.
+
+        `receipt` is geopkg's list of the package's files and their hashes. Files in its data
+        folder, which belong to the user, are not read. Reading a file that has been changed raises
+        GeopkgError.
+        """
         return cls.from_files(receipt, {path: folder / path for path in receipt.owned_files})
 
     @classmethod
     def from_files(cls, receipt: Receipt, locations: dict[str, Path]) -> Self:
-        """Make a candidate from files in the store. `locations` maps each path to its file."""
+        """Describe a previously installed package so that it can be installed from files on disk.
+
+        `receipt` is what geopkg saved when it installed the package, including each file's hash.
+        `locations` maps each path in the package to where that file is. The files are read only
+        when needed, and one whose hash differs then raises GeopkgError.
+        """
         files = {
             path: partial(_read_unchanged, file, receipt.files[path])
             for path, file in locations.items()
@@ -50,11 +63,12 @@ class Candidate:
 
     @property
     def content_hash(self) -> str:
+        """One SHA-256 for the whole package, computed from the paths and hashes of its files."""
         return content_hash(self.digests)
 
 
 def _read_unchanged(file: Path, digest: str) -> bytes:
-    """Read a file of the store. Raises GeopkgError if it no longer has this SHA-256."""
+    """Return a file's content. Raises GeopkgError if its SHA-256 is not `digest`."""
     data = file.read_bytes()
     if hashlib.sha256(data).hexdigest() != digest:
         raise make_error(ExitCode.STORE, "store-changed", f"{file} has just changed", "try again")
@@ -62,7 +76,10 @@ def _read_unchanged(file: Path, digest: str) -> bytes:
 
 
 def require_signature(package: Package, signer: str | None) -> None:
-    """Raise GeopkgError unless the package is validly signed, by `signer` if one is named."""
+    """Raise GeopkgError unless the package has a valid signature.
+
+    If `signer`, a public key, is given, the signature must also be by that key.
+    """
     if package.signature != "verified":
         state = "is unsigned" if package.signature == "unsigned" else "has an invalid signature"
         message = f"{package.id} {state}, and a signature is required"

@@ -1,4 +1,8 @@
-"""`SourceId` says where packages come from, and `SourceVersion` says which state of that source."""
+"""Parses and compares the addresses of sources, which are the places that packages come from.
+
+A source is a git repository, an archive, a folder, or an entry in a package index. `SourceId` is
+its address, and `SourceVersion` says which commit or release of it is meant.
+"""
 
 import os
 import re
@@ -40,7 +44,10 @@ _ACCEPTED_FORMS_HINT = "give a git URL, github:owner/name, a folder, a git bundl
 
 @dataclass(frozen=True)
 class SourceId:
-    """The parsed address of a source. `str()` gives it without credentials, to show or to store."""
+    """The parsed address that a package comes from, such as a git URL, an archive or a folder.
+
+    `str()` gives it without credentials, to show or to store.
+    """
 
     kind: SourceKind
     location: str
@@ -58,6 +65,7 @@ class SourceId:
 
     @property
     def is_remote(self) -> bool:
+        """Whether the address is anything other than a local path or a `file:` URL."""
         return self.kind != "local" and not self.location.startswith("file:")
 
     @property
@@ -67,28 +75,34 @@ class SourceId:
 
     @property
     def index_key_and_id(self) -> tuple[str, str]:
-        """For a package in an index: the index's public key and the package's id."""
+        """For an address `index:NPUB/ID`: the package index's public key, and the package id."""
         npub, _, package_id = self.location.removeprefix("index:").partition("/")
         return npub, package_id
 
 
 @dataclass(frozen=True)
 class SourceVersion:
-    """Identifies one state of a source. A folder or an archive has only one, with no fields set."""
+    """Says which version to take from a git repository or package index: a commit, tag or number.
+
+    A folder or an archive has only one version, which needs no fields set.
+    """
 
     commit: str = ""
     """The git commit. It may be abbreviated, if the user gave it that way."""
     tag: str | None = None
     """The git tag, or the version number in an index."""
     content_hash: str | None = field(default=None, kw_only=True)
-    """The hash of the package's files, if an index, a lock file or a receipt states it."""
+    """The hash of the package's files, if known from an index, lock file or earlier install."""
 
 
 def parse_source(text: str, base: Path | None = None, *, is_archive: bool = False) -> SourceId:
-    """Parse a plain URL or path, with no ref or option in it. A relative path starts at `base`.
+    """Parse the address that a package comes from. Raises GeopkgError if it is invalid.
 
-    With `is_archive`, a web address is taken for a file even if it has no archive's suffix. This
-    uses no network, and a local source does not have to exist.
+    `text` is a URL, `user@host:path`, `github:owner/name`, `index:NPUB/ID` or a path, from which
+    any branch, tag or other option has already been removed. A relative path starts at `base`.
+
+    With `is_archive`, an HTTP URL is taken for a file to download even without a suffix such as
+    `.zip`, unless it ends in `.git`. This uses no network, and a path does not have to exist.
     """
     if not text.strip() or len(text) > MAX_SOURCE_LENGTH or any(ord(each) < 32 for each in text):
         raise _invalid_source(text, "it is empty, too long, or has a control character in it")
@@ -116,19 +130,24 @@ def parse_source(text: str, base: Path | None = None, *, is_archive: bool = Fals
 
 
 def index_address(npub: str, package_id: str) -> str:
-    """Return the source string of a package in an index.
+    """Return `index:NPUB/ID`, the address of a package in the index whose public key is `npub`.
 
-    It names the index's key and no mirror, so it is the same whichever mirror served the files.
+    It names no server, so it is the same whichever mirror of the index served the files.
     """
     return f"index:{npub}/{package_id}"
 
 
 def is_index_address(text: str) -> bool:
+    """Whether `text` is `index:NPUB/ID`: a package index's public key and a package id."""
     return _INDEX_ADDRESS.fullmatch(text) is not None
 
 
 def resolve_local_path(text: str, base: Path | None) -> str:
-    """Make a path absolute. Raises ValueError if the text cannot be a path on this system."""
+    """Make a path absolute, expanding `~` and starting at `base` or else the current folder.
+
+    If the path exists only under another Unicode normalisation of its name, return that spelling.
+    Raises ValueError if the text cannot be a path on this system.
+    """
     path = os.path.abspath(os.path.join(base or "", os.path.expanduser(text)))
     os.fsencode(path)
     # Unicode has two encodings of an accented letter. Only macOS treats them as the same name.
@@ -137,14 +156,18 @@ def resolve_local_path(text: str, base: Path | None) -> str:
 
 
 def is_same_source(one: str, other: str) -> bool:
-    """Whether two source strings are spellings of the same source."""
+    """Whether two URLs or paths name the same repository, archive or folder.
+
+    For example, `github:a/b`, `https://github.com/a/b.git` and `git@github.com:a/b` all do.
+    """
     return one == other or source_identity(one) == source_identity(other)
 
 
 def source_identity(recorded: str) -> str:
-    """Return the canonical form of a stored source string, or the string itself if it is invalid.
+    """Return a form of a package's URL or path that is equal for every way of writing it.
 
-    Other programs write records too, so the string may be anything.
+    For example, `https://github.com/A/b.git` gives `github.com/a/b`. Invalid text is returned
+    unchanged: it comes from the list of installed packages, which other programs write to as well.
     """
     try:
         return parse_source(recorded).identity

@@ -1,7 +1,7 @@
 """Read-only views of files, which work the same for a git commit, a folder and an archive.
 
-A `Revision` is everything in a source, and a `Tree` is the files of one package. Paths are relative
-and use forward slashes, and "" is the top folder.
+A `Revision` is all the files in one of those, which may hold several packages. A `Tree` is the
+files of one package. Paths are relative and use forward slashes, and "" is the top folder.
 """
 
 import hashlib
@@ -21,7 +21,10 @@ EntryKind = Literal["file", "link", "submodule", "special"]
 
 
 class FileEntry(NamedTuple):
-    """A file whose size is known before it is read. For a link, `read` returns the target."""
+    """A file's size and kind, and a function that reads its content when it is needed.
+
+    For a symbolic link, `read` returns the path that the link points to.
+    """
 
     size: int
     read: Callable[[], bytes]
@@ -35,7 +38,7 @@ class FileEntry(NamedTuple):
 
 
 class Revision(ABC):
-    """All the files of a source at one moment.
+    """All the files in one git commit, folder or archive, which may hold several packages.
 
     Listing `paths` is cheap, but `select` may have to download the files.
     """
@@ -48,7 +51,7 @@ class Revision(ABC):
 
     @abstractmethod
     def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
-        """Return the entries for `paths`, downloading them if necessary."""
+        """Return the size, kind and a reader for each of `paths`, downloading if necessary."""
 
     def paths_under(self, folder: str) -> list[str]:
         """Return the sorted paths of all files under `folder`, at any depth."""
@@ -63,10 +66,11 @@ class Revision(ABC):
         self.select(path for paths in packages for path in paths)
 
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
-        """Whether `paths` are already known to total more than `size` bytes.
+        """Whether the files at `paths` turn out, while downloading, to total over `size` bytes.
 
-        A revision that downloads its files starts the download here, and abandons it if it grows
-        far too large. False does not mean that the files fit.
+        A subclass that downloads its files starts the download here, and abandons it if it grows
+        far too large. This default always returns False. False does not mean that the files fit, so
+        the caller must still add up their sizes.
         """
         return False
 
@@ -76,7 +80,7 @@ class Revision(ABC):
 
 
 class LocalRevision(Revision):
-    """A revision whose files can all be read without a download."""
+    """The files of a folder, archive or git commit, all of which can be read without a download."""
 
     def __init__(self, entries: Mapping[str, FileEntry], commit: str = "") -> None:
         self.entries = entries
@@ -100,6 +104,7 @@ class Tree:
 
     @property
     def size(self) -> int:
+        """The total size of the files, in bytes."""
         return sum(entry.size for entry in self.files.values())
 
     def read(self, path: str) -> bytes:
@@ -130,13 +135,15 @@ def is_macos_metadata(path: str) -> bool:
 
 
 def join_path(folder: str, path: str) -> str:
+    """Join two parts of a path with "/". If `folder` is "", the top folder, return `path`."""
     return f"{folder}/{path}" if folder else path
 
 
 def normalise_path(path: str, folder: str = "") -> str | None:
-    """Resolve `path` relative to `folder`, without using the file system.
+    """Join `path` to `folder` and resolve any `.` and `..`, without using the file system.
 
-    Backslashes count as separators. Return None if the path is absolute or leaves the tree.
+    `folder` and the result are relative to a top folder, such as a package's. Backslashes count as
+    separators. Return None if `path` is absolute, or if `..` climbs above that top folder.
     """
     if path.startswith(("/", "\\")) or path[1:2] == ":":
         return None
@@ -152,12 +159,15 @@ def normalise_path(path: str, folder: str = "") -> str | None:
 
 
 def normalise_paths(*paths: str) -> tuple[str, ...]:
-    """Normalise paths, dropping duplicates and any that are empty or leave the tree."""
+    """Resolve `.`, `..` and backslashes in relative paths, and drop duplicates.
+
+    A path is also dropped if it is empty or absolute, or climbs above its starting folder.
+    """
     return tuple(dict.fromkeys(filter(None, map(normalise_path, paths))))
 
 
 def check_file_count(count: int) -> None:
-    """Raise GeopkgError if a source with `count` files is over the limit."""
+    """Raise GeopkgError if `count` is more files than a repository, folder or archive may have."""
     if count > limits.SOURCE_FILES:
         message = f"the source has more than {limits.SOURCE_FILES:,} files"
         raise validation_error(

@@ -58,7 +58,8 @@ def is_http_url(location: str) -> bool:
 def get_host_key(url: str) -> str:
     """Return a key that is the same for all URLs on one server, such as "https://example.org".
 
-    A local path is its own key, so that one failing folder does not affect the others.
+    Network failures are tracked under this key. A local path is its own key, so that one failing
+    folder does not affect the others.
     """
     endpoint = Endpoint.parse(url)
     return str(endpoint) if endpoint.host else url

@@ -33,9 +33,10 @@ def parse_version(text: str) -> Version | None:
 
 
 def coerce_to_release(text: str) -> Version | None:
-    """Return the release that a loosely written version stands for, or None if there is none.
+    """Convert a loosely written version to three numbers, dropping any pre-release suffix.
 
-    For example, `1.2-SNAPSHOT` gives 1.2.0.
+    For example, `1.2-SNAPSHOT` and `v1.2.x` give 1.2.0. Return None if `text` is not one to three
+    numbers with such optional parts.
     """
     try:
         partial = _PartialVersion.parse(text)
@@ -45,7 +46,10 @@ def coerce_to_release(text: str) -> Version | None:
 
 
 def is_host_too_old(host_version: str, minimum: str) -> bool:
-    """Whether the host is older than a package's minimum. False if either cannot be parsed."""
+    """Whether the app that runs packages (Geogram) is older than the `minimum` that one requires.
+
+    False if either version cannot be parsed. `minimum` must be a strict semantic version.
+    """
     required = parse_version(minimum)
     host = parse_version(host_version.removeprefix("v")) or coerce_to_release(host_version)
     return required is not None and host is not None and host < required
@@ -53,7 +57,10 @@ def is_host_too_old(host_version: str, minimum: str) -> bool:
 
 @dataclass(frozen=True, order=True)
 class LooseVersion:
-    """A version as real tags and manifests write it: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`."""
+    """A comparable version that need not be strict semver: `1.4`, `V2`, `1.2.3.4` or `2.0rc1`.
+
+    Real git tags and manifests write versions in these ways.
+    """
 
     version: Version
     """The first three numbers, padded with zeros, and any pre-release."""
@@ -66,6 +73,10 @@ class LooseVersion:
 
     @classmethod
     def parse(cls, text: str) -> "LooseVersion | None":
+        """Parse one to four numbers, with an optional "v" and suffix. Return None for other text.
+
+        A suffix marks a pre-release, unless it is "final", "release", "stable", "ga" or a `+build`.
+        """
         match = _LOOSE.fullmatch(text.strip()) if len(text) <= _MAX_LENGTH else None
         if match is None:
             return None
@@ -76,14 +87,15 @@ class LooseVersion:
 
     @property
     def starts_with_year(self) -> bool:
+        """Whether the first number is 1970 or more."""
         return self.numbers[0] >= _FIRST_YEAR
 
     @property
     def is_date(self) -> bool:
         """Whether this is a date, such as `2024.01.15`, instead of a version number.
 
-        A strict semantic version is never a date: if it starts with a year, that is how its author
-        numbers releases.
+        That is so if it starts with a year and is not a strict semantic version. A strict one, such
+        as `2024.1.15`, is taken to be how its author numbers releases.
         """
         return self.starts_with_year and parse_version(self.text) is None
 
@@ -112,6 +124,7 @@ class VersionRange:
 
     @classmethod
     def parse(cls, text: str) -> "VersionRange | None":
+        """Parse a range such as `^1.2 || 2.x` or `[1.2,2)`. Return None if it is malformed."""
         if len(text) > _MAX_LENGTH:
             return None
         try:
@@ -144,11 +157,15 @@ class _PartialVersion:
 
     @property
     def lowest(self) -> Version:
+        """This version with its missing numbers set to zero: `1.x` gives 1.0.0."""
         major, minor, patch = (*self.numbers, 0, 0, 0)[:3]
         return Version(major, minor, patch, self.prerelease)
 
     def after(self, fixed: int) -> Version:
-        """Increment the number at position `fixed`, and zero the rest: 1.2.3 and 2 give 1.3.0."""
+        """Return the next version that differs in its first `fixed` numbers.
+
+        For 1.2.3, `fixed=1` gives 2.0.0 and `fixed=2` gives 1.3.0.
+        """
         numbers = (*self.numbers[: fixed - 1], self.numbers[fixed - 1] + 1)
         return _PartialVersion(numbers, None).lowest
 
@@ -164,7 +181,10 @@ def _satisfies(version: Version, bounds: tuple[Bound, ...]) -> bool:
 
 
 def _parse_bounds(text: str) -> list[Bound]:
-    """Parse one alternative of a range. Raises ValueError if it is malformed."""
+    """Parse a version range that has no `||` into (operator, version) tests that must all hold.
+
+    Examples are `>=1.2 <2`, `1.2 - 1.4` and `[1.2,2)`. Raises ValueError if it is malformed.
+    """
     if interval := _INTERVAL.fullmatch(text):
         return _interval_bounds(*(part.strip() for part in interval.groups()))
 
@@ -188,7 +208,10 @@ def _interval_bounds(opening: str, low: str, high: str, closing: str) -> list[Bo
 
 
 def _comparator_bounds(text: str) -> list[Bound]:
-    """Return the bounds for one comparator, such as `>=1.2`, `^1.2.3` or `1.x`."""
+    """Convert one term of a version range into (operator, version) tests that must all hold.
+
+    For example, `^1.2.3` gives `>= 1.2.3` and `< 2.0.0`. Raises ValueError if it is malformed.
+    """
     match = _COMPARATOR.fullmatch(text.strip())
     if match is None:
         raise ValueError(text)
