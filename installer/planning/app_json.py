@@ -1,6 +1,7 @@
-"""Implements `install --app-json`: adds map.apps bundles to an app's `allowedBundles`.
+"""Implements `install --app-json`, which makes a map.apps web app load the installed bundles.
 
-The edit only inserts text, so the file keeps its formatting, comments and encoding.
+A bundle is a map.apps plug-in, and an app lists the ones that it loads under `allowedBundles` in
+its app.json. The edit only inserts text, so the file keeps its formatting, comments and encoding.
 """
 
 import json
@@ -27,9 +28,10 @@ _LINE_BREAK_AND_INDENT = re.compile(rb"(?:\r\n|\r|\n)[ \t]*\Z")
 
 
 def find_app_json(path: Path) -> Path:
-    """Return the real path of an app.json, given the file or the app's folder.
+    """Return the real path of a map.apps app's app.json, given the file or the app's folder.
 
-    Raises GeopkgError if the file is unusable. Call this before fetching, to fail early.
+    Raises GeopkgError if the file is missing, too large or invalid, or has no `allowedBundles`
+    list. Call this before fetching, to fail early.
     """
     file = paths.real_path(path / "app.json" if path.is_dir() else path)
     _AppJson(file)
@@ -37,7 +39,11 @@ def find_app_json(path: Path) -> Path:
 
 
 def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> None:
-    """Add a change to `plan` that allows the map.apps bundles among `packages` in the app."""
+    """Plan to add the map.apps bundles among `packages` to `allowedBundles` in the app.json `file`.
+
+    A bundle is left out if it is listed already, or if another of these bundles requires it. Raises
+    GeopkgError if none of the packages is a bundle.
+    """
     bundles = [package for package in packages if get_format(package.format).supports_app_json]
     if not bundles:
         raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
@@ -63,13 +69,13 @@ class _AppJson:
     """An app.json that is edited in memory."""
 
     def __init__(self, file: Path) -> None:
-        """Read the file. Raises GeopkgError unless it has a list of allowed bundles."""
+        """Read the file. Raises GeopkgError unless it is JSON with an `allowedBundles` list."""
         self._file = file
         self._text = EditableText(self._read())
         self._parse_allowed_bundles()
 
     def allow_bundles(self, names: Iterable[str]) -> list[str]:
-        """Append the names that are not yet in the list, and return them."""
+        """Append the names that are not yet in `allowedBundles`, and return them."""
         # An entry may end in a version, as in "ruler@^1.0.0".
         entries = self._parse_allowed_bundles().texts()
         present = {re.sub(r"(?<=.)@.*", "", entry) for entry in entries}
@@ -82,7 +88,7 @@ class _AppJson:
         return self._text.encode()
 
     def _append(self, entry: str) -> None:
-        """Append JSON text to the list, laid out like the list's last element."""
+        """Append JSON text to `allowedBundles`, laid out like the list's last element."""
         allowed = self._parse_allowed_bundles()
         list_start, list_end = allowed.span
         if not allowed.value:

@@ -1,4 +1,4 @@
-"""Applies a plan: asks its questions, takes the store's lock and commits its changes."""
+"""Carries out a command's planned changes: asks the user, locks the store and writes them."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -26,14 +26,17 @@ def apply_plan(
     into: Collection[Path] = (),
     on_decline: Callable[[Question], None] | None = None,
 ) -> Result:
-    """Make a plan, get the user's consent, commit it, and return the result.
+    """Plan a command's changes, ask the user to confirm them, write them, and return the result.
 
     The plan is made twice: once to show and ask about, and again under the store's lock, so that
-    the lock is not held while the user reads. A dry run stops after the first plan.
+    the lock is not held while the user reads. A dry run stops after the first plan, and so does a
+    plan with no changes. Raises GeopkgError if the second plan has a question that the first did
+    not.
 
     Args:
         make_plan: Builds the plan from a view of the store. It may be called several times.
-        into: The folders outside the root that the user named in this command.
+        into: The `--into` folders that the user named in this command. If root runs it on another
+            user's store, packages may be written in these although that user does not own them.
         on_decline: Called for each declined question. It must make `make_plan` leave that part
             out. Without it, declining a question cancels the command.
     """
@@ -58,7 +61,10 @@ def apply_plan(
 
 
 def store_changed_error() -> GeopkgError:
-    """Return the error for a plan that needs an answer to a question that was not asked."""
+    """Return the error for when another command changed the store while the user was at a prompt.
+
+    It is raised if the user's answers do not cover what this command would have to do as a result.
+    """
     message = "another command changed the store while you were being asked"
     return make_error(ExitCode.STORE, "store-changed", message, "run this one again")
 
@@ -86,7 +92,10 @@ def _ask_questions(
 def _replan_and_commit(
     approved: Plan, store: Store, make_plan: Callable[[StoreView], Plan], into: Collection[Path]
 ) -> Plan:
-    """Plan again under the lock, commit that plan and return it."""
+    """Lock the store, plan again in case it has changed, write that plan's changes and return it.
+
+    Raises GeopkgError if the new plan needs a confirmation that `approved` did not ask for.
+    """
     with store.locked(_allowed_outside_folders(approved, store, into)):
         view = StoreView(store)
         final = make_plan(view)
@@ -102,10 +111,12 @@ def _replan_and_commit(
 
 
 def _allowed_outside_folders(plan: Plan, store: Store, into: Collection[Path]) -> list[Path]:
-    """Return the package folders outside the store that root may write for the store's owner.
+    """Return the plan's package folders outside the store that it is safe to write as root.
 
-    The owner can put any `into` path in a record, so a record alone must not grant root's rights.
-    The command must have named the folder's parent, or the folder must already be the owner's.
+    This matters when root runs geopkg on another user's store. Otherwise the list is empty. That
+    user can put any path in registry.json, so a path from there must not be enough to get root's
+    rights. The folder's parent must be in `into`, which this command named, or the folder must
+    already be that user's.
     """
     run_as_owner = store.run_as_owner
     if run_as_owner is None:
@@ -120,9 +131,10 @@ def _allowed_outside_folders(plan: Plan, store: Store, into: Collection[Path]) -
 
 
 def _files_to_write_as_root(plan: Plan, store: Store) -> list[WriteFile]:
-    """Return the writes outside the store, if root is acting as the store's owner.
+    """Return the plan's file writes outside the store, if root is working on another user's store.
 
-    The owner may have no right to write these files, such as a project's lock file.
+    geopkg then acts as that user, who may have no right to write these files, such as a project's
+    lock file. In any other case the list is empty.
     """
     if store.run_as_owner is None:
         return []

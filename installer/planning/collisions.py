@@ -1,7 +1,7 @@
-"""Detects conflicts over a package's id or folder, and finds the package that it replaces.
+"""Detects conflicts over a new package's id or folder, and finds the package that it replaces.
 
-A package that is not a Geogram package can be installed into several folders with `--into`. Each
-of these installs is a copy, with a record of its own.
+A package of any format but Geogram's can be installed into several folders with `--into`. Each of
+these installs is called a copy, and has its own record (entry in registry.json).
 """
 
 from collections import defaultdict
@@ -35,12 +35,12 @@ from .next_receipt import get_pinned_key
 
 
 class Destination(NamedTuple):
-    """Identifies one copy of a package, by its id and the folder that it is installed into."""
+    """Identifies one installation of a package, by its id and the folder that it goes into."""
 
     format: str
     id: str
     into: str
-    """The `--into` folder, or "" for the store's own folder."""
+    """The `--into` folder, or "" for the default folder inside the store."""
 
     @classmethod
     def of(cls, package: Package | Record, into: Path | str | None) -> "Destination":
@@ -48,21 +48,26 @@ class Destination(NamedTuple):
 
 
 class _RecordIndex(NamedTuple):
-    """The records of one format."""
+    """The registry.json entries of one package format, by id and by case-folded folder name."""
 
     by_id: dict[str, list[Record]]
     by_folded_name: dict[str, Record]
 
 
 class CollisionChecker:
-    """Checks the packages of one command against the store and against each other.
+    """Checks that a command's packages do not clash over an id or a folder.
 
-    For each package, call `check_replacement`, then `check_folder_available` if it needs a new
-    folder, and then `reserve`, so that later packages are checked against it.
+    Each is checked against what is installed, and against the command's earlier packages. For each
+    package, call `check_replacement`, then `check_folder_available` if it needs a new folder, and
+    then `reserve`, so that later packages are checked against it.
     """
 
     def __init__(self, view: StoreView, destinations: Collection[Destination] = ()) -> None:
-        """`destinations` are the copies that the command wants, so none of them is moved away."""
+        """Start with no packages planned.
+
+        `destinations` lists where the command will install each package, if that is known. A
+        package that is already at one of them is never moved to satisfy another.
+        """
         self._view = view
         self._nesting = NestingChecker(view)
         self._reserved_destinations = set(destinations)
@@ -80,13 +85,16 @@ class CollisionChecker:
         self._folder_entries = cache(_list_by_folded_name)
 
     def mark_removed(self, installed: InstalledPackage) -> None:
-        """Free the id, folder and registrations of a package that the command removes entirely."""
+        """Note that the command deletes this package, so its other packages may take its place.
+
+        Its id, its folder and the files that register it with Geogram's apps then count as free.
+        """
         self._removed_records.add(installed.record)
         self._removed_paths.add(installed.folder)
         self._removed_paths.update(self._view.registrations(installed.record).values())
 
     def is_duplicate(self, candidate: Candidate) -> bool:
-        """Return whether the same files from the same source are already planned."""
+        """Return whether the command already installs these same files from the same source."""
         planned = self._planned_by_id[candidate.package.format, candidate.package.id]
         return any(
             earlier.digests == candidate.digests
@@ -95,11 +103,13 @@ class CollisionChecker:
         )
 
     def find_record_to_replace(self, target: Destination, force: bool) -> Record | None:
-        """Return the record that an install at `target` would replace, or None for a new copy.
+        """Return the registry entry of the package that an install at `target` would replace.
 
-        A copy at the target is always the one. Otherwise the answer may be a copy elsewhere, which
-        would have to move: a package cannot be both in the store's own folder and in an `--into`
-        folder, and `force` moves a sole copy instead of adding a second.
+        That is the package with the same id in the same folder. Failing that, it is one with that
+        id in another folder, if it would have to move: a package cannot be both in the default
+        folder and in an `--into` folder, and `force` moves a package that is in one `--into` folder
+        instead of installing it twice. A package that the command also wants where it is never
+        moves. Returns None if nothing is replaced.
         """
         records = self._record_index(target.format).by_id.get(target.id, ())
         copies = [record for record in records if record not in self._removed_records]
@@ -122,8 +132,10 @@ class CollisionChecker:
     ) -> InstalledPackage | None:
         """Return the installed package that `candidate` replaces, or None if there is none.
 
-        Raises GeopkgError if the candidate conflicts with a planned package or, without `--force`,
-        if the installed package came from another source or is in another parent folder.
+        Raises GeopkgError if an earlier package of the command has the same id or folder. Without
+        `--force`, it also does if the installed package is in another parent folder, or came from
+        another source and is not signed by the same key. The returned package is marked as taken,
+        so that no later install in the command moves it.
         """
         self._check_against_planned(candidate, folder, policy.into)
         target = Destination.of(candidate.package, policy.into)
@@ -139,9 +151,11 @@ class CollisionChecker:
         return installed
 
     def find_kept_data(self, package: Package, folder: Path) -> KeptData | None:
-        """Return the data that `remove --keep-data` left for this id, under any folder name.
+        """Return the data that `remove --keep-data` left for this package id, if there is any.
 
-        Raises GeopkgError if another package has since been installed inside that data's folder.
+        Its folder may have another name than `folder`. If the package has been installed in several
+        places, only data in the same parent as `folder` counts. Raises GeopkgError if another
+        package has since been installed inside the data's folder.
         """
         # Adopting data moves its whole folder, so skip one in which the user has put a package.
         matches = [
@@ -167,9 +181,11 @@ class CollisionChecker:
     def check_folder_available(
         self, package: Package, folder: Path, old_folder: Path | None
     ) -> None:
-        """Raise GeopkgError unless the package can be installed at `folder`.
+        """Raise GeopkgError if `folder` or its name is taken, reserved or inside another package.
 
-        `old_folder` is where the package or its kept data is at present, if anywhere.
+        Otherwise remember it, so that the command's later packages cannot go inside or around it.
+        `old_folder` is where the installed version is, or the data that `remove --keep-data` left.
+        Those files are the package's own, so they are not in the way.
         """
         if get_format(package.format).has_reserved_folder_names and self._view.layout.in_profile:
             _check_name_not_reserved(package)
@@ -184,16 +200,21 @@ class CollisionChecker:
             self._check_registrations(package)
 
     def reserve(self, candidate: Candidate, folder: Path, into: Path | None) -> None:
-        """Record that the command installs `candidate` at `folder`."""
+        """Note that the command installs `candidate` at `folder`.
+
+        Its id and folder name then count as taken when the command's later packages are checked.
+        """
         package = candidate.package
         self._planned_by_id[package.format, package.id][str(into or "")] = candidate
         for key in _folder_keys(package, folder):
             self._planned_by_folder[key] = candidate
 
     def allocate_copy_number(self, package: Package) -> int | None:
-        """Reserve a storage name for a new record, and return its copy number if it needs one.
+        """Reserve and return a number that tells this install from others with its folder name.
 
-        The number keeps the receipts of copies with the same folder name apart.
+        geopkg names its files about a package after the package's folder, so installs into several
+        `--into` folders need a number to keep those files apart. Returns None if the plain name is
+        free, or if the package's format does not support `--into`.
         """
         if not get_format(package.format).supports_into:
             return None
@@ -215,7 +236,10 @@ class CollisionChecker:
                 raise _conflict_error("folder-taken", message, hint)
 
     def _check_name_not_recorded(self, package: Package) -> None:
-        """Raise GeopkgError if a package with another id has the same folder name."""
+        """Raise GeopkgError if an installed package with another id has the same folder name.
+
+        Case is ignored. A package that the command removes does not count.
+        """
         by_folded_name = self._record_index(package.format).by_folded_name
         owner = by_folded_name.get(fold_path(package.folder_name))
         if owner is not None and owner.id != package.id and owner not in self._removed_records:
@@ -226,7 +250,11 @@ class CollisionChecker:
     def _check_no_files_in_the_way(
         self, package: Package, folder: Path, old_folder: Path | None
     ) -> None:
-        """Raise GeopkgError if the package would take over files that are not its own."""
+        """Raise GeopkgError if the package would take over existing files that are not its own.
+
+        That is anything at `folder`, in any letter case, or data that another extension of that
+        name left in Geogram's apps. `old_folder` and whatever the command removes do not count.
+        """
         existing_name = self._folder_entries(folder.parent).get(fold_path(folder.name))
         existing = [folder.parent / existing_name] if existing_name else []
 
@@ -249,7 +277,10 @@ class CollisionChecker:
             raise _conflict_error("folder-taken", message, hint)
 
     def _check_registrations(self, package: Package) -> None:
-        """Raise GeopkgError if another extension is registered under this folder name."""
+        """Raise GeopkgError if a Geogram app knows another extension by this folder name.
+
+        The apps learn of extensions from the files `extensions/<app>/<folder name>.json`.
+        """
         for file in self._view.all_registrations.get(package.folder_name, []):
             owner = read_registration(file).get("extension_id", package.id)
             if owner != package.id and file not in self._removed_paths:
@@ -294,7 +325,11 @@ def _check_name_not_reserved(package: Package) -> None:
 
 
 def _check_same_source(installed: InstalledPackage, candidate: Candidate) -> None:
-    """Raise GeopkgError if the candidate may be an unrelated package that has the same id."""
+    """Raise GeopkgError if the candidate may be an unrelated package that has the same id.
+
+    It counts as the same package if it is signed by the same key, or comes from the same source. If
+    the user gave a path within the source, the paths must match too.
+    """
     # A version signed by the pinned key is the same package, whatever its source.
     signer = candidate.package.signer
     if signer is not None and signer == get_pinned_key(installed):
@@ -326,7 +361,7 @@ def _check_same_parent_folder(installed: InstalledPackage, folder: Path) -> None
 
 
 def _comes_from(candidate: Candidate, source: str, path: str) -> bool:
-    """Return whether the candidate was found at `path` within `source`."""
+    """Return whether the candidate was found in the subfolder `path` of the source `source`."""
     origin = candidate.origin
     if path == origin.path:
         return is_same_source(source, origin.source)
@@ -335,7 +370,11 @@ def _comes_from(candidate: Candidate, source: str, path: str) -> bool:
 
 
 def _folder_keys(package: Package, folder: Path) -> list[tuple[str, str]]:
-    """Return the keys under which a folder name must be unique: per format, and per parent."""
+    """Return two dictionary keys for `folder`. Different packages must not share either.
+
+    Both have its case-folded name, which must be unique among the packages of one format, and also
+    within the parent folder.
+    """
     name = fold_path(folder.name)
     return [(package.format, name), (str(folder.parent), name)]
 

@@ -13,7 +13,12 @@ from ..settings import InstallPolicy
 
 
 def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPolicy) -> None:
-    """Raise GeopkgError if the signature is invalid or not by the pinned key, unless allowed."""
+    """Raise GeopkgError if the signature is invalid, or the package's signing key has changed.
+
+    `pinned_key` is the key that signed the installed version, if any. `--allow-bad-signature`
+    waives the first check. The second is waived by `--allow-new-key`, if the user named the key to
+    expect, and for a local folder that was edited after being signed with `pinned_key`.
+    """
     package = candidate.package
     if package.signature == "invalid" and not policy.allow_bad_signature:
         message = f"the signature of {package.id} is invalid, so someone may have altered it"
@@ -30,9 +35,10 @@ def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPol
 
 
 def is_local_edit_of_signed_package(candidate: Candidate, pinned_key: str | None) -> bool:
-    """Return whether this is a local folder that names the pinned key but has an invalid signature.
+    """Return whether this is a local folder that names `pinned_key`, but has an invalid signature.
 
-    That is what an author has after editing their signed package, so it is not a change of key.
+    `pinned_key` is the key that signed the installed version. An author has such a folder after
+    editing their signed package, so it does not count as a change of key.
     """
     package, origin = candidate.package, candidate.origin
     return package.signature == "invalid" and package.npub == pinned_key and origin.is_folder
@@ -41,7 +47,7 @@ def is_local_edit_of_signed_package(candidate: Candidate, pinned_key: str | None
 def check_permissions_allowed(
     package: Package, requested: list[Permission], policy: InstallPolicy
 ) -> None:
-    """Raise GeopkgError unless the policy allows or revokes every requested permission."""
+    """Raise GeopkgError if the user has neither allowed nor revoked a `requested` permission."""
     decided = policy.revoke.union(policy.allow or ())
     not_allowed = [
         permission
@@ -64,10 +70,11 @@ def consent_required_error(
 
 
 def check_for_misspelled_names(package: Package, policy: InstallPolicy) -> None:
-    """Raise GeopkgError if a permission to revoke, or an app to disable in, looks like a typo.
+    """Raise GeopkgError if a name in `policy.revoke` or `policy.disabled_in` looks like a typo.
 
-    A typo would silently leave the permission or the app switched on. An unknown name that
-    resembles none of the package's is accepted.
+    These are the permissions to withhold from the package, and the apps to switch it off in, so a
+    typo would silently leave one on. A name looks like a typo if it is close to one of the
+    package's permissions or apps, but not equal. Any other unknown name is accepted.
     """
     declared = sorted(_full_names_by_alias(package))
     for given, known, code, phrase in (
@@ -81,9 +88,10 @@ def check_for_misspelled_names(package: Package, policy: InstallPolicy) -> None:
 
 
 def permissions_to_revoke(package: Package, policy: InstallPolicy) -> set[str]:
-    """Return the full names of the permissions that the policy revokes.
+    """Return the full names of the permissions that the user asked to withhold from the package.
 
-    A name that the package does not declare is included, because a later version may declare it.
+    A short name in `policy.revoke`, such as the last segment of a URL, is expanded. A name that the
+    package does not declare is included as it is, because a later version may declare it.
     """
     full_names = _full_names_by_alias(package)
     return {full_names.get(name, name) for name in policy.revoke}
@@ -102,7 +110,10 @@ def _full_names_by_alias(package: Package) -> dict[str, str]:
 
 
 def _allow_clause(package: Package, requested: list[Permission], policy: InstallPolicy) -> Clause:
-    """Say how to allow the permissions: in geopkg.toml for a sync, or else with `--allow`."""
+    """Return the part of an error's hint that tells the user how to allow the permissions.
+
+    For `sync`, that is an `allow` list in geopkg.toml. Otherwise it is the `--allow` option.
+    """
     if policy.allow_is_exhaustive:
         revoked = permissions_to_revoke(package, policy)
         names = [name for name in package.permission_names if name not in revoked]

@@ -1,7 +1,7 @@
-"""Checks the dependencies between bundles.
+"""Checks the dependencies between bundles (map.apps plug-ins), the only packages that have any.
 
-An unmet dependency is only a warning, because the host may supply it. Removing a package that
-another one needs is an error.
+An unmet dependency is only a warning, because the application that loads the bundles may supply it.
+Removing a package that another one needs is an error.
 """
 
 import os
@@ -26,7 +26,7 @@ class LocatedPackage(NamedTuple):
 
     package: Package
     into: str = ""
-    """The `--into` folder, or "" for the store's own folder."""
+    """The `--into` folder, or "" for the default folder inside the store."""
 
     @classmethod
     def from_receipt(cls, receipt: Receipt) -> "LocatedPackage":
@@ -34,7 +34,7 @@ class LocatedPackage(NamedTuple):
 
 
 class ProviderIndex:
-    """A set of packages, indexed by the dependency names that they provide."""
+    """A set of packages, in which to look up the ones that can satisfy a dependency's name."""
 
     def __init__(self, packages: Iterable[LocatedPackage]) -> None:
         self._by_name: dict[tuple[str, str], list[LocatedPackage]] = defaultdict(list)
@@ -45,9 +45,9 @@ class ProviderIndex:
     def find_providers(
         self, dependent: LocatedPackage, dependency: Dependency
     ) -> list[LocatedPackage]:
-        """Return the packages that provide a dependency, at any version.
+        """Return the packages that provide a dependency of `dependent`, at any version.
 
-        If any are in the same folder as `dependent`, return only those.
+        If any are installed into the same folder as `dependent`, return only those.
         """
         providers = self._by_name.get((dependent.package.format, dependency.name), [])
         return [provider for provider in providers if provider.into == dependent.into] or providers
@@ -55,9 +55,11 @@ class ProviderIndex:
     def unmet_dependency_warnings(
         self, dependent: LocatedPackage, where: str
     ) -> Iterator[Diagnostic]:
-        """Warn about each dependency that is missing, or present only at the wrong version.
+        """Warn about each dependency of `dependent` that is missing, or only at the wrong version.
 
-        `where` describes the indexed packages in the message, as in "nothing {where} provides it".
+        A missing one is not reported if it is optional, comes with the host application, or has a
+        folder beside `dependent` in its `--into` folder. `where` describes the packages that were
+        searched, such as "installed", for the message "nothing {where} provides it".
         """
         package, into = dependent
         for dependency in package.requires:
@@ -79,7 +81,10 @@ class ProviderIndex:
 
 
 def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Diagnostic]:
-    """Warn about the unmet dependencies of the incoming packages, and of those that use them."""
+    """Warn about the dependencies that will be unmet once the `incoming` packages are installed.
+
+    This checks those packages, and the installed ones that depend on them.
+    """
     formats = {receipt.package.format for receipt in incoming if receipt.package.provides}
     packages_after = {
         receipt.record.key: LocatedPackage.from_receipt(receipt)
@@ -102,10 +107,10 @@ def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Di
 def check_no_dependents(
     view: StoreView, removed: Collection[Record], incoming: Sequence[LocatedPackage] = ()
 ) -> None:
-    """Raise GeopkgError if removing these packages leaves a required dependency with no provider.
+    """Raise GeopkgError if a package that stays requires one in `removed`, and has no substitute.
 
-    `incoming` are the packages that the same command installs. Each replaces every installed copy
-    with its id.
+    `incoming` are the packages that the same command installs, and may be such substitutes. Each
+    replaces every installed package with its id. Versions are not compared.
     """
     receipts = _read_bundle_receipts(view, {record.format for record in removed})
     installed = [LocatedPackage.from_receipt(receipt) for receipt in receipts]
@@ -147,7 +152,10 @@ def _read_bundle_receipts(view: StoreView, formats: Iterable[str]) -> list[Recei
 
 
 def _satisfies(provider: Package, dependency: Dependency) -> bool:
-    """Return whether the provider's version is in range. Whatever cannot be parsed is accepted."""
+    """Return whether the provider's version is in the dependency's range.
+
+    If either cannot be parsed, the answer is true.
+    """
     # A snapshot counts as its release, both in the range and in the provider's version.
     version_range = VersionRange.parse(dependency.range.replace("-SNAPSHOT", ""))
     version = coerce_to_release(provider.version)
@@ -157,7 +165,10 @@ def _satisfies(provider: Package, dependency: Dependency) -> bool:
 
 
 def _exists_in(into: str, dependency: Dependency) -> bool:
-    """Return whether `into` has a folder for the dependency, which geopkg need not have made."""
+    """Return whether the folder `into` has a subfolder named after the dependency.
+
+    This finds a dependency that was put there without geopkg.
+    """
     return (
         bool(into)
         and is_plain_name(dependency.name)

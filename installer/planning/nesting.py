@@ -1,7 +1,7 @@
 """Refuses to install a package inside a folder that geopkg may later replace or delete.
 
 To the outer package, the inner one would look like files that the user had added. A repair would
-set them aside, and a removal could delete them.
+move them to a backup folder, and a removal could delete them.
 """
 
 from collections.abc import Container
@@ -20,7 +20,10 @@ from ..settings import Settings
 
 
 class NestingChecker:
-    """Checks the folders of one command against the installed packages and against each other."""
+    """Checks that no package of a command is installed inside another package's folder.
+
+    The other package may be installed already, or be part of the same command.
+    """
 
     def __init__(self, view: StoreView) -> None:
         self._view = view
@@ -32,9 +35,11 @@ class NestingChecker:
         """Maps each ancestor of a reserved folder to that folder."""
 
     def check_not_inside_package(self, folder: Path, removed: Container[Record]) -> None:
-        """Raise GeopkgError if `folder` is inside a package or a store's own folder.
+        """Raise GeopkgError if `folder` is inside a folder that geopkg may replace or delete.
 
-        `removed` has the packages that the same command removes.
+        That is an installed package's folder, an extension's data folder or geopkg's state folder,
+        in this store or in any other that contains `folder`. The packages in `removed`, which the
+        same command removes, do not count.
         """
         parent = paths.real_path(folder.parent)
         ancestors = [parent, *parent.parents]
@@ -52,7 +57,10 @@ class NestingChecker:
                 raise _nesting_error(folder, data_folder, "an extension's data folder")
 
     def check_and_reserve(self, folder: Path, package_id: str) -> None:
-        """Reserve a folder. Raises GeopkgError if it is inside or around a reserved one."""
+        """Remember that the command installs the package `package_id` at `folder`.
+
+        Raises GeopkgError if `folder` is inside, or contains, the folder of an earlier call.
+        """
         location = paths.real_path(folder)
         for parent in location.parents:
             if parent in self._reserved:
@@ -67,10 +75,11 @@ class NestingChecker:
 def check_contains_no_package(
     view: StoreView, folder: Path, removed: Container[Record] = ()
 ) -> None:
-    """Raise GeopkgError if a package is installed inside `folder`.
+    """Raise GeopkgError if a package, other than those in `removed`, is installed inside `folder`.
 
-    Call this before setting a folder aside, or reusing a folder of kept data. Either may hold a
-    package: earlier versions allowed nesting, and `--into` can name a folder of kept data.
+    Call this before moving a folder to the backups, or reusing one that `remove --keep-data` left.
+    Either may contain a package: earlier versions of geopkg allowed nesting, and `--into` can name
+    a folder that a removal left.
     """
     location = paths.real_path(folder.parent) / folder.name
     for record in view.records():
@@ -84,7 +93,11 @@ def check_contains_no_package(
 
 
 def _find_extension_data_folder(folders: list[Path], root: Path) -> Path | None:
-    """Return the one of `folders` that is ROOT/APP/extensions/NAME, which a removal deletes."""
+    """Return the one of `folders` that has the form `root`/APP/extensions/NAME, or None.
+
+    An extension keeps its data for a built-in Geogram app there, and removing it deletes the
+    folder.
+    """
     for folder in folders:
         app = folder.parent.parent
         if folder.parent.name == "extensions" and app.parent == root and app.name in CORE_APPS:

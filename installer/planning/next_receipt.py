@@ -1,7 +1,9 @@
-"""Builds the receipt and record for a package that is about to be installed.
+"""Builds what geopkg stores about a package that it is about to install.
 
-The user's choices carry over from the installed version: revoked permissions, the pinned key, a
-hold, and where the package is disabled. `old` is that installed version, or None if there is none.
+That is the record (its entry in registry.json) and the receipt (geopkg's own file about it, with
+its origin and file hashes). Some things carry over from the installed version: revoked permissions,
+the signing key to expect, a `geopkg hold`, and the apps in which it is disabled. `old` is that
+installed version, or None if there is none.
 """
 
 from dataclasses import replace
@@ -26,7 +28,11 @@ from .consent import is_local_edit_of_signed_package, permissions_to_revoke
 def build_receipt(
     candidate: Candidate, old: InstalledPackage | None, policy: InstallPolicy
 ) -> Receipt:
-    """Return the receipt to store for `candidate`. It includes the new registry record."""
+    """Return the receipt (geopkg's own file about an installed package) to store for `candidate`.
+
+    It includes the package's new entry for registry.json. The user's choices, such as revoked
+    permissions, carry over from `old`, the version that is installed.
+    """
     package = candidate.package
     old_record = old.record if old else Record(package.format, {})
     is_same_content = has_same_content(candidate, old)
@@ -53,7 +59,7 @@ def build_receipt(
         permissions_granted=[name for name in package.permission_names if name not in revoked],
         enabled=old_record.enabled if policy.enabled is None else policy.enabled,
         into=str(policy.into) if policy.into else None,
-        held=None,  # the receipt stores the hold
+        held=None,  # `geopkg hold` is stored in the receipt instead
     )
     if old_record.into and not record.into:
         record = record.with_fields(store=None)  # only a record with `into` has this field
@@ -75,7 +81,10 @@ def build_receipt(
 
 
 def get_pinned_key(old: InstalledPackage | None) -> str | None:
-    """Return the npub that must sign the package's next version, if there is one."""
+    """Return the public key (a Nostr npub) that must sign the installed package's next version.
+
+    It is the key that signed the package before. Returns None if there is none, or `old` is None.
+    """
     if old is None:
         return None
     return (old.receipt.pinned_key if old.receipt else None) or old.record.signer
@@ -84,21 +93,29 @@ def get_pinned_key(old: InstalledPackage | None) -> str | None:
 def permissions_needing_consent(
     old: InstalledPackage | None, package: Package, policy: InstallPolicy
 ) -> list[Permission]:
-    """Return the package's permissions that the user has neither granted nor revoked yet."""
+    """Return the package's permissions that the user has not yet decided on.
+
+    Left out are those granted or revoked for `old`, the installed version, and those that
+    `policy.revoke` names.
+    """
     decided = [*_decided_permissions(old, package), *permissions_to_revoke(package, policy)]
     return [permission for permission in package.permissions if permission.name not in decided]
 
 
 def has_same_content(candidate: Candidate, old: InstalledPackage | None) -> bool:
-    """Return whether the old receipt lists exactly the candidate's files and hashes."""
+    """Return whether `old` was installed with exactly the candidate's file names and hashes.
+
+    This compares the hashes saved at installation, not the files on disk. It is false if none were.
+    """
     return old is not None and old.receipt is not None and old.receipt.files == candidate.digests
 
 
 def is_change_needed(view: StoreView, old: InstalledPackage, change: UpdateRecord) -> bool:
-    """Return whether `change` would alter the package's record, receipt or registrations.
+    """Return whether `change` would alter anything that is stored about the installed package.
 
-    The receipt's copy of the record is not compared. If the host has edited the record, that copy
-    catches up with the next real change.
+    That is its entry in registry.json, its receipt (geopkg's own file about it), and the files that
+    register it with Geogram's apps. The receipt also has a copy of the registry entry, which is not
+    compared. If Geogram has edited the entry, that copy catches up with the next real change.
     """
     return bool(
         _comparable_record(change.record) != _comparable_record(old.record)
@@ -110,7 +127,11 @@ def is_change_needed(view: StoreView, old: InstalledPackage, change: UpdateRecor
 
 
 def _origin_to_record(candidate: Candidate, old: InstalledPackage | None) -> Origin:
-    """Return the candidate's origin, reusing the old source and tag where they are equivalent."""
+    """Return the origin (source, commit, tag and so on) to store for the candidate.
+
+    If only the spelling of the source differs from the installed version's, the old spelling stays.
+    If only the tag is missing, the old tag stays. Neither then counts as a change.
+    """
     origin = candidate.origin
     if old is None or old.receipt is None:
         return origin

@@ -1,4 +1,4 @@
-"""The `Plan` type, which every command that changes the store builds."""
+"""The `Plan` type: what a command is going to change on disk, worked out before it writes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ class Plan:
 
     changes: list[Change] = field(default_factory=list)
     packages: list[PackageResult] = field(default_factory=list)
-    """The result entry for each package, including those that do not change."""
+    """What to report for each package, including those that do not change."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
     failures: list[GeopkgError] = field(default_factory=list)
@@ -45,11 +45,18 @@ class Plan:
             self.failures.append(failure)
 
     def raise_failures(self) -> None:
-        """Raise the failures so far as one GeopkgError, for a command that is all-or-nothing."""
+        """Raise the errors in `failures`, if any, as one GeopkgError.
+
+        This is for a command that must change nothing unless every package succeeds.
+        """
         results_or_raise(self.failures)
 
     def to_result(self, store: Store) -> Result:
-        """Return the result to report. The first failure decides the exit code."""
+        """Return what the command reports: the plan's packages, warnings and errors.
+
+        The store's location and its own warnings are added. The first failure decides the exit
+        code.
+        """
         result = Result(
             packages=tuple(self.packages),
             diagnostics=(*self.diagnostics, *collect_diagnostics(self.failures)),

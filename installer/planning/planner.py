@@ -1,4 +1,7 @@
-"""Plans the installation of checked packages, for `install`, `update` and `sync`."""
+"""Works out how to install packages that are already fetched and validated, without writing.
+
+`install`, `update` and `sync` all use it.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -44,10 +47,11 @@ def plan_install(
     can_ask: bool,
     view: StoreView,
 ) -> Plan:
-    """Plan `geopkg install`. Raises GeopkgError unless every candidate can be installed.
+    """Return the changes that `geopkg install` must make for the fetched packages in `outcomes`.
 
-    The errors among `outcomes` are packages that failed before planning. They become the plan's
-    failures, and do not stop the candidates.
+    Raises GeopkgError if any of them is refused, as for a conflict or a bad signature. The errors
+    among `outcomes` stand for packages that could not be fetched or validated. They are reported as
+    the plan's failures, and do not stop the others.
     """
     candidates = [outcome for outcome in outcomes if isinstance(outcome, Candidate)]
     planner = Planner(view, can_ask)
@@ -68,25 +72,33 @@ def plan_install(
 
 
 class Planner:
-    """Builds a plan one package at a time. Call `add_package` for each, and then `finish`."""
+    """Works out the changes needed to install or update packages, without writing anything.
+
+    Call `add_package` for each package, and then `finish` to get the plan.
+    """
 
     def __init__(
         self, view: StoreView, can_ask: bool, destinations: Collection[Destination] = ()
     ) -> None:
         """Start an empty plan.
 
-        If `can_ask` is false, a package that needs consent fails instead of adding a question.
-        See `CollisionChecker` for `destinations`.
+        If `can_ask` is false, the user cannot be prompted, so a package whose permissions need
+        consent fails. `destinations` lists where the command will install each package, so that one
+        which is already at such a place is not moved to satisfy another.
         """
         self.plan = Plan()
         self.collisions = CollisionChecker(view, destinations)
         self._view = view
         self._can_ask = can_ask
         self._incoming: list[Receipt] = []
-        """The receipts of the packages whose files the plan writes."""
+        """What will be stored about each package whose files the plan writes."""
 
     def add_package(self, candidate: Candidate, policy: InstallPolicy) -> None:
-        """Plan to install or update a package. If it is refused, add to the plan's failures."""
+        """Check a fetched package, and add its installation or update to the plan.
+
+        If it is refused, as for a conflict, a downgrade or a bad signature, the error is added to
+        the plan's `failures` instead of being raised.
+        """
         package = candidate.package
         with self.plan.collect_failure(), attribute_errors_to(package.id):
             folder = self._target_folder(package, policy)
@@ -114,7 +126,10 @@ class Planner:
                 self._add_change(candidate, old, change)
 
     def finish(self) -> Plan:
-        """Add the warnings that depend on all the packages together, and return the plan."""
+        """Add the warnings about all the packages together, such as unmet dependencies.
+
+        Returns the finished plan.
+        """
         self.plan.diagnostics += _unsigned_warnings(self._incoming)
         self.plan.diagnostics += dependency_warnings(self._view, self._incoming)
         self.plan.diagnostics += _platform_warnings(self._view, self._incoming)
@@ -135,9 +150,10 @@ class Planner:
         new_permissions: list[Permission],
         policy: InstallPolicy,
     ) -> None:
-        """Add a question for a new package or new permissions, unless an option gave consent.
+        """Add a yes-or-no question to the plan, for a first install or for new permissions.
 
-        Raises GeopkgError if there are new permissions and the user cannot be asked.
+        Does nothing if `--yes` or a list of allowed permissions was given. If the user cannot be
+        asked, raises GeopkgError for new permissions, and lets a package with none go ahead.
         """
         if policy.yes or policy.allow is not None:
             return
@@ -155,7 +171,9 @@ class Planner:
     ) -> tuple[str, Change | None]:
         """Return the action to report, and the smallest change that has the effect of `install`.
 
-        That is the install itself if files must be written, or else a record update, or None.
+        The action is a word such as "updated". The change is the install itself, completed with
+        what to do with the user's files, if package files must be written. It is an `UpdateRecord`
+        if only the stored metadata differs, and None if nothing does.
         """
         old, receipt = install.replaces, install.receipt
         record_update = UpdateRecord(receipt.record, receipt, receipt.disabled_in)
@@ -205,7 +223,7 @@ class Planner:
             self.plan.diagnostics += set_aside_warnings(candidate.package.id, change.old_folder)
 
     def _is_new_key(self, package: Package, old: InstalledPackage | None) -> bool:
-        """Return whether the package is signed by a key that this store has not seen.
+        """Return whether the package is signed by a key that signed no installed package.
 
         The user is told, because anyone can make a key and sign with it.
         """
@@ -224,7 +242,11 @@ def _check_policy(
     new_permissions: list[Permission],
     policy: InstallPolicy,
 ) -> None:
-    """Raise GeopkgError if the policy forbids the package's signature or permissions."""
+    """Raise GeopkgError if the package's signature or permissions break the user's options.
+
+    For example: it is unsigned despite `--require-signature`, its signing key has changed, or it
+    needs a permission that `--allow` omits. A misspelled permission or app name is an error too.
+    """
     package = candidate.package
     check_for_misspelled_names(package, policy)
     try:
@@ -255,7 +277,10 @@ def _unsigned_warnings(incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
 
 
 def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
-    """Warn about packages that go into a Geogram profile here, but do not run on a desktop."""
+    """Warn about packages for this machine's Geogram profile that do not support "desktop".
+
+    A package that is installed for an explicit platform, as with `--platform`, gets no warning.
+    """
     if view.store.root.profile is None:
         return
     hint = Hint.of("Geogram will not run it here")
@@ -271,7 +296,10 @@ def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator
 
 
 def _missing_profile_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
-    """Warn if packages go into a fallback root because no Geogram profile was found."""
+    """Warn if packages go to a fallback folder because no Geogram user profile was found.
+
+    Geogram will not load them from there.
+    """
     records = [receipt.record for receipt in incoming]
     folders = [view.package_folder(record) for record in records if not record.into]
     if folders and view.store.root.profile_not_found:

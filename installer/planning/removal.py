@@ -21,9 +21,11 @@ from .user_files import (
 
 
 def plan_removal(plan: Plan, view: StoreView, installed: InstalledPackage, keep_data: bool) -> bool:
-    """Add a package's removal to `plan`. Edited files are set aside, whatever `keep_data` says.
+    """Add a package's removal to `plan`. With `keep_data`, the user's own files stay in place.
 
-    Returns whether something stays behind: kept data, or a folder that belongs to another store.
+    Package files that the user has edited are moved to a backup folder, whatever `keep_data` says.
+    Nothing is deleted in a folder that is a symlink, or that belongs to the store of which this one
+    is a copy. Returns true if the user's files, or that other store's folder, stay behind.
     """
     record, folder = installed.record, installed.folder
     user_files = view.find_user_files(installed)
@@ -68,7 +70,11 @@ def _plan_old_folder(
 
 
 def _choose_kept_folder(view: StoreView, installed: InstalledPackage) -> Path:
-    """Return where the data stays: the package's folder, renamed if Geogram reserves its name."""
+    """Return the folder in which `remove --keep-data` leaves the user's files.
+
+    It is the package's folder, or `_kept-NAME` beside it if NAME has a special meaning to Geogram.
+    Raises GeopkgError if that rename would move a mount point.
+    """
     record, folder = installed.record, installed.folder
     has_reserved_names = get_format(record.format).has_reserved_folder_names
     if not has_reserved_names or folder.name not in RESERVED_FOLDER_NAMES:
@@ -86,9 +92,10 @@ def _path_after_rename(path: Path, folder: Path, new_folder: Path) -> Path:
 
 
 def _folder_left_warning(installed: InstalledPackage) -> Diagnostic:
-    """Explain why the files stay: they are another store's, or are behind a link.
+    """Return the warning that a removed package's files were not deleted.
 
-    A link may lead to someone's working copy, so a removal never deletes through one.
+    Either its folder belongs to the store that this one was copied from, or it is a symlink. A link
+    may lead to someone's working copy, so a removal never deletes through one.
     """
     folder = installed.folder
     if installed.other_store is not None:

@@ -1,6 +1,6 @@
-"""Plans `verify --repair`, which makes the store match its receipts again.
+"""Plans `verify --repair`, which restores packages to the state in which geopkg installed them.
 
-Edited files, extra files and damaged registries are set aside, not deleted.
+Edited files, extra files and damaged registry.json files are kept as backups, not deleted.
 """
 
 from collections.abc import Sequence
@@ -33,13 +33,14 @@ from .plan import Plan
 from .user_files import plan_user_files, set_aside_details, set_aside_warnings
 
 Originals = dict[tuple[str, str], Candidate | GeopkgError]
-"""For each record key, the package's original files, or the error from fetching them."""
+"""By `Record.key`, each package's original files, or the error from fetching them."""
 
 
 class RepairPlanner:
-    """Audits the named packages, or the whole store if `names` is empty, and plans their repair.
+    """Checks the named packages, or the whole store if `names` is empty, and plans their repair.
 
-    Fetch each package in `audits` that `needs_refetch`, and pass the results to `plan`.
+    Creating it runs the checks and puts the results in `audits`. The caller then fetches the
+    original files of each package whose audit `needs_refetch`, and passes them to `plan`.
     """
 
     def __init__(self, view: StoreView, names: Sequence[str]) -> None:
@@ -54,7 +55,10 @@ class RepairPlanner:
         ]
 
     def plan(self, originals: Originals) -> Plan:
-        """Return the repair plan. A package that cannot be repaired is one of its failures."""
+        """Return the changes that repair the packages, given their fetched original files.
+
+        A package that cannot be repaired adds an error to the plan's `failures`.
+        """
         for audit in self.audits:
             result = describe_audit(audit, "damaged")
             with self._plan.collect_failure():
@@ -65,9 +69,11 @@ class RepairPlanner:
         return self._plan
 
     def _recover_records(self, format: str) -> None:
-        """Plan to rebuild a damaged or incomplete registry from the receipts.
+        """Plan to rebuild a damaged registry.json from geopkg's own file about each package.
 
-        The recovered records are added to the view too, so that they are audited like the others.
+        The damaged file is kept as a backup. When the whole store is repaired, entries missing from
+        a readable registry are restored too. The recovered entries are also added to the in-memory
+        view of the store, so that their packages are checked like the others.
         """
         view, file = self._view, self._view.layout.registry_file(format)
         is_damaged = False
@@ -92,7 +98,10 @@ class RepairPlanner:
                 self._plan.changes.append(WriteFile(file, view.registry(format).encode_with({})))
 
     def _repair_package(self, audit: PackageAudit, originals: Originals) -> PackageResult:
-        """Add the change that fixes one package's problems, if any, and return its result."""
+        """Plan the fix for one package's problems, if any, and return what to report for it.
+
+        Raises GeopkgError if its original files are needed and could not be fetched.
+        """
         installed = audit.installed
         if not audit.problems:
             self._plan.diagnostics.extend(missing_receipt_warnings(audit))
@@ -115,7 +124,11 @@ class RepairPlanner:
         return describe_audit(audit, "repaired", **set_aside_details(old_folder))
 
     def _plan_reinstall(self, installed: InstalledPackage, original: Candidate) -> InstallPackage:
-        """Return a change that restores the original files, setting edited and extra ones aside."""
+        """Return a change that restores the original files, and backs up edited and extra ones.
+
+        A warning about the backups is added to the plan. Raises GeopkgError if another command has
+        changed the package since `original` was fetched.
+        """
         if installed.receipt is None:
             receipt = build_receipt(original, installed, InstallPolicy(into=installed.into))
         elif installed.receipt.files == original.digests:
@@ -131,7 +144,11 @@ class RepairPlanner:
         return install
 
     def _plan_store_cleanup(self) -> None:
-        """Set aside orphaned registrations, and report the problems that a repair cannot fix."""
+        """Plan to move to the backups each file that registers an extension that is not installed.
+
+        Also add to the plan's failures what a repair cannot fix: duplicate entries in
+        registry.json, and folders that belong to no package.
+        """
         for file in find_orphaned_registrations(self._view):
             destination = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
             self._plan.changes.append(SetAsideFile(file, destination))

@@ -1,4 +1,7 @@
-"""Compares the store with a project: plans `sync`, or reports drift for `sync --check`."""
+"""Compares the installed packages with those that a geopkg.toml and its lock file list.
+
+It plans the changes for `sync`, or only reports the differences for `sync --check`.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -52,10 +55,11 @@ def plan_sync(
     prune: bool,
     view: StoreView,
 ) -> Plan:
-    """Plan to install the project's packages and update its lock file.
+    """Plan to install the packages that geopkg.toml lists, and to update its lock file.
 
-    `candidates` has one package for each entry, in the same order. With `prune`, packages that the
-    project does not list are removed. Raises GeopkgError if any package is refused.
+    `candidates` has the fetched package for each entry, in the same order. With `prune`, unlisted
+    packages are removed, and the user's data in them is kept unless `--yes` was given. Raises
+    GeopkgError if any package is refused, as for a conflict or a permission that is not allowed.
     """
     incoming = [
         LocatedPackage(candidate.package, str(entry.into or ""))
@@ -87,7 +91,11 @@ def plan_sync(
 
 
 def as_unchanged_result(result: Result) -> Result:
-    """Return a sync's result with the packages as a repeated sync would report them."""
+    """Return a sync's result as it would be if the same sync ran again with nothing to do.
+
+    Removed packages are dropped. The others become "unchanged" and lose the details of what
+    changed.
+    """
     packages = []
     for package in result.packages:
         if package.action != "removed":
@@ -102,11 +110,13 @@ def as_unchanged_result(result: Result) -> Result:
 
 
 class DriftReport:
-    """The differences between the store and a project, found without fetching anything.
+    """How the installed packages differ from geopkg.toml and its lock file, for `sync --check`.
+
+    Creating it does the comparison, without fetching or writing anything.
 
     Attributes:
-        packages: Result entries with the action "unchanged", "drifted" or "missing" or, with
-            `prune`, "unlisted".
+        packages: What to report for each package. Its action is "unchanged", "drifted" (installed,
+            but different), "missing" or, with `prune`, "unlisted" (not in geopkg.toml).
         diagnostics: An error for each difference.
     """
 
@@ -116,7 +126,7 @@ class DriftReport:
         self._view = StoreView(store)
         self._policy = policy
         self._unlisted = dict.fromkeys(self._view.records())
-        """The records that no entry has matched so far, as an ordered set."""
+        """The installed packages that no entry of geopkg.toml has matched yet. An ordered set."""
 
         expected: list[tuple[ProjectEntry, LockedPackage | None]] = []
         for entry in project.entries:
@@ -167,7 +177,10 @@ class DriftReport:
         self.packages.append(describe_record(record, "drifted" if has_drifted else "unchanged"))
 
     def _compare_settings(self, entry: ProjectEntry, candidate: Candidate) -> None:
-        """Plan a sync of an intact package, and report drift if it would fail or change it."""
+        """Report a difference if `sync` would refuse or change a package whose files are correct.
+
+        For example, geopkg.toml may give it another source, folder or set of permissions.
+        """
         plan, name = self._planner.plan, candidate.package.id
         count_before = len(plan.changes)
         self._planner.add_package(candidate, _policy_for_entry(entry, self._policy))
@@ -178,9 +191,10 @@ class DriftReport:
             self._report_drift(name, message)
 
     def _lock_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
-        """Treat an installed package that satisfies an unlocked entry as the locked one.
+        """For an entry that the lock file lacks, make up its lock data from an installed package.
 
-        Returns the entry too, with its source narrowed to the meaning that matched.
+        The package must have the entry's source, ref and path. If none does, the lock data is None.
+        The entry is returned too, with an ambiguous source replaced by the reading that matched.
         """
         for requirement in self._possible_requirements(entry):
             for record in self._records_by_source[source_identity(str(requirement.source))]:
@@ -191,7 +205,11 @@ class DriftReport:
         return entry, None
 
     def _possible_requirements(self, entry: ProjectEntry) -> list[Requirement]:
-        """Return each thing that an ambiguous source, or a bare package id, could mean."""
+        """Return one requirement for each way to read the entry's `source`.
+
+        In a URL such as `.../tree/a/b`, the branch may be `a` or `a/b`. A bare package id may be a
+        local folder, or that id in any package index from which it is installed.
+        """
         requirement = entry.requirement
         if requirement.source.kind != "name":
             return requirement.list_possibilities()
@@ -216,7 +234,11 @@ class DriftReport:
 
 
 def _policy_for_entry(entry: ProjectEntry, policy: InstallPolicy) -> InstallPolicy:
-    """Combine the command's policy with the settings of one entry of geopkg.toml."""
+    """Return the command's install options, overridden by those of one entry of geopkg.toml.
+
+    The file has the last word, so `force` is on, and files that the user added to the package's
+    folder are moved to the backups.
+    """
     return policy._replace(
         allow=entry.allow,
         allow_is_exhaustive=True,
@@ -235,7 +257,11 @@ def _destination(entry: ProjectEntry, locked: LockedPackage) -> Destination:
 
 
 def _satisfies(receipt: Receipt, requirement: Requirement) -> bool:
-    """Return whether a package from the requirement's source has the required ref and path."""
+    """Return whether an installed package has the ref and subfolder that `requirement` asks for.
+
+    The ref may also be its commit, or its version if it is from a package index. The caller has
+    already compared the sources.
+    """
     origin = receipt.origin
     exact_ref = receipt.package.version if requirement.source.kind == "index" else origin.commit
     return requirement.ref in (origin.ref, exact_ref) and requirement.path in (None, origin.path)

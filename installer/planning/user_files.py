@@ -25,11 +25,13 @@ from .nesting import check_contains_no_package
 
 
 def plan_user_files(install: InstallPackage, view: StoreView, carry_extras: bool) -> InstallPackage:
-    """Return `install` with a plan for the user's files in the folder that it replaces or adopts.
+    """Return `install` with a plan for the user's files in the package's existing folder.
 
-    The data folder is carried over, and edited files are set aside. With `carry_extras`, files that
-    the user added are carried over unless the new version needs their paths. Otherwise they are set
-    aside too. Raises GeopkgError if the folder cannot be replaced safely.
+    That folder is the installed version's, or one that `remove --keep-data` left. Its data
+    subfolder stays, and package files that the user edited go to a backup folder. Files that the
+    user added go there too, unless `carry_extras` is true and the new version does not need their
+    paths. Raises GeopkgError if the folder cannot be replaced safely, as when a mount point would
+    be moved.
     """
     receipt, old = install.receipt, install.replaces
     existing = old or install.adopts
@@ -74,10 +76,11 @@ def build_old_folder_plan(
     carry_over: Collection[str],
     set_aside: Collection[str],
 ) -> OldFolderPlan:
-    """Return the plan for a folder that is replaced or removed. Paths are relative to it.
+    """Return the plan for what is in a package's folder when it is replaced or removed.
 
-    Raises GeopkgError if a file has taken the folder's place, or if the plan would disturb another
-    package or a mount point.
+    The `carry_over` paths stay, and the `set_aside` paths move to a backup folder. Both are
+    relative to the package's folder. Raises GeopkgError if a file has taken the folder's place, or
+    if another package or a mount point would be moved or deleted.
     """
     folder = contents.folder
     real_folder = paths.real_path(folder)
@@ -111,7 +114,7 @@ def check_no_mount_points(view: StoreView, paths: Iterable[Path]) -> None:
 
 
 def set_aside_warnings(package_id: str, old_folder: OldFolderPlan | None) -> list[Diagnostic]:
-    """Warn if any files are set aside, and say where to find them."""
+    """Warn if any of the user's files are moved to a backup folder, and say where it is."""
     if old_folder is None or old_folder.set_aside_dir is None:
         return []
     message = f"files that were edited or added are set aside: {listed(old_folder.set_aside, 5)}"
@@ -120,14 +123,20 @@ def set_aside_warnings(package_id: str, old_folder: OldFolderPlan | None) -> lis
 
 
 def set_aside_details(old_folder: OldFolderPlan | None) -> dict[str, Any]:
-    """Return the result details that say which files are set aside, and where."""
+    """Return the output fields that say which files go to a backup folder, and where it is.
+
+    The result is empty if no files do.
+    """
     if old_folder is None or old_folder.set_aside_dir is None:
         return {}
     return {"set_aside": list(old_folder.set_aside), "set_aside_in": str(old_folder.set_aside_dir)}
 
 
 def user_file_details(install: InstallPackage, view: StoreView) -> dict[str, Any]:
-    """Return the result details for files that are set aside, and for a folder that moves."""
+    """Return the output fields that say where an install moves existing files, if it moves any.
+
+    They cover the user's files that go to a backup folder, and a package folder that changes place.
+    """
     old_folder = install.old_folder
     details = set_aside_details(old_folder)
     new_folder = view.package_folder(install.receipt.record)
@@ -137,7 +146,10 @@ def user_file_details(install: InstallPackage, view: StoreView) -> dict[str, Any
 
 
 class _NewVersionPaths:
-    """The paths that a new version occupies. Case is ignored, as some file systems ignore it."""
+    """The paths of a package's new version, for finding the user's files that are in their way.
+
+    Case is ignored, as some file systems ignore it.
+    """
 
     def __init__(self, files: Collection[str]) -> None:
         self._folded_files = set(map(fold_path, files))
@@ -145,9 +157,10 @@ class _NewVersionPaths:
         self._folded_folders = set(map(fold_path, self._folders))
 
     def classify(self, folder: Path, paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
-        """Yield each of the user's paths in `folder`, and whether the new version leaves it free.
+        """Yield each of the user's `paths`, and whether it can stay beside the new version's files.
 
-        A subfolder that the new version has too is merged, so its entries are yielded instead.
+        The paths are relative to `folder`. A subfolder that the new version has too is merged with
+        it, so its entries are yielded instead.
         """
         for path in paths:
             folded = fold_path(path)
@@ -165,9 +178,10 @@ class _NewVersionPaths:
 def _check_can_follow_link(
     install: InstallPackage, contents: FolderContents, new_folder: Path
 ) -> None:
-    """Raise GeopkgError unless it is safe to write through a package folder that is a link.
+    """Raise GeopkgError unless it is safe to install through a package folder that is a symlink.
 
-    The link must lead to the installed package itself, as when it was moved to another disk.
+    The link must lead to the installed package itself, as when it was moved to another disk, and
+    not to the source that is being installed. The package must also stay in the same parent folder.
     """
     link, receipt = contents.folder, install.receipt
     has_intact_manifest = manifest_name(receipt.package.format) in contents.intact

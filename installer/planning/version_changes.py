@@ -1,6 +1,6 @@
-"""Decides whether a package may change version, and describes the change.
+"""Decides whether an installed package may change version, and describes the change.
 
-A hold blocks any change, and a downgrade needs the user to ask for it.
+`geopkg hold` blocks any change, and a downgrade needs the user to ask for it.
 """
 
 from __future__ import annotations
@@ -22,11 +22,18 @@ from ..reporting.errors import ExitCode, GeopkgError, make_error
 from ..settings import InstallPolicy
 
 HeldBackReason = Literal["pin", "hold", "downgrade"]
-"""The package's ref excludes a newer release, it is held, or its source offers a lower version."""
+"""Why `update` does not take an available version.
+
+"pin": the ref that the package was installed with excludes it. "hold": `geopkg hold` has frozen the
+package. "downgrade": it is lower than the installed version.
+"""
 
 
 class HeldBack(NamedTuple):
-    """A package that `update` does not move to an available version. These fields are in JSON."""
+    """A package that `update` does not move to an available version, and why.
+
+    The field names are part of the JSON output.
+    """
 
     id: str
     folder_name: str
@@ -41,7 +48,7 @@ class HeldBack(NamedTuple):
     def from_installed(
         cls, installed: InstalledPackage, reason: HeldBackReason, available: Candidate | None = None
     ) -> HeldBack:
-        """Describe a package that stays as it is. `available` is the version not taken."""
+        """Describe a package that `update` leaves alone. `available` is the version not taken."""
         record = installed.record
         return cls(
             id=record.id,
@@ -58,9 +65,10 @@ class HeldBack(NamedTuple):
     def from_pin(
         cls, installed: InstalledPackage, excluded: Release, update: Candidate | None
     ) -> HeldBack:
-        """Describe a package whose ref rules out a newer release.
+        """Describe a package that cannot get the release `excluded` because of its requested ref.
 
-        `update` is the version within the ref that the package moves to instead, if there is one.
+        For example, it was installed with `^1.0`, and 2.0 is out. `update` is the version that the
+        ref does allow and that the package moves to instead, if there is one.
         """
         entry = cls.from_installed(installed, "pin")
         entry = entry._replace(available_version=excluded.number.text, available_tag=excluded.tag)
@@ -70,7 +78,11 @@ class HeldBack(NamedTuple):
 def check_version_change(
     old: InstalledPackage, candidate: Candidate, policy: InstallPolicy
 ) -> None:
-    """Raise GeopkgError if `old` is held, or if this is a downgrade that was not asked for."""
+    """Raise GeopkgError if `geopkg hold` has frozen `old`, or `candidate` is an unasked downgrade.
+
+    A downgrade is accepted with `--allow-downgrade` or `--force`, or if the user chose that
+    version, as by giving a ref or a checksum.
+    """
     if old.is_held:
         raise held_error(old)
     if policy.allow_downgrade or policy.force or not _is_downgrade(old, candidate):
@@ -82,7 +94,10 @@ def check_version_change(
 
 
 def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
-    """Return whether a floating ref, such as a range or no ref, resolved to a lower version."""
+    """Return whether `candidate` is older than `old`, although the user named no exact version.
+
+    That is, it was chosen for a version range, for "latest" or for no ref at all.
+    """
     origin = candidate.origin
     return is_floating_ref(origin.ref, origin.tag) and _is_downgrade(old, candidate)
 
@@ -111,9 +126,10 @@ def downgrade_warnings(
 
 
 def describe_differences(old: InstalledPackage, candidate: Candidate) -> dict[str, Any]:
-    """Return the result details that say how `candidate` differs from the installed version.
+    """Return the output fields that say how `candidate` differs from the installed version.
 
-    The lists of files are left out if the installed version has no receipt.
+    They give the previous version, and the permissions, app hooks and files that change. The files
+    are left out if geopkg has no list of the old ones, as when another program installed them.
     """
     record, receipt = old.record, old.receipt
     old_permissions = receipt.package.permission_names if receipt else record.granted_permissions
@@ -152,8 +168,9 @@ def _is_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
 def _is_explicitly_requested(old: InstalledPackage, candidate: Candidate) -> bool:
     """Return whether the user chose this version, so that a downgrade to it is intended.
 
-    They did if they gave a ref or a checksum. With the same source as before, they also did if it
-    is local files, or if they dropped the ref that the package was installed with.
+    They did if they gave a ref or a checksum. If the source is the same as before, they also did if
+    it is a local folder or archive, or if the package was installed with a ref and this command
+    gives none.
     """
     origin = candidate.origin
     if origin.ref is not None or origin.sha256 is not None:
