@@ -1,1 +1,1 @@
-"""Read-only queries about installed packages: looking them up, describing and auditing them."""
+"""Read-only queries about installed packages: finding them, describing them, detecting damage."""

@@ -1,6 +1,9 @@
-"""Finds inconsistencies between records, receipts, package folders and registrations.
+"""Finds what has been changed or damaged since geopkg installed the packages.
 
-`geopkg verify` reports them, and `planning.repair` plans how to fix them.
+A package's receipt, which is geopkg's own file about it, says what was installed. It is compared
+with the package's folder, its record (entry in registry.json) and its registrations (the files that
+announce an extension to Geogram's apps). `geopkg verify` reports the differences, and
+`planning.repair` plans how to fix them.
 """
 
 import os
@@ -36,11 +39,15 @@ _SET_ASIDE_HINT = "`geopkg verify --repair` sets it aside"
 
 
 class PackageAudit:
-    """The result of checking one package's files, record and registrations against its receipt.
+    """The result of checking that one package is still as geopkg installed it.
+
+    Creating it checks the package's files, its entry in registry.json, and the files that register
+    it with Geogram's apps. The reference is its receipt, the file that geopkg wrote on installing
+    it.
 
     Attributes:
-        installed: The package. A damaged receipt is treated as absent.
-        problems: An error for each inconsistency.
+        installed: The package. If its receipt is damaged, it is given without one.
+        problems: An error for each inconsistency, including a damaged receipt.
     """
 
     def __init__(self, view: StoreView, record: Record) -> None:
@@ -62,7 +69,10 @@ class PackageAudit:
 
     @property
     def needs_refetch(self) -> bool:
-        """Whether a repair needs the package's original files from its source or the cache."""
+        """Whether a repair needs the package's original files, from its source or the cache.
+
+        It does if files are changed or missing, or if geopkg's saved list of them is damaged.
+        """
         installed = self.installed
         return (
             self._is_receipt_damaged or installed.drift.is_broken or not installed.folder.is_dir()
@@ -70,7 +80,7 @@ class PackageAudit:
 
 
 def describe_audit(audit: PackageAudit, action: str, **extra_details: object) -> PackageResult:
-    """Return the result entry for an audited package, with its changed, missing and extra files."""
+    """Return what `verify` reports for a package, with its changed, missing and extra files."""
     drift = audit.installed.drift
     return describe_record(
         audit.installed.record,
@@ -83,7 +93,10 @@ def describe_audit(audit: PackageAudit, action: str, **extra_details: object) ->
 
 
 def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
-    """Warn if the package has no receipt, so that its files could not be verified."""
+    """Warn if geopkg has no saved file hashes for the package, and so could not verify its files.
+
+    That is the case when another program installed it.
+    """
     record = audit.installed.record
     if audit.installed.receipt is not None:
         return []
@@ -93,9 +106,11 @@ def missing_receipt_warnings(audit: PackageAudit) -> list[Diagnostic]:
 
 
 def corrected_record(installed: InstalledPackage) -> Record:
-    """Return the package's record as it should be according to its receipt.
+    """Return the package's entry in registry.json, with any edits that are not allowed undone.
 
-    This restores the fixed fields and drops granted permissions that the package does not declare.
+    Fields such as the version and source are restored from the receipt, which geopkg wrote on
+    installing it. Granted permissions that the package does not declare are dropped. With no
+    receipt, the entry is returned as it is.
     """
     record, receipt = installed.record, installed.receipt
     if receipt is None:
@@ -107,7 +122,11 @@ def corrected_record(installed: InstalledPackage) -> Record:
 
 
 def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
-    """Yield the problems that concern the store as a whole, rather than one recorded package."""
+    """Yield the problems that checking each package in registry.json would not find.
+
+    These are missing or duplicate registry entries, folders that belong to no package, files that
+    register an extension that is not installed, and a total size above Geogram's limit.
+    """
     for format in view.formats:
         registry_file = str(view.layout.registry_file(format))
         lost_names = {record.folder_name for record in find_lost_records(view, format)}
@@ -123,9 +142,10 @@ def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
 
 
 def find_lost_records(view: StoreView, format: str, *, need_folder: bool = True) -> list[Record]:
-    """Return the records that have a receipt but are missing from the registry.
+    """Return the entries that registry.json has lost, rebuilt from geopkg's own per-package files.
 
-    With `need_folder`, skip those whose folder is gone too: the host has removed those packages.
+    With `need_folder`, skip those whose package folder is gone too: the host application, such as
+    Geogram, has removed those packages on purpose.
     """
     recorded = {record.storage_name for record in view.registry(format)}
     receipts_dir = view.layout.receipts_dir(format)
@@ -143,7 +163,7 @@ def find_lost_records(view: StoreView, format: str, *, need_folder: bool = True)
 
 
 def find_orphaned_registrations(view: StoreView) -> list[Path]:
-    """Return the registration files of extensions that have no record."""
+    """Return the files that tell Geogram's apps about an extension that is not in registry.json."""
     formats = [name for name, format in FORMATS.items() if format.supports_extensions]
     recorded = {record.folder_name for name in formats for record in view.registry(name)}
     by_name = view.all_registrations.items()
@@ -153,9 +173,10 @@ def find_orphaned_registrations(view: StoreView) -> list[Path]:
 def find_unrepairable_problems(
     view: StoreView, format: str, lost_names: set[str]
 ) -> Iterator[Diagnostic]:
-    """Yield the problems that only the user can fix: duplicate records and stray folders.
+    """Yield the problems that only the user can fix: duplicate registry entries and stray folders.
 
-    `lost_names` are the folder names of lost records, which do not count as stray.
+    A folder among the installed packages is stray if no entry names it and `remove --keep-data` did
+    not leave it. Folders in `lost_names` do not count, as a repair can restore their entries.
     """
     records = list(view.registry(format))
     registry_file = view.layout.registry_file(format)
@@ -185,7 +206,7 @@ def find_unrepairable_problems(
 
 
 def store_size_warnings(layout: Layout) -> list[Diagnostic]:
-    """Warn if installed/ is larger than Geogram allows."""
+    """Warn if the `installed/` folder, with all its packages, is larger than Geogram allows."""
     size = disk.total_size(real_path(layout.installed_dir))
     if size <= MAX_INSTALLED_SIZE:
         return []
@@ -225,7 +246,10 @@ def _record_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
 
 
 def _registration_problems(view: StoreView, installed: InstalledPackage) -> Iterator[Diagnostic]:
-    """Yield an error for each registration that saving the unchanged record would alter."""
+    """Yield an error for each missing or wrong file that registers the package with a Geogram app.
+
+    A file is wrong if saving the package's current settings again would rewrite or delete it.
+    """
     existing = view.registrations(installed.record)
     unchanged = UpdateRecord(installed.record, installed.receipt, installed.disabled_in)
     for file in plan_registration_changes(view.layout, unchanged, existing):

@@ -1,4 +1,4 @@
-"""Builds the `PackageResult` entries and details that commands report.
+"""Builds what commands report about each package: a `PackageResult` and its `details` fields.
 
 The keys are part of the JSON output. `geopkg list` loads this module, so it must stay cheap to
 import.
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 
 def with_store_details(store: Store, result: Result) -> Result:
-    """Return `result` with the store's root, profile and warnings added."""
+    """Return `result` with the store's root folder, Geogram profile and pending warnings added.
+
+    It also warns about any of the result's packages whose folder name Geogram reserves.
+    """
     details = {"root": str(store.root.path), "profile": store.root.profile, **result.details}
     diagnostics = store_warnings(store)
     if not any(diagnostic.code == "folder-name-reserved" for diagnostic in result.diagnostics):
@@ -31,12 +34,15 @@ def with_store_details(store: Store, result: Result) -> Result:
 
 
 def store_warnings(store: Store) -> list[Diagnostic]:
-    """Return the notices that the store has collected so far, as warnings."""
+    """Return the warnings that came up while the store was being opened, read or changed."""
     return [warning(*notice) for notice in store.notices]
 
 
 def describe_record(record: Record, action: str, **extra_details: object) -> PackageResult:
-    """Return the result entry for an installed package, from its registry record."""
+    """Return what a command reports about an installed package, from its entry in registry.json.
+
+    `action` says what the command did with it, such as "installed" or "removed".
+    """
     details = {
         "name": record.get_string("name"),
         "kind": record.get_string("kind"),
@@ -57,7 +63,7 @@ def describe_record(record: Record, action: str, **extra_details: object) -> Pac
 
 
 def manifest_details(package: "Package") -> dict[str, Any]:
-    """Return the details of a result entry that come from the package's manifest."""
+    """Return the output fields that come from the package's manifest, such as its author."""
     return {
         "name": package.name,
         "kind": package.kind,
@@ -77,7 +83,10 @@ def manifest_details(package: "Package") -> dict[str, Any]:
 
 
 def describe_package(package: "Package", action: str, **extra_details: object) -> PackageResult:
-    """Return the result entry for a package that need not be installed, from its manifest."""
+    """Return what a command reports about a package, installed or not, from its manifest.
+
+    `action` says what the command did with it, such as "found".
+    """
     details = {**manifest_details(package), **extra_details}
     return PackageResult(
         package.id, package.folder_name, package.version, package.format, action, details
@@ -85,7 +94,7 @@ def describe_package(package: "Package", action: str, **extra_details: object) -
 
 
 def permission_states(declared: "list[Permission]", record: Record) -> list[dict[str, Any]]:
-    """Return each declared permission's name and risk, and whether the record grants it."""
+    """Return each declared permission's name and risk, and whether the package is granted it."""
     return [
         {
             "name": permission.name,
@@ -97,7 +106,7 @@ def permission_states(declared: "list[Permission]", record: Record) -> list[dict
 
 
 def hook_summaries(package: "Package") -> list[dict[str, str]]:
-    """Return the app, type, id and label of each hook that an extension declares."""
+    """Return the app, type, id and label of each hook: a thing that an extension adds to an app."""
     return [
         {"app": app, **{key: str(hook.get(key, "")) for key in ("type", "id", "label")}}
         for app, hooks in package.hooks.items()

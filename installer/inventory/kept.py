@@ -1,9 +1,9 @@
-"""Lists what geopkg has kept in case the user wants it back, for `geopkg kept`.
+"""Lists the files that geopkg has kept in case the user wants them back, for `geopkg kept`.
 
 There are three kinds of item:
 
 - "data": the user's files that `remove --keep-data` left in place.
-- "set-aside": files that geopkg moved out of the way, and copies of damaged registries.
+- "set-aside": files that geopkg moved to a backup folder, and copies of damaged registry files.
 - "previous": the version of a package that `rollback` would restore.
 """
 
@@ -23,7 +23,7 @@ from .lookup import manifest_name
 KeptKind = Literal["data", "set-aside", "previous"]
 KEPT_KINDS: tuple[KeptKind, ...] = get_args(KeptKind)
 _KeptPredicate = Callable[[str, Path], bool]
-"""Takes a path in relative and absolute form. Returns whether the removal left it there."""
+"""Takes a path in relative and absolute form. Returns whether `remove --keep-data` left it."""
 
 # The timestamp and random digits that make the name of a set-aside folder unique.
 _SET_ASIDE_SUFFIX = re.compile(r"-[0-9-]{10}T[0-9]{6}Z-[0-9a-f]{4}$")
@@ -33,7 +33,10 @@ _TOLERANCE_SECONDS = 2
 
 @dataclass(frozen=True)
 class KeptItem:
-    """One item in the output of `geopkg kept`."""
+    """Something that geopkg kept in case the user wants it back, as listed by `geopkg kept`.
+
+    It is a removed package's data, a backup of files that were in the way, or a previous version.
+    """
 
     kind: KeptKind
     name: str
@@ -43,7 +46,7 @@ class KeptItem:
     id: str | None = None
     version: str | None = None
     note: Path | None = None
-    """The file in which geopkg recorded the kept data. It is deleted with the item."""
+    """The file in which `remove --keep-data` listed what it left. It is deleted with the item."""
     added_or_changed: tuple[Path, ...] = ()
     """Paths that the user has added or changed since the removal. They are never deleted."""
 
@@ -56,7 +59,11 @@ class KeptItem:
 
 
 def find_kept_items(view: StoreView) -> list[KeptItem]:
-    """Return everything that the store has kept, sorted by kind and name."""
+    """Return everything that geopkg has kept in case the user wants it back, by kind and name.
+
+    That is the data that `remove --keep-data` left, backups of files that were in the way, and the
+    previous versions that `rollback` would restore.
+    """
     items = list(_find_set_aside(view))
     for format in view.formats:
         items += _find_kept_data(view, format)
@@ -65,7 +72,10 @@ def find_kept_items(view: StoreView) -> list[KeptItem]:
 
 
 def has_new_manifest(kept: KeptData) -> bool:
-    """Return whether someone has put a package in the kept folder, judging by a new manifest."""
+    """Return whether a manifest has appeared in a folder that `remove --keep-data` left behind.
+
+    That suggests that someone has put a package there. It is false if the folder is a symlink.
+    """
     manifest = manifest_name(kept.format)
     is_new = manifest not in (kept.note.files or {})
     return is_new and not kept.folder.is_symlink() and disk.exists(kept.folder / manifest)
@@ -98,7 +108,10 @@ def _find_kept_data(view: StoreView, format: str) -> Iterator[KeptItem]:
 
 
 def _fingerprint_predicate(kept: KeptData, folder: Path) -> _KeptPredicate:
-    """Return a predicate that compares a path below `folder` with the fingerprints in the note."""
+    """Return a test for whether a path in `folder` is as `remove --keep-data` left it.
+
+    It compares the path with the hash, or the size and time, that the removal saved.
+    """
     if folder == kept.folder:
         fingerprints = kept.note.files or {}
     else:
@@ -108,10 +121,11 @@ def _fingerprint_predicate(kept: KeptData, folder: Path) -> _KeptPredicate:
 
 
 def _timestamp_predicate(kept: KeptData, folder: Path, note: Path, root: Path) -> _KeptPredicate:
-    """Return a predicate for a note from geopkg 1.1.0 or earlier, which lists no files.
+    """Return a test, by timestamps, for whether `remove --keep-data` left a path in `folder`.
 
-    A path counts as kept if it is older than the note. Nothing in the package's folder does if a
-    manifest has appeared there.
+    `note` is the file that the removal wrote. In geopkg 1.1.0 and earlier it lists no files, so a
+    path passes if it is older than `note`. Nothing in the package's folder passes if a manifest has
+    appeared there.
     """
     if folder == kept.folder and has_new_manifest(kept):
         return lambda name, path: False

@@ -26,9 +26,10 @@ from ..reporting.errors import ExitCode, GeopkgError, make_error
 
 
 def find_record(records: Sequence[Record], name: str) -> Record | None:
-    """Return the one record that `name` refers to, or None.
+    """Return the registry entry of the package with the id, folder name or path `name`, or None.
 
-    Raises GeopkgError if it refers to several packages, or to several copies of one.
+    Raises GeopkgError if `name` matches several packages, or one that is installed in several
+    folders.
     """
     copies = _find_copies(records, name)
     if len(copies) > 1:
@@ -40,7 +41,10 @@ def find_record(records: Sequence[Record], name: str) -> Record | None:
 
 
 def require_record(records: Sequence[Record], name: str) -> Record:
-    """Like `find_record`, but raise GeopkgError if no record matches."""
+    """Return the registry entry of the package with the id, folder name or path `name`.
+
+    Raises GeopkgError if no entry matches, or several do.
+    """
     record = find_record(records, name)
     if record is None:
         raise _not_installed_error(records, name)
@@ -48,9 +52,10 @@ def require_record(records: Sequence[Record], name: str) -> Record:
 
 
 def select_records(records: Sequence[Record], names: Sequence[str]) -> list[Record]:
-    """Return every copy of each named package, or all the records if `names` is empty.
+    """Return the registry entries of the named packages, or all of them if `names` is empty.
 
-    Raises GeopkgError if a name matches no package, or several different ones.
+    A name is an id, a folder name or a path. A package that is installed in several folders has an
+    entry for each. Raises GeopkgError if a name matches no package, or several different ones.
     """
     selected = []
     for name in names:
@@ -62,29 +67,38 @@ def select_records(records: Sequence[Record], names: Sequence[str]) -> list[Reco
 
 
 def select_installed(view: StoreView, names: Sequence[str]) -> list[InstalledPackage]:
-    """Like `select_records`, but return each package with its receipt and folder."""
+    """Return the installed packages with these ids, folder names or paths, or all if none is given.
+
+    Raises GeopkgError if a name matches no package, or several different ones.
+    """
     return [view.installed(record) for record in select_records(view.records(), names)]
 
 
 def records_by_folder(view: StoreView) -> dict[Path, Record]:
-    """Map the real path of each package's folder, with links resolved, to its record."""
+    """Map each installed package's folder, with symlinks resolved, to its registry.json entry."""
     return {paths.real_path(view.package_folder(record)): record for record in view.records()}
 
 
 def find_roots_above(folder: Path) -> list[Path]:
-    """Return the roots of the stores that contain `folder`, before or after resolving links."""
+    """Return the root folder of each store of installed packages that is, or contains, `folder`.
+
+    Its ancestors are searched both before and after resolving symlinks.
+    """
     spellings = (folder, paths.real_path(folder))
     ancestors = dict.fromkeys(parent for path in spellings for parent in (path, *path.parents))
     return [ancestor for ancestor in ancestors if _is_store_root(ancestor)]
 
 
 def find_roots_in(folder: Path) -> list[Path]:
-    """Return the roots of the stores that are directly inside `folder`, if it can be listed."""
+    """Return the direct subfolders of `folder` that are the root of a store of installed packages.
+
+    To stay fast, it looks at only the first 200 entries. A folder that cannot be listed has none.
+    """
     return [child for child in disk.list_first_entries(folder) if _is_store_root(child)]
 
 
 def manifest_name(format: str) -> str:
-    """Return the file name of a format's manifest."""
+    """Return the name of the manifest file in packages of this format, such as "manifest.json"."""
     return FORMATS[format].manifest
 
 
@@ -100,9 +114,10 @@ def read_installed_manifest(installed: InstalledPackage) -> JsonObject:
 
 
 def declared_permissions(installed: InstalledPackage) -> list[Permission]:
-    """Return the permissions that an installed package declares.
+    """Return the permissions that an installed package asks for, whether granted or not.
 
-    Without a receipt, these are the ones in its manifest plus the ones that its record grants.
+    They come from the file that geopkg wrote on installing it. If there is no such file, they are
+    the ones in its manifest plus the ones that registry.json grants it.
     """
     if installed.receipt is not None:
         return list(installed.receipt.package.permissions)
@@ -116,10 +131,10 @@ def declared_permissions(installed: InstalledPackage) -> list[Permission]:
 
 
 def _find_copies(records: Sequence[Record], name: str) -> list[Record]:
-    """Return the record of each installed copy of the package that `name` refers to.
+    """Return the registry entries of the package `name`, one per folder that it is installed in.
 
-    Tries an exact match, then a case-insensitive one, then a path. Raises GeopkgError if the name
-    matches different packages.
+    Tries `name` as an exact id or folder name, then ignoring case, then as a path. A prefix such as
+    `tizen:` restricts it to one format. Raises GeopkgError if it matches different packages.
     """
     format, colon, unprefixed = name.partition(":")
     if colon and any(record.format == format for record in records):

@@ -1,4 +1,7 @@
-"""`StoreReader`: the only view of the store that fetching has."""
+"""`StoreReader`, through which the download code reads the user's sources and installed files.
+
+That code has no other access to the store, so it cannot change anything there.
+"""
 
 from __future__ import annotations
 
@@ -34,11 +37,11 @@ _READ_ERRORS = (OSError, ValueError, RegistryError, GeopkgError)
 
 
 class StoreReader:
-    """Read-only access to a store's configured sources and installed files.
+    """Gives the download code read-only access to the user's package sources and installed files.
 
-    An operation creates one and gives it to its `Session`. Nothing is read until it is needed.
-    Installed packages only save downloads, so they are read without the store's lock, and one that
-    cannot be read is skipped.
+    Each command creates one and gives it to its `Session`. Nothing is read until it is needed.
+    Installed packages are read only to avoid downloading their files again, so the store is not
+    locked for that, and a package that cannot be read is skipped.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -48,32 +51,42 @@ class StoreReader:
 
     @cached_property
     def index_list(self) -> IndexList:
-        """The indexes that the user has added, with their keys and mirrors."""
+        """The package indexes that the user has added, with their signing keys and mirror URLs."""
         from geopkg.registry.package_sources import IndexList
 
         store = self._settings.open_store()
         return store.read(lambda: IndexList.read(store.layout))
 
     def list_sources(self) -> list[PackageSource]:
-        """Return the git repositories and relays that the user has added."""
+        """Return the git repositories and Nostr relays that the user has added as sources."""
         from geopkg.registry.package_sources import SourceList
 
         store = self._settings.open_store()
         return store.read(lambda: SourceList(store.layout).sources)
 
     def find_receipts(self, requirement: Requirement) -> list[Receipt]:
-        """Return the receipts of the packages installed from the requirement's source and path."""
+        """Return what geopkg saved about each package installed from the requirement's source.
+
+        If the requirement has a path, only packages from that subfolder or below it count.
+        """
         return [receipt for _, receipt in self._find_installed(requirement)]
 
     def find_delta_bases(self, requirement: Requirement) -> list[DeltaBase]:
-        """Return the installed versions whose files a git fetch for the requirement can reuse."""
+        """Return the commit and files of each package installed from the requirement's source.
+
+        A git fetch can reuse those files, and download only what has changed. If the requirement
+        has a path, only packages from that subfolder or below it count.
+        """
         return [
             DeltaBase(receipt.origin.commit, partial(self._read_files, folder, receipt))
             for folder, receipt in self._find_installed(requirement)
         ]
 
     def read_installed_tree(self, requirement: Requirement, content_hash: str) -> Tree | None:
-        """Return the files of the installed package with this hash, unless any has changed."""
+        """Return the files of a package installed from the requirement's source with this hash.
+
+        Returns None if there is no such package, or if any of its files is changed or unreadable.
+        """
         for folder, receipt in self._find_installed(requirement):
             if receipt.content_hash == content_hash:
                 entries = map(FileEntry.from_bytes, self._read_files(folder, receipt))
@@ -106,7 +119,11 @@ class StoreReader:
             return self._records_by_source
 
     def _read_files(self, folder: Path, receipt: Receipt) -> Iterator[bytes]:
-        """Yield the contents of the receipt's files that can be read, up to the size limit."""
+        """Yield the contents of each file in `folder` that `receipt` lists as installed.
+
+        A file is skipped if it is unreadable, is not a regular file, or would take the total over
+        the size limit for a package.
+        """
         bytes_left = self._settings.size_limit
         for path in receipt.files:
             file = paths.add_long_prefix(os.path.join(folder, path))
@@ -118,5 +135,5 @@ class StoreReader:
 
 
 def _open_without_following(file: str, flags: int) -> int:
-    """Open a file without following a link or waiting on a pipe that has taken its place."""
+    """Open a file without following a symlink, and without blocking if it is a named pipe."""
     return os.open(file, flags | O_NOFOLLOW_NONBLOCK)

@@ -15,9 +15,10 @@ from .lookup import read_installed_manifest
 def translated_details(
     installed: InstalledPackage, package: Package, language: str | None
 ) -> dict[str, Any]:
-    """Return the result details that have a translation, or nothing if no translation fits.
+    """Return the package's output fields, such as name and description, translated to `language`.
 
-    If `language` is None, the user's locale variables decide.
+    If `language` is None, the user's locale variables decide. The result is empty if the package
+    has no translation that fits.
     """
     code = _choose_language(package.translations, language)
     if code is None:
@@ -30,9 +31,11 @@ def translated_details(
 
 
 def _read_hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
-    """Yield each hook's id and translated label, from the manifest: receipts do not store them.
+    """Yield the id and translated label of each hook (a thing that the package adds to an app).
 
-    A translation without an id applies to the hook at the same position in `extends`.
+    `code` is the language. The labels are read from the installed manifest, because geopkg stores
+    them nowhere else. A translation without an id applies to the hook at the same position in the
+    manifest's `extends` list.
     """
     manifest = read_installed_manifest(installed)
     extensions = _get_nested(manifest, "translations", code, "extends")
@@ -47,7 +50,7 @@ def _read_hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[
 
 
 def _get_nested(value: Any, *keys: str | int) -> object:
-    """Follow `keys` into unvalidated JSON. Return None if any of them is missing."""
+    """Return `value[keys[0]][keys[1]]...` from unvalidated JSON, or None if any step fails."""
     try:
         for key in keys:
             value = value[key]
@@ -57,9 +60,10 @@ def _get_nested(value: Any, *keys: str | int) -> object:
 
 
 def _choose_language(codes: Iterable[str], language: str | None) -> str | None:
-    """Return the one of `codes` that best matches `language`, or else the user's locale.
+    """Return the one of `codes` that best matches `language`, or None if none does.
 
-    For "pt-BR", this prefers "pt-BR", then "pt", then any other variant of "pt".
+    Without `language`, the user's locale decides. For "pt-BR", this prefers "pt-BR", then "pt",
+    then any other variant of "pt". Languages that the user ranks below English are not tried.
     """
     available = {_language_tag(code): code for code in codes}
     for wanted in map(_language_tag, [language] if language else _user_languages()):
