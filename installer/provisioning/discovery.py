@@ -1,4 +1,4 @@
-"""Finds the geopkg.toml that a command should use, and the store root that it names.
+"""Finds the geopkg.toml that a command should use, and the install folder (`root`) that it sets.
 
 A sync with nothing to do loads this module, so it must stay cheap to import.
 """
@@ -17,10 +17,11 @@ FILE_NAME = "geopkg.toml"
 
 
 def find_project_file(given: str | Path | None) -> Path:
-    """Return the path of the project file, which may not exist.
+    """Return the path of the geopkg.toml to use, which may not exist.
 
     `given` is the file or its folder. Without it, search the working directory and then its
-    parents, skipping files in the parents that belong to another user.
+    parents, and fall back on the working directory. A file in a parent is skipped unless it belongs
+    to root, the current user or the working directory's owner.
     """
     if given is not None:
         path = absolute_path(given)
@@ -36,9 +37,9 @@ def find_project_file(given: str | Path | None) -> Path:
 
 
 def with_project_root(file: Path, settings: Settings) -> Settings:
-    """Return `settings` with the `root` that the project file sets, if it sets one.
+    """Return `settings` with the install folder that the geopkg.toml `file` sets as `root`, if any.
 
-    Precedence: `--root` and `--profile`, then the project file, then the environment.
+    Precedence: `--root` and `--profile`, then the file, then the environment.
     """
     if settings.root is not None or settings.profile is not None or not _may_set_root(file):
         return settings

@@ -1,4 +1,4 @@
-"""Fetches the packages that a project lists, at the versions in its lock file."""
+"""Fetches the packages that a geopkg.toml lists, at the versions in its lock file."""
 
 from collections import defaultdict
 
@@ -33,9 +33,11 @@ from .project_file import LockKey, ProjectEntry
 
 
 def fetch_project(session: Session, project: Project, store: Store | None) -> list[Candidate]:
-    """Return a candidate for each entry, at its locked version if it has one.
+    """Fetch and validate the package for each entry of geopkg.toml, and return them in order.
 
-    A package that is already intact in `store` is taken from there, and not fetched.
+    The version is the one in the lock file, if it has the entry, but a local folder or archive is
+    read as it is. A package that is installed in `store` at the locked version, with no file
+    damaged, is taken from there. Raises GeopkgError if any entry fails.
     """
     installed = _find_installed_as_locked(store, project) if store else {}
 
@@ -54,7 +56,11 @@ def fetch_project(session: Session, project: Project, store: Store | None) -> li
 def fetch_entry(
     session: Session, entry: ProjectEntry, locked: LockedPackage | None = None
 ) -> Candidate:
-    """Resolve an entry afresh and fetch it. `locked` is only used to keep an old content hash."""
+    """Fetch the package that an entry of geopkg.toml means at present, whatever version is locked.
+
+    `locked` does not choose the version. It only lets unchanged local files keep a content hash
+    that geopkg 1.0 wrote in the lock file.
+    """
     requirement = entry.requirement
     if requirement.source.kind == "name":
         from ..search.lookup import find_in_indexes  # loads the index client
@@ -65,7 +71,10 @@ def fetch_entry(
 
 
 def lock_local_sources(session: Session, project: Project) -> LockedPackages:
-    """Return what the lock file would record now for its local folders and archives."""
+    """Read again each local folder or archive in the lock file, and return up-to-date lock data.
+
+    Comparing that with the lock file shows whether they have changed. Nothing is written to it.
+    """
     local = []
     for entry in project.entries:
         locked = project.find_locked(entry)
@@ -80,14 +89,21 @@ def lock_local_sources(session: Session, project: Project) -> LockedPackages:
 
 
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
-    """Raise GeopkgError if a locked and installed package breaks a limit that the user gave."""
+    """Raise GeopkgError if an installed package breaks `--max-size` or `--geogram-version`.
+
+    Only the project's packages that are installed at their locked version, with no file damaged,
+    are checked. They are not fetched again, so the checks made during a fetch do not see them.
+    """
     if settings.max_size is not None or settings.host_version is not None:
         for candidate in _find_installed_as_locked(store, project).values():
             _check_limits(candidate, settings)
 
 
 def cache_vendored(cache: Cache, project: Project) -> None:
-    """Copy the locked packages from the vendor folder to the cache, for later repairs."""
+    """Copy the lock file's packages to the cache from the folder that `sync --from` names, if any.
+
+    A later repair can then restore them without that folder or a network.
+    """
     if cache.vendor is None:
         return
     for locked in filter(None, map(project.find_locked, project.entries)):
@@ -102,7 +118,11 @@ def cache_vendored(cache: Cache, project: Project) -> None:
 
 
 def register_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
-    """Make each index that an entry names a source, so that a repair or an update finds it."""
+    """Queue the package indexes that geopkg.toml names, to be added to the user's sources.
+
+    A later repair or update can then find them. Nothing is written here. `candidates` has the
+    fetched package for each entry, in the same order.
+    """
     for entry, candidate in zip(project.entries, candidates, strict=True):
         if url := entry.requirement.index_url:
             npub, _ = parse_source(candidate.origin.source).index_key_and_id
@@ -110,7 +130,11 @@ def register_indexes(session: Session, project: Project, candidates: list[Candid
 
 
 def _find_installed_as_locked(store: Store, project: Project) -> dict[ProjectEntry, Candidate]:
-    """Return the entries that are installed with their locked content, with no file damaged."""
+    """Map entries of geopkg.toml to installed packages that need not be fetched again.
+
+    Those have the content in the lock file, with no file changed or missing. Entries for a local
+    folder or archive are left out, because such a source may have changed.
+    """
 
     def read() -> dict[ProjectEntry, Candidate]:
         view = StoreView(store)
@@ -133,7 +157,7 @@ def _find_installed_as_locked(store: Store, project: Project) -> dict[ProjectEnt
 
 
 def _check_limits(installed: Candidate, settings: Settings) -> None:
-    """Apply `--geogram-version` and `--max-size` to a package that is already installed as locked.
+    """Raise GeopkgError if an installed package breaks `--geogram-version` or `--max-size`.
 
     The default size limit does not apply, since the user may have raised the limit to install it.
     """

@@ -1,4 +1,4 @@
-"""Reads and writes geopkg.lock, which has the exact commit and content of each project entry."""
+"""Reads and writes geopkg.lock, which has the commit and content hash of each listed package."""
 
 import os
 import re
@@ -41,7 +41,10 @@ _REWRITE_HINT = (
 
 @dataclass(frozen=True)
 class LockedPackage:
-    """What the lock file records for one entry. The field names are the file's keys."""
+    """The exact package that the lock file records for one entry of geopkg.toml.
+
+    The field names are the file's keys.
+    """
 
     id: str
     folder_name: str
@@ -50,14 +53,14 @@ class LockedPackage:
     package_path: str
     commit: str
     content_hash: str
-    # What a pasted source or an id resolved to, so that a machine with no network need not ask.
+    # What an ambiguous URL or an id resolved to, so that a machine with no network need not ask.
     # With compare=False, they are optional in the file, and a change does not make it stale.
     resolved_source: str | None = field(default=None, compare=False)
     resolved_ref: str | None = field(default=None, compare=False)
 
     @property
     def package_key(self) -> PackageKey:
-        """The key under which a cache or a vendor folder holds this package."""
+        """The key for finding this package in the cache, or in a folder made by `geopkg vendor`."""
         return PackageKey(self.commit, self.content_hash, self.package_path)
 
 
@@ -102,7 +105,11 @@ def _check_file(toml: TomlFile, file: Path) -> Iterator[Diagnostic]:
 
 
 def _describe_as_damage(diagnostic: Diagnostic) -> Diagnostic:
-    """Reword an error in the lock file. Nobody should edit it, so the usual hint is wrong."""
+    """Reword an error from reading the lock file to say that it is damaged, and how to restore it.
+
+    Nobody should edit the file, so the usual hint to correct it is wrong. If it could not be opened
+    at all, only the hint changes, to suggest checking its permissions.
+    """
     if diagnostic.code != INVALID_FILE_CODE:
         return replace(diagnostic, hint="check its permissions")
     return replace(
@@ -135,7 +142,11 @@ class Project:
 
     @classmethod
     def read(cls, file: Path, platform: str | None, *, ignore_damage: bool = False) -> Self:
-        """Read both files. With `ignore_damage`, a damaged lock file counts as missing."""
+        """Read the geopkg.toml `file` and the lock file beside it.
+
+        `platform` overrides any that the file names. With `ignore_damage`, a damaged lock file
+        counts as missing, unless it may be another program's file, which still raises GeopkgError.
+        """
         entries = read_project_entries(file, platform)
         lock_file = file.with_name(file.name.removesuffix(".toml") + ".lock")
         try:
@@ -149,18 +160,26 @@ class Project:
         return cls(entries, lock_file, lock)
 
     def find_locked(self, entry: ProjectEntry) -> LockedPackage | None:
-        """Return the entry's locked package, if the lock file has it and settles its source."""
+        """Return what the lock file records for an entry of geopkg.toml, or None if it has nothing.
+
+        It is also None if the entry's source is a bare id or an ambiguous URL, and the lock file
+        does not say what that stands for.
+        """
         if self.lock is None or not entry.requirement.has_definite_source:
             return None
         return self.lock.get(entry.lock_key)
 
     def build_lock(self, candidates: list[Candidate]) -> LockedPackages:
-        """Return the lock for these candidates, which are in the order of the entries."""
+        """Return the lock file's contents for the fetched packages, given in the entries' order."""
         pairs = zip(self.entries, candidates, strict=True)
         return {entry.lock_key: lock_candidate(entry, candidate) for entry, candidate in pairs}
 
     def stale_lock_error(self, current: LockedPackages | None = None) -> GeopkgError | None:
-        """Return an error if the lock does not match the entries, or differs from `current`."""
+        """Return an error if the lock file is missing or out of date, or else None.
+
+        It is out of date if it does not have the same entries as geopkg.toml, or if it disagrees
+        with `current`, which is freshly computed lock data for some or all of them.
+        """
         hint = "run `geopkg lock`, and commit the result"
         if self.lock is None:
             message = f"the lock file {self.lock_file} is missing"
@@ -178,14 +197,18 @@ class Project:
         return make_error(ExitCode.INVALID, "lock-stale", message, hint)
 
     def write_lock(self, lock: LockedPackages) -> bool:
-        """Write the lock file if its contents have changed, and return whether they had."""
+        """Write `lock` to the lock file if it differs from what was read. Return whether it did."""
         if lock != self.lock:
             disk.write_atomically(self.lock_file, encode_lock(lock))
         return lock != self.lock
 
 
 def _check_written_by_geopkg(file: Path) -> None:
-    """Raise GeopkgError if an unreadable lock file may be another program's, such as uv.lock."""
+    """Raise GeopkgError if a lock file that failed to parse may be another program's, like uv.lock.
+
+    It counts as geopkg's, and so may be overwritten, if it is named geopkg.lock or has geopkg's
+    header comment, even one that is cut short.
+    """
     if os.path.basename(os.path.realpath(file)) == _USUAL_NAME:
         return
     with file.open("rb") as stream:
@@ -197,7 +220,11 @@ def _check_written_by_geopkg(file: Path) -> None:
 
 
 def _apply_lock(entry: ProjectEntry, locked: LockedPackage | None) -> ProjectEntry:
-    """Use the lock file to settle what an id or an ambiguous source means, with no network."""
+    """Return `entry` with a bare id or an ambiguous URL replaced by the source that was locked.
+
+    This saves asking the network which package index has the id, or which part of the URL is a
+    branch. If the lock file does not say, the entry is returned as it is.
+    """
     if locked is None:
         return entry
     requirement = entry.requirement
@@ -218,9 +245,10 @@ def _apply_lock(entry: ProjectEntry, locked: LockedPackage | None) -> ProjectEnt
 
 
 def _get_index_address(entry: ProjectEntry, locked: LockedPackage) -> str | None:
-    """Return the entry's address in an index, if it has one.
+    """Return the address (index key and package id) of an entry that is from a package index.
 
-    The lock file may say which index has an id, but cannot redirect any other source to an index.
+    For a bare id, the lock file says which index has it. For any other kind of source, the result
+    is None, so that a lock file cannot redirect it to an index.
     """
     if entry.requirement.source.kind == "index":
         return entry.requirement.source.location
@@ -231,19 +259,22 @@ def _get_index_address(entry: ProjectEntry, locked: LockedPackage) -> str | None
 
 
 def is_live_local_source(entry: ProjectEntry, locked: LockedPackage) -> bool:
-    """Whether the source is a local folder or archive, which is always read as it is now."""
+    """Return whether the entry's source is an existing local folder or archive, with no git commit.
+
+    Such a source is always read as it is on disk, even if it has changed since it was locked.
+    """
     source = entry.requirement.source
     return source.kind == "local" and not locked.commit and os.path.exists(source.location)
 
 
 def resolve_from_lock(entry: ProjectEntry, locked: LockedPackage) -> Resolved:
-    """Return the exact package that the lock file records for an entry."""
+    """Return where to fetch an entry's locked version: its source, commit, hash and subfolder."""
     version = SourceVersion(locked.commit, content_hash=locked.content_hash)
     return Resolved(entry.requirement, version, locked.package_path)
 
 
 def lock_candidate(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
-    """Return what the lock file should record for an entry that was fetched as `candidate`."""
+    """Return what the lock file should record for a geopkg.toml entry, fetched as `candidate`."""
     package, origin = candidate.package, candidate.origin
     was_looked_up = is_index_address(origin.source) and origin.source != entry.lock_key.source
     needs_source = entry.is_ambiguous or was_looked_up
@@ -267,7 +298,10 @@ def describe_locked_package(
     previous: LockedPackage | None,
     candidate: Candidate | None,
 ) -> PackageResult:
-    """Return the result that `lock` and `vendor` report for one entry."""
+    """Return what `geopkg lock` and `geopkg vendor` report for one entry of geopkg.toml.
+
+    `previous` is what the lock file had before. `candidate`, the fetched package, supplies the tag.
+    """
     details = {
         "previous_version": previous.package_version if previous else None,
         "downgrade": bool(
@@ -293,7 +327,11 @@ def describe_locked_package(
 def candidate_from_installed(
     installed: InstalledPackage, entry: ProjectEntry, locked: LockedPackage
 ) -> Candidate | None:
-    """Return the installed package, if it has the locked content and the entry's platform."""
+    """Return an installed package in the form of a fetched one, so that it need not be fetched.
+
+    Returns None unless it was installed with the lock file's content hash, and for the platform
+    that `entry` asks for. The files on disk are not checked.
+    """
     receipt = installed.receipt
     if receipt is None or receipt.content_hash != locked.content_hash:
         return None

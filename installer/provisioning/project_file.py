@@ -44,7 +44,11 @@ _TYPES = {
 
 
 class LockKey(NamedTuple):
-    """The keys of an entry that decide which files are fetched, as the lock file repeats them."""
+    """The values of a geopkg.toml entry that decide which files are fetched.
+
+    The lock file repeats them, to identify the entry. If one changes, the entry's locked version no
+    longer applies.
+    """
 
     source: str
     ref: str | None = None
@@ -56,14 +60,14 @@ class LockKey(NamedTuple):
 
 @dataclass(frozen=True)
 class ProjectEntry:
-    """One `[[package]]` table: what to fetch, and how to install it."""
+    """One `[[package]]` table of geopkg.toml: what to fetch, and how to install it."""
 
     lock_key: LockKey
     requirement: Requirement
     is_ambiguous: bool
-    """The source was pasted, and only the remote or the lock file can say what it means."""
+    """Whether `source` has several readings, as in `.../tree/a/b`: the branch is `a` or `a/b`."""
     as_folder: Requirement | None
-    """If the source looks like an id: the same text as a path, for a lock that names no index."""
+    """A `source` that looks like an id, read as a local path. Used if the lock names no index."""
     allow: frozenset[str] | None
     into: Path | None
     npub: str | None
@@ -75,7 +79,8 @@ class ProjectEntry:
 def read_project_entries(file: Path, platform: str | None = None) -> list[ProjectEntry]:
     """Read the packages in a geopkg.toml. `platform` overrides any that the file names.
 
-    Raises GeopkgError with every mistake in the file.
+    Raises GeopkgError if the file is invalid. The mistakes of all its entries are reported
+    together.
     """
     toml = TomlFile(file, _SETTINGS)
     default_platform = _read_setting(toml, "platform", choose_platform)
@@ -98,7 +103,7 @@ def read_project_entries(file: Path, platform: str | None = None) -> list[Projec
 
 
 def read_project_root(file: Path) -> Path | None:
-    """Return the store root that a geopkg.toml names, if it names one."""
+    """Return the folder to install packages under, if the geopkg.toml sets one with `root`."""
     return _read_root(TomlFile(file, _SETTINGS), file)
 
 
@@ -120,7 +125,10 @@ def _read_setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | Non
 
 
 def _parse_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[Diagnostic]]:
-    """Parse an entry's strings. Return the values, and an error for each that is invalid."""
+    """Parse the string values of `[[package]]` table number `index`, such as `source` and `ref`.
+
+    Returns the values, and an error for each that is invalid. Paths are relative to `base`.
+    """
     table = toml.tables[index]
     parsers: dict[str, Callable[[str], Any]] = {
         "ref": parse_ref,
@@ -151,7 +159,10 @@ def _parse_values(toml: TomlFile, index: int, base: Path) -> tuple[Table, list[D
 
 
 def _parse_source(text: str, values: Table, base: Path) -> Requirement:
-    """Parse an entry's `source` together with its other values. The platform is set later."""
+    """Parse an entry's `source` text into what to fetch, using its `ref`, `path` and other values.
+
+    A local path is relative to `base`. The caller sets the platform afterwards.
+    """
     selection = Selection(
         ref=values["ref"],
         paths=() if values["path"] is None else (values["path"],),

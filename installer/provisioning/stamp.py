@@ -1,8 +1,8 @@
-"""Detects that a sync has nothing to do from file status alone, as git's index does.
+"""Detects that `geopkg sync` has nothing to do from `stat` results alone, as git's index does.
 
 A stamp is a file in the cache. It lists every file and folder that a finished sync depended on,
-with a checksum of their status. Writing to a file updates its change time, and adding an entry to
-a folder updates the folder's, so either one invalidates the stamp.
+with a checksum of their times, sizes and inodes. Writing to a file updates its change time, and
+adding an entry to a folder updates the folder's, so either one invalidates the stamp.
 """
 
 import hashlib
@@ -24,19 +24,27 @@ _FileStatus = tuple[int, ...]
 
 
 class SyncStamp:
-    """The stamp for one combination of project, store and options."""
+    """A cache file that lets `geopkg sync` skip its work if no file has changed since the last one.
+
+    It has that sync's result, and a checksum of the `stat` results of the paths that it depended
+    on. There is one for each combination of geopkg.toml, store and options.
+    """
 
     def __init__(self, cache: Path, key: object) -> None:
-        """Create this before the sync reads its inputs, so that later edits are noticed.
+        """Choose the file in `cache` that belongs to `key`, and note the current time.
 
-        The `repr` of `key` must cover every setting that can change the sync's result.
+        Create this before the sync reads its inputs, so that later edits are noticed. The `repr` of
+        `key` must cover every setting that can change the sync's result.
         """
         name = hashlib.sha256(ascii((__version__, key)).encode()).hexdigest()[:40]
         self._file = cache / "stamps" / f"{name}.geopkg"
         self._started_at = time.time_ns()
 
     def read_if_current(self) -> tuple[PackageResult, ...] | None:
-        """Return the last sync's packages, or None if the stamp is missing, damaged or stale."""
+        """Return the packages that the last sync reported, if no path it depended on has changed.
+
+        Returns None if one has, or if the saved result is missing or damaged.
+        """
         try:
             checksum, _, body = self._file.read_bytes().partition(b"\n")
             stored = json.loads(body)
@@ -47,10 +55,12 @@ class SyncStamp:
         return None
 
     def write(self, inputs: Iterable[str], outputs: Iterable[str], result: Result) -> None:
-        """Record a finished sync, which read the paths in `inputs` and maintains `outputs`.
+        """Save a finished sync's result, with the `stat` data that shows whether it still holds.
 
-        Nothing is written if a path has changed since it was last known to be correct. I/O errors
-        are ignored, because a missing stamp only makes the next sync slower.
+        `inputs` are the paths that the sync read, and `outputs` the ones that it keeps up to date.
+        Nothing is saved if one has changed since the sync began, or, for the outputs of a sync that
+        made changes, since this call began. I/O errors are ignored, because a missing file only
+        makes the next sync slower.
         """
         written_at = time.time_ns() if result.changed else self._started_at
         packages = [vars(package) for package in result.packages]

@@ -156,7 +156,7 @@ class TomlFile:
 
 
 def raise_if_invalid(errors: list[Diagnostic]) -> None:
-    """Raise a usage error with `errors`, up to the reporting limit, if there are any."""
+    """Raise `errors`, if there are any, as one usage error. A very long list is cut short."""
     if errors:
         raise GeopkgError(ExitCode.USAGE, errors[: limits.FINDINGS])
 

@@ -1,4 +1,7 @@
-"""Explains why `sync --from` could not use a vendor folder."""
+"""Explains why `sync --from` could not use a vendor folder.
+
+That is a folder to which `geopkg vendor` has copied a project's packages, for installing offline.
+"""
 
 from pathlib import Path
 
@@ -21,9 +24,11 @@ def check_folder_exists(folder: Path) -> None:
 def explain_fetch_failure(
     failure: GeopkgError, folder: Path | None, project: Project
 ) -> GeopkgError:
-    """Return the error to raise for a failed fetch, blaming the vendor folder if it is at fault.
+    """Return the error to raise when a sync could not fetch a package, despite `--from folder`.
 
-    With a complete vendor folder and its lock file, no fetch would have been needed.
+    If the folder had every package, no download would have been needed, so the error says what it
+    lacks, or that the lock file is missing or out of date. `failure` is returned unchanged if it is
+    not a download error, `folder` is None, or nothing is lacking.
     """
     if failure.exit_code != ExitCode.FETCH or folder is None:
         return failure
@@ -37,7 +42,11 @@ def explain_fetch_failure(
 
 
 def unused_folder_warnings(folder: Path | None, project: Project) -> list[Diagnostic]:
-    """Warn if a successful sync could not use the vendor folder, and say why."""
+    """Warn if a sync succeeded without being able to use the folder that `--from` names.
+
+    That is when it has no packages from `geopkg vendor`, or the project has no lock file. A folder
+    that lacks only some packages, or a project that lists none, gets no warning.
+    """
     if folder is None or not project.entries:
         return []
     if not is_vendor_folder(folder):
@@ -53,7 +62,10 @@ def _empty_folder_message(folder: Path) -> str:
 
 
 def _suggest_folder(folder: Path) -> str:
-    """Return a hint that names a nearby vendor folder, if there is one."""
+    """Return a hint for a wrong `--from` folder.
+
+    It names a nearby folder that `geopkg vendor` wrote, if there is one.
+    """
     for path in _nearby_paths(folder):
         if is_vendor_folder(path):
             return f"did you mean {path}?"
@@ -61,7 +73,11 @@ def _suggest_folder(folder: Path) -> str:
 
 
 def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
-    """Return an error for each entry that the folder cannot supply, or for a missing lock file."""
+    """Return an error for each package of geopkg.toml that cannot be installed from `folder`.
+
+    It may be absent or damaged there, or not be in the lock file. If there is no lock file at all,
+    the only error says so.
+    """
     if project.lock is None:
         message = f"the lock file {project.lock_file} is missing, so {folder} cannot be used"
         return [error("not-cached", message, _BRING_LOCK_FILE_HINT)]
@@ -81,6 +97,6 @@ def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
 
 
 def _nearby_paths(folder: Path) -> list[Path]:
-    """Return the folder's parent and its children, or its siblings if it does not exist."""
+    """Return the parent of `folder`, and its children or, if it does not exist, its siblings."""
     existing = next((path for path in (folder, folder.parent) if path.is_dir()), folder)
     return [folder.parent, *disk.list_first_entries(existing)]

@@ -1,6 +1,7 @@
-"""Lists the paths that a finished sync depends on, for `SyncStamp` to watch.
+"""Lists the paths that a finished sync depends on. If none changes, the next sync can be skipped.
 
-This is separate from `stamp` because a sync with nothing to do must not load these imports.
+`stamp.SyncStamp` does that check. This module is separate from it because a sync with nothing to do
+must not load these imports.
 """
 
 import os
@@ -19,9 +20,10 @@ from .lock_file import Project
 
 
 def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> Iterator[str]:
-    """Yield what a sync maintains: the lock file, the store's metadata and the installed files.
+    """Yield the paths that a sync keeps up to date: lock file, store metadata and installed files.
 
-    `candidates` has one package for each of the project's entries, in the same order.
+    If any of them changes, the next sync cannot be skipped. The packages' data folders are left
+    out. `candidates` has one package for each entry of geopkg.toml, in the same order.
     """
     layout = store.layout
     yield str(project.lock_file)
@@ -48,7 +50,7 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
 
         folder = (entry.into or layout.packages_dir(package.format)) / package.folder_name
         yield str(folder)
-        # Walk the folder to include the user's empty folders: a file that appears in one is drift.
+        # Walk the folder to include the user's empty folders: sync must notice a new file in one.
         unwatched = [DATA_DIR] if get_format(package.format).has_data_folder else []
         for _, child in disk.walk(folder, skip=unwatched):
             yield child.path
@@ -57,7 +59,11 @@ def store_paths(store: Store, project: Project, candidates: list[Candidate]) -> 
 def source_paths(
     project: Project, candidates: list[Candidate], vendor: Path | None
 ) -> Iterator[str]:
-    """Yield the vendor folder, and the local sources that can change without a new commit."""
+    """Yield the local paths that a sync read packages from, so that the next one can see a change.
+
+    These are the `vendor` folder that `--from` names, and the files of each source that is a local
+    folder or archive rather than a git commit.
+    """
     if vendor is not None:
         yield str(vendor / PACKAGES_FOLDER)
     for entry, candidate in zip(project.entries, candidates, strict=True):
