@@ -1,4 +1,7 @@
-"""The changes that a plan can make to the store. `commit.commit` applies them."""
+"""Dataclasses that each describe one change to the installed packages or related files.
+
+A command first plans a list of them, which `commit.commit` then applies all at once.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,14 +22,15 @@ FileReaders = Mapping[str, Callable[[], bytes]]
 class OldFolderPlan:
     """What happens to the contents of a package folder that is being replaced or removed.
 
-    Anything in `contents` that is neither carried over nor set aside is deleted.
+    Paths in `carry_over` stay, paths in `set_aside` move to a backup folder, and everything else in
+    `contents` is deleted.
     """
 
     contents: FolderContents
     carry_over: tuple[str, ...] = ()
     """The user's paths that stay in the package's folder."""
     set_aside: tuple[str, ...] = ()
-    """The user's paths that move to `set_aside_dir`, such as edited package files."""
+    """The user's paths that move to the backup folder `set_aside_dir`, such as edited files."""
     set_aside_dir: Path | None = None
     in_place: bool = False
     """The folder is a link or contains a mount point, so it stays and only its entries change."""
@@ -34,7 +38,11 @@ class OldFolderPlan:
 
 @dataclass(frozen=True)
 class InstallPackage:
-    """Install or replace a package's files, record and receipt, keeping the user's files."""
+    """A planned change: install or replace a package, keeping the user's files in its folder.
+
+    It writes the package's files, its entry in registry.json and its receipt (geopkg's own file
+    about an installed package).
+    """
 
     receipt: Receipt
     files: FileReaders
@@ -42,13 +50,17 @@ class InstallPackage:
     adopts: KeptData | None = None
     """The data that an earlier `remove --keep-data` left, which the package takes back."""
     old_folder: OldFolderPlan | None = None
-    """None unless the package `replaces` or `adopts` something."""
+    """What happens to the existing folder's contents. None unless `replaces` or `adopts` is set."""
     keep_previous: bool = False
     """Whether to save the replaced version for `rollback`."""
 
     @property
     def old_key(self) -> tuple[str, str]:
-        """The `Record.key` that the package or its kept data has before this change."""
+        """The format and unique name under which the package is stored before this change.
+
+        That is the `Record.key` of the version being replaced, or of the data that `remove
+        --keep-data` left. A first install has neither, and gives the new key.
+        """
         if self.replaces is not None:
             return self.replaces.record.key
         return self.adopts.key if self.adopts else self.receipt.record.key
@@ -56,7 +68,11 @@ class InstallPackage:
 
 @dataclass(frozen=True)
 class UpdateRecord:
-    """Change a package's record, receipt and registrations, but not its files."""
+    """A planned change to an installed package's settings, which leaves its files alone.
+
+    It rewrites the package's entry in registry.json, geopkg's own file about it (the receipt), and
+    the files that register an extension with Geogram's built-in apps.
+    """
 
     record: Record
     receipt: Receipt | None
@@ -65,7 +81,11 @@ class UpdateRecord:
 
 @dataclass(frozen=True)
 class RemovePackage:
-    """Remove a package's files, record, receipt, registrations and previous version."""
+    """A planned change: uninstall a package, and either keep or delete the user's data.
+
+    Along with its files go its entry in registry.json, geopkg's own file about it, the files that
+    register it with Geogram's built-in apps, and the version saved for `rollback`.
+    """
 
     installed: InstalledPackage
     old_folder: OldFolderPlan | None
@@ -76,14 +96,17 @@ class RemovePackage:
 
 @dataclass(frozen=True)
 class DeletePath:
-    """Delete a file or folder that geopkg was keeping for the user, at the user's request."""
+    """A planned change: delete a file or folder that geopkg was keeping for the user.
+
+    An example is data that `remove --keep-data` left. This happens only at the user's request.
+    """
 
     path: Path
 
 
 @dataclass(frozen=True)
 class WriteFile:
-    """Create or replace one file, such as sources.json or a project's lock file."""
+    """A planned change: create or replace one file, such as sources.json or a lock file."""
 
     path: Path
     data: bytes
@@ -91,7 +114,10 @@ class WriteFile:
 
 @dataclass(frozen=True)
 class SetAsideFile:
-    """Move a stray file to `destination`, so that the host no longer sees it."""
+    """A planned change: move a stray file to the backup path `destination`.
+
+    An example is a file that still tells Geogram to load an extension that is not installed.
+    """
 
     path: Path
     destination: Path
@@ -101,7 +127,11 @@ Change = InstallPackage | UpdateRecord | RemovePackage | DeletePath | WriteFile 
 
 
 def affected_package_folders(change: Change) -> list[Path]:
-    """Return the package folders that `change` writes and that may lie outside the root."""
+    """Return the paths that `change` writes and that may lie outside the store's root folder.
+
+    These are the folders of a package being installed, replaced or removed, or the path that a
+    `DeletePath` deletes. Other kinds of change give an empty list.
+    """
     match change:
         case InstallPackage(receipt=receipt, old_folder=old_folder):
             record = receipt.record

@@ -1,4 +1,4 @@
-"""Applies a plan's changes to the store, in one transaction.
+"""Applies planned changes, such as installs and removals, to the disk in one transaction.
 
 This module turns each change into file operations. `transaction` makes them atomic.
 """
@@ -37,7 +37,7 @@ from .view import StoreView
 
 
 def commit(view: StoreView, changes: Iterable[Change]) -> None:
-    """Apply all of `changes`, or none of them.
+    """Apply all of `changes` (installs, removals, file writes) to the disk, or none of them.
 
     The caller must hold the store's lock, and must have created `view` while holding it.
     """
@@ -50,17 +50,21 @@ def commit(view: StoreView, changes: Iterable[Change]) -> None:
 
 
 def write_if_possible(store: Store, make_change: Callable[[Layout], WriteFile]) -> None:
-    """Lock the store and write one file, ignoring any RegistryError.
+    """Lock the store and write the file that `make_change` describes, ignoring RegistryError.
 
-    This is for optional updates, such as when a source was last checked. A search must still work
-    in a read-only store.
+    This is for optional updates, such as saving the time when a package source was last checked. A
+    search must still work in a read-only store.
     """
     with suppress(RegistryError), store.locked():
         commit(StoreView(store), [make_change(store.layout)])
 
 
 class _ChangeStager:
-    """Adds changes to a transaction: folders at once, and single files when all are known."""
+    """Turns planned changes, such as installs and removals, into a transaction's file operations.
+
+    Operations on package folders are added at once. Single files, such as registry.json, are
+    collected and added at the end, because several changes may write the same one.
+    """
 
     def __init__(self, view: StoreView, transaction: Transaction) -> None:
         self._view = view
@@ -71,10 +75,11 @@ class _ChangeStager:
         self._pending_files: dict[Path, bytes | None] = {}
         # By format and storage name, each new record, or None to remove it.
         self._pending_records: dict[str, dict[str, Record | None]] = defaultdict(dict)
-        # By format, the case-folded names of the kept-data notes that this transaction writes.
+        # By format, the case-folded names of the `KeptNote` files that this transaction writes.
         self._new_note_names: dict[str, set[str]] = defaultdict(set)
 
     def stage(self, change: Change) -> None:
+        """Add the file operations for `change`, or collect them for `stage_pending_files`."""
         match change:
             case InstallPackage():
                 self._install(change)
@@ -91,7 +96,10 @@ class _ChangeStager:
                 self._pending_files[path] = None
 
     def stage_pending_files(self) -> None:
-        """Add the collected files and registries to the transaction, after the last change."""
+        """Add the collected writes and deletions of single files to the transaction.
+
+        Call this after the last change has been staged. Each registry.json goes last.
+        """
         # The registries go last, so that the host never sees a record before its folder exists.
         for format, records in self._pending_records.items():
             file = self._layout.registry_file(format)
@@ -151,7 +159,11 @@ class _ChangeStager:
             old_folder.replace_with(staged, folder)
 
     def _save_previous_version(self, old: InstalledPackage, new_record: Record) -> None:
-        """Save the receipt and the unmodified files of `old`, for `rollback`."""
+        """Stage a backup of `old` for `rollback`, replacing any earlier backup.
+
+        It holds the unmodified files and the receipt (geopkg's own file about the package). If
+        `old` has no receipt, the earlier backup is deleted and none is made.
+        """
         destination = self._layout.previous_version_dir(*new_record.key)
         self._transaction.delete(destination)
         if old.receipt is None:
@@ -193,7 +205,10 @@ class _ChangeStager:
             self._transaction.move(installed.folder, keep_in)
 
     def _build_kept_note(self, change: RemovePackage) -> KeptNote:
-        """Return the note that lists exactly what this removal leaves behind."""
+        """Return a list of the files that `remove --keep-data` leaves of this package.
+
+        Each file has a hash, or a size and time, by which later edits can be detected.
+        """
         record, folder = change.installed.record, change.installed.folder
         kept_paths = change.old_folder.carry_over if change.old_folder else [""]
         in_apps = self._view.find_extension_data(*record.key)
@@ -206,7 +221,11 @@ class _ChangeStager:
         )
 
     def _write_kept_note(self, format: str, note: KeptNote, folder: Path) -> None:
-        """Write `note`, numbered if a copy in another `into` folder has left data too."""
+        """Queue the writing of `note`, which lists what `remove --keep-data` leaves in `folder`.
+
+        The note is named after the folder. A number is added, as in "name~2", if a copy of the
+        package that was installed elsewhere has left data under that name too.
+        """
         taken = set(self._new_note_names[format])
         for kept in self._view.kept_data(format).values():
             if format != GEOGRAM and kept.folder != folder:
@@ -226,7 +245,11 @@ class _ChangeStager:
                 self._transaction.move(folder, folder.with_name(new_name))
 
     def _write_metadata(self, update: UpdateRecord, old_record: Record) -> None:
-        """Write a package's registrations, receipt and record."""
+        """Queue the writes of the files that describe an installed package.
+
+        These are its entry in registry.json, geopkg's own file about it (the receipt), and the
+        files that register an extension with Geogram's built-in apps.
+        """
         existing = self._view.registrations(old_record)
         for file, content in plan_registration_changes(self._layout, update, existing).items():
             self._pending_files[file] = None if content is None else encode_json(content)
@@ -240,7 +263,11 @@ class _ChangeStager:
         self._pending_records[record.format][record.storage_name] = record
 
     def _delete_metadata(self, record: Record) -> None:
-        """Delete a package's previous version, receipt, registrations and record."""
+        """Queue the deletion of what is stored about a package outside its own folder.
+
+        That is the version saved for `rollback`, geopkg's own file about it, the files that
+        register it with Geogram's built-in apps, and its entry in registry.json.
+        """
         self._transaction.delete(self._layout.previous_version_dir(*record.key))
         self._pending_files[self._layout.receipt_file(*record.key)] = None
         for file in self._view.registrations(record).values():
@@ -249,7 +276,10 @@ class _ChangeStager:
 
 
 class _StagedFolder:
-    """A new folder that is built in a staging folder, from which it can be renamed to `near`."""
+    """A new folder that is filled in a temporary place, and later renamed to its destination.
+
+    `near` is that destination, or another path on the same file system.
+    """
 
     def __init__(self, transaction: Transaction, near: Path) -> None:
         self.path = transaction.new_staging_path(near)
@@ -261,9 +291,9 @@ class _StagedFolder:
         disk.create(self._prepare_path(path), data, mode)
 
     def move_in(self, folder: Path, relative_paths: Iterable[str]) -> set[str]:
-        """Have the transaction rename these paths from `folder` into this one.
+        """Schedule these paths to be renamed from `folder` into this folder at commit.
 
-        A rename is fast however large the data is. Paths on another file system have to be copied
+        A rename is fast however large the data is. Paths on another file system are copied at once
         instead, and those are returned.
         """
         copied = set()
@@ -287,9 +317,10 @@ class _StagedFolder:
 
 
 class _OldFolder:
-    """Replaces or deletes an existing package folder, as its `OldFolderPlan` says.
+    """Adds to a transaction the steps that replace or delete an existing package folder.
 
-    Creating it stages the files that are set aside. Then call `replace_with` or `delete`.
+    The `OldFolderPlan` says which of the user's files stay and which move to a backup folder.
+    Creating this object schedules the moves to the backup. Then call `replace_with` or `delete`.
     """
 
     def __init__(self, transaction: Transaction, plan: OldFolderPlan) -> None:
@@ -297,7 +328,7 @@ class _OldFolder:
         self._plan = plan
         contents = plan.contents
         self._path = transaction.resolve(contents.folder) if plan.in_place else contents.folder
-        # Only what the plan saw may be deleted. The journal sets aside anything written since.
+        # Only what the plan saw may be deleted. Anything written since goes to a backup folder.
         self._planned = {*contents.intact, *contents.changed, *contents.added, *contents.data}
         self._moved: set[str] = set()
         if plan.set_aside_dir is not None:
@@ -306,12 +337,18 @@ class _OldFolder:
             transaction.put_in(set_aside.path, plan.set_aside_dir)
 
     def stage_replacement(self, destination: Path) -> _StagedFolder:
-        """Return an empty staged folder on the file system where its contents will end up."""
+        """Return an empty temporary folder in which to build this folder's new contents.
+
+        It is on the file system where they will end up, so that they can be renamed into place.
+        """
         near = self._path / destination.name if self._plan.in_place else destination
         return _StagedFolder(self._transaction, near)
 
     def add_missing_data(self, default_data: FileReaders) -> None:
-        """Add the package's own data files to the user's data/, except those that exist there."""
+        """Schedule adding the files that the package ships in data/ to the user's data/ folder.
+
+        A file is skipped if its path is taken already or leads through a link.
+        """
         for path, read in default_data.items():
             if _is_vacant(self._path, path):
                 file = self._path / path
@@ -321,7 +358,10 @@ class _OldFolder:
                 self._transaction.put_in(staged, file)
 
     def replace_with(self, staged: _StagedFolder, destination: Path) -> None:
-        """Replace this folder by one at `destination`, with `staged` and the carried-over paths."""
+        """Schedule replacing this folder by one at `destination` with the contents of `staged`.
+
+        The user's files that the plan keeps (`carry_over`) end up in the new folder too.
+        """
         if not self._plan.in_place:
             self._move_to(staged, self._plan.carry_over)
             self.delete()
@@ -333,10 +373,15 @@ class _OldFolder:
             self._transaction.move(self._plan.contents.folder, destination)
 
     def delete(self) -> None:
+        """Schedule deleting the folder. Files added since it was scanned go to a backup folder."""
         self._transaction.delete(self._path, sorted(self._planned - self._moved))
 
     def _replace_entries(self, staged: _StagedFolder) -> None:
-        """Swap the folder's top-level entries for the staged ones, leaving the folder itself."""
+        """Schedule swapping the folder's contents for those of `staged`, without moving it.
+
+        This is for a folder that is a link or contains a mount point. The user's files that the
+        plan keeps stay in it, as do top-level entries added since it was scanned.
+        """
         # A top-level path that is carried over stays put. A deeper one has to move into `staged`,
         # because its parent is replaced.
         carry_over = self._plan.carry_over

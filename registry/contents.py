@@ -1,8 +1,8 @@
 """Sorts the contents of a package's folder into geopkg's files and the user's.
 
-No other module makes this decision. A regular file is geopkg's if its path and its hash match the
-receipt, and so are the parent folders of the receipt's paths. Everything else, of any file type, is
-the user's.
+No other module makes this decision. A regular file is geopkg's if its path and hash match those
+saved when the package was installed. The parent folders of the saved paths are geopkg's too.
+Everything else, of any file type, is the user's.
 """
 
 import hashlib
@@ -18,7 +18,10 @@ from .layout import DATA_DIR, GEOGRAM
 
 @dataclass(frozen=True)
 class FolderContents:
-    """A package's folder compared with the files that geopkg installed. Paths are relative."""
+    """The paths in a package's folder, sorted into intact, changed, missing, added and user data.
+
+    They are compared with the files that geopkg installed, and are relative to the folder.
+    """
 
     folder: Path
     intact: tuple[str, ...] = ()
@@ -39,11 +42,18 @@ class FolderContents:
 
     @cached_property
     def extra_files(self) -> list[str]:
-        """`added`, expanded to files. Empty folders are left out, since a host cannot load them."""
+        """The files in the folder that geopkg did not install, apart from a Geogram app's data/.
+
+        Unlike `added`, this lists each file in an added folder. Empty folders are left out, since
+        the application that runs the package has nothing to load from them.
+        """
         return sorted(file for path in self.added for file in self.list_files_at(path))
 
     def list_files_at(self, path: str) -> list[str]:
-        """Return all files below the relative `path`, or just `path` if it is not a folder."""
+        """Return all files below the relative `path`, or just `path` if it is not a folder.
+
+        The list is empty if the folder, or one inside it, may not be read.
+        """
         if not disk.is_real_folder(self.folder / path):
             return [path]
         try:
@@ -53,9 +63,11 @@ class FolderContents:
 
 
 def scan_folder(folder: Path, format: str, installed: Mapping[str, str]) -> FolderContents:
-    """Compare `folder` with `installed`, the SHA-256 of each file that geopkg put there.
+    """Sort the paths in a package's `folder` into intact, changed, missing and added.
 
-    `folder` itself may be a link. Links inside it are not followed.
+    `installed` gives the SHA-256 of each file that geopkg put there. A Geogram package's data/ is
+    listed separately, as user data. `folder` itself may be a link, but links inside it are not
+    followed.
     """
     intact, changed, added, data = [], [], [], []
     for path, entry in _scan_entries(folder, parent_folders(installed)):
@@ -80,7 +92,10 @@ def scan_folder(folder: Path, format: str, installed: Mapping[str, str]) -> Fold
 
 
 def _scan_entries(folder: Path, descend_into: set[str]) -> Iterator[tuple[str, os.DirEntry[str]]]:
-    """Yield the entries of `folder`, with each folder in `descend_into` replaced by its entries."""
+    """Yield the relative path and the entry of each item in `folder`.
+
+    A subfolder listed in `descend_into` is not yielded itself: its items are, in the same way.
+    """
     pending = [""] if folder.is_dir() else []
     while pending:
         prefix = pending.pop()
@@ -115,9 +130,9 @@ def hash_file(file: Path) -> str | None:
 
 
 def has_content(path: Path) -> bool:
-    """Whether `path` exists and is not just an empty folder.
+    """Whether `path` exists and is not just an empty folder. An unreadable folder counts.
 
-    The host creates an empty data folder for every package, which does not count as user data.
+    Geogram creates an empty data folder for every package, which does not count as user data.
     """
     try:
         return bool(os.listdir(path)) if disk.is_real_folder(path) else os.path.lexists(path)

@@ -45,7 +45,8 @@ def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
     """Create or replace a file so that readers see either all of the old data or all of the new.
 
-    A link is followed, and the file keeps its mode. With `durable`, the write is also flushed.
+    A link is followed, and the file keeps its mode. With `durable`, the write is also flushed to
+    the disk, so that it survives a power cut.
     """
     path = paths.real_path(path)
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
@@ -90,9 +91,10 @@ def list_names(folder: Path) -> list[str]:
 
 
 def list_first_entries(folder: Path) -> list[Path]:
-    """Return the first 200 paths in `folder`, or an empty list if it cannot be listed.
+    """Return the first 200 paths in `folder` by name, or an empty list if it cannot be listed.
 
-    This is for searching nearby folders, which must neither fail nor take long.
+    This is for optional searches, such as for another package store in a neighbouring folder, which
+    must neither fail nor take long.
     """
     try:
         return [folder / name for name in sorted(os.listdir(folder))[:200]]
@@ -121,7 +123,7 @@ def nearest_existing_folder(path: Path) -> Path:
 
 
 def make_folders(folder: Path) -> None:
-    """Create `folder` and its missing parents, and flush them."""
+    """Create `folder` and its missing parents, and flush their creation to the disk."""
     existing = nearest_existing_folder(folder)
     if existing != folder:
         os.makedirs(folder, exist_ok=True)
@@ -173,7 +175,10 @@ def copy(source: Path, target: Path) -> None:
 
 
 def move(source: Path, target: Path) -> None:
-    """Move a file or a tree and flush the move. Between file systems, it copies and deletes."""
+    """Move a file or a tree, creating the parents of `target`, and flush the move to the disk.
+
+    Between file systems, it copies and then deletes.
+    """
     make_folders(target.parent)
     try:
         files.rename(source, target)
@@ -204,7 +209,7 @@ def delete(path: Path) -> None:
 
 
 def sync(path: str | Path) -> None:
-    """Flush one file or folder."""
+    """Flush one file or folder to the disk, so that changes to it survive a power cut."""
     files.flush([path])
 
 
@@ -281,5 +286,6 @@ def _unescape_mount_point(field: bytes) -> Path:
 
 
 def mount_point_error(mount_point: Path) -> RegistryError:
+    """Return the error for a mount point that would have to be moved or deleted."""
     message = f"{mount_point} is a mount point, which can be neither moved nor deleted"
     return RegistryError("mount-in-the-way", message, "unmount it, and run this command again")

@@ -1,4 +1,4 @@
-"""The errors that the store raises, and the notices that it passes on to the user."""
+"""The errors raised on reading or changing the installed packages, and warnings for the user."""
 
 import errno
 from collections.abc import Iterator
@@ -24,9 +24,10 @@ _DEFAULT_HINT = Hint.of("check the disk's free space and the folder's permission
 
 @dataclass(eq=False)
 class RegistryError(Exception):
-    """The store cannot be used: it is damaged, inaccessible, locked, or from a newer geopkg.
+    """The store of installed packages cannot be used.
 
-    `code` is the diagnostic code. `file`, `line` and `column` locate the problem, if known.
+    For example, it is damaged, inaccessible, locked, or from a newer geopkg. `code` names the kind
+    of problem, such as "store-busy". `file`, `line` and `column` locate it, if known.
     """
 
     code: str
@@ -48,7 +49,10 @@ class FileInUseError(OSError):
 
 
 class Notice(NamedTuple):
-    """A warning for the user about something the store did unasked, such as migrating."""
+    """A warning for the user about something that geopkg did unasked in the package store.
+
+    For example, it moved files that were in the way to a backup folder.
+    """
 
     code: str
     message: str
@@ -56,6 +60,7 @@ class Notice(NamedTuple):
 
 
 def format_too_new_error(file: Path, version: object) -> RegistryError:
+    """Return the error for a file whose format `version` needs a newer geopkg."""
     return RegistryError(
         "format-too-new",
         f"{file.name} has format version {version}, which this geopkg cannot read",
@@ -66,7 +71,10 @@ def format_too_new_error(file: Path, version: object) -> RegistryError:
 
 @contextmanager
 def translate_os_errors(root: Path) -> Iterator[None]:
-    """Re-raise any OSError as a RegistryError with a hint. `root` is named if no file is."""
+    """Re-raise any OSError from the block as a RegistryError, with advice on how to fix it.
+
+    The message names the error's file, or `root` if the error has none.
+    """
     try:
         yield
     except OSError as error:

@@ -7,8 +7,8 @@ undoes it. Undoing can itself be interrupted and restarted.
 The journal is never rewritten. Each rename has one end at a private path that nothing else uses, so
 whether that path exists shows whether the step has happened.
 
-Steps run in waves of independent renames. Each wave is flushed before the next begins, also when
-undoing, so a power cut cannot reorder steps that depend on each other.
+Steps run in batches ("waves") of independent renames. Each is flushed to the disk before the next
+begins, also when undoing, so a power cut cannot reorder steps that depend on each other.
 """
 
 import os
@@ -28,10 +28,10 @@ Action = Literal["make-folder", "take-out", "put-in", "replace"]
 
 @dataclass(frozen=True)
 class Step:
-    """One step of a transaction, as journal.json stores it.
+    """One rename or folder creation in a transaction, as journal.json stores it.
 
-    `live` is the path that the host sees. Paths are relative to the root, unless they lie outside
-    it.
+    `live` is the real path, which other programs use. `private` is one that only this transaction
+    uses, normally in a temporary folder. Paths inside the store's root folder are relative to it.
 
     - "make-folder" creates the folder `live`.
     - "take-out" renames `live` to `private`.
@@ -46,14 +46,16 @@ class Step:
     spare: tuple[str, ...] | None = field(default=None, kw_only=True)
     """If a folder is left at `private`, the paths in it that may be deleted. None means all.
 
-    Any other file in that folder is set aside.
+    Any other file in that folder is moved to a backup folder.
     """
 
     @property
     def paths(self) -> list[str]:
+        """The one or two paths that this step creates, or renames from and to."""
         return [self.live, self.private] if self.private else [self.live]
 
     def apply(self, root: Path) -> None:
+        """Perform this step's rename or create its folder. Relative paths start at `root`."""
         live, private = root / self.live, root / self.private
         if self.action == "make-folder":
             os.mkdir(live)
@@ -63,7 +65,7 @@ class Step:
             files.replace(private, live)
 
     def is_done(self, root: Path) -> bool:
-        """Whether this step has happened.
+        """Whether this rename or folder creation has happened, judging by which paths exist.
 
         The answer is reliable only if no later step is done, since that may have moved these paths.
         """
@@ -82,7 +84,11 @@ class _JournalFile:
 
 
 class Journal:
-    """Runs, completes or undoes one transaction's steps. Warnings are appended to `notices`."""
+    """Applies a list of renames all or not at all, logging them first so as to survive a crash.
+
+    It also completes or undoes such a list after an interruption. Warnings for the user are
+    appended to `notices`.
+    """
 
     def __init__(self, layout: Layout, steps: list[Step], notices: list[Notice]) -> None:
         self._layout = layout
@@ -91,7 +97,10 @@ class Journal:
         self._notices = notices
 
     def run(self) -> None:
-        """Write the journal and apply every step. On any failure, undo the steps and re-raise."""
+        """Save the steps to journal.json, apply them, and delete that file.
+
+        On any failure, undo the steps and re-raise.
+        """
         layout = self._layout
         temporary = layout.work_dir / "journal.json"
         disk.delete(temporary)
@@ -111,7 +120,10 @@ class Journal:
             raise
 
     def resume(self) -> None:
-        """Complete an interrupted transaction if all its steps are done, or else undo it."""
+        """Complete an interrupted transaction if all its steps are done, or else undo it.
+
+        Raises RegistryError if one of its temporary folders is missing, as on an unmounted disk.
+        """
         self._check_staging_dirs_exist()
         if _are_all_done(self._steps, self._root):
             self._flush(self._steps)
@@ -120,7 +132,7 @@ class Journal:
             self._undo()
 
     def _check_staging_dirs_exist(self) -> None:
-        """Raise if a staging folder is missing, as it is when its disk is not mounted.
+        """Raise if one of the transaction's temporary folders is missing, as on an unmounted disk.
 
         The steps that use that folder could not then be told apart as done or not done.
         """
@@ -143,7 +155,11 @@ class Journal:
         self._close()
 
     def _undo_step(self, step: Step) -> None:
-        """Reverse one step. Since the interruption, the host may have changed any live path."""
+        """Reverse one rename or folder creation, allowing for other programs' changes since.
+
+        If something new is where a file or folder has to move back to, it goes to a backup folder.
+        A created folder that is no longer empty stays.
+        """
         live, private = self._root / step.live, self._root / step.private
         if step.action == "make-folder":
             with suppress(OSError):  # someone else has put something in it
@@ -163,10 +179,11 @@ class Journal:
         disk.sync_all(self._root / folder for folder in sorted(folders))
 
     def _close(self) -> None:
-        """Delete the journal, which ends the transaction.
+        """End the transaction by deleting journal.json, after rescuing unexpected files.
 
-        The staging folders are deleted next. So first set aside any files that someone wrote into
-        a folder between its last scan and its move to a staging folder.
+        The transaction's temporary folders are deleted next, with the old package folders in them.
+        So any file that someone wrote into such a folder after its last scan is first moved to a
+        backup folder.
         """
         for step in self._steps:
             if step.spare is None:
@@ -177,7 +194,10 @@ class Journal:
         files.unlink(self._layout.journal_file)
 
     def _set_aside(self, folder: Path, paths: list[str], origin: Path) -> None:
-        """Move `paths` out of `folder`, and tell the user, who knew that folder as `origin`."""
+        """Move `paths` from `folder` to a new backup folder, and add a warning that says where.
+
+        The warning calls the folder `origin`, which is the path by which the user knew it.
+        """
         set_aside_dir = self._layout.new_set_aside_dir(origin.name)
         for path in paths:
             disk.move(folder / path, set_aside_dir / path)
@@ -186,9 +206,10 @@ class Journal:
 
 
 def recover(layout: Layout, notices: list[Notice]) -> None:
-    """Complete or undo an interrupted transaction, and delete leftover staging folders.
+    """Complete or undo an interrupted transaction, and delete leftover temporary folders.
 
-    The caller must hold the store's lock.
+    It is completed if all of its renames have happened, and otherwise undone. The caller must hold
+    the store's lock.
     """
     stored = state_files.load(layout.journal_file, _JournalFile, _recovery_hint(layout))
     if stored is not None:
@@ -197,10 +218,11 @@ def recover(layout: Layout, notices: list[Notice]) -> None:
 
 
 def _are_all_done(steps: Sequence[Step], root: Path) -> bool:
-    """Whether every step has happened.
+    """Whether every rename of an interrupted transaction has happened.
 
-    Each step is checked, because a disk may have lost one rename and kept a later one. The check
-    runs backwards, so that it can follow a path through the later steps that moved it.
+    Each step is checked, because in a power cut a disk may have lost one rename and kept a later
+    one. The check runs backwards, so that it can follow a path through the later steps that moved
+    it.
     """
     moved_to: dict[Path, Path] = {}
 
@@ -224,11 +246,12 @@ def _are_all_done(steps: Sequence[Step], root: Path) -> bool:
 
 
 def _group_into_waves(steps: Sequence[Step]) -> list[list[Step]]:
-    """Group the steps so that each comes in a later wave than the steps it depends on.
+    """Split the steps into ordered batches ("waves") of steps that do not depend on each other.
 
-    A step depends on an earlier one that touches the same path, an ancestor or a descendant. So
-    a disk may keep any subset of a wave. A registry.json always starts a new wave, because the host
-    must not see a record before its folder exists.
+    A step depends on an earlier one that touches the same path, an ancestor or a descendant, and
+    goes in a later batch. So it is safe if a power cut loses any part of a batch. A step on a
+    registry.json always starts a new batch, because the application that reads that file must not
+    find a package listed before its folder exists.
     """
     waves: list[list[Step]] = []
     last_wave_at: dict[str, int] = {}  # the last wave that touched this very path

@@ -1,4 +1,4 @@
-"""Reads and writes JSON files that the host or a person may also edit, such as registry.json.
+"""Reads and writes JSON files that other programs or people also edit, such as registry.json.
 
 It accepts any Unicode encoding, and explains what is wrong with a damaged file. In each function,
 `hint` is the advice that such an error gives. `state_files` builds on this module for the files
@@ -17,7 +17,7 @@ from .text_encoding import SAVE_AS_UTF8_HINT, UndecodableError, decode_text
 JsonObject = dict[str, Any]
 
 FORMAT_VERSION = "1.0"
-"""The version of the host's registry.json and sources.json."""
+"""The version of the file format of registry.json and sources.json, which Geogram defines."""
 STORE_DAMAGED = "store-damaged"
 
 
@@ -29,12 +29,17 @@ def utc_timestamp() -> str:
 def damaged_file_error(
     file: Path, cause: str, hint: str | Hint, line: int | None = None, column: int | None = None
 ) -> RegistryError:
+    """Return the error for a damaged `file`. `cause` says what is wrong, and `hint` what to do."""
     message = f"{file.name} is damaged: {cause}"
     return RegistryError(STORE_DAMAGED, message, hint, file, line, column)
 
 
 def read_json_object(file: Path, hint: str | Hint) -> JsonObject | None:
-    """Return the JSON object in `file`, or None if it is missing. Raises if it is damaged."""
+    """Return the JSON object in `file`, or None if the file is missing.
+
+    Raises RegistryError, with `hint` as advice to the user, if the file is not a valid JSON object
+    or repeats a key.
+    """
     try:
         data = file.read_bytes()
     except FileNotFoundError:
@@ -59,9 +64,10 @@ def read_json_object(file: Path, hint: str | Hint) -> JsonObject | None:
 
 
 def read_list_file(file: Path, key: str, required: tuple[str, ...], hint: str | Hint) -> JsonObject:
-    """Read and check a file of the form `{"version": ..., key: [...]}`, and return all of it.
+    """Read and check a JSON file of the form `{"version": ..., key: [...]}`, and return all of it.
 
-    Each item of the list must have the `required` string fields. A missing file has an empty list.
+    A missing file gives an empty list under `key`. Raises RegistryError if the version is not 1.x
+    or an item lacks one of the `required` string fields. `hint` is the advice for a damaged file.
     """
     document = read_json_object(file, hint)
     if document is None:

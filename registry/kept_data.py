@@ -1,7 +1,8 @@
-"""The user data that `remove --keep-data` leaves behind, so that a reinstall can adopt it.
+"""Tracks the user data that `remove --keep-data` leaves behind, so that a reinstall can reuse it.
 
-The data stays where it was. A note in the state folder records whose it is, and a fingerprint of
-each file, so that files which are added or changed later can be told from those that were kept.
+The data stays where it was. A JSON file of geopkg's, the note, says which package it belonged to.
+The note also has a fingerprint of each file, so that files which are added or changed later can be
+told from those that were kept.
 
 A fingerprint is normally the file's SHA-256, which survives copying the store. User data can be
 very large, so beyond a total of `_HASH_BUDGET_BYTES`, size and modification time are used instead.
@@ -20,7 +21,10 @@ from .relocation import IntoLocation, Relocator
 from .systems import paths
 
 Fingerprints = dict[str, str]
-"""Maps each relative path to its fingerprint. The path "" is the top folder, link or file."""
+"""Maps each relative path to a string that shows whether it has changed, such as its hash.
+
+The path "" is the top folder, link or file.
+"""
 
 _HASH_BUDGET_BYTES = 32 * 1024 * 1024
 _FOLDER_FINGERPRINT = "folder"
@@ -29,7 +33,11 @@ _HASH_PREFIX = "sha256:"
 
 @dataclass(frozen=True)
 class KeptNote:
-    """The stored note about one removed package's data. `into` and `store` are as in its record."""
+    """The JSON file that lists what `remove --keep-data` left of one package.
+
+    If the package was installed with `--into`, `into` is that folder and `store` is the root folder
+    of the store that it belonged to.
+    """
 
     id: str
     into: str = ""
@@ -39,33 +47,38 @@ class KeptNote:
     files: Fingerprints | None = None
     """What was kept in the package's folder. None in a note from geopkg 1.1.0 or earlier."""
     files_in_apps: dict[str, Fingerprints] = field(default_factory=dict)
-    """By core app, what was kept in the extension's data folder inside that app."""
+    """By built-in Geogram app, what was kept in the extension's data folder inside that app."""
 
 
 @dataclass(frozen=True)
 class KeptData:
-    """A removed package's data: its note, and the place where the data is now."""
+    """The user data that `remove --keep-data` left of one package: its place and file list."""
 
     id: str
     format: str
     folder: Path
-    """The package's former folder. It does not exist if all the data was inside core apps."""
+    """The package's former folder. It does not exist if all the data was inside Geogram's apps."""
     storage_name: str
-    """The name of the note, without ".json". See `Record.storage_name`."""
+    """The name of the file that lists the data, without ".json". See `Record.storage_name`."""
     note: KeptNote = field(compare=False)
 
     @property
     def key(self) -> tuple[str, str]:
+        """The package format and the name of the file that lists this data, which identify it."""
         return self.format, self.storage_name
 
     @property
     def is_gone(self) -> bool:
-        """Whether `folder` does not exist."""
+        """Whether the removed package's folder, where its data was left, does not exist."""
         return not disk.exists(self.folder)
 
 
 def read_kept_data(layout: Layout, format: str, relocator: Relocator) -> dict[str, KeptData]:
-    """Read a format's notes, by storage name. Data that another store owns is left out."""
+    """Return what `remove --keep-data` has left of the packages of one format.
+
+    Each key is the package's folder name, with a number ("name~2") for a further copy. If this
+    store was copied from another, data in folders that still belong to the original is left out.
+    """
     hint = "delete it, and move the kept folder away"
     kept = {}
     for file_name in disk.list_names(layout.kept_notes_dir(format)):
@@ -85,7 +98,12 @@ def read_kept_data(layout: Layout, format: str, relocator: Relocator) -> dict[st
 
 
 def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprints:
-    """Fingerprint the `selected` paths under `top`, everything below them, and their parents."""
+    """Return, by relative path, a string for each file that will show whether it has changed.
+
+    It covers the `selected` paths under `top` (by default all), everything below them, and their
+    parents. The string is a file's SHA-256, or its size and modification time if hashing it would
+    take the total past 32 MB. Folders and links get a marker.
+    """
     fingerprints: Fingerprints = {}
     budget = _HASH_BUDGET_BYTES
     for start in selected:
@@ -100,7 +118,11 @@ def take_fingerprints(top: Path, selected: Iterable[str] = ("",)) -> Fingerprint
 
 
 def has_fingerprint(path: Path, fingerprint: str | None) -> bool:
-    """Whether `path` still has this fingerprint."""
+    """Whether `path` is unchanged since `take_fingerprints` gave `fingerprint` for it.
+
+    That is a hash, a size and modification time, or a marker for a folder or link. None never
+    matches.
+    """
     if fingerprint is not None and fingerprint.startswith(_HASH_PREFIX):
         return contents.hash_file(path) == fingerprint.removeprefix(_HASH_PREFIX)
     return _stat_fingerprint(path) == fingerprint
@@ -109,10 +131,10 @@ def has_fingerprint(path: Path, fingerprint: str | None) -> bool:
 def partition_known_paths(
     top: Path, is_known: Callable[[str, Path], bool]
 ) -> tuple[list[Path], list[Path]]:
-    """Split the tree at `top` into known and unknown paths, each list as short as possible.
+    """Split the tree at `top` into the paths that `is_known` accepts and those that it rejects.
 
-    `is_known` is called with each relative and absolute path. A folder is returned as known only if
-    everything in it is known.
+    `is_known` is called with each relative and absolute path. A folder is returned in place of its
+    contents if it is rejected, or if it and everything in it are accepted.
     """
     verdicts = {name: is_known(name, path) for name, path in _walk(top, "")}
     unknown = {name for name, verdict in verdicts.items() if not verdict}
@@ -131,7 +153,10 @@ def partition_known_paths(
 
 
 def _stat_fingerprint(path: Path) -> str:
-    """Return a fingerprint that does not require reading the file."""
+    """Return a string that shows whether `path` has changed, without reading its contents.
+
+    It holds a file's size and modification time, a link's target, or else only the type.
+    """
     status = path.lstat()
     if stat.S_ISLNK(status.st_mode):
         return f"link:{os.readlink(path)}"
@@ -143,7 +168,10 @@ def _stat_fingerprint(path: Path) -> str:
 
 
 def _walk(top: Path, start: str) -> Iterator[tuple[str, Path]]:
-    """Yield `start` and everything below it. Links and unreadable folders are not entered."""
+    """Yield the name relative to `top`, and the full path, of `start` and everything below it.
+
+    Links and unreadable folders are not entered.
+    """
     pending = [start]
     while pending:
         name = pending.pop()

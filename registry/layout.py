@@ -1,4 +1,4 @@
-"""The path of every file and folder that geopkg uses under a root."""
+"""Where each file and folder of a package store is, below the store's root folder."""
 
 import os
 from collections.abc import Iterable
@@ -14,11 +14,14 @@ DATA_DIR = "data"
 
 STATE_DIR = ".geopkg"
 STATE_DIR_IN_PROFILE = "installed/_geopkg"
-"""No package can collide with this, since Geogram's folder names have no underscores."""
+"""The folder for geopkg's own files in a Geogram user profile.
+
+No package can collide with it, since Geogram's folder names have no underscores.
+"""
 
 REGISTRY_FILE = "registry.json"
 PREVIOUS_RECEIPT_FILE = "receipt.json"
-"""The receipt inside a `Layout.previous_version_dir`."""
+"""The file that describes a version saved for `rollback`, in a `Layout.previous_version_dir`."""
 
 HOST_METADATA_DIR = "extra"
 """Geogram creates a folder of this name inside each top-level folder of a profile."""
@@ -31,13 +34,15 @@ RESERVED_FOLDER_NAMES = {
 
 
 class Layout:
-    """The paths under one root, which is either a plain folder or a Geogram profile.
+    """The paths of a package store's files and folders, below its root folder.
 
-    A plain root has `.geopkg/` and a folder for each format at its top. In a profile these go
+    The root is either a plain folder or the folder of a user profile in the Geogram application. A
+    plain root has `.geopkg/` and a folder for each package format at its top. In a profile these go
     inside `installed/`, and no name starts with a dot. That is because Geogram shows each top-level
     folder as a tile that a tap can delete, and drops dotfiles when it encrypts the profile.
 
-    `storage_name` parameters take a `Record.storage_name`.
+    A `storage_name` parameter is a package's folder name, with a number ("name~2") for a further
+    copy. See `Record.storage_name`.
     """
 
     def __init__(self, root: Path, in_profile: bool = False) -> None:
@@ -57,29 +62,37 @@ class Layout:
 
     @classmethod
     def detect(cls, root: Path, is_profile: bool = False) -> "Layout":
-        """Return the layout of `root`. A copy of a profile keeps the profile layout anywhere."""
+        """Return the paths for the store at `root`, arranged for a Geogram user profile or not.
+
+        The profile arrangement is used if `is_profile` is set or `installed/_geopkg` exists, so a
+        copy of a profile keeps it anywhere.
+        """
         return cls(root, is_profile or os.path.isdir(root / STATE_DIR_IN_PROFILE))
 
     def packages_dir(self, format: str) -> Path:
-        """Return the folder that holds a format's packages and its registry."""
+        """Return the folder that holds a format's installed packages and their registry.json."""
         if format == GEOGRAM:
             return self.installed_dir
         return self.installed_dir / f"_{format}" if self.in_profile else self.root / format
 
     def registry_file(self, format: str) -> Path:
+        """Return the path of the registry.json that lists the installed packages of a format."""
         return self.packages_dir(format) / REGISTRY_FILE
 
     def registration_file(self, app: str, folder_name: str) -> Path:
-        """Return the file that registers an extension with the core app `app`."""
+        """Return the path of the file that tells the built-in Geogram `app` of an extension."""
         return self.extensions_dir / app / f"{folder_name}.json"
 
     def receipts_dir(self, format: str) -> Path:
+        """Return the folder with geopkg's own file about each installed package of a format."""
         return self.state_dir / "receipts" / format
 
     def receipt_file(self, format: str, storage_name: str) -> Path:
+        """Return the path of geopkg's own file about one package: its origin, hashes and so on."""
         return self.receipts_dir(format) / f"{storage_name}.json"
 
     def all_previous_versions_dir(self, format: str) -> Path:
+        """Return the folder in which a format's packages have versions saved for `rollback`."""
         return self.state_dir / "previous" / format
 
     def previous_version_dir(self, format: str, storage_name: str) -> Path:
@@ -87,6 +100,7 @@ class Layout:
         return self.all_previous_versions_dir(format) / storage_name
 
     def kept_notes_dir(self, format: str) -> Path:
+        """Return the folder of the files that describe the data left by `remove --keep-data`."""
         return self.state_dir / "kept" / format
 
     def kept_note_file(self, format: str, storage_name: str) -> Path:
@@ -94,17 +108,29 @@ class Layout:
         return self.kept_notes_dir(format) / f"{storage_name}.json"
 
     def new_set_aside_dir(self, name: str) -> Path:
-        """Return an unused path for the files that are set aside from the folder called `name`."""
+        """Return an unused path for a backup folder, for files taken out of the folder `name`.
+
+        Such files, like those that the user has edited, are moved there instead of being deleted.
+        The folder is not created.
+        """
         now = utc_timestamp().replace(":", "")
         return self.set_aside_dir / f"{name}-{now}-{os.urandom(2).hex()}"
 
     def managed_folders(self, formats: Iterable[str]) -> set[Path]:
-        """Return the folders that make up the store, with the state folders of both layouts."""
+        """Return the folders that make up the package store, whether or not they exist.
+
+        These are each format's package folder, `extensions/`, and both possible places of geopkg's
+        own files: `.geopkg/` and `installed/_geopkg/`.
+        """
         state_dirs = {self.root / STATE_DIR, self.root / STATE_DIR_IN_PROFILE}
         return {*state_dirs, self.extensions_dir, *map(self.packages_dir, formats)}
 
     def find_folders_to_migrate(self, formats: Iterable[str]) -> dict[Path, Path]:
-        """Find a profile's folders that are laid out as in a plain root, and where each belongs."""
+        """Map each geopkg folder at the top of a Geogram user profile to its place in `installed/`.
+
+        An older geopkg put `.geopkg/` and the folders of other package formats at the top. The
+        result is empty if there are none, or if the root is not a profile.
+        """
         if not self.in_profile:
             return {}
 
@@ -129,15 +155,20 @@ def is_plain_name(name: str) -> bool:
 
 
 def previous_file_name(path: str, digest: str) -> str:
-    """Return the relative path under which a file of a previous version is saved.
+    """Return the relative path at which a package's file is stored in the backup for `rollback`.
 
-    Encrypting a profile drops dotfiles, so a path with a dotted component is saved by its hash.
+    It is `files/<path>`, or `by-digest/<digest>` if any part of `path` starts with a dot, because
+    Geogram drops dotfiles when it encrypts a user profile.
     """
     is_dotted = "/." in f"/{path}"
     return f"by-digest/{digest}" if is_dotted else f"files/{path}"
 
 
 def find_previous_file(folder: Path, path: str, digest: str) -> Path:
-    """Return where the previous version in `folder` has this file, by its path or by its hash."""
+    """Return where the package file `path` is in `folder`, a version saved for `rollback`.
+
+    It is under its own name or, for a dotfile, may be under its hash `digest`. The result need not
+    exist.
+    """
     under_own_name = folder / "files" / path
     return under_own_name if under_own_name.exists() else folder / previous_file_name(path, digest)

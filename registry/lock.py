@@ -14,7 +14,11 @@ from .transaction import Transaction
 
 
 class StoreLock:
-    """A store's write lock. Taking it also recovers from interruptions and migrates the layout."""
+    """The lock that lets one process at a time change a package store.
+
+    Taking it also finishes or undoes an interrupted transaction, and moves folders that an older
+    geopkg put at the top of a Geogram user profile into `installed/`.
+    """
 
     def __init__(
         self,
@@ -33,10 +37,10 @@ class StoreLock:
 
     @contextmanager
     def hold(self) -> Iterator[None]:
-        """Hold the lock, waiting for it if necessary.
+        """Hold the lock during the block. Raises RegistryError if waiting for it times out.
 
-        Before the block runs, an interrupted transaction is completed or undone, and a profile that
-        has the plain layout is migrated.
+        Before the block runs, an interrupted transaction is completed or undone, and folders that
+        an older geopkg put at the top of a Geogram user profile are moved into `installed/`.
         """
         with translate_os_errors(self._layout.root), ExitStack() as locks:
             with self.as_owner(for_recovery=True):
@@ -48,9 +52,11 @@ class StoreLock:
     def as_owner(
         self, outside: Collection[Path] = (), *, for_recovery: bool = False
     ) -> AbstractContextManager[None]:
-        """Write on behalf of the store's owner, if root is running in another user's store.
+        """Return a context in which the superuser acts as the user who owns the package store.
 
-        `outside` lists the package folders outside the root that will be written.
+        It does nothing unless the superuser is running in another user's store. `outside` lists the
+        package folders outside the store that will be written. With `for_recovery`, the superuser
+        keeps its rights if it has an interrupted transaction of its own to clean up.
         """
         if self._run_as_owner is None:
             return nullcontext()
@@ -78,10 +84,10 @@ class StoreLock:
         migration.delete_old_state_dir(self._plain_layout)
 
     def _was_root_interrupted(self) -> bool:
-        """Whether an interrupted transaction left files behind, and all of them are root's.
+        """Whether an interrupted transaction left files behind, and the superuser owns them all.
 
-        Recovering from such a transaction needs root's rights. But root must never follow a
-        journal that another user could have written.
+        Recovering from such a transaction needs the superuser's rights. But the superuser must
+        never carry out a list of steps (journal.json) that another user could have written.
         """
         leftovers = [
             path

@@ -1,6 +1,7 @@
-"""Migrates a store inside a Geogram profile from the plain layout to the profile layout.
+"""Moves the folders that an older geopkg put at the top of a Geogram profile into `installed/`.
 
-`Layout` describes the two. All the folders move in one transaction.
+At the top of a user's profile folder, Geogram shows them as tiles that a tap can delete. `Layout`
+describes both arrangements. All the folders move in one transaction.
 """
 
 import os
@@ -22,9 +23,14 @@ _STATE_MERGE_DEPTH = 2
 def migrate(
     layout: Layout, moves: dict[Path, Path], begin_transaction: Callable[[], Transaction]
 ) -> Notice:
-    """Apply `moves`, from `Layout.find_folders_to_migrate`, and return a notice for the user.
+    """Move geopkg's folders from the top of a Geogram user profile into `installed/`.
 
-    The caller must hold the locks of both layouts, and must have recovered both journals.
+    `moves` maps each old path to its new one. Relative links that the move would break are made
+    absolute, and anything whose new path is taken goes to a backup folder. Returns a message for
+    the user. Raises RegistryError if a mount point would have to move.
+
+    The caller must hold the lock files in both the old and the new place, and must have recovered
+    from any interrupted transaction in both.
     """
     old = Layout(layout.root)
     mounts = MountTable()
@@ -53,16 +59,19 @@ def migrate(
 
 
 def delete_old_state_dir(old: Layout) -> None:
-    """Delete the plain layout's state folder, after the migration has released its lock.
+    """Delete a Geogram user profile's `.geopkg/`, whose contents have moved into `installed/`.
 
-    Only the lock file and empty folders are left in it by then.
+    Call this after releasing the lock file in it. Only that and empty folders are left by then.
     """
     disk.delete(old.state_dir)
     disk.sync(old.root)
 
 
 class _Mover:
-    """Adds the moves of a migration to a transaction, without ever overwriting anything."""
+    """Adds moves of files and folders to a transaction, without ever overwriting anything.
+
+    Something whose destination is taken goes to the backup folder `set_aside_dir` instead.
+    """
 
     def __init__(self, transaction: Transaction, set_aside_dir: Path) -> None:
         self.set_aside_dir = set_aside_dir
@@ -71,9 +80,11 @@ class _Mover:
         self._root = transaction.layout.root
 
     def merge(self, source: Path, target: Path, depth: int = 0) -> None:
-        """Move `source` to `target`. If that exists, merge `depth` levels and set aside conflicts.
+        """Schedule moving `source` to `target`, or to a backup folder if `target` exists.
 
-        The target exists only if an older geopkg has been run here after an earlier migration.
+        In the top `depth` levels, a folder that exists on both sides is merged entry by entry
+        instead. The target exists only if an older geopkg has been run here after an earlier
+        migration.
         """
         if not disk.exists(target):
             self._move(source, target)
@@ -96,7 +107,10 @@ class _Mover:
 
 
 def _make_links_absolute(folders: list[Path], begin_transaction: Callable[[], Transaction]) -> None:
-    """Rewrite the relative links that point out of `folders`, which moving them would break."""
+    """Make the relative links that point out of `folders` absolute, in a separate transaction.
+
+    Moving the folders would otherwise break those links.
+    """
     with begin_transaction() as transaction:
         links = [link for folder in folders for link in _find_escaping_links(folder)]
         for link, target in links:

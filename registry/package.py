@@ -1,6 +1,7 @@
 """A package's metadata, in the same shape for every manifest format.
 
-These dataclasses are stored in receipts, so their field names are part of that file format.
+These dataclasses are saved in the JSON file that geopkg keeps about each installed package, so
+their field names are part of that file format.
 """
 
 from dataclasses import dataclass, field
@@ -12,24 +13,29 @@ SignatureState = Literal["verified", "unsigned", "invalid"]
 
 @dataclass(frozen=True)
 class Permission:
+    """A permission that a package asks for in its manifest, and how risky it is to grant."""
+
     name: str
     risk: Risk = "unrated"
 
 
 @dataclass(frozen=True)
 class Dependency:
-    """A requirement on a name in some package's `provides`, within a range of versions."""
+    """A package's need for another package, within a range of versions.
+
+    `name` is matched against the names that other packages list in `Package.provides`.
+    """
 
     name: str
     range: str = "*"
     optional: bool = False
     from_host: bool = False
-    """The host normally ships it, so it does not have to be in the store."""
+    """The application that runs the package normally includes it, so it need not be installed."""
 
 
 @dataclass(frozen=True)
 class Package:
-    """What a checked manifest says about its package."""
+    """A package's metadata from its validated manifest: id, version, permissions and so on."""
 
     format: str
     id: str
@@ -53,7 +59,7 @@ class Package:
     provides: tuple[str, ...] = ()
     """The names by which other packages can depend on this one."""
     hooks: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    """An extension's hooks for each core app, exactly as the manifest has them."""
+    """Where an extension hooks into each built-in Geogram app, exactly as the manifest has it."""
     translations: dict[str, dict[str, str]] = field(default_factory=dict)
     """The "name" and "description" in each language, where the manifest gives them."""
     icons: tuple[str, ...] = ()
@@ -65,5 +71,5 @@ class Package:
 
     @property
     def signer(self) -> str | None:
-        """The author's npub if the signature was verified, and otherwise None."""
+        """The author's Nostr public key if the package's signature was verified, or else None."""
         return self.npub if self.signature == "verified" else None

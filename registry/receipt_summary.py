@@ -1,6 +1,7 @@
-"""Reads the two fields of a receipt that `geopkg list` shows: the requested ref and the hold.
+"""Quickly reads, for `geopkg list`, a package's requested ref and whether its version is frozen.
 
-`receipts.read_receipt` is too slow for this, because it imports msgspec and validates every path.
+Both are in the receipt, geopkg's own file about an installed package. `receipts.read_receipt` is
+too slow for this, because it imports msgspec and validates every path.
 """
 
 import json
@@ -16,15 +17,22 @@ _REF_OR_HOLD = re.compile(rb'"(?:ref"\s*:\s*[^\sn]|held"\s*:\s*true)')
 
 
 class ReceiptSummary(NamedTuple):
+    """The two facts that `geopkg list` shows from geopkg's own file about an installed package.
+
+    `ref` is the branch, tag, commit or version range that the user asked for. `held` is whether
+    `geopkg hold` keeps the package at its version.
+    """
+
     ref: str | None = None
     held: bool = False
 
 
 def read_receipt_summary(receipts_dir: Path, record: Record) -> ReceiptSummary:
-    """Return the ref and the hold from the receipt of `record`.
+    """Return the ref that a package was installed from, and whether `geopkg hold` has frozen it.
 
-    If the receipt is missing, damaged or another package's, there is no ref and the record decides
-    the hold. Such problems are left for `geopkg verify` to report.
+    Both come from its receipt, geopkg's own file about it. If that is missing, damaged or another
+    package's, the ref is None and `held` comes from `record`, the entry in registry.json. Such
+    problems are left for `geopkg verify` to report.
     """
     path = paths.add_long_prefix(f"{receipts_dir}/{record.storage_name}.json")
     try:
@@ -43,9 +51,10 @@ def read_receipt_summary(receipts_dir: Path, record: Record) -> ReceiptSummary:
 
 
 def _has_no_ref_or_hold(data: bytes) -> bool:
-    """Whether a search of the raw JSON shows that parsing it would find nothing to list.
+    """Whether a text search of this JSON shows that its "ref" is null and its "held" is not true.
 
-    That is so for most receipts, and searching is several times faster than parsing. A match in an
-    unrelated field only causes a needless parse. So does UTF-16, in which "ref" is not found.
+    `data` is geopkg's file about an installed package. Most are like that, and searching is several
+    times faster than parsing. A false result only makes the caller parse needlessly, as after a
+    match in an unrelated field, or for UTF-16, in which "ref" is not found.
     """
     return b'"ref"' in data and _REF_OR_HOLD.search(data) is None

@@ -1,4 +1,7 @@
-"""Receipts: what geopkg stores about an installed package in addition to the host's record."""
+"""Receipts: the JSON file that geopkg keeps for itself about each installed package.
+
+A receipt has what the package's entry in registry.json lacks, such as the hash of each file.
+"""
 
 import hashlib
 import os
@@ -40,47 +43,56 @@ class Origin:
         return not self.commit and os.path.isabs(self.source) and os.path.isdir(self.source)
 
     def is_at(self, folder: Path) -> bool:
-        """Whether `folder` is the package's own source folder, once links are resolved."""
+        """Whether `folder` is where the package was installed from, once links are resolved."""
         return os.path.realpath(os.path.join(self.source, self.path)) == os.path.realpath(folder)
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """geopkg's own file about one installed package."""
+    """geopkg's own file about one installed package: its metadata, origin, hashes and settings."""
 
     package: Package
     origin: Origin
     files: dict[str, str]
     """The SHA-256 of each file of the package, by path."""
     fields: dict[str, Any]
-    """A copy of the record's fields, from which a damaged registry is rebuilt."""
+    """A copy of the package's entry in registry.json, from which that file can be rebuilt."""
     revoked: tuple[str, ...] = ()
     """The permissions that the user has refused, even if this version does not declare them."""
     pinned_key: str | None = None
-    """The npub that is trusted to sign later versions."""
+    """The Nostr public key that is trusted to sign later versions."""
     rolled_back: bool = False
     """Whether `geopkg rollback` installed this version."""
     disabled_in: tuple[str, ...] = ()
-    """The core apps in which this extension is disabled."""
+    """The built-in Geogram apps in which this extension is disabled."""
     held: bool = False
     """Whether `geopkg hold` keeps the package at this version."""
 
     @property
     def record(self) -> Record:
+        """The package's entry in registry.json, as it was when geopkg last wrote this file."""
         return Record(self.package.format, self.fields)
 
     def withheld_permissions(self, record: Record) -> set[str]:
-        """Return the declared or previously revoked permissions that `record` does not grant."""
+        """Return the permissions that the package is denied.
+
+        These are the ones that its manifest asks for or that the user refused earlier, except those
+        granted in `record`, its entry in registry.json.
+        """
         known = {*self.package.permission_names, *self.revoked}
         return known.difference(record.granted_permissions)
 
     @property
     def content_hash(self) -> str:
+        """One SHA-256 over the paths and hashes of all the package's files."""
         return content_hash(self.files)
 
     @property
     def owned_files(self) -> dict[str, str]:
-        """`files` without those in data/, which become the user's once they are installed."""
+        """The SHA-256 of each installed file by path, except those in a Geogram package's data/.
+
+        Those become the user's once they are installed.
+        """
         format = self.package.format
         return {
             path: digest for path, digest in self.files.items() if not is_data_path(format, path)
@@ -88,7 +100,10 @@ class Receipt:
 
 
 def read_receipt(file: Path) -> Receipt | None:
-    """Read a receipt, or return None if it is missing. Raises if it is damaged or too new."""
+    """Read geopkg's own file about an installed package, or return None if it is missing.
+
+    Raises RegistryError if it is damaged, names an unsafe path, or is from a newer geopkg.
+    """
     receipt = state_files.load(file, Receipt, _HINT)
     if receipt is None:
         return None
@@ -103,7 +118,10 @@ def read_receipt(file: Path) -> Receipt | None:
 
 
 def read_receipt_unless_damaged(file: Path) -> Receipt | None:
-    """Like `read_receipt`, but return None for a damaged receipt too."""
+    """Read geopkg's own file about an installed package. Return None if it is missing or damaged.
+
+    A file from a newer geopkg still raises RegistryError.
+    """
     try:
         return read_receipt(file)
     except RegistryError as error:
@@ -113,7 +131,10 @@ def read_receipt_unless_damaged(file: Path) -> Receipt | None:
 
 
 def is_data_path(format: str, path: str) -> bool:
-    """Whether the relative `path` is in the folder that holds an app's user data."""
+    """Whether the relative `path` is in data/, where a Geogram package keeps the user's data.
+
+    It is always false for other package formats.
+    """
     return format == GEOGRAM and path.partition("/")[0] == DATA_DIR
 
 

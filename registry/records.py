@@ -1,6 +1,7 @@
-"""registry.json: the host's list of installed packages, with one record for each.
+"""registry.json: the list of installed packages, with one entry (a `Record`) for each.
 
-The host and people edit this file too, so keys that geopkg does not know are preserved.
+The application that runs the packages, such as Geogram, reads this file. It and people edit the
+file too, so keys that geopkg does not know are preserved.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,9 +15,9 @@ REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from
 
 
 class Record:
-    """One package's entry in registry.json.
+    """One package's entry in registry.json, the list of installed packages.
 
-    Other programs write records too, so any field may be missing or have the wrong type.
+    Other programs write entries too, so any field may be missing or have the wrong type.
     """
 
     __slots__ = ("fields", "format")
@@ -40,15 +41,15 @@ class Record:
 
     @property
     def key(self) -> tuple[str, str]:
-        """The format and the storage name, which identify the record within the store."""
+        """The package format and `storage_name`, which together identify an installed package."""
         return self.format, self.storage_name
 
     @property
     def storage_name(self) -> str:
-        """The name under which the package's receipt and previous version are stored.
+        """The name under which geopkg files its own data about the package, such as its backup.
 
-        It is the folder name. Copies of a package in several `--into` folders share that name, so
-        all but the first have a number added.
+        It is the folder name. Copies of a package that were installed `--into` different folders
+        share that name, so all but the first have a number added, as in "name~2".
         """
         copy = self.fields.get("copy")
         is_numbered = self.format != GEOGRAM and isinstance(copy, int)
@@ -56,7 +57,10 @@ class Record:
 
     @property
     def into(self) -> str:
-        """The folder that was given with `--into`, or "" if the package is in the store's own."""
+        """The parent folder that was chosen with `install --into`, or "" for the default one.
+
+        It is always "" for a Geogram package.
+        """
         return self.get_string("into") if self.format != GEOGRAM else ""
 
     @property
@@ -69,12 +73,16 @@ class Record:
 
     @property
     def is_held(self) -> bool:
-        """Whether the record says "held". Only a package without a receipt stores its hold here."""
+        """Whether this registry.json entry says that `geopkg hold` has frozen the version.
+
+        That is stored here only for a package without a receipt (geopkg's own file about it).
+        `InstalledPackage.is_held` covers both cases.
+        """
         return self.fields.get("held") is True
 
     @property
     def signer(self) -> str | None:
-        """The npub whose signature was verified when this version was installed."""
+        """The author's Nostr public key if the signature was verified on installing, or None."""
         if self.fields.get("signature_verified") is True:
             return self.get_string("author_npub") or None
         return None
@@ -96,7 +104,7 @@ class Record:
 
 
 class Registry:
-    """The contents of one format's registry.json. Iterating gives its records."""
+    """One format's installed packages, from its registry.json. Iterating gives each `Record`."""
 
     def __init__(self, format: str, document: JsonObject | None = None) -> None:
         self.format = format
@@ -105,7 +113,10 @@ class Registry:
 
     @classmethod
     def read(cls, format: str, file: Path) -> "Registry":
-        """Read `file`. A missing file is an empty registry; a damaged one raises RegistryError."""
+        """Read a registry.json. A missing file lists no packages.
+
+        Raises RegistryError if the file is damaged or its format is too new.
+        """
         return cls(format, read_list_file(file, "packages", ("id", "folder_name"), REPAIR_HINT))
 
     def __iter__(self) -> Iterator[Record]:
@@ -122,9 +133,10 @@ class Registry:
         return Registry(self.format, {**self._document, "packages": fields})
 
     def encode_with(self, changes: dict[str, Record | None]) -> bytes:
-        """Return the file's new contents after `changes`, keeping the order of existing records.
+        """Return the new contents of registry.json after `changes`, keeping the entries' order.
 
-        `changes` maps a storage name to its new record, or to None to remove the record.
+        `changes` maps a package's `Record.storage_name` (normally its folder name) to its new
+        entry, or to None to remove the entry. Entries for new packages go at the end.
         """
         pending = dict(changes)
         records = []
@@ -138,14 +150,18 @@ class Registry:
 
 
 def numbered_name(name: str, copy: int | None) -> str:
-    """Return the storage name of a copy: "name" for the first, and then "name~2" and so on."""
+    """Return `name` if `copy` is None, and otherwise "name~2" for copy 2 and so on.
+
+    This tells apart copies of a package that are installed in different folders.
+    """
     return name if copy is None else f"{name}~{copy}"
 
 
 def reserve_copy_number(name: str, taken: set[str]) -> int | None:
-    """Return the first copy number whose storage name is free, and add that name to `taken`.
+    """Choose a number that makes `name` unique, as in "name~2", and add that name to `taken`.
 
-    `taken` holds case-folded storage names. The result is None if `name` itself is free.
+    Returns the lowest free number from 2 up, or None if `name` itself is free. `taken` holds the
+    names in use, case-folded.
     """
     numbers = chain([None], count(2))
     number = next(n for n in numbers if numbered_name(name, n).casefold() not in taken)

@@ -1,4 +1,4 @@
-"""Registrations: the files that tell a Geogram core app about an extension's hooks.
+"""Registrations: the files that tell Geogram's built-in apps where an extension hooks into them.
 
 An extension has one for each app that it extends, at `extensions/<app>/<folder name>.json`. The
 `existing` parameters map each app to the registration file that the extension has there now.
@@ -16,7 +16,10 @@ from .records import Record
 
 
 def read_registration(file: Path) -> JsonObject:
-    """Return a registration's contents, or an empty object if it is missing or damaged."""
+    """Read the JSON file that registers an extension with one of Geogram's built-in apps.
+
+    Returns an empty object if it is missing or damaged.
+    """
     try:
         return read_json_object(file, "") or {}
     except (RegistryError, IsADirectoryError):
@@ -26,11 +29,12 @@ def read_registration(file: Path) -> JsonObject:
 def find_disabled_apps(
     record: Record, receipt: Receipt | None, existing: Mapping[str, Path]
 ) -> tuple[str, ...]:
-    """Return the core apps in which the user has disabled this extension.
+    """Return the built-in Geogram apps in which the user has disabled this extension.
 
-    The host enables and disables an extension by editing its registration, so that takes
-    precedence. The receipt decides if the registration is missing, or if the whole package is
-    disabled, since every registration then says "disabled".
+    `existing` maps each app to the file that registers the extension with it. Geogram enables and
+    disables an extension by editing that file, so it takes precedence. `receipt`, geopkg's own file
+    about the package, decides if that file is missing, or if the whole package is disabled, since
+    every such file then says "disabled".
     """
     apps = set(receipt.disabled_in if receipt else ())
     if record.enabled:
@@ -46,9 +50,10 @@ def find_disabled_apps(
 def plan_registration_changes(
     layout: Layout, update: UpdateRecord, existing: Mapping[str, Path]
 ) -> dict[Path, JsonObject | None]:
-    """Return the registrations that do not match `update`, each with its correct contents.
+    """Return the changes needed to the files that register an extension with Geogram's apps.
 
-    None means that the file should be deleted.
+    Each file that does not match `update` is mapped to its correct contents, or to None if it
+    should be deleted. `existing` maps each app to the extension's current file there.
     """
     expected = _expected_registrations(layout, update, existing)
     changes: dict[Path, JsonObject | None] = {
@@ -63,7 +68,11 @@ def plan_registration_changes(
 def _expected_registrations(
     layout: Layout, update: UpdateRecord, existing: Mapping[str, Path]
 ) -> dict[Path, JsonObject]:
-    """Return what each registration should contain, preserving keys that others have added."""
+    """Return the correct contents of each file that registers an extension with a Geogram app.
+
+    `existing` maps each app to the current file, whose unknown keys are preserved. If `update` has
+    no receipt (geopkg's own file about the package), only "enabled" is set, in existing files.
+    """
     record, receipt = update.record, update.receipt
     expected = {}
     apps = receipt.package.hooks if receipt else existing

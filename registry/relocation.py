@@ -1,8 +1,9 @@
-"""Finds a package's `--into` folder after its store has been moved or copied.
+"""Finds packages that were installed `--into` a folder, after their project was moved or copied.
 
-A record's `into` is an absolute path, so in a copied project it still names the original's folder.
-The record's `store` is the root that it was written under. If that is not the current root, the
-folder is looked for at the same position relative to the current root.
+A package's entry in registry.json has that folder as an absolute path, `into`, so in a copied
+project it still names the original's folder. The entry's `store` is the package store's root folder
+at the time of writing. If that is not the current root, the folder is looked for at the same
+position relative to the current root.
 """
 
 import os
@@ -18,7 +19,7 @@ from .records import Record, Registry
 
 
 class IntoLocation(NamedTuple):
-    """A record's `into` and `store` fields."""
+    """The folder that a package was installed `--into`, and the root of the store that owns it."""
 
     into: str
     store: str
@@ -26,20 +27,32 @@ class IntoLocation(NamedTuple):
 
 
 class Relocator:
-    """Corrects recorded `into` folders for the store's current root. It writes nothing."""
+    """Corrects the saved paths of `install --into` folders after a store was moved or copied.
+
+    `root` is the package store's current root folder. Nothing is written to the disk.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root
         self._nearby_stores = cache(self._find_nearby_stores)
 
     def relocate_record(self, record: Record) -> Record:
-        """Return `record` with `into` and `store` corrected for the current root."""
+        """Return a registry.json entry with its paths corrected if the store was moved or copied.
+
+        The paths are `into`, the folder that the package was installed into, and `store`, the root
+        folder of the package store that owns it.
+        """
         recorded = IntoLocation(record.into, record.get_string("store"))
         located = self.locate(record.format, record.folder_name, recorded)
         return record if located == recorded else record.with_fields(**located._asdict())
 
     def locate(self, format: str, name: str, recorded: IntoLocation) -> IntoLocation:
-        """Return where the package folder called `name` is now, and which store owns it."""
+        """Return which folder now holds the package folder `name`, and which store owns it.
+
+        `recorded` is where it was installed with `--into`. If the package store has since been
+        moved or copied and that folder went with it, the result is the new path. A folder that
+        stayed behind belongs to the original store, if that still exists.
+        """
         into = recorded.into
         if not os.path.isabs(into):
             return recorded
@@ -63,13 +76,18 @@ class Relocator:
         return IntoLocation(into, original_root if is_copy else root)
 
     def other_store(self, store: str) -> Path | None:
-        """Return the `store` of a corrected location as a path, or None if it means this store."""
+        """Return the root folder `store` as a path, or None if it is empty or this store's own.
+
+        Given the `store` from `locate`, this tells whether another package store owns a folder.
+        """
         return None if store in ("", str(self._root)) else Path(store)
 
     def _guess_original_root(self, format: str, name: str, into: str) -> str:
-        """Guess the root of an older record that has no `store`, or return "".
+        """Guess the root folder of the store that installed the package `name` into `into`.
 
-        The guess is another store near `into` that has a record or kept data for the same package.
+        This is for older registry.json entries, which do not say. The guess is another package
+        store near `into` that lists the same package, or has data that `remove --keep-data` left of
+        it. Returns "" if there is none.
         """
         for layout, registry in self._nearby_stores(format, into):
             has_record = any(
@@ -90,9 +108,11 @@ class Relocator:
         return stores
 
     def _candidate_roots(self, into: Path) -> Iterator[Path]:
-        """Yield each ancestor of `into` joined with each trailing part of the current root's path.
+        """Yield the paths where the package store might have been before its project was copied.
 
-        It stops at the first ancestor that also contains the current root.
+        Each is `into` or an ancestor of it, joined with a trailing part of the current root's path:
+        `/old/web` and the root `/new/store` give `/old/store`, among others. It stops at the first
+        ancestor that also contains the current root.
         """
         for project in (into, *into.parents):
             if self._root.is_relative_to(project):

@@ -1,6 +1,7 @@
-"""Finds the root: the folder whose store a command works on.
+"""Finds the root: the folder that holds the installed packages that a command works on.
 
-Geogram's data folder holds config.json and `devices/<callsign>/`, one folder for each profile.
+It is often the folder of a user profile in the Geogram application. Geogram's data folder holds
+config.json and `devices/<callsign>/`, one folder for each profile. A callsign is a profile's name.
 """
 
 import os
@@ -25,25 +26,26 @@ _CONFIG_FOLDERS = (
 
 
 class Root(NamedTuple):
-    """The result of `find_root`."""
+    """The folder that holds the installed packages, and its Geogram user profile, if any."""
 
     path: Path
     profile: str | None = None
-    """The callsign of the Geogram profile, if the root is one."""
+    """The name (callsign) of the Geogram user profile, if `path` is a profile's folder."""
     profile_not_found: bool = False
     """A Geogram profile was looked for, but there is none."""
     notices: tuple[Notice, ...] = ()
 
 
 class UnknownProfileError(RegistryError):
-    """`--profile` names a profile that Geogram does not have."""
+    """`--profile` names a user profile that the Geogram application does not have."""
 
 
 def find_root(explicit: str | Path | None, profile: str | None) -> Root:
-    """Choose the root, given the values of `--root` and `--profile`.
+    """Choose the folder that holds the installed packages, given `--root` and `--profile`.
 
-    Precedence: `--root`, then `--profile`, then GEOPKG_ROOT, then Geogram's active profile, and
-    finally geopkg's own data folder.
+    Precedence: `--root` (`explicit`), then the Geogram user profile that `--profile` names, then
+    GEOPKG_ROOT, then Geogram's active profile, and finally geopkg's own data folder. Raises
+    RegistryError if the profile is unknown or encrypted.
     """
     from_environment = os.environ.get("GEOPKG_ROOT")
     with translate_os_errors(Path.home()):
@@ -72,9 +74,9 @@ def absolute_path(path: str | Path) -> Path:
 
 
 def is_same_folder(first: str, second: str) -> bool:
-    """Whether two `into` values name the same folder, which need not exist.
+    """Whether two `install --into` paths name the same folder, which need not exist.
 
-    The empty string means the store's own folder, and equals only itself.
+    Links are resolved. The empty string means the default install folder, and equals only itself.
     """
     if not first or not second:
         return first == second
@@ -82,7 +84,12 @@ def is_same_folder(first: str, second: str) -> bool:
 
 
 def _resolve_given_root(folder: Path, profile: str | None) -> Root:
-    """Interpret a folder that the user named: Geogram's data folder, a profile or a plain root."""
+    """Return where the installed packages are, given the folder from `--root` or GEOPKG_ROOT.
+
+    If it is Geogram's data folder and holds no packages itself, the result is the user profile in
+    it called `profile`, or else the active one. Any other folder is used as it is, with a warning
+    if that means ignoring `profile`.
+    """
     if _is_geogram_dir(folder) and not _has_store(folder):
         return _find_profile(folder, profile) or Root(folder, profile_not_found=True)
 
@@ -133,7 +140,11 @@ def _find_geogram_dir() -> Path:
 
 
 def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) -> str | None:
-    """Return the callsign of the `wanted` profile, or else of the active or the first one."""
+    """Return the name (callsign) of the user profile to use, from Geogram's config.json.
+
+    It is the `wanted` one, ignoring case, or UnknownProfileError is raised. If `wanted` is None, it
+    is the active profile, or else the first, or None if there are no profiles.
+    """
     listed = config.get("profiles")
     profiles = [
         profile
@@ -159,7 +170,10 @@ def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) 
 
 
 def _profile_root(geogram_dir: Path, callsign: str) -> Root:
-    """Return a profile's root. Raises if the callsign is unsafe or the profile is encrypted."""
+    """Return the folder of the Geogram user profile whose name is `callsign`.
+
+    Raises RegistryError if that is not a safe folder name or the profile is encrypted.
+    """
     if not is_plain_name(callsign):
         message = f'the callsign "{callsign}" cannot be a folder name'
         hint = Hint.of("pass ", Flag("--root"))

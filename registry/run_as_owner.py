@@ -1,4 +1,4 @@
-"""Lets root safely change a store that belongs to another user, such as a service account.
+"""Lets root, the superuser, safely change another user's package store, such as a service's.
 
 Root switches to the owner's user and groups while it writes. So new files belong to the owner
 whatever the umask is, and nothing that the owner puts in the store can trick root into writing
@@ -20,10 +20,12 @@ from .systems import users
 
 
 class RunAsOwner:
-    """Writes in the store at `root` on behalf of its owner. Get one from `run_as_owner_if_needed`.
+    """Lets the superuser write in another user's package store, on behalf of that user.
+
+    `root` is the store's folder. Get an instance from `run_as_owner_if_needed`.
 
     `before_switching` is called before each switch of user. It can import modules while Python's
-    own files, which may be readable only by root, are still accessible.
+    own files, which may be readable only by the superuser, are still accessible.
     """
 
     def __init__(
@@ -39,7 +41,10 @@ class RunAsOwner:
         self._allowed_outside: list[Path] | None = None
 
     def can_switch_user(self) -> bool:
-        """Whether root may switch users. In a confined container it has no special rights."""
+        """Whether this superuser process can switch to the store's owner, found by trying it.
+
+        In a confined container, the superuser may lack that right.
+        """
         try:
             with self._switch_to_owner():
                 return True
@@ -48,9 +53,11 @@ class RunAsOwner:
 
     @contextmanager
     def writing(self, outside: Collection[Path] = (), *, as_root: bool = False) -> Iterator[None]:
-        """Run the block as the owner, or as root if the owner is blocked or `as_root` is set.
+        """Run the block as the user who owns the package store, instead of as the superuser.
 
-        `outside` lists the package folders outside the root that will be written.
+        It stays the superuser if `as_root` is set, or if someone else's folder denies the owner
+        access to the store or to `outside`, the package folders outside the store that will be
+        written. Either way, the superuser's files in the store are given to the owner.
         """
         parents = [disk.nearest_existing_folder(folder.parent) for folder in outside]
         needed_access = dict.fromkeys(parents, os.W_OK | os.X_OK)
@@ -65,11 +72,15 @@ class RunAsOwner:
             yield
 
     def check_writable(self, path: Path, *, follow: bool = True) -> None:
-        """Raise RegistryError if writing `path` would leave the store in an unsafe way.
+        """Raise RegistryError if writing `path` could trick the superuser into leaving the store.
 
-        With `follow`, `path` itself is checked as a link too, and not only its parents. While
-        running as the owner, paths outside the store are left to the operating system's permission
-        checks.
+        A link that leads out of the package store must belong to the superuser and, if it is in the
+        store, point to something of the store owner's. The parents of `path` are checked for links,
+        and with `follow`, `path` itself too.
+
+        A path outside the store must be in a folder that was passed to `writing` or that such a
+        link leads to. While running as the owner, those paths are instead left to the operating
+        system's permission checks.
         """
         is_inside = path.is_relative_to(self._root)
         if not is_inside and self._allowed_outside is None:
@@ -97,9 +108,9 @@ class RunAsOwner:
         return disk.is_real_folder(folder) and _get_owner(folder) == self._owner
 
     def restore_ownership(self, outside: Collection[Path] = ()) -> None:
-        """Give the owner all of root's files in the store and in the `outside` folders.
+        """Chown the superuser's files in the store and the `outside` folders to the store's owner.
 
-        Files that belong to root could lock the owner out of their own store.
+        Files that belong to the superuser could lock the owner out of their own store.
         """
         top_level = [folder for folder in self._managed_folders if folder.parent == self._root]
         for tree in filter(disk.is_real_folder, [*top_level, *outside]):
@@ -127,9 +138,10 @@ class RunAsOwner:
             self.restore_ownership([*outside, *filter(None, new_folders)])
 
     def _is_blocked_by_another_user(self, folder: Path, access: int) -> bool:
-        """Whether a folder that is not the owner's denies the owner `access` to `folder`.
+        """Whether someone else's folder keeps the store's owner from having `access` to `folder`.
 
-        The owner's own folders do not count, or the owner could gain root's rights by closing one.
+        That may be `folder` or one above it. The owner's own folders do not count, or the owner
+        could get writes done with the superuser's rights by making one inaccessible.
         """
         for path in (*reversed(folder.parents), folder):
             if not os.access(path, access if path == folder else os.X_OK, effective_ids=True):
@@ -144,9 +156,10 @@ class RunAsOwner:
 def run_as_owner_if_needed(
     root: Path, managed_folders: Collection[Path], before_switching: Callable[[], None]
 ) -> RunAsOwner | None:
-    """Return a `RunAsOwner` if this process is root and another user owns the store, else None.
+    """Return a `RunAsOwner` if the superuser is running and another user owns the folder `root`.
 
-    Raises RegistryError if the store belongs to root but is reached through another user's link.
+    Otherwise, or if the process is not allowed to switch users, return None. Raises RegistryError
+    if the folder belongs to the superuser but is reached through another user's link.
     """
     if users.current_uid() != users.ROOT_UID:
         return None
@@ -164,9 +177,10 @@ def is_owned_by_root(path: Path) -> bool:
 
 
 def _choose_groups(user: int, store_group: int) -> list[int]:
-    """Return the groups to run with. New files get the first.
+    """Return the group ids to run with when acting as `user`. New files get the first.
 
-    That is the group of the store's folder, unless the folder has root's group.
+    First comes `store_group`, the group of the package store's folder, unless that is the
+    superuser's group. The user's own groups follow.
     """
     groups = [] if store_group == users.ROOT_UID else [store_group]
     return [*groups, *users.get_groups(user)] or [user]

@@ -1,4 +1,4 @@
-"""Staging folders, in which a transaction builds new files and leaves the ones it replaces.
+"""Staging folders: temporary folders where a transaction builds new files and leaves old ones.
 
 The main one is inside `Layout.work_dir`. A rename cannot cross file systems, so a transaction may
 also need external ones beside their destinations. A pointer file in `work_dir` names each of those,
@@ -18,7 +18,10 @@ _POINTER_SUFFIX = ".outpost"
 
 
 def create_external_staging_dir(layout: Layout, parent: Path) -> Path:
-    """Create a staging folder inside `parent`, and return it."""
+    """Create and return a temporary folder in `parent`, for files to be renamed into `parent`.
+
+    Its path is first saved in the store's work folder, so that it can be deleted after a crash.
+    """
     name = os.urandom(6).hex()
     # A dot hides the folder, but Geogram drops dotted names when it encrypts a profile.
     first_character = "_" if layout.in_profile and parent.is_relative_to(layout.root) else "."
@@ -32,7 +35,7 @@ def create_external_staging_dir(layout: Layout, parent: Path) -> Path:
 
 
 def find_staging_dir(layout: Layout, path: Path) -> Path | None:
-    """Return the staging folder that contains `path`, or None if it is not in one."""
+    """Return the temporary folder of a transaction that contains `path`, or else None."""
     for folder in path.parents:
         if folder.parent == layout.work_dir or _is_external(folder):
             return folder
@@ -40,9 +43,10 @@ def find_staging_dir(layout: Layout, path: Path) -> Path | None:
 
 
 def delete_staging_dirs(layout: Layout) -> None:
-    """Delete every staging folder, unless a journal still needs them.
+    """Delete the temporary folders of all transactions, unless one of them is unfinished.
 
-    Errors are ignored, since the next command tries again.
+    While journal.json exists, recovery still needs the folders. Errors are ignored, since the next
+    command tries again.
     """
     with suppress(OSError):
         if disk.exists(layout.journal_file) or not disk.exists(layout.work_dir):

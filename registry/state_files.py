@@ -1,4 +1,4 @@
-"""Reads and writes the JSON files that only geopkg uses, such as receipts and the journal.
+"""Reads and writes the JSON files that only geopkg uses, such as journal.json and indexes.json.
 
 Each file holds one dataclass and a `format_version`. msgspec is slow to import, so it is imported
 on first use: many modules need the stored dataclasses without reading or writing a file.
@@ -16,9 +16,10 @@ FORMAT_VERSION = 1
 
 
 def load(file: Path, kind: type[T], hint: str) -> T | None:
-    """Read `file` as the dataclass `kind`, or return None if it is missing.
+    """Read the JSON `file` as the dataclass `kind`, or return None if it is missing.
 
-    Raises RegistryError if the file is from a newer geopkg, or, with `hint`, if it is damaged.
+    Raises RegistryError if the file is from a newer geopkg or is damaged. `hint` is the advice that
+    the user gets for a damaged one.
     """
     document = read_json_object(file, hint)
     if document is None:

@@ -1,4 +1,4 @@
-"""`Store`, the entry point for reading a root consistently and for locking it to write."""
+"""`Store`, the entry point for reading the installed packages and for locking them to write."""
 
 from __future__ import annotations
 
@@ -26,10 +26,11 @@ DEFAULT_LOCK_TIMEOUT = 30.0
 
 
 class Store:
-    """The packages that are installed under one root.
+    """The packages that are installed under one root folder.
 
-    Read inside `read` and write inside `locked`. Warnings for the user collect in `notices`.
-    `before_acting_as_owner` is called before root switches to the user who owns the store.
+    Read in a function passed to `read`, and write inside `with locked()`. Warnings for the user
+    collect in `notices`. `before_acting_as_owner` is called before a process that runs as the
+    superuser switches to the user who owns the folder.
     """
 
     def __init__(
@@ -51,14 +52,18 @@ class Store:
         self.layout = self._find_current_layout()
 
     def registry(self, format: str) -> Registry:
-        """Read a format's registry.json, with `into` folders corrected if the store has moved."""
+        """Read the list of a format's installed packages from its registry.json.
+
+        If the store has been moved or copied, the paths of packages that were installed `--into`
+        other folders are corrected in the result.
+        """
         registry = Registry.read(format, self.layout.registry_file(format))
         if format == GEOGRAM:
             return registry
         return registry.map_records(self.relocator.relocate_record)
 
     def records(self) -> list[Record]:
-        """Read the records of every format."""
+        """Read the registry.json entry of every installed package, of all formats."""
         return self.read(
             lambda: [record for format in self.formats for record in self.registry(format)]
         )
@@ -66,9 +71,9 @@ class Store:
     def read(self, reader: Callable[[], T]) -> T:
         """Return the result of calling `reader` while no transaction is changing the store.
 
-        It first tries without the lock, so that reading creates no files and needs no write
-        access. If a transaction was unfinished or ran meanwhile, it takes the lock and calls
-        `reader` under it. So `reader` may be called twice.
+        It first tries without the lock, so that reading creates no files and needs no write access.
+        If a transaction was unfinished or ran meanwhile, it takes the lock, which completes or
+        undoes an interrupted one, and calls `reader` under it. So `reader` may be called twice.
         """
         with translate_os_errors(self.root.path):
             stamp = self._read_change_stamp()
@@ -88,29 +93,38 @@ class Store:
 
     @contextmanager
     def locked(self, outside: Collection[Path] = ()) -> Iterator[None]:
-        """Hold the lock, in order to write under the root and in the `outside` package folders."""
+        """Hold the write lock during the block, after recovering from any interrupted command.
+
+        If the superuser is running in another user's store, the block writes on that user's behalf.
+        `outside` lists the package folders outside the store that it will write.
+        """
         with self.lock.hold(), self.lock.as_owner(outside):
             self.layout = self._proper_layout
             yield
 
     def migrate_if_needed(self) -> None:
-        """Move a profile to the profile layout, unless it has it already or is read-only.
+        """Move folders that an older geopkg put at the top of a Geogram profile into `installed/`.
 
-        A command that may change the store calls this first, even if it then has nothing to do.
+        It does nothing if there are none or the profile is read-only. A command that may change the
+        store calls this first, even if it then has nothing to do.
         """
         if self._find_folders_to_migrate() and os.access(self.root.path, os.W_OK):
             with self.lock.hold():
                 self.layout = self._proper_layout
 
     def restore_ownership(self) -> None:
-        """If root is working in another user's store, give that user all of root's files in it."""
+        """If running as the superuser in another user's store, chown root's files to that user."""
         if self.run_as_owner is not None:
             with translate_os_errors(self.root.path):
                 self.run_as_owner.restore_ownership()
 
     @cached_property
     def run_as_owner(self) -> RunAsOwner | None:
-        """None unless this process is root and the store belongs to another user."""
+        """The object through which the superuser writes on behalf of the store's owner, or None.
+
+        It is None unless this process is the superuser, is allowed to switch users, and works in
+        another user's store.
+        """
         from .run_as_owner import run_as_owner_if_needed  # only writing needs it
 
         folders = self._proper_layout.managed_folders(self.formats)
@@ -130,7 +144,11 @@ class Store:
         return self._proper_layout.find_folders_to_migrate(self.formats)
 
     def _find_current_layout(self) -> Layout:
-        """Return the layout to read from, which is the plain one in a profile never migrated."""
+        """Return the paths at which the store's files are at present.
+
+        These are the usual ones, except in a Geogram user profile where an older geopkg put its
+        folders at the top and they have never been moved into `installed/`.
+        """
         proper = self._proper_layout
         if not self._find_folders_to_migrate():
             return proper
@@ -139,7 +157,11 @@ class Store:
         return proper if was_migrated else self._plain_layout
 
     def _needs_recovery(self) -> bool:
-        """Whether there is a journal, or other leftovers that this user is able to clean up."""
+        """Whether an interrupted or running command has left something to finish or clean up.
+
+        An unfinished transaction (journal.json) always counts. Temporary folders and folders that
+        are still to be moved count only if this user may write in geopkg's own folder.
+        """
         if self._has_journal():
             return True
         layouts = (self._proper_layout, self._plain_layout)
@@ -156,7 +178,11 @@ class Store:
         return not self._has_journal() and self._read_change_stamp() == stamp
 
     def _read_change_stamp(self) -> _ChangeStamp:
-        """Return a value that every transaction changes, by creating files in the state folder."""
+        """Return a value that differs after any transaction, so that a reader can detect one.
+
+        It is the inode, modification time and size of each registry.json and of geopkg's own
+        folder, in which every transaction creates files.
+        """
         state_dirs = (self._proper_layout.state_dir, self._plain_layout.state_dir)
         registries = map(self._proper_layout.registry_file, self.formats)
         stamp = []

@@ -17,11 +17,12 @@ from .systems import paths
 
 
 class Transaction:
-    """Builds new files in staging folders, and lists the renames that will put them in place.
+    """Collects file writes, moves and deletions, and applies all of them or none at `commit`.
 
-    A "live" path is one that the host can see. No live file is created, moved or deleted until
-    `commit`. Use the transaction as a context manager, which deletes the staging folders at the
-    end. The caller must hold the store's lock.
+    New files are built in temporary "staging" folders, and renamed into place. No "live" path,
+    meaning a real one that other programs use, is created, moved or deleted until `commit`. Use the
+    transaction as a context manager, which deletes the staging folders at the end. The caller must
+    hold the store's lock.
     """
 
     def __init__(
@@ -45,18 +46,29 @@ class Transaction:
         staging_dirs.delete_staging_dirs(self.layout)
 
     def resolve(self, path: Path) -> Path:
-        """Return `path` with its links resolved, after checking that they may be followed."""
+        """Return `path` with its links resolved.
+
+        If the superuser is writing in another user's store, it raises RegistryError for a link out
+        of the store that this user could have planted.
+        """
         self._check_writable(path, follow=True)
         return paths.real_path(path)
 
     def new_staging_path(self, near: Path) -> Path:
-        """Return an unused path in a staging folder, from which a rename can reach `near`."""
+        """Return an unused temporary path, on the same file system as the destination `near`.
+
+        A file or folder that is built there can be renamed into place.
+        """
         self._check_writable(near)
         self._staging_path_count += 1
         return self._get_staging_dir(near.parent) / str(self._staging_path_count)
 
     def move(self, live: Path, destination: Path) -> None:
-        """Rename `live` into a staged folder, or to a path that was vacant from the start."""
+        """Schedule renaming the existing path `live` to `destination`, creating missing parents.
+
+        `destination` must be in one of this transaction's temporary folders, or must not have
+        existed when the transaction began.
+        """
         self._check_writable(live)
         if set(destination.parents).isdisjoint(self._staging_dirs.values()):
             self._check_writable(destination)
@@ -65,10 +77,10 @@ class Transaction:
         self._add_step("take-out", live, destination)
 
     def delete(self, live: Path, deletable: Iterable[str] | None = None) -> None:
-        """Delete a file or folder, if it exists.
+        """Schedule deleting the file or folder `live`, if it exists.
 
-        If `deletable` is given, only those relative paths in the folder are deleted. Any other
-        files that it has by then are set aside for the user.
+        If `deletable` is given, only those relative paths in the folder are destroyed. Any other
+        files that it has by then are moved to a backup folder for the user.
         """
         if live not in self._deleted and os.path.lexists(live):
             self._deleted.add(live)
@@ -76,13 +88,19 @@ class Transaction:
             disk.make_folder_writable(live)
 
     def put_in(self, staged: Path, live: Path) -> None:
-        """Rename a staged file or folder to `live`, which must be vacant when this step runs."""
+        """Schedule renaming the temporary file or folder `staged` to its final path, `live`.
+
+        Nothing may exist at `live` when this step runs. Missing parents are created.
+        """
         self._check_writable(live)
         self._ensure_folder(live.parent)
         self._add_step("put-in", live, staged, deletable=contents.list_files_except(staged, ()))
 
     def write(self, live: Path, data: bytes) -> None:
-        """Create or replace a file in one rename, so that the host never finds it missing."""
+        """Schedule creating or replacing the file `live`, with `data` as its contents.
+
+        A file is replaced in one rename, so that other programs never find it missing.
+        """
         staged = self.new_staging_path(live)
         disk.create(staged, data)
         if not live.is_file():
@@ -98,7 +116,11 @@ class Transaction:
         self._add_step("replace", live, staged, backup)
 
     def commit(self) -> None:
-        """Flush the staged files, and then apply all the steps through the journal."""
+        """Apply all the scheduled operations, or none of them if one fails.
+
+        The new files and the list of steps are flushed to the disk first, so that the next command
+        can complete or undo the transaction after a crash.
+        """
         if self._steps:
             self._get_staging_dir(self.layout.state_dir)  # the journal is first written in work_dir
             disk.sync_trees(sorted(set(self._staging_dirs.values())))
@@ -123,7 +145,7 @@ class Transaction:
         self._steps.append(step if deletable is None else replace(step, spare=tuple(deletable)))
 
     def _get_staging_dir(self, folder: Path) -> Path:
-        """Return the staging folder for files that go into `folder`, creating it on first use."""
+        """Return the temporary folder for files that go into `folder`, creating it if needed."""
         if not self._staging_dirs:
             os.makedirs(self._main_staging_dir)
             self._staging_dirs[self.layout.state_dir] = self._main_staging_dir

@@ -1,4 +1,4 @@
-"""`StoreView`, a snapshot of a store's records, receipts, folders and registrations."""
+"""`StoreView`, which reads and caches everything that is stored about the installed packages."""
 
 import os
 from collections import defaultdict
@@ -20,7 +20,7 @@ from .systems import paths
 
 
 class StoreView:
-    """Reads a store on demand, and caches what it has read.
+    """Reads information about the installed packages on demand, and caches what it has read.
 
     The cache is never refreshed, so create a new view inside each `Store.read` or `Store.locked`.
     """
@@ -35,16 +35,22 @@ class StoreView:
         self._kept: dict[str, dict[str, KeptData]] = {}
 
     def registry(self, format: str) -> Registry:
+        """Return the list of a format's installed packages, from its registry.json."""
         if format not in self.registries:
             self.registries[format] = self.store.registry(format)
         return self.registries[format]
 
     def records(self) -> list[Record]:
-        """Return the records of every format."""
+        """Return the registry.json entry of every installed package, of all formats."""
         return [record for format in self.formats for record in self.registry(format)]
 
     def installed(self, record: Record) -> InstalledPackage:
-        """Return the package that `record` describes. Raises if its receipt is damaged."""
+        """Return everything known about the package that has the registry.json entry `record`.
+
+        Raises RegistryError if the entry names an unsafe folder, or if the receipt (geopkg's own
+        file about the package) is damaged or too new. A receipt with another package's id is
+        ignored.
+        """
         if record not in self._installed:
             folder = self.package_folder(record)
             receipt = read_receipt(self.layout.receipt_file(*record.key))
@@ -54,12 +60,19 @@ class StoreView:
         return self._installed[record]
 
     def ignore_receipt(self, record: Record) -> InstalledPackage:
-        """Like `installed`, but treat the record's damaged receipt as absent, now and later."""
+        """Return the package for `record` as if its receipt, geopkg's file about it, were missing.
+
+        This is for when that file is damaged. Later calls of `installed` return the same result.
+        """
         self._installed[record] = self._build_installed(record, None, self.package_folder(record))
         return self._installed[record]
 
     def package_folder(self, record: Record) -> Path:
-        """Return the path of a package's folder. Raises if the record names an unsafe one."""
+        """Return the path of the folder of the package that has the registry.json entry `record`.
+
+        Raises RegistryError if the folder name is unsafe, such as ".." or one of the store's own
+        files, or if the entry's `into` folder is not an absolute path.
+        """
         registry = self.layout.registry_file(record.format)
         name = record.folder_name
         if not is_plain_name(name) or registry.with_name(name) in self._reserved_paths:
@@ -73,13 +86,17 @@ class StoreView:
         return (paths.long_path(into) if into else registry.parent) / name
 
     def read_previous_receipt(self, record: Record) -> Receipt | None:
-        """Return the receipt of the version that `rollback` would restore, if there is one."""
+        """Return geopkg's saved details of the version that `rollback` would restore, or None."""
         folder = self.layout.previous_version_dir(*record.key)
         receipt = read_receipt(folder / PREVIOUS_RECEIPT_FILE)
         return receipt if receipt and receipt.package.id == record.id else None
 
     def kept_data(self, format: str) -> dict[str, KeptData]:
-        """Return the data that removed packages have left behind, by storage name."""
+        """Return what `remove --keep-data` has left of the packages of one format.
+
+        Each key is the package's folder name, with a number ("name~2") for a further copy. Folders
+        that an installed package uses again, or that another store owns, are left out.
+        """
         if format not in self._kept:
             noted = read_kept_data(self.layout, format, self.store.relocator)
             # If the host has since installed a package in that folder, the data is that package's.
@@ -95,7 +112,7 @@ class StoreView:
         return self._kept[format]
 
     def registrations(self, record: Record) -> dict[str, Path]:
-        """Return an extension's registration files, by core app."""
+        """Return the files that register this extension with Geogram's built-in apps, by app."""
         if record.format != GEOGRAM:
             return {}
         files = self.all_registrations.get(record.folder_name, [])
@@ -103,7 +120,7 @@ class StoreView:
 
     @cached_property
     def all_registrations(self) -> dict[str, list[Path]]:
-        """Every registration file in the store, by the folder name of its extension."""
+        """All files that register extensions with Geogram's apps, by extension folder name."""
         files = defaultdict(list)
         for app in disk.list_names(self.layout.extensions_dir):
             if app == HOST_METADATA_DIR:
@@ -115,7 +132,10 @@ class StoreView:
         return dict(files)
 
     def find_extension_data(self, format: str, folder_name: str) -> list[Path]:
-        """Return an extension's data folders inside core apps: `<app>/extensions/<folder name>`."""
+        """Return the folders in which Geogram's built-in apps keep data for this extension.
+
+        These are the existing `<app>/extensions/<folder name>`. Other package formats have none.
+        """
         if format != GEOGRAM:
             return []
         candidates = [parent / folder_name for parent in self._extension_data_dirs]
@@ -124,7 +144,9 @@ class StoreView:
     def find_user_files(self, installed: InstalledPackage) -> list[Path]:
         """Return the user's files and folders that would be deleted along with the package.
 
-        Edited package files are not included, because those are always set aside.
+        These are its non-empty data folders, files that the user added, and the package's folder
+        itself if it is a link. Edited package files are not included, because those are always
+        moved to a backup folder. The list is empty if another store owns the package's folder.
         """
         if installed.other_store is not None:
             return []
@@ -146,7 +168,7 @@ class StoreView:
 
     @cached_property
     def _reserved_paths(self) -> set[Path]:
-        """The store's own files and folders, which no record may claim as its package's folder."""
+        """The store's own files and folders, which registry.json must not name as a package's."""
         layout = self.layout
         return {
             layout.sources_file,
@@ -156,7 +178,7 @@ class StoreView:
 
     @cached_property
     def _extension_data_dirs(self) -> list[Path]:
-        """The `extensions` folder of each core app that has one."""
+        """The existing `<app>/extensions` folders, where Geogram's apps keep extensions' data."""
         not_apps = self.layout.managed_folders(self.formats)
         apps = [self.layout.root / name for name in disk.list_names(self.layout.root)]
         candidates = [app / "extensions" for app in apps if app not in not_apps]

@@ -1,5 +1,5 @@
 """Everything that differs between Linux, macOS and Windows. No other module checks the platform.
 
-This package is part of the store because the store needs it, and the store imports nothing from the
-rest of geopkg.
+This package is inside `registry` because that needs it, and imports nothing from the rest of
+geopkg.
 """

@@ -11,8 +11,8 @@ if sys.platform == "win32":
 def restart_in_utf8_mode_if_needed() -> None:
     """Re-execute Python in UTF-8 mode if it would use another encoding for file names.
 
-    The host reads a package's file names as UTF-8 whatever the locale is. Windows needs no restart,
-    since its file names are always Unicode.
+    The application that runs a package reads its file names as UTF-8 whatever the locale is.
+    Windows needs no restart, since its file names are always Unicode.
     """
     is_utf8 = sys.getfilesystemencoding() == "utf-8" or sys.flags.utf8_mode
     if sys.platform != "win32" and not is_utf8:

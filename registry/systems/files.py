@@ -115,7 +115,8 @@ def flush_file_system(folder: str | Path) -> bool:
 def _retry_while_in_use(operation: Callable[[], None], path: str | Path) -> None:
     """Run `operation`, retrying for about three seconds while Windows says that `path` is in use.
 
-    An open file cannot be moved or deleted there, and virus scanners briefly open every new file.
+    After that it raises FileInUseError. An open file cannot be moved or deleted on Windows, and
+    virus scanners briefly open every new file.
     """
     delays = list(_RETRY_DELAYS)
     while True:
@@ -131,7 +132,10 @@ def _retry_while_in_use(operation: Callable[[], None], path: str | Path) -> None
 
 @contextmanager
 def _temporarily_writable(file: str | Path) -> Iterator[None]:
-    """Lift a file's read-only flag on Windows, which blocks deleting, replacing and flushing it."""
+    """On Windows, clear a file's read-only flag during the block, and then restore it.
+
+    The flag blocks deleting, replacing and flushing the file.
+    """
     if not _is_read_only_on_windows(file):
         yield
         return

@@ -24,10 +24,11 @@ else:
 
 
 class _LongPath(_SystemPath):
-    """A path that adds the prefix when it is passed to the operating system, if it is long.
+    """A Windows path that gets the extended-length prefix in system calls, if it is long.
 
-    `str()` has no prefix, so messages and stored files never show it. From Python 3.13 on, `glob`
-    and `iterdir` bypass `__fspath__`, so use `os.listdir` instead.
+    Without that prefix, Windows rejects paths of 260 characters or more. `str()` has no prefix, so
+    messages and stored files never show it. From Python 3.13 on, `glob` and `iterdir` bypass
+    `__fspath__`, so use `os.listdir` instead.
     """
 
     def __fspath__(self) -> str:
@@ -37,19 +38,23 @@ class _LongPath(_SystemPath):
 
 
 def long_path(path: str | Path) -> Path:
-    """Return a Path that works at any length, as do the paths that are derived from it with `/`."""
+    """Return a Path that works beyond Windows's limit of 260 characters.
+
+    So do the paths that are derived from it with `/`. On other systems it is an ordinary Path.
+    """
     return _LongPath(strip_long_prefix(path)) if sys.platform == "win32" else Path(path)
 
 
 def real_path(path: str | Path) -> Path:
-    """Return `path` with all links resolved, as a `long_path`."""
+    """Return `path` with all links resolved, as a Path that works at any length on Windows."""
     return long_path(os.path.realpath(long_path(path)))
 
 
 def add_long_prefix(path: str | Path) -> str:
-    """Return `path` as a string, which on Windows is absolute and has the prefix even if short.
+    """Return `path` as a string, on Windows made absolute and given the extended-length prefix.
 
-    Use this for functions that append names to a path themselves, such as `os.scandir`.
+    The prefix lifts the limit of 260 characters, and is added even to a short path. Use this for
+    functions that append names to a path themselves, such as `os.scandir`.
     """
     if sys.platform != "win32":
         return str(path)
@@ -63,6 +68,7 @@ def add_long_prefix(path: str | Path) -> str:
 
 
 def strip_long_prefix(path: str | Path) -> str:
+    """Return `path` as a string, without Windows's extended-length prefix if it has one."""
     text = str(path)
     if text.startswith(_LONG_UNC_PREFIX):
         return _UNC_PREFIX + text.removeprefix(_LONG_UNC_PREFIX)
@@ -70,9 +76,10 @@ def strip_long_prefix(path: str | Path) -> str:
 
 
 def from_file_url(host: str, path: str) -> str | None:
-    """Return the path that a file URL names, given its host and its unquoted path.
+    """Return the path that a file URL names, given its host and its percent-decoded path.
 
-    Another host means a network share on Windows. On other systems the result is then None.
+    A host other than "" or "localhost" means a network share on Windows. On other systems the
+    result is then None.
     """
     is_local = host.lower() in ("", "localhost")
     if sys.platform != "win32":

@@ -100,10 +100,10 @@ def enforce_limits(process: subprocess.Popen[bytes], seconds: float, memory: int
 
 
 def limit_malloc_arenas() -> None:
-    """Make all threads share two of glibc's malloc arenas.
+    """Make all threads share two of glibc's malloc arenas. Does nothing without glibc.
 
-    By default glibc reserves 64 MB of address space for each thread, which would exhaust a 1 GB
-    limit.
+    By default glibc reserves 64 MB of address space for each thread, which would exhaust the
+    allowance of a process that is limited to 1 GB.
     """
     if sys.platform == "linux":
         import ctypes  # slow to import, and needed only here

@@ -1,6 +1,7 @@
-"""Limits that a process sets on itself.
+"""Limits on memory, CPU time and crash reports that a process sets on itself.
 
-Where a system lacks one, the parent process enforces it with `processes.enforce_limits`.
+On macOS and Windows, which lack some of them, the parent process enforces the memory and CPU limits
+with `processes.enforce_limits`.
 """
 
 import signal
@@ -31,7 +32,7 @@ def limit_memory(size: int) -> None:
 def limit_cpu_time(seconds: float) -> None:
     """End this process after `seconds` more of CPU time. Does nothing on Windows.
 
-    CPU time is used and not elapsed time, so that a busy machine does not make a check fail.
+    CPU time is used and not elapsed time, so that a busy machine does not cut normal work short.
     """
     if sys.platform != "win32":
         signal.setitimer(signal.ITIMER_PROF, seconds)  # SIGPROF is fatal by default

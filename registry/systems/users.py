@@ -53,9 +53,10 @@ def switch_user(user: int, groups: Sequence[int]) -> Iterator[None]:
 
 
 def preserve_owner(path: Path, replacement: Path) -> None:
-    """When running as root, give `replacement` the owner of `path`, or else of its folder.
+    """When running as root, give the file `replacement` the same owner and group as `path`.
 
-    Otherwise a file that root writes in a user's folder could be inaccessible to that user.
+    If `path` does not exist, those of its folder are used. Without this, a file that root writes in
+    a user's folder could be inaccessible to that user.
     """
     if sys.platform != "win32" and current_uid() == ROOT_UID:
         status = (path if path.exists() else path.parent).stat()
@@ -64,10 +65,10 @@ def preserve_owner(path: Path, replacement: Path) -> None:
 
 
 def chown_root_files(top: Path, user: int, group: int) -> None:
-    """Give `user` and `group` the folders and files under `top` that belong to root.
+    """Chown the folders and regular files under `top` that belong to root to `user` and `group`.
 
-    It works on file descriptors, so that nobody can swap a folder for a link meanwhile. It does not
-    enter other file systems.
+    It works on file descriptors, so that nobody can swap a folder for a link meanwhile. It skips
+    files with several hard links, and does not enter other file systems.
     """
     if sys.platform == "win32":
         return
@@ -86,8 +87,8 @@ def chown_root_files(top: Path, user: int, group: int) -> None:
 
 
 def _is_safe_to_chown(status: os.stat_result) -> bool:
-    """Whether this is a regular file of root's that has only one name.
+    """Whether this is a regular file that belongs to root and has no other hard links.
 
-    A file with several names may be a user's hard link to a file that they must not get.
+    A user could have hard-linked one of root's private files here, in order to be made its owner.
     """
     return status.st_uid == ROOT_UID and stat.S_ISREG(status.st_mode) and status.st_nlink == 1
