@@ -1,5 +1,6 @@
-"""The manifest formats: how to detect them, find their packages and check them.
+"""The kinds of package that geopkg installs: how to find, tell apart and validate them.
 
-`table` lists the formats. Each has a subpackage of the same name, whose `check` module is loaded by
-name and implements `protocol.FormatCheck`.
+Each kind, called a format, has a manifest file of its own design. `table` lists the formats. Each
+has a subpackage of the same name, whose `check` module is loaded by name and implements
+`protocol.FormatCheck`.
 """

@@ -1,4 +1,7 @@
-"""Detects the format of a manifest.json from its keys and the files beside it."""
+"""Detects which kind of package (Geogram, map.apps and so on) a manifest.json describes.
+
+Many tools use that file name, so the evidence is the manifest's keys and the files beside it.
+"""
 
 import re
 from collections.abc import Callable, Collection
@@ -23,7 +26,7 @@ _WEAK_TIZENPORTAL_KEYS = {"requires", "provides", "options", "features"}
 
 @dataclass(frozen=True)
 class Detection:
-    """The format of a manifest, or the reason why none was detected."""
+    """The package format that a manifest was found to have, or the reason why none was found."""
 
     format: str | None
     diagnostic: Diagnostic | None = None
@@ -35,9 +38,11 @@ class Detection:
 
 
 def detect_format(data: bytes, has_sibling: Callable[[str], bool]) -> Detection:
-    """Detect the format of the manifest.json whose content is `data`.
+    """Detect the package format, such as "geogram", of the manifest.json whose content is `data`.
 
-    `has_sibling` tells whether the manifest's folder has a file or subfolder of a given name.
+    `has_sibling` tells whether the manifest's folder has a file or subfolder of a given name. If
+    the JSON is invalid, the format is guessed from text that looks like keys. If no format fits,
+    the result holds the error to report.
     """
     read_error, declares_library = None, False
     try:
@@ -70,9 +75,10 @@ def detect_format(data: bytes, has_sibling: Callable[[str], bool]) -> Detection:
 
 
 def is_library(bundle: JsonNode) -> bool:
-    """Return whether a map.apps manifest says `"bundle": false`.
+    """Return whether a map.apps manifest says `"bundle": false`, which marks a plain library.
 
-    Such a library has no layer or translations by default, and the host does not start it.
+    map.apps does not start a library, and does not expect the module.js and translation files that
+    other bundles have by default.
     """
     return bundle["bundle"].value in (False, "false")
 
@@ -80,10 +86,11 @@ def is_library(bundle: JsonNode) -> bool:
 def _match_format(
     keys: set[str], has_app: bool, has_app_entry: bool, has_sibling: Callable[[str], bool]
 ) -> str:
-    """Return the format of the first test that matches, or "" if none does.
+    """Return the package format that a manifest's top-level keys and nearby files suggest, or "".
 
-    "browser" and "web" stand for the manifests of browser extensions and web apps, which geopkg
-    does not install.
+    The first test that matches wins. `has_app` means that "app" is an object, and `has_app_entry`
+    that it names a start file. The results "browser" and "web" stand for browser extensions and web
+    apps, which geopkg does not install.
     """
     has_display_name = "displayName" in keys
     tests = (

@@ -1,4 +1,4 @@
-"""Finds the packages in a source, in any of its folders."""
+"""Finds the packages in a repository, archive or folder by looking for their manifest files."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,10 +18,10 @@ _TEST_FOLDERS = {"test", "tests"}
 
 @dataclass(frozen=True)
 class PackageLocation:
-    """A folder of a source that has a manifest, and the format that was detected for it."""
+    """A folder with a manifest in a repository or archive, and its detected package format."""
 
     path: str
-    """Relative to the top of the source, and empty for the top itself."""
+    """Relative to the top of the repository or archive, and empty for the top itself."""
     detection: Detection
 
     @property
@@ -31,9 +31,10 @@ class PackageLocation:
 
 
 class PackageScanner:
-    """Searches one revision of a source for packages.
+    """Finds packages, by their manifest files, in one version of a repository, archive or folder.
 
-    If `format` is given, only that format's manifests are looked for, and detection is skipped.
+    If `format` names a package format, only that format's manifest file name is looked for, and
+    every match is taken to have that format.
     """
 
     def __init__(self, revision: Revision, format: str | None) -> None:
@@ -47,10 +48,11 @@ class PackageScanner:
         return any(join_path(folder, name) in self._revision.paths for name in self._manifest_names)
 
     def resolve_folder(self, path: str) -> str:
-        """Return the folder that `path` stands for.
+        """Return the folder to look for a package in, given a path that may name a file.
 
-        A file's path, as pasted from its web page, stands for the nearest folder above it that has
-        a manifest or, failing that, for its parent. Any other path is returned unchanged.
+        A user may paste the link to a file's web page. That gives the nearest folder above the file
+        that has a manifest or, failing that, the file's own folder. Any other path is returned
+        unchanged.
         """
         if path not in self._revision.paths or self._revision.select([path])[path].kind != "file":
             return path
@@ -59,9 +61,10 @@ class PackageScanner:
         return next(filter(self.has_manifest, folders), folders[0])
 
     def list_files(self, folder: str, *, with_build_output: bool = False) -> list[str]:
-        """Return the paths of the files of the package in `folder`, from the top of the source.
+        """Return the files of the package in `folder`, as paths from the top of the repository.
 
-        A Tizen project's build output is left out, unless `with_build_output` is set.
+        macOS metadata files are left out. So is a Tizen project's build output, unless
+        `with_build_output` is set.
         """
         paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
         format = get_format(self._format or self._detect_tizen(folder) or "")
@@ -72,15 +75,17 @@ class PackageScanner:
         return [path for path in paths if path.removeprefix(prefix) not in build_output]
 
     def find_at(self, folder: str) -> PackageLocation | None:
-        """Return the location of the manifest that is directly in `folder`, if there is one."""
+        """Return `folder` with its detected package format, or None if it holds no manifest."""
         locations = self._detect_all([folder] if self.has_manifest(folder) else [])
         return locations[0] if locations else None
 
     def find_all(self, folder: str) -> list[PackageLocation]:
         """Return the packages in and below `folder`. Raises GeopkgError if there is no manifest.
 
-        Other tools' manifests and auxiliary map.apps manifests are left out, unless that would
-        leave nothing. So the result is never empty, but it may hold a location with no format.
+        Folders such as node_modules/ and bin/ are not searched. The manifests of other tools, such
+        as browsers, and those of a map.apps bundle's settings page or tests are left out, unless
+        that would leave nothing. So the result is never empty, but it may hold a location whose
+        format could not be detected.
         """
         locations = self._detect_all(self._find_manifest_folders(folder))
         if not locations:
@@ -114,7 +119,7 @@ class PackageScanner:
         return sorted(folders)
 
     def _detect_all(self, folders: list[str]) -> list[PackageLocation]:
-        """Detect the format in each folder, selecting all the manifests to read in one batch."""
+        """Detect the package format in each folder, requesting the manifests in one batch."""
         known = {folder: self._format or self._detect_tizen(folder) for folder in folders}
         unknown = [join_path(folder, JSON_MANIFEST) for folder in folders if not known[folder]]
         manifests = self._revision.select(unknown)
@@ -169,9 +174,10 @@ def check_manifest_file(name: str, entry: FileEntry | None) -> Diagnostic | None
 
 
 def locate_in_source(location: PackageLocation, findings: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Rewrite a package's findings so that their paths start at the top of the source.
+    """Return a package's diagnostics with paths from the top of its repository or archive.
 
-    A finding with no file is placed in the manifest, and one with no position at line 1, column 1.
+    They are given with paths from the package's own folder. One with no file is placed in the
+    manifest, and one with no position at line 1, column 1.
     """
     return [
         replace(
@@ -185,7 +191,11 @@ def locate_in_source(location: PackageLocation, findings: Iterable[Diagnostic]) 
 
 
 def _is_auxiliary(location: PackageLocation, bundles: set[str]) -> bool:
-    """Return whether a map.apps manifest only serves a bundle's settings or a project's tests."""
+    """Return whether a manifest is for a map.apps settings page or tests, not a separate package.
+
+    That is so in the config/, test/ or tests/ folder of one of `bundles` (the paths of the map.apps
+    packages found), and for a library (`"bundle": false`) anywhere in a test folder.
+    """
     parent, _, name = location.path.rpartition("/")
     if name in ("config", *_TEST_FOLDERS) and parent in bundles:
         return location.detection.format in ("mapapps", None)

@@ -1,7 +1,7 @@
-"""The table of formats that geopkg supports.
+"""The table of the package formats that geopkg supports, such as Geogram and Tizen.
 
-Short commands such as `geopkg list` load this module, so it must not import the formats themselves,
-which load pydantic.
+Short commands such as `geopkg list` load this module, so it must not import the formats'
+subpackages, which load pydantic.
 """
 
 from typing import NamedTuple
@@ -17,26 +17,26 @@ RISK_ORDER = ("high", "medium", "low", "unrated")
 
 
 class Format(NamedTuple):
-    """What the rest of geopkg needs to know about a format."""
+    """Describes a package format: its title, its manifest's file name and the features it has."""
 
     title: str
     """The name shown to users."""
     manifest: str
     """The file name of a package's manifest."""
     next_step: str = ""
-    """What is left for the user to do before the host runs an installed package."""
+    """What the user still has to do after installing a package, before it can run."""
     supports_into: bool = True
-    """`--into` can install a package outside the store, so there can be several copies of it."""
+    """`--into` can install a package in any folder, so there can be several copies of it."""
     supports_app_json: bool = False
-    """`--app-json` can add a package to the app that is to load it."""
+    """`--app-json` can list a package in the app.json of the app that is to load it."""
     supports_signatures: bool = False
     """A manifest can carry its author's signature, so the lack of one is worth a warning."""
     supports_extensions: bool = False
-    """A package is an app or an extension, and an extension registers hooks in other apps."""
+    """A package is an app, or an extension that adds tabs, actions and so on to other apps."""
     has_data_folder: bool = False
     """The `data/` folder inside an installed package belongs to the user."""
     has_reserved_folder_names: bool = False
-    """The host gives a special meaning to some names of package folders."""
+    """The program that runs the packages gives a special meaning to some of their folder names."""
     has_target_platform: bool = False
     """A package is checked for one platform, and its permissions depend on that platform."""
     has_min_host_version: bool = False
@@ -77,13 +77,16 @@ FORMATS = {
     "crosswalk": Format("Crosswalk", JSON_MANIFEST, "package it with crosswalk-pkg to deploy it"),
 }
 DEFAULT_FORMAT = "geogram"
-"""The format that announcements have, and that `geopkg freeze` does not write out."""
+"""The format of packages announced on NOSTR relays, which `geopkg freeze` leaves unstated."""
 
 _UNKNOWN_FORMAT = Format("unknown", JSON_MANIFEST)
 
 
 def get_format(name: str) -> Format:
-    """Return the facts about a format. A name that is not in the table has the defaults."""
+    """Return the description of the package format `name`, such as "geogram".
+
+    An unknown name gives a description with the title "unknown" and default values, not an error.
+    """
     return FORMATS.get(name, _UNKNOWN_FORMAT)
 
 
@@ -101,6 +104,10 @@ def parse_format_name(name: str | None) -> str | None:
 
 
 def format_mismatch_error(package_id: str, actual: str, requested: str) -> GeopkgError:
-    """Return the error for a `--format` that contradicts what a source lists for a package."""
+    """Return the usage error for asking for a package in a format that it does not have.
+
+    `requested` is what the user gave, as with `--format`, and `actual` is the format that an index
+    or a search result lists for the package.
+    """
     message = f"{package_id} is listed with the format {quoted(actual)}, not {quoted(requested)}"
     return usage_error(message, "leave the format out, or name another package")

@@ -1,1 +1,1 @@
-"""Crosswalk applications."""
+"""Validates apps for Crosswalk, a runtime that runs web apps as Android or Tizen apps."""

@@ -1,4 +1,4 @@
-"""Checks a Crosswalk application and builds its `Package`."""
+"""Validates a Crosswalk app's manifest and files, and reads its metadata into a `Package`."""
 
 import hashlib
 import re
@@ -26,6 +26,10 @@ _REMOTE_URL = re.compile(r"(?i)(https?:|data:)")
 
 
 def check(check_input: CheckInput) -> Verdict:
+    """Check a Crosswalk app, and return its metadata, errors and warnings.
+
+    Raises GeopkgError only if the manifest cannot be read at all.
+    """
     document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     manifest = document.root
     return Verdict.from_rules(
@@ -40,7 +44,11 @@ def check(check_input: CheckInput) -> Verdict:
 
 
 def _check_version(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require a version, except in the W3C form, for which the packager has a default."""
+    """Report an error if the manifest has no version.
+
+    In the later, W3C-style manifest, which has "start_url", it is only a warning, because
+    Crosswalk's packaging tool then supplies a default.
+    """
     if manifest.first_present(*_VERSION_KEYS):
         return
     if manifest["start_url"]:
@@ -61,7 +69,12 @@ def _check_placeholders(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_entry_points(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Require an entry point. The one that the host uses must exist, and none may point outside."""
+    """Check that the manifest names a start page or script, and that this file exists.
+
+    Of the several keys that can name one, Crosswalk uses the first that is set, so only that key's
+    files must exist. No key's path may lead out of the package. A remote "start_url" is not
+    checked.
+    """
     main = manifest["app"]["main"]
     by_precedence = [
         [main["source"]],
@@ -87,7 +100,11 @@ def _check_entry_points(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
 
 
 def _check_icons(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Check that each local icon exists and, unless it is an SVG or ICO file, that it decodes."""
+    """Warn of icon files that are missing or are not valid images.
+
+    Remote icons are skipped, and SVG and ICO files need only exist. Where "icons" maps sizes to
+    paths, a value that is not a string is an error.
+    """
     by_size = list(manifest["icons"].members().values())
     yield from (wrong_type_error(icon, "a string") for icon in by_size if not icon.is_text)
 
@@ -112,9 +129,11 @@ def _list_icons(manifest: JsonNode) -> list[JsonNode]:
 
 
 def _resolve_local_path(node: JsonNode, tree: Tree) -> str | None:
-    """Return the path of the file that a URL names, or None if it is remote or is not a string.
+    """Return the path in the package of the file that a URL in the manifest names.
 
-    Values under "app" are always local paths.
+    For example, "/docs/?page=1" gives "docs/index.html". Return None for an http, https or data
+    URL, or a value that is not a string. Values under the manifest's "app" key are always taken as
+    local paths.
     """
     if not node.is_text or (_REMOTE_URL.match(node.text) and node.path[0] != "app"):
         return None
@@ -150,7 +169,10 @@ def _build_package(manifest: JsonNode, tree: Tree) -> Package:
 
 
 def _derive_folder_name(name: str) -> str:
-    """Turn the app's display name, which may be in any script, into a valid folder name."""
+    """Turn the app's display name into a valid folder name: "My Café" gives "my-cafe".
+
+    Letters of any alphabet are kept.
+    """
     decomposed = unicodedata.normalize("NFKD", name)
     unaccented = "".join(char for char in decomposed if not unicodedata.combining(char))
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", unaccented.lower()))

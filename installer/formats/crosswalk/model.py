@@ -1,4 +1,7 @@
-"""The fields of a Crosswalk manifest, in both its original form and its later W3C form."""
+"""Pydantic models that validate the fields of a Crosswalk app's manifest.json.
+
+They accept both the original layout and the later one, which follows the W3C web app manifest.
+"""
 
 from typing import Annotated, Any
 
@@ -35,7 +38,7 @@ _ORIENTATION = usually_one_of(
 
 
 class _DottedIntegers(Constraint):
-    """A Crosswalk version: one to four numbers from 0 to 65535."""
+    """Requires a Crosswalk version: one to four numbers from 0 to 65535, separated by dots."""
 
     def check(self, text: str) -> Diagnostic | None:
         parts = text.split(".")
@@ -50,7 +53,7 @@ class _DottedIntegers(Constraint):
 
 
 class _Permission(Constraint):
-    """A known permission, in any letter case."""
+    """Warns of a permission name that Crosswalk does not have. Letter case is ignored."""
 
     def check(self, text: str) -> Diagnostic | None:
         if text.lower() in (name.lower() for name in _PERMISSIONS):
@@ -59,7 +62,11 @@ class _Permission(Constraint):
 
 
 def _icons_as_list(value: object) -> object:
-    """Skip the original form, which maps sizes to paths. `check._check_icons` validates that."""
+    """Replace an "icons" object with an empty list, so that the pydantic model accepts it.
+
+    Older manifests map sizes to paths, where newer ones have a list. `check._check_icons` validates
+    the older form.
+    """
     return [] if isinstance(value, dict) else value
 
 
@@ -68,26 +75,36 @@ Permissions = list[Annotated[str, _Permission()]]
 
 
 class Launch(ManifestModel):
+    """The manifest's "app.launch" object, which names the start page."""
+
     local_path: str | None = None
 
 
 class Main(ManifestModel):
+    """The manifest's "app.main" object, which names the page or scripts that start the app."""
+
     source: str | None = None
     scripts: list[str] | None = None
 
 
 class App(ManifestModel):
+    """The "app" object, in which older manifests say how the app starts."""
+
     launch: Launch | None = None
     main: Main | None = None
 
 
 class Icon(ManifestModel):
+    """An entry of the manifest's "icons" list."""
+
     src: str
     sizes: str | None = None
     type: str | None = None
 
 
 class Manifest(ManifestModel):
+    """The manifest.json of a Crosswalk app."""
+
     name: NonBlankStr
     short_name: str | None = None
     version: Version | None = None

@@ -1,4 +1,4 @@
-"""Checks a Geogram app or extension and builds its `Package`."""
+"""Validates a Geogram app or extension, and reads its metadata into a `Package`."""
 
 from collections import defaultdict
 from typing import Any
@@ -23,6 +23,10 @@ from .signature import find_signature_problem
 
 
 def check(check_input: CheckInput) -> Verdict:
+    """Check a Geogram app or extension, and return its metadata, errors and warnings.
+
+    Raises GeopkgError only if the manifest cannot be read at all.
+    """
     document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     manifest = document.root
     signature_state, signature_findings = _check_signature(manifest, check_input.tree)
@@ -41,7 +45,10 @@ def check(check_input: CheckInput) -> Verdict:
 
 
 def _check_signature(manifest: JsonNode, tree: Tree) -> tuple[SignatureState, list[Diagnostic]]:
-    """Return the state of the package's signature, with a warning if it is invalid."""
+    """Verify the author's signature in the manifest against the package's files.
+
+    Return "unsigned", "verified" or "invalid", and a list that has a warning in the last case.
+    """
     signature = manifest["signature"]
     if not signature:
         return "unsigned", []

@@ -1,4 +1,7 @@
-"""Geogram's rules on the manifest's fields, beyond what the model checks."""
+"""The checks of a Geogram manifest's fields that its pydantic model does not make.
+
+Examples are fields that must agree with each other, and limits that depend on the platform.
+"""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +22,11 @@ _GIT_URL = re.compile(r"(git\+)?(https?|ssh|git|file)://\S+|[\w.+-]+@[\w.-]+:\S+
 
 
 def check_field_values(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Apply the rules that need nothing but the manifest."""
+    """Yield the problems that show in the manifest alone, without the package's files.
+
+    This covers the declared entry points and platforms, repeated list values, language codes, the
+    repository URL, the author's public key and the licence.
+    """
     yield from _check_entry_point_declared(manifest)
     yield from _check_app_interface(manifest)
     yield from _check_esp32_cli(manifest)
@@ -32,7 +39,10 @@ def check_field_values(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def check_host_version(manifest: JsonNode, host_version: str | None) -> Iterator[Diagnostic]:
-    """Check "min_geogram_version" against the version of the host, if that is known."""
+    """Report an error if the user's Geogram is older than the manifest's "min_geogram_version".
+
+    `host_version` is the version of that Geogram. If it is unknown, nothing is checked.
+    """
     if not host_version:
         return
 
@@ -46,18 +56,28 @@ def check_host_version(manifest: JsonNode, host_version: str | None) -> Iterator
 
 
 def check_platforms(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
-    """Check that the package suits the target platform or, with none, every declared platform."""
+    """Check that the package supports, and is small enough for, the platform it is to run on.
+
+    That is `check_input.platform`, such as "mobile". If it is None, only the size is checked,
+    against the limit of each platform that the manifest lists.
+    """
     yield from _check_target_supported(manifest, check_input.platform)
     yield from _check_size(manifest, check_input.tree.size, check_input.platform)
 
 
 def list_overrides(manifest: JsonNode) -> list[JsonNode]:
-    """Return the objects in "platform_overrides"."""
+    """Return the objects in the manifest's "platform_overrides".
+
+    Each replaces the entry points or the permissions on one platform.
+    """
     return list(manifest["platform_overrides"].members().values())
 
 
 def list_permissions(manifest: JsonNode, target: str | None) -> list[str]:
-    """Return the package's permissions on `target` or, if that is None, on any platform."""
+    """Return the permissions that the package asks for on the platform `target`, such as "web".
+
+    If `target` is None, return all that it asks for on any platform.
+    """
     if target is None:
         sections = [manifest, *list_overrides(manifest)]
         names = [name for section in sections for name in section["permissions"].texts()]
@@ -67,7 +87,10 @@ def list_permissions(manifest: JsonNode, target: str | None) -> list[str]:
 
 
 def _check_entry_point_declared(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require at least one entry point in "entry_points", and in each override of it."""
+    """Report an error for an "entry_points" object that names no gui, api or cli script.
+
+    This includes those in the manifest's per-platform "platform_overrides".
+    """
     for section in (manifest, *list_overrides(manifest)):
         table = section["entry_points"]
         if isinstance(table.value, dict) and not any(table[key] for key in spec.ENTRY_FUNCTIONS):
@@ -77,7 +100,7 @@ def _check_entry_point_declared(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_app_interface(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of an app that has only an api entry point."""
+    """Warn of an app that nobody can open, since its only entry point is the background "api"."""
     table = manifest["entry_points"]
     if manifest["kind"].text == "app" and table["api"] and not (table["gui"] or table["cli"]):
         message = "the app has neither a gui nor a cli entry point, so nobody can open it"
@@ -93,7 +116,7 @@ def _check_esp32_cli(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_override_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Check that each override is for a platform that the package declares."""
+    """Report an error for a known platform that is in "platform_overrides" but not "platforms"."""
     declared = manifest["platforms"].texts()
     for platform, override in manifest["platform_overrides"].members().items():
         if platform in spec.PLATFORMS and platform not in declared:
@@ -109,7 +132,10 @@ def _check_repeated_values(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_language_codes(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require ISO 639-1 codes in "translations". One with a region, such as "pt-BR", only warns."""
+    """Report an error for each key of "translations" that is not an ISO 639-1 language code.
+
+    A valid code with a region or in upper case, such as "pt-BR", is only a warning.
+    """
     for code, translation in manifest["translations"].members().items():
         if code in spec.LANGUAGES:
             continue
@@ -148,7 +174,11 @@ def _check_licence(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[Diagnostic]:
-    """Check that the package declares the target, and has an entry point that runs there."""
+    """Report an error if the package cannot run on the platform `target`, if one is given.
+
+    The manifest must list the platform, and an app must have a kind of entry point that runs there.
+    For example, "mobile" does not run "cli" scripts.
+    """
     declared = manifest["platforms"]
     if target is None or not declared.texts():
         return
@@ -162,7 +192,7 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
 
     table = _get_platform_value(manifest, target, "entry_points")
     usable = spec.ENTRY_POINTS_BY_PLATFORM[target]
-    # An extension is reached through its hooks, and `_check_esp32_cli` covers esp32.
+    # Geogram calls an extension through its hooks instead, and `_check_esp32_cli` covers esp32.
     needs_entry_point = manifest["kind"].text == "app" and target != "esp32"
     if table and needs_entry_point and not any(table[key] for key in usable):
         message = f"{target} runs only {' and '.join(usable)} entry points, and there is none"
@@ -170,7 +200,10 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
 
 
 def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[Diagnostic]:
-    """Apply the size limit of the target or, with no target, those of all declared platforms."""
+    """Report a package of `size` bytes that is too large for esp32 (an error) or web (a warning).
+
+    Only platforms that the manifest lists count and, if `target` names a platform, only that one.
+    """
     for platform in manifest["platforms"].elements():
         if target not in (None, platform.text):
             continue
@@ -189,5 +222,8 @@ def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[D
 
 
 def _get_platform_value(manifest: JsonNode, platform: str, key: str) -> JsonNode:
-    """Return a field's value on a platform. An override replaces it, even with an empty value."""
+    """Return the value that the manifest's field `key` has on `platform`.
+
+    A value in that platform's "platform_overrides" replaces the top-level one, even if it is empty.
+    """
     return manifest["platform_overrides"][platform][key] or manifest[key]

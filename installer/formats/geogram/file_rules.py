@@ -1,6 +1,6 @@
-"""Geogram's rules on a package's files: the icon, the data folder and the scripts.
+"""Checks the files of a Geogram package: the icon, the data/ folder and the scripts.
 
-What the scripts ask of the host is checked by `runtime.linter`, which this module starts.
+The scripts' use of Geogram's JavaScript API is checked by `runtime.linter`, which this module runs.
 """
 
 from collections.abc import Iterator
@@ -22,13 +22,17 @@ from .runtime.rule_types import ManifestInfo
 
 
 def check_files(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Check the icon and the data folder."""
+    """Check the package's icon, and that nothing takes the place of data/, where the app writes."""
     yield from _check_icon(manifest, tree)
     yield from _check_data_folder(tree)
 
 
 def check_scripts(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
-    """Check that the entry points exist, parse and export their functions, and lint their code."""
+    """Check the JavaScript files that the manifest names, and the modules that they import.
+
+    Each named file must exist, parse, and export the functions that Geogram will call. Code that
+    would fail inside Geogram gets warnings.
+    """
     hook_entry_points = [hook["entry_point"] for hook in list_hooks(manifest)]
     # For each script that exists, maps its path as the manifest has it to its path in the tree.
     script_paths: dict[str, str] = {}
@@ -51,7 +55,7 @@ def check_scripts(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagn
 
 
 def _check_icon(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Check that the icon is a valid PNG, and warn if it is not of the recommended size."""
+    """Check that the icon, if any, is an existing, valid PNG, and warn unless it is 256 x 256."""
     icon = manifest["icon"]
     if not icon.is_text:
         return
@@ -68,7 +72,11 @@ def _check_icon(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
 
 
 def _check_data_folder(tree: Tree) -> Iterator[Diagnostic]:
-    """Reject a file named "data", and any other spelling of it, such as "Data/", at the top."""
+    """Report an error for a top-level name that would clash with data/, where the app writes.
+
+    That is a file named "data", or a file or folder with that name in another case, such as
+    "Data/". A folder named exactly "data" is allowed.
+    """
     top_entries = {path.partition("/")[:2] for path in tree.files}
     for name, slash in sorted(top_entries):
         if name.lower() == DATA_DIR and (name, slash) != (DATA_DIR, "/"):
@@ -93,7 +101,11 @@ def _summarise_manifest(manifest: JsonNode) -> ManifestInfo:
 
 
 def _list_entry_points(manifest: JsonNode) -> list[JsonNode]:
-    """Return the gui, api and cli nodes of the manifest and of each override, even absent ones."""
+    """Return the "gui", "api" and "cli" values of every "entry_points" object in the manifest.
+
+    This includes the per-platform objects in "platform_overrides". A key that is not there still
+    gives a `JsonNode`, which is falsy.
+    """
     sections = [manifest, *list_overrides(manifest)]
     return [section["entry_points"][key] for section in sections for key in spec.ENTRY_FUNCTIONS]
 
@@ -135,7 +147,12 @@ def _check_hook_exports(
 def _check_export(
     scripts: ModuleGraph, path: str, name: str, role: str, severity: Severity
 ) -> Diagnostic | None:
-    """Return a finding unless `path` exports a function `name`. `role` is "entry" or "hook"."""
+    """Return a diagnostic if the script at `path` does not export `name`, or not as a function.
+
+    An export whose type cannot be determined passes. `role` selects the diagnostic's code: "hook"
+    for a function that an extension names in its manifest, and "entry" for an entry point's
+    standard function, such as `render`.
+    """
     export = scripts.resolve_export(path, name)
     if export is None:
         code = "hook-not-exported" if role == "hook" else "entry-not-exported"
@@ -148,7 +165,7 @@ def _check_export(
 
 
 def _check_dynamic_loading(scripts: ModuleGraph) -> Iterator[Diagnostic]:
-    """Warn of `require()` and `import()`, which the host has switched off."""
+    """Warn of calls to `require()` and `import()`, which Geogram has switched off."""
     for path, use in scripts.loader_uses():
         if use.name in ("require", "import"):
             message = f"the host has {use.name}() switched off"

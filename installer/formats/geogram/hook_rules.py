@@ -1,4 +1,8 @@
-"""Geogram's rules on an extension's hooks into the core apps."""
+"""Checks the "extends" section of a Geogram extension's manifest.
+
+It lists the built-in apps that the extension adds to, each with its hooks. A hook is one addition,
+such as a tab or an action, and names the JavaScript function that provides it.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -45,7 +49,11 @@ _KEYWORD_TYPES: dict[str, tuple[str, tuple[type, ...]]] = {
 
 
 def check_hooks(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Check "extends", the hooks in it and their translations."""
+    """Check the manifest's "extends" section and its translations.
+
+    That section lists an extension's hooks: the tabs, widgets, actions and so on that it adds to
+    Geogram's built-in apps.
+    """
     yield from _check_extends(manifest)
     yield from _check_apps_extendable(manifest)
     yield from _check_hook_ids(manifest)
@@ -59,12 +67,19 @@ def check_hooks(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def list_extensions(manifest: JsonNode) -> list[JsonNode]:
-    """Return the entries of "extends". An app has none, since its "extends" is ignored."""
+    """Return the entries of the manifest's "extends", each naming a built-in app to add to.
+
+    The list is empty if the package's kind is "app", since only an extension's "extends" counts.
+    """
     return [] if manifest["kind"].text == "app" else manifest["extends"].elements()
 
 
 def list_hooks(manifest: JsonNode) -> list[JsonNode]:
-    """Return the hooks of all the entries of "extends"."""
+    """Return all of an extension's hooks: the tabs, actions and so on that it adds to other apps.
+
+    They are the "hooks" of every entry in the manifest's "extends". A package of kind "app" has
+    none.
+    """
     return [
         hook for extension in list_extensions(manifest) for hook in extension["hooks"].elements()
     ]
@@ -76,7 +91,10 @@ def is_identifier(name: str) -> bool:
 
 
 def _check_extends(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require "extends" of an extension, and warn if an app has it."""
+    """Report an error if an extension's manifest has no "extends", and warn if an app's has one.
+
+    That key lists the built-in Geogram apps that an extension adds to.
+    """
     kind, extends = manifest["kind"].text, manifest["extends"]
     if kind == "extension" and extends.value in (None, []):
         message = 'an extension needs "extends", with at least one core app'
@@ -109,7 +127,10 @@ def _check_function_names(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_widget_slots(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require each widget hook to name a slot that its app has."""
+    """Require each widget that an extension adds to a built-in app to name a valid "slot".
+
+    A slot is a place on that app's screen, such as "header". Each app has its own set.
+    """
     for extension in list_extensions(manifest):
         app = extension["app"].text
         slots = spec.SLOTS.get(app, spec.DEFAULT_SLOTS)
@@ -127,7 +148,10 @@ def _check_widget_slots(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_type_specific_keys(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of keys that belong to another type of hook, such as "slot" on a tab."""
+    """Warn of keys that do not apply to the type of a hook (an extension's addition to an app).
+
+    For example, "slot" is for the type "widget", and means nothing for the type "tab".
+    """
     for hook in list_hooks(manifest):
         actual_type = hook["type"].text
         for key, hook_type in spec.HOOK_TYPE_OF_KEY.items():
@@ -137,7 +161,7 @@ def _check_type_specific_keys(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_gui_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Require a gui entry point if any hook shows widgets."""
+    """Require a "gui" entry point if an extension adds a tab, settings or a widget to an app."""
     visible = [
         hook for hook in list_hooks(manifest) if hook["type"].text in spec.VISIBLE_HOOK_TYPES
     ]
@@ -148,9 +172,10 @@ def _check_gui_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_tab_order(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of a tab whose chain of "after:" positions leads back to itself.
+    """Warn of tabs that an extension orders in a circle, such as A "after:B" and B "after:A".
 
-    An unknown id is allowed: a tab may follow one of the app's own, whose ids are not published.
+    A position after an unknown id is allowed: a tab may follow one of the extended app's own, whose
+    ids are not published.
     """
     for extension in list_extensions(manifest):
         hooks = extension["hooks"].elements()
@@ -169,13 +194,17 @@ def _check_tab_order(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _get_preceding_tab(hook: JsonNode) -> str | None:
-    """Return the id in a position of the form "after:<id>", or None for any other position."""
+    """Return the id of the tab that this one follows, if its "position" is "after:<id>"."""
     position = hook["position"].text
     return position.removeprefix("after:") if position.startswith("after:") else None
 
 
 def _check_translations(manifest: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of translations for apps that are not extended, or hooks that do not exist."""
+    """Warn of entries in "translations" that refer to nothing in the manifest's "extends".
+
+    Such an entry names an app that the package does not extend, or an id that none of its additions
+    (hooks) to that app has.
+    """
     ids_by_app: dict[str, list[str]] = {}
     for extension in list_extensions(manifest):
         hook_ids = [hook["id"].text for hook in extension["hooks"].elements()]
@@ -206,10 +235,11 @@ def _check_data_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
-    """Check that `schema` is a JSON Schema, of any draft from 4 to 2020-12.
+    """Warn of each part of `schema` that is not valid JSON Schema in any draft from 4 to 2020-12.
 
-    Loading a meta-schema validator would make a whole check about a fifth slower, so this mainly
-    checks the types of the keywords' values. The tests compare the result with such a validator.
+    Loading a meta-schema validator would make checking a package about a fifth slower, so this
+    mainly checks the types of the keywords' values. The tests compare the result with such a
+    validator.
     """
     if not isinstance(schema.value, dict | bool):
         yield _warn_of_invalid_schema(schema, "an object", 'write it as {"type": "string"}')

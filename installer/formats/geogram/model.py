@@ -23,7 +23,12 @@ _SEMVER = rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}{_PRERELEASE}{_BUILD}"
 
 
 class FolderNameConstraint(Constraint):
-    """A folder name that fits Geogram's pattern and is not reserved."""
+    """Validates the manifest's "folder_name", the name of the folder to install the package in.
+
+    It must be 2 to 64 of a-z, 0-9 and single hyphens, and start with a letter. Names that Geogram
+    or Windows reserves are errors, and other names that cannot be used in a Geogram profile get a
+    warning.
+    """
 
     _PATTERN = r"[a-z](-?[a-z0-9])+"
 

@@ -1,4 +1,7 @@
-"""Computes and verifies a package's signature, as docs/signatures.md specifies it."""
+"""Computes the digest that a Geogram package's author signs, and verifies the signature.
+
+docs/signatures.md specifies the scheme.
+"""
 
 import hashlib
 import json
@@ -14,17 +17,20 @@ from ..table import JSON_MANIFEST
 
 
 def compute_package_digest(manifest: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
-    """Return the SHA-256 digest that the author signs.
+    """Return the SHA-256 digest of a whole package, which is what its author signs.
 
-    `digests` maps the path of every file to its SHA-256 in hex. The manifest's entry is replaced by
-    the hash of its canonical form.
+    `digests` maps the path of every file to its SHA-256 in hex. For manifest.json, the hash of
+    `canonicalize_manifest(manifest)` is used instead, since the file itself holds the signature.
     """
     hashes = {**digests, JSON_MANIFEST: hashlib.sha256(canonicalize_manifest(manifest)).hexdigest()}
     return hashlib.sha256("".join(hashes[path] for path in sorted(hashes)).encode()).digest()
 
 
 def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
-    """Return the manifest as canonical JSON (RFC 8785), without its signature's hash and sig."""
+    """Return the manifest as canonical JSON (RFC 8785), to be hashed for its signature.
+
+    "signature.hash" and "signature.sig" are left out, since they are computed from the result.
+    """
     signature = manifest["signature"].items()
     covered = {key: value for key, value in signature if key not in ("hash", "sig")}
     # To RFC 8785, as to JavaScript, every number is a double.
@@ -33,7 +39,11 @@ def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
 
 
 def find_signature_problem(manifest: JsonNode, digests: Mapping[str, str]) -> str | None:
-    """Return why the signature is invalid, or None if it is the author's and covers these files."""
+    """Return why the signature in the manifest is invalid, or None if it is valid.
+
+    It must be made with the key in the manifest's "author.npub", and cover exactly the files in
+    `digests`, which maps each path in the package to its SHA-256 in hex.
+    """
     signature = manifest["signature"]
     key = PublicKey.from_npub(manifest["author"]["npub"].text)
     if key is None:

@@ -1,4 +1,4 @@
-"""The lists and limits that Geogram's specification defines."""
+"""Constants from Geogram's package specification: platforms, permissions, size limits, etc."""
 
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ ENTRY_POINTS_BY_PLATFORM = {
 }
 # The function that each kind of entry point must export.
 ENTRY_FUNCTIONS = {"gui": "render", "api": "init", "cli": "main"}
-# The functions that the host calls to get a widget tree.
+# The functions of a package that Geogram calls to get the UI widgets to draw.
 RENDER_FUNCTIONS = ("render", "renderItem", "renderEditor")
 
 ID_PATTERN = r"[a-z][a-z0-9]*(\.[a-z][a-z0-9]*)*(\.[a-z][a-z0-9-]*)"
@@ -32,7 +32,7 @@ CORE_APPS = tuple(
     """.split()
 )
 RESERVED_NAMES = (*CORE_APPS, "installed", "extensions")
-# Reserved, but absent from the list of app types that the host loads extensions for.
+# Reserved, but absent from the list of app types that Geogram loads extensions for.
 UNEXTENDABLE_APPS = ("flasher", "shared_folder")
 
 PERMISSIONS: "dict[str, Risk]" = {
@@ -46,6 +46,7 @@ PERMISSIONS: "dict[str, Risk]" = {
     "camera": "high",
 }
 
+# The kinds of thing that an extension can add to a built-in app. Each addition is called a hook.
 HOOK_TYPES = ("tab", "settings", "data_type", "action", "widget")
 # The types of hook that show widgets, and so need a gui entry point.
 VISIBLE_HOOK_TYPES = ("tab", "settings", "widget")
@@ -67,7 +68,7 @@ ICON_SIZE = (256, 256)
 MAX_ESP32_SIZE = 512 * KB
 # A larger package for the web gets a warning.
 MAX_WEB_SIZE = 5 * MB
-# For the whole of installed/.
+# The limit for all the packages in a Geogram profile's installed/ folder together.
 MAX_INSTALLED_SIZE = 500 * MB
 
 # ISO 639-1

@@ -1,4 +1,4 @@
-"""Checks a map.apps bundle and builds its `Package`.
+"""Validates a map.apps bundle (a plug-in package), and reads its metadata into a `Package`.
 
 The rules on the manifest's own fields are here, and those on the files it names in `file_rules`.
 """
@@ -32,6 +32,10 @@ _BROWSERS = tuple(
 
 
 def check(check_input: CheckInput) -> Verdict:
+    """Check a map.apps bundle, and return its metadata, errors and warnings.
+
+    Raises GeopkgError only if the manifest cannot be read at all.
+    """
     document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST), allow_comments=True)
     bundle = document.root.with_renamed_keys(LEGACY_KEYS)
     return Verdict.from_rules(
@@ -50,7 +54,11 @@ def check(check_input: CheckInput) -> Verdict:
 
 
 def _check_name(bundle: JsonNode, source_folder: str) -> Iterator[Diagnostic]:
-    """Check that the name makes a valid folder name, and warn if the source's folder differs."""
+    """Check that the bundle's name can be used as the name of the folder to install it in.
+
+    Also warn if `source_folder`, the folder that it comes from, has a different name, unless that
+    is empty or "config".
+    """
     name = bundle["name"]
     yield from check_folder_name(name, _derive_folder_name(name.text))
     # A bundle's configuration interface is a second bundle, always in a folder named config.
@@ -60,7 +68,11 @@ def _check_name(bundle: JsonNode, source_folder: str) -> Iterator[Diagnostic]:
 
 
 def _check_versions(bundle: JsonNode) -> Iterator[Diagnostic]:
-    """Require a version, except of a library, and warn of versions and ranges that do not parse."""
+    """Require a version, and warn if it or a dependency's version range cannot be parsed.
+
+    A plain library (`"bundle": false`) needs no version. A range with a placeholder such as
+    `${version}` is not checked.
+    """
     version = bundle["version"]
     if not (version or is_library(bundle)):
         yield missing_field_error(bundle, "version")
@@ -102,9 +114,10 @@ def _check_component_names(bundle: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_config_bundle(check_input: CheckInput) -> Iterator[Diagnostic]:
-    """Check the nested bundle in config/, which is this bundle's page in the host's manager.
+    """Check the bundle nested in config/, if any: the settings page in the map.apps manager.
 
-    The bundle runs without that page, so every finding is reduced to a warning.
+    The outer bundle runs without that page, so every error is reduced to a warning. Paths that lead
+    out of config/ are allowed.
     """
     tree = check_input.tree.subtree(_CONFIG_FOLDER)
     if JSON_MANIFEST not in tree or check_input.folder_name == _CONFIG_FOLDER:
@@ -140,10 +153,16 @@ def _build_package(bundle: JsonNode) -> Package:
 
 
 def _literal_text(node: JsonNode) -> str:
-    """Return the text, or "" if it has a `${key}`, which only running the bundle could resolve."""
+    """Return the node's text, or "" if it has a `${key}` placeholder, which is filled in later.
+
+    Only running the bundle could resolve it.
+    """
     return "" if "${" in node.text else node.text
 
 
 def _derive_folder_name(name: str) -> str:
-    """Return the folder for a bundle's name. The scoped `@example/map` becomes `@example+map`."""
+    """Return the name of the folder to install a bundle in.
+
+    It is the bundle's name, except that a scoped name such as `@example/map` gives `@example+map`.
+    """
     return name.replace("/", "+", 1) if name.startswith("@") else name

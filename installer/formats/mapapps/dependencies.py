@@ -1,4 +1,4 @@
-"""Reads the dependencies of a map.apps bundle, and marks those that the host provides."""
+"""Reads the dependencies of a map.apps bundle, and marks those that come with map.apps itself."""
 
 import re
 from collections.abc import Iterator
@@ -38,7 +38,11 @@ class DeclaredDependency:
 
 
 def read_dependencies(bundle: JsonNode) -> Iterator[DeclaredDependency]:
-    """Yield required and optional dependencies, including those in the legacy "Require-Bundle"."""
+    """Yield the required and optional dependencies in a map.apps bundle's manifest.
+
+    Those under the legacy key "Require-Bundle" are included. Each is marked if its name suggests
+    that it comes with map.apps itself.
+    """
     for key in ("dependencies", "optionalDependencies"):
         optional = key == "optionalDependencies"
         for name, range_node in bundle[key].members().items():

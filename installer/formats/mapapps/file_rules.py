@@ -1,4 +1,4 @@
-"""The rules on the files that a map.apps bundle names."""
+"""Checks that the files that a map.apps bundle's manifest names exist inside the bundle."""
 
 from collections.abc import Iterator
 
@@ -24,9 +24,10 @@ def check_files(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagnosti
 
 
 def _check_layer_and_i18n(bundle: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Check that the layer and the translation files exist.
+    """Require the translation files and the "layer", the module that loads the bundle's classes.
 
-    They default to "module" and "nls/bundle", except in a library.
+    If the manifest does not name them, they default to "nls/bundle" and "module", except in a plain
+    library (`"bundle": false`). An empty value in the manifest switches either off.
     """
     layer, languages = bundle["layer"], bundle["i18n"]
     if layer.text or not (layer or is_library(bundle)):
@@ -54,7 +55,11 @@ def _check_paths(bundle: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_style_sheets(bundle: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
-    """Warn of missing style sheets, except those that are remote, placeholders or generated."""
+    """Warn of style sheets that the manifest names but the bundle does not have.
+
+    URLs, paths with a placeholder such as `${name}`, and files that the build generates are
+    skipped.
+    """
     for sheet in _list_style_sheets(bundle):
         path = normalise_path(sheet.text)
         if not path or has_placeholder(sheet.text) or ":" in sheet.text:
@@ -66,7 +71,11 @@ def _check_style_sheets(bundle: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
 
 
 def _check_classes(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
-    """Warn of missing modules that the layer loads, and missing classes that the manifest names."""
+    """Warn of classes that the manifest names, as components or activator, but the bundle lacks.
+
+    A class may be in a file of its name or in the "layer", the module that loads the bundle's
+    classes. Also warn of files that this module imports but that do not exist.
+    """
     tree, name = check_input.tree, bundle["name"].text
     layer_stem = normalise_path(bundle["layer"].text or "module") or ""
     layer = Layer(tree, layer_stem, name, check_input.on_script)
@@ -84,10 +93,10 @@ def _check_classes(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagno
 
 
 def _is_generated(tree: Tree, sheet: str) -> bool:
-    """Return whether the build generates a style sheet.
+    """Return whether building the bundle would generate the style sheet at the path `sheet`.
 
-    It does so from a Less or Sass file of the same name or, in a theme, from the host's styles and
-    the theme's settings.
+    It does if a Less or Sass file has the same name, or if themeSettings.less is beside it: a theme
+    is built from that file and the styles of map.apps.
     """
     sources = [sheet.removesuffix(".css") + suffix for suffix in _STYLE_SOURCES]
     settings = join_path(sheet.rpartition("/")[0], "themeSettings.less")
@@ -100,7 +109,11 @@ def _list_style_sheets(bundle: JsonNode) -> list[JsonNode]:
 
 
 def _resolve_class_path(impl: str, bundle_name: str) -> str | None:
-    """Return the path in this bundle of a class's module, or None if the name points elsewhere."""
+    """Return the path inside the bundle, usually without a suffix, of the class named `impl`.
+
+    "Widget", "./Widget" and "<bundle_name>/Widget" all give "Widget". Return None for a name that
+    points outside the bundle, such as "other/Widget" or "ct.Widget", or has a placeholder.
+    """
     if has_placeholder(impl) or ("." in impl and "/" not in impl):
         return None
     if impl.startswith(f"{bundle_name}/"):
@@ -111,7 +124,11 @@ def _resolve_class_path(impl: str, bundle_name: str) -> str | None:
 def _check_source_file(
     tree: Tree, node: JsonNode, name: str, off_setting: str
 ) -> Iterator[Diagnostic]:
-    """Require the module `name` as .js or .ts. `off_setting` is how a manifest does without it."""
+    """Report an error at `node` unless the bundle has the module `name` as a .js or .ts file.
+
+    `off_setting` is quoted in the hint. It is the manifest setting, such as `"i18n": []`, that says
+    that the bundle has no such file.
+    """
     stem = name.removesuffix(".js")
     if f"{normalise_path(stem)}.ts" in tree:
         return

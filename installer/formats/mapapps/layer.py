@@ -14,15 +14,16 @@ from ...reporting.diagnostics import Diagnostic
 
 _LAYER_SUFFIXES = (".js", ".ts", "")
 _MODULE_SUFFIXES = (".js", ".ts", ".tsx", ".jsx", ".mjs", ".vue", ".d.ts", "/index.js", "/index.ts")
-# A built layer contains the modules that it loads, in Dojo's cache or as named AMD modules.
+# After a build, the layer contains the modules that it loads, in Dojo's cache or as named AMD
+# modules, so they need not exist as files.
 _BUILT_LAYER = re.compile(rb"require\(\s*\{\s*cache\s*:|define\(\s*[\"']")
 
 
 class Layer:
-    """The layer of a bundle, read from `stem` with a .js, a .ts or no suffix.
+    """The module of a map.apps bundle that loads all of its classes, usually module.js.
 
-    `missing_files` has a finding for each of the bundle's modules that the layer loads but that
-    does not exist.
+    The constructor reads it from the path `stem` with .js, .ts or no suffix. `missing_files` then
+    has a warning for each module of this bundle that it imports but that does not exist.
     """
 
     def __init__(
@@ -40,9 +41,11 @@ class Layer:
                 self._read(SourceText(path, tree.read(path)))
 
     def may_define(self, name: str) -> bool:
-        """Return whether the layer mentions `name`, or has an `export *` that could supply it.
+        """Return whether this JavaScript module may supply the class `name`.
 
-        The test is loose because the layer may be TypeScript, which is not parsed exactly.
+        It may if its text mentions the name, other than in an import of a missing file, or has an
+        `export *`. The test is loose because the module may be TypeScript, which is not parsed
+        exactly.
         """
         return b"export *" in self._text or bool(find_word_offsets(name, self._text))
 
@@ -61,7 +64,10 @@ class Layer:
         self._text += remaining
 
     def _check_specifier(self, specifier: str, folder: str) -> Diagnostic | None:
-        """Return a finding if an import names a module of this bundle that does not exist."""
+        """Return a warning if an import names a module of this bundle that does not exist.
+
+        `folder` is that of the importing file. Imports from other bundles are not checked.
+        """
         written = specifier.rpartition("!")[2]  # drop a loader plugin, such as "dojo/text!"
         if written.startswith(f"{self._bundle_name}/"):
             written, folder = written.removeprefix(f"{self._bundle_name}/"), ""
@@ -74,16 +80,20 @@ class Layer:
 
 
 def has_module(tree: Tree, path: str) -> bool:
-    """Return whether `path` names a module in the tree, with or without its suffix."""
+    """Return whether an import of `path` would find a file among the package's files.
+
+    The suffix (.js, .ts, .vue and so on) may be left out, and a folder's index.js or index.ts
+    counts.
+    """
     stem = path.removesuffix(".js")
     return path in tree or any(stem + suffix in tree for suffix in _MODULE_SUFFIXES)
 
 
 def _find_imports(program: Node) -> Iterator[tuple[Node, Node]]:
-    """Yield each module specifier of an import, a re-export or an AMD `define` list.
+    """Yield the string that names the module in each top-level import, re-export or AMD `define`.
 
-    With it comes the node to blank out if the module is missing: the statement or, in AMD, the
-    string.
+    Each is paired with the syntax node that the caller should ignore if that module is missing: the
+    whole statement or, in AMD, the string itself.
     """
     for statement in program.named_children:
         if source := statement.child_by_field_name("source"):

@@ -1,4 +1,4 @@
-"""The properties of a map.apps bundle, its components and their references."""
+"""Pydantic models that validate the fields of a map.apps bundle's manifest.json."""
 
 from typing import Annotated, Any
 
@@ -50,7 +50,10 @@ def _object_as_list(value: object) -> object:
 
 
 def _unwrap_single_element(value: object) -> object:
-    """Accept a list of one string, which JavaScript coerces to that string."""
+    """Turn a list of one element into that element, and return any other value unchanged.
+
+    Manifests may have `["a"]` where a string is expected, since JavaScript coerces it to "a".
+    """
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
@@ -63,6 +66,8 @@ Number = Annotated[int, BeforeValidator(_digits_as_number)]
 
 
 class Reference(CamelCaseModel):
+    """An entry of a component's "references": a service that map.apps injects into it."""
+
     name: NonBlankStr
     providing: Annotated[NonBlankStr, BeforeValidator(_unwrap_single_element)]
     filter: str | None = None
@@ -75,6 +80,8 @@ class Reference(CamelCaseModel):
 
 
 class Component(CamelCaseModel):
+    """An entry of the manifest's "components": a class that map.apps instantiates."""
+
     name: NonBlankStr
     impl: str | None = None
     enabled: Flag | None = None
@@ -97,6 +104,8 @@ class Component(CamelCaseModel):
 
 
 class Deprecation(CamelCaseModel):
+    """The manifest's "deprecated" object, which says why and since when."""
+
     message: str | None = None
     since: str | None = None
 
@@ -114,16 +123,22 @@ class Licence(CamelCaseModel):
 
 
 class Editor(CamelCaseModel):
+    """The manifest's "editor" object, with settings for the app editor of map.apps."""
+
     suggest: Flag | None = None
 
 
 class RequiredBundle(CamelCaseModel):
+    """A dependency in the manifest's legacy "Require-Bundle" list."""
+
     name: NonBlankStr
     version: str | None = None
     policy: str | None = None
 
 
 class Bundle(CamelCaseModel):
+    """The manifest.json of a map.apps bundle."""
+
     name: NonBlankStr
     version: NonBlankStr | None = None
     deprecated: Annotated[Deprecation, BeforeValidator(_flag_as_object)] | None = None
@@ -154,5 +169,5 @@ class Bundle(CamelCaseModel):
 
 
 def has_placeholder(text: str) -> bool:
-    """Return whether the text has a placeholder that the host or the build replaces."""
+    """Return whether the text has `${...}` or `@@...@@`, which map.apps or the build fills in."""
     return "${" in text or "@@" in text

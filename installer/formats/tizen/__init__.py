@@ -1,1 +1,1 @@
-"""Tizen .NET applications."""
+"""Validates .NET applications for Tizen, the operating system of Samsung TVs and watches."""

@@ -11,10 +11,11 @@ _ALWAYS_OUTPUT = ("obj", "bin/Debug", "bin/Release")
 
 
 def find_build_output(paths: Collection[str]) -> set[str]:
-    """Return those of a package's paths that are build output.
+    """Return those of a Tizen package's paths that are build output.
 
     A folder such as bin/ or Debug/ counts as output if it is beside the sources or project file
-    that it is built from. The paths are relative to the package's folder.
+    that it is built from. The top-level obj/, bin/Debug/ and bin/Release/ always count. The paths
+    are relative to the package's folder.
     """
     folders = set(_ALWAYS_OUTPUT)
     for path in paths:

@@ -1,4 +1,4 @@
-"""Checks a Tizen application and builds its `Package`."""
+"""Validates a Tizen app's manifest and files, and reads its metadata into a `Package`."""
 
 import re
 from collections.abc import Iterator
@@ -27,6 +27,11 @@ _GENERATED_IMAGE = re.compile(
 
 
 def check(check_input: CheckInput) -> Verdict:
+    """Check a Tizen app, and return its metadata, errors and warnings.
+
+    Raises GeopkgError only if the manifest cannot be read at all, or its root element is not
+    Tizen's <manifest>.
+    """
     manifest = read_xml(TIZEN_MANIFEST, check_input.tree.read(TIZEN_MANIFEST))
     if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
         message = "the root element is not Tizen's <manifest>"
@@ -48,7 +53,7 @@ def check(check_input: CheckInput) -> Verdict:
 
 
 def _check_applications(manifest: XmlElement) -> Iterator[Diagnostic]:
-    """Require at least one application, and a different appid for each."""
+    """Require at least one element such as <ui-application>, and a different appid on each."""
     applications = manifest.children_named(*APPLICATIONS)
     if not applications:
         hint = "add a <ui-application>, or one of the other kinds"
@@ -82,7 +87,7 @@ def _check_executable_paths(manifest: XmlElement) -> Iterator[Diagnostic]:
 
 
 def _check_widget_sizes(manifest: XmlElement) -> Iterator[Diagnostic]:
-    """Warn of 4xN widget sizes in a package that is only for wearables."""
+    """Warn of a wide widget size, such as "4x2", in a package that is only for wearables."""
     if {profile["name"].text for profile in manifest.children_named("profile")} != {"wearable"}:
         return
     for element in manifest.descendants():
@@ -92,7 +97,10 @@ def _check_widget_sizes(manifest: XmlElement) -> Iterator[Diagnostic]:
 
 
 def _check_images(manifest: XmlElement, tree: Tree) -> Iterator[Diagnostic]:
-    """Warn of each missing image, except those that the build generates."""
+    """Warn of icons, previews and splash images that the manifest names but the package lacks.
+
+    Images that a .NET MAUI build generates are skipped.
+    """
     names = {path.rpartition("/")[2] for path in tree.files if path.startswith(("shared/", "res/"))}
     reported = set()
     for noun, image in _list_images(manifest):
@@ -110,7 +118,7 @@ def _check_images(manifest: XmlElement, tree: Tree) -> Iterator[Diagnostic]:
 
 
 def _list_images(manifest: XmlElement) -> Iterator[tuple[str, XmlElement | XmlAttribute]]:
-    """Yield each reference to an image, with the noun that messages use for it."""
+    """Yield each place where the manifest names an image, after a label such as "the icon"."""
     for element in manifest.descendants():
         if element.name == "icon":
             yield "the icon", element
@@ -155,15 +163,16 @@ def _build_package(manifest: XmlElement) -> Package:
 
 
 def _default_text(elements: list[XmlElement]) -> str:
-    """Return the text of the first element with no language or, failing that, of the first one."""
+    """Return the text of the first element with no `xml:lang`, or else of the first one."""
     unmarked = [element for element in elements if not element["xml:lang"]]
     return next((element.text for element in unmarked + elements), "")
 
 
 def _detect_parent_project(manifest: XmlElement, tree: Tree, folder_name: str) -> str | None:
-    """Return the kind of cross-platform project that the package is the Tizen part of, if any.
+    """Return ".NET MAUI", "Flutter" or ".NET" if the package is the Tizen part of such an app.
 
-    Only the package's own files and the name of its folder are available as evidence.
+    Return None if it seems to stand alone. Only the package's own files and the name of its folder
+    are available as evidence.
     """
     top_files = [path for path in tree.files if "/" not in path]
     project_text = b"".join(tree.read(path) for path in top_files if path.endswith(_PROJECT_FILES))

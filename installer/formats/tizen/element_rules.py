@@ -1,4 +1,4 @@
-"""The elements and attributes of a Tizen manifest as a table, and the check that applies it."""
+"""A table of the elements and attributes of tizen-manifest.xml, and the check that applies it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ _UNKNOWN_NAME_HINT = "the platform may ignore it; remove it if it is a slip"
 
 @dataclass(frozen=True)
 class _ElementSpec:
-    """The attributes, children and text that an element may have."""
+    """The attributes, children and text that an element of tizen-manifest.xml may have."""
 
     required: Mapping[str, Constraint | None] = field(default_factory=dict)
     """The required attributes, with their constraints. None allows any text."""
@@ -64,7 +64,10 @@ class _UpdatePeriod(Constraint):
 
 
 def _usual_form(noun: str, pattern: str, example: str) -> Matches:
-    """Return a constraint that only warns if a value does not match `pattern`."""
+    """Return a constraint that gives a warning, not an error, unless a value matches `pattern`.
+
+    The warning says that the value is not `noun`, such as "a URI", and shows `example`.
+    """
     return Matches(noun, pattern, f'write it as "{example}"', "value-unknown", "warning")
 
 
@@ -265,7 +268,11 @@ _PLATFORM_ONLY = {
 
 
 def check_element(element: XmlElement) -> Iterator[Diagnostic]:
-    """Check an element and its descendants against the table. One not in the table is skipped."""
+    """Check the attributes, text and children of an element of tizen-manifest.xml, recursively.
+
+    Unknown attributes and children get a warning. The contents of an element that this module has
+    no rules for are not checked.
+    """
     spec = _ELEMENTS.get(element.name)
     if spec is None:
         return

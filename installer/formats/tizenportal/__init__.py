@@ -1,1 +1,1 @@
-"""TizenPortal bundles."""
+"""Validates bundles for TizenPortal: plug-ins that adapt web sites to a browser on Tizen TVs."""

@@ -1,4 +1,4 @@
-"""Checks a TizenPortal bundle and builds its `Package`."""
+"""Validates a TizenPortal bundle (a plug-in package), and reads its metadata into a `Package`."""
 
 from collections.abc import Iterator
 
@@ -19,6 +19,10 @@ _DEFAULT_TYPES = {"toggle": (bool,), "number": (int, float)}
 
 
 def check(check_input: CheckInput) -> Verdict:
+    """Check a TizenPortal bundle, and return its metadata, errors and warnings.
+
+    Raises GeopkgError only if the manifest cannot be read at all.
+    """
     document = read_json(JSON_MANIFEST, check_input.tree.read(JSON_MANIFEST))
     bundle = document.root
     return Verdict.from_rules(
@@ -39,7 +43,10 @@ def _check_option_keys(bundle: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_option_values(bundle: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of a select option with no choices, and of a default that its option cannot have."""
+    """Warn of unusable entries in the manifest's "options", the settings that a user can change.
+
+    These are a "select" with no choices, and a default that has the wrong type or is not a choice.
+    """
     for option in bundle["options"].elements():
         kind, default = option["type"], option["default"]
         choices = [choice["value"].value for choice in option["options"].elements()]

@@ -1,4 +1,4 @@
-"""The fields of a TizenPortal bundle's manifest."""
+"""Pydantic models that validate the fields of a TizenPortal bundle's manifest.json."""
 
 from typing import Annotated, Any
 
@@ -35,7 +35,10 @@ _VERSION = Matches(
 
 
 def _mode_as_object(value: object) -> object:
-    """Expand the short form of "navigationMode", which is only the name of the mode."""
+    """Expand a "navigationMode" that is only a mode's name into `{"mode": name}`.
+
+    Raises ConstraintError for an unknown name. Values other than strings are returned unchanged.
+    """
     if not isinstance(value, str):
         return value
     if finding := _NAVIGATION_MODE.check(value):
@@ -44,7 +47,10 @@ def _mode_as_object(value: object) -> object:
 
 
 def _force_as_flag(value: object) -> object:
-    """Accept "force" as a value of "viewportLock", which is otherwise a boolean."""
+    """Turn "force" into True, so that "viewportLock" can be validated as a boolean.
+
+    Raises ConstraintError for any other string. Other values are returned unchanged.
+    """
     if not isinstance(value, str):
         return value
     if finding := _VIEWPORT_LOCK.check(value):
@@ -53,16 +59,22 @@ def _force_as_flag(value: object) -> object:
 
 
 class Navigation(CamelCaseModel):
+    """The manifest's "navigationMode": how the TV remote's arrow keys move the focus."""
+
     mode: Annotated[str, _NAVIGATION_MODE]
     required: bool | None = None
 
 
 class Choice(CamelCaseModel):
+    """One of the values that a user can pick for an option of the type "select"."""
+
     value: Any
     label: str
 
 
 class Option(CamelCaseModel):
+    """An entry of the manifest's "options": a setting of the bundle that a user can change."""
+
     key: NonBlankStr
     label: NonBlankStr
     type: Annotated[str, OneOf("an option type", OPTION_TYPES)]
@@ -74,6 +86,8 @@ class Option(CamelCaseModel):
 
 
 class Features(CamelCaseModel):
+    """The manifest's "features": settings for TizenPortal's built-in adjustments to web pages."""
+
     focus_styling: bool | None = None
     focus_outline_mode: str | None = None
     focus_transitions: bool | None = None
@@ -90,6 +104,8 @@ class Features(CamelCaseModel):
 
 
 class Bundle(CamelCaseModel):
+    """The manifest.json of a TizenPortal bundle."""
+
     name: Annotated[NonBlankStr, _NAME]
     display_name: NonBlankStr
     version: Annotated[NonBlankStr, _VERSION]

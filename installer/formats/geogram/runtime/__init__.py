@@ -1,5 +1,5 @@
-"""Geogram's JavaScript runtime.
+"""Describes the JavaScript environment that Geogram runs packages in, and lints code for it.
 
-`api` describes it as data. From that, `linter` warns of code that would fail inside the host, and
-`typings` generates geogram.d.ts.
+`api` describes the environment as data. From that, `linter` warns of code that would fail inside
+Geogram, and `typings` generates the TypeScript declarations in geogram.d.ts.
 """

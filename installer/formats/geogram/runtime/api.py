@@ -9,7 +9,7 @@ Role = Literal["path", "written-path", "url", "fetch-options", "dialog", "event"
 
 
 class Parameter(NamedTuple):
-    """A parameter of a function of the API."""
+    """Describes a parameter of a function in Geogram's JavaScript API."""
 
     name: str
     type: str = "string"
@@ -20,7 +20,7 @@ class Parameter(NamedTuple):
 
 
 class Call(NamedTuple):
-    """A function of the API, such as `geogram.storage.read`."""
+    """Describes a function in Geogram's JavaScript API, such as `geogram.storage.read`."""
 
     summary: str
     """Its doc comment in geogram.d.ts."""
@@ -31,7 +31,7 @@ class Call(NamedTuple):
 
 
 class Event(NamedTuple):
-    """An event that the host sends to `geogram.events.on`."""
+    """Describes an event that Geogram sends to scripts that subscribe with `geogram.events.on`."""
 
     payload: tuple[str, ...] = ()
     """The names of the fields of its data."""
@@ -112,7 +112,7 @@ CALLS = {
 }
 # The fields of `geogram.app`.
 APP_FIELDS = ("id", "name", "version", "folderName", "kind", "platform", "geogramVersion", "locale")
-# The host's documents mention these, but list no members or contradict each other.
+# Geogram's documentation mentions these, but lists no members or contradicts itself.
 UNDOCUMENTED_NAMESPACES = ("camera", "contacts", "geolocation", "net", "notifications")
 
 # The API's object types, with the type of each field. An optional field's name ends in "?".
@@ -151,8 +151,8 @@ EVENTS = {
 
 _USE_FETCH = "use geogram.network.fetch"
 _USE_STORAGE = "use geogram.storage"
-# Browser and Node globals that the host lacks, each with a hint on what to use instead. The host's
-# documents name the first five.
+# Browser and Node globals that Geogram lacks, each with a hint on what to use instead. Geogram's
+# documentation names the first five.
 ABSENT_GLOBALS = {
     "window": "use globalThis, or geogram.ui for the screen",
     "document": "return a widget tree, or use geogram.ui",
@@ -170,7 +170,7 @@ ABSENT_GLOBALS = {
 
 
 _FLEX_PROPERTIES = "children mainAxisAlignment crossAxisAlignment spacing"
-# The widgets that the host can draw, each with the properties that are specific to it.
+# The widgets that Geogram can draw, each with the properties that are specific to it.
 _WIDGET_PROPERTIES = {
     "Column": _FLEX_PROPERTIES,
     "Row": _FLEX_PROPERTIES,
@@ -206,7 +206,7 @@ _WIDGET_PROPERTIES = {
     "BottomNavBar": "items selectedIndex onChanged",
     "AppBar": "title actions",
 }
-# The main properties of each widget. The host's documents do not say what it does with others.
+# The main properties of each widget. Geogram's documentation does not say what others do.
 WIDGETS = {
     name: ("id", "key", "visible", *properties.split())
     for name, properties in _WIDGET_PROPERTIES.items()

@@ -1,6 +1,7 @@
-"""The rules on a package's use of the global `geogram`: members, permissions and arguments.
+"""Lints a package's calls to Geogram's JavaScript API, which is the global object `geogram`.
 
-An argument is checked only as far as its value can be read from the source.
+It warns of members that do not exist, permissions that the manifest lacks, and bad arguments. An
+argument is checked only as far as its value can be read from the source.
 """
 
 import ipaddress
@@ -34,9 +35,11 @@ _HOST_IN_URL = re.compile(r"https://(?:[^/?#]*@)?(\[[^\]]*\]|[^/:?#]*)([/:?#]?)"
 def check_members(
     module: ParsedModule, members: list[MemberUse], manifest: ManifestInfo
 ) -> Iterator[CodeWarning]:
-    """Warn of members that the host lacks, undeclared permissions, and arguments that it refuses.
+    """Warn of a script's uses of the `geogram` API object that would fail when it runs.
 
-    A missing member is not reported if the code first tests whether it exists.
+    These are members that do not exist, calls that need a permission that the manifest does not
+    declare, and arguments that Geogram refuses. A missing member is reported once, and not at all
+    if the code first tests whether it exists.
     """
     absent: dict[tuple[str, ...], list[MemberUse]] = defaultdict(list)
     for member in members:
@@ -57,14 +60,22 @@ def check_members(
 
 
 def _list_siblings(member: MemberUse) -> Collection[str] | None:
-    """Return all members of the object that `member` is read from, or None if they are unknown."""
+    """Return the names that the API has in the object that `member` is read from.
+
+    For `geogram.storage.read`, these are the functions of `geogram.storage`. Return None if that
+    object's members are not known.
+    """
     if len(member.path) == 1:
         return [*api.CALLS, "app"]
     return api.APP_FIELDS if member.path[0] == "app" else api.CALLS.get(member.path[0])
 
 
 def _is_absent(member: MemberUse, manifest: ManifestInfo) -> bool:
-    """Return whether the host certainly does not offer `member` to this package."""
+    """Return whether `member` certainly does not exist in Geogram's API for this package.
+
+    `geogram.host` exists for extensions but not for apps. Members of undocumented namespaces are
+    assumed to exist.
+    """
     if member.path == ("host",):
         return manifest.is_app
     if member.path[0] in api.UNDOCUMENTED_NAMESPACES:
@@ -87,7 +98,10 @@ def _warn_of_absent_member(member: MemberUse) -> CodeWarning:
 
 
 def _get_required_permission(member: MemberUse) -> str | None:
-    """Return the permission that a function needs, or that all functions of a namespace share."""
+    """Return the permission that a package must declare to use this part of the API, or None.
+
+    A namespace, such as `geogram.storage`, needs one only if all of its functions need the same.
+    """
     calls = api.CALLS.get(member.path[0], {})
     matching = [call for name, call in calls.items() if member.path[1:] in ((), (name,))]
     needed = {call.permission for call in matching}
@@ -97,7 +111,11 @@ def _get_required_permission(member: MemberUse) -> str | None:
 def _check_permission(
     node: Node, use: str, needed: str | None, manifest: ManifestInfo
 ) -> list[CodeWarning]:
-    """Warn, once for each permission, if `needed` is not declared. `use` names what needs it."""
+    """Return a warning at `node` if the manifest does not declare the permission `needed`.
+
+    `use` names what needs it, for the message. The warning is tagged so that the linter shows only
+    the first for each permission.
+    """
     if needed is None or needed in manifest.permissions:
         return []
     message = f'{use} needs the permission "{needed}", which is not declared'
@@ -106,7 +124,7 @@ def _check_permission(
 
 
 class _Argument(NamedTuple):
-    """An argument of a call, with the context that its checks need."""
+    """An argument in a JavaScript call to Geogram's API, with its module and the manifest."""
 
     module: ParsedModule
     node: Node
@@ -114,22 +132,30 @@ class _Argument(NamedTuple):
 
     @property
     def value(self) -> Node:
-        """The argument's expression, with constants resolved."""
+        """The argument's expression or, if that names a constant, the constant's value."""
         return self.module.resolve_value(self.node)
 
     @property
     def prefix(self) -> StringPrefix:
-        """The known beginning of the string, which is empty if nothing is known."""
+        """The start of the argument's string value, as far as the source shows it.
+
+        For `"logs/" + name` it is "logs/". It is empty if nothing is known.
+        """
         return find_string_prefix(self.module, self.node) or StringPrefix("", is_whole=False)
 
     def warn_refused(self, message: str, hint: str) -> CodeWarning:
+        """Return a warning, located at this argument, that Geogram would refuse it."""
         return warn_at(self.node, "argument-refused", message, hint)
 
 
 def _check_arguments(
     module: ParsedModule, member: MemberUse, call: api.Call, manifest: ManifestInfo
 ) -> Iterator[CodeWarning]:
-    """Check the number, types and values of the arguments, if `member` is called here."""
+    """Warn of missing arguments, or ones of a wrong type or value, in a call to Geogram's API.
+
+    `call` describes the function. Nothing is checked if `member` is not called here, or if the
+    source does not show all the arguments, as with `...args`.
+    """
     arguments = member.arguments
     if arguments is None or not is_fully_known(arguments):
         return
@@ -155,7 +181,11 @@ def _check_arguments(
 
 
 def _describe_type(type: str) -> str | None:
-    """Return the kind of value that a TypeScript type needs, in the words used for literals."""
+    """Return "a string", "a function" or "an object" for an API parameter's TypeScript type.
+
+    Return None for "unknown", which accepts anything. The phrases are those of
+    `describe_literal_type`, so that the two results can be compared.
+    """
     if type in ("string", "Name"):
         return "a string"
     if type.startswith("Listener"):
@@ -170,7 +200,7 @@ def _check_message_type(argument: _Argument, choices: tuple[str, ...]) -> Iterat
 
 
 def _check_path(argument: _Argument) -> Iterator[CodeWarning]:
-    """Warn of a path that is absolute or has a `..` segment."""
+    """Warn of a path argument that is absolute or has a `..` segment, which Geogram refuses."""
     text, is_whole = argument.prefix
     folders = text.split("/") if is_whole else text.split("/")[:-1]
     if text.startswith("/") or re.match("[A-Za-z]:/", text) or ".." in folders:
@@ -179,7 +209,10 @@ def _check_path(argument: _Argument) -> Iterator[CodeWarning]:
 
 
 def _check_written_path(argument: _Argument) -> Iterator[CodeWarning]:
-    """Warn of a write outside the extension's own folder in the extended app."""
+    """Warn if the path given to `geogram.host.write` is not below `extensions/<folder_name>/`.
+
+    That is the only place where an extension may write among the files of an app that it extends.
+    """
     allowed_prefix = f"extensions/{argument.manifest.folder_name}/"
     text, is_whole = argument.prefix
     if text.startswith(allowed_prefix):
@@ -190,7 +223,11 @@ def _check_written_path(argument: _Argument) -> Iterator[CodeWarning]:
 
 
 def _check_url(argument: _Argument) -> Iterator[CodeWarning]:
-    """Warn of a URL that is not HTTPS, or that has a local or private address."""
+    """Warn of a URL that Geogram would not fetch: one that is not HTTPS, or is local or private.
+
+    "http:" passes if the package lists the esp32 platform, where Geogram's documentation is
+    contradictory.
+    """
     text, is_whole = argument.prefix
     url = text.lower()
     if url.startswith(_HTTPS):
@@ -200,7 +237,7 @@ def _check_url(argument: _Argument) -> Iterator[CodeWarning]:
             message = f"the host blocks {quoted(text)}, which is a local or private address"
             yield argument.warn_refused(message, "use a public address")
     elif url.startswith("http:") and "esp32" in argument.manifest.platforms:
-        return  # the host's documents disagree about this platform
+        return  # Geogram's documentation is contradictory about this platform
     elif is_whole or not _HTTPS.startswith(url):
         message = f"the host refuses {quoted(text)}, since it fetches only over HTTPS"
         yield argument.warn_refused(message, f'start the URL with "{_HTTPS}"')
@@ -228,7 +265,7 @@ def _check_fetch_options(argument: _Argument) -> Iterator[CodeWarning]:
 
 
 def _check_dialog(argument: _Argument) -> Iterator[CodeWarning]:
-    """Warn of required dialog options that an object literal lacks."""
+    """Warn if the object literal passed to `geogram.ui.showDialog` lacks "title" or "buttons"."""
     # A constant is not resolved, since the code may have added properties to its object.
     options = argument.node
     if options.type != "object" or not is_fully_known(options):
@@ -239,7 +276,11 @@ def _check_dialog(argument: _Argument) -> Iterator[CodeWarning]:
 
 
 def _check_event(argument: _Argument) -> Iterator[CodeWarning]:
-    """Check the permission for a host event, and warn of a name that looks like a typo of one."""
+    """Check the event name that a script passes to `geogram.events.on`.
+
+    Warn if it is one of Geogram's events and needs a permission that the manifest lacks, or if it
+    looks like a typo of one. Other names pass, since packages send events too.
+    """
     name, is_whole = argument.prefix
     sender = name.partition(":")[0]
     if not is_whole or sender == argument.manifest.folder_name:
@@ -248,7 +289,7 @@ def _check_event(argument: _Argument) -> Iterator[CodeWarning]:
         use = f"the event {quoted(name)}"
         yield from _check_permission(argument.node, use, event.permission, argument.manifest)
         return
-    # Packages send events too, so an unknown name is reported only if it resembles a host event.
+    # Packages send events too, so report an unknown name only if it resembles one of Geogram's.
     similar_events = [
         event_name for event_name in api.EVENTS if event_name.partition(":")[0] == sender.lower()
     ]
@@ -258,7 +299,7 @@ def _check_event(argument: _Argument) -> Iterator[CodeWarning]:
 
 
 def _check_app(argument: _Argument) -> Iterator[CodeWarning]:
-    """Warn if an extension accesses the files of an app that it does not extend."""
+    """Warn if an extension asks for the files of an app that is not in its manifest's "extends"."""
     app, is_whole = argument.prefix
     extended = argument.manifest.extended_apps
     if is_whole and app not in extended and not argument.manifest.is_app:

@@ -1,4 +1,4 @@
-"""The rules on what Geogram's JavaScript engine lacks: browser and Node globals, and new syntax."""
+"""Warns of what Geogram's JavaScript engine lacks: browser and Node globals, and newer syntax."""
 
 import re
 from collections.abc import Iterator
@@ -28,19 +28,28 @@ _AFTER_DOT = re.compile(rb"(?<!globalThis)(?<!\.\.)\.\Z")
 
 
 def find_suspects(source: bytes) -> Iterator[int]:
-    """Yield the offsets of text that may be newer syntax, or a use of a common missing global."""
+    """Yield the byte offsets of text that may be JavaScript that Geogram cannot run.
+
+    That is syntax newer than ES2020, or a common browser global such as `window`. This is a quick
+    text search, used to decide whether the file is worth parsing.
+    """
     yield from editions.find_suspects(source)
     for name in _COMMON_GLOBALS:
         for offset in find_word_offsets(name, source):
             before = source[max(offset - 16, 0) : offset]
             if _AFTER_TYPEOF.search(before):
-                break  # every later use counts as guarded
+                break  # the code tests for this global, so later uses get no warning
             if not _AFTER_DOT.search(before):
                 yield offset
 
 
 def check_globals(module: ParsedModule) -> Iterator[CodeWarning]:
-    """Warn of the first unguarded use of each global that the host lacks."""
+    """Warn of the first use of each browser or Node global that Geogram lacks, such as `window`.
+
+    A use is skipped if the code first tests that the global exists, or only reads it as
+    `globalThis.name`. So is any conditional use in a module that tests whether it runs in a browser
+    or in Node.
+    """
     mentions = {name: module.find_global_references(name) for name in ABSENT_GLOBALS}
     mentions = {name: nodes for name, nodes in mentions.items() if nodes}
     existence_checks = {
@@ -59,7 +68,7 @@ def check_globals(module: ParsedModule) -> Iterator[CodeWarning]:
 
 
 def check_edition(module: ParsedModule) -> Iterator[CodeWarning]:
-    """Warn of the first syntax in the module that is newer than ES2020."""
+    """Warn of the module's first use of syntax newer than ES2020, which is all Geogram promises."""
     if found := editions.find_first_newer_feature(module):
         feature, node = found
         message = f"{feature.name} is ES{feature.edition}, and the host promises only ES2020"
@@ -68,7 +77,11 @@ def check_edition(module: ParsedModule) -> Iterator[CodeWarning]:
 
 
 def _cannot_throw(node: Node) -> bool:
-    """Return whether `node` only reads `globalThis.name`, which gives undefined and no error."""
+    """Return whether this use of a missing global is harmless: a plain read of `globalThis.name`.
+
+    That gives undefined, whereas calling it, reading a property of it or using the bare name
+    throws.
+    """
     parent = node.parent or node
     is_dereferenced = any(
         is_field(parent, field, node) for field in ("object", "function", "constructor")

@@ -18,10 +18,10 @@ _MAX_SUGGESTIONS = 300
 
 
 class RuntimeLinter:
-    """Collects warnings about each module as it is parsed, and reports them at the end.
+    """Finds JavaScript in a package that would fail inside Geogram, without running it.
 
-    Handlers can be checked only once every module has been read, since a widget may name a function
-    of another file.
+    Call `inspect` for each parsed module, and then `report`. Warnings wait until the end because a
+    UI widget names its event handler in a string, and that function may be in any of the modules.
     """
 
     def __init__(self, manifest: ManifestInfo) -> None:
@@ -31,13 +31,17 @@ class RuntimeLinter:
         self._functions: set[str] = set()
 
     def suspects(self, source: bytes) -> Iterator[int]:
-        """Yield the offsets of text that, if it is code, makes a module worth parsing."""
+        """Yield the byte offsets of text that the linter may warn about, such as `geogram`.
+
+        This quick search lets the caller skip parsing a module that has no such text outside its
+        strings and comments.
+        """
         yield from find_word_offsets("geogram", source)
         yield from engine_rules.find_suspects(source)
         yield from widget_rules.find_suspects(source)
 
     def inspect(self, path: str, code: ParsedModule) -> None:
-        """Apply the rules to one module, and keep the warnings for `report`."""
+        """Lint one parsed JavaScript module, and keep the warnings for `report`."""
         members = find_member_uses(code)
         trees = widget_rules.WidgetTreeChecker(code, members, self._manifest)
         self._handlers[path] = trees.handlers
@@ -50,10 +54,10 @@ class RuntimeLinter:
         ]
 
     def report(self, scripts: ModuleGraph) -> Iterator[Diagnostic]:
-        """Yield the collected warnings, with their files and positions.
+        """Yield the warnings about all the inspected modules, with their files and positions.
 
-        They stop at `limits.CODE_WARNINGS`, so that they alone cannot reach `limits.FINDINGS`,
-        which would fail the package.
+        After `limits.CODE_WARNINGS` of them, a last one says that the rest are not shown. So they
+        alone cannot reach `limits.FINDINGS`, the number of diagnostics at which a package fails.
         """
         for count, (path, code_warning) in enumerate(self._distinct_warnings(scripts)):
             if count == limits.CODE_WARNINGS:
@@ -63,7 +67,11 @@ class RuntimeLinter:
             yield scripts.locate(path, code_warning.finding, code_warning.span)
 
     def _distinct_warnings(self, scripts: ModuleGraph) -> Iterator[tuple[str, CodeWarning]]:
-        """Yield each warning with its module's path, skipping repeated warnings and topics."""
+        """Yield each collected warning with its module's path, without duplicates.
+
+        Of warnings with the same `topic`, such as one missing permission, only the first is kept.
+        Warnings are added for event handlers that name a function that no module has.
+        """
         functions = self._functions | scripts.exported_names()
         seen: set[object] = set()
         for path, code_warnings in self._warnings.items():
@@ -78,9 +86,10 @@ class RuntimeLinter:
 
 
 def _find_handler_names(module: ParsedModule) -> Iterator[str]:
-    """Yield the names that could be handlers: top-level functions and properties of `globalThis`.
+    """Yield the names in a module that a UI widget could give as its event handler.
 
-    They need not be exported, because the host's documents disagree on whether a handler must be.
+    These are top-level names that may be functions, and properties of `globalThis`. They need not
+    be exported, because Geogram's documentation is contradictory on whether a handler must be.
     """
     for name, value in module.structure.top_level_bindings().items():
         if value.kind != "not-function":
@@ -92,7 +101,11 @@ def _find_handler_names(module: ParsedModule) -> Iterator[str]:
 def _add_handler_hints(
     handlers: list[tuple[str, CodeWarning]], functions: set[str]
 ) -> Iterator[CodeWarning]:
-    """Yield the warnings about unknown handlers, each suggesting a function with a similar name."""
+    """Yield the warnings about event handlers that do not exist, each with a hint added.
+
+    `handlers` pairs each unknown name with its warning. The hint suggests a similar name from
+    `functions`, if there is one.
+    """
     choices = sorted(functions)[:_MAX_SUGGESTIONS] if handlers else []
     for name, code_warning in handlers:
         hint = suggest(name, choices, "export a function of exactly that name")

@@ -1,4 +1,7 @@
-"""Finds where a module uses members of the global `geogram`, directly or through constants."""
+"""Finds where a JavaScript module uses Geogram's API, which is the global object `geogram`.
+
+Uses through a constant, as after `const { storage } = geogram`, are found too.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +16,7 @@ _MAX_PATH_LENGTH = 2
 
 
 class MemberUse(NamedTuple):
-    """An expression whose value is a member of `geogram`."""
+    """A place in a script that refers to a part of the API, such as `geogram.storage.read`."""
 
     path: tuple[str, ...]
     """The keys that lead to the member, such as `("storage", "read")`."""
@@ -25,7 +28,7 @@ class MemberUse(NamedTuple):
 
     @property
     def arguments(self) -> Node | None:
-        """The argument list, if the member is called here."""
+        """The syntax node of the argument list if this use is a function call, otherwise None."""
         call = self.node.parent
         if call is None or not is_field(call, "function", self.node):
             return None
@@ -34,7 +37,11 @@ class MemberUse(NamedTuple):
 
 
 def find_member_uses(module: ParsedModule) -> list[MemberUse]:
-    """Return every use of a member of `geogram`, in source order."""
+    """Return every use of a member of the global API object `geogram`, in source order.
+
+    Uses through constants count too. `geogram.storage.read` gives two: `storage` and
+    `storage.read`.
+    """
     pending = [MemberUse((), node) for node in module.find_global_references("geogram")]
     uses_by_node: dict[int, MemberUse] = {}
     while pending:
@@ -47,7 +54,11 @@ def find_member_uses(module: ParsedModule) -> list[MemberUse]:
 
 
 def _follow_use(module: ParsedModule, use: MemberUse) -> Iterator[MemberUse]:
-    """Yield the uses that derive from this one by destructuring, assignment or property access."""
+    """Yield the further uses of the `geogram` API object that `use` leads to in one step.
+
+    For `geogram.storage`, that is a property read from it, such as `.read`, or the uses of a
+    constant that it is assigned to or destructured into.
+    """
     path, node = use
     parent = node.parent
     if parent is None:
@@ -64,7 +75,10 @@ def _follow_use(module: ParsedModule, use: MemberUse) -> Iterator[MemberUse]:
 
 
 def _follow_pattern(module: ParsedModule, pattern: MemberUse) -> Iterator[MemberUse]:
-    """Yield the members taken by a pattern, as in `const { storage } = geogram`, and their uses."""
+    """Yield the API members that a destructuring pattern takes, and the uses of their constants.
+
+    For `const { storage } = geogram`, that is the key `storage` and each mention of the constant.
+    """
     for part in list_elements(pattern.node):
         key = part.child_by_field_name("key") or part
         if key.type in ("property_identifier", "string", "shorthand_property_identifier_pattern"):
@@ -74,7 +88,11 @@ def _follow_pattern(module: ParsedModule, pattern: MemberUse) -> Iterator[Member
 
 
 def _follow_binding(module: ParsedModule, path: tuple[str, ...], target: Node) -> list[MemberUse]:
-    """Return the uses of the constant or pattern `target`, to which the member is assigned."""
+    """Return each mention of the constant `target` as a use of the API member assigned to it.
+
+    `path` names that member, such as `("storage",)` for `geogram.storage`. If `target` is a
+    destructuring pattern, the pattern itself is returned, for the caller to follow.
+    """
     if target.type == "object_pattern":
         return [MemberUse(path, target)]
     return [MemberUse(path, node) for node in module.find_references(target)]

@@ -1,4 +1,4 @@
-"""What the rules on a package's code take as input, and the warnings that they return."""
+"""The types that the JavaScript lint rules share: the manifest's facts, and a located warning."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ....reporting.diagnostics import Diagnostic, warning
 
 
 class ManifestInfo(NamedTuple):
-    """The parts of the manifest that the rules on code need."""
+    """The facts from a package's manifest that are needed to lint its JavaScript."""
 
     folder_name: str
     is_app: bool
@@ -18,20 +18,24 @@ class ManifestInfo(NamedTuple):
     permissions: tuple[str, ...]
     platforms: tuple[str, ...]
     render_functions: frozenset[str]
-    """The names of the functions that the host calls to get a widget tree."""
+    """The names of the package's functions that Geogram calls to get the UI widgets to draw."""
 
 
 class CodeWarning(NamedTuple):
-    """A warning, and the bytes of a module's source that it is about."""
+    """A lint warning, and the byte range of the JavaScript source that it is about."""
 
     finding: Diagnostic
     span: Span
     topic: str | None = None
-    """Of the warnings that share a topic, only the first in the package is reported."""
+    """A key, such as a permission's name. Only the package's first warning with it is shown."""
 
 
 def warn_at(
     node: Node, code: str, message: str, hint: str, topic: str | None = None
 ) -> CodeWarning:
-    """Return a warning that points at `node`. `code` is the diagnostic code."""
+    """Return a lint warning that points at the syntax node `node`.
+
+    `code` identifies the kind of warning, such as "api-unknown". Of the warnings that share a
+    `topic`, only the first in the package is shown.
+    """
     return CodeWarning(warning(code, message, hint), node_span(node), topic)

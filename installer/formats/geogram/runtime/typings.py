@@ -38,7 +38,7 @@ _HELPERS = (
 
 
 def generate_typings() -> str:
-    """Return the text of geogram.d.ts."""
+    """Return the text of geogram.d.ts, the TypeScript declarations of Geogram's JavaScript API."""
     lines = [
         *_declare_api(),
         *_declare_records(),

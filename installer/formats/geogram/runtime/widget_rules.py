@@ -1,4 +1,8 @@
-"""The rules on widget trees, as far as they are written as object literals."""
+"""Lints the user interfaces that a Geogram package's JavaScript describes.
+
+An interface is a tree of widgets, each an object such as `{ type: "Button", onPressed: "save" }`.
+Only widgets that are written as object literals can be checked.
+"""
 
 import re
 from collections import ChainMap
@@ -35,13 +39,14 @@ another branch.
 """
 
 _TYPE_PROPERTY = re.compile(rb"type[\"']?\s*:\s*[\"'`](\w*)")
-_MAX_DEPTH = 100  # the host allows 50 levels of widgets, and each may be inside a list
+_MAX_DEPTH = 100  # Geogram allows 50 levels of widgets, and each may be inside a list
 
 
 def find_suspects(source: bytes) -> Iterator[int]:
-    """Yield the offset of the colon in each `type: "Name"` that names a known widget.
+    """Yield the byte offset of the colon in each `type: "Name"` that names a Geogram UI widget.
 
-    The key's own offset would not do: the key may be quoted, and suspects in strings are ignored.
+    This quick search tells the caller whether the script is worth parsing. The key's own offset
+    would not do: the key may be quoted, and the caller ignores offsets inside strings.
     """
     for match in _TYPE_PROPERTY.finditer(source):
         if match[1].decode() in WIDGETS:
@@ -49,9 +54,10 @@ def find_suspects(source: bytes) -> Iterator[int]:
 
 
 class WidgetTreeChecker:
-    """Finds and checks the widget trees of one module, when it is constructed.
+    """Lints the UI widgets, such as `{ type: "Button" }`, in one JavaScript module.
 
-    The results are in `warnings` and `handlers`.
+    The constructor does the work, and leaves the problems in `warnings`. `handlers` lists the event
+    handlers that the widgets name, for the caller to look up among all the package's functions.
     """
 
     def __init__(
@@ -65,7 +71,7 @@ class WidgetTreeChecker:
         self._depth = 0
         self.warnings: list[CodeWarning] = []
         self.handlers: list[tuple[str, CodeWarning]] = []
-        """Each handler's name, with the warning to give if the package has no such function."""
+        """Each event handler's name, with the warning to give if no function has that name."""
 
         for member in members:
             if member.path == ("ui", "render") and (given := list_elements(member.arguments)):
@@ -75,7 +81,7 @@ class WidgetTreeChecker:
                 self._check_tree(literal)
 
     def _find_typed_objects(self) -> list[Node]:
-        """Return the object literals that have a string `type`, outer ones first."""
+        """Return the module's object literals whose `type` property is a string, outer first."""
         literals = []
         for match in _TYPE_PROPERTY.finditer(self._module.source):
             pair = self._module.node_at(self._module.source.index(b":", match.start())).parent
@@ -84,10 +90,11 @@ class WidgetTreeChecker:
         return sorted(literals, key=lambda literal: literal.start_byte)
 
     def _is_widget_root(self, literal: Node) -> bool:
-        """Return whether an object with a `type` is evidently a widget, and not other data.
+        """Return whether an object literal with a `type` is clearly a UI widget, not other data.
 
-        It is if it has only the properties of a known widget, has a known widget as a child, or is
-        returned by a render function.
+        It is if its type is a known widget and it has only that widget's properties, if it has a
+        known widget as a child, or if it is returned by a function that Geogram calls to draw a
+        screen.
         """
         properties = read_properties(literal)
         type = resolve_string(self._module, properties.get("type"))
@@ -123,7 +130,10 @@ class WidgetTreeChecker:
         self._checked |= self._in_this_tree
 
     def _check_value(self, node: Node, ids: _Ids) -> None:
-        """Check an expression that should evaluate to a widget or a list of widgets."""
+        """Lint an expression that should give a UI widget or a list of them, and their children.
+
+        `ids` holds the widget ids seen so far in this tree, to detect duplicates, and is added to.
+        """
         value = self._module.resolve_value(node)
         if value.id in self._in_this_tree or self._depth > _MAX_DEPTH:
             return
@@ -174,7 +184,11 @@ class WidgetTreeChecker:
             self._warn(node, "handler-unknown", message, "export it, and give its name in quotes")
 
     def _check_property(self, key: str, node: Node, ids: _Ids) -> None:
-        """Check a property with a restricted string value, on both sides of a conditional."""
+        """Warn of an invalid string in a widget's type, colour, alignment or font weight.
+
+        Both results of a `?:` are checked. An "id" is added to `ids`, with a warning if it is
+        already there. Other properties are ignored.
+        """
         if key not in ("type", "color", "id", *PROPERTY_CHOICES):
             return
         is_conditional = node.type == "ternary_expression" and key != "id"
@@ -204,7 +218,11 @@ class WidgetTreeChecker:
 
 
 def _list_branches(value: Node) -> list[Node]:
-    """Return the branches of a conditional, or the body of the callback of `items.map()`."""
+    """Return the subexpressions that may supply the widgets that `value` evaluates to.
+
+    These are both results of `a ? b : c`, the right side of an operator as in `a && b`, or the body
+    of the callback in `items.map(...)`.
+    """
     function = value.child_by_field_name("function")
     if function is not None and node_text(function.child_by_field_name("property")) == "map":
         callbacks = list_elements(value.child_by_field_name("arguments"))
