@@ -1,1 +1,4 @@
-"""Rules for commands that copy a package to somewhere other people can read it."""
+"""Keeps secrets and the user's own files out of packages that are copied for other people.
+
+Such a copy, as made by `geopkg pack`, `publish` or `vendor`, is called an export.
+"""

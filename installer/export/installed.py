@@ -1,7 +1,8 @@
-"""Reads an installed package as a source for an export, without the user's files.
+"""Leaves the user's own files out when an installed package is copied for other people.
 
-The folder of an installed package also holds the user's `data/` and whatever they have added. An
-export takes only the files that the package's receipt lists.
+The folder of an installed package also holds the user's `data/` and whatever they have added.
+Commands such as `geopkg pack` take only the files that geopkg noted when it installed the package,
+in the file called its receipt.
 """
 
 import hashlib
@@ -32,7 +33,11 @@ _PARENT_LEVELS = 5
 
 
 class UserFileFilter:
-    """A `FolderFilter` that removes the user's files from any installed package in a folder."""
+    """Filters a folder's file list, so that sharing an installed package leaks no user files.
+
+    It drops what the user or the app added to any installed package in the folder, and geopkg's own
+    state folder. Nothing on disk is changed. An instance is a `FolderFilter`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -40,13 +45,18 @@ class UserFileFilter:
         self._find_roots_in = cache(find_roots_in)
 
     def __call__(self, folder: Path, revision: Revision) -> Snapshot:
-        """Return the listing of `folder`, with only the installed files of each package in it."""
+        """Return `revision`, the file list of `folder`, without the user's own files.
+
+        Each installed package in the folder keeps only the files that geopkg installed, and gets a
+        warning about those left out. geopkg's own state folder is dropped too. A package that is a
+        link to its author's working folder is not filtered.
+        """
         top = paths.real_path(folder)
         entries = revision.select(revision.paths)
         warnings = {}
         for root in dict.fromkeys(self._find_roots(folder, revision)):
             view, packages = self._load_packages(root)
-            # geopkg's own folder has previous versions, and the user's edits that were set aside.
+            # geopkg's own folder has previous versions, and backups of files that the user edited.
             if (state := _relative_path(paths.real_path(view.layout.state_dir), top)) is not None:
                 entries = _drop_folder(entries, state)
 
@@ -59,7 +69,11 @@ class UserFileFilter:
         return Snapshot(LocalRevision(entries), warnings=warnings)
 
     def _find_roots(self, folder: Path, revision: Revision) -> Iterator[Path]:
-        """Yield the roots of the stores that may have installed a package in `folder`."""
+        """Yield the root folders of the installations that may own a package in `folder`.
+
+        Each root has its own list of installed packages. Those above and inside `folder` are
+        yielded, then any readable ones near it, and the current one. A root may be repeated.
+        """
         yield from find_roots_above(folder)
 
         # A folder's listing skips any ordinary store inside it, but includes Geogram profiles.
@@ -86,7 +100,12 @@ class UserFileFilter:
 def _replace_with_installed(
     installed: InstalledPackage, entries: Mapping[str, FileEntry], path: str
 ) -> tuple[dict[str, FileEntry], list[Diagnostic]]:
-    """Replace the entries below `path` with the files that were installed there."""
+    """Return the file list `entries` with only the files that geopkg installed below `path`.
+
+    `path` is the folder of the package `installed`. With the list comes a warning if files were
+    left out. If geopkg did not install the package, and so has no list of its files, only the
+    user's data/ is left out, with a warning.
+    """
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         message = f"geopkg did not install {record.id}, so it cannot tell which files are yours"
@@ -114,10 +133,11 @@ def _replace_with_installed(
 
 
 def _list_installed_files(folder: Path, receipt: Receipt) -> tuple[dict[str, FileEntry], list[str]]:
-    """Return the files that the receipt lists, and those of them in data/ that have changed.
+    """Return the files that were installed in `folder`, and the names of changed ones in data/.
 
-    An app may change the data files that it ships with, so those are left out. Any other file
-    that has changed is an error, which is raised when that file is read.
+    `receipt` has each file's hash from the time of the install. An app may change the data files
+    that it ships with, so those that differ are only named, and left out of the files. Any other
+    file that has changed is an error, which is raised when that file is read.
     """
     files, changed_data = {}, []
     for name, digest in receipt.files.items():
@@ -141,13 +161,19 @@ def _read_unedited(folder: Path, name: str, digest: str) -> bytes:
 
 
 def _is_working_copy(installed: InstalledPackage) -> bool:
-    """Whether the package's folder is a link to its source, where its author is working."""
+    """Whether the installed folder is a symlink to the folder that it was installed from.
+
+    That is where the package's author works, so files added there belong to the package.
+    """
     receipt, folder = installed.receipt, installed.folder
     return receipt is not None and folder.is_symlink() and receipt.origin.is_at(folder)
 
 
 def _relative_path(location: Path, top: Path) -> str | None:
-    """Return the path of `location` in a listing of `top`, or None if it is outside."""
+    """Return `location` relative to `top`, with "/" separators, or None if it is outside.
+
+    `top` itself gives "".
+    """
     # Comparing strings is much quicker, and this is called for every installed package.
     is_inside = str(location).startswith(str(top)) and location.is_relative_to(top)
     return "/".join(location.relative_to(top).parts) if is_inside else None

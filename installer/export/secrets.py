@@ -1,7 +1,7 @@
-"""The rule on private files for every command that exports a package.
+"""Looks for secret keys and private files in a package that is to be copied for other people.
 
-`pack`, `sign`, `publish`, `vendor`, and `index add`, `update` and `mirror` all apply it. A secret
-key in a package is an error, and a file that is probably private is a warning.
+`pack`, `sign`, `publish`, `vendor`, and `index add`, `update` and `mirror` all run this check. A
+secret key in a package is an error, and a file that is probably private is a warning.
 """
 
 import os
@@ -21,7 +21,7 @@ from ..reporting.errors import GeopkgError, validation_error
 from ..sources.directory import list_untracked_files
 
 WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-missing")
-"""The warnings that are about exporting a package, and not about its validity."""
+"""The codes of the warnings about which files get shared, as opposed to a package's validity."""
 
 # A file is reported under the first description whose pattern matches its path.
 _UNWANTED = {
@@ -54,16 +54,23 @@ _EXAMPLE_KEYS = (
 
 
 class ExportCheck:
-    """Checks the packages that one command is about to export."""
+    """Looks for secret keys and private files in packages that a command is about to share."""
 
     def __init__(self, network: NetworkPolicy, signing_key: SecretKey | None = None) -> None:
-        """`signing_key` is the key that the command uses. It is recognised in hexadecimal too."""
+        """Prepare to search packages for secret keys, including the user's own.
+
+        These are `signing_key`, which the command signs with, and the key in $GEOPKG_NSEC. They are
+        found even as plain hexadecimal inside a file, where other keys look like checksums.
+        """
         from_variable = SecretKey.parse(os.environ.get("GEOPKG_NSEC", "").strip())
         self._own_keys = [key for key in (signing_key, from_variable) if key is not None]
         self._list_untracked = cache(lambda folder: list_untracked_files(Path(folder), network))
 
     def check(self, candidate: Candidate) -> Candidate:
-        """Return the candidate with the rule's warnings added. Raises GeopkgError for a key."""
+        """Return a copy of the fetched package, with warnings added for files that look private.
+
+        Raises GeopkgError if one of its files holds a secret key.
+        """
         origin = candidate.origin
         folder = origin.source if origin.is_folder else None
         found = self.findings(candidate.read_tree(), candidate.package.npub, folder, origin.path)
@@ -72,7 +79,12 @@ class ExportCheck:
         return replace(candidate, warnings=(*candidate.warnings, *found))
 
     def try_check(self, outcome: Candidate | GeopkgError) -> Candidate | GeopkgError:
-        """Like `check`, but an error is returned, so that other packages can go ahead."""
+        """Check a package for secret keys and private files, without raising an error.
+
+        The error is returned instead, so that other packages can go ahead. A package that passes is
+        returned with its warnings added, and an `outcome` that is already an error is returned
+        unchanged.
+        """
         try:
             return outcome if isinstance(outcome, GeopkgError) else self.check(outcome)
         except GeopkgError as failure:
@@ -81,10 +93,12 @@ class ExportCheck:
     def findings(
         self, tree: Tree, author_npub: str, folder: str | None = None, path: str = ""
     ) -> list[Diagnostic]:
-        """Return an error for each secret key in `tree`, then the warnings.
+        """Return an error for each file with a secret key, then warnings of unwanted files.
 
-        `folder` is the package's source, if that is a local folder. `path` is the package's
-        location inside its source.
+        `author_npub` is the author's public key, which helps to recognise their secret one.
+        `folder` is the local folder that the package comes from, if any; files that git does not
+        track there get a warning too. `path` is the package's subfolder in its repository or
+        folder, and starts each reported path.
         """
         errors, other_paths = [], []
         for name in sorted(tree.files):
@@ -110,18 +124,28 @@ class ExportCheck:
 
 
 def raise_if_secret_key(findings: list[Diagnostic]) -> None:
-    """Raise GeopkgError with the errors among `ExportCheck.findings`, if there are any."""
+    """Raise GeopkgError if `findings` has errors, and do nothing if it has only warnings.
+
+    It is the result of `ExportCheck.findings`, in which every error is a secret key in a file.
+    """
     if errors := [each for each in findings if each.severity == "error"]:
         raise validation_error(*errors)
 
 
 def _as_ascii(data: bytes) -> bytes:
-    """Return lower-case bytes to search. Without their zeros, UTF-16 and UTF-32 read as ASCII."""
+    """Return `data` in lower case and without zero bytes, to be searched for ASCII text.
+
+    Dropping the zeros makes such text match in UTF-16 and UTF-32 files too.
+    """
     return data.replace(b"\0", b"").lower()
 
 
 def _is_key_file(path: str, data: bytes, author_npub: str) -> bool:
-    """Whether the file is a secret key and nothing else, as `--key-file` would accept it."""
+    """Whether the file is a NOSTR secret key and nothing else, as `--key-file` would accept it.
+
+    A key in hexadecimal could be a checksum, so it counts only if the file's name suggests a secret
+    key, or if it belongs to the author's public key `author_npub`.
+    """
     key = SecretKey.from_key_file(data) if len(data) <= limits.KEY_FILE_SIZE else None
     if key is None:
         return False
@@ -142,7 +166,12 @@ def _secret_key_error(path: str) -> Diagnostic:
 def _private_file_warnings(
     paths: Collection[str], untracked: Collection[str], prefix: str
 ) -> Iterator[Diagnostic]:
-    """Warn of files that were probably not meant to ship. Each path starts with `prefix`."""
+    """Warn of files among `paths` that were probably not meant to be shared.
+
+    These are node_modules/, backups, files such as .env that may hold secrets, and those in
+    `untracked`, which git does not track. `prefix` is the package's folder, with which each path
+    starts.
+    """
     others = set(paths)
     for description, pattern in _UNWANTED.items():
         matches = re.compile(pattern, re.DOTALL).fullmatch

@@ -1,4 +1,7 @@
-"""Reads the Geogram package that an author is working on, as an install would see it."""
+"""Reads and validates the Geogram package in an author's folder, to pack, sign or publish it.
+
+It takes the same files that installing from that folder would.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +24,7 @@ from .secrets import ExportCheck, raise_if_secret_key
 
 @dataclass(frozen=True)
 class WorkingCopy:
-    """A checked package from its author's folder, ready to be packed, signed or published."""
+    """A validated package from its author's folder, ready to be packed, signed or published."""
 
     package: Package
     tree: Tree
@@ -34,9 +37,11 @@ class WorkingCopy:
 def read_working_copy(
     folder: Path, session: Session, key: SecretKey | None = None, leave_out: Path | None = None
 ) -> WorkingCopy:
-    """Read and check the package in `folder`. `key` is the one that the command signs with.
+    """Read and validate the package in an author's `folder`, to pack, sign or publish it.
 
     Raises GeopkgError unless it is a valid Geogram package with no secret key among its files.
+    `key` is the one that the command signs with, which the files are searched for too. `leave_out`
+    is a file to ignore, such as the archive that the command is about to write.
     """
     folder = absolute_path(folder)
     if not folder.is_dir():
@@ -60,7 +65,11 @@ def read_working_copy(
 
 
 def _locate_package(folder: Path, revision: Revision) -> PackageLocation:
-    """Return the package at the top of the folder. It must be a Geogram package."""
+    """Return the location of the manifest directly in `folder`, whose files `revision` lists.
+
+    Raises GeopkgError if there is none, or if it has a format other than Geogram's. A manifest
+    whose format cannot be detected is returned, so that validating it reports the problem.
+    """
     scanner = PackageScanner(revision, None)
     location = scanner.find_at("") or scanner.find_all("")[0]
     if location.path:
