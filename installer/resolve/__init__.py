@@ -1,1 +1,4 @@
-"""Turns requirements into checked packages. Start reading at `pipeline.py`."""
+"""Finds, downloads and validates the packages that the user asks for.
+
+Start reading at `pipeline.py`.
+"""

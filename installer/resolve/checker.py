@@ -1,4 +1,4 @@
-"""Sends packages and manifests to the checker processes, and caches their verdicts."""
+"""Validates packages and reads manifests in child processes, and caches successful checks."""
 
 import os
 import sys
@@ -30,12 +30,12 @@ from ..settings import Settings
 from ..sources.base import Metadata
 
 Workspace = Mapping[PackageLocation, Metadata | None]
-"""The packages of one source, with None for each whose manifest is unreadable or was not read."""
+"""The manifest data of a source's packages, by location. None if it is unreadable or unread."""
 
 
 @dataclass(frozen=True)
 class CheckResult:
-    """The outcome of checking one package."""
+    """The outcome of validating one package: its manifest, its files and the problems found."""
 
     location: PackageLocation
     package: Package | None
@@ -47,10 +47,12 @@ class CheckResult:
 
     @property
     def is_valid(self) -> bool:
+        """Whether the check found no errors. Warnings are allowed."""
         return not has_errors(self.findings)
 
     @cached_property
     def digests(self) -> dict[str, str]:
+        """The SHA-256 of each of the package's files, by path."""
         return self.tree.digests()
 
 
@@ -74,10 +76,14 @@ class Checker:
         keep_files: bool,
         paths: list[str] | None = None,
     ) -> CheckResult:
-        """Check the package at `location`. An invalid package is a result, and not an error.
+        """Validate the package at `location`, among a source's files at one version.
 
-        With `keep_files`, the result's files stay readable after the source has closed. `paths`
-        overrides which of the revision's files belong to the package.
+        An invalid package gives a result that lists its errors. GeopkgError is raised only for
+        other failures, such as a failed download.
+
+        With `keep_files`, the files are copied so that they stay readable after the source has
+        closed, and a check without errors is cached. `paths` overrides which files belong to the
+        package.
         """
         if paths is None:
             paths = PackageScanner(revision, location.detection.format).list_files(location.path)
@@ -90,7 +96,10 @@ class Checker:
             return CheckResult(location, None, Tree({}), findings)
 
     def read_metadata(self, revision: Revision, location: PackageLocation) -> Metadata | None:
-        """Read a package's manifest and no other file. Return None if it is unreadable."""
+        """Return a package's id, version, name and dependencies, reading only its manifest.
+
+        Return None if the manifest is unreadable, is in an unknown format or has no id.
+        """
         format, manifest = location.detection.format, location.manifest_name
         file = join_path(location.path, manifest)
         entry = follow_link(revision, location.path, manifest) or revision.select([file])[file]
@@ -103,9 +112,10 @@ class Checker:
         return summarise_package(package, location.path)
 
     def read_workspace(self, revision: Revision, folder: str, format: str | None) -> Workspace:
-        """Read the manifest of every package at or below `folder`.
+        """Read the manifest of every package at or below `folder`, and return them by location.
 
-        The result is remembered, since each package of a source may ask about all the others.
+        An unreadable manifest gives None. The result is remembered, since each package of a source
+        may ask about all the others.
         """
         workspaces = self._workspaces.setdefault(revision, {})
         if (folder, format) not in workspaces:
@@ -152,7 +162,10 @@ class Checker:
         return CheckResult(location, verdict.package, tree, findings, notices)
 
     def _run_or_load(self, job: CheckJob, tree: Tree) -> Verdict:
-        """Return the cached verdict on these files, or run the check. Errors are never cached."""
+        """Return the cached result of the same check on the same files, or else run the check.
+
+        A new result is cached unless it has errors.
+        """
         key = repr((_rules_version(), job, content_hash(tree.digests())))
         verdict = self._cache.load("verdicts", key, Verdict)
         if verdict is None:
@@ -179,7 +192,11 @@ def summarise_package(package: Package, path: str) -> Metadata:
 
 
 def _convert_manifest_to_utf8(tree: Tree, manifest: str) -> Tree:
-    """Re-encode a JSON manifest as UTF-8 with no byte-order mark, which is what hosts read."""
+    """Return the files with a JSON manifest re-encoded as UTF-8 with no byte-order mark.
+
+    That is the encoding that the apps which load packages can read. Any other kind of manifest, or
+    one that cannot be decoded, is left as it is.
+    """
     if manifest != JSON_MANIFEST:
         return tree
     data = tree.read(manifest)
@@ -193,7 +210,9 @@ def _convert_manifest_to_utf8(tree: Tree, manifest: str) -> Tree:
 def _get_folder_name(location: PackageLocation, requirement: Requirement | None) -> str:
     """Return the name of the package's folder, for rules that compare it with the manifest.
 
-    The name of a source's top folder is arbitrary, unless that is in a host project's `bundles`.
+    Return "" for a package at the top of its source, since that folder's name is arbitrary. The
+    exception is a local folder inside one called `bundles`, where an app's project keeps packages
+    under their real names.
     """
     if location.path or requirement is None:
         return location.path.rpartition("/")[2]
@@ -204,7 +223,11 @@ def _get_folder_name(location: PackageLocation, requirement: Requirement | None)
 
 @cache
 def _rules_version() -> str:
-    """Return a cache key that changes with the rules, even in a checkout of the same version."""
+    """Return a cache key that changes whenever the code that validates packages may have changed.
+
+    It has the versions of geopkg and Python, and also the time of the last edit to that code, since
+    the version stays the same during development.
+    """
     source = Path(os.path.dirname(os.path.dirname(__file__)))
     files = [entry for name in ("checks", "formats") for _, entry in disk.walk(source / name)]
     newest = max(entry.stat().st_mtime_ns for entry in files if entry.name.endswith(".py"))

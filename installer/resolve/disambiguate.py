@@ -1,4 +1,7 @@
-"""Asks the remote which meaning of an ambiguous pasted source is the right one."""
+"""Asks the git server what a pasted URL means, when it can be read in several ways.
+
+In `.../tree/feature/x/app`, for example, the branch may be `feature` or `feature/x`.
+"""
 
 from ..git.ref_resolution import find_named_ref, likely_prefixes, resolve_ref
 from ..git.refs import BRANCHES, HEAD, STANDARD_REFS, TAGS, is_full_id
@@ -14,7 +17,12 @@ _MOST_INFORMATIVE_CODES = ("ref-not-found", "source-needs-login")
 
 
 def disambiguate(session: Session, requirement: Requirement) -> Requirement:
-    """Return the requirement with one of its interpretations chosen, or as it is if it has none."""
+    """Return the requirement with its ambiguous URL split into one address, ref and path.
+
+    The first reading whose repository and ref exist on the server is chosen, and GeopkgError is
+    raised if there is none. Offline, the cache of earlier fetches decides. A requirement that is
+    not ambiguous is returned as it is.
+    """
     if not requirement.interpretations:
         return requirement
     interpretations = _settle_shorthand(session, requirement.interpretations)
@@ -26,7 +34,12 @@ def disambiguate(session: Session, requirement: Requirement) -> Requirement:
 
 
 def add_suggestion(error: GeopkgError, requirement: Requirement) -> GeopkgError:
-    """Add the command that was probably meant to an error, if the source could not be reached."""
+    """Return the error with a "perhaps you meant ..." hint, if the source could not be fetched.
+
+    The hint is the command in `requirement.suggestion`, such as `geopkg install github:o/r` when no
+    folder `o/r` exists. Nothing is added if there is no such command, or if only the ref is
+    missing.
+    """
     is_unreachable = error.exit_code == ExitCode.FETCH and _get_code(error) != "ref-not-found"
     return _suggest(error, requirement.suggestion) if is_unreachable else error
 
@@ -34,10 +47,10 @@ def add_suggestion(error: GeopkgError, requirement: Requirement) -> GeopkgError:
 def _settle_shorthand(
     session: Session, interpretations: tuple[Interpretation, ...]
 ) -> list[Interpretation]:
-    """Decide whether `gitlab:o/r` means gitlab.com, or a host called `gitlab` that is set up here.
+    """Decide whether `gitlab:o/r` means gitlab.com or an ssh host, and drop the other readings.
 
-    Only this machine's settings decide. Falling back from one to the other on a network failure
-    could fetch a stranger's package.
+    It means a host called `gitlab` only if the user's git or ssh configuration defines one. Falling
+    back from one to the other on a network failure could fetch a stranger's package.
     """
     as_ssh_host = [each for each in interpretations if is_shorthand(each.address)]
     if as_ssh_host and session.access.is_host_alias(as_ssh_host[0].address):
@@ -48,9 +61,12 @@ def _settle_shorthand(
 def _probe_literal_address(
     session: Session, interpretations: list[Interpretation]
 ) -> list[Interpretation]:
-    """Try the address as it was written, without logging in, and return what is left to try.
+    """Test whether an ambiguous URL is itself a repository, and return the readings left to try.
 
-    If it needs a login it is tried last, so that nobody is asked for a password for a web page.
+    For example, `host/repo/tree/main` could be a repository, or a web page of `host/repo`. The
+    whole URL is tried without logging in, and only if it is the first reading. If it answers, the
+    other readings are dropped. If it needs a login it goes last, so that nobody is asked for a
+    password for a web page. Otherwise it is dropped. Raises GeopkgError if the host is down.
     """
     first = interpretations[0]
     literal = [each for each in interpretations if each.address == first.address]
@@ -93,9 +109,11 @@ def _choose_first_existing(
 
 
 def _confirm(session: Session, interpretation: Interpretation) -> Interpretation | None:
-    """Return the interpretation if the remote has its ref, or None if it was a wrong guess.
+    """Check one reading of a pasted URL against the server, and return it if its ref exists there.
 
-    Raises GeopkgError if there is no repository, or if a ref that was not a guess is missing.
+    A missing ref gives None if it was only a guess at how to split the URL, and otherwise raises
+    GeopkgError, as a missing repository does. A branch with the same name as a tag is returned as
+    `refs/heads/NAME`. Full commit ids and addresses other than git's are not checked.
     """
     source = parse_source(interpretation.address)
     if source.kind != "git":
@@ -119,7 +137,10 @@ def _confirm(session: Session, interpretation: Interpretation) -> Interpretation
 
 
 def _choose_from_cache(session: Session, interpretations: list[Interpretation]) -> Interpretation:
-    """Return the first interpretation that was fetched before, or else the first sure one."""
+    """Choose a reading of an ambiguous URL while offline: the first that was fetched before.
+
+    If none was, return the first that does not depend on the server having a guessed ref.
+    """
     for interpretation in interpretations:
         identity = parse_source(interpretation.address).identity
         for resolution in session.cache.load_resolutions(identity):

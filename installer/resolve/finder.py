@@ -32,9 +32,12 @@ class PackageFinder:
     def find(self, known: Metadata | None, *, prefetch: bool = True) -> list[Resolved]:
         """Return the matching packages. More than one means that the user has to choose.
 
-        `known` is the package that is meant, if it has been seen before: it is recognised by its
-        id. With `prefetch`, its files are downloaded together with its manifest. Raises
-        GeopkgError if there is no package.
+        `known` is the package that is meant, if it has been seen before. If it has moved, it is
+        found by its id, unless the user chose its path. If it is gone, the packages in its place
+        are returned, so the caller must compare the ids.
+
+        With `prefetch`, the package's files are downloaded in the same request as its manifest.
+        Raises GeopkgError if there is no package, or if the only one lacks the requested name.
         """
         requirement = self._requirement
         snapshot = self._source.open(self._version, requirement.path or "")
@@ -81,7 +84,10 @@ class PackageFinder:
         return None
 
     def _match_tag_name(self) -> _Predicate | None:
-        """Match the package that the user's ref names: `--ref demo-v1.2.0` asks for demo."""
+        """Return a test for the package named in the user's tag: `--ref demo-v1.2.0` means demo.
+
+        Return None if the user gave no exact tag, or one without a package name.
+        """
         tag, source = self._version.tag, self._requirement.source
         if tag is None or is_floating_ref(self._requirement.ref, tag):
             return None
@@ -91,7 +97,10 @@ class PackageFinder:
         return lambda package: any(map(TagNames.from_package(package, source).may_match, named))
 
     def _search(self, is_wanted: _Predicate | None) -> list[Resolved]:
-        """Return the wanted packages below the user's path or, with none, in the whole source."""
+        """Return the packages whose manifests pass `is_wanted`, or an empty list if that is None.
+
+        The whole source is searched, unless the user chose a path to look under.
+        """
         if is_wanted is None:
             return []
         requirement, snapshot = self._requirement, self._source.open(self._version, None)
@@ -127,7 +136,11 @@ def scan_folder(
 
 
 def find_paths_by_name(session: Session, requirement: Requirement, revision: Revision) -> list[str]:
-    """If `--path` is a package's name and not a folder, return the folders of those packages."""
+    """If `--path` is not a folder of the source, return the folders of packages with that name.
+
+    A package with exactly that id is preferred. The list is empty if the path exists, or was saved
+    by an earlier install and not just given by the user.
+    """
     name = requirement.path
     if not name or requirement.path_match is not PathMatch.FOLDER_OR_NAME:
         return []

@@ -28,10 +28,14 @@ def find_installed_update(
     platform: str | None = None,
     include_pinned: bool = False,
 ) -> Update:
-    """Ask an installed package's source for an update. `ref` and `platform` replace its own.
+    """Look for an update in an installed package's source, and download it if there is one.
 
-    A package that is pinned to a commit or a checksum cannot change, so its source is not asked.
-    With `include_pinned`, a repository is still asked which releases the commit excludes.
+    `ref` and `platform` replace those that it was installed with. Unless they differ, a package
+    that is pinned to a commit or a checksum cannot change, so its source is not asked. With
+    `include_pinned`, a repository is still asked for a release newer than the pinned commit, so
+    that it can be reported.
+
+    Raises GeopkgError if the source has a package with another id in its place.
     """
     record = installed.record
     with attribute_errors_to(record.id):
@@ -56,7 +60,11 @@ def find_installed_update(
 
 
 def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
-    """Fetch exactly the files that were installed, so that a repair can restore them."""
+    """Fetch exactly the files that were installed, so that a repair can restore them.
+
+    Raises GeopkgError if the source's files differ. If another program installed the package, no
+    hash of its files was saved, so only the id, folder name and version are compared.
+    """
     record, receipt = installed.record, installed.receipt
     with attribute_errors_to(record.id):
         current = _read_resolved(installed)
@@ -65,7 +73,7 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
             version = SourceVersion(origin.commit, origin.tag, content_hash=receipt.content_hash)
             return prepare(session, replace(current, version=version))
 
-        # With no receipt there is no content hash, so compare what the record says instead.
+        # Another program installed it and saved no hash, so compare the id, folder and version.
         at_commit = replace(current.requirement, ref=current.version.commit or None)
         candidate = fetch_one(session, at_commit)
         package = candidate.package
@@ -77,7 +85,10 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
 
 
 def _read_resolved(installed: InstalledPackage) -> Resolved:
-    """Return what was asked for at install time, and what that resolved to."""
+    """Return the source, ref, commit and path that a package was installed from.
+
+    Raises GeopkgError if another program installed it, and saved no source that geopkg can fetch.
+    """
     record, receipt = installed.record, installed.receipt
     commit = record.get_string("commit_hash")
     if receipt is not None:
@@ -90,7 +101,7 @@ def _read_resolved(installed: InstalledPackage) -> Resolved:
         )
         return Resolved(requirement, SourceVersion(commit, origin.tag), requirement.path or "")
 
-    # Another program wrote the record, which has only the source and the commit.
+    # Another program installed it, and saved only the source and the commit.
     source = record.get_string("source")
     if source:
         requirement = Requirement.from_record(source, format=record.format)
@@ -107,7 +118,11 @@ def _fetch_update(
     *,
     has_new_options: bool = False,
 ) -> Update:
-    """Find an update. Unless the options are new, one with the installed files does not count."""
+    """Look for an update, and drop it if it has the same commit, path and files as are installed.
+
+    It is kept even then if it comes from an index, or with `has_new_options`, which means that the
+    user asked for another ref or platform. Raises GeopkgError if its id is not the installed one.
+    """
     record = installed.record
     package = Metadata(
         id=record.id,
@@ -135,7 +150,10 @@ def _fetch_update(
 
 
 def _is_installed(candidate: Candidate, installed: InstalledPackage, commit: str) -> bool:
-    """Whether the candidate has the commit, the path and the files that are already installed."""
+    """Whether the fetched package has the same commit, path and files as the installed one.
+
+    If another program installed it, only the commit is known, and only that is compared.
+    """
     receipt = installed.receipt
     if candidate.origin.commit != commit:
         return False

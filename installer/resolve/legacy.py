@@ -1,7 +1,8 @@
-"""Reproduces the content hashes that geopkg 1.0 computed.
+"""Reproduces the hashes that geopkg 1.0 computed over a package's files.
 
 Version 1.0 included Tizen's build output in a package, and misread some file names in zip archives.
-Receipts and lock files from then must stay valid for as long as their sources do not change.
+The hashes that it saved for installed packages and in lock files must stay valid for as long as
+their sources do not change.
 """
 
 from geopkg.registry.receipts import content_hash
@@ -21,9 +22,12 @@ def check_as_recorded(
     result: CheckResult,
     recorded_hash: str | None,
 ) -> CheckResult:
-    """Return `result`, or a check of the files as 1.0 read them if only those have the hash.
+    """Check a package again as geopkg 1.0 read it, if that is needed to match a saved hash.
 
-    The hash to match is `recorded_hash` or, without one, that of a copy installed from this commit.
+    Version 1.0 included build output and misread some names in zip archives, so its hash of the
+    same source can differ. Return the new check if only its files have the saved hash, and
+    otherwise `result`. The saved hash is `recorded_hash` or, without one, that of a copy that was
+    installed from the same commit.
     """
     legacy = _list_legacy_files(revision, result)
     if legacy is None:
@@ -45,7 +49,10 @@ def check_as_recorded(
 
 
 def may_lack_recorded_files(cached: Revision, path: str) -> bool:
-    """Whether a cached package may lack build output that 1.0 counted in its content hash."""
+    """Whether the cached package is of a format, such as Tizen, whose build output is left out.
+
+    geopkg 1.0 included that output, so the cached files may not match a hash that it saved.
+    """
     manifests = [each.manifest for each in FORMATS.values() if each.excludes_build_output]
     return any(join_path(path, manifest) in cached.paths for manifest in manifests)
 
@@ -53,7 +60,11 @@ def may_lack_recorded_files(cached: Revision, path: str) -> bool:
 def _list_legacy_files(
     revision: Revision, result: CheckResult
 ) -> tuple[Revision, list[str]] | None:
-    """Return the package's files as 1.0 named and chose them, or None if they are the same."""
+    """Return the package's files as geopkg 1.0 read them, and the list of their paths.
+
+    It included build output, and misread some names in zip archives. Return None if neither makes a
+    difference to this package.
+    """
     folder = result.location.path
     scanner = PackageScanner(revision, result.location.detection.format)
     paths = scanner.list_files(folder, with_build_output=True)

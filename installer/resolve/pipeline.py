@@ -1,4 +1,4 @@
-"""The fetch pipeline: open a requirement's source, resolve it, and prepare the result.
+"""Fetches packages: opens the source, chooses a version and a folder, downloads and validates.
 
     Requirement --open_requirement--> Source --Resolver--> Resolved --prepare--> Candidate
 
@@ -33,10 +33,11 @@ def fetch_one(
     package_id: str | None = None,
     locked_hash: str | None = None,
 ) -> Candidate:
-    """Fetch and check the one package that a requirement means.
+    """Download and validate the one package that a requirement asks for.
 
     If several match, take the one with `package_id`, or else raise SeveralPackagesError.
-    For `locked_hash`, see `prepare`.
+    `locked_hash` is the hash of the package's files in a lock file. It is not enforced: it only
+    lets the files be selected as geopkg 1.0 did, if that version wrote the hash.
     """
     with open_requirement(session, requirement) as (source, requirement):
         matches = Resolver(session, source, requirement).resolve()
@@ -48,7 +49,11 @@ def fetch_one(
 
 
 def fetch_with_dependencies(session: Session, requirement: Requirement) -> list[Candidate]:
-    """Like `fetch_one`, but of several packages take the main one and those that it depends on."""
+    """Download and validate the requested package, or a source's main one with its dependencies.
+
+    If several packages match, the main one is the one that no other requires. Only dependencies in
+    the same source are fetched. Raises SeveralPackagesError if there is no clear main package.
+    """
     with open_requirement(session, requirement) as (source, requirement):
         matches = Resolver(session, source, requirement).resolve()
         if len(matches) > 1 and requirement.name is None:
@@ -62,7 +67,10 @@ def fetch_with_dependencies(session: Session, requirement: Requirement) -> list[
 
 
 def fetch_all(session: Session, requirement: Requirement) -> list[Candidate | GeopkgError]:
-    """Fetch and check every package of a source. One that fails is returned as its error."""
+    """Download and validate every package in the source, or under the requirement's path.
+
+    A package that fails is returned as its error.
+    """
     outcomes: list[Candidate | GeopkgError] = []
     with open_requirement(session, requirement) as (source, requirement):
         for location, known in list_all_packages(session, source, requirement).items():
@@ -75,7 +83,10 @@ def fetch_all(session: Session, requirement: Requirement) -> list[Candidate | Ge
 
 
 def check_all(session: Session, requirement: Requirement) -> list[CheckResult]:
-    """Check the package at the requirement's path, or else all in the source. No files are kept."""
+    """Validate the package at the requirement's path, or else every package below that path.
+
+    With no path, the whole source is checked. The results list the problems, and hold no files.
+    """
     with open_requirement(session, requirement, attribute_errors=False) as (source, requirement):
         version, _, is_ambiguous = Resolver(session, source, requirement).choose_version()
         if is_ambiguous:
@@ -100,9 +111,10 @@ def check_all(session: Session, requirement: Requirement) -> list[CheckResult]:
 def fetch_from_source(
     session: Session, source: Source, requirement: Requirement, known: Metadata | None = None
 ) -> Candidate:
-    """Resolve and prepare one package of a source that is already open.
+    """Choose the version of one package in an open source, then download and validate it.
 
-    `known` is the package that is meant, if it is installed or has been seen before.
+    `known` is the package that is meant, if it is installed or has been seen before. Raises
+    SeveralPackagesError if more than one matches.
     """
     matches = Resolver(session, source, requirement, known).resolve()
     return _prepare_only_match(session, source, matches)
@@ -112,9 +124,10 @@ def fetch_from_source(
 def open_requirement(
     session: Session, requirement: Requirement, *, attribute_errors: bool = True
 ) -> Iterator[tuple[Source, Requirement]]:
-    """Open a requirement's source. Yield it, and the requirement with any ambiguity settled.
+    """Open the repository, archive, folder or index that a requirement names.
 
-    With `attribute_errors`, each error in the block says that it is about this source.
+    Yield it, and the requirement with any ambiguous URL split into one address, ref and path. With
+    `attribute_errors`, errors raised in the block are labelled with the source's address.
     """
     session.pool.prestart()
     requirement = disambiguate(session, requirement)

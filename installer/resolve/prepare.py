@@ -1,4 +1,4 @@
-"""The prepare step: downloads a resolved package, verifies and checks it, and caches it."""
+"""The last step of a fetch: downloads the chosen package, validates it and caches it."""
 
 from dataclasses import replace
 from urllib.parse import quote
@@ -30,13 +30,15 @@ from .session import Session
 
 
 def prepare(session: Session, resolved: Resolved, locked_hash: str | None = None) -> Candidate:
-    """Fetch and check a resolved package. Raises GeopkgError if it is invalid.
+    """Download, validate and cache a package whose version and folder have been chosen.
 
-    A package that comes from a lock file or a receipt, and not from the resolver, is looked for in
-    the cache first, and must have the recorded content hash.
+    Raises GeopkgError if it is invalid. If `resolved` was read from a lock file or saved at install
+    time, and so has no open files, the cache is tried first, and the files must have the saved
+    hash.
 
-    `locked_hash` is for a local folder or archive in a lock file, which is allowed to change. It is
-    not enforced, and only lets `legacy.py` reproduce a hash that geopkg 1.0 wrote.
+    `locked_hash` is a lock file's hash of a local folder or archive, which is allowed to change. It
+    is not enforced: it only lets the files be selected as geopkg 1.0 did, if that version wrote the
+    hash.
     """
     if resolved.snapshot is not None:
         return _check_and_cache(session, resolved, resolved.snapshot, locked_hash)
@@ -46,7 +48,10 @@ def prepare(session: Session, resolved: Resolved, locked_hash: str | None = None
 
 
 def _pin_to_commit(resolved: Resolved) -> Resolved:
-    """Ask for the exact commit and folder, so that the cache does not take them for the newest."""
+    """Return a copy that asks for the exact commit and folder, in place of the original ref.
+
+    Otherwise the cache would remember this possibly old commit as what the ref currently means.
+    """
     ref = resolved.version.commit or resolved.requirement.ref
     requirement = replace(resolved.requirement, ref=ref, path=resolved.path)
     return Resolved(requirement, replace(resolved.version, tag=None), resolved.path)
@@ -122,7 +127,10 @@ def _check_matches_index(package: Package, expected: Metadata) -> None:
 def _save_to_cache(
     session: Session, resolved: Resolved, snapshot: Snapshot, result: CheckResult
 ) -> None:
-    """Cache the package's files, and what the requirement resolved to, for use offline."""
+    """Cache the package's files, and which commit and folder the request led to, for use offline.
+
+    The latter is not saved while offline, or for a plain local folder or archive.
+    """
     requirement = resolved.requirement
     key = PackageKey(snapshot.revision.commit, content_hash(result.digests), result.location.path)
     if snapshot.cached_path is None:
@@ -141,9 +149,11 @@ def _save_to_cache(
 
 
 def _choose_address_to_record(session: Session, source: SourceId) -> str:
-    """Return the source's address without secrets, for the receipt.
+    """Return the source's address without secrets, to be saved with the installed package.
 
-    A user name is kept, because it selects the credentials for an update.
+    A user name with no password after it is kept, because it selects the credentials for an update.
+    It could be a token, though, so it is kept only if a password was needed with it. That fact is
+    saved in the cache for later runs.
     """
     name, password = get_url_credentials(source.location) if source.is_web else (None, None)
     if not name or password is not None:

@@ -1,4 +1,7 @@
-"""Chooses among a source's release tags, also when its packages have tags of their own."""
+"""Chooses which git tag is a package's newest release.
+
+A tag may be for the whole repository, as `v1.2.0` is, or for one package, as `demo-v1.2.0` is.
+"""
 
 from __future__ import annotations
 
@@ -30,27 +33,40 @@ class TagNames(NamedTuple):
 
     @classmethod
     def from_strings(cls, unique: Iterable[str], aliases: Iterable[str]) -> TagNames:
+        """Build from names that only this package can have, and `aliases` that others may share."""
         unique_words, alias_words = map(split_words, unique), map(split_words, aliases)
         return cls(frozenset(unique_words) - {()}, frozenset(alias_words) - {()})
 
     @classmethod
     def from_package(cls, package: Metadata, source: SourceId) -> TagNames:
+        """Return the names that the package's git tags may start with, as in `demo-v1.2.0`.
+
+        Its id, install folder and path identify it for certain. Its display name, the end of its id
+        or path, and the repository's name could be another package's too.
+        """
         path = package.path or ""
         aliases = [package.name, package.id.rpartition(".")[2], *_list_folder_names(source, path)]
         return cls.from_strings([package.id, package.folder_name, path], aliases)
 
     @classmethod
     def guess(cls, requirement: Requirement) -> TagNames:
-        """Return the names that can be told before any manifest has been read."""
+        """Guess the name in a package's tags (`demo` in `demo-v1.2.0`) without its manifest.
+
+        The guesses are the requested path, that path's last part, and the repository's name.
+        """
         path = requirement.path or ""
         return cls.from_strings([path], _list_folder_names(requirement.source, path))
 
     def matches(self, release: Release) -> bool:
-        """Whether the release is certainly this package's."""
+        """Whether the name in the tag (`demo` in `demo-v1.2.0`) can only mean this package."""
         return split_words(release.prefix) in self.unique
 
     def may_match(self, release: Release) -> bool:
-        """Whether the release could be this package's."""
+        """Whether the name in the tag (`demo` in `demo-v1.2.0`) is any of this package's names.
+
+        Names that another package could share count too. An npm scope such as `@club/` and words
+        such as `release` are ignored.
+        """
         words = split_words(release.prefix)
         without_filler = tuple(word for word in words if word not in FILLER_WORDS)
         without_scope = split_words(re.sub(r"^@[^/]+/", "", release.prefix))
@@ -58,19 +74,20 @@ class TagNames(NamedTuple):
 
 
 class Shortlist(NamedTuple):
-    """The releases that may be the newest of one package."""
+    """The git tags that may be a package's newest release: some to verify, and a fallback."""
 
     to_check: list[Release]
-    """Higher releases. Each counts only if the package's manifest at that tag has its number."""
+    """Tags above `fallback`. Each counts only if the package's version at that tag matches it."""
     fallback: Release | None
     """The highest release that applies to the package without reading its manifest."""
 
 
 class ReleaseSelector:
-    """Finds the highest suitable release in a list that is sorted highest first.
+    """Finds a package's highest release in a list of git tags that is sorted highest first.
 
-    A short tag such as `v2` is skipped unless `is_confirmed` returns True for it. That may fetch
-    manifests, so it is asked only about a tag that would otherwise be chosen.
+    A tag that may not be a release, such as `v2` or a date, is skipped unless `is_confirmed`
+    returns True for it. That may fetch manifests, so it is asked only about a tag that would
+    otherwise be chosen, and only about the highest few.
     """
 
     def __init__(
@@ -85,20 +102,29 @@ class ReleaseSelector:
         )
 
     def find_unnamed(self, among: Sequence[Release] | None = None) -> Release | None:
-        """Return the highest release whose tag has no package name, and so applies to all."""
+        """Return the highest release for the whole repository: `v1.2.0`, and not `demo-v1.2.0`.
+
+        `among` limits the search to those releases.
+        """
         return self._find_highest(lambda release: not release.prefix, among)
 
     def shortlist(self, names: TagNames) -> Shortlist:
-        """Return the releases that may be the newest of the package with these names."""
+        """Return the tags that may be the newest release of the package with these names.
+
+        The fallback is the highest tag that certainly names the package or, without one, the
+        highest that names no package. Up to two higher tags, which may be another package's, are
+        listed for the caller to compare with the package's manifest.
+        """
         fallback = self._find_highest(names.matches) or self.find_unnamed()
         higher = self.releases[: self.releases.index(fallback)] if fallback else self.releases
         unnamed, likely = self.find_unnamed(higher), self._find_highest(names.may_match, higher)
         return Shortlist([each for each in higher if each is unnamed or each is likely], fallback)
 
     def guess_newest(self, names: TagNames, current_tag: str | None) -> Release | None:
-        """Return a package's newest release, judging by the tags' names.
+        """Return a package's newest release, judging by the names in the tags.
 
-        A package whose `current_tag` has no name may be followed by either kind of tag.
+        A tag with its name (`demo-v1.2.0`) is preferred to one with no name (`v1.3.0`). But if its
+        `current_tag` has no name either, the higher of the two is returned.
         """
         named = self._find_highest(names.may_match)
         if named is None:
@@ -109,7 +135,10 @@ class ReleaseSelector:
         return named
 
     def find_short_tag(self, version: SourceVersion) -> Release | None:
-        """Return the release at `version`, if that is a short tag with no package name."""
+        """Return the release at `version` if its tag is one such as `v2` or `3.11`, or else None.
+
+        Such a tag has neither a full version number nor a package name.
+        """
         for release in self.releases:
             if release.version == version and release.needs_confirmation and not release.prefix:
                 return release
@@ -141,7 +170,11 @@ def has_named_tags(releases: Sequence[Release]) -> bool:
 def create_selector(
     session: Session, source: Source, requirement: Requirement, releases: Sequence[Release]
 ) -> ReleaseSelector:
-    """Return a selector that confirms a short tag if any manifest at that tag has its number."""
+    """Return a `ReleaseSelector` that checks doubtful tags against the source's manifests.
+
+    A tag such as `v2` counts as a release only if some package at that tag has a matching version,
+    such as 2.3.0.
+    """
 
     def is_confirmed(release: Release) -> bool:
         numbers = _fetch_version_numbers(session, source, requirement, release.version)
@@ -153,7 +186,12 @@ def create_selector(
 def find_shared_version(
     session: Session, source: Source, requirement: Requirement
 ) -> SourceVersion:
-    """Return the version that the ref means for a package that has no tags of its own."""
+    """Return the version that the requirement's ref means for the source as a whole.
+
+    With no ref or a version range, that is the highest matching tag such as `v1.2.0`. Tags for one
+    package, such as `demo-v1.2.0`, are ignored. With neither a ref nor such a tag, it is the
+    default branch.
+    """
     releases = source.list_releases(requirement.ref)
     release = create_selector(session, source, requirement, releases).find_unnamed()
     return release.version if release else source.find_version(requirement.ref)
@@ -162,7 +200,12 @@ def find_shared_version(
 def check_tag_version(
     session: Session, source: Source, requirement: Requirement, package: Metadata, tag: str | None
 ) -> list[Diagnostic]:
-    """Return a warning if geopkg chose `tag`, and the package there has another version number."""
+    """Return a warning if the number in `tag` differs from the version in the package's manifest.
+
+    There is no warning if the user named the tag exactly, or if the manifest's version cannot be
+    parsed. Nor is there one for a package in a subfolder, if a tag with no package name (`v1.2.0`)
+    matches another package in the source.
+    """
     releases = source.list_releases(requirement.ref)
     chosen = [release for release in releases if release.tag == tag]
     if not chosen or LooseVersion.parse(package.version) is None:
@@ -190,9 +233,10 @@ def check_tag_version(
 def _is_other_packages_tag(
     session: Session, source: Source, requirement: Requirement, release: Release
 ) -> bool:
-    """Whether a tag with no package name has the number of another package in the source.
+    """Whether a tag with no package name, such as `v1.2.0`, matches any package's version there.
 
-    A repository's tags often follow its main package, while a library in it is numbered apart.
+    A repository's tags often follow its main package, while a library in it has its own numbers.
+    Return False if the manifests cannot be fetched.
     """
     if release.prefix:
         return False

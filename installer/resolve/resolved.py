@@ -1,4 +1,4 @@
-"""`Resolved`: the exact package that a requirement led to."""
+"""`Resolved`: the exact version and folder that were chosen for a requested package."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ from ..sources.base import Snapshot
 
 @dataclass(frozen=True)
 class Resolved:
-    """One package at one version of a source.
+    """The exact place of a requested package: its source, the version of that, and its folder.
 
-    The resolver produces these. Receipts, lock files and indexes store the same facts, each in its
-    own schema, and are converted to this type when a package is fetched again or updated.
+    The resolver produces these. The same facts are saved for installed packages, in lock files and
+    in indexes, each in its own schema. They are converted to this type when a package is fetched
+    again or updated.
     """
 
     requirement: Requirement
@@ -27,7 +28,10 @@ class Resolved:
     """The source's files, if the resolver has already opened them."""
 
     def to_origin(self, source: str | None = None) -> Origin:
-        """Convert to the schema of a receipt. `source` overrides the address to record."""
+        """Return the source, ref, commit and path in the form saved with an installed package.
+
+        `source` overrides the address to save.
+        """
         requirement = self.requirement
         return Origin(
             source=source or str(requirement.source),

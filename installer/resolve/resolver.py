@@ -28,7 +28,7 @@ class VersionChoice(NamedTuple):
 
 
 class Resolver:
-    """Resolves one requirement against its open source.
+    """Chooses the version of an open source, and the folder in it, that a requirement asks for.
 
     The version and the package can depend on each other. With tags such as `demo-v1.2.0`, the
     resolver first reads a manifest to learn the package's names, and then picks that package's tag.
@@ -60,7 +60,11 @@ class Resolver:
             raise self._suggest_where_to_look(error, choice.version) from None
 
     def choose_version(self) -> VersionChoice:
-        """Choose the commit or index version that the requirement's ref means for its package."""
+        """Choose the commit, or the version in an index, that the requirement's ref means.
+
+        With no ref or a version range, that is the wanted package's highest matching release. If
+        that depends on which of several packages is meant, the result has `is_ambiguous` set.
+        """
         choice = VersionChoice(SourceVersion(), self._known)
         if self._selector.has_named_tags and self._known is None:
             choice = self._identify_package_anywhere()
@@ -74,7 +78,11 @@ class Resolver:
         return self._skip_other_packages_short_tag(VersionChoice(version, choice.package))
 
     def _identify_package_anywhere(self) -> VersionChoice:
-        """Read the wanted package's manifest at the first of a few likely versions that has it."""
+        """Find out which package is meant before its version is chosen, by reading its manifest.
+
+        The tags that its path suggests are tried first, then the default branch, then the highest
+        tag. The search stops at the first where any package matches.
+        """
         likely = self._list_likely_versions()
         probable_choice = likely[0] if likely else None
         for version in dict.fromkeys([*likely, *self._list_newest_versions()]):
@@ -85,7 +93,7 @@ class Resolver:
         return found
 
     def _list_likely_versions(self) -> list[SourceVersion]:
-        """Return the releases that are probably the package's, judging by its path alone."""
+        """Return the tags that are probably the package's, given its path and repository name."""
         shortlist = self._selector.shortlist(TagNames.guess(self._requirement))
         return [each.version for each in (*shortlist.to_check, shortlist.fallback) if each]
 
@@ -104,10 +112,11 @@ class Resolver:
         return self._source.find_version(self._requirement.ref)
 
     def _skip_other_packages_short_tag(self, choice: VersionChoice) -> VersionChoice:
-        """Return `choice`, or the next lower release if the package is newer there.
+        """Replace a chosen tag such as `v2` with the next lower release, if that is really newer.
 
-        A short tag such as `v2` counts as a release if any package at the tag has that number. If
-        that was another package, the tag may be older than this package's real release.
+        Such a tag counts as a release if any package at it has a matching version. If that was
+        another package, the wanted one may be at 1.0.0 under `v2` and at 1.4.0 under `v1.4.0`. In
+        all other cases the version stays as chosen.
         """
         short_tag = self._selector.find_short_tag(choice.version)
         if short_tag is None:

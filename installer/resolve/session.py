@@ -1,4 +1,4 @@
-"""`Session`: the resources that one command's fetches share, and the choice of a `Source`."""
+"""`Session`: the connections and cache that one command's downloads share. It opens sources."""
 
 from __future__ import annotations
 
@@ -53,10 +53,11 @@ _CANCEL_GRACE_SECONDS = 0.3
 
 
 class Session:
-    """Owns the connections, the cache and the checker processes of one command.
+    """Owns the connections, the cache and the package-validating processes of one command.
 
-    Fetched packages can be read only until the session closes. A session never writes to the
-    store, and reads it only through the `StoreReader` and any filter that it is given.
+    Fetched packages can be read only until the session closes, which also trims the cache to its
+    size limit. A session never changes installed packages, and reads them only through the
+    `StoreReader` and any filter that it is given.
     """
 
     def __init__(
@@ -120,9 +121,11 @@ class Session:
 
     @contextmanager
     def open_source(self, requirement: Requirement, *, is_update: bool = False) -> Iterator[Source]:
-        """Open the `Source` for a requirement whose source is definite.
+        """Open the repository, archive, folder or index that a requirement names.
 
-        `is_update` means that the package is installed, and a new version is being looked for.
+        It must have one address, and not a bare package name or an ambiguous URL. An archive is
+        downloaded at once. Offline, the cache stands in for repositories and downloads. `is_update`
+        means that the package is installed, and a new version is being looked for.
         """
         with ExitStack() as stack:
             match requirement.source.kind:
@@ -144,7 +147,7 @@ class Session:
         return self._repositories[url]
 
     def get_index_client(self) -> IndexClient:
-        """Return the session's one index client, so that each mirror is asked only once."""
+        """Return the shared client for package indexes, so that each server is asked only once."""
         from ..index.client import IndexClient  # slow to import, and most commands use no index
 
         with self._lock:
@@ -154,7 +157,11 @@ class Session:
             return self.index_client
 
     def preconnect_to_indexes(self, connections: int) -> None:
-        """Start connecting to each index mirror, so that this overlaps with loading its client."""
+        """Start opening `connections` connections to the server of each configured package index.
+
+        They are set up in the background while the index client is being imported. Offline, this
+        does nothing.
+        """
         if self.settings.offline:
             return
         for mirror in self.store.index_list.sources:
@@ -162,7 +169,7 @@ class Session:
                 self.access.start_connecting(mirror.url, connections)
 
     def add_warnings(self, result: Result) -> Result:
-        """Return `result` with the session's own warnings, such as that a mirror was skipped."""
+        """Return `result` with the warnings from reading indexes, such as a skipped mirror."""
         warnings = self.index_client.warnings if self.index_client else []
         return replace(result, diagnostics=(*warnings, *result.diagnostics))
 
@@ -215,7 +222,10 @@ class Session:
         stack: ExitStack,
         file: Path | None = None,
     ) -> Source:
-        """Open an archive or a git bundle. `file` is its path, unless it was downloaded."""
+        """Open an archive or a git bundle, after checking any SHA-256 that the requirement gives.
+
+        `file` is its path, or None if it was downloaded.
+        """
         # Both are slow to import, and most sources need neither.
         from ..git.system import GitBundle
         from ..sources.archive import ArchiveSource

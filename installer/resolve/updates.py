@@ -1,4 +1,7 @@
-"""Asks whether a package's source has a newer version, for `update`, `outdated` and indexes."""
+"""Asks whether a package's source has a newer version.
+
+It serves the commands `update`, `outdated` and `index update`.
+"""
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -19,12 +22,12 @@ from .session import Session
 
 @dataclass(frozen=True)
 class Update:
-    """What a package's source offers now."""
+    """The result of an update check: the package fetched, and any release its ref rules out."""
 
     candidate: Candidate | None = None
-    """What the package's ref leads to now. None if that has not changed."""
+    """The package as fetched from where its ref currently points. None if nothing has changed."""
     excluded_release: Release | None = None
-    """The source's newest release, if the package's ref keeps it from that."""
+    """The newest release, if the package's ref rules it out, as `^1` rules out 2.0.0."""
 
 
 def find_update(
@@ -35,11 +38,14 @@ def find_update(
     is_installed: bool,
     always_fetch: bool,
 ) -> Update:
-    """Resolve the requirement of `current` again, and fetch the result if it may be different.
+    """Look up a package's ref in its source again, and fetch the package if it may have changed.
 
-    `package` describes what was fetched at `current`, and is either installed or published in an
-    index. With `always_fetch`, the result is fetched even if its version is the same. A candidate
-    may have the same files as before, since a folder has no version to compare, or another id.
+    `current` is where it was last fetched from, and `package` is what was found there.
+    `is_installed` is False if that copy was published in an index, and not installed. With
+    `always_fetch`, it is fetched even if the version is the same.
+
+    The fetched package may have another id, or the same files as before, since a folder has no
+    version to compare. The result also names a newer release that the ref rules out, if any.
     """
     requirement = current.requirement
     with session.open_source(requirement, is_update=is_installed) as source:
@@ -63,7 +69,10 @@ def find_update(
 def _find_newest_release(
     session: Session, source: Source, current: Resolved, package: Metadata
 ) -> Release | None:
-    """Return the package's newest release, if it is pinned to a ref that may exclude that."""
+    """Return the package's newest release, ignoring the tag, commit or range that it is pinned to.
+
+    Return None if it has no ref or follows a branch, or if the source has no releases.
+    """
     requirement = current.requirement
     if requirement.ref is None:
         return None
@@ -74,7 +83,10 @@ def _find_newest_release(
 
 
 def _is_above(release: Release, version: SourceVersion, manifest_number: str) -> bool:
-    """Whether `release` is higher than `version`, going by that one's tag or else its manifest."""
+    """Whether `release` has a higher number than `version`, and is not the same commit.
+
+    The number of `version` is the one in its tag or, without one, `manifest_number`.
+    """
     if version.commit and release.version.commit == version.commit:
         return False
     number = parse_tag_version(version.tag or "") or LooseVersion.parse(manifest_number)
@@ -84,9 +96,11 @@ def _is_above(release: Release, version: SourceVersion, manifest_number: str) ->
 def _is_older_commit(
     source: Source, candidate: Candidate, current: SourceVersion, package: Metadata
 ) -> bool:
-    """Whether a repository's first tag marks a commit before the current one, with its number.
+    """Whether an update from an untagged commit to a release tag would go back in git history.
 
-    Only the history can tell this, so it is asked only when the version numbers cannot.
+    This happens when a package was installed from the default branch, and an earlier commit was
+    tagged afterwards. The history is fetched only if geopkg chose the tag, and the package's id and
+    version are the same at both commits. Otherwise the answer is False.
     """
     origin = candidate.origin
     is_first_tag = origin.tag is not None and current.tag is None

@@ -19,9 +19,11 @@ def list_all_packages(session: Session, source: Source, requirement: Requirement
 
 
 def find_main_package(session: Session, source: Source, requirement: Requirement) -> Workspace:
-    """Return the source's main package, followed by the others in the source that it depends on.
+    """Return the source's main package, followed by the others in the source that it requires.
 
-    The result is empty if the manifests do not show which package is the main one.
+    The main package is the one that no other requires. The result is empty if there is no single
+    such package, if a manifest is unreadable, if two share an id, or if a package's format is not
+    one that is installed in groups, as map.apps bundles are.
     """
     if has_named_tags(source.list_releases(requirement.ref)):
         return _select_main_package(_list_with_named_tags(session, source, requirement))
@@ -37,9 +39,10 @@ def find_main_package(session: Session, source: Source, requirement: Requirement
 def find_path_by_id(
     session: Session, source: Source, requirement: Requirement, package_id: str
 ) -> str | None:
-    """Return the folder of the first package in the source that has this id.
+    """Return the folder of the first package in the source that has this id, or None.
 
-    Formats are detected, so that another tool's manifest with the same id is not taken for it.
+    Each manifest's format is detected even if the requirement names one, and must then match it.
+    This keeps another tool's manifest with the same id from being taken for the package.
     """
     revision = open_shared_revision(session, source, requirement)
     packages = session.checker.read_workspace(revision, "", None)
@@ -50,7 +53,10 @@ def find_path_by_id(
 
 
 def open_shared_revision(session: Session, source: Source, requirement: Requirement) -> Revision:
-    """Return all the source's files, at the version for packages that have no tags of their own."""
+    """Return all the source's files, at the version that the ref means for the source as a whole.
+
+    Tags for a single package, such as `demo-v1.2.0`, are ignored in choosing that version.
+    """
     return source.open(find_shared_version(session, source, requirement), None).revision
 
 
@@ -66,7 +72,12 @@ def scan_and_prefetch(requirement: Requirement, revision: Revision) -> list[Pack
 
 
 def _list_with_named_tags(session: Session, source: Source, requirement: Requirement) -> Workspace:
-    """List the packages of the repository's own release, and newer ones with tags of their own."""
+    """List the packages of a repository that has per-package tags, such as `demo-v1.2.0`.
+
+    Those with such tags are read from the default branch. The rest are read from the version for
+    the whole repository, such as `v1.0.0`, and are left out if only per-package tags match the
+    requested range. Raises GeopkgError if there is no package.
+    """
     folder, format = requirement.path or "", requirement.format
     releases = source.list_releases(requirement.ref)
     newest = source.open(source.find_head() or releases[0].version, None).revision
@@ -110,9 +121,10 @@ def _select_main_package(workspace: Workspace) -> Workspace:
 
 
 def _find_unrequired_package(packages: dict[PackageLocation, Metadata]) -> Metadata | None:
-    """Return the one package that no other requires, if there is exactly one.
+    """Return the one package that no other requires, or None if there is not exactly one.
 
-    If there are more, libraries, optional dependencies and parts of sample apps do not count.
+    If there are several, libraries, optional dependencies and parts of sample apps are ruled out
+    first.
     """
     dependencies = [
         dependency
