@@ -1,4 +1,4 @@
-"""The kinds of source: git, archives, folders, indexes and the cache.
+"""The places that packages are read from: git, archives, folders, package indexes and the cache.
 
 Each implements `base.Source`. `Session.open_source` in `resolve/session.py` chooses among them.
 """

@@ -1,4 +1,4 @@
-"""Zip and tar archives as sources. They are read within size limits, and never unpacked to disk."""
+"""Reads packages from zip and tar archives, within size limits and without extracting a folder."""
 
 import bz2
 import gzip
@@ -70,7 +70,11 @@ class ArchiveSource(Source):
 
 
 def read_archive(stream: IO[bytes], spool: Spool, largest_file: int) -> LocalRevision:
-    """List an archive's files. `stream` must stay open while they are read.
+    """Return the files of a zip or tar archive. `stream` must stay open while they are read.
+
+    If they are all in one top folder, that is removed from their paths. A tar's files are copied to
+    `spool` (temporary storage), except that one above `largest_file` bytes is only listed, and
+    fails when read.
 
     Raises GeopkgError if the archive is damaged, too large, or has a path that leads out of it.
     """
@@ -106,7 +110,11 @@ class _ArchiveContents:
         self._size = 0
 
     def count_entry(self, name: str, size: int) -> str:
-        """Count an entry against the limits before it is read, and return its normalised path."""
+        """Add an entry to the running totals before it is read, and return its normalised path.
+
+        Raises GeopkgError if the archive has too many entries or bytes, or if the path leads out of
+        it.
+        """
         self._count += 1
         self._size += size
         check_file_count(self._count)
@@ -120,6 +128,7 @@ class _ArchiveContents:
         return path
 
     def add(self, path: str, entry: FileEntry) -> None:
+        """Add a file, unless it is macOS metadata. A repeated or empty path is an error."""
         if path in self.entries or not path:
             message = f"the archive has {quoted(path)} twice, or an entry with no name"
             raise validation_error(error("path-collision", message, _RECREATE_HINT))
@@ -139,7 +148,7 @@ class _ArchiveContents:
 
 
 class _LimitedReader:
-    """A stream that refuses very large reads.
+    """A stream that refuses very large reads, and any read far past the limit on unpacked size.
 
     zipfile and tarfile trust the lengths in a header, and read that much in one piece.
     """

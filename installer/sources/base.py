@@ -1,4 +1,4 @@
-"""The `Source` protocol, and the values that a source returns."""
+"""`Source`, the interface to a repository, archive, folder or index, and the values it returns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,10 +15,10 @@ from ..reporting.diagnostics import Diagnostic
 
 @dataclass(frozen=True, kw_only=True)
 class Metadata:
-    """A summary of a package that is known before its files have been fetched and checked.
+    """A package's id, version and other basic facts, available without fetching all its files.
 
-    It comes from a manifest, an index, an announcement or the record of an installed package.
-    Fields that its origin does not have are empty.
+    It comes from a manifest, a package index, an author's announcement on Nostr, or the list of
+    installed packages. Fields that its origin does not have are empty.
     """
 
     id: str
@@ -36,7 +36,10 @@ class Metadata:
     requires: tuple[Dependency, ...] = ()
 
     def matches_name(self, name: str) -> bool:
-        """Whether `name` is the package's name, its folder name or the last part of its id."""
+        """Whether `name` is the package's name, its folder name or the last part of its id.
+
+        Case and separators are ignored, so `My-App` matches `my_app`.
+        """
         names = (self.folder_name, self.name, self.id.rpartition(".")[2])
         return split_words(name) in map(split_words, names)
 
@@ -49,7 +52,7 @@ class Snapshot:
     cached_path: str | None = None
     """Set if the files came from the cache, which has only the package at this path."""
     expected: Metadata | None = None
-    """What the source says the package is. The package's own manifest must agree."""
+    """The id, version and signer that an index lists. The fetched package must agree."""
     warnings: Mapping[str, list[Diagnostic]] = field(default_factory=dict)
     """Warnings from reading the source, by the path of the package that each is about."""
 
@@ -62,20 +65,23 @@ class Source(Protocol):
 
     @property
     def format(self) -> str | None:
-        """The package's format, if the source states it."""
+        """The package's manifest format, such as "tizen", if the source is one that lists it."""
         return None
 
     def list_releases(self, ref: str | None) -> Sequence[Release]:
-        """Return the tags among which `ref` leaves a choice, highest first.
+        """Return the release tags that match a version range, highest first.
 
-        The resolver makes that choice, because it can depend on the manifests at those tags.
+        None and `latest` match all stable releases. A ref that names one tag, branch or commit
+        gives an empty list, as does a source other than git. The caller chooses among the tags,
+        because that can depend on the manifests at them.
         """
         return ()
 
     def find_version(self, ref: str | None) -> SourceVersion:
-        """Return the version that `ref` means if none of `list_releases` is chosen.
+        """Return the version that `ref` means, for when no tag from `list_releases` is chosen.
 
-        Raises GeopkgError if there is none.
+        In git that is the named tag, branch or commit, or the default branch if `ref` is None.
+        Raises GeopkgError if there is none, as for a version range that no tag satisfies.
         """
         return SourceVersion()
 
@@ -92,11 +98,19 @@ class Source(Protocol):
     def may_be_update(
         self, version: SourceVersion, current: SourceVersion, package: Metadata
     ) -> bool:
-        """Whether `version` is worth fetching when `package` is already there at `current`."""
+        """Whether `version` may differ from `current`, and so is worth fetching as an update.
+
+        `package` is what was fetched at `current`. A source with no versions, such as a folder,
+        always returns True.
+        """
         return True
 
     def list_releases_ignoring_pin(self, ref: str) -> Sequence[Release]:
-        """Return the releases that a package pinned to `ref` may be missing, highest first."""
+        """Return the newest releases, highest first, even those that `ref` rules out.
+
+        They show whether a package pinned to a tag, commit or range is behind. The list is empty if
+        `ref` is a branch, or if the source has no releases.
+        """
         return ()
 
     def is_ancestor(self, commit: str, descendant: str) -> bool:

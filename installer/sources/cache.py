@@ -1,4 +1,4 @@
-"""The cache as a source. In offline mode it takes the place of git and of downloads."""
+"""Reads packages from the local cache in offline mode, in place of git and of downloads."""
 
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from .base import Snapshot, Source
 
 
 class CacheSource(Source):
-    """Answers a requirement from what earlier fetches of the same source left in the cache."""
+    """Supplies a requested package offline, from what earlier fetches of its source cached."""
 
     def __init__(self, requirement: Requirement, cache: Cache) -> None:
         self._requirement = requirement
@@ -38,7 +38,10 @@ class CacheSource(Source):
 
     @cached_property
     def _best_match(self) -> tuple[SourceVersion, Snapshot]:
-        """The best earlier result for the requirement whose files are still in the cache."""
+        """The version and files of the earlier fetch that best fits the requested ref and path.
+
+        Fetches whose files have left the cache are skipped. Raises GeopkgError if none remains.
+        """
         for resolution in _filter_by_ref(self._requirement, self._load_resolutions()):
             if revision := self._cache.load_package(resolution.package_key):
                 version = SourceVersion(resolution.commit, resolution.tag)
@@ -72,7 +75,11 @@ class CacheSource(Source):
 def _filter_by_ref(
     requirement: Requirement, resolutions: list[CachedResolution]
 ) -> list[CachedResolution]:
-    """Return the resolutions that fit the requirement's ref and checksum, best first."""
+    """Return the earlier fetches that fit the requirement's ref and checksum, in the given order.
+
+    Those made with the same ref are preferred. Without any, the ref is looked up among the tags and
+    commits that were fetched.
+    """
     if requirement.sha256 is not None:
         resolutions = [each for each in resolutions if each.sha256 == requirement.sha256]
     if same_ref := [each for each in resolutions if each.ref == requirement.ref]:
@@ -95,8 +102,8 @@ def _resolve_among_cached_tags(
     if not isinstance(result, MatchingReleases):
         return result
 
-    # All these tags were fetched for this package, so none is another package's. But a short tag
-    # that the user named with --ref was never compared with its manifest, so it comes last.
+    # All these tags were fetched for this package, so none is another package's. But a tag such as
+    # `v2` that the user named with --ref was never compared with its manifest, so it comes last.
     confirmed = {each.tag for each in resolutions if is_floating_ref(each.ref, each.tag)}
     certain = [
         each for each in result.releases if each.tag in confirmed or not each.needs_confirmation

@@ -1,4 +1,4 @@
-"""A local folder as a source."""
+"""Reads packages from a local folder, leaving out the files that git ignores."""
 
 import os
 import stat
@@ -28,12 +28,18 @@ FolderFilter = Callable[[Path, Revision], Snapshot]
 
 
 class DirectorySource(Source):
-    """A local folder as it is now, without the files that git ignores."""
+    """A local folder's current files, including uncommitted changes.
+
+    It leaves out `.git`, the files that git ignores, and any subfolder that geopkg installs into.
+    """
 
     def __init__(
         self, folder: Path, scratch: Path, network: NetworkPolicy, file_filter: FolderFilter | None
     ) -> None:
-        """List the folder. `scratch` is an empty temporary folder, in which git may work."""
+        """List the folder's files. `file_filter`, if given, chooses which of them may be used.
+
+        `scratch` is an empty temporary folder, in which git may work.
+        """
         revision = _list_folder(folder, scratch / "git", network)
         self._snapshot = file_filter(folder, revision) if file_filter else Snapshot(revision)
 
@@ -88,7 +94,10 @@ def _find_ignored_by_repository(folder: Path, network: NetworkPolicy) -> set[str
 
 
 def _find_ignored_by_gitignore(folder: Path, scratch: Path, network: NetworkPolicy) -> set[str]:
-    """Return the paths that the folder's own .gitignore files name, without any repository."""
+    """Return the paths that the folder's own .gitignore files exclude, ignoring any repository.
+
+    git needs a repository for this, so an empty one is created at `scratch`.
+    """
     make_bare_repository(scratch)
     ls_files = [f"--git-dir={scratch}", "--work-tree=.", *_LIST_IGNORED]
     try:
@@ -132,9 +141,10 @@ def _walk(folder: Path, ignored: set[str]) -> dict[str, FileEntry]:
 
 
 def _stat_redirected_output() -> os.stat_result | None:
-    """Return the status of the empty file that stdout goes to, as in `validate > report`.
+    """Return the `stat` of the file that stdout is redirected to, or None unless it is empty.
 
-    That file is left out, because it grows while the command runs.
+    With `geopkg validate > report`, that file may be inside the package's folder. The caller leaves
+    it out of the package, because it grows while the command runs.
     """
     with suppress(OSError):
         status = os.fstat(_STANDARD_OUTPUT)

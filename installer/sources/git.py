@@ -1,4 +1,7 @@
-"""Git repositories and git bundles as sources. The transports are in the `git` package."""
+"""Reads packages from git repositories and from files made by `git bundle`.
+
+The code that talks to git servers is in the `git` package.
+"""
 
 from __future__ import annotations
 
@@ -79,7 +82,10 @@ class _GitSource(Source):
 
 
 class RepositorySource(_GitSource):
-    """A git repository. It is contacted only when needed, and cached packages are not fetched."""
+    """Reads packages from a git repository, which is contacted only when needed.
+
+    A package that is already in the cache at the wanted commit is not downloaded again.
+    """
 
     _repository: RemoteRepository
 
@@ -91,7 +97,11 @@ class RepositorySource(_GitSource):
         store: StoreReader,
         stack: ExitStack,
     ) -> None:
-        """Fetched files stay readable until `stack` closes."""
+        """Set up without any network use. Fetched files stay readable until `stack` closes.
+
+        Copies of the package that are cached or installed (in `store`) let git download only what
+        has changed.
+        """
         super().__init__(repository, package_cache)
         self._requirement = requirement
         self._store = store

@@ -1,4 +1,7 @@
-"""One package of an index as a source. The index's own protocol is in the `index` package."""
+"""Reads one package from an index, which is a signed catalogue of packages with their files.
+
+The code that downloads and verifies indexes is in the `index` package.
+"""
 
 from collections.abc import Sequence
 
@@ -20,7 +23,7 @@ from .base import Metadata, Snapshot, Source
 
 
 class IndexSource(Source):
-    """The published versions of one package in an index."""
+    """Lists and downloads the versions of one package that are published in a package index."""
 
     def __init__(
         self,
@@ -31,9 +34,11 @@ class IndexSource(Source):
         size_limit: int,
         is_update: bool,
     ) -> None:
-        """Look the package up in its index. Raises GeopkgError if it is not listed there.
+        """Look the package up in its index.
 
-        `is_update` means that the package is installed, and a new version is being looked for.
+        Raises GeopkgError if it is not listed, if the index has changed the files of an installed
+        version, or if the requirement has a path or a checksum. `is_update` means that the package
+        is installed, and a new version is being looked for.
         """
         if requirement.path or requirement.sha256:
             message = "a package of an index is taken whole, with no path or checksum"
@@ -55,6 +60,10 @@ class IndexSource(Source):
 
     @property
     def format(self) -> str:
+        """The package's manifest format, as the index lists it.
+
+        Raises GeopkgError if it is unknown, or is not the one that the user asked for.
+        """
         entry, requested = self._entry, self._requirement.format
         if entry.format not in FORMATS:
             message = f"{entry.id} has the format {quoted(entry.format)}, which is unknown"
@@ -78,7 +87,11 @@ class IndexSource(Source):
     def may_be_update(
         self, version: SourceVersion, current: SourceVersion, package: Metadata
     ) -> bool:
-        """Compare version numbers. This also warns if an installed version has been withdrawn."""
+        """Whether `version` has another number than `package`, and has not been withdrawn.
+
+        When updating an installed package, this also adds a warning to the index client's list if
+        the index has withdrawn the installed version.
+        """
         installed = self._entry.find_version(package.version)
         if self._is_update and installed is not None and not installed.is_offered:
             message = describe_withdrawal(self._entry, installed)
@@ -106,7 +119,10 @@ class IndexSource(Source):
         return entry
 
     def _check_unchanged(self, installed_hashes: dict[str, str]) -> None:
-        """Raise GeopkgError if the index now lists other files for an installed version."""
+        """Raise GeopkgError if the index lists other files for a version than were installed.
+
+        `installed_hashes` maps each installed version number to the hash of its files.
+        """
         entry = self._entry
         for listed in entry.versions:
             if installed_hashes.get(listed.version, listed.content_hash) != listed.content_hash:
