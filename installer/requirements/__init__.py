@@ -1,1 +1,4 @@
-"""Parses what users type and paste into requirements. Nothing here uses the network."""
+"""Parses the URLs, paths and package names that users give into `Requirement` objects.
+
+Nothing here uses the network.
+"""

@@ -1,4 +1,4 @@
-"""Parses the ways in which git, pip, npm, yarn and cargo write a source.
+"""Parses package addresses as they are written for git, pip, npm, yarn and cargo.
 
 Those tools put things around an address, such as `pip install` or `name @`, and after it, such as
 `@v1`, `?branch=next` or `#subdirectory=app`.
@@ -44,7 +44,11 @@ _SETTING = re.compile(r"([A-Za-z][\w-]*)[=:](.*)")
 
 
 def rejoin_arguments(arguments: Sequence[str]) -> list[str]:
-    """Join the arguments if they are one pasted command or requirement that the shell split."""
+    """Join the arguments into one if they are a pasted line like `git clone URL` or `name @ URL`.
+
+    The shell splits such a line if it is not quoted. They are left alone if the first is an
+    existing file or folder.
+    """
     line = " ".join(arguments)
     is_one_source = _COMMAND.match(line) or (len(arguments) == 3 and arguments[1] == "@")
     return [line] if is_one_source and not os.path.lexists(arguments[0]) else list(arguments)
@@ -75,9 +79,10 @@ def unwrap_address(text: str) -> Interpretation:
 
 
 def parse_fragment(fragment: str) -> tuple[Interpretation, str | None]:
-    """Parse the text after `#` into its `key=value` settings and its one plain word, if any.
+    """Parse the text after a URL's `#`, such as `v1&subdirectory=app`.
 
-    The word is a ref or, in the address of a web page, possibly the anchor of a heading.
+    Return its `key=value` settings, and the part with no key (`v1`) if there is one. That part is a
+    ref or, in the address of a web page, possibly the anchor of a heading.
     """
     settings, word = Interpretation(), Interpretation()
     for part in filter(None, re.split(r"&|::|(?<=\w)#", fragment)):
@@ -89,7 +94,11 @@ def parse_fragment(fragment: str) -> tuple[Interpretation, str | None]:
 
 
 def parse_query(query: str) -> Interpretation | None:
-    """Parse the text after `?`. Return None if it has an unknown key, which the server may need."""
+    """Parse the text after a URL's `?`, such as `branch=next`, into a ref, path, name or checksum.
+
+    Keys that only affect a web page, such as `tab`, are ignored. Return None if any other key is
+    unknown, since the server may need the query as part of the address.
+    """
     settings = Interpretation()
     for part in filter(None, query.split("&")):
         key, _, value = part.partition("=")
@@ -101,13 +110,20 @@ def parse_query(query: str) -> Interpretation | None:
 
 
 def split_at_signs(origin: str, path: str) -> Iterator[Interpretation]:
-    """Yield each way to read the URL as `address@ref`. Both parts may contain an `@` themselves."""
+    """Yield each way to read the URL `origin + path` as `address@ref`.
+
+    Both parts may contain an `@` themselves. `origin`, the scheme and host, is never split.
+    """
     for sign in re.finditer(r"(?<=[^/])@(?=.)|(?<=\.git/)@(?=.)", path):
         yield Interpretation(origin + path[: sign.start()], ref=unquote(path[sign.end() :]))
 
 
 def _parse_command_arguments(arguments: str, shorthand: str) -> Interpretation:
-    """Parse what follows a command such as `git clone`. `shorthand` goes before `owner/name`."""
+    """Extract the address and ref from the arguments of a pasted command such as `git clone`.
+
+    `shorthand`, such as `github:`, is put before an address that has no scheme or host. Unsupported
+    arguments are described in the result's `problem`.
+    """
     try:
         words = iter(shlex.split(re.sub(r"(?<=--depth) +", "=", arguments)))
     except ValueError:

@@ -1,4 +1,4 @@
-"""Turns source arguments and their options into requirements.
+"""Turns the URLs, paths and package names that users give, with their options, into requirements.
 
 The command line and geopkg.toml both come through here, so `--ref`, `--path`, `--sha256`,
 `--format` and `--platform` reach every kind of source in the same way.
@@ -31,9 +31,11 @@ _NAME_AND_REF = re.compile(rf"(?P<name>{_NAME})(?:(?:@|==)(?P<ref>[^:\0-\37\ud80
 
 
 def parse_arguments(arguments: Sequence[str], selection: Selection) -> list[Requirement]:
-    """Parse the SOURCE arguments of `install` or `index add`, which may be package names too.
+    """Parse the URLs, paths and package names given to `install` or `index add`.
 
-    There is one requirement for each source and each `--path`.
+    `selection` holds the options, such as `--ref`. There is one requirement for each source and
+    each `--path`. Raises GeopkgError for an option that does not apply, such as `--sha256` with a
+    name.
     """
     requirements = []
     for text in rejoin_arguments(arguments):
@@ -53,10 +55,11 @@ def parse_arguments(arguments: Sequence[str], selection: Selection) -> list[Requ
 
 
 def parse_address(text: str, selection: Selection, base: Path | None = None) -> list[Requirement]:
-    """Parse a URL, a path or a pasted command into one requirement for each selected path.
+    """Parse a URL, a path or a pasted command into one requirement for each `--path`, or just one.
 
-    A relative path starts at `base`. If only the remote can tell what the text means, the
-    requirements have `interpretations`, among which `resolve.disambiguate` chooses.
+    `selection` holds the options, and a relative path starts at `base`. If only the server can tell
+    what the text means, such as where a branch name ends in a URL, each requirement lists the
+    possible readings in `interpretations`, among which `resolve.disambiguate` chooses.
     """
     requirements = []
     for options in _parse_options(selection):
@@ -76,9 +79,10 @@ def parse_address(text: str, selection: Selection, base: Path | None = None) -> 
 
 
 def parse_name(text: str, selection: Selection) -> list[Requirement]:
-    """Parse `NAME` or `NAME@REF` into one requirement for each selected path.
+    """Parse `NAME` or `NAME@REF` into one requirement for each `--path`, or just one.
 
-    `text` must look like a package name. `search.lookup` finds the source that offers it.
+    `text` must look like a package name. The result has no address yet: `search.lookup` finds a
+    source that has the package. Raises GeopkgError if REF and `--ref` disagree.
     """
     name, ref = split_name(text) or (text, None)
     if ref is not None and selection.ref not in (None, ref):
@@ -93,13 +97,19 @@ def parse_name(text: str, selection: Selection) -> list[Requirement]:
 
 
 def parse_whole_source(text: str) -> Requirement:
-    """Parse the address of a source to search, which takes no options."""
+    """Parse an address that comes without options, such as a repository to search for packages.
+
+    A ref or path in the text is kept. Use `check_is_whole_source` to refuse those.
+    """
     [requirement] = parse_address(text, Selection(is_for_every_platform=True))
     return requirement
 
 
 def check_is_whole_source(requirement: Requirement) -> None:
-    """Raise GeopkgError if there is a ref or a path, for which the list of sources has no field."""
+    """Raise GeopkgError if the requirement has a ref or a path.
+
+    The list of sources that `geopkg source add` writes can store only an address.
+    """
     first = next(iter(requirement.interpretations), Interpretation(str(requirement.source)))
     if first.ref or first.path or requirement.ref or requirement.path:
         message = "a source is a whole repository, with no ref or path"
@@ -108,7 +118,10 @@ def check_is_whole_source(requirement: Requirement) -> None:
 
 
 def is_package_name(text: str, base: Path | None = None) -> bool:
-    """Whether `text` is a package's id or name. A file or folder of that name takes precedence."""
+    """Whether `text` has the form of a package's id or name, with an optional `@REF` or `==REF`.
+
+    Return False if a file or folder of that name exists, relative to `base`.
+    """
     parts = split_name(text)
     if parts is None:
         return False
@@ -130,7 +143,11 @@ def is_plain_id(package_id: str) -> bool:
 
 
 def _parse_options(selection: Selection) -> list[Interpretation]:
-    """Validate the options that pasted text can also give. There is one result for each path."""
+    """Validate `--ref`, `--sha256` and `--path`, and return them in the form used for pasted URLs.
+
+    They can then be merged with what a URL says. There is one result for each `--path`, or just
+    one.
+    """
     ref, sha256 = parse_ref(selection.ref), parse_sha256(selection.sha256)
     paths = [parse_path(path) for path in selection.paths] or [None]
     return [Interpretation(ref=ref, path=path, sha256=sha256) for path in paths]

@@ -1,4 +1,4 @@
-"""Lists the possible meanings of a pasted source, in the order in which to try them."""
+"""Lists the ways to split a pasted URL, path or command into an address, a ref and a path."""
 
 import os
 import re
@@ -40,10 +40,10 @@ _VERSION_LIKE = re.compile(r"[vV^~]?[0-9]+\.[0-9].*")
 
 
 def list_interpretations(text: str, base: Path | None, is_archive: bool) -> list[Interpretation]:
-    """Return at least one meaning of `text`, likeliest first.
+    """Return the ways to split pasted text into an address, a ref and a path, likeliest first.
 
-    A relative path starts at `base`. With `is_archive`, a web address is taken for a file even if
-    it has no archive's suffix.
+    There is always at least one. A relative path starts at `base`. With `is_archive`, a web address
+    is taken for a file to download even if it has no suffix such as `.zip`.
     """
     if is_index_address(text):
         return [Interpretation(text)]
@@ -126,7 +126,11 @@ def _interpret_remote(text: str, is_archive: bool) -> list[Interpretation]:
 
 
 def _interpret_repository(address: str, word: str | None) -> list[Interpretation]:
-    """Interpret a repository's URL, or that of one of its pages. `word` came after the `#`."""
+    """Return the address, ref and path that the URL of a repository or its web page may mean.
+
+    The likeliest reading comes first. `word` is the text after the URL's `#`, without any
+    `key=value` settings.
+    """
     url, _, query = address.partition("?")
     split = _ORIGIN_AND_PATH.fullmatch(url)
     if split is None:
@@ -166,7 +170,10 @@ def _interpret_repository(address: str, word: str | None) -> list[Interpretation
 
 
 def _interpret_fragment_word(address: Interpretation, word: str | None) -> list[Interpretation]:
-    """Return the meanings of `address#word`. The word is usually a ref."""
+    """Return the possible meanings of `address#word`, of which the first takes `word` as a git ref.
+
+    `#readme` may also be a link to a web page, and `#demo@1.2.0` a package's name and version.
+    """
     as_ref = address.merge(Interpretation(ref=word))
     if word == "readme" and address.ref is None:  # how npm links to a package's home page
         return [as_ref._replace(is_guess=True), address]
@@ -190,7 +197,10 @@ def _install_command(address: str | None) -> str | None:
 
 
 def _may_be_heading(word: str | None) -> bool:
-    """Whether the word after `#` may be the anchor of a heading: it is no version or commit."""
+    """Whether the text after a URL's `#` could be a link to a heading on a web page.
+
+    It could unless it looks like a version number or a full commit id.
+    """
     return word is not None and not (_VERSION_LIKE.fullmatch(word) or is_full_id(word))
 
 
@@ -206,7 +216,10 @@ def _is_download(address: str, is_archive: bool) -> bool:
 
 
 def _file_url_to_folder(text: str) -> str:
-    """Turn a file URL into a path if it names a plain folder, as pip and npm allow."""
+    """Turn a `file://` URL into a path if it names a folder that is not a git repository.
+
+    pip and npm allow such URLs. Any other text is returned as it is.
+    """
     folder = (path_in_url(text) or "").rstrip(os.sep)
     repository_files = (f"{folder}/.git", f"{folder}/HEAD", f"{folder}.git")
     is_plain_folder = os.path.isdir(folder) and not any(map(os.path.lexists, repository_files))

@@ -14,7 +14,7 @@ from ..reporting.errors import ExitCode, make_error, usage_error
 
 
 class PathMatch(Enum):
-    """How strictly a requirement's `path` is to be taken."""
+    """Whether a requested path must be the package's folder, may be its name, or is only a hint."""
 
     FOLDER_OR_NAME = auto()
     """The user just gave it. If the source has no such folder, it may be a package's name."""
@@ -26,10 +26,10 @@ class PathMatch(Enum):
 
 @dataclass(frozen=True)
 class Requirement:
-    """A request for one package, or for the packages of one source.
+    """A request for one package, or for the packages of one source: an address, a ref and a path.
 
-    Every way of asking produces one of these: a command's arguments, an entry of geopkg.toml, the
-    receipt of an installed package, and the upstream of a package in an index.
+    Every way of asking produces one of these: a command's arguments, an entry of geopkg.toml, and
+    the saved origin of a package that is installed or published in an index.
     """
 
     source: SourceId
@@ -65,7 +65,10 @@ class Requirement:
         sha256: str | None = None,
         format: str | None = None,
     ) -> Requirement:
-        """Build a requirement from stored values, where `source` is a plain address or path."""
+        """Build a requirement from values that were saved earlier, as in a lock file.
+
+        `source` must be a plain address or path: no ref or folder is split off it.
+        """
         source_id = parse_source(source, is_archive=sha256 is not None)
         return cls(source_id, parse_ref(ref), parse_path(path), parse_sha256(sha256), format)
 
@@ -90,10 +93,10 @@ class Requirement:
     def with_interpretation(
         self, chosen: Interpretation, source: SourceId | None = None
     ) -> Requirement:
-        """Return the requirement that results from choosing one meaning of a pasted source.
+        """Return a copy with the address, ref and path of `chosen`, one reading of a pasted URL.
 
-        Pass `source` if the address has already been parsed. Raises GeopkgError if that meaning
-        cannot be followed without ignoring part of what was pasted.
+        Pass `source` if the address has already been parsed. Raises GeopkgError if a value is
+        invalid, or if the text has a part that cannot be honoured, such as two different refs.
         """
         if chosen.problem is not None:
             message = f"{quoted(chosen.address)} cannot be taken as it is given: {chosen.problem}"
@@ -111,7 +114,10 @@ class Requirement:
         )
 
     def list_possibilities(self) -> list[Requirement]:
-        """Return each definite requirement that this one could mean."""
+        """Return one requirement for each usable reading of this one's ambiguous URL.
+
+        If it is not ambiguous, or no reading is usable, the list has only this requirement.
+        """
         usable = [each for each in self.interpretations if each.problem is None]
         return [self.with_interpretation(each) for each in usable] or [self]
 
@@ -141,7 +147,11 @@ class Interpretation(NamedTuple):
     """A command to suggest if nothing is found at the address."""
 
     def merge(self, other: Interpretation) -> Interpretation:
-        """Add the values that `other` sets, except its address. A contradiction is a `problem`."""
+        """Return a copy with the values that `other` sets, except its address.
+
+        If the two have different refs, paths, checksums or names, that of `other` is taken, and the
+        copy's `problem` field describes the conflict.
+        """
         values = {
             key: value for key, value in other._asdict().items() if value not in (None, False)
         }
@@ -155,7 +165,7 @@ class Interpretation(NamedTuple):
 
     @property
     def install_command(self) -> str:
-        """The `geopkg install` command that says the same with separate options."""
+        """The `geopkg install` command for this address, with `--ref`, `--path` and `--sha256`."""
         words = ["install", self.address]
         for flag, value in (("--ref", self.ref), ("--path", self.path), ("--sha256", self.sha256)):
             if value:
@@ -164,7 +174,10 @@ class Interpretation(NamedTuple):
 
 
 def parse_ref(ref: str | None) -> str | None:
-    """Strip a ref. Raises GeopkgError if it is empty, unprintable or looks like an option."""
+    """Return a git ref or version range without surrounding whitespace. None stays None.
+
+    Raises GeopkgError if it is empty, is unprintable or starts with `-`, as an option does.
+    """
     if ref is None:
         return None
     ref = ref.strip()

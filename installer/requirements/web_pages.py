@@ -33,7 +33,11 @@ _MAX_REF_SEGMENTS = 8
 
 
 def interpret_page_url(origin: str, path: str) -> list[Interpretation]:
-    """Return what the URL may mean as a page of a repository, likeliest first."""
+    """Return the repository, ref and path that a URL like `.../o/r/tree/main/app` may refer to.
+
+    `origin` is the URL's scheme and host, and `path` is the rest. The likeliest reading comes
+    first. The list is empty if the URL is not recognised as a web page of a repository.
+    """
     if raw := _RAW_FILE.fullmatch(origin + path):
         return interpret_page_url("https://github.com", f"/{raw[1]}/raw/{raw[2]}")
 
@@ -59,13 +63,19 @@ def interpret_page_url(origin: str, path: str) -> list[Interpretation]:
 
 
 def guess_repository_url(origin: str, path: str) -> str | None:
-    """Return the URL cut down to `owner/name`, or None if it has nothing after that."""
+    """Return the URL `origin + path` cut down to `https://host/owner/name`.
+
+    Return None if the path has nothing after its first two parts.
+    """
     segments = path.strip("/").split("/")
     return "/".join([origin, *segments[:2]]) if len(segments) > 2 else None
 
 
 def get_raw_file_url(url: str) -> str | None:
-    """Return the download URL of the file that a page displays, or None for any other URL."""
+    """Turn the URL of a file's web page (`.../blob/main/a.zip`) into its download URL.
+
+    Return None for any other URL.
+    """
     raw, count = re.subn(r"/(?:blob(?=/)|src(?=/(?:branch|tag|commit)/))", "/raw", url, count=1)
     return raw if count else None
 
@@ -86,7 +96,12 @@ def _interpret_page(repository: str, page: str, is_surely_a_page: bool) -> Itera
 
 
 def _split_ref_and_path(repository: str, text: str, kind: str | None) -> Iterator[Interpretation]:
-    """Yield each split of `ref/path`. A ref may contain slashes, so only the remote can tell."""
+    """Yield each way to split text such as `feature/x/app` into a ref and a path in `repository`.
+
+    A ref may contain slashes, so only the server can tell which is right. The last result, a
+    fallback, takes the first segment as the ref. `kind` is "branch", "tag" or "commit" if the URL
+    said which.
+    """
     is_branch = kind == "branch" or text.startswith("refs/heads/")
     segments = re.sub(r"^refs/(?:heads|tags)/", "", text).split("/")
     splits = []
