@@ -1,4 +1,4 @@
-"""Every command that exports a package applies the same rule to private files."""
+"""Every command that exports a package treats secret keys and private files the same way."""
 
 import io
 import zipfile
@@ -21,11 +21,14 @@ PACKAGE_FILES = {"main.js", "manifest.json"}
 
 @pytest.fixture(params=["pack", "index add", "index update", "vendor"])
 def export(request, geopkg, workdir, project):
-    """Exports a source with one command. Returns the result, and the files that were exported."""
+    """A function that exports a source, and returns the command's result and the exported files.
+
+    A test that uses it runs once for each command that can export.
+    """
     write(workdir, {"club.nsec": MAINTAINER.nsec})
     key = ("--key-file", "club.nsec")
 
-    def in_zips():
+    def read_exported_zips():
         files = {}
         for path, data in read(workdir / "out").items():
             if path.endswith(".zip") and "0.0.1" not in path:
@@ -33,24 +36,24 @@ def export(request, geopkg, workdir, project):
                     files |= {name: archive.read(name) for name in archive.namelist()}
         return files
 
-    def by_pack(source):
-        return geopkg("pack", source, "--output", "out/package.zip"), in_zips()
+    def run_pack(source):
+        return geopkg("pack", source, "--output", "out/package.zip"), read_exported_zips()
 
-    def by_index_add(source):
+    def run_index_add(source):
         geopkg.ok("index", "init", "out", "--name", "Club", *key)
-        return geopkg("index", "add", "out", source, *key), in_zips()
+        return geopkg("index", "add", "out", source, *key), read_exported_zips()
 
-    def by_index_update(source):
-        # An earlier, harmless version is published from the same path, with no store in sight.
+    def run_index_update(source):
+        # Move the real files away, and publish a harmless earlier version from the same path.
         top = geopkg.root if source.is_relative_to(geopkg.root) else source
         top.rename(workdir / "hidden")
-        result, _ = by_index_add(write(source, app(version="0.0.1")))
+        result, _ = run_index_add(write(source, app(version="0.0.1")))
         assert result.code == 0
         top.rename(workdir / "earlier")
         (workdir / "hidden").rename(top)
-        return geopkg("index", "update", "out", *key), in_zips()
+        return geopkg("index", "update", "out", *key), read_exported_zips()
 
-    def by_vendor(source):
+    def run_vendor(source):
         project(source)
         result, files = geopkg("vendor", "out"), {}
         for package in result.json["packages"]:
@@ -61,10 +64,10 @@ def export(request, geopkg, workdir, project):
         return result, files
 
     return {
-        "pack": by_pack,
-        "index add": by_index_add,
-        "index update": by_index_update,
-        "vendor": by_vendor,
+        "pack": run_pack,
+        "index add": run_index_add,
+        "index update": run_index_update,
+        "vendor": run_vendor,
     }[request.param]
 
 
@@ -100,7 +103,7 @@ def test_a_likely_private_file_is_a_warning(export, write_source):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
-def test_a_key_is_found_however_it_is_written(geopkg, write_source, workdir, name, content):
+def test_a_secret_key_is_detected_in_each_notation(geopkg, write_source, workdir, name, content):
     write(workdir, {"club.nsec": MAINTAINER.nsec})
     source = write_source(app(files={name: content}, author={"npub": AUTHOR.public.npub}))
     result = geopkg("sign", source, "--key-file", "club.nsec", "--force")
@@ -108,7 +111,7 @@ def test_a_key_is_found_however_it_is_written(geopkg, write_source, workdir, nam
     assert result.diagnostic("secret-in-package")["file"] == name
 
 
-def test_what_only_resembles_a_key_is_exported(geopkg, write_source):
+def test_text_that_only_resembles_a_secret_key_is_exported(geopkg, write_source):
     files = {
         "map.sha256": "ab" * 32,
         "pubkey.txt": AUTHOR.public.raw.hex(),
@@ -122,7 +125,7 @@ def test_what_only_resembles_a_key_is_exported(geopkg, write_source):
     assert (result.warnings, "club.nsec" in result.json["files"]) == ([], False)
 
 
-def test_a_key_in_a_repository_holds_back_only_its_own_package(geopkg, repo, monkeypatch):
+def test_a_secret_key_blocks_only_the_package_that_contains_it(geopkg, repo, monkeypatch):
     repo.commit({"a/key": STRANGER.nsec, "a/manifest.json": bundle()["manifest.json"]})
     write(repo.folder / "b", app())
     repo.commit(read(repo.folder))
@@ -135,7 +138,7 @@ def test_a_key_in_a_repository_holds_back_only_its_own_package(geopkg, repo, mon
 
 @pytest.fixture(params=["plain root", "profile"])
 def installed(request, geopkg, write_source, workdir, monkeypatch):
-    """Installs files, lets the app write its data, and returns the package's folder."""
+    """A function that installs files, adds private app data, and returns the package's folder."""
     if request.param == "profile":
         (geopkg.installed / "_geopkg").mkdir(parents=True)  # geopkg then uses a profile's layout
 
@@ -153,7 +156,7 @@ def test_an_installed_package_is_exported_as_it_was_installed(export, installed)
     assert (result.code, result.warnings, files) == (0, [], original)
 
 
-def test_what_the_user_added_or_the_app_changed_is_left_out(export, installed):
+def test_added_files_and_changed_app_data_are_left_out(export, installed):
     source = installed(app(files={"data/settings.json": "{}"}))
     write(source, {"diary.txt": "private", "data/settings.json": "private", "link": Link("/")})
     result, files = export(source)
@@ -165,7 +168,7 @@ def test_an_edited_package_is_refused(export, installed):
     assert (result.outcome, files) == ((1, "file-changed"), {})
 
 
-def test_a_whole_store_gives_only_its_packages(
+def test_exporting_an_install_root_includes_only_its_installed_packages(
     geopkg, write_source, installed, workdir, monkeypatch
 ):
     source = write_source(app("other"))
@@ -182,13 +185,15 @@ def test_a_whole_store_gives_only_its_packages(
     assert not any(b"log.json" in data for data in read(workdir / "out").values())
 
 
-def test_a_link_to_an_installed_package_is_recognised(geopkg, installed, workdir):
+def test_app_data_is_left_out_when_packing_through_a_symlink(geopkg, installed, workdir):
     (workdir / "shortcut").symlink_to(installed(app()))
     assert set(geopkg.ok("pack", "shortcut").json["files"]) == PACKAGE_FILES
 
 
 @pytest.mark.parametrize("options", [[], ["--root", "store"]])
-def test_a_package_in_an_into_folder_is_recognised(geopkg, write_source, workdir, project, options):
+def test_files_added_to_a_package_installed_with_into_are_left_out(
+    geopkg, write_source, workdir, project, options
+):
     geopkg.ok("install", write_source(bundle()), "--into", "bundles", *options)
     write(workdir / "bundles/ruler", {"passwords.txt": "private"})
     project(workdir / "bundles/ruler")
@@ -208,7 +213,7 @@ def test_a_damaged_store_does_not_stop_the_export_of_another_folder(geopkg, writ
     geopkg.ok("pack", write_source(app()))
 
 
-def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
+def test_a_lock_file_that_includes_user_data_can_be_synced_but_not_vendored(
     geopkg, installed, project, workdir
 ):
     project(installed(app()))
@@ -218,7 +223,7 @@ def test_a_lock_file_that_covers_the_users_data_syncs_but_is_not_vendored(
     assert not (workdir / "out").exists()
 
 
-def test_a_mirror_leaves_out_a_version_that_holds_a_key(geopkg, workdir):
+def test_a_mirror_leaves_out_a_version_that_contains_a_secret_key(geopkg, workdir):
     index = MaintainedIndex(geopkg, workdir / "index")
     with mock.patch.object(ExportCheck, "findings", return_value=[]):  # as geopkg 1.1.0 did
         index.add(app(), app(version="2.0.0", files={"club.nsec": MAINTAINER.nsec}))

@@ -1,3 +1,5 @@
+"""Parsing and comparing source addresses, redacting credentials, and version ranges."""
+
 import pytest
 from semver import Version
 
@@ -20,7 +22,7 @@ from geopkg.reporting.redaction import redact
         ("--upload-pack=x", "local"),
     ],
 )
-def test_a_source_is_told_by_its_form(text, kind):
+def test_the_kind_of_source_is_detected_from_its_address(text, kind):
     assert parse_source(text).kind == kind
 
 
@@ -37,17 +39,17 @@ def test_a_source_is_told_by_its_form(text, kind):
         "a\nb",
     ],
 )
-def test_what_could_run_a_program_or_means_nothing_is_refused(text):
-    with pytest.raises(GeopkgError) as refused:
+def test_an_unsafe_or_malformed_address_is_rejected(text):
+    with pytest.raises(GeopkgError) as raised:
         parse_source(text)
-    assert (refused.value.exit_code, refused.value.diagnostics[0].code) == (2, "source-invalid")
+    assert (raised.value.exit_code, raised.value.diagnostics[0].code) == (2, "source-invalid")
 
 
-def test_a_ref_cannot_pass_for_an_option(geopkg, repo):
+def test_a_ref_that_looks_like_an_option_is_rejected(geopkg, repo):
     assert geopkg("install", repo.url, "--ref=--upload-pack=x").outcome == (2, "usage")
 
 
-def test_spellings_of_one_repository_are_one_source():
+def test_different_urls_of_one_repository_are_the_same_source():
     for other in (
         "https://t@GitHub.com/me/a/",
         "git@github.com:me/a.git",
@@ -71,7 +73,7 @@ def test_spellings_of_one_repository_are_one_source():
         ("https://example.org/a.zip?jwt=x", "https://example.org/a.zip?jwt=..."),
     ],
 )
-def test_credentials_are_taken_out(text, shown):
+def test_credentials_are_redacted_from_urls(text, shown):
     assert redact(text) == shown
 
 
@@ -85,7 +87,7 @@ def test_credentials_are_taken_out(text, shown):
         "cannot reach http://nas:3000: ask me@example.org",
     ],
 )
-def test_an_at_sign_alone_is_no_credential(text):
+def test_an_at_sign_that_is_not_part_of_a_login_is_not_redacted(text):
     assert redact(text) == text
 
 
@@ -104,6 +106,6 @@ def test_an_at_sign_alone_is_no_credential(text):
         ("^2.0.0-rc1", "2.0.0-rc2", "2.1.0-rc1"),
     ],
 )
-def test_ranges_mean_what_they_do_in_npm(text, inside, outside):
+def test_version_ranges_match_as_in_npm(text, inside, outside):
     assert Version.parse(inside) in VersionRange.parse(text)
     assert Version.parse(outside) not in VersionRange.parse(text)

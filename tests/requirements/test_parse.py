@@ -1,4 +1,4 @@
-"""What pasted text may mean, before any remote is asked."""
+"""Parsing pasted URLs and commands, without contacting a server."""
 
 import pytest
 
@@ -7,10 +7,13 @@ from geopkg.models.source_id import parse_source
 from geopkg.requirements.parse import parse_whole_source
 
 SHA = "0123456789" * 4
-HUB, LAB, TEA = "https://github.com/o/r", "https://gitlab.com/g/sub/r", "https://codeberg.org/o/r"
+GITHUB = "https://github.com/o/r"
+GITLAB = "https://gitlab.com/g/sub/r"
+GITEA = "https://codeberg.org/o/r"
 
 
 def parse_likeliest(text):
+    """Return the repository, ref and path of the likeliest reading of `text`."""
     requirement = parse_whole_source(text)
     first = requirement.interpretations[0] if requirement.interpretations else requirement
     return requirement.source.identity, first.ref, first.path
@@ -19,10 +22,10 @@ def parse_likeliest(text):
 @pytest.mark.parametrize(
     ("text", "ref", "path"),
     [
-        (f"git+{HUB}.git@v1#egg=demo&subdirectory=apps/demo", "v1", "apps/demo"),
-        (f"demo @ git+{HUB}@feature/x", "feature/x", None),
-        (f"-e git+{HUB}.git@refs/pull/1/head#egg=demo", "refs/pull/1/head", None),
-        (f"pip install 'git+{HUB}@v1'", "v1", None),
+        (f"git+{GITHUB}.git@v1#egg=demo&subdirectory=apps/demo", "v1", "apps/demo"),
+        (f"demo @ git+{GITHUB}@feature/x", "feature/x", None),
+        (f"-e git+{GITHUB}.git@refs/pull/1/head#egg=demo", "refs/pull/1/head", None),
+        (f"pip install 'git+{GITHUB}@v1'", "v1", None),
         ("git+ssh://git@github.com/o/r.git@v1", "v1", None),
         ("git+git@github.com:o/r.git@v1", "v1", None),
         ("git+ssh://git@github.com:o/r.git#v1", "v1", None),
@@ -32,23 +35,23 @@ def parse_likeliest(text):
         ("github:o/r#semver:%5E1.2", "^1.2", None),
         ("github:o/r#v1::path:/apps/demo", "v1", "apps/demo"),
         ("github:o/r#v1&path:/apps/demo", "v1", "apps/demo"),
-        (f"demo@git+{HUB}.git#commit={SHA}", SHA, None),
-        (f"git+{HUB}?branch=next", "next", None),
-        (f"git+{HUB}?tag=v1#{SHA}", SHA, None),
-        (f'demo = {{ git = "{HUB}", rev = "abc1234" }}', "abc1234", None),
-        (f"cargo install --git {HUB} --tag v1", "v1", None),
-        (f"git clone --depth 1 -b v1 {HUB}.git", "v1", None),
+        (f"demo@git+{GITHUB}.git#commit={SHA}", SHA, None),
+        (f"git+{GITHUB}?branch=next", "next", None),
+        (f"git+{GITHUB}?tag=v1#{SHA}", SHA, None),
+        (f'demo = {{ git = "{GITHUB}", rev = "abc1234" }}', "abc1234", None),
+        (f"cargo install --git {GITHUB} --tag v1", "v1", None),
+        (f"git clone --depth 1 -b v1 {GITHUB}.git", "v1", None),
         ("gh repo clone o/r", None, None),
         ("vscode://vscode.git/clone?url=https%3A%2F%2Fgithub.com%2Fo%2Fr.git", None, None),
-        (f" <{HUB}>\n", None, None),
+        (f" <{GITHUB}>\n", None, None),
         ("www.github.com/o/r", None, None),
-        (f"{HUB}?tab=readme-ov-file#usage", None, None),
-        (f"{HUB}/tree/main/apps/my%20demo/", "main", "apps/my demo"),
-        (f"{HUB}/blob/{SHA}/a/manifest.json?plain=1#L3", SHA, "a/manifest.json"),
-        (f"{HUB}/releases/tag/demo%401.2.0", "demo@1.2.0", None),
-        (f"{HUB}/releases/latest", None, None),
-        (f"{HUB}/commit/{SHA}", SHA, None),
-        (f"{HUB}/pull/12/files", "refs/pull/12/head", None),
+        (f"{GITHUB}?tab=readme-ov-file#usage", None, None),
+        (f"{GITHUB}/tree/main/apps/my%20demo/", "main", "apps/my demo"),
+        (f"{GITHUB}/blob/{SHA}/a/manifest.json?plain=1#L3", SHA, "a/manifest.json"),
+        (f"{GITHUB}/releases/tag/demo%401.2.0", "demo@1.2.0", None),
+        (f"{GITHUB}/releases/latest", None, None),
+        (f"{GITHUB}/commit/{SHA}", SHA, None),
+        (f"{GITHUB}/pull/12/files", "refs/pull/12/head", None),
         (
             "https://raw.githubusercontent.com/o/r/refs/heads/main/manifest.json",
             "main",
@@ -56,44 +59,44 @@ def parse_likeliest(text):
         ),
     ],
 )
-def test_a_repository_on_github(text, ref, path):
+def test_each_form_of_a_github_address_gives_its_ref_and_path(text, ref, path):
     assert parse_likeliest(text) == ("github.com/o/r", ref, path)
 
 
 @pytest.mark.parametrize(
     ("page", "repository", "ref", "path"),
     [
-        ("/-/tree/main/a?ref_type=heads", LAB, "main", "a"),
-        ("/-/tags/v1", LAB, "v1", None),
-        ("/-/releases/v1", LAB, "v1", None),
-        ("/-/releases/permalink/latest", LAB, None, None),
-        ("/-/merge_requests/3/diffs", LAB, "refs/merge-requests/3/head", None),
-        ("/src/branch/main/a", TEA, "main", "a"),
-        ("/src/tag/v1", TEA, "v1", None),
-        (f"/src/commit/{SHA}/a", TEA, SHA, "a"),
-        ("/pulls/3", TEA, "refs/pull/3/head", None),
+        ("/-/tree/main/a?ref_type=heads", GITLAB, "main", "a"),
+        ("/-/tags/v1", GITLAB, "v1", None),
+        ("/-/releases/v1", GITLAB, "v1", None),
+        ("/-/releases/permalink/latest", GITLAB, None, None),
+        ("/-/merge_requests/3/diffs", GITLAB, "refs/merge-requests/3/head", None),
+        ("/src/branch/main/a", GITEA, "main", "a"),
+        ("/src/tag/v1", GITEA, "v1", None),
+        (f"/src/commit/{SHA}/a", GITEA, SHA, "a"),
+        ("/pulls/3", GITEA, "refs/pull/3/head", None),
     ],
 )
-def test_a_page_of_gitlab_or_gitea(page, repository, ref, path):
+def test_a_gitlab_or_gitea_page_gives_its_repository_ref_and_path(page, repository, ref, path):
     assert parse_likeliest(repository + page) == (repository.removeprefix("https://"), ref, path)
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        f"{HUB}/archive/refs/tags/v1.zip",
-        f"{HUB}/releases/download/v1/demo",
-        f"{HUB}/tarball/v1",
+        f"{GITHUB}/archive/refs/tags/v1.zip",
+        f"{GITHUB}/releases/download/v1/demo",
+        f"{GITHUB}/tarball/v1",
         "https://codeload.github.com/o/r/zip/refs/heads/main",
         "https://api.github.com/repos/o/r/zipball/v1",
-        f"{LAB}/-/archive/v1/r-v1.tar.bz2?ref_type=tags",
-        f"{LAB}/-/jobs/1/artifacts/download",
+        f"{GITLAB}/-/archive/v1/r-v1.tar.bz2?ref_type=tags",
+        f"{GITLAB}/-/jobs/1/artifacts/download",
         "https://gitlab.com/api/v4/projects/1/repository/archive?sha=v1",
         "https://codeberg.org/attachments/01234567-89ab-cdef-0123-456789abcdef",
         "https://example.org/demo@1.0.0/demo.tgz",
     ],
 )
-def test_a_download_is_one_when_it_is_recorded_too(text):
+def test_a_download_url_parses_the_same_when_pasted_and_when_saved(text):
     requirement = parse_whole_source(text)
     assert (requirement.source, requirement.ref) == (parse_source(text), None)
     assert requirement.source.kind == "download"
@@ -102,24 +105,24 @@ def test_a_download_is_one_when_it_is_recorded_too(text):
 @pytest.mark.parametrize(
     ("text", "command"),
     [
-        (f"{HUB}/issues/3", f"install {HUB}`"),
-        (f"{HUB}/compare/v1...v2", f"install {HUB}`"),
-        (f"{HUB}/tree/main#v1.0.0", f"install {HUB} --ref v1.0.0`"),
-        (f"{HUB}.git#v1&colour=red", f"install {HUB}.git --ref v1`"),
-        (f"demo[extra] @ git+{HUB}@v1", f"install git+{HUB} --ref v1`"),
-        (f"{HUB}/a.zip#md5=00", f"install {HUB}/a.zip`"),
-        (f"{HUB}/a.zip#v1", f"install {HUB}/a.zip`"),
-        (f"git clone {HUB} elsewhere", f"install {HUB}`"),
+        (f"{GITHUB}/issues/3", f"install {GITHUB}`"),
+        (f"{GITHUB}/compare/v1...v2", f"install {GITHUB}`"),
+        (f"{GITHUB}/tree/main#v1.0.0", f"install {GITHUB} --ref v1.0.0`"),
+        (f"{GITHUB}.git#v1&colour=red", f"install {GITHUB}.git --ref v1`"),
+        (f"demo[extra] @ git+{GITHUB}@v1", f"install git+{GITHUB} --ref v1`"),
+        (f"{GITHUB}/a.zip#md5=00", f"install {GITHUB}/a.zip`"),
+        (f"{GITHUB}/a.zip#v1", f"install {GITHUB}/a.zip`"),
+        (f"git clone {GITHUB} elsewhere", f"install {GITHUB}`"),
     ],
 )
-def test_a_part_that_cannot_be_followed_is_refused_with_the_command_that_would_do(text, command):
-    with pytest.raises(GeopkgError) as refused:
+def test_an_unsupported_part_is_rejected_with_a_corrected_command(text, command):
+    with pytest.raises(GeopkgError) as raised:
         parse_whole_source(text)
-    [found] = refused.value.diagnostics
-    assert (refused.value.exit_code, found.code) == (2, "source-invalid")
-    assert f"`geopkg {command}" in found.hint
+    [diagnostic] = raised.value.diagnostics
+    assert (raised.value.exit_code, diagnostic.code) == (2, "source-invalid")
+    assert f"`geopkg {command}" in diagnostic.hint
 
 
 @pytest.mark.parametrize("host", ["gitlab.com", "git.example.org"])
-def test_a_repository_may_be_named_as_github_names_its_archives(host):
+def test_a_path_ending_in_tarball_is_a_repository_outside_github(host):
     assert parse_source(f"https://{host}/group/tools/tarball").kind == "git"

@@ -1,29 +1,29 @@
-"""The pipeline downloads only what it needs, and fetches again exactly what was recorded."""
+"""Fetching downloads only what it needs, and a repair fetches the files that were installed."""
 
 import random
 import shutil
 
 from support.packages import app, write
 
-NOISE_SIZE = 200_000
+LARGE_FILE_SIZE = 200_000
 WEB_APP_MANIFEST = {"name": "Site", "start_url": "/", "display": "standalone", "icons": []}
 
 
-def noise(seed):
-    return random.Random(seed).randbytes(NOISE_SIZE)
+def random_bytes(seed):
+    return random.Random(seed).randbytes(LARGE_FILE_SIZE)
 
 
-def test_learning_a_packages_name_does_not_download_it_from_the_default_branch(geopkg, repo, link):
-    repo.commit(app() | {"noise": noise(1)}, "notes-v1.0.0")
-    repo.commit(app(version="1.1.0") | {"noise": noise(2)})
+def test_a_package_with_a_named_tag_is_downloaded_only_once(geopkg, repo, link):
+    repo.commit(app() | {"noise": random_bytes(1)}, "notes-v1.0.0")
+    repo.commit(app(version="1.1.0") | {"noise": random_bytes(2)})
     assert geopkg.ok("install", f"{link.url}/package.git").package["version"] == "1.0.0"
-    assert link.bytes_down < 1.5 * NOISE_SIZE
+    assert link.bytes_down < 1.5 * LARGE_FILE_SIZE
 
 
 def test_a_folder_with_another_tools_manifest_is_refused_without_downloading_it(geopkg, repo, link):
-    repo.commit({"site/manifest.json": WEB_APP_MANIFEST, "site/noise": noise(1)}, "v1.0.0")
+    repo.commit({"site/manifest.json": WEB_APP_MANIFEST, "site/noise": random_bytes(1)}, "v1.0.0")
     assert geopkg("install", f"{link.url}/package.git").outcome == (1, "format-unknown")
-    assert link.bytes_down < NOISE_SIZE / 2
+    assert link.bytes_down < LARGE_FILE_SIZE / 2
 
 
 def test_a_repair_uses_the_newest_release_of_a_folder_that_became_a_repository(

@@ -1,4 +1,4 @@
-"""A tag that is not a full version is a release only if its manifest agrees."""
+"""A tag that is not a full version, such as `v2`, is a release only if its manifest matches."""
 
 import pytest
 
@@ -11,7 +11,8 @@ def url(https):
     return f"{https.url}/package.git"
 
 
-def chosen(geopkg, *arguments):
+def get_release(geopkg, *arguments):
+    """Run a command, and return the version and the tag of the package that it chose."""
     package = geopkg.ok(*arguments).package
     return package["version"], package["tag"]
 
@@ -19,32 +20,32 @@ def chosen(geopkg, *arguments):
 @pytest.mark.parametrize(
     "tag", ["v2", "3.11", "24.05", "2024.11.15", "release-2.0.0", "2.0.0.1", "notes-v2"]
 )
-def test_an_old_tag_does_not_hide_the_releases(geopkg, repo, url, tag):
+def test_a_higher_tag_that_differs_from_its_manifest_is_skipped(geopkg, repo, url, tag):
     repo.commit(app(version="1.0.0"), tag)
     repo.commit(app(version="1.4.0"), "v1.4.0")
-    assert chosen(geopkg, "install", url) == ("1.4.0", "v1.4.0")
+    assert get_release(geopkg, "install", url) == ("1.4.0", "v1.4.0")
     assert not geopkg.ok("install", url).changed
 
     repo.commit(app(version="1.5.0"), "v1.5.0")
     assert geopkg.ok("outdated").package["latest_version"] == "1.5.0"
-    assert chosen(geopkg, "update") == ("1.5.0", "v1.5.0")
-    assert chosen(geopkg, "install", url, "--ref", tag) == ("1.0.0", tag)
+    assert get_release(geopkg, "update") == ("1.5.0", "v1.5.0")
+    assert get_release(geopkg, "install", url, "--ref", tag) == ("1.0.0", tag)
 
 
 @pytest.mark.parametrize("tag", ["v2", "2024.05.01", "v20240501"])
-def test_without_a_release_the_default_branch_is_taken(geopkg, repo, url, tag):
+def test_the_default_branch_is_used_if_no_tag_is_a_release(geopkg, repo, url, tag):
     repo.commit(app(version="1.0.0"), tag)
     repo.commit(app(version="1.4.0"))
-    assert chosen(geopkg, "install", url) == ("1.4.0", None)
+    assert get_release(geopkg, "install", url) == ("1.4.0", None)
 
 
 @pytest.mark.parametrize(
     ("tag", "version"), [("v2", "2.3.0"), ("2.0.0.7", "2.0.0"), ("2024.05.01", "2024.5.1")]
 )
-def test_a_tag_that_agrees_is_taken(geopkg, repo, url, tag, version):
+def test_a_short_tag_that_matches_its_manifest_is_used(geopkg, repo, url, tag, version):
     repo.commit(app(version=version), tag)
     repo.commit(app(version="0.1.0"), "v9")
-    assert chosen(geopkg, "install", url) == (version, tag)
+    assert get_release(geopkg, "install", url) == (version, tag)
 
 
 def test_every_command_chooses_the_same_release(geopkg, repo, url, workdir, project):
@@ -71,7 +72,7 @@ def test_every_command_chooses_the_same_release(geopkg, repo, url, workdir, proj
         "a short tag" in geopkg("install", url, "--ref", "^2").diagnostic("ref-not-found")["hint"]
     )
     geopkg.ok("install", url, "--ref", "v2")
-    assert chosen(geopkg, "install", url, "--ref", "*", "--offline") == ("1.4.0", "v1.4.0")
+    assert get_release(geopkg, "install", url, "--ref", "*", "--offline") == ("1.4.0", "v1.4.0")
 
 
 @pytest.mark.parametrize("version_at_tag", ["1.0.0", "2.0.0"])
@@ -84,7 +85,7 @@ def test_an_update_does_not_read_the_manifest_again(geopkg, repo, https, url, ve
     assert https.requests == before + 1
 
 
-def test_a_tag_that_agrees_with_a_sibling_is_taken_unless_it_is_stale(geopkg, repo, url):
+def test_another_packages_short_tag_is_used_unless_a_lower_tag_is_newer(geopkg, repo, url):
     main, library = under("main", app("top", version="2.0.0")), under("lib", app("lib"))
     repo.commit(main | library | under("demo", app("demo", version="1.0.0")), "v2")
     newer = under("demo", app("demo", version="1.4.0")) | under("new", app("new"))
@@ -104,13 +105,13 @@ def test_only_the_highest_short_tags_are_checked(geopkg, repo, url, monkeypatch)
     assert geopkg.ok("validate", url).package["version"] == "1.4.0"
 
 
-def test_a_short_tag_on_a_beta_is_no_stable_release(geopkg, repo, url):
+def test_a_short_tag_on_a_beta_is_not_a_stable_release(geopkg, repo, url):
     repo.commit(app(version="1.4.0"), "v1.4.0")
     repo.commit(app(version="2.0.0-beta.1"), "v2")
-    assert chosen(geopkg, "install", url) == ("1.4.0", "v1.4.0")
+    assert get_release(geopkg, "install", url) == ("1.4.0", "v1.4.0")
 
 
-def test_a_repository_may_name_all_its_releases_by_date(geopkg, repo, url):
+def test_a_date_tag_is_a_release_if_there_are_no_other_tags(geopkg, repo, url):
     repo.commit(app(version="1.0.0"), "2024.11.15")
     repo.commit(app(version="1.1.0"))
-    assert chosen(geopkg, "install", url) == ("1.0.0", "2024.11.15")
+    assert get_release(geopkg, "install", url) == ("1.0.0", "2024.11.15")

@@ -1,4 +1,4 @@
-"""Which packages a plain install takes from a source that has several."""
+"""Which packages `install` chooses, without `--all`, from a source that has several."""
 
 import random
 
@@ -7,9 +7,10 @@ import pytest
 from support.packages import app, bundle, under
 
 
-def bundles(**needs):
+def bundles(**specs):
+    """Return the files of one bundle per keyword, given its dependencies or its manifest fields."""
     files = {}
-    for name, fields in needs.items():
+    for name, fields in specs.items():
         fields = (
             fields if isinstance(fields, dict) else {"dependencies": dict.fromkeys(fields, "*")}
         )
@@ -17,16 +18,16 @@ def bundles(**needs):
     return files
 
 
-INTRO = bundles(intro=["driver", "map"], driver=["base"], base=[])
+MAIN_WITH_DEPENDENCIES = bundles(intro=["driver", "map"], driver=["base"], base=[])
 
 
-def test_the_one_bundle_that_nothing_needs_comes_with_what_it_needs(geopkg, repo, https):
-    repo.commit(INTRO, "v1.0.0")
+def test_the_main_bundle_is_installed_with_its_dependencies(geopkg, repo, https):
+    repo.commit(MAIN_WITH_DEPENDENCIES, "v1.0.0")
     result = geopkg.ok("install", f"{https.url}/package.git")
     assert (list(result.actions), result.warnings) == (["intro", "driver", "base"], [])
     assert not geopkg.ok("install", f"{https.url}/package.git").changed
 
-    repo.commit(INTRO | {"src/bundles/base/new.js": ""}, "v1.0.1")
+    repo.commit(MAIN_WITH_DEPENDENCIES | {"src/bundles/base/new.js": ""}, "v1.0.1")
     geopkg.ok("update")
     assert (geopkg.root / "mapapps/base/new.js").exists()
 
@@ -39,7 +40,7 @@ def test_the_one_bundle_that_nothing_needs_comes_with_what_it_needs(geopkg, repo
         bundles(intro=[]) | under("src/main/js/apps/sample/domain", bundle("domain")),
     ],
 )
-def test_what_it_does_not_need_stays_behind(geopkg, write_source, files):
+def test_optional_bundles_libraries_and_samples_are_not_installed(geopkg, write_source, files):
     assert geopkg.ok("install", write_source(files)).actions == {"intro": "installed"}
 
 
@@ -48,15 +49,15 @@ def test_what_it_does_not_need_stays_behind(geopkg, write_source, files):
     [
         bundles(one=["base"], two=["base"], base=[]),
         bundles(one=["two"], two=["one"]),
-        INTRO | under("app", app()),
-        INTRO | under("old/base", bundle("base")),
+        MAIN_WITH_DEPENDENCIES | under("app", app()),
+        MAIN_WITH_DEPENDENCIES | under("old/base", bundle("base")),
     ],
 )
-def test_where_there_is_doubt_the_user_chooses(geopkg, write_source, files):
+def test_install_fails_if_there_is_no_clear_main_package(geopkg, write_source, files):
     assert geopkg("install", write_source(files)).outcome == (2, "several-packages")
 
 
-def test_a_broken_sibling_that_is_needed_stops_it_all(geopkg, write_source):
+def test_an_invalid_dependency_prevents_the_whole_install(geopkg, write_source):
     files = bundles(intro=["driver"], driver={"layer": "gone"})
     assert geopkg("install", write_source(files)).outcome == (1, "file-missing")
     assert not geopkg.root.exists()
@@ -74,7 +75,7 @@ def test_a_path_may_be_a_packages_name(geopkg, repo, project, name):
         assert geopkg.ok("sync", "--root", root).actions == {"notes": "installed"}
 
 
-def test_a_folder_comes_before_a_name_and_a_name_may_be_ambiguous(geopkg, write_source):
+def test_path_prefers_a_folder_to_a_name_and_rejects_an_ambiguous_name(geopkg, write_source):
     files = under("a/x", app("notes")) | under("b/x", app("tides")) | under("notes", app("other"))
     assert (
         geopkg.ok("install", write_source(files), "--path", "notes").package["folder_name"]
@@ -84,8 +85,8 @@ def test_a_folder_comes_before_a_name_and_a_name_may_be_ambiguous(geopkg, write_
     assert geopkg("install", write_source(files), "--path", "y").outcome == (1, "manifest-missing")
 
 
-def test_only_the_family_is_downloaded(geopkg, repo, link):
-    noise = {"src/bundles/spare/noise": random.Random(1).randbytes(300_000)}
-    repo.commit(INTRO | bundles(spare={"bundle": False}) | noise)
+def test_only_the_main_bundle_and_its_dependencies_are_downloaded(geopkg, repo, link):
+    large_file = {"src/bundles/spare/noise": random.Random(1).randbytes(300_000)}
+    repo.commit(MAIN_WITH_DEPENDENCIES | bundles(spare={"bundle": False}) | large_file)
     assert len(geopkg.ok("install", f"{link.url}/package.git").actions) == 3
     assert link.bytes_down < 100_000

@@ -1,3 +1,5 @@
+"""Installing from zip and tar archives, both local and downloaded."""
+
 import hashlib
 import tarfile
 import threading
@@ -9,11 +11,13 @@ from support.archives import make_tar, make_tar_member, make_zip
 from support.packages import Link, app, as_bytes, read, under
 
 FILES = app(files={"lib/ü.txt": "text"})
-LITTER = {"__MACOSX/notes/._main.js": "x", ".DS_Store": "x", "._notes": "x"}
+MACOS_METADATA = {"__MACOSX/notes/._main.js": "x", ".DS_Store": "x", "._notes": "x"}
 
 
 @pytest.fixture
 def install(geopkg, workdir):
+    """A function that writes bytes to an archive file and installs it."""
+
     def from_archive(data, *options):
         (workdir / "package.zip").write_bytes(data)
         return geopkg("install", "package.zip", *options)
@@ -26,10 +30,10 @@ def install(geopkg, workdir):
     [
         make_zip(FILES),
         make_zip(under("notes-1.0", FILES)),
-        make_zip(under("notes", FILES) | LITTER),
+        make_zip(under("notes", FILES) | MACOS_METADATA),
         make_zip({path.replace("/", "\\"): content for path, content in FILES.items()}),
         make_tar(under(".", FILES), ""),
-        make_tar(under("notes", FILES) | LITTER, "gz"),
+        make_tar(under("notes", FILES) | MACOS_METADATA, "gz"),
         make_tar(FILES, "bz2"),
         make_tar(FILES, "xz"),
     ],
@@ -87,7 +91,7 @@ def test_a_damaged_archive_exits_3(install, data):
 
 
 @pytest.mark.parametrize("pack", [make_zip, make_tar])
-def test_the_size_counts_unpacked(install, pack):
+def test_the_size_limit_applies_to_the_unpacked_size(install, pack):
     assert install(pack(FILES | {"zeros": bytes(11 * 1024**2)})).outcome == (1, "package-too-large")
 
 
@@ -98,7 +102,7 @@ def test_a_download_is_checked_against_its_sha256(geopkg, web):
     assert geopkg("install", url, "--sha256", digest.upper()).changed
 
 
-def test_a_checksum_or_ref_that_cannot_apply_is_not_ignored(geopkg, install, repo):
+def test_a_checksum_for_git_or_a_ref_for_an_archive_is_a_usage_error(geopkg, install, repo):
     repo.commit(app())
     assert geopkg("install", repo.url, "--sha256", "0" * 64).outcome == (2, "usage")
     assert install(make_zip(FILES), "--ref", "v1").outcome == (2, "usage")
@@ -136,6 +140,6 @@ def test_a_bundle_can_be_downloaded(geopkg, web, repo, workdir):
 
 
 @pytest.mark.parametrize("first", ["PKGBUILD", "BZh.txt"])
-def test_a_tar_is_one_whatever_its_first_name(install, geopkg, first):
+def test_a_tar_is_recognised_if_its_first_name_looks_like_a_magic_number(install, geopkg, first):
     assert install(make_tar({first: "text", **FILES}, compression="")).code == 0
     assert read(geopkg.installed / "notes")[first] == b"text"

@@ -1,3 +1,5 @@
+"""Installing from a local folder."""
+
 import os
 
 import pytest
@@ -5,7 +7,7 @@ import pytest
 from support.packages import app, read, write
 
 
-def test_a_folder_means_its_files_now_less_what_git_ignores(geopkg, repo):
+def test_a_folder_installs_its_current_files_except_those_git_ignores(geopkg, repo):
     repo.commit(app(files={".gitignore": "*.log\nbuild/\n", "kept.log": "tracked"}))
     write(repo.folder, app(version="2.0.0") | dict.fromkeys(["new.txt", "a.log", "build/x"], "x"))
     package = geopkg.ok("install", repo.folder).package
@@ -14,7 +16,7 @@ def test_a_folder_means_its_files_now_less_what_git_ignores(geopkg, repo):
     assert set(read(geopkg.installed / "notes", skip=())) == expected
 
 
-def test_with_a_ref_a_folder_means_a_commit(geopkg, repo):
+def test_a_folder_with_a_ref_installs_the_committed_files(geopkg, repo):
     commit = repo.commit(app())
     write(repo.folder, app(version="2.0.0"))
     package = geopkg.ok("install", repo.folder, "--ref", "main").package
@@ -22,25 +24,25 @@ def test_with_a_ref_a_folder_means_a_commit(geopkg, repo):
 
 
 @pytest.mark.parametrize("ignore_file", [".gitignore", "lib/.gitignore"])
-def test_ignore_files_count_outside_a_repository(geopkg, write_source, ignore_file):
+def test_gitignore_files_apply_outside_a_repository(geopkg, write_source, ignore_file):
     geopkg.ok("install", write_source(app(files={ignore_file: "*.log\n", "lib/a.log": "x"})))
     assert "lib/a.log" not in read(geopkg.installed / "notes")
 
 
-@pytest.mark.parametrize("place_in_it", ["out", "out/deeper/app"])
-def test_a_folder_that_its_repository_ignores_whole_is_still_a_package(geopkg, repo, place_in_it):
+@pytest.mark.parametrize("subfolder", ["out", "out/deeper/app"])
+def test_a_folder_that_git_ignores_entirely_can_be_installed(geopkg, repo, subfolder):
     repo.commit({".gitignore": "out/\n"})
-    assert geopkg("install", write(repo.folder / place_in_it, app())).outcome == (0,)
+    assert geopkg("install", write(repo.folder / subfolder, app())).outcome == (0,)
 
 
-def test_a_folders_git_configuration_runs_nothing(geopkg, repo, workdir):
+def test_the_fsmonitor_command_in_a_folders_git_config_is_not_run(geopkg, repo, workdir):
     repo.commit(app())
     repo.git("config", "core.fsmonitor", f"touch {workdir}/ran; false")
     geopkg.ok("install", repo.folder)
     assert not (workdir / "ran").exists()
 
 
-def test_a_bare_repository_means_a_commit(geopkg, repo, workdir):
+def test_a_bare_repository_installs_the_committed_files(geopkg, repo, workdir):
     commit = repo.commit(app())
     repo.git("clone", "--bare", ".", workdir / "bare")
     assert geopkg("install", workdir / "bare").package["commit_hash"] == commit
@@ -64,13 +66,13 @@ def test_the_temporary_folder_may_be_on_another_file_system(geopkg, repo, other_
     assert os.listdir(other_disk) == []
 
 
-def test_a_store_inside_the_folder_is_no_part_of_the_package(geopkg, write_source):
+def test_an_install_root_inside_the_folder_is_left_out_of_the_package(geopkg, write_source):
     source = write_source(app())
     assert geopkg.ok("install", source, "--root", source / "trial").changed
     assert not geopkg.ok("install", source, "--root", source / "trial").changed
 
 
-def test_naming_the_manifest_points_to_its_folder(geopkg, write_source):
+def test_a_manifest_given_as_the_source_suggests_its_folder(geopkg, write_source):
     source = write_source(app())
     assert (
         geopkg("validate", source / "manifest.json")
