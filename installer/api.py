@@ -82,8 +82,10 @@ def install(
 ) -> Result:
     """Install one package from each source or, with `all`, every package in it.
 
-    If any package fails, none is installed. A package that asks for permissions needs them named in
-    `allow`, or needs `yes`. `path` may be a list, to install several packages from each source.
+    If any package fails, none is installed. The exception is that with `all`, an invalid package is
+    reported in the result and the others are installed. A package that asks for permissions needs
+    them named in `allow`, or needs `yes`. `path` may be a list, to install several packages from
+    each source.
     """
     policy = InstallPolicy(
         require_signature=require_signature,

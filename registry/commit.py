@@ -153,7 +153,7 @@ class _ChangeStager:
                 staged.add_file(path, read(), disk.WRITABLE)
 
         if old_folder is None:
-            self._transaction.put_in(staged.path, folder)
+            self._transaction.move_into_place(staged.path, folder)
         else:
             old_folder.add_missing_data(default_data)
             old_folder.replace_with(staged, folder)
@@ -178,7 +178,7 @@ class _ChangeStager:
         }
         for saved_name, path in sources.items():
             staged.add_file(saved_name, (folder / path).read_bytes())
-        self._transaction.put_in(staged.path, destination)
+        self._transaction.move_into_place(staged.path, destination)
 
     def _remove(self, change: RemovePackage) -> None:
         record, keep_in = change.installed.record, change.keep_data_in
@@ -334,7 +334,7 @@ class _OldFolder:
         if plan.set_aside_dir is not None:
             set_aside = _StagedFolder(transaction, plan.set_aside_dir)
             self._move_to(set_aside, plan.set_aside)
-            transaction.put_in(set_aside.path, plan.set_aside_dir)
+            transaction.move_into_place(set_aside.path, plan.set_aside_dir)
 
     def stage_replacement(self, destination: Path) -> _StagedFolder:
         """Return an empty temporary folder in which to build this folder's new contents.
@@ -355,7 +355,7 @@ class _OldFolder:
                 near = file if self._plan.in_place else self._path
                 staged = self._transaction.new_staging_path(near)
                 disk.create(staged, read())
-                self._transaction.put_in(staged, file)
+                self._transaction.move_into_place(staged, file)
 
     def replace_with(self, staged: _StagedFolder, destination: Path) -> None:
         """Schedule replacing this folder by one at `destination` with the contents of `staged`.
@@ -365,7 +365,7 @@ class _OldFolder:
         if not self._plan.in_place:
             self._move_to(staged, self._plan.carry_over)
             self.delete()
-            self._transaction.put_in(staged.path, destination)
+            self._transaction.move_into_place(staged.path, destination)
             return
 
         self._replace_entries(staged)
@@ -400,7 +400,7 @@ class _OldFolder:
                 self._transaction.delete(self._path / name, below)
 
         for name in disk.list_names(staged.path):
-            self._transaction.put_in(staged.path / name, self._path / name)
+            self._transaction.move_into_place(staged.path / name, self._path / name)
 
     def _move_to(self, staged: _StagedFolder, relative_paths: Sequence[str]) -> None:
         copied = staged.move_in(self._path, relative_paths)

@@ -7,7 +7,7 @@ undoes it. Undoing can itself be interrupted and restarted.
 The journal is never rewritten. Each rename has one end at a private path that nothing else uses, so
 whether that path exists shows whether the step has happened.
 
-Steps run in batches ("waves") of independent renames. Each is flushed to the disk before the next
+Steps run in batches of independent renames. Each is flushed to the disk before the next
 begins, also when undoing, so a power cut cannot reorder steps that depend on each other.
 """
 
@@ -109,10 +109,10 @@ class Journal:
         try:
             files.replace(temporary, layout.journal_file)
             disk.sync_all([layout.work_dir, layout.state_dir])
-            for wave in _group_into_waves(self._steps):
-                for step in wave:
+            for batch in _group_into_batches(self._steps):
+                for step in batch:
                     step.apply(self._root)
-                self._flush(wave)
+                self._flush(batch)
             self._close()
         except BaseException:
             if disk.exists(layout.journal_file):
@@ -147,11 +147,11 @@ class Journal:
                 )
 
     def _undo(self) -> None:
-        for wave in reversed(_group_into_waves(self._steps)):
-            for step in reversed(wave):
+        for batch in reversed(_group_into_batches(self._steps)):
+            for step in reversed(batch):
                 if step.is_done(self._root):
                     self._undo_step(step)
-            self._flush(wave)
+            self._flush(batch)
         self._close()
 
     def _undo_step(self, step: Step) -> None:
@@ -245,33 +245,33 @@ def _are_all_done(steps: Sequence[Step], root: Path) -> bool:
     return True
 
 
-def _group_into_waves(steps: Sequence[Step]) -> list[list[Step]]:
-    """Split the steps into ordered batches ("waves") of steps that do not depend on each other.
+def _group_into_batches(steps: Sequence[Step]) -> list[list[Step]]:
+    """Split the steps into ordered batches of steps that do not depend on each other.
 
     A step depends on an earlier one that touches the same path, an ancestor or a descendant, and
     goes in a later batch. So it is safe if a power cut loses any part of a batch. A step on a
     registry.json always starts a new batch, because the application that reads that file must not
     find a package listed before its folder exists.
     """
-    waves: list[list[Step]] = []
-    last_wave_at: dict[str, int] = {}  # the last wave that touched this very path
-    last_wave_below: dict[str, int] = {}  # the last wave that touched something inside it
+    batches: list[list[Step]] = []
+    last_batch_at: dict[str, int] = {}  # the last batch that touched this very path
+    last_batch_below: dict[str, int] = {}  # the last batch that touched something inside it
     for step in steps:
         paths = [path.casefold() for path in step.paths]
         ancestors = [folder for path in paths for folder in _ancestors(path)]
-        depends_on = [last_wave_at.get(path, -1) for path in (*paths, *ancestors)]
-        depends_on += [last_wave_below.get(path, -1) for path in paths]
+        depends_on = [last_batch_at.get(path, -1) for path in (*paths, *ancestors)]
+        depends_on += [last_batch_below.get(path, -1) for path in paths]
 
         is_registry = os.path.basename(step.live) == REGISTRY_FILE
-        number = len(waves) if is_registry else max(depends_on) + 1
-        if number == len(waves):
-            waves.append([])
-        waves[number].append(step)
+        number = len(batches) if is_registry else max(depends_on) + 1
+        if number == len(batches):
+            batches.append([])
+        batches[number].append(step)
 
-        last_wave_at.update(dict.fromkeys(paths, number))
+        last_batch_at.update(dict.fromkeys(paths, number))
         for folder in ancestors:
-            last_wave_below[folder] = max(number, last_wave_below.get(folder, -1))
-    return waves
+            last_batch_below[folder] = max(number, last_batch_below.get(folder, -1))
+    return batches
 
 
 def _ancestors(path: str) -> list[str]:

@@ -102,7 +102,7 @@ class _Mover:
             return
         staged = self._transaction.new_staging_path(target)
         disk.copy(source, staged)
-        self._transaction.put_in(staged, target)
+        self._transaction.move_into_place(staged, target)
         self._transaction.delete(source)
 
 
@@ -117,7 +117,7 @@ def _make_links_absolute(folders: list[Path], begin_transaction: Callable[[], Tr
             staged = transaction.new_staging_path(link)
             staged.symlink_to(target)
             transaction.delete(link)
-            transaction.put_in(staged, link)
+            transaction.move_into_place(staged, link)
         transaction.commit()
 
 

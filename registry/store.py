@@ -76,7 +76,7 @@ class Store:
         undoes an interrupted one, and calls `reader` under it. So `reader` may be called twice.
         """
         with translate_os_errors(self.root.path):
-            stamp = self._read_change_stamp()
+            stamp = self._stat_store_files()
             self.layout = self._find_current_layout()
             if not self._needs_recovery():
                 try:
@@ -175,9 +175,9 @@ class Store:
         return any(os.path.lexists(layout.journal_file) for layout in layouts)
 
     def _is_unchanged_since(self, stamp: _ChangeStamp) -> bool:
-        return not self._has_journal() and self._read_change_stamp() == stamp
+        return not self._has_journal() and self._stat_store_files() == stamp
 
-    def _read_change_stamp(self) -> _ChangeStamp:
+    def _stat_store_files(self) -> _ChangeStamp:
         """Return a value that differs after any transaction, so that a reader can detect one.
 
         It is the inode, modification time and size of each registry.json and of geopkg's own

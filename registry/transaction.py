@@ -87,7 +87,7 @@ class Transaction:
             self._add_step("take-out", live, self.new_staging_path(live), deletable=deletable)
             disk.make_folder_writable(live)
 
-    def put_in(self, staged: Path, live: Path) -> None:
+    def move_into_place(self, staged: Path, live: Path) -> None:
         """Schedule renaming the temporary file or folder `staged` to its final path, `live`.
 
         Nothing may exist at `live` when this step runs. Missing parents are created.
@@ -105,7 +105,7 @@ class Transaction:
         disk.create(staged, data)
         if not live.is_file():
             self.delete(live, deletable=())
-            self.put_in(staged, live)
+            self.move_into_place(staged, live)
             return
 
         backup = self.new_staging_path(live)

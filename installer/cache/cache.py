@@ -70,10 +70,10 @@ class Cache:
         if self.vendor is not None and (vendored := self.vendor.load_package(key)):
             return vendored
         with self._package_lock:
-            listing = self._load_listing(key.record_key, key)
+            listing = self._load_revision(key.record_key, key)
             if listing is None and key.commit and key.content_hash:
                 content_key = key._replace(commit="")
-                listing = self._load_listing(content_key.record_key, key)
+                listing = self._load_revision(content_key.record_key, key)
         # geopkg 1.0 laid the cache out as a vendor folder.
         return listing or VendorFolder(self.folder).load_package(key, refuse_newer=False)
 
@@ -151,7 +151,7 @@ class Cache:
             with suppress(OSError):
                 storage.trim(self.folder, sum(self._added_sizes), limit)
 
-    def _load_listing(self, record_key: str, key: PackageKey) -> LocalRevision | None:
+    def _load_revision(self, record_key: str, key: PackageKey) -> LocalRevision | None:
         file_list = self.load(FILE_LISTS_BUCKET, record_key, FileList)
         if file_list is None:
             return None
@@ -163,7 +163,7 @@ class Cache:
             if data is None:
                 return None
             files[path] = FileEntry(len(data), data.__bytes__, digest=blob_slice.digest)
-        return key.make_listing(files, file_list.submodules)
+        return key.to_revision(files, file_list.submodules)
 
     def _get_slices_by_digest(self) -> dict[str, BlobSlice]:
         """Return where the contents of each cached file are stored, by their SHA-256.

@@ -38,7 +38,7 @@ class PackageKey(NamedTuple):
         """The string that the package is stored under: `COMMIT/PATH` or `CONTENT_HASH/PATH`."""
         return f"{self.commit or self.content_hash}/{self.path}"
 
-    def make_listing(
+    def to_revision(
         self, files: Mapping[str, FileEntry], submodules: tuple[str, ...]
     ) -> LocalRevision:
         """Return a stored package's files laid out as in the repository or archive they came from.
@@ -81,7 +81,7 @@ class VendorFolder:
         if package is None:
             return None
         files = {name: FileEntry.from_bytes(data) for name, data in package.files.items()}
-        return key.make_listing(files, package.submodules)
+        return key.to_revision(files, package.submodules)
 
     def save_package(self, key: PackageKey, tree: Tree) -> None:
         """Write a package, and flush it to the disk."""

@@ -157,7 +157,7 @@ class Matches(Constraint):
         return {"pattern": f"^(?:{self.pattern})$"} if self.severity == "error" else {}
 
 
-def usually_one_of(noun: str, *choices: str) -> OneOf:
+def warn_unless_one_of(noun: str, *choices: str) -> OneOf:
     """Return a rule that gives a warning, not an error, for a string that is not in `choices`.
 
     Use it where the application that loads the package may accept values that geopkg does not know.

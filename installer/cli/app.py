@@ -211,13 +211,13 @@ class _TopLevelGroup(_AliasGroup):
 
 
 def _usage_hint(arguments: list[str]) -> str:
-    if equivalent := _translate_foreign_options(arguments):
+    if equivalent := _suggest_equivalent_command(arguments):
         return f"here that is {equivalent}"
     command = _resolve_command_name(arguments[0]) if arguments else None
     return f"see `geopkg {command} --help`" if command else "see `geopkg --help`"
 
 
-def _translate_foreign_options(arguments: list[str]) -> str | None:
+def _suggest_equivalent_command(arguments: list[str]) -> str | None:
     """Return a corrected command to suggest to a user who typed options of cargo, git or pip.
 
     For example, `--branch main` becomes `--ref main`. Return None if there is no such option, or if

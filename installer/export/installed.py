@@ -62,7 +62,7 @@ class UserFileFilter:
 
             for location, record in packages.items():
                 path = _relative_path(location, top)
-                if path is not None and not _is_working_copy(view.installed(record)):
+                if path is not None and not _is_link_to_source(view.installed(record)):
                     entries, warnings[path] = _replace_with_installed(
                         view.installed(record), entries, path
                     )
@@ -160,7 +160,7 @@ def _read_unedited(folder: Path, name: str, digest: str) -> bytes:
     raise validation_error(error("file-changed", message, hint, name))
 
 
-def _is_working_copy(installed: InstalledPackage) -> bool:
+def _is_link_to_source(installed: InstalledPackage) -> bool:
     """Whether the installed folder is a symlink to the folder that it was installed from.
 
     That is where the package's author works, so files added there belong to the package.

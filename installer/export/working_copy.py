@@ -17,7 +17,7 @@ from ..nostr.keys import SecretKey
 from ..reporting.diagnostics import Diagnostic, error, quoted
 from ..reporting.errors import fetch_error, usage_error, validation_error
 from ..requirements.requirement import Requirement
-from ..resolve.releases import find_shared_version
+from ..resolve.releases import find_repository_wide_version
 from ..resolve.session import Session
 from .secrets import ExportCheck, raise_if_secret_key
 
@@ -50,7 +50,7 @@ def read_working_copy(
     session.pool.prestart()
     requirement = Requirement.from_record(str(folder))
     with session.open_source(requirement) as source:
-        snapshot = source.open(find_shared_version(session, source, requirement), None)
+        snapshot = source.open(find_repository_wide_version(session, source, requirement), None)
         paths = [path for path in snapshot.revision.paths if folder / path != leave_out]
         revision = LocalRevision(snapshot.revision.select(paths))
         result = session.checker.check(revision, _locate_package(folder, revision), keep_files=True)

@@ -104,7 +104,9 @@ class PackageScanner:
 
         packages = list(filter(is_package, locations))
         bundles = {location.path for location in packages if location.detection.format == "mapapps"}
-        standalone = [location for location in packages if not _is_auxiliary(location, bundles)]
+        standalone = [
+            location for location in packages if not _is_config_or_test_bundle(location, bundles)
+        ]
         return standalone or packages or locations[:1]
 
     def _find_manifest_folders(self, top: str) -> list[str]:
@@ -190,7 +192,7 @@ def locate_in_source(location: PackageLocation, findings: Iterable[Diagnostic]) 
     ]
 
 
-def _is_auxiliary(location: PackageLocation, bundles: set[str]) -> bool:
+def _is_config_or_test_bundle(location: PackageLocation, bundles: set[str]) -> bool:
     """Return whether a manifest is for a map.apps settings page or tests, not a separate package.
 
     That is so in the config/, test/ or tests/ folder of one of `bundles` (the paths of the map.apps

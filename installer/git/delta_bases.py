@@ -17,7 +17,7 @@ class DeltaBase(NamedTuple):
     """Returns the files' contents. They may have been edited, so each is used only by its hash."""
 
 
-def may_select_path(wanted: str | None, package_path: str) -> bool:
+def is_within_folder(wanted: str | None, package_path: str) -> bool:
     """Whether `package_path` is the repository folder `wanted` or lies below it.
 
     Always true if `wanted` is None or empty, since any package in the repository may then be meant.
@@ -33,7 +33,7 @@ def find_cached_bases(cache: Cache, source: SourceId, path: str | None) -> list[
     """
     newest: dict[str, PackageKey] = {}
     for resolution in cache.load_resolutions(source.identity):
-        if may_select_path(path, resolution.path):
+        if is_within_folder(path, resolution.path):
             newest.setdefault(resolution.path, resolution.package_key)
     return [DeltaBase(key.commit, partial(_read_files, cache, key)) for key in newest.values()]
 

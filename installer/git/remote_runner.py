@@ -124,11 +124,11 @@ class RemoteRunner:
                 return self._run_once(replace(command, prompts="askpass"), run)
             return result
         with interaction.pause_progress():
-            if ssh.is_refused(self._real_url):
+            if ssh.has_failed_login(self._real_url):
                 return result
             result = self._run_once(replace(command, prompts="terminal"), run)
             if not result.ok and errors.needs_login(result.stderr):
-                ssh.record_refusal(self._real_url)
+                ssh.record_failed_login(self._real_url)
             return result
 
     def _run_once(self, command: GitCommand, run: RunFunction) -> GitResult:

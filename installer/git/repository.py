@@ -22,7 +22,7 @@ from ..network.errors import IncompatibleServerError
 from ..network.routes import find_git_route, find_proxy
 from ..reporting.errors import GeopkgError, fetch_error
 from .builtin import daemon
-from .builtin.http_server import HttpServer
+from .builtin.upload_pack import UploadPackClient
 from .command import GitMissingError
 from .config import GitConfig, is_true
 from .delta_bases import DeltaBase
@@ -153,8 +153,8 @@ class RemoteRepository:
             raise self._builtin_error or missing from None
 
     @cached_property
-    def _server(self) -> HttpServer:
-        return HttpServer(self._real_url, self._source, self._access)
+    def _server(self) -> UploadPackClient:
+        return UploadPackClient(self._real_url, self._source, self._access)
 
     @cached_property
     def _builtin_client(self) -> BuiltinClient:

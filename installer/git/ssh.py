@@ -33,11 +33,11 @@ class SshCommands:
         self._refused: set[str] = set()
         self._settings: dict[tuple[str, str], str | None] = {}
 
-    def record_refusal(self, url: str) -> None:
+    def record_failed_login(self, url: str) -> None:
         """Note that logging in to this account failed after a prompt, so as not to prompt again."""
         self._refused.add(_account(url))
 
-    def is_refused(self, url: str) -> bool:
+    def has_failed_login(self, url: str) -> bool:
         """Whether logging in with the user, host and port of `url` has failed after a prompt."""
         return _account(url) in self._refused
 

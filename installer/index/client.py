@@ -140,7 +140,7 @@ class IndexClient:
 
         return self._fetched_heads.get_or_compute(mirror.location, fetch)
 
-    def register_mirror(self, location: str, npub: str) -> None:
+    def queue_new_mirror(self, location: str, npub: str) -> None:
         """Note a mirror named in geopkg.toml, for `plan_save` to add to the configured sources.
 
         It is ignored if it is already configured. If the index `npub` has another configured

@@ -31,7 +31,7 @@ _MAX_DESCRIPTION_LENGTH = 1000
 _ICON_PIXELS = 96
 
 
-def read_own_head(path: Path, key: SecretKey) -> SignedHead:
+def read_head_signed_by(path: Path, key: SecretKey) -> SignedHead:
     """Return the signed top-level file of the index in `path`, to be edited by the owner of `key`.
 
     Raises GeopkgError if the file is missing or invalid, or another key signed it.
@@ -49,7 +49,7 @@ class IndexEditor:
 
     def __init__(self, folder: IndexFolder, key: SecretKey) -> None:
         self.folder = folder
-        self.head = read_own_head(folder.path, key)
+        self.head = read_head_signed_by(folder.path, key)
         self._key = key
         self._catalogue, self._summaries = folder.open_catalogues(self.head)
         self._pending: dict[str, PackageEntry] = {}
@@ -60,7 +60,7 @@ class IndexEditor:
     def open(cls, path: Path, key: SecretKey) -> Iterator[Self]:
         """Lock the index in `path` for editing. Raises GeopkgError unless `key` signed it."""
         # Check first, because locking would create files in a folder that is not an index.
-        read_own_head(path, key)
+        read_head_signed_by(path, key)
         with IndexFolder.open_locked(path, lock_timeout()) as folder:
             yield cls(folder, key)
 

@@ -13,7 +13,7 @@ def malformed_error(reason: str) -> GeopkgError:
     return fetch_error("index-malformed", f"the index is malformed: {reason}", "tell its keeper")
 
 
-def index_changed_error(location: str, reason: str) -> GeopkgError:
+def index_tampered_error(location: str, reason: str) -> GeopkgError:
     """Return the error for an index whose signed file or package list is damaged or altered."""
     message = f"the index at {location} is not as its keeper signed it: {reason}"
     return make_error(ExitCode.CONSENT, "index-changed", message, _MIRROR_HINT)

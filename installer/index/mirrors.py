@@ -24,7 +24,7 @@ from ..network.routes import find_download_route
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error, usage_error
 from ..reporting.redaction import redact
-from .errors import index_changed_error, missing_file_error, no_index_error, package_changed_error
+from .errors import index_tampered_error, missing_file_error, no_index_error, package_changed_error
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead
 
@@ -66,7 +66,7 @@ class Mirror(ABC):
         if Blob.from_bytes(data) == file.blob:
             return data
         if is_node:
-            raise index_changed_error(str(self), f"{file.path} has other contents")
+            raise index_tampered_error(str(self), f"{file.path} has other contents")
         raise package_changed_error(str(self), file.path)
 
     @abstractmethod

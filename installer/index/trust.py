@@ -17,7 +17,7 @@ from ..reporting.diagnostics import quoted
 from ..reporting.errors import fetch_error
 from .catalogue import Catalogue, ReadBlob
 from .errors import (
-    index_changed_error,
+    index_tampered_error,
     key_reused_error,
     malformed_error,
     no_index_error,
@@ -91,7 +91,7 @@ class SignedHead(NamedTuple):
         except (ValueError, RecursionError):  # the document has no canonical JSON form
             is_signed = False
         if key is None or not is_signed:
-            raise index_changed_error(location, f"the signature of {HEAD_FILE} does not hold")
+            raise index_tampered_error(location, f"the signature of {HEAD_FILE} does not hold")
 
         version = document.get("format_version")
         if version != FORMAT_VERSION:
@@ -125,7 +125,7 @@ class SignedHead(NamedTuple):
             raise key_reused_error(location, edition.name, seen.name)
         if edition.serial == seen.serial and edition != seen:
             reason = f"edition {edition.serial} has been seen with other contents"
-            raise index_changed_error(location, reason)
+            raise index_tampered_error(location, reason)
 
 
 def _parse_json(data: bytes, location: str) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _parse_json(data: bytes, location: str) -> dict[str, Any]:
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):
-        raise index_changed_error(location, f"{HEAD_FILE} is damaged")
+        raise index_tampered_error(location, f"{HEAD_FILE} is damaged")
     return document
 
 

@@ -21,7 +21,7 @@ from geopkg.registry.records import Record
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.files import O_NOFOLLOW_NONBLOCK
 
-from ..git.delta_bases import DeltaBase, may_select_path
+from ..git.delta_bases import DeltaBase, is_within_folder
 from ..models.source_id import source_identity
 from ..models.tree import FileEntry, Tree
 from ..reporting.errors import GeopkgError
@@ -101,7 +101,7 @@ class StoreReader:
             with suppress(*_READ_ERRORS):
                 installed = view.installed(record)
                 receipt = installed.receipt
-                if receipt is not None and may_select_path(requirement.path, receipt.origin.path):
+                if receipt is not None and is_within_folder(requirement.path, receipt.origin.path):
                     matches.append((installed.folder, receipt))
         return matches
 

@@ -94,7 +94,7 @@ class CredentialManager:
         try_credential(realm.current)
 
     @contextmanager
-    def probing(self) -> Iterator[None]:
+    def without_new_logins(self) -> Iterator[None]:
         """Within the block, use only credentials that have already worked, and never prompt.
 
         This is for trying an address that may not exist. Hosts such as GitHub ask for a password

@@ -54,7 +54,7 @@ def run_full_sync(
         make_plan = partial(plan_sync, project, candidates, policy, options.prune)
         into = {entry.into for entry in project.entries if entry.into}
         result = session.add_warnings(apply_plan(store, make_plan, settings, into))
-        fetch.register_indexes(session, project, candidates)
+        fetch.queue_project_indexes(session, project, candidates)
 
     warnings = vendor_checks.unused_folder_warnings(settings.vendor, project)
     if not (settings.dry_run or warnings):  # a skipped sync would not repeat the warnings
@@ -72,7 +72,7 @@ def _report_drift(
     Any difference makes the result a failure. This uses no network.
     """
     with open_session(settings) as session:
-        local_sources = fetch.lock_local_sources(session, project)
+        local_sources = fetch.compute_local_source_locks(session, project)
     fetch.check_installed_limits(project, store, settings)
     needs_lock = project.lock is not None or options.locked
     stale = project.stale_lock_error(local_sources) if needs_lock else None

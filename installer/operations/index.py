@@ -21,7 +21,7 @@ from ..index.catalogue import encode_node
 from ..index.changes import IndexChanges, describe_index
 from ..index.choice import sort_versions
 from ..index.client import IndexClient
-from ..index.editor import IndexEditor, read_own_head
+from ..index.editor import IndexEditor, read_head_signed_by
 from ..index.folder import IndexFolder
 from ..index.mirrors import require_index_location
 from ..index.model import MAX_REASON_LENGTH, CatalogueNode, PackageEntry
@@ -65,9 +65,9 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
     name or key is an error.
     """
     key, name = _load_key(path, key_file), _parse_text("name", name, _MAX_NAME_LENGTH)
-    with _open_or_create(path) as folder:
+    with _lock_index_folder(path) as folder:
         if folder.is_index():
-            head = read_own_head(path, key)
+            head = read_head_signed_by(path, key)
         else:
             root = folder.store_node(encode_node(CatalogueNode()))
             head = SignedHead.sign(Edition(name, key.public.npub, 1, 0, root, root), key)
@@ -92,7 +92,7 @@ def add(
     others are added.
     """
     key = _load_key(path, key_file)
-    read_own_head(path, key)  # check the key before anything is fetched
+    read_head_signed_by(path, key)  # check the key before anything is fetched
     requirements = parse_arguments(sources, selection._replace(is_for_every_platform=True))
     with open_session(settings, UserFileFilter(settings)) as session:
         export_check = ExportCheck(session.network, key)
@@ -117,7 +117,7 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     One package's failure does not stop the rest.
     """
     key = _load_key(path, key_file)
-    entries = list(IndexFolder(path).open_catalogue(read_own_head(path, key)))
+    entries = list(IndexFolder(path).open_catalogue(read_head_signed_by(path, key)))
     with open_session(settings, UserFileFilter(settings)) as session:
         # The sources are asked before the index is locked, since that may take long.
         find = partial(_find_upstream_update, session, ExportCheck(session.network, key))
@@ -159,7 +159,7 @@ def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Res
     with open_session(settings) as session:
         indexes = IndexClient(IndexList(), session.access, session.cache, settings.offline)
         index = indexes.open(npub or indexes.resolve_key(location), extra_mirror=location)
-        with _open_or_create(path) as folder:
+        with _lock_index_folder(path) as folder:
             export_check = ExportCheck(session.network)
             replicator = Replicator(index, folder, session.map, export_check.findings)
             findings = replicator.run(location, is_key_given=npub is not None)
@@ -221,7 +221,7 @@ def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic
     return attach_package(entry.id, [warning("ref-holds-back", message, hint)])
 
 
-def _open_or_create(path: Path) -> AbstractContextManager[IndexFolder]:
+def _lock_index_folder(path: Path) -> AbstractContextManager[IndexFolder]:
     """Return a context manager that locks an index's folder, creating the folder if necessary.
 
     A folder that is not yet an index is refused if it has an index.html of the user's.

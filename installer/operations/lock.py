@@ -13,9 +13,9 @@ from ..provisioning.fetch import fetch_entry
 from ..provisioning.lock_file import (
     LockedPackage,
     Project,
+    build_locked_package,
     describe_locked_package,
-    is_live_local_source,
-    lock_candidate,
+    is_existing_local_source,
 )
 from ..provisioning.project_file import ProjectEntry
 from ..reporting.diagnostics import (
@@ -64,7 +64,7 @@ def lock(options: LockOptions, settings: Settings) -> Result:
             locked = project.find_locked(entry)
             if locked is None or entry in upgrading:
                 return fetch_entry(session, entry)
-            if is_live_local_source(entry, locked):
+            if is_existing_local_source(entry, locked):
                 return fetch_entry(session, entry, locked)
             return None
 
@@ -106,7 +106,7 @@ def _choose_locked(
     if old and not may_downgrade and is_lower(candidate.package.version, old.package_version):
         command = package_command("lock --upgrade", old.folder_name, "--allow-downgrade")
         return old, downgrade_warnings(old.package_version, candidate, command)
-    locked = lock_candidate(entry, candidate)
+    locked = build_locked_package(entry, candidate)
     return locked, [
         each for each in candidate.warnings if each.code == "tag-mismatch" and locked != old
     ]

@@ -50,7 +50,7 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
 
     def read_questions() -> list[str | None]:
         view = StoreView(store)
-        return [_data_question(view, installed) for installed in select_packages(view)]
+        return [_describe_user_data(view, installed) for installed in select_packages(view)]
 
     interaction = settings.interaction
     answers = {}
@@ -61,7 +61,7 @@ def remove(names: Sequence[str], options: RemoveOptions, settings: Settings) -> 
         plan = Plan()
         for installed in select_packages(view):
             with plan.collect_failure():
-                question = _data_question(view, installed) if must_ask else None
+                question = _describe_user_data(view, installed) if must_ask else None
                 if question and question not in answers:
                     raise _unanswered_error(view, installed, interaction)
                 keep_data = answers[question] == "keep" if question else options.keep_data
@@ -86,7 +86,7 @@ def _select_packages(
     return [view.installed(record) for record in selected]
 
 
-def _data_question(view: StoreView, installed: InstalledPackage) -> str | None:
+def _describe_user_data(view: StoreView, installed: InstalledPackage) -> str | None:
     """Return the sentence that says where the package has user data, or None if it has none.
 
     It is shown when the user is asked whether to keep the data. Answers are looked up by this

@@ -67,7 +67,7 @@ def _plan_rollback(
 
     folder = view.package_folder(receipt.record)
     if folder != current.folder:
-        CollisionChecker(view).check_folder_available(receipt.package, folder, current.folder)
+        CollisionChecker(view).check_and_reserve_folder(receipt.package, folder, current.folder)
     change = InstallPackage(receipt, candidate.files, replaces=current)
     change = plan_user_files(change, view, carry_extras=True)
 

@@ -33,7 +33,7 @@ from ..reporting.diagnostics import quoted, warning
 from ..reporting.errors import ExitCode, GeopkgError, make_error, usage_error
 from ..reporting.redaction import default_source_name, redact, strip_credentials
 from ..reporting.results import Result
-from ..requirements.parse import check_is_whole_source, parse_whole_source
+from ..requirements.parse import check_is_whole_source, parse_address_without_options
 from ..settings import Settings
 from .fetching import open_session
 
@@ -93,7 +93,7 @@ def list_sources(settings: Settings) -> Result:
 
 
 def _parse_repository(url: str) -> str:
-    requirement = parse_whole_source(url)
+    requirement = parse_address_without_options(url)
     check_is_whole_source(requirement)
     parsed = requirement.source
     if parsed.kind in ("download", "index"):

@@ -58,7 +58,7 @@ class CollisionChecker:
     """Checks that a command's packages do not clash over an id or a folder.
 
     Each is checked against what is installed, and against the command's earlier packages. For each
-    package, call `check_replacement`, then `check_folder_available` if it needs a new folder, and
+    package, call `check_replacement`, then `check_and_reserve_folder` if it needs a new folder, and
     then `reserve`, so that later packages are checked against it.
     """
 
@@ -178,7 +178,7 @@ class CollisionChecker:
         check_contains_no_package(self._view, best.folder, self._removed_records)
         return best
 
-    def check_folder_available(
+    def check_and_reserve_folder(
         self, package: Package, folder: Path, old_folder: Path | None
     ) -> None:
         """Raise GeopkgError if `folder` or its name is taken, reserved or inside another package.
@@ -194,7 +194,7 @@ class CollisionChecker:
             self._nesting.check_not_inside_package(folder, self._removed_records)
         self._nesting.check_and_reserve(folder, package.id)
 
-        self._check_name_not_recorded(package)
+        self._check_folder_name_unused(package)
         self._check_no_files_in_the_way(package, folder, old_folder)
         if get_format(package.format).supports_extensions:
             self._check_registrations(package)
@@ -235,7 +235,7 @@ class CollisionChecker:
                 message = f"{rival.package.id} and {package.id} both want {quoted(folder.name)}"
                 raise _conflict_error("folder-taken", message, hint)
 
-    def _check_name_not_recorded(self, package: Package) -> None:
+    def _check_folder_name_unused(self, package: Package) -> None:
         """Raise GeopkgError if an installed package with another id has the same folder name.
 
         Case is ignored. A package that the command removes does not count.

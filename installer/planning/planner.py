@@ -107,7 +107,7 @@ class Planner:
             if old is None or old.folder != folder:
                 existing = old or kept
                 old_folder = existing.folder if existing else None
-                self.collisions.check_folder_available(package, folder, old_folder)
+                self.collisions.check_and_reserve_folder(package, folder, old_folder)
             self.collisions.reserve(candidate, folder, policy.into)
 
             if old is not None and not has_same_content(candidate, old):

@@ -22,9 +22,9 @@ from ..models.source_id import is_index_address, parse_source, source_identity
 from ..provisioning.lock_file import (
     LockedPackage,
     Project,
+    build_locked_package,
     candidate_from_installed,
     encode_lock,
-    lock_candidate,
 )
 from ..provisioning.project_file import ProjectEntry
 from ..reporting.diagnostics import Diagnostic, attach_package, error, with_hint
@@ -131,7 +131,7 @@ class DriftReport:
         expected: list[tuple[ProjectEntry, LockedPackage | None]] = []
         for entry in project.entries:
             locked = project.find_locked(entry)
-            expected.append((entry, locked) if locked else self._lock_from_store(entry))
+            expected.append((entry, locked) if locked else self._infer_lock_from_installed(entry))
 
         destinations = [_destination(entry, locked) for entry, locked in expected if locked]
         self._planner = Planner(self._view, can_ask=False, destinations=destinations)
@@ -190,7 +190,9 @@ class DriftReport:
             message = f"{name} differs from its entry in its source, its place or its settings"
             self._report_drift(name, message)
 
-    def _lock_from_store(self, entry: ProjectEntry) -> tuple[ProjectEntry, LockedPackage | None]:
+    def _infer_lock_from_installed(
+        self, entry: ProjectEntry
+    ) -> tuple[ProjectEntry, LockedPackage | None]:
         """For an entry that the lock file lacks, make up its lock data from an installed package.
 
         The package must have the entry's source, ref and path. If none does, the lock data is None.
@@ -201,7 +203,9 @@ class DriftReport:
                 installed = self._view.installed(record)
                 if installed.receipt is not None and _satisfies(installed.receipt, requirement):
                     candidate = Candidate.from_folder(installed.receipt, installed.folder)
-                    return replace(entry, requirement=requirement), lock_candidate(entry, candidate)
+                    return replace(entry, requirement=requirement), build_locked_package(
+                        entry, candidate
+                    )
         return entry, None
 
     def _possible_requirements(self, entry: ProjectEntry) -> list[Requirement]:

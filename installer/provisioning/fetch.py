@@ -24,9 +24,9 @@ from .lock_file import (
     LockedPackage,
     LockedPackages,
     Project,
+    build_locked_package,
     candidate_from_installed,
-    is_live_local_source,
-    lock_candidate,
+    is_existing_local_source,
     resolve_from_lock,
 )
 from .project_file import LockKey, ProjectEntry
@@ -46,7 +46,7 @@ def fetch_project(session: Session, project: Project, store: Store | None) -> li
             _check_limits(installed[entry], session.settings)
             return installed[entry]
         locked = project.find_locked(entry)
-        if locked is None or is_live_local_source(entry, locked):
+        if locked is None or is_existing_local_source(entry, locked):
             return fetch_entry(session, entry, locked)
         return prepare(session, resolve_from_lock(entry, locked))
 
@@ -70,7 +70,7 @@ def fetch_entry(
     return fetch_one(session, requirement, locked_hash=locked.content_hash if locked else None)
 
 
-def lock_local_sources(session: Session, project: Project) -> LockedPackages:
+def compute_local_source_locks(session: Session, project: Project) -> LockedPackages:
     """Read again each local folder or archive in the lock file, and return up-to-date lock data.
 
     Comparing that with the lock file shows whether they have changed. Nothing is written to it.
@@ -78,12 +78,12 @@ def lock_local_sources(session: Session, project: Project) -> LockedPackages:
     local = []
     for entry in project.entries:
         locked = project.find_locked(entry)
-        if locked is not None and is_live_local_source(entry, locked):
+        if locked is not None and is_existing_local_source(entry, locked):
             local.append(entry)
 
     def lock(entry: ProjectEntry) -> tuple[LockKey, LockedPackage]:
         candidate = fetch_entry(session, entry, project.find_locked(entry))
-        return entry.lock_key, lock_candidate(entry, candidate)
+        return entry.lock_key, build_locked_package(entry, candidate)
 
     return dict(results_or_raise(session.map(lock, local)))
 
@@ -117,7 +117,7 @@ def cache_vendored(cache: Cache, project: Project) -> None:
             cache.save_package(key, tree)
 
 
-def register_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
+def queue_project_indexes(session: Session, project: Project, candidates: list[Candidate]) -> None:
     """Queue the package indexes that geopkg.toml names, to be added to the user's sources.
 
     A later repair or update can then find them. Nothing is written here. `candidates` has the
@@ -126,7 +126,7 @@ def register_indexes(session: Session, project: Project, candidates: list[Candid
     for entry, candidate in zip(project.entries, candidates, strict=True):
         if url := entry.requirement.index_url:
             npub, _ = parse_source(candidate.origin.source).index_key_and_id
-            session.get_index_client().register_mirror(url, npub)
+            session.get_index_client().queue_new_mirror(url, npub)
 
 
 def _find_installed_as_locked(store: Store, project: Project) -> dict[ProjectEntry, Candidate]:
@@ -145,7 +145,7 @@ def _find_installed_as_locked(store: Store, project: Project) -> dict[ProjectEnt
         candidates = {}
         for entry in project.entries:
             locked = project.find_locked(entry)
-            if locked is None or is_live_local_source(entry, locked):
+            if locked is None or is_existing_local_source(entry, locked):
                 continue
             for installed in map(view.installed, copies[locked.package_format, locked.id]):
                 candidate = candidate_from_installed(installed, entry, locked)

@@ -172,7 +172,9 @@ class Project:
     def build_lock(self, candidates: list[Candidate]) -> LockedPackages:
         """Return the lock file's contents for the fetched packages, given in the entries' order."""
         pairs = zip(self.entries, candidates, strict=True)
-        return {entry.lock_key: lock_candidate(entry, candidate) for entry, candidate in pairs}
+        return {
+            entry.lock_key: build_locked_package(entry, candidate) for entry, candidate in pairs
+        }
 
     def stale_lock_error(self, current: LockedPackages | None = None) -> GeopkgError | None:
         """Return an error if the lock file is missing or out of date, or else None.
@@ -258,7 +260,7 @@ def _get_index_address(entry: ProjectEntry, locked: LockedPackage) -> str | None
     return address if has_same_id and is_index_address(address) else None
 
 
-def is_live_local_source(entry: ProjectEntry, locked: LockedPackage) -> bool:
+def is_existing_local_source(entry: ProjectEntry, locked: LockedPackage) -> bool:
     """Return whether the entry's source is an existing local folder or archive, with no git commit.
 
     Such a source is always read as it is on disk, even if it has changed since it was locked.
@@ -273,7 +275,7 @@ def resolve_from_lock(entry: ProjectEntry, locked: LockedPackage) -> Resolved:
     return Resolved(entry.requirement, version, locked.package_path)
 
 
-def lock_candidate(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
+def build_locked_package(entry: ProjectEntry, candidate: Candidate) -> LockedPackage:
     """Return what the lock file should record for a geopkg.toml entry, fetched as `candidate`."""
     package, origin = candidate.package, candidate.origin
     was_looked_up = is_index_address(origin.source) and origin.source != entry.lock_key.source

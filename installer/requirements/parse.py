@@ -96,7 +96,7 @@ def parse_name(text: str, selection: Selection) -> list[Requirement]:
     ]
 
 
-def parse_whole_source(text: str) -> Requirement:
+def parse_address_without_options(text: str) -> Requirement:
     """Parse an address that comes without options, such as a repository to search for packages.
 
     A ref or path in the text is kept. Use `check_is_whole_source` to refuse those.

@@ -25,7 +25,7 @@ def disambiguate(session: Session, requirement: Requirement) -> Requirement:
     """
     if not requirement.interpretations:
         return requirement
-    interpretations = _settle_shorthand(session, requirement.interpretations)
+    interpretations = _choose_shorthand_host(session, requirement.interpretations)
     if session.settings.offline:
         chosen = _choose_from_cache(session, interpretations)
     else:
@@ -44,7 +44,7 @@ def add_suggestion(error: GeopkgError, requirement: Requirement) -> GeopkgError:
     return _suggest(error, requirement.suggestion) if is_unreachable else error
 
 
-def _settle_shorthand(
+def _choose_shorthand_host(
     session: Session, interpretations: tuple[Interpretation, ...]
 ) -> list[Interpretation]:
     """Decide whether `gitlab:o/r` means gitlab.com or an ssh host, and drop the other readings.
@@ -74,7 +74,7 @@ def _probe_literal_address(
     if not first.is_literal or not others:
         return interpretations
     try:
-        with session.access.credentials.probing():
+        with session.access.credentials.without_new_logins():
             _confirm(session, first)
     except GeopkgError as error:
         if _is_host_down(error):

@@ -39,7 +39,7 @@ def find_installed_update(
     """
     record = installed.record
     with attribute_errors_to(record.id):
-        current = _read_resolved(installed)
+        current = _read_install_origin(installed)
         recorded = current.requirement
         if not get_format(record.format).has_target_platform:
             platform = None
@@ -67,7 +67,7 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
     """
     record, receipt = installed.record, installed.receipt
     with attribute_errors_to(record.id):
-        current = _read_resolved(installed)
+        current = _read_install_origin(installed)
         if receipt is not None:
             origin = receipt.origin
             version = SourceVersion(origin.commit, origin.tag, content_hash=receipt.content_hash)
@@ -84,7 +84,7 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
         return replace(candidate, origin=replace(candidate.origin, ref=None))
 
 
-def _read_resolved(installed: InstalledPackage) -> Resolved:
+def _read_install_origin(installed: InstalledPackage) -> Resolved:
     """Return the source, ref, commit and path that a package was installed from.
 
     Raises GeopkgError if another program installed it, and saved no source that geopkg can fetch.

@@ -15,7 +15,7 @@ from .checker import CheckResult
 from .session import Session
 
 
-def check_as_recorded(
+def recheck_for_legacy_hash(
     session: Session,
     requirement: Requirement,
     revision: Revision,
@@ -48,7 +48,7 @@ def check_as_recorded(
     return legacy_result if content_hash(legacy_result.digests) in recorded else result
 
 
-def may_lack_recorded_files(cached: Revision, path: str) -> bool:
+def may_lack_build_output(cached: Revision, path: str) -> bool:
     """Whether the cached package is of a format, such as Tizen, whose build output is left out.
 
     geopkg 1.0 included that output, so the cached files may not match a hash that it saved.

@@ -19,11 +19,16 @@ from .checker import CheckResult, summarise_package
 from .disambiguate import add_suggestion, disambiguate
 from .finder import find_paths_by_name
 from .prepare import prepare
-from .releases import check_tag_version, find_shared_version
+from .releases import check_tag_version, find_repository_wide_version
 from .resolved import Resolved
 from .resolver import Resolver
 from .session import Session
-from .workspaces import find_main_package, find_path_by_id, list_all_packages, scan_and_prefetch
+from .workspaces import (
+    find_main_with_dependencies,
+    find_path_by_id,
+    list_all_packages,
+    scan_and_prefetch,
+)
 
 
 def fetch_one(
@@ -57,7 +62,7 @@ def fetch_with_dependencies(session: Session, requirement: Requirement) -> list[
     with open_requirement(session, requirement) as (source, requirement):
         matches = Resolver(session, source, requirement).resolve()
         if len(matches) > 1 and requirement.name is None:
-            packages = find_main_package(session, source, requirement)
+            packages = find_main_with_dependencies(session, source, requirement)
             if packages:
                 return [
                     fetch_from_source(session, source, requirement.with_path_hint(each.path), known)
@@ -90,7 +95,7 @@ def check_all(session: Session, requirement: Requirement) -> list[CheckResult]:
     with open_requirement(session, requirement, attribute_errors=False) as (source, requirement):
         version, _, is_ambiguous = Resolver(session, source, requirement).choose_version()
         if is_ambiguous:
-            version = find_shared_version(session, source, requirement)
+            version = find_repository_wide_version(session, source, requirement)
         revision = source.open(version, None).revision
 
         named_paths = find_paths_by_name(session, requirement, revision)

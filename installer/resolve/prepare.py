@@ -23,8 +23,8 @@ from ..reporting.errors import (
 from ..sources.base import Metadata, Snapshot
 from .checker import CheckResult
 from .finder import scan_folder
-from .legacy import check_as_recorded, may_lack_recorded_files
-from .releases import find_shared_version
+from .legacy import may_lack_build_output, recheck_for_legacy_hash
+from .releases import find_repository_wide_version
 from .resolved import Resolved
 from .session import Session
 
@@ -66,7 +66,7 @@ def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
         try:
             return _check_exactly(session, resolved, Snapshot(cached, cached_path=path))
         except GeopkgError:
-            if not may_lack_recorded_files(cached, path):
+            if not may_lack_build_output(cached, path):
                 raise
 
     session.pool.prestart()
@@ -74,7 +74,7 @@ def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
         requirement = replace(requirement, format=source.format or requirement.format)
         if not version.commit and requirement.source.kind in ("git", "local"):
             # No commit was recorded, but a folder may have become a repository since.
-            version = find_shared_version(session, source, requirement)
+            version = find_repository_wide_version(session, source, requirement)
         snapshot = source.open(version, None)
         return _check_exactly(session, replace(resolved, requirement=requirement), snapshot)
 
@@ -98,7 +98,7 @@ def _check_and_cache(
         raise SeveralPackagesError([location.path for location in locations])
     result = session.checker.check(revision, locations[0], requirement, keep_files=True)
     recorded_hash = locked_hash or resolved.version.content_hash
-    result = check_as_recorded(session, requirement, revision, result, recorded_hash)
+    result = recheck_for_legacy_hash(session, requirement, revision, result, recorded_hash)
 
     findings = attach_package(str(requirement.source), [*result.findings, *result.notices])
     findings += snapshot.warnings.get(result.location.path, [])

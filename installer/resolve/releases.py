@@ -183,7 +183,7 @@ def create_selector(
     return ReleaseSelector(releases, is_confirmed)
 
 
-def find_shared_version(
+def find_repository_wide_version(
     session: Session, source: Source, requirement: Requirement
 ) -> SourceVersion:
     """Return the version that the requirement's ref means for the source as a whole.

@@ -12,7 +12,7 @@ from ..reporting.errors import ExitCode, GeopkgError, append_hint
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from .finder import PackageFinder, scan_folder
-from .releases import TagNames, create_selector, find_shared_version
+from .releases import TagNames, create_selector, find_repository_wide_version
 from .resolved import Resolved
 from .session import Session
 
@@ -74,7 +74,7 @@ class Resolver:
         if self._selector.has_named_tags and choice.package is not None:
             version = self._choose_own_release(choice.package)
         else:
-            version = find_shared_version(self._session, self._source, self._requirement)
+            version = find_repository_wide_version(self._session, self._source, self._requirement)
         return self._skip_other_packages_short_tag(VersionChoice(version, choice.package))
 
     def _identify_package_anywhere(self) -> VersionChoice:

@@ -6,7 +6,7 @@ from ..models.tree import Revision
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Source
 from .checker import Workspace
-from .releases import TagNames, create_selector, find_shared_version, has_named_tags
+from .releases import TagNames, create_selector, find_repository_wide_version, has_named_tags
 from .session import Session
 
 
@@ -14,11 +14,13 @@ def list_all_packages(session: Session, source: Source, requirement: Requirement
     """Return every package at or below the requirement's path, as `--all` installs them."""
     if has_named_tags(source.list_releases(requirement.ref)):
         return _list_with_named_tags(session, source, requirement)
-    revision = open_shared_revision(session, source, requirement)
+    revision = open_repository_wide_revision(session, source, requirement)
     return dict.fromkeys(scan_and_prefetch(requirement, revision))
 
 
-def find_main_package(session: Session, source: Source, requirement: Requirement) -> Workspace:
+def find_main_with_dependencies(
+    session: Session, source: Source, requirement: Requirement
+) -> Workspace:
     """Return the source's main package, followed by the others in the source that it requires.
 
     The main package is the one that no other requires. The result is empty if there is no single
@@ -28,7 +30,7 @@ def find_main_package(session: Session, source: Source, requirement: Requirement
     if has_named_tags(source.list_releases(requirement.ref)):
         return _select_main_package(_list_with_named_tags(session, source, requirement))
 
-    revision = open_shared_revision(session, source, requirement)
+    revision = open_repository_wide_revision(session, source, requirement)
     packages = session.checker.read_workspace(revision, requirement.path or "", requirement.format)
     selected = _select_main_package(packages)
     scanner = PackageScanner(revision, requirement.format)
@@ -44,7 +46,7 @@ def find_path_by_id(
     Each manifest's format is detected even if the requirement names one, and must then match it.
     This keeps another tool's manifest with the same id from being taken for the package.
     """
-    revision = open_shared_revision(session, source, requirement)
+    revision = open_repository_wide_revision(session, source, requirement)
     packages = session.checker.read_workspace(revision, "", None)
     for location, package in packages.items():
         if package and package.id == package_id and requirement.format in (None, package.format):
@@ -52,12 +54,14 @@ def find_path_by_id(
     return None
 
 
-def open_shared_revision(session: Session, source: Source, requirement: Requirement) -> Revision:
+def open_repository_wide_revision(
+    session: Session, source: Source, requirement: Requirement
+) -> Revision:
     """Return all the source's files, at the version that the ref means for the source as a whole.
 
     Tags for a single package, such as `demo-v1.2.0`, are ignored in choosing that version.
     """
-    return source.open(find_shared_version(session, source, requirement), None).revision
+    return source.open(find_repository_wide_version(session, source, requirement), None).revision
 
 
 def scan_and_prefetch(requirement: Requirement, revision: Revision) -> list[PackageLocation]:
@@ -91,7 +95,7 @@ def _list_with_named_tags(session: Session, source: Source, requirement: Require
     selector = create_selector(session, source, requirement, releases)
     if requirement.ref is None or selector.find_unnamed() is not None or not packages:
         tagged_ids = {package.id for package in packages.values() if package}
-        shared = open_shared_revision(session, source, requirement)
+        shared = open_repository_wide_revision(session, source, requirement)
         for location, package in session.checker.read_workspace(shared, folder, format).items():
             if package is None or package.id not in tagged_ids:
                 packages.setdefault(location, package)

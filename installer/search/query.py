@@ -112,7 +112,7 @@ def _query_all(
     author's request to delete it.
     """
     timeout = session.settings.network_timeout(limits.RELAY_SECONDS)
-    querier = SourceQuerier(session, timeout, relay_ids)
+    querier = RelayAndGitQuerier(session, timeout, relay_ids)
     queries = [partial(querier.query, source) for source in session.store.list_sources()]
     queries += [partial(query_index, npub) for npub in session.store.index_list.npubs]
     results: list[QueryResult] = results_or_raise(session.map(operator.call, queries))
@@ -124,7 +124,7 @@ def _query_all(
 
 
 @dataclass(frozen=True)
-class SourceQuerier:
+class RelayAndGitQuerier:
     """Asks the Nostr relays and git repositories in sources.json which packages they have."""
 
     session: Session

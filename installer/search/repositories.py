@@ -10,10 +10,10 @@ from ..formats.table import JSON_MANIFEST
 from ..models.tree import join_path
 from ..nostr.keys import PublicKey
 from ..reporting.errors import ExitCode, GeopkgError
-from ..requirements.parse import check_is_whole_source, parse_whole_source
+from ..requirements.parse import check_is_whole_source, parse_address_without_options
 from ..resolve.disambiguate import disambiguate
 from ..resolve.session import Session
-from ..resolve.workspaces import open_shared_revision
+from ..resolve.workspaces import open_repository_wide_revision
 from .offers import Offer
 
 
@@ -22,10 +22,10 @@ def list_offers(session: Session, url: str) -> list[Offer]:
 
     Packages whose manifest cannot be read or has no id are left out.
     """
-    requirement = disambiguate(session, parse_whole_source(url))
+    requirement = disambiguate(session, parse_address_without_options(url))
     check_is_whole_source(requirement)
     with session.open_source(requirement) as source:
-        revision = open_shared_revision(session, source, requirement)
+        revision = open_repository_wide_revision(session, source, requirement)
         try:
             locations = PackageScanner(revision, None).find_all("")
         except GeopkgError as error:

@@ -4,7 +4,7 @@ import pytest
 
 from geopkg import GeopkgError
 from geopkg.models.source_id import parse_source
-from geopkg.requirements.parse import parse_whole_source
+from geopkg.requirements.parse import parse_address_without_options
 
 SHA = "0123456789" * 4
 GITHUB = "https://github.com/o/r"
@@ -14,7 +14,7 @@ GITEA = "https://codeberg.org/o/r"
 
 def parse_likeliest(text):
     """Return the repository, ref and path of the likeliest reading of `text`."""
-    requirement = parse_whole_source(text)
+    requirement = parse_address_without_options(text)
     first = requirement.interpretations[0] if requirement.interpretations else requirement
     return requirement.source.identity, first.ref, first.path
 
@@ -97,7 +97,7 @@ def test_a_gitlab_or_gitea_page_gives_its_repository_ref_and_path(page, reposito
     ],
 )
 def test_a_download_url_parses_the_same_when_pasted_and_when_saved(text):
-    requirement = parse_whole_source(text)
+    requirement = parse_address_without_options(text)
     assert (requirement.source, requirement.ref) == (parse_source(text), None)
     assert requirement.source.kind == "download"
 
@@ -117,7 +117,7 @@ def test_a_download_url_parses_the_same_when_pasted_and_when_saved(text):
 )
 def test_an_unsupported_part_is_rejected_with_a_corrected_command(text, command):
     with pytest.raises(GeopkgError) as raised:
-        parse_whole_source(text)
+        parse_address_without_options(text)
     [diagnostic] = raised.value.diagnostics
     assert (raised.value.exit_code, diagnostic.code) == (2, "source-invalid")
     assert f"`geopkg {command}" in diagnostic.hint

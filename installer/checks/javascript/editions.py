@@ -60,7 +60,7 @@ _FIELD_START = rb"(?:static\s*\{|(?:static\s+)?(?!static\b)[\w$]++[ \t]*[=;}\r\n
 _MAX_NUMBER_LENGTH = 40
 
 
-def find_suspects(source: bytes) -> Iterator[int]:
+def find_offsets_to_check(source: bytes) -> Iterator[int]:
     """Yield the byte offsets of text that looks like syntax newer than ES2020, without parsing.
 
     This is a quick search for the more common features, such as `??=`, class fields and top-level

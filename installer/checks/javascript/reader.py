@@ -1,7 +1,7 @@
 """Reads one module, with as little parsing as possible.
 
 Building a syntax tree costs four times as much as QuickJS's syntax check, so most imported files
-are only skimmed. Regular expressions find the "suspects": the offsets at which some rule might
+are only skimmed. Regular expressions find the offsets at which some rule might
 apply. If QuickJS shows that they are all in comments or strings, only the file's imports need a
 tree. Otherwise the whole file is parsed.
 """
@@ -25,7 +25,7 @@ _IMPORT_CALL = re.compile(rb"import\s*\(")
 class Inspector(Protocol):
     """Extra checks that one package format applies to each JavaScript file of a package."""
 
-    def suspects(self, source: bytes) -> Iterable[int]:
+    def offsets_to_check(self, source: bytes) -> Iterable[int]:
         """Return the byte offsets of text that these checks may object to, from a quick search.
 
         Offsets in comments and strings may be included. If any is in real code, the file is parsed
@@ -35,9 +35,9 @@ class Inspector(Protocol):
     def inspect(self, path: str, module: ParsedModule) -> None:
         """Run the package format's extra checks on a fully parsed JavaScript file.
 
-        This is called for every entry point, for every file in which `suspects` found something
-        outside comments and strings, and possibly for others. Files with a syntax error are
-        skipped.
+        This is called for every entry point, for every file in which `offsets_to_check` found
+        something outside comments and strings, and possibly for others. Files with a syntax error
+        are skipped.
         """
 
 
@@ -53,10 +53,10 @@ def read_module(
     Otherwise, or with `parse_fully`, it is parsed fully and passed to `inspector`.
     """
     if not parse_fully:
-        suspects = list(_find_loader_suspects(source))
+        offsets_to_check = list(_find_loader_offsets(source))
         if inspector is not None:
-            suspects.extend(inspector.suspects(source))
-        if module := _skim(source, suspects):
+            offsets_to_check.extend(inspector.offsets_to_check(source))
+        if module := _skim(source, offsets_to_check):
             return module
 
     if failure := find_syntax_error(source):
@@ -81,22 +81,24 @@ def _to_module_info(structure: ModuleStructure) -> ModuleInfo:
     return ModuleInfo(None, imports, structure.exports(), stars, is_complete=True)
 
 
-def _skim(source: bytes, suspects: list[int]) -> ModuleInfo | None:
+def _skim(source: bytes, offsets_to_check: list[int]) -> ModuleInfo | None:
     """Find a JavaScript file's imports and simply written exports without parsing all of it.
 
     A syntax tree is built only as far as the last import. Return None if a full parse is needed:
     the file may have a syntax error, its imports are unusually laid out, or one of the byte offsets
-    in `suspects` is outside comments and strings. This may append to `suspects`.
+    in `offsets_to_check` is outside comments and strings. This may append to `offsets_to_check`.
     """
     imports_end = 0
     for match in (match for pattern in _IMPORT_KEYWORDS for match in pattern.finditer(source)):
         line = source[max(match.start() - 500, 0) : match.end()].rpartition(b"\n")[2]
         if not line.lstrip().startswith((b"import", b"export", b"}", b"from")):
-            suspects.append(match.start())  # probably in a comment, which QuickJS will confirm
+            offsets_to_check.append(
+                match.start()
+            )  # probably in a comment, which QuickJS will confirm
         elif match.start() >= imports_end:
             imports_end = _end_of_line(source, match.end())
 
-    names = scan_exports(source, suspects)
+    names = scan_exports(source, offsets_to_check)
     if names is None:
         return None
     exports = dict.fromkeys(names, Export())
@@ -133,7 +135,7 @@ def _locate_failure(source: bytes, failure: ParseFailure) -> ParseFailure:
     return failure._replace(offset=0)
 
 
-def _find_loader_suspects(source: bytes) -> Iterator[int]:
+def _find_loader_offsets(source: bytes) -> Iterator[int]:
     yield from find_word_offsets("require", source)
     yield from find_word_offsets("exports", source)
     yield from (match.start() for match in _IMPORT_CALL.finditer(source))

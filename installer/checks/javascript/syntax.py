@@ -40,25 +40,25 @@ def find_syntax_error(source: bytes) -> ParseFailure | None:
     return ParseFailure(message, _find_error_offset(source, error_text))
 
 
-def scan_exports(source: bytes, suspects: list[int]) -> list[str] | None:
+def scan_exports(source: bytes, offsets_to_check: list[int]) -> list[str] | None:
     """Return the names that a JavaScript file exports, without building a syntax tree.
 
     Only simple forms at the start of a line are found, such as `export function f` and
-    `export { a }`. `suspects` are the byte offsets of text that would need a closer look if it were
-    code, such as the word `require`.
+    `export { a }`. `offsets_to_check` are the byte offsets of text that would need a closer look if
+    it were code, such as the word `require`.
 
     Return None unless the file parses, every export found is real code, and every offset in
-    `suspects` is in a comment or a string. None does not mean that the file is invalid: the caller
-    must parse it fully. One compilation of an altered copy tests all three conditions:
+    `offsets_to_check` is in a comment or a string. None does not mean that the file is invalid: the
+    caller must parse it fully. One compilation of an altered copy tests all three conditions:
 
     - A regular expression finds the exports. A marker constant is declared before each one, and all
       markers are exported. That fails if a marker has landed in a comment or a string.
-    - The byte at each of `suspects` is overwritten with one that is a syntax error in code.
+    - The byte at each of `offsets_to_check` is overwritten with one that is a syntax error in code.
     """
     if b"geopkg$" in source:
         return None
     altered = bytearray(b"\n" + source)
-    for offset in suspects:
+    for offset in offsets_to_check:
         altered[offset + 1] = _INVALID_IN_CODE
 
     names: list[bytes] = []

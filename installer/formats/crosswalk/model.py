@@ -13,7 +13,7 @@ from ...checks.fields import (
     NonBlankStr,
     OneOf,
     StrOrList,
-    usually_one_of,
+    warn_unless_one_of,
 )
 from ...reporting.diagnostics import Diagnostic, error, quoted
 
@@ -28,8 +28,8 @@ _PERMISSIONS = (
     "ScreenOrientation",
     "Vibration",
 )
-_DISPLAY = usually_one_of("a display mode", "fullscreen", "standalone", "minimal-ui", "browser")
-_ORIENTATION = usually_one_of(
+_DISPLAY = warn_unless_one_of("a display mode", "fullscreen", "standalone", "minimal-ui", "browser")
+_ORIENTATION = warn_unless_one_of(
     "an orientation",
     "any",
     "natural",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from ...checks.fields import Constraint, Matches, OneOf, usually_one_of
+from ...checks.fields import Constraint, Matches, OneOf, warn_unless_one_of
 from ...checks.xml_reader import XmlElement
 from ...reporting.diagnostics import Diagnostic, Severity, error, quoted, suggest
 
@@ -63,7 +63,7 @@ class _UpdatePeriod(Constraint):
         return error("value-invalid", message, "use 0, 1800, 3600 and so on")
 
 
-def _usual_form(noun: str, pattern: str, example: str) -> Matches:
+def _warn_unless_matches(noun: str, pattern: str, example: str) -> Matches:
     """Return a constraint that gives a warning, not an error, unless a value matches `pattern`.
 
     The warning says that the value is not `noun`, such as "a URI", and shows `example`.
@@ -79,14 +79,16 @@ _ID = Matches(
 )
 _FLAG = OneOf("true or false", ("true", "false"))
 _COUNT = Matches("a number of instances", r"[0-9]{1,9}", "use a whole number")
-_API_VERSION = _usual_form("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
-_LANGUAGE = _usual_form("a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
-_URI = _usual_form("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
-_PROFILE = usually_one_of(
+_API_VERSION = _warn_unless_matches("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
+_LANGUAGE = _warn_unless_matches(
+    "a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us"
+)
+_URI = _warn_unless_matches("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
+_PROFILE = warn_unless_one_of(
     "a profile",
     *("common", "mobile", "wearable", "tv", "tv-samsung", "iot-headed", "iot-headless", "tizen"),
 )
-_APP_TYPE = usually_one_of(
+_APP_TYPE = warn_unless_one_of(
     "an application type", "dotnet", "dotnet-nui", "dotnet-inhouse", "capp", "webapp"
 )
 
@@ -94,7 +96,7 @@ _APP_REQUIRED = {"appid": _ID, "exec": None}
 _APP_OPTIONAL = {
     "type": _APP_TYPE,
     "api-version": _API_VERSION,
-    "hw-acceleration": usually_one_of(
+    "hw-acceleration": warn_unless_one_of(
         "a hw-acceleration", "on", "off", "default", "use-GL", "not-use-GL"
     ),
     "launch_mode": OneOf("a launch_mode", ("single", "group", "caller")),
@@ -126,7 +128,7 @@ _ELEMENTS = {
             "install-location": OneOf(
                 "an install-location", ("auto", "internal-only", "prefer-external")
             ),
-            "type": usually_one_of("a package type", "tpk", "rpk", "wgt", "rpm"),
+            "type": warn_unless_one_of("a package type", "tpk", "rpk", "wgt", "rpm"),
         },
         children=(
             *APPLICATIONS,
@@ -177,12 +179,12 @@ _ELEMENTS = {
     ),
     "support-size": _ElementSpec(
         optional={"preview": None, "frame": _FLAG},
-        text=usually_one_of("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
+        text=warn_unless_one_of("a widget size", "2x2", "4x1", "4x2", "4x3", "4x4"),
     ),
     "label": _ElementSpec(optional={"xml:lang": _LANGUAGE}),
     "icon": _ElementSpec(
         optional={
-            "section": usually_one_of("an icon section", "account", "account-small"),
+            "section": warn_unless_one_of("an icon section", "account", "account-small"),
             "xml:lang": _LANGUAGE,
             "dpi": None,
         }
@@ -199,15 +201,15 @@ _ELEMENTS = {
     "datacontrol": _ElementSpec(
         required={
             "providerid": None,
-            "access": usually_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
-            "type": usually_one_of("a datacontrol type", "Sql", "Map"),
+            "access": warn_unless_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
+            "type": warn_unless_one_of("a datacontrol type", "Sql", "Map"),
         },
         optional={"trusted": _FLAG},
         children=("privilege",),
     ),
     "background-category": _ElementSpec(
         required={
-            "value": usually_one_of(
+            "value": warn_unless_one_of(
                 "a background category",
                 *("media", "download", "background-network", "location", "sensor"),
                 *("iot-communication", "system"),
@@ -218,9 +220,9 @@ _ELEMENTS = {
     "splash-screen": _ElementSpec(
         required={"src": None},
         optional={
-            "type": usually_one_of("a splash screen type", "img", "edj"),
-            "dpi": usually_one_of("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
-            "orientation": usually_one_of("an orientation", "portrait", "landscape"),
+            "type": warn_unless_one_of("a splash screen type", "img", "edj"),
+            "dpi": warn_unless_one_of("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
+            "orientation": warn_unless_one_of("an orientation", "portrait", "landscape"),
             "indicator-display": _FLAG,
             "app-control-operation": None,
             "color-depth": None,

@@ -10,14 +10,14 @@ from ...checks.fields import (
     Matches,
     NonBlankStr,
     OneOf,
-    usually_one_of,
+    warn_unless_one_of,
 )
 
 OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea")
 
 _NAVIGATION_MODE = OneOf("a navigation mode", ("directional", "geometric", "polyfill"))
 _VIEWPORT_LOCK = OneOf('true, false or "force"', ("force",))
-_SPEED = usually_one_of("a speed", "fast", "medium", "slow")
+_SPEED = warn_unless_one_of("a speed", "fast", "medium", "slow")
 _NAME = Matches(
     "in the usual style of a name",
     r"[a-z0-9]+(-[a-z0-9]+)*",

@@ -18,10 +18,10 @@ from ..delta_bases import DeltaBase
 from ..objects import ObjectStore
 from ..refs import RefTarget, is_full_id
 from .downloader import PackDownloader
-from .http_server import HttpServer
 from .pack import PackTooLargeError, max_pack_size
 from .protocol import FetchRequest
 from .trees import CachedTrees, TreeFetcher, TreeListing
+from .upload_pack import UploadPackClient
 
 _TREES_BUCKET = "trees"
 # The cost of excluding one object: its id is sent in the request, and may come back in a tree.
@@ -35,7 +35,7 @@ class BuiltinClient:
     """
 
     def __init__(
-        self, server: HttpServer, network: NetworkPolicy, cache: Cache, max_size: int
+        self, server: UploadPackClient, network: NetworkPolicy, cache: Cache, max_size: int
     ) -> None:
         self._server = server
         self._source = server.source

@@ -10,9 +10,9 @@ from ...network.errors import TransferError, TransientError
 from ...network.policy import NetworkPolicy
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
-from .http_server import HttpServer
 from .pack import PackTooLargeError, unpack
 from .protocol import FetchRequest, RequestRefusedError
+from .upload_pack import UploadPackClient
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class PackDownloader:
 
     def __init__(
         self,
-        server: HttpServer,
+        server: UploadPackClient,
         network: NetworkPolicy,
         partial_packs: PartialDownloads,
         objects: ObjectStore,

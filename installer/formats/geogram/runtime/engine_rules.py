@@ -27,13 +27,13 @@ _AFTER_TYPEOF = re.compile(rb"typeof[\s(]+\Z")
 _AFTER_DOT = re.compile(rb"(?<!globalThis)(?<!\.\.)\.\Z")
 
 
-def find_suspects(source: bytes) -> Iterator[int]:
+def find_offsets_to_check(source: bytes) -> Iterator[int]:
     """Yield the byte offsets of text that may be JavaScript that Geogram cannot run.
 
     That is syntax newer than ES2020, or a common browser global such as `window`. This is a quick
     text search, used to decide whether the file is worth parsing.
     """
-    yield from editions.find_suspects(source)
+    yield from editions.find_offsets_to_check(source)
     for name in _COMMON_GLOBALS:
         for offset in find_word_offsets(name, source):
             before = source[max(offset - 16, 0) : offset]
@@ -67,7 +67,7 @@ def check_globals(module: ParsedModule) -> Iterator[CodeWarning]:
                 break
 
 
-def check_edition(module: ParsedModule) -> Iterator[CodeWarning]:
+def check_syntax_version(module: ParsedModule) -> Iterator[CodeWarning]:
     """Warn of the module's first use of syntax newer than ES2020, which is all Geogram promises."""
     if found := editions.find_first_newer_feature(module):
         feature, node = found

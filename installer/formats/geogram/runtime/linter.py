@@ -30,15 +30,15 @@ class RuntimeLinter:
         self._handlers: dict[str, list[tuple[str, CodeWarning]]] = {}
         self._functions: set[str] = set()
 
-    def suspects(self, source: bytes) -> Iterator[int]:
+    def offsets_to_check(self, source: bytes) -> Iterator[int]:
         """Yield the byte offsets of text that the linter may warn about, such as `geogram`.
 
         This quick search lets the caller skip parsing a module that has no such text outside its
         strings and comments.
         """
         yield from find_word_offsets("geogram", source)
-        yield from engine_rules.find_suspects(source)
-        yield from widget_rules.find_suspects(source)
+        yield from engine_rules.find_offsets_to_check(source)
+        yield from widget_rules.find_offsets_to_check(source)
 
     def inspect(self, path: str, code: ParsedModule) -> None:
         """Lint one parsed JavaScript module, and keep the warnings for `report`."""
@@ -49,7 +49,7 @@ class RuntimeLinter:
         self._warnings[path] = [
             *check_members(code, members, self._manifest),
             *engine_rules.check_globals(code),
-            *engine_rules.check_edition(code),
+            *engine_rules.check_syntax_version(code),
             *trees.warnings,
         ]
 

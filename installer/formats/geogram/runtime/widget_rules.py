@@ -42,7 +42,7 @@ _TYPE_PROPERTY = re.compile(rb"type[\"']?\s*:\s*[\"'`](\w*)")
 _MAX_DEPTH = 100  # Geogram allows 50 levels of widgets, and each may be inside a list
 
 
-def find_suspects(source: bytes) -> Iterator[int]:
+def find_offsets_to_check(source: bytes) -> Iterator[int]:
     """Yield the byte offset of the colon in each `type: "Name"` that names a Geogram UI widget.
 
     This quick search tells the caller whether the script is worth parsing. The key's own offset

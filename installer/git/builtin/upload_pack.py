@@ -51,7 +51,7 @@ _HEADERS = {
 }
 
 
-class HttpServer:
+class UploadPackClient:
     """A client for one repository on a git HTTP server, which lists refs and downloads packs."""
 
     def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:
@@ -103,7 +103,7 @@ class HttpServer:
         self._with_capabilities(send, replace(COMMON_CAPABILITIES, algorithm=algorithm))
 
     @property
-    def _is_guessing(self) -> bool:
+    def _assumes_capabilities(self) -> bool:
         """Whether we still assume that the server supports what most do, instead of asking it.
 
         That ends once such a request fails, or the host is found to redirect or lack a feature.
@@ -117,7 +117,7 @@ class HttpServer:
         for its real features and `send` is called again. After any failure, no guess is tried
         again.
         """
-        if self._is_guessing:
+        if self._assumes_capabilities:
             try:
                 return send(guess)
             except (RequestRefusedError, ProtocolError):
@@ -169,7 +169,7 @@ class HttpServer:
             body = gzip.compress(body, mtime=0)
             headers["Content-Encoding"] = "gzip"
         with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as response:
-            if response.status == 500 and not self._is_guessing:
+            if response.status == 500 and not self._assumes_capabilities:
                 self._refuse_if_repeated(body, response)
             reader = self._open_reader(response, "result")
             try:
@@ -204,7 +204,7 @@ class HttpServer:
             return PacketReader(response.iter_chunks(decoded=True), self.source)
 
         # A server may report a wrong guess as an internal error, so that is not retried.
-        is_transient = status in TRANSIENT_STATUSES and not self._is_guessing
+        is_transient = status in TRANSIENT_STATUSES and not self._assumes_capabilities
         if is_transient or status in (401, 407) or is_rate_limited(status, response.retry_after):
             raise response.to_error()
         response.discard()
