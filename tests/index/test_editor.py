@@ -204,7 +204,10 @@ def test_a_fault_at_any_step_leaves_one_whole_edition(geopkg, workdir, command):
             if code is None:
                 break
             assert code in (KILLED, 6, 0)
-            serials.append(index.head["serial"])
+            if code == 0:  # the step was optional, as setting a lock file's mode is
+                assert index.head["serial"] == 3
+            else:
+                serials.append(index.head["serial"])
             reader = index_folder.IndexFolder(index.path)
             assert all(map(reader.is_intact, index.entry().published_files()))
             assert read(index.path)["index.html"].endswith(b"</html>")
