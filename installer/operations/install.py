@@ -12,10 +12,11 @@ from .fetching import fetch_requirements, open_session
 def install(
     sources: Sequence[str], selection: Selection, policy: InstallPolicy, settings: Settings
 ) -> Result:
-    """Fetch, validate and install the packages in `sources`, which are URLs, paths or names.
+    """Fetch, check and install the packages in `sources`, which are URLs, paths or names.
 
-    If one fails, none is installed. The exception is that with `--all`, a package that cannot be
-    fetched or is invalid is reported, and the others are installed.
+    If one fails, none is installed. But with `--all`, a package found at a URL or path is reported
+    and skipped if it is invalid or cannot be fetched. A source that cannot be opened, or a failed
+    package that was given by name, still stops the whole command.
     """
     store = settings.open_store_for_writing()
     requirements = parse_arguments(sources, selection)

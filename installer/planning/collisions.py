@@ -66,7 +66,8 @@ class CollisionChecker:
         """Start with no packages planned.
 
         `destinations` lists where the command will install each package, if that is known. A
-        package that is already at one of them is never moved to satisfy another.
+        copy that is already installed at a destination stays there, even if the command installs
+        the same package in another folder too.
         """
         self._view = view
         self._nesting = NestingChecker(view)
@@ -236,9 +237,10 @@ class CollisionChecker:
                 raise _conflict_error("folder-taken", message, hint)
 
     def _check_folder_name_unused(self, package: Package) -> None:
-        """Raise GeopkgError if an installed package with another id has the same folder name.
+        """Raise GeopkgError if another installed package of the same format has this folder name.
 
-        Case is ignored. A package that the command removes does not count.
+        Case is ignored. A package with the same id, or one that the command removes, is no
+        conflict.
         """
         by_folded_name = self._record_index(package.format).by_folded_name
         owner = by_folded_name.get(fold_path(package.folder_name))

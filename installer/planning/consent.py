@@ -13,11 +13,14 @@ from ..settings import InstallPolicy
 
 
 def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPolicy) -> None:
-    """Raise GeopkgError if the signature is invalid, or the package's signing key has changed.
+    """Raise GeopkgError if the signature is invalid, or the package is not signed by `pinned_key`.
 
-    `pinned_key` is the key that signed the installed version, if any. `--allow-bad-signature`
-    waives the first check. The second is waived by `--allow-new-key`, if the user named the key to
-    expect, and for a local folder that was edited after being signed with `pinned_key`.
+    `pinned_key` signed the installed version. `--allow-bad-signature` skips the first check. The
+    second is skipped in any of these cases:
+
+    - There is no `pinned_key`.
+    - The user passed `--allow-new-key`, or named the key to expect.
+    - The package is a local folder that was edited after being signed with `pinned_key`.
     """
     package = candidate.package
     if package.signature == "invalid" and not policy.allow_bad_signature:

@@ -82,9 +82,8 @@ class Planner:
     ) -> None:
         """Start an empty plan.
 
-        If `can_ask` is false, the user cannot be prompted, so a package whose permissions need
-        consent fails. `destinations` lists where the command will install each package, so that one
-        which is already at such a place is not moved to satisfy another.
+        If `can_ask` is false, a package fails if it needs permissions that the user has not
+        allowed. For `destinations`, see `CollisionChecker`.
         """
         self.plan = Plan()
         self.collisions = CollisionChecker(view, destinations)

@@ -157,12 +157,12 @@ class RelayAndGitQuerier:
     def fetch_more_deletions(
         self, relay_results: list[QueryResult], result: QueryResult
     ) -> list[NostrEvent]:
-        """Ask the Nostr relay of `result` whether it has retractions of what other relays listed.
+        """Ask the Nostr relay of `result` for authors' requests to delete their package listings.
 
-        Returns its deletion events by the authors in `relay_results` that it has not been asked
-        about. A relay that has applied a deletion no longer lists the announcement, while a relay
-        that never received the deletion still does. If the relay fails, or already has, the list is
-        empty.
+        One relay may still list a package because only another relay received the request to delete
+        it. This asks about the authors in `relay_results` that are not in
+        `result.checked_authors`. It returns an empty list if this query fails, or if the earlier
+        query to this relay failed.
         """
         offers = [offer for other in relay_results for offer in other.offers]
         authors = {offer.npub for offer in offers} - result.checked_authors

@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from ..cache.cache import Cache
@@ -34,7 +34,7 @@ class _GitSource(Source):
     def __init__(self, repository: RemoteRepository | GitBundle, package_cache: Cache) -> None:
         self._repository = repository
         self._cache = package_cache
-        self._resolve_ref = cache(lambda ref: resolve_ref(ref, repository.list_refs))
+        self._resolve_ref = cache(partial(resolve_ref, list_refs=repository.list_refs))
         self._revisions: dict[tuple[str, str], Revision] = {}
 
     def list_releases(self, ref: str | None) -> Sequence[Release]:

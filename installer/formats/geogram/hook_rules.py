@@ -235,11 +235,10 @@ def _check_data_schemas(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
-    """Warn of each part of `schema` that is not valid JSON Schema in any draft from 4 to 2020-12.
+    """Warn of common mistakes in a JSON Schema, mainly keywords whose value has the wrong type.
 
-    Loading a meta-schema validator would make checking a package about a fifth slower, so this
-    mainly checks the types of the keywords' values. The tests compare the result with such a
-    validator.
+    A value is accepted if at least one draft from 4 to 2020-12 allows it. A full validator would
+    make checking a package about a fifth slower, so only the tests use one, to compare.
     """
     if not isinstance(schema.value, dict | bool):
         yield _warn_of_invalid_schema(schema, "an object", 'write it as {"type": "string"}')
