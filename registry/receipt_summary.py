@@ -12,8 +12,7 @@ from typing import NamedTuple
 from .records import Record
 from .systems import paths
 
-# Matches a "ref" whose value is not null, or a "held" that is true, with any whitespace.
-_REF_OR_HOLD = re.compile(rb'"(?:ref"\s*:\s*[^\sn]|held"\s*:\s*true)')
+_FILES_START = re.compile(rb'"files"\s*:\s*\{')
 
 
 class ReceiptSummary(NamedTuple):
@@ -57,4 +56,13 @@ def _has_no_ref_or_hold(data: bytes) -> bool:
     times faster than parsing. A false result only makes the caller parse needlessly, as after a
     match in an unrelated field, or for UTF-16, in which "ref" is not found.
     """
-    return b'"ref"' in data and _REF_OR_HOLD.search(data) is None
+    # Most of a receipt is the object "files", with the hash of each file. Do not search that.
+    if files := _FILES_START.search(data):
+        data = data[: files.start()] + data[data.find(b"}", files.end()) :]
+    refs, holds = _list_values(data, b'"ref"'), _list_values(data, b'"held"')
+    return set(refs) == {b"null"} and b"true" not in holds
+
+
+def _list_values(data: bytes, key: bytes) -> list[bytes]:
+    """Return the first four bytes of the JSON value that follows each occurrence of `key`."""
+    return [rest.lstrip(b": \t\r\n")[:4] for rest in data.split(key)[1:]]

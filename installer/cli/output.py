@@ -11,6 +11,7 @@ import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import TextIO
 
 from ..reporting.diagnostics import Diagnostic
@@ -167,7 +168,8 @@ def format_table(headings: Sequence[str], rows: Sequence[Sequence[object]], stre
 
     To fit a terminal, any column but the first may be truncated or dropped.
     """
-    cells = [list(headings), *(list(map(sanitize, row)) for row in rows)]
+    sanitize_once = cache(sanitize)  # most columns repeat a few values
+    cells = [list(headings), *([sanitize_once(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(_display_width, set(column))) for column in zip(*cells, strict=True)]
     if available := terminal_width(stream):
         widths = _shrink_columns(widths, available)

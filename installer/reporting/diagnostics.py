@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Literal
 
 from geopkg.registry.hints import Flag, Hint
@@ -143,8 +144,6 @@ def listed(items: Iterable[object], limit: int = 12) -> str:
 
 def closest_match(word: str, choices: Iterable[str]) -> str | None:
     """Return the choice that `word` is probably a misspelling of, ignoring case, or None."""
-    from difflib import get_close_matches  # only errors need it
-
     if len(word) > 2 * _MAX_QUOTE_LENGTH:
         return None
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -12,8 +12,9 @@ from .redaction import redact
 
 # PowerShell gives a meaning to a leading "@" or ",", and splits a word such as "-a.b".
 _NEEDS_NO_QUOTES = re.compile(r"(?:[\w./]|--[\w-]+=)[\w@%+=:,./-]*(?<!,)|-[\w-]*", re.ASCII)
-_FITS_SINGLE_QUOTES = re.compile("[^'\u2018-\u201b]+")
-_FITS_DOUBLE_QUOTES = re.compile('[^"\u201c-\u201e$`\\\\!]+')
+# These two are compiled on first use, since that is slow and few commands need them.
+_FITS_SINGLE_QUOTES = "[^'\u2018-\u201b]+"
+_FITS_DOUBLE_QUOTES = '[^"\u201c-\u201e$`\\\\!]+'
 
 
 def quote(word: str) -> str:
@@ -39,9 +40,9 @@ def join(words: Iterable[str]) -> str:
 def _quote_word(word: str) -> str:
     if _NEEDS_NO_QUOTES.fullmatch(word):
         return word
-    if not word or _FITS_SINGLE_QUOTES.fullmatch(word):
+    if not word or re.fullmatch(_FITS_SINGLE_QUOTES, word):
         return f"'{word}'"
-    if _FITS_DOUBLE_QUOTES.fullmatch(word):
+    if re.fullmatch(_FITS_DOUBLE_QUOTES, word):
         return f'"{word}"'
 
     # The word needs both kinds of quotes. PowerShell joins the quoted parts only if the word
@@ -49,10 +50,10 @@ def _quote_word(word: str) -> str:
     start = 1 if word[0].isascii() and word[0].isalpha() else 0
     parts = [word[:start]]
     while start < len(word):
-        if part := _FITS_SINGLE_QUOTES.match(word, start):
+        if part := re.compile(_FITS_SINGLE_QUOTES).match(word, start):
             parts.append(f"'{part[0]}'")
         else:
-            part = _FITS_DOUBLE_QUOTES.match(word, start)
+            part = re.compile(_FITS_DOUBLE_QUOTES).match(word, start)
             assert part is not None  # the character is a single quote
             parts.append(f'"{part[0]}"')
         start = part.end()
