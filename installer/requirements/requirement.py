@@ -90,6 +90,10 @@ class Requirement:
         """Return a copy that asks the source at `address`, with the same options."""
         return replace(self, source=parse_source(address))
 
+    def with_format(self, format: str | None) -> Requirement:
+        """Return a copy that expects this manifest format. None keeps the current format."""
+        return replace(self, format=format or self.format)
+
     def with_interpretation(
         self, chosen: Interpretation, source: SourceId | None = None
     ) -> Requirement:

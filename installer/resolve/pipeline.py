@@ -141,7 +141,7 @@ def open_requirement(
             attribute_errors_to(str(requirement.source)) if attribute_errors else nullcontext(),
             session.open_source(requirement) as source,
         ):
-            yield source, replace(requirement, format=source.format or requirement.format)
+            yield source, requirement.with_format(source.format)
     except GeopkgError as error:
         raise add_suggestion(error, requirement) from None
 

@@ -71,7 +71,7 @@ def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
 
     session.pool.prestart()
     with session.open_source(requirement) as source:
-        requirement = replace(requirement, format=source.format or requirement.format)
+        requirement = requirement.with_format(source.format)
         if not version.commit and requirement.source.kind in ("git", "local"):
             # No commit was recorded, but a folder may have become a repository since.
             version = find_repository_wide_version(session, source, requirement)

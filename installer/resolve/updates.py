@@ -54,7 +54,7 @@ def find_update(
 
         candidate = None
         if source.may_be_update(version, current.version, package) or always_fetch:
-            requirement = replace(requirement, format=source.format or requirement.format)
+            requirement = requirement.with_format(source.format)
             # Errors in the files of an index name the index. All others name the package.
             is_index = requirement.source.kind == "index"
             with attribute_errors_to(str(requirement.source)) if is_index else nullcontext():
