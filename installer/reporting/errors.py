@@ -79,6 +79,12 @@ def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
     return GeopkgError(ExitCode.INVALID, diagnostics)
 
 
+def content_mismatch_error(message: str) -> GeopkgError:
+    """Return the `GeopkgError` for a source whose files no longer have their recorded hash."""
+    hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
+    return make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
+
+
 def append_hint(failure: GeopkgError, *clause: str | Flag) -> GeopkgError:
     """Return a copy of the error with `clause` added to the advice under its last message."""
     *others, last = failure.diagnostics

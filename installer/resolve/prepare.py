@@ -17,6 +17,7 @@ from ..reporting.errors import (
     GeopkgError,
     SeveralPackagesError,
     attribute_errors_to,
+    content_mismatch_error,
     make_error,
     validation_error,
 )
@@ -83,8 +84,7 @@ def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> 
     candidate = _check_and_cache(session, resolved, snapshot)
     if candidate.content_hash != resolved.version.content_hash:
         message = f"the files of {candidate.package.id} are not the ones that were recorded"
-        hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
-        raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
+        raise content_mismatch_error(message)
     return candidate
 
 

@@ -17,7 +17,13 @@ from ..models.source_id import SourceVersion
 from ..models.tree import LocalRevision, Tree
 from ..models.versions import LooseVersion
 from ..reporting.diagnostics import attach_package, package_command, quoted, suggest, warning
-from ..reporting.errors import ExitCode, fetch_error, make_error, usage_error
+from ..reporting.errors import (
+    ExitCode,
+    content_mismatch_error,
+    fetch_error,
+    make_error,
+    usage_error,
+)
 from ..requirements.requirement import Requirement
 from .base import Metadata, Snapshot, Source
 
@@ -139,8 +145,7 @@ class IndexSource(Source):
             ):
                 return listed
         message = f"the index has no version of {self._entry.id} with the files that were recorded"
-        hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
-        raise make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
+        raise content_mismatch_error(message)
 
     def _fetch(self, listed: VersionEntry) -> Snapshot:
         expected = Metadata(id=self._entry.id, version=listed.version, npub=listed.signer)
