@@ -22,7 +22,12 @@ def adapt_hints(
     `options` are that command's flags, such as "--ref". Advice to pass a flag that it lacks is
     dropped or reworded, as `adapt_hint` describes.
     """
-    return tuple(with_hint(each, adapt_hint(get_hint(each), options)) for each in diagnostics)
+    adapted = []
+    for diagnostic in diagnostics:
+        hint = get_hint(diagnostic)
+        new_hint = adapt_hint(hint, options)
+        adapted.append(diagnostic if new_hint == hint else with_hint(diagnostic, new_hint))
+    return tuple(adapted)
 
 
 def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
