@@ -65,8 +65,11 @@ def _list_legacy_files(
     It included build output, and misread some names in zip archives. Return None if neither makes a
     difference to this package.
     """
-    folder = result.location.path
-    scanner = PackageScanner(revision, result.location.detection.format)
+    folder, format = result.location.path, result.location.detection.format
+    if format and not FORMATS[format].excludes_build_output and not revision.legacy_paths:
+        return None
+
+    scanner = PackageScanner(revision, format)
     paths = scanner.list_files(folder, with_build_output=True)
     if revision.legacy_paths.keys().isdisjoint(paths):
         return None if paths == scanner.list_files(folder) else (revision, paths)
