@@ -181,10 +181,11 @@ class Session:
         return RepositorySource(repository, requirement, self.cache, self.store, stack)
 
     def _open_download(self, requirement: Requirement, stack: ExitStack) -> Source:
-        from ..network.download import download_file  # loads the HTTP client
-
         if self.settings.offline:
             return CacheSource(requirement, self.cache)
+
+        from ..network.download import download_file  # loads the HTTP client
+
         source, sha256 = requirement.source, requirement.sha256
         stream = download_file(source, self.access, self.cache, stack, sha256=sha256)
         return self._open_file(requirement, stream, stack)
@@ -226,17 +227,17 @@ class Session:
 
         `file` is its path, or None if it was downloaded.
         """
-        # Both are slow to import, and most sources need neither.
-        from ..git.system import GitBundle
-        from ..sources.archive import ArchiveSource
-
         _check_sha256(requirement, stream)
         is_bundle = stream.read(16).startswith(_BUNDLE_MAGIC)
         stream.seek(0)
         if not is_bundle:
+            from ..sources.archive import ArchiveSource  # slow to import
+
             if requirement.ref is not None:
                 raise usage_error("an archive has no refs", "leave the ref out")
             return ArchiveSource(cast(IO[bytes], stream), self._spool, self.settings.size_limit)
+
+        from ..git.system import GitBundle  # slow to import
 
         if file is None:
             file = stack.enter_context(self.access.scratch_folder()) / "bundle"
