@@ -144,10 +144,8 @@ def _choose_from_cache(session: Session, interpretations: list[Interpretation]) 
     for interpretation in interpretations:
         identity = parse_source(interpretation.address).identity
         for resolution in session.cache.load_resolutions(identity):
-            if not interpretation.is_guess or interpretation.ref in (
-                resolution.ref,
-                resolution.tag,
-            ):
+            is_same_ref = interpretation.ref in (resolution.ref, resolution.tag)
+            if is_same_ref or not interpretation.is_guess:
                 return interpretation
     return next(each for each in interpretations if not each.is_guess)
 

@@ -147,9 +147,12 @@ def find_paths_by_name(session: Session, requirement: Requirement, revision: Rev
     if name in revision.paths or revision.paths_under(name):
         return []
     workspace = session.checker.read_workspace(revision, "", requirement.format)
-    called = {each.path: package for each, package in workspace.items() if package}
-    called = {path: package for path, package in called.items() if _is_called(package, name)}
-    return [path for path, package in called.items() if package.id == name] or list(called)
+    matches = {
+        location.path: package
+        for location, package in workspace.items()
+        if package and _is_called(package, name)
+    }
+    return [path for path, package in matches.items() if package.id == name] or list(matches)
 
 
 def _is_called(package: Metadata, name: str) -> bool:

@@ -92,8 +92,9 @@ def _check_and_cache(
     session: Session, resolved: Resolved, snapshot: Snapshot, locked_hash: str | None = None
 ) -> Candidate:
     requirement, revision = resolved.requirement, snapshot.revision
-    is_first_look = resolved.snapshot is None
-    locations = scan_folder(revision, resolved.path, requirement.format, prefetch=is_first_look)
+    # A snapshot comes from the resolver, which has already prefetched the package's files.
+    needs_prefetch = resolved.snapshot is None
+    locations = scan_folder(revision, resolved.path, requirement.format, prefetch=needs_prefetch)
     if len(locations) > 1:
         raise SeveralPackagesError([location.path for location in locations])
     result = session.checker.check(revision, locations[0], requirement, keep_files=True)
@@ -118,9 +119,8 @@ def _check_matches_index(package: Package, expected: Metadata) -> None:
     listed = (expected.id, expected.version, expected.npub or "no key")
     actual = (package.id, package.version, package.signer or "no key")
     if actual != listed:
-        message = "the index lists {} {} by {}, but the package is {} {} by {}".format(
-            *listed, *actual
-        )
+        describe = "{} {} by {}".format
+        message = f"the index lists {describe(*listed)}, but the package is {describe(*actual)}"
         raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")
 
 
@@ -158,7 +158,6 @@ def _choose_address_to_record(session: Session, source: SourceId) -> str:
     name, password = get_url_credentials(source.location) if source.is_web else (None, None)
     if not name or password is not None:
         return str(source)
-    # The name could be a token. It is known not to be one only if a password was needed with it.
     if session.access.credentials.has_account_name(source.location):
         session.cache.save("accounts", source.location, True)
     elif not session.cache.load("accounts", source.location, bool):

@@ -139,10 +139,8 @@ class IndexSource(Source):
 
     def _find_listed(self, version: SourceVersion) -> VersionEntry:
         for listed in self._entry.versions:
-            if listed.content_hash == version.content_hash and version.tag in (
-                None,
-                listed.version,
-            ):
+            matches_tag = version.tag is None or version.tag == listed.version
+            if matches_tag and listed.content_hash == version.content_hash:
                 return listed
         message = f"the index has no version of {self._entry.id} with the files that were recorded"
         raise content_mismatch_error(message)
