@@ -59,7 +59,7 @@ def parse_address(text: str, selection: Selection, base: Path | None = None) -> 
 
     `selection` holds the options, and a relative path starts at `base`. If only the server can tell
     what the text means, such as where a branch name ends in a URL, each requirement lists the
-    possible readings in `interpretations`, among which `resolve.disambiguate` chooses.
+    possible meanings in `interpretations`, among which `resolve.disambiguate` chooses.
     """
     requirements = []
     for options in _parse_options(selection):

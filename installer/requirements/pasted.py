@@ -128,7 +128,7 @@ def _interpret_remote(text: str, is_archive: bool) -> list[Interpretation]:
 def _interpret_repository(address: str, word: str | None) -> list[Interpretation]:
     """Return the address, ref and path that the URL of a repository or its web page may mean.
 
-    The likeliest reading comes first. `word` is the text after the URL's `#`, without any
+    The likeliest interpretation comes first. `word` is the text after the URL's `#`, without any
     `key=value` settings.
     """
     url, _, query = address.partition("?")

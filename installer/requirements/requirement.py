@@ -97,7 +97,7 @@ class Requirement:
     def with_interpretation(
         self, chosen: Interpretation, source: SourceId | None = None
     ) -> Requirement:
-        """Return a copy with the address, ref and path of `chosen`, one reading of a pasted URL.
+        """Return a copy with the address, ref and path of one interpretation of a pasted URL.
 
         Pass `source` if the address has already been parsed. Raises GeopkgError if a value is
         invalid, or if the text has a part that cannot be honoured, such as two different refs.
@@ -118,9 +118,9 @@ class Requirement:
         )
 
     def list_possibilities(self) -> list[Requirement]:
-        """Return one requirement for each usable reading of this one's ambiguous URL.
+        """Return one requirement for each usable interpretation of this one's ambiguous URL.
 
-        If it is not ambiguous, or no reading is usable, the list has only this requirement.
+        If the URL is not ambiguous, or none is usable, the list has only this requirement.
         """
         usable = [each for each in self.interpretations if each.problem is None]
         return [self.with_interpretation(each) for each in usable] or [self]

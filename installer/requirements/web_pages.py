@@ -35,8 +35,8 @@ _MAX_REF_SEGMENTS = 8
 def interpret_page_url(origin: str, path: str) -> list[Interpretation]:
     """Return the repository, ref and path that a URL like `.../o/r/tree/main/app` may refer to.
 
-    `origin` is the URL's scheme and host, and `path` is the rest. The likeliest reading comes
-    first. The list is empty if the URL is not recognised as a web page of a repository.
+    `origin` is the URL's scheme and host, and `path` is the rest. The likeliest interpretation
+    comes first. The list is empty if the URL is not recognised as a web page of a repository.
     """
     if raw := _RAW_FILE.fullmatch(origin + path):
         return interpret_page_url("https://github.com", f"/{raw[1]}/raw/{raw[2]}")

@@ -19,8 +19,8 @@ _MOST_INFORMATIVE_CODES = ("ref-not-found", "source-needs-login")
 def disambiguate(session: Session, requirement: Requirement) -> Requirement:
     """Return the requirement with its ambiguous URL split into one address, ref and path.
 
-    The first reading whose repository and ref exist on the server is chosen, and GeopkgError is
-    raised if there is none. Offline, the cache of earlier fetches decides. A requirement that is
+    The first interpretation whose repository and ref exist on the server is chosen, and GeopkgError
+    is raised if there is none. Offline, the cache of earlier fetches decides. A requirement that is
     not ambiguous is returned as it is.
     """
     if not requirement.interpretations:
@@ -47,7 +47,7 @@ def add_suggestion(error: GeopkgError, requirement: Requirement) -> GeopkgError:
 def _choose_shorthand_host(
     session: Session, interpretations: tuple[Interpretation, ...]
 ) -> list[Interpretation]:
-    """Decide whether `gitlab:o/r` means gitlab.com or an ssh host, and drop the other readings.
+    """Decide whether `gitlab:o/r` means gitlab.com or an ssh host, and keep only that meaning.
 
     It means a host called `gitlab` only if the user's git or ssh configuration defines one. Falling
     back from one to the other on a network failure could fetch a stranger's package.
@@ -61,12 +61,13 @@ def _choose_shorthand_host(
 def _probe_literal_address(
     session: Session, interpretations: list[Interpretation]
 ) -> list[Interpretation]:
-    """Test whether an ambiguous URL is itself a repository, and return the readings left to try.
+    """Test whether an ambiguous URL is itself a repository, and return the interpretations to try.
 
     For example, `host/repo/tree/main` could be a repository, or a web page of `host/repo`. The
-    whole URL is tried without logging in, and only if it is the first reading. If it answers, the
-    other readings are dropped. If it needs a login it goes last, so that nobody is asked for a
-    password for a web page. Otherwise it is dropped. Raises GeopkgError if the host is down.
+    whole URL is tried without logging in, and only if it is the first interpretation. If a
+    repository answers, the other interpretations are dropped. If the server asks for a login, the
+    whole URL goes last, so that nobody is asked for a password for a web page. Otherwise the whole
+    URL is dropped. Raises GeopkgError if the host is down.
     """
     first = interpretations[0]
     literal = [each for each in interpretations if each.address == first.address]
@@ -109,7 +110,7 @@ def _choose_first_existing(
 
 
 def _confirm(session: Session, interpretation: Interpretation) -> Interpretation | None:
-    """Check one reading of a pasted URL against the server, and return it if its ref exists there.
+    """Return an interpretation of a pasted URL if the server has its repository and its ref.
 
     A missing ref gives None if it was only a guess at how to split the URL, and otherwise raises
     GeopkgError, as a missing repository does. A branch with the same name as a tag is returned as
@@ -137,7 +138,7 @@ def _confirm(session: Session, interpretation: Interpretation) -> Interpretation
 
 
 def _choose_from_cache(session: Session, interpretations: list[Interpretation]) -> Interpretation:
-    """Choose a reading of an ambiguous URL while offline: the first that was fetched before.
+    """Return the first interpretation of a URL that was fetched before, for offline use.
 
     If none was, return the first that does not depend on the server having a guessed ref.
     """
