@@ -92,7 +92,7 @@ def _check_and_cache(
     session: Session, resolved: Resolved, snapshot: Snapshot, locked_hash: str | None = None
 ) -> Candidate:
     requirement, revision = resolved.requirement, snapshot.revision
-    # A snapshot comes from the resolver, which has already prefetched the package's files.
+    # With no snapshot, the resolver did not run, so no files have been downloaded ahead yet.
     needs_prefetch = resolved.snapshot is None
     locations = scan_folder(revision, resolved.path, requirement.format, prefetch=needs_prefetch)
     if len(locations) > 1:
