@@ -3,19 +3,21 @@
 import os
 import re
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from .. import __version__
+from ..reporting.codes import read_descriptions
 from ..reporting.diagnostics import Diagnostic
+
+_MARKDOWN_LINK = re.compile(r"\[([^]]*)\]\([^)]*\)")
 
 
 def build_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
     """Return the SARIF document for the diagnostics from validating `source`."""
     codes = sorted({diagnostic.code for diagnostic in diagnostics})
-    descriptions = _read_rule_descriptions()
+    descriptions = read_descriptions()
     rules = [_build_rule(code, descriptions.get(code), diagnostics) for code in codes]
     driver = {"name": "geopkg", "version": __version__, "rules": rules}
     folder = _relative_folder(source)
@@ -32,14 +34,6 @@ def build_log(diagnostics: Sequence[Diagnostic], source: str) -> dict[str, Any]:
     }
 
 
-def _read_rule_descriptions() -> dict[str, str]:
-    """Map each error or warning code to its description in docs/rules.md, which geopkg ships."""
-    page = (resources.files("geopkg.docs") / "rules.md").read_text(encoding="utf-8")
-    without_links = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
-    table_row = r"^\| `([a-z0-9-]+)` \|(?:.*\|)? (.*) \|$"
-    return dict(re.findall(table_row, without_links, re.MULTILINE))
-
-
 def _build_rule(
     code: str, description: str | None, diagnostics: Sequence[Diagnostic]
 ) -> dict[str, Any]:
@@ -49,13 +43,13 @@ def _build_rule(
     the hint of the first diagnostic with that code.
     """
     title = code.replace("-", " ").capitalize()
-    description = f"{description or title}."
+    description = _MARKDOWN_LINK.sub(r"\1", description or f"{title}.")
     hint = next(diagnostic.hint for diagnostic in diagnostics if diagnostic.code == code)
     return {
         "id": code,
         "shortDescription": {"text": title},
         "fullDescription": {"text": description},
-        "help": {"text": f"{description} Each finding has a hint, such as: {hint}"},
+        "help": {"text": f"{description} Each result has a hint, such as: {hint}"},
     }
 
 

@@ -140,7 +140,7 @@ def test_sarif_locations_are_relative_to_the_checkout(geopkg, workdir):
         "hook-not-exported",
         {"text": "Hook not exported"},
     )
-    assert rule["fullDescription"]["text"] == "A hook's function is not exported."
+    assert rule["fullDescription"]["text"].startswith("A hook's `function` is not exported")
     assert "a hint, such as: " in rule["help"]["text"]
     assert finding["locations"][0]["physicalLocation"] == {
         "artifactLocation": {"uri": "my%20apps/tides/manifest.json"},

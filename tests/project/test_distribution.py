@@ -38,7 +38,7 @@ def run_module(*arguments):
 def test_an_installed_geopkg_installs_lists_and_removes(workdir, new_repo, daemon, web, method):
     copy = Repository(workdir / "copy")
     compiled = shutil.ignore_patterns("*.pyc")
-    for name in ("installer", "registry", "docs"):
+    for name in ("installer", "registry"):
         shutil.copytree(PROJECT / name, copy.folder / name, ignore=compiled)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(PROJECT / name, copy.folder)
@@ -73,4 +73,4 @@ def test_an_installed_geopkg_installs_lists_and_removes(workdir, new_repo, daemo
     assert "<h1><bdi>Club" in (workdir / "index/index.html").read_text()
 
     warned = write(workdir / "warned", app(license="Mine"))
-    assert "Not an SPDX identifier" in geopkg("validate", warned, "--sarif")
+    assert "is not an SPDX identifier or expression" in geopkg("validate", warned, "--sarif")

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import re
 import subprocess
 import sys
 from contextlib import nullcontext, redirect_stderr, redirect_stdout
@@ -11,17 +10,23 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from geopkg.cli.app import run_command_line
+from geopkg.reporting.codes import read_descriptions, read_sections
 from support.hints import find_unknown_names
-from support.packages import PROJECT, read
+from support.packages import read
 
 COMMAND = [sys.executable, "-m", "geopkg"]
 
 
 @cache
 def documented_codes():
-    """Return the diagnostic codes that docs/rules.md lists."""
-    page = (PROJECT / "docs" / "rules.md").read_text()
-    return set(re.findall(r"^\| `([a-z0-9-]+)` \|", page, re.MULTILINE))
+    """Return the diagnostic codes that the manual lists."""
+    return set(read_descriptions())
+
+
+@cache
+def documented_exit_codes():
+    """Map the code of each error to the exit code that the manual gives for it."""
+    return {code: section.exit_code for section in read_sections() for code in section.errors}
 
 
 @dataclass
@@ -44,6 +49,8 @@ class CommandResult:
                 item
             )
             assert item["code"] in documented_codes(), item
+        if errors := [item for item in document["diagnostics"] if item["severity"] == "error"]:
+            assert self.code in {documented_exit_codes()[item["code"]] for item in errors}, errors
         return document
 
     @property

@@ -1,1 +1,0 @@
-"""The manual. Its page of rules ships in the package, for SARIF's descriptions."""
