@@ -88,6 +88,8 @@ class Proxy(NetworkLink):
         self.login = login
         self.hosts = set()
         """The hosts that clients asked to connect to."""
+        self.ports = {}
+        """For an HTTP proxy, the port to use for a host, instead of the one in the request."""
 
     def _negotiate(self, client):
         is_socks = self.url.startswith("socks")
@@ -119,4 +121,4 @@ class Proxy(NetworkLink):
         host, _, port = head.split()[1].decode().rpartition(":")
         self.hosts.add(host)
         client.sendall(b"HTTP/1.1 200 Connected\r\n\r\n")
-        return int(port)
+        return self.ports.get(host, int(port))

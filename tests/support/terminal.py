@@ -13,6 +13,11 @@ from support.servers import require_program
 
 def run_on_terminal(*arguments, typed=""):
     """Run a command on 80 columns with `typed` as input. Return its exit code and its output."""
+    return run_program_on_terminal([*COMMAND, *map(os.fspath, arguments)], typed)
+
+
+def run_program_on_terminal(command, typed="", environment=None):
+    """Like `run_on_terminal`, for any program."""
     termios = pytest.importorskip("termios")
     screen, device = os.openpty()
     termios.tcsetwinsize(device, (24, 80))
@@ -20,8 +25,7 @@ def run_on_terminal(*arguments, typed=""):
     settings[3] &= ~termios.ECHO
     termios.tcsetattr(device, termios.TCSANOW, settings)
 
-    command = [*COMMAND, *map(os.fspath, arguments)]
-    process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device)
+    process = subprocess.Popen(command, stdin=device, stdout=device, stderr=device, env=environment)
     os.close(device)
     os.write(screen, typed.encode() + b"\x04")
     output = b""
