@@ -1,4 +1,4 @@
-// Reads an index by docs/indexes.md alone, and prints what it finds of one package.
+// Reads an index by docs/reference/index-format.md alone, and prints what it finds of one package.
 //   node index.js FOLDER PUBLIC-KEY-IN-HEX ID
 import assert from "node:assert";
 import { createHash } from "node:crypto";

@@ -1,4 +1,4 @@
-// Written from docs/signatures.md alone.
+// Written from docs/reference/signatures.md alone.
 //   node signature.js verify FOLDER PUBLIC_KEY_HEX
 //   node signature.js sign FOLDER SECRET_KEY_HEX FILE...
 import { schnorr } from "@noble/curves/secp256k1.js";

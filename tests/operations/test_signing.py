@@ -41,7 +41,7 @@ def test_another_implementations_signature_verifies_here(node, geopkg, write_sou
 
 
 def test_the_documented_vector_is_right(check):
-    page = (PROJECT / "docs/signatures.md").read_text()
+    page = (PROJECT / "docs/reference/signatures.md").read_text()
     script, manifest, canonical, digests = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[-4:]
     assert check({"main.js": script, "manifest.json": manifest}).package["signature"] == "verified"
     assert canonicalize_manifest(json.loads(manifest)).decode() == canonical.strip()

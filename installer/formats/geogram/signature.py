@@ -1,6 +1,6 @@
 """Computes the digest that a Geogram package's author signs, and verifies the signature.
 
-docs/signatures.md specifies the scheme.
+docs/reference/signatures.md specifies the scheme.
 """
 
 import hashlib
