@@ -187,12 +187,22 @@ def _is_git_name(name: str) -> bool:
 
 
 def _collision_error(first: str, second: str, file: str) -> Diagnostic:
-    message = f"{quoted(first)} and {quoted(second)} are one name on macOS and Windows"
+    """Return the error for two paths with the same `fold_path`, and say how they differ."""
     if first == second:
         message = f"{quoted(first)} is both a file and a folder"
-    return error(
-        "path-collision", message, "rename one; case and accents do not set them apart", file
-    )
+        return error("path-collision", message, "rename the file or the folder", file)
+
+    # Windows ignores case, but unlike macOS it does not normalise Unicode.
+    encoding = "how an accent or other character is encoded in Unicode"
+    if unicodedata.normalize("NFC", first) == unicodedata.normalize("NFC", second):
+        systems, difference = "macOS", encoding
+    elif first.casefold() == second.casefold():
+        systems, difference = "macOS and Windows", "letter case"
+    else:
+        systems, difference = "macOS", f"letter case and in {encoding}"
+    message = f"{quoted(first)} and {quoted(second)} are the same path on {systems}"
+    hint = f"rename one of them: the names differ only in {difference}"
+    return error("path-collision", message, hint, file)
 
 
 def _is_lfs_pointer(tree: Tree, path: str) -> bool:

@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from geopkg.checks.paths import check_paths
 from support.archives import make_zip
 from support.packages import Link, app, read
 
@@ -34,6 +35,32 @@ def test_a_git_entry_is_refused_in_any_spelling(geopkg, workdir, name):
 )
 def test_names_that_collide_on_macos_and_windows_are_refused(check, one, other):
     assert check(app(files={one: "x", other: "y"})).outcome == (1, "path-collision")
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "in_case", "in_encoding"),
+    [
+        ("Read.me", "read.me", True, False),
+        ("caf\u00c9", "caf\u00e9", True, False),
+        ("Cafe\u0301", "cafe\u0301", True, False),
+        ("caf\u00e9", "cafe\u0301", False, True),
+        ("caf\u00e9/A", "cafe\u0301/a", False, True),
+        ("Caf\u00e9", "cafe\u0301", True, True),
+    ],
+)
+def test_a_collision_names_only_the_differences_that_cause_it(
+    geopkg, workdir, one, other, in_case, in_encoding
+):
+    (workdir / "a.zip").write_bytes(make_zip(app(files={one: "x", other: "y"})))
+    collision = geopkg("validate", "a.zip").diagnostic("path-collision")
+    assert ("case" in collision["hint"]) == in_case
+    assert ("accent" in collision["hint"]) == in_encoding
+    assert ("Windows" in collision["message"]) == (not in_encoding)
+
+
+def test_a_path_that_is_both_a_file_and_a_folder_has_its_own_hint():
+    [collision] = check_paths(["lib", "lib/a"])
+    assert (collision.code, collision.hint) == ("path-collision", "rename the file or the folder")
 
 
 def test_unusual_but_portable_names_are_accepted(check):
