@@ -150,7 +150,7 @@ class Matches(Constraint):
         if re.fullmatch(self.pattern, text):
             return None
         matches_if_stripped = re.fullmatch(self.pattern, text.strip())
-        hint = "remove the spaces around it" if matches_if_stripped else self.hint
+        hint = "remove the spaces around the value" if matches_if_stripped else self.hint
         return Diagnostic(self.severity, self.code, f"{quoted(text)} is not {self.noun}", hint)
 
     def json_schema(self) -> dict[str, Any]:
@@ -227,7 +227,7 @@ def missing_field_error(parent: JsonNode, key: str) -> Diagnostic:
     absent = parent[key]
     present = list(parent.value)[:200] if isinstance(parent.value, dict) else []
     similar = closest_match(key, [other for other in present if other != key])
-    hint = f'did you mean {quoted(similar)} to be "{key}"?' if similar else f'add "{key}"'
+    hint = f'did you mean "{key}" instead of {quoted(similar)}?' if similar else f'add "{key}"'
     return absent.error(
         "field-missing", f"the required field {quoted(absent.dotted_path)} is missing", hint
     )
@@ -237,7 +237,7 @@ def wrong_type_error(node: JsonNode, expected: str) -> Diagnostic:
     """Return the error for a value of the wrong type. `expected` is a phrase such as "a list"."""
     actual = _ACTUAL_TYPE_NAMES[type(node.value)]
     message = f"{quoted(node.dotted_path)} must be {expected}, not {actual}"
-    return node.error("field-type", message, f"make it {expected}")
+    return node.error("field-type", message, f"change the value to {expected}")
 
 
 def _to_diagnostic(node: JsonNode, problem: ErrorDetails) -> Diagnostic:
@@ -246,10 +246,11 @@ def _to_diagnostic(node: JsonNode, problem: ErrorDetails) -> Diagnostic:
         diagnostic: Diagnostic = context["error"].diagnostic
         return node.locate(diagnostic)
     if kind in ("string_too_short", "too_short"):
-        return node.error("field-empty", f"{label} is empty", "give it at least one value")
+        hint = "add at least one item" if kind == "too_short" else "fill in a value"
+        return node.error("field-empty", f"{label} is empty", hint)
     if kind == "string_too_long":
         max_length = context["max_length"]
-        message = f"{label} has {len(node.text)} characters, and may have {max_length}"
+        message = f"{label} has {len(node.text)} characters, over the limit of {max_length}"
         return node.error("field-too-long", message, f"shorten it to {max_length} characters")
     return wrong_type_error(node, _EXPECTED_TYPE_NAMES.get(kind, problem["msg"]))
 
@@ -258,7 +259,7 @@ def _unknown_key_warning(key: JsonNode, suggestion: str | None) -> Diagnostic:
     if suggestion:
         hint = f'did you mean "{suggestion}"?'
     else:
-        hint = "the host ignores it; remove it if it is a slip"
+        hint = "check the spelling, or remove the key if it is not needed"
     return key.warning("key-unknown", f"unknown key {quoted(key.dotted_path)}", hint)
 
 

@@ -49,21 +49,26 @@ def decode_image(
     expected = " or ".join(allowed)
     actual = _detect_format(data)
     if actual not in allowed:
-        problem = f"is a {actual}, not a {expected}" if actual else f"is not a {expected} image"
+        problem = (
+            f"is a {actual} image, not a {expected}" if actual else f"is not a {expected} image"
+        )
         return rejected(
-            "icon-format", problem, f"export it as {expected}; renaming does not convert it"
+            "icon-format",
+            problem,
+            f"convert the image to {expected}; renaming the file is not enough",
         )
 
     try:
         image = _open(actual, data)
         width, height = image.size
         if width * height > limits.ICON_PIXELS:
-            problem = f"declares {width} x {height} pixels, over {limits.ICON_PIXELS:,} in all"
-            return rejected("icon-too-large", problem, "scale it down to 256 x 256")
+            problem = f"is {width} x {height}, over the limit of {limits.ICON_PIXELS:,} pixels"
+            return rejected("icon-too-large", problem, "resize the icon to 256 x 256")
         image.verify()  # checks the checksums and the end marker, which decoding skips
         _open(actual, data).load()
     except Exception as cause:  # Pillow's decoders raise nearly every kind of error
-        return rejected("icon-damaged", f"is cut off or damaged: {cause}", "export it again")
+        problem = f"is truncated or damaged: {cause}"
+        return rejected("icon-damaged", problem, "export the image again")
     return DecodedImage((width, height))
 
 

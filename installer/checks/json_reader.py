@@ -33,8 +33,8 @@ _STRING_OR_COMMENT = re.compile(_STRING + rb"|//[^\r\n]*+|/\*.*?(?:\*/|\Z)", re.
 _STRING_OR_BRACKET = re.compile(_STRING + rb"|[\[\]{}]", re.DOTALL)
 _STRING_OR_NUMBER = re.compile(_STRING + rb"|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+", re.DOTALL)
 _HINTS = {
-    "a comment": "the host's JSON parser would stop at it: remove the comment",
-    "a trailing comma": "the host's JSON parser would stop at it: remove the comma",
+    "a comment": "remove the comment: JSON does not allow comments",
+    "a trailing comma": "remove the comma: JSON does not allow trailing commas",
 }
 
 
@@ -164,8 +164,8 @@ class JsonDocument:
         if not self.has_duplicate_keys:
             return
         for path in self.root.positions.find_duplicate_keys():
-            message = f"the key {quoted(path[-1])} appears twice, and only the last one counts"
-            yield self.root.at(path).key.warning("key-repeated", message, "remove one of them")
+            message = f"the key {quoted(path[-1])} is repeated, and only its last value is used"
+            yield self.root.at(path).key.warning("key-repeated", message, "remove the duplicate")
 
 
 def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDocument:
@@ -183,9 +183,9 @@ def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDo
     value, has_duplicate_keys = _parse(text, json_bytes)
     root = JsonNode(value, (), _Positions(text, json_bytes))
     if not isinstance(value, dict):
-        message = f"{file} does not hold a JSON object"
+        message = f"{file} does not contain a JSON object"
         raise validation_error(
-            root.error("manifest-syntax", message, 'it should read {"name": ...}')
+            root.error("manifest-syntax", message, 'write the manifest as {"name": ...}')
         )
     if b"\\ud" in json_bytes.lower():
         _check_surrogates(text, json_bytes)
@@ -195,7 +195,7 @@ def read_json(file: str, data: bytes, *, allow_comments: bool = False) -> JsonDo
 def too_deep_error(file: str) -> Diagnostic:
     """Return the error for a JSON or XML manifest that is nested too many levels deep."""
     message = f"{file} is nested more than {limits.MANIFEST_NESTING} levels deep"
-    return error("manifest-too-deep", message, "move such data to a file of its own")
+    return error("manifest-too-deep", message, "move the nested data to a separate file")
 
 
 def _blank_comment(match: re.Match[bytes]) -> bytes:
@@ -241,7 +241,7 @@ def _parse(text: SourceText, json_bytes: bytes) -> tuple[object, bool]:
         tokens = _STRING_OR_NUMBER.finditer(json_bytes)
         matching = (token for token in tokens if token[0].startswith(number.encode()))
         start = next((token.start() for token in matching), 0)
-        return _syntax_error(text, f"{quoted(number)} is not a number that JSON can hold", start)
+        return _syntax_error(text, f"{quoted(number)} is not a number that JSON supports", start)
 
     def parse_number(number: str) -> float:
         if not math.isfinite(float(number)):
@@ -268,11 +268,13 @@ def _check_surrogates(text: SourceText, json_bytes: bytes) -> None:
     """Raise GeopkgError if a JSON string has an escape for half of a UTF-16 surrogate pair."""
     for token in re.finditer(_STRING, json_bytes):
         if re.search("[\ud800-\udfff]", json.loads(token[0])):
-            raise _syntax_error(text, "an escape that is half of a character", token.start())
+            raise _syntax_error(
+                text, "a string contains an unpaired surrogate escape", token.start()
+            )
 
 
 def _syntax_error(text: SourceText, cause: str, offset: int) -> GeopkgError:
-    hint = _HINTS.get(cause, "correct the JSON here; the cause may be just before")
+    hint = _HINTS.get(cause, "fix the JSON at this position or just before it")
     diagnostic = error("manifest-syntax", f"{text.file} is not valid JSON: {cause}", hint)
     return validation_error(text.locate(diagnostic, offset))
 

@@ -40,15 +40,17 @@ def collect_package_files(
     """
     prefix = join_path(folder, "")
     if len(paths) > limits.PACKAGE_FILES:
-        message = f"the package has {len(paths):,} files, and may have {limits.PACKAGE_FILES:,}"
+        message = (
+            f"the package has {len(paths):,} files, over the limit of {limits.PACKAGE_FILES:,}"
+        )
         raise validation_error(
-            error("too-many-files", message, "leave out what the host does not load")
+            error("too-many-files", message, "remove the files that the package does not need")
         )
 
     if revision.is_known_to_exceed(paths, max_size):
         limit = limits.format_size(max_size)
-        message = f"the package is far over the limit of {limit}, so its download was stopped"
-        hint = Hint.of(Flag("--max-size"), " raises the limit")
+        message = f"the download was stopped because the package is over the size limit of {limit}"
+        hint = Hint.of("raise the limit with ", Flag("--max-size"))
         raise validation_error(error("package-too-large", message, hint))
 
     entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
@@ -61,16 +63,19 @@ def collect_package_files(
             files[path] = entry
         elif entry.kind == "submodule":
             submodules.append(path)
-            message = f"the submodule {quoted(path)} is not installed"
-            diagnostics.append(warning("submodule-skipped", message, "commit what is needed", path))
+            message = f"the submodule {quoted(path)} was skipped: geopkg does not fetch submodules"
+            hint = "if the package needs the submodule's files, commit them to its own repository"
+            diagnostics.append(warning("submodule-skipped", message, hint, path))
         elif entry.kind == "special":
             message = f"{quoted(path)} is a device, pipe or socket"
-            diagnostics.append(error("file-special", message, "a package holds only files", path))
+            hint = "remove it: a package can contain only regular files and folders"
+            diagnostics.append(error("file-special", message, hint, path))
         elif target := follow_link(revision, folder, path):
             files[path] = target
         else:
-            message = f"{quoted(path)} is a link to something other than a file in the package"
-            diagnostics.append(error("link-refused", message, "put a copy in its place", path))
+            message = f"the symbolic link {quoted(path)} does not point to a file in the package"
+            hint = "replace the symbolic link with a copy of its target, or remove it"
+            diagnostics.append(error("link-refused", message, hint, path))
 
     _check_size(files, max_size)  # again, now that links count as copies
     return PackageFiles(Tree(files, tuple(submodules)), diagnostics)
@@ -82,8 +87,8 @@ def _check_size(entries: dict[str, FileEntry], max_size: int) -> None:
         largest = max(entries, key=lambda path: entries[path].size)
         limit = limits.format_size(max_size)
         message = f"the package is {size:,} bytes, over the limit of {limit} ({max_size:,} bytes)"
-        hint = Hint.of(f"its largest file is {quoted(largest)}").then(
-            Flag("--max-size"), " raises the limit"
+        hint = Hint.of(f"the largest file is {quoted(largest)}").then(
+            "raise the limit with ", Flag("--max-size")
         )
         raise validation_error(error("package-too-large", message, hint))
 

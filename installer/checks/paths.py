@@ -19,7 +19,7 @@ from .source_text import Locatable
 _LFS_POINTER = b"version https://git-lfs."
 _MAX_LFS_POINTER_SIZE = 1024
 _MAX_SUGGESTION_CANDIDATES = 300
-_LFS_HINT = "commit the file itself: geopkg installs git's bytes and runs no LFS filter"
+_LFS_HINT = "commit the file without Git LFS: geopkg does not download LFS files"
 
 
 _WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\..*)?")
@@ -45,7 +45,12 @@ def check_paths(paths: Iterable[str]) -> Iterator[Diagnostic]:
     for path in paths:
         if len(path.encode("utf-8", "replace")) > limits.PATH_BYTES:
             message = f"the path {quoted(path)} is longer than {limits.PATH_BYTES} bytes"
-            yield error("path-too-long", message, "shorten it", path[: limits.PATH_BYTES])
+            yield error(
+                "path-too-long",
+                message,
+                "use shorter file and folder names",
+                path[: limits.PATH_BYTES],
+            )
             continue
 
         names = path.split("/")
@@ -75,28 +80,30 @@ def check_folder_name(location: Locatable, name: str) -> Iterator[Diagnostic]:
         or _is_git_name(name)
         or name.lower() in ("registry.json", "sources.json")
     ):
-        reason = reason or "that name is hidden, or is one of geopkg's own"
+        reason = reason or "the name is hidden or reserved"
     if not is_plain_name(name) or len(name.encode()) > _MAX_FOLDER_NAME_BYTES:
         reason = (
-            reason or f"it has an invisible character, or more than {_MAX_FOLDER_NAME_BYTES} bytes"
+            reason
+            or f"the name contains an invisible character or is over {_MAX_FOLDER_NAME_BYTES} bytes"
         )
     if name.strip() and reason:
-        message = f"{quoted(name)} cannot be the package's folder: {reason}"
-        yield location.error("folder-name-invalid", message, "use letters, digits, - and _")
+        message = f"{quoted(name)} cannot be used as the package's folder name: {reason}"
+        hint = 'choose another name, using only letters, digits, "-" and "_"'
+        yield location.error("folder-name-invalid", message, hint)
 
 
 def find_name_problem(name: str) -> str | None:
     """Return why a file or folder name would fail on Linux, macOS or Windows, or else None."""
     if _SURROGATE.search(name):
-        return "it is not UTF-8"
+        return "the name is not valid UTF-8"
     if not name or len(name.encode()) > limits.NAME_BYTES:
-        return f"a name has 1 to {limits.NAME_BYTES} bytes"
+        return f"a name must be 1 to {limits.NAME_BYTES} bytes long"
     if forbidden := _FORBIDDEN_ON_WINDOWS.search(name):
         return f"Windows does not allow {forbidden[0]!r} in a name"
     if name.endswith((".", " ")):
-        return "Windows drops a dot or space at the end of a name"
+        return "Windows does not allow a name to end with a dot or space"
     if _WINDOWS_DEVICE.fullmatch(name):
-        return "Windows keeps that name for a device"
+        return "the name is a reserved device name on Windows"
     return None
 
 
@@ -124,18 +131,20 @@ def check_reference(
         return path_escape_error(written, noun)
 
     if "\\" in written:
-        message = f"{subject} has backslashes, which only Windows reads as separators"
-        return Diagnostic(severity, "file-missing", message, "write it with forward slashes")
+        message = f"{subject} contains backslashes, which work as path separators only on Windows"
+        return Diagnostic(severity, "file-missing", message, "use forward slashes")
     if path in tree:
         if not _is_lfs_pointer(tree, path):
             return None
-        message = f"{subject} is a Git LFS pointer"
+        message = f"{subject} is a Git LFS pointer, not the real file"
         return Diagnostic(severity, "file-in-lfs", message, _LFS_HINT)
 
     for submodule in tree.submodules:
         if f"{path}/".startswith(f"{submodule}/"):
             message = f"{subject} is in the submodule {quoted(submodule)}"
-            hint = "submodules are not fetched: commit the files into this repository"
+            hint = (
+                "commit the file to the package's own repository: geopkg does not fetch submodules"
+            )
             return Diagnostic(severity, "file-in-submodule", message, hint)
     return Diagnostic(
         severity, "file-missing", f"{subject} is not in the package", _missing_file_hint(tree, path)
@@ -164,20 +173,21 @@ def check_lfs_pointers(tree: Tree, diagnostics: Iterable[Diagnostic]) -> list[Di
     pointers = [path for path in pointers if f'{path.rpartition("/")[2]}"' not in reported]
     if not pointers:
         return []
-    message = f"Git LFS pointers stand in for the real files: {listed(map(quoted, pointers), 5)}"
+    message = f"some files are only Git LFS pointers: {listed(map(quoted, pointers), 5)}"
     return [warning("file-in-lfs", message, _LFS_HINT, pointers[0])]
 
 
 def _check_name(name: str, path: str) -> Diagnostic | None:
     if name in (".", ".."):
-        return error("path-escapes", f"{quoted(path)} leads out of its folder", "remove it", path)
+        message = f"the path {quoted(path)} contains {quoted(name)}, which is not allowed"
+        return error("path-escapes", message, f"remove {quoted(name)} from the path", path)
     if _is_git_name(name):
-        message = f"{quoted(path)} is, or can pass for, git's own folder"
-        return error("path-git", message, "leave it out: git would run what it finds there", path)
+        message = f"{quoted(path)} is named .git, or has a name that some systems treat as .git"
+        hint = "remove it from the package: git can run commands that are stored in a .git folder"
+        return error("path-git", message, hint, path)
     if reason := find_name_problem(name):
-        return error(
-            "path-invalid", f"{quoted(path)} cannot be stored: {reason}", "rename it", path
-        )
+        message = f"the path {quoted(path)} is not allowed: {reason}"
+        return error("path-invalid", message, "rename the file or folder", path)
     return None
 
 

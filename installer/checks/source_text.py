@@ -121,7 +121,7 @@ class EditableText:
 
 def undecodable_error(code: str, file: str, cause: UndecodableError) -> Diagnostic:
     """Return the error for a file that cannot be decoded, located at the first bad byte."""
-    message = f"{file} is not readable text: {cause}"
+    message = f"{file} cannot be read as text: {cause}"
     return Diagnostic("error", code, message, SAVE_AS_UTF8_HINT, file, cause.line, cause.column)
 
 

@@ -112,12 +112,13 @@ def read_xml(file: str, data: bytes) -> XmlElement:
         builder.parser.close()
     except ParseError as cause:
         message = f"{file} is not well-formed XML: {expat.ErrorString(cause.code)}"
-        diagnostic = error("manifest-syntax", message, "correct the XML here, or just before")
+        hint = "fix the XML at this position or just before it"
+        diagnostic = error("manifest-syntax", message, hint)
         offset = builder.skipped + max(builder.expat.ErrorByteIndex, 0)
         raise validation_error(source.locate(diagnostic, offset)) from cause
     except DefusedXmlException as cause:
-        hint = "remove it: entities can read other files, or expand without end"
-        diagnostic = error("xml-doctype", f"{file} has a DOCTYPE", hint)
+        hint = "remove the DOCTYPE: it can define entities that read other files or exhaust memory"
+        diagnostic = error("xml-doctype", f"{file} has a DOCTYPE, which is not allowed", hint)
         start = max(source.data.find(b"<!DOCTYPE"), 0)
         raise validation_error(
             source.locate(diagnostic, start, start + len("<!DOCTYPE"))

@@ -138,11 +138,10 @@ class _Worker:
         if self._is_ready and (was_killed or "MemoryError" in last_line):
             return validation_error(_too_complex_error(path))
         message = f"the process that checks packages failed: {last_line or path}"
-        return make_error(
-            ExitCode.INVALID, "internal-error", message, "reinstall geopkg, or report it"
-        )
+        hint = "reinstall geopkg; if the error persists, report it as a bug"
+        return make_error(ExitCode.INVALID, "internal-error", message, hint)
 
 
 def _too_complex_error(path: str) -> Diagnostic:
-    message = f"checking {path or 'the package'} ran out of time or memory"
-    return error("script-too-complex", message, "split it into smaller files", path or None)
+    message = f"ran out of time or memory while checking {path or 'the package'}"
+    return error("script-too-complex", message, "split the code into smaller files", path or None)

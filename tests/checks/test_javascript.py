@@ -136,7 +136,7 @@ def test_commonjs_is_named_as_the_cause(check):
     result = check(app_with_main("module.exports = { render() {} };"))
     hint = result.diagnostic("entry-not-exported")["hint"]
     assert "module.exports is CommonJS" in hint
-    assert hint.endswith("write `export`")
+    assert hint.endswith("use `export`")
 
 
 @pytest.mark.parametrize("data", [RENDER.encode("utf-16"), (RENDER + "'é'").encode("cp1252")])

@@ -77,11 +77,11 @@ def test_xml_may_declare_an_old_code_page(check):
         (VALID_MANIFEST.replace('"app"', "\u201capp\u201d"), "straight double quotes", 2),
         (VALID_MANIFEST.replace('"app"', "NaN"), "not a number", 2),
         (VALID_MANIFEST.replace('"app"', "9" * 5000), "not a number", 2),
-        (VALID_MANIFEST.replace('"app"', '"\\ud800"'), "half of a character", 2),
+        (VALID_MANIFEST.replace('"app"', '"\\ud800"'), "unpaired surrogate escape", 2),
         (VALID_MANIFEST + ",", "after the brace", 17),
         (VALID_MANIFEST[:-2], "ends too early", 16),
         ("", "empty", 1),
-        ("[]", "not hold a JSON object", 1),
+        ("[]", "not contain a JSON object", 1),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )

@@ -36,8 +36,8 @@ def pad_to_size(files, size):
     [
         (image("JPEG"), "icon-format", "is a JPEG"),
         (b"", "icon-format", "not a PNG"),
-        (image()[:200], "icon-damaged", "cut off"),
-        (image()[:-12], "icon-damaged", "cut off"),
+        (image()[:200], "icon-damaged", "truncated or damaged"),
+        (image()[:-12], "icon-damaged", "truncated or damaged"),
         (make_png(256, 256, b"sound checksums, but no pixels"), "icon-damaged", "damaged"),
         (make_png(60000, 60000, zlib.compress(b"")), "icon-too-large", "60000 x 60000"),
         (LFS_POINTER, "file-in-lfs", "Git LFS"),

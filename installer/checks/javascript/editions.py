@@ -22,18 +22,22 @@ class SyntaxFeature(NamedTuple):
     advice: str
 
 
-_ASSIGNMENT = SyntaxFeature("logical assignment", 2021, "write it out, as in `a = a ?? b`")
-_SEPARATOR = SyntaxFeature("a separator in a number", 2021, "leave the underscores out")
-_FIELD = SyntaxFeature("a class field", 2022, "assign it in the constructor, or after the class")
-_STATIC_BLOCK = SyntaxFeature("a static block", 2022, "move it to after the class")
+_ASSIGNMENT = SyntaxFeature(
+    "logical assignment", 2021, "use a plain assignment, as in `a = a ?? b`"
+)
+_SEPARATOR = SyntaxFeature("a numeric separator", 2021, "remove the underscores")
+_FIELD = SyntaxFeature(
+    "a class field", 2022, "assign the field in the constructor or after the class"
+)
+_STATIC_BLOCK = SyntaxFeature("a static block", 2022, "move the code below the class")
 _PRIVATE = SyntaxFeature("a private name", 2022, "use an ordinary name, such as _name")
-_AWAIT = SyntaxFeature("await at the top level", 2022, "move it into an async function")
+_AWAIT = SyntaxFeature("top-level await", 2022, "move the code into an async function")
 _QUOTED_NAME = SyntaxFeature("a quoted import or export name", 2022, "use an identifier")
 _ATTRIBUTES = SyntaxFeature("an import attribute", 2025, "import a .js file, with no attributes")
-_USING = SyntaxFeature("a using declaration", 2026, "use try and finally")
+_USING = SyntaxFeature("a `using` declaration", 2026, "use try and finally")
 _REGEX_FLAGS = {
-    "d": SyntaxFeature("the flag d of a regular expression", 2022, "leave it out"),
-    "v": SyntaxFeature("the flag v of a regular expression", 2024, "use the flag u"),
+    "d": SyntaxFeature('the regular expression flag "d"', 2022, "remove the flag"),
+    "v": SyntaxFeature('the regular expression flag "v"', 2024, 'use the flag "u"'),
 }
 _FEATURE_BY_NODE_TYPE = {
     "field_definition": _FIELD,

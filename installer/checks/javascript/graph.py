@@ -63,7 +63,7 @@ class ModuleGraph:
             if not level:
                 break
         else:
-            message = f"{level[0]} is more than {limits.IMPORT_DEPTH} imports from an entry point"
+            message = f"{level[0]} is loaded through a chain of over {limits.IMPORT_DEPTH} imports"
             yield error("imports-too-deep", message, "shorten the chain of imports", level[0])
             return
         yield from self._check_imported_names()
@@ -84,7 +84,9 @@ class ModuleGraph:
         """
         module = self._modules[path]
         if any(use.name == "module.exports" for use in module.loader_uses):
-            return "module.exports is CommonJS, and the host loads ES modules: write `export`"
+            return (
+                "module.exports is CommonJS, but the file is loaded as an ES module: use `export`"
+            )
         form = "export default ..." if name == "default" else f"export function {name[:80]}() {{}}"
         return suggest(name, list(module.exports)[:500], f"add `{form}`")
 
@@ -129,17 +131,19 @@ class ModuleGraph:
         failure = self._modules[path].failure
         if failure is None:
             return None
-        code = "script-too-complex" if failure.is_limit else "script-syntax"
-        hint = "the host loads it as an ES module; correct it here"
+        if failure.is_limit:
+            code, hint = "script-too-complex", "reduce the nesting, or split the file"
+        else:
+            code, hint = "script-syntax", "fix the syntax error; the file is loaded as an ES module"
         return text.locate(
-            error(code, f"{path} does not parse: {failure.message}", hint), failure.offset
+            error(code, f"{path} cannot be parsed: {failure.message}", hint), failure.offset
         )
 
     def _read_text(self, path: str) -> Diagnostic | None:
         data = self._tree.read(path)
         encoding = detect_encoding(data)
         if encoding != "utf-8":
-            message = f"{path} is saved as {encoding.upper()}, and the host reads UTF-8"
+            message = f"{path} is saved as {encoding.upper()}, but scripts must be UTF-8"
             return error("script-encoding", message, "save the file as UTF-8", path)
         try:
             decode_text(data)
@@ -173,7 +177,7 @@ class ModuleGraph:
                 return None
         if not imported.specifier.startswith(("./", "../", "/")):
             message = f"the import {quoted(imported.specifier)} is not a path inside the package"
-            hint = 'the host has no package loader: ship the file and import it as "./name.js"'
+            hint = 'copy the module into the package, and import it by path, as in "./name.js"'
             return error("import-not-relative", message, hint)
         return check_reference(self._tree, imported.specifier, "the import", folder)
 

@@ -33,10 +33,10 @@ def find_syntax_error(source: bytes) -> ParseFailure | None:
     # when the stack is larger, whereas a real one stays the same.
     is_overflow = not error_text.startswith("SyntaxError") or "stack overflow" in error_text
     if is_overflow or error_text != _compile(source, 2 * limits.SCRIPT_STACK_SIZE):
-        message = "it is nested too deeply, or is too large for the host's engine"
+        message = "the code is nested too deeply or is too large for the JavaScript engine"
         return ParseFailure(message, is_limit=True)
     headline = error_text.partition("\n")[0].removeprefix("SyntaxError: ")
-    message = headline.replace("token in expression: ''", "end")
+    message = headline.replace("token in expression: ''", "end of file")
     return ParseFailure(message, _find_error_offset(source, error_text))
 
 
