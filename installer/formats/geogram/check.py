@@ -54,7 +54,7 @@ def _check_signature(manifest: JsonNode, tree: Tree) -> tuple[SignatureState, li
         return "unsigned", []
     if reason := find_signature_problem(manifest, tree.digests()):
         message = f"the signature is invalid: {reason}"
-        hint = "its author should sign it again"
+        hint = "ask the package's author to sign it again with `geopkg sign`"
         return "invalid", [signature.key.warning("signature-invalid", message, hint)]
     return "verified", []
 

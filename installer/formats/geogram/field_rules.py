@@ -51,8 +51,9 @@ def check_host_version(manifest: JsonNode, host_version: str | None) -> Iterator
 
     minimum = manifest["min_geogram_version"]
     if is_host_too_old(host_version, minimum.text):
-        message = f"the package needs Geogram {minimum.text}, and this is {host_version}"
-        yield minimum.error("host-too-old", message, "update Geogram, or take an older version")
+        message = f"the package needs Geogram {minimum.text} or newer, not {host_version}"
+        hint = "update Geogram, or install an older version of the package"
+        yield minimum.error("host-too-old", message, hint)
 
 
 def check_platforms(manifest: JsonNode, check_input: CheckInput) -> Iterator[Diagnostic]:
@@ -95,7 +96,7 @@ def _check_entry_point_declared(manifest: JsonNode) -> Iterator[Diagnostic]:
         table = section["entry_points"]
         if isinstance(table.value, dict) and not any(table[key] for key in spec.ENTRY_FUNCTIONS):
             hint = 'add "gui", "api" or "cli", as in "gui": "main.js"'
-            message = f"{table.dotted_path} names no entry point"
+            message = f"{table.dotted_path} does not define an entry point"
             yield table.error("entry-point-required", message, hint)
 
 
@@ -103,16 +104,17 @@ def _check_app_interface(manifest: JsonNode) -> Iterator[Diagnostic]:
     """Warn of an app that nobody can open, since its only entry point is the background "api"."""
     table = manifest["entry_points"]
     if manifest["kind"].text == "app" and table["api"] and not (table["gui"] or table["cli"]):
-        message = "the app has neither a gui nor a cli entry point, so nobody can open it"
-        yield table.warning("app-without-interface", message, 'add "gui": "main.js"')
+        message = 'the app has no "gui" or "cli" entry point, so users cannot open it'
+        yield table.warning("app-without-interface", message, 'add one, such as "gui": "main.js"')
 
 
 def _check_esp32_cli(manifest: JsonNode) -> Iterator[Diagnostic]:
     table = _get_platform_value(manifest, "esp32", "entry_points")
     for platform in manifest["platforms"].elements():
         if platform.text == "esp32" and not table["cli"]:
-            message = "esp32 has only a console, and the package has no cli entry point for it"
-            yield platform.error("esp32-needs-cli", message, 'add "cli", or drop the platform')
+            message = 'the package has no "cli" entry point, which the esp32 platform requires'
+            hint = 'add a "cli" entry point, or remove "esp32" from "platforms"'
+            yield platform.error("esp32-needs-cli", message, hint)
 
 
 def _check_override_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -120,15 +122,16 @@ def _check_override_platforms(manifest: JsonNode) -> Iterator[Diagnostic]:
     declared = manifest["platforms"].texts()
     for platform, override in manifest["platform_overrides"].members().items():
         if platform in spec.PLATFORMS and platform not in declared:
-            message = f'"{platform}" has an override, but is not among the platforms'
-            yield override.key.error("override-undeclared", message, 'add it to "platforms"')
+            message = f'"{platform}" is in "platform_overrides" but not in "platforms"'
+            hint = f'add "{platform}" to "platforms", or remove the override'
+            yield override.key.error("override-undeclared", message, hint)
 
 
 def _check_repeated_values(manifest: JsonNode) -> Iterator[Diagnostic]:
     for key in ("platforms", "permissions"):
         for duplicate in find_duplicates(manifest[key].elements()):
             message = f"{quoted(duplicate.text)} is listed twice"
-            yield duplicate.warning("value-repeated", message, "remove one of them")
+            yield duplicate.warning("value-repeated", message, "remove the duplicate")
 
 
 def _check_language_codes(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -144,21 +147,25 @@ def _check_language_codes(manifest: JsonNode) -> Iterator[Diagnostic]:
         if language in spec.LANGUAGES:
             yield translation.key.warning("language-unknown", message, f'use "{language}"')
         else:
-            yield translation.key.error("language-unknown", message, 'use two letters, as in "pt"')
+            hint = 'use a two-letter language code, such as "pt"'
+            yield translation.key.error("language-unknown", message, hint)
 
 
 def _check_repository(manifest: JsonNode) -> Iterator[Diagnostic]:
     repository = manifest["repository"]
     if repository.text.strip() and not _GIT_URL.fullmatch(repository.text):
         message = f"{quoted(repository.text)} does not look like a git URL"
-        yield repository.warning("repository-unusual", message, "give what `git clone` would take")
+        hint = "use the URL that you would pass to `git clone`"
+        yield repository.warning("repository-unusual", message, hint)
 
 
 def _check_npub(manifest: JsonNode) -> Iterator[Diagnostic]:
     npub = manifest["author"]["npub"]
     if npub.is_text and PublicKey.from_npub(npub.text) is None:
-        message = "author.npub is not a valid NOSTR public key"
-        yield npub.warning("npub-invalid", message, "`geopkg sign` fills in the right one")
+        message = "author.npub is not a valid Nostr public key"
+        yield npub.warning(
+            "npub-invalid", message, "run `geopkg sign` to set it to your public key"
+        )
 
 
 def _check_licence(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -170,7 +177,8 @@ def _check_licence(manifest: JsonNode) -> Iterator[Diagnostic]:
         canonicalize_license_expression(licence.text[:500])
     except (ValueError, SyntaxError, RecursionError, MemoryError):
         message = f"{quoted(licence.text)} is not an SPDX licence identifier"
-        yield licence.warning("license-unknown", message, 'use one such as "MIT" or "Apache-2.0"')
+        hint = 'use an identifier such as "MIT" or "Apache-2.0"'
+        yield licence.warning("license-unknown", message, hint)
 
 
 def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[Diagnostic]:
@@ -183,9 +191,10 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
     if target is None or not declared.texts():
         return
     if target not in declared.texts():
-        message = f"the package is for {listed(declared.texts())}, and the target is {target}"
+        message = f"the package does not support {target}, only {listed(declared.texts())}"
         hint = Hint.of(
-            "ask its author for that platform, or name another with ", Flag("--platform")
+            f"ask the package's author to support {target}, or choose another platform with ",
+            Flag("--platform"),
         )
         yield declared.error("platform-unsupported", message, hint)
         return
@@ -195,8 +204,9 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
     # Geogram calls an extension through its hooks instead, and `_check_esp32_cli` covers esp32.
     needs_entry_point = manifest["kind"].text == "app" and target != "esp32"
     if table and needs_entry_point and not any(table[key] for key in usable):
-        message = f"{target} runs only {' and '.join(usable)} entry points, and there is none"
-        yield table.error("platform-unsupported", message, "its author has to add one")
+        message = f"the app has no {' or '.join(usable)} entry point, so it cannot run on {target}"
+        hint = f"ask the app's author to add an entry point for {target}"
+        yield table.error("platform-unsupported", message, hint)
 
 
 def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[Diagnostic]:
@@ -208,17 +218,16 @@ def _check_size(manifest: JsonNode, size: int, target: str | None) -> Iterator[D
         if target not in (None, platform.text):
             continue
         if platform.text == "esp32" and size > spec.MAX_ESP32_SIZE:
-            message = (
-                f"the package is {size:,} bytes; esp32 holds {format_size(spec.MAX_ESP32_SIZE)}"
-            )
-            advice = Hint.of("make it smaller or drop the platform")
-            advice = advice.then("to install it elsewhere, pass ", Flag("--platform"))
+            limit = format_size(spec.MAX_ESP32_SIZE)
+            message = f"the package is {size:,} bytes, over the limit of {limit} for esp32"
+            advice = Hint.of('make the package smaller, or remove "esp32" from "platforms"')
+            advice = advice.then("to install it for another platform, pass ", Flag("--platform"))
             yield platform.error("esp32-too-large", message, advice)
         elif platform.text == "web" and size > spec.MAX_WEB_SIZE:
-            message = (
-                f"the package is {size:,} bytes, over {format_size(spec.MAX_WEB_SIZE)} for web"
-            )
-            yield platform.warning("web-large", message, "a browser will be slow to load it")
+            limit = format_size(spec.MAX_WEB_SIZE)
+            message = f"the package is {size:,} bytes, over the recommended {limit} for web"
+            hint = "make the package smaller so that it loads faster in a browser"
+            yield platform.warning("web-large", message, hint)
 
 
 def _get_platform_value(manifest: JsonNode, platform: str, key: str) -> JsonNode:

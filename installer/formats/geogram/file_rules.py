@@ -68,7 +68,7 @@ def _check_icon(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:
         yield icon.locate(image.diagnostic)
     elif image.size != spec.ICON_SIZE:
         message = f"the icon is {image.size[0]} x {image.size[1]} pixels"
-        yield icon.warning("icon-size", message, "256 x 256 is recommended")
+        yield icon.warning("icon-size", message, "resize the icon to the recommended 256 x 256")
 
 
 def _check_data_folder(tree: Tree) -> Iterator[Diagnostic]:
@@ -80,8 +80,8 @@ def _check_data_folder(tree: Tree) -> Iterator[Diagnostic]:
     top_entries = {path.partition("/")[:2] for path in tree.files}
     for name, slash in sorted(top_entries):
         if name.lower() == DATA_DIR and (name, slash) != (DATA_DIR, "/"):
-            message = f"{quoted(name + slash)} takes the place of data/, where the app writes"
-            yield error("data-folder-taken", message, "rename it", name)
+            message = f"{quoted(name + slash)} conflicts with data/, where the app stores its data"
+            yield error("data-folder-taken", message, "rename the file or folder", name)
 
 
 def _summarise_manifest(manifest: JsonNode) -> ManifestInfo:
@@ -112,8 +112,8 @@ def _list_entry_points(manifest: JsonNode) -> list[JsonNode]:
 
 def _check_outside_data(entry_point: JsonNode, path: str) -> Iterator[Diagnostic]:
     if path.startswith(f"{DATA_DIR}/"):
-        message = f"{quoted(path)} is in data/, whose files an update never replaces"
-        yield entry_point.warning("code-in-data", message, "move it out of data/")
+        message = f"{quoted(path)} is in data/, so updates will not replace it"
+        yield entry_point.warning("code-in-data", message, "move the script out of data/")
 
 
 def _check_entry_point_exports(
@@ -160,7 +160,8 @@ def _check_export(
         return Diagnostic(severity, code, message, scripts.missing_export_hint(path, name))
     if export.kind == "not-function":
         message = f"{path} exports {quoted(name)}, but it is not a function"
-        return Diagnostic(severity, "export-not-function", message, "the host has to call it")
+        hint = f"export {quoted(name)} as a function so that Geogram can call it"
+        return Diagnostic(severity, "export-not-function", message, hint)
     return None
 
 
@@ -168,6 +169,6 @@ def _check_dynamic_loading(scripts: ModuleGraph) -> Iterator[Diagnostic]:
     """Warn of calls to `require()` and `import()`, which Geogram has switched off."""
     for path, use in scripts.loader_uses():
         if use.name in ("require", "import"):
-            message = f"the host has {use.name}() switched off"
-            finding = warning("loader-unavailable", message, "use an import statement")
+            message = f"{use.name}() is disabled in Geogram"
+            finding = warning("loader-unavailable", message, "use a static import statement")
             yield scripts.locate(path, finding, use.span)

@@ -43,7 +43,7 @@ _KEYWORD_TYPES: dict[str, tuple[str, tuple[type, ...]]] = {
     ),
     **dict.fromkeys(("exclusiveMaximum", "exclusiveMinimum"), ("a number", (int, float, bool))),
     **dict.fromkeys(("$ref", "description", "format", "pattern", "title"), ("a string", (str,))),
-    "type": ("a type's name, or a list of them", (str, list)),
+    "type": ("a type name or a list of type names", (str, list)),
     "uniqueItems": ("true or false", (bool,)),
 }
 
@@ -97,25 +97,28 @@ def _check_extends(manifest: JsonNode) -> Iterator[Diagnostic]:
     """
     kind, extends = manifest["kind"].text, manifest["extends"]
     if kind == "extension" and extends.value in (None, []):
-        message = 'an extension needs "extends", with at least one core app'
-        yield extends.error("extends-required", message, 'add it, or make the kind "app"')
+        message = 'an extension must list at least one core app in "extends"'
+        hint = 'add a core app to "extends", or set "kind" to "app"'
+        yield extends.error("extends-required", message, hint)
     elif kind == "app" and extends.value:
-        message = 'an app cannot hook into others, so its "extends" is ignored'
-        yield extends.key.warning("extends-ignored", message, 'make the kind "extension"')
+        message = '"extends" is ignored because the package is an app, not an extension'
+        hint = 'set "kind" to "extension", or remove "extends"'
+        yield extends.key.warning("extends-ignored", message, hint)
 
 
 def _check_apps_extendable(manifest: JsonNode) -> Iterator[Diagnostic]:
     for extension in list_extensions(manifest):
         app = extension["app"]
         if app.text in spec.UNEXTENDABLE_APPS:
-            message = f'the host does not list "{app.text}" among the apps that can be extended'
-            yield app.warning("app-not-extendable", message, "these hooks may never be called")
+            message = f'Geogram does not list "{app.text}" among the apps that can be extended'
+            hint = "extend a different app: Geogram may never call these hooks"
+            yield app.warning("app-not-extendable", message, hint)
 
 
 def _check_hook_ids(manifest: JsonNode) -> Iterator[Diagnostic]:
     for duplicate in find_duplicates(hook["id"] for hook in list_hooks(manifest)):
         message = f"two hooks have the id {quoted(duplicate.text)}"
-        yield duplicate.error("hook-id-repeated", message, "give each hook an id of its own")
+        yield duplicate.error("hook-id-repeated", message, "give each hook a unique id")
 
 
 def _check_function_names(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -123,7 +126,7 @@ def _check_function_names(manifest: JsonNode) -> Iterator[Diagnostic]:
         function = hook["function"]
         if function.text.strip() and not is_identifier(function.text):
             message = f"{quoted(function.text)} is not a JavaScript identifier"
-            yield function.error("hook-function-invalid", message, "give only the function's name")
+            yield function.error("hook-function-invalid", message, "use only the function's name")
 
 
 def _check_widget_slots(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -142,7 +145,7 @@ def _check_widget_slots(manifest: JsonNode) -> Iterator[Diagnostic]:
                 hint = f'add "slot", one of: {", ".join(slots)}'
                 yield slot.error("slot-required", "a widget hook needs a slot", hint)
             elif slot.is_text and app in spec.CORE_APPS:
-                known = OneOf(f"a slot of {app}", slots, "slot-unknown")
+                known = OneOf(f"a widget slot in the {app} app", slots, "slot-unknown")
                 if finding := known.check(slot.text):
                     yield slot.locate(finding)
 
@@ -156,8 +159,8 @@ def _check_type_specific_keys(manifest: JsonNode) -> Iterator[Diagnostic]:
         actual_type = hook["type"].text
         for key, hook_type in spec.HOOK_TYPE_OF_KEY.items():
             if hook[key] and actual_type in spec.HOOK_TYPES and actual_type != hook_type:
-                message = f'"{key}" means something only to a {hook_type} hook'
-                yield hook[key].key.warning("hook-key-ignored", message, "remove it")
+                message = f'"{key}" applies only to hooks of type "{hook_type}"'
+                yield hook[key].key.warning("hook-key-ignored", message, f'remove "{key}"')
 
 
 def _check_gui_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -167,8 +170,8 @@ def _check_gui_entry_point(manifest: JsonNode) -> Iterator[Diagnostic]:
     ]
     if visible and not manifest["entry_points"]["gui"]:
         kind = visible[0]["type"]
-        message = f"a {kind.text} hook needs the extension to have a gui entry point"
-        yield kind.error("hook-needs-gui", message, 'add "gui" to entry_points')
+        message = f'an extension with a {kind.text} hook must have a "gui" entry point'
+        yield kind.error("hook-needs-gui", message, 'add "gui" to "entry_points"')
 
 
 def _check_tab_order(manifest: JsonNode) -> Iterator[Diagnostic]:
@@ -188,8 +191,8 @@ def _check_tab_order(manifest: JsonNode) -> Iterator[Diagnostic]:
                 visited.add(before)
                 before = predecessors[before or ""]
             if before == id:
-                message = f"the tab {quoted(id)} is placed after itself"
-                hint = 'name a tab that does not follow it, or use "start" or "end"'
+                message = f"the tab {quoted(id)} is placed after itself, directly or indirectly"
+                hint = 'change "position" to follow a different tab, or use "start" or "end"'
                 yield hook["position"].warning("hook-position-circular", message, hint)
 
 
@@ -223,7 +226,7 @@ def _check_translations(manifest: JsonNode) -> Iterator[Diagnostic]:
 
 
 def _warn_of_unused_translation(name: JsonNode, noun: str, known: list[str]) -> Diagnostic:
-    message = f"there is no {noun} {quoted(name.text)} to translate"
+    message = f"the translation refers to an unknown {noun} {quoted(name.text)}"
     hint = suggest(name.text, known[:200], "remove the translation")
     return name.warning("translation-unused", message, hint)
 
@@ -241,12 +244,14 @@ def _check_schema(schema: JsonNode) -> Iterator[Diagnostic]:
     make checking a package about a fifth slower, so only the tests use one, to compare.
     """
     if not isinstance(schema.value, dict | bool):
-        yield _warn_of_invalid_schema(schema, "an object", 'write it as {"type": "string"}')
+        yield _warn_of_invalid_schema(
+            schema, "an object", 'use a schema such as {"type": "string"}'
+        )
 
     for keyword, node in schema.members().items():
         noun, types = _KEYWORD_TYPES.get(keyword, ("", (type(node.value),)))
         if type(node.value) not in types:
-            yield _warn_of_invalid_schema(node, noun, f"make it {noun}")
+            yield _warn_of_invalid_schema(node, noun, f"change the value to {noun}")
         else:
             yield from _check_keyword_value(keyword, node)
             for subschema in _list_subschemas(keyword, node):
@@ -268,11 +273,11 @@ def _check_keyword_value(keyword: str, node: JsonNode) -> Iterator[Diagnostic]:
                 hint = suggest(name.text, _JSON_TYPES, f"use one of: {listed(_JSON_TYPES)}")
                 yield _warn_of_invalid_schema(name, "the name of a type", hint)
     elif keyword == "required" and len(node.texts()) < len(node.elements()):
-        yield _warn_of_invalid_schema(node, "a list of names", "name the properties in quotes")
+        yield _warn_of_invalid_schema(node, "a list of names", "put each property name in quotes")
     elif keyword in _COUNT_KEYWORDS and (node.value < 0 or node.value % 1):
-        yield _warn_of_invalid_schema(node, "a whole number from 0", "correct it")
+        yield _warn_of_invalid_schema(node, "a non-negative integer", "use 0, 1, 2 and so on")
 
 
 def _warn_of_invalid_schema(node: JsonNode, expected: str, hint: str) -> Diagnostic:
-    message = f"this is no JSON Schema: {quoted(node.dotted_path)} must be {expected}"
+    message = f"invalid JSON Schema: {quoted(node.dotted_path)} must be {expected}"
     return node.warning("schema-invalid", message, hint)

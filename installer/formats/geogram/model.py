@@ -34,7 +34,7 @@ class FolderNameConstraint(Constraint):
 
     def check(self, text: str) -> Diagnostic | None:
         if text.lower() in spec.RESERVED_NAMES:
-            message = f"the folder name {quoted(text)} is reserved for Geogram itself"
+            message = f"the folder name {quoted(text)} is reserved by Geogram"
             return error("folder-name-reserved", message, f'try "my-{text.lower()}"')
         if conflict := RESERVED_FOLDER_NAMES.get(text):
             message = (
@@ -42,7 +42,7 @@ class FolderNameConstraint(Constraint):
             )
             return warning("folder-name-reserved", message, f'try "my-{text}"')
         if reason := self._find_problem(text):
-            hint = 'use 2 to 64 of a-z, 0-9 and single hyphens, as in "my-weather"'
+            hint = 'use 2 to 64 lower-case letters, digits and single hyphens, as in "my-weather"'
             return error("folder-name-invalid", f"the folder name {quoted(text)} {reason}", hint)
         return None
 
@@ -54,12 +54,12 @@ class FolderNameConstraint(Constraint):
         if not 2 <= len(text) <= 64:
             return "is too short" if len(text) < 2 else "is too long"
         if bad_character := re.search(r"[^a-z0-9-]", text):
-            return f"has {bad_character[0]!r} in it"
+            return f"contains {bad_character[0]!r}, which is not allowed"
         if not text[0].isalpha():
             return "does not start with a letter"
         if not re.fullmatch(self._PATTERN, text):
-            return "has two hyphens together, or ends with one"
-        return "is one that Windows keeps for a device" if find_name_problem(text) else None
+            return "contains two hyphens in a row or ends with a hyphen"
+        return "is a reserved device name on Windows" if find_name_problem(text) else None
 
 
 ID_CONSTRAINT = Matches(
@@ -68,20 +68,22 @@ ID_CONSTRAINT = Matches(
     'use lower case, as in "com.example.my-app"; only the last part may have hyphens',
     "id-invalid",
 )
-_VERSION = Matches("a semantic version", _SEMVER, 'write it as "1.2.0"', "version-invalid")
-_SCRIPT = Matches("a .js file", r".+\.js", "the host loads only .js files", "script-extension")
+_VERSION = Matches("a semantic version", _SEMVER, 'use the form "1.2.0"', "version-invalid")
+_SCRIPT = Matches("a .js file", r".+\.js", "use a file name that ends in .js", "script-extension")
 _POSITION = Matches("a tab position", r"start|end|after:.+", 'use "start", "end" or "after:<id>"')
 
 Name = Annotated[str, Field(min_length=1, max_length=64), NOT_BLANK]
 Description = Annotated[str, Field(min_length=1, max_length=256), NOT_BLANK]
 Version = Annotated[str, Field(max_length=256), _VERSION]
 Script = Annotated[str, _SCRIPT]
-Platform = Annotated[str, OneOf("a platform", spec.PLATFORMS, "platform-unknown")]
-Permission = Annotated[str, OneOf("a permission", tuple(spec.PERMISSIONS), "permission-unknown")]
+Platform = Annotated[str, OneOf("a known platform", spec.PLATFORMS, "platform-unknown")]
+Permission = Annotated[
+    str, OneOf("a known permission", tuple(spec.PERMISSIONS), "permission-unknown")
+]
 
 
 class EntryPoints(ManifestModel):
-    """The files that the host loads. At least one is required."""
+    """The files that Geogram loads. At least one is required."""
 
     gui: Script | None = Field(None, description="Exports render(), which returns the widgets.")
     api: Script | None = Field(None, description="Exports init(), for background work.")
@@ -90,7 +92,7 @@ class EntryPoints(ManifestModel):
 
 class Author(ManifestModel):
     name: str | None = None
-    npub: str | None = Field(None, description="The NOSTR public key that signs the package.")
+    npub: str | None = Field(None, description="The Nostr public key of the package's signer.")
     url: str | None = None
 
 
@@ -103,8 +105,8 @@ class Hook(ManifestModel):
     function: NonBlankStr = Field(description="A function that entry_point exports.")
     position: Annotated[str, _POSITION] | None = None
     data_schema: dict[str, Any] | None = Field(None, alias="schema")
-    context: Annotated[str, OneOf("an action's context", spec.ACTION_CONTEXTS)] | None = None
-    slot: str | None = Field(None, description="Where a widget goes. Each app has its own.")
+    context: Annotated[str, OneOf("an action context", spec.ACTION_CONTEXTS)] | None = None
+    slot: str | None = Field(None, description="Where the widget appears. Slots vary by app.")
 
 
 class Extension(ManifestModel):
@@ -147,11 +149,11 @@ class Manifest(ManifestModel):
 
     schema_url: str | None = Field(None, alias="$schema")
     kind: Annotated[str, OneOf("a kind of package", spec.KINDS, "kind-unknown")]
-    id: Annotated[str, ID_CONSTRAINT] = Field(description="Unique, in reverse domain notation.")
+    id: Annotated[str, ID_CONSTRAINT] = Field(description="A unique id in reverse domain notation.")
     name: Name
     version: Version
     folder_name: Annotated[str, FolderNameConstraint()] = Field(
-        description="Its folder under installed/."
+        description="The name of the package's folder under installed/."
     )
     description: Description
     repository: NonBlankStr = Field(description="The git URL of the package's source.")
@@ -162,8 +164,12 @@ class Manifest(ManifestModel):
     icon: str | None = Field(None, description="A PNG in the package, ideally 256 x 256.")
     author: Author | None = None
     license: str | None = Field(None, description="An SPDX licence identifier.")
-    extends: list[Extension] | None = Field(None, description="Required of an extension.")
-    translations: dict[str, Translation] | None = Field(None, description="By ISO 639-1 code.")
+    extends: list[Extension] | None = Field(
+        None, description="The core apps to extend. Required for an extension."
+    )
+    translations: dict[str, Translation] | None = Field(
+        None, description="Translated text, keyed by ISO 639-1 language code."
+    )
     platform_overrides: dict[Platform, Override] | None = None
     signature: Signature | None = None
 

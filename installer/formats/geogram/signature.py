@@ -47,19 +47,19 @@ def find_signature_problem(manifest: JsonNode, digests: Mapping[str, str]) -> st
     signature = manifest["signature"]
     key = PublicKey.from_npub(manifest["author"]["npub"].text)
     if key is None:
-        return "author.npub is missing or is not a public key"
+        return "author.npub is missing or is not a valid public key"
 
     signed = signature["files"].texts()
     if unsigned := sorted(set(digests).difference(signed)):
         return f"it does not cover {listed(unsigned, 5)}"
     if absent := sorted(set(signed).difference(digests)):
-        return f"it covers {listed(absent, 5)}, which the package lacks"
+        return f"it covers {listed(absent, 5)}, which the package does not contain"
     if len(signed) != len(digests):
-        return "it lists a file twice"
+        return "signature.files lists a file more than once"
 
     digest = compute_package_digest(manifest.value, digests)
     if digest.hex() != signature["hash"].text.lower():
-        return "a file or the manifest has changed since it was signed"
+        return "a file or the manifest has changed since the package was signed"
     if not key.has_signed(digest, signature["sig"].text):
         return "it was not made with the key in author.npub"
     return None

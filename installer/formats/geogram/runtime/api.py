@@ -51,11 +51,25 @@ _ENTRIES = "Promise<Entry[]>"
 # The functions in each namespace of `geogram`.
 CALLS = {
     "storage": {
-        "read": Call("A file's text, or null if it is absent.", (_PATH,), _MAYBE_TEXT, "storage"),
-        "write": Call("Writes a file in the package's data/.", (_PATH, _TEXT), _FLAG, "storage"),
-        "delete": Call("False if the file was absent.", (_PATH,), _FLAG, "storage"),
-        "list": Call("What a folder holds; by default, the top.", (_FOLDER,), _ENTRIES, "storage"),
-        "exists": Call("Whether there is such a file or folder.", (_PATH,), _FLAG, "storage"),
+        "read": Call(
+            "Returns a file's text, or null if the file does not exist.",
+            (_PATH,),
+            _MAYBE_TEXT,
+            "storage",
+        ),
+        "write": Call(
+            "Writes a file in the package's data/ folder.", (_PATH, _TEXT), _FLAG, "storage"
+        ),
+        "delete": Call(
+            "Deletes a file. Returns false if the file did not exist.", (_PATH,), _FLAG, "storage"
+        ),
+        "list": Call(
+            "Lists a folder's contents. Defaults to the top-level folder.",
+            (_FOLDER,),
+            _ENTRIES,
+            "storage",
+        ),
+        "exists": Call("Returns whether a file or folder exists.", (_PATH,), _FLAG, "storage"),
     },
     "network": {
         "fetch": Call(
@@ -76,34 +90,40 @@ CALLS = {
         ),
         "showMessage": Call("Shows a short message.", (_TEXT, _MESSAGE_TYPE)),
         "showDialog": Call(
-            "Asks the user, and gives the answer.",
+            "Shows a dialog and returns the user's response.",
             (Parameter("options", "DialogOptions", "dialog"),),
             "Promise<DialogAnswer>",
         ),
-        "navigate": Call("Goes to another screen.", (Parameter("route"),)),
-        "setTitle": Call("Sets the title in the bar.", (_TEXT,)),
+        "navigate": Call("Navigates to another screen.", (Parameter("route"),)),
+        "setTitle": Call("Sets the text of the title bar.", (_TEXT,)),
     },
     "events": {
         "on": Call(
-            "Subscribes, and gives the id that `off` takes.",
+            "Subscribes to an event. Returns an id to pass to `off`.",
             (Parameter("name", "Name", "event"), Parameter("callback", "Listener<Name>")),
             "string",
         ),
         "off": Call("Ends a subscription.", (Parameter("id"),)),
         "emit": Call(
-            "Sends `<folder_name>:<name>`, with data that fits JSON.",
+            "Emits the event `<folder_name>:<name>`. The data must be serialisable as JSON.",
             (Parameter("name"), Parameter("data", "unknown", is_optional=True)),
         ),
     },
     "host": {
         "read": Call(
-            "A file of an extended app, or null.", (_APP, _PATH), _MAYBE_TEXT, "host_read"
+            "Returns the text of an extended app's file, or null.",
+            (_APP, _PATH),
+            _MAYBE_TEXT,
+            "host_read",
         ),
         "list": Call(
-            "What an extended app's folder holds.", (_APP, _FOLDER), _ENTRIES, "host_read"
+            "Lists the contents of an extended app's folder.",
+            (_APP, _FOLDER),
+            _ENTRIES,
+            "host_read",
         ),
         "write": Call(
-            "Writes a file below `extensions/<folder_name>/` of an extended app.",
+            "Writes a file under `extensions/<folder_name>/` in an extended app.",
             (_APP, Parameter("path", role="written-path"), _TEXT),
             _FLAG,
             "host_write",
@@ -154,7 +174,7 @@ _USE_STORAGE = "use geogram.storage"
 # Browser and Node globals that Geogram lacks, each with a hint on what to use instead. Geogram's
 # documentation names the first five.
 ABSENT_GLOBALS = {
-    "window": "use globalThis, or geogram.ui for the screen",
+    "window": "use globalThis, or geogram.ui for the user interface",
     "document": "return a widget tree, or use geogram.ui",
     "fetch": _USE_FETCH,
     "XMLHttpRequest": _USE_FETCH,
@@ -162,10 +182,10 @@ ABSENT_GLOBALS = {
     "sessionStorage": _USE_STORAGE,
     "indexedDB": _USE_STORAGE,
     "WebSocket": _USE_FETCH,
-    "navigator": "geogram.app has the platform and the locale",
+    "navigator": "use geogram.app.platform or geogram.app.locale",
     "alert": "use geogram.ui.showMessage",
-    "process": "it is Node's; geogram.app has the platform",
-    "Buffer": "it is Node's; use Uint8Array",
+    "process": "process is part of Node.js; to get the platform, use geogram.app.platform",
+    "Buffer": "Buffer is part of Node.js; use Uint8Array",
 }
 
 

@@ -89,12 +89,12 @@ def _is_absent(member: MemberUse, manifest: ManifestInfo) -> bool:
 def _warn_of_absent_member(member: MemberUse) -> CodeWarning:
     node: Node = member.node.child_by_field_name("property") or member.node
     if member.path == ("host",):
-        message = "geogram.host is only for extensions, and this is an app"
-        hint = 'use geogram.storage, or make the kind "extension"'
+        message = "geogram.host is available only to extensions, but this package is an app"
+        hint = 'use geogram.storage, or set "kind" to "extension"'
         return warn_at(node, "host-unavailable", message, hint)
     siblings = _list_siblings(member) or ()
-    hint = suggest(member.path[-1], siblings, f"there are: {listed(siblings)}")
-    return warn_at(node, "api-unknown", f"the host has no {member.name[:80]}", hint)
+    hint = suggest(member.path[-1], siblings, f"use one of: {listed(siblings)}")
+    return warn_at(node, "api-unknown", f"{member.name[:80]} is not in the Geogram API", hint)
 
 
 def _get_required_permission(member: MemberUse) -> str | None:
@@ -162,15 +162,16 @@ def _check_arguments(
     given = list_elements(arguments)
     omitted = call.parameters[len(given) :]
     if missing := [parameter.name for parameter in omitted if not parameter.is_optional]:
-        message = f"{member.name} is called without its {' and '.join(missing)}"
-        hint = f"it takes: {listed(parameter.name for parameter in call.parameters)}"
+        message = f"{member.name} is called without a value for {' and '.join(missing)}"
+        hint = f"the parameters are: {listed(parameter.name for parameter in call.parameters)}"
         yield warn_at(member.node, "argument-refused", message, hint)
 
     for parameter, node in zip(call.parameters, given, strict=False):
         argument = _Argument(module, node, manifest)
         expected, actual = _describe_type(parameter.type), describe_literal_type(argument.value)
         if expected and actual and actual != expected:
-            message = f"{member.name} takes {expected} as its {parameter.name}, not {actual}"
+            subject = f"the {parameter.name} argument of {member.name}"
+            message = f"{subject} must be {expected}, not {actual}"
             is_data = expected == "a string" and actual in ("an object", "a list")
             hint = "use JSON.stringify()" if is_data else f"pass {expected}"
             yield argument.warn_refused(message, hint)
@@ -195,7 +196,7 @@ def _describe_type(type: str) -> str | None:
 
 def _check_message_type(argument: _Argument, choices: tuple[str, ...]) -> Iterator[CodeWarning]:
     text, is_whole = argument.prefix
-    if is_whole and (finding := OneOf("a type of message", choices).check(text)):
+    if is_whole and (finding := OneOf("a message type", choices).check(text)):
         yield argument.warn_refused(finding.message, finding.hint)
 
 
@@ -204,8 +205,8 @@ def _check_path(argument: _Argument) -> Iterator[CodeWarning]:
     text, is_whole = argument.prefix
     folders = text.split("/") if is_whole else text.split("/")[:-1]
     if text.startswith("/") or re.match("[A-Za-z]:/", text) or ".." in folders:
-        message = f"the host refuses the path {quoted(text)}, which leaves the package's folder"
-        yield argument.warn_refused(message, 'use a relative path with no ".." in it')
+        message = f'Geogram rejects the path {quoted(text)} because it is absolute or contains ".."'
+        yield argument.warn_refused(message, 'use a relative path without ".."')
 
 
 def _check_written_path(argument: _Argument) -> Iterator[CodeWarning]:
@@ -218,7 +219,7 @@ def _check_written_path(argument: _Argument) -> Iterator[CodeWarning]:
     if text.startswith(allowed_prefix):
         yield from _check_path(argument)
     elif is_whole or not allowed_prefix.startswith(text):
-        message = f"an extension may not write to {quoted(text)}"
+        message = f"an extension is not allowed to write to {quoted(text)}"
         yield argument.warn_refused(message, f"start the path with {quoted(allowed_prefix)}")
 
 
@@ -234,12 +235,12 @@ def _check_url(argument: _Argument) -> Iterator[CodeWarning]:
         host = _HOST_IN_URL.match(url)
         # The host name is complete only if the string ends or a delimiter follows it.
         if host and (is_whole or host[2]) and _is_private(host[1]):
-            message = f"the host blocks {quoted(text)}, which is a local or private address"
+            message = f"Geogram blocks {quoted(text)} because it is a local or private address"
             yield argument.warn_refused(message, "use a public address")
     elif url.startswith("http:") and "esp32" in argument.manifest.platforms:
         return  # Geogram's documentation is contradictory about this platform
     elif is_whole or not _HTTPS.startswith(url):
-        message = f"the host refuses {quoted(text)}, since it fetches only over HTTPS"
+        message = f"Geogram rejects {quoted(text)} because it is not an HTTPS URL"
         yield argument.warn_refused(message, f'start the URL with "{_HTTPS}"')
 
 
@@ -256,12 +257,12 @@ def _check_fetch_options(argument: _Argument) -> Iterator[CodeWarning]:
     for key, node in options.items():
         option = argument._replace(node=node)
         if key == "body" and option.value.type in ("object", "array"):
-            yield option.warn_refused("a request's body has to be a string", "use JSON.stringify()")
+            yield option.warn_refused("the request body must be a string", "use JSON.stringify()")
         elif key == "timeout" and option.value.type == "number":
             written = node_text(option.value)
             if written.isdecimal() and float(written) > api.MAX_FETCH_TIMEOUT:
-                message = "the timeout is longer than the host allows"
-                yield option.warn_refused(message, f"use at most {api.MAX_FETCH_TIMEOUT}")
+                message = "the timeout is longer than Geogram allows"
+                yield option.warn_refused(message, f"use at most {api.MAX_FETCH_TIMEOUT} (ms)")
 
 
 def _check_dialog(argument: _Argument) -> Iterator[CodeWarning]:
@@ -294,7 +295,7 @@ def _check_event(argument: _Argument) -> Iterator[CodeWarning]:
         event_name for event_name in api.EVENTS if event_name.partition(":")[0] == sender.lower()
     ]
     if suggestion := closest_match(name, similar_events):
-        message = f"the host sends no event {quoted(name)}"
+        message = f"{quoted(name)} is not a Geogram event"
         yield warn_at(argument.node, "api-unknown", message, f'did you mean "{suggestion}"?')
 
 
@@ -303,7 +304,7 @@ def _check_app(argument: _Argument) -> Iterator[CodeWarning]:
     app, is_whole = argument.prefix
     extended = argument.manifest.extended_apps
     if is_whole and app not in extended and not argument.manifest.is_app:
-        message = f"the extension does not extend {quoted(app)}, so it cannot reach its files"
+        message = f"the extension cannot access the files of {quoted(app)} without extending it"
         hint = suggest(app, extended, 'add the app to "extends"')
         yield warn_at(argument.node, "host-unavailable", message, hint)
 

@@ -62,7 +62,7 @@ def check_globals(module: ParsedModule) -> Iterator[CodeWarning]:
             if is_guarded(module, node, existence_checks[name]) or _cannot_throw(node):
                 continue
             if not (detects_environment and is_conditional(module, node)):
-                message = f"the host has no global {name}"
+                message = f"the global {name} is not available in Geogram"
                 yield warn_at(node, "global-absent", message, ABSENT_GLOBALS[name])
                 break
 
@@ -71,8 +71,11 @@ def check_syntax_version(module: ParsedModule) -> Iterator[CodeWarning]:
     """Warn of the module's first use of syntax newer than ES2020, which is all Geogram promises."""
     if found := editions.find_first_newer_feature(module):
         feature, node = found
-        message = f"{feature.name} is ES{feature.edition}, and the host promises only ES2020"
-        hint = f"{feature.advice}, or build for ES2020; only a file's first case is shown"
+        message = f"{feature.name} requires ES{feature.edition}, but Geogram guarantees only ES2020"
+        hint = (
+            f"{feature.advice}, or compile the code to ES2020; "
+            "only the first use of newer syntax in each file is reported"
+        )
         yield warn_at(node, "syntax-too-new", message, hint)
 
 

@@ -62,7 +62,8 @@ class RuntimeLinter:
         for count, (path, code_warning) in enumerate(self._distinct_warnings(scripts)):
             if count == limits.CODE_WARNINGS:
                 message = f"the code has more than {count} warnings, and the rest are not shown"
-                yield warning("too-many-findings", message, "mend these, and check again")
+                hint = "fix the warnings shown, then run the command again"
+                yield warning("too-many-findings", message, hint)
                 return
             yield scripts.locate(path, code_warning.finding, code_warning.span)
 
@@ -108,5 +109,5 @@ def _add_handler_hints(
     """
     choices = sorted(functions)[:_MAX_SUGGESTIONS] if handlers else []
     for name, code_warning in handlers:
-        hint = suggest(name, choices, "export a function of exactly that name")
+        hint = suggest(name, choices, "export a function with exactly that name")
         yield code_warning._replace(finding=replace(code_warning.finding, hint=hint))

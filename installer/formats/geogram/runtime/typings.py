@@ -16,7 +16,7 @@ declare namespace Geogram {
 
 declare var geogram: Geogram.Api;
 
-// The host's documents neither promise these nor rule them out.
+// Geogram's documentation does not say whether the following are available.
 interface Console {
   log(...data: any[]): void;
   warn(...data: any[]): void;

@@ -170,18 +170,19 @@ class WidgetTreeChecker:
         actual = describe_literal_type(self._module.resolve_value(node))
         expected = {"child": "an object", "children": "a list"}.get(key, actual)
         if actual and actual != expected:
-            hint = '"child" is one widget, and "children" is a list of them'
-            self._warn(node, "widget-invalid", f'"{key}" is {actual}', hint)
+            hint = 'use "child" for a single widget and "children" for a list of widgets'
+            self._warn(node, "widget-invalid", f'"{key}" must be {expected}, not {actual}', hint)
         self._check_value(node, ids)
 
     def _check_handler(self, key: str, node: Node) -> None:
         name = resolve_string(self._module, node)
         if name is not None:
-            message = f"the handler {quoted(name)} names no function"
+            message = f"the handler {quoted(name)} is not the name of a function in the package"
             self.handlers.append((name, warn_at(node, "handler-unknown", message, "")))
         elif self._module.resolve_value(node).type in FUNCTION_TYPES:
-            message = f"{key} is a function, and the host takes a function's name"
-            self._warn(node, "handler-unknown", message, "export it, and give its name in quotes")
+            message = f"{key} must be the name of a function, not the function itself"
+            hint = "export the function, and pass its name as a string"
+            self._warn(node, "handler-unknown", message, hint)
 
     def _check_property(self, key: str, node: Node, ids: _Ids) -> None:
         """Warn of an invalid string in a widget's type, colour, alignment or font weight.
@@ -198,18 +199,18 @@ class WidgetTreeChecker:
 
     def _check_property_text(self, key: str, text: str, node: Node, ids: _Ids) -> None:
         if key == "type" and text not in WIDGETS:
-            hint = suggest(text, WIDGETS, "`geopkg types` lists the widgets")
-            self._warn(node, "widget-unknown", f"{quoted(text)} is not a type of widget", hint)
+            hint = suggest(text, WIDGETS, "run `geopkg types` to list the widget types")
+            self._warn(node, "widget-unknown", f"{quoted(text)} is not a widget type", hint)
         elif key == "color" and not re.fullmatch(COLOUR_PATTERN, text):
-            hint = 'write it as "#RRGGBB", or "#AARRGGBB"'
+            hint = 'use the form "#RRGGBB" or "#AARRGGBB"'
             self._warn(node, "widget-invalid", f"{quoted(text)} is not a colour", hint)
         elif key in PROPERTY_CHOICES and (
-            finding := OneOf(f"a {key}", PROPERTY_CHOICES[key]).check(text)
+            finding := OneOf(f"a valid {key} value", PROPERTY_CHOICES[key]).check(text)
         ):
             self._warn(node, "widget-invalid", finding.message, finding.hint)
         elif key == "id" and text in ids:
-            message = f"two widgets of this tree have the id {quoted(text)}"
-            self._warn(node, "widget-id-repeated", message, "give each an id of its own")
+            message = f"two widgets in the same tree have the id {quoted(text)}"
+            self._warn(node, "widget-id-repeated", message, "give each widget a unique id")
         elif key == "id":
             ids[text] = None
 
