@@ -64,12 +64,12 @@ def detect_format(data: bytes, has_sibling: Callable[[str], bool]) -> Detection:
     if read_error is not None:
         return Detection(None, read_error)
     if format == "browser":
-        message = f"{JSON_MANIFEST} is a browser extension's, which geopkg does not install"
-        hint = "load it in the browser instead"
+        message = f"{JSON_MANIFEST} describes a browser extension, which geopkg does not install"
+        hint = "install the extension in a browser instead"
         diagnostic = error("browser-extension", message, hint, JSON_MANIFEST)
     else:
-        message = f"{JSON_MANIFEST} is not of a format that geopkg recognises"
-        advice = Hint.of("name one with ", Flag("--format"), f": {', '.join(FORMATS)}")
+        message = f"{JSON_MANIFEST} is not in a format that geopkg recognises"
+        advice = Hint.of("specify the format with ", Flag("--format"), f": {', '.join(FORMATS)}")
         diagnostic = error("format-unknown", message, advice, JSON_MANIFEST)
     return Detection(None, diagnostic, is_foreign=True)
 

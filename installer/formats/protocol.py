@@ -54,8 +54,9 @@ class Verdict:
         all_findings = (finding for rule in rules for finding in rule)
         findings = list(islice(all_findings, limits.FINDINGS + 1))
         if len(findings) > limits.FINDINGS:
-            message = f"checking stopped after {limits.FINDINGS:,} findings"
-            findings[-1] = error("too-many-findings", message, "mend these, and check again")
+            message = f"checking stopped after {limits.FINDINGS:,} errors and warnings"
+            hint = "fix the problems shown, then run the command again"
+            findings[-1] = error("too-many-findings", message, hint)
         return cls(package, tuple(findings))
 
     def with_lfs_warnings(self, tree: Tree) -> Self:

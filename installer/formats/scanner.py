@@ -156,22 +156,22 @@ class PackageScanner:
         for path in self._revision.paths:
             parent, _, name = path.rpartition("/")
             if parent == folder and name.lower().removesuffix(".txt") in self._manifest_names:
-                return f"rename {quoted(path)}: the name must be exact, and in lower case"
+                return f"rename {quoted(path)}: the name must match exactly, in lower case"
         if elsewhere := [other or "." for other in self._find_manifest_folders("")]:
-            return suggest(folder, elsewhere[:500], f"it has packages at: {listed(elsewhere)}")
-        return "check the source and its ref, or start a package with `geopkg init`"
+            otherwise = f"the source has packages in these folders: {listed(elsewhere)}"
+            return suggest(folder, elsewhere[:500], otherwise)
+        return "check the source and its ref, or create a package with `geopkg init`"
 
 
 def check_manifest_file(name: str, entry: FileEntry | None) -> Diagnostic | None:
     """Return an error if the manifest is missing, not a regular file, or too large to read."""
     if entry is None or entry.kind != "file":
         code = "link-refused" if entry and entry.kind == "link" else "manifest-missing"
-        return error(
-            code, f"{name} is not a file of the package", "put the file itself there", name
-        )
+        message = f"{name} is missing or is not a regular file"
+        return error(code, message, f"add {name} to the package as a regular file", name)
     if entry.size > limits.MANIFEST_SIZE:
         message = f"{name} is larger than {limits.format_size(limits.MANIFEST_SIZE)}"
-        return error("manifest-too-large", message, "move its data to a file of its own", name)
+        return error("manifest-too-large", message, "move large data to a separate file", name)
     return None
 
 

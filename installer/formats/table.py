@@ -70,11 +70,15 @@ FORMATS = {
     "tizen": Format(
         "Tizen",
         TIZEN_MANIFEST,
-        "build the .tpk with the Tizen SDK to deploy it",
+        "to deploy the app, build a .tpk with the Tizen SDK",
         excludes_build_output=True,
     ),
-    "tizenportal": Format("TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to compile it in"),
-    "crosswalk": Format("Crosswalk", JSON_MANIFEST, "package it with crosswalk-pkg to deploy it"),
+    "tizenportal": Format(
+        "TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to include the bundle"
+    ),
+    "crosswalk": Format(
+        "Crosswalk", JSON_MANIFEST, "to deploy the app, package it with crosswalk-pkg"
+    ),
 }
 DEFAULT_FORMAT = "geogram"
 """The format of packages announced on NOSTR relays, which `geopkg freeze` leaves unstated."""
@@ -99,7 +103,8 @@ def parse_format_name(name: str | None) -> str | None:
         return None
     key = name.strip().lower().replace(".", "")
     if key not in FORMATS:
-        raise usage_error(f"{quoted(name)} is not a format", f"use one of: {', '.join(FORMATS)}")
+        message = f"{quoted(name)} is not a known package format"
+        raise usage_error(message, f"use one of: {', '.join(FORMATS)}")
     return key
 
 
@@ -110,4 +115,4 @@ def format_mismatch_error(package_id: str, actual: str, requested: str) -> Geopk
     or a search result lists for the package.
     """
     message = f"{package_id} is listed with the format {quoted(actual)}, not {quoted(requested)}"
-    return usage_error(message, "leave the format out, or name another package")
+    return usage_error(message, "omit the format, or choose another package")

@@ -52,7 +52,7 @@ def _check_version(manifest: JsonNode) -> Iterator[Diagnostic]:
     if manifest.first_present(*_VERSION_KEYS):
         return
     if manifest["start_url"]:
-        message = f"the app has no version, so Crosswalk's packager will give it {_DEFAULT_VERSION}"
+        message = f"the app has no version, so Crosswalk's packager will use {_DEFAULT_VERSION}"
         yield manifest["xwalk_app_version"].warning(
             "field-missing", message, 'add "xwalk_app_version"'
         )
@@ -64,8 +64,9 @@ def _check_placeholders(manifest: JsonNode) -> Iterator[Diagnostic]:
     """Report values that a project template left unfilled, such as `{{name}}`."""
     for key in ("name", "xwalk_package_id", "start_url", *_VERSION_KEYS):
         if _PLACEHOLDER.search(manifest[key].text):
-            message = f"{quoted(manifest[key].text)} is a template's placeholder"
-            yield manifest[key].error("template-unfilled", message, "put the real value there")
+            message = f"{quoted(manifest[key].text)} is an unfilled template placeholder"
+            hint = "replace the placeholder with the real value"
+            yield manifest[key].error("template-unfilled", message, hint)
 
 
 def _check_entry_points(manifest: JsonNode, tree: Tree) -> Iterator[Diagnostic]:

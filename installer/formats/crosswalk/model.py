@@ -58,7 +58,9 @@ class _Permission(Constraint):
     def check(self, text: str) -> Diagnostic | None:
         if text.lower() in (name.lower() for name in _PERMISSIONS):
             return None
-        return OneOf("a permission", _PERMISSIONS, "permission-unknown", "warning").check(text)
+        return OneOf("a known permission", _PERMISSIONS, "permission-unknown", "warning").check(
+            text
+        )
 
 
 def _icons_as_list(value: object) -> object:

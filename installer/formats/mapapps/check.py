@@ -63,8 +63,9 @@ def _check_name(bundle: JsonNode, source_folder: str) -> Iterator[Diagnostic]:
     yield from check_folder_name(name, _derive_folder_name(name.text))
     # A bundle's configuration interface is a second bundle, always in a folder named config.
     if name.text and source_folder not in ("", _CONFIG_FOLDER, name.text.rpartition("/")[2]):
-        message = f"the bundle is named {quoted(name.text)}, its folder {quoted(source_folder)}"
-        yield name.warning("name-unlike-folder", message, "it is installed under its name")
+        message = f"the bundle {quoted(name.text)} is in a folder named {quoted(source_folder)}"
+        hint = "rename the folder to match: geopkg installs the bundle under the bundle's name"
+        yield name.warning("name-unlike-folder", message, hint)
 
 
 def _check_versions(bundle: JsonNode) -> Iterator[Diagnostic]:
@@ -77,13 +78,15 @@ def _check_versions(bundle: JsonNode) -> Iterator[Diagnostic]:
     if not (version or is_library(bundle)):
         yield missing_field_error(bundle, "version")
     if version.text.strip() and coerce_to_release(version.text) is None:
-        message = f"the version {quoted(version.text)} cannot be compared with others"
-        yield version.warning("version-unusual", message, 'write it as "1.2.3" or "1.2.3-SNAPSHOT"')
+        message = f"the version {quoted(version.text)} cannot be compared with other versions"
+        yield version.warning(
+            "version-unusual", message, 'use the form "1.2.3" or "1.2.3-SNAPSHOT"'
+        )
     for declared in read_dependencies(bundle):
         node = declared.range
         if VersionRange.parse(declared.dependency.range) is None and not has_placeholder(node.text):
             message = f"{quoted(node.text)} is not a version range"
-            yield node.warning("range-unusual", message, 'write it as "^1.2.3" or "[1.2,2)"')
+            yield node.warning("range-unusual", message, 'use the form "^1.2.3" or "[1.2,2)"')
 
 
 def _check_environments(bundle: JsonNode) -> Iterator[Diagnostic]:
@@ -93,7 +96,7 @@ def _check_environments(bundle: JsonNode) -> Iterator[Diagnostic]:
             is_known = browser.lower() in map(str.lower, _BROWSERS)
             if entry.is_text and not (is_known and VersionRange.parse(versions) is not None):
                 message = f"{quoted(entry.text)} is not an execution environment"
-                hint = f'write it as "FF" or "FF:[3,]", with one of: {", ".join(_BROWSERS)}'
+                hint = f'use the form "FF" or "FF:[3,]", with one of: {", ".join(_BROWSERS)}'
                 yield entry.warning("value-unknown", message, hint)
 
 
@@ -108,9 +111,8 @@ def _check_component_names(bundle: JsonNode) -> Iterator[Diagnostic]:
     names = (component["name"] for component in bundle["components"].elements())
     for duplicate in find_duplicates(names):
         message = f"two components are named {quoted(duplicate.text)}"
-        yield duplicate.error(
-            "component-repeated", message, 'rename one; "impl" can name its class'
-        )
+        hint = 'rename one of the components, and set its "impl" to keep using the same class'
+        yield duplicate.error("component-repeated", message, hint)
 
 
 def _check_config_bundle(check_input: CheckInput) -> Iterator[Diagnostic]:

@@ -88,8 +88,8 @@ def _check_classes(bundle: JsonNode, check_input: CheckInput) -> Iterator[Diagno
     for node in [bundle["activator"], *class_names]:
         path = _resolve_class_path(node.text, name)
         if path and not (has_module(tree, path) or path in stems or layer.may_define(path)):
-            message = f"the class {quoted(node.text)} is in no file, and not in the layer"
-            yield node.warning("impl-not-found", message, "add it, or correct the name")
+            message = f"the class {quoted(node.text)} was not found in the bundle's files or layer"
+            yield node.warning("impl-not-found", message, "add the class, or correct its name")
 
 
 def _is_generated(tree: Tree, sheet: str) -> bool:
@@ -135,5 +135,7 @@ def _check_source_file(
     if finding := check_reference(tree, f"{stem}.js", "the file"):
         hint = finding.hint
         if finding.code == "file-missing" and not hint.startswith("did you mean"):
-            hint = f"add it, as .js or .ts, or switch it off with {off_setting}"
+            hint = (
+                f"add the file as .js or .ts, or set {off_setting} if the bundle does not need it"
+            )
         yield node.error(finding.code, finding.message, hint)

@@ -76,7 +76,7 @@ class Layer:
         path = normalise_path(written, folder)
         if not path or has_module(self._tree, path):
             return None  # a path that leaves the bundle names another bundle's module
-        return check_reference(self._tree, written, "the layer's module", folder, "warning")
+        return check_reference(self._tree, written, "the imported module", folder, "warning")
 
 
 def has_module(tree: Tree, path: str) -> bool:

@@ -72,7 +72,9 @@ class Reference(CamelCaseModel):
     providing: Annotated[NonBlankStr, BeforeValidator(_unwrap_single_element)]
     filter: str | None = None
     policy: Annotated[str, OneOf("a binding policy", ("static", "dynamic"))] | None = None
-    cardinality: Annotated[str, OneOf("a cardinality", ("0..1", "1..1", "0..n", "1..n"))] = "1..1"
+    cardinality: Annotated[str, OneOf("a valid cardinality", ("0..1", "1..1", "0..n", "1..n"))] = (
+        "1..1"
+    )
     bind: str | None = None
     unbind: str | None = None
     no_injection: Flag | None = None
@@ -87,7 +89,9 @@ class Component(CamelCaseModel):
     enabled: Flag | None = None
     component_factory: Annotated[str, BeforeValidator(_flag_as_name)] | None = None
     service_factory: Flag | None = None
-    config_policy: Annotated[str, OneOf("a configPolicy", ("ignore", "optional"))] | None = None
+    config_policy: (
+        Annotated[str, OneOf("a valid configPolicy value", ("ignore", "optional"))] | None
+    ) = None
     immediate: Flag | None = None
     activate: str | None = None
     deactivate: str | None = None
@@ -156,7 +160,9 @@ class Bundle(CamelCaseModel):
     layer: str | None = None
     main: str | None = None
     start_level: Number | None = None
-    auto_start_policy: Annotated[str, OneOf("an autoStartPolicy", ("yes", "no"))] | None = None
+    auto_start_policy: (
+        Annotated[str, OneOf("a valid autoStartPolicy value", ("yes", "no"))] | None
+    ) = None
     activator: str | None = None
     i18n: list[str] | None = Field(None, alias="i18n")
     required_execution_environment: StrOrList | None = None

@@ -35,7 +35,7 @@ def check(check_input: CheckInput) -> Verdict:
     manifest = read_xml(TIZEN_MANIFEST, check_input.tree.read(TIZEN_MANIFEST))
     if (manifest.name, manifest.namespace) != ("manifest", NAMESPACE):
         message = "the root element is not Tizen's <manifest>"
-        hint = f'open the file with <manifest xmlns="{NAMESPACE}" ...>'
+        hint = f'make the root element <manifest xmlns="{NAMESPACE}" ...>'
         raise validation_error(manifest.error("xml-root", message, hint))
 
     verdict = Verdict.from_rules(
@@ -56,11 +56,11 @@ def _check_applications(manifest: XmlElement) -> Iterator[Diagnostic]:
     """Require at least one element such as <ui-application>, and a different appid on each."""
     applications = manifest.children_named(*APPLICATIONS)
     if not applications:
-        hint = "add a <ui-application>, or one of the other kinds"
+        hint = "add an application element, such as <ui-application> or <service-application>"
         yield manifest.error("application-required", "the package has no application", hint)
     for duplicate in find_duplicates(application["appid"] for application in applications):
         message = f"two applications have the appid {quoted(duplicate.text)}"
-        yield duplicate.error("appid-repeated", message, "give each an appid of its own")
+        yield duplicate.error("appid-repeated", message, "give each application a unique appid")
 
 
 def _check_placeholders(manifest: XmlElement) -> Iterator[Diagnostic]:
@@ -71,7 +71,7 @@ def _check_placeholders(manifest: XmlElement) -> Iterator[Diagnostic]:
     ]
     if unfilled := [value for value in values if _is_maui_placeholder(value.text)]:
         message = f"{quoted(unfilled[0].text)} is a placeholder that a .NET MAUI build fills in"
-        hint = "it is recorded as it stands; the real id is the ApplicationId in the .csproj"
+        hint = "geopkg records the placeholder; for the real id, see ApplicationId in the .csproj"
         yield unfilled[0].warning("placeholder", message, hint)
 
 
@@ -191,7 +191,7 @@ def _detect_parent_project(manifest: XmlElement, tree: Tree, folder_name: str) -
 def _warn_of_parent_project(manifest: XmlElement, project: str | None) -> Iterator[Diagnostic]:
     if project is not None:
         message = f"this is only the Tizen part of a {project} project, and cannot be built alone"
-        hint = "the rest is not installed: clone the repository to build the app"
+        hint = "to build the app, clone the whole repository: geopkg installs only the Tizen part"
         yield manifest.warning("part-of-project", message, hint)
 
 

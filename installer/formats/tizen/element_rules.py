@@ -15,7 +15,7 @@ APPLICATIONS = (
     "widget-application",
     "component-based-application",
 )
-_UNKNOWN_NAME_HINT = "the platform may ignore it; remove it if it is a slip"
+_UNKNOWN_NAME_HINT = "check the spelling, or remove it if it is not needed: Tizen may ignore it"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Version(Constraint):
             pairs = zip(parts, self._LARGEST, strict=True)
             if all(int(part) <= largest for part, largest in pairs):
                 return None
-        hint = "write it as x.y.z, up to 255.255.65535"
+        hint = "use the form x.y.z, up to 255.255.65535"
         return error("version-invalid", f"{quoted(text)} is not a Tizen version", hint)
 
 
@@ -68,7 +68,7 @@ def _warn_unless_matches(noun: str, pattern: str, example: str) -> Matches:
 
     The warning says that the value is not `noun`, such as "a URI", and shows `example`.
     """
-    return Matches(noun, pattern, f'write it as "{example}"', "value-unknown", "warning")
+    return Matches(noun, pattern, f'use a value such as "{example}"', "value-unknown", "warning")
 
 
 _ID = Matches(
@@ -80,12 +80,10 @@ _ID = Matches(
 _FLAG = OneOf("true or false", ("true", "false"))
 _COUNT = Matches("a number of instances", r"[0-9]{1,9}", "use a whole number")
 _API_VERSION = _warn_unless_matches("an API version", r"[0-9]+(\.[0-9]+){0,2}", "5.5")
-_LANGUAGE = _warn_unless_matches(
-    "a language and country", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us"
-)
+_LANGUAGE = _warn_unless_matches("a language code", r"[a-zA-Z]{2,3}([-_][a-zA-Z]{2,4})?", "en-us")
 _URI = _warn_unless_matches("a URI", r"\w+://\S+", "http://tizen.org/privilege/internet")
 _PROFILE = warn_unless_one_of(
-    "a profile",
+    "a known profile",
     *("common", "mobile", "wearable", "tv", "tv-samsung", "iot-headed", "iot-headless", "tizen"),
 )
 _APP_TYPE = warn_unless_one_of(
@@ -97,9 +95,9 @@ _APP_OPTIONAL = {
     "type": _APP_TYPE,
     "api-version": _API_VERSION,
     "hw-acceleration": warn_unless_one_of(
-        "a hw-acceleration", "on", "off", "default", "use-GL", "not-use-GL"
+        "a known hw-acceleration value", "on", "off", "default", "use-GL", "not-use-GL"
     ),
-    "launch_mode": OneOf("a launch_mode", ("single", "group", "caller")),
+    "launch_mode": OneOf("a valid launch_mode value", ("single", "group", "caller")),
     "multiple": _FLAG,
     "nodisplay": _FLAG,
     "taskmanage": _FLAG,
@@ -126,7 +124,7 @@ _ELEMENTS = {
         optional={
             "api-version": _API_VERSION,
             "install-location": OneOf(
-                "an install-location", ("auto", "internal-only", "prefer-external")
+                "a valid install-location value", ("auto", "internal-only", "prefer-external")
             ),
             "type": warn_unless_one_of("a package type", "tpk", "rpk", "wgt", "rpm"),
         },
@@ -201,7 +199,9 @@ _ELEMENTS = {
     "datacontrol": _ElementSpec(
         required={
             "providerid": None,
-            "access": warn_unless_one_of("a kind of access", "ReadOnly", "WriteOnly", "ReadWrite"),
+            "access": warn_unless_one_of(
+                "a known access type", "ReadOnly", "WriteOnly", "ReadWrite"
+            ),
             "type": warn_unless_one_of("a datacontrol type", "Sql", "Map"),
         },
         optional={"trusted": _FLAG},
@@ -221,7 +221,9 @@ _ELEMENTS = {
         required={"src": None},
         optional={
             "type": warn_unless_one_of("a splash screen type", "img", "edj"),
-            "dpi": warn_unless_one_of("a density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"),
+            "dpi": warn_unless_one_of(
+                "a known screen density", "ldpi", "mdpi", "hdpi", "xhdpi", "xxhdpi"
+            ),
             "orientation": warn_unless_one_of("an orientation", "portrait", "landscape"),
             "indicator-display": _FLAG,
             "app-control-operation": None,
@@ -296,7 +298,7 @@ def _check_text(element: XmlElement, spec: _ElementSpec) -> Iterator[Diagnostic]
         return
     if not element.text:
         message = f"<{element.name}> is empty"
-        yield element.warning("field-empty", message, "give it its value, or remove it")
+        yield element.warning("field-empty", message, "add a value, or remove the element")
     elif finding := spec.text.check(element.text):
         yield element.locate(finding)
 
@@ -306,23 +308,24 @@ def _check_child_counts(element: XmlElement, spec: _ElementSpec) -> Iterator[Dia
         severity: Severity = "error" if name in spec.single else "warning"
         for extra in element.children_named(name)[1:]:
             message = f"<{element.name}> may have only one <{name}>"
-            yield extra.report(severity, "element-repeated", message, "merge it into the first")
+            hint = f"merge this element into the first <{name}>"
+            yield extra.report(severity, "element-repeated", message, hint)
 
     # In a widget application with classes, the classes carry these children instead.
     for name in spec.expected:
         has_widget_classes = bool(element.children_named("widget-class"))
         if not (element.children_named(name) or has_widget_classes):
             message = f"<{element.name}> has no <{name}>"
-            yield element.warning("element-missing", message, "add one: Tizen requires it")
+            yield element.warning("element-missing", message, f"add <{name}>, which Tizen requires")
 
 
 def _check_attributes(element: XmlElement, spec: _ElementSpec) -> Iterator[Diagnostic]:
     for name in spec.required:
         if element[name].text or (name == spec.blank_allowed and element[name]):
             continue
-        message = f'<{element.name}> lacks its required attribute "{name}"'
+        message = f'<{element.name}> is missing the required attribute "{name}"'
         if name == spec.given_as_text and "://" in element.text:
-            hint = f'the platform may ignore it: move its text into {name}="..."'
+            hint = f'move the text into {name}="...", or Tizen may ignore the element'
             yield element[name].warning("field-missing", message, hint)
         else:
             yield element[name].error("field-missing", message, f'add {name}="..."')

@@ -39,7 +39,7 @@ def check(check_input: CheckInput) -> Verdict:
 def _check_option_keys(bundle: JsonNode) -> Iterator[Diagnostic]:
     for duplicate in find_duplicates(option["key"] for option in bundle["options"].elements()):
         message = f"two options have the key {quoted(duplicate.text)}"
-        yield duplicate.error("option-repeated", message, "give each option a key of its own")
+        yield duplicate.error("option-repeated", message, "give each option a unique key")
 
 
 def _check_option_values(bundle: JsonNode) -> Iterator[Diagnostic]:
@@ -52,17 +52,18 @@ def _check_option_values(bundle: JsonNode) -> Iterator[Diagnostic]:
         choices = [choice["value"].value for choice in option["options"].elements()]
         if kind.text == "select" and not choices:
             hint = 'add "options": [{"value": ..., "label": ...}]'
-            yield kind.warning("option-unusable", "the select option has nothing to choose", hint)
+            yield kind.warning("option-unusable", "the select option has no choices", hint)
         elif default and kind.text in OPTION_TYPES:
             has_right_type = type(default.value) in _DEFAULT_TYPES.get(kind.text, (str,))
             if not (default.value in choices if kind.text == "select" else has_right_type):
-                message = f"the default is not a value that this {kind.text} option can have"
-                yield default.warning("option-unusable", message, "change the default")
+                message = f"the default is not a valid value for this {kind.text} option"
+                hint = 'set "default" to a value that the option accepts'
+                yield default.warning("option-unusable", message, hint)
 
 
 def _check_main_script(check_input: CheckInput) -> Iterator[Diagnostic]:
     """Check that main.js exists, parses and has a default export."""
-    if finding := check_reference(check_input.tree, _MAIN_SCRIPT, "the bundle's code"):
+    if finding := check_reference(check_input.tree, _MAIN_SCRIPT, "the main script"):
         yield finding
         return
     scripts = ModuleGraph(check_input.tree, check_input.on_script, has_host_imports=True)

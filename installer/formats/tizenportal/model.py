@@ -17,18 +17,18 @@ OPTION_TYPES = ("toggle", "text", "url", "number", "select", "color", "textarea"
 
 _NAVIGATION_MODE = OneOf("a navigation mode", ("directional", "geometric", "polyfill"))
 _VIEWPORT_LOCK = OneOf('true, false or "force"', ("force",))
-_SPEED = warn_unless_one_of("a speed", "fast", "medium", "slow")
+_SPEED = warn_unless_one_of("a known transition speed", "fast", "medium", "slow")
 _NAME = Matches(
-    "in the usual style of a name",
+    "a conventional bundle name",
     r"[a-z0-9]+(-[a-z0-9]+)*",
-    'use lower case and hyphens, as in "my-bundle"',
+    'use lower-case letters, digits and hyphens, as in "my-bundle"',
     "name-unusual",
     "warning",
 )
 _VERSION = Matches(
-    "in the usual style of a version",
+    "a conventional version number",
     r"[0-9]+\.[0-9]+\.[0-9]+([-+].+)?",
-    'write it as "1.0.0"',
+    'use the form "1.0.0"',
     "version-unusual",
     "warning",
 )
