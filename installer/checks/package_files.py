@@ -50,8 +50,8 @@ def collect_package_files(
     if revision.is_known_to_exceed(paths, max_size):
         limit = limits.format_size(max_size)
         message = f"the download was stopped because the package is over the size limit of {limit}"
-        hint = Hint.of("raise the limit with ", Flag("--max-size"))
-        raise validation_error(error("package-too-large", message, hint))
+        advice = Hint.of("raise the limit with ", Flag("--max-size"))
+        raise validation_error(error("package-too-large", message, advice))
 
     entries = {path.removeprefix(prefix): entry for path, entry in revision.select(paths).items()}
     _check_size(entries, max_size)

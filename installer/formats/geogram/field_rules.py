@@ -192,11 +192,11 @@ def _check_target_supported(manifest: JsonNode, target: str | None) -> Iterator[
         return
     if target not in declared.texts():
         message = f"the package does not support {target}, only {listed(declared.texts())}"
-        hint = Hint.of(
+        advice = Hint.of(
             f"ask the package's author to support {target}, or choose another platform with ",
             Flag("--platform"),
         )
-        yield declared.error("platform-unsupported", message, hint)
+        yield declared.error("platform-unsupported", message, advice)
         return
 
     table = _get_platform_value(manifest, target, "entry_points")
