@@ -143,11 +143,18 @@ def _top_level_options(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", "-V", callback=_show_version, is_eager=True, help="Show the version."
+            "--version",
+            "-V",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version and exit.",
         ),
     ] = False,
 ) -> None:
     """Install and manage Geogram, map.apps, Tizen, TizenPortal and Crosswalk packages.
+
+    Packages come from git repositories, folders, archives and signed indexes. Run `geopkg help
+    COMMAND` to see a command's options and examples.
 
     \b
     Examples:
@@ -206,7 +213,7 @@ class _TopLevelGroup(_AliasGroup):
                 formatter.write_dl(rows)
 
         aliases = (f"{alias}={name}" for alias, name in _ALIASES.items() if name in COMMANDS)
-        with formatter.section("Other names"):
+        with formatter.section("Aliases"):
             formatter.write_text(", ".join(aliases))
 
 

@@ -24,75 +24,124 @@ from .hints import adapt_hints
 from .output import CommandOutput, print_result
 from .terminal import Terminal
 
-Json = Annotated[bool, Option("--json", help="Print one JSON document, on failure too.")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only problems.")]
+Json = Annotated[
+    bool, Option("--json", help="Print the result, or the errors, as one JSON document.")
+]
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", help="Hide progress, summaries and informational warnings.")
+]
 
 Name = Annotated[
     str,
     Argument(
         metavar="NAME",
-        help="A package's folder name or id.",
+        help="The installed package, by folder name (as `geopkg list` shows it) or id.",
         autocompletion=completion.package_names,
     ),
 ]
 Names = Annotated[
     list[str],
     Argument(
-        metavar="NAME...", help="Folder names or ids.", autocompletion=completion.package_names
+        metavar="NAME...",
+        help="Installed packages, by folder name (as `geopkg list` shows it) or id.",
+        autocompletion=completion.package_names,
     ),
 ]
 NamesOrAll = Annotated[
     list[str] | None,
     Argument(
         metavar="NAME...",
-        help="Folder names or ids. Default: all.",
+        help="Installed packages, by folder name (as `geopkg list` shows it) or id. Default: all "
+        "installed packages.",
         autocompletion=completion.package_names,
     ),
 ]
-Folder = Annotated[Path, Argument(metavar="FOLDER", help="The package's folder.")]
+Folder = Annotated[
+    Path,
+    Argument(
+        metavar="FOLDER",
+        show_default=False,
+        help="The folder that contains the package's manifest. Default: the current folder.",
+    ),
+]
 
-DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and change nothing.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, without changing it.")]
 Root = Annotated[
     str | None,
-    Option(metavar="DIR", help="The store. Default: GEOPKG_ROOT, else the Geogram profile."),
+    Option(
+        metavar="DIR",
+        help="The folder that contains the store (the installed packages and their records). "
+        "Default: GEOPKG_ROOT, then the active Geogram profile, then geopkg's own data "
+        "folder.",
+    ),
 ]
 Profile = Annotated[
-    str | None, Option(metavar="CALLSIGN", help="A Geogram profile other than the active one.")
+    str | None,
+    Option(
+        metavar="CALLSIGN",
+        help="Use the store in the Geogram profile with this callsign, instead of the active "
+        "profile.",
+    ),
 ]
 
 Ref = Annotated[
     str | None,
-    Option("--ref", metavar="REF", help="A tag, branch, commit or range. Default: newest release."),
+    Option(
+        "--ref",
+        metavar="REF",
+        help="The tag, branch, commit or version range (such as '^1.2') to use. Default: the "
+        "highest stable release, or the default branch if there are no releases.",
+    ),
 ]
 PackagePaths = Annotated[
     list[str] | None,
-    Option("--path", metavar="DIR", help="A package's folder inside the source. Repeatable."),
+    Option(
+        "--path",
+        metavar="DIR",
+        help="Select the package in this subfolder of the source. Can be repeated. Default: "
+        "search the source for packages.",
+    ),
 ]
 Format = Annotated[
     str | None,
     Option(
         "--format",
         metavar="NAME",
-        help="geogram, mapapps, tizen, tizenportal or crosswalk.",
+        help="The package format: geogram, mapapps, tizen, tizenportal or crosswalk. Default: "
+        "detected from the manifest.",
         autocompletion=completion.formats,
     ),
 ]
 Sha256 = Annotated[
-    str | None, Option("--sha256", metavar="HEX", help="The checksum of an archive or bundle.")
+    str | None,
+    Option(
+        "--sha256",
+        metavar="HEX",
+        help="Fail unless the archive or git bundle has this SHA-256 checksum.",
+    ),
 ]
 Platform = Annotated[
     str | None,
     Option(
         "--platform",
         metavar="NAME",
-        help="The target: desktop, mobile, web or esp32.",
+        help="The platform that Geogram packages must support: desktop, mobile, web or esp32. "
+        "Default: GEOPKG_PLATFORM, if set.",
         autocompletion=completion.platforms,
     ),
 ]
 
-Offline = Annotated[bool, Option("--offline", help="Use the cache, and no network.")]
+Offline = Annotated[
+    bool,
+    Option("--offline", help="Do not use the network. Only the cache and local files are read."),
+]
 Timeout = Annotated[
-    float | None, Option(metavar="SECONDS", help="How long a server may stay silent.")
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="Time out if a server sends no data for this long. Default: GEOPKG_TIMEOUT, then 30 "
+        "(10 for Nostr relays).",
+    ),
 ]
 MaxSize = Annotated[
     int | None,
@@ -100,46 +149,95 @@ MaxSize = Annotated[
         metavar="SIZE",
         parser=parse_size,
         show_default=False,
-        help="Per package. Default: 10MB.",
+        help="Reject any package larger than this, such as 512KB or 20MB. Default: 10MB.",
     ),
 ]
 GeogramVersion = Annotated[
-    str | None, Option(metavar="VERSION", help="The host's version. Default: GEOGRAM_VERSION.")
+    str | None,
+    Option(
+        metavar="VERSION",
+        help="Reject packages that require a newer Geogram than this version. Default: "
+        "GEOGRAM_VERSION. If neither is set, the requirement is not enforced.",
+    ),
 ]
 
-Yes = Annotated[bool, Option("--yes", "-y", help="Consent to the permissions without asking.")]
+Yes = Annotated[
+    bool,
+    Option(
+        "--yes",
+        "-y",
+        help="Do not ask for confirmation. Unless --allow is given, this consents to every "
+        "permission that the packages request.",
+    ),
+]
 Allow = Annotated[
     list[str] | None,
     Option(
-        metavar="P,Q",
-        help="Consent to just these permissions, and fail on any other.",
+        metavar="PERMISSIONS",
+        help="Consent to these permissions (separated by commas), and fail if any other "
+        "permission needs consent.",
         autocompletion=completion.permissions,
     ),
 ]
-RequireSignature = Annotated[bool, Option("--require-signature", help="Refuse what is unsigned.")]
+RequireSignature = Annotated[
+    bool, Option("--require-signature", help="Reject packages that do not have a valid signature.")
+]
 AllowBadSignature = Annotated[
-    bool, Option("--allow-bad-signature", help="Accept a package whose signature is invalid.")
+    bool, Option("--allow-bad-signature", help="Accept a package even if its signature is invalid.")
 ]
 AllowNewKey = Annotated[
-    bool, Option("--allow-new-key", help="Accept a version with another signer, or with none.")
+    bool,
+    Option(
+        "--allow-new-key",
+        help="Accept a version that is unsigned or signed by a different key, when the installed "
+        "version was signed.",
+    ),
 ]
 AllowDowngrade = Annotated[
-    bool, Option("--allow-downgrade", help="Accept a lower version than the present one.")
+    bool, Option("--allow-downgrade", help="Allow a package to be replaced by an older version.")
 ]
-MissingOk = Annotated[bool, Option("--missing-ok", help="Succeed if it is not there.")]
+MissingOk = Annotated[bool, Option("--missing-ok", help="Do not fail if NAME is not found.")]
 
 ProjectFile = Annotated[
     Path | None,
-    Option("--file", "-f", metavar="FILE", help="Default: the geopkg.toml here, or above."),
+    Option(
+        "--file",
+        "-f",
+        metavar="FILE",
+        help="The geopkg.toml to use. Default: the one in the current folder or the nearest "
+        "parent folder.",
+    ),
 ]
-Locked = Annotated[bool, Option("--locked", help="Fail if the lock file is missing or stale.")]
+Locked = Annotated[
+    bool,
+    Option(
+        "--locked", help="Fail if geopkg.lock is missing or out of date, instead of updating it."
+    ),
+]
 KeyFile = Annotated[
-    Path | None, Option(metavar="FILE", help="The secret key. Default: GEOPKG_NSEC.")
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="The file that contains the secret signing key, as written by `geopkg keygen`. "
+        "Default: the key in the GEOPKG_NSEC environment variable.",
+    ),
 ]
 IndexKey = Annotated[
-    str | None, Option("--npub", metavar="NPUB", help="The key that the index must have.")
+    str | None,
+    Option(
+        "--npub",
+        metavar="NPUB",
+        help="The public key that the index must be signed with. Default: trust the key that the "
+        "index has on first use.",
+    ),
 ]
-AllPackages = Annotated[bool, Option("--all", help="Take every package there.")]
+AllPackages = Annotated[
+    bool,
+    Option(
+        "--all",
+        help="Select every package in the source. Invalid packages are reported and skipped.",
+    ),
+]
 
 CURRENT_FOLDER = Path()
 

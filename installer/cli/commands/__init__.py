@@ -27,54 +27,56 @@ _SHARING = "Sharing packages"
 _WRITING = "Writing packages"
 
 COMMANDS = {
-    "install": CommandInfo("install", _USING, "Fetch, check and install packages, all or nothing."),
-    "list": CommandInfo("list", _USING, "Show the installed packages."),
-    "info": CommandInfo("info", _USING, "Show all that is known about a package."),
-    "search": CommandInfo("search", _USING, "Ask every source for packages."),
-    "outdated": CommandInfo("outdated", _USING, "Show which packages `update` would change."),
-    "update": CommandInfo(
-        "update", _USING, "Update packages within the ref they were installed by."
+    "install": CommandInfo("install", _USING, "Download, validate and install packages."),
+    "list": CommandInfo("list", _USING, "List the installed packages."),
+    "info": CommandInfo("info", _USING, "Show the details of an installed package."),
+    "search": CommandInfo("search", _USING, "Search the configured sources for packages."),
+    "outdated": CommandInfo(
+        "outdated", _USING, "List the installed packages that have an update available."
     ),
-    "rollback": CommandInfo("rollback", _USING, "Restore the previous version, with no network."),
-    "hold": CommandInfo("hold", _USING, "Keep packages at the versions that they are at."),
-    "unhold": CommandInfo("hold", _USING, "Let held packages be updated again."),
-    "enable": CommandInfo("enable", _USING, "Let the host load packages again."),
-    "disable": CommandInfo("enable", _USING, "Switch packages off, keeping their files and data."),
+    "update": CommandInfo("update", _USING, "Update installed packages from their sources."),
+    "rollback": CommandInfo("rollback", _USING, "Restore the previous version of a package."),
+    "hold": CommandInfo("hold", _USING, "Keep packages at their installed versions."),
+    "unhold": CommandInfo("hold", _USING, "Allow held packages to be updated again."),
+    "enable": CommandInfo("enable", _USING, "Enable packages that were disabled."),
+    "disable": CommandInfo(
+        "enable", _USING, "Disable packages without removing their files or data."
+    ),
     "permissions": CommandInfo(
         "permissions", _USING, "Show, grant or revoke a package's permissions."
     ),
-    "remove": CommandInfo("remove", _USING, "Remove packages, and their data only with consent."),
-    "verify": CommandInfo("verify", _USING, "Compare the store with what was installed."),
-    "kept": CommandInfo(
-        "kept", _USING, "List or delete kept data, set-aside files and old versions."
+    "remove": CommandInfo("remove", _USING, "Remove installed packages."),
+    "verify": CommandInfo(
+        "verify", _USING, "Check installed packages for missing, changed or extra files."
     ),
+    "kept": CommandInfo("kept", _USING, "List or delete kept data, backups and previous versions."),
     "source": CommandInfo(
-        "source", _USING, "Keep the list of places that `search` asks.", has_subcommands=True
+        "source", _USING, "Manage the sources that are searched for packages.", has_subcommands=True
     ),
     "cache": CommandInfo(
-        "cache", _USING, "Show or empty the cache of fetched packages.", has_subcommands=True
+        "cache", _USING, "Locate or empty the download cache.", has_subcommands=True
     ),
-    "sync": CommandInfo("sync", _PROVISIONING, "Make the store match geopkg.toml, all or nothing."),
+    "sync": CommandInfo("sync", _PROVISIONING, "Install and update packages to match geopkg.toml."),
     "lock": CommandInfo(
-        "lock", _PROVISIONING, "Write geopkg.lock: each package's commit and hash."
+        "lock", _PROVISIONING, "Record the exact version of each package in geopkg.lock."
     ),
     "vendor": CommandInfo(
-        "vendor", _PROVISIONING, "Copy all that a lock file needs into a folder."
+        "vendor", _PROVISIONING, "Copy the packages in geopkg.toml to a folder for offline use."
     ),
-    "freeze": CommandInfo("freeze", _PROVISIONING, "Print the geopkg.toml for what is installed."),
+    "freeze": CommandInfo(
+        "freeze", _PROVISIONING, "Print a geopkg.toml that lists the installed packages."
+    ),
     "index": CommandInfo(
-        "index", _SHARING, "Keep a signed folder of packages, or copy one.", has_subcommands=True
+        "index", _SHARING, "Create, maintain or mirror a package index.", has_subcommands=True
     ),
-    "init": CommandInfo("init", _WRITING, "Create a working Geogram package."),
+    "init": CommandInfo("init", _WRITING, "Create a new Geogram package from a template."),
     "validate": CommandInfo(
-        "validate", _WRITING, "Check every package in a source, installing nothing."
+        "validate", _WRITING, "Check packages for errors without installing them."
     ),
-    "keygen": CommandInfo("keygen", _WRITING, "Make a signing key that only you can read."),
-    "sign": CommandInfo("sign", _WRITING, "Write the package's signature into its manifest."),
-    "pack": CommandInfo("pack", _WRITING, "Check a package and write its zip."),
-    "publish": CommandInfo("publish", _WRITING, "Announce a signed package on NOSTR relays."),
-    "schema": CommandInfo("schema", _WRITING, "Print the JSON Schema of a Geogram manifest."),
-    "types": CommandInfo(
-        "schema", _WRITING, "Print Geogram's API as TypeScript declarations, for your editor."
-    ),
+    "keygen": CommandInfo("keygen", _WRITING, "Generate a key for signing packages or an index."),
+    "sign": CommandInfo("sign", _WRITING, "Sign a Geogram package."),
+    "pack": CommandInfo("pack", _WRITING, "Validate a package and write it to a zip file."),
+    "publish": CommandInfo("publish", _WRITING, "Announce a signed package on Nostr relays."),
+    "schema": CommandInfo("schema", _WRITING, "Print the JSON Schema for Geogram manifests."),
+    "types": CommandInfo("schema", _WRITING, "Print TypeScript declarations for the Geogram API."),
 }

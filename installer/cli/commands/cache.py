@@ -7,13 +7,27 @@ from ...operations import cache as operation
 from ..options import typer_command
 from ..output import AlwaysShown, CommandOutput, print_out, sanitize
 
-cache_command = Typer(help="Show or empty the cache of fetched packages.")
+_HELP = """Locate or empty the download cache.
+
+geopkg caches the packages that it downloads, so that it can install them again without the
+network. When the cache grows beyond GEOPKG_CACHE_SIZE (512MB by default), the least recently
+used packages are deleted from it.
+
+\b
+Examples:
+  geopkg cache dir
+  geopkg cache clean
+"""
+
+cache_command = Typer(help=_HELP)
 
 
 @cache_command.command("dir")
 @typer_command
 def show_folder() -> CommandOutput:
-    """Print the cache's folder. GEOPKG_CACHE moves it.
+    """Print the path of the cache folder.
+
+    To use a different folder, set the GEOPKG_CACHE environment variable.
 
     Example:
       du -sh "$(geopkg cache dir)"
@@ -25,7 +39,10 @@ def show_folder() -> CommandOutput:
 @cache_command.command("clean")
 @typer_command
 def clean() -> CommandOutput:
-    """Empty the cache. Installed packages do not need it.
+    """Empty the download cache.
+
+    Installed packages are not affected, but later installs and repairs must download their files
+    again.
 
     Example:
       geopkg cache clean

@@ -13,14 +13,23 @@ from ..summaries import show_changes
 
 Apps = Annotated[
     list[str] | None,
-    Option("--app", metavar="A,B", help="Only in these apps.", autocompletion=extended_apps),
+    Option(
+        "--app",
+        metavar="APPS",
+        help="Change an extension only in these Geogram apps (separated by commas). Default: "
+        "every app that it extends.",
+        autocompletion=extended_apps,
+    ),
 ]
 
 
 def enable_command(
     names: options.Names, apps: Apps = None, settings: Settings = options.write_settings
 ) -> CommandOutput:
-    """Let the host load packages again.
+    """Enable packages that were disabled.
+
+    Geogram loads a package only while it is enabled. For other package formats, only geopkg's own
+    record changes.
 
     Examples:
       geopkg enable tracker-aprs
@@ -32,7 +41,10 @@ def enable_command(
 def disable_command(
     names: options.Names, apps: Apps = None, settings: Settings = options.write_settings
 ) -> CommandOutput:
-    """Switch packages off, keeping their files and data.
+    """Disable packages without removing their files or data.
+
+    Geogram does not load a disabled package until you run `geopkg enable`. For other package
+    formats, only geopkg's own record changes.
 
     Examples:
       geopkg disable tracker-aprs

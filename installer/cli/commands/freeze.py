@@ -15,13 +15,24 @@ from ..output import AlwaysShown, CommandOutput, print_out
 
 
 def freeze_command(
-    exact: Annotated[bool, Option("--exact", help="Give each commit as the ref.")] = False,
+    exact: Annotated[
+        bool,
+        Option(
+            "--exact",
+            help="Pin each package to its installed commit (or version, if it came from an "
+            "index), instead of the ref that it was installed with.",
+        ),
+    ] = False,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Print the geopkg.toml for what is installed.
+    """Print a geopkg.toml that lists the installed packages.
 
-    Example:
+    The output includes each package's source, ref, permissions and settings. Use it with `geopkg
+    sync` to set up the same packages on another machine.
+
+    Examples:
       geopkg freeze > geopkg.toml
+      geopkg freeze --exact > geopkg.toml
     """
     return operation.freeze(exact, settings), AlwaysShown(_show)
 

@@ -10,7 +10,10 @@ from ..summaries import show_changes
 def hold_command(
     names: options.Names, settings: Settings = options.write_settings
 ) -> CommandOutput:
-    """Keep packages at the versions that they are at.
+    """Keep packages at their installed versions.
+
+    `geopkg update` skips a held package, and `geopkg install` and `geopkg sync` refuse to change
+    its version, until you run `geopkg unhold`.
 
     Example:
       geopkg hold ham-logbook
@@ -21,7 +24,9 @@ def hold_command(
 def unhold_command(
     names: options.Names, settings: Settings = options.write_settings
 ) -> CommandOutput:
-    """Let held packages be updated again.
+    """Allow held packages to be updated again.
+
+    This undoes `geopkg hold`. To install any available updates, run `geopkg update` afterwards.
 
     Example:
       geopkg unhold ham-logbook

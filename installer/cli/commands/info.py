@@ -15,11 +15,20 @@ from ..output import CommandOutput, Fields, colorize, format_fields, print_out
 def info_command(
     name: options.Name,
     language: Annotated[
-        str | None, Option("--language", metavar="CODE", help="Default: the locale's.")
+        str | None,
+        Option(
+            "--language",
+            metavar="CODE",
+            help="Show the name and description in this language, such as pt, if the package has "
+            "a translation. Default: the language of your locale.",
+        ),
     ] = None,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Show all that is known about a package.
+    """Show the details of an installed package.
+
+    The details include the package's source, signature, permissions and hooks, and where its files
+    and data are.
 
     Examples:
       geopkg info ham-logbook

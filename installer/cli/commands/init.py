@@ -15,22 +15,52 @@ from ..output import CommandOutput, print_out, sanitize
 
 
 def init_command(
-    folder: Annotated[Path, Argument(metavar="FOLDER", help="Where to create the package.")],
-    kind: Annotated[str | None, Option(metavar="app|extension", help="Default: app.")] = None,
+    folder: Annotated[
+        Path,
+        Argument(
+            metavar="FOLDER",
+            help="The folder to create the package in. The package is named after it.",
+        ),
+    ],
+    kind: Annotated[
+        str | None,
+        Option(
+            metavar="app|extension",
+            help="Create a standalone app, or an extension that adds a tab to a built-in Geogram "
+            "app. Default: extension if --extends is given, otherwise app.",
+        ),
+    ] = None,
     extends: Annotated[
         list[str] | None,
         Option(
             metavar="APP",
-            help="A core app to extend. Repeatable. Default: tracker.",
+            help="The built-in Geogram app that the extension adds a tab to. Can be repeated. "
+            "Default for an extension: tracker.",
             autocompletion=core_apps,
         ),
     ] = None,
-    id: Annotated[str | None, Option("--id", metavar="ID", help="Default: com.example.*")] = None,
+    id: Annotated[
+        str | None,
+        Option(
+            "--id",
+            metavar="ID",
+            help="The package id, in reverse domain form. Default: com.example.NAME, where NAME "
+            "comes from FOLDER.",
+        ),
+    ] = None,
     repository: Annotated[
-        str | None, Option(metavar="URL", help="Where it will be pushed.")
+        str | None,
+        Option(
+            metavar="URL",
+            help="The URL of the git repository where you will publish the package. Default: a "
+            "placeholder at example.org.",
+        ),
     ] = None,
 ) -> CommandOutput:
-    """Create a working Geogram package.
+    """Create a new Geogram package from a template.
+
+    This writes a manifest, main.js, an icon, and configuration files for git and your editor.
+    Existing files are never overwritten.
 
     Examples:
       geopkg init my-weather

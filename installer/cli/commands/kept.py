@@ -18,19 +18,34 @@ def kept_command(
         list[str] | None,
         Argument(
             metavar="NAME...",
-            help="Only what is kept for these packages. Default: all.",
+            help="Select only the items of these packages, by folder name or id. Default: all "
+            "packages.",
             autocompletion=completion.package_names,
         ),
     ] = None,
     kinds: Annotated[
-        list[str] | None, Option("--kind", metavar="KIND", help="data, set-aside or previous.")
+        list[str] | None,
+        Option(
+            "--kind",
+            metavar="KIND",
+            help="Select only this kind of item: data, set-aside or previous. Can be repeated. "
+            "Default: all kinds.",
+        ),
     ] = None,
-    delete: Annotated[bool, Option("--delete", help="Delete what is listed.")] = False,
-    yes: Annotated[bool, Option("--yes", "-y", help="Delete it without asking.")] = False,
+    delete: Annotated[
+        bool, Option("--delete", help="Delete the selected items, after asking for confirmation.")
+    ] = False,
+    yes: Annotated[
+        bool, Option("--yes", "-y", help="With --delete, do not ask for confirmation.")
+    ] = False,
     missing_ok: options.MissingOk = False,
     settings: Settings = options.write_settings,
 ) -> CommandOutput:
-    """List or delete kept data, set-aside files and old versions.
+    """List or delete kept data, backups and previous versions.
+
+    geopkg keeps three kinds of files in case you need them again: user data left by `geopkg remove
+    --keep-data` (data), backups of files that you edited or added in a package's folder
+    (set-aside), and the versions saved for `geopkg rollback` (previous).
 
     Examples:
       geopkg kept

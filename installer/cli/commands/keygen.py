@@ -12,10 +12,20 @@ from ..output import CommandOutput, print_out, sanitize
 
 def keygen_command(
     file: Annotated[
-        Path | None, Argument(metavar="FILE", help="Default: key.nsec in your config folder.")
+        Path | None,
+        Argument(
+            metavar="FILE",
+            help="The file to write the secret key to. Default: key.nsec in geopkg's "
+            "configuration folder (~/.config/geopkg on Linux).",
+        ),
     ] = None,
 ) -> CommandOutput:
-    """Make a signing key that only you can read.
+    """Generate a key for signing packages or an index.
+
+    The secret key is written to a file that only you can read, and the public key (npub) is
+    printed. Pass the file to other commands with --key-file. Keep it outside your packages, and
+    back it up. If the file already contains a key, geopkg prints its public key and changes
+    nothing.
 
     Example:
       geopkg keygen ~/.geopkg.nsec

@@ -14,7 +14,9 @@ _REF_COLUMN = _HEADINGS.index("REF")
 
 
 def list_command(settings: Settings = options.store_settings) -> CommandOutput:
-    """Show the installed packages.
+    """List the installed packages.
+
+    The PACKAGE column shows the folder name, which other commands accept as NAME.
 
     Examples:
       geopkg list

@@ -14,15 +14,35 @@ from ..summaries import git_tag
 
 def lock_command(
     names: Annotated[
-        list[str] | None, Argument(metavar="NAME...", help="What to upgrade. Default: all.")
+        list[str] | None,
+        Argument(
+            metavar="NAME...",
+            help="With --upgrade, the packages to upgrade, by folder name, id or source. Default: "
+            "all packages.",
+        ),
     ] = None,
     file: options.ProjectFile = None,
-    upgrade: Annotated[bool, Option("--upgrade", help="Ask the sources again.")] = False,
+    upgrade: Annotated[
+        bool,
+        Option(
+            "--upgrade",
+            help="Lock the newest versions that geopkg.toml allows, instead of keeping the locked "
+            "versions.",
+        ),
+    ] = False,
     allow_downgrade: options.AllowDowngrade = False,
     platform: options.Platform = None,
     settings: Settings = options.fetch_and_store_settings,
 ) -> CommandOutput:
-    """Write geopkg.lock: each package's commit and hash.
+    """Record the exact version of each package in geopkg.lock.
+
+    geopkg resolves each package in geopkg.toml and records its commit and content hash, so that
+    `geopkg sync` installs the same files on every machine. Packages that are already locked keep
+    their versions unless you pass --upgrade, but local folders and archives are always read again.
+
+    Nothing is installed. The store is used only to find the configured indexes. The `root` and
+    `platform` settings in geopkg.toml override the environment variables, but not the command-line
+    options.
 
     Examples:
       geopkg lock

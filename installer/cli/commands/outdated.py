@@ -15,10 +15,14 @@ _HEADINGS = ("PACKAGE", "INSTALLED", "AVAILABLE", "REF", "NEW PERMISSIONS")
 def outdated_command(
     names: options.NamesOrAll = None, settings: Settings = options.fetch_and_store_settings
 ) -> CommandOutput:
-    """Show which packages `update` would change.
+    """List the installed packages that have an update available.
 
-    Example:
+    This shows what `geopkg update` would install, including any new permissions, without installing
+    it. Finding updates does not change the exit code.
+
+    Examples:
       geopkg outdated
+      geopkg outdated ham-logbook
     """
     result = operation.outdated(names or [], settings)
     return result, AlwaysShown(_show) if result.packages else _show

@@ -18,15 +18,27 @@ def permissions_command(
     name: options.Name,
     grant: Annotated[
         list[str] | None,
-        Option(metavar="P,Q", help="Grant these.", autocompletion=declared_permissions),
+        Option(
+            metavar="PERMISSIONS",
+            help="Grant these permissions (separated by commas).",
+            autocompletion=declared_permissions,
+        ),
     ] = None,
     revoke: Annotated[
         list[str] | None,
-        Option(metavar="P,Q", help="Revoke these.", autocompletion=declared_permissions),
+        Option(
+            metavar="PERMISSIONS",
+            help="Revoke these permissions (separated by commas).",
+            autocompletion=declared_permissions,
+        ),
     ] = None,
     settings: Settings = options.write_settings,
 ) -> CommandOutput:
     """Show, grant or revoke a package's permissions.
+
+    Without --grant or --revoke, this lists the permissions with their risk and state. You can grant
+    only permissions that the package's manifest declares. For formats other than Geogram, only
+    geopkg's own record changes.
 
     Examples:
       geopkg permissions ham-logbook

@@ -13,7 +13,12 @@ from ..output import CommandOutput, print_out, sanitize
 
 def publish_command(
     relays: Annotated[
-        list[str], Option("--relay", metavar="URL", help="A relay. May be repeated.")
+        list[str],
+        Option(
+            "--relay",
+            metavar="URL",
+            help="The URL of a Nostr relay to announce the package on. Can be repeated.",
+        ),
     ],
     folder: options.Folder = options.CURRENT_FOLDER,
     key_file: options.KeyFile = None,
@@ -21,10 +26,15 @@ def publish_command(
     max_size: options.MaxSize = None,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Announce a signed package on NOSTR relays.
+    """Announce a signed package on Nostr relays.
+
+    People who have added one of the relays as a source can then find the package with `geopkg
+    search`. No files are uploaded: the announcement points to the git repository named in the
+    manifest. Sign the package with the same key and push it to that repository first.
 
     Example:
-      geopkg publish my-weather --relay wss://relay.example.org
+      geopkg publish my-weather --relay wss://relay.example.org \\
+        --key-file ~/.geopkg.nsec
     """
     settings = settings._replace(timeout=timeout, max_size=max_size)
     return operation.publish(folder, relays, key_file, settings), _show

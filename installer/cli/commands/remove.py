@@ -15,16 +15,32 @@ from ..summaries import show_changes
 
 def remove_command(
     names: options.Names,
-    yes: Annotated[bool, Option("--yes", "-y", help="Delete its data without asking.")] = False,
-    keep_data: Annotated[bool, Option("--keep-data", help="Leave its data in place.")] = False,
+    yes: Annotated[
+        bool, Option("--yes", "-y", help="Delete the packages' user data without asking.")
+    ] = False,
+    keep_data: Annotated[
+        bool,
+        Option(
+            "--keep-data",
+            help="Keep the user data, for use if the package is installed again. This overrides "
+            "--yes.",
+        ),
+    ] = False,
     missing_ok: options.MissingOk = False,
-    force: Annotated[bool, Option("--force", help="Remove it though another needs it.")] = False,
+    force: Annotated[
+        bool,
+        Option("--force", help="Remove a package even if another installed package depends on it."),
+    ] = False,
     into: Annotated[
-        str | None, Option(metavar="DIR", help="Remove only the copy in this folder.")
+        str | None,
+        Option(metavar="DIR", help="Remove only the copy that was installed with --into DIR."),
     ] = None,
     settings: Settings = options.write_settings,
 ) -> CommandOutput:
-    """Remove packages, and their data only with consent.
+    """Remove installed packages.
+
+    If a package has user data (its data folder, or files that you added), geopkg asks whether to
+    keep or delete the data. In a script, pass --keep-data or --yes, or the command fails.
 
     Examples:
       geopkg remove ham-logbook --keep-data

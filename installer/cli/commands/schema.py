@@ -7,7 +7,10 @@ from ..output import AlwaysShown, CommandOutput, print_out
 
 
 def schema_command() -> CommandOutput:
-    """Print the JSON Schema of a Geogram manifest.
+    """Print the JSON Schema for Geogram manifests.
+
+    To get completion and checking in your editor, save the schema to a file and set "$schema" in
+    manifest.json to the path of that file.
 
     Example:
       geopkg schema > geogram.schema.json
@@ -17,7 +20,10 @@ def schema_command() -> CommandOutput:
 
 
 def types_command() -> CommandOutput:
-    """Print Geogram's API as TypeScript declarations, for your editor.
+    """Print TypeScript declarations for the Geogram API.
+
+    Editors use the declarations to complete and check your JavaScript. `geopkg init` writes them to
+    geogram.d.ts. Use this command to add or refresh that file.
 
     Example:
       geopkg types > geogram.d.ts

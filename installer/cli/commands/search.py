@@ -14,16 +14,25 @@ from ..output import CommandOutput, Fields, colorize, format_fields, print_out, 
 
 def search_command(
     words: Annotated[
-        list[str] | None, Argument(metavar="WORDS", help="All must occur. Default: list all.")
+        list[str] | None,
+        Argument(
+            metavar="WORDS",
+            help="Show only packages that match all of these words. Default: show every package.",
+        ),
     ] = None,
     offline: options.Offline = False,
     timeout: options.Timeout = None,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Ask every source for packages.
+    """Search the configured sources for packages.
 
-    Example:
+    No sources are configured by default: add an index, git repository or Nostr relay with `geopkg
+    source add`. If a source cannot be reached, geopkg warns and shows any cached results from that
+    source.
+
+    Examples:
       geopkg search weather
+      geopkg search
     """
     settings = settings._replace(offline=offline, timeout=timeout)
     return operation.search(words or [], settings), _show

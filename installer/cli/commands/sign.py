@@ -15,10 +15,20 @@ from ..summaries import format_file_list
 def sign_command(
     folder: options.Folder = options.CURRENT_FOLDER,
     key_file: options.KeyFile = None,
-    force: Annotated[bool, Option("--force", help="Replace another author.npub.")] = False,
+    force: Annotated[
+        bool,
+        Option(
+            "--force",
+            help="Sign even if author.npub in the manifest is a different key, and replace that "
+            "key.",
+        ),
+    ] = False,
     max_size: options.MaxSize = None,
 ) -> CommandOutput:
-    """Write the package's signature into its manifest.
+    """Sign a Geogram package.
+
+    geopkg validates the package, then writes the signature and your public key into manifest.json.
+    The signature covers every file that git does not ignore, so sign again after any change.
 
     Example:
       geopkg sign my-weather --key-file ~/.geopkg.nsec

@@ -13,7 +13,19 @@ from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, format_table, print_out, sanitize
 
-source_command = Typer(help="Keep the list of places that `search` asks.")
+_HELP = """Manage the sources that are searched for packages.
+
+A source is an index, a git repository of Geogram packages, or a Nostr relay. `geopkg search`
+queries these sources, and so does `geopkg install` when you give it a package id or name. No
+sources are configured by default.
+
+\b
+Examples:
+  geopkg source add https://example.org/packages
+  geopkg source list
+"""
+
+source_command = Typer(help=_HELP)
 
 
 @source_command.command("add")
@@ -21,19 +33,33 @@ source_command = Typer(help="Keep the list of places that `search` asks.")
 def add(
     url: Annotated[
         str,
-        Argument(metavar="URL", help="An index's URL or folder, a git repository, or a relay."),
+        Argument(
+            metavar="URL",
+            help="The URL or folder of an index or git repository, or the URL of a Nostr relay.",
+        ),
     ],
-    name: Annotated[str | None, Option("--name", metavar="NAME", help="What to call it.")] = None,
+    name: Annotated[
+        str | None,
+        Option(
+            "--name",
+            metavar="NAME",
+            help="A name for the source. Default: its URL without the scheme.",
+        ),
+    ] = None,
     npub: options.IndexKey = None,
     offline: options.Offline = False,
     timeout: options.Timeout = None,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Add an index, a git repository of packages, or a NOSTR relay.
+    """Add an index, git repository or Nostr relay as a source.
+
+    geopkg detects the type of source, contacting the server if necessary. For an index, geopkg pins
+    the public key and later rejects anything signed by a different key. To add a mirror of an
+    index, add its URL or folder in the same way.
 
     Examples:
       geopkg source add https://example.org/packages --npub npub1...
-      geopkg source add /media/stick/packages
+      geopkg source add /media/usb/packages
       geopkg source add wss://relay.example.org
       geopkg source add github:example/packages --name club
     """
@@ -44,7 +70,7 @@ def add(
 @source_command.command("list")
 @options.typer_command
 def list_sources(settings: Settings = options.store_settings) -> CommandOutput:
-    """Show the sources.
+    """List the configured sources.
 
     Example:
       geopkg source list
@@ -56,12 +82,20 @@ def list_sources(settings: Settings = options.store_settings) -> CommandOutput:
 @options.typer_command
 def remove(
     name: Annotated[
-        str, Argument(metavar="NAME", help="The source's name or URL, or an index's key.")
+        str,
+        Argument(
+            metavar="NAME",
+            help="The source's name or URL. Give an index's public key to remove all of its "
+            "mirrors.",
+        ),
     ],
     missing_ok: options.MissingOk = False,
     settings: Settings = options.store_settings,
 ) -> CommandOutput:
-    """Remove a source. Packages from it stay installed.
+    """Remove a configured source.
+
+    Packages that were installed from the source stay installed. If you remove the last mirror of an
+    index, its pinned key is removed too.
 
     Example:
       geopkg source remove club

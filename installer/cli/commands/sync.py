@@ -19,14 +19,39 @@ from ..terminal import Terminal
 def sync_command(
     file: options.ProjectFile = None,
     locked: options.Locked = False,
-    prune: Annotated[bool, Option("--prune", help="Remove what is not listed.")] = False,
-    check: Annotated[bool, Option("--check", help="Change nothing; exit 1 on drift.")] = False,
+    prune: Annotated[
+        bool,
+        Option(
+            "--prune",
+            help="Remove installed packages that geopkg.toml does not list. Their user data is "
+            "kept unless --yes is given.",
+        ),
+    ] = False,
+    check: Annotated[
+        bool,
+        Option(
+            "--check",
+            help="Only report differences from geopkg.toml, and exit with code 1 if there are "
+            "any. No network is used.",
+        ),
+    ] = False,
     vendor: Annotated[
-        str | None, Option("--from", metavar="DIR", help="A folder that `vendor` wrote.")
+        str | None,
+        Option(
+            "--from",
+            metavar="DIR",
+            help="Read packages from this vendor folder, written by `geopkg vendor`. Missing "
+            "packages are downloaded unless --offline is given.",
+        ),
     ] = None,
     yes: Annotated[
         bool,
-        Option("--yes", "-y", help="Consent where there is no `allow`; delete pruned data."),
+        Option(
+            "--yes",
+            "-y",
+            help="Consent to all permissions of packages that have no `allow` list. With --prune, "
+            "also delete the user data of removed packages.",
+        ),
     ] = False,
     platform: options.Platform = None,
     policy: InstallPolicy = options.signature_policy,
@@ -34,7 +59,15 @@ def sync_command(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> CommandOutput:
-    """Make the store match geopkg.toml, all or nothing.
+    """Install and update packages to match geopkg.toml.
+
+    geopkg.toml lists the packages that a machine should have. geopkg installs the versions recorded
+    in geopkg.lock, and updates the lock file for any new or changed entries. If any package fails,
+    no package is changed. The command never prompts: consent to permissions with an `allow` list in
+    geopkg.toml, or with --yes.
+
+    The `root` and `platform` settings in geopkg.toml override the environment variables, but not
+    the command-line options.
 
     Examples:
       geopkg sync --locked --prune

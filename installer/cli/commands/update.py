@@ -16,13 +16,26 @@ def update_command(
     names: options.NamesOrAll = None,
     ref: Annotated[
         str | None,
-        Option("--ref", metavar="REF", help="Follow this tag, branch, commit or range, or latest."),
+        Option(
+            "--ref",
+            metavar="REF",
+            help="Switch the named packages to this tag, branch, commit or version range, and "
+            "follow it in later updates. Use 'latest' for the highest stable release. "
+            "Default: each package's current ref.",
+        ),
     ] = None,
     platform: options.Platform = None,
     policy: InstallPolicy = options.install_policy,
     settings: Settings = options.fetch_and_write_settings,
 ) -> CommandOutput:
-    """Update packages within the ref they were installed by.
+    """Update installed packages from their sources.
+
+    Each package follows the --ref that you installed it with: the highest release in a version
+    range, the latest commit of a branch, or the highest stable release if you gave no ref. It also
+    keeps the platform that it was installed for, unless --platform or GEOPKG_PLATFORM is set.
+
+    geopkg asks for consent only if an update requests new permissions. Held packages are skipped.
+    If one package fails, the others are still updated. To undo an update, use `geopkg rollback`.
 
     Examples:
       geopkg update

@@ -17,15 +17,33 @@ from ..summaries import format_host_version
 
 def validate_command(
     source: Annotated[
-        str, Argument(metavar="SOURCE", help="Any source that `install` takes, but an id.")
+        str,
+        Argument(
+            metavar="SOURCE",
+            show_default=False,
+            help="A folder, git URL, archive or any other source that `geopkg install` accepts, "
+            "except a package id or name. Default: the current folder.",
+        ),
     ] = ".",
     selection: Selection = options.selection,
-    strict: Annotated[bool, Option("--strict", help="Fail on warnings too.")] = False,
-    sarif: Annotated[bool, Option("--sarif", help="Print SARIF 2.1.0.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Fail if there are warnings, as well as if there are errors.")
+    ] = False,
+    sarif: Annotated[
+        bool,
+        Option(
+            "--sarif",
+            help="Print the results in SARIF 2.1.0 format, for code scanning tools. Cannot be "
+            "used with --json.",
+        ),
+    ] = False,
     settings: Settings = options.fetch_settings,
     as_json: options.Json = False,
 ) -> CommandOutput:
-    """Check every package in a source, installing nothing.
+    """Check packages for errors without installing them.
+
+    geopkg checks the manifest and files of every package in the source, as `geopkg install` would,
+    and exits with code 1 if any package is invalid. No code from a package is run.
 
     Examples:
       geopkg validate --strict

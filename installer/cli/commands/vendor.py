@@ -14,16 +14,29 @@ from ..output import CommandOutput, format_fields, pluralize, print_out, sanitiz
 
 
 def vendor_command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the packages.")],
+    folder: Annotated[
+        Path,
+        Argument(
+            metavar="DIR",
+            help="The vendor folder to write the packages to. It is created if necessary.",
+        ),
+    ],
     file: options.ProjectFile = None,
     locked: options.Locked = False,
     platform: options.Platform = None,
     settings: Settings = options.fetch_and_store_settings,
 ) -> CommandOutput:
-    """Copy all that a lock file needs into a folder.
+    """Copy the packages in geopkg.toml to a folder for offline use.
+
+    Take the folder, geopkg.toml and geopkg.lock to another machine, and run `geopkg sync --offline
+    --from DIR` there. If geopkg.lock is missing or out of date, it is updated, unless you pass
+    --locked.
+
+    Nothing is installed. The `root` and `platform` settings in geopkg.toml override the environment
+    variables, but not the command-line options.
 
     Example:
-      geopkg vendor /media/stick/vendor --locked
+      geopkg vendor /media/usb/vendor --locked
     """
     return operation.vendor(folder, file, locked, platform, settings), _show
 

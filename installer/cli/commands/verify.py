@@ -14,10 +14,20 @@ from ..summaries import show_changes
 
 def verify_command(
     names: options.NamesOrAll = None,
-    repair: Annotated[bool, Option("--repair", help="Restore what differs.")] = False,
+    repair: Annotated[
+        bool,
+        Option(
+            "--repair",
+            help="Restore damaged packages, downloading files if necessary. Edited and extra "
+            "files are moved to a backup folder.",
+        ),
+    ] = False,
     settings: Settings = options.fetch_and_write_settings,
 ) -> CommandOutput:
-    """Compare the store with what was installed.
+    """Check installed packages for missing, changed or extra files.
+
+    geopkg compares each package's files and records with what it installed, and exits with code 1
+    if a package is damaged. Your data is not checked.
 
     Examples:
       geopkg verify
