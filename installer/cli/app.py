@@ -65,8 +65,8 @@ def run_command_line(arguments: list[str], checkers: object = None) -> int:
     except Exception as error:
         if os.environ.get("GEOPKG_TRACEBACK"):
             raise
-        message = f"geopkg has a fault: {type(error).__name__}: {error}"
-        hint = "please report it, with the output of a run with GEOPKG_TRACEBACK=1"
+        message = f"internal error in geopkg: {type(error).__name__}: {error}"
+        hint = "run the command again with GEOPKG_TRACEBACK=1, and report this bug with the output"
         failure = make_error(ExitCode.INVALID, "internal-error", message, hint)
 
     # Parsing may be what failed, so look for --json in the raw arguments.
@@ -181,7 +181,7 @@ class _AliasGroup(TyperGroup):
         aliases = [alias for alias, name in _ALIASES.items() if name in self.commands]
         fallback = f"see `{ctx.command_path} --help`"
         hint = suggest(_SIMILAR_COMMANDS.get(word, word), [*self.commands, *aliases], fallback)
-        raise usage_error(f"there is no command {quoted(word)}", hint)
+        raise usage_error(f"unknown command {quoted(word)}", hint)
 
 
 class _TopLevelGroup(_AliasGroup):
@@ -219,7 +219,7 @@ class _TopLevelGroup(_AliasGroup):
 
 def _usage_hint(arguments: list[str]) -> str:
     if equivalent := _suggest_equivalent_command(arguments):
-        return f"here that is {equivalent}"
+        return f"the equivalent geopkg command is {equivalent}"
     command = _resolve_command_name(arguments[0]) if arguments else None
     return f"see `geopkg {command} --help`" if command else "see `geopkg --help`"
 
@@ -248,5 +248,5 @@ def _suggest_equivalent_command(arguments: list[str]) -> str | None:
 
 
 def _interrupted_error() -> GeopkgError:
-    hint = "each package is wholly old or wholly new; run the command again to finish"
+    hint = "no package was left partly changed; run the command again to finish"
     return make_error(ExitCode.INTERRUPTED, "interrupted", "interrupted", hint)

@@ -43,7 +43,7 @@ def show_changes(result: Result) -> None:
         names = [
             package.folder_name for package in result.packages if package.action == "unchanged"
         ]
-        reason = f": {sanitize(names[0])} is already as asked" if len(names) == 1 else ""
+        reason = f": {sanitize(names[0])} needs no changes" if len(names) == 1 else ""
         print_out("Wrote the lock file" if result.changed else f"Nothing to do{reason}")
 
 
@@ -56,12 +56,13 @@ def show_held_back(result: Result) -> None:
     for entry in result.details["held_back"]:
         name, available = entry["folder_name"], entry["available_version"]
         if entry["reason"] == "pin":
-            state = f"{name} is pinned to {entry['ref']}, and {available} is beyond the pin"
-            step = package_command("update", name, "--ref", entry["available_tag"]) + " takes it"
+            state = f"{name} is pinned to {entry['ref']}, which excludes version {available}"
+            command = package_command("update", name, "--ref", entry["available_tag"])
+            step = f"run {command} to install that version"
         elif entry["reason"] == "hold":
             state = f"{name} is held at {entry['version']}"
-            state += f", and its source offers {available}" if available else ""
-            step = f"{package_command('unhold', name)} lets it be updated"
+            state += f", but {available} is available" if available else ""
+            step = f"run {package_command('unhold', name)} to allow updates"
         else:
             continue
         print_out(wrap_text("", sanitize(state), sys.stdout))
@@ -73,7 +74,7 @@ def format_no_updates(result: Result) -> str:
     reasons = {entry["reason"] for entry in result.details["held_back"]}
     if reasons - {"pin"}:
         return "Nothing to update"
-    return "Everything is up to date" + (", within its ref" if reasons else "")
+    return "Everything is up to date" + (" within the pinned refs" if reasons else "")
 
 
 def consent_fields(package: PackageResult) -> Fields:
@@ -90,19 +91,19 @@ def consent_fields(package: PackageResult) -> Fields:
             ("Signature", format_signature(package)),
             ("Platforms", format_platforms(details)),
             ("New permissions", format_permissions(details, details["permissions_added"])),
-            ("Dropped permissions", ", ".join(details["permissions_removed"])),
+            ("Removed permissions", ", ".join(details["permissions_removed"])),
             ("New hooks", format_hooks(details["hooks_added"])),
-            ("Dropped hooks", format_hooks(details["hooks_removed"])),
+            ("Removed hooks", format_hooks(details["hooks_removed"])),
         ]
     return [
         ("Id", package.id),
-        ("Author", details["author"] or "not named"),
+        ("Author", details["author"] or "not specified"),
         ("Source", format_source(details)),
         ("Tag", git_tag(details)),
         ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
         ("Signature", format_signature(package)),
         ("Platforms", format_platforms(details)),
-        ("Needs", format_host_version(package)),
+        ("Requires", format_host_version(package)),
         ("Permissions", format_permissions(details) or "none"),
         ("Hooks", format_hooks(details["hooks"])),
     ]
@@ -131,7 +132,7 @@ def format_heading(package: PackageResult) -> str:
     details = package.details
     kind = f"({FORMATS[package.format].title} {sanitize(details['kind'])})"
     if details.get("downgrade"):
-        kind += ": a downgrade"
+        kind += ": downgrade"
     return f"{sanitize(details['name'] or package.folder_name)} {_format_versions(package)} {kind}"
 
 
@@ -157,7 +158,7 @@ def format_signature(package: PackageResult) -> str:
     """
     details = package.details
     if details["signature_verified"]:
-        remark = ", by a key that is new to this store" if details.get("key_is_new") else ""
+        remark = " (key is new to this store)" if details.get("key_is_new") else ""
         return f"verified{remark}, {details['author_npub']}"
     if not get_format(package.format).supports_signatures:
         return ""
@@ -166,7 +167,7 @@ def format_signature(package: PackageResult) -> str:
 
 def format_platforms(details: Mapping[str, Any]) -> str:
     """List the platforms that a package supports, and name the one it is installed for, if any."""
-    target = f" (the target is {details['platform']})" if details.get("platform") else ""
+    target = f" (target: {details['platform']})" if details.get("platform") else ""
     return ", ".join(details.get("platforms", [])) + target
 
 
@@ -208,7 +209,7 @@ def format_file_list(paths: list[str]) -> str:
     lines = [f"{pluralize(len(paths), 'file')}:"]
     lines += [f"  {sanitize(path)}" for path in paths[:_MAX_LISTED_FILES]]
     if len(paths) > _MAX_LISTED_FILES:
-        lines.append(f"  and {len(paths) - _MAX_LISTED_FILES} more, which --json lists")
+        lines.append(f"  and {len(paths) - _MAX_LISTED_FILES} more (use --json to list them all)")
     return "\n".join(lines)
 
 
@@ -238,7 +239,7 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
     if package.action == "removed":
         return [("data kept", details["data_kept"]), ("data deleted", details["data_deleted"])]
     if package.action in ("enabled", "disabled"):
-        return [("off in", ", ".join(details["disabled_in"]) if details["enabled"] else "")]
+        return [("disabled in", ", ".join(details["disabled_in"]) if details["enabled"] else "")]
 
     fields: Fields = []
     is_new = package.action in ("installed", "updated")
@@ -252,7 +253,8 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
         fields.append(("next", FORMATS[package.format].next_step))
     if package.action == "rolled-back" and not details["held"]:
         hold = package_command("hold", package.folder_name)
-        fields.append(("next", f"{hold} keeps {details['previous_version']} from coming back"))
+        step = f"run {hold} to stop updates from reinstalling {details['previous_version']}"
+        fields.append(("next", step))
     return fields
 
 

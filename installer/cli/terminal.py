@@ -92,7 +92,7 @@ class Terminal(Interaction):
     def ask_about_data(self, description: str) -> DataChoice:
         print_err(wrap_text("", sanitize(description), sys.stderr))
         while True:
-            answer = _prompt("Keep it, delete it, or cancel the removal? [k/d/C]").lower()
+            answer = _prompt("Keep the data, delete it, or cancel the removal? [k/d/C]").lower()
             for choice, spellings in _DATA_ANSWERS.items():
                 if answer in spellings:
                     return choice

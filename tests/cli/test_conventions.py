@@ -23,7 +23,10 @@ def test_other_tools_names_for_commands_work(geopkg, write_source):
     [
         ("unistall notes", 'did you mean "uninstall"?'),
         ("pin notes", 'did you mean "hold"?'),
-        ("install --git URL --tag v1", "here that is `geopkg install URL --ref v1 --json`"),
+        (
+            "install --git URL --tag v1",
+            "the equivalent geopkg command is `geopkg install URL --ref v1 --json`",
+        ),
     ],
 )
 def test_a_mistyped_or_foreign_command_gets_a_suggestion(geopkg, line, hint):

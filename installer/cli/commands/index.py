@@ -188,7 +188,7 @@ def _show(result: Result) -> None:
             name = f"{sanitize(package.id)} {sanitize(package.version)}"
             print_out(f"{colorize(verb, 'green', sys.stdout)} {name}")
     index = result.details["index"]
-    state = f"edition {index['serial']}, with {pluralize(index['packages'], 'package')}"
+    state = f"at edition {index['serial']}, with {pluralize(index['packages'], 'package')}"
     print_out(sanitize(f"{index['folder']} is {'now' if result.changed else 'still'} {state}"))
 
 

@@ -74,10 +74,10 @@ def _show(folder: Path, result: Result) -> None:
     print_out(sanitize(f"Created {result.packages[0].id} in {folder}"))
     path = shell.quote(os.path.join(".", folder))
     steps = {
-        f"edit {shell.quote(str(folder / 'main.js'))}": "your editor completes the geogram API",
-        f"geopkg validate {path} --strict": "finds what would fail in Geogram",
-        f"geopkg install {path}": "tries it",
-        f"geopkg sign {path} --key-file KEY": "before a release; geopkg keygen KEY makes one",
+        f"edit {shell.quote(str(folder / 'main.js'))}": "write your code",
+        f"geopkg validate {path} --strict": "check for errors and warnings",
+        f"geopkg install {path}": "install it on this machine",
+        f"geopkg sign {path} --key-file KEY": "sign a release (create KEY with geopkg keygen KEY)",
     }
     print_out("Next:")
     for step, purpose in steps.items():

@@ -61,7 +61,7 @@ def kept_command(
 def _show(result: Result) -> None:
     details = result.details
     if not details["kept"]:
-        print_out(f"Nothing is kept in {sanitize(details['root'])}")
+        print_out(f"No kept data, backups or previous versions in {sanitize(details['root'])}")
         return
 
     rows = []
@@ -70,7 +70,7 @@ def _show(result: Result) -> None:
         name = f"{item['name']} {item['version'] or ''}".strip()
         rows.append((name, item["kind"], format_size(item["size"]), first))
         rows += [("", "", "", path) for path in others]
-    print_out(format_table(("PACKAGE", "KIND", "SIZE", "PLACE"), rows, sys.stdout))
+    print_out(format_table(("PACKAGE", "KIND", "SIZE", "PATH"), rows, sys.stdout))
 
-    verb = "Deleted" if result.changed else "Would delete" if details.get("dry_run") else "Kept:"
+    verb = "Deleted" if result.changed else "Would delete" if details.get("dry_run") else "Total:"
     print_out(f"{verb} {pluralize(len(details['kept']), 'item')}, {format_size(details['size'])}")

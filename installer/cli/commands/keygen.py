@@ -36,6 +36,6 @@ def keygen_command(
 def _show(result: Result) -> None:
     file = sanitize(result.details["key_file"])
     print_out(
-        f"Wrote the secret key to {file}" if result.changed else f"{file} already holds a key"
+        f"Wrote the secret key to {file}" if result.changed else f"{file} already contains a key"
     )
     print_out(f"Public key: {result.details['npub']}")

@@ -67,5 +67,5 @@ def _format_locked(package: PackageResult) -> str:
     change = f"{previous} -> " if previous not in (None, package.version) else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
     tag = f", tag {details['tag']}" if git_tag(details) else ""
-    downgrade = ": a downgrade" if details.get("downgrade") else ""
+    downgrade = ": downgrade" if details.get("downgrade") else ""
     return f"Locked {package.folder_name} {change}{package.version}{commit}{tag}{downgrade}"

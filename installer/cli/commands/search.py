@@ -44,15 +44,18 @@ def _show(result: Result) -> None:
         print_out(colorize(sanitize(f"{package.id} {package.version}"), "bold", sys.stdout))
         print_out(format_fields(_package_fields(package), sys.stdout))
     if not result.packages:
-        print_out("No package was found")
+        print_out("No packages found")
 
 
 def _package_fields(package: PackageResult) -> Fields:
     details = package.details
     return [
         ("Name", details["name"]),
-        ("About", details["description"][:256]),
+        ("Description", details["description"][:256]),
         ("Author", list(filter(None, [details["author"], details["author_npub"] or "unsigned"]))),
-        ("Source", details["source"] + (" (stale: its last answer)" if details["stale"] else "")),
+        (
+            "Source",
+            details["source"] + (" (cached, may be out of date)" if details["stale"] else ""),
+        ),
         ("Installed", details["installed_version"] or "no"),
     ]

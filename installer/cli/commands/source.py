@@ -106,7 +106,7 @@ def remove(
 def _show(result: Result) -> None:
     sources = result.details["sources"]
     if not sources:
-        print_out("No source is configured")
+        print_out("No sources are configured")
         return
 
     rows = [(source["name"], source["type"], source["url"]) for source in sources]
@@ -116,4 +116,4 @@ def _show(result: Result) -> None:
         source["name"]: source["npub"] for source in sources if source["type"] == INDEX_SOURCE_TYPE
     }
     for name, npub in keys.items():
-        print_out(sanitize(f"The key of {name} is {npub}"))
+        print_out(sanitize(f"Public key of {name}: {npub}"))

@@ -91,4 +91,5 @@ def _show(result: Result) -> None:
 
 
 def _show_check(result: Result) -> None:
-    print_out("The store matches the file" if result.ok else "The store differs from the file")
+    state = "The store matches" if result.ok else "The store or the lock file does not match"
+    print_out(sanitize(f"{state} {result.details['file']}"))

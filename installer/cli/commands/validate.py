@@ -51,7 +51,7 @@ def validate_command(
       geopkg validate --sarif > ../geopkg.sarif
     """
     if sarif and as_json:
-        raise usage_error("--sarif and --json cannot both have stdout", "choose one")
+        raise usage_error("--sarif and --json cannot be used together", "remove one of them")
     if not sarif:
         return operation.validate(source, selection, strict, settings), _show
 
@@ -84,6 +84,6 @@ def _format_verdict(package: PackageResult) -> str:
     if get_format(package.format).has_min_host_version and (
         host_version := format_host_version(package)
     ):
-        notes.append(f"needs {host_version}")
+        notes.append(f"requires {host_version}")
     remark = ", ".join(filter(None, notes))
     return f"{verdict} {sanitize(name)}" + (f" ({sanitize(remark)})" if remark else "")

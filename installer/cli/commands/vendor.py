@@ -44,8 +44,10 @@ def vendor_command(
 def _show(result: Result) -> None:
     if result.details["lock_written"]:
         print_out(f"Wrote {sanitize(result.details['lock_file'])}")
-    print_out(
-        f"{sanitize(result.details['folder'])} holds {pluralize(len(result.packages), 'package')}"
+    count = pluralize(len(result.packages), "package")
+    print_out(f"{sanitize(result.details['folder'])} contains {count}")
+    step = (
+        "copy this folder, geopkg.toml and geopkg.lock to the other machine, and run "
+        "`geopkg sync --offline --from DIR` there"
     )
-    step = "carry it with geopkg.toml and geopkg.lock, and run `geopkg sync --offline --from DIR`"
     print_out(format_fields([("next", step)], sys.stdout))
