@@ -25,9 +25,11 @@ from ..reporting.errors import usage_error
 OPTIONAL_FILES = (".gitattributes", ".gitignore", "jsconfig.json", typings.FILE_NAME)
 
 _DEFAULT_APP = "tracker"
-_GITATTRIBUTES = "# A signature covers exact bytes, so git must not convert line ends.\n* -text\n"
+_GITATTRIBUTES = (
+    "# A signature covers exact bytes, so git must not convert line endings.\n* -text\n"
+)
 _GITIGNORE = """\
-# What git ignores is no part of the package: it is not signed, packed or installed.
+# Files that git ignores are left out of the package: they are not signed, packed or installed.
 node_modules/
 .env
 .env.*
@@ -53,7 +55,7 @@ _JSCONFIG = {
     }
 }
 _APP_SCRIPT = """\
-// The host calls render() for the widgets to show.
+// Geogram calls render() to get the widgets to display.
 /** @returns {Geogram.Widget} */
 export function render() {
   return {
@@ -63,7 +65,7 @@ export function render() {
 }
 """
 _TAB_SCRIPT = """
-// The manifest's tab hook names this function.
+// Geogram calls this function to display the tab. It is named by the tab hook in manifest.json.
 export function renderTab() {
   return render();
 }
@@ -100,7 +102,10 @@ class PackageTemplate:
         extends = list(dict.fromkeys(filter(None, extends)))
         kind = kind or ("extension" if extends else "app")
         if kind == "app" and extends:
-            raise usage_error("an app cannot extend another", "use --kind extension")
+            raise usage_error(
+                "--extends cannot be used with --kind app",
+                "use --kind extension, or remove --extends",
+            )
         name = _make_folder_name(absolute_path(folder).name)
         apps = [app for app in spec.CORE_APPS if app not in spec.UNEXTENDABLE_APPS]
         extendable = OneOf("an app that can be extended", apps)

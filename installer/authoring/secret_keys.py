@@ -21,9 +21,9 @@ def load_secret_key(file: Path | None) -> SecretKey:
     elif text := os.environ.get("GEOPKG_NSEC", "").strip():
         key, origin = SecretKey.parse(text), "GEOPKG_NSEC"
     else:
-        raise _unusable_key_error("no secret key is given")
+        raise _unusable_key_error("no secret key was given")
     if key is None:
-        raise _unusable_key_error(f"{origin} does not hold a secret key")
+        raise _unusable_key_error(f"{origin} does not contain a valid secret key")
     return key
 
 
@@ -42,5 +42,5 @@ def read_key_file(file: Path) -> SecretKey | None:
 
 
 def _unusable_key_error(message: str) -> GeopkgError:
-    hint = "pass --key-file or set GEOPKG_NSEC; `geopkg keygen` makes a key"
+    hint = "pass --key-file or set GEOPKG_NSEC; to create a key, run `geopkg keygen`"
     return make_error(ExitCode.USAGE, "key-unusable", message, hint)
