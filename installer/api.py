@@ -230,9 +230,13 @@ def _check_argument(function_name: str, parameter: Parameter, value: object) -> 
     for item in items:
         if not any(_has_type(item, allowed) for allowed in allowed_types):
             expected = " or ".join(_TYPE_DESCRIPTIONS[allowed] for allowed in allowed_types)
-            subject = f"each of {parameter.name}" if is_variadic else parameter.name
+            subject = f"each item in {parameter.name}" if is_variadic else parameter.name
             message = f"{function_name}(): {subject} must be {expected}, not {_describe_type(item)}"
-            hint = "pass several one by one, or with *" if is_variadic else None
+            hint = (
+                "pass each value as a separate argument, or unpack a list with *"
+                if is_variadic
+                else None
+            )
             raise usage_error(message, hint or f"see help(geopkg.{function_name})")
     return value
 
@@ -251,5 +255,5 @@ def _has_type(value: object, expected: type) -> bool:
 
 def _describe_type(value: object) -> str:
     if isinstance(value, str) and "\0" in value:
-        return "text with a NUL in it"
+        return "a string that contains a NUL character"
     return type(value).__name__

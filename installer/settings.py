@@ -51,7 +51,10 @@ class Settings(NamedTuple):
         data folder.
         """
         if self.root == "":  # probably an unset shell variable, so do not use the default
-            raise usage_error("the root is given, but empty", "name a folder, or leave it out")
+            raise usage_error(
+                "the root is an empty string",
+                "give a folder, or omit the option to use the default",
+            )
         root = find_root(self.root, self.profile)
         return Store(root, list(FORMATS), lock_timeout(), startup.preload_for_writing)
 
@@ -75,7 +78,8 @@ class Settings(NamedTuple):
         if seconds is None:
             seconds = _seconds_from_environment("GEOPKG_TIMEOUT", default)
         if not 0 < seconds <= _MAX_TIMEOUT_SECONDS:
-            raise usage_error(f"a timeout of {seconds:g} s is out of range", "try 30")
+            hint = f"use a number of seconds greater than 0 and at most {_MAX_TIMEOUT_SECONDS}"
+            raise usage_error(f"a timeout of {seconds:g} s is out of range", hint)
         return seconds
 
     @property
@@ -97,9 +101,9 @@ class Settings(NamedTuple):
         version = (self.geogram_version or os.environ.get("GEOGRAM_VERSION", "")).strip()
         if version and not re.fullmatch(r"v?[0-9]{1,9}(\.[0-9]{1,9}){0,2}([-+][\w.+-]+)?", version):
             hint = Hint.of(
-                "give it as 2.1.0, in ", Flag("--geogram-version"), " or GEOGRAM_VERSION"
+                "use a version such as 2.1.0 in ", Flag("--geogram-version"), " or GEOGRAM_VERSION"
             )
-            raise usage_error(f"{quoted(version)} is not a version of Geogram", hint)
+            raise usage_error(f"{quoted(version)} is not a valid Geogram version", hint)
         return version or None
 
 
@@ -186,7 +190,7 @@ def choose_platform(*choices: str | None) -> str | None:
     if name is not None and name.strip().lower() not in PLATFORMS:
         origin = "" if name in choices else " in GEOPKG_PLATFORM"
         hint = f"use one of: {', '.join(PLATFORMS)}"
-        raise usage_error(f"{quoted(name)}{origin} is not a platform", hint)
+        raise usage_error(f"{quoted(name)}{origin} is not a known platform", hint)
     return name and name.strip().lower()
 
 
@@ -219,8 +223,8 @@ def parse_size(value: object, origin: str = "") -> int:
     text = str(value)
     match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]?)(?:i?b)?", text.strip().lower())
     if match is None:
-        hint = "write it as 20MB, 512KB or in bytes"
-        raise usage_error(f"{quoted(text)}{origin} is not a size", hint)
+        hint = "use a size such as 20MB or 512KB, or a number of bytes"
+        raise usage_error(f"{quoted(text)}{origin} is not a valid size", hint)
     return int(float(match[1]) * _SIZE_UNITS[match[2]])
 
 
@@ -229,5 +233,6 @@ def _seconds_from_environment(variable: str, default: float) -> float:
     if not text:
         return default
     if not text.replace(".", "", 1).isdecimal():
-        raise usage_error(f"{variable} is {quoted(text)}", "set it to a number of seconds")
+        message = f"{quoted(text)} in {variable} is not a valid number of seconds"
+        raise usage_error(message, f"set {variable} to a number such as 30")
     return float(text)

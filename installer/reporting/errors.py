@@ -53,8 +53,9 @@ class SeveralPackagesError(GeopkgError):
 
     def __init__(self, paths: list[str]) -> None:
         path_list = listed((path or "." for path in paths), limit=500)
-        message = f"the source holds {len(paths)} packages: {path_list}"
-        hint = Hint.of("choose one with ", Flag("--path")).then(Flag("--all"), " takes them all")
+        message = f"the source contains {len(paths)} packages: {path_list}"
+        hint = Hint.of("choose one with ", Flag("--path"))
+        hint = hint.then("to select all of them, pass ", Flag("--all"))
         super().__init__(ExitCode.USAGE, [error("several-packages", message, hint)])
         self.paths = paths
 
@@ -81,7 +82,7 @@ def validation_error(*diagnostics: Diagnostic) -> GeopkgError:
 
 def content_mismatch_error(message: str) -> GeopkgError:
     """Return the `GeopkgError` for a source whose files no longer have their recorded hash."""
-    hint = "if the change is meant, run `geopkg lock --upgrade` or install it again"
+    hint = "if you expected this change, run `geopkg lock --upgrade` or reinstall the package"
     return make_error(ExitCode.CONSENT, "content-mismatch", message, hint)
 
 
@@ -141,10 +142,11 @@ def translate_errors() -> Iterator[None]:
     except RegistryError as failure:
         raise GeopkgError(ExitCode.STORE, [store_diagnostic(failure)]) from failure
     except OSError as failure:
-        file = failure.filename or "a working file"
-        message = f"cannot use {file}: {failure.strerror or failure}"
+        file = failure.filename or "a file"
+        message = f"cannot access {file}: {failure.strerror or failure}"
         hint = (
-            "check the path, its permissions and the free space there and in the temporary folder"
+            "check the path and its permissions, and check that there is free space on that disk "
+            "and in the temporary folder"
         )
         hint = failure.hint if isinstance(failure, FileInUseError) else hint
         raise make_error(ExitCode.STORE, "file-inaccessible", message, hint) from failure

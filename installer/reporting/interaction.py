@@ -59,7 +59,7 @@ class Interaction:
         `description` says where the data is. This default asks only whether to delete it, and takes
         "no" as cancel.
         """
-        return "delete" if self.confirm(f"{description} Delete it?") else "cancel"
+        return "delete" if self.confirm(f"{description} Delete the data?") else "cancel"
 
     def choose(self, question: str, options: Sequence[str]) -> int | None:
         """Ask the user to pick an option. Return its index, or None if none was picked."""

@@ -74,7 +74,7 @@ def test_the_options_have_their_effect(write_source):
     [
         (
             lambda: geopkg.install(["a", "b"]),
-            "each of sources must be a string or a path, not list",
+            "each item in sources must be a string or a path, not list",
         ),
         (lambda: geopkg.install("a", ref=1.2), "ref must be a string or None, not float"),
         (lambda: geopkg.install("a", allow=True), "allow must be a list of strings"),
