@@ -56,7 +56,7 @@ def succeeds(command: "list[str]") -> bool:
 
 def step(command: "list[str]") -> None:
     if not succeeds(command):
-        sys.exit(f"Could not set up {VENV}. Run this again once the fault above is mended.")
+        sys.exit(f"Could not set up {VENV}. Fix the error above, then run this command again.")
 
 
 def become(command: "list[str]") -> None:

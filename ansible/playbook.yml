@@ -1,12 +1,13 @@
 # ansible-playbook -i INVENTORY playbook.yml -e project=FOLDER
-# FOLDER holds geopkg.toml and geopkg.lock. Each host needs geopkg, and sets geopkg_root.
+# FOLDER contains geopkg.toml and geopkg.lock.
+# Each host must have geopkg installed and the variable geopkg_root set.
 - name: Provision Geogram packages
   hosts: all
   gather_facts: false
   vars:
     destination: "{{ geopkg_root }}/provisioning"
   tasks:
-    - name: Copy the list of packages and its lock file
+    - name: Copy geopkg.toml and geopkg.lock
       ansible.builtin.copy:
         src: "{{ project }}/{{ item }}"
         dest: "{{ destination }}/"
@@ -14,8 +15,8 @@
       loop: [geopkg.toml, geopkg.lock]
       register: copied
 
-    # In check mode a changed list has not been copied, so there is nothing new to compare with.
-    - name: Make the store match them
+    # Skipped in check mode if the files changed, because the new files have not been copied.
+    - name: Install the packages listed in geopkg.toml
       geopkg_sync:
         file: "{{ destination }}/geopkg.toml"
         root: "{{ geopkg_root }}"

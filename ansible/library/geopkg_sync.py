@@ -9,20 +9,22 @@ DOCUMENTATION = """
 module: geopkg_sync
 short_description: Make a geopkg store match a geopkg.toml
 description:
-  - Runs C(geopkg sync) on the host. In check mode it runs C(geopkg sync --dry-run).
+  - Runs C(geopkg sync) on the managed host. In check mode, runs C(geopkg sync --dry-run).
 options:
-  file: {description: The geopkg.toml on the host., type: path, required: true}
-  root: {description: The store. The default is geopkg's own., type: path}
-  locked: {description: Fail if the lock file is stale., type: bool, default: false}
-  prune: {description: Remove packages that are not listed., type: bool, default: false}
-  offline: {description: Use no network., type: bool, default: false}
-  vendor: {description: A folder that C(geopkg vendor) wrote., type: path}
-  platform: {description: The target platform., type: str}
-  executable: {description: The geopkg command., type: path, default: geopkg}
+  file: {description: The path of geopkg.toml on the managed host., type: path, required: true}
+  root:
+    description: The folder that contains the store. If omitted, C(geopkg sync) uses its default.
+    type: path
+  locked: {description: Fail if geopkg.lock is missing or out of date., type: bool, default: false}
+  prune: {description: Remove packages that geopkg.toml does not list., type: bool, default: false}
+  offline: {description: Do not use the network., type: bool, default: false}
+  vendor: {description: Read packages from this folder written by C(geopkg vendor)., type: path}
+  platform: {description: The platform that Geogram packages must support., type: str}
+  executable: {description: The name or path of the geopkg executable., type: path, default: geopkg}
 """
 
 RETURN = """
-packages: {description: Each package and its action., returned: always, type: list}
+packages: {description: Each package and the action taken on it., returned: always, type: list}
 diagnostics: {description: Warnings and errors., returned: always, type: list}
 """
 
@@ -54,7 +56,9 @@ def main() -> None:
     try:
         document = json.loads(stdout)
     except ValueError:
-        module.fail_json(msg="geopkg gave no JSON", rc=code, stdout=stdout, stderr=stderr)
+        module.fail_json(
+            msg="geopkg did not print valid JSON", rc=code, stdout=stdout, stderr=stderr
+        )
 
     returned = {key: document[key] for key in ("packages", "diagnostics")}
     if code != 0:
