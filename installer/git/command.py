@@ -144,7 +144,9 @@ def run_git(command: GitCommand, network: NetworkPolicy) -> GitResult:
         raise
     network.raise_if_cancelled()
     if process.returncode < 0:  # an early disconnect can kill git with no message
-        stderr += f"git was ended: {signal.strsignal(-process.returncode)}".encode()
+        stderr += (
+            f"git was terminated by a signal: {signal.strsignal(-process.returncode)}".encode()
+        )
     return GitResult(process.returncode == 0, stdout, stderr.decode("utf-8", "replace"))
 
 

@@ -105,7 +105,9 @@ def check_version(output: bytes) -> None:
     version = _VERSION.search(output)
     if version and (int(version[1]), int(version[2])) < _OLDEST_GIT:
         oldest = ".".join(map(str, _OLDEST_GIT))
-        message = f"this source needs git {oldest} or newer, and this is git {version[0].decode()}"
+        message = (
+            f"this source needs git {oldest} or newer, but git {version[0].decode()} is installed"
+        )
         raise fetch_error("git-too-old", message, "upgrade git, or use an https:// address")
 
 
@@ -118,32 +120,36 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
     if needs_login(stderr):
         return fetch_error(
             "source-needs-login",
-            f"{source} asks for a password or key, or does not exist: {cause}",
-            "geopkg never prompts without a terminal; set up a git credential helper or ssh key",
+            f"{source} requires authentication, or does not exist: {cause}",
+            "set up a git credential helper or an ssh key; geopkg cannot prompt without a terminal",
         )
     if _mentions(stderr, _NOT_FOUND):
         message = f"there is no git repository at {source}: {cause}"
-        return fetch_error("source-not-found", message, "check the address and your access to it")
+        return fetch_error(
+            "source-not-found", message, "check the address, and that you have access to it"
+        )
     if status := _TRANSIENT_STATUS.search(stderr):
         if status[1] in ("429", "503"):
             return RateLimitError(Endpoint.parse(str(source)).authority, int(status[1]))
         return TransientError(f"cannot reach {source}: {cause}", server_responded=True)
     if source.is_remote and _mentions(stderr, _TRANSIENT):
         return TransientError(f"cannot reach {source}: {cause}")
-    hint = "try `git clone` on the same address to see more"
+    hint = "run `git clone` with the same address for more details"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
 
 
 def commit_not_found(source: SourceId, commit: str) -> GeopkgError:
     """Return the error for a commit that the repository does not have."""
-    hint = "check the id; a forced push may have taken the commit away"
+    hint = "check the commit id; a force push may have removed the commit"
     return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
 
 
 def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
     """Return the error for a server that did not send all the requested files of a commit."""
     message = f"{source} did not send all the files of commit {commit}"
-    return fetch_error("git-failed", message, "run `git fsck` on that repository")
+    return fetch_error(
+        "git-failed", message, "run `git fsck` in that repository to check it for damage"
+    )
 
 
 def _mentions(stderr: str, phrases: tuple[str, ...]) -> bool:

@@ -149,7 +149,7 @@ def _resolve_default_branch(list_refs: ListRefs) -> RefTarget:
         return next(iter(tips.values()))
     if not tips:
         raise fetch_error("ref-not-found", "the repository is empty", "push a commit to it")
-    hint = Hint.of("choose one with ", Flag("--ref"), f": {listed(tips)}")
+    hint = Hint.of("choose a branch or tag with ", Flag("--ref"), f": {listed(tips)}")
     raise fetch_error("ref-not-found", "the repository has no default branch", hint)
 
 
@@ -157,7 +157,7 @@ def _raise_no_matching_tag(ref: str, list_refs: ListRefs) -> NoReturn:
     refs = list_refs(STANDARD_REFS)
     hint = _describe_refs(refs)
     if any(release.needs_confirmation for tag in refs.tags for release in parse_release_tag(tag)):
-        hint += "; a short tag such as v2 matches only if its manifest has that version"
+        hint += "; a short tag such as v2 matches only if the manifest has the same version"
     raise fetch_error("ref-not-found", f"no tag of the package matches {quoted(ref)}", hint)
 
 
@@ -171,4 +171,4 @@ def _ref_not_found(ref: str, list_refs: ListRefs) -> GeopkgError:
 
 def _describe_refs(refs: Refs) -> str:
     names = [*refs.tags, *refs.branches]
-    return f"it has {listed(names)}" if names else "the repository is empty"
+    return f"available tags and branches: {listed(names)}" if names else "the repository is empty"

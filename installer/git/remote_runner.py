@@ -170,7 +170,7 @@ class RemoteRunner:
         environment = {"GEOPKG_TUNNEL_PROXY": proxy} if proxy else {}
         if proxy and proxy.startswith("https:"):
             raise routes.unusable_proxy_error(
-                f"a proxy that speaks TLS cannot lead to {self._source}"
+                f"cannot connect to {self._source} through an https:// proxy"
             )
         if self._endpoint.scheme == "git" and proxy and not self._config.has_git_proxy:
             script = self._scratch / "tunnel"
@@ -185,6 +185,6 @@ class RemoteRunner:
                 environment["GIT_SSH_COMMAND"] = ssh
             elif proxy:
                 raise routes.unusable_proxy_error(
-                    f"only OpenSSH can be led to {self._source} by all_proxy"
+                    f"connecting to {self._source} through all_proxy requires OpenSSH"
                 )
         return environment

@@ -74,7 +74,7 @@ class RemoteRepository:
         """Why geopkg's own git client cannot handle this URL. Raised if git is missing too."""
         is_builtin_protocol = self._endpoint.is_http or self._endpoint.scheme == "git"
         if is_builtin_protocol and (reason := _reason_to_use_system_git(self._real_url, config)):
-            message = f"{source} needs git, because {reason}, and git is not installed"
+            message = f"{source} needs git because {reason}, but git is not installed"
             self._builtin_error = fetch_error("git-missing", message, "install git and try again")
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
@@ -190,7 +190,7 @@ def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
     if setting := _find_unsupported_http_setting(url, config):
         return f"git's {setting} is set"
     name, password = get_url_credentials(find_git_route(url, config).proxy or "")
-    return "the proxy's password must be asked for" if name and password is None else None
+    return "the proxy URL has a user name but no password" if name and password is None else None
 
 
 def _find_unsupported_setting(config: GitConfig) -> str | None:

@@ -74,7 +74,7 @@ class UserGit:
             return read_config()
         if not result.ok:
             message = f"git cannot read its configuration: {result.stderr.strip()}"
-            raise fetch_error("git-failed", message, "`git config --list` shows the fault")
+            raise fetch_error("git-failed", message, "run `git config --list` to see the error")
         return GitConfig.parse(result.stdout)
 
     def _run(self, url: str, command: GitCommand) -> GitResult:

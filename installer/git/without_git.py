@@ -18,7 +18,9 @@ def read_config() -> GitConfig:
         files = StackedConfig.default_backends()
     except (OSError, ValueError) as error:
         message = f"cannot read git's configuration: {error}"
-        raise fetch_error("git-failed", message, "correct or delete that file") from error
+        raise fetch_error(
+            "git-failed", message, "fix or delete the git configuration file"
+        ) from error
 
     entries = []
     for file in reversed(files):  # dulwich lists the file with the highest precedence first

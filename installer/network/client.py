@@ -80,7 +80,7 @@ class HttpClient:
             response.discard()
             request = replace(request, url=self._resolve_redirect(request.url, location))
             self._check_redirect(request.url)
-        raise self._redirect_error("in a circle")
+        raise self._redirect_error("too many times")
 
     def _send_with_credentials(
         self, request: HttpRequest, realm: Callable[[str], str]
@@ -125,8 +125,8 @@ class HttpClient:
     def _check_auth_scheme(self, response: HttpResponse) -> None:
         challenge = response.headers.get("WWW-Authenticate", "Basic").lower()
         if any(scheme in challenge for scheme in _UNSUPPORTED_AUTH_SCHEMES):
-            message = f"{self._source} asks for a kind of login that only git can give"
-            hint = "fetch it yourself, or install git"
+            message = f"{self._source} requires NTLM, Negotiate or Digest authentication"
+            hint = "for a git repository, install git; otherwise download the files yourself"
             raise IncompatibleServerError("source-needs-login", message, hint)
 
     def _resolve_redirect(self, url: str, location: str) -> str:
@@ -138,11 +138,11 @@ class HttpClient:
         try:
             target = urljoin(remove_userinfo(url), location)
         except ValueError as error:
-            raise self._redirect_error("to something that is no URL") from error
+            raise self._redirect_error("to an invalid URL") from error
 
         old, new = Endpoint.parse(url), Endpoint.parse(target)
         if new.scheme not in ("https", old.scheme):
-            raise self._redirect_error(f"to {target}, which is less safe")
+            raise self._redirect_error(f"to {target}, which does not use HTTPS")
 
         is_https_upgrade = new.scheme != old.scheme and new.authority == old.authority
         userinfo = urlsplit(url).netloc.rpartition("@")[0]
@@ -152,5 +152,5 @@ class HttpClient:
 
     def _redirect_error(self, destination: str) -> IncompatibleServerError:
         message = f"{self._source} redirects {destination}"
-        hint = "give the final address, if you trust it"
+        hint = "use the final address directly, if you trust it"
         return IncompatibleServerError("download-failed", message, hint)

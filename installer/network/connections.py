@@ -206,7 +206,7 @@ def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
             context.load_verify_locations(tls.ca_file, tls.ca_folder)
         except OSError as error:
             message = f"cannot read the certificates in {tls.ca_file or tls.ca_folder}: {error}"
-            hint = "correct git's http.sslCAInfo, or GIT_SSL_CAINFO"
+            hint = "check the path in git's http.sslCAInfo setting or in GIT_SSL_CAINFO"
             raise IncompatibleServerError("download-failed", message, hint) from error
     return context
 

@@ -146,7 +146,7 @@ class _Download:
         self._append(part, chain([head[_OVERLAP:]], chunks))
         if part.size < int(span[2]):
             raise TransientError(
-                f"the download of {self._source} was cut off", server_responded=True
+                f"the download of {self._source} was interrupted", server_responded=True
             )
         return True
 
@@ -183,7 +183,7 @@ class _Download:
                     if plain.tell() + plain.write(chunk) > self._size_limit:
                         raise download_too_large_error(self._source)
         except (EOFError, gzip.BadGzipFile, zlib.error) as cause:
-            message = f"{self._source} was sent compressed, and is damaged: {cause}"
+            message = f"cannot decompress the download from {self._source}: {cause}"
             raise fetch_error("archive-unreadable", message, "download it again") from cause
         plain.seek(0)
         return cast(BufferedIOBase, plain)  # on Windows, a wrapper around one

@@ -36,8 +36,8 @@ class TransientError(TransferError):
     """A failure that is worth retrying soon, such as a dropped connection or status 502."""
 
     def __init__(self, message: str, *, server_responded: bool = False) -> None:
-        hint = Hint.of("check the address and the network")
-        hint = hint.then(Flag("--offline"), " uses what is in the cache")
+        hint = Hint.of("check the address and your network connection")
+        hint = hint.then("to use only the cache, pass ", Flag("--offline"))
         super().__init__("source-unreachable", message, hint, server_responded)
 
 
@@ -45,8 +45,8 @@ class ReadTimeoutError(TransferError):
     """The server sent nothing for the whole timeout, while connecting or during a transfer."""
 
     def __init__(self, source: object, seconds: float, *, server_responded: bool = False) -> None:
-        message = f"timed out: {source} sent nothing for {seconds:g} s"
-        hint = Hint.of("try again").then(Flag("--timeout"), " gives it longer")
+        message = f"timed out: no data received from {source} for {seconds:g} s"
+        hint = Hint.of("try again").then("to wait longer, use ", Flag("--timeout"))
         super().__init__("source-timeout", message, hint, server_responded)
 
 
@@ -54,9 +54,9 @@ class RateLimitError(TransferError):
     """The server is overloaded or limits requests. All fetches from that host then pause."""
 
     def __init__(self, host: str, status: int, retry_after: float | None = None) -> None:
-        pause = f", and asks for a pause of {retry_after:.0f} s" if retry_after else ""
-        message = f"{host} is busy or limits requests (HTTP status {status}){pause}"
-        hint = "run the command again later: it goes on from what has arrived"
+        pause = f"; retry after {retry_after:.0f} s" if retry_after else ""
+        message = f"{host} is busy or is rate limiting requests (HTTP status {status}){pause}"
+        hint = "run the command again later; the download will resume where it stopped"
         super().__init__("source-unreachable", message, hint, server_responded=True)
         self.retry_after = retry_after
         """How many seconds the server asked us to wait, if it said."""
@@ -76,14 +76,14 @@ class IncompatibleServerError(GeopkgError):
 def download_too_large_error(source: object) -> GeopkgError:
     """Return the error for a server that sends more than geopkg is willing to download."""
     limit = limits.format_size(limits.DOWNLOAD_SIZE)
-    message = f"{source} sends more than the {limit} that geopkg downloads"
-    return fetch_error("download-too-large", message, "fetch it yourself and install from disk")
+    message = f"the download from {source} exceeds the limit of {limit}"
+    return fetch_error("download-too-large", message, "download it yourself and install from disk")
 
 
 def listing_too_long_error(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgError:
     """Return the error for a repository whose list of files or refs exceeds `limit` bytes."""
     message = f"the repository's list of files or refs is longer than {limits.format_size(limit)}"
-    return fetch_error("source-too-large", message, "keep the package in a smaller repository")
+    return fetch_error("source-too-large", message, "move the package to a smaller repository")
 
 
 def classify_exception(
@@ -103,37 +103,39 @@ def classify_exception(
     if any(isinstance(link, TimeoutError) for link in chain):
         return ReadTimeoutError(target, timeout, server_responded=server_responded)
     if server_responded:
-        return TransientError(f"the transfer from {target} was cut off", server_responded=True)
+        return TransientError(f"the transfer from {target} was interrupted", server_responded=True)
 
     message = f"cannot reach {target}: {root_cause}"
     if proxy and any(_PROXY_REFUSAL.search(str(link)) for link in chain):
-        hint = "check the proxy's login and its rules"
+        hint = "check the proxy's user name, password and access rules"
         return IncompatibleServerError("proxy-unusable", message, hint)
 
     is_tls_mismatch = isinstance(root_cause, ssl.SSLError) and _TLS_MISMATCH.search(str(root_cause))
     if is_tls_mismatch or isinstance(exception, ValueError):
-        hint = "check the address and its certificate"
+        hint = "check the address and the server's certificate"
         return IncompatibleServerError("download-failed", message, hint)
     return TransientError(message)
 
 
 def classify_status(status: int, retry_after: str | None, source: str) -> GeopkgError:
     """Convert an unexpected HTTP status, with its Retry-After header, into the error to raise."""
-    message = f"{source} answered with HTTP status {status}"
+    message = f"{source} responded with HTTP status {status}"
     if is_rate_limited(status, retry_after):
         host = Endpoint.parse(source).authority
         return RateLimitError(host, status, _parse_retry_after(retry_after))
     if status in TRANSIENT_STATUSES:
         return TransientError(message, server_responded=True)
     if status == 407:
-        message = f"the proxy that leads to {source} wants a login"
-        hint = "put the login in the proxy's URL"
+        message = f"the proxy for {source} requires authentication"
+        hint = "put the user name and password in the proxy's URL"
         return IncompatibleServerError("proxy-unusable", message, hint)
     if status in (401, 403):
-        message = f"{source} asks for a password or key, or does not exist (HTTP status {status})"
-        hint = "check your login; with no terminal, set up a git credential helper"
+        message = f"{source} requires authentication, or does not exist (HTTP status {status})"
+        hint = "check your credentials; if there is no terminal, set up a git credential helper"
         return fetch_error("source-needs-login", message, hint)
-    return fetch_error("source-not-found", message, "check the address and your access to it")
+    return fetch_error(
+        "source-not-found", message, "check the address, and that you have access to it"
+    )
 
 
 def is_rate_limited(status: int, retry_after: str | None) -> bool:

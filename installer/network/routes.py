@@ -120,7 +120,7 @@ def get_proxy_variable(name: str) -> str:
 
 def unusable_proxy_error(reason: str) -> GeopkgError:
     """Return the error for a configured proxy that cannot be used, with `reason` as its message."""
-    hint = "correct the proxy, or name the host in no_proxy to reach it directly"
+    hint = "fix the proxy setting, or add the server to no_proxy to connect directly"
     return fetch_error("proxy-unusable", reason, hint)
 
 
@@ -140,7 +140,7 @@ def _normalize_proxy_url(proxy: str, setting_name: str, is_socks: bool = False) 
     # The message does not quote the value: a password in a malformed URL cannot be redacted.
     schemes = ", ".join(_PROXY_SCHEMES)
     raise unusable_proxy_error(
-        f"the proxy in {setting_name} is not a URL that starts with one of {schemes}"
+        f"the proxy in {setting_name} is not a valid URL with one of these schemes: {schemes}"
     )
 
 

@@ -335,4 +335,4 @@ esac
     (write(workdir / "bin", {"git": script}) / "git").chmod(0o755)
     monkeypatch.setenv("PATH", f"{workdir}/bin:{os.environ['PATH']}")
     message = geopkg("install", repo.url).diagnostic("git-too-old")["message"]
-    assert "needs git 2.29 or newer, and this is git 2.25" in message
+    assert "needs git 2.29 or newer, but git 2.25 is installed" in message

@@ -135,8 +135,8 @@ class BuiltinRevision(Revision):
             self._download(paths, None)
         except PackTooLargeError:
             limit = limits.format_size(limits.UNPACKED_SIZE)
-            message = f"what {self._downloader.server.source} sends unpacks to more than {limit}"
-            hint = "keep the package in a smaller repository"
+            message = f"the data from {self._downloader.server.source} unpacks to more than {limit}"
+            hint = "move the package to a smaller repository"
             raise fetch_error("source-too-large", message, hint) from None
         return {path: self._entry(path) for path in paths}
 

@@ -80,4 +80,4 @@ def _chunks(connection: socket.socket, network: NetworkPolicy) -> Iterator[bytes
         network.progress.add_bytes(len(chunk))
         yield chunk
         network.raise_if_cancelled()
-    raise ConnectionError("the server hung up")
+    raise ConnectionError("the server closed the connection")

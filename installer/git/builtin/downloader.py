@@ -32,7 +32,7 @@ class PackDownloader:
     ) -> None:
         self.server = server
         self.objects = objects
-        self.last_refusal = "it gave no reason"
+        self.last_refusal = "the server gave no reason"
         self._network = network
         self._partial_packs = partial_packs
 
@@ -75,7 +75,7 @@ class PackDownloader:
             raise
 
         if not self._unpack(part.stream, max_bytes):
-            message = f"what {self.server.source} sent is damaged"
+            message = f"the data received from {self.server.source} is damaged"
             raise TransientError(message, server_responded=True)
         return True
 

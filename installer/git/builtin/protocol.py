@@ -30,7 +30,7 @@ class ProtocolError(IncompatibleServerError):
     """geopkg's own git client cannot use the server's response. The git program may be able to."""
 
     def __init__(self, source: object, problem: str) -> None:
-        hint = "check the address; with git installed, geopkg can fetch from more kinds of server"
+        hint = "check the address, or install git, which supports more kinds of server"
         super().__init__("git-failed", f"{source} {problem}", hint)
 
 
@@ -143,7 +143,7 @@ class PacketReader:
         Raises RequestRefusedError if the server sends an error message, or nothing at all.
         """
         if self._has_ended():
-            raise RequestRefusedError("it gave no answer")
+            raise RequestRefusedError("the response was empty")
         lines, size = [], 0
         while (length := self._length()) is not None:
             size += length + len(FLUSH)
@@ -177,9 +177,9 @@ class PacketReader:
             elif (reason := _refusal_in(band + self._read(length - 1))) is not None:
                 if not has_begun:
                     raise RequestRefusedError(reason)
-                message = f"{self._source} broke off the transfer: {reason}"
+                message = f"{self._source} aborted the transfer: {reason}"
                 raise TransientError(message, server_responded=True)
-        raise RequestRefusedError("it sent no files")
+        raise RequestRefusedError("the response contained no files")
 
     def finish(self) -> None:
         """Consume the end of a fully parsed response, so that its connection can be used again."""
@@ -189,7 +189,7 @@ class PacketReader:
         """Read the length of the next packet's content. Return None at the end of a section."""
         digits = self._read(len(FLUSH))
         if not _LENGTH.fullmatch(digits):
-            raise ProtocolError(self._source, "does not answer in git's protocol")
+            raise ProtocolError(self._source, "did not send a valid git response")
         length = int(digits, 16) - len(FLUSH)
         return length if length >= 0 else None
 
@@ -199,7 +199,7 @@ class PacketReader:
     def _pieces(self, size: int) -> Iterator[bytes]:
         while size:
             if self._has_ended():
-                message = f"the transfer from {self._source} was cut off"
+                message = f"the transfer from {self._source} was interrupted"
                 raise TransientError(message, server_responded=True)
             chunk = self._chunk[self._position : self._position + size]
             self._position += len(chunk)

@@ -55,9 +55,9 @@ class TreeFetcher:
             if listing.missing_trees:
                 listing = self._downloader.retry(lambda: self._fetch_trees(commit))
         except MalformedObjectError as error:
-            raise ProtocolError(self._source, f"has a malformed object, {error}") from None
+            raise ProtocolError(self._source, f"contains a malformed git object: {error}") from None
         except PackTooLargeError:
-            raise ProtocolError(self._source, "sends more than geopkg unpacks") from None
+            raise ProtocolError(self._source, "sent data that exceeds the size limit") from None
         return commit, listing
 
     def _fetch_commit(self, base: str | None, with_blobs: bool) -> str:
@@ -114,7 +114,7 @@ class TreeFetcher:
         return TreeListing(self._objects, commit)
 
     def _refusal(self) -> ProtocolError:
-        problem = f"does not send commit {self._target.commit}: {self._downloader.last_refusal}"
+        problem = f"did not send commit {self._target.commit}: {self._downloader.last_refusal}"
         return ProtocolError(self._source, problem)
 
 

@@ -85,7 +85,7 @@ class UploadPackClient:
             try:
                 self._listed[prefixes] = self._with_capabilities(send, COMMON_CAPABILITIES)
             except RequestRefusedError as refusal:
-                raise ProtocolError(self.source, f"does not list its refs: {refusal}") from None
+                raise ProtocolError(self.source, f"did not list its refs: {refusal}") from None
         return self._listed[prefixes]
 
     def fetch(self, request: FetchRequest, write: Callable[[bytes], None]) -> None:
@@ -139,7 +139,7 @@ class UploadPackClient:
             if response.status in (404, 410):
                 response.discard()
                 message = f"there is no git repository at {self.source}"
-                hint = "check the address and your access to it"
+                hint = "check the address, and that you have access to it"
                 raise fetch_error("source-not-found", message, hint)
             reader = self._open_reader(response, "advertisement")
             lines = reader.read_lines()
@@ -150,7 +150,7 @@ class UploadPackClient:
         capabilities = Capabilities.parse(lines)
         if capabilities.version == 0:
             if lines and "side-band-64k" not in capabilities.features:
-                raise ProtocolError(self.source, "speaks a form of the protocol that is too old")
+                raise ProtocolError(self.source, "uses a git protocol version that is too old")
             self._advertised_refs = Refs.parse("\n".join(lines))
 
         url = _repository_url(response.url)
@@ -209,8 +209,8 @@ class UploadPackClient:
             raise response.to_error()
         response.discard()
         if status == 200:
-            raise ProtocolError(self.source, "is not served by git's smart protocol")
-        raise ProtocolError(self.source, f"answered with HTTP status {status}")
+            raise ProtocolError(self.source, "does not support git's smart HTTP protocol")
+        raise ProtocolError(self.source, f"responded with HTTP status {status}")
 
 
 def _repository_url(url: str) -> str:

@@ -147,7 +147,7 @@ def test_a_dumb_server_is_left_to_git(geopkg, without_git, repo, https, url):
     files = read(repo.folder / ".git")
     https.routes = {f"/dumb.git/{path}": data for path, data in files.items()}
     refusal = without_git("install", f"{https.url}/dumb.git").diagnostic("git-failed")
-    assert "smart protocol" in refusal["message"]
+    assert "smart HTTP protocol" in refusal["message"]
     assert geopkg.ok("install", f"{https.url}/dumb.git").package["commit_hash"] == repo.head()
 
 
