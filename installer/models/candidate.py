@@ -71,7 +71,9 @@ def _read_unchanged(file: Path, digest: str) -> bytes:
     """Return a file's content. Raises GeopkgError if its SHA-256 is not `digest`."""
     data = file.read_bytes()
     if hashlib.sha256(data).hexdigest() != digest:
-        raise make_error(ExitCode.STORE, "store-changed", f"{file} has just changed", "try again")
+        raise make_error(
+            ExitCode.STORE, "store-changed", f"{file} changed while geopkg was running", "try again"
+        )
     return data
 
 
@@ -87,5 +89,5 @@ def require_signature(package: Package, signer: str | None) -> None:
         raise make_error(ExitCode.CONSENT, "signature-required", message, hint)
     if signer and package.signer != signer:
         message = f"{package.id} is signed by {package.signer}, not by {signer}"
-        hint = "find out from its author which key is theirs"
+        hint = "ask the package's author which key is correct"
         raise make_error(ExitCode.CONSENT, "signer-mismatch", message, hint)

@@ -105,7 +105,7 @@ def parse_source(text: str, base: Path | None = None, *, is_archive: bool = Fals
     `.zip`, unless it ends in `.git`. This uses no network, and a path does not have to exist.
     """
     if not text.strip() or len(text) > MAX_SOURCE_LENGTH or any(ord(each) < 32 for each in text):
-        raise _invalid_source(text, "it is empty, too long, or has a control character in it")
+        raise _invalid_source(text, "it is empty, is too long or contains a control character")
 
     if is_index_address(text):
         return SourceId("index", text, text)
@@ -114,12 +114,14 @@ def parse_source(text: str, base: Path | None = None, *, is_archive: bool = Fals
     if text.startswith("github:"):
         if match := _GITHUB.fullmatch(text.strip()):
             return _parse_url(f"https://github.com/{match[1]}.git", is_archive=False)
-        raise _invalid_source(text, "the form is github:owner/name")
+        raise _invalid_source(text, "expected github:owner/name")
 
     try:
         path = resolve_local_path(text, base)
     except ValueError as error:
-        raise _invalid_source(text, "it is not text") from error
+        raise _invalid_source(
+            text, "it contains characters that are not valid in a path"
+        ) from error
     if not os.path.lexists(path):
         if match := _SCP_LIKE.fullmatch(text):
             return SourceId("git", text, _remote_identity(match[1], match[2]))
@@ -179,7 +181,7 @@ def _parse_url(text: str, is_archive: bool) -> SourceId:
     scheme, _, rest = text.partition("://")
     scheme = scheme.lower().removeprefix("git+")
     if scheme not in GIT_SCHEMES:
-        raise _invalid_source(text, f"the schemes that geopkg fetches are {', '.join(GIT_SCHEMES)}")
+        raise _invalid_source(text, f"the supported URL schemes are {', '.join(GIT_SCHEMES)}")
     url = f"{scheme}://{rest}"
     try:
         parts = urlsplit(url)
@@ -199,7 +201,7 @@ def _parse_url(text: str, is_archive: bool) -> SourceId:
     if scheme == "file":
         return _parse_file_url(url)
     if not parts.hostname or parts.netloc.startswith("-") or parts.hostname.startswith("-"):
-        raise _invalid_source(text, "it names no host")
+        raise _invalid_source(text, "the URL has no valid server name")
 
     host = parts.hostname if port in (None, DEFAULT_PORTS[scheme]) else f"{parts.hostname}:{port}"
     identity = _remote_identity(host, parts.path)
@@ -225,7 +227,7 @@ def _path_before_query(url: str) -> str | None:
 def _parse_file_url(url: str) -> SourceId:
     path = _path_before_query(url)
     if path is None:
-        raise _invalid_source(url, "a file URL holds an absolute path, as in file:///srv/app.git")
+        raise _invalid_source(url, "a file URL needs an absolute path, as in file:///srv/app.git")
     if os.path.isfile(path):
         return SourceId("local", path, _local_identity(path))
     return SourceId("git", url, _local_identity(path))
@@ -242,5 +244,5 @@ def _local_identity(path: str) -> str:
 
 
 def _invalid_source(text: str, reason: str, hint: str = _ACCEPTED_FORMS_HINT) -> GeopkgError:
-    message = f"{quoted(text)} is not a source: {reason}"
+    message = f"{quoted(text)} is not a valid source: {reason}"
     return make_error(ExitCode.USAGE, "source-invalid", message, hint)

@@ -171,5 +171,5 @@ def check_file_count(count: int) -> None:
     if count > limits.SOURCE_FILES:
         message = f"the source has more than {limits.SOURCE_FILES:,} files"
         raise validation_error(
-            error("too-many-files", message, "name the package's own folder instead")
+            error("too-many-files", message, "use a source that contains only the package's folder")
         )

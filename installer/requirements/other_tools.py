@@ -65,7 +65,7 @@ def unwrap_address(text: str) -> Interpretation:
     if command := _COMMAND.match(text):
         arguments = text[command.end() :]
         if command["hostless"] and ":" not in arguments:
-            return Interpretation(f"https://HOST/{arguments}", problem="that command names no host")
+            return Interpretation(f"https://HOST/{arguments}", problem="the server name is missing")
         return _parse_command_arguments(arguments, "github:" if command["github"] else "")
     if link := _EDITOR_LINK.fullmatch(text):
         return Interpretation(unquote(link[1]))
@@ -164,10 +164,10 @@ def _parse_setting(key: str, value: str) -> Interpretation:
         case "sha256":
             return Interpretation(sha256=value.lower())
     if key in _OTHER_DIGESTS:
-        problem = f"geopkg checks a download by its sha256, and not by its {key}"
+        problem = f"only sha256 checksums are supported, not {key}"
         return Interpretation(problem=problem)
-    return Interpretation(problem=f"geopkg has no use for {quoted(key)}")
+    return Interpretation(problem=f"{quoted(key)} is not supported")
 
 
 def _describe_unsupported(part: str) -> str | None:
-    return f"geopkg has no use for {quoted(part.strip())}" if part else None
+    return f"{quoted(part.strip())} is not supported" if part else None

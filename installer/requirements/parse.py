@@ -46,11 +46,11 @@ def parse_arguments(arguments: Sequence[str], selection: Selection) -> list[Requ
 
     names = [each.source.location for each in requirements if each.source.kind == "name"]
     if selection.author is not None and not names:
-        raise usage_error("--author applies only to a package id", "leave it out")
+        raise usage_error("--author applies only to a package id", "remove --author")
     if selection.sha256 is not None and names:
         name = quoted(names[0])
         message = f"--sha256 applies only to an archive or a bundle, and {name} is neither"
-        raise usage_error(message, "give the file's path or URL, or leave the option out")
+        raise usage_error(message, "give the file's path or URL, or remove --sha256")
     return requirements
 
 
@@ -87,7 +87,7 @@ def parse_name(text: str, selection: Selection) -> list[Requirement]:
     name, ref = split_name(text) or (text, None)
     if ref is not None and selection.ref not in (None, ref):
         message = f"the ref is given both as {quoted(ref)} and as {quoted(selection.ref)}"
-        raise usage_error(message, f"{command_line('install', text)} would do")
+        raise usage_error(message, f"try {command_line('install', text)}")
 
     source = SourceId("name", name, name)
     return [
@@ -112,9 +112,9 @@ def check_is_whole_source(requirement: Requirement) -> None:
     """
     first = next(iter(requirement.interpretations), Interpretation(str(requirement.source)))
     if first.ref or first.path or requirement.ref or requirement.path:
-        message = "a source is a whole repository, with no ref or path"
+        message = "a source must be a whole repository, without a ref or path"
         command = command_line("source", "add", first.address)
-        raise make_error(ExitCode.USAGE, "source-invalid", message, f"{command} would do")
+        raise make_error(ExitCode.USAGE, "source-invalid", message, f"try {command}")
 
 
 def is_package_name(text: str, base: Path | None = None) -> bool:

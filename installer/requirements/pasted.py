@@ -188,7 +188,7 @@ def _refuse_ref_of_archive(interpretation: Interpretation) -> Interpretation:
     file = interpretation.address.partition("?")[0].lower()
     is_archive = file.endswith(ARCHIVE_SUFFIXES) and not file.endswith(".bundle")
     if is_archive and interpretation.ref is not None:
-        return interpretation._replace(ref=None, problem="an archive has no refs")
+        return interpretation._replace(ref=None, problem="a ref cannot be used with an archive")
     return interpretation
 
 

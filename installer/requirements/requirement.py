@@ -103,8 +103,8 @@ class Requirement:
         invalid, or if the text has a part that cannot be honoured, such as two different refs.
         """
         if chosen.problem is not None:
-            message = f"{quoted(chosen.address)} cannot be taken as it is given: {chosen.problem}"
-            hint = f"{chosen.install_command} would do"
+            message = f"cannot use {quoted(chosen.address)} as given: {chosen.problem}"
+            hint = f"try {chosen.install_command}"
             raise make_error(ExitCode.USAGE, "source-invalid", message, hint)
         return replace(
             self,
@@ -186,7 +186,9 @@ def parse_ref(ref: str | None) -> str | None:
         return None
     ref = ref.strip()
     if not ref or ref.startswith("-") or not ref.isprintable():
-        raise usage_error(f"{quoted(ref)} cannot be a ref", "give a tag, branch, commit or range")
+        raise usage_error(
+            f"{quoted(ref)} is not a valid ref", "give a tag, branch, commit or range"
+        )
     return ref
 
 
@@ -196,7 +198,7 @@ def parse_path(path: str | None) -> str | None:
         return None
     normalised = normalise_path(path)
     if normalised is None:
-        message = f"the path {quoted(path)} leads out of the source"
+        message = f"the path {quoted(path)} is outside the source"
         raise usage_error(message, "give the package's folder, relative to the top of the source")
     return normalised
 
@@ -207,5 +209,5 @@ def parse_sha256(digest: str | None) -> str | None:
         return None
     digest = digest.strip().lower().removeprefix("sha256:")
     if not re.fullmatch(r"[0-9a-f]{64}", digest):
-        raise usage_error(f"{quoted(digest)} is not a SHA-256", "it has 64 hexadecimal digits")
+        raise usage_error(f"{quoted(digest)} is not a valid SHA-256", "give 64 hexadecimal digits")
     return digest

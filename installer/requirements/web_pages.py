@@ -92,7 +92,7 @@ def _interpret_page(repository: str, page: str, is_surely_a_page: bool) -> Itera
         namespace = "merge-requests" if pull[1] == "merge_requests" else "pull"
         yield Interpretation(repository, pull[3] or f"refs/{namespace}/{pull[2]}/head")
     elif is_surely_a_page or _UNVERSIONED_PAGE.fullmatch(page):
-        yield Interpretation(repository, problem="that page shows no version of the repository")
+        yield Interpretation(repository, problem="the page is not a branch, tag or commit")
 
 
 def _split_ref_and_path(repository: str, text: str, kind: str | None) -> Iterator[Interpretation]:

@@ -100,7 +100,7 @@ def _choose_first_existing(
                 raise
             if _get_code(error) == "ref-not-found":
                 command = interpretation._replace(ref=None).install_command
-                missing_refs.append(append_hint(error, f"{command} takes its newest release"))
+                missing_refs.append(append_hint(error, f"for the newest release, run {command}"))
                 continue
             failed_addresses[interpretation.address] = _suggest(error, interpretation.suggestion)
             if _is_host_down(error):

@@ -162,7 +162,7 @@ def _is_called(package: Metadata, name: str) -> bool:
 
 def _wrong_name_error(requirement: Requirement, package: Metadata) -> GeopkgError:
     source, name = str(requirement.source), quoted(requirement.name)
-    message = f"{source} holds {package.id}, and no package named {name}"
+    message = f"{source} contains {package.id}, but no package named {name}"
     unnamed = Interpretation(source, requirement.ref, requirement.path, requirement.sha256)
-    hint = f"{unnamed.install_command} takes that one"
+    hint = f"to install that package, run {unnamed.install_command}"
     return make_error(ExitCode.USAGE, "source-invalid", message, hint)

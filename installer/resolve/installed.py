@@ -79,8 +79,8 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
         package = candidate.package
         recorded = (record.id, record.folder_name, record.version)
         if (package.id, package.folder_name, package.version) != recorded:
-            message = f"the source no longer holds {record.id} {record.version}"
-            raise make_error(ExitCode.CONSENT, "content-mismatch", message, "install it again")
+            message = f"the source no longer contains {record.id} {record.version}"
+            raise make_error(ExitCode.CONSENT, "content-mismatch", message, "reinstall the package")
         return replace(candidate, origin=replace(candidate.origin, ref=None))
 
 
@@ -107,8 +107,10 @@ def _read_install_origin(installed: InstalledPackage) -> Resolved:
         requirement = Requirement.from_record(source, format=record.format)
         if requirement.source.kind != "local" or os.path.isabs(source):
             return Resolved(requirement, SourceVersion(commit), "")
-    message = f"the record of {record.id} names no source that geopkg can fetch"
-    raise fetch_error("source-not-found", message, "`geopkg install SOURCE --force` records one")
+    message = f"the record of {record.id} has no source that geopkg can fetch"
+    raise fetch_error(
+        "source-not-found", message, "run `geopkg install SOURCE --force` to record a source"
+    )
 
 
 def _fetch_update(
@@ -138,9 +140,9 @@ def _fetch_update(
         return update
 
     if candidate.package.id != record.id:
-        message = f"the source of {record.id} now holds {candidate.package.id}"
+        message = f"the source of {record.id} now contains {candidate.package.id}"
         removal = package_command("remove", record.folder_name)
-        hint = f"if you want that one, {removal} and install it"
+        hint = f"to switch to the new package, run {removal} and then install from the same source"
         raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
     # An index has already compared version numbers, so its candidate always counts.
     is_wanted = has_new_options or current.requirement.source.kind == "index"

@@ -83,7 +83,7 @@ def _fetch_exactly(session: Session, resolved: Resolved) -> Candidate:
 def _check_exactly(session: Session, resolved: Resolved, snapshot: Snapshot) -> Candidate:
     candidate = _check_and_cache(session, resolved, snapshot)
     if candidate.content_hash != resolved.version.content_hash:
-        message = f"the files of {candidate.package.id} are not the ones that were recorded"
+        message = f"the files of {candidate.package.id} do not match the recorded hash"
         raise content_mismatch_error(message)
     return candidate
 
@@ -121,7 +121,9 @@ def _check_matches_index(package: Package, expected: Metadata) -> None:
     if actual != listed:
         describe = "{} {} by {}".format
         message = f"the index lists {describe(*listed)}, but the package is {describe(*actual)}"
-        raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell the index's keeper")
+        raise make_error(
+            ExitCode.CONSENT, "id-mismatch", message, "report this to the index's maintainer"
+        )
 
 
 def _save_to_cache(

@@ -215,17 +215,17 @@ def check_tag_version(
     if package.path and _is_other_packages_tag(session, source, requirement, chosen[0]):
         return []
 
-    hint = Hint.of("ask its author to make them agree")
+    hint = Hint.of("ask the package's author to make the tag and the manifest match")
     names = TagNames.from_package(package, requirement.source)
     for lower in releases[releases.index(chosen[0]) + 1 :]:
         is_other_commit = lower.version.commit != chosen[0].version.commit
         if is_other_commit and (not lower.prefix or names.may_match(lower)):
-            hint = Hint.of(f"the next tag is {shell.quote(lower.tag)}")
+            hint = Hint.of(f"the next older tag is {shell.quote(lower.tag)}")
             hint = hint.then("choose it with ", Flag("--ref", lower.tag))
             break
     message = (
-        f"the tag {quoted(tag)} and the manifest disagree: "
-        f"that tag holds {package.id} {package.version}"
+        f"the tag {quoted(tag)} does not match the manifest's version: "
+        f"the tag contains {package.id} {package.version}"
     )
     return attach_package(str(requirement.source), [warning("tag-mismatch", message, hint)])
 

@@ -182,8 +182,10 @@ class Resolver:
         requirement = self._requirement
         if self._known is not None and requirement.has_explicit_path:
             command = command_line("install", str(requirement.source), "--path", "DIR", "--force")
-            return append_hint(error, f"its path was asked for, so if it has moved, use {command}")
+            return append_hint(
+                error, f"the path was set explicitly; if the package has moved, run {command}"
+            )
         if version.commit and version.tag and is_floating_ref(requirement.ref, version.tag):
-            advice = f"that is at the tag {version.tag}, so choose a newer state with "
+            advice = f"the tag {version.tag} was searched; to search the default branch, use "
             return append_hint(error, advice, Flag("--ref", "HEAD"))
         return error

@@ -200,12 +200,14 @@ class Session:
         path = paths.long_path(requirement.source.location)
         try:
             if path.is_file() and path.suffix in (".json", ".xml"):
-                raise usage_error(f"{path.name} is not a source", f"name its folder, {path.parent}")
+                raise usage_error(
+                    f"{path.name} is not a source", f"give its folder instead: {path.parent}"
+                )
             if path.is_file():
                 stream = stack.enter_context(path.open("rb"))
                 return self._open_file(requirement, stream, stack, path)
             if not path.is_dir():
-                hint = "check the path; a remote source needs its scheme, as in https://..."
+                hint = "check the path; a remote source needs a scheme, such as https://"
                 raise fetch_error("source-not-found", f"there is no file or folder {path}", hint)
         except OSError as error:
             raise unreadable_error(error) from error
@@ -234,7 +236,7 @@ class Session:
             from ..sources.archive import ArchiveSource  # slow to import
 
             if requirement.ref is not None:
-                raise usage_error("an archive has no refs", "leave the ref out")
+                raise usage_error("a ref cannot be used with an archive", "remove the ref")
             return ArchiveSource(cast(IO[bytes], stream), self._spool, self.settings.size_limit)
 
         from ..git.system import GitBundle  # slow to import
@@ -248,7 +250,7 @@ class Session:
 
 def _check_has_no_sha256(requirement: Requirement) -> None:
     if requirement.sha256 is not None:
-        hint = "for git, name the commit as the ref"
+        hint = "to pin a git source, give a commit as the ref"
         raise usage_error("sha256 applies only to an archive or a bundle", hint)
 
 
@@ -259,7 +261,7 @@ def _check_sha256(requirement: Requirement, stream: BufferedIOBase) -> None:
     stream.seek(0)
     if digest != requirement.sha256:
         message = f"the SHA-256 of {requirement.source} is {digest}, not {requirement.sha256}"
-        hint = "the file is damaged or is not the one you expect; get it again from its author"
+        hint = "the file is damaged or has been replaced; get a new copy from its author"
         raise make_error(ExitCode.CONSENT, "sha256-mismatch", message, hint)
 
 

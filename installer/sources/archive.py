@@ -56,7 +56,7 @@ _LONG_HEADERS = (
 )
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 _UNICODE_PATH_TAG = 0x7075
-_RECREATE_HINT = "make the archive again from inside the package's folder, or use `geopkg pack`"
+_RECREATE_HINT = "recreate the archive from inside the package's folder, or use `geopkg pack`"
 
 
 class ArchiveSource(Source):
@@ -123,14 +123,14 @@ class _ArchiveContents:
 
         path = normalise_path(name)
         if path is None or ".." in name.replace("\\", "/").split("/"):
-            message = f"the archive's entry {quoted(name)} leads out of it"
+            message = f"the archive entry {quoted(name)} has a path outside the archive"
             raise validation_error(error("path-escapes", message, _RECREATE_HINT))
         return path
 
     def add(self, path: str, entry: FileEntry) -> None:
         """Add a file, unless it is macOS metadata. A repeated or empty path is an error."""
         if path in self.entries or not path:
-            message = f"the archive has {quoted(path)} twice, or an entry with no name"
+            message = f"the archive has a duplicate or empty entry name: {quoted(path)}"
             raise validation_error(error("path-collision", message, _RECREATE_HINT))
         if not is_macos_metadata(path):
             self.entries[path] = entry
@@ -193,7 +193,7 @@ def _read_zip(stream: IO[bytes], contents: _ArchiveContents) -> None:
         # zipfile bounds what it inflates at once, but not what bzip2 and LZMA give it.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise _unreadable_archive_error(
-                f"{quoted(name)} is compressed with something other than deflate"
+                f"{quoted(name)} uses a compression method other than deflate"
             )
         read = partial(_read_zip_member, archive, member)
         contents.add(path, FileEntry(member.file_size, read, _zip_kind(member)))
@@ -236,7 +236,9 @@ def _read_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes
     with _translate_read_errors(), archive.open(member) as stream:
         data = b"".join(iter(partial(stream.read, limits.MB), b""))
     if len(data) != member.file_size:
-        raise _unreadable_archive_error(f"{quoted(member.filename)} is shorter than it claims")
+        raise _unreadable_archive_error(
+            f"{quoted(member.filename)} is shorter than its declared size"
+        )
     return data
 
 
@@ -265,7 +267,7 @@ def _read_tar(
         padding = stream.read(limits.MB)
         if not padding or padding.strip(b"\0"):
             raise _unreadable_archive_error(
-                "it is cut off or damaged after its last readable entry"
+                "it is truncated or damaged after its last readable entry"
             )
 
 
@@ -277,7 +279,7 @@ def _tar_entry(
     if member.islnk():
         original = contents.entries.get(normalise_path(member.linkname) or "")
         if original is None:
-            message = f"the archive's {quoted(member.name)} is a link to something outside it"
+            message = f"{quoted(member.name)} is a hard link to a file outside the archive"
             raise validation_error(error("link-refused", message, _RECREATE_HINT))
         return original
     stream = archive.extractfile(member) if member.isreg() else None
@@ -308,5 +310,5 @@ def _unreadable_archive_error(cause: str) -> GeopkgError:
 def _raise_too_large(limit: int) -> NoReturn:
     message = f"the archive unpacks to more than the limit of {limits.format_size(limit)}"
     raise validation_error(
-        error("archive-too-large", message, "leave out what the package does not need")
+        error("archive-too-large", message, "remove the files that the package does not need")
     )

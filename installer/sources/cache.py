@@ -65,9 +65,9 @@ class CacheSource(Source):
     def _not_cached_error(self) -> GeopkgError:
         source, ref = self._requirement.source, self._requirement.ref
         wanted = f"{source} at {ref}" if ref else str(source)
-        message = f"{wanted} is missing from the cache, or damaged there, and geopkg is offline"
+        message = f"geopkg is offline, and the cached copy of {wanted} is missing or damaged"
         hint = Hint.of(
-            "fetch it once without ", Flag("--offline"), ", or bring it with `geopkg vendor`"
+            "fetch it once without ", Flag("--offline"), ", or use a folder made by `geopkg vendor`"
         )
         return fetch_error("not-cached", message, hint)
 

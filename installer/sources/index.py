@@ -47,8 +47,8 @@ class IndexSource(Source):
         is installed, and a new version is being looked for.
         """
         if requirement.path or requirement.sha256:
-            message = "a package of an index is taken whole, with no path or checksum"
-            raise usage_error(message, "leave that out")
+            message = "a path or checksum cannot be given for a package from an index"
+            raise usage_error(message, "remove the path or checksum")
         self._requirement = requirement
         self._indexes = indexes
         self._cache = cache
@@ -72,7 +72,7 @@ class IndexSource(Source):
         """
         entry, requested = self._entry, self._requirement.format
         if entry.format not in FORMATS:
-            message = f"{entry.id} has the format {quoted(entry.format)}, which is unknown"
+            message = f"{entry.id} has the unknown format {quoted(entry.format)}"
             raise make_error(ExitCode.INVALID, "format-unknown", message, "upgrade geopkg")
         if requested is not None and requested != entry.format:
             raise format_mismatch_error(entry.id, entry.format, requested)
@@ -101,7 +101,7 @@ class IndexSource(Source):
         installed = self._entry.find_version(package.version)
         if self._is_update and installed is not None and not installed.is_offered:
             message = describe_withdrawal(self._entry, installed)
-            hint = "it stays installed until you update or remove it"
+            hint = "this version stays installed until you update or remove it"
             self._indexes.warnings += attach_package(
                 package.id, [warning("withdrawn", message, hint)]
             )
@@ -120,8 +120,12 @@ class IndexSource(Source):
         entry = self._index.catalogue.find(package_id)
         if entry is None:
             similar = (each.id for each in self._index.catalogue.packages_near(package_id))
-            hint = suggest(package_id, similar, "`geopkg search` shows what it has")
-            raise fetch_error("source-not-found", f"the index lacks {quoted(package_id)}", hint)
+            hint = suggest(
+                package_id, similar, "run `geopkg search` to list the available packages"
+            )
+            raise fetch_error(
+                "source-not-found", f"the index has no package {quoted(package_id)}", hint
+            )
         return entry
 
     def _check_unchanged(self, installed_hashes: dict[str, str]) -> None:
@@ -132,9 +136,11 @@ class IndexSource(Source):
         entry = self._entry
         for listed in entry.versions:
             if installed_hashes.get(listed.version, listed.content_hash) != listed.content_hash:
-                message = f"the index now has other files under {entry.id} {listed.version}"
+                message = f"the index has changed the files of {entry.id} {listed.version}"
                 removal = package_command("remove", entry.id)
-                hint = f"ask its keeper why; to take them, {removal} first"
+                hint = (
+                    f"ask the index's maintainer why; to accept the new files, first run {removal}"
+                )
                 raise make_error(ExitCode.CONSENT, "package-changed", message, hint)
 
     def _find_listed(self, version: SourceVersion) -> VersionEntry:
@@ -142,7 +148,7 @@ class IndexSource(Source):
             matches_tag = version.tag is None or version.tag == listed.version
             if matches_tag and listed.content_hash == version.content_hash:
                 return listed
-        message = f"the index has no version of {self._entry.id} with the files that were recorded"
+        message = f"the index has no version of {self._entry.id} that matches the recorded hash"
         raise content_mismatch_error(message)
 
     def _fetch(self, listed: VersionEntry) -> Snapshot:

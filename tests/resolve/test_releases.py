@@ -160,7 +160,7 @@ def test_the_hint_names_the_tag_if_the_package_was_added_after_it(geopkg, repo):
     repo.commit(app(), "v1.0.0")
     repo.commit(two_apps("1.0.0"))
     hint = geopkg("install", repo.url, "--path", "x").diagnostic("manifest-missing")["hint"]
-    assert "at the tag v1.0.0" in hint
+    assert "the tag v1.0.0 was searched" in hint
 
 
 def test_update_fails_if_a_moved_package_is_found_twice(geopkg, write_source):
