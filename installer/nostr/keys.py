@@ -106,7 +106,7 @@ def validate_npub(text: str) -> str:
     key = PublicKey.from_npub(text.strip())
     if key is None:
         hint = "a public key starts with npub1 and has 63 characters"
-        raise usage_error(f"{quoted(text)} is not a NOSTR public key", hint)
+        raise usage_error(f"{quoted(text)} is not a Nostr public key", hint)
     return key.npub
 
 

@@ -45,7 +45,7 @@ _POLL_SECONDS = 0.2
 
 # A page of at least this many events, all from one second, has probably been cut off by the relay.
 _LIKELY_CAP = 10
-_TOO_MANY_IN_ONE_SECOND = "it may have more events in one second than it sends in one answer"
+_TOO_MANY_IN_ONE_SECOND = "too many events have the same timestamp to fit in one response"
 
 _logger = logging.getLogger(__name__)
 _logger.addHandler(logging.NullHandler())
@@ -155,7 +155,9 @@ class RelayConnection:
             is_accepted, reason = self._wait_for_ok(event)
         if not is_accepted:
             message = f"{self._url} refused the announcement: {quoted(reason)}"
-            raise fetch_error("relay-refused", message, "try another relay, or ask its operator")
+            raise fetch_error(
+                "relay-refused", message, "try another relay, or contact this relay's operator"
+            )
         return reason
 
     def _wait_for_ok(self, event: NostrEvent) -> tuple[bool, str]:
@@ -235,7 +237,7 @@ class RelayConnection:
         if self._message_count > limits.RELAY_MESSAGES or self._byte_count > limits.RELAY_BYTES:
             size = limits.format_size(limits.RELAY_BYTES)
             raise _excessive_error(
-                self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in all"
+                self._url, f"{limits.RELAY_MESSAGES:,} messages or {size} in total"
             )
         try:
             message = json.loads(text)
@@ -253,9 +255,11 @@ class RelayConnection:
             self._network.raise_if_cancelled()
             with suppress(TimeoutError):
                 return self._socket.recv(timeout=_POLL_SECONDS)
-        last_notice = f"; it said {quoted(self.notices[-1])}" if self.notices else ""
-        message = f"timed out: {self._url} sent nothing of use for {self._timeout:g} s{last_notice}"
-        hint = Hint.of("try again").then(Flag("--timeout"), " gives it longer")
+        last_notice = f"; its last notice was {quoted(self.notices[-1])}" if self.notices else ""
+        message = (
+            f"timed out: no usable response from {self._url} for {self._timeout:g} s{last_notice}"
+        )
+        hint = Hint.of("try again").then("to wait longer, use ", Flag("--timeout"))
         raise fetch_error("source-timeout", message, hint)
 
 
@@ -329,7 +333,7 @@ def _fetch_remaining_pages(
 
         if until is None or max(times) > until:
             if len(page) >= _LIKELY_CAP:
-                return "it ignores requests for older events"
+                return "the relay ignores requests for older events"
             return gap_reason
         if len(page) < max(largest_page, 2):
             break
@@ -357,7 +361,7 @@ def _translate_error(url: str, cause: Exception) -> GeopkgError | None:
                 url, f"{limits.format_size(limits.RELAY_MESSAGE_SIZE)} in one message"
             )
         case InvalidProxy():
-            return unusable_proxy_error(f"the proxy cannot lead to a relay: {cause.msg}")
+            return unusable_proxy_error(f"cannot connect to a relay through the proxy: {cause.msg}")
     return None
 
 

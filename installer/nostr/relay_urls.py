@@ -22,4 +22,4 @@ def validate_relay_url(url: str) -> str:
             return parts.geturl()
     except ValueError:
         pass
-    raise usage_error(f"{quoted(url)} is not a relay's address", "it starts with wss:// or ws://")
+    raise usage_error(f"{quoted(url)} is not a valid relay URL", "give a wss:// or ws:// URL")

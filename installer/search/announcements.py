@@ -86,8 +86,8 @@ def get_announcement_kind(source: PackageSource) -> int:
     if kind is None:
         return ANNOUNCEMENT_KIND
     if not re.fullmatch("[0-9]{1,5}", str(kind)):
-        message = f'its "filter_kind" is {quoted(kind)}, which is no kind of event'
-        hint = f"write a number in sources.json; the usual one is {ANNOUNCEMENT_KIND}"
+        message = f'the relay\'s "filter_kind" is {quoted(kind)}, which is not a Nostr event kind'
+        hint = f"set it to a number in sources.json; the default is {ANNOUNCEMENT_KIND}"
         raise fetch_error("source-invalid", message, hint)
     return int(kind)
 

@@ -83,11 +83,11 @@ def find_in_indexes(session: Session, requirement: Requirement) -> Requirement:
         if indexes.open(npub, url, package_id).catalogue.find(package_id)
     ]
     if len(addresses) > 1:
-        message = f"{len(addresses)} indexes have {package_id}"
-        hint = f"write the one that you mean as the source: {listed(addresses)}"
+        message = f"{len(addresses)} indexes list {package_id}"
+        hint = f"set the entry's source to one of these: {listed(addresses)}"
         raise make_error(ExitCode.USAGE, "several-authors", message, hint)
     if not addresses:
-        message = f"there is no file or folder {package_id}, and no index has {package_id}"
+        message = f"there is no file or folder {package_id}, and no index lists that id"
         hint = 'check the path; for an id, give the entry an "index", or use `geopkg source add`'
         raise fetch_error("source-not-found", message, hint)
     return requirement.with_source(addresses[0])
@@ -119,14 +119,18 @@ def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
     ids = sorted({offer.id for offer in offers})
     if len(ids) > 1:
         message = f"{len(ids)} packages are called {quoted(requirement.source.location)}"
-        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"give the id: {listed(ids)}")
+        raise make_error(
+            ExitCode.USAGE, "name-ambiguous", message, f"use the full id: {listed(ids)}"
+        )
     if len(offers) > 1:
         claims = [
             f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers
         ]
-        message = f"{len(offers)} authors claim {ids[0]}: {'; '.join(claims[:50])}"
+        message = f"{len(offers)} authors publish {ids[0]}: {'; '.join(claims[:50])}"
         hint = Hint.of(
-            "choose with ", Flag("--author", "NPUB"), ", or install from the repository's URL"
+            "choose an author with ",
+            Flag("--author", "NPUB"),
+            ", or install from the repository's URL",
         )
         with attribute_errors_to(ids[0]):
             raise make_error(ExitCode.USAGE, "several-authors", message, hint)
@@ -149,8 +153,10 @@ def _fetch_offer(
     # An announcement names only a repository, so the id says which of its packages is meant.
     candidate = fetch_one(session, requirement, package_id=offer.id)
     if candidate.package.id != offer.id:
-        message = f"{offer.repository} holds {candidate.package.id}, not {offer.id}"
-        raise make_error(ExitCode.CONSENT, "id-mismatch", message, "tell whoever announced it")
+        message = f"{offer.repository} contains {candidate.package.id}, not {offer.id}"
+        raise make_error(
+            ExitCode.CONSENT, "id-mismatch", message, "report this to whoever announced the package"
+        )
     # An index lists each version's signer, and versions from before the first signature have none.
     if offer.npub and (has_author or not offer.is_in_index):
         require_signature(candidate.package, offer.npub)
@@ -162,6 +168,8 @@ def _not_offered_error(
 ) -> Diagnostic:
     by_author = f" by {author}" if author else ""
     message = f"no source offers {quoted(name)}{by_author}, and no folder has that name"
-    hint = "`geopkg search` shows what they offer" if has_sources else ADD_A_SOURCE_HINT
+    hint = (
+        "run `geopkg search` to list the available packages" if has_sources else ADD_A_SOURCE_HINT
+    )
     choices = (each.id if is_package_id(name) else each.id.rpartition(".")[2] for each in offers)
     return error("source-not-found", message, suggest(name, choices, hint))

@@ -174,14 +174,14 @@ class RelayAndGitQuerier:
 
     def _query_live(self, source: PackageSource) -> QueryResult:
         if self.session.settings.offline:
-            hint = Hint.of("leave out ", Flag("--offline"), " to ask it")
+            hint = Hint.of("to query this source, run without ", Flag("--offline"))
             raise fetch_error("not-cached", "geopkg is offline", hint)
         if source.type == GIT_SOURCE_TYPE:
             return QueryResult(source, list_offers(self.session, source.url))
         if source.type == RELAY_SOURCE_TYPE:
             kind = get_announcement_kind(source)
             return self._run_on_relay(source, partial(self._query_relay, source, kind))
-        message = f"geopkg cannot ask a source of type {quoted(source.type)}"
+        message = f"the source type {quoted(source.type)} is not supported"
         raise fetch_error("source-invalid", message, "remove it with `geopkg source remove`")
 
     def _run_on_relay(self, source: PackageSource, action: "Callable[[RelayConnection], T]") -> T:
@@ -323,8 +323,8 @@ def _stale_result(
     source: PackageSource, cached: list[Offer] | None, failure: GeopkgError
 ) -> QueryResult:
     """Return the result for a source that failed: any packages from the cache, and a warning."""
-    outcome = "it has no earlier answer" if cached is None else "using its last answer"
-    message = f"{source.name} did not answer ({outcome}): {failure}"
+    outcome = "no cached results" if cached is None else "using cached results"
+    message = f"could not query {source.name} ({outcome}): {failure}"
     warnings = [warning("source-dead", message, get_hint(failure.diagnostics[0]))]
     return QueryResult(
         source, cached or [], is_stale=True, warnings=attach_package(source.name, warnings)
@@ -340,19 +340,19 @@ def _relay_warnings(
     or unusable, and any sign that the answer is incomplete.
     """
     warnings = [
-        warning("relay-notice", f"{name} says {quoted(notice)}", "no action is needed")
+        warning("relay-notice", f"{name} sent a notice: {quoted(notice)}", "no action is needed")
         for notice in notices
     ]
     for count, problem in (
-        (len(response.invalid_events), "with a wrong id or signature"),
-        (unusable_count, "that are malformed, or name no network repository"),
+        (len(response.invalid_events), "with an invalid id or signature"),
+        (unusable_count, "that are malformed or do not name a remote repository"),
     ):
         if count:
             message = f"{name} sent announcements {problem}: {count} ignored"
             warnings.append(warning("announcement-ignored", message, "no action is needed"))
     if response.gap_reason is not None:
-        message = f"{name} may have more packages than it has shown: {response.gap_reason}"
-        hint = "a package that you know the id of can still be installed"
+        message = f"the results from {name} may be incomplete: {response.gap_reason}"
+        hint = "you can still install a package by its full id"
         warnings.append(warning("relay-incomplete", message, hint))
     return attach_package(name, warnings)
 
