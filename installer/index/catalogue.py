@@ -147,17 +147,17 @@ class Catalogue(Generic[EntryT]):
         try:
             text = decompressor.decompress(self._read(blob), limits.INDEX_NODE_SIZE)
         except zlib.error as cause:
-            raise malformed_error(f"its list of packages is not gzip: {cause}") from cause
+            raise malformed_error(f"its package list is not valid gzip data: {cause}") from cause
         self._decompressed_size += len(text)
         if decompressor.unconsumed_tail or self._decompressed_size > limits.UNPACKED_SIZE:
-            raise malformed_error("its list of packages is longer than geopkg reads")
+            raise malformed_error("its package list exceeds the size limit")
         return text
 
     def _decode_node(self, text: bytes) -> CatalogueNode[EntryT]:
         try:
             return msgspec.json.decode(text, type=self._node_type)
         except (ValueError, RecursionError) as cause:
-            raise malformed_error(f"its list of packages cannot be read: {cause}") from cause
+            raise malformed_error(f"its package list cannot be read: {cause}") from cause
 
 
 def encode_node(node: CatalogueNode[Any]) -> bytes:

@@ -48,7 +48,7 @@ def select_version(entry: PackageEntry, ref: str | None) -> VersionEntry:
     if not matches:
         offered = listed(each.version for each in reversed(ordered) if each.is_offered)
         message = f"the index has no version of {entry.id} that matches {quoted(ref)}"
-        raise fetch_error("ref-not-found", message, f"it offers {offered or 'none'}")
+        raise fetch_error("ref-not-found", message, f"available versions: {offered or 'none'}")
     return ([each for each in matches if each.is_offered] or matches)[-1]
 
 
@@ -61,7 +61,11 @@ def describe_withdrawal(entry: PackageEntry, version: VersionEntry) -> str:
 def withdrawn_error(entry: PackageEntry, version: VersionEntry) -> GeopkgError:
     """Return the error for a request for a version that has been withdrawn."""
     other = default_version(entry)
-    hint = f"it still offers {other.version}" if other.is_offered else "ask the index's keeper"
+    hint = (
+        f"version {other.version} is still available"
+        if other.is_offered
+        else "contact the index's maintainer"
+    )
     return fetch_error("withdrawn", describe_withdrawal(entry, version), hint)
 
 

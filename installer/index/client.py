@@ -176,7 +176,9 @@ class IndexClient:
     def _open_newest(self, npub: str, locations: list[str], prefetch_id: str | None) -> IndexReader:
         if not locations:
             hint = f"add it with {command_line('source', 'add', 'URL', '--npub', npub)}"
-            raise fetch_error("source-not-found", f"no source has the index {npub}", hint)
+            raise fetch_error(
+                "source-not-found", f"the index {npub} is not a configured source", hint
+            )
         last_seen = _load_last_seen_head(self.index_list, npub)
         mirrors = [
             self.open_mirror(location) for location in locations if self._may_contact(location)
@@ -278,7 +280,7 @@ class IndexClient:
     def _warn_skipped(self, mirror: Mirror, failure: GeopkgError) -> None:
         if mirror.location not in self._skipped_locations:
             self._skipped_locations.add(mirror.location)
-            message = f"a mirror was passed over: {failure}"
+            message = f"a mirror was skipped: {failure}"
             self.warnings.append(
                 warning("mirror-skipped", message, get_hint(failure.diagnostics[0]))
             )
@@ -390,7 +392,7 @@ def download_version(
     if version.unpacked_size > max_size:
         size, limit = map(limits.format_size, (version.unpacked_size, max_size))
         message = f"{entry.id} {version.version} is {size}, over the limit of {limit}"
-        hint = Hint.of(Flag("--max-size"), " raises the limit")
+        hint = Hint.of("raise the limit with ", Flag("--max-size"))
         raise validation_error(error("package-too-large", message, hint))
 
     base, deltas = _find_delta_chain(entry, version, find_base, max_size)
@@ -403,7 +405,7 @@ def download_version(
 
     tree = packs.parse(data)
     if content_hash(tree.digests()) != version.content_hash:
-        reason = f"the files of {entry.id} {version.version} are not those that it lists"
+        reason = f"the files of {entry.id} {version.version} do not match the listed hash"
         raise malformed_error(reason)
     return tree
 
@@ -455,6 +457,6 @@ def _load_last_seen_head(index_list: IndexList, npub: str) -> SignedHead | None:
     try:
         return SignedHead.verify(text.encode(), "")
     except (GeopkgError, UnicodeEncodeError) as cause:
-        message = f"what the store remembers of the index {npub} is damaged"
-        hint = "remove its sources with `geopkg source remove`, and add them again"
+        message = f"the store's saved copy of geopkg-index.json for the index {npub} is damaged"
+        hint = "remove the index's sources with `geopkg source remove`, and add them again"
         raise make_error(ExitCode.STORE, STORE_DAMAGED, message, hint) from cause

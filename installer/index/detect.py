@@ -53,7 +53,7 @@ def verify_new_index(
             raise
         message = f"the index could not be checked: {failure}"
         indexes.warnings.append(
-            warning("source-unverified", message, "it is checked when it is used")
+            warning("source-unverified", message, "the index will be checked when it is first used")
         )
         return npub, None
     head.check_key(npub, redact(location))
@@ -82,10 +82,13 @@ def _has_index_head(indexes: IndexClient, url: str) -> bool:
         if failure.exit_code != ExitCode.FETCH or code in ("index-too-new", "index-malformed"):
             raise
         if code != "source-not-found":
-            message = f"it is listed as a git repository, since it could not be asked: {failure}"
+            message = (
+                "could not check whether the source is an index, "
+                f"so it is treated as a git repository: {failure}"
+            )
             command = command_line("source", "add", url, "--npub", "KEY")
             indexes.warnings.append(
-                warning("source-unverified", message, f"if it is an index, {command}")
+                warning("source-unverified", message, f"if it is an index, run {command}")
             )
         return False
     return True

@@ -38,8 +38,8 @@ def read_head_signed_by(path: Path, key: SecretKey) -> SignedHead:
     """
     head = IndexFolder(path).read_head()
     if head.edition.npub != key.public.npub:
-        message = f"the index in {path} is kept by {head.edition.npub}, not {key.public.npub}"
-        hint = "give the key that it was made with"
+        message = f"the index in {path} is signed by {head.edition.npub}, not by {key.public.npub}"
+        hint = "use the key that the index was created with"
         raise make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
     return head
 
@@ -133,7 +133,7 @@ class IndexEditor:
         numbers = [version.version for version in entry.versions]
         if number is not None and number not in numbers:
             message = f"the index has no version {quoted(number)} of {package_id}"
-            hint = f"it has {listed(numbers)}"
+            hint = f"the index lists these versions: {listed(numbers)}"
             raise make_error(ExitCode.NOT_INSTALLED, "not-in-index", message, hint)
 
         versions = []
@@ -178,7 +178,9 @@ class IndexEditor:
         # The maintainer may have typed a folder name, or misspelt the id.
         matches = [summary.id for summary in self._summaries if summary.folder_name == package_id]
         hint = (
-            f"give its id: {listed(matches)}" if matches else "its page shows the ids that it has"
+            f"use the full id: {listed(matches)}"
+            if matches
+            else "see the index's web page for the package ids"
         )
         hint = suggest(package_id, (summary.id for summary in self._summaries), hint)
         message = f"{quoted(package_id)} is not in the index"
@@ -188,14 +190,14 @@ class IndexEditor:
 def _check_publishable(package: Package) -> None:
     """Raise GeopkgError if the signature is invalid, or the id or version is not plain text."""
     if package.signature == "invalid":
-        message = f"the signature of {package.id} is invalid, so someone may have altered it"
-        hint = "ask its author to sign it"
+        message = f"the signature of {package.id} is invalid, so the package may have been altered"
+        hint = "ask the package's author to sign it again"
         raise make_error(ExitCode.CONSENT, "signature-invalid", message, hint)
     for field, text in (("id", package.id), ("version", package.version)):
         is_plain = text.isprintable() and text == text.strip()
         if not is_plain or not 0 < len(text) <= _MAX_IDENTIFIER_LENGTH:
             message = f"an index cannot list a package whose {field} is {quoted(text)}"
-            hint = f"its manifest needs a short {field} of plain text"
+            hint = f"use a short, plain-text {field} in the manifest"
             raise make_error(ExitCode.INVALID, f"{field}-invalid", message, hint)
 
 
@@ -207,16 +209,21 @@ def _check_no_conflict(entry: PackageEntry, candidate: Candidate) -> None:
     """
     package = candidate.package
     if entry.format != package.format:
-        message = f"the index has a {entry.format} package with the id {entry.id}"
-        raise make_error(ExitCode.CONFLICT, "id-taken", message, "an id keeps its format")
+        message = f"the index already has a {entry.format} package with the id {entry.id}"
+        raise make_error(
+            ExitCode.CONFLICT,
+            "id-taken",
+            message,
+            "use a different id; a published package cannot change its format",
+        )
 
     existing = entry.find_version(package.version)
     if existing is not None and existing.content_hash == candidate.content_hash:
         return
     _check_signer(entry, package)
     if existing is not None:
-        message = f"{entry.id} {existing.version} is already published, with other files"
-        hint = "a published version never changes: ask its author for a new number"
+        message = f"{entry.id} {existing.version} is already published with different files"
+        hint = "a published version cannot change; ask the author for a new version number"
         raise make_error(ExitCode.CONFLICT, "version-published", message, hint)
 
 
@@ -229,7 +236,7 @@ def _check_signer(entry: PackageEntry, package: Package) -> None:
     if pinned not in (None, package.signer):
         status = f"is signed by {package.signer}" if package.signer else "is unsigned"
         message = f"the index has {entry.id} signed by {pinned}, but {package.version} {status}"
-        hint = "an id keeps its author's key; another author needs another id"
+        hint = "sign the package with the original key, or publish it under a different id"
         raise make_error(ExitCode.CONSENT, "key-changed", message, hint)
 
 

@@ -5,62 +5,81 @@ from geopkg.registry.hints import Flag, Hint
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error, make_error
 
-_MIRROR_HINT = "use another mirror, or have this one mended with `geopkg index mirror`"
+_MIRROR_HINT = (
+    "use another mirror, or ask this mirror's maintainer to repair it with `geopkg index mirror`"
+)
 
 
 def malformed_error(reason: str) -> GeopkgError:
     """Return the error for correctly signed but invalid data, which no other mirror would fix."""
-    return fetch_error("index-malformed", f"the index is malformed: {reason}", "tell its keeper")
+    return fetch_error(
+        "index-malformed",
+        f"the index is malformed: {reason}",
+        "report this to the index's maintainer",
+    )
 
 
 def index_tampered_error(location: str, reason: str) -> GeopkgError:
     """Return the error for an index whose signed file or package list is damaged or altered."""
-    message = f"the index at {location} is not as its keeper signed it: {reason}"
+    message = f"the index at {location} is damaged or has been altered: {reason}"
     return make_error(ExitCode.CONSENT, "index-changed", message, _MIRROR_HINT)
 
 
 def key_reused_error(location: str, name: str, seen_name: str) -> GeopkgError:
     """Return the error for two indexes with different names that are signed by the same key."""
-    message = f"the index at {location} is {quoted(name)}, but has the key of {quoted(seen_name)}"
-    hint = "a key identifies one index, so ask its keeper to give the other a key of its own"
+    message = (
+        f"the index at {location} is named {quoted(name)}, "
+        f"but uses the same key as the index {quoted(seen_name)}"
+    )
+    hint = "each index needs its own key; ask the maintainer to use a different key for one of them"
     return make_error(ExitCode.CONSENT, "index-changed", message, hint)
 
 
 def package_changed_error(location: str, path: str) -> GeopkgError:
     """Return the error for a package's archive, patch or icon whose hash is not the listed one."""
-    message = f"the package file {path} at {location} is not the one that the index lists"
+    message = f"the package file {path} at {location} does not match the hash in the index"
     return make_error(ExitCode.CONSENT, "package-changed", message, _MIRROR_HINT)
 
 
 def wrong_key_error(location: str, actual: str, expected: str) -> GeopkgError:
     """Return the error for an index that is signed by a key other than the trusted one."""
     message = f"the index at {location} is signed by {actual}, not by {expected}"
-    hint = "ask its keeper which key is right; to trust a new one, remove the old source first"
+    hint = (
+        "ask the maintainer which key is correct; to trust a new key, first remove the old source"
+    )
     return make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
 
 
 def rollback_error(location: str, serial: int, seen_serial: int) -> GeopkgError:
     """Return the error for a mirror whose copy of the index is older than one already seen."""
-    message = f"the index at {location} is edition {serial}, older than edition {seen_serial}"
-    hint = "bring it up to date with `geopkg index mirror`, or use a mirror that is"
+    message = (
+        f"the index at {location} is out of date: it is edition {serial}, "
+        f"but edition {seen_serial} has already been seen"
+    )
+    hint = "update this mirror with `geopkg index mirror`, or use an up-to-date mirror"
     return make_error(ExitCode.CONSENT, "index-outdated", message, hint)
 
 
 def missing_file_error(location: str, path: str) -> GeopkgError:
     """Return the error for a mirror that lacks a file that the index lists."""
-    return fetch_error("index-incomplete", f"the index at {location} lacks {path}", _MIRROR_HINT)
+    return fetch_error(
+        "index-incomplete", f"the index at {location} is missing {path}", _MIRROR_HINT
+    )
 
 
 def no_index_error(location: str, reason: str) -> GeopkgError:
     """Return the error for a URL or path that has no geopkg-index.json, and so is not an index."""
-    hint = "check the address, or that the stick is in; `geopkg index init` makes an index"
+    hint = (
+        "check the address, or that the USB drive is mounted; "
+        "to create an index, run `geopkg index init`"
+    )
     return fetch_error("source-not-found", f"there is no index at {location}: {reason}", hint)
 
 
 def not_cached_error(what: str) -> GeopkgError:
     """Return the error for data that is neither cached nor fetchable, as with `--offline`."""
     hint = Hint.of(
-        "fetch it once without ", Flag("--offline"), ", or bring a copy from `geopkg index mirror`"
+        "fetch it once without ", Flag("--offline"), ", or use a copy made by `geopkg index mirror`"
     )
     return fetch_error("not-cached", f"{what} is not in the cache, and cannot be fetched", hint)
 

@@ -60,13 +60,15 @@ class Mirror(ABC):
         is_node = file.path.startswith(CATALOGUE_DIR)
         max_size = limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE
         if not 0 <= file.blob.size <= max_size:
-            message = f"{file.path} at {self} is larger than geopkg downloads"
-            raise fetch_error("download-too-large", message, "tell the index's keeper")
+            message = f"{file.path} at {self} exceeds the download size limit"
+            raise fetch_error(
+                "download-too-large", message, "report this to the index's maintainer"
+            )
         data = self._read_unverified(file)
         if Blob.from_bytes(data) == file.blob:
             return data
         if is_node:
-            raise index_tampered_error(str(self), f"{file.path} has other contents")
+            raise index_tampered_error(str(self), f"{file.path} does not match its listed hash")
         raise package_changed_error(str(self), file.path)
 
     @abstractmethod
@@ -104,7 +106,9 @@ class FolderMirror(Mirror):
                 return stream.read(size)
         except OSError as cause:
             message = f"cannot read {file}: {cause.strerror or cause}"
-            raise fetch_error("source-unreachable", message, "check the disk") from cause
+            raise fetch_error(
+                "source-unreachable", message, "check the disk and the file's permissions"
+            ) from cause
 
 
 class WebMirror(Mirror):
@@ -207,7 +211,9 @@ def require_index_location(text: str, base: Path | None = None) -> str:
     """
     location = parse_index_location(text, base)
     if location is None:
-        raise usage_error(f"{quoted(text)} cannot be an index", "give a web address or a folder")
+        raise usage_error(
+            f"{quoted(text)} is not a valid index location", "give an HTTP(S) URL or a folder"
+        )
     return location
 
 

@@ -38,7 +38,7 @@ class Blob(Struct, frozen=True, gc=False):
         It is validated here rather than on decoding, so that reading a catalogue stays fast.
         """
         if not _SHA256_HEX.fullmatch(self.sha256):
-            raise malformed_error(f"{quoted(self.sha256)} is not a SHA-256")
+            raise malformed_error(f"{quoted(self.sha256)} is not a valid SHA-256")
         return self.sha256
 
 

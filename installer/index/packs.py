@@ -56,7 +56,7 @@ def parse(data: bytes) -> Tree:
                 raise ValueError(path)
             files[path] = FileEntry.from_bytes(data[size_end + 1 : offset])
     except ValueError as cause:
-        raise malformed_error("a pack does not hold a package's files") from cause
+        raise malformed_error("a package archive contains invalid file entries") from cause
     return Tree(files)
 
 
@@ -89,9 +89,9 @@ def decompress(pack: bytes, max_size: int, base: bytes | None = None) -> bytes:
         decompressor = zstd.ZstdDecompressor(None if base is None else _as_prefix(base))
         data = decompressor.decompress(pack, max(max_size, 0) + _MAX_FRAMING_SIZE)
     except (zstd.ZstdError, ValueError) as cause:
-        raise malformed_error(f"a pack cannot be read: {cause}") from cause
+        raise malformed_error(f"a package archive cannot be decompressed: {cause}") from cause
     if not decompressor.eof:
-        raise malformed_error("a pack is cut off, or is larger than the index says")
+        raise malformed_error("a package archive is truncated, or is larger than the index says")
     return data
 
 

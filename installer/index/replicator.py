@@ -73,7 +73,7 @@ class Replicator:
         except GeopkgError as failure:
             if is_key_given:
                 return None
-            hint = "`geopkg index mirror --npub` states the key, and mends it"
+            hint = "to repair the copy, run `geopkg index mirror` with --npub and the index's key"
             raise append_hint(failure, hint) from None
 
     def _fetch_and_check_packs(

@@ -69,14 +69,19 @@ def publish_edition(
 def check_no_user_page(folder: IndexFolder) -> None:
     """Raise GeopkgError if the folder has an index.html that the user wrote or edited."""
     if not _is_unedited(_read_page(folder), folder):
-        message = f"{folder.path} has an {PAGE_FILE} of its own"
-        raise make_error(ExitCode.CONFLICT, "folder-taken", message, "give the index a new folder")
+        message = f"{folder.path} already contains a custom {PAGE_FILE}"
+        raise make_error(
+            ExitCode.CONFLICT,
+            "folder-taken",
+            message,
+            "use another folder for the index, or move that file",
+        )
 
 
 def _page_kept_warning(path: Path, page: bytes) -> Diagnostic:
     reason = "has been edited" if _GENERATOR_TAG.encode() in page else "was not written by geopkg"
     message = f"{path} {reason}, so it was not updated with this edition's packages"
-    hint = "to get a new page, move that file away and run this command again"
+    hint = "to get a new page, move or delete that file and run this command again"
     return warning("page-kept", message, hint)
 
 

@@ -91,11 +91,13 @@ class SignedHead(NamedTuple):
         except (ValueError, RecursionError):  # the document has no canonical JSON form
             is_signed = False
         if key is None or not is_signed:
-            raise index_tampered_error(location, f"the signature of {HEAD_FILE} does not hold")
+            raise index_tampered_error(location, f"the signature of {HEAD_FILE} is invalid")
 
         version = document.get("format_version")
         if version != FORMAT_VERSION:
-            message = f"the index at {location} has format version {quoted(version)}"
+            message = (
+                f"the index at {location} has the unsupported format version {quoted(version)}"
+            )
             raise fetch_error("index-too-new", message, "upgrade geopkg")
         try:
             return cls(msgspec.convert({**document, "npub": key.npub}, Edition), data)
@@ -124,13 +126,13 @@ class SignedHead(NamedTuple):
         if edition.name != seen.name:
             raise key_reused_error(location, edition.name, seen.name)
         if edition.serial == seen.serial and edition != seen:
-            reason = f"edition {edition.serial} has been seen with other contents"
+            reason = f"edition {edition.serial} was seen before with different contents"
             raise index_tampered_error(location, reason)
 
 
 def _parse_json(data: bytes, location: str) -> dict[str, Any]:
     if data.lstrip().startswith(b"<"):  # a login page, or a site with a catch-all page
-        raise no_index_error(location, f"{HEAD_FILE} is a web page")
+        raise no_index_error(location, f"{HEAD_FILE} contains HTML instead of JSON")
     try:
         document = json.loads(data) if len(data) <= limits.INDEX_HEAD_SIZE else None
     except (ValueError, RecursionError):

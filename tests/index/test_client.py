@@ -94,7 +94,7 @@ def test_a_ref_is_a_version_or_a_range(geopkg, index, added_server):
     }.items():
         assert geopkg.ok("install", f"notes@{ref}").package["version"] == version
     missing = geopkg("install", NOTES, "--ref", "main").diagnostic("ref-not-found")
-    assert missing["hint"] == "it offers 3.0.0-rc.1, 2.0.0, 1.10.0, 1.2.0"
+    assert missing["hint"] == "available versions: 3.0.0-rc.1, 2.0.0, 1.10.0, 1.2.0"
 
 
 def test_update_follows_the_installed_ref(geopkg, index, added_server):
