@@ -62,10 +62,10 @@ class LooseVersion:
     Real git tags and manifests write versions in these ways.
     """
 
+    padded: tuple[int, ...]
+    """All four numbers, padded with zeros. It comes first so that it outranks the pre-release."""
     version: Version
     """The first three numbers, padded with zeros, and any pre-release."""
-    fourth: int
-    """The fourth number, or 0."""
     numbers: tuple[int, ...] = field(compare=False)
     """The numbers as written, without padding."""
     text: str = field(compare=False)
@@ -81,9 +81,10 @@ class LooseVersion:
         if match is None:
             return None
         numbers = tuple(map(int, match[1].split(".")))
-        major, minor, patch, fourth = (*numbers, 0, 0, 0)[:4]
+        padded = (*numbers, 0, 0, 0)[:4]
+        major, minor, patch, _ = padded
         prerelease = match[2] if match[2] and match[2].lower() not in _STABLE_SUFFIXES else None
-        return cls(Version(major, minor, patch, prerelease), fourth, numbers, match[0].lstrip("vV"))
+        return cls(padded, Version(major, minor, patch, prerelease), numbers, match[0].lstrip("vV"))
 
     @property
     def starts_with_year(self) -> bool:

@@ -5,7 +5,7 @@ from semver import Version
 
 from geopkg import GeopkgError
 from geopkg.models.source_id import is_same_source, parse_source
-from geopkg.models.versions import VersionRange
+from geopkg.models.versions import VersionRange, is_lower
 from geopkg.reporting.redaction import redact
 
 
@@ -109,3 +109,19 @@ def test_an_at_sign_that_is_not_part_of_a_login_is_not_redacted(text):
 def test_version_ranges_match_as_in_npm(text, inside, outside):
     assert Version.parse(inside) in VersionRange.parse(text)
     assert Version.parse(outside) not in VersionRange.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher"),
+    [
+        ("1.2.3.1", "1.2.3.4-rc1"),
+        ("1.2.3", "1.2.3.1-rc1"),
+        ("1.2.3.1-rc2", "1.2.3.4-rc1"),
+        ("1.2.3.4-rc1", "1.2.3.4-rc2"),
+        ("1.2.3.4-rc1", "1.2.3.4"),
+        ("1.2.3.9", "1.2.4-rc1"),
+    ],
+)
+def test_all_four_numbers_are_compared_before_the_pre_release(lower, higher):
+    assert is_lower(lower, higher) is True
+    assert is_lower(higher, lower) is False
