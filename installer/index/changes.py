@@ -38,7 +38,7 @@ class IndexChanges:
         package = candidate.package
         if not may_restore and self._editor.is_withdrawn(candidate):
             message = f"{package.id} {package.version} was skipped because it has been withdrawn"
-            hint = "to restore it, add the package on its own, without --all"
+            hint = "to restore it, run `geopkg index add` for this package alone"
             self._warnings += attach_package(package.id, [warning("withdrawn", message, hint)])
             self._packages.append(describe_package(package, "unchanged"))
             return

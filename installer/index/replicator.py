@@ -73,7 +73,7 @@ class Replicator:
         except GeopkgError as failure:
             if is_key_given:
                 return None
-            hint = "to repair the copy, run `geopkg index mirror` with --npub and the index's key"
+            hint = "to repair the copy, give the index's key with `geopkg index mirror --npub`"
             raise append_hint(failure, hint) from None
 
     def _fetch_and_check_packs(

@@ -46,11 +46,11 @@ def parse_arguments(arguments: Sequence[str], selection: Selection) -> list[Requ
 
     names = [each.source.location for each in requirements if each.source.kind == "name"]
     if selection.author is not None and not names:
-        raise usage_error("--author applies only to a package id", "remove --author")
+        raise usage_error("--author applies only to a package id", "remove the option")
     if selection.sha256 is not None and names:
         name = quoted(names[0])
         message = f"--sha256 applies only to an archive or a bundle, and {name} is neither"
-        raise usage_error(message, "give the file's path or URL, or remove --sha256")
+        raise usage_error(message, "give the file's path or URL, or remove the option")
     return requirements
 
 
