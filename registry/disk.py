@@ -287,5 +287,5 @@ def _unescape_mount_point(field: bytes) -> Path:
 
 def mount_point_error(mount_point: Path) -> RegistryError:
     """Return the error for a mount point that would have to be moved or deleted."""
-    message = f"{mount_point} is a mount point, which can be neither moved nor deleted"
+    message = f"{mount_point} is a mount point, so it cannot be moved or deleted"
     return RegistryError("mount-in-the-way", message, "unmount it, and run this command again")

@@ -11,14 +11,19 @@ from .hints import Flag, Hint
 
 _HINTS_BY_ERRNO = {
     errno.ENOSPC: "free some space on that disk",
-    errno.EROFS: "mount that disk for writing",
-    errno.EBUSY: "it is a mount point or in use: unmount it, or close what uses it",
-    errno.EXDEV: "it is on another disk than its folder: unmount that, or link to it instead",
-    errno.EACCES: "check its owner and permissions, and those of its folder",
-    errno.EPERM: "check its owner and permissions, and those of its folder",
+    errno.EROFS: "the disk is read-only: remount it with write access",
+    errno.EBUSY: (
+        "if the path is a mount point, unmount it; otherwise close the programs that are using it"
+    ),
+    errno.EXDEV: (
+        "the path is on a different disk from its parent folder: "
+        "unmount it, or use a symbolic link instead of a mount"
+    ),
+    errno.EACCES: "check the owner and permissions of the path and its parent folder",
+    errno.EPERM: "check the owner and permissions of the path and its parent folder",
 }
 _DEFAULT_HINT = Hint.of("check the disk's free space and the folder's permissions").then(
-    Flag("--root"), " chooses another store"
+    "to use a different store, pass ", Flag("--root")
 )
 
 
@@ -41,7 +46,10 @@ class RegistryError(Exception):
 class FileInUseError(OSError):
     """Windows refused to move or delete a file or folder because a program has it open."""
 
-    hint = "close Geogram and whatever else uses it; if nothing does, check its permissions"
+    hint = (
+        "close Geogram and any other program that is using the path; "
+        "if none is, check its permissions"
+    )
 
     def __init__(self, path: str) -> None:
         cause = "another program, such as Geogram or a virus scanner, has a file open there"
@@ -63,8 +71,8 @@ def format_too_new_error(file: Path, version: object) -> RegistryError:
     """Return the error for a file whose format `version` needs a newer geopkg."""
     return RegistryError(
         "format-too-new",
-        f"{file.name} has format version {version}, which this geopkg cannot read",
-        "upgrade geopkg; the file was left as it is",
+        f"{file.name} has format version {version}, which this version of geopkg cannot read",
+        "upgrade geopkg; the file has not been changed",
         file,
     )
 

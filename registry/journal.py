@@ -141,8 +141,10 @@ class Journal:
             if staging_dir is not None and not disk.exists(staging_dir):
                 raise RegistryError(
                     "store-inaccessible",
-                    f"an interrupted command left files in {staging_dir}, which is not there",
-                    f"mount its disk; if it is gone for good, {_recovery_hint(self._layout)}",
+                    f"an interrupted command left files in {staging_dir}, "
+                    "but that folder is missing",
+                    "mount the disk that contains the folder; "
+                    f"if the folder is permanently lost, {_recovery_hint(self._layout)}",
                     self._layout.journal_file,
                 )
 
@@ -201,8 +203,11 @@ class Journal:
         set_aside_dir = self._layout.new_set_aside_dir(origin.name)
         for path in paths:
             disk.move(folder / path, set_aside_dir / path)
-        message = f"what was written in {origin} during a change is set aside"
-        self._notices.append(Notice("files-set-aside", message, f"look for it in {set_aside_dir}"))
+        message = (
+            f"files written to {origin} while geopkg was changing it were moved to a backup folder"
+        )
+        hint = f"the backup is in {set_aside_dir}"
+        self._notices.append(Notice("files-set-aside", message, hint))
 
 
 def recover(layout: Layout, notices: list[Notice]) -> None:
@@ -283,6 +288,6 @@ def _ancestors(path: str) -> list[str]:
 
 def _recovery_hint(layout: Layout) -> str:
     return (
-        f"move what you need out of {layout.work_dir}, "
-        "then delete the journal and run `geopkg verify --repair`"
+        f"move any files that you need out of {layout.work_dir}, "
+        "then delete journal.json and run `geopkg verify --repair`"
     )

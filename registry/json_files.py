@@ -53,13 +53,13 @@ def read_json_object(file: Path, hint: str | Hint) -> JsonObject | None:
             file, cause, SAVE_AS_UTF8_HINT, error.line, error.column
         ) from error
     except json.JSONDecodeError as error:
-        cause = describe_json_error(error)
+        cause = f"invalid JSON ({describe_json_error(error)})"
         raise damaged_file_error(file, cause, hint, error.lineno, error.colno) from error
     except (ValueError, RecursionError) as error:
         raise damaged_file_error(file, str(error), hint) from error
 
     if not isinstance(document, dict):
-        raise damaged_file_error(file, "it does not hold a JSON object", hint)
+        raise damaged_file_error(file, "it does not contain a JSON object", hint)
     return document
 
 

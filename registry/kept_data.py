@@ -79,7 +79,7 @@ def read_kept_data(layout: Layout, format: str, relocator: Relocator) -> dict[st
     Each key is the package's folder name, with a number ("name~2") for a further copy. If this
     store was copied from another, data in folders that still belong to the original is left out.
     """
-    hint = "delete it, and move the kept folder away"
+    hint = "delete this file, and move the package's kept data folder somewhere else"
     kept = {}
     for file_name in disk.list_names(layout.kept_notes_dir(format)):
         if not file_name.endswith(".json"):

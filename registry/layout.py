@@ -27,8 +27,10 @@ HOST_METADATA_DIR = "extra"
 """Geogram creates a folder of this name inside each top-level folder of a profile."""
 
 RESERVED_FOLDER_NAMES = {
-    "main": "Geogram takes a folder that holds main/ for a public chat, and serves all its files",
-    HOST_METADATA_DIR: "Geogram keeps its own files about installed/ in a folder of that name",
+    "main": (
+        "Geogram treats a folder that contains main/ as a public chat, and serves all its files"
+    ),
+    HOST_METADATA_DIR: "Geogram stores its own metadata for installed/ in a folder with that name",
 }
 """The names that a Geogram package's folder must not have, each with the reason."""
 

@@ -109,8 +109,8 @@ def file_lock(path: Path, timeout: float) -> Iterator[None]:
     except filelock.Timeout as error:
         raise RegistryError(
             "store-busy",
-            f"another geopkg has held {path} for {timeout:g} s",
-            "try again when it has finished, or raise GEOPKG_LOCK_TIMEOUT",
+            f"timed out after {timeout:g} s waiting for another geopkg process to unlock {path}",
+            "try again when that process has finished, or increase GEOPKG_LOCK_TIMEOUT",
         ) from error
     with acquired:
         yield

@@ -50,11 +50,17 @@ def migrate(
         transaction.commit()
 
     moved = ", ".join(f"{source.name} to {target.name}" for source, target in moves.items())
-    message = f"folders that Geogram would show as tiles moved into {layout.installed_dir}: {moved}"
+    message = (
+        f"moved geopkg's folders into {layout.installed_dir}, "
+        f"so that Geogram does not show them as tiles: {moved}"
+    )
     if mover.has_set_aside:
-        hint = f"what was in both places is in {mover.set_aside_dir}"
+        hint = (
+            "files that already existed in the new location "
+            f"were backed up to {mover.set_aside_dir}"
+        )
     else:
-        hint = "change any script of yours that names them"
+        hint = "update any scripts that use the old paths"
     return Notice("store-migrated", message, hint)
 
 

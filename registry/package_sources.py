@@ -65,7 +65,7 @@ class SourceList:
 
     def __init__(self, layout: Layout) -> None:
         self._file = layout.sources_file
-        hint = "mend the file, or move it away and add the sources again"
+        hint = "fix the file, or move it somewhere else and add the sources again"
         self._document = read_list_file(self._file, "sources", ("type", "url"), hint)
         self.sources = [PackageSource(fields) for fields in self._document["sources"]]
 
@@ -117,7 +117,7 @@ class IndexList:
     @classmethod
     def read(cls, layout: Layout) -> IndexList:
         """Read the store's indexes.json. A missing file gives an empty list."""
-        hint = "move the file away, and add the indexes again with `geopkg source add`"
+        hint = "move the file somewhere else, and add the indexes again with `geopkg source add`"
         return state_files.load(layout.indexes_file, cls, hint) or cls()
 
     @property

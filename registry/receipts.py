@@ -17,7 +17,10 @@ from .layout import DATA_DIR, GEOGRAM
 from .package import Package
 from .records import Record
 
-_HINT = "`geopkg verify --repair` writes it again; if the source is gone, delete this file"
+_HINT = (
+    "run `geopkg verify --repair` to recreate this file; "
+    "if the package's source is no longer available, delete the file"
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def read_receipt(file: Path) -> Receipt | None:
     names.extend(part for path in receipt.files for part in path.split("/"))
     for name in names:
         if name in ("", ".", "..") or any(character in name for character in "/\\\0"):
-            raise damaged_file_error(file, f'"{name}" cannot be part of a path', _HINT)
+            raise damaged_file_error(file, f'"{name}" is not a valid file or folder name', _HINT)
     return receipt
 
 

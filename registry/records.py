@@ -11,7 +11,7 @@ from pathlib import Path
 from .json_files import FORMAT_VERSION, JsonObject, encode_json, read_list_file
 from .layout import GEOGRAM
 
-REPAIR_HINT = "mend the file, or run `geopkg verify --repair` to rebuild it from the receipts"
+REPAIR_HINT = "fix the file, or run `geopkg verify --repair` to rebuild it from the receipts"
 
 
 class Record:

@@ -99,8 +99,9 @@ def _resolve_given_root(folder: Path, profile: str | None) -> Root:
             root = _profile_root(path.parents[1], path.name)._replace(path=folder)
             break
     if profile is not None and profile.casefold() != (root.profile or "").casefold():
-        message = f"--profile has no effect, because --root names the store in {folder}"
-        return root._replace(notices=(Notice("profile-ignored", message, "give one of the two"),))
+        message = f"--profile has no effect, because --root selects the store in {folder}"
+        hint = "pass only one of the two options"
+        return root._replace(notices=(Notice("profile-ignored", message, hint),))
     return root
 
 
@@ -116,7 +117,7 @@ def _has_store(folder: Path) -> bool:
 
 
 def _find_profile(geogram_dir: Path, wanted: str | None) -> Root | None:
-    hint = Hint.of("start Geogram to mend it, or name a store with ", Flag("--root"))
+    hint = Hint.of("start Geogram to repair the file, or choose a store with ", Flag("--root"))
     config = read_json_object(geogram_dir / _CONFIG_FILE, hint)
     callsign = _choose_callsign(config or {}, wanted, geogram_dir)
     return None if callsign is None else _profile_root(geogram_dir, callsign)
@@ -164,7 +165,7 @@ def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) 
             return callsign
     hint = Hint.of("pass ", Flag("--root"), " instead")
     if callsigns:
-        hint = Hint.of(f"its profiles are {', '.join(callsigns)}")
+        hint = Hint.of(f"available profiles: {', '.join(callsigns)}")
     message = f'Geogram has no profile "{wanted}" in {geogram_dir}'
     raise UnknownProfileError("profile-unknown", message, hint)
 
@@ -175,8 +176,8 @@ def _profile_root(geogram_dir: Path, callsign: str) -> Root:
     Raises RegistryError if that is not a safe folder name or the profile is encrypted.
     """
     if not is_plain_name(callsign):
-        message = f'the callsign "{callsign}" cannot be a folder name'
-        hint = Hint.of("pass ", Flag("--root"))
+        message = f'the callsign "{callsign}" is not a valid folder name'
+        hint = Hint.of("choose a store with ", Flag("--root"))
         raise RegistryError("store-damaged", message, hint, geogram_dir / _CONFIG_FILE)
     if (geogram_dir / _PROFILES_DIR / f"{callsign}.sqlite").exists():
         raise RegistryError(
@@ -184,7 +185,8 @@ def _profile_root(geogram_dir: Path, callsign: str) -> Root:
             f"the Geogram profile {callsign} is encrypted, so its files are inside a database "
             "that only Geogram can open",
             Hint.of(
-                "turn off its encryption in Geogram, or choose another with ", Flag("--profile")
+                "disable the profile's encryption in Geogram, or choose another profile with ",
+                Flag("--profile"),
             ),
         )
     return Root(geogram_dir / _PROFILES_DIR / callsign, callsign)

@@ -100,8 +100,9 @@ class RunAsOwner:
 
         allowed = self._allowed_outside or ()
         if not is_inside and not any(path.is_relative_to(folder) for folder in allowed):
-            message = f"{path} is outside the store, and its owner could not change it"
-            raise RegistryError("store-inaccessible", message, "give it to the store's owner")
+            message = f"{path} is outside the store, and the store's owner cannot modify it"
+            hint = "use chown to give the path the same owner as the store"
+            raise RegistryError("store-inaccessible", message, hint)
 
     def is_owners_folder(self, folder: Path) -> bool:
         """Whether `folder` is a real folder, not a link, and belongs to the store's owner."""
@@ -206,6 +207,7 @@ def _topmost_missing(folder: Path) -> Path | None:
 def _link_not_followed_error(link: Path) -> RegistryError:
     return RegistryError(
         "link-not-followed",
-        f"{link} is a link to {os.readlink(link)}, and root follows no user's link out of a store",
+        f"{link} is a symbolic link to {os.readlink(link)}; when run as root, "
+        "geopkg does not follow symbolic links that another user controls",
         "run this command as the store's owner",
     )

@@ -21,7 +21,7 @@ _ZERO_PATTERNS = {
 }
 
 BYTE_ORDER_MARK = "\ufeff"
-SAVE_AS_UTF8_HINT = "it may be in an old code page such as Windows-1252: save the file as UTF-8"
+SAVE_AS_UTF8_HINT = "save the file as UTF-8; it may be in a legacy encoding such as Windows-1252"
 
 
 class UndecodableError(ValueError):

@@ -76,12 +76,12 @@ class StoreView:
         registry = self.layout.registry_file(record.format)
         name = record.folder_name
         if not is_plain_name(name) or registry.with_name(name) in self._reserved_paths:
-            cause = f'the folder_name of {record.id}, "{name}", cannot be a package\'s folder'
-            raise damaged_file_error(registry, cause, "correct or delete that record")
+            cause = f'the folder_name of {record.id}, "{name}", is not a valid package folder name'
+            raise damaged_file_error(registry, cause, "correct or delete that entry in the file")
 
         into = record.into
         if into and not Path(into).is_absolute():
-            cause = f'"into" of {record.id} is not an absolute path'
+            cause = f'the "into" field of {record.id} is not an absolute path'
             raise damaged_file_error(registry, cause, REPAIR_HINT)
         return (paths.long_path(into) if into else registry.parent) / name
 

@@ -39,7 +39,7 @@ def switch_user(user: int, groups: Sequence[int]) -> Iterator[None]:
     New files get the first of the `groups`.
     """
     if sys.platform == "win32":
-        raise PermissionError("Windows has no root")
+        raise PermissionError("switching users is not supported on Windows")
     own_group, own_groups = os.getegid(), os.getgroups()
     os.setgroups(groups)
     try:

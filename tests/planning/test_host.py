@@ -123,7 +123,7 @@ def test_the_summary_says_when_a_key_is_new_to_the_store(geopkg, write_source):
     assert ["new to this store" in text for text in outputs] == [True, False, True]
 
 
-@pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "its own files")])
+@pytest.mark.parametrize(("name", "reason"), [("main", "public chat"), ("extra", "own metadata")])
 def test_a_reserved_folder_name_is_refused_in_a_profile(
     geopkg, write_source, project, profile, name, reason
 ):

@@ -76,7 +76,7 @@ def test_an_index_that_a_server_holds_open_is_left_unchanged(
     head = (workdir / "index/geopkg-index.json").read_bytes()
     windows.open_files.add(workdir / "index/geopkg-index.json")
     refused = geopkg("index", "add", "index", write_source(app()), "--key-file", "key")
-    assert "close Geogram and whatever" in refused.diagnostic("file-inaccessible")["hint"]
+    assert "close Geogram and any other" in refused.diagnostic("file-inaccessible")["hint"]
     assert (workdir / "index/geopkg-index.json").read_bytes() == head
 
 
