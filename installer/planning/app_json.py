@@ -46,7 +46,8 @@ def plan_app_json_edit(plan: Plan, file: Path, packages: Sequence[Package]) -> N
     """
     bundles = [package for package in packages if get_format(package.format).supports_app_json]
     if not bundles:
-        raise usage_error("only a map.apps bundle can be added to an app", "leave the option out")
+        message = "--app-json can only be used with map.apps bundles"
+        raise usage_error(message, "omit the option")
 
     # The host loads the dependencies of an allowed bundle, so those need no entry.
     required = {
@@ -118,15 +119,17 @@ class _AppJson:
             raise GeopkgError(ExitCode.USAGE, errors) from failure
         allowed = root["load"]["allowedBundles"] or root["allowedBundles"]
         if not isinstance(allowed.value, list):
-            raise self._error("has no list load.allowedBundles", "add one, or name another file")
+            raise self._error(
+                "has no load.allowedBundles list", "add the list, or choose a different file"
+            )
         return allowed
 
     def _read(self) -> bytes:
         if not self._file.is_file():
-            raise self._error("is not a file", "name the app.json of your app")
+            raise self._error("is not a file", "give the path of your app's app.json")
         if self._file.stat().st_size > limits.PROJECT_FILE_SIZE:
             limit = limits.format_size(limits.PROJECT_FILE_SIZE)
-            raise self._error(f"is larger than {limit}", "add the bundle to it by hand")
+            raise self._error(f"is larger than {limit}", "add the bundle to the file manually")
         return self._file.read_bytes()
 
     def _error(self, problem: str, hint: str) -> GeopkgError:

@@ -65,13 +65,15 @@ def store_changed_error() -> GeopkgError:
 
     It is raised if the user's answers do not cover what this command would have to do as a result.
     """
-    message = "another command changed the store while you were being asked"
-    return make_error(ExitCode.STORE, "store-changed", message, "run this one again")
+    message = "another command changed the store while geopkg was waiting for your answer"
+    return make_error(ExitCode.STORE, "store-changed", message, "run this command again")
 
 
 def declined_error() -> GeopkgError:
     """Return the error for a command that the user cancelled at a prompt."""
-    return make_error(ExitCode.CONSENT, "declined", "you declined", "nothing was changed")
+    return make_error(
+        ExitCode.CONSENT, "declined", "you cancelled the command", "nothing was changed"
+    )
 
 
 def _ask_questions(

@@ -233,7 +233,10 @@ class CollisionChecker:
         for key in _folder_keys(package, folder):
             rival = self._planned_by_folder.get(key)
             if rival and (rival.package.format, rival.package.id) != (package.format, package.id):
-                message = f"{rival.package.id} and {package.id} both want {quoted(folder.name)}"
+                message = (
+                    f"{rival.package.id} and {package.id} "
+                    f"both use the folder name {quoted(folder.name)}"
+                )
                 raise _conflict_error("folder-taken", message, hint)
 
     def _check_folder_name_unused(self, package: Package) -> None:
@@ -246,7 +249,7 @@ class CollisionChecker:
         owner = by_folded_name.get(fold_path(package.folder_name))
         if owner is not None and owner.id != package.id and owner not in self._removed_records:
             message = f"the folder {quoted(owner.folder_name)} belongs to {owner.id}"
-            hint = f"remove {owner.id} first, or rename one"
+            hint = f"remove {owner.id} first, or give one of the packages a different folder name"
             raise _conflict_error("folder-taken", message, hint)
 
     def _check_no_files_in_the_way(
@@ -271,11 +274,13 @@ class CollisionChecker:
             if path == old_folder or (path in self._removed_paths and not is_linked):
                 continue
             if kept is not None:
-                message = f"{path} holds data that was kept for {kept.id}"
-                hint = "move it away, or delete it"
+                message = f"{path} contains kept data from {kept.id}"
+                hint = "move the data somewhere else, or delete it"
             else:
-                message = f"{path} exists, and no record says whose it is"
-                hint = "move it away: geopkg deletes only its own"
+                message = f"{path} already exists, and does not belong to any installed package"
+                hint = (
+                    "move it somewhere else; geopkg does not delete files that it did not install"
+                )
             raise _conflict_error("folder-taken", message, hint)
 
     def _check_registrations(self, package: Package) -> None:
@@ -287,7 +292,7 @@ class CollisionChecker:
             owner = read_registration(file).get("extension_id", package.id)
             if owner != package.id and file not in self._removed_paths:
                 message = f"{file} registers another extension, {quoted(owner)}, under this name"
-                hint = "`geopkg verify --repair` sets it aside"
+                hint = "run `geopkg verify --repair` to move the file to a backup folder"
                 raise _conflict_error("folder-taken", message, hint)
 
     def _find_storage_names(self, format: str) -> set[str]:
@@ -313,7 +318,7 @@ def source_change_warnings(old: InstalledPackage | None, candidate: Candidate) -
     if is_same_source(source, candidate.origin.source):
         return []
     message = f"updates of {old.record.id} will no longer come from {source}"
-    hint = f"{command_line('install', source)} goes back to that source"
+    hint = f"to switch back to that source, run {command_line('install', source)}"
     return attach_package(old.record.id, [warning("source-replaced", message, hint)])
 
 
@@ -322,7 +327,7 @@ def _check_name_not_reserved(package: Package) -> None:
     if reason := RESERVED_FOLDER_NAMES.get(package.folder_name):
         name = quoted(package.folder_name)
         message = f"the folder name {name} cannot be used in a Geogram profile: {reason}"
-        hint = "use a version with another folder name, or ask its author for one"
+        hint = "install a version with a different folder name, or ask the author to rename it"
         raise make_error(ExitCode.INVALID, "folder-name-reserved", message, hint)
 
 
@@ -348,17 +353,18 @@ def _check_same_source(installed: InstalledPackage, candidate: Candidate) -> Non
 
     old_origin = _describe_source(redact(source), receipt.origin.path if receipt else "")
     new_origin = _describe_origin(candidate)
-    message = f"{record.id} was installed from {old_origin or 'elsewhere'}, not {new_origin}"
+    message = (
+        f"{record.id} was installed from {old_origin or 'an unknown source'}, not {new_origin}"
+    )
     hint = Hint.of("pass ", Flag("--force"), " to replace it, keeping its data")
     raise _conflict_error("source-differs", message, hint)
 
 
 def _check_same_parent_folder(installed: InstalledPackage, folder: Path) -> None:
     if installed.folder.parent != folder.parent:
-        message = f"{installed.record.id} is already installed, at {installed.folder}"
-        hint = Hint.of("give the same folder with ", Flag("--into")).then(
-            Flag("--force"), " moves it"
-        )
+        message = f"{installed.record.id} is already installed at {installed.folder}"
+        hint = Hint.of("to keep it there, give its parent folder with ", Flag("--into"))
+        hint = hint.then("to move it, pass ", Flag("--force"))
         raise _conflict_error("id-taken", message, hint)
 
 

@@ -24,8 +24,10 @@ def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPol
     """
     package = candidate.package
     if package.signature == "invalid" and not policy.allow_bad_signature:
-        message = f"the signature of {package.id} is invalid, so someone may have altered it"
-        hint = Hint.of("if you trust the source all the same, pass ", Flag("--allow-bad-signature"))
+        message = (
+            f"the signature of {package.id} is invalid, so the package may have been tampered with"
+        )
+        hint = Hint.of("if you trust the source anyway, pass ", Flag("--allow-bad-signature"))
         raise _consent_error("signature-invalid", message, hint)
     if is_local_edit_of_signed_package(candidate, pinned_key):
         return
@@ -33,7 +35,7 @@ def check_trust(candidate: Candidate, pinned_key: str | None, policy: InstallPol
     if pinned_key and package.signer != pinned_key and not (policy.allow_new_key or policy.signer):
         state = f"is signed by {package.signer}" if package.signer else "has no valid signature"
         message = f"{package.id} was signed by {pinned_key}, but this version {state}"
-        hint = Hint.of("if its author confirms the change, pass ", Flag("--allow-new-key"))
+        hint = Hint.of("if the author confirms the change, pass ", Flag("--allow-new-key"))
         raise _consent_error("key-changed", message, hint)
 
 
@@ -58,8 +60,11 @@ def check_permissions_allowed(
         if decided.isdisjoint(permission_aliases(permission.name))
     ]
     if not_allowed:
-        message = f"{package.id} asks for more than is allowed: {_list_with_risks(not_allowed)}"
-        hint = Hint.of("if you agree to them, ", *_allow_clause(package, requested, policy))
+        message = (
+            f"{package.id} requests permissions that you have not allowed: "
+            f"{_list_with_risks(not_allowed)}"
+        )
+        hint = Hint.of("to allow them, ", *_allow_clause(package, requested, policy))
         raise _consent_error("permission-not-allowed", message, hint)
 
 
@@ -67,7 +72,9 @@ def consent_required_error(
     package: Package, requested: list[Permission], policy: InstallPolicy
 ) -> GeopkgError:
     """Return the error for permissions that need consent when the user cannot be asked."""
-    message = f"{package.id} needs your consent to: {_list_with_risks(requested)}"
+    message = (
+        f"{package.id} needs your consent for these permissions: {_list_with_risks(requested)}"
+    )
     hint = Hint.of(*_allow_clause(package, requested, policy), ", or pass ", Flag("--yes"))
     return _consent_error("consent-required", message, hint)
 
@@ -120,7 +127,7 @@ def _allow_clause(package: Package, requested: list[Permission], policy: Install
     if policy.allow_is_exhaustive:
         revoked = permissions_to_revoke(package, policy)
         names = [name for name in package.permission_names if name not in revoked]
-        return (f"write allow = {json.dumps(names)} in its entry of geopkg.toml",)
+        return (f"set allow = {json.dumps(names)} in the package's entry in geopkg.toml",)
     return "pass ", Flag("--allow", ",".join(permission.name for permission in requested))
 
 

@@ -59,7 +59,7 @@ class ProviderIndex:
 
         A missing one is not reported if it is optional, comes with the host application, or has a
         folder beside `dependent` in its `--into` folder. `where` describes the packages that were
-        searched, such as "installed", for the message "nothing {where} provides it".
+        searched, such as "installed", for the message "no package {where} provides it".
         """
         package, into = dependent
         for dependency in package.requires:
@@ -73,11 +73,14 @@ class ProviderIndex:
             if providers:
                 if not any(_satisfies(provider, dependency) for provider in providers):
                     version = providers[0].version
-                    message = f"{subject} at {dependency.range}, but the one {where} is {version}"
+                    message = (
+                        f"{subject} at {dependency.range}, but the version {where} is {version}"
+                    )
                     yield warning("dependency-unmet", message, "install a version in that range")
             elif not (dependency.optional or dependency.from_host or _exists_in(into, dependency)):
-                message = f"{subject}, and nothing {where} provides it"
-                yield warning("dependency-unmet", message, "install it too, unless the host has it")
+                message = f"{subject}, but no package {where} provides it"
+                hint = "install the dependency too, unless map.apps already provides it"
+                yield warning("dependency-unmet", message, hint)
 
 
 def dependency_warnings(view: StoreView, incoming: Sequence[Receipt]) -> list[Diagnostic]:
@@ -135,8 +138,13 @@ def check_no_dependents(
                 # A copy in another folder is no substitute for one in the dependent's own folder.
                 after = [provider for provider in after if provider.into == dependent.into]
             if not after:
-                message = f"{dependent.package.id} needs {before[0].package.id}"
-                hint = "keep both or remove both; `geopkg remove --force` removes just the one"
+                message = (
+                    f"cannot remove {before[0].package.id}, because {dependent.package.id} needs it"
+                )
+                hint = (
+                    "remove both packages, "
+                    "or use `geopkg remove --force` to remove only the dependency"
+                )
                 raise make_error(ExitCode.CONFLICT, "still-needed", message, hint)
 
 

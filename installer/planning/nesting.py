@@ -47,7 +47,7 @@ class NestingChecker:
         other_roots = [root for root in find_roots_above(folder.parent) if root != own_root]
         for view in (self._view, *map(self._open_view, other_roots)):
             if paths.real_path(view.layout.state_dir) in ancestors:
-                raise _nesting_error(folder, view.layout.state_dir, "geopkg's own folder")
+                raise _nesting_error(folder, view.layout.state_dir, "geopkg's internal folder")
             for location in ancestors:
                 record = self._records_by_folder(view).get(location)
                 if record is not None and record not in removed:
@@ -107,5 +107,5 @@ def _find_extension_data_folder(folders: list[Path], root: Path) -> Path | None:
 
 def _nesting_error(inner: Path, outer: Path, description: str) -> GeopkgError:
     message = f"{inner} would be inside {outer}, which is {description}"
-    hint = Hint.of("choose a folder outside it with ", Flag("--into"))
+    hint = Hint.of("choose a location outside that folder with ", Flag("--into"))
     return make_error(ExitCode.CONFLICT, "folder-taken", message, hint)

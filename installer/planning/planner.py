@@ -137,7 +137,10 @@ class Planner:
 
     def _target_folder(self, package: Package, policy: InstallPolicy) -> Path:
         if policy.into and not get_format(package.format).supports_into:
-            message = "Geogram loads packages only from installed/, so they take no `into`"
+            message = (
+                "Geogram loads packages only from installed/, "
+                "so `into` cannot be used with Geogram packages"
+            )
             hint = Hint.of("choose the profile with ", Flag("--root"), " or ", Flag("--profile"))
             raise usage_error(message, hint)
         return (policy.into or self._view.layout.packages_dir(package.format)) / package.folder_name
@@ -270,8 +273,9 @@ def _unsigned_warnings(incoming: Sequence[Receipt]) -> Iterator[Diagnostic]:
         and receipt.package.signature == "unsigned"
     ]
     if ids:
-        message = f"no signature proves who wrote {listed(ids, 5)}"
-        hint = Hint.of(Flag("--require-signature"), " refuses unsigned packages")
+        verb = "is" if len(ids) == 1 else "are"
+        message = f"{listed(ids, 5)} {verb} not signed, so the author cannot be verified"
+        hint = Hint.of("to refuse unsigned packages, pass ", Flag("--require-signature"))
         yield warning("unsigned", message, hint)
 
 
@@ -282,7 +286,7 @@ def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator
     """
     if view.store.root.profile is None:
         return
-    hint = Hint.of("Geogram will not run it here")
+    hint = Hint.of("Geogram will not run the package on this computer")
     hint = hint.then("if the profile is for another device, pass ", Flag("--platform"))
     for receipt in incoming:
         package = receipt.package
@@ -290,7 +294,7 @@ def _platform_warnings(view: StoreView, incoming: Sequence[Receipt]) -> Iterator
             get_format(package.format).has_target_platform and package.target is None
         )
         if is_for_this_machine and "desktop" not in package.platforms:
-            message = f"{package.id} is for {listed(package.platforms)}, and not for desktop"
+            message = f"{package.id} supports {listed(package.platforms)}, but not desktop"
             yield from attach_package(package.id, [warning("platform-unsupported", message, hint)])
 
 
@@ -302,10 +306,10 @@ def _missing_profile_warnings(view: StoreView, incoming: Sequence[Receipt]) -> I
     records = [receipt.record for receipt in incoming]
     folders = [view.package_folder(record) for record in records if not record.into]
     if folders and view.store.root.profile_not_found:
-        message = f"no Geogram profile was found, so this goes to {listed(folders, 3)}"
+        message = f"no Geogram profile was found, so the install location is {listed(folders, 3)}"
         hint = Hint.of(
             "for Geogram to load packages, pass ",
             Flag("--root"),
-            " with the folder that has its config.json",
+            " with the folder that contains Geogram's config.json",
         )
         yield warning("profile-not-found", message, hint)

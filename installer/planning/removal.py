@@ -99,7 +99,11 @@ def _folder_left_warning(installed: InstalledPackage) -> Diagnostic:
     """
     folder = installed.folder
     if installed.other_store is not None:
-        message = f"{folder} is left, since it belongs to the store in {installed.other_store}"
-        return warning("folder-left", message, "remove the package there to delete it")
-    message = f"{folder} is a link to {os.readlink(folder)}, where nothing is deleted"
-    return warning("folder-left", message, "delete that folder yourself, if you want to")
+        message = (
+            f"{folder} is not deleted, because it belongs to the store in {installed.other_store}"
+        )
+        return warning("folder-left", message, "to delete it, remove the package from that store")
+    message = (
+        f"{folder} is a symbolic link to {os.readlink(folder)}, so the files there are not deleted"
+    )
+    return warning("folder-left", message, "if you no longer need the files, delete them yourself")

@@ -86,8 +86,8 @@ class RepairPlanner:
             view.registries[format] = Registry(format)
             backup = file.with_name(f"{file.name}.damaged-{utc_timestamp().replace(':', '')}")
             self._plan.changes.append(WriteFile(backup, file.read_bytes()))
-            message = f"{exception.message}; it is rebuilt from the receipts"
-            hint = f"the damaged file is kept as {backup.name}"
+            message = f"{exception.message}; rebuilding it from the receipts"
+            hint = f"the damaged file is backed up as {backup.name}"
             self._plan.diagnostics.append(warning("registry-rebuilt", message, hint, str(file)))
 
         if is_damaged or self._is_whole_store:
@@ -136,7 +136,7 @@ class RepairPlanner:
             receipt = replace(installed.receipt, fields=fields, disabled_in=installed.disabled_in)
         else:
             message = f"another command changed {installed.record.id} while it was being fetched"
-            raise make_error(ExitCode.STORE, "store-changed", message, "run this one again")
+            raise make_error(ExitCode.STORE, "store-changed", message, "run this command again")
 
         install = InstallPackage(receipt, original.files, replaces=installed)
         install = plan_user_files(install, self._view, carry_extras=False)
@@ -152,8 +152,11 @@ class RepairPlanner:
         for file in find_orphaned_registrations(self._view):
             destination = self._view.layout.new_set_aside_dir(file.parent.name) / file.name
             self._plan.changes.append(SetAsideFile(file, destination))
-            message = "a registration of an extension that is not installed is set aside"
-            hint = f"look for it at {destination}"
+            message = (
+                "moving the registration file of an extension "
+                "that is not installed to a backup folder"
+            )
+            hint = f"the backup is at {destination}"
             self._plan.diagnostics.append(warning("files-set-aside", message, hint, str(file)))
 
         for format in self._view.formats:

@@ -37,7 +37,7 @@ from .plan import Plan
 from .planner import Planner
 from .removal import plan_removal
 
-_SYNC_HINT = "`geopkg sync` puts it right"
+_SYNC_HINT = "run `geopkg sync` to fix this"
 # The result details that `describe_differences` and `user_file_details` add.
 _CHANGE_FIELDS = frozenset(
     """
@@ -141,7 +141,9 @@ class DriftReport:
         if prune:
             for record in self._unlisted:
                 self.packages.append(describe_record(record, "unlisted"))
-                self._report_drift(record.id, f"{record.id} is installed, but is not listed")
+                self._report_drift(
+                    record.id, f"{record.id} is installed, but is not listed in geopkg.toml"
+                )
 
     def _compare_entry(self, entry: ProjectEntry, locked: LockedPackage | None) -> None:
         if locked is None:
@@ -168,8 +170,11 @@ class DriftReport:
         self.diagnostics += [with_hint(problem, Hint.of(_SYNC_HINT)) for problem in audit.problems]
         candidate = candidate_from_installed(audit.installed, entry, locked)
         if candidate is None:
-            message = f"{record.id} {record.version} is not the locked {locked.package_version}"
-            self._report_drift(record.id, f"{message}, or has other files or another platform")
+            message = (
+                f"the installed {record.id} {record.version} differs from the locked "
+                f"{locked.package_version} in its version, files or target platform"
+            )
+            self._report_drift(record.id, message)
         elif not audit.problems:
             self._compare_settings(entry, candidate)
 
@@ -187,7 +192,9 @@ class DriftReport:
         if plan.failures:
             self.diagnostics += plan.failures.pop().diagnostics
         elif len(plan.changes) > count_before:
-            message = f"{name} differs from its entry in its source, its place or its settings"
+            message = (
+                f"{name} has a different source, location or settings from its entry in geopkg.toml"
+            )
             self._report_drift(name, message)
 
     def _infer_lock_from_installed(
@@ -231,7 +238,7 @@ class DriftReport:
         return by_source
 
     def _report_missing(self, name: str) -> None:
-        self._report_drift(name, f"{name} is listed, but is not installed")
+        self._report_drift(name, f"{name} is listed in geopkg.toml, but is not installed")
 
     def _report_drift(self, package: str, message: str) -> None:
         self.diagnostics += attach_package(package, [error("drift", message, _SYNC_HINT)])

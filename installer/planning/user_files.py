@@ -38,8 +38,14 @@ def plan_user_files(install: InstallPackage, view: StoreView, carry_extras: bool
     if existing is None:
         return install
     if old is not None and old.other_store is not None:
-        message = f"{old.folder} belongs to the store in {old.other_store}, of which this is a copy"
-        hint = "remove the package here, which leaves that folder, and install it into another"
+        message = (
+            f"{old.folder} belongs to the store in {old.other_store}, "
+            "from which this store was copied"
+        )
+        hint = (
+            "remove the package from this store (that folder will not be deleted), "
+            "then install it into a different folder"
+        )
         raise make_error(ExitCode.CONFLICT, "store-copied", message, hint)
 
     if old is not None and old.receipt is not None:
@@ -85,8 +91,8 @@ def build_old_folder_plan(
     folder = contents.folder
     real_folder = paths.real_path(folder)
     if real_folder.exists() and not real_folder.is_dir():
-        message = f"{folder} is a file, where the package's folder was"
-        raise make_error(ExitCode.CONFLICT, "folder-taken", message, "move it away")
+        message = f"{folder} should be the package's folder, but is a file"
+        raise make_error(ExitCode.CONFLICT, "folder-taken", message, "move the file somewhere else")
 
     for path in set_aside:
         if disk.is_real_folder(folder / path):
@@ -117,8 +123,8 @@ def set_aside_warnings(package_id: str, old_folder: OldFolderPlan | None) -> lis
     """Warn if any of the user's files are moved to a backup folder, and say where it is."""
     if old_folder is None or old_folder.set_aside_dir is None:
         return []
-    message = f"files that were edited or added are set aside: {listed(old_folder.set_aside, 5)}"
-    hint = f"look for them in {old_folder.set_aside_dir}"
+    message = f"moving edited or added files to a backup folder: {listed(old_folder.set_aside, 5)}"
+    hint = f"the backup is in {old_folder.set_aside_dir}"
     return attach_package(package_id, [warning("files-set-aside", message, hint)])
 
 
@@ -188,16 +194,20 @@ def _check_can_follow_link(
     looks_unrelated = not has_intact_manifest and contents.extra_files
 
     if not link.is_dir():
-        reason, hint = "which is not there", "mount its disk, or delete the link"
+        reason = "which is missing"
+        hint = "mount the disk that contains the target, or delete the symbolic link"
     elif receipt.origin.is_at(link):
-        reason, hint = "the package's own source", "delete the link to have a copy installed"
+        reason = "which is the package's own source folder"
+        hint = "to install a copy, delete the symbolic link first"
     elif install.replaces is not None and looks_unrelated:
-        reason, hint = "which does not hold the installed manifest", "delete or correct the link"
+        reason = "which does not contain the installed package's manifest"
+        hint = "delete or correct the symbolic link"
     elif link.parent != new_folder.parent:
-        reason, hint = f"and cannot move to {new_folder.parent}", "put the folder in its place"
+        reason = f"so it cannot be moved to {new_folder.parent}"
+        hint = "replace the symbolic link with the folder that it points to"
     else:
         return
-    message = f"{link} is a link to {os.readlink(link)}, {reason}"
+    message = f"{link} is a symbolic link to {os.readlink(link)}, {reason}"
     raise make_error(ExitCode.STORE, "folder-linked", message, hint)
 
 

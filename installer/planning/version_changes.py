@@ -89,7 +89,7 @@ def check_version_change(
         return
     if not _is_explicitly_requested(old, candidate):
         message = _downgrade_message(old.record.id, old.record.version, candidate)
-        hint = Hint.of("if you mean it, pass ", Flag("--allow-downgrade"))
+        hint = Hint.of("to downgrade, pass ", Flag("--allow-downgrade"))
         raise make_error(ExitCode.CONFLICT, "downgrade", message, hint)
 
 
@@ -105,7 +105,7 @@ def is_implicit_downgrade(old: InstalledPackage, candidate: Candidate) -> bool:
 def held_error(installed: InstalledPackage) -> GeopkgError:
     """Return the error for an attempt to change a package that `geopkg hold` has frozen."""
     record = installed.record
-    hint = f"{package_command('unhold', record.folder_name)} lets it change"
+    hint = f"to release the hold, run {package_command('unhold', record.folder_name)}"
     return make_error(ExitCode.CONFLICT, "held", f"{record.id} is held at {record.version}", hint)
 
 
@@ -118,10 +118,10 @@ def downgrade_warnings(
     """
     name = candidate.package.id
     command = command or package_command("update", name, "--allow-downgrade")
-    message = f"{_downgrade_message(name, version, candidate)}, so it is held back"
-    hint = f"{command} goes down all the same"
+    message = f"{_downgrade_message(name, version, candidate)}, so the downgrade is skipped"
+    hint = f"to downgrade, run {command}"
     if candidate.origin.commit:
-        hint = f"a tag may have been deleted, or put on an old commit; {hint}"
+        hint = f"a tag may have been deleted, or added to an old commit; {hint}"
     return attach_package(name, [warning("downgrade", message, hint)])
 
 
@@ -184,10 +184,10 @@ def _is_explicitly_requested(old: InstalledPackage, candidate: Candidate) -> boo
 
 def _downgrade_message(name: str, version: str, candidate: Candidate) -> str:
     tag = f" (tag {candidate.origin.tag})" if candidate.origin.tag else ""
-    offered = candidate.package.version + tag
+    offered = f"the older version {candidate.package.version}{tag}"
     if candidate.package.version == version:
-        offered = f"an older state of {offered}"
-    return f"{name} is at {version}, and its source offers {offered}: that is a downgrade"
+        offered = f"an older revision of {version}{tag}"
+    return f"{name} is at {version}, but its source offers {offered}"
 
 
 def _describe_file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, list[str]]:

@@ -183,7 +183,7 @@ class TestALinkedFolder:
             result = geopkg(*command.split())
             assert result.outcome == (6, "folder-linked")
             assert (
-                f"{package_dir} is a link to {moved}"
+                f"{package_dir} is a symbolic link to {moved}"
                 in result.diagnostic("folder-linked")["message"]
             )
         assert str(moved) in geopkg("verify").diagnostic("folder-missing")["message"]
