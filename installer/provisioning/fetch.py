@@ -164,8 +164,11 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     package, host_version = installed.package, settings.host_version
     minimum = package.min_host_version if get_format(package.format).has_min_host_version else ""
     if host_version and is_host_too_old(host_version, minimum):
-        message = f"{package.id} needs Geogram {minimum}, and this is {host_version}"
-        hint = "update Geogram, or take an older version"
+        message = (
+            f"{package.id} needs Geogram {minimum} or newer, "
+            f"but the Geogram version is {host_version}"
+        )
+        hint = "update Geogram, or use an older version of the package"
         raise make_error(ExitCode.INVALID, "host-too-old", message, hint)
 
     if settings.max_size is None:
@@ -174,5 +177,5 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
     if size > settings.max_size:
         limit = format_size(settings.max_size)
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
-        raise_limit = Hint.of(Flag("--max-size"), " raises the limit")
+        raise_limit = Hint.of("raise the limit with ", Flag("--max-size"))
         raise make_error(ExitCode.INVALID, "package-too-large", message, raise_limit)

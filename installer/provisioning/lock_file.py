@@ -35,7 +35,8 @@ _HEADER = "# Written by `geopkg lock`."
 _PREAMBLE = f"{_HEADER} Commit it, and do not edit it. {_END_NOTICE}\nversion = {FORMAT_VERSION}\n"
 _DIGESTS = {"commit": r"|[0-9a-f]{40}|[0-9a-f]{64}", "content_hash": r"[0-9a-f]{64}"}
 _REWRITE_HINT = (
-    "restore it from a copy; or `geopkg lock --upgrade` writes it again, with the newest versions"
+    "restore the lock file from a backup, "
+    "or run `geopkg lock --upgrade` to recreate it with the newest versions"
 )
 
 
@@ -99,7 +100,7 @@ def encode_lock(lock: LockedPackages) -> bytes:
 def _check_file(toml: TomlFile, file: Path) -> Iterator[Diagnostic]:
     lacks_end = toml.contains(_END_NOTICE) and not toml.contains(_LAST_LINE)
     if lacks_end or not (toml.has_version or toml.tables):
-        yield error(INVALID_FILE_CODE, "it is cut off", _REWRITE_HINT, str(file))
+        yield error(INVALID_FILE_CODE, "it is truncated", _REWRITE_HINT, str(file))
     for index in range(len(toml.tables)):
         yield from _check_table(toml, index)
 
@@ -111,7 +112,7 @@ def _describe_as_damage(diagnostic: Diagnostic) -> Diagnostic:
     at all, only the hint changes, to suggest checking its permissions.
     """
     if diagnostic.code != INVALID_FILE_CODE:
-        return replace(diagnostic, hint="check its permissions")
+        return replace(diagnostic, hint="check the lock file's permissions")
     return replace(
         diagnostic, message=f"the lock file is damaged: {diagnostic.message}", hint=_REWRITE_HINT
     )
@@ -125,10 +126,10 @@ def _check_table(toml: TomlFile, index: int) -> Iterator[Diagnostic]:
     table = toml.tables[index]
     for key, pattern in _DIGESTS.items():
         if not re.fullmatch(pattern, table[key]):
-            yield toml.error_at(index, key, f'"{key}" is not a hash', _REWRITE_HINT)
+            yield toml.error_at(index, key, f'"{key}" is not a valid hash', _REWRITE_HINT)
     if normalise_path(table["package_path"]) != table["package_path"]:
         yield toml.error_at(
-            index, "package_path", '"package_path" is not a plain path', _REWRITE_HINT
+            index, "package_path", '"package_path" is not a normalised relative path', _REWRITE_HINT
         )
 
 
@@ -185,7 +186,7 @@ class Project:
         hint = "run `geopkg lock`, and commit the result"
         if self.lock is None:
             message = f"the lock file {self.lock_file} is missing"
-            hint = "copy it here with geopkg.toml, or write it with `geopkg lock`"
+            hint = "copy the lock file along with geopkg.toml, or run `geopkg lock` to create it"
             return make_error(ExitCode.INVALID, "lock-stale", message, hint)
         differing = {entry.lock_key for entry in self.entries}.symmetric_difference(self.lock)
         differing.update(
@@ -195,7 +196,7 @@ class Project:
             return None
         sources = listed(sorted({key.source for key in differing}), 5)
         message = f"{self.lock_file.name} is out of date for {sources}"
-        hint += "; if the file is damaged, `geopkg lock --upgrade` writes it again"
+        hint += "; if the file is damaged, run `geopkg lock --upgrade` to recreate it"
         return make_error(ExitCode.INVALID, "lock-stale", message, hint)
 
     def write_lock(self, lock: LockedPackages) -> bool:
@@ -216,8 +217,8 @@ def _check_written_by_geopkg(file: Path) -> None:
     with file.open("rb") as stream:
         start = stream.read(limits.KB).replace(b"\0", b"")  # a power cut can leave zeros
     if not (_HEADER.encode() in start or _HEADER.encode().startswith(start)):
-        message = f"{file} exists, and is not a lock file that geopkg wrote"
-        hint = "give the project's file another name, or delete that file"
+        message = f"{file} already exists, and is not a geopkg lock file"
+        hint = f"rename the project's .toml file, or delete {file.name}"
         raise make_error(ExitCode.CONFLICT, "file-exists", message, hint)
 
 

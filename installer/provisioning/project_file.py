@@ -96,7 +96,7 @@ def read_project_entries(file: Path, platform: str | None = None) -> list[Projec
             entry = _make_entry(table, values, target, file.parent)
             if entries.setdefault((entry.lock_key, entry.into), entry) is not entry:
                 message = "this package is listed twice"
-                errors = [toml.error_at(index, "source", message, "remove one")]
+                errors = [toml.error_at(index, "source", message, "remove one of the entries")]
         all_errors.extend(errors)
     raise_if_invalid(all_errors)
     return list(entries.values())
@@ -116,7 +116,7 @@ def _read_setting(toml: TomlFile, key: str, read: Callable[[str], T]) -> T | Non
         return None
     try:
         if not isinstance(toml.settings[key], str):
-            raise usage_error(f'"{key}" must be a string', "put it in quotes")
+            raise usage_error(f'"{key}" must be a string', "put the value in quotes")
         return read(toml.settings[key].strip())
     except GeopkgError as failure:
         [cause] = failure.diagnostics
@@ -177,8 +177,9 @@ def _parse_source(text: str, values: Table, base: Path) -> Requirement:
     elif index_url is None or is_index_address(text):
         [requirement] = parse_address(text, selection, base)
     else:
-        message = f'{quoted(text)} is not a package\'s id, so it takes no "index"'
-        raise usage_error(message, "give the id, or the source that `geopkg freeze` prints")
+        message = f'{quoted(text)} is not a package id, so it cannot be used with "index"'
+        hint = 'set "source" to the package id, or to the value that `geopkg freeze` prints'
+        raise usage_error(message, hint)
     return replace(requirement, index_url=index_url)
 
 
@@ -218,5 +219,6 @@ def _parse_names(texts: list[str]) -> frozenset[str]:
 
 def _parse_folder(text: str, base: Path) -> Path:
     if not text or not text.isprintable():
-        raise usage_error(f"{quoted(text)} is not a folder", "give a path, relative to this file")
+        message = f"{quoted(text)} is not a valid folder path"
+        raise usage_error(message, "give an absolute path, or a path relative to this file")
     return absolute_path(text if text.startswith("~") else base / text)

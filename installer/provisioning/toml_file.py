@@ -57,13 +57,14 @@ class TomlFile:
         errors = [self._unknown_key_error(None, key, ["package", *settings]) for key in document]
         # A failed copy can leave an empty file, and `sync --prune` would then remove everything.
         if not self._text.data.strip():
-            hint = "if no package is wanted, write package = []"
+            hint = "to list no packages, write package = []"
             errors.append(self.error_at(None, "package", "the file is empty", hint))
         if version != FORMAT_VERSION:
-            errors.append(self.error_at(None, "version", "the version is not 1", "remove it"))
+            hint = "set version = 1, or remove the line"
+            errors.append(self.error_at(None, "version", '"version" must be 1', hint))
         if not _is_list_of(self.tables, dict):
             message = '"package" is not a list of tables'
-            hint = "open each one with [[package]], in double brackets"
+            hint = "start each package entry with [[package]], in double brackets"
             errors.append(self.error_at(None, "package", message, hint))
         raise_if_invalid(errors)
 
@@ -90,7 +91,7 @@ class TomlFile:
             elif not _has_type(value, types[key]):
                 expected = _TYPE_NAMES[types[key]]
                 message = f'"{key}" must be {expected}'
-                yield self.error_at(index, key, message, f"make it {expected}")
+                yield self.error_at(index, key, message, f"change the value to {expected}")
 
     def error_at(self, index: int | None, key: str, message: str, hint: str) -> Diagnostic:
         """Return an error located at `key` in table number `index`, or at top level for None.
@@ -114,9 +115,9 @@ class TomlFile:
         return [*(header.start() for header in headers), len(self._text.data)]
 
     def _unknown_key_error(self, index: int | None, key: str, known: list[str]) -> Diagnostic:
-        hint = suggest(key, known, f"the keys here are: {', '.join(known)}")
+        hint = suggest(key, known, f"valid keys here: {', '.join(known)}")
         if index is not None and key in self._known_settings:
-            hint = "it is for the whole file, so put it above the first [[package]]"
+            hint = "this key applies to the whole file, so put it above the first [[package]]"
         return self.error_at(index, key, f"unknown key {quoted(key)}", hint)
 
     def _read(self, file: Path) -> str:
@@ -133,7 +134,10 @@ class TomlFile:
             diagnostic = undecodable_error(INVALID_FILE_CODE, str(file), exception)
         except OSError as exception:
             message = f"cannot read {file}: {exception.strerror}"
-            hint = "name it with --file, or write one with `geopkg freeze`"
+            hint = (
+                "give the file's path with --file, "
+                "or create the file from the output of `geopkg freeze`"
+            )
             diagnostic = error("project-unreadable", message, hint)
         raise GeopkgError(ExitCode.USAGE, [diagnostic])
 
@@ -149,7 +153,7 @@ class TomlFile:
                 offset = self._text.offset(int(position[1]), int(position[2]))
 
             character = self._text.data[offset : offset + 4].decode("utf-8", "ignore")[:1]
-            message = f"this is not valid TOML: {_TOMLLIB_POSITION.sub('', cause)}"
+            message = f"invalid TOML: {_TOMLLIB_POSITION.sub('', cause)}"
             diagnostic = error(INVALID_FILE_CODE, message, _syntax_hint(character))
             located = self._text.locate(diagnostic, offset)
             raise GeopkgError(ExitCode.USAGE, [located]) from exception
@@ -184,8 +188,9 @@ def _syntax_hint(character: str) -> str:
     if character == "`":
         return "remove the Markdown code fence"
     if not character.isascii():
-        return f"the character here is a {unicodedata.name(character, 'stray one').lower()}"
-    return "text needs straight quotes; a path with backslashes needs 'single' ones"
+        name = unicodedata.name(character, "unknown character").lower()
+        return f"remove or replace the character here ({name})"
+    return "put strings in straight quotes; use 'single quotes' for a path with backslashes"
 
 
 def _escape_unprintable(match: re.Match[str]) -> str:

@@ -12,13 +12,16 @@ from ..reporting.diagnostics import Diagnostic, error, warning
 from ..reporting.errors import ExitCode, GeopkgError, usage_error
 from .lock_file import Project
 
-_BRING_LOCK_FILE_HINT = "bring the geopkg.lock that lay beside geopkg.toml when `geopkg vendor` ran"
+_BRING_LOCK_FILE_HINT = (
+    "copy geopkg.lock from the project in which you ran `geopkg vendor`, "
+    "and put it next to geopkg.toml"
+)
 
 
 def check_folder_exists(folder: Path) -> None:
     """Raise GeopkgError if the folder that `--from` names does not exist."""
     if not folder.is_dir():
-        raise usage_error(f"there is no vendor folder {folder}", _suggest_folder(folder))
+        raise usage_error(f"the vendor folder {folder} does not exist", _suggest_folder(folder))
 
 
 def explain_fetch_failure(
@@ -53,12 +56,12 @@ def unused_folder_warnings(folder: Path | None, project: Project) -> list[Diagno
         return [warning("vendor-empty", _empty_folder_message(folder), _suggest_folder(folder))]
     if project.lock is not None:
         return []
-    message = f"the lock file {project.lock_file} was missing, so the versions were chosen anew"
+    message = f"the lock file {project.lock_file} was missing, so the versions were resolved again"
     return [warning("lock-stale", message, _BRING_LOCK_FILE_HINT)]
 
 
 def _empty_folder_message(folder: Path) -> str:
-    return f"{folder} is not a vendor folder: it holds no vendored package"
+    return f"{folder} is not a vendor folder: it contains no vendored packages"
 
 
 def _suggest_folder(folder: Path) -> str:
@@ -69,7 +72,7 @@ def _suggest_folder(folder: Path) -> str:
     for path in _nearby_paths(folder):
         if is_vendor_folder(path):
             return f"did you mean {path}?"
-    return "name the folder that `geopkg vendor` wrote"
+    return "give the path of a folder created by `geopkg vendor`"
 
 
 def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
@@ -86,12 +89,17 @@ def _find_missing_packages(folder: Path, project: Project) -> list[Diagnostic]:
     for entry in project.entries:
         locked = project.find_locked(entry)
         if locked is None:
-            message = f"{project.lock_file} is out of date: it lacks {entry.lock_key.source}"
+            message = (
+                f"{project.lock_file} is out of date: it has no entry for {entry.lock_key.source}"
+            )
             causes.append(error("not-cached", message, _BRING_LOCK_FILE_HINT))
         elif VendorFolder(folder).load_package(locked.package_key) is None:
             package = f"{locked.id} {locked.package_version}"
-            message = f"{package} is not in {folder}, or is damaged there"
-            hint = "is it another project's vendor folder? `geopkg vendor` brings it up to date"
+            message = f"{package} is missing or damaged in {folder}"
+            hint = (
+                "check that this is the right project's vendor folder, "
+                "or run `geopkg vendor` to update it"
+            )
             causes.append(error("not-cached", message, hint))
     return causes
 

@@ -81,7 +81,9 @@ def test_an_unusable_vendor_folder_is_reported_as_the_cause(geopkg, repositories
         assert "vendor folder" in first_diagnostic(wrong)
         assert f"did you mean {workdir}/stick/vendor?" in first_diagnostic(wrong)
     next((workdir / "stick/vendor/packages").iterdir()).unlink()
-    assert f"1.0.0 is not in {workdir}/stick/vendor" in first_diagnostic("stick/vendor")
+    assert f"1.0.0 is missing or damaged in {workdir}/stick/vendor" in first_diagnostic(
+        "stick/vendor"
+    )
     (workdir / "geopkg.lock").unlink()
     assert "geopkg.lock is missing" in first_diagnostic("stick/vendor")
     assert geopkg.ok("sync", "--from", "stick/vendor").warnings == ["lock-stale"]

@@ -25,7 +25,7 @@ VALID_ENTRY = '[[package]]\nsource = "café"\n'
         (VALID_ENTRY + VALID_ENTRY, 4, "listed twice"),
         ("# mine\n" + VALID_ENTRY.replace("package", "packages"), 2, 'did you mean "package"'),
         ('[package]\nsource = "a"\n', 1, "double brackets"),
-        (VALID_ENTRY + "ref = main\n", 3, "not valid TOML"),
+        (VALID_ENTRY + "ref = main\n", 3, "invalid TOML"),
         (VALID_ENTRY.replace(" =", "\u00a0="), 2, "no-break space"),
         (VALID_ENTRY + 'root = "store"\n', 3, "above the first"),
         ("root = 1\n" + VALID_ENTRY, 1, "a string"),
