@@ -109,7 +109,8 @@ def _replace_with_installed(
     record, receipt = installed.record, installed.receipt
     if receipt is None:
         message = f"geopkg did not install {record.id}, so it cannot tell which files are yours"
-        found = warning("receipt-missing", message, "data/ is left out, but check the other files")
+        hint = "data/ is excluded, but check that the other files are safe to share"
+        found = warning("receipt-missing", message, hint)
         prefix = join_path(path, "")
         others = {
             name: entry
@@ -127,8 +128,10 @@ def _replace_with_installed(
     left_out = [*installed.contents.extra_files, *changed_data]
     if not left_out:
         return entries, []
-    message = f"files that were added or changed after the install are left out: {listed(left_out)}"
-    hint = "export the package from its own source to get exactly its author's files"
+    message = (
+        f"files that were added or changed after installation are excluded: {listed(left_out)}"
+    )
+    hint = "to get exactly the author's files, export the package from its original source"
     return entries, attach_package(record.id, [warning("files-left-out", message, hint)])
 
 
@@ -156,7 +159,10 @@ def _read_unedited(folder: Path, name: str, digest: str) -> bytes:
         if hashlib.sha256(data).hexdigest() == digest:
             return data
     message = f"{quoted(name)} in {folder} was edited or deleted after it was installed"
-    hint = "`geopkg verify --repair` restores it; to publish an edit, make it in the source"
+    hint = (
+        "run `geopkg verify --repair` to restore the file; "
+        "to publish a change, make it in the package's source"
+    )
     raise validation_error(error("file-changed", message, hint, name))
 
 

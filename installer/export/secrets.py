@@ -25,9 +25,9 @@ WARNING_CODES = ("file-unwanted", "file-untracked", "files-left-out", "receipt-m
 
 # A file is reported under the first description whose pattern matches its path.
 _UNWANTED = {
-    "what npm installed": r"(.*/)?node_modules/.*",
-    "a backup or an editor's scratch file": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
-    "what may hold secrets": r"""(?ix) (.*/)? (
+    "files installed by npm": r"(.*/)?node_modules/.*",
+    "backup or temporary files": r".*(~|\.(bak|old|orig|rej|sw[op]|tmp))|(.*/)?#[^/]*#",
+    "files that may contain secrets": r"""(?ix) (.*/)? (
         \.env\.(?!example$|sample$|template$)[^/]+
         | \.envrc | [._]netrc | \.npmrc | \.pypirc | \.git-credentials | \.htpasswd
         | \.(ssh|aws|gnupg)/.* | id_(rsa|dsa|ecdsa|ed25519)
@@ -158,7 +158,7 @@ def _is_key_file(path: str, data: bytes, author_npub: str) -> bool:
 
 
 def _secret_key_error(path: str) -> Diagnostic:
-    message = f"{quoted(path)} holds a secret key, which would be exported with the package"
+    message = f"{quoted(path)} contains a secret key, which would be exported with the package"
     hint = "move the key out of the package; if the package is not yours, tell its author"
     return error("secret-in-package", message, hint, path)
 
@@ -178,12 +178,18 @@ def _private_file_warnings(
         if found := sorted(path for path in others if matches(path.removeprefix(prefix))):
             others.difference_update(found)
             message = f"the package includes {description}: {_format_paths(found)}"
-            hint = "delete it, or name it in .gitignore; if git tracks it, `git rm --cached` it too"
+            hint = (
+                "delete the files, or add them to .gitignore; "
+                "if git tracks them, also run `git rm --cached` on them"
+            )
             yield warning("file-unwanted", message, hint, found[0])
 
     if found := sorted(others.intersection(untracked)):
-        message = f"the package includes what git does not track: {_format_paths(found)}"
-        hint = "commit it, or name it in .gitignore: an install from git would lack it"
+        message = f"the package includes files that git does not track: {_format_paths(found)}"
+        hint = (
+            "commit the files, or add them to .gitignore; "
+            "an install from git would not include them"
+        )
         yield warning("file-untracked", message, hint, found[0])
 
 

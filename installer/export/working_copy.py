@@ -45,7 +45,9 @@ def read_working_copy(
     """
     folder = absolute_path(folder)
     if not folder.is_dir():
-        raise fetch_error("source-not-found", f"there is no folder {folder}", "check the path")
+        raise fetch_error(
+            "source-not-found", f"{folder} is not an existing folder", "check the path"
+        )
 
     session.pool.prestart()
     requirement = Requirement.from_record(str(folder))
@@ -73,9 +75,11 @@ def _locate_package(folder: Path, revision: Revision) -> PackageLocation:
     scanner = PackageScanner(revision, None)
     location = scanner.find_at("") or scanner.find_all("")[0]
     if location.path:
-        hint = f"name the package's own folder, such as {quoted(folder / location.path)}"
+        hint = f"give the path of the package's folder, such as {quoted(folder / location.path)}"
         raise validation_error(error("manifest-missing", f"there is no manifest in {folder}", hint))
     if location.detection.format not in (GEOGRAM, None):
         title = FORMATS[location.detection.format or GEOGRAM].title
-        raise usage_error(f"this is a {title} package", "this command is for Geogram packages")
+        raise usage_error(
+            f"this is a {title} package", "this command supports only Geogram packages"
+        )
     return location

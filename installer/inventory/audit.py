@@ -34,8 +34,8 @@ from .descriptions import describe_record
 
 # Record fields that must match the receipt. The user or the host may change the others.
 _FIXED_FIELDS = ("kind", "version", "source", "commit_hash", "author_npub", "signature_verified")
-_RESTORE_HINT = "`geopkg verify --repair` restores it"
-_SET_ASIDE_HINT = "`geopkg verify --repair` sets it aside"
+_RESTORE_HINT = "run `geopkg verify --repair` to restore it"
+_SET_ASIDE_HINT = "run `geopkg verify --repair` to move it to a backup folder"
 
 
 class PackageAudit:
@@ -131,13 +131,13 @@ def find_store_problems(view: StoreView) -> Iterator[Diagnostic]:
         registry_file = str(view.layout.registry_file(format))
         lost_names = {record.folder_name for record in find_lost_records(view, format)}
         for name in sorted(lost_names):
-            message = f"{quoted(name)} is installed, but the registry has no record of it"
+            message = f"{quoted(name)} is installed, but is missing from the registry"
             yield error("record-missing", message, _RESTORE_HINT, registry_file)
         yield from find_unrepairable_problems(view, format, lost_names)
 
     yield from store_size_warnings(view.layout)
     for file in find_orphaned_registrations(view):
-        message = "a registration names an extension that is not installed"
+        message = "this file registers an extension that is not installed"
         yield error("registration-stray", message, _SET_ASIDE_HINT, str(file))
 
 
@@ -186,7 +186,7 @@ def find_unrepairable_problems(
     duplicates = [package_id for (package_id, _), count in id_counts.items() if count > 1]
     duplicates += [name for name, count in name_counts.items() if count > 1]
     for duplicate in duplicates:
-        message = f"more than one record has {quoted(duplicate)}"
+        message = f"more than one registry entry has the id or folder name {quoted(duplicate)}"
         hint = "remove the package, and install it again"
         yield error("record-repeated", message, hint, str(registry_file))
 
@@ -200,8 +200,8 @@ def find_unrepairable_problems(
     for name in disk.list_names(registry_file.parent):
         folder = registry_file.parent / name
         if name not in known_names and folder.is_dir() and folder not in managed_folders:
-            message = f"no record says whose the folder {quoted(name)} is"
-            hint = "move it away: geopkg deletes only its own"
+            message = f"the folder {quoted(name)} does not belong to any installed package"
+            hint = "move it somewhere else; geopkg does not delete files that it did not install"
             yield error("folder-stray", message, hint, str(folder))
 
 
@@ -211,18 +211,20 @@ def store_size_warnings(layout: Layout) -> list[Diagnostic]:
     if size <= MAX_INSTALLED_SIZE:
         return []
     limit = format_size(MAX_INSTALLED_SIZE)
-    message = f"{layout.installed_dir} holds {format_size(size)}, and Geogram allows it {limit}"
-    return [warning("store-large", message, "remove a package, or see `geopkg kept`")]
+    message = f"{layout.installed_dir} uses {format_size(size)}, over Geogram's limit of {limit}"
+    hint = "remove a package, or run `geopkg kept` to find files that you can delete"
+    return [warning("store-large", message, hint)]
 
 
 def _file_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
     folder, drift = installed.folder, installed.drift
     if folder.is_symlink() and not folder.is_dir():
-        message = f"{folder} is a link to {os.readlink(folder)}, which is not there"
-        yield error("folder-missing", message, "mount its disk, or delete the link", str(folder))
+        message = f"{folder} is a symbolic link to {os.readlink(folder)}, which is missing"
+        hint = "mount the disk that contains the target, or delete the symbolic link"
+        yield error("folder-missing", message, hint, str(folder))
         return
     if not folder.is_dir():
-        message = f"the folder {quoted(folder.name)} is gone"
+        message = f"the folder {quoted(folder.name)} is missing"
         yield error("folder-missing", message, _RESTORE_HINT, str(folder))
         return
 
@@ -241,7 +243,9 @@ def _record_problems(installed: InstalledPackage) -> Iterator[Diagnostic]:
     for key in dict.fromkeys([*expected_fields, *actual_fields]):
         actual, expected = actual_fields.get(key), expected_fields.get(key)
         if actual != expected:
-            message = f'the record has "{key}": {quoted(actual)}, not {quoted(expected)}'
+            message = (
+                f'"{key}" in the registry is {quoted(actual)}, but should be {quoted(expected)}'
+            )
             yield error("record-differs", message, _RESTORE_HINT)
 
 
@@ -253,6 +257,6 @@ def _registration_problems(view: StoreView, installed: InstalledPackage) -> Iter
     existing = view.registrations(installed.record)
     unchanged = UpdateRecord(installed.record, installed.receipt, installed.disabled_in)
     for file in plan_registration_changes(view.layout, unchanged, existing):
-        state = "disagrees with the record" if file in existing.values() else "is missing"
-        message = f"the registration with {file.parent.name} {state}"
+        state = "does not match the registry" if file in existing.values() else "is missing"
+        message = f"the registration file for the {file.parent.name} app {state}"
         yield error("registration-differs", message, _RESTORE_HINT, str(file))

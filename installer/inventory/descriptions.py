@@ -121,6 +121,12 @@ def _reserved_name_warnings(packages: Iterable[PackageResult]) -> Iterator[Diagn
         if not has_reserved_names or package.action in ("removed", "found", "missing"):
             continue
         if reason := RESERVED_FOLDER_NAMES.get(package.folder_name):
-            message = f"{package.id} is in installed/{package.folder_name}. In a profile, {reason}"
-            hint = "use `geopkg remove --keep-data`, or update it once its author has renamed it"
+            message = (
+                f"{package.id} is in installed/{package.folder_name}, "
+                f"a folder name that is reserved in a Geogram profile: {reason}"
+            )
+            hint = (
+                "remove the package with `geopkg remove --keep-data`, "
+                "or update it once the author has changed its folder name"
+            )
             yield from attach_package(package.id, [warning("folder-name-reserved", message, hint)])

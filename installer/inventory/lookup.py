@@ -34,8 +34,8 @@ def find_record(records: Sequence[Record], name: str) -> Record | None:
     copies = _find_copies(records, name)
     if len(copies) > 1:
         folders = listed(os.path.join(record.into, record.folder_name) for record in copies)
-        message = f"{quoted(name)} is installed into more than one folder"
-        hint = f"name one by its path: {folders}"
+        message = f"{quoted(name)} is installed in more than one folder"
+        hint = f"specify one copy by its path: {folders}"
         raise make_error(ExitCode.USAGE, "name-ambiguous", message, hint)
     return copies[0] if copies else None
 
@@ -154,8 +154,9 @@ def _find_copies(records: Sequence[Record], name: str) -> list[Record]:
 
     choices = sorted({f"{record.format}:{record.folder_name}" for record in matches})
     if len(choices) > 1:
-        message = f"{quoted(name)} names more than one package"
-        raise make_error(ExitCode.USAGE, "name-ambiguous", message, f"say which: {listed(choices)}")
+        message = f"{quoted(name)} matches more than one package"
+        hint = f"use one of: {listed(choices)}"
+        raise make_error(ExitCode.USAGE, "name-ambiguous", message, hint)
 
     # A damaged registry may have several records with one key. Use the first of them.
     by_key = {record.key: record for record in reversed(matches)}
@@ -170,7 +171,7 @@ def _is_installed_at(record: Record, path: str) -> bool:
 def _not_installed_error(records: Sequence[Record], name: str) -> GeopkgError:
     known_names = [alias for record in records for alias in (record.folder_name, record.id)]
     message = f"{quoted(name)} is not installed"
-    hint = suggest(name, known_names, "`geopkg list` shows what is")
+    hint = suggest(name, known_names, "run `geopkg list` to see the installed packages")
     return make_error(ExitCode.NOT_INSTALLED, "not-installed", message, hint)
 
 
