@@ -60,10 +60,12 @@ def _change_for_apps(
     record, receipt = installed.record, installed.receipt
     extended_apps = list(receipt.package.hooks if receipt else view.registrations(record))
     if not apps:  # probably an unset shell variable, so do not take it to mean every app
-        raise usage_error("--app is given, but empty", "name an app, or leave it out")
+        raise usage_error("the value of --app is empty", "give an app name, or omit --app")
     for app in sorted(apps.difference(extended_apps)):
         message = f"{record.id} does not extend the app {quoted(app)}"
-        hint = suggest(app, extended_apps, f"it extends: {listed(extended_apps) or 'none'}")
+        hint = suggest(
+            app, extended_apps, f"apps that it extends: {listed(extended_apps) or 'none'}"
+        )
         raise make_error(ExitCode.USAGE, "app-not-extended", message, hint)
 
     if enabled:

@@ -77,7 +77,7 @@ def _fetch_or_ask(session: Session, requirements: list[Requirement]) -> list[Can
     for position, (requirement, outcome) in enumerate(zip(requirements, outcomes, strict=True)):
         if not isinstance(outcome, SeveralPackagesError):
             continue
-        question = f"Which package of {requirement.source}?"
+        question = f"Which package do you want from {requirement.source}?"
         choice = session.settings.interaction.choose(
             question, [each or "." for each in outcome.paths]
         )

@@ -38,7 +38,11 @@ def freeze(exact: bool, settings: Settings) -> Result:
         tables = [_make_table(view.installed(record), indexes, exact) for record in usable]
         text = render_toml(_PREAMBLE, tables)
         left_out = [
-            warning("source-not-found", f"{record.id} has no recorded source", "add it by hand")
+            warning(
+                "source-not-found",
+                f"{record.id} was skipped because it has no recorded source",
+                "add the package to geopkg.toml manually",
+            )
             for record in records
             if not record.get_string("source")
         ]

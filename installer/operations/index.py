@@ -72,8 +72,8 @@ def init(path: Path, name: str, key_file: Path | None) -> Result:
             root = folder.store_node(encode_node(CatalogueNode()))
             head = SignedHead.sign(Edition(name, key.public.npub, 1, 0, root, root), key)
         if head.edition.name != name:
-            message = f"{path} is already the index {quoted(head.edition.name)}"
-            hint = "an index keeps its name; another needs a folder and a key of its own"
+            message = f"{path} already contains an index named {quoted(head.edition.name)}"
+            hint = "an index cannot be renamed; to create a new one, use a different folder and key"
             raise make_error(ExitCode.CONFLICT, "folder-taken", message, hint)
         return describe_index(folder, head, site.publish_edition(folder, head))
 
@@ -203,8 +203,14 @@ def _find_upstream_update(
         if update.candidate is None:
             return update
         if update.candidate.package.id != entry.id:
-            message = f"the source of {entry.id} now holds {update.candidate.package.id}"
-            hint = "add that one with `geopkg index add`, or withdraw this one"
+            message = (
+                f"the source of {entry.id} now contains a different package, "
+                f"{update.candidate.package.id}"
+            )
+            hint = (
+                "add the new package with `geopkg index add`, "
+                "or withdraw the old one with `geopkg index remove`"
+            )
             raise make_error(ExitCode.CONFLICT, "id-changed", message, hint)
     return replace(update, candidate=export_check.check(update.candidate))
 
@@ -214,10 +220,10 @@ def _pinned_ref_warnings(entry: PackageEntry, update: Update) -> list[Diagnostic
     upstream, release = entry.upstream, update.excluded_release
     if upstream is None or release is None:
         return []
-    message = f"{entry.id} was added with the ref {upstream.ref}, and {release.tag} is beyond that"
+    message = f"{entry.id} was added with the ref {upstream.ref}, which excludes {release.tag}"
     path_option = ("--path", upstream.path) if upstream.path else ()
     command = command_line("index", "add", "DIR", upstream.source, *path_option)
-    hint = f"{command} follows the newest release"
+    hint = f"to follow the newest release, run {command}"
     return attach_package(entry.id, [warning("ref-holds-back", message, hint)])
 
 
@@ -239,8 +245,9 @@ def _load_key(path: Path, key_file: Path | None) -> SecretKey:
     if key_file is not None:
         file = Path(os.path.realpath(os.path.expanduser(key_file)))
         if file.is_relative_to(os.path.realpath(path)):
-            message = f"the key file is inside {path}, and would be published with it"
-            raise make_error(ExitCode.USAGE, "key-unusable", message, "move it out of that folder")
+            message = f"the key file is inside {path}, and would be published with the index"
+            hint = "move the key file out of that folder"
+            raise make_error(ExitCode.USAGE, "key-unusable", message, hint)
     return load_secret_key(key_file)
 
 
@@ -251,6 +258,6 @@ def _parse_text(noun: str, text: str, max_length: int) -> str:
     """
     text = " ".join(text.split())
     if not 0 < len(text) <= max_length or re.search(r"[\0-\37\177-\237\ud800-\udfff]", text):
-        hint = f"give 1 to {max_length} characters of plain text"
-        raise usage_error(f"{quoted(text)} cannot be the {noun}", hint)
+        hint = f"use 1 to {max_length} characters of plain text"
+        raise usage_error(f"{quoted(text)} is not a valid {noun}", hint)
     return text

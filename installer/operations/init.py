@@ -27,8 +27,9 @@ def init(
     files = template.files()
     existing = [name for name in files if os.path.lexists(folder / name)]
     if conflicts := [name for name in existing if name not in OPTIONAL_FILES]:
-        message = f"{folder} already has {listed(conflicts)}"
-        raise make_error(ExitCode.CONFLICT, "file-exists", message, "init never overwrites a file")
+        message = f"{folder} already contains {listed(conflicts)}"
+        hint = "choose another folder, or move the existing files; init never overwrites a file"
+        raise make_error(ExitCode.CONFLICT, "file-exists", message, hint)
 
     os.makedirs(folder, exist_ok=True)
     written: list[str] = []

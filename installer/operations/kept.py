@@ -65,7 +65,8 @@ def delete_kept(kept_filter: KeptFilter, yes: bool, settings: Settings) -> Resul
             summary = f"{format_size(plan.details['size'])} in {listed(paths)}"
             if not settings.may_ask:
                 message = f"this would delete {summary}"
-                raise make_error(ExitCode.CONSENT, "consent-required", message, "pass --yes")
+                hint = "pass --yes to confirm"
+                raise make_error(ExitCode.CONSENT, "consent-required", message, hint)
             plan.questions.append(Question(f"Delete {summary}?"))
         return plan
 
@@ -76,13 +77,15 @@ def _select_items(view: StoreView, kept_filter: KeptFilter) -> list[KeptItem]:
     names, kinds = kept_filter.names, kept_filter.kinds or KEPT_KINDS
     for kind in kinds:
         if kind not in KEPT_KINDS:
-            raise usage_error(f"{quoted(kind)} is not a kind", f"use one of: {listed(KEPT_KINDS)}")
+            raise usage_error(f"unknown kind {quoted(kind)}", f"use one of: {listed(KEPT_KINDS)}")
     items = [item for item in find_kept_items(view) if item.kind in kinds]
 
     for name in names:
         if not kept_filter.missing_ok and not any(item.matches_name(name) for item in items):
-            hint = suggest(name, [item.name for item in items], "`geopkg kept` shows what is")
-            message = f"nothing is kept for {quoted(name)}"
+            hint = suggest(
+                name, [item.name for item in items], "run `geopkg kept` to list all kept files"
+            )
+            message = f"no kept files were found for {quoted(name)}"
             raise make_error(ExitCode.NOT_INSTALLED, "not-kept", message, hint)
     return [item for item in items if not names or any(map(item.matches_name, names))]
 
@@ -91,7 +94,7 @@ def _changed_file_warnings(items: list[KeptItem]) -> Iterator[Diagnostic]:
     for item in items:
         if item.added_or_changed:
             files = listed(item.added_or_changed, 5)
-            message = f"these were added or changed after {item.name} was removed: {files}"
+            message = f"these files were added or changed after {item.name} was removed: {files}"
             hint = "geopkg does not delete them; if you do not need them, delete them yourself"
             yield warning("files-not-kept", message, hint)
 

@@ -25,8 +25,8 @@ def keygen(file: Path | None) -> Result:
     is_new = not os.path.lexists(file)
     key = SecretKey.generate() if is_new else read_key_file(file)
     if key is None:
-        message = f"{file} exists, and does not hold a key"
-        raise make_error(ExitCode.CONFLICT, "file-exists", message, "name another file")
+        message = f"{file} already exists, but does not contain a key"
+        raise make_error(ExitCode.CONFLICT, "file-exists", message, "choose a different file")
     if is_new:
         os.makedirs(file.parent, mode=0o700, exist_ok=True)
         disk.create(file, f"{key.nsec}\n".encode(), mode=0o600)

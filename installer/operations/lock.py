@@ -51,7 +51,8 @@ def lock(options: LockOptions, settings: Settings) -> Result:
     """
     if options.names and not options.upgrade:
         command = command_line("lock", "--upgrade", *options.names)
-        raise usage_error("names say which packages to upgrade", f"did you mean {command}?")
+        message = "package names can only be used with --upgrade"
+        raise usage_error(message, f"did you mean {command}?")
     upgrades_all = options.upgrade and not options.names
     file = find_project_file(options.file)
     settings = with_project_root(file, settings)
@@ -133,9 +134,8 @@ def _select_entries(project: Project, names: Sequence[str]) -> set[ProjectEntry]
     for name in names:
         if name.casefold() not in entries_by_name:
             folders = listed(each.folder_name for each in (project.lock or {}).values())
-            hint = suggest(
-                name, entries_by_name, f"it has {folders}" if folders else "`geopkg lock` writes it"
-            )
+            otherwise = f"locked packages: {folders}" if folders else "run `geopkg lock` first"
+            hint = suggest(name, entries_by_name, otherwise)
             message = f"{quoted(name)} is not in {project.lock_file.name}"
             raise make_error(ExitCode.NOT_INSTALLED, "not-locked", message, hint)
     return {entry for name in names for entry in entries_by_name[name.casefold()]}

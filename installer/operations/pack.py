@@ -69,6 +69,6 @@ def _check_may_replace(output: Path) -> None:
         return
     if output.is_file() and (output.stat().st_size == 0 or is_written_by_pack(output)):
         return
-    message = f"{output} exists, and is not a zip that `geopkg pack` wrote"
-    hint = "name another file with --output, or delete this one first"
+    message = f"{output} already exists, and is not a zip file created by `geopkg pack`"
+    hint = "choose a different file with --output, or delete the existing file first"
     raise make_error(ExitCode.CONFLICT, "file-exists", message, hint)

@@ -68,7 +68,8 @@ def _granted_after(
     to_grant = {_full_name(installed, given, declared) for given in grant}
     to_revoke = {_full_name(installed, given, known) for given in revoke}
     if both := to_grant & to_revoke:
-        raise usage_error(f"{listed(both)} cannot be both granted and revoked", "choose one")
+        message = f"{listed(both)} cannot be both granted and revoked"
+        raise usage_error(message, "either grant or revoke each permission")
     granted = to_grant.union(current) - to_revoke
     return [name for name in dict.fromkeys(known) if name in granted]
 
@@ -82,5 +83,7 @@ def _full_name(installed: InstalledPackage, given: str, declared: list[str]) -> 
         if given in permission_aliases(name):
             return name
     message = f"{installed.record.id} does not declare the permission {quoted(given)}"
-    hint = suggest(given, declared, f"it declares: {listed(dict.fromkeys(declared)) or 'none'}")
+    hint = suggest(
+        given, declared, f"declared permissions: {listed(dict.fromkeys(declared)) or 'none'}"
+    )
     raise make_error(ExitCode.USAGE, "permission-not-declared", message, hint)

@@ -64,7 +64,10 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
         package = read_working_copy(folder, session, key).package
         require_signature(package, key.public.npub)
         if not is_network_repository(package.repository):
-            message = f"the repository {quoted(package.repository)} is not a git URL on a network"
+            message = (
+                f"the repository {quoted(package.repository)} "
+                "is not the URL of a remote git repository"
+            )
             hint = 'set "repository" in the manifest, then sign, commit and push again'
             raise make_error(ExitCode.INVALID, "repository-unusual", message, hint)
 
@@ -79,7 +82,9 @@ def publish(folder: Path, urls: Sequence[str], key_file: Path | None, settings: 
                 )
             except GeopkgError as failure:
                 return delivery._replace(hidden=str(failure))
-            return delivery if is_shown else delivery._replace(hidden="a search does not find it")
+            if is_shown:
+                return delivery
+            return delivery._replace(hidden="an anonymous search did not find it")
 
         outcomes = session.map(send_to, urls)
 
@@ -161,8 +166,14 @@ def _is_visible(package: Package, kind: int, delivery: _Delivery, relay: RelayCo
 def _hidden_warnings(url: str, outcome: _Delivery | GeopkgError) -> list[Diagnostic]:
     if isinstance(outcome, GeopkgError) or outcome.hidden is None:
         return []
-    message = f"{url} has the announcement, but may hide it from others: {outcome.hidden}"
-    hint = "many relays keep this kind private: try another, or share it with `geopkg index`"
+    message = (
+        f"{url} accepted the announcement, "
+        f"but other users may not be able to see it: {outcome.hidden}"
+    )
+    hint = (
+        "many relays keep this kind of event private; "
+        "try another relay, or share the package with `geopkg index`"
+    )
     return [warning("announcement-hidden", message, hint)]
 
 

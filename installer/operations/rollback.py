@@ -48,8 +48,8 @@ def rollback(name: str, settings: Settings) -> Result:
                 return _plan_rollback(view, current, previous, load_cached)
         if current.receipt is not None and current.receipt.rolled_back:
             return Plan(packages=[describe_record(current.record, "unchanged")])
-        message = f"no previous version of {current.record.id} is kept"
-        hint = f"{_update_command(current)} fetches the one that you want"
+        message = f"{current.record.id} has no previous version to roll back to"
+        hint = f"to install a specific version, run {_update_command(current)}"
         raise make_error(ExitCode.NOT_INSTALLED, "no-previous-version", message, hint)
 
     return apply_plan(settings.open_store_for_writing(), make_plan, settings)
@@ -103,6 +103,6 @@ def _load_previous_version(
     if cached := load_cached(PackageKey(origin.commit, previous.content_hash, origin.path)):
         files = {path: cached.entries[join_path(origin.path, path)].read for path in previous.files}
         return replace(stored, files=files)
-    message = f"the kept copy of {package.id} {package.version} is damaged"
-    hint = f"{_update_command(current)} fetches it again"
+    message = f"the saved copy of {package.id} {package.version} is damaged"
+    hint = f"to download that version again, run {_update_command(current)}"
     raise make_error(ExitCode.STORE, "store-damaged", message, hint)

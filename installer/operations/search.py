@@ -57,7 +57,7 @@ def search(words: Sequence[str], settings: Settings) -> Result:
     diagnostics = [found for queried in query_results for found in queried.warnings]
     diagnostics += collect_diagnostics(trust_errors)
     if not query_results:
-        diagnostics.append(warning("no-sources", "no source is configured", ADD_A_SOURCE_HINT))
+        diagnostics.append(warning("no-sources", "no sources are configured", ADD_A_SOURCE_HINT))
     exit_code = trust_errors[0].exit_code if trust_errors else ExitCode.OK
     result = Result(tuple(packages), tuple(diagnostics), exit_code=exit_code)
     return with_store_details(store, session.add_warnings(result))

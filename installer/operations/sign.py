@@ -36,8 +36,11 @@ def sign(folder: Path, key_file: Path | None, force: bool, settings: Settings) -
         package, digests = working_copy.package, working_copy.tree.digests()
 
     if PublicKey.from_npub(package.npub) and package.npub != npub and not force:
-        message = f"author.npub is {package.npub}, but this key is {npub}"
-        hint = "use the author's key, or --force; users must then accept the new one"
+        message = f"author.npub in the manifest is {package.npub}, but the signing key is {npub}"
+        hint = (
+            "sign with the author's key, or pass --force to change the key; "
+            "existing users will then have to accept the new key"
+        )
         raise make_error(ExitCode.CONSENT, "signer-mismatch", message, hint)
 
     changed = package.signer != npub

@@ -78,10 +78,9 @@ def remove_source(name: str, missing_ok: bool, settings: Settings) -> Result:
             plan.changes.append(indexes.with_sources(remaining_indexes).plan_write(view.layout))
         if plan.changes or missing_ok:
             return plan
-        message = f"{quoted(name)} is not among the sources"
-        raise make_error(
-            ExitCode.NOT_INSTALLED, "source-not-listed", message, "see `geopkg source list`"
-        )
+        message = f"{quoted(name)} is not a configured source"
+        hint = "run `geopkg source list` to see the configured sources"
+        raise make_error(ExitCode.NOT_INSTALLED, "source-not-listed", message, hint)
 
     return _change_sources(make_plan, settings)
 
@@ -97,9 +96,10 @@ def _parse_repository(url: str) -> str:
     check_is_whole_source(requirement)
     parsed = requirement.source
     if parsed.kind in ("download", "index"):
-        noun = "an archive" if parsed.kind == "download" else "one package"
+        noun = "an archive" if parsed.kind == "download" else "a single package"
         raise usage_error(
-            f"{noun} cannot be a source", "give an index, a git repository or a relay"
+            f"{noun} cannot be added as a source",
+            "give the address of an index, a git repository or a Nostr relay",
         )
     return str(parsed)
 
@@ -152,15 +152,15 @@ def _plan_already_listed(name: str, requested_name: str | None) -> Plan:
     """
     if requested_name in (None, name):
         return Plan()
-    message = f"this source is already listed as {quoted(name)}, and keeps that name"
+    message = f"this source was already added as {quoted(name)}, and has not been renamed"
     hint = "to rename it, run `geopkg source remove` and add it again"
     return Plan(diagnostics=[warning("source-name-kept", message, hint)])
 
 
 def _check_name_is_free(name: str, others: list[PackageSource]) -> None:
     if any(source.name == name for source in others):
-        message = f"another source is named {quoted(name)}"
-        hint = "choose one: `geopkg source add --name`"
+        message = f"another source is already named {quoted(name)}"
+        hint = "choose a different name with `geopkg source add URL --name NAME`"
         raise make_error(ExitCode.CONFLICT, "source-name-taken", message, hint)
 
 

@@ -50,7 +50,7 @@ def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) ->
     ref, platform = parse_ref(options.ref), choose_platform(options.platform)
     if ref is not None:
         if not options.names:
-            raise usage_error("a ref is one package's", "name it: `geopkg update NAME --ref REF`")
+            raise usage_error("--ref requires a package name", "run `geopkg update NAME --ref REF`")
         policy = policy._replace(allow_downgrade=True)
 
     store = settings.open_store_for_writing()
@@ -138,7 +138,10 @@ class _UpdatePlanner:
 
 def _declined_error(installed: InstalledPackage) -> GeopkgError:
     record = installed.record
-    message = f"you declined, so {record.id} stays at {record.version}"
-    hint = f"{package_command('hold', record.folder_name)} keeps it there without asking again"
+    message = f"you declined the update, so {record.id} stays at {record.version}"
+    hint = (
+        "to keep this version without being asked again, "
+        f"run {package_command('hold', record.folder_name)}"
+    )
     diagnostics = attach_package(record.id, [error("declined", message, hint)])
     return GeopkgError(ExitCode.CONSENT, diagnostics)

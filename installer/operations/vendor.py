@@ -65,7 +65,10 @@ def _rewritten_lock_warnings(project: Project, lock: LockedPackages) -> tuple[Di
     stale = project.stale_lock_error(lock) if project.lock is not None else None
     if stale is None:
         return ()
-    hint = "carry the new one with the folder; --locked refuses to change it"
+    hint = (
+        "copy the new lock file along with the vendor folder; "
+        "to fail instead of rewriting the lock file, pass --locked"
+    )
     return (warning("lock-stale", f"{stale}, so it has been rewritten", hint),)
 
 
