@@ -222,7 +222,7 @@ def test_text_output_shows_the_key_and_the_changes(geopkg, index):
         output = geopkg.text("index", "init", index.path, "--name", "Valley Radio Club").out
         assert NPUB in output
         assert geopkg.text("index", "add", index.path, index.source(app())).out == (
-            f"Added org.example.notes 1.0.0\n{index.path} is now edition 2, with 1 package\n"
+            f"Added org.example.notes 1.0.0\n{index.path} is now at edition 2, with 1 package\n"
         )
 
 

@@ -38,7 +38,7 @@ def test_an_upgrade_downgrades_only_with_allow_downgrade(geopkg, repositories):
     repositories["one"].git("tag", "--delete", "v1.0.0")
     result = geopkg.ok("lock", "--upgrade")
     assert (result.warnings, result.changed) == (["downgrade"], False)
-    assert "a downgrade" in geopkg.text("lock", "--upgrade", "--allow-downgrade").out
+    assert ": downgrade" in geopkg.text("lock", "--upgrade", "--allow-downgrade").out
 
 
 def test_vendor_reports_rewriting_the_lock_file_and_locked_forbids_it(

@@ -98,7 +98,7 @@ def test_an_update_shows_what_changes_and_keeps_the_users_choices(geopkg, repo):
     )
 
     output = geopkg.text("update", "--dry-run").out
-    for words in ("1.0.0 -> 1.1.0", "Dropped permissions  network", "(new)", "(tracker-tab)"):
+    for words in ("1.0.0 -> 1.1.0", "Removed permissions  network", "(new)", "(tracker-tab)"):
         assert words in output
     package = geopkg.ok("update").package
     assert (package["permissions_granted"], package["enabled"]) == (["storage"], False)

@@ -94,7 +94,7 @@ def test_outdated_reports_a_release_that_the_ref_excludes(geopkg, repo, ref):
 
     output = geopkg.text("outdated").out
     assert "Everything is up to date" in output
-    assert "2.0.0 is beyond the pin" in output
+    assert "which excludes version 2.0.0" in output
     assert "`geopkg update notes --ref v2.0.0`" in output
     assert geopkg.ok("list").package["ref"] == ref
     assert geopkg.text("list").out.split()[9] == ref[:7]
@@ -105,7 +105,7 @@ def test_update_reports_an_excluded_release_without_an_extra_request(geopkg, rep
     repo.commit(app(version="2.0.0"), "v2.0.0")
     geopkg.ok("install", f"{https.url}/package.git", "--ref", "v1.0.0")
     requests = https.requests
-    assert "2.0.0 is beyond the pin" in geopkg.text("update").out
+    assert "which excludes version 2.0.0" in geopkg.text("update").out
     assert https.requests == requests + 1
 
 
