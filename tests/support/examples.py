@@ -65,4 +65,4 @@ def _run_command(command, shown_output, machine):
     # The terminal does not echo what is typed, so put each answer after its prompt.
     remaining = iter(answers)
     output = re.sub(_PROMPT, lambda prompt: f"{prompt[0]}{next(remaining, '')}\n", output)
-    return f"$ {command}\n" + "".join(f"{line.rstrip()}\n" for line in output.splitlines())
+    return f"$ {command}\n" + "".join(f"{line.rstrip()}\n" for line in output.rstrip().splitlines())
