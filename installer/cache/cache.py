@@ -23,7 +23,10 @@ _MAX_OLDER_RESOLUTIONS = 200
 
 @dataclass(frozen=True)
 class CachedResolution:
-    """Which commit or contents a request for a package led to, so it can be repeated offline."""
+    """Which commit or contents a request for a package led to, so it can be repeated offline.
+
+    Online, the remote decides what a ref means, whatever the ref led to before.
+    """
 
     ref: str | None
     """The ref that was asked for."""

@@ -64,7 +64,8 @@ class PackageScanner:
         """Return the files of the package in `folder`, as paths from the top of the repository.
 
         macOS metadata files are left out. So is a Tizen project's build output, unless
-        `with_build_output` is set.
+        `with_build_output` is set. This is decided from the paths alone, so those files need not be
+        downloaded from a server that allows partial clone.
         """
         paths = [path for path in self._revision.paths_under(folder) if not is_macos_metadata(path)]
         format = get_format(self._format or self._detect_tizen(folder) or "")

@@ -29,6 +29,10 @@ class SystemClient:
     """Lists refs and fetches commits from one remote by running the git program.
 
     Each call works in a new temporary repository.
+
+    This costs more than the built-in client on a slow link. Each git command opens a connection of
+    its own, unless ssh is sharing one, and nothing is kept of a transfer that is cut off. An update
+    downloads each changed file whole, or every file if the server does not allow partial clone.
     """
 
     def __init__(self, url: str, source: SourceId, access: NetworkAccess) -> None:

@@ -205,7 +205,8 @@ def _check_no_conflict(entry: PackageEntry, candidate: Candidate) -> None:
     """Raise GeopkgError if the candidate contradicts what the index has published under its id.
 
     That is, if it has another package format, is not signed by the key that signed published
-    versions, or has other files under an already published version number.
+    versions, or has other files under an already published version number. A withdrawn version
+    still counts as published, so its number can never be reused for other files.
     """
     package = candidate.package
     if entry.format != package.format:
@@ -325,7 +326,8 @@ def _store_delta(
 def _store_icon(folder: IndexFolder, package: Package, tree: Tree) -> Blob | None:
     """Store a thumbnail of the package's largest icon file that can be decoded.
 
-    The image is encoded again, so that a package's own bytes are never served as an image.
+    The image is encoded again, so that a package's own bytes are never served as an image. SVG
+    icons cannot be decoded, so a package that has only those gets no thumbnail.
     """
     paths = [path for path in package.icons if path in tree]
     for path in sorted(paths, key=lambda path: -tree.files[path].size):

@@ -146,6 +146,8 @@ def _render_search_data(shard: Shard, packages: Iterable[PackageEntry]) -> bytes
 
     It is JavaScript, because a file:// page cannot fetch JSON. `shard` is the file of the index's
     package list that they come from.
+
+    A visitor's first search downloads this data for every shard, at about 160 bytes a package.
     """
     rows = []
     for entry in packages:

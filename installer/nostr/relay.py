@@ -36,7 +36,7 @@ T = TypeVar("T")
 
 _PAGE_SIZE = 500
 # Geogram's relay applies a query's limit before its tag filters, so only a very large limit finds
-# older events there.
+# older events there. The limit has to reach past all the alerts that the relay also stores.
 _LARGE_PAGE_SIZE = 100_000
 _AUTH_KIND = 22242
 # How long to wait for a challenge, or for the reply to a login, which not every relay sends.

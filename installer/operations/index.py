@@ -114,7 +114,8 @@ def add(
 def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     """Publish in the index at `path` any newer versions found where its packages were added from.
 
-    One package's failure does not stop the rest.
+    One package's failure does not stop the rest. A package that is new in one of those sources is
+    not published: the maintainer has to add it with `index add`.
     """
     key = _load_key(path, key_file)
     entries = list(IndexFolder(path).open_catalogue(read_head_signed_by(path, key)))

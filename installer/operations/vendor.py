@@ -38,6 +38,8 @@ def vendor(
         candidates = fetch_project(session, project, None)
         export_check = ExportCheck(session.network)
         candidates = results_or_raise([export_check.try_check(each) for each in candidates])
+        # The hashes cover only the exported files. If a source is an installed package's folder,
+        # a lock file whose hash includes the user's data is therefore out of date here.
         lock = project.build_lock(candidates)
         if locked and (stale := project.stale_lock_error(lock)):
             raise stale

@@ -53,7 +53,7 @@ def build_receipt(
         installed_at=old_record.get_string("installed_at") or now,
         updated_at=now if is_updated else old_record.get_string("updated_at") or now,
         source=origin.source,
-        commit_hash=origin.commit,
+        commit_hash=origin.commit,  # "" for a source with no commit; Geogram leaves this undefined
         author_npub=package.npub or None,
         signature_verified=package.signature == "verified",
         permissions_granted=[name for name in package.permission_names if name not in revoked],

@@ -32,7 +32,8 @@ package. "downgrade": it is lower than the installed version.
 class HeldBack(NamedTuple):
     """A package that `update` does not move to an available version, and why.
 
-    The field names are part of the JSON output.
+    This is not a failure, and does not affect the exit code. The field names are part of the JSON
+    output.
     """
 
     id: str

@@ -214,6 +214,7 @@ def _make_entry(table: Table, values: Table, platform: str | None, base: Path) -
 
 
 def _parse_names(texts: list[str]) -> frozenset[str]:
+    # An item such as "a, b" counts as two names, as it does for `--allow`.
     return parse_name_list(texts) or frozenset()
 
 

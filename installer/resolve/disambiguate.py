@@ -68,6 +68,9 @@ def _probe_literal_address(
     repository answers, the other interpretations are dropped. If the server asks for a login, the
     whole URL goes last, so that nobody is asked for a password for a web page. Otherwise the whole
     URL is dropped. Raises GeopkgError if the host is down.
+
+    Finding out that the URL is not a repository usually costs two requests. This test is not needed
+    for `OWNER_AND_NAME_HOSTS` such as GitHub, where the URL's form already shows what it is.
     """
     first = interpretations[0]
     literal = [each for each in interpretations if each.address == first.address]

@@ -81,7 +81,8 @@ class Resolver:
         """Find out which package is meant before its version is chosen, by reading its manifest.
 
         The tags that its path suggests are tried first, then the default branch, then the highest
-        tag. The search stops at the first where any package matches.
+        tag. The search stops at the first where any package matches. If that is not the version
+        that is chosen afterwards, the install fetches from two commits.
         """
         likely = self._list_likely_versions()
         probable_choice = likely[0] if likely else None

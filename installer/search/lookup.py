@@ -157,6 +157,7 @@ def _fetch_offer(
         raise make_error(
             ExitCode.CONSENT, "id-mismatch", message, "report this to whoever announced the package"
         )
+    # An offer from a git source has no key if the package is unsigned, and then needs no signature.
     # An index lists each version's signer, and versions from before the first signature have none.
     if offer.npub and (has_author or not offer.is_in_index):
         require_signature(candidate.package, offer.npub)

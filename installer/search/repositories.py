@@ -21,6 +21,9 @@ def list_offers(session: Session, url: str) -> list[Offer]:
     """Return a search result for each Geogram-format package in the repository's newest release.
 
     Packages whose manifest cannot be read or has no id are left out.
+
+    The release is that of the whole repository, such as `v1.2.0`. An install follows a package's
+    own tags, such as `demo-v1.3.0`, so it may get another version than the one listed here.
     """
     requirement = disambiguate(session, parse_address_without_options(url))
     check_is_whole_source(requirement)

@@ -29,7 +29,9 @@ def compute_package_digest(manifest: Mapping[str, Any], digests: Mapping[str, st
 def canonicalize_manifest(manifest: Mapping[str, Any]) -> bytes:
     """Return the manifest as canonical JSON (RFC 8785), to be hashed for its signature.
 
-    "signature.hash" and "signature.sig" are left out, since they are computed from the result.
+    "signature.hash" and "signature.sig" are left out, since they are computed from the result. The
+    signature therefore covers "signature.signed_at" and "signature.files", but not the file's
+    layout or encoding.
     """
     signature = manifest["signature"].items()
     covered = {key: value for key, value in signature if key not in ("hash", "sig")}

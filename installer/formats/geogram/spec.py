@@ -68,7 +68,8 @@ ICON_SIZE = (256, 256)
 MAX_ESP32_SIZE = 512 * KB
 # A larger package for the web gets a warning.
 MAX_WEB_SIZE = 5 * MB
-# The limit for all the packages in a Geogram profile's installed/ folder together.
+# The limit for all the packages in a Geogram profile's installed/ folder together. It is
+# checked after an install and by `verify`, and exceeding it is only a warning.
 MAX_INSTALLED_SIZE = 500 * MB
 
 # ISO 639-1

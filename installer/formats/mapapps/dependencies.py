@@ -9,7 +9,8 @@ from geopkg.registry.package import Dependency
 from ...checks.json_reader import JsonNode
 
 # map.apps ships about two hundred bundles. Most have one of these prefixes, and `_HOST_BUNDLES`
-# names the others.
+# names the others. Both lists were compiled from the product's published typings and from public
+# apps, so some bundles may be missing.
 _HOST_PREFIXES = re.compile(
     r"(@arcgis/|@conterra/|apprt|ags|ct\b|d(ojo|ijit|grid|store)|esri|font-|map\b|mapapps|"
     r"selection|search-|result|store-|system|template|theme|tool|window|vue|coordinate|"

@@ -55,6 +55,8 @@ class BuiltinClient:
         """
         objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
         blobs_by_commit: dict[str, set[str]] = {}
+        # The ids are computed from the files as they are now, so a file that the user has edited
+        # gets another id, and cannot be mistaken for the package's own.
         for commit, read_files in bases:
             blobs = {objects.add("blob", data) for data in read_files()}
             blobs_by_commit.setdefault(commit, set()).update(blobs)

@@ -2,6 +2,9 @@
 
 git and dulwich are not used for this, because both read only whole packs, and neither limits how
 much it decompresses.
+
+git's protocol cannot resume in the middle of an object, so an incomplete one is discarded. A file
+that is too large to arrive before the connection drops can therefore never be fetched from git.
 """
 
 import os

@@ -48,6 +48,10 @@ class TreeFetcher:
 
         `base` is a commit whose trees we already have. `with_blobs` fetches the files in the same
         request, which suits a package at the top of the repository.
+
+        A server without partial clone sends all the commit's files in any case, or only the changes
+        if there is a `base`. If a server will not send the commit by its id, the repository's
+        history is downloaded instead.
         """
         try:
             commit = self._downloader.retry(lambda: self._fetch_commit(base, with_blobs))

@@ -172,7 +172,8 @@ EVENTS = {
 _USE_FETCH = "use geogram.network.fetch"
 _USE_STORAGE = "use geogram.storage"
 # Browser and Node globals that Geogram lacks, each with a hint on what to use instead. Geogram's
-# documentation names the first five.
+# documentation names the first five. Timers and `console` are deliberately not listed, because that
+# documentation does not settle whether they exist.
 ABSENT_GLOBALS = {
     "window": "use globalThis, or geogram.ui for the user interface",
     "document": "return a widget tree, or use geogram.ui",
