@@ -45,7 +45,8 @@ def wrong_key_error(location: str, actual: str, expected: str) -> GeopkgError:
     """Return the error for an index that is signed by a key other than the trusted one."""
     message = f"the index at {location} is signed by {actual}, not by {expected}"
     hint = (
-        "ask the maintainer which key is correct; to trust a new key, first remove the old source"
+        "ask the maintainer which key is correct; to trust a new key, first remove the old "
+        "source, and delete any geopkg.lock that has the old key"
     )
     return make_error(ExitCode.CONSENT, "index-key-changed", message, hint)
 

@@ -308,7 +308,7 @@ def _missing_profile_warnings(view: StoreView, incoming: Sequence[Receipt]) -> I
     if folders and view.store.root.profile_not_found:
         message = f"no Geogram profile was found, so the install location is {listed(folders, 3)}"
         hint = Hint.of(
-            "for Geogram to load packages, pass ",
+            "to install into a Geogram profile, pass ",
             Flag("--root"),
             " with the folder that contains Geogram's config.json",
         )

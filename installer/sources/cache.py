@@ -65,7 +65,7 @@ class CacheSource(Source):
     def _not_cached_error(self) -> GeopkgError:
         source, ref = self._requirement.source, self._requirement.ref
         wanted = f"{source} at {ref}" if ref else str(source)
-        message = f"geopkg is offline, and the cached copy of {wanted} is missing or damaged"
+        message = f"geopkg is offline, and the cache has no usable copy of {wanted}"
         hint = Hint.of(
             "fetch it once without ", Flag("--offline"), ", or use a folder made by `geopkg vendor`"
         )
