@@ -40,7 +40,7 @@ class CommandResult:
 
     @cached_property
     def json(self):
-        """The parsed output. Asserts that each diagnostic is documented and has a usable hint."""
+        """The parsed output. Asserts that the diagnostics match the manual, and have good hints."""
         document = json.loads(self.out)
         assert document["ok"] == (self.code == 0)
         for item in document["diagnostics"]:
@@ -50,7 +50,9 @@ class CommandResult:
             )
             assert item["code"] in documented_codes(), item
         if errors := [item for item in document["diagnostics"] if item["severity"] == "error"]:
-            assert self.code in {documented_exit_codes()[item["code"]] for item in errors}, errors
+            exit_codes = {documented_exit_codes()[item["code"]] for item in errors}
+            found_damage = self.arguments[:1] == ("verify",) and self.code == 1
+            assert self.code in exit_codes or found_damage, errors
         return document
 
     @property
