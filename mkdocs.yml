@@ -9,6 +9,8 @@ theme:
   highlightjs: false  # it would be downloaded from another server
   navigation_depth: 3
 
+extra_css: [site.css]
+
 markdown_extensions:
   - toc:
       permalink: true

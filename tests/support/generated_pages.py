@@ -10,17 +10,17 @@ from geopkg.cli.commands import COMMANDS
 from geopkg.reporting.codes import read_sections
 
 _COMMANDS_INTRODUCTION = """\
-<!-- Generated from --help by tools/update_manual.py. Do not edit this page. -->
-
 # Commands
+
+<!-- Generated from --help by tools/update_manual.py. Do not edit this page. -->
 
 `geopkg help COMMAND` shows the same text in a terminal. If you repeat an option that takes one
 value, the last value is used. An option that cannot apply to the source is an error.
 """
 _DIAGNOSTICS_INTRODUCTION = """\
-<!-- Generated from installer/reporting/codes.toml by tools/update_manual.py. Do not edit it. -->
-
 # Diagnostic codes
+
+<!-- Generated from installer/reporting/codes.toml by tools/update_manual.py. Do not edit it. -->
 
 Every error and warning has a code, which stays the same in later releases.
 [Troubleshooting](../troubleshooting.md) says what to do about the common ones.
