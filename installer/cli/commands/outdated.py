@@ -18,7 +18,8 @@ def outdated_command(
     """List the installed packages that have an update available.
 
     This shows what `geopkg update` would install, including any new permissions, without installing
-    it. Finding updates does not change the exit code.
+    it. To check a new version, geopkg downloads it into the cache. Finding updates does not change
+    the exit code.
 
     Examples:
       geopkg outdated
