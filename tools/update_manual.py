@@ -15,7 +15,7 @@ from support.packages import PROJECT, write
 
 
 def update_examples(page: Path) -> None:
-    """Write the real output into a page, unless it differs only in keys, hashes and times."""
+    """Write the real output into a page, unless it differs only in keys and commit ids."""
     shown = page.read_text()
     with tempfile.TemporaryDirectory() as folder:
         real = run_examples(shown, Path(folder))

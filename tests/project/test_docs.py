@@ -13,6 +13,7 @@ import pytest
 from geopkg.export.secrets import ExportCheck
 from geopkg.formats.geogram import model, spec
 from geopkg.provisioning import project_file
+from geopkg.reporting.codes import read_sections
 from support.command import documented_codes
 from support.examples import PAGES, has_examples, mask_varying_values, run_examples
 from support.generated_pages import generate_pages
@@ -54,6 +55,14 @@ def test_the_examples_print_what_the_page_shows(page, workdir):
     assert mask_varying_values(real) == mask_varying_values(shown), HOW_TO_UPDATE
 
 
+def test_wrong_output_in_an_example_is_noticed(workdir):
+    skip_unless_posix()
+    page = "```console\n$ echo 1234567 1234567\n{}\n```"
+    real = mask_varying_values(run_examples(page.format("anything"), workdir))
+    assert real == mask_varying_values(page.format("1234567 1234567"))
+    assert real != mask_varying_values(page.format("1234567 abcdef0"))
+
+
 def test_the_generated_pages_are_up_to_date():
     for path, text in generate_pages().items():
         assert (PROJECT / path).read_text() == text, HOW_TO_UPDATE
@@ -72,6 +81,11 @@ def test_the_site_builds_and_its_search_covers_every_page(workdir):
 def test_every_documented_code_is_in_the_source_and_has_a_test():
     for text in (read_sources("installer", "registry"), read_sources("tests")):
         assert [code for code in sorted(documented_codes()) if f'"{code}' not in text] == []
+
+
+def test_no_code_is_described_twice():
+    codes = [code for section in read_sections() for code in (*section.errors, *section.warnings)]
+    assert sorted(codes) == sorted(documented_codes())
 
 
 def test_the_troubleshooting_page_lists_real_codes_in_alphabetical_order():

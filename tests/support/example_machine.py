@@ -37,7 +37,7 @@ defaultBranch = main
 """
 # The progress display, which geopkg erases when the download is done.
 _ERASED_LINE = re.compile(r"(\r\x1b\[K[^\r\n]*)*\r\x1b\[K")
-# Runs one command, and keeps its working folder and variables for the next one.
+# Runs one command, and keeps its working folder and exported variables for the next one.
 _SHELL_SCRIPT = """
 . "$STATE"
 {command}

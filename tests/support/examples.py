@@ -5,7 +5,8 @@ A page's examples run in order, on one machine. There are three kinds:
 - A `console` block has commands, each after "$ " and followed by its output. A prompt's answer is
   written after the prompt, as in "[y/N] y". A command must fail if, and only if, it shows an error.
 - A block after the comment `<!-- save as: NAME -->` is saved as that file in the working folder.
-- A comment `<!-- setup: COMMAND -->` runs a command that the reader does not see.
+- A comment `<!-- setup: COMMAND -->` runs a command that the reader does not see. Join several
+  with `&&`. `example_machine.py` says which servers and repositories there are.
 """
 
 import re
@@ -16,16 +17,15 @@ from support.packages import PROJECT
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 
 _EXAMPLE = re.compile(
-    r"^```console\n(?P<session>.*?)^```$"
+    r"^```console\n(?P<session>\$ .*?)^```$"
     r"|^<!-- save as: (?P<name>\S+) -->\n```\w+\n(?P<contents>.*?)^```$"
-    r"|^<!-- setup: (?P<setup>.*?) -->$",
+    r"|^<!-- setup: (?P<setup>[^\n]*) -->$",
     re.MULTILINE | re.DOTALL,
 )
 # A command may continue on the next line after a backslash.
 _COMMAND_AND_OUTPUT = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 _PROMPT = r"\[(?:y/N|k/d/C)\] "
-# Values that differ in each run: public keys, commit ids and hashes, and times.
-_VARYING = re.compile(r"npub1\w+(?:\.\.\.\w+)?|\b[0-9a-f]{7,64}\b|\d{4}-\d\d-\d\d(?:T[\d:]+Z)?")
+_KEY_OR_COMMIT = re.compile(r"npub1\w{58}|\b[0-9a-f]{7}\b")
 
 
 def has_examples(page):
@@ -34,13 +34,16 @@ def has_examples(page):
 
 def run_examples(text, folder):
     """Return a page's text with the output that each of its commands really prints."""
+    unmatched = re.findall(r".*(?:```console|<!-- setup|<!-- save).*", _EXAMPLE.sub("", text))
+    assert unmatched == [], "an example is malformed, and would not be run"
     with example_machine(folder, with_relay="relay.example.org" in text) as machine:
         return _EXAMPLE.sub(lambda example: _run_example(example, machine), text)
 
 
 def mask_varying_values(text):
-    """Replace the values that differ in each run, so that two runs can be compared."""
-    return _VARYING.sub("...", text)
+    """Number the public keys and commit ids, which differ in each run, in order of appearance."""
+    values = list(dict.fromkeys(_KEY_OR_COMMIT.findall(text)))
+    return _KEY_OR_COMMIT.sub(lambda value: f"<value {values.index(value[0])}>", text)
 
 
 def _run_example(example, machine):
