@@ -114,8 +114,10 @@ class HttpClient:
             if response.status == 401:
                 response.discard()
                 return False
+            if response.status >= 400:
+                return None
             self._credentials[endpoint] = credential
-            return True if response.status < 400 else None
+            return True
 
         self._access.credentials.authenticate(
             realm(request.url), self._source.location, try_credential

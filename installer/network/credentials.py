@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from .netrc_file import NetrcFile, read_netrc_files
 from .policy import NetworkPolicy
 
 _IS_PROBING = ContextVar("is_probing", default=False)
+_IS_TENTATIVE = ContextVar("is_tentative", default=False)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,10 @@ class _Realm:
     """The current login and those left to try, for URLs that share a login (usually one host's)."""
 
     untried: Iterator[Credential]
+    """The logins that can be found without the user."""
+    has_prompted: bool = False
+    was_tried_tentatively: bool = False
+    rejected: list[Credential] = field(default_factory=list)
     current: Credential | None = None
     is_accepted: bool = False
     """Whether the server has accepted `current`."""
@@ -86,7 +92,10 @@ class CredentialManager:
 
         with realm.lock:  # so that a wrong password is sent once, and not once for each package
             if not realm.is_accepted:
-                self._find_working_credential(realm, source, try_credential)
+                if _IS_TENTATIVE.get():
+                    self._try_tentatively(realm, source, try_credential)
+                else:
+                    self._find_working_credential(realm, url, source, try_credential)
                 if realm.is_accepted and realm.current and realm.current.helper_output:
                     self._account_names.add(_get_account_key(url))
                 return
@@ -106,6 +115,19 @@ class CredentialManager:
         finally:
             _IS_PROBING.reset(token)
 
+    @contextmanager
+    def tentative_logins(self) -> Iterator[None]:
+        """Within the block, try only the logins that need no prompt, and never reject one.
+
+        This is for a request that a server may refuse whatever the login. A login that works is
+        accepted as usual. The others are not erased, and are tried again outside the block.
+        """
+        token = _IS_TENTATIVE.set(True)
+        try:
+            yield
+        finally:
+            _IS_TENTATIVE.reset(token)
+
     def has_account_name(self, url: str) -> bool:
         """Return whether the name in `https://name@host` is known to be an account, not a token.
 
@@ -123,23 +145,46 @@ class CredentialManager:
             message = f"cannot log in to {source}: {problems[0]}"
             raise fetch_error("source-needs-login", message, "correct that file and try again")
 
+    def _try_tentatively(self, realm: _Realm, source: str, try_credential: TryCredential) -> None:
+        """Try the logins that need no prompt, once for the realm, without using them up."""
+        if realm.was_tried_tentatively or realm.current is not None:
+            return
+        realm.was_tried_tentatively = True
+        realm.untried, credentials = itertools.tee(realm.untried)
+        for credential in credentials:
+            is_accepted = try_credential(credential)
+            if is_accepted:
+                self._accept(realm, source, credential)
+            if is_accepted is not False:
+                return
+
     def _find_working_credential(
-        self, realm: _Realm, source: str, try_credential: TryCredential
+        self, realm: _Realm, url: str, source: str, try_credential: TryCredential
     ) -> None:
-        while credential := realm.current or next(realm.untried, None):
+        while credential := (
+            realm.current or next(realm.untried, None) or self._prompt(realm, url, source)
+        ):
             realm.current = credential
             is_accepted = try_credential(credential)
             if is_accepted is None:
                 return  # the next request tries the same credential again
-            if credential.helper_output:
-                action = "approve" if is_accepted else "reject"
-                self._git.run_credential(source, action, credential.helper_output)
             if is_accepted:
-                realm.is_accepted = True
+                self._accept(realm, source, credential)
                 return
-            realm.current = None
+            self._reject(realm, source, credential)
 
         self.check_netrc(source)  # nothing worked, and a mistake there is the likeliest reason
+
+    def _accept(self, realm: _Realm, source: str, credential: Credential) -> None:
+        realm.current, realm.is_accepted = credential, True
+        if credential.helper_output:
+            self._git.run_credential(source, "approve", credential.helper_output)
+
+    def _reject(self, realm: _Realm, source: str, credential: Credential) -> None:
+        realm.current = None
+        realm.rejected.append(credential)
+        if credential.helper_output:
+            self._git.run_credential(source, "reject", credential.helper_output)
 
     @cached_property
     def _netrc_files(self) -> list[NetrcFile]:
@@ -155,7 +200,7 @@ class CredentialManager:
     def _iter_credentials(self, url: str, source: str) -> Iterator[Credential]:
         """Yield the credentials to try, in git's order, looking for each only when it is needed.
 
-        The order is: the name in the URL as a token, .netrc, credential helpers, and the user.
+        The order is: the name in the URL as a token, .netrc, and credential helpers.
         """
         name, _ = get_url_credentials(url)
         if name:
@@ -170,13 +215,17 @@ class CredentialManager:
         if stored is not None:
             yield stored
 
+    def _prompt(self, realm: _Realm, url: str, source: str) -> Credential | None:
+        """Let git and its helpers ask the user for a login, unless they already have."""
+        if realm.has_prompted:
+            return None
+        realm.has_prompted = True
         if self._network.interaction.can_ask:
             with self._network.interaction.pause_progress():
                 entered = self._run_credential_fill(url, source, "terminal")
         else:
             entered = self._run_credential_fill(url, source, "askpass")
-        if entered is not None and entered != stored:
-            yield entered
+        return None if entered in realm.rejected else entered
 
     def _run_credential_fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
         """Ask `git credential fill` for a login for `url`. Return None if it gives no password.
