@@ -65,6 +65,7 @@ _PROMPT_ENVIRONMENT: dict[PromptMode, dict[str, str]] = {
 _POLL_SECONDS = 0.2
 _CHUNK_SIZE = 65536
 _SAMPLES_PER_TIMEOUT = 10
+_HTTP_HELPER_MEMORY = 64 * limits.MB  # more than git-remote-https needs for itself
 
 
 class GitMissingError(GeopkgError):
@@ -188,6 +189,8 @@ def _wait(
         if has_ended:
             return bytes(stdout.data), bytes(stderr.data)
         network.raise_if_cancelled()
+        if command.remote_name is not None and not received:
+            _check_memory(process, command)
         is_watched = command.remote_name is not None and command.has_own_session
         if is_watched and stall_detector.has_stalled(printed_size + received):
             raise ReadTimeoutError(
@@ -209,6 +212,17 @@ def _check_sizes(command: GitCommand, received: int, printed: int) -> None:
         raise download_too_large_error(command.remote_name)
     if printed > command.max_output:
         raise listing_too_long_error(command.max_output)
+
+
+def _check_memory(process: subprocess.Popen[bytes], command: GitCommand) -> None:
+    """Apply the download limit to what git keeps in memory, such as an endless web page.
+
+    git's HTTP helper reads a whole response into memory unless it is a pack, so the size of the
+    files that git has written does not show how much it has downloaded.
+    """
+    memory = processes.measure_memory(process, name_prefix="git-remote-")
+    if memory - _HTTP_HELPER_MEMORY > limits.DOWNLOAD_SIZE:
+        raise download_too_large_error(command.remote_name)
 
 
 class _PipeReader:

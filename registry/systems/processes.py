@@ -72,6 +72,15 @@ def count_io_bytes(process: subprocess.Popen[bytes]) -> int:
     return sum(_map_process_tree(process, count))
 
 
+def measure_memory(process: subprocess.Popen[bytes], name_prefix: str) -> int:
+    """Return the resident bytes of the descendants of `process` whose names have this prefix."""
+
+    def measure(member: psutil.Process) -> int:
+        return member.memory_info().rss if member.name().startswith(name_prefix) else 0
+
+    return sum(_map_process_tree(process, measure))
+
+
 @contextmanager
 def enforce_limits(process: subprocess.Popen[bytes], seconds: float, memory: int) -> Iterator[None]:
     """Kill `process` if it exceeds `seconds` of CPU time or `memory` bytes during the block.
