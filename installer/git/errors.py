@@ -5,9 +5,14 @@ The phrases can be matched in English because `command.py` runs git in the C loc
 
 import re
 
+from .. import limits
 from ..models.source_id import SourceId
-from ..models.urls import Endpoint
-from ..network.errors import RateLimitError, TransientError
+from ..network.errors import (
+    RateLimitError,
+    TransientError,
+    mentions_rate_limit,
+    summarize_server_message,
+)
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error
 
@@ -29,13 +34,16 @@ _NOT_FOUND = (
     "returned error: 404",
     "is this a git repository",
 )
-_REFUSED_REQUEST = (
-    "unadvertised object",
-    "not our ref",
-    "couldn't find remote ref",
-    "does not support shallow",
-    "no such remote ref",
+# How git, JGit and dulwich say that they do not allow an object id or an option in a request.
+_UNSUPPORTED_REQUEST = re.compile(
+    r"unadvertised object|not our ref|couldn't find remote ref|no such remote ref"
+    r"|\bwant [0-9a-f]+ not valid|wants invalid sha|bad object|unexpected line"
+    r"|\bfilter(ing)?\b.*\b(not|max|invalid)\b|(invalid|unsupported|not support) (filter|shallow)",
+    re.IGNORECASE,
 )
+# A 4xx status for a POST, other than those that ask for a login or for a later retry.
+_REJECTED_POST = re.compile(r"RPC failed; HTTP 4(?!01|07|08|29)\d\d")
+_SERVER_MESSAGE = re.compile(r"^(?:remote|fatal: remote error): (.*)", re.MULTILINE)
 _TRANSIENT = (
     "connection refused",
     "connection reset",
@@ -79,7 +87,6 @@ _TRANSIENT = (
 _TRANSIENT_STATUS = re.compile(r"(?:returned error:|RPC failed; HTTP) (408|429|5\d\d)")
 _VERSION = re.compile(rb"(\d+)\.(\d+)")
 _OLDEST_GIT = (2, 29)
-_LONGEST_CAUSE = 300
 
 
 def needs_login(stderr: str) -> bool:
@@ -87,12 +94,22 @@ def needs_login(stderr: str) -> bool:
     return _mentions(stderr, _NEEDS_LOGIN)
 
 
-def is_refused_request(stderr: str) -> bool:
-    """Whether git's stderr says that the server refused a shallow fetch, or one of an object id.
+def is_refused_request(text: str) -> bool:
+    """Whether an error says that the server does not allow an object id or option in the request.
 
-    A full fetch may then still work.
+    `text` is git's stderr or the server's own message. Only after such an error is it worth
+    requesting the whole history.
     """
-    return _mentions(stderr, _REFUSED_REQUEST)
+    return _UNSUPPORTED_REQUEST.search(text) is not None
+
+
+def may_accept_plain_request(stderr: str) -> bool:
+    """Whether a fetch failed in a way that suggests trying what `git clone --depth 1` requests.
+
+    A server or a gateway may reject a filter, a compressed request or a request for single files
+    with no more than an HTTP status.
+    """
+    return is_refused_request(stderr) or _REJECTED_POST.search(stderr) is not None
 
 
 def may_be_too_old(stderr: str) -> bool:
@@ -117,6 +134,8 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
     It is a TransientError or RateLimitError if a retry may help, and otherwise a plain GeopkgError.
     """
     cause = _summarize(stderr)
+    if any(map(mentions_rate_limit, _SERVER_MESSAGE.findall(stderr))) and source.is_remote:
+        return RateLimitError(source, cause)
     if needs_login(stderr):
         return fetch_error(
             "source-needs-login",
@@ -130,9 +149,10 @@ def error_from_stderr(source: SourceId, stderr: str) -> GeopkgError:
         )
     if status := _TRANSIENT_STATUS.search(stderr):
         if status[1] in ("429", "503"):
-            return RateLimitError(Endpoint.parse(str(source)).authority, int(status[1]))
+            return RateLimitError(source, f"HTTP status {status[1]}")
         return TransientError(f"cannot reach {source}: {cause}", server_responded=True)
-    if source.is_remote and _mentions(stderr, _TRANSIENT):
+    is_rejected = _REJECTED_POST.search(stderr) is not None
+    if source.is_remote and _mentions(stderr, _TRANSIENT) and not is_rejected:
         return TransientError(f"cannot reach {source}: {cause}")
     hint = "run `git clone` with the same address for more details"
     return fetch_error("git-failed", f"git cannot fetch {source}: {cause}", hint)
@@ -142,6 +162,20 @@ def commit_not_found(source: SourceId, commit: str) -> GeopkgError:
     """Return the error for a commit that the repository does not have."""
     hint = "check the commit id; a force push may have removed the commit"
     return fetch_error("ref-not-found", f"{source} has no commit {quoted(commit)}", hint)
+
+
+def request_refused(source: SourceId, reason: str) -> GeopkgError:
+    """Return the error for a server that refuses an ordinary request, and gives `reason`."""
+    hint = "try again later; if the error stays, show the message to the server's administrator"
+    return fetch_error("git-failed", f"{source} refused the request: {reason}", hint)
+
+
+def web_page_too_large(source: SourceId, limit: int) -> GeopkgError:
+    """Return the error for a git URL that responds with more than `limit` bytes of other data."""
+    size = limits.format_size(limit)
+    message = f"{source} responded with more than {size} of a web page or file, instead of git data"
+    hint = "check the address, and whether your network requires you to log in with a browser"
+    return fetch_error("download-too-large", message, hint)
 
 
 def files_not_sent(source: SourceId, commit: str) -> GeopkgError:
@@ -166,6 +200,4 @@ def _summarize(stderr: str) -> str:
             break
         if line.strip() and not is_progress and not line.startswith("warning: filtering"):
             lines.append(line.removeprefix("fatal: ").removeprefix("error: ").strip())
-    # Whole words only: a URL cut short might no longer be recognised as holding a token.
-    cause = " ".join(lines)
-    return cause if len(cause) <= _LONGEST_CAUSE else cause[:_LONGEST_CAUSE].rpartition(" ")[0]
+    return summarize_server_message(" ".join(lines))

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, TypeVar
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from ..cache.cache import Cache
 from ..models.source_id import SourceId
-from ..models.tree import Revision
+from ..models.tree import FileEntry, Revision
 from ..models.urls import Endpoint, get_url_credentials
 from ..network.access import NetworkAccess
 from ..network.errors import IncompatibleServerError
@@ -46,6 +46,10 @@ _IGNORED_HTTP_SETTINGS = """
 _HTTP_VARIABLE_PREFIXES = ("GIT_SSL_", "GIT_PROXY_SSL_", "GIT_HTTP_PROXY_")
 _SUPPORTED_HTTP_VARIABLES = ("GIT_SSL_CAINFO", "GIT_SSL_CAPATH", "GIT_SSL_NO_VERIFY")
 _UNSUPPORTED_REMOTE_SETTINGS = ("proxy", "proxyauthmethod", "vcs", "uploadpack", "serveroption")
+
+
+class _RunWithEitherClient(Protocol):
+    def __call__(self, with_builtin: Callable[[], T], with_system_git: Callable[[], T]) -> T: ...
 
 
 class RemoteRepository:
@@ -106,12 +110,19 @@ class RemoteRepository:
         `path` is the package's folder: "" for the top, or None if it is not known yet. `find_bases`
         returns the versions on this machine, whose files need not be downloaded.
         """
-        return self._run_with_either_client(
-            lambda: self._builtin_client.fetch_revision(target, path, find_bases(), stack),
-            lambda: self._system_client.fetch_revision(
+
+        def fetch_with_system_git() -> Revision:
+            return self._system_client.fetch_revision(
                 target, path, find_bases, self._max_size, stack
-            ),
-        )
+            )
+
+        def fetch_with_builtin() -> Revision:
+            revision = self._builtin_client.fetch_revision(target, path, find_bases(), stack)
+            return _RevisionWithFallback(
+                revision, fetch_with_system_git, self._run_with_either_client
+            )
+
+        return self._run_with_either_client(fetch_with_builtin, fetch_with_system_git)
 
     def descends_from(self, commit: str, ancestor: str) -> bool:
         """Download the commit history, and return whether `commit` descends from `ancestor`.
@@ -168,6 +179,37 @@ class RemoteRepository:
         from .system import SystemClient  # most remotes never need it
 
         return SystemClient(self._url, self._source, self._access)
+
+
+class _RevisionWithFallback(Revision):
+    """A commit that geopkg's own git client has listed. git fetches its files if that fails."""
+
+    def __init__(
+        self,
+        builtin: Revision,
+        fetch_with_system_git: Callable[[], Revision],
+        run_with_either_client: _RunWithEitherClient,
+    ) -> None:
+        self.commit = builtin.commit
+        self.paths = builtin.paths
+        self._builtin = builtin
+        self._fetch_with_system_git = cache(fetch_with_system_git)
+        self._run_with_either_client = run_with_either_client
+
+    def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
+        paths = list(paths)
+        return self._run(lambda revision: revision.select(paths))
+
+    def prefetch(self, *packages: list[str]) -> None:
+        self._run(lambda revision: revision.prefetch(*packages))
+
+    def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
+        return self._run(lambda revision: revision.is_known_to_exceed(paths, size))
+
+    def _run(self, action: Callable[[Revision], T]) -> T:
+        return self._run_with_either_client(
+            lambda: action(self._builtin), lambda: action(self._fetch_with_system_git())
+        )
 
 
 def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:

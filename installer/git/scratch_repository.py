@@ -52,6 +52,7 @@ class ScratchRepository:
         self._runner = RemoteRunner(url, source, scratch, access)
         self.has_every_blob = True
         """False after a partial fetch, whose files have to be fetched with `fetch_blobs`."""
+        self._target: RefTarget | None = None
         make_bare_repository(scratch)
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
@@ -62,16 +63,22 @@ class ScratchRepository:
         """Fetch one commit and return its full id.
 
         Without `with_blobs`, its files are left out if the server can do that. The whole repository
-        is fetched instead if the server refuses, or if `target` is a short id or an ancestor such
-        as `main~2`.
+        is fetched instead if the server does not allow fetching the commit by its id, or if
+        `target` is a short id or an ancestor such as `main~2`.
         """
         if target.needs_history:
             return self.fetch_history(target)
         self._set_object_format(target)
+        self._target = target
 
-        result = self._fetch([target.tip], depth=1, with_blobs=with_blobs, may_be_refused=True)
-        if result.ok:
-            self.has_every_blob = with_blobs or "filtering not recognized" in result.stderr
+        if not with_blobs:
+            result = self._fetch(
+                [target.tip], depth=1, with_blobs=False, is_expected=errors.may_accept_plain_request
+            )
+            if result.ok:
+                self.has_every_blob = "filtering not recognized" in result.stderr
+                return target.commit
+        if self._fetch([target.tip], depth=1, is_expected=errors.is_refused_request).ok:
             return target.commit
         return self.fetch_history(target)
 
@@ -102,14 +109,20 @@ class ScratchRepository:
         return result.ok
 
     def fetch_blobs(self, blobs: Iterable[str]) -> None:
-        """Fetch blobs by id, or the whole repository if the server refuses that."""
-        if not self._fetch(object_ids=list(blobs), with_blobs=False, may_be_refused=True).ok:
-            # The server filters but will not send single objects. Start again with a full fetch.
-            packs = self._scratch / "objects" / "pack"
-            for name in os.listdir(packs):
-                files.unlink(packs / name)
-            (self._scratch / "shallow").unlink(missing_ok=True)
-            self._fetch(_BRANCHES_AND_TAGS)
+        """Fetch blobs by id. If the server refuses that, fetch the commit with all its files."""
+        result = self._fetch(
+            object_ids=list(blobs), with_blobs=False, is_expected=errors.may_accept_plain_request
+        )
+        if result.ok:
+            return
+
+        # git would not fetch a commit that it already has, so start again.
+        packs = self._scratch / "objects" / "pack"
+        for name in os.listdir(packs):
+            files.unlink(packs / name)
+        (self._scratch / "shallow").unlink(missing_ok=True)
+        assert self._target is not None
+        self.fetch(self._target, with_blobs=True)
 
     def list_files(self, commit: str, *, with_sizes: bool) -> bytes:
         """Return the output of `git ls-tree -r -z` for a commit."""
@@ -141,14 +154,12 @@ class ScratchRepository:
         object_ids: Sequence[str] = (),
         depth: int | None = None,
         with_blobs: bool = True,
-        may_be_refused: bool = False,
+        is_expected: Callable[[str], bool] | None = None,
     ) -> GitResult:
         """Run `git fetch` for the refspecs or object ids, and raise GeopkgError if it fails.
 
-        With `may_be_refused`, the failed result is returned instead if the server only declined
-        this kind of request, such as a shallow fetch or one by id.
+        If `is_expected` accepts git's stderr, the failed result is returned instead.
         """
-        is_expected = errors.is_refused_request if may_be_refused else None
 
         def run(arguments: Sequence[str]) -> GitResult:
             command = GitCommand(arguments, bytes_received=self._pack_bytes)

@@ -32,6 +32,7 @@ from .errors import (
     classify_exception,
     classify_status,
     download_too_large_error,
+    summarize_server_message,
 )
 from .policy import NetworkPolicy
 from .preconnect import Preconnector
@@ -140,7 +141,8 @@ class HttpResponse:
         self._source = source
         self._network = network
         self._classify = classify
-        self._is_decoded = False
+        self._is_decoded: bool | None = None
+        self._discarded_body = b""
 
     def __enter__(self) -> HttpResponse:
         return self
@@ -171,13 +173,20 @@ class HttpResponse:
 
     def to_error(self) -> GeopkgError:
         """Close the response, and return the exception to raise for its HTTP status."""
+        return classify_status(self.status, self.retry_after, self._source, self.read_explanation())
+
+    def read_explanation(self) -> str:
+        """Close an error response, and return its body as one short line if that is plain text."""
         self.discard()
-        return classify_status(self.status, self.retry_after, self._source)
+        if not self.headers.get("Content-Type", "").lower().startswith("text/plain"):
+            return ""
+        return summarize_server_message(self._discarded_body.decode("utf-8", "replace"))
 
     def discard(self) -> None:
         """Close the response, first reading a short body so that the connection can be reused."""
+        decoded = self._is_decoded is not False
         with suppress(*_NETWORK_EXCEPTIONS):
-            self._response.read(_MAX_DISCARDED_BODY, decode_content=self._is_decoded)
+            self._discarded_body += self._response.read(_MAX_DISCARDED_BODY, decode_content=decoded)
         self.close()
 
     def close(self) -> None:

@@ -16,7 +16,13 @@ from ..reporting.diagnostics import error
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error
 
 TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
+_LONGEST_MESSAGE = 300
 _RATE_LIMIT_STATUSES = (429, 503)
+_RATE_LIMIT_PHRASES = re.compile(
+    r"temporarily (limit|unavailable)|rate[ -]?limit|throttl|too many (requests|con|fetches)"
+    r"|(try again|retry) (later|in |after)|(server is|too) busy|overloaded|due to load|slow down",
+    re.IGNORECASE,
+)
 
 # TLS errors that a retry cannot fix. Any other means that the connection was cut or corrupted.
 _TLS_MISMATCH = re.compile(r"VERSION|PROTOCOL|HANDSHAKE_FAILURE|CERTIFICATE|UNKNOWN_CA|TOO_SMALL")
@@ -53,9 +59,11 @@ class ReadTimeoutError(TransferError):
 class RateLimitError(TransferError):
     """The server is overloaded or limits requests. All fetches from that host then pause."""
 
-    def __init__(self, host: str, status: int, retry_after: float | None = None) -> None:
+    def __init__(self, source: object, cause: str, retry_after: float | None = None) -> None:
+        """`cause` is the HTTP status or the server's own message, for the user to read."""
+        host = Endpoint.parse(str(source)).authority
         pause = f"; retry after {retry_after:.0f} s" if retry_after else ""
-        message = f"{host} is busy or is rate limiting requests (HTTP status {status}){pause}"
+        message = f"{host} is busy or is rate limiting requests ({cause}){pause}"
         hint = "run the command again later; the download will resume where it stopped"
         super().__init__("source-unreachable", message, hint, server_responded=True)
         self.retry_after = retry_after
@@ -117,12 +125,17 @@ def classify_exception(
     return TransientError(message)
 
 
-def classify_status(status: int, retry_after: str | None, source: str) -> GeopkgError:
-    """Convert an unexpected HTTP status, with its Retry-After header, into the error to raise."""
-    message = f"{source} responded with HTTP status {status}"
-    if is_rate_limited(status, retry_after):
-        host = Endpoint.parse(source).authority
-        return RateLimitError(host, status, _parse_retry_after(retry_after))
+def classify_status(
+    status: int, retry_after: str | None, source: str, explanation: str = ""
+) -> GeopkgError:
+    """Convert an unexpected HTTP status into the error to raise.
+
+    `retry_after` is the response's Retry-After header, and `explanation` is its plain text body.
+    """
+    cause = describe_status(status, explanation)
+    message = f"{source} responded with {cause}"
+    if is_rate_limited(status, retry_after, explanation):
+        return RateLimitError(source, cause, _parse_retry_after(retry_after))
     if status in TRANSIENT_STATUSES:
         return TransientError(message, server_responded=True)
     if status == 407:
@@ -130,7 +143,7 @@ def classify_status(status: int, retry_after: str | None, source: str) -> Geopkg
         hint = "put the user name and password in the proxy's URL"
         return IncompatibleServerError("proxy-unusable", message, hint)
     if status in (401, 403):
-        message = f"{source} requires authentication, or does not exist (HTTP status {status})"
+        message = f"{source} requires authentication, or does not exist ({cause})"
         hint = "check your credentials; if there is no terminal, set up a git credential helper"
         return fetch_error("source-needs-login", message, hint)
     return fetch_error(
@@ -138,9 +151,29 @@ def classify_status(status: int, retry_after: str | None, source: str) -> Geopkg
     )
 
 
-def is_rate_limited(status: int, retry_after: str | None) -> bool:
-    """Return whether a response with this status and Retry-After header asks us to slow down."""
-    return status in _RATE_LIMIT_STATUSES or (status >= 400 and retry_after is not None)
+def describe_status(status: int, explanation: str) -> str:
+    """Return an HTTP status for a message, followed by the server's explanation if it gave one."""
+    return f"HTTP status {status}: {explanation}" if explanation else f"HTTP status {status}"
+
+
+def summarize_server_message(text: str) -> str:
+    """Return a server's own message as one line that is short enough to quote in an error."""
+    line = " ".join(text.split())
+    # Whole words only: a URL cut short might no longer be recognised as holding a token.
+    return line if len(line) <= _LONGEST_MESSAGE else line[:_LONGEST_MESSAGE].rpartition(" ")[0]
+
+
+def is_rate_limited(status: int, retry_after: str | None, explanation: str = "") -> bool:
+    """Return whether a response asks us to slow down, by its status, Retry-After header or text."""
+    if status in _RATE_LIMIT_STATUSES or (status >= 400 and retry_after is not None):
+        return True
+    # Some hosts throttle with status 403. A 401 or 407 still means that a login may help.
+    return status not in (401, 407) and mentions_rate_limit(explanation)
+
+
+def mentions_rate_limit(server_message: str) -> bool:
+    """Return whether a server's own message says that it is busy or is limiting requests."""
+    return _RATE_LIMIT_PHRASES.search(server_message) is not None
 
 
 def _parse_retry_after(header: str | None) -> float | None:

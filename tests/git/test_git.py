@@ -204,7 +204,8 @@ def test_a_password_prompt_fails_at_once(geopkg, repo, web, git_client):
     repo.commit(app())
     web.login = "me:secret"
     result = geopkg.process("install", f"{web.url}/package.git", "--json")
-    assert (result.outcome, web.requests) == ((3, "source-needs-login"), 1)
+    assert result.outcome == (3, "source-needs-login")
+    assert [method for method, *_ in web.log] in (["GET"], ["POST", "GET"])
 
 
 def test_ssh_has_no_terminal_to_prompt_on(geopkg, workdir, monkeypatch):

@@ -13,7 +13,6 @@ from ...cache.partial import PartialDownloads
 from ...models.tree import FileEntry, Revision
 from ...network.policy import NetworkPolicy
 from ...reporting.errors import fetch_error
-from .. import errors
 from ..delta_bases import DeltaBase
 from ..objects import ObjectStore
 from ..refs import RefTarget, is_full_id
@@ -209,7 +208,7 @@ class BuiltinRevision(Revision):
         if missing_blobs():
             downloader.fetch_history()
         if missing_blobs():
-            raise errors.files_not_sent(downloader.server.source, self.commit)
+            raise downloader.missing_objects_error(self.commit)
 
     def _deltas_may_be_smaller(self, request: FetchRequest) -> bool:
         """Whether fetching deltas against older local files may cost less than fetching whole ones.

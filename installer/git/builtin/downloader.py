@@ -8,10 +8,12 @@ from ... import limits
 from ...cache.partial import PartialDownloads
 from ...network.errors import TransferError, TransientError
 from ...network.policy import NetworkPolicy
+from ...reporting.errors import GeopkgError
+from .. import errors
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
 from .pack import PackTooLargeError, unpack
-from .protocol import FetchRequest, RequestRefusedError
+from .protocol import FetchRequest, ProtocolError, RequestRefusedError, UnexplainedRefusalError
 from .upload_pack import UploadPackClient
 
 T = TypeVar("T")
@@ -32,7 +34,7 @@ class PackDownloader:
     ) -> None:
         self.server = server
         self.objects = objects
-        self.last_refusal = "the server gave no reason"
+        self.last_refusal: str | None = None
         self._network = network
         self._partial_packs = partial_packs
 
@@ -57,6 +59,10 @@ class PackDownloader:
 
         Raises PackTooLargeError once the pack exceeds `max_bytes`. The objects that arrived before
         that, or before a network error, are kept.
+
+        After a refusal, callers try a plain request, and after that the whole history. So if a
+        plain request fails, this returns False only if the history is known to help. Otherwise it
+        raises GeopkgError.
         """
         part = self._partial_packs.create("pack")
 
@@ -68,7 +74,14 @@ class PackDownloader:
         try:
             self.server.fetch(request, write)
         except RequestRefusedError as refusal:
+            if request.is_plain and isinstance(refusal, UnexplainedRefusalError):
+                raise errors.request_refused(self.server.source, str(refusal)) from None
             self.last_refusal = str(refusal)
+            return False
+        except ProtocolError as error:
+            if request.is_plain:
+                raise
+            self.last_refusal = error.problem
             return False
         except (TransferError, PackTooLargeError):
             self._unpack(part.stream, max_bytes)
@@ -104,6 +117,13 @@ class PackDownloader:
         """
         tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *extra_tips]))
         return not tips or self.fetch(FetchRequest(tips, filter=filter))
+
+    def missing_objects_error(self, commit: str) -> GeopkgError:
+        """Return the error for a commit that is still incomplete after every kind of request."""
+        source = self.server.source
+        if self.last_refusal is None:
+            return errors.files_not_sent(source, commit)
+        return ProtocolError(source, f"did not send commit {commit}: {self.last_refusal}")
 
     def _unpack(self, file: IO[bytes], max_bytes: int | None = None) -> bool:
         budget = max(limits.UNPACKED_SIZE, max_bytes or 0)

@@ -9,7 +9,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ... import limits
-from ...network.errors import IncompatibleServerError, TransientError, listing_too_long_error
+from ...network.errors import (
+    IncompatibleServerError,
+    RateLimitError,
+    TransientError,
+    listing_too_long_error,
+    mentions_rate_limit,
+    summarize_server_message,
+)
+from ..errors import is_refused_request
 
 FLUSH = b"0000"
 _DELIMITER = b"0001"
@@ -19,11 +27,14 @@ ONLY_COMMITS = "tree:0"
 
 _LENGTH = re.compile(rb"[0-9a-fA-F]{4}")
 _PACK_BAND, _ERROR_BAND = b"\1", b"\3"
-_LONGEST_REASON = 300
 
 
 class RequestRefusedError(Exception):
-    """The git server refused this request, but may accept another, such as a full fetch."""
+    """The git server refused this request, but may accept another."""
+
+
+class UnexplainedRefusalError(RequestRefusedError):
+    """The server's reason is not one that is known to mean that the request was the problem."""
 
 
 class ProtocolError(IncompatibleServerError):
@@ -32,6 +43,7 @@ class ProtocolError(IncompatibleServerError):
     def __init__(self, source: object, problem: str) -> None:
         hint = "check the address, or install git, which supports more kinds of server"
         super().__init__("git-failed", f"{source} {problem}", hint)
+        self.problem = problem
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,11 @@ class FetchRequest:
     haves: Sequence[str] = ()
     """The ids of trees and blobs that the server should leave out."""
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the request that `git clone --depth 1` makes, which any server allows."""
+        return self.shallow and not (self.filter or self.bases or self.haves)
+
     def encode(self, capabilities: Capabilities) -> bytes:
         """Encode the request, leaving out the options that the server does not support."""
         wants = [f"want {object_id}" for object_id in self.wants]
@@ -94,6 +111,9 @@ class FetchRequest:
             return encode_command("fetch", capabilities.algorithm, arguments)
 
         options += ["side-band-64k", "shallow", "filter", f"object-format={capabilities.algorithm}"]
+        # Azure DevOps requires one of these. They only add ACK lines, which are skipped.
+        has_detailed_acks = "multi_ack_detailed" in capabilities.features
+        options.append("multi_ack_detailed" if has_detailed_acks else "multi_ack")
         wants[0] = " ".join(
             [wants[0], *(option for option in options if option in capabilities.features)]
         )
@@ -151,7 +171,7 @@ class PacketReader:
                 raise listing_too_long_error()
             packet = self._read(length)
             if (reason := _refusal_in(packet)) is not None:
-                raise RequestRefusedError(reason)
+                raise self._refusal(reason)
             lines.append(packet.decode("utf-8", "replace").rstrip("\n"))
         return lines
 
@@ -175,8 +195,8 @@ class PacketReader:
                 for chunk in self._pieces(length - 1):
                     write(chunk)
             elif (reason := _refusal_in(band + self._read(length - 1))) is not None:
-                if not has_begun:
-                    raise RequestRefusedError(reason)
+                if not has_begun or mentions_rate_limit(reason):
+                    raise self._refusal(reason)
                 message = f"{self._source} aborted the transfer: {reason}"
                 raise TransientError(message, server_responded=True)
         raise RequestRefusedError("the response contained no files")
@@ -184,6 +204,14 @@ class PacketReader:
     def finish(self) -> None:
         """Consume the end of a fully parsed response, so that its connection can be used again."""
         next(self._chunks, None)
+
+    def _refusal(self, reason: str) -> Exception:
+        """Return the exception for an error message from the server."""
+        if mentions_rate_limit(reason):
+            return RateLimitError(self._source, reason)
+        if is_refused_request(reason):
+            return RequestRefusedError(reason)
+        return UnexplainedRefusalError(reason)
 
     def _length(self) -> int | None:
         """Read the length of the next packet's content. Return None at the end of a section."""
@@ -216,5 +244,5 @@ def _refusal_in(packet: bytes) -> str | None:
     """Return the server's message if this is an error packet."""
     for mark in (b"ERR ", _ERROR_BAND):
         if packet.startswith(mark):
-            return packet.removeprefix(mark)[:_LONGEST_REASON].decode("utf-8", "replace").strip()
+            return summarize_server_message(packet.removeprefix(mark).decode("utf-8", "replace"))
     return None

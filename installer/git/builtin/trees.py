@@ -85,7 +85,7 @@ class TreeFetcher:
         for object_filter in (ONLY_COMMITS, NO_BLOBS, None):
             if self._downloader.fetch_history(object_filter, extra_tips):
                 return
-        raise self._refusal()
+        raise self._downloader.missing_objects_error(self._target.commit)
 
     def _search_history(self) -> str:
         """Fetch the history, and resolve the wanted commit, such as `1a2b3c` or `main~2`, in it.
@@ -114,12 +114,8 @@ class TreeFetcher:
         if missing():
             self._downloader.fetch_history()
         if missing():
-            raise self._refusal()
+            raise self._downloader.missing_objects_error(self._target.commit)
         return TreeListing(self._objects, commit)
-
-    def _refusal(self) -> ProtocolError:
-        problem = f"did not send commit {self._target.commit}: {self._downloader.last_refusal}"
-        return ProtocolError(self._source, problem)
 
 
 class TreeListing:

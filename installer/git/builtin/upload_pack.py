@@ -7,6 +7,7 @@ the common capabilities, and asks only if a request then fails.
 from __future__ import annotations
 
 import gzip
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,9 +20,10 @@ from ...models.source_id import SourceId
 from ...models.urls import get_host_key
 from ...network.access import NetworkAccess
 from ...network.client import HttpClient, HttpRequest
-from ...network.errors import TRANSIENT_STATUSES, is_rate_limited
+from ...network.errors import TRANSIENT_STATUSES, TransientError, describe_status, is_rate_limited
 from ...network.routes import find_git_route
 from ...reporting.errors import GeopkgError, fetch_error
+from .. import errors
 from ..protocol_policy import check_protocol
 from ..refs import RefPrefixes, Refs
 from .protocol import (
@@ -31,6 +33,7 @@ from .protocol import (
     PacketReader,
     ProtocolError,
     RequestRefusedError,
+    UnexplainedRefusalError,
     encode_ls_refs,
 )
 
@@ -49,6 +52,14 @@ _HEADERS = {
     "Accept-Encoding": "gzip",
     "Pragma": "no-cache",
 }
+_POST_HEADERS = _HEADERS | {
+    "Content-Type": f"{_CONTENT_TYPE}request",
+    "Accept": f"{_CONTENT_TYPE}result",
+}
+# The statuses with which a server or a gateway may reject a compressed request.
+_REJECTED_ENCODING_STATUSES = (400, 403, 406, 415, 422, 501)
+_LONGEST_WEB_PAGE = 2 * limits.MB
+_DUMB_REFS = re.compile(rb"[0-9a-f]{40,64}\t")
 
 
 class UploadPackClient:
@@ -61,12 +72,14 @@ class UploadPackClient:
         config = access.git.config(source.location)
         check_redirect = partial(check_protocol, config=config, is_redirect=True)
         self._http = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
+        self._credentials = access.credentials
         self._hosts_needing_discovery = access.hosts_needing_discovery
         self._has_guess_failed = False
         self._capabilities: Capabilities | None = None
         self._advertised_refs = Refs()
         self._listed: dict[RefPrefixes, Refs] = {}
-        self._failed_requests: set[bytes] = set()
+        self._failed_requests: list[FetchRequest | bytes] = []
+        self._may_compress = True
         self._lock = threading.Lock()
 
     def list_refs(self, prefixes: RefPrefixes) -> Refs:
@@ -92,12 +105,19 @@ class UploadPackClient:
         """Request a pack file, and pass its bytes to `write` as they arrive.
 
         Raises RequestRefusedError if the server rejects this request, for example one for single
-        blobs.
+        blobs. A refusal for an unknown reason may be temporary, so the first one raises
+        TransientError, which has the same request repeated after a pause.
         """
 
         def send(capabilities: Capabilities) -> None:
-            with self._post(request.encode(capabilities)) as reader:
-                reader.read_pack(write)
+            try:
+                with self._post(request.encode(capabilities)) as reader:
+                    reader.read_pack(write)
+            except UnexplainedRefusalError as refusal:
+                if self._is_first_failure(request):
+                    message = f"{self.source} refused the request: {refusal}"
+                    raise TransientError(message, server_responded=True) from None
+                raise
 
         algorithm = "sha256" if len(request.wants[0]) == 64 else "sha1"
         self._with_capabilities(send, replace(COMMON_CAPABILITIES, algorithm=algorithm))
@@ -119,7 +139,9 @@ class UploadPackClient:
         """
         if self._assumes_capabilities:
             try:
-                return send(guess)
+                # git's first request is a GET, which may need no login even though a POST does.
+                with self._credentials.tentative_logins():
+                    return send(guess)
             except (RequestRefusedError, ProtocolError):
                 self._has_guess_failed = True
             except GeopkgError:
@@ -161,16 +183,11 @@ class UploadPackClient:
 
     @contextmanager
     def _post(self, body: bytes) -> Iterator[PacketReader]:
-        headers = _HEADERS | {
-            "Content-Type": f"{_CONTENT_TYPE}request",
-            "Accept": f"{_CONTENT_TYPE}result",
-        }
-        if len(body) > limits.KB:
-            body = gzip.compress(body, mtime=0)
-            headers["Content-Encoding"] = "gzip"
-        with self._send(HttpRequest(self._url + _SERVICE, headers, body)) as response:
-            if response.status == 500 and not self._assumes_capabilities:
-                self._refuse_if_repeated(body, response)
+        with self._send_command(body) as response:
+            # Some servers answer 500 to a request that they do not allow, so a repeat is a refusal.
+            is_server_error = response.status == 500 and not self._assumes_capabilities
+            if is_server_error and not self._is_first_failure(body):
+                raise RequestRefusedError(describe_status(500, response.read_explanation()))
             reader = self._open_reader(response, "result")
             try:
                 yield reader
@@ -179,16 +196,22 @@ class UploadPackClient:
                 raise
             reader.finish()
 
-    def _refuse_if_repeated(self, body: bytes, response: HttpResponse) -> None:
-        """Note that the request `body` got status 500. Raise RequestRefusedError the second time.
-
-        Some servers answer 500 to a request that they do not allow, but a single 500 may be
-        transient.
-        """
-        if body in self._failed_requests:
+    def _send_command(self, body: bytes) -> HttpResponse:
+        """POST a request. A long one is compressed, unless the server has rejected that."""
+        url = self._url + _SERVICE
+        if len(body) > limits.KB and self._may_compress:
+            headers = _POST_HEADERS | {"Content-Encoding": "gzip"}
+            response = self._send(HttpRequest(url, headers, gzip.compress(body, mtime=0)))
+            if response.status not in _REJECTED_ENCODING_STATUSES or response.retry_after:
+                return response
             response.discard()
-            raise RequestRefusedError("HTTP status 500")
-        self._failed_requests.add(body)
+            self._may_compress = False
+        return self._send(HttpRequest(url, _POST_HEADERS, body))
+
+    def _is_first_failure(self, request: FetchRequest | bytes) -> bool:
+        """Note that a request has failed, and return whether it had not failed before."""
+        self._failed_requests.append(request)
+        return self._failed_requests.count(request) == 1
 
     def _send(self, request: HttpRequest) -> HttpResponse:
         return self._http.request(request, realm=_repository_url)
@@ -203,14 +226,31 @@ class UploadPackClient:
         if status == 200 and content_type.startswith(_CONTENT_TYPE + kind):
             return PacketReader(response.iter_chunks(decoded=True), self.source)
 
-        # A server may report a wrong guess as an internal error, so that is not retried.
-        is_transient = status in TRANSIENT_STATUSES and not self._assumes_capabilities
-        if is_transient or status in (401, 407) or is_rate_limited(status, response.retry_after):
-            raise response.to_error()
-        response.discard()
         if status == 200:
+            self._check_is_finite(response)
             raise ProtocolError(self.source, "does not support git's smart HTTP protocol")
-        raise ProtocolError(self.source, f"responded with HTTP status {status}")
+
+        explanation = response.read_explanation()
+        # A server may answer a wrong guess with an internal error or a request to log in.
+        is_final = status in (401, *TRANSIENT_STATUSES) and not self._assumes_capabilities
+        if is_final or status == 407 or is_rate_limited(status, response.retry_after, explanation):
+            raise response.to_error()
+        raise ProtocolError(self.source, f"responded with {describe_status(status, explanation)}")
+
+    def _check_is_finite(self, response: HttpResponse) -> None:
+        """Close a response that is not a git response. Raise GeopkgError if it is a long web page.
+
+        The git program is tried next, and it would read the whole page into memory. The start of a
+        "dumb" server's list of refs is accepted, because git can use such a server.
+        """
+        start = b""
+        with response:
+            for chunk in response.iter_chunks(decoded=True):
+                start += chunk
+                if _DUMB_REFS.match(start):
+                    return
+                if len(start) > _LONGEST_WEB_PAGE:
+                    raise errors.web_page_too_large(self.source, _LONGEST_WEB_PAGE)
 
 
 def _repository_url(url: str) -> str:
