@@ -46,10 +46,9 @@ class NetworkAccess:
         self._lock = threading.Lock()
 
     def start_connecting(self, url: str, count: int) -> None:
-        """Open `count` connections to the host of `url` in the background, for later requests.
+        """Open connections to the host of `url` in the background, to make `count` in all.
 
-        Does nothing if the host is reached through a proxy, or if connections to it were already
-        opened ahead of time.
+        Does nothing if the host is reached through a proxy.
         """
         with suppress(GeopkgError):  # the request itself will report the same error
             route = find_download_route(url, self.git.config(url))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import socket
 import ssl
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -44,6 +45,7 @@ _NETWORK_EXCEPTIONS = (HTTPError, HTTPException, OSError, ValueError)
 _CHUNK_SIZE = 256 * limits.KB
 _MAX_DISCARDED_BODY = 16 * limits.KB
 _MAX_HOSTS = 64
+_BLOCKED_SERVER_SECONDS = 1.5
 _MIN_UPLOAD_RATE = limits.KB  # bytes per second
 
 
@@ -225,12 +227,12 @@ def _create_manager(
 ) -> urllib3.PoolManager:
     """Create a urllib3 PoolManager that connects directly, or through an HTTP or SOCKS proxy.
 
-    `tls` is None for plain HTTP without a proxy. Direct connections first use the sockets that
-    `preconnector` opened ahead of time.
+    `tls` is None for plain HTTP without a proxy. `preconnector` opens the connections, except
+    through a SOCKS proxy.
     """
     options: dict[str, Any] = {"num_pools": _MAX_HOSTS, "maxsize": limits.PARALLEL_FETCHES}
     if tls is None:
-        return _PreconnectedManager(preconnector, **options)
+        return _use_preconnector(urllib3.PoolManager(**options), preconnector)
 
     context = create_ssl_context(tls)
     context.sslsocket_class = _IdleTimeoutSocket
@@ -238,7 +240,7 @@ def _create_manager(
     if not tls.verify:
         urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
     if proxy is None:
-        return _PreconnectedManager(preconnector, **options)
+        return _use_preconnector(urllib3.PoolManager(**options), preconnector)
 
     name, password = get_url_credentials(proxy)
     proxy_url = remove_userinfo(proxy)
@@ -252,35 +254,80 @@ def _create_manager(
     if proxy.startswith("https"):
         # git's http.sslVerify is about the server, so the proxy's certificate is always verified.
         proxy_context = create_ssl_context(replace(tls, use_system_cas=True, verify=True))
-    return urllib3.ProxyManager(
+    manager = urllib3.ProxyManager(
         proxy_url, proxy_headers=headers, proxy_ssl_context=proxy_context, **options
     )
+    return _use_preconnector(manager, preconnector)
 
 
-class _PreconnectedManager(urllib3.PoolManager):
-    """A PoolManager that uses sockets opened ahead of time, if there are any, before opening more.
+def _use_preconnector(
+    manager: urllib3.PoolManager, preconnector: Preconnector
+) -> urllib3.PoolManager:
+    """Make `manager` get its sockets from `preconnector`, and return it."""
+
+    class PlainPool(urllib3.HTTPConnectionPool):
+        ConnectionCls = _Connection
+
+        def _new_conn(self) -> Any:
+            connection: Any = super()._new_conn()
+            connection.preconnector, connection.pool = preconnector, weakref.ref(self)
+            return connection
+
+    class SecurePool(PlainPool, urllib3.HTTPSConnectionPool):
+        ConnectionCls = _SecureConnection
+
+    manager.pool_classes_by_scheme = {"http": PlainPool, "https": SecurePool}
+    return manager
+
+
+class _Connection(HTTPConnection):
+    """A connection whose socket comes from a `Preconnector`.
 
     urllib3 has no public way to supply a socket. This overrides the private method `_new_conn`, as
     urllib3's own SOCKS support does.
+
+    A single-threaded server does not look at a new connection while an earlier one is open, even
+    an idle one. So while a new connection gets no response, the idle ones are closed.
     """
 
-    def __init__(self, preconnector: Preconnector, **options: Any) -> None:
-        super().__init__(**options)
+    preconnector: Preconnector
+    pool: Callable[[], urllib3.HTTPConnectionPool | None]
+    _has_responded: threading.Event | None = None
 
-        class PlainConnection(HTTPConnection):
-            def _new_conn(self) -> socket.socket:
-                return preconnector.take(self.host, self.port) or super()._new_conn()
+    def _new_conn(self) -> socket.socket:
+        connection = self.preconnector.connect(self._dns_host.strip("[]"), self.port)
+        self._has_responded = threading.Event()
+        threading.Thread(target=self._watch, args=(self._has_responded,), daemon=True).start()
+        return connection
 
-        class SecureConnection(PlainConnection, HTTPSConnection):
-            pass
+    def getresponse(self) -> Any:
+        try:
+            return super().getresponse()
+        finally:
+            self._stop_watching()
 
-        class PlainPool(urllib3.HTTPConnectionPool):
-            ConnectionCls = PlainConnection
+    def close(self) -> None:
+        self._stop_watching()
+        super().close()
 
-        class SecurePool(urllib3.HTTPSConnectionPool):
-            ConnectionCls = SecureConnection
+    def _stop_watching(self) -> None:
+        if self._has_responded is not None:
+            self._has_responded.set()
 
-        self.pool_classes_by_scheme = {"http": PlainPool, "https": SecurePool}
+    def _watch(self, has_responded: threading.Event) -> None:
+        while not has_responded.wait(_BLOCKED_SERVER_SECONDS):
+            self.preconnector.close_spares(self.host, self.port)
+            pool = self.pool()
+            if pool is not None and pool.pool is not None:
+                with pool.pool.mutex:
+                    for idle in filter(None, pool.pool.queue):
+                        idle.close()
+
+
+class _SecureConnection(_Connection, HTTPSConnection):
+    def connect(self) -> None:
+        super().connect()
+        self._stop_watching()  # the TLS handshake shows that the server is serving this connection
 
 
 class _IdleTimeoutSocket(ssl.SSLSocket):

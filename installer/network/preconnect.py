@@ -1,58 +1,79 @@
-"""Opens a command's first TCP connections in the background, while urllib3 is being imported."""
+"""Opens TCP connections in the background, before the requests that will need them."""
 
 import socket
 import threading
+from collections import Counter, defaultdict
 from concurrent.futures import Future
 
 from ..models.urls import Endpoint
+from . import tcp
+
+_Key = tuple[str, int]
+"""A host and a port."""
 
 
 class Preconnector:
-    """Opens sockets ahead of time, and holds them until the connection pool takes them."""
+    """Opens all direct connections to web servers, and holds those that are opened ahead of time.
+
+    A command's first connections are opened while urllib3 is being imported.
+    """
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._sockets: dict[tuple[str, int | None], list[Future[socket.socket]]] = {}
+        self._spares: dict[_Key, list[Future[socket.socket]]] = defaultdict(list)
+        self._opened: Counter[_Key] = Counter()
+        self._lock = threading.Lock()
 
-    def start(self, endpoint: Endpoint, count: int = 1) -> None:
-        """Start opening `count` TCP connections to a web server, in background threads.
+    def start(self, endpoint: Endpoint, total: int = 1) -> None:
+        """Open connections to a web server in the background, to make `total` in all.
 
-        Does nothing if this was already done for the host and port, the scheme is not HTTP(S), or
-        the host name is one that urllib3 would spell differently.
+        Connections that are in use or already closed count too. Does nothing if the scheme is not
+        HTTP(S), or the host name is one that urllib3 would spell differently.
         """
-        key = (endpoint.host, endpoint.port)
-        if not endpoint.is_http or not _is_canonical_host(endpoint.host) or key in self._sockets:
+        if not (endpoint.is_http and endpoint.port and _is_canonical_host(endpoint.host)):
             return
-        self._sockets[key] = [Future() for _ in range(count)]
-        for future in self._sockets[key].copy():  # another thread may already be taking them
-            threading.Thread(target=self._connect, args=(endpoint, future), daemon=True).start()
+        key = (endpoint.host, endpoint.port)
+        with self._lock:
+            while self._opened[key] < total:
+                self._opened[key] += 1
+                future: Future[socket.socket] = Future()
+                self._spares[key].append(future)
+                threading.Thread(target=self._open, args=(key, future), daemon=True).start()
 
-    def take(self, host: str, port: int) -> socket.socket | None:
-        """Hand over a socket for this host and port, or return None if none is left.
+    def connect(self, host: str, port: int) -> socket.socket:
+        """Return a connection that was opened ahead of time, or else a new one.
 
-        Waits until the socket is connected. If connecting failed, raises that exception.
+        Raises OSError if connecting fails, or has already failed in the background.
         """
-        try:
-            future = self._sockets[host, port].pop()
-        except LookupError:
-            return None
-        return future.result()
+        while spare := self._take_spare((host, port)):
+            connection = spare.result()
+            if not tcp.is_closed_by_server(connection):
+                return connection
+            connection.close()
+
+        with self._lock:
+            self._opened[host, port] += 1
+        return tcp.connect(host, port, self._timeout)
+
+    def close_spares(self, host: str, port: int) -> None:
+        """Close a server's unused connections, without waiting for those still connecting."""
+        while spare := self._take_spare((host, port)):
+            spare.add_done_callback(_close_socket)
 
     def close(self) -> None:
-        """Close the sockets that nobody took, without waiting for those still connecting."""
-        while self._sockets:
-            _, futures = self._sockets.popitem()
-            for future in futures:
-                future.add_done_callback(_close_socket)
+        for host, port in list(self._spares):
+            self.close_spares(host, port)
 
-    def _connect(self, endpoint: Endpoint, future: Future[socket.socket]) -> None:
+    def _take_spare(self, key: _Key) -> Future[socket.socket] | None:
+        """Remove and return the oldest spare, which a single-threaded server is serving first."""
+        with self._lock:
+            return self._spares[key].pop(0) if self._spares[key] else None
+
+    def _open(self, key: _Key, future: Future[socket.socket]) -> None:
         try:
-            connection = socket.create_connection((endpoint.host, endpoint.port), self._timeout)
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            future.set_result(tcp.connect(*key, self._timeout))
         except Exception as error:
             future.set_exception(error)
-        else:
-            future.set_result(connection)
 
 
 def _is_canonical_host(host: str) -> bool:

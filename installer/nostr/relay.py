@@ -7,9 +7,10 @@ each connection has a timeout and limits on the number and size of its messages.
 import json
 import logging
 import os
+import socket
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
@@ -21,6 +22,7 @@ from geopkg.registry.hints import Flag, Hint
 
 from .. import limits
 from ..models.urls import Endpoint
+from ..network import tcp
 from ..network.access import NetworkAccess
 from ..network.connections import create_ssl_context
 from ..network.errors import classify_exception, classify_status
@@ -277,8 +279,8 @@ def run_on_relay(
     def attempt() -> T:
         relay = None
         try:
-            with _connect(url, route, timeout) as socket:
-                relay = RelayConnection(url, socket, network, timeout)
+            with _connect(url, route, timeout) as websocket:
+                relay = RelayConnection(url, websocket, network, timeout)
                 return action(relay)
         except (OSError, ValueError, WebSocketException) as cause:
             if failure := _translate_error(url, cause):
@@ -289,9 +291,31 @@ def run_on_relay(
     return network.run_with_retries(url, attempt)
 
 
-def _connect(url: str, route: Route, timeout: float) -> AbstractContextManager[ClientConnection]:
+@contextmanager
+def _connect(url: str, route: Route, timeout: float) -> Iterator[ClientConnection]:
+    """Connect to a relay. Without a proxy, its addresses are raced."""
+    endpoint = Endpoint.parse(url)
+    direct = None
+    if route.proxy is None and endpoint.port:
+        direct = tcp.connect(endpoint.host, endpoint.port, timeout)
+
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(_open_websocket(url, route, timeout, direct))
+        except ValueError as error:
+            # websockets follows a redirect only if it has opened the socket itself.
+            if direct is None or not isinstance(error.__cause__, InvalidStatus):
+                raise
+            connection = stack.enter_context(_open_websocket(url, route, timeout, None))
+        yield connection
+
+
+def _open_websocket(
+    url: str, route: Route, timeout: float, direct: socket.socket | None
+) -> AbstractContextManager[ClientConnection]:
     return connect(
         url,
+        sock=direct,
         proxy=route.proxy,
         ssl=create_ssl_context(route.tls) if Endpoint.parse(url).scheme == "wss" else None,
         open_timeout=timeout,

@@ -1,13 +1,17 @@
-"""Opening the first connections while urllib3 is still being imported."""
+"""Connections that are opened ahead of time, and servers that handle one at a time."""
 
 import socket
 import subprocess
 import sys
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from unittest import mock
 
 import pytest
 
 from geopkg.models.urls import Endpoint
 from geopkg.network.preconnect import Preconnector
+from support.indexes import MaintainedIndex
 from support.packages import app
 
 # Runs geopkg, and prints whether it starts to connect without waiting for urllib3's import.
@@ -42,22 +46,43 @@ def test_the_first_connection_does_not_wait_for_the_http_library(geopkg, repo, l
     assert link.connections == 1
 
 
-def test_a_socket_is_not_given_out_for_another_port_and_is_closed_if_unused(listener):
-    host, port = listener.getsockname()
+def test_a_spare_connection_is_closed_if_it_is_not_used(listener):
     preconnector = Preconnector(10)
-    preconnector.start(Endpoint("https", host, port))
-    assert preconnector.take(host, port + 1) is None
+    preconnector.start(Endpoint("https", *listener.getsockname()))
     preconnector.close()
     with listener.accept()[0] as accepted:
         accepted.settimeout(10)
         assert accepted.recv(1) == b""
 
 
+def test_a_spare_connection_that_the_server_has_closed_is_replaced(listener):
+    preconnector = Preconnector(10)
+    preconnector.start(Endpoint("https", *listener.getsockname()))
+    listener.accept()[0].close()
+    with preconnector.connect(*listener.getsockname()) as connection:
+        connection.sendall(b"x")
+        listener.settimeout(10)
+        with listener.accept()[0] as accepted:
+            assert accepted.recv(1) == b"x"
+
+
 @pytest.mark.parametrize("host", ["localhost.", "bücher.localhost"])
 def test_a_host_that_urllib3_spells_differently_is_not_preconnected(host):
-    preconnector = Preconnector(10)
-    preconnector.start(Endpoint("https", host, 443))
-    assert preconnector.take(host, 443) is None
+    with mock.patch("threading.Thread") as thread:
+        Preconnector(10).start(Endpoint("https", host, 443))
+    thread.assert_not_called()
+
+
+@pytest.mark.parametrize("protocol", ["HTTP/1.0", "HTTP/1.1"])
+def test_an_index_on_a_single_threaded_server_works(geopkg, workdir, start_server, protocol):
+    index = MaintainedIndex(geopkg, workdir / "index")
+    index.add(app("one"), app("two"), app("three"))
+    handler = type("Handler", (SimpleHTTPRequestHandler,), {"protocol_version": protocol})
+    server = start_server(HTTPServer(("127.0.0.1", 0), partial(handler, directory=index.path)))
+    geopkg.ok("source", "add", f"http://127.0.0.1:{server.server_port}")
+    for names in (["one"], ["two", "three"]):
+        geopkg.ok("cache", "clean")
+        assert geopkg.ok("install", *names).warnings == []
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Linux ignores connections past a full backlog")

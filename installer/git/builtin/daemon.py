@@ -10,7 +10,8 @@ from urllib.parse import unquote, urlsplit
 
 from ... import limits, startup
 from ...models.source_id import SourceId
-from ...models.urls import Endpoint
+from ...models.urls import DEFAULT_PORTS, Endpoint
+from ...network import tcp
 from ...network.errors import ReadTimeoutError, TransientError
 from ...network.policy import NetworkPolicy
 from ..refs import RefPrefixes, Refs
@@ -48,11 +49,12 @@ def _request_refs(
     path = unquote(url.partition("://")[2].removeprefix(urlsplit(url).netloc))
     greeting = f"git-upload-pack {path}\0host={endpoint.authority}\0\0version=2\0".encode()
     request = encode_packet(greeting) + encode_ls_refs(prefixes, "sha1") + FLUSH
-    address = (endpoint.host, endpoint.port)
 
     startup.preload_in_background("git", "geopkg.git.system")
     try:
-        with socket.create_connection(address, network.timeout) as connection:
+        with tcp.connect(
+            endpoint.host, endpoint.port or DEFAULT_PORTS["git"], network.timeout
+        ) as connection:
             connection.sendall(request)
             response = PacketReader(_chunks(connection, network), source)
             lines = response.read_lines()
