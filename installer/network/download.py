@@ -7,12 +7,15 @@ import hashlib
 import os
 import re
 import tempfile
+import threading
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, suppress
+from functools import partial
 from io import BufferedIOBase
 from itertools import chain
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from .. import limits
 from ..cache.cache import Cache
@@ -27,10 +30,59 @@ from .routes import find_download_route
 if TYPE_CHECKING:
     from .connections import HttpResponse
 
+T = TypeVar("T")
+
 # A resumed download repeats this many bytes and compares them, in case the file has changed.
 _OVERLAP = limits.KB
 _RANGE = re.compile(r"bytes (\d{1,20})-\d+/(\d{1,20})")
 _TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
+
+
+class Transfer:
+    """Lets another thread watch and stop a download, when several servers have the same file."""
+
+    def __init__(self) -> None:
+        self.received = 0
+        """How many bytes of the file have arrived from this server."""
+        self.saved = 0
+        """How much of the file is here, including the part that was resumed from."""
+        self.may_retry = True
+        """Whether a failed request is still worth repeating."""
+        self._stopped: Future[Any] = Future()
+
+    def stop(self) -> None:
+        """Make the download raise KeyboardInterrupt, which keeps its bytes as Ctrl-C does."""
+        self._stopped.set_result(None)
+
+    def raise_if_stopped(self) -> None:
+        if self._stopped.done():
+            raise KeyboardInterrupt
+
+    def run(self, attempt: Callable[[], T]) -> T:
+        """Return the result of `attempt`, or raise KeyboardInterrupt as soon as `stop` is called.
+
+        A wait for a server cannot be interrupted, so `attempt` runs in a thread that can be left
+        behind. It should call `raise_if_stopped` whenever data arrives.
+        """
+        self.raise_if_stopped()
+        result = run_in_background(attempt)
+        wait([result, self._stopped], return_when=FIRST_COMPLETED)
+        self.raise_if_stopped()
+        return result.result()
+
+
+def run_in_background(job: Callable[[], T]) -> Future[T]:
+    """Start `job` in a thread. Unlike an executor's threads, it does not delay Python's exit."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as failure:
+            future.set_exception(failure)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 def download_file(
@@ -42,15 +94,22 @@ def download_file(
     sha256: str | None = None,
     size_limit: int | None = None,
     resume_key: str | None = None,
+    transfer: Transfer | None = None,
 ) -> BufferedIOBase:
     """Download the file at the URL `source`, and return a stream that is open until `stack` closes.
 
     An interrupted download is kept in the cache under `resume_key`, or else under the normalized
     URL, and the next call resumes it. `sha256` is not verified here. Pass it if the caller will
     verify that checksum: resuming is then safe with any server.
+
+    Pass a `transfer` if the file may be downloaded from another server at the same time.
     """
-    partials = stack.enter_context(PartialDownloads(cache, resume_key or source.identity))
-    download = _Download(source, access, partials, sha256, size_limit or limits.DOWNLOAD_SIZE)
+    key = resume_key or source.identity
+    partials = stack.enter_context(PartialDownloads(cache, key))
+    size_limit = size_limit or limits.DOWNLOAD_SIZE
+    download = _Download(source, access, partials, sha256, size_limit, transfer)
+    # `partials` may delete the files that it opens, and another server's may still be growing.
+    download.resume_from(partials if transfer is None else PartialDownloads(cache, key))
     return download.fetch(stack)
 
 
@@ -64,7 +123,10 @@ class _Download:
         partials: PartialDownloads,
         sha256: str | None,
         size_limit: int,
+        transfer: Transfer | None,
     ) -> None:
+        self._is_shared = transfer is not None
+        self._transfer = transfer or Transfer()
         self._size_limit = size_limit
         self._source = source
         self._sha256 = sha256
@@ -75,17 +137,40 @@ class _Download:
         self._part: PartialFile | None = None
         self._most_received = 0
         self._is_encoded = False
+        self._has_mixed_origins = False
+        """Whether the start of `_part` may have come from another server."""
+
+    def resume_from(self, earlier: PartialDownloads) -> None:
+        """Start with a copy of the largest of the `earlier` partial files, and delete the rest."""
+        existing = list(earlier.open_existing())
+        if not existing:
+            return
+        validator, largest = max(existing, key=lambda each: os.fstat(each[1].fileno()).st_size)
+        for _, stream in existing:
+            if stream is not largest:
+                stream.close()
+                with suppress(OSError):
+                    os.unlink(stream.name)
+        with largest:
+            self._start_part(validator, iter(lambda: largest.read(limits.MB), b""))
+        self._has_mixed_origins = self._is_shared and self._sha256 is not None
 
     def fetch(self, stack: ExitStack) -> BufferedIOBase:
-        """Download the file, with retries, and return a stream that is open until `stack` closes.
+        """Download the file, and return a stream that is open until `stack` closes."""
+        stream = self._complete(stack)
+        if self._has_mixed_origins and not self._has_expected_hash(stream):
+            # The wrong bytes may be the earlier ones, for which this server is not to blame.
+            self._part, self._most_received = None, 0
+            stream = self._complete(stack)
+        if self._is_shared:
+            list(self._partials.open_existing())  # the other servers' parts are deleted with ours
+        return stream
 
-        It resumes from the largest partial copy that an earlier run left in the cache.
-        """
-        if existing := list(self._partials.open_existing()):
-            validator, stream = max(existing, key=lambda each: os.fstat(each[1].fileno()).st_size)
-            self._start_part(validator, iter(lambda: stream.read(limits.MB), b""))
+    def _complete(self, stack: ExitStack) -> BufferedIOBase:
+        """Download whatever is still missing, with retries, and return the whole file."""
+        attempt = partial(self._transfer.run, self._attempt) if self._is_shared else self._attempt
         part = self._network.run_with_retries(
-            str(self._source), self._attempt, lambda: self._most_received
+            str(self._source), attempt, lambda: self._most_received
         )
 
         part.stream.flush()
@@ -126,7 +211,8 @@ class _Download:
         length = response.headers.get("Content-Length", "")
         if length.isdecimal() and float(length) > self._size_limit:
             raise download_too_large_error(self._source)
-        return self._start_part(_get_validator(response), response.iter_chunks(decoded=False))
+        self._has_mixed_origins = False
+        return self._start_part(_get_validator(response), self._iter_chunks(response))
 
     def _receive_rest(self, response: HttpResponse, part: PartialFile, start: int) -> bool:
         """Append the response to a Range request from byte `start` to the partial download `part`.
@@ -135,9 +221,12 @@ class _Download:
         bytes or the headers show that the file has changed on the server, or the range is wrong.
         """
         span = _RANGE.fullmatch(response.headers.get("Content-Range", ""))
-        if span is None or int(span[1]) != start or _get_validator(response) != self._validator:
+        if span is None or int(span[1]) != start:
             return False
-        chunks, head = response.iter_chunks(decoded=False), b""
+        # Each server has its own ETags and dates, so another's part is checked by the hash instead.
+        if _get_validator(response) != self._validator and not self._has_mixed_origins:
+            return False
+        chunks, head = self._iter_chunks(response), b""
         while len(head) < _OVERLAP and (chunk := next(chunks, b"")):
             head += chunk
         if head[:_OVERLAP] != _read_range(part, start, _OVERLAP):
@@ -150,8 +239,16 @@ class _Download:
             )
         return True
 
+    def _iter_chunks(self, response: HttpResponse) -> Iterator[bytes]:
+        for chunk in response.iter_chunks(decoded=False):
+            self._transfer.raise_if_stopped()
+            self._transfer.received += len(chunk)
+            yield chunk
+
     def _start_part(self, validator: str, chunks: Iterator[bytes]) -> PartialFile:
+        self._transfer.raise_if_stopped()
         self._validator, self._part = validator, self._partials.create(validator)
+        self._transfer.saved = 0
         self._partials.delete_older()
         self._append(self._part, chunks)
         return self._part
@@ -159,9 +256,15 @@ class _Download:
     def _append(self, part: PartialFile, chunks: Iterator[bytes]) -> None:
         for chunk in chunks:
             part.append(chunk)
+            self._transfer.saved = part.size
             self._most_received = max(self._most_received, part.size)
             if part.size > self._size_limit:
                 raise download_too_large_error(self._source)
+
+    def _has_expected_hash(self, stream: BufferedIOBase) -> bool:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        stream.seek(0)
+        return digest == self._sha256
 
     def _decode(self, stream: BufferedIOBase, stack: ExitStack) -> BufferedIOBase:
         """Undo `Content-Encoding: gzip`, returning a stream of the decompressed file.
@@ -171,9 +274,7 @@ class _Download:
         """
         is_gzip = stream.read(2) == b"\x1f\x8b"
         stream.seek(0)
-        has_expected_hash = hashlib.file_digest(stream, "sha256").hexdigest() == self._sha256
-        stream.seek(0)
-        if has_expected_hash or not is_gzip:
+        if self._has_expected_hash(stream) or not is_gzip:
             return stream
 
         plain = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
