@@ -56,7 +56,9 @@ KEY_FILE_SIZE = 4 * KB
 INDEX_HEAD_SIZE = 16 * KB  # the signed file that describes its current state
 INDEX_NODE_SIZE = 16 * MB  # one file of its package list, unpacked
 INDEX_SHARDS = 4096  # the files that its package list is split into
-MIRROR_SECONDS = 10.0  # the wait for other mirrors once one has answered
+# The wait for other mirrors once one has answered, and the time over which a mirror's speed is
+# measured before another is tried.
+MIRROR_SECONDS = 10.0
 
 # One connection to a NOSTR relay. These are checked as the messages arrive.
 RELAY_MESSAGE_SIZE = 128 * KB

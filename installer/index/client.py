@@ -28,6 +28,7 @@ from ..cache.storage import INDEXES_BUCKET
 from ..models.tree import Tree
 from ..models.urls import is_http_url
 from ..network.access import NetworkAccess
+from ..network.download import Transfer
 from ..reporting.diagnostics import Diagnostic, command_line, error, get_hint, quoted, warning
 from ..reporting.errors import (
     ExitCode,
@@ -40,7 +41,7 @@ from ..reporting.errors import (
 from ..reporting.redaction import default_source_name, strip_credentials
 from . import packs
 from .errors import combine_errors, malformed_error, not_cached_error
-from .mirrors import FolderMirror, HeadResults, Mirror, ShouldRetry, WebMirror, poll_heads
+from .mirrors import FolderMirror, HeadResults, Mirror, MirrorSelector, WebMirror
 from .model import Blob, Delta, IndexFile, PackageEntry, PackageSummary, Shard, VersionEntry
 from .once import OnceCache
 from .trust import SignedHead
@@ -80,6 +81,7 @@ class IndexClient:
         self._new_mirrors: dict[str, str] = {}
         """By URL, the index's key for each mirror that `plan_save` is to add to the sources."""
         self._skipped_locations: set[str] = set()
+        self._selector = MirrorSelector(access.network, self._warn_skipped)
 
     def open(
         self, npub: str, extra_mirror: str | None = None, prefetch_id: str | None = None
@@ -128,7 +130,7 @@ class IndexClient:
             return WebMirror(location, self._access, self._cache, may_log_in=may_log_in)
         return FolderMirror(location)
 
-    def fetch_head(self, mirror: Mirror, should_retry: ShouldRetry = lambda: True) -> SignedHead:
+    def fetch_head(self, mirror: Mirror, transfer: Transfer | None = None) -> SignedHead:
         """Return a mirror's signed top-level file, which is fetched only once per command.
 
         The signature is verified against the key that the file itself names. The caller must check
@@ -136,7 +138,7 @@ class IndexClient:
         """
 
         def fetch() -> SignedHead:
-            return SignedHead.verify(mirror.read_head(should_retry), str(mirror))
+            return SignedHead.verify(mirror.read_head(transfer), str(mirror))
 
         return self._fetched_heads.get_or_compute(mirror.location, fetch)
 
@@ -188,7 +190,7 @@ class IndexClient:
 
         prefetch = self._start_prefetch(last_seen, mirrors, prefetch_id)
         fetch_head = partial(self._fetch_trusted_head, npub, last_seen)
-        results = poll_heads(mirrors, fetch_head, self._access.network)
+        results = self._selector.poll_heads(mirrors, fetch_head)
         heads = [result for result in results.values() if isinstance(result, SignedHead)]
         if not heads:
             return self._fall_back_to_cache(last_seen, results)
@@ -202,14 +204,14 @@ class IndexClient:
         return self._create_reader(newest, self._select_mirrors(newest, results))
 
     def _fetch_trusted_head(
-        self, npub: str, last_seen: SignedHead | None, mirror: Mirror, should_retry: ShouldRetry
+        self, npub: str, last_seen: SignedHead | None, mirror: Mirror, transfer: Transfer
     ) -> SignedHead:
         """Return a mirror's signed top-level file, after checking that it can be trusted.
 
         Raises GeopkgError if `npub` did not sign it, or it is older than or contradicts
         `last_seen`.
         """
-        head = self.fetch_head(mirror, should_retry)
+        head = self.fetch_head(mirror, transfer)
         head.check_key(npub, str(mirror))
         if last_seen is not None:
             head.check_no_rollback(last_seen.edition, str(mirror))
@@ -275,7 +277,7 @@ class IndexClient:
         return not (self._is_offline and is_http_url(location))
 
     def _create_reader(self, head: SignedHead, mirrors: list[Mirror]) -> IndexReader:
-        return IndexReader(head, mirrors, self._cache, self._warn_skipped)
+        return IndexReader(head, mirrors, self._cache, self._selector)
 
     def _warn_skipped(self, mirror: Mirror, failure: GeopkgError) -> None:
         if mirror.location not in self._skipped_locations:
@@ -289,8 +291,7 @@ class IndexClient:
 class IndexReader:
     """Reads the files of one published state of an index, from whichever mirror has them.
 
-    The files of the package lists are cached on disk. `on_mirror_failure` is called when a mirror
-    fails to supply a file that another one then does.
+    The files of the package lists are cached on disk. `selector` chooses the mirror for each file.
     """
 
     def __init__(
@@ -298,13 +299,13 @@ class IndexReader:
         head: SignedHead,
         mirrors: Sequence[Mirror],
         cache: Cache,
-        on_mirror_failure: Callable[[Mirror, GeopkgError], None],
+        selector: MirrorSelector,
     ) -> None:
         self.head = head
         self.catalogue, self.summaries = head.edition.open_catalogues(self._read_node)
         self._mirrors = list(mirrors)
         self._cache = cache
-        self._on_mirror_failure = on_mirror_failure
+        self._selector = selector
         self._fetched_nodes: OnceCache[Blob, bytes] = OnceCache()
 
     @property
@@ -340,18 +341,9 @@ class IndexReader:
                 yield from self.catalogue.packages_near(package_id)
 
     def read(self, file: IndexFile) -> bytes:
-        """Return a file from the first mirror with an intact copy, or raise GeopkgError."""
-        failures: dict[Mirror, GeopkgError] = {}
-        for mirror in self._mirrors:
-            try:
-                data = mirror.read(file)
-            except GeopkgError as failure:
-                failures[mirror] = failure
-                continue
-            self._demote_mirrors(failures)
-            return data
-        if failures:
-            raise combine_errors(list(failures.values()))
+        """Return a file from a mirror with an intact copy, or raise GeopkgError."""
+        if self._mirrors:
+            return self._selector.read(self._mirrors, file)
         raise not_cached_error(f"{file.path} of the index {quoted(self.head.edition.name)}")
 
     def _read_node(self, blob: Blob) -> bytes:
@@ -368,12 +360,6 @@ class IndexReader:
         missing = [node for node in nodes if not self._cache.has(INDEXES_BUCKET, node.sha256)]
         if len(missing) > 1 and self._mirrors:
             results_or_raise(parallel_map(self._read_node, missing))
-
-    def _demote_mirrors(self, failures: dict[Mirror, GeopkgError]) -> None:
-        """Report the mirrors that failed, and try them last for later files."""
-        self._mirrors = sorted(self._mirrors, key=lambda mirror: mirror in failures)
-        for mirror, failure in failures.items():
-            self._on_mirror_failure(mirror, failure)
 
 
 def download_version(

@@ -1,13 +1,19 @@
 """Locates and reads the mirrors of a package index: its copies in local folders or on the web."""
 
+from __future__ import annotations
+
+import itertools
+import math
 import os
-import queue
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Generic, TypeVar
 from urllib.parse import urlsplit
 
 from geopkg.registry.systems import paths
@@ -17,25 +23,34 @@ from ..cache.cache import Cache
 from ..models.source_id import SourceId, parse_source
 from ..network.access import NetworkAccess
 from ..network.client import HttpClient, HttpRequest
-from ..network.download import download_file
-from ..network.errors import ReadTimeoutError, TransferError
+from ..network.download import Transfer, download_file, run_in_background
+from ..network.errors import TransferError
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route
 from ..reporting.diagnostics import quoted
 from ..reporting.errors import GeopkgError, fetch_error, usage_error
 from ..reporting.redaction import redact
-from .errors import index_tampered_error, missing_file_error, no_index_error, package_changed_error
+from .errors import (
+    combine_errors,
+    index_tampered_error,
+    missing_file_error,
+    no_index_error,
+    package_changed_error,
+)
 from .model import CATALOGUE_DIR, Blob, IndexFile
 from .trust import HEAD_FILE, SignedHead
+
+T = TypeVar("T")
 
 PAGE_FILE = "index.html"
 
 # A server may compress its responses, which makes incompressible files a little larger.
 _COMPRESSION_OVERHEAD = 64 * limits.KB
 _POLL_SECONDS = 0.05
-
-ShouldRetry = Callable[[], bool]
-"""Called after a failed request, to decide whether another attempt is still useful."""
+# A download moves to another mirror only if that one would finish this many times sooner.
+_SWITCH_FACTOR = 2
+# Trying another mirror takes up to half of a slow link for one period, so it is done rarely.
+_PERIODS_BETWEEN_TRIALS = 6
 
 
 class Mirror(ABC):
@@ -48,14 +63,13 @@ class Mirror(ABC):
         return redact(self.location)
 
     @abstractmethod
-    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+    def read_head(self, transfer: Transfer | None = None) -> bytes:
         """Return the bytes of the index's signed top-level file, not yet verified.
 
-        Raises GeopkgError if it cannot be read. `should_retry` is asked before a failed request is
-        repeated.
+        Raises GeopkgError if it cannot be read. `transfer` lets another thread stop the request.
         """
 
-    def read(self, file: IndexFile) -> bytes:
+    def read(self, file: IndexFile, transfer: Transfer | None = None) -> bytes:
         """Return a file's contents. Raises GeopkgError unless they match its hash and size."""
         is_node = file.path.startswith(CATALOGUE_DIR)
         max_size = limits.INDEX_NODE_SIZE if is_node else limits.DOWNLOAD_SIZE
@@ -64,7 +78,7 @@ class Mirror(ABC):
             raise fetch_error(
                 "download-too-large", message, "report this to the index's maintainer"
             )
-        data = self._read_unverified(file)
+        data = self._read_unverified(file, transfer)
         if Blob.from_bytes(data) == file.blob:
             return data
         if is_node:
@@ -72,7 +86,7 @@ class Mirror(ABC):
         raise package_changed_error(str(self), file.path)
 
     @abstractmethod
-    def _read_unverified(self, file: IndexFile) -> bytes:
+    def _read_unverified(self, file: IndexFile, transfer: Transfer | None) -> bytes:
         """Return a file's contents, without checking their hash.
 
         A file that is longer than expected need not be read in full: any bytes that fail the
@@ -83,14 +97,14 @@ class Mirror(ABC):
 class FolderMirror(Mirror):
     """A copy of a package index in a local folder, such as one on a USB stick."""
 
-    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+    def read_head(self, transfer: Transfer | None = None) -> bytes:
         data = self._read_prefix(HEAD_FILE, limits.INDEX_HEAD_SIZE + 1)
         if data is None:
             reason = f"it has no {HEAD_FILE}" if os.path.isdir(self.location) else "no such folder"
             raise no_index_error(str(self), reason)
         return data
 
-    def _read_unverified(self, file: IndexFile) -> bytes:
+    def _read_unverified(self, file: IndexFile, transfer: Transfer | None) -> bytes:
         data = self._read_prefix(file.path, file.blob.size + 1)
         if data is None:
             raise missing_file_error(str(self), file.path)
@@ -126,22 +140,24 @@ class WebMirror(Mirror):
         self._cache = cache
         self._may_log_in = may_log_in
 
-    def read_head(self, should_retry: ShouldRetry = lambda: True) -> bytes:
+    def read_head(self, transfer: Transfer | None = None) -> bytes:
         source = self._source_for(HEAD_FILE)
         client = HttpClient(source, self._access, find_download_route, may_log_in=self._may_log_in)
 
         def attempt() -> bytes:
+            if transfer is None:
+                return self._request_head(client, source.location, Transfer())
             try:
-                return self._request_head(client, source.location)
+                return transfer.run(partial(self._request_head, client, source.location, transfer))
             except TransferError as cause:
-                if should_retry():
+                if transfer.may_retry:
                     raise
                 # Only a TransferError is retried.
                 raise GeopkgError(cause.exit_code, cause.diagnostics) from cause
 
         return self._access.network.run_with_retries(str(source), attempt)
 
-    def _request_head(self, client: HttpClient, url: str) -> bytes:
+    def _request_head(self, client: HttpClient, url: str, transfer: Transfer) -> bytes:
         """Request the index's signed top-level file, with no retries and bypassing HTTP caches.
 
         It sends no If-Modified-Since: the server's clock may be wrong, and the file is small.
@@ -154,12 +170,13 @@ class WebMirror(Mirror):
                 raise response.to_error()
             data = b""
             for chunk in response.iter_chunks(decoded=True):
+                transfer.raise_if_stopped()
                 data += chunk
                 if len(data) > limits.INDEX_HEAD_SIZE:
                     break
             return data
 
-    def _read_unverified(self, file: IndexFile) -> bytes:
+    def _read_unverified(self, file: IndexFile, transfer: Transfer | None) -> bytes:
         blob = file.blob
         try:
             with ExitStack() as stack:
@@ -171,6 +188,7 @@ class WebMirror(Mirror):
                     sha256=blob.sha256,
                     size_limit=blob.size + _COMPRESSION_OVERHEAD,
                     resume_key=blob.sha256,
+                    transfer=transfer,
                 )
                 return stream.read(blob.size + 1)
         except GeopkgError as failure:
@@ -227,42 +245,210 @@ HeadResults = dict[Mirror, SignedHead | GeopkgError]
 """For each mirror, its signed top-level file or the reason why it has no usable one."""
 
 
-def poll_heads(
-    mirrors: Sequence[Mirror],
-    fetch_head: Callable[[Mirror, ShouldRetry], SignedHead],
-    network: NetworkPolicy,
-) -> HeadResults:
-    """Ask all the mirrors in parallel for the index's signed top-level file, using `fetch_head`.
+class MirrorSelector:
+    """Chooses which mirror to read from, and remembers for one command which were slow or failed.
 
-    Returns each mirror's file or error, in the order of `mirrors`. Once one has succeeded, the
-    others stop retrying and get a short grace period. Any that has not finished by then is reported
-    as timed out.
+    No fixed speed can tell a slow mirror from a slow connection. So a slow download keeps running
+    while another mirror is tried beside it, and is given up only if that one does much better.
+    `on_skip` is told about each mirror that is passed over while reading a file.
     """
-    finished: queue.SimpleQueue[tuple[Mirror, SignedHead | BaseException]] = queue.SimpleQueue()
-    has_usable_head = threading.Event()
 
-    def poll_mirror(mirror: Mirror) -> None:
+    def __init__(
+        self, network: NetworkPolicy, on_skip: Callable[[Mirror, GeopkgError], None]
+    ) -> None:
+        self._network = network
+        self._on_skip = on_skip
+        self._period = min(network.timeout, limits.MIRROR_SECONDS)
+        self._lock = threading.Lock()
+        self._counter = itertools.count(1)
+        self._ranks: dict[str, int] = {}
+        """By location. The lowest is used first, and the default is 0."""
+        self._last_trials: dict[str, float] = {}
+        """By location, when a mirror was last compared with another, unless it won."""
+        self._late_locations: set[str] = set()
+        """The mirrors that `poll_heads` has already waited for in vain."""
+
+    def poll_heads(
+        self, mirrors: Sequence[Mirror], fetch_head: Callable[[Mirror, Transfer], SignedHead]
+    ) -> HeadResults:
+        """Ask all the mirrors in parallel for the index's signed top-level file, with `fetch_head`.
+
+        Returns each mirror's file or error, in the order of `mirrors`. Once one has succeeded, the
+        others stop retrying and get a short grace period. Any that has not finished by then is
+        reported as too slow, and gets no grace period again.
+        """
+        requests = [_Request(mirror, fetch_head) for mirror in mirrors]
+        results: HeadResults = {}
+        deadline = math.inf
         try:
-            head = fetch_head(mirror, lambda: not has_usable_head.is_set())
-        except BaseException as failure:
-            finished.put((mirror, failure))
+            while pending := [each for each in requests if each.mirror not in results]:
+                if any(isinstance(result, SignedHead) for result in results.values()):
+                    now = time.monotonic()
+                    deadline = min(deadline, now + self._period)
+                    locations = {each.mirror.location for each in pending}
+                    if now >= deadline or locations <= self._late_locations:
+                        self._late_locations |= locations
+                        break
+                    for request in pending:
+                        request.transfer.may_retry = False
+                for request in self._wait_briefly(pending):
+                    results[request.mirror] = request.get_outcome()
+        finally:
+            for request in requests:
+                request.transfer.stop()
+        return {
+            mirror: results.get(mirror) or _too_slow_error(mirror, HEAD_FILE) for mirror in mirrors
+        }
+
+    def read(self, mirrors: Sequence[Mirror], file: IndexFile) -> bytes:
+        """Return a file from a mirror that has an intact copy, or raise all the mirrors' errors."""
+        if len(mirrors) == 1:
+            return mirrors[0].read(file)
+
+        race = _Race(file, self._period)
+        try:
+            while len(race.failures) < len(mirrors):
+                if mirror := self._choose_next(mirrors, race):
+                    race.start(mirror)
+                for request in self._wait_briefly(race.running):
+                    outcome = request.get_outcome()
+                    if isinstance(outcome, bytes):
+                        self._record_success(race, request)
+                        return outcome
+                    race.drop_failed(request, outcome)
+                if winner := race.compare_speeds():
+                    self._record_switch(race, winner)
+        finally:
+            race.stop(race.running)
+        raise combine_errors(list(race.failures.values()))
+
+    def _choose_next(self, mirrors: Sequence[Mirror], race: _Race) -> Mirror | None:
+        """Return a mirror to ask for the file now, or None to keep waiting for those asked."""
+        with self._lock:
+            usable = [mirror for mirror in mirrors if mirror not in race.failures]
+            usable.sort(key=lambda mirror: self._ranks.get(mirror.location, 0))
+            if not race.running:
+                return usable[0]
+            if not race.is_slow:
+                return None
+            if usable[0] not in race.asked:  # the download of another file has found it better
+                return usable[0]
+
+            now = time.monotonic()
+            pause = self._period * _PERIODS_BETWEEN_TRIALS * (len(mirrors) - 1)
+            busy = [request.mirror for request in race.running]
+            for mirror in usable:
+                last_trial = self._last_trials.get(mirror.location, -math.inf)
+                if mirror not in busy and now >= last_trial + pause:
+                    self._last_trials[mirror.location] = now
+                    return mirror
+            return None
+
+    def _wait_briefly(self, requests: Sequence[_Request[T]]) -> list[_Request[T]]:
+        """Wait a moment for one of the requests to finish, and return those that have."""
+        self._network.raise_if_cancelled()
+        wait([request.result for request in requests], _POLL_SECONDS, FIRST_COMPLETED)
+        return [request for request in requests if request.result.done()]
+
+    def _record_success(self, race: _Race, request: _Request[bytes]) -> None:
+        if request is not race.running[0]:
+            self._record_switch(race, request.mirror)
+        for mirror, failure in race.failures.items():
+            self._demote(mirror, failure)
+
+    def _record_switch(self, race: _Race, winner: Mirror) -> None:
+        """Use `winner` first for later files, and report the mirrors that it has beaten."""
+        with self._lock:
+            self._ranks[winner.location] = -next(self._counter)
+            self._last_trials.pop(winner.location, None)
+        for mirror in race.asked:
+            if mirror is not winner and mirror not in race.failures:
+                self._demote(mirror, _too_slow_error(mirror, race.file.path))
+
+    def _demote(self, mirror: Mirror, reason: GeopkgError) -> None:
+        with self._lock:
+            self._ranks[mirror.location] = next(self._counter)
+            self._last_trials[mirror.location] = time.monotonic()
+            self._on_skip(mirror, reason)
+
+
+class _Request(Generic[T]):
+    """A request to one mirror, which runs in the background."""
+
+    def __init__(self, mirror: Mirror, fetch: Callable[[Mirror, Transfer], T]) -> None:
+        self.mirror = mirror
+        self.transfer = Transfer()
+        self.result = run_in_background(partial(fetch, mirror, self.transfer))
+
+    def get_outcome(self) -> T | GeopkgError:
+        try:
+            return self.result.result()
+        except GeopkgError as failure:
+            return failure
+
+
+class _Race:
+    """The requests for one file, whose speeds are measured over periods of `period` seconds."""
+
+    def __init__(self, file: IndexFile, period: float) -> None:
+        self.file = file
+        self.running: list[_Request[bytes]] = []
+        """The first is the leader. Any others are being tried beside it."""
+        self.asked: list[Mirror] = []
+        self.failures: dict[Mirror, GeopkgError] = {}
+        self.is_slow = False
+        """Whether the leader, at the speed just measured, needs more than one further period."""
+        self._period = period
+        self._begin_period()
+
+    def start(self, mirror: Mirror) -> None:
+        self.asked.append(mirror)
+        self.running.append(_Request(mirror, lambda _, transfer: mirror.read(self.file, transfer)))
+        self.is_slow = False
+        self._begin_period()
+
+    def stop(self, requests: Iterable[_Request[bytes]]) -> None:
+        for request in list(requests):
+            request.transfer.stop()
+            self.running.remove(request)
+
+    def drop_failed(self, request: _Request[bytes], failure: GeopkgError) -> None:
+        self.running.remove(request)
+        self.failures[request.mirror] = failure
+
+    def compare_speeds(self) -> Mirror | None:
+        """At the end of a period, keep only the best download. Return its mirror if that changed.
+
+        A request that has received nothing yet is left to run beside an unbeaten leader. It takes
+        no bandwidth, and connecting can take several periods on a slow link.
+        """
+        if not self.running or time.monotonic() < self._period_end:
+            return None
+
+        periods_left = {request: self._estimate_periods_left(request) for request in self.running}
+        leader, best = self.running[0], min(self.running, key=periods_left.__getitem__)
+        has_switched = periods_left[best] * _SWITCH_FACTOR < periods_left[leader]
+        if has_switched:
+            self.stop(each for each in self.running if each is not best)
         else:
-            has_usable_head.set()
-            finished.put((mirror, head))
+            self.stop(each for each in self.running[1:] if each.transfer.received)
 
-    for mirror in mirrors:
-        threading.Thread(target=poll_mirror, args=(mirror,), daemon=True).start()
+        self.is_slow = periods_left[self.running[0]] > 1
+        self._begin_period()
+        return best.mirror if has_switched else None
 
-    grace = min(network.timeout, limits.MIRROR_SECONDS)
-    results: HeadResults = {}
-    deadline = float("inf")
-    while len(results) < len(mirrors) and time.monotonic() < deadline:
-        network.raise_if_cancelled()
-        with suppress(queue.Empty):
-            mirror, result = finished.get(timeout=_POLL_SECONDS)
-            if not isinstance(result, SignedHead | GeopkgError):
-                raise result
-            results[mirror] = result
-            if isinstance(result, SignedHead):
-                deadline = min(deadline, time.monotonic() + grace)
-    return {mirror: results.get(mirror) or ReadTimeoutError(mirror, grace) for mirror in mirrors}
+    def _begin_period(self) -> None:
+        self._period_end = time.monotonic() + self._period
+        self._received_before = {request: request.transfer.received for request in self.running}
+
+    def _estimate_periods_left(self, request: _Request[bytes]) -> float:
+        gained = request.transfer.received - self._received_before[request]
+        # A response may be longer than its file, so one that has not ended always has some left.
+        missing = max(self.file.blob.size - request.transfer.saved, limits.KB)
+        return missing / gained if gained else math.inf
+
+
+def _too_slow_error(mirror: Mirror, path: str) -> GeopkgError:
+    message = f"{mirror} was much slower than another mirror to send {path}"
+    hint = "if this keeps happening, remove the mirror with `geopkg source remove`"
+    return fetch_error("source-timeout", message, hint)
