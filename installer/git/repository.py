@@ -104,11 +104,16 @@ class RemoteRepository:
         path: str | None,
         find_bases: Callable[[], Sequence[DeltaBase]],
         stack: ExitStack,
+        needs_every_file: Callable[[Collection[str]], bool] | None = None,
     ) -> Revision:
         """Fetch a commit, whose files can then be read until `stack` closes.
 
         `path` is the package's folder: "" for the top, or None if it is not known yet. `find_bases`
         returns the versions on this machine, whose files need not be downloaded.
+
+        Pass `needs_every_file` if the package may well be the whole repository. A first download
+        then asks for everything at once, and calls it with the commit's paths to decide whether to
+        go on.
         """
 
         def fetch_with_system_git() -> Revision:
@@ -117,7 +122,9 @@ class RemoteRepository:
             )
 
         def fetch_with_builtin() -> Revision:
-            revision = self._builtin_client.fetch_revision(target, path, find_bases(), stack)
+            revision = self._builtin_client.fetch_revision(
+                target, path, find_bases(), stack, needs_every_file
+            )
             return _RevisionWithFallback(
                 revision, fetch_with_system_git, self._run_with_either_client
             )

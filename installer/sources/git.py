@@ -6,13 +6,16 @@ The code that talks to git servers is in the `git` package.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from .. import limits
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
+from ..formats.table import JSON_MANIFEST, TIZEN_MANIFEST
+from ..formats.tizen.build_output import find_build_output
 from ..git.delta_bases import DeltaBase, find_cached_bases
 from ..git.ref_resolution import MatchingReleases, likely_prefixes, resolve_ref
 from ..git.refs import HEAD, TAGS, RefTarget
@@ -52,7 +55,7 @@ class _GitSource(Source):
         target = version if isinstance(version, RefTarget) else RefTarget(version.commit)
         key = (target.commit, target.ancestry)
         if key not in self._revisions:
-            self._revisions[key] = self._fetch_revision(target)
+            self._revisions[key] = self._fetch_revision(target, path)
         return Snapshot(self._revisions[key])
 
     def may_be_update(
@@ -78,7 +81,7 @@ class _GitSource(Source):
         return answer
 
     @abstractmethod
-    def _fetch_revision(self, target: RefTarget) -> Revision: ...
+    def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision: ...
 
 
 class RepositorySource(_GitSource):
@@ -116,9 +119,16 @@ class RepositorySource(_GitSource):
                 return Snapshot(cached, cached_path=path)
         return super().open(version, path)
 
-    def _fetch_revision(self, target: RefTarget) -> Revision:
-        path = self._requirement.path
-        return self._repository.fetch_revision(target, path, self._find_delta_bases, self._stack)
+    def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
+        requirement = self._requirement
+        may_be_at_top = path == "" and requirement.path is None
+        return self._repository.fetch_revision(
+            target,
+            requirement.path,
+            self._find_delta_bases,
+            self._stack,
+            _is_one_package if may_be_at_top else None,
+        )
 
     def _find_delta_bases(self) -> list[DeltaBase]:
         requirement = self._requirement
@@ -131,5 +141,14 @@ class BundleSource(_GitSource):
 
     _repository: GitBundle
 
-    def _fetch_revision(self, target: RefTarget) -> Revision:
+    def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
         return self._repository.fetch_revision(target)
+
+
+def _is_one_package(paths: Collection[str]) -> bool:
+    """Whether a commit with these paths has a package at its top that needs all of the files."""
+    if len(paths) > limits.PACKAGE_FILES:
+        return False
+    if TIZEN_MANIFEST in paths:
+        return not find_build_output(paths)
+    return JSON_MANIFEST in paths

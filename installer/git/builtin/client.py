@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
@@ -44,13 +44,19 @@ class BuiltinClient:
         self._trees_lock = threading.Lock()
 
     def fetch_revision(
-        self, target: RefTarget, path: str | None, bases: Sequence[DeltaBase], stack: ExitStack
+        self,
+        target: RefTarget,
+        path: str | None,
+        bases: Sequence[DeltaBase],
+        stack: ExitStack,
+        needs_every_file: Callable[[Collection[str]], bool] | None,
     ) -> BuiltinRevision:
         """Fetch a commit's file listing, and return an object that downloads files on demand.
 
         It can be used until `stack` closes. `path` is the package's folder: "" for the top, or None
         if unknown. `bases` are versions already on disk, whose files are not downloaded again. The
-        commit's trees are cached for the next fetch.
+        commit's trees are cached for the next fetch. See `RemoteRepository.fetch_revision` for
+        `needs_every_file`.
         """
         objects = stack.enter_context(closing(ObjectStore(target.id_length, self._max_size)))
         blobs_by_commit: dict[str, set[str]] = {}
@@ -69,6 +75,8 @@ class BuiltinClient:
             cached_trees = self._cache.load(_TREES_BUCKET, self._source.identity, CachedTrees)
             cached_commit = cached_trees.add_to(objects) if cached_trees else None
             downloader.load_partial_packs()
+            if needs_every_file and not objects and self._server.may_allow_filters:
+                tree_fetcher.fetch_speculatively(needs_every_file)
             # Blobs are fetched later, by id, unless we need every blob that the server would send.
             with_blobs = path == "" and (cached_commit in blobs_by_commit or not blobs_by_commit)
             commit, listing = tree_fetcher.fetch(cached_commit, with_blobs=with_blobs)

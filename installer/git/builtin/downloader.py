@@ -19,6 +19,10 @@ from .upload_pack import UploadPackClient
 T = TypeVar("T")
 
 
+class _DownloadStoppedError(Exception):
+    """Ends the download of a pack whose remaining objects are not needed."""
+
+
 class PackDownloader:
     """Downloads git pack files from `server`, and adds the objects in them to `objects`.
 
@@ -54,11 +58,18 @@ class PackDownloader:
             str(self.server.source), attempt, self.objects.__len__
         )
 
-    def fetch(self, request: FetchRequest, max_bytes: int | None = None) -> bool:
+    def fetch(
+        self,
+        request: FetchRequest,
+        max_bytes: int | None = None,
+        should_stop: Callable[[bytes], bool] = lambda chunk: False,
+    ) -> bool:
         """Download one pack and store its objects. Return False if the server refused the request.
 
         Raises PackTooLargeError once the pack exceeds `max_bytes`. The objects that arrived before
         that, or before a network error, are kept.
+
+        `should_stop` is given each chunk as it arrives, and returns True to abandon the download.
 
         After a refusal, callers try a plain request, and after that the whole history. So if a
         plain request fails, this returns False only if the history is known to help. Otherwise it
@@ -70,19 +81,17 @@ class PackDownloader:
             part.append(chunk)
             if max_bytes is not None and part.size > max_bytes:
                 raise PackTooLargeError
+            if should_stop(chunk):
+                raise _DownloadStoppedError
 
         try:
             self.server.fetch(request, write)
-        except RequestRefusedError as refusal:
-            if request.is_plain and isinstance(refusal, UnexplainedRefusalError):
-                raise errors.request_refused(self.server.source, str(refusal)) from None
-            self.last_refusal = str(refusal)
+        except (RequestRefusedError, ProtocolError) as error:
+            self._record_refusal(request, error)
             return False
-        except ProtocolError as error:
-            if request.is_plain:
-                raise
-            self.last_refusal = error.problem
-            return False
+        except _DownloadStoppedError:
+            self._unpack(part.stream, max_bytes)
+            return True
         except (TransferError, PackTooLargeError):
             self._unpack(part.stream, max_bytes)
             raise
@@ -124,6 +133,16 @@ class PackDownloader:
         if self.last_refusal is None:
             return errors.files_not_sent(source, commit)
         return ProtocolError(source, f"did not send commit {commit}: {self.last_refusal}")
+
+    def _record_refusal(
+        self, request: FetchRequest, error: RequestRefusedError | ProtocolError
+    ) -> None:
+        """Remember why a request failed, or raise GeopkgError if asking for more cannot help."""
+        if request.is_plain and isinstance(error, ProtocolError):
+            raise error
+        if request.is_plain and isinstance(error, UnexplainedRefusalError):
+            raise errors.request_refused(self.server.source, str(error)) from None
+        self.last_refusal = error.problem if isinstance(error, ProtocolError) else str(error)
 
     def _unpack(self, file: IO[bytes], max_bytes: int | None = None) -> bool:
         budget = max(limits.UNPACKED_SIZE, max_bytes or 0)

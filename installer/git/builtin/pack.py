@@ -7,6 +7,7 @@ git's protocol cannot resume in the middle of an object, so an incomplete one is
 that is too large to arrive before the connection drops can therefore never be fetched from git.
 """
 
+import io
 import os
 import struct
 import zlib
@@ -69,6 +70,38 @@ def unpack(
     return is_complete
 
 
+class PackPreview:
+    """Reads the objects that come before the first blob of a pack, while the pack is arriving.
+
+    git and JGit send the commit and all its trees first, so these are the commit's file listing.
+    """
+
+    def __init__(self, objects: ObjectStore) -> None:
+        self.blob_bytes = 0
+        """How many bytes have arrived from the start of the first blob onwards."""
+        self._received = io.BytesIO()
+        self._reader = _PackReader(self._received, objects, limits.UNPACKED_SIZE, lambda: None)
+        self._offset = 0
+
+    def feed(self, chunk: bytes) -> None:
+        """Take the pack's next bytes, and add the objects that are now complete to the store."""
+        if self.blob_bytes:
+            self.blob_bytes += len(chunk)
+            return
+        self._received.seek(0, os.SEEK_END)
+        self._received.write(chunk)
+        self._received.seek(self._offset)
+
+        with suppress(_DamagedPackError):  # the rest of the object has not arrived yet
+            if self._offset == 0:
+                self._reader.read_header()
+                self._offset = self._received.tell()
+            while self._reader.peek_kind() != "blob":
+                self._reader.read_object()
+                self._offset = self._received.tell()
+            self.blob_bytes = self._received.seek(0, os.SEEK_END) - self._offset
+
+
 class _PackReader:
     """Reads a pack's objects one at a time. See gitformat-pack(5)."""
 
@@ -94,6 +127,12 @@ class _PackReader:
         if count > limits.SOURCE_OBJECTS:
             raise PackTooLargeError
         return int(count)
+
+    def peek_kind(self) -> ObjectKind | None:
+        """Return the kind of the object at the current position, or None if it is a delta."""
+        first = self._read(1)[0]
+        self._stream.seek(-1, os.SEEK_CUR)
+        return _KINDS.get((first & ~_MORE) >> 4)
 
     def read_object(self) -> None:
         """Read the object at the current position, and add it to the object store.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import stat
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 from dulwich.errors import ObjectFormatException
 from dulwich.objects import parse_tree
@@ -17,11 +18,14 @@ from .. import errors
 from ..objects import ObjectStore
 from ..refs import RefTarget
 from .downloader import PackDownloader
-from .pack import PackTooLargeError
+from .pack import PackPreview, PackTooLargeError
 from .protocol import NO_BLOBS, ONLY_COMMITS, FetchRequest, ProtocolError
 
 _KIND_BITS = 0o170000
 _LINE_BYTES = 54  # what `git ls-tree` adds to each path, so that both clients have the same limit
+# Abandoning a download closes its connection, so this many bytes of unwanted blobs are read first,
+# in case they are the end of it.
+_SHORT_REST = 4 * limits.KB
 
 
 class MalformedObjectError(Exception):
@@ -63,6 +67,39 @@ class TreeFetcher:
         except PackTooLargeError:
             raise ProtocolError(self._source, "sent data that exceeds the size limit") from None
         return commit, listing
+
+    def fetch_speculatively(self, needs_every_file: Callable[[Collection[str]], bool]) -> None:
+        """Request the commit with all its files, and stop after its trees unless all are needed.
+
+        This saves a round trip if the package is at the top of the repository, as most are. If it
+        is not, the cost is a new connection, and the files that were already on their way.
+        `needs_every_file` decides, from the commit's paths. Call `fetch` afterwards in either case.
+        """
+        if self._target.needs_history:
+            return
+
+        @cache
+        def wants_blobs() -> bool:
+            commit = self._objects.peel_to_commit(self._target.commit)
+            if commit is None:
+                return False
+            listing = TreeListing(self._objects, commit)
+            return not listing.missing_trees and needs_every_file(listing.files.keys())
+
+        def attempt() -> None:
+            preview = PackPreview(self._objects)
+
+            def should_stop(chunk: bytes) -> bool:
+                preview.feed(chunk)
+                return preview.blob_bytes > _SHORT_REST and not wants_blobs()
+
+            if not self._objects.peel_to_commit(self._target.commit):
+                request = FetchRequest([self._target.tip], shallow=True)
+                self._downloader.fetch(request, self._max_bytes, should_stop)
+
+        self._downloader.server.prepare_to_reconnect()
+        with suppress(PackTooLargeError, MalformedObjectError):
+            self._downloader.retry(attempt)
 
     def _fetch_commit(self, base: str | None, with_blobs: bool) -> str:
         if self._target.needs_history:

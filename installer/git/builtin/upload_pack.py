@@ -72,7 +72,7 @@ class UploadPackClient:
         config = access.git.config(source.location)
         check_redirect = partial(check_protocol, config=config, is_redirect=True)
         self._http = HttpClient(source, access, find_git_route, check_redirect=check_redirect)
-        self._credentials = access.credentials
+        self._access = access
         self._hosts_needing_discovery = access.hosts_needing_discovery
         self._has_guess_failed = False
         self._capabilities: Capabilities | None = None
@@ -123,6 +123,20 @@ class UploadPackClient:
         self._with_capabilities(send, replace(COMMON_CAPABILITIES, algorithm=algorithm))
 
     @property
+    def may_allow_filters(self) -> bool:
+        """Whether the server supports partial clone, or has not been found to lack it."""
+        if self._capabilities is None:
+            return self._assumes_capabilities
+        return "filter" in self._capabilities.features
+
+    def prepare_to_reconnect(self) -> None:
+        """Open a second TCP connection in the background, unless there has been one already.
+
+        If the next download is abandoned, the request after it then waits only for TLS's handshake.
+        """
+        self._access.start_connecting(self._url, 2)
+
+    @property
     def _assumes_capabilities(self) -> bool:
         """Whether we still assume that the server supports what most do, instead of asking it.
 
@@ -140,7 +154,7 @@ class UploadPackClient:
         if self._assumes_capabilities:
             try:
                 # git's first request is a GET, which may need no login even though a POST does.
-                with self._credentials.tentative_logins():
+                with self._access.credentials.tentative_logins():
                     return send(guess)
             except (RequestRefusedError, ProtocolError):
                 self._has_guess_failed = True

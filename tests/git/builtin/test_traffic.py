@@ -40,21 +40,40 @@ def empty_cache():
     return lambda: shutil.rmtree(os.environ["GEOPKG_CACHE"])
 
 
-@pytest.mark.parametrize(("options", "requests"), [([], 3), (["--path", "."], 2)])
-def test_one_package_takes_one_connection(geopkg, repo, https, link, url, options, requests):
-    repo.commit(app(), "v1.0.0", annotated=True)
+@pytest.mark.parametrize("options", [[], ["--path", "."]])
+@pytest.mark.parametrize("files", [app(), large_app()], ids=["small", "large"])
+def test_a_package_at_the_top_takes_two_requests(geopkg, repo, https, url, options, files):
+    repo.commit(files, "v1.0.0", annotated=True)
     geopkg.ok("install", url, *options)
-    assert (link.connections, https.requests) == (1, requests)
+    assert https.requests == 2
+
+
+@pytest.mark.parametrize(("options", "requests"), [([], 4), (["--path", "src/notes"], 3)])
+def test_a_package_of_a_large_repository_comes_without_the_other_files(
+    geopkg, repo, https, link, url, options, requests
+):
+    repo.commit(under("src/notes", app()) | assets_of(large_app()))
+    link.rate = 200 * KB  # so that little is on its way when geopkg hangs up
+    geopkg.ok("install", url, *options)
+    assert https.requests == requests
+    assert link.connections <= 2
+    assert link.bytes_down < 64 * KB
+
+
+def test_a_tiny_repository_arrives_whole_wherever_its_package_is(geopkg, repo, https, url):
+    repo.commit(under("apps/notes", app()))
+    geopkg.ok("install", url)
+    assert https.requests == 2
 
 
 def test_fifty_packages_share_sixteen_connections(geopkg, make_repositories, https, link):
     urls = make_repositories(50, link)
     geopkg.ok("install", *urls)
-    assert (link.connections <= 16, https.requests) == (True, 150)
+    assert (link.connections <= 16, https.requests) == (True, 100)
 
     link.reset()
     assert geopkg.ok("outdated").json["packages"] == []
-    assert (link.connections <= 16, https.requests) == (True, 200)
+    assert (link.connections <= 16, https.requests) == (True, 150)
 
 
 def test_the_packages_of_one_repository_share_its_refs_and_trees(geopkg, repo, https, url, project):
