@@ -2,6 +2,8 @@
 
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..network.policy import NetworkPolicy
@@ -24,6 +26,8 @@ class UserGit:
     """
 
     def __init__(self, scratch: Path, network: NetworkPolicy) -> None:
+        self.is_installed = True
+        """Whether the git program exists. This is known once `config` has been called."""
         self._scratch = scratch
         self._network = network
         self._configs: dict[str, GitConfig] = {}
@@ -44,13 +48,10 @@ class UserGit:
 
         The output is empty if git is missing or has no answer.
         """
-        reader, writer = os.pipe()  # a secret does not belong in a file
-        with open(reader, "rb") as stdin:
-            with open(writer, "wb") as stream:
-                stream.write(text)
+        with _pipe_from(text) as stdin:  # a secret does not belong in a file
             command = GitCommand(
                 ["credential", action],
-                stdin.fileno(),
+                stdin,
                 remote_name="git's credential helper",
                 prompts=prompts,
             )
@@ -71,6 +72,7 @@ class UserGit:
         except GitMissingError:
             from .without_git import read_config  # dulwich is slow to import
 
+            self.is_installed = False
             return read_config()
         if not result.ok:
             message = f"git cannot read its configuration: {result.stderr.strip()}"
@@ -80,3 +82,22 @@ class UserGit:
     def _run(self, url: str, command: GitCommand) -> GitResult:
         remote = ["-c", f"remote.origin.url={url}"] if url else []
         return run_git(command.with_options(f"--git-dir={self._scratch}", *remote), self._network)
+
+
+@contextmanager
+def _pipe_from(data: bytes) -> Iterator[int]:
+    """Yield a file descriptor from which `data` can be read.
+
+    A thread does the writing, because a token or a server's challenge can be larger than a pipe.
+    """
+    reader, writer = os.pipe()
+
+    def write() -> None:
+        with suppress(OSError), open(writer, "wb") as stream:  # git may exit without reading
+            stream.write(data)
+
+    threading.Thread(target=write, daemon=True).start()
+    try:
+        yield reader
+    finally:
+        os.close(reader)
