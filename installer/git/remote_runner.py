@@ -22,10 +22,20 @@ RunFunction = Callable[[GitCommand], GitResult]
 
 _TUNNEL_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{routes.__package__}.tunnel"])
 # The login is passed in the environment, because other users can see a command line.
-_CREDENTIAL_HELPER = (
-    """!f() { test "$1" != get || printf 'username=%s\\npassword=%s\\n' """
-    """"$GEOPKG_LOGIN_NAME" "$GEOPKG_LOGIN_SECRET"; }; f"""
+_LOGIN_HELPER = (
+    """!f() {{ test "$1" != get || printf '{}' "$GEOPKG_LOGIN_NAME" "$GEOPKG_LOGIN_SECRET"; }}; f"""
 )
+_PASSWORD_HELPER = _LOGIN_HELPER.format(r"username=%s\npassword=%s\n")
+_TOKEN_HELPER = _LOGIN_HELPER.format(r"capability[]=authtype\nauthtype=%s\ncredential=%s\n")
+# git shows a server's WWW-Authenticate headers only to helpers, so this one copies them to stderr.
+# It starts with an empty value, which in git's format clears the list.
+_CHALLENGE_HELPER = (
+    r"""!f() { printf 'wwwauth[]=\n'; while IFS= read -r line; do """
+    r"""case "$line" in wwwauth*) printf '%s\n' "$line";; esac; done; }; f >&2"""
+)
+_CHALLENGE = re.compile(r"wwwauth\[\]=(.*)\n")
+# What git says, with no URL, when a POST is refused and when `credential.interactive` is off.
+_LOGIN_FAILURE = re.compile(r"RPC failed; HTTP 401|unable to get password from user")
 _LOGIN_URL = re.compile(r"(?:could not read \w+|Authentication failed) for '(https?://[^']+)'")
 
 
@@ -41,6 +51,7 @@ class RemoteRunner:
         self._real_url = self._config.rewrite_url(url)  # after the `insteadOf` rules
         self._endpoint = Endpoint.parse(self._real_url)
         self._logins: dict[Endpoint, Credential] = {}
+        self._challenges: list[str] = []
         if source.kind != "download":
             check_protocol(self._real_url, self._config)
 
@@ -71,7 +82,7 @@ class RemoteRunner:
 
         def attempt() -> GitResult:
             result = self._run_once(command, run)
-            if not result.ok and errors.needs_login(result.stderr):
+            if self._needs_login(result):
                 result = self._log_in(command, run, result)
             if result.ok or (is_expected and is_expected(result.stderr)):
                 return result
@@ -83,39 +94,52 @@ class RemoteRunner:
 
         return self._access.network.run_with_retries(str(self._source), attempt)
 
+    def _needs_login(self, result: GitResult) -> bool:
+        if result.ok:
+            return False
+        return errors.needs_login(result.stderr) or self._find_login_url(result) is not None
+
+    def _find_login_url(self, result: GitResult) -> str | None:
+        """Return the HTTP URL for which git had no working login, if that is why it failed."""
+        if match := _LOGIN_URL.search(result.stderr):
+            return self._real_url if Endpoint.parse(match[1]) == self._endpoint else match[1]
+        if self._endpoint.is_http and _LOGIN_FAILURE.search(result.stderr):
+            return self._real_url
+        return None
+
     def _log_in(self, command: GitCommand, run: RunFunction, result: GitResult) -> GitResult:
         """Rerun a git command that failed for lack of a login, and return the last result.
 
         Over HTTP, each credential that can be found is tried, which may prompt the user, unless the
         URL already has a password. Otherwise git or ssh is allowed to prompt.
         """
-        match = _LOGIN_URL.search(result.stderr)
-        if match is None:
+        url = self._find_login_url(result)
+        if url is None:
             return self._let_git_prompt(command, run, result)
-        endpoint = Endpoint.parse(match[1])
-        url = self._real_url if endpoint == self._endpoint else match[1]
         if get_url_credentials(url)[1] is not None:
             return result
 
         def try_login(login: Credential) -> bool | None:
             nonlocal result
-            self._logins[endpoint] = login
+            self._logins[Endpoint.parse(url)] = login
             result = self._run_once(command, run)
-            if _LOGIN_URL.search(result.stderr):
+            if login.needs_git and self._find_login_url(result):  # the helper may need the user
+                result = self._let_git_prompt(command, run, result)
+            if self._find_login_url(result):
                 return False
             return result.ok or errors.is_refused_request(result.stderr) or None
 
-        self._access.credentials.authenticate(url, self._url, try_login)
+        self._access.credentials.authenticate(url, self._url, try_login, lambda: self._challenges)
         return result
 
     def _let_git_prompt(
         self, command: GitCommand, run: RunFunction, result: GitResult
     ) -> GitResult:
-        """Rerun a failed git command, letting it prompt for ssh or for a certificate's passphrase.
+        """Rerun a failed git command, letting it prompt, as for ssh or a certificate's passphrase.
 
         Parallel fetches prompt one at a time. The earlier `result` is returned if a prompt for this
-        account has already failed. With no terminal, only a certificate's passphrase is asked for,
-        through an askpass program.
+        account has already failed. With no terminal, git can ask only over HTTP, through an askpass
+        program or a credential helper.
         """
         interaction, ssh = self._access.network.interaction, self._access.ssh
         if not interaction.can_ask:
@@ -127,28 +151,42 @@ class RemoteRunner:
             if ssh.has_failed_login(self._real_url):
                 return result
             result = self._run_once(replace(command, prompts="terminal"), run)
-            if not result.ok and errors.needs_login(result.stderr):
+            if self._needs_login(result):
                 ssh.record_failed_login(self._real_url)
             return result
 
     def _run_once(self, command: GitCommand, run: RunFunction) -> GitResult:
-        environment = self._transport_environment(command)
-        return run(self._with_logins(command).with_environment(environment))
+        command = command.with_environment(self._transport_environment(command))
+        if not self._endpoint.is_http:
+            return run(command)
+
+        # Options added later go in front of this one, so they do not clear this helper.
+        command = command.with_options("-c", f"credential.helper={_CHALLENGE_HELPER}")
+        result = run(self._with_logins(command))
+        challenges: list[str] = []
+        for value in _CHALLENGE.findall(result.stderr):
+            challenges = [*challenges, value] if value else []
+        self._challenges = challenges
+        return replace(result, stderr=_CHALLENGE.sub("", result.stderr))
 
     def _with_logins(self, command: GitCommand) -> GitCommand:
-        """Return `command` set up to use the user name and password that were last chosen, if any.
+        """Return `command` set up to use the login that was last chosen, if any.
 
-        They reach git through an inline credential helper. The user's own helpers are disabled for
+        It reaches git through an inline credential helper. The user's own helpers are disabled for
         such a login, and for one in the URL, because git would ask them to store it.
         """
         if self._logins:
             endpoint, login = list(self._logins.items())[-1]
+            if login.needs_git:
+                return command
             key = f"credential.{endpoint}.helper"
-            secrets = {"GEOPKG_LOGIN_NAME": login.name, "GEOPKG_LOGIN_SECRET": login.secret}
+            helper = _TOKEN_HELPER if login.scheme else _PASSWORD_HELPER
+            name = login.scheme or login.name
+            secrets = {"GEOPKG_LOGIN_NAME": name, "GEOPKG_LOGIN_SECRET": login.secret}
             # The empty value comes first, and clears the list of helpers.
-            command = command.with_options("-c", f"{key}=", "-c", f"{key}={_CREDENTIAL_HELPER}")
+            command = command.with_options("-c", f"{key}=", "-c", f"{key}={helper}")
             command = command.with_environment(secrets)
-        if self._endpoint.is_http and get_url_credentials(self._real_url) != (None, None):
+        if get_url_credentials(self._real_url) != (None, None):
             command = command.with_options("-c", f"credential.{self._endpoint}.helper=")
         return command
 

@@ -6,6 +6,7 @@ urllib3 loads.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
 
 _REDIRECT_STATUSES = (301, 302, 303, 307, 308)
 _MAX_REDIRECTS = 20
-_UNSUPPORTED_AUTH_SCHEMES = ("negotiate", "ntlm", "digest ")
+_SCHEMES_NEEDING_GIT = {"negotiate", "ntlm", "digest"}
+_QUOTED_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+# A comma separates both challenges and their parameters, but only a parameter is followed by "=".
+_SCHEME_NAME = re.compile(r"(?:^|,)\s*+([^\s,=]++)(?!\s*=)")
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class HttpClient:
         self._check_redirect = check_redirect
         self._config = access.git.config(source.location)
         self._credentials: dict[Endpoint, Credential] = {}
+        self._endpoints_with_url_password: set[Endpoint] = set()
 
     def request(self, request: HttpRequest, *, realm: Callable[[str], str] = str) -> HttpResponse:
         """Send a request, and return the final response, whatever its status.
@@ -87,14 +92,15 @@ class HttpClient:
     ) -> HttpResponse:
         """Send a request. On status 401, repeat it with each login that can be found, or prompt.
 
-        The 401 is returned as it is if logging in is turned off, or if a password was already sent,
-        from the URL or an earlier login. `realm` maps a URL to the one whose credentials apply.
+        The 401 is returned as it is if logging in is turned off, or if a password came from a URL.
+        `realm` maps a URL to the one whose credentials apply.
         """
         endpoint = Endpoint.parse(request.url)
         route = self._find_route(request.url, self._config)
         name, password = get_url_credentials(request.url)
         if password is not None:
             self._credentials[endpoint] = Credential(name or "", password)
+            self._endpoints_with_url_password.add(endpoint)
 
         def send(credential: Credential | None) -> HttpResponse:
             pool = self._access.get_connection_pool(request.url, route.proxy)
@@ -102,14 +108,21 @@ class HttpClient:
                 request.url, request.headers, request.body, route, credential, str(self._source)
             )
 
-        response = send(self._credentials.get(endpoint))
-        if response.status != 401 or endpoint in self._credentials or not self._may_log_in:
+        first_credential = self._credentials.get(endpoint)
+        response = send(first_credential)
+        if response.status != 401 or not self._may_log_in:
             return response
         response.discard()
-        self._check_auth_scheme(response)
+        self._check_auth_schemes(response)
+        if endpoint in self._endpoints_with_url_password:
+            return response
 
         def try_credential(credential: Credential) -> bool | None:
             nonlocal response
+            if credential.needs_git:
+                raise self._needs_git_error("a kind of login that only git can perform")
+            if credential == first_credential:
+                return False
             response = send(credential)
             if response.status == 401:
                 response.discard()
@@ -120,16 +133,31 @@ class HttpClient:
             return True
 
         self._access.credentials.authenticate(
-            realm(request.url), self._source.location, try_credential
+            realm(request.url),
+            self._source.location,
+            try_credential,
+            lambda: _get_challenges(response),
         )
         return response
 
-    def _check_auth_scheme(self, response: HttpResponse) -> None:
-        challenge = response.headers.get("WWW-Authenticate", "Basic").lower()
-        if any(scheme in challenge for scheme in _UNSUPPORTED_AUTH_SCHEMES):
-            message = f"{self._source} requires NTLM, Negotiate or Digest authentication"
-            hint = "for a git repository, install git; otherwise download the files yourself"
-            raise IncompatibleServerError("source-needs-login", message, hint)
+    def _check_auth_schemes(self, response: HttpResponse) -> None:
+        """Raise IncompatibleServerError if the login should be left to git, or is impossible.
+
+        git prefers NTLM, Negotiate and Digest to Basic, which may not accept the same password. So
+        if a server offers both kinds, this client goes on only when git cannot take over.
+        """
+        challenges = _QUOTED_STRING.sub("", ",".join(_get_challenges(response)))
+        schemes = set(_SCHEME_NAME.findall(challenges.lower()))
+        if schemes.isdisjoint(_SCHEMES_NEEDING_GIT):
+            return
+        can_use_git = self._source.kind == "git" and self._access.git.is_installed
+        if can_use_git or schemes <= _SCHEMES_NEEDING_GIT:
+            raise self._needs_git_error("NTLM, Negotiate or Digest authentication")
+
+    def _needs_git_error(self, requirement: str) -> IncompatibleServerError:
+        message = f"{self._source} requires {requirement}"
+        hint = "for a git repository, install git; otherwise download the files yourself"
+        return IncompatibleServerError("source-needs-login", message, hint)
 
     def _resolve_redirect(self, url: str, location: str) -> str:
         """Return the URL that a Location header leads to.
@@ -156,3 +184,9 @@ class HttpClient:
         message = f"{self._source} redirects {destination}"
         hint = "use the final address directly, if you trust it"
         return IncompatibleServerError("download-failed", message, hint)
+
+
+def _get_challenges(response: HttpResponse) -> list[str]:
+    """Return the WWW-Authenticate headers, undoing Python's decoding of them as Latin-1."""
+    values = response.headers.getlist("WWW-Authenticate")
+    return [value.encode("latin-1").decode("utf-8", "surrogateescape") for value in values]

@@ -1,12 +1,12 @@
-"""Finds the user name and password for an HTTP host, in the places where git looks for them."""
+"""Finds the password or token for an HTTP host, in the places where git looks for them."""
 
 from __future__ import annotations
 
 import base64
-import itertools
 import os
+import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -27,11 +27,15 @@ _IS_TENTATIVE = ContextVar("is_tentative", default=False)
 
 @dataclass(frozen=True)
 class Credential:
-    """A user name with its password or token, for HTTP Basic authentication."""
+    """A user name with its password, or a token for another HTTP authentication scheme."""
 
     name: str
     secret: str = field(repr=False)
-    helper_output: bytes = field(default=b"", repr=False)
+    scheme: str | None = None
+    """A scheme such as Bearer, for which `secret` is sent as it is. None means a Basic password."""
+    needs_git: bool = False
+    """Whether this stands for a login that only git itself can perform with the user's helper."""
+    helper_output: bytes = field(default=b"", repr=False, compare=False)
     """What `git credential fill` printed, if the credential came from there.
 
     Only such a credential is ever given to git's credential helpers to store.
@@ -40,6 +44,8 @@ class Credential:
     @property
     def header(self) -> str:
         """The value of the Authorization header."""
+        if self.scheme is not None:
+            return f"{self.scheme} {self.secret}"
         pair = f"{self.name}:{self.secret}".encode("utf-8", "surrogateescape")
         return f"Basic {base64.b64encode(pair).decode()}"
 
@@ -51,18 +57,28 @@ It returns None if the response does not show that, as with a server error.
 """
 
 
+@dataclass(frozen=True)
+class _LoginRequest:
+    """The arguments of one call to `CredentialManager.authenticate`."""
+
+    url: str
+    source: str
+    try_credential: TryCredential
+    get_challenges: Callable[[], Sequence[str]]
+
+
 @dataclass
 class _Realm:
-    """The current login and those left to try, for URLs that share a login (usually one host's)."""
+    """The search for a login, for URLs that share one (usually those of one host)."""
 
-    untried: Iterator[Credential]
-    """The logins that can be found without the user."""
+    found: list[Credential]
+    """The logins found so far, in the order to try them."""
+    rejected: set[Credential] = field(default_factory=set)
+    accepted: Credential | None = None
+    """The login that worked most recently."""
+    has_asked_helpers: bool = False
     has_prompted: bool = False
     was_tried_tentatively: bool = False
-    rejected: list[Credential] = field(default_factory=list)
-    current: Credential | None = None
-    is_accepted: bool = False
-    """Whether the server has accepted `current`."""
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -75,32 +91,43 @@ class CredentialManager:
         self._realms: dict[str, _Realm] = {}
         self._account_names: set[tuple[Endpoint, str | None]] = set()
 
-    def authenticate(self, url: str, source: str, try_credential: TryCredential) -> None:
+    def authenticate(
+        self,
+        url: str,
+        source: str,
+        try_credential: TryCredential,
+        get_challenges: Callable[[], Sequence[str]],
+    ) -> None:
         """Call `try_credential` with each login for `url`, until the server accepts one.
 
         Logins come from the URL, .netrc, git's credential helpers and finally a prompt. The helpers
         are told to store or erase one that came through git. Once a login has worked, only it is
-        tried. The search also stops if `try_credential` returns None, meaning that it cannot tell.
+        tried, or a replacement from the helpers. The search also stops if `try_credential` returns
+        None, meaning that it cannot tell.
 
         `url` is the address that asked for authentication. `source` is the address being fetched,
-        which may have redirected there. If no login works, this returns normally, unless a .netrc
-        file has a mistake in it.
+        which may have redirected there. `get_challenges` returns the WWW-Authenticate headers of
+        the latest refusal. If no login works, this returns normally, unless a .netrc file has a
+        mistake in it.
         """
+        request = _LoginRequest(url, source, try_credential, get_challenges)
         realm = self._get_realm(url, source)
-        if _IS_PROBING.get() and not realm.is_accepted:
+        if _IS_PROBING.get() and realm.accepted is None:
             return
 
         with realm.lock:  # so that a wrong password is sent once, and not once for each package
-            if not realm.is_accepted:
+            accepted = realm.accepted
+            if accepted is None:
                 if _IS_TENTATIVE.get():
-                    self._try_tentatively(realm, source, try_credential)
+                    self._try_tentatively(realm, request)
                 else:
-                    self._find_working_credential(realm, url, source, try_credential)
-                if realm.is_accepted and realm.current and realm.current.helper_output:
-                    self._account_names.add(_get_account_key(url))
+                    self._find_working_credential(realm, request)
                 return
-        assert realm.current is not None
-        try_credential(realm.current)
+
+        is_refused = try_credential(accepted) is False
+        if is_refused and not _IS_PROBING.get() and not _IS_TENTATIVE.get():
+            with realm.lock:
+                self._renew(realm, request, accepted)
 
     @contextmanager
     def without_new_logins(self) -> Iterator[None]:
@@ -145,46 +172,59 @@ class CredentialManager:
             message = f"cannot log in to {source}: {problems[0]}"
             raise fetch_error("source-needs-login", message, "correct that file and try again")
 
-    def _try_tentatively(self, realm: _Realm, source: str, try_credential: TryCredential) -> None:
+    def _try_tentatively(self, realm: _Realm, request: _LoginRequest) -> None:
         """Try the logins that need no prompt, once for the realm, without using them up."""
-        if realm.was_tried_tentatively or realm.current is not None:
+        if realm.was_tried_tentatively:
             return
         realm.was_tried_tentatively = True
-        realm.untried, credentials = itertools.tee(realm.untried)
-        for credential in credentials:
-            is_accepted = try_credential(credential)
+        for credential in self._iter_credentials(realm, request, may_prompt=False):
+            is_accepted = request.try_credential(credential)
             if is_accepted:
-                self._accept(realm, source, credential)
+                self._accept(realm, request, credential)
             if is_accepted is not False:
                 return
 
-    def _find_working_credential(
-        self, realm: _Realm, url: str, source: str, try_credential: TryCredential
-    ) -> None:
-        while credential := (
-            realm.current or next(realm.untried, None) or self._prompt(realm, url, source)
-        ):
-            realm.current = credential
-            is_accepted = try_credential(credential)
-            if is_accepted is None:
-                return  # the next request tries the same credential again
-            if is_accepted:
-                self._accept(realm, source, credential)
+    def _find_working_credential(self, realm: _Realm, request: _LoginRequest) -> None:
+        for credential in self._iter_credentials(realm, request, may_prompt=True):
+            if self._try_and_record(realm, request, credential) is not False:
                 return
-            self._reject(realm, source, credential)
+        self.check_netrc(request.source)  # a mistake there is the likeliest reason for the failure
 
-        self.check_netrc(source)  # nothing worked, and a mistake there is the likeliest reason
+    def _renew(self, realm: _Realm, request: _LoginRequest, refused: Credential) -> None:
+        """Look for a replacement for a login that worked earlier, without prompting.
 
-    def _accept(self, realm: _Realm, source: str, credential: Credential) -> None:
-        realm.current, realm.is_accepted = credential, True
+        git asks the helpers anew for each clone, so their tokens may expire soon, or be good for
+        only one repository. `refused` is not erased, because it may still work elsewhere.
+        """
+        latest = realm.accepted  # another thread may have renewed it already
+        if latest and latest != refused and request.try_credential(latest) is not False:
+            return
+        fresh = self._run_credential_fill(request, "none")
+        if fresh and fresh not in (refused, latest, *realm.rejected):
+            self._try_and_record(realm, request, fresh)
+
+    def _try_and_record(
+        self, realm: _Realm, request: _LoginRequest, credential: Credential
+    ) -> bool | None:
+        is_accepted = request.try_credential(credential)
+        if is_accepted:
+            self._accept(realm, request, credential)
+        elif is_accepted is False:
+            self._reject(realm, request, credential)
+        return is_accepted
+
+    def _accept(self, realm: _Realm, request: _LoginRequest, credential: Credential) -> None:
+        realm.accepted = credential
         if credential.helper_output:
-            self._git.run_credential(source, "approve", credential.helper_output)
+            self._git.run_credential(request.source, "approve", credential.helper_output)
+            if credential.scheme is None:  # other schemes do not use the name
+                self._account_names.add(_get_account_key(request.url))
 
-    def _reject(self, realm: _Realm, source: str, credential: Credential) -> None:
-        realm.current = None
-        realm.rejected.append(credential)
+    def _reject(self, realm: _Realm, request: _LoginRequest, credential: Credential) -> None:
+        realm.rejected.add(credential)
         if credential.helper_output:
-            self._git.run_credential(source, "reject", credential.helper_output)
+            text = credential.helper_output + _encode_challenges(request.get_challenges())
+            self._git.run_credential(request.source, "reject", text)
 
     @cached_property
     def _netrc_files(self) -> list[NetrcFile]:
@@ -195,54 +235,87 @@ class CredentialManager:
         uses_path = is_true(settings.get("usehttppath", [""])[-1])
         path = urlsplit(url).path if uses_path else ""
         key = repr((_get_account_key(url), path, settings))
-        return self._realms.setdefault(key, _Realm(self._iter_credentials(url, source)))
+        return self._realms.setdefault(key, _Realm(self._list_own_credentials(url)))
 
-    def _iter_credentials(self, url: str, source: str) -> Iterator[Credential]:
-        """Yield the credentials to try, in git's order, looking for each only when it is needed.
-
-        The order is: the name in the URL as a token, .netrc, and credential helpers.
-        """
+    def _list_own_credentials(self, url: str) -> list[Credential]:
+        """Return the logins that need no git: the name in the URL as a token, and then .netrc."""
         name, _ = get_url_credentials(url)
-        if name:
-            yield Credential(name, "")
-
         host = Endpoint.parse(url).host
-        logins = [login for file in self._netrc_files for login in file.logins(host, name)]
-        for username, password in dict.fromkeys(logins):
-            yield Credential(username, password)
+        logins = [(name, "")] if name else []
+        logins += [login for file in self._netrc_files for login in file.logins(host, name)]
+        return [Credential(username, password) for username, password in dict.fromkeys(logins)]
 
-        stored = self._run_credential_fill(url, source, "none")
-        if stored is not None:
-            yield stored
+    def _iter_credentials(
+        self, realm: _Realm, request: _LoginRequest, *, may_prompt: bool
+    ) -> Iterator[Credential]:
+        """Yield the logins that have not been rejected, in git's order.
 
-    def _prompt(self, realm: _Realm, url: str, source: str) -> Credential | None:
-        """Let git and its helpers ask the user for a login, unless they already have."""
-        if realm.has_prompted:
-            return None
-        realm.has_prompted = True
-        if self._network.interaction.can_ask:
-            with self._network.interaction.pause_progress():
-                entered = self._run_credential_fill(url, source, "terminal")
-        else:
-            entered = self._run_credential_fill(url, source, "askpass")
-        return None if entered in realm.rejected else entered
-
-    def _run_credential_fill(self, url: str, source: str, prompts: PromptMode) -> Credential | None:
-        """Ask `git credential fill` for a login for `url`. Return None if it gives no password.
-
-        `prompts` says how git may ask the user. git's configuration is read as for fetching
-        `source`.
+        The helpers, and then the user, are asked only when needed, and only once for the realm.
         """
-        request = os.fsencode(f"url={url.partition('?')[0]}\n\n")
-        output = self._git.run_credential(source, "fill", request, prompts)
 
-        fields = {}
-        for line in output.decode("utf-8", "surrogateescape").split("\n"):
-            key, _, value = line.partition("=")
-            fields[key] = value
-        if "password" not in fields:
-            return None
-        return Credential(fields.get("username", ""), fields["password"], output)
+        def add(credential: Credential | None) -> Iterator[Credential]:
+            if credential is not None and credential not in realm.found:
+                realm.found.append(credential)
+                yield credential
+
+        yield from [credential for credential in realm.found if credential not in realm.rejected]
+        if not realm.has_asked_helpers:
+            realm.has_asked_helpers = True
+            yield from add(self._run_credential_fill(request, "none"))
+        if may_prompt and not realm.has_prompted:
+            realm.has_prompted = True
+            yield from add(self._prompt(request))
+
+    def _prompt(self, request: _LoginRequest) -> Credential | None:
+        if not self._network.interaction.can_ask:
+            return self._run_credential_fill(request, "askpass")
+        with self._network.interaction.pause_progress():
+            return self._run_credential_fill(request, "terminal")
+
+    def _run_credential_fill(
+        self, request: _LoginRequest, prompts: PromptMode
+    ) -> Credential | None:
+        """Ask `git credential fill` for a login, and return None if it has none.
+
+        `prompts` says how git may ask the user. An older git ignores attributes that it does not
+        know.
+        """
+        # The URL must come first, because git forgets all earlier attributes when it reads one.
+        text = os.fsencode(f"url={request.url.partition('?')[0]}\n")
+        text += b"capability[]=authtype\ncapability[]=state\n"
+        text += _encode_challenges(request.get_challenges())
+        output = self._git.run_credential(request.source, "fill", text, prompts)
+        return _parse_credential(output) if output else None
+
+
+def _encode_challenges(challenges: Sequence[str]) -> bytes:
+    """Return a `wwwauth[]` line for each header. A server cannot add other attributes with one."""
+    lines = (re.sub(r"[\0\r\n]+[ \t]*", " ", challenge).strip() for challenge in challenges)
+    return "".join(f"wwwauth[]={line}\n" for line in lines).encode("utf-8", "surrogateescape")
+
+
+def _parse_credential(output: bytes) -> Credential:
+    """Parse the output of a successful `git credential fill`. See git-credential(1)."""
+    # After a prompt git repeats the challenges, which will be out of date when this is sent back.
+    output = re.sub(rb"(?m)^wwwauth\[\]=.*\n", b"", output)
+    fields = {}
+    for line in output.decode("utf-8", "surrogateescape").split("\n"):
+        key, _, value = line.partition("=")
+        fields[key] = value
+
+    if "authtype" in fields and "credential" in fields:
+        credential = Credential("", fields["credential"], fields["authtype"], helper_output=output)
+    elif "password" in fields:
+        credential = Credential(
+            fields.get("username", ""), fields["password"], helper_output=output
+        )
+    else:  # git uses a token from a helper that announced no capability, but does not print it
+        return Credential("", "", needs_git=True)
+
+    has_more_stages = is_true(fields.get("continue"))
+    if has_more_stages or not (credential.header.isascii() and credential.header.isprintable()):
+        return Credential("", "", needs_git=True)
+    return credential
 
 
 def _get_account_key(url: str) -> tuple[Endpoint, str | None]:
