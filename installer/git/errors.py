@@ -24,6 +24,8 @@ _NEEDS_LOGIN = (
     "permission denied (",
     "permission denied, please try again",
     "host key verification failed",
+    "unable to get password from user",
+    "rpc failed; http 401",
     "returned error: 401",
     "returned error: 403",
 )
