@@ -20,11 +20,13 @@ OTHER_TOOLS = ("npm", "pnpm", "bun")
 SHORT_REPEATS = 5
 
 ONE_HIGH_LATENCY = "1 package, 600 ms round trip"
+ONE_SLOW = "1 package, 64 kbit/s and 300 ms"
 ONE = "1 package, 50 ms"
 FIFTY = "50 packages, 50 ms"
+_CHARTED = (ONE_HIGH_LATENCY, ONE_SLOW, ONE, FIFTY)
 
 Timings = Iterator[tuple[tuple[str, str], Sample]]
-"""Samples, run after the name of its scenario and of the tool or variant that was timed."""
+"""Samples, each with the name of its scenario and of the tool or variant that was timed."""
 
 
 def time_each_tool(
@@ -37,12 +39,13 @@ def time_each_tool(
 
 
 def run_round(
-    folder: Path, near: Link, far: Link, names: list[str], other_tools: list[str]
+    folder: Path, near: Link, far: Link, slow: Link, names: list[str], other_tools: list[str]
 ) -> Timings:
     def machine(count: int, link: Link = near) -> Machine:
         return Machine(folder, link, names[:count])
 
     yield from time_each_tool(ONE_HIGH_LATENCY, partial(machine, 1, far), other_tools)
+    yield from time_each_tool(ONE_SLOW, partial(machine, 1, slow), other_tools)
     for _ in range(SHORT_REPEATS):
         yield from time_each_tool(ONE, partial(machine, 1), other_tools)
     yield from time_each_tool(FIFTY, partial(machine, 50), other_tools)
@@ -61,7 +64,7 @@ def run_round(
 
 
 def report(scenario: str, samples: dict[str, list[Sample]]) -> dict[str, float]:
-    """Print one scenario's results, and return run tool's median time."""
+    """Print one scenario's results, and return each tool's median time."""
     medians = {tool: median(run.seconds for run in runs) for tool, runs in samples.items()}
     baseline = "git clone" if "git clone" in medians else next(iter(medians))
     print(f"{scenario}, with ratios to {baseline}")
@@ -99,18 +102,18 @@ def main() -> None:
             https_git_server(folder) as server,
             start_link(server, Conditions(0.05)) as near,
             start_link(server, Conditions(0.6)) as far,
+            start_link(server, Conditions(0.3, rate=64_000 / 8)) as slow,
         ):
             # This compiles Python's bytecode, as installing geopkg would have.
             Machine(folder, near, names[:1]).install()
             for _ in range(options.rounds):
-                for (scenario, tool), sample in run_round(folder, near, far, names, options.rivals):
+                timings = run_round(folder, near, far, slow, names, options.rivals)
+                for (scenario, tool), sample in timings:
                     samples[scenario][tool].append(sample)
 
     medians = {scenario: report(scenario, runs) for scenario, runs in samples.items()}
     if options.chart:
-        options.chart.write_text(
-            draw_chart({scenario: medians[scenario] for scenario in (ONE_HIGH_LATENCY, ONE, FIFTY)})
-        )
+        options.chart.write_text(draw_chart({scenario: medians[scenario] for scenario in _CHARTED}))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 _PROCESSES = multiprocessing.get_context("fork")
 _CONNECTIONS, _BYTES, _CUTS = range(3)
+_PACKET_SIZE = 1448
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Conditions:
     """Whether opening a connection costs a round trip, as TCP's handshake does."""
     byte_limit: Callable[[], float] = lambda: math.inf
     """Returns how many bytes the next connection may download before it is cut."""
+    rate: float = math.inf
+    """Bytes per second in each direction, which all connections share."""
 
 
 class Traffic(NamedTuple):
@@ -44,6 +47,7 @@ class Link:
         self._conditions = conditions
         self._listener = listener
         self._counts = _PROCESSES.RawArray("q", len(Traffic._fields))
+        self._busy_until = {"up": 0.0, "down": 0.0}
         self._tasks: set[object] = set()  # asyncio holds its tasks only weakly
 
     def take_traffic(self) -> Traffic:
@@ -66,8 +70,8 @@ class Link:
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         server_reader, server_writer = await asyncio.open_connection("127.0.0.1", self._port)
         await asyncio.gather(
-            self._forward(reader, server_writer, connected, math.inf),
-            self._forward(server_reader, writer, connected, conditions.byte_limit()),
+            self._forward("up", reader, server_writer, connected, math.inf),
+            self._forward("down", server_reader, writer, connected, conditions.byte_limit()),
         )
         writer.close()
         server_writer.close()
@@ -75,21 +79,27 @@ class Link:
 
     async def _forward(
         self,
+        direction: str,
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         connected: float,
         byte_limit: float,
     ) -> None:
-        """Forward one direction, delaying each chunk independently by half a round trip."""
+        """Forward one direction. Each chunk waits for the link, and then half a round trip."""
         in_flight: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue()
+        rate = self._conditions.rate
+        chunk_size = 1 << 16 if rate == math.inf else _PACKET_SIZE
 
         def send(data: bytes) -> None:
-            due = max(time.monotonic(), connected) + self._conditions.round_trip / 2
-            in_flight.put_nowait((due, data))
+            sent = max(time.monotonic(), connected)
+            if rate != math.inf:
+                sent = max(sent, self._busy_until[direction]) + len(data) / rate
+                self._busy_until[direction] = sent
+            in_flight.put_nowait((sent + self._conditions.round_trip / 2, data))
 
         delivery = asyncio.create_task(_deliver(in_flight, writer))
         with suppress(OSError):
-            while byte_limit > 0 and (data := await reader.read(int(min(1 << 16, byte_limit)))):
+            while byte_limit > 0 and (data := await reader.read(int(min(chunk_size, byte_limit)))):
                 byte_limit -= len(data)
                 self._counts[_BYTES] += len(data)
                 send(data)
