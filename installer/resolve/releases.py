@@ -6,7 +6,9 @@ A tag may be for the whole repository, as `v1.2.0` is, or for one package, as `d
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from geopkg.registry.hints import Flag, Hint
@@ -67,10 +69,66 @@ class TagNames(NamedTuple):
         Names that another package could share count too. An npm scope such as `@club/` and words
         such as `release` are ignored.
         """
-        words = split_words(release.prefix)
-        without_filler = tuple(word for word in words if word not in FILLER_WORDS)
-        without_scope = split_words(re.sub(r"^@[^/]+/", "", release.prefix))
-        return not (self.unique | self.aliases).isdisjoint({words, without_filler, without_scope})
+        return not (self.unique | self.aliases).isdisjoint(_list_meanings(release.prefix))
+
+
+class ReleaseList(list[Release]):
+    """Releases, highest first, among which one package's can be found without reading them all.
+
+    A repository may have tags for thousands of packages. The list must not be changed.
+    """
+
+    @cached_property
+    def unnamed(self) -> list[Release]:
+        """The releases of the whole repository, such as `v1.2.0`."""
+        return [self[position] for position in self._unnamed_positions]
+
+    def list_named(self, names: TagNames) -> list[Release]:
+        """Return the releases whose tags have one of these names."""
+        return [self[position] for position in sorted(self._find_positions(names))]
+
+    def list_applicable(self, names: TagNames) -> list[Release]:
+        """Return the releases whose tags have one of these names, or no name."""
+        positions = self._find_positions(names).union(self._unnamed_positions)
+        return [self[position] for position in sorted(positions)]
+
+    def list_named_at(self, commit: str) -> list[Release]:
+        """Return the releases at a commit whose tags have a package's name."""
+        return [release for release in self._by_commit.get(commit, ()) if release.prefix]
+
+    def list_with_tag(self, tag: str | None) -> list[Release]:
+        """Return the releases that a tag may stand for, one for each way to split it."""
+        return self._by_tag.get(tag or "", [])
+
+    def _find_positions(self, names: TagNames) -> set[int]:
+        by_name = self._positions_by_name
+        return {each for name in names.unique | names.aliases for each in by_name.get(name, ())}
+
+    @cached_property
+    def _unnamed_positions(self) -> list[int]:
+        return [position for position, release in enumerate(self) if not release.prefix]
+
+    @cached_property
+    def _positions_by_name(self) -> dict[Words, list[int]]:
+        positions = defaultdict(list)
+        for position, release in enumerate(self):
+            for name in _list_meanings(release.prefix):
+                positions[name].append(position)
+        return positions
+
+    @cached_property
+    def _by_commit(self) -> dict[str, list[Release]]:
+        return self._group_by(lambda release: release.version.commit)
+
+    @cached_property
+    def _by_tag(self) -> dict[str, list[Release]]:
+        return self._group_by(lambda release: release.tag)
+
+    def _group_by(self, get_key: Callable[[Release], str]) -> dict[str, list[Release]]:
+        groups = defaultdict(list)
+        for release in self:
+            groups[get_key(release)].append(release)
+        return groups
 
 
 class Shortlist(NamedTuple):
@@ -93,7 +151,7 @@ class ReleaseSelector:
     def __init__(
         self, releases: Sequence[Release], is_confirmed: Callable[[Release], bool]
     ) -> None:
-        self.releases = releases
+        self.releases = _as_release_list(releases)
         self._is_confirmed = is_confirmed
         self.has_named_tags = has_named_tags(releases)
         self._has_ordinary_numbers = any(
@@ -106,6 +164,7 @@ class ReleaseSelector:
 
         `among` limits the search to those releases.
         """
+        among = self.releases.unnamed if among is None else among
         return self._find_highest(lambda release: not release.prefix, among)
 
     def shortlist(self, names: TagNames) -> Shortlist:
@@ -115,8 +174,9 @@ class ReleaseSelector:
         highest that names no package. Up to two higher tags, which may be another package's, are
         listed for the caller to compare with the package's manifest.
         """
-        fallback = self._find_highest(names.matches) or self.find_unnamed()
-        higher = self.releases[: self.releases.index(fallback)] if fallback else self.releases
+        releases = self.releases.list_applicable(names)
+        fallback = self._find_highest(names.matches, releases) or self.find_unnamed()
+        higher = releases[: releases.index(fallback)] if fallback else releases
         unnamed, likely = self.find_unnamed(higher), self._find_highest(names.may_match, higher)
         return Shortlist([each for each in higher if each is unnamed or each is likely], fallback)
 
@@ -126,7 +186,7 @@ class ReleaseSelector:
         A tag with its name (`demo-v1.2.0`) is preferred to one with no name (`v1.3.0`). But if its
         `current_tag` has no name either, the higher of the two is returned.
         """
-        named = self._find_highest(names.may_match)
+        named = self._find_highest(names.may_match, self.releases.list_named(names))
         if named is None:
             return self.find_unnamed()
         had_unnamed_tag = any(not each.prefix for each in parse_release_tag(current_tag or ""))
@@ -139,8 +199,8 @@ class ReleaseSelector:
 
         Such a tag has neither a full version number nor a package name.
         """
-        for release in self.releases:
-            if release.version == version and release.needs_confirmation and not release.prefix:
+        for release in self.releases.unnamed:
+            if release.version == version and release.needs_confirmation:
                 return release
         return None
 
@@ -149,10 +209,9 @@ class ReleaseSelector:
         return self.releases[self.releases.index(release) + 1 :]
 
     def _find_highest(
-        self, is_wanted: Callable[[Release], bool], among: Sequence[Release] | None = None
+        self, is_wanted: Callable[[Release], bool], among: Sequence[Release]
     ) -> Release | None:
-        wanted = filter(is_wanted, self.releases if among is None else among)
-        for skipped, release in enumerate(wanted):
+        for skipped, release in enumerate(filter(is_wanted, among)):
             # 2024.11.15 is a valid version, but beside tags such as v1.4.0 it is probably a date.
             may_be_a_date = release.number.starts_with_year and self._has_ordinary_numbers
             if not (release.needs_confirmation or may_be_a_date):
@@ -178,7 +237,7 @@ def create_selector(
 
     def is_confirmed(release: Release) -> bool:
         numbers = _fetch_version_numbers(session, source, requirement, release.version)
-        return any(map(release.is_confirmed_by, numbers))
+        return any(map(release.is_confirmed_by, set(numbers)))
 
     return ReleaseSelector(releases, is_confirmed)
 
@@ -206,8 +265,8 @@ def check_tag_version(
     parsed. Nor is there one for a package in a subfolder, if a tag with no package name (`v1.2.0`)
     matches another package in the source.
     """
-    releases = source.list_releases(requirement.ref)
-    chosen = [release for release in releases if release.tag == tag]
+    releases = _as_release_list(source.list_releases(requirement.ref))
+    chosen = releases.list_with_tag(tag)
     if not chosen or LooseVersion.parse(package.version) is None:
         return []
     if any(release.matches_number(package.version) for release in chosen):
@@ -217,9 +276,9 @@ def check_tag_version(
 
     hint = Hint.of("ask the package's author to make the tag and the manifest match")
     names = TagNames.from_package(package, requirement.source)
-    for lower in releases[releases.index(chosen[0]) + 1 :]:
+    for lower in releases.list_applicable(names):
         is_other_commit = lower.version.commit != chosen[0].version.commit
-        if is_other_commit and (not lower.prefix or names.may_match(lower)):
+        if is_other_commit and lower.sort_key < chosen[0].sort_key:
             hint = Hint.of(f"the next older tag is {shell.quote(lower.tag)}")
             hint = hint.then("choose it with ", Flag("--ref", lower.tag))
             break
@@ -245,7 +304,7 @@ def _is_other_packages_tag(
         packages = session.checker.read_workspace(revision, "", requirement.format).values()
     except GeopkgError:
         return False
-    return any(package and release.matches_number(package.version) for package in packages)
+    return any(map(release.matches_number, {package.version for package in packages if package}))
 
 
 def _fetch_version_numbers(
@@ -265,6 +324,19 @@ def _fetch_version_numbers(
         if numbers:
             return numbers
     return []
+
+
+def _as_release_list(releases: Sequence[Release]) -> ReleaseList:
+    return releases if isinstance(releases, ReleaseList) else ReleaseList(releases)
+
+
+@cache
+def _list_meanings(prefix: str) -> frozenset[Words]:
+    """Return the package names that the text before a tag's number may stand for."""
+    words = split_words(prefix)
+    without_filler = tuple(word for word in words if word not in FILLER_WORDS)
+    without_scope = split_words(re.sub(r"^@[^/]+/", "", prefix))
+    return frozenset({words, without_filler, without_scope})
 
 
 def _list_folder_names(source: SourceId, path: str) -> list[str]:
