@@ -50,6 +50,7 @@ from ..requirements.parse import parse_arguments
 from ..requirements.requirement import PathMatch, Requirement
 from ..resolve.resolved import Resolved
 from ..resolve.session import Session
+from ..resolve.sharing import ExpectedPackage, share_sources
 from ..resolve.updates import Update, find_update
 from ..settings import Selection, Settings, lock_timeout
 from ..sources.base import Metadata
@@ -122,7 +123,8 @@ def update(path: Path, key_file: Path | None, settings: Settings) -> Result:
     with open_session(settings, UserFileFilter(settings)) as session:
         # The sources are asked before the index is locked, since that may take long.
         find = partial(_find_upstream_update, session, ExportCheck(session.network, key))
-        updates = session.map(find, entries)
+        with share_sources(session, map(_expect_upstream_update, entries)):
+            updates = session.map(find, entries)
         with IndexEditor.open(path, key) as editor:
             changes = IndexChanges(editor)
             for entry, outcome in zip(entries, updates, strict=True):
@@ -170,6 +172,25 @@ def mirror(origin: str, path: Path, npub: str | None, settings: Settings) -> Res
     return replace(describe_index(folder, index.head, findings, **counts), exit_code=exit_code)
 
 
+def _read_upstream(entry: PackageEntry) -> Resolved | None:
+    """Return where an index's package was added from, or None if no update can come from there."""
+    upstream = entry.upstream
+    if upstream is None or upstream.sha256 or not entry.is_offered:
+        return None
+    with attribute_errors_to(entry.id):
+        requirement = Requirement.from_record(upstream.source, upstream.ref, upstream.path)
+    requirement = replace(requirement, format=entry.format, path_match=PathMatch.HINT)
+    return Resolved(requirement, SourceVersion(upstream.commit), upstream.path)
+
+
+def _expect_upstream_update(entry: PackageEntry) -> ExpectedPackage | None:
+    try:
+        current = _read_upstream(entry)
+    except GeopkgError:
+        return None  # `_find_upstream_update` reports it
+    return ExpectedPackage(current.requirement, current.version.commit) if current else None
+
+
 def _find_upstream_update(
     session: Session, export_check: ExportCheck, entry: PackageEntry
 ) -> Update:
@@ -179,8 +200,8 @@ def _find_upstream_update(
     been withdrawn. Raise GeopkgError if the source has a package with another id, or if the new
     version fails `export_check`, which looks for secrets in its files.
     """
-    upstream = entry.upstream
-    if upstream is None or upstream.sha256 or not entry.is_offered:
+    current = _read_upstream(entry)
+    if current is None:
         return Update()
     highest = sort_versions(entry.versions)[-1]
     package = Metadata(
@@ -189,17 +210,13 @@ def _find_upstream_update(
         name=highest.name,
         folder_name=highest.folder_name,
         format=entry.format,
-        path=upstream.path,
+        path=current.path,
     )
-    with attribute_errors_to(entry.id):
-        requirement = Requirement.from_record(upstream.source, upstream.ref, upstream.path)
-    requirement = replace(requirement, format=entry.format, path_match=PathMatch.HINT)
-    current = Resolved(requirement, SourceVersion(upstream.commit), upstream.path)
 
     session.pool.prestart()
-    with attribute_errors_to(str(requirement.source)):
+    with attribute_errors_to(str(current.requirement.source)):
         update = find_update(
-            session, current, package, is_installed=False, always_fetch=not upstream.commit
+            session, current, package, is_installed=False, always_fetch=not current.version.commit
         )
         if update.candidate is None:
             return update

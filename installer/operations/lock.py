@@ -28,6 +28,7 @@ from ..reporting.diagnostics import (
 )
 from ..reporting.errors import ExitCode, make_error, results_or_raise, usage_error
 from ..reporting.results import Result
+from ..resolve.sharing import ExpectedPackage, share_sources
 from ..settings import Settings
 from .fetching import open_session
 
@@ -59,15 +60,16 @@ def lock(options: LockOptions, settings: Settings) -> Result:
     project = Project.read(file, options.platform, ignore_damage=upgrades_all)
     upgrading = set(project.entries) if upgrades_all else _select_entries(project, options.names)
 
-    with open_session(settings) as session:
+    def needs_fetch(entry: ProjectEntry) -> bool:
+        locked = project.find_locked(entry)
+        return locked is None or entry in upgrading or is_existing_local_source(entry, locked)
+
+    expected = [ExpectedPackage(each.requirement) for each in project.entries if needs_fetch(each)]
+    with open_session(settings) as session, share_sources(session, expected):
 
         def fetch(entry: ProjectEntry) -> Candidate | None:
-            locked = project.find_locked(entry)
-            if locked is None or entry in upgrading:
-                return fetch_entry(session, entry)
-            if is_existing_local_source(entry, locked):
-                return fetch_entry(session, entry, locked)
-            return None
+            locked = None if entry in upgrading else project.find_locked(entry)
+            return fetch_entry(session, entry, locked) if needs_fetch(entry) else None
 
         candidates = results_or_raise(session.map(fetch, project.entries))
 

@@ -17,7 +17,8 @@ from ..planning.version_changes import (
 )
 from ..reporting.errors import GeopkgError
 from ..reporting.results import Result
-from ..resolve.installed import find_installed_update
+from ..resolve.installed import expect_update, find_installed_update
+from ..resolve.sharing import share_sources
 from ..resolve.updates import Update
 from ..settings import Settings
 from .fetching import open_session
@@ -27,7 +28,7 @@ def outdated(names: Sequence[str], settings: Settings) -> Result:
     """Report the available updates of the named packages, or of all. Nothing is installed."""
     store = settings.open_store()
     selected = store.read(lambda: select_installed(StoreView(store), names))
-    with open_session(settings) as session:
+    with open_session(settings) as session, share_sources(session, map(expect_update, selected)):
         find = partial(find_installed_update, session, include_pinned=True)
         updates = session.map(find, selected)
 

@@ -27,7 +27,8 @@ from ..reporting.diagnostics import attach_package, error, package_command
 from ..reporting.errors import ExitCode, GeopkgError, usage_error
 from ..reporting.results import Result
 from ..requirements.requirement import parse_ref
-from ..resolve.installed import find_installed_update
+from ..resolve.installed import expect_update, find_installed_update
+from ..resolve.sharing import share_sources
 from ..resolve.updates import Update
 from ..settings import InstallPolicy, Settings, choose_platform
 from .fetching import open_session
@@ -59,7 +60,8 @@ def update(options: UpdateOptions, policy: InstallPolicy, settings: Settings) ->
     with open_session(settings) as session:
         find = partial(find_installed_update, session, ref=ref, platform=platform)
         keys = [installed.record.key for installed in unheld]
-        updates = dict(zip(keys, session.map(find, unheld), strict=True))
+        with share_sources(session, (expect_update(each, ref) for each in unheld)):
+            updates = dict(zip(keys, session.map(find, unheld), strict=True))
         planner = _UpdatePlanner(selected, updates, policy, settings.may_ask, ref is not None)
         result = apply_plan(store, planner.plan, settings, on_decline=planner.decline)
     return session.add_warnings(result)

@@ -19,7 +19,8 @@ from ..planning.repair import RepairPlanner
 from ..reporting.diagnostics import has_errors
 from ..reporting.errors import ExitCode
 from ..reporting.results import Result
-from ..resolve.installed import fetch_original
+from ..resolve.installed import expect_original, fetch_original
+from ..resolve.sharing import share_sources
 from ..settings import Settings
 from .fetching import open_session
 
@@ -64,7 +65,8 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
     broken = [audit.installed for audit in audits if audit.needs_refetch]
 
     with open_session(settings) as session:
-        fetched = session.map(partial(fetch_original, session), broken)
+        with share_sources(session, map(expect_original, broken)):
+            fetched = session.map(partial(fetch_original, session), broken)
         originals = dict(zip((each.record.key for each in broken), fetched, strict=True))
 
         def make_plan(view: StoreView) -> Plan:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -66,6 +67,7 @@ class Checker:
         self._pool = pool
         self._workspaces: WeakKeyDictionary[Revision, dict[tuple[str, str | None], Workspace]]
         self._workspaces = WeakKeyDictionary()
+        self._workspace_locks: WeakKeyDictionary[Revision, threading.Lock] = WeakKeyDictionary()
 
     def check(
         self,
@@ -118,8 +120,9 @@ class Checker:
         may ask about all the others.
         """
         workspaces = self._workspaces.setdefault(revision, {})
-        if (folder, format) not in workspaces:
-            workspaces[folder, format] = self._read_workspace(revision, folder, format)
+        with self._workspace_locks.setdefault(revision, threading.Lock()):
+            if (folder, format) not in workspaces:
+                workspaces[folder, format] = self._read_workspace(revision, folder, format)
         return workspaces[folder, format]
 
     def _read_workspace(self, revision: Revision, folder: str, format: str | None) -> Workspace:

@@ -14,9 +14,10 @@ from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, fetch
 from ..requirements.requirement import PathMatch, Requirement
 from ..sources.base import Metadata
 from .pipeline import fetch_one
-from .prepare import prepare
+from .prepare import pin_to_commit, prepare
 from .resolved import Resolved
 from .session import Session
+from .sharing import ExpectedPackage
 from .updates import Update, find_update
 
 
@@ -82,6 +83,25 @@ def fetch_original(session: Session, installed: InstalledPackage) -> Candidate:
             message = f"the source no longer contains {record.id} {record.version}"
             raise make_error(ExitCode.CONSENT, "content-mismatch", message, "reinstall the package")
         return replace(candidate, origin=replace(candidate.origin, ref=None))
+
+
+def expect_update(installed: InstalledPackage, ref: str | None = None) -> ExpectedPackage | None:
+    """Return what `find_installed_update` will look for, or None if the package has no source."""
+    try:
+        current = _read_install_origin(installed)
+    except GeopkgError:
+        return None
+    if ref is not None:
+        return ExpectedPackage(replace(current.requirement, ref=ref))
+    return ExpectedPackage(current.requirement, current.version.commit)
+
+
+def expect_original(installed: InstalledPackage) -> ExpectedPackage | None:
+    """Return what `fetch_original` will look for, or None if the package has no source."""
+    try:
+        return ExpectedPackage(pin_to_commit(_read_install_origin(installed)).requirement)
+    except GeopkgError:
+        return None
 
 
 def _read_install_origin(installed: InstalledPackage) -> Resolved:

@@ -44,11 +44,11 @@ def prepare(session: Session, resolved: Resolved, locked_hash: str | None = None
     if resolved.snapshot is not None:
         return _check_and_cache(session, resolved, resolved.snapshot, locked_hash)
     with attribute_errors_to(str(resolved.requirement.source)):
-        candidate = _fetch_exactly(session, _pin_to_commit(resolved))
+        candidate = _fetch_exactly(session, pin_to_commit(resolved))
     return replace(candidate, origin=resolved.to_origin(candidate.origin.source))
 
 
-def _pin_to_commit(resolved: Resolved) -> Resolved:
+def pin_to_commit(resolved: Resolved) -> Resolved:
     """Return a copy that asks for the exact commit and folder, in place of the original ref.
 
     Otherwise the cache would remember this possibly old commit as what the ref currently means.

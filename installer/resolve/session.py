@@ -39,6 +39,7 @@ from .checker import Checker
 
 if TYPE_CHECKING:
     from ..index.client import IndexClient
+    from .sharing import SharedSources
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -78,6 +79,8 @@ class Session:
         self.checker = Checker(settings, self.cache, self._spool, self.pool)
         self.index_client: IndexClient | None = None
         """None until `get_index_client` has been called."""
+        self.shared_sources: SharedSources | None = None
+        """Set while `share_sources` is in effect."""
         self._repositories: dict[str, RemoteRepository] = {}
         self._lock = threading.Lock()
 
@@ -128,15 +131,38 @@ class Session:
         means that the package is installed, and a new version is being looked for.
         """
         with ExitStack() as stack:
-            match requirement.source.kind:
-                case "git":
-                    yield self._open_repository(requirement, requirement.source.location, stack)
-                case "download":
-                    yield self._open_download(requirement, stack)
-                case "index":
-                    yield self._open_index(requirement, is_update)
-                case _:
-                    yield self._open_local(requirement, stack)
+            shared = self.shared_sources
+            if shared is not None and requirement in shared:
+                yield stack.enter_context(shared.open(requirement, stack))
+            else:
+                yield self.open_unshared_source(requirement, stack, is_update=is_update)
+
+    def open_unshared_source(
+        self, requirement: Requirement, stack: ExitStack, *, is_update: bool = False
+    ) -> Source:
+        """Open a source anew, even if other packages have it open. It closes with `stack`."""
+        match requirement.source.kind:
+            case "git":
+                return self._open_repository(requirement, requirement.source.location, stack)
+            case "download":
+                return self._open_download(requirement, stack)
+            case "index":
+                return self._open_index(requirement, is_update)
+            case _:
+                return self._open_local(requirement, stack)
+
+    def can_share_source(self, requirement: Requirement) -> bool:
+        """Whether the source that is opened for `requirement` can supply other packages too.
+
+        An index is opened for one package, and so is the cache when it stands in for a source.
+        """
+        source, is_online = requirement.source, not self.settings.offline
+        if source.kind != "local":
+            return is_online and source.kind in ("git", "download")
+        try:
+            return is_online or not _is_repository(paths.long_path(source.location), requirement)
+        except OSError:
+            return False  # reported when the source is opened
 
     def get_repository(self, url: str, source: SourceId) -> RemoteRepository:
         """Return the session's one client for a git URL, so that its refs are listed only once."""
@@ -212,7 +238,7 @@ class Session:
         except OSError as error:
             raise unreadable_error(error) from error
 
-        if requirement.ref is not None or is_bare_repository(path):
+        if _is_repository(path, requirement):
             return self._open_repository(requirement, path.as_uri(), stack)
         _check_has_no_sha256(requirement)
         scratch = stack.enter_context(self.access.scratch_folder())
@@ -246,6 +272,11 @@ class Session:
             with file.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
         return BundleSource(GitBundle(file, requirement.source, self.access, stack), self.cache)
+
+
+def _is_repository(path: Path, requirement: Requirement) -> bool:
+    """Whether a local source is read through git, and not as the files that are in it now."""
+    return path.is_dir() and (requirement.ref is not None or is_bare_repository(path))
 
 
 def _check_has_no_sha256(requirement: Requirement) -> None:
