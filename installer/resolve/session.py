@@ -8,11 +8,11 @@ import shutil
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Self, TypeVar, cast
+from typing import IO, TYPE_CHECKING, Protocol, Self, TypeVar, cast
 
 from geopkg.registry.systems import paths
 from geopkg.registry.systems.processes import limit_malloc_arenas
@@ -39,7 +39,6 @@ from .checker import Checker
 
 if TYPE_CHECKING:
     from ..index.client import IndexClient
-    from .sharing import SharedSources
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -51,6 +50,16 @@ _BUNDLE_MAGIC = (b"# v2 git bundle", b"# v3 git bundle")
 _POLL_SECONDS = 0.2
 # How long jobs may take to clean up after Ctrl-C. One that takes longer is waiting for a server.
 _CANCEL_GRACE_SECONDS = 0.3
+
+
+class SourcePool(Protocol):
+    """Sources that stay open for several packages. `sharing.py` implements it."""
+
+    def __contains__(self, requirement: Requirement) -> bool: ...
+
+    def open(
+        self, requirement: Requirement, stack: ExitStack
+    ) -> AbstractContextManager[Source]: ...
 
 
 class Session:
@@ -79,7 +88,7 @@ class Session:
         self.checker = Checker(settings, self.cache, self._spool, self.pool)
         self.index_client: IndexClient | None = None
         """None until `get_index_client` has been called."""
-        self.shared_sources: SharedSources | None = None
+        self.shared_sources: SourcePool | None = None
         """Set while `share_sources` is in effect."""
         self._repositories: dict[str, RemoteRepository] = {}
         self._lock = threading.Lock()
