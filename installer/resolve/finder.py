@@ -50,15 +50,9 @@ class PackageFinder:
         is_wanted = self._match_known_or_named(known)
         is_wanted_elsewhere = None if requirement.has_explicit_path else is_wanted
         folder = (requirement.path or "") if snapshot.cached_path is None else snapshot.cached_path
-        try:
-            locations = scan_folder(
-                snapshot.revision, folder, requirement.format, prefetch=prefetch
-            )
-        except GeopkgError as error:
-            is_missing = error.exit_code == ExitCode.INVALID
-            if is_missing and (moved := self._search(is_wanted_elsewhere)):
-                return moved
-            raise
+        locations, moved = self._scan(snapshot.revision, folder, is_wanted_elsewhere, prefetch)
+        if moved:
+            return moved
 
         matches = [Resolved(requirement, self._version, each.path, snapshot) for each in locations]
         if len(matches) > 1:
@@ -74,6 +68,23 @@ class PackageFinder:
         if known is None:
             raise _wrong_name_error(requirement, package)
         return matches  # the caller reports that the id has changed
+
+    def _scan(
+        self, revision: Revision, folder: str, is_wanted: _Predicate | None, prefetch: bool
+    ) -> tuple[list[PackageLocation], list[Resolved]]:
+        """Return the packages in `folder` or, if it has none, the wanted ones that are elsewhere.
+
+        Raises GeopkgError if both lists would be empty.
+        """
+        # Explaining why a folder has no package reads every path, so first see if it has moved.
+        if not _exists(revision, folder) and (moved := self._search(is_wanted)):
+            return [], moved
+        try:
+            return scan_folder(revision, folder, self._requirement.format, prefetch=prefetch), []
+        except GeopkgError as error:
+            if error.exit_code == ExitCode.INVALID and (moved := self._search(is_wanted)):
+                return [], moved
+            raise
 
     def _match_known_or_named(self, known: Metadata | None) -> _Predicate | None:
         name = self._requirement.name
@@ -144,7 +155,7 @@ def find_paths_by_name(session: Session, requirement: Requirement, revision: Rev
     name = requirement.path
     if not name or requirement.path_match is not PathMatch.FOLDER_OR_NAME:
         return []
-    if name in revision.paths or revision.paths_under(name):
+    if _exists(revision, name):
         return []
     workspace = session.checker.read_workspace(revision, "", requirement.format)
     matches = {
@@ -153,6 +164,10 @@ def find_paths_by_name(session: Session, requirement: Requirement, revision: Rev
         if package and _is_called(package, name)
     }
     return [path for path, package in matches.items() if package.id == name] or list(matches)
+
+
+def _exists(revision: Revision, path: str) -> bool:
+    return path in revision.paths or bool(revision.paths_under(path))
 
 
 def _is_called(package: Metadata, name: str) -> bool:

@@ -175,7 +175,7 @@ def test_a_held_package_is_not_downloaded_with_the_others(geopkg, upstream, repo
 
 
 @pytest.mark.parametrize("upstream", ["folder", "https"], indirect=True)
-def test_packages_that_have_moved_are_found_in_one_read(geopkg, upstream, reads, run_cold, https):
+def test_packages_that_have_moved_are_found_in_one_read(geopkg, upstream, reads, run_cold):
     geopkg.ok("install", upstream.release(workspace("1.0.0")), "--all")
     upstream.release(workspace("1.1.0", parent="moved"))
     assert run_cold(geopkg.ok, "update").actions == each_is("updated")
