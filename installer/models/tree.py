@@ -8,6 +8,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -73,6 +74,13 @@ class Revision(ABC):
         the caller must still add up their sizes.
         """
         return False
+
+    def reserve(self) -> AbstractContextManager[object]:
+        """Keep other threads from reading while the block runs, if they share this revision.
+
+        git reads neighbouring files in batches, so it is slow to alternate between packages.
+        """
+        return nullcontext()
 
     @cached_property
     def _sorted_paths(self) -> list[str]:

@@ -151,7 +151,8 @@ class Checker:
         if problem := check_manifest_file(manifest, files.tree.files.get(manifest)):
             raise validation_error(*files.findings, problem)
 
-        tree = self._spool.store_tree(files.tree) if keep_files else files.tree
+        with revision.reserve():
+            tree = self._spool.store_tree(files.tree) if keep_files else files.tree
         tree = _convert_manifest_to_utf8(tree, manifest)
         folder_name = _get_folder_name(location, requirement)
         platform = requirement.platform if requirement else None

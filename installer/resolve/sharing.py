@@ -11,7 +11,7 @@ import posixpath
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple, TypeVar, cast
@@ -266,7 +266,7 @@ class _SharedRevision(Revision):
         self.legacy_paths = revision.legacy_paths
         self._revision = revision
         self._expected = expected
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def select(self, paths: Iterable[str]) -> dict[str, FileEntry]:
         with self._lock:
@@ -290,6 +290,9 @@ class _SharedRevision(Revision):
     def is_known_to_exceed(self, paths: Collection[str], size: int) -> bool:
         with self._lock:
             return self._revision.is_known_to_exceed(paths, size)
+
+    def reserve(self) -> AbstractContextManager[object]:
+        return self._lock
 
     def _read(self, entry: FileEntry) -> bytes:
         with self._lock:
