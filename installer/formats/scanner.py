@@ -88,7 +88,7 @@ class PackageScanner:
         that would leave nothing. So the result is never empty, but it may hold a location whose
         format could not be detected.
         """
-        locations = self._detect_all(self._find_manifest_folders(folder))
+        locations = self._detect_all(self.find_manifest_folders(folder))
         if not locations:
             raise self._no_manifest_error(folder)
         package_prefixes = tuple(
@@ -110,7 +110,8 @@ class PackageScanner:
         ]
         return standalone or packages or locations[:1]
 
-    def _find_manifest_folders(self, top: str) -> list[str]:
+    def find_manifest_folders(self, top: str) -> list[str]:
+        """Return the folders in and below `top` that have a manifest, without reading any file."""
         prefix = join_path(top, "")
         folders = set()
         for path in self._revision.paths_under(top):
@@ -158,7 +159,7 @@ class PackageScanner:
             parent, _, name = path.rpartition("/")
             if parent == folder and name.lower().removesuffix(".txt") in self._manifest_names:
                 return f"rename {quoted(path)}: the name must match exactly, in lower case"
-        if elsewhere := [other or "." for other in self._find_manifest_folders("")]:
+        if elsewhere := [other or "." for other in self.find_manifest_folders("")]:
             otherwise = f"the source has packages in these folders: {listed(elsewhere)}"
             return suggest(folder, elsewhere[:500], otherwise)
         return "check the source and its ref, or create a package with `geopkg init`"

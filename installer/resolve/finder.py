@@ -133,13 +133,15 @@ def scan_folder(
 ) -> list[PackageLocation]:
     """Return the package in `folder` or, if it has no manifest, all the packages below it.
 
-    With `prefetch`, the folder's files are downloaded together with its manifest. Raises
-    GeopkgError if there is no package.
+    With `prefetch`, the files are downloaded together with the manifest, if there is only one that
+    can be meant. Raises GeopkgError if there is no package.
     """
     scanner = PackageScanner(revision, format)
     folder = scanner.resolve_folder(folder)
-    if prefetch and scanner.has_manifest(folder):
-        revision.prefetch(scanner.list_files(folder))
+    if prefetch:
+        likely = [folder] if scanner.has_manifest(folder) else scanner.find_manifest_folders(folder)
+        if len(likely) == 1:
+            revision.prefetch(scanner.list_files(likely[0]))
     location = scanner.find_at(folder)
     if location is None or location.detection.is_foreign:
         return scanner.find_all(folder)
