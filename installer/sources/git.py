@@ -11,7 +11,6 @@ from contextlib import ExitStack
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from .. import limits
 from ..cache.cache import Cache
 from ..cache.vendor import PackageKey
 from ..formats.table import JSON_MANIFEST, TIZEN_MANIFEST
@@ -145,10 +144,8 @@ class BundleSource(_GitSource):
         return self._repository.fetch_revision(target)
 
 
-def _is_one_package(paths: Collection[str]) -> bool:
-    """Whether a commit with these paths has a package at its top that needs all of the files."""
-    if len(paths) > limits.PACKAGE_FILES:
-        return False
-    if TIZEN_MANIFEST in paths:
-        return not find_build_output(paths)
-    return JSON_MANIFEST in paths
+def _is_one_package(top_level_names: Collection[str]) -> bool:
+    """Whether a commit has a package at its top, with no build output that is to be left out."""
+    if TIZEN_MANIFEST in top_level_names:
+        return not find_build_output(top_level_names)
+    return JSON_MANIFEST in top_level_names

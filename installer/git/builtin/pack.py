@@ -73,7 +73,8 @@ def unpack(
 class PackPreview:
     """Reads the objects that come before the first blob of a pack, while the pack is arriving.
 
-    git and JGit send the commit and all its trees first, so these are the commit's file listing.
+    These always include the commit and its root tree. JGit sends all the trees before any blob, and
+    so does git if the commit is tagged.
     """
 
     def __init__(self, objects: ObjectStore) -> None:

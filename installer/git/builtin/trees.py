@@ -69,11 +69,11 @@ class TreeFetcher:
         return commit, listing
 
     def fetch_speculatively(self, needs_every_file: Callable[[Collection[str]], bool]) -> None:
-        """Request the commit with all its files, and stop after its trees unless all are needed.
+        """Request the commit with all its files, and hang up early unless all of them are needed.
 
         This saves a round trip if the package is at the top of the repository, as most are. If it
         is not, the cost is a new connection, and the files that were already on their way.
-        `needs_every_file` decides, from the commit's paths. Call `fetch` afterwards in either case.
+        `needs_every_file` decides, from the names at the top. Call `fetch` afterwards in any case.
         """
         if self._target.needs_history:
             return
@@ -83,8 +83,7 @@ class TreeFetcher:
             commit = self._objects.peel_to_commit(self._target.commit)
             if commit is None:
                 return False
-            listing = TreeListing(self._objects, commit)
-            return not listing.missing_trees and needs_every_file(listing.files.keys())
+            return needs_every_file(TreeListing(self._objects, commit).top_level_names())
 
         def attempt() -> None:
             preview = PackPreview(self._objects)
@@ -180,6 +179,11 @@ class TreeListing:
 
         trees = dict.fromkeys(self.folders.values())
         self.missing_trees = [tree for tree in trees if not objects.has("tree", tree)]
+
+    def top_level_names(self) -> list[str]:
+        """Return the names at the top of the commit. A folder's name ends in "/"."""
+        files = [path for path in self.files if "/" not in path]
+        return files + [f"{path}/" for path in self.folders if path and "/" not in path]
 
     def objects_excluding(self, paths: Collection[str]) -> list[str]:
         """Return the ids of the fewest trees and blobs that cover every file not in `paths`.

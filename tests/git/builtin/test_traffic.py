@@ -40,19 +40,23 @@ def empty_cache():
     return lambda: shutil.rmtree(os.environ["GEOPKG_CACHE"])
 
 
+@pytest.mark.parametrize("tag", ["v1.0.0", None])
 @pytest.mark.parametrize("options", [[], ["--path", "."]])
-@pytest.mark.parametrize("files", [app(), large_app()], ids=["small", "large"])
-def test_a_package_at_the_top_takes_two_requests(geopkg, repo, https, url, options, files):
-    repo.commit(files, "v1.0.0", annotated=True)
+def test_a_package_at_the_top_takes_two_requests(geopkg, repo, https, url, options, tag):
+    repo.commit(large_app() | {"lib/a.js": ""}, tag, annotated=True)
     geopkg.ok("install", url, *options)
     assert https.requests == 2
 
 
-@pytest.mark.parametrize(("options", "requests"), [([], 4), (["--path", "src/notes"], 3)])
+@pytest.mark.parametrize(
+    ("options", "tag", "requests"),
+    # For a commit with no tag, git sends some of the trees after files that are not wanted.
+    [([], "v1.0.0", 3), ([], None, 4), (["--path", "src/notes"], None, 3)],
+)
 def test_a_package_of_a_large_repository_comes_without_the_other_files(
-    geopkg, repo, https, link, url, options, requests
+    geopkg, repo, https, link, url, options, tag, requests
 ):
-    repo.commit(under("src/notes", app()) | assets_of(large_app()))
+    repo.commit(under("src/notes", app()) | assets_of(large_app()), tag)
     link.rate = 200 * KB  # so that little is on its way when geopkg hangs up
     geopkg.ok("install", url, *options)
     assert https.requests == requests
