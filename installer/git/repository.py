@@ -112,7 +112,7 @@ class RemoteRepository:
         returns the versions on this machine, whose files need not be downloaded.
 
         Pass `needs_every_file` if the package may well be the whole repository. A first download
-        then asks for everything at once, and calls it with the names at the top of the commit to
+        then asks for the files at once, and calls it with the names at the top of the commit to
         decide whether to go on. A folder's name ends in "/".
         """
 

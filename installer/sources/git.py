@@ -120,7 +120,7 @@ class RepositorySource(_GitSource):
 
     def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
         requirement = self._requirement
-        may_be_at_top = path == "" and requirement.path is None
+        may_be_at_top = path == "" and requirement.path is None and not self._has_named_tags()
         return self._repository.fetch_revision(
             target,
             requirement.path,
@@ -128,6 +128,10 @@ class RepositorySource(_GitSource):
             self._stack,
             _is_one_package if may_be_at_top else None,
         )
+
+    def _has_named_tags(self) -> bool:
+        """Whether a tag such as `demo-v1.0.0` suggests that the repository has several packages."""
+        return any(release.prefix for release in self.list_releases(self._requirement.ref))
 
     def _find_delta_bases(self) -> list[DeltaBase]:
         requirement = self._requirement

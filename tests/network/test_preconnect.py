@@ -40,7 +40,8 @@ def listener():
 
 def test_the_first_connection_does_not_wait_for_the_http_library(geopkg, repo, link):
     repo.commit(app())
-    command = [sys.executable, "-c", WATCHING_SCRIPT, "install", f"{link.url}/package.git", "--yes"]
+    arguments = ["install", f"{link.url}/package.git", "--path", ".", "--yes"]
+    command = [sys.executable, "-c", WATCHING_SCRIPT, *arguments]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "connecting first: True" in output
     assert link.connections == 1

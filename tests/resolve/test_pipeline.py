@@ -20,8 +20,11 @@ def test_a_package_with_a_named_tag_is_downloaded_only_once(geopkg, repo, link):
     assert link.bytes_down < 1.5 * LARGE_FILE_SIZE
 
 
-def test_a_folder_with_another_tools_manifest_is_refused_without_downloading_it(geopkg, repo, link):
-    repo.commit({"site/manifest.json": WEB_APP_MANIFEST, "site/noise": random_bytes(1)}, "v1.0.0")
+def test_folders_with_another_tools_manifest_are_refused_without_downloading_them(
+    geopkg, repo, link
+):
+    manifests = dict.fromkeys(["site/manifest.json", "other/manifest.json"], WEB_APP_MANIFEST)
+    repo.commit(manifests | {"site/noise": random_bytes(1)}, "v1.0.0")
     assert geopkg("install", f"{link.url}/package.git").outcome == (1, "format-unknown")
     assert link.bytes_down < LARGE_FILE_SIZE / 2
 

@@ -75,7 +75,7 @@ class BuiltinClient:
             cached_trees = self._cache.load(_TREES_BUCKET, self._source.identity, CachedTrees)
             cached_commit = cached_trees.add_to(objects) if cached_trees else None
             downloader.load_partial_packs()
-            if needs_every_file and not objects and self._server.may_allow_filters:
+            if needs_every_file and not objects:
                 tree_fetcher.fetch_speculatively(needs_every_file)
             # Blobs are fetched later, by id, unless we need every blob that the server would send.
             with_blobs = path == "" and (cached_commit in blobs_by_commit or not blobs_by_commit)

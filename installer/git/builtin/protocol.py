@@ -23,6 +23,7 @@ FLUSH = b"0000"
 _DELIMITER = b"0001"
 
 NO_BLOBS = "blob:none"
+SMALL_BLOBS = "blob:limit=65536"
 ONLY_COMMITS = "tree:0"
 
 _LENGTH = re.compile(rb"[0-9a-fA-F]{4}")

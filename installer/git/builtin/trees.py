@@ -19,7 +19,7 @@ from ..objects import ObjectStore
 from ..refs import RefTarget
 from .downloader import PackDownloader
 from .pack import PackPreview, PackTooLargeError
-from .protocol import NO_BLOBS, ONLY_COMMITS, FetchRequest, ProtocolError
+from .protocol import NO_BLOBS, ONLY_COMMITS, SMALL_BLOBS, FetchRequest, ProtocolError
 
 _KIND_BITS = 0o170000
 _LINE_BYTES = 54  # what `git ls-tree` adds to each path, so that both clients have the same limit
@@ -69,17 +69,22 @@ class TreeFetcher:
         return commit, listing
 
     def fetch_speculatively(self, needs_every_file: Callable[[Collection[str]], bool]) -> None:
-        """Request the commit with all its files, and hang up early unless all of them are needed.
+        """Request the commit with its small files, and hang up early unless they are all needed.
 
         This saves a round trip if the package is at the top of the repository, as most are. If it
-        is not, the cost is a new connection, and the files that were already on their way.
+        is not, the cost is a new connection, and the files that were already on their way. Large
+        files are left for a later request, so that none of them is downloaded in vain.
+
         `needs_every_file` decides, from the names at the top. Call `fetch` afterwards in any case.
         """
-        if self._target.needs_history:
+        server = self._downloader.server
+        if self._target.needs_history or not server.may_allow_filters:
             return
 
         @cache
         def wants_blobs() -> bool:
+            if not server.may_allow_filters:
+                return True  # there is no cheaper way to get the package's files
             commit = self._objects.peel_to_commit(self._target.commit)
             if commit is None:
                 return False
@@ -93,10 +98,10 @@ class TreeFetcher:
                 return preview.blob_bytes > _SHORT_REST and not wants_blobs()
 
             if not self._objects.peel_to_commit(self._target.commit):
-                request = FetchRequest([self._target.tip], shallow=True)
+                request = FetchRequest([self._target.tip], shallow=True, filter=SMALL_BLOBS)
                 self._downloader.fetch(request, self._max_bytes, should_stop)
 
-        self._downloader.server.prepare_to_reconnect()
+        server.prepare_to_reconnect()
         with suppress(PackTooLargeError, MalformedObjectError):
             self._downloader.retry(attempt)
 

@@ -12,6 +12,7 @@ from dulwich.server import DictBackend
 from dulwich.web import make_wsgi_chain
 
 from geopkg import limits
+from geopkg.git.builtin.protocol import SMALL_BLOBS
 from support.packages import app, as_bytes, read, under
 from support.servers import WebServer
 
@@ -33,15 +34,20 @@ def pack_entry(code, content, size=None, base=b""):
     return bytes(header) + base + zlib.compress(content)
 
 
-def answer_for_blobs(server, *objects):
-    """Make the server answer every unfiltered fetch with a pack of these entries."""
+def answer_for_blobs(server, *objects, fetches=lambda body: b"filter" not in body):
+    """Make the server answer each unfiltered fetch with a pack of these entries.
+
+    Other fetches get no blobs. `fetches` can choose different ones to answer, by their body.
+    """
     pack = struct.pack(">4sII", b"PACK", 2, len(objects)) + b"".join(objects)
     pack += hashlib.sha1(pack).digest()
     pieces = (packet(b"\1" + pack[at : at + 60000]) for at in range(0, len(pack), 60000))
     body = packet(b"packfile\n") + b"".join(pieces) + b"0000"
 
     def intercept(request):
-        wants_files = b"command=fetch" in request.body and b"filter" not in request.body
+        small_blobs = packet(f"filter {SMALL_BLOBS}\n".encode())
+        request.body = request.body.replace(small_blobs, packet(b"filter blob:none\n"))
+        wants_files = b"command=fetch" in request.body and fetches(request.body)
         return wants_files and request.reply(200, body, RESULT)
 
     server.intercept = intercept
@@ -185,8 +191,11 @@ def test_a_delta_may_come_before_its_base(geopkg, https, url):
         b"\xff" * 40,
     ],
 )
-def test_a_damaged_pack_is_a_failed_transfer(geopkg, https, url, no_retry_delays, damaged):
-    answer_for_blobs(https, damaged)
+@pytest.mark.parametrize("is_first_pack", [True, False])
+def test_a_damaged_pack_is_a_failed_transfer(
+    geopkg, https, url, no_retry_delays, damaged, is_first_pack
+):
+    answer_for_blobs(https, damaged, fetches=lambda body: is_first_pack or b"filter" not in body)
     assert "damaged" in geopkg("install", url).diagnostic("source-unreachable")["message"]
 
 

@@ -26,6 +26,12 @@ def large_app(slug="notes", changed_line=None, **fields):
     return app(slug, files, **fields)
 
 
+def small_files():
+    """Return 1 MB of incompressible data in 100 files."""
+    rng = random.Random(0)
+    return {f"assets/{number}.bin": rng.randbytes(10 * KB) for number in range(100)}
+
+
 def assets_of(files):
     return {path: data for path, data in files.items() if path.startswith("assets/")}
 
@@ -43,7 +49,7 @@ def empty_cache():
 @pytest.mark.parametrize("tag", ["v1.0.0", None])
 @pytest.mark.parametrize("options", [[], ["--path", "."]])
 def test_a_package_at_the_top_takes_two_requests(geopkg, repo, https, url, options, tag):
-    repo.commit(large_app() | {"lib/a.js": ""}, tag, annotated=True)
+    repo.commit(app(files=small_files()), tag, annotated=True)
     geopkg.ok("install", url, *options)
     assert https.requests == 2
 
@@ -56,12 +62,27 @@ def test_a_package_at_the_top_takes_two_requests(geopkg, repo, https, url, optio
 def test_a_package_of_a_large_repository_comes_without_the_other_files(
     geopkg, repo, https, link, url, options, tag, requests
 ):
-    repo.commit(under("src/notes", app()) | assets_of(large_app()), tag)
+    repo.commit(under("src/notes", app()) | small_files(), tag)
     link.rate = 200 * KB  # so that little is on its way when geopkg hangs up
     geopkg.ok("install", url, *options)
     assert https.requests == requests
     assert link.connections <= 2
     assert link.bytes_down < 64 * KB
+
+
+def test_large_files_are_not_requested_until_they_are_known_to_be_needed(geopkg, repo, https, url):
+    repo.commit(under("src/notes", app()) | assets_of(large_app()))
+    geopkg.ok("install", url)
+    assert https.bytes_sent < 10 * KB
+
+
+def test_a_server_that_forbids_the_size_filter_still_sends_only_the_package(
+    geopkg, repo, https, url
+):
+    repo.commit(under("src/notes", app()) | small_files())
+    repo.git("config", "uploadpackfilter.blob:limit.allow", "false")
+    geopkg.ok("install", url)
+    assert https.bytes_sent < 20 * KB
 
 
 def test_a_tiny_repository_arrives_whole_wherever_its_package_is(geopkg, repo, https, url):
@@ -80,12 +101,12 @@ def test_fifty_packages_share_sixteen_connections(geopkg, make_repositories, htt
     assert (link.connections <= 16, https.requests) == (True, 150)
 
 
-def test_the_packages_of_one_repository_share_its_refs_and_trees(geopkg, repo, https, url, project):
+def test_the_packages_of_one_repository_share_their_requests(geopkg, repo, https, url, project):
     names = [f"p{number}" for number in range(8)]
     repo.commit({path: data for name in names for path, data in under(name, app(name)).items()})
     project(*({"source": url, "path": name} for name in names))
     geopkg.ok("lock")
-    assert https.requests == 2 + len(names)
+    assert https.requests == 3
 
 
 @pytest.mark.parametrize("has_cache", [True, False])
