@@ -70,37 +70,12 @@ def unpack(
     return is_complete
 
 
-class PackPreview:
-    """Reads the objects that come before the first blob of a pack, while the pack is arriving.
-
-    These always include the commit and its root tree. JGit sends all the trees before any blob, and
-    so does git if the commit is tagged.
-    """
-
-    def __init__(self, objects: ObjectStore) -> None:
-        self.blob_bytes = 0
-        """How many bytes have arrived from the start of the first blob onwards."""
-        self._received = io.BytesIO()
-        self._reader = _PackReader(self._received, objects, limits.UNPACKED_SIZE, lambda: None)
-        self._offset = 0
-
-    def feed(self, chunk: bytes) -> None:
-        """Take the pack's next bytes, and add the objects that are now complete to the store."""
-        if self.blob_bytes:
-            self.blob_bytes += len(chunk)
-            return
-        self._received.seek(0, os.SEEK_END)
-        self._received.write(chunk)
-        self._received.seek(self._offset)
-
-        with suppress(_DamagedPackError):  # the rest of the object has not arrived yet
-            if self._offset == 0:
-                self._reader.read_header()
-                self._offset = self._received.tell()
-            while self._reader.peek_kind() != "blob":
-                self._reader.read_object()
-                self._offset = self._received.tell()
-            self.blob_bytes = self._received.seek(0, os.SEEK_END) - self._offset
+def unpack_start(data: bytes, objects: ObjectStore) -> None:
+    """Add the complete objects in the first bytes of a pack to `objects`."""
+    pack = _PackReader(io.BytesIO(data), objects, limits.UNPACKED_SIZE, lambda: None)
+    with suppress(_DamagedPackError):
+        for _ in range(pack.read_header()):
+            pack.read_object()
 
 
 class _PackReader:
@@ -128,12 +103,6 @@ class _PackReader:
         if count > limits.SOURCE_OBJECTS:
             raise PackTooLargeError
         return int(count)
-
-    def peek_kind(self) -> ObjectKind | None:
-        """Return the kind of the object at the current position, or None if it is a delta."""
-        first = self._read(1)[0]
-        self._stream.seek(-1, os.SEEK_CUR)
-        return _KINDS.get((first & ~_MORE) >> 4)
 
     def read_object(self) -> None:
         """Read the object at the current position, and add it to the object store.

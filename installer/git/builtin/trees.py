@@ -6,7 +6,6 @@ import stat
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 
 from dulwich.errors import ObjectFormatException
 from dulwich.objects import parse_tree
@@ -18,14 +17,15 @@ from .. import errors
 from ..objects import ObjectStore
 from ..refs import RefTarget
 from .downloader import PackDownloader
-from .pack import PackPreview, PackTooLargeError
+from .pack import PackTooLargeError, unpack_start
 from .protocol import NO_BLOBS, ONLY_COMMITS, SMALL_BLOBS, FetchRequest, ProtocolError
 
 _KIND_BITS = 0o170000
 _LINE_BYTES = 54  # what `git ls-tree` adds to each path, so that both clients have the same limit
-# Abandoning a download closes its connection, so this many bytes of unwanted blobs are read first,
-# in case they are the end of it.
-_SHORT_REST = 4 * limits.KB
+# How much of a speculative download is read before deciding whether to go on. The root tree comes
+# first in a pack, and this is about what TCP sends in its first round trip. A repository that is
+# smaller than this arrives whole, on a connection that can be used again.
+_FIRST_CHECK_BYTES = 12 * limits.KB
 
 
 class MalformedObjectError(Exception):
@@ -81,21 +81,22 @@ class TreeFetcher:
         if self._target.needs_history or not server.may_allow_filters:
             return
 
-        @cache
-        def wants_blobs() -> bool:
-            if not server.may_allow_filters:
-                return True  # there is no cheaper way to get the package's files
-            commit = self._objects.peel_to_commit(self._target.commit)
-            if commit is None:
-                return False
-            return needs_every_file(TreeListing(self._objects, commit).top_level_names())
-
         def attempt() -> None:
-            preview = PackPreview(self._objects)
+            start = bytearray()
+            check_at: int | None = _FIRST_CHECK_BYTES
 
             def should_stop(chunk: bytes) -> bool:
-                preview.feed(chunk)
-                return preview.blob_bytes > _SHORT_REST and not wants_blobs()
+                nonlocal check_at
+                # If the server turns out to have no filters, there is no cheaper request to make.
+                if check_at is None or not server.may_allow_filters:
+                    return False
+                start.extend(chunk)
+                if len(start) < check_at:
+                    return False
+                unpack_start(bytes(start), self._objects)
+                names = self._find_top_level_names()
+                check_at = 2 * len(start) if names is None else None
+                return names is not None and not needs_every_file(names)
 
             if not self._objects.peel_to_commit(self._target.commit):
                 request = FetchRequest([self._target.tip], shallow=True, filter=SMALL_BLOBS)
@@ -104,6 +105,18 @@ class TreeFetcher:
         server.prepare_to_reconnect()
         with suppress(PackTooLargeError, MalformedObjectError):
             self._downloader.retry(attempt)
+
+    def _find_top_level_names(self) -> list[str] | None:
+        """Return the names in the commit's root tree, or None if that has not arrived yet.
+
+        A folder's name ends in "/".
+        """
+        commit = self._objects.peel_to_commit(self._target.commit)
+        if commit is None or not self._objects.has("tree", self._objects.first_header_id(commit)):
+            return None
+        listing = TreeListing(self._objects, commit)
+        files = [path for path in listing.files if "/" not in path]
+        return files + [f"{path}/" for path in listing.folders if path and "/" not in path]
 
     def _fetch_commit(self, base: str | None, with_blobs: bool) -> str:
         if self._target.needs_history:
@@ -184,11 +197,6 @@ class TreeListing:
 
         trees = dict.fromkeys(self.folders.values())
         self.missing_trees = [tree for tree in trees if not objects.has("tree", tree)]
-
-    def top_level_names(self) -> list[str]:
-        """Return the names at the top of the commit. A folder's name ends in "/"."""
-        files = [path for path in self.files if "/" not in path]
-        return files + [f"{path}/" for path in self.folders if path and "/" not in path]
 
     def objects_excluding(self, paths: Collection[str]) -> list[str]:
         """Return the ids of the fewest trees and blobs that cover every file not in `paths`.

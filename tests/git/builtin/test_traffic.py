@@ -70,6 +70,12 @@ def test_a_package_of_a_large_repository_comes_without_the_other_files(
     assert link.bytes_down < 64 * KB
 
 
+def test_a_root_tree_that_arrives_in_several_parts_is_waited_for(geopkg, repo, https, url):
+    repo.commit(app(files={f"{number}.txt": str(number) for number in range(1500)}))
+    geopkg.ok("install", url)
+    assert https.requests == 2
+
+
 def test_large_files_are_not_requested_until_they_are_known_to_be_needed(geopkg, repo, https, url):
     repo.commit(under("src/notes", app()) | assets_of(large_app()))
     geopkg.ok("install", url)
