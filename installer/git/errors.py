@@ -43,6 +43,7 @@ _UNSUPPORTED_REQUEST = re.compile(
     r"|\bfilter(ing)?\b.*\b(not|max|invalid)\b|(invalid|unsupported|not support) (filter|shallow)",
     re.IGNORECASE,
 )
+_URL_OR_WARNING = re.compile(r"\S+://\S+|^warning: .*", re.MULTILINE)
 # A 4xx status for a POST, other than those that ask for a login or for a later retry.
 _REJECTED_POST = re.compile(r"RPC failed; HTTP 4(?!01|07|08|29)\d\d")
 _SERVER_MESSAGE = re.compile(r"^(?:remote|fatal: remote error): (.*)", re.MULTILINE)
@@ -96,13 +97,13 @@ def needs_login(stderr: str) -> bool:
     return _mentions(stderr, _NEEDS_LOGIN)
 
 
-def is_refused_request(text: str) -> bool:
+def is_unsupported_request(text: str) -> bool:
     """Whether an error says that the server does not allow an object id or option in the request.
 
     `text` is git's stderr or the server's own message. Only after such an error is it worth
     requesting the whole history.
     """
-    return _UNSUPPORTED_REQUEST.search(text) is not None
+    return _UNSUPPORTED_REQUEST.search(_URL_OR_WARNING.sub("", text)) is not None
 
 
 def may_accept_plain_request(stderr: str) -> bool:
@@ -111,7 +112,7 @@ def may_accept_plain_request(stderr: str) -> bool:
     A server or a gateway may reject a filter, a compressed request or a request for single files
     with no more than an HTTP status.
     """
-    return is_refused_request(stderr) or _REJECTED_POST.search(stderr) is not None
+    return is_unsupported_request(stderr) or _REJECTED_POST.search(stderr) is not None
 
 
 def may_be_too_old(stderr: str) -> bool:

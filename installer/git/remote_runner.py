@@ -127,7 +127,7 @@ class RemoteRunner:
                 result = self._let_git_prompt(command, run, result)
             if self._find_login_url(result):
                 return False
-            return result.ok or errors.is_refused_request(result.stderr) or None
+            return result.ok or errors.is_unsupported_request(result.stderr) or None
 
         self._access.credentials.authenticate(url, self._url, try_login, lambda: self._challenges)
         return result

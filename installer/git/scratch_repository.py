@@ -78,7 +78,7 @@ class ScratchRepository:
             if result.ok:
                 self.has_every_blob = "filtering not recognized" in result.stderr
                 return target.commit
-        if self._fetch([target.tip], depth=1, is_expected=errors.is_refused_request).ok:
+        if self._fetch([target.tip], depth=1, is_expected=errors.is_unsupported_request).ok:
             return target.commit
         return self.fetch_history(target)
 
@@ -95,7 +95,7 @@ class ScratchRepository:
             raise errors.commit_not_found(self.source, name)
         return result.stdout.decode().strip()
 
-    def fetch_commits(self, target: RefTarget) -> None:
+    def fetch_commit_history(self, target: RefTarget) -> None:
         """Fetch the history of all branches and tags, without files if the server allows that.
 
         `target` is used only to tell whether the repository has SHA-1 or SHA-256 ids.

@@ -76,7 +76,7 @@ class SystemClient:
         """Download the commit history, and return whether `commit` descends from `ancestor`."""
         with ExitStack() as stack:
             repository = self.open_scratch_repository(stack)
-            repository.fetch_commits(RefTarget(commit))
+            repository.fetch_commit_history(RefTarget(commit))
             return repository.descends_from(commit, ancestor)
 
     def open_scratch_repository(self, stack: ExitStack) -> ScratchRepository:

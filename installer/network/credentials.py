@@ -21,7 +21,7 @@ from ..reporting.errors import fetch_error
 from .netrc_file import NetrcFile, read_netrc_files
 from .policy import NetworkPolicy
 
-_IS_PROBING = ContextVar("is_probing", default=False)
+_ONLY_PROVEN_LOGINS = ContextVar("only_proven_logins", default=False)
 _IS_TENTATIVE = ContextVar("is_tentative", default=False)
 
 
@@ -112,7 +112,7 @@ class CredentialManager:
         """
         request = _LoginRequest(url, source, try_credential, get_challenges)
         realm = self._get_realm(url, source)
-        if _IS_PROBING.get() and realm.accepted is None:
+        if _ONLY_PROVEN_LOGINS.get() and realm.accepted is None:
             return
 
         with realm.lock:  # so that a wrong password is sent once, and not once for each package
@@ -125,7 +125,7 @@ class CredentialManager:
                 return
 
         is_refused = try_credential(accepted) is False
-        if is_refused and not _IS_PROBING.get() and not _IS_TENTATIVE.get():
+        if is_refused and not _ONLY_PROVEN_LOGINS.get() and not _IS_TENTATIVE.get():
             with realm.lock:
                 self._renew(realm, request, accepted)
 
@@ -136,11 +136,11 @@ class CredentialManager:
         This is for trying an address that may not exist. Hosts such as GitHub ask for a password
         at any such address.
         """
-        token = _IS_PROBING.set(True)
+        token = _ONLY_PROVEN_LOGINS.set(True)
         try:
             yield
         finally:
-            _IS_PROBING.reset(token)
+            _ONLY_PROVEN_LOGINS.reset(token)
 
     @contextmanager
     def tentative_logins(self) -> Iterator[None]:

@@ -43,9 +43,11 @@ class Preconnector:
     def connect(self, host: str, port: int) -> socket.socket:
         """Return a connection that was opened ahead of time, or else a new one.
 
-        Raises OSError if connecting fails, or has already failed in the background.
+        Raises OSError if connecting fails.
         """
         while spare := self._take_spare((host, port)):
+            if spare.done() and spare.exception() is not None:
+                continue  # it may have failed long ago
             connection = spare.result()
             if not tcp.is_closed_by_server(connection):
                 return connection

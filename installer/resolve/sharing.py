@@ -176,7 +176,10 @@ class _SharedSource:
         )
 
     def should_share(self, version: SourceVersion) -> bool:
-        """Whether many packages may want `version`. They do unless it is one package's own tag."""
+        """Whether many packages may want `version`.
+
+        A package's own tag is not shared, unless many packages have their tags on that commit.
+        """
         if version.tag is None:
             return True
         named = self.list_releases(self._requirement.ref).list_named_at(version.commit)

@@ -6,6 +6,7 @@ import os
 import pytest
 
 from geopkg import limits
+from geopkg.git.errors import is_unsupported_request
 from geopkg.network import policy
 from support.packages import app, read, under, write
 
@@ -112,6 +113,21 @@ def test_an_unknown_refusal_is_quoted_and_does_not_cost_the_history(
     assert "Your account is blocked" in error["message"]
     assert "fsck" not in error["hint"]
     assert https.bytes_sent < 100 * limits.KB
+
+
+@pytest.mark.parametrize("status", [200, 500])
+def test_a_failing_server_is_not_asked_for_the_history(geopkg, https, url, status):
+    refused = refuse(https, is_fetch, lambda request: request.reply(status, b"", RESULT))
+    assert geopkg("install", url).outcome == (3, "source-unreachable")
+    assert all(b"deepen 1" in body for body in refused)
+
+
+def test_words_in_a_url_or_a_warning_are_not_taken_for_a_refusal():
+    assert is_unsupported_request("fatal: remote error: filter 'tree' not supported")
+    assert not is_unsupported_request(
+        "warning: filtering not recognized by server, ignoring\n"
+        "fatal: unable to access 'https://example.org/geo-filter.git/': Could not resolve host"
+    )
 
 
 GATEWAY_RULES = {

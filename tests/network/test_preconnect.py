@@ -13,6 +13,7 @@ from geopkg.models.urls import Endpoint
 from geopkg.network.preconnect import Preconnector
 from support.indexes import MaintainedIndex
 from support.packages import app
+from support.servers import find_free_port
 
 # Runs geopkg, and prints whether it starts to connect without waiting for urllib3's import.
 WATCHING_SCRIPT = """
@@ -65,6 +66,15 @@ def test_a_spare_connection_that_the_server_has_closed_is_replaced(listener):
         listener.settimeout(10)
         with listener.accept()[0] as accepted:
             assert accepted.recv(1) == b"x"
+
+
+def test_a_spare_connection_that_failed_earlier_is_replaced():
+    address = ("127.0.0.1", find_free_port())
+    preconnector = Preconnector(10)
+    preconnector.start(Endpoint("https", *address))
+    assert preconnector._spares[address][0].exception() is not None
+    with socket.create_server(address), preconnector.connect(*address) as connection:
+        assert connection.getpeername() == address
 
 
 @pytest.mark.parametrize("host", ["localhost.", "bücher.localhost"])

@@ -105,7 +105,7 @@ class BuiltinClient:
             downloader = PackDownloader(self._server, self._network, partial_packs, objects)
             tree_fetcher = TreeFetcher(downloader, RefTarget(commit), max_pack_size(self._max_size))
             try:
-                downloader.retry(tree_fetcher.fetch_commits)
+                downloader.retry(tree_fetcher.fetch_commit_history)
             except PackTooLargeError:
                 return False
             return objects.descends_from(commit, ancestor)

@@ -13,7 +13,7 @@ from .. import errors
 from ..objects import ObjectStore
 from ..refs import STANDARD_REFS
 from .pack import PackTooLargeError, unpack
-from .protocol import FetchRequest, ProtocolError, RequestRefusedError, UnexplainedRefusalError
+from .protocol import FetchRequest, ProtocolError, RequestRefusedError, UnrecognisedRefusalError
 from .upload_pack import UploadPackClient
 
 T = TypeVar("T")
@@ -39,6 +39,7 @@ class PackDownloader:
         self.server = server
         self.objects = objects
         self.last_refusal: str | None = None
+        self._refused_requests: list[FetchRequest] = []
         self._network = network
         self._partial_packs = partial_packs
 
@@ -72,9 +73,11 @@ class PackDownloader:
         `should_stop` is given each chunk as it arrives, and returns True to abandon the download.
 
         After a refusal, callers try a plain request, and after that the whole history. So if a
-        plain request fails, this returns False only if the history is known to help. Otherwise it
+        plain request fails, this returns False only if the history may help. Otherwise it
         raises GeopkgError.
         """
+        if request in self._refused_requests:
+            return False
         part = self._partial_packs.create("pack")
 
         def write(chunk: bytes) -> None:
@@ -87,7 +90,10 @@ class PackDownloader:
         try:
             self.server.fetch(request, write)
         except (RequestRefusedError, ProtocolError) as error:
-            self._record_refusal(request, error)
+            if request.is_plain:
+                self._raise_if_history_cannot_help(request, error)
+            self.last_refusal = error.problem if isinstance(error, ProtocolError) else str(error)
+            self._refused_requests.append(request)
             return False
         except _DownloadStoppedError:
             self._unpack(part.stream, max_bytes)
@@ -122,7 +128,7 @@ class PackDownloader:
         """Fetch the history of all branches and tags, and of the commit ids in `extra_tips`.
 
         Returns False if the server refuses. `filter` is a partial clone filter, such as
-        `blob:none`. This is the last resort: with no filter, every server accepts it.
+        `blob:none`. This is the last resort: with no filter, nearly every server accepts it.
         """
         tips = list(dict.fromkeys([*self.server.list_refs(STANDARD_REFS).tips(), *extra_tips]))
         return not tips or self.fetch(FetchRequest(tips, filter=filter))
@@ -134,15 +140,20 @@ class PackDownloader:
             return errors.files_not_sent(source, commit)
         return ProtocolError(source, f"did not send commit {commit}: {self.last_refusal}")
 
-    def _record_refusal(
+    def _raise_if_history_cannot_help(
         self, request: FetchRequest, error: RequestRefusedError | ProtocolError
     ) -> None:
-        """Remember why a request failed, or raise GeopkgError if asking for more cannot help."""
-        if request.is_plain and isinstance(error, ProtocolError):
+        """Raise GeopkgError for a failed plain request, unless the commit's id may be the cause."""
+        source = self.server.source
+        if isinstance(error, ProtocolError):
             raise error
-        if request.is_plain and isinstance(error, UnexplainedRefusalError):
-            raise errors.request_refused(self.server.source, str(error)) from None
-        self.last_refusal = error.problem if isinstance(error, ProtocolError) else str(error)
+        if isinstance(error, UnrecognisedRefusalError):
+            raise errors.request_refused(source, str(error)) from None
+        # Status 500 or an empty response gives no reason, but a listed commit is always allowed.
+        is_listed = self.server.has_listed(request.wants[0])
+        if is_listed and not errors.is_unsupported_request(str(error)):
+            message = f"{source} did not send the commit: {error}"
+            raise TransientError(message, server_responded=True) from None
 
     def _unpack(self, file: IO[bytes], max_bytes: int | None = None) -> bool:
         budget = max(limits.UNPACKED_SIZE, max_bytes or 0)

@@ -17,7 +17,7 @@ from ...network.errors import (
     mentions_rate_limit,
     summarize_server_message,
 )
-from ..errors import is_refused_request
+from ..errors import is_unsupported_request
 
 FLUSH = b"0000"
 _DELIMITER = b"0001"
@@ -34,7 +34,7 @@ class RequestRefusedError(Exception):
     """The git server refused this request, but may accept another."""
 
 
-class UnexplainedRefusalError(RequestRefusedError):
+class UnrecognisedRefusalError(RequestRefusedError):
     """The server's reason is not one that is known to mean that the request was the problem."""
 
 
@@ -91,7 +91,7 @@ class FetchRequest:
 
     @property
     def is_plain(self) -> bool:
-        """Whether this is the request that `git clone --depth 1` makes, which any server allows."""
+        """Whether this is the request that `git clone --depth 1` makes."""
         return self.shallow and not (self.filter or self.bases or self.haves)
 
     def encode(self, capabilities: Capabilities) -> bytes:
@@ -210,9 +210,9 @@ class PacketReader:
         """Return the exception for an error message from the server."""
         if mentions_rate_limit(reason):
             return RateLimitError(self._source, reason)
-        if is_refused_request(reason):
+        if is_unsupported_request(reason):
             return RequestRefusedError(reason)
-        return UnexplainedRefusalError(reason)
+        return UnrecognisedRefusalError(reason)
 
     def _length(self) -> int | None:
         """Read the length of the next packet's content. Return None at the end of a section."""

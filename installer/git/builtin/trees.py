@@ -133,7 +133,7 @@ class TreeFetcher:
                     self._downloader.fetch(request, self._max_bytes if with_blobs else None)
         return self._objects.peel_to_commit(commit) or self._search_history()
 
-    def fetch_commits(self) -> None:
+    def fetch_commit_history(self) -> None:
         """Fetch the whole history, with as few trees and blobs as the server allows."""
         extra_tips = [self._target.commit] if self._target.other_ref else []
         for object_filter in (ONLY_COMMITS, NO_BLOBS, None):
@@ -146,7 +146,7 @@ class TreeFetcher:
 
         Returns its full id. Raises GeopkgError if no commit matches, or several do.
         """
-        self.fetch_commits()
+        self.fetch_commit_history()
         target = self._target
         ids = (object_id for object_id in self._objects if object_id.startswith(target.commit))
         commits = list(filter(None, set(map(self._objects.peel_to_commit, ids))))

@@ -33,7 +33,7 @@ from .protocol import (
     PacketReader,
     ProtocolError,
     RequestRefusedError,
-    UnexplainedRefusalError,
+    UnrecognisedRefusalError,
     encode_ls_refs,
 )
 
@@ -113,14 +113,18 @@ class UploadPackClient:
             try:
                 with self._post(request.encode(capabilities)) as reader:
                     reader.read_pack(write)
-            except UnexplainedRefusalError as refusal:
-                if self._is_first_failure(request):
+            except UnrecognisedRefusalError as refusal:
+                if self._count_failure(request) == 1:
                     message = f"{self.source} refused the request: {refusal}"
                     raise TransientError(message, server_responded=True) from None
                 raise
 
         algorithm = "sha256" if len(request.wants[0]) == 64 else "sha1"
         self._with_capabilities(send, replace(COMMON_CAPABILITIES, algorithm=algorithm))
+
+    def has_listed(self, object_id: str) -> bool:
+        """Whether one of the refs that the server has listed so far points to this object."""
+        return any(object_id in refs.tips() for refs in list(self._listed.values()))
 
     @property
     def may_allow_filters(self) -> bool:
@@ -200,7 +204,7 @@ class UploadPackClient:
         with self._send_command(body) as response:
             # Some servers answer 500 to a request that they do not allow, so a repeat is a refusal.
             is_server_error = response.status == 500 and not self._assumes_capabilities
-            if is_server_error and not self._is_first_failure(body):
+            if is_server_error and self._count_failure(body) > 1:
                 raise RequestRefusedError(describe_status(500, response.read_explanation()))
             reader = self._open_reader(response, "result")
             try:
@@ -222,10 +226,10 @@ class UploadPackClient:
             self._may_compress = False
         return self._send(HttpRequest(url, _POST_HEADERS, body))
 
-    def _is_first_failure(self, request: FetchRequest | bytes) -> bool:
-        """Note that a request has failed, and return whether it had not failed before."""
+    def _count_failure(self, request: FetchRequest | bytes) -> int:
+        """Record that a request, or an encoded one, has failed. Return how many times it has."""
         self._failed_requests.append(request)
-        return self._failed_requests.count(request) == 1
+        return self._failed_requests.count(request)
 
     def _send(self, request: HttpRequest) -> HttpResponse:
         return self._http.request(request, realm=_repository_url)
@@ -246,8 +250,10 @@ class UploadPackClient:
 
         explanation = response.read_explanation()
         # A server may answer a wrong guess with an internal error or a request to log in.
-        is_final = status in (401, *TRANSIENT_STATUSES) and not self._assumes_capabilities
-        if is_final or status == 407 or is_rate_limited(status, response.retry_after, explanation):
+        means_what_it_says = status == 407 or (
+            status in (401, *TRANSIENT_STATUSES) and not self._assumes_capabilities
+        )
+        if means_what_it_says or is_rate_limited(status, response.retry_after, explanation):
             raise response.to_error()
         raise ProtocolError(self.source, f"responded with {describe_status(status, explanation)}")
 
