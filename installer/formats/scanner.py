@@ -144,10 +144,9 @@ class PackageScanner:
         entry = follow_link(self._revision, folder, JSON_MANIFEST) or entry
         if finding := check_manifest_file(JSON_MANIFEST, entry):
             return Detection(None, finding)
-        return detect_format(entry.read(), lambda name: self._exists(join_path(folder, name)))
-
-    def _exists(self, path: str) -> bool:
-        return path in self._revision.paths or bool(self._revision.paths_under(path))
+        return detect_format(
+            entry.read(), lambda name: self._revision.has_path(join_path(folder, name))
+        )
 
     def _no_manifest_error(self, folder: str) -> GeopkgError:
         where = f"in {quoted(folder)}" if folder else "in the source"

@@ -62,6 +62,10 @@ class Revision(ABC):
         end = bisect_left(self._sorted_paths, folder + "0")  # "0" is the character after "/"
         return self._sorted_paths[start:end]
 
+    def has_path(self, path: str) -> bool:
+        """Whether `path` is a file, or a folder that contains files."""
+        return path in self.paths or bool(self.paths_under(path))
+
     def prefetch(self, *packages: list[str]) -> None:
         """Download the files of several packages together. Each argument is one package's paths."""
         self.select(path for paths in packages for path in paths)

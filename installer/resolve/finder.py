@@ -77,7 +77,7 @@ class PackageFinder:
         Raises GeopkgError if both lists would be empty.
         """
         # Explaining why a folder has no package reads every path, so first see if it has moved.
-        if not _exists(revision, folder) and (moved := self._search(is_wanted)):
+        if not revision.has_path(folder) and (moved := self._search(is_wanted)):
             return [], moved
         try:
             return scan_folder(revision, folder, self._requirement.format, prefetch=prefetch), []
@@ -157,7 +157,7 @@ def find_paths_by_name(session: Session, requirement: Requirement, revision: Rev
     name = requirement.path
     if not name or requirement.path_match is not PathMatch.FOLDER_OR_NAME:
         return []
-    if _exists(revision, name):
+    if revision.has_path(name):
         return []
     workspace = session.checker.read_workspace(revision, "", requirement.format)
     matches = {
@@ -166,10 +166,6 @@ def find_paths_by_name(session: Session, requirement: Requirement, revision: Rev
         if package and _is_called(package, name)
     }
     return [path for path, package in matches.items() if package.id == name] or list(matches)
-
-
-def _exists(revision: Revision, path: str) -> bool:
-    return path in revision.paths or bool(revision.paths_under(path))
 
 
 def _is_called(package: Metadata, name: str) -> bool:
