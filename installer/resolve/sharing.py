@@ -16,7 +16,6 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple, TypeVar, cast
 
-from ..cache.vendor import PackageKey
 from ..formats.scanner import PackageScanner
 from ..git.refs import RefTarget
 from ..models.source_id import SourceId, SourceVersion
@@ -25,7 +24,7 @@ from ..network.errors import TransferError
 from ..reporting.errors import GeopkgError
 from ..requirements.requirement import Requirement
 from ..sources.base import Metadata, Snapshot, Source
-from ..sources.git import RepositorySource
+from ..sources.git import RepositorySource, open_cached
 from .releases import ReleaseList, TagNames
 from .session import Session
 
@@ -238,11 +237,7 @@ class _PackageView(Source):
         if not self._shared.should_share(version):
             return self._open_unshared().open(version, path)
         # The cache is read here, so that a package's files leave memory when its job ends.
-        if path is not None and isinstance(version, RefTarget) and not version.needs_history:
-            cached = self._load_cached(PackageKey(version.commit, "", path))
-            if cached is not None:
-                return Snapshot(cached, cached_path=path)
-        return self._shared.open(version)
+        return open_cached(self._load_cached, version, path) or self._shared.open(version)
 
     def may_be_update(
         self, version: SourceVersion, current: SourceVersion, package: Metadata

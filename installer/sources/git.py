@@ -6,7 +6,7 @@ The code that talks to git servers is in the `git` package.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
 from typing import TYPE_CHECKING
@@ -111,12 +111,7 @@ class RepositorySource(_GitSource):
         self._load_cached = cache(package_cache.load_package)
 
     def open(self, version: SourceVersion, path: str | None) -> Snapshot:
-        is_exact_commit = isinstance(version, RefTarget) and not version.needs_history
-        if path is not None and is_exact_commit:
-            cached = self._load_cached(PackageKey(version.commit, "", path))
-            if cached is not None:
-                return Snapshot(cached, cached_path=path)
-        return super().open(version, path)
+        return open_cached(self._load_cached, version, path) or super().open(version, path)
 
     def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
         requirement = self._requirement
@@ -146,6 +141,16 @@ class BundleSource(_GitSource):
 
     def _fetch_revision(self, target: RefTarget, path: str | None) -> Revision:
         return self._repository.fetch_revision(target)
+
+
+def open_cached(
+    load_package: Callable[[PackageKey], Revision | None], version: SourceVersion, path: str | None
+) -> Snapshot | None:
+    """Return the package at `path` of an exact commit, if `load_package` finds it in the cache."""
+    if path is None or not isinstance(version, RefTarget) or version.needs_history:
+        return None
+    cached = load_package(PackageKey(version.commit, "", path))
+    return None if cached is None else Snapshot(cached, cached_path=path)
 
 
 def _is_one_package(top_level_names: Collection[str]) -> bool:
