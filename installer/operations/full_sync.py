@@ -4,7 +4,6 @@ It runs for `--check` and `--dry-run`, and whenever `sync.py` cannot tell from f
 nothing has changed since the last sync.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,12 +14,10 @@ from ..inventory.descriptions import with_store_details
 from ..planning.apply import apply_plan
 from ..planning.sync import DriftReport, as_unchanged_result, plan_sync
 from ..provisioning import fetch, vendor_checks, watched_paths
-from ..provisioning.lock_file import Project, is_existing_local_source, resolve_from_lock
+from ..provisioning.lock_file import Project
 from ..provisioning.stamp import SyncStamp
 from ..reporting.errors import ExitCode, GeopkgError
 from ..reporting.results import Result
-from ..resolve.prepare import pin_to_commit
-from ..resolve.sharing import ExpectedPackage, share_sources
 from ..settings import InstallPolicy, Settings, SyncOptions
 from .fetching import open_session
 
@@ -48,8 +45,7 @@ def run_full_sync(
 
     with open_session(settings) as session:
         try:
-            with share_sources(session, expect_entries(project)):
-                candidates = fetch.fetch_project(session, project, store)
+            candidates = fetch.fetch_project(session, project, store)
         except GeopkgError as error:
             raise vendor_checks.explain_fetch_failure(error, settings.vendor, project) from None
         if options.locked and (stale := project.stale_lock_error(project.build_lock(candidates))):
@@ -68,16 +64,6 @@ def run_full_sync(
     return replace(result, diagnostics=(*warnings, *result.diagnostics))
 
 
-def expect_entries(project: Project) -> Iterator[ExpectedPackage]:
-    """Yield what `fetch_project` will look for: each entry, at its locked version if it has one."""
-    for entry in project.entries:
-        locked = project.find_locked(entry)
-        if locked is None or is_existing_local_source(entry, locked):
-            yield ExpectedPackage(entry.requirement)
-        else:
-            yield ExpectedPackage(pin_to_commit(resolve_from_lock(entry, locked)).requirement)
-
-
 def _report_drift(
     store: Store, project: Project, options: SyncOptions, policy: InstallPolicy, settings: Settings
 ) -> Result:
@@ -85,7 +71,7 @@ def _report_drift(
 
     Any difference makes the result a failure. This uses no network.
     """
-    with open_session(settings) as session, share_sources(session, expect_entries(project)):
+    with open_session(settings) as session:
         local_sources = fetch.compute_local_source_locks(session, project)
     fetch.check_installed_limits(project, store, settings)
     needs_lock = project.lock is not None or options.locked

@@ -14,10 +14,8 @@ from ..provisioning.lock_file import LockedPackages, Project, describe_locked_pa
 from ..reporting.diagnostics import Diagnostic, warning
 from ..reporting.errors import results_or_raise
 from ..reporting.results import Result
-from ..resolve.sharing import share_sources
 from ..settings import Settings
 from .fetching import open_session
-from .full_sync import expect_entries
 
 
 def vendor(
@@ -37,8 +35,7 @@ def vendor(
     target = VendorFolder(absolute_path(folder))
     packages = []
     with open_session(settings, UserFileFilter(settings)) as session:
-        with share_sources(session, expect_entries(project)):
-            candidates = fetch_project(session, project, None)
+        candidates = fetch_project(session, project, None)
         export_check = ExportCheck(session.network)
         candidates = results_or_raise([export_check.try_check(each) for each in candidates])
         # The hashes cover only the exported files. If a source is an installed package's folder,

@@ -1,6 +1,7 @@
 """Fetches the packages that a geopkg.toml lists, at the versions in its lock file."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.receipts import content_hash
@@ -17,8 +18,9 @@ from ..models.tree import Tree, join_path
 from ..models.versions import is_host_too_old
 from ..reporting.errors import ExitCode, make_error, results_or_raise
 from ..resolve.pipeline import fetch_one
-from ..resolve.prepare import prepare
+from ..resolve.prepare import pin_to_commit, prepare
 from ..resolve.session import Session
+from ..resolve.sharing import ExpectedPackage, share_sources
 from ..settings import Settings
 from .lock_file import (
     LockedPackage,
@@ -50,7 +52,8 @@ def fetch_project(session: Session, project: Project, store: Store | None) -> li
             return fetch_entry(session, entry, locked)
         return prepare(session, resolve_from_lock(entry, locked))
 
-    return results_or_raise(session.map(fetch, project.entries))
+    with share_sources(session, _list_expected_packages(project)):
+        return results_or_raise(session.map(fetch, project.entries))
 
 
 def fetch_entry(
@@ -85,7 +88,8 @@ def compute_local_source_locks(session: Session, project: Project) -> LockedPack
         candidate = fetch_entry(session, entry, project.find_locked(entry))
         return entry.lock_key, build_locked_package(entry, candidate)
 
-    return dict(results_or_raise(session.map(lock, local)))
+    with share_sources(session, _list_expected_packages(project)):
+        return dict(results_or_raise(session.map(lock, local)))
 
 
 def check_installed_limits(project: Project, store: Store, settings: Settings) -> None:
@@ -179,3 +183,13 @@ def _check_limits(installed: Candidate, settings: Settings) -> None:
         message = f"{package.id} is {size:,} bytes, over the limit of {limit}"
         raise_limit = Hint.of("raise the limit with ", Flag("--max-size"))
         raise make_error(ExitCode.INVALID, "package-too-large", message, raise_limit)
+
+
+def _list_expected_packages(project: Project) -> Iterator[ExpectedPackage]:
+    """Yield what `fetch_project` will look for: each entry, at its locked version if it has one."""
+    for entry in project.entries:
+        locked = project.find_locked(entry)
+        if locked is None or is_existing_local_source(entry, locked):
+            yield ExpectedPackage(entry.requirement)
+        else:
+            yield ExpectedPackage(pin_to_commit(resolve_from_lock(entry, locked)).requirement)
