@@ -22,8 +22,9 @@ from .. import limits
 from ..cache.cache import Cache
 from ..models.source_id import SourceId, parse_source
 from ..network.access import NetworkAccess
+from ..network.background import run_in_background
 from ..network.client import HttpClient, HttpRequest
-from ..network.download import Transfer, download_file, run_in_background
+from ..network.download import Transfer, download_file
 from ..network.errors import TransferError
 from ..network.policy import NetworkPolicy
 from ..network.routes import find_download_route

@@ -7,7 +7,6 @@ import hashlib
 import os
 import re
 import tempfile
-import threading
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -23,6 +22,7 @@ from ..cache.partial import PartialDownloads, PartialFile
 from ..models.source_id import SourceId
 from ..reporting.errors import fetch_error
 from .access import NetworkAccess
+from .background import run_in_background
 from .client import HttpClient, HttpRequest
 from .errors import TransientError, download_too_large_error
 from .routes import find_download_route
@@ -69,20 +69,6 @@ class Transfer:
         wait([result, self._stopped], return_when=FIRST_COMPLETED)
         self.raise_if_stopped()
         return result.result()
-
-
-def run_in_background(job: Callable[[], T]) -> Future[T]:
-    """Start `job` in a thread. Unlike an executor's threads, it does not delay Python's exit."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(job())
-        except BaseException as failure:
-            future.set_exception(failure)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 def download_file(

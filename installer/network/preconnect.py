@@ -4,9 +4,11 @@ import socket
 import threading
 from collections import Counter, defaultdict
 from concurrent.futures import Future
+from functools import partial
 
 from ..models.urls import Endpoint
 from . import tcp
+from .background import run_in_background
 
 _Key = tuple[str, int]
 """A host and a port."""
@@ -36,9 +38,8 @@ class Preconnector:
         with self._lock:
             while self._opened[key] < total:
                 self._opened[key] += 1
-                future: Future[socket.socket] = Future()
-                self._spares[key].append(future)
-                threading.Thread(target=self._open, args=(key, future), daemon=True).start()
+                connect = partial(tcp.connect, *key, self._timeout)
+                self._spares[key].append(run_in_background(connect))
 
     def connect(self, host: str, port: int) -> socket.socket:
         """Return a connection that was opened ahead of time, or else a new one.
@@ -70,12 +71,6 @@ class Preconnector:
         """Remove and return the oldest spare, which a single-threaded server is serving first."""
         with self._lock:
             return self._spares[key].pop(0) if self._spares[key] else None
-
-    def _open(self, key: _Key, future: Future[socket.socket]) -> None:
-        try:
-            future.set_result(tcp.connect(*key, self._timeout))
-        except Exception as error:
-            future.set_exception(error)
 
 
 def _is_canonical_host(host: str) -> bool:
