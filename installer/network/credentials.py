@@ -235,9 +235,11 @@ class CredentialManager:
         uses_path = is_true(settings.get("usehttppath", [""])[-1])
         path = urlsplit(url).path if uses_path else ""
         key = repr((_get_account_key(url), path, settings))
-        return self._realms.setdefault(key, _Realm(self._list_own_credentials(url)))
+        if key in self._realms:
+            return self._realms[key]
+        return self._realms.setdefault(key, _Realm(self._list_url_and_netrc_logins(url)))
 
-    def _list_own_credentials(self, url: str) -> list[Credential]:
+    def _list_url_and_netrc_logins(self, url: str) -> list[Credential]:
         """Return the logins that need no git: the name in the URL as a token, and then .netrc."""
         name, _ = get_url_credentials(url)
         host = Endpoint.parse(url).host
