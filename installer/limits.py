@@ -43,6 +43,7 @@ DOWNLOAD_SIZE = 512 * MB  # a file or a git fetch, checked as the data arrives
 # An archive, a pack that the built-in git client reads, or one package list of an index. Checked
 # while unpacking, and in an archive or a pack also against the size in each entry's header.
 UNPACKED_SIZE = 512 * MB
+WEB_PAGE_SIZE = 2 * MB  # a response from a git URL that is not git data, checked as it arrives
 NETWORK_SECONDS = 30.0  # the default for --timeout; it limits a silence, not a whole transfer
 BUSY_SECONDS = 60.0  # the total wait for a server that asks us to retry later
 PARALLEL_FETCHES = 16  # also the most connections that the packages of one host share

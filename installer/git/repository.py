@@ -111,9 +111,9 @@ class RemoteRepository:
         `path` is the package's folder: "" for the top, or None if it is not known yet. `find_bases`
         returns the versions on this machine, whose files need not be downloaded.
 
-        Pass `needs_every_file` if the package may well be the whole repository. A first download
-        then asks for the files at once, and calls it with the names at the top of the commit to
-        decide whether to go on. A folder's name ends in "/".
+        Pass `needs_every_file` if the package is probably the whole repository. A first download
+        then requests the files together with the file list. It stops early if `needs_every_file`
+        returns False for the commit's top-level names, in which a folder's name ends in "/".
         """
 
         def fetch_with_system_git() -> Revision:
@@ -189,7 +189,7 @@ class RemoteRepository:
 
 
 class _RevisionWithFallback(Revision):
-    """A commit that geopkg's own git client has listed. git fetches its files if that fails."""
+    """A commit whose files come from geopkg's own git client or, if that client fails, from git."""
 
     def __init__(
         self,

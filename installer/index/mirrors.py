@@ -249,9 +249,9 @@ HeadResults = dict[Mirror, SignedHead | GeopkgError]
 class MirrorSelector:
     """Chooses which mirror to read from, and remembers for one command which were slow or failed.
 
-    No fixed speed can tell a slow mirror from a slow connection. So a slow download keeps running
-    while another mirror is tried beside it, and is given up only if that one does much better.
-    `on_skip` is told about each mirror that is passed over while reading a file.
+    A download's speed alone does not show whether the mirror or the user's connection is slow. So a
+    slow download keeps running while another mirror is tried, and is stopped only if the other
+    mirror is much faster. `on_skip` is called for each mirror that is skipped while reading a file.
     """
 
     def __init__(
@@ -265,9 +265,9 @@ class MirrorSelector:
         self._ranks: dict[str, int] = {}
         """By location. The lowest is used first, and the default is 0."""
         self._last_trials: dict[str, float] = {}
-        """By location, when a mirror was last compared with another, unless it won."""
+        """By location, when a mirror was last tried or skipped. It is not tried again soon."""
         self._late_locations: set[str] = set()
-        """The mirrors that `poll_heads` has already waited for in vain."""
+        """The mirrors that have already missed the grace period of `poll_heads`."""
 
     def poll_heads(
         self, mirrors: Sequence[Mirror], fetch_head: Callable[[Mirror, Transfer], SignedHead]
@@ -332,7 +332,7 @@ class MirrorSelector:
                 return usable[0]
             if not race.is_slow:
                 return None
-            if usable[0] not in race.asked:  # the download of another file has found it better
+            if usable[0] not in race.asked:  # it proved faster for another file
                 return usable[0]
 
             now = time.monotonic()
@@ -358,7 +358,7 @@ class MirrorSelector:
             self._demote(mirror, failure)
 
     def _record_switch(self, race: _Race, winner: Mirror) -> None:
-        """Use `winner` first for later files, and report the mirrors that it has beaten."""
+        """Use `winner` first for later files, and report the slower mirrors as skipped."""
         with self._lock:
             self._ranks[winner.location] = -next(self._counter)
             self._last_trials.pop(winner.location, None)
@@ -394,7 +394,7 @@ class _Race:
     def __init__(self, file: IndexFile, period: float) -> None:
         self.file = file
         self.running: list[_Request[bytes]] = []
-        """The first is the leader. Any others are being tried beside it."""
+        """The first, called the leader, is the current download. Any others are being tried."""
         self.asked: list[Mirror] = []
         self.failures: dict[Mirror, GeopkgError] = {}
         self.is_slow = False
@@ -420,7 +420,7 @@ class _Race:
     def compare_speeds(self) -> Mirror | None:
         """At the end of a period, keep only the best download. Return its mirror if that changed.
 
-        A request that has received nothing yet is left to run beside an unbeaten leader. It takes
+        A request that has received nothing yet keeps running, unless the leader changes. It takes
         no bandwidth, and connecting can take several periods on a slow link.
         """
         if not self.running or time.monotonic() < self._period_end:

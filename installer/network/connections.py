@@ -45,6 +45,7 @@ _NETWORK_EXCEPTIONS = (HTTPError, HTTPException, OSError, ValueError)
 _CHUNK_SIZE = 256 * limits.KB
 _MAX_DISCARDED_BODY = 16 * limits.KB
 _MAX_HOSTS = 64
+# How long a new connection waits for a response before the idle ones are closed.
 _BLOCKED_SERVER_SECONDS = 1.5
 _MIN_UPLOAD_RATE = limits.KB  # bytes per second
 
@@ -143,7 +144,7 @@ class HttpResponse:
         self._source = source
         self._network = network
         self._classify = classify
-        self._is_decoded: bool | None = None
+        self._is_decoded = True
         self._discarded_body = b""
 
     def __enter__(self) -> HttpResponse:
@@ -186,9 +187,9 @@ class HttpResponse:
 
     def discard(self) -> None:
         """Close the response, first reading a short body so that the connection can be reused."""
-        decoded = self._is_decoded is not False
         with suppress(*_NETWORK_EXCEPTIONS):
-            self._discarded_body += self._response.read(_MAX_DISCARDED_BODY, decode_content=decoded)
+            body = self._response.read(_MAX_DISCARDED_BODY, decode_content=self._is_decoded)
+            self._discarded_body += body
         self.close()
 
     def close(self) -> None:
@@ -297,24 +298,27 @@ class _Connection(HTTPConnection):
     def _new_conn(self) -> socket.socket:
         connection = self.preconnector.connect(self._dns_host.strip("[]"), self.port)
         self._has_responded = threading.Event()
-        threading.Thread(target=self._watch, args=(self._has_responded,), daemon=True).start()
+        threading.Thread(
+            target=self._close_idle_until, args=(self._has_responded,), daemon=True
+        ).start()
         return connection
 
     def getresponse(self) -> Any:
         try:
             return super().getresponse()
         finally:
-            self._stop_watching()
+            self._stop_closing_idle()
 
     def close(self) -> None:
-        self._stop_watching()
+        self._stop_closing_idle()
         super().close()
 
-    def _stop_watching(self) -> None:
+    def _stop_closing_idle(self) -> None:
         if self._has_responded is not None:
             self._has_responded.set()
 
-    def _watch(self, has_responded: threading.Event) -> None:
+    def _close_idle_until(self, has_responded: threading.Event) -> None:
+        """Keep closing the other, idle connections to this server until it has responded."""
         while not has_responded.wait(_BLOCKED_SERVER_SECONDS):
             self.preconnector.close_spares(self.host, self.port)
             pool = self.pool()
@@ -327,7 +331,7 @@ class _Connection(HTTPConnection):
 class _SecureConnection(_Connection, HTTPSConnection):
     def connect(self) -> None:
         super().connect()
-        self._stop_watching()  # the TLS handshake shows that the server is serving this connection
+        self._stop_closing_idle()  # the TLS handshake counts as a response
 
 
 class _IdleTimeoutSocket(ssl.SSLSocket):

@@ -72,9 +72,9 @@ class PackDownloader:
 
         `should_stop` is given each chunk as it arrives, and returns True to abandon the download.
 
-        After a refusal, callers try a plain request, and after that the whole history. So if a
-        plain request fails, this returns False only if the history may help. Otherwise it
-        raises GeopkgError.
+        After a refusal, callers try the request of `git clone --depth 1`, and then the whole
+        history. So if the depth-1 request fails, this returns False only if fetching the history
+        may help. Otherwise it raises GeopkgError.
         """
         if request in self._refused_requests:
             return False

@@ -35,7 +35,7 @@ class RequestRefusedError(Exception):
 
 
 class UnrecognisedRefusalError(RequestRefusedError):
-    """The server's reason is not one that is known to mean that the request was the problem."""
+    """The git server refused a request with a message that geopkg does not recognise."""
 
 
 class ProtocolError(IncompatibleServerError):

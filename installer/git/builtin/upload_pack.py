@@ -58,7 +58,6 @@ _POST_HEADERS = _HEADERS | {
 }
 # The statuses with which a server or a gateway may reject a compressed request.
 _REJECTED_ENCODING_STATUSES = (400, 403, 406, 415, 422, 501)
-_LONGEST_WEB_PAGE = 2 * limits.MB
 _DUMB_REFS = re.compile(rb"[0-9a-f]{40,64}\t")
 
 
@@ -105,8 +104,8 @@ class UploadPackClient:
         """Request a pack file, and pass its bytes to `write` as they arrive.
 
         Raises RequestRefusedError if the server rejects this request, for example one for single
-        blobs. A refusal for an unknown reason may be temporary, so the first one raises
-        TransientError, which has the same request repeated after a pause.
+        blobs. A refusal for an unknown reason may be temporary, so the first such refusal raises
+        TransientError instead, and the caller repeats the request after a pause.
         """
 
         def send(capabilities: Capabilities) -> None:
@@ -134,7 +133,7 @@ class UploadPackClient:
         return "filter" in self._capabilities.features
 
     def prepare_to_reconnect(self) -> None:
-        """Open a second TCP connection in the background, unless there has been one already.
+        """Open a spare TCP connection in the background, unless the host has had two already.
 
         If the next download is abandoned, the request after it then waits only for TLS's handshake.
         """
@@ -245,19 +244,19 @@ class UploadPackClient:
             return PacketReader(response.iter_chunks(decoded=True), self.source)
 
         if status == 200:
-            self._check_is_finite(response)
+            self._refuse_long_web_page(response)
             raise ProtocolError(self.source, "does not support git's smart HTTP protocol")
 
         explanation = response.read_explanation()
-        # A server may answer a wrong guess with an internal error or a request to log in.
-        means_what_it_says = status == 407 or (
+        # A server may answer wrongly guessed capabilities with an internal error or status 401.
+        is_unrelated_to_guess = status == 407 or (
             status in (401, *TRANSIENT_STATUSES) and not self._assumes_capabilities
         )
-        if means_what_it_says or is_rate_limited(status, response.retry_after, explanation):
+        if is_unrelated_to_guess or is_rate_limited(status, response.retry_after, explanation):
             raise response.to_error()
         raise ProtocolError(self.source, f"responded with {describe_status(status, explanation)}")
 
-    def _check_is_finite(self, response: HttpResponse) -> None:
+    def _refuse_long_web_page(self, response: HttpResponse) -> None:
         """Close a response that is not a git response. Raise GeopkgError if it is a long web page.
 
         The git program is tried next, and it would read the whole page into memory. The start of a
@@ -269,8 +268,8 @@ class UploadPackClient:
                 start += chunk
                 if _DUMB_REFS.match(start):
                     return
-                if len(start) > _LONGEST_WEB_PAGE:
-                    raise errors.web_page_too_large(self.source, _LONGEST_WEB_PAGE)
+                if len(start) > limits.WEB_PAGE_SIZE:
+                    raise errors.web_page_too_large(self.source, limits.WEB_PAGE_SIZE)
 
 
 def _repository_url(url: str) -> str:
