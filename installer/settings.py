@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from geopkg.registry.hints import Flag, Hint
-from geopkg.registry.root import absolute_path, find_root
+from geopkg.registry.root import ROOT_OPTION_REASON, absolute_path, find_root
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
 from . import limits, startup
@@ -43,6 +43,8 @@ class Settings(NamedTuple):
     dry_run: bool = False
     checkers: "CheckerPool | None" = None
     """The worker processes that validate packages, if they were started as the command loaded."""
+    root_reason: str = ROOT_OPTION_REASON
+    """Where `root` came from. It completes "using the store in PATH, because ..."."""
 
     def open_store(self) -> Store:
         """Return the store (the folder of installed packages) that `root` and `profile` select.
@@ -55,7 +57,7 @@ class Settings(NamedTuple):
                 "the root is an empty string",
                 "give a folder, or omit the option to use the default",
             )
-        root = find_root(self.root, self.profile)
+        root = find_root(self.root, self.profile, self.root_reason)
         return Store(root, list(FORMATS), lock_timeout(), startup.preload_for_writing)
 
     def open_store_for_writing(self) -> Store:

@@ -23,12 +23,15 @@ _CONFIG_FOLDERS = (
     "AppData/Local/geogram",
     "Library/Application Support/geogram",
 )
+ROOT_OPTION_REASON = "--root was given"
 
 
 class Root(NamedTuple):
     """The folder that holds the installed packages, and its Geogram user profile, if any."""
 
     path: Path
+    reason: str
+    """Why this folder was chosen. It completes "using the store in PATH, because ..."."""
     profile: str | None = None
     """The name (callsign) of the Geogram user profile, if `path` is a profile's folder."""
     profile_not_found: bool = False
@@ -40,19 +43,22 @@ class UnknownProfileError(RegistryError):
     """`--profile` names a user profile that the Geogram application does not have."""
 
 
-def find_root(explicit: str | Path | None, profile: str | None) -> Root:
+def find_root(
+    explicit: str | Path | None, profile: str | None, explicit_reason: str = ROOT_OPTION_REASON
+) -> Root:
     """Choose the folder that holds the installed packages, given `--root` and `--profile`.
 
     Precedence: `--root` (`explicit`), then the Geogram user profile that `--profile` names, then
     GEOPKG_ROOT, then Geogram's active profile, and finally geopkg's own data folder. Raises
-    RegistryError if the profile is unknown or encrypted.
+    RegistryError if the profile is unknown or encrypted. `explicit_reason` says where `explicit`
+    came from.
     """
     from_environment = os.environ.get("GEOPKG_ROOT")
     with translate_os_errors(Path.home()):
         if explicit:
-            return _resolve_given_root(absolute_path(explicit), profile)
+            return _resolve_given_root(absolute_path(explicit), profile, explicit_reason)
         if from_environment and profile is None:
-            return _resolve_given_root(absolute_path(from_environment), None)
+            return _resolve_given_root(absolute_path(from_environment), None, "GEOPKG_ROOT is set")
 
         # With --profile, GEOPKG_ROOT counts only if it names Geogram's data folder.
         if from_environment and _is_geogram_dir(absolute_path(from_environment)):
@@ -65,7 +71,8 @@ def find_root(explicit: str | Path | None, profile: str | None) -> Root:
     import platformdirs  # slow to import, and needed only when there is no other root
 
     fallback = platformdirs.user_data_dir("geopkg", appauthor=False)
-    return Root(absolute_path(fallback), profile_not_found=True)
+    reason = f"no Geogram profile was found in {geogram_dir}"
+    return Root(absolute_path(fallback), reason, profile_not_found=True)
 
 
 def absolute_path(path: str | Path) -> Path:
@@ -83,7 +90,7 @@ def is_same_folder(first: str, second: str) -> bool:
     return first == second or os.path.realpath(first) == os.path.realpath(second)
 
 
-def _resolve_given_root(folder: Path, profile: str | None) -> Root:
+def _resolve_given_root(folder: Path, profile: str | None, reason: str) -> Root:
     """Return where the installed packages are, given the folder from `--root` or GEOPKG_ROOT.
 
     If it is Geogram's data folder and holds no packages itself, the result is the user profile in
@@ -91,12 +98,14 @@ def _resolve_given_root(folder: Path, profile: str | None) -> Root:
     if that means ignoring `profile`.
     """
     if _is_geogram_dir(folder) and not _has_store(folder):
-        return _find_profile(folder, profile) or Root(folder, profile_not_found=True)
+        if found := _find_profile(folder, profile):
+            return found._replace(reason=f"{reason} and {found.reason}")
+        return Root(folder, reason, profile_not_found=True)
 
-    root = Root(folder)
+    root = Root(folder, reason)
     for path in (folder, paths.real_path(folder)):
         if path.parent.name == _PROFILES_DIR and os.path.isfile(path.parents[1] / _CONFIG_FILE):
-            root = _profile_root(path.parents[1], path.name)._replace(path=folder)
+            root = _profile_root(path.parents[1], path.name, reason)._replace(path=folder)
             break
     if profile is not None and profile.casefold() != (root.profile or "").casefold():
         message = f"--profile has no effect, because --root selects the store in {folder}"
@@ -120,7 +129,11 @@ def _find_profile(geogram_dir: Path, wanted: str | None) -> Root | None:
     hint = Hint.of("start Geogram to repair the file, or choose a store with ", Flag("--root"))
     config = read_json_object(geogram_dir / _CONFIG_FILE, hint)
     callsign = _choose_callsign(config or {}, wanted, geogram_dir)
-    return None if callsign is None else _profile_root(geogram_dir, callsign)
+    if callsign is None:
+        return None
+    if wanted is not None:
+        return _profile_root(geogram_dir, callsign, "--profile names this Geogram profile")
+    return _profile_root(geogram_dir, callsign, f"{callsign} is the active Geogram profile")
 
 
 def _find_geogram_dir() -> Path:
@@ -170,7 +183,7 @@ def _choose_callsign(config: JsonObject, wanted: str | None, geogram_dir: Path) 
     raise UnknownProfileError("profile-unknown", message, hint)
 
 
-def _profile_root(geogram_dir: Path, callsign: str) -> Root:
+def _profile_root(geogram_dir: Path, callsign: str, reason: str) -> Root:
     """Return the folder of the Geogram user profile whose name is `callsign`.
 
     Raises RegistryError if that is not a safe folder name or the profile is encrypted.
@@ -189,4 +202,4 @@ def _profile_root(geogram_dir: Path, callsign: str) -> Root:
                 Flag("--profile"),
             ),
         )
-    return Root(geogram_dir / _PROFILES_DIR / callsign, callsign)
+    return Root(geogram_dir / _PROFILES_DIR / callsign, reason, callsign)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from geopkg.settings import Settings
 from support.packages import app, write
 
 CONFIG = {
@@ -89,3 +90,18 @@ def test_geograms_data_folder_means_its_profile_unless_it_holds_a_store(
 
     write(station, {"installed/registry.json": {"version": "1.0", "packages": []}})
     assert geopkg("list", "--root", station).json["root"] == str(station)
+
+
+def test_the_root_says_why_it_was_chosen(geogram_dir, monkeypatch):
+    def reason(**options):
+        return Settings(**options).open_store().root.reason
+
+    assert reason() == f"no Geogram profile was found in {geogram_dir}"
+    write(geogram_dir, {"config.json": CONFIG, "devices/X1BBBB/note.txt": ""})
+    assert reason() == "X1BBBB is the active Geogram profile"
+    assert reason(profile="x1aaaa") == "--profile names this Geogram profile"
+    assert reason(root=geogram_dir) == "--root was given and X1BBBB is the active Geogram profile"
+    monkeypatch.setenv("GEOPKG_ROOT", "named")
+    assert reason() == "GEOPKG_ROOT is set"
+    assert reason(root="given") == "--root was given"
+    assert reason(root="given", root_reason="geopkg.toml names it") == "geopkg.toml names it"
