@@ -205,8 +205,8 @@ class RemoteRunner:
             return {"http_proxy": http_proxy} if http_proxy else {}
 
         proxy = routes.find_proxy(self._endpoint)
-        environment = {"GEOPKG_TUNNEL_PROXY": proxy} if proxy else {}
-        if proxy and proxy.startswith("https:"):
+        environment = {"GEOPKG_TUNNEL_PROXY": proxy.url} if proxy else {}
+        if proxy and proxy.url.startswith("https:"):
             raise routes.unusable_proxy_error(
                 f"cannot connect to {self._source} through an https:// proxy"
             )

@@ -238,7 +238,8 @@ def _reason_to_use_system_git(url: str, config: GitConfig) -> str | None:
         return "git's transfer.credentialsInUrl is set"
     if setting := _find_unsupported_http_setting(url, config):
         return f"git's {setting} is set"
-    name, password = get_url_credentials(find_git_route(url, config).proxy or "")
+    proxy = find_git_route(url, config).proxy
+    name, password = get_url_credentials(proxy.url if proxy else "")
     return "the proxy URL has a user name but no password" if name and password is None else None
 
 

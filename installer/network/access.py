@@ -15,7 +15,7 @@ from ..models.urls import Endpoint
 from ..reporting.errors import GeopkgError
 from .credentials import CredentialManager
 from .policy import NetworkPolicy
-from .routes import find_download_route
+from .routes import Proxy, find_download_route
 
 if TYPE_CHECKING:
     from .connections import ConnectionPool
@@ -55,7 +55,7 @@ class NetworkAccess:
             if route.proxy is None:
                 self._get_preconnector().start(Endpoint.parse(url), count)
 
-    def get_connection_pool(self, url: str, proxy: str | None) -> ConnectionPool:
+    def get_connection_pool(self, url: str, proxy: Proxy | None) -> ConnectionPool:
         """Return the HTTP connection pool that all requests share, creating it on the first call.
 
         That call also starts connecting to `url` in the background, unless there is a `proxy`.

@@ -37,7 +37,7 @@ from .errors import (
 )
 from .policy import NetworkPolicy
 from .preconnect import Preconnector
-from .routes import Route, TlsSettings
+from .routes import Proxy, Route, TlsSettings
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ class ConnectionPool:
     def __init__(self, network: NetworkPolicy, preconnector: Preconnector) -> None:
         self._network = network
         self._preconnector = preconnector
-        self._managers: dict[tuple[str | None, TlsSettings | None], urllib3.PoolManager] = {}
+        self._managers: dict[tuple[Proxy | None, TlsSettings | None], urllib3.PoolManager] = {}
         self._lock = threading.Lock()
 
     def send(
@@ -224,7 +224,7 @@ def create_ssl_context(tls: TlsSettings) -> ssl.SSLContext:
 
 
 def _create_manager(
-    proxy: str | None, tls: TlsSettings | None, preconnector: Preconnector
+    proxy: Proxy | None, tls: TlsSettings | None, preconnector: Preconnector
 ) -> urllib3.PoolManager:
     """Create a urllib3 PoolManager that connects directly, or through an HTTP or SOCKS proxy.
 
@@ -243,16 +243,16 @@ def _create_manager(
     if proxy is None:
         return _use_preconnector(urllib3.PoolManager(**options), preconnector)
 
-    name, password = get_url_credentials(proxy)
-    proxy_url = remove_userinfo(proxy)
-    if proxy.startswith("socks"):
+    name, password = get_url_credentials(proxy.url)
+    proxy_url = remove_userinfo(proxy.url)
+    if proxy_url.startswith("socks"):
         from urllib3.contrib.socks import SOCKSProxyManager  # loads PySocks, which is rarely needed
 
         return SOCKSProxyManager(proxy_url, name, password, **options)
 
     headers = {"Proxy-Authorization": Credential(name, password or "").header} if name else None
     proxy_context = None
-    if proxy.startswith("https"):
+    if proxy_url.startswith("https"):
         # git's http.sslVerify is about the server, so the proxy's certificate is always verified.
         proxy_context = create_ssl_context(replace(tls, use_system_cas=True, verify=True))
     manager = urllib3.ProxyManager(

@@ -14,6 +14,7 @@ from .. import limits
 from ..models.urls import Endpoint
 from ..reporting.diagnostics import error
 from ..reporting.errors import ExitCode, GeopkgError, fetch_error
+from .routes import Proxy
 
 TRANSIENT_STATUSES = (408, 425, 500, 502, 504, *range(520, 525))
 _LONGEST_MESSAGE = 300
@@ -95,7 +96,7 @@ def listing_too_long_error(limit: int = limits.SOURCE_LISTING_SIZE) -> GeopkgErr
 
 
 def classify_exception(
-    exception: Exception, source: str, proxy: str | None, timeout: float, server_responded: bool
+    exception: Exception, source: str, proxy: Proxy | None, timeout: float, server_responded: bool
 ) -> GeopkgError:
     """Convert an exception from urllib3, websockets or a socket into the error to raise.
 
@@ -106,7 +107,7 @@ def classify_exception(
     chain = list(_iter_exception_chain(exception))
     os_errors = [link for link in chain if isinstance(link, OSError)]
     root_cause = os_errors[-1] if os_errors else chain[-1]
-    target = f"{source} through the proxy {Endpoint.parse(proxy)}" if proxy else source
+    target = f"{source} through the proxy {proxy}" if proxy else source
 
     if any(isinstance(link, TimeoutError) for link in chain):
         return ReadTimeoutError(target, timeout, server_responded=server_responded)

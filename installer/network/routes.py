@@ -8,7 +8,7 @@ import ipaddress
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from geopkg.registry.systems import networking
@@ -41,11 +41,24 @@ class TlsSettings:
 
 
 @dataclass(frozen=True)
+class Proxy:
+    """A proxy, and the setting that chose it. As a string, it is the address without any login."""
+
+    url: str = field(repr=False)
+    """The proxy's URL, which may include a user name and a password."""
+    setting: str
+    """Where the user would look for it, such as "HTTPS_PROXY" or "git's http.proxy"."""
+
+    def __str__(self) -> str:
+        return str(Endpoint.parse(self.url))
+
+
+@dataclass(frozen=True)
 class Route:
     """The proxy, TLS settings and extra headers to use for requests to a URL."""
 
-    proxy: str | None
-    """The proxy's URL, or None for a direct connection."""
+    proxy: Proxy | None
+    """The proxy, or None for a direct connection."""
     tls: TlsSettings
     headers: tuple[tuple[str, str], ...] = ()
     """Headers to add to every request."""
@@ -89,8 +102,8 @@ def find_download_route(url: str, config: GitConfig) -> Route:
     return Route(proxy, tls)
 
 
-def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> str | None:
-    """Return the URL of the proxy for `endpoint`, or None for a direct connection.
+def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> Proxy | None:
+    """Return the proxy for `endpoint`, or None for a direct connection.
 
     Precedence: `no_proxy`, then `git_proxy`, then the `*_proxy` variables, then the system's
     settings. `git_proxy` is the value of git's `http.proxy`, where an empty string means no proxy.
@@ -99,23 +112,24 @@ def find_proxy(endpoint: Endpoint, git_proxy: str | None = None) -> str | None:
     if _matches_no_proxy(endpoint):
         return None
     if git_proxy is not None:
-        return _normalize_proxy_url(git_proxy, "git's http.proxy") if git_proxy else None
+        return _parse_proxy(git_proxy, "git's http.proxy") if git_proxy else None
 
     prefixes = _PROXY_VARIABLE_PREFIXES.get(endpoint.scheme, ())
     for prefix in prefixes:
-        if proxy := get_proxy_variable(f"{prefix}_proxy"):
-            return _normalize_proxy_url(proxy, f"{prefix}_proxy", is_socks=prefix == "socks")
+        variable = _spell_as_set(f"{prefix}_proxy")
+        if proxy := get_proxy_variable(variable):
+            return _parse_proxy(proxy, variable, is_socks=prefix == "socks")
 
     system_proxies = networking.get_system_proxies(endpoint.host)
     for prefix in prefixes:
         if proxy := system_proxies.get(prefix, ""):
-            return _normalize_proxy_url(proxy, "the system's settings", is_socks=prefix == "socks")
+            return _parse_proxy(proxy, "the system's settings", is_socks=prefix == "socks")
     return None
 
 
 def get_proxy_variable(name: str) -> str:
     """Return the environment variable `name`, or else its upper-case form, or else ""."""
-    return (os.environ.get(name) or os.environ.get(name.upper()) or "").strip()
+    return os.environ.get(_spell_as_set(name), "").strip()
 
 
 def unusable_proxy_error(reason: str) -> GeopkgError:
@@ -124,7 +138,12 @@ def unusable_proxy_error(reason: str) -> GeopkgError:
     return fetch_error("proxy-unusable", reason, hint)
 
 
-def _normalize_proxy_url(proxy: str, setting_name: str, is_socks: bool = False) -> str:
+def _spell_as_set(name: str) -> str:
+    """Return `name` if that environment variable has a value, and otherwise its upper-case form."""
+    return name if os.environ.get(name) else name.upper()
+
+
+def _parse_proxy(proxy: str, setting: str, is_socks: bool = False) -> Proxy:
     """Validate a proxy setting, and fill in its default scheme and port."""
     scheme, _, rest = proxy.rpartition("://")
     scheme = scheme.lower() or "http"
@@ -135,12 +154,12 @@ def _normalize_proxy_url(proxy: str, setting_name: str, is_socks: bool = False) 
         parts = urlsplit(f"{scheme}://{rest}")
         if scheme in _PROXY_SCHEMES and parts.hostname:
             default_port = "" if parts.port or scheme == "https" else f":{_DEFAULT_PROXY_PORT}"
-            return f"{scheme}://{parts.netloc.removesuffix(':')}{default_port}"
+            return Proxy(f"{scheme}://{parts.netloc.removesuffix(':')}{default_port}", setting)
 
     # The message does not quote the value: a password in a malformed URL cannot be redacted.
     schemes = ", ".join(_PROXY_SCHEMES)
     raise unusable_proxy_error(
-        f"the proxy in {setting_name} is not a valid URL with one of these schemes: {schemes}"
+        f"the proxy in {setting} is not a valid URL with one of these schemes: {schemes}"
     )
 
 

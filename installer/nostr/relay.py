@@ -316,7 +316,7 @@ def _open_websocket(
     return connect(
         url,
         sock=direct,
-        proxy=route.proxy,
+        proxy=route.proxy.url if route.proxy else None,
         ssl=create_ssl_context(route.tls) if Endpoint.parse(url).scheme == "wss" else None,
         open_timeout=timeout,
         close_timeout=_POLL_SECONDS,

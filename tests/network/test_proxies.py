@@ -90,4 +90,16 @@ def test_a_proxy_that_requires_a_password_gets_it_from_its_url(
 def test_no_proxy_matches_hosts_domains_and_networks(monkeypatch, no_proxy, url, is_direct):
     monkeypatch.setenv("all_proxy", "proxy.example")
     monkeypatch.setenv("NO_PROXY", no_proxy)
-    assert find_proxy(Endpoint.parse(url)) == (None if is_direct else "http://proxy.example:1080")
+    proxy = find_proxy(Endpoint.parse(url))
+    assert (proxy and proxy.url) == (None if is_direct else "http://proxy.example:1080")
+
+
+@pytest.mark.parametrize("variable", ["https_proxy", "HTTPS_PROXY", "ALL_PROXY"])
+def test_a_proxy_knows_its_setting_and_hides_its_login(monkeypatch, variable):
+    monkeypatch.setenv(variable, "http://ada:hunter2@proxy.example:3128")
+
+    proxy = find_proxy(Endpoint.parse("https://example.org"))
+
+    assert proxy.setting == variable
+    assert str(proxy) == "http://proxy.example:3128"
+    assert "hunter2" not in repr(proxy)
