@@ -1,31 +1,36 @@
-"""Rewrites the advice under an error so that it names only options of the running command.
+"""Rewrites the advice under an error so that it suits the command line that the user typed.
 
-The code that raises an error does not know the command, and words its hint for `geopkg install`.
+The code that raises an error does not know the command, and words its hint for `geopkg install`
+with the default store.
 """
 
 import json
-from collections.abc import Callable, Collection, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from geopkg.registry.hints import Clause, Flag, Hint
 
+from ..reporting import shell
 from ..reporting.diagnostics import Diagnostic, command_line, get_hint, with_hint
+from .commands import COMMANDS
 
 # The options that have a key of the same name in geopkg.toml.
 _PROJECT_FILE_OPTIONS = ("--allow", "--format", "--into", "--path", "--ref", "--sha256")
+_COMMAND_IN_HINT = r"`geopkg (?P<name>[a-z]+)(?P<options>[^`]*?)(?P<operands> -- [^`]*)?`"
 
 
 def adapt_hints(
-    diagnostics: Iterable[Diagnostic], options: Collection[str]
+    diagnostics: Iterable[Diagnostic], options: Collection[str], locations: Mapping[str, str]
 ) -> tuple[Diagnostic, ...]:
     """Return the errors and warnings with their advice reworded for the running command.
 
     `options` are that command's flags, such as "--ref". Advice to pass a flag that it lacks is
-    dropped or reworded, as `adapt_hint` describes.
+    dropped or reworded, as `adapt_hint` describes. `locations` are passed to `add_locations`.
     """
     adapted = []
     for diagnostic in diagnostics:
         hint = get_hint(diagnostic)
-        new_hint = adapt_hint(hint, options)
+        new_hint = add_locations(adapt_hint(hint, options), locations)
         adapted.append(diagnostic if new_hint == hint else with_hint(diagnostic, new_hint))
     return tuple(adapted)
 
@@ -52,6 +57,29 @@ def adapt_hint(hint: Hint, options: Collection[str]) -> Hint:
         clauses = tuple(reword(clause, _as_project_key) for clause in clauses)
     usable = tuple(clause for clause in clauses if not any(map(is_missing, clause)))
     return Hint(usable or tuple(reword(clause, _as_install_command) for clause in clauses))
+
+
+def add_locations(hint: Hint, locations: Mapping[str, str]) -> Hint:
+    """Make each geopkg command in `hint` act on the same store and project as the running one.
+
+    `locations` has the values that the user gave for `--root`, `--profile` and `--file`. They are
+    added to each command that accepts them, unless that command already chooses its own.
+    """
+    if not locations:
+        return hint
+
+    def extend(command: re.Match[str]) -> str:
+        accepted = COMMANDS[command["name"]].location_options if command["name"] in COMMANDS else ()
+        if not set(accepted).isdisjoint(command["options"].split()):
+            return command[0]
+        flags = [flag for flag in accepted if flag in locations]
+        added = "".join(f" {flag} {shell.quote(locations[flag])}" for flag in flags)
+        return f"`geopkg {command['name']}{command['options']}{added}{command['operands'] or ''}`"
+
+    def extend_all(part: str | Flag) -> str | Flag:
+        return re.sub(_COMMAND_IN_HINT, extend, part) if isinstance(part, str) else part
+
+    return Hint(tuple(tuple(map(extend_all, clause)) for clause in hint.clauses))
 
 
 def _as_project_key(flag: Flag) -> str | Flag:

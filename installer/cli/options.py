@@ -358,13 +358,15 @@ def typer_command(command: Callable[..., CommandOutput]) -> Callable[..., None]:
 
     def run(**values: Any) -> None:
         flags = {flag for option in values["context"].command.params for flag in option.opts}
+        given = {f"--{name}": values.get(name) for name in ("root", "profile", "file")}
+        locations = {flag: str(value) for flag, value in given.items() if value}
         try:
             with translate_errors():
                 result, show = _call_with_groups(command, values)
         except GeopkgError as failure:
-            failure.diagnostics = adapt_hints(failure.diagnostics, flags)
+            failure.diagnostics = adapt_hints(failure.diagnostics, flags, locations)
             raise
-        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags))
+        result = replace(result, diagnostics=adapt_hints(result.diagnostics, flags, locations))
         print_result(result, values["as_json"], show, quiet=values["quiet"])
         raise Exit(result.exit_code)
 

@@ -7,6 +7,7 @@ from typer.core import TyperGroup
 
 from geopkg.cli.app import load_command
 from geopkg.cli.commands import COMMANDS
+from support.hints import option_flags
 
 COMPLETING = {"_GEOPKG_COMPLETE": "complete_bash", "COMP_WORDS": "geopkg in", "COMP_CWORD": "1"}
 
@@ -26,6 +27,9 @@ def test_the_table_agrees_with_the_command(name):
     command = load_command(name)
     assert COMMANDS[name].summary == command.help.partition("\n\n")[0]
     assert COMMANDS[name].has_subcommands == isinstance(command, TyperGroup)
+    for each in getattr(command, "commands", {name: command}).values():
+        locations = option_flags(each) & {"--root", "--profile", "--file"}
+        assert locations == set(COMMANDS[name].location_options)
 
 
 @pytest.mark.parametrize(

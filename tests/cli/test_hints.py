@@ -10,11 +10,11 @@ import re
 import pytest
 
 from geopkg.cli.commands import COMMANDS
-from geopkg.cli.hints import adapt_hint
+from geopkg.cli.hints import adapt_hint, add_locations
 from geopkg.registry.hints import Flag, Hint
 from geopkg.reporting.diagnostics import format_hint
-from support.hints import all_commands, find_command, find_unknown_names, option_flags
-from support.packages import PROJECT, app, under
+from support.hints import all_commands, find_command, find_unknown_names, option_flags, run_hint
+from support.packages import PROJECT, app, under, write
 
 COMMAND_BUILDERS = ("command_line", "package_command")
 # Modules outside `operations` that only certain commands use.
@@ -28,6 +28,8 @@ COMMANDS_USING = {
         "index remove",
     },
     "authoring/scaffold.py": {"init"},
+    "health/": {"doctor"},
+    "root.py": {name for name, command in COMMANDS.items() if command.location_options},
     "operations/full_sync.py": {"sync"},
     "provisioning/": {"sync", "lock", "vendor"},
 }
@@ -147,3 +149,33 @@ def test_a_hint_gives_only_advice_that_the_command_can_follow(options, expected)
 def test_text_that_looks_like_an_option_is_never_dropped_or_rewritten():
     text = "the tag is a; --force --ref b"
     assert adapt(Hint.of(text), {"--file"}) == text
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("verify --repair", "verify --repair --root 'my store'"),
+        ("lock", "lock --root 'my store' --file a.toml"),
+        ("unhold -- -x", "unhold --root 'my store' -- -x"),
+        ("verify --root other", "verify --root other"),
+        ("cache clean", "cache clean"),
+    ],
+)
+def test_a_command_in_a_hint_gets_the_store_and_project_that_were_given(command, expected):
+    hint = add_locations(
+        Hint.of(f"run `geopkg {command}`"), {"--root": "my store", "--file": "a.toml"}
+    )
+    assert format_hint(hint) == f"run `geopkg {expected}`"
+
+
+def test_a_hint_works_on_the_store_that_was_given(geopkg, write_source, workdir):
+    geopkg.ok("install", write_source(app()), "--root", "other")
+    write(workdir, {"other/installed/notes/main.js": "edited"})
+    run_hint(geopkg, geopkg("verify", "--root", "other").diagnostic("file-changed"))
+    assert geopkg.ok("verify", "--root", "other").actions == {"notes": "intact"}
+
+
+def test_a_hint_works_on_the_project_that_was_given(geopkg, project, write_source, workdir):
+    file = project(write_source(app()), folder=workdir / "station")
+    run_hint(geopkg, geopkg("sync", "--locked", "-f", file).diagnostic("lock-stale"))
+    geopkg.ok("sync", "--locked", "-f", file)

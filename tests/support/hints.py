@@ -56,3 +56,10 @@ def find_unknown_names(hint, printed_by):
     bare = _OPTION.findall(re.sub(r"""`[^`]*`|"[^"]*\"""", "", hint))
     command = find_command(normalize_arguments(list(printed_by))) or _top_command()
     return unknown + sorted(set(bare) - option_flags(command))
+
+
+def run_hint(geopkg, diagnostic):
+    """Run the first command that a diagnostic's hint gives, and assert that it succeeds."""
+    command = re.search(r"`geopkg ([^`]*)`", diagnostic["hint"])
+    assert command, diagnostic
+    return geopkg.ok(*shlex.split(command[1]))

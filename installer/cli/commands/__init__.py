@@ -8,6 +8,9 @@ docstring is the `--help` text.
 
 from typing import NamedTuple
 
+_STORE_OPTIONS = ("--root", "--profile")
+_PROJECT_OPTIONS = (*_STORE_OPTIONS, "--file")
+
 
 class CommandInfo(NamedTuple):
     """A command's entry in `geopkg --help`, and which module to import when it is run."""
@@ -19,6 +22,8 @@ class CommandInfo(NamedTuple):
     summary: str
     """The first line of its help."""
     has_subcommands: bool = False
+    location_options: tuple[str, ...] = _STORE_OPTIONS
+    """Its options that choose the store or the geopkg.toml to work on."""
 
 
 _USING = "Using packages"
@@ -54,29 +59,64 @@ COMMANDS = {
         "source", _USING, "Manage the sources that are searched for packages.", has_subcommands=True
     ),
     "cache": CommandInfo(
-        "cache", _USING, "Locate or empty the download cache.", has_subcommands=True
+        "cache",
+        _USING,
+        "Locate or empty the download cache.",
+        has_subcommands=True,
+        location_options=(),
     ),
-    "sync": CommandInfo("sync", _PROVISIONING, "Install and update packages to match geopkg.toml."),
+    "sync": CommandInfo(
+        "sync",
+        _PROVISIONING,
+        "Install and update packages to match geopkg.toml.",
+        location_options=_PROJECT_OPTIONS,
+    ),
     "lock": CommandInfo(
-        "lock", _PROVISIONING, "Record the exact version of each package in geopkg.lock."
+        "lock",
+        _PROVISIONING,
+        "Record the exact version of each package in geopkg.lock.",
+        location_options=_PROJECT_OPTIONS,
     ),
     "vendor": CommandInfo(
-        "vendor", _PROVISIONING, "Copy the packages in geopkg.toml to a folder for offline use."
+        "vendor",
+        _PROVISIONING,
+        "Copy the packages in geopkg.toml to a folder for offline use.",
+        location_options=_PROJECT_OPTIONS,
     ),
     "freeze": CommandInfo(
         "freeze", _PROVISIONING, "Print a geopkg.toml that lists the installed packages."
     ),
     "index": CommandInfo(
-        "index", _SHARING, "Create, maintain or mirror a package index.", has_subcommands=True
+        "index",
+        _SHARING,
+        "Create, maintain or mirror a package index.",
+        has_subcommands=True,
+        location_options=(),
     ),
-    "init": CommandInfo("init", _WRITING, "Create a new Geogram package from a template."),
+    "init": CommandInfo(
+        "init", _WRITING, "Create a new Geogram package from a template.", location_options=()
+    ),
     "validate": CommandInfo(
-        "validate", _WRITING, "Check packages for errors without installing them."
+        "validate",
+        _WRITING,
+        "Check packages for errors without installing them.",
+        location_options=(),
     ),
-    "keygen": CommandInfo("keygen", _WRITING, "Generate a key for signing packages or an index."),
-    "sign": CommandInfo("sign", _WRITING, "Sign a Geogram package."),
-    "pack": CommandInfo("pack", _WRITING, "Validate a package and write it to a zip file."),
+    "keygen": CommandInfo(
+        "keygen", _WRITING, "Generate a key for signing packages or an index.", location_options=()
+    ),
+    "sign": CommandInfo("sign", _WRITING, "Sign a Geogram package.", location_options=()),
+    "pack": CommandInfo(
+        "pack", _WRITING, "Validate a package and write it to a zip file.", location_options=()
+    ),
     "publish": CommandInfo("publish", _WRITING, "Announce a signed package on Nostr relays."),
-    "schema": CommandInfo("schema", _WRITING, "Print the JSON Schema for Geogram manifests."),
-    "types": CommandInfo("schema", _WRITING, "Print TypeScript declarations for the Geogram API."),
+    "schema": CommandInfo(
+        "schema", _WRITING, "Print the JSON Schema for Geogram manifests.", location_options=()
+    ),
+    "types": CommandInfo(
+        "schema",
+        _WRITING,
+        "Print TypeScript declarations for the Geogram API.",
+        location_options=(),
+    ),
 }
