@@ -62,6 +62,12 @@ class Store:
             return registry
         return registry.map_records(self.relocator.relocate_record)
 
+    def exists(self) -> bool:
+        """Whether anything has ever been installed or configured in this store."""
+        registries = map(self.layout.registry_file, self.formats)
+        markers = (self.layout.state_dir, self.layout.sources_file, *registries)
+        return any(map(os.path.lexists, markers))
+
     def records(self) -> list[Record]:
         """Read the registry.json entry of every installed package, of all formats."""
         return self.read(

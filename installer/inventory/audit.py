@@ -8,7 +8,7 @@ announce an extension to Geogram's apps). `geopkg verify` reports the difference
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from geopkg.registry import disk
@@ -31,6 +31,7 @@ from ..reporting.diagnostics import Diagnostic, attach_package, error, quoted, w
 from ..reporting.errors import store_diagnostic
 from ..reporting.results import PackageResult
 from .descriptions import describe_record
+from .lookup import select_records
 
 # Record fields that must match the receipt. The user or the host may change the others.
 _FIXED_FIELDS = ("kind", "version", "source", "commit_hash", "author_npub", "signature_verified")
@@ -77,6 +78,23 @@ class PackageAudit:
         return (
             self._is_receipt_damaged or installed.drift.is_broken or not installed.folder.is_dir()
         )
+
+
+def audit_packages(view: StoreView, names: Sequence[str]) -> list[PackageAudit]:
+    """Check the installed packages that have these names, or all of them if there are no names."""
+    return [PackageAudit(view, record) for record in select_records(view.records(), names)]
+
+
+def find_problems(
+    view: StoreView, audits: Sequence[PackageAudit], *, whole_store: bool
+) -> list[Diagnostic]:
+    """Return the errors and warnings about these packages, and with `whole_store` all others."""
+    problems = [
+        problem for audit in audits for problem in audit.problems or missing_receipt_warnings(audit)
+    ]
+    if whole_store:
+        problems += find_store_problems(view)
+    return problems
 
 
 def describe_audit(audit: PackageAudit, action: str, **extra_details: object) -> PackageResult:

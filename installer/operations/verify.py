@@ -1,23 +1,19 @@
 """`verify`: report installed files that are missing, changed or extra. `--repair` fixes them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from geopkg.registry.view import StoreView
 
-from ..inventory.audit import (
-    PackageAudit,
-    describe_audit,
-    find_store_problems,
-    missing_receipt_warnings,
-)
+from ..inventory.audit import audit_packages, describe_audit, find_problems
 from ..inventory.descriptions import with_store_details
-from ..inventory.lookup import select_records
 from ..planning.apply import apply_plan
 from ..planning.plan import Plan
 from ..planning.repair import RepairPlanner
+from ..provisioning.discovery import wrong_store_warnings
 from ..reporting.diagnostics import has_errors
-from ..reporting.errors import ExitCode
+from ..reporting.errors import ExitCode, GeopkgError
 from ..reporting.results import Result
 from ..resolve.installed import expect_original, fetch_original
 from ..resolve.sharing import share_sources
@@ -32,26 +28,25 @@ def verify(names: Sequence[str], settings: Settings) -> Result:
     Any damage makes the result a failure. Nothing is repaired.
     """
     store = settings.open_store()
+    warnings = wrong_store_warnings(store, "verify")
 
     def read() -> Result:
         view = StoreView(store)
-        audits = [PackageAudit(view, record) for record in select_records(view.records(), names)]
-        diagnostics = [
-            problem
-            for audit in audits
-            for problem in audit.problems or missing_receipt_warnings(audit)
-        ]
-        if not names:
-            diagnostics.extend(find_store_problems(view))
+        audits = audit_packages(view, names)
+        diagnostics = find_problems(view, audits, whole_store=not names)
         return Result(
             packages=tuple(
                 describe_audit(each, "damaged" if each.problems else "intact") for each in audits
             ),
-            diagnostics=tuple(diagnostics),
+            diagnostics=(*diagnostics, *warnings),
             exit_code=ExitCode.INVALID if has_errors(diagnostics) else ExitCode.OK,
         )
 
-    return with_store_details(store, store.read(read))
+    try:
+        return with_store_details(store, store.read(read))
+    except GeopkgError as failure:  # a package may be "not installed" because of the wrong store
+        failure.diagnostics += tuple(warnings)
+        raise
 
 
 def repair(names: Sequence[str], settings: Settings) -> Result:
@@ -61,6 +56,7 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
     way, not deleted.
     """
     store = settings.open_store_for_writing()
+    warnings = wrong_store_warnings(store, "verify", "--repair")
     audits = store.read(lambda: RepairPlanner(StoreView(store), names).audits)
     broken = [audit.installed for audit in audits if audit.needs_refetch]
 
@@ -73,4 +69,4 @@ def repair(names: Sequence[str], settings: Settings) -> Result:
             return RepairPlanner(view, names).plan(originals)
 
         result = apply_plan(store, make_plan, settings)
-    return session.add_warnings(result)
+    return session.add_warnings(replace(result, diagnostics=(*result.diagnostics, *warnings)))

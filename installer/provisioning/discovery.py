@@ -7,10 +7,15 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from geopkg.registry.root import absolute_path
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.hints import Flag, Hint
+from geopkg.registry.root import absolute_path, is_same_folder
+from geopkg.registry.store import Store
 from geopkg.registry.systems import users
 
 from .. import limits
+from ..reporting.diagnostics import Diagnostic, command_line, warning
+from ..reporting.errors import GeopkgError
 from ..settings import Settings
 
 FILE_NAME = "geopkg.toml"
@@ -48,6 +53,37 @@ def with_project_root(file: Path, settings: Settings) -> Settings:
     from .project_file import read_project_root
 
     return settings._replace(root=read_project_root(file))
+
+
+def wrong_store_warnings(store: Store, *command: str) -> list[Diagnostic]:
+    """Warn if `store` may not be the one that the user means to check with `command`.
+
+    That is so if it does not exist, or if a nearby geopkg.toml makes `sync` use another store.
+    """
+    path = store.root.path
+    warnings = []
+    if not store.exists():
+        message = f"there is no store in {path}, which was chosen because {store.root.reason}"
+        hint = Hint.of("the first install creates it").then(
+            "if you expected packages here, check that the disk is mounted, or pass ",
+            Flag("--root"),
+        )
+        warnings.append(warning("store-missing", message, hint))
+
+    # A geopkg.toml that cannot be read is for `sync` to report.
+    with suppress(GeopkgError, RegistryError, OSError):
+        file = find_project_file(None)
+        project = with_project_root(file, Settings())
+        if project.root is None:
+            return warnings
+        other = project.open_store().root.path
+        if not is_same_folder(str(other), str(path)):
+            message = f"{file} installs packages in {other}, but this command checked {path}"
+            check_other = command_line(*command, "--root", str(project.root))
+            warnings.append(
+                warning("store-differs", message, f"to check that store, run {check_other}")
+            )
+    return warnings
 
 
 def _is_trusted(file: Path, cwd: Path) -> bool:

@@ -4,7 +4,8 @@ import shutil
 import pytest
 
 from geopkg.registry import disk
-from support.packages import app, extension, read, write
+from support.hints import run_hint
+from support.packages import app, extension, read, under, write
 
 
 def edit_registry(root, change):
@@ -104,3 +105,32 @@ def test_repair_fails_if_the_source_has_changed_or_gone(geopkg, write_source):
     assert geopkg("verify", "--repair").outcome == (5, "content-mismatch")
     shutil.rmtree(source)
     assert geopkg("verify", "--repair").outcome == (3, "source-not-found")
+
+
+def test_the_summary_names_the_store(geopkg, installed):
+    assert geopkg.text("verify").out == f"Checked 1 package in {geopkg.root}: 1 intact\n"
+
+
+@pytest.mark.parametrize("arguments", [(), ("--repair",), ("notes",)])
+def test_a_store_that_does_not_exist_gets_a_warning(geopkg, workdir, arguments):
+    (workdir / "unmounted").mkdir()
+    result = geopkg("verify", *arguments, "--root", "unmounted")
+    assert result.code == (7 if arguments == ("notes",) else 0)
+    assert str(workdir / "unmounted") in result.diagnostic("store-missing")["message"]
+
+
+def test_a_nearby_project_with_another_store_gets_a_warning(
+    geopkg, installed, workdir, monkeypatch
+):
+    project = 'root = "station"\n[[package]]\nsource = "./a"\n'
+    write(workdir, {"geopkg.toml": project, **under("a", app()), "below/file": ""})
+    geopkg.ok("sync")
+    monkeypatch.chdir(workdir / "below")
+    checked = run_hint(geopkg, geopkg.ok("verify").diagnostic("store-differs"))
+    assert (checked.json["root"], checked.warnings) == (str(workdir / "station"), [])
+
+
+@pytest.mark.parametrize("project", ['root = "root"', "root = [", "# no root"])
+def test_any_other_nearby_project_is_ignored(geopkg, installed, workdir, project):
+    write(workdir, {"geopkg.toml": project})
+    assert geopkg.ok("verify").warnings == []

@@ -8,7 +8,7 @@ from ...operations import verify as operation
 from ...reporting.results import Result
 from ...settings import Settings
 from .. import options
-from ..output import CommandOutput, pluralize, print_out
+from ..output import CommandOutput, pluralize, print_out, sanitize
 from ..summaries import show_changes
 
 
@@ -46,4 +46,5 @@ def _show(result: Result) -> None:
     if result.details.get("dry_run"):
         states = [state.replace("repaired", "to repair") for state in states]
     summary = f": {', '.join(states)}" if states else ""
-    print_out(f"Checked {pluralize(len(actions), 'package')}{summary}")
+    store = sanitize(result.details["root"])
+    print_out(f"Checked {pluralize(len(actions), 'package')} in {store}{summary}")
