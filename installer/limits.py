@@ -6,6 +6,7 @@ users. Geogram's own limits are in `formats/geogram/spec.py`.
 
 KB = 1024
 MB = 1024 * KB
+GB = 1024 * MB
 
 # One package. These are checked against the list of its files and their sizes, before the files
 # are read. An index lists a package's size, so that is checked before the download. A git server
@@ -48,6 +49,8 @@ NETWORK_SECONDS = 30.0  # the default for --timeout; it limits a silence, not a 
 BUSY_SECONDS = 60.0  # the total wait for a server that asks us to retry later
 PARALLEL_FETCHES = 16  # also the most connections that the packages of one host share
 CACHE_SIZE = 512 * MB
+# `doctor` reports a disk with less room. An update keeps the old files until the new are in place.
+MIN_FREE_SPACE = 2 * PACKAGE_SIZE
 
 # The user's own files. An oversized file is never read in full.
 PROJECT_FILE_SIZE = 4 * MB  # geopkg.toml, geopkg.lock or app.json
@@ -70,7 +73,7 @@ RELAY_SECONDS = 10.0  # the default wait for a new event or a reply
 
 def format_size(size: int) -> str:
     """Return a number of bytes as messages show it, such as "1.5 MB"."""
-    for unit, name in ((MB, "MB"), (KB, "KB")):
+    for unit, name in ((GB, "GB"), (MB, "MB"), (KB, "KB")):
         if size >= unit:
             return f"{size / unit:.1f}".removesuffix(".0") + f" {name}"
     return f"{size} bytes"

@@ -34,6 +34,7 @@ LAYERS = [
     export
     provisioning
     planning
+    health
     operations
     api
     cli

@@ -51,7 +51,7 @@ class CommandResult:
             assert item["code"] in documented_codes(), item
         if errors := [item for item in document["diagnostics"] if item["severity"] == "error"]:
             exit_codes = {documented_exit_codes()[item["code"]] for item in errors}
-            found_damage = self.arguments[:1] == ("verify",) and self.code == 1
+            found_damage = self.arguments[:1] in (("verify",), ("doctor",)) and self.code == 1
             assert self.code in exit_codes or found_damage, errors
         return document
 

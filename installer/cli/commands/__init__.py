@@ -54,6 +54,9 @@ COMMANDS = {
     "verify": CommandInfo(
         "verify", _USING, "Check installed packages for missing, changed or extra files."
     ),
+    "doctor": CommandInfo(
+        "doctor", _USING, "Check this machine's setup, and explain how to fix any problems."
+    ),
     "kept": CommandInfo("kept", _USING, "List or delete kept data, backups and previous versions."),
     "source": CommandInfo(
         "source", _USING, "Manage the sources that are searched for packages.", has_subcommands=True

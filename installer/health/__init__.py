@@ -1,0 +1,1 @@
+"""The checks that `geopkg doctor` runs. They only read, and never repair anything."""

@@ -1,0 +1,160 @@
+"""Checks this machine: the environment variables, the profile, the store, the cache and disks."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+from geopkg.registry import disk
+from geopkg.registry.hints import Flag, Hint
+from geopkg.registry.store import Store
+from geopkg.registry.view import StoreView
+
+from .. import limits
+from ..inventory.audit import audit_packages, find_problems
+from ..inventory.descriptions import store_warnings
+from ..limits import format_size
+from ..provisioning.discovery import wrong_store_warnings
+from ..reporting.diagnostics import Diagnostic, error, warning
+from ..reporting.errors import GeopkgError
+from ..settings import Settings, cache_folder, cache_size_limit, choose_platform, lock_timeout
+from .checks import Check, Findings, run_check
+
+
+def check_environment(settings: Settings) -> Check:
+    """Check that the environment variables that geopkg reads have valid values."""
+    readers = (
+        settings.network_timeout,
+        lock_timeout,
+        cache_size_limit,
+        choose_platform,
+        lambda: settings.host_version,
+    )
+    problems: list[Diagnostic] = []
+    for read in readers:
+        try:
+            read()
+        except GeopkgError as failure:
+            problems += failure.diagnostics
+    summary = "a variable has an invalid value" if problems else "all variables are valid"
+    return Check.of("environment", "", summary, problems)
+
+
+def check_profile(store: Store) -> Check:
+    """Report which Geogram profile the store belongs to, and warn if none could be found."""
+    root = store.root
+    warnings = store_warnings(store)
+    if root.profile is not None:
+        return Check.of("profile", root.profile, f"chosen because {root.reason}", warnings)
+    if not root.profile_not_found:
+        return Check.of("profile", "", f"none is used, because {root.reason}", warnings)
+
+    message = f"no Geogram profile was found, so Geogram will not see the packages in {root.path}"
+    hint = Hint.of("start Geogram once to create a profile").then(
+        "if Geogram keeps its data in an unusual place, pass ",
+        Flag("--root"),
+        " with the folder that contains its config.json",
+    )
+    warnings.append(warning("profile-not-found", message, hint))
+    return Check.of("profile", "", "none was found", warnings)
+
+
+def check_store(store: Store) -> Check:
+    """Check that the store can be written, and that its packages are as they were installed."""
+    return run_check("store", str(store.root.path), partial(_inspect_store, store))
+
+
+def check_cache() -> Check:
+    """Check that the download cache can be written, and report its size."""
+    folder = cache_folder()
+    return run_check("cache", str(folder), partial(_inspect_cache, folder))
+
+
+def check_free_space(store: Store | None) -> Check:
+    """Check that there is room to install a package of the largest size."""
+    return run_check("free space", "", partial(_inspect_free_space, store))
+
+
+def _inspect_store(store: Store) -> Findings:
+    layout = store.layout
+    folders = sorted(filter(os.path.lexists, layout.managed_folders(store.formats)))
+    lock_files = filter(os.path.lexists, [layout.lock_file])
+    hint = Hint.of("check its owner and permissions, and that the disk is not read-only")
+    hint = hint.then("to use a different store, pass ", Flag("--root"))
+    found = [
+        error("store-inaccessible", f"packages cannot be installed, because {reason}", hint)
+        for reason in _find_unwritable(folders or [layout.root], lock_files)
+    ]
+    found += wrong_store_warnings(store, "doctor")
+    if not store.exists():
+        return "does not exist yet", found
+
+    # `Store.read` would complete or undo the interrupted command, and doctor must change nothing.
+    if os.path.lexists(layout.journal_file):
+        message = "a geopkg command was interrupted while changing the store, or is still running"
+        recovery = "run `geopkg verify`, which first completes or undoes that command's changes"
+        return "has unfinished changes", [*found, error("store-interrupted", message, recovery)]
+
+    view = StoreView(store)
+    audits = audit_packages(view, ())
+    damaged = sum(1 for audit in audits if audit.problems)
+    summary = f"{len(audits)} installed, {damaged or 'none'} damaged"
+    return summary, [*found, *find_problems(view, audits, whole_store=True)]
+
+
+def _inspect_cache(folder: Path) -> Findings:
+    names = disk.list_names(folder) if folder.is_dir() else []
+    subfolders = filter(Path.is_dir, (folder / name for name in names))
+    reasons = list(_find_unwritable([folder, *subfolders]))
+    if reasons:
+        message = f"downloads cannot be resumed or reused offline, because {reasons[0]}"
+        hint = "check its owner and permissions, or set GEOPKG_CACHE to a folder that you can write"
+        return "cannot be written", [error("file-inaccessible", message, hint)]
+    size = disk.total_size(Path(os.path.realpath(folder)))
+    return f"{format_size(size)} used" if size else "empty", []
+
+
+def _inspect_free_space(store: Store | None) -> Findings:
+    """Measure the free space for the store, the cache and temporary files."""
+    places = [
+        ("the cache", cache_folder(), "run `geopkg cache clean`, or set GEOPKG_CACHE"),
+        ("temporary files", Path(tempfile.gettempdir()), "set TMPDIR to a folder on another disk"),
+    ]
+    if store is not None:
+        advice = "run `geopkg kept` to find backups that you can delete"
+        places.insert(0, ("the store", store.root.path, advice))
+
+    amounts, problems = [], []
+    for purpose, folder, advice in places:
+        free = shutil.disk_usage(_nearest_existing(folder)).free
+        amounts.append(f"{format_size(free)} for {purpose}")
+        if free < limits.MIN_FREE_SPACE:
+            message = (
+                f"only {format_size(free)} is free for {purpose} in {folder}, "
+                f"and installing a large package needs {format_size(limits.MIN_FREE_SPACE)}"
+            )
+            problems.append(error("disk-space-low", message, f"free some space there; {advice}"))
+    return ", ".join(amounts), problems
+
+
+def _find_unwritable(folders: Iterable[Path], files: Iterable[Path] = ()) -> Iterator[str]:
+    """Yield the reason for each of these folders and files that this user cannot write.
+
+    A folder that does not exist is acceptable if this user could create it.
+    """
+    for folder in folders:
+        existing = _nearest_existing(folder)
+        if not existing.is_dir():
+            yield f"{existing} is not a folder"
+        elif not os.access(existing, os.W_OK | os.X_OK):
+            yield f"{existing} is not writable"
+    for file in files:
+        if not os.access(file, os.W_OK):
+            yield f"{file} is not writable"
+
+
+def _nearest_existing(path: Path) -> Path:
+    """Return `path` if it exists, and otherwise its nearest parent folder that does."""
+    return next((each for each in (path, *path.parents) if os.path.lexists(each)), path)
