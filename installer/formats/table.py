@@ -4,6 +4,7 @@ Short commands such as `geopkg list` load this module, so it must not import the
 subpackages, which load pydantic.
 """
 
+from importlib import import_module
 from typing import NamedTuple
 
 from ..reporting.diagnostics import quoted
@@ -45,6 +46,15 @@ class Format(NamedTuple):
     """A repository often has a main package and its dependencies, which are installed together."""
     excludes_build_output: bool = False
     """What the format's SDK builds inside a project's folder is no part of the package."""
+    permissions_module: str = ""
+    """The module whose `explain` function says what a permission allows, if there are any."""
+
+    def explain_permission(self, name: str) -> str:
+        """Return what a permission allows a package to do, such as "use the camera"."""
+        explanation = None
+        if self.permissions_module:
+            explanation = import_module(self.permissions_module, __package__).explain(name)
+        return explanation or "geopkg does not know what this allows"
 
 
 # Each key is also the name of a subpackage, whose `check.check` is a `protocol.FormatCheck`.
@@ -59,6 +69,7 @@ FORMATS = {
         has_reserved_folder_names=True,
         has_target_platform=True,
         has_min_host_version=True,
+        permissions_module=".geogram.permissions",
     ),
     "mapapps": Format(
         "map.apps",
@@ -72,12 +83,16 @@ FORMATS = {
         TIZEN_MANIFEST,
         "to deploy the app, build a .tpk with the Tizen SDK",
         excludes_build_output=True,
+        permissions_module=".tizen.permissions",
     ),
     "tizenportal": Format(
         "TizenPortal", JSON_MANIFEST, "rebuild TizenPortal to include the bundle"
     ),
     "crosswalk": Format(
-        "Crosswalk", JSON_MANIFEST, "to deploy the app, package it with crosswalk-pkg"
+        "Crosswalk",
+        JSON_MANIFEST,
+        "to deploy the app, package it with crosswalk-pkg",
+        permissions_module=".crosswalk.permissions",
     ),
 }
 DEFAULT_FORMAT = "geogram"

@@ -16,18 +16,8 @@ from ...checks.fields import (
     warn_unless_one_of,
 )
 from ...reporting.diagnostics import Diagnostic, error, quoted
+from .permissions import PERMISSIONS
 
-_PERMISSIONS = (
-    "Contacts",
-    "DeviceCapabilities",
-    "Fullscreen",
-    "Geolocation",
-    "Messaging",
-    "Presentation",
-    "RawSockets",
-    "ScreenOrientation",
-    "Vibration",
-)
 _DISPLAY = warn_unless_one_of("a display mode", "fullscreen", "standalone", "minimal-ui", "browser")
 _ORIENTATION = warn_unless_one_of(
     "an orientation",
@@ -56,11 +46,10 @@ class _Permission(Constraint):
     """Warns of a permission name that Crosswalk does not have. Letter case is ignored."""
 
     def check(self, text: str) -> Diagnostic | None:
-        if text.lower() in (name.lower() for name in _PERMISSIONS):
+        if text.lower() in (name.lower() for name in PERMISSIONS):
             return None
-        return OneOf("a known permission", _PERMISSIONS, "permission-unknown", "warning").check(
-            text
-        )
+        known = OneOf("a known permission", tuple(PERMISSIONS), "permission-unknown", "warning")
+        return known.check(text)
 
 
 def _icons_as_list(value: object) -> object:
