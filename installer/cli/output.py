@@ -35,6 +35,8 @@ _COLUMN_GAP = "  "
 _MIN_COLUMN_WIDTH = 12
 # Replaces the spaces in a command while text is wrapped, so that no line breaks inside it.
 _SPACE_PLACEHOLDER = "\0"
+# Follows each wide character while text is wrapped, so that it counts as two columns.
+_WIDTH_PLACEHOLDER = "\1"
 
 # The code, message and package of each diagnostic that `print_diagnostic_early` has printed.
 _already_printed: set[tuple[str, str, str | None]] = set()
@@ -51,6 +53,14 @@ class AlwaysShown:
 
     def __call__(self, result: Result) -> None:
         self._show(result)
+
+
+class PackageText(str):
+    """Free text from a package, such as its description, as `shorten` returns it.
+
+    `format_fields` breaks even its long words. If the terminal had to wrap one, the rest of the
+    word would start at the left edge, where it could imitate a label.
+    """
 
 
 def print_result(
@@ -105,6 +115,18 @@ def sanitize(text: object) -> str:
     )
 
 
+def shorten(text: str, columns: int) -> PackageText:
+    """Return untrusted text as one paragraph that is safe to print, cut to at most `columns`."""
+    paragraph = sanitize(" ".join(text.split()))
+    # The length is limited too, because combining characters take no columns.
+    if max(_display_width(paragraph), len(paragraph) // 2) <= columns:
+        return PackageText(paragraph)
+    kept = paragraph[:columns]
+    while _display_width(kept) > columns - 3:
+        kept = kept[:-1]
+    return PackageText(f"{kept.rstrip()}...")
+
+
 def colorize(text: str, style: str, stream: TextIO) -> str:
     """Return `text` with the ANSI codes of `style`, such as "bold" or "red".
 
@@ -125,56 +147,88 @@ def terminal_width(stream: TextIO) -> int | None:
     return max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
 
 
-def wrap_text(prefix: str, text: str, stream: TextIO, indent: str = "  ") -> str:
+def wrap_text(
+    prefix: str, text: str, stream: TextIO, indent: str = "  ", *, break_words: bool = False
+) -> str:
     """Wrap `text` to the terminal's width, or return it unchanged if `stream` is not a terminal.
 
     The first line leaves room for `prefix`, which the caller prints. Later lines get `indent`.
-    Paths, URLs and geopkg commands are never broken.
+    Paths, URLs and geopkg commands are never broken, except with `break_words`.
     """
     width = terminal_width(stream)
     if width is None or not text:
         return text
     text = re.sub(r"`geopkg [^`]*`", lambda match: match[0].replace(" ", _SPACE_PLACEHOLDER), text)
+    if not text.isascii():
+        text = "".join(char.ljust(_display_width(char), _WIDTH_PLACEHOLDER) for char in text)
+    if break_words and _WIDTH_PLACEHOLDER in text:
+        width -= 1  # a word may be broken between a wide character and its placeholder
     lines = textwrap.wrap(
         text,
         width,
         initial_indent=" " * len(prefix),
         subsequent_indent=indent,
-        break_long_words=False,
+        break_long_words=break_words,
         break_on_hyphens=False,
     )
-    return "\n".join(lines)[len(prefix) :].replace(_SPACE_PLACEHOLDER, " ")
+    wrapped = "\n".join(lines)[len(prefix) :]
+    return wrapped.replace(_SPACE_PLACEHOLDER, " ").replace(_WIDTH_PLACEHOLDER, "")
 
 
 def format_fields(fields: Sequence[tuple[str, object]], stream: TextIO) -> str:
     """Lay out labels and values in two columns.
 
-    A list gets a line for each item. A field with an empty value is left out.
+    A list gets a line for each item, and an item that wraps is indented further. A field with an
+    empty value is left out.
     """
     nonempty = [(label, value) for label, value in fields if value]
     width = max((len(label) for label, _ in nonempty), default=0)
     lines = []
     for label, value in nonempty:
         items = value if isinstance(value, list) else [value]
+        extra_indent = "  " if isinstance(value, list) else ""
         for index, item in enumerate(items):
             prefix = f"  {'' if index else label:{width}}{_COLUMN_GAP}"
-            text = wrap_text(prefix, sanitize(item), stream, " " * len(prefix))
+            indent, break_words = " " * len(prefix) + extra_indent, isinstance(item, PackageText)
+            text = wrap_text(prefix, sanitize(item), stream, indent, break_words=break_words)
             lines.append(colorize(prefix, "dim", stream) + text)
     return "\n".join(lines)
 
 
-def format_table(headings: Sequence[str], rows: Sequence[Sequence[object]], stream: TextIO) -> str:
+def format_table(
+    headings: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    stream: TextIO,
+    *,
+    whole_columns: int = 1,
+    drop_first: str | None = None,
+) -> str:
     """Lay out a table with one line for each row.
 
-    To fit a terminal, any column but the first may be truncated or dropped.
+    To fit a terminal, any column after the first `whole_columns` may be truncated or dropped.
+    Columns are dropped from the right, after the one whose heading is `drop_first`.
     """
     sanitize_once = cache(sanitize)  # most columns repeat a few values
     cells = [list(headings), *([sanitize_once(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(_display_width, set(column))) for column in zip(*cells, strict=True)]
     if available := terminal_width(stream):
-        widths = _shrink_columns(widths, available)
+        narrowed = _shrink_columns(widths, available, whole_columns)
+        if len(narrowed) < len(widths) and drop_first is not None:
+            position = headings.index(drop_first)
+            del widths[position]
+            for row in cells:
+                del row[position]
+            narrowed = _shrink_columns(widths, available, whole_columns)
+        widths = narrowed
     lines = [_COLUMN_GAP.join(map(_fit_cell, row, widths)).rstrip() for row in cells]
     return "\n".join([colorize(lines[0], "bold", stream), *lines[1:]])
+
+
+def measure_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
+    """Return the width that `format_table` needs in order to truncate nothing."""
+    columns = zip(headings, *rows, strict=True)
+    widths = [max(_display_width(sanitize(cell)) for cell in set(column)) for column in columns]
+    return sum(widths) + len(_COLUMN_GAP) * (len(widths) - 1)
 
 
 def format_diagnostic(diagnostic: Diagnostic) -> str:
@@ -228,18 +282,18 @@ def _display_width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
 
 
-def _shrink_columns(widths: list[int], available: int) -> list[int]:
+def _shrink_columns(widths: list[int], available: int, whole: int) -> list[int]:
     """Return column widths that fit a table into `available` characters.
 
-    The widest columns are narrowed first, and the first column never. If they would become too
-    narrow to read, columns are dropped from the right, so the list may be shorter.
+    The widest columns are narrowed first, and the first `whole` columns never. If they would become
+    too narrow to read, columns are dropped from the right, so the list may be shorter.
     """
-    narrowed = [widths[0], *(min(width, available) for width in widths[1:])]
+    narrowed = [*widths[:whole], *(min(width, available) for width in widths[whole:])]
     gaps = len(_COLUMN_GAP) * (len(narrowed) - 1)
-    while len(narrowed) > 1 and sum(narrowed) + gaps > available:
-        widest = max(range(1, len(narrowed)), key=narrowed.__getitem__)
+    while len(narrowed) > whole and sum(narrowed) + gaps > available:
+        widest = max(range(whole, len(narrowed)), key=narrowed.__getitem__)
         if narrowed[widest] <= _MIN_COLUMN_WIDTH:
-            return _shrink_columns(widths[:-1], available)
+            return _shrink_columns(widths[:-1], available, whole)
         narrowed[widest] -= 1
     return narrowed
 

@@ -5,9 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..formats.table import FORMATS, RISK_ORDER, get_format
+from ..inventory.descriptions import SourceNames
+from ..limits import format_size
 from ..reporting.diagnostics import package_command
 from ..reporting.results import PackageResult, Result
-from .output import Fields, colorize, format_fields, pluralize, print_out, sanitize, wrap_text
+from .output import (
+    Fields,
+    PackageText,
+    colorize,
+    format_fields,
+    pluralize,
+    print_out,
+    sanitize,
+    shorten,
+    wrap_text,
+)
 
 # The words for each action: when it has been done, and in a dry run.
 _VERBS = {
@@ -26,24 +38,29 @@ _VERBS = {
 }
 _FILE_CHANGES = ("added", "changed", "removed")
 _MAX_LISTED_FILES = 50
+# The columns that text from a package may take. A description gets about three lines of a prompt.
+_DESCRIPTION_COLUMNS = 180
+_LINE_COLUMNS = 120
+_NAME_COLUMNS = 64
+SHORT_KEY_LENGTH = 12
+"""How much of a public key is shown where the whole key does not fit."""
 
 
 def show_changes(result: Result) -> None:
     """Print what the command did to each package or, in a dry run, what it would do."""
     is_dry_run = bool(result.details.get("dry_run"))
     changed = [package for package in result.packages if package.action in _VERBS]
+    names = SourceNames(result) if is_dry_run and changed else None
     for package in changed:
-        _show_change(package, is_dry_run, has_app_json="app_json" in result.details)
+        _show_change(package, is_dry_run, names, has_app_json="app_json" in result.details)
 
     if allowed := result.details.get("bundles_allowed"):
         verb = colorize("Would add" if is_dry_run else "Added", "green", sys.stdout)
         app_json = sanitize(result.details["app_json"])
         print_out(f"{verb} {sanitize(', '.join(allowed))} to {app_json}")
     elif not changed and result.ok:
-        names = [
-            package.folder_name for package in result.packages if package.action == "unchanged"
-        ]
-        reason = f": {sanitize(names[0])} needs no changes" if len(names) == 1 else ""
+        same = [package.folder_name for package in result.packages if package.action == "unchanged"]
+        reason = f": {sanitize(same[0])} needs no changes" if len(same) == 1 else ""
         print_out("Wrote the lock file" if result.changed else f"Nothing to do{reason}")
 
 
@@ -77,35 +94,52 @@ def format_no_updates(result: Result) -> str:
     return "Everything is up to date" + (" within the pinned refs" if reasons else "")
 
 
-def consent_fields(package: PackageResult) -> Fields:
+def is_up_for_consent(package: PackageResult) -> bool:
+    """Return whether the package is to be installed, updated or given more permissions."""
+    gains_permissions = package.details.get("permissions_added") and package.action != "rolled-back"
+    return package.action in ("installed", "updated") or bool(gains_permissions)
+
+
+def consent_fields(package: PackageResult, names: SourceNames, changes: Fields) -> Fields:
     """Return the labelled facts that the user sees before agreeing to an install or an update.
 
-    They include the source, the signature and the permissions. For an update, only the permissions
-    and hooks (additions to the host's apps) that are new or dropped are listed.
+    The permissions come last, so that they are next to the question, and nothing that a package
+    says can push them off the screen. `changes` are further rows, such as the files that change.
+    For an update, only the permissions and hooks (additions to the host's apps) that are new or
+    dropped are listed.
     """
     details = package.details
+    description = shorten(details["description"], _DESCRIPTION_COLUMNS)
+    size = format_size(details["size"]) if "size" in details else ""
     if "previous_version" in details:
         return [
-            ("Source", format_source(details)),
+            ("Description", description),
+            ("Source", format_source(details, names)),
             ("Tag", git_tag(details)),
             ("Signature", format_signature(package)),
             ("Platforms", format_platforms(details)),
-            ("New permissions", format_permissions(details, details["permissions_added"])),
-            ("Removed permissions", ", ".join(details["permissions_removed"])),
+            ("Size", size),
+            *changes,
             ("New hooks", format_hooks(details["hooks_added"])),
             ("Removed hooks", format_hooks(details["hooks_removed"])),
+            ("Removed permissions", ", ".join(details["permissions_removed"])),
+            ("New permissions", format_permissions(package, details["permissions_added"])),
         ]
+    repository = details["repository"] if details["repository"] != details["source"] else ""
     return [
         ("Id", package.id),
-        ("Author", details["author"] or "not specified"),
-        ("Source", format_source(details)),
+        ("Description", description),
+        ("Author", shorten(details["author"], _LINE_COLUMNS) or "not specified"),
+        ("Source", format_source(details, names)),
         ("Tag", git_tag(details)),
-        ("Repository", details["repository"] if details["repository"] != details["source"] else ""),
+        ("Repository", shorten(repository, _LINE_COLUMNS)),
         ("Signature", format_signature(package)),
         ("Platforms", format_platforms(details)),
         ("Requires", format_host_version(package)),
-        ("Permissions", format_permissions(details) or "none"),
+        ("Size", size),
+        *changes,
         ("Hooks", format_hooks(details["hooks"])),
+        ("Permissions", format_permissions(package) or "none"),
     ]
 
 
@@ -133,7 +167,8 @@ def format_heading(package: PackageResult) -> str:
     kind = f"({FORMATS[package.format].title} {sanitize(details['kind'])})"
     if details.get("downgrade"):
         kind += ": downgrade"
-    return f"{sanitize(details['name'] or package.folder_name)} {_format_versions(package)} {kind}"
+    name = shorten(details["name"] or package.folder_name, _NAME_COLUMNS)
+    return f"{name} {shorten(_format_versions(package), _LINE_COLUMNS)} {kind}"
 
 
 def git_tag(details: Mapping[str, Any]) -> str | None:
@@ -144,11 +179,32 @@ def git_tag(details: Mapping[str, Any]) -> str | None:
     return details.get("tag") if details.get("commit_hash") else None
 
 
-def format_source(details: Mapping[str, Any]) -> str:
-    """Return where a package came from, as "SOURCE (subfolder) at COMMIT" or the parts it has."""
+def format_source(details: Mapping[str, Any], names: SourceNames) -> str:
+    """Return where a package came from, as "NAME: ADDRESS (subfolder) at COMMIT" or what it has.
+
+    NAME is that of a configured source. It replaces an index's address, which is only a key.
+    """
+    source, name = details["source"], names.find(details["source"])
+    if name and index_key(source):
+        source = f"{name} (index)"
+    elif name and not source.endswith(name):  # by default, a source is named after its address
+        source = f"{name}: {source}"
     subfolder = f" ({details['path']})" if details.get("path") else ""
     commit = f" at {details['commit_hash'][:7]}" if details["commit_hash"] else ""
-    return f"{details['source']}{subfolder}{commit}"
+    return f"{source}{subfolder}{commit}"
+
+
+def format_source_briefly(address: str, names: SourceNames) -> str:
+    """Return a configured source's name, or else the address, or the start of an index's key."""
+    if name := names.find(address):
+        return name
+    key = index_key(address)
+    return f"index {key[:SHORT_KEY_LENGTH]}..." if key else address
+
+
+def index_key(address: str) -> str:
+    """Return the public key in the address of a package in an index, or "" for another address."""
+    return address.removeprefix("index:").partition("/")[0] if address.startswith("index:") else ""
 
 
 def format_signature(package: PackageResult) -> str:
@@ -177,31 +233,32 @@ def format_host_version(package: PackageResult) -> str:
     return f"{FORMATS[package.format].title} {minimum} or newer" if minimum else ""
 
 
-def format_permissions(details: Mapping[str, Any], only: list[str] | None = None) -> list[str]:
-    """Return a package's permissions as lines grouped by risk, such as "high risk: a, b (revoked)".
+def format_permissions(package: PackageResult, only: list[str] | None = None) -> list[str]:
+    """Return a line for each permission, riskiest first: "camera (high risk): use the camera".
 
-    A permission with no risk rating gets a line of its own. If `only` is given, the permissions
-    that are not in it are left out.
+    If `only` is given, the permissions that are not in it are left out.
     """
-    permissions = details["permissions"]
+    permissions = package.details["permissions"]
     if only is not None:
         permissions = [permission for permission in permissions if permission["name"] in only]
 
     lines: list[str] = []
-    for risk in RISK_ORDER:
-        names = [
-            permission["name"] + ("" if permission.get("granted", True) else " (revoked)")
-            for permission in permissions
-            if permission["risk"] == risk
-        ]
-        if names:
-            lines += names if risk == "unrated" else [f"{risk} risk: {', '.join(names)}"]
+    for permission in sorted(permissions, key=lambda each: RISK_ORDER.index(each["risk"])):
+        remarks = [] if permission["risk"] == "unrated" else [f"{permission['risk']} risk"]
+        if not permission.get("granted", True):
+            remarks.append("revoked")
+        label: str = shorten(permission["name"], _LINE_COLUMNS)
+        if remarks:
+            label += f" ({', '.join(remarks)})"
+        explanation = get_format(package.format).explain_permission(permission["name"])
+        lines.append(PackageText(f"{label}: {explanation}"))
     return lines
 
 
 def format_hooks(hooks: list[dict[str, str]]) -> list[str]:
     """Return a line for each hook: a tab, widget or the like that an extension adds to an app."""
-    return [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
+    lines = [f'{hook["app"]}: {hook["type"]} "{hook["label"]}" ({hook["id"]})' for hook in hooks]
+    return [shorten(line, _LINE_COLUMNS) for line in lines]
 
 
 def format_file_list(paths: list[str]) -> str:
@@ -213,7 +270,9 @@ def format_file_list(paths: list[str]) -> str:
     return "\n".join(lines)
 
 
-def _show_change(package: PackageResult, is_dry_run: bool, has_app_json: bool) -> None:
+def _show_change(
+    package: PackageResult, is_dry_run: bool, names: SourceNames | None, has_app_json: bool
+) -> None:
     is_downgrade = package.action == "updated" and package.details.get("downgrade")
     done, planned = _VERBS["downgraded" if is_downgrade else package.action]
     verb = colorize(planned if is_dry_run else done, "green", sys.stdout)
@@ -225,6 +284,8 @@ def _show_change(package: PackageResult, is_dry_run: bool, has_app_json: bool) -
         fields = [(label, value) for label, value in fields if label != "next"]
     if is_dry_run:
         fields = capitalize_labels(fields)
+    if names is not None and is_up_for_consent(package):
+        fields = consent_fields(package, names, fields)
     if text := format_fields(fields, sys.stdout):
         print_out(text)
 
@@ -243,8 +304,8 @@ def _change_fields(package: PackageResult, is_dry_run: bool) -> Fields:
 
     fields: Fields = []
     is_new = package.action in ("installed", "updated")
-    if is_new:
-        fields += consent_fields(package) if is_dry_run else [("tag", git_tag(details))]
+    if is_new and not is_dry_run:
+        fields.append(("tag", git_tag(details)))
     if "ref" in details and details["ref"] != details.get("previous_ref", details["ref"]):
         fields.append(("follows", details["ref"] or "the newest release"))
     fields += file_change_fields(details, with_names=is_dry_run)

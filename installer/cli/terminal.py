@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from ..inventory.descriptions import SourceNames
 from ..limits import format_size
 from ..reporting.interaction import DataChoice, Interaction, Progress
 from ..reporting.results import PackageResult, Result
@@ -17,7 +18,13 @@ from .output import (
     terminal_width,
     wrap_text,
 )
-from .summaries import capitalize_labels, consent_fields, file_change_fields, format_heading
+from .summaries import (
+    capitalize_labels,
+    consent_fields,
+    file_change_fields,
+    format_heading,
+    is_up_for_consent,
+)
 
 _SPINNER = "|/-\\"
 _ERASE_LINE = "\r\x1b[K"
@@ -39,6 +46,8 @@ class Terminal(Interaction):
         self.can_ask = sys.stdin.isatty() and sys.stderr.isatty()
         self.shows_progress = terminal_width(sys.stderr) is not None and not quiet
         self._show_packages = show_packages
+        self._has_shown_profile = False
+        self._needs_blank_line = False
         self._is_quiet = quiet or (as_json and not self.can_ask)
         self._frames_drawn = 0
         self._screen_lock = threading.RLock()
@@ -75,16 +84,35 @@ class Terminal(Interaction):
             return
 
         profile, root = plan.details["profile"], plan.details["root"]
-        if profile:
+        if profile and not self._has_shown_profile:
+            self._has_shown_profile = True
             print_err(sanitize(f"Changing the Geogram profile {profile}: {root}"))
-        if self._show_packages:
-            for package in plan.packages:
-                _show_planned_package(package, will_ask)
         if will_ask:
             for diagnostic in plan.diagnostics:
                 # Files moved out of the way are reported afterwards, when their new path is known.
                 if diagnostic.severity == "warning" and diagnostic.code != "files-set-aside":
                     print_diagnostic_early(diagnostic)
+
+        packages = [package for package in plan.packages if is_up_for_consent(package)]
+        if self._show_packages and packages:
+            names = SourceNames(plan)
+            for package in packages:
+                self._show_package(package, names, will_ask)
+
+    def _show_package(self, package: PackageResult, names: SourceNames, will_ask: bool) -> None:
+        """Print the source, signature and permissions of a package that is about to be changed.
+
+        If a question follows (`will_ask`), the numbers of changed files are shown too, and no blank
+        line is left after the permissions.
+        """
+        changes = file_change_fields(package.details, with_names=False) if will_ask else []
+        fields = consent_fields(package, names, capitalize_labels(changes))
+        if self._needs_blank_line:
+            print_err("")
+        heading = wrap_text("", format_heading(package), sys.stderr, indent="")
+        print_err(colorize(heading, "bold", sys.stderr))
+        print_err(format_fields(fields, sys.stderr) + ("" if will_ask else "\n"))
+        self._needs_blank_line = will_ask
 
     def confirm(self, question: str) -> bool:
         return _prompt(f"{question} [y/N]").lower() in ("y", "yes")
@@ -110,21 +138,7 @@ class Terminal(Interaction):
         return None
 
 
-def _show_planned_package(package: PackageResult, will_ask: bool) -> None:
-    """Print the source, signature and permissions of a package that is about to be changed.
-
-    Nothing is printed unless it is to be installed, updated or given more permissions. If a
-    question follows (`will_ask`), the numbers of changed files are shown too.
-    """
-    if package.action in ("installed", "updated") or package.details.get("permissions_added"):
-        print_err(colorize(format_heading(package), "bold", sys.stderr))
-        fields = consent_fields(package)
-        if will_ask:
-            fields += capitalize_labels(file_change_fields(package.details, with_names=False))
-        print_err(format_fields(fields, sys.stderr) + "\n")
-
-
 def _prompt(question: str) -> str:
-    sys.stderr.write(wrap_text("", sanitize(question), sys.stderr) + " ")
+    sys.stderr.write(wrap_text("", sanitize(question), sys.stderr, indent="") + " ")
     sys.stderr.flush()
     return sys.stdin.buffer.readline().decode(errors="replace").strip()

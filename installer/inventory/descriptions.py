@@ -6,9 +6,12 @@ import.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geopkg.registry.layout import RESERVED_FOLDER_NAMES
+from geopkg.registry.errors import RegistryError
+from geopkg.registry.json_files import read_json_object
+from geopkg.registry.layout import RESERVED_FOLDER_NAMES, Layout
 from geopkg.registry.records import Record
 from geopkg.registry.store import Store
 
@@ -19,6 +22,30 @@ from ..reporting.results import PackageResult, Result
 
 if TYPE_CHECKING:
     from geopkg.registry.package import Package, Permission
+
+
+class SourceNames:
+    """The names of a store's configured sources, which are shown in place of their addresses.
+
+    They are only labels, so a file that is damaged or unreadable gives none. The files are read as
+    plain JSON, because `registry.package_sources` is too slow to import for `geopkg list`.
+    """
+
+    def __init__(self, result: Result) -> None:
+        """Read the names from the store that `with_store_details` has named in `result`."""
+        is_profile = result.details["profile"] is not None
+        layout = Layout.detect(Path(result.details["root"]), is_profile=is_profile)
+        self._names: dict[str, str] = {}
+        for npub, name in _read_source_names(layout.indexes_file, "npub"):
+            self._names.setdefault(f"index:{npub}", name)  # the first mirror names its index
+        for url, name in _read_source_names(layout.sources_file, "url"):
+            self._names.setdefault(_without_git_suffix(url), name)
+
+    def find(self, address: str) -> str | None:
+        """Return the name of the configured source that has the package at `address`, if any."""
+        if address.startswith("index:"):
+            return self._names.get(address.partition("/")[0])
+        return self._names.get(_without_git_suffix(address))
 
 
 def with_store_details(store: Store, result: Result) -> Result:
@@ -112,6 +139,28 @@ def hook_summaries(package: "Package") -> list[dict[str, str]]:
         for app, hooks in package.hooks.items()
         for hook in hooks
     ]
+
+
+def dependency_summaries(package: "Package") -> list[dict[str, str]]:
+    """Return the name and the version range of each package that this one depends on."""
+    return [{"name": dependency.name, "range": dependency.range} for dependency in package.requires]
+
+
+def _read_source_names(file: Path, key: str) -> Iterator[tuple[str, str]]:
+    """Yield the value of `key`, and the name, of each usable entry in a file of sources."""
+    try:
+        entries = (read_json_object(file, "") or {}).get("sources")
+    except (RegistryError, OSError):
+        return
+    for entry in entries if isinstance(entries, list) else []:
+        if isinstance(entry, dict):
+            value, name = entry.get(key), entry.get("name")
+            if value and name and isinstance(value, str) and isinstance(name, str):
+                yield value, name
+
+
+def _without_git_suffix(url: str) -> str:
+    return url.rstrip("/").removesuffix(".git")
 
 
 def _reserved_name_warnings(packages: Iterable[PackageResult]) -> Iterator[Diagnostic]:

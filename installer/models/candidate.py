@@ -6,7 +6,7 @@ Fetching produces candidates, and the code that plans an install or update consu
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
@@ -60,6 +60,11 @@ class Candidate:
     def read_tree(self) -> Tree:
         """Read all the package's files into memory."""
         return Tree({path: FileEntry.from_bytes(read()) for path, read in self.files.items()})
+
+    @cached_property
+    def size(self) -> int:
+        """The total size of the package's files, in bytes."""
+        return sum(len(read()) for read in self.files.values())
 
     @property
     def content_hash(self) -> str:

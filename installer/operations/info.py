@@ -5,6 +5,7 @@ from typing import Any
 from geopkg.registry.view import StoreView
 
 from ..inventory.descriptions import (
+    dependency_summaries,
     describe_record,
     manifest_details,
     permission_states,
@@ -43,10 +44,7 @@ def _describe(view: StoreView, name: str, language: str | None) -> PackageResult
             "tag": receipt.origin.tag,
             "content_hash": receipt.content_hash,
             "files": len(receipt.files),
-            "requires": [
-                {"name": dependency.name, "range": dependency.range}
-                for dependency in receipt.package.requires
-            ],
+            "requires": dependency_summaries(receipt.package),
         }
     details |= {
         "folder": str(installed.folder),

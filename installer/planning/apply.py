@@ -82,8 +82,19 @@ def _ask_questions(
     interaction: Interaction,
     on_decline: Callable[[Question], None] | None,
 ) -> None:
-    interaction.show_plan(plan.to_result(store), will_ask=bool(plan.questions))
+    """Show the plan, and ask its questions.
+
+    The warnings and the packages that need no consent come first. Each other package is shown
+    directly before its own question, so that its permissions are in view when the user answers.
+    """
+    result = plan.to_result(store)
+    subjects = {id(question.subject) for question in plan.questions}
+    others = tuple(package for package in result.packages if id(package) not in subjects)
+    interaction.show_plan(replace(result, packages=others), will_ask=bool(plan.questions))
     for question in plan.questions:
+        if question.subject is not None:
+            part = replace(result, packages=(question.subject,), diagnostics=())
+            interaction.show_plan(part, will_ask=True)
         if interaction.confirm(question.text):
             continue
         if on_decline is None:

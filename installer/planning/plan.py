@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from geopkg.registry.changes import Change
 from geopkg.registry.store import Store
@@ -14,12 +14,15 @@ from ..reporting.errors import ExitCode, GeopkgError, collect_diagnostics, resul
 from ..reporting.results import PackageResult, Result
 
 
-class Question(NamedTuple):
+@dataclass(frozen=True)
+class Question:
     """A yes-or-no question that the user must answer before a plan is applied."""
 
     text: str
     package_id: str = ""
     """The package to leave out if the user declines, where the command supports that."""
+    subject: PackageResult | None = field(default=None, compare=False)
+    """The package to describe directly before the question is asked."""
 
 
 @dataclass

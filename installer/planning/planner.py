@@ -20,6 +20,7 @@ from ..inventory.descriptions import describe_record, manifest_details
 from ..models.candidate import Candidate, require_signature
 from ..reporting.diagnostics import Diagnostic, attach_package, listed, warning
 from ..reporting.errors import ExitCode, GeopkgError, attribute_errors_to, usage_error
+from ..reporting.results import PackageResult
 from ..settings import InstallPolicy
 from .collisions import CollisionChecker, Destination, source_change_warnings
 from .consent import (
@@ -39,6 +40,8 @@ from .next_receipt import (
 from .plan import Plan, Question
 from .user_files import plan_user_files, set_aside_warnings, user_file_details
 from .version_changes import check_version_change, describe_differences
+
+_MAX_LABEL_LENGTH = 64
 
 
 def plan_install(
@@ -113,14 +116,17 @@ class Planner:
                 check_version_change(old, candidate, policy)
             new_permissions = permissions_needing_consent(old, package, policy)
             _check_policy(candidate, old, new_permissions, policy)
-            self._request_consent(package, old, new_permissions, policy)
+            question = self._request_consent(package, old, new_permissions, policy)
 
             receipt = build_receipt(candidate, old, policy)
             if old is None and (number := self.collisions.allocate_copy_number(package)):
                 receipt = replace(receipt, fields={**receipt.fields, "copy": number})
             install = InstallPackage(receipt, candidate.files, replaces=old, adopts=kept)
             action, change = self._choose_change(install, folder, policy.carry_extras)
-            self._add_result(candidate, install, action, change)
+            result = self._describe(candidate, install, action, change, bool(new_permissions))
+            self.plan.packages.append(result)
+            if question is not None:
+                self.plan.questions.append(replace(question, subject=result))
             if change is not None:
                 self._add_change(candidate, old, change)
 
@@ -151,22 +157,26 @@ class Planner:
         old: InstalledPackage | None,
         new_permissions: list[Permission],
         policy: InstallPolicy,
-    ) -> None:
-        """Add a yes-or-no question to the plan, for a first install or for new permissions.
+    ) -> Question | None:
+        """Return the yes-or-no question to ask, for a first install or for new permissions.
 
-        Does nothing if `--yes` or a list of allowed permissions was given. If the user cannot be
+        There is none if `--yes` or a list of allowed permissions was given. If the user cannot be
         asked, raises GeopkgError for new permissions, and lets a package with none go ahead.
         """
         if policy.yes or policy.allow is not None:
-            return
-        if self._can_ask and old is None:
-            self.plan.questions.append(Question(f"Install {package.name} {package.version}?"))
-        elif self._can_ask and new_permissions:
-            names = listed(permission.name for permission in new_permissions)
-            text = f"Update {package.name} to {package.version}, and allow {names}?"
-            self.plan.questions.append(Question(text, package.id))
-        elif new_permissions:
-            raise consent_required_error(package, new_permissions, policy)
+            return None
+        if not self._can_ask:
+            if new_permissions:
+                raise consent_required_error(package, new_permissions, policy)
+            return None
+
+        name, version = _shorten_label(package.name), _shorten_label(package.version)
+        if old is None:
+            return Question(f"Install {name} {version}?")
+        if new_permissions:
+            names = listed(_shorten_label(permission.name) for permission in new_permissions)
+            return Question(f"Update {name} to {version}, and allow {names}?", package.id)
+        return None
 
     def _choose_change(
         self, install: InstallPackage, folder: Path, carry_extras: bool
@@ -197,9 +207,14 @@ class Planner:
             return "unchanged", None
         return action, plan_user_files(install, self._view, carry_extras)
 
-    def _add_result(
-        self, candidate: Candidate, install: InstallPackage, action: str, change: Change | None
-    ) -> None:
+    def _describe(
+        self,
+        candidate: Candidate,
+        install: InstallPackage,
+        action: str,
+        change: Change | None,
+        has_new_permissions: bool,
+    ) -> PackageResult:
         old, receipt = install.replaces, install.receipt
         details = manifest_details(candidate.package) | {
             "ref": receipt.origin.ref,
@@ -207,12 +222,14 @@ class Planner:
             "tag": receipt.origin.tag,
             "key_is_new": self._is_new_key(candidate.package, old),
         }
-        # A reconfigured package can differ too: its permissions depend on the target platform.
-        if old is not None and action in ("updated", "reconfigured"):
+        if action in ("installed", "updated"):
+            details["size"] = candidate.size
+        # The same files can differ too: a package's permissions depend on the target platform.
+        if old is not None and (action in ("updated", "reconfigured") or has_new_permissions):
             details |= describe_differences(old, candidate)
         if isinstance(change, InstallPackage):
             details |= user_file_details(change, self._view)
-        self.plan.packages.append(describe_record(receipt.record, action, **details))
+        return describe_record(receipt.record, action, **details)
 
     def _add_change(
         self, candidate: Candidate, old: InstalledPackage | None, change: Change
@@ -236,6 +253,13 @@ class Planner:
     def _known_signers(self) -> set[str | None]:
         formats = [name for name, format in FORMATS.items() if format.supports_signatures]
         return {record.signer for name in formats for record in self._view.registry(name)}
+
+
+def _shorten_label(text: str) -> str:
+    """Return a package's name or version in a form that cannot fill the screen in a question."""
+    printable = "".join(char if char.isprintable() else " " for char in text)
+    label = " ".join(printable.split())
+    return label if len(label) <= _MAX_LABEL_LENGTH else f"{label[:_MAX_LABEL_LENGTH]}..."
 
 
 def _check_policy(

@@ -38,12 +38,12 @@ from .planner import Planner
 from .removal import plan_removal
 
 _SYNC_HINT = "run `geopkg sync` to fix this"
-# The result details that `describe_differences` and `user_file_details` add.
+# The result details that the planner adds only for a package that changes.
 _CHANGE_FIELDS = frozenset(
     """
     previous_version previous_commit previous_ref downgrade permissions_added permissions_removed
     hooks_added hooks_removed files_added files_changed files_removed set_aside set_aside_in
-    moved_from moved_to
+    moved_from moved_to size
     """.split()
 )
 

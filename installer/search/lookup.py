@@ -11,7 +11,7 @@ from ..formats.table import format_mismatch_error
 from ..models.candidate import Candidate, require_signature
 from ..models.source_id import index_address
 from ..nostr.keys import validate_npub
-from ..reporting.diagnostics import Diagnostic, error, listed, quoted, suggest
+from ..reporting.diagnostics import Diagnostic, command_line, error, listed, quoted, suggest
 from ..reporting.errors import (
     ExitCode,
     GeopkgError,
@@ -27,14 +27,21 @@ from ..resolve.session import Session
 from .offers import Offer
 from .query import ADD_A_SOURCE_HINT, is_package_id, query_names, select_best_offers
 
+_MAX_SUGGESTED_COMMANDS = 5
+
 
 def fetch_by_name(
-    session: Session, requirements: Sequence[Requirement], author: str | None
+    session: Session,
+    requirements: Sequence[Requirement],
+    author: str | None,
+    *,
+    is_preview: bool = False,
 ) -> list[Candidate]:
     """Look up packages by id or name in all the configured sources, and fetch them.
 
     If `author` is given, only packages signed by that public key (an npub) count. Raises
-    GeopkgError unless each name matches exactly one package.
+    GeopkgError unless each name matches exactly one package. With `is_preview`, the packages are
+    only to be described, so one that lacks the advertised signature gets a warning, not an error.
     """
     author = None if author is None else validate_npub(author)
     session.pool.prestart()
@@ -53,10 +60,14 @@ def fetch_by_name(
         if not matching:
             missing = _not_offered_error(name, author, offers, has_sources=bool(results))
             raise GeopkgError(ExitCode.FETCH, [*warnings, missing])
-        offer = _choose_offer(group[0], matching)
+        offer = _choose_offer(group[0], matching, is_preview=is_preview)
         with attribute_errors_to(offer.id):
-            has_author = author is not None
-            return [_fetch_offer(session, each, offer, has_author=has_author) for each in group]
+            candidates = [_fetch_offer(session, each, offer) for each in group]
+            # An unsigned package in a git source has no key, and needs no signature. An index lists
+            # each version's signer, and versions from before the first signature have none.
+            if offer.npub and (author is not None or not offer.is_in_index):
+                return [_check_signer(each, offer, is_preview=is_preview) for each in candidates]
+            return candidates
 
     # Requirements that differ only in their path share one offer, and fail together.
     groups = defaultdict(list)
@@ -104,7 +115,7 @@ def _filter_by_name(offers: list[Offer], name: str) -> list[Offer]:
     return [offer for offer in offers if offer.matches_name(name)]
 
 
-def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
+def _choose_offer(requirement: Requirement, offers: list[Offer], *, is_preview: bool) -> Offer:
     """Return the single package found for a name, or raise GeopkgError if the name is ambiguous.
 
     It is ambiguous if `offers` has several ids or publishers. If the requirement asks for a package
@@ -127,24 +138,37 @@ def _choose_offer(requirement: Requirement, offers: list[Offer]) -> Offer:
             f"{each.npub or 'unsigned'} ({each.version}, {each.repository})" for each in offers
         ]
         message = f"{len(offers)} authors publish {ids[0]}: {'; '.join(claims[:50])}"
-        hint = Hint.of(
-            "choose an author with ",
-            Flag("--author", "NPUB"),
-            ", or install from the repository's URL",
-        )
+        hint = _suggest_how_to_choose(offers, requirement.ref, is_preview=is_preview)
         with attribute_errors_to(ids[0]):
             raise make_error(ExitCode.USAGE, "several-authors", message, hint)
     return offers[0]
 
 
-def _fetch_offer(
-    session: Session, requirement: Requirement, offer: Offer, *, has_author: bool
-) -> Candidate:
-    """Fetch a package that a search found, and check that it has the advertised id and signer.
+def _suggest_how_to_choose(offers: list[Offer], ref: str | None, *, is_preview: bool) -> Hint:
+    """Return the advice for an id that several authors publish.
 
-    For a package from an index, the signer is checked only with `has_author`, which means that the
-    user asked for a particular author.
+    A key selects a signed package. An unsigned one can be selected only by its address.
     """
+    unsigned = [offer for offer in offers if not offer.npub]
+    by_author = ("choose an author with ", Flag("--author", "NPUB"))
+    if not unsigned:
+        return Hint.of(*by_author, ", or install from the repository's URL")
+
+    commands = []
+    for offer in unsigned[:_MAX_SUGGESTED_COMMANDS]:
+        words = ["info", "--remote"] if is_preview else ["install"]
+        words.append(offer.repository)
+        words += ["--path", offer.path] if offer.path else []
+        words += ["--ref", ref] if ref else []
+        commands.append(command_line(*words))
+    by_address = f"to choose an unsigned package, give its address, as in {' or '.join(commands)}"
+    if len(unsigned) == len(offers):
+        return Hint.of(by_address)
+    return Hint.of(*by_author).then(by_address)
+
+
+def _fetch_offer(session: Session, requirement: Requirement, offer: Offer) -> Candidate:
+    """Fetch a package that a search found, and check that it has the advertised id."""
     requirement = replace(requirement.with_source(offer.repository), format=offer.format)
     offered_path = parse_path(offer.path)
     if requirement.path is None and offered_path is not None:
@@ -157,10 +181,21 @@ def _fetch_offer(
         raise make_error(
             ExitCode.CONSENT, "id-mismatch", message, "report this to whoever announced the package"
         )
-    # An offer from a git source has no key if the package is unsigned, and then needs no signature.
-    # An index lists each version's signer, and versions from before the first signature have none.
-    if offer.npub and (has_author or not offer.is_in_index):
+    return candidate
+
+
+def _check_signer(candidate: Candidate, offer: Offer, *, is_preview: bool) -> Candidate:
+    """Return the package if it is signed with the advertised key, or else raise GeopkgError.
+
+    With `is_preview`, the error is added to the package's warnings instead.
+    """
+    try:
         require_signature(candidate.package, offer.npub)
+    except GeopkgError as failure:
+        if not is_preview:
+            raise
+        warnings = [replace(each, severity="warning") for each in failure.diagnostics]
+        return replace(candidate, warnings=(*candidate.warnings, *warnings))
     return candidate
 
 

@@ -67,7 +67,7 @@ def test_install_shows_the_permissions_and_asks_on_a_terminal(geopkg, monkeypatc
     assert (code, geopkg.root.exists()) == (5, False)
     for words in (
         "The geopkg examples",
-        "high risk: geolocation",
+        "geolocation (high risk)",
         'tab "APRS"',
         "[y/N]",
         "declined",

@@ -43,6 +43,13 @@ def test_a_plan_with_no_changes_does_not_load_the_lock(geopkg, write_source):
     assert "filelock" not in imported
 
 
+def test_plain_info_does_not_load_the_code_that_fetches(geopkg, write_source):
+    geopkg.ok("install", write_source(app()))
+    imported = imported_by("info", "notes")
+    assert "geopkg.operations.info" in imported
+    assert imported & {"geopkg.resolve", "geopkg.network", "geopkg.search"} == set()
+
+
 def test_every_module_that_is_preloaded_by_name_exists():
     names = [*startup._WRITING_MODULES, *startup._AFTER_FIRST_REPLY]
     assert [name for name in names if importlib.util.find_spec(name) is None] == []

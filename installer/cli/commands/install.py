@@ -62,9 +62,9 @@ def install_command(
 ) -> CommandOutput:
     """Download, validate and install packages.
 
-    At a terminal, geopkg shows each package's source, signature and permissions, and asks for
-    confirmation. In a script, consent to the permissions with --allow or --yes. No code from a
-    package is run.
+    At a terminal, geopkg shows each package's description, source, signature, size and permissions,
+    and asks for confirmation. In a script, consent to the permissions with --allow or --yes. No
+    code from a package is run.
 
     If any package fails, none is installed. The exception is --all: a package in a repository,
     folder or archive that is invalid or cannot be downloaded is reported and skipped, the others
