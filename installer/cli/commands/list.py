@@ -3,11 +3,13 @@
 import sys
 
 from ...formats.table import get_format
+from ...inventory.descriptions import SourceNames
 from ...operations import list as operation
 from ...reporting.results import PackageResult, Result
 from ...settings import Settings
 from .. import options
 from ..output import CommandOutput, format_table, print_out, sanitize
+from ..summaries import format_source_briefly
 
 _HEADINGS: tuple[str, ...] = ("PACKAGE", "VERSION", "REF", "KIND", "STATE", "NAME", "SOURCE")
 _REF_COLUMN = _HEADINGS.index("REF")
@@ -16,7 +18,8 @@ _REF_COLUMN = _HEADINGS.index("REF")
 def list_command(settings: Settings = options.store_settings) -> CommandOutput:
     """List the installed packages.
 
-    The PACKAGE column shows the folder name, which other commands accept as NAME.
+    The PACKAGE column shows the folder name, which other commands accept as NAME. SOURCE shows the
+    name of a configured source, or else the address that the package came from.
 
     Examples:
       geopkg list
@@ -31,7 +34,8 @@ def _show(result: Result) -> None:
         print_out(f"No packages are installed in {sanitize(result.details['root'])}")
         return
 
-    rows = [_HEADINGS, *map(_row, packages)]
+    names = SourceNames(result)
+    rows = [_HEADINGS, *(_row(package, names) for package in packages)]
     if not any(package.details["ref"] for package in packages):
         rows = [row[:_REF_COLUMN] + row[_REF_COLUMN + 1 :] for row in rows]
     # Copies of one package differ only in the folder that they were installed into.
@@ -39,10 +43,10 @@ def _show(result: Result) -> None:
     if has_copies:
         folders = ["INTO", *(package.details["into"] or "" for package in packages)]
         rows = [(*row, folder) for row, folder in zip(rows, folders, strict=True)]
-    print_out(format_table(rows[0], rows[1:], sys.stdout))
+    print_out(format_table(rows[0], rows[1:], sys.stdout, drop_first="NAME"))
 
 
-def _row(package: PackageResult) -> tuple[str, ...]:
+def _row(package: PackageResult, names: SourceNames) -> tuple[str, ...]:
     details = package.details
     state = "enabled" if details["enabled"] else "disabled"
     ref = details["ref"] or ""
@@ -53,5 +57,5 @@ def _row(package: PackageResult) -> tuple[str, ...]:
         details["kind"] if get_format(package.format).supports_extensions else package.format,
         f"{state}, held" if details["held"] else state,
         details["name"],
-        details["source"],
+        format_source_briefly(details["source"], names),
     )
