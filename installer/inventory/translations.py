@@ -1,43 +1,40 @@
-"""Picks the translation of an installed package's texts that suits the user's language."""
+"""Picks the translation of a package's texts that suits the user's language."""
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.package import Package
 
 from .descriptions import hook_summaries
-from .lookup import read_installed_manifest
 
 
 def translated_details(
-    installed: InstalledPackage, package: Package, language: str | None
+    read_manifest: Callable[[], object], package: Package, language: str | None
 ) -> dict[str, Any]:
     """Return the package's output fields, such as name and description, translated to `language`.
 
     If `language` is None, the user's locale variables decide. The result is empty if the package
-    has no translation that fits.
+    has no translation that fits. `read_manifest` returns the package's parsed manifest.
     """
     code = _choose_language(package.translations, language)
     if code is None:
         return {}
-    labels = dict(_read_hook_labels(installed, code)) if package.hooks else {}
+    labels = dict(_read_hook_labels(read_manifest(), code)) if package.hooks else {}
     hooks = [
         hook | {"label": labels.get(hook["id"], hook["label"])} for hook in hook_summaries(package)
     ]
     return {**package.translations[code], "hooks": hooks}
 
 
-def _read_hook_labels(installed: InstalledPackage, code: str) -> Iterator[tuple[str, str]]:
+def _read_hook_labels(manifest: object, code: str) -> Iterator[tuple[str, str]]:
     """Yield the id and translated label of each hook (a thing that the package adds to an app).
 
-    `code` is the language. The labels are read from the installed manifest, because geopkg stores
+    `code` is the language. The labels are read from the manifest, because geopkg stores
     them nowhere else. A translation without an id applies to the hook at the same position in the
     manifest's `extends` list.
     """
-    manifest = read_installed_manifest(installed)
     extensions = _get_nested(manifest, "translations", code, "extends")
     for extension_index, extension in enumerate(extensions if isinstance(extensions, list) else []):
         hooks = _get_nested(extension, "hooks")

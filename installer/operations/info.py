@@ -1,5 +1,6 @@
 """`info`: describe one installed package in full."""
 
+from functools import partial
 from typing import Any
 
 from geopkg.registry.view import StoreView
@@ -11,7 +12,7 @@ from ..inventory.descriptions import (
     permission_states,
     with_store_details,
 )
-from ..inventory.lookup import declared_permissions, require_record
+from ..inventory.lookup import declared_permissions, read_installed_manifest, require_record
 from ..inventory.translations import translated_details
 from ..planning.next_receipt import get_pinned_key
 from ..reporting.results import PackageResult, Result
@@ -37,7 +38,8 @@ def _describe(view: StoreView, name: str, language: str | None) -> PackageResult
     details: dict[str, Any] = {}
     if receipt is not None:
         details |= manifest_details(receipt.package)
-        details |= translated_details(installed, receipt.package, language)
+        read_manifest = partial(read_installed_manifest, installed)
+        details |= translated_details(read_manifest, receipt.package, language)
         details |= {
             "ref": receipt.origin.ref,
             "path": receipt.origin.path,

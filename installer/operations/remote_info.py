@@ -3,6 +3,7 @@
 It is separate from `info.py`, so that plain `info` does not load the code that fetches.
 """
 
+import json
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,10 +14,10 @@ from geopkg.registry.installed import InstalledPackage
 from geopkg.registry.records import Record
 from geopkg.registry.view import StoreView
 
-from ..formats.table import parse_format_name
+from ..formats.table import JSON_MANIFEST, parse_format_name
 from ..inventory.descriptions import dependency_summaries, describe_package, with_store_details
 from ..inventory.lookup import select_records
-from ..inventory.translations import _choose_language
+from ..inventory.translations import translated_details
 from ..models.candidate import Candidate
 from ..models.source_id import SourceId, is_same_source, parse_source
 from ..reporting.errors import (
@@ -199,8 +200,9 @@ def _describe(found: _Found, records: Sequence[Record], language: str | None) ->
         "installed": installed is not None,
         "installed_version": installed.version if installed else None,
     }
-    if code := _choose_language(package.translations, language):
-        details |= package.translations[code]
+    details |= translated_details(
+        lambda: json.loads(candidate.files[JSON_MANIFEST]()), package, language
+    )
     return describe_package(package, "found", **details)
 
 

@@ -62,7 +62,7 @@ LATE_IMPORTS = """
     planning/planner.py provisioning/discovery.py provisioning/fetch.py provisioning/project_file.py
     registry/root.py registry/state_files.py registry/store.py registry/systems/files.py
     registry/systems/processes.py resolve/session.py search/query.py settings.py
-    sources/directory.py
+    sources/directory.py cli/commands/info.py
     """.split()
 
 
@@ -128,7 +128,7 @@ def test_a_command_has_the_same_name_in_the_command_line_and_in_the_operations()
 
     commands = {command.module for command in COMMANDS.values()}
     assert modules("cli/commands") == commands
-    assert modules("operations") == commands | {"fetching", "full_sync"}
+    assert modules("operations") == commands | {"fetching", "full_sync", "remote_info"}
 
 
 def test_only_the_listed_modules_import_inside_functions():

@@ -34,7 +34,7 @@ _WRITING = "Writing packages"
 COMMANDS = {
     "install": CommandInfo("install", _USING, "Download, validate and install packages."),
     "list": CommandInfo("list", _USING, "List the installed packages."),
-    "info": CommandInfo("info", _USING, "Show the details of an installed package."),
+    "info": CommandInfo("info", _USING, "Show the details of an installed or available package."),
     "search": CommandInfo("search", _USING, "Search the configured sources for packages."),
     "outdated": CommandInfo(
         "outdated", _USING, "List the installed packages that have an update available."

@@ -60,7 +60,7 @@ def info_command(
     ] = None,
     settings: Settings = options.fetch_and_store_settings,
 ) -> CommandOutput:
-    """Show the details of an installed package.
+    """Show the details of an installed or available package.
 
     The details include the package's source, signature, permissions and hooks, and where its files
     and data are.
