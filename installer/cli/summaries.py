@@ -110,7 +110,7 @@ def consent_fields(package: PackageResult, names: SourceNames, changes: Fields) 
     """
     details = package.details
     description = shorten(details["description"], _DESCRIPTION_COLUMNS)
-    size = format_size(details["size"]) if "size" in details else ""
+    size = "" if package.size is None else format_size(package.size)
     if "previous_version" in details:
         return [
             ("Description", description),

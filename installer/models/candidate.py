@@ -6,7 +6,7 @@ Fetching produces candidates, and the code that plans an install or update consu
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -30,6 +30,8 @@ class Candidate:
     files: Mapping[str, Callable[[], bytes]]
     """A function that reads each file, by path."""
     warnings: tuple[Diagnostic, ...] = ()
+    size: int | None = None
+    """The total size of its files in bytes, if it was fetched and not taken from the store."""
     is_older_commit: bool = False
     """Whether its commit is known to be an ancestor of the installed package's commit."""
 
@@ -60,11 +62,6 @@ class Candidate:
     def read_tree(self) -> Tree:
         """Read all the package's files into memory."""
         return Tree({path: FileEntry.from_bytes(read()) for path, read in self.files.items()})
-
-    @cached_property
-    def size(self) -> int:
-        """The total size of the package's files, in bytes."""
-        return sum(len(read()) for read in self.files.values())
 
     @property
     def content_hash(self) -> str:

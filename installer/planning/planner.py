@@ -222,14 +222,12 @@ class Planner:
             "tag": receipt.origin.tag,
             "key_is_new": self._is_new_key(candidate.package, old),
         }
-        if action in ("installed", "updated"):
-            details["size"] = candidate.size
         # The same files can differ too: a package's permissions depend on the target platform.
         if old is not None and (action in ("updated", "reconfigured") or has_new_permissions):
             details |= describe_differences(old, candidate)
         if isinstance(change, InstallPackage):
             details |= user_file_details(change, self._view)
-        return describe_record(receipt.record, action, **details)
+        return replace(describe_record(receipt.record, action, **details), size=candidate.size)
 
     def _add_change(
         self, candidate: Candidate, old: InstalledPackage | None, change: Change

@@ -43,7 +43,7 @@ _CHANGE_FIELDS = frozenset(
     """
     previous_version previous_commit previous_ref downgrade permissions_added permissions_removed
     hooks_added hooks_removed files_added files_changed files_removed set_aside set_aside_in
-    moved_from moved_to size
+    moved_from moved_to
     """.split()
 )
 

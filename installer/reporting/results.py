@@ -23,6 +23,8 @@ class PackageResult:
     action: str
     details: Mapping[str, Any] = field(default_factory=dict)
     """The other fields that `--json` shows for this command."""
+    size: int | None = field(default=None, repr=False, compare=False)
+    """The size of its files in bytes, for the consent prompt. It is not part of the JSON."""
 
     def to_json(self) -> dict[str, object]:
         return {

@@ -112,7 +112,9 @@ def _check_and_cache(
     origin = resolved.to_origin(_choose_address_to_record(session, requirement.source))
     origin = replace(origin, commit=revision.commit, path=result.location.path)
     files = {path: entry.read for path, entry in result.tree.files.items()}
-    return Candidate(result.package, origin, result.digests, files, tuple(findings))
+    return Candidate(
+        result.package, origin, result.digests, files, tuple(findings), size=result.tree.size
+    )
 
 
 def _check_matches_index(package: Package, expected: Metadata) -> None:
