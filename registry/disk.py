@@ -34,12 +34,28 @@ _MOUNT_POINT_FIELD = 4
 def create(path: str | Path, data: bytes, mode: int = WRITABLE) -> None:
     """Write a new file. Raises FileExistsError if `path` exists."""
     descriptor = os.open(path, _CREATE_FLAGS, mode)
+    with files.name_in_errors(path):
+        try:
+            remaining = memoryview(data)
+            while remaining:
+                remaining = remaining[os.write(descriptor, remaining) :]
+        finally:
+            os.close(descriptor)
+
+
+def create_replacement(path: Path, data: bytes, original: Path) -> None:
+    """Write a new file that is to replace `original`, with the mode of `original` if that exists.
+
+    Where the file system refuses chmod, the umask may take permissions away, but none is added.
+    """
     try:
-        remaining = memoryview(data)
-        while remaining:
-            remaining = remaining[os.write(descriptor, remaining) :]
-    finally:
-        os.close(descriptor)
+        mode = stat.S_IMODE(os.stat(original).st_mode)
+    except FileNotFoundError:
+        create(path, data)
+        return
+    create(path, data, mode)
+    with files.ignore_refusal():
+        os.chmod(path, mode)
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
@@ -51,9 +67,7 @@ def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
     path = paths.real_path(path)
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
-        create(temporary, data)
-        with suppress(FileNotFoundError):
-            shutil.copymode(path, temporary)
+        create_replacement(temporary, data, path)
         users.preserve_owner(path, temporary)
         if durable:
             sync(temporary)
@@ -154,24 +168,25 @@ def is_real_folder(path: Path) -> bool:
 def make_folder_writable(folder: str | Path) -> None:
     """Give the owner full access to a folder, so that it and its entries can be moved.
 
-    Does nothing to a file or a link.
+    Does nothing to a file or a link, or if the file system refuses.
     """
     mode = os.lstat(folder).st_mode
     if stat.S_ISDIR(mode) and mode & stat.S_IRWXU != stat.S_IRWXU:
-        os.chmod(folder, mode | stat.S_IRWXU)
+        with files.ignore_refusal():
+            os.chmod(folder, mode | stat.S_IRWXU)
 
 
 def copy(source: Path, target: Path) -> None:
     """Copy a file of any type or a whole tree, with modes and times. Links are copied as links."""
-    if is_real_folder(source):
-        shutil.copytree(
-            paths.add_long_prefix(source),
-            paths.add_long_prefix(target),
-            symlinks=True,
-            copy_function=files.copy_file,
-        )
-    else:
+    if not is_real_folder(source):
         files.copy_file(source, target)
+        return
+
+    # `shutil.copytree` fails on a file system that cannot store a folder's mode.
+    os.makedirs(target)
+    for name in os.listdir(source):
+        copy(paths.long_path(source / name), paths.long_path(target / name))
+    files.copy_attributes(source, target)
 
 
 def move(source: Path, target: Path) -> None:

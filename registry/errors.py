@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 from .hints import Flag, Hint
 
+DISK_FULL_ERRNOS = (errno.ENOSPC, errno.EDQUOT)
+
 _HINTS_BY_ERRNO = {
     errno.ENOSPC: "free some space on that disk",
+    errno.EDQUOT: "delete some of your files on that disk, or ask for a larger quota",
     errno.EROFS: "the disk is read-only: remount it with write access",
     errno.EBUSY: (
         "if the path is a mount point, unmount it; otherwise close the programs that are using it"
@@ -22,9 +25,7 @@ _HINTS_BY_ERRNO = {
     errno.EACCES: "check the owner and permissions of the path and its parent folder",
     errno.EPERM: "check the owner and permissions of the path and its parent folder",
 }
-_DEFAULT_HINT = Hint.of("check the disk's free space and the folder's permissions").then(
-    "to use a different store, pass ", Flag("--root")
-)
+_DEFAULT_HINT = "check the disk's free space and the folder's permissions"
 
 
 @dataclass(eq=False)
@@ -56,6 +57,15 @@ class FileInUseError(OSError):
         super().__init__(errno.EBUSY, cause, path)
 
 
+class ExplainedOSError(OSError):
+    """An OSError whose cause is known, with a complete message and a hint for the user."""
+
+    def __init__(self, number: int | None, message: str, hint: str) -> None:
+        super().__init__(number, message)
+        self.message = message
+        self.hint = hint
+
+
 class Notice(NamedTuple):
     """A warning for the user about something that geopkg did unasked in the package store.
 
@@ -77,6 +87,13 @@ def format_too_new_error(file: Path, version: object) -> RegistryError:
     )
 
 
+def get_os_error_hint(error: OSError) -> str | None:
+    """Return advice on how to fix `error`, or None if there is none for its kind."""
+    if isinstance(error, FileInUseError | ExplainedOSError):
+        return error.hint
+    return _HINTS_BY_ERRNO.get(error.errno or 0)
+
+
 @contextmanager
 def translate_os_errors(root: Path) -> Iterator[None]:
     """Re-raise any OSError from the block as a RegistryError, with advice on how to fix it.
@@ -85,8 +102,13 @@ def translate_os_errors(root: Path) -> Iterator[None]:
     """
     try:
         yield
+    except ExplainedOSError as error:
+        raise RegistryError("store-inaccessible", error.message, error.hint) from error
     except OSError as error:
         message = f"cannot use {error.filename or root}: {error.strerror or error}"
-        usual_hint = _HINTS_BY_ERRNO.get(error.errno or 0, _DEFAULT_HINT)
-        hint = error.hint if isinstance(error, FileInUseError) else usual_hint
+        known_hint = get_os_error_hint(error)
+        hint = Hint.of(known_hint or _DEFAULT_HINT)
+        # The root itself may be unusable, as it is in the home folder of a system user.
+        if known_hint is None or root.is_relative_to(str(error.filename or root)):
+            hint = hint.then("to use a different store, pass ", Flag("--root"))
         raise RegistryError("store-inaccessible", message, hint) from error

@@ -1,5 +1,8 @@
 """The lock that lets one geopkg process at a time write in a store or another folder."""
 
+import errno
+import os
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
@@ -7,9 +10,10 @@ from pathlib import Path
 import filelock
 
 from . import disk, journal, migration
-from .errors import Notice, RegistryError, translate_os_errors
+from .errors import ExplainedOSError, Notice, RegistryError, translate_os_errors
 from .layout import Layout
 from .run_as_owner import RunAsOwner, is_owned_by_root
+from .systems import files
 from .transaction import Transaction
 
 
@@ -103,14 +107,47 @@ def file_lock(path: Path, timeout: float) -> Iterator[None]:
     """Hold an exclusive lock on the file `path`. Raises RegistryError after `timeout` seconds.
 
     The operating system releases the lock when its process dies, so a lock is never stale.
+    Raises ExplainedOSError if the file system has no locks.
     """
+    # Without flock, filelock may lock by creating the file. That works, so it needs no warning.
+    warnings.filterwarnings("ignore", "flock not supported", UserWarning, "filelock")
     try:
         acquired = filelock.FileLock(path).acquire(timeout, poll_interval=0.02)
     except filelock.Timeout as error:
-        raise RegistryError(
-            "store-busy",
-            f"timed out after {timeout:g} s waiting for another geopkg process to unlock {path}",
-            "try again when that process has finished, or increase GEOPKG_LOCK_TIMEOUT",
-        ) from error
+        raise _busy_error(path, timeout) from error
+    except NotImplementedError as error:  # how older versions of filelock report ENOSYS
+        raise _no_locks_error(path, errno.ENOSYS) from error
+    except OSError as error:
+        if error.errno not in files.LOCKS_UNSUPPORTED:
+            raise
+        raise _no_locks_error(path, error.errno) from error
     with acquired:
         yield
+
+
+def _busy_error(path: Path, timeout: float) -> RegistryError:
+    if files.supports_locks(path):
+        message = (
+            f"timed out after {timeout:g} s waiting for another geopkg process to unlock {path}"
+        )
+        hint = "try again when that process has finished, or increase GEOPKG_LOCK_TIMEOUT"
+    else:
+        # Without flock, newer versions of filelock take the file's existence as the lock.
+        message = (
+            f"timed out after {timeout:g} s waiting for {path} to be deleted: file locks are not "
+            "available on its file system, so the file itself is the lock"
+        )
+        hint = "if no other geopkg process is running, delete that file"
+    return RegistryError("store-busy", message, hint)
+
+
+def _no_locks_error(path: Path, number: int) -> ExplainedOSError:
+    message = (
+        f"cannot lock {path}: file locks are not available on its file system "
+        f"({os.strerror(number)})"
+    )
+    hint = (
+        "use a folder on a local disk, or enable locks on that file system; on NFS, start the lock "
+        "service, or mount it with `-o nolock` if only this machine writes to it"
+    )
+    return ExplainedOSError(number, message, hint)

@@ -1,7 +1,6 @@
 """`Transaction`, which collects file operations and then applies all of them or none."""
 
 import os
-import shutil
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -102,17 +101,16 @@ class Transaction:
         A file is replaced in one rename, so that other programs never find it missing.
         """
         staged = self.new_staging_path(live)
-        disk.create(staged, data)
         if not live.is_file():
+            disk.create(staged, data)
             self.delete(live, deletable=())
             self.move_into_place(staged, live)
             return
 
         backup = self.new_staging_path(live)
         self._check_writable(live, follow=True)
-        disk.create(backup, live.read_bytes())
-        shutil.copymode(live, backup)
-        shutil.copymode(live, staged)
+        disk.create_replacement(staged, data, live)
+        disk.create_replacement(backup, live.read_bytes(), live)
         self._add_step("replace", live, staged, backup)
 
     def commit(self) -> None:

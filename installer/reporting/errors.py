@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
+from sys import executable, stdlib_module_names
 from typing import TypeVar
 
-from geopkg.registry.errors import FileInUseError, RegistryError
+from geopkg.registry.errors import ExplainedOSError, RegistryError, get_os_error_hint
 from geopkg.registry.hints import Flag, Hint
 from geopkg.registry.root import UnknownProfileError
 
@@ -134,7 +135,10 @@ def store_diagnostic(failure: RegistryError) -> Diagnostic:
 
 @contextmanager
 def translate_errors() -> Iterator[None]:
-    """Re-raise any `RegistryError` or `OSError` from the block as a `GeopkgError`."""
+    """Re-raise any `RegistryError` or `OSError` from the block as a `GeopkgError`.
+
+    So is the failure to import a standard module that this Python was built without.
+    """
     try:
         yield
     except UnknownProfileError as failure:
@@ -142,11 +146,31 @@ def translate_errors() -> Iterator[None]:
     except RegistryError as failure:
         raise GeopkgError(ExitCode.STORE, [store_diagnostic(failure)]) from failure
     except OSError as failure:
-        file = failure.filename or "a file"
-        message = f"cannot access {file}: {failure.strerror or failure}"
-        hint = (
-            "check the path and its permissions, and check that there is free space on that disk "
-            "and in the temporary folder"
-        )
-        hint = failure.hint if isinstance(failure, FileInUseError) else hint
-        raise make_error(ExitCode.STORE, "file-inaccessible", message, hint) from failure
+        raise file_error(failure) from failure
+    except ImportError as failure:
+        if failure.name not in stdlib_module_names:
+            raise
+        raise _missing_module_error(failure.name.lstrip("_")) from failure
+
+
+def file_error(failure: OSError) -> GeopkgError:
+    """Return the `GeopkgError` for a file outside the store that cannot be read or written."""
+    if isinstance(failure, ExplainedOSError):
+        return make_error(ExitCode.STORE, "file-inaccessible", failure.message, failure.hint)
+
+    message = f"cannot access {failure.filename or 'a file'}: {failure.strerror or failure}"
+    hint = get_os_error_hint(failure) if failure.filename else None
+    general_hint = (
+        "check the path and its permissions, and check that there is free space on that disk "
+        "and in the temporary folder"
+    )
+    return make_error(ExitCode.STORE, "file-inaccessible", message, hint or general_hint)
+
+
+def _missing_module_error(module: str) -> GeopkgError:
+    message = (
+        f"this command needs Python's {module} module, which {executable} was built without "
+        "or cannot load"
+    )
+    hint = f"install geopkg with a Python that has the {module} module"
+    return make_error(ExitCode.INVALID, "python-incomplete", message, hint)

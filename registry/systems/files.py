@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..errors import FileInUseError
 
-if sys.platform == "darwin":
+if sys.platform != "win32":
     import fcntl
 
 if sys.platform == "win32":
@@ -32,6 +32,11 @@ _OBTAIN_DIR = 0x2000  # the flag that lets Windows's C library open a folder
 
 # The errors that mean "flushing is not supported", as on FUSE and SMB, and sometimes for folders.
 _FLUSH_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+# How FAT, SMB and FUSE refuse to set a mode, an owner or a time, or to flush a folder.
+_REFUSED = (errno.EPERM, errno.EACCES, errno.EOPNOTSUPP, *_FLUSH_UNSUPPORTED)
+
+LOCKS_UNSUPPORTED = (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
+"""The errors with which a file system says that it has no locks."""
 
 
 def rename(source: Path, target: Path) -> None:
@@ -57,11 +62,57 @@ def clear_read_only(path: str | Path) -> None:
         os.chmod(path, stat.S_IRUSR | stat.S_IWUSR)
 
 
+@contextmanager
+def ignore_refusal() -> Iterator[None]:
+    """Ignore a file system's refusal to let the block set a file's mode, owner or times."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _REFUSED:
+            raise
+
+
+@contextmanager
+def name_in_errors(path: str | Path) -> Iterator[None]:
+    """Put `path` in any OSError from the block that names no file, as a failed write does not."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
+
+
+def copy_attributes(source: str | Path, target: str | Path) -> None:
+    """Give `target` the mode and times of `source`, as far as its file system allows."""
+    with ignore_refusal():
+        shutil.copystat(source, target, follow_symlinks=False)
+        return
+    with ignore_refusal():  # `copystat` stops before the mode if it cannot set the times
+        shutil.copymode(source, target, follow_symlinks=False)
+
+
+def is_private(file: Path) -> bool:
+    """Whether only its owner has access to `file`. True on Windows, where modes do not tell."""
+    return sys.platform == "win32" or not os.stat(file).st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+
+
+def supports_locks(file: Path) -> bool:
+    """Whether the file system of the existing `file` has locks. True if that cannot be told."""
+    if sys.platform != "win32":
+        try:
+            with open(os.open(file, os.O_RDONLY | O_NOFOLLOW_NONBLOCK), "rb") as stream:
+                fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in LOCKS_UNSUPPORTED
+    return True
+
+
 def copy_file(source: str | Path, target: str | Path) -> None:
     """Copy anything but a folder. Files keep their mode and times, and links stay links."""
     status = os.lstat(source)
     if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
-        shutil.copy2(source, target, follow_symlinks=False)
+        shutil.copyfile(source, target, follow_symlinks=False)
+        copy_attributes(source, target)
     elif sys.platform != "win32":  # a pipe, socket or device is recreated, and never read
         os.mknod(target, status.st_mode, status.st_rdev)
 
@@ -88,10 +139,11 @@ def change_time_ns(status: os.stat_result) -> int:
 def flush(paths: Sequence[str | Path]) -> None:
     """Flush these files and folders to the disk. They must all be on the same disk."""
     for number, path in enumerate(paths, 1):
-        if sys.platform == "win32":
-            _flush_on_windows(path)
-        else:
-            _flush_on_posix(path, is_last=number == len(paths))
+        with name_in_errors(path):
+            if sys.platform == "win32":
+                _flush_on_windows(path)
+            else:
+                _flush_on_posix(path, is_last=number == len(paths))
 
 
 def flush_file_system(folder: str | Path) -> bool:
@@ -99,7 +151,10 @@ def flush_file_system(folder: str | Path) -> bool:
     if sys.platform != "linux":
         return False
 
-    import ctypes  # slow to import, and needed only for large batches of files
+    try:
+        import ctypes  # slow to import, and needed only for large batches of files
+    except ImportError:  # Python was built without it
+        return False
 
     libc = ctypes.CDLL(None, use_errno=True)
     descriptor = os.open(folder, os.O_RDONLY)
@@ -107,7 +162,7 @@ def flush_file_system(folder: str | Path) -> bool:
         error_number = ctypes.get_errno() if libc.syncfs(descriptor) != 0 else 0
     finally:
         os.close(descriptor)
-    if error_number and error_number not in _FLUSH_UNSUPPORTED:
+    if error_number and error_number not in _REFUSED:
         raise OSError(error_number, os.strerror(error_number), str(folder))
     return not error_number
 
@@ -164,7 +219,7 @@ def _flush_on_posix(path: str | Path, is_last: bool) -> None:
             os.sync()
         return
     try:
-        _fsync(descriptor, _FLUSH_UNSUPPORTED)
+        _fsync(descriptor, _REFUSED if os.path.isdir(path) else _FLUSH_UNSUPPORTED)
         # On macOS, fsync only hands the data to the drive. F_FULLFSYNC empties the drive's whole
         # cache, which is slow, so it is done once for each batch. Network and FUSE file systems
         # refuse it, with various errors.

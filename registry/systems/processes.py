@@ -115,9 +115,9 @@ def limit_malloc_arenas() -> None:
     allowance of a process that is limited to 1 GB.
     """
     if sys.platform == "linux":
-        import ctypes  # slow to import, and needed only here
+        with suppress(ImportError, AttributeError):  # Python has no ctypes, or this is not glibc
+            import ctypes  # slow to import, and needed only here
 
-        with suppress(AttributeError):  # not glibc
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .files import ignore_refusal
+
 if sys.platform != "win32":
     import pwd
 
@@ -79,9 +81,10 @@ def chown_root_files(top: Path, user: int, group: int) -> None:
             subfolders.clear()
             continue
         if status.st_uid == ROOT_UID:
-            os.fchown(descriptor, user, group)
+            with ignore_refusal():
+                os.fchown(descriptor, user, group)
         for name in files:
-            with suppress(FileNotFoundError):  # the host has just deleted it
+            with ignore_refusal(), suppress(FileNotFoundError):  # the host may have deleted it
                 if _is_safe_to_chown(os.lstat(name, dir_fd=descriptor)):
                     os.chown(name, user, group, dir_fd=descriptor, follow_symlinks=False)
 

@@ -64,7 +64,7 @@ def test_an_error_at_any_step_is_reported_and_loses_nothing(
 def test_if_undoing_fails_too_the_next_command_undoes_it(machine):
     left_unfinished = 0
     for _ in machine.inject_at_each_step(
-        machine.initial_backup, machine.command, faults.no_permission, duration=2
+        machine.initial_backup, machine.command, faults.full_disk, duration=2
     ):
         left_unfinished += machine.is_interrupted
         machine.recover()
