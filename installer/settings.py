@@ -7,10 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from geopkg.registry.hints import Flag, Hint
-from geopkg.registry.root import ROOT_OPTION_REASON, absolute_path, find_root
+from geopkg.registry.root import (
+    ROOT_OPTION_REASON,
+    absolute_path,
+    find_root,
+    find_user_folder,
+    needs_missing_home,
+)
 from geopkg.registry.store import DEFAULT_LOCK_TIMEOUT, Store
 
 from . import limits, startup
+from .cache import NO_CACHE
 from .formats.geogram.spec import PLATFORMS
 from .formats.table import FORMATS
 from .reporting.diagnostics import quoted
@@ -202,13 +209,14 @@ def lock_timeout() -> float:
 
 
 def cache_folder() -> Path:
-    """Return GEOPKG_CACHE, or else the system's usual place for a cache."""
+    """Return GEOPKG_CACHE, or else the system's usual place for a cache.
+
+    Return NO_CACHE if that is in the home folder, and the user has none. A fixed path in a shared
+    folder such as /tmp would not do instead, because another user could fill it first.
+    """
     if configured := os.environ.get("GEOPKG_CACHE"):
-        return absolute_path(configured)
-
-    import platformdirs  # slow to import, and commands such as `list` never use the cache
-
-    return absolute_path(platformdirs.user_cache_dir("geopkg", appauthor=False))
+        return NO_CACHE if needs_missing_home(configured) else absolute_path(configured)
+    return find_user_folder("cache") or NO_CACHE
 
 
 def cache_size_limit() -> int:

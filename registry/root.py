@@ -7,7 +7,7 @@ config.json and `devices/<callsign>/`, one folder for each profile. A callsign i
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .errors import Notice, RegistryError, translate_os_errors
 from .hints import Flag, Hint
@@ -24,6 +24,7 @@ _CONFIG_FOLDERS = (
     "Library/Application Support/geogram",
 )
 ROOT_OPTION_REASON = "--root was given"
+NO_HOME_REASON = "HOME is not set and this user has no home folder"
 
 
 class Root(NamedTuple):
@@ -54,29 +55,61 @@ def find_root(
     came from.
     """
     from_environment = os.environ.get("GEOPKG_ROOT")
-    with translate_os_errors(Path.home()):
+    with translate_os_errors(Path(explicit or from_environment or "~")):
         if explicit:
             return _resolve_given_root(absolute_path(explicit), profile, explicit_reason)
         if from_environment and profile is None:
             return _resolve_given_root(absolute_path(from_environment), None, "GEOPKG_ROOT is set")
 
         # With --profile, GEOPKG_ROOT counts only if it names Geogram's data folder.
+        geogram_dir: Path | None
         if from_environment and _is_geogram_dir(absolute_path(from_environment)):
             geogram_dir = absolute_path(from_environment)
         else:
             geogram_dir = _find_geogram_dir()
-        if root := _find_profile(geogram_dir, profile):
+        if geogram_dir is not None and (root := _find_profile(geogram_dir, profile)):
             return root
 
-    import platformdirs  # slow to import, and needed only when there is no other root
+    if geogram_dir is None and profile is not None:
+        message = f"cannot find Geogram's data folder, because {NO_HOME_REASON}"
+        raise RegistryError("store-inaccessible", message, "set GEOGRAM_DATA_DIR or HOME")
+    fallback = find_user_folder("data")
+    if fallback is None:
+        message = f"there is no default store, because {NO_HOME_REASON}"
+        hint = Hint.of("set GEOPKG_ROOT or HOME").then("or choose a store with ", Flag("--root"))
+        raise RegistryError("store-inaccessible", message, hint)
+    reason = "no Geogram profile was found" + (f" in {geogram_dir}" if geogram_dir else "")
+    return Root(fallback, reason, profile_not_found=True)
 
-    fallback = platformdirs.user_data_dir("geopkg", appauthor=False)
-    reason = f"no Geogram profile was found in {geogram_dir}"
-    return Root(absolute_path(fallback), reason, profile_not_found=True)
+
+def find_user_folder(kind: Literal["cache", "config", "data"]) -> Path | None:
+    """Return the system's usual place for this kind of geopkg's files. It need not exist.
+
+    Return None if that place is in the home folder, and the user has none.
+    """
+    import platformdirs  # slow to import, and commands such as `list --root` do not need it
+
+    try:
+        folder = getattr(platformdirs, f"user_{kind}_dir")("geopkg", appauthor=False)
+    except RuntimeError:
+        return None
+    # Older versions of platformdirs do not raise, and return a path that starts with "~".
+    return None if needs_missing_home(folder) else absolute_path(folder)
+
+
+def needs_missing_home(path: str | Path) -> bool:
+    """Whether `path` starts with `~`, and the user has no home folder for that to stand for."""
+    return Path(path).parts[:1] == ("~",) and os.path.expanduser("~") == "~"
 
 
 def absolute_path(path: str | Path) -> Path:
-    """Expand `~` and make `path` absolute, without resolving links."""
+    """Expand `~` and make `path` absolute, without resolving links.
+
+    Raises RegistryError if `~` cannot be expanded, so that no folder of that name is created.
+    """
+    if needs_missing_home(path):
+        message = f"cannot expand ~ in {path}, because {NO_HOME_REASON}"
+        raise RegistryError("file-inaccessible", message, "give the full path, or set HOME")
     return paths.long_path(os.path.abspath(os.path.expanduser(path)))
 
 
@@ -136,10 +169,15 @@ def _find_profile(geogram_dir: Path, wanted: str | None) -> Root | None:
     return _profile_root(geogram_dir, callsign, f"{callsign} is the active Geogram profile")
 
 
-def _find_geogram_dir() -> Path:
-    """Return Geogram's data folder: from GEOGRAM_DATA_DIR, from data_dir.txt, or the default."""
+def _find_geogram_dir() -> Path | None:
+    """Return Geogram's data folder: from GEOGRAM_DATA_DIR, from data_dir.txt, or the default.
+
+    Return None if the variable is not set and the user has no home folder.
+    """
     if variable := os.environ.get("GEOGRAM_DATA_DIR"):
         return absolute_path(variable)
+    if needs_missing_home("~"):
+        return None
     for folder in _CONFIG_FOLDERS:
         pointer = Path.home() / folder / "data_dir.txt"
         if not pointer.is_file():

@@ -5,20 +5,26 @@ miss, and a failed write is ignored. `storage.py` describes the layout on disk.
 """
 
 import os
+import shutil
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from geopkg.registry import disk
+from geopkg.registry.root import NO_HOME_REASON
+
+from .. import limits
 from ..models.tree import FileEntry, LocalRevision, Tree
-from . import records, storage
+from . import NO_CACHE, records, storage
 from .storage import BLOBS_BUCKET, FILE_LISTS_BUCKET, RESOLUTIONS_BUCKET, BlobSlice, FileList
 from .vendor import PackageKey, VendorFolder
 
 T = TypeVar("T")
 
 _MAX_OLDER_RESOLUTIONS = 200
+_MIN_FREE_SPACE = limits.MB
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,18 @@ class Cache:
         self._slices_by_digest: dict[str, BlobSlice] | None = None
         # Reads take the lock too, since threads that hash many small files slow each other down.
         self._package_lock = threading.Lock()
+
+    def find_problem(self) -> str | None:
+        """Return why nothing can be saved in the cache, or None if it seems usable."""
+        if self.folder == NO_CACHE:
+            return f"there is no cache folder, because {NO_HOME_REASON}"
+        existing = disk.nearest_existing_folder(self.folder)
+        if not os.access(existing, os.W_OK | os.X_OK):
+            return f"the cache folder {self.folder} cannot be written"
+        with suppress(OSError):
+            if shutil.disk_usage(existing).free < _MIN_FREE_SPACE:
+                return f"the disk of the cache folder {self.folder} is full"
+        return None
 
     def load_package(self, key: PackageKey) -> LocalRevision | None:
         """Return a package's files, or None unless all of them are cached and intact.

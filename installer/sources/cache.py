@@ -69,6 +69,10 @@ class CacheSource(Source):
         hint = Hint.of(
             "fetch it once without ", Flag("--offline"), ", or use a folder made by `geopkg vendor`"
         )
+        if problem := self._cache.find_problem():
+            message += f"; {problem}"
+            hint = Hint.of("set GEOPKG_CACHE to a writable folder with free space")
+            hint = hint.then("then fetch the package once without ", Flag("--offline"))
         return fetch_error("not-cached", message, hint)
 
 

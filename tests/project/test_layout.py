@@ -61,7 +61,7 @@ LATE_IMPORTS = """
     nostr/keys.py operations/fetching.py operations/install.py operations/sync.py
     planning/planner.py provisioning/discovery.py provisioning/fetch.py provisioning/project_file.py
     registry/root.py registry/state_files.py registry/store.py registry/systems/files.py
-    registry/systems/processes.py resolve/session.py search/query.py settings.py
+    registry/systems/processes.py resolve/session.py search/query.py
     sources/directory.py cli/commands/info.py
     """.split()
 
